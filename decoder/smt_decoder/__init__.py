@@ -1,0 +1,39 @@
+"""Translate, tune and score with spark-smt models. Needs no Spark and no Java.
+
+The names in `__all__` are the public API. Every submodule is private.
+"""
+
+from typing import TYPE_CHECKING
+
+from smt_decoder.errors import InputError
+from smt_decoder.lazy import lazy_attributes
+from smt_decoder.settings import SearchSettings
+
+if TYPE_CHECKING:
+    from smt_decoder.metrics import Score, score
+    from smt_decoder.moses.importer import import_moses
+    from smt_decoder.translator import Translation, Translator
+    from smt_decoder.tuning.tune import TuningResult, tune
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Score",
+    "SearchSettings",
+    "Translation",
+    "Translator",
+    "TuningResult",
+    "import_moses",
+    "score",
+    "tune",
+]
+
+__getattr__ = lazy_attributes(
+    __name__,
+    {
+        "metrics": ["Score", "score"],
+        "moses.importer": ["import_moses"],
+        "translator": ["Translation", "Translator"],
+        "tuning.tune": ["TuningResult", "tune"],
+    },
+)

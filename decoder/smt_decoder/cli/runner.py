@@ -1,0 +1,75 @@
+"""What both programs share: parsing, logging to stderr, and errors as exit codes."""
+
+import logging
+import os
+import signal
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from smt_decoder import __version__
+from smt_decoder.errors import InputError, SetupError
+from smt_decoder.progress import log
+
+FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class Command(NamedTuple):
+    name: str
+    summary: str
+    add_arguments: Callable[[ArgumentParser], None]
+    run: Callable[[Namespace], None]
+
+
+def run(program: str, summary: str, commands: Sequence[Command], argv: Sequence[str] | None) -> int:
+    # An abbreviated flag would stop working when a later release adds a similar one.
+    parser = ArgumentParser(prog=program, description=summary, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"{program} {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in commands:
+        subparser = subparsers.add_parser(
+            command.name, help=command.summary, description=command.summary, allow_abbrev=False
+        )
+        subparser.set_defaults(command=command.run)
+        command.add_arguments(subparser)
+    arguments = parser.parse_args(argv)
+    try:
+        with _logging_to_stderr(), _terminate_as_interrupt():
+            arguments.command(arguments)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as `head`, has left. Keep Python from flushing into the pipe again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILURE
+    except (InputError, SetupError, OSError, MemoryError) as error:
+        print(f"{program}: error: {str(error) or 'out of memory'}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILURE
+    except KeyboardInterrupt:
+        print(f"{program}: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    return 0
+
+
+@contextmanager
+def _logging_to_stderr() -> Iterator[None]:
+    handler, level = logging.StreamHandler(), log.level
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Let SIGTERM unwind the stack too, which removes drafts and stops Spark."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,45 @@
+"""BLEU, chrF and TER, as sacrebleu computes them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sacrebleu.metrics import BLEU, CHRF, TER
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import require_same_length
+
+
+@dataclass(frozen=True)
+class Score:
+    """A corpus score, with the sacrebleu signature that says how to reproduce it."""
+
+    score: float
+    signature: str
+
+
+def score(
+    hypotheses: Sequence[str], references: Sequence[Sequence[str]], *, lowercase: bool = False
+) -> dict[str, Score]:
+    """Score detokenised lines; the keys are "BLEU", "chrF" and "TER".
+
+    Args:
+        hypotheses: The translations.
+        references: One or more lists of lines, each as long as `hypotheses`.
+        lowercase: Ignore case in BLEU and chrF. TER always does, as in sacrebleu.
+    """
+    if not hypotheses or not references or any(isinstance(lines, str) for lines in references):
+        raise InputError("nothing to score. Give a list of lines, and a list of lists of lines")
+    for number, lines in enumerate(references, 1):
+        require_same_length(
+            ("the hypothesis", len(hypotheses)), (f"reference {number}", len(lines))
+        )
+    metrics = {"BLEU": BLEU(lowercase=lowercase), "chrF": CHRF(lowercase=lowercase), "TER": TER()}
+    return {
+        name: Score(metric.corpus_score(hypotheses, references).score, str(metric.get_signature()))
+        for name, metric in metrics.items()
+    }
+
+
+def lowercase_bleu(hypotheses: Sequence[str], references: Sequence[Sequence[str]]) -> float:
+    """What tuning is judged by. `force` silences a warning about tokenised text."""
+    return BLEU(lowercase=True, force=True).corpus_score(hypotheses, references).score

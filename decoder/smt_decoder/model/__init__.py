@@ -1,0 +1,1 @@
+"""The model folder: its manifest, weights and Parquet tables. See docs/model-format.md."""

@@ -1,0 +1,96 @@
+"""manifest.json: what a model is, how it was made, and which files belong to it."""
+
+import hashlib
+import json
+import re
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from smt_decoder.errors import InputError
+from smt_decoder.model.schema import SCHEMAS
+from smt_decoder.settings import SearchSettings, TextSettings
+
+MANIFEST_FILE = "manifest.json"
+FORMAT_NAME = "spark-smt-model"
+FORMAT_VERSION = 1
+# The longest source phrase that the decoder looks up; Moses has the same default.
+MAX_SOURCE_WORDS = 20
+
+
+@dataclass(frozen=True)
+class Part:
+    """One Parquet file, in the folder that is named after its table."""
+
+    file: str
+    rows: int
+    bytes: int
+    sha256: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    text: TextSettings
+    search: SearchSettings
+    longest_source_phrase: int
+    tables: dict[str, list[Part]]
+    # For people to read: the settings, input fingerprints and counts behind the tables.
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    def rows(self, table: str) -> int:
+        return sum(part.rows for part in self.tables[table])
+
+    def write(self, folder: Path) -> None:
+        content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **asdict(self)}
+        text = json.dumps(content, indent=1, ensure_ascii=True)
+        (folder / MANIFEST_FILE).write_text(text + "\n", encoding="utf-8")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST_FILE
+    if not path.is_file():
+        cause = f"it has no {MANIFEST_FILE}" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder} is not a model: {cause}. Make one with train or import")
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format"] != FORMAT_NAME:
+            raise ValueError("it is another program's file")
+        version = content["format_version"]
+        if version <= FORMAT_VERSION:
+            return _parse(content)
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error!r}). Copy the model again") from None
+    raise InputError(
+        f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+        "Upgrade spark-smt"
+    )
+
+
+def _parse(content: dict[str, Any]) -> Manifest:
+    tables = {name: [Part(**part) for part in content["tables"][name]] for name in SCHEMAS}
+    for name, parts in tables.items():
+        if not parts or not all(re.fullmatch(r"[\w-]+\.parquet", part.file) for part in parts):
+            raise ValueError(f"bad list of files for {name}")
+    if content["longest_source_phrase"] not in range(1, MAX_SOURCE_WORDS + 1):
+        raise ValueError("bad longest_source_phrase")
+    return Manifest(
+        text=TextSettings(**content["text"]),
+        search=SearchSettings(**content["search"]),
+        longest_source_phrase=content["longest_source_phrase"],
+        tables=tables,
+        provenance=content["provenance"],
+    )
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def fingerprints(paths: list[Path]) -> list[dict[str, Any]]:
+    """Identify input files without naming a place on this machine. A pipe has only a name."""
+    return [
+        {"name": path.name}
+        | ({"bytes": path.stat().st_size, "sha256": sha256_of(path)} if path.is_file() else {})
+        for path in paths
+    ]

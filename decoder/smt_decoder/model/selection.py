@@ -1,0 +1,115 @@
+"""Select the rows of a model that a text can use, for `filter` and for loading.
+
+A phrase pair is needed if its source occurs in the text. An n-gram is needed if all its words
+can occur in the translation of one sentence. Neither test depends on the weights, so a selection
+stays exact after tuning. Sentences share a fixed number of groups, one bit each.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from smt_decoder.arrays import Array, Ragged, group_positions
+from smt_decoder.hashing import KeyIndex, index_keys
+from smt_decoder.jit import kernel
+from smt_decoder.model.folder import read_part
+from smt_decoder.model.schema import LM_MARKERS, lm_spelling
+from smt_decoder.strings import as_strings, hash_spans, hash_texts, hash_words, split_words
+from smt_decoder.text.codec import Source
+
+_GROUPS = 1024
+_BLOCKS = _GROUPS // 64
+
+
+class SourceSpans(NamedTuple):
+    """Every run of words in a text that could be a phrase."""
+
+    spans: KeyIndex
+    groups: Ragged  # for each span, the groups of the sentences that hold it
+
+
+class TargetWords(NamedTuple):
+    """Words that a translation may hold."""
+
+    hashes: Array  # of their spelling in the language model
+    groups: Array  # [word, block] bits: the groups of sentences that may use it
+
+
+def source_spans(source: Source, longest: int) -> SourceSpans:
+    hashes = hash_spans(source.truecased.lines(), longest)
+    exists = hashes != 0
+    groups = np.repeat(source.truecased.ids.row_of_each_value() % _GROUPS, exists.sum(axis=1))
+    spans, numbers = index_keys(hashes[exists])
+    distinct = np.unique(numbers.astype(np.int64) * _GROUPS + groups)
+    by_span = group_positions(distinct // _GROUPS, int(numbers.max(initial=-1)) + 1)
+    return SourceSpans(spans, by_span.with_values((distinct % _GROUPS).astype(np.int32)))
+
+
+def select_phrases(
+    file: Path, needed: SourceSpans, columns: list[str] | None = None
+) -> tuple[pa.Table, TargetWords]:
+    """The needed rows of one file of the phrase table, in order, and their words."""
+    rows = read_part(file, "phrases", columns)
+    span_of_row = needed.spans.find(hash_texts(rows["source"]))
+    rows = rows.filter(span_of_row >= 0)
+    ids, words = split_words(rows["target"])
+    groups = _groups_of_words(ids, len(words), span_of_row[span_of_row >= 0], needed.groups)
+    return rows, TargetWords(hash_texts(lm_spelling(words)), groups)
+
+
+def usable_words(source: Source, from_phrases: list[TargetWords]) -> TargetWords:
+    """Merge the phrases' words with the markers and the source words, which may be copied."""
+    ids, words = source.typed
+    lines = np.arange(ids.size, dtype=np.int32)
+    own_group = Ragged(lines % _GROUPS, np.arange(ids.size + 1))
+    copies = TargetWords(
+        hash_texts(lm_spelling(words)), _groups_of_words(ids, len(words), lines, own_group)
+    )
+    markers = TargetWords(hash_texts(as_strings(LM_MARKERS)), np.full((3, _BLOCKS), -1))
+    parts = [markers, copies, *from_phrases]
+    hashes = np.unique(np.concatenate([part.hashes for part in parts]))
+    groups = np.zeros((len(hashes), _BLOCKS), np.int64)
+    for part in parts:
+        groups[np.searchsorted(hashes, part.hashes)] |= part.groups
+    return TargetWords(hashes, groups)
+
+
+def select_ngrams(file: Path, usable: TargetWords) -> pa.Table:
+    """The needed rows of one file of the language model."""
+    rows = read_part(file, "lm")
+    hashes = hash_words(rows["ngram"])
+    ids = hashes.with_values(index_keys(usable.hashes)[0].find(hashes.values))
+    return rows.filter(_share_a_group(ids, usable.groups))
+
+
+@kernel
+def _groups_of_words(targets: Ragged, word_count: int, spans: Array, groups: Ragged) -> Array:
+    result = np.zeros((word_count, _BLOCKS), np.int64)
+    bits = np.zeros(_BLOCKS, np.int64)
+    for row in range(len(spans)):
+        span = spans[row]
+        if row == 0 or span != spans[row - 1]:
+            bits[:] = 0
+            for group in groups.values[groups.offsets[span] : groups.offsets[span + 1]]:
+                bits[group // 64] |= 1 << (group % 64)
+        for position in range(targets.offsets[row], targets.offsets[row + 1]):
+            for block in range(_BLOCKS):
+                result[targets.values[position], block] |= bits[block]
+    return result
+
+
+@kernel
+def _share_a_group(ngrams: Ragged, groups: Array) -> Array:
+    shared = np.zeros(len(ngrams.offsets) - 1, np.bool_)
+    for row in range(len(shared)):
+        for block in range(_BLOCKS):
+            bits = -1
+            for position in range(ngrams.offsets[row], ngrams.offsets[row + 1]):
+                word = ngrams.values[position]
+                bits &= groups[word, block] if word >= 0 else 0
+            if bits != 0:
+                shared[row] = True
+                break
+    return shared

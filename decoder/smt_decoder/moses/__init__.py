@@ -1,0 +1,1 @@
+"""The text formats of Moses and its tools."""

@@ -1,0 +1,96 @@
+"""Turn a Moses system's text files into a model folder."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import PathLike
+from smt_decoder.model.manifest import MAX_SOURCE_WORDS, Manifest, Part, fingerprints
+from smt_decoder.model.schema import SCHEMAS
+from smt_decoder.model.weights import write_weights
+from smt_decoder.model.writer import ROWS_PER_PART, new_model, write_part, write_table
+from smt_decoder.moses.arpa import read_arpa
+from smt_decoder.moses.ini import MosesSystem, read_moses_ini
+from smt_decoder.moses.tables import read_phrase_table
+from smt_decoder.progress import log
+from smt_decoder.settings import TextSettings
+from smt_decoder.strings import as_strings, split_words, to_numpy
+from smt_decoder.text.casing import preferred_forms
+
+
+def import_moses(
+    moses_ini: PathLike,
+    model: PathLike,
+    *,
+    source_lang: str | None = None,
+    target_lang: str | None = None,
+) -> None:
+    """Import a phrase-based Moses system. Its words are kept as they are, escapes included.
+
+    Args:
+        moses_ini: Names a text phrase table, an ARPA file and perhaps a reordering table.
+        model: The folder to write. A model that is there is replaced.
+        source_lang: With `target_lang`, makes the model take and give raw text. Without them
+            it takes text that was prepared as for Moses.
+        target_lang: See `source_lang`.
+    """
+    if (source_lang is None) != (target_lang is None):
+        raise InputError("only one language was given. Give both for raw text, or neither")
+    text = TextSettings(
+        source_lang=source_lang,
+        target_lang=target_lang,
+        tokenized=source_lang is None,
+        moses_escapes=True,
+    )
+    system = read_moses_ini(Path(moses_ini))
+    with new_model(model) as draft:
+        tables = {"lm": write_table(draft, "lm", read_arpa(system.lm))}
+        tables["phrases"], vocabularies, longest = _import_phrases(system, draft)
+        for side, vocabulary in vocabularies.items():
+            tables[f"{side}_vocabulary"] = write_table(draft, f"{side}_vocabulary", vocabulary)
+        tables["lexicon"] = write_table(draft, "lexicon", SCHEMAS["lexicon"].empty_table())
+        files = [Path(moses_ini), system.phrase_table, system.reordering_table, system.lm]
+        manifest = Manifest(
+            text=text,
+            search=system.search,
+            longest_source_phrase=min(longest, MAX_SOURCE_WORDS),
+            tables=tables,
+            provenance={"imported_from": fingerprints([file for file in files if file])},
+        )
+        write_weights(draft, system.weights, "Imported from Moses")
+        manifest.write(draft)
+    log.info("Imported %d phrase pairs and %d n-grams", *map(manifest.rows, ("phrases", "lm")))
+
+
+def _import_phrases(
+    system: MosesSystem, draft: Path
+) -> tuple[list[Part], dict[str, pa.Table], int]:
+    """Write the phrases; also return each side's vocabulary and the longest source phrase."""
+    parts: list[Part] = []
+    pending: list[pa.Table] = []
+    words: dict[str, list[pa.Table]] = {"source": [], "target": []}
+    longest = 1
+    for rows in read_phrase_table(system.phrase_table, system.reordering_table):
+        if sum(map(len, pending)) >= ROWS_PER_PART:
+            parts.append(write_part(draft, "phrases", len(parts), pa.concat_tables(pending)))
+            log.info("Imported %d phrase pairs so far", sum(part.rows for part in parts))
+            pending = []
+        pending.append(rows)
+        for side, counted in words.items():
+            ids, distinct = split_words(rows[side])
+            counted.append(pa.table({"word": distinct, "count": np.bincount(ids.values)}))
+        longest = max(longest, 1 + pc.max(pc.count_substring(rows["source"], " ")).as_py())
+    parts.append(write_part(draft, "phrases", len(parts), pa.concat_tables(pending)))
+    return parts, {side: _vocabulary(counted) for side, counted in words.items()}, longest
+
+
+def _vocabulary(counted: list[pa.Table]) -> pa.Table:
+    """Moses's truecasing model is no part of moses.ini, so take the table's commonest spelling."""
+    totals = pa.concat_tables(counted).group_by("word", use_threads=False)
+    summed = totals.aggregate([("count", "sum")])
+    words, counts = as_strings(summed["word"]), to_numpy(summed["count_sum"])
+    preferred = preferred_forms(words, counts, counts) == np.arange(len(words))
+    return pa.table({"word": words, "count": counts, "preferred_case": preferred})

@@ -1,0 +1,32 @@
+"""Progress of long stages: a bar on a terminal, plain lines in a log."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("smt")
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+@contextmanager
+def progress(label: str, total: int, unit: str) -> Iterator[Callable[[int], None]]:
+    """Yield a function to call with the number of units done so far."""
+    if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
+        from tqdm import tqdm
+
+        with tqdm(desc=label, total=total, unit=f" {unit}", leave=False, delay=0.5) as bar:
+            yield lambda done: bar.update(done - bar.n)
+        return
+
+    last_line = time.monotonic()
+
+    def report(done: int) -> None:
+        nonlocal last_line
+        if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            log.info("%s: %d of %d %s", label, done, total, unit)
+
+    yield report

@@ -1,0 +1,1 @@
+"""The decoder: tables as flat arrays, and the compiled search over them."""

@@ -1,0 +1,176 @@
+"""Multi-stack beam search. Cube pruning fills each stack.
+
+A cube pairs a group of hypotheses with the options of one source span, both best first. Its
+corner enters the queue on an estimate, and meets the language model only if it reaches the top.
+Each cell that is taken offers its neighbours.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array
+from smt_decoder.hashing import mix
+from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.model.weights import DISTORTION, LM
+from smt_decoder.search.coverage import cover, future_score, is_free
+from smt_decoder.search.features import TOWARDS_NEXT, distortion, orientation
+from smt_decoder.search.heap import new_heap, pop, push
+from smt_decoder.search.lm import NgramModel, score_word
+from smt_decoder.search.options import START_OPTION, Options, score_option
+from smt_decoder.search.stacks import NONE, Stacks, close_stack, position_key, recombine, reset
+
+_CELL = np.dtype(
+    [
+        ("score", np.float64),
+        ("future", np.float64),
+        ("hypothesis", np.int32),
+        ("option", np.int32),
+        ("lm_state", np.int32),  # NONE until the language model has scored the cell
+        ("leads_row", np.int32),  # whether the option is its span's best
+    ]
+)
+
+
+class Beam(NamedTuple):
+    pop_limit: int
+    stack_size: int
+    margin: float
+    distortion_limit: int
+    keep_alternatives: bool
+
+
+class Queue(NamedTuple):
+    cells: Array
+    heap: Array
+
+
+class Problem(NamedTuple):
+    """All that scoring an extension reads."""
+
+    options: Options
+    lm: NgramModel
+    lm_weight: float
+    distortion_weight: float
+
+
+def new_queue(beam: Beam, longest: int) -> Queue:
+    corners = longest * min(beam.stack_size, beam.pop_limit) * (beam.distortion_limit + 1)
+    capacity = corners + 2 * beam.pop_limit
+    return Queue(np.empty(capacity, _CELL), new_heap(capacity))
+
+
+@kernel
+def search(
+    options: Options, lm: NgramModel, weights: Array, beam: Beam, stacks: Stacks, queue: Queue
+) -> int:
+    """Return the best complete hypothesis. All other complete ones recombine with it."""
+    problem = Problem(options, lm, weights[LM], weights[DISTORTION])
+    reset(stacks, START_OPTION, lm.start_state)
+    if options.words == 0:
+        stacks.hypotheses[0].score = weights[LM] * score_word(lm, lm.start_state, lm.end_word)[0]
+    count = 1
+    for covered in range(1, options.words + 1):
+        corners = _offer_corners(problem, beam, stacks, queue, covered)
+        count, winners = _fill_stack(problem, beam, stacks, queue, covered, corners, count)
+        close_stack(stacks, options.items, covered, winners, beam.stack_size, beam.margin)
+    return stacks.groups[stacks.group_offsets[options.words]].best
+
+
+@routine
+def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int) -> int:
+    options, limit, count = problem.options, beam.distortion_limit, 0
+    for length in range(1, min(options.longest, covered) + 1):
+        origin = covered - length
+        for group in stacks.groups[stacks.group_offsets[origin] : stacks.group_offsets[origin + 1]]:
+            best = stacks.hypotheses[group.best]
+            gap = np.int64(best.first_gap)
+            # A phrase that leaves a gap behind must end near enough to jump back to it.
+            last_start = min(max(gap, gap + limit - length), options.words - length)
+            for start in range(max(gap, group.end - limit), min(last_start, group.end + limit) + 1):
+                span = start * options.longest + length - 1
+                option = options.span_offsets[span]
+                if option == options.span_offsets[span + 1]:
+                    continue
+                if not is_free(gap, best.window, start, length):
+                    continue
+                cell = queue.cells[count]
+                cell.hypothesis, cell.option, cell.leads_row = group.best, option, True
+                new_gap, window = cover(gap, best.window, start, length)
+                cell.future = future_score(options.future, new_gap, window)
+                cell.lm_state = NONE
+                corner = options.items[option]
+                estimate = best.score + corner.estimate + _joint_score(problem, best, corner)
+                count = push(queue.heap, count, estimate + cell.future, count)
+    return count
+
+
+@routine
+def _fill_stack(
+    problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int, cells: int, count: int
+) -> tuple[int, int]:
+    """Return the number of hypotheses in all, and of distinct states in this stack."""
+    options, size, winners = problem.options, cells, 0
+    complete, last = covered == options.words, count + beam.pop_limit
+    while size > 0 and count < last:
+        index, size = pop(queue.heap, size)
+        cell = queue.cells[index]
+        if cell.lm_state == NONE:
+            size = _score_and_offer(problem, stacks, queue, size, index, complete)
+            continue
+        previous, option = stacks.hypotheses[cell.hypothesis], options.items[cell.option]
+        new = stacks.hypotheses[count]
+        new.previous, new.option, new.lm_state = cell.hypothesis, cell.option, cell.lm_state
+        new.score, new.outlook = cell.score, cell.score + cell.future
+        new.first_gap, new.window = cover(
+            previous.first_gap, previous.window, option.start, option.end - option.start
+        )
+        key = 0 if complete else _state_key(new, option)
+        winners = recombine(stacks, covered, winners, count, key, beam.keep_alternatives)
+        count += 1
+        # Only the first cell of a row opens the next row, so no cell is reached twice.
+        if cell.leads_row and previous.next_in_group != NONE:
+            below = queue.cells[cells]
+            below.hypothesis, below.option = previous.next_in_group, cell.option
+            below.future, below.leads_row = cell.future, True
+            size = _score_and_offer(problem, stacks, queue, size, cells, complete)
+            cells += 1
+        span = option.start * options.longest + option.end - option.start - 1
+        if cell.option + 1 < options.span_offsets[span + 1]:
+            cell.option, cell.leads_row = cell.option + 1, False
+            size = _score_and_offer(problem, stacks, queue, size, index, complete)
+    return count, winners
+
+
+@inline
+def _score_and_offer(
+    problem: Problem, stacks: Stacks, queue: Queue, size: int, index: int, complete: bool
+) -> int:
+    cell, lm = queue.cells[index], problem.lm
+    previous, option = stacks.hypotheses[cell.hypothesis], problem.options.items[cell.option]
+    fluency, state = score_option(lm, previous.lm_state, problem.options, option)
+    if complete:
+        fluency += score_word(lm, state, lm.end_word)[0]
+    joint = _joint_score(problem, previous, option)
+    cell.score = previous.score + option.score + joint + problem.lm_weight * fluency
+    cell.lm_state = state
+    return push(queue.heap, size, cell.score + cell.future, index)
+
+
+@inline
+def _joint_score(problem: Problem, previous: Any, option: Any) -> float:
+    """The weighted distortion and reordering of putting `option` after a hypothesis."""
+    last = problem.options.items[previous.option]
+    side = orientation(last.start, last.end, option.start, option.end)
+    jump = problem.distortion_weight * distortion(last.end, option.start)
+    return jump + option.reordering[side] + last.reordering[TOWARDS_NEXT + side]
+
+
+@inline
+def _state_key(hypothesis: Any, option: Any) -> int:
+    """Hash all that the scores of later phrases depend on."""
+    before = option.start - 1 - hypothesis.first_gap
+    can_swap = before >= 0 and (hypothesis.window >> before) & 1 == 0
+    swap_end = np.int64(option.start if can_swap else 0)
+    key = mix(position_key(hypothesis, option.end), swap_end << 32 | hypothesis.lm_state)
+    return mix(key, option.next_key)

@@ -1,0 +1,133 @@
+"""Hypotheses, stacked by the number of source words that they cover: recombination and pruning."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array
+from smt_decoder.hashing import SEED, mix, table_size
+from smt_decoder.jit import inline, routine
+from smt_decoder.search.heap import new_heap, pop, push
+
+NONE = -1
+
+_HYPOTHESIS = np.dtype(
+    [
+        ("score", np.float64),
+        ("outlook", np.float64),  # the score plus the future score: what pruning compares
+        ("window", np.int64),
+        ("first_gap", np.int32),
+        ("option", np.int32),
+        ("previous", np.int32),
+        ("lm_state", np.int32),
+        ("alternative", np.int32),  # the best of the worse ones that recombined with it
+        ("next_in_group", np.int32),
+    ]
+)
+# A group holds the survivors of a stack that share coverage and end position, best first.
+_GROUP = np.dtype([("best", np.int32), ("worst", np.int32), ("end", np.int32)])
+# A slot is in use only while `stamp` is current, so that the table is never cleared.
+_SLOT = np.dtype([("key", np.int64), ("value", np.int32), ("stamp", np.int32)])
+
+
+class Stacks(NamedTuple):
+    hypotheses: Array
+    groups: Array
+    group_offsets: Array  # the groups of stack k start at [k]
+    slots: Array  # finds a state's best hypothesis, and later a survivor's group
+    winners: Array  # the slots of the open stack's distinct states
+    heap: Array
+
+
+def new_stacks(words: int, pop_limit: int, stack_size: int) -> Stacks:
+    """Room for any sentence of up to `words` words."""
+    return Stacks(
+        np.empty(words * pop_limit + 1, _HYPOTHESIS),
+        np.empty(words * min(pop_limit, stack_size) + 1, _GROUP),
+        np.empty(words + 2, np.int64),
+        np.empty(table_size(2 * pop_limit), _SLOT),
+        np.empty(pop_limit, np.int32),
+        new_heap(pop_limit),
+    )
+
+
+@routine
+def reset(stacks: Stacks, option: int, lm_state: int) -> None:
+    """Leave only hypothesis 0, the empty translation, in stack 0."""
+    for slot in stacks.slots:
+        slot.stamp = 0
+    empty, group = stacks.hypotheses[0], stacks.groups[0]
+    empty.score = empty.outlook = empty.window = empty.first_gap = 0
+    empty.option, empty.lm_state = option, lm_state
+    empty.previous = empty.alternative = empty.next_in_group = NONE
+    group.best = group.worst = group.end = 0
+    stacks.group_offsets[0], stacks.group_offsets[1] = 0, 1
+
+
+@inline
+def position_key(hypothesis: Any, end: int) -> int:
+    return mix(mix(SEED, hypothesis.window), np.int64(hypothesis.first_gap) << 32 | end)
+
+
+@inline
+def _find_slot(slots: Array, key: int, stamp: int) -> int:
+    index = key & (len(slots) - 1)
+    while slots[index].stamp == stamp and slots[index].key != key:
+        index = (index + 1) & (len(slots) - 1)
+    return index
+
+
+@inline
+def recombine(stacks: Stacks, covered: int, winners: int, new: int, key: int, keep: bool) -> int:
+    """Enter a hypothesis under its state's key; return the number of distinct states so far.
+
+    With `keep`, the losers stay chained behind the winner, best first, for n-best lists.
+    """
+    hypotheses = stacks.hypotheses
+    index = _find_slot(stacks.slots, key, covered)
+    slot, entrant = stacks.slots[index], hypotheses[new]
+    entrant.alternative = NONE
+    if slot.stamp != covered:
+        slot.key, slot.value, slot.stamp = key, new, covered
+        stacks.winners[winners] = index
+        return winners + 1
+    better = hypotheses[slot.value]
+    if entrant.score > better.score:
+        entrant.alternative, slot.value = slot.value, new
+    elif keep:
+        while better.alternative != NONE and hypotheses[better.alternative].score >= entrant.score:
+            better = hypotheses[better.alternative]
+        entrant.alternative, better.alternative = better.alternative, new
+    return winners
+
+
+@routine
+def close_stack(
+    stacks: Stacks, options: Array, covered: int, winners: int, stack_size: int, margin: float
+) -> None:
+    """Keep the `stack_size` best that are within `margin` of the very best, and group them."""
+    hypotheses, size, best = stacks.hypotheses, 0, -np.inf
+    for index in stacks.winners[:winners]:
+        winner = stacks.slots[index].value
+        best = max(best, hypotheses[winner].outlook)
+        size = push(stacks.heap, size, hypotheses[winner].outlook, winner)
+    group_count = stacks.group_offsets[covered]
+    for _ in range(min(winners, stack_size)):
+        survivor, size = pop(stacks.heap, size)
+        hypothesis = hypotheses[survivor]
+        if hypothesis.outlook < best - margin:
+            continue
+        hypothesis.next_in_group = NONE
+        end = options[hypothesis.option].end
+        key = position_key(hypothesis, end)
+        slot = stacks.slots[_find_slot(stacks.slots, key, -covered)]
+        if slot.stamp == -covered:
+            group = stacks.groups[slot.value]
+            hypotheses[group.worst].next_in_group = survivor
+        else:
+            slot.key, slot.value, slot.stamp = key, group_count, -covered
+            group = stacks.groups[group_count]
+            group.best, group.end = survivor, end
+            group_count += 1
+        group.worst = survivor
+    stacks.group_offsets[covered + 1] = group_count

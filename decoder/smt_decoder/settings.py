@@ -1,0 +1,65 @@
+"""Settings that a model remembers. The command line imports this, so it stays light."""
+
+import os
+import re
+from dataclasses import dataclass
+
+from smt_decoder.errors import InputError, require_range
+
+# A hypothesis tracks the words covered past its first gap in one 64-bit window.
+MAX_DISTORTION_LIMIT = 63
+TUNING_ITERATIONS = 12
+MOST_NBEST = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings:
+    """How widely the decoder searches.
+
+    Attributes:
+        pop_limit: Hypotheses that cube pruning offers to each stack.
+        stack_size: Hypotheses that each stack keeps (histogram pruning).
+        beam_threshold: Drop a hypothesis below this share of the best one's probability
+            (threshold pruning). 0 drops none.
+        distortion_limit: The longest jump between source phrases, in words. 0 is monotone.
+        table_limit: Translations kept for each source phrase. 0 keeps all.
+    """
+
+    pop_limit: int = 400
+    stack_size: int = 200
+    beam_threshold: float = 1e-5
+    distortion_limit: int = 6
+    table_limit: int = 20
+
+    def __post_init__(self) -> None:
+        require_range("the pop limit", self.pop_limit, 1, 1_000_000)
+        require_range("the stack size", self.stack_size, 1)
+        require_range("the beam threshold", self.beam_threshold, 0, 1)
+        require_range("the distortion limit", self.distortion_limit, 0, MAX_DISTORTION_LIMIT)
+        require_range("the table limit", self.table_limit, 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextSettings:
+    """How raw text becomes the model's words, and back."""
+
+    source_lang: str | None = None
+    target_lang: str | None = None
+    tokenized: bool = False
+    # The tables spell ' as &apos; and so on, as those of an imported Moses system do.
+    moses_escapes: bool = False
+
+    def __post_init__(self) -> None:
+        for code in (self.source_lang, self.target_lang):
+            if code is not None and not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]+)*", code):
+                raise InputError(f"{code!r} is not a language code: use one like fr or pt-BR")
+
+
+def thread_count(threads: int | None) -> int:
+    """The threads to use; None means one for each core that this process may run on."""
+    if threads is None:
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+    require_range("the number of threads", threads, 1)
+    return threads

@@ -1,0 +1,1 @@
+"""From raw text to words and back, by the same rules in training and in translating."""

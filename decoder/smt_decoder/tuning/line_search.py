@@ -1,0 +1,157 @@
+"""Och's exact line search: the step along a direction that gives the pool its best BLEU.
+
+Along a direction each candidate's score is a line. The upper envelope of a sentence's lines says
+at which steps its best candidate changes; BLEU is constant between those steps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array
+from smt_decoder.jit import inline, kernel
+from smt_decoder.tuning.bleu import STATISTICS, bleu
+
+# An interval this narrow is a rounding artefact, and no weights could be placed in it.
+_NARROWEST = 1e-7
+# How far past the outermost change to step.
+_OVERSHOOT = 0.01
+
+
+class Pool(NamedTuple):
+    """Candidate translations; those of sentence `s` start at `offsets[s]`."""
+
+    features: Array  # [feature, candidate] float32
+    statistics: Array  # [candidate, statistic]
+    offsets: Array
+
+
+def best_step(pool: Pool, scores: Array, slopes: Array) -> tuple[float, float]:
+    """Return the best step and its BLEU. Of equally good steps, the shortest is taken."""
+    totals, steps, leaving, entering = _envelopes(pool, scores, slopes)
+    order = np.argsort(steps)
+    return _sweep(pool.statistics, totals, steps[order], leaving[order], entering[order])
+
+
+@kernel
+def project(features: Array, weights: Array) -> Array:
+    """Each candidate's weighted sum. Unlike BLAS, it adds in the same order on every machine."""
+    result = np.zeros(features.shape[1])
+    for block in range(0, len(result), 2048):
+        sums = result[block : block + 2048]
+        for feature in range(len(weights)):
+            if weights[feature] != 0:
+                values = features[feature, block : block + 2048]
+                for index in range(len(sums)):
+                    sums[index] += weights[feature] * values[index]
+    return result
+
+
+@kernel
+def pool_bleu(pool: Pool, scores: Array) -> float:
+    """BLEU of each sentence's best-scoring candidate."""
+    totals = np.zeros(STATISTICS, np.int64)
+    for sentence in range(len(pool.offsets) - 1):
+        best = pool.offsets[sentence]
+        for candidate in range(best, pool.offsets[sentence + 1]):
+            if scores[candidate] > scores[best]:
+                best = candidate
+        _add(totals, pool.statistics[best], 1)
+    return bleu(totals)
+
+
+@inline
+def _add(totals: Array, statistics: Array, sign: int) -> None:
+    for index in range(STATISTICS):
+        totals[index] += sign * statistics[index]
+
+
+@kernel
+def _envelopes(pool: Pool, scores: Array, slopes: Array) -> tuple[Array, Array, Array, Array]:
+    """The statistics far to the left; and each change's step, old candidate and new candidate."""
+    totals = np.zeros(STATISTICS, np.int64)
+    steps = np.empty(len(scores))
+    leaving, entering = np.empty(len(scores), np.int64), np.empty(len(scores), np.int64)
+    hull, rest = np.empty(len(scores) + 1, np.int64), np.empty(len(scores), np.int64)
+    count = 0
+    for sentence in range(len(pool.offsets) - 1):
+        first, end = pool.offsets[sentence], pool.offsets[sentence + 1]
+        size = _upper_hull(scores[first:end], slopes[first:end], hull, rest)
+        _add(totals, pool.statistics[first + hull[0]], 1)
+        for index in range(1, size):
+            old, new = first + hull[index - 1], first + hull[index]
+            steps[count] = (scores[old] - scores[new]) / (slopes[new] - slopes[old])
+            leaving[count], entering[count] = old, new
+            count += 1
+    return totals, steps[:count], leaving[:count], entering[:count]
+
+
+@inline
+def _upper_hull(scores: Array, slopes: Array, hull: Array, rest: Array) -> int:
+    """List the lines of the envelope by slope, and count them.
+
+    They are the upper convex hull of the points (slope, score). Nearly all points lie under the
+    two chords from the highest point to the outermost ones, so no full sort is needed.
+    """
+    left = top = right = 0
+    lowest_slope, highest_score, highest_slope = slopes[0], scores[0], slopes[0]
+    for line in range(1, len(scores)):
+        slope, score = slopes[line], scores[line]
+        if slope <= lowest_slope and (slope < lowest_slope or score > scores[left]):
+            left, lowest_slope = line, slope
+        if slope >= highest_slope and (slope > highest_slope or score > scores[right]):
+            right, highest_slope = line, slope
+        if score > highest_score:
+            top, highest_score = line, score
+    remaining = 0
+    for line in range(len(scores)):
+        rest[remaining] = line
+        remaining += _is_above(scores, slopes, left, top, line) | _is_above(
+            scores, slopes, top, right, line
+        )
+    rest[remaining : remaining + 1] = top
+    remaining += 1
+    hull[0], size = left, 1
+    while slopes[hull[size - 1]] < highest_slope:
+        # Gift wrapping: of the steeper lines, take the one that overtakes first.
+        current, best, kept = hull[size - 1], right, 0
+        for index in range(remaining):
+            line = rest[index]
+            if slopes[line] > slopes[current]:
+                rest[kept] = line
+                kept += 1
+                if _is_above(scores, slopes, current, best, line):
+                    best = line
+        hull[size], size, remaining = best, size + 1, kept
+    return size
+
+
+@inline
+def _is_above(scores: Array, slopes: Array, start: int, end: int, point: int) -> bool:
+    """Whether a point lies strictly above the line from `start` rightwards through `end`."""
+    rise, run = scores[end] - scores[start], slopes[end] - slopes[start]
+    return (scores[point] - scores[start]) * run > (slopes[point] - slopes[start]) * rise
+
+
+@kernel
+def _sweep(
+    statistics: Array, totals: Array, steps: Array, leaving: Array, entering: Array
+) -> tuple[float, float]:
+    best_step, best, low = 0.0, -1.0, -np.inf
+    for index in range(len(steps) + 1):
+        high = steps[index] if index < len(steps) else np.inf
+        if high - low > _NARROWEST:
+            if low < -_NARROWEST and high > _NARROWEST:
+                step = 0.0
+            elif index == 0 or index == len(steps):
+                step = high - _OVERSHOOT if index == 0 else low + _OVERSHOOT
+            else:
+                step = (low + high) / 2
+            value = bleu(totals)
+            if value > best or (value == best and abs(step) < abs(best_step)):
+                best_step, best = step, value
+        if index < len(steps):
+            _add(totals, statistics[leaving[index]], -1)
+            _add(totals, statistics[entering[index]], 1)
+        low = high
+    return best_step, best

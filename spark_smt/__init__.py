@@ -1,0 +1,37 @@
+"""Train phrase-based translation models on Spark. `smt_decoder` translates with them.
+
+The names in `__all__` are the public API. Every submodule is private.
+"""
+
+from typing import TYPE_CHECKING
+
+from smt_decoder import InputError, __version__
+from smt_decoder.lazy import lazy_attributes
+from spark_smt.settings import SparkSettings, TrainingSettings
+
+if TYPE_CHECKING:
+    from spark_smt.pipeline.aligning import align
+    from spark_smt.pipeline.filtering import filter_model
+    from spark_smt.pipeline.language_model import estimate_lm
+    from spark_smt.pipeline.training import train
+
+__all__ = [
+    "InputError",
+    "SparkSettings",
+    "TrainingSettings",
+    "__version__",
+    "align",
+    "estimate_lm",
+    "filter_model",
+    "train",
+]
+
+__getattr__ = lazy_attributes(
+    __name__,
+    {
+        "pipeline.aligning": ["align"],
+        "pipeline.filtering": ["filter_model"],
+        "pipeline.language_model": ["estimate_lm"],
+        "pipeline.training": ["train"],
+    },
+)
