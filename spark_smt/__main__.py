@@ -1,0 +1,5 @@
+import sys
+
+from spark_smt.cli import main
+
+sys.exit(main())

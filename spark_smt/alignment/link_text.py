@@ -1,0 +1,53 @@
+"""Links as text: `3-4`, from 0, source first, one line for each input line."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array, Ragged, offsets_of
+from smt_decoder.errors import InputError
+from smt_decoder.hashing import index_keys
+from smt_decoder.strings import Strings, as_strings, join_words, to_numpy
+from smt_decoder.text.tokenize import split_tokenized
+from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+
+_LINK = r"^(?P<source>[0-9]{1,9})-(?P<target>[0-9]{1,9})$"
+
+
+def format_links(links: Ragged) -> Strings:
+    _, numbers = index_keys(links.values.astype(np.int64))
+    distinct = np.zeros(numbers.max(initial=-1) + 1, np.int32)
+    distinct[numbers] = links.values
+    source, target = (
+        as_strings(pa.array(p)) for p in (distinct >> LINK_SHIFT, distinct & LINK_MASK)
+    )
+    names = pc.binary_join_element_wise(source, target, as_strings(["-"])[0])
+    return join_words(links.with_values(numbers), names)
+
+
+def parse_links(
+    lines: Strings, kept: Array, lengths: tuple[Array, Array], place: Callable[[int], str]
+) -> Ragged:
+    """The links of the `kept` lines, whose sides have these `lengths`, sorted and distinct."""
+    ids, names = split_tokenized(lines)
+    fields = pc.extract_regex(names, _LINK).flatten()
+    source, target = (to_numpy(field.cast(pa.int64()).fill_null(-1)) for field in fields)
+    if len(bad := np.flatnonzero(source[ids.values] < 0)):
+        name = names[ids.values[bad[0]]].as_py()[:40]
+        raise InputError(
+            f"{place(ids.row_of_each_value()[bad[0]])}: {name!r} is not a link. "
+            "Write links as 3-4: from 0, source first"
+        )
+    ids = ids.take(kept)
+    pairs, source, target = ids.row_of_each_value(), source[ids.values], target[ids.values]
+    if len(bad := np.flatnonzero((source >= lengths[0][pairs]) | (target >= lengths[1][pairs]))):
+        pair = pairs[bad[0]]
+        raise InputError(
+            f"{place(kept[pair])}: the link {source[bad[0]]}-{target[bad[0]]} is outside a pair of "
+            f"{lengths[0][pair]} and {lengths[1][pair]} tokens. Count from 0, source first, and "
+            "give the text that was aligned, with --tokenized"
+        )
+    keys = np.unique(pairs.astype(np.int64) << 32 | source << LINK_SHIFT | target)
+    return Ragged(keys.astype(np.int32), offsets_of(np.bincount(keys >> 32, minlength=len(kept))))

@@ -1,0 +1,113 @@
+"""The two shapes of Spark job that every stage uses: a map, and a map followed by shuffles.
+
+A record is a block of arrays, never a word or a phrase. A reducer gets its blocks in the order
+of their senders, so sums do not depend on the workers or on which task ends first.
+"""
+
+import re
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+from uuid import uuid4
+
+from py4j.protocol import Py4JError
+from pyspark import RDD, SparkContext
+
+from smt_decoder.errors import InputError, SetupError
+from smt_decoder.progress import progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# Blocks, each with the bucket that it goes to; or, on arrival, the task that it came from.
+Blocks = Iterable[tuple[int, Any]]
+
+
+class Reduce(NamedTuple):
+    """A shuffle into `buckets` tasks. Each calls `function(bucket, [(sender, block), ...])`."""
+
+    buckets: int
+    function: Callable[[int, list[tuple[int, Any]]], Any]
+
+
+class Jobs:
+    def __init__(self, context: SparkContext) -> None:
+        self._context = context
+
+    def map(
+        self, label: str, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """One task for each item. An `InputError` in a task is raised here as it is."""
+        tasks = self._context.parallelize(items, len(items))
+        results = self._collect(label, tasks.map(partial(_or_input_error, function)), len(items))
+        for result in results:
+            if isinstance(result, InputError):
+                raise result
+        return results
+
+    def map_reduce(
+        self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], *steps: Reduce
+    ) -> list[Any]:
+        """Each step but the last yields blocks for the next; the last one's results are returned."""
+        data: RDD[Any] = self._context.parallelize(items, len(items)).flatMap(mapper)
+        for step in steps:
+            addressed = data.mapPartitionsWithIndex(_with_sender).partitionBy(step.buckets, int)
+            data = addressed.mapPartitionsWithIndex(partial(_reduce, step, step is steps[-1]))
+        return self._collect(label, data, len(items) + sum(step.buckets for step in steps))
+
+    def _collect(self, label: str, data: RDD[Any], tasks: int) -> list[Any]:
+        try:
+            with self._watched(label, tasks):
+                return data.collect()
+        except Py4JError as error:
+            causes = re.findall(r"^[\w.]+(?:Error|Exception): .*", str(error), re.MULTILINE)
+            cause = causes[0] if causes else str(error).splitlines()[-1]
+            raise SetupError(f"{label} failed on Spark ({cause[:300]}). See Spark's log") from error
+
+    @contextmanager
+    def _watched(self, label: str, tasks: int) -> Iterator[None]:
+        group, tracker, ended = uuid4().hex, self._context.statusTracker(), threading.Event()
+
+        def finished_tasks() -> int:
+            jobs = filter(None, map(tracker.getJobInfo, tracker.getJobIdsForGroup(group)))
+            stages = (tracker.getStageInfo(stage) for job in jobs for stage in job.stageIds)
+            return sum(stage.numCompletedTasks for stage in stages if stage)
+
+        def watch() -> None:
+            with progress(label, tasks, "tasks") as report:
+                while not ended.wait(0.5):
+                    try:
+                        report(finished_tasks())
+                    except Py4JError:
+                        return  # the job's own thread reports a lost JVM
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        names = ("spark.jobGroup.id", "spark.job.description")
+        previous = [self._context.getLocalProperty(name) for name in names]
+        for name, value in zip(names, (group, label), strict=True):
+            self._context.setLocalProperty(name, value)
+        watcher.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            watcher.join()
+            for name, before in zip(names, previous, strict=True):
+                self._context.setLocalProperty(name, before)  # type: ignore[arg-type]
+
+
+def _or_input_error(function: Callable[[Item], Result], item: Item) -> Result | InputError:
+    try:
+        return function(item)
+    except InputError as error:
+        return error
+
+
+def _with_sender(sender: int, blocks: Blocks) -> Blocks:
+    return ((bucket, (sender, block)) for bucket, block in blocks)
+
+
+def _reduce(step: Reduce, is_last: bool, bucket: int, arrivals: Blocks) -> Iterable[Any]:
+    result = step.function(bucket, sorted((block for _, block in arrivals), key=lambda b: b[0]))
+    return [result] if is_last else result

@@ -1,0 +1,146 @@
+"""Matrices of int32 rows, such as phrase pairs or n-grams: group them, and pack them to shuffle.
+
+Words are numbered by frequency and phrases are padded with 0, so most numbers pack into a byte.
+Rows are told apart by a 64-bit hash, within one shard or bucket.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged, group_positions
+from smt_decoder.hashing import LOOK_AHEAD, SEED, index_keys, mix
+from smt_decoder.intrinsics import prefetch
+from smt_decoder.jit import kernel
+
+# Sets the memory of a reduce task, whatever the size of the corpus.
+ROWS_PER_BUCKET = 1_000_000
+
+
+class Block(NamedTuple):
+    rows: int
+    data: Array  # 7 bits of a number in each byte; the high bit says that more follow
+
+
+class Groups(NamedTuple):
+    of_row: Array  # numbered in order of first appearance
+    first_rows: Array
+
+    def sums(self, values: Array | None = None) -> Array:
+        return np.bincount(self.of_row, values, len(self.first_rows)).astype(np.int64)
+
+
+def bucket_count(rows: int) -> int:
+    """At least two, so that small data takes the same path; even, to keep two cores busy."""
+    return 2 * max(1, -(-rows // (2 * ROWS_PER_BUCKET)))
+
+
+def group_rows(rows: Array, start: int, end: int) -> Groups:
+    """Group the rows that agree in the columns from `start` to `end`."""
+    _, of_row = index_keys(hash_rows(rows, start, end))
+    return Groups(of_row, _first_rows(of_row))
+
+
+def combine_repeats(rows: Array) -> Array:
+    """Count equal rows into the last column of the first of them; return those first rows."""
+    groups = group_rows(rows, 0, rows.shape[1] - 1)
+    rows[groups.first_rows, -1] = groups.sums()
+    return groups.first_rows
+
+
+def buckets_of(hashes: Array, buckets: int) -> Array:
+    return (((hashes >> 33) & 0x7FFFFFFF) * buckets >> 31).astype(np.int32)
+
+
+def scatter(
+    rows: Array, key: tuple[int, int], buckets: int, only: Array | None = None
+) -> Iterator[tuple[int, Block]]:
+    """Pack the rows, or `only` those, into a block for each bucket, by the hash of `key` columns."""
+    routes = route(rows, key, buckets, only)
+    for bucket in np.flatnonzero(routes.lengths).tolist():
+        yield bucket, pack(rows, routes.row(bucket))
+
+
+def route(rows: Array, key: tuple[int, int], buckets: int, only: Array | None = None) -> Ragged:
+    """For each bucket, the rows that `scatter` sends to it, in order."""
+    hashes = hash_rows(rows, *key)
+    routes = group_positions(buckets_of(hashes if only is None else hashes[only], buckets), buckets)
+    return routes if only is None else routes.with_values(only[routes.values])
+
+
+def pack(rows: Array, chosen: Array) -> Block:
+    return Block(len(chosen), _pack(rows, chosen))
+
+
+def unpack(blocks: list[tuple[int, Block]], width: int) -> Array:
+    """The rows of all blocks, in order."""
+    rows, done = np.empty((sum(block.rows for _, block in blocks), width), np.int32), 0
+    for _, block in blocks:
+        _unpack(block.data, rows[done : done + block.rows].ravel())
+        done += block.rows
+    return rows
+
+
+@kernel
+def hash_rows(rows: Array, start: int, end: int) -> Array:
+    hashes = np.empty(len(rows), np.int64)
+    for row in range(len(rows)):
+        state = SEED
+        for value in rows[row, start:end]:
+            state = mix(state, value)
+        hashes[row] = state
+    return hashes
+
+
+@kernel
+def words_of_rows(rows: Array, start: int, end: int) -> Ragged:
+    """Some columns of the rows, without their padding."""
+    words = np.empty(len(rows) * (end - start) + 1, np.int32)
+    offsets, count = np.zeros(len(rows) + 1, np.int64), 0
+    for index in range(len(rows)):
+        for column in range(start, end):
+            words[count] = rows[index, column]
+            count += words[count] != 0
+        offsets[index + 1] = count
+    return Ragged(words[:count], offsets)
+
+
+@kernel
+def _first_rows(groups: Array) -> Array:
+    first, count = np.empty(len(groups) + 1, np.int64), 0
+    for row in range(len(groups)):
+        first[count] = row
+        count += groups[row] == count
+    return first[:count]
+
+
+@kernel
+def _pack(rows: Array, chosen: Array) -> Array:
+    width, flat = rows.shape[1], rows.ravel()
+    data, end = np.empty(len(chosen) * width * 5, np.uint8), np.uint64(0)
+    for index in range(len(chosen)):
+        ahead = chosen[min(index + LOOK_AHEAD, len(chosen) - 1)] * width
+        prefetch(flat, ahead)
+        prefetch(flat, ahead + width - 1)
+        for number in flat[chosen[index] * width : (chosen[index] + 1) * width]:
+            value = np.int64(number) & 0xFFFFFFFF
+            while value >= 0x80:
+                data[end] = value | 0x80
+                value >>= 7
+                end += np.uint64(1)
+            data[end] = value
+            end += np.uint64(1)
+    return data[:end].copy()
+
+
+@kernel
+def _unpack(data: Array, numbers: Array) -> None:
+    value, shift, count = 0, 0, np.uint64(0)
+    for byte in data:
+        # No branch: the number is stored after each of its bytes, and kept after the last.
+        value |= (byte & 0x7F) << shift
+        numbers[count] = value
+        more = -np.int64(byte >> 7)
+        value, shift = value & more, (shift + 7) & more
+        count += np.uint64(1 + more)

@@ -1,0 +1,18 @@
+"""Which sentence pairs are left out of training, and why."""
+
+import numpy as np
+
+from smt_decoder.arrays import Array
+from spark_smt.settings import TrainingSettings
+
+# A pair counts under the first reason that applies.
+OUTCOMES = ("kept", "empty", "too_long", "length_ratio")
+KEPT = 0
+
+
+def classify_pairs(source_lengths: Array, target_lengths: Array, limits: TrainingSettings) -> Array:
+    """Each pair's position in `OUTCOMES`."""
+    shorter = np.minimum(source_lengths, target_lengths)
+    longer = np.maximum(source_lengths, target_lengths)
+    lopsided = longer > limits.max_ratio * np.maximum(shorter, 1)
+    return np.select([shorter == 0, longer > limits.max_length, lopsided], [1, 2, 3], KEPT)

@@ -1,0 +1,143 @@
+"""The Spark jobs that tokenise, clean, truecase and number the text, once."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.errors import InputError
+from smt_decoder.hashing import KeyIndex, index_keys
+from smt_decoder.progress import log
+from smt_decoder.settings import TextSettings
+from smt_decoder.strings import Sentences, Strings, hash_texts
+from smt_decoder.text.casing import opens_sentence
+from smt_decoder.text.tokenize import split_tokenized, tokenize
+from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
+from spark_smt.cluster.rows import buckets_of
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.cleaning import KEPT, OUTCOMES, classify_pairs
+from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.vocabulary import add_counts, build_vocabulary, count_words
+from spark_smt.settings import TrainingSettings
+
+_SHARDS_PER_COUNT_BUCKET = 32
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """A handle on the prepared text, small enough to send with each task."""
+
+    work: Workspace
+    shards: list[Shard]
+    tokens: dict[str, int]  # of each side, extra text included
+
+    @property
+    def pair_shards(self) -> list[Shard]:
+        return [shard for shard in self.shards if shard.text == "pairs"]
+
+    def sentences(self, shard: Shard, side: str) -> Ragged:
+        """The lines that cleaning kept, as word numbers."""
+        return self.work.load_ragged(shard.file(side))
+
+    def kept_lines(self, shard: Shard) -> Array:
+        return self.work.load(shard.file("kept"))[0]
+
+    def words(self, side: str) -> Strings:
+        return self.work.load_strings(f"words-{side}")
+
+
+class Prepared(NamedTuple):
+    corpus: Corpus
+    vocabularies: dict[str, pa.Table]
+    outcomes: dict[str, int]  # pairs kept, and left out by reason
+
+
+def prepare_corpus(
+    jobs: Jobs, work: Workspace, shards: list[Shard], text: TextSettings, limits: TrainingSettings
+) -> Prepared:
+    buckets = 1 + len(shards) // _SHARDS_PER_COUNT_BUCKET
+    mapper = partial(_tokenize_shard, work, text, limits, buckets)
+    sums = jobs.map_reduce("Tokenising", mapper, shards, Reduce(buckets, _add_word_counts))
+    outcomes = dict(zip(OUTCOMES, sums[0].outcomes.tolist(), strict=True))
+    _report(outcomes)
+    vocabularies = {}
+    for side in sums[0].words:
+        counts = pa.concat_tables(bucket.words[side] for bucket in sums)
+        if not counts.num_rows:
+            raise InputError("the text has no words. Check that the files are the right ones")
+        vocabulary = build_vocabulary(counts, truecase=not text.tokenized)
+        work.save_strings(f"words-{side}", vocabulary.words())
+        spellings, _ = index_keys(vocabulary.spellings)
+        work.save(f"numbers-{side}", *spellings, vocabulary.numbers, vocabulary.opening_numbers)
+        vocabularies[side] = vocabulary.table
+    jobs.map("Numbering words", partial(_number_shard, work), shards)
+    for stage in ("raw-source", "raw-target", "tokens-", "numbers-"):
+        work.remove(stage)
+    tokens = {side: int(table["count"].to_numpy().sum()) for side, table in vocabularies.items()}
+    for side, table in vocabularies.items():
+        log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
+    return Prepared(Corpus(work, shards, tokens), vocabularies, outcomes)
+
+
+class _Counts(NamedTuple):
+    words: dict[str, pa.Table]
+    outcomes: Array
+
+
+def _tokenize_shard(
+    work: Workspace, text: TextSettings, limits: TrainingSettings, buckets: int, shard: Shard
+) -> Blocks:
+    sides = {}
+    for side in shard.sides:
+        lines, lang = work.load_strings(shard.file(f"raw-{side}")), getattr(text, f"{side}_lang")
+        sides[side] = split_tokenized(lines) if text.tokenized else tokenize(lines, lang)
+    kept, outcomes = np.arange(shard.lines), np.zeros(len(OUTCOMES), np.int64)
+    if shard.text == "pairs":
+        classes = classify_pairs(sides["source"].ids.lengths, sides["target"].ids.lengths, limits)
+        kept, outcomes = kept[classes == KEPT], np.bincount(classes, minlength=len(OUTCOMES))
+    work.save(shard.file("kept"), kept)
+    counted = {}
+    for side, (ids, words) in sides.items():
+        sentences = Sentences(ids.take(kept), words)
+        opens = opens_sentence(sentences)
+        work.save(shard.file(f"tokens-{side}"), *sentences.ids, opens, hash_texts(words))
+        counts = count_words(sentences, opens)
+        counted[side] = counts, buckets_of(hash_texts(counts["word"]), buckets)
+    for bucket in range(buckets):
+        parts = {side: counts.filter(to == bucket) for side, (counts, to) in counted.items()}
+        yield bucket, _Counts(parts, outcomes)
+
+
+def _add_word_counts(_: int, blocks: list[tuple[int, Any]]) -> _Counts:
+    tables: dict[str, list[pa.Table]] = {}
+    for _, block in blocks:
+        for side, table in block.words.items():
+            tables.setdefault(side, []).append(table)
+    outcomes = np.sum([block.outcomes for _, block in blocks], axis=0)
+    return _Counts({side: add_counts(parts) for side, parts in tables.items()}, outcomes)
+
+
+def _number_shard(work: Workspace, shard: Shard) -> None:
+    for side in shard.sides:
+        ids, offsets, opens, spellings = work.load(shard.file(f"tokens-{side}"))
+        slots, numbers, opening_numbers = work.load(f"numbers-{side}")
+        known = KeyIndex(slots).find(spellings)[ids]
+        work.save(
+            shard.file(side), np.where(opens, opening_numbers[known], numbers[known]), offsets
+        )
+
+
+def _report(outcomes: dict[str, int]) -> None:
+    """Say what cleaning did, if there were pairs."""
+    if not (total := sum(outcomes.values())):
+        return
+    reasons = ", ".join(f"{outcomes[name]} {name.replace('_', ' ')}" for name in OUTCOMES[1:])
+    if not outcomes["kept"]:
+        raise InputError(
+            f"none of the {total} pairs is usable ({reasons}). "
+            "Check the files, or raise --max-length and --max-ratio"
+        )
+    log.info("Kept %d of %d pairs; left out: %s", outcomes["kept"], total, reasons)

@@ -1,0 +1,55 @@
+"""Word counts, and the vocabulary and truecasing that are learned from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array
+from smt_decoder.model.schema import LM_MARKERS
+from smt_decoder.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.text.casing import preferred_forms
+
+# Number 0 is padding, and the null word. The language model's markers follow, then the words.
+NO_WORD, UNKNOWN_ID, START_ID, END_ID, FIRST_WORD = range(5)
+
+
+class Vocabulary(NamedTuple):
+    table: pa.Table  # as the model stores it, most frequent first
+    # For each spelling in the text: its hash, its number, and its number where it opens a sentence.
+    spellings: Array
+    numbers: Array
+    opening_numbers: Array
+
+    def words(self) -> Strings:
+        """The text of each number."""
+        return pa.concat_arrays([as_strings(["", *LM_MARKERS]), as_strings(self.table["word"])])
+
+
+def count_words(sentences: Sentences, opens: Array) -> pa.Table:
+    """How often each spelling occurs in all, and inside a sentence."""
+    ids, size = sentences.ids.values, len(sentences.words)
+    count, inside = np.bincount(ids, minlength=size), np.bincount(ids[~opens], minlength=size)
+    return pa.table({"word": sentences.words, "count": count, "inside": inside}).filter(count > 0)
+
+
+def add_counts(tables: list[pa.Table]) -> pa.Table:
+    groups = pa.concat_tables(tables).group_by("word", use_threads=False)
+    sums = groups.aggregate([("count", "sum"), ("inside", "sum")])
+    return sums.rename_columns({"count_sum": "count", "inside_sum": "inside"})
+
+
+def build_vocabulary(counts: pa.Table, truecase: bool) -> Vocabulary:
+    words = as_strings(counts["word"])
+    total, inside = to_numpy(counts["count"]), to_numpy(counts["inside"])
+    itself = np.arange(len(words))
+    preferred = preferred_forms(words, inside, total)
+    opening = preferred if truecase else itself
+    recased = inside + np.bincount(opening, total - inside, len(words)).astype(np.int64)
+    table = pa.table({"word": words, "count": recased, "preferred_case": preferred == itself})
+    order = to_numpy(pc.sort_indices(table, [("count", "descending"), ("word", "ascending")]))
+    numbers = np.empty(len(words), np.int32)
+    numbers[order] = itself + FIRST_WORD
+    table = table.take(order[: np.count_nonzero(recased)])
+    return Vocabulary(table, hash_texts(words), numbers, numbers[opening])

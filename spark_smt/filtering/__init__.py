@@ -1,0 +1,1 @@
+"""Cut a model down to what given input files can use."""

@@ -1,0 +1,62 @@
+"""The Spark jobs of `filter`: one task for each file of the phrase table and the language model."""
+
+from functools import partial
+from pathlib import Path
+
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Ragged
+from smt_decoder.hashing import KeyIndex
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.manifest import Part
+from smt_decoder.model.selection import (
+    SourceSpans,
+    TargetWords,
+    select_ngrams,
+    select_phrases,
+    source_spans,
+    usable_words,
+)
+from smt_decoder.model.writer import write_part, write_table
+from smt_decoder.text.codec import Source
+from spark_smt.cluster.jobs import Jobs
+from spark_smt.cluster.workspace import Workspace
+
+
+def filter_tables(
+    jobs: Jobs, work: Workspace, model: ModelFolder, source: Source, draft: Path
+) -> dict[str, list[Part]]:
+    spans = source_spans(source, model.manifest.longest_source_phrase)
+    work.save("spans", *spans.spans, *spans.groups)
+    selected = jobs.map(
+        "Filtering phrases", partial(_filter_phrases, work, draft), _numbered(model, "phrases")
+    )
+    work.save("usable", *usable_words(source, [words for _, words in selected]))
+    lm = jobs.map("Filtering n-grams", partial(_filter_ngrams, work, draft), _numbered(model, "lm"))
+    lexicon = model.read_table("lexicon")
+    needed = pc.or_(
+        pc.is_in(lexicon["source"], source.truecased.words), lexicon["source"].is_null()
+    )
+    # The vocabularies stay whole: they are small, and truecasing depends on all of the source's.
+    small = {name: model.read_table(name) for name in ("source_vocabulary", "target_vocabulary")}
+    small["lexicon"] = lexicon.filter(needed)
+    tables = {name: write_table(draft, name, rows) for name, rows in small.items()}
+    return tables | {"phrases": [part for part, _ in selected], "lm": lm}
+
+
+def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Path]]:
+    return list(enumerate(file.absolute() for file in model.files(table)))
+
+
+def _filter_phrases(
+    work: Workspace, draft: Path, part: tuple[int, Path]
+) -> tuple[Part, TargetWords]:
+    slots, *groups = work.load("spans")
+    rows, words = select_phrases(part[1], SourceSpans(KeyIndex(slots), Ragged(*groups)))
+    return write_part(draft, "phrases", part[0], rows), words
+
+
+def _filter_ngrams(work: Workspace, draft: Path, part: tuple[int, Path]) -> Part:
+    return write_part(
+        draft, "lm", part[0], select_ngrams(part[1], TargetWords(*work.load("usable")))
+    )

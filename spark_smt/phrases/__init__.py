@@ -1,0 +1,1 @@
+"""Phrase pairs with their scores and reordering statistics, as Moses defines them."""

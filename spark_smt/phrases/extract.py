@@ -1,0 +1,143 @@
+"""Find every phrase pair that is consistent with a sentence pair's links.
+
+A pair is a row of int32: its target words and its source words, each padded with 0 to the longest
+length; then the columns below, counted from the end of the words.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.search.features import DISCONTINUOUS, MONOTONE, SWAP
+from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from spark_smt.settings import LONGEST_PHRASE
+
+# The inner links take two columns; bit 8 * target + source is a link. The orientations are
+# 3 * (towards the previous phrase) + (towards the next one).
+LINKS_LOW, LINKS_HIGH, ORIENTATIONS, COUNT, EXTRACTED_COLUMNS = range(5)
+
+
+class _Pair(NamedTuple):
+    """A sentence pair. Each of `reach` holds the lowest and the highest position linked to a word."""
+
+    source: Array
+    target: Array
+    grid: Array  # [target + 1, source + 1]: linked
+    source_reach: Array
+    target_reach: Array
+
+
+def extract_pairs(source: Ragged, target: Ragged, links: Ragged, longest: int) -> Array:
+    """One row for each occurrence, with its count still to be set."""
+    size = int(max(source.lengths.max(initial=0), target.lengths.max(initial=0)))
+    width = 2 * longest + EXTRACTED_COLUMNS
+    # Memory that is never written costs nothing, so guess high; a second pass is then rare.
+    rows = np.empty((12 * len(source.values), width), np.int32)
+    if (count := _extract(source, target, links, size, rows)) > len(rows):
+        rows = np.empty((count, width), np.int32)
+        _extract(source, target, links, size, rows)
+    return rows[:count]
+
+
+@inline
+def inner_links(row: Array, longest: int) -> int:
+    low, high = row[2 * longest + LINKS_LOW], row[2 * longest + LINKS_HIGH]
+    return np.int64(high) << 32 | (np.int64(low) & 0xFFFFFFFF)  # type: ignore[return-value]
+
+
+@kernel
+def _extract(source: Ragged, target: Ragged, links: Ragged, size: int, rows: Array) -> int:
+    """Count all pairs, and write as many as fit."""
+    grid, reach = np.zeros((size + 2, size + 2), np.bool_), np.empty((2, size, 2), np.int64)
+    count = 0
+    for sentence in range(len(source.offsets) - 1):
+        pair = _Pair(
+            source.values[source.offsets[sentence] : source.offsets[sentence + 1]],
+            target.values[target.offsets[sentence] : target.offsets[sentence + 1]],
+            grid,
+            reach[0],
+            reach[1],
+        )
+        _mark_links(pair, links.values[links.offsets[sentence] : links.offsets[sentence + 1]])
+        count = _extract_sentence(pair, rows, count)
+    return count
+
+
+@routine
+def _mark_links(pair: _Pair, links: Array) -> None:
+    rows, columns = len(pair.target), len(pair.source)
+    pair.grid[: rows + 2, : columns + 2] = False
+    # For orientations, the two starts and the two ends of the sentences count as linked.
+    pair.grid[0, 0] = pair.grid[rows + 1, columns + 1] = True
+    for reach in (pair.source_reach[:columns], pair.target_reach[:rows]):
+        reach[:, 0], reach[:, 1] = LINK_MASK, -1
+    for link in links:
+        j, i = link >> LINK_SHIFT, link & LINK_MASK
+        pair.grid[i + 1, j + 1] = True
+        for reach, position in ((pair.source_reach[j], i), (pair.target_reach[i], j)):
+            reach[0], reach[1] = min(reach[0], position), max(reach[1], position)
+
+
+@routine
+def _extract_sentence(pair: _Pair, rows: Array, count: int) -> int:
+    longest = (rows.shape[1] - EXTRACTED_COLUMNS) // 2
+    for first in range(len(pair.target)):
+        low, high = LINK_MASK, -1
+        for last in range(first, min(first + longest, len(pair.target))):
+            low, high = min(low, pair.target_reach[last, 0]), max(high, pair.target_reach[last, 1])
+            if high - low >= longest:
+                break
+            if high < 0 or not _links_stay_inside(pair, low, high, first, last):
+                continue
+            bits = _link_bits(pair, low, high, first, last)
+            # Widen the source phrase over unlinked words on both sides.
+            for start in range(low, max(-1, high - longest), -1):
+                if start < low and pair.source_reach[start, 1] >= 0:
+                    break
+                for end in range(high, min(len(pair.source), start + longest)):
+                    if end > high and pair.source_reach[end, 1] >= 0:
+                        break
+                    if count < len(rows):
+                        _write(rows[count], pair, start, end, first, last, bits << (low - start))
+                    count += 1
+    return count
+
+
+@inline
+def _links_stay_inside(pair: _Pair, low: int, high: int, first: int, last: int) -> bool:
+    inside = True
+    for j in range(low, high + 1):
+        inside &= (pair.source_reach[j, 0] >= first) & (pair.source_reach[j, 1] <= last)
+    return inside
+
+
+@inline
+def _link_bits(pair: _Pair, low: int, high: int, first: int, last: int) -> int:
+    bits = 0
+    for i in range(first, last + 1):
+        for j in range(pair.target_reach[i, 0], pair.target_reach[i, 1] + 1):
+            bits |= int(pair.grid[i + 1, j + 1]) << (LONGEST_PHRASE * (i - first) + j - low)
+    return bits
+
+
+@inline
+def _write(row: Array, pair: _Pair, start: int, end: int, first: int, last: int, bits: int) -> None:
+    longest = (len(row) - EXTRACTED_COLUMNS) // 2
+    for k in range(longest):
+        row[k] = pair.target[min(first + k, last)] * (first + k <= last)
+        row[longest + k] = pair.source[min(start + k, end)] * (start + k <= end)
+    previous = _orientation(pair.grid[first, start], pair.grid[first, end + 2])
+    following = _orientation(pair.grid[last + 2, end + 2], pair.grid[last + 2, start])
+    rest = row[2 * longest :]
+    rest[LINKS_LOW], rest[LINKS_HIGH] = bits, bits >> 32
+    rest[ORIENTATIONS] = 3 * previous + following
+
+
+@inline
+def _orientation(linked_in_order: bool, linked_across: bool) -> int:
+    """From the links at the two corners on one side of the pair: Moses's word-based model."""
+    if linked_in_order == linked_across:
+        return DISCONTINUOUS
+    return MONOTONE if linked_in_order else SWAP

@@ -1,0 +1,49 @@
+"""A smaller model for given input files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import PathLike, Paths, find_files, read_lines
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.manifest import fingerprints
+from smt_decoder.model.weights import WEIGHTS_FILE
+from smt_decoder.model.writer import new_model
+from smt_decoder.progress import log
+from smt_decoder.text.codec import TextCodec
+from spark_smt.filtering.tables import filter_tables
+from spark_smt.pipeline.run import Run, stage
+from spark_smt.settings import SparkSettings
+
+
+def filter_model(
+    model: PathLike,
+    inputs: Paths,
+    output: PathLike,
+    *,
+    tokenized: bool = False,
+    spark: SparkSettings | None = None,
+) -> None:
+    """Write a model that translates the lines of `inputs` exactly as `model` does.
+
+    Args:
+        model: The full model.
+        inputs: Paths or globs of the text that will be translated or tuned on.
+        output: The folder to write. A model that is there is replaced.
+        tokenized: Set it if the text will be translated with `tokenized`.
+        spark: Where the work runs.
+    """
+    full, files = ModelFolder(model), find_files(inputs)
+    if Path(output).resolve().is_relative_to(full.path.resolve()):
+        raise InputError(f"{output} is the full model, or inside it. Name another folder")
+    source = TextCodec(full, tokenized).encode_source(list(read_lines(files)))
+    with stage("Filtering"), new_model(output) as draft, Run(output, spark) as run:
+        manifest = replace(
+            full.manifest,
+            tables=filter_tables(run.start_spark(), run.work, full, source, draft),
+            provenance=full.manifest.provenance | {"filtered_for": fingerprints(files)},
+        )
+        (draft / WEIGHTS_FILE).write_bytes((full.path / WEIGHTS_FILE).read_bytes())
+        manifest.write(draft)
+    for table, unit in (("phrases", "phrase pairs"), ("lm", "n-grams")):
+        log.info("Kept %d of %d %s", manifest.rows(table), full.manifest.rows(table), unit)

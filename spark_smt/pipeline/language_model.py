@@ -1,0 +1,42 @@
+"""A language model alone, as an ARPA file."""
+
+from smt_decoder.files.reading import PathLike, Paths, find_files
+from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.settings import TextSettings
+from spark_smt.corpus.prepare import prepare_corpus
+from spark_smt.corpus.sharding import cut_text
+from spark_smt.lm.arpa_output import write_parts_as_arpa
+from spark_smt.lm.estimate import write_language_model
+from spark_smt.pipeline.run import Run, stage
+from spark_smt.settings import SparkSettings, TrainingSettings
+
+
+def estimate_lm(
+    text: Paths,
+    arpa: PathLike,
+    *,
+    order: int = TrainingSettings.lm_order,
+    lang: str | None = None,
+    tokenized: bool = False,
+    spark: SparkSettings | None = None,
+) -> None:
+    """Estimate an interpolated modified Kneser-Ney model.
+
+    Args:
+        text: Paths or globs of plain or compressed text, one sentence on each line.
+        arpa: The file to write; compressed if its name ends in .gz, .bz2, .xz or .zst.
+        order: The longest n-gram.
+        lang: A code such as "en". Raw text is tokenised and truecased as `train` does it.
+        tokenized: Split on spaces and change nothing.
+        spark: Where the work runs.
+    """
+    settings = TrainingSettings(lm_order=order)
+    handling, files = TextSettings(target_lang=lang, tokenized=tokenized), find_files(text)
+    require_not_an_input(arpa, files)
+    with stage("The language model"), output_stream(arpa) as stream, Run(arpa, spark) as run:
+        shards = cut_text(run.work, files, "extra", "target").shards
+        jobs = run.start_spark()
+        corpus = prepare_corpus(jobs, run.work, shards, handling, settings).corpus
+        parts = write_language_model(jobs, corpus, order, run.work.folder)
+        tables = [run.work.folder / "lm" / part.file for part in parts]
+        write_parts_as_arpa(jobs, run.work, tables, order, stream)
