@@ -24,6 +24,8 @@ class TrainingSettings:
     Attributes:
         max_length: Leave out pairs with more tokens than this on a side.
         max_ratio: Leave out pairs with one side over this many times as long as the other.
+        stem_length: The aligner takes words that start with the same so many letters, in any
+            case, as one word. 0 takes whole words.
         model1_iterations: EM iterations of IBM Model 1.
         hmm_iterations: EM iterations of the HMM, which follow.
         symmetrize: How the two directions' links are joined: "posterior", "intersect", "union",
@@ -36,8 +38,9 @@ class TrainingSettings:
 
     max_length: int = 100
     max_ratio: float = 9.0
-    model1_iterations: int = 3
-    hmm_iterations: int = 4
+    stem_length: int = 5
+    model1_iterations: int = 2
+    hmm_iterations: int = 3
     symmetrize: str = "grow-diag-final-and"
     posterior_threshold: float = 0.4
     max_phrase_length: int = 7
@@ -46,6 +49,7 @@ class TrainingSettings:
     def __post_init__(self) -> None:
         require_range("the maximum length", self.max_length, 1, 1000)
         require_range("the maximum length ratio", self.max_ratio, 1)
+        require_range("the stem length", self.stem_length, 0, 1000)
         require_range("the number of Model 1 iterations", self.model1_iterations, 1)
         require_range("the number of HMM iterations", self.hmm_iterations, 0)
         require_range("the posterior threshold", self.posterior_threshold, 0, 1)
@@ -64,7 +68,13 @@ class TrainingSettings:
                 raise InputError(f"--{flag} has no effect {reason}. Leave it out")
 
 
-ALIGNER_SETTINGS = ("model1_iterations", "hmm_iterations", "symmetrize", "posterior_threshold")
+ALIGNER_SETTINGS = (
+    "stem_length",
+    "model1_iterations",
+    "hmm_iterations",
+    "symmetrize",
+    "posterior_threshold",
+)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+CHUNK_BYTES = 16
+
 
 def element_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     """The LLVM address of `array[index]`, for a contiguous array."""
@@ -34,6 +36,29 @@ def _trailing_zeros(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+def _copy_chunk(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        chunk = ir.VectorType(ir.IntType(8), CHUNK_BYTES).as_pointer()
+        into = element_pointer(context, builder, signature.args[0], *arguments[:2])
+        out_of = element_pointer(context, builder, signature.args[2], *arguments[2:])
+        value = builder.load(builder.bitcast(out_of, chunk), align=1)
+        builder.store(value, builder.bitcast(into, chunk), align=1)
+
+    return types.void(target, types.intp, source, types.intp), generate
+
+
+def _eight_bytes(_: Any, data: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = element_pointer(context, builder, signature.args[0], *arguments)
+        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+
+    return types.int64(data, types.intp), generate
+
+
+# eight_bytes(data, start) reads them as one little-endian number.
+eight_bytes: Callable[[Any, int], int] = intrinsic(_eight_bytes)
+# copy_chunk(target, to, source, start) copies CHUNK_BYTES bytes in one move.
+copy_chunk: Callable[[Any, int, Any, int], None] = intrinsic(_copy_chunk)
 # prefetch(array, index) starts to load an element that is needed soon.
 prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
 # trailing_zeros(bits) is the position of the lowest set bit, or 64.

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array, Ragged, offsets_of
 from smt_decoder.hashing import SEED, mix
-from smt_decoder.jit import kernel
+from smt_decoder.intrinsics import CHUNK_BYTES, copy_chunk, eight_bytes
+from smt_decoder.jit import inline, kernel
 
 Strings = Any  # a pyarrow array of large_string
 SPACE = 32
@@ -76,94 +77,100 @@ def split_words(lines: Strings) -> Sentences:
 
 
 def join_words(ids: Ragged, words: Strings) -> Strings:
-    return from_utf8_bytes(Ragged(*_join(ids, utf8_bytes(words))))
+    spaced = utf8_bytes(pc.binary_join_element_wise(words, *as_strings([" ", ""])))
+    padded = spaced.with_values(np.pad(spaced.values, (0, CHUNK_BYTES)))
+    return from_utf8_bytes(Ragged(*_join(ids, padded)))
 
 
 def hash_texts(texts: Strings) -> Array:
-    return _hash_texts(utf8_bytes(texts))
+    data, offsets = utf8_bytes(texts)
+    return _hash_ranges(data, offsets[:-1], offsets[1:])
 
 
 def hash_words(lines: Strings) -> Ragged:
     """`hash_texts` of each word of lines whose words are set apart by single spaces."""
-    return Ragged(*_hash_words(utf8_bytes(lines)))
+    text = utf8_bytes(lines)
+    words = _find_words(text)
+    return Ragged(_hash_ranges(text.values, words.starts, words.ends), words.offsets)
 
 
 def hash_spans(lines: Strings, longest: int) -> Array:
     """[word, n - 1]: `hash_texts` of the n words from that word on; 0 past its line's end."""
-    return _hash_spans(utf8_bytes(lines), longest)
+    text = utf8_bytes(lines)
+    starts, ends, offsets = _find_words(text)
+    line_ends, hashes = (
+        np.repeat(offsets[1:], np.diff(offsets)),
+        np.zeros((len(starts), longest), np.int64),
+    )
+    for extra in range(longest):
+        first = np.flatnonzero(np.arange(len(starts)) + extra < line_ends)
+        hashes[first, extra] = _hash_ranges(text.values, starts[first], ends[first + extra])
+    return hashes
+
+
+class _Words(NamedTuple):
+    starts: Array  # in bytes
+    ends: Array
+    offsets: Array  # the first word of each line
 
 
 @kernel
 def _join(ids: Ragged, words: Ragged) -> tuple[Array, Array]:
-    size = 0
+    """Each of `words` ends in a space. Whole chunks are copied, and the next word overwrites."""
+    size = CHUNK_BYTES
     for word in ids.values:
-        size += words.offsets[word + 1] - words.offsets[word] + 1
+        size += words.offsets[word + 1] - words.offsets[word]
     data, offsets = np.empty(size, np.uint8), np.zeros(len(ids.offsets), np.int64)
-    end = 0
     for row in range(len(ids.offsets) - 1):
-        for position in range(ids.offsets[row], ids.offsets[row + 1]):
-            if position > ids.offsets[row]:
-                data[end] = SPACE
-                end += 1
-            word = ids.values[position]
-            for byte in range(words.offsets[word], words.offsets[word + 1]):
-                data[np.uint64(end)] = words.values[np.uint64(byte)]
-                end += 1
-        offsets[row + 1] = end
-    return data[:end], offsets
+        end = offsets[row]
+        for word in ids.values[ids.offsets[row] : ids.offsets[row + 1]]:
+            start, length = words.offsets[word], words.offsets[word + 1] - words.offsets[word]
+            copy_chunk(data, end, words.values, start)
+            for done in range(CHUNK_BYTES, length, CHUNK_BYTES):
+                copy_chunk(data, end + done, words.values, start + done)
+            end += length
+        offsets[row + 1] = max(offsets[row], end - 1)
+    return data[: offsets[-1]], offsets
 
 
 @kernel
-def _hash_texts(texts: Ragged) -> Array:
-    hashes = np.empty(len(texts.offsets) - 1, np.int64)
-    for row in range(len(hashes)):
-        state = SEED
-        for byte in range(texts.offsets[row], texts.offsets[row + 1]):
-            state = mix(state, texts.values[byte])
-        hashes[row] = state
+def _hash_ranges(data: Array, starts: Array, ends: Array) -> Array:
+    hashes = np.empty(len(starts), np.int64)
+    for row in range(len(starts)):
+        start, end = starts[row], ends[row]
+        state = mix(SEED, end - start)
+        while end - start >= 8:
+            state, start = mix(mix(state, eight_bytes(data, start)), 0), start + 8
+        hashes[row] = mix(mix(state, _last_bytes(data, start, end)), 0)
     return hashes
 
 
+@inline
+def _last_bytes(data: Array, start: int, end: int) -> int:
+    """Up to seven bytes as a number, without reading past the end of the data."""
+    if start + 8 <= len(data):
+        return eight_bytes(data, start) & ((1 << 8 * (end - start)) - 1)
+    number = 0
+    for byte in range(start, end):
+        number |= int(data[byte]) << 8 * (byte - start)
+    return number
+
+
 @kernel
-def _hash_words(lines: Ragged) -> tuple[Array, Array]:
+def _find_words(lines: Ragged) -> _Words:
     most = len(lines.offsets)
-    for byte in lines.values:
-        most += byte == SPACE
-    hashes, offsets = np.empty(most, np.int64), np.zeros(len(lines.offsets), np.int64)
-    count = 0
+    for byte in range(len(lines.values)):
+        most += lines.values[byte] == SPACE
+    starts, ends = np.empty(most, np.int64), np.empty(most, np.int64)
+    offsets, count = np.zeros(len(lines.offsets), np.int64), 0
     for row in range(len(lines.offsets) - 1):
-        state = SEED
-        for byte in range(lines.offsets[row], lines.offsets[row + 1]):
-            if lines.values[byte] == SPACE:
-                hashes[count], state = state, SEED
-                count += 1
-            else:
-                state = mix(state, lines.values[byte])
-        if lines.offsets[row + 1] > lines.offsets[row]:
-            hashes[count] = state
-            count += 1
+        first, end = lines.offsets[row], lines.offsets[row + 1]
+        for byte in range(first, end):
+            ends[np.uint64(count)] = byte
+            count += lines.values[np.uint64(byte)] == SPACE
+        ends[count], starts[offsets[row]] = end, first
+        count += end > first
+        for word in range(offsets[row] + 1, count):
+            starts[word] = ends[word - 1] + 1
         offsets[row + 1] = count
-    return hashes[:count], offsets
-
-
-@kernel
-def _hash_spans(lines: Ragged, longest: int) -> Array:
-    most = len(lines.offsets)
-    for byte in lines.values:
-        most += byte == SPACE
-    hashes = np.zeros((most, longest), np.int64)
-    word = 0
-    for row in range(len(lines.offsets) - 1):
-        start, end = lines.offsets[row], lines.offsets[row + 1]
-        for first in range(start, end):
-            if first > start and lines.values[first - 1] != SPACE:
-                continue
-            state, length, byte = SEED, 0, first
-            while byte < end and length < longest:
-                state = mix(state, lines.values[byte])
-                byte += 1
-                if byte == end or lines.values[byte] == SPACE:
-                    hashes[word, length] = state
-                    length += 1
-            word += 1
-    return hashes[:word]
+    return _Words(starts[:count], ends[:count], offsets)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, group_positions, offsets_of
+from smt_decoder.arrays import Array, Ragged, offsets_of
 from smt_decoder.hashing import LOOK_AHEAD
 from smt_decoder.intrinsics import prefetch
 from smt_decoder.jit import inline, kernel
+from spark_smt.alignment.lanes import LANES
 
 # A word pair is dropped when it is less likely than this in both directions.
 PRUNING_THRESHOLD = 1e-4
@@ -27,7 +28,7 @@ class PairCounts(NamedTuple):
 
 
 class Cells(NamedTuple):
-    values: Array  # float32; each sentence pair is a [source, target] matrix
+    values: Array  # float32; each sentence pair is a [source, target] matrix. Lanes pad the end
     pair_offsets: Array
     # For each source word, a row for each of its tokens: first cell, first target token, length.
     word_offsets: Array
@@ -36,14 +37,24 @@ class Cells(NamedTuple):
 
 
 def new_cells(source: Ragged, target: Ragged, source_words: int) -> Cells:
-    """The values are not set yet."""
-    sentences = source.row_of_each_value()
-    widths = target.lengths[sentences]
-    starts = offsets_of(widths)
-    by_word = group_positions(source.values, source_words)
-    tokens = np.column_stack([starts[:-1], target.offsets[sentences], widths])[by_word.values]
-    values = np.empty(starts[-1], np.float32)
-    return Cells(values, starts[source.offsets], by_word.offsets, tokens, target.values)
+    pair_offsets = offsets_of(source.lengths * target.lengths)
+    word_offsets = offsets_of(np.bincount(source.values, minlength=source_words))
+    tokens = np.empty((len(source.values), 3), np.int64)
+    _list_tokens(source, target, word_offsets.copy(), tokens)
+    values = np.zeros(pair_offsets[-1] + LANES, np.float32)
+    return Cells(values, pair_offsets, word_offsets, tokens, target.values)
+
+
+@kernel
+def _list_tokens(source: Ragged, target: Ragged, cursors: Array, tokens: Array) -> None:
+    cell = 0
+    for pair in range(len(source.offsets) - 1):
+        first, width = target.offsets[pair], target.offsets[pair + 1] - target.offsets[pair]
+        for word in source.values[source.offsets[pair] : source.offsets[pair + 1]]:
+            token = tokens[cursors[word]]
+            token[0], token[1], token[2] = cell, first, width
+            cursors[word] += 1
+            cell += width
 
 
 @kernel

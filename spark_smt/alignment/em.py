@@ -53,7 +53,7 @@ class _Step:
 
 def align_corpus(jobs: Jobs, corpus: Corpus, settings: TrainingSettings) -> list[dict[str, Any]]:
     """Leave each shard's links in the workspace. Return a record of each iteration."""
-    sizes = [_save_word_classes(corpus, side) for side in _SIDES]
+    sizes = [_save_word_classes(corpus, side, settings.stem_length) for side in _SIDES]
     models = [initial_model(*pair, settings.max_length) for pair in (sizes, sizes[::-1])]
     step, history = _Step(corpus, 0, 0, False), []
     _save_models(step, models)
@@ -84,9 +84,10 @@ def align_corpus(jobs: Jobs, corpus: Corpus, settings: TrainingSettings) -> list
     return history
 
 
-def _save_word_classes(corpus: Corpus, side: str) -> int:
-    """The aligner ignores case. Classes keep the words' order by frequency; count them."""
-    _, classes = index_keys(hash_texts(pc.utf8_lower(corpus.words(side))))
+def _save_word_classes(corpus: Corpus, side: str, stem_length: int) -> int:
+    """The aligner sees lower-case stems, in the words' order by frequency. Count them."""
+    words = pc.utf8_lower(corpus.words(side))
+    _, classes = index_keys(hash_texts(pc.utf8_slice_codeunits(words, 0, stem_length or None)))
     corpus.work.save(f"classes-{side}", classes)
     return int(classes.max()) + 1
 

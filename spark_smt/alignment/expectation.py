@@ -9,9 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.arrays import Array, Ragged
-from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.jit import kernel, routine
 from spark_smt.alignment.cells import Cells
-from spark_smt.alignment.posteriors import Trellis, hmm_posteriors, model1_posteriors, new_trellis
+from spark_smt.alignment.lanes import LANES, load, spread, store
+from spark_smt.alignment.posteriors import (
+    Trellis,
+    hmm_posteriors,
+    list_above,
+    model1_posteriors,
+    new_trellis,
+)
 
 NULL_LINK = -1
 # The emission probability of a word pair that the table does not hold.
@@ -25,7 +32,7 @@ class SideCounts(NamedTuple):
 
     totals: Array  # [word] float64: its links
     nulls: Array  # [word] float64: how often the null word generates it
-    jumps: Array  # [centre - d] float64: jumps by d over the other side, while generating this one
+    jumps: Array  # [centre + d] float64: jumps by d over the other side, while generating this one
     log_likelihood: Array  # one number: of this side given the other
 
 
@@ -50,50 +57,69 @@ def new_side(sentences: Ragged, model: SideModel) -> Side:
     return Side(sentences, model, counts, np.empty(len(sentences.values), np.int32))
 
 
-@kernel
+class _Room(NamedTuple):
+    of_source: Array  # a matrix of emissions, then of posteriors, with the source as observations
+    of_target: Array
+    factors: Array
+    uses: Array  # for each side; see `hmm_posteriors`
+    trellis: Trellis
+
+
 def expect(cells: Cells, source: Side, target: Side, use_hmm: bool, find_links: bool) -> None:
     """Replace the count in each cell by the product of its two posteriors."""
-    longest = source.model.jumps.shape[1] // 2
-    trellis, uses = new_trellis(longest), np.zeros(2 * longest + 1, np.float32)
-    of_source = np.empty((longest, longest + 1), np.float32)
-    of_target = np.empty((longest, longest + 1), np.float32)
-    factors = np.empty(longest, np.float32)
+    longest = max(side.sentences.lengths.max(initial=0) for side in (source, target))
+    # An odd number of cache lines, or a column would fall into a few of the cache's sets.
+    size = (int(longest) // LANES + 2 | 1) * LANES
+    of_source, of_target = np.zeros((2, size, size), np.float32)
+    uses = np.zeros((2, size, size), np.float32)
+    room = _Room(of_source, of_target, np.zeros(size, np.float32), uses, new_trellis(size))
+    _expect(cells, source, target, use_hmm, find_links, room)
+    for side, used in zip((source, target), uses, strict=True):
+        ends, starts = np.nonzero(used)
+        weights = side.model.jumps[0]
+        jumps = len(weights) // 2 + ends - starts
+        side.counts.jumps[:] = np.bincount(jumps, used[ends, starts], len(weights)) * weights
+
+
+@kernel
+def _expect(
+    cells: Cells, source: Side, target: Side, use_hmm: bool, find_links: bool, room: _Room
+) -> None:
     for pair in range(len(cells.pair_offsets) - 1):
         f0, f1 = source.sentences.offsets[pair], source.sentences.offsets[pair + 1]
         e0, e1 = target.sentences.offsets[pair], target.sentences.offsets[pair + 1]
         f, e = source.sentences.values[f0:f1], target.sentences.values[e0:e1]
         values = cells.values[cells.pair_offsets[pair] : cells.pair_offsets[pair + 1]]
-        _emissions(values, f, e, source.model, target.model, of_source, of_target, factors)
-        _posteriors(of_source, f, len(e), source, use_hmm, uses, trellis)
-        _posteriors(of_target, e, len(f), target, use_hmm, uses, trellis)
+        _emissions(values, f, e, source.model, target.model, room)
+        _posteriors(room.of_source, f, len(e), source, use_hmm, room.uses[0], room.trellis)
+        _posteriors(room.of_target, e, len(f), target, use_hmm, room.uses[1], room.trellis)
         if find_links:
-            _best_links(of_source, len(e), source.best_links[f0:f1])
-            _best_links(of_target, len(f), target.best_links[e0:e1])
-        _agree(values, len(f), len(e), of_source, of_target)
+            _best_links(room.of_source, len(e), source.best_links[f0:f1])
+            _best_links(room.of_target, len(f), target.best_links[e0:e1])
+        _agree(values, len(f), len(e), room)
 
 
-@inline
+@routine
 def _emissions(
-    counts: Array,
-    f: Array,
-    e: Array,
-    source: SideModel,
-    target: SideModel,
-    of_source: Array,
-    of_target: Array,
-    factors: Array,
+    counts: Array, f: Array, e: Array, source: SideModel, target: SideModel, room: _Room
 ) -> None:
-    floor = np.float32(_FLOOR)
+    floor, listed = np.float32(_FLOOR), room.trellis.active
     for i in range(len(e)):
-        factors[i], of_target[i, 0] = target.scales[e[i]], target.nulls[e[i]] + floor
+        room.factors[i] = target.scales[e[i]]
+        for j in range(0, len(f) + 1, LANES):
+            store(room.of_target[i], j, spread(floor))
+        room.of_target[i, 0] = target.nulls[e[i]] + floor
+        store(room.of_target[i], len(f) + 1, spread(0))
     for j in range(len(f)):
-        row, emissions, factor = counts[j * len(e) :], of_source[j, 1:], source.scales[f[j]]
-        of_source[j, 0] = source.nulls[f[j]] + floor
-        for i in range(len(e)):
-            emissions[i] = row[i] * factors[i] + floor
-        column = of_target[:, j + 1]
-        for i in range(len(e)):
-            column[i] = row[i] * factor + floor
+        row, first, factor = room.of_source[j], j * len(e), source.scales[f[j]]
+        for i in range(0, len(e), LANES):
+            store(row, i + 1, load(counts, first + i) * load(room.factors, i) + spread(floor))
+        store(row, len(e) + 1, spread(0))
+        # Most pairs are not in the table, so only the others are worth transposing.
+        for k in range(list_above(row[1:], len(e), floor, listed)):
+            i = np.uint64(listed[k])
+            room.of_target[i, np.uint64(j + 1)] = counts[np.uint64(first) + i] * factor + floor
+        row[0] = source.nulls[f[j]] + floor
 
 
 @routine
@@ -103,10 +129,6 @@ def _posteriors(
     counts, observations = side.counts, len(words)
     if use_hmm:
         value = hmm_posteriors(matrix, observations, states, side.model.jumps, uses, room)
-        # Move the sentence's float32 sums into float64 ones, which a whole shard needs.
-        for jump in range(len(uses) // 2 - states - 1, len(uses) // 2 + states + 1):
-            counts.jumps[jump] += uses[jump] * side.model.jumps[1, jump]
-            uses[jump] = 0
     else:
         value = model1_posteriors(matrix, observations, states)
     counts.log_likelihood[0] += value
@@ -124,11 +146,15 @@ def _best_links(posteriors: Array, states: int, links: Array) -> None:
         links[j] = best + NULL_LINK
 
 
-@inline
-def _agree(values: Array, rows: int, columns: int, of_source: Array, of_target: Array) -> None:
-    least, zero = np.float32(_LEAST_POSTERIOR), np.float32(0)
+@routine
+def _agree(values: Array, rows: int, columns: int, room: _Room) -> None:
+    values[:] = 0
+    least, states = np.float32(_LEAST_POSTERIOR), room.trellis.active
     for j in range(rows):
-        products, row, column = values[j * columns :], of_source[j, 1:], of_target[:, j + 1]
-        for i in range(columns):
-            product = max(row[i], least * least) * max(column[i], least * least)
-            products[i] = product if product >= least else zero
+        row = room.of_source[j]
+        row[0] = 0
+        for k in range(list_above(row, columns + 1, least, states)):
+            i = np.uint64(states[k] - 1)
+            other = max(room.of_target[i, np.uint64(j + 1)], least * least)
+            product = row[np.uint64(states[k])] * other
+            values[np.uint64(j * columns) + i] = product if product >= least else 0

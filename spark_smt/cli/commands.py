@@ -12,6 +12,7 @@ from spark_smt.settings import ALIGNER_SETTINGS, SYMMETRIZATIONS, SparkSettings,
 _SETTINGS_HELP = {
     "max_length": "leave out pairs with more tokens on a side",
     "max_ratio": "leave out pairs with one side over this many times as long as the other",
+    "stem_length": "align words by so many first letters; 0: whole words",
     "model1_iterations": "of IBM Model 1",
     "hmm_iterations": "of the HMM",
     "symmetrize": ", ".join(SYMMETRIZATIONS),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.arrays import Array, Ragged, group_positions
-from smt_decoder.hashing import LOOK_AHEAD, SEED, index_keys, mix
+from smt_decoder.hashing import LOOK_AHEAD, SEED, mix, table_size
 from smt_decoder.intrinsics import prefetch
 from smt_decoder.jit import kernel
 
@@ -38,8 +38,8 @@ def bucket_count(rows: int) -> int:
 
 def group_rows(rows: Array, start: int, end: int) -> Groups:
     """Group the rows that agree in the columns from `start` to `end`."""
-    _, of_row = index_keys(hash_rows(rows, start, end))
-    return Groups(of_row, _first_rows(of_row))
+    slots = np.zeros(table_size(len(rows)), np.uint32)
+    return _group(hash_rows(rows, start, end), slots)
 
 
 def combine_repeats(rows: Array) -> Array:
@@ -86,10 +86,10 @@ def unpack(blocks: list[tuple[int, Block]], width: int) -> Array:
 def hash_rows(rows: Array, start: int, end: int) -> Array:
     hashes = np.empty(len(rows), np.int64)
     for row in range(len(rows)):
-        state = SEED
-        for value in rows[row, start:end]:
-            state = mix(state, value)
-        hashes[row] = state
+        state, values = SEED, rows[row, start:end]
+        for pair in range(len(values) // 2):
+            state = mix(state, np.int64(values[2 * pair]) << 32 | np.uint32(values[2 * pair + 1]))
+        hashes[row] = mix(mix(state, values[-1]), 0)
     return hashes
 
 
@@ -107,17 +107,29 @@ def words_of_rows(rows: Array, start: int, end: int) -> Ragged:
 
 
 @kernel
-def _first_rows(groups: Array) -> Array:
-    first, count = np.empty(len(groups) + 1, np.int64), 0
-    for row in range(len(groups)):
-        first[count] = row
-        count += groups[row] == count
-    return first[:count]
+def _group(hashes: Array, slots: Array) -> Groups:
+    """A slot holds a first row plus one, under spare bits of its hash: small enough to cache."""
+    of_row, first_rows = np.empty(len(hashes), np.int32), np.empty(len(hashes), np.int64)
+    mask, count = len(slots) - 1, 0
+    for row in range(len(hashes)):
+        prefetch(slots, hashes[min(row + LOOK_AHEAD, len(hashes) - 1)] & mask)
+        slot, tag = hashes[row] & mask, hashes[row] & 0xFFFFFFFF & ~mask
+        held = np.int64(slots[slot])
+        while held != 0 and (held & ~mask != tag or hashes[(held & mask) - 1] != hashes[row]):
+            slot = (slot + 1) & mask
+            held = np.int64(slots[slot])
+        if held == 0:
+            slots[slot] = tag | (row + 1)
+            of_row[row], first_rows[count] = count, row
+            count += 1
+        else:
+            of_row[row] = of_row[(held & mask) - 1]
+    return Groups(of_row, first_rows[:count])
 
 
 @kernel
 def _pack(rows: Array, chosen: Array) -> Array:
-    width, flat = rows.shape[1], rows.ravel()
+    width, flat, one = rows.shape[1], rows.ravel(), np.uint64(1)
     data, end = np.empty(len(chosen) * width * 5, np.uint8), np.uint64(0)
     for index in range(len(chosen)):
         ahead = chosen[min(index + LOOK_AHEAD, len(chosen) - 1)] * width
@@ -125,12 +137,14 @@ def _pack(rows: Array, chosen: Array) -> Array:
         prefetch(flat, ahead + width - 1)
         for number in flat[chosen[index] * width : (chosen[index] + 1) * width]:
             value = np.int64(number) & 0xFFFFFFFF
-            while value >= 0x80:
+            while value >= 0x4000:
                 data[end] = value | 0x80
                 value >>= 7
-                end += np.uint64(1)
-            data[end] = value
-            end += np.uint64(1)
+                end += one
+            # One byte or two is too even a bet for a branch.
+            more = value >= 0x80
+            data[end], data[end + one] = value | more << 7, value >> 7
+            end += one + np.uint64(more)
     return data[:end].copy()
 
 

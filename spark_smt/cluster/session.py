@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -31,6 +32,9 @@ _DEFAULTS = {
     "spark.shuffle.file.buffer": "256k",
     "spark.buffer.size": str(1 << 20),
     "spark.driver.maxResultSize": "0",
+    # Tasks fill large arrays once, which is much quicker in huge pages. No task needs BLAS.
+    "spark.executorEnv.GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
+    "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
 }
 
 
@@ -62,7 +66,9 @@ def _own_spark(master: str, log_file: Path) -> Iterator[SparkContext]:
         gateway = None
         try:
             try:
-                with _environment(_variables(master, Path(scratch))):
+                with _environment(_variables(master, Path(scratch))), warnings.catch_warnings():
+                    # pyspark objects to pandas 3 if it finds it; nothing here uses pandas.
+                    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
                     gateway = launch_gateway(conf, {"stdout": chatter, "stderr": chatter})
                     context = SparkContext(conf=conf, gateway=gateway)
             except (PySparkRuntimeError, Py4JError) as error:

@@ -15,16 +15,6 @@ from smt_decoder.model.schema import SCHEMAS
 from smt_decoder.model.weights import WEIGHTS_FILE
 
 ROWS_PER_PART = 1_000_000
-# Columns with too many distinct values for a dictionary to pay.
-_PLAIN_COLUMNS = {
-    "source",
-    "target",
-    "word",
-    "ngram",
-    "lex_source_given_target",
-    "lex_target_given_source",
-    "log10_probability",
-}
 
 
 @contextmanager
@@ -46,8 +36,9 @@ def write_part(folder: Path, table: str, index: int, rows: pa.Table) -> Part:
         pq.write_table(
             rows.select(schema.names).cast(schema),
             stream,
-            compression="snappy",
-            use_dictionary=[name for name in schema.names if name not in _PLAIN_COLUMNS],
+            compression="zstd",
+            # For the other columns a dictionary costs more time than it saves space.
+            use_dictionary=["alignment"],
             write_statistics=False,
             write_page_checksum=True,
         )

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, Ragged
+from smt_decoder.arrays import Array, group_positions
 from smt_decoder.errors import InputError
-from smt_decoder.hashing import KeyIndex, home_slot, index_keys, table_size
+from smt_decoder.hashing import LOOK_AHEAD, KeyIndex, home_slot, index_keys, table_size
 from smt_decoder.intrinsics import prefetch
 from smt_decoder.jit import inline, kernel
 from smt_decoder.model.schema import LM_MARKERS, lm_spelling
@@ -49,7 +49,8 @@ def build_language_model(rows: pa.Table) -> LanguageModel:
     unknown, start, end = vocabulary.find(hash_texts(as_strings(LM_MARKERS))).tolist()
     hashes = hash_words(rows["ngram"])
     ngrams = hashes.with_values(vocabulary.find(hashes.values))
-    if min(unknown, start, end, ngrams.values.min(initial=0), ngrams.lengths.min() - 1) < 0:
+    lengths = ngrams.lengths
+    if min(unknown, start, end, ngrams.values.min(initial=0), lengths.min(initial=1) - 1) < 0:
         raise InputError("the language model lacks a unigram that it needs. Copy the model again")
     backoffs = to_numpy(rows["log10_backoff"]) * _LN_10
     model = NgramModel(
@@ -59,12 +60,20 @@ def build_language_model(rows: pa.Table) -> LanguageModel:
         0,
         end,
     )
-    shortest_first = np.argsort(ngrams.lengths.astype(np.uint8), kind="stable")
     scores = to_numpy(rows["log10_probability"]) * _LN_10
-    if (orphan := _insert_all(model, ngrams, scores, backoffs, shortest_first)) >= 0:
-        raise InputError(
-            f"the language model has {rows['ngram'][orphan].as_py()!r} but not its history. "
-            "Copy the model again"
+    by_length, first_states = group_positions(lengths, int(lengths.max()) + 1), [0, 1]
+    for n in range(1, by_length.size):
+        level = by_length.row(n)
+        histories = _histories(model, ngrams.values, ngrams.offsets[level], n - 1)
+        # States are numbered by length, so a lower number is a history that was cut short.
+        if len(orphans := level[histories < first_states[n - 1]]):
+            raise InputError(
+                f"the language model has {rows['ngram'][orphans[0]].as_py()!r} but not its "
+                "history. Copy the model again"
+            )
+        last_words = ngrams.values[ngrams.offsets[level + 1] - 1]
+        first_states.append(
+            _insert(model, histories, last_words, scores[level], backoffs[level], first_states[n])
         )
     model = model._replace(start_state=int(model.unigrams[start]["state"]))
     return LanguageModel(model, vocabulary, unknown)
@@ -83,7 +92,6 @@ def _probe(lm: NgramModel, state: int, word: int) -> Any:
 @inline
 def prefetch_word(lm: NgramModel, state: int, word: int) -> None:
     prefetch(lm.transitions, home_slot(np.int64(state) << 32 | word, lm.transitions))
-    prefetch(lm.states, state)
 
 
 @inline
@@ -109,16 +117,31 @@ def score_words(lm: NgramModel, state: int, words: Array) -> tuple[float, int]:
 
 
 @kernel
-def _insert_all(lm: NgramModel, ngrams: Ragged, scores: Array, backoffs: Array, rows: Array) -> int:
-    """Return the first row whose history is not a state, or -1."""
-    state_lengths = np.zeros(len(lm.states), np.uint8)
-    state_count = 1
-    for row in rows:
-        first, last = ngrams.offsets[row], ngrams.offsets[row + 1] - 1
-        word = ngrams.values[last]
-        _, history = score_words(lm, 0, ngrams.values[first:last])
-        if state_lengths[history] != last - first:
-            return row
+def _histories(lm: NgramModel, words: Array, starts: Array, length: int) -> Array:
+    """The state after `length` words from each start. Going word by word lets reads overlap."""
+    states = np.zeros(len(starts), np.int32)
+    for step in range(length):
+        for row in range(len(starts)):
+            ahead = min(row + LOOK_AHEAD, len(starts) - 1)
+            prefetch_word(lm, states[ahead], words[starts[ahead] + step])
+            states[row] = score_word(lm, states[row], words[starts[row] + step])[1]
+    return states
+
+
+@kernel
+def _insert(
+    lm: NgramModel, histories: Array, words: Array, scores: Array, backoffs: Array, states: int
+) -> int:
+    """Add n-grams of one length, after all shorter ones; return the new number of states."""
+    for row in range(len(words)):
+        far, near = (
+            min(row + LOOK_AHEAD, len(words) - 1),
+            min(row + LOOK_AHEAD // 2, len(words) - 1),
+        )
+        prefetch_word(lm, histories[far], words[far])
+        prefetch(lm.states, histories[far])
+        prefetch_word(lm, lm.states[histories[near]].shorter, words[near])
+        history, word = histories[row], words[row]
         if history == 0:
             transition, backed_off, shorter = lm.unigrams[word], 0.0, 0
         else:
@@ -129,9 +152,7 @@ def _insert_all(lm: NgramModel, ngrams: Ragged, scores: Array, backoffs: Array, 
         if np.isnan(scores[row]):
             transition.score = lm.states[history].backoff + backed_off
         if not np.isnan(backoffs[row]):
-            state = lm.states[state_count]
-            state.backoff, state.shorter = backoffs[row], shorter
-            state_lengths[state_count] = last - first + 1
-            transition.state = state_count
-            state_count += 1
-    return -1
+            lm.states[states].backoff, lm.states[states].shorter = backoffs[row], shorter
+            transition.state = states
+            states += 1
+    return states
