@@ -5,7 +5,7 @@ The names in `__all__` are the public API. Every submodule is private.
 
 from typing import TYPE_CHECKING
 
-from smt_decoder import InputError, __version__
+from smt_decoder import InputError
 from smt_decoder.lazy import lazy_attributes
 from spark_smt.settings import SparkSettings, TrainingSettings
 
@@ -19,7 +19,6 @@ __all__ = [
     "InputError",
     "SparkSettings",
     "TrainingSettings",
-    "__version__",
     "align",
     "estimate_lm",
     "filter_model",

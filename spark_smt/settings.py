@@ -41,7 +41,7 @@ class TrainingSettings:
     stem_length: int = 5
     model1_iterations: int = 2
     hmm_iterations: int = 3
-    symmetrize: str = "grow-diag-final-and"
+    symmetrize: str = "grow-diag-final"
     posterior_threshold: float = 0.4
     max_phrase_length: int = 7
     lm_order: int = 5
@@ -59,6 +59,8 @@ class TrainingSettings:
             raise InputError(
                 f"{self.symmetrize!r} is no way to symmetrise. Use {', '.join(SYMMETRIZATIONS)}"
             )
+        if self.symmetrize != "posterior":
+            self.require_defaults(("posterior_threshold",), f"with {self.symmetrize}")
 
     def require_defaults(self, names: tuple[str, ...], reason: str) -> None:
         """Refuse a setting that was changed but would have no effect."""

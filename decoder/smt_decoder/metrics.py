@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sacrebleu.metrics import BLEU, CHRF, TER
+from sacrebleu import BLEU, CHRF, TER
 
 from smt_decoder.errors import InputError
 from smt_decoder.files.reading import require_same_length
+from smt_decoder.settings import METRICS
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,19 @@ class Score:
 
 
 def score(
-    hypotheses: Sequence[str], references: Sequence[Sequence[str]], *, lowercase: bool = False
+    hypotheses: Sequence[str],
+    references: Sequence[Sequence[str]],
+    *,
+    lowercase: bool = False,
+    metrics: Sequence[str] = METRICS,
 ) -> dict[str, Score]:
-    """Score detokenised lines; the keys are "BLEU", "chrF" and "TER".
+    """Score detokenised lines, and return the scores by the names of their metrics.
 
     Args:
         hypotheses: The translations.
         references: One or more lists of lines, each as long as `hypotheses`.
         lowercase: Ignore case in BLEU and chrF. TER always does, as in sacrebleu.
+        metrics: Any of "BLEU", "chrF" and "TER". TER takes many times as long as the others.
     """
     if not hypotheses or not references or any(isinstance(lines, str) for lines in references):
         raise InputError("nothing to score. Give a list of lines, and a list of lists of lines")
@@ -33,10 +39,13 @@ def score(
         require_same_length(
             ("the hypothesis", len(hypotheses)), (f"reference {number}", len(lines))
         )
-    metrics = {"BLEU": BLEU(lowercase=lowercase), "chrF": CHRF(lowercase=lowercase), "TER": TER()}
+    known = {"BLEU": BLEU(lowercase=lowercase), "chrF": CHRF(lowercase=lowercase), "TER": TER()}
+    if unknown := set(metrics) - set(known):
+        raise InputError(f"{min(unknown)!r} is not a metric. Use {', '.join(known)}")
     return {
         name: Score(metric.corpus_score(hypotheses, references).score, str(metric.get_signature()))
-        for name, metric in metrics.items()
+        for name, metric in known.items()
+        if name in metrics
     }
 
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 log = logging.getLogger("smt")
 
 _SECONDS_BETWEEN_LINES = 10
+_SECONDS_BEFORE_BAR = 0.5
 
 
 @contextmanager
@@ -17,7 +18,8 @@ def progress(label: str, total: int, unit: str) -> Iterator[Callable[[int], None
     if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
         from tqdm import tqdm
 
-        with tqdm(desc=label, total=total, unit=f" {unit}", leave=False, delay=0.5) as bar:
+        style = {"unit": f" {unit}", "leave": False, "delay": _SECONDS_BEFORE_BAR}
+        with tqdm(desc=label, total=total, **style) as bar:
             yield lambda done: bar.update(done - bar.n)
         return
 

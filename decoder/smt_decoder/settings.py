@@ -9,6 +9,7 @@ from smt_decoder.errors import InputError, require_range
 # A hypothesis tracks the words covered past its first gap in one 64-bit window.
 MAX_DISTORTION_LIMIT = 63
 TUNING_ITERATIONS = 12
+METRICS = ("BLEU", "chrF", "TER")
 MOST_NBEST = 100_000
 
 

@@ -54,7 +54,7 @@ class _Step:
 def align_corpus(jobs: Jobs, corpus: Corpus, settings: TrainingSettings) -> list[dict[str, Any]]:
     """Leave each shard's links in the workspace. Return a record of each iteration."""
     sizes = [_save_word_classes(corpus, side, settings.stem_length) for side in _SIDES]
-    models = [initial_model(*pair, settings.max_length) for pair in (sizes, sizes[::-1])]
+    models = [initial_model(own, other, settings.max_length) for own, other in (sizes, sizes[::-1])]
     step, history = _Step(corpus, 0, 0, False), []
     _save_models(step, models)
     shuffled_pairs = 4 * corpus.tokens["source"]

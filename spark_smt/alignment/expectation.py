@@ -117,8 +117,9 @@ def _emissions(
         store(row, len(e) + 1, spread(0))
         # Most pairs are not in the table, so only the others are worth transposing.
         for k in range(list_above(row[1:], len(e), floor, listed)):
-            i = np.uint64(listed[k])
-            room.of_target[i, np.uint64(j + 1)] = counts[np.uint64(first) + i] * factor + floor
+            state = np.uint64(listed[k])
+            count = counts[np.uint64(first) + state]
+            room.of_target[state, np.uint64(j + 1)] = count * factor + floor
         row[0] = source.nulls[f[j]] + floor
 
 

@@ -6,7 +6,7 @@ and zeros pad the row to whole lanes. Both functions turn emission probabilities
 in place, and return the log-likelihood.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -141,7 +141,7 @@ def _backward(
 
 
 @inline
-def list_above(values: Array, width: int, least: float, positions: Array) -> int:
+def list_above(values: Array, width: int, least: Any, positions: Array) -> int:
     """Write the positions of the values above `least`; return how many there are."""
     count = 0
     for first in range(0, width, 64):

@@ -49,7 +49,7 @@ class Jobs:
     def map_reduce(
         self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], *steps: Reduce
     ) -> list[Any]:
-        """Each step but the last yields blocks for the next; the last one's results are returned."""
+        """Each step yields blocks for the next one. The last one's results are returned."""
         data: RDD[Any] = self._context.parallelize(items, len(items)).flatMap(mapper)
         for step in steps:
             addressed = data.mapPartitionsWithIndex(_with_sender).partitionBy(step.buckets, int)
@@ -90,6 +90,9 @@ class Jobs:
         watcher.start()
         try:
             yield
+        except KeyboardInterrupt:
+            self._context.cancelJobGroup(group)
+            raise
         finally:
             ended.set()
             watcher.join()

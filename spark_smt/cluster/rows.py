@@ -5,7 +5,7 @@ Rows are told apart by a 64-bit hash, within one shard or bucket.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def buckets_of(hashes: Array, buckets: int) -> Array:
 def scatter(
     rows: Array, key: tuple[int, int], buckets: int, only: Array | None = None
 ) -> Iterator[tuple[int, Block]]:
-    """Pack the rows, or `only` those, into a block for each bucket, by the hash of `key` columns."""
+    """Pack the rows, or `only` those, into one block a bucket, by the hash of `key` columns."""
     routes = route(rows, key, buckets, only)
     for bucket in np.flatnonzero(routes.lengths).tolist():
         yield bucket, pack(rows, routes.row(bucket))
@@ -153,8 +153,9 @@ def _unpack(data: Array, numbers: Array) -> None:
     value, shift, count = 0, 0, np.uint64(0)
     for byte in data:
         # No branch: the number is stored after each of its bytes, and kept after the last.
-        value |= (byte & 0x7F) << shift
+        bits: Any = np.int64(byte)
+        value |= (bits & 0x7F) << shift
         numbers[count] = value
-        more = -np.int64(byte >> 7)
+        more = -(bits >> 7)
         value, shift = value & more, (shift + 7) & more
         count += np.uint64(1 + more)

@@ -1,7 +1,9 @@
 """Start and stop Spark, with its chatter in a log file."""
 
+import logging
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -39,8 +41,11 @@ _DEFAULTS = {
 
 
 @contextmanager
-def spark_context(master: str | None, log_file: Path) -> Iterator[SparkContext]:
-    """The active context, if there is one. Else a new one, which is stopped afterwards."""
+def spark_context(master: str | None, log_file: Path, scratch: Path) -> Iterator[SparkContext]:
+    """The active context, if there is one. Else a new one, which is stopped afterwards.
+
+    A local Spark that is started here keeps its shuffle files under `scratch`.
+    """
     if (active := SparkContext._active_spark_context) is not None:
         if master not in (None, active.master):
             raise InputError(f"Spark already runs on {active.master}, not {master}. Stop it first")
@@ -51,26 +56,25 @@ def spark_context(master: str | None, log_file: Path) -> Iterator[SparkContext]:
         conf = SparkConf()
         for key, value in (_DEFAULTS | {"spark.app.name": "spark-smt"}).items():
             conf.setIfMissing(key, value)
-        with SparkContext(master, conf=conf) as context:
+        with _new_context(master=master, conf=conf) as context:
             yield context
     else:
-        with _own_spark(master or f"local[{thread_count(None)}]", log_file) as context:
+        with _own_spark(master or f"local[{thread_count(None)}]", log_file, scratch) as context:
             yield context
 
 
 @contextmanager
-def _own_spark(master: str, log_file: Path) -> Iterator[SparkContext]:
+def _own_spark(master: str, log_file: Path, scratch: Path) -> Iterator[SparkContext]:
     log.info("Starting Spark on %s; its log is %s", master, log_file)
-    conf = SparkConf(loadDefaults=False).setAll(list(_configuration(master).items()))
-    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch, log_file.open("wb") as chatter:
+    conf = SparkConf(loadDefaults=False).setAll(list(_configuration(master, scratch).items()))
+    with tempfile.TemporaryDirectory(dir=cache_folder()) as wrapper, log_file.open("wb") as chatter:
         gateway = None
+        logging.getLogger().addFilter(_is_not_from_py4j)
         try:
             try:
-                with _environment(_variables(master, Path(scratch))), warnings.catch_warnings():
-                    # pyspark objects to pandas 3 if it finds it; nothing here uses pandas.
-                    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+                with _environment(_variables(master, Path(wrapper))):
                     gateway = launch_gateway(conf, {"stdout": chatter, "stderr": chatter})
-                    context = SparkContext(conf=conf, gateway=gateway)
+                    context = _new_context(conf=conf, gateway=gateway)
             except (PySparkRuntimeError, Py4JError) as error:
                 chatter.write(str(error).encode())
                 raise SetupError(
@@ -83,9 +87,27 @@ def _own_spark(master: str, log_file: Path) -> Iterator[SparkContext]:
         finally:
             if gateway is not None:
                 _end_jvm(gateway)
+            logging.getLogger().removeFilter(_is_not_from_py4j)
 
 
-def _configuration(master: str) -> dict[str, str]:
+def _is_not_from_py4j(record: logging.LogRecord) -> bool:
+    """py4j logs a traceback to the root logger for Ctrl-C, and for errors that it also raises."""
+    return Path(record.pathname).parent.name != "py4j"
+
+
+def _new_context(**arguments: Any) -> SparkContext:
+    on_interrupt = signal.getsignal(signal.SIGINT)
+    with warnings.catch_warnings():
+        # pyspark objects to pandas 3 if it finds it; nothing here uses pandas.
+        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+        context = SparkContext(**arguments)
+    if signal.getsignal(signal.SIGINT) is not on_interrupt:
+        # pyspark's own handler outlives the context, and then fails on Ctrl-C.
+        signal.signal(signal.SIGINT, on_interrupt)
+    return context
+
+
+def _configuration(master: str, scratch: Path) -> dict[str, str]:
     settings = _DEFAULTS | {"spark.master": master, "spark.app.name": "spark-smt"}
     if _ON_THIS_MACHINE.fullmatch(master):
         settings |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
@@ -95,11 +117,13 @@ def _configuration(master: str) -> dict[str, str]:
             # The JVM only copies bytes here; its optimising compiler would take the kernels' cores.
             "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
         }
+        if "," not in str(scratch):  # Spark would read a list of folders
+            settings["spark.local.dir"] = str(scratch)
     return settings
 
 
-def _variables(master: str, scratch: Path) -> dict[str, str]:
-    variables = {"JAVA_HOME": str(java_home(scratch))}
+def _variables(master: str, wrapper: Path) -> dict[str, str]:
+    variables = {"JAVA_HOME": str(java_home(wrapper))}
     if _ON_THIS_MACHINE.fullmatch(master):
         return variables | {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     return variables | {"PYSPARK_PYTHON": os.environ.get("PYSPARK_PYTHON", sys.executable)}

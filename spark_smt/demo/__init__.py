@@ -29,6 +29,6 @@ def run_demo(model: PathLike | None) -> None:
     for source, translation, reference in zip(sources, translations, references[0], strict=True):
         print(f"French:      {source}\nTranslation: {translation}")
         print("" if translation == reference else f"Reference:   {reference}\n")
-    bleu = score(translations, references)["BLEU"]
+    bleu = score(translations, references, metrics=["BLEU"])["BLEU"]
     print(f"BLEU {bleu.score:.1f} on {len(sources)} unseen sentences ({bleu.signature})")
     print("The corpus is small, simple and model-written: real text scores far lower.")

@@ -79,7 +79,7 @@ def padded(words: Array, width: int, spare: int = 0) -> Array:
 
 
 def sum_histories(levels: list[Level], width: int) -> tuple[Array, Array]:
-    """A row of words and `HISTORY_SUMS` for each history; and each n-gram's row, from bigrams on."""
+    """A row of words and `HISTORY_SUMS` for each history; and from bigrams on, each one's row."""
     parts, rows_of_ngrams = [np.zeros((0, width + HISTORY_SUMS), np.int32)], [np.zeros(0, np.int32)]
     for words, counts, _ in levels[1:]:
         groups = group_rows(words, 0, words.shape[1] - 1)

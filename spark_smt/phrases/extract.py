@@ -20,7 +20,7 @@ LINKS_LOW, LINKS_HIGH, ORIENTATIONS, COUNT, EXTRACTED_COLUMNS = range(5)
 
 
 class _Pair(NamedTuple):
-    """A sentence pair. Each of `reach` holds the lowest and the highest position linked to a word."""
+    """A sentence pair. A word's reach is the lowest and the highest position linked to it."""
 
     source: Array
     target: Array

@@ -30,7 +30,9 @@ class Run(ExitStack):
     def start_spark(self) -> Jobs:
         """Call this once the input has been checked, so that a mistake costs no wait."""
         log_file = self._output.with_name(f"{self._output.name}.spark.log")
-        return Jobs(self.enter_context(spark_context(self._spark.master, log_file)))
+        return Jobs(
+            self.enter_context(spark_context(self._spark.master, log_file, self.work.folder))
+        )
 
 
 @contextmanager

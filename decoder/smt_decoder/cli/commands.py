@@ -17,7 +17,7 @@ from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.reading import find_files, read_parallel, read_text, stream_blocks
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.progress import log
-from smt_decoder.settings import MOST_NBEST, TUNING_ITERATIONS, SearchSettings
+from smt_decoder.settings import METRICS, MOST_NBEST, TUNING_ITERATIONS, SearchSettings
 
 _SEARCH_HELP = {
     "pop_limit": "hypotheses that cube pruning offers to each stack",
@@ -161,6 +161,9 @@ def _score_arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--hypothesis", "detokenised translations, one file for each system")
     add_files(parser, "--reference", "one file for each reference")
     parser.add_argument("--lowercase", action="store_true", help="ignore case")
+    parser.add_argument(
+        "--metrics", nargs="+", choices=METRICS, default=METRICS, help="default: all; TER is slow"
+    )
     parser.add_argument("--json", action="store_true", help="print a list with one object a system")
 
 
@@ -170,7 +173,7 @@ def _score(arguments: Namespace) -> None:
         for path in find_files(arguments.hypothesis)
     }
     systems = {
-        name: smt_decoder.score(*text, lowercase=arguments.lowercase)
+        name: smt_decoder.score(*text, lowercase=arguments.lowercase, metrics=arguments.metrics)
         for name, text in texts.items()
     }
     if arguments.json:

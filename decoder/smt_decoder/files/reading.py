@@ -28,7 +28,7 @@ _BLOCK_BYTES = 1 << 22
 
 def find_files(patterns: Paths) -> list[Path]:
     """Expand paths and globs, in the order given; the matches of one glob are sorted."""
-    found = []
+    found: list[Path] = []
     for pattern in [patterns] if isinstance(patterns, str | os.PathLike) else patterns:
         name = os.fspath(pattern)
         matches = [name] if Path(name).exists() else sorted(glob.glob(name))  # noqa: PTH207
@@ -124,7 +124,7 @@ def _decompressed(stream: io.BufferedReader, name: str) -> Iterator[bytes]:
     elif start.startswith(b"BZh") and start[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
         source = bz2.BZ2File(stream)
     elif start.startswith(b"\xfd7zXZ\x00"):
-        source = lzma.LZMAFile(stream)
+        source = lzma.LZMAFile(stream)  # noqa: SIM115  # the caller closes the stream
     elif start.startswith(b"\x28\xb5\x2f\xfd"):
         import pyarrow as pa
 

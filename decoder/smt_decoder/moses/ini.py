@@ -32,7 +32,6 @@ _KINDS = {
 _ARGUMENTS = {
     **dict.fromkeys(["name", "path", "order", "lazyken", "load", "tuneable"], ".*"),
     **dict.fromkeys(["factor", "input-factor", "output-factor"], "0"),
-    "num-features": "[0-9]{1,9}",
     "table-limit": "[0-9]{1,9}",
     "type": "(wbe-|phrase-)?msd-bidirectional-fe(-allff)?",
 }
@@ -42,9 +41,13 @@ _SEARCH_SECTIONS = {
     "cube-pruning-pop-limit": ("pop_limit", int),
     "beam-threshold": ("beam_threshold", float),
 }
-_FIXED_SECTIONS = {"input-factors": "0", "mapping": "(0 )?T 0", "inputtype": "0"}
-# They say how Moses runs, not what it computes.
-_RUNNING_SECTIONS = {"threads", "verbose", "v", "search-algorithm"}
+_OTHER_SECTIONS = {
+    **dict.fromkeys(["input-factors", "inputtype"], "0"),
+    "mapping": "(0 )?T 0",
+    # These say how Moses runs, not what it computes.
+    **dict.fromkeys(["threads", "verbose", "v"], ".*"),
+    "search-algorithm": "[01]",
+}
 
 
 @dataclass(frozen=True)
@@ -160,10 +163,9 @@ def _search_settings(
                 search = replace(search, **{setting: value})
             except ValueError as error:
                 raise InputError(f"{path}, line {number}: {error}. Mend [{name}]") from None
-        elif name not in _RUNNING_SECTIONS:
-            if not re.fullmatch(_FIXED_SECTIONS.get(name, "(?!)"), text):
-                raise InputError(
-                    f"{path}, line {number}: [{name}] {text} is not supported. "
-                    "Remove it if the system can do without"
-                )
+        elif not re.fullmatch(_OTHER_SECTIONS.get(name, "(?!)"), text):
+            raise InputError(
+                f"{path}, line {number}: [{name}] {text} is not supported. "
+                "Remove it if the system can do without"
+            )
     return search

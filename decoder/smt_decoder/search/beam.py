@@ -18,7 +18,15 @@ from smt_decoder.search.features import TOWARDS_NEXT, distortion, orientation
 from smt_decoder.search.heap import new_heap, pop, push
 from smt_decoder.search.lm import NgramModel, score_word
 from smt_decoder.search.options import START_OPTION, Options, score_option
-from smt_decoder.search.stacks import NONE, Stacks, close_stack, position_key, recombine, reset
+from smt_decoder.search.stacks import (
+    NONE,
+    Stacks,
+    chain_alternatives,
+    close_stack,
+    position_key,
+    recombine,
+    reset,
+)
 
 _CELL = np.dtype(
     [
@@ -84,7 +92,7 @@ def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, c
         origin = covered - length
         for group in stacks.groups[stacks.group_offsets[origin] : stacks.group_offsets[origin + 1]]:
             best = stacks.hypotheses[group.best]
-            gap = np.int64(best.first_gap)
+            gap = best.first_gap
             # A phrase that leaves a gap behind must end near enough to jump back to it.
             last_start = min(max(gap, gap + limit - length), options.words - length)
             for start in range(max(gap, group.end - limit), min(last_start, group.end + limit) + 1):
@@ -111,8 +119,8 @@ def _fill_stack(
 ) -> tuple[int, int]:
     """Return the number of hypotheses in all, and of distinct states in this stack."""
     options, size, winners = problem.options, cells, 0
-    complete, last = covered == options.words, count + beam.pop_limit
-    while size > 0 and count < last:
+    complete, first = covered == options.words, count
+    while size > 0 and count < first + beam.pop_limit:
         index, size = pop(queue.heap, size)
         cell = queue.cells[index]
         if cell.lm_state == NONE:
@@ -126,7 +134,7 @@ def _fill_stack(
             previous.first_gap, previous.window, option.start, option.end - option.start
         )
         key = 0 if complete else _state_key(new, option)
-        winners = recombine(stacks, covered, winners, count, key, beam.keep_alternatives)
+        winners = recombine(stacks, covered, winners, count, key)
         count += 1
         # Only the first cell of a row opens the next row, so no cell is reached twice.
         if cell.leads_row and previous.next_in_group != NONE:
@@ -139,6 +147,8 @@ def _fill_stack(
         if cell.option + 1 < options.span_offsets[span + 1]:
             cell.option, cell.leads_row = cell.option + 1, False
             size = _score_and_offer(problem, stacks, queue, size, index, complete)
+    if beam.keep_alternatives:
+        chain_alternatives(stacks, first, count)
     return count, winners
 
 

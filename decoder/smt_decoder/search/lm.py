@@ -80,9 +80,14 @@ def build_language_model(rows: pa.Table) -> LanguageModel:
 
 
 @inline
+def _key(state: int, word: int) -> int:
+    return state << 32 | word
+
+
+@inline
 def _probe(lm: NgramModel, state: int, word: int) -> Any:
     """The transition, or the empty slot where it belongs."""
-    key = np.int64(state) << 32 | word
+    key = _key(state, word)
     slot = home_slot(key, lm.transitions)
     while lm.transitions[slot].key != key and lm.transitions[slot].key != 0:
         slot = (slot + 1) & (len(lm.transitions) - 1)
@@ -90,8 +95,8 @@ def _probe(lm: NgramModel, state: int, word: int) -> Any:
 
 
 @inline
-def prefetch_word(lm: NgramModel, state: int, word: int) -> None:
-    prefetch(lm.transitions, home_slot(np.int64(state) << 32 | word, lm.transitions))
+def _prefetch_word(lm: NgramModel, state: int, word: int) -> None:
+    prefetch(lm.transitions, home_slot(_key(state, word), lm.transitions))
 
 
 @inline
@@ -123,7 +128,7 @@ def _histories(lm: NgramModel, words: Array, starts: Array, length: int) -> Arra
     for step in range(length):
         for row in range(len(starts)):
             ahead = min(row + LOOK_AHEAD, len(starts) - 1)
-            prefetch_word(lm, states[ahead], words[starts[ahead] + step])
+            _prefetch_word(lm, states[ahead], words[starts[ahead] + step])
             states[row] = score_word(lm, states[row], words[starts[row] + step])[1]
     return states
 
@@ -138,16 +143,16 @@ def _insert(
             min(row + LOOK_AHEAD, len(words) - 1),
             min(row + LOOK_AHEAD // 2, len(words) - 1),
         )
-        prefetch_word(lm, histories[far], words[far])
+        _prefetch_word(lm, histories[far], words[far])
         prefetch(lm.states, histories[far])
-        prefetch_word(lm, lm.states[histories[near]].shorter, words[near])
+        _prefetch_word(lm, lm.states[histories[near]].shorter, words[near])
         history, word = histories[row], words[row]
         if history == 0:
             transition, backed_off, shorter = lm.unigrams[word], 0.0, 0
         else:
             transition = _probe(lm, history, word)
             backed_off, shorter = score_word(lm, lm.states[history].shorter, word)
-        transition.key = np.int64(history) << 32 | word
+        transition.key = _key(history, word)
         transition.score, transition.state = scores[row], shorter
         if np.isnan(scores[row]):
             transition.score = lm.states[history].backoff + backed_off

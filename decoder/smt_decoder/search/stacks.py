@@ -22,7 +22,9 @@ _HYPOTHESIS = np.dtype(
         ("lm_state", np.int32),
         ("alternative", np.int32),  # the best of the worse ones that recombined with it
         ("next_in_group", np.int32),
-    ]
+        ("state_slot", np.int32),
+    ],
+    align=True,
 )
 # A group holds the survivors of a stack that share coverage and end position, best first.
 _GROUP = np.dtype([("best", np.int32), ("worst", np.int32), ("end", np.int32)])
@@ -78,27 +80,33 @@ def _find_slot(slots: Array, key: int, stamp: int) -> int:
 
 
 @inline
-def recombine(stacks: Stacks, covered: int, winners: int, new: int, key: int, keep: bool) -> int:
-    """Enter a hypothesis under its state's key; return the number of distinct states so far.
-
-    With `keep`, the losers stay chained behind the winner, best first, for n-best lists.
-    """
-    hypotheses = stacks.hypotheses
+def recombine(stacks: Stacks, covered: int, winners: int, new: int, key: int) -> int:
+    """Enter a hypothesis under its state's key; return the number of distinct states so far."""
     index = _find_slot(stacks.slots, key, covered)
-    slot, entrant = stacks.slots[index], hypotheses[new]
-    entrant.alternative = NONE
+    slot, entrant = stacks.slots[index], stacks.hypotheses[new]
+    entrant.alternative, entrant.state_slot = NONE, index
     if slot.stamp != covered:
         slot.key, slot.value, slot.stamp = key, new, covered
         stacks.winners[winners] = index
         return winners + 1
-    better = hypotheses[slot.value]
-    if entrant.score > better.score:
-        entrant.alternative, slot.value = slot.value, new
-    elif keep:
-        while better.alternative != NONE and hypotheses[better.alternative].score >= entrant.score:
-            better = hypotheses[better.alternative]
-        entrant.alternative, better.alternative = better.alternative, new
+    if entrant.score > stacks.hypotheses[slot.value].score:
+        slot.value = new
     return winners
+
+
+@routine
+def chain_alternatives(stacks: Stacks, first: int, end: int) -> None:
+    """For n-best lists, chain the open stack's losers behind their winners, best first."""
+    hypotheses, size = stacks.hypotheses, 0
+    for index in range(first, end):
+        winner = stacks.slots[hypotheses[index].state_slot].value
+        if winner != index:
+            loss = hypotheses[winner].score - hypotheses[index].score
+            size = push(stacks.heap, size, loss, index)
+    while size > 0:
+        worst, size = pop(stacks.heap, size)
+        best = hypotheses[stacks.slots[hypotheses[worst].state_slot].value]
+        hypotheses[worst].alternative, best.alternative = best.alternative, worst
 
 
 @routine

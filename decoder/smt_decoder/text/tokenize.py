@@ -28,7 +28,7 @@ _TOKEN = regex.compile(
     rf"""
     (?:(?:https?|ftp)://|www\.)[^\s<>"«»]*[\w/=\#]           # URL
     | \w[\w.+-]{{0,63}}+@[\w-]++(?:\.[\w-]++)++              # e-mail address
-    | (?:(?<![\w)\]%.,-])-(?=\d))? {_LETTERS}                # word, or number with its sign
+    | (?:(?<![\w)\]%.,-])-(?=\d)|^\.)? {_LETTERS}            # word, -3 or .NET
       (?:(?:[-.'_&]|(?<=\d)[,:](?=\d)){_LETTERS})*+          #   with its inner marks
       (?:-(?!-)|'|\.(?!\.))?                                 #   and a mark that it may own
     | \.{{2,}} | -{{2,}} | \X
@@ -73,7 +73,7 @@ def _chunk_tokenizer(lang: str | None) -> Callable[[str], str]:
     def split_word(word: str) -> str:
         if len(word) == 1 or "/" in word:
             return word
-        if word[-1] == "." != word[0]:
+        if word[-1] == "." != word[-2]:
             head, _, last = split_word(word[:-1]).rpartition(" ")
             owns_stop = last in language.abbreviations or _INITIALS.fullmatch(last + ".")
             return f"{head} {last}." if owns_stop else f"{head} {last} ."

@@ -1,0 +1,34 @@
+"""What the benchmarks share: the data, and timing of whole processes."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+DATA = Path(os.environ.get("SPARK_SMT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+EUROPARL = DATA / "europarl"
+DEV = ("--source", EUROPARL / "dev.fr", "--reference", EUROPARL / "dev.en")
+TRAIN_100K = (
+    *("--source", EUROPARL / "train-0.fr.xz", "--target", EUROPARL / "train-0.en.xz"),
+    *("--source-lang", "fr", "--target-lang", "en"),
+)
+
+
+def timed(*command: object, stdin: Path | None = None, stdout: Path | None = None) -> float:
+    """Run a program to its end; return the seconds that it took on the clock."""
+    with (
+        Path(stdin or os.devnull).open("rb") as given,
+        Path(stdout or os.devnull).open("wb") as out,
+    ):
+        started = time.monotonic()
+        subprocess.run(list(map(str, command)), stdin=given, stdout=out, check=True)
+        return time.monotonic() - started
+
+
+def spark_smt(*arguments: object) -> float:
+    return timed(sys.executable, "-m", "spark_smt", *arguments)
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)

@@ -1,0 +1,90 @@
+import bz2
+import gzip
+import lzma
+
+import pyarrow as pa
+import pytest
+
+from smt_decoder import InputError
+from smt_decoder.files import reading
+from smt_decoder.files.reading import find_file, read_parallel, read_text
+from tests.support import write_lines
+
+LINES = ["L'été est là.", "", "Très bien"]
+TEXT = "\n".join(LINES) + "\n"
+COMPRESSORS = {
+    "gz": gzip.compress,
+    "bz2": bz2.compress,
+    "xz": lzma.compress,
+    "zst": lambda data: pa.compress(data, "zstd", asbytes=True),
+}
+FORMS = {
+    "plain": TEXT.encode(),
+    "no final newline": TEXT[:-1].encode(),
+    "crlf": TEXT.replace("\n", "\r\n").encode(),
+    "cr": TEXT.replace("\n", "\r").encode(),
+    **{name: TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
+    **{name: compress(TEXT.encode()) for name, compress in COMPRESSORS.items()},
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_reads_as_the_clean_text(tmp_path, form):
+    (file := tmp_path / "a file").write_bytes(FORMS[form])
+    assert read_text(file) == LINES
+
+
+@pytest.mark.parametrize("block", range(19, 30))
+def test_block_ends_fall_anywhere(tmp_path, monkeypatch, block):
+    monkeypatch.setattr(reading, "_BLOCK_BYTES", block)
+    (file := tmp_path / "a").write_bytes(FORMS["crlf"] * 20)
+    assert read_text(file) == LINES * 20
+
+
+def test_other_breaks_do_not_end_a_line(tmp_path):
+    line = "a\rb\u2028c\x85d\fe\0f"
+    assert read_text(write_lines(tmp_path / "a", [line, "g"])) == [line, "g"]
+
+
+def test_files_and_globs_are_read_in_order(tmp_path):
+    for name in ("b2", "b1", "a[1]"):
+        (tmp_path / name).write_text(name)
+    assert read_text([tmp_path / "b*", tmp_path / "a[1]"]) == ["b1", "b2", "a[1]"]
+    with pytest.raises(InputError, match="matches 2 files"):
+        find_file(tmp_path / "b*")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (gzip.compress(b""), "is empty"),
+        (b"one\ntwo\ncaf\xe9 noir\n", "line 3: not UTF-8.*iconv"),
+        (b"\xef\xbb\xbfone\ncaf\xc3", "line 2: not UTF-8"),
+        (b"\x7fELF" + bytes(200), "binary"),
+        *((pack(TEXT.encode() * 99)[:-9], "truncated") for pack in COMPRESSORS.values()),
+    ],
+)
+def test_bad_files_are_refused_by_name(tmp_path, content, message):
+    (file := tmp_path / "bad").write_bytes(content)
+    with pytest.raises(InputError, match=f"bad.*{message}"):
+        read_text(file)
+
+
+def test_missing_files_and_folders_are_refused(tmp_path):
+    with pytest.raises(InputError, match="absent: no such file"):
+        read_text(tmp_path / "absent")
+    with pytest.raises(InputError, match="Is a directory"):
+        read_text(tmp_path)
+
+
+def test_an_endless_line_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(reading, "_BLOCK_BYTES", 8)
+    monkeypatch.setattr(reading, "MAX_LINE_CHARACTERS", 20)
+    with pytest.raises(InputError, match="line 2: over 20 characters"):
+        read_text(write_lines(tmp_path / "a", ["short", "x" * 50]))
+
+
+def test_texts_of_different_lengths_are_refused_with_both_counts(tmp_path):
+    with pytest.raises(InputError, match=r"a has 3 lines but .*b has 2"):
+        read_parallel(write_lines(tmp_path / "a", "xyz"), write_lines(tmp_path / "b", "xy"))

@@ -1,0 +1,103 @@
+import json
+import shutil
+from pathlib import Path
+
+import fastparquet
+import pytest
+
+from smt_decoder import InputError, Translator, import_moses
+from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.manifest import sha256_of
+from smt_decoder.model.schema import SCHEMAS
+from tests.support import small_model, write_system
+
+PHRASES = "phrases/part-00000.parquet"
+
+
+def test_a_model_of_format_1_opens_whole():
+    """It was trained on seven model-written pairs."""
+    stored = Path(__file__).parent / "format-1"
+    folder = ModelFolder(stored)
+    for name in folder.manifest.tables:
+        assert folder.read_table(name).num_rows == folder.manifest.rows(name) > 0
+    best = Translator(stored).nbest(["Le chat noir voit l'oiseau."], 1)[0][0]
+    assert best.text == "The black cat sees the bird."
+    assert best.score == pytest.approx(2.6715, abs=1e-3)
+
+
+def test_the_manifest_describes_the_files_and_names_no_place(demo_model):
+    folder = ModelFolder(demo_model)
+    for name, parts in folder.manifest.tables.items():
+        assert sorted((demo_model / name).iterdir()) == folder.files(name)
+        for part, file in zip(parts, folder.files(name), strict=True):
+            assert (part.sha256, part.rows) == (sha256_of(file), len(read_part(file, name)))
+    assert "/" not in (demo_model / "manifest.json").read_text()
+
+
+@pytest.mark.parametrize("name", SCHEMAS)
+def test_a_second_parquet_reader_sees_the_same_rows(demo_model, name):
+    for file in ModelFolder(demo_model).files(name):
+        with file.open("rb") as stream:
+            frame = fastparquet.ParquetFile(stream).to_pandas().astype(object)
+        assert (
+            frame.where(frame.notna(), None).to_dict("records") == read_part(file, name).to_pylist()
+        )
+
+
+def test_a_moved_model_works(tmp_path):
+    moved = shutil.move(small_model(tmp_path), tmp_path / "a b")
+    shutil.rmtree(tmp_path / "system")
+    assert Translator(moved).translate(["le chat noir"]) == ["the black cat"]
+
+
+def flip_a_byte(data):
+    return data[:40] + bytes([data[40] ^ 1]) + data[41:]
+
+
+def with_field(**fields):
+    return lambda data: json.dumps(json.loads(data) | fields).encode()
+
+
+@pytest.mark.parametrize(
+    ("file", "change", "message"),
+    [
+        (PHRASES, None, "part-00000.parquet is missing"),
+        (PHRASES, lambda data: data[:-1], "part-00000.parquet is damaged"),
+        (PHRASES, flip_a_byte, "part-00000.parquet is damaged"),
+        ("manifest.json", None, "is not a model"),
+        ("manifest.json", lambda data: data[:50], "manifest.json is damaged"),
+        ("manifest.json", with_field(tables={}), "manifest.json is damaged"),
+        ("manifest.json", with_field(longest_source_phrase=99), "manifest.json is damaged"),
+        ("manifest.json", with_field(format_version=2), "version 2.*Upgrade"),
+        ("weights.txt", None, "weights.txt"),
+        ("weights.txt", lambda data: data.replace(b"0.5", b"nan"), "line 4: bad weights"),
+        ("weights.txt", lambda data: data.replace(b"0.5", b"1 2"), "line 4: bad weights"),
+        ("weights.txt", lambda data: data.replace(b"LM0", b"LM9"), "line 4: unknown"),
+        ("weights.txt", lambda data: data.replace(b"LM0", b"#"), "no weights for LM0"),
+    ],
+)
+def test_damage_is_named(tmp_path, file, change, message):
+    path = (model := small_model(tmp_path)) / file
+    path.write_bytes(change(path.read_bytes())) if change else path.unlink()
+    with pytest.raises(InputError, match=message):
+        Translator(model)
+
+
+def test_only_a_model_or_an_empty_folder_is_replaced(tmp_path):
+    ini, model = write_system(tmp_path / "system"), tmp_path / "model"
+    model.mkdir()
+    import_moses(ini, model)
+    import_moses(ini, model)
+    (model / "notes.txt").write_text("mine")
+    for place in (model, tmp_path / "system", ini):
+        with pytest.raises(InputError, match="empty folder"):
+            import_moses(ini, place)
+    assert (model / "notes.txt").read_text() == "mine"
+
+
+def test_a_failed_write_leaves_the_old_model(tmp_path):
+    model = small_model(tmp_path)
+    with pytest.raises(InputError):
+        import_moses(write_system(tmp_path / "system", phrases="broken\n"), model)
+    assert sorted(entry.name for entry in tmp_path.iterdir()) == ["model", "system"]
+    assert Translator(model).translate(["chat"]) == ["cat"]

@@ -1,0 +1,154 @@
+"""Helpers that several test files use."""
+
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from smt_decoder import import_moses
+from smt_decoder.arrays import Ragged, offsets_of
+from smt_decoder.files.reading import read_text
+from smt_decoder.model.folder import ModelFolder
+
+ROOT = Path(__file__).parents[1]
+
+MOSES_INI = """\
+[distortion-limit]
+6
+
+[feature]
+UnknownWordPenalty
+WordPenalty
+PhrasePenalty
+PhraseDictionaryMemory name=TranslationModel0 num-features=4 path=phrases
+LexicalReordering num-features=6 type=wbe-msd-bidirectional-fe-allff path=reordering
+Distortion
+KENLM name=LM0 factor=0 path=lm.arpa order=2
+
+[weight]
+UnknownWordPenalty0= 1
+WordPenalty0= -1
+PhrasePenalty0= 0.2
+TranslationModel0= 0.2 0.2 0.2 0.2
+LexicalReordering0= 0.3 0.3 0.3 0.3 0.3 0.3
+Distortion0= 0.3
+LM0= 0.5
+"""
+SMALL_ARPA = """\
+\\data\\
+ngram 1=7
+ngram 2=4
+
+\\1-grams:
+-3\t<unk>
+0\t<s>\t-1
+-1\t</s>
+-1\tthe\t-1
+-1\tcat\t-1
+-1\tblack\t-1
+-1\t&apos;s
+
+\\2-grams:
+-0.1\t<s> the
+-0.1\tthe black
+-0.1\tblack cat
+-0.1\tcat </s>
+
+\\end\\
+"""
+SMALL_SYSTEM = {
+    "moses.ini": MOSES_INI,
+    "lm.arpa": SMALL_ARPA,
+    "phrases": "le ||| the ||| 1 1 1 1 ||| 0-0 ||| 5 4 3 ||| |||\n"
+    "chat ||| cat ||| 1 1 1 1\n"
+    "noir ||| black ||| 1 1 1 1\n"
+    "l&apos; ||| the ||| 1 1 1 1\n"
+    "du chat ||| the cat &apos;s ||| 1 1 1 1\n",
+    "reordering": "le ||| the ||| 0.6 0.2 0.2 0.4 0.3 0.3\n",
+}
+
+
+def write_system(folder, **changes):
+    """A tiny Moses system; a keyword such as lm_arpa replaces one file."""
+    folder.mkdir(exist_ok=True)
+    for name, text in SMALL_SYSTEM.items():
+        (folder / name).write_text(changes.get(name.replace(".", "_"), text), encoding="utf-8")
+    return folder / "moses.ini"
+
+
+def small_model(folder, **languages):
+    import_moses(write_system(folder / "system"), folder / "model", **languages)
+    return folder / "model"
+
+
+def write_lines(path, lines):
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    return path
+
+
+def ragged(rows, dtype=np.int32):
+    values = np.array([value for row in rows for value in row], dtype)
+    return Ragged(values, offsets_of([len(row) for row in rows]))
+
+
+def rows_of(table):
+    return [table.row(index).tolist() for index in range(table.size)]
+
+
+def pack_links(pairs):
+    return sorted(source << 16 | target for source, target in pairs)
+
+
+def parse_link_line(line):
+    return {tuple(map(int, link.split("-"))) for link in line.split()}
+
+
+def table_rows(model, name):
+    return ModelFolder(model).read_table(name).to_pylist()
+
+
+def parse_arpa(path):
+    """{words: (log10 probability, log10 backoff)}"""
+    entries = (line.split("\t") for line in read_text(path) if "\t" in line)
+    return {tuple(e[1].split(" ")): (float(e[0]), float([*e, 0][2])) for e in entries}
+
+
+def format_arpa(ngrams):
+    orders = [[g for g in ngrams if len(g) == n + 1] for n in range(max(map(len, ngrams)))]
+    lines = ["\\data\\", *(f"ngram {n}={len(level)}" for n, level in enumerate(orders, 1))]
+    for n, level in enumerate(orders, 1):
+        lines += ["", f"\\{n}-grams:"]
+        lines += [f"{ngrams[g][0]}\t{' '.join(g)}\t{ngrams[g][1]}" for g in level]
+    return "\n".join([*lines, "", "\\end\\", ""])
+
+
+def slow_word_score(ngrams, ngram):
+    if ngram in ngrams:
+        return ngrams[ngram][0]
+    return ngrams.get(ngram[:-1], (0, 0))[1] + slow_word_score(ngrams, ngram[1:])
+
+
+def slow_lm_score(ngrams, words):
+    """The natural logarithm of a sentence's probability, by the definition of ARPA."""
+    order = max(map(len, ngrams))
+    words = ("<s>", *(word if (word,) in ngrams else "<unk>" for word in words), "</s>")
+    ends = range(2, len(words) + 1)
+    return math.log(10) * sum(slow_word_score(ngrams, words[:end][-order:]) for end in ends)
+
+
+def parse_nbest(path):
+    """{sentence: [(words, feature names, feature values, score)]}"""
+    lists = {}
+    for line in read_text(path):
+        number, words, features, score = (field.strip() for field in line.split("|||"))
+        names = [token for token in features.split() if token.endswith("=")]
+        values = [float(token) for token in features.split() if not token.endswith("=")]
+        lists.setdefault(int(number), []).append((words, names, values, float(score)))
+    return lists
+
+
+def run_python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=600, **options)

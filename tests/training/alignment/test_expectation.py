@@ -1,0 +1,147 @@
+"""The E-step against sums over every alignment, and against a plain forward-backward."""
+
+import itertools
+import math
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from spark_smt.alignment.cells import (
+    PairCounts,
+    add_tables,
+    add_totals,
+    new_cells,
+    prune,
+    read_counts,
+    sum_cells,
+)
+from spark_smt.alignment.expectation import SideModel, expect, new_side
+from spark_smt.alignment.parameters import initial_model
+from spark_smt.alignment.posteriors import NULL_PROBABILITY
+from tests.support import ragged
+
+WORDS, LONGEST = 6, 80
+
+
+def as_table(matrix, first_word=0):
+    rows = ragged([np.flatnonzero(row) for row in matrix])
+    return PairCounts(first_word, rows.offsets, rows.values, matrix[matrix > 0].astype(np.float32))
+
+
+def as_matrix(table):
+    matrix = np.zeros((len(table.offsets) - 1, WORDS))
+    rows = np.repeat(np.arange(len(matrix)), np.diff(table.offsets))
+    np.add.at(matrix, (rows, table.targets), table.counts)
+    assert np.count_nonzero(matrix) == len(table.counts)
+    return matrix
+
+
+def random_model(rng):
+    jumps = rng.uniform(0.1, 1, initial_model(WORDS, WORDS, LONGEST).jumps.shape[1])
+    arrays = rng.uniform(0.1, 1, WORDS), rng.uniform(0.1, 1, WORDS), np.stack([jumps, jumps[::-1]])
+    return SideModel(*(array.astype(np.float32) for array in arrays))
+
+
+def jump_probability(weights, start, end, states):
+    centre = len(weights) // 2 - start
+    return weights[centre + end] / weights[centre + 1 : centre + states + 2].sum()
+
+
+def enumerate_alignments(emissions, weights):
+    """Posteriors, jump counts and likelihood. `weights` is None for Model 1."""
+    observations, states = len(emissions), emissions.shape[1] - 1
+    posteriors, jumps, likelihood = np.zeros_like(emissions), Counter(), 0
+    for links in itertools.product(range(states + 1), repeat=observations):
+        probability = emissions[range(observations), links].prod()
+        path = [] if weights is None else [0, *filter(None, links), states + 1]
+        if weights is None:
+            probability /= (states + 1) ** observations
+        else:
+            probability *= math.prod(1 - NULL_PROBABILITY if k else NULL_PROBABILITY for k in links)
+        for start, end in itertools.pairwise(path):
+            probability *= jump_probability(weights, start, end, states)
+        likelihood += probability
+        posteriors[range(observations), links] += probability
+        for start, end in itertools.pairwise(path):
+            jumps[end - start] += probability
+    return posteriors / likelihood, {d: p / likelihood for d, p in jumps.items()}, likelihood
+
+
+def forward_backward(emissions, weights):
+    """The same for the HMM on long sentences, with explicit null states and dense matrices."""
+    width = emissions.shape[1]
+    pairs = itertools.product(range(width), range(width + 1))
+    moves = np.reshape([jump_probability(weights, *pair, width - 1) for pair in pairs], (width, -1))
+    step = np.hstack([(1 - NULL_PROBABILITY) * moves[:, :-1], NULL_PROBABILITY * np.eye(width)])
+    step[:, 0] = 0
+    step, emit = np.vstack([step, step]), np.hstack([emissions, np.tile(emissions[:, :1], width)])
+    forward, backward = [np.eye(2 * width)[0]], [np.tile(moves[:, -1], 2)]
+    for ahead, behind in zip(emit, emit[::-1], strict=True):
+        forward.append(forward[-1] @ step * ahead)
+        backward.insert(0, step @ (behind * backward[0]))
+    both = np.array(forward[1:]) * backward[1:] / backward[0][0]
+    return np.column_stack([both[:, width:].sum(axis=1), both[:, 1:width]]), None, backward[0][0]
+
+
+def check_e_step(seed, use_hmm, lengths, slow):
+    rng = np.random.default_rng(seed)
+    counts = rng.uniform(0.1, 1, (WORDS, WORDS)) * (rng.random((WORDS, WORDS)) < 0.7)
+    texts = [[rng.integers(0, WORDS, rng.choice(lengths)) for _ in range(4)] for _ in range(2)]
+    sides = [new_side(ragged(text), random_model(rng)) for text in texts]
+    cells = new_cells(sides[0].sentences, sides[1].sentences, WORDS)
+    read_counts(cells, as_table(counts[:2]), WORDS)
+    read_counts(cells, as_table(counts[2:], 2), WORDS)
+    expect(cells, *sides, use_hmm, True)
+    links = []
+    for own, other, table in ((0, 1, counts), (1, 0, counts.T)):
+        side, nulls, jumps, log_likelihood, best = sides[own], np.zeros(WORDS), Counter(), 0, []
+        links.append([])
+        for words, states in zip(texts[own], texts[other], strict=True):
+            real = table[words][:, states] * sides[other].model.scales[states]
+            emissions = np.column_stack([side.model.nulls[words], real])
+            weights = side.model.jumps[0].astype(float) if use_hmm else None
+            posteriors, used, likelihood = slow(emissions, weights)
+            np.add.at(nulls, words, posteriors[:, 0])
+            jumps.update(used)
+            log_likelihood += math.log(likelihood)
+            links[own].append(posteriors[:, 1:])
+            best += list(posteriors)
+        assert side.counts.log_likelihood[0] == pytest.approx(log_likelihood, abs=1e-3)
+        assert side.counts.nulls == pytest.approx(nulls, rel=1e-3, abs=1e-4)
+        for link, row in zip(side.best_links, best, strict=True):
+            assert row[link + 1] == pytest.approx(row.max(), rel=1e-3)
+        if slow is enumerate_alignments:
+            centre = len(side.counts.jumps) // 2
+            expected = [jumps[d] for d in range(-centre, centre + 1)]
+            assert side.counts.jumps == pytest.approx(expected, abs=1e-4)
+    agreed = np.zeros((WORDS, WORDS))
+    for f, e, forward, reverse in zip(*texts, *links, strict=True):
+        np.add.at(agreed, np.ix_(f, e), forward * reverse.T)
+    assert as_matrix(sum_cells(cells, 1, 5, WORDS)) == pytest.approx(
+        agreed[1:5], rel=1e-3, abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("use_hmm", [False, True])
+@pytest.mark.parametrize("seed", range(8))
+def test_short_pairs_equal_brute_force(seed, use_hmm):
+    check_e_step(seed, use_hmm, [1, 2, 3, 4], enumerate_alignments)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_lengths_around_the_lanes_equal_dense_matrices(seed):
+    check_e_step(seed, True, [2, 15, 16, 17, 32, 63, 64, LONGEST], forward_backward)
+
+
+def test_tables_add_up_and_only_pairs_unlikely_both_ways_are_pruned():
+    rng = np.random.default_rng(0)
+    parts = 10 ** rng.uniform(-9, 1, (3, 4, WORDS)) * (rng.random((3, 4, WORDS)) < 0.6)
+    table, total = add_tables([as_table(part, 2) for part in parts], WORDS), parts.sum(axis=0)
+    assert as_matrix(table) == pytest.approx(total, rel=1e-5)
+    sources, targets = np.zeros(WORDS), np.zeros(WORDS)
+    add_totals(table, sources, targets)
+    assert np.r_[sources, targets] == pytest.approx([0, 0, *total.sum(1), *total.sum(0)], rel=1e-5)
+    likely = (total / sources[2:, None] >= 1e-4) | (total / targets >= 1e-4)
+    assert (total > 0).sum() > likely.sum()
+    assert np.array_equal(as_matrix(prune(table, sources, targets)) > 0, likely)

@@ -1,0 +1,137 @@
+import gzip
+import lzma
+
+import pytest
+
+from smt_decoder import Translator, score
+from smt_decoder.files.reading import read_text
+from smt_decoder.model.folder import ModelFolder
+from spark_smt import InputError, SparkSettings, TrainingSettings, estimate_lm, train
+from spark_smt.cli import main
+from spark_smt.demo import DATA as DEMO
+from tests.support import table_rows, write_lines
+
+RAW = {"source_lang": "fr", "target_lang": "en"}
+TEST = read_text(DEMO / "test.fr")
+
+
+def test_multi30k_reaches_its_bleu(spark, data, tmp_path):
+    folder, model = data / "multi30k", tmp_path / "model"
+    dev = {"dev_source": folder / "dev.fr", "dev_reference": folder / "dev.en"}
+    train(folder / "train.fr.gz", folder / "train.en.gz", model, **RAW, **dev)
+    lines = read_text(folder / "test.fr")
+    translations = Translator(model, only_for=lines).translate(lines)
+    bleu = score(translations, [read_text(folder / "test.en")], metrics=["BLEU"])["BLEU"].score
+    print("M30K", bleu)
+    assert bleu > 40
+
+
+def test_compressed_pieces_give_the_same_tables(spark, demo_model, tmp_path):
+    for lang in ("fr", "en"):
+        lines = (DEMO / f"train.{lang}").read_bytes().replace(b"\n", b"\r\n").splitlines(True)
+        (tmp_path / f"a.{lang}.gz").write_bytes(gzip.compress(b"".join(lines[:100])))
+        (tmp_path / f"b.{lang}.xz").write_bytes(lzma.compress(b"".join(lines[100:])))
+    elsewhere = SparkSettings(work_dir=tmp_path / "scratch")
+    train(tmp_path / "*.fr.*", tmp_path / "*.en.*", tmp_path / "model", **RAW, spark=elsewhere)
+    assert (
+        ModelFolder(tmp_path / "model").manifest.tables == ModelFolder(demo_model).manifest.tables
+    )
+    assert list((tmp_path / "scratch").iterdir()) == []
+
+
+def test_links_and_an_arpa_file_made_apart_give_the_same_model(spark, demo_model, tmp_path):
+    corpus = ["--source", DEMO / "train.fr", "--target", DEMO / "train.en"]
+    corpus += ["--source-lang", "fr", "--target-lang", "en"]
+    links, lm, model = tmp_path / "links", tmp_path / "lm", tmp_path / "model"
+    assert main(list(map(str, ["align", *corpus, "--output", links]))) == 0
+    estimate_lm(DEMO / "train.en", lm, lang="en")
+    command = ["train", *corpus, "--alignments", links, "--lm", lm, "--model", model]
+    assert main(list(map(str, command))) == 0
+    assert Translator(model).nbest(TEST, 5) == Translator(demo_model).nbest(TEST, 5)
+
+
+def test_extra_text_reaches_only_the_language_model(spark, tmp_path):
+    source = write_lines(tmp_path / "source", ["Un chat.", "", "un " * 101, "Un chien."])
+    target = write_lines(tmp_path / "target", ["A cat.", "Lost", "long " * 101, "A dog."])
+    extra, model = write_lines(tmp_path / "extra", ["Zebras like a cat."]), tmp_path / "model"
+    train(source, target, model, **RAW, lm_text=extra, settings=TrainingSettings(lm_order=3))
+    ngrams = {row["ngram"] for row in table_rows(model, "lm")}
+    assert {"Zebras like a", "<s> a dog"} <= ngrams
+    assert not {"Lost", "long", "Zebras like a cat"} & ngrams
+    assert not any("Zebras" in row["target"] for row in table_rows(model, "phrases"))
+    pairs = ModelFolder(model).manifest.provenance["pairs"]
+    assert pairs == {"kept": 2, "empty": 1, "too_long": 1, "length_ratio": 0}
+
+
+def test_words_that_look_like_markup_are_ordinary_words(spark, tmp_path):
+    words = ["|", "|||", "<s>", "</s>", "<unk>", "\\<s>", "NULL", "nan", "&amp;", "[X]", '"']
+    source = write_lines(tmp_path / "source", words)
+    target = write_lines(tmp_path / "target", words[1:] + words[:1])
+    links, model = write_lines(tmp_path / "links", ["0-0"] * len(words)), tmp_path / "model"
+    train(source, target, model, tokenized=True, alignments=links)
+    best = [entry for (entry,) in Translator(model, only_for=words).nbest(words, 1)]
+    assert [entry.text for entry in best] == words[1:] + words[:1]
+    assert len({entry.features["LM0"] for entry in best}) == 1
+
+
+@pytest.mark.parametrize(
+    ("links", "message"),
+    [
+        (["0-0", "0-0", "0:1"], "b, line 1: '0:1' is not a link"),
+        (["0-0", "1-2", "0-0"], "a, line 2: the link 1-2 is outside a pair of 2 and 2 tokens"),
+        (["0-0", "-1-0", "0-0"], "a, line 2: '-1-0' is not a link"),
+        (["0-0"] * 4, "has 4 lines but .*text has 3"),
+        (["", "", ""], "no phrase pair"),
+    ],
+)
+def test_bad_links_are_refused_with_their_line(spark, tmp_path, monkeypatch, links, message):
+    monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 2)
+    text = write_lines(tmp_path / "text", ["x y"] * 3)
+    files = [write_lines(tmp_path / "a", links[:2]), write_lines(tmp_path / "b", links[2:])]
+    with pytest.raises(InputError, match=message):
+        train(text, text, tmp_path / "model", tokenized=True, alignments=files)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["a", "b", "text"]
+
+
+def test_a_corpus_with_no_usable_pair_is_refused(spark, tmp_path):
+    sides = write_lines(tmp_path / "a", ["x", ""]), write_lines(tmp_path / "b", ["", "y"])
+    with pytest.raises(InputError, match=r"none of the 2 pairs is usable \(2 empty"):
+        train(*sides, tmp_path / "model", tokenized=True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--source 2 --target 3", "2 has 2 lines but 3 has 3"),
+        ("--source 2 3 --target 3 2", "2 has 2 lines but 3 has 3"),
+        ("--source absent", "absent: no such file"),
+        ("--source-lang french", "not a language code"),
+        ("--dev-source 2", "Give both"),
+        ("--seed 4", "Give both"),
+        ("--dev-source 2 --dev-reference 3", "2 has 2 lines but 3 has 3"),
+        ("--lm 2", "2 has no \\data\\ header"),
+        ("--lm 2 --lm-text 2", "--lm-text has no effect"),
+        ("--lm 2 --lm-order 3", "--lm-order has no effect"),
+        ("--alignments 2 --hmm-iterations 9", "--hmm-iterations has no effect"),
+        ("--symmetrize union --posterior-threshold 0.9", "--posterior-threshold has no effect"),
+        ("--symmetrize best", "no way to symmetrise"),
+        ("--max-phrase-length 9", "between 1 and 8"),
+        ("--model 2", "2 is a file"),
+        ("--model .", "the current folder"),
+    ],
+)
+def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys, flags, message):
+    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.chdir(tmp_path)
+    for count in (2, 3):
+        write_lines(tmp_path / str(count), ["word"] * count)
+    valid = "train --source-lang fr --target-lang en --model model"
+    valid += "" if "--target " in flags else " --source 2 --target 2"
+    assert main([*valid.split(), *flags.split()]) == 2
+    assert message in capsys.readouterr().err.splitlines()[-1]
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["2", "3"]
+
+
+def test_raw_text_needs_its_languages(tmp_path):
+    with pytest.raises(InputError, match="--source-lang"):
+        train(DEMO / "train.fr", DEMO / "train.en", tmp_path / "model")
