@@ -1,13 +1,16 @@
 """Find the weights under which a pool of candidates has the best BLEU."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
 from smt_decoder.arrays import Array, group_positions
 from smt_decoder.tuning.line_search import Pool, best_step, pool_bleu, project
 
-_RESTARTS = 7
+# Climbs from anywhere mostly end far below the best. Climbs from near the best often pass it.
+_FAR_RESTARTS, _NEAR_RESTARTS, _NEAR_SPREAD = 2, 8, 0.03
 _RANDOM_DIRECTIONS = 10
 # A round of directions that gains less BLEU than this, on a scale of 1, ends a climb.
 _LEAST_GAIN = 5e-5
@@ -35,12 +38,18 @@ def merge_pools(old: Pool | None, new: Pool) -> Pool:
 
 
 def optimize(pool: Pool, starts: list[Array], random: np.random.Generator, threads: int) -> Array:
-    """Climb from `starts` and from random points; return the best weights reached."""
-    starts = [*starts, *random.uniform(-1, 1, (_RESTARTS, len(starts[0])))]
-    # Each climb has its own generator, so the result does not depend on the threads.
+    """Climb from `starts` and from random points, then again from around the best so far."""
+    size = len(starts[0])
     with ThreadPoolExecutor(threads) as executor:
-        climbs = executor.map(_climb, [pool] * len(starts), starts, random.spawn(len(starts)))
-        return max(climbs, key=lambda climb: climb[0])[1]
+
+        def climb_all(points: list[Array]) -> list[tuple[float, Array]]:
+            # Each climb has its own generator, so the result does not depend on the threads.
+            return list(executor.map(partial(_climb, pool), points, random.spawn(len(points))))
+
+        first = climb_all([*starts, *random.uniform(-1, 1, (_FAR_RESTARTS, size))])
+        best = max(first, key=itemgetter(0))
+        second = climb_all(list(random.normal(best[1], _NEAR_SPREAD, (_NEAR_RESTARTS, size))))
+    return max(best, *second, key=itemgetter(0))[1]
 
 
 def _climb(pool: Pool, weights: Array, random: np.random.Generator) -> tuple[float, Array]:
