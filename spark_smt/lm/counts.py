@@ -40,8 +40,10 @@ def windows(sentences: Ragged, order: int, width: int) -> Array:
         for last in range(first, end + 1):
             for back in range(min(order, last - first + 2)):
                 position = last - back
-                word = END_ID if position == end else sentences.values[max(position, first)]
-                rows[row, width - 1 - back] = START_ID if position < first else word
+                if first <= position < end:
+                    rows[row, width - 1 - back] = sentences.values[position]
+                else:
+                    rows[row, width - 1 - back] = START_ID if position < first else END_ID
             row += 1
     return rows
 

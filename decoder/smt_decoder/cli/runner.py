@@ -7,6 +7,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from io import TextIOWrapper
 from typing import NamedTuple
 
 from smt_decoder import __version__
@@ -35,6 +36,9 @@ def run(program: str, summary: str, commands: Sequence[Command], argv: Sequence[
         subparser.set_defaults(command=command.run)
         command.add_arguments(subparser)
     arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, TextIOWrapper):
+        # Results are UTF-8 in any locale, as the files are.
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
         with _logging_to_stderr(), _terminate_as_interrupt():
             arguments.command(arguments)

@@ -7,7 +7,9 @@ import pytest
 from smt_decoder import InputError
 from spark_smt import estimate_lm
 from spark_smt.cli import main
-from tests.support import parse_arpa, slow_word_score, write_lines
+from spark_smt.corpus.vocabulary import END_ID, START_ID
+from spark_smt.lm.counts import windows
+from tests.support import parse_arpa, ragged, slow_word_score, write_lines
 
 
 def slow_discounts(counts):
@@ -65,6 +67,12 @@ def test_the_model_equals_its_definition_and_sums_to_one(spark, tmp_path, monkey
     for ngram in rng.sample(sorted(ours), 20):
         total = sum(10 ** slow_word_score(ours, ngram[:-1] + word) for word in vocabulary)
         assert total == pytest.approx(1, abs=1e-5)
+
+
+def test_an_empty_last_sentence_reads_no_word():
+    """The plain Python function checks its indices; the compiled one would read past the end."""
+    rows = windows.py_func(ragged([[7], []]), 2, 2)
+    assert rows[:, :2].tolist() == [[START_ID, 7], [7, END_ID], [START_ID, END_ID]]
 
 
 def test_the_model_is_lmplzs(spark, parity, tmp_path):
