@@ -22,8 +22,7 @@ def test_multi30k_reaches_its_bleu(spark, data, tmp_path):
     lines = read_text(folder / "test.fr")
     translations = Translator(model, only_for=lines).translate(lines)
     bleu = score(translations, [read_text(folder / "test.en")], metrics=["BLEU"])["BLEU"].score
-    print("M30K", bleu)
-    assert bleu > 40
+    assert bleu > 48.6  # measured: 49.1
 
 
 def test_compressed_pieces_give_the_same_tables(spark, demo_model, tmp_path):
