@@ -6,6 +6,9 @@ import sys
 import time
 from pathlib import Path
 
+from smt_decoder import score
+from smt_decoder.files.reading import read_text
+
 DATA = Path(os.environ.get("SPARK_SMT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 EUROPARL = DATA / "europarl"
 DEV = ("--source", EUROPARL / "dev.fr", "--reference", EUROPARL / "dev.en")
@@ -28,6 +31,10 @@ def timed(*command: object, stdin: Path | None = None, stdout: Path | None = Non
 
 def spark_smt(*arguments: object) -> float:
     return timed(sys.executable, "-m", "spark_smt", *arguments)
+
+
+def bleu(output: list[str], reference: Path) -> float:
+    return score(output, [read_text(reference)], lowercase=True, metrics=["BLEU"])["BLEU"].score
 
 
 def print_row(*cells: object) -> None:

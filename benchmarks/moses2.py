@@ -53,7 +53,7 @@ class Moses2:
         with (folder / "lm.arpa").open("wb") as stream:
             write_arpa(stream, list(map(len, orders)), lambda n: [arpa_lines(orders[n - 1])])
         timed(programs / "build_binary", folder / "lm.arpa", folder / "lm.bin")
-        weights = (model.path / "weights.txt").read_text()
+        weights = (model.path / "weights.txt").read_bytes().decode()
         ini = _INI.format(search=model.manifest.search, folder=folder, weights=weights)
         (folder / "moses.ini").write_text(ini)
 

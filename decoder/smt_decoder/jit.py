@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numba
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from smt_decoder.progress import log
 
@@ -26,7 +27,7 @@ _INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may allocate, and is cached on disk."""
-    folder = cache_folder() / "kernels" / _source_digest(function.__module__)
+    folder = cache_folder() / "kernels" / source_digest(function.__module__)
     # numba reads this setting while it decorates, so other users of numba do not see it.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
@@ -34,6 +35,7 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = previous
     _compile_one_at_a_time(dispatcher, folder / f"{function.__name__}.lock")
+    _load_without_the_compiler(dispatcher._cache)
     return dispatcher
 
 
@@ -66,10 +68,10 @@ def cache_folder() -> Path:
 
 
 @cache
-def _source_digest(module: str) -> str:
+def source_digest(module: str) -> str:
     """Hash a module and those that it imports from: numba misses an edit to a callee."""
     source = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
-    imported = [_source_digest(name) for name in _OWN_IMPORT.findall(source)]
+    imported = [source_digest(name) for name in _OWN_IMPORT.findall(source)]
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:16]
 
 
@@ -86,6 +88,17 @@ def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
         return compile_anew(*types)
 
     dispatcher.compile, dispatcher._compiler.compile = locked, announced
+
+
+def _load_without_the_compiler(saved: Any) -> None:
+    """numba would first register all that it can compile, which doubles the time to start."""
+    if load := getattr(saved, "_load_overload", None):
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            rtsys.initialize(context)
+            return load(signature, context)
+
+        saved.load_overload = load_overload
 
 
 @cache

@@ -25,12 +25,6 @@ class Sentences(NamedTuple):
     def lines(self) -> Strings:
         return join_words(self.ids, self.words)
 
-    def renumbered(self) -> "Sentences":
-        """The same lines over a list of words with no repeats."""
-        distinct = pc.dictionary_encode(self.words)
-        ids = to_numpy(distinct.indices)[self.ids.values]
-        return Sentences(self.ids.with_values(ids), distinct.dictionary)
-
 
 def as_strings(texts: Iterable[str] | Strings) -> Strings:
     if isinstance(texts, pa.ChunkedArray):

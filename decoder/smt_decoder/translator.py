@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from smt_decoder.errors import InputError, require_range
-from smt_decoder.files.reading import PathLike
+from smt_decoder.files.storage import PathLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import TUNED_FEATURES, by_feature
 from smt_decoder.progress import progress
 from smt_decoder.search.decoder import Decoder, NBestLists
-from smt_decoder.search.tables import load_tables
+from smt_decoder.search.tables import load_tables, load_tables_for
 from smt_decoder.settings import MOST_NBEST, SearchSettings, thread_count
 from smt_decoder.text.codec import TextCodec
 
@@ -40,9 +40,11 @@ class Translation:
 class Translator:
     """A loaded model. Any number of threads may use it at once.
 
+    The first use of a model compiles it into the cache folder. Later ones map that into memory.
+
     Args:
-        model: The model folder.
-        only_for: Load only what these lines need, which is quicker and takes less memory.
+        model: The model folder, as a path or a URI.
+        only_for: Compile only what these lines need, and keep nothing in the cache.
             They translate exactly as with the whole model; any other line is refused.
         tokenized: Split the input on spaces and change nothing, in input or output.
         search: Replaces the model's own search settings.
@@ -62,8 +64,10 @@ class Translator:
         folder = ModelFolder(model)
         self._codec = TextCodec(folder, tokenized)
         self._loaded_for = None if only_for is None else frozenset(_as_lines(only_for))
-        needed = None if only_for is None else self._codec.encode_source(only_for)
-        tables = load_tables(folder, needed, self._threads)
+        if only_for is None:
+            tables = load_tables(folder, self._threads)
+        else:
+            tables = load_tables_for(folder, self._codec.encode_source(only_for), self._threads)
         self._decoder = Decoder(tables, folder.weights, search or folder.manifest.search)
 
     def translate(self, lines: Sequence[str]) -> list[str]:

@@ -12,7 +12,7 @@ _JUMP_SMOOTHING = 0.05
 
 def initial_model(words: int, other_words: int, longest: int) -> SideModel:
     """Uniform emissions, for a count of 1 in every cell; jumps that favour the next word."""
-    distances = np.arange(-longest - LANES, longest + LANES + 1)
+    distances = np.arange(-longest - 2 * LANES, longest + 2 * LANES + 1)
     return SideModel(
         np.full(words, 1 / other_words, np.float32),
         np.full(words, 1 / words, np.float32),

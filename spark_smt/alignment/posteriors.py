@@ -31,13 +31,14 @@ class Trellis(NamedTuple):
     scales: Array
     backward: Array
     leaving: Array  # one over the sum of a position's jump weights
+    reach: Array  # what jumps from the `active` positions bring to each one
     factors: Array  # for each of the `active` positions
     active: Array
 
 
 def new_trellis(size: int) -> Trellis:
     """For rows of up to `size` columns, padding included."""
-    matrices, vectors = np.zeros((2, size, size), np.float32), np.zeros((4, size), np.float32)
+    matrices, vectors = np.zeros((2, size, size), np.float32), np.zeros((5, size), np.float32)
     return Trellis(*matrices, *vectors, np.zeros(size, np.int64))  # type: ignore[call-arg]
 
 
@@ -65,7 +66,7 @@ def hmm_posteriors(
     """
     centre, width, weights = jumps.shape[1] // 2, states + 1, 0.0
     for vector in (trellis.leaving, trellis.backward, trellis.forward[0]):
-        for i in range(0, width, LANES):
+        for i in range(0, width + LANES, LANES):
             store(vector, i, spread(0))
     for distance in range(1, width + 1):
         weights += jumps[0, centre + distance]
@@ -87,7 +88,7 @@ def hmm_posteriors(
 
 @inline
 def _forward(matrix: Array, observations: int, width: int, jumps: Array, trellis: Trellis) -> float:
-    centre, log_likelihood = len(jumps) // 2, 0.0
+    log_likelihood = 0.0
     active, factors = trellis.active, trellis.factors
     for j in range(observations):
         before, after, row = trellis.forward[j], trellis.forward[j + 1], matrix[j]
@@ -96,11 +97,9 @@ def _forward(matrix: Array, observations: int, width: int, jumps: Array, trellis
             factors[k] = before[active[k]] * trellis.leaving[np.uint64(active[k])]
         stay, sums = spread(NULL_PROBABILITY * row[0]), spread(0)
         null_emission, row[0] = row[0], 0
+        _reach(jumps, width, count, trellis)
         for i in range(0, width, LANES):
-            reach = spread(0)
-            for k in range(count):
-                reach = reach + load(jumps, centre - active[k] + i) * spread(factors[k])
-            jumped = reach * load(row, i) * spread(1 - NULL_PROBABILITY)
+            jumped = load(trellis.reach, i) * load(row, i) * spread(1 - NULL_PROBABILITY)
             standing = jumped + load(before, i) * stay + spread(_NEVER_DENORMAL)
             store(trellis.jumped[j], i, jumped)
             store(after, i, standing)
@@ -109,6 +108,21 @@ def _forward(matrix: Array, observations: int, width: int, jumps: Array, trellis
         _scale(after, width, trellis.scales[j])
         log_likelihood += np.log(total(sums))
     return log_likelihood
+
+
+@inline
+def _reach(jumps: Array, width: int, count: int, trellis: Trellis) -> None:
+    """Two sums at once, here and going backward: each addition waits for the one before."""
+    for i in range(0, width, 2 * LANES):
+        low, high = spread(0), spread(0)
+        for k in range(count):
+            start, factor = len(jumps) // 2 - trellis.active[k] + i, spread(trellis.factors[k])
+            low, high = (
+                low + load(jumps, start) * factor,
+                high + load(jumps, start + LANES) * factor,
+            )
+        store(trellis.reach, i, low)
+        store(trellis.reach, i + LANES, high)
 
 
 @inline
@@ -127,13 +141,20 @@ def _backward(
         for k in range(count):
             state = np.uint64(active[k])
             factors[k] = np.float32(1 - NULL_PROBABILITY) * row[state] * backward[state] * scale
-        for i in range(0, width, LANES):
-            reach, staying = spread(0), load(backward, i) * stay
-            departing = load(before, i) * load(leaving, i)
+        for i in range(0, width, 2 * LANES):
+            low, high, later = spread(0), spread(0), i + LANES
+            from_low = load(before, i) * load(leaving, i)
+            from_high = load(before, later) * load(leaving, later)
             for k in range(count):
                 factor, used = spread(factors[k]), uses[np.uint64(active[k])]
-                reach = reach + load(jumps, centre - active[k] + i) * factor
-                store(used, i, load(used, i) + departing * factor)
+                low = low + load(jumps, centre - active[k] + i) * factor
+                high = high + load(jumps, centre - active[k] + later) * factor
+                store(used, i, load(used, i) + from_low * factor)
+                store(used, later, load(used, later) + from_high * factor)
+            store(trellis.reach, i, low)
+            store(trellis.reach, later, high)
+        for i in range(0, width, LANES):
+            reach, staying = load(trellis.reach, i), load(backward, i) * stay
             nulls = nulls + load(before, i) * staying
             store(backward, i, reach * load(leaving, i) + staying)
             store(row, i, load(posteriors, i))

@@ -1,13 +1,22 @@
 """The commands that run on Spark."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable
 from dataclasses import fields
 
 import spark_smt
 from smt_decoder.cli.commands import add_files, add_languages, add_model, add_seed, add_tokenized
 from smt_decoder.cli.runner import Command
-from spark_smt.settings import ALIGNER_SETTINGS, SYMMETRIZATIONS, SparkSettings, TrainingSettings
+from spark_smt.settings import (
+    ALIGN_SYMMETRIZATION,
+    ALIGNER_SETTINGS,
+    DEFAULT_MAX_TRANSLATIONS,
+    DEFAULT_MIN_COUNT,
+    PRUNED_FROM_PAIRS,
+    SYMMETRIZATIONS,
+    SparkSettings,
+    TrainingSettings,
+)
 
 _SETTINGS_HELP = {
     "max_length": "leave out pairs with more tokens on a side",
@@ -22,10 +31,10 @@ _SETTINGS_HELP = {
 }
 
 
-def _add_settings(parser: ArgumentParser, names: Iterable[str]) -> None:
+def _add_settings(parser: ArgumentParser, names: Iterable[str], **defaults: str) -> None:
     group = parser.add_argument_group("settings")
     for name in names:
-        default = getattr(TrainingSettings, name)
+        default = defaults.get(name, getattr(TrainingSettings, name))
         group.add_argument(
             "--" + name.replace("_", "-"),
             type=type(default),
@@ -33,6 +42,39 @@ def _add_settings(parser: ArgumentParser, names: Iterable[str]) -> None:
             metavar={int: "N", float: "X", str: "NAME"}[type(default)],
             help=f"{_SETTINGS_HELP[name]} (default: {default})",
         )
+
+
+def _add_pruning(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        f"pruning (by default none under {PRUNED_FROM_PAIRS:,} pairs)"
+    )
+    group.add_argument(
+        "--min-count",
+        type=int,
+        nargs="+",
+        metavar="N",
+        help="of a phrase pair with 1, 2, ... source words; the last N holds for longer ones "
+        f"(default: {' '.join(map(str, DEFAULT_MIN_COUNT))})",
+    )
+    group.add_argument(
+        "--max-translations",
+        type=int,
+        metavar="N",
+        help=f"of each source phrase; 0: all (default: {DEFAULT_MAX_TRANSLATIONS})",
+    )
+    group.add_argument(
+        "--significance",
+        type=_number_or_name,
+        metavar="X",
+        help="a+e, a-e or a number: the -log p of Fisher's test to exceed (default: no test)",
+    )
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _settings(arguments: Namespace) -> TrainingSettings:
@@ -48,10 +90,27 @@ def _add_spark(parser: ArgumentParser) -> None:
     group.add_argument(
         "--work-dir", metavar="DIR", help="for temporary files (default: beside the output)"
     )
+    group.add_argument(
+        "--conf",
+        type=_property,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a Spark property; may be repeated",
+    )
+
+
+def _property(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} has no value. Write it as spark.executor.cores=4")
+    return key, value
 
 
 def _spark(arguments: Namespace) -> SparkSettings:
-    return SparkSettings(master=arguments.master, work_dir=arguments.work_dir)
+    return SparkSettings(
+        master=arguments.master, work_dir=arguments.work_dir, conf=dict(arguments.conf)
+    )
 
 
 def _add_corpus(parser: ArgumentParser, language_note: str) -> None:
@@ -81,6 +140,7 @@ def _train_arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--lm-text", "more target text for the language model", False)
     parser.add_argument("--lm", metavar="ARPA", help="use this language model; estimate none")
     _add_settings(parser, _SETTINGS_HELP)
+    _add_pruning(parser)
     _add_spark(parser)
 
 
@@ -106,7 +166,9 @@ def _train(arguments: Namespace) -> None:
 def _align_arguments(parser: ArgumentParser) -> None:
     _add_corpus(parser, "for tokenising raw text")
     parser.add_argument("--output", metavar="F", help="default: standard output")
-    _add_settings(parser, ("max_length", "max_ratio", *ALIGNER_SETTINGS))
+    _add_settings(
+        parser, ("max_length", "max_ratio", *ALIGNER_SETTINGS), symmetrize=ALIGN_SYMMETRIZATION
+    )
     _add_spark(parser)
 
 

@@ -1,4 +1,4 @@
-"""The two shapes of Spark job that every stage uses: a map, and a map followed by shuffles.
+"""The shapes of Spark job that every stage uses: a map, and a map followed by shuffles.
 
 A record is a block of arrays, never a word or a phrase. A reducer gets its blocks in the order
 of their senders, so sums do not depend on the workers or on which task ends first.
@@ -22,13 +22,15 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Blocks, each with the bucket that it goes to; or, on arrival, the task that it came from.
 Blocks = Iterable[tuple[int, Any]]
+# Called as function(bucket, [(sender, block), ...]).
+Reducer = Callable[[int, list[tuple[int, Any]]], Any]
 
 
 class Reduce(NamedTuple):
-    """A shuffle into `buckets` tasks. Each calls `function(bucket, [(sender, block), ...])`."""
+    """A shuffle into `buckets` tasks."""
 
     buckets: int
-    function: Callable[[int, list[tuple[int, Any]]], Any]
+    function: Reducer
 
 
 class Jobs:
@@ -52,14 +54,33 @@ class Jobs:
         """Each step yields blocks for the next one. The last one's results are returned."""
         data: RDD[Any] = self._context.parallelize(items, len(items)).flatMap(mapper)
         for step in steps:
-            addressed = data.mapPartitionsWithIndex(_with_sender).partitionBy(step.buckets, int)
-            data = addressed.mapPartitionsWithIndex(partial(_reduce, step, step is steps[-1]))
-        return self._collect(label, data, len(items) + sum(step.buckets for step in steps))
+            reduce = partial(_reduce, step.function, step is steps[-1])
+            data = _shuffle(data, step.buckets).mapPartitionsWithIndex(reduce)
+        results = self._collect(label, data, len(items) + sum(step.buckets for step in steps))
+        data.cleanShuffleDependencies()  # else the files stay until the JVM collects garbage
+        return results
 
-    def _collect(self, label: str, data: RDD[Any], tasks: int) -> list[Any]:
+    @contextmanager
+    def shuffled(
+        self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], buckets: int
+    ) -> Iterator[Callable[[range, Reducer], list[Any]]]:
+        """Yield a function that reduces some buckets. The mappers run at its first call alone."""
+        data = _shuffle(self._context.parallelize(items, len(items)).flatMap(mapper), buckets)
+        mappers = [len(items)]
+
+        def reduce(chosen: range, function: Reducer) -> list[Any]:
+            results = data.mapPartitionsWithIndex(partial(_reduce, function, True))
+            return self._collect(label, results, len(chosen) + (mappers or [0]).pop(), chosen)
+
+        yield reduce
+        data.cleanShuffleDependencies()
+
+    def _collect(
+        self, label: str, data: RDD[Any], tasks: int, only: range | None = None
+    ) -> list[Any]:
         try:
             with self._watched(label, tasks):
-                return data.collect()
+                return self._context.runJob(data, iter, list(only)) if only else data.collect()
         except Py4JError as error:
             causes = re.findall(r"^[\w.]+(?:Error|Exception): .*", str(error), re.MULTILINE)
             cause = causes[0] if causes else str(error).splitlines()[-1]
@@ -107,10 +128,14 @@ def _or_input_error(function: Callable[[Item], Result], item: Item) -> Result | 
         return error
 
 
+def _shuffle(blocks: RDD[Any], buckets: int) -> RDD[Any]:
+    return blocks.mapPartitionsWithIndex(_with_sender).partitionBy(buckets, int)
+
+
 def _with_sender(sender: int, blocks: Blocks) -> Blocks:
     return ((bucket, (sender, block)) for bucket, block in blocks)
 
 
-def _reduce(step: Reduce, is_last: bool, bucket: int, arrivals: Blocks) -> Iterable[Any]:
-    result = step.function(bucket, sorted((block for _, block in arrivals), key=lambda b: b[0]))
+def _reduce(function: Reducer, is_last: bool, bucket: int, arrivals: Blocks) -> Iterable[Any]:
+    result = function(bucket, sorted((block for _, block in arrivals), key=lambda b: b[0]))
     return [result] if is_last else result

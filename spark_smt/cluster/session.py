@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -21,64 +21,68 @@ from pyspark.java_gateway import launch_gateway
 from smt_decoder.errors import InputError, SetupError
 from smt_decoder.jit import cache_folder
 from smt_decoder.progress import log
-from smt_decoder.settings import thread_count
+from spark_smt.cluster.class_archive import ClassArchive
+from spark_smt.cluster.configuration import (
+    is_on_this_machine,
+    job_settings,
+    launch_settings,
+    task_slots,
+)
 from spark_smt.cluster.java import java_home
 
-_ON_THIS_MACHINE = re.compile(r"local.*|spark://(127\.0\.0\.1|localhost):\d+")
-_DEFAULTS = {
-    "spark.ui.enabled": "false",
-    "spark.ui.showConsoleProgress": "false",
-    # Blocks are packed already.
-    "spark.shuffle.compress": "false",
-    "spark.shuffle.spill.compress": "false",
-    "spark.shuffle.file.buffer": "256k",
-    "spark.buffer.size": str(1 << 20),
-    "spark.driver.maxResultSize": "0",
-    # Tasks fill large arrays once, which is much quicker in huge pages. No task needs BLAS.
-    "spark.executorEnv.GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
-    "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
-}
+_JAVA_OPTIONS = "spark.driver.extraJavaOptions"
+# spark-submit has applied these before any Python runs.
+_READ_AT_LAUNCH = re.compile(r"spark\.(driver\.(memory|extra\w+)|submit\.deployMode)")
 
 
 @contextmanager
-def spark_context(master: str | None, log_file: Path, scratch: Path) -> Iterator[SparkContext]:
+def spark_context(
+    master: str | None, log_file: Path, scratch: Path | None, conf: Mapping[str, str] | None = None
+) -> Iterator[SparkContext]:
     """The active context, if there is one. Else a new one, which is stopped afterwards.
 
     A local Spark that is started here keeps its shuffle files under `scratch`.
     """
+    given = dict(conf or {}) | ({"spark.master": master} if master else {})
     if (active := SparkContext._active_spark_context) is not None:
-        if master not in (None, active.master):
-            raise InputError(f"Spark already runs on {active.master}, not {master}. Stop it first")
+        for key, value in given.items():
+            if active.getConf().get(key) != value:
+                raise InputError(f"Spark already runs, without {key}={value}. Stop it first")
         yield active
     elif SparkContext._gateway is not None or "PYSPARK_GATEWAY_PORT" in os.environ:
-        # Under spark-submit the JVM is up, with its master and settings. Add only what is unset.
+        # Under spark-submit the JVM is up, with its master and settings.
+        if late := list(filter(_READ_AT_LAUNCH.fullmatch, given)):
+            raise InputError(f"{late[0]} comes too late here. Give it to spark-submit itself")
         SparkContext._ensure_initialized()
-        conf = SparkConf()
-        for key, value in (_DEFAULTS | {"spark.app.name": "spark-smt"}).items():
-            conf.setIfMissing(key, value)
-        with _new_context(master=master, conf=conf) as context:
+        submitted = {"spark.master": "local[*]"} | dict(SparkConf().getAll())
+        settings = job_settings(submitted | given)
+        with _new_context(conf=SparkConf().setAll(list(settings.items()))) as context:
             yield context
     else:
-        with _own_spark(master or f"local[{thread_count(None)}]", log_file, scratch) as context:
+        given.setdefault("spark.master", f"local[{task_slots()}]")
+        with _own_spark(launch_settings(given, scratch), log_file) as context:
             yield context
 
 
 @contextmanager
-def _own_spark(master: str, log_file: Path, scratch: Path) -> Iterator[SparkContext]:
+def _own_spark(settings: dict[str, str], log_file: Path) -> Iterator[SparkContext]:
+    master = settings["spark.master"]
     log.info("Starting Spark on %s; its log is %s", master, log_file)
-    conf = SparkConf(loadDefaults=False).setAll(list(_configuration(master, scratch).items()))
     with tempfile.TemporaryDirectory(dir=cache_folder()) as wrapper, log_file.open("wb") as chatter:
-        gateway = None
+        gateway, java = None, java_home(Path(wrapper))
+        archive = ClassArchive(java)
+        options = f"{archive.java_option} {settings.get(_JAVA_OPTIONS, '')}"
+        conf = SparkConf(loadDefaults=False).setAll([*settings.items(), (_JAVA_OPTIONS, options)])
         logging.getLogger().addFilter(_is_not_from_py4j)
         try:
             try:
-                with _environment(_variables(master, Path(wrapper))):
+                with _environment(_variables(master, java)):
                     gateway = launch_gateway(conf, {"stdout": chatter, "stderr": chatter})
                     context = _new_context(conf=conf, gateway=gateway)
             except (PySparkRuntimeError, Py4JError) as error:
                 chatter.write(str(error).encode())
                 raise SetupError(
-                    f"Spark did not start on {master}. Check the master URL, and see {log_file}"
+                    f"Spark did not start on {master}. Check --master and --conf; see {log_file}"
                 ) from error
             try:
                 yield context
@@ -86,7 +90,7 @@ def _own_spark(master: str, log_file: Path, scratch: Path) -> Iterator[SparkCont
                 context.stop()
         finally:
             if gateway is not None:
-                _end_jvm(gateway)
+                archive.finish(_end_jvm(gateway))
             logging.getLogger().removeFilter(_is_not_from_py4j)
 
 
@@ -107,24 +111,9 @@ def _new_context(**arguments: Any) -> SparkContext:
     return context
 
 
-def _configuration(master: str, scratch: Path) -> dict[str, str]:
-    settings = _DEFAULTS | {"spark.master": master, "spark.app.name": "spark-smt"}
-    if _ON_THIS_MACHINE.fullmatch(master):
-        settings |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
-    if master.startswith("local"):
-        settings |= {
-            "spark.driver.memory": f"{1024 + 384 * thread_count(None)}m",
-            # The JVM only copies bytes here; its optimising compiler would take the kernels' cores.
-            "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
-        }
-        if "," not in str(scratch):  # Spark would read a list of folders
-            settings["spark.local.dir"] = str(scratch)
-    return settings
-
-
-def _variables(master: str, wrapper: Path) -> dict[str, str]:
-    variables = {"JAVA_HOME": str(java_home(wrapper))}
-    if _ON_THIS_MACHINE.fullmatch(master):
+def _variables(master: str, java: Path) -> dict[str, str]:
+    variables = {"JAVA_HOME": str(java)}
+    if is_on_this_machine(master):
         return variables | {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     return variables | {"PYSPARK_PYTHON": os.environ.get("PYSPARK_PYTHON", sys.executable)}
 
@@ -142,14 +131,15 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-def _end_jvm(gateway: Any) -> None:
+def _end_jvm(gateway: Any) -> int:
     """pyspark would keep the JVM until Python exits, and reuse it with its old settings."""
     with suppress(Py4JError):
         gateway.shutdown()
     gateway.proc.stdin.close()  # the JVM's sign to exit
     try:
-        gateway.proc.wait(timeout=20)
+        gateway.proc.wait(timeout=60)
     except subprocess.TimeoutExpired:
         gateway.proc.kill()
         gateway.proc.wait()
     SparkContext._gateway = SparkContext._jvm = None
+    return gateway.proc.returncode

@@ -1,43 +1,58 @@
 """Temporary files that the driver and the tasks share. Each appears whole or not at all."""
 
+import io
+import os
 from dataclasses import dataclass
 from pathlib import Path
-from uuid import uuid4
+from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 
 from smt_decoder.arrays import Array, Ragged
+from smt_decoder.files.storage import Location, RemotePath
+from smt_decoder.files.writing import new_file
 from smt_decoder.strings import Strings, from_utf8_bytes, utf8_bytes
+
+# The mark, the version and the length of the rest of the header.
+_PREAMBLE = 10
 
 
 @dataclass(frozen=True)
 class Workspace:
-    """A file is a run of arrays in numpy's .npy format, each padded to keep the next aligned."""
+    """A file is a run of arrays in numpy's .npy format, each padded to keep the next aligned.
 
-    folder: Path
+    A name always has the same content, even if a task that writes it runs twice.
+    """
+
+    folder: Location
 
     def save(self, name: str, *arrays: Array) -> None:
-        draft = self.folder / f".{name}.{uuid4().hex}"
-        with draft.open("wb") as stream:
-            for array in arrays:
-                npy.write_array(stream, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
-                stream.write(bytes(-stream.tell() % npy.ARRAY_ALIGN))
-        draft.replace(self.folder / name)
+        if isinstance(file := self.folder / name, RemotePath):
+            _write(content := io.BytesIO(), arrays)
+            file.write_bytes(content.getbuffer())
+        else:
+            with new_file(file, durable=False) as stream:
+                _write(stream, arrays)
 
     def load(self, name: str) -> list[Array]:
-        """Map the arrays into memory. Changing one does not change the file."""
-        arrays = []
-        with (self.folder / name).open("rb") as stream:
-            mapped = np.memmap(stream, np.uint8, "c")
-            stream.seek(0)
-            while stream.tell() < len(mapped):
-                npy.read_magic(stream)
-                shape, _, dtype = npy.read_array_header_1_0(stream)
-                array: Array = np.ndarray(shape, dtype, mapped, stream.tell())
-                stream.seek(array.nbytes + -array.nbytes % npy.ARRAY_ALIGN, 1)
-                arrays.append(array)
-        return arrays
+        """Changing an array does not change the file."""
+        if isinstance(file := self.folder / name, RemotePath):
+            return _parse(np.frombuffer(bytearray(file.read_bytes()), np.uint8))
+        return _parse(np.memmap(file, np.uint8, "c"))
+
+    def load_shared(self, name: str) -> list[Array]:
+        """`load` for a file that many tasks read: an executor fetches it only once."""
+        from pyspark import TaskContext
+
+        if not (isinstance(self.folder, RemotePath) and TaskContext.get()):
+            return self.load(name)
+        # Spark names the executor's own folders here, and deletes them at the end.
+        copies = Path(os.environ["SPARK_LOCAL_DIRS"].split(",")[0], self.folder.name)
+        if not (copies / name).exists():
+            with new_file(copies / name, durable=False) as stream:
+                stream.write((self.folder / name).read_bytes())
+        return Workspace(copies).load(name)
 
     def load_ragged(self, name: str) -> Ragged:
         return Ragged(*self.load(name))
@@ -48,6 +63,25 @@ class Workspace:
     def load_strings(self, name: str) -> Strings:
         return from_utf8_bytes(self.load_ragged(name))
 
-    def remove(self, prefix: str) -> None:
-        for file in self.folder.glob(f"{prefix}*"):
-            file.unlink()
+    def remove(self, *prefixes: str) -> None:
+        for file in self.folder.iterdir():
+            if file.name.startswith(prefixes):
+                file.unlink()
+
+
+def _write(stream: BinaryIO, arrays: tuple[Array, ...]) -> None:
+    for array in arrays:
+        npy.write_array(stream, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+        stream.write(bytes(-stream.tell() % npy.ARRAY_ALIGN))
+
+
+def _parse(content: Array) -> list[Array]:
+    arrays, position = [], 0
+    while position < len(content):
+        length = int.from_bytes(content[position + _PREAMBLE - 2 : position + _PREAMBLE], "little")
+        npy.read_magic(header := io.BytesIO(content[position : position + _PREAMBLE + length].data))
+        shape, _, dtype = npy.read_array_header_1_0(header)
+        array: Array = np.ndarray(shape, dtype, content, position + header.tell())
+        position += header.tell() + array.nbytes + -array.nbytes % npy.ARRAY_ALIGN
+        arrays.append(array)
+    return arrays

@@ -12,7 +12,7 @@ from smt_decoder.errors import InputError
 from smt_decoder.hashing import KeyIndex, index_keys
 from smt_decoder.progress import log
 from smt_decoder.settings import TextSettings
-from smt_decoder.strings import Sentences, Strings, hash_texts
+from smt_decoder.strings import Sentences, Strings, from_utf8_bytes, hash_texts
 from smt_decoder.text.casing import opens_sentence
 from smt_decoder.text.tokenize import split_tokenized, tokenize
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
@@ -20,7 +20,7 @@ from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import KEPT, OUTCOMES, classify_pairs
 from spark_smt.corpus.sharding import Shard
-from spark_smt.corpus.vocabulary import add_counts, build_vocabulary, count_words
+from spark_smt.corpus.vocabulary import FIRST_WORD, add_counts, build_vocabulary, count_words
 from spark_smt.settings import TrainingSettings
 
 _SHARDS_PER_COUNT_BUCKET = 32
@@ -33,6 +33,7 @@ class Corpus:
     work: Workspace
     shards: list[Shard]
     tokens: dict[str, int]  # of each side, extra text included
+    pairs: int  # that cleaning kept
 
     @property
     def pair_shards(self) -> list[Shard]:
@@ -42,11 +43,19 @@ class Corpus:
         """The lines that cleaning kept, as word numbers."""
         return self.work.load_ragged(shard.file(side))
 
+    def aligned(self, shard: Shard) -> tuple[Ragged, Ragged, Ragged]:
+        """The source, the target, and the links that alignment left."""
+        links = self.work.load_ragged(shard.file("links"))
+        return self.sentences(shard, "source"), self.sentences(shard, "target"), links
+
     def kept_lines(self, shard: Shard) -> Array:
         return self.work.load(shard.file("kept"))[0]
 
     def words(self, side: str) -> Strings:
-        return self.work.load_strings(f"words-{side}")
+        return from_utf8_bytes(Ragged(*self.work.load_shared(f"words-{side}")))
+
+    def word_counts(self, side: str) -> Array:
+        return self.work.load(f"counts-{side}")[0]
 
 
 class Prepared(NamedTuple):
@@ -70,16 +79,16 @@ def prepare_corpus(
             raise InputError("the text has no words. Check that the files are the right ones")
         vocabulary = build_vocabulary(counts, truecase=not text.tokenized)
         work.save_strings(f"words-{side}", vocabulary.words())
+        work.save(f"counts-{side}", np.pad(vocabulary.table["count"].to_numpy(), (FIRST_WORD, 0)))
         spellings, _ = index_keys(vocabulary.spellings)
         work.save(f"numbers-{side}", *spellings, vocabulary.numbers, vocabulary.opening_numbers)
         vocabularies[side] = vocabulary.table
     jobs.map("Numbering words", partial(_number_shard, work), shards)
-    for stage in ("raw-source", "raw-target", "tokens-", "numbers-"):
-        work.remove(stage)
+    work.remove("raw-source", "raw-target", "tokens-", "numbers-")
     tokens = {side: int(table["count"].to_numpy().sum()) for side, table in vocabularies.items()}
     for side, table in vocabularies.items():
         log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
-    return Prepared(Corpus(work, shards, tokens), vocabularies, outcomes)
+    return Prepared(Corpus(work, shards, tokens, outcomes["kept"]), vocabularies, outcomes)
 
 
 class _Counts(NamedTuple):
@@ -123,7 +132,7 @@ def _add_word_counts(_: int, blocks: list[tuple[int, Any]]) -> _Counts:
 def _number_shard(work: Workspace, shard: Shard) -> None:
     for side in shard.sides:
         ids, offsets, opens, spellings = work.load(shard.file(f"tokens-{side}"))
-        slots, numbers, opening_numbers = work.load(f"numbers-{side}")
+        slots, numbers, opening_numbers = work.load_shared(f"numbers-{side}")
         known = KeyIndex(slots).find(spellings)[ids]
         work.save(
             shard.file(side), np.where(opens, opening_numbers[known], numbers[known]), offsets

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
-from pathlib import Path
 from typing import NamedTuple
 
 from smt_decoder.files.reading import read_blocks, require_same_length
+from smt_decoder.files.storage import Location
 from smt_decoder.strings import as_strings
 from spark_smt.cluster.workspace import Workspace
 
@@ -47,7 +47,7 @@ class CutText(NamedTuple):
         raise IndexError(index)
 
 
-def cut_pairs(work: Workspace, source: list[Path], target: list[Path]) -> CutText:
+def cut_pairs(work: Workspace, source: list[Location], target: list[Location]) -> CutText:
     """Shard both sides of a corpus, and refuse them unless they are line-parallel."""
     with ThreadPoolExecutor(1) as pool:  # decompressing releases the GIL
         other = pool.submit(cut_text, work, target, "pairs", "target")
@@ -60,7 +60,7 @@ def cut_pairs(work: Workspace, source: list[Path], target: list[Path]) -> CutTex
     return sources
 
 
-def cut_text(work: Workspace, paths: list[Path], text: str, side: str) -> CutText:
+def cut_text(work: Workspace, paths: list[Location], text: str, side: str) -> CutText:
     result = CutText([], [])
 
     def lines_of_all() -> Iterator[str]:

@@ -1,11 +1,11 @@
 """The Spark jobs of `filter`: one task for each file of the phrase table and the language model."""
 
 from functools import partial
-from pathlib import Path
 
 import pyarrow.compute as pc
 
 from smt_decoder.arrays import Ragged
+from smt_decoder.files.storage import Location
 from smt_decoder.hashing import KeyIndex
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Part
@@ -24,7 +24,7 @@ from spark_smt.cluster.workspace import Workspace
 
 
 def filter_tables(
-    jobs: Jobs, work: Workspace, model: ModelFolder, source: Source, draft: Path
+    jobs: Jobs, work: Workspace, model: ModelFolder, source: Source, draft: Location
 ) -> dict[str, list[Part]]:
     spans = source_spans(source, model.manifest.longest_source_phrase)
     work.save("spans", *spans.spans, *spans.groups)
@@ -44,19 +44,19 @@ def filter_tables(
     return tables | {"phrases": [part for part, _ in selected], "lm": lm}
 
 
-def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Path]]:
-    return list(enumerate(file.absolute() for file in model.files(table)))
+def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Location]]:
+    return list(enumerate(file.resolve() for file in model.files(table)))
 
 
 def _filter_phrases(
-    work: Workspace, draft: Path, part: tuple[int, Path]
+    work: Workspace, draft: Location, part: tuple[int, Location]
 ) -> tuple[Part, TargetWords]:
-    slots, *groups = work.load("spans")
+    slots, *groups = work.load_shared("spans")
     rows, words = select_phrases(part[1], SourceSpans(KeyIndex(slots), Ragged(*groups)))
     return write_part(draft, "phrases", part[0], rows), words
 
 
-def _filter_ngrams(work: Workspace, draft: Path, part: tuple[int, Path]) -> Part:
+def _filter_ngrams(work: Workspace, draft: Location, part: tuple[int, Location]) -> Part:
     return write_part(
-        draft, "lm", part[0], select_ngrams(part[1], TargetWords(*work.load("usable")))
+        draft, "lm", part[0], select_ngrams(part[1], TargetWords(*work.load_shared("usable")))
     )

@@ -6,13 +6,13 @@ bucket that holds the history as an n-gram, and gets the totals back. The driver
 
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from smt_decoder.arrays import Array, Ragged, offsets_of
+from smt_decoder.files.storage import Location
 from smt_decoder.hashing import index_keys
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.schema import lm_spelling
@@ -71,7 +71,7 @@ class _Plan:
         return [Level(*self.corpus.work.load(name)) for name in names]
 
 
-def write_language_model(jobs: Jobs, corpus: Corpus, order: int, draft: Path) -> list[Part]:
+def write_language_model(jobs: Jobs, corpus: Corpus, order: int, draft: Location) -> list[Part]:
     plan = _Plan(corpus, order, bucket_count(corpus.tokens["target"] * (order + 1) // 3))
     reduce = Reduce(plan.buckets, partial(_count_ngrams, plan))
     results = jobs.map_reduce("Counting n-grams", partial(_windows, plan), corpus.shards, reduce)
@@ -139,7 +139,7 @@ def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) ->
     # The spare last row, of zeros, stands for an n-gram that is no history.
     sums = [np.bincount(numbers, column, len(rows) + 1) for column in rows[:, width:].T]
     totals = np.column_stack(sums).astype(np.int32)
-    discounts, unigrams = plan.corpus.work.load("lm-smoothing")
+    discounts, unigrams = plan.corpus.work.load_shared("lm-smoothing")
     own, backoffs = _own_ngrams(plan, bucket, plan.levels(bucket), unigrams), []
     for n, words in enumerate(own[:-1], 1):
         found = histories.find(hash_rows(padded(words, width), 0, width))
@@ -150,13 +150,13 @@ def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) ->
     return [(sender, pack(totals, asked.row(index))) for index, (sender, _) in enumerate(blocks)]
 
 
-def _write_ngrams(plan: _Plan, draft: Path, bucket: int, blocks: list[tuple[int, Any]]) -> Part:
+def _write_ngrams(plan: _Plan, draft: Location, bucket: int, blocks: list[tuple[int, Any]]) -> Part:
     work, levels = plan.corpus.work, plan.levels(bucket)
     _, rows_of_ngrams, sent, _ = work.load(f"lm-histories-{bucket}")
     answer_of_row = np.empty_like(sent)
     answer_of_row[sent] = np.arange(len(sent))
     history_sums = unpack(blocks, HISTORY_SUMS).take(answer_of_row[rows_of_ngrams], axis=0)
-    discounts, unigrams = work.load("lm-smoothing")
+    discounts, unigrams = work.load_shared("lm-smoothing")
     own = _own_ngrams(plan, bucket, levels, unigrams)
     probabilities, lower = [unigrams[own[0][:, 0]]], unigrams[levels[0].words[:, 0]]
     for level, amounts in zip(levels[1:], discounts[1:], strict=True):

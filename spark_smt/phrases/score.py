@@ -1,9 +1,12 @@
 """Count phrase pairs by target phrase, then by source phrase, and turn the counts into scores."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 
 from smt_decoder.arrays import Array, Ragged, group_positions
+from smt_decoder.hashing import index_keys
 from smt_decoder.intrinsics import trailing_zeros
 from smt_decoder.jit import kernel
 from smt_decoder.model.schema import REORDERING_SCORES
@@ -11,9 +14,10 @@ from smt_decoder.search.features import DISCONTINUOUS
 from smt_decoder.strings import Strings, join_words
 from spark_smt.alignment.link_text import format_links
 from spark_smt.alignment.symmetrize import LINK_SHIFT
-from spark_smt.cluster.rows import Groups, group_rows, words_of_rows
+from spark_smt.cluster.rows import Groups, group_rows, hash_rows, words_of_rows
 from spark_smt.phrases.extract import COUNT, LINKS_HIGH, LINKS_LOW, ORIENTATIONS, inner_links
 from spark_smt.phrases.lexicon import Lexicon, lexical_weights
+from spark_smt.phrases.pruning import among_the_best
 from spark_smt.settings import LONGEST_PHRASE
 
 # A counted pair keeps its words, links and count where an extracted one has them. The target
@@ -33,16 +37,43 @@ def count_pairs(rows: Array, longest: int) -> Array:
     return _count_pairs(rows, longest, pairs, wordings.sums(counts)[wordings.of_row], target_counts)
 
 
+class ScoredPairs(NamedTuple):
+    """Those of one source phrase are together."""
+
+    rows: Array  # counted
+    source_counts: Array
+    lexical: Array  # see `lexical_weights`
+
+    def only(self, kept: Array) -> "ScoredPairs":
+        lexical = self.lexical.compress(kept, axis=1)
+        return ScoredPairs(self.rows.compress(kept, axis=0), self.source_counts[kept], lexical)
+
+
 def score_pairs(
-    rows: Array, longest: int, lexicon: Lexicon, source_words: Strings, target_words: Strings
+    rows: Array, longest: int, dropped: tuple[Array, Array], lexicon: Lexicon, limit: int
+) -> ScoredPairs:
+    """Score all the counted rows of some source phrases, and keep the `limit` best of each.
+
+    `dropped` has the source's hash and the count of each pair that was too rare to be sent.
+    """
+    index, sources = index_keys(hash_rows(rows, longest, 2 * longest))
+    size, counts = int(sources.max(initial=-1)) + 1, rows[:, 2 * longest + COUNT]
+    totals = np.bincount(sources, counts, size)
+    totals = totals + np.bincount(index.find(dropped[0]) + 1, dropped[1], size + 1)[1:]
+    order = group_positions(sources, size).values
+    rows, sources = rows.take(order, axis=0), sources[order]
+    lexical = lexical_weights(rows, longest, lexicon)
+    scored = ScoredPairs(rows, totals[sources].astype(np.int64), lexical)
+    return scored.only(among_the_best(sources, counts[order], lexical, limit)) if limit else scored
+
+
+def as_table(
+    pairs: ScoredPairs, longest: int, source_words: Strings, target_words: Strings
 ) -> pa.Table:
-    """Rows of the `phrases` table, from all the counted rows of some source phrases."""
-    sources = group_rows(rows, longest, 2 * longest)
-    order = group_positions(sources.of_row, len(sources.first_rows)).values
-    source_counts = sources.sums(rows[:, 2 * longest + COUNT])[sources.of_row[order]]
-    rows = rows.take(order, axis=0)
+    """Rows of the `phrases` table."""
+    rows, source_counts, lexical = pairs
     numbers = np.ascontiguousarray(rows[:, 2 * longest :].T)
-    counts, lexical = numbers[COUNT].astype(np.float32), lexical_weights(rows, longest, lexicon)
+    counts = numbers[COUNT].astype(np.float32)
     columns = {
         "source": join_words(words_of_rows(rows, longest, 2 * longest), source_words),
         "target": join_words(words_of_rows(rows, 0, longest), target_words),

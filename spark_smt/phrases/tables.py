@@ -1,83 +1,108 @@
-"""The Spark jobs that build the lexicon and the phrase table from the shards' links."""
+"""The Spark jobs that build the phrase table: a shuffle by target phrase, then one by source."""
 
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from smt_decoder.arrays import Ragged
+from smt_decoder.arrays import Array, group_positions
 from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
 from smt_decoder.model.manifest import Part
-from smt_decoder.model.writer import write_part, write_table
+from smt_decoder.model.writer import write_part
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
-from spark_smt.cluster.rows import bucket_count, combine_repeats, scatter, unpack
+from spark_smt.cluster.rows import (
+    bucket_count,
+    buckets_of,
+    combine_repeats,
+    hash_rows,
+    pack,
+    scatter,
+    unpack,
+)
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
-from spark_smt.phrases.extract import EXTRACTED_COLUMNS, extract_pairs
-from spark_smt.phrases.lexicon import Lexicon, WordPairs, add_word_pairs, build_lexicon, count_links
-from spark_smt.phrases.score import COUNTED_COLUMNS, count_pairs, score_pairs
-
-_SHARDS_PER_LEXICON_BUCKET = 32
-
-
-def write_lexicon(jobs: Jobs, corpus: Corpus, draft: Path) -> list[Part]:
-    shards = corpus.pair_shards
-    reduce = Reduce(1 + len(shards) // _SHARDS_PER_LEXICON_BUCKET, _add_links)
-    mapper = partial(_count_links, corpus, reduce.buckets)
-    pairs = add_word_pairs(jobs.map_reduce("Counting links", mapper, shards, reduce))
-    lexicon, table = build_lexicon(pairs, corpus.words("source"), corpus.words("target"))
-    corpus.work.save("lexicon", *lexicon)
-    return write_table(draft, "lexicon", table)
+from spark_smt.phrases.extract import COUNT, EXTRACTED_COLUMNS, extract_pairs
+from spark_smt.phrases.lexicon_job import load_lexicon
+from spark_smt.phrases.pruning import Pruning, frequent_enough
+from spark_smt.phrases.score import COUNTED_COLUMNS, ScoredPairs, as_table, count_pairs, score_pairs
+from spark_smt.phrases.significance import SignificanceTest
 
 
-def write_phrases(jobs: Jobs, corpus: Corpus, longest: int, draft: Path) -> list[Part]:
-    """Shuffle by target phrase, then by source phrase. Needs `write_lexicon` first."""
+@dataclass(frozen=True)
+class _Plan:
+    corpus: Corpus
+    longest: int
+    buckets: int
+    pruning: Pruning
+    draft: Location
+
+    @property
+    def test(self) -> SignificanceTest:
+        return SignificanceTest(self.corpus, self.longest, self.buckets)
+
+
+def write_phrases(
+    jobs: Jobs, corpus: Corpus, longest: int, pruning: Pruning, draft: Location
+) -> list[Part]:
+    """Needs `write_lexicon` first."""
     # A source token starts fewer phrase pairs than this on average.
     buckets = bucket_count(corpus.tokens["source"] * longest * 2 // 3)
+    plan = _Plan(corpus, longest, buckets, pruning, draft)
     parts: list[Part] = jobs.map_reduce(
         "Extracting and scoring phrases",
-        partial(_extract, corpus, longest, buckets),
+        partial(_extract, plan),
         corpus.pair_shards,
-        Reduce(buckets, partial(_count, longest, buckets)),
-        Reduce(buckets, partial(_score, corpus, longest, draft)),
+        Reduce(buckets, partial(_count, plan)),
+        Reduce(buckets, partial(_score, plan)),
     )
+    if pruning.significance is not None:
+        parts = plan.test.run(jobs, partial(_write_significant, plan))
+        corpus.work.remove("scored-")
     if not any(part.rows for part in parts):
+        if max(pruning.min_count) > 1 or pruning.significance is not None:
+            raise InputError("pruning left no phrase pair. Lower --min-count or --significance")
         raise InputError("the links allow no phrase pair. Check the alignments and their settings")
     return parts
 
 
-def _aligned(corpus: Corpus, shard: Shard) -> tuple[Ragged, Ragged, Ragged]:
-    links = corpus.work.load_ragged(shard.file("links"))
-    return corpus.sentences(shard, "source"), corpus.sentences(shard, "target"), links
+def _extract(plan: _Plan, shard: Shard) -> Blocks:
+    rows = extract_pairs(*plan.corpus.aligned(shard), plan.longest)
+    return scatter(rows, (0, plan.longest), plan.buckets, only=combine_repeats(rows))
 
 
-def _count_links(corpus: Corpus, buckets: int, shard: Shard) -> Blocks:
-    keys, counts = count_links(*_aligned(corpus, shard))
-    for bucket in range(buckets):
-        chosen = np.flatnonzero(keys % buckets == bucket)
-        yield bucket, WordPairs(keys[chosen], counts[chosen])
+def _count(plan: _Plan, _: int, blocks: list[tuple[int, Any]]) -> Blocks:
+    """Of a pair that is too rare, only its share of its source's count goes on."""
+    longest, least = plan.longest, np.array(plan.pruning.min_count)
+    rows = count_pairs(unpack(blocks, 2 * longest + EXTRACTED_COLUMNS), longest)
+    hashes, counts = hash_rows(rows, longest, 2 * longest), rows[:, 2 * longest + COUNT].copy()
+    kept = frequent_enough(rows[:, longest:], counts, least)
+    routes = group_positions(2 * buckets_of(hashes, plan.buckets) + kept, 2 * plan.buckets)
+    for bucket in range(plan.buckets):
+        rare, frequent = routes.row(2 * bucket), routes.row(2 * bucket + 1)
+        rare_counts = counts[rare].astype(np.min_scalar_type(least.max()))
+        yield bucket, (pack(rows, frequent), hashes[rare], rare_counts)
 
 
-def _add_links(_: int, blocks: list[tuple[int, Any]]) -> WordPairs:
-    return add_word_pairs([block for _, block in blocks])
+def _score(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Part | None:
+    longest, (packed, hashes, counts) = plan.longest, zip(*(b for _, b in blocks), strict=True)
+    rows = unpack(list(enumerate(packed)), 2 * longest + COUNTED_COLUMNS)
+    dropped, lexicon = (np.concatenate(hashes), np.concatenate(counts)), load_lexicon(plan.corpus)
+    pairs = score_pairs(rows, longest, dropped, lexicon, plan.pruning.max_translations)
+    if plan.pruning.significance is None:
+        return _write(plan, bucket, pairs)
+    plan.corpus.work.save(f"scored-{bucket}", *pairs)
+    sources, targets = (hash_rows(pairs.rows, start, start + longest) for start in (longest, 0))
+    plan.test.submit(bucket, sources, targets)
+    return None
 
 
-def _extract(corpus: Corpus, longest: int, buckets: int, shard: Shard) -> Blocks:
-    rows = extract_pairs(*_aligned(corpus, shard), longest)
-    return scatter(rows, (0, longest), buckets, only=combine_repeats(rows))
+def _write_significant(plan: _Plan, bucket: int, significance: Array) -> Part:
+    pairs = ScoredPairs(*plan.corpus.work.load(f"scored-{bucket}"))
+    return _write(plan, bucket, pairs.only(significance > plan.pruning.significance))
 
 
-def _count(longest: int, buckets: int, _: int, blocks: list[tuple[int, Any]]) -> Blocks:
-    counted = count_pairs(unpack(blocks, 2 * longest + EXTRACTED_COLUMNS), longest)
-    return scatter(counted, (longest, 2 * longest), buckets)
-
-
-def _score(
-    corpus: Corpus, longest: int, draft: Path, bucket: int, blocks: list[tuple[int, Any]]
-) -> Part:
-    rows, lexicon = unpack(blocks, 2 * longest + COUNTED_COLUMNS), corpus.work.load("lexicon")
-    words = corpus.words("source"), corpus.words("target")
-    return write_part(
-        draft, "phrases", bucket, score_pairs(rows, longest, Lexicon(*lexicon), *words)
-    )
+def _write(plan: _Plan, bucket: int, pairs: ScoredPairs) -> Part:
+    words = plan.corpus.words("source"), plan.corpus.words("target")
+    return write_part(plan.draft, "phrases", bucket, as_table(pairs, plan.longest, *words))

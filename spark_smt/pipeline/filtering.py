@@ -1,14 +1,14 @@
 """A smaller model for given input files."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from smt_decoder.errors import InputError
-from smt_decoder.files.reading import PathLike, Paths, find_files, read_lines
+from smt_decoder.files.reading import Paths, find_files, read_lines
+from smt_decoder.files.storage import PathLike, is_inside, locate
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import fingerprints
+from smt_decoder.model.publishing import new_model
 from smt_decoder.model.weights import WEIGHTS_FILE
-from smt_decoder.model.writer import new_model
 from smt_decoder.progress import log
 from smt_decoder.text.codec import TextCodec
 from spark_smt.filtering.tables import filter_tables
@@ -34,10 +34,14 @@ def filter_model(
         spark: Where the work runs.
     """
     full, files = ModelFolder(model), find_files(inputs)
-    if Path(output).resolve().is_relative_to(full.path.resolve()):
+    if is_inside(locate(output), full.path):
         raise InputError(f"{output} is the full model, or inside it. Name another folder")
     source = TextCodec(full, tokenized).encode_source(list(read_lines(files)))
-    with stage("Filtering"), new_model(output) as draft, Run(output, spark) as run:
+    with (
+        stage("Filtering"),
+        new_model(output) as draft,
+        Run(output, spark, draft, full.path.resolve()) as run,
+    ):
         manifest = replace(
             full.manifest,
             tables=filter_tables(run.start_spark(), run.work, full, source, draft),

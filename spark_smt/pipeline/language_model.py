@@ -1,6 +1,7 @@
 """A language model alone, as an ARPA file."""
 
-from smt_decoder.files.reading import PathLike, Paths, find_files
+from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.settings import TextSettings
 from spark_smt.corpus.prepare import prepare_corpus
@@ -34,6 +35,7 @@ def estimate_lm(
     handling, files = TextSettings(target_lang=lang, tokenized=tokenized), find_files(text)
     require_not_an_input(arpa, files)
     with stage("The language model"), output_stream(arpa) as stream, Run(arpa, spark) as run:
+        run.start_spark_while_reading(files)
         shards = cut_text(run.work, files, "extra", "target").shards
         jobs = run.start_spark()
         corpus = prepare_corpus(jobs, run.work, shards, handling, settings).corpus

@@ -1,11 +1,15 @@
 """What every pipeline needs around its stages: a workspace, Spark, and timings in the log."""
 
+import socket
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
-from smt_decoder.files.reading import PathLike
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.files.writing import is_device, scratch_folder
 from smt_decoder.progress import log
 from spark_smt.cluster.jobs import Jobs
@@ -13,26 +17,59 @@ from spark_smt.cluster.session import spark_context
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.settings import SparkSettings
 
+# Reading less than this takes too little time to start Spark in.
+_LARGE_INPUT_BYTES = 1 << 20
+
 
 class Run(ExitStack):
-    """Leaving the block stops Spark, then removes the workspace."""
+    """Leaving the block stops Spark, then removes the workspace.
 
-    def __init__(self, output: PathLike | None, spark: SparkSettings | None) -> None:
+    `shared` are the folders, besides the workspace, that tasks will use.
+    """
+
+    def __init__(
+        self, output: PathLike | None, spark: SparkSettings | None, *shared: Location
+    ) -> None:
         super().__init__()
-        self._spark = spark or SparkSettings()
-        is_stream = output is None or output == "-" or is_device(Path(output))
-        self._output = Path("spark-smt" if is_stream or not output else output).resolve()
-        folder = Path(self._spark.work_dir or self._output.parent).resolve()
+        self._spark, self._shared = spark or SparkSettings(), shared
+        is_stream = output is None or output == "-" or is_device(locate(output))
+        self._output = locate("spark-smt" if is_stream or not output else output).resolve()
+        folder = locate(self._spark.work_dir or self._output.parent).resolve()
         self.work = Workspace(
             self.enter_context(scratch_folder(folder / self._output.name, "work"))
         )
+        self._session = self.enter_context(ExitStack())
+        self._starting: Future[Jobs] | None = None
+
+    def start_spark_while_reading(self, files: list[Location]) -> None:
+        """Besides saving time, this reports to YARN before it gives up on a driver."""
+        if any(not file.is_file() or file.stat().st_size > _LARGE_INPUT_BYTES for file in files):
+            self._starting = self.enter_context(ThreadPoolExecutor(1)).submit(self._start)
 
     def start_spark(self) -> Jobs:
         """Call this once the input has been checked, so that a mistake costs no wait."""
-        log_file = self._output.with_name(f"{self._output.name}.spark.log")
-        return Jobs(
-            self.enter_context(spark_context(self._spark.master, log_file, self.work.folder))
-        )
+        return self._starting.result() if self._starting else self._start()
+
+    def _start(self) -> Jobs:
+        beside = self._output.parent if isinstance(self._output, Path) else Path.cwd()
+        log_file = beside / f"{self._output.name}.spark.log"
+        scratch = self.work.folder if isinstance(self.work.folder, Path) else None
+        starting = spark_context(self._spark.master, log_file, scratch, self._spark.conf)
+        context = self._session.enter_context(starting)
+        jobs = Jobs(context)
+        if not str(context.master).startswith("local"):
+            check = partial(_require_reachable, (self.work.folder, *self._shared))
+            jobs.map("Waiting for executors", check, range(context.defaultParallelism))
+        return jobs
+
+
+def _require_reachable(folders: tuple[Location, ...], _: int) -> None:
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(
+                f"the executor on {socket.gethostname()} cannot reach {folder}. Put the model and "
+                "--work-dir on storage that all machines share, such as s3:// or hdfs://"
+            )
 
 
 @contextmanager

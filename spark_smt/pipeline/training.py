@@ -1,16 +1,17 @@
 """Raw parallel text in, a model out."""
 
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
 from smt_decoder import __version__
 from smt_decoder.errors import InputError, require_range
-from smt_decoder.files.reading import PathLike, Paths, find_file, find_files, require_same_length
+from smt_decoder.files.reading import Paths, find_file, find_files, require_same_length
+from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Manifest, Part, fingerprints
+from smt_decoder.model.publishing import new_model
 from smt_decoder.model.weights import default_weights, write_weights
-from smt_decoder.model.writer import new_model, write_table
+from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.progress import log
 from smt_decoder.settings import SearchSettings, TextSettings
@@ -20,18 +21,20 @@ from spark_smt.alignment.link_files import read_given_links
 from spark_smt.corpus.prepare import prepare_corpus
 from spark_smt.corpus.sharding import cut_pairs, cut_text
 from spark_smt.lm.estimate import write_language_model
-from spark_smt.phrases.tables import write_lexicon, write_phrases
+from spark_smt.phrases.lexicon_job import write_lexicon
+from spark_smt.phrases.pruning import choose_pruning
+from spark_smt.phrases.tables import write_phrases
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import ALIGNER_SETTINGS, SparkSettings, TrainingSettings
 
 
 @dataclass(frozen=True)
 class _Inputs:
-    source: list[Path]
-    target: list[Path]
-    alignments: list[Path]
-    lm_text: list[Path]
-    lm: list[Path]
+    source: list[Location]
+    target: list[Location]
+    alignments: list[Location]
+    lm_text: list[Location]
+    lm: list[Location]
 
 
 def train(
@@ -53,6 +56,7 @@ def train(
 ) -> None:
     """Train a model, and tune it if there is a dev set.
 
+    A file or folder is a path or a URI: file://, s3:// or hdfs://.
     The model is saved before tuning starts, so a failure there loses no training.
 
     Args:
@@ -68,7 +72,7 @@ def train(
         alignments: Links made elsewhere, to use instead of aligning.
         lm_text: More text in the target language, for the language model.
         lm: An ARPA file to use instead of estimating a language model.
-        settings: Cleaning, alignment, phrase length and n-gram order.
+        settings: Cleaning, alignment, phrase length, pruning and n-gram order.
         spark: Where the work runs.
     """
     settings = settings or TrainingSettings()
@@ -86,7 +90,7 @@ def train(
     require_range("the seed", seed, 0)
     dev = None if dev_source is None or dev_reference is None else (dev_source, dev_reference)
     dev_text = read_dev_set(*dev) if dev else None
-    with stage("Training"), new_model(model) as draft, Run(model, spark) as run:
+    with stage("Training"), new_model(model) as draft, Run(model, spark, draft) as run:
         manifest = _build(run, inputs, text, settings, draft)
         write_weights(draft, default_weights(), "Moses's starting weights, not tuned")
         manifest.write(draft)
@@ -110,9 +114,10 @@ def _check(inputs: _Inputs, text: TextSettings, settings: TrainingSettings) -> N
 
 
 def _build(
-    run: Run, inputs: _Inputs, text: TextSettings, settings: TrainingSettings, draft: Path
+    run: Run, inputs: _Inputs, text: TextSettings, settings: TrainingSettings, draft: Location
 ) -> Manifest:
     tables: dict[str, list[Part]] = {}
+    run.start_spark_while_reading(inputs.source + inputs.lm_text + inputs.lm)
     pairs = cut_pairs(run.work, inputs.source, inputs.target)
     extra = cut_text(run.work, inputs.lm_text, "extra", "target")
     links = cut_text(run.work, inputs.alignments, "pairs", "links")
@@ -132,9 +137,10 @@ def _build(
             read_given_links(jobs, corpus, links)
         else:
             history = align_corpus(jobs, corpus, settings)
+    pruning = choose_pruning(settings, corpus.pairs)
     with stage("The phrase table"):
         tables["lexicon"] = write_lexicon(jobs, corpus, draft)
-        tables["phrases"] = write_phrases(jobs, corpus, settings.max_phrase_length, draft)
+        tables["phrases"] = write_phrases(jobs, corpus, settings.max_phrase_length, pruning, draft)
     if not inputs.lm:
         with stage("The language model"):
             tables["lm"] = write_language_model(jobs, corpus, settings.lm_order, draft)
@@ -146,6 +152,7 @@ def _build(
         provenance={
             "spark_smt_version": __version__,
             "settings": asdict(settings),
+            "pruning": pruning._asdict(),
             "inputs": {name: fingerprints(paths) for name, paths in vars(inputs).items() if paths},
             "pairs": outcomes,
             "alignment": history,

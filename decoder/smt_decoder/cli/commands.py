@@ -8,13 +8,13 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import asdict, fields, replace
 from io import BufferedReader
-from pathlib import Path
 from typing import cast
 
 import smt_decoder
 from smt_decoder.cli.runner import Command
 from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.reading import find_files, read_parallel, read_text, stream_blocks
+from smt_decoder.files.storage import locate
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.progress import log
 from smt_decoder.settings import METRICS, MOST_NBEST, TUNING_ITERATIONS, SearchSettings
@@ -78,14 +78,13 @@ def _translate(arguments: Namespace) -> None:
     given = {
         name: value for name in _SEARCH_HELP if (value := getattr(arguments, name)) is not None
     }
-    search = replace(read_manifest(Path(arguments.model)).search, **given)
-    batches, all_lines = _input_batches(arguments.input)
+    search = replace(read_manifest(locate(arguments.model)).search, **given)
+    batches = _input_batches(arguments.input)
     with ExitStack() as stack:
         output = stack.enter_context(output_stream(arguments.output))
         lists = arguments.nbest and stack.enter_context(output_stream(arguments.nbest_output))
         translator = smt_decoder.Translator(
             arguments.model,
-            only_for=all_lines,
             tokenized=arguments.tokenized,
             search=search,
             threads=arguments.threads,
@@ -110,22 +109,17 @@ def _check_outputs(arguments: Namespace) -> None:
     if arguments.nbest is not None:
         require_range("--nbest", arguments.nbest, 1, MOST_NBEST)
     outputs = [name for name in (arguments.output, arguments.nbest_output) if name]
-    if len({Path(name).resolve() for name in outputs}) < len(outputs):
+    if len({locate(name).resolve() for name in outputs}) < len(outputs):
         raise InputError("--output and --nbest-output name the same file. Give each its own")
     for name in outputs if arguments.input not in (None, "-") else ():
         require_not_an_input(name, find_files(arguments.input))
 
 
-def _input_batches(path: str | None) -> tuple[Iterable[list[str]], list[str] | None]:
-    """The input in batches, and all of it at once unless a person is still to type it."""
+def _input_batches(path: str | None) -> Iterable[list[str]]:
+    """A file is checked whole before any work. Standard input is answered as it arrives."""
     if path not in (None, "-"):
-        lines = read_text(str(path))
-    elif sys.stdin.isatty():
-        return stream_blocks(cast(BufferedReader, sys.stdin.buffer), "standard input"), None
-    else:
-        blocks = stream_blocks(cast(BufferedReader, sys.stdin.buffer), "standard input")
-        lines = [line for block in blocks for line in block]
-    return [lines], lines
+        return [read_text(str(path))]
+    return stream_blocks(cast(BufferedReader, sys.stdin.buffer), "standard input", eager=True)
 
 
 def _tune_arguments(parser: ArgumentParser) -> None:

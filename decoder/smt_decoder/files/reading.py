@@ -14,40 +14,44 @@ import os
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
-from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
 
-PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
 
 MAX_LINE_CHARACTERS = 1 << 24
 _BLOCK_BYTES = 1 << 22
 
 
-def find_files(patterns: Paths) -> list[Path]:
+def find_files(patterns: Paths) -> list[Location]:
     """Expand paths and globs, in the order given; the matches of one glob are sorted."""
-    found: list[Path] = []
-    for pattern in [patterns] if isinstance(patterns, str | os.PathLike) else patterns:
-        name = os.fspath(pattern)
-        matches = [name] if Path(name).exists() else sorted(glob.glob(name))  # noqa: PTH207
-        if not matches:
-            raise InputError(f"{name}: no such file. Check the path")
-        found += map(Path, matches)
+    found: list[Location] = []
+    is_one = isinstance(patterns, str | os.PathLike | RemotePath)
+    for place in map(locate, cast(Sequence[PathLike], [patterns] if is_one else patterns)):
+        if not (matches := [place] if place.exists() else _matches(place)):
+            raise InputError(f"{place}: no such file. Check the path")
+        found += matches
     if not found:
         raise InputError("no file was given. Name at least one")
     return found
 
 
-def find_file(pattern: PathLike) -> Path:
+def _matches(pattern: Location) -> Sequence[Location]:
+    if isinstance(pattern, RemotePath):
+        return pattern.matches()
+    return list(map(locate, sorted(glob.glob(str(pattern)))))  # noqa: PTH207
+
+
+def find_file(pattern: PathLike) -> Location:
     first, *others = find_files(pattern)
     if others:
         raise InputError(f"{pattern} matches {1 + len(others)} files. Name just one")
     return first
 
 
-def read_lines(paths: Iterable[Path]) -> Iterator[str]:
+def read_lines(paths: Iterable[Location]) -> Iterator[str]:
     """The lines of several files, one after the other, without their line ends."""
     return chain.from_iterable(block for path in paths for block in read_blocks(path))
 
@@ -56,12 +60,13 @@ def read_text(patterns: Paths) -> list[str]:
     return list(read_lines(find_files(patterns)))
 
 
-def read_blocks(path: Path) -> Iterator[list[str]]:
+def read_blocks(path: Location) -> Iterator[list[str]]:
     """The lines of a file, a few megabytes at a time. An empty file is refused."""
     try:
         stream = path.open("rb")
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Name a text file that you can read") from None
+        cause = error.strerror or error
+        raise InputError(f"{path}: {cause}. Name a text file that you can read") from None
     with stream:
         blocks = stream_blocks(stream, str(path))
         first = next(blocks, None)
@@ -71,13 +76,15 @@ def read_blocks(path: Path) -> Iterator[list[str]]:
         yield from blocks
 
 
-def stream_blocks(stream: io.BufferedReader, name: str) -> Iterator[list[str]]:
-    """`read_blocks` for an open stream, which may be empty."""
+def stream_blocks(stream: io.BufferedReader, name: str, eager: bool = False) -> Iterator[list[str]]:
+    """`read_blocks` for an open stream, which may be empty. `eager` waits for no full block."""
     line_end, unfinished, lines_before = "", "", 0
     try:
-        for text in _decoded(_decompressed(stream, name), name):
-            line_end = line_end or ("\r" if "\n" not in text and "\r" in text else "\n")
-            *lines, unfinished = (unfinished + text).replace("\r\n", "\n").split(line_end)
+        for text in _decoded(_decompressed(stream, name, eager), name):
+            text = (unfinished + text).replace("\r\n", "\n")
+            # A CR at the very end may be the first half of a CRLF.
+            line_end = line_end or ("\n" if "\n" in text else "\r" if "\r" in text[:-1] else "")
+            *lines, unfinished = text.split(line_end or "\n")
             if max(map(len, [*lines[:1], unfinished])) > MAX_LINE_CHARACTERS:
                 raise InputError(
                     f"{name}, line {lines_before + 1}: over {MAX_LINE_CHARACTERS:,} characters. "
@@ -94,7 +101,7 @@ def stream_blocks(stream: io.BufferedReader, name: str) -> Iterator[list[str]]:
             "Convert it, for example with: iconv -f windows-1252 -t utf-8"
         ) from None
     if unfinished:
-        yield [unfinished]
+        yield [unfinished if line_end else unfinished.removesuffix("\r")]
 
 
 def require_same_length(first: tuple[str, int], second: tuple[str, int]) -> None:
@@ -111,11 +118,11 @@ def read_parallel(first: PathLike, others: Paths) -> tuple[list[str], list[list[
     lines, parallel = read_text(first), []
     for path in find_files(others):
         parallel.append(read_text(path))
-        require_same_length((os.fspath(first), len(lines)), (str(path), len(parallel[-1])))
+        require_same_length((str(first), len(lines)), (str(path), len(parallel[-1])))
     return lines, parallel
 
 
-def _decompressed(stream: io.BufferedReader, name: str) -> Iterator[bytes]:
+def _decompressed(stream: io.BufferedReader, name: str, eager: bool) -> Iterator[bytes]:
     """The format is told by the first bytes, so a misnamed file or a pipe is read too."""
     start = stream.peek(10)
     source: Any = stream
@@ -129,8 +136,7 @@ def _decompressed(stream: io.BufferedReader, name: str) -> Iterator[bytes]:
         import pyarrow as pa
 
         source = pa.CompressedInputStream(stream, "zstd")
-    # A person at a terminal expects an answer to each line.
-    read = stream.read1 if stream.isatty() else source.read
+    read = stream.read1 if eager and source is stream else source.read
     try:
         yield from iter(lambda: read(_BLOCK_BYTES), b"")
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:

@@ -3,18 +3,20 @@
 import bz2
 import gzip
 import lzma
+import mmap
 import os
 import secrets
 import shutil
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar, cast
 
 from smt_decoder.errors import InputError
-from smt_decoder.files.reading import PathLike
+from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
 
 
 def _zstd_writer(stream: BinaryIO) -> Any:
@@ -32,57 +34,94 @@ _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
 }
 
 
-def hidden_sibling(path: Path, purpose: str) -> Path:
+Place = TypeVar("Place", bound=Location)
+
+
+def hidden_sibling(path: Place, purpose: str) -> Place:
     """An unused name on the same file system as `path`, whose folder is made if need be."""
+    if not path.name:
+        raise InputError(f"{path} is the top folder. Name something inside it")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(path, RemotePath):
+            path.parent.mkdir()
+        else:
+            path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}. Choose another place") from None
+        cause = error.strerror or error
+        raise InputError(f"cannot write {path}: {cause}. Choose another place") from None
     require_writable(path.parent)
-    return path.with_name(f".{path.name}.{purpose}-{secrets.token_hex(4)}")
+    return cast(Place, path.parent / f".{path.name}.{purpose}-{secrets.token_hex(4)}")
 
 
-def require_writable(folder: Path) -> None:
-    if not os.access(folder, os.W_OK):
+def require_writable(folder: Location) -> None:
+    if isinstance(folder, Path) and not os.access(folder, os.W_OK):
         raise InputError(f"cannot write in {folder}. Use a place that you may write to")
 
 
-def require_not_an_input(output: PathLike | None, inputs: list[Path]) -> None:
-    if output and Path(output).is_file() and any(Path(output).samefile(path) for path in inputs):
+def require_not_an_input(output: PathLike | None, inputs: list[Location]) -> None:
+    if output and (place := locate(output)).is_file() and any(_same(place, p) for p in inputs):
         raise InputError(f"{output} is also an input and would be overwritten. Choose another name")
 
 
-def is_device(path: Path) -> bool:
-    return path.exists() and not (path.is_file() or path.is_dir())
+def _same(one: Location, other: Location) -> bool:
+    return (
+        one.samefile(other) if isinstance(one, Path) and isinstance(other, Path) else one == other
+    )
+
+
+def is_device(path: Location) -> bool:
+    return isinstance(path, Path) and path.exists() and not (path.is_file() or path.is_dir())
 
 
 @contextmanager
-def new_file(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a file that replaces `path` when the block ends without an error."""
-    path = Path(path)
+def new_file(path: PathLike, durable: bool = True) -> Iterator[BinaryIO]:
+    """Open a file that replaces `path` when the block ends without an error.
+
+    A file that is not `durable` may be lost if the machine fails.
+    """
+    path = locate(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write")
-    if is_device(path):
-        with path.open("wb") as device:  # a pipe or /dev/null must not be replaced
-            yield device
-        return
-    path = path.resolve()
+    opened: AbstractContextManager[BinaryIO]
+    if isinstance(path, RemotePath):
+        hidden_sibling(path, "draft")  # refuses a place that cannot be written, before any work
+        opened = _upload(path)
+    else:
+        # A pipe or /dev/null must not be replaced.
+        opened = path.open("wb") if is_device(path) else _draft(path.resolve(), durable)
+    with opened as stream:
+        yield stream
+
+
+@contextmanager
+def _draft(path: Path, durable: bool) -> Iterator[BinaryIO]:
     draft = hidden_sibling(path, "draft")
     try:
         with draft.open("wb") as stream:
             yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
+            if durable:
+                stream.flush()
+                os.fsync(stream.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
 @contextmanager
+def _upload(path: RemotePath) -> Iterator[BinaryIO]:
+    """Arrow would publish a half-written object on an error, so it gets only whole files."""
+    with tempfile.TemporaryFile() as stream:
+        yield stream
+        stream.flush()
+        is_empty = not os.fstat(stream.fileno()).st_size
+        path.write_bytes(b"" if is_empty else mmap.mmap(stream.fileno(), 0))
+
+
+@contextmanager
 def new_text_file(path: PathLike) -> Iterator[BinaryIO]:
     """`new_file`, compressed if its name says so."""
     with new_file(path) as stream:
-        if compressor := _COMPRESSORS.get(Path(path).suffix):
+        if compressor := _COMPRESSORS.get(locate(path).suffix):
             with compressor(stream) as compressed:
                 yield compressed
         else:
@@ -100,13 +139,16 @@ def output_stream(path: PathLike | None) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def scratch_folder(beside: Path, purpose: str) -> Iterator[Path]:
+def scratch_folder(beside: Place, purpose: str) -> Iterator[Place]:
     folder = hidden_sibling(beside, purpose)
     folder.mkdir()
     try:
         yield folder
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(folder, RemotePath):
+            folder.remove_tree()
+        else:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def replace_folder(draft: Path, path: Path) -> None:

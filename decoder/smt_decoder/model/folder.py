@@ -1,12 +1,12 @@
 """Read a model folder."""
 
-from pathlib import Path
+import hashlib
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from smt_decoder.errors import InputError
-from smt_decoder.files.reading import PathLike
+from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
 from smt_decoder.model.manifest import read_manifest
 from smt_decoder.model.schema import SCHEMAS
 from smt_decoder.model.weights import read_weights
@@ -16,32 +16,37 @@ class ModelFolder:
     """A model whose files are all there, each with the size that the manifest gives."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = locate(path)
         self.manifest = read_manifest(self.path)
+        versions = []
         for table, parts in self.manifest.tables.items():
             for file, part in zip(self.files(table), parts, strict=True):
                 if not file.is_file():
                     raise InputError(f"{file} is missing. Copy the whole model folder again")
-                if (size := file.stat().st_size) != part.bytes:
-                    raise _damaged(file, f"{size} bytes instead of {part.bytes}")
+                if (status := file.stat()).st_size != part.bytes:
+                    raise _damaged(file, f"{status.st_size} bytes instead of {part.bytes}")
+                versions.append((part.sha256, status.st_mtime_ns))
+        # Changes with any table, even one that was edited behind the manifest's back.
+        self.fingerprint = hashlib.sha256(repr(versions).encode()).hexdigest()[:24]
         self.weights = read_weights(self.path)
 
-    def files(self, table: str) -> list[Path]:
+    def files(self, table: str) -> list[Location]:
         return [self.path / table / part.file for part in self.manifest.tables[table]]
 
     def read_table(self, table: str) -> pa.Table:
         return pa.concat_tables(read_part(file, table) for file in self.files(table))
 
 
-def read_part(file: Path, table: str, columns: list[str] | None = None) -> pa.Table:
+def read_part(file: Location, table: str, columns: list[str] | None = None) -> pa.Table:
     """Read one file of a table, checking the checksum of each page."""
     schema = pa.schema([SCHEMAS[table].field(name) for name in columns or SCHEMAS[table].names])
+    source = pa.BufferReader(file.read_bytes()) if isinstance(file, RemotePath) else file
     try:
-        with pq.ParquetFile(file, page_checksum_verification=True) as parquet:
+        with pq.ParquetFile(source, page_checksum_verification=True) as parquet:
             return parquet.read(schema.names, use_threads=False).cast(schema)
     except (OSError, ValueError, pa.ArrowException) as error:
         raise _damaged(file, str(error).splitlines()[0]) from None
 
 
-def _damaged(file: Path, cause: str) -> InputError:
+def _damaged(file: Location, cause: str) -> InputError:
     return InputError(f"{file} is damaged ({cause}). Copy the model again")

@@ -4,10 +4,11 @@ import hashlib
 import json
 import re
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any
 
 from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
+from smt_decoder.files.writing import new_file
 from smt_decoder.model.schema import SCHEMAS
 from smt_decoder.settings import SearchSettings, TextSettings
 
@@ -40,13 +41,14 @@ class Manifest:
     def rows(self, table: str) -> int:
         return sum(part.rows for part in self.tables[table])
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Location) -> None:
         content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **asdict(self)}
         text = json.dumps(content, indent=1, ensure_ascii=True)
-        (folder / MANIFEST_FILE).write_text(text + "\n", encoding="utf-8")
+        with new_file(folder / MANIFEST_FILE) as stream:
+            stream.write(f"{text}\n".encode())
 
 
-def read_manifest(folder: Path) -> Manifest:
+def read_manifest(folder: Location) -> Manifest:
     path = folder / MANIFEST_FILE
     if not path.is_file():
         cause = f"it has no {MANIFEST_FILE}" if folder.is_dir() else "there is no such folder"
@@ -82,12 +84,12 @@ def _parse(content: dict[str, Any]) -> Manifest:
     )
 
 
-def sha256_of(path: Path) -> str:
+def sha256_of(path: Location) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def fingerprints(paths: list[Path]) -> list[dict[str, Any]]:
+def fingerprints(paths: list[Location]) -> list[dict[str, Any]]:
     """Identify input files without naming a place on this machine. A pipe has only a name."""
     return [
         {"name": path.name}

@@ -5,13 +5,13 @@ can occur in the translation of one sentence. Neither test depends on the weight
 stays exact after tuning. Sentences share a fixed number of groups, one bit each.
 """
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from smt_decoder.arrays import Array, Ragged, group_positions
+from smt_decoder.files.storage import Location
 from smt_decoder.hashing import KeyIndex, index_keys
 from smt_decoder.jit import kernel
 from smt_decoder.model.folder import read_part
@@ -48,7 +48,7 @@ def source_spans(source: Source, longest: int) -> SourceSpans:
 
 
 def select_phrases(
-    file: Path, needed: SourceSpans, columns: list[str] | None = None
+    file: Location, needed: SourceSpans, columns: list[str] | None = None
 ) -> tuple[pa.Table, TargetWords]:
     """The needed rows of one file of the phrase table, in order, and their words."""
     rows = read_part(file, "phrases", columns)
@@ -76,7 +76,7 @@ def usable_words(source: Source, from_phrases: list[TargetWords]) -> TargetWords
     return TargetWords(hashes, groups)
 
 
-def select_ngrams(file: Path, usable: TargetWords) -> pa.Table:
+def select_ngrams(file: Location, usable: TargetWords) -> pa.Table:
     """The needed rows of one file of the language model."""
     rows = read_part(file, "lm")
     hashes = hash_words(rows["ngram"])

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 
 from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
 from smt_decoder.files.reading import read_lines
+from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
 
 WEIGHTS_FILE = "weights.txt"
@@ -46,7 +46,7 @@ def by_feature(vector: Array) -> dict[str, tuple[float, ...]]:
 
 
 def parse_weights(
-    lines: Iterable[tuple[int, str]], sizes: dict[str, int], path: Path
+    lines: Iterable[tuple[int, str]], sizes: dict[str, int], path: Location
 ) -> dict[str, list[float]]:
     """Read numbered `Name= 0.1 0.2` lines, which must give exactly the weights in `sizes`."""
     weights = {}
@@ -71,13 +71,13 @@ def parse_weights(
     return weights
 
 
-def read_weights(folder: Path) -> Array:
+def read_weights(folder: Location) -> Array:
     path = folder / WEIGHTS_FILE
     weights = parse_weights(enumerate(read_lines([path]), 1), FEATURE_SIZES, path)
     return np.concatenate([weights[name] for name in FEATURE_SIZES])
 
 
-def write_weights(folder: Path, weights: Array, comment: str) -> None:
+def write_weights(folder: Location, weights: Array, comment: str) -> None:
     lines = [f"{name}= {' '.join(map(repr, row))}\n" for name, row in by_feature(weights).items()]
     with new_file(folder / WEIGHTS_FILE) as stream:
         stream.write("".join([f"# {comment}\n", *lines]).encode())

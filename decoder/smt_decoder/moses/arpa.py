@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -11,6 +10,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
 from smt_decoder.hashing import index_keys
 from smt_decoder.model.schema import SCHEMAS, SENTENCE_END, SENTENCE_START, UNKNOWN
 from smt_decoder.moses.fields import Lines, join_lists, nonblank_lines
@@ -22,7 +22,7 @@ _HIGHEST_ORDER = 100
 _MISSING_UNKNOWN = -100.0
 
 
-def read_arpa(path: Path) -> pa.Table:
+def read_arpa(path: Location) -> pa.Table:
     """Read a whole model into memory, with every history present and marked by a backoff."""
     declared: list[int] = []
     orders: list[list[pa.Table]] = []
@@ -70,7 +70,7 @@ def _orders(declared: list[int]) -> range:
     return range(1, max(1, len(declared)) + 1)
 
 
-def _sections(path: Path) -> Iterator[tuple[str, Lines]]:
+def _sections(path: Location) -> Iterator[tuple[str, Lines]]:
     """Runs of lines, each with the marker that it stands under. The end marker has no lines."""
     marker = None
     for lines in nonblank_lines(path):
@@ -114,7 +114,7 @@ def _rows(n: int, ngrams: Strings, scores: object, backoffs: object) -> pa.Table
     )
 
 
-def _checked(path: Path, declared: list[int], orders: list[list[pa.Table]], n: int) -> pa.Table:
+def _checked(path: Location, declared: list[int], orders: list[list[pa.Table]], n: int) -> pa.Table:
     blocks = orders[n - 1] if n <= len(orders) else []
     found, expected = sum(map(len, blocks)), declared[n - 1] if declared else 0
     if found != expected:
@@ -134,7 +134,7 @@ def _checked(path: Path, declared: list[int], orders: list[list[pa.Table]], n: i
     return rows.drop_columns("line")
 
 
-def _completed(path: Path, orders: list[pa.Table]) -> pa.Table:
+def _completed(path: Location, orders: list[pa.Table]) -> pa.Table:
     """Add the histories that pruning took out, and drop backoffs that can never apply."""
     for marker in (SENTENCE_START, SENTENCE_END, UNKNOWN):
         if pc.index(orders[0]["ngram"], marker).as_py() < 0:

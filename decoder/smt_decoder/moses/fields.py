@@ -1,7 +1,6 @@
 """Parse columns of text in bulk, and still name the line of a fault."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import pyarrow.compute as pc
 from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
 from smt_decoder.files.reading import read_blocks
+from smt_decoder.files.storage import Location
 from smt_decoder.strings import Strings, as_strings, to_numpy
 
 _NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf)$"
@@ -19,7 +19,7 @@ _NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf)$"
 class Lines(NamedTuple):
     """Lines of a file, trimmed, with their numbers."""
 
-    path: Path
+    path: Location
     texts: Strings
     numbers: Array
 
@@ -41,7 +41,7 @@ class Lines(NamedTuple):
         return to_numpy(fields.cast(pa.float64())).reshape(len(self.texts), -1)
 
 
-def nonblank_lines(path: Path) -> Iterator[Lines]:
+def nonblank_lines(path: Location) -> Iterator[Lines]:
     before = 0
     for block in read_blocks(path):
         texts = pc.ascii_trim_whitespace(as_strings(block))

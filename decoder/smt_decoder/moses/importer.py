@@ -7,11 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.errors import InputError
-from smt_decoder.files.reading import PathLike
+from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.model.manifest import MAX_SOURCE_WORDS, Manifest, Part, fingerprints
+from smt_decoder.model.publishing import new_model
 from smt_decoder.model.schema import SCHEMAS
 from smt_decoder.model.weights import write_weights
-from smt_decoder.model.writer import ROWS_PER_PART, new_model, write_part, write_table
+from smt_decoder.model.writer import ROWS_PER_PART, write_part, write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.moses.ini import MosesSystem, read_moses_ini
 from smt_decoder.moses.tables import read_phrase_table
@@ -45,14 +46,16 @@ def import_moses(
         tokenized=source_lang is None,
         moses_escapes=True,
     )
-    system = read_moses_ini(Path(moses_ini))
+    if not isinstance(ini := locate(moses_ini), Path):
+        raise InputError(f"{ini} is not on this machine. Copy the Moses system here first")
+    system = read_moses_ini(ini)
     with new_model(model) as draft:
         tables = {"lm": write_table(draft, "lm", read_arpa(system.lm))}
         tables["phrases"], vocabularies, longest = _import_phrases(system, draft)
         for side, vocabulary in vocabularies.items():
             tables[f"{side}_vocabulary"] = write_table(draft, f"{side}_vocabulary", vocabulary)
         tables["lexicon"] = write_table(draft, "lexicon", SCHEMAS["lexicon"].empty_table())
-        files = [Path(moses_ini), system.phrase_table, system.reordering_table, system.lm]
+        files = [ini, system.phrase_table, system.reordering_table, system.lm]
         manifest = Manifest(
             text=text,
             search=system.search,
@@ -66,7 +69,7 @@ def import_moses(
 
 
 def _import_phrases(
-    system: MosesSystem, draft: Path
+    system: MosesSystem, draft: Location
 ) -> tuple[list[Part], dict[str, pa.Table], int]:
     """Write the phrases; also return each side's vocabulary and the longest source phrase."""
     parts: list[Part] = []

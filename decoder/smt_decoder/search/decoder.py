@@ -36,7 +36,6 @@ class NBestLists(NamedTuple):
 class Decoder:
     def __init__(self, tables: Tables, weights: Array, settings: SearchSettings) -> None:
         self._tables, self._weights, self._settings = tables, weights, settings
-        self._best = best_translations(tables.phrases, weights, settings.table_limit)
 
     def decode(
         self,
@@ -68,7 +67,7 @@ class Decoder:
             settings.pop_limit, settings.stack_size, margin, settings.distortion_limit, nbest > 1
         )
         spans = hash_spans(source.truecased.lines(), longest)
-        sources = phrases.sources.find(spans.ravel()).reshape(spans.shape)
+        sources, best = best_translations(phrases, spans, weights, settings.table_limit)
         sources[spans == 0] = -1
         copies = lm.word_ids(source.typed.words)[source.typed.ids.values]
         most_words = int(source.typed.ids.lengths.max())
@@ -82,7 +81,7 @@ class Decoder:
             words = slice(offsets[index], offsets[index + 1])
             options = collect_options(
                 phrases.rows,
-                self._best,
+                best,
                 lm.ngrams,
                 weights,
                 sources[words],

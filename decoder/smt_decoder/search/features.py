@@ -19,7 +19,7 @@ class PhraseRows(NamedTuple):
     """The phrase table, by row. Scores are natural logarithms."""
 
     words: Ragged  # target words
-    lm_words: Array  # the same, as the language model numbers them
+    lm_words: Array  # [target word]: its number in the language model
     scores: Array  # [row, 4]
     reordering: Array  # [row, 6]; zeros where the pair has no statistics
     lm_estimates: Array  # the language model's score of the target words with no history

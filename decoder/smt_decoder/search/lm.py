@@ -7,21 +7,17 @@ is the empty history. Scores are natural logarithms.
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, group_positions
-from smt_decoder.errors import InputError
-from smt_decoder.hashing import LOOK_AHEAD, KeyIndex, home_slot, index_keys, table_size
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.hashing import LOOK_AHEAD, KeyIndex, home_slot, table_size
 from smt_decoder.intrinsics import prefetch
 from smt_decoder.jit import inline, kernel
-from smt_decoder.model.schema import LM_MARKERS, lm_spelling
-from smt_decoder.strings import Strings, as_strings, hash_texts, hash_words, to_numpy
+from smt_decoder.model.schema import lm_spelling
+from smt_decoder.strings import Strings, hash_texts
 
 # The key is state << 32 | word, and 0 in an empty slot.
 _TRANSITION = np.dtype([("key", np.int64), ("score", np.float32), ("state", np.int32)])
 _STATE = np.dtype([("backoff", np.float32), ("shorter", np.int32)])
-_LN_10 = np.float32(np.log(10))
 
 
 class NgramModel(NamedTuple):
@@ -42,41 +38,10 @@ class LanguageModel(NamedTuple):
         return np.where(ids < 0, np.int32(self.unknown_word), ids)
 
 
-def build_language_model(rows: pa.Table) -> LanguageModel:
-    """Compile rows of the `lm` table."""
-    unigrams = rows["ngram"].filter(pc.equal(rows["n"], 1))
-    vocabulary, _ = index_keys(hash_texts(unigrams))
-    unknown, start, end = vocabulary.find(hash_texts(as_strings(LM_MARKERS))).tolist()
-    hashes = hash_words(rows["ngram"])
-    ngrams = hashes.with_values(vocabulary.find(hashes.values))
-    lengths = ngrams.lengths
-    if min(unknown, start, end, ngrams.values.min(initial=0), lengths.min(initial=1) - 1) < 0:
-        raise InputError("the language model lacks a unigram that it needs. Copy the model again")
-    backoffs = to_numpy(rows["log10_backoff"]) * _LN_10
-    model = NgramModel(
-        np.zeros(len(unigrams), _TRANSITION),
-        np.zeros(table_size(rows.num_rows), _TRANSITION),
-        np.zeros(1 + np.count_nonzero(~np.isnan(backoffs)), _STATE),
-        0,
-        end,
-    )
-    scores = to_numpy(rows["log10_probability"]) * _LN_10
-    by_length, first_states = group_positions(lengths, int(lengths.max()) + 1), [0, 1]
-    for n in range(1, by_length.size):
-        level = by_length.row(n)
-        histories = _histories(model, ngrams.values, ngrams.offsets[level], n - 1)
-        # States are numbered by length, so a lower number is a history that was cut short.
-        if len(orphans := level[histories < first_states[n - 1]]):
-            raise InputError(
-                f"the language model has {rows['ngram'][orphans[0]].as_py()!r} but not its "
-                "history. Copy the model again"
-            )
-        last_words = ngrams.values[ngrams.offsets[level + 1] - 1]
-        first_states.append(
-            _insert(model, histories, last_words, scores[level], backoffs[level], first_states[n])
-        )
-    model = model._replace(start_state=int(model.unigrams[start]["state"]))
-    return LanguageModel(model, vocabulary, unknown)
+def new_ngram_model(words: int, ngrams: int, histories: int, end_word: int) -> NgramModel:
+    """Empty. Its start state is known once the unigrams are in."""
+    unigrams, transitions = np.zeros(words, _TRANSITION), np.zeros(table_size(ngrams), _TRANSITION)
+    return NgramModel(unigrams, transitions, np.zeros(1 + histories, _STATE), 0, end_word)
 
 
 @inline
@@ -122,19 +87,42 @@ def score_words(lm: NgramModel, state: int, words: Array) -> tuple[float, int]:
 
 
 @kernel
-def _histories(lm: NgramModel, words: Array, starts: Array, length: int) -> Array:
-    """The state after `length` words from each start. Going word by word lets reads overlap."""
-    states = np.zeros(len(starts), np.int32)
-    for step in range(length):
-        for row in range(len(starts)):
-            ahead = min(row + LOOK_AHEAD, len(starts) - 1)
-            _prefetch_word(lm, states[ahead], words[starts[ahead] + step])
-            states[row] = score_word(lm, states[row], words[starts[row] + step])[1]
+def score_phrases(lm: NgramModel, phrases: Ragged) -> Array:
+    """Each one's score with no history. Going word by word lets the reads of many overlap."""
+    count = len(phrases.offsets) - 1
+    totals, states, left = np.zeros(count), np.zeros(count, np.int32), np.arange(count)
+    positions = phrases.offsets[:-1].copy()
+    while count:
+        kept = 0
+        for index in range(count):
+            row, ahead = left[index], left[min(index + LOOK_AHEAD, count - 1)]
+            if positions[row] < phrases.offsets[row + 1]:
+                word = phrases.values[min(positions[ahead], len(phrases.values) - 1)]
+                _prefetch_word(lm, states[ahead], word)
+                prefetch(lm.states, states[ahead])
+                score, states[row] = score_word(lm, states[row], phrases.values[positions[row]])
+                totals[row] += score
+                positions[row] += 1
+                left[kept] = row
+                kept += 1
+        count = kept
+    return totals.astype(np.float32)
+
+
+@kernel
+def find_histories(lm: NgramModel, ngrams: Array) -> Array:
+    """The state before each one's last word, found in the same way."""
+    states = np.zeros(len(ngrams), np.int32)
+    for step in range(ngrams.shape[1] - 1):
+        for row in range(len(ngrams)):
+            ahead = min(row + LOOK_AHEAD, len(ngrams) - 1)
+            _prefetch_word(lm, states[ahead], ngrams[ahead, step])
+            states[row] = score_word(lm, states[row], ngrams[row, step])[1]
     return states
 
 
 @kernel
-def _insert(
+def insert_ngrams(
     lm: NgramModel, histories: Array, words: Array, scores: Array, backoffs: Array, states: int
 ) -> int:
     """Add n-grams of one length, after all shorter ones; return the new number of states."""

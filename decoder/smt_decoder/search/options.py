@@ -103,7 +103,9 @@ def _describe_row(options: Options, option: Any, table: PhraseRows, weights: Arr
     first = table.words.offsets[option.row]
     option.word_count = table.words.offsets[option.row + 1] - first
     for index in range(option.word_count):
-        options.lm_words[option.first_word + index] = table.lm_words[first + index]
+        options.lm_words[option.first_word + index] = table.lm_words[
+            table.words.values[first + index]
+        ]
     option.next_key = SEED
     for column in range(2 * TOWARDS_NEXT):
         score = np.float32(table.reordering[option.row, column])

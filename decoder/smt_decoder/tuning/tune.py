@@ -7,7 +7,8 @@ import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array, offsets_of
 from smt_decoder.errors import InputError, require_range
-from smt_decoder.files.reading import PathLike, Paths, read_parallel
+from smt_decoder.files.reading import Paths, read_parallel
+from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import require_writable
 from smt_decoder.hashing import index_keys
 from smt_decoder.metrics import lowercase_bleu
@@ -115,7 +116,7 @@ def read_dev_set(source: PathLike, reference: Paths) -> tuple[list[str], list[li
 
 
 class _DevSet:
-    """The text to tune on, with the tables that it needs."""
+    """The text to tune on, with the model's tables."""
 
     def __init__(
         self,
@@ -129,7 +130,7 @@ class _DevSet:
         self._search = model.manifest.search
         self._codec = TextCodec(model, tokenized)
         self._source = self._codec.encode_source(lines)
-        self._tables = load_tables(model, self._source, threads)
+        self._tables = load_tables(model, threads)
         ids, words = self._codec.encode_reference([line for text in references for line in text])
         self._reference_words, folded = index_keys(hash_texts(pc.utf8_lower(words)))
         self._numbered = References(ids.with_values(folded[ids.values]), len(lines))

@@ -20,6 +20,19 @@ def test_blocks_arrive_in_the_order_of_their_senders(spark):
     assert results == [(0, []), (1, [(0, "abc"), (1, ""), (2, "ABC")])]
 
 
+def test_buckets_are_reduced_in_turns_after_one_pass_of_the_mappers(spark):
+    runs = spark.accumulator(0)
+
+    def mapper(item):
+        runs.add(1)
+        return [(bucket, item * bucket) for bucket in range(3)]
+
+    with Jobs(spark).shuffled("Test", mapper, [1, 10], 3) as reduce:
+        assert reduce(range(2, 3), lambda _, blocks: blocks) == [[(0, 2), (1, 20)]]
+        assert reduce(range(2), lambda b, blocks: (b, blocks[1][1])) == [(0, 0), (1, 10)]
+    assert runs.value == 2
+
+
 def test_the_first_bad_input_reaches_the_driver_as_it_is(spark):
     def check(item):
         if item:

@@ -41,8 +41,9 @@ def test_compressed_pieces_give_the_same_tables(spark, demo_model, tmp_path):
 def test_links_and_an_arpa_file_made_apart_give_the_same_model(spark, demo_model, tmp_path):
     corpus = ["--source", DEMO / "train.fr", "--target", DEMO / "train.en"]
     corpus += ["--source-lang", "fr", "--target-lang", "en"]
+    as_in_train = ["--symmetrize", TrainingSettings.symmetrize]
     links, lm, model = tmp_path / "links", tmp_path / "lm", tmp_path / "model"
-    assert main(list(map(str, ["align", *corpus, "--output", links]))) == 0
+    assert main(list(map(str, ["align", *corpus, "--output", links, *as_in_train]))) == 0
     estimate_lm(DEMO / "train.en", lm, lang="en")
     command = ["train", *corpus, "--alignments", links, "--lm", lm, "--model", model]
     assert main(list(map(str, command))) == 0
@@ -115,6 +116,14 @@ def test_a_corpus_with_no_usable_pair_is_refused(spark, tmp_path):
         ("--symmetrize union --posterior-threshold 0.9", "--posterior-threshold has no effect"),
         ("--symmetrize best", "no way to symmetrise"),
         ("--max-phrase-length 9", "between 1 and 8"),
+        ("--min-count 1 0", "a minimum count is 0"),
+        ("--min-count 1 1 2 --max-phrase-length 2", "the number of minimum counts is 3"),
+        ("--max-translations -1", "translations is -1"),
+        ("--significance a", "Use a+e, a-e or a number"),
+        ("--significance nan", "threshold is nan"),
+        ("--conf executor.cores=2", "would ignore executor.cores"),
+        ("--conf spark.master=yarn --master local", "differ"),
+        ("--model gs://bucket/model", "cannot reach this gs://"),
         ("--model 2", "2 is a file"),
         ("--model .", "the current folder"),
     ],

@@ -1,0 +1,38 @@
+"""A folder of named .npy files, which are written piece by piece and read by memory mapping."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from smt_decoder.arrays import Array
+
+
+class ArrayWriter(ExitStack):
+    """The files are whole once the block is left."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._folder = folder
+        self._open: dict[str, tuple[BinaryIO, int]] = {}
+
+    def append(self, **pieces: Array) -> None:
+        for name, piece in pieces.items():
+            if name not in self._open:
+                self._open[name] = self.enter_context((self._folder / f"{name}.npy").open("wb")), 0
+            stream, rows = self._open[name]
+            rows += len(piece)
+            # numpy pads a header so that the first dimension can grow in place.
+            header = {"descr": npy.dtype_to_descr(piece.dtype), "fortran_order": False}
+            stream.seek(0)
+            npy.write_array_header_1_0(stream, header | {"shape": (rows, *piece.shape[1:])})
+            stream.seek(0, 2)
+            stream.write(np.ascontiguousarray(piece).reshape(-1).view(np.uint8).data)
+            self._open[name] = stream, rows
+
+
+def map_array(folder: Path, name: str) -> Array:
+    """Copy-on-write, because numba would compile each kernel again for read-only arrays."""
+    return np.asarray(np.load(folder / f"{name}.npy", mmap_mode="c"))

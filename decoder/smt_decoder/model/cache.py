@@ -1,0 +1,81 @@
+"""Files that are derived from a model: made once, and deleted once the model has gone.
+
+An entry is `models/FINGERPRINT-VERSION/` in the cache folder. It holds a lock, the place where its
+model was last seen, and a folder of content that appears whole.
+"""
+
+import os
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from filelock import FileLock, Timeout
+
+from smt_decoder.errors import InputError, SetupError
+from smt_decoder.files.storage import RemotePath, locate
+from smt_decoder.jit import cache_folder
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.progress import log
+
+Content = TypeVar("Content")
+
+
+def open_cached(
+    model: ModelFolder,
+    version: str,
+    build: Callable[[Path], None],
+    read: Callable[[Path], Content],
+) -> Content:
+    """`build` fills a folder if there is none that `read` accepts."""
+    entry = cache_folder() / "models" / f"{model.fingerprint}-{version}"
+    origin, content, draft = (
+        os.fsencode(str(model.path.resolve())),
+        entry / "files",
+        entry / "draft",
+    )
+    entry.mkdir(parents=True, exist_ok=True)
+    with FileLock(entry / "lock"):
+        (entry / "origin").write_bytes(origin)
+        with suppress(OSError, ValueError, EOFError):
+            return read(content)
+        _remove_stale(entry, origin)
+        log.info("Compiling %s into %s; later runs reuse it", model.path, entry.parent)
+        for folder in (content, draft):
+            shutil.rmtree(folder, ignore_errors=True)
+        try:
+            draft.mkdir()
+            build(draft)
+            for file in draft.iterdir():
+                with file.open("rb") as stream:
+                    os.fsync(stream.fileno())
+            draft.rename(content)
+        except OSError as error:
+            raise SetupError(
+                f"cannot compile {model.path} into {entry.parent} ({error}). "
+                "If there is no room, set SPARK_SMT_CACHE to another folder"
+            ) from error
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        return read(content)
+
+
+def _remove_stale(new: Path, new_origin: bytes) -> None:
+    """A process that has an entry's files open keeps them."""
+    for entry in set(new.parent.iterdir()) - {new}:
+        with suppress(Timeout, OSError), FileLock(entry / "lock", timeout=0):
+            origin = (entry / "origin").read_bytes()
+            if origin == new_origin or _has_gone(os.fsdecode(origin), entry.name):
+                shutil.rmtree(entry)
+
+
+def _has_gone(origin: str, entry: str) -> bool:
+    """A remote model is not asked after."""
+    try:
+        place = locate(origin)
+        return not (
+            isinstance(place, RemotePath) or entry.startswith(ModelFolder(place).fingerprint)
+        )
+    except InputError:
+        return True

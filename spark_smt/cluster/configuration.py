@@ -1,0 +1,87 @@
+"""Spark's settings: what the user gave, over defaults that suit the jobs and the machine."""
+
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from smt_decoder.settings import thread_count
+
+# In megabytes. A task's peak is set by the size of a shard or bucket, not by that of the corpus.
+_PYTHON_PER_TASK, _HEAP_PER_TASK, _HEAP_BASE, _DRIVER = 1024, 384, 640, 2048
+_CONTROL_GROUP = Path("/sys/fs/cgroup")
+_EVERYWHERE = {
+    "spark.app.name": "spark-smt",
+    "spark.ui.enabled": "false",
+    "spark.ui.showConsoleProgress": "false",
+    # Blocks are packed already.
+    "spark.shuffle.compress": "false",
+    "spark.shuffle.spill.compress": "false",
+    "spark.shuffle.file.buffer": "256k",
+    # One file for a mapper, not one for each of its buckets.
+    "spark.shuffle.sort.bypassMergeThreshold": "0",
+    "spark.buffer.size": str(1 << 20),
+    "spark.driver.maxResultSize": "0",
+    # Every reducer reads from every mapper, so no executor is worth waiting for.
+    "spark.locality.wait": "0",
+    "spark.python.daemon.module": "spark_smt.cluster.daemon",
+    # Tasks fill large arrays once, which is much quicker in huge pages. No task needs BLAS.
+    "spark.executorEnv.GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
+    "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
+}
+
+
+def is_on_this_machine(master: str) -> bool:
+    return bool(re.fullmatch(r"local.*|spark://(127\.0\.0\.1|localhost):\d+", master))
+
+
+def task_slots() -> int:
+    """How many tasks this machine, or this container, has the cores and the memory for."""
+    cores, memory = thread_count(None), os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    with suppress(OSError, ValueError):
+        quota, period = map(int, (_CONTROL_GROUP / "cpu.max").read_text().split())
+        cores = min(cores, -(-quota // period))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            memory = min(memory, int((_CONTROL_GROUP / name).read_text()))
+    return max(1, min(cores, ((memory >> 20) - _DRIVER) // (_PYTHON_PER_TASK + _HEAP_PER_TASK)))
+
+
+def heap_megabytes(tasks: int) -> int:
+    return _HEAP_BASE + _HEAP_PER_TASK * tasks
+
+
+def job_settings(given: Mapping[str, str]) -> dict[str, str]:
+    """For any new context. `given` has the master."""
+    settings = dict(_EVERYWHERE)
+    if not given["spark.master"].startswith("local"):
+        # An executor of one core fits any worker, so this needs no knowledge of the cluster.
+        cores = given.get("spark.executor.cores", "1")
+        tasks = int(cores) if cores.isdecimal() else 1
+        settings |= {
+            "spark.executor.cores": "1",
+            "spark.executor.memory": f"{heap_megabytes(tasks)}m",
+            "spark.executor.memoryOverhead": f"{384 + _PYTHON_PER_TASK * tasks}m",
+        }
+    return settings | dict(given)
+
+
+def launch_settings(given: Mapping[str, str], scratch: Path | None) -> dict[str, str]:
+    """`job_settings` and those that only a JVM that is yet to start can take."""
+    master = given["spark.master"]
+    settings: dict[str, str] = {}
+    if is_on_this_machine(master):
+        settings |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
+    if master.startswith("local"):
+        threads = re.match(r"local\[(\d+)", master)
+        tasks = int(threads[1]) if threads else thread_count(None)
+        settings |= {
+            "spark.driver.memory": f"{heap_megabytes(tasks)}m",
+            # The JVM only copies bytes here; its optimising compiler would take the kernels' cores.
+            "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+            "spark.python.unix.domain.socket.enabled": "true",
+        }
+        if scratch and "," not in str(scratch):  # Spark would read a list of folders
+            settings["spark.local.dir"] = str(scratch)
+    return settings | job_settings(given)

@@ -1,0 +1,45 @@
+"""Spark's parent of Python workers, less three costs that training has no use for."""
+
+import gc
+import sys
+from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import Any
+
+
+class _NoPandas:
+    """pyarrow would import pandas, if it is there, at its first array."""
+
+    @staticmethod
+    def find_spec(name: str, *_: Any) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("spark-smt's workers do without pandas", name=name)
+
+
+def main() -> None:
+    # Spark puts a zip of pyspark first, which has no bytecode and is compiled at each start.
+    # Where the zip is part of an installed pyspark, that is the same code.
+    others = [entry for entry in sys.path if not entry.endswith("pyspark.zip")]
+    installed = PathFinder.find_spec("pyspark", others)
+    if installed and installed.origin:
+        own = Path(installed.origin).resolve().parent
+        sys.path[:] = [entry for entry in sys.path if own not in Path(entry).resolve().parents]
+    sys.meta_path.insert(0, _NoPandas)
+
+    from pyspark import daemon
+
+    run_task = daemon.worker
+
+    def run_task_and_freeze(*arguments: Any) -> Any:
+        """Spark collects garbage after each task, which would walk all of numba each time."""
+        code = run_task(*arguments)
+        gc.collect()
+        gc.freeze()
+        return code
+
+    daemon.worker = run_task_and_freeze  # type: ignore[assignment]
+    daemon.manager()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""The sentences of a shard in which each phrase occurs, whatever the links say."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged, group_positions, offsets_of
+from smt_decoder.hashing import KeyIndex, index_keys
+from smt_decoder.jit import kernel
+from spark_smt.cluster.rows import hash_rows
+
+
+class Occurrences(NamedTuple):
+    numbers: KeyIndex  # of the hashes
+    hashes: Array  # of each distinct phrase's padded words
+    sentences: Ragged  # for each, ascending
+
+
+def find_occurrences(sentences: Ragged, longest: int) -> Occurrences:
+    rows = _spans(sentences, longest)
+    hashes = hash_rows(rows, 0, longest)
+    index, numbers = index_keys(hashes)
+    positions = group_positions(numbers, int(numbers.max(initial=-1)) + 1)
+    places, firsts = rows[:, longest][positions.values], positions.offsets[:-1]
+    is_new = np.diff(places, prepend=-1) != 0
+    is_new[firsts] = True
+    distinct = Ragged(places[is_new], offsets_of(is_new)[positions.offsets])
+    return Occurrences(index, hashes[positions.values[firsts]], distinct)
+
+
+def count_together(source: Occurrences, target: Occurrences, pairs: Array) -> Array:
+    """How many sentence pairs hold both phrases. `pairs` is [source or target, pair] hashes."""
+    numbers = source.numbers.find(pairs[0]), target.numbers.find(pairs[1])
+    return _intersection_sizes(source.sentences, target.sentences, *numbers)
+
+
+@kernel
+def _spans(sentences: Ragged, longest: int) -> Array:
+    """A row for each run of words, padded, with its sentence in the last column."""
+    rows, count = np.zeros((len(sentences.values) * longest, longest + 1), np.int32), 0
+    for sentence in range(len(sentences.offsets) - 1):
+        end = sentences.offsets[sentence + 1]
+        for start in range(sentences.offsets[sentence], end):
+            for length in range(1, min(longest, end - start) + 1):
+                for k in range(length):
+                    rows[count, k] = sentences.values[start + k]
+                rows[count, longest] = sentence
+                count += 1
+    return rows[:count]
+
+
+@kernel
+def _intersection_sizes(left: Ragged, right: Ragged, lefts: Array, rights: Array) -> Array:
+    sizes = np.zeros(len(lefts), np.int32)
+    for row in range(len(sizes)):
+        if lefts[row] < 0 or rights[row] < 0:
+            continue
+        short = left.values[left.offsets[lefts[row]] : left.offsets[lefts[row] + 1]]
+        long = right.values[right.offsets[rights[row]] : right.offsets[rights[row] + 1]]
+        if len(short) > len(long):
+            short, long = long, short
+        low = 0
+        for value in short:
+            high = len(long) - 1
+            while low < high:
+                middle = (low + high) >> 1
+                low, high = (middle + 1, high) if long[middle] < value else (low, middle)
+            sizes[row] += long[low] == value
+    return sizes

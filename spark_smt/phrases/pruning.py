@@ -1,0 +1,83 @@
+"""Which phrase pairs the table keeps. Pruning never changes the scores of those that stay."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array
+from smt_decoder.jit import inline, kernel
+from spark_smt.settings import (
+    DEFAULT_MAX_TRANSLATIONS,
+    DEFAULT_MIN_COUNT,
+    PRUNED_FROM_PAIRS,
+    SIGNIFICANCE_NAMES,
+    TrainingSettings,
+)
+
+
+class Pruning(NamedTuple):
+    min_count: tuple[int, ...]
+    max_translations: int
+    significance: float | None  # the -log p to exceed
+
+
+def choose_pruning(settings: TrainingSettings, pairs: int) -> Pruning:
+    """Fill in what the settings leave to the size of the corpus."""
+    is_large, limit, level = (
+        pairs >= PRUNED_FROM_PAIRS,
+        settings.max_translations,
+        settings.significance,
+    )
+    return Pruning(
+        tuple(settings.min_count or (DEFAULT_MIN_COUNT if is_large else (1,))),
+        is_large * DEFAULT_MAX_TRANSLATIONS if limit is None else limit,
+        math.log(pairs) + SIGNIFICANCE_NAMES[level] if isinstance(level, str) else level,
+    )
+
+
+@kernel
+def frequent_enough(sources: Array, counts: Array, min_count: Array) -> Array:
+    """`sources` has a row of padded words for each pair."""
+    kept = np.empty(len(counts), np.bool_)
+    for row in range(len(counts)):
+        extra = 0
+        for word in sources[row, 1 : len(min_count)]:
+            extra += word != 0
+        kept[row] = counts[row] >= min_count[extra]
+    return kept
+
+
+def among_the_best(sources: Array, counts: Array, lexical: Array, limit: int) -> Array:
+    """Whether each pair is among the `limit` most frequent of its numbered source.
+
+    Of pairs with equal counts, that with the higher product of lexical weights comes first.
+    """
+    crowded = np.flatnonzero(np.bincount(sources)[sources] > limit)
+    weights = lexical[0, crowded].astype(np.float64) * lexical[1, crowded]
+    ranked = crowded[np.lexsort((-weights, -counts[crowded], sources[crowded]))]
+    kept = np.ones(len(sources), np.bool_)
+    kept[ranked[limit:]] = sources[ranked[limit:]] != sources[ranked[:-limit]]
+    return kept
+
+
+@kernel
+def fisher_significance(both: Array, sources: Array, targets: Array, total: int) -> Array:
+    """-log p of Fisher's exact test: that chance puts two phrases in `both` pairs or more."""
+    result = np.empty(len(both))
+    for row in range(len(both)):
+        k, s, t = float(both[row]), float(sources[row]), float(targets[row])
+        log_p = _log_choose(s, k) + _log_choose(total - s, t - k) - _log_choose(total, t)
+        term = tail = 1.0
+        while term > 1e-12 * tail:
+            term *= (s - k) * (t - k) / ((k + 1) * (total - s - t + k + 1))
+            tail, k = tail + term, k + 1
+            if tail > 1e100:
+                log_p, term, tail = log_p + math.log(tail), term / tail, 1.0
+        result[row] = -log_p - math.log(tail)
+    return result
+
+
+@inline
+def _log_choose(n: float, k: float) -> float:
+    return math.lgamma(n + 1.0) - math.lgamma(k + 1.0) - math.lgamma(n - k + 1.0)
