@@ -12,9 +12,10 @@ from smt_decoder.files.reading import read_text
 DATA = Path(os.environ.get("SPARK_SMT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 EUROPARL = DATA / "europarl"
 DEV = ("--source", EUROPARL / "dev.fr", "--reference", EUROPARL / "dev.en")
+LANGUAGES = ("--source-lang", "fr", "--target-lang", "en")
 TRAIN_100K = (
     *("--source", EUROPARL / "train-0.fr.xz", "--target", EUROPARL / "train-0.en.xz"),
-    *("--source-lang", "fr", "--target-lang", "en"),
+    *LANGUAGES,
 )
 
 

@@ -18,9 +18,9 @@ SYMMETRIZATIONS = (
 LONGEST_PHRASE = 8
 # `align` aims at a low error rate, `train` at a small table that translates well.
 ALIGN_SYMMETRIZATION = "posterior"
-# A smaller corpus needs every pair that it has, and its table is small anyway.
+# A smaller corpus's table is small anyway, so it stays as Moses would make it.
 PRUNED_FROM_PAIRS = 50_000
-DEFAULT_MIN_COUNT = (1, 1, 1, 2)
+DEFAULT_MIN_COUNT = (1, 2)
 DEFAULT_MAX_TRANSLATIONS = 30
 # Just above and below alpha: the significance of two phrases that occur once, and together.
 SIGNIFICANCE_NAMES = {"a+e": 1e-3, "a-e": -1e-3}

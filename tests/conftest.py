@@ -1,7 +1,11 @@
+import logging
 import os
 from pathlib import Path
+from urllib.request import Request, urlopen
+from uuid import uuid4
 
 import pytest
+from moto.server import ThreadedMotoServer
 
 from smt_decoder import import_moses
 from spark_smt import train
@@ -44,3 +48,30 @@ def moses_model(parity, tmp_path_factory):
     model = tmp_path_factory.mktemp("moses") / "model"
     import_moses(parity / "moses.ini", model)
     return model
+
+
+@pytest.fixture(scope="session", autouse=True)
+def s3_server():
+    """Started before any Spark, whose workers inherit its address. Nothing may ask Amazon."""
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    endpoint = "http://{}:{}".format(*server.get_host_and_port())
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("AWS_")]:
+            patch.delenv(name)
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        patch.setenv("AWS_ACCESS_KEY_ID", "test")
+        patch.setenv("AWS_SECRET_ACCESS_KEY", "test")
+        patch.setenv("AWS_ENDPOINT_URL", endpoint)
+        for name in ("no_proxy", "NO_PROXY"):
+            patch.setenv(name, "127.0.0.1")
+        yield endpoint
+    server.stop()
+
+
+@pytest.fixture
+def bucket(s3_server):
+    name = uuid4().hex
+    urlopen(Request(f"{s3_server}/{name}", method="PUT")).close()
+    return f"s3://{name}"

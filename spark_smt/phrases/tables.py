@@ -77,7 +77,7 @@ def _count(plan: _Plan, _: int, blocks: list[tuple[int, Any]]) -> Blocks:
     longest, least = plan.longest, np.array(plan.pruning.min_count)
     rows = count_pairs(unpack(blocks, 2 * longest + EXTRACTED_COLUMNS), longest)
     hashes, counts = hash_rows(rows, longest, 2 * longest), rows[:, 2 * longest + COUNT].copy()
-    kept = frequent_enough(rows[:, longest:], counts, least)
+    kept = frequent_enough(rows[:, longest : 2 * longest], counts, least)
     routes = group_positions(2 * buckets_of(hashes, plan.buckets) + kept, 2 * plan.buckets)
     for bucket in range(plan.buckets):
         rare, frequent = routes.row(2 * bucket), routes.row(2 * bucket + 1)

@@ -35,13 +35,14 @@ def test_translating_and_tuning_need_no_spark_and_no_java(tmp_path):
     assert "100.00 after" in run_python(*command, "--reference", reference, **options).stdout
 
 
-def test_a_line_typed_at_a_terminal_is_answered_at_once(tmp_path):
-    ours, theirs = pty.openpty()
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_line_on_standard_input_is_answered_at_once(tmp_path, is_terminal):
+    ours, theirs = pty.openpty() if is_terminal else os.pipe()[::-1]
     command = [sys.executable, "-m", "smt_decoder", "translate", "--model", small_model(tmp_path)]
     with subprocess.Popen(command, stdin=theirs, stdout=subprocess.PIPE) as process:
         os.write(ours, b"le chat noir\n")
         answered = select.select([process.stdout], [], [], 300)[0]
-        os.write(ours, b"\x04")
+        os.write(ours, b"\x04") if is_terminal else os.close(ours)
         assert answered
         assert process.stdout.read() == b"the black cat\n"
     assert process.returncode == 0

@@ -1,5 +1,6 @@
 import bz2
 import gzip
+import io
 import lzma
 
 import pyarrow as pa
@@ -7,7 +8,7 @@ import pytest
 
 from smt_decoder import InputError
 from smt_decoder.files import reading
-from smt_decoder.files.reading import find_file, read_parallel, read_text
+from smt_decoder.files.reading import find_file, read_parallel, read_text, stream_blocks
 from tests.support import write_lines
 
 LINES = ["L'été est là.", "", "Très bien"]
@@ -88,3 +89,16 @@ def test_an_endless_line_is_refused(tmp_path, monkeypatch):
 def test_texts_of_different_lengths_are_refused_with_both_counts(tmp_path):
     with pytest.raises(InputError, match=r"a has 3 lines but .*b has 2"):
         read_parallel(write_lines(tmp_path / "a", "xyz"), write_lines(tmp_path / "b", "xy"))
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("piece", [1, 2, 3, 5])
+def test_a_pipe_may_deliver_its_bytes_in_any_pieces(line_end, piece):
+    class Trickle(io.BytesIO):
+        def readinto(self, buffer):
+            return super().readinto(memoryview(buffer)[:piece])
+
+    for lines in (["été", "", "a b"], ["one"]):
+        stream = io.BufferedReader(Trickle("".join(line + line_end for line in lines).encode()))
+        blocks = stream_blocks(stream, "pipe", eager=True)
+        assert [line for block in blocks for line in block] == lines

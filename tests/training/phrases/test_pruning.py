@@ -128,3 +128,10 @@ def test_shards_that_share_a_group_are_all_counted(table, monkeypatch):
 def test_pruning_everything_is_refused(table, pruning):
     with pytest.raises(InputError, match="pruning left no phrase pair"):
         table(**pruning)
+
+
+def test_the_default_counts_spare_a_table_of_single_words(spark, corpus, tmp_path, monkeypatch):
+    monkeypatch.setattr("spark_smt.phrases.pruning.PRUNED_FROM_PAIRS", 1)
+    settings, model = TrainingSettings(max_phrase_length=1, lm_order=1), tmp_path / "model"
+    train(*corpus[:2], model, tokenized=True, alignments=corpus[2], settings=settings)
+    assert min(row["count"] for row in table_rows(model, "phrases")) == 1
