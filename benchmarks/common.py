@@ -1,6 +1,7 @@
 """What the benchmarks share: the data, and timing of whole processes."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -19,15 +20,28 @@ TRAIN_100K = (
 )
 
 
-def timed(*command: object, stdin: Path | None = None, stdout: Path | None = None) -> float:
-    """Run a program to its end; return the seconds that it took on the clock."""
+def timed(
+    *command: object,
+    stdin: Path | None = None,
+    stdout: Path | None = None,
+    limit: float | None = None,
+) -> float:
+    """Run a program to its end, or for `limit` seconds; return the seconds on the clock."""
+    arguments = list(map(str, command))
     with (
         Path(stdin or os.devnull).open("rb") as given,
         Path(stdout or os.devnull).open("wb") as out,
     ):
         started = time.monotonic()
-        subprocess.run(list(map(str, command)), stdin=given, stdout=out, check=True)
-        return time.monotonic() - started
+        with subprocess.Popen(arguments, stdin=given, stdout=out, process_group=0) as process:
+            try:
+                code = process.wait(limit)
+            except BaseException:
+                os.killpg(process.pid, signal.SIGTERM)
+                raise
+    if code:
+        raise subprocess.CalledProcessError(code, arguments)
+    return time.monotonic() - started
 
 
 def spark_smt(*arguments: object) -> float:

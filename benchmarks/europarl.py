@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.common import DEV, EUROPARL, TRAIN_100K, print_row, spark_smt
+from benchmarks.common import DEV, EUROPARL, TRAIN_100K, bleu, print_row, spark_smt
 from benchmarks.moses2 import PROGRAMS, Moses2
 from smt_decoder import Translator, score
 from smt_decoder.files.reading import read_parallel, read_text
@@ -35,7 +35,7 @@ def run_commands(folder: Path, seed: int) -> Path:
         "tune": ("tune", "--model", full, *DEV, "--seed", seed),
         "filter": ("filter", "--model", full, "--input", TEST, "--output", filtered),
     }
-    for model in (full, filtered):
+    for model in (full, filtered):  # tuning has compiled the first; the second's run compiles
         flags = ("--input", TEST, "--output", model.with_suffix(".en"), "--threads", 1)
         commands[f"translate, {model.name} model"] = ("translate", "--model", model, *flags)
     spark_smt("demo")  # compiles the kernels
@@ -55,7 +55,7 @@ def run_commands(folder: Path, seed: int) -> Path:
 
 def compare_decoders(model: ModelFolder, moses: Path | None, folder: Path) -> None:
     """One thread, loading left out."""
-    lines, references = read_parallel(TEST, EUROPARL / "test.en")
+    lines = read_text(TEST)
     codec = TextCodec(model, tokenized=False)
     source = codec.encode_source(lines).truecased
     translator, started = Translator(model.path, threads=1), time.monotonic()
@@ -66,10 +66,9 @@ def compare_decoders(model: ModelFolder, moses: Path | None, folder: Path) -> No
         runs["Moses2"] = Moses2(moses, model, folder).decode(source.lines())
     print_row("decoder", "words/s", "time against ours", "mean model score", "BLEU")
     for name, (seconds, words, scores) in runs.items():
-        output = codec.decode(as_strings(words), lines)
-        bleu = score(output, references, lowercase=True, metrics=["BLEU"])["BLEU"].score
+        quality = bleu(codec.decode(as_strings(words), lines), EUROPARL / "test.en")
         speed = f"{len(source.ids.values) / seconds:.0f}", f"{seconds / own_seconds:.2f}"
-        print_row(name, *speed, f"{statistics.mean(scores):.3f}", f"{bleu:.2f}")
+        print_row(name, *speed, f"{statistics.mean(scores):.3f}", f"{quality:.2f}")
 
 
 if __name__ == "__main__":
