@@ -22,20 +22,26 @@ def watched(*arguments: object) -> tuple[float, Counter[str]]:
         driver = psutil.Process(command.pid)
         while command.poll() is None:
             total = 0
-            with suppress(psutil.Error, OSError, KeyError):
-                for process in [driver, *driver.children(recursive=True)]:
-                    lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
-                    status = dict(line.split()[:2] for line in lines if line.startswith("Vm"))
-                    is_task = "spark_smt.cluster.daemon" in process.cmdline()
-                    kind = "driver" if process == driver else "task" if is_task else "JVM"
-                    peaks[kind] = max(peaks[kind], int(status["VmHWM:"]) >> 10)
-                    total += int(status["VmRSS:"]) >> 10
+            for process in [driver, *driver.children(recursive=True)]:
+                resident, highest, is_task = _memory(process)
+                kind = "driver" if process == driver else "task" if is_task else "JVM"
+                peaks[kind], total = max(peaks[kind], highest), total + resident
             peaks["all"] = max(peaks["all"], total)
             with suppress(subprocess.TimeoutExpired):
                 command.wait(0.5)
     if command.returncode:
         raise subprocess.CalledProcessError(command.returncode, command.args)
     return time.monotonic() - started, peaks
+
+
+def _memory(process: psutil.Process) -> tuple[int, int, bool]:
+    """Megabytes now and at the peak, and whether it runs tasks. Zeros once it has ended."""
+    try:
+        lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+        sizes = {line.split()[0]: int(line.split()[1]) >> 10 for line in lines if line[:2] == "Vm"}
+        return sizes["VmRSS:"], sizes["VmHWM:"], "spark_smt.cluster.daemon" in process.cmdline()
+    except (psutil.Error, OSError, KeyError):
+        return 0, 0, False
 
 
 def event_log_flags(folder: Path) -> list[str]:

@@ -55,6 +55,20 @@ def _eight_bytes(_: Any, data: Any, start: Any) -> Any:
     return types.int64(data, types.intp), generate
 
 
+def _bytes_equal(_: Any, data: Any, start: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(8), 64)
+        address = element_pointer(context, builder, signature.args[0], *arguments[:2])
+        loaded = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
+        first = builder.insert_element(vector(None), arguments[2], ir.IntType(32)(0))
+        wanted = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 64)(None))
+        return builder.bitcast(builder.icmp_unsigned("==", loaded, wanted), ir.IntType(64))
+
+    return types.int64(data, types.intp, types.uint8), generate
+
+
+# bytes_equal(data, start, value) has bit k set where byte start + k has the value, for 64 bytes.
+bytes_equal: Callable[[Any, int, int], int] = intrinsic(_bytes_equal)
 # eight_bytes(data, start) reads them as one little-endian number.
 eight_bytes: Callable[[Any, int], int] = intrinsic(_eight_bytes)
 # copy_chunk(target, to, source, start) copies CHUNK_BYTES bytes in one move.

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array, Ragged, offsets_of
 from smt_decoder.hashing import SEED, mix
-from smt_decoder.intrinsics import CHUNK_BYTES, copy_chunk, eight_bytes
+from smt_decoder.intrinsics import CHUNK_BYTES, bytes_equal, copy_chunk, eight_bytes, trailing_zeros
 from smt_decoder.jit import inline, kernel
 
 Strings = Any  # a pyarrow array of large_string
@@ -152,19 +152,30 @@ def _last_bytes(data: Array, start: int, end: int) -> int:
 
 @kernel
 def _find_words(lines: Ragged) -> _Words:
-    most = len(lines.offsets)
-    for byte in range(len(lines.values)):
-        most += lines.values[byte] == SPACE
+    """The spaces of 64 bytes are found at once: a step for each byte is too slow."""
+    data, size = lines.values, len(lines.values)
+    # Memory that is never written costs nothing.
+    spaces, found = np.empty(size + 1, np.int64), np.uint64(0)
+    for block in range(0, size - 63, 64):
+        bits = bytes_equal(data, block, SPACE)
+        while bits != 0:
+            spaces[found], bits = block + trailing_zeros(bits), bits & (bits - 1)
+            found += np.uint64(1)
+    for byte in range(size - size % 64, size):
+        spaces[found] = byte
+        found += np.uint64(data[byte] == SPACE)
+    spaces[found] = size
+    most = np.int64(found) + len(lines.offsets)
     starts, ends = np.empty(most, np.int64), np.empty(most, np.int64)
-    offsets, count = np.zeros(len(lines.offsets), np.int64), 0
+    offsets, count, space = np.zeros(len(lines.offsets), np.int64), np.uint64(0), np.uint64(0)
     for row in range(len(lines.offsets) - 1):
         first, end = lines.offsets[row], lines.offsets[row + 1]
-        for byte in range(first, end):
-            ends[np.uint64(count)] = byte
-            count += lines.values[np.uint64(byte)] == SPACE
-        ends[count], starts[offsets[row]] = end, first
-        count += end > first
-        for word in range(offsets[row] + 1, count):
-            starts[word] = ends[word - 1] + 1
+        starts[count] = first
+        while spaces[space] < end:
+            ends[count] = spaces[space]
+            count, space = count + np.uint64(1), space + np.uint64(1)
+            starts[count] = spaces[space - np.uint64(1)] + 1
+        ends[count] = end
+        count += np.uint64(end > first)
         offsets[row + 1] = count
-    return _Words(starts[:count], ends[:count], offsets)
+    return _Words(starts[: offsets[-1]], ends[: offsets[-1]], offsets)

@@ -1,4 +1,4 @@
-"""The Spark jobs of `filter`: one task for each file of the phrase table and the language model."""
+"""The Spark jobs of `filter`: tasks take whole files of the phrase table and the language model."""
 
 from functools import partial
 
@@ -12,6 +12,7 @@ from smt_decoder.model.manifest import Part
 from smt_decoder.model.selection import (
     SourceSpans,
     TargetWords,
+    merge_words,
     select_ngrams,
     select_phrases,
     source_spans,
@@ -22,17 +23,28 @@ from smt_decoder.text.codec import Source
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
 
+# A pruned table has many small files.
+_ROWS_PER_TASK = 500_000
 
-def filter_tables(
+
+def filter_large_tables(
     jobs: Jobs, work: Workspace, model: ModelFolder, source: Source, draft: Location
 ) -> dict[str, list[Part]]:
     spans = source_spans(source, model.manifest.longest_source_phrase)
     work.save("spans", *spans.spans, *spans.groups)
-    selected = jobs.map(
-        "Filtering phrases", partial(_filter_phrases, work, draft), _numbered(model, "phrases")
-    )
+    files, rows = _numbered(model, "phrases"), model.manifest.rows("phrases")
+    step = max(1, len(files) * _ROWS_PER_TASK // max(rows, 1))
+    tasks = [files[start : start + step] for start in range(0, len(files), step)]
+    selected = jobs.map("Filtering phrases", partial(_filter_phrases, work, draft), tasks)
     work.save("usable", *usable_words(source, [words for _, words in selected]))
     lm = jobs.map("Filtering n-grams", partial(_filter_ngrams, work, draft), _numbered(model, "lm"))
+    return {"phrases": [part for parts, _ in selected for part in parts], "lm": lm}
+
+
+def filter_word_tables(
+    model: ModelFolder, source: Source, draft: Location
+) -> dict[str, list[Part]]:
+    """These are small enough for the driver."""
     lexicon = model.read_table("lexicon")
     needed = pc.or_(
         pc.is_in(lexicon["source"], source.truecased.words), lexicon["source"].is_null()
@@ -40,8 +52,7 @@ def filter_tables(
     # The vocabularies stay whole: they are small, and truecasing depends on all of the source's.
     small = {name: model.read_table(name) for name in ("source_vocabulary", "target_vocabulary")}
     small["lexicon"] = lexicon.filter(needed)
-    tables = {name: write_table(draft, name, rows) for name, rows in small.items()}
-    return tables | {"phrases": [part for part, _ in selected], "lm": lm}
+    return {name: write_table(draft, name, rows) for name, rows in small.items()}
 
 
 def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Location]]:
@@ -49,11 +60,15 @@ def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Location]]:
 
 
 def _filter_phrases(
-    work: Workspace, draft: Location, part: tuple[int, Location]
-) -> tuple[Part, TargetWords]:
+    work: Workspace, draft: Location, files: list[tuple[int, Location]]
+) -> tuple[list[Part], TargetWords]:
     slots, *groups = work.load_shared("spans")
-    rows, words = select_phrases(part[1], SourceSpans(KeyIndex(slots), Ragged(*groups)))
-    return write_part(draft, "phrases", part[0], rows), words
+    spans, parts, used = SourceSpans(KeyIndex(slots), Ragged(*groups)), [], []
+    for number, file in files:
+        rows, words = select_phrases(file, spans)
+        parts.append(write_part(draft, "phrases", number, rows))
+        used.append(words)
+    return parts, merge_words(used)
 
 
 def _filter_ngrams(work: Workspace, draft: Location, part: tuple[int, Location]) -> Part:

@@ -11,7 +11,7 @@ from smt_decoder.model.publishing import new_model
 from smt_decoder.model.weights import WEIGHTS_FILE
 from smt_decoder.progress import log
 from smt_decoder.text.codec import TextCodec
-from spark_smt.filtering.tables import filter_tables
+from spark_smt.filtering.tables import filter_large_tables, filter_word_tables
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import SparkSettings
 
@@ -36,15 +36,18 @@ def filter_model(
     full, files = ModelFolder(model), find_files(inputs)
     if is_inside(locate(output), full.path):
         raise InputError(f"{output} is the full model, or inside it. Name another folder")
-    source = TextCodec(full, tokenized).encode_source(list(read_lines(files)))
+    lines = list(read_lines(files))
     with (
         stage("Filtering"),
         new_model(output) as draft,
         Run(output, spark, draft, full.path.resolve()) as run,
     ):
+        run.start_spark_while_reading(full.files("lm"))
+        source = TextCodec(full, tokenized).encode_source(lines)
+        tables = filter_word_tables(full, source, draft)
         manifest = replace(
             full.manifest,
-            tables=filter_tables(run.start_spark(), run.work, full, source, draft),
+            tables=tables | filter_large_tables(run.start_spark(), run.work, full, source, draft),
             provenance=full.manifest.provenance | {"filtered_for": fingerprints(files)},
         )
         (draft / WEIGHTS_FILE).write_bytes((full.path / WEIGHTS_FILE).read_bytes())

@@ -13,10 +13,17 @@ import pyarrow as pa
 from smt_decoder.arrays import Array, Ragged, group_positions
 from smt_decoder.files.storage import Location
 from smt_decoder.hashing import KeyIndex, index_keys
+from smt_decoder.intrinsics import trailing_zeros
 from smt_decoder.jit import kernel
 from smt_decoder.model.folder import read_part
 from smt_decoder.model.schema import LM_MARKERS, lm_spelling
-from smt_decoder.strings import as_strings, hash_spans, hash_texts, hash_words, split_words
+from smt_decoder.strings import (
+    as_strings,
+    hash_spans,
+    hash_texts,
+    hash_words,
+    split_words,
+)
 from smt_decoder.text.codec import Source
 
 _GROUPS = 1024
@@ -68,7 +75,10 @@ def usable_words(source: Source, from_phrases: list[TargetWords]) -> TargetWords
         hash_texts(lm_spelling(words)), _groups_of_words(ids, len(words), lines, own_group)
     )
     markers = TargetWords(hash_texts(as_strings(LM_MARKERS)), np.full((3, _BLOCKS), -1))
-    parts = [markers, copies, *from_phrases]
+    return merge_words([markers, copies, *from_phrases])
+
+
+def merge_words(parts: list[TargetWords]) -> TargetWords:
     hashes = np.unique(np.concatenate([part.hashes for part in parts]))
     groups = np.zeros((len(hashes), _BLOCKS), np.int64)
     for part in parts:
@@ -81,7 +91,9 @@ def select_ngrams(file: Location, usable: TargetWords) -> pa.Table:
     rows = read_part(file, "lm")
     hashes = hash_words(rows["ngram"])
     ids = hashes.with_values(index_keys(usable.hashes)[0].find(hashes.values))
-    return rows.filter(_share_a_group(ids, usable.groups))
+    # The spare last entry, with no block, stands for a word that is not usable.
+    blocks = np.append((usable.groups != 0) @ (1 << np.arange(_BLOCKS)), 0).astype(np.uint16)
+    return rows.filter(_share_a_group(ids, usable.groups, blocks))
 
 
 @kernel
@@ -101,15 +113,18 @@ def _groups_of_words(targets: Ragged, word_count: int, spans: Array, groups: Rag
 
 
 @kernel
-def _share_a_group(ngrams: Ragged, groups: Array) -> Array:
-    shared = np.zeros(len(ngrams.offsets) - 1, np.bool_)
+def _share_a_group(ngrams: Ragged, groups: Array, blocks: Array) -> Array:
+    """`blocks` has a bit for each block of a word's groups that is not empty."""
+    shared = np.empty(len(ngrams.offsets) - 1, np.bool_)
     for row in range(len(shared)):
-        for block in range(_BLOCKS):
-            bits = -1
-            for position in range(ngrams.offsets[row], ngrams.offsets[row + 1]):
-                word = ngrams.values[position]
-                bits &= groups[word, block] if word >= 0 else 0
-            if bits != 0:
-                shared[row] = True
-                break
+        first, end = np.uint64(ngrams.offsets[row]), np.uint64(ngrams.offsets[row + 1])
+        candidates, bits = (1 << _BLOCKS) - 1, 0
+        for position in range(first, end):
+            candidates &= np.int64(blocks[ngrams.values[position]])  # type: ignore[assignment]
+        while candidates != 0 and bits == 0:
+            block, bits = np.uint64(trailing_zeros(candidates)), -1
+            for position in range(first, end):
+                bits &= groups[np.uint32(ngrams.values[position]), block]
+            candidates &= candidates - 1
+        shared[row] = bits != 0
     return shared
