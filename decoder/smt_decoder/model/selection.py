@@ -28,6 +28,8 @@ from smt_decoder.text.codec import Source
 
 _GROUPS = 1024
 _BLOCKS = _GROUPS // 64
+# So many n-grams' words stay in the processor's cache from one step to the next.
+_ROWS_AT_ONCE = 8192
 
 
 class SourceSpans(NamedTuple):
@@ -89,11 +91,14 @@ def merge_words(parts: list[TargetWords]) -> TargetWords:
 def select_ngrams(file: Location, usable: TargetWords) -> pa.Table:
     """The needed rows of one file of the language model."""
     rows = read_part(file, "lm")
-    hashes = hash_words(rows["ngram"])
-    ids = hashes.with_values(index_keys(usable.hashes)[0].find(hashes.values))
+    words, kept = index_keys(usable.hashes)[0], np.empty(len(rows), np.bool_)
     # The spare last entry, with no block, stands for a word that is not usable.
     blocks = np.append((usable.groups != 0) @ (1 << np.arange(_BLOCKS)), 0).astype(np.uint16)
-    return rows.filter(_share_a_group(ids, usable.groups, blocks))
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        hashes = hash_words(rows["ngram"].slice(start, _ROWS_AT_ONCE))
+        ids = hashes.with_values(words.find(hashes.values))
+        kept[start : start + _ROWS_AT_ONCE] = _share_a_group(ids, usable.groups, blocks)
+    return rows.filter(kept)
 
 
 @kernel

@@ -1,0 +1,35 @@
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from benchmarks.alignment import error_rate
+from benchmarks.common import timed
+from benchmarks.usage import _memory
+from smt_decoder.files.reading import read_text
+from tests.support import write_lines
+
+
+def test_a_child_that_has_ended_counts_as_no_memory():
+    with subprocess.Popen(["true"]) as child:
+        process = psutil.Process(child.pid)
+        while process.status() != psutil.STATUS_ZOMBIE:
+            pass
+        assert _memory(process) == (0, 0, False)
+    resident, peak, _ = _memory(psutil.Process())
+    assert peak >= resident > 10
+
+
+def test_a_peer_that_fails_or_overruns_gets_no_time():
+    with pytest.raises(subprocess.CalledProcessError):
+        timed("false")
+    with pytest.raises(subprocess.TimeoutExpired):
+        timed(sys.executable, "-c", "import time; time.sleep(60)", limit=0.1)
+
+
+def test_the_error_rate_of_the_gold_links_and_of_none(data, tmp_path):
+    gold = read_text(data / "gold-alignments" / "hansards.gold")
+    perfect = write_lines(tmp_path / "perfect", ["0-0", *(g.replace("?", "-") for g in gold)])
+    assert error_rate(perfect) == 0
+    assert error_rate(perfect, write_lines(tmp_path / "none", [""] * len(gold))) == 100
