@@ -4,10 +4,12 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
-from smt_decoder import score
+from smt_decoder import SearchSettings, Translator, score
 from smt_decoder.files.reading import read_text
 
 DATA = Path(os.environ.get("SPARK_SMT_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -18,6 +20,13 @@ TRAIN_100K = (
     *("--source", EUROPARL / "train-0.fr.xz", "--target", EUROPARL / "train-0.en.xz"),
     *LANGUAGES,
 )
+_REPORTING_PARENT = """
+import os, sys
+_, status, used = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+with open(sys.argv[1], "w") as report:
+    print(used.ru_utime + used.ru_stime, used.ru_maxrss, file=report)
+sys.exit(status != 0)
+"""
 
 
 def timed(
@@ -44,12 +53,51 @@ def timed(
     return time.monotonic() - started
 
 
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    peak_megabytes: int
+
+    def after(self, loading: "Cost") -> "Cost":
+        times = self.seconds - loading.seconds, self.cpu_seconds - loading.cpu_seconds
+        return Cost(*times, self.peak_megabytes)
+
+
+def measured(*command: object, stdin: Path | None = None, stdout: Path | None = None) -> Cost:
+    """Linux counts a parent's memory in its child's peak, so a small parent runs the program."""
+    with tempfile.NamedTemporaryFile("r") as report:
+        parent = sys.executable, "-S", "-c", _REPORTING_PARENT, report.name
+        seconds = timed(*parent, *command, stdin=stdin, stdout=stdout)
+        cpu_seconds, kilobytes = report.read().split()
+    return Cost(seconds, float(cpu_seconds), int(kilobytes) >> 10)
+
+
 def spark_smt(*arguments: object) -> float:
     return timed(sys.executable, "-m", "spark_smt", *arguments)
 
 
-def bleu(output: list[str], reference: Path) -> float:
-    return score(output, [read_text(reference)], lowercase=True, metrics=["BLEU"])["BLEU"].score
+def first_answer(model: Path, line: str) -> float:
+    """Seconds from the start of `translate` until it has answered a line on its open input."""
+    command = [sys.executable, "-m", "smt_decoder", "translate", "--model", str(model)]
+    started = time.monotonic()
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        assert process.stdin and process.stdout
+        os.write(process.stdin.fileno(), f"{line}\n".encode())
+        assert process.stdout.readline()
+        return time.monotonic() - started
+
+
+def translated_bleu(
+    model: Path,
+    text: Path,
+    source: str = "fr",
+    target: str = "en",
+    search: SearchSettings | None = None,
+) -> float:
+    """Lower-cased, of TEXT.SOURCE against TEXT.TARGET."""
+    output = Translator(model, search=search).translate(read_text(f"{text}.{source}"))
+    references = [read_text(f"{text}.{target}")]
+    return score(output, references, lowercase=True, metrics=["BLEU"])["BLEU"].score
 
 
 def print_row(*cells: object) -> None:

@@ -64,7 +64,7 @@ class Race:
         links, arpa = self.folder / f"links.{HEURISTIC}", self.folder / "empty.arpa"
         spark_smt("align", *corpus, "--symmetrize", HEURISTIC, "--output", links)
         arpa.write_text(EMPTY_ARPA)
-        flags = "--alignments", links, "--lm", arpa, "--min-count", 1, "--max-translations", 0
+        flags = "--alignments", links, "--lm", arpa, "--recipe", "moses"
         ours = spark_smt("train", *corpus, *flags, "--model", self.model)
         peer = self._train_model(
             "given", "-first-step", 4, "-alignment-file", links.with_suffix("")

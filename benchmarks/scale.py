@@ -2,15 +2,22 @@
 
 import argparse
 import os
-import subprocess
 import sys
-import time
 from itertools import islice
 from pathlib import Path
 
-from benchmarks.common import DATA, DEV, EUROPARL, LANGUAGES, bleu, print_row, spark_smt, timed
+from benchmarks.common import (
+    DATA,
+    DEV,
+    EUROPARL,
+    LANGUAGES,
+    first_answer,
+    print_row,
+    spark_smt,
+    timed,
+    translated_bleu,
+)
 from benchmarks.usage import event_log_flags, read_event_log, watched
-from smt_decoder import Translator
 from smt_decoder.files.reading import find_files, read_lines, read_text
 from smt_decoder.model.manifest import read_manifest
 
@@ -68,24 +75,16 @@ def loading(folder: Path) -> None:
     (folder / "line").write_text(f"{line}\n", "utf-8")
     seconds, peaks = watched("translate", "--model", model, "--input", folder / "line")
     print_row("first run", f"{seconds:.0f} s", f"{peaks['driver']} MB")
-    command = [sys.executable, "-m", "smt_decoder", "translate", "--model", str(model)]
     program = f"import smt_decoder; smt_decoder.Translator({str(model)!r}).translate([{line!r}])"
     for _ in range(3):
-        started = time.monotonic()
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-            assert process.stdin and process.stdout
-            os.write(process.stdin.fileno(), f"{line}\n".encode())
-            assert process.stdout.readline()
-            print_row("standard input", f"{time.monotonic() - started:.2f} s")
+        print_row("standard input", f"{first_answer(model, line):.2f} s")
         print_row("Python, to its exit", f"{timed(sys.executable, '-c', program):.2f} s")
 
 
 def quality(folder: Path) -> None:
     print_row("tune", f"{spark_smt('tune', '--model', folder / '2M', *DEV):.0f} s")
-    translator = Translator(folder / "2M")
     for test in TEST_SETS:
-        output = translator.translate(read_text(test.with_suffix(".fr")))
-        print_row(test.name, f"BLEU {bleu(output, test.with_suffix('.en')):.2f}")
+        print_row(test.name, f"BLEU {translated_bleu(folder / '2M', test):.2f}")
 
 
 if __name__ == "__main__":

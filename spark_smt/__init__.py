@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spark_smt.pipeline.filtering import filter_model
     from spark_smt.pipeline.language_model import estimate_lm
     from spark_smt.pipeline.training import train
+    from spark_smt.pipeline.translating import translate_column, translate_file
 
 __all__ = [
     "InputError",
@@ -23,6 +24,8 @@ __all__ = [
     "estimate_lm",
     "filter_model",
     "train",
+    "translate_column",
+    "translate_file",
 ]
 
 __getattr__ = lazy_attributes(
@@ -32,5 +35,6 @@ __getattr__ = lazy_attributes(
         "pipeline.filtering": ["filter_model"],
         "pipeline.language_model": ["estimate_lm"],
         "pipeline.training": ["train"],
+        "pipeline.translating": ["translate_column", "translate_file"],
     },
 )

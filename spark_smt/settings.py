@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from smt_decoder.errors import InputError, require_range
+from smt_decoder.errors import InputError, require_choice, require_range
 from smt_decoder.files.storage import PathLike
+from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
+from smt_decoder.settings import OPTIMIZERS
 
 SYMMETRIZATIONS = (
     "posterior",
@@ -14,16 +17,31 @@ SYMMETRIZATIONS = (
     "grow-diag-final",
     "grow-diag-final-and",
 )
+SMOOTHINGS = ("kneser-ney", "good-turing", "none")
+COUNT_FEATURES = ("inverse", "bins")
 # The links inside a phrase pair are the bits of one 64-bit square.
 LONGEST_PHRASE = 8
 # `align` aims at a low error rate, `train` at a small table that translates well.
-ALIGN_SYMMETRIZATION = "posterior"
+ALIGN_DEFAULTS: dict[str, Any] = {"symmetrize": "posterior", "posterior_threshold": 0.5}
 # A smaller corpus's table is small anyway, so it stays as Moses would make it.
 PRUNED_FROM_PAIRS = 50_000
 DEFAULT_MIN_COUNT = (1, 2)
 DEFAULT_MAX_TRANSLATIONS = 30
 # Just above and below alpha: the significance of two phrases that occur once, and together.
 SIGNIFICANCE_NAMES = {"a+e": 1e-3, "a-e": -1e-3}
+# What each changes in the defaults.
+RECIPES: dict[str, dict[str, Any]] = {
+    "default": {},
+    "moses": {
+        "symmetrize": "grow-diag-final-and",
+        "min_count": (1,),
+        "max_translations": 0,
+        "smoothing": "none",
+        "reordering": (PLAIN_REORDERING,),
+        "word_classes": 0,
+        "optimizer": "mert",
+    },
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +68,14 @@ class TrainingSettings:
         significance: Drop a phrase pair unless -log p of Fisher's exact test is above this
             (Johnson et al. 2007). "a-e" just keeps two phrases that occur once, and together;
             "a+e" just drops them.
+        smoothing: Of the phrase probabilities: "kneser-ney", "good-turing" or "none".
+        count_features: Phrase scores that mark rare pairs. "inverse" is -1 / count, and "bins"
+            is one each for counts of 1, 2, 3, and 4 to 6.
+        reordering: Lexicalised reordering models, such as "wbe-msd" or "hier-mslr".
+        word_classes: Cluster the target words into so many classes, and add a language model
+            of those. 0 adds none.
+        class_lm_order: The longest n-gram of that model.
+        optimizer: The model's own way to be tuned: "mira" or "mert".
     """
 
     max_length: int = 100
@@ -64,6 +90,18 @@ class TrainingSettings:
     min_count: Sequence[int] | None = None
     max_translations: int | None = None
     significance: float | str | None = None
+    smoothing: str = "kneser-ney"
+    count_features: Sequence[str] = ()
+    reordering: Sequence[str] = ("hier-mslr-bidirectional",)
+    word_classes: int = 200
+    class_lm_order: int = 4
+    optimizer: str = "mira"
+
+    @classmethod
+    def recipe(cls, name: str, **changes: Any) -> "TrainingSettings":
+        """The recipe "moses" is Moses's standard recipe on our links; "default" is the defaults."""
+        require_choice("recipe", name, RECIPES)
+        return cls(**RECIPES[name] | changes)
 
     def __post_init__(self) -> None:
         require_range("the maximum length", self.max_length, 1, 1000)
@@ -74,13 +112,24 @@ class TrainingSettings:
         require_range("the posterior threshold", self.posterior_threshold, 0, 1)
         require_range("the maximum phrase length", self.max_phrase_length, 1, LONGEST_PHRASE)
         require_range("the language model's order", self.lm_order, 1, 10)
-        if self.symmetrize not in SYMMETRIZATIONS:
-            raise InputError(
-                f"{self.symmetrize!r} is no way to symmetrise. Use {', '.join(SYMMETRIZATIONS)}"
-            )
+        require_choice("way to symmetrise", self.symmetrize, SYMMETRIZATIONS)
         if self.symmetrize != "posterior":
             self.require_defaults(("posterior_threshold",), f"with {self.symmetrize}")
         self._check_pruning()
+        self._check_features()
+
+    def _check_features(self) -> None:
+        require_choice("smoothing", self.smoothing, SMOOTHINGS)
+        require_choice("optimizer", self.optimizer, OPTIMIZERS)
+        require_range("the number of word classes", self.word_classes, 0, 2000)
+        require_range("the order of the classes' language model", self.class_lm_order, 1, 10)
+        if not self.word_classes:
+            self.require_defaults(("class_lm_order",), "with no word classes")
+        counted, reordering = _names(self.count_features), _names(self.reordering)
+        for name in counted:
+            require_choice("count feature", name, COUNT_FEATURES)
+        object.__setattr__(self, "count_features", tuple(dict.fromkeys(counted)))
+        object.__setattr__(self, "reordering", tuple(dict.fromkeys(map(full_name, reordering))))
 
     def _check_pruning(self) -> None:
         if self.min_count is not None:
@@ -106,7 +155,15 @@ class TrainingSettings:
                 raise InputError(f"--{flag} has no effect {reason}. Leave it out")
 
 
-TABLE_SETTINGS = ("max_phrase_length", "lm_order", "min_count", "max_translations", "significance")
+def _names(given: Sequence[str]) -> list[str]:
+    names = [given] if isinstance(given, str) else list(given)
+    return [] if names == ["none"] else names
+
+
+TABLE_SETTINGS = (
+    *("max_phrase_length", "lm_order", "min_count", "max_translations", "significance"),
+    *("smoothing", "count_features", "reordering", "word_classes", "class_lm_order", "optimizer"),
+)
 ALIGNER_SETTINGS = (
     "stem_length",
     "model1_iterations",

@@ -11,6 +11,7 @@ from smt_decoder.settings import SearchSettings
 
 if TYPE_CHECKING:
     from smt_decoder.metrics import Score, score
+    from smt_decoder.moses.exporter import export_moses
     from smt_decoder.moses.importer import import_moses
     from smt_decoder.translator import Translation, Translator
     from smt_decoder.tuning.tune import TuningResult, tune
@@ -23,6 +24,7 @@ __all__ = [
     "Translation",
     "Translator",
     "TuningResult",
+    "export_moses",
     "import_moses",
     "score",
     "tune",
@@ -32,6 +34,7 @@ __getattr__ = lazy_attributes(
     __name__,
     {
         "metrics": ["Score", "score"],
+        "moses.exporter": ["export_moses"],
         "moses.importer": ["import_moses"],
         "translator": ["Translation", "Translator"],
         "tuning.tune": ["TuningResult", "tune"],

@@ -1,5 +1,7 @@
 """Errors that a user can act on."""
 
+from collections.abc import Collection
+
 
 class InputError(ValueError):
     """Bad input or usage. The message is one line: the place, the cause and the remedy."""
@@ -14,3 +16,8 @@ def require_range(name: str, value: float, lowest: float, highest: float | None 
     if not (value >= lowest and (highest is None or value <= highest)):
         allowed = f"at least {lowest}" if highest is None else f"between {lowest} and {highest}"
         raise InputError(f"{name} is {value}: it must be {allowed}")
+
+
+def require_choice(kind: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{value!r} is no {kind}. Use {', '.join(choices)}")

@@ -36,6 +36,13 @@ def _trailing_zeros(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+def _count_bits(_: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), generate
+
+
 def _copy_chunk(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         chunk = ir.VectorType(ir.IntType(8), CHUNK_BYTES).as_pointer()
@@ -69,6 +76,8 @@ def _bytes_equal(_: Any, data: Any, start: Any, value: Any) -> Any:
 
 # bytes_equal(data, start, value) has bit k set where byte start + k has the value, for 64 bytes.
 bytes_equal: Callable[[Any, int, int], int] = intrinsic(_bytes_equal)
+# count_bits(bits) is how many are set.
+count_bits: Callable[[int], int] = intrinsic(_count_bits)
 # eight_bytes(data, start) reads them as one little-endian number.
 eight_bytes: Callable[[Any, int], int] = intrinsic(_eight_bytes)
 # copy_chunk(target, to, source, start) copies CHUNK_BYTES bytes in one move.

@@ -49,6 +49,7 @@ def score(
     }
 
 
-def lowercase_bleu(hypotheses: Sequence[str], references: Sequence[Sequence[str]]) -> float:
+def lowercase_score(metric: str, hypotheses: list[str], references: list[list[str]]) -> float:
     """What tuning is judged by. `force` silences a warning about tokenised text."""
-    return BLEU(lowercase=True, force=True).corpus_score(hypotheses, references).score
+    known = {"BLEU": BLEU(lowercase=True, force=True), "chrF": CHRF(lowercase=True), "TER": TER()}
+    return known[metric].corpus_score(hypotheses, references).score

@@ -4,12 +4,12 @@ import os
 import re
 from dataclasses import dataclass
 
-from smt_decoder.errors import InputError, require_range
+from smt_decoder.errors import InputError, require_choice, require_range
 
 # A hypothesis tracks the words covered past its first gap in one 64-bit window.
 MAX_DISTORTION_LIMIT = 63
-TUNING_ITERATIONS = 12
 METRICS = ("BLEU", "chrF", "TER")
+OPTIMIZERS = ("mira", "mert")
 MOST_NBEST = 100_000
 
 
@@ -24,6 +24,10 @@ class SearchSettings:
             (threshold pruning). 0 drops none.
         distortion_limit: The longest jump between source phrases, in words. 0 is monotone.
         table_limit: Translations kept for each source phrase. 0 keeps all.
+        mbr: Of so many best distinct translations, choose the one with the least Bayes risk.
+            0 takes the best by model score.
+        mbr_scale: How much more the risk counts translations with a higher model score.
+            The scores are first divided by the summed sizes of the weights.
     """
 
     pop_limit: int = 400
@@ -31,6 +35,8 @@ class SearchSettings:
     beam_threshold: float = 1e-5
     distortion_limit: int = 6
     table_limit: int = 20
+    mbr: int = 0
+    mbr_scale: float = 10.0
 
     def __post_init__(self) -> None:
         require_range("the pop limit", self.pop_limit, 1, 1_000_000)
@@ -38,6 +44,10 @@ class SearchSettings:
         require_range("the beam threshold", self.beam_threshold, 0, 1)
         require_range("the distortion limit", self.distortion_limit, 0, MAX_DISTORTION_LIMIT)
         require_range("the table limit", self.table_limit, 0)
+        require_range("the length of the list for --mbr", self.mbr, 0, 10_000)
+        require_range("--mbr-scale", self.mbr_scale, 0, 1_000_000)
+        if not self.mbr and self.mbr_scale != SearchSettings.mbr_scale:
+            raise InputError("--mbr-scale has no effect without --mbr. Give both or neither")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +64,25 @@ class TextSettings:
         for code in (self.source_lang, self.target_lang):
             if code is not None and not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]+)*", code):
                 raise InputError(f"{code!r} is not a language code: use one like fr or pt-BR")
+
+
+@dataclass(frozen=True)
+class TuningSettings:
+    """The arguments of `tune` that decide its result."""
+
+    seed: int = 0
+    iterations: int = 12
+    optimizer: str | None = None
+    metric: str = "BLEU"
+    runs: int = 1
+
+    def __post_init__(self) -> None:
+        require_range("the seed", self.seed, 0)
+        require_range("the number of iterations", self.iterations, 1)
+        require_range("the number of runs", self.runs, 1)
+        require_choice("metric", self.metric, METRICS)
+        if self.optimizer is not None:
+            require_choice("optimizer", self.optimizer, OPTIMIZERS)
 
 
 def thread_count(threads: int | None) -> int:

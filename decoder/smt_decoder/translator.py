@@ -3,18 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
+from smt_decoder.arrays import Ragged
+from smt_decoder.compiled.tables import load_tables, load_tables_for
 from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.weights import TUNED_FEATURES, by_feature
 from smt_decoder.progress import progress
 from smt_decoder.search.decoder import Decoder, NBestLists
-from smt_decoder.search.tables import load_tables, load_tables_for
+from smt_decoder.search.tracing import segments, word_links
 from smt_decoder.settings import MOST_NBEST, SearchSettings, thread_count
-from smt_decoder.text.codec import TextCodec
+from smt_decoder.text.codec import Source, TextCodec
 
 # Bounds the memory that results take while they are still arrays.
 _TRANSLATIONS_PER_BATCH = 100_000
@@ -22,19 +24,33 @@ _TRANSLATIONS_PER_BATCH = 100_000
 
 @dataclass(frozen=True)
 class Translation:
-    """One entry of an n-best list.
+    """One entry of an n-best list. The last three attributes are None without `trace`.
 
     Attributes:
         text: The translation as `Translator.translate` would give it.
         tokens: The same in the model's own words, set apart by spaces.
         score: The model score: the weighted features, and -100 for each copied word.
         features: Feature values by their names in Moses, such as "LM0".
+        source_tokens: The line that was translated, with its tokens set apart by spaces.
+        segments: For each phrase, in the order of `tokens`: its start and end in `source_tokens`,
+            then in `tokens`. Positions count from 0, and ends are excluded.
+        alignment: The word links, each as a position in `source_tokens` and one in `tokens`.
     """
 
     text: str
     tokens: str
     score: float
     features: dict[str, tuple[float, ...]]
+    source_tokens: str | None = None
+    segments: tuple[tuple[int, int, int, int], ...] | None = None
+    alignment: tuple[tuple[int, int], ...] | None = None
+
+
+class _Batch(NamedTuple):
+    source: Source
+    lists: NBestLists
+    tokens: list[str]
+    texts: list[str]
 
 
 class Translator:
@@ -68,25 +84,45 @@ class Translator:
             tables = load_tables(folder, self._threads)
         else:
             tables = load_tables_for(folder, self._codec.encode_source(only_for), self._threads)
+        self._features, self._inner_links = folder.features, tables.phrases.links
         self._decoder = Decoder(tables, folder.weights, search or folder.manifest.search)
 
-    def translate(self, lines: Sequence[str]) -> list[str]:
-        """Return one translation for each line."""
-        return [text for _, _, texts in self._batches(lines, 1) for text in texts]
+    @overload
+    def translate(self, lines: str) -> str: ...  # type: ignore[overload-overlap]
 
-    def nbest(self, lines: Sequence[str], n: int) -> list[list[Translation]]:
-        """Return, for each line, up to `n` derivations, best first. Some may read the same."""
+    @overload
+    def translate(self, lines: Sequence[str]) -> list[str]: ...
+
+    def translate(self, lines: Sequence[str]) -> str | list[str]:
+        """Return one translation for each line. One string gives one, with as many lines."""
+        if isinstance(lines, str):
+            return "\n".join(self.translate(lines.split("\n")))
+        return [text for batch in self._batches(lines, 1, False) for text in batch.texts]
+
+    def nbest(
+        self, lines: Sequence[str], n: int, *, distinct: bool = False, trace: bool = False
+    ) -> list[list[Translation]]:
+        """Return, for each line, up to `n` derivations, best first.
+
+        The first is what `translate` gives, so with `mbr` it may not have the highest score.
+
+        Args:
+            lines: A list of lines.
+            n: The most entries for each.
+            distinct: Leave out derivations that read like a better one. `mbr` implies it.
+            trace: Also give each entry's source tokens, phrase segmentation and word alignment.
+        """
         require_range("the length of the n-best list", n, 1, MOST_NBEST)
         lists = []
-        for result, tokens, texts in self._batches(lines, n):
-            features = map(by_feature, result.features[:, :TUNED_FEATURES])
-            entries = list(map(Translation, texts, tokens, result.scores.tolist(), features))
-            lists += [entries[start:end] for start, end in pairwise(result.offsets)]
+        for batch in self._batches(lines, n, distinct):
+            found = batch.lists
+            features = map(self._features.named, found.features[:, :-1])
+            columns = batch.texts, batch.tokens, found.scores.tolist(), features
+            entries = list(map(Translation, *columns, *(self._traces(batch) if trace else ())))
+            lists += [entries[start:end] for start, end in pairwise(found.offsets)]
         return lists
 
-    def _batches(
-        self, lines: Sequence[str], n: int
-    ) -> Iterator[tuple[NBestLists, list[str], list[str]]]:
+    def _batches(self, lines: Sequence[str], n: int, distinct: bool) -> Iterator[_Batch]:
         lines = _as_lines(lines)
         if self._loaded_for is not None and not self._loaded_for.issuperset(lines):
             raise InputError("a line was not in only_for. Load the model again without only_for")
@@ -98,11 +134,25 @@ class Translator:
 
             while batch := lines[done : done + step]:
                 source = self._codec.encode_source(batch)
-                result = self._decoder.decode(source, self._threads, report_in_batch, n)
-                tokens = result.translations.lines()
-                origins = np.repeat(np.array(batch, object), np.diff(result.offsets)).tolist()
-                yield result, tokens.to_pylist(), self._codec.decode(tokens, origins)
+                lists = self._decoder.decode(source, self._threads, report_in_batch, n, distinct)
+                tokens = lists.translations.lines()
+                texts = self._codec.decode(tokens, _for_each_entry(batch, lists))
+                yield _Batch(source, lists, tokens.to_pylist(), texts)
                 done += step
+
+    def _traces(self, batch: _Batch) -> tuple[list[Any], ...]:
+        sources = _for_each_entry(batch.source.typed.lines().to_pylist(), batch.lists)
+        links = word_links(batch.lists.steps, self._inner_links)
+        return sources, _as_tuples(segments(batch.lists.steps)), _as_tuples(links)
+
+
+def _for_each_entry(lines: list[str], lists: NBestLists) -> list[str]:
+    return np.repeat(np.array(lines, object), np.diff(lists.offsets)).tolist()
+
+
+def _as_tuples(rows: Ragged) -> list[tuple[Any, ...]]:
+    items = tuple(zip(*rows.values.T.tolist(), strict=True))
+    return [items[start:end] for start, end in pairwise(rows.offsets.tolist())]
 
 
 def _as_lines(lines: Sequence[str]) -> list[str]:

@@ -1,116 +1,18 @@
 """The commands that run on Spark."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable
-from dataclasses import fields
+from argparse import ArgumentParser, Namespace
 
 import spark_smt
-from smt_decoder.cli.commands import add_files, add_languages, add_model, add_seed, add_tokenized
+from smt_decoder.cli.flags import add_files, add_languages, add_model, add_tokenized, add_tuning
 from smt_decoder.cli.runner import Command
-from spark_smt.settings import (
-    ALIGN_SYMMETRIZATION,
-    ALIGNER_SETTINGS,
-    DEFAULT_MAX_TRANSLATIONS,
-    DEFAULT_MIN_COUNT,
-    PRUNED_FROM_PAIRS,
-    SYMMETRIZATIONS,
-    SparkSettings,
-    TrainingSettings,
+from spark_smt.cli.flags import (
+    add_pruning,
+    add_settings,
+    add_spark,
+    spark_settings,
+    training_settings,
 )
-
-_SETTINGS_HELP = {
-    "max_length": "leave out pairs with more tokens on a side",
-    "max_ratio": "leave out pairs with one side over this many times as long as the other",
-    "stem_length": "align words by so many first letters; 0: whole words",
-    "model1_iterations": "of IBM Model 1",
-    "hmm_iterations": "of the HMM",
-    "symmetrize": ", ".join(SYMMETRIZATIONS),
-    "posterior_threshold": "for --symmetrize posterior",
-    "max_phrase_length": "words on each side of a phrase pair",
-    "lm_order": "the longest n-gram of the language model",
-}
-
-
-def _add_settings(parser: ArgumentParser, names: Iterable[str], **defaults: str) -> None:
-    group = parser.add_argument_group("settings")
-    for name in names:
-        default = defaults.get(name, getattr(TrainingSettings, name))
-        group.add_argument(
-            "--" + name.replace("_", "-"),
-            type=type(default),
-            default=default,
-            metavar={int: "N", float: "X", str: "NAME"}[type(default)],
-            help=f"{_SETTINGS_HELP[name]} (default: {default})",
-        )
-
-
-def _add_pruning(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        f"pruning (by default none under {PRUNED_FROM_PAIRS:,} pairs)"
-    )
-    group.add_argument(
-        "--min-count",
-        type=int,
-        nargs="+",
-        metavar="N",
-        help="of a phrase pair with 1, 2, ... source words; the last N holds for longer ones "
-        f"(default: {' '.join(map(str, DEFAULT_MIN_COUNT))})",
-    )
-    group.add_argument(
-        "--max-translations",
-        type=int,
-        metavar="N",
-        help=f"of each source phrase; 0: all (default: {DEFAULT_MAX_TRANSLATIONS})",
-    )
-    group.add_argument(
-        "--significance",
-        type=_number_or_name,
-        metavar="X",
-        help="a+e, a-e or a number: the -log p of Fisher's test to exceed (default: no test)",
-    )
-
-
-def _number_or_name(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def _settings(arguments: Namespace) -> TrainingSettings:
-    names = {field.name for field in fields(TrainingSettings)}
-    return TrainingSettings(
-        **{key: value for key, value in vars(arguments).items() if key in names}
-    )
-
-
-def _add_spark(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("Spark")
-    group.add_argument("--master", metavar="URL", help="default: all cores of this machine")
-    group.add_argument(
-        "--work-dir", metavar="DIR", help="for temporary files (default: beside the output)"
-    )
-    group.add_argument(
-        "--conf",
-        type=_property,
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="a Spark property; may be repeated",
-    )
-
-
-def _property(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise ArgumentTypeError(f"{text!r} has no value. Write it as spark.executor.cores=4")
-    return key, value
-
-
-def _spark(arguments: Namespace) -> SparkSettings:
-    return SparkSettings(
-        master=arguments.master, work_dir=arguments.work_dir, conf=dict(arguments.conf)
-    )
+from spark_smt.settings import ALIGN_DEFAULTS, ALIGNER_SETTINGS, RECIPES, TrainingSettings
 
 
 def _add_corpus(parser: ArgumentParser, language_note: str) -> None:
@@ -135,16 +37,25 @@ def _train_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the folder to write")
     parser.add_argument("--dev-source", metavar="F", help="tune on this text after training")
     add_files(parser, "--dev-reference", "its translations, a file for each reference", False)
-    add_seed(parser)
+    add_tuning(parser, TrainingSettings.optimizer)
     add_files(parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", False)
     add_files(parser, "--lm-text", "more target text for the language model", False)
-    parser.add_argument("--lm", metavar="ARPA", help="use this language model; estimate none")
-    _add_settings(parser, _SETTINGS_HELP)
-    _add_pruning(parser)
-    _add_spark(parser)
+    add_files(parser, "--lm", "ARPA language models to use instead of estimating one", False)
+    add_files(parser, "--extra-lm", "ARPA language models to use as well", False)
+    parser.add_argument(
+        "--recipe",
+        choices=RECIPES,
+        default="default",
+        help="moses: Moses's standard features, no pruning, and MERT. Other flags change it",
+    )
+    add_settings(parser)
+    add_pruning(parser)
+    add_spark(parser)
 
 
 def _train(arguments: Namespace) -> None:
+    # Given links replace a recipe's, which is no mistake of the user's.
+    defaults = {"symmetrize": TrainingSettings.symmetrize} if arguments.alignments else {}
     spark_smt.train(
         arguments.source,
         arguments.target,
@@ -155,24 +66,26 @@ def _train(arguments: Namespace) -> None:
         dev_source=arguments.dev_source,
         dev_reference=arguments.dev_reference,
         seed=arguments.seed,
+        metric=arguments.metric,
+        runs=arguments.runs,
         alignments=arguments.alignments,
         lm_text=arguments.lm_text,
         lm=arguments.lm,
-        settings=_settings(arguments),
-        spark=_spark(arguments),
+        extra_lm=arguments.extra_lm,
+        settings=training_settings(arguments, **defaults),
+        spark=spark_settings(arguments),
     )
 
 
 def _align_arguments(parser: ArgumentParser) -> None:
     _add_corpus(parser, "for tokenising raw text")
     parser.add_argument("--output", metavar="F", help="default: standard output")
-    _add_settings(
-        parser, ("max_length", "max_ratio", *ALIGNER_SETTINGS), symmetrize=ALIGN_SYMMETRIZATION
-    )
-    _add_spark(parser)
+    add_settings(parser, ("max_length", "max_ratio", *ALIGNER_SETTINGS), **ALIGN_DEFAULTS)
+    add_spark(parser)
 
 
 def _align(arguments: Namespace) -> None:
+    defaults = ALIGN_DEFAULTS if arguments.symmetrize in (None, "posterior") else {}
     spark_smt.align(
         arguments.source,
         arguments.target,
@@ -180,8 +93,8 @@ def _align(arguments: Namespace) -> None:
         source_lang=arguments.source_lang,
         target_lang=arguments.target_lang,
         tokenized=arguments.tokenized,
-        settings=_settings(arguments),
-        spark=_spark(arguments),
+        settings=training_settings(arguments, **defaults),
+        spark=spark_settings(arguments),
     )
 
 
@@ -197,7 +110,7 @@ def _lm_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--lang", metavar="CODE", help="such as en; for tokenising raw text")
     add_tokenized(parser)
-    _add_spark(parser)
+    add_spark(parser)
 
 
 def _lm(arguments: Namespace) -> None:
@@ -207,7 +120,7 @@ def _lm(arguments: Namespace) -> None:
         order=arguments.order,
         lang=arguments.lang,
         tokenized=arguments.tokenized,
-        spark=_spark(arguments),
+        spark=spark_settings(arguments),
     )
 
 
@@ -216,7 +129,7 @@ def _filter_arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--input", "the text that will be translated or tuned on")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
     add_tokenized(parser)
-    _add_spark(parser)
+    add_spark(parser)
 
 
 def _filter(arguments: Namespace) -> None:
@@ -225,7 +138,7 @@ def _filter(arguments: Namespace) -> None:
         arguments.input,
         arguments.output,
         tokenized=arguments.tokenized,
-        spark=_spark(arguments),
+        spark=spark_settings(arguments),
     )
 
 

@@ -6,14 +6,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-
-class _NoPandas:
-    """pyarrow would import pandas, if it is there, at its first array."""
-
-    @staticmethod
-    def find_spec(name: str, *_: Any) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError("spark-smt's workers do without pandas", name=name)
+from smt_decoder.no_pandas import refuse_pandas
 
 
 def main() -> None:
@@ -24,7 +17,7 @@ def main() -> None:
     if installed and installed.origin:
         own = Path(installed.origin).resolve().parent
         sys.path[:] = [entry for entry in sys.path if own not in Path(entry).resolve().parents]
-    sys.meta_path.insert(0, _NoPandas)
+    refuse_pandas()
 
     from pyspark import daemon
 

@@ -14,7 +14,7 @@ SHARD_LINES = 12_500
 
 
 class Shard(NamedTuple):
-    text: str  # "pairs", or "extra" for text in the target language alone
+    text: str  # "pairs"; "extra" for text in the target language alone; "input" to translate
     number: int
     lines: int
 
@@ -60,7 +60,9 @@ def cut_pairs(work: Workspace, source: list[Location], target: list[Location]) -
     return sources
 
 
-def cut_text(work: Workspace, paths: list[Location], text: str, side: str) -> CutText:
+def cut_text(
+    work: Workspace, paths: list[Location], text: str, side: str, size: int | None = None
+) -> CutText:
     result = CutText([], [])
 
     def lines_of_all() -> Iterator[str]:
@@ -72,7 +74,7 @@ def cut_text(work: Workspace, paths: list[Location], text: str, side: str) -> Cu
             result.files.append((str(path), count))
 
     lines = lines_of_all()
-    while batch := list(islice(lines, SHARD_LINES)):
+    while batch := list(islice(lines, size or SHARD_LINES)):
         shard = Shard(text, len(result.shards), len(batch))
         work.save_strings(shard.file(f"raw-{side}"), as_strings(batch))
         result.shards.append(shard)

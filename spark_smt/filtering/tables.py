@@ -36,9 +36,12 @@ def filter_large_tables(
     step = max(1, len(files) * _ROWS_PER_TASK // max(rows, 1))
     tasks = [files[start : start + step] for start in range(0, len(files), step)]
     selected = jobs.map("Filtering phrases", partial(_filter_phrases, work, draft), tasks)
-    work.save("usable", *usable_words(source, [words for _, words in selected]))
-    lm = jobs.map("Filtering n-grams", partial(_filter_ngrams, work, draft), _numbered(model, "lm"))
-    return {"phrases": [part for parts, _ in selected for part in parts], "lm": lm}
+    tables = {"phrases": [part for parts, _ in selected for part in parts]}
+    for table, usable in usable_words(model, source, [words for _, words in selected]).items():
+        work.save(f"usable-{table}", *usable)
+        task = partial(_filter_ngrams, work, draft, table)
+        tables[table] = jobs.map("Filtering n-grams", task, _numbered(model, table))
+    return tables
 
 
 def filter_word_tables(
@@ -50,7 +53,8 @@ def filter_word_tables(
         pc.is_in(lexicon["source"], source.truecased.words), lexicon["source"].is_null()
     )
     # The vocabularies stay whole: they are small, and truecasing depends on all of the source's.
-    small = {name: model.read_table(name) for name in ("source_vocabulary", "target_vocabulary")}
+    whole = ("source_vocabulary", "target_vocabulary", "word_classes")
+    small = {name: model.read_table(name) for name in whole if name in model.features.tables}
     small["lexicon"] = lexicon.filter(needed)
     return {name: write_table(draft, name, rows) for name, rows in small.items()}
 
@@ -71,7 +75,8 @@ def _filter_phrases(
     return parts, merge_words(used)
 
 
-def _filter_ngrams(work: Workspace, draft: Location, part: tuple[int, Location]) -> Part:
-    return write_part(
-        draft, "lm", part[0], select_ngrams(part[1], TargetWords(*work.load_shared("usable")))
-    )
+def _filter_ngrams(
+    work: Workspace, draft: Location, table: str, part: tuple[int, Location]
+) -> Part:
+    usable = TargetWords(*work.load_shared(f"usable-{table}"))
+    return write_part(draft, table, part[0], select_ngrams(part[1], usable))

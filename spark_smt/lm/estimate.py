@@ -57,6 +57,7 @@ class _Plan:
     corpus: Corpus
     order: int
     buckets: int
+    table: str
 
     @property
     def width(self) -> int:
@@ -67,20 +68,24 @@ class _Plan:
         return self.width - 2, self.width
 
     def levels(self, bucket: int) -> list[Level]:
-        names = (f"lm-level-{n}-{bucket}" for n in range(self.order))
+        names = (f"{self.table}-level-{n}-{bucket}" for n in range(self.order))
         return [Level(*self.corpus.work.load(name)) for name in names]
 
 
-def write_language_model(jobs: Jobs, corpus: Corpus, order: int, draft: Location) -> list[Part]:
-    plan = _Plan(corpus, order, bucket_count(corpus.tokens["target"] * (order + 1) // 3))
+def write_language_model(
+    jobs: Jobs, corpus: Corpus, order: int, draft: Location, table: str = "lm"
+) -> list[Part]:
+    plan = _Plan(corpus, order, bucket_count(corpus.tokens["target"] * (order + 1) // 3), table)
     reduce = Reduce(plan.buckets, partial(_count_ngrams, plan))
     results = jobs.map_reduce("Counting n-grams", partial(_windows, plan), corpus.shards, reduce)
     unigram_counts = np.zeros(len(corpus.words("target")), np.int64)
     for _, words, counts in results:
         unigram_counts[words] += counts
     statistics = sum(counted for counted, _, _ in results)
-    discounts = _discounts([count_counts(unigram_counts), *statistics[1:]])
-    corpus.work.save("lm-smoothing", discounts, unigram_probabilities(unigram_counts, discounts[0]))
+    discounts = _discounts([count_counts(unigram_counts), *statistics[1:]], table == "lm")
+    corpus.work.save(
+        f"{plan.table}-smoothing", discounts, unigram_probabilities(unigram_counts, discounts[0])
+    )
     parts: list[Part] = jobs.map_reduce(
         "Smoothing n-grams",
         partial(_send_histories, plan),
@@ -88,13 +93,15 @@ def write_language_model(jobs: Jobs, corpus: Corpus, order: int, draft: Location
         Reduce(plan.buckets, partial(_total_histories, plan)),
         Reduce(plan.buckets, partial(_write_ngrams, plan, draft)),
     )
-    corpus.work.remove("lm-")
+    corpus.work.remove(f"{plan.table}-")
     return parts
 
 
-def _discounts(statistics: list[Array]) -> Array:
+def _discounts(statistics: list[Array], is_of_words: bool) -> Array:
+    """Classes are too few for any to be rare, so for them the fallback is no news."""
     estimates = [estimate_discounts(counted) for counted in statistics]
-    if failed := [str(n) for n, estimate in enumerate(estimates, 1) if estimate is None]:
+    failed = [str(n) for n, estimate in enumerate(estimates, 1) if estimate is None]
+    if failed and is_of_words:
         log.warning(
             "The text is too small or repetitive for Kneser-Ney discounts of order %s: "
             "using 0.5, 1 and 1.5",
@@ -112,16 +119,16 @@ def _count_ngrams(plan: _Plan, bucket: int, blocks: list[Any]) -> tuple[Array, A
     """Return each order's counts of counts, and this bucket's share of the unigrams' counts."""
     work, levels = plan.corpus.work, adjust_counts(unpack(blocks, plan.width + 1), plan.order)
     for n, level in enumerate(levels):
-        work.save(f"lm-level-{n}-{bucket}", *level)
+        work.save(f"{plan.table}-level-{n}-{bucket}", *level)
     histories, rows_of_ngrams = sum_histories(levels, plan.width)
     routes = route(histories, plan.key, plan.buckets)
-    work.save(f"lm-histories-{bucket}", histories, rows_of_ngrams, *routes)
+    work.save(f"{plan.table}-histories-{bucket}", histories, rows_of_ngrams, *routes)
     statistics = np.stack([count_counts(level.counts) for level in levels])
     return statistics, levels[0].words[:, 0], levels[0].counts
 
 
 def _send_histories(plan: _Plan, bucket: int) -> Blocks:
-    histories, _, *routes = plan.corpus.work.load(f"lm-histories-{bucket}")
+    histories, _, *routes = plan.corpus.work.load(f"{plan.table}-histories-{bucket}")
     return ((owner, pack(histories, Ragged(*routes).row(owner))) for owner in range(plan.buckets))
 
 
@@ -139,31 +146,31 @@ def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) ->
     # The spare last row, of zeros, stands for an n-gram that is no history.
     sums = [np.bincount(numbers, column, len(rows) + 1) for column in rows[:, width:].T]
     totals = np.column_stack(sums).astype(np.int32)
-    discounts, unigrams = plan.corpus.work.load_shared("lm-smoothing")
+    discounts, unigrams = plan.corpus.work.load_shared(f"{plan.table}-smoothing")
     own, backoffs = _own_ngrams(plan, bucket, plan.levels(bucket), unigrams), []
     for n, words in enumerate(own[:-1], 1):
         found = histories.find(hash_rows(padded(words, width), 0, width))
         backoffs.append(backoff_weights(totals.take(found, axis=0), discounts[n]))
     backoffs.append(np.full(len(own[-1]), np.nan))
-    plan.corpus.work.save(f"lm-backoffs-{bucket}", _log10(backoffs))
+    plan.corpus.work.save(f"{plan.table}-backoffs-{bucket}", _log10(backoffs))
     asked = Ragged(numbers.astype(np.int64), offsets_of([block.rows for _, block in blocks]))
     return [(sender, pack(totals, asked.row(index))) for index, (sender, _) in enumerate(blocks)]
 
 
 def _write_ngrams(plan: _Plan, draft: Location, bucket: int, blocks: list[tuple[int, Any]]) -> Part:
     work, levels = plan.corpus.work, plan.levels(bucket)
-    _, rows_of_ngrams, sent, _ = work.load(f"lm-histories-{bucket}")
+    _, rows_of_ngrams, sent, _ = work.load(f"{plan.table}-histories-{bucket}")
     answer_of_row = np.empty_like(sent)
     answer_of_row[sent] = np.arange(len(sent))
     history_sums = unpack(blocks, HISTORY_SUMS).take(answer_of_row[rows_of_ngrams], axis=0)
-    discounts, unigrams = work.load_shared("lm-smoothing")
+    discounts, unigrams = work.load_shared(f"{plan.table}-smoothing")
     own = _own_ngrams(plan, bucket, levels, unigrams)
     probabilities, lower = [unigrams[own[0][:, 0]]], unigrams[levels[0].words[:, 0]]
     for level, amounts in zip(levels[1:], discounts[1:], strict=True):
         sums, history_sums = np.split(history_sums, [len(level.counts)])
         lower = interpolate(level, sums, amounts, lower)
         probabilities.append(lower)
-    (backoffs,), words = work.load(f"lm-backoffs-{bucket}"), plan.corpus.words("target")
+    (backoffs,), words = work.load(f"{plan.table}-backoffs-{bucket}"), plan.corpus.words("target")
     spelled = pa.concat_arrays([words[:FIRST_WORD], lm_spelling(words[FIRST_WORD:])])
     orders = np.repeat(np.arange(1, plan.order + 1, dtype=np.int8), list(map(len, own)))
     ids = Ragged(np.concatenate([ngrams.ravel() for ngrams in own]), offsets_of(orders))
@@ -173,7 +180,7 @@ def _write_ngrams(plan: _Plan, draft: Location, bucket: int, blocks: list[tuple[
         "log10_probability": _log10(probabilities),
         "log10_backoff": pa.array(backoffs, mask=np.isnan(backoffs)),
     }
-    return write_part(draft, "lm", bucket, pa.table(columns))
+    return write_part(draft, plan.table, bucket, pa.table(columns))
 
 
 def _log10(parts: list[Array]) -> Array:

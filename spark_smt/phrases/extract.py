@@ -4,29 +4,16 @@ A pair is a row of int32: its target words and its source words, each padded wit
 length; then the columns below, counted from the end of the words.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from smt_decoder.arrays import Array, Ragged
 from smt_decoder.jit import inline, kernel, routine
-from smt_decoder.search.features import DISCONTINUOUS, MONOTONE, SWAP
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from spark_smt.phrases.orientations import LINKED, AlignedPair, mark_blocks, orientations
 from spark_smt.settings import LONGEST_PHRASE
 
-# The inner links take two columns; bit 8 * target + source is a link. The orientations are
-# 3 * (towards the previous phrase) + (towards the next one).
+# The inner links take two columns; bit 8 * target + source is a link.
 LINKS_LOW, LINKS_HIGH, ORIENTATIONS, COUNT, EXTRACTED_COLUMNS = range(5)
-
-
-class _Pair(NamedTuple):
-    """A sentence pair. A word's reach is the lowest and the highest position linked to it."""
-
-    source: Array
-    target: Array
-    grid: Array  # [target + 1, source + 1]: linked
-    source_reach: Array
-    target_reach: Array
 
 
 def extract_pairs(source: Ragged, target: Ragged, links: Ragged, longest: int) -> Array:
@@ -50,10 +37,10 @@ def inner_links(row: Array, longest: int) -> int:
 @kernel
 def _extract(source: Ragged, target: Ragged, links: Ragged, size: int, rows: Array) -> int:
     """Count all pairs, and write as many as fit."""
-    grid, reach = np.zeros((size + 2, size + 2), np.bool_), np.empty((2, size, 2), np.int64)
+    grid, reach = np.zeros((size + 2, size + 2), np.uint8), np.empty((2, size, 2), np.int64)
     count = 0
     for sentence in range(len(source.offsets) - 1):
-        pair = _Pair(
+        pair = AlignedPair(
             source.values[source.offsets[sentence] : source.offsets[sentence + 1]],
             target.values[target.offsets[sentence] : target.offsets[sentence + 1]],
             grid,
@@ -61,27 +48,28 @@ def _extract(source: Ragged, target: Ragged, links: Ragged, size: int, rows: Arr
             reach[1],
         )
         _mark_links(pair, links.values[links.offsets[sentence] : links.offsets[sentence + 1]])
+        mark_blocks(pair)
         count = _extract_sentence(pair, rows, count)
     return count
 
 
 @routine
-def _mark_links(pair: _Pair, links: Array) -> None:
+def _mark_links(pair: AlignedPair, links: Array) -> None:
     rows, columns = len(pair.target), len(pair.source)
-    pair.grid[: rows + 2, : columns + 2] = False
+    pair.grid[: rows + 2, : columns + 2] = 0
     # For orientations, the two starts and the two ends of the sentences count as linked.
-    pair.grid[0, 0] = pair.grid[rows + 1, columns + 1] = True
+    pair.grid[0, 0] = pair.grid[rows + 1, columns + 1] = LINKED
     for reach in (pair.source_reach[:columns], pair.target_reach[:rows]):
         reach[:, 0], reach[:, 1] = LINK_MASK, -1
     for link in links:
         j, i = link >> LINK_SHIFT, link & LINK_MASK
-        pair.grid[i + 1, j + 1] = True
+        pair.grid[i + 1, j + 1] = LINKED
         for reach, position in ((pair.source_reach[j], i), (pair.target_reach[i], j)):
             reach[0], reach[1] = min(reach[0], position), max(reach[1], position)
 
 
 @routine
-def _extract_sentence(pair: _Pair, rows: Array, count: int) -> int:
+def _extract_sentence(pair: AlignedPair, rows: Array, count: int) -> int:
     longest = (rows.shape[1] - EXTRACTED_COLUMNS) // 2
     for first in range(len(pair.target)):
         low, high = LINK_MASK, -1
@@ -106,7 +94,7 @@ def _extract_sentence(pair: _Pair, rows: Array, count: int) -> int:
 
 
 @inline
-def _links_stay_inside(pair: _Pair, low: int, high: int, first: int, last: int) -> bool:
+def _links_stay_inside(pair: AlignedPair, low: int, high: int, first: int, last: int) -> bool:
     inside = True
     for j in range(low, high + 1):
         inside &= (pair.source_reach[j, 0] >= first) & (pair.source_reach[j, 1] <= last)
@@ -114,30 +102,22 @@ def _links_stay_inside(pair: _Pair, low: int, high: int, first: int, last: int) 
 
 
 @inline
-def _link_bits(pair: _Pair, low: int, high: int, first: int, last: int) -> int:
+def _link_bits(pair: AlignedPair, low: int, high: int, first: int, last: int) -> int:
     bits = 0
     for i in range(first, last + 1):
         for j in range(pair.target_reach[i, 0], pair.target_reach[i, 1] + 1):
-            bits |= int(pair.grid[i + 1, j + 1]) << (LONGEST_PHRASE * (i - first) + j - low)
+            bits |= (pair.grid[i + 1, j + 1] & LINKED) << (LONGEST_PHRASE * (i - first) + j - low)
     return bits
 
 
 @inline
-def _write(row: Array, pair: _Pair, start: int, end: int, first: int, last: int, bits: int) -> None:
+def _write(
+    row: Array, pair: AlignedPair, start: int, end: int, first: int, last: int, bits: int
+) -> None:
     longest = (len(row) - EXTRACTED_COLUMNS) // 2
     for k in range(longest):
         row[k] = pair.target[min(first + k, last)] * (first + k <= last)
         row[longest + k] = pair.source[min(start + k, end)] * (start + k <= end)
-    previous = _orientation(pair.grid[first, start], pair.grid[first, end + 2])
-    following = _orientation(pair.grid[last + 2, end + 2], pair.grid[last + 2, start])
     rest = row[2 * longest :]
     rest[LINKS_LOW], rest[LINKS_HIGH] = bits, bits >> 32
-    rest[ORIENTATIONS] = 3 * previous + following
-
-
-@inline
-def _orientation(linked_in_order: bool, linked_across: bool) -> int:
-    """From the links at the two corners on one side of the pair: Moses's word-based model."""
-    if linked_in_order == linked_across:
-        return DISCONTINUOUS
-    return MONOTONE if linked_in_order else SWAP
+    rest[ORIENTATIONS] = orientations(pair, start, end, first, last)

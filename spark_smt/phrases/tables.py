@@ -23,20 +23,27 @@ from spark_smt.cluster.rows import (
 )
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
-from spark_smt.phrases.extract import COUNT, EXTRACTED_COLUMNS, extract_pairs
+from spark_smt.phrases.columns import as_table
+from spark_smt.phrases.extract import EXTRACTED_COLUMNS, extract_pairs
 from spark_smt.phrases.lexicon_job import load_lexicon
-from spark_smt.phrases.pruning import Pruning, frequent_enough
-from spark_smt.phrases.score import COUNTED_COLUMNS, ScoredPairs, as_table, count_pairs, score_pairs
+from spark_smt.phrases.pruning import Pruning
+from spark_smt.phrases.score import COUNTED_COLUMNS, ScoredPairs, count_pairs, score_pairs
 from spark_smt.phrases.significance import SignificanceTest
+from spark_smt.phrases.smoothing import count_counts
+from spark_smt.settings import TrainingSettings
 
 
 @dataclass(frozen=True)
 class _Plan:
     corpus: Corpus
-    longest: int
+    settings: TrainingSettings
     buckets: int
     pruning: Pruning
     draft: Location
+
+    @property
+    def longest(self) -> int:
+        return self.settings.max_phrase_length
 
     @property
     def test(self) -> SignificanceTest:
@@ -44,12 +51,12 @@ class _Plan:
 
 
 def write_phrases(
-    jobs: Jobs, corpus: Corpus, longest: int, pruning: Pruning, draft: Location
+    jobs: Jobs, corpus: Corpus, settings: TrainingSettings, pruning: Pruning, draft: Location
 ) -> list[Part]:
     """Needs `write_lexicon` first."""
     # A source token starts fewer phrase pairs than this on average.
-    buckets = bucket_count(corpus.tokens["source"] * longest * 2 // 3)
-    plan = _Plan(corpus, longest, buckets, pruning, draft)
+    buckets = bucket_count(corpus.tokens["source"] * settings.max_phrase_length * 2 // 3)
+    plan = _Plan(corpus, settings, buckets, pruning, draft)
     parts: list[Part] = jobs.map_reduce(
         "Extracting and scoring phrases",
         partial(_extract, plan),
@@ -75,21 +82,22 @@ def _extract(plan: _Plan, shard: Shard) -> Blocks:
 def _count(plan: _Plan, _: int, blocks: list[tuple[int, Any]]) -> Blocks:
     """Of a pair that is too rare, only its share of its source's count goes on."""
     longest, least = plan.longest, np.array(plan.pruning.min_count)
-    rows = count_pairs(unpack(blocks, 2 * longest + EXTRACTED_COLUMNS), longest)
-    hashes, counts = hash_rows(rows, longest, 2 * longest), rows[:, 2 * longest + COUNT].copy()
-    kept = frequent_enough(rows[:, longest : 2 * longest], counts, least)
-    routes = group_positions(2 * buckets_of(hashes, plan.buckets) + kept, 2 * plan.buckets)
+    pairs = count_pairs(unpack(blocks, 2 * longest + EXTRACTED_COLUMNS), longest, least)
+    places, statistics = np.cumsum(pairs.is_kept) - 1, count_counts(pairs.counts)
+    routes = 2 * buckets_of(pairs.sources, plan.buckets) + pairs.is_kept
+    sent = group_positions(routes, 2 * plan.buckets)
     for bucket in range(plan.buckets):
-        rare, frequent = routes.row(2 * bucket), routes.row(2 * bucket + 1)
-        rare_counts = counts[rare].astype(np.min_scalar_type(least.max()))
-        yield bucket, (pack(rows, frequent), hashes[rare], rare_counts)
+        rare, frequent = sent.row(2 * bucket), places[sent.row(2 * bucket + 1)]
+        rare_counts = pairs.counts[rare].astype(np.min_scalar_type(least.max()))
+        yield bucket, (pack(pairs.rows, frequent), pairs.sources[rare], rare_counts, statistics)
 
 
 def _score(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Part | None:
-    longest, (packed, hashes, counts) = plan.longest, zip(*(b for _, b in blocks), strict=True)
+    packed, hashes, counts, statistics = zip(*(block for _, block in blocks), strict=True)
+    longest, limit = plan.longest, plan.pruning.max_translations
     rows = unpack(list(enumerate(packed)), 2 * longest + COUNTED_COLUMNS)
     dropped, lexicon = (np.concatenate(hashes), np.concatenate(counts)), load_lexicon(plan.corpus)
-    pairs = score_pairs(rows, longest, dropped, lexicon, plan.pruning.max_translations)
+    pairs = score_pairs(rows, longest, dropped, np.sum(statistics, axis=0), lexicon, limit)
     if plan.pruning.significance is None:
         return _write(plan, bucket, pairs)
     plan.corpus.work.save(f"scored-{bucket}", *pairs)
@@ -105,4 +113,4 @@ def _write_significant(plan: _Plan, bucket: int, significance: Array) -> Part:
 
 def _write(plan: _Plan, bucket: int, pairs: ScoredPairs) -> Part:
     words = plan.corpus.words("source"), plan.corpus.words("target")
-    return write_part(plan.draft, "phrases", bucket, as_table(pairs, plan.longest, *words))
+    return write_part(plan.draft, "phrases", bucket, as_table(pairs, plan.settings, *words))

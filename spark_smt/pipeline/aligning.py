@@ -9,7 +9,7 @@ from spark_smt.alignment.link_files import write_links
 from spark_smt.corpus.prepare import prepare_corpus
 from spark_smt.corpus.sharding import cut_pairs
 from spark_smt.pipeline.run import Run, stage
-from spark_smt.settings import ALIGN_SYMMETRIZATION, TABLE_SETTINGS, SparkSettings, TrainingSettings
+from spark_smt.settings import ALIGN_DEFAULTS, TABLE_SETTINGS, SparkSettings, TrainingSettings
 
 
 def align(
@@ -26,10 +26,10 @@ def align(
     """Write the links of each pair on a line, as `3-4`: from 0, source first.
 
     A pair that cleaning leaves out gets an empty line. With no `output`, the lines go to
-    standard output. The default `settings` are `TrainingSettings(symmetrize="posterior")`, which
-    make the fewest errors. The other arguments are those of `train`.
+    standard output. The default `settings` have `symmetrize="posterior"` and
+    `posterior_threshold=0.5`, for few errors. The other arguments are those of `train`.
     """
-    settings = settings or TrainingSettings(symmetrize=ALIGN_SYMMETRIZATION)
+    settings = settings or TrainingSettings(**ALIGN_DEFAULTS)
     settings.require_defaults(TABLE_SETTINGS, "on alignment")
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
     sources, targets = find_files(source), find_files(target)

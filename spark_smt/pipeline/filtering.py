@@ -1,7 +1,9 @@
 """A smaller model for given input files."""
 
 from dataclasses import replace
+from pathlib import Path
 
+from smt_decoder.compiled.tables import load_tables
 from smt_decoder.errors import InputError
 from smt_decoder.files.reading import Paths, find_files, read_lines
 from smt_decoder.files.storage import PathLike, is_inside, locate
@@ -10,10 +12,14 @@ from smt_decoder.model.manifest import fingerprints
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.weights import WEIGHTS_FILE
 from smt_decoder.progress import log
+from smt_decoder.settings import thread_count
 from smt_decoder.text.codec import TextCodec
 from spark_smt.filtering.tables import filter_large_tables, filter_word_tables
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import SparkSettings
+
+# Up to so many rows, compiling the result takes seconds, and its first use need not wait for it.
+_COMPILED_ROWS = 25_000_000
 
 
 def filter_model(
@@ -52,5 +58,8 @@ def filter_model(
         )
         (draft / WEIGHTS_FILE).write_bytes((full.path / WEIGHTS_FILE).read_bytes())
         manifest.write(draft)
-    for table, unit in (("phrases", "phrase pairs"), ("lm", "n-grams")):
-        log.info("Kept %d of %d %s", manifest.rows(table), full.manifest.rows(table), unit)
+    counts = manifest.pairs_and_ngrams, full.manifest.pairs_and_ngrams, ("phrase pairs", "n-grams")
+    for kept, total, unit in zip(*counts, strict=True):
+        log.info("Kept %d of %d %s", kept, total, unit)
+    if isinstance(locate(output), Path) and sum(manifest.pairs_and_ngrams) <= _COMPILED_ROWS:
+        load_tables(ModelFolder(output), thread_count(None))

@@ -8,8 +8,9 @@ import sys
 import pytest
 import sacrebleu
 
+from smt_decoder import import_moses
 from smt_decoder.cli import main
-from tests.support import run_python, small_model, write_lines
+from tests.support import SMALL_SYSTEM, run_python, small_model, write_lines, write_system
 
 WITHOUT_SPARK = """\
 import sys
@@ -48,6 +49,24 @@ def test_a_line_on_standard_input_is_answered_at_once(tmp_path, is_terminal):
     assert process.returncode == 0
 
 
+def test_segments_links_and_json_say_where_words_came_from(tmp_path, capsys):
+    phrases = SMALL_SYSTEM["phrases"].replace("s ||| 1 1 1 1", "s ||| 1 1 1 1 ||| 1-1 0-2 9-0 x")
+    import_moses(write_system(tmp_path, phrases=phrases), model := tmp_path / "model")
+    text = write_lines(tmp_path / "text", ["le chat noir", "", "du chat é"])
+    command = ["translate", "--model", model, "--input", text]
+    assert run(*command, "--output-format", "segments", "--alignment-output", tmp_path / "a") == 0
+    segments = ["the |0-0| black |2-2| cat |1-1|", "", "the cat &apos;s |0-1| é |2-2|"]
+    assert capsys.readouterr().out.splitlines() == segments
+    assert (tmp_path / "a").read_text().splitlines() == ["0-0", "", "1-1 0-2 2-3"]
+    assert run(*command, "--output-format", "jsonl", "--nbest", 3, "--distinct") == 0
+    first, empty, last = map(json.loads, capsys.readouterr().out.splitlines())
+    assert (first["text"], first["source_tokens"]) == ("the black cat", "le chat noir")
+    assert (last["line"], last["segments"]) == (2, [[0, 2, 0, 3], [2, 3, 3, 4]])
+    assert len({entry["tokens"] for entry in first["nbest"]}) == 3
+    assert first["nbest"][0]["features"] == first["features"]
+    assert (empty["text"], empty["alignment"], len(empty["nbest"])) == ("", [], 1)
+
+
 def test_scores_are_sacrebleus(tmp_path, capsys):
     texts = {
         "hypothesis": ["The Cat sat on the mat.", "", "It rains a lot here"],
@@ -81,6 +100,10 @@ def test_scores_are_sacrebleus(tmp_path, capsys):
         ("--nbest 5", "go together"),
         ("--nbest 0 --nbest-output lists", "--nbest is 0"),
         ("--nbest 1 --nbest-output out", "the same file"),
+        ("--nbest-output lists --output-format jsonl", "go together"),
+        ("--alignment-output out", "the same file"),
+        ("--distinct", "no effect without --nbest"),
+        ("--mbr-scale 2", "no effect without --mbr"),
         ("--output in", "would be overwritten"),
         ("--output model", "is a folder"),
         ("--output in/out", "cannot write"),

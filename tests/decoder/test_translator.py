@@ -66,5 +66,7 @@ def test_reordering_works_far_into_a_long_sentence(tmp_path, limit):
 
 
 def test_one_string_is_not_taken_for_its_letters(whole):
+    assert whole.translate("chat") == "cat"
+    assert whole.translate("chat\n\nchien\n") == "cat\n\ndog\n"
     with pytest.raises(TypeError, match="list"):
-        whole.translate("chat")
+        whole.nbest("chat", 1)

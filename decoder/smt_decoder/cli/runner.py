@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from smt_decoder import __version__
 from smt_decoder.errors import InputError, SetupError
+from smt_decoder.no_pandas import refuse_pandas
 from smt_decoder.progress import log
 
 FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -36,6 +37,8 @@ def run(program: str, summary: str, commands: Sequence[Command], argv: Sequence[
         subparser.set_defaults(command=command.run)
         command.add_arguments(subparser)
     arguments = parser.parse_args(argv)
+    if argv is None:  # the process is this command's own
+        refuse_pandas()
     if isinstance(sys.stdout, TextIOWrapper):
         # Results are UTF-8 in any locale, as the files are.
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

@@ -9,12 +9,12 @@ from typing import Any
 from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
-from smt_decoder.model.schema import SCHEMAS
-from smt_decoder.settings import SearchSettings, TextSettings
+from smt_decoder.model.features import Features
+from smt_decoder.settings import OPTIMIZERS, SearchSettings, TextSettings
 
 MANIFEST_FILE = "manifest.json"
 FORMAT_NAME = "spark-smt-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The longest source phrase that the decoder looks up; Moses has the same default.
 MAX_SOURCE_WORDS = 20
 
@@ -33,6 +33,8 @@ class Part:
 class Manifest:
     text: TextSettings
     search: SearchSettings
+    features: Features
+    optimizer: str  # that `tune` uses unless it is told another
     longest_source_phrase: int
     tables: dict[str, list[Part]]
     # For people to read: the settings, input fingerprints and counts behind the tables.
@@ -40,6 +42,10 @@ class Manifest:
 
     def rows(self, table: str) -> int:
         return sum(part.rows for part in self.tables[table])
+
+    @property
+    def pairs_and_ngrams(self) -> tuple[int, int]:
+        return self.rows("phrases"), sum(map(self.rows, self.features.lm_tables))
 
     def write(self, folder: Location) -> None:
         content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **asdict(self)}
@@ -69,7 +75,12 @@ def read_manifest(folder: Location) -> Manifest:
 
 
 def _parse(content: dict[str, Any]) -> Manifest:
-    tables = {name: [Part(**part) for part in content["tables"][name]] for name in SCHEMAS}
+    if content["format_version"] == 1:
+        content = content | {"features": asdict(Features()), "optimizer": "mert"}
+    features = Features(**{name: tuple(value) for name, value in dict(content["features"]).items()})
+    if content["optimizer"] not in OPTIMIZERS:
+        raise ValueError("bad optimizer")
+    tables = {name: [Part(**part) for part in content["tables"][name]] for name in features.tables}
     for name, parts in tables.items():
         if not parts or not all(re.fullmatch(r"[\w-]+\.parquet", part.file) for part in parts):
             raise ValueError(f"bad list of files for {name}")
@@ -78,6 +89,8 @@ def _parse(content: dict[str, Any]) -> Manifest:
     return Manifest(
         text=TextSettings(**content["text"]),
         search=SearchSettings(**content["search"]),
+        features=features,
+        optimizer=content["optimizer"],
         longest_source_phrase=content["longest_source_phrase"],
         tables=tables,
         provenance=content["provenance"],

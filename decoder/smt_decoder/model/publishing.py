@@ -11,7 +11,7 @@ from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
 from smt_decoder.files.writing import replace_folder, scratch_folder
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import FORMAT_NAME, MANIFEST_FILE, Manifest, Part
-from smt_decoder.model.schema import SCHEMAS
+from smt_decoder.model.schema import SCHEMAS, kind_of
 from smt_decoder.model.weights import WEIGHTS_FILE
 
 # Claims a remote folder while files move in, so that a run that was cut short may be repeated.
@@ -50,6 +50,9 @@ def _move_file_by_file(draft: RemotePath, manifest: Manifest, place: RemotePath)
     manifest = replace(manifest, tables=tables)
     manifest.write(place)
     _remove_unlisted(place, manifest)
+    for entry in place.iterdir():
+        if kind_of(entry.name) in SCHEMAS and entry.name not in tables:
+            entry.remove_tree()
     (place / _MARKER).unlink()
 
 
@@ -70,7 +73,8 @@ def _require_replaceable(path: Location) -> None:
         raise InputError(f"{path} is the current folder. Name a folder inside it for the model")
     names, manifest = {entry.name for entry in path.iterdir()}, path / MANIFEST_FILE
     if _MARKER in names or (manifest.is_file() and FORMAT_NAME.encode() in manifest.read_bytes()):
-        names -= {MANIFEST_FILE, WEIGHTS_FILE, _MARKER, *SCHEMAS}
+        own = {MANIFEST_FILE, WEIGHTS_FILE, _MARKER, *SCHEMAS}
+        names = {name for name in names if kind_of(name) not in own}
     if names:
         raise InputError(
             f"{path} holds {min(names)}, which is not part of a model. "

@@ -1,8 +1,12 @@
 """The tables' columns: a public interface, so they stay flat and readable as text."""
 
+import re
+from collections.abc import Sequence
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from smt_decoder.model.reordering import PLAIN_REORDERING, reordering_columns
 from smt_decoder.strings import Strings
 
 # Both lists are in the order of Moses's columns.
@@ -12,11 +16,7 @@ PHRASE_SCORES = [
     "p_target_given_source",
     "lex_target_given_source",
 ]
-REORDERING_SCORES = [
-    f"{neighbour}_{orientation}"
-    for neighbour in ("previous", "next")
-    for orientation in ("monotone", "swap", "discontinuous")
-]
+REORDERING_SCORES = list(reordering_columns(PLAIN_REORDERING))
 
 _TEXT = pa.large_string()
 _VOCABULARY = pa.schema([("word", _TEXT), ("count", pa.int64()), ("preferred_case", pa.bool_())])
@@ -53,9 +53,26 @@ SCHEMAS = {
             ("log10_backoff", pa.float32()),
         ]
     ),
+    "word_classes": pa.schema([("word", _TEXT), ("class", _TEXT)]),
 }
 
 UNKNOWN, SENTENCE_START, SENTENCE_END = LM_MARKERS = ("<unk>", "<s>", "</s>")
+
+
+def kind_of(table: str) -> str:
+    """The key in `SCHEMAS`. Further language models are lm1, lm2 and so on."""
+    return re.sub(r"^lm\d+$", "lm", table)
+
+
+def all_columns(table: str, present: Sequence[str]) -> list[str]:
+    """The phrase table may have further scores after its fixed columns."""
+    fixed = SCHEMAS[kind_of(table)].names
+    return fixed + [name for name in present if table == "phrases" and name not in fixed]
+
+
+def schema_of(table: str, columns: Sequence[str]) -> pa.Schema:
+    fixed = SCHEMAS[kind_of(table)]
+    return pa.schema(fixed.field(n) if n in fixed.names else (n, pa.float32()) for n in columns)
 
 
 def lm_spelling(words: Strings) -> Strings:

@@ -15,7 +15,8 @@ from smt_decoder.files.storage import Location
 from smt_decoder.hashing import KeyIndex, index_keys
 from smt_decoder.intrinsics import trailing_zeros
 from smt_decoder.jit import kernel
-from smt_decoder.model.folder import read_part
+from smt_decoder.model.features import WORDS
+from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.schema import LM_MARKERS, lm_spelling
 from smt_decoder.strings import (
     as_strings,
@@ -68,8 +69,10 @@ def select_phrases(
     return rows, TargetWords(hash_texts(lm_spelling(words)), groups)
 
 
-def usable_words(source: Source, from_phrases: list[TargetWords]) -> TargetWords:
-    """Merge the phrases' words with the markers and the source words, which may be copied."""
+def usable_words(
+    model: ModelFolder, source: Source, from_phrases: list[TargetWords]
+) -> dict[str, TargetWords]:
+    """For each language model's table: the markers, the phrases' words and the copied ones."""
     ids, words = source.typed
     lines = np.arange(ids.size, dtype=np.int32)
     own_group = Ragged(lines % _GROUPS, np.arange(ids.size + 1))
@@ -77,7 +80,20 @@ def usable_words(source: Source, from_phrases: list[TargetWords]) -> TargetWords
         hash_texts(lm_spelling(words)), _groups_of_words(ids, len(words), lines, own_group)
     )
     markers = TargetWords(hash_texts(as_strings(LM_MARKERS)), np.full((3, _BLOCKS), -1))
-    return merge_words([markers, copies, *from_phrases])
+    usable = merge_words([markers, copies, *from_phrases])
+    return {
+        table: usable if unit == WORDS else merge_words([markers, _as_classes(model, usable)])
+        for table, unit in model.features.lm_tables.items()
+    }
+
+
+def _as_classes(model: ModelFolder, words: TargetWords) -> TargetWords:
+    rows = model.read_table("word_classes")
+    found = index_keys(words.hashes)[0].find(hash_texts(lm_spelling(rows["word"])))
+    classes, numbers = np.unique(hash_texts(rows["class"])[found >= 0], return_inverse=True)
+    groups = np.zeros((len(classes), _BLOCKS), np.int64)
+    np.bitwise_or.at(groups, numbers, words.groups[found[found >= 0]])
+    return TargetWords(classes, groups)
 
 
 def merge_words(parts: list[TargetWords]) -> TargetWords:

@@ -1,4 +1,4 @@
-"""The features, and their weights as text in the form of moses.ini's [weight] section."""
+"""The weights of the features, as text in the form of moses.ini's [weight] section."""
 
 import math
 from collections.abc import Iterable
@@ -10,39 +10,32 @@ from smt_decoder.errors import InputError
 from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
+from smt_decoder.model.features import Features
+from smt_decoder.model.schema import PHRASE_SCORES
 
 WEIGHTS_FILE = "weights.txt"
 
-# Moses's names and starting weights, in the order of its n-best lists.
+# Moses's starting weights, by kind of feature.
 _DEFAULTS = {
-    "LexicalReordering0": [0.3] * 6,
-    "Distortion0": [0.3],
-    "LM0": [0.5],
-    "WordPenalty0": [-1.0],
-    "PhrasePenalty0": [0.2],
-    "TranslationModel0": [0.2] * 4,
-    "UnknownWordPenalty0": [1.0],
+    "LexicalReordering": 0.3,
+    "Distortion": 0.3,
+    "LM": 0.5,
+    "WordPenalty": -1.0,
+    "PhrasePenalty": 0.2,
+    "TranslationModel": 0.2,
+    "UnknownWordPenalty": 1.0,
 }
-FEATURE_SIZES = {name: len(values) for name, values in _DEFAULTS.items()}
-# Where each feature starts in a vector of weights or of feature values.
-REORDERING, DISTORTION, LM, WORDS, PHRASES, TRANSLATION, UNKNOWN_WORDS, FEATURE_COUNT = np.cumsum(
-    [0, *FEATURE_SIZES.values()]
-).tolist()
-# All but the penalty for unknown words, which is last, are tuned and listed in n-best lists.
-TUNED_FEATURES: int = UNKNOWN_WORDS
 
 
-def default_weights() -> Array:
-    return np.concatenate(list(_DEFAULTS.values()))
-
-
-def by_feature(vector: Array) -> dict[str, tuple[float, ...]]:
-    """Name the values of a vector, as far as it goes."""
-    values, named = vector.tolist(), {}
-    for name, size in FEATURE_SIZES.items():
-        if values:
-            named[name], values = tuple(values[:size]), values[size:]
-    return named
+def default_weights(features: Features) -> Array:
+    """Models of one kind share its weight. Phrase scores past Moses's four start at 0."""
+    models = {"LM": len(features.language_models), "LexicalReordering": len(features.reordering)}
+    weights = {}
+    for name, size in features.sizes.items():
+        kind = name.rstrip("0123456789")
+        weights[name] = np.full(size, _DEFAULTS[kind] / models.get(kind, 1))
+    weights["TranslationModel0"][len(PHRASE_SCORES) :] = 0
+    return np.concatenate(list(weights.values()))
 
 
 def parse_weights(
@@ -71,13 +64,17 @@ def parse_weights(
     return weights
 
 
-def read_weights(folder: Location) -> Array:
+def read_weights(folder: Location, features: Features) -> Array:
     path = folder / WEIGHTS_FILE
-    weights = parse_weights(enumerate(read_lines([path]), 1), FEATURE_SIZES, path)
-    return np.concatenate([weights[name] for name in FEATURE_SIZES])
+    weights = parse_weights(enumerate(read_lines([path]), 1), features.sizes, path)
+    return np.concatenate([weights[name] for name in features.sizes])
 
 
-def write_weights(folder: Location, weights: Array, comment: str) -> None:
-    lines = [f"{name}= {' '.join(map(repr, row))}\n" for name, row in by_feature(weights).items()]
+def format_weights(features: Features, weights: Array) -> str:
+    rows = features.named(weights).items()
+    return "".join(f"{name}= {' '.join(map(repr, row))}\n" for name, row in rows)
+
+
+def write_weights(folder: Location, features: Features, weights: Array, comment: str) -> None:
     with new_file(folder / WEIGHTS_FILE) as stream:
-        stream.write("".join([f"# {comment}\n", *lines]).encode())
+        stream.write(f"# {comment}\n{format_weights(features, weights)}".encode())

@@ -8,14 +8,14 @@ import pyarrow.parquet as pq
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
 from smt_decoder.model.manifest import Part
-from smt_decoder.model.schema import SCHEMAS
+from smt_decoder.model.schema import all_columns, schema_of
 
 ROWS_PER_PART = 1_000_000
 
 
 def write_part(folder: Location, table: str, index: int, rows: pa.Table) -> Part:
     """Write one file of a table. A task that runs twice writes the same file, whole."""
-    schema, sink = SCHEMAS[table], pa.BufferOutputStream()
+    schema, sink = schema_of(table, all_columns(table, rows.column_names)), pa.BufferOutputStream()
     pq.write_table(
         rows.select(schema.names).cast(schema),
         sink,

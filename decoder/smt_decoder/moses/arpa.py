@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -44,15 +44,15 @@ def read_arpa(path: Location) -> pa.Table:
 
 
 def write_arpa(
-    stream: BinaryIO, counts: list[int], blocks_of_order: Callable[[int], Iterable[Array]]
+    stream: BinaryIO, counts: list[int], blocks_of_order: Callable[[int], Iterable[Any]]
 ) -> None:
-    """Frame blocks that `arpa_lines` made."""
+    """Frame the bytes that `arpa_lines` made."""
     header = "".join(f"ngram {n}={count}\n" for n, count in enumerate(counts, 1))
     stream.write(f"\\data\\\n{header}".encode())
     for n in range(1, len(counts) + 1):
         stream.write(f"\n\\{n}-grams:\n".encode())
         for block in blocks_of_order(n):
-            stream.write(block.data)
+            stream.write(block)
     stream.write(b"\n\\end\\\n")
 
 

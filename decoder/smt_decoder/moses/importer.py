@@ -18,7 +18,7 @@ from smt_decoder.moses.ini import MosesSystem, read_moses_ini
 from smt_decoder.moses.tables import read_phrase_table
 from smt_decoder.progress import log
 from smt_decoder.settings import TextSettings
-from smt_decoder.strings import as_strings, split_words, to_numpy
+from smt_decoder.strings import Strings, as_strings, split_words, to_numpy
 from smt_decoder.text.casing import preferred_forms
 
 
@@ -32,7 +32,7 @@ def import_moses(
     """Import a phrase-based Moses system. Its words are kept as they are, escapes included.
 
     Args:
-        moses_ini: Names a text phrase table, an ARPA file and perhaps a reordering table.
+        moses_ini: Names a text phrase table, ARPA files and any reordering tables.
         model: The folder to write. A model that is there is replaced.
         source_lang: With `target_lang`, makes the model take and give raw text. Without them
             it takes text that was prepared as for Moses.
@@ -50,33 +50,35 @@ def import_moses(
         raise InputError(f"{ini} is not on this machine. Copy the Moses system here first")
     system = read_moses_ini(ini)
     with new_model(model) as draft:
-        tables = {"lm": write_table(draft, "lm", read_arpa(system.lm))}
-        tables["phrases"], vocabularies, longest = _import_phrases(system, draft)
-        for side, vocabulary in vocabularies.items():
-            tables[f"{side}_vocabulary"] = write_table(draft, f"{side}_vocabulary", vocabulary)
-        tables["lexicon"] = write_table(draft, "lexicon", SCHEMAS["lexicon"].empty_table())
-        files = [ini, system.phrase_table, system.reordering_table, system.lm]
+        arpas = zip(system.features.lm_tables, system.language_models, strict=True)
+        tables = {name: write_table(draft, name, read_arpa(path)) for name, path in arpas}
+        tables["phrases"], word_tables, longest = _import_phrases(system, draft)
+        for name, rows in (word_tables | {"lexicon": SCHEMAS["lexicon"].empty_table()}).items():
+            tables[name] = write_table(draft, name, rows)
+        files = ini, system.phrase_table, *system.reordering_tables.values()
         manifest = Manifest(
             text=text,
             search=system.search,
+            features=system.features,
+            optimizer="mert",
             longest_source_phrase=min(longest, MAX_SOURCE_WORDS),
             tables=tables,
-            provenance={"imported_from": fingerprints([file for file in files if file])},
+            provenance={"imported_from": fingerprints([*files, *system.language_models])},
         )
-        write_weights(draft, system.weights, "Imported from Moses")
+        write_weights(draft, system.features, system.weights, "Imported from Moses")
         manifest.write(draft)
-    log.info("Imported %d phrase pairs and %d n-grams", *map(manifest.rows, ("phrases", "lm")))
+    log.info("Imported %d phrase pairs and %d n-grams", *manifest.pairs_and_ngrams)
 
 
 def _import_phrases(
     system: MosesSystem, draft: Location
 ) -> tuple[list[Part], dict[str, pa.Table], int]:
-    """Write the phrases; also return each side's vocabulary and the longest source phrase."""
+    """Write the phrases; also return the tables of words and the longest source phrase."""
     parts: list[Part] = []
     pending: list[pa.Table] = []
     words: dict[str, list[pa.Table]] = {"source": [], "target": []}
-    longest = 1
-    for rows in read_phrase_table(system.phrase_table, system.reordering_table):
+    longest, factored = 1, as_strings([])
+    for rows, written in read_phrase_table(system):
         if sum(map(len, pending)) >= ROWS_PER_PART:
             parts.append(write_part(draft, "phrases", len(parts), pa.concat_tables(pending)))
             log.info("Imported %d phrase pairs so far", sum(part.rows for part in parts))
@@ -85,9 +87,24 @@ def _import_phrases(
         for side, counted in words.items():
             ids, distinct = split_words(rows[side])
             counted.append(pa.table({"word": distinct, "count": np.bincount(ids.values)}))
+        if system.has_classes:
+            factored = pc.unique(pa.concat_arrays([factored, split_words(written).words]))
         longest = max(longest, 1 + pc.max(pc.count_substring(rows["source"], " ")).as_py())
     parts.append(write_part(draft, "phrases", len(parts), pa.concat_tables(pending)))
-    return parts, {side: _vocabulary(counted) for side, counted in words.items()}, longest
+    tables = {f"{side}_vocabulary": _vocabulary(counted) for side, counted in words.items()}
+    if "word_classes" in system.features.tables:
+        tables["word_classes"] = _word_classes(factored, system.phrase_table)
+    return parts, tables, longest
+
+
+def _word_classes(factored: Strings, path: Path) -> pa.Table:
+    words, classes = pc.extract_regex(factored, r"^(?P<word>[^|]+)\|(?P<class>[^|]+)$").flatten()
+    if words.null_count or len(pc.unique(words)) < len(words):
+        raise InputError(
+            f"{path}: a target word has no factor 1, or more than one, which is not supported. "
+            "Use a factor that follows from the word, such as its class"
+        )
+    return pa.table({"word": words, "class": classes})
 
 
 def _vocabulary(counted: list[pa.Table]) -> pa.Table:

@@ -1,40 +1,22 @@
 """moses.ini: the files, weights and search settings of a phrase-based Moses system."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
 from smt_decoder.files.reading import read_lines
-from smt_decoder.model.weights import FEATURE_SIZES, parse_weights
+from smt_decoder.model.features import UNKNOWN_WORDS, Features
+from smt_decoder.model.weights import parse_weights
+from smt_decoder.moses.ini_features import Feature, as_our_features, of_kind, read_features
 from smt_decoder.progress import log
 from smt_decoder.settings import MAX_DISTORTION_LIMIT, SearchSettings
 
 _Numbered = list[tuple[int, str]]
 
-_UNKNOWN_WORDS = "UnknownWordPenalty0"
-# Moses's kinds of feature, and the feature of ours that each becomes.
-_KINDS = {
-    "UnknownWordPenalty": _UNKNOWN_WORDS,
-    "WordPenalty": "WordPenalty0",
-    "PhrasePenalty": "PhrasePenalty0",
-    "Distortion": "Distortion0",
-    "PhraseDictionaryMemory": "TranslationModel0",
-    "LexicalReordering": "LexicalReordering0",
-    **dict.fromkeys(["KENLM", "SRILM", "IRSTLM"], "LM0"),
-}
-# The values that an argument may have, as a pattern. Any other argument is refused.
-_ARGUMENTS = {
-    **dict.fromkeys(["name", "path", "order", "lazyken", "load", "tuneable"], ".*"),
-    **dict.fromkeys(["factor", "input-factor", "output-factor"], "0"),
-    "table-limit": "[0-9]{1,9}",
-    "type": "(wbe-|phrase-)?msd-bidirectional-fe(-allff)?",
-}
 _SEARCH_SECTIONS = {
     "distortion-limit": ("distortion_limit", int),
     "stack": ("stack_size", int),
@@ -42,7 +24,7 @@ _SEARCH_SECTIONS = {
     "beam-threshold": ("beam_threshold", float),
 }
 _OTHER_SECTIONS = {
-    **dict.fromkeys(["input-factors", "inputtype"], "0"),
+    **dict.fromkeys(["input-factors", "output-factors", "inputtype"], "0"),
     "mapping": "(0 )?T 0",
     # These say how Moses runs, not what it computes.
     **dict.fromkeys(["threads", "verbose", "v"], ".*"),
@@ -52,32 +34,27 @@ _OTHER_SECTIONS = {
 
 @dataclass(frozen=True)
 class MosesSystem:
+    features: Features
     phrase_table: Path
-    reordering_table: Path | None
-    lm: Path
+    has_classes: bool  # the table's target words are written word|class
+    reordering_tables: dict[str, Path]  # by the name of their model
+    language_models: list[Path]
     weights: Array
     search: SearchSettings
 
 
-class _Feature(NamedTuple):
-    place: str
-    name: str
-    arguments: dict[str, str]
-
-
 def read_moses_ini(path: Path) -> MosesSystem:
     sections = _sections(path)
-    features = _features(path, sections.pop("feature", []))
-    for needed, kind in (("TranslationModel0", "PhraseDictionaryMemory"), ("LM0", "KENLM")):
-        if needed not in features:
-            raise InputError(f"{path} has no {kind} under [feature]. Give a moses.ini of Moses 2+")
-    weights = _weights(path, sections.pop("weight", []), features)
-    table, reordering = features["TranslationModel0"], features.get("LexicalReordering0")
+    found = read_features(path, sections.pop("feature", []))
+    features, table = as_our_features(found), found["TranslationModel0"]
+    weights = _weights(path, sections.pop("weight", []), found, features)
     search = SearchSettings(table_limit=int(table.arguments.get("table-limit", 20)))
     return MosesSystem(
+        features,
         _locate(path, table),
-        _locate(path, reordering) if reordering else None,
-        _locate(path, features["LM0"]),
+        table.is_factored,
+        {f.reordering: _locate(path, f) for f in of_kind(found, "LexicalReordering")},
+        [_locate(path, feature) for feature in of_kind(found, "LM")],
         weights,
         _search_settings(path, sections, search),
     )
@@ -97,54 +74,30 @@ def _sections(path: Path) -> dict[str, _Numbered]:
     return sections
 
 
-def _features(path: Path, lines: _Numbered) -> dict[str, _Feature]:
-    features: dict[str, _Feature] = {}
-    seen = Counter[str]()
-    for number, line in lines:
-        place, (kind, *pairs) = f"{path}, line {number}", line.split()
-        ours = _KINDS.get(kind)
-        if ours is None or ours in features:
-            raise InputError(
-                f"{place}: {'a second ' if ours else 'the feature '}{kind} is not supported. "
-                f"Use text tables, and at most one each of {', '.join(list(_KINDS)[:-2])}"
-            )
-        arguments = dict(pair.partition("=")[::2] for pair in pairs)
-        allowed = _ARGUMENTS | {"num-features": str(FEATURE_SIZES[ours])}
-        for key, value in arguments.items():
-            if not re.fullmatch(allowed.get(key, "(?!)"), value):
-                raise InputError(
-                    f"{place}: {kind} with {key}={value} is not supported. "
-                    "Use an unfactored system with 4 phrase scores and msd-bidirectional-fe"
-                )
-        features[ours] = _Feature(place, arguments.get("name", f"{kind}{seen[kind]}"), arguments)
-        seen[kind] += 1
-    return features
-
-
-def _weights(path: Path, lines: _Numbered, features: dict[str, _Feature]) -> Array:
+def _weights(path: Path, lines: _Numbered, found: dict[str, Feature], features: Features) -> Array:
     """A feature that the system lacks gets the weight 0."""
-    sizes = {feature.name: FEATURE_SIZES[ours] for ours, feature in features.items()}
-    if penalty := features.get(_UNKNOWN_WORDS):
+    sizes = {feature.name: feature.size for feature in found.values()}
+    if penalty := found.get(UNKNOWN_WORDS):
         # Moses lets this one weight be left out.
         given = any(line.startswith(penalty.name) for _, line in lines)
         lines = lines if given else [*lines, (0, f"{penalty.name}= 1")]
     weights = parse_weights(lines, sizes, path)
     return np.concatenate(
         [
-            weights[features[ours].name] if ours in features else np.zeros(size)
-            for ours, size in FEATURE_SIZES.items()
+            weights[found[ours].name] if ours in found else np.zeros(size)
+            for ours, size in features.sizes.items()
         ]
     )
 
 
-def _locate(ini: Path, feature: _Feature) -> Path:
+def _locate(ini: Path, feature: Feature) -> Path:
     """Systems are often moved with their old paths, so look beside the moses.ini too."""
     given = feature.arguments.get("path", "")
     for candidate in (ini.parent / given, Path(given), ini.parent / Path(given).name):
-        for file in (candidate, Path(f"{candidate}.gz")):
+        for file in (Path(f"{candidate}{end}") for end in ("", ".gz", ".bz2", ".xz", ".zst")):
             if file.is_file():
                 return file
-    raise InputError(f"{feature.place}: no such file as {given!r}. Mend the path")
+    raise InputError(f"{ini}, line {feature.line}: no such file as {given!r}. Mend the path")
 
 
 def _search_settings(

@@ -10,35 +10,40 @@ import pyarrow.compute as pc
 from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
 from smt_decoder.hashing import index_keys
-from smt_decoder.model.schema import PHRASE_SCORES, REORDERING_SCORES, SCHEMAS
+from smt_decoder.model.reordering import reordering_columns
+from smt_decoder.model.schema import all_columns, schema_of
 from smt_decoder.moses.fields import Lines, join_lists, nonblank_lines
+from smt_decoder.moses.ini import MosesSystem
 from smt_decoder.strings import Strings, as_strings, hash_texts, to_numpy
 
 _COUNTS = ["target_count", "source_count", "count"]
 _COUNTS_PATTERN = "^" + " +".join(rf"(?P<{name}>\d+\.?\d*(?:e\+?\d\d?)?)" for name in _COUNTS)
 
 
-def read_phrase_table(path: Path, reordering_path: Path | None) -> Iterator[pa.Table]:
-    """Yield the table block by block. Only the reordering scores are held in memory."""
-    reordering = _Reordering(reordering_path)
-    for lines in _filled(path):
-        columns = _Fields(lines, len(PHRASE_SCORES))
-        found = pc.extract_regex(columns.field(4), _COUNTS_PATTERN).flatten()
-        counts = [pc.round(column.cast(pa.float64())) for column in found]
-        yield (
-            pa.table(
-                {
-                    "source": columns.source,
-                    "target": columns.target,
-                    **dict(zip(PHRASE_SCORES, columns.scores.T, strict=True)),
-                    "alignment": columns.field(3),
-                    **dict(zip(_COUNTS, counts, strict=True)),
-                    **reordering.columns(columns.keys()),
-                }
-            )
-            .select(SCHEMAS["phrases"].names)
-            .cast(SCHEMAS["phrases"], safe=False)
-        )
+def read_phrase_table(system: MosesSystem) -> Iterator[tuple[pa.Table, Strings]]:
+    """Yield the table block by block, with its targets as they are written there.
+
+    Only the reordering scores are held in memory.
+    """
+    scores = system.features.phrase_scores
+    reordering = [
+        _Reordering(*item, system.has_classes) for item in system.reordering_tables.items()
+    ]
+    for lines in _filled(system.phrase_table):
+        fields = _Fields(lines, len(scores), system.has_classes)
+        found = pc.extract_regex(fields.field(4), _COUNTS_PATTERN).flatten()
+        columns = {
+            "source": fields.source,
+            "target": fields.target,
+            **dict(zip(scores, fields.scores.T, strict=True)),
+            "alignment": fields.field(3),
+            **{n: pc.round(c.cast(pa.float64())) for n, c in zip(_COUNTS, found, strict=True)},
+        }
+        for table in reordering:
+            columns |= table.columns(fields.keys())
+        names = all_columns("phrases", list(columns))
+        rows = pa.table({name: columns.get(name, pa.nulls(len(lines.texts))) for name in names})
+        yield rows.cast(schema_of("phrases", names), safe=False), fields.written_target
 
 
 def _filled(path: Path) -> Iterator[Lines]:
@@ -52,7 +57,7 @@ def _filled(path: Path) -> Iterator[Lines]:
 class _Fields:
     """Lines of the form `source ||| target ||| scores`, with any further fields."""
 
-    def __init__(self, lines: Lines, score_count: int) -> None:
+    def __init__(self, lines: Lines, score_count: int, has_classes: bool) -> None:
         problem = f"expected 'source ||| target ||| {score_count} probabilities'. Mend the line"
         self._fields = pc.split_pattern(lines.texts, "|||")
         self._offsets = to_numpy(self._fields.offsets)
@@ -60,6 +65,9 @@ class _Fields:
         self.source, self.target = (
             join_lists(pc.ascii_split_whitespace(self.field(index))) for index in (0, 1)
         )
+        self.written_target = self.target
+        if has_classes:
+            self.target = pc.replace_substring_regex(self.target, r"\|[^ ]*", "")
         lines.require(to_numpy(pc.not_equal(self.source, "")), problem)
         scores = pc.ascii_split_whitespace(self.field(2))
         lines.require(to_numpy(pc.list_value_length(scores)) == score_count, problem)
@@ -78,20 +86,20 @@ class _Fields:
 
 
 class _Reordering:
-    def __init__(self, path: Path | None) -> None:
-        keys, scores = [np.empty(0, np.int64)], [np.empty((0, len(REORDERING_SCORES)), np.float32)]
-        for lines in _filled(path) if path else ():
-            fields = _Fields(lines, len(REORDERING_SCORES))
+    def __init__(self, name: str, path: Path, has_classes: bool) -> None:
+        self._names, keys, scores = list(reordering_columns(name)), [], []
+        for lines in _filled(path):
+            fields = _Fields(lines, len(self._names), has_classes)
             keys.append(fields.keys())
             scores.append(fields.scores)
         self._pairs, numbers = index_keys(np.concatenate(keys))
         # The spare last row is what a pair with no entry reads, before it is masked.
-        self._scores = np.zeros((len(numbers) + 1, len(REORDERING_SCORES)), np.float32)
+        self._scores = np.zeros((len(numbers) + 1, len(self._names)), np.float32)
         self._scores[numbers] = np.concatenate(scores)
 
     def columns(self, keys: Array) -> dict[str, pa.Array]:
         rows = self._pairs.find(keys)
         return {
             name: pa.array(self._scores[rows, index], mask=rows < 0)
-            for index, name in enumerate(REORDERING_SCORES)
+            for index, name in enumerate(self._names)
         }

@@ -12,12 +12,12 @@ import numpy as np
 from smt_decoder.arrays import Array
 from smt_decoder.hashing import mix
 from smt_decoder.jit import inline, kernel, routine
-from smt_decoder.model.weights import DISTORTION, LM
-from smt_decoder.search.coverage import cover, future_score, is_free
-from smt_decoder.search.features import TOWARDS_NEXT, distortion, orientation
+from smt_decoder.search.coverage import cover, future_score, is_covered, is_free
+from smt_decoder.search.features import PhraseRows, distortion, layout_of
 from smt_decoder.search.heap import new_heap, pop, push
 from smt_decoder.search.lm import NgramModel, score_word
 from smt_decoder.search.options import START_OPTION, Options, score_option
+from smt_decoder.search.orientations import join_events, push_block
 from smt_decoder.search.stacks import (
     NONE,
     Stacks,
@@ -34,7 +34,7 @@ _CELL = np.dtype(
         ("future", np.float64),
         ("hypothesis", np.int32),
         ("option", np.int32),
-        ("lm_state", np.int32),  # NONE until the language model has scored the cell
+        ("is_scored", np.int32),  # by the language models
         ("leads_row", np.int32),  # whether the option is its span's best
     ]
 )
@@ -46,10 +46,12 @@ class Beam(NamedTuple):
     margin: float
     distortion_limit: int
     keep_alternatives: bool
+    tracks_blocks: bool  # only hierarchical reordering needs them
 
 
 class Queue(NamedTuple):
     cells: Array
+    lm_states: Array  # [cell, language model]
     heap: Array
 
 
@@ -58,25 +60,34 @@ class Problem(NamedTuple):
 
     options: Options
     lm: NgramModel
-    lm_weight: float
+    lm_weights: Array
     distortion_weight: float
 
 
-def new_queue(beam: Beam, longest: int) -> Queue:
+def new_queue(beam: Beam, longest: int, models: int) -> Queue:
     corners = longest * min(beam.stack_size, beam.pop_limit) * (beam.distortion_limit + 1)
     capacity = corners + 2 * beam.pop_limit
-    return Queue(np.empty(capacity, _CELL), new_heap(capacity))
+    states = np.empty((capacity, models), np.int32)
+    return Queue(np.empty(capacity, _CELL), states, new_heap(capacity))
 
 
 @kernel
 def search(
-    options: Options, lm: NgramModel, weights: Array, beam: Beam, stacks: Stacks, queue: Queue
+    options: Options,
+    table: PhraseRows,
+    lm: NgramModel,
+    weights: Array,
+    beam: Beam,
+    stacks: Stacks,
+    queue: Queue,
 ) -> int:
     """Return the best complete hypothesis. All other complete ones recombine with it."""
-    problem = Problem(options, lm, weights[LM], weights[DISTORTION])
-    reset(stacks, START_OPTION, lm.start_state)
-    if options.words == 0:
-        stacks.hypotheses[0].score = weights[LM] * score_word(lm, lm.start_state, lm.end_word)[0]
+    at = layout_of(table)
+    problem = Problem(options, lm, weights[at.lm : at.words], weights[at.distortion])
+    reset(stacks, START_OPTION, lm.start_states)
+    for model in range(len(lm.end_words) if options.words == 0 else 0):
+        score = score_word(lm, lm.start_states[model], lm.end_words[model])[0]
+        stacks.hypotheses[0].score += problem.lm_weights[model] * score
     count = 1
     for covered in range(1, options.words + 1):
         corners = _offer_corners(problem, beam, stacks, queue, covered)
@@ -106,7 +117,7 @@ def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, c
                 cell.hypothesis, cell.option, cell.leads_row = group.best, option, True
                 new_gap, window = cover(gap, best.window, start, length)
                 cell.future = future_score(options.future, new_gap, window)
-                cell.lm_state = NONE
+                cell.is_scored = False
                 corner = options.items[option]
                 estimate = best.score + corner.estimate + _joint_score(problem, best, corner)
                 count = push(queue.heap, count, estimate + cell.future, count)
@@ -123,18 +134,12 @@ def _fill_stack(
     while size > 0 and count < first + beam.pop_limit:
         index, size = pop(queue.heap, size)
         cell = queue.cells[index]
-        if cell.lm_state == NONE:
+        if not cell.is_scored:
             size = _score_and_offer(problem, stacks, queue, size, index, complete)
             continue
         previous, option = stacks.hypotheses[cell.hypothesis], options.items[cell.option]
-        new = stacks.hypotheses[count]
-        new.previous, new.option, new.lm_state = cell.hypothesis, cell.option, cell.lm_state
-        new.score, new.outlook = cell.score, cell.score + cell.future
-        new.first_gap, new.window = cover(
-            previous.first_gap, previous.window, option.start, option.end - option.start
-        )
-        key = 0 if complete else _state_key(new, option)
-        winners = recombine(stacks, covered, winners, count, key)
+        key = _extend(stacks, queue, options, index, count, beam.tracks_blocks)
+        winners = recombine(stacks, covered, winners, count, 0 if complete else key)
         count += 1
         # Only the first cell of a row opens the next row, so no cell is reached twice.
         if cell.leads_row and previous.next_in_group != NONE:
@@ -152,35 +157,56 @@ def _fill_stack(
     return count, winners
 
 
-@inline
+@routine
 def _score_and_offer(
     problem: Problem, stacks: Stacks, queue: Queue, size: int, index: int, complete: bool
 ) -> int:
-    cell, lm = queue.cells[index], problem.lm
-    previous, option = stacks.hypotheses[cell.hypothesis], problem.options.items[cell.option]
-    fluency, state = score_option(lm, previous.lm_state, problem.options, option)
-    if complete:
-        fluency += score_word(lm, state, lm.end_word)[0]
-    joint = _joint_score(problem, previous, option)
-    cell.score = previous.score + option.score + joint + problem.lm_weight * fluency
-    cell.lm_state = state
-    return push(queue.heap, size, cell.score + cell.future, index)
+    cell, lm = queue.cells[np.uint64(index)], problem.lm
+    origin = np.uint64(cell.hypothesis)
+    previous, option = stacks.hypotheses[origin], problem.options.items[np.uint64(cell.option)]
+    score = previous.score + option.score + _joint_score(problem, previous, option)
+    for model in range(len(problem.lm_weights)):
+        before = stacks.lm_states[origin, model]
+        fluency, state = score_option(lm, model, before, problem.options, option)
+        if complete:
+            fluency += score_word(lm, state, lm.end_words[model])[0]
+        score += problem.lm_weights[model] * fluency
+        queue.lm_states[np.uint64(index), model] = state
+    cell.score, cell.is_scored = score, True
+    return push(queue.heap, size, score + cell.future, index)
 
 
 @inline
 def _joint_score(problem: Problem, previous: Any, option: Any) -> float:
     """The weighted distortion and reordering of putting `option` after a hypothesis."""
-    last = problem.options.items[previous.option]
-    side = orientation(last.start, last.end, option.start, option.end)
-    jump = problem.distortion_weight * distortion(last.end, option.start)
-    return jump + option.reordering[side] + last.reordering[TOWARDS_NEXT + side]
+    last = problem.options.items[np.uint64(previous.option)]
+    own, own_block, ahead, block_ahead = join_events(previous, last, option)
+    score = problem.distortion_weight * distortion(last.end, option.start)
+    score += option.reordering[own] + option.reordering[own_block]
+    return score + last.reordering[ahead] + last.reordering[block_ahead]
 
 
 @inline
-def _state_key(hypothesis: Any, option: Any) -> int:
-    """Hash all that the scores of later phrases depend on."""
-    before = option.start - 1 - hypothesis.first_gap
-    can_swap = before >= 0 and (hypothesis.window >> before) & 1 == 0
-    swap_end = np.int64(option.start if can_swap else 0)
-    key = mix(position_key(hypothesis, option.end), swap_end << 32 | hypothesis.lm_state)
-    return mix(key, option.next_key)
+def _extend(
+    stacks: Stacks, queue: Queue, options: Options, index: int, number: int, tracks_blocks: bool
+) -> int:
+    """Make a cell a hypothesis. Return a hash of all that the scores of later phrases depend on."""
+    cell, new = queue.cells[index], stacks.hypotheses[number]
+    previous, option = stacks.hypotheses[cell.hypothesis], options.items[cell.option]
+    new.previous, new.option = cell.hypothesis, cell.option
+    new.score, new.outlook = cell.score, cell.score + cell.future
+    new.first_gap, new.window = cover(
+        previous.first_gap, previous.window, option.start, option.end - option.start
+    )
+    one, two, three, four = join_events(previous, options.items[previous.option], option)
+    new.events = 1 << one | 1 << two | 1 << three | 1 << four
+    can_swap = not is_covered(new.first_gap, new.window, option.start - 1)
+    key = mix(mix(position_key(new, option.end), option.start * can_swap), option.next_key)
+    new.block_start = new.block_end = 0
+    if tracks_blocks:
+        push_block(stacks.hypotheses, new, option.start, option.end)
+        key = mix(key, new.blocks_key)
+    for model in range(queue.lm_states.shape[1]):
+        state = stacks.lm_states[number, model] = queue.lm_states[index, model]
+        key = mix(key, state)
+    return key

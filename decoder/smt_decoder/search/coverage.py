@@ -27,6 +27,12 @@ def is_free(first_gap: int, window: int, start: int, length: int) -> bool:
 
 
 @inline
+def is_covered(first_gap: int, window: int, position: int) -> bool:
+    offset = position - first_gap
+    return offset < 0 or (window >> min(offset, 63)) & 1 == 1
+
+
+@inline
 def cover(first_gap: int, window: int, start: int, length: int) -> tuple[int, int]:
     window |= ((1 << length) - 1) << (start - first_gap)
     closed = trailing_zeros(~window)

@@ -8,16 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, concatenate, offsets_of
+from smt_decoder.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.compiled.tables import Tables
+from smt_decoder.model.reordering import HIERARCHICAL
 from smt_decoder.search.beam import Beam, new_queue, search
+from smt_decoder.search.mbr import least_risky
 from smt_decoder.search.nbest import Derivations, best_derivations
 from smt_decoder.search.options import collect_options
 from smt_decoder.search.phrases import best_translations
 from smt_decoder.search.stacks import new_stacks
-from smt_decoder.search.tables import Tables
-from smt_decoder.settings import SearchSettings
-from smt_decoder.strings import Sentences, hash_spans
+from smt_decoder.settings import MOST_NBEST, SearchSettings
+from smt_decoder.strings import Sentences, hash_spans, to_numpy
 from smt_decoder.text.codec import Source
 
 # How many derivations are tried for each distinct wording that is wanted; as in Moses.
@@ -28,6 +31,7 @@ class NBestLists(NamedTuple):
     """The translations of all sentences; those of sentence `i` start at `offsets[i]`."""
 
     translations: Sentences
+    steps: Ragged
     features: Array
     scores: Array
     offsets: Array
@@ -46,7 +50,10 @@ class Decoder:
         distinct: bool = False,
     ) -> NBestLists:
         """Translate at least one sentence, reporting how many are done."""
-        decode_sentence = self._sentence_decoder(source, nbest, distinct)
+        # A copied word keeps its number as a target word, if it is one: it reads the same.
+        words = pa.concat_arrays([self._tables.phrases.target_words, source.typed.words])
+        copies = to_numpy(pc.index_in(source.typed.words, words))[source.typed.ids.values]
+        decode_sentence = self._sentence_decoder(source, copies, nbest, distinct)
         results = []
         pool = ThreadPoolExecutor(threads)
         try:
@@ -55,57 +62,59 @@ class Decoder:
                 report(len(results))
         finally:
             pool.shutdown(cancel_futures=True)
-        return self._gather(results, source)
-
-    def _sentence_decoder(
-        self, source: Source, nbest: int, distinct: bool
-    ) -> Callable[[int], Derivations]:
-        phrases, lm, longest = self._tables
-        settings, weights, offsets = self._settings, self._weights, source.typed.ids.offsets
-        margin = -math.log(settings.beam_threshold) if settings.beam_threshold else math.inf
-        beam = Beam(
-            settings.pop_limit, settings.stack_size, margin, settings.distortion_limit, nbest > 1
-        )
-        spans = hash_spans(source.truecased.lines(), longest)
-        sources, best = best_translations(phrases, spans, weights, settings.table_limit)
-        sources[spans == 0] = -1
-        copies = lm.word_ids(source.typed.words)[source.typed.ids.values]
-        most_words = int(source.typed.ids.lengths.max())
-        tries = nbest * _DISTINCT_FACTOR if distinct else 0
-        own = threading.local()
-
-        def decode_sentence(index: int) -> Derivations:
-            if not hasattr(own, "stacks"):
-                own.stacks = new_stacks(most_words, beam.pop_limit, beam.stack_size)
-                own.queue = new_queue(beam, longest)
-            words = slice(offsets[index], offsets[index + 1])
-            options = collect_options(
-                phrases.rows,
-                best,
-                lm.ngrams,
-                weights,
-                sources[words],
-                copies[words],
-                beam.distortion_limit,
-            )
-            goal = search(options, lm.ngrams, weights, beam, own.stacks, own.queue)
-            return best_derivations(
-                own.stacks.hypotheses, goal, options, phrases.rows, lm.ngrams, nbest, tries
-            )
-
-        return decode_sentence
-
-    def _gather(self, results: list[Derivations], source: Source) -> NBestLists:
-        """Join the sentences' results, and number the copied words after the table's own."""
-        target_words, typed = self._tables.phrases.target_words, source.typed
-        ids = concatenate([result.words for result in results])
-        sentence_starts = np.repeat(typed.ids.offsets[:-1], [len(r.words.values) for r in results])
-        copied = ids.values < 0
-        positions = sentence_starts[copied] - 1 - ids.values[copied]
-        ids.values[copied] = len(target_words) + typed.ids.values[positions]
         return NBestLists(
-            Sentences(ids, pa.concat_arrays([target_words, typed.words])),
+            Sentences(concatenate([result.words for result in results]), words),
+            concatenate([result.steps for result in results]),
             np.concatenate([result.features for result in results]),
             np.concatenate([result.scores for result in results]),
             offsets_of([len(result.scores) for result in results]),
         )
+
+    def _sentence_decoder(
+        self, source: Source, copies: Array, nbest: int, distinct: bool
+    ) -> Callable[[int], Derivations]:
+        phrases, lm, _, longest = self._tables
+        settings, weights, offsets = self._settings, self._weights, source.typed.ids.offsets
+        wanted, beam = max(nbest, settings.mbr), self._beam(nbest)
+        spans = hash_spans(source.truecased.lines(), longest)
+        sources, best = best_translations(phrases, spans, weights, settings.table_limit)
+        sources[spans == 0] = -1
+        lm_copies = self._tables.copied_words(source.typed.words)[source.typed.ids.values]
+        most_words, models = int(source.typed.ids.lengths.max()), len(lm.end_words)
+        tries = min(wanted * _DISTINCT_FACTOR, 2 * MOST_NBEST) if distinct or settings.mbr else 0
+        own = threading.local()
+
+        def decode_sentence(index: int) -> Derivations:
+            if not hasattr(own, "stacks"):
+                own.stacks = new_stacks(most_words, beam.pop_limit, beam.stack_size, models)
+                own.queue = new_queue(beam, longest, models)
+            words, table = slice(offsets[index], offsets[index + 1]), phrases.rows
+            options = collect_options(
+                table, best, lm, weights, sources[words], lm_copies[words], beam.distortion_limit
+            )
+            goal = search(options, table, lm, weights, beam, own.stacks, own.queue)
+            found = best_derivations(
+                own.stacks.hypotheses, goal, options, table, lm, copies[words], wanted, tries
+            )
+            return self._least_risky_first(found, nbest) if settings.mbr else found
+
+        return decode_sentence
+
+    def _beam(self, nbest: int) -> Beam:
+        settings = self._settings
+        return Beam(
+            settings.pop_limit,
+            settings.stack_size,
+            -math.log(settings.beam_threshold) if settings.beam_threshold else math.inf,
+            settings.distortion_limit,
+            keep_alternatives=max(nbest, settings.mbr) > 1,
+            tracks_blocks=bool((self._tables.phrases.rows.events >> HIERARCHICAL).any()),
+        )
+
+    def _least_risky_first(self, found: Derivations, nbest: int) -> Derivations:
+        # The scale of the weights is arbitrary, so it is divided out.
+        scale = self._settings.mbr_scale / (np.abs(self._weights[:-1]).sum() or 1)
+        choice = least_risky(found.words, found.scores[: self._settings.mbr], scale)
+        order = np.append(choice, np.delete(np.arange(len(found.scores)), choice))[:nbest]
+        lists = found.words.take(order), found.steps.take(order)
+        return Derivations(*lists, found.features[order], found.scores[order])

@@ -4,13 +4,9 @@ from typing import NamedTuple
 
 from smt_decoder.arrays import Array, Ragged
 from smt_decoder.jit import inline
-from smt_decoder.model.weights import PHRASES, TRANSLATION, UNKNOWN_WORDS, WORDS
 
 # Moses's floor for a log probability, and what it charges for a copied word.
 LOWEST_SCORE = -100.0
-MONOTONE, SWAP, DISCONTINUOUS = range(3)
-# Reordering scores towards the next phrase follow the three towards the previous one.
-TOWARDS_NEXT = 3
 # Stands for a row of the phrase table where a source word is copied.
 COPY = -1
 
@@ -19,23 +15,45 @@ class PhraseRows(NamedTuple):
     """The phrase table, by row. Scores are natural logarithms."""
 
     words: Ragged  # target words
-    lm_words: Array  # [target word]: its number in the language model
-    scores: Array  # [row, 4]
-    reordering: Array  # [row, 6]; zeros where the pair has no statistics
-    lm_estimates: Array  # the language model's score of the target words with no history
+    lm_words: Array  # [language model, target word]: its number there
+    scores: Array  # [row, score]
+    reordering: Array  # [row, column]; zeros where the pair has no statistics
+    events: Array  # [column]: a bit for each reordering event that it scores
+    lm_estimates: Array  # [row, language model]: the score of the target words with no history
+
+
+class Layout(NamedTuple):
+    """Where features start in a vector, as in `Features.sizes`. Reordering comes first."""
+
+    distortion: int
+    lm: int
+    words: int
+    phrases: int
+    translation: int
+    unknown_words: int
+
+
+@inline
+def layout_of(table: PhraseRows) -> Layout:
+    distortion = len(table.events)
+    words = distortion + 1 + len(table.lm_words)
+    translation = words + 2
+    end = translation + table.scores.shape[1]
+    return Layout(distortion, distortion + 1, words, words + 1, translation, end)
 
 
 @inline
 def add_phrase_features(values: Array, table: PhraseRows, row: int) -> None:
     """Add the features that do not depend on a phrase's neighbours."""
-    values[PHRASES] += 1
+    at = layout_of(table)
+    values[at.phrases] += 1
     if row == COPY:
-        values[WORDS] -= 1
-        values[UNKNOWN_WORDS] += LOWEST_SCORE
+        values[at.words] -= 1
+        values[at.unknown_words] += LOWEST_SCORE
     else:
-        values[WORDS] -= table.words.offsets[row + 1] - table.words.offsets[row]
+        values[at.words] -= table.words.offsets[row + 1] - table.words.offsets[row]
         for column in range(table.scores.shape[1]):
-            values[TRANSLATION + column] += table.scores[row, column]
+            values[at.translation + column] += table.scores[row, column]
 
 
 @inline
@@ -44,17 +62,17 @@ def phrase_score(table: PhraseRows, row: int, weights: Array, scratch: Array) ->
     scratch[:] = 0
     add_phrase_features(scratch, table, row)
     total = 0.0
-    for feature in range(len(weights)):
+    for feature in range(layout_of(table).words, len(weights)):
         total += weights[feature] * scratch[feature]
     return total
 
 
 @inline
-def orientation(previous_start: int, previous_end: int, start: int, end: int) -> int:
-    """Spans exclude their end. The start of the sentence is the empty span (0, 0)."""
-    if start == previous_end:
-        return MONOTONE
-    return SWAP if end == previous_start else DISCONTINUOUS
+def add_reordering_features(values: Array, table: PhraseRows, row: int, events: int) -> None:
+    if row != COPY:
+        for column in range(len(table.events)):
+            if table.events[column] & events:
+                values[column] += table.reordering[row, column]
 
 
 @inline

@@ -1,7 +1,9 @@
-"""A back-off language model as a probing hash of transitions between minimal states.
+"""Back-off language models as transitions between minimal states.
 
 A state is one number: the longest end of the history that some n-gram goes on from. State 0
-is the empty history. Scores are natural logarithms.
+is the empty history. Each state has a small hash table of its own, so the words that are tried
+after it share cache lines. Several models share the arrays, each with its own numbers for words.
+Scores are natural logarithms.
 """
 
 from typing import Any, NamedTuple
@@ -9,59 +11,52 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smt_decoder.arrays import Array, Ragged
-from smt_decoder.hashing import LOOK_AHEAD, KeyIndex, home_slot, table_size
+from smt_decoder.hashing import LOOK_AHEAD
 from smt_decoder.intrinsics import prefetch
 from smt_decoder.jit import inline, kernel
-from smt_decoder.model.schema import lm_spelling
-from smt_decoder.strings import Strings, hash_texts
 
-# The key is state << 32 | word, and 0 in an empty slot.
-_TRANSITION = np.dtype([("key", np.int64), ("score", np.float32), ("state", np.int32)])
-_STATE = np.dtype([("backoff", np.float32), ("shorter", np.int32)])
+# The key is the word plus one, and 0 in an empty slot.
+TRANSITION = np.dtype([("key", np.int32), ("score", np.float32), ("state", np.int32)])
+# A state's slots go from its `first` to the next state's.
+STATE = np.dtype([("backoff", np.float32), ("shorter", np.int32), ("first", np.uint32)])
+_ABSENT = -1
 
 
 class NgramModel(NamedTuple):
     unigrams: Array  # transitions from state 0, by word
     transitions: Array
     states: Array
-    start_state: int
-    end_word: int
+    start_states: Array  # [language model]
+    end_words: Array
 
 
-class LanguageModel(NamedTuple):
-    ngrams: NgramModel
-    vocabulary: KeyIndex
-    unknown_word: int
-
-    def word_ids(self, words: Strings) -> Array:
-        ids = self.vocabulary.find(hash_texts(lm_spelling(words)))
-        return np.where(ids < 0, np.int32(self.unknown_word), ids)
-
-
-def new_ngram_model(words: int, ngrams: int, histories: int, end_word: int) -> NgramModel:
-    """Empty. Its start state is known once the unigrams are in."""
-    unigrams, transitions = np.zeros(words, _TRANSITION), np.zeros(table_size(ngrams), _TRANSITION)
-    return NgramModel(unigrams, transitions, np.zeros(1 + histories, _STATE), 0, end_word)
+def slots_for(transitions: Array) -> Array:
+    """A table that fits a cache line needs no empty slot to end a search."""
+    return np.where(transitions <= 4, transitions, transitions * 3 // 2)
 
 
 @inline
-def _key(state: int, word: int) -> int:
-    return state << 32 | word
+def _home(lm: NgramModel, state: int, word: int) -> tuple[Any, Any, Any]:
+    """Where probing starts, and the bounds of the state's slots."""
+    first = np.uint64(lm.states[np.uint64(state)].first)
+    end = np.uint64(lm.states[np.uint64(state + 1)].first)
+    spread = np.uint64(word * 0x9E3779B1 & 0xFFFFFFFF)
+    return first + (spread * (end - first) >> np.uint64(32)), first, end
 
 
 @inline
-def _probe(lm: NgramModel, state: int, word: int) -> Any:
-    """The transition, or the empty slot where it belongs."""
-    key = _key(state, word)
-    slot = home_slot(key, lm.transitions)
-    while lm.transitions[slot].key != key and lm.transitions[slot].key != 0:
-        slot = (slot + 1) & (len(lm.transitions) - 1)
-    return lm.transitions[slot]
-
-
-@inline
-def _prefetch_word(lm: NgramModel, state: int, word: int) -> None:
-    prefetch(lm.transitions, home_slot(_key(state, word), lm.transitions))
+def _probe(lm: NgramModel, state: int, word: int, key: int) -> int:
+    """The word's slot that holds `key`, or _ABSENT."""
+    slot, first, end = _home(lm, state, word)
+    for _ in range(first, end):
+        held = lm.transitions[slot].key
+        if held == key:
+            return np.int64(slot)  # type: ignore[return-value]
+        if held == 0:
+            break
+        slot += np.uint64(1)
+        slot = first if slot == end else slot
+    return _ABSENT
 
 
 @inline
@@ -69,21 +64,24 @@ def score_word(lm: NgramModel, state: int, word: int) -> tuple[float, int]:
     """The word's log probability after `state`, and the state that follows."""
     backoff = 0.0
     while state != 0:
-        transition = _probe(lm, state, word)
-        if transition.key != 0:
+        slot = _probe(lm, state, word, word + 1)
+        if slot != _ABSENT:
+            transition = lm.transitions[np.uint64(slot)]
             return backoff + transition.score, transition.state
-        backoff += lm.states[state].backoff
-        state = lm.states[state].shorter
-    return backoff + lm.unigrams[word].score, lm.unigrams[word].state
+        history = lm.states[np.uint64(state)]
+        backoff, state = backoff + history.backoff, history.shorter
+    unigram = lm.unigrams[np.uint64(word)]
+    return backoff + unigram.score, unigram.state
 
 
 @inline
-def score_words(lm: NgramModel, state: int, words: Array) -> tuple[float, int]:
-    total = 0.0
-    for word in words:
-        score, state = score_word(lm, state, word)
-        total += score
-    return total, state
+def _prefetch_word(lm: NgramModel, state: int, word: int) -> None:
+    prefetch(lm.transitions, np.int64(_home(lm, state, word)[0]))  # type: ignore[arg-type]
+
+
+@inline
+def _ahead(index: int, steps: int, count: int) -> int:
+    return min(index + steps * LOOK_AHEAD, count - 1)
 
 
 @kernel
@@ -95,11 +93,11 @@ def score_phrases(lm: NgramModel, phrases: Ragged) -> Array:
     while count:
         kept = 0
         for index in range(count):
-            row, ahead = left[index], left[min(index + LOOK_AHEAD, count - 1)]
+            row, near = left[index], left[_ahead(index, 1, count)]
             if positions[row] < phrases.offsets[row + 1]:
-                word = phrases.values[min(positions[ahead], len(phrases.values) - 1)]
-                _prefetch_word(lm, states[ahead], word)
-                prefetch(lm.states, states[ahead])
+                prefetch(lm.states, states[left[_ahead(index, 2, count)]])
+                word = phrases.values[min(positions[near], len(phrases.values) - 1)]
+                _prefetch_word(lm, states[near], word)
                 score, states[row] = score_word(lm, states[row], phrases.values[positions[row]])
                 totals[row] += score
                 positions[row] += 1
@@ -112,11 +110,14 @@ def score_phrases(lm: NgramModel, phrases: Ragged) -> Array:
 @kernel
 def find_histories(lm: NgramModel, ngrams: Array) -> Array:
     """The state before each one's last word, found in the same way."""
-    states = np.zeros(len(ngrams), np.int32)
+    count = len(ngrams)
+    states = np.zeros(count, np.int32)
     for step in range(ngrams.shape[1] - 1):
-        for row in range(len(ngrams)):
-            ahead = min(row + LOOK_AHEAD, len(ngrams) - 1)
-            _prefetch_word(lm, states[ahead], ngrams[ahead, step])
+        for row in range(count):
+            near = _ahead(row, 1, count)
+            prefetch(lm.states, states[_ahead(row, 2, count)])
+            if near > row:
+                _prefetch_word(lm, states[near], ngrams[near, step])
             states[row] = score_word(lm, states[row], ngrams[row, step])[1]
     return states
 
@@ -125,23 +126,24 @@ def find_histories(lm: NgramModel, ngrams: Array) -> Array:
 def insert_ngrams(
     lm: NgramModel, histories: Array, words: Array, scores: Array, backoffs: Array, states: int
 ) -> int:
-    """Add n-grams of one length, after all shorter ones; return the new number of states."""
-    for row in range(len(words)):
-        far, near = (
-            min(row + LOOK_AHEAD, len(words) - 1),
-            min(row + LOOK_AHEAD // 2, len(words) - 1),
-        )
+    """Add n-grams of one length, after all shorter ones. Return the new number of states.
+
+    Their histories' slots must be laid out.
+    """
+    count = len(words)
+    for row in range(count):
+        near, far = _ahead(row, 1, count), _ahead(row, 2, count)
+        prefetch(lm.states, histories[_ahead(row, 3, count)])
         _prefetch_word(lm, histories[far], words[far])
-        prefetch(lm.states, histories[far])
+        prefetch(lm.states, lm.states[histories[far]].shorter)
         _prefetch_word(lm, lm.states[histories[near]].shorter, words[near])
         history, word = histories[row], words[row]
         if history == 0:
             transition, backed_off, shorter = lm.unigrams[word], 0.0, 0
         else:
-            transition = _probe(lm, history, word)
+            transition = lm.transitions[_probe(lm, history, word, 0)]
             backed_off, shorter = score_word(lm, lm.states[history].shorter, word)
-        transition.key = _key(history, word)
-        transition.score, transition.state = scores[row], shorter
+        transition.key, transition.score, transition.state = word + 1, scores[row], shorter
         if np.isnan(scores[row]):
             transition.score = lm.states[history].backoff + backed_off
         if not np.isnan(backoffs[row]):

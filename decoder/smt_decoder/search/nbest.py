@@ -11,18 +11,18 @@ import numpy as np
 from smt_decoder.arrays import Array, Ragged
 from smt_decoder.hashing import SEED, mix
 from smt_decoder.jit import inline, kernel, routine
-from smt_decoder.model.weights import DISTORTION, FEATURE_COUNT, LM, REORDERING
 from smt_decoder.search.features import (
     COPY,
-    TOWARDS_NEXT,
     PhraseRows,
     add_phrase_features,
+    add_reordering_features,
     distortion,
-    orientation,
+    layout_of,
 )
 from smt_decoder.search.heap import new_heap, pop, push
 from smt_decoder.search.lm import NgramModel, score_word
 from smt_decoder.search.options import START_OPTION, Options, score_option
+from smt_decoder.search.orientations import OF_LATER
 from smt_decoder.search.stacks import NONE
 
 _PATH = np.dtype(
@@ -34,10 +34,12 @@ _PATH = np.dtype(
     ],
     align=True,
 )
+_STEP = np.dtype([(name, np.int32) for name in ("start", "end", "row", "word_count")])
 
 
 class Derivations(NamedTuple):
-    words: Ragged  # target word ids; -1 - p where the source word at p is copied
+    words: Ragged
+    steps: Ragged  # the phrases, in target order
     features: Array  # [derivation, feature]
     scores: Array
 
@@ -49,37 +51,49 @@ def best_derivations(
     options: Options,
     table: PhraseRows,
     lm: NgramModel,
+    copies: Array,
     wanted: int,
     distinct_among: int,
 ) -> Derivations:
-    """If `distinct_among` is not 0, skip repeated wordings among that many best derivations."""
+    """If `distinct_among` is not 0, skip repeated wordings among that many best derivations.
+
+    `copies` has the number that each source word gets where it is copied.
+    """
     tries, widest = max(wanted, distinct_among), 0
     for option in options.items:
         widest = max(widest, option.word_count)
     words = np.empty(wanted * options.words * widest, np.int32)
-    offsets, wordings = np.zeros(wanted + 1, np.int64), np.empty(wanted, np.int64)
-    features, scores = np.zeros((wanted, FEATURE_COUNT)), np.empty(wanted)
+    steps = np.empty(wanted * options.words, _STEP)
+    offsets, step_offsets = np.zeros(wanted + 1, np.int64), np.zeros(wanted + 1, np.int64)
+    features, scores = np.zeros((wanted, layout_of(table).unknown_words + 1)), np.empty(wanted)
+    wordings = np.zeros(2 * wanted + 1, np.int64)
     paths = np.empty(tries * (options.words + 1) + 1, _PATH)
     heap = new_heap(len(paths))
-    detours, steps = np.empty(options.words + 1, np.int64), np.empty(options.words, np.int64)
+    detours, nodes = np.empty(options.words + 1, np.int64), np.empty(options.words, np.int64)
     size, path_count = _add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal)
     found = 0
     for attempt in range(tries):
         if size == 0 or found == wanted:
             break
         path, size = pop(heap, size)
-        derivation = steps[_trace(hypotheses, paths, path, goal, detours, steps) :]
-        end = _write_words(derivation, options, table, words, offsets[found])
-        wordings[found] = _hash(words[offsets[found] : end])
-        if distinct_among == 0 or not _holds(wordings[:found], wordings[found]):
-            _add_features(derivation, options, table, lm, features[found])
+        derivation = nodes[_trace(hypotheses, paths, path, goal, detours, nodes) :]
+        own_steps = steps[step_offsets[found] : step_offsets[found] + len(derivation)]
+        _write_steps(hypotheses, derivation, options, own_steps)
+        end = _write_words(own_steps, table, copies, words, offsets[found])
+        if distinct_among == 0 or _is_new(wordings, words[offsets[found] : end]):
+            _add_features(hypotheses, derivation, options, table, lm, features[found])
+            step_offsets[found + 1] = step_offsets[found] + len(derivation)
             scores[found] = hypotheses[goal].score - paths[path].loss
             offsets[found + 1] = end
             found += 1
         if attempt + 1 < tries:
             size, path_count = _offer_detours(hypotheses, paths, heap, size, path_count, path)
-    result = Ragged(words[: offsets[found]].copy(), offsets[: found + 1])
-    return Derivations(result, features[:found], scores[:found])
+    return Derivations(
+        Ragged(words[: offsets[found]].copy(), offsets[: found + 1]),
+        Ragged(steps[: step_offsets[found]].copy(), step_offsets[: found + 1]),
+        features[:found],
+        scores[:found],
+    )
 
 
 @inline
@@ -110,10 +124,10 @@ def _offer_detours(
 
 @routine
 def _trace(
-    hypotheses: Array, paths: Array, path: int, node: int, detours: Array, steps: Array
+    hypotheses: Array, paths: Array, path: int, node: int, detours: Array, nodes: Array
 ) -> int:
-    """Put a path's options at the end of `steps`, in target order; return where they start."""
-    pending, first = 0, len(steps)
+    """Put a path's hypotheses at the end of `nodes`, in target order; return where they start."""
+    pending, first = 0, len(nodes)
     while path != NONE:
         detours[pending], path = path, paths[path].parent
         pending += 1
@@ -122,55 +136,64 @@ def _trace(
             pending -= 1
             node = paths[detours[pending]].taken
         first -= 1
-        steps[first], node = hypotheses[node].option, hypotheses[node].previous
+        nodes[first], node = node, hypotheses[node].previous
     return first
 
 
 @inline
-def _write_words(steps: Array, options: Options, table: PhraseRows, words: Array, end: int) -> int:
+def _write_steps(hypotheses: Array, nodes: Array, options: Options, steps: Array) -> None:
+    for index in range(len(nodes)):
+        step, option = steps[index], options.items[hypotheses[nodes[index]].option]
+        step.start, step.end = option.start, option.end
+        step.row, step.word_count = option.row, option.word_count
+
+
+@inline
+def _write_words(steps: Array, table: PhraseRows, copies: Array, words: Array, end: int) -> int:
     for step in steps:
-        option = options.items[step]
-        if option.row == COPY:
-            words[end] = -1 - option.start
+        if step.row == COPY:
+            words[end] = copies[step.start]
         else:
-            for index in range(option.word_count):
-                words[end + index] = table.words.values[table.words.offsets[option.row] + index]
-        end += option.word_count
+            for index in range(step.word_count):
+                words[end + index] = table.words.values[table.words.offsets[step.row] + index]
+        end += step.word_count
     return end
 
 
 @inline
-def _hash(words: Array) -> int:
-    state = SEED
+def _is_new(wordings: Array, words: Array) -> bool:
+    """Enter the words in a hash set."""
+    key = SEED
     for word in words:
-        state = mix(state, word)
-    return state
+        key = mix(key, word)
+    slot = (key & 0x7FFFFFFF) * len(wordings) >> 31
+    while wordings[slot] != 0 and wordings[slot] != key:
+        slot = (slot + 1) % len(wordings)
+    is_new, wordings[slot] = wordings[slot] == 0, key
+    return is_new
 
 
-@inline
-def _holds(keys: Array, key: int) -> bool:
-    matches = 0
-    for other in keys:
-        matches += other == key
-    return matches > 0
-
-
-@inline
+@routine
 def _add_features(
-    steps: Array, options: Options, table: PhraseRows, lm: NgramModel, values: Array
+    hypotheses: Array,
+    nodes: Array,
+    options: Options,
+    table: PhraseRows,
+    lm: NgramModel,
+    values: Array,
 ) -> None:
-    last, state = options.items[START_OPTION], lm.start_state
-    for index in range(len(steps)):
-        option = options.items[steps[index]]
+    at, last = layout_of(table), options.items[START_OPTION]
+    for node in nodes:
+        option, events = options.items[hypotheses[node].option], hypotheses[node].events
         add_phrase_features(values, table, option.row)
-        values[DISTORTION] += distortion(last.end, option.start)
-        side = orientation(last.start, last.end, option.start, option.end)
-        if option.row != COPY:
-            values[REORDERING + side] += table.reordering[option.row, side]
-        if index > 0 and last.row != COPY:
-            side += TOWARDS_NEXT
-            values[REORDERING + side] += table.reordering[last.row, side]
-        score, state = score_option(lm, state, options, option)
-        values[LM] += score
+        add_reordering_features(values, table, option.row, events & OF_LATER)
+        add_reordering_features(values, table, last.row, events & ~OF_LATER)
+        values[at.distortion] += distortion(last.end, option.start)
         last = option
-    values[LM] += score_word(lm, state, lm.end_word)[0]
+    for model in range(len(lm.end_words)):
+        state = lm.start_states[model]
+        for node in nodes:
+            option = options.items[hypotheses[node].option]
+            score, state = score_option(lm, model, state, options, option)
+            values[at.lm + model] += score
+        values[at.lm + model] += score_word(lm, state, lm.end_words[model])[0]

@@ -6,25 +6,28 @@ import numpy as np
 
 from smt_decoder.arrays import Array, Ragged
 from smt_decoder.hashing import SEED, mix
-from smt_decoder.jit import inline, kernel
-from smt_decoder.model.weights import LM, REORDERING
+from smt_decoder.intrinsics import trailing_zeros
+from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.model.reordering import EVENTS, TOWARDS_NEXT
 from smt_decoder.search.coverage import FutureScores, fill_future_scores
-from smt_decoder.search.features import COPY, TOWARDS_NEXT, PhraseRows, phrase_score
-from smt_decoder.search.lm import NgramModel, score_words
+from smt_decoder.search.features import COPY, PhraseRows, layout_of, phrase_score
+from smt_decoder.search.lm import NgramModel, score_word
 
 _OPTION = np.dtype(
     [
         ("score", np.float32),  # of the features that need no neighbour
-        ("estimate", np.float32),  # the same, with the language model's guess
-        ("reordering", np.float32, 6),  # weighted
+        ("estimate", np.float32),  # the same, with the language models' guess
         ("start", np.int32),
         ("end", np.int32),
         ("first_word", np.int32),  # in `Options.lm_words`
         ("word_count", np.int32),
         ("row", np.int64),
         ("next_key", np.int64),  # equal where the scores towards the next phrase are equal
+        ("reordering", np.float32, EVENTS),  # weighted
     ]
 )
+# With no history before the option: the state after this word, and the score of the later words.
+_LM_WORD = np.dtype([("word", np.int32), ("state", np.int32), ("rest", np.float32)])
 # Option 0 is the empty phrase that every translation starts from.
 START_OPTION = 0
 
@@ -32,17 +35,25 @@ START_OPTION = 0
 class Options(NamedTuple):
     items: Array  # grouped by span, best estimate first
     span_offsets: Array  # the options of a span start at [start * longest + length - 1]
-    lm_words: Array
+    lm_words: Array  # [word, language model]
     future: FutureScores
     words: int  # in the sentence
     longest: int  # words in a source phrase
 
 
 @inline
-def score_option(lm: NgramModel, state: int, options: Options, option: Any) -> tuple[float, int]:
-    """The language model's score of an option's words after `state`, and the state that follows."""
-    end = option.first_word + option.word_count
-    return score_words(lm, state, options.lm_words[option.first_word : end])
+def score_option(
+    lm: NgramModel, model: int, state: int, options: Options, option: Any
+) -> tuple[float, int]:
+    """One language model's score of an option's words after `state`, and the state that follows."""
+    total, end = 0.0, np.uint64(option.first_word + option.word_count)
+    for position in range(np.uint64(option.first_word), end):
+        word = options.lm_words[position, model]
+        score, state = score_word(lm, state, word.word)
+        total += score
+        if state == word.state:  # the history is forgotten, so the rest is known
+            return total + word.rest, options.lm_words[end - np.uint64(1), model].state
+    return total, state
 
 
 @kernel
@@ -57,7 +68,7 @@ def collect_options(
 ) -> Options:
     """`sources[start, length - 1]` numbers a span's source phrase, or is -1.
 
-    A word with no translation of its own is copied; `copies` has each one's language model id.
+    A word with no translation of its own is copied; `copies` numbers it for the language models.
     """
     words, longest = sources.shape
     most_options, most_words = words + 1, words
@@ -68,10 +79,11 @@ def collect_options(
                 most_words += table.words.offsets[row + 1] - table.words.offsets[row]
     future = FutureScores(np.empty((words + 1, distortion_limit + 1)), np.empty(words + 1))
     items, offsets = np.zeros(most_options, _OPTION), np.ones(words * longest + 1, np.int64)
-    options = Options(items, offsets, np.empty(most_words, np.int32), future, words, longest)
+    lm_words = np.empty((most_words, len(table.lm_words)), _LM_WORD)
+    options = Options(items, offsets, lm_words, future, words, longest)
     best_of_span, scratch = np.full((words, longest), -np.inf), np.empty(len(weights))
-    only_copy = np.full(1, COPY, np.int32)
-    count = START_OPTION + 1
+    only_copy, lm_weights = np.full(1, COPY, np.int32), weights[layout_of(table).lm :]
+    items[START_OPTION].row, count = COPY, START_OPTION + 1
     for span in range(words * longest):
         start, extra = divmod(span, longest)
         source = sources[start, extra]
@@ -84,13 +96,10 @@ def collect_options(
             option.start, option.end, option.row = start, start + extra + 1, row
             option.first_word = previous.first_word + previous.word_count
             option.score = phrase_score(table, row, weights, scratch)
-            if row == COPY:
-                option.word_count, options.lm_words[option.first_word] = 1, copies[start]
-                lm_estimate = score_option(lm, 0, options, option)[0]
-            else:
-                _describe_row(options, option, table, weights)
-                lm_estimate = table.lm_estimates[row]
-            option.estimate = option.score + weights[LM] * lm_estimate
+            _list_words(lm_words[option.first_word :], option, table, copies[start])
+            _weigh_reordering(option, table, weights)
+            own_words = lm_words[option.first_word : option.first_word + option.word_count]
+            option.estimate = option.score + _score_alone(lm, own_words, lm_weights)
             best_of_span[start, extra] = max(best_of_span[start, extra], option.estimate)
             count += 1
         offsets[span + 1] = count
@@ -99,16 +108,45 @@ def collect_options(
 
 
 @inline
-def _describe_row(options: Options, option: Any, table: PhraseRows, weights: Array) -> None:
+def _list_words(words: Array, option: Any, table: PhraseRows, copied: Array) -> None:
+    if option.row == COPY:
+        option.word_count = 1
+        for model in range(len(copied)):
+            words[0, model].word = copied[model]
+        return
     first = table.words.offsets[option.row]
     option.word_count = table.words.offsets[option.row + 1] - first
     for index in range(option.word_count):
-        options.lm_words[option.first_word + index] = table.lm_words[
-            table.words.values[first + index]
-        ]
+        for model in range(len(copied)):
+            words[index, model].word = table.lm_words[model, table.words.values[first + index]]
+
+
+@routine
+def _score_alone(lm: NgramModel, words: Array, weights: Array) -> float:
+    """Fill in `state` and `rest`, and return the weighted score with no history."""
+    estimate = 0.0
+    for model in range(words.shape[1]):
+        state, total = 0, 0.0
+        for index in range(len(words)):
+            word = words[index, model]
+            word.rest, state = score_word(lm, state, word.word)
+            word.state = state
+        for index in range(len(words) - 1, -1, -1):
+            word = words[index, model]
+            word.rest, total = total, total + word.rest
+        estimate += weights[model] * total
+    return estimate
+
+
+@inline
+def _weigh_reordering(option: Any, table: PhraseRows, weights: Array) -> None:
+    for column in range(len(table.events) if option.row != COPY else 0):
+        events, score = table.events[column], table.reordering[option.row, column]
+        while events != 0:
+            option.reordering[trailing_zeros(events)] += weights[column] * score
+            events &= events - 1
     option.next_key = SEED
-    for column in range(2 * TOWARDS_NEXT):
-        score = np.float32(table.reordering[option.row, column])
-        option.reordering[column] = weights[REORDERING + column] * score
-        if column >= TOWARDS_NEXT:
-            option.next_key = mix(option.next_key, score.view(np.int32))
+    for event in range(EVENTS):
+        if event & TOWARDS_NEXT:
+            bits = np.float32(option.reordering[event]).view(np.int32)
+            option.next_key = mix(option.next_key, bits)

@@ -6,8 +6,7 @@ import numpy as np
 
 from smt_decoder.arrays import Array, Ragged
 from smt_decoder.jit import kernel
-from smt_decoder.model.weights import LM
-from smt_decoder.search.features import PhraseRows, phrase_score
+from smt_decoder.search.features import PhraseRows, layout_of, phrase_score
 from smt_decoder.search.heap import new_heap, pop, push
 from smt_decoder.strings import Strings
 
@@ -19,6 +18,7 @@ class PhraseTable(NamedTuple):
     runs: Array  # [run, 2]: its first row, and the one after its last
     rows: PhraseRows
     target_words: Strings
+    links: Strings  # [row]: the `alignment` column
 
 
 def best_translations(
@@ -52,7 +52,9 @@ def _rank(
         for run in range(first[source], end[source]):
             for row in range(runs[run, 0], runs[run, 1]):
                 score = phrase_score(table, row, weights, scratch)
-                size = push(heap, size, score + weights[LM] * table.lm_estimates[row], row)
+                for model in range(len(table.lm_words)):
+                    score += weights[layout_of(table).lm + model] * table.lm_estimates[row, model]
+                size = push(heap, size, score, row)
         for position in range(offsets[source], offsets[source + 1]):
             best[position], size = pop(heap, size)
     return Ragged(best, offsets)

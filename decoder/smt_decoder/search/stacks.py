@@ -19,9 +19,13 @@ _HYPOTHESIS = np.dtype(
         ("first_gap", np.int32),
         ("option", np.int32),
         ("previous", np.int32),
-        ("lm_state", np.int32),
-        ("alternative", np.int32),  # the best of the worse ones that recombined with it
         ("next_in_group", np.int32),
+        ("events", np.int32),  # a bit for each reordering event of its last join
+        ("block_start", np.int32),  # these four are the stack of blocks: see orientations.py
+        ("block_end", np.int32),
+        ("below", np.int32),
+        ("blocks_key", np.int64),
+        ("alternative", np.int32),  # the best of the worse ones that recombined with it
         ("state_slot", np.int32),
     ],
     align=True,
@@ -34,6 +38,7 @@ _SLOT = np.dtype([("key", np.int64), ("value", np.int32), ("stamp", np.int32)])
 
 class Stacks(NamedTuple):
     hypotheses: Array
+    lm_states: Array  # [hypothesis, language model]
     groups: Array
     group_offsets: Array  # the groups of stack k start at [k]
     slots: Array  # finds a state's best hypothesis, and later a survivor's group
@@ -41,10 +46,11 @@ class Stacks(NamedTuple):
     heap: Array
 
 
-def new_stacks(words: int, pop_limit: int, stack_size: int) -> Stacks:
+def new_stacks(words: int, pop_limit: int, stack_size: int, models: int) -> Stacks:
     """Room for any sentence of up to `words` words."""
     return Stacks(
         np.empty(words * pop_limit + 1, _HYPOTHESIS),
+        np.empty((words * pop_limit + 1, models), np.int32),
         np.empty(words * min(pop_limit, stack_size) + 1, _GROUP),
         np.empty(words + 2, np.int64),
         np.empty(table_size(2 * pop_limit), _SLOT),
@@ -54,14 +60,17 @@ def new_stacks(words: int, pop_limit: int, stack_size: int) -> Stacks:
 
 
 @routine
-def reset(stacks: Stacks, option: int, lm_state: int) -> None:
+def reset(stacks: Stacks, option: int, lm_states: Array) -> None:
     """Leave only hypothesis 0, the empty translation, in stack 0."""
     for slot in stacks.slots:
         slot.stamp = 0
     empty, group = stacks.hypotheses[0], stacks.groups[0]
     empty.score = empty.outlook = empty.window = empty.first_gap = 0
-    empty.option, empty.lm_state = option, lm_state
-    empty.previous = empty.alternative = empty.next_in_group = NONE
+    empty.block_start = empty.block_end = empty.blocks_key = 0
+    empty.option = option
+    for model in range(len(lm_states)):
+        stacks.lm_states[0, model] = lm_states[model]
+    empty.previous = empty.below = empty.alternative = empty.next_in_group = NONE
     group.best = group.worst = group.end = 0
     stacks.group_offsets[0], stacks.group_offsets[1] = 0, 1
 

@@ -12,7 +12,7 @@ from smt_decoder.text.detokenize import detokenizer
 from smt_decoder.text.tokenize import split_tokenized, tokenize
 
 # "&" comes first when escaping, and last when unescaping.
-_MOSES_ESCAPES = {
+MOSES_ESCAPES = {
     "&": "&amp;",
     "|": "&#124;",
     "<": "&lt;",
@@ -50,7 +50,7 @@ class TextCodec:
         if not self._raw:
             return translations.to_pylist()
         if self._settings.moses_escapes:
-            for plain, escaped in reversed(_MOSES_ESCAPES.items()):
+            for plain, escaped in reversed(MOSES_ESCAPES.items()):
                 translations = pc.replace_substring(translations, escaped, plain)
         detokenize = detokenizer(self._settings.target_lang)
         pairs = zip(sources, translations.to_pylist(), strict=True)
@@ -61,6 +61,6 @@ class TextCodec:
             return split_tokenized(as_strings(lines))
         ids, words = tokenize(as_strings(lines), lang)
         if self._settings.moses_escapes:
-            for plain, escaped in _MOSES_ESCAPES.items():
+            for plain, escaped in MOSES_ESCAPES.items():
                 words = pc.replace_substring(words, plain, escaped)
         return Sentences(ids, words)

@@ -1,1 +1,1 @@
-"""Minimum error rate training (Och 2003)."""
+"""Tuning the weights on n-best lists, by batch MIRA or MERT."""

@@ -1,16 +1,15 @@
-"""Och's exact line search: the step along a direction that gives the pool its best BLEU.
+"""Och's exact line search: the step along a direction that gives the pool its best quality.
 
 Along a direction each candidate's score is a line. The upper envelope of a sentence's lines says
-at which steps its best candidate changes; BLEU is constant between those steps.
+at which steps its best candidate changes; quality is constant between those steps.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from smt_decoder.arrays import Array
 from smt_decoder.jit import inline, kernel
-from smt_decoder.tuning.bleu import STATISTICS, bleu
+from smt_decoder.tuning.objectives import quality
+from smt_decoder.tuning.pool import Pool, add_statistics
 
 # An interval this narrow is a rounding artefact, and no weights could be placed in it.
 _NARROWEST = 1e-7
@@ -18,58 +17,17 @@ _NARROWEST = 1e-7
 _OVERSHOOT = 0.01
 
 
-class Pool(NamedTuple):
-    """Candidate translations; those of sentence `s` start at `offsets[s]`."""
-
-    features: Array  # [feature, candidate] float32
-    statistics: Array  # [candidate, statistic]
-    offsets: Array
-
-
 def best_step(pool: Pool, scores: Array, slopes: Array) -> tuple[float, float]:
-    """Return the best step and its BLEU. Of equally good steps, the shortest is taken."""
+    """Return the best step and its quality. Of equally good steps, the shortest is taken."""
     totals, steps, leaving, entering = _envelopes(pool, scores, slopes)
     order = np.argsort(steps)
-    return _sweep(pool.statistics, totals, steps[order], leaving[order], entering[order])
-
-
-@kernel
-def project(features: Array, weights: Array) -> Array:
-    """Each candidate's weighted sum. Unlike BLAS, it adds in the same order on every machine."""
-    result = np.zeros(features.shape[1])
-    for block in range(0, len(result), 2048):
-        sums = result[block : block + 2048]
-        for feature in range(len(weights)):
-            if weights[feature] != 0:
-                values = features[feature, block : block + 2048]
-                for index in range(len(sums)):
-                    sums[index] += weights[feature] * values[index]
-    return result
-
-
-@kernel
-def pool_bleu(pool: Pool, scores: Array) -> float:
-    """BLEU of each sentence's best-scoring candidate."""
-    totals = np.zeros(STATISTICS, np.int64)
-    for sentence in range(len(pool.offsets) - 1):
-        best = pool.offsets[sentence]
-        for candidate in range(best, pool.offsets[sentence + 1]):
-            if scores[candidate] > scores[best]:
-                best = candidate
-        _add(totals, pool.statistics[best], 1)
-    return bleu(totals)
-
-
-@inline
-def _add(totals: Array, statistics: Array, sign: int) -> None:
-    for index in range(STATISTICS):
-        totals[index] += sign * statistics[index]
+    return _sweep(pool, totals, steps[order], leaving[order], entering[order])
 
 
 @kernel
 def _envelopes(pool: Pool, scores: Array, slopes: Array) -> tuple[Array, Array, Array, Array]:
     """The statistics far to the left; and each change's step, old candidate and new candidate."""
-    totals = np.zeros(STATISTICS, np.int64)
+    totals = np.zeros(pool.statistics.shape[1], np.int64)
     steps = np.empty(len(scores))
     leaving, entering = np.empty(len(scores), np.int64), np.empty(len(scores), np.int64)
     hull, rest = np.empty(len(scores) + 1, np.int64), np.empty(len(scores), np.int64)
@@ -77,7 +35,7 @@ def _envelopes(pool: Pool, scores: Array, slopes: Array) -> tuple[Array, Array, 
     for sentence in range(len(pool.offsets) - 1):
         first, end = pool.offsets[sentence], pool.offsets[sentence + 1]
         size = _upper_hull(scores[first:end], slopes[first:end], hull, rest)
-        _add(totals, pool.statistics[first + hull[0]], 1)
+        add_statistics(totals, pool.statistics[first + hull[0]], 1)
         for index in range(1, size):
             old, new = first + hull[index - 1], first + hull[index]
             steps[count] = (scores[old] - scores[new]) / (slopes[new] - slopes[old])
@@ -135,7 +93,7 @@ def _is_above(scores: Array, slopes: Array, start: int, end: int, point: int) ->
 
 @kernel
 def _sweep(
-    statistics: Array, totals: Array, steps: Array, leaving: Array, entering: Array
+    pool: Pool, totals: Array, steps: Array, leaving: Array, entering: Array
 ) -> tuple[float, float]:
     best_step, best, low = 0.0, -1.0, -np.inf
     for index in range(len(steps) + 1):
@@ -147,11 +105,11 @@ def _sweep(
                 step = high - _OVERSHOOT if index == 0 else low + _OVERSHOOT
             else:
                 step = (low + high) / 2
-            value = bleu(totals)
+            value = quality(pool.metric, totals)
             if value > best or (value == best and abs(step) < abs(best_step)):
                 best_step, best = step, value
         if index < len(steps):
-            _add(totals, statistics[leaving[index]], -1)
-            _add(totals, statistics[entering[index]], 1)
+            add_statistics(totals, pool.statistics[leaving[index]], -1)
+            add_statistics(totals, pool.statistics[entering[index]], 1)
         low = high
     return best_step, best

@@ -3,43 +3,39 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, offsets_of
-from smt_decoder.errors import InputError, require_range
-from smt_decoder.files.reading import Paths, read_parallel
+from smt_decoder.arrays import Array
+from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import require_writable
-from smt_decoder.hashing import index_keys
-from smt_decoder.metrics import lowercase_bleu
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.weights import TUNED_FEATURES, UNKNOWN_WORDS, by_feature, write_weights
-from smt_decoder.progress import log, progress
-from smt_decoder.search.decoder import Decoder, NBestLists
-from smt_decoder.search.tables import load_tables
-from smt_decoder.settings import TUNING_ITERATIONS, thread_count
-from smt_decoder.strings import hash_texts, join_words
-from smt_decoder.text.codec import TextCodec
-from smt_decoder.tuning.bleu import References, sentence_statistics
-from smt_decoder.tuning.line_search import Pool
-from smt_decoder.tuning.mert import merge_pools, normalized, optimize
-
-_NBEST = 100
+from smt_decoder.model.weights import write_weights
+from smt_decoder.progress import log
+from smt_decoder.settings import TuningSettings, thread_count
+from smt_decoder.tuning import mert, mira
+from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial
+from smt_decoder.tuning.dev_set import DevSet, DevText, read_dev_set
+from smt_decoder.tuning.pool import Pool, merge_pools, normalized
 
 
 @dataclass(frozen=True)
 class TuningResult:
-    """What tuning found. BLEU is sacrebleu's, lower-cased, on the dev set's real translations.
+    """What tuning found. Scores are sacrebleu's, lower-cased, on the dev set's real translations.
 
     Attributes:
         weights: The weights now in the model, by feature name.
-        bleu: Their BLEU: the highest in `history`.
-        history: The BLEU of the starting weights, then of each iteration's.
+        bleu: Their BLEU. After one run for BLEU, it is the highest in `history`.
+        history: The BLEU of the starting weights, then of each iteration's. With several runs,
+            those of each run follow one another, and that of their average comes last.
+        score: As `bleu`, in the metric that was tuned for.
+        scores: As `history`, in that metric.
     """
 
     weights: dict[str, tuple[float, ...]]
     bleu: float
     history: tuple[float, ...]
+    score: float = 0.0
+    scores: tuple[float, ...] = ()
 
 
 def tune(
@@ -48,111 +44,121 @@ def tune(
     reference: Paths,
     *,
     seed: int = 0,
-    iterations: int = TUNING_ITERATIONS,
+    iterations: int = TuningSettings.iterations,
+    optimizer: str | None = None,
+    metric: str = TuningSettings.metric,
+    runs: int = TuningSettings.runs,
     tokenized: bool = False,
     threads: int | None = None,
 ) -> TuningResult:
-    """Tune a model's weights by MERT, in place. Each new best is saved as soon as it is seen.
+    """Tune a model's weights, in place. Each new best is saved as soon as it is seen.
+
+    If a call is stopped, the same call goes on from the last iteration, to the same result.
 
     Args:
         model: The model folder.
         source: The dev set's source text.
         reference: One or more files of reference translations.
         seed: The same seed gives the same weights, with any number of threads.
-        iterations: The most rounds of optimising; tuning ends sooner if nothing changes.
+        iterations: The most rounds of optimising in a run; it ends sooner if nothing changes.
+        optimizer: "mira" or "mert". By default, the one that the model names.
+        metric: "BLEU", "chrF" or "TER".
+        runs: Tune so many times from the same start, and average the weights.
         tokenized: Split source and references on spaces and change nothing.
         threads: By default one per core.
     """
-    folder, (lines, references) = ModelFolder(model), read_dev_set(source, reference)
-    return tune_on_text(folder, lines, references, seed, iterations, tokenized, threads)
+    settings = TuningSettings(seed, iterations, optimizer, metric, runs)
+    folder, text = ModelFolder(model), read_dev_set(source, reference)
+    return Tuning(folder, text, settings, tokenized, threads).finish()
 
 
-def tune_on_text(
-    folder: ModelFolder,
-    lines: list[str],
-    references: list[list[str]],
-    seed: int,
-    iterations: int = TUNING_ITERATIONS,
-    tokenized: bool = False,
-    threads: int | None = None,
-) -> TuningResult:
-    require_range("the seed", seed, 0)
-    require_range("the number of iterations", iterations, 1)
-    threads = thread_count(threads)
-    require_writable(folder.path)
-    dev = _DevSet(folder, lines, references, tokenized, threads)
-    random = np.random.default_rng(seed)
-    weights = best = folder.weights
-    history: list[float] = []
-    pool = None
-    for iteration in range(iterations + 1):
-        bleu, candidates = dev.decode(weights, f"Tuning, iteration {iteration}")
-        if history and bleu > max(history):
-            best = weights
-            note = f"MERT, seed {seed}, iteration {iteration}: lower-cased dev BLEU {bleu:.2f}"
-            write_weights(folder.path, best, note)
-        history.append(bleu)
-        known = 0 if pool is None else pool.offsets[-1]
-        pool = merge_pools(pool, candidates)
-        log.info(
-            "Tuning, iteration %d: BLEU %.2f, %d candidates", iteration, bleu, pool.offsets[-1]
-        )
-        if pool.offsets[-1] == known or iteration == iterations:
-            break
-        starts = [weights] if weights is best else [weights, best]
-        tuned = optimize(pool, [start[:TUNED_FEATURES] for start in starts], random, threads)
-        if np.allclose(tuned, normalized(weights[:TUNED_FEATURES]), rtol=0, atol=1e-5):
-            break
-        weights = np.concatenate([tuned, weights[TUNED_FEATURES:]])
-    log.info("Tuned: dev BLEU went from %.2f to %.2f", history[0], max(history))
-    return TuningResult(by_feature(best), max(history), tuple(history))
-
-
-def read_dev_set(source: PathLike, reference: Paths) -> tuple[list[str], list[list[str]]]:
-    lines, references = read_parallel(source, reference)
-    if not all(any(map(str.strip, text)) for text in (lines, *references)):
-        raise InputError(f"{source} or a reference has only empty lines. Tune on real sentences")
-    return lines, references
-
-
-class _DevSet:
-    """The text to tune on, with the model's tables."""
-
+class Tuning:
     def __init__(
         self,
         model: ModelFolder,
-        lines: list[str],
-        references: list[list[str]],
-        tokenized: bool,
-        threads: int,
+        text: DevText,
+        settings: TuningSettings,
+        tokenized: bool = False,
+        threads: int | None = None,
     ) -> None:
-        self._lines, self._references, self._threads = lines, references, threads
-        self._search = model.manifest.search
-        self._codec = TextCodec(model, tokenized)
-        self._source = self._codec.encode_source(lines)
-        self._tables = load_tables(model, threads)
-        ids, words = self._codec.encode_reference([line for text in references for line in text])
-        self._reference_words, folded = index_keys(hash_texts(pc.utf8_lower(words)))
-        self._numbered = References(ids.with_values(folded[ids.values]), len(lines))
+        self._model, self._settings, self._threads = model, settings, thread_count(threads)
+        self._optimizer = settings.optimizer or model.manifest.optimizer
+        require_writable(model.path)
+        self._dev = DevSet(model, text, settings.metric, tokenized, self._threads)
+        identity = model.fingerprint, model.manifest.search, self._optimizer
+        self._checkpoint = Checkpoint(identity, text, settings, tokenized)
+        self._standing, self._pool = self._resumed(model.weights.tolist())
 
-    def decode(self, weights: Array, label: str) -> tuple[float, Pool]:
-        """The BLEU of the best translations, and the n-best lists as candidates."""
-        decoder = Decoder(self._tables, weights, self._search)
-        with progress(label, len(self._lines), "lines") as report:
-            lists = decoder.decode(self._source, self._threads, report, _NBEST, distinct=True)
-        ids, words = lists.translations
-        best = self._codec.decode(join_words(ids.take(lists.offsets[:-1]), words), self._lines)
-        return lowercase_bleu(best, self._references), self._as_pool(lists)
+    def finish(self) -> TuningResult:
+        standing, metric = self._standing, self._settings.metric
+        while standing.run < self._settings.runs:
+            self._iterate()
+            self._checkpoint.save(standing, self._pool)
+            if (best := self._best(standing.trials)) is standing.trials[-1]:
+                self._publish(best)
+        chosen = self._best(standing.trials)
+        if self._settings.runs > 1:
+            # The best of several runs owes something to luck, so only the start can beat this.
+            chosen = self._best([standing.trials[0], self._try(self._average(), "the average")[0]])
+        self._publish(chosen)
+        self._checkpoint.remove()
+        bleu, scores = (tuple(t.scores[name] for t in standing.trials) for name in ("BLEU", metric))
+        log.info("Tuned: dev %s went from %.2f to %.2f", metric, scores[0], chosen.scores[metric])
+        weights = self._model.features.named(np.array(chosen.weights))
+        return TuningResult(weights, chosen.scores["BLEU"], bleu, chosen.scores[metric], scores)
 
-    def _as_pool(self, lists: NBestLists) -> Pool:
-        # Copies cost too much for any tuned weights to choose more of them than the best has.
-        copies = lists.features[:, UNKNOWN_WORDS]
-        usable = copies == np.repeat(copies[lists.offsets[:-1]], np.diff(lists.offsets))
-        offsets = offsets_of(usable)[lists.offsets]
-        ids = lists.translations.ids.take(np.flatnonzero(usable))
-        folded = self._reference_words.find(hash_texts(pc.utf8_lower(lists.translations.words)))
-        return Pool(
-            lists.features[usable, :TUNED_FEATURES].T.astype(np.float32),
-            sentence_statistics(ids.with_values(folded[ids.values]), offsets, self._numbered),
-            offsets,
-        )
+    def _resumed(self, weights: list[float]) -> tuple[Standing, Pool | None]:
+        """Weights that did not come from the stopped tuning call for a new one."""
+        saved = self._checkpoint.load()
+        if saved and weights in (trial.weights for trial in saved[0].trials):
+            log.info("Resuming after %d translations of the dev set", len(saved[0].trials))
+            return saved
+        return Standing(weights, weights), None
+
+    def _iterate(self) -> None:
+        standing, settings = self._standing, self._settings
+        earlier, weights = self._trials_of(standing.run), np.array(standing.upcoming)
+        label = f"run {standing.run + 1}, " * (settings.runs > 1) + f"iteration {len(earlier)}"
+        known = 0 if self._pool is None else self._pool.offsets[-1]
+        pool = merge_pools(self._pool, self._try(weights, label)[1])
+        if pool.offsets[-1] > known and len(earlier) < settings.iterations:
+            random = np.random.default_rng([settings.seed, standing.run, len(earlier)])
+            tuned = self._optimize(pool, weights[:-1], random)
+            if not np.allclose(normalized(tuned), normalized(weights[:-1]), rtol=0, atol=1e-5):
+                standing.upcoming, self._pool = [*tuned.tolist(), standing.start[-1]], pool
+                return
+        standing.run, standing.upcoming, self._pool = standing.run + 1, standing.start, None
+
+    def _optimize(self, pool: Pool, weights: Array, random: np.random.Generator) -> Array:
+        if self._optimizer == "mira":
+            return mira.optimize(pool, weights, random, self._threads)
+        best = np.array(self._best(self._trials_of(self._standing.run)).weights[:-1])
+        starts = [weights] if np.array_equal(weights, best) else [weights, best]
+        return mert.optimize(pool, starts, random, self._threads)
+
+    def _try(self, weights: Array, label: str) -> tuple[Trial, Pool]:
+        scores, candidates = self._dev.decode(weights, f"Tuning, {label}")
+        self._standing.trials.append(trial := Trial(self._standing.run, weights.tolist(), scores))
+        log.info("Tuning, %s: %s %.2f", label, self._settings.metric, scores[self._settings.metric])
+        return trial, candidates
+
+    def _trials_of(self, run: int) -> list[Trial]:
+        return [trial for trial in self._standing.trials if trial.run == run]
+
+    def _best(self, trials: list[Trial]) -> Trial:
+        metric = self._settings.metric
+        return (min if metric == "TER" else max)(trials, key=lambda trial: trial.scores[metric])
+
+    def _average(self) -> Array:
+        """Each run counts alike, whatever the scale of its weights."""
+        runs = [self._best(self._trials_of(run)) for run in range(self._settings.runs)]
+        tuned = np.array([trial.weights[:-1] for trial in runs])
+        average = np.mean(list(map(normalized, tuned)), axis=0) * np.abs(tuned).sum() / len(runs)
+        return np.append(average, self._standing.start[-1])
+
+    def _publish(self, trial: Trial) -> None:
+        if trial.weights != self._model.weights.tolist():
+            settings, self._model.weights = self._settings, np.array(trial.weights)
+            score = f"lower-cased dev {settings.metric} {trial.scores[settings.metric]:.2f}"
+            note = f"{self._optimizer.upper()}, seed {settings.seed}: {score}"
+            write_weights(self._model.path, self._model.features, self._model.weights, note)

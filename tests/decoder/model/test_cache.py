@@ -7,19 +7,19 @@ import numpy as np
 import pytest
 
 from smt_decoder import InputError, SearchSettings, Translator, import_moses
+from smt_decoder.compiled import tables
 from smt_decoder.errors import SetupError
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.writer import write_part
-from smt_decoder.search import tables
 from spark_smt.demo import DATA as DEMO
 from tests.support import small_model, write_system
 
 
 @pytest.fixture
 def entries(tmp_path, monkeypatch):
-    monkeypatch.setattr("smt_decoder.model.cache.cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr("smt_decoder.compiled.cache.cache_folder", lambda: tmp_path / "cache")
     return lambda: list((tmp_path / "cache" / "models").glob("*"))
 
 

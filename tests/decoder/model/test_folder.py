@@ -14,15 +14,16 @@ from tests.support import small_model, write_system
 PHRASES = "phrases/part-00000.parquet"
 
 
-def test_a_model_of_format_1_opens_whole():
-    """It was trained on seven model-written pairs."""
-    stored = Path(__file__).parent / "format-1"
+@pytest.mark.parametrize(("version", "score"), [(1, 2.6715), (2, 3.2634)])
+def test_a_stored_model_opens_whole(version, score):
+    """Each was trained on a few model-written pairs."""
+    stored = Path(__file__).parent / f"format-{version}"
     folder = ModelFolder(stored)
     for name in folder.manifest.tables:
         assert folder.read_table(name).num_rows == folder.manifest.rows(name) > 0
     best = Translator(stored).nbest(["Le chat noir voit l'oiseau."], 1)[0][0]
     assert best.text == "The black cat sees the bird."
-    assert best.score == pytest.approx(2.6715, abs=1e-3)
+    assert best.score == pytest.approx(score, abs=1e-3)
 
 
 def test_the_manifest_describes_the_files_and_names_no_place(demo_model):
@@ -34,7 +35,7 @@ def test_the_manifest_describes_the_files_and_names_no_place(demo_model):
     assert "/" not in (demo_model / "manifest.json").read_text()
 
 
-@pytest.mark.parametrize("name", SCHEMAS)
+@pytest.mark.parametrize("name", [*SCHEMAS, "lm1"])
 def test_a_second_parquet_reader_sees_the_same_rows(demo_model, name):
     for file in ModelFolder(demo_model).files(name):
         with file.open("rb") as stream:
@@ -68,7 +69,9 @@ def with_field(**fields):
         ("manifest.json", lambda data: data[:50], "manifest.json is damaged"),
         ("manifest.json", with_field(tables={}), "manifest.json is damaged"),
         ("manifest.json", with_field(longest_source_phrase=99), "manifest.json is damaged"),
-        ("manifest.json", with_field(format_version=2), "version 2.*Upgrade"),
+        ("manifest.json", with_field(format_version=3), "version 3.*Upgrade"),
+        ("manifest.json", with_field(features={"reordering": ["x"]}), "manifest.json is damaged"),
+        ("manifest.json", with_field(optimizer="pro"), "manifest.json is damaged"),
         ("weights.txt", None, "weights.txt"),
         ("weights.txt", lambda data: data.replace(b"0.5", b"nan"), "line 4: bad weights"),
         ("weights.txt", lambda data: data.replace(b"0.5", b"1 2"), "line 4: bad weights"),

@@ -1,4 +1,5 @@
 import gzip
+import lzma
 
 import pytest
 
@@ -24,10 +25,12 @@ def test_with_languages_text_is_raw(tmp_path):
     assert translator.translate(["Du chat", "L'R&D"]) == ["The cat's", "The R&D"]
 
 
-def test_a_moved_and_compressed_system_is_found(tmp_path):
+@pytest.mark.parametrize(("suffix", "compress"), [("gz", gzip.compress), ("xz", lzma.compress)])
+def test_a_moved_and_compressed_system_is_found(tmp_path, suffix, compress):
     ini = write_system(tmp_path, moses_ini=MOSES_INI.replace("=phrases", "=/old/place/phrases"))
-    (tmp_path / "phrases.gz").write_bytes(gzip.compress((tmp_path / "phrases").read_bytes()))
-    (tmp_path / "phrases").unlink()
+    for name in ("phrases", "reordering", "lm.arpa"):
+        (tmp_path / f"{name}.{suffix}").write_bytes(compress((tmp_path / name).read_bytes()))
+        (tmp_path / name).unlink()
     import_moses(ini, tmp_path / "model")
     assert len(table_rows(tmp_path / "model", "phrases")) == 5
 
@@ -46,9 +49,12 @@ def test_settings_are_taken_over_and_absent_features_weigh_nothing(tmp_path):
     ("old", "new", "message"),
     [
         ("Distortion\n", "OpSequenceModel path=x\n", "line 10: the feature OpSequenceModel"),
-        ("Distortion\n", "KENLM path=x\n", "line 11: a second KENLM"),
-        ("wbe-msd", "hier-mslr", "line 9: .*type=hier-mslr"),
-        ("num-features=4", "num-features=5", "line 8: .*num-features=5"),
+        ("Distortion\n", "Generation\nInputFeature\n", "10: the feature Gen.*11: the feature Inp"),
+        ("Distortion\n", "PhraseDictionaryMemory\n", "line 10: a second PhraseDictionaryMemory"),
+        ("Distortion\n", "LexicalReordering\n", "line 10: a second LexicalReordering like wbe"),
+        ("wbe-msd", "hier-mslr", "line 9: .*num-features=6 instead of 8"),
+        ("-fe-", "-f-", "line 9: .*type=wbe-msd-bidirectional-f-allff"),
+        ("num-features=4", "num-features=5", "line 17: bad weights"),
         ("factor=0", "factor=1", "line 11: .*factor=1"),
         ("path=phrases", "path=absent", "line 8: no such file"),
         ("LM0= 0.5", "LM0= x", "line 20: bad weights"),
@@ -99,6 +105,18 @@ def test_a_bad_phrase_is_refused_with_its_line(tmp_path, line):
 def test_a_bad_arpa_file_is_refused(tmp_path, old, new, message):
     with pytest.raises(InputError, match=f"lm.arpa.*{message}"):
         import_moses(write_system(tmp_path, lm_arpa=SMALL_ARPA.replace(old, new)), tmp_path / "m")
+
+
+@pytest.mark.parametrize("targets", [("cat|1", "cat|2"), ("cat|1", "dog"), ("cat|1", "dog|1|2")])
+def test_a_factor_that_is_not_one_class_for_each_word_is_refused(tmp_path, targets):
+    ini = MOSES_INI.replace("factor=0", "factor=1").replace(
+        "=phrases", "=phrases output-factor=0,1"
+    )
+    phrases = "".join(f"chat ||| {target} ||| 1 1 1 1\n" for target in targets)
+    with pytest.raises(
+        InputError, match="phrases: a target word has no factor 1, or more than one"
+    ):
+        import_moses(write_system(tmp_path, moses_ini=ini, phrases=phrases), tmp_path / "m")
 
 
 def test_an_arpa_file_without_unk_gets_one(tmp_path, caplog):

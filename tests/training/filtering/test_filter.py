@@ -18,6 +18,7 @@ def test_a_filtered_model_is_smaller_and_translates_the_same(spark, demo_model, 
     assert main(list(map(str, arguments))) == 0
     for table in ("phrases", "lm", "lexicon"):
         assert 0 < len(table_rows(small, table)) < len(table_rows(demo_model, table)) / 2
+    assert len(table_rows(small, "lm1")) < len(table_rows(demo_model, "lm1"))
     lines = read_text(files)
     for search in (None, SearchSettings(pop_limit=5, table_limit=2), SearchSettings(table_limit=0)):
         full, cut = (Translator(model, search=search) for model in (demo_model, small))

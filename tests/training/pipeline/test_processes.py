@@ -32,7 +32,7 @@ def test_the_demo_runs_on_the_java_of_the_wheel_in_an_ascii_locale(tmp_path):
     assert all(re.match(r"\d\d:\d\d:\d\d \w", line) for line in result.stderr.splitlines())
     assert sorted(file.name for file in tmp_path.iterdir()) == ["m", "m.spark.log"]
     assert "log level" in (tmp_path / "m.spark.log").read_text()
-    assert "MERT" in (tmp_path / "m" / "weights.txt").read_text()
+    assert "MIRA" in (tmp_path / "m" / "weights.txt").read_text()
 
 
 def test_spark_submit_with_one_core_gives_the_tables_of_two(demo_model, tmp_path):

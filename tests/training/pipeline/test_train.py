@@ -5,11 +5,12 @@ import pytest
 
 from smt_decoder import Translator, score
 from smt_decoder.files.reading import read_text
+from smt_decoder.model.features import Features
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import InputError, SparkSettings, TrainingSettings, estimate_lm, train
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
-from tests.support import table_rows, write_lines
+from tests.support import SMALL_ARPA, parse_arpa, slow_lm_score, table_rows, write_lines
 
 RAW = {"source_lang": "fr", "target_lang": "en"}
 TEST = read_text(DEMO / "test.fr")
@@ -61,6 +62,34 @@ def test_extra_text_reaches_only_the_language_model(spark, tmp_path):
     assert not any("Zebras" in row["target"] for row in table_rows(model, "phrases"))
     pairs = ModelFolder(model).manifest.provenance["pairs"]
     assert pairs == {"kept": 2, "empty": 1, "too_long": 1, "length_ratio": 0}
+
+
+def test_the_moses_recipe_has_moses_features_and_other_flags_change_it(spark, tmp_path):
+    text, model = write_lines(tmp_path / "text", ["a b", "b"]), tmp_path / "model"
+    command = ["train", "--source", text, "--target", text, "--tokenized", "--model", model]
+    assert main([*map(str, command), "--recipe", "moses", "--max-translations", "1"]) == 0
+    manifest = ModelFolder(model).manifest
+    assert (manifest.features, manifest.optimizer) == (Features(), "mert")
+    assert manifest.provenance["settings"]["symmetrize"] == "grow-diag-final-and"
+    assert manifest.provenance["pruning"]["max_translations"] == 1
+
+
+@pytest.mark.parametrize("flag", ["lm", "extra_lm"])
+def test_each_language_model_has_its_own_value_and_weight(spark, tmp_path, flag):
+    source = write_lines(tmp_path / "source", ["le", "chat", "le chat"])
+    target = write_lines(tmp_path / "target", ["the", "cat", "the cat"])
+    links = write_lines(tmp_path / "links", ["0-0", "0-0", "0-0 1-1"])
+    arpas = [tmp_path / "first", tmp_path / "second"]
+    arpas[0].write_text(SMALL_ARPA)
+    arpas[1].write_text(SMALL_ARPA.replace("-1\tcat", "-2\tcat"))
+    settings, model = TrainingSettings(word_classes=0, reordering="none"), tmp_path / "model"
+    train(
+        source, target, model, tokenized=True, alignments=links, settings=settings, **{flag: arpas}
+    )
+    ((best,),) = Translator(model).nbest(["chat"], 1)
+    values = [value for name, (value, *_) in best.features.items() if name.startswith("L")]
+    assert len(values) == 2 + (flag == "extra_lm")
+    assert values[-2:] == pytest.approx([slow_lm_score(parse_arpa(a), ["cat"]) for a in arpas])
 
 
 def test_words_that_look_like_markup_are_ordinary_words(spark, tmp_path):
@@ -116,6 +145,12 @@ def test_a_corpus_with_no_usable_pair_is_refused(spark, tmp_path):
         ("--symmetrize union --posterior-threshold 0.9", "--posterior-threshold has no effect"),
         ("--symmetrize best", "no way to symmetrise"),
         ("--max-phrase-length 9", "between 1 and 8"),
+        ("--smoothing laplace", "is no smoothing"),
+        ("--reordering hier-mslr-f", "is no reordering model"),
+        ("--count-features inverse none", "is no count feature"),
+        ("--recipe moses --class-lm-order 3", "--class-lm-order has no effect"),
+        ("--runs 2", "Give both"),
+        ("--extra-lm 2", "2 has no \\data\\ header"),
         ("--min-count 1 0", "a minimum count is 0"),
         ("--min-count 1 1 2 --max-phrase-length 2", "the number of minimum counts is 3"),
         ("--max-translations -1", "translations is -1"),

@@ -1,0 +1,136 @@
+"""The decoder beside Moses2, on the same model and the Europarl test set.
+
+Model score against CPU time, threads, memory, start-up, and time against sentence length.
+"""
+
+import argparse
+import os
+import statistics
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.common import EUROPARL, first_answer, measured, print_row, timed
+from benchmarks.moses2 import PROGRAMS, Moses2
+from smt_decoder import Translator
+from smt_decoder.files.reading import read_text
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.text.codec import TextCodec
+
+TEST = EUROPARL / "test.fr"
+STANDARD_POP_LIMIT = 400
+
+
+class Point(NamedTuple):
+    pop_limit: int
+    cpu_seconds: float
+    tokens: list[str]
+    scores: list[float]
+
+    @property
+    def score(self) -> float:
+        return statistics.mean(self.scores)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", type=Path, help="tuned, and filtered for the test set")
+    parser.add_argument("--moses", type=Path, required=True, help=f"has {', '.join(PROGRAMS)}")
+    parser.add_argument("--pop-limits", type=int, nargs="*", default=[50, 100, 200], help="and 400")
+    parser.add_argument("--plot", type=Path, help="an SVG file to write; needs matplotlib")
+    parser.add_argument("--race-only", action="store_true")
+    arguments = parser.parse_args()
+    model, limits = arguments.model, sorted({*arguments.pop_limits, STANDARD_POP_LIMIT})
+    with tempfile.TemporaryDirectory() as scratch:
+        curves = race(model, Moses2(arguments.moses, model, TEST, Path(scratch)), limits)
+    if arguments.plot:
+        draw(curves, arguments.plot)
+    if not arguments.race_only:
+        threads(model)
+        lengths(model)
+        start_up(model)
+
+
+def race(model: Path, moses: Moses2, limits: list[int]) -> dict[str, list[Point]]:
+    """One thread, loading left out. Our time includes tokenising and detokenising."""
+    lines, folder = read_text(TEST), ModelFolder(model)
+    words = len(TextCodec(folder, tokenized=False).encode_source(lines).typed.ids.values)
+    ours, theirs, peaks = [], [], {}
+    for limit in limits:
+        cost, *results = moses.decode(limit)
+        theirs.append(Point(limit, cost.cpu_seconds, *results))  # type: ignore[arg-type]
+        peaks[limit] = cost.peak_megabytes
+    for limit in (*limits, 2 * limits[-1]):
+        search = replace(folder.manifest.search, pop_limit=limit)
+        (translator := Translator(model, search=search, threads=1)).translate(lines[:1])
+        started = time.process_time()
+        best = [entry for (entry,) in translator.nbest(lines, 1)]
+        seconds = time.process_time() - started
+        ours.append(Point(limit, seconds, [e.tokens for e in best], [e.score for e in best]))
+    curves = {"spark-smt": ours, "Moses2": theirs}
+    print_row("decoder", "pop limit", "CPU s", "words/s", "mean model score")
+    for name, point in ((name, point) for name, points in curves.items() for point in points):
+        speed = f"{point.cpu_seconds:.1f}", f"{words / point.cpu_seconds:.0f}"
+        print_row(name, point.pop_limit, *speed, f"{point.score:.4f}")
+    own, peer = (points[limits.index(STANDARD_POP_LIMIT)] for points in (ours, theirs))
+    as_good = min((p.cpu_seconds for p in ours if p.score >= peer.score), default=float("nan"))
+    print_row("speed against Moses2's at 400, for no worse a score", peer.cpu_seconds / as_good)
+    both = zip(own.tokens, peer.tokens, own.scores, peer.scores, strict=True)
+    gaps = [abs(a - b) for one, other, a, b in both if one == other]
+    print_row("the same output", len(gaps), "and score, to 0.01", sum(g < 0.01 for g in gaps))
+    command = sys.executable, "-m", "smt_decoder", "translate", "--model", model, "--input", TEST
+    peak = measured(*command, "--threads", 1).peak_megabytes
+    print_row("peak MB", peak, "Moses2", peaks[STANDARD_POP_LIMIT])
+    return curves
+
+
+def draw(curves: dict[str, list[Point]], file: Path) -> None:
+    from matplotlib import figure, rc_context
+
+    axes = (plot := figure.Figure((6.4, 3.8), layout="tight")).subplots()
+    for name, points in curves.items():
+        axes.plot([p.cpu_seconds for p in points], [p.score for p in points], "o-", label=name)
+        for point in points:
+            place = point.cpu_seconds, point.score
+            axes.annotate(str(point.pop_limit), place, (5, -11), textcoords="offset points")
+    axes.set(xscale="log", ylabel="mean model score (higher is better)")
+    axes.set_xlabel("CPU seconds for the test set; labels are pop limits")
+    axes.set_xticks(ticks := [2, 5, 10, 20, 50, 100], map(str, ticks))
+    axes.legend(loc="lower right")
+    with rc_context({"svg.fonttype": "none"}):
+        plot.savefig(file, metadata={"Date": None})
+
+
+def threads(model: Path) -> None:
+    lines, seconds, outputs = read_text(TEST), [], []
+    for count in (1, 2):
+        translator, started = Translator(model, threads=count), time.monotonic()
+        outputs.append(translator.translate(lines))
+        seconds.append(time.monotonic() - started)
+    gain = f"{seconds[0] / seconds[1]:.2f}"
+    print_row("two threads against one", gain, "the same output", outputs[0] == outputs[1])
+
+
+def lengths(model: Path) -> None:
+    words, translator = " ".join(read_text(TEST)).split()[:6400], Translator(model, threads=1)
+    for length in (25, 100, 400, 6400):
+        lines = [" ".join(words[start : start + length]) for start in range(0, len(words), length)]
+        started = time.monotonic()
+        translator.translate(lines)
+        print_row(f"6,400 words in lines of {length}", f"{time.monotonic() - started:.2f} s")
+
+
+def start_up(model: Path) -> None:
+    line = read_text(TEST)[0]
+    print_row("first translation", *(f"{first_answer(model, line):.2f} s" for _ in range(3)))
+    print_row("--help", f"{timed(sys.executable, '-m', 'spark_smt', '--help'):.2f} s")
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["SPARK_SMT_CACHE"] = empty
+        print_row("with nothing compiled", f"{first_answer(model, line):.0f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+"""Flags that several commands have."""
+
+from argparse import ArgumentParser
+
+from smt_decoder.settings import METRICS, OPTIMIZERS, TuningSettings
+
+
+def add_model(parser: ArgumentParser, text: str = "the model folder") -> None:
+    parser.add_argument("--model", required=True, metavar="DIR", help=text)
+
+
+def add_files(parser: ArgumentParser, flag: str, text: str, required: bool = True) -> None:
+    parser.add_argument(flag, nargs="+", action="extend", required=required, metavar="F", help=text)
+
+
+def add_tokenized(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--tokenized", action="store_true", help="split on spaces and change nothing"
+    )
+
+
+def add_languages(parser: ArgumentParser, note: str) -> None:
+    for side, example in (("source", "fr"), ("target", "en")):
+        parser.add_argument(f"--{side}-lang", metavar="CODE", help=f"such as {example}; {note}")
+
+
+def add_threads(parser: ArgumentParser) -> None:
+    parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")
+
+
+def add_tuning(parser: ArgumentParser, default_optimizer: str) -> None:
+    group = parser.add_argument_group("tuning")
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    group.add_argument("--optimizer", choices=OPTIMIZERS, help=f"default: {default_optimizer}")
+    group.add_argument(
+        "--metric",
+        type=lambda text: {name.lower(): name for name in METRICS}.get(text.lower(), text),
+        choices=METRICS,
+        default=TuningSettings.metric,
+        help="to tune for (default: %(default)s)",
+    )
+    group.add_argument(
+        "--runs",
+        type=int,
+        default=TuningSettings.runs,
+        metavar="N",
+        help="average the weights of so many runs (default: %(default)s)",
+    )

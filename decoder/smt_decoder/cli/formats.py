@@ -1,0 +1,43 @@
+"""Translations as lines of output: in Moses's forms, or as JSON."""
+
+import json
+from typing import Any
+
+from smt_decoder.translator import Translation
+
+
+def nbest_lines(lists: list[list[Translation]], first_number: int) -> list[str]:
+    return [
+        f"{number} ||| {entry.tokens}  ||| {_features(entry)} ||| {entry.score:.7g}"
+        for number, entries in enumerate(lists, first_number)
+        for entry in entries
+    ]
+
+
+def _features(entry: Translation) -> str:
+    return " ".join(
+        f"{name}= {' '.join(f'{value:.7g}' for value in values)}"
+        for name, values in entry.features.items()
+    )
+
+
+def segmented(entry: Translation) -> str:
+    """Each phrase, then its first and last source position."""
+    words = entry.tokens.split(" ")
+    return " ".join(
+        " ".join([*words[first:last], f"|{start}-{end - 1}|"])
+        for start, end, first, last in entry.segments or ()
+    )
+
+
+def links(entry: Translation) -> str:
+    return " ".join(f"{source}-{target}" for source, target in entry.alignment or ())
+
+
+def as_json(number: int, entries: list[Translation], with_list: bool) -> str:
+    content: dict[str, Any] = {"line": number, **vars(entries[0])}
+    if with_list:
+        content["nbest"] = list(map(vars, entries))
+    text = json.dumps(content, ensure_ascii=False)
+    # Some readers would take these for line ends.
+    return text.translate({code: f"\\u{code:04x}" for code in (0x85, 0x2028, 0x2029)})

@@ -1,0 +1,132 @@
+"""The `translate` command."""
+
+import sys
+import time
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import fields, replace
+from io import BufferedReader
+from typing import cast
+
+import smt_decoder
+from smt_decoder.cli.flags import add_model, add_threads, add_tokenized
+from smt_decoder.cli.runner import Command
+from smt_decoder.errors import InputError, require_range
+from smt_decoder.files.reading import find_files, read_text, stream_blocks
+from smt_decoder.files.storage import locate
+from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.progress import log
+from smt_decoder.settings import MOST_NBEST, SearchSettings
+
+_SEARCH_HELP = {
+    "pop_limit": "hypotheses that cube pruning offers to each stack",
+    "stack_size": "hypotheses that each stack keeps",
+    "beam_threshold": "drop hypotheses below this share of the best one's probability; 0: none",
+    "distortion_limit": "the longest jump between source phrases; 0: monotone",
+    "table_limit": "translations kept for each source phrase; 0: all",
+    "mbr": "of so many best translations, take the one with the least Bayes risk; 0: off",
+    "mbr_scale": "for --mbr: how much more a translation with a higher score counts",
+}
+_OUTPUTS = ("output", "nbest_output", "alignment_output")
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    add_model(parser)
+    parser.add_argument("--input", metavar="F", help="default: standard input")
+    parser.add_argument("--output", metavar="F", help="default: standard output")
+    add_tokenized(parser)
+    add_threads(parser)
+    group = parser.add_argument_group("more output")
+    group.add_argument(
+        "--output-format",
+        choices=("text", "segments", "jsonl"),
+        default="text",
+        help="segments: tokens with each phrase's source span; jsonl: all that is known",
+    )
+    group.add_argument("--nbest", type=int, metavar="N", help="the length of each n-best list")
+    group.add_argument("--nbest-output", metavar="F", help="n-best lists, in Moses's format")
+    group.add_argument("--distinct", action="store_true", help="no two entries read the same")
+    group.add_argument("--alignment-output", metavar="F", help="word links, as 3-4, source first")
+    group = parser.add_argument_group("search (the defaults are the model's own)")
+    for field in fields(SearchSettings):
+        kind = type(field.default)
+        flag, metavar = "--" + field.name.replace("_", "-"), "N" if kind is int else "X"
+        group.add_argument(flag, type=kind, metavar=metavar, help=_SEARCH_HELP[field.name])
+
+
+def search_settings(arguments: Namespace) -> SearchSettings:
+    from smt_decoder.model.manifest import read_manifest
+
+    given = {name: value for name in _SEARCH_HELP if (value := vars(arguments)[name]) is not None}
+    return replace(read_manifest(locate(arguments.model)).search, **given)
+
+
+def _translate(arguments: Namespace) -> None:
+    outputs = {name: path for name in _OUTPUTS if (path := vars(arguments)[name])}
+    _check(arguments, list(outputs.values()))
+    search, batches = search_settings(arguments), _input_batches(arguments.input)
+    with ExitStack() as stack:
+        paths = ({"output": None} | outputs).items()
+        streams = {name: stack.enter_context(output_stream(path)) for name, path in paths}
+        translator = smt_decoder.Translator(
+            arguments.model,
+            tokenized=arguments.tokenized,
+            search=search,
+            threads=arguments.threads,
+        )
+        done, started = 0, time.monotonic()
+        for lines in batches:
+            for name, results in _results(translator, lines, done, arguments).items():
+                streams[name].write("".join(f"{line}\n" for line in results).encode())
+                streams[name].flush()
+            done += len(lines)
+        log.info("Translated %d lines in %.1f s", done, time.monotonic() - started)
+
+
+def _results(
+    translator: "smt_decoder.Translator", lines: list[str], done: int, arguments: Namespace
+) -> dict[str, list[str]]:
+    """The lines for each output."""
+    from smt_decoder.cli import formats
+
+    trace = arguments.output_format != "text" or bool(arguments.alignment_output)
+    if not (trace or arguments.nbest):
+        return {"output": translator.translate(lines)}
+    lists = translator.nbest(lines, arguments.nbest or 1, distinct=arguments.distinct, trace=trace)
+    best, results = [entries[0] for entries in lists], {}
+    if arguments.nbest_output:
+        results["nbest_output"] = formats.nbest_lines(lists, done)
+    if arguments.alignment_output:
+        results["alignment_output"] = list(map(formats.links, best))
+    if arguments.output_format == "jsonl":
+        output = [formats.as_json(*item, bool(arguments.nbest)) for item in enumerate(lists, done)]
+    elif arguments.output_format == "segments":
+        output = list(map(formats.segmented, best))
+    else:
+        output = [entry.text for entry in best]
+    return results | {"output": output}
+
+
+def _check(arguments: Namespace, outputs: list[str]) -> None:
+    if arguments.nbest is not None:
+        require_range("--nbest", arguments.nbest, 1, MOST_NBEST)
+    has_place = arguments.nbest_output or (arguments.nbest and arguments.output_format == "jsonl")
+    if bool(arguments.nbest) != bool(has_place):
+        raise InputError("--nbest and --nbest-output go together. Give both or neither")
+    if arguments.distinct and not arguments.nbest:
+        raise InputError("--distinct has no effect without --nbest. Leave it out")
+    if len({locate(name).resolve() for name in outputs}) < len(outputs):
+        raise InputError("two outputs name the same file. Give each its own")
+    for name in outputs if arguments.input not in (None, "-") else ():
+        require_not_an_input(name, find_files(arguments.input))
+
+
+def _input_batches(path: str | None) -> Iterable[list[str]]:
+    """A file is checked whole before any work. Standard input is answered as it arrives."""
+    if path not in (None, "-"):
+        return [read_text(str(path))]
+    return stream_blocks(cast(BufferedReader, sys.stdin.buffer), "standard input", eager=True)
+
+
+TRANSLATE = Command("translate", "translate text, line by line", _arguments, _translate)

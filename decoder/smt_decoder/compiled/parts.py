@@ -1,0 +1,35 @@
+"""Read the files of a table a few at a time, and number their words."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import pyarrow as pa
+
+from smt_decoder.arrays import Array
+from smt_decoder.errors import InputError
+from smt_decoder.hashing import KeyIndex
+from smt_decoder.progress import progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# Reads the named columns of one file of a table.
+Reader = Callable[[list[str]], pa.Table]
+
+
+def in_turns(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: int, label: str
+) -> Iterator[Result]:
+    """A parallel map that runs only one turn ahead of its reader, which bounds its memory."""
+    with ThreadPoolExecutor(threads) as pool, progress(label, len(items), "files") as report:
+        running = [pool.submit(function, item) for item in items[:threads]]
+        for done in range(len(items)):
+            running += [pool.submit(function, item) for item in items[done + threads :][:1]]
+            yield running.pop(0).result()
+            report(done + 1)
+
+
+def listed_numbers(vocabulary: KeyIndex, hashes: Array) -> Array:
+    if (numbers := vocabulary.find(hashes)).min(initial=0) < 0:
+        raise InputError("a table of the model has a word that is not listed. Copy the model again")
+    return numbers

@@ -1,0 +1,102 @@
+"""Turn the rows of the phrase table into the arrays that the search reads, file by file."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.compiled.parts import Reader, in_turns, listed_numbers
+from smt_decoder.errors import InputError
+from smt_decoder.files.array_folder import ArrayWriter, map_array
+from smt_decoder.hashing import index_keys
+from smt_decoder.model.features import Features
+from smt_decoder.search.features import LOWEST_SCORE, PhraseRows
+from smt_decoder.search.lm import NgramModel, score_phrases
+from smt_decoder.search.phrases import PhraseTable
+from smt_decoder.strings import (
+    Strings,
+    from_utf8_bytes,
+    hash_texts,
+    hash_words,
+    to_numpy,
+    utf8_bytes,
+)
+
+_MOST_ROWS = 2**31 - 1
+
+
+class Target(NamedTuple):
+    """The words of the phrases, and the language models that score them."""
+
+    words: Strings
+    lm_words: Array
+    lm: NgramModel
+
+
+def needed_columns(features: Features) -> list[str]:
+    orientations = (column for column, _ in features.orientation_columns)
+    names = "source", "target", "alignment", *features.phrase_scores, *orientations
+    return list(dict.fromkeys(names))
+
+
+def compile_phrases(
+    parts: Sequence[Reader], features: Features, target: Target, writer: ArrayWriter, threads: int
+) -> None:
+    vocabulary, _ = index_keys(hash_texts(target.words))
+    spellings, spelling_offsets = utf8_bytes(target.words)
+    writer.append(spellings=spellings, spelling_offsets=spelling_offsets, lm_words=target.lm_words)
+    orientations = [column for column, _ in features.orientation_columns]
+
+    def convert(read: Reader) -> tuple[Array, dict[str, Array], dict[str, Ragged]]:
+        rows = read(needed_columns(features))
+        hashes = hash_words(rows["target"])
+        words = hashes.with_values(listed_numbers(vocabulary, hashes.values))
+        numbered = (words.with_values(numbers[words.values]) for numbers in target.lm_words)
+        columns = {
+            "scores": _logarithms(rows, features.phrase_scores),
+            "reordering": _logarithms(rows, orientations),
+            "lm_estimates": np.column_stack([score_phrases(target.lm, ids) for ids in numbered]),
+        }
+        links = utf8_bytes(rows["alignment"].fill_null(""))
+        return hash_texts(rows["source"]), columns, {"words": words, "links": links}
+
+    sources, starts, row_count, filled = [], [], 0, {"words": 0, "links": 0}
+    writer.append(**{f"{name}_offsets": np.zeros(1, np.int64) for name in filled})
+    for hashes, columns, lists in in_turns(convert, parts, threads, "Compiling phrases"):
+        if row_count + len(hashes) > _MOST_ROWS:
+            raise InputError(f"the model has over {_MOST_ROWS:,} phrase pairs. Filter it first")
+        for name, (values, offsets) in lists.items():
+            columns |= {name: values, f"{name}_offsets": offsets[1:] + filled[name]}
+            filled[name] += len(values)
+        writer.append(**columns)
+        changes = np.flatnonzero(np.diff(hashes, prepend=~hashes[:1]))
+        sources.append(hashes[changes])
+        starts.append((changes + row_count).astype(np.int32))
+        row_count += len(hashes)
+    keys, bounds = np.concatenate(sources), np.concatenate([*starts, [row_count]], dtype=np.int32)
+    order = np.argsort(keys)
+    writer.append(sources=keys[order], runs=np.column_stack([bounds[order], bounds[order + 1]]))
+
+
+def map_phrases(folder: Path, features: Features) -> PhraseTable:
+    get = partial(map_array, folder)
+    events = [sum(1 << event for event in group) for _, group in features.orientation_columns]
+    rows = PhraseRows(
+        Ragged(get("words"), get("words_offsets")),
+        *(get("lm_words"), get("scores"), get("reordering")),
+        *(np.array(events, np.int64), get("lm_estimates")),
+    )
+    target_words = from_utf8_bytes(Ragged(get("spellings"), get("spelling_offsets")))
+    links = from_utf8_bytes(Ragged(get("links"), get("links_offsets")))
+    return PhraseTable(get("sources"), get("runs"), rows, target_words, links)
+
+
+def _logarithms(rows: pa.Table, columns: Sequence[str]) -> Array:
+    values = np.array([to_numpy(rows[name].fill_null(1)) for name in columns], np.float32)
+    with np.errstate(divide="ignore"):
+        logarithms = np.log(values.reshape(len(columns), len(rows)))
+    return np.ascontiguousarray(np.maximum(logarithms, LOWEST_SCORE).T)

@@ -1,0 +1,111 @@
+"""Open a model's tables for decoding: all of them through the cache, or only what a text needs."""
+
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array
+from smt_decoder.compiled.cache import open_cached
+from smt_decoder.compiled.language_models import Vocabulary, compile_language_models
+from smt_decoder.compiled.parts import Reader
+from smt_decoder.compiled.phrases import Target, compile_phrases, map_phrases, needed_columns
+from smt_decoder.files.array_folder import ArrayWriter, map_array
+from smt_decoder.hashing import KeyIndex
+from smt_decoder.jit import cache_folder, source_digest
+from smt_decoder.model.features import WORDS
+from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.schema import UNKNOWN, lm_spelling
+from smt_decoder.model.selection import select_ngrams, select_phrases, source_spans, usable_words
+from smt_decoder.progress import log
+from smt_decoder.search.lm import NgramModel
+from smt_decoder.search.phrases import PhraseTable
+from smt_decoder.strings import Strings, as_strings
+from smt_decoder.text.codec import Source
+
+
+class Tables(NamedTuple):
+    phrases: PhraseTable
+    lm: NgramModel
+    vocabularies: list[tuple[Vocabulary, str]]  # of each language model, with what it models
+    longest_source_phrase: int
+
+    def copied_words(self, words: Strings) -> Array:
+        """[word, language model]: its number there. As in Moses, a copied word has no class."""
+        unknown = as_strings([UNKNOWN] * len(words))
+        return np.column_stack(
+            [
+                vocabulary.numbers(lm_spelling(words) if unit == WORDS else unknown)
+                for vocabulary, unit in self.vocabularies
+            ]
+        )
+
+
+def load_tables(model: ModelFolder, threads: int) -> Tables:
+    readers = {table: _whole(model, table) for table in ("phrases", *model.features.lm_tables)}
+    build = partial(_compile, model, readers, threads)
+    tables = open_cached(model, source_digest(__name__), build, partial(_map, model))
+    _report(*model.manifest.pairs_and_ngrams)
+    return tables
+
+
+def load_tables_for(model: ModelFolder, text: Source, threads: int) -> Tables:
+    """This leaves nothing on disk: a mapped file outlives its name."""
+    needed = source_spans(text, model.manifest.longest_source_phrase)
+    select = partial(select_phrases, needed=needed, columns=needed_columns(model.features))
+    with ThreadPoolExecutor(threads) as pool:
+        phrases, words = zip(*pool.map(select, model.files("phrases")), strict=True)
+        ngrams = {
+            table: list(pool.map(partial(select_ngrams, usable=usable), model.files(table)))
+            for table, usable in usable_words(model, text, list(words)).items()
+        }
+    selected = ngrams | {"phrases": list(phrases)}
+    readers = {table: [rows.select for rows in parts] for table, parts in selected.items()}
+    with tempfile.TemporaryDirectory(dir=cache_folder(), ignore_cleanup_errors=True) as folder:
+        _compile(model, readers, threads, Path(folder))
+        _report(sum(map(len, phrases)), sum(len(r) for parts in ngrams.values() for r in parts))
+        return _map(model, Path(folder))
+
+
+def _whole(model: ModelFolder, table: str) -> list[Reader]:
+    return [partial(read_part, file, table) for file in model.files(table)]
+
+
+def _compile(
+    model: ModelFolder, readers: dict[str, list[Reader]], threads: int, folder: Path
+) -> None:
+    """Nothing that is written depends on the weights or on the search settings."""
+    units = model.features.lm_tables
+    ngrams: list[Sequence[Reader]] = [readers[table] for table in units]
+    lm, vocabularies = compile_language_models(ngrams, threads)
+    words = pc.unique(as_strings(model.read_table("target_vocabulary")["word"]))
+    lm_words = [
+        vocabulary.numbers(lm_spelling(words) if unit == WORDS else model.classes_of(words))
+        for vocabulary, unit in zip(vocabularies, units.values(), strict=True)
+    ]
+    with ArrayWriter(folder) as writer:
+        writer.append(**lm._asdict(), first_words=np.array([own.first for own in vocabularies]))
+        for table, vocabulary in zip(units, vocabularies, strict=True):
+            writer.append(**{f"{table}_vocabulary": vocabulary.known.slots})
+        target = Target(words, np.stack(lm_words), lm)
+        compile_phrases(readers["phrases"], model.features, target, writer, threads)
+
+
+def _map(model: ModelFolder, folder: Path) -> Tables:
+    get = partial(map_array, folder)
+    firsts = get("first_words").tolist()
+    vocabularies = [
+        (Vocabulary(KeyIndex(get(f"{table}_vocabulary")), first), unit)
+        for (table, unit), first in zip(model.features.lm_tables.items(), firsts, strict=True)
+    ]
+    phrases, lm = map_phrases(folder, model.features), NgramModel(*map(get, NgramModel._fields))
+    return Tables(phrases, lm, vocabularies, model.manifest.longest_source_phrase)
+
+
+def _report(pairs: int, ngrams: int) -> None:
+    log.info("Loaded %s phrase pairs and %s n-grams", f"{pairs:,}", f"{ngrams:,}")

@@ -1,0 +1,180 @@
+"""Write a model as the text files of a Moses system."""
+
+import math
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import read_text
+from smt_decoder.files.storage import PathLike, is_inside, locate
+from smt_decoder.files.writing import replace_folder, scratch_folder
+from smt_decoder.model.features import CLASSES, WORDS
+from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.reordering import reordering_columns
+from smt_decoder.moses.arpa import arpa_lines, write_arpa
+from smt_decoder.moses.ini_writing import format_ini, reordering_file
+from smt_decoder.moses.spelling import MosesSpelling
+from smt_decoder.progress import log, progress
+from smt_decoder.strings import Strings, as_strings, as_text_file
+from smt_decoder.text.codec import TextCodec
+
+_HEADING = "Exported by spark-smt"
+_OWN_FILE = r"moses\.ini|input|phrase-table|reordering-table\.[\w-]+|lm\d*\.arpa"
+
+
+def export_moses(model: PathLike, output: PathLike, *, text: PathLike | None = None) -> list[str]:
+    """Write moses.ini, phrase and reordering tables and ARPA files, which Moses scores as we do.
+
+    Args:
+        model: The model folder.
+        output: A folder on this machine: new, empty, or an earlier export. moses.ini names it.
+        text: Source text to write as `input` there: tokenised, cased and escaped for the tables.
+
+    Returns:
+        What Moses has no equivalent for. It is also logged, and written at the top of moses.ini.
+    """
+    folder, lines = ModelFolder(model), None if text is None else read_text(text)
+    place = _checked_place(output, folder)
+    spelling = MosesSpelling(folder)
+    source = None if lines is None else TextCodec(folder, False).encode_source(lines).truecased
+    lists_copies = source is not None and CLASSES in folder.features.language_models
+    notes = _notes(folder, spelling, lists_copies)
+    with scratch_folder(place, "draft") as draft:
+        _write_tables(folder, spelling, source.words if source and lists_copies else None, draft)
+        orders = [_write_arpa(folder, spelling, name, draft) for name in folder.features.lm_tables]
+        if source:
+            (draft / "input").write_bytes(as_text_file(spelling.source(source.lines())).data)
+        ini = format_ini(folder, place, orders, lists_copies)
+        comments = "".join(f"# {line}\n" for line in (_HEADING, *notes))
+        (draft / "moses.ini").write_text(comments + ini, "utf-8")
+        replace_folder(draft, _checked_place(output, folder))
+    for note in notes:
+        log.warning("%s", note)
+    log.info("Exported %d phrase pairs and %d n-grams", *folder.manifest.pairs_and_ngrams)
+    return notes
+
+
+def _checked_place(output: PathLike, model: ModelFolder) -> Path:
+    if not isinstance(place := locate(output).resolve(), Path):
+        raise InputError(f"{place} is not on this machine. Export here, and then copy it")
+    if re.search(r"[\s#=]", str(place)):
+        raise InputError(f"moses.ini cannot name {place}. Choose a path with no space, # or =")
+    if is_inside(place, model.path) or place == Path.cwd():
+        raise InputError(f"{output} is the current folder or in the model. Name another folder")
+    if place.exists() and not (place.is_dir() and _is_replaceable(place)):
+        raise InputError(f"{output} holds other things than an export. Name a new or empty folder")
+    return place
+
+
+def _is_replaceable(place: Path) -> bool:
+    names, ini = [entry.name for entry in place.iterdir()], place / "moses.ini"
+    is_ours = ini.is_file() and ini.read_bytes().startswith(f"# {_HEADING}".encode())
+    return not names or (is_ours and all(re.fullmatch(_OWN_FILE, name) for name in names))
+
+
+def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> list[str]:
+    notes = []
+    if not model.manifest.text.tokenized:
+        notes.append(
+            "Moses has no equivalent of the model's tokeniser and truecaser. Give it text that "
+            "export --input has prepared, and recase and detokenise its output yourself."
+        )
+    elif spelling.changes_words:
+        notes.append("Moses reserves | < > [ and ]. Escape them as export --input does.")
+    if model.manifest.search.mbr:
+        notes.append("Moses2 has no minimum Bayes risk selection, and Moses's differs: it is off.")
+    if CLASSES in model.features.language_models:
+        notes.append(
+            "The word classes are factor 1 of the target. Moses2, unlike Moses, crashes on an "
+            "unknown word for want of its class. "
+            + (
+                "So those of the input have entries, which a last phrase score marks."
+                if lists_copies
+                else "For Moses2, name its text with --input, or train with --word-classes 0."
+            )
+        )
+    return notes
+
+
+def _write_tables(
+    model: ModelFolder, spelling: MosesSpelling, words: Strings | None, draft: Path
+) -> None:
+    """Those of `words` that have no translation get an entry that copies them."""
+    features, files = model.features, model.files("phrases")
+    with ExitStack() as stack:
+        report = stack.enter_context(progress("Exporting phrases", len(files), "files"))
+        phrases, *others = (
+            stack.enter_context((draft / name).open("wb"))
+            for name in ("phrase-table", *map(reordering_file, features.reordering))
+        )
+
+        def write(rows: pa.Table, target: Strings, mark: float) -> None:
+            pair = spelling.source(rows["source"]), target
+            scores = _probabilities(rows, list(features.phrase_scores))
+            if words is not None:
+                scores = _join(" ", scores, as_strings([f"{mark:.9g}"] * len(rows)))
+            counts = _join(" ", *(rows[n] for n in ("target_count", "source_count", "count")))
+            extras = rows["alignment"].fill_null(""), counts.fill_null("")
+            phrases.write(as_text_file(_join(" ||| ", *pair, scores, *extras)).data)
+            # Moses2 looks orientations up by all factors, and Moses by the first alone.
+            keys = [target]
+            if CLASSES in features.language_models:
+                keys.append(pc.replace_substring_regex(target, r"\|[^ ]*", ""))
+            for stream, name in zip(others, features.reordering, strict=True):
+                scores = _probabilities(rows, list(reordering_columns(name)))
+                for key in keys:
+                    stream.write(as_text_file(_join(" ||| ", pair[0], key, scores)).data)
+
+        for done, file in enumerate(files, 1):
+            rows = read_part(file, "phrases")
+            write(rows, spelling.target(rows["target"]), 1)
+            if words is not None:
+                words = words.filter(pc.invert(pc.is_in(words, as_strings(rows["source"]))))
+            report(done)
+        if words is not None and len(words := pc.unique(words)):
+            columns = {name: pa.nulls(len(words), rows[name].type) for name in rows.column_names}
+            write(pa.table(columns | {"source": words}), spelling.copied(words), math.exp(-1))
+
+
+def _probabilities(rows: pa.Table, columns: list[str]) -> Strings:
+    """A missing one scores as 1 does."""
+    return _join(" ", *(rows[name].fill_null(1) for name in columns))
+
+
+def _join(separator: str, *columns: Strings) -> Strings:
+    return pc.binary_join_element_wise(*map(as_strings, columns), as_strings([separator])[0])
+
+
+def _write_arpa(model: ModelFolder, spelling: MosesSpelling, table: str, draft: Path) -> int:
+    """Return the order. Files mix the orders, so each order's lines wait in a file of their own."""
+    counts: list[int] = []
+    with ExitStack() as stack:
+        waiting = []
+        for file in model.files(table):
+            # A history with no probability was not in the ARPA file that it came from.
+            rows = read_part(file, table).filter(pc.field("log10_probability").is_valid())
+            if model.features.lm_tables[table] == WORDS:
+                rows = rows.set_column(1, "ngram", spelling.ngrams(rows["ngram"]))
+            for n in range(max(2, pc.max(rows["n"]).as_py() or 0)):  # KenLM refuses order 1
+                if n == len(counts):
+                    counts.append(0)
+                    waiting.append(stack.enter_context(tempfile.TemporaryFile(dir=draft)))
+                level = rows.filter(pc.equal(rows["n"], n + 1))
+                waiting[n].write(arpa_lines(level).data)
+                counts[n] += len(level)
+        with (draft / f"{table}.arpa").open("wb") as stream:
+            write_arpa(stream, counts, lambda n: _from_the_start(waiting[n - 1]))
+    return len(counts)
+
+
+def _from_the_start(file: IO[bytes]) -> Iterator[bytes]:
+    file.seek(0)
+    return iter(partial(file.read, 1 << 24), b"")

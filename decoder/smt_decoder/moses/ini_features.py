@@ -1,0 +1,117 @@
+"""The [feature] section of a moses.ini: which of its features are supported, and as what."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from smt_decoder.errors import InputError
+from smt_decoder.model.features import CLASSES, WORDS, Features
+from smt_decoder.model.reordering import PLAIN_REORDERING, full_name, reordering_columns
+from smt_decoder.model.schema import PHRASE_SCORES
+
+# Moses's kinds of feature, and the kind of ours that each becomes.
+_KINDS = {
+    **{k: k for k in ("UnknownWordPenalty", "WordPenalty", "PhrasePenalty", "Distortion")},
+    "PhraseDictionaryMemory": "TranslationModel",
+    "LexicalReordering": "LexicalReordering",
+    **dict.fromkeys(["KENLM", "SRILM", "IRSTLM"], "LM"),
+}
+# The values that an argument may have, as a pattern. Any other argument is refused.
+_ARGUMENTS = {
+    **dict.fromkeys(["name", "path", "order", "lazyken", "load", "tuneable", "type"], ".*"),
+    "input-factor": "0",
+    "output-factor": "0|0,1",
+    "factor": "0|1",
+    "table-limit": "[0-9]{1,9}",
+    "num-features": "[1-9][0-9]{0,2}",
+}
+
+
+class Feature(NamedTuple):
+    line: int
+    kind: str
+    name: str
+    arguments: dict[str, str]
+
+    @property
+    def reordering(self) -> str:
+        return full_name(self.arguments.get("type", PLAIN_REORDERING))
+
+    @property
+    def is_factored(self) -> bool:
+        """Factor 1 of the target is read as the word's class."""
+        return self.arguments.get("output-factor") == "0,1" or self.arguments.get("factor") == "1"
+
+    @property
+    def size(self) -> int:
+        if self.kind == "PhraseDictionaryMemory":
+            return int(self.arguments.get("num-features", len(PHRASE_SCORES)))
+        return len(reordering_columns(self.reordering)) if self.kind == "LexicalReordering" else 1
+
+
+def read_features(path: Path, lines: list[tuple[int, str]]) -> dict[str, Feature]:
+    """By our names for them. One error names all that is not supported."""
+    features: dict[str, Feature] = {}
+    problems, theirs, ours = [], Counter[str](), Counter[str]()
+    for number, line in lines:
+        kind, *pairs = line.split()
+        arguments = dict(pair.partition("=")[::2] for pair in pairs)
+        feature = Feature(number, kind, arguments.get("name", f"{kind}{theirs[kind]}"), arguments)
+        theirs[kind] += 1
+        if problem := _unsupported(feature, list(features.values())):
+            problems.append(f"line {number}: {problem}")
+        else:
+            features[f"{_KINDS[kind]}{ours[_KINDS[kind]]}"] = feature
+            ours[_KINDS[kind]] += 1
+    if (table := features.get("TranslationModel0")) and not table.is_factored:
+        problems += [
+            f"line {feature.line}: {feature.kind} on factor=1, which the phrase table lacks"
+            for feature in features.values()
+            if feature.is_factored
+        ]
+    if problems:
+        raise InputError(
+            f"{path} has what is not supported, at {'; '.join(problems)}. Use one text phrase "
+            "table, text reordering tables of phrase pairs (-fe), and ARPA language models"
+        )
+    for needed, kind in (("TranslationModel0", "PhraseDictionaryMemory"), ("LM0", "KENLM")):
+        if needed not in features:
+            raise InputError(f"{path} has no {kind} under [feature]. Give a moses.ini of Moses 2+")
+    return features
+
+
+def of_kind(features: dict[str, Feature], kind: str) -> list[Feature]:
+    return [feature for feature in features.values() if _KINDS[feature.kind] == kind]
+
+
+def as_our_features(features: dict[str, Feature]) -> Features:
+    """A system with no reordering table gets the plain model, empty."""
+    size = features["TranslationModel0"].size
+    standard = PHRASE_SCORES if size >= len(PHRASE_SCORES) else []
+    return Features(
+        (*standard, *(f"score_{index + 1}" for index in range(len(standard), size))),
+        tuple(f.reordering for f in of_kind(features, "LexicalReordering")) or (PLAIN_REORDERING,),
+        tuple(CLASSES if lm.is_factored else WORDS for lm in of_kind(features, "LM")),
+    )
+
+
+def _unsupported(feature: Feature, earlier: list[Feature]) -> str | None:
+    kind, same_kind = feature.kind, [other for other in earlier if other.kind == feature.kind]
+    if kind not in _KINDS:
+        return f"the feature {kind[:40]}"
+    for key, value in feature.arguments.items():
+        if not re.fullmatch(_ARGUMENTS.get(key, "(?!)"), value):
+            return f"{kind} with {key}={value}"
+    if kind == "LexicalReordering":
+        try:
+            name = feature.reordering
+        except InputError:
+            return f"{kind} with type={feature.arguments['type']}"
+        if any(other.reordering.split("-")[:2] == name.split("-")[:2] for other in same_kind):
+            return f"a second {kind} like {name}"
+    elif same_kind and _KINDS[kind] != "LM":
+        return f"a second {kind}"
+    if int(size := feature.arguments.get("num-features", feature.size)) != feature.size:
+        return f"{kind} with num-features={size} instead of {feature.size}"
+    return None

@@ -1,0 +1,65 @@
+"""A model's words as Moses must see them: escaped, and on the target side with their classes."""
+
+from collections.abc import Callable
+
+import pyarrow.compute as pc
+
+from smt_decoder.errors import InputError
+from smt_decoder.model.features import CLASSES
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.schema import LM_MARKERS, UNKNOWN
+from smt_decoder.strings import Strings, as_strings, join_words, split_words
+from smt_decoder.text.codec import MOSES_ESCAPES
+
+
+class MosesSpelling:
+    def __init__(self, model: ModelFolder) -> None:
+        self._model, text = model, model.manifest.text
+        # Text that came tokenised may be escaped already, so only what Moses reserves changes.
+        changed = "" if text.moses_escapes else "|<>[]" if text.tokenized else MOSES_ESCAPES
+        self._escapes = {plain: MOSES_ESCAPES[plain] for plain in changed}
+        self.changes_words = False
+        for side in ("source", "target"):
+            words = pc.unique(as_strings(model.read_table(f"{side}_vocabulary")["word"]))
+            escaped = self._escaped(words)
+            self.changes_words |= not escaped.equals(words)
+            if len(pc.unique(escaped)) < len(words):
+                raise InputError(
+                    f"the {side} words have one of | < > [ ] both plain and escaped, and Moses "
+                    "cannot tell them apart. Escape all of the corpus or none, and train again"
+                )
+
+    def source(self, phrases: Strings) -> Strings:
+        return _word_by_word(phrases, self._escaped)
+
+    def target(self, phrases: Strings) -> Strings:
+        if CLASSES not in self._model.features.language_models:
+            return self.source(phrases)
+        return _word_by_word(phrases, self._with_classes)
+
+    def copied(self, words: Strings) -> Strings:
+        """Source words as targets with no class."""
+        return pc.binary_join_element_wise(self._escaped(words), *as_strings([UNKNOWN, "|"]))
+
+    def ngrams(self, ngrams: Strings) -> Strings:
+        return _word_by_word(ngrams, self._unless_marker)
+
+    def _escaped(self, words: Strings) -> Strings:
+        for plain, escaped in self._escapes.items():
+            words = pc.replace_substring(words, plain, escaped)
+        return words
+
+    def _with_classes(self, words: Strings) -> Strings:
+        classes, bar = self._model.classes_of(words), as_strings(["|"])[0]
+        return pc.binary_join_element_wise(self._escaped(words), classes, bar)
+
+    def _unless_marker(self, words: Strings) -> Strings:
+        """Undo `lm_spelling`: once it is escaped, no word looks like a marker."""
+        plain = pc.replace_substring_regex(words, rf"^\\(\\*(?:{'|'.join(LM_MARKERS)}))$", r"\1")
+        is_marker = pc.is_in(words, as_strings(LM_MARKERS))
+        return pc.if_else(is_marker, words, self._escaped(plain)) if self._escapes else words
+
+
+def _word_by_word(lines: Strings, change: Callable[[Strings], Strings]) -> Strings:
+    ids, words = split_words(lines)
+    return join_words(ids, change(words))

@@ -1,0 +1,16 @@
+"""pyarrow imports pandas, if it is there, at its first array. That costs time and memory."""
+
+import sys
+from typing import Any
+
+
+class _NoPandas:
+    @staticmethod
+    def find_spec(name: str, *_: Any) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("this process does without pandas", name=name)
+
+
+def refuse_pandas() -> None:
+    """Only for a process that runs nobody else's code."""
+    sys.meta_path.insert(0, _NoPandas)

@@ -1,0 +1,64 @@
+"""Where tuning stands, kept in the cache folder so that a run that was stopped can go on."""
+
+import hashlib
+import json
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from zipfile import BadZipFile
+
+import numpy as np
+
+from smt_decoder.files.writing import new_file
+from smt_decoder.jit import cache_folder, source_digest
+from smt_decoder.tuning.pool import Pool
+
+_KEPT_SECONDS = 30 * 24 * 3600
+
+
+@dataclass
+class Trial:
+    """Weights that the dev set was translated with."""
+
+    run: int
+    weights: list[float]
+    scores: dict[str, float]
+
+
+@dataclass
+class Standing:
+    start: list[float]
+    upcoming: list[float]  # the weights to try next
+    run: int = 0
+    trials: list[Trial] = field(default_factory=list)
+
+
+class Checkpoint:
+    def __init__(self, *all_that_decides: object) -> None:
+        name = hashlib.sha256(repr((source_digest(__name__), all_that_decides)).encode())
+        self._file = cache_folder() / "tuning" / f"{name.hexdigest()[:24]}.npz"
+
+    def load(self) -> tuple[Standing, Pool | None] | None:
+        """None if there is none, or if it is damaged."""
+        damage = OSError, ValueError, EOFError, KeyError, BadZipFile
+        with suppress(*damage), self._file.open("rb") as stream, np.load(stream) as saved:
+            content = json.loads(saved["standing"].tobytes())
+            standing = Standing(**content | {"trials": [Trial(**t) for t in content["trials"]]})
+            if "metric" not in saved:
+                return standing, None
+            features, statistics, offsets, metric = (saved[name] for name in Pool._fields)
+            return standing, Pool(features, statistics, offsets, int(metric))
+        return None
+
+    def save(self, standing: Standing, pool: Pool | None) -> None:
+        text = np.frombuffer(json.dumps(asdict(standing)).encode(), np.uint8)
+        with new_file(self._file, durable=False) as stream:
+            np.savez(stream, standing=text, **(pool._asdict() if pool else {}))
+
+    def remove(self) -> None:
+        """Those that were given up long ago go too."""
+        self._file.unlink(missing_ok=True)
+        for file in self._file.parent.iterdir():
+            with suppress(OSError):
+                if time.time() - file.stat().st_mtime > _KEPT_SECONDS:
+                    file.unlink()

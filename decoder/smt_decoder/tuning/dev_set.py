@@ -1,0 +1,91 @@
+"""The text to tune on: decode it, judge the result, and turn its n-best lists into candidates."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array, Ragged, offsets_of
+from smt_decoder.compiled.tables import load_tables
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import Paths, read_parallel
+from smt_decoder.files.storage import PathLike
+from smt_decoder.hashing import index_keys
+from smt_decoder.metrics import lowercase_score
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.progress import progress
+from smt_decoder.search.decoder import Decoder, NBestLists
+from smt_decoder.settings import METRICS
+from smt_decoder.strings import Sentences, hash_texts, join_words
+from smt_decoder.text.codec import TextCodec
+from smt_decoder.tuning.matches import References
+from smt_decoder.tuning.objectives import (
+    as_letters,
+    bleu_statistics,
+    chrf_statistics,
+    ter_statistics,
+)
+from smt_decoder.tuning.pool import Pool
+
+_NBEST = 100
+# Source lines, and each reference's lines.
+DevText = tuple[list[str], list[list[str]]]
+
+
+def read_dev_set(source: PathLike, reference: Paths) -> DevText:
+    lines, references = read_parallel(source, reference)
+    if not all(any(map(str.strip, text)) for text in (lines, *references)):
+        raise InputError(f"{source} or a reference has only empty lines. Tune on real sentences")
+    return lines, references
+
+
+class DevSet:
+    def __init__(
+        self, model: ModelFolder, text: DevText, metric: str, tokenized: bool, threads: int
+    ) -> None:
+        self._lines, self._references = text
+        self._search, self._metric, self._threads = model.manifest.search, metric, threads
+        self._codec = TextCodec(model, tokenized)
+        self._source = self._codec.encode_source(self._lines)
+        self._tables = load_tables(model, threads)
+        self._answers = self._codec.encode_reference([line for one in text[1] for line in one])
+
+    def decode(self, weights: Array, label: str) -> tuple[dict[str, float], Pool]:
+        """sacrebleu's BLEU and metric of the best translations, and the lists as candidates."""
+        decoder = Decoder(self._tables, weights, self._search)
+        with progress(label, len(self._lines), "lines") as report:
+            lists = decoder.decode(self._source, self._threads, report, _NBEST, distinct=True)
+        ids, words = lists.translations
+        best = self._codec.decode(join_words(ids.take(lists.offsets[:-1]), words), self._lines)
+        names = {"BLEU", self._metric}
+        return {n: lowercase_score(n, best, self._references) for n in names}, self._as_pool(lists)
+
+    def _as_pool(self, lists: NBestLists) -> Pool:
+        # Copies cost too much for any tuned weights to choose more of them than the best has.
+        copies = lists.features[:, -1]
+        usable = copies == np.repeat(copies[lists.offsets[:-1]], np.diff(lists.offsets))
+        offsets = offsets_of(usable)[lists.offsets]
+        ids, words = lists.translations
+        return Pool(
+            np.ascontiguousarray(lists.features[usable, :-1].T, np.float32),
+            self._statistics(Sentences(ids.take(np.flatnonzero(usable)), words), offsets),
+            offsets,
+            METRICS.index(self._metric),
+        )
+
+    def _statistics(self, candidates: Sentences, offsets: Array) -> Array:
+        """On the model's own tokens, in lower case."""
+        answers, count = self._answers, len(self._lines)
+        if self._metric == "chrF":
+            own, theirs = map(_lowercase_letters, (candidates, answers))
+            word_counts = answers.ids.lengths.reshape(-1, count)
+            return chrf_statistics(own, offsets, References(theirs, count), word_counts)
+        known, folded = index_keys(hash_texts(pc.utf8_lower(answers.words)))
+        references = References(answers.ids.with_values(folded[answers.ids.values]), count)
+        numbers = known.find(hash_texts(pc.utf8_lower(candidates.words)))
+        hypotheses = candidates.ids.with_values(numbers[candidates.ids.values])
+        if self._metric == "TER":
+            return ter_statistics(hypotheses, offsets, references, self._threads)
+        return bleu_statistics(hypotheses, offsets, references)
+
+
+def _lowercase_letters(sentences: Sentences) -> Ragged:
+    return as_letters(sentences.ids, pc.utf8_lower(sentences.words).to_pylist())

@@ -1,0 +1,87 @@
+"""Batch MIRA on n-best lists (Cherry and Foster 2012).
+
+Each sentence in turn moves the weights from its "fear" (high score, low quality) to its "hope".
+A candidate's quality is that of a fading document of recent choices, with the candidate added.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array
+from smt_decoder.jit import inline, kernel
+from smt_decoder.tuning.objectives import quality
+from smt_decoder.tuning.pool import Pool, add_weighted, normalized, pool_quality, project
+
+_LONGEST_STEP, _FADING = 0.001, 0.999
+_EPOCHS = 30
+# Passes in other orders are averaged. A fixed number keeps the result apart from the threads.
+_ORDERS = 2
+
+
+class _Learner(NamedTuple):
+    weights: Array
+    weight_sums: Array  # over all steps so far
+    document: Array
+
+
+def optimize(pool: Pool, start: Array, random: np.random.Generator, threads: int) -> Array:
+    with ThreadPoolExecutor(threads) as executor:
+        results = executor.map(partial(_learn, pool, normalized(start)), random.spawn(_ORDERS))
+        return normalized(np.mean(list(map(normalized, results)), axis=0))
+
+
+def _learn(pool: Pool, start: Array, random: np.random.Generator) -> Array:
+    """The running average of the weights, after the epoch at which it was best."""
+    learner = _Learner(start.copy(), np.zeros_like(start), np.ones(pool.statistics.shape[1]))
+    sentences, averages = len(pool.offsets) - 1, []
+    for epoch in range(1, _EPOCHS + 1):
+        learn_from(pool, learner, random.permutation(sentences), _LONGEST_STEP)
+        averages.append(learner.weight_sums / (epoch * sentences))
+    return max(averages, key=lambda weights: pool_quality(pool, project(pool.features, weights)))
+
+
+@kernel
+def learn_from(pool: Pool, learner: _Learner, sentences: Array, longest_step: float) -> None:
+    weights, weight_sums, document = learner
+    most = np.max(pool.offsets[1:] - pool.offsets[:-1])
+    room, totals = np.empty((2, most)), np.empty_like(document)
+    for sentence in sentences:
+        first, size = pool.offsets[sentence], pool.offsets[sentence + 1] - pool.offsets[sentence]
+        scores, gains = room[0, :size], room[1, :size]
+        scores[:] = 0
+        add_weighted(scores, pool.features, first, weights)
+        hope = fear = 0
+        for index in range(size):
+            gains[index] = _gain(pool, first + index, document, totals)
+            if scores[index] + gains[index] > scores[hope] + gains[hope]:
+                hope = index
+            if scores[index] - gains[index] > scores[fear] - gains[fear]:
+                fear = index
+        loss = gains[hope] - gains[fear] - (scores[hope] - scores[fear])
+        _step(pool.features, first + hope, first + fear, loss, longest_step, weights)
+        for index in range(len(document)):
+            document[index] = _FADING * document[index] + pool.statistics[first + hope, index]
+        for feature in range(len(weights)):
+            weight_sums[feature] += weights[feature]
+
+
+@inline
+def _gain(pool: Pool, candidate: int, document: Array, totals: Array) -> float:
+    """Times the document's size, so that one sentence's effect does not shrink as it grows."""
+    for index in range(len(totals)):
+        totals[index] = document[index] + pool.statistics[candidate, index]
+    return quality(pool.metric, totals) * document[-1]
+
+
+@inline
+def _step(features: Array, hope: int, fear: int, loss: float, limit: float, weights: Array) -> None:
+    size = 0.0
+    for feature in range(len(weights)):
+        size += (features[feature, hope] - features[feature, fear]) ** 2
+    if loss > 0 and size > 0:
+        for feature in range(len(weights)):
+            change = features[feature, hope] - features[feature, fear]
+            weights[feature] += min(limit, loss / size) * change

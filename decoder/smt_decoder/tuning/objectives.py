@@ -1,0 +1,113 @@
+"""The metrics that tuning optimises, as sentence statistics that add up.
+
+For each metric, the last statistic is the size of the reference in words.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged, offsets_of
+from smt_decoder.jit import inline, kernel
+from smt_decoder.settings import METRICS
+from smt_decoder.tuning.edits import count_edits
+from smt_decoder.tuning.matches import References, count_matches
+
+BLEU, CHRF, TER = range(len(METRICS))
+_WORD_ORDER, _LETTER_ORDER, _BETA = 4, 6, 2
+
+
+@inline
+def quality(metric: int, totals: Array) -> float:
+    """1 is perfect."""
+    if metric == BLEU:
+        return _bleu(totals)
+    return _chrf(totals) if metric == CHRF else 1 - totals[0] / max(totals[1], 1)
+
+
+def bleu_statistics(hypotheses: Ragged, offsets: Array, references: References) -> Array:
+    """Matches by length, n-grams by length, and the closest length of a reference."""
+    lengths = hypotheses.lengths
+    choices = np.repeat(np.sort(references.lengths, axis=0), np.diff(offsets), axis=1)
+    closest = choices[np.abs(choices - lengths).argmin(axis=0), np.arange(len(lengths))]
+    matches = count_matches(hypotheses, offsets, references, _WORD_ORDER)
+    return np.column_stack([matches, _ngrams(lengths, _WORD_ORDER), closest]).astype(np.int32)
+
+
+def chrf_statistics(
+    letters: Ragged, offsets: Array, references: References, word_counts: Array
+) -> Array:
+    """Against the best reference: matches, own n-grams and the reference's, each by length."""
+    choices, sizes, sentences = [], np.diff(offsets), np.arange(references.sentences)
+    for index, (lengths, words) in enumerate(zip(references.lengths, word_counts, strict=True)):
+        one = References(references.lines.take(sentences + index * len(sentences)), len(sentences))
+        theirs = _ngrams(np.repeat(lengths, sizes), _LETTER_ORDER)
+        own = _ngrams(letters.lengths, _LETTER_ORDER) * (theirs > 0)
+        matches = count_matches(letters, offsets, one, _LETTER_ORDER)
+        choices.append(np.column_stack([matches, own, theirs, np.repeat(words, sizes)]))
+    stacked = np.stack(choices).astype(np.int32)
+    return stacked[np.argmax(list(map(_each_chrf, stacked)), axis=0), np.arange(letters.size)]
+
+
+def ter_statistics(
+    hypotheses: Ragged, offsets: Array, references: References, threads: int
+) -> Array:
+    """The fewest edits and the references' mean length, both times the number of references."""
+    lengths = references.lengths
+
+    def fewest_edits(sentence: int) -> Array:
+        own = hypotheses.take(np.arange(offsets[sentence], offsets[sentence + 1]))
+        lines = range(sentence, references.lines.size, references.sentences)
+        return np.min([count_edits(own, references.lines.row(line)) for line in lines], axis=0)
+
+    with ThreadPoolExecutor(threads) as pool:
+        edits = np.concatenate(list(pool.map(fewest_edits, range(references.sentences))))
+    words = np.repeat(lengths.sum(axis=0), np.diff(offsets))
+    return np.column_stack([edits * len(lengths), words, words // len(lengths)]).astype(np.int32)
+
+
+def as_letters(lines: Ragged, words: list[str]) -> Ragged:
+    """The code points of numbered words, with no spaces."""
+    letters = np.frombuffer("".join(words).encode("utf-32-le"), np.int32).copy()
+    spelled = Ragged(letters, offsets_of(list(map(len, words)))).take(lines.values)
+    return Ragged(spelled.values, spelled.offsets[lines.offsets])
+
+
+def _ngrams(lengths: Array, order: int) -> Array:
+    return np.maximum(lengths[:, None] - np.arange(order), 0)
+
+
+@inline
+def _bleu(totals: Array) -> float:
+    """Smoothed as sacrebleu smooths an order with no match."""
+    matches, ngrams, smoothing = 1.0, 1.0, 1.0
+    for n in range(_WORD_ORDER):
+        if totals[n] == 0:
+            smoothing /= 2
+        matches *= totals[n] if totals[n] else smoothing
+        ngrams *= totals[_WORD_ORDER + n]
+    if totals[0] == 0 or ngrams == 0:
+        return 0.0
+    precision, length, wanted = np.sqrt(np.sqrt(matches / ngrams)), totals[_WORD_ORDER], totals[-1]
+    return precision if length >= wanted else precision * np.exp(1 - wanted / length)
+
+
+@inline
+def _chrf(totals: Array) -> float:
+    precision, recall, orders = 0.0, 0.0, 0
+    for n in range(_LETTER_ORDER):
+        own, theirs = totals[_LETTER_ORDER + n], totals[2 * _LETTER_ORDER + n]
+        if own > 0 and theirs > 0:
+            precision, recall = precision + totals[n] / own, recall + totals[n] / theirs
+            orders += 1
+    if precision == 0:
+        return 0.0
+    return (1 + _BETA**2) * precision * recall / (_BETA**2 * precision + recall) / orders
+
+
+@kernel
+def _each_chrf(statistics: Array) -> Array:
+    scores = np.empty(len(statistics))
+    for row in range(len(scores)):
+        scores[row] = _chrf(statistics[row])
+    return scores

@@ -1,0 +1,82 @@
+"""The candidate translations that tuning has seen, and how good some weights' choices are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged, group_positions
+from smt_decoder.hashing import index_keys
+from smt_decoder.jit import inline, kernel
+from smt_decoder.strings import from_utf8_bytes, hash_texts
+from smt_decoder.tuning.objectives import quality
+
+
+class Pool(NamedTuple):
+    """The candidates of sentence `s` start at `offsets[s]`."""
+
+    features: Array  # [feature, candidate] float32
+    statistics: Array  # [candidate, statistic]
+    offsets: Array
+    metric: int
+
+
+def normalized(weights: Array) -> Array:
+    """Only the direction of the weights matters; like Moses, make their sizes sum to one."""
+    return weights / (np.abs(weights).sum() or 1)
+
+
+def merge_pools(old: Pool | None, new: Pool) -> Pool:
+    """Join two pools, sentence by sentence, dropping candidates that repeat earlier ones."""
+    pools = [new] if old is None else [old, new]
+    sentence_count = len(new.offsets) - 1
+    sentences = np.concatenate(
+        [np.repeat(np.arange(sentence_count, dtype=np.int32), np.diff(p.offsets)) for p in pools]
+    )
+    features = np.concatenate([pool.features for pool in pools], axis=1)
+    statistics = np.concatenate([pool.statistics for pool in pools])
+    rows = np.ascontiguousarray(np.column_stack([sentences, features.T.view(np.int32), statistics]))
+    as_bytes = Ragged(rows.ravel().view(np.uint8), np.arange(len(rows) + 1) * rows[0].nbytes)
+    _, numbers = index_keys(hash_texts(from_utf8_bytes(as_bytes)))
+    kept = np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
+    by_sentence = group_positions(sentences[kept], sentence_count)
+    kept = kept[by_sentence.values]
+    return Pool(features.take(kept, axis=1), statistics[kept], by_sentence.offsets, new.metric)
+
+
+@inline
+def add_weighted(sums: Array, features: Array, first: int, weights: Array) -> None:
+    """For the candidates from `first` on. Unlike BLAS, it adds in one order on every machine."""
+    for feature in range(len(weights)):
+        weight = weights[feature]
+        if weight != 0:
+            values = features[feature, first : first + len(sums)]
+            for index in range(len(sums)):
+                sums[index] += weight * values[index]
+
+
+@kernel
+def project(features: Array, weights: Array) -> Array:
+    """Each candidate's weighted sum."""
+    result = np.zeros(features.shape[1])
+    for block in range(0, len(result), 2048):
+        add_weighted(result[block : block + 2048], features, block, weights)
+    return result
+
+
+@kernel
+def pool_quality(pool: Pool, scores: Array) -> float:
+    """Of each sentence's best-scoring candidate."""
+    totals = np.zeros(pool.statistics.shape[1], np.int64)
+    for sentence in range(len(pool.offsets) - 1):
+        best = pool.offsets[sentence]
+        for candidate in range(best, pool.offsets[sentence + 1]):
+            if scores[candidate] > scores[best]:
+                best = candidate
+        add_statistics(totals, pool.statistics[best], 1)
+    return quality(pool.metric, totals)
+
+
+@inline
+def add_statistics(totals: Array, statistics: Array, sign: int) -> None:
+    for index in range(len(totals)):
+        totals[index] += sign * statistics[index]

@@ -1,0 +1,1 @@
+"""Word classes, learned from the text alone."""

@@ -1,0 +1,123 @@
+"""Exchange clustering (Martin, Liermann and Ney 1998).
+
+Each word in turn moves to the class that gives a class bigram model the highest likelihood. That
+is the sum of n log n over the class bigrams' counts, less twice that over the classes' counts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged, group_positions
+from smt_decoder.jit import inline, kernel, routine
+
+_MOST_PASSES = 20
+# A pass that moves fewer than this share of the tokens is the last.
+_SETTLED = 0.001
+
+
+class _Side(NamedTuple):
+    """What follows the words, or what precedes them."""
+
+    neighbours: Ragged
+    counts: Array  # of each word with each of its neighbours
+    bigrams: Array  # [neighbour's class, own class]
+    # For the word that is moving: its count with each class, and those where that is not 0.
+    by_class: Array
+    listed: Array
+
+
+def cluster(bigrams: Array, counts: Array, words: int, size: int) -> Array:
+    """Give each word a class below `size`. Word 0 is the sentence boundary, alone in class `size`.
+
+    A word that no bigram has joins the class with the most words that occur once.
+    """
+    frequencies = np.bincount(bigrams[:, 0], counts, words).astype(np.int64)
+    order = 1 + np.argsort(-frequencies[1:], kind="stable")[: np.count_nonzero(frequencies[1:])]
+    classes = np.full(words, size)
+    classes[order] = np.arange(len(order)) % size
+    after, before = (
+        _side(own, other, counts, classes, size) for own, other in (bigrams.T, bigrams.T[::-1])
+    )
+    totals, numbers = after.bigrams.sum(axis=0), np.arange(1, counts.sum() + 1)
+    entropies = np.append(0, numbers * np.log(numbers))
+    for _ in range(_MOST_PASSES):
+        if _exchange(order, classes, after, before, totals, entropies) < _SETTLED * len(numbers):
+            break
+    rare = np.bincount(classes[order][frequencies[order] == 1], minlength=1).argmax()
+    classes[1:][frequencies[1:] == 0] = rare
+    return classes.astype(np.int32)
+
+
+def _side(own: Array, other: Array, counts: Array, classes: Array, size: int) -> _Side:
+    rows, width = group_positions(own, len(classes)), size + 1
+    matrix = np.bincount(classes[other] * width + classes[own], counts, width**2).astype(np.int64)
+    neighbours, scratch = rows.with_values(other[rows.values]), np.zeros((2, width), np.int64)
+    return _Side(neighbours, counts[rows.values], matrix.reshape(width, width), *scratch)
+
+
+@kernel
+def _exchange(
+    order: Array, classes: Array, after: _Side, before: _Side, totals: Array, entropies: Array
+) -> int:
+    """One pass. `entropies[n]` is n log n. Returns how many tokens moved."""
+    gains, moved = np.empty(len(totals) - 1), 0
+    for word in order:
+        following, repeats, frequency = _list_neighbours(after, word, classes)
+        preceding, old = _list_neighbours(before, word, classes)[0], classes[word]
+        _move(after, before, following, preceding, old, repeats, -1)
+        totals[old] -= frequency
+        for k in range(len(gains)):
+            # The loops below add each side's share of the diagonal cell as if it were alone.
+            inner, out, into = after.bigrams[k, k], after.by_class[k], before.by_class[k]
+            gains[k] = entropies[inner + out + into + repeats] + entropies[inner]
+            gains[k] -= entropies[inner + out] + entropies[inner + into]
+            gains[k] -= 2 * (entropies[totals[k] + frequency] - entropies[totals[k]])
+        _add_gains(gains, after, following, entropies)
+        _add_gains(gains, before, preceding, entropies)
+        new = old
+        for k in range(len(gains)):
+            if gains[k] > gains[new] + 1e-6:
+                new = k
+        _move(after, before, following, preceding, new, repeats, 1)
+        totals[new] += frequency
+        classes[word], moved = new, moved + frequency * (new != old)
+    return moved
+
+
+@routine
+def _list_neighbours(side: _Side, word: int, classes: Array) -> tuple[int, int, int]:
+    """Return the number of their classes, how often the word meets itself, and its count."""
+    side.by_class[:] = 0
+    distinct = repeats = frequency = 0
+    for index in range(side.neighbours.offsets[word], side.neighbours.offsets[word + 1]):
+        other, count = side.neighbours.values[index], side.counts[index]
+        frequency += count
+        if other == word:
+            repeats = count
+        else:
+            if side.by_class[classes[other]] == 0:
+                side.listed[distinct] = classes[other]
+                distinct += 1
+            side.by_class[classes[other]] += count
+    return distinct, repeats, frequency
+
+
+@inline
+def _move(
+    after: _Side, before: _Side, following: int, preceding: int, own: int, repeats: int, sign: int
+) -> None:
+    """Add the moving word's bigrams to a class, or take them away."""
+    for side, mirror, distinct in ((after, before, following), (before, after, preceding)):
+        side.bigrams[own, own] += sign * repeats
+        for other in side.listed[:distinct]:
+            side.bigrams[other, own] += sign * side.by_class[other]
+            mirror.bigrams[own, other] += sign * side.by_class[other]
+
+
+@routine
+def _add_gains(gains: Array, side: _Side, distinct: int, entropies: Array) -> None:
+    for other in side.listed[:distinct]:
+        row, count = side.bigrams[other], side.by_class[other]
+        for k in range(len(gains)):
+            gains[k] += entropies[np.uint64(row[k] + count)] - entropies[np.uint64(row[k])]

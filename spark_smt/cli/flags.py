@@ -1,0 +1,118 @@
+"""The flags for `TrainingSettings` and `SparkSettings`."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable
+from dataclasses import fields
+
+from spark_smt.settings import (
+    DEFAULT_MAX_TRANSLATIONS,
+    DEFAULT_MIN_COUNT,
+    PRUNED_FROM_PAIRS,
+    SMOOTHINGS,
+    SYMMETRIZATIONS,
+    SparkSettings,
+    TrainingSettings,
+)
+
+_SETTINGS_HELP = {
+    "max_length": "leave out pairs with more tokens on a side",
+    "max_ratio": "leave out pairs with one side over this many times as long as the other",
+    "stem_length": "align words by so many first letters; 0: whole words",
+    "model1_iterations": "of IBM Model 1",
+    "hmm_iterations": "of the HMM",
+    "symmetrize": ", ".join(SYMMETRIZATIONS),
+    "posterior_threshold": "for --symmetrize posterior",
+    "max_phrase_length": "words on each side of a phrase pair",
+    "lm_order": "the longest n-gram of the language model",
+    "smoothing": f"of phrase probabilities: {', '.join(SMOOTHINGS)}",
+    "count_features": "scores that mark rare phrase pairs: inverse, bins or none",
+    "reordering": "wbe- or hier-, then monotonicity, msd, mslr or leftright; or none",
+    "word_classes": "add a language model of so many classes of target words; 0: none",
+    "class_lm_order": "the longest n-gram of that model",
+}
+
+
+def add_settings(
+    parser: ArgumentParser, names: Iterable[str] = _SETTINGS_HELP, **defaults: object
+) -> None:
+    """A flag that is left out is None, so that a recipe may decide it."""
+    group = parser.add_argument_group("settings")
+    for name in names:
+        default = defaults.get(name, getattr(TrainingSettings, name))
+        if is_list := isinstance(default, tuple):
+            default = " ".join(default) or "none"
+        group.add_argument(
+            "--" + name.replace("_", "-"),
+            type=type(default),
+            nargs="+" if is_list else None,
+            metavar={int: "N", float: "X", str: "NAME"}[type(default)],
+            help=f"{_SETTINGS_HELP[name]} (default: {default})",
+        )
+
+
+def add_pruning(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        f"pruning (by default none under {PRUNED_FROM_PAIRS:,} pairs)"
+    )
+    group.add_argument(
+        "--min-count",
+        type=int,
+        nargs="+",
+        metavar="N",
+        help="of a phrase pair with 1, 2, ... source words; the last N holds for longer ones "
+        f"(default: {' '.join(map(str, DEFAULT_MIN_COUNT))})",
+    )
+    group.add_argument(
+        "--max-translations",
+        type=int,
+        metavar="N",
+        help=f"of each source phrase; 0: all (default: {DEFAULT_MAX_TRANSLATIONS})",
+    )
+    group.add_argument(
+        "--significance",
+        type=_number_or_name,
+        metavar="X",
+        help="a+e, a-e or a number: the -log p of Fisher's test to exceed (default: no test)",
+    )
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def training_settings(arguments: Namespace, **defaults: object) -> TrainingSettings:
+    given = {field.name: vars(arguments).get(field.name) for field in fields(TrainingSettings)}
+    changes = {name: value for name, value in given.items() if value is not None}
+    return TrainingSettings.recipe(vars(arguments).get("recipe", "default"), **defaults | changes)
+
+
+def add_spark(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("Spark")
+    group.add_argument("--master", metavar="URL", help="default: all cores of this machine")
+    group.add_argument(
+        "--work-dir", metavar="DIR", help="for temporary files (default: beside the output)"
+    )
+    group.add_argument(
+        "--conf",
+        type=_property,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a Spark property; may be repeated",
+    )
+
+
+def _property(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} has no value. Write it as spark.executor.cores=4")
+    return key, value
+
+
+def spark_settings(arguments: Namespace) -> SparkSettings:
+    return SparkSettings(
+        master=arguments.master, work_dir=arguments.work_dir, conf=dict(arguments.conf)
+    )

@@ -1,0 +1,41 @@
+"""The decoder's `translate` command, which here may also run on Spark."""
+
+from argparse import ArgumentParser, Namespace
+
+import spark_smt
+from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
+from smt_decoder.cli.translating import search_settings
+from smt_decoder.errors import InputError
+from spark_smt.cli.flags import add_spark, spark_settings
+
+_NOT_ON_SPARK = ("threads", "nbest", "nbest_output", "distinct", "alignment_output")
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    ON_THIS_MACHINE.add_arguments(parser)
+    parser.add_argument(
+        "--spark", action="store_true", help="translate --input on Spark; Spark's flags imply it"
+    )
+    add_spark(parser)
+
+
+def _translate(arguments: Namespace) -> None:
+    if not (arguments.spark or arguments.master or arguments.conf or arguments.work_dir):
+        ON_THIS_MACHINE.run(arguments)
+        return
+    given = [name for name in _NOT_ON_SPARK if vars(arguments)[name] not in (None, False)]
+    for name in given + ["output_format"] * (arguments.output_format != "text"):
+        raise InputError(f"--{name.replace('_', '-')} is not available on Spark. Leave it out")
+    if arguments.input in (None, "-"):
+        raise InputError("Spark cannot translate standard input. Name a file with --input")
+    spark_smt.translate_file(
+        arguments.model,
+        arguments.input,
+        arguments.output,
+        tokenized=arguments.tokenized,
+        search=search_settings(arguments),
+        spark=spark_settings(arguments),
+    )
+
+
+TRANSLATE = ON_THIS_MACHINE._replace(add_arguments=_arguments, run=_translate)

@@ -1,0 +1,103 @@
+"""The columns of the phrase table, from the counts of its pairs."""
+
+import numpy as np
+import pyarrow as pa
+
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.intrinsics import trailing_zeros
+from smt_decoder.jit import kernel
+from smt_decoder.model.reordering import PLAIN_REORDERING, TOWARDS_NEXT, reordering_columns
+from smt_decoder.model.schema import PHRASE_SCORES
+from smt_decoder.strings import Strings, join_words
+from spark_smt.alignment.link_text import format_links
+from spark_smt.alignment.symmetrize import LINK_SHIFT
+from spark_smt.cluster.rows import group_rows, words_of_rows
+from spark_smt.phrases.extract import COUNT, LINKS_HIGH, LINKS_LOW, inner_links
+from spark_smt.phrases.score import EVENT_COUNTS, TARGET_COUNT, TARGET_PARTNERS, ScoredPairs
+from spark_smt.phrases.smoothing import good_turing, kneser_ney
+from spark_smt.settings import LONGEST_PHRASE, TrainingSettings
+
+# Added to the count of each orientation; Moses's default.
+_REORDERING_PRIOR = 0.5
+_SMOOTHED = "smoothed_source_given_target", "smoothed_target_given_source"
+# The lowest and highest count of each bin. One for the rest would repeat the phrase penalty.
+_BINS = {"count_1": (1, 1), "count_2": (2, 2), "count_3": (3, 3), "count_4_to_6": (4, 6)}
+
+
+def score_columns(settings: TrainingSettings) -> tuple[str, ...]:
+    """Those that are features, in Moses's order."""
+    names = list(PHRASE_SCORES)
+    if settings.smoothing != "none":
+        names[::2] = _SMOOTHED
+    counted = {"inverse": ["low_count"], "bins": list(_BINS)}
+    return (*names, *(name for kind in settings.count_features for name in counted[kind]))
+
+
+def as_table(
+    pairs: ScoredPairs, settings: TrainingSettings, source_words: Strings, target_words: Strings
+) -> pa.Table:
+    rows, longest = pairs.rows, settings.max_phrase_length
+    numbers = np.ascontiguousarray(rows[:, 2 * longest :].T)
+    columns = {
+        "source": join_words(words_of_rows(rows, longest, 2 * longest), source_words),
+        "target": join_words(words_of_rows(rows, 0, longest), target_words),
+        "alignment": _format_inner_links(rows, longest),
+        "count": numbers[COUNT],
+        "source_count": pairs.source_counts,
+        "target_count": numbers[TARGET_COUNT],
+    }
+    scores = _phrase_scores(pairs, numbers, settings.smoothing)
+    columns |= {name: scores[name] for name in (*PHRASE_SCORES, *score_columns(settings))}
+    for name in (PLAIN_REORDERING, *settings.reordering):
+        columns |= _reordering_scores(numbers, name)
+    return pa.table(columns)
+
+
+def _phrase_scores(pairs: ScoredPairs, numbers: Array, smoothing: str) -> dict[str, Array]:
+    """As in Moses, a count feature is stored as e to the power of its value."""
+    counts = numbers[COUNT].astype(np.float32)
+    totals = np.stack([numbers[TARGET_COUNT], pairs.source_counts]).astype(np.float32)
+    if smoothing == "kneser-ney":
+        partners = numbers[TARGET_PARTNERS], pairs.source_partners
+        smoothed = kneser_ney(numbers[COUNT], *partners, pairs.count_counts)
+    else:
+        smoothed = good_turing(numbers[COUNT], pairs.count_counts)
+    return {
+        **dict(zip(PHRASE_SCORES[::2], counts / totals, strict=True)),
+        **dict(zip(PHRASE_SCORES[1::2], pairs.lexical, strict=True)),
+        **dict(zip(_SMOOTHED, smoothed.astype(np.float32) / totals, strict=True)),
+        "low_count": np.exp(-1 / counts),
+        **{
+            name: np.where((low <= counts) & (counts <= high), np.float32(np.e), np.float32(1))
+            for name, (low, high) in _BINS.items()
+        },
+    }
+
+
+def _reordering_scores(numbers: Array, name: str) -> dict[str, Array]:
+    columns = reordering_columns(name)
+    choices = len(columns) // len({events[0] & TOWARDS_NEXT for events in columns.values()})
+    total = numbers[COUNT].astype(np.float32) + choices * _REORDERING_PRIOR
+    seen = {name: numbers[EVENT_COUNTS:][events].sum(axis=0) for name, events in columns.items()}
+    return {name: (n.astype(np.float32) + _REORDERING_PRIOR) / total for name, n in seen.items()}
+
+
+def _format_inner_links(rows: Array, longest: int) -> Strings:
+    patterns = group_rows(rows, 2 * longest + LINKS_LOW, 2 * longest + LINKS_HIGH + 1)
+    return format_links(_list_links(rows[patterns.first_rows], longest)).take(patterns.of_row)
+
+
+@kernel
+def _list_links(rows: Array, longest: int) -> Ragged:
+    """By target position, as Moses lists them."""
+    links = np.empty(len(rows) * longest * longest, np.int32)
+    offsets, count = np.zeros(len(rows) + 1, np.int64), 0
+    for index in range(len(rows)):
+        bits = inner_links(rows[index], longest)
+        while bits != 0:
+            target, source = divmod(trailing_zeros(bits), LONGEST_PHRASE)
+            links[count] = source << LINK_SHIFT | target
+            bits &= bits - 1
+            count += 1
+        offsets[index + 1] = count
+    return Ragged(links[:count], offsets)

@@ -1,0 +1,98 @@
+"""The orientations of an extracted pair towards its neighbours, by words and by blocks.
+
+They are read from a grid of [target + 1, source + 1]. A block is a consistent pair of any size
+(Galley and Manning 2008). By words, monotone and swap are as in Moses.
+"""
+
+from typing import NamedTuple
+
+from smt_decoder.arrays import Array
+from smt_decoder.jit import inline, routine
+from smt_decoder.model.reordering import HIERARCHICAL, LEFT, MONOTONE, RIGHT, SWAP, TOWARDS_NEXT
+
+# The bits of a cell: a link, and a block's corner at its first or last target and source words.
+LINKED, _FIRST_START, _FIRST_END, _LAST_START, _LAST_END = (1 << bit for bit in range(5))
+# Each four events that exclude one another take two bits, at half the number of the first.
+_NEXT, _BLOCKS = TOWARDS_NEXT // 2, HIERARCHICAL // 2
+
+
+class AlignedPair(NamedTuple):
+    """A sentence pair. A word's reach is the lowest and the highest position linked to it."""
+
+    source: Array
+    target: Array
+    grid: Array
+    source_reach: Array
+    target_reach: Array
+
+
+@routine
+def mark_blocks(pair: AlignedPair) -> None:
+    for first in range(len(pair.target)):
+        # The source words seen so far go from `low` to `high`, and their links reach `furthest`.
+        low, high, top, furthest = 0, -1, first, -1
+        for last in range(first, len(pair.target)):
+            reach = pair.target_reach[last]
+            if reach[1] >= 0 and high < 0:
+                low, high = reach[0], reach[0] - 1
+            while reach[1] >= 0 and (reach[0] < low or reach[1] > high):
+                if reach[1] > high:
+                    high = j = high + 1
+                else:
+                    low = j = low - 1
+                top, furthest = (
+                    min(top, pair.source_reach[j, 0]),
+                    max(furthest, pair.source_reach[j, 1]),
+                )
+            if top < first:
+                break
+            if 0 <= furthest <= last:
+                _mark_side(pair, first, last, low, -1, _FIRST_START, _LAST_START)
+                _mark_side(pair, first, last, high, 1, _FIRST_END, _LAST_END)
+
+
+@inline
+def _mark_side(
+    pair: AlignedPair, first: int, last: int, j: int, step: int, at_first: int, at_last: int
+) -> None:
+    """A block may widen over unlinked source words."""
+    while True:
+        pair.grid[first + 1, j + 1] |= at_first
+        pair.grid[last + 1, j + 1] |= at_last
+        j += step
+        if not 0 <= j < len(pair.source) or pair.source_reach[j, 1] >= 0:
+            break
+
+
+@inline
+def orientations(pair: AlignedPair, start: int, end: int, first: int, last: int) -> int:
+    """Of the pair with these source and target words, ends included."""
+    above, below = pair.grid[first], pair.grid[last + 2]
+    before, after = _far_side(pair, first - 1, -1, end), _far_side(pair, last + 1, 1, end)
+    previous = _by_words(above[start], above[end + 2], RIGHT if before == LEFT else LEFT)
+    following = _by_words(below[end + 2], below[start], after)
+    behind = _by_blocks(above[start] & _LAST_END, above[end + 2] & _LAST_START, previous)
+    ahead = _by_blocks(below[end + 2] & _FIRST_START, below[start] & _FIRST_END, following)
+    return previous | following << _NEXT | behind << _BLOCKS | ahead << _BLOCKS + _NEXT
+
+
+@inline
+def _far_side(pair: AlignedPair, i: int, step: int, end: int) -> int:
+    """On which side of the pair the nearest linked target word from `i` on has its source."""
+    while 0 <= i < len(pair.target):
+        if pair.target_reach[i, 1] >= 0:
+            return RIGHT if pair.target_reach[i, 0] > end else LEFT
+        i += step
+    return LEFT if i < 0 else RIGHT
+
+
+@inline
+def _by_words(in_order: int, across: int, otherwise: int) -> int:
+    if (in_order ^ across) & LINKED == 0:
+        return otherwise
+    return MONOTONE if in_order & LINKED else SWAP
+
+
+@inline
+def _by_blocks(in_order: int, across: int, otherwise: int) -> int:
+    return MONOTONE if in_order else SWAP if across else otherwise

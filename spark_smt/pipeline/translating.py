@@ -1,0 +1,67 @@
+"""Translate a large text, or a column of a DataFrame, on the executors."""
+
+from typing import TYPE_CHECKING
+
+from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.storage import PathLike
+from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.settings import SearchSettings
+from spark_smt.corpus.sharding import cut_text
+from spark_smt.pipeline.run import Run, stage
+from spark_smt.settings import SparkSettings
+from spark_smt.translation.workers import LINES_PER_TASK, SharedModel, translate_shards
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+
+def translate_file(
+    model: PathLike,
+    inputs: Paths,
+    output: PathLike | None = None,
+    *,
+    tokenized: bool = False,
+    search: SearchSettings | None = None,
+    spark: SparkSettings | None = None,
+) -> None:
+    """Write one line for each line, in order, as `Translator.translate` gives it.
+
+    Args:
+        model: A model folder that every executor can reach.
+        inputs: Paths or globs of plain or compressed text.
+        output: The file to write. By default, standard output.
+        tokenized: Split the input on spaces and change nothing, in input or output.
+        search: Replaces the model's own search settings.
+        spark: Where the work runs.
+    """
+    shared, files = SharedModel.of(ModelFolder(model), tokenized, search), find_files(inputs)
+    require_not_an_input(output, files)
+    with (
+        stage("Translating"),
+        output_stream(output) as stream,
+        Run(output, spark, shared.path) as run,
+    ):
+        run.start_spark_while_reading(files)
+        shards = cut_text(run.work, files, "input", "source", LINES_PER_TASK).shards
+        translate_shards(run.start_spark(), run.work, shared, shards, stream)
+
+
+def translate_column(
+    model: PathLike,
+    frame: "DataFrame",
+    column: str,
+    output_column: str = "translation",
+    *,
+    tokenized: bool = False,
+    search: SearchSettings | None = None,
+) -> "DataFrame":
+    """Return `frame` with one more column. Its rows, partitions and order stay as they are.
+
+    A cell is translated line by line, and null stays null. As ever with a DataFrame, the work
+    is done by each action, one task to a partition. The other arguments are `translate_file`'s.
+    """
+    from spark_smt.translation.frames import with_translations
+
+    shared = SharedModel.of(ModelFolder(model), tokenized, search)
+    return with_translations(shared, frame, column, output_column)

@@ -1,0 +1,1 @@
+"""Translating on Spark."""

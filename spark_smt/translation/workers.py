@@ -1,0 +1,61 @@
+"""A model that each Python worker loads once, and the Spark job that translates shards with it."""
+
+from functools import lru_cache, partial
+from hashlib import sha256
+from typing import BinaryIO, NamedTuple
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.settings import SearchSettings
+from smt_decoder.strings import as_strings, as_text_file
+from smt_decoder.translator import Translator
+from spark_smt.cluster.jobs import Jobs
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.sharding import Shard
+
+# A few seconds of decoding.
+LINES_PER_TASK = 500
+
+
+class SharedModel(NamedTuple):
+    """Small enough to send with each task. Workers on a machine map the same compiled files."""
+
+    path: Location
+    version: str
+    tokenized: bool
+    search: SearchSettings | None
+
+    @classmethod
+    def of(
+        cls, model: ModelFolder, tokenized: bool, search: SearchSettings | None
+    ) -> "SharedModel":
+        return cls(model.path.resolve(), _version(model), tokenized, search)
+
+
+@lru_cache(maxsize=2)
+def load(model: SharedModel) -> Translator:
+    translator = Translator(model.path, tokenized=model.tokenized, search=model.search, threads=1)
+    if _version(ModelFolder(model.path)) != model.version:
+        raise InputError(f"{model.path} has changed since the job began. Start the job again")
+    return translator
+
+
+def _version(model: ModelFolder) -> str:
+    """Without the files' times, which may differ from one machine's copy to another's."""
+    tables = [part.sha256 for parts in model.manifest.tables.values() for part in parts]
+    content = tables, model.weights.tolist(), model.manifest.search, model.manifest.text
+    return sha256(repr(content).encode()).hexdigest()
+
+
+def translate_shards(
+    jobs: Jobs, work: Workspace, model: SharedModel, shards: list[Shard], stream: BinaryIO
+) -> None:
+    jobs.map("Translating", partial(_translate, work, model), shards)
+    for shard in shards:
+        stream.write(work.load(shard.file("translations"))[0].data)
+
+
+def _translate(work: Workspace, model: SharedModel, shard: Shard) -> None:
+    lines = load(model).translate(work.load_strings(shard.file("raw-source")).to_pylist())
+    work.save(shard.file("translations"), as_text_file(as_strings(lines)))

@@ -1,0 +1,74 @@
+import gzip
+import os
+import shutil
+
+import pytest
+from pyspark.sql import SparkSession
+
+from smt_decoder import InputError, SearchSettings, Translator
+from smt_decoder.files.reading import read_text
+from smt_decoder.model.folder import ModelFolder
+from spark_smt import translate_column, translate_file
+from spark_smt.cli import main
+from spark_smt.demo import DATA as DEMO
+from spark_smt.translation.workers import SharedModel, load
+from tests.support import small_model, write_lines
+
+LINES = [*read_text(DEMO / "dev.fr"), "", "Zorglub"]
+
+
+def test_a_file_comes_back_in_order(spark, demo_model, tmp_path, monkeypatch):
+    monkeypatch.setattr("spark_smt.pipeline.translating.LINES_PER_TASK", 7)
+    text, output = write_lines(tmp_path / "text", LINES), tmp_path / "out.gz"
+    command = ["translate", "--model", demo_model, "--input", text, "--output", output]
+    assert main([*map(str, command), "--spark", "--distortion-limit", "0"]) == 0
+    expected = Translator(demo_model, search=SearchSettings(distortion_limit=0)).translate(LINES)
+    assert gzip.decompress(output.read_bytes()).decode().splitlines() == expected
+    assert expected != Translator(demo_model).translate(LINES)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["out.gz", "text"]
+
+
+def test_a_worker_loads_a_model_once_and_again_when_it_has_changed(spark, tmp_path):
+    model, text = small_model(tmp_path), write_lines(tmp_path / "text", ["le chat noir"])
+    shared = SharedModel.of(ModelFolder(model), False, None)
+    tasks = spark.parallelize(range(12), 12).map(lambda _: (os.getpid(), id(load(shared))))
+    assert len(loaded := set(tasks.collect())) == len(dict(loaded)) < 12
+    weights = model / "weights.txt"
+    weights.write_text(weights.read_text().replace("Distortion0= 0.3", "Distortion0= 99"))
+    translate_file(model, text, tmp_path / "out")
+    assert read_text(tmp_path / "out") == ["the cat black"]
+    with pytest.raises(InputError, match="has changed since the job began"):
+        load(shared)
+
+
+def test_a_column_is_translated_in_place(spark, demo_model, tmp_path):
+    cells = [None, *LINES, "chat\nchien", None]
+    rows = spark.parallelize(list(enumerate(cells)), 3)
+    frame = SparkSession(spark).createDataFrame(rows, "n int, `a.text` string")
+    model = shutil.copytree(demo_model, tmp_path / "model")
+    result = translate_column(model, frame, "a.text", "english").collect()
+    translate = Translator(demo_model).translate
+    expected = [
+        (n, cell, None if cell is None else translate(cell)) for n, cell in enumerate(cells)
+    ]
+    assert list(map(tuple, result)) == expected
+    for column, added, message in (("n", "x", "no string column"), ("a.text", "N", "already")):
+        with pytest.raises(InputError, match=message):
+            translate_column(model, frame, column, added)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--master local", "cannot translate standard input"),
+        ("--spark --input text --threads 2", "--threads is not available"),
+        ("--spark --input text --output-format jsonl", "--output-format is not available"),
+        ("--spark --input text --output text", "would be overwritten"),
+    ],
+)
+def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys, flags, message):
+    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.chdir(tmp_path)
+    write_lines(tmp_path / "text", ["chat"])
+    assert main(["translate", "--model", str(small_model(tmp_path)), *flags.split()]) == 2
+    assert message in capsys.readouterr().err
