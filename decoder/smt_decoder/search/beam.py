@@ -88,7 +88,7 @@ def search(
     for model in range(len(lm.end_words) if options.words == 0 else 0):
         score = score_word(lm, lm.start_states[model], lm.end_words[model])[0]
         stacks.hypotheses[0].score += problem.lm_weights[model] * score
-    count = 1
+    count: Any = np.int64(1)  # a plain 1 would compile what follows twice
     for covered in range(1, options.words + 1):
         corners = _offer_corners(problem, beam, stacks, queue, covered)
         count, winners = _fill_stack(problem, beam, stacks, queue, covered, corners, count)

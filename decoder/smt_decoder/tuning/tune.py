@@ -17,6 +17,9 @@ from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial
 from smt_decoder.tuning.dev_set import DevSet, DevText, read_dev_set
 from smt_decoder.tuning.pool import Pool, merge_pools, normalized
 
+# MIRA settles in a few iterations. MERT may still jump after a long wait, so it gets them all.
+_MIRA_PATIENCE = 4
+
 
 @dataclass(frozen=True)
 class TuningResult:
@@ -60,7 +63,7 @@ def tune(
         source: The dev set's source text.
         reference: One or more files of reference translations.
         seed: The same seed gives the same weights, with any number of threads.
-        iterations: The most rounds of optimising in a run; it ends sooner if nothing changes.
+        iterations: The most rounds of optimising in a run; it ends sooner if nothing is gained.
         optimizer: "mira" or "mert". By default, the one that the model names.
         metric: "BLEU", "chrF" or "TER".
         runs: Tune so many times from the same start, and average the weights.
@@ -121,7 +124,10 @@ class Tuning:
         label = f"run {standing.run + 1}, " * (settings.runs > 1) + f"iteration {len(earlier)}"
         known = 0 if self._pool is None else self._pool.offsets[-1]
         pool = merge_pools(self._pool, self._try(weights, label)[1])
-        if pool.offsets[-1] > known and len(earlier) < settings.iterations:
+        trials = self._trials_of(standing.run)
+        waited = len(earlier) - trials.index(self._best(trials))
+        has_settled = self._optimizer == "mira" and waited >= _MIRA_PATIENCE
+        if pool.offsets[-1] > known and len(earlier) < settings.iterations and not has_settled:
             random = np.random.default_rng([settings.seed, standing.run, len(earlier)])
             tuned = self._optimize(pool, weights[:-1], random)
             if not np.allclose(normalized(tuned), normalized(weights[:-1]), rtol=0, atol=1e-5):

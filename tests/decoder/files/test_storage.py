@@ -12,7 +12,7 @@ from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import RemotePath, is_inside, locate
 from smt_decoder.files.writing import new_file, output_stream
 from smt_decoder.model.folder import ModelFolder
-from tests.support import write_system
+from tests.support import MOSES_INI, write_system
 
 
 @pytest.fixture(params=["s3", "hdfs"])
@@ -75,7 +75,8 @@ def test_a_missing_bucket_is_refused_before_any_work(bucket):
 
 def test_a_remote_model_is_replaced_whole_or_not_at_all(root, tmp_path, monkeypatch):
     model, move = f"{root}/model", RemotePath.replace
-    import_moses(write_system(tmp_path / "old"), model)
+    two_models = MOSES_INI.replace("Distortion\n", "Distortion\nKENLM name=LM1 path=lm.arpa\n")
+    import_moses(write_system(tmp_path / "old", moses_ini=two_models + "LM1= 0"), model)
     new = write_system(tmp_path / "new", phrases="chat ||| black ||| 1 1 1 1\n")
 
     def fail_after_the_tables(self, target):

@@ -65,6 +65,11 @@ def test_another_metric_is_improved_and_decides(copy, metric, best):
     assert result.bleu == dev_bleu(model)
 
 
+def test_mira_stops_once_it_has_settled(copy, monkeypatch):
+    monkeypatch.setattr(mira, "optimize", lambda _, w, random, __: -random.random(len(w)))
+    assert len(tune(copy(), *DEV).history) == 5
+
+
 def test_runs_are_averaged(copy, monkeypatch):
     answers, optimize = [], mira.optimize
     monkeypatch.setattr(mira, "optimize", lambda *a: answers.append(optimize(*a)) or answers[-1])
