@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.errors import InputError
-from smt_decoder.files.reading import read_text
+from smt_decoder.files.reading import find_files, read_text
 from smt_decoder.files.storage import PathLike, is_inside, locate
-from smt_decoder.files.writing import replace_folder, scratch_folder
+from smt_decoder.files.writing import replace_folder, require_not_an_input, scratch_folder
 from smt_decoder.model.features import CLASSES, WORDS
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.reordering import reordering_columns
@@ -43,6 +43,7 @@ def export_moses(model: PathLike, output: PathLike, *, text: PathLike | None = N
     """
     folder, lines = ModelFolder(model), None if text is None else read_text(text)
     place = _checked_place(output, folder)
+    require_not_an_input(place / "input", [] if text is None else find_files(text))
     spelling = MosesSpelling(folder)
     source = None if lines is None else TextCodec(folder, False).encode_source(lines).truecased
     lists_copies = source is not None and CLASSES in folder.features.language_models

@@ -63,6 +63,8 @@ def test_words_that_moses_reserves_are_escaped(spark, tmp_path):
     prepared = read_text(tmp_path / "system" / "input")
     assert not set("|<[") & set("".join(prepared))
     assert "&apos;" in prepared
+    with pytest.raises(InputError, match="would be overwritten"):
+        export_moses(model, tmp_path / "system", text=tmp_path / "system" / "input")
     import_moses(tmp_path / "system" / "moses.ini", tmp_path / "back")
     assert scores(tmp_path / "back", prepared) == pytest.approx(scores(model, words))
     train(*[write_lines(text, ["|", "&#124;"])] * 2, model, tokenized=True)
