@@ -44,13 +44,6 @@ def _matches(pattern: Location) -> Sequence[Location]:
     return list(map(locate, sorted(glob.glob(str(pattern)))))  # noqa: PTH207
 
 
-def find_file(pattern: PathLike) -> Location:
-    first, *others = find_files(pattern)
-    if others:
-        raise InputError(f"{pattern} matches {1 + len(others)} files. Name just one")
-    return first
-
-
 def read_lines(paths: Iterable[Location]) -> Iterator[str]:
     """The lines of several files, one after the other, without their line ends."""
     return chain.from_iterable(block for path in paths for block in read_blocks(path))
