@@ -8,7 +8,7 @@ import pytest
 
 from smt_decoder import InputError
 from smt_decoder.files import reading
-from smt_decoder.files.reading import find_file, read_parallel, read_text, stream_blocks
+from smt_decoder.files.reading import read_parallel, read_text, stream_blocks
 from tests.support import write_lines
 
 LINES = ["L'été est là.", "", "Très bien"]
@@ -51,8 +51,6 @@ def test_files_and_globs_are_read_in_order(tmp_path):
     for name in ("b2", "b1", "a[1]"):
         (tmp_path / name).write_text(name)
     assert read_text([tmp_path / "b*", tmp_path / "a[1]"]) == ["b1", "b2", "a[1]"]
-    with pytest.raises(InputError, match="matches 2 files"):
-        find_file(tmp_path / "b*")
 
 
 @pytest.mark.parametrize(
