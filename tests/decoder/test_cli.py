@@ -2,6 +2,7 @@ import json
 import os
 import pty
 import select
+import signal
 import subprocess
 import sys
 
@@ -65,6 +66,18 @@ def test_segments_links_and_json_say_where_words_came_from(tmp_path, capsys):
     assert len({entry["tokens"] for entry in first["nbest"]}) == 3
     assert first["nbest"][0]["features"] == first["features"]
     assert (empty["text"], empty["alignment"], len(empty["nbest"])) == ("", [], 1)
+
+
+def test_an_error_that_an_interrupt_causes_is_still_an_interrupt(monkeypatch, capsys):
+    def fail_while_unwinding(*_, **__):
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        finally:
+            raise RuntimeError("the connection is closed")
+
+    monkeypatch.setattr("smt_decoder.export_moses", fail_while_unwinding)
+    assert run("export", "--model", "model", "--output", "out") == 130
+    assert capsys.readouterr().err == "smt-decode: interrupted\n"
 
 
 def test_scores_are_sacrebleus(tmp_path, capsys):
