@@ -30,6 +30,8 @@ from spark_smt.cluster.configuration import (
 )
 from spark_smt.cluster.java import java_home
 
+# A filter on the root logger does not see what the others pass up.
+_PY4J_LOGGERS = (None, "py4j.java_gateway", "py4j.clientserver")
 _JAVA_OPTIONS = "spark.driver.extraJavaOptions"
 # spark-submit has applied these before any Python runs.
 _READ_AT_LAUNCH = re.compile(r"spark\.(driver\.(memory|extra\w+)|submit\.deployMode)")
@@ -73,7 +75,8 @@ def _own_spark(settings: dict[str, str], log_file: Path) -> Iterator[SparkContex
         archive = ClassArchive(java)
         options = f"{archive.java_option} {settings.get(_JAVA_OPTIONS, '')}"
         conf = SparkConf(loadDefaults=False).setAll([*settings.items(), (_JAVA_OPTIONS, options)])
-        logging.getLogger().addFilter(_is_not_from_py4j)
+        for name in _PY4J_LOGGERS:
+            logging.getLogger(name).addFilter(_is_not_from_py4j)
         try:
             try:
                 with _environment(_variables(master, java)):
@@ -91,11 +94,12 @@ def _own_spark(settings: dict[str, str], log_file: Path) -> Iterator[SparkContex
         finally:
             if gateway is not None:
                 archive.finish(_end_jvm(gateway))
-            logging.getLogger().removeFilter(_is_not_from_py4j)
+            for name in _PY4J_LOGGERS:
+                logging.getLogger(name).removeFilter(_is_not_from_py4j)
 
 
 def _is_not_from_py4j(record: logging.LogRecord) -> bool:
-    """py4j logs a traceback to the root logger for Ctrl-C, and for errors that it also raises."""
+    """py4j logs a traceback for Ctrl-C, and for errors that it also raises."""
     return Path(record.pathname).parent.name != "py4j"
 
 
