@@ -10,6 +10,7 @@ from smt_decoder.lazy import lazy_attributes
 from spark_smt.settings import SparkSettings, TrainingSettings
 
 if TYPE_CHECKING:
+    from spark_smt.job.running import rollback, run_job
     from spark_smt.pipeline.aligning import align
     from spark_smt.pipeline.filtering import filter_model
     from spark_smt.pipeline.language_model import estimate_lm
@@ -23,6 +24,8 @@ __all__ = [
     "align",
     "estimate_lm",
     "filter_model",
+    "rollback",
+    "run_job",
     "train",
     "translate_column",
     "translate_file",
@@ -31,6 +34,7 @@ __all__ = [
 __getattr__ = lazy_attributes(
     __name__,
     {
+        "job.running": ["rollback", "run_job"],
         "pipeline.aligning": ["align"],
         "pipeline.filtering": ["filter_model"],
         "pipeline.language_model": ["estimate_lm"],

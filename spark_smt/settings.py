@@ -160,10 +160,15 @@ def _names(given: Sequence[str]) -> list[str]:
     return [] if names == ["none"] else names
 
 
-TABLE_SETTINGS = (
-    *("max_phrase_length", "lm_order", "min_count", "max_translations", "significance"),
-    *("smoothing", "count_features", "reordering", "word_classes", "class_lm_order", "optimizer"),
+def only(settings: TrainingSettings, *names: str) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in names}
+
+
+PHRASE_SETTINGS = (
+    *("max_phrase_length", "min_count", "max_translations", "significance"),
+    *("smoothing", "count_features", "reordering"),
 )
+TABLE_SETTINGS = (*PHRASE_SETTINGS, "lm_order", "word_classes", "class_lm_order", "optimizer")
 ALIGNER_SETTINGS = (
     "stem_length",
     "model1_iterations",

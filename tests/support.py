@@ -1,16 +1,22 @@
 """Helpers that several test files use."""
 
 import math
+import re
+import shutil
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from smt_decoder import import_moses
 from smt_decoder.arrays import Ragged, offsets_of
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
+from spark_smt.demo import DATA as DEMO
 
 ROOT = Path(__file__).parents[1]
 
@@ -152,3 +158,43 @@ def parse_nbest(path):
 def run_python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=600, **options)
+
+
+def stages_in(log):
+    return re.findall(r"Stage (\S+) took", log)
+
+
+def still_running(processes, seconds=2):
+    """A process that has ended may stay listed until something collects it."""
+
+    def is_running(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    deadline = time.monotonic() + seconds
+    while (left := list(filter(is_running, processes))) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return left
+
+
+def demo_job(folder):
+    """The example job, with a copy of its data beside it."""
+    shutil.copytree(DEMO, folder / "data")
+    text = (ROOT / "jobs" / "demo.toml").read_text().replace("../spark_smt/demo/", "")
+    (job := folder / "job.toml").write_text(text.replace("../output/demo", "out"))
+    return job
+
+
+def edit(file, old, new):
+    assert old in (text := file.read_text())
+    file.write_text(text.replace(old, new, 1))
+
+
+def flip_a_byte(file):
+    content = bytearray(file.read_bytes())
+    content[len(content) // 4] ^= 1
+    file.write_bytes(content)
+
+
+def truncate(file):
+    file.write_bytes(file.read_bytes()[:-20])

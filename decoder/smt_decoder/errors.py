@@ -1,6 +1,9 @@
 """Errors that a user can act on."""
 
+import errno
 from collections.abc import Collection
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):
@@ -9,6 +12,10 @@ class InputError(ValueError):
 
 class SetupError(RuntimeError):
     """The machine could not do the work. The message is one line and says where to look."""
+
+
+class BusyError(SetupError):
+    """Another run holds the output. The message says which."""
 
 
 def require_range(name: str, value: float, lowest: float, highest: float | None = None) -> None:

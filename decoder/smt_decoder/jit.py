@@ -34,6 +34,7 @@ def kernel(function: Function) -> Function:
         dispatcher = numba.njit(cache=True, **_COMMON)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    _share_between_installs(dispatcher._cache, folder / "code")
     _compile_one_at_a_time(dispatcher, folder / f"{function.__name__}.lock")
     _load_without_the_compiler(dispatcher._cache)
     return dispatcher
@@ -73,6 +74,13 @@ def source_digest(module: str) -> str:
     source = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
     imported = [source_digest(name) for name in _OWN_IMPORT.findall(source)]
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:16]
+
+
+def _share_between_installs(saved: Any, folder: Path) -> None:
+    """numba's own folder is named by the source's path, and Spark unpacks to a new one each run."""
+    if hasattr(files := getattr(saved, "_cache_file", None), "_index_name"):
+        folder.mkdir(exist_ok=True)
+        files._cache_path, files._index_path = str(folder), str(folder / files._index_name)  # type: ignore[union-attr]
 
 
 def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:

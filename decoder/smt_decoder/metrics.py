@@ -1,5 +1,7 @@
 """BLEU, chrF and TER, as sacrebleu computes them."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +10,8 @@ from sacrebleu import BLEU, CHRF, TER
 from smt_decoder.errors import InputError
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.settings import METRICS
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
 @dataclass(frozen=True)
@@ -39,17 +43,34 @@ def score(
         require_same_length(
             ("the hypothesis", len(hypotheses)), (f"reference {number}", len(lines))
         )
-    known = {"BLEU": BLEU(lowercase=lowercase), "chrF": CHRF(lowercase=lowercase), "TER": TER()}
-    if unknown := set(metrics) - set(known):
-        raise InputError(f"{min(unknown)!r} is not a metric. Use {', '.join(known)}")
+    if unknown := set(metrics) - set(METRICS):
+        raise InputError(f"{min(unknown)!r} is not a metric. Use {', '.join(METRICS)}")
     return {
-        name: Score(metric.corpus_score(hypotheses, references).score, str(metric.get_signature()))
-        for name, metric in known.items()
+        name: _corpus_score(name, hypotheses, references, lowercase, is_quiet=False)
+        for name in METRICS
         if name in metrics
     }
 
 
 def lowercase_score(metric: str, hypotheses: list[str], references: list[list[str]]) -> float:
-    """What tuning is judged by. `force` silences a warning about tokenised text."""
-    known = {"BLEU": BLEU(lowercase=True, force=True), "chrF": CHRF(lowercase=True), "TER": TER()}
-    return known[metric].corpus_score(hypotheses, references).score
+    """What tuning is judged by."""
+    return _corpus_score(metric, hypotheses, references, lowercase=True, is_quiet=True).score
+
+
+def _corpus_score(
+    name: str,
+    hypotheses: Sequence[str],
+    references: Sequence[Sequence[str]],
+    lowercase: bool,
+    is_quiet: bool,
+) -> Score:
+    """`is_quiet` silences a warning about tokenised text."""
+    bleu = BLEU(lowercase=lowercase, force=is_quiet)
+    metric = {"BLEU": bleu, "chrF": CHRF(lowercase=lowercase), "TER": TER()}[name]
+    result = metric.corpus_score(_cleaned(hypotheses), list(map(_cleaned, references)))
+    return Score(result.score, str(metric.get_signature()))
+
+
+def _cleaned(lines: Sequence[str]) -> list[str]:
+    """sacrebleu would tell a composed accent from a combining one, and take NUL for a letter."""
+    return [line and unicodedata.normalize("NFC", _CONTROL.sub(" ", line)) for line in lines]

@@ -15,6 +15,7 @@ from spark_smt.corpus.sharding import CutText, Shard
 
 def read_given_links(jobs: Jobs, corpus: Corpus, text: CutText) -> None:
     jobs.map("Reading links", partial(_parse_shard, corpus, text), corpus.pair_shards)
+    corpus.work.remove("raw-")
 
 
 def write_links(jobs: Jobs, corpus: Corpus, stream: BinaryIO) -> None:
@@ -35,7 +36,7 @@ def _parse_shard(corpus: Corpus, text: CutText, shard: Shard) -> None:
 
 
 def _format_shard(corpus: Corpus, shard: Shard) -> None:
-    links, lengths = corpus.work.load_ragged(shard.file("links")), np.zeros(shard.lines, np.int64)
+    links, lengths = corpus.links.load_ragged(shard.file("links")), np.zeros(shard.lines, np.int64)
     lengths[corpus.kept_lines(shard)] = links.lengths
     lines = format_links(Ragged(links.values, offsets_of(lengths)))
     corpus.work.save(shard.file("link-text"), as_text_file(lines))

@@ -1,9 +1,18 @@
 """The commands that run on Spark."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 import spark_smt
-from smt_decoder.cli.flags import add_files, add_languages, add_model, add_tokenized, add_tuning
+from smt_decoder.cli.flags import (
+    add_corpus,
+    add_encoding,
+    add_files,
+    add_languages,
+    add_model,
+    add_tokenized,
+    add_tuning,
+)
 from smt_decoder.cli.runner import Command
 from spark_smt.cli.flags import (
     add_pruning,
@@ -16,10 +25,17 @@ from spark_smt.settings import ALIGN_DEFAULTS, ALIGNER_SETTINGS, RECIPES, Traini
 
 
 def _add_corpus(parser: ArgumentParser, language_note: str) -> None:
-    add_files(parser, "--source", "paths or globs of plain or compressed text")
-    add_files(parser, "--target", "the translations, line for line")
+    add_files(parser, "--source", "paths or globs of plain or compressed text", False)
+    add_files(parser, "--target", "the translations, line for line", False)
+    add_corpus(parser)
     add_languages(parser, language_note)
     add_tokenized(parser)
+
+
+def _corpus(arguments: Namespace) -> dict[str, Any]:
+    """The arguments for the flags of `_add_corpus`."""
+    names = "source target corpus columns encoding source_lang target_lang tokenized"
+    return {name: vars(arguments)[name] for name in names.split()}
 
 
 def _demo_arguments(parser: ArgumentParser) -> None:
@@ -37,6 +53,7 @@ def _train_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the folder to write")
     parser.add_argument("--dev-source", metavar="F", help="tune on this text after training")
     add_files(parser, "--dev-reference", "its translations, a file for each reference", False)
+    add_files(parser, "--dev-corpus", "or both in one, as for --corpus", False)
     add_tuning(parser, TrainingSettings.optimizer)
     add_files(parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", False)
     add_files(parser, "--lm-text", "more target text for the language model", False)
@@ -57,14 +74,11 @@ def _train(arguments: Namespace) -> None:
     # Given links replace a recipe's, which is no mistake of the user's.
     defaults = {"symmetrize": TrainingSettings.symmetrize} if arguments.alignments else {}
     spark_smt.train(
-        arguments.source,
-        arguments.target,
-        arguments.model,
-        source_lang=arguments.source_lang,
-        target_lang=arguments.target_lang,
-        tokenized=arguments.tokenized,
+        **_corpus(arguments),
+        model=arguments.model,
         dev_source=arguments.dev_source,
         dev_reference=arguments.dev_reference,
+        dev_corpus=arguments.dev_corpus,
         seed=arguments.seed,
         metric=arguments.metric,
         runs=arguments.runs,
@@ -87,12 +101,8 @@ def _align_arguments(parser: ArgumentParser) -> None:
 def _align(arguments: Namespace) -> None:
     defaults = ALIGN_DEFAULTS if arguments.symmetrize in (None, "posterior") else {}
     spark_smt.align(
-        arguments.source,
-        arguments.target,
-        arguments.output,
-        source_lang=arguments.source_lang,
-        target_lang=arguments.target_lang,
-        tokenized=arguments.tokenized,
+        **_corpus(arguments),
+        output=arguments.output,
         settings=training_settings(arguments, **defaults),
         spark=spark_settings(arguments),
     )
@@ -109,6 +119,7 @@ def _lm_arguments(parser: ArgumentParser) -> None:
         help="the longest n-gram (default: %(default)s)",
     )
     parser.add_argument("--lang", metavar="CODE", help="such as en; for tokenising raw text")
+    add_encoding(parser)
     add_tokenized(parser)
     add_spark(parser)
 
@@ -120,6 +131,7 @@ def _lm(arguments: Namespace) -> None:
         order=arguments.order,
         lang=arguments.lang,
         tokenized=arguments.tokenized,
+        encoding=arguments.encoding,
         spark=spark_settings(arguments),
     )
 
@@ -128,6 +140,7 @@ def _filter_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the full model")
     add_files(parser, "--input", "the text that will be translated or tuned on")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_encoding(parser)
     add_tokenized(parser)
     add_spark(parser)
 
@@ -138,6 +151,7 @@ def _filter(arguments: Namespace) -> None:
         arguments.input,
         arguments.output,
         tokenized=arguments.tokenized,
+        encoding=arguments.encoding,
         spark=spark_settings(arguments),
     )
 

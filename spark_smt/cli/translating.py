@@ -34,6 +34,7 @@ def _translate(arguments: Namespace) -> None:
         arguments.output,
         tokenized=arguments.tokenized,
         search=search_settings(arguments),
+        encoding=arguments.encoding,
         spark=spark_settings(arguments),
     )
 

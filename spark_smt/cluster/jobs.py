@@ -84,7 +84,9 @@ class Jobs:
         except Py4JError as error:
             causes = re.findall(r"^[\w.]+(?:Error|Exception): .*", str(error), re.MULTILINE)
             cause = causes[0] if causes else str(error).splitlines()[-1]
-            raise SetupError(f"{label} failed on Spark ({cause[:300]}). See Spark's log") from error
+            if "No space left" in cause and "Errno" not in cause:
+                cause += f", in {self._context.getConf().get('spark.local.dir', 'spark.local.dir')}"
+            raise SetupError(f"{label} failed on Spark ({cause[:900]}). See Spark's log") from error
 
     @contextmanager
     def _watched(self, label: str, tasks: int) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""Temporary files that the driver and the tasks share. Each appears whole or not at all."""
+"""Work files that the driver and the tasks share. Each appears whole or not at all."""
 
 import io
 import os
@@ -71,7 +71,10 @@ class Workspace:
 
 def _write(stream: BinaryIO, arrays: tuple[Array, ...]) -> None:
     for array in arrays:
-        npy.write_array(stream, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
+        # numpy's own writer would not say that the disk is full.
+        array = np.ascontiguousarray(array)
+        npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(array))
+        stream.write(array.reshape(-1).view(np.uint8).data)
         stream.write(bytes(-stream.tell() % npy.ARRAY_ALIGN))
 
 

@@ -5,9 +5,9 @@ import numpy as np
 from smt_decoder.arrays import Array
 from spark_smt.settings import TrainingSettings
 
-# A pair counts under the first reason that applies.
-OUTCOMES = ("kept", "empty", "too_long", "length_ratio")
-KEPT = 0
+# A pair counts as undecodable if it is, else under the first reason that applies.
+OUTCOMES = ("kept", "empty", "too_long", "length_ratio", "undecodable")
+KEPT, BAD_BYTES = 0, 4
 
 
 def classify_pairs(source_lengths: Array, target_lengths: Array, limits: TrainingSettings) -> Array:

@@ -6,19 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array, Ragged
 from smt_decoder.errors import InputError
+from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.hashing import KeyIndex, index_keys
 from smt_decoder.progress import log
 from smt_decoder.settings import TextSettings
-from smt_decoder.strings import Sentences, Strings, from_utf8_bytes, hash_texts
+from smt_decoder.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
 from smt_decoder.text.casing import opens_sentence
 from smt_decoder.text.tokenize import split_tokenized, tokenize
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.corpus.cleaning import KEPT, OUTCOMES, classify_pairs
+from spark_smt.corpus.cleaning import BAD_BYTES, KEPT, OUTCOMES, classify_pairs
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vocabulary import FIRST_WORD, add_counts, build_vocabulary, count_words
 from spark_smt.settings import TrainingSettings
@@ -30,7 +32,9 @@ _SHARDS_PER_COUNT_BUCKET = 32
 class Corpus:
     """A handle on the prepared text, small enough to send with each task."""
 
-    work: Workspace
+    text: Workspace  # that holds it
+    links: Workspace  # that holds its word links, once there are any
+    work: Workspace  # of the stage that is running
     shards: list[Shard]
     tokens: dict[str, int]  # of each side, extra text included
     pairs: int  # that cleaning kept
@@ -41,21 +45,21 @@ class Corpus:
 
     def sentences(self, shard: Shard, side: str) -> Ragged:
         """The lines that cleaning kept, as word numbers."""
-        return self.work.load_ragged(shard.file(side))
+        return self.text.load_ragged(shard.file(side))
 
     def aligned(self, shard: Shard) -> tuple[Ragged, Ragged, Ragged]:
         """The source, the target, and the links that alignment left."""
-        links = self.work.load_ragged(shard.file("links"))
+        links = self.links.load_ragged(shard.file("links"))
         return self.sentences(shard, "source"), self.sentences(shard, "target"), links
 
     def kept_lines(self, shard: Shard) -> Array:
-        return self.work.load(shard.file("kept"))[0]
+        return self.text.load(shard.file("kept"))[0]
 
     def words(self, side: str) -> Strings:
-        return from_utf8_bytes(Ragged(*self.work.load_shared(f"words-{side}")))
+        return from_utf8_bytes(Ragged(*self.text.load_shared(f"words-{side}")))
 
     def word_counts(self, side: str) -> Array:
-        return self.work.load(f"counts-{side}")[0]
+        return self.text.load(f"counts-{side}")[0]
 
 
 class Prepared(NamedTuple):
@@ -88,7 +92,8 @@ def prepare_corpus(
     tokens = {side: int(table["count"].to_numpy().sum()) for side, table in vocabularies.items()}
     for side, table in vocabularies.items():
         log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
-    return Prepared(Corpus(work, shards, tokens, outcomes["kept"]), vocabularies, outcomes)
+    corpus = Corpus(work, work, work, shards, tokens, outcomes["kept"])
+    return Prepared(corpus, vocabularies, outcomes)
 
 
 class _Counts(NamedTuple):
@@ -99,14 +104,17 @@ class _Counts(NamedTuple):
 def _tokenize_shard(
     work: Workspace, text: TextSettings, limits: TrainingSettings, buckets: int, shard: Shard
 ) -> Blocks:
-    sides = {}
+    sides, is_damaged = {}, np.zeros(shard.lines, np.bool_)
     for side in shard.sides:
         lines, lang = work.load_strings(shard.file(f"raw-{side}")), getattr(text, f"{side}_lang")
         sides[side] = split_tokenized(lines) if text.tokenized else tokenize(lines, lang)
-    kept, outcomes = np.arange(shard.lines), np.zeros(len(OUTCOMES), np.int64)
+        if pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():
+            is_damaged |= to_numpy(pc.match_substring(lines, UNDECODABLE))
+    kept, outcomes = np.flatnonzero(~is_damaged), np.zeros(len(OUTCOMES), np.int64)
     if shard.text == "pairs":
         classes = classify_pairs(sides["source"].ids.lengths, sides["target"].ids.lengths, limits)
-        kept, outcomes = kept[classes == KEPT], np.bincount(classes, minlength=len(OUTCOMES))
+        classes[is_damaged] = BAD_BYTES
+        kept, outcomes = np.flatnonzero(classes == KEPT), np.bincount(classes, None, len(OUTCOMES))
     work.save(shard.file("kept"), kept)
     counted = {}
     for side, (ids, words) in sides.items():

@@ -1,10 +1,10 @@
 """Stream text files into shards of a fixed number of lines, which depend on the data alone."""
 
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
 from typing import NamedTuple
 
+from smt_decoder.bitext.formats import read_pairs
+from smt_decoder.bitext.parallel import Bitext, TwoSides
 from smt_decoder.files.reading import read_blocks, require_same_length
 from smt_decoder.files.storage import Location
 from smt_decoder.strings import as_strings
@@ -47,35 +47,76 @@ class CutText(NamedTuple):
         raise IndexError(index)
 
 
-def cut_pairs(work: Workspace, source: list[Location], target: list[Location]) -> CutText:
+def cut_pairs(work: Workspace, bitexts: list[Bitext], encoding: str | None) -> CutText:
     """Shard both sides of a corpus, and refuse them unless they are line-parallel."""
+    sources, targets = (_Cutter(work, "pairs", side, SHARD_LINES) for side in ("source", "target"))
+    for bitext in bitexts:
+        if isinstance(bitext, TwoSides):
+            _cut_two_sides(bitext, sources, targets, encoding)
+            continue
+        for path in bitext.corpus:
+            count = 0
+            for source, target in read_pairs(path, bitext.choice, encoding, lenient=True):
+                sources.add(source)
+                targets.add(target)
+                count += len(source)
+            sources.files.append((str(path), count))
+    targets.finish()
+    return sources.finish()
+
+
+def cut_text(
+    work: Workspace,
+    paths: list[Location],
+    text: str,
+    side: str,
+    size: int | None = None,
+    encoding: str | None = None,
+) -> CutText:
+    cutter = _Cutter(work, text, side, size or SHARD_LINES)
+    cutter.add_files(paths, encoding, lenient=text == "extra")
+    return cutter.finish()
+
+
+class _Cutter:
+    def __init__(self, work: Workspace, text: str, side: str, size: int) -> None:
+        self._work, self._text, self._side, self._size = work, text, side, size
+        self._shards: list[Shard] = []
+        self._waiting: list[str] = []
+        self.files: list[tuple[str, int]] = []
+
+    def add_files(self, paths: list[Location], encoding: str | None, lenient: bool) -> CutText:
+        """Return the names and lengths of these files alone."""
+        for path in paths:
+            count = 0
+            for block in read_blocks(path, encoding, lenient):
+                self.add(block)
+                count += len(block)
+            self.files.append((str(path), count))
+        return CutText([], self.files[len(self.files) - len(paths) :])
+
+    def add(self, lines: list[str]) -> None:
+        self._waiting += lines
+        while len(self._waiting) >= self._size:
+            self._save()
+
+    def finish(self) -> CutText:
+        if self._waiting:
+            self._save()
+        return CutText(self._shards, self.files)
+
+    def _save(self) -> None:
+        batch, self._waiting = self._waiting[: self._size], self._waiting[self._size :]
+        self._shards.append(shard := Shard(self._text, len(self._shards), len(batch)))
+        self._work.save_strings(shard.file(f"raw-{self._side}"), as_strings(batch))
+
+
+def _cut_two_sides(text: TwoSides, source: _Cutter, target: _Cutter, encoding: str | None) -> None:
     with ThreadPoolExecutor(1) as pool:  # decompressing releases the GIL
-        other = pool.submit(cut_text, work, target, "pairs", "target")
-        sources, targets = cut_text(work, source, "pairs", "source"), other.result()
-    if len(source) == len(target):
+        other = pool.submit(target.add_files, text.target, encoding, True)
+        sources, targets = source.add_files(text.source, encoding, True), other.result()
+    if len(text.source) == len(text.target):
         # Two faults could cancel out in the totals, and shift all the lines between them.
         for source_file, target_file in zip(sources.files, targets.files, strict=True):
             require_same_length(source_file, target_file)
     require_same_length(sources.total, targets.total)
-    return sources
-
-
-def cut_text(
-    work: Workspace, paths: list[Location], text: str, side: str, size: int | None = None
-) -> CutText:
-    result = CutText([], [])
-
-    def lines_of_all() -> Iterator[str]:
-        for path in paths:
-            count = 0
-            for block in read_blocks(path):
-                count += len(block)
-                yield from block
-            result.files.append((str(path), count))
-
-    lines = lines_of_all()
-    while batch := list(islice(lines, size or SHARD_LINES)):
-        shard = Shard(text, len(result.shards), len(batch))
-        work.save_strings(shard.file(f"raw-{side}"), as_strings(batch))
-        result.shards.append(shard)
-    return result

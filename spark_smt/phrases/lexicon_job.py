@@ -22,12 +22,12 @@ def write_lexicon(jobs: Jobs, corpus: Corpus, draft: Location) -> list[Part]:
     mapper = partial(_count_links, corpus, reduce.buckets)
     pairs = add_word_pairs(jobs.map_reduce("Counting links", mapper, shards, reduce))
     lexicon, table = build_lexicon(pairs, corpus.words("source"), corpus.words("target"))
-    corpus.work.save("lexicon", *lexicon)
+    corpus.work.save("word-pairs", *lexicon)
     return write_table(draft, "lexicon", table)
 
 
 def load_lexicon(corpus: Corpus) -> Lexicon:
-    return Lexicon(*corpus.work.load_shared("lexicon"))
+    return Lexicon(*corpus.work.load_shared("word-pairs"))
 
 
 def _count_links(corpus: Corpus, buckets: int, shard: Shard) -> Blocks:

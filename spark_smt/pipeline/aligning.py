@@ -1,22 +1,29 @@
 """Word alignment alone."""
 
-from smt_decoder.files.reading import Paths, find_files
+from collections.abc import Sequence
+
+from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
+from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.settings import TextSettings
-from spark_smt.alignment.em import align_corpus
 from spark_smt.alignment.link_files import write_links
-from spark_smt.corpus.prepare import prepare_corpus
-from spark_smt.corpus.sharding import cut_pairs
+from spark_smt.checkpoints.stages import Plan
+from spark_smt.checkpoints.store import Store
+from spark_smt.pipeline.corpus_stages import CorpusStages, Inputs
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import ALIGN_DEFAULTS, TABLE_SETTINGS, SparkSettings, TrainingSettings
 
 
 def align(
-    source: Paths,
-    target: Paths,
+    source: Paths | None = None,
+    target: Paths | None = None,
     output: PathLike | None = None,
     *,
+    corpus: Paths | None = None,
+    columns: Sequence[str] | None = None,
+    encoding: str | None = None,
     source_lang: str | None = None,
     target_lang: str | None = None,
     tokenized: bool = False,
@@ -32,12 +39,10 @@ def align(
     settings = settings or TrainingSettings(**ALIGN_DEFAULTS)
     settings.require_defaults(TABLE_SETTINGS, "on alignment")
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
-    sources, targets = find_files(source), find_files(target)
-    require_not_an_input(output, sources + targets)
+    require_use_of_columns(choice := Choice(source_lang, target_lang, columns), corpus)
+    inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding)
+    require_not_an_input(output, [path for paths in inputs.files.values() for path in paths])
     with stage("Aligning"), output_stream(output) as stream, Run(output, spark) as run:
-        run.start_spark_while_reading(sources)
-        pairs = cut_pairs(run.work, sources, targets)
-        jobs = run.start_spark()
-        corpus = prepare_corpus(jobs, run.work, pairs.shards, text, settings).corpus
-        align_corpus(jobs, corpus, settings)
-        write_links(jobs, corpus, stream)
+        stages = CorpusStages(Plan(Store(run.work.folder)), lambda: run, inputs, text, settings)
+        aligned = stages.corpus(run.work, aligned=True)
+        write_links(run.start_spark(), aligned, stream)

@@ -2,18 +2,22 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from smt_decoder.compiled.tables import load_tables
 from smt_decoder.errors import InputError
+from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files, read_lines
-from smt_decoder.files.storage import PathLike, is_inside, locate
+from smt_decoder.files.storage import Location, PathLike, is_inside, locate
+from smt_decoder.files.writing import new_file
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.manifest import fingerprints
-from smt_decoder.model.publishing import new_model
+from smt_decoder.model.manifest import Manifest, fingerprints
+from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.model.weights import WEIGHTS_FILE
 from smt_decoder.progress import log
 from smt_decoder.settings import thread_count
 from smt_decoder.text.codec import TextCodec
+from spark_smt.cluster.workspace import Workspace
 from spark_smt.filtering.tables import filter_large_tables, filter_word_tables
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import SparkSettings
@@ -28,6 +32,7 @@ def filter_model(
     output: PathLike,
     *,
     tokenized: bool = False,
+    encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
     """Write a model that translates the lines of `inputs` exactly as `model` does.
@@ -37,29 +42,47 @@ def filter_model(
         inputs: Paths or globs of the text that will be translated or tuned on.
         output: The folder to write. A model that is there is replaced.
         tokenized: Set it if the text will be translated with `tokenized`.
+        encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
     full, files = ModelFolder(model), find_files(inputs)
     if is_inside(locate(output), full.path):
         raise InputError(f"{output} is the full model, or inside it. Name another folder")
-    lines = list(read_lines(files))
+    lines = list(read_lines(files, encoding))
+    require_replaceable(locate(output))
     with (
         stage("Filtering"),
+        locked(output),
         new_model(output) as draft,
         Run(output, spark, draft, full.path.resolve()) as run,
     ):
-        run.start_spark_while_reading(full.files("lm"))
-        source = TextCodec(full, tokenized).encode_source(lines)
-        tables = filter_word_tables(full, source, draft)
-        manifest = replace(
-            full.manifest,
-            tables=tables | filter_large_tables(run.start_spark(), run.work, full, source, draft),
-            provenance=full.manifest.provenance | {"filtered_for": fingerprints(files)},
-        )
-        (draft / WEIGHTS_FILE).write_bytes((full.path / WEIGHTS_FILE).read_bytes())
-        manifest.write(draft)
+        manifest = write_filtered(run, run.work, full, lines, tokenized, draft, fingerprints(files))
+    if isinstance(locate(output), Path) and sum(manifest.pairs_and_ngrams) <= _COMPILED_ROWS:
+        load_tables(ModelFolder(output), thread_count(None))
+
+
+def write_filtered(
+    run: Run,
+    work: Workspace,
+    full: ModelFolder,
+    lines: list[str],
+    tokenized: bool,
+    draft: Location,
+    inputs: list[dict[str, Any]],
+) -> Manifest:
+    """`inputs` says in the manifest where the lines came from."""
+    run.start_spark_while_reading(full.files("lm"))
+    source = TextCodec(full, tokenized).encode_source(lines)
+    tables = filter_word_tables(full, source, draft)
+    manifest = replace(
+        full.manifest,
+        tables=tables | filter_large_tables(run.start_spark(), work, full, source, draft),
+        provenance=full.manifest.provenance | {"filtered_for": inputs},
+    )
+    with new_file(draft / WEIGHTS_FILE) as stream:
+        stream.write((full.path / WEIGHTS_FILE).read_bytes())
+    manifest.write(draft)
     counts = manifest.pairs_and_ngrams, full.manifest.pairs_and_ngrams, ("phrase pairs", "n-grams")
     for kept, total, unit in zip(*counts, strict=True):
         log.info("Kept %d of %d %s", kept, total, unit)
-    if isinstance(locate(output), Path) and sum(manifest.pairs_and_ngrams) <= _COMPILED_ROWS:
-        load_tables(ModelFolder(output), thread_count(None))
+    return manifest

@@ -19,6 +19,7 @@ def estimate_lm(
     order: int = TrainingSettings.lm_order,
     lang: str | None = None,
     tokenized: bool = False,
+    encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
     """Estimate an interpolated modified Kneser-Ney model.
@@ -29,6 +30,7 @@ def estimate_lm(
         order: The longest n-gram.
         lang: A code such as "en". Raw text is tokenised and truecased as `train` does it.
         tokenized: Split on spaces and change nothing.
+        encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
     settings = TrainingSettings(lm_order=order)
@@ -36,7 +38,7 @@ def estimate_lm(
     require_not_an_input(arpa, files)
     with stage("The language model"), output_stream(arpa) as stream, Run(arpa, spark) as run:
         run.start_spark_while_reading(files)
-        shards = cut_text(run.work, files, "extra", "target").shards
+        shards = cut_text(run.work, files, "extra", "target", encoding=encoding).shards
         jobs = run.start_spark()
         corpus = prepare_corpus(jobs, run.work, shards, handling, settings).corpus
         parts = write_language_model(jobs, corpus, order, run.work.folder)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -44,11 +45,17 @@ class Run(ExitStack):
     def start_spark_while_reading(self, files: list[Location]) -> None:
         """Besides saving time, this reports to YARN before it gives up on a driver."""
         if any(not file.is_file() or file.stat().st_size > _LARGE_INPUT_BYTES for file in files):
-            self._starting = self.enter_context(ThreadPoolExecutor(1)).submit(self._start)
+            self._begin()
 
     def start_spark(self) -> Jobs:
         """Call this once the input has been checked, so that a mistake costs no wait."""
-        return self._starting.result() if self._starting else self._start()
+        return self._begin().result()
+
+    def _begin(self) -> Future[Jobs]:
+        """In a thread, which no signal interrupts: a half-started JVM could not be stopped."""
+        if self._starting is None:
+            self._starting = self.enter_context(ThreadPoolExecutor(1)).submit(self._start)
+        return self._starting
 
     def _start(self) -> Jobs:
         beside = self._output.parent if isinstance(self._output, Path) else Path.cwd()
@@ -61,6 +68,21 @@ class Run(ExitStack):
             check = partial(_require_reachable, (self.work.folder, *self._shared))
             jobs.map("Waiting for executors", check, range(context.defaultParallelism))
         return jobs
+
+
+class LazyRun(ExitStack):
+    """A run that begins when a stage asks for it. After `close`, the next stage gets a new one."""
+
+    def __init__(self, output: PathLike, spark: SparkSettings, work_dir: Location) -> None:
+        super().__init__()
+        self._output, self._spark = output, replace(spark, work_dir=work_dir)
+        self._open: list[Run] = []
+
+    def __call__(self) -> Run:
+        if not self._open:
+            self.callback(self._open.clear)
+            self._open.append(self.enter_context(Run(self._output, self._spark)))
+        return self._open[0]
 
 
 def _require_reachable(folders: tuple[Location, ...], _: int) -> None:

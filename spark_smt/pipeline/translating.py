@@ -23,6 +23,7 @@ def translate_file(
     *,
     tokenized: bool = False,
     search: SearchSettings | None = None,
+    encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
     """Write one line for each line, in order, as `Translator.translate` gives it.
@@ -33,6 +34,7 @@ def translate_file(
         output: The file to write. By default, standard output.
         tokenized: Split the input on spaces and change nothing, in input or output.
         search: Replaces the model's own search settings.
+        encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
     shared, files = SharedModel.of(ModelFolder(model), tokenized, search), find_files(inputs)
@@ -43,7 +45,7 @@ def translate_file(
         Run(output, spark, shared.path) as run,
     ):
         run.start_spark_while_reading(files)
-        shards = cut_text(run.work, files, "input", "source", LINES_PER_TASK).shards
+        shards = cut_text(run.work, files, "input", "source", LINES_PER_TASK, encoding).shards
         translate_shards(run.start_spark(), run.work, shared, shards, stream)
 
 

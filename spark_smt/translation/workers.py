@@ -1,7 +1,6 @@
 """A model that each Python worker loads once, and the Spark job that translates shards with it."""
 
 from functools import lru_cache, partial
-from hashlib import sha256
 from typing import BinaryIO, NamedTuple
 
 from smt_decoder.errors import InputError
@@ -30,22 +29,15 @@ class SharedModel(NamedTuple):
     def of(
         cls, model: ModelFolder, tokenized: bool, search: SearchSettings | None
     ) -> "SharedModel":
-        return cls(model.path.resolve(), _version(model), tokenized, search)
+        return cls(model.path.resolve(), model.identity, tokenized, search)
 
 
 @lru_cache(maxsize=2)
 def load(model: SharedModel) -> Translator:
     translator = Translator(model.path, tokenized=model.tokenized, search=model.search, threads=1)
-    if _version(ModelFolder(model.path)) != model.version:
+    if ModelFolder(model.path).identity != model.version:
         raise InputError(f"{model.path} has changed since the job began. Start the job again")
     return translator
-
-
-def _version(model: ModelFolder) -> str:
-    """Without the files' times, which may differ from one machine's copy to another's."""
-    tables = [part.sha256 for parts in model.manifest.tables.values() for part in parts]
-    content = tables, model.weights.tolist(), model.manifest.search, model.manifest.text
-    return sha256(repr(content).encode()).hexdigest()
 
 
 def translate_shards(

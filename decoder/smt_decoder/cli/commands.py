@@ -6,6 +6,8 @@ from dataclasses import asdict
 
 import smt_decoder
 from smt_decoder.cli.flags import (
+    add_corpus,
+    add_encoding,
     add_files,
     add_languages,
     add_model,
@@ -13,6 +15,7 @@ from smt_decoder.cli.flags import (
     add_tokenized,
     add_tuning,
 )
+from smt_decoder.cli.inspecting import INSPECTING
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.translating import TRANSLATE
 from smt_decoder.files.reading import find_files, read_parallel
@@ -21,8 +24,9 @@ from smt_decoder.settings import METRICS, TuningSettings
 
 def _tune_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the model folder; its weights.txt is replaced")
-    parser.add_argument("--source", required=True, metavar="F", help="the dev set's source text")
-    add_files(parser, "--reference", "its translations, one file for each reference")
+    parser.add_argument("--source", metavar="F", help="the dev set's source text")
+    add_files(parser, "--reference", "its translations, one file for each reference", False)
+    add_corpus(parser)
     add_tuning(parser, "the model's own")
     parser.add_argument(
         "--iterations",
@@ -40,6 +44,9 @@ def _tune(arguments: Namespace) -> None:
         arguments.model,
         arguments.source,
         arguments.reference,
+        corpus=arguments.corpus,
+        columns=arguments.columns,
+        encoding=arguments.encoding,
         seed=arguments.seed,
         iterations=arguments.iterations,
         optimizer=arguments.optimizer,
@@ -60,11 +67,12 @@ def _score_arguments(parser: ArgumentParser) -> None:
         "--metrics", nargs="+", choices=METRICS, default=METRICS, help="default: all; TER is slow"
     )
     parser.add_argument("--json", action="store_true", help="print a list with one object a system")
+    add_encoding(parser)
 
 
 def _score(arguments: Namespace) -> None:
     texts = {
-        str(path): read_parallel(path, arguments.reference)
+        str(path): read_parallel(path, arguments.reference, arguments.encoding)
         for path in find_files(arguments.hypothesis)
     }
     systems = {
@@ -88,6 +96,7 @@ def _import_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--moses-ini", required=True, metavar="F", help="names the text tables")
     add_model(parser, "the folder to write")
     add_languages(parser, "with both, the model takes and gives raw text")
+    add_encoding(parser)
 
 
 def _import(arguments: Namespace) -> None:
@@ -96,6 +105,7 @@ def _import(arguments: Namespace) -> None:
         arguments.model,
         source_lang=arguments.source_lang,
         target_lang=arguments.target_lang,
+        encoding=arguments.encoding,
     )
 
 
@@ -103,10 +113,13 @@ def _export_arguments(parser: ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
     parser.add_argument("--input", metavar="F", help="also write this text as Moses must get it")
+    add_encoding(parser)
 
 
 def _export(arguments: Namespace) -> None:
-    smt_decoder.export_moses(arguments.model, arguments.output, text=arguments.input)
+    smt_decoder.export_moses(
+        arguments.model, arguments.output, text=arguments.input, encoding=arguments.encoding
+    )
 
 
 COMMANDS = [
@@ -115,4 +128,5 @@ COMMANDS = [
     Command("score", "BLEU, chrF and TER, through sacrebleu", _score_arguments, _score),
     Command("import", "make a model from a Moses system's text files", _import_arguments, _import),
     Command("export", "write a model as a Moses system", _export_arguments, _export),
+    *INSPECTING,
 ]

@@ -19,6 +19,23 @@ def add_tokenized(parser: ArgumentParser) -> None:
     )
 
 
+def add_encoding(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="of files that are not Unicode, such as windows-1252"
+    )
+
+
+def add_corpus(parser: ArgumentParser) -> None:
+    add_files(parser, "--corpus", "both sides in one: TSV, CSV, |||, TMX, JSONL or Parquet", False)
+    parser.add_argument(
+        "--columns",
+        nargs=2,
+        metavar=("SOURCE", "TARGET"),
+        help="of such a file, by name or from 1 (default: by the languages)",
+    )
+    add_encoding(parser)
+
+
 def add_languages(parser: ArgumentParser, note: str) -> None:
     for side, example in (("source", "fr"), ("target", "en")):
         parser.add_argument(f"--{side}-lang", metavar="CODE", help=f"such as {example}; {note}")

@@ -11,18 +11,19 @@ from io import TextIOWrapper
 from typing import NamedTuple
 
 from smt_decoder import __version__
-from smt_decoder.errors import InputError, SetupError
+from smt_decoder.errors import NO_ROOM, BusyError, InputError, SetupError
 from smt_decoder.no_pandas import refuse_pandas
 from smt_decoder.progress import log
 
-FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILURE, BAD_INPUT, REFUSED, BUSY, INTERRUPTED = 1, 2, 3, 4, 130
 
 
 class Command(NamedTuple):
     name: str
     summary: str
     add_arguments: Callable[[ArgumentParser], None]
-    run: Callable[[Namespace], None]
+    run: Callable[[Namespace], int | None]  # may return an exit code
+    needs_pandas: bool = False
 
 
 def run(program: str, summary: str, commands: Sequence[Command], argv: Sequence[str] | None) -> int:
@@ -34,29 +35,37 @@ def run(program: str, summary: str, commands: Sequence[Command], argv: Sequence[
         subparser = subparsers.add_parser(
             command.name, help=command.summary, description=command.summary, allow_abbrev=False
         )
-        subparser.set_defaults(command=command.run)
+        subparser.set_defaults(command=command)
         command.add_arguments(subparser)
     arguments = parser.parse_args(argv)
-    if argv is None:  # the process is this command's own
+    if argv is None and not arguments.command.needs_pandas:  # the process is this command's own
         refuse_pandas()
     if isinstance(sys.stdout, TextIOWrapper):
         # Results are UTF-8 in any locale, as the files are.
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
         with _logging_to_stderr(), _terminate_as_interrupt():
-            arguments.command(arguments)
+            code = arguments.command.run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:
         # The reader, such as `head`, has left. Keep Python from flushing into the pipe again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
     except (InputError, SetupError, OSError, MemoryError) as error:
-        print(f"{program}: error: {str(error) or 'out of memory'}", file=sys.stderr)
+        print(f"{program}: error: {_message(error)}", file=sys.stderr)
+        if isinstance(error, BusyError):
+            return BUSY
         return BAD_INPUT if isinstance(error, InputError) else FAILURE
     except KeyboardInterrupt:
         print(f"{program}: interrupted", file=sys.stderr)
         return INTERRUPTED
-    return 0
+    return code or 0
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno in NO_ROOM and error.filename:
+        return f"cannot write {error.filename}: {error.strerror}. Make room, and run it again"
+    return str(error) or "out of memory"
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from io import BufferedReader
 from typing import cast
 
 import smt_decoder
-from smt_decoder.cli.flags import add_model, add_threads, add_tokenized
+from smt_decoder.cli.flags import add_encoding, add_model, add_threads, add_tokenized
 from smt_decoder.cli.runner import Command
 from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.reading import find_files, read_text, stream_blocks
@@ -35,6 +35,7 @@ def _arguments(parser: ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument("--input", metavar="F", help="default: standard input")
     parser.add_argument("--output", metavar="F", help="default: standard output")
+    add_encoding(parser)
     add_tokenized(parser)
     add_threads(parser)
     group = parser.add_argument_group("more output")
@@ -56,16 +57,20 @@ def _arguments(parser: ArgumentParser) -> None:
 
 
 def search_settings(arguments: Namespace) -> SearchSettings:
+    from smt_decoder.model.folder import current_version
     from smt_decoder.model.manifest import read_manifest
 
     given = {name: value for name in _SEARCH_HELP if (value := vars(arguments)[name]) is not None}
-    return replace(read_manifest(locate(arguments.model)).search, **given)
+    return replace(read_manifest(current_version(locate(arguments.model))).search, **given)
 
 
 def _translate(arguments: Namespace) -> None:
     outputs = {name: path for name in _OUTPUTS if (path := vars(arguments)[name])}
     _check(arguments, list(outputs.values()))
-    search, batches = search_settings(arguments), _input_batches(arguments.input)
+    search, batches = (
+        search_settings(arguments),
+        _input_batches(arguments.input, arguments.encoding),
+    )
     with ExitStack() as stack:
         paths = ({"output": None} | outputs).items()
         streams = {name: stack.enter_context(output_stream(path)) for name, path in paths}
@@ -122,11 +127,11 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
         require_not_an_input(name, find_files(arguments.input))
 
 
-def _input_batches(path: str | None) -> Iterable[list[str]]:
+def _input_batches(path: str | None, encoding: str | None) -> Iterable[list[str]]:
     """A file is checked whole before any work. Standard input is answered as it arrives."""
     if path not in (None, "-"):
-        return [read_text(str(path))]
-    return stream_blocks(cast(BufferedReader, sys.stdin.buffer), "standard input", eager=True)
+        return [read_text(str(path), encoding)]
+    return stream_blocks(cast(BufferedReader, sys.stdin.buffer), "standard input", True, encoding)
 
 
 TRANSLATE = Command("translate", "translate text, line by line", _arguments, _translate)

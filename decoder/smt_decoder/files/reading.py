@@ -1,28 +1,25 @@
-"""The one reader of text files: finds them, decompresses, decodes and cuts lines.
+"""The one reader of text files: finds them, and cuts their text into lines.
 
 Only LF ends a line, or CR in a file that has no LF. Any other break inside a line is white
 space, so line-parallel files stay parallel.
 """
 
-import bz2
-import codecs
 import glob
-import gzip
 import io
-import lzma
 import os
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import chain
-from typing import Any, cast
+from typing import cast
 
 from smt_decoder.errors import InputError
+from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
+from smt_decoder.progress import log
 
 Paths = PathLike | Sequence[PathLike]
 
 MAX_LINE_CHARACTERS = 1 << 24
-_BLOCK_BYTES = 1 << 22
 
 
 def find_files(patterns: Paths) -> list[Location]:
@@ -44,57 +41,103 @@ def _matches(pattern: Location) -> Sequence[Location]:
     return list(map(locate, sorted(glob.glob(str(pattern)))))  # noqa: PTH207
 
 
-def read_lines(paths: Iterable[Location]) -> Iterator[str]:
+def read_lines(paths: Iterable[Location], encoding: str | None = None) -> Iterator[str]:
     """The lines of several files, one after the other, without their line ends."""
-    return chain.from_iterable(block for path in paths for block in read_blocks(path))
+    return chain.from_iterable(block for path in paths for block in read_blocks(path, encoding))
 
 
-def read_text(patterns: Paths) -> list[str]:
-    return list(read_lines(find_files(patterns)))
+def read_text(patterns: Paths, encoding: str | None = None) -> list[str]:
+    return list(read_lines(find_files(patterns), encoding))
 
 
-def read_blocks(path: Location) -> Iterator[list[str]]:
-    """The lines of a file, a few megabytes at a time. An empty file is refused."""
+def read_blocks(
+    path: Location, encoding: str | None = None, lenient: bool = False
+) -> Iterator[list[str]]:
+    """The lines of a file, a few megabytes at a time. An empty file is refused.
+
+    With `lenient`, a few lines may hold `UNDECODABLE`, and the caller leaves those out.
+    """
+    with open_file(path) as stream:
+        yield from nonempty(line_blocks(DecodedText(stream, str(path), encoding), lenient), path)
+
+
+@contextmanager
+def open_file(path: Location) -> Iterator[io.BufferedReader]:
     try:
         stream = path.open("rb")
     except OSError as error:
         cause = error.strerror or error
-        raise InputError(f"{path}: {cause}. Name a text file that you can read") from None
+        raise InputError(f"{path}: {cause}. Name a file that you can read") from None
     with stream:
-        blocks = stream_blocks(stream, str(path))
-        first = next(blocks, None)
-        if first is None:
-            raise InputError(f"{path} is empty. Check how it was made")
-        yield first
-        yield from blocks
+        yield stream
 
 
-def stream_blocks(stream: io.BufferedReader, name: str, eager: bool = False) -> Iterator[list[str]]:
+def nonempty(blocks: Iterator[list[str]], path: Location) -> Iterator[list[str]]:
+    if (first := next(blocks, None)) is None:
+        raise InputError(f"{path} is empty. Check how it was made")
+    yield first
+    yield from blocks
+
+
+def stream_blocks(
+    stream: io.BufferedReader, name: str, eager: bool = False, encoding: str | None = None
+) -> Iterator[list[str]]:
     """`read_blocks` for an open stream, which may be empty. `eager` waits for no full block."""
-    line_end, unfinished, lines_before = "", "", 0
-    try:
-        for text in _decoded(_decompressed(stream, name, eager), name):
-            text = (unfinished + text).replace("\r\n", "\n")
-            # A CR at the very end may be the first half of a CRLF.
-            line_end = line_end or ("\n" if "\n" in text else "\r" if "\r" in text[:-1] else "")
-            *lines, unfinished = text.split(line_end or "\n")
-            if max(map(len, [*lines[:1], unfinished])) > MAX_LINE_CHARACTERS:
-                raise InputError(
-                    f"{name}, line {lines_before + 1}: over {MAX_LINE_CHARACTERS:,} characters. "
-                    "Put one sentence on each line"
-                )
-            lines_before += len(lines)
-            if lines:
-                yield lines
-    except UnicodeDecodeError as error:
-        before = error.object[: error.start].decode(error.encoding, "replace")
-        line = lines_before + before.count("\n" if "\n" in before else line_end or "\r") + 1
-        raise InputError(
-            f"{name}, line {line}: not {error.encoding.upper()} text. "
-            "Convert it, for example with: iconv -f windows-1252 -t utf-8"
-        ) from None
+    return line_blocks(DecodedText(stream, name, encoding, eager), lenient=False)
+
+
+def line_blocks(
+    text: DecodedText, lenient: bool, pieces: Iterable[str] | None = None
+) -> Iterator[list[str]]:
+    """`pieces` are those of `text`, for a caller that has begun to read it."""
+    line_end, unfinished, damage = "", "", Damage(text, lenient)
+    for piece in pieces or text:
+        piece = (unfinished + piece).replace("\r\n", "\n")
+        # A CR at the very end may be the first half of a CRLF.
+        line_end = line_end or ("\n" if "\n" in piece else "\r" if "\r" in piece[:-1] else "")
+        *lines, unfinished = piece.split(line_end or "\n")
+        if max(map(len, [*lines[:1], unfinished])) > MAX_LINE_CHARACTERS:
+            raise too_long(text.name, damage.seen + 1)
+        if lines:
+            damage.count(len(lines), _marked(lines, damage.seen) if UNDECODABLE in piece else [])
+            yield lines
     if unfinished:
+        damage.count(1, _marked([unfinished], damage.seen))
         yield [unfinished if line_end else unfinished.removesuffix("\r")]
+    damage.report()
+
+
+def _marked(lines: list[str], before: int) -> list[int]:
+    return [number for number, line in enumerate(lines, before + 1) if UNDECODABLE in line]
+
+
+def too_long(name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line}: over {MAX_LINE_CHARACTERS:,} characters. "
+        "Put one sentence on each line"
+    )
+
+
+class Damage:
+    """Tells a few undecodable lines from a file in another encoding."""
+
+    def __init__(self, text: DecodedText, lenient: bool) -> None:
+        self._text, self._lenient = text, lenient
+        self.seen, self._bad, self._first = 0, 0, 0
+
+    def count(self, seen: int, bad_lines: list[int]) -> None:
+        self.seen, self._bad = self.seen + seen, self._bad + len(bad_lines)
+        self._first = self._first or min(bad_lines, default=0)
+        allowed = self.seen // 3
+        if self._text.encoding not in ("utf-8", "utf-8-sig"):  # nothing shows that it is UTF-8
+            allowed = max(self.seen // 100, min(5, allowed))
+        if self._bad > allowed * self._lenient:
+            raise self._text.refusal(self._first)
+
+    def report(self) -> None:
+        if self._bad:
+            first = self._text.refusal(self._first)
+            log.warning("Leaving out %d undecodable line(s). The first is %s", self._bad, first)
 
 
 def require_same_length(first: tuple[str, int], second: tuple[str, int]) -> None:
@@ -106,53 +149,12 @@ def require_same_length(first: tuple[str, int], second: tuple[str, int]) -> None
         )
 
 
-def read_parallel(first: PathLike, others: Paths) -> tuple[list[str], list[list[str]]]:
+def read_parallel(
+    first: PathLike, others: Paths, encoding: str | None = None
+) -> tuple[list[str], list[list[str]]]:
     """Read a file and others, such as its references, that have a line for each of its lines."""
-    lines, parallel = read_text(first), []
+    lines, parallel = read_text(first, encoding), []
     for path in find_files(others):
-        parallel.append(read_text(path))
+        parallel.append(read_text(path, encoding))
         require_same_length((str(first), len(lines)), (str(path), len(parallel[-1])))
     return lines, parallel
-
-
-def _decompressed(stream: io.BufferedReader, name: str, eager: bool) -> Iterator[bytes]:
-    """The format is told by the first bytes, so a misnamed file or a pipe is read too."""
-    start = stream.peek(10)
-    source: Any = stream
-    if start.startswith(b"\x1f\x8b"):
-        source = gzip.GzipFile(fileobj=stream)
-    elif start.startswith(b"BZh") and start[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
-        source = bz2.BZ2File(stream)
-    elif start.startswith(b"\xfd7zXZ\x00"):
-        source = lzma.LZMAFile(stream)  # noqa: SIM115  # the caller closes the stream
-    elif start.startswith(b"\x28\xb5\x2f\xfd"):
-        import pyarrow as pa
-
-        source = pa.CompressedInputStream(stream, "zstd")
-    read = stream.read1 if eager and source is stream else source.read
-    try:
-        yield from iter(lambda: read(_BLOCK_BYTES), b"")
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"{name} is truncated or damaged ({error}). Copy it again") from None
-
-
-def _decoded(blocks: Iterator[bytes], name: str) -> Iterator[str]:
-    first = next(blocks, b"")
-    decoder = codecs.getincrementaldecoder(_encoding_of(first[:4096], name))()
-    for block in chain([first], blocks):
-        yield decoder.decode(block)
-    yield decoder.decode(b"", final=True)
-
-
-def _encoding_of(start: bytes, name: str) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if even + odd > max(3, len(start) // 16):
-        # Without its mark, UTF-16 shows as a zero beside each space, digit and Latin letter.
-        if min(even, odd) * 20 < max(even, odd):
-            return "utf-16-le" if odd > even else "utf-16-be"
-        raise InputError(f"{name} is a binary file. Give plain or compressed text")
-    return "utf-8-sig"

@@ -144,6 +144,12 @@ def locate(name: PathLike) -> Location:
     )
 
 
+def entries(folder: Location) -> list[Location]:
+    """In order of their names. A folder that is not there has none."""
+    found: list[Location] = list(folder.iterdir()) if folder.is_dir() else []
+    return sorted(found, key=lambda entry: entry.name)
+
+
 def is_inside(place: Location, folder: Location) -> bool:
     """Whether `place` is `folder` or under it."""
     return f"{place.resolve()}/".startswith(f"{str(folder.resolve()).rstrip('/')}/")

@@ -1,7 +1,9 @@
 """Results appear complete or not at all: they are written beside their place, then renamed."""
 
 import bz2
+import ctypes
 import gzip
+import json
 import lzma
 import mmap
 import os
@@ -10,12 +12,12 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
-from smt_decoder.errors import InputError
+from smt_decoder.errors import NO_ROOM, InputError
 from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
 
 
@@ -35,22 +37,52 @@ _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
 
 
 Place = TypeVar("Place", bound=Location)
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
 def hidden_sibling(path: Place, purpose: str) -> Place:
     """An unused name on the same file system as `path`, whose folder is made if need be."""
     if not path.name:
         raise InputError(f"{path} is the top folder. Name something inside it")
-    try:
-        if isinstance(path, RemotePath):
-            path.parent.mkdir()
-        else:
-            path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"cannot write {path}: {cause}. Choose another place") from None
+    make_folder(path.parent, path)
     require_writable(path.parent)
     return cast(Place, path.parent / f".{path.name}.{purpose}-{secrets.token_hex(4)}")
+
+
+def make_folder(folder: Location, output: Location) -> None:
+    """With its parents, if it is not there yet."""
+    try:
+        if isinstance(folder, RemotePath):
+            folder.mkdir()
+        else:
+            folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        if error.errno in NO_ROOM:
+            raise
+        cause = error.strerror or error
+        raise InputError(f"cannot write {output}: {cause}. Choose another place") from None
+
+
+def remove(place: Location) -> None:
+    """A file or a whole folder, as far as that is possible."""
+    with suppress(OSError):
+        if isinstance(place, RemotePath):
+            place.remove_tree() if place.is_dir() else place.unlink()
+        elif place.is_dir() and not place.is_symlink():
+            shutil.rmtree(place, ignore_errors=True)
+        else:
+            place.unlink()
+
+
+@contextmanager
+def _named_if_full(place: Location) -> Iterator[None]:
+    """The error of a write does not say which file it was."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in NO_ROOM and error.filename is None:
+            raise OSError(error.errno, os.strerror(error.errno), str(place)) from None
+        raise
 
 
 def require_writable(folder: Location) -> None:
@@ -89,8 +121,13 @@ def new_file(path: PathLike, durable: bool = True) -> Iterator[BinaryIO]:
     else:
         # A pipe or /dev/null must not be replaced.
         opened = path.open("wb") if is_device(path) else _draft(path.resolve(), durable)
-    with opened as stream:
+    with _named_if_full(path), opened as stream:
         yield stream
+
+
+def write_json(path: Location, content: object) -> None:
+    with new_file(path) as stream:
+        stream.write(f"{json.dumps(content, indent=1)}\n".encode())
 
 
 @contextmanager
@@ -143,12 +180,10 @@ def scratch_folder(beside: Place, purpose: str) -> Iterator[Place]:
     folder = hidden_sibling(beside, purpose)
     folder.mkdir()
     try:
-        yield folder
+        with _named_if_full(beside):
+            yield folder
     finally:
-        if isinstance(folder, RemotePath):
-            folder.remove_tree()
-        else:
-            shutil.rmtree(folder, ignore_errors=True)
+        remove(folder)
 
 
 def replace_folder(draft: Path, path: Path) -> None:
@@ -156,10 +191,20 @@ def replace_folder(draft: Path, path: Path) -> None:
     if not path.exists():
         draft.rename(path)
         return
+    if _exchange(draft, path):
+        remove(draft)
+        return
     previous = path.rename(hidden_sibling(path, "previous"))
     try:
         draft.rename(path)
     except BaseException:
         previous.rename(path)
         raise
-    shutil.rmtree(previous, ignore_errors=True)
+    remove(previous)
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two folders in one step, which only Linux can do, on most of its file systems."""
+    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    names = _AT_FDCWD, os.fsencode(one), _AT_FDCWD, os.fsencode(other)
+    return rename is not None and rename(*names, _RENAME_EXCHANGE) == 0

@@ -1,6 +1,8 @@
 """Read a model folder."""
 
 import hashlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,17 +10,33 @@ import pyarrow.parquet as pq
 
 from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
-from smt_decoder.model.manifest import read_manifest
+from smt_decoder.model.manifest import identity_of, read_manifest, sha256_of
 from smt_decoder.model.schema import UNKNOWN, all_columns, schema_of
 from smt_decoder.model.weights import read_weights
 from smt_decoder.strings import Strings, as_strings
+
+# In a version that a job has published, beside the model's own files.
+VERSION_FILE = "version.json"
+CURRENT = "current"
+
+
+def current_version(place: Location) -> Location:
+    """Follow a job's link once, so that all files come from one version.
+
+    A remote store has no links, so there it is a file that names the version.
+    """
+    if not isinstance(place, RemotePath):
+        return place.resolve() if place.is_symlink() else place
+    if place.name == CURRENT and place.is_file():
+        return place.parent / place.read_bytes().decode(errors="replace").strip()
+    return place
 
 
 class ModelFolder:
     """A model whose files are all there, each with the size that the manifest gives."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = locate(path)
+        self.path = current_version(locate(path))
         self.manifest = read_manifest(self.path)
         self.features = self.manifest.features
         versions: list[object] = [self.features]
@@ -32,6 +50,21 @@ class ModelFolder:
         # Changes with any table, even one that was edited behind the manifest's back.
         self.fingerprint = hashlib.sha256(repr(versions).encode()).hexdigest()[:24]
         self.weights = read_weights(self.path, self.features)
+
+    @property
+    def identity(self) -> str:
+        """Of all that decides the translations. Unlike `fingerprint`, it holds for any copy."""
+        return identity_of(self.manifest.identity, self.weights.tolist())
+
+    def damaged_files(self, digest: Callable[[Location], str] = sha256_of) -> list[Location]:
+        """Those that differ from their checksums."""
+        files = [file for table in self.manifest.tables for file in self.files(table)]
+        listed = [part.sha256 for parts in self.manifest.tables.values() for part in parts]
+        with ThreadPoolExecutor() as pool:
+            found = pool.map(digest, files)
+        return [
+            file for file, *sums in zip(files, listed, found, strict=True) if len(set(sums)) > 1
+        ]
 
     def files(self, table: str) -> list[Location]:
         return [self.path / table / part.file for part in self.manifest.tables[table]]

@@ -3,12 +3,13 @@
 import hashlib
 import json
 import re
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location
-from smt_decoder.files.writing import new_file
+from smt_decoder.files.writing import write_json
 from smt_decoder.model.features import Features
 from smt_decoder.settings import OPTIMIZERS, SearchSettings, TextSettings
 
@@ -47,11 +48,15 @@ class Manifest:
     def pairs_and_ngrams(self) -> tuple[int, int]:
         return self.rows("phrases"), sum(map(self.rows, self.features.lm_tables))
 
+    @property
+    def identity(self) -> str:
+        """Of what it says about translating, not of how the model was made."""
+        tables = {name: [part.sha256 for part in parts] for name, parts in self.tables.items()}
+        return identity_of(tables, asdict(self.text), asdict(self.search), asdict(self.features))
+
     def write(self, folder: Location) -> None:
         content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **asdict(self)}
-        text = json.dumps(content, indent=1, ensure_ascii=True)
-        with new_file(folder / MANIFEST_FILE) as stream:
-            stream.write(f"{text}\n".encode())
+        write_json(folder / MANIFEST_FILE, content)
 
 
 def read_manifest(folder: Location) -> Manifest:
@@ -97,15 +102,21 @@ def _parse(content: dict[str, Any]) -> Manifest:
     )
 
 
+def identity_of(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:20]
+
+
 def sha256_of(path: Location) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def fingerprints(paths: list[Location]) -> list[dict[str, Any]]:
+def fingerprints(
+    paths: list[Location], digest: Callable[[Location], str] = sha256_of
+) -> list[dict[str, Any]]:
     """Identify input files without naming a place on this machine. A pipe has only a name."""
     return [
         {"name": path.name}
-        | ({"bytes": path.stat().st_size, "sha256": sha256_of(path)} if path.is_file() else {})
+        | ({"bytes": path.stat().st_size, "sha256": digest(path)} if path.is_file() else {})
         for path in paths
     ]

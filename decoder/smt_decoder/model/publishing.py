@@ -1,15 +1,17 @@
 """A model is built under a hidden name, and takes its place only when it is whole."""
 
+import hashlib
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
-from smt_decoder.errors import InputError
+from smt_decoder.errors import InputError, SetupError
 from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
-from smt_decoder.files.writing import replace_folder, scratch_folder
-from smt_decoder.model.folder import ModelFolder
+from smt_decoder.files.writing import make_folder, new_file, replace_folder, scratch_folder
+from smt_decoder.model.folder import VERSION_FILE, ModelFolder, current_version
 from smt_decoder.model.manifest import FORMAT_NAME, MANIFEST_FILE, Manifest, Part
 from smt_decoder.model.schema import SCHEMAS, kind_of
 from smt_decoder.model.weights import WEIGHTS_FILE
@@ -19,19 +21,51 @@ _MARKER = "_publishing"
 
 
 @contextmanager
-def new_model(path: PathLike) -> Iterator[Location]:
-    """Yield a draft folder, which replaces the model at `path` if the block succeeds."""
-    _require_replaceable(locate(path))
+def new_model(path: PathLike, is_ours: bool = False) -> Iterator[Location]:
+    """Yield a draft folder, which replaces the model at `path` if the block succeeds.
+
+    What `is_ours` is replaced even if it no longer looks like a model.
+    """
+    if not is_ours:
+        require_replaceable(locate(path))
     place = locate(path).resolve()
     with scratch_folder(place, "draft") as draft:
         yield draft
-        _require_replaceable(place)
+        if not is_ours:
+            require_replaceable(place)
         manifest = ModelFolder(draft).manifest  # checks that every task's file has arrived
         if isinstance(place, RemotePath):
             _move_file_by_file(cast(RemotePath, draft), manifest, place)
         else:
             _remove_unlisted(draft, manifest)
             replace_folder(cast(Path, draft), place)
+
+
+def copy_tables(
+    tables: dict[str, list[Part]], origins: dict[str, Location], folder: Location, may_link: bool
+) -> None:
+    """`origins` has each table's present folder. A link shares any damage with its origin."""
+    for table, parts in tables.items():
+        make_folder(folder / table, folder)
+        for part in parts:
+            origin, copy = origins[table] / part.file, folder / table / part.file
+            if may_link and isinstance(origin, Path) and isinstance(copy, Path):
+                with suppress(OSError):
+                    copy.hardlink_to(origin)
+                    continue
+            content = origin.read_bytes()
+            if hashlib.sha256(content).hexdigest() != part.sha256:
+                raise SetupError(f"{origin} was damaged while it was in use. Run again")
+            with new_file(copy) as stream:
+                stream.write(content)
+
+
+def copy_model(model: ModelFolder, folder: Location, weights: str, may_link: bool = False) -> None:
+    origins = {table: model.path / table for table in model.manifest.tables}
+    copy_tables(model.manifest.tables, origins, folder, may_link)
+    with new_file(folder / WEIGHTS_FILE) as stream:
+        stream.write(weights.encode())
+    model.manifest.write(folder)
 
 
 def _move_file_by_file(draft: RemotePath, manifest: Manifest, place: RemotePath) -> None:
@@ -43,7 +77,11 @@ def _move_file_by_file(draft: RemotePath, manifest: Manifest, place: RemotePath)
         (place / table).mkdir()
         taken = {file.name for file in (place / table).iterdir()}
         for part in parts:
-            name = part.file.replace(".", f"-{part.sha256[:8]}.") if taken else part.file
+            name = (
+                re.sub(r"(-[0-9a-f]{8})?\.", f"-{part.sha256[:8]}.", part.file)
+                if taken
+                else part.file
+            )
             (draft / table / part.file).replace(place / table / name)
             tables.setdefault(table, []).append(replace(part, file=name))
     (draft / WEIGHTS_FILE).replace(place / WEIGHTS_FILE)
@@ -63,10 +101,12 @@ def _remove_unlisted(folder: Location, manifest: Manifest) -> None:
             (folder / table / name).unlink()
 
 
-def _require_replaceable(path: Location) -> None:
+def require_replaceable(path: Location) -> None:
     """Only an empty folder, or one that holds a model and nothing else, may be replaced."""
     if not path.exists():
         return
+    if (current_version(path) / VERSION_FILE).is_file():
+        raise InputError(f"{path} is a version that a job has published. Name another folder")
     if not path.is_dir():
         raise InputError(f"{path} is a file. Name a new or empty folder for the model")
     if path.resolve() == Path.cwd():

@@ -66,7 +66,8 @@ def parse_weights(
 
 def read_weights(folder: Location, features: Features) -> Array:
     path = folder / WEIGHTS_FILE
-    weights = parse_weights(enumerate(read_lines([path]), 1), features.sizes, path)
+    lines = read_lines([path], "cp850")  # any bytes will do in a comment
+    weights = parse_weights(enumerate(lines, 1), features.sizes, path)
     return np.concatenate([weights[name] for name in features.sizes])
 
 

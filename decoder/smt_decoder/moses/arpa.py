@@ -22,11 +22,11 @@ _HIGHEST_ORDER = 100
 _MISSING_UNKNOWN = -100.0
 
 
-def read_arpa(path: Location) -> pa.Table:
+def read_arpa(path: Location, encoding: str | None = None) -> pa.Table:
     """Read a whole model into memory, with every history present and marked by a backoff."""
     declared: list[int] = []
     orders: list[list[pa.Table]] = []
-    for marker, lines in _sections(path):
+    for marker, lines in _sections(path, encoding):
         if marker == "\\data\\":
             declared += _declared_counts(lines, len(declared))
         elif marker == "\\end\\":
@@ -70,10 +70,10 @@ def _orders(declared: list[int]) -> range:
     return range(1, max(1, len(declared)) + 1)
 
 
-def _sections(path: Location) -> Iterator[tuple[str, Lines]]:
+def _sections(path: Location, encoding: str | None) -> Iterator[tuple[str, Lines]]:
     """Runs of lines, each with the marker that it stands under. The end marker has no lines."""
     marker = None
-    for lines in nonblank_lines(path):
+    for lines in nonblank_lines(path, encoding):
         is_marker = pc.match_substring_regex(lines.texts, r"^\\(data\\|end\\|\d{1,3}-grams:)$")
         start = 0
         for end in [*np.flatnonzero(to_numpy(is_marker)).tolist(), len(lines.texts)]:

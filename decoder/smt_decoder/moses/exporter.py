@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.errors import InputError
+from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import find_files, read_text
 from smt_decoder.files.storage import PathLike, is_inside, locate
 from smt_decoder.files.writing import replace_folder, require_not_an_input, scratch_folder
@@ -30,25 +31,30 @@ _HEADING = "Exported by spark-smt"
 _OWN_FILE = r"moses\.ini|input|phrase-table|reordering-table\.[\w-]+|lm\d*\.arpa"
 
 
-def export_moses(model: PathLike, output: PathLike, *, text: PathLike | None = None) -> list[str]:
+def export_moses(
+    model: PathLike, output: PathLike, *, text: PathLike | None = None, encoding: str | None = None
+) -> list[str]:
     """Write moses.ini, phrase and reordering tables and ARPA files, which Moses scores as we do.
 
     Args:
         model: The model folder.
         output: A folder on this machine: new, empty, or an earlier export. moses.ini names it.
         text: Source text to write as `input` there: tokenised, cased and escaped for the tables.
+        encoding: Of `text`, if it is not Unicode.
 
     Returns:
         What Moses has no equivalent for. It is also logged, and written at the top of moses.ini.
     """
-    folder, lines = ModelFolder(model), None if text is None else read_text(text)
+    if encoding and text is None:
+        raise InputError("--encoding has no effect without --input. Leave it out")
+    folder, lines = ModelFolder(model), None if text is None else read_text(text, encoding)
     place = _checked_place(output, folder)
     require_not_an_input(place / "input", [] if text is None else find_files(text))
     spelling = MosesSpelling(folder)
     source = None if lines is None else TextCodec(folder, False).encode_source(lines).truecased
     lists_copies = source is not None and CLASSES in folder.features.language_models
     notes = _notes(folder, spelling, lists_copies)
-    with scratch_folder(place, "draft") as draft:
+    with locked(place), scratch_folder(place, "draft") as draft:
         _write_tables(folder, spelling, source.words if source and lists_copies else None, draft)
         orders = [_write_arpa(folder, spelling, name, draft) for name in folder.features.lm_tables]
         if source:

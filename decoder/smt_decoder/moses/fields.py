@@ -41,9 +41,9 @@ class Lines(NamedTuple):
         return to_numpy(fields.cast(pa.float64())).reshape(len(self.texts), -1)
 
 
-def nonblank_lines(path: Location) -> Iterator[Lines]:
+def nonblank_lines(path: Location, encoding: str | None) -> Iterator[Lines]:
     before = 0
-    for block in read_blocks(path):
+    for block in read_blocks(path, encoding):
         texts = pc.ascii_trim_whitespace(as_strings(block))
         filled = pc.not_equal(texts, "")
         if len(numbers := before + 1 + np.flatnonzero(to_numpy(filled))):

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.errors import InputError
+from smt_decoder.files.locking import locked
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.model.manifest import MAX_SOURCE_WORDS, Manifest, Part, fingerprints
 from smt_decoder.model.publishing import new_model
@@ -28,6 +29,7 @@ def import_moses(
     *,
     source_lang: str | None = None,
     target_lang: str | None = None,
+    encoding: str | None = None,
 ) -> None:
     """Import a phrase-based Moses system. Its words are kept as they are, escapes included.
 
@@ -37,6 +39,7 @@ def import_moses(
         source_lang: With `target_lang`, makes the model take and give raw text. Without them
             it takes text that was prepared as for Moses.
         target_lang: See `source_lang`.
+        encoding: Of those files that are not Unicode, such as "windows-1252".
     """
     if (source_lang is None) != (target_lang is None):
         raise InputError("only one language was given. Give both for raw text, or neither")
@@ -48,10 +51,10 @@ def import_moses(
     )
     if not isinstance(ini := locate(moses_ini), Path):
         raise InputError(f"{ini} is not on this machine. Copy the Moses system here first")
-    system = read_moses_ini(ini)
-    with new_model(model) as draft:
+    system = read_moses_ini(ini, encoding)
+    with locked(model), new_model(model) as draft:
         arpas = zip(system.features.lm_tables, system.language_models, strict=True)
-        tables = {name: write_table(draft, name, read_arpa(path)) for name, path in arpas}
+        tables = {name: write_table(draft, name, read_arpa(path, encoding)) for name, path in arpas}
         tables["phrases"], word_tables, longest = _import_phrases(system, draft)
         for name, rows in (word_tables | {"lexicon": SCHEMAS["lexicon"].empty_table()}).items():
             tables[name] = write_table(draft, name, rows)

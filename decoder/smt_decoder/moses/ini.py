@@ -41,10 +41,11 @@ class MosesSystem:
     language_models: list[Path]
     weights: Array
     search: SearchSettings
+    encoding: str | None  # of files that are not Unicode
 
 
-def read_moses_ini(path: Path) -> MosesSystem:
-    sections = _sections(path)
+def read_moses_ini(path: Path, encoding: str | None = None) -> MosesSystem:
+    sections = _sections(path, encoding)
     found = read_features(path, sections.pop("feature", []))
     features, table = as_our_features(found), found["TranslationModel0"]
     weights = _weights(path, sections.pop("weight", []), found, features)
@@ -57,13 +58,14 @@ def read_moses_ini(path: Path) -> MosesSystem:
         [_locate(path, feature) for feature in of_kind(found, "LM")],
         weights,
         _search_settings(path, sections, search),
+        encoding,
     )
 
 
-def _sections(path: Path) -> dict[str, _Numbered]:
+def _sections(path: Path, encoding: str | None) -> dict[str, _Numbered]:
     sections: dict[str, _Numbered] = {}
     current = None
-    for number, line in enumerate(read_lines([path]), 1):
+    for number, line in enumerate(read_lines([path], encoding), 1):
         line = " ".join(line.partition("#")[0].split())
         if line.startswith("[") and line.endswith("]"):
             current = sections.setdefault(line[1:-1], [])

@@ -26,10 +26,8 @@ def read_phrase_table(system: MosesSystem) -> Iterator[tuple[pa.Table, Strings]]
     Only the reordering scores are held in memory.
     """
     scores = system.features.phrase_scores
-    reordering = [
-        _Reordering(*item, system.has_classes) for item in system.reordering_tables.items()
-    ]
-    for lines in _filled(system.phrase_table):
+    reordering = [_Reordering(*item, system) for item in system.reordering_tables.items()]
+    for lines in _filled(system.phrase_table, system.encoding):
         fields = _Fields(lines, len(scores), system.has_classes)
         found = pc.extract_regex(fields.field(4), _COUNTS_PATTERN).flatten()
         columns = {
@@ -46,9 +44,9 @@ def read_phrase_table(system: MosesSystem) -> Iterator[tuple[pa.Table, Strings]]
         yield rows.cast(schema_of("phrases", names), safe=False), fields.written_target
 
 
-def _filled(path: Path) -> Iterator[Lines]:
+def _filled(path: Path, encoding: str | None) -> Iterator[Lines]:
     lines = None
-    for lines in nonblank_lines(path):
+    for lines in nonblank_lines(path, encoding):
         yield lines
     if lines is None:
         raise InputError(f"{path} has only empty lines. Check how it was made")
@@ -86,10 +84,10 @@ class _Fields:
 
 
 class _Reordering:
-    def __init__(self, name: str, path: Path, has_classes: bool) -> None:
+    def __init__(self, name: str, path: Path, system: MosesSystem) -> None:
         self._names, keys, scores = list(reordering_columns(name)), [], []
-        for lines in _filled(path):
-            fields = _Fields(lines, len(self._names), has_classes)
+        for lines in _filled(path, system.encoding):
+            fields = _Fields(lines, len(self._names), system.has_classes)
             keys.append(fields.keys())
             scores.append(fields.scores)
         self._pairs, numbers = index_keys(np.concatenate(keys))

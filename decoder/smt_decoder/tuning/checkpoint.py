@@ -1,14 +1,16 @@
-"""Where tuning stands, kept in the cache folder so that a run that was stopped can go on."""
+"""Where tuning stands, kept so that a run that was stopped can go on."""
 
 import hashlib
 import json
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
 
+from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
 from smt_decoder.jit import cache_folder, source_digest
 from smt_decoder.tuning.pool import Pool
@@ -33,10 +35,20 @@ class Standing:
     trials: list[Trial] = field(default_factory=list)
 
 
+def cached_file(*all_that_decides: object) -> Path:
+    """Those that were given up long ago are deleted."""
+    folder = cache_folder() / "tuning"
+    for file in folder.glob("*"):
+        with suppress(OSError):
+            if time.time() - file.stat().st_mtime > _KEPT_SECONDS:
+                file.unlink()
+    name = hashlib.sha256(repr((source_digest(__name__), all_that_decides)).encode())
+    return folder / f"{name.hexdigest()[:24]}.npz"
+
+
 class Checkpoint:
-    def __init__(self, *all_that_decides: object) -> None:
-        name = hashlib.sha256(repr((source_digest(__name__), all_that_decides)).encode())
-        self._file = cache_folder() / "tuning" / f"{name.hexdigest()[:24]}.npz"
+    def __init__(self, file: Location) -> None:
+        self._file = file
 
     def load(self) -> tuple[Standing, Pool | None] | None:
         """None if there is none, or if it is damaged."""
@@ -56,9 +68,5 @@ class Checkpoint:
             np.savez(stream, standing=text, **(pool._asdict() if pool else {}))
 
     def remove(self) -> None:
-        """Those that were given up long ago go too."""
-        self._file.unlink(missing_ok=True)
-        for file in self._file.parent.iterdir():
-            with suppress(OSError):
-                if time.time() - file.stat().st_mtime > _KEPT_SECONDS:
-                    file.unlink()
+        if self._file.exists():
+            self._file.unlink()

@@ -4,9 +4,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array, Ragged, offsets_of
-from smt_decoder.compiled.tables import load_tables
+from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.parallel import ReferencedText, read_referenced
+from smt_decoder.compiled.tables import load_tables, load_tables_for
 from smt_decoder.errors import InputError
-from smt_decoder.files.reading import Paths, read_parallel
+from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike
 from smt_decoder.hashing import index_keys
 from smt_decoder.metrics import lowercase_score
@@ -26,26 +28,40 @@ from smt_decoder.tuning.objectives import (
 from smt_decoder.tuning.pool import Pool
 
 _NBEST = 100
-# Source lines, and each reference's lines.
-DevText = tuple[list[str], list[list[str]]]
 
 
-def read_dev_set(source: PathLike, reference: Paths) -> DevText:
-    lines, references = read_parallel(source, reference)
+def read_dev_set(
+    source: PathLike | None,
+    reference: Paths | None,
+    corpus: Paths | None,
+    choice: Choice,
+    encoding: str | None,
+) -> ReferencedText:
+    lines, references = read_referenced(source, reference, corpus, choice, encoding)
     if not all(any(map(str.strip, text)) for text in (lines, *references)):
-        raise InputError(f"{source} or a reference has only empty lines. Tune on real sentences")
+        raise InputError(
+            f"{source or corpus} or a reference has only empty lines. Tune on real sentences"
+        )
     return lines, references
 
 
 class DevSet:
     def __init__(
-        self, model: ModelFolder, text: DevText, metric: str, tokenized: bool, threads: int
+        self,
+        model: ModelFolder,
+        text: ReferencedText,
+        metric: str,
+        tokenized: bool,
+        threads: int,
+        cached: bool = True,
     ) -> None:
         self._lines, self._references = text
         self._search, self._metric, self._threads = model.manifest.search, metric, threads
         self._codec = TextCodec(model, tokenized)
         self._source = self._codec.encode_source(self._lines)
-        self._tables = load_tables(model, threads)
+        self._tables = (
+            load_tables(model, threads) if cached else load_tables_for(model, self._source, threads)
+        )
         self._answers = self._codec.encode_reference([line for one in text[1] for line in one])
 
     def decode(self, weights: Array, label: str) -> tuple[dict[str, float], Pool]:

@@ -1,20 +1,24 @@
 """Tune a model: decode the dev set, merge the n-best lists, optimise, and again."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from smt_decoder.arrays import Array
+from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.parallel import ReferencedText, require_use_of_columns
+from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
-from smt_decoder.files.storage import PathLike
+from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import require_writable
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
 from smt_decoder.progress import log
 from smt_decoder.settings import TuningSettings, thread_count
 from smt_decoder.tuning import mert, mira
-from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial
-from smt_decoder.tuning.dev_set import DevSet, DevText, read_dev_set
+from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
+from smt_decoder.tuning.dev_set import DevSet, read_dev_set
 from smt_decoder.tuning.pool import Pool, merge_pools, normalized
 
 # MIRA settles in a few iterations. MERT may still jump after a long wait, so it gets them all.
@@ -43,9 +47,12 @@ class TuningResult:
 
 def tune(
     model: PathLike,
-    source: PathLike,
-    reference: Paths,
+    source: PathLike | None = None,
+    reference: Paths | None = None,
     *,
+    corpus: Paths | None = None,
+    columns: Sequence[str] | None = None,
+    encoding: str | None = None,
     seed: int = 0,
     iterations: int = TuningSettings.iterations,
     optimizer: str | None = None,
@@ -62,6 +69,9 @@ def tune(
         model: The model folder.
         source: The dev set's source text.
         reference: One or more files of reference translations.
+        corpus: Instead of both: TSV, CSV, `|||`, TMX, JSON Lines or Parquet files.
+        columns: Their source and target columns, where the model's languages do not tell.
+        encoding: Of those files that are not Unicode, such as "windows-1252".
         seed: The same seed gives the same weights, with any number of threads.
         iterations: The most rounds of optimising in a run; it ends sooner if nothing is gained.
         optimizer: "mira" or "mert". By default, the one that the model names.
@@ -71,25 +81,31 @@ def tune(
         threads: By default one per core.
     """
     settings = TuningSettings(seed, iterations, optimizer, metric, runs)
-    folder, text = ModelFolder(model), read_dev_set(source, reference)
-    return Tuning(folder, text, settings, tokenized, threads).finish()
+    folder = ModelFolder(model)
+    choice = Choice(folder.manifest.text.source_lang, folder.manifest.text.target_lang, columns)
+    require_use_of_columns(choice, corpus)
+    text = read_dev_set(source, reference, corpus, choice, encoding)
+    with locked(folder.path):
+        return Tuning(folder, text, settings, tokenized, threads).finish()
 
 
 class Tuning:
     def __init__(
         self,
         model: ModelFolder,
-        text: DevText,
+        text: ReferencedText,
         settings: TuningSettings,
         tokenized: bool = False,
         threads: int | None = None,
+        state: Location | None = None,
     ) -> None:
+        """With `state`, a file for this very tuning, nothing is kept in the cache folder."""
         self._model, self._settings, self._threads = model, settings, thread_count(threads)
         self._optimizer = settings.optimizer or model.manifest.optimizer
         require_writable(model.path)
-        self._dev = DevSet(model, text, settings.metric, tokenized, self._threads)
+        self._dev = DevSet(model, text, settings.metric, tokenized, self._threads, state is None)
         identity = model.fingerprint, model.manifest.search, self._optimizer
-        self._checkpoint = Checkpoint(identity, text, settings, tokenized)
+        self._checkpoint = Checkpoint(state or cached_file(identity, text, settings, tokenized))
         self._standing, self._pool = self._resumed(model.weights.tolist())
 
     def finish(self) -> TuningResult:

@@ -19,7 +19,8 @@ from spark_smt.phrases import tables
 def kill_once(mark, module, name, *arguments):
     """These are reducers, so the worker dies with shuffle files that others need."""
     result = getattr(import_module(module), name)(*arguments)
-    if getattr(arguments[0], "use_hmm", True) and arguments[1] == 1 and not mark.exists():
+    is_late = name == "_score" or arguments[0].folder.name.startswith("hmm")
+    if is_late and arguments[1] == 1 and not mark.exists():
         scratch = Path(os.environ["SPARK_LOCAL_DIRS"])
         worker = next(folder for folder in scratch.parents if (folder / "pid").exists())
         mark.write_text(worker.name)

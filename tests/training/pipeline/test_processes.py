@@ -12,9 +12,10 @@ import psutil
 import pyspark
 
 from smt_decoder.model.folder import ModelFolder
+from spark_smt.cli import main
 from spark_smt.cluster.java import java_home
 from spark_smt.demo import DATA as DEMO
-from tests.support import ROOT, run_python, write_lines
+from tests.support import ROOT, run_python, stages_in, still_running, write_lines
 
 CORPUS = ["--source", DEMO / "train.fr", "--target", DEMO / "train.en"]
 CORPUS += ["--source-lang", "fr", "--target-lang", "en"]
@@ -56,22 +57,23 @@ def test_spark_submit_with_one_core_gives_the_tables_of_two(demo_model, tmp_path
     assert ModelFolder(tmp_path / "model").manifest == ModelFolder(demo_model).manifest
 
 
-def test_sigterm_stops_spark_and_leaves_only_the_log(tmp_path):
-    command = [sys.executable, "-m", "spark_smt", "train", *CORPUS, "--model", tmp_path / "model"]
-    command += ["--hmm-iterations", "200"]
+def test_sigterm_stops_spark_and_the_same_command_resumes(spark, tmp_path, caplog):
+    flags = ["train", *map(str, CORPUS), "--model", str(tmp_path / "model")]
+    command = [sys.executable, "-m", "spark_smt", *flags, "--hmm-iterations", "200"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        assert any("Model 1, iteration 1: log" in line for line in process.stderr)
-        children = subprocess.check_output(["pgrep", "-P", str(process.pid)]).split()
+        assert any("Stage hmm-1 took" in line for line in process.stderr)
+        children = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(signal.SIGTERM)
         rest = process.stderr.read()
     assert process.returncode == 130
     assert rest.splitlines()[-1] == "spark-smt: interrupted"
     assert "Traceback" not in rest
-    assert children
-    assert all(
-        subprocess.run(["ps", "-p", pid], capture_output=True).returncode for pid in children
-    )
-    assert [file.name for file in tmp_path.iterdir()] == ["model.spark.log"]
+    assert len(children) > 2
+    assert not still_running(children)
+    assert {file.name for file in tmp_path.iterdir()} == {".model.checkpoints", "model.spark.log"}
+    assert main([*flags, "--hmm-iterations", "1"]) == 0
+    assert stages_in(caplog.text) == ["links", "phrases", "lm", "class-lm"]
+    assert {file.name for file in tmp_path.iterdir()} == {"model", "model.spark.log"}
 
 
 def test_a_bad_master_fails_in_one_line(tmp_path):

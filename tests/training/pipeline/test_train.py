@@ -23,7 +23,7 @@ def test_multi30k_reaches_its_bleu(spark, data, tmp_path):
     lines = read_text(folder / "test.fr")
     translations = Translator(model, only_for=lines).translate(lines)
     bleu = score(translations, [read_text(folder / "test.en")], metrics=["BLEU"])["BLEU"].score
-    assert bleu > 48.6  # measured: 49.1
+    assert bleu > 48.6
 
 
 def test_compressed_pieces_give_the_same_tables(spark, demo_model, tmp_path):
@@ -61,7 +61,7 @@ def test_extra_text_reaches_only_the_language_model(spark, tmp_path):
     assert not {"Lost", "long", "Zebras like a cat"} & ngrams
     assert not any("Zebras" in row["target"] for row in table_rows(model, "phrases"))
     pairs = ModelFolder(model).manifest.provenance["pairs"]
-    assert pairs == {"kept": 2, "empty": 1, "too_long": 1, "length_ratio": 0}
+    assert pairs == {"kept": 2, "empty": 1, "too_long": 1, "length_ratio": 0, "undecodable": 0}
 
 
 def test_the_moses_recipe_has_moses_features_and_other_flags_change_it(spark, tmp_path):
@@ -119,7 +119,8 @@ def test_bad_links_are_refused_with_their_line(spark, tmp_path, monkeypatch, lin
     files = [write_lines(tmp_path / "a", links[:2]), write_lines(tmp_path / "b", links[2:])]
     with pytest.raises(InputError, match=message):
         train(text, text, tmp_path / "model", tokenized=True, alignments=files)
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["a", "b", "text"]
+    checkpoints = [".model.checkpoints"] * ("lines but" not in message)
+    assert sorted(file.name for file in tmp_path.iterdir()) == [*checkpoints, "a", "b", "text"]
 
 
 def test_a_corpus_with_no_usable_pair_is_refused(spark, tmp_path):
@@ -133,6 +134,10 @@ def test_a_corpus_with_no_usable_pair_is_refused(spark, tmp_path):
     [
         ("--source 2 --target 3", "2 has 2 lines but 3 has 3"),
         ("--source 2 3 --target 3 2", "2 has 2 lines but 3 has 3"),
+        ("--columns 1 2", "--columns has no effect"),
+        ("--corpus 2", "does not hold two languages"),
+        ("--dev-corpus 2 --dev-source 2", "or one corpus instead"),
+        ("--encoding utf-9", "is no encoding"),
         ("--source absent", "absent: no such file"),
         ("--source-lang french", "not a language code"),
         ("--dev-source 2", "Give both"),

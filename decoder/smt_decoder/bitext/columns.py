@@ -1,0 +1,127 @@
+"""Which two columns of a file are the source and the target."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
+
+# Some sources and as many targets. Neither holds a line feed.
+Pairs = tuple[list[str], list[str]]
+
+_NAMES = """
+    ar ara arabic; bg bul bulgarian; ca cat catalan; cs ces cze czech; da dan danish dansk;
+    de deu ger german deutsch allemand; el ell gre greek; en eng english anglais englisch ingles;
+    es spa spanish espanol espagnol spanisch; et est estonian; fi fin finnish suomi;
+    fr fra fre french francais franzosisch frances; ga gle irish; he heb hebrew; hi hin hindi;
+    hr hrv croatian; hu hun hungarian magyar; it ita italian italiano italien; ja jpn japanese;
+    ko kor korean; lt lit lithuanian; lv lav latvian; mt mlt maltese; nl nld dut dutch nederlands;
+    pl pol polish polski; pt por portuguese portugues; ro ron rum romanian; ru rus russian;
+    sk slk slovak; sl slv slovene slovenian; sv swe swedish svenska; sw swa swahili; ta tam tamil;
+    tr tur turkish; uk ukr ukrainian; vi vie vietnamese; zh zho chi chinese
+"""
+_CODES = {name: names.split()[0] for names in _NAMES.split(";") for name in names.split()}
+_ROLES = {"source", "src"}, {"target", "tgt", "trg", "reference"}
+_FILLERS = {"text", "texte", "sentence", "sentences", "segment", "string", "term", "translation"}
+
+
+@dataclass(frozen=True)
+class Choice:
+    source_lang: str | None = None
+    target_lang: str | None = None
+    columns: Sequence[str] | None = None  # two names, or numbers from 1
+
+    def __post_init__(self) -> None:
+        if self.columns is not None and (
+            isinstance(self.columns, str) or len(self.columns) != 2 or len(set(self.columns)) != 2
+        ):
+            raise InputError("--columns takes two different columns: the source, then the target")
+
+    @property
+    def numbers(self) -> tuple[int, int] | None:
+        """The positions that the user gave, from 0."""
+        if self.columns and all(re.fullmatch("[1-9][0-9]{0,5}", str(c)) for c in self.columns):
+            return int(self.columns[0]) - 1, int(self.columns[1]) - 1
+        return None
+
+    def find(self, names: Sequence[str]) -> tuple[int, int] | None:
+        """The positions in a header, if it names each side just once."""
+        if self.columns and not self.numbers:
+            wanted = [str(column).casefold() for column in self.columns]
+            return _both([[cell.strip().casefold() == w for cell in names] for w in wanted])
+        languages = [
+            [language_match(cell, lang) for cell in names]
+            for lang in (self.source_lang, self.target_lang)
+        ]
+        if any(map(any, languages)):
+            # "source (en)" must not pass for the source of a French system.
+            return _both(languages)
+        labels = [_words(cell) for cell in names]
+        return _both([[len(words) == 1 and words[0] in r for words in labels] for r in _ROLES])
+
+    def require(self, names: Sequence[str], path: Location) -> tuple[int, int]:
+        """The positions among columns that are known to have names."""
+        found = self.numbers or self.find(names)
+        if found is None or max(found) >= len(names):
+            raise self.refusal(path, f"has the columns {listed(names)}")
+        return found
+
+    def refusal(self, path: Location, state: str) -> InputError:
+        sides = self.columns or (self.source_lang or "source", self.target_lang or "target")
+        return InputError(
+            f"{path} {state}, which does not show where {sides[0]} and {sides[1]} are. "
+            "Check the languages, or give --columns SOURCE TARGET, by name or from 1"
+        )
+
+    def is_reversed_in(self, path: Location) -> bool:
+        """Whether a name such as news.en-fr.tsv puts the target language first."""
+        if not (self.source_lang and self.target_lang) or self.source_lang == self.target_lang:
+            return False
+        source, target = (re.split("[-_]", c)[0] for c in (self.source_lang, self.target_lang))
+        pattern = rf"(?<![a-z]){target}[-_.]{source}(?![a-z])"
+        return source != target and bool(re.search(pattern, path.name, re.IGNORECASE))
+
+
+def language_match(label: str, lang: str | None) -> int:
+    """2 for the very language; 1 if just one of the two names a region; else 0."""
+    if lang is None:
+        return 0
+    found, wanted = _tag(label), _tag(lang)
+    if not found or not wanted or found[0] != wanted[0]:
+        return 0
+    is_spelled_out = len(found) == 2 and "(" in label  # French (France)
+    return 2 if found == wanted else int(1 in (len(found), len(wanted)) or is_spelled_out)
+
+
+def names_languages(cells: Sequence[str]) -> bool:
+    """Whether a row is a header of languages, though maybe not of those that were asked for."""
+    tags = [_tag(cell) for cell in cells]
+    return len({tag[0] for tag in tags if tag and tag[0] in _CODES}) >= 2
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:30]) for name in names[:12]) or "none"
+
+
+def _tag(label: str) -> list[str]:
+    """["fr", "ca"] for fr_CA or source_text_fr-CA. Nothing for what reads like a sentence."""
+    if len(label) > 60 or re.search(r"[?!,]|\.\s*$", label):
+        return []
+    words = [word for word in _words(label) if not any(word in role for role in _ROLES)]
+    is_region = len(words) == 2 and re.search(r"\w[-_]\w{2,4}\W*$|\(\w+\)", label)
+    return [_CODES.get(words[0], words[0]), *words[1:]] if len(words) == 1 or is_region else []
+
+
+def _words(label: str) -> list[str]:
+    plain = unicodedata.normalize("NFD", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", label[:200]))
+    words = re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", plain).lower())
+    return list(dict.fromkeys(word for word in words if word not in _FILLERS))
+
+
+def _both(scores: Sequence[Sequence[int]]) -> tuple[int, int] | None:
+    if not all(any(side) and side.count(max(side)) == 1 for side in scores):
+        return None
+    source, target = (side.index(max(side)) for side in scores)
+    return None if source == target else (source, target)

@@ -1,0 +1,49 @@
+"""Tell a one-file corpus's format, and read it."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from smt_decoder.bitext.columns import Choice, Pairs
+from smt_decoder.bitext.delimited import read_delimited
+from smt_decoder.bitext.records import read_json_lines, read_parquet
+from smt_decoder.bitext.tmx import read_tmx
+from smt_decoder.errors import InputError
+from smt_decoder.files.decoding import COMPRESSION_SUFFIX, DecodedText
+from smt_decoder.files.reading import line_blocks, nonempty, open_file
+from smt_decoder.files.storage import Location
+
+_XML = re.compile(r"\s*<(\?xml\s|tmx[\s>]|!DOCTYPE\s|!--)")
+_JSON = re.compile(r'\s*(\{\s*"[^\n]*\}|\[\s*"[^\n]*"\s*\])[ \t]*(\r|\n|$)')
+
+
+def read_pairs(
+    path: Location, choice: Choice, encoding: str | None, lenient: bool = False
+) -> Iterator[Pairs]:
+    """The pairs of a file, some thousands at a time. `lenient` is as in `read_blocks`."""
+    count = 0
+    for pairs in _read(path, choice, encoding, lenient):
+        count += len(pairs[0])
+        yield pairs
+    if not count:
+        raise InputError(f"{path} holds no sentence pair. Check how it was made")
+
+
+def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -> Iterator[Pairs]:
+    """By its name if that tells, else by its content, so that a pipe can be read too."""
+    suffix = re.sub(COMPRESSION_SUFFIX, "", path.name.lower()).rpartition(".")[2]
+    with open_file(path) as stream:
+        if suffix == "parquet" or stream.peek(5).startswith(b"PAR1\x15"):
+            yield from read_parquet(stream, path, choice)
+            return
+        text = DecodedText(stream, str(path), encoding)
+        start = next(rest := iter(text))
+        pieces, is_named = chain([start], rest), suffix in ("csv", "tsv")
+        if start and (suffix == "tmx" or (_XML.match(start) and not is_named)):
+            yield from read_tmx(text, pieces, choice, lenient)
+            return
+        blocks = nonempty(line_blocks(text, lenient, pieces), path)
+        if suffix in ("json", "jsonl", "ndjson") or (_JSON.match(start) and not is_named):
+            yield from read_json_lines(blocks, path, choice)
+        else:
+            yield from read_delimited(blocks, path, choice, suffix == "csv")

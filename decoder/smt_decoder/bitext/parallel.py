@@ -1,0 +1,74 @@
+"""Parallel text as users name it: two lists of files, or files that hold both sides."""
+
+from dataclasses import dataclass
+from itertools import chain
+
+from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.formats import read_pairs
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import Paths, find_files, read_parallel
+from smt_decoder.files.storage import Location, PathLike
+
+# Source lines, and each reference's lines.
+ReferencedText = tuple[list[str], list[list[str]]]
+
+
+@dataclass(frozen=True)
+class TwoSides:
+    source: list[Location]
+    target: list[Location]
+
+
+@dataclass(frozen=True)
+class BothSides:
+    corpus: list[Location]
+    choice: Choice
+
+
+Bitext = TwoSides | BothSides
+
+
+def find_bitexts(
+    source: Paths | None, target: Paths | None, corpus: Paths | None, choice: Choice
+) -> list[Bitext]:
+    if (source is None) != (target is None) or (source is None and corpus is None):
+        raise InputError("a corpus is missing. Give both --source and --target, or --corpus")
+    found: list[Bitext] = []
+    if source is not None and target is not None:
+        found.append(TwoSides(find_files(source), find_files(target)))
+    if corpus is not None:
+        found.append(BothSides(find_files(corpus), choice))
+    return found
+
+
+def files_of(bitexts: list[Bitext]) -> dict[str, list[Location]]:
+    """By the flag that names them."""
+    files: dict[str, list[Location]] = {}
+    for name, paths in chain.from_iterable(vars(bitext).items() for bitext in bitexts):
+        if isinstance(paths, list):
+            files.setdefault(name, []).extend(paths)
+    return files
+
+
+def require_use_of_columns(choice: Choice, *corpora: Paths | None) -> None:
+    if choice.columns and all(corpus is None for corpus in corpora):
+        raise InputError("--columns has no effect without --corpus. Leave it out")
+
+
+def read_referenced(
+    source: PathLike | None,
+    reference: Paths | None,
+    corpus: Paths | None,
+    choice: Choice,
+    encoding: str | None,
+) -> ReferencedText:
+    """A dev or test set, in memory."""
+    if corpus is None and source is not None and reference is not None:
+        return read_parallel(source, reference, encoding)
+    if corpus is None or source is not None or reference is not None:
+        raise InputError(
+            "a dev or test set takes a source and a reference. Give both, or one corpus instead"
+        )
+    blocks = [pairs for path in find_files(corpus) for pairs in read_pairs(path, choice, encoding)]
+    sources, targets = (list(chain.from_iterable(side)) for side in zip(*blocks, strict=True))
+    return sources, [targets]

@@ -1,0 +1,89 @@
+"""A pair in each record: JSON Lines and Parquet. Nested fields are named like translation.fr."""
+
+import json
+import re
+from collections.abc import Iterator
+from io import BufferedReader
+from itertools import chain
+from typing import Any
+
+from smt_decoder.bitext.columns import Choice, Pairs
+from smt_decoder.errors import InputError
+from smt_decoder.files.decoding import UNDECODABLE
+from smt_decoder.files.storage import Location
+
+_HALF_A_CHARACTER = re.compile("[\ud800-\udfff]")
+
+
+def read_json_lines(blocks: Iterator[list[str]], path: Location, choice: Choice) -> Iterator[Pairs]:
+    keys, before = None, 0
+    for lines in blocks:
+        records = [_record(line, number, path) for number, line in enumerate(lines, before + 1)]
+        if keys is None and any(records):
+            names = list(dict.fromkeys(chain.from_iterable(records)))
+            is_pair = names == ["1", "2"] and not choice.columns
+            keys = names if is_pair else [names[i] for i in choice.require(names, path)]
+        source, target = (
+            [
+                _text(record.get(key), number, path)
+                for number, record in enumerate(records, before + 1)
+            ]
+            for key in keys or ("", "")
+        )
+        before += len(lines)
+        yield source, target
+
+
+def _record(line: str, number: int, path: Location) -> dict[str, Any]:
+    try:
+        # Numbers stay as they are written, and control characters may be unescaped.
+        value = json.loads(line.strip() or "{}", strict=False, parse_int=str, parse_float=str)
+    except (ValueError, RecursionError):
+        value = None
+    if isinstance(value, list):
+        return {str(position): item for position, item in enumerate(value, 1)}
+    if not isinstance(value, dict):
+        raise InputError(
+            f"{path}, line {number}: not a JSON object. "
+            'Put one on each line, such as {"source": "...", "target": "..."}'
+        )
+    for key in [key for key, inner in value.items() if isinstance(inner, dict)]:
+        value |= {f"{key}.{name}": item for name, item in value.pop(key).items()}
+    return value
+
+
+def _text(value: object, number: int, path: Location) -> str:
+    if value is None or value != value:  # pandas writes NaN for an empty cell
+        return ""
+    if not isinstance(value, str):
+        raise InputError(f"{path}, line {number}: a sentence is not a string. Mend the line")
+    return (
+        value
+        if value.isprintable()
+        else _HALF_A_CHARACTER.sub(UNDECODABLE, value).replace("\n", " ")
+    )
+
+
+def read_parquet(stream: BufferedReader, path: Location, choice: Choice) -> Iterator[Pairs]:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.parquet as pq
+
+    def lines(column: Any) -> list[str]:
+        texts = pc.replace_substring(column.cast(pa.large_string()), "\n", " ")
+        return texts.fill_null("").to_pylist()
+
+    try:
+        file = pq.ParquetFile(stream, page_checksum_verification=True)
+        names = file.schema_arrow.empty_table().flatten().column_names
+        chosen = [names[index] for index in choice.require(names, path)]
+        for batch in file.iter_batches(columns=chosen):
+            rows = pa.Table.from_batches([batch]).flatten()
+            yield lines(rows[chosen[0]]), lines(rows[chosen[1]])
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, pa.ArrowException) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"{path} cannot be read as Parquet with two columns of text ({cause}). Copy it again"
+        ) from None

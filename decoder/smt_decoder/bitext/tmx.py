@@ -1,0 +1,86 @@
+"""Translation memories, TMX 1.1 to 1.4."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache, partial
+
+from smt_decoder.bitext.columns import Choice, Pairs, language_match, listed
+from smt_decoder.errors import InputError
+from smt_decoder.files import reading
+from smt_decoder.files.decoding import UNDECODABLE, DecodedText
+from smt_decoder.files.xml_stream import XmlStream
+
+# What these hold is the original document's markup, not text, but for a <sub> inside them.
+_NATIVE_CODE = {"bpt", "ept", "it", "ph", "ut"}
+# These often stand for a line break or a picture, between words.
+_APART = {"ph", "sub"}
+
+
+def read_tmx(
+    text: DecodedText, pieces: Iterable[str], choice: Choice, lenient: bool
+) -> Iterator[Pairs]:
+    """A unit that lacks one of the languages gives an empty side."""
+    languages = choice.columns or (choice.source_lang, choice.target_lang)
+    if None in languages:
+        raise InputError(f"{text.name} is TMX. Choose from it with --source-lang and --target-lang")
+    memory, damage, is_usable = _Memory(text.name), reading.Damage(text, lenient), False
+    matches = [cache(partial(language_match, lang=lang)) for lang in languages]
+    for _ in memory.parse(pieces):
+        units, memory.units = memory.units, []
+        sides: Pairs = [], []
+        for _, segments in units:
+            for side, match in zip(sides, matches, strict=True):
+                best = max(segments, key=match, default="")
+                side.append(segments.pop(best) if match(best) else "")
+        pairs = list(zip(units, *sides, strict=True))
+        damage.count(len(units), [line for (line, _), s, t in pairs if UNDECODABLE in s + t])
+        is_usable = is_usable or any(source and target for _, source, target in pairs)
+        yield sides
+    if not is_usable:
+        raise InputError(
+            f"{text.name} has no unit in both {languages[0]} and {languages[1]}. Its languages are "
+            f"{listed(sorted(memory.languages))}. Check --source-lang and --target-lang"
+        )
+    damage.report()
+
+
+class _Memory(XmlStream):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.units: list[tuple[int, dict[str, str]]] = []  # the line, and segments by language
+        self.languages: set[str] = set()
+        self._unit: tuple[int, dict[str, str]] = 0, {}
+        self._language, self._size = "", 0
+        self._parts: list[str] = []
+        self._is_text = [False]  # for each open element
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if len(self._is_text) == 1 and tag != "tmx":
+            raise self.error(f"this is <{tag[:30]}>, not <tmx>. Export the memory as TMX")
+        if tag == "tu":
+            self._unit = self.line, {}
+        elif tag == "tuv":
+            self._language = attributes.get("xml:lang") or attributes.get("lang", "")
+        elif tag == "seg":
+            self._parts, self._size = [], 0
+        elif tag in _APART:
+            self._parts.append(" ")
+        is_text = tag in ("seg", "sub") or (self._is_text[-1] and tag not in _NATIVE_CODE)
+        self._is_text.append(is_text)
+
+    def end(self, tag: str) -> None:
+        self._is_text.pop()
+        if tag == "seg":
+            self._unit[1].setdefault(self._language, " ".join("".join(self._parts).split()))
+            self.languages.add(self._language)
+        elif tag == "tu":
+            self.units.append(self._unit)
+            self._unit = 0, {}
+        elif tag in _APART:
+            self._parts.append(" ")
+
+    def text(self, content: str) -> None:
+        if self._is_text[-1]:
+            self._parts.append(content)
+            self._size += len(content)
+            if self._size > reading.MAX_LINE_CHARACTERS:
+                raise reading.too_long(self.name, self.line)

@@ -1,0 +1,83 @@
+"""Stream XML that came from anywhere. No DTD or external entity is loaded, and none can swell."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from html.entities import html5
+from xml.parsers import expat
+
+from smt_decoder.errors import InputError
+
+_LONGEST_ENTITY = 200
+# XML forbids control characters, even by number, and translators' tools write them all the same.
+_CONTROL = re.compile(
+    r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
+    r"|&#(?:x0{0,3}(?:1[0-9a-fA-F]|[0-8bcefBCEF])|0{0,3}(?:[0-8]|1[124-9]|2[0-9]|3[01]));"
+)
+_LONGEST_REFERENCE = 10
+
+
+class XmlStream(ABC):
+    """A subclass gets each element's start, text and end. Tags come without their prefixes."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._parser = parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.SetParamEntityParsing(expat.XML_PARAM_ENTITY_PARSING_NEVER)
+        parser.UseForeignDTD(True)  # so that &nbsp; is skipped, and no error, without a DOCTYPE
+        parser.StartElementHandler = lambda tag, given: self.start(tag.rpartition(":")[2], given)
+        parser.EndElementHandler = lambda tag: self.end(tag.rpartition(":")[2])
+        parser.CharacterDataHandler = self.text
+        parser.EntityDeclHandler = self._check_entity
+        parser.SkippedEntityHandler = self._undeclared_entity
+
+    @abstractmethod
+    def start(self, tag: str, attributes: dict[str, str]) -> None: ...
+
+    @abstractmethod
+    def end(self, tag: str) -> None: ...
+
+    @abstractmethod
+    def text(self, content: str) -> None: ...
+
+    @property
+    def line(self) -> int:
+        return self._parser.CurrentLineNumber
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.name}, line {self.line}: {problem}")
+
+    def parse(self, pieces: Iterable[str]) -> Iterator[None]:
+        """Pause after each piece, so that what it held can be taken away."""
+        waiting, has_begun = "", False
+        try:
+            for piece in pieces:
+                text = waiting + piece if has_begun else piece.lstrip()
+                end = text.rfind("&", -_LONGEST_REFERENCE)
+                text, waiting = (text, "") if end < 0 else (text[:end], text[end:])
+                has_begun = has_begun or bool(text)
+                self._parser.Parse(_CONTROL.sub(" ", text))
+                yield
+            self._parser.Parse(_CONTROL.sub(" ", waiting), True)
+        except expat.ExpatError as error:
+            cause = expat.ErrorString(error.code)
+            raise self.error(f"not well-formed XML ({cause}). Export the file again") from None
+        yield
+
+    def _check_entity(self, name: str, is_parameter: bool, value: str | None, *_: object) -> None:
+        if (
+            value is None
+            or is_parameter
+            or len(value) > _LONGEST_ENTITY
+            or re.search("&(?!#)", value)
+        ):
+            raise self.error(
+                f"the entity {name[:30]} is external, long, or made of other entities. "
+                "Remove its declaration, and write out its text"
+            )
+
+    def _undeclared_entity(self, name: str, is_parameter: bool) -> None:
+        if is_parameter or f"{name};" not in html5:
+            raise self.error(f"the entity {name[:30]} is not declared here. Write out its text")
+        self.text(html5[f"{name};"])

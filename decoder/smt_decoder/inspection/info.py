@@ -1,0 +1,49 @@
+"""A model's settings, sizes and scores."""
+
+import json
+import re
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+from smt_decoder.files.storage import PathLike
+from smt_decoder.model.folder import VERSION_FILE, ModelFolder
+from smt_decoder.model.manifest import MANIFEST_FILE
+from smt_decoder.model.weights import WEIGHTS_FILE
+
+
+def model_info(model: PathLike) -> dict[str, Any]:
+    """Describe a model, in values that JSON can hold. No table is read.
+
+    Args:
+        model: The model folder.
+
+    Returns:
+        `format_version`, `text`, `search`, `features`, `optimizer` and `provenance` as in the
+        manifest; `tables` with `rows`, `bytes` and `files`; `weights`; `tuning`, the note on
+        them; and `version`, with the test scores of a model that a job has published, or None.
+    """
+    folder = ModelFolder(model)
+    manifest, version = folder.manifest, None
+    with suppress(OSError, ValueError):
+        version = json.loads((folder.path / VERSION_FILE).read_bytes())
+    note = re.match(
+        r"# *(.*\S)", (folder.path / WEIGHTS_FILE).read_bytes().decode(errors="replace")
+    )
+    return {
+        "format_version": json.loads((folder.path / MANIFEST_FILE).read_bytes())["format_version"],
+        **{name: asdict(vars(manifest)[name]) for name in ("text", "search", "features")},
+        "optimizer": manifest.optimizer,
+        "tables": {
+            name: {
+                "rows": manifest.rows(name),
+                "bytes": sum(p.bytes for p in parts),
+                "files": len(parts),
+            }
+            for name, parts in manifest.tables.items()
+        },
+        "weights": folder.features.named(folder.weights),
+        "tuning": note and note[1],
+        "provenance": manifest.provenance,
+        "version": version,
+    }

@@ -1,0 +1,36 @@
+"""The translations that a model has for one phrase."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location, PathLike
+from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.settings import thread_count
+from smt_decoder.text.codec import TextCodec
+
+
+def lookup(model: PathLike, phrase: str, *, tokenized: bool = False) -> list[dict[str, Any]]:
+    """Return the phrase table's rows for a source phrase, the most probable translation first.
+
+    Args:
+        model: The model folder.
+        phrase: It is tokenised and cased as `Translator` would do it.
+        tokenized: Split the phrase on spaces and change nothing.
+    """
+    folder = ModelFolder(model)
+    (source,) = TextCodec(folder, tokenized).encode_source([phrase]).truecased.lines().to_pylist()
+    if not source:
+        raise InputError("the phrase has no words. Give one or more")
+
+    def rows_in(file: Location) -> list[dict[str, Any]]:
+        found = pc.equal(read_part(file, "phrases", ["source"])["source"], pa.scalar(source))
+        return read_part(file, "phrases").filter(found).to_pylist() if pc.any(found).as_py() else []
+
+    with ThreadPoolExecutor(thread_count(None)) as pool:
+        rows = [row for found in pool.map(rows_in, folder.files("phrases")) for row in found]
+    rank = "p_target_given_source", folder.features.phrase_scores[0]
+    return sorted(rows, key=lambda row: (*(-(row[name] or 0) for name in rank), row["target"]))

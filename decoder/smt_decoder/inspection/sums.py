@@ -1,0 +1,129 @@
+"""Do a model's probabilities sum to one? Where rows were left out, they must sum to no more."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array
+from smt_decoder.hashing import index_keys
+from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.reordering import reordering_columns
+from smt_decoder.model.schema import SENTENCE_START
+from smt_decoder.strings import as_strings, hash_texts, hash_words, to_numpy
+
+_TOLERANCE = 1e-3
+_MULTIPLIER = 0x2545F4914F6CDD1D
+
+
+def check_phrases(model: ModelFolder) -> Iterator[str]:
+    """A phrase's probabilities must sum to the share of its count that the table still has."""
+    for given, other in (("source", "target"), ("target", "source")):
+        plain, smoothed = (f"{kind}_{other}_given_{given}" for kind in ("p", "smoothed"))
+        scores = [plain, *[smoothed] * (smoothed in model.features.phrase_scores)]
+        names, keys, values = [given, "count", f"{given}_count", *scores], [], []
+        for file in model.files("phrases"):
+            rows = read_part(file, "phrases", names)
+            count, total, *probabilities = (_numbers(rows, name) for name in names[1:])
+            keys.append(hash_texts(rows[given]))
+            values.append(np.stack([count / total, *probabilities]))
+        _, phrases = index_keys(np.concatenate(keys))
+        shares, *sums = (np.bincount(phrases, column) for column in np.hstack(values))
+        yield from _faults(
+            np.abs(sums[0] - shares) > _TOLERANCE, sums[0], f"{plain} is not its counts' share"
+        )
+        for name, total in zip(scores, sums, strict=True):
+            yield from _faults(total > 1 + _TOLERANCE, total, f"{name} sums to more than 1")
+    for name in model.features.reordering:
+        for neighbour in ("previous_", "next_"):
+            if columns := [column for column in reordering_columns(name) if neighbour in column]:
+                parts = (read_part(file, "phrases", columns) for file in model.files("phrases"))
+                total = np.concatenate([sum(_numbers(p, c) for c in columns) for p in parts])
+                yield from _unlike_one(total, False, " + ".join(columns))
+
+
+def check_lexicon(model: ModelFolder, is_filtered: bool) -> Iterator[str]:
+    rows = model.read_table("lexicon")
+    for given, other in (("source", "target"), ("target", "source")):
+        _, words = index_keys(hash_texts(rows[given].fill_null("")))
+        name = f"p_{other}_given_{given}"
+        sums = np.bincount(words, _numbers(rows, name))
+        yield from _unlike_one(sums, is_filtered and given == "target", name)
+
+
+class _Ngrams(NamedTuple):
+    keys: Array
+    histories: Array
+    suffixes: Array
+    probabilities: Array
+    backoffs: Array
+
+
+def check_language_model(model: ModelFolder, table: str, is_filtered: bool) -> Iterator[str]:
+    """After a history, the listed words have their own mass, and the rest get it by backing off."""
+    orders: dict[int, list[_Ngrams]] = {}
+    for file in model.files(table):
+        rows = read_part(file, table)
+        for n in pc.unique(rows["n"]).to_pylist():
+            level = rows.filter(pc.equal(rows["n"], n))
+            if n < 1 or ((words := hash_words(level["ngram"])).lengths != n).any():
+                yield f"an n-gram of {file.name} does not have n words"
+                return
+            orders.setdefault(n, []).append(_ngrams(level, words.values.reshape(-1, n)))
+    lower = None
+    for n in range(1, max(orders, default=0) + 1):
+        own = (
+            _Ngrams(*map(np.concatenate, zip(*orders.pop(n), strict=True))) if n in orders else None
+        )
+        if own is None or (n > 1 and lower is None):
+            yield f"there is no {n}-gram, though there are longer ones"
+            return
+        if lower is None:
+            is_start = own.keys == hash_texts(as_strings([SENTENCE_START]))[0]
+            sums = np.array([own.probabilities[~is_start].sum(dtype=np.float64)])
+        else:
+            index, _ = index_keys(lower.keys)
+            histories, suffixes = index.find(own.histories), index.find(own.suffixes)
+            if min(histories.min(), suffixes.min()) < 0:
+                yield f"a {n}-gram lacks its history or its suffix"
+                return
+            mass, below = (
+                np.bincount(histories, values, len(lower.keys))
+                for values in (own.probabilities, lower.probabilities[suffixes])
+            )
+            sums = (mass + lower.backoffs * (1 - below))[mass > 0]
+        yield from _unlike_one(sums, is_filtered, f"the probability of {n}-grams after a history")
+        lower = own
+
+
+def _ngrams(rows: pa.Table, words: Array) -> _Ngrams:
+    def joined(columns: Array) -> Array:
+        keys = np.zeros(len(columns), np.int64)
+        for column in columns.T:
+            keys = keys * _MULTIPLIER + column
+        return keys
+
+    backoffs = np.nan_to_num(_numbers(rows, "log10_backoff"))
+    keys = map(joined, (words, words[:, :-1], words[:, 1:]))
+    return _Ngrams(
+        next(keys), next(keys), next(keys), 10 ** _numbers(rows, "log10_probability"), 10**backoffs
+    )
+
+
+def _numbers(rows: pa.Table, column: str) -> Array:
+    """Null becomes NaN, which no comparison finds fault with. A stored NaN becomes infinite."""
+    values = rows[column].cast(pa.float32(), safe=False)
+    return to_numpy(pc.if_else(pc.is_nan(values), pa.scalar(np.inf, pa.float32()), values))
+
+
+def _unlike_one(sums: Array, may_be_less: bool, what: str) -> Iterator[str]:
+    is_wrong = (sums - 1 if may_be_less else np.abs(sums - 1)) > _TOLERANCE
+    return _faults(is_wrong, sums, f"{what} does not sum to 1")
+
+
+def _faults(is_wrong: Array, sums: Array, problem: str) -> Iterator[str]:
+    if is_wrong.any():
+        wrong = sums[is_wrong]
+        yield f"{problem} in {len(wrong)} of {len(sums)} cases; one sum is {wrong[0]:.4f}"

@@ -1,0 +1,117 @@
+"""Check every file of a model."""
+
+import io
+from collections.abc import Iterator
+from importlib.util import find_spec
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location, PathLike, locate
+from smt_decoder.inspection.sums import check_language_model, check_lexicon, check_phrases
+from smt_decoder.model.folder import ModelFolder, current_version, read_part
+from smt_decoder.model.manifest import Manifest, Part, read_manifest, sha256_of
+from smt_decoder.model.schema import all_columns, schema_of
+from smt_decoder.model.weights import read_weights
+from smt_decoder.progress import log, progress
+
+
+def verify(model: PathLike) -> list[str]:
+    """Check checksums, schemas, row counts, weights, and that probabilities sum to one.
+
+    With the `verify` extra, fastparquet reads every table again, and must find the same values.
+
+    Args:
+        model: The model folder.
+
+    Returns:
+        The problems, each naming its file or table. A sound model has none.
+    """
+    folder = current_version(locate(model))
+    manifest, has_second_reader = read_manifest(folder), find_spec("fastparquet") is not None
+    parts = [(table, part) for table, listed in manifest.tables.items() for part in listed]
+    problems = []
+    with progress("Checking", len(parts), "files") as report:
+        for done, (table, part) in enumerate(parts, 1):
+            file = folder / table / part.file
+            if problem := _check_file(file, table, part, manifest, has_second_reader):
+                problems.append(problem)
+            report(done)
+    try:
+        read_weights(folder, manifest.features)
+    except InputError as error:
+        problems.append(str(error))
+    if not has_second_reader:
+        log.warning("No second reader has checked the tables. Install the extra: [verify]")
+    if problems:
+        return problems
+    log.info(
+        "%d files have their checksums and columns%s",
+        len(parts),
+        ", by two readers" * has_second_reader,
+    )
+    return list(_check_sums(ModelFolder(folder)))
+
+
+def _check_file(
+    file: Location, table: str, part: Part, manifest: Manifest, has_second_reader: bool
+) -> str | None:
+    if not file.is_file():
+        return f"{file} is missing"
+    if (size := file.stat().st_size) != part.bytes:
+        return f"{file} has {size} bytes instead of {part.bytes}"
+    if sha256_of(file) != part.sha256:
+        return f"{file} has a wrong checksum"
+    try:
+        rows = read_part(file, table)
+    except InputError as error:
+        return str(error)
+    content, features = file.read_bytes(), manifest.features
+    found = pq.read_schema(pa.BufferReader(content))
+    used = [*features.phrase_scores, *dict(features.orientation_columns)]
+    for field in schema_of(table, all_columns(table, used)):
+        kinds = [field.type, pa.string()] if field.type == pa.large_string() else [field.type]
+        if field.name not in found.names or found.field(field.name).type not in kinds:
+            return f"{file} has no column {field.name} of type {field.type}"
+    if len(rows) != part.rows:
+        return f"{file} has {len(rows)} rows instead of {part.rows}"
+    return _compare_readers(file, content, rows) if has_second_reader else None
+
+
+def _compare_readers(file: Location, content: bytes, rows: pa.Table) -> str | None:
+    import fastparquet
+
+    try:
+        frame = fastparquet.ParquetFile(io.BytesIO(content)).to_pandas()
+        for name in rows.column_names if len(rows) or len(frame) else ():
+            theirs = pa.chunked_array([pa.array(frame[name].astype(object), from_pandas=True)])
+            if not theirs.cast(rows[name].type).equals(rows[name]):
+                return f"{file}: fastparquet reads other values than pyarrow in the column {name}"
+    except Exception as error:  # it has no errors of its own
+        return f"{file}: fastparquet cannot read it ({error!r})"
+    return None
+
+
+def _check_sums(model: ModelFolder) -> Iterator[str]:
+    """Tables that were made elsewhere may be smoothed or pruned in any way, so they only warn."""
+    provenance = model.manifest.provenance
+    is_imported, is_filtered = "imported_from" in provenance, "filtered_for" in provenance
+    inputs = provenance.get("inputs", {})
+    given = len(inputs.get("lm", ())), len(inputs.get("extra_lm", ()))
+    first = 0 if given[0] else 1
+    foreign = list(model.features.lm_tables)[first : first + sum(given)]
+    checks = {
+        "phrases": check_phrases(model),
+        "lexicon": check_lexicon(model, is_filtered),
+        **{
+            name: check_language_model(model, name, is_filtered)
+            for name in model.features.lm_tables
+        },
+    }
+    for table, faults in checks.items():
+        for fault in faults:
+            if is_imported or table in foreign:
+                log.warning("%s, which was made elsewhere: %s", model.path / table, fault)
+            else:
+                yield f"{model.path / table}: {fault}"

@@ -1,0 +1,67 @@
+"""Checksums of files, remembered for as long as a file shows no sign of change."""
+
+import hashlib
+import json
+import secrets
+import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import smt_decoder
+import spark_smt
+from smt_decoder.files.reading import open_file
+from smt_decoder.files.storage import Location
+from smt_decoder.files.writing import write_json
+
+# Within one tick of its file system's clock, a file could change again and keep its times.
+_TICK_NANOSECONDS = 2 * 10**9
+
+
+class Digests:
+    def __init__(self, memory: Location) -> None:
+        self._memory = memory
+        self._earlier: dict[str, Any] = {}
+        self._used: dict[str, Any] = {}
+        with suppress(OSError, ValueError, TypeError):
+            self._earlier = dict(json.loads(memory.read_bytes()))
+
+    def __call__(self, file: Location) -> str:
+        """What comes through a pipe is never taken for anything else."""
+        if not file.is_file():
+            return secrets.token_hex(32)
+        signs = signs_of_change(file)
+        key = f"{file.resolve()} {signs}"
+        digest = self._used.get(key) or self._earlier.get(key)
+        is_settled = time.time_ns() - max(signs[1:]) > _TICK_NANOSECONDS
+        if not isinstance(digest, str):
+            with open_file(file) as stream:
+                digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        if is_settled:
+            self._used[key] = digest
+        return digest
+
+    def of_all(self, files: Iterable[Location]) -> list[str]:
+        with ThreadPoolExecutor() as pool:
+            return list(pool.map(self, files))
+
+    def save(self) -> None:
+        if self._used != self._earlier:
+            write_json(self._memory, self._used)
+
+
+def signs_of_change(file: Location) -> tuple[int, ...]:
+    """Its size and times. Unlike the time of a write, that of a change of status cannot be set."""
+    status = file.stat()
+    return status.st_size, status.st_mtime_ns, getattr(status, "st_ctime_ns", 0)
+
+
+@cache
+def program_digest() -> str:
+    """Another release may compute or store a stage in another way."""
+    folders = (Path(package.__path__[0]) for package in (smt_decoder, spark_smt))
+    sources = (file.read_bytes() for folder in folders for file in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()

@@ -1,0 +1,162 @@
+"""A plan of stages. A stage runs when its result is asked for and no checkpoint holds it."""
+
+import json
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
+from smt_decoder.files.writing import remove
+from smt_decoder.model.manifest import identity_of
+from smt_decoder.progress import log
+from spark_smt.checkpoints.digests import program_digest, signs_of_change
+from spark_smt.checkpoints.store import Record, Saved, Store
+from spark_smt.cluster.workspace import Workspace
+
+
+@dataclass(eq=False, repr=False)
+class Stage:
+    plan: "Plan"
+    name: str
+    build: Callable[[Workspace], Record]  # fills a new folder, once all that it needs is there
+    needs: Sequence["Stage"]
+    inputs: dict[str, Any]  # all that decides the result
+    signs: dict[Location, tuple[int, ...]]  # of its input files, when they were fingerprinted
+    is_checked: bool = False
+    seconds: float | None = None  # if it has run in this process
+
+    @cached_property
+    def key(self) -> str:
+        return f"{self.name}-{identity_of(self.inputs)}"
+
+    @cached_property
+    def saved(self) -> Saved | None:
+        store = self.plan.store
+        if not (saved := store.load(self.key)) and store.marker(self.key).exists():
+            self.plan.report_damage(store.marker(self.key))
+        return saved
+
+    @property
+    def record(self) -> Record:
+        """What the stage returned. Its files are not looked at."""
+        return (self.saved or self._whole()).record
+
+    @property
+    def work(self) -> Workspace:
+        """Its files, checked."""
+        return Workspace(self.plan.store.folder / self._whole().folder)
+
+    @property
+    def status(self) -> str:
+        if self.seconds is not None:
+            return "ran" if self.saved else "stopped"
+        return "reused" if self.saved else "not run"
+
+    def is_whole(self) -> bool:
+        if self.saved and not self.is_checked:
+            for file in self.plan.store.damaged_files(self.saved)[:1]:
+                self.plan.report_damage(file)
+                self.saved = None
+            self.is_checked = True
+        return self.saved is not None
+
+    def reason(self) -> str:
+        """Why it has to run."""
+        earlier = self.plan.store.latest(self.name)
+        if self.plan.store.marker(self.key).exists():
+            return "its checkpoint is damaged"
+        if earlier is None:
+            return "it has no checkpoint"
+        if earlier.inputs["program"] != self.inputs["program"]:
+            return "spark-smt has changed"
+        changes = []
+        for kind in ("files", "settings", "needs"):
+            old, new = earlier.inputs[kind], self.inputs[kind]
+            for name in [name for name in old | new if old.get(name) != new.get(name)]:
+                if kind == "settings":
+                    values = (json.dumps(side.get(name)) for side in (old, new))
+                    changes.append("{} was {} and is {}".format(name, *values))
+                elif kind == "files" or name in new:
+                    changes.append(
+                        f"{name} has changed" if kind == "files" else f"it follows {name}"
+                    )
+        return "; ".join(changes) or "it follows fewer stages"
+
+    def _whole(self) -> Saved:
+        for stage in pending([self]):
+            stage.run()
+        assert self.saved
+        return self.saved
+
+    def run(self) -> None:
+        """`pending` gives the order."""
+        store, started = self.plan.store, time.monotonic()
+        folder = store.new_folder(self.key)
+        try:
+            record = self.build(Workspace(folder))
+            for file, signs in self.signs.items():
+                if signs_of_change(file) != signs:
+                    raise InputError(
+                        f"{file} has changed during the run. Run again once it is whole"
+                    )
+            self.saved, self.is_checked = store.save(self.key, folder, self.inputs, record), True
+        except BaseException:
+            # An interrupt may come just after the marker was written.
+            remove(store.marker(self.key))
+            remove(folder)
+            self.saved = None
+            raise
+        finally:
+            self.seconds = time.monotonic() - started
+        log.info("Stage %s took %.1f s", self.name, self.seconds)
+
+
+class Plan:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.stages: list[Stage] = []
+        self.damaged: list[str] = []
+
+    def add(
+        self,
+        name: str,
+        build: Callable[[Workspace], Record],
+        needs: Sequence[Stage] = (),
+        files: Mapping[str, list[Location] | str] | None = None,
+        **settings: object,
+    ) -> Stage:
+        """In `files`, a string is the digest of text that has been read already."""
+        paths = {role: found for role, found in (files or {}).items() if isinstance(found, list)}
+        signs = {f: signs_of_change(f) for found in paths.values() for f in found if f.is_file()}
+        digests = {role: self.store.digests.of_all(found) for role, found in paths.items()}
+        inputs = {
+            "program": program_digest(),
+            "needs": {stage.name: stage.key for stage in needs},
+            "files": {**(files or {}), **digests},
+            "settings": json.loads(json.dumps(settings)),
+        }
+        self.stages.append(Stage(self, name, build, needs, inputs, signs))
+        return self.stages[-1]
+
+    def keep(self, count: int) -> None:
+        """Keep the checkpoints of so many different runs, this one included."""
+        self.store.keep([stage.key for stage in self.stages], count)
+        self.store.digests.save()
+
+    def report_damage(self, file: Location) -> None:
+        self.damaged.append(f"{file} is damaged or missing")
+        log.warning("%s, so it will be made again", self.damaged[-1])
+
+
+def pending(wanted: Iterable[Stage]) -> list[Stage]:
+    """What must run, in order, for the files of the `wanted` stages to be there."""
+    found: set[Stage] = set()
+    waiting = list(wanted)
+    while waiting:
+        if (stage := waiting.pop()) not in found and not stage.is_whole():
+            found.add(stage)
+            waiting += stage.needs
+    return sorted(found, key=lambda stage: stage.plan.stages.index(stage))

@@ -1,0 +1,121 @@
+"""The folder of checkpoints. Whoever writes there holds the output's lock.
+
+A stage's files are in NAME-FINGERPRINT-TOKEN/. It counts as done once NAME-FINGERPRINT.json lists
+them. The token keeps the last tasks of a run that was killed out of the next run's folder.
+"""
+
+import json
+import re
+import secrets
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from smt_decoder.files.storage import Location, PathLike, entries, locate
+from smt_decoder.files.writing import make_folder, remove, write_json
+from smt_decoder.model.manifest import identity_of, sha256_of
+from spark_smt.checkpoints.digests import Digests
+
+Record = dict[str, Any]
+_PLANS, _DIGESTS = "plans.json", "digests.json"
+_KEY = re.compile(r"(.+)-[0-9a-f]{20}")
+
+
+class Saved(NamedTuple):
+    folder: str
+    inputs: dict[str, Any]
+    record: Record  # what the stage returned
+    files: dict[str, str]  # each one's SHA-256
+    finished: float
+
+
+class Store:
+    def __init__(self, folder: Location) -> None:
+        self.folder, self.digests = folder, Digests(folder / _DIGESTS)
+
+    @classmethod
+    def of(cls, output: PathLike, work_dir: PathLike | None) -> "Store":
+        """Outputs of one name may share a `work_dir`."""
+        place = locate(output).resolve()
+        name = f".{place.name}.checkpoints"
+        if work_dir is None:
+            return cls(place.parent / name)
+        return cls(locate(work_dir).resolve() / f"{name}-{identity_of(str(place))[:8]}")
+
+    def new_folder(self, key: str) -> Location:
+        make_folder(folder := self.folder / f"{key}-{secrets.token_hex(4)}", self.folder)
+        return folder
+
+    def save(self, key: str, folder: Location, inputs: dict[str, Any], record: Record) -> Saved:
+        names = list(_files_in(folder))
+        with ThreadPoolExecutor() as pool:
+            files = dict(
+                zip(names, pool.map(sha256_of, map(folder.__truediv__, names)), strict=True)
+            )
+        # Through JSON, so that a result is the same whether it is new or was found.
+        content = json.loads(json.dumps([folder.name, inputs, record, files, time.time()]))
+        write_json(self.marker(key), [*content, identity_of(content)])
+        return Saved(*content)
+
+    def marker(self, key: str) -> Location:
+        return self.folder / f"{key}.json"
+
+    def state(self, key: str) -> Location:
+        """A file where a long stage may note how far it has come."""
+        return self.folder / f"{key}.state"
+
+    def load(self, key: str) -> Saved | None:
+        """None if the stage is not done, or if the list of its files is damaged."""
+        with suppress(OSError, ValueError, TypeError):
+            *content, checksum = json.loads(self.marker(key).read_bytes())
+            return Saved(*content) if checksum == identity_of(content) else None
+        return None
+
+    def damaged_files(self, saved: Saved) -> list[Location]:
+        def is_whole(name: str) -> bool:
+            with suppress(OSError):
+                return sha256_of(self.folder / saved.folder / name) == saved.files[name]
+            return False
+
+        with ThreadPoolExecutor() as pool:
+            checked = zip(saved.files, pool.map(is_whole, saved.files), strict=True)
+            return [self.folder / saved.folder / name for name, is_good in checked if not is_good]
+
+    def latest(self, name: str) -> Saved | None:
+        """The last result of a stage, under any fingerprint."""
+        found = (self.load(key) for key in self.keys() if key.rpartition("-")[0] == name)
+        return max(filter(None, found), key=lambda saved: saved.finished, default=None)
+
+    def keys(self) -> list[str]:
+        names = [entry.name for entry in entries(self.folder)]
+        return [name[:-5] for name in names if name[-5:] == ".json" and _KEY.fullmatch(name[:-5])]
+
+    def keep(self, plan: list[str], count: int) -> None:
+        """Delete all but the checkpoints of `plan` and of the last other plans, `count` in all."""
+        plans = [sorted(plan)]
+        with suppress(OSError, ValueError, TypeError):
+            earlier = json.loads((self.folder / _PLANS).read_bytes())
+            plans += [list(map(str, other)) for other in earlier if not set(other) <= set(plan)]
+        make_folder(self.folder, self.folder)
+        kept = {_PLANS, _DIGESTS}
+        for key in {key for keys in plans[:count] for key in keys}:
+            saved = self.load(key)
+            kept |= {self.marker(key).name, self.state(key).name, saved.folder if saved else ""}
+        # A marker goes before its folder, or a kill would leave one that lists missing files.
+        for entry in sorted(entries(self.folder), key=lambda entry: entry.suffix != ".json"):
+            if entry.name not in kept:
+                remove(entry)
+        write_json(self.folder / _PLANS, plans[:count])
+
+
+def _files_in(folder: Location, prefix: str = "") -> Iterator[str]:
+    """A hidden file is the draft of a task that was killed."""
+    for entry in entries(folder):
+        if entry.name.startswith("."):
+            remove(entry)
+        elif entry.is_dir():
+            yield from _files_in(entry, f"{prefix}{entry.name}/")
+        else:
+            yield prefix + entry.name

@@ -1,0 +1,72 @@
+"""The commands for job files."""
+
+import json
+import sys
+from argparse import ArgumentParser, Namespace
+
+import spark_smt
+from smt_decoder.cli.runner import REFUSED, Command
+from smt_decoder.settings import METRICS
+from spark_smt.cli.flags import add_spark, spark_settings
+
+
+def _run_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB.toml")
+    parser.add_argument("--dry-run", action="store_true", help="show what would run, and why")
+    parser.add_argument("--force", action="store_true", help="publish even if BLEU falls too far")
+    parser.add_argument("--json", action="store_true", help="print the run's summary")
+    add_spark(parser)
+
+
+def _run(arguments: Namespace) -> int | None:
+    summary = spark_smt.run_job(
+        arguments.job,
+        dry_run=arguments.dry_run,
+        force=arguments.force,
+        spark=spark_settings(arguments),
+    )
+    is_refused = summary["status"] == "refused"
+    if arguments.json:
+        print(json.dumps(summary, indent=1))
+    else:
+        width = max(len(stage["name"]) for stage in summary["stages"])
+        for stage in summary["stages"] if arguments.dry_run else ():
+            reason = f": {stage['reason']}" if "reason" in stage else ""
+            print(f"{stage['name']:<{width}}  {stage['status']}{reason}")
+        for name, test in summary.get("tests", {}).items():
+            scores = (
+                f"{metric} {test[metric]['score']:.2f}" for metric in METRICS if metric in test
+            )
+            print(f"{name}: {', '.join(scores)}")
+    if is_refused or not arguments.json:
+        print(summary["message"], file=sys.stderr if is_refused else sys.stdout)
+    return REFUSED if is_refused else None
+
+
+def _rollback_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB.toml")
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--to", type=int, metavar="N", help="default: the version before")
+    group.add_argument("--list", action="store_true", help="only list the versions that are kept")
+
+
+def _rollback(arguments: Namespace) -> None:
+    from spark_smt.job.running import list_versions
+
+    if not arguments.list:
+        print(f"Version {spark_smt.rollback(arguments.job, arguments.to)} is current")
+        return
+    for version in list_versions(arguments.job):
+        notes = [f"{n} BLEU {t['BLEU']['score']:.2f}" for n, t in version.get("tests", {}).items()]
+        notes += ["current"] * version["is_current"] + ["rolled back"] * (
+            "rolled_back" in version and version["rolled_back"]
+        )
+        print(version["version"], version.get("published", "damaged"), *notes, sep="  ")
+
+
+COMMANDS = [
+    Command("run", "train, tune, test and publish as a job file says", _run_arguments, _run),
+    Command(
+        "rollback", "go back to an earlier version of a job's model", _rollback_arguments, _rollback
+    ),
+]

@@ -1,0 +1,1 @@
+"""A scheduled job: from one file to a published, versioned model."""

@@ -1,0 +1,227 @@
+"""The job file."""
+
+import glob
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.parallel import (
+    ReferencedText,
+    find_bitexts,
+    read_referenced,
+    require_use_of_columns,
+)
+from smt_decoder.errors import InputError, require_choice, require_range
+from smt_decoder.files.decoding import require_encoding
+from smt_decoder.files.reading import find_files
+from smt_decoder.files.storage import Location, PathLike, locate
+from smt_decoder.settings import METRICS, SearchSettings, TextSettings, TuningSettings
+from smt_decoder.tuning.dev_set import read_dev_set
+from spark_smt.job.sections import Document, keys_of
+from spark_smt.pipeline.corpus_stages import Inputs
+from spark_smt.settings import SparkSettings, TrainingSettings
+
+FORMAT_VERSION = 1
+_Files = Sequence[str]
+_TOP = {
+    "format_version": int,
+    "output": str,
+    **dict.fromkeys(["source_lang", "target_lang", "encoding"], str),
+    "tokenized": bool,
+    **dict.fromkeys(["corpus", "test"], list[dict] | dict),  # type: ignore[type-arg]
+    **dict.fromkeys(["train", "dev", "tune", "search", "keep", "spark"], dict),
+}
+_ONE_FILE = {"file": _Files, "columns": list[str | int]}
+_CORPUS = {"source": _Files, "target": _Files, **_ONE_FILE}
+_DEV = {"source": str, "reference": _Files, **_ONE_FILE}
+_TRAINING_FILES = ("alignments", "lm_text", "lm", "extra_lm")
+
+
+@dataclass(frozen=True)
+class Keep:
+    versions: int = 3
+    work: int = 2
+    summaries: int = 30
+
+    def __post_init__(self) -> None:
+        for name, count in vars(self).items():
+            require_range(name, count, 1)
+
+
+@dataclass(frozen=True)
+class Test:
+    name: str = "test"
+    metrics: Sequence[str] = ("BLEU", "chrF")
+    lowercase: bool = False
+    max_bleu_drop: float | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,59}", self.name):
+            raise InputError(f"{self.name!r} cannot name a folder. Use letters, digits, _ . and -")
+        given = [self.metrics] if isinstance(self.metrics, str) else self.metrics
+        for metric in given:
+            require_choice("metric", metric, METRICS)
+        object.__setattr__(self, "metrics", tuple(dict.fromkeys(["BLEU", *given])))
+        if self.max_bleu_drop is not None:
+            require_range("max_bleu_drop", self.max_bleu_drop, -100, 100)
+
+
+class Job:
+    """All of the file is checked on opening. The files that it names are read on request."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = locate(path)
+        self._document = document = Document(self.path)
+        if (
+            type(version := document.content.get("format_version")) is int
+            and version > FORMAT_VERSION
+        ):
+            problem = (
+                f"this release reads job files up to version {FORMAT_VERSION}. Upgrade spark-smt"
+            )
+            raise document.error(problem, key="format_version")
+        self._top = top = document.checked(document.content, _TOP)
+        for key, example in (("output", 'output = "model"'), ("corpus", "a [[corpus]] section")):
+            if not top.get(key):
+                raise document.error(f"{key} is missing. Add {example}")
+        with self.explained():
+            self.output, self.encoding = self._place(top["output"]), top.get("encoding")
+            require_encoding(self.encoding)
+            self.text = TextSettings(**_taken(top, "source_lang", "target_lang", "tokenized"))
+        self._corpora, self._dev = self._sections("corpus", _CORPUS), self._sections("dev", _DEV)
+        self._tests = self._sections("test", _DEV | keys_of(Test))
+        self._read_settings()
+        self._read_tests()
+
+    def inputs(self) -> Inputs:
+        bitexts = []
+        for index, corpus in enumerate(self._corpora):
+            with self.explained("corpus", index):
+                files = (self._paths(corpus, key) for key in ("source", "target", "file"))
+                bitexts += find_bitexts(next(files), next(files), next(files), self._choice(corpus))
+        with self.explained("train"):
+            others = (self._paths(self._training_files, key) for key in _TRAINING_FILES)
+            return Inputs(bitexts, self.encoding, *(find_files(p) if p else [] for p in others))
+
+    def read_dev(self) -> ReferencedText | None:
+        with self.explained("dev"):
+            return read_dev_set(*self._referenced(self._dev[0])) if self._dev else None
+
+    def read_tests(self) -> Iterator[tuple[Test, ReferencedText]]:
+        for index, (test, section) in enumerate(zip(self.tests, self._tests, strict=True)):
+            with self.explained("test", index):
+                text = read_referenced(*self._referenced(section))
+            yield test, text
+
+    @contextmanager
+    def explained(self, section: str = "", index: int = 0) -> Iterator[None]:
+        """Give an error its place in the job file."""
+        try:
+            yield
+        except InputError as error:
+            raise self._document.error(in_job_words(error), section, index) from None
+
+    def _read_settings(self) -> None:
+        extra = {"recipe": str, **dict.fromkeys(_TRAINING_FILES, _Files)}
+        train = self._section("train", keys_of(TrainingSettings) | extra)
+        tune = self._section("tune", keys_of(TuningSettings))
+        search, keep = (
+            self._section("search", keys_of(SearchSettings)),
+            self._section("keep", keys_of(Keep)),
+        )
+        spark = self._section("spark", {"master": str, "work_dir": str, "conf": dict})
+        self._training_files = _taken(train, *_TRAINING_FILES)
+        with self.explained("train"):
+            if "alignments" in self._training_files:  # they replace a recipe's links
+                train.setdefault("symmetrize", TrainingSettings.symmetrize)
+            self.settings = TrainingSettings.recipe(train.pop("recipe", "default"), **train)
+        with self.explained("tune"):
+            self.tuning = TuningSettings(**tune)
+            if tune and not self._dev:
+                raise InputError("nothing has an effect without a [dev] section. Add one")
+        with self.explained("search"):
+            self.search = SearchSettings(**search)
+        with self.explained("keep"):
+            self.keep = Keep(**keep)
+        with self.explained("spark"):
+            self.spark = SparkSettings(
+                master=spark.get("master"),
+                work_dir=self._place(spark["work_dir"]) if "work_dir" in spark else None,
+                conf=dict(_properties(spark.get("conf", {}))),
+            )
+
+    def _read_tests(self) -> None:
+        self.tests: list[Test] = []
+        for index, section in enumerate(self._tests):
+            with self.explained("test", index):
+                test = Test(**_taken(section, *keys_of(Test)))
+                if test.name.lower() in [other.name.lower() for other in self.tests]:
+                    raise InputError(f"the name {test.name!r} is taken. Give each its own name")
+                self.tests.append(test)
+
+    def _sections(self, name: str, keys: dict[str, Any]) -> list[dict[str, Any]]:
+        found = self._top.get(name, [])
+        tables = found if isinstance(found, list) else [found]
+        return [self._document.checked(table, keys, name, n) for n, table in enumerate(tables)]
+
+    def _section(self, name: str, keys: dict[str, Any]) -> dict[str, Any]:
+        return (self._sections(name, keys) or [{}])[0]
+
+    def _choice(self, section: dict[str, Any]) -> Choice:
+        columns = list(map(str, section["columns"])) if "columns" in section else None
+        choice = Choice(self.text.source_lang, self.text.target_lang, columns)
+        require_use_of_columns(choice, section.get("file"))
+        return choice
+
+    def _referenced(self, section: dict[str, Any]) -> tuple[Any, Any, Any, Choice, str | None]:
+        source, reference, file = (self._paths(section, k) for k in ("source", "reference", "file"))
+        return source and source[0], reference, file, self._choice(section), self.encoding
+
+    def _paths(self, section: dict[str, Any], key: str) -> list[Location] | None:
+        if (names := section.get(key)) is None:
+            return None
+        return [self._pattern(name) for name in ([names] if isinstance(names, str) else names)]
+
+    def _pattern(self, name: str) -> Location:
+        """A bracket in the name of the job's own folder is not part of a glob."""
+        place = self._place(name)
+        if isinstance(place, Path) and re.search(r"[*?[]", name) and not place.exists():
+            return Path(glob.escape(str(self.path.parent)), _expanded(Path(name)))
+        return place
+
+    def _place(self, name: str) -> Location:
+        place = locate(name)
+        if isinstance(place, Path) and not (place := _expanded(place)).is_absolute():
+            found = self.path.parent / name
+            return found.parent.resolve() / found.name if ".." in place.parts else found
+        return place
+
+
+def in_job_words(error: InputError) -> str:
+    """A job has keys where a command has flags."""
+    text = str(error).replace("--corpus", "file").replace("--columns SOURCE TARGET", "columns")
+    text = text.replace("--encoding windows-1252", 'encoding = "windows-1252"')
+    return re.sub(r"(?<= )--([a-z][a-z0-9-]+)", lambda flag: flag[1].replace("-", "_"), f" {text}")[
+        1:
+    ]
+
+
+def _expanded(path: Path) -> Path:
+    return path.expanduser() if path.parts[:1] == ("~",) else path
+
+
+def _taken(table: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: table.pop(key) for key in keys if key in table}
+
+
+def _properties(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted spark.executor.cores as tables inside tables."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _properties(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, str(value).lower() if isinstance(value, int | float) else value

@@ -1,0 +1,127 @@
+"""Whether a job's model becomes the current version, and putting it there."""
+
+import time
+from typing import Any
+
+from smt_decoder.files.storage import Location
+from smt_decoder.files.writing import new_file
+from smt_decoder.model.publishing import copy_model, new_model
+from spark_smt.checkpoints.stages import Plan
+from spark_smt.job.stages import JobStages, Trial, model_of
+from spark_smt.job.versions import (
+    MODEL,
+    TRANSLATION,
+    Version,
+    Versions,
+    clear_drafts,
+    whole_model,
+)
+
+
+class Publisher:
+    def __init__(self, plan: Plan, stages: JobStages, versions: Versions) -> None:
+        self._plan, self._stages, self._versions = plan, stages, versions
+        self._current = versions.current
+        self.baselines: dict[str, float] = {}  # the current version's BLEU, where it counts
+
+    def standstill(self) -> tuple[str, str] | None:
+        """The status and the message, if the model has been published before."""
+        identity, current = self._stages.identity, self._current
+        same = [v for v in self._versions.all if v.description.get("identity") == identity]
+        if current and current in same:
+            return (
+                ("unchanged", f"Version {current.number} is up to date") if current.model else None
+            )
+        if current and same and same[-1].is_rolled_back:
+            return "held", (
+                f"This model is version {same[-1].number}, which was rolled back, so version "
+                f"{current.number} stays. --force publishes it again"
+            )
+        return None
+
+    def publish(self, force: bool) -> tuple[str, str]:
+        """Return the status and a message."""
+        found, current = self.standstill(), self._current
+        if found and current and found[0] == "unchanged":
+            self._write_tests(current)
+            return found
+        if found and not force:
+            return found
+        if (faults := self._faults()) and current and not force:
+            advice = f"Version {current.number} stays. Check the data, or publish with --force"
+            return "refused", f"The model is refused: {'; '.join(faults)}. {advice}"
+        self._versions.switch_to(version := self._unpublished() or self._new_version())
+        return "published", f"Published version {version.number} as {self._versions.link}"
+
+    def _faults(self) -> list[str]:
+        faults, current = [], self._current
+        for trial in self._stages.trials:
+            name, allowed = trial.test.name, trial.test.max_bleu_drop
+            before = current.bleu(name, trial.text) if current else None
+            if name in self._stages.baselines:
+                before = _bleu(self._stages.baselines[name])
+            if before is not None:
+                self.baselines[name] = before
+                if allowed is not None and before - _bleu(trial) > allowed:
+                    faults.append(
+                        f"BLEU on {name} would go from {before:.2f} to {_bleu(trial):.2f}, "
+                        f"and max_bleu_drop is {allowed}"
+                    )
+        return faults
+
+    def _unpublished(self) -> Version | None:
+        """A run may have been killed between writing its version and switching to it."""
+        for version in self._versions.all[-1:]:
+            is_same = version.description.get("identity") == self._stages.identity
+            if is_same and not version.is_rolled_back and version.model:
+                self._write_tests(version)
+                return version
+        return None
+
+    def _new_version(self) -> Version:
+        stages = self._stages
+        model, tuned = model_of(stages.model), stages.weights.record
+        with self._versions.new() as version:
+            copy_model(model, version.folder, tuned["weights"])
+            tests = {t.test.name: self._copy_test(t, version.folder) for t in stages.trials}
+            version.describe(
+                version=version.number,
+                published=time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+                identity=stages.identity,
+                dev=tuned.get("dev"),
+                tests=tests,
+            )
+        return version
+
+    def _write_tests(self, version: Version) -> None:
+        """For a test set that is new or has changed, or whose files were damaged."""
+        for trial in self._stages.trials:
+            name, tests = trial.test.name, version.description.get("tests", {})
+            if not self._has_test(version, trial, tests.get(name, {})):
+                version.describe(tests=tests | {name: self._copy_test(trial, version.folder)})
+
+    def _has_test(self, version: Version, trial: Trial, entry: dict[str, Any]) -> bool:
+        folder, digests = version.folder / "tests" / trial.test.name, self._plan.store.digests
+        if any(entry.get(key) != value for key, value in _entry(trial).items()):
+            return False
+        if digests(folder / TRANSLATION) != entry.get("sha256"):
+            self._plan.report_damage(folder / TRANSLATION)
+            return False
+        return bool(whole_model(folder / MODEL, digests, self._plan.damaged))
+
+    def _copy_test(self, trial: Trial, version: Location) -> dict[str, Any]:
+        folder, model = version / "tests" / trial.test.name, model_of(trial.translated)
+        clear_drafts(folder)
+        with new_model(folder / MODEL, is_ours=True) as draft:
+            copy_model(model, draft, self._stages.weights.record["weights"])
+        with new_file(folder / TRANSLATION) as stream:
+            stream.write((trial.translated.work.folder / TRANSLATION).read_bytes())
+        return _entry(trial) | {"sha256": self._plan.store.digests(folder / TRANSLATION)}
+
+
+def _entry(trial: Trial) -> dict[str, Any]:
+    return trial.scored.record | {"text": trial.text}
+
+
+def _bleu(trial: Trial) -> float:
+    return trial.scored.record["BLEU"]["score"]

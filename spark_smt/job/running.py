@@ -1,0 +1,167 @@
+"""Run a job, show what it would do, or take its model back."""
+
+from dataclasses import replace
+from typing import Any
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import PathLike
+from spark_smt.checkpoints.stages import Plan, Stage, pending
+from spark_smt.checkpoints.store import Store
+from spark_smt.job.file import Job, in_job_words
+from spark_smt.job.publishing import Publisher
+from spark_smt.job.stages import JobStages
+from spark_smt.job.summary import Summary
+from spark_smt.job.versions import Versions, claimed, require_job_folder
+from spark_smt.pipeline.run import LazyRun
+from spark_smt.settings import SparkSettings
+
+
+def run_job(
+    job: PathLike, *, dry_run: bool = False, force: bool = False, spark: SparkSettings | None = None
+) -> dict[str, Any]:
+    """Train, tune, translate and score as a job file says, and publish the model as a version.
+
+    Only the stages whose inputs or settings have changed are run.
+
+    Args:
+        job: The TOML file.
+        dry_run: Write nothing. Each of the result's `stages` that would run has a `reason`.
+        force: Publish a model that would be refused, or that was rolled back.
+        spark: What it sets replaces the same in the file's [spark] section.
+
+    Returns:
+        The run's summary. Its `status` is "published", "unchanged", "refused" (BLEU has fallen
+        too far), "held" (this model was rolled back) or "dry run".
+    """
+    opened = _open(job, spark)
+    if dry_run:
+        return _rehearse(opened, force)
+    with claimed(opened.output):
+        plan = Plan(_store(opened))
+        versions = Versions(opened.output, plan.store.digests)
+        summary = Summary(opened, plan, versions)
+        summary.write("running", "The run has not ended, or was killed")
+        try:
+            return summary.write(*_run(opened, plan, versions, summary, force))
+        except InputError as error:
+            summary.write("bad input", message := in_job_words(error))
+            raise InputError(message) from None
+        except BaseException as error:
+            status = "interrupted" if _is_interrupt(error) else "failed"
+            summary.write(status, str(error) or type(error).__name__)
+            raise
+
+
+def rollback(job: PathLike, version: int | None = None) -> int:
+    """Make an earlier version of a job's model the current one, and return its number.
+
+    The job then leaves the newer ones unpublished until its model changes.
+
+    Args:
+        job: The TOML file.
+        version: Any that is kept. By default, the last one before the current that is whole
+            and has not been rolled back itself.
+    """
+    opened = Job(job)
+    if not Versions(opened.output, (digests := _store(opened).digests)).all:
+        raise InputError(f"{opened.output} has no version yet. Run the job first")
+    with claimed(opened.output):
+        versions = Versions(opened.output, digests)
+        current, kept = versions.current, ", ".join(str(v.number) for v in versions.all)
+        choices = [v for v in versions.all if v.number == version]
+        if version is None:
+            earlier = [v for v in versions.all if not current or v.number < current.number]
+            choices = [v for v in reversed(earlier) if not v.is_rolled_back]
+        if not (chosen := next((v for v in choices if v.model), None)):
+            wanted = "earlier version" if version is None else f"version {version}"
+            raise InputError(f"{opened.output} has no whole {wanted}. It keeps {kept}")
+        for other in versions.all:
+            if other.number >= chosen.number and other.is_rolled_back != (other is not chosen):
+                other.describe(rolled_back=other is not chosen)
+        versions.switch_to(chosen)
+        return chosen.number
+
+
+def list_versions(job: PathLike) -> list[dict[str, Any]]:
+    versions = Versions((opened := Job(job)).output, _store(opened).digests)
+    current = versions.current
+    return [v.description | {"version": v.number, "is_current": v is current} for v in versions.all]
+
+
+def _run(
+    job: Job, plan: Plan, versions: Versions, summary: Summary, force: bool
+) -> tuple[str, str]:
+    with LazyRun(job.output / "job", job.spark, plan.store.folder) as run:
+        summary.stages = stages = JobStages(job, plan, run, versions.current)
+        publisher = Publisher(plan, stages, versions)
+        summary.baselines = publisher.baselines
+        plan.keep(job.keep.work + 1)  # until this run has worked, it replaces no other
+        for stage in _to_run(stages, publisher, force):
+            stage.run()
+        outcome = publisher.publish(force)
+    versions.keep(job.keep.versions)
+    plan.keep(job.keep.work)
+    return outcome
+
+
+def _rehearse(job: Job, force: bool) -> dict[str, Any]:
+    require_job_folder(job.output)
+    plan = Plan(_store(job))
+    versions = Versions(job.output, plan.store.digests)
+    stages = JobStages(job, plan, LazyRun(job.output, job.spark, job.output), versions.current)
+    publisher = Publisher(plan, stages, versions)
+    reasons = {stage: stage.reason() for stage in _to_run(stages, publisher, force)}
+    found = _standstill(stages, publisher, force)
+    return {
+        "status": "dry run",
+        "message": found or "The model would be published, if it differs and passes its tests",
+        "stages": [
+            {"name": s.name}
+            | (
+                {"status": "would run", "reason": reasons[s]}
+                if s in reasons
+                else {"status": s.status}
+            )
+            for s in plan.stages
+        ],
+    }
+
+
+def _to_run(stages: JobStages, publisher: Publisher, force: bool) -> list[Stage]:
+    """Where only a stage's record is needed, its files are not even checked."""
+    recorded = [stages.model, stages.weights, *(trial.scored for trial in stages.trials)]
+    wanted = [stage for stage in recorded if not stage.saved]
+    if not _standstill(stages, publisher, force):
+        wanted += [trial.scored for trial in stages.baselines.values() if not trial.scored.saved]
+        wanted += [stages.model, *(trial.translated for trial in stages.trials)]
+    return pending(wanted)
+
+
+def _standstill(stages: JobStages, publisher: Publisher, force: bool) -> str | None:
+    """Why no version will be published, if that is known before anything runs."""
+    found = stages.model.saved and stages.weights.saved and publisher.standstill()
+    return found[1] if found and not (force and found[0] == "held") else None
+
+
+def _open(path: PathLike, given: SparkSettings | None) -> Job:
+    job, given = Job(path), given or SparkSettings()
+    job.spark = replace(
+        job.spark,
+        master=given.master or job.spark.master,
+        work_dir=given.work_dir or job.spark.work_dir,
+        conf={**job.spark.conf, **given.conf},
+    )
+    return job
+
+
+def _store(job: Job) -> Store:
+    if job.spark.work_dir:
+        return Store.of(job.output, job.spark.work_dir)
+    return Store(job.output.resolve() / "work")
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """The unwinding of a call to Spark may raise another error in its place."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__context__)
+    )

@@ -1,0 +1,89 @@
+"""Check the tables of a TOML file against dataclasses, and name the line of a mistake."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import read_lines
+from smt_decoder.files.storage import Location
+
+_KINDS = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false"}
+
+
+class Document:
+    def __init__(self, path: Location) -> None:
+        self.path, self._lines = path, list(read_lines([path], "windows-1252"))
+        try:
+            self.content = tomllib.loads("\n".join(self._lines))
+        except (ValueError, RecursionError) as error:
+            found = re.fullmatch(
+                r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", str(error)
+            )
+            cause, line = (found[1], found[2] or len(self._lines)) if found else ("too complex", 1)
+            raise InputError(
+                f"{path}, line {line}: not TOML ({cause}). Write key = value, with text in "
+                "straight quotes and / in paths"
+            ) from None
+
+    def checked(
+        self, table: object, keys: Mapping[str, Any], section: str = "", index: int = 0
+    ) -> dict[str, Any]:
+        """`keys` has the type of each. `index` tells sections of one name apart."""
+        assert isinstance(table, dict)
+        for key, value in table.items():
+            if key not in keys:
+                (nearest,) = get_close_matches(key.lower().replace("-", "_"), keys, 1, 0)
+                problem = f"unknown key {key[:40]!r}. The nearest valid key is {nearest!r}"
+                raise self.error(problem, section, index, key)
+            if not _conforms(value, keys[key]):
+                problem = f"{key} must be {_described(keys[key], key)}"
+                raise self.error(problem, section, index, key)
+        return dict(table)
+
+    def error(self, problem: str, section: str = "", index: int = 0, key: str = "") -> InputError:
+        headers = [n for n, line in enumerate(self._lines) if _is_header(line, section)]
+        start = (headers[index:] or [0])[0] if section else 0
+        pattern = re.compile(rf"""(^|[\s\[{{,.])["']?{re.escape(key)}["']?\s*[=\].]""")
+        lines = [
+            n
+            for n, text in enumerate(self._lines)
+            if n >= start and pattern.search(text.partition("#")[0])
+        ]
+        line = f", line {lines[0] + 1}" if key and lines else f", line {start + 1}" * bool(headers)
+        return InputError(f"{self.path}{line}: {f'in [{section}], ' * bool(section)}{problem}")
+
+
+def keys_of(*classes: type) -> dict[str, Any]:
+    return {name: hint for cls in classes for name, hint in get_type_hints(cls).items()}
+
+
+def _is_header(line: str, section: str) -> bool:
+    return bool(section and re.match(rf"\s*\[+\s*{section}\s*\]", line))
+
+
+def _conforms(value: object, hint: Any) -> bool:
+    origin, inner = get_origin(hint), get_args(hint)
+    if origin in (Union, UnionType):
+        return any(_conforms(value, choice) for choice in inner)
+    if origin in (Sequence, list):
+        if isinstance(value, str):
+            return inner[0] is str and "\0" not in value
+        return isinstance(value, list) and all(_conforms(item, inner[0]) for item in value)
+    if isinstance(value, str) and "\0" in value:
+        return False
+    return type(value) is hint or (hint is float and type(value) is int)
+
+
+def _described(hint: Any, key: str) -> str:
+    origin, inner = get_origin(hint), get_args(hint)
+    if origin in (Union, UnionType):
+        return ", or ".join(_described(choice, key) for choice in inner if choice is not NoneType)
+    if hint == list[dict]:  # type: ignore[type-arg]
+        return f"[[{key}]] sections"
+    if origin in (Sequence, list):
+        return f"a list in [ ], each item {_described(inner[0], key)}"
+    return _KINDS.get(hint, f"a [{key}] section")

@@ -1,0 +1,146 @@
+"""A job's plan: the model's stages, then filtering, tuning, translating and scoring."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import NamedTuple
+
+from smt_decoder.bitext.parallel import ReferencedText
+from smt_decoder.files.reading import read_text
+from smt_decoder.files.writing import new_file
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.manifest import identity_of
+from smt_decoder.model.publishing import copy_model
+from smt_decoder.model.weights import WEIGHTS_FILE
+from smt_decoder.settings import TuningSettings
+from spark_smt.checkpoints.stages import Plan, Stage
+from spark_smt.checkpoints.store import Record
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.job.file import Job, Test
+from spark_smt.job.versions import MODEL, TRANSLATION, Version
+from spark_smt.pipeline.filtering import write_filtered
+from spark_smt.pipeline.model_stages import ModelStages
+from spark_smt.pipeline.run import LazyRun
+
+
+class Trial(NamedTuple):
+    """One model on one test set."""
+
+    test: Test
+    text: str  # a digest of what the scores are of
+    translated: Stage
+    scored: Stage
+
+
+class JobStages:
+    """Those that need Spark come first in the plan, so the cluster is free while tuning runs."""
+
+    def __init__(self, job: Job, plan: Plan, run: LazyRun, current: Version | None) -> None:
+        self._plan, self._run = plan, run
+        inputs, dev, tests = job.inputs(), job.read_dev(), list(job.read_tests())
+        with job.explained():
+            tables = ModelStages(plan, run, inputs, job.text, job.settings)
+
+        def assemble(work: Workspace) -> Record:
+            tables.assemble(job.search).write(work.folder / MODEL)
+            manifest = (model := ModelFolder(work.folder / MODEL)).manifest
+            rows = {table: manifest.rows(table) for table in manifest.tables}
+            return _weights_record(model) | {"rows": rows}
+
+        self.corpus, optimizer = tables.corpus_stage, job.settings.optimizer
+        self.model = plan.add(
+            "model", assemble, tables.table_stages, optimizer=optimizer, **asdict(job.search)
+        )
+        for_dev = self._filter("tuning-filter", dev[0], self.model) if dev else None
+        filtered = [self._filter(f"filter-{t.name}", text[0], self.model) for t, text in tests]
+        # The current version's score is on record, unless the test set is newer than it.
+        unscored = [
+            (test, text, self._filter(f"current-filter-{test.name}", text[0], model))
+            for test, text in tests
+            if current and test.max_bleu_drop is not None
+            if current.bleu(test.name, _digest(test, text)) is None and (model := current.model)
+        ]
+        self.weights = self._tune(for_dev, dev, job.tuning) if for_dev and dev else self.model
+        self.trials = [
+            self._trial("", test, text, [stage, self.weights])
+            for (test, text), stage in zip(tests, filtered, strict=True)
+        ]
+        self.baselines = {t.name: self._trial("current-", t, x, [s]) for t, x, s in unscored}
+
+    def _filter(self, name: str, lines: list[str], model: Stage | ModelFolder) -> Stage:
+        def build(work: Workspace) -> Record:
+            full = model_of(model) if isinstance(model, Stage) else model
+            origin = [{"name": name, "lines": len(lines)}]
+            write_filtered(self._run(), work, full, lines, False, work.folder / MODEL, origin)
+            work.remove("spans", "usable-")
+            return _weights_record(ModelFolder(work.folder / MODEL))
+
+        files = {"the source text": identity_of(lines)}
+        if isinstance(model, Stage):
+            return self._plan.add(name, build, [model], files)
+        return self._plan.add(name, build, files=files | {"the current version": model.identity})
+
+    def _tune(self, filtered: Stage, dev: ReferencedText, settings: TuningSettings) -> Stage:
+        def build(work: Workspace) -> Record:
+            from smt_decoder.tuning.tune import Tuning
+
+            model = self._with_weights(filtered, filtered, work)
+            result = Tuning(model, dev, settings, state=self._plan.store.state(stage.key)).finish()
+            scores = {"metric": settings.metric, "before": result.scores[0], "after": result.score}
+            return _weights_record(model) | {"dev": scores | {"history": result.scores}}
+
+        files = {"the reference": identity_of(dev[1])}
+        return (stage := self._plan.add("tune", build, [filtered], files, **asdict(settings)))
+
+    def _trial(
+        self, prefix: str, test: Test, text: ReferencedText, needs: Sequence[Stage]
+    ) -> Trial:
+        """The first of `needs` has the filtered tables, and the last has the weights."""
+
+        def translate(work: Workspace) -> Record:
+            from smt_decoder.translator import Translator
+
+            model = self._with_weights(needs[0], needs[-1], work)
+            lines = Translator(model.path, only_for=text[0]).translate(text[0])
+            with new_file(work.folder / TRANSLATION) as stream:
+                stream.write("".join(f"{line}\n" for line in lines).encode())
+            return {}
+
+        def measure(_: Workspace) -> Record:
+            from smt_decoder.metrics import score
+
+            lines = read_text(translated.work.folder / TRANSLATION)
+            scores = score(lines, text[1], lowercase=test.lowercase, metrics=test.metrics)
+            return {"lines": len(lines)} | {name: asdict(value) for name, value in scores.items()}
+
+        add: Callable[..., Stage] = self._plan.add
+        translated = add(f"{prefix}translate-{test.name}", translate, needs)
+        files, options = {"the reference": identity_of(text[1])}, asdict(test)
+        del options["name"], options["max_bleu_drop"]
+        scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
+        return Trial(test, _digest(test, text), translated, scored)
+
+    def _with_weights(self, tables: Stage, weights: Stage, work: Workspace) -> ModelFolder:
+        self._run.close()
+        copy_model(model_of(tables), work.folder / MODEL, weights.record["weights"], may_link=True)
+        return ModelFolder(work.folder / MODEL)
+
+    @property
+    def identity(self) -> str:
+        """Of the tuned model, as `ModelFolder.identity` gives it."""
+        return identity_of(self.model.record["tables"], self.weights.record["values"])
+
+
+def model_of(stage: Stage) -> ModelFolder:
+    return ModelFolder(stage.work.folder / MODEL)
+
+
+def _weights_record(model: ModelFolder) -> Record:
+    return {
+        "tables": model.manifest.identity,
+        "weights": "".join(f"{line}\n" for line in read_text(model.path / WEIGHTS_FILE, "cp850")),
+        "values": model.weights.tolist(),
+    }
+
+
+def _digest(test: Test, text: ReferencedText) -> str:
+    return identity_of(text, test.lowercase)

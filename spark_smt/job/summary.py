@@ -1,0 +1,78 @@
+"""What a run did, as JSON: in summary.json, and under runs/."""
+
+import time
+from datetime import UTC, datetime
+from typing import Any
+
+from smt_decoder import __version__
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import entries
+from smt_decoder.files.writing import remove, write_json
+from smt_decoder.progress import log
+from spark_smt.checkpoints.stages import Plan
+from spark_smt.job.file import Job
+from spark_smt.job.stages import JobStages
+from spark_smt.job.versions import TRANSLATION, Versions, clear_drafts
+
+
+class Summary:
+    def __init__(self, job: Job, plan: Plan, versions: Versions) -> None:
+        self._job, self._plan, self._versions = job, plan, versions
+        self._started, self._clock = datetime.now(UTC), time.monotonic()
+        self._before = versions.current
+        self.stages: JobStages | None = None
+        self.baselines: dict[str, float] = {}
+
+    def write(self, status: str, message: str) -> dict[str, Any]:
+        """On a full disk, the error that matters is the run's own."""
+        content, runs = self._content(status, message), self._job.output / "runs"
+        try:
+            write_json(self._job.output / "summary.json", content)
+            write_json(runs / f"{self._started:%Y%m%dT%H%M%S.%fZ}.json", content)
+            clear_drafts(runs)
+            files = [file for file in entries(runs) if file.suffix == ".json"]
+            for file in files[: -self._job.keep.summaries]:
+                remove(file)
+        except (OSError, InputError) as error:
+            log.warning("The summary was not written: %s", error)
+        return content
+
+    def _content(self, status: str, message: str) -> dict[str, Any]:
+        plan, before, current = self._plan, self._before, self._versions.current
+        return {
+            "status": status,
+            "message": message,
+            "job": self._job.path.name,
+            "spark_smt_version": __version__,
+            "started": f"{self._started:%Y-%m-%dT%H:%M:%SZ}",
+            "seconds": round(time.monotonic() - self._clock, 2),
+            "version": current and current.number,
+            "previous_version": before and before.number,
+            "stages": [
+                {
+                    "name": stage.name,
+                    "status": stage.status,
+                    "seconds": round(stage.seconds or 0, 2),
+                }
+                for stage in plan.stages
+            ],
+            "damaged": [*(before.damage if before else ()), *plan.damaged],
+            **self._results(),
+        }
+
+    def _results(self) -> dict[str, Any]:
+        """As far as the stages have come."""
+        results: dict[str, Any] = dict.fromkeys(["pairs", "tokens", "rows", "dev"])
+        results["tests"] = tests = {}
+        if stages := self.stages:
+            for stage in (stages.corpus, stages.model, stages.weights):
+                record = stage.saved.record if stage.saved else {}
+                results |= {key: record[key] for key in results if key in record}
+            for test, _, translated, scored in stages.trials:
+                if scored.saved and translated.saved:
+                    file = self._plan.store.folder / translated.saved.folder / TRANSLATION
+                    tests[test.name] = scored.record | {
+                        "previous_BLEU": self.baselines.get(test.name),
+                        "translation": str(file),
+                    }
+        return results

@@ -1,0 +1,153 @@
+"""A job's output folder: numbered versions of the model, and the link to the one in use.
+
+A version is whole once it has its version.json. Only then may `current` point to it.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from smt_decoder.errors import InputError
+from smt_decoder.files.locking import holding
+from smt_decoder.files.storage import Location, entries
+from smt_decoder.files.writing import hidden_sibling, make_folder, new_file, remove, write_json
+from smt_decoder.model.folder import CURRENT, VERSION_FILE, ModelFolder, current_version
+from smt_decoder.progress import log
+from spark_smt.checkpoints.digests import Digests
+
+# Under tests/NAME/ in a version, and in the folders of the stages that they come from.
+MODEL, TRANSLATION = "model", "translation.txt"
+_CLAIM, _LOCK = ".spark-smt-job", ".lock"
+
+
+class Version:
+    def __init__(self, folder: Location, digests: Digests) -> None:
+        self.folder, self.number, self._digests = folder, int(folder.name), digests
+        self.description: dict[str, Any] = {}
+        self.damage: list[str] = []  # known once `model` has been asked for
+        with suppress(OSError, ValueError, TypeError):
+            self.description = dict(json.loads((folder / VERSION_FILE).read_bytes()))
+
+    @property
+    def is_rolled_back(self) -> bool:
+        return bool(self.description.get("rolled_back"))
+
+    @cached_property
+    def model(self) -> ModelFolder | None:
+        """None if it is damaged."""
+        return whole_model(self.folder, self._digests, self.damage)
+
+    def bleu(self, test: str, text: str) -> float | None:
+        """The score on record, unless it is of another text or the weights were changed since."""
+        found = self.description.get("tests", {}).get(test, {})
+        is_edited = self.model and self.model.identity != self.description.get("identity")
+        return found["BLEU"]["score"] if found.get("text") == text and not is_edited else None
+
+    def describe(self, **changes: Any) -> None:
+        self.description |= changes
+        write_json(self.folder / VERSION_FILE, self.description)
+
+
+class Versions:
+    def __init__(self, output: Location, digests: Digests) -> None:
+        self._output, self._digests = output, digests
+        self.link = output / CURRENT
+        self.all = [
+            Version(folder, digests) for folder in self._folders() if self._is_version(folder)
+        ]
+
+    @property
+    def current(self) -> Version | None:
+        name = current_version(self.link).name
+        return next((version for version in self.all if version.folder.name == name), None)
+
+    @contextmanager
+    def new(self) -> Iterator[Version]:
+        """The block fills the folder and describes the version."""
+        number = 1 + max((version.number for version in self.all), default=0)
+        remove(folder := self._output / "versions" / f"{number:04d}")
+        make_folder(folder, self._output)
+        try:
+            yield (version := Version(folder, self._digests))
+        except BaseException:
+            _delete(folder)
+            raise
+        self.all.append(version)
+
+    def switch_to(self, version: Version) -> None:
+        target = f"versions/{version.folder.name}"
+        if isinstance(self.link, Path):
+            (draft := hidden_sibling(self.link, "draft")).symlink_to(target)
+            draft.replace(self.link)
+        else:
+            with new_file(self.link) as stream:
+                stream.write(f"{target}\n".encode())
+
+    def keep(self, count: int) -> None:
+        """The newest, and the current one whatever its age."""
+        current = self.current
+        self.all = [v for v in self.all if v is current or v in self.all[-count:]]
+        for folder in set(self._folders()) - {version.folder for version in self.all}:
+            _delete(folder)
+        for folder in (self._output, *(version.folder for version in self.all)):
+            clear_drafts(folder)
+
+    def _folders(self) -> list[Location]:
+        found = entries(self._output / "versions")
+        numbered = [entry for entry in found if re.fullmatch("[0-9]{4,9}", entry.name)]
+        return sorted(numbered, key=lambda entry: int(entry.name))
+
+    def _is_version(self, folder: Location) -> bool:
+        return (folder / VERSION_FILE).is_file() or folder.name == current_version(self.link).name
+
+
+def whole_model(folder: Location, digests: Digests, damage: list[str]) -> ModelFolder | None:
+    """None if the model is damaged, which is logged and added to `damage`."""
+    try:
+        model = ModelFolder(folder)
+        problems = [f"{file} is damaged (wrong checksum)" for file in model.damaged_files(digests)]
+    except InputError as error:
+        problems = [str(error).rpartition(". ")[0] or str(error)]
+    for problem in problems:
+        log.warning("%s", problem)
+    damage += problems
+    return None if problems else model
+
+
+def clear_drafts(folder: Location) -> None:
+    for entry in entries(folder):
+        if re.fullmatch(r"\..+\.draft-[0-9a-f]{8}", entry.name):
+            remove(entry)
+
+
+def require_job_folder(output: Location) -> None:
+    """Old versions are deleted there, so it must be the job's own."""
+    if output.exists() and not output.is_dir():
+        raise InputError(f"{output} is a file. Name a new or empty folder as the output")
+    names = {entry.name for entry in entries(output)}
+    if _CLAIM not in names and (others := names - {_LOCK, "lost+found"}):
+        raise InputError(
+            f"{output} holds {min(others)}, which no job has put there. "
+            "Move it, or name a new or empty folder as the output"
+        )
+    if isinstance(link := output / CURRENT, Path) and link.exists() and not link.is_symlink():
+        raise InputError(f"{link} is not a link, maybe since it was copied. Move it away")
+
+
+@contextmanager
+def claimed(output: Location) -> Iterator[None]:
+    require_job_folder(output)
+    hidden_sibling(output / _LOCK, "draft")  # makes the folder, or refuses it
+    with holding(output / _LOCK, output):
+        if not (output / _CLAIM).exists():
+            (output / _CLAIM).write_bytes(b"")
+        yield
+
+
+def _delete(folder: Location) -> None:
+    remove(folder / VERSION_FILE)
+    remove(folder)

@@ -1,0 +1,188 @@
+"""The stages that make a model's tables, and the model that they add up to."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from typing import Any, NamedTuple
+
+from smt_decoder import __version__
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
+from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.manifest import Manifest, Part, fingerprints, identity_of
+from smt_decoder.model.publishing import copy_tables
+from smt_decoder.model.weights import default_weights, write_weights
+from smt_decoder.model.writer import write_table
+from smt_decoder.moses.arpa import read_arpa
+from smt_decoder.settings import SearchSettings, TextSettings
+from spark_smt.checkpoints.stages import Plan, Stage
+from spark_smt.checkpoints.store import Record
+from spark_smt.classes.learning import learn_classes
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.lm.estimate import write_language_model
+from spark_smt.phrases.columns import score_columns
+from spark_smt.phrases.lexicon_job import write_lexicon
+from spark_smt.phrases.pruning import choose_pruning
+from spark_smt.phrases.tables import write_phrases
+from spark_smt.pipeline.corpus_stages import CorpusStages, Inputs, table_record
+from spark_smt.pipeline.run import Run
+from spark_smt.settings import ALIGNER_SETTINGS, PHRASE_SETTINGS, TrainingSettings, only
+
+
+class _Piece(NamedTuple):
+    stage: Stage
+    tables: dict[str, str]  # the model's name for each, and the stage's own
+    notes: tuple[str, ...] = ()  # what it adds to the provenance
+
+    def stamp(self, parts: dict[str, list[Part]]) -> str:
+        """Says in a manifest that these very files came from this very stage."""
+        sums = [[part.sha256 for part in parts.get(table, ())] for table in self.tables]
+        return identity_of(self.stage.key, sums)
+
+
+class Assembly(NamedTuple):
+    manifest: Manifest
+    origins: dict[str, Location]  # the folder that each table is in now
+
+    def write(self, folder: Location) -> None:
+        copy_tables(self.manifest.tables, self.origins, folder, may_link=True)
+        self.write_description(folder)
+
+    def write_description(self, folder: Location) -> None:
+        weights = default_weights(features := self.manifest.features)
+        write_weights(folder, features, weights, "Moses's starting weights, not tuned")
+        self.manifest.write(folder)
+
+
+class ModelStages:
+    def __init__(
+        self,
+        plan: Plan,
+        run: Callable[[], Run],
+        inputs: Inputs,
+        text: TextSettings,
+        settings: TrainingSettings,
+    ) -> None:
+        _check(inputs, text, settings)
+        self._plan, self._run, self._inputs = plan, run, inputs
+        self._text, self._settings = text, settings
+        # These come first: a mistake in an ARPA file shows without Spark.
+        pieces: list[_Piece] = []
+        self._pieces = pieces
+        for index, arpa in enumerate(inputs.lm + inputs.extra_lm, 0 if inputs.lm else 1):
+            build, files = partial(self._read_arpa, arpa), {"arpa": [arpa]}
+            stage = plan.add(f"arpa-{index}", build, files=files, encoding=inputs.encoding)
+            pieces.append(_Piece(stage, {lm_table(index): "lm"}))
+        self._units = [WORDS] * (len(pieces) + (not inputs.lm))
+        self._stages = CorpusStages(plan, run, inputs, text, settings)
+        prepared, links = self._stages.prepared, self._stages.links
+        pieces.append(_Piece(prepared, _same("source_vocabulary", "target_vocabulary"), ("pairs",)))
+        stage = plan.add(
+            "phrases", self._phrases, [prepared, links], **only(settings, *PHRASE_SETTINGS)
+        )
+        pieces.append(_Piece(stage, _same("lexicon", "phrases"), ("pruning", "alignment")))
+        if not inputs.lm:
+            stage = plan.add("lm", self._lm, [prepared], **only(settings, "lm_order"))
+            pieces.append(_Piece(stage, _same("lm")))
+        if settings.word_classes:
+            sizes = only(settings, "word_classes", "class_lm_order")
+            stage = plan.add("class-lm", self._class_lm, [prepared], **sizes)
+            pieces.append(
+                _Piece(stage, _same("word_classes") | {lm_table(len(self._units)): "lm1"})
+            )
+            self._units.append(CLASSES)
+
+    @property
+    def corpus_stage(self) -> Stage:
+        return self._stages.prepared
+
+    @property
+    def table_stages(self) -> list[Stage]:
+        return [piece.stage for piece in self._pieces]
+
+    def assemble(self, search: SearchSettings, earlier: ModelFolder | None = None) -> Assembly:
+        """Run what is missing. The tables of an `earlier` model serve as checkpoints too."""
+        tables: dict[str, list[Part]] = {}
+        origins: dict[str, Location] = {}
+        notes: dict[str, Any] = {}
+        reused = self._reusable(earlier) if earlier else []
+        for piece in self._pieces:
+            if earlier and piece in reused:
+                record = earlier.manifest.provenance
+                tables |= {name: earlier.manifest.tables[name] for name in piece.tables}
+                origins |= {name: earlier.path / name for name in piece.tables}
+            else:
+                folder, record = piece.stage.work.folder, piece.stage.record
+                for name, own in piece.tables.items():
+                    tables[name] = [Part(**part) for part in record["tables"][own]]
+                    origins[name] = folder / own
+            notes |= {name: record[name] for name in piece.notes}
+        settings, digest = self._settings, self._plan.store.digests
+        manifest = Manifest(
+            text=self._text,
+            search=search,
+            features=Features(
+                score_columns(settings), tuple(settings.reordering), tuple(self._units)
+            ),
+            optimizer=settings.optimizer,
+            longest_source_phrase=settings.max_phrase_length,
+            tables=tables,
+            provenance={
+                "spark_smt_version": __version__,
+                "settings": asdict(settings),
+                "inputs": {k: fingerprints(v, digest) for k, v in self._inputs.files.items()},
+                **notes,
+                "stages": {piece.stage.name: piece.stamp(tables) for piece in self._pieces},
+            },
+        )
+        return Assembly(manifest, origins)
+
+    def _reusable(self, earlier: ModelFolder) -> list[_Piece]:
+        stamps, tables = earlier.manifest.provenance.get("stages", {}), earlier.manifest.tables
+        same = [p for p in self._pieces if stamps.get(p.stage.name) == p.stamp(tables)]
+        damaged = earlier.damaged_files() if same else []
+        for file in damaged:
+            self._plan.report_damage(file)
+        return [p for p in same if not any(file.parent.name in p.tables for file in damaged)]
+
+    def _read_arpa(self, arpa: Location, work: Workspace) -> Record:
+        self._run().start_spark_while_reading([arpa])
+        rows = read_arpa(arpa, self._inputs.encoding)
+        return table_record({"lm": write_table(work.folder, "lm", rows)})
+
+    def _phrases(self, work: Workspace) -> Record:
+        jobs, corpus = self._run().start_spark(), self._stages.corpus(work, aligned=True)
+        pruning = choose_pruning(self._settings, corpus.pairs)
+        tables = {"lexicon": write_lexicon(jobs, corpus, work.folder)}
+        tables["phrases"] = write_phrases(jobs, corpus, self._settings, pruning, work.folder)
+        return table_record(tables, pruning=pruning._asdict(), **self._stages.links.record)
+
+    def _lm(self, work: Workspace) -> Record:
+        jobs, corpus = self._run().start_spark(), self._stages.corpus(work)
+        parts = write_language_model(jobs, corpus, self._settings.lm_order, work.folder)
+        return table_record({"lm": parts})
+
+    def _class_lm(self, work: Workspace) -> Record:
+        jobs, settings, folder = self._run().start_spark(), self._settings, work.folder
+        classes = learn_classes(jobs, self._stages.corpus(work), settings.word_classes)
+        tables = {"word_classes": write_table(folder, "word_classes", classes.as_table())}
+        tables["lm1"] = write_language_model(jobs, classes, settings.class_lm_order, folder, "lm1")
+        return table_record(tables)
+
+
+def _same(*tables: str) -> dict[str, str]:
+    return {table: table for table in tables}
+
+
+def _check(inputs: Inputs, text: TextSettings, settings: TrainingSettings) -> None:
+    if not (text.tokenized or (text.source_lang and text.target_lang)):
+        raise InputError(
+            "raw text needs --source-lang and --target-lang. Give both, or --tokenized"
+        )
+    if inputs.lm:
+        if inputs.lm_text:
+            raise InputError("--lm-text has no effect with --lm. Give one or the other")
+        settings.require_defaults(("lm_order",), "with --lm")
+    if inputs.alignments:
+        settings.require_defaults(ALIGNER_SETTINGS, "with --alignments")

@@ -1,0 +1,105 @@
+"""Seeded mutations of good files. A parser must read each, or refuse it in one line that names it.
+
+SPARK_SMT_FUZZ multiplies the number of mutations.
+"""
+
+import os
+import random
+import re
+
+import numpy as np
+import pytest
+
+from smt_decoder import InputError, Translator, import_moses
+from smt_decoder.strings import as_strings
+from spark_smt.alignment.link_text import parse_links
+from spark_smt.job.file import Job
+from tests.decoder.bitext.test_formats import FORMS, read
+from tests.support import ROOT, SMALL_SYSTEM, small_model, write_system
+
+ROUNDS = int(os.environ.get("SPARK_SMT_FUZZ", "1"))
+PIECES = [
+    *(b"\n", b"\r", b"\t", b" ", b"\0", b'"', b"'", b",", b";", b"|||", b"=", b"#", b"\\", b"."),
+    *(b"[", b"]", b"{", b"}", b"<", b">", b"&", b"-", b"\xff", b"\xc3", b"\xef\xbb\xbf", b"*"),
+    *(b"0", b"-1", b"1e999", b"1e39", b"nan", b"inf", b"9" * 30, b"9" * 5000, b"true", b"null"),
+    *(b"[]", b"{}", b'""', b"\\ud800", b"\\u0000", "²".encode(), "٣".encode(), "\u2028".encode()),
+]
+
+
+def mutations(content, count):
+    content = content.encode() if isinstance(content, str) else content
+    for seed in range(count * ROUNDS):
+        chance = random.Random(seed)
+        pattern = chance.choice([rb"\w+|.", rb"[^\n]+|\n", rb'"[^"]*"|\S+|.', rb"."])
+        parts = re.findall(pattern, content, re.DOTALL)
+        for _ in range(chance.randint(1, 3)):
+            start = chance.randrange(len(parts) + 1)
+            new = chance.choice([[], [chance.choice(PIECES)], [chance.choice(parts or PIECES)]])
+            parts[start : start + chance.choice([0, 1, 1, 1, 3, 1000])] = new
+        yield b"".join(parts)
+
+
+def outcomes(parse, file, content, count):
+    """Both must occur, or the mutations test nothing."""
+    found = set()
+    for mutated in mutations(content, count):
+        file.write_bytes(mutated)
+        try:
+            parse()
+            found.add("read")
+        except InputError as error:
+            assert str(file.parent) in str(error), mutated
+            assert "\n" not in str(error), mutated
+            found.add("refused")
+        except Exception as error:
+            error.add_note(f"in {mutated[:2000]!r}")
+            raise
+    return found
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_one_file_corpora(tmp_path, name):
+    def parse():
+        for pair in read(tmp_path / name, lenient=True):
+            assert "\n" not in "".join(pair)
+            as_strings(pair)
+
+    assert outcomes(parse, tmp_path / name, FORMS[name], 60) == {"read", "refused"}
+
+
+@pytest.mark.parametrize("name", SMALL_SYSTEM)
+def test_moses_systems(tmp_path, name):
+    def parse():
+        import_moses(ini, tmp_path / "model")
+        Translator(tmp_path / "model", only_for=["le chat noir"]).nbest(
+            ["le chat noir"], 2, trace=True
+        )
+
+    ini = write_system(tmp_path)
+    assert outcomes(parse, tmp_path / name, SMALL_SYSTEM[name], 40) == {"read", "refused"}
+
+
+@pytest.mark.parametrize("name", ["manifest.json", "weights.txt"])
+def test_model_descriptions(tmp_path, name):
+    def parse():
+        Translator(model, only_for=["le chat"]).translate(["le chat"])
+
+    file = (model := small_model(tmp_path)) / name
+    assert outcomes(parse, file, file.read_bytes(), 60) == {"read", "refused"}
+
+
+def test_job_files(tmp_path):
+    file, content = tmp_path / "job.toml", (ROOT / "jobs" / "nightly.toml").read_bytes()
+    content = re.sub(rb"(?m)^#.*\n| +#.*", b"", content)
+    assert outcomes(lambda: Job(file), file, content, 300) == {"read", "refused"}
+
+
+def test_word_links(tmp_path):
+    def parse():
+        lines = as_strings(file.read_bytes().decode(errors="replace").split("\n"))
+        lengths = np.full(len(lines), 9)
+        links = parse_links(lines, np.arange(len(lines)), (lengths, lengths), lambda _: str(file))
+        assert links.size == len(lines)
+
+    file = tmp_path / "links"
+    assert outcomes(parse, file, "0-0 1-2\n\n3-4 8-8\n", 200) == {"read", "refused"}

@@ -1,0 +1,101 @@
+"""The job as a process of its own, killed. SPARK_SMT_KILLS=20 runs the long version."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from smt_decoder import Translator, verify
+from smt_decoder.model.folder import ModelFolder
+from spark_smt import run_job
+from tests.support import demo_job, edit, stages_in, still_running
+
+KILLS = int(os.environ.get("SPARK_SMT_KILLS", "3"))
+
+
+@pytest.fixture(scope="module")
+def undisturbed(spark, tmp_path_factory):
+    summary = run_job(job := demo_job(tmp_path_factory.mktemp("job")))
+    return job.parent / "out" / "current", summary["stages"]
+
+
+def start(job):
+    command = [sys.executable, "-m", "spark_smt", "run", job]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0)
+
+
+def files_of(version):
+    return {
+        str(file.relative_to(version)): file.read_bytes()
+        for file in version.rglob("*")
+        if file.is_file() and file.name != "version.json"
+    }
+
+
+def kill_during(job, step, delay, with_children):
+    """Return the stages that had ended, and the processes of Spark."""
+    out = job.parent / "out"
+    pattern = "versions/*" if step == "publishing" else f"work/{step}-{'[0-9a-f]' * 20}-*"
+    with start(job) as process:
+        while not any(out.glob(pattern)):
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.001)
+        time.sleep(delay)
+        process.send_signal(signal.SIGSTOP)
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+        for child in children if with_children else ():
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+        log = process.stderr.read()
+    assert process.returncode == -signal.SIGKILL
+    return stages_in(log), children
+
+
+@pytest.mark.parametrize("seed", range(KILLS))
+def test_a_killed_job_ends_as_an_undisturbed_one(undisturbed, tmp_path, seed):
+    """Every other time, Spark is left to notice by itself, while the next run has begun."""
+    expected, stages = undisturbed
+    steps, chance = [*stages, {"name": "publishing", "seconds": 0.01}], random.Random(seed)
+    step = steps[int((seed + 0.5) * len(steps) / KILLS)]
+    delay = chance.random() * step["seconds"]
+    ended, children = kill_during(job := demo_job(tmp_path), step["name"], delay, seed % 2)
+    if (current := tmp_path / "out" / "current").exists():
+        assert verify(current) == []
+    summary = run_job(job)
+    again = [stage["name"] for stage in summary["stages"] if stage["status"] == "ran"]
+    print(f"killed {delay:.2f} s into {step['name']}; the next run began with {again[:1]}")
+    assert not set(again) & set(ended)
+    assert files_of(current.resolve()) == files_of(expected.resolve())
+    assert (summary["version"], summary["damaged"]) == (1, [])
+    assert not still_running(children, 30)
+    run_job(job)
+    assert not list(tmp_path.glob("out/**/.*-[0-9a-f]*"))
+    assert len(list(tmp_path.glob("out/work/*/"))) == len(stages)
+
+
+def test_ctrl_c_while_spark_starts_leaves_no_process(undisturbed, tmp_path):
+    run_job(job := demo_job(tmp_path))
+    edit(job, "[dev]", "[train]\nlm_order = 3\n[dev]")
+    with start(job) as process:
+        assert any("Starting Spark" in line for line in process.stderr)
+        time.sleep(1)
+        children = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, signal.SIGINT)
+        rest = process.stderr.read()
+    assert (process.returncode, rest) == (130, "spark-smt: interrupted\n")
+    assert children
+    assert not still_running(children)
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert summary["status"] == "interrupted"
+    assert [stage["name"] for stage in summary["stages"] if stage["status"] == "stopped"] == ["lm"]
+    current = tmp_path / "out" / "current"
+    assert ModelFolder(current).identity == ModelFolder(undisturbed[0]).identity
+    assert Translator(current).translate("Le chat") == "The cat"

@@ -1,0 +1,70 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from spark_smt import run_job
+from spark_smt.cli import main
+from spark_smt.job.file import Job
+from tests.support import ROOT, demo_job, edit
+
+
+def test_a_stored_job_file_keeps_its_meaning():
+    """It has every key of format 1. Never write it again."""
+    job = Job(Path(__file__).with_name("format-1.toml"))
+    assert (job.output.name, job.encoding, job.text.source_lang) == ("out", "windows-1252", "fr")
+    assert (job.settings.lm_order, job.settings.min_count, job.tuning.runs) == (4, (1, 3), 2)
+    assert (job.search.pop_limit, job.keep.versions, job.tests[1].max_bleu_drop) == (100, 5, 0.5)
+    assert job.spark.conf == {"spark.executor.cores": "4", "spark.ui.enabled": "true"}
+
+
+@pytest.mark.parametrize("file", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda f: f.name)
+def test_the_examples_are_valid(file):
+    assert Job(file).tests[0].max_bleu_drop > 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("source_lang", "source-lang", "line 4: unknown key 'source-lang'.*'source_lang'"),
+        ("[dev]", "[deev]", "line 11: unknown key 'deev'.*'dev'"),
+        ("max_bleu_drop", "max_blue_drop", r"line 19: in \[test\], .* is 'max_bleu_drop'"),
+        ("[dev]", "[train]\nlm_ordre = 3\n[dev]", "line 12: .* is 'lm_order'"),
+        ("[dev]", '[train]\nlm_order = "3"\n[dev]', "line 12: .*lm_order must be a whole number"),
+        ("[dev]", "[train]\nlm_order = true\n[dev]", "must be a whole number"),
+        ("[dev]", "[train]\nlm_order = 0\n[dev]", r"line 11: in \[train\], .*order is 0"),
+        (
+            "[dev]",
+            '[train]\nlm = "job.toml"\nlm_order = 3\n[dev]',
+            "lm_order has no effect with lm",
+        ),
+        ("[dev]", "[[dev]]", r"dev must be a \[dev\] section"),
+        ("[dev]", "[keep]\nversions = 0\n[dev]", "versions is 0"),
+        ("[dev]", "[spark.conf]\ncores = 2\n[dev]", "would ignore cores"),
+        ("[dev]", "[tune]\nseed = 1\n[[test]]", r"without a \[dev\]"),
+        ("[dev]", '[[test]]\nname = "Held-out"', "'held-out' is taken"),
+        ('"held-out"', '"../x"', "cannot name a folder"),
+        ('"fr"', "fr", "line 4: not TOML"),
+        ('output = "out"', "", "output is missing"),
+        ('output = "out"', "format_version = 2\nnovelty = 1", "line 3: .*Upgrade"),
+        ('"out"', '"data"', "holds README.md, which no job has put there"),
+        ("data/train.en", "absent", r"line 7: in \[corpus\], .*absent: no such file"),
+        ('target = "data/train.en"', "", "Give both source and target, or file"),
+        ("data/test.en", "data/dev.en", "test.fr has 20 lines but .*dev.en has 80"),
+        ("data/train.en", "data/dev.en", "train.fr has 906 lines but .*dev.en has 80"),
+    ],
+)
+def test_a_mistake_is_named_before_spark_starts(tmp_path, monkeypatch, capsys, old, new, message):
+    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    edit(job := demo_job(tmp_path), old, new)
+    assert main(["run", str(job)]) == 2
+    assert re.search(message, capsys.readouterr().err.splitlines()[-1])
+
+
+def test_paths_follow_the_file_as_an_editor_saved_it(tmp_path):
+    job = demo_job(tmp_path / "jobs [old] é")
+    edit(job, "data/train.fr", "data/tr*.fr")
+    job.write_text(job.read_text(), encoding="utf-8-sig", newline="\r\n")
+    stages = run_job(job, dry_run=True)["stages"]
+    assert {stage["reason"] for stage in stages} == {"it has no checkpoint"}
+    assert sorted(file.name for file in job.parent.iterdir()) == ["data", "job.toml"]
