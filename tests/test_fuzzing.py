@@ -3,6 +3,8 @@
 SPARK_SMT_FUZZ multiplies the number of mutations.
 """
 
+import copy
+import json
 import os
 import random
 import re
@@ -11,6 +13,7 @@ import numpy as np
 import pytest
 
 from smt_decoder import InputError, Translator, import_moses
+from smt_decoder.cli import main
 from smt_decoder.strings import as_strings
 from spark_smt.alignment.link_text import parse_links
 from spark_smt.job.file import Job
@@ -86,6 +89,33 @@ def test_model_descriptions(tmp_path, name):
 
     file = (model := small_model(tmp_path)) / name
     assert outcomes(parse, file, file.read_bytes(), 60) == {"read", "refused"}
+
+
+def with_each_value_replaced(content):
+    places = content if isinstance(content, dict) else range(len(content))
+    for place in places:
+        inner = content[place]
+        odd = [None, True, 2.0, -1, 10**30, "x", [], [None], {}]
+        for value in odd + list(
+            with_each_value_replaced(inner) if isinstance(inner, dict | list) else ()
+        ):
+            yield (changed := copy.copy(content), changed.__setitem__(place, value))[0]
+
+
+def test_a_manifest_with_any_one_wrong_value(tmp_path):
+    file, refusals = (model := small_model(tmp_path)) / "manifest.json", 0
+    for content in with_each_value_replaced(json.loads(file.read_bytes())):
+        file.write_text(json.dumps(content))
+        try:
+            assert main(["info", "--model", str(model)]) in (0, 2)
+            Translator(model).translate(["le chat"])
+        except InputError as error:
+            assert str(model) in str(error)
+            refusals += 1
+        except Exception as error:
+            error.add_note(f"in {content}")
+            raise
+    assert refusals > 100
 
 
 def test_job_files(tmp_path):

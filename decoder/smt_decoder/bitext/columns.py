@@ -117,7 +117,7 @@ def _tag(label: str) -> list[str]:
 def _words(label: str) -> list[str]:
     plain = unicodedata.normalize("NFD", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", label[:200]))
     words = re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", plain).lower())
-    return list(dict.fromkeys(word for word in words if word not in _FILLERS))
+    return [word for word in words if word not in _FILLERS]
 
 
 def _both(scores: Sequence[Sequence[int]]) -> tuple[int, int] | None:

@@ -44,10 +44,10 @@ def _sections(info: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     sizes = info["tables"].items()
     yield "Tables", {n: f"{t['rows']:>13,} rows {t['bytes'] / 1e6:>9,.1f} MB" for n, t in sizes}
     yield "Sentence pairs", provenance.get("pairs", {})
-    inputs = provenance.get("inputs", {}) | {
+    inputs = {
         key: provenance[key] for key in ("imported_from", "filtered_for") if key in provenance
     }
-    yield "Inputs", {role: [file["name"] for file in files] for role, files in inputs.items()}
+    yield "Inputs", provenance.get("inputs", {}) | inputs
     yield "Training", provenance.get("settings", {}) | provenance.get("pruning", {})
     yield "Search", info["search"]
     yield "Weights", info["weights"]
@@ -59,6 +59,8 @@ def _sections(info: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, dict) and "name" in value:  # a file
+        return str(value["name"])
     if isinstance(value, list | tuple):
         return " ".join(map(_shown, value)) or "-"
     return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

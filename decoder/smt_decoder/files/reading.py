@@ -67,7 +67,7 @@ def open_file(path: Location) -> Iterator[io.BufferedReader]:
         stream = path.open("rb")
     except OSError as error:
         cause = error.strerror or error
-        raise InputError(f"{path}: {cause}. Name a file that you can read") from None
+        raise InputError(f"{path}: {cause}. Name a text file that you can read") from None
     with stream:
         yield stream
 

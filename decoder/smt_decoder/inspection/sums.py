@@ -113,9 +113,8 @@ def _ngrams(rows: pa.Table, words: Array) -> _Ngrams:
 
 
 def _numbers(rows: pa.Table, column: str) -> Array:
-    """Null becomes NaN, which no comparison finds fault with. A stored NaN becomes infinite."""
-    values = rows[column].cast(pa.float32(), safe=False)
-    return to_numpy(pc.if_else(pc.is_nan(values), pa.scalar(np.inf, pa.float32()), values))
+    """Null becomes NaN, which no comparison finds fault with."""
+    return to_numpy(rows[column].cast(pa.float32(), safe=False))
 
 
 def _unlike_one(sums: Array, may_be_less: bool, what: str) -> Iterator[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from smt_decoder.errors import InputError
@@ -74,6 +75,9 @@ def _check_file(
         kinds = [field.type, pa.string()] if field.type == pa.large_string() else [field.type]
         if field.name not in found.names or found.field(field.name).type not in kinds:
             return f"{file} has no column {field.name} of type {field.type}"
+    for name in rows.column_names:
+        if pa.types.is_floating(rows[name].type) and pc.any(pc.is_nan(rows[name])).as_py():
+            return f"{file} has NaN in the column {name}"
     if len(rows) != part.rows:
         return f"{file} has {len(rows)} rows instead of {part.rows}"
     return _compare_readers(file, content, rows) if has_second_reader else None

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, TypeVar, get_type_hints
 
 from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location
@@ -18,6 +18,8 @@ FORMAT_NAME = "spark-smt-model"
 FORMAT_VERSION = 2
 # The longest source phrase that the decoder looks up; Moses has the same default.
 MAX_SOURCE_WORDS = 20
+
+Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def read_manifest(folder: Location) -> Manifest:
         version = content["format_version"]
         if version <= FORMAT_VERSION:
             return _parse(content)
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Copy the model again") from None
     raise InputError(
         f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
@@ -85,21 +87,34 @@ def _parse(content: dict[str, Any]) -> Manifest:
     features = Features(**{name: tuple(value) for name, value in dict(content["features"]).items()})
     if content["optimizer"] not in OPTIMIZERS:
         raise ValueError("bad optimizer")
-    tables = {name: [Part(**part) for part in content["tables"][name]] for name in features.tables}
+    tables = {
+        name: [_typed(Part, part) for part in content["tables"][name]] for name in features.tables
+    }
     for name, parts in tables.items():
         if not parts or not all(re.fullmatch(r"[\w-]+\.parquet", part.file) for part in parts):
             raise ValueError(f"bad list of files for {name}")
-    if content["longest_source_phrase"] not in range(1, MAX_SOURCE_WORDS + 1):
+    if (
+        type(longest := content["longest_source_phrase"]) is not int
+        or not 1 <= longest <= MAX_SOURCE_WORDS
+    ):
         raise ValueError("bad longest_source_phrase")
     return Manifest(
-        text=TextSettings(**content["text"]),
-        search=SearchSettings(**content["search"]),
+        text=_typed(TextSettings, content["text"]),
+        search=_typed(SearchSettings, content["search"]),
         features=features,
         optimizer=content["optimizer"],
-        longest_source_phrase=content["longest_source_phrase"],
+        longest_source_phrase=longest,
         tables=tables,
-        provenance=content["provenance"],
+        provenance=dict(content["provenance"]),
     )
+
+
+def _typed(kind: type[Record], values: dict[str, Any]) -> Record:
+    """A kernel would be compiled anew for 2.0 where it takes 2, or fail."""
+    for name, hint in get_type_hints(kind).items():
+        if name in values and not isinstance(values[name], int | float if hint is float else hint):
+            raise ValueError(f"bad {name}")
+    return kind(**values)
 
 
 def identity_of(*values: object) -> str:
