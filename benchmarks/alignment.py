@@ -12,6 +12,7 @@ from pathlib import Path
 from benchmarks.common import print_row, spark_smt, timed
 from benchmarks.peer_text import EUROPARL_100K, EUROPARL_500K, GOLD, write_corpus
 from smt_decoder.files.reading import read_text
+from spark_smt.alignment.gold import Gold, compare_links, parse_gold
 
 
 def main() -> None:
@@ -51,14 +52,11 @@ def main() -> None:
 
 
 def error_rate(*files: Path) -> float:
-    """Of the links that all files have on their last lines (Och and Ney 2003), in percent."""
-    gold, hits, total = read_text(GOLD / "hansards.gold"), 0, 0
-    for answer, *lines in zip(gold, *(read_text(f)[-len(gold) :] for f in files), strict=True):
-        found = set.intersection(*(set(line.split()) for line in lines))
-        sure = {link for link in answer.split() if "-" in link}
-        hits += len(found & sure) + len(found & set(answer.replace("?", "-").split()))
-        total += len(found) + len(sure)
-    return 100 * (1 - hits / total)
+    """Of the links that all files have on their last lines, in percent."""
+    gold = Gold(GOLD / "hansards.gold").links
+    rows = zip(*(read_text(file)[-len(gold) :] for file in files), strict=True)
+    found = [set.intersection(*(parse_gold(line, "links")[0] for line in row)) for row in rows]
+    return compare_links(found, gold).error_rate
 
 
 if __name__ == "__main__":

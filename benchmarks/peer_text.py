@@ -18,15 +18,21 @@ _ESCAPES = {"|": "&#124;", "<": "&lt;", ">": "&gt;", "[": "&#91;", "]": "&#93;"}
 
 
 def write_corpus(
-    pieces: str, prefix: Path, with_gold: bool = False, most: int | None = None
+    pieces: str,
+    prefix: Path,
+    with_gold: bool = False,
+    most: int | None = None,
+    longest: int | None = 80,
 ) -> tuple[Path, Path]:
-    """Write PREFIX.fr and PREFIX.en. The gold pairs go last."""
+    """Write PREFIX.fr and PREFIX.en. The gold pairs go last. With no `longest`, all lines stay."""
     sides = {
         lang: tokenize(read_text(EUROPARL / f"{pieces}.{lang}.xz")[:most], lang)
         for lang in ("fr", "en")
     }
     lengths = sides["fr"].ids.lengths, sides["en"].ids.lengths
-    kept = np.flatnonzero(classify_pairs(*lengths, TrainingSettings(max_length=80)) == KEPT)
+    kept = np.arange(len(lengths[0]))
+    if longest:
+        kept = kept[classify_pairs(*lengths, TrainingSettings(max_length=longest)) == KEPT]
     for lang, (ids, words) in sides.items():
         for plain, escaped in _ESCAPES.items():
             words = pc.replace_substring(words, plain, escaped)

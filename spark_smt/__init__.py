@@ -10,6 +10,8 @@ from smt_decoder.lazy import lazy_attributes
 from spark_smt.settings import SparkSettings, TrainingSettings
 
 if TYPE_CHECKING:
+    from spark_smt.alignment.aligner import Aligner, Alignment
+    from spark_smt.alignment.gold import LinkErrors
     from spark_smt.job.running import rollback, run_job
     from spark_smt.pipeline.aligning import align
     from spark_smt.pipeline.filtering import filter_model
@@ -18,7 +20,10 @@ if TYPE_CHECKING:
     from spark_smt.pipeline.translating import translate_column, translate_file
 
 __all__ = [
+    "Aligner",
+    "Alignment",
     "InputError",
+    "LinkErrors",
     "SparkSettings",
     "TrainingSettings",
     "align",
@@ -34,6 +39,8 @@ __all__ = [
 __getattr__ = lazy_attributes(
     __name__,
     {
+        "alignment.aligner": ["Aligner", "Alignment"],
+        "alignment.gold": ["LinkErrors"],
         "job.running": ["rollback", "run_job"],
         "pipeline.aligning": ["align"],
         "pipeline.filtering": ["filter_model"],

@@ -8,6 +8,13 @@ from smt_decoder.errors import InputError, require_choice, require_range
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
 from smt_decoder.settings import OPTIMIZERS
+from spark_smt.aligner_settings import (
+    UsualName,
+    UsualNumber,
+    check_aligner,
+    own_defaults,
+    scoring_method,
+)
 
 SYMMETRIZATIONS = (
     "posterior",
@@ -51,12 +58,28 @@ class TrainingSettings:
     Attributes:
         max_length: Leave out pairs with more tokens than this on a side.
         max_ratio: Leave out pairs with one side over this many times as long as the other.
+        aligner: "hmm", "ibm1" to "ibm4", "anymalign" or "cutnalign".
         stem_length: The aligner takes words that start with the same so many letters, in any
-            case, as one word. 0 takes whole words.
-        model1_iterations: EM iterations of IBM Model 1.
-        hmm_iterations: EM iterations of the HMM, which follow.
+            case, as one word. 0 takes whole words, and is the default of the IBM aligners.
+        model1_iterations: EM iterations of IBM Model 1; by default 5 for "ibm1" and "ibm2".
+        model2_iterations: Those of Model 2, which follow; by default 5 for "ibm2".
+        hmm_iterations: Those of the HMM.
+        model3_iterations: Those of Model 3, for "ibm3" and "ibm4".
+        model4_iterations: Those of Model 4, for "ibm4".
+        positions: Model 2's form: "table", or fast_align's "diagonal".
+        agreement: Train both directions by agreement, up to the HMM. By default, all aligners
+            but "ibm1" and "ibm2" do.
+        dictionary_weight: An entry of the dictionary counts as so many links.
+        samples: The sub-corpora that Anymalign draws. By default 20 for each sentence pair.
+        seconds: Stop sampling after so long. The result then depends on the machine.
+        ngrams: Anymalign indexes up to so many words as one, from 1 to 4.
+        sampling_seed: For Anymalign.
+        word_scores: For Cutnalign: from "anymalign", "cooccurrence", or the HMM's "em".
+        cut_threshold: Cutnalign links a block as a whole if its best normalised cut is above
+            this. 2 never stops it early.
         symmetrize: How the two directions' links are joined: "posterior", "intersect", "union",
-            "grow-diag", "grow-diag-final" or "grow-diag-final-and".
+            "grow-diag", "grow-diag-final" or "grow-diag-final-and". The last is the default of
+            the IBM aligners and of "anymalign".
         posterior_threshold: For "posterior": link two words where the geometric mean of both
             directions' posteriors is above this.
         max_phrase_length: The most words on each side of a phrase pair.
@@ -80,10 +103,23 @@ class TrainingSettings:
 
     max_length: int = 100
     max_ratio: float = 9.0
-    stem_length: int = 5
-    model1_iterations: int = 2
+    aligner: str = "hmm"
+    stem_length: int = UsualNumber(5)
+    model1_iterations: int = UsualNumber(2)
+    model2_iterations: int = UsualNumber(0)
     hmm_iterations: int = 3
-    symmetrize: str = "grow-diag-final"
+    model3_iterations: int = 3
+    model4_iterations: int = 3
+    positions: str = "table"
+    agreement: bool | None = None
+    dictionary_weight: float = 1.0
+    samples: int | None = None
+    seconds: float | None = None
+    ngrams: int = 2
+    sampling_seed: int = 0
+    word_scores: str = "anymalign"
+    cut_threshold: float = 2.0
+    symmetrize: str = UsualName("grow-diag-final")
     posterior_threshold: float = 0.4
     max_phrase_length: int = 7
     lm_order: int = 5
@@ -101,14 +137,20 @@ class TrainingSettings:
     def recipe(cls, name: str, **changes: Any) -> "TrainingSettings":
         """The recipe "moses" is Moses's standard recipe on our links; "default" is the defaults."""
         require_choice("recipe", name, RECIPES)
-        return cls(**RECIPES[name] | changes)
+        unused = {"cutnalign": "symmetrize", "anymalign": "reordering"}.get(
+            changes.get("aligner", "")
+        )
+        return cls(
+            **{key: value for key, value in RECIPES[name].items() if key != unused} | changes
+        )
 
     def __post_init__(self) -> None:
         require_range("the maximum length", self.max_length, 1, 1000)
         require_range("the maximum length ratio", self.max_ratio, 1)
-        require_range("the stem length", self.stem_length, 0, 1000)
-        require_range("the number of Model 1 iterations", self.model1_iterations, 1)
-        require_range("the number of HMM iterations", self.hmm_iterations, 0)
+        for name, value in own_defaults(self.aligner).items():
+            if isinstance(getattr(self, name), UsualNumber | UsualName):
+                object.__setattr__(self, name, value)
+        check_aligner(self)
         require_range("the posterior threshold", self.posterior_threshold, 0, 1)
         require_range("the maximum phrase length", self.max_phrase_length, 1, LONGEST_PHRASE)
         require_range("the language model's order", self.lm_order, 1, 10)
@@ -117,6 +159,10 @@ class TrainingSettings:
             self.require_defaults(("posterior_threshold",), f"with {self.symmetrize}")
         self._check_pruning()
         self._check_features()
+        for name, value in _NOT_FROM_ANYMALIGN.items() if self.aligner == "anymalign" else ():
+            if getattr(self, name) != value:
+                self.require_defaults((name,), "on Anymalign's own table")
+                object.__setattr__(self, name, value)
 
     def _check_features(self) -> None:
         require_choice("smoothing", self.smoothing, SMOOTHINGS)
@@ -168,14 +214,22 @@ PHRASE_SETTINGS = (
     *("max_phrase_length", "min_count", "max_translations", "significance"),
     *("smoothing", "count_features", "reordering"),
 )
-TABLE_SETTINGS = (*PHRASE_SETTINGS, "lm_order", "word_classes", "class_lm_order", "optimizer")
-ALIGNER_SETTINGS = (
-    "stem_length",
-    "model1_iterations",
-    "hmm_iterations",
-    "symmetrize",
-    "posterior_threshold",
-)
+_NOT_FROM_ANYMALIGN = {
+    "smoothing": "none",
+    "count_features": (),
+    "reordering": (),
+    "significance": None,
+}
+
+
+def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
+    """Those that have no effect on the links."""
+    names = [*PHRASE_SETTINGS, "lm_order", "word_classes", "class_lm_order", "optimizer"]
+    if scoring_method(settings) == "anymalign":
+        names.remove("max_phrase_length")
+    return tuple(
+        n for n in names if settings.aligner != "anymalign" or n not in _NOT_FROM_ANYMALIGN
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

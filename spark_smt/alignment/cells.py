@@ -113,6 +113,14 @@ def add_tables(tables: list[PairCounts], target_words: int) -> PairCounts:
     return _add_tables(tables[0].first_word, offsets, targets, counts, target_words)
 
 
+def rows_between(table: PairCounts, first_word: int, end_word: int) -> PairCounts:
+    offsets = table.offsets[first_word - table.first_word : end_word - table.first_word + 1]
+    entries = slice(offsets[0], offsets[-1])
+    return PairCounts(
+        first_word, offsets - offsets[0], table.targets[entries], table.counts[entries]
+    )
+
+
 @kernel
 def prune(table: PairCounts, source_totals: Array, target_totals: Array) -> PairCounts:
     result, count = _new_table(table.first_word, len(table.offsets) - 1, len(table.counts) + 1), 0

@@ -1,189 +1,121 @@
-"""EM on Spark: shards count, ranges of source words add up and prune, the driver normalises.
+"""The rounds of an aligner's training on Spark: tasks count, and the driver normalises."""
 
-The table of word pairs goes from the reducers to the next mappers through the workspace, so the
-driver never holds it, and no job's lineage reaches back to an earlier one.
-"""
-
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
-from smt_decoder.hashing import index_keys
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.model.aligner_tables import CLASSES
 from smt_decoder.progress import log
-from smt_decoder.strings import hash_texts
-from spark_smt.alignment.cells import (
-    Cells,
-    PairCounts,
-    add_tables,
-    add_totals,
-    new_cells,
-    prune,
-    read_counts,
-    sum_cells,
-)
-from spark_smt.alignment.expectation import Side, SideCounts, SideModel, expect, new_side
-from spark_smt.alignment.parameters import initial_model, maximize
-from spark_smt.alignment.symmetrize import links_above, symmetrize
-from spark_smt.cluster.jobs import Blocks, Jobs
-from spark_smt.cluster.rows import bucket_count
+from spark_smt.aligner_settings import FERTILE, Joining, Step
+from spark_smt.alignment.association import cooccurrences
+from spark_smt.alignment.climbing import new_counts
+from spark_smt.alignment.counting import Counted, Tables, count_pairs
+from spark_smt.alignment.estimate import Estimate, save_fertility
+from spark_smt.alignment.linking import expect_all, link
+from spark_smt.alignment.parameters import SIDES, maximize, maximize_fertility, scales_of
+from spark_smt.alignment.positions import TABLE_SIZE
+from spark_smt.classes.learning import cluster_words
+from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
-from spark_smt.settings import TrainingSettings
 
-_SIDES = ("source", "target")
-_SHARDS_PER_TOTALS_BUCKET = 32
-
-
-class _Totals(NamedTuple):
-    source: SideCounts
-    target: SideCounts
-    tokens: Array  # of each side
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """Where tasks find the parameters that some rounds of EM have left."""
-
-    stems: Workspace
-    parameters: Workspace
-    table_parts: int  # none before the first round
-    shuffled_pairs: int  # in the round that made it
-    use_hmm: bool
-
-
-def start_em(corpus: Corpus, settings: TrainingSettings) -> Estimate:
-    sizes = [_save_word_classes(corpus, side, settings.stem_length) for side in _SIDES]
-    models = [initial_model(own, other, settings.max_length) for own, other in (sizes, sizes[::-1])]
-    _save_models(corpus.work, models)
-    return Estimate(corpus.work, corpus.work, 0, 4 * corpus.tokens["source"], False)
+# A source and a target text, and the weight of each of their pairs.
+WeightedPairs = tuple[Ragged, Ragged, Array]
 
 
 def iterate(
-    jobs: Jobs, corpus: Corpus, before: Estimate, use_hmm: bool, label: str
+    jobs: Jobs, corpus: Corpus, before: Estimate, step: Step
 ) -> tuple[Estimate, dict[str, Any]]:
     """One round, whose parameters go to the corpus's workspace. Also return a record of it."""
-    before, shards, work = replace(before, use_hmm=use_hmm), corpus.pair_shards, corpus.work
-    parts, (_, frequencies) = (
-        bucket_count(before.shuffled_pairs // 4),
-        before.stems.load("classes-source"),
-    )
-    mapper = partial(_count, corpus, before, _word_ranges(frequencies / len(shards), parts))
-    buckets = _totals_bucket(shards[-1], parts) + 1
-    with jobs.shuffled(label, mapper, shards, buckets) as reduce:
-        # Pruning needs every word's total, so those buckets go first.
-        totals = _add_totals(0, list(enumerate(reduce(range(parts, buckets), _add_totals))))
-        work.save("totals", totals.source.totals, totals.target.totals)
-        results = reduce(range(parts), partial(_add_and_prune, work))
-    shuffled_pairs, kept = np.sum(results, axis=0).tolist()
-    models = [SideModel(*before.parameters.load(side)) for side in _SIDES]
-    _save_models(work, list(map(maximize, totals[:2], models)))
-    source, target = np.hstack([side.log_likelihood for side in totals[:2]]) / totals.tokens
+    before, work = before.after(step.model), corpus.work
+    count = partial(_expect, corpus, before, step)
+    tables = count_pairs(jobs, step.label, count, corpus.pair_shards, before, work)
+    counts, fertility, likelihoods, tokens = tables.sums
+    # A word's scale is for generating the other side, so the source's is from the last table.
+    totals = tables.totals[-1][0], tables.totals[0][1]
+    for side, *arguments in zip(SIDES, counts, totals, before.side_models(), strict=True):
+        work.save(side, *maximize(*arguments, step.model))  # type: ignore[call-arg]
+    for side, own, fertile in zip(SIDES, counts, fertility, strict=False):
+        save_fertility(work, side, maximize_fertility(fertile, own.positions))
+    source, target = (likelihoods / tokens).tolist()
     log.info(
         "%s: log-likelihood per word %.4f (source), %.4f (target); %d word pairs",
-        *(label, source, target, kept),
+        *(step.label, source, target, tables.kept_pairs),
     )
-    after = Estimate(before.stems, work, parts, shuffled_pairs, use_hmm)
-    return after, {"log_likelihood": [source, target], "word_pairs": kept}
+    record = {"log_likelihood": [source, target], "word_pairs": tables.kept_pairs}
+    return _with_tables(before, work, tables), {"model": step.model, **record}
 
 
-def link_words(jobs: Jobs, corpus: Corpus, estimate: Estimate, settings: TrainingSettings) -> None:
-    jobs.map("Linking words", partial(_link, corpus, estimate, settings), corpus.pair_shards)
+def learn_stem_classes(jobs: Jobs, corpus: Corpus, start: Estimate) -> None:
+    """Also leave the fertility models that the transfer is handed, and does not read."""
+    sizes = [len(start.frequencies(side)) for side in SIDES]
+    for side, other_size in zip(SIDES, sizes[::-1], strict=True):
+        classes = cluster_words(jobs, corpus, side, CLASSES, start.stem_numbers(side))
+        corpus.work.save(f"classes-{side}", np.minimum(classes, CLASSES - 1))
+        unseen = np.zeros(TABLE_SIZE, np.float32)
+        blank = maximize_fertility(new_counts(other_size), unseen)
+        save_fertility(corpus.work, side, blank._replace(positions=unseen[:0]))
 
 
-def _save_word_classes(corpus: Corpus, side: str, stem_length: int) -> int:
-    """The aligner sees lower-case stems, in the words' order by frequency. Count them."""
-    words = pc.utf8_lower(corpus.words(side))
-    _, classes = index_keys(hash_texts(pc.utf8_slice_codeunits(words, 0, stem_length or None)))
-    frequencies = np.bincount(classes, corpus.word_counts(side))
-    corpus.work.save(f"classes-{side}", classes, frequencies)
-    return len(frequencies)
+def associate(
+    jobs: Jobs,
+    work: Workspace,
+    start: Estimate,
+    pairs: Callable[[Any], WeightedPairs],
+    items: Sequence[Any],
+    name: str,
+) -> Estimate:
+    """Word scores from the pairs of word numbers that each item gives."""
+    tables = count_pairs(jobs, "Scoring words", partial(_cooccur, start, pairs), items, start, work)
+    for side, model, totals in zip(SIDES, start.side_models(), tables.totals[0], strict=True):
+        work.save(side, *model._replace(scales=scales_of(totals), nulls=0 * model.nulls))
+    log.info("Scored %d word pairs", tables.kept_pairs)
+    return replace(_with_tables(start, work, tables), model=name)
 
 
-def _save_models(work: Workspace, models: list[SideModel]) -> None:
-    for side, model in zip(_SIDES, models, strict=True):
-        work.save(side, *model)
+def sentence_pairs(corpus: Corpus, shard: Shard) -> WeightedPairs:
+    source, target = (corpus.sentences(shard, side) for side in SIDES)
+    return source, target, np.ones(source.size)
 
 
-def _word_ranges(tokens_per_shard: Array, parts: int) -> list[int]:
-    """Cut the words so that each range has about as many word pairs in a shard."""
-    # A frequent word keeps meeting the same words.
-    pairs = np.cumsum(tokens_per_shard / (1 + tokens_per_shard) ** 0.35)
-    return [
-        0,
-        *np.searchsorted(pairs, pairs[-1] * np.arange(1, parts) / parts).tolist(),
-        len(pairs),
-    ]
+def link_words(
+    jobs: Jobs, corpus: Corpus, estimate: Estimate, joining: Joining, with_details: bool
+) -> None:
+    task = partial(_link, corpus, estimate, joining, with_details)
+    jobs.map("Linking words", task, corpus.pair_shards)
 
 
-def _totals_bucket(shard: Shard, parts: int) -> int:
-    return parts + shard.number // _SHARDS_PER_TOTALS_BUCKET
+def _with_tables(before: Estimate, work: Workspace, tables: Tables) -> Estimate:
+    sizes = {"table_parts": tables.parts, "shuffled_pairs": tables.shuffled_pairs}
+    return replace(before, work=work, tables=len(tables.totals), **sizes)  # type: ignore[arg-type]
 
 
-def _expect(
-    corpus: Corpus, step: Estimate, shard: Shard, find_links: bool
-) -> tuple[Cells, Side, Side]:
-    sides = []
-    for side in _SIDES:
-        sentences, classes = (
-            corpus.sentences(shard, side),
-            step.stems.load_shared(f"classes-{side}")[0],
-        )
-        model = SideModel(*step.parameters.load_shared(side))
-        sides.append(new_side(sentences.with_values(classes[sentences.values]), model))
-    source, target = sides
-    cells = new_cells(source.sentences, target.sentences, len(source.model.scales))
-    if not step.table_parts:
-        cells.values.fill(1)
-    for part in range(step.table_parts):
-        first_word, *arrays = step.parameters.load_shared(f"table-{part}")
-        read_counts(cells, PairCounts(first_word.item(), *arrays), len(target.model.scales))
-    expect(cells, source, target, step.use_hmm, find_links)
-    return cells, source, target
+def _expect(corpus: Corpus, estimate: Estimate, step: Step, shard: Shard) -> Counted:
+    texts = estimate.texts(corpus, shard)
+    has_table = step.has_table or step.model in ("Transfer", *FERTILE)
+    cells, sides, fertility = expect_all(estimate.load(), texts, step.agree, False, has_table)
+    likelihoods = np.array([side.log_likelihoods.sum() for side in sides])
+    tokens = np.array([len(text.values) for text in texts])
+    return Counted(cells, [[side.counts for side in sides], fertility, likelihoods, tokens])
 
 
-def _count(corpus: Corpus, step: Estimate, bounds: list[int], shard: Shard) -> Blocks:
-    cells, source, target = _expect(corpus, step, shard, find_links=False)
-    for part, (first, end) in enumerate(pairwise(bounds)):
-        table = sum_cells(cells, first, end, len(target.model.scales))
-        add_totals(table, source.counts.totals, target.counts.totals)
-        yield part, table
-    tokens = np.array([len(source.sentences.values), len(target.sentences.values)])
-    yield _totals_bucket(shard, len(bounds) - 1), _Totals(source.counts, target.counts, tokens)
+def _cooccur(start: Estimate, pairs: Callable[[Any], WeightedPairs], item: Any) -> Counted:
+    *words, weights = pairs(item)
+    source, target = map(start.as_stems, SIDES, words)
+    sizes = [len(start.frequencies(side)) for side in SIDES]
+    cells, totals = cooccurrences(source, target, weights, sizes)
+    return Counted([cells], [], totals)
 
 
-def _add_totals(_: int, blocks: list[tuple[int, Any]]) -> _Totals:
-    sources, targets, tokens = zip(*(block for _, block in blocks), strict=True)
-    source, target = (
-        SideCounts(*map(_total, zip(*side, strict=True))) for side in (sources, targets)
-    )
-    return _Totals(source, target, _total(tokens))
-
-
-def _total(arrays: tuple[Array, ...]) -> Array:
-    return sum(arrays[1:], arrays[0])
-
-
-def _add_and_prune(work: Workspace, part: int, blocks: list[tuple[int, Any]]) -> tuple[int, int]:
-    """Return the number of word pairs received and kept."""
-    tables = [table for _, table in blocks]
-    source_totals, target_totals = work.load_shared("totals")
-    table = prune(add_tables(tables, len(target_totals)), source_totals, target_totals)
-    work.save(f"table-{part}", np.array(table.first_word), *table[1:])
-    return sum(len(received.counts) for received in tables), len(table.counts)
-
-
-def _link(corpus: Corpus, step: Estimate, settings: TrainingSettings, shard: Shard) -> None:
-    cells, source, target = _expect(corpus, step, shard, find_links=True)
-    if settings.symmetrize == "posterior":
-        least = settings.posterior_threshold**2
-        links = links_above(cells.values, cells.pair_offsets, target.sentences.lengths, least)
-    else:
-        of_source, of_target = (s.sentences.with_values(s.best_links) for s in (source, target))
-        links = symmetrize(of_source, of_target, settings.symmetrize)
+def _link(
+    corpus: Corpus, estimate: Estimate, joining: Joining, with_details: bool, shard: Shard
+) -> None:
+    links, details = link(estimate.load(), estimate.texts(corpus, shard), joining, with_details)
     corpus.work.save(shard.file("links"), *links)
+    if details:
+        corpus.work.save(shard.file("details"), *details.candidates, *details[1:])

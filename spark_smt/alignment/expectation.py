@@ -1,7 +1,7 @@
-"""The E-step over a shard, in both directions at once.
+"""The E-step of Model 1, Model 2 and the HMM over a shard, in both directions at once.
 
-Both directions count the product of their posteriors (Liang et al. 2006), so one count per word
-pair serves both: each divides it by the total of its own generating word.
+With agreement, both directions count the product of their posteriors (Liang et al. 2006), so one
+count per word pair serves both: each divides it by the total of its own generating word.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from smt_decoder.arrays import Array, Ragged
 from smt_decoder.jit import kernel, routine
 from spark_smt.alignment.cells import Cells
 from spark_smt.alignment.lanes import LANES, load, spread, store
+from spark_smt.alignment.positions import count_positions, count_tension, fill_positions
 from spark_smt.alignment.posteriors import (
     Trellis,
     hmm_posteriors,
@@ -21,19 +22,22 @@ from spark_smt.alignment.posteriors import (
 )
 
 NULL_LINK = -1
+MODEL_1, MODEL_2, HMM = range(3)
+# What replaces the counts in the cells: the product of both posteriors, each one, or nothing.
+AGREED, SEPARATE, UNCHANGED = range(3)
 # The emission probability of a word pair that the table does not hold.
-_FLOOR = 1e-7
+FLOOR = 1e-7
 # A smaller posterior counts as none, which keeps the shuffle small and the floats normal.
-_LEAST_POSTERIOR = 1e-6
+LEAST_POSTERIOR = 1e-6
 
 
 class SideCounts(NamedTuple):
     """Expected counts for one side's words."""
 
-    totals: Array  # [word] float64: its links
     nulls: Array  # [word] float64: how often the null word generates it
     jumps: Array  # [centre + d] float64: jumps by d over the other side, while generating this one
-    log_likelihood: Array  # one number: of this side given the other
+    positions: Array  # float32, as a table of `positions`; empty if none are counted
+    tension: Array  # see `count_tension`
 
 
 class SideModel(NamedTuple):
@@ -42,6 +46,8 @@ class SideModel(NamedTuple):
     scales: Array  # [word] float32: turns a pair's count into p(other word | this word)
     nulls: Array  # [word] float32: p(word | null)
     jumps: Array  # see `hmm_posteriors`
+    positions: Array  # Model 2's table; empty for its diagonal form
+    tension: Array  # one number
 
 
 class Side(NamedTuple):
@@ -49,31 +55,42 @@ class Side(NamedTuple):
     model: SideModel
     counts: SideCounts
     best_links: Array  # [token]: the position on the other side with the highest posterior
+    log_likelihoods: Array  # [pair]: of this side given the other
 
 
-def new_side(sentences: Ragged, model: SideModel) -> Side:
-    words, jumps = len(model.scales), model.jumps.shape[1]
-    counts = SideCounts(np.zeros(words), np.zeros(words), np.zeros(jumps), np.zeros(1))
-    return Side(sentences, model, counts, np.empty(len(sentences.values), np.int32))
+def new_side(sentences: Ragged, model: SideModel, table_size: int = 0) -> Side:
+    nulls, jumps = np.zeros(len(model.scales)), np.zeros(model.jumps.shape[1])
+    counts = SideCounts(nulls, jumps, np.zeros(table_size, np.float32), np.zeros(2))
+    links = np.empty(len(sentences.values), np.int32)
+    return Side(sentences, model, counts, links, np.zeros(sentences.size))
+
+
+class Task(NamedTuple):
+    model: int
+    output: int
+    find_links: bool
+    # The cells for generating the target. Empty where the source's serve both directions.
+    reverse: Array
 
 
 class _Room(NamedTuple):
     of_source: Array  # a matrix of emissions, then of posteriors, with the source as observations
     of_target: Array
+    prior: Array
     factors: Array
     uses: Array  # for each side; see `hmm_posteriors`
     trellis: Trellis
 
 
-def expect(cells: Cells, source: Side, target: Side, use_hmm: bool, find_links: bool) -> None:
-    """Replace the count in each cell by the product of its two posteriors."""
+def expect(cells: Cells, source: Side, target: Side, task: Task) -> None:
+    """`SEPARATE` needs the reverse cells."""
     longest = max(side.sentences.lengths.max(initial=0) for side in (source, target))
     # An odd number of cache lines, or a column would fall into a few of the cache's sets.
     size = (int(longest) // LANES + 2 | 1) * LANES
-    of_source, of_target = np.zeros((2, size, size), np.float32)
+    of_source, of_target, prior = np.zeros((3, size, size), np.float32)
     uses = np.zeros((2, size, size), np.float32)
-    room = _Room(of_source, of_target, np.zeros(size, np.float32), uses, new_trellis(size))
-    _expect(cells, source, target, use_hmm, find_links, room)
+    room = _Room(of_source, of_target, prior, np.zeros(size, np.float32), uses, new_trellis(size))
+    _expect(cells, source, target, task, room)
     for side, used in zip((source, target), uses, strict=True):
         ends, starts = np.nonzero(used)
         weights = side.model.jumps[0]
@@ -82,28 +99,34 @@ def expect(cells: Cells, source: Side, target: Side, use_hmm: bool, find_links: 
 
 
 @kernel
-def _expect(
-    cells: Cells, source: Side, target: Side, use_hmm: bool, find_links: bool, room: _Room
-) -> None:
+def _expect(cells: Cells, source: Side, target: Side, task: Task, room: _Room) -> None:
     for pair in range(len(cells.pair_offsets) - 1):
         f0, f1 = source.sentences.offsets[pair], source.sentences.offsets[pair + 1]
         e0, e1 = target.sentences.offsets[pair], target.sentences.offsets[pair + 1]
         f, e = source.sentences.values[f0:f1], target.sentences.values[e0:e1]
-        values = cells.values[cells.pair_offsets[pair] : cells.pair_offsets[pair + 1]]
+        first, end = cells.pair_offsets[pair], cells.pair_offsets[pair + 1]
+        values, reverse = cells.values[first:end], task.reverse[first:end]
         _emissions(values, f, e, source.model, target.model, room)
-        _posteriors(room.of_source, f, len(e), source, use_hmm, room.uses[0], room.trellis)
-        _posteriors(room.of_target, e, len(f), target, use_hmm, room.uses[1], room.trellis)
-        if find_links:
+        for j in range(len(f) if len(reverse) else 0):
+            for i in range(len(e)):
+                emission = reverse[j * len(e) + i] * source.model.scales[f[j]]
+                room.of_target[i, j + 1] = emission + np.float32(FLOOR)
+        source.log_likelihoods[pair] = _posteriors(0, f, len(e), source, task.model, room)
+        target.log_likelihoods[pair] = _posteriors(1, e, len(f), target, task.model, room)
+        if task.find_links:
             _best_links(room.of_source, len(e), source.best_links[f0:f1])
             _best_links(room.of_target, len(f), target.best_links[e0:e1])
-        _agree(values, len(f), len(e), room)
+        if task.output == AGREED:
+            _agree(values, len(f), len(e), room)
+        elif task.output == SEPARATE:
+            _separate(values, reverse, len(f), len(e), room)
 
 
 @routine
 def _emissions(
     counts: Array, f: Array, e: Array, source: SideModel, target: SideModel, room: _Room
 ) -> None:
-    floor, listed = np.float32(_FLOOR), room.trellis.active
+    floor, listed = np.float32(FLOOR), room.trellis.active
     for i in range(len(e)):
         room.factors[i] = target.scales[e[i]]
         for j in range(0, len(f) + 1, LANES):
@@ -125,16 +148,34 @@ def _emissions(
 
 @routine
 def _posteriors(
-    matrix: Array, words: Array, states: int, side: Side, use_hmm: bool, uses: Array, room: Trellis
-) -> None:
-    counts, observations = side.counts, len(words)
-    if use_hmm:
-        value = hmm_posteriors(matrix, observations, states, side.model.jumps, uses, room)
+    index: int, words: Array, states: int, side: Side, model: int, room: _Room
+) -> float:
+    matrix, observations = room.of_target if index else room.of_source, len(words)
+    if model == HMM:
+        uses = room.uses[index]
+        value = hmm_posteriors(matrix, observations, states, side.model.jumps, uses, room.trellis)
+    elif model == MODEL_2:
+        value = _model2_posteriors(matrix, observations, states, side, room.prior)
     else:
         value = model1_posteriors(matrix, observations, states)
-    counts.log_likelihood[0] += value
     for j in range(observations):
-        counts.nulls[words[j]] += matrix[j, 0]
+        side.counts.nulls[words[j]] += matrix[j, 0]
+    count_positions(matrix, observations, states, side.counts.positions)
+    return value
+
+
+@routine
+def _model2_posteriors(
+    matrix: Array, observations: int, states: int, side: Side, prior: Array
+) -> float:
+    fill_positions(side.model.positions, side.model.tension[0], observations, states, False, prior)
+    for j in range(observations):
+        for i in range(states + 1):
+            matrix[j, i] *= prior[j, i] * np.float32(states + 1)
+    value = model1_posteriors(matrix, observations, states)
+    if len(side.counts.positions) == 0:
+        count_tension(matrix, prior, observations, states, side.counts.tension)
+    return value
 
 
 @routine
@@ -150,7 +191,7 @@ def _best_links(posteriors: Array, states: int, links: Array) -> None:
 @routine
 def _agree(values: Array, rows: int, columns: int, room: _Room) -> None:
     values[:] = 0
-    least, states = np.float32(_LEAST_POSTERIOR), room.trellis.active
+    least, states = np.float32(LEAST_POSTERIOR), room.trellis.active
     for j in range(rows):
         row = room.of_source[j]
         row[0] = 0
@@ -159,3 +200,12 @@ def _agree(values: Array, rows: int, columns: int, room: _Room) -> None:
             other = max(room.of_target[i, np.uint64(j + 1)], least * least)
             product = row[np.uint64(states[k])] * other
             values[np.uint64(j * columns) + i] = product if product >= least else 0
+
+
+@routine
+def _separate(values: Array, reverse: Array, rows: int, columns: int, room: _Room) -> None:
+    for j in range(rows):
+        for i in range(columns):
+            one, other = room.of_source[j, i + 1], room.of_target[i, j + 1]
+            values[j * columns + i] = one if one >= LEAST_POSTERIOR else 0
+            reverse[j * columns + i] = other if other >= LEAST_POSTERIOR else 0

@@ -1,4 +1,4 @@
-"""The Spark job that learns the target's word classes, and the text as those classes."""
+"""The Spark job that learns word classes, and the target text as its classes."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -44,20 +44,31 @@ class ClassText(Corpus):
 
 
 def learn_classes(jobs: Jobs, corpus: Corpus, size: int) -> ClassText:
-    sample = corpus.shards[:: -(-len(corpus.shards) // _SAMPLED_SHARDS)]
-    reduce = Reduce(1, partial(_cluster, corpus, size))
-    jobs.map_reduce("Learning word classes", partial(_count_bigrams, corpus), sample, reduce)
+    classes = cluster_words(jobs, corpus, "target", size, np.arange(len(corpus.words("target"))))
+    corpus.work.save("word-classes", classes + np.int32(FIRST_WORD))
     return ClassText(**vars(corpus), size=size)
 
 
-def _count_bigrams(corpus: Corpus, shard: Shard) -> Blocks:
-    rows = windows(corpus.sentences(shard, "target"), 2, 2)
+def cluster_words(jobs: Jobs, corpus: Corpus, side: str, size: int, units: Array) -> Array:
+    """The class of each unit. `units` has the one that each word counts as."""
+    corpus.work.save(f"units-{side}", units)
+    shards = [shard for shard in corpus.shards if side in shard.sides]
+    sample = shards[:: -(-len(shards) // _SAMPLED_SHARDS)]
+    reduce = Reduce(1, partial(_cluster, int(units.max()) + 1, size))
+    mapper = partial(_count_bigrams, corpus, side)
+    (classes,) = jobs.map_reduce("Learning word classes", mapper, sample, reduce)
+    corpus.work.remove("units-")
+    return classes
+
+
+def _count_bigrams(corpus: Corpus, side: str, shard: Shard) -> Blocks:
+    rows = windows(corpus.sentences(shard, side), 2, 2)
     rows[rows < FIRST_WORD] = 0  # both ends of a sentence are one boundary
+    rows[:, :2] = corpus.work.load_shared(f"units-{side}")[0][rows[:, :2]]
     yield 0, pack(rows, combine_repeats(rows))
 
 
-def _cluster(corpus: Corpus, size: int, _: int, blocks: list[tuple[int, Any]]) -> None:
+def _cluster(units: int, size: int, _: int, blocks: list[tuple[int, Any]]) -> Array:
     rows = unpack(blocks, 3)
-    groups, words = group_rows(rows, 0, 2), len(corpus.words("target"))
-    classes = cluster(rows[groups.first_rows, :2], groups.sums(rows[:, 2]), words, size)
-    corpus.work.save("word-classes", classes + np.int32(FIRST_WORD))
+    groups = group_rows(rows, 0, 2)
+    return cluster(rows[groups.first_rows, :2], groups.sums(rows[:, 2]), units, size)

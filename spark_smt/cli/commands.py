@@ -1,41 +1,28 @@
 """The commands that run on Spark."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
 import spark_smt
 from smt_decoder.cli.flags import (
-    add_corpus,
     add_encoding,
     add_files,
-    add_languages,
     add_model,
     add_tokenized,
     add_tuning,
 )
 from smt_decoder.cli.runner import Command
+from spark_smt.cli.aligning import COMMANDS as ALIGNING
 from spark_smt.cli.flags import (
+    add_dictionary,
+    add_parallel_text,
     add_pruning,
     add_settings,
     add_spark,
+    parallel_text,
     spark_settings,
     training_settings,
 )
-from spark_smt.settings import ALIGN_DEFAULTS, ALIGNER_SETTINGS, RECIPES, TrainingSettings
-
-
-def _add_corpus(parser: ArgumentParser, language_note: str) -> None:
-    add_files(parser, "--source", "paths or globs of plain or compressed text", False)
-    add_files(parser, "--target", "the translations, line for line", False)
-    add_corpus(parser)
-    add_languages(parser, language_note)
-    add_tokenized(parser)
-
-
-def _corpus(arguments: Namespace) -> dict[str, Any]:
-    """The arguments for the flags of `_add_corpus`."""
-    names = "source target corpus columns encoding source_lang target_lang tokenized"
-    return {name: vars(arguments)[name] for name in names.split()}
+from spark_smt.settings import RECIPES, TrainingSettings
 
 
 def _demo_arguments(parser: ArgumentParser) -> None:
@@ -49,13 +36,14 @@ def _demo(arguments: Namespace) -> None:
 
 
 def _train_arguments(parser: ArgumentParser) -> None:
-    _add_corpus(parser, "needed unless --tokenized")
+    add_parallel_text(parser, "needed unless --tokenized")
     add_model(parser, "the folder to write")
     parser.add_argument("--dev-source", metavar="F", help="tune on this text after training")
     add_files(parser, "--dev-reference", "its translations, a file for each reference", False)
     add_files(parser, "--dev-corpus", "or both in one, as for --corpus", False)
     add_tuning(parser, TrainingSettings.optimizer)
     add_files(parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", False)
+    add_dictionary(parser)
     add_files(parser, "--lm-text", "more target text for the language model", False)
     add_files(parser, "--lm", "ARPA language models to use instead of estimating one", False)
     add_files(parser, "--extra-lm", "ARPA language models to use as well", False)
@@ -74,7 +62,7 @@ def _train(arguments: Namespace) -> None:
     # Given links replace a recipe's, which is no mistake of the user's.
     defaults = {"symmetrize": TrainingSettings.symmetrize} if arguments.alignments else {}
     spark_smt.train(
-        **_corpus(arguments),
+        **parallel_text(arguments),
         model=arguments.model,
         dev_source=arguments.dev_source,
         dev_reference=arguments.dev_reference,
@@ -83,26 +71,10 @@ def _train(arguments: Namespace) -> None:
         metric=arguments.metric,
         runs=arguments.runs,
         alignments=arguments.alignments,
+        dictionary=arguments.dictionary,
         lm_text=arguments.lm_text,
         lm=arguments.lm,
         extra_lm=arguments.extra_lm,
-        settings=training_settings(arguments, **defaults),
-        spark=spark_settings(arguments),
-    )
-
-
-def _align_arguments(parser: ArgumentParser) -> None:
-    _add_corpus(parser, "for tokenising raw text")
-    parser.add_argument("--output", metavar="F", help="default: standard output")
-    add_settings(parser, ("max_length", "max_ratio", *ALIGNER_SETTINGS), **ALIGN_DEFAULTS)
-    add_spark(parser)
-
-
-def _align(arguments: Namespace) -> None:
-    defaults = ALIGN_DEFAULTS if arguments.symmetrize in (None, "posterior") else {}
-    spark_smt.align(
-        **_corpus(arguments),
-        output=arguments.output,
         settings=training_settings(arguments, **defaults),
         spark=spark_settings(arguments),
     )
@@ -159,7 +131,7 @@ def _filter(arguments: Namespace) -> None:
 COMMANDS = [
     Command("demo", "train, tune and translate on a small built-in corpus", _demo_arguments, _demo),
     Command("train", "train a model, and tune it on a dev set", _train_arguments, _train),
-    Command("align", "link the words of a parallel corpus", _align_arguments, _align),
+    *ALIGNING,
     Command("lm", "estimate a Kneser-Ney language model, as ARPA", _lm_arguments, _lm),
     Command("filter", "cut a model down to what some files need", _filter_arguments, _filter),
 ]

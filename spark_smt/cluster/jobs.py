@@ -35,7 +35,12 @@ class Reduce(NamedTuple):
 
 class Jobs:
     def __init__(self, context: SparkContext) -> None:
-        self._context = context
+        self._context, self._local_folder = context, context.getConf().get("spark.local.dir", "")
+
+    @property
+    def slots(self) -> int:
+        """How many tasks can run at once."""
+        return self._context.defaultParallelism
 
     def map(
         self, label: str, function: Callable[[Item], Result], items: Sequence[Item]
@@ -82,10 +87,7 @@ class Jobs:
             with self._watched(label, tasks):
                 return self._context.runJob(data, iter, list(only)) if only else data.collect()
         except Py4JError as error:
-            causes = re.findall(r"^[\w.]+(?:Error|Exception): .*", str(error), re.MULTILINE)
-            cause = causes[0] if causes else str(error).splitlines()[-1]
-            if "No space left" in cause and "Errno" not in cause:
-                cause += f", in {self._context.getConf().get('spark.local.dir', 'spark.local.dir')}"
+            cause = cause_of(str(error), self._local_folder)
             raise SetupError(f"{label} failed on Spark ({cause[:900]}). See Spark's log") from error
 
     @contextmanager
@@ -121,6 +123,14 @@ class Jobs:
             watcher.join()
             for name, before in zip(names, previous, strict=True):
                 self._context.setLocalProperty(name, before)  # type: ignore[arg-type]
+
+
+def cause_of(trace: str, local_folder: str) -> str:
+    """Python's error names the file that found no room, and Java's does not."""
+    causes = re.findall(r"^(?:Caused by: )?([\w.]+(?:Error|Exception): .*)", trace, re.MULTILINE)
+    if "No space left" in trace and not any("[Errno" in cause for cause in causes):
+        return f"No space left on device, for its shuffle files in {local_folder or 'its folders'}"
+    return causes[0] if causes else trace.strip().partition("\n")[0]
 
 
 def _or_input_error(function: Callable[[Item], Result], item: Item) -> Result | InputError:

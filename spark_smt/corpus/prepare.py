@@ -88,7 +88,7 @@ def prepare_corpus(
         work.save(f"numbers-{side}", *spellings, vocabulary.numbers, vocabulary.opening_numbers)
         vocabularies[side] = vocabulary.table
     jobs.map("Numbering words", partial(_number_shard, work), shards)
-    work.remove("raw-source", "raw-target", "tokens-", "numbers-")
+    work.remove("raw-", "tokens-", "numbers-")
     tokens = {side: int(table["count"].to_numpy().sum()) for side, table in vocabularies.items()}
     for side, table in vocabularies.items():
         log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
@@ -106,7 +106,8 @@ def _tokenize_shard(
 ) -> Blocks:
     sides, is_damaged = {}, np.zeros(shard.lines, np.bool_)
     for side in shard.sides:
-        lines, lang = work.load_strings(shard.file(f"raw-{side}")), getattr(text, f"{side}_lang")
+        lines = work.load_strings(shard.file(f"raw-{side}"))
+        lang = getattr(text, f"{side}_lang", side.removeprefix("also-"))
         sides[side] = split_tokenized(lines) if text.tokenized else tokenize(lines, lang)
         if pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():
             is_damaged |= to_numpy(pc.match_substring(lines, UNDECODABLE))

@@ -17,10 +17,11 @@ class Shard(NamedTuple):
     text: str  # "pairs"; "extra" for text in the target language alone; "input" to translate
     number: int
     lines: int
+    also: tuple[str, ...] = ()  # sides in further languages, such as also-de
 
     @property
     def sides(self) -> tuple[str, ...]:
-        return ("source", "target") if self.text == "pairs" else ("target",)
+        return ("source", "target", *self.also) if self.text == "pairs" else ("target",)
 
     def file(self, content: str) -> str:
         """The name in the workspace of something that is stored for each shard."""

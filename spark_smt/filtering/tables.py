@@ -9,6 +9,7 @@ from smt_decoder.files.storage import Location
 from smt_decoder.hashing import KeyIndex
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Part
+from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.model.selection import (
     SourceSpans,
     TargetWords,
@@ -53,8 +54,8 @@ def filter_word_tables(
         pc.is_in(lexicon["source"], source.truecased.words), lexicon["source"].is_null()
     )
     # The vocabularies stay whole: they are small, and truecasing depends on all of the source's.
-    whole = ("source_vocabulary", "target_vocabulary", "word_classes")
-    small = {name: model.read_table(name) for name in whole if name in model.features.tables}
+    whole = ("source_vocabulary", "target_vocabulary", "word_classes", *ALIGNER_TABLES)
+    small = {name: model.read_table(name) for name in whole if name in model.manifest.tables}
     small["lexicon"] = lexicon.filter(needed)
     return {name: write_table(draft, name, rows) for name, rows in small.items()}
 

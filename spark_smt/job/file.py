@@ -22,7 +22,7 @@ from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.settings import METRICS, SearchSettings, TextSettings, TuningSettings
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.job.sections import Document, keys_of
-from spark_smt.pipeline.corpus_stages import Inputs
+from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
 from spark_smt.settings import SparkSettings, TrainingSettings
 
 FORMAT_VERSION = 1
@@ -38,7 +38,6 @@ _TOP = {
 _ONE_FILE = {"file": _Files, "columns": list[str | int]}
 _CORPUS = {"source": _Files, "target": _Files, **_ONE_FILE}
 _DEV = {"source": str, "reference": _Files, **_ONE_FILE}
-_TRAINING_FILES = ("alignments", "lm_text", "lm", "extra_lm")
 
 
 @dataclass(frozen=True)
@@ -104,8 +103,9 @@ class Job:
                 files = (self._paths(corpus, key) for key in ("source", "target", "file"))
                 bitexts += find_bitexts(next(files), next(files), next(files), self._choice(corpus))
         with self.explained("train"):
-            others = (self._paths(self._training_files, key) for key in _TRAINING_FILES)
-            return Inputs(bitexts, self.encoding, *(find_files(p) if p else [] for p in others))
+            paths = {key: self._paths(self._training_files, key) for key in OPTIONAL_FILES}
+            others: dict[str, Any] = {key: find_files(p) for key, p in paths.items() if p}
+            return Inputs(bitexts, self.encoding, **others)
 
     def read_dev(self) -> ReferencedText | None:
         with self.explained("dev"):
@@ -126,7 +126,7 @@ class Job:
             raise self._document.error(in_job_words(error), section, index) from None
 
     def _read_settings(self) -> None:
-        extra = {"recipe": str, **dict.fromkeys(_TRAINING_FILES, _Files)}
+        extra = {"recipe": str, **dict.fromkeys(OPTIONAL_FILES, _Files)}
         train = self._section("train", keys_of(TrainingSettings) | extra)
         tune = self._section("tune", keys_of(TuningSettings))
         search, keep = (
@@ -134,7 +134,7 @@ class Job:
             self._section("keep", keys_of(Keep)),
         )
         spark = self._section("spark", {"master": str, "work_dir": str, "conf": dict})
-        self._training_files = _taken(train, *_TRAINING_FILES)
+        self._training_files = _taken(train, *OPTIONAL_FILES)
         with self.explained("train"):
             if "alignments" in self._training_files:  # they replace a recipe's links
                 train.setdefault("symmetrize", TrainingSettings.symmetrize)

@@ -67,7 +67,6 @@ def write_phrases(
     if pruning.significance is not None:
         parts = plan.test.run(jobs, partial(_write_significant, plan))
         corpus.work.remove("scored-")
-    corpus.work.remove("word-pairs")
     if not any(part.rows for part in parts):
         if max(pruning.min_count) > 1 or pruning.significance is not None:
             raise InputError("pruning left no phrase pair. Lower --min-count or --significance")

@@ -1,19 +1,33 @@
 """Word alignment alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 
+from smt_decoder.arrays import Ragged
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
-from smt_decoder.files.reading import Paths
-from smt_decoder.files.storage import PathLike
-from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.storage import Location, PathLike
+from smt_decoder.files.writing import output_stream
+from smt_decoder.model.manifest import Part
+from smt_decoder.model.publishing import copy_tables
 from smt_decoder.settings import TextSettings
-from spark_smt.alignment.link_files import write_links
-from spark_smt.checkpoints.stages import Plan
+from spark_smt.aligner_settings import scoring_method
+from spark_smt.alignment.aligner import open_gold
+from spark_smt.alignment.gold import LinkErrors
+from spark_smt.alignment.linking import Details
+from spark_smt.alignment.results import Aligned, Outputs
+from spark_smt.alignment.saved import new_aligner, write_description
+from spark_smt.anymalign.tables import write_lexicon_text
+from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Store
-from spark_smt.pipeline.corpus_stages import CorpusStages, Inputs
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.corpus.sharding import CutText
+from spark_smt.pipeline.alignment_stages import AlignmentStages
+from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs
 from spark_smt.pipeline.run import Run, stage
-from spark_smt.settings import ALIGN_DEFAULTS, TABLE_SETTINGS, SparkSettings, TrainingSettings
+from spark_smt.settings import ALIGN_DEFAULTS, SparkSettings, TrainingSettings, table_settings
 
 
 def align(
@@ -27,22 +41,94 @@ def align(
     source_lang: str | None = None,
     target_lang: str | None = None,
     tokenized: bool = False,
+    dictionary: Paths | None = None,
+    save: PathLike | None = None,
+    posteriors: PathLike | None = None,
+    scores: PathLike | None = None,
+    gold: PathLike | None = None,
+    gold_line: int | None = None,
+    lexicon: PathLike | None = None,
+    also: Mapping[str, Paths] | None = None,
     settings: TrainingSettings | None = None,
     spark: SparkSettings | None = None,
-) -> None:
+) -> LinkErrors | None:
     """Write the links of each pair on a line, as `3-4`: from 0, source first.
 
-    A pair that cleaning leaves out gets an empty line. With no `output`, the lines go to
-    standard output. The default `settings` have `symmetrize="posterior"` and
-    `posterior_threshold=0.5`, for few errors. The other arguments are those of `train`.
+    A pair that cleaning leaves out gets an empty line. With no `output` and no `gold`, the lines
+    go to standard output. The default `settings` have `symmetrize="posterior"` and
+    `posterior_threshold=0.5`, for few errors. Arguments that are not listed are those of `train`.
+
+    Args:
+        save: A folder for the trained aligner, which `Aligner` opens.
+        posteriors: A file for each pair's likely links, as `3-4:0.98`.
+        scores: A file for each pair's log-likelihood per word.
+        gold: Sure (`3-4`) and possible (`3?4`) links of some pairs. The errors are returned.
+        gold_line: The corpus's line of the first of those, from 1, where that is in doubt.
+        lexicon: With Anymalign: a TSV file for its entries.
+        also: For the lexicon: the same lines in further languages, by their codes.
     """
     settings = settings or TrainingSettings(**ALIGN_DEFAULTS)
-    settings.require_defaults(TABLE_SETTINGS, "on alignment")
+    settings.require_defaults(table_settings(settings), "on alignment")
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
+    languages = _lexicon_languages(text, settings, lexicon, also or {})
     require_use_of_columns(choice := Choice(source_lang, target_lang, columns), corpus)
-    inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding)
-    require_not_an_input(output, [path for paths in inputs.files.values() for path in paths])
-    with stage("Aligning"), output_stream(output) as stream, Run(output, spark) as run:
-        stages = CorpusStages(Plan(Store(run.work.folder)), lambda: run, inputs, text, settings)
-        aligned = stages.corpus(run.work, aligned=True)
-        write_links(run.start_spark(), aligned, stream)
+    inputs = Inputs(
+        find_bitexts(source, target, corpus, choice),
+        encoding,
+        dictionary=[] if dictionary is None else find_files(dictionary),
+        also={f"also-{lang}": find_files(paths) for lang, paths in (also or {}).items()},
+    )
+    outputs = Outputs(
+        output, posteriors, scores, open_gold(gold, gold_line), inputs.all_files, lexicon
+    )
+
+    def place_gold(read: CutText) -> None:
+        if outputs.gold:
+            outputs.gold.expect(read.files)
+
+    with stage("Aligning"), outputs, ExitStack() as stack:
+        draft = None if save is None else stack.enter_context(new_aligner(save))
+        entries = None if lexicon is None else stack.enter_context(output_stream(lexicon))
+        run = stack.enter_context(Run(output or save, spark))
+        plan = Plan(Store(run.work.folder))
+        prepared = CorpusStage(plan, lambda: run, inputs, text, settings, place_gold)
+        stages = AlignmentStages(prepared, outputs.needs_details)
+        aligned = prepared.opened(run.work, stages.links)
+        if draft:
+            _save(stages.add_saving(), text, draft)
+        if entries:
+            write_lexicon_text(run.start_spark(), aligned, stages.entries(), languages, entries)
+        return outputs.write(_blocks(aligned, outputs.needs_details))
+
+
+def _lexicon_languages(
+    text: TextSettings,
+    settings: TrainingSettings,
+    lexicon: PathLike | None,
+    also: Mapping[str, Paths],
+) -> list[str]:
+    if lexicon and scoring_method(settings) != "anymalign":
+        raise InputError("--lexicon is made by Anymalign. Add --aligner anymalign")
+    if also and not lexicon:
+        raise InputError("--also is for the lexicon. Name its file with --lexicon")
+    languages = [text.source_lang or "source", text.target_lang or "target", *also]
+    for lang in also:
+        TextSettings(source_lang=lang)  # refuses what is no code
+    return languages
+
+
+def _save(saving: Stage, text: TextSettings, draft: Location) -> None:
+    tables = {
+        name: [Part(**part) for part in parts] for name, parts in saving.record["tables"].items()
+    }
+    copy_tables(tables, {name: saving.work.folder / name for name in tables}, draft, may_link=True)
+    write_description(draft, text, saving.record)
+
+
+def _blocks(corpus: Corpus, with_details: bool) -> Iterator[Aligned]:
+    for shard in corpus.pair_shards:
+        (*texts, links), details = corpus.aligned(shard), None
+        if with_details:
+            candidates, offsets, posteriors, scores = corpus.links.load(shard.file("details"))
+            details = Details(Ragged(candidates, offsets), posteriors, scores)
+        yield Aligned.of(shard.lines, corpus.kept_lines(shard), texts, links, details)

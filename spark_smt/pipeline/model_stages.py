@@ -10,12 +10,15 @@ from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location
 from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.manifest import Manifest, Part, fingerprints, identity_of
+from smt_decoder.model.manifest import AlignerNotes, Manifest, Part, fingerprints, identity_of
 from smt_decoder.model.publishing import copy_tables
+from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.model.weights import default_weights, write_weights
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.settings import SearchSettings, TextSettings
+from spark_smt.aligner_settings import ALIGNER_SETTINGS
+from spark_smt.anymalign.tables import write_entries_as_phrases
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.classes.learning import learn_classes
@@ -25,9 +28,10 @@ from spark_smt.phrases.columns import score_columns
 from spark_smt.phrases.lexicon_job import write_lexicon
 from spark_smt.phrases.pruning import choose_pruning
 from spark_smt.phrases.tables import write_phrases
-from spark_smt.pipeline.corpus_stages import CorpusStages, Inputs, table_record
+from spark_smt.pipeline.alignment_stages import AlignmentStages
+from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, table_record
 from spark_smt.pipeline.run import Run
-from spark_smt.settings import ALIGNER_SETTINGS, PHRASE_SETTINGS, TrainingSettings, only
+from spark_smt.settings import PHRASE_SETTINGS, TrainingSettings, only
 
 
 class _Piece(NamedTuple):
@@ -75,13 +79,16 @@ class ModelStages:
             stage = plan.add(f"arpa-{index}", build, files=files, encoding=inputs.encoding)
             pieces.append(_Piece(stage, {lm_table(index): "lm"}))
         self._units = [WORDS] * (len(pieces) + (not inputs.lm))
-        self._stages = CorpusStages(plan, run, inputs, text, settings)
-        prepared, links = self._stages.prepared, self._stages.links
+        self._corpus = CorpusStage(plan, run, inputs, text, settings)
+        self._aligning = aligning = AlignmentStages(self._corpus)
+        prepared, needs = self._corpus.stage, [self._corpus.stage, aligning.links]
         pieces.append(_Piece(prepared, _same("source_vocabulary", "target_vocabulary"), ("pairs",)))
-        stage = plan.add(
-            "phrases", self._phrases, [prepared, links], **only(settings, *PHRASE_SETTINGS)
-        )
+        if settings.aligner == "anymalign" and aligning.samples:
+            needs += [*aligning.needs, aligning.samples]
+        stage = plan.add("phrases", self._phrases, needs, **only(settings, *PHRASE_SETTINGS))
         pieces.append(_Piece(stage, _same("lexicon", "phrases"), ("pruning", "alignment")))
+        if settings.aligner.startswith("ibm"):
+            pieces.append(_Piece(aligning.add_saving(), _same(*ALIGNER_TABLES), ("aligner",)))
         if not inputs.lm:
             stage = plan.add("lm", self._lm, [prepared], **only(settings, "lm_order"))
             pieces.append(_Piece(stage, _same("lm")))
@@ -95,7 +102,7 @@ class ModelStages:
 
     @property
     def corpus_stage(self) -> Stage:
-        return self._stages.prepared
+        return self._corpus.stage
 
     @property
     def table_stages(self) -> list[Stage]:
@@ -109,7 +116,7 @@ class ModelStages:
         reused = self._reusable(earlier) if earlier else []
         for piece in self._pieces:
             if earlier and piece in reused:
-                record = earlier.manifest.provenance
+                record = earlier.manifest.provenance | asdict(earlier.manifest)
                 tables |= {name: earlier.manifest.tables[name] for name in piece.tables}
                 origins |= {name: earlier.path / name for name in piece.tables}
             else:
@@ -128,6 +135,7 @@ class ModelStages:
             optimizer=settings.optimizer,
             longest_source_phrase=settings.max_phrase_length,
             tables=tables,
+            aligner=AlignerNotes(**notes.pop("aligner")) if "aligner" in notes else None,
             provenance={
                 "spark_smt_version": __version__,
                 "settings": asdict(settings),
@@ -152,20 +160,25 @@ class ModelStages:
         return table_record({"lm": write_table(work.folder, "lm", rows)})
 
     def _phrases(self, work: Workspace) -> Record:
-        jobs, corpus = self._run().start_spark(), self._stages.corpus(work, aligned=True)
+        jobs, corpus = self._run().start_spark(), self._corpus.opened(work, self._aligning.links)
         pruning = choose_pruning(self._settings, corpus.pairs)
         tables = {"lexicon": write_lexicon(jobs, corpus, work.folder)}
-        tables["phrases"] = write_phrases(jobs, corpus, self._settings, pruning, work.folder)
-        return table_record(tables, pruning=pruning._asdict(), **self._stages.links.record)
+        if self._settings.aligner == "anymalign":
+            found = self._aligning.entries(), self._aligning.estimate()
+            tables["phrases"] = write_entries_as_phrases(jobs, corpus, *found, pruning)
+        else:
+            tables["phrases"] = write_phrases(jobs, corpus, self._settings, pruning, work.folder)
+        work.remove("word-pairs")
+        return table_record(tables, pruning=pruning._asdict(), **self._aligning.links.record)
 
     def _lm(self, work: Workspace) -> Record:
-        jobs, corpus = self._run().start_spark(), self._stages.corpus(work)
+        jobs, corpus = self._run().start_spark(), self._corpus.opened(work)
         parts = write_language_model(jobs, corpus, self._settings.lm_order, work.folder)
         return table_record({"lm": parts})
 
     def _class_lm(self, work: Workspace) -> Record:
         jobs, settings, folder = self._run().start_spark(), self._settings, work.folder
-        classes = learn_classes(jobs, self._stages.corpus(work), settings.word_classes)
+        classes = learn_classes(jobs, self._corpus.opened(work), settings.word_classes)
         tables = {"word_classes": write_table(folder, "word_classes", classes.as_table())}
         tables["lm1"] = write_language_model(jobs, classes, settings.class_lm_order, folder, "lm1")
         return table_record(tables)
@@ -185,4 +198,6 @@ def _check(inputs: Inputs, text: TextSettings, settings: TrainingSettings) -> No
             raise InputError("--lm-text has no effect with --lm. Give one or the other")
         settings.require_defaults(("lm_order",), "with --lm")
     if inputs.alignments:
+        if inputs.dictionary:
+            raise InputError("--dictionary has no effect with --alignments. Leave it out")
         settings.require_defaults(ALIGNER_SETTINGS, "with --alignments")

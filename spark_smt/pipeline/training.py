@@ -1,7 +1,8 @@
 """Raw parallel text in, a model out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
@@ -42,6 +43,7 @@ def train(
     metric: str = TuningSettings.metric,
     runs: int = TuningSettings.runs,
     alignments: Paths | None = None,
+    dictionary: Paths | None = None,
     lm_text: Paths | None = None,
     lm: Paths | None = None,
     extra_lm: Paths | None = None,
@@ -67,10 +69,11 @@ def train(
         dev_source: Text to tune on.
         dev_reference: Its translations, one file for each reference.
         dev_corpus: Instead of both, files like those of `corpus`.
-        seed: For tuning. Training itself draws no random numbers.
+        seed: For tuning. Anymalign has a seed of its own, in `settings`.
         metric: What to tune for, as in `tune`.
         runs: Of tuning, whose weights are averaged.
         alignments: Links made elsewhere, to use instead of aligning.
+        dictionary: Known translations of words, in files like those of `corpus`: a prior.
         lm_text: More text in the target language, for the language model.
         lm: ARPA files to use instead of estimating a language model, each with its own weight.
         extra_lm: ARPA files to use as well.
@@ -82,10 +85,11 @@ def train(
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
     choice = Choice(source_lang, target_lang, columns)
     require_use_of_columns(choice, corpus, dev_corpus)
-    optional = ([] if p is None else find_files(p) for p in (alignments, lm_text, lm, extra_lm))
+    given = alignments, lm_text, lm, extra_lm, dictionary
+    optional: Iterator[Any] = ([] if paths is None else find_files(paths) for paths in given)
     inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding, *optional)
     tuning, dev = TuningSettings(seed, metric=metric, runs=runs), None
-    if any(given is not None for given in (dev_source, dev_reference, dev_corpus)):
+    if any(paths is not None for paths in (dev_source, dev_reference, dev_corpus)):
         dev = read_dev_set(dev_source, dev_reference, dev_corpus, choice, encoding)
     elif tuning != TuningSettings():
         raise InputError("tuning takes both --dev-source and --dev-reference. Give both")

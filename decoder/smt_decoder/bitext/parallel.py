@@ -1,12 +1,13 @@
 """Parallel text as users name it: two lists of files, or files that hold both sides."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.errors import InputError
-from smt_decoder.files.reading import Paths, find_files, read_parallel
+from smt_decoder.files.reading import Paths, find_files, read_lines, read_parallel
 from smt_decoder.files.storage import Location, PathLike
 
 # Source lines, and each reference's lines.
@@ -48,6 +49,16 @@ def files_of(bitexts: list[Bitext]) -> dict[str, list[Location]]:
         if isinstance(paths, list):
             files.setdefault(name, []).extend(paths)
     return files
+
+
+def read_bitext(bitext: Bitext, encoding: str | None) -> Iterator[tuple[str, str]]:
+    """For a look at some lines: the lengths of two sides are not compared."""
+    if isinstance(bitext, TwoSides):
+        return zip(
+            read_lines(bitext.source, encoding), read_lines(bitext.target, encoding), strict=False
+        )
+    blocks = (b for path in bitext.corpus for b in read_pairs(path, bitext.choice, encoding))
+    return chain.from_iterable(zip(*block, strict=True) for block in blocks)
 
 
 def require_use_of_columns(choice: Choice, *corpora: Paths | None) -> None:

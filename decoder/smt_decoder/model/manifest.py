@@ -5,12 +5,13 @@ import json
 import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, TypeVar, get_origin, get_type_hints
 
 from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import write_json
 from smt_decoder.model.features import Features
+from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.settings import OPTIMIZERS, SearchSettings, TextSettings
 
 MANIFEST_FILE = "manifest.json"
@@ -33,6 +34,35 @@ class Part:
 
 
 @dataclass(frozen=True, kw_only=True)
+class AlignerNotes:
+    """What a word aligner needs besides its tables. A list has the source's value first."""
+
+    name: str
+    model: str  # whose posteriors it gives
+    seed: str  # from whose links Models 3 and 4 climb
+    stem_length: int
+    max_length: int
+    max_ratio: float
+    symmetrize: str
+    posterior_threshold: float
+    cut_threshold: float | None
+    tension: list[float]  # of the diagonal
+    spontaneous: list[float]  # p1, of Models 3 and 4 alone
+
+    def __post_init__(self) -> None:
+        is_fertile, simple = self.model in ("Model 3", "Model 4"), ("Model 1", "Model 2", "HMM")
+        if not (
+            (is_fertile or self.model in (*simple, "anymalign", "cooccurrence"))
+            and self.seed in simple
+            and self.stem_length >= 0
+            and [len(self.tension), len(self.spontaneous)] == [2, 2 * is_fertile]
+            and all(0 < value < 100 for value in self.tension)
+            and all(0 < value < 1 for value in self.spontaneous)
+        ):
+            raise ValueError("bad aligner")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Manifest:
     text: TextSettings
     search: SearchSettings
@@ -40,6 +70,7 @@ class Manifest:
     optimizer: str  # that `tune` uses unless it is told another
     longest_source_phrase: int
     tables: dict[str, list[Part]]
+    aligner: AlignerNotes | None = None  # if its tables are there
     # For people to read: the settings, input fingerprints and counts behind the tables.
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -87,32 +118,44 @@ def _parse(content: dict[str, Any]) -> Manifest:
     features = Features(**{name: tuple(value) for name, value in dict(content["features"]).items()})
     if content["optimizer"] not in OPTIMIZERS:
         raise ValueError("bad optimizer")
-    tables = {
-        name: [_typed(Part, part) for part in content["tables"][name]] for name in features.tables
-    }
-    for name, parts in tables.items():
-        if not parts or not all(re.fullmatch(r"[\w-]+\.parquet", part.file) for part in parts):
-            raise ValueError(f"bad list of files for {name}")
+    aligner = typed(AlignerNotes, content["aligner"]) if content.get("aligner") else None
+    tables = read_parts(content["tables"], features.tables + (ALIGNER_TABLES if aligner else []))
     if (
         type(longest := content["longest_source_phrase"]) is not int
         or not 1 <= longest <= MAX_SOURCE_WORDS
     ):
         raise ValueError("bad longest_source_phrase")
     return Manifest(
-        text=_typed(TextSettings, content["text"]),
-        search=_typed(SearchSettings, content["search"]),
+        text=typed(TextSettings, content["text"]),
+        search=typed(SearchSettings, content["search"]),
         features=features,
         optimizer=content["optimizer"],
         longest_source_phrase=longest,
         tables=tables,
+        aligner=aligner,
         provenance=dict(content["provenance"]),
     )
 
 
-def _typed(kind: type[Record], values: dict[str, Any]) -> Record:
+def read_parts(listed: dict[str, Any], names: list[str]) -> dict[str, list[Part]]:
+    tables = {name: [typed(Part, part) for part in listed[name]] for name in names}
+    for name, parts in tables.items():
+        if not parts or not all(re.fullmatch(r"[\w-]+\.parquet", part.file) for part in parts):
+            raise ValueError(f"bad list of files for {name}")
+    return tables
+
+
+def typed(kind: type[Record], values: dict[str, Any]) -> Record:
     """A kernel would be compiled anew for 2.0 where it takes 2, or fail."""
     for name, hint in get_type_hints(kind).items():
-        if name in values and not isinstance(values[name], int | float if hint is float else hint):
+        kinds = (
+            list
+            if get_origin(hint) is list
+            else hint | int
+            if hint in (float, float | None)
+            else hint
+        )
+        if name in values and not isinstance(values[name], kinds):
             raise ValueError(f"bad {name}")
     return kind(**values)
 

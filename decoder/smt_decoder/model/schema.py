@@ -21,6 +21,13 @@ REORDERING_SCORES = list(reordering_columns(PLAIN_REORDERING))
 _TEXT = pa.large_string()
 _VOCABULARY = pa.schema([("word", _TEXT), ("count", pa.int64()), ("preferred_case", pa.bool_())])
 
+_SMALL = pa.int16()
+
+
+def _aligner_table(**columns: pa.DataType) -> pa.Schema:
+    return pa.schema({"side": _TEXT, **columns}.items())
+
+
 SCHEMAS = {
     "source_vocabulary": _VOCABULARY,
     "target_vocabulary": _VOCABULARY,
@@ -54,7 +61,22 @@ SCHEMAS = {
         ]
     ),
     "word_classes": pa.schema([("word", _TEXT), ("class", _TEXT)]),
+    "aligner_words": _aligner_table(word=_TEXT, p_given_null=pa.float32(), **{"class": _SMALL}),
+    "aligner_pairs": pa.schema(
+        [("source", _TEXT), ("target", _TEXT), *((n, pa.float32()) for n in PHRASE_SCORES[::2])]
+    ),
+    "aligner_jumps": _aligner_table(jump=_SMALL, weight=pa.float32()),
+    "aligner_positions": _aligner_table(
+        **dict.fromkeys(["model", "length", "other_length", "position", "other_position"], _SMALL),
+        probability=pa.float32(),
+    ),
+    "aligner_fertilities": _aligner_table(word=_TEXT, fertility=_SMALL, probability=pa.float64()),
+    "aligner_distortions": _aligner_table(
+        **dict.fromkeys(["previous_class", "class", "jump"], _SMALL), probability=pa.float64()
+    ),
 }
+
+ALIGNER_TABLES = [name for name in SCHEMAS if name.startswith("aligner_")]
 
 UNKNOWN, SENTENCE_START, SENTENCE_END = LM_MARKERS = ("<unk>", "<s>", "</s>")
 

@@ -8,7 +8,7 @@ import pytest
 from smt_decoder import InputError, Translator, import_moses
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import sha256_of
-from smt_decoder.model.schema import SCHEMAS
+from smt_decoder.model.schema import ALIGNER_TABLES, SCHEMAS
 from tests.support import small_model, write_system
 
 PHRASES = "phrases/part-00000.parquet"
@@ -35,7 +35,7 @@ def test_the_manifest_describes_the_files_and_names_no_place(demo_model):
     assert "/" not in (demo_model / "manifest.json").read_text()
 
 
-@pytest.mark.parametrize("name", [*SCHEMAS, "lm1"])
+@pytest.mark.parametrize("name", [*(name for name in SCHEMAS if name not in ALIGNER_TABLES), "lm1"])
 def test_a_second_parquet_reader_sees_the_same_rows(demo_model, name):
     for file in ModelFolder(demo_model).files(name):
         with file.open("rb") as stream:

@@ -16,8 +16,26 @@ from spark_smt.alignment.cells import (
     read_counts,
     sum_cells,
 )
-from spark_smt.alignment.expectation import SideModel, expect, new_side
-from spark_smt.alignment.parameters import initial_model
+from spark_smt.alignment.expectation import (
+    AGREED,
+    HMM,
+    MODEL_1,
+    MODEL_2,
+    SEPARATE,
+    SideModel,
+    Task,
+    expect,
+    new_side,
+)
+from spark_smt.alignment.parameters import NO_TABLE, initial_model
+from spark_smt.alignment.positions import (
+    TABLE_SIZE,
+    UNSEEN,
+    estimate_table,
+    next_tension,
+    table_indices,
+    table_places,
+)
 from spark_smt.alignment.posteriors import NULL_PROBABILITY
 from tests.support import ragged
 
@@ -37,10 +55,27 @@ def as_matrix(table):
     return matrix
 
 
-def random_model(rng):
+def random_model(rng, positions=NO_TABLE):
     jumps = rng.uniform(0.1, 1, initial_model(WORDS, WORDS, LONGEST).jumps.shape[1])
     arrays = rng.uniform(0.1, 1, WORDS), rng.uniform(0.1, 1, WORDS), np.stack([jumps, jumps[::-1]])
-    return SideModel(*(array.astype(np.float32) for array in arrays))
+    return SideModel(
+        *(array.astype(np.float32) for array in arrays), positions, rng.uniform(1, 9, 1)
+    )
+
+
+def diagonal(tension, observations, states):
+    away = np.abs(
+        np.arange(1, states + 1) / states - np.arange(1, observations + 1)[:, None] / observations
+    )
+    weights = np.exp(-tension * away)
+    return np.column_stack(
+        [np.full(observations, 0.08), 0.92 * weights / weights.sum(1, keepdims=True)]
+    )
+
+
+def block_of(table, observations, states):
+    positions, links = np.indices((observations, states + 1))
+    return table[table_places(observations, states, positions + 1, links)]
 
 
 def jump_probability(weights, start, end, states):
@@ -84,30 +119,47 @@ def forward_backward(emissions, weights):
     return np.column_stack([both[:, width:].sum(axis=1), both[:, 1:width]]), None, backward[0][0]
 
 
-def check_e_step(seed, use_hmm, lengths, slow):
+def check_e_step(seed, model, lengths, slow, agree=True, has_table=False):
     rng = np.random.default_rng(seed)
-    counts = rng.uniform(0.1, 1, (WORDS, WORDS)) * (rng.random((WORDS, WORDS)) < 0.7)
+    counts, reverse = rng.uniform(0.1, 1, (2, WORDS, WORDS)) * (rng.random((2, WORDS, WORDS)) < 0.7)
     texts = [[rng.integers(0, WORDS, rng.choice(lengths)) for _ in range(4)] for _ in range(2)]
-    sides = [new_side(ragged(text), random_model(rng)) for text in texts]
-    cells = new_cells(sides[0].sentences, sides[1].sentences, WORDS)
+    positions = rng.uniform(0.1, 1, TABLE_SIZE * has_table).astype(np.float32)
+    sides = [new_side(ragged(t), random_model(rng, positions), len(positions)) for t in texts]
+    cells, others = (new_cells(sides[0].sentences, sides[1].sentences, WORDS) for _ in range(2))
     read_counts(cells, as_table(counts[:2]), WORDS)
     read_counts(cells, as_table(counts[2:], 2), WORDS)
-    expect(cells, *sides, use_hmm, True)
+    read_counts(others, as_table(reverse), WORDS)
+    task = (
+        Task(model, AGREED, True, NO_TABLE) if agree else Task(model, SEPARATE, True, others.values)
+    )
+    expect(cells, *sides, task)
     links = []
-    for own, other, table in ((0, 1, counts), (1, 0, counts.T)):
+    for own, other, table in ((0, 1, counts), (1, 0, (counts if agree else reverse).T)):
+        places = np.zeros(len(positions))
         side, nulls, jumps, log_likelihood, best = sides[own], np.zeros(WORDS), Counter(), 0, []
         links.append([])
         for words, states in zip(texts[own], texts[other], strict=True):
             real = table[words][:, states] * sides[other].model.scales[states]
             emissions = np.column_stack([side.model.nulls[words], real])
-            weights = side.model.jumps[0].astype(float) if use_hmm else None
+            weights = side.model.jumps[0].astype(float) if model == HMM else None
+            shape = len(words), len(states)
+            if model == MODEL_2:
+                prior = (
+                    block_of(positions, *shape)
+                    if has_table
+                    else diagonal(side.model.tension, *shape)
+                )
+                emissions = emissions * prior * (len(states) + 1)
             posteriors, used, likelihood = slow(emissions, weights)
             np.add.at(nulls, words, posteriors[:, 0])
+            if has_table:
+                places[block_of(np.arange(TABLE_SIZE), *shape)] += posteriors
             jumps.update(used)
             log_likelihood += math.log(likelihood)
             links[own].append(posteriors[:, 1:])
             best += list(posteriors)
-        assert side.counts.log_likelihood[0] == pytest.approx(log_likelihood, abs=1e-3)
+        assert side.log_likelihoods.sum() == pytest.approx(log_likelihood, abs=1e-3)
+        assert np.allclose(side.counts.positions, places, atol=1e-4)
         assert side.counts.nulls == pytest.approx(nulls, rel=1e-3, abs=1e-4)
         for link, row in zip(side.best_links, best, strict=True):
             assert row[link + 1] == pytest.approx(row.max(), rel=1e-3)
@@ -115,23 +167,58 @@ def check_e_step(seed, use_hmm, lengths, slow):
             centre = len(side.counts.jumps) // 2
             expected = [jumps[d] for d in range(-centre, centre + 1)]
             assert side.counts.jumps == pytest.approx(expected, abs=1e-4)
-    agreed = np.zeros((WORDS, WORDS))
-    for f, e, forward, reverse in zip(*texts, *links, strict=True):
-        np.add.at(agreed, np.ix_(f, e), forward * reverse.T)
-    assert as_matrix(sum_cells(cells, 1, 5, WORDS)) == pytest.approx(
-        agreed[1:5], rel=1e-3, abs=1e-4
+    expected = np.zeros((3, WORDS, WORDS))
+    for f, e, forward, backward in zip(*texts, *links, strict=True):
+        for total, values in zip(
+            expected, (forward * backward.T, forward, backward.T), strict=True
+        ):
+            np.add.at(total, np.ix_(f, e), values)
+    for found, total in (
+        [(cells, expected[0])] if agree else [(cells, expected[1]), (others, expected[2])]
+    ):
+        assert as_matrix(sum_cells(found, 1, 5, WORDS)) == pytest.approx(
+            total[1:5], rel=1e-3, abs=1e-4
+        )
+
+
+@pytest.mark.parametrize(
+    ("model", "has_table"), [(MODEL_1, False), (MODEL_2, False), (MODEL_2, True), (HMM, False)]
+)
+@pytest.mark.parametrize("agree", [True, False])
+def test_short_pairs_equal_brute_force(model, has_table, agree):
+    for seed in range(8):
+        check_e_step(seed, model, [1, 2, 3, 4], enumerate_alignments, agree, has_table)
+
+
+def test_the_tension_climbs_to_that_of_the_data():
+    """Each word is its own position, and is emitted in proportion to the true diagonal."""
+    text, truth, tension = ragged([range(WORDS)]), diagonal(7.0, WORDS, WORDS)[:, 1:], 4.0
+    for _ in range(8):
+        model = initial_model(WORDS, WORDS, LONGEST)._replace(tension=np.array([tension]))
+        sides = [new_side(text, model._replace(nulls=0 * model.nulls)) for _ in range(2)]
+        cells = new_cells(text, text, WORDS)
+        read_counts(cells, as_table(truth / diagonal(tension, WORDS, WORDS)[:, 1:]), WORDS)
+        expect(cells, *sides, Task(MODEL_2, AGREED, False, NO_TABLE))
+        tension = next_tension(tension, sides[0].counts.tension)
+    assert tension == pytest.approx(7.0, abs=1e-3)
+
+
+@pytest.mark.parametrize("is_distortion", [False, True])
+def test_a_table_of_positions_is_its_counts_smoothed(is_distortion):
+    assert np.array_equal(table_places(*table_indices()), np.arange(TABLE_SIZE))
+    counts, seen = np.zeros(TABLE_SIZE, np.float32), np.random.default_rng(0).dirichlet([1] * 4, 5)
+    counts[block_of(np.arange(TABLE_SIZE), 5, 3)] = 1e6 * seen
+    table = estimate_table(counts, is_distortion)
+    expected = (
+        np.column_stack([np.ones(5), seen[:, 1:] / seen[:, 1:].sum(0)]) if is_distortion else seen
     )
-
-
-@pytest.mark.parametrize("use_hmm", [False, True])
-@pytest.mark.parametrize("seed", range(8))
-def test_short_pairs_equal_brute_force(seed, use_hmm):
-    check_e_step(seed, use_hmm, [1, 2, 3, 4], enumerate_alignments)
+    assert block_of(table, 5, 3) == pytest.approx(expected, abs=1e-4)
+    assert np.count_nonzero(table != UNSEEN) == 20
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_lengths_around_the_lanes_equal_dense_matrices(seed):
-    check_e_step(seed, True, [2, 15, 16, 17, 32, 63, 64, LONGEST], forward_backward)
+    check_e_step(seed, HMM, [2, 15, 16, 17, 32, 63, 64, LONGEST], forward_backward)
 
 
 def test_tables_add_up_and_only_pairs_unlikely_both_ways_are_pruned():

@@ -10,7 +10,7 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from spark_smt.alignment import em
+from spark_smt.alignment import counting
 from spark_smt.cli import main
 from spark_smt.corpus import sharding
 from spark_smt.phrases import tables
@@ -19,7 +19,7 @@ from spark_smt.phrases import tables
 def kill_once(mark, module, name, *arguments):
     """These are reducers, so the worker dies with shuffle files that others need."""
     result = getattr(import_module(module), name)(*arguments)
-    is_late = name == "_score" or arguments[0].folder.name.startswith("hmm")
+    is_late = name == "_score" or arguments[0].work.folder.name.startswith("hmm")
     if is_late and arguments[1] == 1 and not mark.exists():
         scratch = Path(os.environ["SPARK_LOCAL_DIRS"])
         worker = next(folder for folder in scratch.parents if (folder / "pid").exists())
@@ -31,6 +31,6 @@ def kill_once(mark, module, name, *arguments):
 
 if __name__ == "__main__":
     sharding.SHARD_LINES = 200
-    for module, name in ((em, "_add_and_prune"), (tables, "_score")):
+    for module, name in ((counting, "_add_and_prune"), (tables, "_score")):
         setattr(module, name, partial(kill_once, Path(sys.argv[1], name), module.__name__, name))
     sys.exit(main(sys.argv[2:]))

@@ -3,7 +3,7 @@ import time
 import pytest
 
 from smt_decoder.errors import InputError, SetupError
-from spark_smt.cluster.jobs import Jobs, Reduce
+from spark_smt.cluster.jobs import Jobs, Reduce, cause_of
 from spark_smt.cluster.session import spark_context
 
 
@@ -59,3 +59,10 @@ def test_spark_listens_on_loopback(spark):
     conf = spark.getConf()
     assert conf.get("spark.driver.bindAddress") == conf.get("spark.driver.host") == "127.0.0.1"
     assert spark.uiWebUrl is None
+
+
+def test_a_disk_that_java_found_full_is_named():
+    trace = "Job aborted: java.io.IOException: No space left on device\n\t... 16 more"
+    assert cause_of(trace, "/scratch").endswith("shuffle files in /scratch")
+    named = "OSError: [Errno 28] No space left on device: '/work/file'"
+    assert cause_of(f"{trace}\n{named}", "/scratch") == named

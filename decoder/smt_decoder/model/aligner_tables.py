@@ -1,0 +1,94 @@
+"""Read a word aligner's tables into arrays, with every index checked."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
+from smt_decoder.model.manifest import AlignerNotes
+from smt_decoder.strings import Strings, as_strings, to_numpy
+
+MOST_FERTILITY = 9
+# Longer jumps than this share one probability.
+REACH = 25
+CLASSES = 50
+
+
+class AlignerTables:
+    """A `side` is the one whose words a parameter is of, or that it generates."""
+
+    def __init__(
+        self, notes: AlignerNotes, read: Callable[[str], pa.Table], folder: Location
+    ) -> None:
+        self.notes, self._read, self._folder = notes, read, folder
+
+    def rows(self, table: str, side: str) -> pa.Table:
+        return self._read(table).filter(pc.field("side") == side)
+
+    @cached_property
+    def words(self) -> dict[str, Strings]:
+        return {s: as_strings(self.rows("aligner_words", s)["word"]) for s in ("source", "target")}
+
+    def nulls(self, side: str) -> Array:
+        return to_numpy(self.rows("aligner_words", side)["p_given_null"])
+
+    def classes(self, side: str) -> Array:
+        classes = to_numpy(self.rows("aligner_words", side)["class"].fill_null(-1))
+        self.require(classes.min() >= 0 and classes.max() < CLASSES, "classes")
+        return classes.astype(np.int32)
+
+    def pairs(self) -> list[Array]:
+        """The numbers of both words, p(source | target) and p(target | source)."""
+        rows = self._read("aligner_pairs")
+        numbers = [self._numbers(rows[side], side) for side in ("source", "target")]
+        return numbers + [to_numpy(column) for column in rows.columns[2:]]
+
+    def fertilities(self, side: str) -> Array:
+        rows = self.rows("aligner_fertilities", side)
+        places = self._numbers(rows["word"], side), to_numpy(rows["fertility"])
+        return self._dense((len(self.words[side]), MOST_FERTILITY + 1), places, rows)
+
+    def distortion(self, side: str) -> tuple[Array, Array]:
+        """Model 4's, for the first word of a tablet and for the others."""
+        rows = self.rows("aligner_distortions", side)
+        heads, others = (
+            rows.filter(pc.field("previous_class").is_null() == x) for x in (False, True)
+        )
+        previous, own, jumps = (
+            to_numpy(heads[name]) for name in ("previous_class", "class", "jump")
+        )
+        places = to_numpy(others["class"]), to_numpy(others["jump"])
+        return (
+            self._dense(
+                (CLASSES + 1, CLASSES, 2 * REACH + 1), (previous, own, jumps + REACH), heads
+            ),
+            self._dense((CLASSES, REACH + 1), places, others),
+        )
+
+    def require(self, is_sound: bool, what: str) -> None:
+        if not is_sound:
+            raise InputError(f"{self._folder}: the aligner's {what} are damaged. Copy it again")
+
+    def _numbers(self, words: Strings, side: str) -> Array:
+        numbers = pc.index_in(words, self.words[side])
+        self.require(not numbers.null_count, "words")
+        return to_numpy(numbers)
+
+    def _dense(self, shape: tuple[int, ...], places: tuple[Array, ...], rows: pa.Table) -> Array:
+        is_inside = all(
+            ((p >= 0) & (p < size)).all() for p, size in zip(places, shape, strict=True)
+        )
+        self.require(is_inside and len(rows) == np.prod(shape), "parameters")
+        array = np.zeros(shape)
+        array[places] = to_numpy(rows["probability"])
+        return array
+
+
+def dense_rows(array: Array, *names: str) -> pa.Table:
+    indices = np.indices(array.shape).reshape(array.ndim, -1)
+    return pa.table({**dict(zip(names, indices, strict=True)), "probability": array.ravel()})

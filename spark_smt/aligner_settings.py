@@ -1,0 +1,131 @@
+"""The aligners: which settings each takes, and the rounds that it trains in."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from smt_decoder.errors import require_choice, require_range
+
+if TYPE_CHECKING:
+    from spark_smt.settings import TrainingSettings
+
+ALIGNERS = ("hmm", "ibm1", "ibm2", "ibm3", "ibm4", "anymalign", "cutnalign")
+POSITIONS = ("table", "diagonal")
+WORD_SCORES = ("anymalign", "cooccurrence", "em")
+FERTILE, ASSOCIATIVE = ("Model 3", "Model 4"), ("anymalign", "cooccurrence")
+
+# The models of the longest chain, each with its setting.
+_CHAIN = {
+    "Model 1": "model1_iterations",
+    "Model 2": "model2_iterations",
+    "HMM": "hmm_iterations",
+    "Model 3": "model3_iterations",
+    "Model 4": "model4_iterations",
+}
+_CHAIN_LENGTHS = {"ibm1": 1, "ibm2": 2, "hmm": 3, "em": 3, "ibm3": 4, "ibm4": 5}
+SAMPLING_SETTINGS = ("samples", "seconds", "ngrams", "sampling_seed")
+ALIGNER_SETTINGS = (
+    *("aligner", "stem_length", *_CHAIN.values(), "positions", "agreement", "dictionary_weight"),
+    *("symmetrize", "posterior_threshold", *SAMPLING_SETTINGS, "word_scores", "cut_threshold"),
+)
+
+
+class UsualNumber(int):
+    """A default that some aligners replace. It is told from the same value given by a user."""
+
+
+class UsualName(str):
+    pass
+
+
+def own_defaults(aligner: str) -> dict[str, Any]:
+    """The IBM models take whole words, so that their parameters can translate."""
+    if aligner not in ALIGNERS or aligner in ("hmm", "cutnalign"):
+        return {}
+    return {
+        "symmetrize": "grow-diag-final-and",
+        **({"stem_length": 0} if aligner.startswith("ibm") else {}),
+        **({"model1_iterations": 5} if aligner in ("ibm1", "ibm2") else {}),
+        **({"model2_iterations": 5} if aligner == "ibm2" else {}),
+    }
+
+
+class Step(NamedTuple):
+    model: str
+    number: int
+    agree: bool
+    has_table: bool = False  # of Model 2's positions
+
+    @property
+    def label(self) -> str:
+        return (
+            "Transfer to fertility"
+            if self.model == "Transfer"
+            else f"{self.model}, iteration {self.number}"
+        )
+
+    @property
+    def name(self) -> str:
+        return f"{self.model.replace(' ', '').lower()}-{self.number}"
+
+
+class Joining(NamedTuple):
+    """How links are read off the parameters."""
+
+    symmetrize: str
+    posterior_threshold: float
+    cut_threshold: float | None  # for Cutnalign alone
+
+
+def scoring_method(settings: "TrainingSettings") -> str:
+    """What gives the parameters: the aligner itself, or for Cutnalign its word scores."""
+    return settings.word_scores if settings.aligner == "cutnalign" else settings.aligner
+
+
+def joining_of(settings: "TrainingSettings") -> Joining:
+    cut = settings.cut_threshold if settings.aligner == "cutnalign" else None
+    return Joining(str(settings.symmetrize), settings.posterior_threshold, cut)
+
+
+def schedule(settings: "TrainingSettings") -> list[Step]:
+    method, steps = scoring_method(settings), []
+    agree = method not in ("ibm1", "ibm2") if settings.agreement is None else settings.agreement
+    for model in list(_CHAIN)[: _CHAIN_LENGTHS.get(method, 0)]:
+        if model == "Model 3":
+            steps.append(Step("Transfer", 1, agree))
+        has_table = model == "Model 2" and settings.positions == "table"
+        numbers = range(1, getattr(settings, _CHAIN[model]) + 1)
+        steps += [Step(model, n, agree and model not in FERTILE, has_table) for n in numbers]
+    return steps
+
+
+def _unused(settings: "TrainingSettings") -> tuple[str, ...]:
+    method = scoring_method(settings)
+    length = _CHAIN_LENGTHS.get(method, 0)
+    unused = [*list(_CHAIN.values())[length:], *["agreement"] * (not length)]
+    unused += ["positions"] * (length < 2 or not settings.model2_iterations)
+    unused += SAMPLING_SETTINGS if method != "anymalign" else ()
+    if settings.aligner == "cutnalign":
+        unused += ["symmetrize"]
+    else:
+        unused += ["word_scores", "cut_threshold"]
+    return tuple(unused)
+
+
+def check_aligner(settings: "TrainingSettings") -> None:
+    require_choice("aligner", settings.aligner, ALIGNERS)
+    require_choice("form of Model 2", settings.positions, POSITIONS)
+    require_choice("source of word scores", settings.word_scores, WORD_SCORES)
+    require_range("the stem length", settings.stem_length, 0, 1000)
+    for number, (model, name) in enumerate(_CHAIN.items(), 1):
+        is_last = settings.aligner != "hmm" and number == _CHAIN_LENGTHS.get(settings.aligner)
+        least = int(number == 1 or is_last)
+        require_range(f"the number of {model} iterations", getattr(settings, name), least, 10_000)
+    require_range("the dictionary's weight", settings.dictionary_weight, 0, 1e6)
+    # More would overflow the counts of frequent entries.
+    require_range(
+        "the number of samples", 1 if settings.samples is None else settings.samples, 1, 10**8
+    )
+    require_range("--seconds", 1 if settings.seconds is None else settings.seconds, 0.001, 10**6)
+    require_range("--ngrams", settings.ngrams, 1, 4)
+    require_range("the sampling seed", settings.sampling_seed, 0)
+    require_range("the cut threshold", settings.cut_threshold, 0, 2)
+    settings.require_defaults(_unused(settings), f"with this use of {settings.aligner}")

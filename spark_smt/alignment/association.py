@@ -1,0 +1,57 @@
+"""Word scores from counted pairs of texts: sentences, or the entries of Anymalign's table.
+
+A word pair's count is the weight of the entries that hold both, and a word's total that of the
+entries that hold it. Their score is p(source | target) times p(target | source).
+"""
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged, offsets_of
+from smt_decoder.jit import kernel
+from spark_smt.alignment.cells import Cells, new_cells
+from spark_smt.alignment.expectation import FLOOR
+
+
+def cooccurrences(
+    source: Ragged, target: Ragged, weights: Array, sizes: list[int]
+) -> tuple[Cells, list[Array]]:
+    """Cells that sum to the pairs' counts, and each side's totals. `sizes` count the words."""
+    sides = [_distinct(source), _distinct(target)]
+    cells = new_cells(sides[0], sides[1], sizes[0])
+    cells.values[: cells.pair_offsets[-1]] = np.repeat(weights, np.diff(cells.pair_offsets))
+    totals = [
+        np.bincount(side.values, np.repeat(weights, side.lengths), size).astype(np.float64)
+        for side, size in zip(sides, sizes, strict=True)
+    ]
+    return cells, totals
+
+
+def _distinct(texts: Ragged) -> Ragged:
+    keys = np.unique(texts.row_of_each_value().astype(np.int64) << 32 | texts.values)
+    return Ragged(keys.astype(np.int32), offsets_of(np.bincount(keys >> 32, minlength=texts.size)))
+
+
+@kernel
+def multiply_directions(
+    values: Array, reverse: Array, source: Ragged, target: Ragged, scales: tuple[Array, Array]
+) -> Array:
+    """Turn each cell's counts into its score. Return [2, pair]: Anymalign's lexical weights.
+
+    A side's weight is the product of each word's highest probability given a word of the other.
+    """
+    weights, cell = np.ones((2, len(source.offsets) - 1)), 0
+    best = np.zeros(len(target.values))
+    for pair in range(len(source.offsets) - 1):
+        first, end = target.offsets[pair], target.offsets[pair + 1]
+        for word in source.values[source.offsets[pair] : source.offsets[pair + 1]]:
+            highest = 0.0
+            for i in range(first, end):
+                given_target = values[cell] * scales[1][target.values[i]]
+                given_source = reverse[cell] * scales[0][word]
+                highest, best[i] = max(highest, given_target), max(best[i], given_source)
+                values[cell] = given_target * given_source
+                cell += 1
+            weights[0, pair] *= max(highest, FLOOR)
+        for i in range(first, end):
+            weights[1, pair] *= max(best[i], FLOOR)
+    return weights

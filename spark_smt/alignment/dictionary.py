@@ -1,0 +1,42 @@
+"""A bilingual dictionary as a prior: counts that every round adds (Brown et al. 1993)."""
+
+import numpy as np
+
+from smt_decoder.arrays import Ragged, offsets_of
+from smt_decoder.bitext.columns import Pairs
+from smt_decoder.errors import InputError
+from smt_decoder.hashing import index_keys
+from smt_decoder.progress import log
+from smt_decoder.settings import TextSettings
+from smt_decoder.strings import Strings, as_strings, hash_texts
+from smt_decoder.text.tokenize import split_tokenized, tokenize
+from spark_smt.alignment.cells import PairCounts, new_cells, sum_cells
+from spark_smt.alignment.stems import stems_of
+from spark_smt.settings import TrainingSettings
+
+
+def dictionary_counts(
+    entries: Pairs, stems: list[Strings], text: TextSettings, settings: TrainingSettings
+) -> PairCounts:
+    """An entry's weight is shared among its word pairs. Words not in the corpus are dropped."""
+    sides, sizes = [], np.ones(len(entries[0]))
+    for lines, known, lang in zip(
+        entries, stems, (text.source_lang, text.target_lang), strict=True
+    ):
+        ids, words = split_tokenized(lines) if text.tokenized else tokenize(as_strings(lines), lang)
+        found = index_keys(hash_texts(known))[0].find(
+            hash_texts(stems_of(words, settings.stem_length))
+        )
+        numbers = found[ids.values]
+        sides.append(Ragged(numbers[numbers >= 0], offsets_of(numbers >= 0)[ids.offsets]))
+        sizes *= np.maximum(ids.lengths, 1)
+    cells = new_cells(sides[0], sides[1], len(stems[0]))
+    pairs = np.diff(cells.pair_offsets)
+    cells.values[: pairs.sum()] = np.repeat(settings.dictionary_weight / sizes, pairs)
+    if len(pairs):
+        if not pairs.any():
+            raise InputError("no entry of the dictionary is in the corpus. Check its direction")
+        log.info(
+            "%d of %d dictionary entries are in the corpus", np.count_nonzero(pairs), len(pairs)
+        )
+    return sum_cells(cells, 0, len(stems[0]), len(stems[1]))

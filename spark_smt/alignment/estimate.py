@@ -1,0 +1,92 @@
+"""An aligner's parameters in the workspace, where tasks find them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged
+from spark_smt.alignment.cells import PairCounts
+from spark_smt.alignment.expectation import SideModel
+from spark_smt.alignment.fertility import Distortion, FertilityModel
+from spark_smt.alignment.parameters import SIDES, Parameters, initial_model
+from spark_smt.alignment.stems import number_stems
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.corpus.sharding import Shard
+from spark_smt.settings import TrainingSettings
+
+
+@dataclass(frozen=True)
+class Estimate:
+    stems: Workspace  # with the dictionary
+    work: Workspace
+    classes: Workspace | None = None  # from the transfer to Model 3 on
+    model: str = "Model 1"
+    seed: str = "Model 1"
+    tables: int = 0
+    table_parts: int = 0
+    shuffled_pairs: int = 0  # in the round that made it
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, int | str)}
+
+    def after(self, model: str) -> "Estimate":
+        """The same parameters, for use by the next model."""
+        return replace(self, model=model, seed=self.seed if self.classes else model)
+
+    def stem_numbers(self, side: str) -> Array:
+        return self.stems.load_shared(f"stems-{side}")[0]
+
+    def frequencies(self, side: str) -> Array:
+        return self.stems.load_shared(f"stems-{side}")[1]
+
+    def as_stems(self, side: str, words: Ragged) -> Ragged:
+        return words.with_values(self.stem_numbers(side)[words.values])
+
+    def texts(self, corpus: Corpus, shard: Shard) -> list[Ragged]:
+        return [self.as_stems(side, corpus.sentences(shard, side)) for side in SIDES]
+
+    def side_models(self) -> list[SideModel]:
+        return [SideModel(*self.work.load_shared(side)) for side in SIDES]
+
+    def load(self) -> Parameters:
+        tables = [
+            [load_pairs(self.work, f"table-{table}-{part}") for part in range(self.table_parts)]
+            for table in range(self.tables)
+        ]
+        fertility, classes = [], []
+        for side in SIDES if self.classes else ():
+            assert self.classes
+            classes.append(self.classes.load_shared(f"classes-{side}")[0])
+            folder = self.classes if self.model == "Transfer" else self.work
+            fertilities, p1, positions, *distortion = folder.load_shared(f"fertility-{side}")
+            fertility.append(FertilityModel(fertilities, p1, positions, Distortion(*distortion)))
+        return Parameters(self.model, self.seed, tables, self.side_models(), fertility, classes)
+
+
+def start_estimate(corpus: Corpus, settings: TrainingSettings) -> Estimate:
+    """The stems keep the words' order by frequency."""
+    sizes = []
+    for side in SIDES:
+        numbers, stems = number_stems(corpus.words(side), settings.stem_length)
+        corpus.work.save(f"stems-{side}", numbers, np.bincount(numbers, corpus.word_counts(side)))
+        corpus.work.save_strings(f"spellings-{side}", stems)
+        sizes.append(len(stems))
+    for side, (own, other) in zip(SIDES, (sizes, sizes[::-1]), strict=True):
+        corpus.work.save(side, *initial_model(own, other, settings.max_length))
+    return Estimate(corpus.work, corpus.work, shuffled_pairs=4 * corpus.tokens["source"])
+
+
+def save_fertility(work: Workspace, side: str, model: FertilityModel) -> None:
+    work.save(f"fertility-{side}", *model[:-1], *model.distortion)
+
+
+def save_pairs(work: Workspace, name: str, table: PairCounts) -> None:
+    work.save(name, np.array(table.first_word), *table[1:])
+
+
+def load_pairs(work: Workspace, name: str) -> PairCounts:
+    first_word, *arrays = work.load_shared(name)
+    return PairCounts(first_word.item(), *arrays)

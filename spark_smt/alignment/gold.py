@@ -1,0 +1,114 @@
+"""Links that people made, and the error rate against them (Och and Ney 2003)."""
+
+import re
+from dataclasses import dataclass
+
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import read_lines
+from smt_decoder.files.storage import PathLike, locate
+from smt_decoder.progress import log
+from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+
+Links = set[tuple[int, int]]
+
+
+@dataclass(frozen=True)
+class LinkErrors:
+    """How links compare with gold ones, in percent.
+
+    Attributes:
+        precision: The share of the links that are sure or possible.
+        recall: The share of the sure links that were found.
+        error_rate: Och and Ney's alignment error rate, which joins both.
+    """
+
+    precision: float
+    recall: float
+    error_rate: float
+
+
+def parse_gold(line: str, place: str) -> tuple[Links, Links]:
+    """The sure links, and the possible ones, which include them."""
+    sure, possible = set(), set()
+    for item in line.split():
+        if not (found := re.fullmatch(r"([0-9]{1,4})([-?p])([0-9]{1,4})", item)):
+            raise InputError(
+                f"{place}: {item[:40]!r} is not a link. Write a sure one as 3-4 and a possible "
+                "one as 3?4: from 0, source first"
+            )
+        possible.add(link := (int(found[1]), int(found[3])))
+        if found[2] == "-":
+            sure.add(link)
+    return sure, possible
+
+
+def compare_links(found: list[Links], gold: list[tuple[Links, Links]]) -> LinkErrors:
+    pairs = list(zip(found, gold, strict=True))
+    in_sure, in_possible = (sum(len(own & both[n]) for own, both in pairs) for n in (0, 1))
+    made, sure = sum(map(len, found)), sum(len(both[0]) for both in gold)
+    shares = in_possible / max(made, 1), in_sure / max(sure, 1)
+    return LinkErrors(
+        100 * shares[0], 100 * shares[1], 100 - 100 * (in_sure + in_possible) / max(made + sure, 1)
+    )
+
+
+def as_pairs(links: Array) -> list[tuple[int, int]]:
+    return list(zip((links >> LINK_SHIFT).tolist(), (links & LINK_MASK).tolist(), strict=True))
+
+
+class Gold:
+    """The gold pairs may be a larger corpus's first or last lines, or one of its files."""
+
+    def __init__(self, path: PathLike, line: int | None = None) -> None:
+        self.path, self._line, self._seen = locate(path), line, 0
+        lines = enumerate(read_lines([self.path]), 1)
+        self.links = [parse_gold(text, f"{self.path}, line {number}") for number, text in lines]
+        if not any(sure for sure, _ in self.links):
+            raise InputError(f"{self.path} has no sure link. Write those as 3-4")
+        # By the first line of each place where they may be: the links there, and the first misfit.
+        self._found: dict[int, list[Links]] = {}
+        self._misfits: dict[int, int] = {}
+
+    def expect(self, files: list[tuple[str, int]]) -> None:
+        """The corpus's files, with their lengths."""
+        size, total = len(self.links), sum(lines for _, lines in files)
+        starts, position = {0, total - size}, 0
+        for _, lines in files:
+            starts |= {position} if lines == size else set()
+            position += lines
+        starts = starts if self._line is None else {self._line - 1}
+        if min(starts) < 0 or max(starts) + size > total:
+            raise InputError(
+                f"{self.path} has {size} lines, which do not fit into the corpus's {total}. "
+                "Check the files and --gold-line"
+            )
+        self._found = {start: [] for start in sorted(starts)}
+
+    def see(self, links: Ragged, lengths: Array) -> None:
+        """The next lines of the corpus."""
+        for start, found in self._found.items():
+            first, end = (
+                max(start, self._seen),
+                min(start + len(self.links), self._seen + links.size),
+            )
+            for row in range(first - self._seen, end - self._seen):
+                height, width = lengths[:, row]
+                if height and any(j >= height or i >= width for j, i in self.links[len(found)][1]):
+                    self._misfits.setdefault(start, len(found) + 1)
+                found.append(set(as_pairs(links.row(row))))
+        self._seen += links.size
+
+    def errors(self) -> LinkErrors:
+        fitting = [start for start in self._found if start not in self._misfits]
+        if not fitting:
+            raise InputError(
+                f"{self.path}, line {max(self._misfits.values())}: a link is outside its pair. "
+                "Count from 0, source first; use --tokenized; and give the first pair's line as "
+                "--gold-line"
+            )
+        if len(fitting) > 1:
+            places = " and at ".join(str(start + 1) for start in fitting)
+            raise InputError(f"{self.path} fits the corpus at line {places}. Give --gold-line")
+        log.info("Scoring lines %d to %d", fitting[0] + 1, fitting[0] + len(self.links))
+        return compare_links(self._found[fitting[0]], self.links)

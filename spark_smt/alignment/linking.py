@@ -1,0 +1,135 @@
+"""Run an aligner's model over sentence pairs. Training and a saved aligner share this."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged
+from spark_smt.aligner_settings import ASSOCIATIVE, FERTILE, Joining
+from spark_smt.alignment import climbing, expectation
+from spark_smt.alignment.association import multiply_directions
+from spark_smt.alignment.cells import Cells, new_cells, read_counts
+from spark_smt.alignment.cuts import cut_all
+from spark_smt.alignment.expectation import AGREED, SEPARATE, UNCHANGED, Side, Task, expect
+from spark_smt.alignment.parameters import NO_TABLE, Parameters
+from spark_smt.alignment.positions import TABLE_SIZE
+from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT, links_above, symmetrize
+
+_SIMPLE = {"Model 1": expectation.MODEL_1, "Model 2": expectation.MODEL_2, "HMM": expectation.HMM}
+_CLIMBS = {"Transfer": climbing.TRANSFER, "Model 3": climbing.MODEL_3, "Model 4": climbing.MODEL_4}
+_LEAST_LISTED = 0.01
+
+
+class Expected(NamedTuple):
+    cells: list[Cells]  # with the product of both posteriors, or with each direction's
+    sides: list[Side]
+    fertility: list[climbing.FertilityCounts]
+
+
+class Details(NamedTuple):
+    candidates: Ragged  # the links, and all other cells with a posterior worth listing
+    posteriors: Array  # of each: the geometric mean of both directions'
+    scores: Array  # [pair]: the log-likelihood per word, averaged over both directions
+
+
+def filled_cells(parameters: Parameters, source: Ragged, target: Ragged) -> list[Cells]:
+    """One for each table."""
+    words = [len(side.scales) for side in parameters.sides]
+    cells = [new_cells(source, target, words[0])]
+    cells += [cells[0]._replace(values=cells[0].values.copy()) for _ in parameters.tables[1:]]
+    if not parameters.tables:
+        cells[0].values.fill(1)
+    for own, table in zip(cells, parameters.tables, strict=False):
+        for part in table:
+            read_counts(own, part, words[1])
+    return cells
+
+
+def expect_all(
+    parameters: Parameters,
+    texts: list[Ragged],
+    agree: bool,
+    find_links: bool = False,
+    counts_positions: bool = False,
+) -> Expected:
+    model, cells = parameters.model, filled_cells(parameters, *texts)
+    sides = [
+        expectation.new_side(text, own, TABLE_SIZE * counts_positions)
+        for text, own in zip(texts, parameters.sides, strict=True)
+    ]
+    if len(cells) == 1 and (model in FERTILE or not agree):
+        cells.append(cells[0]._replace(values=cells[0].values.copy()))
+    output = UNCHANGED if model in FERTILE else AGREED if agree else SEPARATE
+    reverse = cells[1].values if len(cells) > 1 else NO_TABLE
+    task = Task(_SIMPLE[parameters.seed], output, find_links or model in _CLIMBS, reverse)
+    expect(cells[0], sides[0], sides[1], task)
+    counts = []
+    for own, other in ((0, 1), (1, 0)) if model in _CLIMBS else ():
+        counts.append(climbing.new_counts(len(parameters.classes[other])))
+        classes = parameters.classes[own], parameters.classes[other]
+        values = cells[min(own, len(cells) - 1)].values
+        direction = climbing.Direction(
+            _CLIMBS[model], parameters.fertility[own], counts[-1], *classes, values, bool(own)
+        )
+        climbing.climb(sides[own], sides[other], direction)
+    if agree and model in FERTILE:
+        np.multiply(cells[0].values, cells[1].values, cells[0].values)
+    return Expected(cells[:1] if agree else cells, sides, counts)
+
+
+def word_scores(parameters: Parameters, texts: list[Ragged]) -> tuple[Cells, Array]:
+    """See `multiply_directions`."""
+    cells, scales = filled_cells(parameters, *texts), [side.scales for side in parameters.sides]
+    values = cells[0].values, cells[-1].values
+    return cells[0], multiply_directions(*values, texts[0], texts[1], (scales[0], scales[1]))
+
+
+def link(
+    parameters: Parameters, texts: list[Ragged], joining: Joining, with_details: bool = False
+) -> tuple[Ragged, Details | None]:
+    widths = texts[1].lengths
+    if joining.cut_threshold is not None:
+        cut = word_scores(parameters, texts)[0]
+        cut_all(cut.values, texts[0].lengths, widths, joining.cut_threshold)
+        links = links_above(cut.values, cut.pair_offsets, widths, 0.5)
+        if not with_details:
+            return links, None
+    if parameters.model in ASSOCIATIVE:
+        cells, sides = _expect_by_scores(parameters, texts)
+    else:
+        (cells,), sides, _ = expect_all(parameters, texts, agree=True, find_links=True)
+    if joining.symmetrize == "posterior":
+        links = links_above(
+            cells.values, cells.pair_offsets, widths, joining.posterior_threshold**2
+        )
+    elif joining.cut_threshold is None:
+        of_source, of_target = (side.sentences.with_values(side.best_links) for side in sides)
+        links = symmetrize(of_source, of_target, joining.symmetrize)
+    return links, _details(cells, sides, links) if with_details else None
+
+
+def _expect_by_scores(parameters: Parameters, texts: list[Ragged]) -> tuple[Cells, list[Side]]:
+    """Word scores are no model, but shared out over a row or a column they serve as posteriors."""
+    cells = word_scores(parameters, texts)[0]
+    sides = [
+        expectation.new_side(text, own._replace(scales=np.ones_like(own.scales)))
+        for text, own in zip(texts, parameters.sides, strict=True)
+    ]
+    expect(cells, sides[0], sides[1], Task(expectation.MODEL_1, AGREED, True, NO_TABLE))
+    return cells, sides
+
+
+def _details(cells: Cells, sides: list[Side], links: Ragged) -> Details:
+    widths = sides[1].sentences.lengths
+
+    def cells_of(found: Ragged) -> Array:
+        pairs, rows = found.row_of_each_value(), found.values >> LINK_SHIFT
+        return cells.pair_offsets[pairs] + rows * widths[pairs] + (found.values & LINK_MASK)
+
+    is_listed = cells.values >= _LEAST_LISTED**2
+    is_listed[cells_of(links)] = True
+    is_listed[cells.pair_offsets[-1] :] = False
+    candidates = links_above(is_listed, cells.pair_offsets, widths, 0)
+    source, target = (side.log_likelihoods / side.sentences.lengths for side in sides)
+    posteriors = np.sqrt(np.minimum(cells.values[cells_of(candidates)], 1))
+    return Details(candidates, posteriors, (source + target) / 2)

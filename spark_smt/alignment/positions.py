@@ -1,0 +1,135 @@
+"""Where a word's link lies, given the lengths of its pair: for Model 2 and Model 3.
+
+A table has a block for each two lengths up to `LONGEST_IN_TABLE`, laid out like the matrices of
+`posteriors`. Other lengths, and those that training never saw, use fast_align's diagonal form
+(Dyer et al. 2013), which also smooths the table.
+"""
+
+import numpy as np
+
+from smt_decoder.arrays import Array
+from smt_decoder.jit import inline, kernel, routine
+
+LONGEST_IN_TABLE = 50
+INITIAL_TENSION, DIAGONAL_NULL = 4.0, 0.08
+UNSEEN = -1.0
+_ROWS = LONGEST_IN_TABLE * (LONGEST_IN_TABLE + 1) // 2
+TABLE_SIZE = (_ROWS + LONGEST_IN_TABLE) * _ROWS
+# The diagonal counts as so many sentence pairs in each block.
+_SMOOTHING = 2.0
+
+
+@inline
+def block_start(table: Array, observations: int, states: int) -> int:
+    """-1 where the table has no block."""
+    if len(table) == 0 or max(observations, states) > LONGEST_IN_TABLE:
+        return -1
+    earlier = (states - 1) * (states + 2) // 2 * _ROWS
+    return earlier + (states + 1) * (observations * (observations - 1) // 2)
+
+
+@inline
+def distance(j: int, observations: int, i: int, states: int) -> float:
+    """From the diagonal, for observation `j`, from 0, and state `i`, from 1."""
+    return abs(i / states - (j + 1) / observations)
+
+
+@routine
+def fill_positions(
+    table: Array, tension: float, observations: int, states: int, is_distortion: bool, out: Array
+) -> None:
+    """p(state | observation's position); or for Model 3, p(observation's position | state)."""
+    start = block_start(table, observations, states)
+    if start >= 0 and table[start] != UNSEEN:
+        for j in range(observations):
+            for i in range(states + 1):
+                out[j, i] = table[start + j * (states + 1) + i]
+        return
+    for j in range(observations):
+        out[j, 0], total = 1.0 if is_distortion else DIAGONAL_NULL, 0.0
+        for i in range(1, states + 1):
+            out[j, i] = np.exp(-tension * distance(j, observations, i, states))
+            total += out[j, i]
+        for i in range(1, 1 if is_distortion else states + 1):
+            out[j, i] *= (1 - DIAGONAL_NULL) / total
+    if is_distortion:
+        _normalize_columns(out, observations, states)
+
+
+@routine
+def count_positions(posteriors: Array, observations: int, states: int, counts: Array) -> None:
+    start = block_start(counts, observations, states)
+    for j in range(observations if start >= 0 else 0):
+        for i in range(states + 1):
+            counts[start + j * (states + 1) + i] += posteriors[j, i]
+
+
+@routine
+def count_tension(
+    posteriors: Array, prior: Array, observations: int, states: int, derivatives: Array
+) -> None:
+    """Add to the first derivative of the expected log-likelihood, and to minus the second."""
+    for j in range(observations):
+        linked = seen = mean = square = 0.0
+        for i in range(1, states + 1):
+            away, chance = distance(j, observations, i, states), prior[j, i] / (1 - DIAGONAL_NULL)
+            linked, seen = linked + posteriors[j, i], seen + posteriors[j, i] * away
+            mean, square = mean + chance * away, square + chance * away * away
+        derivatives[0] += linked * mean - seen
+        derivatives[1] += linked * (square - mean * mean)
+
+
+def next_tension(tension: float, derivatives: Array) -> float:
+    """One step of Newton's method."""
+    step = derivatives[0] / derivatives[1] if derivatives[1] > 1e-9 else 0
+    return float(np.clip(tension + np.clip(step, -tension / 2, tension), 0.1, 30))
+
+
+@kernel
+def estimate_table(counts: Array, is_distortion: bool) -> Array:
+    table = np.full(len(counts), UNSEEN, np.float32)
+    block = np.empty((LONGEST_IN_TABLE, LONGEST_IN_TABLE + 1), np.float32)
+    for states in range(1, LONGEST_IN_TABLE + 1):
+        for observations in range(1, LONGEST_IN_TABLE + 1):
+            start, total = block_start(counts, observations, states), 0.0
+            for i in range(states + 1):
+                total += counts[start + i]
+            if total == 0:
+                continue
+            fill_positions(table, INITIAL_TENSION, observations, states, is_distortion, block)
+            for j in range(observations):
+                for i in range(1 if is_distortion else 0, states + 1):
+                    count = counts[start + j * (states + 1) + i] + _SMOOTHING * block[j, i]
+                    block[j, i] = count if is_distortion else count / (total + _SMOOTHING)
+            if is_distortion:
+                _normalize_columns(block, observations, states)
+            for j in range(observations):
+                for i in range(states + 1):
+                    table[start + j * (states + 1) + i] = block[j, i]
+    return table
+
+
+@inline
+def _normalize_columns(block: Array, observations: int, states: int) -> None:
+    for i in range(1, states + 1):
+        total = 0.0
+        for j in range(observations):
+            total += block[j, i]
+        for j in range(observations):
+            block[j, i] /= total
+
+
+def table_indices() -> Array:
+    """[4, entry]: its observations, its states, its observation from 1, and its state."""
+    lengths = np.arange(1, LONGEST_IN_TABLE + 1)
+    states, observations = np.repeat(lengths, len(lengths)), np.tile(lengths, len(lengths))
+    sizes = observations * (states + 1)
+    inside = np.arange(TABLE_SIZE) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    observations, states = np.repeat(observations, sizes), np.repeat(states, sizes)
+    return np.stack([observations, states, inside // (states + 1) + 1, inside % (states + 1)])
+
+
+def table_places(observations: Array, states: Array, position: Array, state: Array) -> Array:
+    """The inverse of `table_indices`."""
+    earlier = (states - 1) * (states + 2) // 2 * _ROWS
+    return earlier + (states + 1) * (observations * (observations - 1) // 2 + position - 1) + state

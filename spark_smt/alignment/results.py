@@ -1,0 +1,106 @@
+"""The links of a run of lines, and the files that `align` writes from them."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array, Ragged, offsets_of
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location, PathLike, locate
+from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.strings import Strings, as_strings, as_text_file, join_words
+from spark_smt.alignment.gold import Gold, LinkErrors
+from spark_smt.alignment.link_text import format_links
+from spark_smt.alignment.linking import Details
+
+
+class Aligned(NamedTuple):
+    """A row for each line. One that cleaning left out has no link, and a score of -inf."""
+
+    links: Ragged
+    lengths: Array  # [side, line]; 0 for a line that was left out
+    details: Details | None
+
+    @classmethod
+    def of(
+        cls, lines: int, kept: Array, texts: list[Ragged], links: Ragged, details: Details | None
+    ) -> "Aligned":
+        """From the rows of the `kept` lines alone."""
+
+        def spread(values: Array, missing: float = 0) -> Array:
+            result = np.full(lines, missing, values.dtype)
+            result[kept] = values
+            return result
+
+        def spread_rows(rows: Ragged) -> Ragged:
+            return Ragged(rows.values, offsets_of(spread(rows.lengths)))
+
+        if details:
+            details = Details(
+                spread_rows(details.candidates), details.posteriors, spread(details.scores, -np.inf)
+            )
+        return cls(spread_rows(links), np.stack([spread(text.lengths) for text in texts]), details)
+
+
+class Outputs(ExitStack):
+    """With gold links, standard output is for their scores, so the links need a file to appear."""
+
+    def __init__(
+        self,
+        links: PathLike | None,
+        posteriors: PathLike | None,
+        scores: PathLike | None,
+        gold: Gold | None,
+        inputs: list[Location],
+        *others: PathLike | None,
+    ) -> None:
+        super().__init__()
+        paths = {
+            "links": links or (None if gold else "-"),
+            "posteriors": posteriors,
+            "scores": scores,
+        }
+        self._paths = {name: path for name, path in paths.items() if path}
+        named = [path for path in (*paths.values(), *others) if path]
+        if len({locate(path).resolve() for path in named}) < len(named):
+            raise InputError("two outputs name the same file. Give each its own")
+        for path in named:
+            require_not_an_input(path, inputs + ([gold.path] if gold else []))
+        self.gold, self.needs_details = gold, bool(posteriors or scores)
+
+    def __enter__(self) -> "Outputs":
+        with ExitStack() as opening:
+            self._streams = {
+                n: opening.enter_context(output_stream(p)) for n, p in self._paths.items()
+            }
+            self.push(opening.pop_all())
+        return self
+
+    def write(self, blocks: Iterable[Aligned]) -> LinkErrors | None:
+        for block in blocks:
+            for name, stream in self._streams.items():
+                stream.write(as_text_file(_lines(block, name)).data)
+            if self.gold:
+                self.gold.see(block.links, block.lengths)
+        return self.gold.errors() if self.gold else None
+
+
+def _lines(block: Aligned, name: str) -> Strings:
+    if name == "links":
+        return format_links(block.links)
+    assert block.details
+    candidates, posteriors, scores = block.details
+    if name == "scores":
+        return _decimals(scores)
+    each = np.arange(len(posteriors) + 1)
+    links = format_links(Ragged(candidates.values, each))
+    items = pc.binary_join_element_wise(links, _decimals(posteriors), as_strings([":"])[0])
+    return join_words(candidates.with_values(each[:-1].astype(np.int32)), items)
+
+
+def _decimals(values: Array) -> Strings:
+    return as_strings(pa.array(np.round(values.astype(np.float64), 4)))

@@ -1,0 +1,230 @@
+"""An aligner's parameters as Parquet tables, in a folder of their own or inside a model.
+
+The tables hold the very numbers that the kernels use, so the links come out the same.
+"""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array, offsets_of
+from smt_decoder.errors import InputError
+from smt_decoder.files.locking import locked
+from smt_decoder.files.storage import Location, PathLike, entries, locate
+from smt_decoder.files.writing import remove, replace_folder, scratch_folder, write_json
+from smt_decoder.model.aligner_tables import AlignerTables, dense_rows
+from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.manifest import MANIFEST_FILE, AlignerNotes, Part, read_parts, typed
+from smt_decoder.model.schema import ALIGNER_TABLES, SCHEMAS
+from smt_decoder.model.writer import write_part, write_table
+from smt_decoder.settings import TextSettings
+from smt_decoder.strings import Strings, to_numpy
+from spark_smt.alignment.cells import PairCounts
+from spark_smt.alignment.expectation import SideModel
+from spark_smt.alignment.fertility import Distortion, FertilityModel
+from spark_smt.alignment.parameters import NO_TABLE, SIDES, Parameters
+from spark_smt.alignment.positions import TABLE_SIZE, UNSEEN, table_indices, table_places
+
+ALIGNER_FILE, FORMAT_NAME, FORMAT_VERSION = "aligner.json", "spark-smt-aligner", 1
+
+
+def write_parameters(
+    folder: Location, parameters: Parameters, stems: list[Strings]
+) -> dict[str, list[Part]]:
+    found: dict[str, list[pa.Table]] = {
+        name: [] for name in ALIGNER_TABLES if name != "aligner_pairs"
+    }
+    for own, side in enumerate(SIDES):
+        for name, rows in _side_tables(parameters, stems, own):
+            rows = rows.append_column("side", pa.repeat(side, len(rows)))
+            found[name].append(rows.select(SCHEMAS[name].names).cast(SCHEMAS[name]))
+    tables = {
+        name: write_table(folder, name, pa.concat_tables([SCHEMAS[name].empty_table(), *parts]))
+        for name, parts in found.items()
+    }
+    tables["aligner_pairs"] = [
+        write_part(folder, "aligner_pairs", index, _pair_rows(parts, parameters.sides, stems))
+        for index, parts in enumerate(zip(*parameters.tables, strict=True))
+    ]
+    return tables
+
+
+def _side_tables(
+    parameters: Parameters, stems: list[Strings], own: int
+) -> Iterator[tuple[str, pa.Table]]:
+    model, fertility = parameters.sides[own], parameters.fertility[own : own + 1]
+    classes = parameters.classes[own] if fertility else pa.nulls(len(stems[own]), pa.int16())
+    yield (
+        "aligner_words",
+        pa.table({"word": stems[own], "p_given_null": model.nulls, "class": classes}),
+    )
+    jumps = np.arange(model.jumps.shape[1]) - model.jumps.shape[1] // 2
+    yield "aligner_jumps", pa.table({"jump": jumps, "weight": model.jumps[0]})
+    for number, table in ((2, model.positions), *((3, f.positions) for f in fertility)):
+        if len(seen := np.flatnonzero(table != UNSEEN)):
+            names = "length", "other_length", "position", "other_position"
+            columns = dict(zip(names, table_indices()[:, seen], strict=True))
+            yield (
+                "aligner_positions",
+                pa.table(
+                    {"model": np.full(len(seen), number), **columns, "probability": table[seen]}
+                ),
+            )
+    for own_model in fertility:
+        rows = dense_rows(parameters.fertility[1 - own].fertilities, "word", "fertility")
+        yield "aligner_fertilities", rows.set_column(0, "word", stems[own].take(rows["word"]))
+        heads, others = own_model.distortion
+        rows = dense_rows(heads, "previous_class", "class", "jump")
+        yield (
+            "aligner_distortions",
+            rows.set_column(2, "jump", pc.subtract(rows["jump"], heads.shape[2] // 2)),
+        )
+        rows = dense_rows(others, "class", "jump")
+        yield (
+            "aligner_distortions",
+            rows.append_column("previous_class", pa.nulls(len(rows), pa.int64())),
+        )
+
+
+def _pair_rows(
+    parts: tuple[PairCounts, ...], sides: list[SideModel], stems: list[Strings]
+) -> pa.Table:
+    keys = [
+        np.repeat(part.first_word + np.arange(len(part.offsets) - 1), np.diff(part.offsets)) << 32
+        | part.targets
+        for part in parts
+    ]
+    pairs = np.unique(np.concatenate(keys))
+    source, target, counts = (
+        pairs >> 32,
+        pairs & 0xFFFFFFFF,
+        np.zeros((len(parts), len(pairs)), np.float32),
+    )
+    for row, own, part in zip(counts, keys, parts, strict=True):
+        row[np.searchsorted(pairs, own)] = part.counts
+    return pa.table(
+        {
+            "source": stems[0].take(source),
+            "target": stems[1].take(target),
+            "p_source_given_target": counts[0] * sides[1].scales[target],
+            "p_target_given_source": counts[-1] * sides[0].scales[source],
+        }
+    )
+
+
+@dataclass(frozen=True)
+class SavedAligner:
+    text: TextSettings
+    tables: AlignerTables
+
+    @classmethod
+    def open(cls, path: PathLike) -> "SavedAligner":
+        folder = locate(path)
+        if (folder / ALIGNER_FILE).is_file():
+            return cls._open_alone(folder)
+        if not ((folder / MANIFEST_FILE).is_file() or folder.is_file()):
+            raise InputError(f"{folder} is not a saved aligner. Make one with align --save")
+        model = ModelFolder(folder)
+        if model.manifest.aligner is None:
+            raise InputError(
+                f"{folder} holds no aligner. Make one with align --save, or train with an IBM "
+                "model as --aligner"
+            )
+        return cls(
+            model.manifest.text, AlignerTables(model.manifest.aligner, model.read_table, folder)
+        )
+
+    @classmethod
+    def _open_alone(cls, folder: Location) -> "SavedAligner":
+        try:
+            content = json.loads((file := folder / ALIGNER_FILE).read_bytes())
+            if not (is_newer := content["format_version"] > FORMAT_VERSION):
+                text, notes = (
+                    typed(TextSettings, content["text"]),
+                    typed(AlignerNotes, content["aligner"]),
+                )
+                parts = read_parts(content["tables"], ALIGNER_TABLES)
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            raise InputError(f"{file} is damaged ({error!r}). Copy the aligner again") from None
+        if is_newer:
+            raise InputError(f"{file} is of a newer format than this release. Upgrade spark-smt")
+
+        def read(table: str) -> pa.Table:
+            return pa.concat_tables(read_part(folder / table / p.file, table) for p in parts[table])
+
+        return cls(text, AlignerTables(notes, read, folder))
+
+    def parameters(self) -> Parameters:
+        """The scales are 1, as the tables hold probabilities."""
+        tables, notes = self.tables, self.tables.notes
+        source, target, *columns = tables.pairs()
+        order = np.argsort(source, kind="stable")
+        offsets = offsets_of(np.bincount(source, minlength=len(tables.words["source"])))
+        pairs = [[PairCounts(0, offsets, target[order], values[order])] for values in columns]
+        sides, fertility, classes = [], [], []
+        for own, side in enumerate(SIDES):
+            nulls, jumps = (
+                tables.nulls(side),
+                to_numpy(tables.rows("aligner_jumps", side)["weight"]),
+            )
+            tables.require(len(jumps) >= 2 * notes.max_length + 65 and len(jumps) % 2 == 1, "jumps")
+            tension, both_ways = (
+                np.array([float(notes.tension[own])]),
+                np.stack([jumps, jumps[::-1]]),
+            )
+            sides.append(
+                SideModel(np.ones_like(nulls), nulls, both_ways, self._positions(side, 2), tension)
+            )
+            if notes.spontaneous:
+                classes.append(tables.classes(side))
+                arrays = (
+                    tables.fertilities(SIDES[1 - own]),
+                    np.array([float(notes.spontaneous[own])]),
+                )
+                distortion = Distortion(*tables.distortion(side))
+                fertility.append(FertilityModel(*arrays, self._positions(side, 3), distortion))
+        return Parameters(notes.model, notes.seed, pairs, sides, fertility, classes)
+
+    def _positions(self, side: str, model: int) -> Array:
+        rows = self.tables.rows("aligner_positions", side).filter(pc.field("model") == model)
+        if not len(rows):
+            return NO_TABLE
+        places = table_places(*(to_numpy(column).astype(np.int64) for column in rows.columns[2:6]))
+        self.tables.require(places.min() >= 0 and places.max() < TABLE_SIZE, "positions")
+        table = np.full(TABLE_SIZE, UNSEEN, np.float32)
+        table[places] = to_numpy(rows["probability"])
+        return table
+
+
+def write_description(folder: Location, text: TextSettings, record: dict[str, Any]) -> None:
+    content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, "text": asdict(text)}
+    write_json(folder / ALIGNER_FILE, content | {key: record[key] for key in ("aligner", "tables")})
+
+
+@contextmanager
+def new_aligner(path: PathLike) -> Iterator[Location]:
+    """Yield a draft folder, which replaces the aligner at `path` if the block succeeds."""
+    place = locate(path).resolve()
+    names = {entry.name for entry in entries(place)}
+    if place.is_file() or names - {ALIGNER_FILE, *ALIGNER_TABLES} or place == Path.cwd():
+        raise InputError(f"{path} holds other things than an aligner. Name a new or empty folder")
+    with locked(place), scratch_folder(place, "draft") as draft:
+        yield draft
+        if isinstance(draft, Path) and isinstance(place, Path):
+            replace_folder(draft, place)
+            return
+        # A remote folder cannot be renamed. Without its description, half an aligner is none.
+        remove(place / ALIGNER_FILE)
+        for table in ALIGNER_TABLES:
+            remove(place / table)
+            (place / table).mkdir()
+            for file in entries(draft / table):
+                file.replace(place / table / file.name)  # type: ignore[arg-type]
+        (draft / ALIGNER_FILE).replace(place / ALIGNER_FILE)  # type: ignore[arg-type]

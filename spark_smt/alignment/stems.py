@@ -1,0 +1,19 @@
+"""The aligner's own words: in lower case, and cut to their first letters."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array
+from smt_decoder.hashing import index_keys
+from smt_decoder.strings import Strings, hash_texts
+
+
+def stems_of(words: Strings, length: int) -> Strings:
+    return pc.utf8_slice_codeunits(pc.utf8_lower(words), 0, length or None)
+
+
+def number_stems(words: Strings, length: int) -> tuple[Array, Strings]:
+    """Each word's number, in order of first appearance, and each number's stem."""
+    stems = stems_of(words, length)
+    _, numbers = index_keys(hash_texts(stems))
+    return numbers, stems.take(np.unique(numbers, return_index=True)[1])

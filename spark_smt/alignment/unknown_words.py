@@ -1,0 +1,73 @@
+"""Fit a saved aligner to new text: more words than it has seen, and maybe longer lines."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.hashing import KeyIndex
+from smt_decoder.strings import Sentences, as_strings, hash_texts, to_numpy
+from spark_smt.alignment.cells import PairCounts
+from spark_smt.alignment.lanes import LANES
+from spark_smt.alignment.parameters import Parameters
+from spark_smt.alignment.stems import stems_of
+
+# Of a new word, given the same spelling on the other side: names and numbers are mostly copied.
+_COPYING = 0.5
+
+
+def with_new_words(
+    parameters: Parameters, known: list[KeyIndex], sentences: list[Sentences], stem_length: int
+) -> tuple[Parameters, list[Ragged]]:
+    """Return parameters that cover the sentences, and those as its word numbers."""
+    stems, numbers, texts, is_new = [], [], [], []
+    for (ids, words), index, model in zip(sentences, known, parameters.sides, strict=True):
+        distinct = pc.dictionary_encode(stems_of(words, stem_length))
+        stems.append(as_strings(distinct.dictionary))
+        numbers.append(found := index.find(hash_texts(stems[-1])))
+        is_new.append(found < 0)
+        found[found < 0] = len(model.scales) + np.arange(np.count_nonzero(found < 0))
+        texts.append(ids.with_values(found[to_numpy(distinct.indices)][ids.values]))
+    same = to_numpy(pc.index_in(stems[0], stems[1]).fill_null(-1))
+    copied = np.flatnonzero(same >= 0)
+    copied = copied[is_new[0][copied] | is_new[1][same[copied]]]
+    added = [int(new.sum()) for new in is_new]
+    longest = max(int(text.lengths.max(initial=0)) for text in texts)
+    larger = _enlarged(parameters, added, longest)
+    copies = _copy_table(numbers[0][copied], numbers[1][same[copied]], len(larger.sides[0].scales))
+    return larger._replace(tables=[_merged(table[0], copies) for table in larger.tables]), texts
+
+
+def _copy_table(sources: Array, targets: Array, words: int) -> PairCounts:
+    offsets = np.searchsorted(np.sort(sources), np.arange(words + 1))
+    return PairCounts(
+        0, offsets, targets[np.argsort(sources)], np.full(len(targets), _COPYING, np.float32)
+    )
+
+
+def _merged(table: PairCounts, more: PairCounts) -> list[PairCounts]:
+    offsets = np.pad(table.offsets, (0, len(more.offsets) - len(table.offsets)), "edge")
+    places = np.repeat(offsets[1:], np.diff(more.offsets))
+    targets, counts = (
+        np.insert(old, places, new) for old, new in zip(table[2:], more[2:], strict=True)
+    )
+    return [PairCounts(0, offsets + more.offsets, targets, counts)]
+
+
+def _enlarged(parameters: Parameters, added: list[int], longest: int) -> Parameters:
+    """A new word is like the last known one, a rare one, but never comes from the null word."""
+    sides = []
+    for model, count in zip(parameters.sides, added, strict=True):
+        further = max(0, longest + 2 * LANES - model.jumps.shape[1] // 2)
+        sides.append(
+            model._replace(
+                scales=np.pad(model.scales, (0, count), "edge"),
+                nulls=np.pad(model.nulls, (0, count)),
+                jumps=np.pad(model.jumps, ((0, 0), (further, further)), "edge"),
+            )
+        )
+    fertility = [
+        model._replace(fertilities=np.pad(model.fertilities, ((0, count), (0, 0)), "edge"))
+        for model, count in zip(parameters.fertility, added[::-1], strict=False)
+    ]
+    classes = [np.pad(c, (0, n), "edge") for c, n in zip(parameters.classes, added, strict=False)]
+    return parameters._replace(sides=sides, fertility=fertility, classes=classes)

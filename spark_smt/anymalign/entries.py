@@ -1,0 +1,171 @@
+"""The Spark job that samples: tasks draw from a few shards each, then a shuffle for each language
+adds up the entries and gives each the total of its phrase in that language."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.errors import InputError
+from smt_decoder.progress import log
+from spark_smt.alignment.em import WeightedPairs
+from spark_smt.anymalign.sampling import Lines, draw, find_entries, sample_sizes
+from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
+from spark_smt.cluster.rows import (
+    bucket_count,
+    combine_repeats,
+    group_rows,
+    scatter,
+    unpack,
+    words_of_rows,
+)
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.settings import TrainingSettings
+
+_SAMPLES_PER_PAIR, _FEWEST_SAMPLES, _MOST_BY_DEFAULT = 20, 100_000, 20_000_000
+_SAMPLES_PER_TASK, _SAMPLES_AT_ONCE, _SAMPLES_PER_SECOND = 250_000, 10_000, 50_000
+_SHARDS_PER_TASK, _ROWS_AT_ONCE = 8, 1_000_000
+_HIGHEST_COUNT = 2**31 - 1
+
+
+class Entries(NamedTuple):
+    """One bucket's, most frequent first. It has all entries of its source phrases."""
+
+    phrases: list[Ragged]  # for each side
+    counts: Array
+    totals: Array  # [side, entry]: the count of its phrase in all entries
+
+    def only(self, chosen: Array) -> "Entries":
+        rows = np.flatnonzero(chosen)
+        return Entries(
+            [p.take(rows) for p in self.phrases], self.counts[rows], self.totals[:, rows]
+        )
+
+
+@dataclass(frozen=True)
+class EntryTable:
+    work: Workspace
+    buckets: int
+    sides: int
+    longest: int
+
+    def load(self, bucket: int) -> Entries:
+        (rows,), width = self.work.load(f"entries-{bucket}"), self.sides * self.longest
+        starts = range(0, width, self.longest)
+        phrases = [words_of_rows(rows, start, start + self.longest) for start in starts]
+        return Entries(phrases, rows[:, width], rows[:, :width:-1].T)
+
+    def bilingual(self, bucket: int) -> Entries:
+        entries = self.load(bucket)
+        return entries.only((entries.phrases[0].lengths > 0) & (entries.phrases[1].lengths > 0))
+
+    def weighted_pairs(self, bucket: int) -> WeightedPairs:
+        entries = self.bilingual(bucket)
+        return entries.phrases[0], entries.phrases[1], entries.counts.astype(np.float64)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    corpus: Corpus
+    settings: TrainingSettings
+    table: EntryTable
+    tasks: int
+    samples: int | None  # in all
+
+
+def sample_entries(jobs: Jobs, corpus: Corpus, settings: TrainingSettings) -> EntryTable:
+    shards, samples, seconds = corpus.pair_shards, settings.samples, settings.seconds
+    if samples is None and seconds is None:
+        samples = min(max(_FEWEST_SAMPLES, _SAMPLES_PER_PAIR * corpus.pairs), _MOST_BY_DEFAULT)
+    expected = int(min(samples or np.inf, (seconds or np.inf) * jobs.slots * _SAMPLES_PER_SECOND))
+    # With a time limit, all tasks must run at once.
+    enough = max(2, -(-expected // _SAMPLES_PER_TASK), -(-len(shards) // _SHARDS_PER_TASK))
+    sides = len(shards[0].sides)
+    buckets = bucket_count(2 * expected * settings.ngrams)
+    table = EntryTable(corpus.work, buckets, sides, settings.max_phrase_length)
+    plan = _Plan(corpus, settings, table, jobs.slots if seconds else enough, samples)
+    steps = [Reduce(buckets, partial(_add_total, table, side)) for side in reversed(range(sides))]
+    found = sum(jobs.map_reduce("Sampling", partial(_sample, plan), range(plan.tasks), *steps))
+    if not found:
+        raise InputError("Anymalign found no translation. Give more text, or raise --samples")
+    log.info("Anymalign found %d entries", found)
+    return table
+
+
+def _sample(plan: _Plan, task: int) -> Blocks:
+    waiting: list[Array] = []
+    for rows in _draws(plan, task):
+        waiting.append(rows[combine_repeats(rows)])
+        if sum(map(len, waiting)) > 2 * _ROWS_AT_ONCE:
+            waiting = [_merged(np.concatenate(waiting))]
+            if len(waiting[0]) > _ROWS_AT_ONCE:
+                yield from _send(plan.table, waiting.pop(), plan.table.sides - 1)
+    if waiting:
+        yield from _send(plan.table, _merged(np.concatenate(waiting)), plan.table.sides - 1)
+
+
+def _draws(plan: _Plan, task: int) -> Iterator[Array]:
+    """Each turn takes the next few shards of one seeded order, so all are drawn from alike."""
+    settings, shards, started = plan.settings, plan.corpus.pair_shards, time.monotonic()
+    order = np.random.default_rng(settings.sampling_seed).permutation(len(shards))
+    left = len(range(task, plan.samples or 2**62, plan.tasks))
+    for turn in range(task, 2**62, plan.tasks):
+        places = turn * _SHARDS_PER_TASK + np.arange(min(_SHARDS_PER_TASK, len(shards)))
+        lines = _lines(plan, order[places % len(shards)])
+        random = np.random.default_rng([settings.sampling_seed, turn])
+        count = lines.text.size // lines.languages
+        for _ in range(_SAMPLES_PER_TASK // _SAMPLES_AT_ONCE if count else 0):
+            if not left:
+                return
+            sizes = sample_sizes(count, min(left, _SAMPLES_AT_ONCE), random)
+            drawn, left = draw(count, sizes, random.random(sizes.sum())), left - len(sizes)
+            yield find_entries(lines, Ragged(drawn, offsets_of(sizes)))
+            if time.monotonic() - started > (settings.seconds or np.inf):
+                return
+        if not count and turn > task + plan.tasks * len(shards):
+            return
+
+
+def _lines(plan: _Plan, numbers: Array) -> Lines:
+    shards = [plan.corpus.pair_shards[number] for number in numbers]
+    sides = shards[0].sides
+    text = concatenate([plan.corpus.sentences(shard, side) for side in sides for shard in shards])
+    by_line = np.arange(text.size).reshape(len(sides), -1).T.ravel()
+    return Lines(text.take(by_line), len(sides), plan.settings.ngrams, plan.table.longest)
+
+
+def _merged(rows: Array) -> Array:
+    groups = group_rows(rows, 0, rows.shape[1] - 1)
+    merged = rows[groups.first_rows]
+    merged[:, -1] = np.minimum(groups.sums(rows[:, -1]), _HIGHEST_COUNT)
+    return merged
+
+
+def _send(table: EntryTable, rows: Array, side: int) -> Blocks:
+    """By one side's phrase. Entries that have none there would crowd one bucket, so they spread."""
+    start, is_empty = side * table.longest, rows[:, side * table.longest] == 0
+    yield from scatter(
+        rows, (start, start + table.longest), table.buckets, np.flatnonzero(~is_empty)
+    )
+    yield from scatter(
+        rows, (0, table.sides * table.longest), table.buckets, np.flatnonzero(is_empty)
+    )
+
+
+def _add_total(table: EntryTable, side: int, bucket: int, blocks: list[tuple[int, Any]]) -> Any:
+    """The sides take their turns from the last to the first, and each adds a column."""
+    count, start = table.sides * table.longest, side * table.longest
+    rows = unpack(blocks, count + table.sides - side)
+    rows = _merged(rows) if side == table.sides - 1 else rows
+    phrases = group_rows(rows, start, start + table.longest)
+    totals = np.minimum(phrases.sums(rows[:, count]), _HIGHEST_COUNT)[phrases.of_row]
+    rows = np.column_stack([rows, (totals * (rows[:, start] != 0)).astype(np.int32)])
+    if side:
+        return _send(table, rows, side - 1)
+    table.work.save(f"entries-{bucket}", rows[np.argsort(-rows[:, count], kind="stable")])
+    return len(rows)

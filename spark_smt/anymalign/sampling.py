@@ -1,0 +1,189 @@
+"""Draw sub-corpora, and list the translations that each one shows.
+
+Words of any language that occur on exactly the same lines of a sub-corpus form a group. On each of
+those lines the group is an entry, and so is the rest of the line. An entry is a row: each
+language's phrase, padded with 0, then a count. No phrase has a gap, and two or more have words.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.hashing import SEED, mix
+from smt_decoder.jit import inline, kernel, routine
+
+# It sets a task's memory. Larger sub-corpora would be under one draw in 10,000.
+LARGEST_SAMPLE = 10_000
+# A group's places in one language: its runs of words, and the ends of the first and the last.
+_RUNS, _FIRST_START, _FIRST_END, _LAST_START, _LAST_END = range(5)
+
+
+class Lines(NamedTuple):
+    text: Ragged  # a row for each language of each line
+    languages: int
+    ngrams: int  # up to so many words are indexed as one
+    longest: int  # phrase
+
+
+class _Room(NamedTuple):
+    items: Array  # [slot, 3]: an n-gram's key, the sum of its lines' hashes, and its last line
+    slots: Array  # [token of the sample, n - 1]: the slot of the n-gram that starts there, or -1
+    signatures: Array  # [slot, 2] for one line: a sum of hashes, and its group plus one
+    places: Array  # [group, language, 5]
+    spans: Array  # [language, 2]
+
+
+def sample_sizes(lines: int, count: int, random: np.random.Generator) -> Array:
+    """Mostly tiny: each size gets the share of draws with which it would cover the text alike."""
+    sizes = np.arange(1, max(1, min(lines - 1, LARGEST_SAMPLE)) + 1)
+    weights = -1 / (sizes * np.log1p(-sizes / (lines + (lines == 1))))
+    return random.choice(sizes, count, p=weights / weights.sum())
+
+
+@kernel
+def draw(lines: int, sizes: Array, chances: Array) -> Array:
+    """The lines of each sample, without repeats, by partial shuffles. A chance is below 1."""
+    order, drawn, done = np.arange(lines), np.empty(len(chances), np.int64), 0
+    for size in sizes:
+        for k in range(size):
+            other = k + int(chances[done] * (lines - k))
+            order[k], order[other] = order[other], order[k]
+            drawn[done] = order[k]
+            done += 1
+    return drawn
+
+
+def find_entries(lines: Lines, samples: Ragged) -> Array:
+    """A row for each time that an entry is seen, with its count yet to be filled in."""
+    lengths = np.diff(lines.text.offsets[:: lines.languages])
+    tokens = int(np.diff(np.append(0, np.cumsum(lengths[samples.values]))[samples.offsets]).max())
+    items = int(lengths.max()) * lines.ngrams
+    room = _Room(
+        np.empty((2 << (tokens * lines.ngrams).bit_length(), 3), np.int64),
+        np.empty((tokens, lines.ngrams), np.int32),
+        np.empty((2 << items.bit_length(), 2), np.int64),
+        np.empty((items + 1, lines.languages, 5), np.int64),
+        np.empty((lines.languages, 2), np.int64),
+    )
+    return _find_entries(lines, samples, room)
+
+
+@kernel
+def _find_entries(lines: Lines, samples: Ragged, room: _Room) -> Array:
+    width, offsets = lines.languages * lines.longest + 1, lines.text.offsets
+    rows, count = np.empty((len(samples.values) + 2 * len(room.places), width), np.int32), 0
+    for sample in range(len(samples.offsets) - 1):
+        chosen, token = samples.values[samples.offsets[sample] : samples.offsets[sample + 1]], 0
+        _index(lines, chosen, room)
+        for line in chosen:
+            first = line * lines.languages
+            for level in range(1, lines.ngrams + 1):
+                if count + 2 * len(room.places) > len(rows):
+                    rows = np.concatenate((rows, np.empty_like(rows)))
+                for group in range(_group(lines, first, token, level, room)):
+                    for is_rest in (False, True):
+                        if _find_spans(lines, first, room.places[group], is_rest, room.spans):
+                            _write(lines, room.spans, rows[count])
+                            count += 1
+            token += offsets[first + lines.languages] - offsets[first]
+    return rows[:count]
+
+
+@inline
+def _mask(items: int) -> int:
+    size = 2
+    while size <= items + items // 2:
+        size *= 2
+    return size - 1
+
+
+@routine
+def _index(lines: Lines, chosen: Array, room: _Room) -> None:
+    offsets, words, items, tokens = lines.text.offsets, lines.text.values, room.items, 0
+    for line in chosen:
+        tokens += offsets[(line + 1) * lines.languages] - offsets[line * lines.languages]
+    mask, token = _mask(tokens * lines.ngrams), 0
+    items[: mask + 1, 2] = -1
+    for line in chosen:
+        mark = mix(mix(mix(SEED, line), 0), 0)
+        for language in range(lines.languages):
+            row = line * lines.languages + language
+            for start in range(offsets[row], offsets[row + 1]):
+                key = mix(SEED, language)
+                for extra in range(lines.ngrams):
+                    room.slots[token, extra] = -1
+                    if start + extra < offsets[row + 1]:
+                        key = mix(mix(key, words[start + extra]), 0)
+                        slot = key & mask
+                        while items[slot, 2] >= 0 and items[slot, 0] != key:
+                            slot = (slot + 1) & mask
+                        if items[slot, 2] != line:
+                            items[slot, 1] = mark + (items[slot, 1] if items[slot, 2] >= 0 else 0)
+                            items[slot, 0], items[slot, 2] = key, line
+                        room.slots[token, extra] = slot
+                token += 1
+
+
+@routine
+def _group(lines: Lines, first: int, token: int, level: int, room: _Room) -> int:
+    """Fill the places of one line's groups of n-grams up to `level`, and count the groups."""
+    offsets, known, groups = lines.text.offsets, room.signatures, 0
+    mask = _mask((offsets[first + lines.languages] - offsets[first]) * level)
+    known[: mask + 1, 1] = 0
+    for language in range(lines.languages):
+        for start in range(offsets[first + language], offsets[first + language + 1]):
+            for extra in range(level):
+                if room.slots[token, extra] < 0:
+                    break
+                signature = room.items[room.slots[token, extra], 1]
+                slot = signature & mask
+                while known[slot, 1] != 0 and known[slot, 0] != signature:
+                    slot = (slot + 1) & mask
+                if known[slot, 1] == 0:
+                    for other in range(lines.languages):
+                        room.places[groups, other, _RUNS] = 0
+                    groups += 1
+                    known[slot, 0], known[slot, 1] = signature, groups
+                place = room.places[known[slot, 1] - 1, language]
+                if place[_RUNS] == 0 or start > place[_LAST_END]:
+                    place[_RUNS] += 1
+                    place[_LAST_START] = place[_LAST_END] = start
+                place[_LAST_END] = max(place[_LAST_END], start + extra + 1)
+                if place[_RUNS] == 1:
+                    place[_FIRST_START], place[_FIRST_END] = place[_LAST_START], place[_LAST_END]
+            token += 1
+    return groups
+
+
+@inline
+def _find_spans(lines: Lines, first: int, places: Array, is_rest: bool, spans: Array) -> bool:
+    """Of a group, or of the rest of its line. False if that is no entry."""
+    filled = 0
+    for language in range(lines.languages):
+        begin, end = lines.text.offsets[first + language], lines.text.offsets[first + language + 1]
+        place, runs = places[language], places[language, _RUNS]
+        opens, closes = place[_FIRST_START] == begin, place[_LAST_END] == end
+        if runs == 0:
+            end = end if is_rest else begin
+        elif runs == 1 and not is_rest:
+            begin, end = place[_FIRST_START], place[_FIRST_END]
+        elif runs == 1 and (opens or closes):
+            begin, end = (place[_FIRST_END], end) if opens else (begin, place[_FIRST_START])
+        elif runs == 2 and is_rest and opens and closes:
+            begin, end = place[_FIRST_END], place[_LAST_START]
+        else:
+            return False
+        if end - begin > lines.longest:
+            return False
+        spans[language, 0], spans[language, 1] = begin, end
+        filled += end > begin
+    return filled >= 2
+
+
+@inline
+def _write(lines: Lines, spans: Array, row: Array) -> None:
+    row[:] = 0
+    for language in range(lines.languages):
+        for k in range(spans[language, 1] - spans[language, 0]):
+            row[language * lines.longest + k] = lines.text.values[spans[language, 0] + k]

@@ -1,0 +1,107 @@
+"""Anymalign's entries as a model's phrase table, and as a lexicon for people."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.errors import InputError
+from smt_decoder.model.manifest import Part
+from smt_decoder.model.schema import PHRASE_SCORES, REORDERING_SCORES
+from smt_decoder.model.writer import write_part
+from smt_decoder.strings import as_strings, as_text_file, join_words, to_numpy
+from spark_smt.alignment.estimate import Estimate
+from spark_smt.alignment.linking import word_scores
+from spark_smt.alignment.parameters import SIDES
+from spark_smt.anymalign.entries import Entries, EntryTable
+from spark_smt.cluster.jobs import Jobs
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.phrases.pruning import Pruning, among_the_best
+
+# The driver sorts the entries that are more frequent than this. The rest go count by count.
+_SORTED_FROM = 32
+
+
+def write_entries_as_phrases(
+    jobs: Jobs, corpus: Corpus, table: EntryTable, scores: Estimate, pruning: Pruning
+) -> list[Part]:
+    task = partial(_write_phrases, corpus, table, scores, pruning)
+    parts = jobs.map("Scoring Anymalign's entries", task, range(table.buckets))
+    if not any(part.rows for part in parts):
+        raise InputError("pruning left no phrase pair. Lower --min-count")
+    return parts
+
+
+def _write_phrases(
+    corpus: Corpus, table: EntryTable, scores: Estimate, pruning: Pruning, bucket: int
+) -> Part:
+    """Anymalign gives no links inside a pair, and no orientations."""
+    entries, least = table.bilingual(bucket), np.array(pruning.min_count)
+    entries = entries.only(
+        entries.counts >= least[np.minimum(entries.phrases[0].lengths, len(least)) - 1]
+    )
+    texts = [join_words(entries.phrases[n], corpus.words(side)) for n, side in enumerate(SIDES)]
+    lexical = word_scores(scores.load(), list(map(scores.as_stems, SIDES, entries.phrases)))[1]
+    given_source, given_target = entries.counts / entries.totals[:2]
+    columns = {
+        **dict(zip(SIDES, texts, strict=True)),
+        **dict(
+            zip(PHRASE_SCORES, (given_target, lexical[0], given_source, lexical[1]), strict=True)
+        ),
+        "count": entries.counts,
+        **{f"{side}_count": entries.totals[n] for n, side in enumerate(SIDES)},
+        **dict.fromkeys(["alignment", *REORDERING_SCORES], pa.nulls(len(entries.counts))),
+    }
+    rows = pa.table(
+        {name: v.astype(np.float32) if name in PHRASE_SCORES else v for name, v in columns.items()}
+    )
+    if pruning.max_translations and len(rows):
+        sources = to_numpy(pc.dictionary_encode(texts[0]).indices)
+        rows = rows.filter(
+            among_the_best(sources, entries.counts, lexical, pruning.max_translations)
+        )
+    return write_part(corpus.work.folder, "phrases", bucket, rows)
+
+
+def write_lexicon_text(
+    jobs: Jobs, corpus: Corpus, table: EntryTable, languages: list[str], stream: BinaryIO
+) -> None:
+    """TSV, most frequent first: the phrases, the count, and its share of each phrase's total."""
+    jobs.map("Writing the lexicon", partial(_format, corpus, table), range(table.buckets))
+    header = [*languages, "count", *(f"p_given_{name}" for name in languages)]
+    stream.write(("\t".join(header) + "\n").encode())
+    for lines in _by_count(corpus, table):
+        stream.write(as_text_file(lines).data)
+
+
+def _format(corpus: Corpus, table: EntryTable, bucket: int) -> None:
+    entries: Entries = table.load(bucket)
+    sides = corpus.pair_shards[0].sides
+    cells = [
+        join_words(p, corpus.words(side)) for p, side in zip(entries.phrases, sides, strict=True)
+    ]
+    cells.append(pa.array(entries.counts))
+    for totals in entries.totals:
+        shares = np.round(entries.counts / np.maximum(totals, 1), 6).astype(np.float32)
+        cells.append(pa.array(shares, mask=totals == 0))
+    tab = as_strings(["\t"])[0]
+    lines = pc.binary_join_element_wise(*map(as_strings, cells), tab, null_handling="replace")
+    corpus.work.save_strings(f"lexicon-{bucket}", lines)
+    corpus.work.save(f"lexicon-counts-{bucket}", entries.counts)
+
+
+def _by_count(corpus: Corpus, table: EntryTable) -> Iterator[pa.Array]:
+    def band(bucket: int, lowest: int, highest: float) -> pa.Table:
+        (counts,) = corpus.work.load(f"lexicon-counts-{bucket}")
+        start, end = np.count_nonzero(counts > highest), np.count_nonzero(counts >= lowest)
+        lines = corpus.work.load_strings(f"lexicon-{bucket}")[start:end]
+        return pa.table({"line": lines, "count": counts[start:end]})
+
+    top = pa.concat_tables(band(bucket, _SORTED_FROM, np.inf) for bucket in range(table.buckets))
+    yield as_strings(top.sort_by([("count", "descending"), ("line", "ascending")])["line"])
+    for count in range(_SORTED_FROM - 1, 0, -1):
+        for bucket in range(table.buckets):
+            yield as_strings(band(bucket, count, count)["line"])

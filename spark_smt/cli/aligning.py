@@ -1,0 +1,184 @@
+"""The commands `align` and `draw`."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from itertools import chain, islice
+from typing import Any
+
+import spark_smt
+from smt_decoder.cli.flags import add_files, add_threads
+from smt_decoder.cli.runner import Command
+from smt_decoder.errors import InputError, require_range
+from spark_smt.aligner_settings import ALIGNER_SETTINGS
+from spark_smt.cli.flags import (
+    add_dictionary,
+    add_parallel_text,
+    add_settings,
+    add_spark,
+    parallel_text,
+    spark_settings,
+    training_settings,
+)
+from spark_smt.settings import ALIGN_DEFAULTS, TrainingSettings
+
+_OF_A_SAVED_ALIGNER = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
+_OF_THE_TEXT = ("source_lang", "target_lang", "tokenized")
+_RESULTS = ("output", "posteriors", "scores", "gold", "gold_line")
+
+
+def _align_arguments(parser: ArgumentParser) -> None:
+    add_parallel_text(parser, "for tokenising raw text")
+    parser.add_argument("--output", metavar="F", help="default: standard output, unless --gold")
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--save", metavar="DIR", help="keep the trained aligner here")
+    either.add_argument("--model", metavar="DIR", help="use a saved aligner; Spark does not start")
+    add_threads(parser)
+    add_dictionary(parser)
+    group = parser.add_argument_group("more output")
+    group.add_argument("--posteriors", metavar="F", help="each pair's likely links, as 3-4:0.98")
+    group.add_argument("--scores", metavar="F", help="each pair's log-likelihood per word")
+    group.add_argument("--gold", metavar="F", help="print the errors against these: 3-4 or 3?4")
+    group.add_argument("--gold-line", type=int, metavar="N", help="of the first gold pair, from 1")
+    group.add_argument("--lexicon", metavar="F", help="Anymalign's entries, as TSV")
+    group.add_argument(
+        "--also",
+        nargs="+",
+        action="append",
+        metavar=("CODE", "F"),
+        help="a further language of the lexicon, line for line; may be repeated",
+    )
+    names = "max_length", "max_ratio", *ALIGNER_SETTINGS, "max_phrase_length"
+    add_settings(parser, names, **ALIGN_DEFAULTS)
+    add_spark(parser)
+
+
+def _align(arguments: Namespace) -> None:
+    results = {name: vars(arguments)[name] for name in _RESULTS}
+    if arguments.model:
+        training = {field.name for field in fields(TrainingSettings)} - set(_OF_A_SAVED_ALIGNER)
+        others = "dictionary", "lexicon", "also", "master", "work_dir", "conf"
+        _refuse(arguments, [*sorted(training), *_OF_THE_TEXT, *others], "with --model")
+        options = {name: vars(arguments)[name] for name in _OF_A_SAVED_ALIGNER}
+        errors = spark_smt.Aligner(arguments.model, **options).align_files(
+            **_files(arguments), **results
+        )
+    else:
+        _refuse(arguments, ["threads"], "without --model")
+        also = {code: files for code, *files in arguments.also or ()}
+        if len(also) < len(arguments.also or ()):
+            raise InputError("--also names a language twice. List all its files after one code")
+        method = arguments.symmetrize or (
+            "posterior" if arguments.aligner in (None, "hmm") else None
+        )
+        errors = spark_smt.align(
+            **parallel_text(arguments),
+            **results,
+            dictionary=arguments.dictionary,
+            save=arguments.save,
+            lexicon=arguments.lexicon,
+            also=also,
+            settings=training_settings(
+                arguments, **ALIGN_DEFAULTS if method == "posterior" else {}
+            ),
+            spark=spark_settings(arguments),
+        )
+    if errors:
+        print(
+            *(f"{name.replace('_', ' ')} {value:.2f}" for name, value in vars(errors).items()),
+            sep="  ",
+        )
+
+
+def _draw_arguments(parser: ArgumentParser) -> None:
+    add_parallel_text(parser, "as the links were made")
+    parser.add_argument("--line", type=int, default=1, metavar="N", help="from 1 (default: 1)")
+    group = parser.add_mutually_exclusive_group(required=True)
+    group.add_argument("--alignments", metavar="F", help="the links, line for line")
+    group.add_argument("--model", metavar="DIR", help="or a saved aligner, which adds posteriors")
+    add_files(parser, "--gold", "gold links to compare with, line for line", False)
+    parser.add_argument("--svg", metavar="F", help="also write a picture")
+
+
+def _draw(arguments: Namespace) -> None:
+    from smt_decoder.files.reading import find_files, read_lines
+    from smt_decoder.files.writing import new_file
+    from spark_smt.alignment.drawing import Matrix, as_svg, as_text
+    from spark_smt.alignment.gold import Links, parse_gold
+
+    def links_in(files: Any) -> tuple[Links, Links]:
+        paths, number = find_files(files), arguments.line
+        place = f"{paths[0]}, line {number}"
+        sure, possible = parse_gold(_nth(read_lines(paths), number, paths[0]), place)
+        if any(j >= len(source) or i >= len(target) for j, i in possible):
+            raise InputError(
+                f"{place}: a link is outside a pair of {len(source)} and {len(target)} tokens. "
+                "Give the languages, or --tokenized, as when the links were made"
+            )
+        return sure, possible
+
+    require_range("--line", arguments.line, 1)
+    source, target, found = _pair(arguments)
+    if not (source and target):
+        raise InputError(f"line {arguments.line} has an empty side. Choose another --line")
+    links = set(found.links) if found else links_in(arguments.alignments)[1]
+    gold = links_in(arguments.gold) if arguments.gold else None
+    matrix = Matrix(source, target, links, found.posteriors if found else {}, gold)
+    if arguments.svg:
+        with new_file(arguments.svg) as stream:
+            stream.write(as_svg(matrix).encode())
+    print(as_text(matrix), end="")
+
+
+def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignment | None"]:
+    """The tokens of the chosen line, and what a saved aligner makes of them."""
+    from smt_decoder.bitext.columns import Choice
+    from smt_decoder.bitext.parallel import find_bitexts, read_bitext, require_use_of_columns
+    from smt_decoder.settings import TextSettings
+    from smt_decoder.text.tokenize import split_tokenized, tokenize
+    from spark_smt.alignment.saved import SavedAligner
+
+    text = TextSettings(**{name: vars(arguments)[name] for name in _OF_THE_TEXT})
+    if arguments.model:
+        _refuse(arguments, _OF_THE_TEXT, "with --model")
+        text = SavedAligner.open(arguments.model).text
+    choice = Choice(text.source_lang, text.target_lang, arguments.columns)
+    require_use_of_columns(choice, arguments.corpus)
+    bitexts = find_bitexts(arguments.source, arguments.target, arguments.corpus, choice)
+    pairs = chain.from_iterable(read_bitext(bitext, arguments.encoding) for bitext in bitexts)
+    lines = _nth(pairs, arguments.line, "the corpus")
+    source, target = (
+        (split_tokenized([line]) if text.tokenized else tokenize([line], lang))
+        .lines()[0]
+        .as_py()
+        .split()
+        for line, lang in zip(lines, (text.source_lang, text.target_lang), strict=True)
+    )
+    found = (
+        spark_smt.Aligner(arguments.model).align([lines[0]], [lines[1]])
+        if arguments.model
+        else [None]
+    )
+    return source, target, found[0]
+
+
+def _nth(items: Any, number: int, name: object) -> Any:
+    if (found := next(islice(items, number - 1, None), None)) is None:
+        raise InputError(f"{name} has no line {number}. Choose an earlier --line")
+    return found
+
+
+def _files(arguments: Namespace) -> dict[str, Any]:
+    return {k: v for k, v in parallel_text(arguments).items() if k not in _OF_THE_TEXT}
+
+
+def _refuse(arguments: Namespace, names: Any, reason: str) -> None:
+    for name in names:
+        value = vars(arguments).get(name)
+        if not (value is None or value == [] or (name == "tokenized" and not value)):
+            raise InputError(f"--{name.replace('_', '-')} has no effect {reason}. Leave it out")
+
+
+COMMANDS = [
+    Command("align", "link the words of a parallel corpus", _align_arguments, _align),
+    Command("draw", "show one sentence pair's links as a matrix", _draw_arguments, _draw),
+]

@@ -1,0 +1,164 @@
+"""The stages of each aligner, from the prepared corpus to its links and its saved parameters."""
+
+from dataclasses import asdict, replace
+from functools import partial
+
+from smt_decoder.bitext.columns import Choice, Pairs
+from smt_decoder.bitext.formats import read_pairs
+from smt_decoder.files.reading import require_same_length
+from smt_decoder.model.manifest import AlignerNotes
+from spark_smt.aligner_settings import (
+    SAMPLING_SETTINGS,
+    Step,
+    joining_of,
+    schedule,
+    scoring_method,
+)
+from spark_smt.alignment import em
+from spark_smt.alignment.dictionary import dictionary_counts
+from spark_smt.alignment.estimate import Estimate, save_pairs, start_estimate
+from spark_smt.alignment.link_files import read_given_links
+from spark_smt.alignment.parameters import SIDES
+from spark_smt.alignment.saved import write_parameters
+from spark_smt.anymalign.entries import EntryTable, sample_entries
+from spark_smt.checkpoints.stages import Stage
+from spark_smt.checkpoints.store import Record
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.sharding import cut_text
+from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
+from spark_smt.settings import only
+
+
+class AlignmentStages:
+    """A round depends only on those before it, so asking for one more runs just that."""
+
+    def __init__(self, corpus: CorpusStage, with_details: bool = False) -> None:
+        self._corpus, self._plan, self._settings = corpus, corpus.plan, corpus.settings
+        self._classes: Stage | None = None
+        self.samples: Stage | None = None
+        if corpus.inputs.alignments:
+            given = {"alignments": corpus.inputs.alignments}
+            self.links = self._plan.add("links", self._read_links, [corpus.stage], given)
+            return
+        files = {"dictionary": corpus.inputs.dictionary} if corpus.inputs.dictionary else {}
+        chosen = only(self._settings, "stem_length", "dictionary_weight")
+        self._last = self._stems = self._plan.add(
+            "stems", self._start, [corpus.stage], files, **chosen
+        )
+        if (method := scoring_method(self._settings)) == "anymalign":
+            chosen = only(self._settings, *SAMPLING_SETTINGS, "max_phrase_length")
+            self.samples = self._plan.add("samples", self._sample, [corpus.stage], **chosen)
+        if method in ("anymalign", "cooccurrence"):
+            needs = [*self.needs, *filter(None, [self.samples])]
+            self._last = self._plan.add("word-scores", self._associate, needs, method=method)
+        for step in schedule(self._settings):
+            if step.model == "Transfer":
+                self._classes = self._plan.add(
+                    "stem-classes", self._cluster, [corpus.stage, self._stems]
+                )
+            build, chosen = partial(self._iterate, self._last, step), step._asdict()
+            self._last = self._plan.add(step.name, build, self.needs, **chosen)
+        joining = joining_of(self._settings)._asdict() | {"with_details": with_details}
+        self.links = self._plan.add(
+            "links", partial(self._link, with_details), self.needs, **joining
+        )
+
+    @property
+    def needs(self) -> list[Stage]:
+        """What a stage that uses `estimate` needs."""
+        return [self._corpus.stage, self._stems, *filter(None, [self._classes]), self._last]
+
+    def estimate(self, stage: Stage | None = None) -> Estimate:
+        record = (stage := stage or self._last).record
+        classes = self._classes.work if self._classes and record["has_classes"] else None
+        return Estimate(self._stems.work, stage.work, classes, **record["estimate"])
+
+    def entries(self) -> EntryTable:
+        assert self.samples
+        return EntryTable(self.samples.work, *self.samples.record["table"])
+
+    def add_saving(self) -> Stage:
+        """Its record has the `tables`, and the notes on the `aligner`."""
+        settings, joining = self._settings, joining_of(self._settings)
+
+        def save(work: Workspace) -> Record:
+            parameters = self.estimate().load()
+            stems = [self._stems.work.load_strings(f"spellings-{side}") for side in SIDES]
+            notes = AlignerNotes(
+                name=settings.aligner,
+                model=parameters.model,
+                seed=parameters.seed,
+                tension=[side.tension.item() for side in parameters.sides],
+                spontaneous=[side.spontaneous.item() for side in parameters.fertility],
+                **only(settings, "stem_length", "max_length", "max_ratio"),
+                **joining._asdict(),
+            )
+            return table_record(
+                write_parameters(work.folder, parameters, stems), aligner=asdict(notes)
+            )
+
+        return self._plan.add(
+            "aligner", save, self.needs, aligner=settings.aligner, **joining._asdict()
+        )
+
+    def _read_links(self, work: Workspace) -> Record:
+        links = cut_text(work, self._corpus.inputs.alignments, "pairs", "links")
+        require_same_length(
+            links.total, ("the corpus", sum(self._corpus.stage.record["pairs"].values()))
+        )
+        read_given_links(self._corpus.jobs(), self._corpus.opened(work), links)
+        return {"alignment": []}
+
+    def _start(self, work: Workspace) -> Record:
+        estimate, text = (
+            start_estimate(self._corpus.opened(work), self._settings),
+            self._corpus.text,
+        )
+        inputs, choice = self._corpus.inputs, Choice(text.source_lang, text.target_lang)
+        entries: Pairs = [], []
+        for path in inputs.dictionary:
+            for sources, targets in read_pairs(path, choice, inputs.encoding):
+                entries[0].extend(sources)
+                entries[1].extend(targets)
+        stems = [work.load_strings(f"spellings-{side}") for side in SIDES]
+        save_pairs(work, "dictionary", dictionary_counts(entries, stems, text, self._settings))
+        return _record(estimate, [])
+
+    def _cluster(self, work: Workspace) -> Record:
+        em.learn_stem_classes(
+            self._corpus.jobs(), self._corpus.opened(work), self.estimate(self._stems)
+        )
+        return {}
+
+    def _iterate(self, before: Stage, step: Step, work: Workspace) -> Record:
+        estimate = self.estimate(before)
+        if step.model == "Transfer" and self._classes:
+            estimate = replace(estimate, classes=self._classes.work)
+        after, record = em.iterate(self._corpus.jobs(), self._corpus.opened(work), estimate, step)
+        return _record(after, [*before.record["alignment"], record])
+
+    def _sample(self, work: Workspace) -> Record:
+        table = sample_entries(self._corpus.jobs(), self._corpus.opened(work), self._settings)
+        return {"table": [table.buckets, table.sides, table.longest]}
+
+    def _associate(self, work: Workspace) -> Record:
+        corpus, start = self._corpus.opened(work), self.estimate(self._stems)
+        associate = partial(em.associate, self._corpus.jobs(), work, start)
+        if self.samples:
+            table = self.entries()
+            return _record(associate(table.weighted_pairs, range(table.buckets), "anymalign"), [])
+        pairs = partial(em.sentence_pairs, corpus)
+        return _record(associate(pairs, corpus.pair_shards, "cooccurrence"), [])
+
+    def _link(self, with_details: bool, work: Workspace) -> Record:
+        corpus, joining = self._corpus.opened(work), joining_of(self._settings)
+        em.link_words(self._corpus.jobs(), corpus, self.estimate(), joining, with_details)
+        return {"alignment": self._last.record["alignment"]}
+
+
+def _record(estimate: Estimate, history: list[Record]) -> Record:
+    return {
+        "estimate": estimate.record,
+        "has_classes": bool(estimate.classes),
+        "alignment": history,
+    }

@@ -1,0 +1,130 @@
+"""Models 3 and 4 against scoring each alignment of the neighbourhood again, by Brown's formulas."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from smt_decoder.model.aligner_tables import CLASSES, MOST_FERTILITY, REACH
+from spark_smt.alignment.climbing import MODEL_3, MODEL_4, Direction, climb, new_counts
+from spark_smt.alignment.expectation import new_side
+from spark_smt.alignment.fertility import Distortion, FertilityModel
+from spark_smt.alignment.parameters import maximize_fertility
+from spark_smt.alignment.positions import TABLE_SIZE
+from tests.support import ragged
+from tests.training.alignment.test_expectation import WORDS, block_of, random_model
+
+
+class Slow:
+    def __init__(self, seed, model):
+        rng, self.model = np.random.default_rng(seed), model
+        self.words, self.states = (rng.integers(0, WORDS, rng.integers(1, 9)) for _ in range(2))
+        self.sides = [
+            new_side(ragged([text]), random_model(rng), TABLE_SIZE)
+            for text in (self.words, self.states)
+        ]
+        self.counts = rng.uniform(0.1, 1, (len(self.words), len(self.states))).astype(np.float32)
+        self.classes = rng.integers(0, 3, (2, WORDS)).astype(np.int32)
+        shapes = (array.shape for array in new_counts(WORDS).distortion)
+        self.parameters = FertilityModel(
+            rng.uniform(0.1, 1, (WORDS, MOST_FERTILITY + 1)),
+            np.array([0.2]),
+            rng.uniform(0.1, 1, TABLE_SIZE).astype(np.float32),
+            Distortion(*(rng.uniform(0.1, 1, shape) for shape in shapes)),
+        )
+        self.sides[0].best_links[:] = rng.integers(-1, len(self.states), len(self.words))
+
+    def jumps(self, links):
+        """Indices into the table of heads (0) or of others (1)."""
+        centre, previous = -1, CLASSES
+        for i, state in enumerate(self.states, 1):
+            if tablet := [j for j, link in enumerate(links) if link == i]:
+                kinds = self.classes[0][self.words[tablet]]
+                yield 0, (previous, kinds[0], REACH + tablet[0] - centre)
+                yield from ((1, pair) for pair in zip(kinds[1:], np.diff(tablet), strict=True))
+                centre, previous = math.ceil(np.mean(tablet)), self.classes[1][state]
+
+    def score(self, links):
+        m, nulls = len(links), links.count(0)
+        if 2 * nulls > m:
+            return 0
+        score = math.comb(m - nulls, nulls) * 0.2**nulls * 0.8 ** (m - 2 * nulls)
+        real = self.counts * self.sides[1].model.scales[self.states]
+        emissions = np.column_stack([self.sides[0].model.nulls[self.words], real]).astype(float)
+        if self.model == MODEL_3:
+            emissions[:, 1:] *= block_of(self.parameters.positions, m, len(self.states))[:, 1:]
+        else:
+            score *= math.prod(
+                self.parameters.distortion[kind][at] for kind, at in self.jumps(links)
+            )
+        for i, state in enumerate(self.states, 1):
+            score *= self.parameters.fertilities[state, links.count(i)]
+            score *= math.factorial(links.count(i)) if self.model == MODEL_3 else 1
+        return score * emissions[range(m), links].prod()
+
+    def neighbourhood(self, top):
+        found = {
+            (*top[:j], i, *top[j + 1 :])
+            for j in range(len(top))
+            for i in range(len(self.states) + 1)
+        }
+        for j, k in itertools.combinations(range(len(top)), 2):
+            swapped = list(top)
+            swapped[j], swapped[k] = top[k], top[j]
+            found.add(tuple(swapped))
+        return {links: self.score(links) for links in found}
+
+
+@pytest.mark.parametrize("model", [MODEL_3, MODEL_4])
+@pytest.mark.parametrize("is_reverse", [False, True])
+def test_moves_and_swaps_score_as_whole_alignments(model, is_reverse):
+    for seed in range(25):
+        slow, counts = Slow(seed, model), new_counts(WORDS)
+        side, start = slow.sides[0], tuple(slow.sides[0].best_links + 1)
+        values = (slow.counts.T if is_reverse else slow.counts).flatten()
+        climb(
+            *slow.sides,
+            Direction(model, slow.parameters, counts, *slow.classes, values, is_reverse),
+        )
+        scores = slow.neighbourhood(top := tuple((side.best_links + 1).tolist()))
+        assert scores[top] >= max(slow.score(start), *scores.values()) * (1 - 1e-5)
+        assert side.log_likelihoods[0] == pytest.approx(math.log(sum(scores.values())), abs=1e-3)
+        posteriors, expected = np.zeros((len(top), len(slow.states) + 1)), new_counts(WORDS)
+        for links, score in scores.items():
+            share = score / sum(scores.values())
+            posteriors[range(len(top)), links] += share
+            expected.spontaneous[:] += share * np.array([links.count(0), len(top) - links.count(0)])
+            for i, state in enumerate(slow.states, 1):
+                expected.fertilities[state, links.count(i)] += share
+            for kind, at in slow.jumps(links):
+                expected.distortion[kind][at] += share
+        real = posteriors[:, 1:].T if is_reverse else posteriors[:, 1:]
+        assert values == pytest.approx(real.ravel(), abs=1e-3)
+        assert side.counts.nulls == pytest.approx(
+            np.bincount(slow.words, posteriors[:, 0], WORDS), abs=1e-3
+        )
+        assert block_of(side.counts.positions, len(top), len(slow.states)) == pytest.approx(
+            posteriors, abs=1e-3
+        )
+        for found, wanted in zip(
+            (*counts[:2], *counts.distortion), (*expected[:2], *expected.distortion), strict=True
+        ):
+            assert np.allclose(found, wanted, atol=1e-3)
+
+
+def test_a_pair_that_no_alignment_fits_still_gets_links():
+    slow, text = Slow(0, MODEL_4), ragged([[1] * 40])
+    side, other = (
+        new_side(text, slow.sides[0].model, TABLE_SIZE),
+        new_side(ragged([[2]]), slow.sides[1].model),
+    )
+    side.best_links[:] = 0
+    model = maximize_fertility(counts := new_counts(WORDS), side.counts.positions)
+    climb(
+        side,
+        other,
+        Direction(MODEL_4, model, counts, *slow.classes, np.ones(40, np.float32), False),
+    )
+    assert np.isfinite(side.log_likelihoods[0])
+    assert set(side.best_links) == {-1, 0}
