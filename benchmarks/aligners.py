@@ -1,7 +1,7 @@
 """Every aligner on Europarl-100k, as in table 1 of Lardilleux et al. (2012), and ibm4 beside mgiza.
 
-`align` is timed on tokenised text with the gold pairs appended. Each system is then trained unpruned
-from those links. The first is tuned in full, and the others go on from its weights.
+`align` is timed on tokenised text with the gold pairs appended. Each system is then trained
+unpruned from those links. The first is tuned in full, and the others go on from its weights.
 """
 
 import argparse
@@ -116,7 +116,8 @@ def race_mgiza(programs: Path, folder: Path, patience: float | None) -> None:
         classes() {{ mkcls -c50 -n2 -ppeer.$1 -V$1.vcb.classes opt; }}
         direction() {{
             snt2cooc $1-$2.cooc $1.vcb $2.vcb $1-$2.snt &&
-            mgiza -s $1.vcb -t $2.vcb -c $1-$2.snt -CoocurrenceFile $1-$2.cooc -o $1-$2 {MGIZA_FLAGS}
+            mgiza -s $1.vcb -t $2.vcb -c $1-$2.snt -CoocurrenceFile $1-$2.cooc \
+                -o $1-$2 {MGIZA_FLAGS}
         }}
         exec >mgiza.log 2>&1
         classes fr & classes en && wait $! || exit

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from spark_smt.alignment.aligner import Aligner, Alignment
     from spark_smt.alignment.gold import LinkErrors
     from spark_smt.job.running import rollback, run_job
+    from spark_smt.pipeline.adapting import adapt
     from spark_smt.pipeline.aligning import align
     from spark_smt.pipeline.filtering import filter_model
     from spark_smt.pipeline.language_model import estimate_lm
@@ -26,6 +27,7 @@ __all__ = [
     "LinkErrors",
     "SparkSettings",
     "TrainingSettings",
+    "adapt",
     "align",
     "estimate_lm",
     "filter_model",
@@ -42,6 +44,7 @@ __getattr__ = lazy_attributes(
         "alignment.aligner": ["Aligner", "Alignment"],
         "alignment.gold": ["LinkErrors"],
         "job.running": ["rollback", "run_job"],
+        "pipeline.adapting": ["adapt"],
         "pipeline.aligning": ["align"],
         "pipeline.filtering": ["filter_model"],
         "pipeline.language_model": ["estimate_lm"],

@@ -18,6 +18,7 @@ from smt_decoder.strings import as_strings
 from spark_smt.alignment.link_text import parse_links
 from spark_smt.job.file import Job
 from tests.decoder.bitext.test_formats import FORMS, read
+from tests.decoder.glossary import test_reading_terms as terms
 from tests.support import ROOT, SMALL_SYSTEM, small_model, write_system
 
 ROUNDS = int(os.environ.get("SPARK_SMT_FUZZ", "1"))
@@ -68,6 +69,12 @@ def test_one_file_corpora(tmp_path, name):
             as_strings(pair)
 
     assert outcomes(parse, tmp_path / name, FORMS[name], 60) == {"read", "refused"}
+
+
+@pytest.mark.parametrize("name", terms.FORMS)
+def test_glossaries(tmp_path, name):
+    file = tmp_path / name
+    assert outcomes(lambda: terms.read(file), file, terms.FORMS[name], 60) == {"read", "refused"}
 
 
 @pytest.mark.parametrize("name", SMALL_SYSTEM)

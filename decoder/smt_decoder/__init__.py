@@ -10,10 +10,14 @@ from smt_decoder.lazy import lazy_attributes
 from smt_decoder.settings import SearchSettings
 
 if TYPE_CHECKING:
+    from smt_decoder.evaluation.coverage import coverage, unknown_words
+    from smt_decoder.evaluation.report import write_report
+    from smt_decoder.evaluation.scoring import Comparison, Score, compare, score
+    from smt_decoder.evaluation.terms import find_terms
+    from smt_decoder.glossary.entries import Glossary
     from smt_decoder.inspection.info import model_info
     from smt_decoder.inspection.lookup import lookup
     from smt_decoder.inspection.verify import verify
-    from smt_decoder.metrics import Score, score
     from smt_decoder.moses.exporter import export_moses
     from smt_decoder.moses.importer import import_moses
     from smt_decoder.translator import Translation, Translator
@@ -21,19 +25,26 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Comparison",
+    "Glossary",
     "InputError",
     "Score",
     "SearchSettings",
     "Translation",
     "Translator",
     "TuningResult",
+    "compare",
+    "coverage",
     "export_moses",
+    "find_terms",
     "import_moses",
     "lookup",
     "model_info",
     "score",
     "tune",
+    "unknown_words",
     "verify",
+    "write_report",
 ]
 
 __getattr__ = lazy_attributes(
@@ -42,7 +53,11 @@ __getattr__ = lazy_attributes(
         "inspection.info": ["model_info"],
         "inspection.lookup": ["lookup"],
         "inspection.verify": ["verify"],
-        "metrics": ["Score", "score"],
+        "evaluation.coverage": ["coverage", "unknown_words"],
+        "evaluation.report": ["write_report"],
+        "evaluation.scoring": ["Comparison", "Score", "compare", "score"],
+        "evaluation.terms": ["find_terms"],
+        "glossary.entries": ["Glossary"],
         "moses.exporter": ["export_moses"],
         "moses.importer": ["import_moses"],
         "translator": ["Translation", "Translator"],

@@ -43,6 +43,12 @@ def offsets_of(lengths: npt.ArrayLike) -> Array:
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
+def is_in_spans(starts: Array, ends: Array, size: int) -> Array:
+    """For each position below `size`: whether a span holds it."""
+    opened, closed = (np.bincount(own, minlength=size + 1)[:size] for own in (starts, ends))
+    return np.cumsum(opened - closed) > 0
+
+
 def concatenate(parts: list[Ragged]) -> Ragged:
     lengths = np.concatenate([part.lengths for part in parts])
     return Ragged(np.concatenate([part.values for part in parts]), offsets_of(lengths))

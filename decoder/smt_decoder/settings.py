@@ -9,6 +9,7 @@ from smt_decoder.errors import InputError, require_choice, require_range
 # A hypothesis tracks the words covered past its first gap in one 64-bit window.
 MAX_DISTORTION_LIMIT = 63
 METRICS = ("BLEU", "chrF", "TER")
+ALL_METRICS = (*METRICS, "WER", "SER", "NIST")  # tuning takes only the first
 OPTIMIZERS = ("mira", "mert")
 MOST_NBEST = 100_000
 

@@ -11,12 +11,12 @@ from smt_decoder.arrays import Ragged
 from smt_decoder.compiled.tables import load_tables, load_tables_for
 from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.storage import PathLike
-from smt_decoder.model.folder import ModelFolder
+from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.progress import progress
 from smt_decoder.search.decoder import Decoder, NBestLists
 from smt_decoder.search.tracing import segments, word_links
 from smt_decoder.settings import MOST_NBEST, SearchSettings, thread_count
-from smt_decoder.text.codec import Source, TextCodec
+from smt_decoder.text.codec import Source, TextCodec, open_with_glossary
 
 # Bounds the memory that results take while they are still arrays.
 _TRANSLATIONS_PER_BATCH = 100_000
@@ -63,6 +63,8 @@ class Translator:
         only_for: Compile only what these lines need, and keep nothing in the cache.
             They translate exactly as with the whole model; any other line is refused.
         tokenized: Split the input on spaces and change nothing, in input or output.
+        glossary: Terms whose translations are required, or in soft mode offered.
+        markup: Obey spans such as `<n translation="house||home">Haus</n>` in the input.
         search: Replaces the model's own search settings.
         threads: Threads for loading and for each call; by default one per core.
     """
@@ -73,18 +75,20 @@ class Translator:
         *,
         only_for: Sequence[str] | None = None,
         tokenized: bool = False,
+        glossary: GlossaryLike | None = None,
+        markup: bool = False,
         search: SearchSettings | None = None,
         threads: int | None = None,
     ) -> None:
         self._threads = thread_count(threads)
-        folder = ModelFolder(model)
-        self._codec = TextCodec(folder, tokenized)
+        folder, entries = open_with_glossary(model, glossary)
+        self._codec = TextCodec(folder, tokenized, entries, markup)
         self._loaded_for = None if only_for is None else frozenset(_as_lines(only_for))
         if only_for is None:
             tables = load_tables(folder, self._threads)
         else:
             tables = load_tables_for(folder, self._codec.encode_source(only_for), self._threads)
-        self._features, self._inner_links = folder.features, tables.phrases.links
+        self._features = folder.features
         self._decoder = Decoder(tables, folder.weights, search or folder.manifest.search)
 
     @overload
@@ -136,13 +140,13 @@ class Translator:
                 source = self._codec.encode_source(batch)
                 lists = self._decoder.decode(source, self._threads, report_in_batch, n, distinct)
                 tokens = lists.translations.lines()
-                texts = self._codec.decode(tokens, _for_each_entry(batch, lists))
+                texts = self._codec.decode(lists.spelled(), _for_each_entry(batch, lists))
                 yield _Batch(source, lists, tokens.to_pylist(), texts)
                 done += step
 
     def _traces(self, batch: _Batch) -> tuple[list[Any], ...]:
         sources = _for_each_entry(batch.source.typed.lines().to_pylist(), batch.lists)
-        links = word_links(batch.lists.steps, self._inner_links)
+        links = word_links(batch.lists.steps, batch.lists.batch.lists.links)
         return sources, _as_tuples(segments(batch.lists.steps)), _as_tuples(links)
 
 

@@ -106,7 +106,7 @@ def list_changes(
             ratios[count] = gained / lost
             count += 1
     for k in range(np.uint64(j + 1), np.uint64(pair.lengths[0])):
-        i = np.uint64(links[k])
+        i = np.uint64(links[k])  # type: ignore[assignment]
         gained, lost = own[i] * emissions[k, old], own[old] * emissions[k, i]
         if gained > least * lost and i != old:
             changes[count, 0], changes[count, 1], changes[count, 2] = j, i, k

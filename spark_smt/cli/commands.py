@@ -4,11 +4,14 @@ from argparse import ArgumentParser, Namespace
 
 import spark_smt
 from smt_decoder.cli.flags import (
+    add_corpus,
     add_encoding,
     add_files,
+    add_glossary,
     add_model,
     add_tokenized,
     add_tuning,
+    glossary_of,
 )
 from smt_decoder.cli.runner import Command
 from spark_smt.cli.aligning import COMMANDS as ALIGNING
@@ -35,12 +38,16 @@ def _demo(arguments: Namespace) -> None:
     run_demo(arguments.model)
 
 
+def _add_dev_set(parser: ArgumentParser) -> None:
+    parser.add_argument("--dev-source", metavar="F", help="tune on this text afterwards")
+    add_files(parser, "--dev-reference", "its translations, a file for each reference", False)
+    add_files(parser, "--dev-corpus", "or both in one, as for --corpus", False)
+
+
 def _train_arguments(parser: ArgumentParser) -> None:
     add_parallel_text(parser, "needed unless --tokenized")
     add_model(parser, "the folder to write")
-    parser.add_argument("--dev-source", metavar="F", help="tune on this text after training")
-    add_files(parser, "--dev-reference", "its translations, a file for each reference", False)
-    add_files(parser, "--dev-corpus", "or both in one, as for --corpus", False)
+    _add_dev_set(parser)
     add_tuning(parser, TrainingSettings.optimizer)
     add_files(parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", False)
     add_dictionary(parser)
@@ -80,6 +87,27 @@ def _train(arguments: Namespace) -> None:
     )
 
 
+def _adapt_arguments(parser: ArgumentParser) -> None:
+    add_model(parser, "the general model")
+    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_files(parser, "--source", "in-domain text", False)
+    add_files(parser, "--target", "its translations, line for line", False)
+    add_corpus(parser)
+    add_files(parser, "--lm-text", "in-domain target text; alone, it adds no phrases", False)
+    parser.add_argument("--domain-model", metavar="DIR", help="instead of text, a model of it")
+    _add_dev_set(parser)
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of tuning (default: 0)")
+    add_spark(parser)
+
+
+def _adapt(arguments: Namespace) -> None:
+    names = "model output source target corpus columns encoding lm_text domain_model seed"
+    given = [*names.split(), "dev_source", "dev_reference", "dev_corpus"]
+    spark_smt.adapt(
+        **{name: vars(arguments)[name] for name in given}, spark=spark_settings(arguments)
+    )
+
+
 def _lm_arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--text", "paths or globs of plain or compressed text")
     parser.add_argument("--arpa", required=True, metavar="F", help="the file to write")
@@ -112,6 +140,7 @@ def _filter_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the full model")
     add_files(parser, "--input", "the text that will be translated or tuned on")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_glossary(parser, "the one that the text will be translated with", soft=False, markup=True)
     add_encoding(parser)
     add_tokenized(parser)
     add_spark(parser)
@@ -123,6 +152,8 @@ def _filter(arguments: Namespace) -> None:
         arguments.input,
         arguments.output,
         tokenized=arguments.tokenized,
+        glossary=glossary_of(arguments),
+        markup=arguments.markup,
         encoding=arguments.encoding,
         spark=spark_settings(arguments),
     )
@@ -131,6 +162,7 @@ def _filter(arguments: Namespace) -> None:
 COMMANDS = [
     Command("demo", "train, tune and translate on a small built-in corpus", _demo_arguments, _demo),
     Command("train", "train a model, and tune it on a dev set", _train_arguments, _train),
+    Command("adapt", "add in-domain phrases and n-grams to a model", _adapt_arguments, _adapt),
     *ALIGNING,
     Command("lm", "estimate a Kneser-Ney language model, as ARPA", _lm_arguments, _lm),
     Command("filter", "cut a model down to what some files need", _filter_arguments, _filter),

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 import spark_smt
 from smt_decoder.cli.runner import REFUSED, Command
-from smt_decoder.settings import METRICS
+from smt_decoder.settings import ALL_METRICS
 from spark_smt.cli.flags import add_spark, spark_settings
 
 
@@ -35,7 +35,9 @@ def _run(arguments: Namespace) -> int | None:
             print(f"{stage['name']:<{width}}  {stage['status']}{reason}")
         for name, test in summary.get("tests", {}).items():
             scores = (
-                f"{metric} {test[metric]['score']:.2f}" for metric in METRICS if metric in test
+                f"{metric} {test[metric]['score']:.2f}"
+                for metric in (*ALL_METRICS, "terms")
+                if metric in test
             )
             print(f"{name}: {', '.join(scores)}")
     if is_refused or not arguments.json:

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
+from smt_decoder.cli.flags import glossary_of
 from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
 from smt_decoder.cli.translating import search_settings
 from smt_decoder.errors import InputError
@@ -33,6 +34,8 @@ def _translate(arguments: Namespace) -> None:
         arguments.input,
         arguments.output,
         tokenized=arguments.tokenized,
+        glossary=glossary_of(arguments),
+        markup=arguments.markup,
         search=search_settings(arguments),
         encoding=arguments.encoding,
         spark=spark_settings(arguments),

@@ -3,9 +3,9 @@
 import tempfile
 from pathlib import Path
 
+from smt_decoder.evaluation.scoring import score
 from smt_decoder.files.reading import read_parallel
 from smt_decoder.files.storage import PathLike
-from smt_decoder.metrics import score
 from smt_decoder.translator import Translator
 from spark_smt.pipeline.training import train
 

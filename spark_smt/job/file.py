@@ -19,7 +19,8 @@ from smt_decoder.errors import InputError, require_choice, require_range
 from smt_decoder.files.decoding import require_encoding
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import Location, PathLike, locate
-from smt_decoder.settings import METRICS, SearchSettings, TextSettings, TuningSettings
+from smt_decoder.glossary.entries import Entries, Glossary, read_entries
+from smt_decoder.settings import ALL_METRICS, SearchSettings, TextSettings, TuningSettings
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
@@ -33,7 +34,7 @@ _TOP = {
     **dict.fromkeys(["source_lang", "target_lang", "encoding"], str),
     "tokenized": bool,
     **dict.fromkeys(["corpus", "test"], list[dict] | dict),  # type: ignore[type-arg]
-    **dict.fromkeys(["train", "dev", "tune", "search", "keep", "spark"], dict),
+    **dict.fromkeys(["train", "dev", "tune", "search", "glossary", "keep", "spark"], dict),
 }
 _ONE_FILE = {"file": _Files, "columns": list[str | int]}
 _CORPUS = {"source": _Files, "target": _Files, **_ONE_FILE}
@@ -63,7 +64,7 @@ class Test:
             raise InputError(f"{self.name!r} cannot name a folder. Use letters, digits, _ . and -")
         given = [self.metrics] if isinstance(self.metrics, str) else self.metrics
         for metric in given:
-            require_choice("metric", metric, METRICS)
+            require_choice("metric", metric, ALL_METRICS)
         object.__setattr__(self, "metrics", tuple(dict.fromkeys(["BLEU", *given])))
         if self.max_bleu_drop is not None:
             require_range("max_bleu_drop", self.max_bleu_drop, -100, 100)
@@ -93,6 +94,10 @@ class Job:
             self.text = TextSettings(**_taken(top, "source_lang", "target_lang", "tokenized"))
         self._corpora, self._dev = self._sections("corpus", _CORPUS), self._sections("dev", _DEV)
         self._tests = self._sections("test", _DEV | keys_of(Test))
+        self._glossary = self._sections("glossary", _ONE_FILE | {"mode": str})
+        for section in self._glossary:
+            with self.explained("glossary"):
+                require_choice("mode", section.get("mode", "hard"), ("hard", "soft"))
         self._read_settings()
         self._read_tests()
 
@@ -110,6 +115,15 @@ class Job:
     def read_dev(self) -> ReferencedText | None:
         with self.explained("dev"):
             return read_dev_set(*self._referenced(self._dev[0])) if self._dev else None
+
+    def read_glossary(self) -> Entries | None:
+        for section in self._glossary:
+            columns = list(map(str, section["columns"])) if "columns" in section else None
+            with self.explained("glossary"):
+                files, soft = self._paths(section, "file") or [], section.get("mode") == "soft"
+                given = Glossary(files, soft=soft, columns=columns, encoding=self.encoding)
+                return read_entries(given, self.text.source_lang, self.text.target_lang)
+        return None
 
     def read_tests(self) -> Iterator[tuple[Test, ReferencedText]]:
         for index, (test, section) in enumerate(zip(self.tests, self._tests, strict=True)):
@@ -203,7 +217,12 @@ class Job:
 
 def in_job_words(error: InputError) -> str:
     """A job has keys where a command has flags."""
-    text = str(error).replace("--corpus", "file").replace("--columns SOURCE TARGET", "columns")
+    text = (
+        str(error)
+        .replace("--corpus", "file")
+        .replace("--glossary-columns", "--columns")
+        .replace("--columns SOURCE TARGET", "columns")
+    )
     text = text.replace("--encoding windows-1252", 'encoding = "windows-1252"')
     return re.sub(r"(?<= )--([a-z][a-z0-9-]+)", lambda flag: flag[1].replace("-", "_"), f" {text}")[
         1:

@@ -104,7 +104,7 @@ class Publisher:
         folder, digests = version.folder / "tests" / trial.test.name, self._plan.store.digests
         if any(entry.get(key) != value for key, value in _entry(trial).items()):
             return False
-        if digests(folder / TRANSLATION) != entry.get("sha256"):
+        if not version.has_translation(trial.test.name):
             self._plan.report_damage(folder / TRANSLATION)
             return False
         return bool(whole_model(folder / MODEL, digests, self._plan.damaged))

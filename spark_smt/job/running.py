@@ -9,6 +9,7 @@ from spark_smt.checkpoints.stages import Plan, Stage, pending
 from spark_smt.checkpoints.store import Store
 from spark_smt.job.file import Job, in_job_words
 from spark_smt.job.publishing import Publisher
+from spark_smt.job.report import REPORT_FILE, write_job_report
 from spark_smt.job.stages import JobStages
 from spark_smt.job.summary import Summary
 from spark_smt.job.versions import Versions, claimed, require_job_folder
@@ -98,7 +99,10 @@ def _run(
         plan.keep(job.keep.work + 1)  # until this run has worked, it replaces no other
         for stage in _to_run(stages, publisher, force):
             stage.run()
-        outcome = publisher.publish(force)
+        before, outcome = versions.current, publisher.publish(force)
+        has_news = outcome[0] == "published" or any(s.seconds is not None for s in plan.stages)
+        if has_news or not (job.output / REPORT_FILE).exists():
+            write_job_report(job.output, stages, before, summary.content(*outcome))
     versions.keep(job.keep.versions)
     plan.keep(job.keep.work)
     return outcome

@@ -1,6 +1,7 @@
 """A job's plan: the model's stages, then filtering, tuning, translating and scoring."""
 
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from smt_decoder.model.manifest import identity_of
 from smt_decoder.model.publishing import copy_model
 from smt_decoder.model.weights import WEIGHTS_FILE
 from smt_decoder.settings import TuningSettings
+from smt_decoder.text.codec import TextCodec, open_with_glossary
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
@@ -21,11 +23,14 @@ from spark_smt.pipeline.filtering import write_filtered
 from spark_smt.pipeline.model_stages import ModelStages
 from spark_smt.pipeline.run import LazyRun
 
+TRACES = "phrases.json"
+
 
 class Trial(NamedTuple):
     """One model on one test set."""
 
     test: Test
+    lines: ReferencedText
     text: str  # a digest of what the scores are of
     translated: Stage
     scored: Stage
@@ -37,6 +42,8 @@ class JobStages:
     def __init__(self, job: Job, plan: Plan, run: LazyRun, current: Version | None) -> None:
         self._plan, self._run = plan, run
         inputs, dev, tests = job.inputs(), job.read_dev(), list(job.read_tests())
+        self.glossary = job.read_glossary()
+        self._terms = {"the glossary": identity_of(self.glossary)} if self.glossary else {}
         with job.explained():
             tables = ModelStages(plan, run, inputs, job.text, job.settings)
 
@@ -57,7 +64,8 @@ class JobStages:
             (test, text, self._filter(f"current-filter-{test.name}", text[0], model))
             for test, text in tests
             if current and test.max_bleu_drop is not None
-            if current.bleu(test.name, _digest(test, text)) is None and (model := current.model)
+            if current.bleu(test.name, self._digest(test, text)) is None
+            and (model := current.model)
         ]
         self.weights = self._tune(for_dev, dev, job.tuning) if for_dev and dev else self.model
         self.trials = [
@@ -70,11 +78,12 @@ class JobStages:
         def build(work: Workspace) -> Record:
             full = model_of(model) if isinstance(model, Stage) else model
             origin = [{"name": name, "lines": len(lines)}]
-            write_filtered(self._run(), work, full, lines, False, work.folder / MODEL, origin)
+            source = TextCodec(full, False, self.glossary).encode_source(lines)
+            write_filtered(self._run(), work, full, source, work.folder / MODEL, origin)
             work.remove("spans", "usable-")
             return _weights_record(ModelFolder(work.folder / MODEL))
 
-        files = {"the source text": identity_of(lines)}
+        files = {"the source text": identity_of(lines)} | self._terms
         if isinstance(model, Stage):
             return self._plan.add(name, build, [model], files)
         return self._plan.add(name, build, files=files | {"the current version": model.identity})
@@ -83,10 +92,16 @@ class JobStages:
         def build(work: Workspace) -> Record:
             from smt_decoder.tuning.tune import Tuning
 
-            model = self._with_weights(filtered, filtered, work)
-            result = Tuning(model, dev, settings, state=self._plan.store.state(stage.key)).finish()
+            path = self._with_weights(filtered, filtered, work).path
+            model, state = (
+                open_with_glossary(path, self.glossary)[0],
+                self._plan.store.state(stage.key),
+            )
+            result = Tuning(
+                model, dev, settings, TextCodec(model, False, self.glossary), state=state
+            ).finish()
             scores = {"metric": settings.metric, "before": result.scores[0], "after": result.score}
-            return _weights_record(model) | {"dev": scores | {"history": result.scores}}
+            return _weights_record(ModelFolder(path)) | {"dev": scores | {"history": result.scores}}
 
         files = {"the reference": identity_of(dev[1])}
         return (stage := self._plan.add("tune", build, [filtered], files, **asdict(settings)))
@@ -97,27 +112,40 @@ class JobStages:
         """The first of `needs` has the filtered tables, and the last has the weights."""
 
         def translate(work: Workspace) -> Record:
+            from smt_decoder.evaluation.report import traced
             from smt_decoder.translator import Translator
 
             model = self._with_weights(needs[0], needs[-1], work)
-            lines = Translator(model.path, only_for=text[0]).translate(text[0])
+            translator = Translator(model.path, only_for=text[0], glossary=self.glossary)
+            lines, traces = traced(translator.nbest(text[0], 1, trace=True))
+            with new_file(work.folder / TRACES) as stream:
+                stream.write(json.dumps(traces).encode())
             with new_file(work.folder / TRANSLATION) as stream:
                 stream.write("".join(f"{line}\n" for line in lines).encode())
             return {}
 
         def measure(_: Workspace) -> Record:
-            from smt_decoder.metrics import score
+            from smt_decoder.evaluation.scoring import score
+            from smt_decoder.evaluation.terms import find_terms
 
             lines = read_text(translated.work.folder / TRANSLATION)
-            scores = score(lines, text[1], lowercase=test.lowercase, metrics=test.metrics)
+            terms = self.glossary and find_terms(
+                text[0], self.glossary, model=model_of(translated).path
+            )
+            scores = score(
+                lines, text[1], lowercase=test.lowercase, metrics=test.metrics, terms=terms
+            )
             return {"lines": len(lines)} | {name: asdict(value) for name, value in scores.items()}
 
-        add: Callable[..., Stage] = self._plan.add
+        add = self._plan.add
         translated = add(f"{prefix}translate-{test.name}", translate, needs)
         files, options = {"the reference": identity_of(text[1])}, asdict(test)
         del options["name"], options["max_bleu_drop"]
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
-        return Trial(test, _digest(test, text), translated, scored)
+        return Trial(test, text, self._digest(test, text), translated, scored)
+
+    def _digest(self, test: Test, text: ReferencedText) -> str:
+        return identity_of(text, test.lowercase, *self._terms.values())
 
     def _with_weights(self, tables: Stage, weights: Stage, work: Workspace) -> ModelFolder:
         self._run.close()
@@ -140,7 +168,3 @@ def _weights_record(model: ModelFolder) -> Record:
         "weights": "".join(f"{line}\n" for line in read_text(model.path / WEIGHTS_FILE, "cp850")),
         "values": model.weights.tolist(),
     }
-
-
-def _digest(test: Test, text: ReferencedText) -> str:
-    return identity_of(text, test.lowercase)

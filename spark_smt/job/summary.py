@@ -25,7 +25,7 @@ class Summary:
 
     def write(self, status: str, message: str) -> dict[str, Any]:
         """On a full disk, the error that matters is the run's own."""
-        content, runs = self._content(status, message), self._job.output / "runs"
+        content, runs = self.content(status, message), self._job.output / "runs"
         try:
             write_json(self._job.output / "summary.json", content)
             write_json(runs / f"{self._started:%Y%m%dT%H%M%S.%fZ}.json", content)
@@ -37,7 +37,7 @@ class Summary:
             log.warning("The summary was not written: %s", error)
         return content
 
-    def _content(self, status: str, message: str) -> dict[str, Any]:
+    def content(self, status: str, message: str) -> dict[str, Any]:
         plan, before, current = self._plan, self._before, self._versions.current
         return {
             "status": status,
@@ -68,7 +68,7 @@ class Summary:
             for stage in (stages.corpus, stages.model, stages.weights):
                 record = stage.saved.record if stage.saved else {}
                 results |= {key: record[key] for key in results if key in record}
-            for test, _, translated, scored in stages.trials:
+            for test, _, _, translated, scored in stages.trials:
                 if scored.saved and translated.saved:
                     file = self._plan.store.folder / translated.saved.folder / TRANSLATION
                     tests[test.name] = scored.record | {

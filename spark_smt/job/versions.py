@@ -47,6 +47,10 @@ class Version:
         is_edited = self.model and self.model.identity != self.description.get("identity")
         return found["BLEU"]["score"] if found.get("text") == text and not is_edited else None
 
+    def has_translation(self, test: str) -> bool:
+        listed = self.description.get("tests", {}).get(test, {}).get("sha256")
+        return self._digests(self.folder / "tests" / test / TRANSLATION) == listed
+
     def describe(self, **changes: Any) -> None:
         self.description |= changes
         write_json(self.folder / VERSION_FILE, self.description)

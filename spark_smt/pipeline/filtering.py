@@ -10,13 +10,14 @@ from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files, read_lines
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
 from smt_decoder.files.writing import new_file
+from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Manifest, fingerprints
 from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.model.weights import WEIGHTS_FILE
 from smt_decoder.progress import log
 from smt_decoder.settings import thread_count
-from smt_decoder.text.codec import TextCodec
+from smt_decoder.text.codec import Source, TextCodec, open_with_glossary
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.filtering.tables import filter_large_tables, filter_word_tables
 from spark_smt.pipeline.run import Run, stage
@@ -32,6 +33,8 @@ def filter_model(
     output: PathLike,
     *,
     tokenized: bool = False,
+    glossary: GlossaryLike | None = None,
+    markup: bool = False,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
@@ -42,13 +45,16 @@ def filter_model(
         inputs: Paths or globs of the text that will be translated or tuned on.
         output: The folder to write. A model that is there is replaced.
         tokenized: Set it if the text will be translated with `tokenized`.
+        glossary: Likewise, so that the language model keeps the words of its translations.
+        markup: Likewise.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
-    full, files = ModelFolder(model), find_files(inputs)
+    (full, entries), files = open_with_glossary(model, glossary, encoding), find_files(inputs)
     if is_inside(locate(output), full.path):
         raise InputError(f"{output} is the full model, or inside it. Name another folder")
     lines = list(read_lines(files, encoding))
+    source = TextCodec(full, tokenized, entries, markup).encode_source(lines)
     require_replaceable(locate(output))
     with (
         stage("Filtering"),
@@ -56,7 +62,7 @@ def filter_model(
         new_model(output) as draft,
         Run(output, spark, draft, full.path.resolve()) as run,
     ):
-        manifest = write_filtered(run, run.work, full, lines, tokenized, draft, fingerprints(files))
+        manifest = write_filtered(run, run.work, full, source, draft, fingerprints(files))
     if isinstance(locate(output), Path) and sum(manifest.pairs_and_ngrams) <= _COMPILED_ROWS:
         load_tables(ModelFolder(output), thread_count(None))
 
@@ -65,14 +71,12 @@ def write_filtered(
     run: Run,
     work: Workspace,
     full: ModelFolder,
-    lines: list[str],
-    tokenized: bool,
+    source: Source,
     draft: Location,
     inputs: list[dict[str, Any]],
 ) -> Manifest:
     """`inputs` says in the manifest where the lines came from."""
     run.start_spark_while_reading(full.files("lm"))
-    source = TextCodec(full, tokenized).encode_source(lines)
     tables = filter_word_tables(full, source, draft)
     manifest = replace(
         full.manifest,

@@ -82,7 +82,9 @@ class ModelStages:
         self._corpus = CorpusStage(plan, run, inputs, text, settings)
         self._aligning = aligning = AlignmentStages(self._corpus)
         prepared, needs = self._corpus.stage, [self._corpus.stage, aligning.links]
-        pieces.append(_Piece(prepared, _same("source_vocabulary", "target_vocabulary"), ("pairs",)))
+        pieces.append(
+            _Piece(prepared, _same("source_vocabulary", "target_vocabulary"), ("pairs", "tokens"))
+        )
         if settings.aligner == "anymalign" and aligning.samples:
             needs += [*aligning.needs, aligning.samples]
         stage = plan.add("phrases", self._phrases, needs, **only(settings, *PHRASE_SETTINGS))

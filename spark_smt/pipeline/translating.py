@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
-from smt_decoder.model.folder import ModelFolder
+from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.settings import SearchSettings
 from spark_smt.corpus.sharding import cut_text
 from spark_smt.pipeline.run import Run, stage
@@ -22,6 +22,8 @@ def translate_file(
     output: PathLike | None = None,
     *,
     tokenized: bool = False,
+    glossary: GlossaryLike | None = None,
+    markup: bool = False,
     search: SearchSettings | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
@@ -33,11 +35,14 @@ def translate_file(
         inputs: Paths or globs of plain or compressed text.
         output: The file to write. By default, standard output.
         tokenized: Split the input on spaces and change nothing, in input or output.
+        glossary: As for `Translator`. Only the driver reads it.
+        markup: As for `Translator`.
         search: Replaces the model's own search settings.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
-    shared, files = SharedModel.of(ModelFolder(model), tokenized, search), find_files(inputs)
+    shared = SharedModel.of(model, tokenized, search, glossary, markup, encoding)
+    files = find_files(inputs)
     require_not_an_input(output, files)
     with (
         stage("Translating"),
@@ -56,6 +61,8 @@ def translate_column(
     output_column: str = "translation",
     *,
     tokenized: bool = False,
+    glossary: GlossaryLike | None = None,
+    markup: bool = False,
     search: SearchSettings | None = None,
 ) -> "DataFrame":
     """Return `frame` with one more column. Its rows, partitions and order stay as they are.
@@ -65,5 +72,5 @@ def translate_column(
     """
     from spark_smt.translation.frames import with_translations
 
-    shared = SharedModel.of(ModelFolder(model), tokenized, search)
+    shared = SharedModel.of(model, tokenized, search, glossary, markup)
     return with_translations(shared, frame, column, output_column)

@@ -4,7 +4,8 @@ from functools import lru_cache, partial
 from typing import BinaryIO, NamedTuple
 
 from smt_decoder.errors import InputError
-from smt_decoder.files.storage import Location
+from smt_decoder.files.storage import Location, PathLike
+from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.settings import SearchSettings
 from smt_decoder.strings import as_strings, as_text_file
@@ -24,17 +25,31 @@ class SharedModel(NamedTuple):
     version: str
     tokenized: bool
     search: SearchSettings | None
+    glossary: Entries | None
+    markup: bool
 
     @classmethod
     def of(
-        cls, model: ModelFolder, tokenized: bool, search: SearchSettings | None
+        cls,
+        path: PathLike,
+        tokenized: bool,
+        search: SearchSettings | None,
+        glossary: GlossaryLike | None,
+        markup: bool,
+        encoding: str | None = None,
     ) -> "SharedModel":
-        return cls(model.path.resolve(), model.identity, tokenized, search)
+        model = ModelFolder(path)
+        text = model.manifest.text
+        entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
+        return cls(model.path.resolve(), model.identity, tokenized, search, entries, markup)
 
 
 @lru_cache(maxsize=2)
 def load(model: SharedModel) -> Translator:
-    translator = Translator(model.path, tokenized=model.tokenized, search=model.search, threads=1)
+    options = {
+        name: value for name, value in model._asdict().items() if name not in ("path", "version")
+    }
+    translator = Translator(model.path, **options, threads=1)
     if ModelFolder(model.path).identity != model.version:
         raise InputError(f"{model.path} has changed since the job began. Start the job again")
     return translator

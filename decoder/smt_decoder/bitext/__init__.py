@@ -1,1 +1,1 @@
-"""Corpora with both languages in one file: TSV, CSV, `|||`, JSON Lines, Parquet and TMX."""
+"""Corpora and glossaries with both languages in one file, in whatever format it was saved."""

@@ -32,12 +32,19 @@ class Choice:
     source_lang: str | None = None
     target_lang: str | None = None
     columns: Sequence[str] | None = None  # two names, or numbers from 1
+    of_glossary: bool = False  # whose rows may have remarks, and comments between them
 
     def __post_init__(self) -> None:
         if self.columns is not None and (
             isinstance(self.columns, str) or len(self.columns) != 2 or len(set(self.columns)) != 2
         ):
-            raise InputError("--columns takes two different columns: the source, then the target")
+            raise InputError(
+                f"{self.flag} takes two different columns: the source, then the target"
+            )
+
+    @property
+    def flag(self) -> str:
+        return "--glossary-columns" if self.of_glossary else "--columns"
 
     @property
     def numbers(self) -> tuple[int, int] | None:
@@ -72,7 +79,7 @@ class Choice:
         sides = self.columns or (self.source_lang or "source", self.target_lang or "target")
         return InputError(
             f"{path} {state}, which does not show where {sides[0]} and {sides[1]} are. "
-            "Check the languages, or give --columns SOURCE TARGET, by name or from 1"
+            f"Check the languages, or give {self.flag} SOURCE TARGET, by name or from 1"
         )
 
     def is_reversed_in(self, path: Location) -> bool:

@@ -7,15 +7,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
-from smt_decoder.bitext.columns import Choice, Pairs, listed, names_languages
+from smt_decoder.bitext.columns import Choice, Pairs
+from smt_decoder.bitext.layout import SAMPLED_ROWS, Rows, chosen_pairs
 from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location
-from smt_decoder.progress import log
 
-# Rows with the numbers of their lines.
-Rows = Iterator[tuple[int, list[str]]]
-
-_ROWS_AT_ONCE, _SAMPLED_ROWS, _TITLE_ROWS = 10_000, 1000, 5
 _SPACED_BARS = re.compile(r"(?<!\S)\|\|\|(?!\S)")
 
 
@@ -24,7 +20,7 @@ def read_delimited(
 ) -> Iterator[Pairs]:
     first = next(blocks)
     numbered = enumerate(chain(first, chain.from_iterable(blocks)), 1)
-    filled = [line for line in first if line.strip()][:_SAMPLED_ROWS]
+    filled = [line for line in first if line.strip()][:SAMPLED_ROWS]
     rows: Rows
     if hint := re.fullmatch(r'"?sep=([,;\t|])"?', first[0]):  # as Excel reads it
         rows = islice(_csv_rows(numbered, hint[1], path), 1, None)
@@ -34,14 +30,19 @@ def read_delimited(
         rows = ((number, _split_at_bars(line, number, path)) for number, line in numbered)
     elif _is_quoted_tsv(first):
         rows = _csv_rows(numbered, "\t", path)
-    elif _most(filled, "\t"):
+    elif _most(filled, "\t") or (choice.of_glossary and "\t" in "".join(filled)):
         rows = ((number, line.split("\t")) for number, line in numbered)
+    elif choice.of_glossary:
+        raise InputError(
+            f"{path}, line 1: expected a term, a tab and its translation. "
+            "End the name of a CSV file in .csv"
+        )
     else:
         raise InputError(
             f"{path} does not hold two languages as TSV, 'source ||| target', JSON Lines, TMX or "
             "Parquet. End the name of a CSV file in .csv; give plain text as --source and --target"
         )
-    return _chosen(rows, path, choice)
+    return chosen_pairs(rows, path, choice)
 
 
 def _most(lines: list[str], separator: str) -> bool:
@@ -72,14 +73,15 @@ def _csv_rows(numbered: Iterator[tuple[int, str]], delimiter: str, path: Locatio
 
 
 def _best_delimiter(lines: list[str]) -> str:
-    """The one that most often gives the same number of cells."""
+    """The one that most often gives the same number of cells; then one with no space after it."""
 
-    def regularity(delimiter: str) -> int:
+    def regularity(delimiter: str) -> tuple[int, bool]:
         widths: Counter[int] = Counter()
         with suppress(csv.Error):
             for row in csv.reader((x.replace("\r", " ") for x in lines), delimiter=delimiter):
                 widths[len(row)] += len(row) > 1
-        return max(widths.values(), default=0)
+        text = "\n".join(lines)
+        return max(widths.values(), default=0), text.count(delimiter) > text.count(delimiter + " ")
 
     return max("\t;,|", key=regularity)  # of equals, the one that is rarer in prose
 
@@ -101,44 +103,3 @@ def _is_quoted_tsv(lines: list[str]) -> bool:
         all(map(needs.search, quoted)) and not any(map(needs.search, plain))
         for needs in map(re.compile, ('["\t\n\r]', '["\t\n,]', '["\t\n,;]'))
     )
-
-
-def _chosen(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
-    sample = list(islice(rows, _SAMPLED_ROWS))
-    (source, target), width, skipped = _layout([cells for _, cells in sample], path, choice)
-    rows = chain(sample[skipped:], rows)
-    while batch := list(islice(rows, _ROWS_AT_ONCE)):
-        for number, cells in [row for row in batch if len(row[1]) != width]:
-            if any(map(str.strip, cells[width:])):
-                raise InputError(
-                    f"{path}, line {number}: {len(cells)} cells instead of {width}. "
-                    "Quote or remove the separator that is inside a sentence"
-                )
-            cells += [""] * (width - len(cells))
-        yield [cells[source] for _, cells in batch], [cells[target] for _, cells in batch]
-
-
-def _layout(
-    sample: list[list[str]], path: Location, choice: Choice
-) -> tuple[tuple[int, int], int, int]:
-    """The two columns, the number of cells in a row, and the number of rows before the pairs."""
-    widths = Counter(len(cells) for cells in sample if len(cells) > 1)
-    usual, header = max(widths, key=widths.__getitem__, default=0), None
-    for index, cells in enumerate(sample[:_TITLE_ROWS]):
-        if choice.find(cells) or names_languages(cells):
-            header = index
-        if header is not None or sum(bool(cell.strip()) for cell in cells) > 1:
-            break
-    if header is not None:
-        return choice.require(sample[header], path), len(sample[header]), header + 1
-    used = sorted({i for cells in sample for i, cell in enumerate(cells[:usual]) if cell.strip()})
-    if choice.numbers and max(choice.numbers) < usual:
-        return choice.numbers, usual, 0
-    if choice.columns or len(used) != 2:
-        start = next((cells for cells in sample if any(cells)), [])
-        raise choice.refusal(path, f"has {len(used)} column(s) and starts {listed(start)}")
-    source, target = used[::-1] if choice.is_reversed_in(path) else used
-    log.info(
-        "%s has no header: the source is column %d, the target %d", path, source + 1, target + 1
-    )
-    return (source, target), usual, 0

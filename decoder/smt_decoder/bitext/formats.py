@@ -7,13 +7,16 @@ from itertools import chain
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.delimited import read_delimited
 from smt_decoder.bitext.records import read_json_lines, read_parquet
+from smt_decoder.bitext.tbx import read_tbx
 from smt_decoder.bitext.tmx import read_tmx
+from smt_decoder.bitext.workbook import read_workbook
 from smt_decoder.errors import InputError
 from smt_decoder.files.decoding import COMPRESSION_SUFFIX, DecodedText
 from smt_decoder.files.reading import line_blocks, nonempty, open_file
 from smt_decoder.files.storage import Location
 
 _XML = re.compile(r"\s*<(\?xml\s|tmx[\s>]|!DOCTYPE\s|!--)")
+_TBX = re.compile(r"<(martif|tbx)[\s>]")
 _JSON = re.compile(r'\s*(\{\s*"[^\n]*\}|\[\s*"[^\n]*"\s*\])[ \t]*(\r|\n|$)')
 
 
@@ -26,7 +29,7 @@ def read_pairs(
         count += len(pairs[0])
         yield pairs
     if not count:
-        raise InputError(f"{path} holds no sentence pair. Check how it was made")
+        raise InputError(f"{path} holds no pair. Check how it was made")
 
 
 def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -> Iterator[Pairs]:
@@ -36,9 +39,15 @@ def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -
         if suffix == "parquet" or stream.peek(5).startswith(b"PAR1\x15"):
             yield from read_parquet(stream, path, choice)
             return
+        if suffix in ("xlsx", "xlsm", "xls", "ods"):
+            yield from read_workbook(stream, path, choice)
+            return
         text = DecodedText(stream, str(path), encoding)
         start = next(rest := iter(text))
         pieces, is_named = chain([start], rest), suffix in ("csv", "tsv")
+        if start and (suffix == "tbx" or (_XML.match(start) and _TBX.search(start[:10_000]))):
+            yield from read_tbx(text, pieces, choice)
+            return
         if start and (suffix == "tmx" or (_XML.match(start) and not is_named)):
             yield from read_tmx(text, pieces, choice, lenient)
             return

@@ -1,7 +1,9 @@
 """Flags that several commands have."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 
+import smt_decoder
+from smt_decoder.errors import InputError
 from smt_decoder.settings import METRICS, OPTIMIZERS, TuningSettings
 
 
@@ -34,6 +36,43 @@ def add_corpus(parser: ArgumentParser) -> None:
         help="of such a file, by name or from 1 (default: by the languages)",
     )
     add_encoding(parser)
+
+
+def add_glossary(
+    parser: ArgumentParser, text: str, soft: bool = True, markup: bool = False
+) -> None:
+    group = parser.add_argument_group("terms")
+    group.add_argument(
+        "--glossary", nargs="+", action="extend", metavar="F", help=f"TSV, CSV, XLSX or TBX; {text}"
+    )
+    group.add_argument(
+        "--glossary-columns", nargs=2, metavar=("SOURCE", "TARGET"), help="by name or from 1"
+    )
+    if soft:
+        group.add_argument(
+            "--glossary-mode",
+            choices=("hard", "soft"),
+            help="soft: its entries only compete (default: hard)",
+        )
+    if markup:
+        group.add_argument(
+            "--markup",
+            action="store_true",
+            help='obey <n translation="house">Haus</n> in the input',
+        )
+
+
+def glossary_of(arguments: Namespace) -> "smt_decoder.Glossary | None":
+    mode, columns = vars(arguments).get("glossary_mode"), arguments.glossary_columns
+    if arguments.glossary:
+        return smt_decoder.Glossary(
+            arguments.glossary, soft=mode == "soft", columns=columns, encoding=arguments.encoding
+        )
+    if mode or columns:
+        raise InputError(
+            f"--glossary-{'mode' if mode else 'columns'} has no effect without --glossary"
+        )
+    return None
 
 
 def add_languages(parser: ArgumentParser, note: str) -> None:

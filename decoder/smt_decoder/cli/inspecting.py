@@ -10,7 +10,7 @@ from smt_decoder.cli.flags import add_model, add_tokenized
 from smt_decoder.cli.runner import Command
 from smt_decoder.errors import InputError, require_range
 from smt_decoder.progress import log
-from smt_decoder.settings import METRICS
+from smt_decoder.settings import ALL_METRICS
 
 _LOOKUP_COLUMNS = {
     "p_target_given_source": "p(t|s)",
@@ -52,7 +52,7 @@ def _sections(info: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     yield "Search", info["search"]
     yield "Weights", info["weights"]
     tests = {
-        name: ", ".join(f"{m} {test[m]['score']:.2f}" for m in METRICS if m in test)
+        name: ", ".join(f"{m} {test[m]['score']:.2f}" for m in (*ALL_METRICS, "terms") if m in test)
         for name, test in version.get("tests", {}).items()
     }
     yield "Scores", {"(tuning)": info["tuning"], **tests}

@@ -10,7 +10,14 @@ from io import BufferedReader
 from typing import cast
 
 import smt_decoder
-from smt_decoder.cli.flags import add_encoding, add_model, add_threads, add_tokenized
+from smt_decoder.cli.flags import (
+    add_encoding,
+    add_glossary,
+    add_model,
+    add_threads,
+    add_tokenized,
+    glossary_of,
+)
 from smt_decoder.cli.runner import Command
 from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.reading import find_files, read_text, stream_blocks
@@ -38,6 +45,7 @@ def _arguments(parser: ArgumentParser) -> None:
     add_encoding(parser)
     add_tokenized(parser)
     add_threads(parser)
+    add_glossary(parser, "a term must be rendered by one of its translations", markup=True)
     group = parser.add_argument_group("more output")
     group.add_argument(
         "--output-format",
@@ -77,11 +85,15 @@ def _translate(arguments: Namespace) -> None:
         translator = smt_decoder.Translator(
             arguments.model,
             tokenized=arguments.tokenized,
+            glossary=glossary_of(arguments),
+            markup=arguments.markup,
             search=search,
             threads=arguments.threads,
         )
         done, started = 0, time.monotonic()
         for lines in batches:
+            if arguments.markup:
+                _check_markup(lines, done, arguments.input or "standard input")
             for name, results in _results(translator, lines, done, arguments).items():
                 streams[name].write("".join(f"{line}\n" for line in results).encode())
                 streams[name].flush()
@@ -113,6 +125,16 @@ def _results(
     return results | {"output": output}
 
 
+def _check_markup(lines: list[str], done: int, name: str) -> None:
+    from smt_decoder.glossary.markup import split_markup
+
+    for number, line in enumerate(lines, done + 1):
+        try:
+            split_markup(line)
+        except InputError as error:
+            raise InputError(f"{name}, line {number}: {error}") from None
+
+
 def _check(arguments: Namespace, outputs: list[str]) -> None:
     if arguments.nbest is not None:
         require_range("--nbest", arguments.nbest, 1, MOST_NBEST)
@@ -123,8 +145,11 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
         raise InputError("--distinct has no effect without --nbest. Leave it out")
     if len({locate(name).resolve() for name in outputs}) < len(outputs):
         raise InputError("two outputs name the same file. Give each its own")
-    for name in outputs if arguments.input not in (None, "-") else ():
-        require_not_an_input(name, find_files(arguments.input))
+    inputs = [
+        path for path in (arguments.input, *(arguments.glossary or ())) if path not in (None, "-")
+    ]
+    for name in outputs if inputs else ():
+        require_not_an_input(name, find_files(inputs))
 
 
 def _input_batches(path: str | None, encoding: str | None) -> Iterable[list[str]]:

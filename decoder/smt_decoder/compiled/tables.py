@@ -3,9 +3,9 @@
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -16,7 +16,7 @@ from smt_decoder.compiled.language_models import Vocabulary, compile_language_mo
 from smt_decoder.compiled.parts import Reader
 from smt_decoder.compiled.phrases import Target, compile_phrases, map_phrases, needed_columns
 from smt_decoder.files.array_folder import ArrayWriter, map_array
-from smt_decoder.hashing import KeyIndex
+from smt_decoder.hashing import KeyIndex, index_keys
 from smt_decoder.jit import cache_folder, source_digest
 from smt_decoder.model.features import WORDS
 from smt_decoder.model.folder import ModelFolder, read_part
@@ -25,15 +25,31 @@ from smt_decoder.model.selection import select_ngrams, select_phrases, source_sp
 from smt_decoder.progress import log
 from smt_decoder.search.lm import NgramModel
 from smt_decoder.search.phrases import PhraseTable
-from smt_decoder.strings import Strings, as_strings
+from smt_decoder.strings import Strings, as_strings, hash_texts
 from smt_decoder.text.codec import Source
 
 
-class Tables(NamedTuple):
+@dataclass(frozen=True)
+class Tables:
     phrases: PhraseTable
     lm: NgramModel
     vocabularies: list[tuple[Vocabulary, str]]  # of each language model, with what it models
     longest_source_phrase: int
+
+    @cached_property
+    def target_index(self) -> KeyIndex:
+        return index_keys(hash_texts(self.phrases.target_words))[0]
+
+    @cached_property
+    def folded_words(self) -> Array:
+        """The hash of each target word in lower case."""
+        return hash_texts(pc.utf8_lower(self.phrases.target_words))
+
+    def own_weights(self, weights: Array) -> Array:
+        """Without that of a soft glossary, which comes just before the last."""
+        rows = self.phrases.rows
+        tuned = len(rows.events) + len(rows.lm_words) + rows.scores.shape[1] + 3
+        return np.append(weights[:tuned], weights[-1])
 
     def copied_words(self, words: Strings) -> Array:
         """[word, language model]: its number there. As in Moses, a copied word has no class."""

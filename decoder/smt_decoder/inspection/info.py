@@ -21,14 +21,17 @@ def model_info(model: PathLike) -> dict[str, Any]:
     Returns:
         `format_version`, `text`, `search`, `features`, `optimizer` and `provenance` as in the
         manifest; `tables` with `rows`, `bytes` and `files`; `weights`; `tuning`, the note on
-        them; and `version`, with the test scores of a model that a job has published, or None.
+        them, and `tuning_scores`, by iteration; and `version`, with the test scores of a model
+        that a job has published, or None.
     """
     folder = ModelFolder(model)
     manifest, version = folder.manifest, None
     with suppress(OSError, ValueError):
         version = json.loads((folder.path / VERSION_FILE).read_bytes())
-    note = re.match(
-        r"# *(.*\S)", (folder.path / WEIGHTS_FILE).read_bytes().decode(errors="replace")
+    weights = (folder.path / WEIGHTS_FILE).read_bytes().decode(errors="replace")
+    note, history = (
+        re.match(r"# *(.*\S)", weights),
+        re.search(r"# By iteration:(( \d+\.\d+)+)", weights),
     )
     return {
         "format_version": json.loads((folder.path / MANIFEST_FILE).read_bytes())["format_version"],
@@ -44,6 +47,7 @@ def model_info(model: PathLike) -> dict[str, Any]:
         },
         "weights": folder.features.named(folder.weights),
         "tuning": note and note[1],
+        "tuning_scores": list(map(float, history[1].split())) if history else [],
         "provenance": manifest.provenance,
         "version": version,
     }

@@ -28,7 +28,11 @@ def check_phrases(model: ModelFolder) -> Iterator[str]:
             rows = read_part(file, "phrases", names)
             count, total, *probabilities = (_numbers(rows, name) for name in names[1:])
             keys.append(hash_texts(rows[given]))
-            values.append(np.stack([count / total, *probabilities]))
+            values.append(
+                np.nan_to_num(
+                    [np.where(count >= 0, count / total, probabilities[0]), *probabilities]
+                )
+            )
         _, phrases = index_keys(np.concatenate(keys))
         shares, *sums = (np.bincount(phrases, column) for column in np.hstack(values))
         yield from _faults(

@@ -12,6 +12,7 @@ from smt_decoder.model.schema import PHRASE_SCORES
 WORDS, CLASSES = "words", "classes"
 # The last feature. It is neither tuned nor listed in n-best lists.
 UNKNOWN_WORDS = "UnknownWordPenalty0"
+GLOSSARY = "Glossary0"
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,17 @@ class Features:
             if values:
                 named[name], values = tuple(values[:size]), values[size:]
         return named
+
+
+class WithGlossary(Features):
+    """In soft mode: one more feature, the number of terms that are rendered."""
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        *first, last = Features(
+            self.phrase_scores, self.reordering, self.language_models
+        ).sizes.items()
+        return dict([*first, (GLOSSARY, 1), last])
 
 
 def lm_table(index: int) -> str:

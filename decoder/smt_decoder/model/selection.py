@@ -80,11 +80,25 @@ def usable_words(
         hash_texts(lm_spelling(words)), _groups_of_words(ids, len(words), lines, own_group)
     )
     markers = TargetWords(hash_texts(as_strings(LM_MARKERS)), np.full((3, _BLOCKS), -1))
-    usable = merge_words([markers, copies, *from_phrases])
+    usable = merge_words([markers, copies, *from_phrases, *_of_terms(source)])
     return {
         table: usable if unit == WORDS else merge_words([markers, _as_classes(model, usable)])
         for table, unit in model.features.lm_tables.items()
     }
+
+
+def _of_terms(source: Source) -> list[TargetWords]:
+    if not (terms := source.terms):
+        return []
+    lines, (_, numbers) = (
+        source.typed.ids.row_of_each_value(),
+        index_keys(hashes := hash_texts(lm_spelling(terms.cased))),
+    )
+    words = Ragged(numbers, terms.offsets).take(terms.choices.values)
+    owners = np.repeat(lines[terms.spans[:, 0]], terms.choices.lengths)
+    own_group = Ragged(np.arange(lines[-1] + 1, dtype=np.int32) % _GROUPS, np.arange(lines[-1] + 2))
+    distinct = hashes[np.unique(numbers, return_index=True)[1]]
+    return [TargetWords(distinct, _groups_of_words(words, len(distinct), owners, own_group))]
 
 
 def _as_classes(model: ModelFolder, words: TargetWords) -> TargetWords:

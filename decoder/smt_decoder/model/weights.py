@@ -10,7 +10,7 @@ from smt_decoder.errors import InputError
 from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
-from smt_decoder.model.features import Features
+from smt_decoder.model.features import GLOSSARY, Features
 from smt_decoder.model.schema import PHRASE_SCORES
 
 WEIGHTS_FILE = "weights.txt"
@@ -25,6 +25,9 @@ _DEFAULTS = {
     "TranslationModel": 0.2,
     "UnknownWordPenalty": 1.0,
 }
+
+# Times the language model's weight: enough to outweigh a word that it does not know.
+_UNTUNED_GLOSSARY = 10
 
 
 def default_weights(features: Features) -> Array:
@@ -41,7 +44,10 @@ def default_weights(features: Features) -> Array:
 def parse_weights(
     lines: Iterable[tuple[int, str]], sizes: dict[str, int], path: Location
 ) -> dict[str, list[float]]:
-    """Read numbered `Name= 0.1 0.2` lines, which must give exactly the weights in `sizes`."""
+    """Read numbered `Name= 0.1 0.2` lines, which must give just the weights in `sizes`.
+
+    That of a soft glossary may be missing.
+    """
     weights = {}
     for number, line in lines:
         if not (line := line.partition("#")[0].strip()):
@@ -59,7 +65,7 @@ def parse_weights(
         if len(weights[name]) != sizes[name] or not all(map(math.isfinite, weights[name])):
             example = " 0.2" * sizes[name]
             raise InputError(f"{path}, line {number}: bad weights. Write them as {name}={example}")
-    if missing := [name for name in sizes if name not in weights]:
+    if missing := [name for name in sizes if name not in weights and name != GLOSSARY]:
         raise InputError(f"{path} has no weights for {', '.join(missing)}. Add a line for each")
     return weights
 
@@ -67,7 +73,8 @@ def parse_weights(
 def read_weights(folder: Location, features: Features) -> Array:
     path = folder / WEIGHTS_FILE
     lines = read_lines([path], "cp850")  # any bytes will do in a comment
-    weights = parse_weights(enumerate(lines, 1), features.sizes, path)
+    weights = parse_weights(enumerate(lines, 1), features.sizes | {GLOSSARY: 1}, path)
+    weights.setdefault(GLOSSARY, [_UNTUNED_GLOSSARY * abs(weights["LM0"][0])])
     return np.concatenate([weights[name] for name in features.sizes])
 
 
@@ -78,4 +85,5 @@ def format_weights(features: Features, weights: Array) -> str:
 
 def write_weights(folder: Location, features: Features, weights: Array, comment: str) -> None:
     with new_file(folder / WEIGHTS_FILE) as stream:
-        stream.write(f"# {comment}\n{format_weights(features, weights)}".encode())
+        comments = "".join(f"# {line}\n" for line in comment.split("\n"))
+        stream.write((comments + format_weights(features, weights)).encode())

@@ -31,12 +31,12 @@ def best_translations(
     distinct, numbers = np.unique(spans, return_inverse=True)
     first, end = (np.searchsorted(table.sources, distinct, side) for side in ("left", "right"))
     sources = np.where(end > first, np.arange(len(distinct), dtype=np.int32), np.int32(-1))
-    best = _rank(table.rows, table.runs, first, end, weights, limit or len(table.rows.scores))
+    best = rank_rows(table.rows, table.runs, first, end, weights, limit or len(table.rows.scores))
     return sources[numbers].reshape(spans.shape), best
 
 
 @kernel
-def _rank(
+def rank_rows(
     table: PhraseRows, runs: Array, first: Array, end: Array, weights: Array, limit: int
 ) -> Ragged:
     offsets, most = np.zeros(len(first) + 1, np.int64), 0

@@ -10,10 +10,14 @@ from smt_decoder.hashing import index_keys
 from smt_decoder.jit import kernel
 from smt_decoder.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 
+# No word holds these. In a translation, they stand for a space inside a term and forbid a capital.
+GLUE, KEEP_CASE = "\x02", "\x01"
 _SENTENCE_ENDS = [".", "?", "!", ":"]
 _FIRST_LETTER = regex.compile(r"\p{L}")
 # A word with a capital, dot or @ of its own (iPhone, a URL) keeps its spelling.
-_OPENING_LETTER = regex.compile(r"(?<=(?:^| [.?!] )[^\p{L}\p{N}]{0,8})\p{Ll}(?![^ ]*[\p{Lu}.@])")
+_OPENING_LETTER = regex.compile(
+    r"(?<=(?:^| [.?!] )[^\p{L}\p{N}\x01]{0,8})\p{Ll}(?![^ \x02]*[\p{Lu}.@\x01])"
+)
 
 
 def opens_sentence(sentences: Sentences) -> Array:
@@ -41,11 +45,17 @@ class Truecaser:
 
     def __call__(self, sentences: Sentences) -> Sentences:
         """Recase the words that open a sentence, and those never seen as they are spelled."""
+        return self._recased(sentences, opens_sentence(sentences), sentences.words)
+
+    def for_matching(self, sentences: Sentences, opens: Array) -> Sentences:
+        """The same, but a word that is unknown in any spelling goes into lower case."""
+        return self._recased(sentences, opens, pc.utf8_lower(sentences.words))
+
+    def _recased(self, sentences: Sentences, opens: Array, if_unknown: Strings) -> Sentences:
         ids, words = sentences
         found = self._folded.find(hash_texts(pc.utf8_lower(words)))
-        recased = pc.coalesce(self._preferred.take(pa.array(found, mask=found < 0)), words)
-        unseen = self._known.find(hash_texts(words)) < 0
-        changes = unseen[ids.values] | opens_sentence(sentences)
+        recased = pc.coalesce(self._preferred.take(pa.array(found, mask=found < 0)), if_unknown)
+        changes = (self._known.find(hash_texts(words)) < 0)[ids.values] | opens
         both = ids.with_values(ids.values + changes.astype(np.int32) * len(words))
         return Sentences(both, pa.concat_arrays([words, recased]))
 

@@ -1,13 +1,21 @@
 """A model's text settings at work: lines to its words, and its words to lines."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow.compute as pc
 
+from smt_decoder.arrays import Array, is_in_spans, offsets_of
+from smt_decoder.files.storage import PathLike
+from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
+from smt_decoder.glossary.markup import Rendering, markup_error, split_markup
+from smt_decoder.glossary.matching import LONGEST_TERM, Matcher
+from smt_decoder.glossary.terms import Terms, make_terms
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.strings import Sentences, Strings, as_strings
-from smt_decoder.text.casing import Truecaser, capitalize_like
+from smt_decoder.text.casing import GLUE, KEEP_CASE, Truecaser, capitalize_like
 from smt_decoder.text.detokenize import detokenizer
 from smt_decoder.text.tokenize import split_tokenized, tokenize
 
@@ -29,18 +37,62 @@ class Source(NamedTuple):
 
     truecased: Sentences  # to look up in the phrase table
     typed: Sentences  # to copy where the table has nothing
+    terms: Terms | None = None
+
+
+def open_with_glossary(
+    model: PathLike, glossary: GlossaryLike | None, encoding: str | None = None
+) -> tuple[ModelFolder, Entries | None]:
+    folder = ModelFolder(model)
+    text = folder.manifest.text
+    entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
+    if entries and entries.soft:
+        folder.add_glossary_feature()
+    return folder, entries
 
 
 class TextCodec:
-    def __init__(self, model: ModelFolder, tokenized: bool) -> None:
+    def __init__(
+        self,
+        model: ModelFolder,
+        tokenized: bool,
+        glossary: Entries | None = None,
+        markup: bool = False,
+    ) -> None:
         self._settings = model.manifest.text
-        self._raw = not (tokenized or self._settings.tokenized)
-        if self._raw:
-            self._truecase = Truecaser(model.read_table("source_vocabulary"))
+        self._raw, self._markup = not (tokenized or self._settings.tokenized), markup
+        self._truecase = Truecaser(model.read_table("source_vocabulary")) if self._raw else None
+        self.glossary, self.choices = glossary, (self._raw, glossary, markup)
+        if glossary:
+            self.matcher = Matcher(self.source_words(glossary.sources), self._truecase)
+        self._truecase_target = None
+        if self._raw and (glossary or markup):
+            self._truecase_target = Truecaser(model.read_table("target_vocabulary"))
 
     def encode_source(self, lines: Sequence[str]) -> Source:
-        typed = self._words(lines, self._settings.source_lang)
-        return Source(self._truecase(typed) if self._raw else typed, typed)
+        if self._markup:
+            typed, spans, choices = self._marked_words(lines)
+        else:
+            typed, spans, choices = self.source_words(lines), np.zeros((0, 2), np.int64), []
+        is_hard = [True] * len(choices)
+        if glossary := self.glossary:
+            is_marked = is_in_spans(spans[:, 0], spans[:, 1], len(typed.ids.values))
+            found, entries = self.matcher.find(typed, is_marked)
+            spans, is_hard = (
+                np.concatenate([spans, found]),
+                is_hard + [not glossary.soft] * len(found),
+            )
+            choices += [
+                [Rendering(*glossary.translation(entry)) for entry in some] for some in entries
+            ]
+        terms, order = None, np.argsort(spans[:, 0])
+        if choices:
+            in_order = spans[order], np.array(is_hard)[order], [choices[n] for n in order]
+            terms = make_terms(*in_order, self._target_words, self._escaped if self._raw else None)
+        return Source(self._truecase(typed) if self._truecase else typed, typed, terms)
+
+    def source_words(self, lines: Sequence[str]) -> Sentences:
+        return self._words(lines, self._settings.source_lang)
 
     def encode_reference(self, lines: Sequence[str]) -> Sentences:
         return self._words(lines, self._settings.target_lang)
@@ -53,8 +105,11 @@ class TextCodec:
             for plain, escaped in reversed(MOSES_ESCAPES.items()):
                 translations = pc.replace_substring(translations, escaped, plain)
         detokenize = detokenizer(self._settings.target_lang)
+        if self._markup:
+            sources = ["".join(split_markup(line)[0]) for line in sources]
         pairs = zip(sources, translations.to_pylist(), strict=True)
-        return [detokenize(capitalize_like(source, words)) for source, words in pairs]
+        texts = (detokenize(capitalize_like(source, words)) for source, words in pairs)
+        return [text.replace(GLUE, " ").replace(KEEP_CASE, "") for text in texts]
 
     def _words(self, lines: Sequence[str], lang: str | None) -> Sentences:
         if not self._raw:
@@ -64,3 +119,31 @@ class TextCodec:
             for plain, escaped in MOSES_ESCAPES.items():
                 words = pc.replace_substring(words, plain, escaped)
         return Sentences(ids, words)
+
+    def _marked_words(self, lines: Sequence[str]) -> tuple[Sentences, Array, list[list[Rendering]]]:
+        """Each piece is tokenised alone, so that a span ends where a token does."""
+        split = list(map(split_markup, lines))
+        pieces = list(chain.from_iterable(own for own, _ in split))
+        ids, words = self.source_words(pieces)
+        firsts = offsets_of([len(own) for own, _ in split])
+        marked = np.array(
+            [
+                n
+                for first, (own, _) in zip(firsts, split, strict=False)
+                for n in range(first + 1, first + len(own), 2)
+            ],
+            np.int64,
+        )
+        for piece in marked[(ids.lengths[marked] == 0) | (ids.lengths[marked] > LONGEST_TERM)]:
+            raise markup_error(pieces[piece], f"Mark from 1 to {LONGEST_TERM} tokens")
+        spans = np.column_stack([ids.offsets[marked], ids.offsets[marked + 1]])
+        choices = list(chain.from_iterable(own for _, own in split))
+        return Sentences(ids._replace(offsets=ids.offsets[firsts]), words), spans, choices
+
+    def _target_words(self, lines: list[str]) -> tuple[Sentences, Sentences]:
+        typed = self.encode_reference(lines)
+        return typed, self._truecase_target(typed) if self._truecase_target else typed
+
+    def _escaped(self, text: str) -> str:
+        text = "".join(c if c > "\x1f" else " " for c in text)
+        return text.replace("&", "&amp;") if self._settings.moses_escapes else text

@@ -8,15 +8,15 @@ from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import ReferencedText, read_referenced
 from smt_decoder.compiled.tables import load_tables, load_tables_for
 from smt_decoder.errors import InputError
+from smt_decoder.evaluation.scoring import lowercase_score
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike
 from smt_decoder.hashing import index_keys
-from smt_decoder.metrics import lowercase_score
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.progress import progress
 from smt_decoder.search.decoder import Decoder, NBestLists
 from smt_decoder.settings import METRICS
-from smt_decoder.strings import Sentences, hash_texts, join_words
+from smt_decoder.strings import Sentences, hash_texts
 from smt_decoder.text.codec import TextCodec
 from smt_decoder.tuning.matches import References
 from smt_decoder.tuning.objectives import (
@@ -51,13 +51,13 @@ class DevSet:
         model: ModelFolder,
         text: ReferencedText,
         metric: str,
-        tokenized: bool,
+        codec: TextCodec,
         threads: int,
-        cached: bool = True,
+        cached: bool,
     ) -> None:
         self._lines, self._references = text
         self._search, self._metric, self._threads = model.manifest.search, metric, threads
-        self._codec = TextCodec(model, tokenized)
+        self._codec = codec
         self._source = self._codec.encode_source(self._lines)
         self._tables = (
             load_tables(model, threads) if cached else load_tables_for(model, self._source, threads)
@@ -69,8 +69,7 @@ class DevSet:
         decoder = Decoder(self._tables, weights, self._search)
         with progress(label, len(self._lines), "lines") as report:
             lists = decoder.decode(self._source, self._threads, report, _NBEST, distinct=True)
-        ids, words = lists.translations
-        best = self._codec.decode(join_words(ids.take(lists.offsets[:-1]), words), self._lines)
+        best = self._codec.decode(lists.spelled(lists.offsets[:-1]), self._lines)
         names = {"BLEU", self._metric}
         return {n: lowercase_score(n, best, self._references) for n in names}, self._as_pool(lists)
 

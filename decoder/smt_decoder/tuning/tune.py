@@ -12,10 +12,12 @@ from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import require_writable
+from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
 from smt_decoder.progress import log
 from smt_decoder.settings import TuningSettings, thread_count
+from smt_decoder.text.codec import TextCodec, open_with_glossary
 from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
 from smt_decoder.tuning.dev_set import DevSet, read_dev_set
@@ -59,6 +61,8 @@ def tune(
     metric: str = TuningSettings.metric,
     runs: int = TuningSettings.runs,
     tokenized: bool = False,
+    glossary: GlossaryLike | None = None,
+    markup: bool = False,
     threads: int | None = None,
 ) -> TuningResult:
     """Tune a model's weights, in place. Each new best is saved as soon as it is seen.
@@ -78,15 +82,19 @@ def tune(
         metric: "BLEU", "chrF" or "TER".
         runs: Tune so many times from the same start, and average the weights.
         tokenized: Split source and references on spaces and change nothing.
+        glossary: As for `Translator`. In soft mode its weight is tuned too.
+        markup: As for `Translator`.
         threads: By default one per core.
     """
     settings = TuningSettings(seed, iterations, optimizer, metric, runs)
-    folder = ModelFolder(model)
+    folder, entries = open_with_glossary(model, glossary, encoding)
     choice = Choice(folder.manifest.text.source_lang, folder.manifest.text.target_lang, columns)
     require_use_of_columns(choice, corpus)
     text = read_dev_set(source, reference, corpus, choice, encoding)
     with locked(folder.path):
-        return Tuning(folder, text, settings, tokenized, threads).finish()
+        return Tuning(
+            folder, text, settings, TextCodec(folder, tokenized, entries, markup), threads
+        ).finish()
 
 
 class Tuning:
@@ -95,7 +103,7 @@ class Tuning:
         model: ModelFolder,
         text: ReferencedText,
         settings: TuningSettings,
-        tokenized: bool = False,
+        codec: TextCodec | None = None,
         threads: int | None = None,
         state: Location | None = None,
     ) -> None:
@@ -103,9 +111,10 @@ class Tuning:
         self._model, self._settings, self._threads = model, settings, thread_count(threads)
         self._optimizer = settings.optimizer or model.manifest.optimizer
         require_writable(model.path)
-        self._dev = DevSet(model, text, settings.metric, tokenized, self._threads, state is None)
+        codec = codec or TextCodec(model, False)
+        self._dev = DevSet(model, text, settings.metric, codec, self._threads, state is None)
         identity = model.fingerprint, model.manifest.search, self._optimizer
-        self._checkpoint = Checkpoint(state or cached_file(identity, text, settings, tokenized))
+        self._checkpoint = Checkpoint(state or cached_file(identity, text, settings, codec.choices))
         self._standing, self._pool = self._resumed(model.weights.tolist())
 
     def finish(self) -> TuningResult:
@@ -179,8 +188,11 @@ class Tuning:
         return np.append(average, self._standing.start[-1])
 
     def _publish(self, trial: Trial) -> None:
-        if trial.weights != self._model.weights.tolist():
+        """A model whose own weights are the best is left as it is."""
+        if trial.weights != self._standing.start or trial.weights != self._model.weights.tolist():
             settings, self._model.weights = self._settings, np.array(trial.weights)
             score = f"lower-cased dev {settings.metric} {trial.scores[settings.metric]:.2f}"
             note = f"{self._optimizer.upper()}, seed {settings.seed}: {score}"
+            history = (f"{one.scores[settings.metric]:.2f}" for one in self._standing.trials)
+            note += f"\nBy iteration: {' '.join(history)}"
             write_weights(self._model.path, self._model.features, self._model.weights, note)

@@ -160,7 +160,7 @@ BOMB = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
     ("name", "content", "message"),
     [
         ("a.tsv", "", "is empty"),
-        ("a.tsv", "fr\ten\n", "holds no sentence pair"),
+        ("a.tsv", "fr\ten\n", "holds no pair"),
         ("a.txt", "One side only.\n", "does not hold two languages"),
         ("a.tsv", "a\tb\nc\td\ne\tf\tg\n", "line 3: 3 cells instead of 2"),
         ("a.tsv", "1\tb\tc\n", "has 3 column.*--columns"),

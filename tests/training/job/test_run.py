@@ -235,3 +235,24 @@ def test_the_output_may_be_in_s3(job, bucket):
     assert (run_job(job, force=True)["version"], rollback(job)) == (2, 1)
     assert run_job(job)["status"] == "held"
     assert ModelFolder(f"{bucket}/out/current").path == locate(f"{bucket}/out/versions/0001")
+
+
+def test_a_glossary_reaches_tuning_the_tests_and_the_report(job):
+    (job.parent / "terms.csv").write_text("en,fr\nsibling,sœur\n")
+    edit(job, "[tune]", '[glossary]\nfile = "terms.csv"\nmode = "soft"\n[tune]')
+    summary = run_job(job, force=True)
+    assert ran(summary)[0] == "tuning-filter"
+    assert "Glossary0= " in (current(job) / "weights.txt").read_text()
+    edit(job, "soft", "hard")
+    summary = run_job(job, force=True)
+    assert summary["tests"]["held-out"]["terms"]["score"] == 100
+    page = (job.parent / "out" / "report.html").read_text()
+    report = json.loads(page.partition('id="data">')[2].partition("</script>")[0])
+    before, now = report["tests"][0]["systems"]
+    assert (before["name"], now["lines"]) == (
+        "version 2",
+        read_text(summary["tests"]["held-out"]["translation"]),
+    )
+    assert "sibling" in " ".join(now["lines"])
+    assert report["models"][0]["tables"]["phrases"]["rows"] == summary["rows"]["phrases"]
+    assert report["run"]["stages"] == summary["stages"]

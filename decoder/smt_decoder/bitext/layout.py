@@ -1,0 +1,110 @@
+"""From the rows of a table to pairs: find its header, if it has one, and its two columns."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from itertools import chain, islice
+from typing import NamedTuple
+
+from smt_decoder.bitext.columns import Choice, Pairs, language_match, listed, names_languages
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
+from smt_decoder.progress import log
+
+# Rows with the numbers of their lines.
+Rows = Iterator[tuple[int, list[str]]]
+
+SAMPLED_ROWS = 1000
+_ROWS_AT_ONCE, _TITLE_ROWS = 10_000, 5
+_LANGUAGE_COLUMNS = [
+    re.compile(rf"({role})[ _-]?(lang|language|locale)", re.IGNORECASE)
+    for role in ("source|src", "target|tgt")
+]
+
+
+class _Layout(NamedTuple):
+    columns: tuple[int, int]
+    width: int | None  # of a row, where a wider one must be a mistake
+    skipped: int  # rows before the pairs
+    languages: list[int]  # the columns that give each row's two languages, if there are any
+
+
+def chosen_pairs(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
+    sample = list(islice(rows, SAMPLED_ROWS))
+    (source, target), width, skipped, languages = _layout(
+        [cells for _, cells in sample], path, choice
+    )
+    rows, least = chain(sample[skipped:], rows), 1 + max(source, target, *languages)
+    while batch := list(islice(rows, _ROWS_AT_ONCE)):
+        for number, cells in [row for row in batch if len(row[1]) != width]:
+            if choice.of_glossary and len(cells) == 1 and cells[0].strip()[:1] not in ("", "#"):
+                raise InputError(
+                    f"{path}, line {number}: a term alone. Add the separator and its translation"
+                )
+            if width and any(map(str.strip, cells[width:])):
+                raise InputError(
+                    f"{path}, line {number}: {len(cells)} cells instead of {width}. "
+                    "Quote or remove the separator that is inside a sentence"
+                )
+            cells[:] = [] if choice.of_glossary and len(cells) == 1 else cells
+            cells += [""] * (least - len(cells))
+        if languages:
+            pairs = [_directed(cells, (source, target), languages, choice) for _, cells in batch]
+            yield [one for one, _ in pairs], [other for _, other in pairs]
+        else:
+            yield [cells[source] for _, cells in batch], [cells[target] for _, cells in batch]
+
+
+def _directed(
+    cells: list[str], columns: tuple[int, int], languages: list[int], choice: Choice
+) -> tuple[str, str]:
+    """A row of the other direction is turned round, and one of other languages is empty."""
+    for step in (1, -1):
+        one, other = (cells[index] for index in languages[::step])
+        if _matches(one, choice.source_lang) and _matches(other, choice.target_lang):
+            return cells[columns[::step][0]], cells[columns[::step][1]]
+    return "", ""
+
+
+_matches = cache(language_match)
+
+
+def _layout(sample: list[list[str]], path: Location, choice: Choice) -> _Layout:
+    start = 0
+    for start, cells in enumerate(sample[:_TITLE_ROWS]):
+        if choice.find(cells) or names_languages(cells):
+            columns = choice.require(cells, path)
+            found = [
+                n for p in _LANGUAGE_COLUMNS for n, c in enumerate(cells) if p.fullmatch(c.strip())
+            ]
+            is_directed = (
+                len(found) == 2 and choice.source_lang and choice.target_lang and not choice.columns
+            )
+            return _Layout(columns, len(cells), start + 1, found if is_directed else [])
+        if sum(bool(cell.strip()) for cell in cells) > 1:
+            break
+    widths = Counter(len(cells) for cells in sample if len(cells) > 1)
+    usual = max(widths, key=widths.__getitem__, default=0)
+    filled = Counter(i for cells in sample for i, cell in enumerate(cells[:usual]) if cell.strip())
+    used, start = sorted(filled), start * choice.of_glossary
+    width = None if choice.of_glossary else usual
+    if choice.numbers and max(choice.numbers) < usual:
+        return _Layout(choice.numbers, width, start, [])
+    if choice.of_glossary and _are_remarks(sample[start:], filled):
+        used = [0, 1]
+    if choice.columns or len(used) != 2:
+        first = next((cells for cells in sample[start:] if any(cells)), [])
+        raise choice.refusal(path, f"has {len(used)} column(s) and starts {listed(first)}")
+    source, target = used[::-1] if choice.is_reversed_in(path) else used
+    log.info(
+        "%s has no header: the source is column %d, the target %d", path, source + 1, target + 1
+    )
+    return _Layout((source, target), width, start, [])
+
+
+def _are_remarks(rows: list[list[str]], filled: Counter[int]) -> bool:
+    """Whether the columns after two full ones of words are only sometimes filled, as in OmegaT."""
+    further = max((count for index, count in filled.items() if index > 1), default=0)
+    has_words = any(re.search(r"[^\W\d]{2}", cells[0]) for cells in rows if len(cells) > 1)
+    return has_words and further < 0.9 * min(filled[0], filled[1])

@@ -1,0 +1,200 @@
+"""The commands that judge translations and models."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from typing import Any
+
+import smt_decoder
+from smt_decoder.cli.flags import (
+    add_encoding,
+    add_files,
+    add_glossary,
+    add_languages,
+    add_model,
+    add_tokenized,
+    glossary_of,
+)
+from smt_decoder.cli.runner import Command
+from smt_decoder.errors import InputError, require_range
+from smt_decoder.files.reading import find_files, read_parallel, read_text, require_same_length
+from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.settings import ALL_METRICS
+
+
+def _add_systems(parser: ArgumentParser, required: bool, default_metrics: str) -> None:
+    add_files(parser, "--hypothesis", "detokenised translations, a file for each system", required)
+    add_files(parser, "--reference", "one file for each reference", required)
+    parser.add_argument("--source", metavar="F", help="the text that was translated")
+    parser.add_argument("--lowercase", action="store_true", help="ignore case")
+    parser.add_argument(
+        "--metrics", nargs="+", choices=ALL_METRICS, help=f"default: {default_metrics}"
+    )
+    add_languages(parser, "for --glossary with no --model")
+    add_encoding(parser)
+
+
+def _score_arguments(parser: ArgumentParser) -> None:
+    _add_systems(parser, True, "all; TER is slow")
+    parser.add_argument(
+        "--bootstrap",
+        type=int,
+        nargs="?",
+        const=1000,
+        metavar="N",
+        help="add confidence intervals, and test each system against the first (N: 1000)",
+    )
+    parser.add_argument("--json", action="store_true", help="print a list with one object a system")
+    add_glossary(parser, "adds the share of --source's terms that are rendered", soft=False)
+    parser.add_argument("--model", metavar="DIR", help="match the terms as this model does")
+
+
+def _score(arguments: Namespace) -> None:
+    paths, glossary = find_files(arguments.hypothesis), glossary_of(arguments)
+    first, references = read_parallel(paths[0], arguments.reference, arguments.encoding)
+    systems = {str(paths[0]): first} | _parallel(paths[0], first, paths[1:], arguments)
+    options = {"lowercase": arguments.lowercase, "metrics": arguments.metrics or ALL_METRICS}
+    languages = {name: vars(arguments)[name] for name in ("model", "source_lang", "target_lang")}
+    if bool(glossary) != bool(arguments.source) or (any(languages.values()) and not glossary):
+        raise InputError("terms are scored from --glossary and --source together. Give both")
+    if glossary:
+        (source,) = _parallel(paths[0], first, [arguments.source], arguments).values()
+        options["terms"] = smt_decoder.find_terms(source, glossary, **languages)
+    scores: dict[str, dict[str, Any]]
+    if arguments.bootstrap is None:
+        scores = {
+            n: smt_decoder.score(lines, references, **options) for n, lines in systems.items()
+        }
+    else:
+        scores = smt_decoder.compare(systems, references, **options, samples=arguments.bootstrap)
+    rows = {
+        name: {metric: asdict(one) for metric, one in own.items()} for name, own in scores.items()
+    }
+    if arguments.json:
+        print(json.dumps([{"hypothesis": name, **own} for name, own in rows.items()], indent=2))
+        return
+    for name, own in rows.items():
+        print(name)
+        for metric, row in own.items():
+            interval = f" ± {row['interval']:.2f}" if "interval" in row else ""
+            chance = f"  p = {row['p_value']:.3f}" if row.get("p_value") is not None else ""
+            print(f"  {metric:<4} {row['score']:6.2f}{interval}{chance}  {row['signature']}")
+
+
+def _parallel(
+    name: object, lines: list[str], paths: Any, arguments: Namespace
+) -> dict[str, list[str]]:
+    """Other files, each with a line for each of `lines`. Each is read once, as a pipe must be."""
+    texts = {
+        str(path): read_text(path, arguments.encoding)
+        for path in (find_files(paths) if paths else ())
+    }
+    for other, own in texts.items():
+        require_same_length((str(name), len(lines)), (other, len(own)))
+    return texts
+
+
+def _unknown_arguments(parser: ArgumentParser) -> None:
+    add_model(parser)
+    add_files(parser, "--input", "the text")
+    parser.add_argument("--output", metavar="F", help="default: standard output")
+    parser.add_argument("--min-count", type=int, default=1, metavar="N", help="default: 1")
+    add_glossary(parser, "words inside its terms count as known", soft=False)
+    add_encoding(parser)
+    add_tokenized(parser)
+
+
+def _unknown(arguments: Namespace) -> None:
+    require_range("--min-count", arguments.min_count, 1)
+    require_not_an_input(arguments.output, find_files(arguments.input + (arguments.glossary or [])))
+    lines, options = read_text(arguments.input, arguments.encoding), _text_options(arguments)
+    with output_stream(arguments.output) as stream:
+        stream.write(b"source\ttarget\tcount\n")
+        for word, count in smt_decoder.unknown_words(arguments.model, lines, **options):
+            if count >= arguments.min_count:
+                # A spreadsheet would run it as a formula. The space is no part of a term.
+                stream.write(f"{' ' * (word[0] in '=+-@')}{word}\t\t{count}\n".encode())
+
+
+def _coverage_arguments(parser: ArgumentParser) -> None:
+    add_model(parser)
+    parser.add_argument("--source", required=True, metavar="F", help="the text")
+    add_files(parser, "--reference", "its translations, a file for each reference", False)
+    parser.add_argument("--json", action="store_true", help="print the percentages as JSON")
+    add_glossary(parser, "as for translate")
+    add_encoding(parser)
+    add_tokenized(parser)
+
+
+def _coverage(arguments: Namespace) -> None:
+    lines = read_text(arguments.source, arguments.encoding)
+    references = list(_parallel(arguments.source, lines, arguments.reference, arguments).values())
+    shares = smt_decoder.coverage(arguments.model, lines, references, **_text_options(arguments))
+    if arguments.json:
+        print(json.dumps(shares, indent=1))
+        return
+    print(f"{'words':<20}{'types':>10}{'tokens':>10}{'sentences':>10}")
+    for name, units in shares.items():
+        print(f"{name.replace('_', ' '):<20}" + "".join(f"{x:9.1f}%" for x in units.values()))
+
+
+def _text_options(arguments: Namespace) -> dict[str, Any]:
+    return {"glossary": glossary_of(arguments), "tokenized": arguments.tokenized}
+
+
+def _report_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--output", required=True, metavar="F", help="the HTML file to write")
+    parser.add_argument(
+        "--model",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="DIR",
+        help="each is described, and translates --source",
+    )
+    parser.add_argument("--summary", metavar="F", help="a job's summary.json, for stage times")
+    _add_systems(parser, False, "all but TER")
+    add_glossary(parser, "its terms are marked and scored, and the models use it")
+
+
+def _report(arguments: Namespace) -> None:
+    from smt_decoder.evaluation.report import REPORT_METRICS
+
+    named = [
+        arguments.source,
+        *(arguments.reference or ()),
+        *(arguments.hypothesis or ()),
+        *(arguments.glossary or ()),
+    ]
+    if given := list(filter(None, named)):
+        require_not_an_input(arguments.output, find_files(given))
+    if given and not arguments.source:
+        raise InputError("the sentences of a report start from --source. Give it")
+    source = read_text(arguments.source, arguments.encoding) if given else None
+    references, systems = (
+        _parallel(arguments.source, source or [], paths, arguments)
+        for paths in (arguments.reference, arguments.hypothesis)
+    )
+    smt_decoder.write_report(
+        arguments.output,
+        source,
+        list(references.values()),
+        models=arguments.model,
+        systems=systems,
+        glossary=glossary_of(arguments),
+        source_lang=arguments.source_lang,
+        target_lang=arguments.target_lang,
+        summary=arguments.summary,
+        lowercase=arguments.lowercase,
+        metrics=arguments.metrics or REPORT_METRICS,
+    )
+
+
+EVALUATING = [
+    Command("score", "BLEU, chrF, TER, WER, SER, NIST and term accuracy", _score_arguments, _score),
+    Command(
+        "unknown", "list a text's unknown words, to start a glossary", _unknown_arguments, _unknown
+    ),
+    Command("coverage", "measure how much of a text a model knows", _coverage_arguments, _coverage),
+    Command("report", "write an HTML page that compares systems", _report_arguments, _report),
+]

@@ -1,0 +1,1 @@
+"""Scores, their significance, a model's coverage of a text, and the report that shows them."""

@@ -1,0 +1,125 @@
+"""How much of a text a model knows (Langlais 2002, section 3.3)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.compiled.tables import load_tables_for
+from smt_decoder.files.reading import require_same_length
+from smt_decoder.files.storage import PathLike
+from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.hashing import index_keys
+from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.search.decoder import Decoder
+from smt_decoder.settings import thread_count
+from smt_decoder.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.text.codec import Source, TextCodec, open_with_glossary
+
+
+def unknown_words(
+    model: PathLike,
+    lines: Sequence[str],
+    *,
+    glossary: GlossaryLike | None = None,
+    tokenized: bool = False,
+) -> list[tuple[str, int]]:
+    """Return the words that the model cannot translate, with their counts, most frequent first.
+
+    Args:
+        model: The model folder.
+        lines: The text. Numbers and marks are not listed.
+        glossary: Words inside its terms count as known.
+        tokenized: Split the lines on spaces and change nothing.
+    """
+    folder, entries = open_with_glossary(model, glossary)
+    source = TextCodec(folder, tokenized, entries).encode_source(lines)
+    is_listed = _is_unknown(folder, source) & _has_letter(source.typed)
+    words = source.typed.words.take(source.typed.ids.values[is_listed])
+    counts = pa.table({"word": words}).group_by("word").aggregate([([], "count_all")])
+    ranked = counts.sort_by([("count_all", "descending"), ("word", "ascending")])
+    return list(zip(ranked["word"].to_pylist(), ranked["count_all"].to_pylist(), strict=True))
+
+
+def coverage(
+    model: PathLike,
+    lines: Sequence[str],
+    references: Sequence[Sequence[str]] = (),
+    *,
+    glossary: GlossaryLike | None = None,
+    tokenized: bool = False,
+) -> dict[str, dict[str, float]]:
+    """Return percentages of `types`, `tokens` and `sentences`.
+
+    They are those of `unknown_source`, the words with no translation; and with references, of
+    `unknown_reference`, the words outside the model's vocabulary, and of `reachable_reference`, the
+    words that some option for their own sentence holds. There a sentence counts if all its words
+    do. Case is ignored in the references. The arguments are those of `unknown_words`.
+    """
+    folder, entries = open_with_glossary(model, glossary)
+    codec = TextCodec(folder, tokenized, entries)
+    source = codec.encode_source(lines)
+    result = {"unknown_source": _shares(source.truecased, _is_unknown(folder, source))}
+    for number, reference in enumerate(references, 1):
+        require_same_length(("the source", len(lines)), (f"reference {number}", len(reference)))
+    if references:
+        ids, words = codec.encode_reference([line for text in references for line in text])
+        text = Sentences(ids, pc.utf8_lower(words))
+        vocabulary = pc.utf8_lower(folder.read_table("target_vocabulary")["word"])
+        is_known = to_numpy(pc.is_in(text.words, as_strings(vocabulary)))[ids.values]
+        result["unknown_reference"] = _shares(text, ~is_known)
+        missed = _shares(text, ~_is_reachable(folder, source, text))
+        result["reachable_reference"] = {unit: 100 - share for unit, share in missed.items()}
+    return result
+
+
+def _is_unknown(model: ModelFolder, source: Source) -> Array:
+    """For each token: whether it has no translation of its own, and is in no term."""
+    ids, words = source.truecased
+    is_known = np.zeros(len(words), np.bool_)
+    for file in model.files("phrases"):
+        is_known |= to_numpy(
+            pc.is_in(words, as_strings(read_part(file, "phrases", ["source"])["source"]))
+        )
+    is_unknown = ~is_known[ids.values]
+    for start, end in source.terms.spans.tolist() if source.terms else ():
+        is_unknown[start:end] = False
+    return is_unknown
+
+
+def _has_letter(text: Sentences) -> Array:
+    return to_numpy(pc.match_substring_regex(text.words, r"\pL"))[text.ids.values]
+
+
+def _is_reachable(model: ModelFolder, source: Source, references: Sentences) -> Array:
+    tables = load_tables_for(model, source, thread_count(None))
+    batch = Decoder(tables, model.weights, model.manifest.search).prepare(source)
+    rows, _, best, sources = batch.lists
+    owners = source.typed.ids.row_of_each_value()
+    starts, extras = np.nonzero(sources >= 0)
+    options = best.take(sources[starts, extras])
+    words: Ragged = rows.words.take(options.values)
+    sentences = np.repeat(np.repeat(owners[starts], options.lengths), words.lengths)
+    is_copied = sources[:, 0] < 0
+    offered = [(sentences, words.values), (owners[is_copied], batch.copies[is_copied])]
+    keys = np.concatenate([_keys(own, batch.words, numbers) for own, numbers in offered])
+    wanted = references.ids.row_of_each_value() % source.typed.ids.size
+    return index_keys(keys)[0].find(_keys(wanted, references.words, references.ids.values)) >= 0
+
+
+def _keys(sentences: Array, words: Strings, numbers: Array) -> Array:
+    return hash_texts(pc.utf8_lower(words))[numbers] + sentences
+
+
+def _shares(text: Sentences, is_counted: Array) -> dict[str, Any]:
+    """A type or a sentence counts if any of its tokens does."""
+    types, sentences = hash_texts(text.words)[text.ids.values], text.ids.row_of_each_value()
+    counts = {
+        "types": (len(np.unique(types[is_counted])), len(np.unique(types))),
+        "tokens": (int(is_counted.sum()), len(types)),
+        "sentences": (len(np.unique(sentences[is_counted])), text.ids.size),
+    }
+    return {unit: 100 * some / max(every, 1) for unit, (some, every) in counts.items()}

@@ -1,0 +1,190 @@
+"""The metrics that sacrebleu lacks, in its shape, so that its bootstrap takes them too.
+
+Words are those of BLEU's tokeniser, 13a.
+"""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sacrebleu.metrics.base import Score, Signature
+from sacrebleu.tokenizers.tokenizer_13a import Tokenizer13a
+
+from smt_decoder.arrays import Array, Ragged
+from smt_decoder.jit import kernel
+from smt_decoder.strings import as_strings, split_words
+
+_NIST_ORDER = 5
+# The brevity factor is a half for a translation that has two thirds of the references' length.
+_NIST_BETA = math.log(0.5) / math.log(1.5) ** 2
+_TOKENIZER = Tokenizer13a()
+_APOSTROPHES = str.maketrans("’‘ʼ", "'''")
+
+
+class Measure:
+    """A subclass gives a row of statistics for each line, and the score of their sums."""
+
+    name: str
+
+    def __init__(self, references: Sequence[Sequence[str]], lowercase: bool) -> None:
+        self._references, self._lowercase = references, lowercase
+
+    def statistics(self, lines: Sequence[str]) -> Array:
+        raise NotImplementedError
+
+    def value(self, sums: Array) -> float:
+        return 100 * sums[0] / max(sums[1], 1)
+
+    def _tokens(self, lines: Sequence[str]) -> list[str]:
+        return [_TOKENIZER(line.lower() if self._lowercase else line) for line in lines]
+
+    def _extract_corpus_statistics(self, lines: Sequence[str], _: object) -> Array:
+        return self.statistics(lines)
+
+    def _compute_score_from_stats(self, sums: Any) -> Score:
+        return Score(self.name, float(self.value(sums)))
+
+    def _aggregate_and_compute(self, rows: Any) -> Score:
+        return self._compute_score_from_stats(np.sum(rows, axis=0))
+
+    def get_signature(self) -> Signature:
+        signature = Signature({"num_refs": len(self._references)})
+        signature.update("case", "lc" if self._lowercase else "mixed")
+        signature.update("tok", "13a")
+        return signature
+
+
+class WordErrors(Measure):
+    """The edits to the nearest reference, for each of its words (Langlais 2002)."""
+
+    name = "WER"
+
+    def statistics(self, lines: Sequence[str]) -> Array:
+        texts = [line for text in (lines, *self._references) for line in self._tokens(text)]
+        ids, count = split_words(as_strings(texts)).ids, len(lines)
+        edits, lengths = word_edits(ids, count), ids.lengths[count:].reshape(-1, count)
+        # Of equally near references, the longest counts.
+        nearest = np.argmin((edits << 32) - lengths, axis=0), np.arange(count)
+        return np.column_stack([edits[nearest], lengths[nearest]])
+
+
+class SentenceErrors(WordErrors):
+    """The share of lines that equal no reference."""
+
+    name = "SER"
+
+    def statistics(self, lines: Sequence[str]) -> Array:
+        return np.column_stack([super().statistics(lines)[:, 0] > 0, np.ones(len(lines))])
+
+
+@kernel
+def word_edits(texts: Ragged, count: int) -> Array:
+    """[reference, line]: Levenshtein's distance. The first `count` texts are the translations."""
+    edits = np.empty((len(texts.offsets) - 1) - count, np.int64)
+    for other in range(count, len(texts.offsets) - 1):
+        words = texts.values[texts.offsets[other % count] : texts.offsets[other % count + 1]]
+        reference = texts.values[texts.offsets[other] : texts.offsets[other + 1]]
+        row = np.arange(len(reference) + 1)
+        for word in words:
+            diagonal, row[0] = row[0], row[0] + 1
+            for j in range(len(reference)):
+                best = min(diagonal + (word != reference[j]), row[j] + 1, row[j + 1] + 1)
+                diagonal, row[j + 1] = row[j + 1], best
+        edits[other - count] = row[-1]
+    return edits.reshape(-1, count)
+
+
+class Nist(Measure):
+    """Matched n-grams, each weighed by its information in the references (Doddington 2002)."""
+
+    name = "NIST"
+
+    def __init__(self, references: Sequence[Sequence[str]], lowercase: bool) -> None:
+        super().__init__(references, lowercase)
+        self._totals: Counter[tuple[str, ...]] = Counter()
+        self._allowed, self._lengths = [], []
+        for lines in zip(*map(self._tokens, references), strict=True):
+            most: Counter[tuple[str, ...]] = Counter()
+            for counts in map(_ngrams, lines):
+                self._totals.update(counts)
+                most |= counts
+            self._allowed.append(most)
+            self._lengths.append(sum(len(line.split()) for line in lines) / len(lines))
+        self._totals[()] = round(sum(self._lengths) * len(references))
+
+    def statistics(self, lines: Sequence[str]) -> Array:
+        rows, totals = np.zeros((len(lines), 2 * _NIST_ORDER + 1)), self._totals
+        for row, line, allowed, length in zip(
+            rows, self._tokens(lines), self._allowed, self._lengths, strict=True
+        ):
+            information = [0.0] * _NIST_ORDER
+            for ngram, count in (_ngrams(line) & allowed).items():
+                information[len(ngram) - 1] += count * math.log2(totals[ngram[:-1]] / totals[ngram])
+            row[:] = (
+                *information,
+                *(max(0, len(line.split()) - n) for n in range(_NIST_ORDER)),
+                length,
+            )
+        return rows
+
+    def value(self, sums: Array) -> float:
+        information, ngrams = sums[:_NIST_ORDER], sums[_NIST_ORDER:-1]
+        if not (ngrams[0] and sums[-1]):
+            return 0.0
+        brevity = math.exp(_NIST_BETA * math.log(min(ngrams[0] / sums[-1], 1)) ** 2)
+        return float((information / np.maximum(ngrams, 1)).sum() * brevity)
+
+
+def _ngrams(line: str) -> Counter[tuple[str, ...]]:
+    words, counts = line.split(), Counter[tuple[str, ...]]()
+    for n in range(1, _NIST_ORDER + 1):
+        counts.update(zip(*(words[k:] for k in range(n)), strict=False))
+    return counts
+
+
+class TermAccuracy(Measure):
+    """The share of the source's terms that have a listed rendering, in any case."""
+
+    name = "terms"
+
+    def __init__(self, wanted: list[list[tuple[str, ...]]]) -> None:
+        """`wanted` has, for each line, the renderings of each of its terms."""
+        super().__init__([], lowercase=True)
+        self._wanted = wanted
+
+    def statistics(self, lines: Sequence[str]) -> Array:
+        found = map(find_renderings, lines, self._wanted)
+        return np.array([[len(own) - own.count(None), len(own)] for own in found])
+
+    def get_signature(self) -> Signature:
+        signature = Signature({"num_refs": None})
+        signature.update("terms", sum(map(len, self._wanted)))
+        return signature
+
+
+def find_renderings(line: str, terms: list[tuple[str, ...]]) -> list[tuple[int, int] | None]:
+    """Where each term is rendered, as whole words. No words serve two terms; long ones go first."""
+    text = _folded(line)
+    spans: dict[int, tuple[int, int] | None] = dict.fromkeys(range(len(terms)))
+    for index in sorted(spans, key=lambda n: -min(map(len, terms[n]))):
+        for rendering in map(_folded, terms[index]):
+            # A mark at its edge needs no space beside it.
+            before, after = (
+                "" if re.match(r"\W", edge) else rule
+                for edge, rule in ((rendering[0], r"(?<!\w)"), (rendering[-1], r"(?!\w)"))
+            )
+            if match := re.search(before + re.escape(rendering) + after, text):
+                spans[index] = match.span()
+                text = text[: match.start()] + "\0" * len(match[0]) + text[match.end() :]
+                break
+    return list(spans.values())
+
+
+def _folded(text: str) -> str:
+    """As long as the text, if that is composed."""
+    text = unicodedata.normalize("NFC", text).translate(_APOSTROPHES).replace("İ", "I")
+    return re.sub(r"\s", " ", text).lower()

@@ -1,0 +1,175 @@
+"""One HTML page that shows how models were trained, and how systems compare."""
+
+import base64
+import hashlib
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from smt_decoder.errors import InputError
+from smt_decoder.evaluation.coverage import coverage
+from smt_decoder.evaluation.measures import find_renderings
+from smt_decoder.evaluation.scoring import compare, sentence_scores
+from smt_decoder.evaluation.terms import Match, match_terms
+from smt_decoder.files.reading import read_text, require_same_length
+from smt_decoder.files.storage import PathLike
+from smt_decoder.files.writing import new_text_file
+from smt_decoder.glossary.entries import GlossaryLike, read_entries
+from smt_decoder.inspection.info import model_info
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.translator import Translation, Translator
+
+REPORT_METRICS = ("BLEU", "chrF", "WER", "SER", "NIST")
+_PAGE = Path(__file__).with_name("page")
+Section = dict[str, Any]
+
+
+class System(NamedTuple):
+    lines: Sequence[str]
+    # For each line: its source tokens, its own tokens, and the spans of its phrases in both.
+    traces: Sequence[Any] | None = None
+
+
+def write_report(
+    output: PathLike,
+    source: Sequence[str] | None = None,
+    references: Sequence[Sequence[str]] = (),
+    *,
+    models: Sequence[PathLike] = (),
+    systems: Mapping[str, Sequence[str]] | None = None,
+    glossary: GlossaryLike | None = None,
+    source_lang: str | None = None,
+    target_lang: str | None = None,
+    summary: PathLike | None = None,
+    lowercase: bool = False,
+    metrics: Sequence[str] = REPORT_METRICS,
+) -> None:
+    """Write a page that needs no other file, and no network.
+
+    Args:
+        output: The HTML file.
+        source: A test set's lines. With none, the page only describes the models.
+        references: Lists of their translations. With none, nothing is scored.
+        models: Each is described, and translates the source, with its phrases marked.
+        systems: Translations that were made before, by name. They come first, and the very first
+            system is the one that the others are compared with.
+        glossary: Its terms are marked and scored. The models translate with it.
+        source_lang: For the glossary, if there is no model.
+        target_lang: See `source_lang`.
+        summary: A job's summary.json, for its stage times.
+        lowercase: Ignore case in the scores.
+        metrics: As in `score`.
+    """
+    if not (models or systems) or (source is None and (references or systems or glossary)):
+        raise InputError("a report needs a --model, or a --source and its --hypothesis. Give them")
+    folders = {str(path): ModelFolder(path) for path in models}
+    first, tests = next(iter(folders.values()), None), []
+    if first:
+        source_lang = first.manifest.text.source_lang or source_lang
+        target_lang = first.manifest.text.target_lang or target_lang
+    entries = read_entries(glossary, source_lang, target_lang)
+    if source is not None:
+        found = {name: System(lines) for name, lines in (systems or {}).items()}
+        for name, lines in [
+            *((n, s.lines) for n, s in found.items()),
+            *(("a reference", r) for r in references),
+        ]:
+            require_same_length(("the source", len(source)), (name, len(lines)))
+        for name in folders:
+            found[name] = traced(Translator(name, glossary=entries).nbest(source, 1, trace=True))
+        matches = entries and match_terms(source, entries, first, source_lang, target_lang)
+        tests.append(test_section("", source, references, found, matches, lowercase, metrics))
+        tests[0]["coverage"] = {
+            n: coverage(n, source, references, glossary=entries) for n in folders
+        }
+    write_page(
+        output, [model_section(name, name) for name in folders], tests, _read_summary(summary)
+    )
+
+
+def _read_summary(path: PathLike | None) -> Section | None:
+    if path is None:
+        return None
+    try:
+        content = json.loads("".join(read_text(path)))
+        return {key: content[key] for key in ("started", "message", "stages")}
+    except (json.JSONDecodeError, KeyError, TypeError):
+        raise InputError(f"{path} is not the summary of a run. Name a job's summary.json") from None
+
+
+def traced(lists: list[list[Translation]]) -> System:
+    best = [entries[0] for entries in lists]
+    return System(
+        [one.text for one in best], [[t.source_tokens, t.tokens, t.segments] for t in best]
+    )
+
+
+def model_section(name: str, model: PathLike) -> Section:
+    info = model_info(model)
+    facts = {key: info["provenance"].get(key) for key in ("pairs", "tokens", "alignment")}
+    return {
+        "name": name,
+        **facts,
+        **{key: info[key] for key in ("text", "tables", "tuning", "tuning_scores")},
+    }
+
+
+def test_section(
+    name: str,
+    source: Sequence[str],
+    references: Sequence[Sequence[str]],
+    systems: Mapping[str, System],
+    matches: list[list[Match]] | None,
+    lowercase: bool,
+    metrics: Sequence[str],
+) -> Section:
+    wanted = [[match.renderings for match in own] for own in matches] if matches else None
+    texts = {own: system.lines for own, system in systems.items()}
+    scores = (
+        compare(texts, references, lowercase=lowercase, metrics=metrics, terms=wanted)
+        if references
+        else {}
+    )
+    return {
+        "name": name,
+        "source": source,
+        "references": references,
+        "terms": matches,
+        "systems": [
+            {
+                "name": own,
+                "lines": lines,
+                "traces": traces,
+                "scores": {metric: asdict(value) for metric, value in scores.get(own, {}).items()},
+                "chrF": [round(x, 1) for x in sentence_scores(lines, references, lowercase)]
+                if references
+                else None,
+                "terms": wanted and list(map(find_renderings, lines, wanted)),
+            }
+            for own, (lines, traces) in systems.items()
+        ],
+    }
+
+
+def write_page(
+    output: PathLike, models: list[Section], tests: list[Section], run: Section | None = None
+) -> None:
+    """Users' text is only ever data: it goes into text nodes, and no other script may run."""
+    data = json.dumps({"models": models, "tests": tests, "run": run}, separators=(",", ":"))
+    script = "".join(
+        (_PAGE / name).read_text("utf-8") for name in ("elements.js", "sentences.js", "main.js")
+    )
+    parts = {
+        "STYLE": (_PAGE / "style.css").read_text("utf-8"),
+        "DATA": data.replace("<", "\\u003c"),
+        "SCRIPT": script,
+        "HASH": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
+    page = re.sub(
+        r"@([A-Z]+)@", lambda name: parts[name[1]], (_PAGE / "index.html").read_text("utf-8")
+    )
+    with new_text_file(output) as stream:
+        stream.write(page.encode())

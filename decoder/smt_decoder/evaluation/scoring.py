@@ -1,0 +1,166 @@
+"""Scores of translations, and sacrebleu's paired bootstrap over them."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sacrebleu import BLEU, CHRF, TER
+
+from smt_decoder.errors import InputError, require_range
+from smt_decoder.files.reading import require_same_length
+from smt_decoder.settings import ALL_METRICS, METRICS
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+# For each line, the renderings of each glossary term in its source.
+WantedTerms = list[list[tuple[str, ...]]]
+
+
+@dataclass(frozen=True)
+class Score:
+    """A corpus score, with the sacrebleu signature that says how to reproduce it."""
+
+    score: float
+    signature: str
+
+
+@dataclass(frozen=True)
+class Comparison(Score):
+    """A score with what sacrebleu's paired bootstrap says of it.
+
+    Attributes:
+        mean: Over the resampled test sets.
+        interval: Half the width of the 95% confidence interval.
+        p_value: That its difference from the first system is chance; None for that system.
+    """
+
+    mean: float
+    interval: float
+    p_value: float | None
+
+
+def score(
+    hypotheses: Sequence[str],
+    references: Sequence[Sequence[str]],
+    *,
+    lowercase: bool = False,
+    metrics: Sequence[str] = METRICS,
+    terms: WantedTerms | None = None,
+) -> dict[str, Score]:
+    """Score detokenised lines, and return the scores by the names of their metrics.
+
+    Args:
+        hypotheses: The translations.
+        references: One or more lists of lines, each as long as `hypotheses`.
+        lowercase: Ignore case. TER always does, as in sacrebleu.
+        metrics: Any of "BLEU", "chrF", "TER", "WER", "SER" and "NIST". TER is slow.
+        terms: What `find_terms` gives for the source. It adds the score "terms": the percentage
+            of them that are rendered as the glossary says.
+    """
+    _check([hypotheses], references, terms)
+    lines = _cleaned(hypotheses)
+    return {
+        name: _scored(metric, lines)
+        for name, metric in _metrics(metrics, references, lowercase, terms).items()
+    }
+
+
+def compare(
+    systems: Mapping[str, Sequence[str]],
+    references: Sequence[Sequence[str]],
+    *,
+    lowercase: bool = False,
+    metrics: Sequence[str] = METRICS,
+    terms: WantedTerms | None = None,
+    samples: int = 1000,
+) -> dict[str, dict[str, Comparison]]:
+    """Score several systems, and test each against the first. The rest is as in `score`.
+
+    Args:
+        systems: Each one's translations, by its name.
+        samples: Resampled test sets. Their seed is sacrebleu's.
+    """
+    from sacrebleu.significance import PairedTest
+
+    _check(list(systems.values()), references, terms)
+    require_range("the number of samples", samples, 1, 100_000)
+    chosen = _metrics(metrics, references, lowercase, terms)
+    named = [(name, _cleaned(lines)) for name, lines in systems.items()]
+    signatures, results = PairedTest(list(named), chosen, None, "bs", samples)()
+    found: dict[str, dict[str, Comparison]] = {name: {} for name in systems}
+    for metric, (theirs, signature) in zip(chosen, signatures.items(), strict=True):
+        rows: list[Any] = results[theirs]
+        for name, row in zip(systems, rows, strict=True):
+            # sacrebleu would find a difference of nothing significant.
+            p_value = 1.0 if row is not rows[0] and row.score == rows[0].score else row.p_value
+            numbers = float(row.mean), float(row.ci), p_value
+            found[name][metric] = Comparison(row.score, str(signature), *numbers)
+    return found
+
+
+def lowercase_score(metric: str, hypotheses: list[str], references: list[list[str]]) -> float:
+    """What tuning is judged by."""
+    return _scored(
+        _metrics([metric], references, True, None, True)[metric], _cleaned(hypotheses)
+    ).score
+
+
+def sentence_scores(
+    lines: Sequence[str], references: Sequence[Sequence[str]], lowercase: bool
+) -> list[float]:
+    """chrF, which unlike BLEU says something of one sentence."""
+    metric = _metrics(["chrF"], references, lowercase, None)["chrF"]
+    rows = metric._extract_corpus_statistics(_cleaned(lines), None)
+    return [metric._compute_score_from_stats(row).score for row in rows]
+
+
+def _check(
+    systems: list[Sequence[str]], references: Sequence[Sequence[str]], terms: WantedTerms | None
+) -> None:
+    if not (systems and all(systems) and references) or any(
+        isinstance(text, str) for text in (*systems, *references)
+    ):
+        raise InputError("nothing to score. Give a list of lines, and a list of lists of lines")
+    others = [(f"reference {n}", len(lines)) for n, lines in enumerate(references, 1)]
+    for lines in systems:
+        for other in others + ([("the source", len(terms))] if terms is not None else []):
+            require_same_length(("the hypothesis", len(lines)), other)
+
+
+def _metrics(
+    names: Sequence[str],
+    references: Sequence[Sequence[str]],
+    lowercase: bool,
+    terms: WantedTerms | None,
+    is_quiet: bool = False,
+) -> dict[str, Any]:
+    """`is_quiet` silences a warning about tokenised text."""
+    if unknown := set(names) - set(ALL_METRICS):
+        raise InputError(f"{min(unknown)!r} is not a metric. Use {', '.join(ALL_METRICS)}")
+    answers, metrics = list(map(_cleaned, references)), dict[str, Any]()
+    if "BLEU" in names:
+        metrics["BLEU"] = BLEU(lowercase=lowercase, force=is_quiet, references=answers)
+    if "chrF" in names:
+        metrics["chrF"] = CHRF(lowercase=lowercase, references=answers)
+    if "TER" in names:
+        metrics["TER"] = TER(references=answers)
+    if terms is not None or set(names) - set(METRICS):
+        from smt_decoder.evaluation import measures
+
+        for kind in (measures.WordErrors, measures.SentenceErrors, measures.Nist):
+            if kind.name in names:
+                metrics[kind.name] = kind(answers, lowercase)
+        if terms is not None:
+            metrics["terms"] = measures.TermAccuracy(terms)
+    return metrics
+
+
+def _scored(metric: Any, lines: list[str]) -> Score:
+    result = metric._aggregate_and_compute(metric._extract_corpus_statistics(lines, None))
+    return Score(result.score, str(metric.get_signature()))
+
+
+def _cleaned(lines: Sequence[str]) -> list[str]:
+    """sacrebleu would tell a composed accent from a combining one, and take NUL for a letter."""
+    return [line and unicodedata.normalize("NFC", _CONTROL.sub(" ", line)) for line in lines]

@@ -1,0 +1,88 @@
+"""A glossary as the user names it, and its entries for two languages."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import compress
+from typing import NamedTuple
+
+from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.formats import read_pairs
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.progress import log
+
+_DO_NOT_TRANSLATE = re.compile(r"[\[(<]?(dnt|do[ _-]not[ _-]translate)[\])>]?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Glossary:
+    """Source terms and their translations. Wherever one is taken, a path will do too.
+
+    A term's translation may be "DNT" or "do not translate", which keeps it as it is.
+
+    Args:
+        terms: TSV, CSV, XLSX or TBX files; or a mapping from each term to one or more translations.
+        soft: The translations compete with the model's own, instead of being required.
+        columns: The files' source and target columns, by name or from 1, where that is in doubt.
+        encoding: Of files that are not Unicode.
+    """
+
+    terms: Paths | Mapping[str, str | Sequence[str]]
+    _: KW_ONLY
+    soft: bool = False
+    columns: Sequence[str] | None = None
+    encoding: str | None = None
+
+
+class Entries(NamedTuple):
+    """A term with several translations has an entry for each."""
+
+    sources: tuple[str, ...]
+    targets: tuple[str, ...]
+    soft: bool
+
+    def translation(self, entry: int) -> tuple[str, bool]:
+        """Its text, and whether that is the term itself, which not even a capital may change."""
+        source, target = (" ".join(side[entry].split()) for side in (self.sources, self.targets))
+        is_kept = source == target or bool(_DO_NOT_TRANSLATE.fullmatch(target))
+        return source if is_kept else target, is_kept
+
+
+GlossaryLike = Glossary | Entries | Paths | Mapping[str, str | Sequence[str]]
+
+
+def read_entries(
+    glossary: GlossaryLike | None,
+    source_lang: str | None,
+    target_lang: str | None,
+    encoding: str | None = None,
+) -> Entries | None:
+    if glossary is None or isinstance(glossary, Entries):
+        return glossary
+    given = glossary if isinstance(glossary, Glossary) else Glossary(glossary)
+    sources: list[str] = []
+    targets: list[str] = []
+    if isinstance(given.terms, Mapping):
+        if given.columns or given.encoding:
+            raise InputError("columns and an encoding have no effect on a mapping. Leave them out")
+        for term, translations in given.terms.items():
+            targets += [translations] if isinstance(translations, str) else translations
+            sources += [term] * (len(targets) - len(sources))
+    else:
+        choice = Choice(source_lang, target_lang, given.columns, of_glossary=True)
+        for path in find_files(given.terms):
+            for some, their in read_pairs(path, choice, given.encoding or encoding):
+                sources += some
+                targets += their
+    has_term, has_translation = (
+        list(map(bool, map(str.strip, side))) for side in (sources, targets)
+    )
+    is_whole = list(map(bool.__and__, has_term, has_translation))
+    if not any(is_whole) and not isinstance(given.terms, Mapping):
+        raise InputError(f"{path} has no term with a translation. Check the languages and columns")
+    if waiting := sum(has_term) - sum(is_whole):
+        log.warning("%d terms of the glossary have no translation, and are ignored", waiting)
+    return Entries(
+        tuple(compress(sources, is_whole)), tuple(compress(targets, is_whole)), given.soft
+    )

@@ -1,0 +1,80 @@
+"""Find a glossary's terms in tokenised lines. Of two that overlap, the longer wins."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array, Ragged, group_positions
+from smt_decoder.hashing import KeyIndex, index_keys
+from smt_decoder.jit import kernel
+from smt_decoder.progress import log
+from smt_decoder.strings import Sentences, hash_spans, hash_texts, to_numpy
+from smt_decoder.text.casing import Truecaser, opens_sentence
+
+# A hypothesis covers a phrase with the bits of one number.
+LONGEST_TERM = 60
+
+
+class _Level(NamedTuple):
+    keys: KeyIndex
+    entries: Ragged  # for each key
+
+
+class Matcher:
+    """A span is looked up as it is typed, and failing that as the model would case it.
+
+    A term with a first capital may owe it to the list, so it is last tried as if it opened a
+    sentence. With no `truecaser`, only the typed form counts.
+    """
+
+    def __init__(self, terms: Sentences, truecaser: Truecaser | None) -> None:
+        lengths, self._truecaser = terms.ids.lengths, truecaser
+        if too_long := np.count_nonzero(lengths > LONGEST_TERM):
+            log.warning("%d terms have over %d tokens, and are ignored", too_long, LONGEST_TERM)
+        self._longest = int(lengths[lengths <= LONGEST_TERM].max(initial=1))
+        forms = [terms]
+        if truecaser:
+            opens = np.zeros(len(terms.ids.values), np.bool_)
+            forms.append(truecaser.for_matching(terms, opens))
+            opens[terms.ids.offsets[:-1][lengths > 0]] = True
+            opens &= to_numpy(pc.match_substring_regex(terms.words, r"^\p{Lu}\P{Lu}*$"))[
+                terms.ids.values
+            ]
+            forms.append(truecaser.for_matching(terms, opens))
+        self._levels = []
+        for form in forms:
+            keys, numbers = index_keys(hash_texts(form.lines()))
+            self._levels.append(_Level(keys, group_positions(numbers, len(numbers))))
+
+    def find(self, text: Sentences, taken: Array) -> tuple[Array, list[list[int]]]:
+        """[match, 2]: spans, in order, that avoid the `taken` tokens; and their entries."""
+        hashes = [hash_spans(text.lines(), self._longest)]
+        if self._truecaser:
+            cased = self._truecaser.for_matching(text, opens_sentence(text))
+            hashes += [hash_spans(cased.lines(), self._longest)] * 2
+        numbers, levels = np.full(hashes[0].shape, -1, np.int32), np.zeros(hashes[0].shape, np.int8)
+        for index, (level, spans) in enumerate(zip(self._levels, hashes, strict=True)):
+            wanted = (numbers < 0) & (spans != 0)
+            numbers[wanted], levels[wanted] = level.keys.find(spans[wanted]), index
+        lengths = _longest_first(numbers, taken.copy())
+        starts = np.flatnonzero(lengths)
+        places = starts, lengths[starts] - 1
+        found = zip(levels[places].tolist(), numbers[places].tolist(), strict=True)
+        entries = [self._levels[level].entries.row(number).tolist() for level, number in found]
+        return np.column_stack([starts, starts + lengths[starts]]), entries
+
+
+@kernel
+def _longest_first(numbers: Array, taken: Array) -> Array:
+    """The length of the match that starts at each token, or 0."""
+    lengths = np.zeros(len(taken), np.int64)
+    for length in range(numbers.shape[1], 0, -1):
+        for start in range(len(taken)):
+            if numbers[start, length - 1] >= 0:
+                is_free = True
+                for position in range(start, start + length):
+                    is_free &= not taken[position]
+                if is_free:
+                    taken[start : start + length], lengths[start] = True, length
+    return lengths

@@ -1,0 +1,131 @@
+"""Add an in-domain model's phrases and language models to a general model.
+
+The result is an ordinary model. A row of its phrase table comes from one of the two, and has that
+one's scores alone, so each table has weights of its own (as Moses's alternative paths have).
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.arrays import Array
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import Location
+from smt_decoder.model.features import WORDS, Features, lm_table
+from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.manifest import Part
+from smt_decoder.model.publishing import copy_tables
+from smt_decoder.model.weights import write_weights
+from smt_decoder.model.writer import write_part, write_table
+from smt_decoder.strings import as_strings
+
+# Until it is tuned, the in-domain language model takes this share of the general one's weight.
+_LM_SHARE = 0.3
+# A language model's files, and the folder that they are in.
+LanguageModel = tuple[list[Part], Location]
+
+
+def language_models(model: ModelFolder) -> list[LanguageModel]:
+    """Those of words: another model's classes mean nothing to this one."""
+    names = (table for table, unit in model.features.lm_tables.items() if unit == WORDS)
+    return [(model.manifest.tables[name], model.path / name) for name in names]
+
+
+def write_adapted(
+    general: ModelFolder, domain: ModelFolder | None, lms: list[LanguageModel], draft: Location
+) -> None:
+    old, manifest = general.features, general.manifest
+    new = {lm_table(len(old.language_models) + n): lm for n, lm in enumerate(lms)}
+    tables = manifest.tables | {name: parts for name, (parts, _) in new.items()}
+    origins = {name: new[name][1] if name in new else general.path / name for name in tables}
+    notes: dict[str, object] = {"language_models": list(new)}
+    columns, added, merged = {}, [], {}
+    if domain:
+        marker = (
+            f"domain{1 + sum(bool(re.fullmatch('domain[0-9]+', n)) for n in old.phrase_scores)}"
+        )
+        columns = {f"{marker}_{name}": name for name in domain.features.phrase_scores}
+        added, merged = (
+            [*columns, marker],
+            {"phrases": _write_phrases(general, domain, columns, marker, draft)},
+        )
+        for name in ("source_vocabulary", "target_vocabulary"):
+            merged[name] = write_table(draft, name, _vocabulary(general, domain, name))
+        notes |= {key: domain.manifest.provenance.get(key) for key in ("inputs", "pairs")}
+    copy_tables(
+        {name: tables[name] for name in tables.keys() - merged}, origins, draft, may_link=False
+    )
+    features = Features(
+        (*old.phrase_scores, *added), old.reordering, old.language_models + (WORDS,) * len(lms)
+    )
+    replace(
+        manifest,
+        features=features,
+        tables=tables | merged,
+        longest_source_phrase=max(m.manifest.longest_source_phrase for m in (general, domain) if m),
+        provenance=manifest.provenance
+        | {"domains": [*manifest.provenance.get("domains", []), notes]},
+    ).write(draft)
+    write_weights(
+        draft, features, _weights(general, features, columns, len(lms)), "Adapted, not tuned"
+    )
+
+
+def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
+    if "filtered_for" in general.manifest.provenance | domain.manifest.provenance:
+        raise InputError("a filtered model cannot be adapted. Adapt the full one, then filter")
+    if general.manifest.text != domain.manifest.text:
+        raise InputError(
+            f"{domain.path} has other languages or another tokenising than {general.path}. "
+            "Train it with the same flags"
+        )
+
+
+def _vocabulary(general: ModelFolder, domain: ModelFolder, table: str) -> pa.Table:
+    """The general model goes on deciding the case of the words that it knows."""
+    old, new = general.read_table(table), domain.read_table(table)
+    new = new.filter(pc.invert(pc.is_in(new["word"], as_strings(old["word"]))))
+    is_cased = pc.is_in(pc.utf8_lower(new["word"]), as_strings(pc.utf8_lower(old["word"])))
+    preferred = pc.and_not(new["preferred_case"], is_cased)
+    return pa.concat_tables([old, new.set_column(2, "preferred_case", preferred)])
+
+
+def _write_phrases(
+    general: ModelFolder, domain: ModelFolder, columns: dict[str, str], marker: str, draft: Location
+) -> list[Part]:
+    """A null score counts as 1. The marker is stored as e, whose logarithm is 1."""
+    parts: list[Part] = []
+    for file in general.files("phrases"):
+        rows = read_part(file, "phrases")
+        for name in (*columns, marker):
+            rows = rows.append_column(name, pa.nulls(len(rows), pa.float32()))
+        parts.append(write_part(draft, "phrases", len(parts), rows))
+    shared = {"source", "target", "alignment", *dict(general.features.orientation_columns)}
+    for file in domain.files("phrases"):
+        own = read_part(file, "phrases")
+        found = {name: own[name] for name in shared & set(own.column_names)}
+        found |= {name: own[old] for name, old in columns.items()}
+        found[marker] = np.full(len(own), np.e, np.float32)
+        filled = {
+            field.name: found.get(field.name, pa.nulls(len(own), field.type))
+            for field in rows.schema
+        }
+        parts.append(write_part(draft, "phrases", len(parts), pa.table(filled)))
+    return parts
+
+
+def _weights(general: ModelFolder, features: Features, columns: dict[str, str], lms: int) -> Array:
+    """The in-domain scores start with the weights of the same scores of the general table."""
+    old, named = general.features, general.features.named(general.weights)
+    by_column = dict(zip(old.phrase_scores, named["TranslationModel0"], strict=True))
+    usual = float(np.mean(named["TranslationModel0"][:4]))
+    by_column |= {
+        name: by_column.get(own, usual * ("_given_" in own)) for name, own in columns.items()
+    }
+    named["TranslationModel0"] = tuple(by_column.get(name, 0.0) for name in features.phrase_scores)
+    (whole,) = named["LM0"]
+    named["LM0"] = (whole * (1 - _LM_SHARE),)
+    return np.concatenate([named.get(name, (whole * _LM_SHARE / lms,)) for name in features.sizes])

@@ -1,0 +1,47 @@
+"""A job's report.html: its model, and its translations beside those of the version before."""
+
+import json
+from typing import Any
+
+from smt_decoder.files.reading import read_text
+from smt_decoder.files.storage import Location
+from spark_smt.job.stages import TRACES, JobStages, Trial, model_of
+from spark_smt.job.versions import TRANSLATION, Version
+
+REPORT_FILE = "report.html"
+
+
+def write_job_report(
+    output: Location, stages: JobStages, before: Version | None, summary: dict[str, Any]
+) -> None:
+    from smt_decoder.evaluation.report import System, model_section, test_section, write_page
+    from smt_decoder.evaluation.terms import match_terms
+
+    tests, tuned = [], model_of(stages.weights)
+    for trial in stages.trials:
+        (source, references), folder, test = trial.lines, trial.translated.work.folder, trial.test
+        systems = {name: System(lines) for name, lines in _earlier(trial, stages, before).items()}
+        traces = json.loads((folder / TRACES).read_bytes())
+        systems["this run"] = System(read_text(folder / TRANSLATION), traces)
+        matches = stages.glossary and match_terms(source, stages.glossary, tuned)
+        tests.append(
+            test_section(
+                test.name, source, references, systems, matches, test.lowercase, test.metrics
+            )
+        )
+    # Tuning has a filtered copy.
+    model = model_section(output.name, tuned.path) | {
+        "tables": model_section("", model_of(stages.model).path)["tables"]
+    }
+    write_page(output / REPORT_FILE, [model], tests, summary)
+
+
+def _earlier(trial: Trial, stages: JobStages, before: Version | None) -> dict[str, list[str]]:
+    if before is None or before.description.get("identity") == stages.identity:
+        return {}
+    name, file = trial.test.name, before.folder / "tests" / trial.test.name / TRANSLATION
+    if name in stages.baselines and stages.baselines[name].translated.saved:
+        file = stages.baselines[name].translated.work.folder / TRANSLATION
+    elif before.bleu(name, trial.text) is None or not before.has_translation(name):
+        return {}
+    return {f"version {before.number}": read_text(file)}

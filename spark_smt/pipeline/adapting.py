@@ -1,0 +1,144 @@
+"""A general model and in-domain text in, an adapted model out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.parallel import require_use_of_columns
+from smt_decoder.errors import InputError
+from smt_decoder.files.locking import locked
+from smt_decoder.files.reading import Paths
+from smt_decoder.files.storage import Location, PathLike, is_inside, locate
+from smt_decoder.files.writing import new_file, scratch_folder
+from smt_decoder.model.adapting import language_models, require_adaptable, write_adapted
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.publishing import new_model, require_replaceable
+from smt_decoder.model.writer import write_table
+from smt_decoder.moses.arpa import read_arpa
+from smt_decoder.progress import log
+from smt_decoder.settings import TuningSettings
+from smt_decoder.tuning.dev_set import read_dev_set
+from smt_decoder.tuning.tune import Tuning
+from spark_smt.pipeline.language_model import estimate_lm
+from spark_smt.pipeline.training import train
+from spark_smt.settings import SparkSettings, TrainingSettings
+
+# The general lexicon's pairs that are this likely both ways guide the in-domain alignment.
+_TRUSTED = 0.1
+
+
+def adapt(
+    model: PathLike,
+    output: PathLike,
+    *,
+    source: Paths | None = None,
+    target: Paths | None = None,
+    corpus: Paths | None = None,
+    lm_text: Paths | None = None,
+    domain_model: PathLike | None = None,
+    dev_source: PathLike | None = None,
+    dev_reference: Paths | None = None,
+    dev_corpus: Paths | None = None,
+    columns: Sequence[str] | None = None,
+    encoding: str | None = None,
+    seed: int = 0,
+    spark: SparkSettings | None = None,
+) -> None:
+    """Add an in-domain phrase table and language model to a model, which is not retrained.
+
+    Each gets weights of its own, which are tuned if there is a dev set. The arguments that are
+    not listed are those of `train`.
+
+    Args:
+        model: The general model.
+        output: The folder to write.
+        lm_text: In-domain text in the target language. Alone, it adds just a language model.
+        domain_model: Instead of any text, a model that was trained on it.
+    """
+    general, dev = ModelFolder(model), None
+    text, has_pairs = general.manifest.text, any(p is not None for p in (source, target, corpus))
+    if (domain_model is None) != (has_pairs or lm_text is not None):
+        raise InputError("give either in-domain text, as for train, or --domain-model")
+    if domain_model is not None and spark not in (None, SparkSettings()):
+        raise InputError("Spark's flags have no effect with --domain-model. Leave them out")
+    if any(
+        is_inside(locate(output), locate(kept)) for kept in (general.path, domain_model) if kept
+    ):
+        raise InputError(f"{output} is one of the two models, or inside it. Name another folder")
+    require_use_of_columns(
+        choice := Choice(text.source_lang, text.target_lang, columns), corpus, dev_corpus
+    )
+    if any(paths is not None for paths in (dev_source, dev_reference, dev_corpus)):
+        dev = read_dev_set(dev_source, dev_reference, dev_corpus, choice, encoding)
+    elif seed:
+        raise InputError("--seed has no effect without a dev set. Leave it out")
+    domain = None if domain_model is None else ModelFolder(domain_model)
+    require_adaptable(general, domain or general)
+    if text.moses_escapes and not domain:
+        raise InputError(
+            f"{model} was imported. Import the in-domain system too, as --domain-model"
+        )
+    require_replaceable(locate(output))
+    settings = _settings(general)
+    shared: dict[str, Any] = {"tokenized": text.tokenized, "encoding": encoding, "spark": spark}
+    with locked(output), scratch_folder(locate(output).resolve(), "work") as scratch:
+        if has_pairs:
+            train(
+                source,
+                target,
+                scratch / "domain",
+                corpus=corpus,
+                columns=columns if corpus else None,
+                source_lang=text.source_lang,
+                target_lang=text.target_lang,
+                lm_text=lm_text,
+                dictionary=_trusted_pairs(general, scratch),
+                settings=settings,
+                **shared,
+            )
+            domain = ModelFolder(scratch / "domain")
+        if domain:
+            lms = language_models(domain)
+        elif lm_text is not None:
+            estimate_lm(
+                lm_text, scratch / "arpa", order=settings.lm_order, lang=text.target_lang, **shared
+            )
+            lms = [(write_table(scratch, "lm", read_arpa(scratch / "arpa")), scratch / "lm")]
+        with new_model(output) as draft:
+            write_adapted(general, domain, lms, draft)
+        log.info("Saved %s", output)
+        if dev:
+            Tuning(ModelFolder(output), dev, TuningSettings(seed)).finish()
+        else:
+            log.warning("Its new weights are guesses. Tune it on in-domain text")
+
+
+def _settings(general: ModelFolder) -> TrainingSettings:
+    """The same features, so that the general weights suit them."""
+    known = general.manifest.provenance.get("settings", {})
+    same = {
+        name: known[name]
+        for name in ("smoothing", "max_phrase_length", "lm_order")
+        if name in known
+    }
+    return replace(TrainingSettings(reordering=general.features.reordering, word_classes=0), **same)
+
+
+def _trusted_pairs(general: ModelFolder, folder: Location) -> Location | None:
+    """A small corpus alone aligns badly."""
+    rows = general.read_table("lexicon").drop_null()
+    likely = (
+        pc.field(f"p_{name}") >= _TRUSTED for name in ("source_given_target", "target_given_source")
+    )
+    rows = rows.filter(next(likely) & next(likely))
+    if not len(rows):
+        return None
+    pq.write_table(rows.select(["source", "target"]), sink := pa.BufferOutputStream())
+    with new_file(folder / "lexicon.parquet") as stream:
+        stream.write(sink.getvalue())
+    return folder / "lexicon.parquet"

@@ -1,0 +1,102 @@
+"""The page in a real browser."""
+
+import csv
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from smt_decoder import score, write_report
+from smt_decoder.cli import main
+from smt_decoder.files.reading import read_text
+from spark_smt.demo import DATA as DEMO
+from tests.support import write_lines
+
+HOSTILE = [
+    "</script><script>document.title = 'run'</script>",
+    '=1+1 <img src="x"> @DATA@ <!--',
+    "𝔸 chien",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium")):
+        pytest.skip("needs chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def visit(browser):
+    """No page may ask for anything else, or have an error."""
+    page, events = browser.new_page(offline=True), []
+    page.on("pageerror", lambda error: events.append(error))
+    page.on("console", lambda message: events.append(message.text))
+    page.on("request", lambda request: request.url.endswith(".html") or events.append(request.url))
+    yield lambda file: page.goto(file.as_uri()) and page
+    assert events == []
+
+
+def column(page, number):
+    return page.locator(f".sentences tbody td:nth-child({number})").all_inner_texts()
+
+
+def test_systems_are_compared_sentence_by_sentence(visit, demo_model, tmp_path):
+    lines, answers = (read_text(DEMO / f"dev.{lang}") for lang in ("fr", "en"))
+    old = [line.replace("the", "that") for line in answers]
+    flags = ["--source", DEMO / "dev.fr", "--reference", DEMO / "dev.en", "--model", demo_model]
+    flags += ["--hypothesis", write_lines(tmp_path / "old", old), "--output", tmp_path / "r.html"]
+    flags += ["--glossary", write_lines(tmp_path / "terms.tsv", ["est\tis indeed"])]
+    assert main(["report", *map(str, flags)]) == 0
+    page = visit(tmp_path / "r.html")
+    first, second = page.locator(".scores tbody tr").all_inner_texts()
+    assert f"{score(old, [answers])['BLEU'].score:.2f} ±" in first
+    assert "100.00*" in second
+    assert page.locator(".card h3").all_inner_texts()[1:] == [
+        "Corpus",
+        "Tables",
+        "EM: log-likelihood per word",
+    ]
+    assert column(page, 1) == list(map(str, range(1, 26)))
+    page.get_by_role("button", name="change").click()
+    changes = list(map(float, column(page, 5)))
+    assert changes == sorted(changes, reverse=True)
+    assert "that" in page.locator(".sentences .changed").all_inner_texts()
+    page.get_by_label("has a term").check()
+    assert (
+        page.get_by_role("status")
+        .inner_text()
+        .endswith(f"of {sum(' est ' in line.replace(chr(39), ' ') for line in lines)}")
+    )
+    row = page.locator(".sentences tbody tr").first
+    assert "".join(row.locator(".term").all_text_contents()) == "estis indeed"
+    assert row.locator(".missed").inner_text().strip() == "lacks: is indeed"
+    row.get_by_text("phrases").click()
+    row.locator(".phrase").first.hover()
+    assert row.locator(".lit").count() == 2
+
+
+def test_text_stays_text_on_a_long_page_and_in_its_csv(visit, tmp_path):
+    lines = HOSTILE * 1000
+    systems = {HOSTILE[0]: lines, "b": lines[::-1]}
+    write_report(tmp_path / "r.html", lines, [lines], systems=systems, glossary={"chien": "chien"})
+    page = visit(tmp_path / "r.html")
+    assert page.title() == "Translation report"
+    assert page.locator("main img, main script").count() == 0
+    assert all(text in cell for text, cell in zip(HOSTILE, column(page, 2), strict=False))
+    assert set(page.locator(".sentences .term").all_inner_texts()) == {"chien"}
+    assert page.locator("main *").count() < 2000
+    page.get_by_label("Find text").fill("IMG")
+    page.get_by_role("button", name="Next").click()
+    assert page.get_by_role("status").inner_text() == "26 to 50 of 1,000"
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save as CSV").click()
+    with download.value.path().open(encoding="utf-8-sig") as stream:
+        rows = list(csv.DictReader(stream))
+    assert (len(rows), rows[0]["line"], rows[0]["source"]) == (1000, "2", f"'{HOSTILE[1]}")
+
+
+def test_a_model_alone_is_described(visit, demo_model, tmp_path):
+    write_report(tmp_path / "r.html", models=[demo_model])
+    assert "pairs kept\t906" in visit(tmp_path / "r.html").locator("main").inner_text()
