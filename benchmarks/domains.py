@@ -16,7 +16,7 @@ TICO = DATA / "tico19"
 TERMS = TICO / "glossary.fr-en.tsv"
 METRICS = ("BLEU", "WER", "SER", "NIST")
 PARTS = {"train": slice(500), "dev": slice(500, 700), "test": slice(700, None)}
-MANY_TERMS, REPEATS = 100_000, 5
+MANY_TERMS, REPEATS = 100_000, 3
 
 
 def main() -> None:

@@ -12,6 +12,18 @@ METRICS = ("BLEU", "chrF", "TER")
 ALL_METRICS = (*METRICS, "WER", "SER", "NIST")  # tuning takes only the first
 OPTIMIZERS = ("mira", "mert")
 MOST_NBEST = 100_000
+CONSTRAINTS = ("distortion", "window", "ibm", "itg")
+# Each one's line in weights.txt.
+WORD_BASED = {"ibm4": "IBM4", "ibm2": "IBM2"}
+_PRUNING = ("pop_limit", "beam_threshold", "distortion_limit")
+_REORDERING = ("distortion_limit", "constraint", "constraint_size", "walls")
+# The settings that each search reads, besides the table limit and those of minimum Bayes risk.
+SEARCHES = {
+    "beam": (*_PRUNING, "stack_size", *_REORDERING),
+    "monotone": ("swaps",),
+    "greedy": (*_REORDERING, "polish"),
+    **dict.fromkeys(WORD_BASED, (*_PRUNING, "queue_size")),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +41,15 @@ class SearchSettings:
             0 takes the best by model score.
         mbr_scale: How much more the risk counts translations with a higher model score.
             The scores are first divided by the summed sizes of the weights.
+        method: The search: "beam", "monotone" (exact), "greedy", or word by word, "ibm4" or "ibm2".
+        constraint: On reordering, besides the distortion limit: "window", "ibm" or "itg".
+            "distortion" adds none.
+        constraint_size: For "window", how many places a word may move. For "ibm", how many of the
+            first untranslated words the next phrase may start at.
+        walls: Nothing is reordered across punctuation.
+        swaps: For "monotone": two neighbouring phrases may change places.
+        polish: For "greedy": start from the beam search's translation.
+        queue_size: For the word-based searches: hypotheses for each set of covered words.
     """
 
     pop_limit: int = 400
@@ -38,6 +59,13 @@ class SearchSettings:
     table_limit: int = 20
     mbr: int = 0
     mbr_scale: float = 10.0
+    method: str = "beam"
+    constraint: str = "distortion"
+    constraint_size: int = 4
+    walls: bool = False
+    swaps: bool = False
+    polish: bool = False
+    queue_size: int = 20
 
     def __post_init__(self) -> None:
         require_range("the pop limit", self.pop_limit, 1, 1_000_000)
@@ -49,6 +77,21 @@ class SearchSettings:
         require_range("--mbr-scale", self.mbr_scale, 0, 1_000_000)
         if not self.mbr and self.mbr_scale != SearchSettings.mbr_scale:
             raise InputError("--mbr-scale has no effect without --mbr. Give both or neither")
+        require_choice("search", self.method, SEARCHES)
+        require_choice("constraint", self.constraint, CONSTRAINTS)
+        require_range("the constraint's size", self.constraint_size, 1, MAX_DISTORTION_LIMIT)
+        require_range("the queue size", self.queue_size, 1, 1_000_000)
+        # The others may be a model's own, for its usual search.
+        newer = ("constraint", "constraint_size", "walls", "swaps", "polish", "queue_size")
+        require_effect(self, [n for n in newer if getattr(self, n) != getattr(SearchSettings, n)])
+
+
+def require_effect(settings: SearchSettings, names: list[str]) -> None:
+    used = {*SEARCHES[settings.method], "method", "table_limit", "mbr", "mbr_scale"}
+    used |= set(SEARCHES["beam"]) if settings.polish and settings.method == "greedy" else set()
+    used -= set() if settings.constraint in ("window", "ibm") else {"constraint_size"}
+    for name in [name for name in names if name not in used]:
+        raise InputError(f"--{name.replace('_', '-')} has no effect on this search. Leave it out")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple, overload
 import numpy as np
 
 from smt_decoder.arrays import Ragged
-from smt_decoder.compiled.tables import load_tables, load_tables_for
 from smt_decoder.errors import InputError, require_range
+from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.progress import progress
-from smt_decoder.search.decoder import Decoder, NBestLists
+from smt_decoder.search.choosing import load_decoder
+from smt_decoder.search.decoder import Decoder
+from smt_decoder.search.lists import NBestLists
 from smt_decoder.search.tracing import segments, word_links
 from smt_decoder.settings import MOST_NBEST, SearchSettings, thread_count
 from smt_decoder.text.codec import Source, TextCodec, open_with_glossary
@@ -84,12 +86,11 @@ class Translator:
         folder, entries = open_with_glossary(model, glossary)
         self._codec = TextCodec(folder, tokenized, entries, markup)
         self._loaded_for = None if only_for is None else frozenset(_as_lines(only_for))
-        if only_for is None:
-            tables = load_tables(folder, self._threads)
-        else:
-            tables = load_tables_for(folder, self._codec.encode_source(only_for), self._threads)
-        self._features = folder.features
-        self._decoder = Decoder(tables, folder.weights, search or folder.manifest.search)
+        selection = None if only_for is None else self._codec.encode_source(only_for)
+        make = load_decoder(
+            folder, self._codec, search or folder.manifest.search, self._threads, selection
+        )
+        self._features, self._decoder = folder.features, make(folder.weights)
 
     @overload
     def translate(self, lines: str) -> str: ...  # type: ignore[overload-overlap]
@@ -117,8 +118,21 @@ class Translator:
             trace: Also give each entry's source tokens, phrase segmentation and word alignment.
         """
         require_range("the length of the n-best list", n, 1, MOST_NBEST)
+        return self._lists(self._batches(lines, n, distinct), trace)
+
+    def force(self, lines: Sequence[str], translations: Sequence[str]) -> list[Translation | None]:
+        """Return the best derivation of each given translation, traced, or None if there is none.
+
+        The search is exact, within the limits on reordering and the table limit. Case is ignored.
+        A score above that of `nbest`'s first entry shows a search error.
+        """
+        require_same_length(("the source", len(lines)), ("its translation", len(translations)))
+        lists = self._lists(self._batches(lines, 1, False, _as_lines(translations)), trace=True)
+        return [entries[0] if entries else None for entries in lists]
+
+    def _lists(self, batches: Iterator[_Batch], trace: bool) -> list[list[Translation]]:
         lists = []
-        for batch in self._batches(lines, n, distinct):
+        for batch in batches:
             found = batch.lists
             features = map(self._features.named, found.features[:, :-1])
             columns = batch.texts, batch.tokens, found.scores.tolist(), features
@@ -126,7 +140,9 @@ class Translator:
             lists += [entries[start:end] for start, end in pairwise(found.offsets)]
         return lists
 
-    def _batches(self, lines: Sequence[str], n: int, distinct: bool) -> Iterator[_Batch]:
+    def _batches(
+        self, lines: Sequence[str], n: int, distinct: bool, forced: list[str] | None = None
+    ) -> Iterator[_Batch]:
         lines = _as_lines(lines)
         if self._loaded_for is not None and not self._loaded_for.issuperset(lines):
             raise InputError("a line was not in only_for. Load the model again without only_for")
@@ -138,7 +154,14 @@ class Translator:
 
             while batch := lines[done : done + step]:
                 source = self._codec.encode_source(batch)
-                lists = self._decoder.decode(source, self._threads, report_in_batch, n, distinct)
+                arguments = source, self._threads, report_in_batch, n, distinct
+                if forced is None:
+                    lists = self._decoder.decode(*arguments)
+                elif isinstance(self._decoder, Decoder):
+                    wanted = self._codec.encode_reference(forced[done : done + step])
+                    lists = self._decoder.decode(*arguments, wanted)
+                else:
+                    raise InputError("only phrases can be forced. Leave the word-based search out")
                 tokens = lists.translations.lines()
                 texts = self._codec.decode(lists.spelled(), _for_each_entry(batch, lists))
                 yield _Batch(source, lists, tokens.to_pylist(), texts)
@@ -146,7 +169,7 @@ class Translator:
 
     def _traces(self, batch: _Batch) -> tuple[list[Any], ...]:
         sources = _for_each_entry(batch.source.typed.lines().to_pylist(), batch.lists)
-        links = word_links(batch.lists.steps, batch.lists.batch.lists.links)
+        links = word_links(batch.lists.steps, batch.lists.links)
         return sources, _as_tuples(segments(batch.lists.steps)), _as_tuples(links)
 
 

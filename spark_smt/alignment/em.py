@@ -90,6 +90,18 @@ def link_words(
     jobs.map("Linking words", task, corpus.pair_shards)
 
 
+def length_model(jobs: Jobs, corpus: Corpus) -> list[float]:
+    """The source's words for each target word, and their variance, which grows with the length."""
+    sums = jobs.map("Measuring lengths", partial(_sum_lengths, corpus), corpus.pair_shards)
+    source, target, squares = np.sum(sums, axis=0).tolist()
+    return [source / target, max((squares - source**2 / target) / corpus.pairs, 0.01)]
+
+
+def _sum_lengths(corpus: Corpus, shard: Shard) -> list[float]:
+    source, target = (corpus.sentences(shard, side).lengths for side in SIDES)
+    return [source.sum(), target.sum(), (source**2 / target).sum()]
+
+
 def _with_tables(before: Estimate, work: Workspace, tables: Tables) -> Estimate:
     sizes = {"table_parts": tables.parts, "shuffled_pairs": tables.shuffled_pairs}
     return replace(before, work=work, tables=len(tables.totals), **sizes)  # type: ignore[arg-type]

@@ -9,9 +9,10 @@ import numpy as np
 
 from smt_decoder.arrays import Array
 from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.model.aligner_tables import DIAGONAL_NULL
 
 LONGEST_IN_TABLE = 50
-INITIAL_TENSION, DIAGONAL_NULL = 4.0, 0.08
+INITIAL_TENSION = 4.0
 UNSEEN = -1.0
 _ROWS = LONGEST_IN_TABLE * (LONGEST_IN_TABLE + 1) // 2
 TABLE_SIZE = (_ROWS + LONGEST_IN_TABLE) * _ROWS

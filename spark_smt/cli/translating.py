@@ -4,12 +4,12 @@ from argparse import ArgumentParser, Namespace
 
 import spark_smt
 from smt_decoder.cli.flags import glossary_of
+from smt_decoder.cli.searching import FORCED, search_settings
 from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
-from smt_decoder.cli.translating import search_settings
 from smt_decoder.errors import InputError
 from spark_smt.cli.flags import add_spark, spark_settings
 
-_NOT_ON_SPARK = ("threads", "nbest", "nbest_output", "distinct", "alignment_output")
+_NOT_ON_SPARK = ("threads", "nbest", "nbest_output", "distinct", "alignment_output", "reference")
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -27,6 +27,8 @@ def _translate(arguments: Namespace) -> None:
     given = [name for name in _NOT_ON_SPARK if vars(arguments)[name] not in (None, False)]
     for name in given + ["output_format"] * (arguments.output_format != "text"):
         raise InputError(f"--{name.replace('_', '-')} is not available on Spark. Leave it out")
+    if arguments.search == FORCED:
+        raise InputError("--search forced is not available on Spark. Leave Spark's flags out")
     if arguments.input in (None, "-"):
         raise InputError("Spark cannot translate standard input. Name a file with --input")
     spark_smt.translate_file(

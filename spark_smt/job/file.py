@@ -20,7 +20,13 @@ from smt_decoder.files.decoding import require_encoding
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.glossary.entries import Entries, Glossary, read_entries
-from smt_decoder.settings import ALL_METRICS, SearchSettings, TextSettings, TuningSettings
+from smt_decoder.settings import (
+    ALL_METRICS,
+    WORD_BASED,
+    SearchSettings,
+    TextSettings,
+    TuningSettings,
+)
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
@@ -159,6 +165,8 @@ class Job:
                 raise InputError("nothing has an effect without a [dev] section. Add one")
         with self.explained("search"):
             self.search = SearchSettings(**search)
+            if self.search.method in WORD_BASED:
+                raise InputError("a job filters its model, which a word-based search cannot use")
         with self.explained("keep"):
             self.keep = Keep(**keep)
         with self.explained("spark"):

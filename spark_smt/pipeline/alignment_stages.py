@@ -89,6 +89,7 @@ class AlignmentStages:
                 model=parameters.model,
                 seed=parameters.seed,
                 tension=[side.tension.item() for side in parameters.sides],
+                lengths=em.length_model(self._corpus.jobs(), self._corpus.opened(work)),
                 spontaneous=[side.spontaneous.item() for side in parameters.fertility],
                 **only(settings, "stem_length", "max_length", "max_ratio"),
                 **joining._asdict(),

@@ -18,6 +18,7 @@ from smt_decoder.cli.flags import (
 )
 from smt_decoder.cli.inspecting import INSPECTING
 from smt_decoder.cli.runner import Command
+from smt_decoder.cli.searching import add_search, search_settings
 from smt_decoder.cli.translating import TRANSLATE
 from smt_decoder.settings import TuningSettings
 
@@ -36,6 +37,7 @@ def _tune_arguments(parser: ArgumentParser) -> None:
         help="at most this many in a run (default: %(default)s)",
     )
     add_glossary(parser, "as for translate; in soft mode its weight is tuned", markup=True)
+    add_search(parser)
     add_tokenized(parser)
     add_threads(parser)
 
@@ -56,6 +58,7 @@ def _tune(arguments: Namespace) -> None:
         tokenized=arguments.tokenized,
         glossary=glossary_of(arguments),
         markup=arguments.markup,
+        search=search_settings(arguments),
         threads=arguments.threads,
     )
     change = f"{result.scores[0]:.2f} before, {result.score:.2f} after"

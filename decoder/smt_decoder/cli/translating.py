@@ -5,7 +5,6 @@ import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import fields, replace
 from io import BufferedReader
 from typing import cast
 
@@ -19,22 +18,14 @@ from smt_decoder.cli.flags import (
     glossary_of,
 )
 from smt_decoder.cli.runner import Command
+from smt_decoder.cli.searching import FORCED, add_search, search_settings
 from smt_decoder.errors import InputError, require_range
-from smt_decoder.files.reading import find_files, read_text, stream_blocks
+from smt_decoder.files.reading import find_files, read_text, require_same_length, stream_blocks
 from smt_decoder.files.storage import locate
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.progress import log
-from smt_decoder.settings import MOST_NBEST, SearchSettings
+from smt_decoder.settings import MOST_NBEST
 
-_SEARCH_HELP = {
-    "pop_limit": "hypotheses that cube pruning offers to each stack",
-    "stack_size": "hypotheses that each stack keeps",
-    "beam_threshold": "drop hypotheses below this share of the best one's probability; 0: none",
-    "distortion_limit": "the longest jump between source phrases; 0: monotone",
-    "table_limit": "translations kept for each source phrase; 0: all",
-    "mbr": "of so many best translations, take the one with the least Bayes risk; 0: off",
-    "mbr_scale": "for --mbr: how much more a translation with a higher score counts",
-}
 _OUTPUTS = ("output", "nbest_output", "alignment_output")
 
 
@@ -57,19 +48,8 @@ def _arguments(parser: ArgumentParser) -> None:
     group.add_argument("--nbest-output", metavar="F", help="n-best lists, in Moses's format")
     group.add_argument("--distinct", action="store_true", help="no two entries read the same")
     group.add_argument("--alignment-output", metavar="F", help="word links, as 3-4, source first")
-    group = parser.add_argument_group("search (the defaults are the model's own)")
-    for field in fields(SearchSettings):
-        kind = type(field.default)
-        flag, metavar = "--" + field.name.replace("_", "-"), "N" if kind is int else "X"
-        group.add_argument(flag, type=kind, metavar=metavar, help=_SEARCH_HELP[field.name])
-
-
-def search_settings(arguments: Namespace) -> SearchSettings:
-    from smt_decoder.model.folder import current_version
-    from smt_decoder.model.manifest import read_manifest
-
-    given = {name: value for name in _SEARCH_HELP if (value := vars(arguments)[name]) is not None}
-    return replace(read_manifest(current_version(locate(arguments.model))).search, **given)
+    add_search(parser, FORCED)
+    parser.add_argument("--reference", metavar="F", help="for --search forced: the translations")
 
 
 def _translate(arguments: Namespace) -> None:
@@ -94,9 +74,10 @@ def _translate(arguments: Namespace) -> None:
         for lines in batches:
             if arguments.markup:
                 _check_markup(lines, done, arguments.input or "standard input")
-            for name, results in _results(translator, lines, done, arguments).items():
-                streams[name].write("".join(f"{line}\n" for line in results).encode())
-                streams[name].flush()
+            results = _results(translator, lines, done, arguments)
+            for name, stream in streams.items():
+                stream.write("".join(f"{line}\n" for line in results[name]).encode())
+                stream.flush()
             done += len(lines)
         log.info("Translated %d lines in %.1f s", done, time.monotonic() - started)
 
@@ -107,6 +88,12 @@ def _results(
     """The lines for each output."""
     from smt_decoder.cli import formats
 
+    if arguments.search == FORCED:
+        from smt_decoder.cli.forcing import forced_results
+
+        wanted = read_text(arguments.reference, arguments.encoding)
+        require_same_length((arguments.input, len(lines)), (arguments.reference, len(wanted)))
+        return forced_results(translator, lines, wanted, arguments.output_format == "jsonl")
     trace = arguments.output_format != "text" or bool(arguments.alignment_output)
     if not (trace or arguments.nbest):
         return {"output": translator.translate(lines)}
@@ -136,6 +123,12 @@ def _check_markup(lines: list[str], done: int, name: str) -> None:
 
 
 def _check(arguments: Namespace, outputs: list[str]) -> None:
+    if (arguments.search == FORCED) != bool(arguments.reference):
+        raise InputError("--search forced and --reference go together. Give both or neither")
+    if arguments.reference and (arguments.nbest or arguments.input in (None, "-")):
+        raise InputError(
+            "--search forced gives one result for each line. Give --input, and no --nbest"
+        )
     if arguments.nbest is not None:
         require_range("--nbest", arguments.nbest, 1, MOST_NBEST)
     has_place = arguments.nbest_output or (arguments.nbest and arguments.output_format == "jsonl")
@@ -146,7 +139,9 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
     if len({locate(name).resolve() for name in outputs}) < len(outputs):
         raise InputError("two outputs name the same file. Give each its own")
     inputs = [
-        path for path in (arguments.input, *(arguments.glossary or ())) if path not in (None, "-")
+        path
+        for path in (arguments.input, arguments.reference, *(arguments.glossary or ()))
+        if path not in (None, "-")
     ]
     for name in outputs if inputs else ():
         require_not_an_input(name, find_files(inputs))

@@ -17,6 +17,8 @@ MOST_FERTILITY = 9
 # Longer jumps than this share one probability.
 REACH = 25
 CLASSES = 50
+# The null word's share in the diagonal form of Model 2.
+DIAGONAL_NULL = 0.08
 
 
 class AlignerTables:

@@ -13,6 +13,8 @@ WORDS, CLASSES = "words", "classes"
 # The last feature. It is neither tuned nor listed in n-best lists.
 UNKNOWN_WORDS = "UnknownWordPenalty0"
 GLOSSARY = "Glossary0"
+# The sizes of the lines that weights.txt may lack.
+OPTIONAL = {GLOSSARY: 1, "IBM4": 5, "IBM2": 4}
 
 
 @dataclass(frozen=True)
@@ -72,15 +74,21 @@ class Features:
         return named
 
 
-class WithGlossary(Features):
-    """In soft mode: one more feature, the number of terms that are rendered."""
+@dataclass(frozen=True)
+class OtherFeatures(Features):
+    """Those of a mode that has a line of its own in weights.txt."""
+
+    name: str = GLOSSARY
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        *first, last = Features(
+        """A soft glossary's feature joins the usual ones. A word-based search's replace them."""
+        *usual, last = Features(
             self.phrase_scores, self.reordering, self.language_models
         ).sizes.items()
-        return dict([*first, (GLOSSARY, 1), last])
+        return dict(
+            [*(usual if self.name == GLOSSARY else ()), (self.name, OPTIONAL[self.name]), last]
+        )
 
 
 def lm_table(index: int) -> str:

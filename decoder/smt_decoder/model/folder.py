@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
-from smt_decoder.model.features import WithGlossary
+from smt_decoder.model.features import OtherFeatures
 from smt_decoder.model.manifest import identity_of, read_manifest, sha256_of
 from smt_decoder.model.schema import UNKNOWN, all_columns, schema_of
 from smt_decoder.model.weights import read_weights
@@ -52,10 +52,10 @@ class ModelFolder:
         self.fingerprint = hashlib.sha256(repr(versions).encode()).hexdigest()[:24]
         self.weights = read_weights(self.path, self.features)
 
-    def add_glossary_feature(self) -> None:
+    def use_features(self, name: str) -> None:
         own = self.features
-        self.features = WithGlossary(own.phrase_scores, own.reordering, own.language_models)
-        self.weights = read_weights(self.path, self.features)
+        self.features = OtherFeatures(own.phrase_scores, own.reordering, own.language_models, name)
+        self.weights = read_weights(self.path, self.manifest.features, self.features)
 
     @property
     def identity(self) -> str:

@@ -47,6 +47,7 @@ class AlignerNotes:
     posterior_threshold: float
     cut_threshold: float | None
     tension: list[float]  # of the diagonal
+    lengths: list[float]  # for each target word: the source words, and their variance
     spontaneous: list[float]  # p1, of Models 3 and 4 alone
 
     def __post_init__(self) -> None:
@@ -55,8 +56,9 @@ class AlignerNotes:
             (is_fertile or self.model in (*simple, "anymalign", "cooccurrence"))
             and self.seed in simple
             and self.stem_length >= 0
-            and [len(self.tension), len(self.spontaneous)] == [2, 2 * is_fertile]
-            and all(0 < value < 100 for value in self.tension)
+            and [len(self.tension), len(self.lengths), len(self.spontaneous)]
+            == [2, 2, 2 * is_fertile]
+            and all(0 < value < 1e6 for value in self.tension + self.lengths)
             and all(0 < value < 1 for value in self.spontaneous)
         ):
             raise ValueError("bad aligner")

@@ -1,7 +1,8 @@
 """The weights of the features, as text in the form of moses.ini's [weight] section."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from smt_decoder.errors import InputError
 from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
-from smt_decoder.model.features import GLOSSARY, Features
+from smt_decoder.model.features import GLOSSARY, OPTIONAL, Features
 from smt_decoder.model.schema import PHRASE_SCORES
 
 WEIGHTS_FILE = "weights.txt"
@@ -46,7 +47,7 @@ def parse_weights(
 ) -> dict[str, list[float]]:
     """Read numbered `Name= 0.1 0.2` lines, which must give just the weights in `sizes`.
 
-    That of a soft glossary may be missing.
+    The optional ones may be missing.
     """
     weights = {}
     for number, line in lines:
@@ -65,25 +66,39 @@ def parse_weights(
         if len(weights[name]) != sizes[name] or not all(map(math.isfinite, weights[name])):
             example = " 0.2" * sizes[name]
             raise InputError(f"{path}, line {number}: bad weights. Write them as {name}={example}")
-    if missing := [name for name in sizes if name not in weights and name != GLOSSARY]:
+    if missing := [name for name in sizes if name not in weights and name not in OPTIONAL]:
         raise InputError(f"{path} has no weights for {', '.join(missing)}. Add a line for each")
     return weights
 
 
-def read_weights(folder: Location, features: Features) -> Array:
-    path = folder / WEIGHTS_FILE
-    lines = read_lines([path], "cp850")  # any bytes will do in a comment
-    weights = parse_weights(enumerate(lines, 1), features.sizes | {GLOSSARY: 1}, path)
+def read_weights(folder: Location, features: Features, wanted: Features | None = None) -> Array:
+    weights = _read(folder, features)
     weights.setdefault(GLOSSARY, [_UNTUNED_GLOSSARY * abs(weights["LM0"][0])])
-    return np.concatenate([weights[name] for name in features.sizes])
+    sizes = (wanted or features).sizes.items()
+    return np.concatenate([weights.get(name, [1.0] * size) for name, size in sizes])
 
 
-def format_weights(features: Features, weights: Array) -> str:
-    rows = features.named(weights).items()
-    return "".join(f"{name}= {' '.join(map(repr, row))}\n" for name, row in rows)
+def update_weights(
+    folder: Location, features: Features, named: Mapping[str, Sequence[float]], comment: str
+) -> None:
+    """Replace some lines, and keep the others."""
+    _write(folder, _read(folder, features) | dict(named), comment)
+
+
+def _read(folder: Location, features: Features) -> dict[str, Any]:
+    lines = read_lines([path := folder / WEIGHTS_FILE], "cp850")  # any bytes will do in a comment
+    return parse_weights(enumerate(lines, 1), features.sizes | OPTIONAL, path)
+
+
+def format_weights(named: Mapping[str, Sequence[float]]) -> str:
+    return "".join(f"{name}= {' '.join(map(repr, row))}\n" for name, row in named.items())
 
 
 def write_weights(folder: Location, features: Features, weights: Array, comment: str) -> None:
+    _write(folder, features.named(weights), comment)
+
+
+def _write(folder: Location, named: Mapping[str, Sequence[float]], comment: str) -> None:
+    comments = "".join(f"# {line}\n" for line in comment.split("\n"))
     with new_file(folder / WEIGHTS_FILE) as stream:
-        comments = "".join(f"# {line}\n" for line in comment.split("\n"))
-        stream.write((comments + format_weights(features, weights)).encode())
+        stream.write((comments + format_weights(named)).encode())

@@ -53,6 +53,6 @@ def format_ini(model: ModelFolder, place: Path, orders: list[int], lists_copies:
         "stack": search.stack_size,
         "beam-threshold": search.beam_threshold,
         "feature": "\n".join(lines),
-        "weight": format_weights(features, weights).rstrip(),
+        "weight": format_weights(features.named(weights)).rstrip(),
     }
     return "".join(f"\n[{name}]\n{text}\n" for name, text in sections.items())

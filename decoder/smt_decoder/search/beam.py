@@ -12,6 +12,7 @@ import numpy as np
 from smt_decoder.arrays import Array
 from smt_decoder.hashing import mix
 from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.search.constraints import DISTORTION, ITG, Rules, obeys
 from smt_decoder.search.coverage import cover, future_score, is_covered, is_free
 from smt_decoder.search.features import PhraseRows, distortion, layout_of
 from smt_decoder.search.heap import new_heap, pop, push
@@ -44,9 +45,9 @@ class Beam(NamedTuple):
     pop_limit: int
     stack_size: int
     margin: float
-    distortion_limit: int
+    rules: Rules
     keep_alternatives: bool
-    tracks_blocks: bool  # only hierarchical reordering needs them
+    tracks_blocks: bool  # for hierarchical reordering and the inversion grammar
 
 
 class Queue(NamedTuple):
@@ -65,7 +66,7 @@ class Problem(NamedTuple):
 
 
 def new_queue(beam: Beam, longest: int, models: int) -> Queue:
-    corners = longest * min(beam.stack_size, beam.pop_limit) * (beam.distortion_limit + 1)
+    corners = longest * min(beam.stack_size, beam.pop_limit) * (beam.rules.distortion_limit + 1)
     capacity = corners + 2 * beam.pop_limit
     states = np.empty((capacity, models), np.int32)
     return Queue(np.empty(capacity, _CELL), states, new_heap(capacity))
@@ -82,23 +83,51 @@ def search(
     queue: Queue,
 ) -> int:
     """Return the best complete hypothesis. All other complete ones recombine with it."""
+    problem = start_search(options, table, lm, weights, stacks)
+    by_block = beam.rules.constraint == ITG
+    count: Any = np.int64(1)  # a plain 1 would compile what follows twice
+    for covered in range(1, options.words + 1):
+        corners = _offer_corners(problem, beam, stacks, queue, covered)
+        count, winners = _fill_stack(problem, beam, stacks, queue, covered, corners, count)
+        close_stack(stacks, options.items, covered, winners, beam.stack_size, beam.margin, by_block)
+    return stacks.groups[stacks.group_offsets[options.words]].best
+
+
+@kernel
+def start_search(
+    options: Options, table: PhraseRows, lm: NgramModel, weights: Array, stacks: Stacks
+) -> Problem:
     at = layout_of(table)
     problem = Problem(options, lm, weights[at.lm : at.words], weights[at.distortion])
     reset(stacks, START_OPTION, lm.start_states)
     for model in range(len(lm.end_words) if options.words == 0 else 0):
         score = score_word(lm, lm.start_states[model], lm.end_words[model])[0]
         stacks.hypotheses[0].score += problem.lm_weights[model] * score
-    count: Any = np.int64(1)  # a plain 1 would compile what follows twice
-    for covered in range(1, options.words + 1):
-        corners = _offer_corners(problem, beam, stacks, queue, covered)
-        count, winners = _fill_stack(problem, beam, stacks, queue, covered, corners, count)
-        close_stack(stacks, options.items, covered, winners, beam.stack_size, beam.margin)
-    return stacks.groups[stacks.group_offsets[options.words]].best
+    return problem
+
+
+@routine
+def extend_by(
+    problem: Problem,
+    beam: Beam,
+    stacks: Stacks,
+    queue: Queue,
+    previous: int,
+    option: int,
+    number: int,
+) -> int:
+    """For the other searches: one extension, scored like a cube's cell. Return its key."""
+    cell, before, own = queue.cells[0], stacks.hypotheses[previous], problem.options.items[option]
+    cell.hypothesis, cell.option, cell.future = previous, option, 0
+    gap = cover(before.first_gap, before.window, own.start, own.end - own.start)[0]
+    _score_cell(problem, stacks, queue, 0, gap == problem.options.words)
+    return _extend(stacks, queue, problem.options, 0, number, beam.tracks_blocks)
 
 
 @routine
 def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int) -> int:
-    options, limit, count = problem.options, beam.distortion_limit, 0
+    options, limit, count = problem.options, beam.rules.distortion_limit, 0
+    is_plain = beam.rules.constraint == DISTORTION and len(beam.rules.walls) == 0
     for length in range(1, min(options.longest, covered) + 1):
         origin = covered - length
         for group in stacks.groups[stacks.group_offsets[origin] : stacks.group_offsets[origin + 1]]:
@@ -112,6 +141,8 @@ def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, c
                 if option == options.span_offsets[span + 1]:
                     continue
                 if not is_free(gap, best.window, start, length):
+                    continue
+                if not (is_plain or obeys(beam.rules, best, start, length)):
                     continue
                 cell = queue.cells[count]
                 cell.hypothesis, cell.option, cell.leads_row = group.best, option, True
@@ -161,6 +192,14 @@ def _fill_stack(
 def _score_and_offer(
     problem: Problem, stacks: Stacks, queue: Queue, size: int, index: int, complete: bool
 ) -> int:
+    return push(queue.heap, size, _score_cell(problem, stacks, queue, index, complete), index)
+
+
+@inline
+def _score_cell(
+    problem: Problem, stacks: Stacks, queue: Queue, index: int, complete: bool
+) -> float:
+    """Return its outlook."""
     cell, lm = queue.cells[np.uint64(index)], problem.lm
     origin = np.uint64(cell.hypothesis)
     previous, option = stacks.hypotheses[origin], problem.options.items[np.uint64(cell.option)]
@@ -173,7 +212,7 @@ def _score_and_offer(
         score += problem.lm_weights[model] * fluency
         queue.lm_states[np.uint64(index), model] = state
     cell.score, cell.is_scored = score, True
-    return push(queue.heap, size, score + cell.future, index)
+    return score + cell.future
 
 
 @inline

@@ -1,31 +1,25 @@
 """Decode many sentences under one set of weights, on threads that share the tables."""
 
-import math
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.arrays import Array
 from smt_decoder.compiled.tables import Tables
-from smt_decoder.model.reordering import HIERARCHICAL
-from smt_decoder.search.beam import Beam, new_queue, search
-from smt_decoder.search.mbr import least_risky
+from smt_decoder.search.constraints import NO_WALLS, is_punctuation, next_walls
+from smt_decoder.search.lists import NBestLists, least_risky_first, list_size, map_sentences
 from smt_decoder.search.nbest import Derivations, best_derivations
 from smt_decoder.search.options import collect_options
+from smt_decoder.search.phrase_searches import PhraseSearch
 from smt_decoder.search.phrases import best_translations
-from smt_decoder.search.stacks import new_stacks
 from smt_decoder.search.term_rows import Lists, gathered, with_terms
-from smt_decoder.settings import MOST_NBEST, SearchSettings
-from smt_decoder.strings import Sentences, Strings, hash_spans, hash_texts, to_numpy
+from smt_decoder.settings import SearchSettings
+from smt_decoder.strings import Sentences, Strings, hash_spans, hash_texts
 from smt_decoder.text.codec import Source
-
-# How many derivations are tried for each distinct wording that is wanted; as in Moses.
-_DISTINCT_FACTOR = 20
 
 
 class Batch(NamedTuple):
@@ -37,26 +31,6 @@ class Batch(NamedTuple):
     shown: Strings | None  # the same for the detokeniser, where they differ
     copies: Array  # [token]: its number among `words`
     lm_copies: Array  # [token, language model]
-
-
-class NBestLists(NamedTuple):
-    """The translations of all sentences; those of sentence `i` start at `offsets[i]`."""
-
-    translations: Sentences
-    steps: Ragged
-    features: Array
-    scores: Array
-    offsets: Array
-    batch: Batch
-
-    def spelled(self, chosen: Array | None = None) -> Strings:
-        """The lines for the detokeniser, of all translations or of the `chosen` ones."""
-        ids, words = self.translations
-        ids = ids if chosen is None else ids.take(chosen)
-        if (shown := self.batch.shown) is not None:
-            is_shown = to_numpy(pc.not_equal(shown, ""))[ids.values]
-            ids, words = Ragged(ids.values[is_shown], offsets_of(is_shown)[ids.offsets]), shown
-        return Sentences(ids, words).lines()
 
 
 class Decoder:
@@ -90,70 +64,52 @@ class Decoder:
         report: Callable[[int], None],
         nbest: int = 1,
         distinct: bool = False,
+        forced: Sentences | None = None,
     ) -> NBestLists:
-        """Translate at least one sentence, reporting how many are done."""
-        decode_sentence = self._sentence_decoder(batch := self.prepare(source), nbest, distinct)
-        results = []
-        pool = ThreadPoolExecutor(threads)
-        try:
-            for result in pool.map(decode_sentence, range(len(batch.offsets) - 1)):
-                results.append(result)
-                report(len(results))
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return NBestLists(
-            Sentences(concatenate([result.words for result in results]), batch.words),
-            concatenate([result.steps for result in results]),
-            np.concatenate([result.features for result in results]),
-            np.concatenate([result.scores for result in results]),
-            offsets_of([len(result.scores) for result in results]),
-            batch,
-        )
-
-    def _sentence_decoder(
-        self, batch: Batch, nbest: int, distinct: bool
-    ) -> Callable[[int], Derivations]:
-        (table, _, best, sources), lm, offsets = batch.lists, self._tables.lm, batch.offsets
-        settings, weights, usual = self._settings, self._weights, self._tables.longest_source_phrase
-        wanted, beam = max(nbest, settings.mbr), self._beam(nbest)
-        most_words, models = int(np.diff(offsets).max()), len(lm.end_words)
-        tries = min(wanted * _DISTINCT_FACTOR, 2 * MOST_NBEST) if distinct or settings.mbr else 0
-        own = threading.local()
+        """With `forced` translations, a list is empty if no derivation gives that one."""
+        batch, settings, weights = self.prepare(source), self._settings, self._weights
+        (table, links, best, sources), lm, offsets = batch.lists, self._tables.lm, batch.offsets
+        (wanted, tries), own = list_size(settings, nbest, distinct), threading.local()
+        is_mark = is_punctuation(source.typed) if settings.walls else None
+        if forced:
+            hashes, targets = (
+                hash_texts(pc.utf8_lower(words)) for words in (batch.words, forced.words)
+            )
 
         def decode_sentence(index: int) -> Derivations:
-            if not hasattr(own, "stacks"):
-                own.stacks = new_stacks(most_words, beam.pop_limit, beam.stack_size, models)
-                own.queue = new_queue(beam, sources.shape[1], models)
+            if not hasattr(own, "search"):
+                own.search = PhraseSearch(
+                    table,
+                    lm,
+                    weights,
+                    settings,
+                    max(wanted, tries if wanted > 1 else 1),
+                    sources.shape[1],
+                )
             spans = sources[words := slice(offsets[index], offsets[index + 1])]
-            if spans.shape[1] > usual:  # another line's long term must not slow this one
+            if spans.shape[1] > self._tables.longest_source_phrase:  # for another line's long term
                 longest = np.flatnonzero((spans >= 0).any(axis=0)).max(initial=0) + 1
                 spans = np.ascontiguousarray(spans[:, :longest])
             options = collect_options(
-                table, best, lm, weights, spans, batch.lm_copies[words], beam.distortion_limit
+                table, best, lm, weights, spans, batch.lm_copies[words], settings.distortion_limit
             )
-            goal = search(options, table, lm, weights, beam, own.stacks, own.queue)
+            walls, copies = (
+                NO_WALLS if is_mark is None else next_walls(is_mark[words]),
+                batch.copies[words],
+            )
+            if forced:
+                goal = own.search.forced(
+                    options, walls, targets[forced.ids.row(index)], hashes, copies
+                )
+            else:
+                goal = own.search.best(options, walls)
+            # Where there is no goal, no derivation is wanted.
+            size = (0, 0) if goal is None else (wanted, tries)
             found = best_derivations(
-                own.stacks.hypotheses, goal, options, table, lm, batch.copies[words], wanted, tries
+                own.search.stacks.hypotheses, goal or 0, options, table, lm, copies, *size
             )
-            return self._least_risky_first(found, nbest) if settings.mbr else found
+            return found if forced else least_risky_first(found, nbest, settings, weights)
 
-        return decode_sentence
-
-    def _beam(self, nbest: int) -> Beam:
-        settings = self._settings
-        return Beam(
-            settings.pop_limit,
-            settings.stack_size,
-            -math.log(settings.beam_threshold) if settings.beam_threshold else math.inf,
-            settings.distortion_limit,
-            keep_alternatives=max(nbest, settings.mbr) > 1,
-            tracks_blocks=bool((self._tables.phrases.rows.events >> HIERARCHICAL).any()),
+        return map_sentences(
+            decode_sentence, len(offsets) - 1, threads, report, batch.words, batch.shown, links
         )
-
-    def _least_risky_first(self, found: Derivations, nbest: int) -> Derivations:
-        # The scale of the weights is arbitrary, so it is divided out.
-        scale = self._settings.mbr_scale / (np.abs(self._weights[:-1]).sum() or 1)
-        choice = least_risky(found.words, found.scores[: self._settings.mbr], scale)
-        order = np.append(choice, np.delete(np.arange(len(found.scores)), choice))[:nbest]
-        lists = found.words.take(order), found.steps.take(order)
-        return Derivations(*lists, found.features[order], found.scores[order])

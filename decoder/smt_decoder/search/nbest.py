@@ -25,7 +25,7 @@ from smt_decoder.search.options import START_OPTION, Options, score_option
 from smt_decoder.search.orientations import OF_LATER
 from smt_decoder.search.stacks import NONE
 
-_PATH = np.dtype(
+PATH = np.dtype(
     [
         ("loss", np.float64),  # against the best path
         ("parent", np.int32),
@@ -34,7 +34,7 @@ _PATH = np.dtype(
     ],
     align=True,
 )
-_STEP = np.dtype([(name, np.int32) for name in ("start", "end", "row", "word_count")])
+STEP = np.dtype([(name, np.int32) for name in ("start", "end", "row", "word_count")])
 
 
 class Derivations(NamedTuple):
@@ -63,31 +63,31 @@ def best_derivations(
     for option in options.items:
         widest = max(widest, option.word_count)
     words = np.empty(wanted * options.words * widest, np.int32)
-    steps = np.empty(wanted * options.words, _STEP)
+    steps = np.empty(wanted * options.words, STEP)
     offsets, step_offsets = np.zeros(wanted + 1, np.int64), np.zeros(wanted + 1, np.int64)
     features, scores = np.zeros((wanted, layout_of(table).unknown_words + 1)), np.empty(wanted)
     wordings = np.zeros(2 * wanted + 1, np.int64)
-    paths = np.empty(tries * (options.words + 1) + 1, _PATH)
+    paths = np.empty(tries * (options.words + 1) + 1, PATH)
     heap = new_heap(len(paths))
     detours, nodes = np.empty(options.words + 1, np.int64), np.empty(options.words, np.int64)
-    size, path_count = _add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal)
+    size, path_count = add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal)
     found = 0
     for attempt in range(tries):
         if size == 0 or found == wanted:
             break
         path, size = pop(heap, size)
-        derivation = nodes[_trace(hypotheses, paths, path, goal, detours, nodes) :]
+        derivation = nodes[trace(hypotheses, paths, path, goal, detours, nodes) :]
         own_steps = steps[step_offsets[found] : step_offsets[found] + len(derivation)]
         _write_steps(hypotheses, derivation, options, own_steps)
         end = _write_words(own_steps, table, copies, words, offsets[found])
-        if distinct_among == 0 or _is_new(wordings, words[offsets[found] : end]):
+        if distinct_among == 0 or is_new(wordings, words[offsets[found] : end]):
             _add_features(hypotheses, derivation, options, table, lm, features[found])
             step_offsets[found + 1] = step_offsets[found] + len(derivation)
             scores[found] = hypotheses[goal].score - paths[path].loss
             offsets[found + 1] = end
             found += 1
         if attempt + 1 < tries:
-            size, path_count = _offer_detours(hypotheses, paths, heap, size, path_count, path)
+            size, path_count = offer_detours(hypotheses, paths, heap, size, path_count, path)
     return Derivations(
         Ragged(words[: offsets[found]].copy(), offsets[: found + 1]),
         Ragged(steps[: step_offsets[found]].copy(), step_offsets[: found + 1]),
@@ -97,7 +97,7 @@ def best_derivations(
 
 
 @inline
-def _add_path(
+def add_path(
     paths: Array, heap: Array, size: int, count: int, loss: float, parent: int, old: int, new: int
 ) -> tuple[int, int]:
     path = paths[count]
@@ -106,7 +106,7 @@ def _add_path(
 
 
 @routine
-def _offer_detours(
+def offer_detours(
     hypotheses: Array, paths: Array, heap: Array, size: int, count: int, index: int
 ) -> tuple[int, int]:
     """Offer the next alternative at the path's last detour, and the first at each earlier step."""
@@ -116,14 +116,14 @@ def _offer_detours(
         alternative = hypotheses[node].alternative
         if alternative != NONE:
             loss = path.loss + hypotheses[node].score - hypotheses[alternative].score
-            size, count = _add_path(paths, heap, size, count, loss, parent, replaced, alternative)
+            size, count = add_path(paths, heap, size, count, loss, parent, replaced, alternative)
         node = replaced = hypotheses[node].previous
         parent = index
     return size, count
 
 
 @routine
-def _trace(
+def trace(
     hypotheses: Array, paths: Array, path: int, node: int, detours: Array, nodes: Array
 ) -> int:
     """Put a path's hypotheses at the end of `nodes`, in target order; return where they start."""
@@ -161,7 +161,7 @@ def _write_words(steps: Array, table: PhraseRows, copies: Array, words: Array, e
 
 
 @inline
-def _is_new(wordings: Array, words: Array) -> bool:
+def is_new(wordings: Array, words: Array) -> bool:
     """Enter the words in a hash set."""
     key = SEED
     for word in words:
@@ -169,8 +169,8 @@ def _is_new(wordings: Array, words: Array) -> bool:
     slot = (key & 0x7FFFFFFF) * len(wordings) >> 31
     while wordings[slot] != 0 and wordings[slot] != key:
         slot = (slot + 1) % len(wordings)
-    is_new, wordings[slot] = wordings[slot] == 0, key
-    return is_new
+    was_free, wordings[slot] = wordings[slot] == 0, key
+    return was_free
 
 
 @routine

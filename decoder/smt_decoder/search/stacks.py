@@ -120,9 +120,18 @@ def chain_alternatives(stacks: Stacks, first: int, end: int) -> None:
 
 @routine
 def close_stack(
-    stacks: Stacks, options: Array, covered: int, winners: int, stack_size: int, margin: float
+    stacks: Stacks,
+    options: Array,
+    covered: int,
+    winners: int,
+    stack_size: int,
+    margin: float,
+    by_block: bool,
 ) -> None:
-    """Keep the `stack_size` best that are within `margin` of the very best, and group them."""
+    """Keep the `stack_size` best that are within `margin` of the very best, and group them.
+
+    All of a group may go on with the same spans, which can depend on the top block.
+    """
     hypotheses, size, best = stacks.hypotheses, 0, -np.inf
     for index in stacks.winners[:winners]:
         winner = stacks.slots[index].value
@@ -137,6 +146,8 @@ def close_stack(
         hypothesis.next_in_group = NONE
         end = options[hypothesis.option].end
         key = position_key(hypothesis, end)
+        if by_block:
+            key = mix(key, np.int64(hypothesis.block_start) << 32 | hypothesis.block_end)
         slot = stacks.slots[_find_slot(stacks.slots, key, -covered)]
         if slot.stamp == -covered:
             group = stacks.groups[slot.value]

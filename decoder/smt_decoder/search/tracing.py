@@ -26,9 +26,9 @@ def word_links(steps: Ragged, inner_links: Strings) -> Ragged:
     ids, distinct = split_words(
         inner_links.take(pa.array(rows, mask=rows == COPY)).fill_null("0-0")
     )
-    parsed = pc.extract_regex(distinct, r"^(?P<source>\d{1,4})-(?P<target>\d{1,4})$").flatten()
+    parsed = pc.extract_regex(distinct, r"^(?P<source>\d{1,4})-(?P<target>-1|\d{1,4})$").flatten()
     inner: Array = np.column_stack([to_numpy(p.fill_null("9999").cast(pa.int64())) for p in parsed])
     owners = ids.row_of_each_value()
     links = inner[ids.values] + spans[owners, ::2]
-    inside = (links < spans[owners, 1::2]).all(axis=1)
+    inside = ((links >= 0) & (links < spans[owners, 1::2])).all(axis=1)
     return Ragged(links[inside], offsets_of(inside)[ids.offsets[steps.offsets]])

@@ -13,6 +13,7 @@ from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.glossary.markup import Rendering, markup_error, split_markup
 from smt_decoder.glossary.matching import LONGEST_TERM, Matcher
 from smt_decoder.glossary.terms import Terms, make_terms
+from smt_decoder.model.features import GLOSSARY
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.strings import Sentences, Strings, as_strings
 from smt_decoder.text.casing import GLUE, KEEP_CASE, Truecaser, capitalize_like
@@ -47,7 +48,7 @@ def open_with_glossary(
     text = folder.manifest.text
     entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
     if entries and entries.soft:
-        folder.add_glossary_feature()
+        folder.use_features(GLOSSARY)
     return folder, entries
 
 
@@ -66,7 +67,8 @@ class TextCodec:
         if glossary:
             self.matcher = Matcher(self.source_words(glossary.sources), self._truecase)
         self._truecase_target = None
-        if self._raw and (glossary or markup):
+        self.has_terms = bool(glossary or markup)
+        if self._raw and self.has_terms:
             self._truecase_target = Truecaser(model.read_table("target_vocabulary"))
 
     def encode_source(self, lines: Sequence[str]) -> Source:

@@ -6,7 +6,6 @@ import pyarrow.compute as pc
 from smt_decoder.arrays import Array, Ragged, offsets_of
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import ReferencedText, read_referenced
-from smt_decoder.compiled.tables import load_tables, load_tables_for
 from smt_decoder.errors import InputError
 from smt_decoder.evaluation.scoring import lowercase_score
 from smt_decoder.files.reading import Paths
@@ -14,8 +13,9 @@ from smt_decoder.files.storage import PathLike
 from smt_decoder.hashing import index_keys
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.progress import progress
-from smt_decoder.search.decoder import Decoder, NBestLists
-from smt_decoder.settings import METRICS
+from smt_decoder.search.choosing import load_decoder
+from smt_decoder.search.lists import NBestLists
+from smt_decoder.settings import METRICS, SearchSettings
 from smt_decoder.strings import Sentences, hash_texts
 from smt_decoder.text.codec import TextCodec
 from smt_decoder.tuning.matches import References
@@ -54,19 +54,20 @@ class DevSet:
         codec: TextCodec,
         threads: int,
         cached: bool,
+        search: SearchSettings,
     ) -> None:
         self._lines, self._references = text
-        self._search, self._metric, self._threads = model.manifest.search, metric, threads
+        self._metric, self._threads = metric, threads
         self._codec = codec
         self._source = self._codec.encode_source(self._lines)
-        self._tables = (
-            load_tables(model, threads) if cached else load_tables_for(model, self._source, threads)
+        self._decoder = load_decoder(
+            model, codec, search, threads, None if cached else self._source
         )
         self._answers = self._codec.encode_reference([line for one in text[1] for line in one])
 
     def decode(self, weights: Array, label: str) -> tuple[dict[str, float], Pool]:
         """sacrebleu's BLEU and metric of the best translations, and the lists as candidates."""
-        decoder = Decoder(self._tables, weights, self._search)
+        decoder = self._decoder(weights)
         with progress(label, len(self._lines), "lines") as report:
             lists = decoder.decode(self._source, self._threads, report, _NBEST, distinct=True)
         best = self._codec.decode(lists.spelled(lists.offsets[:-1]), self._lines)

@@ -14,9 +14,9 @@ from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import require_writable
 from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.weights import write_weights
+from smt_decoder.model.weights import update_weights
 from smt_decoder.progress import log
-from smt_decoder.settings import TuningSettings, thread_count
+from smt_decoder.settings import WORD_BASED, SearchSettings, TuningSettings, thread_count
 from smt_decoder.text.codec import TextCodec, open_with_glossary
 from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
@@ -63,6 +63,7 @@ def tune(
     tokenized: bool = False,
     glossary: GlossaryLike | None = None,
     markup: bool = False,
+    search: SearchSettings | None = None,
     threads: int | None = None,
 ) -> TuningResult:
     """Tune a model's weights, in place. Each new best is saved as soon as it is seen.
@@ -84,6 +85,7 @@ def tune(
         tokenized: Split source and references on spaces and change nothing.
         glossary: As for `Translator`. In soft mode its weight is tuned too.
         markup: As for `Translator`.
+        search: Replaces the model's own. A word-based one has its own weights, tuned by MERT.
         threads: By default one per core.
     """
     settings = TuningSettings(seed, iterations, optimizer, metric, runs)
@@ -93,7 +95,12 @@ def tune(
     text = read_dev_set(source, reference, corpus, choice, encoding)
     with locked(folder.path):
         return Tuning(
-            folder, text, settings, TextCodec(folder, tokenized, entries, markup), threads
+            folder,
+            text,
+            settings,
+            TextCodec(folder, tokenized, entries, markup),
+            threads,
+            search=search,
         ).finish()
 
 
@@ -106,14 +113,19 @@ class Tuning:
         codec: TextCodec | None = None,
         threads: int | None = None,
         state: Location | None = None,
+        search: SearchSettings | None = None,
     ) -> None:
         """With `state`, a file for this very tuning, nothing is kept in the cache folder."""
         self._model, self._settings, self._threads = model, settings, thread_count(threads)
-        self._optimizer = settings.optimizer or model.manifest.optimizer
+        search = search or model.manifest.search
+        usual = "mert" if search.method in WORD_BASED else model.manifest.optimizer
+        self._optimizer = settings.optimizer or usual
         require_writable(model.path)
         codec = codec or TextCodec(model, False)
-        self._dev = DevSet(model, text, settings.metric, codec, self._threads, state is None)
-        identity = model.fingerprint, model.manifest.search, self._optimizer
+        self._dev = DevSet(
+            model, text, settings.metric, codec, self._threads, state is None, search
+        )
+        identity = model.fingerprint, search, self._optimizer
         self._checkpoint = Checkpoint(state or cached_file(identity, text, settings, codec.choices))
         self._standing, self._pool = self._resumed(model.weights.tolist())
 
@@ -195,4 +207,5 @@ class Tuning:
             note = f"{self._optimizer.upper()}, seed {settings.seed}: {score}"
             history = (f"{one.scores[settings.metric]:.2f}" for one in self._standing.trials)
             note += f"\nBy iteration: {' '.join(history)}"
-            write_weights(self._model.path, self._model.features, self._model.weights, note)
+            named = self._model.features.named(self._model.weights)
+            update_weights(self._model.path, self._model.manifest.features, named, note)

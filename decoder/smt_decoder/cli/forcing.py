@@ -1,0 +1,44 @@
+"""`translate --search forced`: where a given translation stands against the search's own."""
+
+import json
+from collections import Counter
+
+from smt_decoder.cli.formats import links, segmented
+from smt_decoder.progress import log
+from smt_decoder.translator import Translation, Translator
+
+# Scores are sums of float32 values.
+_TOLERANCE = 1e-4
+
+
+def verdict(forced: Translation | None, found: Translation) -> str:
+    if forced is None:
+        return "unreachable"
+    if forced.tokens.lower() == found.tokens.lower():
+        return "found"
+    return "search error" if forced.score > found.score + _TOLERANCE else "model error"
+
+
+def forced_results(
+    translator: Translator, lines: list[str], wanted: list[str], as_json: bool
+) -> dict[str, list[str]]:
+    """The lines for each output."""
+    forced, found = (
+        translator.force(lines, wanted),
+        [best for (best,) in translator.nbest(lines, 1)],
+    )
+    verdicts, output = list(map(verdict, forced, found)), []
+    for number, (name, own, best) in enumerate(zip(verdicts, forced, found, strict=True)):
+        if as_json:
+            content = {
+                "line": number,
+                "verdict": name,
+                "forced": own and vars(own),
+                "found": vars(best),
+            }
+            output.append(json.dumps(content))
+        else:
+            cells = (f"{own.score:.7g}", segmented(own)) if own else ("", "")
+            output.append("\t".join([name, f"{best.score:.7g}", *cells]))
+    log.info("%s", ", ".join(f"{name}: {count}" for name, count in Counter(verdicts).most_common()))
+    return {"output": output, "alignment_output": [links(own) if own else "" for own in forced]}

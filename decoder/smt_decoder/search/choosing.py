@@ -1,0 +1,42 @@
+"""The decoder for a search, whichever it is."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from smt_decoder.arrays import Array
+from smt_decoder.compiled.tables import Tables, load_tables, load_tables_for
+from smt_decoder.errors import InputError
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.search.decoder import Decoder
+from smt_decoder.settings import WORD_BASED, SearchSettings
+from smt_decoder.text.codec import Source, TextCodec
+
+if TYPE_CHECKING:
+    from smt_decoder.words.decoder import WordDecoder
+
+MakeDecoder = Callable[[Array], "Decoder | WordDecoder"]
+
+
+def load_decoder(
+    model: ModelFolder,
+    codec: TextCodec,
+    settings: SearchSettings,
+    threads: int,
+    only_for: Source | None,
+) -> MakeDecoder:
+    """What gives a decoder for some weights. A word-based search switches the model's features."""
+    if settings.method not in WORD_BASED:
+        tables: Tables = (
+            load_tables_for(model, only_for, threads) if only_for else load_tables(model, threads)
+        )
+        return partial(Decoder, tables, settings=settings)
+    from smt_decoder.words.decoder import WordDecoder
+    from smt_decoder.words.lexicon import WordLexicon
+
+    if (codec.glossary and codec.glossary.soft) or (codec.has_terms and settings.method == "ibm4"):
+        raise InputError("of the word-based searches, only ibm2 takes terms, and not in soft mode")
+    lexicon = WordLexicon(model, settings.method)
+    model.use_features(WORD_BASED[settings.method])
+    # A selection for some lines follows their phrases, so it would lack n-grams.
+    return partial(WordDecoder, lexicon, load_tables(model, threads), settings=settings)
