@@ -28,11 +28,10 @@ SEARCHES: dict[str, dict[str, Any]] = {
     "beam --distortion-limit 0": {"distortion_limit": 0},
     "greedy": {"method": "greedy"},
     "greedy --polish": {"method": "greedy", "polish": True},
-    "monotone": {"method": "monotone"},
     "monotone --table-limit 5": {"method": "monotone", "table_limit": 5},
     "monotone --swaps --table-limit 5": {"method": "monotone", "swaps": True, "table_limit": 5},
 }
-WORD_ITERATIONS = 4
+WORD_ITERATIONS, WORD_DEV_LINES = 3, 250
 
 
 def main() -> None:
@@ -83,7 +82,12 @@ def word_model(model: Path, method: str) -> Path:
         settings = TrainingSettings(aligner=method, word_classes=0)
         train(*CORPUS, model, **LANGUAGES, settings=settings)
     if method.upper() not in (model / "weights.txt").read_text():
-        tune(model, *DEV, search=SearchSettings(method=method), iterations=WORD_ITERATIONS)
+        dev = [model.with_name(file.name) for file in DEV]
+        for whole, part in zip(DEV, dev, strict=True):
+            part.write_text("".join(f"{line}\n" for line in read_text(whole)[:WORD_DEV_LINES]))
+        tune(
+            model, dev[0], dev[1], search=SearchSettings(method=method), iterations=WORD_ITERATIONS
+        )
     return model
 
 

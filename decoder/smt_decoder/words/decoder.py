@@ -35,7 +35,7 @@ from smt_decoder.words.reading import joined, read_derivations
 _INSERTED_PAIRS = 8
 _FIRST_ROOM, _MOST_HYPOTHESES = 1 << 18, 1 << 26
 # The pop limit is shared among so many numbers of covered words at each of Model 2's positions.
-_LIVE_COUNTS = 8
+_LIVE_COUNTS = 16
 
 
 class _Batch(NamedTuple):
