@@ -27,7 +27,6 @@ ALIGNERS = {
     "cutnalign": "cutnalign",
     "anymalign": "anymalign",
     "cutnalign-em": "cutnalign --word-scores em",
-    "cutnalign-cooccurrence": "cutnalign --word-scores cooccurrence",
     "ibm1": "ibm1",
     "ibm2": "ibm2",
     "ibm2-diagonal": "ibm2 --positions diagonal",
@@ -94,10 +93,8 @@ def translate(name: str, folder: Path) -> tuple[str, ...]:
     else:
         start_from(ModelFolder(first), ModelFolder(small))
         tune(small, *DEV, iterations=FURTHER_ITERATIONS)
-    output, references = (
-        Translator(small).translate(read_text(EUROPARL / "test.fr")),
-        [read_text(EUROPARL / "test.en")],
-    )
+    output = Translator(small).translate(read_text(EUROPARL / "test.fr"))
+    references = [read_text(EUROPARL / "test.en")]
     scores = score(output, references, lowercase=True, metrics=["BLEU", "TER"])
     return f"{ModelFolder(full).manifest.rows('phrases'):,}", *(
         f"{s.score:.2f}" for s in scores.values()

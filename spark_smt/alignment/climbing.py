@@ -62,10 +62,8 @@ def new_counts(other_words: int) -> FertilityCounts:
 def climb(side: Side, other: Side, direction: Direction) -> None:
     """Start from the side's `best_links`, and replace them, its counts and its likelihoods."""
     size = 2 + int(max(s.sentences.lengths.max(initial=0) for s in (side, other)))
-    neighbours, posteriors = (
-        np.empty((2 * size**2, 3), np.int64),
-        np.empty((size, size), np.float32),
-    )
+    neighbours = np.empty((2 * size**2, 3), np.int64)
+    posteriors = np.empty((size, size), np.float32)
     room = _Room(new_pair(size), posteriors, neighbours, np.empty(len(neighbours)))
     if direction.model != TRANSFER:
         side.counts.nulls[:] = side.counts.positions[:] = 0
@@ -136,13 +134,11 @@ def _load(
 @inline
 def _sweep(task: Direction, room: _Room) -> int:
     """Take each observation's best change. With none, list the neighbours and count them."""
-    pair, neighbours, weights, found, has_changed = (
-        room.pair,
-        room.neighbours,
-        room.weights,
-        0,
-        False,
-    )
+    pair = room.pair
+    neighbours = room.neighbours
+    weights = room.weights
+    found = 0
+    has_changed = False
     for j in range(pair.lengths[0]):
         first, best, highest = found, -1, _BETTER
         found = list_changes(pair, j, _HOPELESS, neighbours, weights, found)

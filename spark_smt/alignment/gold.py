@@ -88,10 +88,8 @@ class Gold:
     def see(self, links: Ragged, lengths: Array) -> None:
         """The next lines of the corpus."""
         for start, found in self._found.items():
-            first, end = (
-                max(start, self._seen),
-                min(start + len(self.links), self._seen + links.size),
-            )
+            first = max(start, self._seen)
+            end = min(start + len(self.links), self._seen + links.size)
             for row in range(first - self._seen, end - self._seen):
                 height, width = lengths[:, row]
                 if height and any(j >= height or i >= width for j, i in self.links[len(found)][1]):

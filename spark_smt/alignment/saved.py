@@ -102,11 +102,9 @@ def _pair_rows(
         for part in parts
     ]
     pairs = np.unique(np.concatenate(keys))
-    source, target, counts = (
-        pairs >> 32,
-        pairs & 0xFFFFFFFF,
-        np.zeros((len(parts), len(pairs)), np.float32),
-    )
+    source = pairs >> 32
+    target = pairs & 0xFFFFFFFF
+    counts = np.zeros((len(parts), len(pairs)), np.float32)
     for row, own, part in zip(counts, keys, parts, strict=True):
         row[np.searchsorted(pairs, own)] = part.counts
     return pa.table(
@@ -146,10 +144,8 @@ class SavedAligner:
         try:
             content = json.loads((file := folder / ALIGNER_FILE).read_bytes())
             if not (is_newer := content["format_version"] > FORMAT_VERSION):
-                text, notes = (
-                    typed(TextSettings, content["text"]),
-                    typed(AlignerNotes, content["aligner"]),
-                )
+                text = typed(TextSettings, content["text"])
+                notes = typed(AlignerNotes, content["aligner"])
                 parts = read_parts(content["tables"], ALIGNER_TABLES)
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise InputError(f"{file} is damaged ({error!r}). Copy the aligner again") from None
@@ -170,15 +166,11 @@ class SavedAligner:
         pairs = [[PairCounts(0, offsets, target[order], values[order])] for values in columns]
         sides, fertility, classes = [], [], []
         for own, side in enumerate(SIDES):
-            nulls, jumps = (
-                tables.nulls(side),
-                to_numpy(tables.rows("aligner_jumps", side)["weight"]),
-            )
+            nulls = tables.nulls(side)
+            jumps = to_numpy(tables.rows("aligner_jumps", side)["weight"])
             tables.require(len(jumps) >= 2 * notes.max_length + 65 and len(jumps) % 2 == 1, "jumps")
-            tension, both_ways = (
-                np.array([float(notes.tension[own])]),
-                np.stack([jumps, jumps[::-1]]),
-            )
+            tension = np.array([float(notes.tension[own])])
+            both_ways = np.stack([jumps, jumps[::-1]])
             sides.append(
                 SideModel(np.ones_like(nulls), nulls, both_ways, self._positions(side, 2), tension)
             )

@@ -54,10 +54,8 @@ def add_settings(
     """A flag that is left out is None, so that a recipe may decide it."""
     group = parser.add_argument_group("settings")
     for name in names:
-        default, flag = (
-            defaults.get(name, getattr(TrainingSettings, name)),
-            "--" + name.replace("_", "-"),
-        )
+        default = defaults.get(name, getattr(TrainingSettings, name))
+        flag = "--" + name.replace("_", "-")
         if name == "agreement":
             group.add_argument(flag, action=BooleanOptionalAction, help=_SETTINGS_HELP[name])
             continue

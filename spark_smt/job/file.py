@@ -149,10 +149,8 @@ class Job:
         extra = {"recipe": str, **dict.fromkeys(OPTIONAL_FILES, _Files)}
         train = self._section("train", keys_of(TrainingSettings) | extra)
         tune = self._section("tune", keys_of(TuningSettings))
-        search, keep = (
-            self._section("search", keys_of(SearchSettings)),
-            self._section("keep", keys_of(Keep)),
-        )
+        search = self._section("search", keys_of(SearchSettings))
+        keep = self._section("keep", keys_of(Keep))
         spark = self._section("spark", {"master": str, "work_dir": str, "conf": dict})
         self._training_files = _taken(train, *OPTIONAL_FILES)
         with self.explained("train"):

@@ -93,10 +93,8 @@ class JobStages:
             from smt_decoder.tuning.tune import Tuning
 
             path = self._with_weights(filtered, filtered, work).path
-            model, state = (
-                open_with_glossary(path, self.glossary)[0],
-                self._plan.store.state(stage.key),
-            )
+            model = open_with_glossary(path, self.glossary)[0]
+            state = self._plan.store.state(stage.key)
             result = Tuning(
                 model, dev, settings, TextCodec(model, False, self.glossary), state=state
             ).finish()

@@ -111,10 +111,8 @@ class AlignmentStages:
         return {"alignment": []}
 
     def _start(self, work: Workspace) -> Record:
-        estimate, text = (
-            start_estimate(self._corpus.opened(work), self._settings),
-            self._corpus.text,
-        )
+        estimate = start_estimate(self._corpus.opened(work), self._settings)
+        text = self._corpus.text
         inputs, choice = self._corpus.inputs, Choice(text.source_lang, text.target_lang)
         entries: Pairs = [], []
         for path in inputs.dictionary:

@@ -108,11 +108,9 @@ def test_one_wrong_probability_is_found(model, table, column, change):
 )
 def test_a_file_that_others_could_not_read_is_found(model, kind, options, message):
     folder, table = ModelFolder(model), "source_vocabulary"
-    rows, (file,), (part,) = (
-        folder.read_table(table),
-        folder.files(table),
-        folder.manifest.tables[table],
-    )
+    rows = folder.read_table(table)
+    (file,) = folder.files(table)
+    (part,) = folder.manifest.tables[table]
     pq.write_table(rows.set_column(1, "count", rows["count"].cast(kind)), file, **options)
     part = replace(part, bytes=file.stat().st_size, sha256=sha256_of(file))
     replace(folder.manifest, tables=folder.manifest.tables | {table: [part]}).write(model)

@@ -23,10 +23,8 @@ def forced_results(
     translator: Translator, lines: list[str], wanted: list[str], as_json: bool
 ) -> dict[str, list[str]]:
     """The lines for each output."""
-    forced, found = (
-        translator.force(lines, wanted),
-        [best for (best,) in translator.nbest(lines, 1)],
-    )
+    forced = translator.force(lines, wanted)
+    found = [best for (best,) in translator.nbest(lines, 1)]
     verdicts, output = list(map(verdict, forced, found)), []
     for number, (name, own, best) in enumerate(zip(verdicts, forced, found, strict=True)):
         if as_json:

@@ -55,10 +55,8 @@ def _arguments(parser: ArgumentParser) -> None:
 def _translate(arguments: Namespace) -> None:
     outputs = {name: path for name in _OUTPUTS if (path := vars(arguments)[name])}
     _check(arguments, list(outputs.values()))
-    search, batches = (
-        search_settings(arguments),
-        _input_batches(arguments.input, arguments.encoding),
-    )
+    search = search_settings(arguments)
+    batches = _input_batches(arguments.input, arguments.encoding)
     with ExitStack() as stack:
         paths = ({"output": None} | outputs).items()
         streams = {name: stack.enter_context(output_stream(path)) for name, path in paths}

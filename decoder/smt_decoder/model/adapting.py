@@ -48,10 +48,8 @@ def write_adapted(
             f"domain{1 + sum(bool(re.fullmatch('domain[0-9]+', n)) for n in old.phrase_scores)}"
         )
         columns = {f"{marker}_{name}": name for name in domain.features.phrase_scores}
-        added, merged = (
-            [*columns, marker],
-            {"phrases": _write_phrases(general, domain, columns, marker, draft)},
-        )
+        added = [*columns, marker]
+        merged = {"phrases": _write_phrases(general, domain, columns, marker, draft)}
         for name in ("source_vocabulary", "target_vocabulary"):
             merged[name] = write_table(draft, name, _vocabulary(general, domain, name))
         notes |= {key: domain.manifest.provenance.get(key) for key in ("inputs", "pairs")}

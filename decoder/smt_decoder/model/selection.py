@@ -90,10 +90,8 @@ def usable_words(
 def _of_terms(source: Source) -> list[TargetWords]:
     if not (terms := source.terms):
         return []
-    lines, (_, numbers) = (
-        source.typed.ids.row_of_each_value(),
-        index_keys(hashes := hash_texts(lm_spelling(terms.cased))),
-    )
+    lines = source.typed.ids.row_of_each_value()
+    (_, numbers) = index_keys(hashes := hash_texts(lm_spelling(terms.cased)))
     words = Ragged(numbers, terms.offsets).take(terms.choices.values)
     owners = np.repeat(lines[terms.spans[:, 0]], terms.choices.lengths)
     own_group = Ragged(np.arange(lines[-1] + 1, dtype=np.int32) % _GROUPS, np.arange(lines[-1] + 2))

@@ -22,10 +22,8 @@ def format_ini(model: ModelFolder, place: Path, orders: list[int], lists_copies:
     if lists_copies:
         features = replace(features, phrase_scores=(*features.phrase_scores, "copy"))
         weights = np.insert(weights, -1, -LOWEST_SCORE * weights[-1])
-    factors, class_factor = (
-        "input-factor=0 output-factor=0",
-        ",1" * (CLASSES in features.language_models),
-    )
+    factors = "input-factor=0 output-factor=0"
+    class_factor = ",1" * (CLASSES in features.language_models)
     lines = ["UnknownWordPenalty", "WordPenalty", "PhrasePenalty"]
     lines.append(
         f"PhraseDictionaryMemory name=TranslationModel0 num-features={len(features.phrase_scores)} "

@@ -93,10 +93,8 @@ class Decoder:
             options = collect_options(
                 table, best, lm, weights, spans, batch.lm_copies[words], settings.distortion_limit
             )
-            walls, copies = (
-                NO_WALLS if is_mark is None else next_walls(is_mark[words]),
-                batch.copies[words],
-            )
+            walls = NO_WALLS if is_mark is None else next_walls(is_mark[words])
+            copies = batch.copies[words]
             if forced:
                 goal = own.search.forced(
                     options, walls, targets[forced.ids.row(index)], hashes, copies

@@ -164,11 +164,9 @@ def _gain(
     hypotheses, items, previous = stacks.hypotheses, problem.options.items, change[0] - 1
     shift = change[1] - change[0] - change[2]
     for n in range(change[0], path.size[0] - shift + 1):
-        index, before, new = (
-            _phrase_after(hypotheses, change, n),
-            hypotheses[previous],
-            problem.options.words + n,
-        )
+        index = _phrase_after(hypotheses, change, n)
+        before = hypotheses[previous]
+        new = problem.options.words + n
         start, length = items[index].start, items[index].end - items[index].start
         if not is_allowed(beam.rules, before, items[before.option].end, start, length):
             return -np.inf

@@ -136,10 +136,8 @@ def _relations(terms: Terms, hashes: Array) -> tuple[Array, Array]:
 
 def _numbered(tables: Tables, terms: Terms, first_word: int) -> tuple[Ragged, Array]:
     """A token that is an ordinary target word keeps its number, for `distinct` to compare."""
-    known, lm_words = (
-        tables.target_index.find(hash_texts(terms.cased)),
-        tables.phrases.rows.lm_words,
-    )
+    known = tables.target_index.find(hash_texts(terms.cased))
+    lm_words = tables.phrases.rows.lm_words
     own = np.where(known >= 0, lm_words[:, known], tables.copied_words(terms.cased).T)
     is_plain = to_numpy(
         pc.and_(pc.equal(terms.typed, terms.cased), pc.equal(terms.typed, terms.shown))
@@ -219,10 +217,8 @@ def _rewrite(
                 keys[k] = given.folded_targets[own[k]]
             for term in range(first, last):
                 is_found = _respell(own, keys, term, given)
-                rendered, is_allowed = (
-                    rendered + is_found,
-                    is_allowed and (is_found or not given.is_hard[term]),
-                )
+                rendered = rendered + is_found
+                is_allowed = is_allowed and (is_found or not given.is_hard[term])
             if is_allowed and (kept < limit or (rendered > 0 and kept < 2 * limit)):
                 origins[count, 0], origins[count, 2], offsets[count + 1] = (
                     row,
@@ -234,10 +230,8 @@ def _rewrite(
             for rendering in given.choices.values[
                 given.choices.offsets[first] : given.choices.offsets[first + 1]
             ]:
-                begin, size = (
-                    given.words.offsets[rendering],
-                    given.words.offsets[rendering + 1] - given.words.offsets[rendering],
-                )
+                begin = given.words.offsets[rendering]
+                size = given.words.offsets[rendering + 1] - given.words.offsets[rendering]
                 for k in range(size):
                     words[offsets[count] + k] = given.words.values[begin + k]
                 origins[count, 0], origins[count, 1], origins[count, 2] = _OWN, rendering, 1

@@ -80,10 +80,8 @@ class TextCodec:
         if glossary := self.glossary:
             is_marked = is_in_spans(spans[:, 0], spans[:, 1], len(typed.ids.values))
             found, entries = self.matcher.find(typed, is_marked)
-            spans, is_hard = (
-                np.concatenate([spans, found]),
-                is_hard + [not glossary.soft] * len(found),
-            )
+            spans = np.concatenate([spans, found])
+            is_hard = is_hard + [not glossary.soft] * len(found)
             choices += [
                 [Rendering(*glossary.translation(entry)) for entry in some] for some in entries
             ]

@@ -73,20 +73,16 @@ class WordDecoder:
         distinct: bool = False,
     ) -> NBestLists:
         batch, words, shown = self._prepare(source)
-        (wanted, tries), offsets, own = (
-            list_size(self._settings, nbest, distinct),
-            source.typed.ids.offsets,
-            threading.local(),
-        )
+        (wanted, tries) = list_size(self._settings, nbest, distinct)
+        offsets = source.typed.ids.offsets
+        own = threading.local()
         widest = int(batch.phrases.words.lengths.max())
 
         def decode_sentence(index: int) -> Derivations:
             first, end = offsets[index : index + 2].tolist()
-            terms, state, pieces = (
-                batch.term_of[first:end],
-                int(self._tables.lm.start_states[0]),
-                [],
-            )
+            terms = batch.term_of[first:end]
+            state = int(self._tables.lm.start_states[0])
+            pieces = []
             is_inside = np.concatenate(
                 [[False], (terms[1:] >= 0) & (terms[1:] == terms[:-1]), [False]]
             )
@@ -194,10 +190,8 @@ class WordDecoder:
         lexicon, source = self._lexicon, batch.numbers[tokens]
         words, may_open, lexical = lexicon.candidates(source, self._settings.table_limit)
         copied = np.eye(len(source), dtype=np.bool_)[source < 0]
-        may_open, lexical = (
-            np.vstack([may_open, copied]),
-            np.vstack([lexical, np.where(copied, 0, -np.inf)]),
-        )
+        may_open = np.vstack([may_open, copied])
+        lexical = np.vstack([lexical, np.where(copied, 0, -np.inf)])
         phrases = np.concatenate(
             [1 + words, batch.first_copy + batch.source.typed.ids.values[tokens][source < 0]]
         ).astype(np.int64)
@@ -224,10 +218,8 @@ class WordDecoder:
         spans, scores = _options(phrases, may_open, lexical)
         for term in np.unique(terms[terms >= 0]).tolist():
             assert batch.source.terms
-            (start, end), renderings = (
-                batch.source.terms.spans[term] - tokens.start,
-                batch.source.terms.choices.row(term),
-            )
+            (start, end) = batch.source.terms.spans[term] - tokens.start
+            renderings = batch.source.terms.choices.row(term)
             spans = np.vstack(
                 [spans, [(start, end, batch.first_rendering + n, 1) for n in renderings]]
             )
@@ -235,10 +227,8 @@ class WordDecoder:
         most = (
             2 * len(source) + 1 + int(batch.phrases.words.lengths[spans[spans[:, 3] == 1, 2]].sum())
         )
-        nulls, lengths = (
-            np.where(terms >= 0, -np.inf, lexicon.nulls[source]),
-            lexicon.length_scores(len(source), most),
-        )
+        nulls = np.where(terms >= 0, -np.inf, lexicon.nulls[source])
+        lengths = lexicon.length_scores(len(source), most)
         own = dynamic.Piece(
             first,
             is_last,

@@ -30,18 +30,14 @@ def read_derivations(
 ) -> Derivations:
     """As `best_derivations`. A path has up to `depth` hypotheses, and a phrase `widest` words."""
     tries = max(wanted, distinct_among)
-    words, steps = (
-        np.empty(wanted * 2 * depth * widest, np.int32),
-        np.empty(wanted * 2 * depth, STEP),
-    )
+    words = np.empty(wanted * 2 * depth * widest, np.int32)
+    steps = np.empty(wanted * 2 * depth, STEP)
     offsets, step_offsets = np.zeros(wanted + 1, np.int64), np.zeros(wanted + 1, np.int64)
     features, scores = np.zeros((wanted, MOST_FEATURES)), np.empty(wanted)
     wordings, paths = np.zeros(2 * wanted + 1, np.int64), np.empty(tries * (depth + 1) + 1, PATH)
-    heap, detours, nodes = (
-        new_heap(len(paths)),
-        np.empty(depth + 1, np.int64),
-        np.empty(depth, np.int64),
-    )
+    heap = new_heap(len(paths))
+    detours = np.empty(depth + 1, np.int64)
+    nodes = np.empty(depth, np.int64)
     (size, path_count), found = add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal), 0
     for attempt in range(tries):
         if size == 0 or found == wanted:
@@ -53,10 +49,8 @@ def read_derivations(
             for feature in range(MOST_FEATURES):
                 features[found, feature] += own.features[feature]
             for phrase, stop in ((own.inserted, own.start), (own.phrase, own.end)):
-                first, length = (
-                    phrases.offsets[phrase],
-                    phrases.offsets[phrase + 1] - phrases.offsets[phrase],
-                )
+                first = phrases.offsets[phrase]
+                length = phrases.offsets[phrase + 1] - phrases.offsets[phrase]
                 for k in range(length):
                     words[end + k] = phrases.values[first + k]
                 steps[count].start, steps[count].end, steps[count].word_count = (

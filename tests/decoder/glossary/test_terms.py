@@ -56,10 +56,8 @@ def test_the_search_equals_enumerating_what_the_glossary_allows(tmp_path, seed, 
     translator = Translator(
         system.build(tmp_path), search=search, glossary=Glossary(glossary, soft=soft)
     )
-    (found,), matches = (
-        translator.nbest([" ".join(words)], 30, trace=True),
-        slow_matches(words, glossary),
-    )
+    (found,) = translator.nbest([" ".join(words)], 30, trace=True)
+    matches = slow_matches(words, glossary)
     scores = [0.3 if column < 4 else 1 for column in range(system.scores)]
     in_order = {
         "monotonicity": [0.7, 0.1],
@@ -121,10 +119,8 @@ def test_the_glossarys_spelling_reaches_the_output(demo_model, glossary, line, e
 
 
 def test_terms_in_one_line_leave_the_others_alone(demo_model):
-    lines, translator = (
-        read_text(DEMO / "test.fr"),
-        Translator(demo_model, glossary={"voiture verte": "van", "chien": "hound"}),
-    )
+    lines = read_text(DEMO / "test.fr")
+    translator = Translator(demo_model, glossary={"voiture verte": "van", "chien": "hound"})
     assert translator.translate(lines) == list(map(translator.translate, lines))
 
 

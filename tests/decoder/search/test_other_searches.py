@@ -28,10 +28,8 @@ def described(system, line, limit=63):
 
 def assert_consistent(entries, every):
     for entry in entries:
-        values, spans = (
-            np.concatenate(list(entry.features.values())),
-            [s[:2] for s in entry.segments],
-        )
+        values = np.concatenate(list(entry.features.values()))
+        spans = [s[:2] for s in entry.segments]
         same = [one for one in every if one[1:3] == (entry.tokens, spans)]
         assert any(
             abs(s - entry.score) < 1e-3 and np.allclose(f, values, atol=1e-3) for s, _, _, f in same
@@ -119,10 +117,8 @@ def takes_from_the_first(size):
 )
 def test_each_constraint_admits_exactly_its_permutations(tmp_path, settings, rule, counts):
     """Every word is copied, so a translation is a permutation."""
-    search, words = (
-        SearchSettings(**WIDE, distortion_limit=63, **settings),
-        ["0", "1", ",", "3", "4", "5"],
-    )
+    search = SearchSettings(**WIDE, distortion_limit=63, **settings)
+    words = ["0", "1", ",", "3", "4", "5"]
     lines = [" ".join(words[:length]) for length in range(1, 7)]
     lists = Translator(small_model(tmp_path), search=search).nbest(lines, 1000)
     assert list(map(len, lists)) == counts

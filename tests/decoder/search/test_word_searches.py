@@ -87,13 +87,11 @@ class Tiny:
         )
 
     def model4(self, source, target, links, tablets, idle, fluency, lexical):
-        jumps, centre, previous, nulls, p1 = (
-            [],
-            -1,
-            CLASSES,
-            links.count(None),
-            self.notes.spontaneous[0],
-        )
+        jumps = []
+        centre = -1
+        previous = CLASSES
+        nulls = links.count(None)
+        p1 = self.notes.spontaneous[0]
         for word, tablet in zip(target, tablets, strict=True):
             if tablet:
                 jumps.append(self.d[previous, self.classes[source[tablet[0]]], tablet[0] - centre])
@@ -169,10 +167,8 @@ def test_with_unbounded_queues_a_search_equals_enumeration(spark, tmp_path, monk
 
 @pytest.fixture(scope="module", params=["ibm4", "ibm2"])
 def trained(request, spark, tmp_path_factory):
-    model, settings = (
-        tmp_path_factory.mktemp("words") / "model",
-        TrainingSettings(aligner=request.param, word_classes=0),
-    )
+    model = tmp_path_factory.mktemp("words") / "model"
+    settings = TrainingSettings(aligner=request.param, word_classes=0)
     train(
         DEMO / "train.fr",
         DEMO / "train.en",

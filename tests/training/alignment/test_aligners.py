@@ -112,10 +112,8 @@ def test_unknown_words_and_longer_lines_are_aligned(cipher):
 
 
 def test_a_dictionary_settles_what_the_corpus_cannot(spark, tmp_path):
-    source, target = (
-        write_lines(tmp_path / "s", ["a b"] * 3),
-        write_lines(tmp_path / "t", ["x y"] * 3),
-    )
+    source = write_lines(tmp_path / "s", ["a b"] * 3)
+    target = write_lines(tmp_path / "t", ["x y"] * 3)
     entries = write_lines(tmp_path / "words.tsv", ["A\ty", "b\tx", "c\tz"])
     for dictionary, expected in ((None, "0-0 1-1"), (entries, "0-1 1-0")):
         align(source, target, tmp_path / "links", tokenized=True, dictionary=dictionary)

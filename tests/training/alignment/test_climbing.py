@@ -115,10 +115,8 @@ def test_moves_and_swaps_score_as_whole_alignments(model, is_reverse):
 
 def test_a_pair_that_no_alignment_fits_still_gets_links():
     slow, text = Slow(0, MODEL_4), ragged([[1] * 40])
-    side, other = (
-        new_side(text, slow.sides[0].model, TABLE_SIZE),
-        new_side(ragged([[2]]), slow.sides[1].model),
-    )
+    side = new_side(text, slow.sides[0].model, TABLE_SIZE)
+    other = new_side(ragged([[2]]), slow.sides[1].model)
     side.best_links[:] = 0
     model = maximize_fertility(counts := new_counts(WORDS), side.counts.positions)
     climb(

@@ -14,10 +14,8 @@ PAIRS = [
 
 
 def test_a_domain_is_added_with_weights_of_its_own(spark, demo_model, tmp_path):
-    corpus, dev = (
-        write_lines(tmp_path / "a.tsv", PAIRS[:-1]),
-        write_lines(tmp_path / "b.tsv", PAIRS[-3:]),
-    )
+    corpus = write_lines(tmp_path / "a.tsv", PAIRS[:-1])
+    dev = write_lines(tmp_path / "b.tsv", PAIRS[-3:])
     flags = [
         "--model",
         demo_model,
