@@ -66,6 +66,8 @@ class Gold:
         self.links = [parse_gold(text, f"{self.path}, line {number}") for number, text in lines]
         if not any(sure for sure, _ in self.links):
             raise InputError(f"{self.path} has no sure link. Write those as 3-4")
+        while not self.links[-1][1]:  # blank lines at the end would shift the pairs
+            self.links.pop()
         # By the first line of each place where they may be: the links there, and the first misfit.
         self._found: dict[int, list[Links]] = {}
         self._misfits: dict[int, int] = {}

@@ -39,8 +39,8 @@ def test_lookup_prepares_the_phrase_and_ranks_its_rows(demo_model, capsys):
     assert len(found) == len(expected) > 2
     assert found == sorted(expected, key=lambda row: (-row["count"], found.index(row)))
     assert lookup(demo_model, "Le", tokenized=True) == []
-    assert main(["lookup", "--model", str(demo_model), "--limit", "1", "Le", "chien"]) == 0
-    assert [line[:7] for line in capsys.readouterr().out.splitlines()] == ["target ", "the dog"]
+    assert main(["lookup", "--model", str(demo_model), "--limit", "1", "Grand", "chien"]) == 0
+    assert [line[:7] for line in capsys.readouterr().out.splitlines()] == ["target ", "big dog"]
 
 
 def test_sound_models_verify(spark, demo_model, tmp_path, caplog):

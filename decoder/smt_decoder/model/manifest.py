@@ -157,7 +157,9 @@ def typed(kind: type[Record], values: dict[str, Any]) -> Record:
             if hint in (float, float | None)
             else hint
         )
-        if name in values and not isinstance(values[name], kinds):
+        if name in values and (
+            not isinstance(values[name], kinds) or isinstance(values[name], bool) != (hint is bool)
+        ):
             raise ValueError(f"bad {name}")
     return kind(**values)
 

@@ -16,6 +16,7 @@ from smt_decoder.settings import CONSTRAINTS
 from smt_decoder.strings import Sentences, to_numpy
 
 DISTORTION, WINDOW, IBM, ITG = range(len(CONSTRAINTS))
+STOPS = ".?!。؟।"
 NO_WALLS = np.zeros(0, np.int64)
 
 
@@ -26,9 +27,9 @@ class Rules(NamedTuple):
     walls: Array  # [position]: the next wall after it; empty for none
 
 
-def is_punctuation(text: Sentences) -> Array:
+def is_punctuation(text: Sentences, marks: str = STOPS + ",;:…，、؛") -> Array:
     """For each token: whether it ends a clause or a sentence."""
-    return to_numpy(pc.match_substring_regex(text.words, r"^[,.;:?!…。，、؛؟।]+$"))[text.ids.values]
+    return to_numpy(pc.match_substring_regex(text.words, f"^[{marks}]+$"))[text.ids.values]
 
 
 def next_walls(is_mark: Array) -> Array:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from smt_decoder.arrays import Array, Ragged, concatenate, offsets_of
 from smt_decoder.compiled.tables import Tables
 from smt_decoder.errors import InputError
-from smt_decoder.search.constraints import is_punctuation
+from smt_decoder.search.constraints import STOPS, is_punctuation
 from smt_decoder.search.lists import NBestLists, least_risky_first, list_size, map_sentences
 from smt_decoder.search.lm import score_phrases
 from smt_decoder.search.nbest import Derivations
@@ -42,6 +42,7 @@ class _Batch(NamedTuple):
     source: Source
     numbers: Array  # [token]: in the lexicon, or -1
     is_mark: Array
+    is_stop: Array  # whether it ends a sentence
     term_of: Array  # [token]: the term that holds it, or -1
     phrases: Phrases  # none, each target word, each source word, each rendering, each inserted pair
     first_copy: int
@@ -87,7 +88,9 @@ class WordDecoder:
                 [[False], (terms[1:] >= 0) & (terms[1:] == terms[:-1]), [False]]
             )
             for start, stop in pairwise(
-                cut_into_pieces(batch.is_mark[first:end], is_inside, LONGEST_PIECE).tolist()
+                cut_into_pieces(
+                    batch.is_mark[first:end], batch.is_stop[first:end], is_inside, LONGEST_PIECE
+                ).tolist()
             ):
                 goal = self._search(
                     batch,
@@ -139,6 +142,7 @@ class WordDecoder:
             source,
             numbers,
             is_punctuation(source.typed),
+            is_punctuation(source.typed, STOPS),
             term_of,
             Phrases(every, lm_words[every.values]),
             *firsts,

@@ -228,23 +228,28 @@ def finish(graph: Graph, best: int, is_last: bool) -> int:
 
 
 @kernel
-def cut_into_pieces(is_mark: Array, is_inside: Array, longest: int) -> Array:
-    """Their bounds. A piece ends after its last mark that is past its first third, if it has one.
+def cut_into_pieces(is_mark: Array, is_stop: Array, is_inside: Array, longest: int) -> Array:
+    """Their bounds. Each sentence ends a piece; a long one is cut after a mark, or else halved.
 
     `is_inside` tells, for each position, whether a term goes on there.
     """
     bounds = [0]
-    while len(is_mark) - bounds[-1] > longest:
-        start = bounds[-1]
-        end = start + min(longest, (len(is_mark) - start + 1) // 2)
-        for position in range(start + longest // 3, start + longest):
-            if is_mark[position] and not is_inside[position + 1]:
-                end = position + 1
-        while is_inside[end] and end > start + 1:
-            end -= 1
-        while end < len(is_mark) and is_inside[end]:
-            end += 1
-        bounds.append(end)
-    if bounds[-1] < len(is_mark) or len(bounds) == 1:
-        bounds.append(len(is_mark))
+    for stop in range(1, len(is_mark) + 1):
+        if stop < len(is_mark) and (is_inside[stop] or not is_stop[stop - 1]):
+            continue
+        while stop - bounds[-1] > longest:
+            start = bounds[-1]
+            end = start + min(longest, (stop - start + 1) // 2)
+            for position in range(start + longest // 3, start + longest):
+                if is_mark[position] and not is_inside[position + 1]:
+                    end = position + 1
+            while is_inside[end] and end > start + 1:
+                end -= 1
+            while is_inside[end]:
+                end += 1
+            bounds.append(end)
+        if bounds[-1] < stop:
+            bounds.append(stop)
+    if len(bounds) == 1:
+        bounds.append(0)
     return np.array(bounds)

@@ -127,7 +127,7 @@ def test_gold_links_are_found_in_the_corpus_and_scored(cipher, tmp_path, capsys)
     target = write_lines(tmp_path / "t", ["1-target", "1-target 2-target 3-target", "4-target"])
     command = ["align", "--model", cipher[0] / "model", "--source", source, "--target", target]
     command = [*map(str, command), "--gold", str(tmp_path / "gold")]
-    write_lines(tmp_path / "gold", ["0-0 1?1 2-1 0?2", "0-0"])
+    write_lines(tmp_path / "gold", ["0-0 1?1 2-1 0?2", "0-0", " ", ""])
     assert main(command) == 0
     # Of 4 links, 3 are possible, and 2 are among the 3 sure ones.
     assert capsys.readouterr().out == f"precision 75.00  recall 66.67  error rate {200 / 7:.2f}\n"

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 
 import psutil
 import pytest
@@ -28,7 +29,11 @@ def undisturbed(spark, tmp_path_factory):
 
 def start(job):
     command = [sys.executable, "-m", "spark_smt", "run", job]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0)
+    # A shell starts a background job, which pytest may be, with Ctrl-C ignored.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, process_group=0, preexec_fn=listen
+    )
 
 
 def files_of(version):

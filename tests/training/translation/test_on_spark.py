@@ -7,7 +7,6 @@ from pyspark.sql import SparkSession
 
 from smt_decoder import InputError, SearchSettings, Translator
 from smt_decoder.files.reading import read_text
-from smt_decoder.model.folder import ModelFolder
 from spark_smt import translate_column, translate_file
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
@@ -30,7 +29,7 @@ def test_a_file_comes_back_in_order(spark, demo_model, tmp_path, monkeypatch):
 
 def test_a_worker_loads_a_model_once_and_again_when_it_has_changed(spark, tmp_path):
     model, text = small_model(tmp_path), write_lines(tmp_path / "text", ["le chat noir"])
-    shared = SharedModel.of(ModelFolder(model), False, None)
+    shared = SharedModel.of(model, False, None, None, False)
     tasks = spark.parallelize(range(12), 12).map(lambda _: (os.getpid(), id(load(shared))))
     assert len(loaded := set(tasks.collect())) == len(dict(loaded)) < 12
     weights = model / "weights.txt"
