@@ -69,10 +69,10 @@ class SearchSettings:
 
     def __post_init__(self) -> None:
         require_range("the pop limit", self.pop_limit, 1, 1_000_000)
-        require_range("the stack size", self.stack_size, 1)
+        require_range("the stack size", self.stack_size, 1, 10**18)
         require_range("the beam threshold", self.beam_threshold, 0, 1)
         require_range("the distortion limit", self.distortion_limit, 0, MAX_DISTORTION_LIMIT)
-        require_range("the table limit", self.table_limit, 0)
+        require_range("the table limit", self.table_limit, 0, 10**18)
         require_range("the length of the list for --mbr", self.mbr, 0, 10_000)
         require_range("--mbr-scale", self.mbr_scale, 0, 1_000_000)
         if not self.mbr and self.mbr_scale != SearchSettings.mbr_scale:

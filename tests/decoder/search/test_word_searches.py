@@ -193,7 +193,9 @@ def test_real_sentences_long_lines_and_unknown_words(trained):
     assert score([entries[0].text], [[" ".join(references)]], metrics=["BLEU"])["BLEU"].score > 50
     for entry in entries:
         assert entry.score == pytest.approx(sum(*entry.features.values()), abs=1e-2)
-    assert max(entries[0].alignment)[0] == len(entries[0].source_tokens.split()) - 1
+    sides = entries[0].source_tokens.split(), entries[0].tokens.split()
+    assert (sides[0].index("malade"), len(sides[1]) - 2) in entries[0].alignment
+    assert entries[0].text.endswith(references[-1].split()[-1])
 
 
 def test_only_model_2_obeys_a_glossary(trained):
