@@ -14,6 +14,11 @@ from spark_smt.demo import DATA as DEMO
 from tests.support import ROOT
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Compressed bytes hold the time, and parallel workers must agree on the tests' names."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def data():
     folder = Path(os.environ.get("SPARK_SMT_DATA", ROOT.parent / "shared" / "data"))
