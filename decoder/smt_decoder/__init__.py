@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from smt_decoder.errors import InputError
 from smt_decoder.lazy import lazy_attributes
-from smt_decoder.settings import SearchSettings
+from smt_decoder.settings import SearchSettings, SpeechSettings
 
 if TYPE_CHECKING:
     from smt_decoder.evaluation.coverage import coverage, unknown_words
@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from smt_decoder.inspection.verify import verify
     from smt_decoder.moses.exporter import export_moses
     from smt_decoder.moses.importer import import_moses
+    from smt_decoder.rescoring.rescore import rescore
+    from smt_decoder.speech.reading import read_recognized
+    from smt_decoder.speech.recognized import Recognized
+    from smt_decoder.speech.recognizer import Recognizer
     from smt_decoder.translator import Translation, Translator
     from smt_decoder.tuning.tune import TuningResult, tune
 
@@ -28,8 +32,11 @@ __all__ = [
     "Comparison",
     "Glossary",
     "InputError",
+    "Recognized",
+    "Recognizer",
     "Score",
     "SearchSettings",
+    "SpeechSettings",
     "Translation",
     "Translator",
     "TuningResult",
@@ -40,6 +47,8 @@ __all__ = [
     "import_moses",
     "lookup",
     "model_info",
+    "read_recognized",
+    "rescore",
     "score",
     "tune",
     "unknown_words",
@@ -60,6 +69,10 @@ __getattr__ = lazy_attributes(
         "glossary.entries": ["Glossary"],
         "moses.exporter": ["export_moses"],
         "moses.importer": ["import_moses"],
+        "rescoring.rescore": ["rescore"],
+        "speech.reading": ["read_recognized"],
+        "speech.recognized": ["Recognized"],
+        "speech.recognizer": ["Recognizer"],
         "translator": ["Translation", "Translator"],
         "tuning.tune": ["TuningResult", "tune"],
     },

@@ -34,9 +34,18 @@ class Ragged(NamedTuple):
         return Ragged(values, self.offsets)
 
     def take(self, rows: Array) -> "Ragged":
-        starts = self.offsets[rows]
-        offsets = offsets_of(self.offsets[rows + 1] - starts)
-        return Ragged(self.values[_positions(starts, offsets)], offsets)
+        positions = ranges(self.offsets[rows], self.offsets[rows + 1])
+        return positions.with_values(self.values[positions.values])
+
+    def filter(self, is_kept: Array) -> "Ragged":
+        """`is_kept` has a flag for each value."""
+        return Ragged(self.values[is_kept], offsets_of(is_kept)[self.offsets])
+
+
+def ranges(starts: Array, ends: Array) -> Ragged:
+    """Row `i` counts from `starts[i]` up to `ends[i]`."""
+    offsets = offsets_of(ends - starts)
+    return Ragged(_positions(np.ascontiguousarray(starts), offsets), offsets)
 
 
 def offsets_of(lengths: npt.ArrayLike) -> Array:

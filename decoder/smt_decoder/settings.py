@@ -2,7 +2,8 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from smt_decoder.errors import InputError, require_choice, require_range
 
@@ -12,6 +13,12 @@ METRICS = ("BLEU", "chrF", "TER")
 ALL_METRICS = (*METRICS, "WER", "SER", "NIST")  # tuning takes only the first
 OPTIMIZERS = ("mira", "mert")
 MOST_NBEST = 100_000
+TIMED_FORMATS, LATTICE_FORMATS = ("ctm", "wav"), ("nbest", "cn", "plf", "slf")
+# The defaults for speech: in seconds, in words, and as a natural logarithm.
+PAUSE, PIECE_WORDS, LATTICE_BEAM = 0.5, 60, 15.0
+# The defaults for search graphs: phrases for each source word, and candidates for each line.
+GRAPH_SIZE, CANDIDATES = 50, 100
+SCORER_INPUTS = ("text", "tokens", "pairs")
 CONSTRAINTS = ("distortion", "window", "ibm", "itg")
 # Each one's line in weights.txt.
 WORD_BASED = {"ibm4": "IBM4", "ibm2": "IBM2"}
@@ -103,11 +110,35 @@ class TextSettings:
     tokenized: bool = False
     # The tables spell ' as &apos; and so on, as those of an imported Moses system do.
     moses_escapes: bool = False
+    # The source side has no case and no punctuation.
+    spoken: bool = False
 
     def __post_init__(self) -> None:
         for code in (self.source_lang, self.target_lang):
             if code is not None and not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]+)*", code):
                 raise InputError(f"{code!r} is not a language code: use one like fr or pt-BR")
+
+    def stored(self) -> dict[str, Any]:
+        """With no mention of `spoken` unless it is set, so older models keep their identity."""
+        return {name: value for name, value in asdict(self).items() if name != "spoken" or value}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpeechSettings:
+    """What is done to spoken language before it is translated. None leaves it to the model.
+
+    Attributes:
+        clean_up: Drop noise marks, fillers, broken-off words and stutters, and join spelled
+            acronyms. By default a model that was trained as `spoken` does, unless `tokenized`.
+        max_words: Translate a longer line in pieces; 0 never does. By default 60 for such a
+            model and for words with times, and otherwise 0.
+    """
+
+    clean_up: bool | None = None
+    max_words: int | None = None
+
+    def __post_init__(self) -> None:
+        require_range("--max-words", self.max_words or 0, 0, 10**9)
 
 
 @dataclass(frozen=True)

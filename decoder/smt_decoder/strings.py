@@ -1,5 +1,6 @@
 """Columns of text as Arrow arrays: split, joined and hashed with no Python object per word."""
 
+import hashlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -79,6 +80,11 @@ def join_words(ids: Ragged, words: Strings) -> Strings:
 def hash_texts(texts: Strings) -> Array:
     data, offsets = utf8_bytes(texts)
     return _hash_ranges(data, offsets[:-1], offsets[1:])
+
+
+def digest_of(texts: Strings, *arrays: Array) -> str:
+    parts = (np.ascontiguousarray(part).tobytes() for part in (hash_texts(texts), *arrays))
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
 def hash_words(lines: Strings) -> Ragged:

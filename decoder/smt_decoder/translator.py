@@ -1,6 +1,6 @@
 """Translate text with a model folder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple, overload
@@ -12,16 +12,29 @@ from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.lattices.lattices import Lattices
+from smt_decoder.model.features import LATTICE, Features
 from smt_decoder.progress import progress
+from smt_decoder.rescoring.writing import new_graphs
 from smt_decoder.search.choosing import load_decoder
 from smt_decoder.search.decoder import Decoder
 from smt_decoder.search.lists import NBestLists
 from smt_decoder.search.tracing import segments, word_links
-from smt_decoder.settings import MOST_NBEST, SearchSettings, thread_count
-from smt_decoder.text.codec import Source, TextCodec, open_with_glossary
+from smt_decoder.settings import (
+    GRAPH_SIZE,
+    MOST_NBEST,
+    SearchSettings,
+    SpeechSettings,
+    thread_count,
+)
+from smt_decoder.speech.recognized import Recognized
+from smt_decoder.speech.recognizer import require_language
+from smt_decoder.speech.subtitles import as_srt
+from smt_decoder.speech.transcripts import Transcripts
+from smt_decoder.text.codec import Input, Source, TextCodec, as_text, open_with_glossary
 
 # Bounds the memory that results take while they are still arrays.
-_TRANSLATIONS_PER_BATCH = 100_000
+_TRANSLATIONS_PER_BATCH, _GRAPHS_PER_BATCH = 100_000, 1000
 
 
 @dataclass(frozen=True)
@@ -33,7 +46,8 @@ class Translation:
         tokens: The same in the model's own words, set apart by spaces.
         score: The model score: the weighted features, and -100 for each copied word.
         features: Feature values by their names in Moses, such as "LM0".
-        source_tokens: The line that was translated, with its tokens set apart by spaces.
+        source_tokens: The line, or the lattice's path, that was translated, with its tokens set
+            apart by spaces.
         segments: For each phrase, in the order of `tokens`: its start and end in `source_tokens`,
             then in `tokens`. Positions count from 0, and ends are excluded.
         alignment: The word links, each as a position in `source_tokens` and one in `tokens`.
@@ -51,6 +65,7 @@ class Translation:
 class _Batch(NamedTuple):
     source: Source
     lists: NBestLists
+    features: Features
     tokens: list[str]
     texts: list[str]
 
@@ -68,6 +83,7 @@ class Translator:
         glossary: Terms whose translations are required, or in soft mode offered.
         markup: Obey spans such as `<n translation="house||home">Haus</n>` in the input.
         search: Replaces the model's own search settings.
+        speech: The clean-up of spoken language, and the cutting of long lines.
         threads: Threads for loading and for each call; by default one per core.
     """
 
@@ -75,37 +91,52 @@ class Translator:
         self,
         model: PathLike,
         *,
-        only_for: Sequence[str] | None = None,
+        only_for: Input | None = None,
         tokenized: bool = False,
         glossary: GlossaryLike | None = None,
         markup: bool = False,
         search: SearchSettings | None = None,
+        speech: SpeechSettings | None = None,
         threads: int | None = None,
     ) -> None:
         self._threads = thread_count(threads)
         folder, entries = open_with_glossary(model, glossary)
-        self._codec = TextCodec(folder, tokenized, entries, markup)
-        self._loaded_for = None if only_for is None else frozenset(_as_lines(only_for))
+        self._codec = TextCodec(folder, tokenized, entries, markup, speech)
+        self._language = folder.manifest.text.source_lang
+        self._loaded_for = (
+            None if only_for is None else _identities(only_for := _as_input(only_for))
+        )
         selection = None if only_for is None else self._codec.encode_source(only_for)
-        make = load_decoder(
+        self._make_decoder = load_decoder(
             folder, self._codec, search or folder.manifest.search, self._threads, selection
         )
-        self._features, self._decoder = folder.features, make(folder.weights)
+        self._for_text = folder.features, self._make_decoder(folder.weights)
+        self._for_lattices = folder.other_features(LATTICE)
 
     @overload
     def translate(self, lines: str) -> str: ...  # type: ignore[overload-overlap]
 
     @overload
-    def translate(self, lines: Sequence[str]) -> list[str]: ...
+    def translate(self, lines: Input) -> list[str]: ...
 
-    def translate(self, lines: Sequence[str]) -> str | list[str]:
-        """Return one translation for each line. One string gives one, with as many lines."""
+    def translate(self, lines: Input) -> str | list[str]:
+        """Return one translation for each line. One string gives one, with as many lines.
+
+        What `read_recognized` gave may stand for the lines, here and in `nbest`.
+        """
         if isinstance(lines, str):
             return "\n".join(self.translate(lines.split("\n")))
         return [text for batch in self._batches(lines, 1, False) for text in batch.texts]
 
     def nbest(
-        self, lines: Sequence[str], n: int, *, distinct: bool = False, trace: bool = False
+        self,
+        lines: Input,
+        n: int,
+        *,
+        distinct: bool = False,
+        trace: bool = False,
+        graph_output: PathLike | None = None,
+        graph_size: int | None = None,
     ) -> list[list[Translation]]:
         """Return, for each line, up to `n` derivations, best first.
 
@@ -116,9 +147,30 @@ class Translator:
             n: The most entries for each.
             distinct: Leave out derivations that read like a better one. `mbr` implies it.
             trace: Also give each entry's source tokens, phrase segmentation and word alignment.
+            graph_output: A folder for each line's search graph, in OpenFst's text form.
+            graph_size: The phrases that a graph keeps for each source word; by default 50.
         """
         require_range("the length of the n-best list", n, 1, MOST_NBEST)
-        return self._lists(self._batches(lines, n, distinct), trace)
+        if graph_output is None:
+            if graph_size is not None:
+                raise InputError("--graph-size has no effect without --graph-output. Leave it out")
+            return self._lists(self._batches(lines, n, distinct), trace)
+        require_range("--graph-size", size := GRAPH_SIZE if graph_size is None else graph_size, 1)
+        lists = []
+        with new_graphs(graph_output) as writer:
+            for batch in self._batches(lines, n, distinct, graph_size=size):
+                writer.add(batch.lists.graphs, batch.lists.translations.words)
+                lists += self._lists([batch], trace)
+        return lists
+
+    def subtitles(self, speech: Recognized) -> str:
+        """Return the translation of one recording, from CTM or audio, as an SRT file's text."""
+        self._check(speech)
+        segments = self._codec.segments(speech)
+        if isinstance(speech, Transcripts) and len(set(speech.recordings.tolist())) > 1:
+            raise InputError("subtitles are for one recording, and the input has several. Split it")
+        batches = self._batches(segments.texts.to_pylist(), 1, False, is_checked=True)
+        return as_srt(segments, [text for batch in batches for text in batch.texts])
 
     def force(self, lines: Sequence[str], translations: Sequence[str]) -> list[Translation | None]:
         """Return the best derivation of each given translation, traced, or None if there is none.
@@ -126,27 +178,48 @@ class Translator:
         The search is exact, within the limits on reordering and the table limit. Case is ignored.
         A score above that of `nbest`'s first entry shows a search error.
         """
+        if isinstance(lines, Recognized):
+            raise InputError("only text can be forced. Give the recogniser's best guess")
         require_same_length(("the source", len(lines)), ("its translation", len(translations)))
         lists = self._lists(self._batches(lines, 1, False, _as_lines(translations)), trace=True)
         return [entries[0] if entries else None for entries in lists]
 
-    def _lists(self, batches: Iterator[_Batch], trace: bool) -> list[list[Translation]]:
+    def _lists(self, batches: Iterable[_Batch], trace: bool) -> list[list[Translation]]:
         lists = []
         for batch in batches:
             found = batch.lists
-            features = map(self._features.named, found.features[:, :-1])
+            features = map(batch.features.named, found.features[:, :-1])
             columns = batch.texts, batch.tokens, found.scores.tolist(), features
             entries = list(map(Translation, *columns, *(self._traces(batch) if trace else ())))
             lists += [entries[start:end] for start, end in pairwise(found.offsets)]
         return lists
 
-    def _batches(
-        self, lines: Sequence[str], n: int, distinct: bool, forced: list[str] | None = None
-    ) -> Iterator[_Batch]:
-        lines = _as_lines(lines)
-        if self._loaded_for is not None and not self._loaded_for.issuperset(lines):
+    def _check(self, lines: Input) -> None:
+        if self._loaded_for is not None and not self._loaded_for >= _identities(lines):
             raise InputError("a line was not in only_for. Load the model again without only_for")
+        if isinstance(lines, Transcripts):
+            require_language(lines.language, self._language)
+
+    def _batches(
+        self,
+        lines: Input,
+        n: int,
+        distinct: bool,
+        forced: list[str] | None = None,
+        graph_size: int = 0,
+        is_checked: bool = False,
+    ) -> Iterator[_Batch]:
+        lines, (features, decoder) = _as_input(lines), self._for_text
+        if not is_checked:
+            self._check(lines)
+        if isinstance(lines, Lattices):
+            features, decoder = (
+                self._for_lattices[0],
+                self._make_decoder(self._for_lattices[1], True),
+            )
         step, done = _TRANSLATIONS_PER_BATCH // n, 0
+        if graph_size or isinstance(lines, Lattices):
+            step = min(step, _GRAPHS_PER_BATCH)
         with progress("Translating", len(lines), "lines") as report:
 
             def report_in_batch(count: int) -> None:
@@ -155,25 +228,29 @@ class Translator:
             while batch := lines[done : done + step]:
                 source = self._codec.encode_source(batch)
                 arguments = source, self._threads, report_in_batch, n, distinct
-                if forced is None:
-                    lists = self._decoder.decode(*arguments)
-                elif isinstance(self._decoder, Decoder):
-                    wanted = self._codec.encode_reference(forced[done : done + step])
-                    lists = self._decoder.decode(*arguments, wanted)
+                if isinstance(decoder, Decoder):
+                    wanted = forced and self._codec.encode_reference(forced[done : done + step])
+                    lists = decoder.decode(*arguments, wanted or None, graph_size)
+                elif forced is None and not graph_size:
+                    lists = decoder.decode(*arguments)
                 else:
-                    raise InputError("only phrases can be forced. Leave the word-based search out")
+                    what = "have a graph" if graph_size else "be forced"
+                    raise InputError(f"only phrases can {what}. Leave the word-based search out")
                 tokens = lists.translations.lines()
-                texts = self._codec.decode(lists.spelled(), _for_each_entry(batch, lists))
-                yield _Batch(source, lists, tokens.to_pylist(), texts)
+                texts = self._codec.decode(lists.spelled(), _for_each_entry(as_text(batch), lists))
+                yield _Batch(source, lists, features, tokens.to_pylist(), texts)
                 done += step
 
     def _traces(self, batch: _Batch) -> tuple[list[Any], ...]:
-        sources = _for_each_entry(batch.source.typed.lines().to_pylist(), batch.lists)
+        if paths := batch.lists.sources:
+            sources = paths.lines().to_pylist()
+        else:
+            sources = _for_each_entry(batch.source.typed.lines().to_pylist(), batch.lists)
         links = word_links(batch.lists.steps, batch.lists.links)
         return sources, _as_tuples(segments(batch.lists.steps)), _as_tuples(links)
 
 
-def _for_each_entry(lines: list[str], lists: NBestLists) -> list[str]:
+def _for_each_entry(lines: Sequence[str], lists: NBestLists) -> list[str]:
     return np.repeat(np.array(lines, object), np.diff(lists.offsets)).tolist()
 
 
@@ -186,3 +263,11 @@ def _as_lines(lines: Sequence[str]) -> list[str]:
     if isinstance(lines, str):
         raise TypeError("expected a list of lines, not one string: put it in a list")
     return list(lines)
+
+
+def _as_input(lines: Input) -> Input:
+    return lines if isinstance(lines, Recognized) else _as_lines(lines)
+
+
+def _identities(lines: Input) -> frozenset[object]:
+    return frozenset([lines] if isinstance(lines, Recognized) else lines)

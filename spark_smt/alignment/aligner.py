@@ -18,7 +18,7 @@ from smt_decoder.files.storage import PathLike
 from smt_decoder.hashing import index_keys
 from smt_decoder.settings import thread_count
 from smt_decoder.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
-from smt_decoder.text.tokenize import split_tokenized, tokenize
+from smt_decoder.text.spoken import split_side
 from spark_smt.aligner_settings import Joining
 from spark_smt.alignment.gold import Gold, LinkErrors, as_pairs
 from spark_smt.alignment.linking import link
@@ -142,11 +142,7 @@ class Aligner:
             return outputs.write(in_turns(block, text.shards, self._threads, "Aligning"))
 
     def _align(self, lines: list[Strings], with_details: bool) -> tuple[list[Sentences], Aligned]:
-        text = self._text
-        sides = [
-            split_tokenized(own) if text.tokenized else tokenize(own, lang)
-            for own, lang in zip(lines, (text.source_lang, text.target_lang), strict=True)
-        ]
+        sides = [split_side(own, self._text, side) for own, side in zip(lines, SIDES, strict=True)]
         is_kept = classify_pairs(sides[0].ids.lengths, sides[1].ids.lengths, self._limits) == KEPT
         for own in lines:
             is_kept &= ~to_numpy(pc.match_substring(own, UNDECODABLE))

@@ -8,8 +8,8 @@ from smt_decoder.errors import InputError
 from smt_decoder.hashing import index_keys
 from smt_decoder.progress import log
 from smt_decoder.settings import TextSettings
-from smt_decoder.strings import Strings, as_strings, hash_texts
-from smt_decoder.text.tokenize import split_tokenized, tokenize
+from smt_decoder.strings import Strings, hash_texts
+from smt_decoder.text.spoken import split_side
 from spark_smt.alignment.cells import PairCounts, new_cells, sum_cells
 from spark_smt.alignment.stems import stems_of
 from spark_smt.settings import TrainingSettings
@@ -20,10 +20,8 @@ def dictionary_counts(
 ) -> PairCounts:
     """An entry's weight is shared among its word pairs. Words not in the corpus are dropped."""
     sides, sizes = [], np.ones(len(entries[0]))
-    for lines, known, lang in zip(
-        entries, stems, (text.source_lang, text.target_lang), strict=True
-    ):
-        ids, words = split_tokenized(lines) if text.tokenized else tokenize(as_strings(lines), lang)
+    for lines, known, side in zip(entries, stems, ("source", "target"), strict=True):
+        ids, words = split_side(lines, text, side)
         found = index_keys(hash_texts(known))[0].find(
             hash_texts(stems_of(words, settings.stem_length))
         )

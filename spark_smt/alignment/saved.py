@@ -6,7 +6,7 @@ The tables hold the very numbers that the kernels use, so the links come out the
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -196,7 +196,7 @@ class SavedAligner:
 
 
 def write_description(folder: Location, text: TextSettings, record: dict[str, Any]) -> None:
-    content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, "text": asdict(text)}
+    content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, "text": text.stored()}
     write_json(folder / ALIGNER_FILE, content | {key: record[key] for key in ("aligner", "tables")})
 
 

@@ -134,7 +134,7 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
     from smt_decoder.bitext.columns import Choice
     from smt_decoder.bitext.parallel import find_bitexts, read_bitext, require_use_of_columns
     from smt_decoder.settings import TextSettings
-    from smt_decoder.text.tokenize import split_tokenized, tokenize
+    from smt_decoder.text.spoken import split_side
     from spark_smt.alignment.saved import SavedAligner
 
     text = TextSettings(**{name: vars(arguments)[name] for name in _OF_THE_TEXT})
@@ -147,11 +147,8 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
     pairs = chain.from_iterable(read_bitext(bitext, arguments.encoding) for bitext in bitexts)
     lines = _nth(pairs, arguments.line, "the corpus")
     source, target = (
-        (split_tokenized([line]) if text.tokenized else tokenize([line], lang))
-        .lines()[0]
-        .as_py()
-        .split()
-        for line, lang in zip(lines, (text.source_lang, text.target_lang), strict=True)
+        split_side([line], text, side).lines()[0].as_py().split()
+        for line, side in zip(lines, ("source", "target"), strict=True)
     )
     found = (
         spark_smt.Aligner(arguments.model).align([lines[0]], [lines[1]])

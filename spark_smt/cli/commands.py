@@ -14,6 +14,7 @@ from smt_decoder.cli.flags import (
     glossary_of,
 )
 from smt_decoder.cli.runner import Command
+from smt_decoder.cli.speech import add_speech, recognized, speech_settings
 from spark_smt.cli.aligning import COMMANDS as ALIGNING
 from spark_smt.cli.flags import (
     add_dictionary,
@@ -46,6 +47,9 @@ def _add_dev_set(parser: ArgumentParser) -> None:
 
 def _train_arguments(parser: ArgumentParser) -> None:
     add_parallel_text(parser, "needed unless --tokenized")
+    parser.add_argument(
+        "--spoken", action="store_true", help="for speech: a source with no case or punctuation"
+    )
     add_model(parser, "the folder to write")
     _add_dev_set(parser)
     add_tuning(parser, TrainingSettings.optimizer)
@@ -71,6 +75,7 @@ def _train(arguments: Namespace) -> None:
     spark_smt.train(
         **parallel_text(arguments),
         model=arguments.model,
+        spoken=arguments.spoken,
         dev_source=arguments.dev_source,
         dev_reference=arguments.dev_reference,
         dev_corpus=arguments.dev_corpus,
@@ -141,19 +146,22 @@ def _filter_arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--input", "the text that will be translated or tuned on")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
     add_glossary(parser, "the one that the text will be translated with", soft=False, markup=True)
+    add_speech(parser)
     add_encoding(parser)
     add_tokenized(parser)
     add_spark(parser)
 
 
 def _filter(arguments: Namespace) -> None:
+    heard = recognized(arguments, arguments.input)
     spark_smt.filter_model(
         arguments.model,
-        arguments.input,
+        arguments.input if heard is None else heard,
         arguments.output,
         tokenized=arguments.tokenized,
         glossary=glossary_of(arguments),
         markup=arguments.markup,
+        speech=speech_settings(arguments),
         encoding=arguments.encoding,
         spark=spark_settings(arguments),
     )

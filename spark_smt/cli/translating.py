@@ -5,11 +5,21 @@ from argparse import ArgumentParser, Namespace
 import spark_smt
 from smt_decoder.cli.flags import glossary_of
 from smt_decoder.cli.searching import FORCED, search_settings
+from smt_decoder.cli.speech import TEXT, input_format, speech_settings
 from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
 from smt_decoder.errors import InputError
 from spark_smt.cli.flags import add_spark, spark_settings
 
-_NOT_ON_SPARK = ("threads", "nbest", "nbest_output", "distinct", "alignment_output", "reference")
+_NOT_ON_SPARK = (
+    "threads",
+    "nbest",
+    "nbest_output",
+    "distinct",
+    "alignment_output",
+    "reference",
+    "graph_output",
+    "graph_size",
+)
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -25,7 +35,8 @@ def _translate(arguments: Namespace) -> None:
         ON_THIS_MACHINE.run(arguments)
         return
     given = [name for name in _NOT_ON_SPARK if vars(arguments)[name] not in (None, False)]
-    for name in given + ["output_format"] * (arguments.output_format != "text"):
+    given += ["output_format"] * (arguments.output_format not in (None, "text"))
+    for name in given + ["input_format"] * (input_format(arguments, arguments.input) != TEXT):
         raise InputError(f"--{name.replace('_', '-')} is not available on Spark. Leave it out")
     if arguments.search == FORCED:
         raise InputError("--search forced is not available on Spark. Leave Spark's flags out")
@@ -39,6 +50,7 @@ def _translate(arguments: Namespace) -> None:
         glossary=glossary_of(arguments),
         markup=arguments.markup,
         search=search_settings(arguments),
+        speech=speech_settings(arguments),
         encoding=arguments.encoding,
         spark=spark_settings(arguments),
     )

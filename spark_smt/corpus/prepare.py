@@ -16,7 +16,7 @@ from smt_decoder.progress import log
 from smt_decoder.settings import TextSettings
 from smt_decoder.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
 from smt_decoder.text.casing import opens_sentence
-from smt_decoder.text.tokenize import split_tokenized, tokenize
+from smt_decoder.text.spoken import split_side
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.workspace import Workspace
@@ -107,9 +107,9 @@ def _tokenize_shard(
     sides, is_damaged = {}, np.zeros(shard.lines, np.bool_)
     for side in shard.sides:
         lines = work.load_strings(shard.file(f"raw-{side}"))
-        lang = getattr(text, f"{side}_lang", side.removeprefix("also-"))
-        sides[side] = split_tokenized(lines) if text.tokenized else tokenize(lines, lang)
-        if pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():
+        sides[side] = split_side(lines, text, side)
+        # A spoken side has lost that mark with its punctuation.
+        if text.spoken or pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():
             is_damaged |= to_numpy(pc.match_substring(lines, UNDECODABLE))
     kept, outcomes = np.flatnonzero(~is_damaged), np.zeros(len(OUTCOMES), np.int64)
     if shard.text == "pairs":

@@ -20,6 +20,7 @@ from smt_decoder.model.selection import (
     usable_words,
 )
 from smt_decoder.model.writer import write_part, write_table
+from smt_decoder.settings import thread_count
 from smt_decoder.text.codec import Source
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
@@ -31,7 +32,7 @@ _ROWS_PER_TASK = 500_000
 def filter_large_tables(
     jobs: Jobs, work: Workspace, model: ModelFolder, source: Source, draft: Location
 ) -> dict[str, list[Part]]:
-    spans = source_spans(source, model.manifest.longest_source_phrase)
+    spans = source_spans(source, model, thread_count(None))
     work.save("spans", *spans.spans, *spans.groups)
     files, rows = _numbered(model, "phrases"), model.manifest.rows("phrases")
     step = max(1, len(files) * _ROWS_PER_TASK // max(rows, 1))

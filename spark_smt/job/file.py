@@ -38,7 +38,7 @@ _TOP = {
     "format_version": int,
     "output": str,
     **dict.fromkeys(["source_lang", "target_lang", "encoding"], str),
-    "tokenized": bool,
+    **dict.fromkeys(["tokenized", "spoken"], bool),
     **dict.fromkeys(["corpus", "test"], list[dict] | dict),  # type: ignore[type-arg]
     **dict.fromkeys(["train", "dev", "tune", "search", "glossary", "keep", "spark"], dict),
 }
@@ -97,7 +97,9 @@ class Job:
         with self.explained():
             self.output, self.encoding = self._place(top["output"]), top.get("encoding")
             require_encoding(self.encoding)
-            self.text = TextSettings(**_taken(top, "source_lang", "target_lang", "tokenized"))
+            self.text = TextSettings(
+                **_taken(top, "source_lang", "target_lang", "tokenized", "spoken")
+            )
         self._corpora, self._dev = self._sections("corpus", _CORPUS), self._sections("dev", _DEV)
         self._tests = self._sections("test", _DEV | keys_of(Test))
         self._glossary = self._sections("glossary", _ONE_FILE | {"mode": str})

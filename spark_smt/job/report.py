@@ -5,6 +5,7 @@ from typing import Any
 
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import Location
+from smt_decoder.inspection.info import model_info
 from spark_smt.job.stages import TRACES, JobStages, Trial, model_of
 from spark_smt.job.versions import TRANSLATION, Version
 
@@ -31,7 +32,7 @@ def write_job_report(
         )
     # Tuning has a filtered copy.
     model = model_section(output.name, tuned.path) | {
-        "tables": model_section("", model_of(stages.model).path)["tables"]
+        "tables": model_info(model_of(stages.model).path)["tables"]
     }
     write_page(output / REPORT_FILE, [model], tests, summary)
 

@@ -96,6 +96,7 @@ def adapt(
                 columns=columns if corpus else None,
                 source_lang=text.source_lang,
                 target_lang=text.target_lang,
+                spoken=text.spoken,
                 lm_text=lm_text,
                 dictionary=_trusted_pairs(general, scratch),
                 settings=settings,

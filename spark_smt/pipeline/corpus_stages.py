@@ -67,7 +67,7 @@ class CorpusStage:
             files=files,
             layout=list(map(_layout, inputs.bitexts)),
             encoding=inputs.encoding,
-            **asdict(text),
+            **text.stored(),
             **only(settings, "max_length", "max_ratio"),
         )
 

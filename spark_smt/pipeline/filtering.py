@@ -16,7 +16,8 @@ from smt_decoder.model.manifest import Manifest, fingerprints
 from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.model.weights import WEIGHTS_FILE
 from smt_decoder.progress import log
-from smt_decoder.settings import thread_count
+from smt_decoder.settings import SpeechSettings, thread_count
+from smt_decoder.speech.recognized import Recognized
 from smt_decoder.text.codec import Source, TextCodec, open_with_glossary
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.filtering.tables import filter_large_tables, filter_word_tables
@@ -29,12 +30,13 @@ _COMPILED_ROWS = 25_000_000
 
 def filter_model(
     model: PathLike,
-    inputs: Paths,
+    inputs: Paths | Recognized,
     output: PathLike,
     *,
     tokenized: bool = False,
     glossary: GlossaryLike | None = None,
     markup: bool = False,
+    speech: SpeechSettings | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
@@ -42,19 +44,25 @@ def filter_model(
 
     Args:
         model: The full model.
-        inputs: Paths or globs of the text that will be translated or tuned on.
+        inputs: Paths or globs of the text that will be translated or tuned on, or what
+            `read_recognized` gave.
         output: The folder to write. A model that is there is replaced.
         tokenized: Set it if the text will be translated with `tokenized`.
         glossary: Likewise, so that the language model keeps the words of its translations.
         markup: Likewise.
+        speech: Likewise.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
-    (full, entries), files = open_with_glossary(model, glossary, encoding), find_files(inputs)
+    full, entries = open_with_glossary(model, glossary, encoding)
     if is_inside(locate(output), full.path):
         raise InputError(f"{output} is the full model, or inside it. Name another folder")
-    lines = list(read_lines(files, encoding))
-    source = TextCodec(full, tokenized, entries, markup).encode_source(lines)
+    codec = TextCodec(full, tokenized, entries, markup, speech)
+    if isinstance(inputs, Recognized):
+        source, origin = codec.encode_source(inputs), [{"name": repr(inputs)[1:-1]}]
+    else:
+        files = find_files(inputs)
+        source, origin = codec.encode_source(list(read_lines(files, encoding))), fingerprints(files)
     require_replaceable(locate(output))
     with (
         stage("Filtering"),
@@ -62,7 +70,7 @@ def filter_model(
         new_model(output) as draft,
         Run(output, spark, draft, full.path.resolve()) as run,
     ):
-        manifest = write_filtered(run, run.work, full, source, draft, fingerprints(files))
+        manifest = write_filtered(run, run.work, full, source, draft, origin)
     if isinstance(locate(output), Path) and sum(manifest.pairs_and_ngrams) <= _COMPILED_ROWS:
         load_tables(ModelFolder(output), thread_count(None))
 

@@ -36,6 +36,7 @@ def train(
     source_lang: str | None = None,
     target_lang: str | None = None,
     tokenized: bool = False,
+    spoken: bool = False,
     dev_source: PathLike | None = None,
     dev_reference: Paths | None = None,
     dev_corpus: Paths | None = None,
@@ -66,6 +67,8 @@ def train(
         source_lang: A code such as "fr". Raw text needs both languages.
         target_lang: A code such as "en".
         tokenized: Split on spaces and change nothing, now and whenever the model translates.
+        spoken: For speech. The source side loses its case and punctuation, now and whenever the
+            model translates; the target keeps both, so the output has them.
         dev_source: Text to tune on.
         dev_reference: Its translations, one file for each reference.
         dev_corpus: Instead of both, files like those of `corpus`.
@@ -82,7 +85,9 @@ def train(
     """
     if model is None:
         raise TypeError("train() needs `model`, the folder to write")
-    text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
+    text = TextSettings(
+        source_lang=source_lang, target_lang=target_lang, tokenized=tokenized, spoken=spoken
+    )
     choice = Choice(source_lang, target_lang, columns)
     require_use_of_columns(choice, corpus, dev_corpus)
     given = alignments, lm_text, lm, extra_lm, dictionary

@@ -6,7 +6,7 @@ from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.settings import SearchSettings
+from smt_decoder.settings import SearchSettings, SpeechSettings
 from spark_smt.corpus.sharding import cut_text
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import SparkSettings
@@ -25,6 +25,7 @@ def translate_file(
     glossary: GlossaryLike | None = None,
     markup: bool = False,
     search: SearchSettings | None = None,
+    speech: SpeechSettings | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
@@ -38,10 +39,11 @@ def translate_file(
         glossary: As for `Translator`. Only the driver reads it.
         markup: As for `Translator`.
         search: Replaces the model's own search settings.
+        speech: As for `Translator`.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
-    shared = SharedModel.of(model, tokenized, search, glossary, markup, encoding)
+    shared = SharedModel.of(model, tokenized, search, glossary, markup, speech, encoding)
     files = find_files(inputs)
     require_not_an_input(output, files)
     with (
@@ -64,6 +66,7 @@ def translate_column(
     glossary: GlossaryLike | None = None,
     markup: bool = False,
     search: SearchSettings | None = None,
+    speech: SpeechSettings | None = None,
 ) -> "DataFrame":
     """Return `frame` with one more column. Its rows, partitions and order stay as they are.
 
@@ -72,5 +75,5 @@ def translate_column(
     """
     from spark_smt.translation.frames import with_translations
 
-    shared = SharedModel.of(model, tokenized, search, glossary, markup)
+    shared = SharedModel.of(model, tokenized, search, glossary, markup, speech)
     return with_translations(shared, frame, column, output_column)

@@ -7,7 +7,7 @@ from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.settings import SearchSettings
+from smt_decoder.settings import SearchSettings, SpeechSettings
 from smt_decoder.strings import as_strings, as_text_file
 from smt_decoder.translator import Translator
 from spark_smt.cluster.jobs import Jobs
@@ -27,6 +27,7 @@ class SharedModel(NamedTuple):
     search: SearchSettings | None
     glossary: Entries | None
     markup: bool
+    speech: SpeechSettings | None
 
     @classmethod
     def of(
@@ -36,12 +37,13 @@ class SharedModel(NamedTuple):
         search: SearchSettings | None,
         glossary: GlossaryLike | None,
         markup: bool,
+        speech: SpeechSettings | None,
         encoding: str | None = None,
     ) -> "SharedModel":
         model = ModelFolder(path)
         text = model.manifest.text
         entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
-        return cls(model.path.resolve(), model.identity, tokenized, search, entries, markup)
+        return cls(model.path.resolve(), model.identity, tokenized, search, entries, markup, speech)
 
 
 @lru_cache(maxsize=2)

@@ -17,9 +17,12 @@ from smt_decoder.cli.flags import (
     glossary_of,
 )
 from smt_decoder.cli.inspecting import INSPECTING
+from smt_decoder.cli.rescoring import RESCORE
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.searching import add_search, search_settings
+from smt_decoder.cli.speech import TEXT, add_speech, input_format, recognized, speech_settings
 from smt_decoder.cli.translating import TRANSLATE
+from smt_decoder.errors import InputError
 from smt_decoder.settings import TuningSettings
 
 
@@ -37,15 +40,19 @@ def _tune_arguments(parser: ArgumentParser) -> None:
         help="at most this many in a run (default: %(default)s)",
     )
     add_glossary(parser, "as for translate; in soft mode its weight is tuned", markup=True)
+    add_speech(parser)
     add_search(parser)
     add_tokenized(parser)
     add_threads(parser)
 
 
 def _tune(arguments: Namespace) -> None:
+    if input_format(arguments, arguments.source) != TEXT and not arguments.source:
+        raise InputError("--input-format describes --source. Give that")
+    heard = recognized(arguments, arguments.source)
     result = smt_decoder.tune(
         arguments.model,
-        arguments.source,
+        arguments.source if heard is None else heard,
         arguments.reference,
         corpus=arguments.corpus,
         columns=arguments.columns,
@@ -59,6 +66,7 @@ def _tune(arguments: Namespace) -> None:
         glossary=glossary_of(arguments),
         markup=arguments.markup,
         search=search_settings(arguments),
+        speech=speech_settings(arguments),
         threads=arguments.threads,
     )
     change = f"{result.scores[0]:.2f} before, {result.score:.2f} after"
@@ -98,6 +106,7 @@ def _export(arguments: Namespace) -> None:
 COMMANDS = [
     TRANSLATE,
     Command("tune", "tune a model's weights on a dev set", _tune_arguments, _tune),
+    RESCORE,
     *EVALUATING,
     Command("import", "make a model from a Moses system's text files", _import_arguments, _import),
     Command("export", "write a model as a Moses system", _export_arguments, _export),

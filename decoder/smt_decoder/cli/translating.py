@@ -6,7 +6,8 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from contextlib import ExitStack
 from io import BufferedReader
-from typing import cast
+from itertools import chain
+from typing import TYPE_CHECKING, cast
 
 import smt_decoder
 from smt_decoder.cli.flags import (
@@ -19,12 +20,16 @@ from smt_decoder.cli.flags import (
 )
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.searching import FORCED, add_search, search_settings
+from smt_decoder.cli.speech import TEXT, add_speech, input_format, recognized, speech_settings
 from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.reading import find_files, read_text, require_same_length, stream_blocks
-from smt_decoder.files.storage import locate
-from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.files.storage import is_inside, locate
+from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
 from smt_decoder.progress import log
-from smt_decoder.settings import MOST_NBEST
+from smt_decoder.settings import GRAPH_SIZE, MOST_NBEST, TIMED_FORMATS
+
+if TYPE_CHECKING:
+    from smt_decoder.text.codec import Input
 
 _OUTPUTS = ("output", "nbest_output", "alignment_output")
 
@@ -40,37 +45,51 @@ def _arguments(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("more output")
     group.add_argument(
         "--output-format",
-        choices=("text", "segments", "jsonl"),
-        default="text",
-        help="segments: tokens with each phrase's source span; jsonl: all that is known",
+        choices=("text", "segments", "jsonl", "srt"),
+        help="segments: tokens with each phrase's source span; jsonl: all that is known; "
+        "srt: subtitles (default: srt from CTM or WAV to *.srt, else text)",
     )
     group.add_argument("--nbest", type=int, metavar="N", help="the length of each n-best list")
     group.add_argument("--nbest-output", metavar="F", help="n-best lists, in Moses's format")
     group.add_argument("--distinct", action="store_true", help="no two entries read the same")
     group.add_argument("--alignment-output", metavar="F", help="word links, as 3-4, source first")
+    group.add_argument("--graph-output", metavar="DIR", help="search graphs, as OpenFst text")
+    group.add_argument(
+        "--graph-size",
+        type=int,
+        metavar="N",
+        help=f"phrases that a graph keeps for each source word (default: {GRAPH_SIZE})",
+    )
+    add_speech(parser)
     add_search(parser, FORCED)
     parser.add_argument("--reference", metavar="F", help="for --search forced: the translations")
 
 
 def _translate(arguments: Namespace) -> None:
     outputs = {name: path for name in _OUTPUTS if (path := vars(arguments)[name])}
+    arguments.input_format = input_format(arguments, arguments.input)
+    is_srt = arguments.input_format in TIMED_FORMATS and (arguments.output or "").lower().endswith(
+        ".srt"
+    )
+    arguments.output_format = arguments.output_format or ("srt" if is_srt else "text")
     _check(arguments, list(outputs.values()))
-    search = search_settings(arguments)
-    batches = _input_batches(arguments.input, arguments.encoding)
+    search, speech = search_settings(arguments), speech_settings(arguments)
     with ExitStack() as stack:
         paths = ({"output": None} | outputs).items()
         streams = {name: stack.enter_context(output_stream(path)) for name, path in paths}
+        batches = _input_batches(arguments)
         translator = smt_decoder.Translator(
             arguments.model,
             tokenized=arguments.tokenized,
             glossary=glossary_of(arguments),
             markup=arguments.markup,
             search=search,
+            speech=speech,
             threads=arguments.threads,
         )
         done, started = 0, time.monotonic()
         for lines in batches:
-            if arguments.markup:
+            if arguments.markup and isinstance(lines, list):
                 _check_markup(lines, done, arguments.input or "standard input")
             results = _results(translator, lines, done, arguments)
             for name, stream in streams.items():
@@ -81,21 +100,30 @@ def _translate(arguments: Namespace) -> None:
 
 
 def _results(
-    translator: "smt_decoder.Translator", lines: list[str], done: int, arguments: Namespace
+    translator: "smt_decoder.Translator", lines: "Input", done: int, arguments: Namespace
 ) -> dict[str, list[str]]:
     """The lines for each output."""
     from smt_decoder.cli import formats
 
-    if arguments.search == FORCED:
+    if arguments.output_format == "srt" and isinstance(lines, smt_decoder.Recognized):
+        return {"output": translator.subtitles(lines).split("\n")[:-1]}
+    if arguments.search == FORCED and isinstance(lines, list):
         from smt_decoder.cli.forcing import forced_results
 
         wanted = read_text(arguments.reference, arguments.encoding)
         require_same_length((arguments.input, len(lines)), (arguments.reference, len(wanted)))
         return forced_results(translator, lines, wanted, arguments.output_format == "jsonl")
     trace = arguments.output_format != "text" or bool(arguments.alignment_output)
-    if not (trace or arguments.nbest):
+    if not (trace or arguments.nbest or arguments.graph_output):
         return {"output": translator.translate(lines)}
-    lists = translator.nbest(lines, arguments.nbest or 1, distinct=arguments.distinct, trace=trace)
+    lists = translator.nbest(
+        lines,
+        arguments.nbest or 1,
+        distinct=arguments.distinct,
+        trace=trace,
+        graph_output=arguments.graph_output,
+        graph_size=arguments.graph_size,
+    )
     best, results = [entries[0] for entries in lists], {}
     if arguments.nbest_output:
         results["nbest_output"] = formats.nbest_lines(lists, done)
@@ -127,6 +155,7 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
         raise InputError(
             "--search forced gives one result for each line. Give --input, and no --nbest"
         )
+    _check_speech_and_graphs(arguments)
     if arguments.nbest is not None:
         require_range("--nbest", arguments.nbest, 1, MOST_NBEST)
     has_place = arguments.nbest_output or (arguments.nbest and arguments.output_format == "jsonl")
@@ -134,8 +163,7 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
         raise InputError("--nbest and --nbest-output go together. Give both or neither")
     if arguments.distinct and not arguments.nbest:
         raise InputError("--distinct has no effect without --nbest. Leave it out")
-    if len({locate(name).resolve() for name in outputs}) < len(outputs):
-        raise InputError("two outputs name the same file. Give each its own")
+    require_distinct(outputs)
     inputs = [
         path
         for path in (arguments.input, arguments.reference, *(arguments.glossary or ()))
@@ -145,11 +173,39 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
         require_not_an_input(name, find_files(inputs))
 
 
-def _input_batches(path: str | None, encoding: str | None) -> Iterable[list[str]]:
+def _check_speech_and_graphs(arguments: Namespace) -> None:
+    if arguments.graph_size is not None and not arguments.graph_output:
+        raise InputError("--graph-size has no effect without --graph-output. Leave it out")
+    if arguments.reference and (arguments.graph_output or arguments.input_format != TEXT):
+        raise InputError("--search forced takes only text, and has no graph. Leave it out")
+    if arguments.output_format == "srt":
+        if arguments.input_format not in TIMED_FORMATS:
+            raise InputError("subtitles need words with times. Give --input-format ctm or wav")
+        if arguments.nbest or arguments.alignment_output or arguments.graph_output:
+            raise InputError("subtitles come with no other output. Ask for that in another run")
+    for name in (*_OUTPUTS, "input") if arguments.graph_output else ():
+        if (path := vars(arguments)[name]) and is_inside(
+            locate(path), locate(arguments.graph_output)
+        ):
+            raise InputError(
+                f"{path} is inside --graph-output, which is replaced. Put it elsewhere"
+            )
+
+
+def _input_batches(arguments: Namespace) -> Iterable["Input"]:
     """A file is checked whole before any work. Standard input is answered as it arrives."""
-    if path not in (None, "-"):
+    path, encoding = arguments.input, arguments.encoding
+    is_stream = path in (None, "-")
+    if is_stream and arguments.input_format == "plf" and not arguments.graph_output:
+        from smt_decoder.speech.reading import arriving_plf
+
+        return arriving_plf(arguments.pause, arguments.lattice_beam, arguments.recognizer, encoding)
+    if (heard := recognized(arguments, path)) is not None:
+        return [heard]
+    if not is_stream:
         return [read_text(str(path), encoding)]
-    return stream_blocks(cast(BufferedReader, sys.stdin.buffer), "standard input", True, encoding)
+    blocks = stream_blocks(cast(BufferedReader, sys.stdin.buffer), "standard input", True, encoding)
+    return [list(chain.from_iterable(blocks))] if arguments.graph_output else blocks
 
 
-TRANSLATE = Command("translate", "translate text, line by line", _arguments, _translate)
+TRANSLATE = Command("translate", "translate text line by line, or speech", _arguments, _translate)

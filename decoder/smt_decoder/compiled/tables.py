@@ -18,8 +18,9 @@ from smt_decoder.compiled.phrases import Target, compile_phrases, map_phrases, n
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.hashing import KeyIndex, index_keys
 from smt_decoder.jit import cache_folder, source_digest
+from smt_decoder.lattices.spans import phrase_prefixes
 from smt_decoder.model.features import WORDS
-from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import UNKNOWN, lm_spelling
 from smt_decoder.model.selection import select_ngrams, select_phrases, source_spans, usable_words
 from smt_decoder.progress import log
@@ -35,6 +36,7 @@ class Tables:
     lm: NgramModel
     vocabularies: list[tuple[Vocabulary, str]]  # of each language model, with what it models
     longest_source_phrase: int
+    prefixes: Array  # of the source phrases, for lattices
 
     @cached_property
     def target_index(self) -> KeyIndex:
@@ -63,8 +65,8 @@ class Tables:
 
 
 def load_tables(model: ModelFolder, threads: int) -> Tables:
-    readers = {table: _whole(model, table) for table in ("phrases", *model.features.lm_tables)}
-    build = partial(_compile, model, readers, threads)
+    readers = {table: model.readers(table) for table in ("phrases", *model.features.lm_tables)}
+    build = partial(_compile, model, readers, model.manifest.rows("phrases"), threads)
     tables = open_cached(model, source_digest(__name__), build, partial(_map, model))
     _report(*model.manifest.pairs_and_ngrams)
     return tables
@@ -72,7 +74,7 @@ def load_tables(model: ModelFolder, threads: int) -> Tables:
 
 def load_tables_for(model: ModelFolder, text: Source, threads: int) -> Tables:
     """This leaves nothing on disk: a mapped file outlives its name."""
-    needed = source_spans(text, model.manifest.longest_source_phrase)
+    needed = source_spans(text, model, threads)
     select = partial(select_phrases, needed=needed, columns=needed_columns(model.features))
     with ThreadPoolExecutor(threads) as pool:
         phrases, words = zip(*pool.map(select, model.files("phrases")), strict=True)
@@ -83,17 +85,13 @@ def load_tables_for(model: ModelFolder, text: Source, threads: int) -> Tables:
     selected = ngrams | {"phrases": list(phrases)}
     readers = {table: [rows.select for rows in parts] for table, parts in selected.items()}
     with tempfile.TemporaryDirectory(dir=cache_folder(), ignore_cleanup_errors=True) as folder:
-        _compile(model, readers, threads, Path(folder))
-        _report(sum(map(len, phrases)), sum(len(r) for parts in ngrams.values() for r in parts))
+        _compile(model, readers, pairs := sum(map(len, phrases)), threads, Path(folder))
+        _report(pairs, sum(len(r) for parts in ngrams.values() for r in parts))
         return _map(model, Path(folder))
 
 
-def _whole(model: ModelFolder, table: str) -> list[Reader]:
-    return [partial(read_part, file, table) for file in model.files(table)]
-
-
 def _compile(
-    model: ModelFolder, readers: dict[str, list[Reader]], threads: int, folder: Path
+    model: ModelFolder, readers: dict[str, list[Reader]], pairs: int, threads: int, folder: Path
 ) -> None:
     """Nothing that is written depends on the weights or on the search settings."""
     units = model.features.lm_tables
@@ -110,6 +108,7 @@ def _compile(
             writer.append(**{f"{table}_vocabulary": vocabulary.known.slots})
         target = Target(words, np.stack(lm_words), lm)
         compile_phrases(readers["phrases"], model.features, target, writer, threads)
+        writer.append(prefixes=phrase_prefixes(readers["phrases"], pairs, threads))
 
 
 def _map(model: ModelFolder, folder: Path) -> Tables:
@@ -120,7 +119,7 @@ def _map(model: ModelFolder, folder: Path) -> Tables:
         for (table, unit), first in zip(model.features.lm_tables.items(), firsts, strict=True)
     ]
     phrases, lm = map_phrases(folder, model.features), NgramModel(*map(get, NgramModel._fields))
-    return Tables(phrases, lm, vocabularies, model.manifest.longest_source_phrase)
+    return Tables(phrases, lm, vocabularies, model.manifest.longest_source_phrase, get("prefixes"))
 
 
 def _report(pairs: int, ngrams: int) -> None:

@@ -95,6 +95,11 @@ def require_not_an_input(output: PathLike | None, inputs: list[Location]) -> Non
         raise InputError(f"{output} is also an input and would be overwritten. Choose another name")
 
 
+def require_distinct(outputs: list[str]) -> None:
+    if len({locate(name).resolve() for name in outputs}) < len(outputs):
+        raise InputError("two outputs name the same file. Give each its own")
+
+
 def _same(one: Location, other: Location) -> bool:
     return (
         one.samefile(other) if isinstance(one, Path) and isinstance(other, Path) else one == other

@@ -12,9 +12,9 @@ from smt_decoder.model.schema import PHRASE_SCORES
 WORDS, CLASSES = "words", "classes"
 # The last feature. It is neither tuned nor listed in n-best lists.
 UNKNOWN_WORDS = "UnknownWordPenalty0"
-GLOSSARY = "Glossary0"
+GLOSSARY, LATTICE = "Glossary0", "Lattice0"
 # The sizes of the lines that weights.txt may lack.
-OPTIONAL = {GLOSSARY: 1, "IBM4": 5, "IBM2": 4}
+OPTIONAL = {GLOSSARY: 1, LATTICE: 3, "IBM4": 5, "IBM2": 4}
 
 
 @dataclass(frozen=True)
@@ -82,12 +82,16 @@ class OtherFeatures(Features):
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        """A soft glossary's feature joins the usual ones. A word-based search's replace them."""
+        """A word-based search's features replace the usual ones. The others' join them."""
         *usual, last = Features(
             self.phrase_scores, self.reordering, self.language_models
         ).sizes.items()
         return dict(
-            [*(usual if self.name == GLOSSARY else ()), (self.name, OPTIONAL[self.name]), last]
+            [
+                *(usual if self.name in (GLOSSARY, LATTICE) else ()),
+                (self.name, OPTIONAL[self.name]),
+                last,
+            ]
         )
 
 

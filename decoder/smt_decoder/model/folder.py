@@ -3,14 +3,16 @@
 import hashlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
-from smt_decoder.model.features import OtherFeatures
+from smt_decoder.model.features import Features, OtherFeatures
 from smt_decoder.model.manifest import identity_of, read_manifest, sha256_of
 from smt_decoder.model.schema import UNKNOWN, all_columns, schema_of
 from smt_decoder.model.weights import read_weights
@@ -53,9 +55,13 @@ class ModelFolder:
         self.weights = read_weights(self.path, self.features)
 
     def use_features(self, name: str) -> None:
-        own = self.features
-        self.features = OtherFeatures(own.phrase_scores, own.reordering, own.language_models, name)
-        self.weights = read_weights(self.path, self.manifest.features, self.features)
+        self.features, self.weights = self.other_features(name)
+
+    def other_features(self, name: str) -> tuple[Features, Array]:
+        """Those of a mode that has its own line in weights.txt, and their weights."""
+        own = self.manifest.features
+        features = OtherFeatures(own.phrase_scores, own.reordering, own.language_models, name)
+        return features, read_weights(self.path, own, features)
 
     @property
     def identity(self) -> str:
@@ -74,6 +80,10 @@ class ModelFolder:
 
     def files(self, table: str) -> list[Location]:
         return [self.path / table / part.file for part in self.manifest.tables[table]]
+
+    def readers(self, table: str) -> list[Callable[[list[str]], pa.Table]]:
+        """For each file, what reads some of its columns."""
+        return [partial(read_part, file, table) for file in self.files(table)]
 
     def read_table(self, table: str) -> pa.Table:
         return pa.concat_tables(read_part(file, table) for file in self.files(table))

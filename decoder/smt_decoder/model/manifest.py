@@ -87,11 +87,11 @@ class Manifest:
     def identity(self) -> str:
         """Of what it says about translating, not of how the model was made."""
         tables = {name: [part.sha256 for part in parts] for name, parts in self.tables.items()}
-        return identity_of(tables, asdict(self.text), asdict(self.search), asdict(self.features))
+        return identity_of(tables, self.text.stored(), asdict(self.search), asdict(self.features))
 
     def write(self, folder: Location) -> None:
         content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **asdict(self)}
-        write_json(folder / MANIFEST_FILE, content)
+        write_json(folder / MANIFEST_FILE, content | {"text": self.text.stored()})
 
 
 def read_manifest(folder: Location) -> Manifest:

@@ -15,6 +15,7 @@ from smt_decoder.files.storage import Location
 from smt_decoder.hashing import KeyIndex, index_keys
 from smt_decoder.intrinsics import trailing_zeros
 from smt_decoder.jit import kernel
+from smt_decoder.lattices.spans import find_spans, phrase_prefixes
 from smt_decoder.model.features import WORDS
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.schema import LM_MARKERS, lm_spelling
@@ -47,11 +48,18 @@ class TargetWords(NamedTuple):
     groups: Array  # [word, block] bits: the groups of sentences that may use it
 
 
-def source_spans(source: Source, longest: int) -> SourceSpans:
-    hashes = hash_spans(source.truecased.lines(), longest)
-    exists = hashes != 0
-    groups = np.repeat(source.truecased.ids.row_of_each_value() % _GROUPS, exists.sum(axis=1))
-    spans, numbers = index_keys(hashes[exists])
+def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpans:
+    longest, lines = model.manifest.longest_source_phrase, source.truecased.ids.row_of_each_value()
+    if source.graphs:
+        prefixes = phrase_prefixes(
+            model.readers("phrases"), model.manifest.rows("phrases"), threads
+        )
+        edges, hashes = find_spans(source.graphs, source.truecased, prefixes, longest)
+        groups = lines[edges.values[edges.offsets[:-1]]] % _GROUPS
+    else:
+        every = hash_spans(source.truecased.lines(), longest)
+        hashes, groups = every[every != 0], np.repeat(lines % _GROUPS, (every != 0).sum(axis=1))
+    spans, numbers = index_keys(hashes)
     distinct = np.unique(numbers.astype(np.int64) * _GROUPS + groups)
     by_span = group_positions(distinct // _GROUPS, int(numbers.max(initial=-1)) + 1)
     return SourceSpans(spans, by_span.with_values((distinct % _GROUPS).astype(np.int32)))

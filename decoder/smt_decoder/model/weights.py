@@ -11,7 +11,7 @@ from smt_decoder.errors import InputError
 from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
-from smt_decoder.model.features import GLOSSARY, OPTIONAL, Features
+from smt_decoder.model.features import GLOSSARY, LATTICE, OPTIONAL, Features
 from smt_decoder.model.schema import PHRASE_SCORES
 
 WEIGHTS_FILE = "weights.txt"
@@ -29,6 +29,8 @@ _DEFAULTS = {
 
 # Times the language model's weight: enough to outweigh a word that it does not know.
 _UNTUNED_GLOSSARY = 10
+# Likewise, for the recogniser's score, the words of a path, and its unknown words.
+_UNTUNED_LATTICE = (2.0, 0.0, 0.0)
 
 
 def default_weights(features: Features) -> Array:
@@ -73,7 +75,9 @@ def parse_weights(
 
 def read_weights(folder: Location, features: Features, wanted: Features | None = None) -> Array:
     weights = _read(folder, features)
-    weights.setdefault(GLOSSARY, [_UNTUNED_GLOSSARY * abs(weights["LM0"][0])])
+    scale = abs(weights["LM0"][0])
+    weights.setdefault(GLOSSARY, [_UNTUNED_GLOSSARY * scale])
+    weights.setdefault(LATTICE, [weight * scale for weight in _UNTUNED_LATTICE])
     sizes = (wanted or features).sizes.items()
     return np.concatenate([weights.get(name, [1.0] * size) for name, size in sizes])
 

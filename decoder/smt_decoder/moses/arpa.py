@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
+from smt_decoder.files.fields import Lines, Places, join_lists, nonblank_lines
 from smt_decoder.files.storage import Location
 from smt_decoder.hashing import index_keys
 from smt_decoder.model.schema import SCHEMAS, SENTENCE_END, SENTENCE_START, UNKNOWN
-from smt_decoder.moses.fields import Lines, join_lists, nonblank_lines
 from smt_decoder.progress import log
 from smt_decoder.strings import Strings, as_strings, as_text_file, hash_texts, hash_words, to_numpy
 
@@ -124,7 +124,7 @@ def _checked(path: Location, declared: list[int], orders: list[list[pa.Table]], 
     if not blocks:
         return SCHEMAS["lm"].empty_table()
     rows = pa.concat_tables(blocks)
-    lines = Lines(path, rows["ngram"], to_numpy(rows["line"]))
+    lines = Places(path, to_numpy(rows["line"]))
     _, numbers = index_keys(hash_texts(rows["ngram"]))
     lines.require(numbers == np.arange(len(rows)), "this n-gram is listed twice. Remove one")
     if n > 1 and orders[0]:

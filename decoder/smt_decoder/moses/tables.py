@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
+from smt_decoder.files.fields import Lines, join_lists, nonblank_lines
 from smt_decoder.hashing import index_keys
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.model.schema import all_columns, schema_of
-from smt_decoder.moses.fields import Lines, join_lists, nonblank_lines
 from smt_decoder.moses.ini import MosesSystem
 from smt_decoder.strings import Strings, as_strings, hash_texts, to_numpy
 

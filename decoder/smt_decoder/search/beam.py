@@ -35,8 +35,9 @@ _CELL = np.dtype(
         ("future", np.float64),
         ("hypothesis", np.int32),
         ("option", np.int32),
-        ("is_scored", np.int32),  # by the language models
-        ("leads_row", np.int32),  # whether the option is its span's best
+        ("distortion", np.int32),  # the same throughout a cube
+        ("is_scored", np.int16),  # by the language models
+        ("leads_row", np.int16),  # whether the option is its span's best
     ]
 )
 
@@ -65,9 +66,9 @@ class Problem(NamedTuple):
     distortion_weight: float
 
 
-def new_queue(beam: Beam, longest: int, models: int) -> Queue:
-    corners = longest * min(beam.stack_size, beam.pop_limit) * (beam.rules.distortion_limit + 1)
-    capacity = corners + 2 * beam.pop_limit
+def new_queue(beam: Beam, corners: int, models: int) -> Queue:
+    """For so many corners with each group of a stack."""
+    capacity = corners * min(beam.stack_size, beam.pop_limit) + 2 * beam.pop_limit
     states = np.empty((capacity, models), np.int32)
     return Queue(np.empty(capacity, _CELL), states, new_heap(capacity))
 
@@ -88,7 +89,7 @@ def search(
     count: Any = np.int64(1)  # a plain 1 would compile what follows twice
     for covered in range(1, options.words + 1):
         corners = _offer_corners(problem, beam, stacks, queue, covered)
-        count, winners = _fill_stack(problem, beam, stacks, queue, covered, corners, count)
+        count, winners = fill_stack(problem, beam, stacks, queue, covered, corners, count)
         close_stack(stacks, options.items, covered, winners, beam.stack_size, beam.margin, by_block)
     return stacks.groups[stacks.group_offsets[options.words]].best
 
@@ -119,6 +120,7 @@ def extend_by(
     """For the other searches: one extension, scored like a cube's cell. Return its key."""
     cell, before, own = queue.cells[0], stacks.hypotheses[previous], problem.options.items[option]
     cell.hypothesis, cell.option, cell.future = previous, option, 0
+    cell.distortion = distortion(problem.options.items[before.option].end, own.start)
     gap = cover(before.first_gap, before.window, own.start, own.end - own.start)[0]
     _score_cell(problem, stacks, queue, 0, gap == problem.options.words)
     return _extend(stacks, queue, problem.options, 0, number, beam.tracks_blocks)
@@ -144,19 +146,36 @@ def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, c
                     continue
                 if not (is_plain or obeys(beam.rules, best, start, length)):
                     continue
-                cell = queue.cells[count]
-                cell.hypothesis, cell.option, cell.leads_row = group.best, option, True
                 new_gap, window = cover(gap, best.window, start, length)
-                cell.future = future_score(options.future, new_gap, window)
-                cell.is_scored = False
-                corner = options.items[option]
-                estimate = best.score + corner.estimate + _joint_score(problem, best, corner)
-                count = push(queue.heap, count, estimate + cell.future, count)
+                future, jump = (
+                    future_score(options.future, new_gap, window),
+                    distortion(group.end, start),
+                )
+                count = offer_corner(problem, queue, count, best, group.best, option, jump, future)
     return count
 
 
+@inline
+def offer_corner(
+    problem: Problem,
+    queue: Queue,
+    count: int,
+    best: Any,
+    hypothesis: int,
+    option: int,
+    jump: int,
+    future: float,
+) -> int:
+    """`best` is the record of `hypothesis`, and `jump` the value of the distortion feature."""
+    cell, corner = queue.cells[count], problem.options.items[option]
+    cell.hypothesis, cell.option, cell.distortion, cell.future = hypothesis, option, jump, future
+    cell.leads_row, cell.is_scored = True, False
+    estimate = best.score + corner.estimate + _joint_score(problem, best, corner, jump)
+    return push(queue.heap, count, estimate + future, count)
+
+
 @routine
-def _fill_stack(
+def fill_stack(
     problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int, cells: int, count: int
 ) -> tuple[int, int]:
     """Return the number of hypotheses in all, and of distinct states in this stack."""
@@ -176,11 +195,10 @@ def _fill_stack(
         if cell.leads_row and previous.next_in_group != NONE:
             below = queue.cells[cells]
             below.hypothesis, below.option = previous.next_in_group, cell.option
-            below.future, below.leads_row = cell.future, True
+            below.future, below.distortion, below.leads_row = cell.future, cell.distortion, True
             size = _score_and_offer(problem, stacks, queue, size, cells, complete)
             cells += 1
-        span = option.start * options.longest + option.end - option.start - 1
-        if cell.option + 1 < options.span_offsets[span + 1]:
+        if not option.is_last:
             cell.option, cell.leads_row = cell.option + 1, False
             size = _score_and_offer(problem, stacks, queue, size, index, complete)
     if beam.keep_alternatives:
@@ -203,7 +221,7 @@ def _score_cell(
     cell, lm = queue.cells[np.uint64(index)], problem.lm
     origin = np.uint64(cell.hypothesis)
     previous, option = stacks.hypotheses[origin], problem.options.items[np.uint64(cell.option)]
-    score = previous.score + option.score + _joint_score(problem, previous, option)
+    score = previous.score + option.score + _joint_score(problem, previous, option, cell.distortion)
     for model in range(len(problem.lm_weights)):
         before = stacks.lm_states[origin, model]
         fluency, state = score_option(lm, model, before, problem.options, option)
@@ -216,11 +234,11 @@ def _score_cell(
 
 
 @inline
-def _joint_score(problem: Problem, previous: Any, option: Any) -> float:
+def _joint_score(problem: Problem, previous: Any, option: Any, jump: int) -> float:
     """The weighted distortion and reordering of putting `option` after a hypothesis."""
     last = problem.options.items[np.uint64(previous.option)]
     own, own_block, ahead, block_ahead = join_events(previous, last, option)
-    score = problem.distortion_weight * distortion(last.end, option.start)
+    score = problem.distortion_weight * jump
     score += option.reordering[own] + option.reordering[own_block]
     return score + last.reordering[ahead] + last.reordering[block_ahead]
 
@@ -237,10 +255,11 @@ def _extend(
     new.first_gap, new.window = cover(
         previous.first_gap, previous.window, option.start, option.end - option.start
     )
+    new.nodes_key, new.distortion = previous.nodes_key ^ option.nodes_key, cell.distortion
     one, two, three, four = join_events(previous, options.items[previous.option], option)
     new.events = 1 << one | 1 << two | 1 << three | 1 << four
     can_swap = not is_covered(new.first_gap, new.window, option.start - 1)
-    key = mix(mix(position_key(new, option.end), option.start * can_swap), option.next_key)
+    key = mix(mix(position_key(new, option), option.start * can_swap), option.next_key)
     new.block_start = new.block_end = 0
     if tracks_blocks:
         push_block(stacks.hypotheses, new, option.start, option.end)

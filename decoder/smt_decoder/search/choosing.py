@@ -1,12 +1,12 @@
 """The decoder for a search, whichever it is."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from smt_decoder.arrays import Array
 from smt_decoder.compiled.tables import Tables, load_tables, load_tables_for
 from smt_decoder.errors import InputError
+from smt_decoder.lattices.decoder import LatticeDecoder
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.search.decoder import Decoder
 from smt_decoder.settings import WORD_BASED, SearchSettings
@@ -15,7 +15,9 @@ from smt_decoder.text.codec import Source, TextCodec
 if TYPE_CHECKING:
     from smt_decoder.words.decoder import WordDecoder
 
-MakeDecoder = Callable[[Array], "Decoder | WordDecoder"]
+
+class MakeDecoder(Protocol):
+    def __call__(self, weights: Array, for_lattices: bool = False) -> "Decoder | WordDecoder": ...
 
 
 def load_decoder(
@@ -30,7 +32,7 @@ def load_decoder(
         tables: Tables = (
             load_tables_for(model, only_for, threads) if only_for else load_tables(model, threads)
         )
-        return partial(Decoder, tables, settings=settings)
+        return partial(_phrase_decoder, tables, settings)
     from smt_decoder.words.decoder import WordDecoder
     from smt_decoder.words.lexicon import WordLexicon
 
@@ -39,4 +41,17 @@ def load_decoder(
     lexicon = WordLexicon(model, settings.method)
     model.use_features(WORD_BASED[settings.method])
     # A selection for some lines follows their phrases, so it would lack n-grams.
-    return partial(WordDecoder, lexicon, load_tables(model, threads), settings=settings)
+    tables = load_tables(model, threads)
+
+    def make(weights: Array, for_lattices: bool = False) -> "Decoder | WordDecoder":
+        if for_lattices:
+            return LatticeDecoder(tables, weights, settings)  # which refuses these settings
+        return WordDecoder(lexicon, tables, weights, settings)
+
+    return make
+
+
+def _phrase_decoder(
+    tables: Tables, settings: SearchSettings, weights: Array, for_lattices: bool = False
+) -> Decoder:
+    return (LatticeDecoder if for_lattices else Decoder)(tables, weights, settings)

@@ -34,6 +34,8 @@ def is_covered(first_gap: int, window: int, position: int) -> bool:
 
 @inline
 def cover(first_gap: int, window: int, start: int, length: int) -> tuple[int, int]:
+    if length > 62:  # a long edge of a lattice, which is taken only where nothing is ahead
+        return start + length, 0
     window |= ((1 << length) - 1) << (start - first_gap)
     closed = trailing_zeros(~window)
     return first_gap + closed, window >> closed

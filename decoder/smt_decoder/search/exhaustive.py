@@ -17,11 +17,16 @@ from smt_decoder.search.constraints import ITG, is_allowed
 from smt_decoder.search.features import COPY, PhraseRows
 from smt_decoder.search.lm import NgramModel
 from smt_decoder.search.options import Options
-from smt_decoder.search.stacks import NONE, Stacks, chain_alternatives, close_stack, recombine
+from smt_decoder.search.stacks import (
+    NO_ROOM,
+    NONE,
+    Stacks,
+    chain_alternatives,
+    close_stack,
+    recombine,
+)
 
 MONOTONE, SWAPS, FORCED = range(3)
-# Instead of a hypothesis: a stack has outgrown the pop limit, which here only sizes the arrays.
-NO_ROOM = -2
 
 
 class Goal(NamedTuple):
@@ -44,7 +49,7 @@ def search_all(
     queue: Queue,
     goal: Goal,
 ) -> int:
-    """Return the best complete hypothesis, or NONE, or NO_ROOM."""
+    """The best complete hypothesis, or NONE; or NO_ROOM if a stack outgrows the pop limit."""
     problem, count = start_search(options, table, lm, weights, stacks), 1
     goal.produced[0] = 0
     for covered in range(1, options.words + 1):

@@ -1,6 +1,6 @@
 """The translations of a batch of lines, as every search returns them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.lattices.graphs import Graphs
 from smt_decoder.search.mbr import least_risky
 from smt_decoder.search.nbest import Derivations
 from smt_decoder.settings import MOST_NBEST, SearchSettings
@@ -27,6 +28,8 @@ class NBestLists(NamedTuple):
     offsets: Array
     shown: Strings | None  # the words for the detokeniser, where they differ
     links: Strings  # inside the phrase pair of each step's row
+    sources: Sentences | None = None  # of a lattice: the path that each entry translates
+    graphs: Sequence[Graphs] = ()  # each sentence's search graph, if they were wanted
 
     def spelled(self, chosen: Array | None = None) -> Strings:
         """The lines for the detokeniser, of all translations or of the `chosen` ones."""
@@ -34,7 +37,7 @@ class NBestLists(NamedTuple):
         ids = ids if chosen is None else ids.take(chosen)
         if self.shown is not None:
             is_shown = to_numpy(pc.not_equal(self.shown, ""))[ids.values]
-            ids, words = Ragged(ids.values[is_shown], offsets_of(is_shown)[ids.offsets]), self.shown
+            ids, words = ids.filter(is_shown), self.shown
         return Sentences(ids, words).lines()
 
 

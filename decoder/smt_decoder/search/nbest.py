@@ -16,7 +16,6 @@ from smt_decoder.search.features import (
     PhraseRows,
     add_phrase_features,
     add_reordering_features,
-    distortion,
     layout_of,
 )
 from smt_decoder.search.heap import new_heap, pop, push
@@ -34,7 +33,7 @@ PATH = np.dtype(
     ],
     align=True,
 )
-STEP = np.dtype([(name, np.int32) for name in ("start", "end", "row", "word_count")])
+STEP = np.dtype([(name, np.int32) for name in ("start", "end", "span", "row", "word_count")])
 
 
 class Derivations(NamedTuple):
@@ -57,7 +56,7 @@ def best_derivations(
 ) -> Derivations:
     """If `distinct_among` is not 0, skip repeated wordings among that many best derivations.
 
-    `copies` has the number that each source word gets where it is copied.
+    `copies` has the number that the word of each span gets where it is copied.
     """
     tries, widest = max(wanted, distinct_among), 0
     for option in options.items:
@@ -144,7 +143,7 @@ def trace(
 def _write_steps(hypotheses: Array, nodes: Array, options: Options, steps: Array) -> None:
     for index in range(len(nodes)):
         step, option = steps[index], options.items[hypotheses[nodes[index]].option]
-        step.start, step.end = option.start, option.end
+        step.start, step.end, step.span = option.start, option.end, option.span
         step.row, step.word_count = option.row, option.word_count
 
 
@@ -152,7 +151,7 @@ def _write_steps(hypotheses: Array, nodes: Array, options: Options, steps: Array
 def _write_words(steps: Array, table: PhraseRows, copies: Array, words: Array, end: int) -> int:
     for step in steps:
         if step.row == COPY:
-            words[end] = copies[step.start]
+            words[end] = copies[step.span]
         else:
             for index in range(step.word_count):
                 words[end + index] = table.words.values[table.words.offsets[step.row] + index]
@@ -188,7 +187,7 @@ def _add_features(
         add_phrase_features(values, table, option.row)
         add_reordering_features(values, table, option.row, events & OF_LATER)
         add_reordering_features(values, table, last.row, events & ~OF_LATER)
-        values[at.distortion] += distortion(last.end, option.start)
+        values[at.distortion] += hypotheses[node].distortion
         last = option
     for model in range(len(lm.end_words)):
         state = lm.start_states[model]

@@ -21,6 +21,11 @@ _OPTION = np.dtype(
         ("end", np.int32),
         ("first_word", np.int32),  # in `Options.lm_words`
         ("word_count", np.int32),
+        ("first_node", np.int32),  # in a lattice; in a sentence, the same as start and end
+        ("last_node", np.int32),
+        ("span", np.int32),  # in a lattice; in a sentence, the same as start
+        ("is_last", np.int32),  # of its span's options
+        ("nodes_key", np.int64),  # in a lattice: the hashes of its two nodes, by exclusive or
         ("row", np.int64),
         ("next_key", np.int64),  # equal where the scores towards the next phrase are equal
         ("reordering", np.float32, EVENTS),  # weighted
@@ -71,40 +76,68 @@ def collect_options(
     A word with no translation of its own is copied; `copies` numbers it for the language models.
     """
     words, longest = sources.shape
-    most_options, most_words = words + 1, words
-    for source in sources.ravel():
+    future = FutureScores(np.empty((words + 1, distortion_limit + 1)), np.empty(words + 1))
+    items, lm_words = room_for_options(table, best, sources.ravel(), words)
+    offsets = np.ones(words * longest + 1, np.int64)
+    options = Options(items, offsets, lm_words, future, words, longest)
+    best_of_span, scratch = np.full((words, longest), -np.inf), np.empty(len(weights))
+    only_copy, count = np.full(1, COPY, np.int32), START_OPTION + 1
+    for span in range(words * longest):
+        start, extra = divmod(span, longest)
+        source, end = sources[start, extra], start + extra + 1
+        if source >= 0 and end <= words:  # it may reach into the next piece of a line
+            rows = best.values[best.offsets[source] : best.offsets[source + 1]]
+        else:
+            rows = only_copy[: 1 if extra == 0 else 0]
+        count = add_options(options, count, rows, table, lm, weights, copies[start], scratch)
+        for option in items[offsets[span] : count]:
+            option.start = option.first_node = option.span = start
+            option.end = option.last_node = end
+            best_of_span[start, extra] = max(best_of_span[start, extra], option.estimate)
+        offsets[span + 1] = count
+    fill_future_scores(future, best_of_span)
+    return options
+
+
+@kernel
+def room_for_options(
+    table: PhraseRows, best: Ragged, sources: Array, copies: int
+) -> tuple[Array, Array]:
+    """`Options.items` and `lm_words`, for the lists of `sources` and so many copied words."""
+    most_options, most_words = copies + 1, copies
+    for source in sources:
         if source >= 0:
             for row in best.values[best.offsets[source] : best.offsets[source + 1]]:
                 most_options += 1
                 most_words += table.words.offsets[row + 1] - table.words.offsets[row]
-    future = FutureScores(np.empty((words + 1, distortion_limit + 1)), np.empty(words + 1))
-    items, offsets = np.zeros(most_options, _OPTION), np.ones(words * longest + 1, np.int64)
-    lm_words = np.empty((most_words, len(table.lm_words)), _LM_WORD)
-    options = Options(items, offsets, lm_words, future, words, longest)
-    best_of_span, scratch = np.full((words, longest), -np.inf), np.empty(len(weights))
-    only_copy, lm_weights = np.full(1, COPY, np.int32), weights[layout_of(table).lm :]
-    items[START_OPTION].row, count = COPY, START_OPTION + 1
-    for span in range(words * longest):
-        start, extra = divmod(span, longest)
-        source = sources[start, extra]
-        if source >= 0:
-            rows = best.values[best.offsets[source] : best.offsets[source + 1]]
-        else:
-            rows = only_copy[: 1 if extra == 0 else 0]
-        for row in rows:
-            option, previous = items[count], items[count - 1]
-            option.start, option.end, option.row = start, start + extra + 1, row
-            option.first_word = previous.first_word + previous.word_count
-            option.score = phrase_score(table, row, weights, scratch)
-            _list_words(lm_words[option.first_word :], option, table, copies[start])
-            _weigh_reordering(option, table, weights)
-            own_words = lm_words[option.first_word : option.first_word + option.word_count]
-            option.estimate = option.score + _score_alone(lm, own_words, lm_weights)
-            best_of_span[start, extra] = max(best_of_span[start, extra], option.estimate)
-            count += 1
-        offsets[span + 1] = count
-    fill_future_scores(future, best_of_span)
-    return options
+    items = np.zeros(most_options, _OPTION)
+    items[START_OPTION].row = COPY
+    return items, np.empty((most_words, len(table.lm_words)), _LM_WORD)
+
+
+@inline
+def add_options(
+    options: Options,
+    count: int,
+    rows: Array,
+    table: PhraseRows,
+    lm: NgramModel,
+    weights: Array,
+    copied: Array,
+    scratch: Array,
+) -> int:
+    """Those of one span, but for their place in the source. Return the new count."""
+    lm_words, lm_weights = options.lm_words, weights[layout_of(table).lm :]
+    for index in range(len(rows)):
+        option, previous = options.items[count + index], options.items[count + index - 1]
+        option.row, option.is_last = rows[index], index == len(rows) - 1
+        option.first_word = previous.first_word + previous.word_count
+        option.score = phrase_score(table, option.row, weights, scratch)
+        _list_words(lm_words[option.first_word :], option, table, copied)
+        _weigh_reordering(option, table, weights)
+        own_words = lm_words[option.first_word : option.first_word + option.word_count]
+        option.estimate = option.score + _score_alone(lm, own_words, lm_weights)
+    return count + len(rows)
 
 
 @inline

@@ -7,6 +7,8 @@ import numpy as np
 
 from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
+from smt_decoder.lattices.beam import search_lattice
+from smt_decoder.lattices.options import Ways
 from smt_decoder.model.reordering import HIERARCHICAL
 from smt_decoder.search import exhaustive
 from smt_decoder.search.beam import Beam, new_queue, search
@@ -14,7 +16,7 @@ from smt_decoder.search.constraints import ITG, NO_WALLS, Rules
 from smt_decoder.search.features import PhraseRows
 from smt_decoder.search.lm import NgramModel
 from smt_decoder.search.options import Options
-from smt_decoder.search.stacks import NONE, Stacks, new_stacks
+from smt_decoder.search.stacks import NO_ROOM, NONE, Stacks, new_stacks
 from smt_decoder.settings import CONSTRAINTS, SearchSettings
 
 _FIRST_ROOM, _MOST_HYPOTHESES = 4096, 100_000_000
@@ -42,7 +44,8 @@ class PhraseSearch:
             keep_alternatives=wanted > 1,
             tracks_blocks=constraint == ITG or bool((table.events >> HIERARCHICAL).any()),
         )
-        self._queue, self._size = new_queue(self._beam, longest, len(lm.end_words)), (-1, 0, 0)
+        self._corners, self._size = longest * (settings.distortion_limit + 1), (-1, 0, 0)
+        self._queue = new_queue(self._beam, self._corners, len(lm.end_words))
         self.stacks: Stacks
 
     def best(self, options: Options, walls: Array) -> int:
@@ -68,6 +71,16 @@ class PhraseSearch:
             options, *self._model, beam, self.stacks, self._queue, start, self._wanted
         )
 
+    def best_in_lattice(self, options: Options, ways: Ways) -> int:
+        beam, models = self._beam, len(self._model[1].end_words)
+        self._make_room(options.words, beam.pop_limit, beam.stack_size)
+        while True:
+            goal = search_lattice(options, ways, *self._model, beam, self.stacks, self._queue)
+            if goal != NO_ROOM:
+                return goal
+            self._corners *= 4
+            self._queue = new_queue(beam, self._corners, models)
+
     def forced(self, options: Options, walls: Array, *words: Array) -> int | None:
         """`words` are as in `Goal`."""
         goal = self._exact(options, self._with(walls), exhaustive.FORCED, *words)
@@ -88,7 +101,7 @@ class PhraseSearch:
             found = exhaustive.search_all(
                 options, *self._model, beam._replace(pop_limit=room), self.stacks, self._queue, goal
             )
-            if found != exhaustive.NO_ROOM:
+            if found != NO_ROOM:
                 return found
             room *= 8
         raise InputError(
@@ -99,5 +112,5 @@ class PhraseSearch:
     def _make_room(self, *size: int) -> None:
         """Unwritten memory costs nothing, but each sentence clears the table of slots."""
         if size[0] > self._size[0] or size[1:] != self._size[1:]:
-            self._size = size[0], size[1], size[2]
+            self._size = size[0] + size[0] // 2, size[1], size[2]
             self.stacks = new_stacks(*self._size, len(self._model[1].end_words))

@@ -10,17 +10,21 @@ from smt_decoder.jit import inline, routine
 from smt_decoder.search.heap import new_heap, pop, push
 
 NONE = -1
+# Instead of a hypothesis: the search needs larger arrays.
+NO_ROOM = -2
 
 _HYPOTHESIS = np.dtype(
     [
         ("score", np.float64),
         ("outlook", np.float64),  # the score plus the future score: what pruning compares
         ("window", np.int64),
+        ("nodes_key", np.int64),  # in a lattice: of the nodes where its gaps begin and end
         ("first_gap", np.int32),
         ("option", np.int32),
         ("previous", np.int32),
         ("next_in_group", np.int32),
-        ("events", np.int32),  # a bit for each reordering event of its last join
+        ("events", np.uint16),  # a bit for each reordering event of its last join
+        ("distortion", np.int16),  # of that join
         ("block_start", np.int32),  # these four are the stack of blocks: see orientations.py
         ("block_end", np.int32),
         ("below", np.int32),
@@ -67,7 +71,7 @@ def reset(stacks: Stacks, option: int, lm_states: Array) -> None:
     empty, group = stacks.hypotheses[0], stacks.groups[0]
     empty.score = empty.outlook = empty.window = empty.first_gap = 0
     empty.block_start = empty.block_end = empty.blocks_key = 0
-    empty.option = option
+    empty.option, empty.nodes_key = option, SEED
     for model in range(len(lm_states)):
         stacks.lm_states[0, model] = lm_states[model]
     empty.previous = empty.below = empty.alternative = empty.next_in_group = NONE
@@ -76,8 +80,9 @@ def reset(stacks: Stacks, option: int, lm_states: Array) -> None:
 
 
 @inline
-def position_key(hypothesis: Any, end: int) -> int:
-    return mix(mix(SEED, hypothesis.window), np.int64(hypothesis.first_gap) << 32 | end)
+def position_key(hypothesis: Any, option: Any) -> int:
+    coverage = mix(hypothesis.nodes_key, hypothesis.window)
+    return mix(coverage, np.int64(hypothesis.first_gap) << 32 | option.last_node)
 
 
 @inline
@@ -144,8 +149,8 @@ def close_stack(
         if hypothesis.outlook < best - margin:
             continue
         hypothesis.next_in_group = NONE
-        end = options[hypothesis.option].end
-        key = position_key(hypothesis, end)
+        option = options[hypothesis.option]
+        key = position_key(hypothesis, option)
         if by_block:
             key = mix(key, np.int64(hypothesis.block_start) << 32 | hypothesis.block_end)
         slot = stacks.slots[_find_slot(stacks.slots, key, -covered)]
@@ -155,7 +160,7 @@ def close_stack(
         else:
             slot.key, slot.value, slot.stamp = key, group_count, -covered
             group = stacks.groups[group_count]
-            group.best, group.end = survivor, end
+            group.best, group.end = survivor, option.end
             group_count += 1
         group.worst = survivor
     stacks.group_offsets[covered + 1] = group_count

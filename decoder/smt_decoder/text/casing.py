@@ -43,9 +43,15 @@ class Truecaser:
         self._preferred = as_strings(vocabulary["word"].filter(vocabulary["preferred_case"]))
         self._folded, _ = index_keys(hash_texts(pc.utf8_lower(self._preferred)))
 
-    def __call__(self, sentences: Sentences) -> Sentences:
-        """Recase the words that open a sentence, and those never seen as they are spelled."""
-        return self._recased(sentences, opens_sentence(sentences), sentences.words)
+    def __call__(self, sentences: Sentences, may_open: Array | None = None) -> Sentences:
+        """Recase the words that open a sentence, and those never seen as they are spelled.
+
+        `may_open` is False for a line that goes on from another.
+        """
+        opens = opens_sentence(sentences)
+        if may_open is not None:
+            opens &= may_open[sentences.ids.row_of_each_value()]
+        return self._recased(sentences, opens, sentences.words)
 
     def for_matching(self, sentences: Sentences, opens: Array) -> Sentences:
         """The same, but a word that is unknown in any spelling goes into lower case."""

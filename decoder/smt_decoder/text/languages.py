@@ -48,4 +48,9 @@ _UNSTATED = Language(
 def language_of(code: str | None) -> Language:
     if code is None:
         return _UNSTATED
-    return _LANGUAGES.get(code.lower().replace("_", "-").split("-")[0], Language(_SHARED))
+    return _LANGUAGES.get(base_code(code), Language(_SHARED))
+
+
+def base_code(code: str) -> str:
+    """With no region: "pt" for "pt-BR"."""
+    return code.lower().replace("_", "-").split("-")[0]

@@ -11,6 +11,7 @@ from functools import cache, lru_cache
 import pyarrow.compute as pc
 import regex
 
+from smt_decoder.arrays import Ragged
 from smt_decoder.strings import Sentences, Strings, as_strings, split_words
 from smt_decoder.text.languages import language_of
 
@@ -52,11 +53,16 @@ def split_tokenized(lines: Iterable[str] | Strings) -> Sentences:
     return _rewrite_chunks(as_strings(lines), _plain_spaces)
 
 
+def respelled(ids: Ragged, spellings: Iterable[str] | Strings) -> Sentences:
+    """Replace each word by its entry in `spellings`, which may be several tokens or none."""
+    tokens = split_words(as_strings(spellings))
+    spread = tokens.ids.take(ids.values)
+    return Sentences(spread._replace(offsets=spread.offsets[ids.offsets]), tokens.words)
+
+
 def _rewrite_chunks(lines: Strings, rewrite: Callable[[str], str]) -> Sentences:
-    chunks = split_words(lines)
-    tokens = split_words(as_strings(list(map(rewrite, chunks.words.to_pylist()))))
-    spread = tokens.ids.take(chunks.ids.values)
-    return Sentences(spread._replace(offsets=spread.offsets[chunks.ids.offsets]), tokens.words)
+    ids, chunks = split_words(lines)
+    return respelled(ids, list(map(rewrite, chunks.to_pylist())))
 
 
 def _plain_spaces(chunk: str) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 
 from smt_decoder.arrays import Array
 from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import ReferencedText, require_use_of_columns
+from smt_decoder.bitext.parallel import require_use_of_columns
+from smt_decoder.errors import InputError
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike
@@ -16,11 +17,18 @@ from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import update_weights
 from smt_decoder.progress import log
-from smt_decoder.settings import WORD_BASED, SearchSettings, TuningSettings, thread_count
-from smt_decoder.text.codec import TextCodec, open_with_glossary
+from smt_decoder.settings import (
+    WORD_BASED,
+    SearchSettings,
+    SpeechSettings,
+    TuningSettings,
+    thread_count,
+)
+from smt_decoder.speech.recognized import Recognized
+from smt_decoder.text.codec import Input, TextCodec, open_with_glossary
 from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
-from smt_decoder.tuning.dev_set import DevSet, read_dev_set
+from smt_decoder.tuning.dev_set import DevSet, read_dev_set, read_references
 from smt_decoder.tuning.pool import Pool, merge_pools, normalized
 
 # MIRA settles in a few iterations. MERT may still jump after a long wait, so it gets them all.
@@ -49,7 +57,7 @@ class TuningResult:
 
 def tune(
     model: PathLike,
-    source: PathLike | None = None,
+    source: PathLike | Recognized | None = None,
     reference: Paths | None = None,
     *,
     corpus: Paths | None = None,
@@ -64,6 +72,7 @@ def tune(
     glossary: GlossaryLike | None = None,
     markup: bool = False,
     search: SearchSettings | None = None,
+    speech: SpeechSettings | None = None,
     threads: int | None = None,
 ) -> TuningResult:
     """Tune a model's weights, in place. Each new best is saved as soon as it is seen.
@@ -72,7 +81,8 @@ def tune(
 
     Args:
         model: The model folder.
-        source: The dev set's source text.
+        source: The dev set's source text, or what `read_recognized` gave. With lattices, the
+            weights of their own features are tuned too.
         reference: One or more files of reference translations.
         corpus: Instead of both: TSV, CSV, `|||`, TMX, JSON Lines or Parquet files.
         columns: Their source and target columns, where the model's languages do not tell.
@@ -86,19 +96,26 @@ def tune(
         glossary: As for `Translator`. In soft mode its weight is tuned too.
         markup: As for `Translator`.
         search: Replaces the model's own. A word-based one has its own weights, tuned by MERT.
+        speech: As for `Translator`.
         threads: By default one per core.
     """
     settings = TuningSettings(seed, iterations, optimizer, metric, runs)
     folder, entries = open_with_glossary(model, glossary, encoding)
     choice = Choice(folder.manifest.text.source_lang, folder.manifest.text.target_lang, columns)
     require_use_of_columns(choice, corpus)
-    text = read_dev_set(source, reference, corpus, choice, encoding)
+    text: tuple[Input, list[list[str]]]
+    if not isinstance(source, Recognized):
+        text = read_dev_set(source, reference, corpus, choice, encoding)
+    elif corpus is None:
+        text = source, read_references(reference, len(source), encoding)
+    else:
+        raise InputError("--corpus holds only text. Give --source and --reference")
     with locked(folder.path):
         return Tuning(
             folder,
             text,
             settings,
-            TextCodec(folder, tokenized, entries, markup),
+            TextCodec(folder, tokenized, entries, markup, speech),
             threads,
             search=search,
         ).finish()
@@ -108,7 +125,7 @@ class Tuning:
     def __init__(
         self,
         model: ModelFolder,
-        text: ReferencedText,
+        text: tuple[Input, list[list[str]]],
         settings: TuningSettings,
         codec: TextCodec | None = None,
         threads: int | None = None,

@@ -14,6 +14,7 @@ from smt_decoder.arrays import Array, Ragged, concatenate, offsets_of
 from smt_decoder.compiled.tables import Tables
 from smt_decoder.errors import InputError
 from smt_decoder.search.constraints import STOPS, is_punctuation
+from smt_decoder.search.joining import joined
 from smt_decoder.search.lists import NBestLists, least_risky_first, list_size, map_sentences
 from smt_decoder.search.lm import score_phrases
 from smt_decoder.search.nbest import Derivations
@@ -30,7 +31,7 @@ from smt_decoder.words.graph import (
     new_graph,
 )
 from smt_decoder.words.lexicon import WordLexicon
-from smt_decoder.words.reading import joined, read_derivations
+from smt_decoder.words.reading import read_derivations
 
 _INSERTED_PAIRS = 8
 _FIRST_ROOM, _MOST_HYPOTHESES = 1 << 18, 1 << 26

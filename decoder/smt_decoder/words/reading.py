@@ -1,8 +1,8 @@
-"""Read the best derivations out of the word-based decoders' graph, and join those of the pieces."""
+"""Read the best derivations out of the word-based decoders' graph."""
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.arrays import Array, Ragged
 from smt_decoder.jit import kernel
 from smt_decoder.search.heap import new_heap, pop
 from smt_decoder.search.nbest import (
@@ -71,26 +71,3 @@ def read_derivations(
         features[:found],
         scores[:found],
     )
-
-
-def joined(pieces: list[Derivations], wanted: int) -> Derivations:
-    """The best of each piece; then the same with one piece's alternative, by what that loses."""
-    if len(pieces) == 1:
-        return pieces[0]
-    firsts = offsets_of([len(piece.scores) for piece in pieces])
-    scores = np.concatenate([piece.scores for piece in pieces])
-    owners = np.repeat(np.arange(len(pieces)), np.diff(firsts))
-    others = np.setdiff1d(np.arange(len(scores)), firsts)
-    others = others[np.argsort(scores[firsts[owners[others]]] - scores[others], kind="stable")][
-        : wanted - 1
-    ]
-    chosen = np.tile(firsts[:-1], (len(others) + 1, 1))
-    chosen[np.arange(1, len(chosen)), owners[others]] = others
-
-    def rows(parts: list[Ragged]) -> Ragged:
-        every = concatenate(parts).take(chosen.ravel())
-        return every._replace(offsets=every.offsets[:: len(pieces)].copy())
-
-    features = np.concatenate([piece.features for piece in pieces])[chosen].sum(axis=1)
-    words, steps = rows([piece.words for piece in pieces]), rows([piece.steps for piece in pieces])
-    return Derivations(words, steps, features, scores[chosen].sum(axis=1))

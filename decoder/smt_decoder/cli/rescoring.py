@@ -1,0 +1,67 @@
+"""The `rescore` command."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
+
+import smt_decoder
+from smt_decoder.cli.flags import add_encoding, add_files, add_model, add_threads, add_tokenized
+from smt_decoder.cli.runner import Command
+from smt_decoder.errors import InputError
+from smt_decoder.files.storage import locate
+from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
+from smt_decoder.settings import CANDIDATES, SCORER_INPUTS
+
+_INPUTS = ("nbest_input", "lm", "scores", "weights", "source")
+_OPTIONS = ("graphs", "scorer", "scorer_input", "candidates", "reference", "tokenized", "encoding")
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    add_model(parser, "the model that made the first pass")
+    parser.add_argument("--graphs", metavar="DIR", help="from translate --graph-output")
+    parser.add_argument("--nbest-input", metavar="F", help="or from translate --nbest-output")
+    parser.add_argument("--source", metavar="F", help="the text that was translated, for its case")
+    parser.add_argument("--output", metavar="F", help="default: standard output")
+    parser.add_argument("--nbest", type=int, metavar="N", help="the length of each new list")
+    parser.add_argument("--nbest-output", metavar="F", help="the new lists")
+    group = parser.add_argument_group("new scores")
+    group.add_argument("--lm", metavar="F", help="an ARPA file or a model, to replace the first")
+    group.add_argument("--scores", metavar="F", help="numbers for each line of --nbest-input")
+    group.add_argument("--scorer", metavar="COMMAND", help="prints numbers for each line it reads")
+    group.add_argument("--scorer-input", choices=SCORER_INPUTS, help="default: text")
+    group.add_argument(
+        "--candidates",
+        type=int,
+        metavar="N",
+        help=f"paths of each graph for the scorer and for tuning (default: {CANDIDATES})",
+    )
+    group.add_argument("--weights", metavar="F", help="to read; or with --reference, to write")
+    add_files(parser, "--reference", "tune the weights on these translations", False)
+    add_encoding(parser)
+    add_tokenized(parser)
+    add_threads(parser)
+
+
+def _rescore(arguments: Namespace) -> None:
+    from smt_decoder.cli.formats import nbest_lines
+
+    given = {name: vars(arguments)[name] for name in (*_INPUTS, *_OPTIONS, "threads")}
+    if (arguments.nbest is None) != (arguments.nbest_output is None):
+        raise InputError("--nbest and --nbest-output go together. Give both or neither")
+    outputs = [path for path in (arguments.output, arguments.nbest_output) if path]
+    require_distinct(outputs + [arguments.weights] * bool(arguments.weights))
+    inputs = [given[name] for name in _INPUTS if given[name]] + (arguments.reference or [])
+    for path in outputs:
+        require_not_an_input(path, [place for place in map(locate, inputs) if place.is_file()])
+    with ExitStack() as stack:
+        output = stack.enter_context(output_stream(arguments.output))
+        listed = arguments.nbest_output and stack.enter_context(
+            output_stream(arguments.nbest_output)
+        )
+        n = 1 if arguments.nbest is None else arguments.nbest
+        lists = smt_decoder.rescore(arguments.model, n=n, **given)
+        output.write("".join(f"{entries[0].text}\n" for entries in lists).encode())
+        if listed:
+            listed.write("".join(f"{line}\n" for line in nbest_lines(lists, 0)).encode())
+
+
+RESCORE = Command("rescore", "rank search graphs or n-best lists again", _arguments, _rescore)

@@ -1,0 +1,87 @@
+"""The flags for speech as input."""
+
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+
+import smt_decoder
+from smt_decoder.errors import InputError
+from smt_decoder.settings import (
+    LATTICE_BEAM,
+    LATTICE_FORMATS,
+    PAUSE,
+    PIECE_WORDS,
+    TIMED_FORMATS,
+    SpeechSettings,
+)
+
+TEXT = "text"
+
+
+def add_speech(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("speech")
+    group.add_argument(
+        "--input-format",
+        choices=(TEXT, *TIMED_FORMATS, *LATTICE_FORMATS),
+        help="nbest: a recogniser's; cn: confusion networks (default: wav for *.wav, else text)",
+    )
+    group.add_argument(
+        "--clean-up",
+        action=BooleanOptionalAction,
+        help="drop noise, fillers and stutters, and join acronyms (default: for a spoken model)",
+    )
+    group.add_argument(
+        "--max-words",
+        type=int,
+        metavar="N",
+        help=f"translate longer input in pieces; 0: never (default for speech: {PIECE_WORDS})",
+    )
+    group.add_argument(
+        "--pause", type=float, metavar="X", help=f"cut at so many silent seconds (default: {PAUSE})"
+    )
+    group.add_argument(
+        "--lattice-beam",
+        type=float,
+        metavar="X",
+        help=f"drop paths whose log score is so far below the best (default: {LATTICE_BEAM:g})",
+    )
+    group.add_argument("--recognizer", metavar="MODULE:CLASS", help="default: pocketsphinx")
+
+
+def speech_settings(arguments: Namespace) -> SpeechSettings:
+    return SpeechSettings(clean_up=arguments.clean_up, max_words=arguments.max_words)
+
+
+def input_format(arguments: Namespace, files: str | list[str] | None) -> str:
+    names = files if isinstance(files, list) else [files or "-"]
+    is_audio = all(name.lower().endswith(".wav") for name in names)
+    chosen = arguments.input_format or ("wav" if is_audio else TEXT)
+    for name in ("pause", "lattice_beam", "recognizer") if chosen == TEXT else ():
+        if vars(arguments)[name] is not None:
+            flag = name.replace("_", "-")
+            raise InputError(
+                f"--{flag} has no effect on text. Leave it out, or give --input-format"
+            )
+    return chosen
+
+
+def recognized(
+    arguments: Namespace, files: str | list[str] | None
+) -> "smt_decoder.Recognized | None":
+    """None for text. A recogniser of the wrong language is refused before it starts."""
+    if (chosen := input_format(arguments, files)) == TEXT:
+        return None
+    from smt_decoder.model.folder import ModelFolder
+    from smt_decoder.speech.recognizer import named_recognizer, require_language
+    from smt_decoder.speech.sphinx import PocketSphinx
+
+    recognizer = named_recognizer(arguments.recognizer) if arguments.recognizer else None
+    if chosen == "wav":
+        source_lang = ModelFolder(arguments.model).manifest.text.source_lang
+        require_language((recognizer or PocketSphinx).language, source_lang)
+    return smt_decoder.read_recognized(
+        files or "-",
+        chosen,
+        pause=arguments.pause,
+        lattice_beam=arguments.lattice_beam,
+        recognizer=recognizer,
+        encoding=arguments.encoding,
+    )

@@ -1,0 +1,1 @@
+"""Word lattices as input: their formats, their preparation, and the beam search on them."""

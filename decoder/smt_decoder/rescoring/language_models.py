@@ -1,0 +1,62 @@
+"""The language model that a first pass used, and the one that takes its place."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.compiled.language_models import Vocabulary, compile_language_models
+from smt_decoder.compiled.tables import load_tables
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import find_files
+from smt_decoder.files.storage import PathLike, locate
+from smt_decoder.model.features import WORDS
+from smt_decoder.model.folder import ModelFolder, current_version
+from smt_decoder.model.schema import lm_spelling
+from smt_decoder.moses.arpa import read_arpa
+from smt_decoder.rescoring.paths import Fluency
+from smt_decoder.search.lm import STATE, TRANSITION, NgramModel
+from smt_decoder.strings import Strings
+
+_ROWS_AT_ONCE = 1 << 20
+
+
+class LanguageModel(NamedTuple):
+    lm: NgramModel
+    place: int  # among those in `lm`
+    vocabulary: Vocabulary | None
+
+    def applied_to(self, words: Strings) -> Fluency:
+        numbers = np.zeros(len(words), np.int32)
+        if self.vocabulary:
+            numbers = self.vocabulary.numbers(lm_spelling(words))
+        start, end = self.lm.start_states[self.place], self.lm.end_words[self.place]
+        return Fluency(self.lm, numbers, int(start), int(end))
+
+
+def indifferent() -> LanguageModel:
+    """It scores every word 0, and has one state."""
+    tables = np.zeros(1, TRANSITION), np.zeros(0, TRANSITION), np.zeros(2, STATE)
+    return LanguageModel(NgramModel(*tables, np.zeros(1, np.int32), np.zeros(1, np.int32)), 0, None)
+
+
+def first_of_words(model: ModelFolder) -> int:
+    if WORDS not in (units := model.features.language_models):
+        raise InputError(f"{model.path} has no language model of words. Name another model")
+    return units.index(WORDS)
+
+
+def own_model(model: ModelFolder, threads: int) -> LanguageModel:
+    place, tables = first_of_words(model), load_tables(model, threads)
+    return LanguageModel(tables.lm, place, tables.vocabularies[place][0])
+
+
+def named_model(path: PathLike, encoding: str | None, threads: int) -> LanguageModel:
+    """An ARPA file, or a model folder, whose compiled form is kept in the cache."""
+    if current_version(locate(path)).is_dir():
+        return own_model(ModelFolder(path), threads)
+    rows = read_arpa(find_files(path)[0], encoding)
+    parts = [
+        rows.slice(start, _ROWS_AT_ONCE).select for start in range(0, len(rows), _ROWS_AT_ONCE)
+    ]
+    lm, (vocabulary,) = compile_language_models([parts], threads)
+    return LanguageModel(lm, 0, vocabulary)

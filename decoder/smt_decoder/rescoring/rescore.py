@@ -1,0 +1,157 @@
+"""Rank the results of a first pass again, with models that the search did not have."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from smt_decoder.arrays import Array
+from smt_decoder.errors import InputError, require_choice, require_range
+from smt_decoder.files.reading import Paths, find_files, read_text, require_same_length
+from smt_decoder.files.storage import PathLike
+from smt_decoder.files.writing import new_file, require_not_an_input
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.weights import format_weights
+from smt_decoder.rescoring.language_models import first_of_words, named_model, own_model
+from smt_decoder.rescoring.outside import read_scores, run_scorer
+from smt_decoder.rescoring.reading import graph_files, read_nbest
+from smt_decoder.rescoring.second_pass import Scored, SecondPass
+from smt_decoder.rescoring.weights import fitted, starting_weights, tuned
+from smt_decoder.settings import CANDIDATES, MOST_NBEST, SCORER_INPUTS, thread_count
+from smt_decoder.strings import Sentences
+from smt_decoder.text.codec import TextCodec
+from smt_decoder.translator import Translation
+from smt_decoder.tuning.dev_set import read_references
+from smt_decoder.tuning.judge import Judge
+
+
+def rescore(
+    model: PathLike,
+    *,
+    graphs: PathLike | None = None,
+    nbest_input: PathLike | None = None,
+    lm: PathLike | None = None,
+    scores: PathLike | None = None,
+    scorer: str | None = None,
+    scorer_input: str | None = None,
+    candidates: int | None = None,
+    weights: PathLike | None = None,
+    reference: Paths | None = None,
+    source: PathLike | None = None,
+    n: int = 1,
+    tokenized: bool = False,
+    encoding: str | None = None,
+    threads: int | None = None,
+) -> list[list[Translation]]:
+    """Return each line's `n` best translations, with the features of the second pass.
+
+    Args:
+        model: The model that made the first pass, with the weights that it had then.
+        graphs: A folder of search graphs.
+        nbest_input: Or a file of n-best lists.
+        lm: An ARPA file, or a model folder whose language model is meant. It replaces the first
+            of `model`'s own.
+        scores: A file with one or more numbers, higher for better, for each line of `nbest_input`.
+        scorer: Or a command that reads a candidate on each line, and prints such a line for each.
+        scorer_input: What it reads: "text" (the default), "tokens", or "pairs" of the source, a
+            tab and the text.
+        candidates: The distinct paths of each graph that the scorer and tuning see; by default 100.
+        weights: A file with the weights of the second pass. With `reference` it is written.
+        reference: Tune the weights for BLEU on these translations, one file for each reference.
+        source: The text that was translated. Without it, each translation starts with a capital.
+        n: The most entries for each line.
+        tokenized: As in the first pass: leave the model's words as they are.
+        encoding: Of those files that are not Unicode, such as "windows-1252".
+        threads: By default one per core.
+    """
+    _check(graphs, nbest_input, scores, scorer, scorer_input, source)
+    require_range("the length of the n-best list", n, 1, MOST_NBEST)
+    needs_choice = scorer is not None or reference is not None
+    if candidates is not None and (graphs is None or not needs_choice):
+        raise InputError("--candidates is for graphs with --scorer or --reference. Leave it out")
+    require_range(
+        "--candidates",
+        candidates := CANDIDATES if candidates is None else candidates,
+        1,
+        MOST_NBEST,
+    )
+    if reference is not None:
+        if weights is None:
+            raise InputError("--reference tunes the weights. Name a file for them with --weights")
+        others = (nbest_input, lm, scores, source)
+        require_not_an_input(
+            weights, [*find_files(reference), *(f for p in others if p for f in find_files(p))]
+        )
+    folder, threads = ModelFolder(model), thread_count(threads)
+    codec = TextCodec(folder, tokenized)
+    first = (
+        graph_files(graphs) if graphs else read_nbest(find_files(nbest_input or ())[0], encoding)
+    )
+    second = SecondPass(first, None, None, encoding, threads)
+    sources = np.array(
+        [""] * second.size if source is None else read_text(source, encoding), object
+    )
+    require_same_length((str(source), len(sources)), (str(graphs or nbest_input), second.size))
+    references = reference and read_references(reference, second.size, encoding)
+
+    def texts(scored: Scored, chosen: Array) -> list[str]:
+        (ids, words), lines = (
+            scored.translations,
+            np.searchsorted(scored.offsets, chosen, "right") - 1,
+        )
+        return codec.decode(Sentences(ids.take(chosen), words).lines(), sources[lines].tolist())
+
+    def outside(translations: Sentences, offsets: Array) -> Array:
+        if scores is not None:
+            return read_scores(scores, offsets[-1], encoding)
+        own, lines = np.repeat(sources, np.diff(offsets)).tolist(), translations.lines()
+        lines = lines.to_pylist() if scorer_input == "tokens" else codec.decode(lines, own)
+        if scorer_input == "pairs":
+            lines = [
+                f"{' '.join(one.split())}\t{text}" for one, text in zip(own, lines, strict=True)
+            ]
+        return run_scorer(str(scorer), lines)
+
+    if lm is not None:
+        second = second._replace(
+            models=(own_model(folder, threads), named_model(lm, encoding, threads))
+        )
+    if scores is not None or scorer is not None:
+        second = second._replace(outside=outside)
+    (lm_weight,) = folder.features.named(folder.weights)[f"LM{first_of_words(folder)}"]
+    given, wanted = None if references else weights, max(n, candidates if needs_choice else 1)
+    named = starting_weights(second, lm_weight, given)
+    scored = second.scored(named, wanted)
+    named = fitted(named, scored, given)
+    if references and weights is not None:
+        with new_file(weights) as stream:
+            judge = Judge(references, "BLEU", codec, threads)
+            named, scored, note = tuned(second, scored, named, wanted, judge, texts)
+            stream.write(f"# {note}\n{format_weights(named)}".encode())
+    chosen, offsets, totals = scored.ranked(named, n)
+    return _as_lists(scored, chosen, offsets, totals, texts(scored, chosen))
+
+
+def _check(
+    graphs: object, lists: object, scores: object, scorer: object, kind: str | None, source: object
+) -> None:
+    if (graphs is None) == (lists is None):
+        raise InputError("there must be one first pass to rescore. Give --graphs or --nbest-input")
+    if scores is not None and (graphs is not None or scorer is not None):
+        raise InputError("--scores follows the lines of --nbest-input. Give that, and no --scorer")
+    if kind is not None:
+        require_choice("input for a scorer", kind, SCORER_INPUTS)
+        if scorer is None:
+            raise InputError("--scorer-input has no effect without --scorer. Leave it out")
+        if kind == "pairs" and source is None:
+            raise InputError("pairs need the text that was translated. Give --source")
+
+
+def _as_lists(
+    scored: Scored, chosen: Array, offsets: Array, totals: Array, texts: list[str]
+) -> list[list[Translation]]:
+    ids, words = scored.translations
+    tokens = Sentences(ids.take(chosen), words).lines().to_pylist()
+    columns = (map(tuple, values[chosen].tolist()) for values in scored.features.values())
+    features = (dict(zip(scored.features, row, strict=True)) for row in zip(*columns, strict=True))
+    entries = list(map(Translation, texts, tokens, totals[chosen].tolist(), features))
+    return [entries[start:end] for start, end in pairwise(offsets)]

@@ -1,0 +1,85 @@
+"""The weights of a second pass: their defaults, their file, and their tuning."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from smt_decoder.arrays import Array, offsets_of
+from smt_decoder.errors import InputError
+from smt_decoder.files.reading import find_files, read_text
+from smt_decoder.files.storage import PathLike
+from smt_decoder.model.weights import parse_weights
+from smt_decoder.progress import log
+from smt_decoder.rescoring.second_pass import (
+    FIRST_PASS,
+    NEW_LM,
+    OLD_LM,
+    OUTSIDE,
+    WORDS,
+    Named,
+    Scored,
+    SecondPass,
+)
+from smt_decoder.tuning import mert
+from smt_decoder.tuning.judge import Judge
+from smt_decoder.tuning.pool import merge_pools
+
+_ITERATIONS = 4
+
+
+def starting_weights(second: SecondPass, lm_weight: float, file: PathLike | None) -> Named:
+    """By default the new language model replaces the old, and an outside score counts like one."""
+    weights = {FIRST_PASS: [1.0], WORDS: [0.0]}
+    weights |= {OLD_LM: [-lm_weight], NEW_LM: [lm_weight]} if second.models else {}
+    weights |= {OUTSIDE: [lm_weight]} if second.outside else {}
+    if file is None:
+        return weights
+    lines, sizes = read_text(file), dict.fromkeys(weights, 1)
+    for line in lines:  # only the scorer will tell how many scores it has
+        if second.outside and line.strip().startswith(OUTSIDE):
+            sizes[OUTSIDE] = max(1, len(line.partition("#")[0].partition("=")[2].split()))
+    return parse_weights(enumerate(lines, 1), sizes, find_files(file)[0])
+
+
+def fitted(weights: Named, scored: Scored, file: PathLike | None) -> Named:
+    """With a weight for each outside score. By default they share one."""
+    if OUTSIDE not in weights or len(weights[OUTSIDE]) == scored.features[OUTSIDE].shape[1]:
+        return weights
+    count = scored.features[OUTSIDE].shape[1]
+    if file is not None:
+        raise InputError(
+            f"{file} is not for {count} outside score(s). Give {OUTSIDE} a weight each"
+        )
+    return weights | {OUTSIDE: [weights[OUTSIDE][0] / count] * count}
+
+
+def tuned(
+    second: SecondPass,
+    scored: Scored,
+    weights: Named,
+    wanted: int,
+    judge: Judge,
+    texts: Callable[[Scored, Array], list[str]],
+) -> tuple[Named, Scored, str]:
+    """By MERT, for BLEU. Return the best weights that were tried, their candidates, and a note."""
+    has_graphs, pool, trials = isinstance(second.first_pass, list), None, []
+    for iteration in range(1 + (_ITERATIONS if has_graphs else 1)):
+        if iteration:
+            pool = merge_pools(pool, judge.pool(scored.translations, scored.matrix, scored.offsets))
+            start = np.concatenate([weights[name] for name in scored.features])
+            found = mert.optimize(pool, [start], np.random.default_rng(iteration), second.threads)
+            if np.allclose(found, start, rtol=0, atol=1e-5):
+                break
+            bounds = offsets_of([values.shape[1] for values in scored.features.values()])[1:-1]
+            parts = (part.tolist() for part in np.split(found, bounds))
+            weights = dict(zip(scored.features, parts, strict=True))
+            scored = second.scored(weights, wanted) if has_graphs else scored
+        bleu = judge.scores(texts(scored, scored.ranked(weights, 1)[0]))["BLEU"]
+        log.info("Tuning, iteration %d: BLEU %.2f", iteration, bleu)
+        trials.append((bleu, weights, scored))
+    bleu, weights, scored = max(trials, key=lambda trial: trial[0])
+    return (
+        weights,
+        scored,
+        f"MERT: lower-cased dev BLEU {trials[0][0]:.2f} before, {bleu:.2f} after",
+    )
