@@ -8,17 +8,28 @@ import json
 import os
 import random
 import re
+from functools import partial
 
 import numpy as np
 import pytest
 
-from smt_decoder import InputError, Translator, import_moses
+from smt_decoder import (
+    InputError,
+    SpeechSettings,
+    Translator,
+    import_moses,
+    read_recognized,
+    rescore,
+)
 from smt_decoder.cli import main
+from smt_decoder.cli.formats import nbest_lines
 from smt_decoder.strings import as_strings
 from spark_smt.alignment.link_text import parse_links
 from spark_smt.job.file import Job
 from tests.decoder.bitext.test_formats import FORMS, read
 from tests.decoder.glossary import test_reading_terms as terms
+from tests.decoder.lattices import test_lattice_formats as lattices
+from tests.decoder.speech.test_timed_words import CTM
 from tests.support import ROOT, SMALL_SYSTEM, small_model, write_system
 
 ROUNDS = int(os.environ.get("SPARK_SMT_FUZZ", "1"))
@@ -123,6 +134,36 @@ def test_a_manifest_with_any_one_wrong_value(tmp_path):
             error.add_note(f"in {content}")
             raise
     assert refusals > 100
+
+
+SPEECH = {
+    **{name: (name, content) for name, content in lattices.FORMS.items()},
+    **{name: ("cn", content) for name, content in lattices.NETWORKS.items()},
+    "ctm": ("ctm", CTM),
+}
+
+
+@pytest.mark.parametrize("name", SPEECH)
+def test_recogniser_output(tmp_path, name):
+    def parse():
+        heard = read_recognized(tmp_path / name, SPEECH[name][0])
+        assert len(translator.nbest(heard, 2, trace=True)) == len(heard)
+
+    translator = Translator(
+        small_model(tmp_path), speech=SpeechSettings(clean_up=True, max_words=2)
+    )
+    assert outcomes(parse, tmp_path / name, SPEECH[name][1], 150) == {"read", "refused"}
+
+
+def test_first_passes(tmp_path):
+    model, graph, lists = small_model(tmp_path), tmp_path / "g" / "0.fst.txt", tmp_path / "lists"
+    found = Translator(model).nbest(["le chat noir"], 3, graph_output=graph.parent, graph_size=2)
+    for file, content, given in (
+        (graph, graph.read_bytes(), {"graphs": graph.parent}),
+        (lists, "\n".join(nbest_lines(found, 0)), {"nbest_input": lists}),
+    ):
+        parse = partial(rescore, model, lm=model, n=3, **given)
+        assert outcomes(parse, file, content, 100) == {"read", "refused"}
 
 
 def test_job_files(tmp_path):

@@ -26,6 +26,7 @@ def without_noise(lines: Strings, lang: str | None) -> Strings:
     own = disfluencies_of(lang)
     lines = pc.replace_substring_regex(lines, _NOISE_IN_WORDS, r"\1[]")
     lines = pc.replace_substring_regex(lines, r"(^| )(\p{Lu}) \.", r"\1\2.")
+    lines = pc.replace_substring_regex(lines, r"(\pL['’])(\pL\. \pL\.)", r"\1 \2")
     text = split_tokenized(lines)
     # "ER" and "UM" are acronyms, unless the recogniser writes nothing but capitals.
     has_case = to_numpy(pc.match_substring_regex(lines, r"\p{Ll}"))[text.ids.row_of_each_value()]
@@ -47,7 +48,8 @@ def without_stutters(tokens: Sentences, lang: str | None) -> Sentences:
         pc.is_in(folded, as_strings(disfluencies_of(lang).repeatable.split())),
         pc.match_substring_regex(folded, r"^\PL*$"),
     )
-    flags = to_numpy(may_repeat), to_numpy(pc.equal(folded, ","))
+    is_stop = pc.match_substring_regex(folded, "^[.?!]$")
+    flags = map(to_numpy, (may_repeat, pc.equal(folded, ","), is_stop))
     return Sentences(tokens.ids.filter(_fluent(tokens.ids, keys, *flags)), tokens.words)
 
 
@@ -57,11 +59,13 @@ def _with_acronyms(text: Sentences, has_case: Array) -> Strings:
     # With no stops it takes three capitals, or "vitamin A I think" would be joined.
     capital = _matches(text, r"\p{Lu}") & has_case
     inner = _before(text, capital) & capital & _after(text, _matches(text, rf"\p{{Lu}}{_MARKS}"))
+    ids = text.ids.values
+    inner &= (ids != np.roll(ids, 1)) | (ids != np.roll(ids, -1))  # "I I I" is a stutter
     joins |= inner | _after(text, inner)
     is_last = _before(text, joins) & ~joins | _matches(text, r"(\pL\._)+\pL\.?")
     letters = pc.utf8_upper(pc.replace_substring_regex(text.words, r"(\pL)\._?", r"\1"))
     glued = pc.binary_join_element_wise(letters, *as_strings([GLUE, ""]))
-    forms = (is_last + 2 * joins) * len(text.words) + text.ids.values
+    forms = (is_last + 2 * joins) * len(text.words) + ids
     words = pa.concat_arrays([text.words, letters, glued])
     lines = Sentences(text.ids.with_values(forms.astype(np.int32)), words).lines()
     return pc.replace_substring(lines, f"{GLUE} ", "")
@@ -85,7 +89,7 @@ def _after(text: Sentences, flags: Array) -> Array:
 
 
 @kernel
-def _fluent(ids: Ragged, keys: Array, may_repeat: Array, is_comma: Array) -> Array:
+def _fluent(ids: Ragged, keys: Array, may_repeat: Array, is_comma: Array, is_stop: Array) -> Array:
     """Whether each token stays. Commas do not part a stutter, and go with it."""
     kept, said = np.ones(len(ids.values), np.bool_), np.empty(len(ids.values), np.int64)
     for line in range(len(ids.offsets) - 1):
@@ -94,7 +98,7 @@ def _fluent(ids: Ragged, keys: Array, may_repeat: Array, is_comma: Array) -> Arr
             if is_comma[ids.values[position]]:
                 continue
             said[count] = position
-            count += 1
+            count = 0 if is_stop[ids.values[position]] else count + 1
             for size in range(1, min(_LONGEST_STUTTER, count // 2) + 1):
                 if _is_stutter(ids.values, said[count - 2 * size : count], keys, may_repeat):
                     count -= size
