@@ -29,8 +29,8 @@ _DEFAULTS = {
 
 # Times the language model's weight: enough to outweigh a word that it does not know.
 _UNTUNED_GLOSSARY = 10
-# Likewise, for the recogniser's score, the words of a path, and its unknown words.
-_UNTUNED_LATTICE = (2.0, 0.0, 0.0)
+# Likewise, for the recogniser's score, a path's words and its unknown words: as tuned on Fisher.
+_UNTUNED_LATTICE = (3.0, 2.0, -0.5)
 
 
 def default_weights(features: Features) -> Array:

@@ -12,13 +12,22 @@ import numpy as np
 
 from smt_decoder.arrays import Array
 from smt_decoder.jit import inline, kernel
-from smt_decoder.tuning.objectives import quality
-from smt_decoder.tuning.pool import Pool, add_weighted, normalized, pool_quality, project
+from smt_decoder.tuning.line_search import best_step
+from smt_decoder.tuning.objectives import BLEU, length_ratio, quality
+from smt_decoder.tuning.pool import (
+    Pool,
+    add_weighted,
+    chosen_statistics,
+    normalized,
+    pool_quality,
+    project,
+)
 
 _LONGEST_STEP, _FADING = 0.001, 0.999
 _EPOCHS = 30
 # Passes in other orders are averaged. A fixed number keeps the result apart from the threads.
 _ORDERS = 2
+_SHORTEST_RATIO = 0.98
 
 
 class _Learner(NamedTuple):
@@ -31,6 +40,20 @@ def optimize(pool: Pool, start: Array, random: np.random.Generator, threads: int
     with ThreadPoolExecutor(threads) as executor:
         results = executor.map(partial(_learn, pool, normalized(start)), random.spawn(_ORDERS))
         return normalized(np.mean(list(map(normalized, results)), axis=0))
+
+
+def lengthened(pool: Pool, weights: Array, word_penalty: int) -> Array:
+    """If the translations are too short for BLEU, set that one weight by an exact line search.
+
+    With several references of short sentences, hopes are long enough where the model's own choices
+    are not. The document then never shows the brevity penalty.
+    """
+    scores = project(pool.features, weights)
+    if pool.metric != BLEU or length_ratio(chosen_statistics(pool, scores)) >= _SHORTEST_RATIO:
+        return weights
+    direction = np.eye(len(weights))[word_penalty]
+    step, _ = best_step(pool, scores, project(pool.features, direction))
+    return normalized(weights + step * direction)
 
 
 def _learn(pool: Pool, start: Array, random: np.random.Generator) -> Array:

@@ -25,6 +25,11 @@ def quality(metric: int, totals: Array) -> float:
     return _chrf(totals) if metric == CHRF else 1 - totals[0] / max(totals[1], 1)
 
 
+def length_ratio(totals: Array) -> float:
+    """Of the translations to their references, from BLEU's statistics."""
+    return float(totals[_WORD_ORDER] / max(totals[-1], 1))
+
+
 def bleu_statistics(hypotheses: Ragged, offsets: Array, references: References) -> Array:
     """Matches by length, n-grams by length, and the closest length of a reference."""
     lengths = hypotheses.lengths

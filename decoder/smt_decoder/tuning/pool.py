@@ -65,7 +65,12 @@ def project(features: Array, weights: Array) -> Array:
 
 @kernel
 def pool_quality(pool: Pool, scores: Array) -> float:
-    """Of each sentence's best-scoring candidate."""
+    return quality(pool.metric, chosen_statistics(pool, scores))
+
+
+@kernel
+def chosen_statistics(pool: Pool, scores: Array) -> Array:
+    """Summed over each sentence's best-scoring candidate."""
     totals = np.zeros(pool.statistics.shape[1], np.int64)
     for sentence in range(len(pool.offsets) - 1):
         best = pool.offsets[sentence]
@@ -73,7 +78,7 @@ def pool_quality(pool: Pool, scores: Array) -> float:
             if scores[candidate] > scores[best]:
                 best = candidate
         add_statistics(totals, pool.statistics[best], 1)
-    return quality(pool.metric, totals)
+    return totals
 
 
 @inline

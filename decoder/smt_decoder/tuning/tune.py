@@ -191,7 +191,9 @@ class Tuning:
 
     def _optimize(self, pool: Pool, weights: Array, random: np.random.Generator) -> Array:
         if self._optimizer == "mira":
-            return mira.optimize(pool, weights, random, self._threads)
+            found = mira.optimize(pool, weights, random, self._threads)
+            places = self._model.features.named(np.arange(len(weights) + 1)).get("WordPenalty0")
+            return mira.lengthened(pool, found, int(places[0])) if places else found
         best = np.array(self._best(self._trials_of(self._standing.run)).weights[:-1])
         starts = [weights] if np.array_equal(weights, best) else [weights, best]
         return mert.optimize(pool, starts, random, self._threads)

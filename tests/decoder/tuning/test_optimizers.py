@@ -149,3 +149,19 @@ def test_a_pass_of_mira_equals_its_definition(seed):
         document, sums = 0.999 * document + statistics[hope], sums + weights
     assert learner.weights == pytest.approx(weights, abs=1e-4)
     assert learner.weight_sums == pytest.approx(sums, abs=1e-3)
+
+
+def test_mira_lengthens_only_translations_that_are_too_short():
+    """Each sentence's candidates are its reference, cut short by up to 3 words."""
+    references = [list(range(start, start + 8)) for start in range(SENTENCES)]
+    candidates = ragged([row[:length] for row in references for length in range(5, 9)])
+    offsets = np.arange(SENTENCES + 1) * 4
+    numbered = References(ragged(references), SENTENCES)
+    features = np.array([-(candidates.lengths**2), -candidates.lengths], np.float32)
+    statistics = objectives.bleu_statistics(candidates, offsets, numbered)
+    pool = Pool(features, statistics, offsets, objectives.BLEU)
+    short, long_enough = np.array([0.1, -1.2]), np.array([0.1, -1.6])
+    assert pool_quality(pool, project(features, short)) < 0.8
+    assert pool_quality(pool, project(features, mira.lengthened(pool, short, 1))) == 1
+    assert mira.lengthened(pool, long_enough, 1) is long_enough
+    assert mira.lengthened(pool._replace(metric=objectives.TER), short, 1) is short
