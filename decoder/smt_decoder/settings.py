@@ -17,7 +17,7 @@ TIMED_FORMATS, LATTICE_FORMATS = ("ctm", "wav"), ("nbest", "cn", "plf", "slf")
 # The defaults for speech: in seconds, in words, and as a natural logarithm.
 PAUSE, PIECE_WORDS, LATTICE_BEAM = 0.5, 60, 15.0
 # The defaults for search graphs: phrases for each source word, and candidates for each line.
-GRAPH_SIZE, CANDIDATES = 50, 100
+GRAPH_SIZE, CANDIDATES = 10, 100
 SCORER_INPUTS = ("text", "tokens", "pairs")
 CONSTRAINTS = ("distortion", "window", "ibm", "itg")
 # Each one's line in weights.txt.

@@ -148,7 +148,7 @@ class Translator:
             distinct: Leave out derivations that read like a better one. `mbr` implies it.
             trace: Also give each entry's source tokens, phrase segmentation and word alignment.
             graph_output: A folder for each line's search graph, in OpenFst's text form.
-            graph_size: The phrases that a graph keeps for each source word; by default 50.
+            graph_size: The phrases that a graph keeps for each source word; by default 10.
         """
         require_range("the length of the n-best list", n, 1, MOST_NBEST)
         if graph_output is None:
