@@ -1,5 +1,6 @@
 """The flags for speech as input."""
 
+import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 
 import smt_decoder
@@ -14,6 +15,7 @@ from smt_decoder.settings import (
 )
 
 TEXT = "text"
+_SUFFIX = re.compile(r"\.(wav|ctm|plf|slf)(\.(gz|bz2|xz|zst))?$")
 
 
 def add_speech(parser: ArgumentParser) -> None:
@@ -21,7 +23,8 @@ def add_speech(parser: ArgumentParser) -> None:
     group.add_argument(
         "--input-format",
         choices=(TEXT, *TIMED_FORMATS, *LATTICE_FORMATS),
-        help="nbest: a recogniser's; cn: confusion networks (default: wav for *.wav, else text)",
+        help="nbest: a recogniser's; cn: confusion networks "
+        "(default: as named for *.wav, *.ctm, *.plf and *.slf, else text)",
     )
     group.add_argument(
         "--clean-up",
@@ -52,8 +55,10 @@ def speech_settings(arguments: Namespace) -> SpeechSettings:
 
 def input_format(arguments: Namespace, files: str | list[str] | None) -> str:
     names = files if isinstance(files, list) else [files or "-"]
-    is_audio = all(name.lower().endswith(".wav") for name in names)
-    chosen = arguments.input_format or ("wav" if is_audio else TEXT)
+    named = {match[1] if (match := _SUFFIX.search(name.lower())) else TEXT for name in names}
+    chosen = arguments.input_format or (named.pop() if len(named) == 1 else None)
+    if chosen is None:
+        raise InputError("the names of the inputs suggest several formats. Give --input-format")
     for name in ("pause", "lattice_beam", "recognizer") if chosen == TEXT else ():
         if vars(arguments)[name] is not None:
             flag = name.replace("_", "-")

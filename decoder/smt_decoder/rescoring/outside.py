@@ -37,6 +37,7 @@ def run_scorer(command: str, lines: list[str]) -> Array:
 
 def _parse(lines: Lines, count: int) -> Array:
     """[candidate, score]"""
+    lines = lines.filter(~lines.matches("^$"))
     if len(lines.texts) != count:
         raise InputError(
             f"{lines.path} has {len(lines.texts)} lines for {count} candidates. Give one for each"

@@ -13,6 +13,7 @@ from smt_decoder.speech.recognizer import speech_library
 _MARGIN_SECONDS = 0.15
 # The decoder's time and memory grow faster than its input, and music has no pauses.
 _LONGEST_SECONDS = 60
+_NOISE_LEVEL = 0.007  # against that of the speech
 
 
 class PocketSphinx:
@@ -29,7 +30,7 @@ class PocketSphinx:
         with progress("Recognising", -(-len(samples) // rate), "seconds") as report:
             for start, end in self._utterances(samples):
                 decoder.start_utt()
-                decoder.process_raw(samples[start:end].tobytes(), full_utt=True)
+                decoder.process_raw(_with_noise(samples[start:end]).tobytes(), full_utt=True)
                 decoder.end_utt()
                 for found in decoder.seg() or ():
                     if found.word[0] not in "<[+(":  # silence and noise
@@ -59,3 +60,17 @@ class PocketSphinx:
         for frame in padded.reshape(-1, size):
             if detector.process(frame.tobytes()) is not None and not detector.in_speech:
                 yield detector.speech_start, detector.speech_end
+
+
+def _with_noise(speech: Array) -> Array:
+    """The model has never heard a synthesiser's perfect silence. Faint noise mends that.
+
+    Telephone-band sound is left alone, since noise above its band does harm.
+    """
+    if (speech == 0).mean() < 0.01:
+        return speech
+    power = np.abs(np.fft.rfft(speech)) ** 2
+    if power[len(power) * 9 // 16 :].sum() <= 1e-5 * power.sum():
+        return speech
+    noise = np.random.default_rng(0).normal(0, _NOISE_LEVEL * speech.std(), len(speech))
+    return np.rint(np.clip(speech + noise, -32768, 32767)).astype(np.int16)

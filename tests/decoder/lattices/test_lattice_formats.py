@@ -1,10 +1,12 @@
 import ast
+import gzip
 import math
 import random
 
 import pytest
 
 from smt_decoder import InputError, Translator, read_recognized
+from smt_decoder.cli import main
 from smt_decoder.files.reading import read_text
 from tests.decoder.lattices.samples import random_lattice, read_plf, read_wordings, wordings
 from tests.support import run_python, small_model
@@ -165,3 +167,13 @@ def test_lattices_on_standard_input(tmp_path):
     refused = run_python(*command, "slf", input=LINKS)
     assert (refused.returncode, refused.stdout) == (2, "")
     assert "standard input, line 1" in refused.stderr
+
+
+def test_a_files_name_tells_its_format(tmp_path, capsys):
+    (file := tmp_path / "dev.PLF.gz").write_bytes(gzip.compress(FORMS["plf"].encode()))
+    command = ["translate", "--model", str(small_model(tmp_path)), "--input", str(file)]
+    outputs = []
+    for flags in ([], ["--input-format", "plf"], ["--input-format", "text"]):
+        assert main(command + flags) == 0
+        outputs.append(capsys.readouterr().out)
+    assert outputs[0] == outputs[1] != outputs[2]

@@ -120,7 +120,9 @@ def test_outside_scores_from_a_program_or_a_file(first_pass, tmp_path):
         assert best.text.startswith("cat")
         assert best.features["Outside0"] == (0, 1)
     entries = [entry for own in parse_nbest(lists["nbest_input"]).values() for entry in own]
-    scores = write_lines(tmp_path / "scores", [99 * (e[0] == "black the cat") for e in entries])
+    scores = write_lines(
+        tmp_path / "scores", [99 * (e[0] == "black the cat") for e in entries] + [""]
+    )
     assert rescore(model, **lists, scores=scores)[0][0].text == "black the cat"
     lengths = python("import sys\nfor line in sys.stdin: print(line.index('\\t'))")
     pairs = {"scorer": lengths, "scorer_input": "pairs", "source": tmp_path / "source"}
@@ -130,9 +132,8 @@ def test_outside_scores_from_a_program_or_a_file(first_pass, tmp_path):
 
 def test_weights_are_tuned_saved_and_used(tmp_path, capsys):
     model, source = small_model(tmp_path), write_lines(tmp_path / "source", ["le chat noir x y z"])
-    assert (
-        run("translate", "--model", model, "--input", source, "--graph-output", tmp_path / "g") == 0
-    )
+    graphs = "--graph-output", tmp_path / "g", "--graph-size", 50
+    assert run("translate", "--model", model, "--input", source, *graphs) == 0
     assert capsys.readouterr().out == "the black cat x y z\n"
     reference = write_lines(tmp_path / "reference", ["the cat black x y z"])
     dislikes = python(
@@ -199,7 +200,7 @@ def test_bad_usage_is_refused_and_nothing_is_written(first_pass, tmp_path, capsy
     for code, cause, *flags in [
         (2, "one first pass"),
         (2, "follows the lines", "--graphs", graphs, "--scores", lists),
-        (2, "3 lines for", "--nbest-input", lists, "--scores", tmp_path / "source"),
+        (2, "2 lines for", "--nbest-input", lists, "--scores", tmp_path / "source"),
         (2, "cannot run", "--graphs", graphs, "--scorer", tmp_path / "absent"),
         (1, "exit code 3", "--graphs", graphs, "--scorer", python("exit(3)")),
         (2, "scorer's output, line 1", "--graphs", graphs, "--scorer", "sed s/.*/high/"),

@@ -135,3 +135,15 @@ def test_the_recognisers_own_lattice_is_read(tmp_path):
     decoder.get_prob()
     decoder.get_lattice().write_htk(str(tmp_path / "a.slf"))
     assert read_recognized(tmp_path / "a.slf", "slf").best_guesses() == [said]
+
+
+def test_only_noiseless_wide_band_sound_gets_noise():
+    recorded = np.random.default_rng(1).normal(0, 3000, 16000)
+    narrow = soxr.resample(recorded[:8000], 8000, 16000) * np.hanning(16000)
+    recorded, synthesised, telephone = (
+        sound.astype(np.int16) for sound in (recorded, np.pad(recorded, 800), np.pad(narrow, 800))
+    )
+    assert sphinx._with_noise(recorded) is recorded
+    assert sphinx._with_noise(telephone) is telephone
+    added = sphinx._with_noise(synthesised) - synthesised
+    assert 0.005 < added.std() / synthesised.std() < 0.01

@@ -87,8 +87,8 @@ def test_subtitles_are_for_one_recording(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--pause 1", "no effect on text"),
-        ("--output-format srt", "words with times"),
+        ("--input-format text --pause 1", "no effect on text"),
+        ("--input-format text --output-format srt", "words with times"),
         ("--input-format plf --pause 1", "no effect on plf"),
         ("--input-format ctm --lattice-beam 1", "no effect on ctm"),
         ("--input-format ctm --pause 0", "at least"),
