@@ -9,7 +9,7 @@ from typing import Any
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.folder import VERSION_FILE, ModelFolder
 from smt_decoder.model.manifest import MANIFEST_FILE
-from smt_decoder.model.weights import WEIGHTS_FILE
+from smt_decoder.model.weights import WEIGHTS_FILE, stored_weights
 
 
 def model_info(model: PathLike) -> dict[str, Any]:
@@ -45,7 +45,8 @@ def model_info(model: PathLike) -> dict[str, Any]:
             }
             for name, parts in manifest.tables.items()
         },
-        "weights": folder.features.named(folder.weights),
+        "weights": folder.features.named(folder.weights)
+        | {name: tuple(row) for name, row in stored_weights(folder.path, folder.features).items()},
         "tuning": note and note[1],
         "tuning_scores": list(map(float, history[1].split())) if history else [],
         "provenance": manifest.provenance,

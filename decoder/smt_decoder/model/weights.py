@@ -74,7 +74,7 @@ def parse_weights(
 
 
 def read_weights(folder: Location, features: Features, wanted: Features | None = None) -> Array:
-    weights = _read(folder, features)
+    weights = stored_weights(folder, features)
     scale = abs(weights["LM0"][0])
     weights.setdefault(GLOSSARY, [_UNTUNED_GLOSSARY * scale])
     weights.setdefault(LATTICE, [weight * scale for weight in _UNTUNED_LATTICE])
@@ -86,10 +86,10 @@ def update_weights(
     folder: Location, features: Features, named: Mapping[str, Sequence[float]], comment: str
 ) -> None:
     """Replace some lines, and keep the others."""
-    _write(folder, _read(folder, features) | dict(named), comment)
+    _write(folder, stored_weights(folder, features) | dict(named), comment)
 
 
-def _read(folder: Location, features: Features) -> dict[str, Any]:
+def stored_weights(folder: Location, features: Features) -> dict[str, Any]:
     lines = read_lines([path := folder / WEIGHTS_FILE], "cp850")  # any bytes will do in a comment
     return parse_weights(enumerate(lines, 1), features.sizes | OPTIONAL, path)
 

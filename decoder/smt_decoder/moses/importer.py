@@ -11,7 +11,7 @@ from smt_decoder.files.locking import locked
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.model.manifest import MAX_SOURCE_WORDS, Manifest, Part, fingerprints
 from smt_decoder.model.publishing import new_model
-from smt_decoder.model.schema import SCHEMAS
+from smt_decoder.model.schema import SCHEMAS, UNKNOWN
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import ROWS_PER_PART, write_part, write_table
 from smt_decoder.moses.arpa import read_arpa
@@ -102,6 +102,10 @@ def _import_phrases(
 
 def _word_classes(factored: Strings, path: Path) -> pa.Table:
     words, classes = pc.extract_regex(factored, r"^(?P<word>[^|]+)\|(?P<class>[^|]+)$").flatten()
+    # An export gives a copied word no class, though the target language may have it too.
+    is_copy = pc.equal(classes, UNKNOWN).fill_null(False)
+    is_kept = pc.invert(pc.and_(is_copy, pc.is_in(words, words.filter(pc.invert(is_copy)))))
+    words, classes = words.filter(is_kept), classes.filter(is_kept)
     if words.null_count or len(pc.unique(words)) < len(words):
         raise InputError(
             f"{path}: a target word has no factor 1, or more than one, which is not supported. "

@@ -11,6 +11,7 @@ from smt_decoder import (
     SearchSettings,
     SpeechSettings,
     Translator,
+    model_info,
     read_recognized,
     tune,
 )
@@ -190,6 +191,7 @@ def test_tuning_learns_how_far_to_trust_the_recogniser(tmp_path):
     reference = write_lines(tmp_path / "reference", ["the black the x the"] * 3)
     before = Translator(model).translate(lattices)
     result = tune(model, lattices, reference, optimizer="mert")
+    assert model_info(model)["weights"] == result.weights
     assert before != read_text(reference) == Translator(model).translate(lattices)
     assert result.bleu == pytest.approx(100)
     assert "Lattice0= " + " ".join(map(repr, result.weights["Lattice0"])) in read_text(

@@ -152,6 +152,17 @@ def test_special_words_survive_training_export_and_import(spark, tmp_path):
     assert Translator(tmp_path / "back").translate(spelled) == spelled[1:] + spelled[:1]
 
 
+def test_an_export_is_imported_though_it_copies_a_word_of_the_target(demo_model, tmp_path):
+    text = write_lines(tmp_path / "text", ["le chat umbrella zzz"])
+    export_moses(demo_model, tmp_path / "moses", text=text)
+    import_moses(tmp_path / "moses" / "moses.ini", tmp_path / "back")
+    own, back = (
+        {row["word"]: row["class"] for row in table_rows(model, "word_classes")}
+        for model in (demo_model, tmp_path / "back")
+    )
+    assert (back["umbrella"], back["zzz"]) == (own["umbrella"], "<unk>")
+
+
 def test_a_moses_system_may_be_in_a_legacy_encoding(tmp_path, capsys):
     ini = write_system(tmp_path)
     (tmp_path / "phrases").write_bytes(
