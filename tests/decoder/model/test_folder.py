@@ -5,7 +5,7 @@ from pathlib import Path
 import fastparquet
 import pytest
 
-from smt_decoder import InputError, Translator, import_moses
+from smt_decoder import InputError, Translator, import_moses, read_recognized, verify
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import sha256_of
 from smt_decoder.model.schema import ALIGNER_TABLES, SCHEMAS
@@ -24,6 +24,14 @@ def test_a_stored_model_opens_whole(version, score):
     best = Translator(stored).nbest(["Le chat noir voit l'oiseau."], 1)[0][0]
     assert best.text == "The black cat sees the bird."
     assert best.score == pytest.approx(score, abs=1e-3)
+
+
+def test_a_stored_spoken_model_opens_with_its_lattice_weights(tmp_path):
+    stored = Path(__file__).parent / "format-2-spoken"
+    assert verify(stored) == []
+    assert ModelFolder(stored).other_features("Lattice0")[1][-4:-1].tolist() == [1, 0.5, -0.25]
+    (file := tmp_path / "in").write_text("euh 1\nLE 1\nchat 0.9 chien 0.1\nvoit 1\nl'oiseau 1\n")
+    assert Translator(stored).translate(read_recognized(file, "cn")) == ["The cat sees the bird."]
 
 
 def test_the_manifest_describes_the_files_and_names_no_place(demo_model):
