@@ -30,8 +30,8 @@ def test_a_stored_spoken_model_opens_with_its_lattice_weights(tmp_path):
     stored = Path(__file__).parent / "format-2-spoken"
     assert verify(stored) == []
     assert ModelFolder(stored).other_features("Lattice0")[1][-4:-1].tolist() == [1, 0.5, -0.25]
-    (file := tmp_path / "in").write_text("euh 1\nLE 1\nchat 0.9 chien 0.1\nvoit 1\nl'oiseau 1\n")
-    assert Translator(stored).translate(read_recognized(file, "cn")) == ["The cat sees the bird."]
+    (file := tmp_path / "in").write_text("euh 1\nLE 1\nchien 0.9 chat 0.1\nvoit 1\nl'oiseau 1\n")
+    assert Translator(stored).translate(read_recognized(file, "cn")) == ["The dog sees the bird."]
 
 
 def test_the_manifest_describes_the_files_and_names_no_place(demo_model):
