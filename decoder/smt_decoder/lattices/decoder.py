@@ -21,6 +21,8 @@ from smt_decoder.strings import Sentences
 from smt_decoder.text.codec import Source
 
 _OWN = slice(-1 - OPTIONAL[LATTICE], -1)
+# Of several words each, for each level of a lattice's depth and for five more.
+_PHRASES_PER_WORD = 100
 
 
 class _Spans(NamedTuple):
@@ -75,7 +77,9 @@ class LatticeDecoder(Decoder):
     def _usable(self, graphs: Graphs, edges: Ragged, batch: Batch) -> _Spans:
         sources, is_unknown = batch.lists.sources[:, 0], np.ones(len(graphs.edges.starts), np.bool_)
         is_unknown[edges.values[np.repeat(sources >= 0, edges.lengths)]] = False
-        kept = np.flatnonzero((sources >= 0) | (edges.lengths == 1))
+        is_kept, longer = edges.lengths == 1, np.flatnonzero((sources >= 0) & (edges.lengths > 1))
+        is_kept[longer[_likeliest(graphs, edges.take(longer))]] = True
+        kept = np.flatnonzero(is_kept)
         firsts = graphs.edges.starts[edges.values[edges.offsets[kept]]]
         lasts = graphs.edges.ends[edges.values[edges.offsets[kept + 1] - 1]]
         owners = graphs.owners[firsts]
@@ -88,6 +92,17 @@ class LatticeDecoder(Decoder):
         records["score"] = (features * self._lattice_weights).sum(axis=1)
         offsets = offsets_of(np.bincount(owners, minlength=graphs.size))
         return _Spans(records, offsets, edges, features)
+
+
+def _likeliest(graphs: Graphs, paths: Ragged) -> Array:
+    """The numbers of those on the recogniser's best paths. Only a dense lattice has too many."""
+    firsts = graphs.edges.starts[paths.values[paths.offsets[:-1]]]
+    own = _row_sums(graphs.edges.scores[paths.values, None], paths.offsets)[:, 0]
+    # Each edge scores what taking it loses, so the best way on from any node adds nothing.
+    order = np.lexsort((-graphs.behind()[firsts] - own, graphs.owners[firsts]))
+    owners = graphs.owners[firsts[order]]
+    ranks = np.arange(len(order)) - np.searchsorted(owners, owners)
+    return order[ranks < _PHRASES_PER_WORD * (graphs.depths[graphs.lasts][owners] + 5)]
 
 
 def _edge_features(graphs: Graphs, is_unknown: Array) -> Array:

@@ -27,6 +27,8 @@ SPAN = np.dtype(
     ]
 )
 NO_WAY = 127
+# Of depth, over the distortion limit. Where any word may be left out, a few would span the window.
+_SLACK = 6
 
 
 class Ways(NamedTuple):
@@ -111,5 +113,5 @@ def _find_ways(
             distances[node, to] = min(distances[node, to], span.words + distances[end, further])
     for node in range(len(depths)):
         for to in range(width):
-            if distances[node, to] <= limit:
+            if distances[node, to] <= limit and depths[node + to] <= depths[node] + limit + _SLACK:
                 ways.reach[node] = depths[node + to]

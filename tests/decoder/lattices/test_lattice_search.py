@@ -16,6 +16,8 @@ from smt_decoder import (
     tune,
 )
 from smt_decoder.files.reading import read_text
+from smt_decoder.lattices.decoder import _likeliest
+from smt_decoder.lattices.simplifying import pushed
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.text.codec import TextCodec
 from tests.decoder.lattices.samples import (
@@ -27,7 +29,7 @@ from tests.decoder.lattices.samples import (
     wordings,
 )
 from tests.decoder.search.test_exhaustive import SOURCE, System, derivations, describe
-from tests.support import small_model, write_lines
+from tests.support import ragged, small_model, write_lines
 
 UNPRUNED = {"pop_limit": 10**4, "stack_size": 10**4, "beam_threshold": 0}
 
@@ -89,6 +91,21 @@ def test_nbest_lists_equal_enumeration(tmp_path, seed):
                 shown == tuple(described) and np.allclose(features, values, atol=1e-3)
                 for _, *described, features in every[:200]
             )
+
+
+def test_a_dense_lattice_keeps_the_phrases_of_its_likeliest_paths(tmp_path):
+    rng = random.Random(0)
+    given = [random_lattice(rng, SOURCE, 6), [(0, 1, "a", 0)]]
+    given[1] += [(n, n + 1, w, -rng.random()) for n in range(1, 4) for w in map(str, range(30))]
+    graphs = pushed(read_plf(tmp_path, given).graphs)
+    edges, behind = graphs.edges, graphs.behind()
+    pairs = np.argwhere(edges.ends[:, None] == edges.starts)
+    is_kept = np.isin(np.arange(len(pairs)), _likeliest(graphs, ragged(pairs.tolist())))
+    is_dense = graphs.owners[edges.starts[pairs[:, 0]]] == 1
+    scores = behind[edges.starts[pairs[:, 0]]] + edges.scores[pairs].sum(axis=1)
+    assert is_kept[~is_dense].all()
+    assert is_kept[is_dense].sum() == 900 < is_dense.sum()
+    assert scores[is_dense & is_kept].min() >= scores[~is_kept].max() - 1e-9
 
 
 @pytest.mark.parametrize("seed", range(8))
