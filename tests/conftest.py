@@ -8,9 +8,12 @@ import pytest
 from moto.server import ThreadedMotoServer
 
 from smt_decoder import import_moses
+from smt_decoder.files.remote import retrying
+from smt_decoder.files.remote.schemes import open_store
 from spark_smt import train
 from spark_smt.cluster.session import spark_context
 from spark_smt.demo import DATA as DEMO
+from tests.fault_proxy import FaultProxy
 from tests.support import ROOT
 
 
@@ -88,3 +91,22 @@ def bucket(s3_server):
     name = uuid4().hex
     urlopen(Request(f"{s3_server}/{name}", method="PUT")).close()
     return f"s3://{name}"
+
+
+@pytest.fixture
+def proxy(s3_server, monkeypatch):
+    """Stands between the S3 server and this process, or a process that it starts now."""
+    with FaultProxy(s3_server) as proxy:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.url)
+        monkeypatch.setattr(retrying, "_FIRST_PAUSE_SECONDS", 0.001)
+        monkeypatch.setattr(retrying, "_given_up_at", {})
+        open_store.cache_clear()
+        yield proxy
+    open_store.cache_clear()
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Give up on a store after a moment, but forget that at once."""
+    monkeypatch.setenv(retrying.PATIENCE_VARIABLE, "0.3")
+    monkeypatch.setattr(retrying, "_GIVEN_UP_SECONDS", 0)

@@ -1,24 +1,33 @@
 """Helpers that several test files use."""
 
 import math
+import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
+import pyspark
+from moto.core import DEFAULT_ACCOUNT_ID
+from moto.s3.models import s3_backends
 
 from smt_decoder import import_moses
 from smt_decoder.arrays import Ragged, offsets_of
 from smt_decoder.files.reading import read_text
+from smt_decoder.files.storage import files_inside
 from smt_decoder.model.folder import ModelFolder
+from spark_smt.cluster.java import java_home
 from spark_smt.demo import DATA as DEMO
+from tests.fault_proxy import DENY
 
 ROOT = Path(__file__).parents[1]
+SPARK_SUBMIT = Path(pyspark.__path__[0], "bin", "spark-submit")
 
 MOSES_INI = """\
 [distortion-limit]
@@ -177,6 +186,48 @@ def still_running(processes, seconds=2):
     return left
 
 
+@contextmanager
+def serving(command, **options):
+    """Run a server on a free port, which its command names as PORT, and yield its URL."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    command = [str(word).replace("PORT", str(port)) for word in command]
+    with subprocess.Popen(command, **quiet, **options) as server:
+        try:
+            deadline = time.monotonic() + 120
+            while not is_listening(port):
+                assert server.poll() is None and time.monotonic() < deadline
+                time.sleep(0.1)
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            server.kill()
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def spark_environment(scratch):
+    """The variables with which the installed Spark's own programs run, on loopback."""
+    return os.environ | {
+        "JAVA_HOME": str(java_home(scratch)),
+        "PYSPARK_PYTHON": sys.executable,
+        "SPARK_HOME": pyspark.__path__[0],
+        "SPARK_LOCAL_IP": "127.0.0.1",
+    }
+
+
+def files_of(version):
+    """The content of a job's version, less the file that has its time."""
+    return {
+        name: (version / name).read_bytes()
+        for name in files_inside(version)
+        if name != "version.json"
+    }
+
+
 def demo_job(folder):
     """The example job, with a copy of its data beside it."""
     shutil.copytree(DEMO, folder / "data")
@@ -199,3 +250,19 @@ def flip_a_byte(file):
 
 def truncate(file):
     file.write_bytes(file.read_bytes()[:-20])
+
+
+def limited_to_prefix(bucket, prefix):
+    """Make a proxy's rule for a role that may use only one prefix, and is denied missing keys."""
+    name = bucket.removeprefix("s3://")
+
+    def rule(request):
+        key = request.path.removeprefix(f"/{name}").removeprefix("/")
+        if not (key or request.query.get("prefix", [""])[0]).startswith(prefix):
+            return DENY
+        return DENY if key and request.method in ("GET", "HEAD") and not exists(key) else None
+
+    def exists(key):
+        return key in s3_backends[DEFAULT_ACCOUNT_ID]["aws"].get_bucket(name).keys
+
+    return rule

@@ -18,6 +18,29 @@ class BusyError(SetupError):
     """Another run holds the output. The message says which."""
 
 
+class UnreadableError(InputError):
+    """A file is there, but this user may not read it. That says nothing about its content."""
+
+
+class StorageError(OSError):
+    """A remote store has failed. That says nothing about whether a file is there, or is whole."""
+
+    errno = errno.EIO
+
+
+class StoreUnavailableError(StorageError):
+    """The store is throttling requests or out of reach. The same request may work later."""
+
+
+class StoreRefusedError(StorageError):
+    """The store denies the request, or the credentials for it are missing."""
+
+
+def is_failed_io(error: BaseException) -> bool:
+    """Tell a failed read from damaged content, for which gzip and pyarrow raise OSError too."""
+    return isinstance(error, OSError) and error.errno is not None
+
+
 def require_range(name: str, value: float, lowest: float, highest: float | None = None) -> None:
     """Refuse a setting outside `lowest..highest`, ends included."""
     if not (value >= lowest and (highest is None or value <= highest)):

@@ -14,3 +14,8 @@ class _NoPandas:
 def refuse_pandas() -> None:
     """Only for a process that runs nobody else's code."""
     sys.meta_path.insert(0, _NoPandas)
+
+
+def allow_pandas() -> None:
+    """Undo `refuse_pandas`, for a library that cannot do without."""
+    sys.meta_path[:] = [finder for finder in sys.meta_path if finder is not _NoPandas]

@@ -6,9 +6,9 @@ The tables hold the very numbers that the kernels use, so the links come out the
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -16,12 +16,15 @@ import pyarrow.compute as pc
 
 from smt_decoder.arrays import Array, offsets_of
 from smt_decoder.errors import InputError
+from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
+from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, entries, locate
-from smt_decoder.files.writing import remove, replace_folder, scratch_folder, write_json
+from smt_decoder.files.writing import replace_folder, scratch_folder, write_json
 from smt_decoder.model.aligner_tables import AlignerTables, dense_rows
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import MANIFEST_FILE, AlignerNotes, Part, read_parts, typed
+from smt_decoder.model.publishing import move_tables_beside, remove_unlisted
 from smt_decoder.model.schema import ALIGNER_TABLES, SCHEMAS
 from smt_decoder.model.writer import write_part, write_table
 from smt_decoder.settings import TextSettings
@@ -209,14 +212,17 @@ def new_aligner(path: PathLike) -> Iterator[Location]:
         raise InputError(f"{path} holds other things than an aligner. Name a new or empty folder")
     with locked(place), scratch_folder(place, "draft") as draft:
         yield draft
-        if isinstance(draft, Path) and isinstance(place, Path):
-            replace_folder(draft, place)
-            return
-        # A remote folder cannot be renamed. Without its description, half an aligner is none.
-        remove(place / ALIGNER_FILE)
-        for table in ALIGNER_TABLES:
-            remove(place / table)
-            (place / table).mkdir()
-            for file in entries(draft / table):
-                file.replace(place / table / file.name)  # type: ignore[arg-type]
-        (draft / ALIGNER_FILE).replace(place / ALIGNER_FILE)  # type: ignore[arg-type]
+        if isinstance(draft, Path):
+            replace_folder(draft, cast(Path, place))
+        else:
+            _move_file_by_file(draft, cast(RemotePath, place))
+
+
+def _move_file_by_file(draft: RemotePath, place: RemotePath) -> None:
+    """A remote folder cannot be renamed. The old tables stay until the description is replaced."""
+    content = json.loads((draft / ALIGNER_FILE).read_bytes())
+    tables = move_tables_beside(draft, read_parts(content["tables"], ALIGNER_TABLES), place)
+    content["tables"] = {name: list(map(asdict, parts)) for name, parts in tables.items()}
+    confirm_leases()
+    write_json(place / ALIGNER_FILE, content)
+    remove_unlisted(place, tables)

@@ -1,12 +1,10 @@
 """Checksums of files, remembered for as long as a file shows no sign of change."""
 
 import hashlib
-import json
 import secrets
 import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,7 @@ from typing import Any
 import smt_decoder
 import spark_smt
 from smt_decoder.files.reading import open_file
-from smt_decoder.files.storage import Location
+from smt_decoder.files.storage import Location, file_status, json_object, read_if_present
 from smt_decoder.files.writing import write_json
 
 # Within one tick of its file system's clock, a file could change again and keep its times.
@@ -24,16 +22,13 @@ _TICK_NANOSECONDS = 2 * 10**9
 class Digests:
     def __init__(self, memory: Location) -> None:
         self._memory = memory
-        self._earlier: dict[str, Any] = {}
+        self._earlier = json_object(read_if_present(memory))
         self._used: dict[str, Any] = {}
-        with suppress(OSError, ValueError, TypeError):
-            self._earlier = dict(json.loads(memory.read_bytes()))
 
     def __call__(self, file: Location) -> str:
         """What comes through a pipe is never taken for anything else."""
-        if not file.is_file():
+        if (signs := signs_of_change(file)) is None:
             return secrets.token_hex(32)
-        signs = signs_of_change(file)
         key = f"{file.resolve()} {signs}"
         digest = self._used.get(key) or self._earlier.get(key)
         is_settled = time.time_ns() - max(signs[1:]) > _TICK_NANOSECONDS
@@ -53,9 +48,13 @@ class Digests:
             write_json(self._memory, self._used)
 
 
-def signs_of_change(file: Location) -> tuple[int, ...]:
-    """Its size and times. Unlike the time of a write, that of a change of status cannot be set."""
-    status = file.stat()
+def signs_of_change(file: Location) -> tuple[int, ...] | None:
+    """Return a regular file's size and times, or None if there is no such file.
+
+    Unlike the time of a write, that of a change of status cannot be set.
+    """
+    if (status := file_status(file)) is None:
+        return None
     return status.st_size, status.st_mtime_ns, getattr(status, "st_ctime_ns", 0)
 
 

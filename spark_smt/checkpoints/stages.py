@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from smt_decoder.errors import InputError
-from smt_decoder.files.storage import Location
+from smt_decoder.errors import InputError, StorageError
+from smt_decoder.files.storage import Location, file_status
 from smt_decoder.files.writing import remove
 from smt_decoder.model.manifest import identity_of
 from smt_decoder.progress import log
@@ -24,7 +24,7 @@ class Stage:
     build: Callable[[Workspace], Record]  # fills a new folder, once all that it needs is there
     needs: Sequence["Stage"]
     inputs: dict[str, Any]  # all that decides the result
-    signs: dict[Location, tuple[int, ...]]  # of its input files, when they were fingerprinted
+    signs: dict[Location, tuple[int, ...] | None]  # of its input files, when they were hashed
     is_checked: bool = False
     seconds: float | None = None  # if it has run in this process
 
@@ -35,7 +35,7 @@ class Stage:
     @cached_property
     def saved(self) -> Saved | None:
         store = self.plan.store
-        if not (saved := store.load(self.key)) and store.marker(self.key).exists():
+        if not (saved := store.load(self.key)) and file_status(store.marker(self.key)):
             self.plan.report_damage(store.marker(self.key))
         return saved
 
@@ -66,7 +66,7 @@ class Stage:
     def reason(self) -> str:
         """Why it has to run."""
         earlier = self.plan.store.latest(self.name)
-        if self.plan.store.marker(self.key).exists():
+        if file_status(self.plan.store.marker(self.key)):
             return "its checkpoint is damaged"
         if earlier is None:
             return "it has no checkpoint"
@@ -92,9 +92,20 @@ class Stage:
         return self.saved
 
     def run(self) -> None:
-        """`pending` gives the order."""
-        store, started = self.plan.store, time.monotonic()
+        """Build the stage and save it. `pending` gives the order."""
+        store = self.plan.store
+        started = time.monotonic()
         folder = store.new_folder(self.key)
+        self.saved = None
+        try:
+            # Once it is built, no failure deletes it: the marker may have been written.
+            self.saved = store.save(self.key, folder, self.inputs, self._build_or_discard(folder))
+            self.is_checked = True
+        finally:
+            self.seconds = time.monotonic() - started
+        log.info("Stage %s took %.1f s", self.name, self.seconds)
+
+    def _build_or_discard(self, folder: Location) -> Record:
         try:
             record = self.build(Workspace(folder))
             for file, signs in self.signs.items():
@@ -102,16 +113,12 @@ class Stage:
                     raise InputError(
                         f"{file} has changed during the run. Run again once it is whole"
                     )
-            self.saved, self.is_checked = store.save(self.key, folder, self.inputs, record), True
-        except BaseException:
-            # An interrupt may come just after the marker was written.
-            remove(store.marker(self.key))
-            remove(folder)
-            self.saved = None
+        except StorageError:
             raise
-        finally:
-            self.seconds = time.monotonic() - started
-        log.info("Stage %s took %.1f s", self.name, self.seconds)
+        except BaseException:
+            remove(folder)  # which gives a full disk room again
+            raise
+        return record
 
 
 class Plan:
@@ -130,7 +137,7 @@ class Plan:
     ) -> Stage:
         """In `files`, a string is the digest of text that has been read already."""
         paths = {role: found for role, found in (files or {}).items() if isinstance(found, list)}
-        signs = {f: signs_of_change(f) for found in paths.values() for f in found if f.is_file()}
+        signs = {file: signs_of_change(file) for found in paths.values() for file in found}
         digests = {role: self.store.digests.of_all(found) for role, found in paths.items()}
         inputs = {
             "program": program_digest(),

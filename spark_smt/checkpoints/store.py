@@ -8,18 +8,28 @@ import json
 import re
 import secrets
 import time
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from smt_decoder.files.storage import Location, PathLike, entries, locate
+from smt_decoder.files.fencing import confirm_leases
+from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.storage import (
+    Location,
+    PathLike,
+    entries,
+    files_inside,
+    locate,
+    read_if_present,
+)
 from smt_decoder.files.writing import make_folder, remove, write_json
 from smt_decoder.model.manifest import identity_of, sha256_of
 from spark_smt.checkpoints.digests import Digests
 
 Record = dict[str, Any]
 _PLANS, _DIGESTS = "plans.json", "digests.json"
+# In place of a checksum, if the store failed before the file could be read back.
+_UNREAD = "unread"
 _KEY = re.compile(r"(.+)-[0-9a-f]{20}")
 
 
@@ -49,11 +59,28 @@ class Store:
         return folder
 
     def save(self, key: str, folder: Location, inputs: dict[str, Any], record: Record) -> Saved:
-        names = list(_files_in(folder))
+        """Mark a stage as done, with the checksums of its files."""
+        names = []
+        for name in files_inside(folder):
+            if name.rpartition("/")[2].startswith("."):  # the draft of a task that was killed
+                remove(folder / name)
+            else:
+                names.append(name)
+        if isinstance(folder, RemotePath):
+            # Its files are whole and durable already, so the work is safe before they are read.
+            self._mark(key, folder, inputs, record, dict.fromkeys(names, _UNREAD))
         with ThreadPoolExecutor() as pool:
-            files = dict(
-                zip(names, pool.map(sha256_of, map(folder.__truediv__, names)), strict=True)
-            )
+            checksums = list(pool.map(sha256_of, [folder / name for name in names]))
+        return self._mark(key, folder, inputs, record, dict(zip(names, checksums, strict=True)))
+
+    def _mark(
+        self,
+        key: str,
+        folder: Location,
+        inputs: dict[str, Any],
+        record: Record,
+        files: dict[str, str],
+    ) -> Saved:
         # Through JSON, so that a result is the same whether it is new or was found.
         content = json.loads(json.dumps([folder.name, inputs, record, files, time.time()]))
         write_json(self.marker(key), [*content, identity_of(content)])
@@ -68,16 +95,21 @@ class Store:
 
     def load(self, key: str) -> Saved | None:
         """None if the stage is not done, or if the list of its files is damaged."""
-        with suppress(OSError, ValueError, TypeError):
-            *content, checksum = json.loads(self.marker(key).read_bytes())
+        stored = read_if_present(self.marker(key))
+        with suppress(ValueError, TypeError):
+            *content, checksum = json.loads(stored or b"")
             return Saved(*content) if checksum == identity_of(content) else None
         return None
 
     def damaged_files(self, saved: Saved) -> list[Location]:
+        """List those that are missing or differ. A file that cannot be read raises its error."""
+
         def is_whole(name: str) -> bool:
-            with suppress(OSError):
-                return sha256_of(self.folder / saved.folder / name) == saved.files[name]
-            return False
+            try:
+                checksum = sha256_of(self.folder / saved.folder / name)
+            except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+                return False
+            return saved.files[name] in (checksum, _UNREAD)
 
         with ThreadPoolExecutor() as pool:
             checked = zip(saved.files, pool.map(is_whole, saved.files), strict=True)
@@ -95,27 +127,20 @@ class Store:
     def keep(self, plan: list[str], count: int) -> None:
         """Delete all but the checkpoints of `plan` and of the last other plans, `count` in all."""
         plans = [sorted(plan)]
-        with suppress(OSError, ValueError, TypeError):
-            earlier = json.loads((self.folder / _PLANS).read_bytes())
+        stored = read_if_present(self.folder / _PLANS)
+        with suppress(ValueError, TypeError):
+            earlier = json.loads(stored or b"")
             plans += [list(map(str, other)) for other in earlier if not set(other) <= set(plan)]
         make_folder(self.folder, self.folder)
         kept = {_PLANS, _DIGESTS}
         for key in {key for keys in plans[:count] for key in keys}:
             saved = self.load(key)
             kept |= {self.marker(key).name, self.state(key).name, saved.folder if saved else ""}
+        obsolete = [entry for entry in entries(self.folder) if entry.name not in kept]
+        if obsolete:
+            confirm_leases()
         # A marker goes before its folder, or a kill would leave one that lists missing files.
-        for entry in sorted(entries(self.folder), key=lambda entry: entry.suffix != ".json"):
-            if entry.name not in kept:
-                remove(entry)
+        for entry in sorted(obsolete, key=lambda entry: entry.suffix != ".json"):
+            if not remove(entry) and entry.suffix == ".json":
+                break
         write_json(self.folder / _PLANS, plans[:count])
-
-
-def _files_in(folder: Location, prefix: str = "") -> Iterator[str]:
-    """A hidden file is the draft of a task that was killed."""
-    for entry in entries(folder):
-        if entry.name.startswith("."):
-            remove(entry)
-        elif entry.is_dir():
-            yield from _files_in(entry, f"{prefix}{entry.name}/")
-        else:
-            yield prefix + entry.name

@@ -1,11 +1,13 @@
 """What a run did, as JSON: in summary.json, and under runs/."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
 from smt_decoder import __version__
-from smt_decoder.errors import InputError
+from smt_decoder.errors import BusyError, InputError
 from smt_decoder.files.storage import entries
 from smt_decoder.files.writing import remove, write_json
 from smt_decoder.progress import log
@@ -13,6 +15,14 @@ from spark_smt.checkpoints.stages import Plan
 from spark_smt.job.file import Job
 from spark_smt.job.stages import JobStages
 from spark_smt.job.versions import TRANSLATION, Versions, clear_drafts
+
+
+@contextmanager
+def _warning_if_not_written() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, InputError, BusyError) as error:
+        log.warning("The summary was not written: %s", error)
 
 
 class Summary:
@@ -24,18 +34,25 @@ class Summary:
         self.baselines: dict[str, float] = {}
 
     def write(self, status: str, message: str) -> dict[str, Any]:
-        """On a full disk, the error that matters is the run's own."""
-        content, runs = self.content(status, message), self._job.output / "runs"
-        try:
+        """Save the summary and return it."""
+        content = self.content(status, message)
+        self._save(content)
+        return content
+
+    def write_failure(self, status: str, message: str) -> None:
+        """Save the summary of a run that has failed. The error that matters is the run's own."""
+        with _warning_if_not_written():
+            self.write(status, message)
+
+    def _save(self, content: dict[str, Any]) -> None:
+        runs = self._job.output / "runs"
+        with _warning_if_not_written():
             write_json(self._job.output / "summary.json", content)
             write_json(runs / f"{self._started:%Y%m%dT%H%M%S.%fZ}.json", content)
             clear_drafts(runs)
             files = [file for file in entries(runs) if file.suffix == ".json"]
             for file in files[: -self._job.keep.summaries]:
                 remove(file)
-        except (OSError, InputError) as error:
-            log.warning("The summary was not written: %s", error)
-        return content
 
     def content(self, status: str, message: str) -> dict[str, Any]:
         plan, before, current = self._plan, self._before, self._versions.current

@@ -3,7 +3,6 @@
 A version is whole once it has its version.json. Only then may `current` point to it.
 """
 
-import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,9 +10,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from smt_decoder.errors import InputError
+from smt_decoder.errors import InputError, StorageError, StoreRefusedError, UnreadableError
+from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import holding
-from smt_decoder.files.storage import Location, entries
+from smt_decoder.files.storage import Location, entries, file_status, json_object, read_if_present
 from smt_decoder.files.writing import hidden_sibling, make_folder, new_file, remove, write_json
 from smt_decoder.model.folder import CURRENT, VERSION_FILE, ModelFolder, current_version
 from smt_decoder.progress import log
@@ -22,15 +22,14 @@ from spark_smt.checkpoints.digests import Digests
 # Under tests/NAME/ in a version, and in the folders of the stages that they come from.
 MODEL, TRANSLATION = "model", "translation.txt"
 _CLAIM, _LOCK = ".spark-smt-job", ".lock"
+_DRAFT = re.compile(r"\..+\.draft-[0-9a-f]{8}")
 
 
 class Version:
     def __init__(self, folder: Location, digests: Digests) -> None:
         self.folder, self.number, self._digests = folder, int(folder.name), digests
-        self.description: dict[str, Any] = {}
+        self.description = json_object(read_if_present(folder / VERSION_FILE))
         self.damage: list[str] = []  # known once `model` has been asked for
-        with suppress(OSError, ValueError, TypeError):
-            self.description = dict(json.loads((folder / VERSION_FILE).read_bytes()))
 
     @property
     def is_rolled_back(self) -> bool:
@@ -73,10 +72,13 @@ class Versions:
     def new(self) -> Iterator[Version]:
         """The block fills the folder and describes the version."""
         number = 1 + max((version.number for version in self.all), default=0)
+        confirm_leases()
         remove(folder := self._output / "versions" / f"{number:04d}")
         make_folder(folder, self._output)
         try:
             yield (version := Version(folder, self._digests))
+        except StorageError:
+            raise  # it may be whole, and then the next run publishes it
         except BaseException:
             _delete(folder)
             raise
@@ -84,6 +86,7 @@ class Versions:
 
     def switch_to(self, version: Version) -> None:
         target = f"versions/{version.folder.name}"
+        confirm_leases()
         if isinstance(self.link, Path):
             (draft := hidden_sibling(self.link, "draft")).symlink_to(target)
             draft.replace(self.link)
@@ -106,7 +109,8 @@ class Versions:
         return sorted(numbered, key=lambda entry: int(entry.name))
 
     def _is_version(self, folder: Location) -> bool:
-        return (folder / VERSION_FILE).is_file() or folder.name == current_version(self.link).name
+        is_described = file_status(folder / VERSION_FILE) is not None
+        return is_described or folder.name == current_version(self.link).name
 
 
 def whole_model(folder: Location, digests: Digests, damage: list[str]) -> ModelFolder | None:
@@ -114,6 +118,8 @@ def whole_model(folder: Location, digests: Digests, damage: list[str]) -> ModelF
     try:
         model = ModelFolder(folder)
         problems = [f"{file} is damaged (wrong checksum)" for file in model.damaged_files(digests)]
+    except UnreadableError:
+        raise
     except InputError as error:
         problems = [str(error).rpartition(". ")[0] or str(error)]
     for problem in problems:
@@ -124,15 +130,17 @@ def whole_model(folder: Location, digests: Digests, damage: list[str]) -> ModelF
 
 def clear_drafts(folder: Location) -> None:
     for entry in entries(folder):
-        if re.fullmatch(r"\..+\.draft-[0-9a-f]{8}", entry.name):
+        if _DRAFT.fullmatch(entry.name):
             remove(entry)
 
 
 def require_job_folder(output: Location) -> None:
     """Old versions are deleted there, so it must be the job's own."""
-    if output.exists() and not output.is_dir():
-        raise InputError(f"{output} is a file. Name a new or empty folder as the output")
-    names = {entry.name for entry in entries(output)}
+    names = {entry.name for entry in entries(output) if not _DRAFT.fullmatch(entry.name)}
+    # A role that is limited to this folder may not ask about the folder's own name.
+    with suppress(StoreRefusedError):
+        if not names and output.exists() and not output.is_dir():
+            raise InputError(f"{output} is a file. Name a new or empty folder as the output")
     if _CLAIM not in names and (others := names - {_LOCK, "lost+found"}):
         raise InputError(
             f"{output} holds {min(others)}, which no job has put there. "
@@ -153,5 +161,6 @@ def claimed(output: Location) -> Iterator[None]:
 
 
 def _delete(folder: Location) -> None:
-    remove(folder / VERSION_FILE)
-    remove(folder)
+    """Delete a version. While it has its description, it counts as whole and must stay so."""
+    if remove(folder / VERSION_FILE):
+        remove(folder)

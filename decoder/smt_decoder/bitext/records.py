@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any
 
 from smt_decoder.bitext.columns import Choice, Pairs
-from smt_decoder.errors import InputError
+from smt_decoder.errors import InputError, is_failed_io
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.files.storage import Location
 
@@ -83,6 +83,8 @@ def read_parquet(stream: BufferedReader, path: Location, choice: Choice) -> Iter
     except InputError:
         raise
     except (OSError, ValueError, KeyError, pa.ArrowException) as error:
+        if is_failed_io(error):
+            raise
         cause = str(error).strip().partition("\n")[0]
         raise InputError(
             f"{path} cannot be read as Parquet with two columns of text ({cause}). Copy it again"

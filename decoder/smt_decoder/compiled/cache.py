@@ -13,8 +13,9 @@ from typing import TypeVar
 
 from filelock import FileLock, Timeout
 
-from smt_decoder.errors import InputError, SetupError
-from smt_decoder.files.storage import RemotePath, locate
+from smt_decoder.errors import InputError, SetupError, StorageError
+from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.storage import locate
 from smt_decoder.jit import cache_folder
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.progress import log
@@ -48,9 +49,11 @@ def open_cached(
             draft.mkdir()
             build(draft)
             for file in draft.iterdir():
-                with file.open("rb") as stream:
+                with file.open("r+b") as stream:  # Windows syncs only a writable handle
                     os.fsync(stream.fileno())
             draft.rename(content)
+        except StorageError:
+            raise
         except OSError as error:
             raise SetupError(
                 f"cannot compile {model.path} into {entry.parent} ({error}). "

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-from smt_decoder.errors import InputError
+from smt_decoder.errors import InputError, is_failed_io
 from smt_decoder.progress import log
 
 # Stands for bytes that could not be decoded. Unicode reserves it for a program's own use.
@@ -143,4 +143,6 @@ def _decompressed(stream: io.BufferedReader, name: str, eager: bool) -> Iterator
                 block += read(1) if block[-1] > 127 else b""
             yield block
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if is_failed_io(error):
+            raise
         raise InputError(f"{name} is truncated or damaged ({error}). Copy it again") from None

@@ -12,9 +12,10 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import cast
 
-from smt_decoder.errors import InputError
+from smt_decoder.errors import InputError, UnreadableError
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
-from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
+from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.progress import log
 
 Paths = PathLike | Sequence[PathLike]
@@ -65,9 +66,9 @@ def read_blocks(
 def open_file(path: Location) -> Iterator[io.BufferedReader]:
     try:
         stream = path.open("rb")
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"{path}: {cause}. Name a text file that you can read") from None
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        kind = UnreadableError if isinstance(error, PermissionError) else InputError
+        raise kind(f"{path}: {error.strerror}. Name a text file that you can read") from None
     with stream:
         yield stream
 

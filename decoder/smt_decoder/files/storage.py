@@ -1,173 +1,111 @@
-"""Places for files: this machine's paths, and URIs behind the same few methods of `Path`."""
+"""Places for files: this machine's paths, and URIs of remote stores.
 
-import io
+The questions here take only a definite "not found" for an absent file. Ask them, not `Path`'s own
+methods, wherever an absent file leads to deleting or redoing work: since Python 3.14, those
+answer False after any error.
+"""
+
+import json
 import os
 import re
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
-from functools import cache
+import stat
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
-from typing import Any, Literal, NamedTuple
+from typing import Any
 from urllib.parse import unquote
-from uuid import uuid4
 
-from smt_decoder.errors import InputError, SetupError
-
-_URI = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://([^/]*)(.*)", re.DOTALL)
-_READ_AHEAD = 8 << 20
-
-
-class _Status(NamedTuple):
-    st_size: int
-    st_mtime_ns: int
-
-
-@dataclass(frozen=True, order=True)
-class RemotePath:
-    """A file or folder in S3 or HDFS. It holds no credentials, so it may be sent to a task."""
-
-    scheme: str
-    authority: str  # a bucket, or a name node
-    path: PurePosixPath
-
-    def __str__(self) -> str:
-        return f"{self.scheme}://{self.authority}{self.path}"
-
-    def __truediv__(self, name: str) -> "RemotePath":
-        return replace(self, path=self.path / name)
-
-    @property
-    def name(self) -> str:
-        return self.path.name
-
-    @property
-    def suffix(self) -> str:
-        return self.path.suffix
-
-    @property
-    def parent(self) -> "RemotePath":
-        return replace(self, path=self.path.parent)
-
-    def resolve(self) -> "RemotePath":
-        return self
-
-    def exists(self) -> bool:
-        return self._info().type.name != "NotFound"
-
-    def is_file(self) -> bool:
-        return self._info().is_file
-
-    def is_dir(self) -> bool:
-        return self._info().type.name == "Directory"
-
-    def stat(self) -> _Status:
-        info = self._info()
-        return _Status(info.size, info.mtime_ns)
-
-    def iterdir(self) -> list["RemotePath"]:
-        from pyarrow.fs import FileSelector
-
-        entries = self._store.get_file_info(FileSelector(self._key, allow_not_found=True))
-        return [self / entry.base_name for entry in entries]
-
-    def matches(self) -> list["RemotePath"]:
-        """What this path stands for as a glob."""
-        if not re.search(r"[*?[]", str(self.path)):
-            return [self] if self.exists() else []
-        folders = [folder for folder in self.parent.matches() if folder.is_dir()]
-        return sorted(
-            entry
-            for folder in folders
-            for entry in folder.iterdir()
-            if fnmatchcase(entry.name, self.name) and (entry.name[0] != "." or self.name[0] == ".")
-        )
-
-    def open(self, _: Literal["rb"]) -> io.BufferedReader:
-        return io.BufferedReader(self._store.open_input_file(self._key), _READ_AHEAD)
-
-    def read_bytes(self) -> bytes:
-        with self._store.open_input_file(self._key) as stream:
-            return stream.read()
-
-    def write_bytes(self, data: Any) -> None:
-        """The file appears whole: an S3 object does so by itself, any other by being renamed."""
-        draft = self if self.scheme == "s3" else self.parent / f".{self.name}.{uuid4().hex}"
-        with self._store.open_output_stream(draft._key, compression=None) as stream:
-            stream.write(data)
-        if draft != self:
-            draft.replace(self)
-
-    def replace(self, target: "RemotePath") -> None:
-        """Move a file. S3 cannot move a folder."""
-        self._store.move(self._key, target._key)
-
-    def mkdir(self) -> None:
-        self._store.create_dir(self._key)
-
-    def unlink(self) -> None:
-        self._store.delete_file(self._key)
-
-    def remove_tree(self) -> None:
-        with suppress(OSError):
-            self._store.delete_dir(self._key)
-
-    @property
-    def _store(self) -> Any:
-        return _file_system(self.scheme, self.authority)
-
-    @property
-    def _key(self) -> str:
-        return f"{self.authority}{self.path}".rstrip("/") if self.scheme == "s3" else str(self.path)
-
-    def _info(self) -> Any:
-        return self._store.get_file_info(self._key)
-
+from smt_decoder.errors import InputError
+from smt_decoder.files.remote.interface import FileStatus
+from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.remote.schemes import ALIASES, SCHEMES
 
 Location = Path | RemotePath
 PathLike = str | os.PathLike[str] | RemotePath
 
+# Hadoop writes scheme:/path for scheme:///path. One letter before a colon is a Windows drive.
+_URI = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):(?://([^/]*)|(?=/))(.*)", re.DOTALL)
+_ABSENT = (FileNotFoundError, NotADirectoryError)
+
 
 def locate(name: PathLike) -> Location:
+    """Turn a path or a URI into a place. A URI that cannot be reached is refused, by its scheme."""
     if isinstance(name, RemotePath):
         return name
     if not (uri := _URI.fullmatch(os.fspath(name))):
         return Path(name)
-    scheme, authority, path = uri[1].lower(), uri[2], uri[3]
-    if scheme == "file" and authority in ("", "localhost"):
-        return Path(unquote(path))
-    if scheme == "hdfs" or (scheme in ("s3", "s3a") and re.fullmatch(r"[\w.-]+", authority)):
-        return RemotePath(scheme.removesuffix("a"), authority, PurePosixPath(path or "/"))
-    raise InputError(
-        f"cannot reach this {scheme}:// location. "
-        "Use a path, file:///PATH, s3://BUCKET/KEY or hdfs://HOST:PORT/PATH"
-    )
+    written, authority, path = uri[1].lower(), uri[2], uri[3]
+    scheme = ALIASES.get(written, written)
+    if scheme == "file" and authority in (None, "", "localhost"):
+        return Path(unquote(re.sub(r"^/(?=[A-Za-z]:)", "", path) if os.name == "nt" else path))
+    # No message repeats the URI, which may hold a password.
+    if scheme == "dbfs":
+        raise InputError("cannot reach dbfs: locations. Use a path under /Volumes or /dbfs")
+    if scheme not in SCHEMES:
+        if authority is None and Path(f"{uri[1]}:").is_dir():
+            return Path(name)
+        raise _unreachable(written, ["file:///PATH", *(known.form for known in SCHEMES.values())])
+    if not isinstance(name, str) and authority is None:
+        raise InputError(f"pathlib has dropped a slash from this {written}: URI. Give it as a str")
+    if not SCHEMES[scheme].authority.fullmatch(authority or ""):
+        raise _unreachable(written, [SCHEMES[scheme].form])
+    return RemotePath(scheme, authority or "", PurePosixPath(path or "/"))
+
+
+def _unreachable(scheme: str, forms: list[str]) -> InputError:
+    return InputError(f"cannot reach this {scheme}: location. Use a path or {', '.join(forms)}")
+
+
+def file_status(place: Location) -> os.stat_result | FileStatus | None:
+    """Return the size and times of a regular file, or None if there is none."""
+    try:
+        status = place.stat()
+    except _ABSENT:
+        return None
+    return status if isinstance(status, FileStatus) or stat.S_ISREG(status.st_mode) else None
+
+
+def read_if_present(file: Location) -> bytes | None:
+    """Return a file's content, or None if there is no such file."""
+    try:
+        return file.read_bytes()
+    except (*_ABSENT, IsADirectoryError):
+        return None
+
+
+def json_object(content: bytes | None) -> dict[str, Any]:
+    """Parse a JSON object. Content that is absent or damaged gives an empty one."""
+    try:
+        value = json.loads(content or b"")
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
 
 
 def entries(folder: Location) -> list[Location]:
-    """In order of their names. A folder that is not there has none."""
-    found: list[Location] = list(folder.iterdir()) if folder.is_dir() else []
+    """List a folder in order of the names. A folder that is not there has no entries."""
+    try:
+        found: list[Location] = list(folder.iterdir())
+    except _ABSENT:
+        return []
     return sorted(found, key=lambda entry: entry.name)
+
+
+def files_inside(folder: Location) -> list[str]:
+    """List the files at any depth of a folder, by their paths from it, in order."""
+    return sorted(folder.files_inside() if isinstance(folder, RemotePath) else _walk(folder))
+
+
+def _walk(folder: Path) -> Iterator[str]:
+    for entry in folder.iterdir():
+        if stat.S_ISDIR(entry.stat().st_mode):
+            yield from (f"{entry.name}/{name}" for name in _walk(entry))
+        else:
+            yield entry.name
 
 
 def is_inside(place: Location, folder: Location) -> bool:
     """Whether `place` is `folder` or under it."""
-    return f"{place.resolve()}/".startswith(f"{str(folder.resolve()).rstrip('/')}/")
-
-
-@cache
-def _file_system(scheme: str, authority: str) -> Any:
-    from pyarrow import fs
-
-    if scheme == "hdfs":
-        try:
-            return fs.HadoopFileSystem.from_uri(f"hdfs://{authority or 'default'}/")
-        except (OSError, ImportError) as error:
-            raise SetupError(
-                f"cannot reach hdfs://{authority} ({error}). Set HADOOP_HOME, for libhdfs, and "
-                "CLASSPATH to the output of 'hadoop classpath --glob'"
-            ) from None
-    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-    region = region or ("us-east-1" if endpoint else fs.resolve_s3_region(authority))
-    return fs.S3FileSystem(region=region, endpoint_override=endpoint)
+    inner = place.resolve()
+    if isinstance(inner, Path):
+        return isinstance(folder, Path) and inner.is_relative_to(folder.resolve())
+    return f"{inner}/".startswith(f"{str(folder).rstrip('/')}/")

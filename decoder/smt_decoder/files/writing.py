@@ -2,23 +2,25 @@
 
 import bz2
 import ctypes
+import errno
 import gzip
 import json
 import lzma
-import mmap
 import os
 import secrets
 import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
-from smt_decoder.errors import NO_ROOM, InputError
-from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
+from smt_decoder.errors import NO_ROOM, InputError, StoreRefusedError
+from smt_decoder.files.fencing import check_leases, confirm_leases
+from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.storage import Location, PathLike, locate
 
 
 def _zstd_writer(stream: BinaryIO) -> Any:
@@ -38,40 +40,62 @@ _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
 
 Place = TypeVar("Place", bound=Location)
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+_WRONG_PLACE = (
+    *(errno.EACCES, errno.EPERM, errno.EROFS, errno.EEXIST, errno.ENOENT, errno.ENOTDIR),
+    *(errno.EINVAL, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTSUP),
+)
+# Makes a remote scratch folder exist while it holds nothing else.
+_PLACEHOLDER = ".scratch"
 
 
 def hidden_sibling(path: Place, purpose: str) -> Place:
     """An unused name on the same file system as `path`, whose folder is made if need be."""
-    if not path.name:
-        raise InputError(f"{path} is the top folder. Name something inside it")
+    _require_name(path)
     make_folder(path.parent, path)
     require_writable(path.parent)
     return cast(Place, path.parent / f".{path.name}.{purpose}-{secrets.token_hex(4)}")
 
 
+def _require_name(path: Location) -> None:
+    if not path.name:
+        raise InputError(f"{path} is the top folder. Name something inside it")
+
+
 def make_folder(folder: Location, output: Location) -> None:
-    """With its parents, if it is not there yet."""
+    """Make a local folder and its parents. A remote one appears with its first file."""
+    if isinstance(folder, RemotePath):
+        return
     try:
-        if isinstance(folder, RemotePath):
-            folder.mkdir()
-        else:
-            folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        if error.errno in NO_ROOM:
+        if error.errno not in _WRONG_PLACE:
             raise
-        cause = error.strerror or error
-        raise InputError(f"cannot write {output}: {cause}. Choose another place") from None
+        raise InputError(f"cannot write {output}: {error.strerror}. Choose another place") from None
 
 
-def remove(place: Location) -> None:
-    """A file or a whole folder, as far as that is possible."""
-    with suppress(OSError):
+def remove(place: Location) -> bool:
+    """Delete a file or a whole folder, as far as that is possible. Return whether it is gone."""
+    try:
         if isinstance(place, RemotePath):
             place.remove_tree() if place.is_dir() else place.unlink()
-        elif place.is_dir() and not place.is_symlink():
+            return True
+        check_leases()
+        if place.is_dir() and not place.is_symlink():
             shutil.rmtree(place, ignore_errors=True)
-        else:
-            place.unlink()
+            return not place.exists()
+        place.unlink(missing_ok=True)
+    except OSError:
+        return False
+    return True
+
+
+@contextmanager
+def refusal_as_bad_input() -> Iterator[None]:
+    """Wrap the first write to a place that the user has named: no retry would mend a refusal."""
+    try:
+        yield
+    except StoreRefusedError as error:
+        raise InputError(str(error)) from None
 
 
 @contextmanager
@@ -121,7 +145,7 @@ def new_file(path: PathLike, durable: bool = True) -> Iterator[BinaryIO]:
         raise InputError(f"{path} is a folder. Name a file to write")
     opened: AbstractContextManager[BinaryIO]
     if isinstance(path, RemotePath):
-        hidden_sibling(path, "draft")  # refuses a place that cannot be written, before any work
+        _require_name(path)
         opened = _upload(path)
     else:
         # A pipe or /dev/null must not be replaced.
@@ -144,6 +168,7 @@ def _draft(path: Path, durable: bool) -> Iterator[BinaryIO]:
             if durable:
                 stream.flush()
                 os.fsync(stream.fileno())
+        check_leases()
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -151,18 +176,21 @@ def _draft(path: Path, durable: bool) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _upload(path: RemotePath) -> Iterator[BinaryIO]:
-    """Arrow would publish a half-written object on an error, so it gets only whole files."""
+    """Collect the content in a local file, so that a failed upload can be repeated."""
     with tempfile.TemporaryFile() as stream:
         yield stream
-        stream.flush()
-        is_empty = not os.fstat(stream.fileno()).st_size
-        path.write_bytes(b"" if is_empty else mmap.mmap(stream.fileno(), 0))
+        path.upload(stream)
 
 
 @contextmanager
 def new_text_file(path: PathLike) -> Iterator[BinaryIO]:
-    """`new_file`, compressed if its name says so."""
+    """Open a command's output as `new_file` does, compressed if its name says so."""
     with new_file(path) as stream:
+        if isinstance(place := locate(path), RemotePath):
+            # Hours of work may come before the upload, so find out now whether it is allowed.
+            with refusal_as_bad_input():
+                (probe := hidden_sibling(place, "draft")).write_bytes(b"")
+            remove(probe)
         if compressor := _COMPRESSORS.get(locate(path).suffix):
             with compressor(stream) as compressed:
                 yield compressed
@@ -182,8 +210,13 @@ def output_stream(path: PathLike | None) -> Iterator[BinaryIO]:
 
 @contextmanager
 def scratch_folder(beside: Place, purpose: str) -> Iterator[Place]:
+    """Yield a new hidden folder, which is deleted afterwards."""
     folder = hidden_sibling(beside, purpose)
-    folder.mkdir()
+    if isinstance(folder, Path):
+        folder.mkdir()
+    else:
+        with refusal_as_bad_input():
+            (folder / _PLACEHOLDER).write_bytes(b"")
     try:
         with _named_if_full(beside):
             yield folder
@@ -193,6 +226,7 @@ def scratch_folder(beside: Place, purpose: str) -> Iterator[Place]:
 
 def replace_folder(draft: Path, path: Path) -> None:
     """Rename `draft` to `path`. What was there is deleted only once that has worked."""
+    confirm_leases()
     if not path.exists():
         draft.rename(path)
         return

@@ -2,11 +2,10 @@
 
 import json
 import re
-from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
-from smt_decoder.files.storage import PathLike
+from smt_decoder.files.storage import PathLike, json_object, read_if_present
 from smt_decoder.model.folder import VERSION_FILE, ModelFolder
 from smt_decoder.model.manifest import MANIFEST_FILE
 from smt_decoder.model.weights import WEIGHTS_FILE, stored_weights
@@ -25,9 +24,8 @@ def model_info(model: PathLike) -> dict[str, Any]:
         that a job has published, or None.
     """
     folder = ModelFolder(model)
-    manifest, version = folder.manifest, None
-    with suppress(OSError, ValueError):
-        version = json.loads((folder.path / VERSION_FILE).read_bytes())
+    manifest = folder.manifest
+    version = json_object(read_if_present(folder.path / VERSION_FILE)) or None
     weights = (folder.path / WEIGHTS_FILE).read_bytes().decode(errors="replace")
     note, history = (
         re.match(r"# *(.*\S)", weights),

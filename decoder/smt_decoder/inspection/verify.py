@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from smt_decoder.errors import InputError
-from smt_decoder.files.storage import Location, PathLike, locate
+from smt_decoder.files.storage import Location, PathLike, file_status, locate
 from smt_decoder.inspection.sums import check_language_model, check_lexicon, check_phrases
 from smt_decoder.model.folder import ModelFolder, current_version, read_part
 from smt_decoder.model.manifest import Manifest, Part, read_manifest, sha256_of
@@ -58,10 +58,10 @@ def verify(model: PathLike) -> list[str]:
 def _check_file(
     file: Location, table: str, part: Part, manifest: Manifest, has_second_reader: bool
 ) -> str | None:
-    if not file.is_file():
+    if (status := file_status(file)) is None:
         return f"{file} is missing"
-    if (size := file.stat().st_size) != part.bytes:
-        return f"{file} has {size} bytes instead of {part.bytes}"
+    if status.st_size != part.bytes:
+        return f"{file} has {status.st_size} bytes instead of {part.bytes}"
     if sha256_of(file) != part.sha256:
         return f"{file} has a wrong checksum"
     try:

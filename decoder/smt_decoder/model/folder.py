@@ -1,17 +1,20 @@
 """Read a model folder."""
 
 import hashlib
+import stat
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError
-from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
+from smt_decoder.errors import InputError, is_failed_io
+from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.storage import Location, PathLike, file_status, locate, read_if_present
 from smt_decoder.model.features import Features, OtherFeatures
 from smt_decoder.model.manifest import identity_of, read_manifest, sha256_of
 from smt_decoder.model.schema import UNKNOWN, all_columns, schema_of
@@ -29,10 +32,18 @@ def current_version(place: Location) -> Location:
     A remote store has no links, so there it is a file that names the version.
     """
     if not isinstance(place, RemotePath):
-        return place.resolve() if place.is_symlink() else place
-    if place.name == CURRENT and place.is_file():
-        return place.parent / place.read_bytes().decode(errors="replace").strip()
+        return place.resolve() if _is_link(place) else place
+    if place.name == CURRENT and (target := read_if_present(place)) is not None:
+        return place.parent / target.decode(errors="replace").strip()
     return place
+
+
+def _is_link(path: Path) -> bool:
+    """Unlike `Path.is_symlink`, raise an error that leaves the answer open."""
+    try:
+        return stat.S_ISLNK(path.lstat().st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
 
 
 class ModelFolder:
@@ -45,9 +56,9 @@ class ModelFolder:
         versions: list[object] = [self.features]
         for table, parts in self.manifest.tables.items():
             for file, part in zip(self.files(table), parts, strict=True):
-                if not file.is_file():
+                if (status := file_status(file)) is None:
                     raise InputError(f"{file} is missing. Copy the whole model folder again")
-                if (status := file.stat()).st_size != part.bytes:
+                if status.st_size != part.bytes:
                     raise _damaged(file, f"{status.st_size} bytes instead of {part.bytes}")
                 versions.append((part.sha256, status.st_mtime_ns))
         # Changes with any table, even one that was edited behind the manifest's back.
@@ -102,6 +113,8 @@ def read_part(file: Location, table: str, columns: list[str] | None = None) -> p
             schema = schema_of(table, columns or all_columns(table, parquet.schema_arrow.names))
             return parquet.read(schema.names, use_threads=False).cast(schema)
     except (OSError, ValueError, pa.ArrowException) as error:
+        if is_failed_io(error):
+            raise
         raise _damaged(file, str(error).splitlines()[0]) from None
 
 

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar, get_origin, get_type_hints
 
 from smt_decoder.errors import InputError
-from smt_decoder.files.storage import Location
+from smt_decoder.files.storage import Location, read_if_present
 from smt_decoder.files.writing import write_json
 from smt_decoder.model.features import Features
 from smt_decoder.model.schema import ALIGNER_TABLES
@@ -96,11 +96,11 @@ class Manifest:
 
 def read_manifest(folder: Location) -> Manifest:
     path = folder / MANIFEST_FILE
-    if not path.is_file():
+    if (stored := read_if_present(path)) is None:
         cause = f"it has no {MANIFEST_FILE}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder} is not a model: {cause}. Make one with train or import")
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(stored)
         if content["format"] != FORMAT_NAME:
             raise ValueError("it is another program's file")
         version = content["format_version"]

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import cast
 
 from smt_decoder.errors import InputError, SetupError
-from smt_decoder.files.storage import Location, PathLike, RemotePath, locate
+from smt_decoder.files.fencing import confirm_leases
+from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.storage import Location, PathLike, entries, locate
 from smt_decoder.files.writing import make_folder, new_file, replace_folder, scratch_folder
 from smt_decoder.model.folder import VERSION_FILE, ModelFolder, current_version
 from smt_decoder.model.manifest import FORMAT_NAME, MANIFEST_FILE, Manifest, Part
@@ -37,7 +39,7 @@ def new_model(path: PathLike, is_ours: bool = False) -> Iterator[Location]:
         if isinstance(place, RemotePath):
             _move_file_by_file(cast(RemotePath, draft), manifest, place)
         else:
-            _remove_unlisted(draft, manifest)
+            remove_unlisted(draft, manifest.tables)
             replace_folder(cast(Path, draft), place)
 
 
@@ -70,35 +72,42 @@ def copy_model(model: ModelFolder, folder: Location, weights: str, may_link: boo
 
 def _move_file_by_file(draft: RemotePath, manifest: Manifest, place: RemotePath) -> None:
     """The old tables stay until the new manifest, which is written last, replaces the old one."""
-    place.mkdir()
+    confirm_leases()
     (place / _MARKER).write_bytes(b"")
-    tables: dict[str, list[Part]] = {}
-    for table, parts in manifest.tables.items():
-        (place / table).mkdir()
-        taken = {file.name for file in (place / table).iterdir()}
-        for part in parts:
-            name = (
-                re.sub(r"(-[0-9a-f]{8})?\.", f"-{part.sha256[:8]}.", part.file)
-                if taken
-                else part.file
-            )
-            (draft / table / part.file).replace(place / table / name)
-            tables.setdefault(table, []).append(replace(part, file=name))
+    tables = move_tables_beside(draft, manifest.tables, place)
+    confirm_leases()
     (draft / WEIGHTS_FILE).replace(place / WEIGHTS_FILE)
-    manifest = replace(manifest, tables=tables)
-    manifest.write(place)
-    _remove_unlisted(place, manifest)
+    replace(manifest, tables=tables).write(place)
+    remove_unlisted(place, tables)
     for entry in place.iterdir():
         if kind_of(entry.name) in SCHEMAS and entry.name not in tables:
             entry.remove_tree()
     (place / _MARKER).unlink()
 
 
-def _remove_unlisted(folder: Location, manifest: Manifest) -> None:
-    """An earlier model's files, and what a killed task had begun to write."""
-    for table, parts in manifest.tables.items():
-        for name in {file.name for file in (folder / table).iterdir()} - {p.file for p in parts}:
-            (folder / table / name).unlink()
+def move_tables_beside(
+    draft: RemotePath, tables: dict[str, list[Part]], place: RemotePath
+) -> dict[str, list[Part]]:
+    """Move a draft's tables in beside any older ones. Return them under their new names."""
+    moved: dict[str, list[Part]] = {}
+    for table, parts in tables.items():
+        has_older_files = bool(entries(place / table))
+        for part in parts:
+            name = part.file
+            if has_older_files:
+                name = re.sub(r"(-[0-9a-f]{8})?\.", f"-{part.sha256[:8]}.", name)
+            (draft / table / part.file).replace(place / table / name)
+            moved.setdefault(table, []).append(replace(part, file=name))
+    return moved
+
+
+def remove_unlisted(folder: Location, tables: dict[str, list[Part]]) -> None:
+    """Delete an earlier model's files, and what a killed task had begun to write."""
+    for table, parts in tables.items():
+        listed = {part.file for part in parts}
+        for file in entries(folder / table):
+            if file.name not in listed:
+                file.unlink()
 
 
 def require_replaceable(path: Location) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from smt_decoder.arrays import Array
 from smt_decoder.errors import InputError
+from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
@@ -86,7 +87,9 @@ def update_weights(
     folder: Location, features: Features, named: Mapping[str, Sequence[float]], comment: str
 ) -> None:
     """Replace some lines, and keep the others."""
-    _write(folder, stored_weights(folder, features) | dict(named), comment)
+    weights = stored_weights(folder, features) | dict(named)
+    confirm_leases()
+    _write(folder, weights, comment)
 
 
 def stored_weights(folder: Location, features: Features) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Where tuning stands, kept so that a run that was stopped can go on."""
 
 import hashlib
+import io
 import json
 import time
 from contextlib import suppress
@@ -10,8 +11,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from smt_decoder.files.storage import Location
-from smt_decoder.files.writing import new_file
+from smt_decoder.files.storage import Location, read_if_present
+from smt_decoder.files.writing import new_file, remove
 from smt_decoder.jit import cache_folder, source_digest
 from smt_decoder.tuning.pool import Pool
 
@@ -52,8 +53,10 @@ class Checkpoint:
 
     def load(self) -> tuple[Standing, Pool | None] | None:
         """None if there is none, or if it is damaged."""
+        if (stored := read_if_present(self._file)) is None:
+            return None
         damage = OSError, ValueError, EOFError, KeyError, BadZipFile
-        with suppress(*damage), self._file.open("rb") as stream, np.load(stream) as saved:
+        with suppress(*damage), np.load(io.BytesIO(stored)) as saved:
             content = json.loads(saved["standing"].tobytes())
             standing = Standing(**content | {"trials": [Trial(**t) for t in content["trials"]]})
             if "metric" not in saved:
@@ -68,5 +71,4 @@ class Checkpoint:
             np.savez(stream, standing=text, **(pool._asdict() if pool else {}))
 
     def remove(self) -> None:
-        if self._file.exists():
-            self._file.unlink()
+        remove(self._file)

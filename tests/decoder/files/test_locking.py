@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 
@@ -6,9 +5,6 @@ import pytest
 
 from smt_decoder import import_moses
 from smt_decoder.cli import main
-from smt_decoder.errors import BusyError
-from smt_decoder.files import locking
-from smt_decoder.files.locking import locked
 from smt_decoder.files.storage import entries, locate
 from tests.support import write_system
 
@@ -35,17 +31,3 @@ def test_a_second_run_names_the_holder_and_a_dead_one_holds_nothing(
         holder.kill()
     import_moses(ini, folder / "model")
     assert [entry.name for entry in entries(folder)] == ["model"]
-
-
-def test_a_lease_from_another_machine_holds_until_it_runs_out(bucket, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(locking, "_process_table", lambda: "elsewhere")
-        patch.setattr(locking, "remove", lambda _: None)
-        with locked(f"{bucket}/model"):
-            pass
-    with pytest.raises(BusyError, match=f"process {os.getpid()}"), locked(f"{bucket}/model"):
-        pass
-    monkeypatch.setattr(locking, "_LEASE_SECONDS", 0)
-    with locked(f"{bucket}/model"):
-        assert [entry.name for entry in entries(locate(bucket))] == [".model.lock"]
-    assert not entries(locate(bucket))

@@ -16,15 +16,9 @@ import pytest
 from smt_decoder import Translator, verify
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import run_job
-from tests.support import demo_job, edit, stages_in, still_running
+from tests.support import demo_job, edit, files_of, stages_in, still_running
 
 KILLS = int(os.environ.get("SPARK_SMT_KILLS", "3"))
-
-
-@pytest.fixture(scope="module")
-def undisturbed(spark, tmp_path_factory):
-    summary = run_job(job := demo_job(tmp_path_factory.mktemp("job")))
-    return job.parent / "out" / "current", summary["stages"]
 
 
 def start(job):
@@ -34,14 +28,6 @@ def start(job):
     return subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, process_group=0, preexec_fn=listen
     )
-
-
-def files_of(version):
-    return {
-        str(file.relative_to(version)): file.read_bytes()
-        for file in version.rglob("*")
-        if file.is_file() and file.name != "version.json"
-    }
 
 
 def kill_during(job, step, delay, with_children):

@@ -219,6 +219,36 @@ def test_a_full_disk_is_named_and_costs_nothing(job, monkeypatch, capsys, place)
     assert run_job(job, force=True)["version"] == 2
 
 
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "work/lm-*.json",
+        "work/plans.json",
+        "work/model-*/model/manifest.json",
+        "versions/0001/version.json",
+        "versions/0001/weights.txt",
+        "versions/0001/lm/part-00000.parquet",
+    ],
+)
+@pytest.mark.parametrize("code", [errno.EIO, errno.EACCES])
+def test_a_file_that_cannot_be_read_is_not_taken_for_damaged(job, monkeypatch, pattern, code):
+    def fail_on_that_file(path, *arguments, **options):
+        if path == file:
+            raise OSError(code, os.strerror(code), str(path))
+        return real_open(path, *arguments, **options)
+
+    out, real_open = job.parent / "out", Path.open
+    (file,) = out.glob(pattern)
+    before = {*out.glob("work/*/**/*"), *out.glob("versions/**/*")}
+    edit(job, "iterations = 2", "seed = 1\niterations = 2\n[keep]\nversions = 1")
+    edit(job, '"held-out"', '"renamed"')
+    with monkeypatch.context() as patch, pytest.raises((OSError, InputError), match=file.name):
+        patch.setattr(Path, "open", fail_on_that_file)
+        run_job(job)
+    assert before <= set(out.rglob("*"))
+    assert (current(job).resolve().name, run_job(job, force=True)["damaged"]) == ("0001", [])
+
+
 def test_a_published_version_is_no_place_for_another_model(job, capsys):
     flags = ["--model", str(current(job) / "tests/held-out/model"), "--input", str(job)]
     assert main(["filter", *flags, "--output", str(current(job))]) == 2
