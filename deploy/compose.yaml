@@ -1,7 +1,7 @@
 # A Spark cluster in containers. JOBS is the folder with the job file and its data, and user 1000
 # must be able to write there.
 #   export JOBS=/srv/spark-smt
-#   docker compose --file deploy/compose.yaml up --build --detach --scale worker=3
+#   docker compose --file deploy/compose.yaml up --build --wait --scale worker=3
 #   docker compose --file deploy/compose.yaml run --rm job
 # No port is published: Spark has no authentication.
 x-node: &node
@@ -35,6 +35,7 @@ services:
       master: { condition: service_healthy }
     restart: unless-stopped
 
+  # No depends_on: `run` would scale the services that it names back to one container each.
   job:
     <<: *node
     profiles: [job]
@@ -45,4 +46,3 @@ services:
       - exec spark-smt run nightly.toml --master spark://master:7077
         --conf spark.driver.host="$$(hostname -i)"
     stop_grace_period: 90s
-    depends_on: [worker]
