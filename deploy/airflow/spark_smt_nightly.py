@@ -1,4 +1,4 @@
-"""An Airflow 3 DAG that runs a spark-smt job each night.
+"""A DAG that runs a spark-smt job each night, on Airflow 2.11 or later.
 
 The Airflow variable `spark_smt_job` names the job file. `spark_smt_command` is the program, which
 may be in another environment than Airflow; by default, `spark-smt` on the path.
@@ -9,8 +9,15 @@ import subprocess
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from airflow.sdk import DAG, Variable, task
-from airflow.sdk.exceptions import AirflowFailException
+try:
+    from airflow.sdk import DAG, Variable, task
+except ImportError:  # Airflow 2
+    from airflow.decorators import task
+    from airflow.models import DAG, Variable
+try:
+    from airflow.sdk.exceptions import AirflowFailException
+except ImportError:  # before Airflow 3.2
+    from airflow.exceptions import AirflowFailException
 
 BAD_INPUT, REFUSED = 2, 3
 
