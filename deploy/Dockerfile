@@ -7,7 +7,7 @@
 ARG BASE_IMAGE=python:3.11-slim-bookworm
 FROM ${BASE_IMAGE}
 
-# One that the base's Debian has. Spark 3.5 runs on none later than 17.
+# One that the base's Debian has. Spark 3.5 supports none later than 17.
 ARG JAVA_VERSION=17
 # Java does not install without the folder for its manual, which a slim base may lack.
 # Debian drops old versions of a package, so a pinned one would stop building.

@@ -19,6 +19,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+DECODER = tomllib.loads((ROOT / "decoder" / "pyproject.toml").read_text())["project"]
 # A virtual environment would name the path of this machine's Python.
 LAUNCHER = """\
 #!/bin/sh
@@ -28,15 +29,18 @@ exec python{0}.{1} -S "$@"
 """
 
 
-def pack(archive: Path) -> None:
-    project = tomllib.loads((ROOT / "decoder" / "pyproject.toml").read_text())["project"]
+def pack(archive: Path, extras: list[str]) -> None:
+    """Write the archive, with the libraries of the decoder and of these extras."""
+    requirements = list(DECODER["dependencies"])
+    for extra in extras:
+        requirements += DECODER["optional-dependencies"][extra]
     archive.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=f".{archive.name}-", dir=archive.parent) as scratch:
         libraries, python, draft = (
             Path(scratch, name) for name in ("libraries", "python", "draft")
         )
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--target", str(libraries)]
-        pinned = ["--constraint", str(ROOT / "constraints.txt"), *project["dependencies"]]
+        pinned = ["--constraint", str(ROOT / "constraints.txt"), *requirements]
         for arguments in (["--no-deps", str(ROOT)], ["--upgrade", *pinned]):
             if subprocess.run([*install, *arguments]).returncode:
                 sys.exit(f"pip failed, so {archive} was not written")
@@ -51,8 +55,16 @@ def pack(archive: Path) -> None:
 if __name__ == "__main__":
     parser = ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("archive", type=Path, help="the .tar.gz file to write")
-    output = parser.parse_args().archive
+    parser.add_argument(
+        "--extra",
+        action="append",
+        default=[],
+        choices=DECODER["optional-dependencies"],
+        help="pack this pip extra too; may be repeated",
+    )
+    arguments = parser.parse_args()
+    output = arguments.archive
     if not output.name.endswith((".tar.gz", ".tgz")):
         parser.error("Spark unpacks by the name. End it in .tar.gz")
-    pack(output)
+    pack(output, arguments.extra)
     print(f"{output}: {output.stat().st_size / 1e6:.0f} MB")

@@ -234,10 +234,11 @@ def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class SparkSettings:
-    """Where the work runs. A Spark context that is already active is used, and left running.
+    """Where the work runs. An active Spark context or Connect session is used, and left running.
 
     Attributes:
-        master: A Spark master URL. By default, all cores of this machine that its memory allows.
+        master: A Spark master URL, or sc://HOST:PORT for Spark Connect. By default SPARK_REMOTE,
+            if that is set; else all cores of this machine that its memory allows.
         work_dir: A path or URI for temporary files, which every executor can reach.
             By default they go beside the output.
         conf: Spark properties, such as {"spark.executor.cores": "4"}. They replace the defaults.

@@ -130,7 +130,11 @@ def training_settings(arguments: Namespace, **defaults: object) -> TrainingSetti
 
 def add_spark(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("Spark")
-    group.add_argument("--master", metavar="URL", help="default: all cores of this machine")
+    group.add_argument(
+        "--master",
+        metavar="URL",
+        help="or sc://HOST:PORT for Spark Connect (default: this machine)",
+    )
     group.add_argument(
         "--work-dir", metavar="DIR", help="for temporary files (default: beside the output)"
     )

@@ -8,8 +8,13 @@ from pathlib import Path
 
 from smt_decoder.settings import thread_count
 
-# In megabytes. A task's peak is set by the size of a shard or bucket, not by that of the corpus.
-_PYTHON_PER_TASK, _HEAP_PER_TASK, _HEAP_BASE, _DRIVER = 1024, 384, 640, 2048
+# A task's peak is set by the size of a shard or bucket, not by that of the corpus.
+PYTHON_MEGABYTES_PER_TASK = 1024
+DRIVER_PYTHON_MEGABYTES = 2048
+_HEAP_MEGABYTES_PER_TASK = 384
+_BASE_HEAP_MEGABYTES = 640
+_JAVA_OVERHEAD_MEGABYTES = 384
+DAEMON_MODULE = "spark_smt.cluster.daemon"
 _CONTROL_GROUP = Path("/sys/fs/cgroup")
 _EVERYWHERE = {
     "spark.app.name": "spark-smt",
@@ -25,7 +30,7 @@ _EVERYWHERE = {
     "spark.driver.maxResultSize": "0",
     # Every reducer reads from every mapper, so no executor is worth waiting for.
     "spark.locality.wait": "0",
-    "spark.python.daemon.module": "spark_smt.cluster.daemon",
+    "spark.python.daemon.module": DAEMON_MODULE,
     # Tasks fill large arrays once, which is much quicker in huge pages. No task needs BLAS.
     "spark.executorEnv.GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
@@ -45,11 +50,24 @@ def task_slots() -> int:
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
             memory = min(memory, int((_CONTROL_GROUP / name).read_text()))
-    return max(1, min(cores, ((memory >> 20) - _DRIVER) // (_PYTHON_PER_TASK + _HEAP_PER_TASK)))
+    for_tasks = (memory >> 20) - DRIVER_PYTHON_MEGABYTES
+    return max(1, min(cores, for_tasks // (PYTHON_MEGABYTES_PER_TASK + _HEAP_MEGABYTES_PER_TASK)))
+
+
+def local_tasks(master: str) -> int:
+    """How many tasks a local master runs at once."""
+    threads = re.match(r"local\[(\d+)", master)
+    return int(threads[1]) if threads else 1 if master == "local" else thread_count(None)
 
 
 def heap_megabytes(tasks: int) -> int:
-    return _HEAP_BASE + _HEAP_PER_TASK * tasks
+    """The Java heap for so many tasks at once."""
+    return _BASE_HEAP_MEGABYTES + _HEAP_MEGABYTES_PER_TASK * tasks
+
+
+def overhead_megabytes(python_megabytes: int) -> int:
+    """What a container needs besides Java's heap."""
+    return _JAVA_OVERHEAD_MEGABYTES + python_megabytes
 
 
 def job_settings(given: Mapping[str, str]) -> dict[str, str]:
@@ -59,10 +77,11 @@ def job_settings(given: Mapping[str, str]) -> dict[str, str]:
         # An executor of one core fits any worker, so this needs no knowledge of the cluster.
         cores = given.get("spark.executor.cores", "1")
         tasks = int(cores) if cores.isdecimal() else 1
+        overhead = overhead_megabytes(PYTHON_MEGABYTES_PER_TASK * tasks)
         settings |= {
             "spark.executor.cores": "1",
             "spark.executor.memory": f"{heap_megabytes(tasks)}m",
-            "spark.executor.memoryOverhead": f"{384 + _PYTHON_PER_TASK * tasks}m",
+            "spark.executor.memoryOverhead": f"{overhead}m",
         }
     return settings | dict(given)
 
@@ -74,10 +93,8 @@ def launch_settings(given: Mapping[str, str], scratch: Path | None) -> dict[str,
     if is_on_this_machine(master):
         settings |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
     if master.startswith("local"):
-        threads = re.match(r"local\[(\d+)", master)
-        tasks = int(threads[1]) if threads else thread_count(None)
         settings |= {
-            "spark.driver.memory": f"{heap_megabytes(tasks)}m",
+            "spark.driver.memory": f"{heap_megabytes(local_tasks(master))}m",
             # The JVM only copies bytes here; its optimising compiler would take the kernels' cores.
             "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
             "spark.python.unix.domain.socket.enabled": "true",

@@ -1,5 +1,6 @@
 """Start and stop Spark, with its chatter in a log file."""
 
+import atexit
 import logging
 import os
 import re
@@ -29,6 +30,9 @@ from spark_smt.cluster.configuration import (
     task_slots,
 )
 from spark_smt.cluster.java import java_home
+from spark_smt.cluster.shortfalls import warn_of_shortfalls
+from spark_smt.cluster.versions import require_matching_spark_home
+from spark_smt.settings import SparkSettings
 
 # A filter on the root logger does not see what the others pass up.
 _PY4J_LOGGERS = (None, "py4j.java_gateway", "py4j.clientserver")
@@ -45,25 +49,62 @@ def spark_context(
 
     A local Spark that is started here keeps its shuffle files under `scratch`.
     """
-    given = dict(conf or {}) | ({"spark.master": master} if master else {})
+    with _any_context(_given(master, conf), log_file, scratch) as context:
+        warn_of_shortfalls(context.getConf().get)
+        yield context
+
+
+def report_to_yarn(spark: SparkSettings | None) -> None:
+    """In YARN's cluster mode, start the context now and keep it until the process ends.
+
+    YARN fails a driver that has none after spark.yarn.am.waitTime, or that never needs one.
+    Nor does it serve a second context. So each command calls this before anything slow.
+    """
+    if SparkContext._active_spark_context is not None or not _is_submitted():
+        return
+    if _submitted_settings().get("spark.submit.deployMode") == "cluster":
+        spark = spark or SparkSettings()
+        atexit.register(_submitted_context(_given(spark.master, spark.conf)).stop)
+
+
+def _given(master: str | None, conf: Mapping[str, str] | None) -> dict[str, str]:
+    return dict(conf or {}) | ({"spark.master": master} if master else {})
+
+
+@contextmanager
+def _any_context(
+    given: dict[str, str], log_file: Path, scratch: Path | None
+) -> Iterator[SparkContext]:
     if (active := SparkContext._active_spark_context) is not None:
         for key, value in given.items():
             if active.getConf().get(key) != value:
                 raise InputError(f"Spark already runs, without {key}={value}. Stop it first")
         yield active
-    elif SparkContext._gateway is not None or "PYSPARK_GATEWAY_PORT" in os.environ:
-        # Under spark-submit the JVM is up, with its master and settings.
-        if late := list(filter(_READ_AT_LAUNCH.fullmatch, given)):
-            raise InputError(f"{late[0]} comes too late here. Give it to spark-submit itself")
-        SparkContext._ensure_initialized()
-        submitted = {"spark.master": "local[*]"} | dict(SparkConf().getAll())
-        settings = job_settings(submitted | given)
-        with _new_context(conf=SparkConf().setAll(list(settings.items()))) as context:
+    elif _is_submitted():
+        with _submitted_context(given) as context:
             yield context
     else:
+        require_matching_spark_home()
         given.setdefault("spark.master", f"local[{task_slots()}]")
         with _own_spark(launch_settings(given, scratch), log_file) as context:
             yield context
+
+
+def _is_submitted() -> bool:
+    """Under spark-submit the JVM is up, with its master and settings."""
+    return SparkContext._gateway is not None or "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def _submitted_settings() -> dict[str, str]:
+    SparkContext._ensure_initialized()
+    return {"spark.master": "local[*]"} | dict(SparkConf().getAll())
+
+
+def _submitted_context(given: dict[str, str]) -> SparkContext:
+    if late := list(filter(_READ_AT_LAUNCH.fullmatch, given)):
+        raise InputError(f"{late[0]} comes too late here. Give it to spark-submit itself")
+    settings = job_settings(_submitted_settings() | given)
+    return _new_context(conf=SparkConf().setAll(list(settings.items())))
 
 
 @contextmanager
@@ -115,24 +156,31 @@ def _new_context(**arguments: Any) -> SparkContext:
     return context
 
 
-def _variables(master: str, java: Path) -> dict[str, str]:
-    variables = {"JAVA_HOME": str(java)}
+def _variables(master: str, java: Path) -> dict[str, str | None]:
+    # Spark would refuse a master beside SPARK_REMOTE.
+    variables = {"JAVA_HOME": str(java), "SPARK_REMOTE": None}
     if is_on_this_machine(master):
         return variables | {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
     return variables | {"PYSPARK_PYTHON": os.environ.get("PYSPARK_PYTHON", sys.executable)}
 
 
 @contextmanager
-def _environment(variables: dict[str, str]) -> Iterator[None]:
-    """Spark takes these from the environment alone."""
-    before = {name: os.environ[name] for name in variables if name in os.environ}
-    os.environ.update(variables)
+def _environment(variables: dict[str, str | None]) -> Iterator[None]:
+    """Set variables for a block, or unset them for None. Spark takes these from nowhere else."""
+    before = {name: os.environ.get(name) for name in variables}
+    _set_variables(variables)
     try:
         yield
     finally:
-        for name in variables:
-            del os.environ[name]
-        os.environ.update(before)
+        _set_variables(before)
+
+
+def _set_variables(variables: dict[str, str | None]) -> None:
+    for name, value in variables.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
 
 
 def _end_jvm(gateway: Any) -> int:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from smt_decoder.arrays import Array, Ragged
-from smt_decoder.files.storage import Location, RemotePath
+from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
 from smt_decoder.strings import Strings, from_utf8_bytes, utf8_bytes
 
@@ -45,10 +46,12 @@ class Workspace:
         """`load` for a file that many tasks read: an executor fetches it only once."""
         from pyspark import TaskContext
 
-        if not (isinstance(self.folder, RemotePath) and TaskContext.get()):
-            return self.load(name)
         # Spark names the executor's own folders here, and deletes them at the end.
-        copies = Path(os.environ["SPARK_LOCAL_DIRS"].split(",")[0], self.folder.name)
+        scratch = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
+        is_task_with_disk = TaskContext.get() and os.access(scratch, os.W_OK)
+        if not (isinstance(self.folder, RemotePath) and is_task_with_disk):
+            return self.load(name)
+        copies = Path(scratch, self.folder.name)
         if not (copies / name).exists():
             with new_file(copies / name, durable=False) as stream:
                 stream.write((self.folder / name).read_bytes())

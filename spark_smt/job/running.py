@@ -7,6 +7,7 @@ from smt_decoder.errors import InputError
 from smt_decoder.files.storage import PathLike
 from spark_smt.checkpoints.stages import Plan, Stage, pending
 from spark_smt.checkpoints.store import Store
+from spark_smt.cluster.session import report_to_yarn
 from spark_smt.job.file import Job, in_job_words
 from spark_smt.job.publishing import Publisher
 from spark_smt.job.report import REPORT_FILE, write_job_report
@@ -35,6 +36,7 @@ def run_job(
         too far), "held" (this model was rolled back) or "dry run".
     """
     opened = _open(job, spark)
+    report_to_yarn(opened.spark)
     if dry_run:
         return _rehearse(opened, force)
     with claimed(opened.output):
@@ -45,11 +47,11 @@ def run_job(
         try:
             return summary.write(*_run(opened, plan, versions, summary, force))
         except InputError as error:
-            summary.write("bad input", message := in_job_words(error))
+            summary.write_failure("bad input", message := in_job_words(error))
             raise InputError(message) from None
         except BaseException as error:
             status = "interrupted" if _is_interrupt(error) else "failed"
-            summary.write(status, str(error) or type(error).__name__)
+            summary.write_failure(status, str(error) or type(error).__name__)
             raise
 
 

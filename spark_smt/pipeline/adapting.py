@@ -24,6 +24,7 @@ from smt_decoder.progress import log
 from smt_decoder.settings import TuningSettings
 from smt_decoder.tuning.dev_set import read_dev_set
 from smt_decoder.tuning.tune import Tuning
+from spark_smt.cluster.session import report_to_yarn
 from spark_smt.pipeline.language_model import estimate_lm
 from spark_smt.pipeline.training import train
 from spark_smt.settings import SparkSettings, TrainingSettings
@@ -60,6 +61,7 @@ def adapt(
         lm_text: In-domain text in the target language. Alone, it adds just a language model.
         domain_model: Instead of any text, a model that was trained on it.
     """
+    report_to_yarn(spark)
     general, dev = ModelFolder(model), None
     text, has_pairs = general.manifest.text, any(p is not None for p in (source, target, corpus))
     if (domain_model is None) != (has_pairs or lm_text is not None):

@@ -22,6 +22,7 @@ from spark_smt.alignment.saved import new_aligner, write_description
 from spark_smt.anymalign.tables import write_lexicon_text
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Store
+from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import CutText
 from spark_smt.pipeline.alignment_stages import AlignmentStages
@@ -67,6 +68,7 @@ def align(
         lexicon: With Anymalign: a TSV file for its entries.
         also: For the lexicon: the same lines in further languages, by their codes.
     """
+    report_to_yarn(spark)
     settings = settings or TrainingSettings(**ALIGN_DEFAULTS)
     settings.require_defaults(table_settings(settings), "on alignment")
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)

@@ -19,6 +19,7 @@ from smt_decoder.progress import log
 from smt_decoder.settings import SpeechSettings, thread_count
 from smt_decoder.speech.recognized import Recognized
 from smt_decoder.text.codec import Source, TextCodec, open_with_glossary
+from spark_smt.cluster.session import report_to_yarn
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.filtering.tables import filter_large_tables, filter_word_tables
 from spark_smt.pipeline.run import Run, stage
@@ -54,6 +55,7 @@ def filter_model(
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
+    report_to_yarn(spark)
     full, entries = open_with_glossary(model, glossary, encoding)
     if is_inside(locate(output), full.path):
         raise InputError(f"{output} is the full model, or inside it. Name another folder")

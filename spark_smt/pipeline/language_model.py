@@ -4,6 +4,7 @@ from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.settings import TextSettings
+from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.prepare import prepare_corpus
 from spark_smt.corpus.sharding import cut_text
 from spark_smt.lm.arpa_output import write_parts_as_arpa
@@ -33,6 +34,7 @@ def estimate_lm(
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
+    report_to_yarn(spark)
     settings = TrainingSettings(lm_order=order)
     handling, files = TextSettings(target_lang=lang, tokenized=tokenized), find_files(text)
     require_not_an_input(arpa, files)

@@ -13,8 +13,12 @@ from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.files.writing import is_device, scratch_folder
 from smt_decoder.progress import log
+from spark_smt.cluster.connect import connect_session, connect_target, setting_of
+from spark_smt.cluster.frame_jobs import FrameJobs
 from spark_smt.cluster.jobs import Jobs
+from spark_smt.cluster.rdd_jobs import RddJobs
 from spark_smt.cluster.session import spark_context
+from spark_smt.cluster.shortfalls import warn_of_shortfalls
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.settings import SparkSettings
 
@@ -43,7 +47,7 @@ class Run(ExitStack):
         self._starting: Future[Jobs] | None = None
 
     def start_spark_while_reading(self, files: list[Location]) -> None:
-        """Besides saving time, this reports to YARN before it gives up on a driver."""
+        """Begin to start Spark, if reading these files will take about as long."""
         if any(not file.is_file() or file.stat().st_size > _LARGE_INPUT_BYTES for file in files):
             self._begin()
 
@@ -54,19 +58,30 @@ class Run(ExitStack):
     def _begin(self) -> Future[Jobs]:
         """In a thread, which no signal interrupts: a half-started JVM could not be stopped."""
         if self._starting is None:
-            self._starting = self.enter_context(ThreadPoolExecutor(1)).submit(self._start)
+            start = partial(self._start, connect_target(self._spark))
+            self._starting = self.enter_context(ThreadPoolExecutor(1)).submit(start)
         return self._starting
 
-    def _start(self) -> Jobs:
+    def _start(self, connect_to: object) -> Jobs:
+        if connect_to is None:
+            return self._start_classic()
+        session = self._session.enter_context(connect_session(connect_to, self._spark))
+        warn_of_shortfalls(partial(setting_of, session))
+        return self._checked(FrameJobs(session, self.work))
+
+    def _start_classic(self) -> Jobs:
         beside = self._output.parent if isinstance(self._output, Path) else Path.cwd()
         log_file = beside / f"{self._output.name}.spark.log"
         scratch = self.work.folder if isinstance(self.work.folder, Path) else None
         starting = spark_context(self._spark.master, log_file, scratch, self._spark.conf)
         context = self._session.enter_context(starting)
-        jobs = Jobs(context)
-        if not str(context.master).startswith("local"):
-            check = partial(_require_reachable, (self.work.folder, *self._shared))
-            jobs.map("Waiting for executors", check, range(context.defaultParallelism))
+        jobs = RddJobs(context)
+        return jobs if str(context.master).startswith("local") else self._checked(jobs)
+
+    def _checked(self, jobs: Jobs) -> Jobs:
+        """Make sure that executors on other machines can reach the folders."""
+        check = partial(_require_reachable, (self.work.folder, *self._shared))
+        jobs.map("Waiting for executors", check, range(jobs.slots))
         return jobs
 
 

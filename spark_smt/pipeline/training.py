@@ -7,6 +7,7 @@ from typing import Any
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
 from smt_decoder.errors import InputError
+from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike, locate
@@ -19,6 +20,7 @@ from smt_decoder.tuning.dev_set import read_dev_set
 from smt_decoder.tuning.tune import Tuning
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
+from spark_smt.cluster.session import report_to_yarn
 from spark_smt.pipeline.corpus_stages import Inputs
 from spark_smt.pipeline.model_stages import ModelStages
 from spark_smt.pipeline.run import LazyRun, stage
@@ -53,7 +55,7 @@ def train(
 ) -> None:
     """Train a model, and tune it if there is a dev set.
 
-    A file or folder is a path or a URI: file://, s3:// or hdfs://.
+    A file or folder is a path or a URI: file://, s3://, gs://, abfss:// or hdfs://.
     A call that was stopped goes on from its last stage when it is repeated, and the tables of a
     model that is there are kept where they would come out the same.
 
@@ -85,6 +87,7 @@ def train(
     """
     if model is None:
         raise TypeError("train() needs `model`, the folder to write")
+    report_to_yarn(spark)
     text = TextSettings(
         source_lang=source_lang, target_lang=target_lang, tokenized=tokenized, spoken=spoken
     )
@@ -126,16 +129,19 @@ def _build(
             plan.keep(2)  # one run with a mistake in it costs no progress
             assembly = stages.assemble(SearchSettings(), earlier)
     except BaseException:
-        if plan.store.keys():
-            log.info("The finished stages are in %s. The same command resumes", plan.store.folder)
-        else:
-            remove(plan.store.folder)
+        with suppress(OSError):  # the error that matters is the run's own
+            if plan.store.keys():
+                folder = plan.store.folder
+                log.info("The finished stages are in %s. The same command resumes", folder)
+            else:
+                remove(plan.store.folder)
         raise
     if earlier and assembly.origins == {
         name: earlier.path / name for name in earlier.manifest.tables
     }:
         # Its files keep their times, so what was compiled or half tuned for them still holds.
         log.info("The tables of %s are up to date", model)
+        confirm_leases()
         assembly.write_description(earlier.path)
     else:
         with new_model(model) as draft:

@@ -7,6 +7,7 @@ from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.settings import SearchSettings, SpeechSettings
+from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.sharding import cut_text
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import SparkSettings
@@ -43,6 +44,7 @@ def translate_file(
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
+    report_to_yarn(spark)
     shared = SharedModel.of(model, tokenized, search, glossary, markup, speech, encoding)
     files = find_files(inputs)
     require_not_an_input(output, files)

@@ -1,12 +1,19 @@
 """A column of translations, in Arrow batches."""
 
+from typing import Any
+
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
-from pyspark.sql.pandas import functions
+import pyspark
+from pyspark.sql import DataFrame, SparkSession, functions
+from pyspark.sql.pandas import functions as batch_functions
 from pyspark.sql.types import StringType
 
 from smt_decoder.errors import InputError
+from smt_decoder.progress import log
+from spark_smt.cluster.configuration import DAEMON_MODULE
+from spark_smt.cluster.connect import setting_of
+from spark_smt.cluster.versions import minor_version
 from spark_smt.translation.workers import SharedModel, load
 
 
@@ -16,11 +23,43 @@ def with_translations(model: SharedModel, frame: DataFrame, column: str, added: 
     if added.lower() in map(str.lower, frame.columns):
         raise InputError(f"the DataFrame has a column {added!r} already. Name another")
 
-    def translate(cells: pa.Array) -> pa.Array:
+    translate = _column_function(model, frame.sparkSession)
+    return frame.withColumn(added, translate(frame[f"`{column.replace('`', '``')}`"]))
+
+
+def _column_function(model: SharedModel, session: SparkSession) -> Any:
+    """Make the quickest kind of user-defined function that this Spark can run."""
+
+    def translate_array(cells: pa.Array) -> pa.Array:
         return _translate_cells(model, cells)
 
-    function = functions.arrow_udf(translate, StringType())  # type: ignore[call-overload]
-    return frame.withColumn(added, function(frame[f"`{column.replace('`', '``')}`"]))
+    def translate_series(cells):  # type: ignore[no-untyped-def]  # Spark would read the hints
+        return translate_array(pa.array(cells.tolist(), pa.string(), from_pandas=True)).to_pandas()
+
+    def translate_cell(cell: str | None) -> str | None:
+        return translate_array(pa.array([cell], pa.string()))[0].as_py()
+
+    version = min(minor_version(session.version), minor_version(pyspark.__version__))
+    if version >= (4, 1):
+        return batch_functions.arrow_udf(translate_array, StringType())  # type: ignore[call-overload]
+    if not (obstacle := _obstacle_to_pandas(session, version)):
+        return batch_functions.pandas_udf(translate_series, StringType())
+    log.warning("Translating cell by cell, which is slower, because %s", obstacle)
+    return functions.udf(translate_cell, StringType(), useArrow=False)
+
+
+def _obstacle_to_pandas(session: SparkSession, version: tuple[int, int]) -> str | None:
+    try:
+        import pandas  # noqa: F401
+    except ImportError:
+        return "Spark before 4.1 needs pandas for batches. Run 'pip install pandas'"
+    if setting_of(session, "spark.python.daemon.module") == DAEMON_MODULE:
+        return "spark-smt has started this Spark without pandas. Start the session first"
+    if version < (4, 0) and (jvm := vars(session).get("_jvm")):
+        java = jvm.System.getProperty("java.specification.version")
+        if java == "21":
+            return "the Arrow of Spark 3.5 fails on Java 21. Use Java 17"
+    return None
 
 
 def _translate_cells(model: SharedModel, cells: pa.Array) -> pa.Array:

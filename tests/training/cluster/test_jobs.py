@@ -1,13 +1,44 @@
 import time
 
+import numpy as np
 import pytest
+from pyspark import TaskContext
 
 from smt_decoder.errors import InputError, SetupError
-from spark_smt.cluster.jobs import Jobs, Reduce, cause_of
+from spark_smt import SparkSettings
+from spark_smt.cluster.connect import connect_session
+from spark_smt.cluster.frame_jobs import FrameJobs
+from spark_smt.cluster.jobs import Reduce, cause_of, job_failure
+from spark_smt.cluster.rdd_jobs import RddJobs
 from spark_smt.cluster.session import spark_context
+from spark_smt.cluster.workspace import Workspace
 
 
-def test_blocks_arrive_in_the_order_of_their_senders(spark):
+@pytest.fixture(params=["RDDs", "Connect"])
+def jobs(request, tmp_path_factory):
+    if request.param == "RDDs":
+        yield RddJobs(request.getfixturevalue("spark"))
+        return
+    with connect_session(request.getfixturevalue("connect_server"), SparkSettings()) as session:
+        yield FrameJobs(session, Workspace(work := tmp_path_factory.mktemp("work")))
+    assert not list(work.iterdir())
+
+
+def test_large_blocks_arrive_whole_and_in_order_each_bucket_in_its_own_task(jobs):
+    def mapper(seed):
+        content = np.random.default_rng(seed).bytes(9 << 20)
+        return [(bucket, block) for bucket in (0, 4) for block in (content, b"", content[:5])]
+
+    def reducer(_, blocks):
+        return TaskContext.get().partitionId(), [block for _, block in blocks]
+
+    tasks, blocks = zip(*jobs.map_reduce("Test", mapper, [7, 8], Reduce(5, reducer)), strict=True)
+    sent = [block for seed in (7, 8) for bucket, block in mapper(seed) if bucket == 0]
+    assert blocks == (sent, [], [], [], sent)
+    assert (tasks, jobs.slots) == ((0, 1, 2, 3, 4), 2)
+
+
+def test_blocks_arrive_in_the_order_of_their_senders(jobs):
     def mapper(item):
         time.sleep(0.5 * (item == "a"))
         return [(0, item), (2, item.upper())]
@@ -16,35 +47,33 @@ def test_blocks_arrive_in_the_order_of_their_senders(spark):
         return [(1, "".join(block for _, block in blocks))]
 
     steps = Reduce(3, forward), Reduce(2, lambda bucket, blocks: (bucket, blocks))
-    results = Jobs(spark).map_reduce("Test", mapper, ["a", "b", "c"], *steps)
+    results = jobs.map_reduce("Test", mapper, ["a", "b", "c"], *steps)
     assert results == [(0, []), (1, [(0, "abc"), (1, ""), (2, "ABC")])]
 
 
-def test_buckets_are_reduced_in_turns_after_one_pass_of_the_mappers(spark):
-    runs = spark.accumulator(0)
-
+def test_buckets_are_reduced_in_turns_after_one_pass_of_the_mappers(jobs, tmp_path):
     def mapper(item):
-        runs.add(1)
+        (tmp_path / f"{item}-{time.time_ns()}").touch()
         return [(bucket, item * bucket) for bucket in range(3)]
 
-    with Jobs(spark).shuffled("Test", mapper, [1, 10], 3) as reduce:
+    with jobs.shuffled("Test", mapper, [1, 10], 3) as reduce:
         assert reduce(range(2, 3), lambda _, blocks: blocks) == [[(0, 2), (1, 20)]]
         assert reduce(range(2), lambda b, blocks: (b, blocks[1][1])) == [(0, 0), (1, 10)]
-    assert runs.value == 2
+    assert len(list(tmp_path.iterdir())) == 2
 
 
-def test_the_first_bad_input_reaches_the_driver_as_it_is(spark):
+def test_the_first_bad_input_reaches_the_driver_as_it_is(jobs):
     def check(item):
         if item:
             raise InputError(f"line {item}")
 
     with pytest.raises(InputError, match=r"^line 1$"):
-        Jobs(spark).map("Test", check, [0, 1, 2])
+        jobs.map("Test", check, [0, 1, 2])
 
 
-def test_a_failed_task_gives_one_line(spark):
+def test_a_failed_task_gives_one_line(jobs):
     with pytest.raises(SetupError, match=r"^Test failed on Spark \(ZeroDivisionError: .*log$"):
-        Jobs(spark).map("Test", lambda item: 1 / item, [0])
+        jobs.map("Test", lambda item: 1 / item, [0])
 
 
 def test_another_master_than_the_running_one_is_refused(spark, tmp_path):
@@ -59,6 +88,16 @@ def test_spark_listens_on_loopback(spark):
     conf = spark.getConf()
     assert conf.get("spark.driver.bindAddress") == conf.get("spark.driver.host") == "127.0.0.1"
     assert spark.uiWebUrl is None
+
+
+def test_the_error_of_a_store_is_named_before_its_library_s():
+    ours = "smt_decoder.errors.StoreUnavailableError: cannot read s3://b/k"
+    assert cause_of(f"botocore.exceptions.ClientError: SlowDown\n{ours}\n", "") == ours
+
+
+def test_executors_without_the_package_are_told_apart():
+    failure = job_failure("Test", "ModuleNotFoundError: No module named 'spark_smt'")
+    assert str(failure).endswith("Install spark-smt for the executors' Python")
 
 
 def test_a_disk_that_java_found_full_is_named():

@@ -1,12 +1,9 @@
 """A real standalone cluster on loopback. Its workers share only an S3 server with the driver."""
 
-import os
 import subprocess
-import sys
 from pathlib import Path
 
 import psutil
-import pyspark
 import pytest
 
 from smt_decoder import Translator
@@ -14,9 +11,8 @@ from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import locate
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import train
-from spark_smt.cluster.java import java_home
 from spark_smt.demo import DATA as DEMO
-from tests.support import ROOT, run_python
+from tests.support import ROOT, SPARK_SUBMIT, run_python, spark_environment
 
 SCRIPT = ROOT / "deploy" / "standalone.py"
 # Spark would wait 15 s for each dead worker's files.
@@ -79,19 +75,13 @@ def test_killing_workers_changes_nothing(cluster, spark, bucket, tmp_path, monke
 
 
 def test_spark_submit_filters_between_uris(cluster, demo_model, bucket, tmp_path):
-    environment = os.environ | {
-        "JAVA_HOME": str(java_home(tmp_path)),
-        "PYSPARK_PYTHON": sys.executable,
-        "SPARK_HOME": (home := pyspark.__path__[0]),
-        "SPARK_LOCAL_IP": "127.0.0.1",
-    }
-    command = [Path(home, "bin", "spark-submit"), "--master", cluster[1]]
+    command = [SPARK_SUBMIT, "--master", cluster[1]]
     command += ["--conf", "spark.executor.memory=600m", "--conf", "spark.cores.max=1"]
     command += [ROOT / "jobs" / "filter.py", "--conf", "spark.app.name=named-by-the-job"]
     command += ["--model", demo_model.as_uri(), "--input", DEMO / "test.fr"]
     command += ["--output", f"{bucket}/small", "--work-dir", (tmp_path / "work").as_uri()]
     result = subprocess.run(
-        command, env=environment, cwd=tmp_path, capture_output=True, timeout=600
+        command, env=spark_environment(tmp_path), cwd=tmp_path, capture_output=True, timeout=600
     )
     assert result.returncode == 0, result.stdout
     logs = "".join(file.read_text() for file in cluster[0].glob("*/log"))

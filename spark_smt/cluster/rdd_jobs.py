@@ -1,0 +1,111 @@
+"""The shapes of job as RDDs of pickled blocks, which the JVM only passes on."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+from py4j.protocol import Py4JError
+from pyspark import RDD, SparkContext
+
+from smt_decoder.progress import progress
+from spark_smt.cluster.jobs import Blocks, Item, Jobs, Reduce, Reducer, ReduceSome, job_failure
+
+
+class RddJobs(Jobs):
+    """Jobs on a SparkContext."""
+
+    def __init__(self, context: SparkContext) -> None:
+        self._context = context
+        self._local_folder = context.getConf().get("spark.local.dir", "")
+
+    @property
+    def slots(self) -> int:
+        return self._context.defaultParallelism
+
+    def map_reduce(
+        self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], *steps: Reduce
+    ) -> list[Any]:
+        data: RDD[Any] = self._context.parallelize(items, len(items)).flatMap(mapper)
+        for step in steps:
+            reduce = partial(_reduce, step.function, step is steps[-1])
+            data = _shuffle(data, step.buckets).mapPartitionsWithIndex(reduce)
+        results = self._collect(label, data, len(items) + sum(step.buckets for step in steps))
+        data.cleanShuffleDependencies()  # else the files stay until the JVM collects garbage
+        return results
+
+    @contextmanager
+    def shuffled(
+        self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], buckets: int
+    ) -> Iterator[ReduceSome]:
+        data = _shuffle(self._context.parallelize(items, len(items)).flatMap(mapper), buckets)
+        mappers = [len(items)]
+
+        def reduce(chosen: range, function: Reducer) -> list[Any]:
+            results = data.mapPartitionsWithIndex(partial(_reduce, function, True))
+            return self._collect(label, results, len(chosen) + (mappers or [0]).pop(), chosen)
+
+        yield reduce
+        data.cleanShuffleDependencies()
+
+    def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
+        tasks = self._context.parallelize(items, len(items))
+        return self._collect(label, tasks.map(function), len(items))
+
+    def _collect(
+        self, label: str, data: RDD[Any], tasks: int, only: range | None = None
+    ) -> list[Any]:
+        try:
+            with self._watched(label, tasks):
+                return self._context.runJob(data, iter, list(only)) if only else data.collect()
+        except Py4JError as error:
+            raise job_failure(label, str(error), self._local_folder) from error
+
+    @contextmanager
+    def _watched(self, label: str, tasks: int) -> Iterator[None]:
+        group, tracker, ended = uuid4().hex, self._context.statusTracker(), threading.Event()
+
+        def finished_tasks() -> int:
+            jobs = filter(None, map(tracker.getJobInfo, tracker.getJobIdsForGroup(group)))
+            stages = (tracker.getStageInfo(stage) for job in jobs for stage in job.stageIds)
+            return sum(stage.numCompletedTasks for stage in stages if stage)
+
+        def watch() -> None:
+            with progress(label, tasks, "tasks") as report:
+                while not ended.wait(0.5):
+                    try:
+                        report(finished_tasks())
+                    except Py4JError:
+                        return  # the job's own thread reports a lost JVM
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        names = ("spark.jobGroup.id", "spark.job.description")
+        previous = [self._context.getLocalProperty(name) for name in names]
+        for name, value in zip(names, (group, label), strict=True):
+            self._context.setLocalProperty(name, value)
+        watcher.start()
+        try:
+            yield
+        except KeyboardInterrupt:
+            self._context.cancelJobGroup(group)
+            raise
+        finally:
+            ended.set()
+            watcher.join()
+            for name, before in zip(names, previous, strict=True):
+                self._context.setLocalProperty(name, before)  # type: ignore[arg-type]
+
+
+def _shuffle(blocks: RDD[Any], buckets: int) -> RDD[Any]:
+    return blocks.mapPartitionsWithIndex(_with_sender).partitionBy(buckets, int)
+
+
+def _with_sender(sender: int, blocks: Blocks) -> Blocks:
+    return ((bucket, (sender, block)) for bucket, block in blocks)
+
+
+def _reduce(function: Reducer, is_last: bool, bucket: int, arrivals: Blocks) -> Iterable[Any]:
+    result = function(bucket, sorted((block for _, block in arrivals), key=lambda b: b[0]))
+    return [result] if is_last else result

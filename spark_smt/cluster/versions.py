@@ -1,0 +1,39 @@
+"""The version of Spark that is installed, and what goes with it."""
+
+import os
+import re
+from pathlib import Path
+
+import pyspark
+
+from smt_decoder.errors import SetupError
+
+
+def minor_version(text: str) -> tuple[int, int]:
+    """Return the first two numbers of a version such as 3.5.6-amzn-0."""
+    major, minor = re.findall(r"\d+", text)[:2]
+    return int(major), int(minor)
+
+
+def java_versions() -> tuple[int, ...]:
+    """Return the versions of Java that the installed Spark runs on."""
+    spark = minor_version(pyspark.__version__)
+    if spark < (4, 0):
+        return 11, 17, 21
+    return (17, 21) if spark < (4, 2) else (17, 21, 25)
+
+
+def require_matching_spark_home() -> None:
+    """Refuse a SPARK_HOME that pyspark cannot talk to: Spark's own error would not say why."""
+    if not (home := os.environ.get("SPARK_HOME")):
+        return
+    ours = pyspark.__version__
+    if not Path(home, "bin", "spark-submit").is_file():
+        raise SetupError(f"SPARK_HOME is {home}, which holds no Spark. Correct it, or unset it")
+    for jar in Path(home, "jars").glob("spark-core_*.jar"):
+        found = re.fullmatch(r"spark-core_[\d.]+-(\d+\.\d+\.\d+).*", jar.name)
+        if found and minor_version(found[1]) != minor_version(ours):
+            raise SetupError(
+                f"SPARK_HOME is {home}, which holds Spark {found[1]}, but pyspark is {ours}. "
+                f"Run 'pip install pyspark=={found[1]}', or unset SPARK_HOME"
+            )
