@@ -43,7 +43,7 @@ def _column_function(model: SharedModel, session: SparkSession) -> Any:
     if version >= (4, 1):
         return batch_functions.arrow_udf(translate_array, StringType())  # type: ignore[call-overload]
     if not (obstacle := _obstacle_to_pandas(session, version)):
-        return batch_functions.pandas_udf(translate_series, StringType())
+        return batch_functions.pandas_udf(translate_series, StringType())  # type: ignore[call-overload]
     log.warning("Translating cell by cell, which is slower, because %s", obstacle)
     return functions.udf(translate_cell, StringType(), useArrow=False)
 
