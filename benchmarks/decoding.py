@@ -18,7 +18,7 @@ from benchmarks.moses2 import PROGRAMS, Moses2
 from smt_decoder import Translator
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.text.codec import TextCodec
+from smt_decoder.preprocessing.codec import TextCodec
 
 TEST = EUROPARL / "test.fr"
 STANDARD_POP_LIMIT = 400

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from benchmarks.common import DATA, EUROPARL
+from smt_decoder.base.strings import as_text_file, join_words
 from smt_decoder.files.reading import read_text
-from smt_decoder.strings import as_text_file, join_words
 from smt_decoder.text.tokenize import tokenize
 from spark_smt import TrainingSettings
 from spark_smt.corpus.cleaning import KEPT, classify_pairs

@@ -11,12 +11,12 @@ import numpy as np
 from benchmarks.common import EUROPARL, print_row
 from benchmarks.options import CORPUS, DEV, LANGUAGES
 from smt_decoder import SearchSettings, Translator, score, tune
+from smt_decoder.base.strings import Sentences, as_strings
 from smt_decoder.cli.forcing import verdict
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.strings import Sentences, as_strings
-from smt_decoder.text.codec import TextCodec
-from smt_decoder.words.lexicon import WordLexicon
+from smt_decoder.preprocessing.codec import TextCodec
+from smt_decoder.search.words.lexicon import WordLexicon
 from spark_smt import TrainingSettings, train
 
 SEARCHES: dict[str, dict[str, Any]] = {

@@ -22,8 +22,8 @@ from pathlib import Path
 
 import pyspark
 
+from smt_decoder.base.errors import InputError, SetupError, require_range
 from smt_decoder.cli.runner import Command, run
-from smt_decoder.errors import InputError, SetupError, require_range
 from spark_smt.cluster.configuration import heap_megabytes, task_slots
 from spark_smt.cluster.java import java_home
 

@@ -6,7 +6,7 @@ The names in `__all__` are the public API. Every submodule is private.
 from typing import TYPE_CHECKING
 
 from smt_decoder import InputError
-from smt_decoder.lazy import lazy_attributes
+from smt_decoder.base.lazy import lazy_attributes
 from spark_smt.settings import SparkSettings, TrainingSettings
 
 if TYPE_CHECKING:

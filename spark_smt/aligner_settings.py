@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from smt_decoder.errors import require_choice, require_range
+from smt_decoder.base.errors import require_choice, require_range
 
 if TYPE_CHECKING:
     from spark_smt.settings import TrainingSettings

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from smt_decoder.errors import InputError, require_choice, require_range
+from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
 from smt_decoder.settings import OPTIMIZERS

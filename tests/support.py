@@ -18,7 +18,7 @@ from moto.core import DEFAULT_ACCOUNT_ID
 from moto.s3.models import s3_backends
 
 from smt_decoder import import_moses
-from smt_decoder.arrays import Ragged, offsets_of
+from smt_decoder.base.arrays import Ragged, offsets_of
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import files_inside
 from smt_decoder.model.folder import ModelFolder

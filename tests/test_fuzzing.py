@@ -21,15 +21,15 @@ from smt_decoder import (
     read_recognized,
     rescore,
 )
+from smt_decoder.base.strings import as_strings
 from smt_decoder.cli import main
 from smt_decoder.cli.formats import nbest_lines
-from smt_decoder.strings import as_strings
 from spark_smt.alignment.link_text import parse_links
 from spark_smt.job.file import Job
 from tests.decoder.bitext.test_formats import FORMS, read
 from tests.decoder.glossary import test_reading_terms as terms
-from tests.decoder.lattices import test_lattice_formats as lattices
-from tests.decoder.speech.test_timed_words import CTM
+from tests.decoder.inputs import test_lattice_formats as lattices
+from tests.decoder.inputs.test_timed_words import CTM
 from tests.support import ROOT, SMALL_SYSTEM, small_model, write_system
 
 ROUNDS = int(os.environ.get("SPARK_SMT_FUZZ", "1"))

@@ -5,8 +5,8 @@ The names in `__all__` are the public API. Every submodule is private.
 
 from typing import TYPE_CHECKING
 
-from smt_decoder.errors import InputError
-from smt_decoder.lazy import lazy_attributes
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.lazy import lazy_attributes
 from smt_decoder.settings import SearchSettings, SpeechSettings
 
 if TYPE_CHECKING:
@@ -15,15 +15,15 @@ if TYPE_CHECKING:
     from smt_decoder.evaluation.scoring import Comparison, Score, compare, score
     from smt_decoder.evaluation.terms import find_terms
     from smt_decoder.glossary.entries import Glossary
+    from smt_decoder.inputs.reading import read_recognized
+    from smt_decoder.inputs.recognized import Recognized
+    from smt_decoder.inputs.speech.recognizer import Recognizer
     from smt_decoder.inspection.info import model_info
     from smt_decoder.inspection.lookup import lookup
     from smt_decoder.inspection.verify import verify
     from smt_decoder.moses.exporter import export_moses
     from smt_decoder.moses.importer import import_moses
     from smt_decoder.rescoring.rescore import rescore
-    from smt_decoder.speech.reading import read_recognized
-    from smt_decoder.speech.recognized import Recognized
-    from smt_decoder.speech.recognizer import Recognizer
     from smt_decoder.translator import Translation, Translator
     from smt_decoder.tuning.tune import TuningResult, tune
 
@@ -70,9 +70,9 @@ __getattr__ = lazy_attributes(
         "moses.exporter": ["export_moses"],
         "moses.importer": ["import_moses"],
         "rescoring.rescore": ["rescore"],
-        "speech.reading": ["read_recognized"],
-        "speech.recognized": ["Recognized"],
-        "speech.recognizer": ["Recognizer"],
+        "inputs.reading": ["read_recognized"],
+        "inputs.recognized": ["Recognized"],
+        "inputs.speech.recognizer": ["Recognizer"],
         "translator": ["Translation", "Translator"],
         "tuning.tune": ["TuningResult", "tune"],
     },

@@ -5,7 +5,7 @@ import re
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from smt_decoder.errors import InputError, require_choice, require_range
+from smt_decoder.base.errors import InputError, require_choice, require_range
 
 # A hypothesis tracks the words covered past its first gap in one 64-bit window.
 MAX_DISTORTION_LIMIT = 63

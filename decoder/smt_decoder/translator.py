@@ -7,19 +7,24 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from smt_decoder.arrays import Ragged
-from smt_decoder.errors import InputError, require_range
+from smt_decoder.base.arrays import Ragged
+from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.base.progress import progress
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.lattices.lattices import Lattices
+from smt_decoder.inputs.lattices.lattices import Lattices
+from smt_decoder.inputs.recognized import Recognized
+from smt_decoder.inputs.speech.recognizer import require_language
+from smt_decoder.inputs.speech.subtitles import as_srt
+from smt_decoder.inputs.speech.transcripts import Transcripts
 from smt_decoder.model.features import LATTICE, Features
-from smt_decoder.progress import progress
-from smt_decoder.rescoring.writing import new_graphs
+from smt_decoder.preprocessing.codec import Input, Source, TextCodec, as_text, open_with_glossary
 from smt_decoder.search.choosing import load_decoder
-from smt_decoder.search.decoder import Decoder
-from smt_decoder.search.lists import NBestLists
-from smt_decoder.search.tracing import segments, word_links
+from smt_decoder.search.common.graph_files import new_graphs
+from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.search.common.tracing import segments, word_links
+from smt_decoder.search.phrase.decoder import Decoder
 from smt_decoder.settings import (
     GRAPH_SIZE,
     MOST_NBEST,
@@ -27,11 +32,6 @@ from smt_decoder.settings import (
     SpeechSettings,
     thread_count,
 )
-from smt_decoder.speech.recognized import Recognized
-from smt_decoder.speech.recognizer import require_language
-from smt_decoder.speech.subtitles import as_srt
-from smt_decoder.speech.transcripts import Transcripts
-from smt_decoder.text.codec import Input, Source, TextCodec, as_text, open_with_glossary
 
 # Bounds the memory that results take while they are still arrays.
 _TRANSLATIONS_PER_BATCH, _GRAPHS_PER_BATCH = 100_000, 1000

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import files_of, find_bitexts, require_use_of_columns
 from smt_decoder.compiled.parts import in_turns
-from smt_decoder.errors import InputError
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.files.reading import Paths, require_same_length
 from smt_decoder.files.storage import PathLike
-from smt_decoder.hashing import index_keys
 from smt_decoder.settings import thread_count
-from smt_decoder.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.text.spoken import split_side
 from spark_smt.aligner_settings import Joining
 from spark_smt.alignment.gold import Gold, LinkErrors, as_pairs

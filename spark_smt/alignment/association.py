@@ -6,8 +6,8 @@ entries that hold it. Their score is p(source | target) times p(target | source)
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, offsets_of
-from smt_decoder.jit import kernel
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.jit import kernel
 from spark_smt.alignment.cells import Cells, new_cells
 from spark_smt.alignment.expectation import FLOOR
 

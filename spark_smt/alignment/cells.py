@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, offsets_of
-from smt_decoder.hashing import LOOK_AHEAD
-from smt_decoder.intrinsics import prefetch
-from smt_decoder.jit import inline, kernel
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.hashing import LOOK_AHEAD
+from smt_decoder.base.intrinsics import prefetch
+from smt_decoder.base.jit import inline, kernel
 from spark_smt.alignment.lanes import LANES
 
 # A word pair is dropped when it is less likely than this in both directions.

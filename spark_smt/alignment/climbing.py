@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.model.aligner_tables import CLASSES, MOST_FERTILITY, REACH
 from spark_smt.alignment.expectation import FLOOR, LEAST_POSTERIOR, NULL_LINK, Side
 from spark_smt.alignment.fertility import (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.jit import inline, kernel, routine
 
 # Every two words have at least this score, so no block is without weight.
 LEAST_SCORE = 1e-9

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from smt_decoder.arrays import Ragged, offsets_of
+from smt_decoder.base.arrays import Ragged, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Strings, hash_texts
 from smt_decoder.bitext.columns import Pairs
-from smt_decoder.errors import InputError
-from smt_decoder.hashing import index_keys
-from smt_decoder.progress import log
 from smt_decoder.settings import TextSettings
-from smt_decoder.strings import Strings, hash_texts
 from smt_decoder.text.spoken import split_side
 from spark_smt.alignment.cells import PairCounts, new_cells, sum_cells
 from spark_smt.alignment.stems import stems_of

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.progress import log
 from smt_decoder.model.aligner_tables import CLASSES
-from smt_decoder.progress import log
 from spark_smt.aligner_settings import FERTILE, Joining, Step
 from spark_smt.alignment.association import cooccurrences
 from spark_smt.alignment.climbing import new_counts

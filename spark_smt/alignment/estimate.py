@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.expectation import SideModel
 from spark_smt.alignment.fertility import Distortion, FertilityModel

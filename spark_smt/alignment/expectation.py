@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.jit import kernel, routine
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.jit import kernel, routine
 from spark_smt.alignment.cells import Cells
 from spark_smt.alignment.lanes import LANES, load, spread, store
 from spark_smt.alignment.positions import count_positions, count_tension, fill_positions

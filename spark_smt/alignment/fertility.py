@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.jit import inline, routine
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.jit import inline, routine
 from smt_decoder.model.aligner_tables import CLASSES, MOST_FERTILITY, REACH
 
 _FORBIDDEN = 1e-6

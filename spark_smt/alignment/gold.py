@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import PathLike, locate
-from smt_decoder.progress import log
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
 
 Links = set[tuple[int, int]]

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from smt_decoder.intrinsics import element_pointer
+from smt_decoder.base.intrinsics import element_pointer
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)

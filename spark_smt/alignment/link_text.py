@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, Ragged, offsets_of
-from smt_decoder.errors import InputError
-from smt_decoder.hashing import index_keys
-from smt_decoder.strings import Strings, as_strings, join_words, to_numpy
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Strings, as_strings, join_words, to_numpy
 from smt_decoder.text.tokenize import split_tokenized
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
 

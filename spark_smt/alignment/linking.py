@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged
 from spark_smt.aligner_settings import ASSOCIATIVE, FERTILE, Joining
 from spark_smt.alignment import climbing, expectation
 from spark_smt.alignment.association import multiply_directions

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
 from smt_decoder.model.aligner_tables import REACH
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.climbing import FertilityCounts

@@ -7,8 +7,8 @@ A table has a block for each two lengths up to `LONGEST_IN_TABLE`, laid out like
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.model.aligner_tables import DIAGONAL_NULL
 
 LONGEST_IN_TABLE = 50

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.intrinsics import trailing_zeros
-from smt_decoder.jit import inline, routine
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.intrinsics import trailing_zeros
+from smt_decoder.base.jit import inline, routine
 from spark_smt.alignment.lanes import LANES, above, load, spread, store, total
 
 NULL_PROBABILITY = 0.1

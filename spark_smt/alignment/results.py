@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, Ragged, offsets_of
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Strings, as_strings, as_text_file, join_words
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.files.writing import output_stream, require_not_an_input
-from smt_decoder.strings import Strings, as_strings, as_text_file, join_words
 from spark_smt.alignment.gold import Gold, LinkErrors
 from spark_smt.alignment.link_text import format_links
 from spark_smt.alignment.linking import Details

@@ -14,8 +14,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, offsets_of
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Strings, to_numpy
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.remote.path import RemotePath
@@ -28,7 +29,6 @@ from smt_decoder.model.publishing import move_tables_beside, remove_unlisted
 from smt_decoder.model.schema import ALIGNER_TABLES, SCHEMAS
 from smt_decoder.model.writer import write_part, write_table
 from smt_decoder.settings import TextSettings
-from smt_decoder.strings import Strings, to_numpy
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.expectation import SideModel
 from spark_smt.alignment.fertility import Distortion, FertilityModel

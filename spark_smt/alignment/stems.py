@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
-from smt_decoder.hashing import index_keys
-from smt_decoder.strings import Strings, hash_texts
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Strings, hash_texts
 
 
 def stems_of(words: Strings, length: int) -> Strings:

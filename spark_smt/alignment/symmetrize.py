@@ -5,8 +5,8 @@ A link is source position << 16 | target position. A sentence's links are in asc
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, offsets_of
-from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.jit import inline, kernel, routine
 from spark_smt.settings import SYMMETRIZATIONS
 
 LINK_SHIFT = 16

@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.hashing import KeyIndex
-from smt_decoder.strings import Sentences, as_strings, hash_texts, to_numpy
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import KeyIndex
+from smt_decoder.base.strings import Sentences, as_strings, hash_texts, to_numpy
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.lanes import LANES
 from spark_smt.alignment.parameters import Parameters

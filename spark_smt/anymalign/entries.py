@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, concatenate, offsets_of
-from smt_decoder.errors import InputError
-from smt_decoder.progress import log
+from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from spark_smt.alignment.em import WeightedPairs
 from spark_smt.anymalign.sampling import Lines, draw, find_entries, sample_sizes
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.hashing import SEED, mix
-from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import SEED, mix
+from smt_decoder.base.jit import inline, kernel, routine
 
 # It sets a task's memory. Larger sub-corpora would be under one draw in 10,000.
 LARGEST_SAMPLE = 10_000

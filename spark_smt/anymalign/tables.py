@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import as_strings, as_text_file, join_words, to_numpy
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.schema import PHRASE_SCORES, REORDERING_SCORES
 from smt_decoder.model.writer import write_part
-from smt_decoder.strings import as_strings, as_text_file, join_words, to_numpy
 from spark_smt.alignment.estimate import Estimate
 from spark_smt.alignment.linking import word_scores
 from spark_smt.alignment.parameters import SIDES

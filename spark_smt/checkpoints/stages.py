@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from smt_decoder.errors import InputError, StorageError
+from smt_decoder.base.errors import InputError, StorageError
+from smt_decoder.base.progress import log
 from smt_decoder.files.storage import Location, file_status
 from smt_decoder.files.writing import remove
 from smt_decoder.model.manifest import identity_of
-from smt_decoder.progress import log
 from spark_smt.checkpoints.digests import program_digest, signs_of_change
 from spark_smt.checkpoints.store import Record, Saved, Store
 from spark_smt.cluster.workspace import Workspace

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, group_positions
-from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.jit import inline, kernel, routine
 
 _MOST_PASSES = 20
 # A pass that moves fewer than this share of the tokens is the last.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.strings import Strings, as_strings
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.strings import Strings, as_strings
 from spark_smt.classes.exchange import cluster
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
 from spark_smt.cluster.rows import combine_repeats, group_rows, pack, unpack

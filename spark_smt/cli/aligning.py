@@ -6,9 +6,9 @@ from itertools import chain, islice
 from typing import Any
 
 import spark_smt
+from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.cli.flags import add_files, add_threads
 from smt_decoder.cli.runner import Command
-from smt_decoder.errors import InputError, require_range
 from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.cli.flags import (
     add_dictionary,

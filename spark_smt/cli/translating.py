@@ -3,11 +3,11 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
+from smt_decoder.base.errors import InputError
 from smt_decoder.cli.flags import glossary_of
 from smt_decoder.cli.searching import FORCED, search_settings
 from smt_decoder.cli.speech import TEXT, input_format, speech_settings
 from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
-from smt_decoder.errors import InputError
 from spark_smt.cli.flags import add_spark, spark_settings
 
 _NOT_ON_SPARK = (

@@ -7,7 +7,7 @@ from uuid import uuid4
 
 from pyspark.find_spark_home import _find_spark_home
 
-from smt_decoder.jit import cache_folder
+from smt_decoder.base.jit import cache_folder
 
 
 class ClassArchive:

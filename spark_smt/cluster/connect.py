@@ -10,9 +10,9 @@ from typing import Any
 from pyspark import SparkContext
 from pyspark.errors import PySparkException
 
-from smt_decoder.errors import InputError, SetupError
-from smt_decoder.no_pandas import allow_pandas
-from smt_decoder.progress import log
+from smt_decoder.base.errors import InputError, SetupError
+from smt_decoder.base.no_pandas import allow_pandas
+from smt_decoder.base.progress import log
 from spark_smt.cluster.jobs import cause_of
 from spark_smt.settings import SparkSettings
 

@@ -6,7 +6,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from smt_decoder.no_pandas import refuse_pandas
+from smt_decoder.base.no_pandas import refuse_pandas
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ from pyspark import cloudpickle
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
-from smt_decoder.progress import progress
+from smt_decoder.base.progress import progress
 from spark_smt.cluster.jobs import Blocks, Item, Jobs, Reduce, Reducer, ReduceSome, job_failure
 from spark_smt.cluster.partition_keys import partition_keys
 from spark_smt.cluster.workspace import Workspace

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from smt_decoder.errors import SetupError
+from smt_decoder.base.errors import SetupError
 from spark_smt.cluster.versions import java_versions
 
 # Spark's launcher asks for this module, which only its machine-learning library uses.

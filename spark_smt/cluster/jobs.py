@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from smt_decoder.errors import InputError, SetupError
+from smt_decoder.base.errors import InputError, SetupError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -86,7 +86,7 @@ def cause_of(trace: str, local_folder: str) -> str:
     if "No space left" in trace and not any("[Errno" in cause for cause in causes):
         return f"No space left on device, for its shuffle files in {local_folder or 'its folders'}"
     # A store's error names the file, and follows the library's error that caused it.
-    causes.sort(key=lambda cause: not cause.startswith("smt_decoder.errors."))
+    causes.sort(key=lambda cause: not cause.startswith("smt_decoder.base.errors."))
     return causes[0] if causes else trace.strip().partition("\n")[0]
 
 

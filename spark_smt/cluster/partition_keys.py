@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
 
 _SEED = 42
 

@@ -10,7 +10,7 @@ from uuid import uuid4
 from py4j.protocol import Py4JError
 from pyspark import RDD, SparkContext
 
-from smt_decoder.progress import progress
+from smt_decoder.base.progress import progress
 from spark_smt.cluster.jobs import Blocks, Item, Jobs, Reduce, Reducer, ReduceSome, job_failure
 
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, group_positions
-from smt_decoder.hashing import LOOK_AHEAD, SEED, mix, table_size
-from smt_decoder.intrinsics import prefetch
-from smt_decoder.jit import kernel
+from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.hashing import LOOK_AHEAD, SEED, mix, table_size
+from smt_decoder.base.intrinsics import prefetch
+from smt_decoder.base.jit import kernel
 
 # Sets the memory of a reduce task, whatever the size of the corpus.
 ROWS_PER_BUCKET = 1_000_000

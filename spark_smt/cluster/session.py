@@ -19,9 +19,9 @@ from pyspark import SparkConf, SparkContext
 from pyspark.errors import PySparkRuntimeError
 from pyspark.java_gateway import launch_gateway
 
-from smt_decoder.errors import InputError, SetupError
-from smt_decoder.jit import cache_folder
-from smt_decoder.progress import log
+from smt_decoder.base.errors import InputError, SetupError
+from smt_decoder.base.jit import cache_folder
+from smt_decoder.base.progress import log
 from spark_smt.cluster.class_archive import ClassArchive
 from spark_smt.cluster.configuration import (
     is_on_this_machine,

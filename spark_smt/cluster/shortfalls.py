@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 
-from smt_decoder.progress import log
+from smt_decoder.base.progress import log
 from spark_smt.cluster.configuration import (
     DRIVER_PYTHON_MEGABYTES,
     PYTHON_MEGABYTES_PER_TASK,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyspark
 
-from smt_decoder.errors import SetupError
+from smt_decoder.base.errors import SetupError
 
 
 def minor_version(text: str) -> tuple[int, int]:

@@ -9,11 +9,11 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from smt_decoder.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.strings import Strings, from_utf8_bytes, utf8_bytes
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
-from smt_decoder.strings import Strings, from_utf8_bytes, utf8_bytes
 
 # The mark, the version and the length of the rest of the header.
 _PREAMBLE = 10

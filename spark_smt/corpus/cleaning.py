@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
 from spark_smt.settings import TrainingSettings
 
 # A pair counts as undecodable if it is, else under the first reason that applies.

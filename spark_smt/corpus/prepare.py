@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.hashing import KeyIndex, index_keys
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
 from smt_decoder.files.decoding import UNDECODABLE
-from smt_decoder.hashing import KeyIndex, index_keys
-from smt_decoder.progress import log
 from smt_decoder.settings import TextSettings
-from smt_decoder.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
 from smt_decoder.text.casing import opens_sentence
 from smt_decoder.text.spoken import split_side
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce

@@ -3,11 +3,11 @@
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from smt_decoder.base.strings import as_strings
 from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.bitext.parallel import Bitext, TwoSides
 from smt_decoder.files.reading import read_blocks, require_same_length
 from smt_decoder.files.storage import Location
-from smt_decoder.strings import as_strings
 from spark_smt.cluster.workspace import Workspace
 
 SHARD_LINES = 12_500

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.model.schema import LM_MARKERS
-from smt_decoder.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.text.casing import preferred_forms
 
 # Number 0 is padding, and the null word. The language model's markers follow, then the words.

@@ -4,13 +4,9 @@ from functools import partial
 
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Ragged
-from smt_decoder.files.storage import Location
-from smt_decoder.hashing import KeyIndex
-from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.manifest import Part
-from smt_decoder.model.schema import ALIGNER_TABLES
-from smt_decoder.model.selection import (
+from smt_decoder.base.arrays import Ragged
+from smt_decoder.base.hashing import KeyIndex
+from smt_decoder.compiled.selection import (
     SourceSpans,
     TargetWords,
     merge_words,
@@ -19,9 +15,13 @@ from smt_decoder.model.selection import (
     source_spans,
     usable_words,
 )
+from smt_decoder.files.storage import Location
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.manifest import Part
+from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.model.writer import write_part, write_table
+from smt_decoder.preprocessing.codec import Source
 from smt_decoder.settings import thread_count
-from smt_decoder.text.codec import Source
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
 

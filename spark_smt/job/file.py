@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import (
     ReferencedText,
@@ -15,7 +16,6 @@ from smt_decoder.bitext.parallel import (
     read_referenced,
     require_use_of_columns,
 )
-from smt_decoder.errors import InputError, require_choice, require_range
 from smt_decoder.files.decoding import require_encoding
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import Location, PathLike, locate

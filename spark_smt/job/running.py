@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.files.storage import PathLike
 from spark_smt.checkpoints.stages import Plan, Stage, pending
 from spark_smt.checkpoints.store import Store

@@ -12,8 +12,8 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import identity_of
 from smt_decoder.model.publishing import copy_model
 from smt_decoder.model.weights import WEIGHTS_FILE
+from smt_decoder.preprocessing.codec import TextCodec, open_with_glossary
 from smt_decoder.settings import TuningSettings
-from smt_decoder.text.codec import TextCodec, open_with_glossary
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 from smt_decoder import __version__
-from smt_decoder.errors import BusyError, InputError
+from smt_decoder.base.errors import BusyError, InputError
+from smt_decoder.base.progress import log
 from smt_decoder.files.storage import entries
 from smt_decoder.files.writing import remove, write_json
-from smt_decoder.progress import log
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.job.file import Job
 from spark_smt.job.stages import JobStages

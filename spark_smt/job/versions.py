@@ -10,13 +10,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from smt_decoder.errors import InputError, StorageError, StoreRefusedError, UnreadableError
+from smt_decoder.base.errors import InputError, StorageError, StoreRefusedError, UnreadableError
+from smt_decoder.base.progress import log
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import holding
 from smt_decoder.files.storage import Location, entries, file_status, json_object, read_if_present
 from smt_decoder.files.writing import hidden_sibling, make_folder, new_file, remove, write_json
 from smt_decoder.model.folder import CURRENT, VERSION_FILE, ModelFolder, current_version
-from smt_decoder.progress import log
 from spark_smt.checkpoints.digests import Digests
 
 # Under tests/NAME/ in a version, and in the folders of the stages that they come from.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.jit import kernel
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.jit import kernel
 from spark_smt.cluster.rows import group_rows
 from spark_smt.corpus.vocabulary import END_ID, NO_WORD, START_ID
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import join_words
 from smt_decoder.files.storage import Location
-from smt_decoder.hashing import index_keys
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.schema import lm_spelling
 from smt_decoder.model.writer import write_part
-from smt_decoder.progress import log
-from smt_decoder.strings import join_words
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
 from spark_smt.cluster.rows import (
     bucket_count,

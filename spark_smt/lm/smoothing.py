@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
 from spark_smt.corpus.vocabulary import START_ID, UNKNOWN_ID
 from spark_smt.lm.counts import Level
 

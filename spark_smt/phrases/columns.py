@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.intrinsics import trailing_zeros
-from smt_decoder.jit import kernel
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.intrinsics import trailing_zeros
+from smt_decoder.base.jit import kernel
+from smt_decoder.base.strings import Strings, join_words
 from smt_decoder.model.reordering import PLAIN_REORDERING, TOWARDS_NEXT, reordering_columns
 from smt_decoder.model.schema import PHRASE_SCORES
-from smt_decoder.strings import Strings, join_words
 from spark_smt.alignment.link_text import format_links
 from spark_smt.alignment.symmetrize import LINK_SHIFT
 from spark_smt.cluster.rows import group_rows, words_of_rows

@@ -6,8 +6,8 @@ length; then the columns below, counted from the end of the words.
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.jit import inline, kernel, routine
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.phrases.orientations import LINKED, AlignedPair, mark_blocks, orientations
 from spark_smt.settings import LONGEST_PHRASE

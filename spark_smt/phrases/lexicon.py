@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.hashing import find_key, index_keys
-from smt_decoder.intrinsics import trailing_zeros
-from smt_decoder.jit import inline, kernel
-from smt_decoder.strings import Strings
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import find_key, index_keys
+from smt_decoder.base.intrinsics import trailing_zeros
+from smt_decoder.base.jit import inline, kernel
+from smt_decoder.base.strings import Strings
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.corpus.vocabulary import NO_WORD
 from spark_smt.phrases.extract import inner_links

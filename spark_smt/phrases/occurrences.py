@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, group_positions, offsets_of
-from smt_decoder.hashing import KeyIndex, index_keys
-from smt_decoder.jit import kernel
+from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
+from smt_decoder.base.hashing import KeyIndex, index_keys
+from smt_decoder.base.jit import kernel
 from spark_smt.cluster.rows import hash_rows
 
 

@@ -6,8 +6,8 @@ They are read from a grid of [target + 1, source + 1]. A block is a consistent p
 
 from typing import NamedTuple
 
-from smt_decoder.arrays import Array
-from smt_decoder.jit import inline, routine
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.jit import inline, routine
 from smt_decoder.model.reordering import HIERARCHICAL, LEFT, MONOTONE, RIGHT, SWAP, TOWARDS_NEXT
 
 # The bits of a cell: a link, and a block's corner at its first or last target and source words.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.jit import inline, kernel
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.jit import inline, kernel
 from spark_smt.settings import (
     DEFAULT_MAX_TRANSLATIONS,
     DEFAULT_MIN_COUNT,

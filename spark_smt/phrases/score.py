@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, group_positions
-from smt_decoder.hashing import index_keys
-from smt_decoder.jit import kernel
+from smt_decoder.base.arrays import Array, group_positions
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.jit import kernel
 from smt_decoder.model.reordering import EVENTS
 from spark_smt.cluster.rows import Groups, group_rows, hash_rows
 from spark_smt.phrases.extract import COUNT, LINKS_HIGH, ORIENTATIONS, inner_links

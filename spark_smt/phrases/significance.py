@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, group_positions
-from smt_decoder.hashing import index_keys
+from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.hashing import index_keys
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.corpus.prepare import Corpus

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
 
 _HIGHEST_DISCOUNTED = 8
 _MOST_DISCOUNTS = np.array([0.9, 1.9, 2.9])

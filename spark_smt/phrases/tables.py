@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from smt_decoder.arrays import Array, group_positions
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array, group_positions
+from smt_decoder.base.errors import InputError
 from smt_decoder.files.storage import Location
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_part

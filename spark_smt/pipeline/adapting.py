@@ -8,9 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
-from smt_decoder.errors import InputError
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
@@ -20,7 +21,6 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
-from smt_decoder.progress import log
 from smt_decoder.settings import TuningSettings
 from smt_decoder.tuning.dev_set import read_dev_set
 from smt_decoder.tuning.tune import Tuning

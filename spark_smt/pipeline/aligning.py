@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 
-from smt_decoder.arrays import Ragged
+from smt_decoder.base.arrays import Ragged
+from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
-from smt_decoder.errors import InputError
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import output_stream

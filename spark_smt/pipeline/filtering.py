@@ -4,21 +4,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.compiled.tables import load_tables
-from smt_decoder.errors import InputError
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files, read_lines
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
 from smt_decoder.files.writing import new_file
 from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Manifest, fingerprints
 from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.model.weights import WEIGHTS_FILE
-from smt_decoder.progress import log
+from smt_decoder.preprocessing.codec import Source, TextCodec, open_with_glossary
 from smt_decoder.settings import SpeechSettings, thread_count
-from smt_decoder.speech.recognized import Recognized
-from smt_decoder.text.codec import Source, TextCodec, open_with_glossary
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.filtering.tables import filter_large_tables, filter_word_tables

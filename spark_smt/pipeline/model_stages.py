@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from smt_decoder import __version__
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.files.storage import Location
 from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder

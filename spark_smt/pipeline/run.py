@@ -9,10 +9,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.files.writing import is_device, scratch_folder
-from smt_decoder.progress import log
 from spark_smt.cluster.connect import connect_session, connect_target, setting_of
 from spark_smt.cluster.frame_jobs import FrameJobs
 from spark_smt.cluster.jobs import Jobs

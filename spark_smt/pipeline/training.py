@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
-from smt_decoder.errors import InputError
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files
@@ -14,7 +15,6 @@ from smt_decoder.files.storage import PathLike, locate
 from smt_decoder.files.writing import remove
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model, require_replaceable
-from smt_decoder.progress import log
 from smt_decoder.settings import SearchSettings, TextSettings, TuningSettings
 from smt_decoder.tuning.dev_set import read_dev_set
 from smt_decoder.tuning.tune import Tuning

@@ -9,8 +9,8 @@ from pyspark.sql import DataFrame, SparkSession, functions
 from pyspark.sql.pandas import functions as batch_functions
 from pyspark.sql.types import StringType
 
-from smt_decoder.errors import InputError
-from smt_decoder.progress import log
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from spark_smt.cluster.configuration import DAEMON_MODULE
 from spark_smt.cluster.connect import setting_of
 from spark_smt.cluster.versions import minor_version

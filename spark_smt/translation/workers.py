@@ -3,12 +3,12 @@
 from functools import lru_cache, partial
 from typing import BinaryIO, NamedTuple
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import as_strings, as_text_file
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.settings import SearchSettings, SpeechSettings
-from smt_decoder.strings import as_strings, as_text_file
 from smt_decoder.translator import Translator
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace

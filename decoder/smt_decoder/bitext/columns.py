@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.files.storage import Location
 
 # Some sources and as many targets. Neither holds a line feed.

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
+from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.layout import SAMPLED_ROWS, Rows, chosen_pairs
-from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location
 
 _SPACED_BARS = re.compile(r"(?<!\S)\|\|\|(?!\S)")

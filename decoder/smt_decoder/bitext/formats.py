@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
+from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.delimited import read_delimited
 from smt_decoder.bitext.records import read_json_lines, read_parquet
 from smt_decoder.bitext.tbx import read_tbx
 from smt_decoder.bitext.tmx import read_tmx
 from smt_decoder.bitext.workbook import read_workbook
-from smt_decoder.errors import InputError
 from smt_decoder.files.decoding import COMPRESSION_SUFFIX, DecodedText
 from smt_decoder.files.reading import line_blocks, nonempty, open_file
 from smt_decoder.files.storage import Location

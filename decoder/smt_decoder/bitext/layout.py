@@ -7,10 +7,10 @@ from functools import cache
 from itertools import chain, islice
 from typing import NamedTuple
 
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice, Pairs, language_match, listed, names_languages
-from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location
-from smt_decoder.progress import log
 
 # Rows with the numbers of their lines.
 Rows = Iterator[tuple[int, list[str]]]

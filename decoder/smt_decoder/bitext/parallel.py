@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
+from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import read_pairs
-from smt_decoder.errors import InputError
 from smt_decoder.files.reading import Paths, find_files, read_lines, read_parallel
 from smt_decoder.files.storage import Location, PathLike
 

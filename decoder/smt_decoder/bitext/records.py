@@ -7,8 +7,8 @@ from io import BufferedReader
 from itertools import chain
 from typing import Any
 
+from smt_decoder.base.errors import InputError, is_failed_io
 from smt_decoder.bitext.columns import Choice, Pairs
-from smt_decoder.errors import InputError, is_failed_io
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.files.storage import Location
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 from functools import cache, partial
 
+from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice, Pairs, language_match, listed
-from smt_decoder.errors import InputError
 from smt_decoder.files import reading
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.xml_stream import XmlStream

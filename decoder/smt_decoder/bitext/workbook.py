@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from io import BufferedReader, BytesIO
 
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.layout import chosen_pairs
-from smt_decoder.errors import InputError
 from smt_decoder.files.storage import Location
-from smt_decoder.progress import log
 
 
 def read_workbook(stream: BufferedReader, path: Location, choice: Choice) -> Iterator[Pairs]:

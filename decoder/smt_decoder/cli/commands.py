@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import smt_decoder
+from smt_decoder.base.errors import InputError
 from smt_decoder.cli.evaluating import EVALUATING
 from smt_decoder.cli.flags import (
     add_corpus,
@@ -22,7 +23,6 @@ from smt_decoder.cli.runner import Command
 from smt_decoder.cli.searching import add_search, search_settings
 from smt_decoder.cli.speech import TEXT, add_speech, input_format, recognized, speech_settings
 from smt_decoder.cli.translating import TRANSLATE
-from smt_decoder.errors import InputError
 from smt_decoder.settings import TuningSettings
 
 

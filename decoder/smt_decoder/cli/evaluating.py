@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 import smt_decoder
+from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.cli.flags import (
     add_encoding,
     add_files,
@@ -16,7 +17,6 @@ from smt_decoder.cli.flags import (
     glossary_of,
 )
 from smt_decoder.cli.runner import Command
-from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.reading import find_files, read_parallel, read_text, require_same_length
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.settings import ALL_METRICS

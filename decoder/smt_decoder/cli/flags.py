@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import smt_decoder
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.settings import METRICS, OPTIMIZERS, TuningSettings
 
 

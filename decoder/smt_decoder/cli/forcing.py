@@ -3,8 +3,8 @@
 import json
 from collections import Counter
 
+from smt_decoder.base.progress import log
 from smt_decoder.cli.formats import links, segmented
-from smt_decoder.progress import log
 from smt_decoder.translator import Translation, Translator
 
 # Scores are sums of float32 values.

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import smt_decoder
+from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.base.progress import log
 from smt_decoder.cli.flags import add_model, add_tokenized
 from smt_decoder.cli.runner import Command
-from smt_decoder.errors import InputError, require_range
-from smt_decoder.progress import log
 from smt_decoder.settings import ALL_METRICS
 
 _LOOKUP_COLUMNS = {

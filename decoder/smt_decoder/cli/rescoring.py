@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 from contextlib import ExitStack
 
 import smt_decoder
+from smt_decoder.base.errors import InputError
 from smt_decoder.cli.flags import add_encoding, add_files, add_model, add_threads, add_tokenized
 from smt_decoder.cli.runner import Command
-from smt_decoder.errors import InputError
 from smt_decoder.files.storage import locate
 from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
 from smt_decoder.settings import CANDIDATES, SCORER_INPUTS

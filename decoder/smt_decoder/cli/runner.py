@@ -11,9 +11,9 @@ from io import TextIOWrapper
 from typing import NamedTuple
 
 from smt_decoder import __version__
-from smt_decoder.errors import NO_ROOM, BusyError, InputError, SetupError
-from smt_decoder.no_pandas import refuse_pandas
-from smt_decoder.progress import log
+from smt_decoder.base.errors import NO_ROOM, BusyError, InputError, SetupError
+from smt_decoder.base.no_pandas import refuse_pandas
+from smt_decoder.base.progress import log
 
 FAILURE, BAD_INPUT, REFUSED, BUSY, INTERRUPTED = 1, 2, 3, 4, 130
 

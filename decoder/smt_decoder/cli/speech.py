@@ -4,7 +4,7 @@ import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 
 import smt_decoder
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.settings import (
     LATTICE_BEAM,
     LATTICE_FORMATS,
@@ -74,9 +74,9 @@ def recognized(
     """None for text. A recogniser of the wrong language is refused before it starts."""
     if (chosen := input_format(arguments, files)) == TEXT:
         return None
+    from smt_decoder.inputs.speech.recognizer import named_recognizer, require_language
+    from smt_decoder.inputs.speech.sphinx import PocketSphinx
     from smt_decoder.model.folder import ModelFolder
-    from smt_decoder.speech.recognizer import named_recognizer, require_language
-    from smt_decoder.speech.sphinx import PocketSphinx
 
     recognizer = named_recognizer(arguments.recognizer) if arguments.recognizer else None
     if chosen == "wav":

@@ -10,6 +10,8 @@ from itertools import chain
 from typing import TYPE_CHECKING, cast
 
 import smt_decoder
+from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.base.progress import log
 from smt_decoder.cli.flags import (
     add_encoding,
     add_glossary,
@@ -21,15 +23,13 @@ from smt_decoder.cli.flags import (
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.searching import FORCED, add_search, search_settings
 from smt_decoder.cli.speech import TEXT, add_speech, input_format, recognized, speech_settings
-from smt_decoder.errors import InputError, require_range
 from smt_decoder.files.reading import find_files, read_text, require_same_length, stream_blocks
 from smt_decoder.files.storage import is_inside, locate
 from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
-from smt_decoder.progress import log
 from smt_decoder.settings import GRAPH_SIZE, MOST_NBEST, TIMED_FORMATS
 
 if TYPE_CHECKING:
-    from smt_decoder.text.codec import Input
+    from smt_decoder.preprocessing.codec import Input
 
 _OUTPUTS = ("output", "nbest_output", "alignment_output")
 
@@ -197,7 +197,7 @@ def _input_batches(arguments: Namespace) -> Iterable["Input"]:
     path, encoding = arguments.input, arguments.encoding
     is_stream = path in (None, "-")
     if is_stream and arguments.input_format == "plf" and not arguments.graph_output:
-        from smt_decoder.speech.reading import arriving_plf
+        from smt_decoder.inputs.reading import arriving_plf
 
         return arriving_plf(arguments.pause, arguments.lattice_beam, arguments.recognizer, encoding)
     if (heard := recognized(arguments, path)) is not None:

@@ -13,12 +13,12 @@ from typing import TypeVar
 
 from filelock import FileLock, Timeout
 
-from smt_decoder.errors import InputError, SetupError, StorageError
+from smt_decoder.base.errors import InputError, SetupError, StorageError
+from smt_decoder.base.jit import cache_folder
+from smt_decoder.base.progress import log
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import locate
-from smt_decoder.jit import cache_folder
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.progress import log
 
 Content = TypeVar("Content")
 

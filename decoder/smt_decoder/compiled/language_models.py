@@ -8,12 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, offsets_of
-from smt_decoder.compiled.parts import Reader, in_turns, listed_numbers
-from smt_decoder.errors import InputError
-from smt_decoder.hashing import KeyIndex, index_keys
-from smt_decoder.model.schema import LM_MARKERS, SCHEMAS
-from smt_decoder.search.lm import (
+from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.hashing import KeyIndex, index_keys
+from smt_decoder.base.strings import Strings, as_strings, hash_texts, hash_words, to_numpy
+from smt_decoder.compiled.ngram_model import (
     STATE,
     TRANSITION,
     NgramModel,
@@ -21,7 +20,8 @@ from smt_decoder.search.lm import (
     insert_ngrams,
     slots_for,
 )
-from smt_decoder.strings import Strings, as_strings, hash_texts, hash_words, to_numpy
+from smt_decoder.compiled.parts import Reader, in_turns, listed_numbers
+from smt_decoder.model.schema import LM_MARKERS, SCHEMAS
 
 _LN_10 = np.float32(np.log(10))
 _MOST_NGRAMS = 2**31 - 3

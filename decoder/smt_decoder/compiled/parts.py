@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError
-from smt_decoder.hashing import KeyIndex
-from smt_decoder.progress import progress
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.hashing import KeyIndex
+from smt_decoder.base.progress import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -8,16 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.compiled.parts import Reader, in_turns, listed_numbers
-from smt_decoder.errors import InputError
-from smt_decoder.files.array_folder import ArrayWriter, map_array
-from smt_decoder.hashing import index_keys
-from smt_decoder.model.features import Features
-from smt_decoder.search.features import LOWEST_SCORE, PhraseRows
-from smt_decoder.search.lm import NgramModel, score_phrases
-from smt_decoder.search.phrases import PhraseTable
-from smt_decoder.strings import (
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import (
     Strings,
     from_utf8_bytes,
     hash_texts,
@@ -25,6 +19,11 @@ from smt_decoder.strings import (
     to_numpy,
     utf8_bytes,
 )
+from smt_decoder.compiled.ngram_model import NgramModel, score_phrases
+from smt_decoder.compiled.parts import Reader, in_turns, listed_numbers
+from smt_decoder.compiled.phrase_table import LOWEST_SCORE, PhraseRows, PhraseTable
+from smt_decoder.files.array_folder import ArrayWriter, map_array
+from smt_decoder.model.features import Features
 
 _MOST_ROWS = 2**31 - 1
 

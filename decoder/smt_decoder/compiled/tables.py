@@ -10,24 +10,24 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.hashing import KeyIndex, index_keys
+from smt_decoder.base.jit import cache_folder, source_digest
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Strings, as_strings, hash_texts
 from smt_decoder.compiled.cache import open_cached
 from smt_decoder.compiled.language_models import Vocabulary, compile_language_models
+from smt_decoder.compiled.lattice_spans import phrase_prefixes
+from smt_decoder.compiled.ngram_model import NgramModel
 from smt_decoder.compiled.parts import Reader
+from smt_decoder.compiled.phrase_table import PhraseTable
 from smt_decoder.compiled.phrases import Target, compile_phrases, map_phrases, needed_columns
+from smt_decoder.compiled.selection import select_ngrams, select_phrases, source_spans, usable_words
 from smt_decoder.files.array_folder import ArrayWriter, map_array
-from smt_decoder.hashing import KeyIndex, index_keys
-from smt_decoder.jit import cache_folder, source_digest
-from smt_decoder.lattices.spans import phrase_prefixes
 from smt_decoder.model.features import WORDS
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import UNKNOWN, lm_spelling
-from smt_decoder.model.selection import select_ngrams, select_phrases, source_spans, usable_words
-from smt_decoder.progress import log
-from smt_decoder.search.lm import NgramModel
-from smt_decoder.search.phrases import PhraseTable
-from smt_decoder.strings import Strings, as_strings, hash_texts
-from smt_decoder.text.codec import Source
+from smt_decoder.preprocessing.codec import Source
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.compiled.tables import load_tables_for
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.hashing import index_keys
 from smt_decoder.model.folder import ModelFolder, read_part
-from smt_decoder.search.decoder import Decoder
+from smt_decoder.preprocessing.codec import Source, TextCodec, open_with_glossary
+from smt_decoder.search.phrase.decoder import Decoder
 from smt_decoder.settings import thread_count
-from smt_decoder.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
-from smt_decoder.text.codec import Source, TextCodec, open_with_glossary
 
 
 def unknown_words(

@@ -14,9 +14,9 @@ import numpy as np
 from sacrebleu.metrics.base import Score, Signature
 from sacrebleu.tokenizers.tokenizer_13a import Tokenizer13a
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.jit import kernel
-from smt_decoder.strings import as_strings, split_words
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.jit import kernel
+from smt_decoder.base.strings import as_strings, split_words
 
 _NIST_ORDER = 5
 # The brevity factor is a half for a translation that has two thirds of the references' length.

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.evaluation.coverage import coverage
 from smt_decoder.evaluation.measures import find_renderings
 from smt_decoder.evaluation.scoring import compare, sentence_scores

@@ -8,7 +8,7 @@ from typing import Any
 
 from sacrebleu import BLEU, CHRF, TER
 
-from smt_decoder.errors import InputError, require_range
+from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.settings import ALL_METRICS, METRICS
 

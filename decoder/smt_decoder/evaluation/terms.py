@@ -11,8 +11,8 @@ from smt_decoder.glossary.entries import GlossaryLike, read_entries
 from smt_decoder.glossary.matching import Matcher
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import SCHEMAS
+from smt_decoder.preprocessing.codec import TextCodec
 from smt_decoder.text.casing import Truecaser
-from smt_decoder.text.codec import TextCodec
 from smt_decoder.text.tokenize import tokenize
 
 

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
 
 
 class ArrayWriter(ExitStack):

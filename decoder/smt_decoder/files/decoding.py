@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
-from smt_decoder.errors import InputError, is_failed_io
-from smt_decoder.progress import log
+from smt_decoder.base.errors import InputError, is_failed_io
+from smt_decoder.base.progress import log
 
 # Stands for bytes that could not be decoded. Unicode reserves it for a program's own use.
 UNDECODABLE = "\ufdd0"

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Strings, as_strings, to_numpy
 from smt_decoder.files.reading import read_blocks
 from smt_decoder.files.storage import Location
-from smt_decoder.strings import Strings, as_strings, to_numpy
 
 _NUMBER = r"^[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf)$"
 

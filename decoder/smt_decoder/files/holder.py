@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from smt_decoder.errors import BusyError
+from smt_decoder.base.errors import BusyError
 from smt_decoder.files.storage import PathLike
 
 Holder = dict[str, Any]

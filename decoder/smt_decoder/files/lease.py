@@ -14,14 +14,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TypeVar
 
-from smt_decoder.errors import BusyError, StoreUnavailableError
+from smt_decoder.base.errors import BusyError, StoreUnavailableError
+from smt_decoder.base.progress import log
 from smt_decoder.files.fencing import fenced_by, held_leases
 from smt_decoder.files.holder import Holder, busy, described, is_running, this_process
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.remote.retrying import attempt_once
 from smt_decoder.files.storage import Location, PathLike, json_object, read_if_present
 from smt_decoder.files.writing import new_file
-from smt_decoder.progress import log
 
 Result = TypeVar("Result")
 

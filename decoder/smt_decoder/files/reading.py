@@ -12,11 +12,11 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import cast
 
-from smt_decoder.errors import InputError, UnreadableError
+from smt_decoder.base.errors import InputError, UnreadableError
+from smt_decoder.base.progress import log
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, locate
-from smt_decoder.progress import log
 
 Paths = PathLike | Sequence[PathLike]
 

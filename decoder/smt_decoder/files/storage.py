@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import unquote
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.files.remote.interface import FileStatus
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.remote.schemes import ALIASES, SCHEMES

@@ -17,7 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
-from smt_decoder.errors import NO_ROOM, InputError, StoreRefusedError
+from smt_decoder.base.errors import NO_ROOM, InputError, StoreRefusedError
 from smt_decoder.files.fencing import check_leases, confirm_leases
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, locate

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from html.entities import html5
 from xml.parsers import expat
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 
 _LONGEST_ENTITY = 200
 # XML forbids control characters, even by number, and translators' tools write them all the same.

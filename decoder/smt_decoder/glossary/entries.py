@@ -6,11 +6,11 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import compress
 from typing import NamedTuple
 
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import read_pairs
-from smt_decoder.errors import InputError
 from smt_decoder.files.reading import Paths, find_files
-from smt_decoder.progress import log
 
 _DO_NOT_TRANSLATE = re.compile(r"[\[(<]?(dnt|do[ _-]not[ _-]translate)[\])>]?", re.IGNORECASE)
 

@@ -5,7 +5,7 @@ import math
 import re
 from typing import NamedTuple
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 
 _ATTRIBUTE = re.compile(r"""\s+([\w:-]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
 _ELEMENT = re.compile(rf"<([A-Za-z][\w:.-]*+)((?:{_ATTRIBUTE.pattern})++)\s*>")

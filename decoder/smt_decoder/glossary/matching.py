@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, Ragged, group_positions
-from smt_decoder.hashing import KeyIndex, index_keys
-from smt_decoder.jit import kernel
-from smt_decoder.progress import log
-from smt_decoder.strings import Sentences, hash_spans, hash_texts, to_numpy
+from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.hashing import KeyIndex, index_keys
+from smt_decoder.base.jit import kernel
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Sentences, hash_spans, hash_texts, to_numpy
 from smt_decoder.text.casing import Truecaser, opens_sentence
 
 # A hypothesis covers a phrase with the bits of one number.

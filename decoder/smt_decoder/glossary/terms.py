@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, offsets_of
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Sentences, Strings, as_strings
 from smt_decoder.glossary.markup import Rendering
-from smt_decoder.strings import Sentences, Strings, as_strings
 from smt_decoder.text.casing import GLUE, KEEP_CASE
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.preprocessing.codec import TextCodec
 from smt_decoder.settings import thread_count
-from smt_decoder.text.codec import TextCodec
 
 
 def lookup(model: PathLike, phrase: str, *, tokenized: bool = False) -> list[dict[str, Any]]:

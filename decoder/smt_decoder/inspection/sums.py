@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
-from smt_decoder.hashing import index_keys
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import as_strings, hash_texts, hash_words, to_numpy
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.model.schema import SENTENCE_START
-from smt_decoder.strings import as_strings, hash_texts, hash_words, to_numpy
 
 _TOLERANCE = 1e-3
 _MULTIPLIER = 0x2545F4914F6CDD1D

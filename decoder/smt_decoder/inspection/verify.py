@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log, progress
 from smt_decoder.files.storage import Location, PathLike, file_status, locate
 from smt_decoder.inspection.sums import check_language_model, check_lexicon, check_phrases
 from smt_decoder.model.folder import ModelFolder, current_version, read_part
 from smt_decoder.model.manifest import Manifest, Part, read_manifest, sha256_of
 from smt_decoder.model.schema import all_columns, schema_of
 from smt_decoder.model.weights import read_weights
-from smt_decoder.progress import log, progress
 
 
 def verify(model: PathLike) -> list[str]:

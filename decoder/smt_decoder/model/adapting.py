@@ -11,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import as_strings
 from smt_decoder.files.storage import Location
 from smt_decoder.model.features import WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder, read_part
@@ -20,7 +21,6 @@ from smt_decoder.model.manifest import Part
 from smt_decoder.model.publishing import copy_tables
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_part, write_table
-from smt_decoder.strings import as_strings
 
 # Until it is tuned, the in-domain language model takes this share of the general one's weight.
 _LM_SHARE = 0.3

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name, reordering_columns
 from smt_decoder.model.schema import PHRASE_SCORES
 

@@ -11,15 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError, is_failed_io
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError, is_failed_io
+from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, file_status, locate, read_if_present
 from smt_decoder.model.features import Features, OtherFeatures
 from smt_decoder.model.manifest import identity_of, read_manifest, sha256_of
 from smt_decoder.model.schema import UNKNOWN, all_columns, schema_of
 from smt_decoder.model.weights import read_weights
-from smt_decoder.strings import Strings, as_strings
 
 # In a version that a job has published, beside the model's own files.
 VERSION_FILE = "version.json"

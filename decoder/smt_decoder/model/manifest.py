@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar, get_origin, get_type_hints
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.files.storage import Location, read_if_present
 from smt_decoder.files.writing import write_json
 from smt_decoder.model.features import Features

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
-from smt_decoder.errors import InputError, SetupError
+from smt_decoder.base.errors import InputError, SetupError
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, entries, locate

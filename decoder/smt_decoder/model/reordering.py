@@ -6,7 +6,7 @@ judged by adjacent phrases and by hierarchical blocks. A model's column sums som
 
 import re
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 
 # The later phrase follows at once in the source, precedes at once, or is further left or right.
 MONOTONE, SWAP, LEFT, RIGHT = range(4)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from smt_decoder.base.strings import Strings
 from smt_decoder.model.reordering import PLAIN_REORDERING, reordering_columns
-from smt_decoder.strings import Strings
 
 # Both lists are in the order of Moses's columns.
 PHRASE_SCORES = [

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import Location

@@ -8,14 +8,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import (
+    Strings,
+    as_strings,
+    as_text_file,
+    hash_texts,
+    hash_words,
+    to_numpy,
+)
 from smt_decoder.files.fields import Lines, Places, join_lists, nonblank_lines
 from smt_decoder.files.storage import Location
-from smt_decoder.hashing import index_keys
 from smt_decoder.model.schema import SCHEMAS, SENTENCE_END, SENTENCE_START, UNKNOWN
-from smt_decoder.progress import log
-from smt_decoder.strings import Strings, as_strings, as_text_file, hash_texts, hash_words, to_numpy
 
 _HIGHEST_ORDER = 100
 # What KenLM gives an unknown word where the model has no <unk>.

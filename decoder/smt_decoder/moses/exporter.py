@@ -12,7 +12,9 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log, progress
+from smt_decoder.base.strings import Strings, as_strings, as_text_file
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import find_files, read_text
 from smt_decoder.files.storage import PathLike, is_inside, locate
@@ -23,9 +25,7 @@ from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.moses.arpa import arpa_lines, write_arpa
 from smt_decoder.moses.ini_writing import format_ini, reordering_file
 from smt_decoder.moses.spelling import MosesSpelling
-from smt_decoder.progress import log, progress
-from smt_decoder.strings import Strings, as_strings, as_text_file
-from smt_decoder.text.codec import TextCodec
+from smt_decoder.preprocessing.codec import TextCodec
 
 _HEADING = "Exported by spark-smt"
 _OWN_FILE = r"moses\.ini|input|phrase-table|reordering-table\.[\w-]+|lm\d*\.arpa"

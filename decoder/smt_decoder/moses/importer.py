@@ -6,7 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Strings, as_strings, split_words, to_numpy
 from smt_decoder.files.locking import locked
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.model.manifest import MAX_SOURCE_WORDS, Manifest, Part, fingerprints
@@ -17,9 +19,7 @@ from smt_decoder.model.writer import ROWS_PER_PART, write_part, write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.moses.ini import MosesSystem, read_moses_ini
 from smt_decoder.moses.tables import read_phrase_table
-from smt_decoder.progress import log
 from smt_decoder.settings import TextSettings
-from smt_decoder.strings import Strings, as_strings, split_words, to_numpy
 from smt_decoder.text.casing import preferred_forms
 
 

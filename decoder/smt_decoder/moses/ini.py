@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.files.reading import read_lines
 from smt_decoder.model.features import UNKNOWN_WORDS, Features
 from smt_decoder.model.weights import parse_weights
 from smt_decoder.moses.ini_features import Feature, as_our_features, of_kind, read_features
-from smt_decoder.progress import log
 from smt_decoder.settings import MAX_DISTORTION_LIMIT, SearchSettings
 
 _Numbered = list[tuple[int, str]]

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.model.features import CLASSES, WORDS, Features
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name, reordering_columns
 from smt_decoder.model.schema import PHRASE_SCORES

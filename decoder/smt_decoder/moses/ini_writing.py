@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from smt_decoder.compiled.phrase_table import LOWEST_SCORE
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.model.weights import format_weights
-from smt_decoder.search.features import LOWEST_SCORE
 
 
 def reordering_file(name: str) -> str:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import pyarrow.compute as pc
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Strings, as_strings, join_words, split_words
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import LM_MARKERS, UNKNOWN
-from smt_decoder.strings import Strings, as_strings, join_words, split_words
-from smt_decoder.text.codec import MOSES_ESCAPES
+from smt_decoder.preprocessing.codec import MOSES_ESCAPES
 
 
 class MosesSpelling:

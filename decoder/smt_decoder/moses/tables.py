@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.files.fields import Lines, join_lists, nonblank_lines
-from smt_decoder.hashing import index_keys
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.model.schema import all_columns, schema_of
 from smt_decoder.moses.ini import MosesSystem
-from smt_decoder.strings import Strings, as_strings, hash_texts, to_numpy
 
 _COUNTS = ["target_count", "source_count", "count"]
 _COUNTS_PATTERN = "^" + " +".join(rf"(?P<{name}>\d+\.?\d*(?:e\+?\d\d?)?)" for name in _COUNTS)

@@ -1,1 +1,1 @@
-"""Search graphs on disk, and a second pass over them or over n-best lists."""
+"""A second pass over search graphs or n-best lists."""

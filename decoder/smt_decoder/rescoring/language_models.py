@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Strings
 from smt_decoder.compiled.language_models import Vocabulary, compile_language_models
+from smt_decoder.compiled.ngram_model import STATE, TRANSITION, NgramModel
 from smt_decoder.compiled.tables import load_tables
-from smt_decoder.errors import InputError
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import PathLike, locate
 from smt_decoder.model.features import WORDS
@@ -14,8 +16,6 @@ from smt_decoder.model.folder import ModelFolder, current_version
 from smt_decoder.model.schema import lm_spelling
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.rescoring.paths import Fluency
-from smt_decoder.search.lm import STATE, TRANSITION, NgramModel
-from smt_decoder.strings import Strings
 
 _ROWS_AT_ONCE = 1 << 20
 

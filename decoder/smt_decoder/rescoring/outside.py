@@ -6,12 +6,12 @@ import subprocess
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError, SetupError
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError, SetupError
+from smt_decoder.base.strings import to_numpy
 from smt_decoder.files.fields import Lines, numbered_lines
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import PathLike
-from smt_decoder.strings import to_numpy
 
 _FORM = "expected as many finite numbers as on the first line. Give scores, higher for better"
 

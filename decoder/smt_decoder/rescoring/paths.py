@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.hashing import SEED, mix, table_size
-from smt_decoder.jit import inline, kernel
-from smt_decoder.lattices.graphs import EPSILON, Edges, Graphs
-from smt_decoder.search.graph import SENTENCE_BREAK
-from smt_decoder.search.heap import new_heap, pop, push
-from smt_decoder.search.lm import NgramModel, score_word
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import SEED, mix, table_size
+from smt_decoder.base.heap import new_heap, pop, push
+from smt_decoder.base.jit import inline, kernel
+from smt_decoder.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.graphs.word_graphs import EPSILON, Edges, Graphs
+from smt_decoder.search.phrase.graph import SENTENCE_BREAK
 
 _FIRST_ROOM, _GOAL, _NONE = 1 << 15, 1, -1
 _STATE = np.dtype(

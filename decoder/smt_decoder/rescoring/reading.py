@@ -7,16 +7,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Sentences, split_words, to_numpy
 from smt_decoder.files.fields import Lines, Places, nonblank_lines
 from smt_decoder.files.storage import Location, PathLike, entries, locate
-from smt_decoder.lattices.graphs import Edges, epsilons, join_edges
-from smt_decoder.lattices.lattices import Parsed, checked_graphs, numbered_words
+from smt_decoder.graphs.word_graphs import Edges, epsilons, join_edges
+from smt_decoder.inputs.lattices.lattices import Parsed, checked_graphs, numbered_words
 from smt_decoder.model.schema import SENTENCE_END
-from smt_decoder.rescoring.writing import GRAPH_FILE, NO_LABEL, SPECIAL
-from smt_decoder.search.graph import SENTENCE_BREAK
-from smt_decoder.strings import Sentences, split_words, to_numpy
+from smt_decoder.search.common.graph_files import GRAPH_FILE, NO_LABEL, SPECIAL
+from smt_decoder.search.phrase.graph import SENTENCE_BREAK
 
 _FST_FORM = "expected FROM TO WORD WORD COST, or a final STATE and maybe its COST. Mend the line"
 _ENTRY = (

@@ -4,21 +4,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.errors import InputError, require_choice, require_range
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError, require_choice, require_range
+from smt_decoder.base.strings import Sentences
 from smt_decoder.files.reading import Paths, find_files, read_text, require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import new_file, require_not_an_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
+from smt_decoder.preprocessing.codec import TextCodec
 from smt_decoder.rescoring.language_models import first_of_words, named_model, own_model
 from smt_decoder.rescoring.outside import read_scores, run_scorer
 from smt_decoder.rescoring.reading import graph_files, read_nbest
 from smt_decoder.rescoring.second_pass import Scored, SecondPass
 from smt_decoder.rescoring.weights import fitted, starting_weights, tuned
 from smt_decoder.settings import CANDIDATES, MOST_NBEST, SCORER_INPUTS, thread_count
-from smt_decoder.strings import Sentences
-from smt_decoder.text.codec import TextCodec
 from smt_decoder.translator import Translation
 from smt_decoder.tuning.dev_set import read_references
 from smt_decoder.tuning.judge import Judge

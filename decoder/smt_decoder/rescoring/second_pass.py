@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.arrays import Array, concatenate, offsets_of
+from smt_decoder.base.arrays import Array, concatenate, offsets_of
+from smt_decoder.base.strings import Sentences
 from smt_decoder.compiled.parts import in_turns
 from smt_decoder.files.storage import Location
 from smt_decoder.rescoring.language_models import LanguageModel, indifferent
 from smt_decoder.rescoring.paths import Weights, best_wordings, sentence_scores
 from smt_decoder.rescoring.reading import Candidates, read_graph
-from smt_decoder.strings import Sentences
 
 FIRST_PASS, WORDS, OLD_LM, NEW_LM, OUTSIDE = (
     f"{name}0" for name in ("FirstPass", "WordPenalty", "OldLM", "NewLM", "Outside")

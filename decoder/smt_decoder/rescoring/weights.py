@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smt_decoder.arrays import Array, offsets_of
-from smt_decoder.errors import InputError
+from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.files.reading import find_files, read_text
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.weights import parse_weights
-from smt_decoder.progress import log
 from smt_decoder.rescoring.second_pass import (
     FIRST_PASS,
     NEW_LM,

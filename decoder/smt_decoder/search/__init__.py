@@ -1,1 +1,1 @@
-"""The decoder: tables as flat arrays, and the compiled search over them."""
+"""The searches for the best translations of a line."""

@@ -3,17 +3,17 @@
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
 from smt_decoder.compiled.tables import Tables, load_tables, load_tables_for
-from smt_decoder.errors import InputError
-from smt_decoder.lattices.decoder import LatticeDecoder
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.search.decoder import Decoder
+from smt_decoder.preprocessing.codec import Source, TextCodec
+from smt_decoder.search.phrase.decoder import Decoder
+from smt_decoder.search.phrase.lattice_decoder import LatticeDecoder
 from smt_decoder.settings import WORD_BASED, SearchSettings
-from smt_decoder.text.codec import Source, TextCodec
 
 if TYPE_CHECKING:
-    from smt_decoder.words.decoder import WordDecoder
+    from smt_decoder.search.words.decoder import WordDecoder
 
 
 class MakeDecoder(Protocol):
@@ -33,8 +33,8 @@ def load_decoder(
             load_tables_for(model, only_for, threads) if only_for else load_tables(model, threads)
         )
         return partial(_phrase_decoder, tables, settings)
-    from smt_decoder.words.decoder import WordDecoder
-    from smt_decoder.words.lexicon import WordLexicon
+    from smt_decoder.search.words.decoder import WordDecoder
+    from smt_decoder.search.words.lexicon import WordLexicon
 
     if (codec.glossary and codec.glossary.soft) or (codec.has_terms and settings.method == "ibm4"):
         raise InputError("of the word-based searches, only ibm2 takes terms, and not in soft mode")

@@ -5,10 +5,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import regex
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.hashing import index_keys
-from smt_decoder.jit import kernel
-from smt_decoder.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.jit import kernel
+from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 
 # No word holds these. In a translation, they stand for a space inside a term and forbid a capital.
 GLUE, KEEP_CASE = "\x02", "\x01"

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import pyarrow.compute as pc
 import regex
 
+from smt_decoder.base.strings import Sentences, Strings
 from smt_decoder.settings import TextSettings
-from smt_decoder.strings import Sentences, Strings
 from smt_decoder.text.tokenize import respelled, split_tokenized, tokenize
 
 # These signs are read aloud, so they count as words.

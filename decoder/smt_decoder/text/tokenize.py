@@ -11,8 +11,8 @@ from functools import cache, lru_cache
 import pyarrow.compute as pc
 import regex
 
-from smt_decoder.arrays import Ragged
-from smt_decoder.strings import Sentences, Strings, as_strings, split_words
+from smt_decoder.base.arrays import Ragged
+from smt_decoder.base.strings import Sentences, Strings, as_strings, split_words
 from smt_decoder.text.languages import language_of
 
 # With the ASCII white space that `split_words` cuts at, this is white space in every stage.

@@ -11,9 +11,9 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from smt_decoder.base.jit import cache_folder, source_digest
 from smt_decoder.files.storage import Location, read_if_present
 from smt_decoder.files.writing import new_file, remove
-from smt_decoder.jit import cache_folder, source_digest
 from smt_decoder.tuning.pool import Pool
 
 _KEPT_SECONDS = 30 * 24 * 3600

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from smt_decoder.arrays import Array, offsets_of
+from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import progress
+from smt_decoder.base.strings import Sentences
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import ReferencedText, read_referenced
-from smt_decoder.errors import InputError
 from smt_decoder.files.reading import Paths, find_files, read_text
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.features import LATTICE
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.progress import progress
+from smt_decoder.preprocessing.codec import Input, TextCodec, as_text
 from smt_decoder.search.choosing import load_decoder
-from smt_decoder.search.lists import NBestLists
+from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.settings import SearchSettings
-from smt_decoder.strings import Sentences
-from smt_decoder.text.codec import Input, TextCodec, as_text
 from smt_decoder.tuning.judge import Judge
 from smt_decoder.tuning.pool import Pool
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.jit import inline, kernel, routine
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.jit import inline, kernel, routine
 
 _LONGEST_BLOCK, _FURTHEST_MATCH, _MOST_TRIES = 10, 50, 1000
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Sentences, hash_texts
 from smt_decoder.evaluation.scoring import lowercase_score
-from smt_decoder.hashing import index_keys
+from smt_decoder.preprocessing.codec import TextCodec
 from smt_decoder.settings import METRICS
-from smt_decoder.strings import Sentences, hash_texts
-from smt_decoder.text.codec import TextCodec
 from smt_decoder.tuning.matches import References
 from smt_decoder.tuning.objectives import (
     as_letters,

@@ -6,8 +6,8 @@ at which steps its best candidate changes; quality is constant between those ste
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.jit import inline, kernel
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.jit import inline, kernel
 from smt_decoder.tuning.objectives import quality
 from smt_decoder.tuning.pool import Pool, add_statistics
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged
-from smt_decoder.hashing import SEED, mix, table_size
-from smt_decoder.jit import inline, kernel
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import SEED, mix, table_size
+from smt_decoder.base.jit import inline, kernel
 
 # `used` counts the n-gram in the line that `line` names, and is stale for any other.
 _SLOT = np.dtype([("key", np.int64), ("allowed", np.int32), ("used", np.int32), ("line", np.int64)])

@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
 from smt_decoder.tuning.line_search import best_step
 from smt_decoder.tuning.pool import Pool, normalized, pool_quality, project
 

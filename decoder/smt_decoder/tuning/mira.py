@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array
-from smt_decoder.jit import inline, kernel
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.jit import inline, kernel
 from smt_decoder.tuning.line_search import best_step
 from smt_decoder.tuning.objectives import BLEU, length_ratio, quality
 from smt_decoder.tuning.pool import (

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, offsets_of
-from smt_decoder.jit import inline, kernel
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.jit import inline, kernel
 from smt_decoder.settings import METRICS
 from smt_decoder.tuning.edits import count_edits
 from smt_decoder.tuning.matches import References, count_matches

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.arrays import Array, Ragged, group_positions
-from smt_decoder.hashing import index_keys
-from smt_decoder.jit import inline, kernel
-from smt_decoder.strings import from_utf8_bytes, hash_texts
+from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.jit import inline, kernel
+from smt_decoder.base.strings import from_utf8_bytes, hash_texts
 from smt_decoder.tuning.objectives import quality
 
 

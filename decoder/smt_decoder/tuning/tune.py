@@ -5,18 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smt_decoder.arrays import Array
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
-from smt_decoder.errors import InputError
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import require_writable
 from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import update_weights
-from smt_decoder.progress import log
+from smt_decoder.preprocessing.codec import Input, TextCodec, open_with_glossary
 from smt_decoder.settings import (
     WORD_BASED,
     SearchSettings,
@@ -24,8 +26,6 @@ from smt_decoder.settings import (
     TuningSettings,
     thread_count,
 )
-from smt_decoder.speech.recognized import Recognized
-from smt_decoder.text.codec import Input, TextCodec, open_with_glossary
 from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
 from smt_decoder.tuning.dev_set import DevSet, read_dev_set, read_references

@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from smt_decoder import InputError, import_moses, model_info, verify
+from smt_decoder.base.errors import StoreRefusedError, StoreUnavailableError
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.cli import main
-from smt_decoder.errors import StoreRefusedError, StoreUnavailableError
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.remote import retrying
 from smt_decoder.files.storage import entries, file_status, locate, read_if_present

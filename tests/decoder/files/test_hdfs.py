@@ -3,7 +3,7 @@
 import pytest
 from pyarrow import fs
 
-from smt_decoder.errors import StoreUnavailableError
+from smt_decoder.base.errors import StoreUnavailableError
 from smt_decoder.files.remote import hdfs
 from smt_decoder.files.remote.schemes import open_store
 from smt_decoder.files.storage import entries, locate, read_if_present

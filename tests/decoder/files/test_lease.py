@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from smt_decoder import Translator, import_moses
-from smt_decoder.errors import BusyError, StoreUnavailableError
+from smt_decoder.base.errors import BusyError, StoreUnavailableError
 from smt_decoder.files import holder, lease
 from smt_decoder.files.locking import locked
 from smt_decoder.files.storage import entries, locate

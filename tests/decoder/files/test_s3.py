@@ -5,7 +5,7 @@ from urllib.request import Request, urlopen
 import pytest
 
 from smt_decoder import Translator, import_moses
-from smt_decoder.errors import StoreRefusedError
+from smt_decoder.base.errors import StoreRefusedError
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import entries, files_inside, locate, read_if_present
 from smt_decoder.files.writing import remove

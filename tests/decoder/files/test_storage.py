@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from smt_decoder import InputError, Translator, import_moses, tune
+from smt_decoder.base.errors import StorageError
 from smt_decoder.cli import main
-from smt_decoder.errors import StorageError
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.remote.interface import SINGLE_UPLOAD_BYTES
 from smt_decoder.files.remote.path import RemotePath

@@ -10,7 +10,7 @@ from smt_decoder import InputError, SearchSettings, SpeechSettings, Translator, 
 from smt_decoder.cli import main
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
-from tests.decoder.lattices.samples import random_lattice, read_plf, wordings
+from tests.decoder.inputs.lattice_samples import random_lattice, read_plf, wordings
 from tests.decoder.search.test_exhaustive import SOURCE, System, random_lm
 from tests.support import (
     SMALL_ARPA,

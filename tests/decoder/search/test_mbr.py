@@ -5,7 +5,7 @@ from sacrebleu import BLEU
 from smt_decoder import SearchSettings, Translator
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.search.mbr import expected_bleu
+from smt_decoder.search.common.mbr import expected_bleu
 from tests.support import ragged
 
 SMOOTHED = BLEU(tokenize="none", smooth_method="add-k", smooth_value=1, effective_order=True)

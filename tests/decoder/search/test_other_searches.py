@@ -38,7 +38,7 @@ def assert_consistent(entries, every):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_exact_searches_equal_enumeration(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr("smt_decoder.search.phrase_searches._FIRST_ROOM", 2)
+    monkeypatch.setattr("smt_decoder.search.phrase.searches._FIRST_ROOM", 2)
     system = System(rng := random.Random(seed))
     model, lines = system.build(tmp_path), [" ".join(rng.choices(SOURCE, k=n)) for n in (0, 1, 5)]
     for line, every in zip(lines, [described(system, line) for line in lines], strict=True):

@@ -133,9 +133,9 @@ class Tiny:
 
 @pytest.mark.parametrize("method", ["ibm4", "ibm2"])
 def test_with_unbounded_queues_a_search_equals_enumeration(spark, tmp_path, monkeypatch, method):
-    monkeypatch.setattr("smt_decoder.words.lexicon._LEAST_SHARE", 0)
-    monkeypatch.setattr("smt_decoder.words.decoder._INSERTED_PAIRS", 9)
-    monkeypatch.setattr("smt_decoder.words.decoder._FIRST_ROOM", 1 << 12)
+    monkeypatch.setattr("smt_decoder.search.words.lexicon._LEAST_SHARE", 0)
+    monkeypatch.setattr("smt_decoder.search.words.decoder._INSERTED_PAIRS", 9)
+    monkeypatch.setattr("smt_decoder.search.words.decoder._FIRST_ROOM", 1 << 12)
     tiny, rng = Tiny(tmp_path, method), random.Random(0)
     plain = (weights_file := tiny.model / "weights.txt").read_text()
     for source in (["a"], ["c", "b"], ["b", "a"], ["c", "a", "c"], ["a", "b", "b"]):

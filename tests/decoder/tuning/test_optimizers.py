@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from sacrebleu import BLEU, CHRF, TER
 
+from smt_decoder.base.strings import as_strings, split_words
 from smt_decoder.files.reading import read_text
-from smt_decoder.strings import as_strings, split_words
 from smt_decoder.tuning import mira, objectives
 from smt_decoder.tuning.edits import count_edits
 from smt_decoder.tuning.line_search import best_step

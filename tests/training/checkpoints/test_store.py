@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from smt_decoder.errors import StoreUnavailableError
+from smt_decoder.base.errors import StoreUnavailableError
 from smt_decoder.files.storage import files_inside, locate
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store

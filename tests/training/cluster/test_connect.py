@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from smt_decoder import Translator
-from smt_decoder.errors import SetupError
+from smt_decoder.base.errors import SetupError
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import InputError, SparkSettings, filter_model

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyspark import TaskContext
 
-from smt_decoder.errors import InputError, SetupError
+from smt_decoder.base.errors import InputError, SetupError
 from spark_smt import SparkSettings
 from spark_smt.cluster.connect import connect_session
 from spark_smt.cluster.frame_jobs import FrameJobs
@@ -91,7 +91,7 @@ def test_spark_listens_on_loopback(spark):
 
 
 def test_the_error_of_a_store_is_named_before_its_library_s():
-    ours = "smt_decoder.errors.StoreUnavailableError: cannot read s3://b/k"
+    ours = "smt_decoder.base.errors.StoreUnavailableError: cannot read s3://b/k"
     assert cause_of(f"botocore.exceptions.ClientError: SlowDown\n{ours}\n", "") == ours
 
 

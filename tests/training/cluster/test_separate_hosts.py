@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import pytest
 
-from smt_decoder.jit import cache_folder
+from smt_decoder.base.jit import cache_folder
 from spark_smt import run_job
 from spark_smt.demo import DATA as DEMO
 from tests.support import ROOT

@@ -11,7 +11,7 @@ from collections import Counter
 
 import pytest
 
-from smt_decoder.errors import BusyError
+from smt_decoder.base.errors import BusyError
 from smt_decoder.files.remote.retrying import PATIENCE_VARIABLE
 from smt_decoder.files.storage import entries, locate
 from smt_decoder.model.folder import current_version

@@ -11,9 +11,9 @@ from spark_smt import adapt, translate_file
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
 from spark_smt.job.file import Job
-from tests.decoder.lattices.samples import one_path, read_plf
-from tests.decoder.speech.test_audio import needs_a_voice, speak
-from tests.decoder.speech.test_timed_words import cues_of
+from tests.decoder.inputs.lattice_samples import one_path, read_plf
+from tests.decoder.inputs.test_audio import needs_a_voice, speak
+from tests.decoder.inputs.test_timed_words import cues_of
 from tests.support import demo_job, edit, table_rows, write_lines
 
 

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 from azure.core import MatchConditions, exceptions
 from azure.storage.blob import BlobPrefix, ContainerClient
 
-from smt_decoder.errors import InputError
+from smt_decoder.base.errors import InputError
 from smt_decoder.files.remote.interface import (
     CONNECT_SECONDS,
     READ_SECONDS,

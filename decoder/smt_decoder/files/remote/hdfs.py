@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 from pyarrow import fs
 
-from smt_decoder.errors import NO_ROOM, SetupError
+from smt_decoder.base.errors import NO_ROOM, SetupError
 from smt_decoder.files.remote.interface import (
     Condition,
     Download,

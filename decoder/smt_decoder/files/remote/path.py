@@ -17,7 +17,12 @@ from functools import partial
 from pathlib import PurePosixPath
 from typing import Any, BinaryIO, Literal, TypeVar
 
-from smt_decoder.errors import InputError, StorageError, StoreRefusedError, StoreUnavailableError
+from smt_decoder.base.errors import (
+    InputError,
+    StorageError,
+    StoreRefusedError,
+    StoreUnavailableError,
+)
 from smt_decoder.files.fencing import check_leases, fenced_by, held_leases
 from smt_decoder.files.remote.interface import (
     Condition,

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, TypeVar
 
-from smt_decoder.errors import InputError, StoreUnavailableError
-from smt_decoder.progress import log
+from smt_decoder.base.errors import InputError, StoreUnavailableError
+from smt_decoder.base.progress import log
 
 if TYPE_CHECKING:
     from tenacity import RetryCallState

@@ -5,7 +5,7 @@ from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 
-from smt_decoder.errors import SetupError
+from smt_decoder.base.errors import SetupError
 from smt_decoder.files.remote.interface import RemoteStore
 
 

@@ -1,0 +1,1 @@
+"""What every other layer uses: arrays, strings, hashing, compiling, errors and progress."""

@@ -1,0 +1,92 @@
+"""Rows of unequal length as two flat arrays: sentences, phrases, links, strings."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+
+from smt_decoder.base.jit import kernel
+
+Array = npt.NDArray[Any]
+
+
+class Ragged(NamedTuple):
+    """Row `i` is `values[offsets[i] : offsets[i + 1]]`. Offsets are int64 and start at 0."""
+
+    values: Array
+    offsets: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.offsets)
+
+    def row(self, index: int) -> Array:
+        return self.values[self.offsets[index] : self.offsets[index + 1]]
+
+    def row_of_each_value(self) -> Array:
+        return np.repeat(np.arange(self.size, dtype=np.int32), self.lengths)
+
+    def with_values(self, values: Array) -> "Ragged":
+        return Ragged(values, self.offsets)
+
+    def take(self, rows: Array) -> "Ragged":
+        positions = ranges(self.offsets[rows], self.offsets[rows + 1])
+        return positions.with_values(self.values[positions.values])
+
+    def filter(self, is_kept: Array) -> "Ragged":
+        """`is_kept` has a flag for each value."""
+        return Ragged(self.values[is_kept], offsets_of(is_kept)[self.offsets])
+
+
+def ranges(starts: Array, ends: Array) -> Ragged:
+    """Row `i` counts from `starts[i]` up to `ends[i]`."""
+    offsets = offsets_of(ends - starts)
+    return Ragged(_positions(np.ascontiguousarray(starts), offsets), offsets)
+
+
+def offsets_of(lengths: npt.ArrayLike) -> Array:
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def is_in_spans(starts: Array, ends: Array, size: int) -> Array:
+    """For each position below `size`: whether a span holds it."""
+    opened, closed = (np.bincount(own, minlength=size + 1)[:size] for own in (starts, ends))
+    return np.cumsum(opened - closed) > 0
+
+
+def concatenate(parts: list[Ragged]) -> Ragged:
+    lengths = np.concatenate([part.lengths for part in parts])
+    return Ragged(np.concatenate([part.values for part in parts]), offsets_of(lengths))
+
+
+def group_positions(groups: Array, group_count: int) -> Ragged:
+    """For each group, the positions in `groups` that hold it, ascending: a counting sort."""
+    return Ragged(*_counting_sort(groups.astype(np.int32, copy=False), group_count))
+
+
+@kernel
+def _positions(starts: Array, offsets: Array) -> Array:
+    positions = np.empty(offsets[-1], np.int64)
+    for row in range(len(starts)):
+        for position in range(offsets[row], offsets[row + 1]):
+            positions[position] = starts[row] + position - offsets[row]
+    return positions
+
+
+@kernel
+def _counting_sort(groups: Array, group_count: int) -> tuple[Array, Array]:
+    # Shifted by one, so that filling a group moves its cursor to the next group's start.
+    cursors = np.zeros(group_count + 2, np.int64)
+    for group in groups:
+        cursors[group + 2] += 1
+    for group in range(group_count):
+        cursors[group + 2] += cursors[group + 1]
+    positions = np.empty(len(groups), np.int64)
+    for position in range(len(groups)):
+        positions[cursors[groups[position] + 1]] = position
+        cursors[groups[position] + 1] += 1
+    return positions, cursors[:-1]

@@ -1,0 +1,86 @@
+"""Hashing of 64-bit keys, and an open-addressing index from keys to their positions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.intrinsics import prefetch
+from smt_decoder.base.jit import inline, kernel
+
+SEED = 0x2545F4914F6CDD1D
+_MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
+# How many keys ahead of its use a slot is fetched from memory.
+LOOK_AHEAD = 12
+
+_SLOT = np.dtype([("key", np.int64), ("number", np.int64)])
+
+
+@inline
+def mix(state: int, value: Any) -> int:
+    """Fold a whole number into a hash. The result is signed, so that it mixes with indices."""
+    state = (state ^ value) * _MULTIPLIER
+    return state ^ ((state >> 29) & 0x7FFFFFFFF)
+
+
+@inline
+def home_slot(key: int, slots: Array) -> int:
+    """Where probing for a key starts, in a table whose size is a power of two."""
+    return mix(mix(SEED, key), 0) & (len(slots) - 1)
+
+
+def table_size(keys: int) -> int:
+    """A power of two that leaves at least a third of the slots empty."""
+    return 1 << (keys + keys // 2 + 1).bit_length()
+
+
+class KeyIndex(NamedTuple):
+    """Numbers distinct int64 keys from 0, in order of first appearance."""
+
+    slots: Array  # a slot holds its key's number plus one, and 0 when empty
+
+    def find(self, keys: Array) -> Array:
+        """The number of each key, or -1."""
+        return _find_all(self.slots, keys)
+
+
+def index_keys(keys: Array) -> tuple[KeyIndex, Array]:
+    """Build an index; also return the number that it gave to each key."""
+    slots = np.zeros(table_size(len(keys)), _SLOT)
+    return KeyIndex(slots), _insert_all(slots, keys)
+
+
+@inline
+def _probe(slots: Array, key: int) -> int:
+    slot = home_slot(key, slots)
+    while slots[slot].number != 0 and slots[slot].key != key:
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
+
+
+@inline
+def find_key(slots: Array, key: int) -> int:
+    return slots[_probe(slots, key)].number - 1
+
+
+@kernel
+def _find_all(slots: Array, keys: Array) -> Array:
+    numbers = np.empty(len(keys), np.int32)
+    for i in range(len(keys)):
+        prefetch(slots, home_slot(keys[min(i + LOOK_AHEAD, len(keys) - 1)], slots))
+        numbers[i] = find_key(slots, keys[i])
+    return numbers
+
+
+@kernel
+def _insert_all(slots: Array, keys: Array) -> Array:
+    numbers = np.empty(len(keys), np.int32)
+    distinct = 0
+    for i in range(len(keys)):
+        prefetch(slots, home_slot(keys[min(i + LOOK_AHEAD, len(keys) - 1)], slots))
+        slot = slots[_probe(slots, keys[i])]
+        if slot.number == 0:
+            distinct += 1
+            slot.key, slot.number = keys[i], distinct
+        numbers[i] = slot.number - 1
+    return numbers

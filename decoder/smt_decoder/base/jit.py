@@ -1,0 +1,114 @@
+"""Decorators that compile with numba, and the disk cache behind them."""
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
+
+from smt_decoder.base.progress import log
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OWN_IMPORT = re.compile(r"^from ((?:smt_decoder|spark_smt)\.[\w.]+) import", re.MULTILINE)
+_COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Without the runtime, numba does not count references to every array at every call.
+_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It may allocate, and is cached on disk."""
+    folder = cache_folder() / "kernels" / source_digest(function.__module__)
+    # numba reads this setting while it decorates, so other users of numba do not see it.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        dispatcher = numba.njit(cache=True, **_COMMON)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+    _share_between_installs(dispatcher._cache, folder / "code")
+    _compile_one_at_a_time(dispatcher, folder / f"{function.__name__}.lock")
+    _load_without_the_compiler(dispatcher._cache)
+    return dispatcher
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only compiled code calls. It must not allocate."""
+    return numba.njit(**_INNER)(function)
+
+
+def inline(function: Function) -> Function:
+    """A routine that is always compiled into its callers."""
+    return numba.njit(forceinline=True, **_INNER)(function)
+
+
+@cache
+def cache_folder() -> Path:
+    """A writable folder for files that can be made again, also where there is no home."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    user = os.getuid() if hasattr(os, "getuid") else None
+    shared = Path(tempfile.gettempdir(), f"spark-smt-{user}")
+    for folder in (Path(os.environ.get("SPARK_SMT_CACHE") or Path(home, "spark-smt")), shared):
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError:
+            continue
+        # The cache holds code: never take it from a folder that another user put in /tmp.
+        trusted = folder != shared or user is None or folder.lstat().st_uid == user
+        if trusted and os.access(folder, os.W_OK):
+            return folder.absolute()
+    return Path(tempfile.mkdtemp(prefix="spark-smt-"))
+
+
+@cache
+def source_digest(module: str) -> str:
+    """Hash a module and those that it imports from: numba misses an edit to a callee."""
+    source = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
+    imported = [source_digest(name) for name in _OWN_IMPORT.findall(source)]
+    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:16]
+
+
+def _share_between_installs(saved: Any, folder: Path) -> None:
+    """numba's own folder is named by the source's path, and Spark unpacks to a new one each run."""
+    if hasattr(files := getattr(saved, "_cache_file", None), "_index_name"):
+        folder.mkdir(exist_ok=True)
+        files._cache_path, files._index_path = str(folder), str(folder / files._index_name)  # type: ignore[union-attr]
+
+
+def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
+    """Let one process compile and write the cache; the others wait, then read it."""
+    load_or_compile, compile_anew = dispatcher.compile, dispatcher._compiler.compile
+
+    def locked(signature: Any) -> Any:
+        with global_compiler_lock, FileLock(lock_file):
+            return load_or_compile(signature)
+
+    def announced(*types: Any) -> Any:
+        _announce_compiling()
+        return compile_anew(*types)
+
+    dispatcher.compile, dispatcher._compiler.compile = locked, announced
+
+
+def _load_without_the_compiler(saved: Any) -> None:
+    """numba would first register all that it can compile, which doubles the time to start."""
+    if load := getattr(saved, "_load_overload", None):
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            rtsys.initialize(context)
+            return load(signature, context)
+
+        saved.load_overload = load_overload
+
+
+@cache
+def _announce_compiling() -> None:
+    log.info("Compiling kernels for this machine; later runs reuse them")

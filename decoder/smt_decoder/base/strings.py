@@ -1,0 +1,193 @@
+"""Columns of text as Arrow arrays: split, joined and hashed with no Python object per word."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.hashing import SEED, mix
+from smt_decoder.base.intrinsics import (
+    CHUNK_BYTES,
+    bytes_equal,
+    copy_chunk,
+    eight_bytes,
+    trailing_zeros,
+)
+from smt_decoder.base.jit import inline, kernel
+
+Strings = Any  # a pyarrow array of large_string
+SPACE = 32
+
+
+class Sentences(NamedTuple):
+    """Lines of words, each word as its position in `words`."""
+
+    ids: Ragged  # int32
+    words: Strings
+
+    def lines(self) -> Strings:
+        return join_words(self.ids, self.words)
+
+
+def as_strings(texts: Iterable[str] | Strings) -> Strings:
+    if isinstance(texts, pa.ChunkedArray):
+        texts = texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()
+    if isinstance(texts, pa.Array):
+        return texts.cast(pa.large_string())
+    return pa.array(texts, pa.large_string())
+
+
+def to_numpy(column: Any) -> Array:
+    """A writable copy: numba would compile every kernel again for read-only arrays."""
+    return np.array(column.to_numpy(zero_copy_only=False))
+
+
+def utf8_bytes(texts: Strings) -> Ragged:
+    """A read-only view of the bytes of each text."""
+    texts = as_strings(texts)
+    _, offset_buffer, data = texts.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int64, len(texts) + 1, 8 * texts.offset)
+    values = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+    values.flags.writeable = False
+    return Ragged(values, offsets - offsets[0])
+
+
+def from_utf8_bytes(texts: Ragged) -> Strings:
+    offsets, data = pa.py_buffer(texts.offsets), pa.py_buffer(texts.values)
+    return pa.LargeStringArray.from_buffers(texts.size, offsets, data)
+
+
+def as_text_file(lines: Strings) -> Array:
+    """The bytes of the lines, each with its line end."""
+    newline, nothing = as_strings(["\n", ""])
+    return utf8_bytes(pc.binary_join_element_wise(lines, newline, nothing)).values
+
+
+def split_words(lines: Strings) -> Sentences:
+    """Split at runs of ASCII white space."""
+    pieces = pc.ascii_split_whitespace(as_strings(lines))
+    flat = pieces.flatten()
+    is_word = pc.not_equal(flat, "")
+    offsets = offsets_of(to_numpy(is_word))[to_numpy(pieces.offsets)]
+    distinct = pc.dictionary_encode(flat.filter(is_word))
+    return Sentences(Ragged(to_numpy(distinct.indices), offsets), distinct.dictionary)
+
+
+def join_words(ids: Ragged, words: Strings) -> Strings:
+    spaced = utf8_bytes(pc.binary_join_element_wise(words, *as_strings([" ", ""])))
+    padded = spaced.with_values(np.pad(spaced.values, (0, CHUNK_BYTES)))
+    return from_utf8_bytes(Ragged(*_join(ids, padded)))
+
+
+def hash_texts(texts: Strings) -> Array:
+    data, offsets = utf8_bytes(texts)
+    return _hash_ranges(data, offsets[:-1], offsets[1:])
+
+
+def digest_of(texts: Strings, *arrays: Array) -> str:
+    parts = (np.ascontiguousarray(part).tobytes() for part in (hash_texts(texts), *arrays))
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
+
+
+def hash_words(lines: Strings) -> Ragged:
+    """`hash_texts` of each word of lines whose words are set apart by single spaces."""
+    text = utf8_bytes(lines)
+    words = _find_words(text)
+    return Ragged(_hash_ranges(text.values, words.starts, words.ends), words.offsets)
+
+
+def hash_spans(lines: Strings, longest: int) -> Array:
+    """[word, n - 1]: `hash_texts` of the n words from that word on; 0 past its line's end."""
+    text = utf8_bytes(lines)
+    starts, ends, offsets = _find_words(text)
+    line_ends, hashes = (
+        np.repeat(offsets[1:], np.diff(offsets)),
+        np.zeros((len(starts), longest), np.int64),
+    )
+    for extra in range(longest):
+        first = np.flatnonzero(np.arange(len(starts)) + extra < line_ends)
+        hashes[first, extra] = _hash_ranges(text.values, starts[first], ends[first + extra])
+    return hashes
+
+
+class _Words(NamedTuple):
+    starts: Array  # in bytes
+    ends: Array
+    offsets: Array  # the first word of each line
+
+
+@kernel
+def _join(ids: Ragged, words: Ragged) -> tuple[Array, Array]:
+    """Each of `words` ends in a space. Whole chunks are copied, and the next word overwrites."""
+    size = CHUNK_BYTES
+    for word in ids.values:
+        size += words.offsets[word + 1] - words.offsets[word]
+    data, offsets = np.empty(size, np.uint8), np.zeros(len(ids.offsets), np.int64)
+    for row in range(len(ids.offsets) - 1):
+        end = offsets[row]
+        for word in ids.values[ids.offsets[row] : ids.offsets[row + 1]]:
+            start, length = words.offsets[word], words.offsets[word + 1] - words.offsets[word]
+            copy_chunk(data, end, words.values, start)
+            for done in range(CHUNK_BYTES, length, CHUNK_BYTES):
+                copy_chunk(data, end + done, words.values, start + done)
+            end += length
+        offsets[row + 1] = max(offsets[row], end - 1)
+    return data[: offsets[-1]], offsets
+
+
+@kernel
+def _hash_ranges(data: Array, starts: Array, ends: Array) -> Array:
+    hashes = np.empty(len(starts), np.int64)
+    for row in range(len(starts)):
+        start, end = starts[row], ends[row]
+        state = mix(SEED, end - start)
+        while end - start >= 8:
+            state, start = mix(mix(state, eight_bytes(data, start)), 0), start + 8
+        hashes[row] = mix(mix(state, _last_bytes(data, start, end)), 0)
+    return hashes
+
+
+@inline
+def _last_bytes(data: Array, start: int, end: int) -> int:
+    """Up to seven bytes as a number, without reading past the end of the data."""
+    if start + 8 <= len(data):
+        return eight_bytes(data, start) & ((1 << 8 * (end - start)) - 1)
+    number = 0
+    for byte in range(start, end):
+        number |= int(data[byte]) << 8 * (byte - start)
+    return number
+
+
+@kernel
+def _find_words(lines: Ragged) -> _Words:
+    """The spaces of 64 bytes are found at once: a step for each byte is too slow."""
+    data, size = lines.values, len(lines.values)
+    # Memory that is never written costs nothing.
+    spaces, found = np.empty(size + 1, np.int64), np.uint64(0)
+    for block in range(0, size - 63, 64):
+        bits = bytes_equal(data, block, SPACE)
+        while bits != 0:
+            spaces[found], bits = block + trailing_zeros(bits), bits & (bits - 1)
+            found += np.uint64(1)
+    for byte in range(size - size % 64, size):
+        spaces[found] = byte
+        found += np.uint64(data[byte] == SPACE)
+    spaces[found] = size
+    most = np.int64(found) + len(lines.offsets)
+    starts, ends = np.empty(most, np.int64), np.empty(most, np.int64)
+    offsets, count, space = np.zeros(len(lines.offsets), np.int64), np.uint64(0), np.uint64(0)
+    for row in range(len(lines.offsets) - 1):
+        first, end = lines.offsets[row], lines.offsets[row + 1]
+        starts[count] = first
+        while spaces[space] < end:
+            ends[count] = spaces[space]
+            count, space = count + np.uint64(1), space + np.uint64(1)
+            starts[count] = spaces[space - np.uint64(1)] + 1
+        ends[count] = end
+        count += np.uint64(end > first)
+        offsets[row + 1] = count
+    return _Words(starts[: offsets[-1]], ends[: offsets[-1]], offsets)

@@ -1,0 +1,93 @@
+"""The paths in a lattice that may be source phrases.
+
+Paths multiply with their length, so one goes on only while some phrase starts with it. A Bloom
+filter of the table's prefixes tells; where it errs, the table has no such phrase and that is all.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array, Ragged, concatenate, ranges
+from smt_decoder.base.hashing import SEED, mix, table_size
+from smt_decoder.base.jit import inline, kernel
+from smt_decoder.base.strings import Sentences, as_strings, hash_texts, hash_words, join_words
+from smt_decoder.compiled.parts import Reader, in_turns
+from smt_decoder.graphs.word_graphs import Graphs
+
+
+class Spans(NamedTuple):
+    """Each edge is one. Of paths with the same nodes and words, only the best is."""
+
+    edges: Ragged
+    hashes: Array  # of their words, as the phrase table has them
+
+
+def phrase_prefixes(parts: Sequence[Reader], rows: int, threads: int) -> Array:
+    """The filter, for a table of so many rows."""
+
+    def sources(read: Reader) -> Ragged:
+        return hash_words(pc.run_end_encode(as_strings(read(["source"])["source"])).values)
+
+    blocks = np.zeros(table_size(rows // 8 + 64), np.int64)
+    for phrases in in_turns(sources, parts, threads, "Reading source phrases"):
+        _enter(blocks, phrases)
+    return blocks
+
+
+def find_spans(graphs: Graphs, tokens: Sentences, prefixes: Array, longest: int) -> Spans:
+    """`tokens` has a word for each edge."""
+    edges, words = graphs.edges, hash_texts(tokens.words)[tokens.ids.values]
+    leaving = np.searchsorted(edges.starts, np.arange(len(graphs.depths) + 1))
+    paths = np.arange(len(words))[:, None]
+    keys, scores = _extended(np.full(len(words), SEED), words), edges.scores
+    levels = [paths]
+    for _ in range(longest - 1):
+        ends = edges.ends[paths[:, -1]]
+        onward = ranges(leaving[ends], leaving[ends + 1])
+        before = onward.row_of_each_value()
+        keys = _extended(keys[before], words[onward.values])
+        kept = np.flatnonzero(_are_entered(prefixes, keys))
+        before, last = before[kept], onward.values[kept]
+        paths, scores = np.column_stack([paths[before], last]), scores[before] + edges.scores[last]
+        same = np.array([keys[kept], edges.ends[last], edges.starts[paths[:, 0]]])
+        order = np.lexsort((-scores, *same))
+        best = np.sort(order[np.diff(same[:, order], prepend=-1).any(axis=0)])
+        paths, keys, scores = paths[best], same[0, best], scores[best]
+        levels.append(paths)
+    found = concatenate(
+        [Ragged(own.ravel(), np.arange(len(own) + 1) * own.shape[1]) for own in levels]
+    )
+    texts = join_words(found.with_values(tokens.ids.values[found.values]), tokens.words)
+    return Spans(found, hash_texts(texts))
+
+
+@inline
+def _bits(key: int) -> int:
+    return 1 << (key >> 40 & 63) | 1 << (key >> 46 & 63) | 1 << (key >> 52 & 63)
+
+
+@kernel
+def _enter(blocks: Array, phrases: Ragged) -> None:
+    for phrase in range(len(phrases.offsets) - 1):
+        key = SEED
+        for word in phrases.values[phrases.offsets[phrase] : phrases.offsets[phrase + 1]]:
+            key = mix(key, word)
+            blocks[key & (len(blocks) - 1)] |= _bits(key)
+
+
+@kernel
+def _extended(keys: Array, words: Array) -> Array:
+    for index in range(len(keys)):
+        keys[index] = mix(keys[index], words[index])
+    return keys
+
+
+@kernel
+def _are_entered(blocks: Array, keys: Array) -> Array:
+    found = np.empty(len(keys), np.bool_)
+    for index, key in enumerate(keys):
+        found[index] = blocks[key & (len(blocks) - 1)] & _bits(key) == _bits(key)
+    return found

@@ -1,0 +1,32 @@
+"""The phrase table as the flat arrays that the search reads."""
+
+from typing import NamedTuple
+
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.strings import Strings
+
+# Moses's floor for a log probability, and what it charges for a copied word.
+LOWEST_SCORE = -100.0
+# Stands for a row of the phrase table where a source word is copied.
+COPY = -1
+
+
+class PhraseRows(NamedTuple):
+    """The phrase table, by row. Scores are natural logarithms."""
+
+    words: Ragged  # target words
+    lm_words: Array  # [language model, target word]: its number there
+    scores: Array  # [row, score]
+    reordering: Array  # [row, column]; zeros where the pair has no statistics
+    events: Array  # [column]: a bit for each reordering event that it scores
+    lm_estimates: Array  # [row, language model]: the score of the target words with no history
+
+
+class PhraseTable(NamedTuple):
+    """A run is a stretch of rows with one source phrase. A phrase may have several."""
+
+    sources: Array  # [run]: the hash of its phrase, ascending
+    runs: Array  # [run, 2]: its first row, and the one after its last
+    rows: PhraseRows
+    target_words: Strings
+    links: Strings  # [row]: the `alignment` column

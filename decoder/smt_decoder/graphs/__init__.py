@@ -1,0 +1,1 @@
+"""Acyclic word graphs as flat arrays, and their simplifying. Lattices and search graphs are such."""

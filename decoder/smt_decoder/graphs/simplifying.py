@@ -1,0 +1,157 @@
+"""Make lattices small and free of empty edges, with the best score of each wording unchanged."""
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.hashing import SEED, mix
+from smt_decoder.base.jit import kernel
+from smt_decoder.graphs.word_graphs import EPSILON, Edges, Graphs, arrange, join_edges, relax
+from smt_decoder.text.cutting import even_cuts
+
+# Only the likeliest edges stay: so many for each word of the best path, and for five more.
+_EDGES_PER_WORD = 40
+# Scores that agree to this are the same.
+_PRECISION = 1e-4
+
+
+def unbranched(graphs: Graphs) -> tuple[Edges, Ragged]:
+    """An edge for each stretch with no branch, and the words along it."""
+    edges, size = graphs.edges, len(graphs.depths)
+    is_inner = (np.bincount(edges.starts, None, size) == 1) & (
+        np.bincount(edges.ends, None, size) == 1
+    )
+    heads, chain_into = np.flatnonzero(~is_inner[edges.starts]), np.full(size, -np.inf)
+    chain_into[edges.ends[heads]] = np.arange(len(heads))
+    inner = edges.take(is_inner[edges.starts] & is_inner[edges.ends])
+    relax(inner.starts, inner.ends, np.zeros(len(inner.starts)), chain_into)
+    chains = chain_into[edges.starts]
+    chains[heads] = np.arange(len(heads))
+    offsets = offsets_of(np.bincount(chains.astype(np.int64), None, len(heads)))
+    along = edges.take(np.argsort(chains, kind="stable"))
+    scores = np.diff(np.append(0, np.cumsum(along.scores))[offsets])
+    whole = Edges(edges.starts[heads], along.ends[offsets[1:] - 1], np.arange(len(heads)), scores)
+    return whole, Ragged(along.words.astype(np.int32), offsets).filter(along.words != EPSILON)
+
+
+def pushed(graphs: Graphs) -> Graphs:
+    """Each edge scores what taking it loses, so a best path has nothing but zeros."""
+    ahead, edges = graphs.ahead(), graphs.edges
+    scores = edges.scores + ahead[edges.ends] - ahead[edges.starts]
+    return graphs._replace(edges=edges._replace(scores=scores))
+
+
+def simplified(graphs: Graphs, beam: float) -> Graphs:
+    graphs = _without_epsilons(pushed(graphs), beam)
+    # Merging from the end, and then from the start, leaves a choice only where the words differ.
+    for _ in range(2):
+        graphs = _merged(_reversed(graphs))
+    return pushed(_thinned(graphs))
+
+
+def cut(graphs: Graphs, longest: int) -> tuple[Graphs, Array]:
+    """Cut deep graphs at nodes that all paths cross. Also return each graph's first piece."""
+    (starts, ends, words, scores), nodes = graphs.edges, np.arange(len(graphs.depths))
+    furthest = np.maximum.accumulate(np.append(0, ends))[np.searchsorted(starts, nodes)]
+    offsets = offsets_of(graphs.depths[graphs.lasts])
+    crossed = np.setdiff1d(np.flatnonzero(furthest <= nodes), graphs.lasts)
+    node_at = np.full(offsets[-1], -1)
+    node_at[offsets[graphs.owners[crossed]] + graphs.depths[crossed]] = crossed
+    cuts = node_at[even_cuts(offsets, node_at >= 0, longest)]
+
+    def moved(own: Array, side: str) -> Array:
+        """A node that is cut becomes two: the end of a piece, then the start of the next."""
+        return own + np.searchsorted(cuts, own, side)  # type: ignore[call-overload]
+
+    firsts = np.union1d(graphs.firsts, cuts)
+    lasts = moved(np.union1d(graphs.lasts, cuts), "left")
+    edges = Edges(moved(starts, "right"), moved(ends, "left"), words, scores)
+    return arrange(edges, moved(firsts, "right"), lasts), np.searchsorted(firsts, graphs.bounds)
+
+
+def _without_epsilons(graphs: Graphs, beam: float) -> Graphs:
+    """`graphs` are `pushed`. One whose best path has no word becomes empty."""
+    edges, owners = graphs.edges, graphs.owners
+    if not (is_empty := edges.words == EPSILON).any():
+        return graphs
+    silent_way = graphs.ahead(edges.take(is_empty))
+    leaving = np.searchsorted(edges.starts, np.arange(len(owners) + 1))
+    origins = np.union1d(graphs.firsts, edges.ends[~is_empty])
+    origins = origins[silent_way[graphs.firsts][owners[origins]] < 0]
+    found = _reached(edges, leaving, origins, graphs.behind() + beam + _PRECISION)
+    starts, chosen = found[:, :2].T.astype(np.int64)
+    direct = edges.take(chosen)._replace(starts=starts, scores=found[:, 2].copy())
+    last = direct.take(np.isfinite(silent_way[direct.ends]))
+    scores = last.scores + silent_way[last.ends]
+    ending = last._replace(ends=graphs.lasts[owners[last.ends]], scores=scores)
+    return graphs.with_edges(_distinct(join_edges(direct, ending)))
+
+
+@kernel
+def _reached(edges: Edges, leaving: Array, origins: Array, slack: Array) -> Array:
+    """Rows of an origin, a word's edge that empty ones lead to, and the score of that way."""
+    found, count = np.empty((len(edges.starts), 3)), 0
+    ways = np.full(len(slack), -np.inf)
+    for origin in origins:
+        ways[origin], node, furthest = 0, origin, origin
+        while node <= furthest:
+            for edge in range(leaving[node], leaving[node + 1] if ways[node] > -np.inf else 0):
+                score, end = ways[node] + edges.scores[edge], edges.ends[edge]
+                if score + slack[origin] < 0:
+                    continue
+                if edges.words[edge] == EPSILON:
+                    ways[end], furthest = max(ways[end], score), max(furthest, end)
+                    continue
+                if count == len(found):
+                    found = np.concatenate((found, found))
+                found[count, 0], found[count, 1], found[count, 2] = origin, edge, score
+                count += 1
+            ways[node] = -np.inf
+            node += 1
+    return found[:count]
+
+
+def _distinct(edges: Edges) -> Edges:
+    """The best of those with the same nodes and word, in their old order."""
+    order = np.lexsort((-edges.scores, *edges[:3]))
+    is_first = np.diff(np.array(edges[:3])[:, order], prepend=-1).any(axis=0)
+    return edges.take(np.sort(order[is_first]))
+
+
+def _reversed(graphs: Graphs) -> Graphs:
+    edges = graphs.edges
+    return arrange(
+        edges._replace(starts=edges.ends, ends=edges.starts), graphs.lasts, graphs.firsts
+    )
+
+
+def _merged(graphs: Graphs) -> Graphs:
+    """Join nodes that the same words lead to, with scores that differ by a constant."""
+    behind, edges = graphs.behind(), graphs.edges
+    edges = edges._replace(scores=behind[edges.starts] + edges.scores - behind[edges.ends])
+    same = _representatives(edges, len(behind))
+    return graphs.with_edges(
+        _distinct(edges._replace(starts=same[edges.starts], ends=same[edges.ends]))
+    )
+
+
+@kernel
+def _representatives(edges: Edges, size: int) -> Array:
+    same, keys, known = np.arange(size), np.zeros(size, np.int64), {0: 0}
+    for edge in range(len(edges.starts)):
+        node = edges.starts[edge]
+        if keys[node] != 0:
+            same[node] = known.setdefault(keys[node], node)
+        key = mix(mix(SEED, same[node]), edges.words[edge])
+        keys[edges.ends[edge]] += mix(mix(key, round(edges.scores[edge] / _PRECISION)), 0)
+    return same
+
+
+def _thinned(graphs: Graphs) -> Graphs:
+    owners, offsets = graphs.owners[graphs.edges.starts], graphs.edge_offsets
+    words = np.bincount(graphs.owners[graphs.best_paths().starts], None, graphs.size)
+    most = _EDGES_PER_WORD * (words + 5)
+    if (np.diff(offsets) <= most).all():
+        return graphs
+    losses = graphs.losses()
+    last_kept = np.minimum(offsets[:-1] + most, offsets[1:]) - 1
+    return graphs.within(losses[np.lexsort((losses, owners))][last_kept[owners]])

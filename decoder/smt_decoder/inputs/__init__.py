@@ -1,0 +1,1 @@
+"""Readers of input that is not lines of text."""

@@ -1,0 +1,1 @@
+"""Word lattices in the formats that recognisers and other tools write."""

@@ -1,0 +1,1 @@
+"""Audio and timed words as input, and subtitles as output."""

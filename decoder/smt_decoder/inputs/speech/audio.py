@@ -1,0 +1,69 @@
+"""From audio files to timed words."""
+
+import io
+from dataclasses import replace
+from typing import BinaryIO
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import as_strings
+from smt_decoder.inputs.speech.recognizer import Recognizer, speech_library
+from smt_decoder.inputs.speech.transcripts import Transcripts, timed_words
+
+_FRAMES_AT_ONCE = 1 << 20
+
+
+def read_samples(stream: BinaryIO, name: str, rate: int) -> Array:
+    """Mono int16 at `rate`. Only that is ever whole in memory."""
+    soundfile, soxr = speech_library("soundfile"), speech_library("soxr")
+    stream = stream if stream.seekable() else io.BytesIO(stream.read())
+    _warn_if_truncated(stream, name)
+    try:
+        with soundfile.SoundFile(_Unnamed(stream)) as sound:
+            resampler, parts = soxr.ResampleStream(sound.samplerate, rate, 1), []
+            while len(block := sound.read(_FRAMES_AT_ONCE, "float32", always_2d=True)):
+                parts.append(_as_int16(resampler.resample_chunk(block.mean(axis=1))))
+    except soundfile.SoundFileError as error:
+        cause = getattr(error, "error_string", str(error)).rstrip(".")
+        raise InputError(f"{name} cannot be read as audio ({cause}). Give a WAV file") from None
+    if not parts:
+        raise InputError(f"{name} holds no sound. Check how it was made")
+    rest = resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+    return np.concatenate([*parts, _as_int16(rest)])
+
+
+def transcribe(recordings: list[Array], recognizer: Recognizer, pause: float) -> Transcripts:
+    """An utterance is the speech between two pauses."""
+    heard = [
+        (number, *word)
+        for number, samples in enumerate(recordings)
+        for word in recognizer.recognize(samples)
+    ]
+    if not heard:
+        log.warning("The recogniser heard no words")
+    numbers, words, starts, ends = zip(*heard, strict=True) if heard else ((),) * 4
+    times, owners = np.array([starts, ends], float).T, np.array(numbers, np.int64)
+    whole = timed_words(as_strings(words), times, owners, np.arange(len(recordings)), pause)
+    return replace(whole.one_for_each_pause(), language=recognizer.language)
+
+
+class _Unnamed:
+    """soundfile would take a file called *.raw for one with no header."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self.read, self.seek, self.tell = stream.read, stream.seek, stream.tell
+
+
+def _warn_if_truncated(stream: BinaryIO, name: str) -> None:
+    """No error, since a recorder that writes to a pipe cannot state the true size."""
+    header, size = stream.read(8), stream.seek(0, io.SEEK_END)
+    stream.seek(0)
+    if header[:4] == b"RIFF" and size < int.from_bytes(header[4:], "little") < 0x7FFF0000:
+        log.warning("%s is shorter than its header says. Its end may be missing", name)
+
+
+def _as_int16(samples: Array) -> Array:
+    return np.rint(np.clip(np.nan_to_num(samples) * 32768, -32768, 32767)).astype(np.int16)

@@ -1,0 +1,76 @@
+"""The default recogniser: pocketsphinx, with the US English model in its wheel."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.progress import progress
+from smt_decoder.inputs.speech.recognizer import speech_library
+
+# The detector of speech clips soft first and last sounds.
+_MARGIN_SECONDS = 0.15
+# The decoder's time and memory grow faster than its input, and music has no pauses.
+_LONGEST_SECONDS = 60
+_NOISE_LEVEL = 0.007  # against that of the speech
+
+
+class PocketSphinx:
+    language = "en"
+    sample_rate = 16000
+
+    def __init__(self) -> None:
+        self._library = speech_library("pocketsphinx")
+        self._decoder = self._library.Decoder(samprate=self.sample_rate, loglevel="FATAL")
+
+    def recognize(self, samples: Array) -> Iterator[tuple[str, float, float]]:
+        decoder, rate = self._decoder, self.sample_rate
+        frames = decoder.config["frate"]
+        with progress("Recognising", -(-len(samples) // rate), "seconds") as report:
+            for start, end in self._utterances(samples):
+                decoder.start_utt()
+                decoder.process_raw(_with_noise(samples[start:end]).tobytes(), full_utt=True)
+                decoder.end_utt()
+                for found in decoder.seg() or ():
+                    if found.word[0] not in "<[+(":  # silence and noise
+                        since, until = found.start_frame / frames, (found.end_frame + 1) / frames
+                        word = re.sub(r"\(\d+\)$", "", found.word)  # which pronunciation it was
+                        yield word, start / rate + since, start / rate + until
+                report(end // rate)
+
+    def _utterances(self, samples: Array) -> Iterator[tuple[int, int]]:
+        rate, done = self.sample_rate, 0
+        for since, until in self._speech(samples):
+            start = max(done, round((since - _MARGIN_SECONDS) * rate))
+            done = min(len(samples), round((until + _MARGIN_SECONDS) * rate))
+            while done - start > _LONGEST_SECONDS * rate:
+                middle = start + _LONGEST_SECONDS // 2 * rate
+                tenths = samples[middle : start + _LONGEST_SECONDS * rate].reshape(-1, rate // 10)
+                quietest = int(tenths.std(axis=1).argmin()) * (rate // 10) + rate // 20
+                yield start, (start := middle + quietest)
+            if done > start:
+                yield start, done
+
+    def _speech(self, samples: Array) -> Iterator[tuple[float, float]]:
+        detector = self._library.Endpointer(sample_rate=self.sample_rate)
+        size = detector.frame_bytes // 2
+        # Silence at the end closes the last utterance.
+        padded = np.pad(samples, (0, -len(samples) % size + 50 * size))
+        for frame in padded.reshape(-1, size):
+            if detector.process(frame.tobytes()) is not None and not detector.in_speech:
+                yield detector.speech_start, detector.speech_end
+
+
+def _with_noise(speech: Array) -> Array:
+    """The model has never heard a synthesiser's perfect silence. Faint noise mends that.
+
+    Telephone-band sound is left alone, since noise above its band does harm.
+    """
+    if (speech == 0).mean() < 0.01:
+        return speech
+    power = np.abs(np.fft.rfft(speech)) ** 2
+    if power[len(power) * 9 // 16 :].sum() <= 1e-5 * power.sum():
+        return speech
+    noise = np.random.default_rng(0).normal(0, _NOISE_LEVEL * speech.std(), len(speech))
+    return np.rint(np.clip(speech + noise, -32768, 32767)).astype(np.int16)

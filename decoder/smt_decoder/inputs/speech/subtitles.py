@@ -1,0 +1,52 @@
+"""Translated segments as SubRip (SRT) subtitles."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from smt_decoder.inputs.speech.transcripts import Segments
+
+_LINE_LENGTH, _LINES = 42, 2
+_SHORTEST_MILLISECONDS = 1000
+
+
+def as_srt(segments: Segments, translations: Sequence[str]) -> str:
+    timed = zip(segments.starts.tolist(), segments.ends.tolist(), translations, strict=True)
+    cues = sorted(cue for segment in timed for cue in _cues(*segment))
+    blocks = []
+    for index, (start, end, text) in enumerate(cues):
+        # A short cue stays up long enough to be read, but makes way for the next.
+        wanted = start + _SHORTEST_MILLISECONDS
+        following = cues[index + 1][0] if index + 1 < len(cues) else wanted
+        end = max(end, min(wanted, following), start + 1)
+        blocks.append(f"{index + 1}\n{_clock(start)} --> {_clock(end)}\n{text}\n\n")
+    return "".join(blocks)
+
+
+def _cues(start: float, end: float, text: str) -> Iterator[tuple[int, int, str]]:
+    """A long text is spread over its time, by its letters."""
+    lines = _even_lines(text)
+    total, done = sum(map(len, lines)), 0
+    for first in range(0, len(lines), _LINES):
+        own = lines[first : first + _LINES]
+        shares = done / total, (done := done + sum(map(len, own))) / total
+        since, until = (round(1000 * (start + (end - start) * share)) for share in shares)
+        yield since, until, "\n".join(own)
+
+
+def _even_lines(text: str) -> list[str]:
+    """As few as fit, each as short as that allows."""
+
+    def wrapped(width: int) -> list[str]:
+        return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+
+    if (count := len(lines := wrapped(_LINE_LENGTH))) < 2:
+        return lines
+    narrower = map(wrapped, range(len(text) // count, _LINE_LENGTH))
+    return next((even for even in narrower if len(even) == count), lines)
+
+
+def _clock(milliseconds: int) -> str:
+    seconds = milliseconds // 1000
+    return (
+        f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02},{milliseconds % 1000:03}"
+    )

@@ -1,0 +1,102 @@
+"""Words with their times, from a CTM file or from audio."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Strings, digest_of, hash_texts, join_words, to_numpy
+from smt_decoder.files.fields import Lines
+from smt_decoder.inputs.recognized import NO_WORD, Recognized
+from smt_decoder.text.cutting import cuts_at_pauses
+
+_CTM_FORM = "expected RECORDING CHANNEL START DURATION WORD, with times in seconds. Mend the line"
+
+
+class Segments(NamedTuple):
+    """Stretches of speech between pauses."""
+
+    texts: Strings
+    starts: Array  # in seconds
+    ends: Array
+    offsets: Array  # of each utterance's segments
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Transcripts(Recognized):
+    words: Strings
+    times: Array  # [word, 2]: its start and end
+    offsets: Array  # of each utterance's words
+    recordings: Array  # [utterance]: a number for the recording that it is from
+    pause: float
+    language: str | None = None  # where a recogniser has said it
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __repr__(self) -> str:
+        content = digest_of(self.words, self.times, self.offsets)
+        return f"<{len(self)} transcripts {content}, cut at {self.pause} s>"
+
+    def best_guesses(self) -> list[str]:
+        return self._joined(self.offsets).to_pylist()
+
+    def segments(self, longest: int) -> Segments:
+        """An utterance with no words has none."""
+        bounds = self._at_pauses()
+        bounds = np.union1d(bounds, cuts_at_pauses(bounds, self._pauses(), longest))
+        times = self.times[bounds[:-1], 0], self.times[bounds[1:] - 1, 1]
+        return Segments(self._joined(bounds), *times, np.searchsorted(bounds, self.offsets))
+
+    def one_for_each_pause(self) -> "Transcripts":
+        bounds = self._at_pauses()
+        recordings = self.recordings[np.searchsorted(self.offsets, bounds[:-1], "right") - 1]
+        return replace(self, offsets=bounds, recordings=recordings)
+
+    def _part(self, start: int, end: int) -> Self:
+        first, last = self.offsets[[start, end]]
+        own = self.words[first:last], self.times[first:last]
+        offsets = self.offsets[start : end + 1] - first
+        return type(self)(*own, offsets, self.recordings[start:end], self.pause, self.language)
+
+    def _pauses(self) -> Array:
+        return self.times[:, 0] - np.roll(self.times[:, 1], 1)
+
+    def _at_pauses(self) -> Array:
+        return np.union1d(self.offsets, np.flatnonzero(self._pauses() >= self.pause - 1e-6))
+
+    def _joined(self, offsets: Array) -> Strings:
+        return join_words(Ragged(np.arange(len(self.words), dtype=np.int32), offsets), self.words)
+
+
+def timed_words(
+    words: Strings, times: Array, utterances: Array, recordings: Array, pause: float
+) -> Transcripts:
+    """From words in any order, each with the number of its utterance."""
+    order = np.lexsort((times[:, 0], utterances))
+    order = order[~to_numpy(pc.match_substring_regex(words, NO_WORD))[order]]
+    offsets = np.searchsorted(utterances[order], np.arange(len(recordings) + 1))
+    return Transcripts(words.take(order), times[order], offsets, recordings, pause)
+
+
+def read_ctm(files: list[Lines], pause: float) -> Transcripts:
+    """An utterance is one channel of one recording."""
+    columns, times = zip(*map(_ctm_columns, files), strict=True)
+    names, channels, words = map(pa.concat_arrays, zip(*columns, strict=True))
+    recordings = index_keys(hash_texts(names))[1]
+    utterances = index_keys(hash_texts(channels) + recordings)[1]
+    firsts = np.unique(utterances, return_index=True)[1]
+    return timed_words(words, np.concatenate(times), utterances, recordings[firsts], pause)
+
+
+def _ctm_columns(lines: Lines) -> tuple[list[Strings], Array]:
+    lines = lines.filter(~lines.matches("^(;;|$)"))
+    pattern = r"^(?P<a>\S+)\s+(?P<b>\S+)\s+(?P<c>\S+)\s+(?P<d>\S+)\s+(?P<e>\S+)(?:\s+\S+){0,3}$"
+    name, channel, *seconds, word = lines.extract(pattern, _CTM_FORM)
+    start, duration = (lines.finite_numbers(column, _CTM_FORM) for column in seconds)
+    lines.require((start >= 0) & (duration >= 0) & (start + duration < 1e9), _CTM_FORM)
+    return [name, channel, word], np.column_stack([start, start + duration])

@@ -1,1 +1,0 @@
-"""Word lattices as input: their formats, their preparation, and the beam search on them."""

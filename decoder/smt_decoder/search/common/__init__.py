@@ -1,0 +1,1 @@
+"""What all searches share: stacks, constraints, k-best paths, n-best lists and their traces."""

@@ -1,0 +1,75 @@
+"""Which span may be translated next (Allauzen and Yvon, 7.4.1).
+
+Each rule holds together with the distortion limit, and lets every hypothesis be completed.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.intrinsics import count_bits
+from smt_decoder.base.jit import inline
+from smt_decoder.base.strings import Sentences, to_numpy
+from smt_decoder.search.common.coverage import is_covered, is_free
+from smt_decoder.settings import CONSTRAINTS
+
+DISTORTION, WINDOW, IBM, ITG = range(len(CONSTRAINTS))
+STOPS = ".?!。؟।"
+NO_WALLS = np.zeros(0, np.int64)
+
+
+class Rules(NamedTuple):
+    distortion_limit: int
+    constraint: int
+    size: int  # of the window, or how many untranslated words IBM's rule offers
+    walls: Array  # [position]: the next wall after it; empty for none
+
+
+def is_punctuation(text: Sentences, marks: str = STOPS + ",;:…，、؛") -> Array:
+    """For each token: whether it ends a clause or a sentence."""
+    return to_numpy(pc.match_substring_regex(text.words, f"^[{marks}]+$"))[text.ids.values]
+
+
+def next_walls(is_mark: Array) -> Array:
+    """A wall stands on each side of a mark, so the mark stays in place, and nothing passes it."""
+    marks = np.flatnonzero(is_mark)
+    walls = np.unique(np.concatenate([marks, marks + 1, [len(is_mark)]]))
+    return walls[np.searchsorted(walls, np.arange(len(is_mark)), "right")]
+
+
+@inline
+def is_allowed(rules: Rules, before: Any, last_end: int, start: int, length: int) -> bool:
+    """All conditions on a span that follows the hypothesis `before`."""
+    limit, gap = rules.distortion_limit, before.first_gap
+    # A phrase that leaves a gap behind must end near enough to jump back to it.
+    if (
+        start < gap
+        or abs(start - last_end) > limit
+        or (start > gap and start + length - gap > limit)
+    ):
+        return False
+    return is_free(gap, before.window, start, length) and obeys(rules, before, start, length)
+
+
+@inline
+def obeys(rules: Rules, before: Any, start: int, length: int) -> bool:
+    """For a free span within the distortion limit."""
+    gap, window = before.first_gap, before.window
+    if len(rules.walls) and start > gap and start + length > rules.walls[gap]:
+        return False
+    if rules.constraint == WINDOW:
+        # No word is translated more than so many places early, or will be so many late.
+        ahead = count_bits(window)
+        is_late = start > gap and ahead + length > rules.size
+        return abs(start - gap - ahead) <= rules.size and not is_late
+    if rules.constraint == IBM:
+        return start - gap - count_bits(window & ((1 << (start - gap)) - 1)) < rules.size
+    if rules.constraint == ITG:
+        # Nothing covered may lie between the top block and the span, or they could never merge.
+        for position in range(min(before.block_end, start), max(before.block_start, start)):
+            is_outside = position < before.block_start or position >= before.block_end
+            if is_outside and is_covered(gap, window, position):
+                return False
+    return True

@@ -1,0 +1,39 @@
+"""The best translations of a line, from those of its pieces."""
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of, ranges
+from smt_decoder.search.common.k_best import Derivations
+
+
+def joined(pieces: list[Derivations], wanted: int) -> Derivations:
+    if len(pieces) == 1:
+        return pieces[0]
+    chosen, scores = _best_choices([piece.scores for piece in pieces], wanted)
+    chosen += offsets_of([len(piece.scores) for piece in pieces])[:-1]
+
+    def rows(parts: list[Ragged]) -> Ragged:
+        every = concatenate(parts).take(chosen.ravel())
+        return every._replace(offsets=every.offsets[:: len(pieces)].copy())
+
+    features = np.concatenate([piece.features for piece in pieces])[chosen].sum(axis=1)
+    words, steps = rows([piece.words for piece in pieces]), rows([piece.steps for piece in pieces])
+    return Derivations(words, steps, features, scores)
+
+
+def _best_choices(lists: list[Array], wanted: int) -> tuple[Array, Array]:
+    """[choice, list]: an entry of each list, for the highest sums; and those sums."""
+    sums, steps = np.zeros(1), []
+    for scores in lists:
+        # The i-th sum with the j-th score is beaten by i * j - 1 others.
+        counts = np.minimum(len(scores), wanted // np.arange(1, len(sums) + 1))
+        pairs = ranges(np.zeros_like(counts), counts)
+        before = pairs.row_of_each_value()
+        totals = sums[before] + scores[pairs.values]
+        best = np.argsort(-totals, kind="stable")[:wanted]
+        sums = totals[best]
+        steps.append((before[best], pairs.values[best]))
+    chosen, at = np.empty((len(sums), len(lists)), np.int64), np.arange(len(sums))
+    for index, (before, own) in reversed(list(enumerate(steps))):
+        chosen[:, index], at = own[at], before[at]
+    return chosen, sums

@@ -1,0 +1,89 @@
+"""The translations of a batch of lines, as every search returns them."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.base.strings import Sentences, Strings, to_numpy
+from smt_decoder.graphs.word_graphs import Graphs
+from smt_decoder.search.common.k_best import Derivations
+from smt_decoder.search.common.mbr import least_risky
+from smt_decoder.settings import MOST_NBEST, SearchSettings
+
+# How many derivations are tried for each distinct wording that is wanted; as in Moses.
+_DISTINCT_FACTOR = 20
+
+
+class NBestLists(NamedTuple):
+    """The translations of all sentences; those of sentence `i` start at `offsets[i]`."""
+
+    translations: Sentences
+    steps: Ragged
+    features: Array
+    scores: Array
+    offsets: Array
+    shown: Strings | None  # the words for the detokeniser, where they differ
+    links: Strings  # inside the phrase pair of each step's row
+    sources: Sentences | None = None  # of a lattice: the path that each entry translates
+    graphs: Sequence[Graphs] = ()  # each sentence's search graph, if they were wanted
+
+    def spelled(self, chosen: Array | None = None) -> Strings:
+        """The lines for the detokeniser, of all translations or of the `chosen` ones."""
+        ids, words = self.translations
+        ids = ids if chosen is None else ids.take(chosen)
+        if self.shown is not None:
+            is_shown = to_numpy(pc.not_equal(self.shown, ""))[ids.values]
+            ids, words = ids.filter(is_shown), self.shown
+        return Sentences(ids, words).lines()
+
+
+def list_size(settings: SearchSettings, nbest: int, distinct: bool) -> tuple[int, int]:
+    """How many derivations to read, and if they must be distinct, among how many."""
+    wanted = max(nbest, settings.mbr)
+    return wanted, min(wanted * _DISTINCT_FACTOR, 2 * MOST_NBEST) if distinct or settings.mbr else 0
+
+
+def least_risky_first(
+    found: Derivations, nbest: int, settings: SearchSettings, weights: Array
+) -> Derivations:
+    if not settings.mbr:
+        return found
+    # The scale of the weights is arbitrary, so it is divided out.
+    scale = settings.mbr_scale / (np.abs(weights[:-1]).sum() or 1)
+    choice = least_risky(found.words, found.scores[: settings.mbr], scale)
+    order = np.append(choice, np.delete(np.arange(len(found.scores)), choice))[:nbest]
+    lists = found.words.take(order), found.steps.take(order)
+    return Derivations(*lists, found.features[order], found.scores[order])
+
+
+def map_sentences(
+    decode: Callable[[int], Derivations],
+    count: int,
+    threads: int,
+    report: Callable[[int], None],
+    words: Strings,
+    shown: Strings | None,
+    links: Strings,
+) -> NBestLists:
+    """Translate at least one sentence, reporting how many are done."""
+    results = []
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for result in pool.map(decode, range(count)):
+            results.append(result)
+            report(len(results))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return NBestLists(
+        Sentences(concatenate([result.words for result in results]), words),
+        concatenate([result.steps for result in results]),
+        np.concatenate([result.features for result in results]),
+        np.concatenate([result.scores for result in results]),
+        offsets_of([len(result.scores) for result in results]),
+        shown,
+        links,
+    )

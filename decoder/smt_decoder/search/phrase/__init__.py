@@ -1,0 +1,1 @@
+"""The phrase-based searches, on lines and on lattices: beam, exact and greedy."""

@@ -1,0 +1,271 @@
+"""Multi-stack beam search. Cube pruning fills each stack.
+
+A cube pairs a group of hypotheses with the options of one source span, both best first. Its
+corner enters the queue on an estimate, and meets the language model only if it reaches the top.
+Each cell that is taken offers its neighbours.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.hashing import mix
+from smt_decoder.base.heap import new_heap, pop, push
+from smt_decoder.base.jit import inline, kernel, routine
+from smt_decoder.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.compiled.phrase_table import PhraseRows
+from smt_decoder.features.standard import distortion, layout_of
+from smt_decoder.search.common.constraints import DISTORTION, ITG, Rules, obeys
+from smt_decoder.search.common.coverage import cover, future_score, is_covered, is_free
+from smt_decoder.search.common.stacks import (
+    NONE,
+    Stacks,
+    chain_alternatives,
+    close_stack,
+    position_key,
+    recombine,
+    reset,
+)
+from smt_decoder.search.phrase.options import START_OPTION, Options, score_option
+from smt_decoder.search.phrase.orientations import join_events, push_block
+
+_CELL = np.dtype(
+    [
+        ("score", np.float64),
+        ("future", np.float64),
+        ("hypothesis", np.int32),
+        ("option", np.int32),
+        ("distortion", np.int32),  # the same throughout a cube
+        ("is_scored", np.int16),  # by the language models
+        ("leads_row", np.int16),  # whether the option is its span's best
+    ]
+)
+
+
+class Beam(NamedTuple):
+    pop_limit: int
+    stack_size: int
+    margin: float
+    rules: Rules
+    keep_alternatives: bool
+    tracks_blocks: bool  # for hierarchical reordering and the inversion grammar
+
+
+class Queue(NamedTuple):
+    cells: Array
+    lm_states: Array  # [cell, language model]
+    heap: Array
+
+
+class Problem(NamedTuple):
+    """All that scoring an extension reads."""
+
+    options: Options
+    lm: NgramModel
+    lm_weights: Array
+    distortion_weight: float
+
+
+def new_queue(beam: Beam, corners: int, models: int) -> Queue:
+    """For so many corners with each group of a stack."""
+    capacity = corners * min(beam.stack_size, beam.pop_limit) + 2 * beam.pop_limit
+    states = np.empty((capacity, models), np.int32)
+    return Queue(np.empty(capacity, _CELL), states, new_heap(capacity))
+
+
+@kernel
+def search(
+    options: Options,
+    table: PhraseRows,
+    lm: NgramModel,
+    weights: Array,
+    beam: Beam,
+    stacks: Stacks,
+    queue: Queue,
+) -> int:
+    """Return the best complete hypothesis. All other complete ones recombine with it."""
+    problem = start_search(options, table, lm, weights, stacks)
+    by_block = beam.rules.constraint == ITG
+    count: Any = np.int64(1)  # a plain 1 would compile what follows twice
+    for covered in range(1, options.words + 1):
+        corners = _offer_corners(problem, beam, stacks, queue, covered)
+        count, winners = fill_stack(problem, beam, stacks, queue, covered, corners, count)
+        close_stack(stacks, options.items, covered, winners, beam.stack_size, beam.margin, by_block)
+    return stacks.groups[stacks.group_offsets[options.words]].best
+
+
+@kernel
+def start_search(
+    options: Options, table: PhraseRows, lm: NgramModel, weights: Array, stacks: Stacks
+) -> Problem:
+    at = layout_of(table)
+    problem = Problem(options, lm, weights[at.lm : at.words], weights[at.distortion])
+    reset(stacks, START_OPTION, lm.start_states)
+    for model in range(len(lm.end_words) if options.words == 0 else 0):
+        score = score_word(lm, lm.start_states[model], lm.end_words[model])[0]
+        stacks.hypotheses[0].score += problem.lm_weights[model] * score
+    return problem
+
+
+@routine
+def extend_by(
+    problem: Problem,
+    beam: Beam,
+    stacks: Stacks,
+    queue: Queue,
+    previous: int,
+    option: int,
+    number: int,
+) -> int:
+    """For the other searches: one extension, scored like a cube's cell. Return its key."""
+    cell, before, own = queue.cells[0], stacks.hypotheses[previous], problem.options.items[option]
+    cell.hypothesis, cell.option, cell.future = previous, option, 0
+    cell.distortion = distortion(problem.options.items[before.option].end, own.start)
+    gap = cover(before.first_gap, before.window, own.start, own.end - own.start)[0]
+    _score_cell(problem, stacks, queue, 0, gap == problem.options.words)
+    return _extend(stacks, queue, problem.options, 0, number, beam.tracks_blocks)
+
+
+@routine
+def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int) -> int:
+    options, limit, count = problem.options, beam.rules.distortion_limit, 0
+    is_plain = beam.rules.constraint == DISTORTION and len(beam.rules.walls) == 0
+    for length in range(1, min(options.longest, covered) + 1):
+        origin = covered - length
+        for group in stacks.groups[stacks.group_offsets[origin] : stacks.group_offsets[origin + 1]]:
+            best = stacks.hypotheses[group.best]
+            gap = best.first_gap
+            # A phrase that leaves a gap behind must end near enough to jump back to it.
+            last_start = min(max(gap, gap + limit - length), options.words - length)
+            for start in range(max(gap, group.end - limit), min(last_start, group.end + limit) + 1):
+                span = start * options.longest + length - 1
+                option = options.span_offsets[span]
+                if option == options.span_offsets[span + 1]:
+                    continue
+                if not is_free(gap, best.window, start, length):
+                    continue
+                if not (is_plain or obeys(beam.rules, best, start, length)):
+                    continue
+                new_gap, window = cover(gap, best.window, start, length)
+                future, jump = (
+                    future_score(options.future, new_gap, window),
+                    distortion(group.end, start),
+                )
+                count = offer_corner(problem, queue, count, best, group.best, option, jump, future)
+    return count
+
+
+@inline
+def offer_corner(
+    problem: Problem,
+    queue: Queue,
+    count: int,
+    best: Any,
+    hypothesis: int,
+    option: int,
+    jump: int,
+    future: float,
+) -> int:
+    """`best` is the record of `hypothesis`, and `jump` the value of the distortion feature."""
+    cell, corner = queue.cells[count], problem.options.items[option]
+    cell.hypothesis, cell.option, cell.distortion, cell.future = hypothesis, option, jump, future
+    cell.leads_row, cell.is_scored = True, False
+    estimate = best.score + corner.estimate + _joint_score(problem, best, corner, jump)
+    return push(queue.heap, count, estimate + future, count)
+
+
+@routine
+def fill_stack(
+    problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int, cells: int, count: int
+) -> tuple[int, int]:
+    """Return the number of hypotheses in all, and of distinct states in this stack."""
+    options, size, winners = problem.options, cells, 0
+    complete, first = covered == options.words, count
+    while size > 0 and count < first + beam.pop_limit:
+        index, size = pop(queue.heap, size)
+        cell = queue.cells[index]
+        if not cell.is_scored:
+            size = _score_and_offer(problem, stacks, queue, size, index, complete)
+            continue
+        previous, option = stacks.hypotheses[cell.hypothesis], options.items[cell.option]
+        key = _extend(stacks, queue, options, index, count, beam.tracks_blocks)
+        winners = recombine(stacks, covered, winners, count, 0 if complete else key)
+        count += 1
+        # Only the first cell of a row opens the next row, so no cell is reached twice.
+        if cell.leads_row and previous.next_in_group != NONE:
+            below = queue.cells[cells]
+            below.hypothesis, below.option = previous.next_in_group, cell.option
+            below.future, below.distortion, below.leads_row = cell.future, cell.distortion, True
+            size = _score_and_offer(problem, stacks, queue, size, cells, complete)
+            cells += 1
+        if not option.is_last:
+            cell.option, cell.leads_row = cell.option + 1, False
+            size = _score_and_offer(problem, stacks, queue, size, index, complete)
+    if beam.keep_alternatives:
+        chain_alternatives(stacks, first, count)
+    return count, winners
+
+
+@routine
+def _score_and_offer(
+    problem: Problem, stacks: Stacks, queue: Queue, size: int, index: int, complete: bool
+) -> int:
+    return push(queue.heap, size, _score_cell(problem, stacks, queue, index, complete), index)
+
+
+@inline
+def _score_cell(
+    problem: Problem, stacks: Stacks, queue: Queue, index: int, complete: bool
+) -> float:
+    """Return its outlook."""
+    cell, lm = queue.cells[np.uint64(index)], problem.lm
+    origin = np.uint64(cell.hypothesis)
+    previous, option = stacks.hypotheses[origin], problem.options.items[np.uint64(cell.option)]
+    score = previous.score + option.score + _joint_score(problem, previous, option, cell.distortion)
+    for model in range(len(problem.lm_weights)):
+        before = stacks.lm_states[origin, model]
+        fluency, state = score_option(lm, model, before, problem.options, option)
+        if complete:
+            fluency += score_word(lm, state, lm.end_words[model])[0]
+        score += problem.lm_weights[model] * fluency
+        queue.lm_states[np.uint64(index), model] = state
+    cell.score, cell.is_scored = score, True
+    return score + cell.future
+
+
+@inline
+def _joint_score(problem: Problem, previous: Any, option: Any, jump: int) -> float:
+    """The weighted distortion and reordering of putting `option` after a hypothesis."""
+    last = problem.options.items[np.uint64(previous.option)]
+    own, own_block, ahead, block_ahead = join_events(previous, last, option)
+    score = problem.distortion_weight * jump
+    score += option.reordering[own] + option.reordering[own_block]
+    return score + last.reordering[ahead] + last.reordering[block_ahead]
+
+
+@inline
+def _extend(
+    stacks: Stacks, queue: Queue, options: Options, index: int, number: int, tracks_blocks: bool
+) -> int:
+    """Make a cell a hypothesis. Return a hash of all that the scores of later phrases depend on."""
+    cell, new = queue.cells[index], stacks.hypotheses[number]
+    previous, option = stacks.hypotheses[cell.hypothesis], options.items[cell.option]
+    new.previous, new.option = cell.hypothesis, cell.option
+    new.score, new.outlook = cell.score, cell.score + cell.future
+    new.first_gap, new.window = cover(
+        previous.first_gap, previous.window, option.start, option.end - option.start
+    )
+    new.nodes_key, new.distortion = previous.nodes_key ^ option.nodes_key, cell.distortion
+    one, two, three, four = join_events(previous, options.items[previous.option], option)
+    new.events = 1 << one | 1 << two | 1 << three | 1 << four
+    can_swap = not is_covered(new.first_gap, new.window, option.start - 1)
+    key = mix(mix(position_key(new, option), option.start * can_swap), option.next_key)
+    new.block_start = new.block_end = 0
+    if tracks_blocks:
+        push_block(stacks.hypotheses, new, option.start, option.end)
+        key = mix(key, new.blocks_key)
+    for model in range(queue.lm_states.shape[1]):
+        state = stacks.lm_states[number, model] = queue.lm_states[index, model]
+        key = mix(key, state)
+    return key

@@ -1,0 +1,72 @@
+"""The hypotheses of a beam search as a graph of target words, pruned to its best paths."""
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged, ranges
+from smt_decoder.base.jit import kernel
+from smt_decoder.compiled.phrase_table import COPY
+from smt_decoder.graphs.word_graphs import (
+    Edges,
+    Graphs,
+    arrange,
+    chains_of_words,
+    epsilons,
+    join_edges,
+    join_graphs,
+)
+from smt_decoder.search.common.stacks import NONE
+from smt_decoder.search.phrase.options import Options
+
+# The word between two pieces of a line, where the language model ends and starts again.
+SENTENCE_BREAK = -2
+_ARC = np.dtype(
+    [(name, np.int64) for name in ("start", "end", "option")]
+    + [("score", np.float64), ("loss", np.float64)]  # the loss of the best path through it
+)
+
+
+def search_graph(
+    hypotheses: Array, goal: int, options: Options, targets: Ragged, copies: Array, size: int
+) -> Graphs:
+    """Keep `size` phrases for each source word, and any that tie with the last of them."""
+    first, last = np.zeros(1, np.int64), np.array([max(goal, 1)])
+    if goal == 0:
+        empty = epsilons(first, last, hypotheses["score"][0])
+        return chains_of_words(empty, first[:0], np.zeros(2, np.int64), first, last)
+    arcs = _arcs(hypotheses, goal)
+    if len(arcs) > (most := size * options.words):
+        arcs = arcs[arcs["loss"] <= np.partition(arcs["loss"], most - 1)[most - 1]]
+    rows, spans = (options.items[name][arcs["option"]] for name in ("row", "span"))
+    begins = np.where(rows == COPY, 0, targets.offsets[rows])
+    places = ranges(begins, begins + options.items["word_count"][arcs["option"]])
+    owners = places.row_of_each_value()
+    words, is_known = copies[spans[owners]], rows[owners] != COPY
+    words[is_known] = targets.values[places.values[is_known]]
+    edges = Edges(*(arcs[name].copy() for name in ("start", "end", "option", "score")))
+    return chains_of_words(edges, words, places.offsets, first, last)
+
+
+def in_a_row(pieces: list[Graphs]) -> Graphs:
+    if len(pieces) == 1:
+        return pieces[0]
+    every = join_graphs(pieces)
+    breaks = epsilons(every.lasts[:-1], every.firsts[1:])
+    breaks.words[:] = SENTENCE_BREAK
+    return arrange(join_edges(every.edges, breaks), every.firsts[:1], every.lasts[-1:])
+
+
+@kernel
+def _arcs(hypotheses: Array, goal: int) -> Array:
+    """A node is a hypothesis that won its state. It and each that lost to it are an arc into it."""
+    arcs, losses, count = np.empty(len(hypotheses), _ARC), np.full(goal + 1, np.inf), 0
+    losses[goal] = 0
+    for node in range(goal, 0, -1):
+        entering = node if losses[node] < np.inf else NONE
+        while entering != NONE:
+            own, arc = hypotheses[entering], arcs[count]
+            arc.start, arc.end, arc.option = own.previous, node, own.option
+            arc.score = own.score - hypotheses[own.previous].score
+            arc.loss = losses[node] + (hypotheses[node].score - own.score)
+            losses[own.previous] = min(losses[own.previous], arc.loss)
+            entering, count = own.alternative, count + 1
+    return arcs[:count]

@@ -1,0 +1,186 @@
+"""The translation options of one sentence, weighted and laid out for the search."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import SEED, mix
+from smt_decoder.base.intrinsics import trailing_zeros
+from smt_decoder.base.jit import inline, kernel, routine
+from smt_decoder.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.compiled.phrase_table import COPY, PhraseRows
+from smt_decoder.features.standard import layout_of, phrase_score
+from smt_decoder.model.reordering import EVENTS, TOWARDS_NEXT
+from smt_decoder.search.common.coverage import FutureScores, fill_future_scores
+
+_OPTION = np.dtype(
+    [
+        ("score", np.float32),  # of the features that need no neighbour
+        ("estimate", np.float32),  # the same, with the language models' guess
+        ("start", np.int32),
+        ("end", np.int32),
+        ("first_word", np.int32),  # in `Options.lm_words`
+        ("word_count", np.int32),
+        ("first_node", np.int32),  # in a lattice; in a sentence, the same as start and end
+        ("last_node", np.int32),
+        ("span", np.int32),  # in a lattice; in a sentence, the same as start
+        ("is_last", np.int32),  # of its span's options
+        ("nodes_key", np.int64),  # in a lattice: the hashes of its two nodes, by exclusive or
+        ("row", np.int64),
+        ("next_key", np.int64),  # equal where the scores towards the next phrase are equal
+        ("reordering", np.float32, EVENTS),  # weighted
+    ]
+)
+# With no history before the option: the state after this word, and the score of the later words.
+_LM_WORD = np.dtype([("word", np.int32), ("state", np.int32), ("rest", np.float32)])
+# Option 0 is the empty phrase that every translation starts from.
+START_OPTION = 0
+
+
+class Options(NamedTuple):
+    items: Array  # grouped by span, best estimate first
+    span_offsets: Array  # the options of a span start at [start * longest + length - 1]
+    lm_words: Array  # [word, language model]
+    future: FutureScores
+    words: int  # in the sentence
+    longest: int  # words in a source phrase
+
+
+@inline
+def score_option(
+    lm: NgramModel, model: int, state: int, options: Options, option: Any
+) -> tuple[float, int]:
+    """One language model's score of an option's words after `state`, and the state that follows."""
+    total, end = 0.0, np.uint64(option.first_word + option.word_count)
+    for position in range(np.uint64(option.first_word), end):
+        word = options.lm_words[position, model]
+        score, state = score_word(lm, state, word.word)
+        total += score
+        if state == word.state:  # the history is forgotten, so the rest is known
+            return total + word.rest, options.lm_words[end - np.uint64(1), model].state
+    return total, state
+
+
+@kernel
+def collect_options(
+    table: PhraseRows,
+    best: Ragged,
+    lm: NgramModel,
+    weights: Array,
+    sources: Array,
+    copies: Array,
+    distortion_limit: int,
+) -> Options:
+    """`sources[start, length - 1]` numbers a span's source phrase, or is -1.
+
+    A word with no translation of its own is copied; `copies` numbers it for the language models.
+    """
+    words, longest = sources.shape
+    future = FutureScores(np.empty((words + 1, distortion_limit + 1)), np.empty(words + 1))
+    items, lm_words = room_for_options(table, best, sources.ravel(), words)
+    offsets = np.ones(words * longest + 1, np.int64)
+    options = Options(items, offsets, lm_words, future, words, longest)
+    best_of_span, scratch = np.full((words, longest), -np.inf), np.empty(len(weights))
+    only_copy, count = np.full(1, COPY, np.int32), START_OPTION + 1
+    for span in range(words * longest):
+        start, extra = divmod(span, longest)
+        source, end = sources[start, extra], start + extra + 1
+        if source >= 0 and end <= words:  # it may reach into the next piece of a line
+            rows = best.values[best.offsets[source] : best.offsets[source + 1]]
+        else:
+            rows = only_copy[: 1 if extra == 0 else 0]
+        count = add_options(options, count, rows, table, lm, weights, copies[start], scratch)
+        for option in items[offsets[span] : count]:
+            option.start = option.first_node = option.span = start
+            option.end = option.last_node = end
+            best_of_span[start, extra] = max(best_of_span[start, extra], option.estimate)
+        offsets[span + 1] = count
+    fill_future_scores(future, best_of_span)
+    return options
+
+
+@kernel
+def room_for_options(
+    table: PhraseRows, best: Ragged, sources: Array, copies: int
+) -> tuple[Array, Array]:
+    """`Options.items` and `lm_words`, for the lists of `sources` and so many copied words."""
+    most_options, most_words = copies + 1, copies
+    for source in sources:
+        if source >= 0:
+            for row in best.values[best.offsets[source] : best.offsets[source + 1]]:
+                most_options += 1
+                most_words += table.words.offsets[row + 1] - table.words.offsets[row]
+    items = np.zeros(most_options, _OPTION)
+    items[START_OPTION].row = COPY
+    return items, np.empty((most_words, len(table.lm_words)), _LM_WORD)
+
+
+@inline
+def add_options(
+    options: Options,
+    count: int,
+    rows: Array,
+    table: PhraseRows,
+    lm: NgramModel,
+    weights: Array,
+    copied: Array,
+    scratch: Array,
+) -> int:
+    """Those of one span, but for their place in the source. Return the new count."""
+    lm_words, lm_weights = options.lm_words, weights[layout_of(table).lm :]
+    for index in range(len(rows)):
+        option, previous = options.items[count + index], options.items[count + index - 1]
+        option.row, option.is_last = rows[index], index == len(rows) - 1
+        option.first_word = previous.first_word + previous.word_count
+        option.score = phrase_score(table, option.row, weights, scratch)
+        _list_words(lm_words[option.first_word :], option, table, copied)
+        _weigh_reordering(option, table, weights)
+        own_words = lm_words[option.first_word : option.first_word + option.word_count]
+        option.estimate = option.score + _score_alone(lm, own_words, lm_weights)
+    return count + len(rows)
+
+
+@inline
+def _list_words(words: Array, option: Any, table: PhraseRows, copied: Array) -> None:
+    if option.row == COPY:
+        option.word_count = 1
+        for model in range(len(copied)):
+            words[0, model].word = copied[model]
+        return
+    first = table.words.offsets[option.row]
+    option.word_count = table.words.offsets[option.row + 1] - first
+    for index in range(option.word_count):
+        for model in range(len(copied)):
+            words[index, model].word = table.lm_words[model, table.words.values[first + index]]
+
+
+@routine
+def _score_alone(lm: NgramModel, words: Array, weights: Array) -> float:
+    """Fill in `state` and `rest`, and return the weighted score with no history."""
+    estimate = 0.0
+    for model in range(words.shape[1]):
+        state, total = 0, 0.0
+        for index in range(len(words)):
+            word = words[index, model]
+            word.rest, state = score_word(lm, state, word.word)
+            word.state = state
+        for index in range(len(words) - 1, -1, -1):
+            word = words[index, model]
+            word.rest, total = total, total + word.rest
+        estimate += weights[model] * total
+    return estimate
+
+
+@inline
+def _weigh_reordering(option: Any, table: PhraseRows, weights: Array) -> None:
+    for column in range(len(table.events) if option.row != COPY else 0):
+        events, score = table.events[column], table.reordering[option.row, column]
+        while events != 0:
+            option.reordering[trailing_zeros(events)] += weights[column] * score
+            events &= events - 1
+    option.next_key = SEED
+    for event in range(EVENTS):
+        if event & TOWARDS_NEXT:
+            bits = np.float32(option.reordering[event]).view(np.int32)
+            option.next_key = mix(option.next_key, bits)

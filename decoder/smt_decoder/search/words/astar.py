@@ -1,0 +1,238 @@
+"""The A* decoder for Model 4 of Déchelotte, Schwenk and Gauvain (section 3.3).
+
+Its operators add a word for an uncovered position, do so after words of fertility zero, extend the
+last word to a later position, or give all the rest to the null word.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.hashing import SEED, mix
+from smt_decoder.base.heap import pop
+from smt_decoder.base.intrinsics import count_bits
+from smt_decoder.base.jit import inline, kernel, routine
+from smt_decoder.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.model.aligner_tables import CLASSES, MOST_FERTILITY, REACH
+from smt_decoder.search.common.stacks import NONE
+from smt_decoder.search.words.graph import (
+    NO_ROOM,
+    Graph,
+    Limits,
+    Phrases,
+    add,
+    draft,
+    finish,
+    has_room,
+    is_hopeless,
+    offer,
+    open_piece,
+    score_phrase,
+)
+
+LM, FERTILITY, LEXICAL, DISTORTION, SPONTANEOUS = range(5)
+
+
+class Model4(NamedTuple):
+    """In log probabilities."""
+
+    heads: Array
+    others: Array
+    spontaneous: float  # p1 itself
+    insertions: Array  # phrases of words of fertility zero, from the empty one on
+    insertion_fertilities: Array
+
+
+class Piece(NamedTuple):
+    """Some source words, and the target words that are their candidates."""
+
+    first: int  # its position in the line
+    is_last: bool
+    source_classes: Array
+    nulls: Array  # [position]: log t(word | null)
+    lexical: Array  # [candidate, position]
+    may_open: Array  # [candidate, position]: whether it is one of that position's own
+    phrases: Array  # [candidate]
+    classes: Array
+    fertilities: Array  # [candidate, n]
+    # [candidate, n]: the most that an open word with n positions can end with, for those n.
+    # The rest of its fertility comes when it closes, so a score never rises.
+    shares: Array
+
+
+def fertility_shares(fertilities: Array) -> Array:
+    sizes = np.arange(MOST_FERTILITY + 1)
+    roots = fertilities / np.maximum(sizes, 1)
+    return sizes * np.maximum.accumulate(roots[:, ::-1], axis=1)[:, ::-1]
+
+
+def heuristic(piece: Piece, best_jump: float, weights: Array) -> Array:
+    """[position]: the most that covering it can score (equations 7 to 9), by a word or by null."""
+    by_word = (
+        weights[LEXICAL] * np.maximum(piece.lexical, -1e9)
+        + weights[FERTILITY] * piece.shares[:, 1:2]
+    )
+    linked = np.where(np.isfinite(piece.lexical), by_word, -np.inf).max(axis=0, initial=-np.inf)
+    nulls = np.where(
+        np.isfinite(piece.nulls), weights[LEXICAL] * np.maximum(piece.nulls, -1e9), -np.inf
+    )
+    return np.maximum(linked + weights[DISTORTION] * best_jump, nulls)
+
+
+class _Search(NamedTuple):
+    model: Model4
+    piece: Piece
+    rest: Array  # the heuristic
+    phrases: Phrases
+    lm: NgramModel
+    weights: Array
+    limits: Limits
+    graph: Graph
+
+
+@kernel
+def search_piece(
+    model: Model4,
+    piece: Piece,
+    rest: Array,
+    phrases: Phrases,
+    lm: NgramModel,
+    weights: Array,
+    limits: Limits,
+    graph: Graph,
+    lm_state: int,
+) -> int:
+    """Return the best complete hypothesis, or NO_ROOM."""
+    task, best = _Search(model, piece, rest, phrases, lm, weights, limits, graph), NONE
+    most: Any = (len(model.insertions) + 1) * (np.count_nonzero(piece.may_open) + len(rest)) + 1
+    open_piece(graph, lm_state)
+    index: Any = np.int64(0)  # a plain 0 would compile what follows twice
+    while True:
+        if not has_room(graph, most):
+            return NO_ROOM
+        if _complete(task, index):
+            best = finish(graph, best, piece.is_last)
+        _expand(task, index)
+        index = NONE
+        while index == NONE and graph.counts[1] > 0:
+            index, graph.counts[1] = pop(graph.heap, graph.counts[1])
+            hypothesis = graph.hypotheses[index]
+            if best != NONE and hypothesis.outlook <= graph.hypotheses[best].score:
+                return best
+            level = count_bits(hypothesis.coverage)
+            if hypothesis.is_dropped or is_hopeless(graph, limits, level, hypothesis.outlook):
+                index = NONE
+            else:
+                graph.levels[level, 1] += 1
+        if index == NONE:
+            return best
+
+
+@inline
+def _closing(piece: Piece, hypothesis: Any) -> float:
+    if hypothesis.last == NONE:
+        return 0.0
+    return (
+        piece.fertilities[hypothesis.last, hypothesis.fertility]
+        - piece.shares[hypothesis.last, hypothesis.fertility]
+    )
+
+
+@routine
+def _complete(task: _Search, index: int) -> bool:
+    """Draft the hypothesis in which the null word has all that is left."""
+    piece, old, weights = task.piece, task.graph.hypotheses[index], task.weights
+    words, p1, total = len(piece.nulls), task.model.spontaneous, 0.0
+    left = words - count_bits(old.coverage)
+    for j in range(words):
+        total += 0 if old.coverage >> j & 1 else piece.nulls[j]
+    if 2 * left > words or total == -np.inf:
+        return False
+    new = draft(task.graph, index)
+    ways = math.lgamma(words - left + 1) - math.lgamma(left + 1) - math.lgamma(words - 2 * left + 1)
+    add(new, weights, SPONTANEOUS, ways + left * np.log(p1) + (words - 2 * left) * np.log(1 - p1))
+    add(new, weights, LEXICAL, total)
+    add(new, weights, FERTILITY, _closing(piece, old))
+    if piece.is_last:
+        add(new, weights, LM, score_word(task.lm, old.lm_state, task.lm.end_words[0])[0])
+    return True
+
+
+@routine
+def _expand(task: _Search, index: int) -> None:
+    model, piece, graph, weights = task.model, task.piece, task.graph, task.weights
+    old, rest, words = graph.hypotheses[index], 0.0, len(piece.nulls)
+    level, closing = count_bits(old.coverage) + 1, _closing(piece, old)
+    centre, previous_class, last = -1, CLASSES, -1
+    if old.last != NONE:
+        centre = (old.position_sum + old.fertility - 1) // old.fertility
+        previous_class, last = piece.classes[old.last], old.start - piece.first
+    gap, reach = words, task.limits.distortion_limit
+    for j in range(words - 1, -1, -1):
+        if not old.coverage >> j & 1:
+            rest, gap = rest + task.rest[j], j
+    for j in range(
+        last + 1,
+        min(words, last + 2 + reach) if old.last != NONE and old.fertility < MOST_FERTILITY else 0,
+    ):
+        if not old.coverage >> j & 1 and piece.lexical[old.last, j] > -np.inf:
+            new = draft(graph, index)
+            shares = piece.shares[old.last]
+            add(new, weights, FERTILITY, shares[old.fertility + 1] - shares[old.fertility])
+            add(
+                new,
+                weights,
+                DISTORTION,
+                model.others[piece.source_classes[j], min(j - last, REACH)],
+            )
+            new.fertility, new.position_sum = old.fertility, old.position_sum
+            _cover(task, new, old.last, j, rest, level)
+    for n in range(len(model.insertions)):
+        fluency, state = score_phrase(task.lm, task.phrases, model.insertions[n], old.lm_state)
+        fertility = closing + model.insertion_fertilities[n]
+        outlook = old.score + weights[LM] * fluency + weights[FERTILITY] * fertility + rest
+        if is_hopeless(graph, task.limits, level, outlook):
+            continue
+        for j in range(words):
+            # The first gap stays within reach, or a hypothesis could have no way on.
+            if old.coverage >> j & 1 or (abs(j - last - 1) > reach and j != gap):
+                continue
+            jump = model.heads[
+                previous_class, piece.source_classes[j], REACH + max(-REACH, min(j - centre, REACH))
+            ]
+            for word in range(len(piece.phrases)):
+                if not piece.may_open[word, j]:
+                    continue
+                known = (
+                    weights[LEXICAL] * piece.lexical[word, j]
+                    + weights[FERTILITY] * piece.shares[word, 1]
+                )
+                if is_hopeless(
+                    graph,
+                    task.limits,
+                    level,
+                    outlook + known + weights[DISTORTION] * jump - task.rest[j],
+                ):
+                    continue
+                new = draft(graph, index)
+                new.inserted, new.phrase = model.insertions[n], piece.phrases[word]
+                score, new.lm_state = score_phrase(task.lm, task.phrases, new.phrase, state)
+                add(new, weights, LM, fluency + score)
+                add(new, weights, FERTILITY, fertility + piece.shares[word, 1])
+                add(new, weights, DISTORTION, jump)
+                _cover(task, new, word, j, rest, level)
+
+
+@inline
+def _cover(task: _Search, new: Any, word: int, j: int, rest: float, level: int) -> None:
+    add(new, task.weights, LEXICAL, task.piece.lexical[word, j])
+    new.coverage |= 1 << j
+    new.last, new.fertility, new.position_sum = word, new.fertility + 1, new.position_sum + j
+    new.start, new.end = task.piece.first + j, task.piece.first + j + 1
+    new.outlook = new.score + rest - task.rest[j]
+    new.key = mix(
+        mix(mix(SEED, new.lm_state), word << 32 | j), new.fertility << 16 | new.position_sum
+    )
+    offer(task.graph, task.limits, level, new.coverage, new.outlook)

@@ -1,0 +1,273 @@
+"""Decode many sentences word by word, under one set of weights."""
+
+import math
+import threading
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Strings, as_strings
+from smt_decoder.compiled.ngram_model import score_phrases
+from smt_decoder.compiled.tables import Tables
+from smt_decoder.preprocessing.codec import Source
+from smt_decoder.search.common.constraints import STOPS, is_punctuation
+from smt_decoder.search.common.joining import joined
+from smt_decoder.search.common.k_best import Derivations
+from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
+from smt_decoder.search.words import astar, dynamic
+from smt_decoder.search.words.graph import (
+    LONGEST_PIECE,
+    NO_ROOM,
+    Limits,
+    Phrases,
+    cut_into_pieces,
+    new_graph,
+)
+from smt_decoder.search.words.lexicon import WordLexicon
+from smt_decoder.search.words.reading import read_derivations
+from smt_decoder.settings import SearchSettings
+
+_INSERTED_PAIRS = 8
+_FIRST_ROOM, _MOST_HYPOTHESES = 1 << 18, 1 << 26
+# The pop limit is shared among so many numbers of covered words at each of Model 2's positions.
+_LIVE_COUNTS = 16
+
+
+class _Batch(NamedTuple):
+    source: Source
+    numbers: Array  # [token]: in the lexicon, or -1
+    is_mark: Array
+    is_stop: Array  # whether it ends a sentence
+    term_of: Array  # [token]: the term that holds it, or -1
+    phrases: Phrases  # none, each target word, each source word, each rendering, each inserted pair
+    first_copy: int
+    first_rendering: int
+    model: astar.Model4 | None
+
+
+class WordDecoder:
+    def __init__(
+        self, lexicon: WordLexicon, tables: Tables, weights: Array, settings: SearchSettings
+    ) -> None:
+        self._lexicon, self._tables, self._settings = lexicon, tables, settings
+        self._weights, self._is_ibm4 = weights, settings.method == "ibm4"
+        # The threshold is for weights of about 1, and tuning scales them down.
+        margin = (
+            -math.log(settings.beam_threshold) * np.abs(weights[:-1]).mean()
+            if settings.beam_threshold
+            else math.inf
+        )
+        pops = settings.pop_limit if self._is_ibm4 else -(-settings.pop_limit // _LIVE_COUNTS)
+        self._limits = Limits(settings.queue_size, pops, float(margin), settings.distortion_limit)
+
+    def decode(
+        self,
+        source: Source,
+        threads: int,
+        report: Callable[[int], None],
+        nbest: int = 1,
+        distinct: bool = False,
+    ) -> NBestLists:
+        batch, words, shown = self._prepare(source)
+        (wanted, tries) = list_size(self._settings, nbest, distinct)
+        offsets = source.typed.ids.offsets
+        own = threading.local()
+        widest = int(batch.phrases.words.lengths.max())
+
+        def decode_sentence(index: int) -> Derivations:
+            first, end = offsets[index : index + 2].tolist()
+            terms = batch.term_of[first:end]
+            state = int(self._tables.lm.start_states[0])
+            pieces = []
+            is_inside = np.concatenate(
+                [[False], (terms[1:] >= 0) & (terms[1:] == terms[:-1]), [False]]
+            )
+            for start, stop in pairwise(
+                cut_into_pieces(
+                    batch.is_mark[first:end], batch.is_stop[first:end], is_inside, LONGEST_PIECE
+                ).tolist()
+            ):
+                goal = self._search(
+                    batch,
+                    own,
+                    slice(first + start, first + stop),
+                    start,
+                    first + stop == end,
+                    state,
+                )
+                hypotheses, depth = own.graph.hypotheses, 2 * (stop - start) + 2
+                pieces.append(
+                    read_derivations(
+                        hypotheses, goal, batch.phrases.words, depth, widest, wanted, tries
+                    )
+                )
+                state = int(hypotheses[goal]["lm_state"])
+            found = joined(pieces, wanted)
+            found = found._replace(
+                features=np.pad(found.features[:, : len(self._weights) - 1], ((0, 0), (0, 1)))
+            )
+            return least_risky_first(found, nbest, self._settings, self._weights)
+
+        lists = map_sentences(
+            decode_sentence, len(offsets) - 1, threads, report, words, shown, as_strings([])
+        )
+        return lists._replace(links=_link_steps(lists.steps.values))
+
+    def _prepare(self, source: Source) -> tuple[_Batch, Strings, Strings | None]:
+        lexicon, (ids, typed), terms = self._lexicon, source.typed, source.terms
+        plain, term_of = pa.concat_arrays([lexicon.words, typed]), np.full(len(ids.values), -1)
+        words, cased, shown = plain, plain, None
+        phrases = [
+            Ragged(np.arange(len(plain), dtype=np.int32), np.append(0, np.arange(len(plain) + 1)))
+        ]
+        if terms:
+            words, cased, shown = (
+                pa.concat_arrays([plain, own]) for own in (terms.typed, terms.cased, terms.shown)
+            )
+            phrases.append(Ragged(np.arange(len(plain), len(words), dtype=np.int32), terms.offsets))
+            for term, (start, end) in enumerate(terms.spans.tolist()):
+                term_of[start:end] = term
+        lm_words, model = self._tables.copied_words(cased)[:, 0], None
+        if self._is_ibm4:
+            pairs, model = self._model4(lm_words, sum(own.size for own in phrases))
+            phrases.append(pairs)
+        every, numbers = concatenate(phrases), lexicon.numbers(typed)[ids.values]
+        firsts = 1 + len(lexicon.words), 1 + len(plain)
+        batch = _Batch(
+            source,
+            numbers,
+            is_punctuation(source.typed),
+            is_punctuation(source.typed, STOPS),
+            term_of,
+            Phrases(every, lm_words[every.values]),
+            *firsts,
+            model,
+        )
+        return batch, words, shown
+
+    def _model4(self, lm_words: Array, first_pair: int) -> tuple[Ragged, astar.Model4]:
+        """Of two words of fertility zero in a row, only the likeliest are tried."""
+        lexicon = self._lexicon
+        singles, idle = lexicon.insertable, lexicon.fertilities[:, 0]
+        pairs = np.array(list(product(singles, repeat=2)), np.int32).reshape(-1, 2)
+        fluency = score_phrases(
+            self._tables.lm, Ragged(lm_words[pairs.ravel()], offsets_of([2] * len(pairs)))
+        )
+        pairs = pairs[
+            np.argsort(-fluency - idle[pairs].sum(axis=1), kind="stable")[:_INSERTED_PAIRS]
+        ]
+        insertions = np.concatenate([[0], 1 + singles, first_pair + np.arange(len(pairs))])
+        scores = np.concatenate([[0], idle[singles], idle[pairs].sum(axis=1)])
+        p1 = float(lexicon.tables.notes.spontaneous[0])
+        model = astar.Model4(lexicon.heads, lexicon.others, p1, insertions, scores)
+        return Ragged(pairs.ravel(), offsets_of([2] * len(pairs))), model
+
+    def _search(
+        self, batch: _Batch, own: Any, tokens: slice, first: int, is_last: bool, state: int
+    ) -> int:
+        """Leave the graph in `own`, this thread's."""
+        search, levels = self._piece(batch, tokens, first, is_last)
+        while True:
+            room = _FIRST_ROOM if not hasattr(own, "graph") else len(own.graph.hypotheses)
+            own.graph = (getattr(own, "graph", None) or new_graph(room))._replace(
+                levels=np.empty((levels, 2))
+            )
+            if (
+                goal := search(
+                    batch.phrases, self._tables.lm, self._weights, self._limits, own.graph, state
+                )
+            ) != NO_ROOM:
+                return goal
+            if room >= _MOST_HYPOTHESES:
+                raise InputError("the search needs too many hypotheses. Lower --pop-limit")
+            own.graph = new_graph(4 * room)
+
+    def _piece(
+        self, batch: _Batch, tokens: slice, first: int, is_last: bool
+    ) -> tuple[Callable[..., int], int]:
+        """Its search, and how many levels that has. An unknown word is its own candidate."""
+        lexicon, source = self._lexicon, batch.numbers[tokens]
+        words, may_open, lexical = lexicon.candidates(source, self._settings.table_limit)
+        copied = np.eye(len(source), dtype=np.bool_)[source < 0]
+        may_open = np.vstack([may_open, copied])
+        lexical = np.vstack([lexical, np.where(copied, 0, -np.inf)])
+        phrases = np.concatenate(
+            [1 + words, batch.first_copy + batch.source.typed.ids.values[tokens][source < 0]]
+        ).astype(np.int64)
+        if batch.model:
+            words = np.append(words, np.full(len(copied), -1))  # like the last word, a rare one
+            fertilities = lexicon.fertilities[words]
+            classes = lexicon.classes["source"][source], lexicon.classes["target"][words]
+            piece = astar.Piece(
+                first,
+                is_last,
+                classes[0],
+                lexicon.nulls[source],
+                lexical,
+                may_open,
+                phrases,
+                classes[1],
+                fertilities,
+                astar.fertility_shares(fertilities),
+            )
+            rest = astar.heuristic(piece, lexicon.best_jump, self._weights)
+            return partial(astar.search_piece, batch.model, piece, rest), len(source) + 2
+        terms = batch.term_of[tokens]
+        lexical[:, terms >= 0] = -np.inf
+        spans, scores = _options(phrases, may_open, lexical)
+        for term in np.unique(terms[terms >= 0]).tolist():
+            assert batch.source.terms
+            (start, end) = batch.source.terms.spans[term] - tokens.start
+            renderings = batch.source.terms.choices.row(term)
+            spans = np.vstack(
+                [spans, [(start, end, batch.first_rendering + n, 1) for n in renderings]]
+            )
+            scores = np.append(scores, batch.source.terms.log_probabilities[renderings])
+        most = (
+            2 * len(source) + 1 + int(batch.phrases.words.lengths[spans[spans[:, 3] == 1, 2]].sum())
+        )
+        nulls = np.where(terms >= 0, -np.inf, lexicon.nulls[source])
+        lengths = lexicon.length_scores(len(source), most)
+        own = dynamic.Piece(
+            first,
+            is_last,
+            nulls,
+            lexicon.positions(len(source)),
+            lengths,
+            spans,
+            scores,
+            1 + lexicon.insertable,
+        )
+        return partial(dynamic.search_piece, own, dynamic.guesses(own, self._weights)), (
+            most + 1
+        ) * (len(source) + 1)
+
+
+def _options(phrases: Array, may_open: Array, lexical: Array) -> tuple[Array, Array]:
+    """For Model 2: each run of source words that a candidate of one of them can generate."""
+    spans, scores, is_own, total = [], [], may_open, lexical
+    for length in range(1, dynamic.MOST_COVERED + 1):
+        words, starts = np.nonzero(is_own & np.isfinite(total))
+        spans.append(np.column_stack([starts, starts + length, phrases[words], 0 * starts]))
+        scores.append(total[words, starts])
+        is_own, total = is_own[:, :-1] | may_open[:, length:], total[:, :-1] + lexical[:, length:]
+    return np.concatenate(spans), np.concatenate(scores)
+
+
+def _link_steps(steps: Array) -> Strings:
+    """Give each step the row of its inner links. One with no word belongs to the word before."""
+    sizes, steps["row"] = np.unique(
+        (steps["end"] - steps["start"]) << 16 | steps["word_count"], return_inverse=True
+    )
+    return as_strings(
+        [
+            " ".join(f"{j}-{i}" for i in range(n & 0xFFFF) or [-1] for j in range(n >> 16))
+            for n in sizes.tolist()
+        ]
+    )

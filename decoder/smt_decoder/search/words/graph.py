@@ -1,0 +1,255 @@
+"""The search graph of the word-based decoders: a queue for each set of covered positions.
+
+A score is a weighted sum of log probabilities. A line is cut into pieces of a few words, and the
+language model's state goes on from one to the next.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import SEED, mix
+from smt_decoder.base.heap import push
+from smt_decoder.base.jit import inline, kernel, routine
+from smt_decoder.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.search.common.stacks import NONE
+
+MOST_FEATURES = 5
+LONGEST_PIECE = 24
+# Instead of a hypothesis: the arrays are too small.
+NO_ROOM = -2
+HYPOTHESIS = np.dtype(
+    [
+        ("score", np.float64),
+        ("outlook", np.float64),  # with the best that the rest can add
+        ("coverage", np.int64),  # of the piece
+        ("key", np.int64),  # of all that the rest depends on
+        ("features", np.float32, MOST_FEATURES),  # what this step adds; the language model's first
+        ("previous", np.int32),
+        ("alternative", np.int32),
+        ("next_in_queue", np.int32),
+        ("is_dropped", np.int32),
+        ("lm_state", np.int32),
+        ("start", np.int32),  # of the source words that this step covers, in the line
+        ("end", np.int32),
+        ("inserted", np.int32),  # the phrase that goes before its own and covers nothing
+        ("phrase", np.int32),
+        ("last", np.int32),  # Model 4: the candidate that is open. Model 2: the words so far
+        ("fertility", np.int32),
+        ("position_sum", np.int32),
+    ],
+    align=True,
+)
+_QUEUE = np.dtype(
+    [("key", np.int64), ("first", np.int32), ("size", np.int32), ("floor", np.float64)]
+)
+
+
+class Phrases(NamedTuple):
+    """What a step may put into the translation. Phrase 0 is empty."""
+
+    words: Ragged
+    lm_words: Array  # beside each of those
+
+
+class Limits(NamedTuple):
+    queue_size: int
+    pop_limit: int  # for each level
+    margin: float
+    distortion_limit: int
+
+
+class Graph(NamedTuple):
+    hypotheses: Array
+    heap: Array
+    queues: Array  # a hash table, so a queue is made when it is first needed
+    levels: Array  # [level, 2]: the best outlook that it has been offered, and its expansions
+    counts: Array  # of the hypotheses, the heap's entries and the queues
+
+
+def new_graph(hypotheses: int) -> Graph:
+    """Each piece needs its own `levels`."""
+    queues, levels = np.empty(hypotheses // 16, _QUEUE), np.empty((0, 2))
+    return Graph(
+        np.empty(hypotheses, HYPOTHESIS),
+        np.empty(hypotheses + 1, np.int64),
+        queues,
+        levels,
+        np.zeros(3, np.int64),
+    )
+
+
+@routine
+def open_piece(graph: Graph, lm_state: int) -> None:
+    """Leave only hypothesis 0, the empty translation."""
+    graph.counts[0], graph.counts[1], graph.counts[2] = 1, 0, 0
+    graph.levels[:, 0], graph.levels[:, 1] = -np.inf, 0
+    for queue in graph.queues:
+        queue.size = 0
+    first = graph.hypotheses[0]
+    first.previous = first.alternative = first.last = NONE
+    first.score = first.coverage = first.start = first.end = first.phrase = 0
+    first.fertility, first.position_sum, first.lm_state = 0, 0, lm_state
+
+
+@inline
+def has_room(graph: Graph, more: int) -> bool:
+    return graph.counts[0] + more + 2 < len(graph.hypotheses) and 2 * (
+        graph.counts[2] + more // 8 + 64
+    ) < len(graph.queues)
+
+
+@inline
+def draft(graph: Graph, previous: int) -> Any:
+    """The next free hypothesis, as an empty step after `previous`."""
+    old, new = graph.hypotheses[previous], graph.hypotheses[graph.counts[0]]
+    new.previous, new.score, new.lm_state, new.coverage = (
+        previous,
+        old.score,
+        old.lm_state,
+        old.coverage,
+    )
+    new.alternative = NONE
+    new.is_dropped = new.inserted = new.phrase = new.start = new.end = new.fertility = (
+        new.position_sum
+    ) = 0
+    for feature in range(MOST_FEATURES):
+        new.features[feature] = 0
+    return new
+
+
+@inline
+def add(hypothesis: Any, weights: Array, feature: int, value: float) -> None:
+    hypothesis.features[feature] += value
+    hypothesis.score += weights[feature] * value
+
+
+@inline
+def score_phrase(lm: NgramModel, phrases: Phrases, phrase: int, state: int) -> tuple[float, int]:
+    total = 0.0
+    for position in range(phrases.words.offsets[phrase], phrases.words.offsets[phrase + 1]):
+        score, state = score_word(lm, state, phrases.lm_words[position])
+        total += score
+    return total, state
+
+
+@inline
+def is_hopeless(graph: Graph, limits: Limits, level: int, outlook: float) -> bool:
+    return (
+        outlook < graph.levels[level, 0] - limits.margin
+        or graph.levels[level, 1] >= limits.pop_limit
+    )
+
+
+@routine
+def offer(graph: Graph, limits: Limits, level: int, queue_key: int, priority: float) -> None:
+    """Enter the draft in its queue, where it recombines, displaces the worst, or finds no place."""
+    hypotheses, index = graph.hypotheses, graph.counts[0]
+    new, slot = hypotheses[index], mix(mix(SEED, queue_key), 0) & (len(graph.queues) - 1)
+    while graph.queues[slot].size != 0 and graph.queues[slot].key != queue_key:
+        slot = (slot + 1) & (len(graph.queues) - 1)
+    queue = graph.queues[slot]
+    if queue.size == 0:
+        queue.key, queue.first, queue.floor = queue_key, NONE, -np.inf
+        graph.counts[2] += 1
+    if new.outlook <= queue.floor or is_hopeless(graph, limits, level, new.outlook):
+        graph.counts[2] -= queue.size == 0
+        return
+    graph.counts[0] += 1
+    graph.levels[level, 0] = max(graph.levels[level, 0], new.outlook)
+    before, member = NONE, queue.first
+    while member != NONE and hypotheses[member].key != new.key:
+        before, member = member, hypotheses[member].next_in_queue
+    if member != NONE:
+        if hypotheses[member].score >= new.score:
+            chain_loser(hypotheses, member, index)
+            return
+        new.alternative = member
+        _drop(hypotheses, queue, before, member)
+    # The worst comes first.
+    before, member = NONE, queue.first
+    while member != NONE and hypotheses[member].outlook < new.outlook:
+        before, member = member, hypotheses[member].next_in_queue
+    new.next_in_queue, queue.size = member, queue.size + 1
+    _link(hypotheses, queue, before, index)
+    if queue.size > limits.queue_size:
+        _drop(hypotheses, queue, NONE, queue.first)
+        queue.floor = hypotheses[queue.first].outlook
+    graph.counts[1] = push(graph.heap, graph.counts[1], priority, index)
+
+
+@inline
+def _link(hypotheses: Array, queue: Any, before: int, member: int) -> None:
+    if before == NONE:
+        queue.first = member
+    else:
+        hypotheses[before].next_in_queue = member
+
+
+@inline
+def _drop(hypotheses: Array, queue: Any, before: int, member: int) -> None:
+    _link(hypotheses, queue, before, hypotheses[member].next_in_queue)
+    hypotheses[member].is_dropped, queue.size = 1, queue.size - 1
+
+
+@inline
+def chain_loser(hypotheses: Array, winner: int, loser: int) -> None:
+    """For n-best lists, best first."""
+    while (
+        hypotheses[winner].alternative != NONE
+        and hypotheses[hypotheses[winner].alternative].score > hypotheses[loser].score
+    ):
+        winner = hypotheses[winner].alternative
+    hypotheses[loser].alternative, hypotheses[winner].alternative = (
+        hypotheses[winner].alternative,
+        loser,
+    )
+
+
+@routine
+def finish(graph: Graph, best: int, is_last: bool) -> int:
+    """Compare a complete draft with the `best` so far, and return the better one.
+
+    The worse is an alternative, unless the next piece's language model would tell them apart.
+    """
+    hypotheses, index = graph.hypotheses, graph.counts[0]
+    if best == NONE or hypotheses[index].score > hypotheses[best].score:
+        is_alike = best != NONE and (
+            is_last or hypotheses[best].lm_state == hypotheses[index].lm_state
+        )
+        hypotheses[index].alternative = best if is_alike else NONE
+        graph.counts[0] += 1
+        return index
+    if is_last or hypotheses[best].lm_state == hypotheses[index].lm_state:
+        chain_loser(hypotheses, best, index)
+        graph.counts[0] += 1
+    return best
+
+
+@kernel
+def cut_into_pieces(is_mark: Array, is_stop: Array, is_inside: Array, longest: int) -> Array:
+    """Their bounds. Each sentence ends a piece; a long one is cut after a mark, or else halved.
+
+    `is_inside` tells, for each position, whether a term goes on there.
+    """
+    bounds = [0]
+    for stop in range(1, len(is_mark) + 1):
+        if stop < len(is_mark) and (is_inside[stop] or not is_stop[stop - 1]):
+            continue
+        while stop - bounds[-1] > longest:
+            start = bounds[-1]
+            end = start + min(longest, (stop - start + 1) // 2)
+            for position in range(start + longest // 3, start + longest):
+                if is_mark[position] and not is_inside[position + 1]:
+                    end = position + 1
+            while is_inside[end] and end > start + 1:
+                end -= 1
+            while is_inside[end]:
+                end += 1
+            bounds.append(end)
+        if bounds[-1] < stop:
+            bounds.append(stop)
+    if len(bounds) == 1:
+        bounds.append(0)
+    return np.array(bounds)

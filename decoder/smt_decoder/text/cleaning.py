@@ -1,0 +1,118 @@
+"""Clean up a transcript for translation (Déchelotte et al., 3.1).
+
+Patterns run once for each distinct word, and array operations spread their verdicts.
+"""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.jit import inline, kernel
+from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.text.casing import GLUE
+from smt_decoder.text.disfluencies import disfluencies_of
+from smt_decoder.text.tokenize import split_tokenized
+
+_MARKS = r"[,.;:?!…]*"
+_NOISE = r"\[[^\]]*\]|\{[^}]*\}|<[^>]*>|\+\+.+\+\+|%\pL+|\(\(?\)\)?"
+_NOISE_IN_WORDS = r"(^| )(\[\pL[\pL ]{0,38}\]|\{\pL[\pL ]{0,38}\})"
+_LONGEST_STUTTER = 3
+
+
+def without_noise(lines: Strings, lang: str | None) -> Strings:
+    """Drop noise marks, fillers and broken-off words, and join spelled acronyms."""
+    own = disfluencies_of(lang)
+    lines = pc.replace_substring_regex(lines, _NOISE_IN_WORDS, r"\1[]")
+    lines = pc.replace_substring_regex(lines, r"(^| )(\p{Lu}) \.", r"\1\2.")
+    lines = pc.replace_substring_regex(lines, r"(\pL['’])(\pL\. \pL\.)", r"\1 \2")
+    text = split_tokenized(lines)
+    # "ER" and "UM" are acronyms, unless the recogniser writes nothing but capitals.
+    has_case = to_numpy(pc.match_substring_regex(lines, r"\p{Ll}"))[text.ids.row_of_each_value()]
+    is_filler = _matches(text, f"(?i:{own.fillers}){_MARKS}")
+    is_filler &= ~(has_case & _matches(text, rf"\p{{Lu}}+{_MARKS}"))
+    is_filler &= ~(_matches(text, f"mm{_MARKS}") & _before(text, _matches(text, r"[\d.,]*\d")))
+    is_broken = _matches(text, rf"\pL[^ ]*[-~]{_MARKS}") & ~_matches(text, r".*--.*")
+    conjunctions = "|".join(own.conjunctions.split()) or " "
+    is_broken &= ~_after(text, _matches(text, conjunctions))
+    kept = ~(is_filler | is_broken | _matches(text, f"(?:{_NOISE}){_MARKS}"))
+    return _with_acronyms(Sentences(text.ids.filter(kept), text.words), has_case[kept])
+
+
+def without_stutters(tokens: Sentences, lang: str | None) -> Sentences:
+    """Of up to three words that are said again at once, keep the first saying."""
+    folded = pc.utf8_lower(tokens.words)
+    keys = index_keys(hash_texts(folded))[1]
+    may_repeat = pc.or_(
+        pc.is_in(folded, as_strings(disfluencies_of(lang).repeatable.split())),
+        pc.match_substring_regex(folded, r"^\PL*$"),
+    )
+    is_stop = pc.match_substring_regex(folded, "^[.?!]$")
+    flags = map(to_numpy, (may_repeat, pc.equal(folded, ","), is_stop))
+    return Sentences(tokens.ids.filter(_fluent(tokens.ids, keys, *flags)), tokens.words)
+
+
+def _with_acronyms(text: Sentences, has_case: Array) -> Strings:
+    dotted = _matches(text, r"\pL\.")
+    joins = dotted & _after(text, _matches(text, rf"\pL\.{_MARKS}"))
+    # With no stops it takes three capitals, or "vitamin A I think" would be joined.
+    capital = _matches(text, r"\p{Lu}") & has_case
+    inner = _before(text, capital) & capital & _after(text, _matches(text, rf"\p{{Lu}}{_MARKS}"))
+    ids = text.ids.values
+    inner &= (ids != np.roll(ids, 1)) | (ids != np.roll(ids, -1))  # "I I I" is a stutter
+    joins |= inner | _after(text, inner)
+    is_last = _before(text, joins) & ~joins | _matches(text, r"(\pL\._)+\pL\.?")
+    letters = pc.utf8_upper(pc.replace_substring_regex(text.words, r"(\pL)\._?", r"\1"))
+    glued = pc.binary_join_element_wise(letters, *as_strings([GLUE, ""]))
+    forms = (is_last + 2 * joins) * len(text.words) + ids
+    words = pa.concat_arrays([text.words, letters, glued])
+    lines = Sentences(text.ids.with_values(forms.astype(np.int32)), words).lines()
+    return pc.replace_substring(lines, f"{GLUE} ", "")
+
+
+def _matches(text: Sentences, pattern: str) -> Array:
+    return to_numpy(pc.match_substring_regex(text.words, f"^(?:{pattern})$"))[text.ids.values]
+
+
+def _before(text: Sentences, flags: Array) -> Array:
+    """For each token: the flag of the one before it in its line."""
+    shifted = np.append(False, flags)
+    shifted[text.ids.offsets] = False
+    return shifted[:-1]
+
+
+def _after(text: Sentences, flags: Array) -> Array:
+    shifted = np.append(flags, False)
+    shifted[text.ids.offsets] = False
+    return shifted[1:]
+
+
+@kernel
+def _fluent(ids: Ragged, keys: Array, may_repeat: Array, is_comma: Array, is_stop: Array) -> Array:
+    """Whether each token stays. Commas do not part a stutter, and go with it."""
+    kept, said = np.ones(len(ids.values), np.bool_), np.empty(len(ids.values), np.int64)
+    for line in range(len(ids.offsets) - 1):
+        count = 0
+        for position in range(ids.offsets[line], ids.offsets[line + 1]):
+            if is_comma[ids.values[position]]:
+                continue
+            said[count] = position
+            count = 0 if is_stop[ids.values[position]] else count + 1
+            for size in range(1, min(_LONGEST_STUTTER, count // 2) + 1):
+                if _is_stutter(ids.values, said[count - 2 * size : count], keys, may_repeat):
+                    count -= size
+                    kept[said[count - 1] + 1 : position + 1] = False
+                    break
+    return kept
+
+
+@inline
+def _is_stutter(words: Array, places: Array, keys: Array, may_repeat: Array) -> bool:
+    size, is_meant = len(places) // 2, True
+    for index in range(size):
+        word = words[places[index]]
+        if keys[word] != keys[words[places[index + size]]]:
+            return False
+        is_meant &= may_repeat[word]
+    return not is_meant

@@ -1,0 +1,51 @@
+import os
+import subprocess
+import sys
+
+from tests.support import run_python
+
+CALLER = """\
+from smt_decoder.base.jit import kernel
+from spark_smt.callee import constant
+
+@kernel
+def answer():
+    return constant()
+"""
+CALLEE = "from smt_decoder.base.jit import inline\n@inline\ndef constant():\n    return {}\n"
+MAIN = """\
+import logging, spark_smt
+logging.basicConfig(level="INFO")
+spark_smt.__path__.append(".")
+from spark_smt.caller import answer
+print(answer())
+"""
+
+
+def prepare(folder, value):
+    (folder / "caller.py").write_text(CALLER)
+    (folder / "callee.py").write_text(CALLEE.format(value))
+    return {"cwd": folder, "env": os.environ | {"SPARK_SMT_CACHE": str(folder / "cache")}}
+
+
+def test_the_cache_notices_an_edit_to_a_callee(tmp_path):
+    assert run_python("-c", MAIN, **prepare(tmp_path, 1)).stdout == "1\n"
+    assert run_python("-c", MAIN, **prepare(tmp_path, 22)).stdout == "22\n"
+
+
+def test_processes_that_start_together_compile_once(tmp_path):
+    options = prepare(tmp_path, 1) | {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    running = [subprocess.Popen([sys.executable, "-c", MAIN], **options) for _ in range(2)]
+    outputs = [process.communicate() for process in running]
+    assert [out for out, _ in outputs] == [b"1\n"] * 2
+    assert sum(b"Compiling" in log for _, log in outputs) == 1
+
+
+def test_a_cache_that_cannot_be_made_falls_back_to_the_temporary_folder(tmp_path):
+    options = prepare(tmp_path, 1)
+    options["env"] |= {
+        "SPARK_SMT_CACHE": str(tmp_path / "caller.py" / "x"),
+        "TMPDIR": str(tmp_path),
+    }
+    assert run_python("-c", MAIN, **options).stdout == "1\n"
+    assert list(tmp_path.glob("spark-smt-*/kernels/*/*/*.nbi"))

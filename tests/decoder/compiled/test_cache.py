@@ -1,0 +1,133 @@
+import errno
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from smt_decoder import InputError, SearchSettings, Translator, import_moses
+from smt_decoder.base.errors import SetupError
+from smt_decoder.compiled import tables
+from smt_decoder.files.array_folder import ArrayWriter, map_array
+from smt_decoder.files.reading import read_text
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.writer import write_part
+from spark_smt.demo import DATA as DEMO
+from tests.support import small_model, write_system
+
+
+@pytest.fixture
+def entries(tmp_path, monkeypatch):
+    monkeypatch.setattr("smt_decoder.compiled.cache.cache_folder", lambda: tmp_path / "cache")
+    return lambda: list((tmp_path / "cache" / "models").glob("*"))
+
+
+@pytest.fixture
+def compilations(monkeypatch, entries):
+    calls, compile_model = [], tables._compile
+    monkeypatch.setattr(tables, "_compile", lambda *a: (calls.append(a), compile_model(*a)))
+    return calls
+
+
+def rewrite(model, table, change, pieces=1):
+    folder = ModelFolder(model)
+    rows = change(folder.read_table(table))
+    step = -(-len(rows) // pieces)
+    parts = [write_part(model, table, n, rows.slice(n * step, step)) for n in range(pieces)]
+    replace(folder.manifest, tables=folder.manifest.tables | {table: parts}).write(model)
+
+
+def test_a_model_is_compiled_once_whatever_its_place_weights_and_search(tmp_path, compilations):
+    model = small_model(tmp_path)
+    before = sorted(model.rglob("*"))
+    with ThreadPoolExecutor(3) as pool:
+        outputs = pool.map(lambda _: Translator(model).translate(["le chat noir"]), range(3))
+    assert list(outputs) == [["the black cat"]] * 3
+    assert sorted(model.rglob("*")) == before
+    moved = model.rename(tmp_path / "moved")
+    monotone = Translator(moved, search=SearchSettings(distortion_limit=0))
+    assert monotone.translate(["le chat noir"]) == ["the cat black"]
+    weights = moved / "weights.txt"
+    weights.write_text(weights.read_text().replace("Distortion0= 0.3", "Distortion0= 99"))
+    assert Translator(moved).translate(["le chat noir"]) == ["the cat black"]
+    assert len(compilations) == 1
+
+
+def test_entries_go_with_their_models_but_open_ones_keep_working(tmp_path, entries):
+    kept, gone, replaced = (tmp_path / name for name in ("kept", "gone", "replaced"))
+    for model in (kept, gone, replaced):
+        import_moses(write_system(tmp_path / "system"), model)
+        old = Translator(model)
+    assert len(entries()) == 3
+    shutil.rmtree(gone)
+    import_moses(
+        write_system(tmp_path / "system", phrases="chat ||| black ||| 1 1 1 1\n"), replaced
+    )
+    assert Translator(replaced).translate(["chat"]) == ["black"]
+    assert {(entry / "origin").read_text() for entry in entries()} == {str(kept), str(replaced)}
+    assert len(entries()) == 2
+    assert old.translate(["chat"]) == ["cat"]
+
+
+@pytest.mark.parametrize("size", [None, 0, 20, -1])
+def test_a_file_that_is_cut_short_or_missing_is_made_again(tmp_path, entries, size):
+    Translator(model := small_model(tmp_path))
+    file = entries()[0] / "files" / "transitions.npy"
+    file.unlink() if size is None else file.write_bytes(file.read_bytes()[:size])
+    assert Translator(model).translate(["le chat noir"]) == ["the black cat"]
+
+
+def test_a_full_disk_names_the_remedy_and_leaves_nothing(tmp_path, entries, monkeypatch):
+    def no_room(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(ArrayWriter, "append", no_room)
+    with pytest.raises(SetupError, match=r"No space.*SPARK_SMT_CACHE"):
+        Translator(small_model(tmp_path))
+    assert not any(file.is_dir() for file in entries()[0].iterdir())
+
+
+def test_only_for_keeps_nothing(tmp_path, entries):
+    assert Translator(small_model(tmp_path), only_for=["chat"]).translate(["chat"]) == ["cat"]
+    assert entries() == []
+
+
+def test_rows_may_come_in_any_order_and_any_files(demo_model, tmp_path):
+    model, lines = shutil.copytree(demo_model, tmp_path / "m"), read_text(DEMO / "test.fr")
+    for table in ("phrases", "lm"):
+        rewrite(model, table, lambda r: r.take(np.random.default_rng(0).permutation(len(r))), 5)
+    every = SearchSettings(table_limit=0)
+    shuffled, original = (Translator(m, search=every).nbest(lines, 1) for m in (model, demo_model))
+    assert [e.score for (e,) in shuffled] == pytest.approx([e.score for (e,) in original], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value", "message"),
+    [
+        ("target_vocabulary", "word", "cat", "not listed"),
+        ("lm", "ngram", "black", "not listed"),
+        ("lm", "ngram", "<unk>", "not listed"),
+    ],
+)
+def test_tables_that_disagree_are_refused(tmp_path, table, column, value, message):
+    model = small_model(tmp_path)
+    rewrite(model, table, lambda rows: rows.filter([v != value for v in rows[column].to_pylist()]))
+    with pytest.raises(InputError, match=message):
+        Translator(model)
+
+
+def test_an_ngram_without_its_history_is_named(demo_model, tmp_path):
+    model = shutil.copytree(demo_model, tmp_path / "m")
+    rewrite(model, "lm", lambda r: r.filter([n != "<s> the" for n in r["ngram"].to_pylist()]))
+    with pytest.raises(InputError, match=r"has '<s> the \w+' but not its history"):
+        Translator(model)
+
+
+def test_arrays_that_were_written_in_pieces_read_as_one(tmp_path):
+    pieces = [np.arange(2 * rows, dtype=np.float32).reshape(2, rows).T for rows in (0, 9, 1, 995)]
+    with ArrayWriter(tmp_path) as writer:
+        for piece in pieces:
+            writer.append(matrix=piece, nothing=np.zeros(0, "i8,f4"))
+    assert np.array_equal(map_array(tmp_path, "matrix"), np.concatenate(pieces))
+    assert map_array(tmp_path, "nothing").dtype == np.dtype("i8,f4")
