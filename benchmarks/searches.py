@@ -66,7 +66,7 @@ def measure(
     started = time.monotonic()
     best = [entries[0] for entries in translator.nbest(source, 1)]
     seconds = time.monotonic() - started
-    words = len(TextCodec(ModelFolder(model), False).source_words(source).ids.values)
+    words = len(TextCodec(ModelFolder(model), tokenized=False).source_words(source).ids.values)
     quality = bleu([one.text for one in best], reference), f"{np.mean([t.score for t in best]):.3f}"
     print_row(f"`{name}`", *quality, f"{words / seconds:,.0f}", f"{seconds:.0f}")
 
@@ -94,7 +94,7 @@ def word_model(model: Path, method: str) -> Path:
 def glossed(model: Path, method: str, source: list[str]) -> list[str]:
     """Each word's most probable translation, in its place. An unknown word is copied."""
     folder = ModelFolder(model)
-    codec, lexicon = TextCodec(folder, False), WordLexicon(folder, method)
+    codec, lexicon = TextCodec(folder, tokenized=False), WordLexicon(folder, method)
     ids, words = codec.source_words(source)
     numbers, glosses = lexicon.numbers(words), words.to_pylist()
     for index in np.flatnonzero(numbers >= 0):

@@ -126,7 +126,7 @@ class Translator:
         """
         if isinstance(lines, str):
             return "\n".join(self.translate(lines.split("\n")))
-        return [text for batch in self._batches(lines, 1, False) for text in batch.texts]
+        return [text for batch in self._batches(lines, 1, distinct=False) for text in batch.texts]
 
     def nbest(
         self,
@@ -169,7 +169,7 @@ class Translator:
         segments = self._codec.segments(speech)
         if isinstance(speech, Transcripts) and len(set(speech.recordings.tolist())) > 1:
             raise InputError("subtitles are for one recording, and the input has several. Split it")
-        batches = self._batches(segments.texts.to_pylist(), 1, False, is_checked=True)
+        batches = self._batches(segments.texts.to_pylist(), 1, distinct=False, is_checked=True)
         return as_srt(segments, [text for batch in batches for text in batch.texts])
 
     def force(self, lines: Sequence[str], translations: Sequence[str]) -> list[Translation | None]:
@@ -181,7 +181,9 @@ class Translator:
         if isinstance(lines, Recognized):
             raise InputError("only text can be forced. Give the recogniser's best guess")
         require_same_length(("the source", len(lines)), ("its translation", len(translations)))
-        lists = self._lists(self._batches(lines, 1, False, _as_lines(translations)), trace=True)
+        lists = self._lists(
+            self._batches(lines, 1, distinct=False, forced=_as_lines(translations)), trace=True
+        )
         return [entries[0] if entries else None for entries in lists]
 
     def _lists(self, batches: Iterable[_Batch], trace: bool) -> list[list[Translation]]:
@@ -215,7 +217,7 @@ class Translator:
         if isinstance(lines, Lattices):
             features, decoder = (
                 self._for_lattices[0],
-                self._make_decoder(self._for_lattices[1], True),
+                self._make_decoder(self._for_lattices[1], for_lattices=True),
             )
         step, done = _TRANSLATIONS_PER_BATCH // n, 0
         if graph_size or isinstance(lines, Lattices):

@@ -117,7 +117,9 @@ def _load(
     pair.lengths[0], pair.lengths[1] = len(words), len(states)
     if task.model == MODEL_3:
         table = task.parameters.positions
-        fill_positions(table, INITIAL_TENSION, len(words), len(states), True, prior)
+        fill_positions(
+            table, INITIAL_TENSION, len(words), len(states), is_distortion=True, out=prior
+        )
     for i in range(len(states)):
         pair.state_classes[i + 1] = task.state_classes[states[i]]
     for j in range(len(words)):

@@ -110,7 +110,9 @@ def _with_tables(before: Estimate, work: Workspace, tables: Tables) -> Estimate:
 def _expect(corpus: Corpus, estimate: Estimate, step: Step, shard: Shard) -> Counted:
     texts = estimate.texts(corpus, shard)
     has_table = step.has_table or step.model in ("Transfer", *FERTILE)
-    cells, sides, fertility = expect_all(estimate.load(), texts, step.agree, False, has_table)
+    cells, sides, fertility = expect_all(
+        estimate.load(), texts, agree=step.agree, find_links=False, counts_positions=has_table
+    )
     likelihoods = np.array([side.log_likelihoods.sum() for side in sides])
     tokens = np.array([len(text.values) for text in texts])
     return Counted(cells, [[side.counts for side in sides], fertility, likelihoods, tokens])

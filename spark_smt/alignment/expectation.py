@@ -168,7 +168,14 @@ def _posteriors(
 def _model2_posteriors(
     matrix: Array, observations: int, states: int, side: Side, prior: Array
 ) -> float:
-    fill_positions(side.model.positions, side.model.tension[0], observations, states, False, prior)
+    fill_positions(
+        side.model.positions,
+        side.model.tension[0],
+        observations,
+        states,
+        is_distortion=False,
+        out=prior,
+    )
     for j in range(observations):
         for i in range(states + 1):
             matrix[j, i] *= prior[j, i] * np.float32(states + 1)

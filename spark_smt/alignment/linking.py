@@ -115,7 +115,12 @@ def _expect_by_scores(parameters: Parameters, texts: list[Ragged]) -> tuple[Cell
         expectation.new_side(text, own._replace(scales=np.ones_like(own.scales)))
         for text, own in zip(texts, parameters.sides, strict=True)
     ]
-    expect(cells, sides[0], sides[1], Task(expectation.MODEL_1, AGREED, True, NO_TABLE))
+    expect(
+        cells,
+        sides[0],
+        sides[1],
+        Task(expectation.MODEL_1, AGREED, find_links=True, reverse=NO_TABLE),
+    )
     return cells, sides
 
 

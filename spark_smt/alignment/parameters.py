@@ -57,7 +57,7 @@ def maximize(counts: SideCounts, totals: Array, previous: SideModel, model: str)
     if model == "HMM" and counts.jumps.any():
         return new._replace(jumps=_jump_weights(counts.jumps))
     if model == "Model 2" and len(counts.positions):
-        return new._replace(positions=estimate_table(counts.positions, False))
+        return new._replace(positions=estimate_table(counts.positions, is_distortion=False))
     if model == "Model 2":
         return new._replace(tension=np.array([next_tension(new.tension[0], counts.tension)]))
     return new
@@ -75,7 +75,7 @@ def maximize_fertility(counts: FertilityCounts, positions: Array) -> FertilityMo
     return FertilityModel(
         _smoothed(counts.fertilities, _FERTILITY_SMOOTHING),
         np.array([np.clip(from_null / max(from_others, 1), 1e-3, 0.5)]),
-        estimate_table(positions, True),
+        estimate_table(positions, is_distortion=True),
         Distortion(heads, others),
     )
 

@@ -95,7 +95,7 @@ def _draw_arguments(parser: ArgumentParser) -> None:
     group = parser.add_mutually_exclusive_group(required=True)
     group.add_argument("--alignments", metavar="F", help="the links, line for line")
     group.add_argument("--model", metavar="DIR", help="or a saved aligner, which adds posteriors")
-    add_files(parser, "--gold", "gold links to compare with, line for line", False)
+    add_files(parser, "--gold", "gold links to compare with, line for line", required=False)
     parser.add_argument("--svg", metavar="F", help="also write a picture")
 
 

@@ -41,8 +41,10 @@ def _demo(arguments: Namespace) -> None:
 
 def _add_dev_set(parser: ArgumentParser) -> None:
     parser.add_argument("--dev-source", metavar="F", help="tune on this text afterwards")
-    add_files(parser, "--dev-reference", "its translations, a file for each reference", False)
-    add_files(parser, "--dev-corpus", "or both in one, as for --corpus", False)
+    add_files(
+        parser, "--dev-reference", "its translations, a file for each reference", required=False
+    )
+    add_files(parser, "--dev-corpus", "or both in one, as for --corpus", required=False)
 
 
 def _train_arguments(parser: ArgumentParser) -> None:
@@ -53,11 +55,15 @@ def _train_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the folder to write")
     _add_dev_set(parser)
     add_tuning(parser, TrainingSettings.optimizer)
-    add_files(parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", False)
+    add_files(
+        parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", required=False
+    )
     add_dictionary(parser)
-    add_files(parser, "--lm-text", "more target text for the language model", False)
-    add_files(parser, "--lm", "ARPA language models to use instead of estimating one", False)
-    add_files(parser, "--extra-lm", "ARPA language models to use as well", False)
+    add_files(parser, "--lm-text", "more target text for the language model", required=False)
+    add_files(
+        parser, "--lm", "ARPA language models to use instead of estimating one", required=False
+    )
+    add_files(parser, "--extra-lm", "ARPA language models to use as well", required=False)
     parser.add_argument(
         "--recipe",
         choices=RECIPES,
@@ -95,10 +101,12 @@ def _train(arguments: Namespace) -> None:
 def _adapt_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the general model")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
-    add_files(parser, "--source", "in-domain text", False)
-    add_files(parser, "--target", "its translations, line for line", False)
+    add_files(parser, "--source", "in-domain text", required=False)
+    add_files(parser, "--target", "its translations, line for line", required=False)
     add_corpus(parser)
-    add_files(parser, "--lm-text", "in-domain target text; alone, it adds no phrases", False)
+    add_files(
+        parser, "--lm-text", "in-domain target text; alone, it adds no phrases", required=False
+    )
     parser.add_argument("--domain-model", metavar="DIR", help="instead of text, a model of it")
     _add_dev_set(parser)
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of tuning (default: 0)")

@@ -73,8 +73,8 @@ def add_settings(
 
 
 def add_parallel_text(parser: ArgumentParser, language_note: str) -> None:
-    add_files(parser, "--source", "paths or globs of plain or compressed text", False)
-    add_files(parser, "--target", "the translations, line for line", False)
+    add_files(parser, "--source", "paths or globs of plain or compressed text", required=False)
+    add_files(parser, "--target", "the translations, line for line", required=False)
     add_corpus(parser)
     add_languages(parser, language_note)
     add_tokenized(parser)
@@ -86,7 +86,12 @@ def parallel_text(arguments: Namespace) -> dict[str, Any]:
 
 
 def add_dictionary(parser: ArgumentParser) -> None:
-    add_files(parser, "--dictionary", "known translations of words, as a prior for aligning", False)
+    add_files(
+        parser,
+        "--dictionary",
+        "known translations of words, as a prior for aligning",
+        required=False,
+    )
 
 
 def add_pruning(parser: ArgumentParser) -> None:

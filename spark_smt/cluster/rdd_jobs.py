@@ -30,7 +30,7 @@ class RddJobs(Jobs):
     ) -> list[Any]:
         data: RDD[Any] = self._context.parallelize(items, len(items)).flatMap(mapper)
         for step in steps:
-            reduce = partial(_reduce, step.function, step is steps[-1])
+            reduce = partial(_reduce, step.function, is_last=step is steps[-1])
             data = _shuffle(data, step.buckets).mapPartitionsWithIndex(reduce)
         results = self._collect(label, data, len(items) + sum(step.buckets for step in steps))
         data.cleanShuffleDependencies()  # else the files stay until the JVM collects garbage
@@ -41,11 +41,14 @@ class RddJobs(Jobs):
         self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], buckets: int
     ) -> Iterator[ReduceSome]:
         data = _shuffle(self._context.parallelize(items, len(items)).flatMap(mapper), buckets)
-        mappers = [len(items)]
+        mappers_to_run = len(items)
 
         def reduce(chosen: range, function: Reducer) -> list[Any]:
-            results = data.mapPartitionsWithIndex(partial(_reduce, function, True))
-            return self._collect(label, results, len(chosen) + (mappers or [0]).pop(), chosen)
+            nonlocal mappers_to_run
+            tasks = mappers_to_run + len(chosen)
+            mappers_to_run = 0
+            results = data.mapPartitionsWithIndex(partial(_reduce, function, is_last=True))
+            return self._collect(label, results, tasks, chosen)
 
         yield reduce
         data.cleanShuffleDependencies()
@@ -106,6 +109,6 @@ def _with_sender(sender: int, blocks: Blocks) -> Blocks:
     return ((bucket, (sender, block)) for bucket, block in blocks)
 
 
-def _reduce(function: Reducer, is_last: bool, bucket: int, arrivals: Blocks) -> Iterable[Any]:
+def _reduce(function: Reducer, bucket: int, arrivals: Blocks, *, is_last: bool) -> Iterable[Any]:
     result = function(bucket, sorted((block for _, block in arrivals), key=lambda b: b[0]))
     return [result] if is_last else result

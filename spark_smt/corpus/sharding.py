@@ -114,8 +114,9 @@ class _Cutter:
 
 def _cut_two_sides(text: TwoSides, source: _Cutter, target: _Cutter, encoding: str | None) -> None:
     with ThreadPoolExecutor(1) as pool:  # decompressing releases the GIL
-        other = pool.submit(target.add_files, text.target, encoding, True)
-        sources, targets = source.add_files(text.source, encoding, True), other.result()
+        other = pool.submit(target.add_files, text.target, encoding, lenient=True)
+        sources = source.add_files(text.source, encoding, lenient=True)
+        targets = other.result()
     if len(text.source) == len(text.target):
         # Two faults could cancel out in the totals, and shift all the lines between them.
         for source_file, target_file in zip(sources.files, targets.files, strict=True):

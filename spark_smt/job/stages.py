@@ -78,7 +78,7 @@ class JobStages:
         def build(work: Workspace) -> Record:
             full = model_of(model) if isinstance(model, Stage) else model
             origin = [{"name": name, "lines": len(lines)}]
-            source = TextCodec(full, False, self.glossary).encode_source(lines)
+            source = TextCodec(full, tokenized=False, glossary=self.glossary).encode_source(lines)
             write_filtered(self._run(), work, full, source, work.folder / MODEL, origin)
             work.remove("spans", "usable-")
             return _weights_record(ModelFolder(work.folder / MODEL))
@@ -96,7 +96,11 @@ class JobStages:
             model = open_with_glossary(path, self.glossary)[0]
             state = self._plan.store.state(stage.key)
             result = Tuning(
-                model, dev, settings, TextCodec(model, False, self.glossary), state=state
+                model,
+                dev,
+                settings,
+                TextCodec(model, tokenized=False, glossary=self.glossary),
+                state=state,
             ).finish()
             scores = {"metric": settings.metric, "before": result.scores[0], "after": result.score}
             return _weights_record(ModelFolder(path)) | {"dev": scores | {"history": result.scores}}

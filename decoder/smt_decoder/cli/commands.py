@@ -29,7 +29,9 @@ from smt_decoder.settings import TuningSettings
 def _tune_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the model folder; its weights.txt is replaced")
     parser.add_argument("--source", metavar="F", help="the dev set's source text")
-    add_files(parser, "--reference", "its translations, one file for each reference", False)
+    add_files(
+        parser, "--reference", "its translations, one file for each reference", required=False
+    )
     add_corpus(parser)
     add_tuning(parser, "the model's own")
     parser.add_argument(

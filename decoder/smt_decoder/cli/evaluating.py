@@ -35,7 +35,7 @@ def _add_systems(parser: ArgumentParser, required: bool, default_metrics: str) -
 
 
 def _score_arguments(parser: ArgumentParser) -> None:
-    _add_systems(parser, True, "all; TER is slow")
+    _add_systems(parser, required=True, default_metrics="all; TER is slow")
     parser.add_argument(
         "--bootstrap",
         type=int,
@@ -119,7 +119,7 @@ def _unknown(arguments: Namespace) -> None:
 def _coverage_arguments(parser: ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument("--source", required=True, metavar="F", help="the text")
-    add_files(parser, "--reference", "its translations, a file for each reference", False)
+    add_files(parser, "--reference", "its translations, a file for each reference", required=False)
     parser.add_argument("--json", action="store_true", help="print the percentages as JSON")
     add_glossary(parser, "as for translate")
     add_encoding(parser)
@@ -153,7 +153,7 @@ def _report_arguments(parser: ArgumentParser) -> None:
         help="each is described, and translates --source",
     )
     parser.add_argument("--summary", metavar="F", help="a job's summary.json, for stage times")
-    _add_systems(parser, False, "all but TER")
+    _add_systems(parser, required=False, default_metrics="all but TER")
     add_glossary(parser, "its terms are marked and scored, and the models use it")
 
 

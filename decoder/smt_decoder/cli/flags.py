@@ -28,7 +28,12 @@ def add_encoding(parser: ArgumentParser) -> None:
 
 
 def add_corpus(parser: ArgumentParser) -> None:
-    add_files(parser, "--corpus", "both sides in one: TSV, CSV, |||, TMX, JSONL or Parquet", False)
+    add_files(
+        parser,
+        "--corpus",
+        "both sides in one: TSV, CSV, |||, TMX, JSONL or Parquet",
+        required=False,
+    )
     parser.add_argument(
         "--columns",
         nargs=2,

@@ -204,7 +204,9 @@ def _input_batches(arguments: Namespace) -> Iterable["Input"]:
         return [heard]
     if not is_stream:
         return [read_text(str(path), encoding)]
-    blocks = stream_blocks(cast(BufferedReader, sys.stdin.buffer), "standard input", True, encoding)
+    blocks = stream_blocks(
+        cast(BufferedReader, sys.stdin.buffer), "standard input", eager=True, encoding=encoding
+    )
     return [list(chain.from_iterable(blocks))] if arguments.graph_output else blocks
 
 

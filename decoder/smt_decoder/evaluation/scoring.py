@@ -102,7 +102,8 @@ def compare(
 def lowercase_score(metric: str, hypotheses: list[str], references: list[list[str]]) -> float:
     """What tuning is judged by."""
     return _scored(
-        _metrics([metric], references, True, None, True)[metric], _cleaned(hypotheses)
+        _metrics([metric], references, lowercase=True, terms=None, is_quiet=True)[metric],
+        _cleaned(hypotheses),
     ).score
 
 

@@ -56,7 +56,7 @@ def match_terms(
     entries = read_entries(glossary, source_lang, target_lang)
     assert entries
     if model:
-        codec = TextCodec(model, False, entries)
+        codec = TextCodec(model, tokenized=False, glossary=entries)
         text, matcher = codec.source_words(lines), codec.matcher
     else:
         knowing_nothing = Truecaser(SCHEMAS["source_vocabulary"].empty_table())

@@ -25,7 +25,8 @@ class XmlStream(ABC):
         self._parser = parser = expat.ParserCreate()
         parser.buffer_text = True
         parser.SetParamEntityParsing(expat.XML_PARAM_ENTITY_PARSING_NEVER)
-        parser.UseForeignDTD(True)  # so that &nbsp; is skipped, and no error, without a DOCTYPE
+        # So that &nbsp; is skipped, and no error, without a DOCTYPE. Expat takes no keywords.
+        parser.UseForeignDTD(True)  # noqa: FBT003
         parser.StartElementHandler = lambda tag, given: self.start(tag.rpartition(":")[2], given)
         parser.EndElementHandler = lambda tag: self.end(tag.rpartition(":")[2])
         parser.CharacterDataHandler = self.text
@@ -59,7 +60,7 @@ class XmlStream(ABC):
                 has_begun = has_begun or bool(text)
                 self._parser.Parse(_CONTROL.sub(" ", text))
                 yield
-            self._parser.Parse(_CONTROL.sub(" ", waiting), True)
+            self._parser.Parse(_CONTROL.sub(" ", waiting), True)  # noqa: FBT003  # the final piece
         except expat.ExpatError as error:
             cause = expat.ErrorString(error.code)
             raise self.error(f"not well-formed XML ({cause}). Export the file again") from None

@@ -1,1 +1,1 @@
-"""Acyclic word graphs as flat arrays, and their simplifying. Lattices and search graphs are such."""
+"""Acyclic word graphs as flat arrays, and their simplifying."""

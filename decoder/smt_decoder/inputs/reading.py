@@ -58,7 +58,9 @@ def arriving_plf(
 ) -> Iterator[Lattices]:
     """The lattices of standard input, as their lines come."""
     beam, done = _checked("plf", pause, lattice_beam, recognizer)[1], 0
-    for block in stream_blocks(cast(BufferedReader, sys.stdin.buffer), _STDIN, True, encoding):
+    for block in stream_blocks(
+        cast(BufferedReader, sys.stdin.buffer), _STDIN, eager=True, encoding=encoding
+    ):
         yield concatenated([plf.parse(numbered_lines(_STDIN, block, done))], beam)
         done += len(block)
 
@@ -80,7 +82,9 @@ def _checked(
 
 def _texts(files: Paths, encoding: str | None) -> Iterator[Lines]:
     if files == "-":
-        blocks = stream_blocks(cast(BufferedReader, sys.stdin.buffer), _STDIN, False, encoding)
+        blocks = stream_blocks(
+            cast(BufferedReader, sys.stdin.buffer), _STDIN, eager=False, encoding=encoding
+        )
         yield numbered_lines(_STDIN, list(chain.from_iterable(blocks)))
         return
     for path in find_files(files):

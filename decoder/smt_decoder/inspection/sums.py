@@ -45,7 +45,7 @@ def check_phrases(model: ModelFolder) -> Iterator[str]:
             if columns := [column for column in reordering_columns(name) if neighbour in column]:
                 parts = (read_part(file, "phrases", columns) for file in model.files("phrases"))
                 total = np.concatenate([sum(_numbers(p, c) for c in columns) for p in parts])
-                yield from _unlike_one(total, False, " + ".join(columns))
+                yield from _unlike_one(total, may_be_less=False, what=" + ".join(columns))
 
 
 def check_lexicon(model: ModelFolder, is_filtered: bool) -> Iterator[str]:

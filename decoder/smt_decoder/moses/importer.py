@@ -103,7 +103,7 @@ def _import_phrases(
 def _word_classes(factored: Strings, path: Path) -> pa.Table:
     words, classes = pc.extract_regex(factored, r"^(?P<word>[^|]+)\|(?P<class>[^|]+)$").flatten()
     # An export gives a copied word no class, though the target language may have it too.
-    is_copy = pc.equal(classes, UNKNOWN).fill_null(False)
+    is_copy = pc.equal(classes, UNKNOWN).fill_null(fill_value=False)
     is_kept = pc.invert(pc.and_(is_copy, pc.is_in(words, words.filter(pc.invert(is_copy)))))
     words, classes = words.filter(is_kept), classes.filter(is_kept)
     if words.null_count or len(pc.unique(words)) < len(words):

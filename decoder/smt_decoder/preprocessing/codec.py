@@ -126,7 +126,7 @@ class TextCodec:
             terms = make_terms(*in_order, self._target_words, self._escaped if self._raw else None)
         offsets = typed.ids.offsets
         is_outside = ~is_in_spans(spans[:, 0] + 1, spans[:, 1], offsets[-1])
-        if (longest := self._longest(False)) and not isinstance(lines, Recognized):
+        if (longest := self._longest(has_times=False)) and not isinstance(lines, Recognized):
             cuts = even_cuts(offsets, is_outside, longest)
         cuts = cuts[is_outside[cuts]]
         pieces = np.arange(len(offsets)) + np.searchsorted(cuts, offsets)
@@ -138,7 +138,7 @@ class TextCodec:
             raise InputError("subtitles need words with times. Give CTM or WAV input")
         if self._markup:
             raise InputError("--markup has no effect on a recogniser's output. Leave it out")
-        return heard.segments(self._longest(True) or sys.maxsize)
+        return heard.segments(self._longest(has_times=True) or sys.maxsize)
 
     def source_words(self, lines: Sequence[str] | Strings) -> Sentences:
         lang = self._settings.source_lang
@@ -184,7 +184,9 @@ class TextCodec:
             typed = self.source_words(lines)
             return typed, self._truecase(typed, may_open) if self._truecase else typed
 
-        graphs, pieces, typed, truecased = token_graphs(lattices, tokens, self._longest(False))
+        graphs, pieces, typed, truecased = token_graphs(
+            lattices, tokens, self._longest(has_times=False)
+        )
         return Source(truecased, typed, pieces, typed.ids.offsets, graphs=graphs)
 
     def _words(self, lines: Sequence[str] | Strings, lang: str | None) -> Sentences:

@@ -138,7 +138,7 @@ class Tuning:
         usual = "mert" if search.method in WORD_BASED else model.manifest.optimizer
         self._optimizer = settings.optimizer or usual
         require_writable(model.path)
-        codec = codec or TextCodec(model, False)
+        codec = codec or TextCodec(model, tokenized=False)
         self._dev = DevSet(
             model, text, settings.metric, codec, self._threads, state is None, search
         )

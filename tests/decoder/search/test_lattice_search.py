@@ -35,7 +35,7 @@ UNPRUNED = {"pop_limit": 10**4, "stack_size": 10**4, "beam_threshold": 0}
 
 
 def prepared(model, lattices, **speech):
-    codec = TextCodec(ModelFolder(model), False, speech=SpeechSettings(**speech))
+    codec = TextCodec(ModelFolder(model), tokenized=False, speech=SpeechSettings(**speech))
     source = codec.encode_source(lattices)
     parts = (source.graphs.part(n, n + 1) for n in range(source.graphs.size))
     return [edges_of(part, source.truecased.words) for part in parts]

@@ -130,7 +130,9 @@ def check_e_step(seed, model, lengths, slow, agree=True, has_table=False):
     read_counts(cells, as_table(counts[2:], 2), WORDS)
     read_counts(others, as_table(reverse), WORDS)
     task = (
-        Task(model, AGREED, True, NO_TABLE) if agree else Task(model, SEPARATE, True, others.values)
+        Task(model, AGREED, find_links=True, reverse=NO_TABLE)
+        if agree
+        else Task(model, SEPARATE, find_links=True, reverse=others.values)
     )
     expect(cells, *sides, task)
     links = []
@@ -198,7 +200,7 @@ def test_the_tension_climbs_to_that_of_the_data():
         sides = [new_side(text, model._replace(nulls=0 * model.nulls)) for _ in range(2)]
         cells = new_cells(text, text, WORDS)
         read_counts(cells, as_table(truth / diagonal(tension, WORDS, WORDS)[:, 1:]), WORDS)
-        expect(cells, *sides, Task(MODEL_2, AGREED, False, NO_TABLE))
+        expect(cells, *sides, Task(MODEL_2, AGREED, find_links=False, reverse=NO_TABLE))
         tension = next_tension(tension, sides[0].counts.tension)
     assert tension == pytest.approx(7.0, abs=1e-3)
 

@@ -125,7 +125,7 @@ def test_a_dev_set_may_be_one_file(demo_model, tmp_path):
 
 
 def test_pairs_with_bad_bytes_are_left_out_and_counted(spark, demo_model, tmp_path, caplog):
-    lines = joined(PAIRS).encode().splitlines(True)
+    lines = joined(PAIRS).encode().splitlines(keepends=True)
     lines[7:7] = [b"caf\xe9\tcoffee\n", b"\n", b"un\tone \xff\n"]
     (file := tmp_path / "a.tsv").write_bytes(b"".join(lines))
     (extra := tmp_path / "extra").write_bytes(b"\n\n\n\xfe zebra\n")

@@ -28,7 +28,9 @@ def test_multi30k_reaches_its_bleu(spark, data, tmp_path):
 
 def test_compressed_pieces_give_the_same_tables(spark, demo_model, tmp_path):
     for lang in ("fr", "en"):
-        lines = (DEMO / f"train.{lang}").read_bytes().replace(b"\n", b"\r\n").splitlines(True)
+        lines = (
+            (DEMO / f"train.{lang}").read_bytes().replace(b"\n", b"\r\n").splitlines(keepends=True)
+        )
         (tmp_path / f"a.{lang}.gz").write_bytes(gzip.compress(b"".join(lines[:100])))
         (tmp_path / f"b.{lang}.xz").write_bytes(lzma.compress(b"".join(lines[100:])))
     elsewhere = SparkSettings(work_dir=tmp_path / "scratch")

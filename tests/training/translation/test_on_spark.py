@@ -29,7 +29,9 @@ def test_a_file_comes_back_in_order(spark, demo_model, tmp_path, monkeypatch):
 
 def test_a_worker_loads_a_model_once_and_again_when_it_has_changed(spark, tmp_path):
     model, text = small_model(tmp_path), write_lines(tmp_path / "text", ["le chat noir"])
-    shared = SharedModel.of(model, False, None, None, False, None)
+    shared = SharedModel.of(
+        model, tokenized=False, search=None, glossary=None, markup=False, speech=None
+    )
     tasks = spark.parallelize(range(12), 12).map(lambda _: (os.getpid(), id(load(shared))))
     assert len(loaded := set(tasks.collect())) == len(dict(loaded)) < 12
     weights = model / "weights.txt"

@@ -71,8 +71,8 @@ def parse(lines: Lines) -> Parsed:
     edges = Edges(starts, ends, numbers[: len(starts)], _scores(headers, links, starts))
     # Each lattice gets a first and a last node of its own, as it may have several of either.
     firsts = len(keys) + 2 * np.arange(headers.owners.max(initial=-1) + 1)
-    opening = _outer_nodes(find(headers, "start", False), ends, nodes.owners)
-    closing = _outer_nodes(find(headers, "end", False), starts, nodes.owners)
+    opening = _outer_nodes(find(headers, "start", is_required=False), ends, nodes.owners)
+    closing = _outer_nodes(find(headers, "end", is_required=False), starts, nodes.owners)
     entering = epsilons(firsts[nodes.owners[opening]], opening)
     own = numbers[len(starts) :][opening]
     entering = entering._replace(words=np.where(np.isin(opening, ends), EPSILON, own))

@@ -49,7 +49,9 @@ def search_lattice(
         if corners == NO_ROOM:
             return NO_ROOM
         count, winners = fill_stack(problem, beam, stacks, queue, covered, corners, count)
-        close_stack(stacks, options.items, covered, winners, beam.stack_size, beam.margin, False)
+        close_stack(
+            stacks, options.items, covered, winners, beam.stack_size, beam.margin, by_block=False
+        )
     return stacks.groups[stacks.group_offsets[options.words]].best
 
 
