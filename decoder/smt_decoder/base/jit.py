@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,7 +20,12 @@ from smt_decoder.base.progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OWN_IMPORT = re.compile(r"^from ((?:smt_decoder|spark_smt)\.[\w.]+) import", re.MULTILINE)
+# At any depth of indentation: `from MODULE import NAMES` or `import MODULE`. Parsing each module
+# would add a tenth of a second to every start.
+_OWN_IMPORT = re.compile(
+    r"^[ \t]*(?:from|import) ((?:smt_decoder|spark_smt)\b[\w.]*)(?: import (\([^)]*\)|.*))?",
+    re.MULTILINE,
+)
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without the runtime, numba does not count references to every array at every call.
 _INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
@@ -70,10 +76,48 @@ def cache_folder() -> Path:
 
 @cache
 def source_digest(module: str) -> str:
-    """Hash a module and those that it imports from: numba misses an edit to a callee."""
-    source = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
-    imported = [source_digest(name) for name in _OWN_IMPORT.findall(source)]
-    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:16]
+    """Hash a module and all of ours that it imports, directly or not.
+
+    numba's own cache misses an edit to a callee in another file.
+    """
+    sources: dict[str, str] = {}
+    waiting = [module]
+    while waiting:
+        if (name := waiting.pop()) not in sources:
+            sources[name], imported = _source_and_imports(name)
+            waiting += imported
+    return hashlib.sha256("".join(map(sources.__getitem__, sorted(sources))).encode()).hexdigest()[
+        :16
+    ]
+
+
+@cache
+def _source_and_imports(module: str) -> tuple[str, list[str]]:
+    """Read a module without importing it. A name that is no module has no source."""
+    if (file := _file_of(module)) is None:
+        return "", []
+    source = file.read_text(encoding="utf-8")
+    imported = []
+    for origin, names in _OWN_IMPORT.findall(source):
+        imported.append(origin)
+        if (origin_file := _file_of(origin)) and origin_file.name == "__init__.py":
+            # What is imported from a package may be a module.
+            imported += [f"{origin}.{name}" for name in re.findall(r"\w+", names)]
+    return source, imported
+
+
+@cache
+def _file_of(module: str) -> Path | None:
+    if file := getattr(sys.modules.get(module), "__file__", None):
+        return Path(file)
+    package, *inner = module.split(".")
+    spec = find_spec(package)
+    for folder in (spec.submodule_search_locations or []) if spec else []:
+        stem = Path(folder, *inner)
+        for candidate in (stem / "__init__.py", stem.with_suffix(".py")):
+            if candidate.is_file():
+                return candidate
+    return None
 
 
 def _share_between_installs(saved: Any, folder: Path) -> None:

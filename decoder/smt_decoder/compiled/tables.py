@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import KeyIndex, index_keys
-from smt_decoder.base.jit import cache_folder, source_digest
+from smt_decoder.base.jit import cache_folder
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, as_strings, hash_texts
 from smt_decoder.compiled.cache import open_cached
@@ -29,9 +29,15 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import UNKNOWN, lm_spelling
 from smt_decoder.preprocessing.codec import Source
 
+# Names the compiled files in the cache. Raise it whenever the same model would compile to other
+# arrays: a test holds the arrays of a stored model against it.
+LAYOUT_VERSION = 1
+
 
 @dataclass(frozen=True)
 class Tables:
+    """A model's phrase table and language models, as the arrays that the search reads."""
+
     phrases: PhraseTable
     lm: NgramModel
     vocabularies: list[tuple[Vocabulary, str]]  # of each language model, with what it models
@@ -67,7 +73,7 @@ class Tables:
 def load_tables(model: ModelFolder, threads: int) -> Tables:
     readers = {table: model.readers(table) for table in ("phrases", *model.features.lm_tables)}
     build = partial(_compile, model, readers, model.manifest.rows("phrases"), threads)
-    tables = open_cached(model, source_digest(__name__), build, partial(_map, model))
+    tables = open_cached(model, f"layout{LAYOUT_VERSION}", build, partial(_map, model))
     _report(*model.manifest.pairs_and_ngrams)
     return tables
 

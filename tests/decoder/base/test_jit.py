@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import run_python
 
 CALLER = """\
@@ -31,6 +33,27 @@ def prepare(folder, value):
 def test_the_cache_notices_an_edit_to_a_callee(tmp_path):
     assert run_python("-c", MAIN, **prepare(tmp_path, 1)).stdout == "1\n"
     assert run_python("-c", MAIN, **prepare(tmp_path, 22)).stdout == "22\n"
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from spark_smt import callee",
+        "from spark_smt import (\n    settings,\n    callee as other,\n)",
+        "import spark_smt.callee",
+        "def later():\n    from spark_smt.callee import constant",
+    ],
+)
+def test_the_digest_follows_each_form_of_import_and_ends_in_a_cycle(tmp_path, statement):
+    program = "import spark_smt; spark_smt.__path__.append('.')\n"
+    program += "from smt_decoder.base.jit import source_digest as d; print(d('spark_smt.caller'))"
+    (tmp_path / "caller.py").write_text(f"{statement}\n")
+    digests = []
+    for callee, unrelated in ((1, 1), (1, 2), (2, 2)):
+        (tmp_path / "callee.py").write_text(f"import spark_smt.caller\nconstant = {callee}\n")
+        (tmp_path / "unrelated.py").write_text(f"constant = {unrelated}\n")
+        digests.append(run_python("-c", program, cwd=tmp_path).stdout)
+    assert digests[0] == digests[1] != digests[2]
 
 
 def test_processes_that_start_together_compile_once(tmp_path):

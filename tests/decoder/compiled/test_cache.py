@@ -1,4 +1,5 @@
 import errno
+import hashlib
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -14,7 +15,7 @@ from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.writer import write_part
 from spark_smt.demo import DATA as DEMO
-from tests.support import small_model, write_system
+from tests.support import ROOT, small_model, write_system
 
 
 @pytest.fixture
@@ -52,6 +53,30 @@ def test_a_model_is_compiled_once_whatever_its_place_weights_and_search(tmp_path
     weights.write_text(weights.read_text().replace("Distortion0= 0.3", "Distortion0= 99"))
     assert Translator(moved).translate(["le chat noir"]) == ["the cat black"]
     assert len(compilations) == 1
+
+
+def digest_of_arrays(folder):
+    """Floats count by their rounded sum, as processors differ in the last bit of a logarithm."""
+    described = []
+    for file in sorted(folder.iterdir()):
+        array = np.load(file)
+        described.append((file.name, array.shape, array.dtype.descr))
+        for column in [array[name] for name in array.dtype.names or ()] or [array]:
+            values = column.ravel()
+            if column.dtype.kind == "f":
+                described.append(f"{values @ np.linspace(1, 2, len(values)):.4g}")
+            else:
+                described.append(values.tolist())
+    return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
+
+
+def test_the_layout_s_version_rises_when_the_compiled_arrays_change(entries):
+    """Otherwise users would decode with the arrays that an earlier release left in their cache."""
+    digests_by_version = {1: "b6e6d7362be99bb4"}
+    tables.load_tables(ModelFolder(ROOT / "tests/decoder/model/format-2"), threads=2)
+    (entry,) = entries()
+    assert entry.name.endswith(f"-layout{tables.LAYOUT_VERSION}")
+    assert digest_of_arrays(entry / "files") == digests_by_version[tables.LAYOUT_VERSION]
 
 
 def test_entries_go_with_their_models_but_open_ones_keep_working(tmp_path, entries):
