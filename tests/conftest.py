@@ -17,6 +17,25 @@ from tests.fault_proxy import FaultProxy
 from tests.support import ROOT
 
 
+def corpora_folder():
+    return Path(os.environ.get("SPARK_SMT_DATA", ROOT.parent / "shared" / "data"))
+
+
+def pytest_addoption(parser):
+    text = "if the public corpora are there, fail each test that needs them and is skipped"
+    parser.addoption("--use-all-corpora", action="store_true", help=text)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    is_required = item.config.getoption("--use-all-corpora") and corpora_folder().is_dir()
+    if report.skipped and is_required and "data" in item.fixturenames:
+        report.outcome = "failed"
+        report.longrepr = f"the corpora are there, but this test was skipped: {report.longrepr}"
+    return report
+
+
 def pytest_make_parametrize_id(val, argname):
     """Compressed bytes hold the time, and parallel workers must agree on the tests' names."""
     return argname if isinstance(val, bytes) else None
@@ -32,7 +51,7 @@ def no_waiting_for_the_disk():
 
 @pytest.fixture(scope="session")
 def data():
-    folder = Path(os.environ.get("SPARK_SMT_DATA", ROOT.parent / "shared" / "data"))
+    folder = corpora_folder()
     if not folder.is_dir():
         pytest.skip("needs the public corpora: set SPARK_SMT_DATA")
     return folder.resolve()

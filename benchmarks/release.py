@@ -1,0 +1,129 @@
+"""Check a change that should alter nothing against a checkout of the last release.
+
+Both train Europarl-100k and must write the same tables. Both then decode with each search, with
+glossaries and on lattices, and must write the same n-best lists. The default search is timed.
+"""
+
+import argparse
+import statistics
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.common import DATA, EUROPARL, TRAIN_100K, print_row, timed
+from smt_decoder.files.reading import read_text
+from smt_decoder.model.folder import ModelFolder
+
+THIS_CHECKOUT = Path(__file__).parents[1]
+SEARCHES = [
+    "",
+    "--constraint window",
+    "--constraint ibm",
+    "--constraint itg --walls",
+    "--distinct --mbr 10",
+    "--search greedy --polish",
+    "--search monotone --swaps --table-limit 5",
+]
+LINES = 100
+
+
+def run(checkout: Path, *arguments: object) -> float:
+    """Time a command of the spark-smt in a checkout, with this environment's libraries."""
+    inside = "env", "-C", checkout, f"PYTHONPATH={checkout}:{checkout / 'decoder'}"
+    return timed(*inside, sys.executable, "-m", "spark_smt", *arguments)
+
+
+def first_lines(file: Path, folder: Path) -> Path:
+    """Copy the start of a file into `folder`, uncompressed."""
+    copy = folder / file.name.removesuffix(".gz")
+    copy.write_text("".join(f"{line}\n" for line in read_text(file)[:LINES]))
+    return copy
+
+
+def print_ratios(work: str, seconds: list[tuple[float, float]]) -> None:
+    """Each pair holds the release's time and this checkout's."""
+    ratios = [ours / theirs for theirs, ours in seconds]
+    spread = f"{min(ratios):.3f} to {max(ratios):.3f}"
+    release = statistics.median(theirs for theirs, _ in seconds)
+    print_row(work, f"release {release:.1f} s", f"{statistics.median(ratios):.3f} times", spread)
+
+
+def race_training(checkouts: list[Path], folder: Path, rounds: int) -> Path:
+    """Return the release's model."""
+    seconds = []
+    for number in range(rounds):
+        models = [folder / f"{side}-{number}" for side in ("release", "ours")]
+        theirs, ours = (
+            run(checkout, "train", *TRAIN_100K, "--model", model)
+            for checkout, model in zip(checkouts, models, strict=True)
+        )
+        seconds.append((theirs, ours))
+        tables = [ModelFolder(model).manifest.tables for model in models]  # with their checksums
+        print_row("tables", "the same" if tables[0] == tables[1] else "DIFFERENT")
+    print_ratios("training", seconds)
+    return folder / "release-0"
+
+
+def decoding_cases(release: Path, model: Path, folder: Path) -> Iterator[tuple[str, list[object]]]:
+    """Yield a name and the flags of `translate`. The release trains the other models."""
+    french = ["--input", first_lines(EUROPARL / "test.fr", folder)]
+    for flags in SEARCHES:
+        yield flags or "beam", ["--model", model, *french, *flags.split()]
+    medical = ["--input", first_lines(DATA / "tico19" / "dev.fr", folder)]
+    for mode in ("hard", "soft"):
+        terms = "--glossary", DATA / "tico19" / "glossary.fr-en.tsv", "--glossary-mode", mode
+        yield f"{mode} glossary", ["--model", model, *medical, *terms]
+    speech = DATA / "speech"
+    corpus = "--source", speech / "train.es.gz", "--target", speech / "train.en.gz"
+    languages = "--source-lang", "es", "--target-lang", "en"
+    for search in ("ibm2", "ibm4"):
+        spoken = folder / search
+        run(
+            release,
+            "train",
+            *corpus,
+            *languages,
+            "--spoken",
+            "--aligner",
+            search,
+            "--model",
+            spoken,
+        )
+        spanish = first_lines(speech / "test.asr.es", folder)
+        yield search, ["--model", spoken, "--input", spanish, "--search", search]
+    yield "lattices", ["--model", spoken, "--input", first_lines(speech / "test.plf.gz", folder)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("release", type=Path, help="a checkout of it")
+    parser.add_argument("--rounds", type=int, default=3, help="of each race (default: %(default)s)")
+    arguments = parser.parse_args()
+    checkouts = [arguments.release.resolve(), THIS_CHECKOUT]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for checkout in checkouts:
+            run(checkout, "demo")  # compiles the kernels
+        model = race_training(checkouts, folder, arguments.rounds)
+        for name, flags in decoding_cases(checkouts[0], model, folder):
+            lists = []
+            for checkout in checkouts:
+                run(
+                    checkout, "translate", *flags, "--nbest", 20, "--nbest-output", folder / "nbest"
+                )
+                lists.append(read_text(folder / "nbest"))
+            verdict = "the same" if lists[0] == lists[1] else "DIFFERENT"
+            print_row(name, f"{len(lists[0])} entries", verdict)
+
+        def decoding_seconds(checkout: Path) -> float:
+            # Compiling a model deletes its other compiled forms, so each run must be a second one.
+            run(checkout, "translate", "--model", model, "--input", folder / "test.fr")
+            return run(checkout, "translate", "--model", model, "--input", EUROPARL / "test.fr")
+
+        races = [list(map(decoding_seconds, checkouts)) for _ in range(arguments.rounds)]
+        print_ratios("decoding", [(theirs, ours) for theirs, ours in races])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,14 @@
+from pathlib import Path
+
+import pytest
+
+from tests.released.interface import facts
+
+RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda file: file.stem)
+def test_every_released_name_argument_and_flag_is_still_there(release):
+    released = set(release.read_text().splitlines())
+    assert len(released) > 1000
+    assert sorted(released - set(facts())) == []
