@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import tomllib
@@ -23,6 +24,20 @@ def test_the_decoder_imports_nothing_of_spark():
     assert len(files) > 20
     for file in files:
         assert not re.search(r"^\s*(from|import) (spark_smt|pyspark)", file.read_text(), re.M), file
+
+
+def test_the_flag_reference_is_up_to_date():
+    written = run_python(ROOT / "docs" / "write_flags.py")
+    remedy = "run: python docs/write_flags.py > docs/flags.md"
+    assert written.stdout == (ROOT / "docs" / "flags.md").read_text(), written.stderr or remedy
+
+
+@pytest.mark.parametrize(("has_corpora", "outcome"), [(True, "1 failed"), (False, "1 skipped")])
+def test_ci_fails_a_skipped_test_whose_corpora_are_there(tmp_path, has_corpora, outcome):
+    (tmp_path / "test_skip.py").write_text("import pytest\ndef test(data): pytest.skip('x')\n")
+    environment = os.environ | {"SPARK_SMT_DATA": str(tmp_path if has_corpora else tmp_path / "x")}
+    flags = ["-p", "tests.conftest", "--use-all-corpora", "-p", "no:cacheprovider", tmp_path]
+    assert outcome in run_python("-m", "pytest", *flags, env=environment, cwd=ROOT).stdout
 
 
 @pytest.mark.parametrize("package", [smt_decoder, spark_smt])

@@ -11,7 +11,7 @@ from spark_smt.cli.flags import add_spark, spark_settings
 
 
 def _run_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("job", metavar="JOB.toml")
+    parser.add_argument("job", metavar="JOB.toml", help="the job file")
     parser.add_argument("--dry-run", action="store_true", help="show what would run, and why")
     parser.add_argument("--force", action="store_true", help="publish even if BLEU falls too far")
     parser.add_argument("--json", action="store_true", help="print the run's summary")
@@ -46,7 +46,7 @@ def _run(arguments: Namespace) -> int | None:
 
 
 def _rollback_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("job", metavar="JOB.toml")
+    parser.add_argument("job", metavar="JOB.toml", help="the job file")
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--to", type=int, metavar="N", help="default: the version before")
     group.add_argument("--list", action="store_true", help="only list the versions that are kept")

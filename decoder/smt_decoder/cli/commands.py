@@ -19,7 +19,7 @@ from smt_decoder.cli.flags import (
 )
 from smt_decoder.cli.inspecting import INSPECTING
 from smt_decoder.cli.rescoring import RESCORE
-from smt_decoder.cli.runner import Command
+from smt_decoder.cli.runner import Command, grouped
 from smt_decoder.cli.searching import add_search, search_settings
 from smt_decoder.cli.speech import TEXT, add_speech, input_format, recognized, speech_settings
 from smt_decoder.cli.translating import TRANSLATE
@@ -106,11 +106,19 @@ def _export(arguments: Namespace) -> None:
 
 
 COMMANDS = [
-    TRANSLATE,
-    Command("tune", "tune a model's weights on a dev set", _tune_arguments, _tune),
-    RESCORE,
-    *EVALUATING,
-    Command("import", "make a model from a Moses system's text files", _import_arguments, _import),
-    Command("export", "write a model as a Moses system", _export_arguments, _export),
-    *INSPECTING,
+    *grouped(
+        "translating",
+        TRANSLATE,
+        Command("tune", "tune a model's weights on a dev set", _tune_arguments, _tune),
+        RESCORE,
+    ),
+    *grouped("evaluating", *EVALUATING),
+    *grouped("looking inside a model", *INSPECTING),
+    *grouped(
+        "Moses",
+        Command(
+            "import", "make a model from a Moses system's text files", _import_arguments, _import
+        ),
+        Command("export", "write a model as a Moses system", _export_arguments, _export),
+    ),
 ]

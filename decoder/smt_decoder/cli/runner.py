@@ -4,7 +4,8 @@ import logging
 import os
 import signal
 import sys
-from argparse import ArgumentParser, Namespace
+import textwrap
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from io import TextIOWrapper
@@ -16,28 +17,59 @@ from smt_decoder.base.no_pandas import refuse_pandas
 from smt_decoder.base.progress import log
 
 FAILURE, BAD_INPUT, REFUSED, BUSY, INTERRUPTED = 1, 2, 3, 4, 130
+_HELP_WIDTH = 78
 
 
 class Command(NamedTuple):
+    """A subcommand: its flags, and what it does with them."""
+
     name: str
     summary: str
     add_arguments: Callable[[ArgumentParser], None]
     run: Callable[[Namespace], int | None]  # may return an exit code
     needs_pandas: bool = False
+    group: str = "commands"  # its heading in --help
 
 
-def run(program: str, summary: str, commands: Sequence[Command], argv: Sequence[str] | None) -> int:
-    # An abbreviated flag would stop working when a later release adds a similar one.
-    parser = ArgumentParser(prog=program, description=summary, allow_abbrev=False)
+def grouped(group: str, *commands: Command) -> list[Command]:
+    """Put commands under one heading."""
+    return [command._replace(group=group) for command in commands]
+
+
+def make_parser(program: str, summary: str, commands: Sequence[Command]) -> ArgumentParser:
+    """Make the parser of a program and all its commands."""
+    parser = ArgumentParser(
+        prog=program,
+        description=textwrap.fill(summary, _HELP_WIDTH),
+        epilog=_list_of_commands(commands),
+        formatter_class=RawDescriptionHelpFormatter,
+        # An abbreviated flag would stop working when a later release adds a similar one.
+        allow_abbrev=False,
+    )
     parser.add_argument("--version", action="version", version=f"{program} {__version__}")
-    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    subparsers = parser.add_subparsers(
+        required=True, metavar="COMMAND", help="one of those below; COMMAND --help lists its flags"
+    )
     for command in commands:
         subparser = subparsers.add_parser(
-            command.name, help=command.summary, description=command.summary, allow_abbrev=False
+            command.name, description=command.summary, allow_abbrev=False
         )
         subparser.set_defaults(command=command)
         command.add_arguments(subparser)
-    arguments = parser.parse_args(argv)
+    return parser
+
+
+def _list_of_commands(commands: Sequence[Command]) -> str:
+    width = max(len(command.name) for command in commands)
+    groups: dict[str, list[str]] = {}
+    for command in commands:
+        groups.setdefault(command.group, []).append(f"  {command.name:<{width}}  {command.summary}")
+    return "\n\n".join("\n".join([f"{group}:", *lines]) for group, lines in groups.items())
+
+
+def run(program: str, summary: str, commands: Sequence[Command], argv: Sequence[str] | None) -> int:
+    """Run the command that `argv` names, and return its exit code."""
+    arguments = make_parser(program, summary, commands).parse_args(argv)
     if argv is None and not arguments.command.needs_pandas:  # the process is this command's own
         refuse_pandas()
     if isinstance(sys.stdout, TextIOWrapper):

@@ -26,7 +26,7 @@ _HELP = {
 
 def add_search(parser: ArgumentParser, *more: str) -> None:
     group = parser.add_argument_group("search (the defaults are the model's own)")
-    group.add_argument("--search", choices=[*SEARCHES, *more])
+    group.add_argument("--search", choices=[*SEARCHES, *more], help="the kind of search")
     for field in (field for field in fields(SearchSettings) if field.name in _HELP):
         flag, kind = "--" + field.name.replace("_", "-"), type(field.default)
         if kind is bool:

@@ -31,6 +31,8 @@ def model_info(model: PathLike) -> dict[str, Any]:
         re.match(r"# *(.*\S)", weights),
         re.search(r"# By iteration:(( \d+\.\d+)+)", weights),
     )
+    usual = folder.features.sizes  # which come first, in the order of n-best lists
+    stored = stored_weights(folder.path, folder.features)
     return {
         "format_version": json.loads((folder.path / MANIFEST_FILE).read_bytes())["format_version"],
         **{name: asdict(vars(manifest)[name]) for name in ("text", "search", "features")},
@@ -43,8 +45,7 @@ def model_info(model: PathLike) -> dict[str, Any]:
             }
             for name, parts in manifest.tables.items()
         },
-        "weights": folder.features.named(folder.weights)
-        | {name: tuple(row) for name, row in stored_weights(folder.path, folder.features).items()},
+        "weights": {name: tuple(stored[name]) for name in dict.fromkeys([*usual, *stored])},
         "tuning": note and note[1],
         "tuning_scores": list(map(float, history[1].split())) if history else [],
         "provenance": manifest.provenance,
