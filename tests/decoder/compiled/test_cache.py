@@ -1,5 +1,7 @@
 import errno
+import fcntl
 import hashlib
+import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -111,6 +113,17 @@ def test_a_full_disk_names_the_remedy_and_leaves_nothing(tmp_path, entries, monk
     with pytest.raises(SetupError, match=r"No space.*SPARK_SMT_CACHE"):
         Translator(small_model(tmp_path))
     assert not any(file.is_dir() for file in entries()[0].iterdir())
+
+
+def test_only_writable_handles_are_synced_as_windows_demands(tmp_path, entries, monkeypatch):
+    def note_access_mode(descriptor):
+        modes.append(fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE)
+
+    modes = []
+    monkeypatch.setattr(os, "fsync", note_access_mode)
+    Translator(small_model(tmp_path))
+    assert len(modes) > len(list((entries()[0] / "files").iterdir())) > 0
+    assert os.O_RDONLY not in modes
 
 
 def test_only_for_keeps_nothing(tmp_path, entries):

@@ -15,6 +15,7 @@ from smt_decoder.files.reading import read_text
 from spark_smt import Aligner, InputError, TrainingSettings, align, filter_model, train
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
+from tests.fault_proxy import DENY
 from tests.support import edit, flip_a_byte, parse_link_line, run_python, write_lines
 from tests.training.alignment.test_align import cipher_corpus
 
@@ -197,10 +198,14 @@ def test_a_damaged_or_newer_aligner_is_refused(tmp_path, demo_model):
             Aligner(folder)
 
 
-def test_an_aligner_may_be_saved_in_s3(spark, bucket, tmp_path):
+def test_an_aligner_in_s3_is_replaced_whole_or_not_at_all(spark, bucket, proxy, tmp_path):
     source, target, links = cipher_corpus(tmp_path)
     for _ in range(2):
         align(source, target, tmp_path / "links", tokenized=True, save=f"{bucket}/aligner")
+    proxy.rule = lambda request: DENY if "/aligner/aligner_jumps/" in request.path else None
+    with pytest.raises(OSError, match="aligner_jumps"):
+        align(source, target, tmp_path / "links", tokenized=True, save=f"{bucket}/aligner")
+    proxy.rule = lambda _: None
     found = Aligner(f"{bucket}/aligner").align(read_text(source), read_text(target))
     assert [set(pair.links) for pair in found] == links
 

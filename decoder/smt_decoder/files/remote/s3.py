@@ -134,7 +134,9 @@ class S3Store(RemoteStore):
         except exceptions.ClientError as error:
             if _http_status(error) != 403:
                 raise
-            if key in self.list_page(key, recursive=True, token=None, limit=1).keys:
+            page = self.list_page(key, recursive=True, token=None, limit=1)
+            # A page that is empty but not the last says nothing.
+            if key in page.keys or (page.next_token and not page.keys):
                 raise
         raise NoSuchFileError
 
