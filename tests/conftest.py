@@ -87,18 +87,26 @@ def moses_model(parity, tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def s3_server():
-    """Started before any Spark, whose workers inherit its address. Nothing may ask Amazon."""
+    """Started before any Spark, whose workers inherit its address.
+
+    No test may reach a real cloud or ask a metadata server for credentials, even by mistake.
+    So the other clouds' clients point here too, until a test gives them their own emulator.
+    """
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     endpoint = "http://{}:{}".format(*server.get_host_and_port())
     with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("AWS_")]:
+        for name in [name for name in os.environ if name.startswith(("AWS_", "AZURE_", "GOOGLE_"))]:
             patch.delenv(name)
         patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
         patch.setenv("AWS_ACCESS_KEY_ID", "test")
         patch.setenv("AWS_SECRET_ACCESS_KEY", "test")
         patch.setenv("AWS_ENDPOINT_URL", endpoint)
+        patch.setenv("NO_GCE_CHECK", "true")
+        patch.setenv("STORAGE_EMULATOR_HOST", endpoint)
+        patch.setenv("AZURE_TOKEN_CREDENTIALS", "EnvironmentCredential")
+        patch.setenv("AZURE_STORAGE_CONNECTION_STRING", f"BlobEndpoint={endpoint}/account")
         for name in ("no_proxy", "NO_PROXY"):
             patch.setenv(name, "127.0.0.1")
         yield endpoint

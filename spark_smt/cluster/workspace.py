@@ -31,7 +31,7 @@ class Workspace:
     def save(self, name: str, *arrays: Array) -> None:
         if isinstance(file := self.folder / name, RemotePath):
             _write(content := io.BytesIO(), arrays)
-            file.write_bytes(content.getbuffer())
+            file.upload(content)
         else:
             with new_file(file, durable=False) as stream:
                 _write(stream, arrays)

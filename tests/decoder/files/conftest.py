@@ -42,7 +42,6 @@ def gcs_bucket(server, monkeypatch):
     from google.cloud.storage import Client
 
     with FaultProxy(server) as proxy:
-        monkeypatch.setenv("NO_GCE_CHECK", "true")
         # The client would ask once about the bucket, in the background, for its traces.
         monkeypatch.setenv("DISABLE_GCS_PYTHON_CLIENT_OTEL_BUCKET_METADATA", "true")
         monkeypatch.setenv("STORAGE_EMULATOR_HOST", proxy.url)

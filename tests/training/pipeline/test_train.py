@@ -165,7 +165,7 @@ def test_a_corpus_with_no_usable_pair_is_refused(spark, tmp_path):
         ("--significance nan", "threshold is nan"),
         ("--conf executor.cores=2", "would ignore executor.cores"),
         ("--conf spark.master=yarn --master local", "differ"),
-        ("--model gs://bucket/model", "cannot reach this gs://"),
+        ("--model ftp://host/model", "cannot reach this ftp: location"),
         ("--model 2", "2 is a file"),
         ("--model .", "the current folder"),
     ],
