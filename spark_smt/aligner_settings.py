@@ -33,7 +33,7 @@ class UsualNumber(int):
 
 
 class UsualName(str):
-    pass
+    """As `UsualNumber`, for a default that is a name."""
 
 
 def own_defaults(aligner: str) -> dict[str, Any]:
@@ -49,6 +49,8 @@ def own_defaults(aligner: str) -> dict[str, Any]:
 
 
 class Step(NamedTuple):
+    """One round of an aligner's training."""
+
     model: str
     number: int
     agree: bool

@@ -63,6 +63,8 @@ class Translation:
 
 
 class _Batch(NamedTuple):
+    """One batch's input, its n-best lists, and their entries as tokens and as text."""
+
     source: Source
     lists: NBestLists
     features: Features

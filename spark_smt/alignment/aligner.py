@@ -142,10 +142,13 @@ class Aligner:
             return outputs.write(in_turns(block, text.shards, self._threads, "Aligning"))
 
     def _align(self, lines: list[Strings], with_details: bool) -> tuple[list[Sentences], Aligned]:
-        sides = [split_side(own, self._text, side) for own, side in zip(lines, SIDES, strict=True)]
+        sides = [
+            split_side(side_lines, self._text, side)
+            for side_lines, side in zip(lines, SIDES, strict=True)
+        ]
         is_kept = classify_pairs(sides[0].ids.lengths, sides[1].ids.lengths, self._limits) == KEPT
-        for own in lines:
-            is_kept &= ~to_numpy(pc.match_substring(own, UNDECODABLE))
+        for side_lines in lines:
+            is_kept &= ~to_numpy(pc.match_substring(side_lines, UNDECODABLE))
         kept = np.flatnonzero(is_kept)
         chosen = [Sentences(ids.take(kept), words) for ids, words in sides]
         parameters, texts = with_new_words(

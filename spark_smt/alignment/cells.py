@@ -28,6 +28,8 @@ class PairCounts(NamedTuple):
 
 
 class Cells(NamedTuple):
+    """A value for each source word and target word that share a sentence pair in a shard."""
+
     values: Array  # float32; each sentence pair is a [source, target] matrix. Lanes pad the end
     pair_offsets: Array
     # For each source word, a row for each of its tokens: first cell, first target token, length.

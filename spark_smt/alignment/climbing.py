@@ -31,12 +31,16 @@ _BETTER = 1 + 1e-9
 
 
 class FertilityCounts(NamedTuple):
+    """The expected counts of the parameters that Models 3 and 4 add."""
+
     fertilities: Array  # [other side's word, number of words]
     spontaneous: Array  # words from the null word, and words from others
     distortion: Distortion
 
 
 class Direction(NamedTuple):
+    """The parameters and counts of one direction."""
+
     model: int
     parameters: FertilityModel
     counts: FertilityCounts
@@ -47,6 +51,8 @@ class Direction(NamedTuple):
 
 
 class _Room(NamedTuple):
+    """Scratch arrays for one sentence pair."""
+
     pair: Pair
     posteriors: Array
     neighbours: Array  # [n, 3]: the arguments of `change`

@@ -32,12 +32,16 @@ _ITEMS_PER_SUMS_BUCKET = 32
 
 
 class Counted(NamedTuple):
+    """What one mapper has counted."""
+
     cells: list[Cells]  # for each table
     sums: Any  # arrays to add up, in tuples and lists
     totals: list[Array] | None = None  # of each side's words, unless the table's sums are those
 
 
 class Tables(NamedTuple):
+    """The totals and sizes of the tables that the job has written."""
+
     totals: list[list[Array]]  # [table][side]
     sums: Any
     parts: int
@@ -47,6 +51,8 @@ class Tables(NamedTuple):
 
 @dataclass(frozen=True)
 class _Plan:
+    """What every task of the job needs to know."""
+
     count: Callable[[Any], Counted]
     before: Estimate
     work: Workspace

@@ -13,6 +13,8 @@ _LEGEND = "● link; with gold links: × wrong, ○ missed, ◦ possible"
 
 
 class Matrix(NamedTuple):
+    """One sentence pair with its links, and maybe posteriors and gold links, ready to draw."""
+
     source: Sequence[str]
     target: Sequence[str]
     links: Links

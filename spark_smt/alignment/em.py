@@ -40,8 +40,8 @@ def iterate(
     totals = tables.totals[-1][0], tables.totals[0][1]
     for side, *arguments in zip(SIDES, counts, totals, before.side_models(), strict=True):
         work.save(side, *maximize(*arguments, step.model))  # type: ignore[call-arg]
-    for side, own, fertile in zip(SIDES, counts, fertility, strict=False):
-        save_fertility(work, side, maximize_fertility(fertile, own.positions))
+    for side, side_counts, fertile in zip(SIDES, counts, fertility, strict=False):
+        save_fertility(work, side, maximize_fertility(fertile, side_counts.positions))
     source, target = (likelihoods / tokens).tolist()
     log.info(
         "%s: log-likelihood per word %.4f (source), %.4f (target); %d word pairs",

@@ -19,6 +19,8 @@ from spark_smt.settings import TrainingSettings
 
 @dataclass(frozen=True)
 class Estimate:
+    """The parameters after one round, by their place. It is small enough to send with each task."""
+
     stems: Workspace  # with the dictionary
     work: Workspace
     classes: Workspace | None = None  # from the transfer to Model 3 on
@@ -74,8 +76,8 @@ def start_estimate(corpus: Corpus, settings: TrainingSettings) -> Estimate:
         corpus.work.save(f"stems-{side}", numbers, np.bincount(numbers, corpus.word_counts(side)))
         corpus.work.save_strings(f"spellings-{side}", stems)
         sizes.append(len(stems))
-    for side, (own, other) in zip(SIDES, (sizes, sizes[::-1]), strict=True):
-        corpus.work.save(side, *initial_model(own, other, settings.max_length))
+    for side, (size, other) in zip(SIDES, (sizes, sizes[::-1]), strict=True):
+        corpus.work.save(side, *initial_model(size, other, settings.max_length))
     return Estimate(corpus.work, corpus.work, shuffled_pairs=4 * corpus.tokens["source"])
 
 

@@ -51,6 +51,8 @@ class SideModel(NamedTuple):
 
 
 class Side(NamedTuple):
+    """One language's sentences, the model that generates them, and the E-step's results."""
+
     sentences: Ragged
     model: SideModel
     counts: SideCounts
@@ -66,6 +68,8 @@ def new_side(sentences: Ragged, model: SideModel, table_size: int = 0) -> Side:
 
 
 class Task(NamedTuple):
+    """Which model the E-step runs, and what it is to leave in the cells."""
+
     model: int
     output: int
     find_links: bool
@@ -74,6 +78,8 @@ class Task(NamedTuple):
 
 
 class _Room(NamedTuple):
+    """Scratch arrays for one sentence pair."""
+
     of_source: Array  # a matrix of emissions, then of posteriors, with the source as observations
     of_target: Array
     prior: Array

@@ -97,17 +97,17 @@ def list_changes(
     `least` are listed. Indices are unsigned, so that numba does not test each for a sign.
     """
     emissions, links, growth, sizes = pair.emissions, pair.links, pair.growth, pair.sizes
-    old, own = np.uint64(links[j]), emissions[j]
-    lost = own[old] * growth[old, sizes[old] - 1]
+    old, word_emissions = np.uint64(links[j]), emissions[j]
+    lost = word_emissions[old] * growth[old, sizes[old] - 1]
     for i in range(np.uint64(pair.lengths[1] + 1)):
-        gained = own[i] * growth[i, np.uint64(sizes[i])]
+        gained = word_emissions[i] * growth[i, np.uint64(sizes[i])]
         if gained > least * lost and i != old:
             changes[count, 0], changes[count, 1], changes[count, 2] = j, i, -1
             ratios[count] = gained / lost
             count += 1
     for k in range(np.uint64(j + 1), np.uint64(pair.lengths[0])):
         i = np.uint64(links[k])  # type: ignore[assignment]
-        gained, lost = own[i] * emissions[k, old], own[old] * emissions[k, i]
+        gained, lost = word_emissions[i] * emissions[k, old], word_emissions[old] * emissions[k, i]
         if gained > least * lost and i != old:
             changes[count, 0], changes[count, 1], changes[count, 2] = j, i, k
             ratios[count] = gained / lost

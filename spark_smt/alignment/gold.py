@@ -45,7 +45,7 @@ def parse_gold(line: str, place: str) -> tuple[Links, Links]:
 
 def compare_links(found: list[Links], gold: list[tuple[Links, Links]]) -> LinkErrors:
     pairs = list(zip(found, gold, strict=True))
-    in_sure, in_possible = (sum(len(own & both[n]) for own, both in pairs) for n in (0, 1))
+    in_sure, in_possible = (sum(len(links & both[n]) for links, both in pairs) for n in (0, 1))
     made, sure = sum(map(len, found)), sum(len(both[0]) for both in gold)
     shares = in_possible / max(made, 1), in_sure / max(sure, 1)
     return LinkErrors(

@@ -20,10 +20,12 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    pass
+    """numba's type of such a value."""
 
 
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    """Tells numba to hold it as an LLVM vector."""
+
     def __init__(self, manager: Any, lanes_type: Any) -> None:
         super().__init__(manager, lanes_type, _VECTOR)
 

@@ -21,12 +21,16 @@ _LEAST_LISTED = 0.01
 
 
 class Expected(NamedTuple):
+    """The results of an E-step over some sentence pairs."""
+
     cells: list[Cells]  # with the product of both posteriors, or with each direction's
     sides: list[Side]
     fertility: list[climbing.FertilityCounts]
 
 
 class Details(NamedTuple):
+    """The posteriors and scores that go with some pairs' links."""
+
     candidates: Ragged  # the links, and all other cells with a posterior worth listing
     posteriors: Array  # of each: the geometric mean of both directions'
     scores: Array  # [pair]: the log-likelihood per word, averaged over both directions
@@ -39,9 +43,9 @@ def filled_cells(parameters: Parameters, source: Ragged, target: Ragged) -> list
     cells += [cells[0]._replace(values=cells[0].values.copy()) for _ in parameters.tables[1:]]
     if not parameters.tables:
         cells[0].values.fill(1)
-    for own, table in zip(cells, parameters.tables, strict=False):
+    for direction_cells, table in zip(cells, parameters.tables, strict=False):
         for part in table:
-            read_counts(own, part, words[1])
+            read_counts(direction_cells, part, words[1])
     return cells
 
 
@@ -54,8 +58,8 @@ def expect_all(
 ) -> Expected:
     model, cells = parameters.model, filled_cells(parameters, *texts)
     sides = [
-        expectation.new_side(text, own, TABLE_SIZE * counts_positions)
-        for text, own in zip(texts, parameters.sides, strict=True)
+        expectation.new_side(text, side_model, TABLE_SIZE * counts_positions)
+        for text, side_model in zip(texts, parameters.sides, strict=True)
     ]
     if len(cells) == 1 and (model in FERTILE or not agree):
         cells.append(cells[0]._replace(values=cells[0].values.copy()))
@@ -64,14 +68,19 @@ def expect_all(
     task = Task(_SIMPLE[parameters.seed], output, find_links or model in _CLIMBS, reverse)
     expect(cells[0], sides[0], sides[1], task)
     counts = []
-    for own, other in ((0, 1), (1, 0)) if model in _CLIMBS else ():
+    for observed, other in ((0, 1), (1, 0)) if model in _CLIMBS else ():
         counts.append(climbing.new_counts(len(parameters.classes[other])))
-        classes = parameters.classes[own], parameters.classes[other]
-        values = cells[min(own, len(cells) - 1)].values
+        classes = parameters.classes[observed], parameters.classes[other]
+        values = cells[min(observed, len(cells) - 1)].values
         direction = climbing.Direction(
-            _CLIMBS[model], parameters.fertility[own], counts[-1], *classes, values, bool(own)
+            _CLIMBS[model],
+            parameters.fertility[observed],
+            counts[-1],
+            *classes,
+            values,
+            bool(observed),
         )
-        climbing.climb(sides[own], sides[other], direction)
+        climbing.climb(sides[observed], sides[other], direction)
     if agree and model in FERTILE:
         np.multiply(cells[0].values, cells[1].values, cells[0].values)
     return Expected(cells[:1] if agree else cells, sides, counts)
@@ -112,8 +121,8 @@ def _expect_by_scores(parameters: Parameters, texts: list[Ragged]) -> tuple[Cell
     """Word scores are no model, but shared out over a row or a column they serve as posteriors."""
     cells = word_scores(parameters, texts)[0]
     sides = [
-        expectation.new_side(text, own._replace(scales=np.ones_like(own.scales)))
-        for text, own in zip(texts, parameters.sides, strict=True)
+        expectation.new_side(text, side_model._replace(scales=np.ones_like(side_model.scales)))
+        for text, side_model in zip(texts, parameters.sides, strict=True)
     ]
     expect(
         cells,

@@ -22,6 +22,8 @@ _FERTILITY_SMOOTHING, _DISTORTION_SMOOTHING = 16, 50
 
 
 class Parameters(NamedTuple):
+    """All parameters of both directions, in memory."""
+
     model: str  # whose posteriors they give
     seed: str  # the last model without fertility, from whose links Models 3 and 4 climb
     # In parts. One table serves both directions; of two, the first generates the source.

@@ -44,8 +44,8 @@ def write_parameters(
     found: dict[str, list[pa.Table]] = {
         name: [] for name in ALIGNER_TABLES if name != "aligner_pairs"
     }
-    for own, side in enumerate(SIDES):
-        for name, rows in _side_tables(parameters, stems, own):
+    for side_index, side in enumerate(SIDES):
+        for name, rows in _side_tables(parameters, stems, side_index):
             rows = rows.append_column("side", pa.repeat(side, len(rows)))
             found[name].append(rows.select(SCHEMAS[name].names).cast(SCHEMAS[name]))
     tables = {
@@ -60,13 +60,20 @@ def write_parameters(
 
 
 def _side_tables(
-    parameters: Parameters, stems: list[Strings], own: int
+    parameters: Parameters, stems: list[Strings], side_index: int
 ) -> Iterator[tuple[str, pa.Table]]:
-    model, fertility = parameters.sides[own], parameters.fertility[own : own + 1]
-    classes = parameters.classes[own] if fertility else pa.nulls(len(stems[own]), pa.int16())
+    model, fertility = (
+        parameters.sides[side_index],
+        parameters.fertility[side_index : side_index + 1],
+    )
+    classes = (
+        parameters.classes[side_index]
+        if fertility
+        else pa.nulls(len(stems[side_index]), pa.int16())
+    )
     yield (
         "aligner_words",
-        pa.table({"word": stems[own], "p_given_null": model.nulls, "class": classes}),
+        pa.table({"word": stems[side_index], "p_given_null": model.nulls, "class": classes}),
     )
     jumps = np.arange(model.jumps.shape[1]) - model.jumps.shape[1] // 2
     yield "aligner_jumps", pa.table({"jump": jumps, "weight": model.jumps[0]})
@@ -81,8 +88,11 @@ def _side_tables(
                 ),
             )
     for own_model in fertility:
-        rows = dense_rows(parameters.fertility[1 - own].fertilities, "word", "fertility")
-        yield "aligner_fertilities", rows.set_column(0, "word", stems[own].take(rows["word"]))
+        rows = dense_rows(parameters.fertility[1 - side_index].fertilities, "word", "fertility")
+        yield (
+            "aligner_fertilities",
+            rows.set_column(0, "word", stems[side_index].take(rows["word"])),
+        )
         heads, others = own_model.distortion
         rows = dense_rows(heads, "previous_class", "class", "jump")
         yield (
@@ -108,8 +118,8 @@ def _pair_rows(
     source = pairs >> 32
     target = pairs & 0xFFFFFFFF
     counts = np.zeros((len(parts), len(pairs)), np.float32)
-    for row, own, part in zip(counts, keys, parts, strict=True):
-        row[np.searchsorted(pairs, own)] = part.counts
+    for row, part_keys, part in zip(counts, keys, parts, strict=True):
+        row[np.searchsorted(pairs, part_keys)] = part.counts
     return pa.table(
         {
             "source": stems[0].take(source),
@@ -122,6 +132,8 @@ def _pair_rows(
 
 @dataclass(frozen=True)
 class SavedAligner:
+    """A stored aligner, with the text settings that it was trained with."""
+
     text: TextSettings
     tables: AlignerTables
 
@@ -168,11 +180,11 @@ class SavedAligner:
         offsets = offsets_of(np.bincount(source, minlength=len(tables.words["source"])))
         pairs = [[PairCounts(0, offsets, target[order], values[order])] for values in columns]
         sides, fertility, classes = [], [], []
-        for own, side in enumerate(SIDES):
+        for side_index, side in enumerate(SIDES):
             nulls = tables.nulls(side)
             jumps = to_numpy(tables.rows("aligner_jumps", side)["weight"])
             tables.require(len(jumps) >= 2 * notes.max_length + 65 and len(jumps) % 2 == 1, "jumps")
-            tension = np.array([float(notes.tension[own])])
+            tension = np.array([float(notes.tension[side_index])])
             both_ways = np.stack([jumps, jumps[::-1]])
             sides.append(
                 SideModel(np.ones_like(nulls), nulls, both_ways, self._positions(side, 2), tension)
@@ -180,8 +192,8 @@ class SavedAligner:
             if notes.spontaneous:
                 classes.append(tables.classes(side))
                 arrays = (
-                    tables.fertilities(SIDES[1 - own]),
-                    np.array([float(notes.spontaneous[own])]),
+                    tables.fertilities(SIDES[1 - side_index]),
+                    np.array([float(notes.spontaneous[side_index])]),
                 )
                 distortion = Distortion(*tables.distortion(side))
                 fertility.append(FertilityModel(*arrays, self._positions(side, 3), distortion))

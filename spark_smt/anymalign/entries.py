@@ -49,6 +49,8 @@ class Entries(NamedTuple):
 
 @dataclass(frozen=True)
 class EntryTable:
+    """Anymalign's entries in the workspace, bucket by bucket."""
+
     work: Workspace
     buckets: int
     sides: int
@@ -71,6 +73,8 @@ class EntryTable:
 
 @dataclass(frozen=True)
 class _Plan:
+    """What every task of the job needs to know."""
+
     corpus: Corpus
     settings: TrainingSettings
     table: EntryTable

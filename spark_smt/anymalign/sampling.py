@@ -20,6 +20,8 @@ _RUNS, _FIRST_START, _FIRST_END, _LAST_START, _LAST_END = range(5)
 
 
 class Lines(NamedTuple):
+    """The lines that sub-corpora are drawn from."""
+
     text: Ragged  # a row for each language of each line
     languages: int
     ngrams: int  # up to so many words are indexed as one
@@ -27,6 +29,8 @@ class Lines(NamedTuple):
 
 
 class _Room(NamedTuple):
+    """Scratch arrays for one sub-corpus."""
+
     items: Array  # [slot, 3]: an n-gram's key, the sum of its lines' hashes, and its last line
     slots: Array  # [token of the sample, n - 1]: the slot of the n-gram that starts there, or -1
     signatures: Array  # [slot, 2] for one line: a sum of hashes, and its group plus one

@@ -20,6 +20,8 @@ _TICK_NANOSECONDS = 2 * 10**9
 
 
 class Digests:
+    """Gives files' SHA-256. It keeps them in the file `memory`, so unchanged files are not read."""
+
     def __init__(self, memory: Location) -> None:
         self._memory = memory
         self._earlier = json_object(read_if_present(memory))

@@ -19,6 +19,8 @@ from spark_smt.cluster.workspace import Workspace
 
 @dataclass(eq=False, repr=False)
 class Stage:
+    """One step of a plan, with the fingerprint of its inputs and its saved result."""
+
     plan: "Plan"
     name: str
     build: Callable[[Workspace], Record]  # fills a new folder, once all that it needs is there
@@ -122,6 +124,8 @@ class Stage:
 
 
 class Plan:
+    """The stages of one run, each after those that it needs."""
+
     def __init__(self, store: Store) -> None:
         self.store = store
         self.stages: list[Stage] = []

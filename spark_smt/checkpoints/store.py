@@ -34,6 +34,8 @@ _KEY = re.compile(r"(.+)-[0-9a-f]{20}")
 
 
 class Saved(NamedTuple):
+    """The content of a finished stage's marker."""
+
     folder: str
     inputs: dict[str, Any]
     record: Record  # what the stage returned
@@ -42,6 +44,8 @@ class Saved(NamedTuple):
 
 
 class Store:
+    """Saves, checks and deletes the checkpoints in one folder."""
+
     def __init__(self, folder: Location) -> None:
         self.folder, self.digests = folder, Digests(folder / _DIGESTS)
 

@@ -37,7 +37,8 @@ def cluster(bigrams: Array, counts: Array, words: int, size: int) -> Array:
     classes = np.full(words, size)
     classes[order] = np.arange(len(order)) % size
     after, before = (
-        _side(own, other, counts, classes, size) for own, other in (bigrams.T, bigrams.T[::-1])
+        _side(side_words, other, counts, classes, size)
+        for side_words, other in (bigrams.T, bigrams.T[::-1])
     )
     totals, numbers = after.bigrams.sum(axis=0), np.arange(1, counts.sum() + 1)
     entropies = np.append(0, numbers * np.log(numbers))
@@ -49,9 +50,9 @@ def cluster(bigrams: Array, counts: Array, words: int, size: int) -> Array:
     return classes.astype(np.int32)
 
 
-def _side(own: Array, other: Array, counts: Array, classes: Array, size: int) -> _Side:
-    rows, width = group_positions(own, len(classes)), size + 1
-    matrix = np.bincount(classes[other] * width + classes[own], counts, width**2).astype(np.int64)
+def _side(words: Array, other: Array, counts: Array, classes: Array, size: int) -> _Side:
+    rows, width = group_positions(words, len(classes)), size + 1
+    matrix = np.bincount(classes[other] * width + classes[words], counts, width**2).astype(np.int64)
     neighbours, scratch = rows.with_values(other[rows.values]), np.zeros((2, width), np.int64)
     return _Side(neighbours, counts[rows.values], matrix.reshape(width, width), *scratch)
 
@@ -105,14 +106,20 @@ def _list_neighbours(side: _Side, word: int, classes: Array) -> tuple[int, int, 
 
 @inline
 def _move(
-    after: _Side, before: _Side, following: int, preceding: int, own: int, repeats: int, sign: int
+    after: _Side,
+    before: _Side,
+    following: int,
+    preceding: int,
+    word_class: int,
+    repeats: int,
+    sign: int,
 ) -> None:
     """Add the moving word's bigrams to a class, or take them away."""
     for side, mirror, distinct in ((after, before, following), (before, after, preceding)):
-        side.bigrams[own, own] += sign * repeats
+        side.bigrams[word_class, word_class] += sign * repeats
         for other in side.listed[:distinct]:
-            side.bigrams[other, own] += sign * side.by_class[other]
-            mirror.bigrams[own, other] += sign * side.by_class[other]
+            side.bigrams[other, word_class] += sign * side.by_class[other]
+            mirror.bigrams[word_class, other] += sign * side.by_class[other]
 
 
 @routine

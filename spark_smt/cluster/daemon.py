@@ -15,8 +15,10 @@ def main() -> None:
     others = [entry for entry in sys.path if not entry.endswith("pyspark.zip")]
     installed = PathFinder.find_spec("pyspark", others)
     if installed and installed.origin:
-        own = Path(installed.origin).resolve().parent
-        sys.path[:] = [entry for entry in sys.path if own not in Path(entry).resolve().parents]
+        package_folder = Path(installed.origin).resolve().parent
+        sys.path[:] = [
+            entry for entry in sys.path if package_folder not in Path(entry).resolve().parents
+        ]
     refuse_pandas()
 
     from pyspark import daemon

@@ -19,11 +19,15 @@ ROWS_PER_BUCKET = 1_000_000
 
 
 class Block(NamedTuple):
+    """Rows packed as varints, for a shuffle."""
+
     rows: int
     data: Array  # 7 bits of a number in each byte; the high bit says that more follow
 
 
 class Groups(NamedTuple):
+    """A partition of rows into groups with equal keys."""
+
     of_row: Array  # numbered in order of first appearance
     first_rows: Array
 

@@ -63,6 +63,8 @@ class Corpus:
 
 
 class Prepared(NamedTuple):
+    """A numbered corpus, its vocabularies, and the outcome of cleaning it."""
+
     corpus: Corpus
     vocabularies: dict[str, pa.Table]
     outcomes: dict[str, int]  # pairs kept, and left out by reason
@@ -97,6 +99,8 @@ def prepare_corpus(
 
 
 class _Counts(NamedTuple):
+    """Counts of each side's words, and of the outcomes of cleaning."""
+
     words: dict[str, pa.Table]
     outcomes: Array
 

@@ -14,6 +14,8 @@ SHARD_LINES = 12_500
 
 
 class Shard(NamedTuple):
+    """A run of lines that one task works on. Its files are in the workspace."""
+
     text: str  # "pairs"; "extra" for text in the target language alone; "input" to translate
     number: int
     lines: int
@@ -29,6 +31,8 @@ class Shard(NamedTuple):
 
 
 class CutText(NamedTuple):
+    """The shards of a text, and the files that their lines came from."""
+
     shards: list[Shard]
     files: list[tuple[str, int]]  # each one's name and number of lines
 
@@ -80,6 +84,8 @@ def cut_text(
 
 
 class _Cutter:
+    """Collects one side's lines, and writes a shard whenever it has enough."""
+
     def __init__(self, work: Workspace, text: str, side: str, size: int) -> None:
         self._work, self._text, self._side, self._size = work, text, side, size
         self._shards: list[Shard] = []

@@ -16,6 +16,8 @@ NO_WORD, UNKNOWN_ID, START_ID, END_ID, FIRST_WORD = range(5)
 
 
 class Vocabulary(NamedTuple):
+    """One side's words, and the number that each spelling in the text gets."""
+
     table: pa.Table  # as the model stores it, most frequent first
     # For each spelling in the text: its hash, its number, and its number where it opens a sentence.
     spellings: Array

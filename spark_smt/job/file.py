@@ -49,6 +49,8 @@ _DEV = {"source": str, "reference": _Files, **_ONE_FILE}
 
 @dataclass(frozen=True)
 class Keep:
+    """The [keep] section: how much of earlier runs stays."""
+
     versions: int = 3
     work: int = 2
     summaries: int = 30
@@ -60,6 +62,8 @@ class Keep:
 
 @dataclass(frozen=True)
 class Test:
+    """The settings of one [[test]] section."""
+
     name: str = "test"
     metrics: Sequence[str] = ("BLEU", "chrF")
     lowercase: bool = False

@@ -19,6 +19,8 @@ from spark_smt.job.versions import (
 
 
 class Publisher:
+    """Holds a run's model against the current version, and publishes it if it passes."""
+
     def __init__(self, plan: Plan, stages: JobStages, versions: Versions) -> None:
         self._plan, self._stages, self._versions = plan, stages, versions
         self._current = versions.current

@@ -15,6 +15,8 @@ _KINDS = {str: "text in quotes", int: "a whole number", float: "a number", bool:
 
 
 class Document:
+    """A parsed TOML file that keeps its lines, to name them in errors."""
+
     def __init__(self, path: Location) -> None:
         self.path, self._lines = path, list(read_lines([path], "windows-1252"))
         try:

@@ -26,6 +26,8 @@ def _warning_if_not_written() -> Iterator[None]:
 
 
 class Summary:
+    """Writes a run's summary, from its plan as that stands at the time."""
+
     def __init__(self, job: Job, plan: Plan, versions: Versions) -> None:
         self._job, self._plan, self._versions = job, plan, versions
         self._started, self._clock = datetime.now(UTC), time.monotonic()

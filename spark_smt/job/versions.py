@@ -26,6 +26,8 @@ _DRAFT = re.compile(r"\..+\.draft-[0-9a-f]{8}")
 
 
 class Version:
+    """One published model, with its description in version.json."""
+
     def __init__(self, folder: Location, digests: Digests) -> None:
         self.folder, self.number, self._digests = folder, int(folder.name), digests
         self.description = json_object(read_if_present(folder / VERSION_FILE))
@@ -56,6 +58,8 @@ class Version:
 
 
 class Versions:
+    """All versions in a job's output, and the link to the current one."""
+
     def __init__(self, output: Location, digests: Digests) -> None:
         self._output, self._digests = output, digests
         self.link = output / CURRENT

@@ -54,6 +54,8 @@ from spark_smt.lm.smoothing import (
 
 @dataclass(frozen=True)
 class _Plan:
+    """What every task of the jobs needs to know."""
+
     corpus: Corpus
     order: int
     buckets: int
@@ -147,11 +149,11 @@ def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) ->
     sums = [np.bincount(numbers, column, len(rows) + 1) for column in rows[:, width:].T]
     totals = np.column_stack(sums).astype(np.int32)
     discounts, unigrams = plan.corpus.work.load_shared(f"{plan.table}-smoothing")
-    own, backoffs = _own_ngrams(plan, bucket, plan.levels(bucket), unigrams), []
-    for n, words in enumerate(own[:-1], 1):
+    bucket_ngrams, backoffs = _own_ngrams(plan, bucket, plan.levels(bucket), unigrams), []
+    for n, words in enumerate(bucket_ngrams[:-1], 1):
         found = histories.find(hash_rows(padded(words, width), 0, width))
         backoffs.append(backoff_weights(totals.take(found, axis=0), discounts[n]))
-    backoffs.append(np.full(len(own[-1]), np.nan))
+    backoffs.append(np.full(len(bucket_ngrams[-1]), np.nan))
     plan.corpus.work.save(f"{plan.table}-backoffs-{bucket}", _log10(backoffs))
     asked = Ragged(numbers.astype(np.int64), offsets_of([block.rows for _, block in blocks]))
     return [(sender, pack(totals, asked.row(index))) for index, (sender, _) in enumerate(blocks)]
@@ -164,16 +166,16 @@ def _write_ngrams(plan: _Plan, draft: Location, bucket: int, blocks: list[tuple[
     answer_of_row[sent] = np.arange(len(sent))
     history_sums = unpack(blocks, HISTORY_SUMS).take(answer_of_row[rows_of_ngrams], axis=0)
     discounts, unigrams = work.load_shared(f"{plan.table}-smoothing")
-    own = _own_ngrams(plan, bucket, levels, unigrams)
-    probabilities, lower = [unigrams[own[0][:, 0]]], unigrams[levels[0].words[:, 0]]
+    bucket_ngrams = _own_ngrams(plan, bucket, levels, unigrams)
+    probabilities, lower = [unigrams[bucket_ngrams[0][:, 0]]], unigrams[levels[0].words[:, 0]]
     for level, amounts in zip(levels[1:], discounts[1:], strict=True):
         sums, history_sums = np.split(history_sums, [len(level.counts)])
         lower = interpolate(level, sums, amounts, lower)
         probabilities.append(lower)
     (backoffs,), words = work.load(f"{plan.table}-backoffs-{bucket}"), plan.corpus.words("target")
     spelled = pa.concat_arrays([words[:FIRST_WORD], lm_spelling(words[FIRST_WORD:])])
-    orders = np.repeat(np.arange(1, plan.order + 1, dtype=np.int8), list(map(len, own)))
-    ids = Ragged(np.concatenate([ngrams.ravel() for ngrams in own]), offsets_of(orders))
+    orders = np.repeat(np.arange(1, plan.order + 1, dtype=np.int8), list(map(len, bucket_ngrams)))
+    ids = Ragged(np.concatenate([ngrams.ravel() for ngrams in bucket_ngrams]), offsets_of(orders))
     columns = {
         "n": orders,
         "ngram": join_words(ids, spelled),

@@ -24,6 +24,8 @@ class WordPairs(NamedTuple):
 
 
 class Lexicon(NamedTuple):
+    """Word translation probabilities in both directions, found by the pair of words."""
+
     slots: Array  # of a `KeyIndex` over the keys
     probabilities: Array  # [pair, 2]: source given target, target given source
     # [word]: its probability given the null word

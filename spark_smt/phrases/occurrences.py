@@ -11,6 +11,8 @@ from spark_smt.cluster.rows import hash_rows
 
 
 class Occurrences(NamedTuple):
+    """An inverted index from phrases to sentences."""
+
     numbers: KeyIndex  # of the hashes
     hashes: Array  # of each distinct phrase's padded words
     sentences: Ragged  # for each, ascending

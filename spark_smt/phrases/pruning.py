@@ -17,6 +17,8 @@ from spark_smt.settings import (
 
 
 class Pruning(NamedTuple):
+    """The thresholds that a phrase pair must pass."""
+
     min_count: tuple[int, ...]
     max_translations: int
     significance: float | None  # the -log p to exceed

@@ -29,6 +29,8 @@ _SIDES = ("source", "target")
 
 @dataclass(frozen=True)
 class SignificanceTest:
+    """Fisher's exact test of phrase pairs, on counts of the sentences that hold them."""
+
     corpus: Corpus
     longest: int
     buckets: int

@@ -35,6 +35,8 @@ from spark_smt.settings import TrainingSettings
 
 @dataclass(frozen=True)
 class _Plan:
+    """What every task of the jobs needs to know."""
+
     corpus: Corpus
     settings: TrainingSettings
     buckets: int

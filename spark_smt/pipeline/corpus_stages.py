@@ -23,6 +23,8 @@ OPTIONAL_FILES = ("alignments", "lm_text", "lm", "extra_lm", "dictionary")
 
 @dataclass(frozen=True)
 class Inputs:
+    """All files that training reads."""
+
     bitexts: list[Bitext]
     encoding: str | None = None
     alignments: list[Location] = field(default_factory=list)

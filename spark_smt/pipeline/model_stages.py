@@ -35,6 +35,8 @@ from spark_smt.settings import PHRASE_SETTINGS, TrainingSettings, only
 
 
 class _Piece(NamedTuple):
+    """What one stage contributes to the model."""
+
     stage: Stage
     tables: dict[str, str]  # the model's name for each, and the stage's own
     notes: tuple[str, ...] = ()  # what it adds to the provenance
@@ -46,6 +48,8 @@ class _Piece(NamedTuple):
 
 
 class Assembly(NamedTuple):
+    """A model whose tables are still in their stages' folders."""
+
     manifest: Manifest
     origins: dict[str, Location]  # the folder that each table is in now
 
@@ -60,6 +64,8 @@ class Assembly(NamedTuple):
 
 
 class ModelStages:
+    """Adds the stages of training to a plan, and assembles their results."""
+
     def __init__(
         self,
         plan: Plan,
@@ -123,9 +129,9 @@ class ModelStages:
                 origins |= {name: earlier.path / name for name in piece.tables}
             else:
                 folder, record = piece.stage.work.folder, piece.stage.record
-                for name, own in piece.tables.items():
-                    tables[name] = [Part(**part) for part in record["tables"][own]]
-                    origins[name] = folder / own
+                for name, stage_table in piece.tables.items():
+                    tables[name] = [Part(**part) for part in record["tables"][stage_table]]
+                    origins[name] = folder / stage_table
             notes |= {name: record[name] for name in piece.notes}
         settings, digest = self._settings, self._plan.store.digests
         manifest = Manifest(

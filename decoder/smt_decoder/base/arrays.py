@@ -54,7 +54,7 @@ def offsets_of(lengths: npt.ArrayLike) -> Array:
 
 def is_in_spans(starts: Array, ends: Array, size: int) -> Array:
     """For each position below `size`: whether a span holds it."""
-    opened, closed = (np.bincount(own, minlength=size + 1)[:size] for own in (starts, ends))
+    opened, closed = (np.bincount(bounds, minlength=size + 1)[:size] for bounds in (starts, ends))
     return np.cumsum(opened - closed) > 0
 
 

@@ -5,6 +5,8 @@ from typing import Any
 
 
 class _NoPandas:
+    """An import hook that fails for pandas alone."""
+
     @staticmethod
     def find_spec(name: str, *_: Any) -> None:
         if name == "pandas":

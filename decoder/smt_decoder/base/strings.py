@@ -115,6 +115,8 @@ def hash_spans(lines: Strings, longest: int) -> Array:
 
 
 class _Words(NamedTuple):
+    """Where each word lies in the bytes of some lines."""
+
     starts: Array  # in bytes
     ends: Array
     offsets: Array  # the first word of each line

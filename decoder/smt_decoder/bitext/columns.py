@@ -29,6 +29,8 @@ _FILLERS = {"text", "texte", "sentence", "sentences", "segment", "string", "term
 
 @dataclass(frozen=True)
 class Choice:
+    """What the user has said about which columns to read: their languages, names or numbers."""
+
     source_lang: str | None = None
     target_lang: str | None = None
     columns: Sequence[str] | None = None  # two names, or numbers from 1

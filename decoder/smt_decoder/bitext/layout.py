@@ -24,6 +24,8 @@ _LANGUAGE_COLUMNS = [
 
 
 class _Layout(NamedTuple):
+    """Where the pairs are in a table's rows and columns."""
+
     columns: tuple[int, int]
     width: int | None  # of a row, where a wider one must be a mistake
     skipped: int  # rows before the pairs

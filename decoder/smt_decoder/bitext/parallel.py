@@ -16,12 +16,16 @@ ReferencedText = tuple[list[str], list[list[str]]]
 
 @dataclass(frozen=True)
 class TwoSides:
+    """A corpus whose two languages are in separate, line-parallel files."""
+
     source: list[Location]
     target: list[Location]
 
 
 @dataclass(frozen=True)
 class BothSides:
+    """A corpus whose files each hold both languages."""
+
     corpus: list[Location]
     choice: Choice
 

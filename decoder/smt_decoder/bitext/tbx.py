@@ -41,6 +41,8 @@ def read_tbx(text: DecodedText, pieces: Iterable[str], choice: Choice) -> Iterat
 
 
 class _TermBase(XmlStream):
+    """Collects a term base's entries from the XML parser's events."""
+
     def __init__(self, text: DecodedText) -> None:
         super().__init__(text.name)
         self.concepts: list[list[list[str]]] = []  # each term's language, text and status

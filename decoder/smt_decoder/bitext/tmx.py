@@ -44,6 +44,8 @@ def read_tmx(
 
 
 class _Memory(XmlStream):
+    """Collects a translation memory's units from the XML parser's events."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.units: list[tuple[int, dict[str, str]]] = []  # the line, and segments by language

@@ -68,14 +68,20 @@ def _score(arguments: Namespace) -> None:
     else:
         scores = smt_decoder.compare(systems, references, **options, samples=arguments.bootstrap)
     rows = {
-        name: {metric: asdict(one) for metric, one in own.items()} for name, own in scores.items()
+        name: {metric: asdict(one) for metric, one in by_metric.items()}
+        for name, by_metric in scores.items()
     }
     if arguments.json:
-        print(json.dumps([{"hypothesis": name, **own} for name, own in rows.items()], indent=2))
+        print(
+            json.dumps(
+                [{"hypothesis": name, **system_scores} for name, system_scores in rows.items()],
+                indent=2,
+            )
+        )
         return
-    for name, own in rows.items():
+    for name, system_scores in rows.items():
         print(name)
-        for metric, row in own.items():
+        for metric, row in system_scores.items():
             interval = f" ± {row['interval']:.2f}" if "interval" in row else ""
             chance = f"  p = {row['p_value']:.3f}" if row.get("p_value") is not None else ""
             print(f"  {metric:<4} {row['score']:6.2f}{interval}{chance}  {row['signature']}")
@@ -89,8 +95,8 @@ def _parallel(
         str(path): read_text(path, arguments.encoding)
         for path in (find_files(paths) if paths else ())
     }
-    for other, own in texts.items():
-        require_same_length((str(name), len(lines)), (other, len(own)))
+    for other, other_lines in texts.items():
+        require_same_length((str(name), len(lines)), (other, len(other_lines)))
     return texts
 
 

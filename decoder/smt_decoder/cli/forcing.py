@@ -26,17 +26,20 @@ def forced_results(
     forced = translator.force(lines, wanted)
     found = [best for (best,) in translator.nbest(lines, 1)]
     verdicts, output = list(map(verdict, forced, found)), []
-    for number, (name, own, best) in enumerate(zip(verdicts, forced, found, strict=True)):
+    for number, (name, derivation, best) in enumerate(zip(verdicts, forced, found, strict=True)):
         if as_json:
             content = {
                 "line": number,
                 "verdict": name,
-                "forced": own and vars(own),
+                "forced": derivation and vars(derivation),
                 "found": vars(best),
             }
             output.append(json.dumps(content))
         else:
-            cells = (f"{own.score:.7g}", segmented(own)) if own else ("", "")
+            cells = (f"{derivation.score:.7g}", segmented(derivation)) if derivation else ("", "")
             output.append("\t".join([name, f"{best.score:.7g}", *cells]))
     log.info("%s", ", ".join(f"{name}: {count}" for name, count in Counter(verdicts).most_common()))
-    return {"output": output, "alignment_output": [links(own) if own else "" for own in forced]}
+    return {
+        "output": output,
+        "alignment_output": [links(derivation) if derivation else "" for derivation in forced],
+    }

@@ -41,6 +41,8 @@ class Vocabulary(NamedTuple):
 
 
 class _Ngrams(NamedTuple):
+    """N-grams of one order, with their log probabilities and backoff weights."""
+
     words: Array  # [n-gram, order]
     scores: Array
     backoffs: Array
@@ -52,10 +54,10 @@ def compile_language_models(
     words, vocabularies = as_strings([]), []
     levels: list[dict[int, list[_Ngrams]]] = []
     for parts in tables:
-        own = pa.concat_arrays(list(in_turns(_unigrams, parts, threads, "Reading words")))
-        vocabularies.append(Vocabulary(index_keys(hash_texts(own))[0], len(words)))
+        model_words = pa.concat_arrays(list(in_turns(_unigrams, parts, threads, "Reading words")))
+        vocabularies.append(Vocabulary(index_keys(hash_texts(model_words))[0], len(words)))
         listed_numbers(vocabularies[-1].known, hash_texts(_MARKERS))
-        words = pa.concat_arrays([words, own])
+        words = pa.concat_arrays([words, model_words])
         levels.append({})
         read = partial(_by_order, vocabularies[-1])
         for orders in in_turns(read, parts, threads, "Reading n-grams"):
@@ -64,7 +66,9 @@ def compile_language_models(
     count = sum(len(g.words) for model in levels for level in model.values() for g in level)
     if count > _MOST_NGRAMS:
         raise InputError(f"the model has over {_MOST_NGRAMS:,} n-grams. Filter it first")
-    _, starts, ends = np.array([own.numbers(_MARKERS) for own in vocabularies]).T.copy()
+    _, starts, ends = np.array(
+        [vocabulary.numbers(_MARKERS) for vocabulary in vocabularies]
+    ).T.copy()
     # Memory that is never written costs nothing.
     room = np.zeros(count * 3 // 2, TRANSITION), np.zeros(count + 2, STATE)
     builder = _Builder(NgramModel(np.zeros(len(words), TRANSITION), *room, starts, ends), words)
@@ -74,6 +78,8 @@ def compile_language_models(
 
 
 class _Builder:
+    """Fills an `NgramModel`, one language model and one order at a time."""
+
     def __init__(self, empty: NgramModel, words: Strings) -> None:
         self._lm, self._words = empty, words
         self._states, self._slots = 1, 0

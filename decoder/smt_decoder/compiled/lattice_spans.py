@@ -58,7 +58,7 @@ def find_spans(graphs: Graphs, tokens: Sentences, prefixes: Array, longest: int)
         paths, keys, scores = paths[best], same[0, best], scores[best]
         levels.append(paths)
     found = concatenate(
-        [Ragged(own.ravel(), np.arange(len(own) + 1) * own.shape[1]) for own in levels]
+        [Ragged(level.ravel(), np.arange(len(level) + 1) * level.shape[1]) for level in levels]
     )
     texts = join_words(found.with_values(tokens.ids.values[found.values]), tokens.words)
     return Spans(found, hash_texts(texts))

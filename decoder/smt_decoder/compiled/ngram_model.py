@@ -23,6 +23,8 @@ _ABSENT = -1
 
 
 class NgramModel(NamedTuple):
+    """All language models of a translation model, in one set of arrays."""
+
     unigrams: Array  # transitions from state 0, by word
     transitions: Array
     states: Array

@@ -109,7 +109,7 @@ def _compile(
         for vocabulary, unit in zip(vocabularies, units.values(), strict=True)
     ]
     with ArrayWriter(folder) as writer:
-        writer.append(**lm._asdict(), first_words=np.array([own.first for own in vocabularies]))
+        writer.append(**lm._asdict(), first_words=np.array([entry.first for entry in vocabularies]))
         for table, vocabulary in zip(units, vocabularies, strict=True):
             writer.append(**{f"{table}_vocabulary": vocabulary.known.slots})
         target = Target(words, np.stack(lm_words), lm)

@@ -105,7 +105,9 @@ def _is_reachable(model: ModelFolder, source: Source, references: Sentences) -> 
     sentences = np.repeat(np.repeat(owners[starts], options.lengths), words.lengths)
     is_copied = sources[:, 0] < 0
     offered = [(sentences, words.values), (owners[is_copied], batch.copies[is_copied])]
-    keys = np.concatenate([_keys(own, batch.words, numbers) for own, numbers in offered])
+    keys = np.concatenate(
+        [_keys(lines_of_words, batch.words, numbers) for lines_of_words, numbers in offered]
+    )
     wanted = references.ids.row_of_each_value() % source.typed.ids.size
     return index_keys(keys)[0].find(_keys(wanted, references.words, references.ids.values)) >= 0
 

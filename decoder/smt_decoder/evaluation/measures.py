@@ -158,7 +158,9 @@ class TermAccuracy(Measure):
 
     def statistics(self, lines: Sequence[str]) -> Array:
         found = map(find_renderings, lines, self._wanted)
-        return np.array([[len(own) - own.count(None), len(own)] for own in found])
+        return np.array(
+            [[len(line_terms) - line_terms.count(None), len(line_terms)] for line_terms in found]
+        )
 
     def get_signature(self) -> Signature:
         signature = Signature({"num_refs": None})

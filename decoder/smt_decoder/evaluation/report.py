@@ -28,6 +28,8 @@ Section = dict[str, Any]
 
 
 class System(NamedTuple):
+    """One system's translations, and their phrase traces if it has any."""
+
     lines: Sequence[str]
     # For each line: its source tokens, its own tokens, and the spans of its phrases in both.
     traces: Sequence[Any] | None = None
@@ -126,8 +128,12 @@ def test_section(
     lowercase: bool,
     metrics: Sequence[str],
 ) -> Section:
-    wanted = [[match.renderings for match in own] for own in matches] if matches else None
-    texts = {own: system.lines for own, system in systems.items()}
+    wanted = (
+        [[match.renderings for match in line_matches] for line_matches in matches]
+        if matches
+        else None
+    )
+    texts = {system_name: system.lines for system_name, system in systems.items()}
     scores = (
         compare(texts, references, lowercase=lowercase, metrics=metrics, terms=wanted)
         if references
@@ -140,16 +146,18 @@ def test_section(
         "terms": matches,
         "systems": [
             {
-                "name": own,
+                "name": system_name,
                 "lines": lines,
                 "traces": traces,
-                "scores": {metric: asdict(value) for metric, value in scores.get(own, {}).items()},
+                "scores": {
+                    metric: asdict(value) for metric, value in scores.get(system_name, {}).items()
+                },
                 "chrF": [round(x, 1) for x in sentence_scores(lines, references, lowercase)]
                 if references
                 else None,
                 "terms": wanted and list(map(find_renderings, lines, wanted)),
             }
-            for own, (lines, traces) in systems.items()
+            for system_name, (lines, traces) in systems.items()
         ],
     }
 

@@ -17,6 +17,8 @@ from smt_decoder.text.tokenize import tokenize
 
 
 class Match(NamedTuple):
+    """A glossary term that occurs in a line, with its accepted translations."""
+
     term: str  # as the line has it, in tokens
     renderings: tuple[str, ...]
 
@@ -40,7 +42,7 @@ def find_terms(
     """
     folder = None if model is None else ModelFolder(model)
     matches = match_terms(lines, glossary, folder, source_lang, target_lang)
-    return [[match.renderings for match in own] for own in matches]
+    return [[match.renderings for match in line_matches] for line_matches in matches]
 
 
 def match_terms(

@@ -13,6 +13,8 @@ _LEFT_OVER = re.compile(r"<[A-Za-z][^<>]{0,200}?\stranslation\s*=")
 
 
 class Rendering(NamedTuple):
+    """One given translation of a term or of a marked span."""
+
     text: str
     keeps_case: bool = False
     log_probability: float = 0.0

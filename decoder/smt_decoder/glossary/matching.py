@@ -17,6 +17,8 @@ LONGEST_TERM = 60
 
 
 class _Level(NamedTuple):
+    """An index from the hashes of terms to their glossary entries."""
+
     keys: KeyIndex
     entries: Ragged  # for each key
 

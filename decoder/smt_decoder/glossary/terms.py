@@ -13,6 +13,8 @@ from smt_decoder.text.casing import GLUE, KEEP_CASE
 
 
 class Terms(NamedTuple):
+    """The terms in a batch of lines, and the words of their renderings."""
+
     spans: Array  # [term, 2]: start and end among all tokens of the batch, ascending
     is_hard: Array
     choices: Ragged  # for each term, its renderings

@@ -58,9 +58,9 @@ def cut(graphs: Graphs, longest: int) -> tuple[Graphs, Array]:
     node_at[offsets[graphs.owners[crossed]] + graphs.depths[crossed]] = crossed
     cuts = node_at[even_cuts(offsets, node_at >= 0, longest)]
 
-    def moved(own: Array, side: str) -> Array:
+    def moved(old_nodes: Array, side: str) -> Array:
         """A node that is cut becomes two: the end of a piece, then the start of the next."""
-        return own + np.searchsorted(cuts, own, side)  # type: ignore[call-overload]
+        return old_nodes + np.searchsorted(cuts, old_nodes, side)  # type: ignore[call-overload]
 
     firsts = np.union1d(graphs.firsts, cuts)
     lasts = moved(np.union1d(graphs.lasts, cuts), "left")

@@ -16,6 +16,8 @@ _ROUNDING = 1e-6
 
 
 class Edges(NamedTuple):
+    """The edges of word graphs, as parallel arrays."""
+
     starts: Array  # int64, as are the next two
     ends: Array
     words: Array
@@ -99,6 +101,8 @@ class Graphs(NamedTuple):
 
 
 class CycleError(ValueError):
+    """A graph has a cycle, on which `edge` lies."""
+
     def __init__(self, edge: int) -> None:
         self.edge = edge
 

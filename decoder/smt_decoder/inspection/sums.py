@@ -58,6 +58,8 @@ def check_lexicon(model: ModelFolder, is_filtered: bool) -> Iterator[str]:
 
 
 class _Ngrams(NamedTuple):
+    """N-grams of one order, with the hashes of their histories and suffixes."""
+
     keys: Array
     histories: Array
     suffixes: Array
@@ -78,28 +80,28 @@ def check_language_model(model: ModelFolder, table: str, is_filtered: bool) -> I
             orders.setdefault(n, []).append(_ngrams(level, words.values.reshape(-1, n)))
     lower = None
     for n in range(1, max(orders, default=0) + 1):
-        own = (
+        current = (
             _Ngrams(*map(np.concatenate, zip(*orders.pop(n), strict=True))) if n in orders else None
         )
-        if own is None or (n > 1 and lower is None):
+        if current is None or (n > 1 and lower is None):
             yield f"there is no {n}-gram, though there are longer ones"
             return
         if lower is None:
-            is_start = own.keys == hash_texts(as_strings([SENTENCE_START]))[0]
-            sums = np.array([own.probabilities[~is_start].sum(dtype=np.float64)])
+            is_start = current.keys == hash_texts(as_strings([SENTENCE_START]))[0]
+            sums = np.array([current.probabilities[~is_start].sum(dtype=np.float64)])
         else:
             index, _ = index_keys(lower.keys)
-            histories, suffixes = index.find(own.histories), index.find(own.suffixes)
+            histories, suffixes = index.find(current.histories), index.find(current.suffixes)
             if min(histories.min(), suffixes.min()) < 0:
                 yield f"a {n}-gram lacks its history or its suffix"
                 return
             mass, below = (
                 np.bincount(histories, values, len(lower.keys))
-                for values in (own.probabilities, lower.probabilities[suffixes])
+                for values in (current.probabilities, lower.probabilities[suffixes])
             )
             sums = (mass + lower.backoffs * (1 - below))[mass > 0]
         yield from _unlike_one(sums, is_filtered, f"the probability of {n}-grams after a history")
-        lower = own
+        lower = current
 
 
 def _ngrams(rows: pa.Table, words: Array) -> _Ngrams:

@@ -103,12 +103,12 @@ def _write_phrases(
         parts.append(write_part(draft, "phrases", len(parts), rows))
     shared = {"source", "target", "alignment", *dict(general.features.orientation_columns)}
     for file in domain.files("phrases"):
-        own = read_part(file, "phrases")
-        found = {name: own[name] for name in shared & set(own.column_names)}
-        found |= {name: own[old] for name, old in columns.items()}
-        found[marker] = np.full(len(own), np.e, np.float32)
+        domain_rows = read_part(file, "phrases")
+        found = {name: domain_rows[name] for name in shared & set(domain_rows.column_names)}
+        found |= {name: domain_rows[old] for name, old in columns.items()}
+        found[marker] = np.full(len(domain_rows), np.e, np.float32)
         filled = {
-            field.name: found.get(field.name, pa.nulls(len(own), field.type))
+            field.name: found.get(field.name, pa.nulls(len(domain_rows), field.type))
             for field in rows.schema
         }
         parts.append(write_part(draft, "phrases", len(parts), pa.table(filled)))
@@ -121,7 +121,8 @@ def _weights(general: ModelFolder, features: Features, columns: dict[str, str], 
     by_column = dict(zip(old.phrase_scores, named["TranslationModel0"], strict=True))
     usual = float(np.mean(named["TranslationModel0"][:4]))
     by_column |= {
-        name: by_column.get(own, usual * ("_given_" in own)) for name, own in columns.items()
+        name: by_column.get(original, usual * ("_given_" in original))
+        for name, original in columns.items()
     }
     named["TranslationModel0"] = tuple(by_column.get(name, 0.0) for name in features.phrase_scores)
     (whole,) = named["LM0"]

@@ -61,13 +61,13 @@ class AlignerTables:
         heads, others = (
             rows.filter(pc.field("previous_class").is_null() == x) for x in (False, True)
         )
-        previous, own, jumps = (
+        previous, word_class, jumps = (
             to_numpy(heads[name]) for name in ("previous_class", "class", "jump")
         )
         places = to_numpy(others["class"]), to_numpy(others["jump"])
         return (
             self._dense(
-                (CLASSES + 1, CLASSES, 2 * REACH + 1), (previous, own, jumps + REACH), heads
+                (CLASSES + 1, CLASSES, 2 * REACH + 1), (previous, word_class, jumps + REACH), heads
             ),
             self._dense((CLASSES, REACH + 1), places, others),
         )

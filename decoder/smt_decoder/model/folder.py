@@ -70,9 +70,11 @@ class ModelFolder:
 
     def other_features(self, name: str) -> tuple[Features, Array]:
         """Those of a mode that has its own line in weights.txt, and their weights."""
-        own = self.manifest.features
-        features = OtherFeatures(own.phrase_scores, own.reordering, own.language_models, name)
-        return features, read_weights(self.path, own, features)
+        stored = self.manifest.features
+        features = OtherFeatures(
+            stored.phrase_scores, stored.reordering, stored.language_models, name
+        )
+        return features, read_weights(self.path, stored, features)
 
     @property
     def identity(self) -> str:

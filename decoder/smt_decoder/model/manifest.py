@@ -66,6 +66,8 @@ class AlignerNotes:
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
+    """The content of a model's manifest.json."""
+
     text: TextSettings
     search: SearchSettings
     features: Features

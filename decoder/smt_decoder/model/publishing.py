@@ -122,8 +122,8 @@ def require_replaceable(path: Location) -> None:
         raise InputError(f"{path} is the current folder. Name a folder inside it for the model")
     names, manifest = {entry.name for entry in path.iterdir()}, path / MANIFEST_FILE
     if _MARKER in names or (manifest.is_file() and FORMAT_NAME.encode() in manifest.read_bytes()):
-        own = {MANIFEST_FILE, WEIGHTS_FILE, _MARKER, *SCHEMAS}
-        names = {name for name in names if kind_of(name) not in own}
+        model_files = {MANIFEST_FILE, WEIGHTS_FILE, _MARKER, *SCHEMAS}
+        names = {name for name in names if kind_of(name) not in model_files}
     if names:
         raise InputError(
             f"{path} holds {min(names)}, which is not part of a model. "

@@ -34,6 +34,8 @@ _OTHER_SECTIONS = {
 
 @dataclass(frozen=True)
 class MosesSystem:
+    """What a moses.ini describes, in this decoder's terms."""
+
     features: Features
     phrase_table: Path
     has_classes: bool  # the table's target words are written word|class

@@ -29,6 +29,8 @@ _ARGUMENTS = {
 
 
 class Feature(NamedTuple):
+    """One line of the [feature] section."""
+
     line: int
     kind: str
     name: str

@@ -13,6 +13,8 @@ from smt_decoder.preprocessing.codec import MOSES_ESCAPES
 
 
 class MosesSpelling:
+    """Spells one model's words, phrases and n-grams for Moses."""
+
     def __init__(self, model: ModelFolder) -> None:
         self._model, text = model, model.manifest.text
         # Text that came tokenised may be escaped already, so only what Moses reserves changes.

@@ -84,6 +84,8 @@ class _Fields:
 
 
 class _Reordering:
+    """A reordering table, which supplies further columns to the phrase table's rows."""
+
     def __init__(self, name: str, path: Path, system: MosesSystem) -> None:
         self._names, keys, scores = list(reordering_columns(name)), [], []
         for lines in _filled(path, system.encoding):

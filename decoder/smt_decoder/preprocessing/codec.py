@@ -71,6 +71,8 @@ def open_with_glossary(
 
 
 class TextCodec:
+    """Encodes input as a model's tokens, and decodes its output into cased, detokenised text."""
+
     def __init__(
         self,
         model: ModelFolder,
@@ -201,21 +203,21 @@ class TextCodec:
     def _marked_words(self, lines: Sequence[str]) -> tuple[Sentences, Array, list[list[Rendering]]]:
         """Each piece is tokenised alone, so that a span ends where a token does."""
         split = list(map(split_markup, lines))
-        pieces = list(chain.from_iterable(own for own, _ in split))
+        pieces = list(chain.from_iterable(line_pieces for line_pieces, _ in split))
         ids, words = self.source_words(pieces)
-        firsts = offsets_of([len(own) for own, _ in split])
+        firsts = offsets_of([len(line_pieces) for line_pieces, _ in split])
         marked = np.array(
             [
                 n
-                for first, (own, _) in zip(firsts, split, strict=False)
-                for n in range(first + 1, first + len(own), 2)
+                for first, (line_pieces, _) in zip(firsts, split, strict=False)
+                for n in range(first + 1, first + len(line_pieces), 2)
             ],
             np.int64,
         )
         for piece in marked[(ids.lengths[marked] == 0) | (ids.lengths[marked] > LONGEST_TERM)]:
             raise markup_error(pieces[piece], f"Mark from 1 to {LONGEST_TERM} tokens")
         spans = np.column_stack([ids.offsets[marked], ids.offsets[marked + 1]])
-        choices = list(chain.from_iterable(own for _, own in split))
+        choices = list(chain.from_iterable(line_choices for _, line_choices in split))
         return Sentences(ids._replace(offsets=ids.offsets[firsts]), words), spans, choices
 
     def _target_words(self, lines: list[str]) -> tuple[Sentences, Sentences]:

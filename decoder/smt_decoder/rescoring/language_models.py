@@ -21,6 +21,8 @@ _ROWS_AT_ONCE = 1 << 20
 
 
 class LanguageModel(NamedTuple):
+    """One language model inside an `NgramModel`."""
+
     lm: NgramModel
     place: int  # among those in `lm`
     vocabulary: Vocabulary | None

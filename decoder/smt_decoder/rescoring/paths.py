@@ -37,6 +37,8 @@ class Fluency(NamedTuple):
 
 
 class Weights(NamedTuple):
+    """The weights of the first pass's score, the old and new language models, and the length."""
+
     first_pass: float
     old: float
     new: float
@@ -139,11 +141,11 @@ def _relative_to_the_best(states: Array, arcs: Array, latest: Array) -> None:
     ahead[_GOAL] = 0
     for current in latest[::-1]:
         while current != _NONE:
-            own = arcs[states[current].first_arc : states[current].end_arc]
-            for arc in own:
+            leaving_arcs = arcs[states[current].first_arc : states[current].end_arc]
+            for arc in leaving_arcs:
                 arc.loss += ahead[arc.state]
                 ahead[current] = min(ahead[current], arc.loss)
-            for arc in own:
+            for arc in leaving_arcs:
                 arc.loss -= ahead[current]
             current = states[current].next_of_node
 

@@ -81,7 +81,7 @@ def read_graph(file: Location, encoding: str | None) -> Parsed:
 def read_nbest(file: Location, encoding: str | None) -> Candidates:
     lines = _all_lines(file, encoding)
     numbers, texts, scores = lines.extract(_ENTRY, _NBEST_FORM)
-    steps = np.diff(own := to_numpy(numbers.cast(pa.int64())), prepend=own[0] - 1)
+    steps = np.diff(line_numbers := to_numpy(numbers.cast(pa.int64())), prepend=line_numbers[0] - 1)
     lines.require((steps == 0) | (steps == 1), "a list is missing or out of order. Sort the file")
     offsets = np.append(np.flatnonzero(steps), len(steps))
     return Candidates(split_words(texts), lines.finite_numbers(scores, _NBEST_FORM), offsets)

@@ -103,11 +103,12 @@ def rescore(
     def outside(translations: Sentences, offsets: Array) -> Array:
         if scores is not None:
             return read_scores(scores, offsets[-1], encoding)
-        own, lines = np.repeat(sources, np.diff(offsets)).tolist(), translations.lines()
-        lines = lines.to_pylist() if scorer_input == "tokens" else codec.decode(lines, own)
+        source_lines, lines = np.repeat(sources, np.diff(offsets)).tolist(), translations.lines()
+        lines = lines.to_pylist() if scorer_input == "tokens" else codec.decode(lines, source_lines)
         if scorer_input == "pairs":
             lines = [
-                f"{' '.join(one.split())}\t{text}" for one, text in zip(own, lines, strict=True)
+                f"{' '.join(one.split())}\t{text}"
+                for one, text in zip(source_lines, lines, strict=True)
             ]
         return run_scorer(str(scorer), lines)
 

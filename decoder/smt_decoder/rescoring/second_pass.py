@@ -21,6 +21,8 @@ Named = dict[str, list[float]]
 
 
 class Scored(NamedTuple):
+    """The candidates of each line, with their second-pass features."""
+
     translations: Sentences
     features: dict[str, Array]  # [candidate, value]
     offsets: Array
@@ -39,6 +41,8 @@ class Scored(NamedTuple):
 
 
 class SecondPass(NamedTuple):
+    """The results of a first pass, and the models that will score them again."""
+
     first_pass: Candidates | list[Location]  # lists, or the files of graphs
     models: tuple[LanguageModel, LanguageModel] | None  # the old and the new
     outside: Callable[[Sentences, Array], Array] | None

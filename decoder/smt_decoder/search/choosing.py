@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class MakeDecoder(Protocol):
+    """Makes a decoder for given weights, on tables that are loaded already."""
+
     def __call__(self, weights: Array, for_lattices: bool = False) -> "Decoder | WordDecoder": ...
 
 

@@ -38,6 +38,8 @@ def preferred_forms(words: Strings, inside_counts: Array, counts: Array) -> Arra
 
 
 class Truecaser:
+    """Recases tokens by what a model's vocabulary says of each word."""
+
     def __init__(self, vocabulary: pa.Table) -> None:
         self._known, _ = index_keys(hash_texts(vocabulary["word"]))
         self._preferred = as_strings(vocabulary["word"].filter(vocabulary["preferred_case"]))

@@ -23,18 +23,18 @@ _LONGEST_STUTTER = 3
 
 def without_noise(lines: Strings, lang: str | None) -> Strings:
     """Drop noise marks, fillers and broken-off words, and join spelled acronyms."""
-    own = disfluencies_of(lang)
+    disfluencies = disfluencies_of(lang)
     lines = pc.replace_substring_regex(lines, _NOISE_IN_WORDS, r"\1[]")
     lines = pc.replace_substring_regex(lines, r"(^| )(\p{Lu}) \.", r"\1\2.")
     lines = pc.replace_substring_regex(lines, r"(\pL['’])(\pL\. \pL\.)", r"\1 \2")
     text = split_tokenized(lines)
     # "ER" and "UM" are acronyms, unless the recogniser writes nothing but capitals.
     has_case = to_numpy(pc.match_substring_regex(lines, r"\p{Ll}"))[text.ids.row_of_each_value()]
-    is_filler = _matches(text, f"(?i:{own.fillers}){_MARKS}")
+    is_filler = _matches(text, f"(?i:{disfluencies.fillers}){_MARKS}")
     is_filler &= ~(has_case & _matches(text, rf"\p{{Lu}}+{_MARKS}"))
     is_filler &= ~(_matches(text, f"mm{_MARKS}") & _before(text, _matches(text, r"[\d.,]*\d")))
     is_broken = _matches(text, rf"\pL[^ ]*[-~]{_MARKS}") & ~_matches(text, r".*--.*")
-    conjunctions = "|".join(own.conjunctions.split()) or " "
+    conjunctions = "|".join(disfluencies.conjunctions.split()) or " "
     is_broken &= ~_after(text, _matches(text, conjunctions))
     kept = ~(is_filler | is_broken | _matches(text, f"(?:{_NOISE}){_MARKS}"))
     return _with_acronyms(Sentences(text.ids.filter(kept), text.words), has_case[kept])

@@ -6,6 +6,8 @@ from smt_decoder.text.languages import base_code
 
 
 class Disfluencies(NamedTuple):
+    """One language's rules for cleaning up speech."""
+
     fillers: str  # a pattern
     repeatable: str = ""  # words that grammar doubles, and digits as they are read out
     conjunctions: str = ""  # before which a word may end in a hyphen: "pre- and post-war"
@@ -48,5 +50,5 @@ _OTHER = Disfluencies("e?u+h+m*")
 
 
 def disfluencies_of(code: str | None) -> Disfluencies:
-    own = _LANGUAGES.get(base_code(code or ""), _OTHER)
-    return own._replace(fillers=f"{own.fillers}|{_HUM}")
+    language = _LANGUAGES.get(base_code(code or ""), _OTHER)
+    return language._replace(fillers=f"{language.fillers}|{_HUM}")

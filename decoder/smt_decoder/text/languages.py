@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class Language(NamedTuple):
+    """One language's rules for tokenising and detokenising."""
+
     # Words whose full stop does not end a sentence.
     abbreviations: frozenset[str] = frozenset()
     # Patterns for the parts that an apostrophe sets apart: l'homme -> l' homme, it's -> it 's.

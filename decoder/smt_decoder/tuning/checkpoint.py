@@ -30,6 +30,8 @@ class Trial:
 
 @dataclass
 class Standing:
+    """The progress of tuning: the weights that it has tried, and those that come next."""
+
     start: list[float]
     upcoming: list[float]  # the weights to try next
     run: int = 0
@@ -48,6 +50,8 @@ def cached_file(*all_that_decides: object) -> Path:
 
 
 class Checkpoint:
+    """The file that holds tuning's progress and its pool of candidates."""
+
     def __init__(self, file: Location) -> None:
         self._file = file
 

@@ -54,6 +54,8 @@ def read_references(paths: Paths | None, count: int, encoding: str | None) -> li
 
 
 class DevSet:
+    """A dev set with a loaded model, which translates it under any weights."""
+
     def __init__(
         self,
         model: ModelFolder,

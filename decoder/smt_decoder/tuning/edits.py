@@ -14,6 +14,8 @@ _LONGEST_BLOCK, _FURTHEST_MATCH, _MOST_TRIES = 10, 50, 1000
 
 
 class _Pair(NamedTuple):
+    """A hypothesis and a reference, with their edit distances and alignment."""
+
     words: Array
     reference: Array
     before: Array  # [i, j]: the distance between their first i and j words

@@ -20,6 +20,8 @@ from smt_decoder.tuning.pool import Pool
 
 
 class Judge:
+    """Scores translations against one set of references."""
+
     def __init__(
         self, references: list[list[str]], metric: str, codec: TextCodec, threads: int
     ) -> None:
@@ -40,9 +42,11 @@ class Judge:
         """On the model's own tokens, in lower case."""
         answers, count = self._answers, len(offsets) - 1
         if self._metric == "chrF":
-            own, theirs = map(_lowercase_letters, (candidates, answers))
+            candidate_letters, theirs = map(_lowercase_letters, (candidates, answers))
             word_counts = answers.ids.lengths.reshape(-1, count)
-            return chrf_statistics(own, offsets, References(theirs, count), word_counts)
+            return chrf_statistics(
+                candidate_letters, offsets, References(theirs, count), word_counts
+            )
         known, folded = index_keys(hash_texts(pc.utf8_lower(answers.words)))
         references = References(answers.ids.with_values(folded[answers.ids.values]), count)
         numbers = known.find(hash_texts(pc.utf8_lower(candidates.words)))

@@ -13,6 +13,8 @@ _SLOT = np.dtype([("key", np.int64), ("allowed", np.int32), ("used", np.int32), 
 
 
 class References(NamedTuple):
+    """All references of a dev set, as numbered words or letters."""
+
     lines: Ragged  # reference r of sentence s is line r * sentences + s
     sentences: int
 

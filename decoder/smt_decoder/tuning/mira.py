@@ -31,6 +31,8 @@ _SHORTEST_RATIO = 0.98
 
 
 class _Learner(NamedTuple):
+    """MIRA's state: the weights, their running sum and the background document."""
+
     weights: Array
     weight_sums: Array  # over all steps so far
     document: Array

@@ -46,10 +46,12 @@ def chrf_statistics(
     choices, sizes, sentences = [], np.diff(offsets), np.arange(references.sentences)
     for index, (lengths, words) in enumerate(zip(references.lengths, word_counts, strict=True)):
         one = References(references.lines.take(sentences + index * len(sentences)), len(sentences))
-        theirs = _ngrams(np.repeat(lengths, sizes), _LETTER_ORDER)
-        own = _ngrams(letters.lengths, _LETTER_ORDER) * (theirs > 0)
+        reference_ngrams = _ngrams(np.repeat(lengths, sizes), _LETTER_ORDER)
+        hypothesis_ngrams = _ngrams(letters.lengths, _LETTER_ORDER) * (reference_ngrams > 0)
         matches = count_matches(letters, offsets, one, _LETTER_ORDER)
-        choices.append(np.column_stack([matches, own, theirs, np.repeat(words, sizes)]))
+        choices.append(
+            np.column_stack([matches, hypothesis_ngrams, reference_ngrams, np.repeat(words, sizes)])
+        )
     stacked = np.stack(choices).astype(np.int32)
     return stacked[np.argmax(list(map(_each_chrf, stacked)), axis=0), np.arange(letters.size)]
 
@@ -61,9 +63,11 @@ def ter_statistics(
     lengths = references.lengths
 
     def fewest_edits(sentence: int) -> Array:
-        own = hypotheses.take(np.arange(offsets[sentence], offsets[sentence + 1]))
+        candidates = hypotheses.take(np.arange(offsets[sentence], offsets[sentence + 1]))
         lines = range(sentence, references.lines.size, references.sentences)
-        return np.min([count_edits(own, references.lines.row(line)) for line in lines], axis=0)
+        return np.min(
+            [count_edits(candidates, references.lines.row(line)) for line in lines], axis=0
+        )
 
     with ThreadPoolExecutor(threads) as pool:
         edits = np.concatenate(list(pool.map(fewest_edits, range(references.sentences))))
@@ -101,9 +105,15 @@ def _bleu(totals: Array) -> float:
 def _chrf(totals: Array) -> float:
     precision, recall, orders = 0.0, 0.0, 0
     for n in range(_LETTER_ORDER):
-        own, theirs = totals[_LETTER_ORDER + n], totals[2 * _LETTER_ORDER + n]
-        if own > 0 and theirs > 0:
-            precision, recall = precision + totals[n] / own, recall + totals[n] / theirs
+        hypothesis_ngrams, reference_ngrams = (
+            totals[_LETTER_ORDER + n],
+            totals[2 * _LETTER_ORDER + n],
+        )
+        if hypothesis_ngrams > 0 and reference_ngrams > 0:
+            precision, recall = (
+                precision + totals[n] / hypothesis_ngrams,
+                recall + totals[n] / reference_ngrams,
+            )
             orders += 1
     if precision == 0:
         return 0.0

@@ -122,6 +122,8 @@ def tune(
 
 
 class Tuning:
+    """The tuning of one model, which resumes from its checkpoint if it has one."""
+
     def __init__(
         self,
         model: ModelFolder,

@@ -18,11 +18,15 @@ _LARGEST_SCORE = 1e9
 
 
 class Parsed(NamedTuple):
+    """The lattices of one file, and the words that their edges number."""
+
     graphs: Graphs
     words: Strings
 
 
 class Lattices(Recognized):
+    """A lattice for each utterance, and the beam to prune them with."""
+
     def __init__(self, graphs: Graphs, words: Strings, beam: float) -> None:
         self.graphs, self.words, self.beam = graphs, words, beam
 
@@ -45,8 +49,8 @@ class Lattices(Recognized):
 def concatenated(files: list[Parsed], beam: float) -> Lattices:
     parts = []
     for (graphs, _), base in zip(files, offsets_of([len(f.words) for f in files]), strict=False):
-        own = graphs.edges.words
-        numbers = np.where(own == EPSILON, EPSILON, own + base)
+        file_numbers = graphs.edges.words
+        numbers = np.where(file_numbers == EPSILON, EPSILON, file_numbers + base)
         parts.append(graphs._replace(edges=graphs.edges._replace(words=numbers)))
     return Lattices(join_graphs(parts), pa.concat_arrays([file.words for file in files]), beam)
 

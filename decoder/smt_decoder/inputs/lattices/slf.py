@@ -74,8 +74,8 @@ def parse(lines: Lines) -> Parsed:
     opening = _outer_nodes(find(headers, "start", is_required=False), ends, nodes.owners)
     closing = _outer_nodes(find(headers, "end", is_required=False), starts, nodes.owners)
     entering = epsilons(firsts[nodes.owners[opening]], opening)
-    own = numbers[len(starts) :][opening]
-    entering = entering._replace(words=np.where(np.isin(opening, ends), EPSILON, own))
+    opening_words = numbers[len(starts) :][opening]
+    entering = entering._replace(words=np.where(np.isin(opening, ends), EPSILON, opening_words))
     leaving = epsilons(closing, firsts[nodes.owners[closing]] + 1)
     outer = np.concatenate([opening, closing])
     owners = np.concatenate([links.owners, nodes.owners[outer]])

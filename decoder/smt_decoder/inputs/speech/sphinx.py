@@ -17,6 +17,8 @@ _NOISE_LEVEL = 0.007  # against that of the speech
 
 
 class PocketSphinx:
+    """A `Recognizer` that runs pocketsphinx."""
+
     language = "en"
     sample_rate = 16000
 

@@ -27,10 +27,10 @@ def _cues(start: float, end: float, text: str) -> Iterator[tuple[int, int, str]]
     lines = _even_lines(text)
     total, done = sum(map(len, lines)), 0
     for first in range(0, len(lines), _LINES):
-        own = lines[first : first + _LINES]
-        shares = done / total, (done := done + sum(map(len, own))) / total
+        cue_lines = lines[first : first + _LINES]
+        shares = done / total, (done := done + sum(map(len, cue_lines))) / total
         since, until = (round(1000 * (start + (end - start) * share)) for share in shares)
-        yield since, until, "\n".join(own)
+        yield since, until, "\n".join(cue_lines)
 
 
 def _even_lines(text: str) -> list[str]:

@@ -28,6 +28,8 @@ class Segments(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transcripts(Recognized):
+    """Utterances as sequences of timed words."""
+
     words: Strings
     times: Array  # [word, 2]: its start and end
     offsets: Array  # of each utterance's words
@@ -59,9 +61,11 @@ class Transcripts(Recognized):
 
     def _part(self, start: int, end: int) -> Self:
         first, last = self.offsets[[start, end]]
-        own = self.words[first:last], self.times[first:last]
+        words_and_times = self.words[first:last], self.times[first:last]
         offsets = self.offsets[start : end + 1] - first
-        return type(self)(*own, offsets, self.recordings[start:end], self.pause, self.language)
+        return type(self)(
+            *words_and_times, offsets, self.recordings[start:end], self.pause, self.language
+        )
 
     def _pauses(self) -> Array:
         return self.times[:, 0] - np.roll(self.times[:, 1], 1)

@@ -21,6 +21,8 @@ NO_WALLS = np.zeros(0, np.int64)
 
 
 class Rules(NamedTuple):
+    """The limits on reordering in one sentence."""
+
     distortion_limit: int
     constraint: int
     size: int  # of the window, or how many untranslated words IBM's rule offers

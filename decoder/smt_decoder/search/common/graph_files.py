@@ -23,6 +23,8 @@ SPECIAL = rf"\\*(?:{NO_LABEL}|{SENTENCE_END})"
 
 
 class GraphWriter:
+    """Writes search graphs batch by batch, and their table of symbols at the end."""
+
     def __init__(self, folder: Path) -> None:
         self._folder, self._count, self._labels = folder, 0, as_strings([NO_LABEL])
 
@@ -32,10 +34,12 @@ class GraphWriter:
         labels = pa.concat_arrays([escaped, as_strings([SENTENCE_END, NO_LABEL])])
         is_used, tab = np.zeros(len(labels), np.bool_), as_strings(["\t"])[0]
         for (starts, ends, numbers, scores), bounds, _ in graphs:
-            is_used[numbers], own = True, labels.take(numbers % len(labels))
+            is_used[numbers], arc_labels = True, labels.take(numbers % len(labels))
             columns = starts, ends, (0 - scores).astype(np.float32)
             first, second, cost = (pa.array(column).cast(pa.large_string()) for column in columns)
-            arcs = as_text_file(pc.binary_join_element_wise(first, second, own, own, cost, tab))
+            arcs = as_text_file(
+                pc.binary_join_element_wise(first, second, arc_labels, arc_labels, cost, tab)
+            )
             content = arcs.tobytes() + b"%d\n" % (bounds[-1] - 1)
             (self._folder / f"{self._count}.fst.txt").write_bytes(content)
             self._count += 1

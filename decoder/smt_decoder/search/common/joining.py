@@ -34,6 +34,6 @@ def _best_choices(lists: list[Array], wanted: int) -> tuple[Array, Array]:
         sums = totals[best]
         steps.append((before[best], pairs.values[best]))
     chosen, at = np.empty((len(sums), len(lists)), np.int64), np.arange(len(sums))
-    for index, (before, own) in reversed(list(enumerate(steps))):
-        chosen[:, index], at = own[at], before[at]
+    for index, (before, entries) in reversed(list(enumerate(steps))):
+        chosen[:, index], at = entries[at], before[at]
     return chosen, sums

@@ -27,6 +27,8 @@ STEP = np.dtype([(name, np.int32) for name in ("start", "end", "span", "row", "w
 
 
 class Derivations(NamedTuple):
+    """The best derivations of one sentence, best first."""
+
     words: Ragged
     steps: Ragged  # the phrases, in target order
     features: Array  # [derivation, feature]

@@ -41,6 +41,8 @@ _SLOT = np.dtype([("key", np.int64), ("value", np.int32), ("stamp", np.int32)])
 
 
 class Stacks(NamedTuple):
+    """All hypotheses of one search, and the tables that recombine and group them."""
+
     hypotheses: Array
     lm_states: Array  # [hypothesis, language model]
     groups: Array

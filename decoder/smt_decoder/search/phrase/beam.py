@@ -44,6 +44,8 @@ _CELL = np.dtype(
 
 
 class Beam(NamedTuple):
+    """The search settings, in the form that the kernels take."""
+
     pop_limit: int
     stack_size: int
     margin: float
@@ -53,6 +55,8 @@ class Beam(NamedTuple):
 
 
 class Queue(NamedTuple):
+    """Cube pruning's priority queue of cells. A cell pairs a hypothesis with an option."""
+
     cells: Array
     lm_states: Array  # [cell, language model]
     heap: Array
@@ -119,10 +123,10 @@ def extend_by(
     number: int,
 ) -> int:
     """For the other searches: one extension, scored like a cube's cell. Return its key."""
-    cell, before, own = queue.cells[0], stacks.hypotheses[previous], problem.options.items[option]
+    cell, before, added = queue.cells[0], stacks.hypotheses[previous], problem.options.items[option]
     cell.hypothesis, cell.option, cell.future = previous, option, 0
-    cell.distortion = distortion(problem.options.items[before.option].end, own.start)
-    gap = cover(before.first_gap, before.window, own.start, own.end - own.start)[0]
+    cell.distortion = distortion(problem.options.items[before.option].end, added.start)
+    gap = cover(before.first_gap, before.window, added.start, added.end - added.start)[0]
     _score_cell(problem, stacks, queue, 0, gap == problem.options.words)
     return _extend(stacks, queue, problem.options, 0, number, beam.tracks_blocks)
 
@@ -238,9 +242,9 @@ def _score_cell(
 def _joint_score(problem: Problem, previous: Any, option: Any, jump: int) -> float:
     """The weighted distortion and reordering of putting `option` after a hypothesis."""
     last = problem.options.items[np.uint64(previous.option)]
-    own, own_block, ahead, block_ahead = join_events(previous, last, option)
+    behind, block_behind, ahead, block_ahead = join_events(previous, last, option)
     score = problem.distortion_weight * jump
-    score += option.reordering[own] + option.reordering[own_block]
+    score += option.reordering[behind] + option.reordering[block_behind]
     return score + last.reordering[ahead] + last.reordering[block_ahead]
 
 

@@ -47,6 +47,8 @@ class Searched(NamedTuple):
 
 
 class Decoder:
+    """The phrase-based decoder for lines of text."""
+
     def __init__(self, tables: Tables, weights: Array, settings: SearchSettings) -> None:
         self._tables, self._weights, self._settings = tables, weights, settings
 
@@ -68,7 +70,9 @@ class Decoder:
             lists = gathered(lists, lists.rows.scores.shape[1] + len(weights) - len(own_weights))
         if terms := source.terms:
             lists = with_terms(tables, lists, spans, terms, len(words), weights, limit)
-            words, shown = (pa.concat_arrays([words, own]) for own in (terms.typed, terms.shown))
+            words, shown = (
+                pa.concat_arrays([words, term_words]) for term_words in (terms.typed, terms.shown)
+            )
         lm_copies = tables.copied_words(typed)[ids.values]
         return Batch(lists, ids.offsets, words, shown, copies[ids.values], lm_copies)
 
@@ -133,18 +137,18 @@ class Decoder:
         )
         if graph_size and settings.method != "beam":
             raise InputError("only the beam search has a graph to write. Leave --search out")
-        (wanted, tries), own = list_size(settings, nbest, distinct), threading.local()
+        (wanted, tries), per_thread = list_size(settings, nbest, distinct), threading.local()
         most_read = max(wanted, tries if wanted > 1 else 1, 2 if graph_size else 1)
         graphs = {}
 
         def decode_line(line: int) -> Derivations:
-            if not hasattr(own, "search"):
+            if not hasattr(per_thread, "search"):
                 longest = max(batch.lists.sources.shape[1], self._tables.longest_source_phrase)
-                own.search = PhraseSearch(table, lm, weights, settings, most_read, longest)
+                per_thread.search = PhraseSearch(table, lm, weights, settings, most_read, longest)
             found, drawn = [], []
             for piece in range(pieces[line], pieces[line + 1]):
-                options, goal, copies, first = search_piece(own.search, piece)
-                hypotheses = own.search.stacks.hypotheses
+                options, goal, copies, first = search_piece(per_thread.search, piece)
+                hypotheses = per_thread.search.stacks.hypotheses
                 # Where there is no goal, no derivation is wanted.
                 size = (0, 0) if goal is None else (wanted, tries)
                 found.append(

@@ -30,6 +30,8 @@ MONOTONE, SWAPS, FORCED = range(3)
 
 
 class Goal(NamedTuple):
+    """What the exact search looks for, such as a given translation."""
+
     mode: int
     # For `FORCED`: the hashes of the words to produce, of all words, and the copies' numbers.
     wanted: Array

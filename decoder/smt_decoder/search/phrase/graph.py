@@ -63,10 +63,10 @@ def _arcs(hypotheses: Array, goal: int) -> Array:
     for node in range(goal, 0, -1):
         entering = node if losses[node] < np.inf else NONE
         while entering != NONE:
-            own, arc = hypotheses[entering], arcs[count]
-            arc.start, arc.end, arc.option = own.previous, node, own.option
-            arc.score = own.score - hypotheses[own.previous].score
-            arc.loss = losses[node] + (hypotheses[node].score - own.score)
-            losses[own.previous] = min(losses[own.previous], arc.loss)
-            entering, count = own.alternative, count + 1
+            hypothesis, arc = hypotheses[entering], arcs[count]
+            arc.start, arc.end, arc.option = hypothesis.previous, node, hypothesis.option
+            arc.score = hypothesis.score - hypotheses[hypothesis.previous].score
+            arc.loss = losses[node] + (hypotheses[node].score - hypothesis.score)
+            losses[hypothesis.previous] = min(losses[hypothesis.previous], arc.loss)
+            entering, count = hypothesis.alternative, count + 1
     return arcs[:count]

@@ -180,10 +180,10 @@ def _gain(
 def _list_changes(
     options: Options, hypotheses: Array, size: int, place: int, changes: Array
 ) -> int:
-    own, count = hypotheses[place].option, 0
-    start, end = options.items[own].start, options.items[own].end
+    present, count = hypotheses[place].option, 0
+    start, end = options.items[present].start, options.items[present].end
     for option in _options_of(options, start, end, len(changes)):
-        count = count if option == own else _add(changes, count, place, place + 1, option, NONE)
+        count = count if option == present else _add(changes, count, place, place + 1, option, NONE)
     for middle in range(start + 1, end):
         for left in _options_of(options, start, middle, _SPLIT_OPTIONS):
             for right in _options_of(options, middle, end, _SPLIT_OPTIONS):

@@ -35,6 +35,8 @@ class _Spans(NamedTuple):
 
 
 class LatticeDecoder(Decoder):
+    """The phrase-based decoder for lattices."""
+
     def __init__(self, tables: Tables, weights: Array, settings: SearchSettings) -> None:
         if settings.method != "beam" or settings.constraint != "distortion" or settings.walls:
             raise InputError(
@@ -63,12 +65,19 @@ class LatticeDecoder(Decoder):
         copies, lm_copies = batch.copies[first_edges], batch.lm_copies[first_edges]
 
         def search_piece(search: PhraseSearch, piece: int) -> Searched:
-            own, nodes = (slice(*o[piece : piece + 2]) for o in (spans.offsets, graphs.bounds))
+            piece_spans, nodes = (
+                slice(*o[piece : piece + 2]) for o in (spans.offsets, graphs.bounds)
+            )
             options, ways = collect_lattice_options(
                 *(batch.lists.rows, batch.lists.best, tables.lm, self._weights),
-                *(spans.records[own], lm_copies[own], graphs.depths[nodes], limit),
+                *(spans.records[piece_spans], lm_copies[piece_spans], graphs.depths[nodes], limit),
             )
-            return Searched(options, search.best_in_lattice(options, ways), copies[own], own.start)
+            return Searched(
+                options,
+                search.best_in_lattice(options, ways),
+                copies[piece_spans],
+                piece_spans.start,
+            )
 
         wanted = nbest, distinct, graph_size
         lists = self._decode_pieces(batch, source.pieces, search_piece, threads, report, *wanted)
@@ -97,9 +106,9 @@ class LatticeDecoder(Decoder):
 def _likeliest(graphs: Graphs, paths: Ragged) -> Array:
     """The numbers of those on the recogniser's best paths. Only a dense lattice has too many."""
     firsts = graphs.edges.starts[paths.values[paths.offsets[:-1]]]
-    own = _row_sums(graphs.edges.scores[paths.values, None], paths.offsets)[:, 0]
+    path_scores = _row_sums(graphs.edges.scores[paths.values, None], paths.offsets)[:, 0]
     # Each edge scores what taking it loses, so the best way on from any node adds nothing.
-    order = np.lexsort((-graphs.behind()[firsts] - own, graphs.owners[firsts]))
+    order = np.lexsort((-graphs.behind()[firsts] - path_scores, graphs.owners[firsts]))
     owners = graphs.owners[firsts[order]]
     ranks = np.arange(len(order)) - np.searchsorted(owners, owners)
     return order[ranks < _PHRASES_PER_WORD * (graphs.depths[graphs.lasts][owners] + 5)]
@@ -122,8 +131,8 @@ def _edge_features(graphs: Graphs, is_unknown: Array) -> Array:
 def _along_their_paths(lists: NBestLists, spans: _Spans, tokens: Sentences) -> NBestLists:
     """Add the lattice's features, and count source positions along each entry's own path."""
     steps, offsets = lists.steps
-    own = _row_sums(spans.features[steps["span"]], offsets)
-    own[:, -1] += lists.features[:, -1]
+    lattice_features = _row_sums(spans.features[steps["span"]], offsets)
+    lattice_features[:, -1] += lists.features[:, -1]
     owners = lists.steps.row_of_each_value()
     order = np.lexsort((steps["span"], owners))
     path = spans.edges.take(steps["span"][order].astype(np.int64))
@@ -133,7 +142,9 @@ def _along_their_paths(lists: NBestLists, spans: _Spans, tokens: Sentences) -> N
         path.offsets[1:] - before,
     )
     sources = Sentences(Ragged(tokens.ids.values[path.values], path.offsets[offsets]), tokens.words)
-    return lists._replace(features=np.hstack([lists.features[:, :-1], own]), sources=sources)
+    return lists._replace(
+        features=np.hstack([lists.features[:, :-1], lattice_features]), sources=sources
+    )
 
 
 def _row_sums(values: Array, offsets: Array) -> Array:

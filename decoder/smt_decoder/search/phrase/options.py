@@ -39,6 +39,8 @@ START_OPTION = 0
 
 
 class Options(NamedTuple):
+    """All translation options of one sentence, and its future costs."""
+
     items: Array  # grouped by span, best estimate first
     span_offsets: Array  # the options of a span start at [start * longest + length - 1]
     lm_words: Array  # [word, language model]

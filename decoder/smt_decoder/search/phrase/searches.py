@@ -24,6 +24,8 @@ _NOTHING = np.zeros(0, np.int64)
 
 
 class PhraseSearch:
+    """One thread's search. It keeps its arrays from one sentence to the next."""
+
     def __init__(
         self,
         table: PhraseRows,

@@ -39,6 +39,8 @@ class Lists(NamedTuple):
 
 
 class _Given(NamedTuple):
+    """A batch's terms and their renderings, in the form that the kernels take."""
+
     spans: Array
     is_hard: Array
     choices: Ragged
@@ -48,6 +50,8 @@ class _Given(NamedTuple):
 
 
 class _Rewritten(NamedTuple):
+    """The rows that each span keeps or gains once its terms are obeyed."""
+
     first_rows: Array  # [span]
     origins: Array  # [row, 3]: the table's row, or _OWN; that rendering; the terms that it renders
     words: Ragged
@@ -57,7 +61,7 @@ def gathered(lists: Lists, width: int) -> Lists:
     """Only the listed rows, with `width` scores."""
     table, rows = lists.rows, lists.best.values
     scores = np.pad(table.scores[rows], ((0, 0), (0, width - table.scores.shape[1])))
-    own = PhraseRows(
+    chosen_rows = PhraseRows(
         table.words.take(rows),
         table.lm_words,
         scores,
@@ -66,7 +70,7 @@ def gathered(lists: Lists, width: int) -> Lists:
         table.lm_estimates[rows],
     )
     return Lists(
-        own,
+        chosen_rows,
         lists.links.take(rows),
         lists.best.with_values(np.arange(len(rows), dtype=np.int32)),
         lists.sources,
@@ -138,14 +142,14 @@ def _numbered(tables: Tables, terms: Terms, first_word: int) -> tuple[Ragged, Ar
     """A token that is an ordinary target word keeps its number, for `distinct` to compare."""
     known = tables.target_index.find(hash_texts(terms.cased))
     lm_words = tables.phrases.rows.lm_words
-    own = np.where(known >= 0, lm_words[:, known], tables.copied_words(terms.cased).T)
+    term_lm_words = np.where(known >= 0, lm_words[:, known], tables.copied_words(terms.cased).T)
     is_plain = to_numpy(
         pc.and_(pc.equal(terms.typed, terms.cased), pc.equal(terms.typed, terms.shown))
     )
     numbers = np.where(is_plain & (known >= 0), known, first_word + np.arange(len(known)))
     padded = np.pad(lm_words, ((0, 0), (0, first_word - lm_words.shape[1])))
     return Ragged(numbers.astype(np.int32), terms.offsets), np.hstack(
-        [padded, own.astype(np.int32)]
+        [padded, term_lm_words.astype(np.int32)]
     )
 
 
@@ -163,7 +167,7 @@ def _rows(
     usual = np.log(np.where(table.events & _MONOTONE_EVENTS, _IN_ORDER, _OUT_OF_ORDER))
     reordering = np.tile(usual.astype(np.float32), (len(origins), 1))
     reordering[~is_own] = table.reordering[origins[~is_own]]
-    numbered = (found.words.with_values(own[found.words.values]) for own in lm_words)
+    numbered = (found.words.with_values(lm_numbers[found.words.values]) for lm_numbers in lm_words)
     estimates = np.column_stack([score_phrases(tables.lm, ids) for ids in numbered])
     return PhraseRows(found.words, lm_words, scores, reordering, table.events, estimates)
 
@@ -211,12 +215,12 @@ def _rewrite(
             every.offsets[number] : every.offsets[number + 1] if number >= 0 else 0
         ]:
             size, rendered, is_allowed = targets.offsets[row + 1] - targets.offsets[row], 0, True
-            own = words[offsets[count] : offsets[count] + size]
+            row_words = words[offsets[count] : offsets[count] + size]
             for k in range(size):
-                own[k] = targets.values[targets.offsets[row] + k]
-                keys[k] = given.folded_targets[own[k]]
+                row_words[k] = targets.values[targets.offsets[row] + k]
+                keys[k] = given.folded_targets[row_words[k]]
             for term in range(first, last):
-                is_found = _respell(own, keys, term, given)
+                is_found = _respell(row_words, keys, term, given)
                 rendered = rendered + is_found
                 is_allowed = is_allowed and (is_found or not given.is_hard[term])
             if is_allowed and (kept < limit or (rendered > 0 and kept < 2 * limit)):

@@ -82,6 +82,8 @@ def heuristic(piece: Piece, best_jump: float, weights: Array) -> Array:
 
 
 class _Search(NamedTuple):
+    """All that the A* search of one piece reads and writes."""
+
     model: Model4
     piece: Piece
     rest: Array  # the heuristic

@@ -40,6 +40,8 @@ _LIVE_COUNTS = 16
 
 
 class _Batch(NamedTuple):
+    """A batch of lines, looked up in the lexicon."""
+
     source: Source
     numbers: Array  # [token]: in the lexicon, or -1
     is_mark: Array
@@ -52,6 +54,8 @@ class _Batch(NamedTuple):
 
 
 class WordDecoder:
+    """The decoder for both word-based searches."""
+
     def __init__(
         self, lexicon: WordLexicon, tables: Tables, weights: Array, settings: SearchSettings
     ) -> None:
@@ -77,7 +81,7 @@ class WordDecoder:
         batch, words, shown = self._prepare(source)
         (wanted, tries) = list_size(self._settings, nbest, distinct)
         offsets = source.typed.ids.offsets
-        own = threading.local()
+        per_thread = threading.local()
         widest = int(batch.phrases.words.lengths.max())
 
         def decode_sentence(index: int) -> Derivations:
@@ -95,13 +99,13 @@ class WordDecoder:
             ):
                 goal = self._search(
                     batch,
-                    own,
+                    per_thread,
                     slice(first + start, first + stop),
                     start,
                     first + stop == end,
                     state,
                 )
-                hypotheses, depth = own.graph.hypotheses, 2 * (stop - start) + 2
+                hypotheses, depth = per_thread.graph.hypotheses, 2 * (stop - start) + 2
                 pieces.append(
                     read_derivations(
                         hypotheses, goal, batch.phrases.words, depth, widest, wanted, tries
@@ -128,14 +132,15 @@ class WordDecoder:
         ]
         if terms:
             words, cased, shown = (
-                pa.concat_arrays([plain, own]) for own in (terms.typed, terms.cased, terms.shown)
+                pa.concat_arrays([plain, term_words])
+                for term_words in (terms.typed, terms.cased, terms.shown)
             )
             phrases.append(Ragged(np.arange(len(plain), len(words), dtype=np.int32), terms.offsets))
             for term, (start, end) in enumerate(terms.spans.tolist()):
                 term_of[start:end] = term
         lm_words, model = self._tables.copied_words(cased)[:, 0], None
         if self._is_ibm4:
-            pairs, model = self._model4(lm_words, sum(own.size for own in phrases))
+            pairs, model = self._model4(lm_words, sum(group.size for group in phrases))
             phrases.append(pairs)
         every, numbers = concatenate(phrases), lexicon.numbers(typed)[ids.values]
         firsts = 1 + len(lexicon.words), 1 + len(plain)
@@ -169,24 +174,33 @@ class WordDecoder:
         return Ragged(pairs.ravel(), offsets_of([2] * len(pairs))), model
 
     def _search(
-        self, batch: _Batch, own: Any, tokens: slice, first: int, is_last: bool, state: int
+        self, batch: _Batch, per_thread: Any, tokens: slice, first: int, is_last: bool, state: int
     ) -> int:
-        """Leave the graph in `own`, this thread's."""
+        """Leave the graph in `per_thread`."""
         search, levels = self._piece(batch, tokens, first, is_last)
         while True:
-            room = _FIRST_ROOM if not hasattr(own, "graph") else len(own.graph.hypotheses)
-            own.graph = (getattr(own, "graph", None) or new_graph(room))._replace(
+            room = (
+                _FIRST_ROOM
+                if not hasattr(per_thread, "graph")
+                else len(per_thread.graph.hypotheses)
+            )
+            per_thread.graph = (getattr(per_thread, "graph", None) or new_graph(room))._replace(
                 levels=np.empty((levels, 2))
             )
             if (
                 goal := search(
-                    batch.phrases, self._tables.lm, self._weights, self._limits, own.graph, state
+                    batch.phrases,
+                    self._tables.lm,
+                    self._weights,
+                    self._limits,
+                    per_thread.graph,
+                    state,
                 )
             ) != NO_ROOM:
                 return goal
             if room >= _MOST_HYPOTHESES:
                 raise InputError("the search needs too many hypotheses. Lower --pop-limit")
-            own.graph = new_graph(4 * room)
+            per_thread.graph = new_graph(4 * room)
 
     def _piece(
         self, batch: _Batch, tokens: slice, first: int, is_last: bool
@@ -234,7 +248,7 @@ class WordDecoder:
         )
         nulls = np.where(terms >= 0, -np.inf, lexicon.nulls[source])
         lengths = lexicon.length_scores(len(source), most)
-        own = dynamic.Piece(
+        model2_piece = dynamic.Piece(
             first,
             is_last,
             nulls,
@@ -244,9 +258,9 @@ class WordDecoder:
             scores,
             1 + lexicon.insertable,
         )
-        return partial(dynamic.search_piece, own, dynamic.guesses(own, self._weights)), (
-            most + 1
-        ) * (len(source) + 1)
+        return partial(
+            dynamic.search_piece, model2_piece, dynamic.guesses(model2_piece, self._weights)
+        ), (most + 1) * (len(source) + 1)
 
 
 def _options(phrases: Array, may_open: Array, lexical: Array) -> tuple[Array, Array]:

@@ -50,6 +50,8 @@ class Piece(NamedTuple):
 
 
 class _Search(NamedTuple):
+    """All that the search of one piece reads and writes."""
+
     piece: Piece
     rest: Array  # [source position]: a guess at its score, to compare hypotheses by
     phrases: Phrases

@@ -54,6 +54,8 @@ class Phrases(NamedTuple):
 
 
 class Limits(NamedTuple):
+    """The pruning settings, in the form that the kernels take."""
+
     queue_size: int
     pop_limit: int  # for each level
     margin: float
@@ -61,6 +63,8 @@ class Limits(NamedTuple):
 
 
 class Graph(NamedTuple):
+    """All hypotheses of one search, and the queues that they wait in."""
+
     hypotheses: Array
     heap: Array
     queues: Array  # a hash table, so a queue is made when it is first needed

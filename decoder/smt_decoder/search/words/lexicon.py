@@ -19,6 +19,8 @@ _INSERTED_WORDS = 8
 
 
 class WordLexicon:
+    """An aligner's probabilities, and each source word's candidate translations."""
+
     def __init__(self, model: ModelFolder, method: str) -> None:
         self.tables = tables = _tables_for(model, method)
         self._known, _ = index_keys(hash_texts(tables.words["source"]))
@@ -67,13 +69,13 @@ class WordLexicon:
 
     def candidates(self, source: Array, limit: int) -> tuple[Array, Array, Array]:
         """The active vocabulary; [word, position] whether it is a candidate, and log t."""
-        own = [
+        per_position = [
             self._candidates.row(word)[: limit or None] if word >= 0 else source[:0]
             for word in source
         ]
-        words, numbers = np.unique(np.concatenate([source[:0], *own]), return_inverse=True)
+        words, numbers = np.unique(np.concatenate([source[:0], *per_position]), return_inverse=True)
         may_open = np.zeros((len(words), len(source)), np.bool_)
-        may_open[numbers, np.repeat(np.arange(len(source)), list(map(len, own)))] = True
+        may_open[numbers, np.repeat(np.arange(len(source)), list(map(len, per_position)))] = True
         keys = source.astype(np.int64) << 32 | words[:, None]
         return words, may_open, self._scores[self._pairs.find(keys.ravel())].reshape(keys.shape)
 

@@ -45,20 +45,23 @@ def read_derivations(
         path, size = pop(heap, size)
         end, count, features[found] = offsets[found], step_offsets[found], 0
         for node in nodes[trace(hypotheses, paths, path, goal, detours, nodes) :]:
-            own = hypotheses[node]
+            hypothesis = hypotheses[node]
             for feature in range(MOST_FEATURES):
-                features[found, feature] += own.features[feature]
-            for phrase, stop in ((own.inserted, own.start), (own.phrase, own.end)):
+                features[found, feature] += hypothesis.features[feature]
+            for phrase, stop in (
+                (hypothesis.inserted, hypothesis.start),
+                (hypothesis.phrase, hypothesis.end),
+            ):
                 first = phrases.offsets[phrase]
                 length = phrases.offsets[phrase + 1] - phrases.offsets[phrase]
                 for k in range(length):
                     words[end + k] = phrases.values[first + k]
                 steps[count].start, steps[count].end, steps[count].word_count = (
-                    own.start,
+                    hypothesis.start,
                     stop,
                     length,
                 )
-                end, count = end + length, count + (length > 0 or stop > own.start)
+                end, count = end + length, count + (length > 0 or stop > hypothesis.start)
         if distinct_among == 0 or is_new(wordings, words[offsets[found] : end]):
             scores[found] = hypotheses[goal].score - paths[path].loss
             offsets[found + 1], step_offsets[found + 1] = end, count
