@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 ALIGNERS = ("hmm", "ibm1", "ibm2", "ibm3", "ibm4", "anymalign", "cutnalign")
 POSITIONS = ("table", "diagonal")
 WORD_SCORES = ("anymalign", "cooccurrence", "em")
-FERTILE, ASSOCIATIVE = ("Model 3", "Model 4"), ("anymalign", "cooccurrence")
+FERTILE = ("Model 3", "Model 4")
+ASSOCIATIVE = ("anymalign", "cooccurrence")
 
 # The models of the longest chain, each with its setting.
 _CHAIN = {
@@ -88,7 +89,8 @@ def joining_of(settings: "TrainingSettings") -> Joining:
 
 
 def schedule(settings: "TrainingSettings") -> list[Step]:
-    method, steps = scoring_method(settings), []
+    method = scoring_method(settings)
+    steps = []
     agree = method not in ("ibm1", "ibm2") if settings.agreement is None else settings.agreement
     for model in list(_CHAIN)[: _CHAIN_LENGTHS.get(method, 0)]:
         if model == "Model 3":

@@ -159,10 +159,11 @@ class TrainingSettings:
             self.require_defaults(("posterior_threshold",), f"with {self.symmetrize}")
         self._check_pruning()
         self._check_features()
-        for name, value in _NOT_FROM_ANYMALIGN.items() if self.aligner == "anymalign" else ():
-            if getattr(self, name) != value:
-                self.require_defaults((name,), "on Anymalign's own table")
-                object.__setattr__(self, name, value)
+        if self.aligner == "anymalign":
+            for name, value in _NOT_FROM_ANYMALIGN.items():
+                if getattr(self, name) != value:
+                    self.require_defaults((name,), "on Anymalign's own table")
+                    object.__setattr__(self, name, value)
 
     def _check_features(self) -> None:
         require_choice("smoothing", self.smoothing, SMOOTHINGS)
@@ -171,7 +172,8 @@ class TrainingSettings:
         require_range("the order of the classes' language model", self.class_lm_order, 1, 10)
         if not self.word_classes:
             self.require_defaults(("class_lm_order",), "with no word classes")
-        counted, reordering = _names(self.count_features), _names(self.reordering)
+        counted = _names(self.count_features)
+        reordering = _names(self.reordering)
         for name in counted:
             require_choice("count feature", name, COUNT_FEATURES)
         object.__setattr__(self, "count_features", tuple(dict.fromkeys(counted)))

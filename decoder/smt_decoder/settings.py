@@ -13,11 +13,15 @@ METRICS = ("BLEU", "chrF", "TER")
 ALL_METRICS = (*METRICS, "WER", "SER", "NIST")  # tuning takes only the first
 OPTIMIZERS = ("mira", "mert")
 MOST_NBEST = 100_000
-TIMED_FORMATS, LATTICE_FORMATS = ("ctm", "wav"), ("nbest", "cn", "plf", "slf")
+TIMED_FORMATS = ("ctm", "wav")
+LATTICE_FORMATS = ("nbest", "cn", "plf", "slf")
 # The defaults for speech: in seconds, in words, and as a natural logarithm.
-PAUSE, PIECE_WORDS, LATTICE_BEAM = 0.5, 60, 15.0
+PAUSE = 0.5
+PIECE_WORDS = 60
+LATTICE_BEAM = 15.0
 # The defaults for search graphs: phrases for each source word, and candidates for each line.
-GRAPH_SIZE, CANDIDATES = 10, 100
+GRAPH_SIZE = 10
+CANDIDATES = 100
 SCORER_INPUTS = ("text", "tokens", "pairs")
 CONSTRAINTS = ("distortion", "window", "ibm", "itg")
 # Each one's line in weights.txt.

@@ -34,7 +34,8 @@ from smt_decoder.settings import (
 )
 
 # Bounds the memory that results take while they are still arrays.
-_TRANSLATIONS_PER_BATCH, _GRAPHS_PER_BATCH = 100_000, 1000
+_TRANSLATIONS_PER_BATCH = 100_000
+_GRAPHS_PER_BATCH = 1000
 
 
 @dataclass(frozen=True)
@@ -213,15 +214,15 @@ class Translator:
         graph_size: int = 0,
         is_checked: bool = False,
     ) -> Iterator[_Batch]:
-        lines, (features, decoder) = _as_input(lines), self._for_text
+        lines = _as_input(lines)
+        features, decoder = self._for_text
         if not is_checked:
             self._check(lines)
         if isinstance(lines, Lattices):
-            features, decoder = (
-                self._for_lattices[0],
-                self._make_decoder(self._for_lattices[1], for_lattices=True),
-            )
-        step, done = _TRANSLATIONS_PER_BATCH // n, 0
+            features = self._for_lattices[0]
+            decoder = self._make_decoder(self._for_lattices[1], for_lattices=True)
+        step = _TRANSLATIONS_PER_BATCH // n
+        done = 0
         if graph_size or isinstance(lines, Lattices):
             step = min(step, _GRAPHS_PER_BATCH)
         with progress("Translating", len(lines), "lines") as report:

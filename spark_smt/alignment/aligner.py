@@ -76,7 +76,8 @@ class Aligner:
         max_ratio: float | None = None,
         threads: int | None = None,
     ) -> None:
-        saved, self._threads = SavedAligner.open(folder), thread_count(threads)
+        saved = SavedAligner.open(folder)
+        self._threads = thread_count(threads)
         self._text, self._notes = saved.text, (notes := saved.tables.notes)
         method = symmetrize or notes.symmetrize
         if notes.cut_threshold is not None and symmetrize:

@@ -39,16 +39,19 @@ def multiply_directions(
 
     A side's weight is the product of each word's highest probability given a word of the other.
     """
-    weights, cell = np.ones((2, len(source.offsets) - 1)), 0
+    weights = np.ones((2, len(source.offsets) - 1))
+    cell = 0
     best = np.zeros(len(target.values))
     for pair in range(len(source.offsets) - 1):
-        first, end = target.offsets[pair], target.offsets[pair + 1]
+        first = target.offsets[pair]
+        end = target.offsets[pair + 1]
         for word in source.values[source.offsets[pair] : source.offsets[pair + 1]]:
             highest = 0.0
             for i in range(first, end):
                 given_target = values[cell] * scales[1][target.values[i]]
                 given_source = reverse[cell] * scales[0][word]
-                highest, best[i] = max(highest, given_target), max(best[i], given_source)
+                highest = max(highest, given_target)
+                best[i] = max(best[i], given_source)
                 values[cell] = given_target * given_source
                 cell += 1
             weights[0, pair] *= max(highest, FLOOR)

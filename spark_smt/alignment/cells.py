@@ -51,10 +51,13 @@ def new_cells(source: Ragged, target: Ragged, source_words: int) -> Cells:
 def _list_tokens(source: Ragged, target: Ragged, cursors: Array, tokens: Array) -> None:
     cell = 0
     for pair in range(len(source.offsets) - 1):
-        first, width = target.offsets[pair], target.offsets[pair + 1] - target.offsets[pair]
+        first = target.offsets[pair]
+        width = target.offsets[pair + 1] - target.offsets[pair]
         for word in source.values[source.offsets[pair] : source.offsets[pair + 1]]:
             token = tokens[cursors[word]]
-            token[0], token[1], token[2] = cell, first, width
+            token[0] = cell
+            token[1] = first
+            token[2] = width
             cursors[word] += 1
             cell += width
 
@@ -84,13 +87,15 @@ def sum_cells(cells: Cells, first_word: int, end_word: int, target_words: int) -
     for token in range(cells.word_offsets[first_word], cells.word_offsets[end_word]):
         most += cells.tokens[token, 2]
     result = _new_table(first_word, end_word - first_word, most)
-    dense, count = np.zeros(target_words), 0
+    dense = np.zeros(target_words)
+    count = 0
     for row in range(end_word - first_word):
         word = first_word + row
         for token in range(cells.word_offsets[word], cells.word_offsets[word + 1]):
             first_cell, first_target, width = _locate(cells, token)
             for i in range(width):
-                target, value = cells.targets[first_target + i], cells.values[first_cell + i]
+                target = cells.targets[first_target + i]
+                value = cells.values[first_cell + i]
                 count = _accumulate(dense, result.targets, count, target, value)
         _flush(dense, result, row, count)
     return _trimmed(result)
@@ -125,11 +130,14 @@ def rows_between(table: PairCounts, first_word: int, end_word: int) -> PairCount
 
 @kernel
 def prune(table: PairCounts, source_totals: Array, target_totals: Array) -> PairCounts:
-    result, count = _new_table(table.first_word, len(table.offsets) - 1, len(table.counts) + 1), 0
+    result = _new_table(table.first_word, len(table.offsets) - 1, len(table.counts) + 1)
+    count = 0
     for row in range(len(table.offsets) - 1):
         for entry in range(table.offsets[row], table.offsets[row + 1]):
-            target, value = table.targets[entry], table.counts[entry]
-            result.targets[count], result.counts[count] = target, value
+            target = table.targets[entry]
+            value = table.counts[entry]
+            result.targets[count] = target
+            result.counts[count] = value
             smaller_total = min(source_totals[table.first_word + row], target_totals[target])
             count += value >= PRUNING_THRESHOLD * smaller_total
         result.offsets[row + 1] = count
@@ -141,7 +149,9 @@ def _add_tables(
     first_word: int, offsets: Array, targets: Array, counts: Array, target_words: int
 ) -> PairCounts:
     rows = offsets.shape[1] - 1
-    result, dense, count = _new_table(first_word, rows, len(counts) + 1), np.zeros(target_words), 0
+    result = _new_table(first_word, rows, len(counts) + 1)
+    dense = np.zeros(target_words)
+    count = 0
     for row in range(rows):
         for table in range(len(offsets)):
             for entry in range(offsets[table, row], offsets[table, row + 1]):

@@ -60,7 +60,8 @@ class _Room(NamedTuple):
 
 
 def new_counts(other_words: int) -> FertilityCounts:
-    heads, others = np.zeros((CLASSES + 1, CLASSES, 2 * REACH + 1)), np.zeros((CLASSES, REACH + 1))
+    heads = np.zeros((CLASSES + 1, CLASSES, 2 * REACH + 1))
+    others = np.zeros((CLASSES, REACH + 1))
     fertilities = np.zeros((other_words, MOST_FERTILITY + 1))
     return FertilityCounts(fertilities, np.zeros(2), Distortion(heads, others))
 
@@ -78,15 +79,20 @@ def climb(side: Side, other: Side, direction: Direction) -> None:
 
 @kernel
 def _climb_all(side: Side, others: Ragged, scales: Array, task: Direction, room: _Room) -> None:
-    pair, first_cell, is_model3 = room.pair, 0, task.model == MODEL_3
+    pair = room.pair
+    first_cell = 0
+    is_model3 = task.model == MODEL_3
     for index in range(len(others.offsets) - 1):
-        start, end = side.sentences.offsets[index], side.sentences.offsets[index + 1]
-        words, links = side.sentences.values[start:end], side.best_links[start:end]
+        start = side.sentences.offsets[index]
+        end = side.sentences.offsets[index + 1]
+        words = side.sentences.values[start:end]
+        links = side.best_links[start:end]
         states = others.values[others.offsets[index] : others.offsets[index + 1]]
         values = task.values[first_cell : first_cell + len(words) * len(states)]
         first_cell += len(values)
         _load(words, states, links, values, side.model.nulls, scales, task, room)
-        empty, found = prepare(pair, states, task.parameters, is_model3), -1
+        empty = prepare(pair, states, task.parameters, is_model3)
+        found = -1
         while found < 0:
             found = 0 if task.model == TRANSFER else _sweep(task, room)
         total = _count(states, found, task, room)
@@ -119,7 +125,8 @@ def _load(
     task: Direction,
     room: _Room,
 ) -> None:
-    pair, prior = room.pair, room.posteriors
+    pair = room.pair
+    prior = room.posteriors
     pair.lengths[0], pair.lengths[1] = len(words), len(states)
     if task.model == MODEL_3:
         table = task.parameters.positions
@@ -148,17 +155,22 @@ def _sweep(task: Direction, room: _Room) -> int:
     found = 0
     has_changed = False
     for j in range(pair.lengths[0]):
-        first, best, highest = found, -1, _BETTER
+        first = found
+        best = -1
+        highest = _BETTER
         found = list_changes(pair, j, _HOPELESS, neighbours, weights, found)
         for n in range(first, found):
             if task.model == MODEL_4:
-                i, k = neighbours[n, 1], neighbours[n, 2]
+                i = neighbours[n, 1]
+                k = neighbours[n, 2]
                 weights[n] *= _distortion_ratio(pair, j, i, k, task.parameters.distortion, 0.0)
             if weights[n] > highest:
-                best, highest = n, weights[n]
+                best = n
+                highest = weights[n]
         if best >= 0:
             change(pair, j, neighbours[best, 1], neighbours[best, 2])
-            found, has_changed = first, True
+            found = first
+            has_changed = True
     return -1 if has_changed else found
 
 
@@ -167,7 +179,8 @@ def _distortion_ratio(
     pair: Pair, j: int, i: int, k: int, table: Distortion, weight: float
 ) -> float:
     """With a `weight`, that much of the counts in `table` goes over to the neighbour."""
-    old, ratio = pair.links[j], 1.0
+    old = pair.links[j]
+    ratio = 1.0
     for is_after in (False, True):
         product = visit_around(pair, old, i, table, weight if is_after else -weight)
         ratio = ratio * product if is_after else ratio / product
@@ -178,7 +191,10 @@ def _distortion_ratio(
 @routine
 def _count(states: Array, found: int, task: Direction, room: _Room) -> float:
     """Count the top as certain, then shift each neighbour's share. Return their summed ratios."""
-    pair, posteriors, counts, total = room.pair, room.posteriors, task.counts, 1.0
+    pair = room.pair
+    posteriors = room.posteriors
+    counts = task.counts
+    total = 1.0
     for n in range(found):
         total += room.weights[n]
     for j in range(pair.lengths[0]):
@@ -189,8 +205,11 @@ def _count(states: Array, found: int, task: Direction, room: _Room) -> float:
         if i > 0:
             visit_tablet(pair, i, counts.distortion, 1.0)
     for n in range(found):
-        j, i, k = room.neighbours[n, 0], room.neighbours[n, 1], room.neighbours[n, 2]
-        share, old = room.weights[n] / total, pair.links[j]
+        j = room.neighbours[n, 0]
+        i = room.neighbours[n, 1]
+        k = room.neighbours[n, 2]
+        share = room.weights[n] / total
+        old = pair.links[j]
         if share < LEAST_POSTERIOR:
             continue
         posteriors[j, old] -= share

@@ -92,7 +92,8 @@ def _word_ranges(tokens_per_item: Array, parts: int) -> list[int]:
 
 
 def _count(plan: _Plan, item: tuple[int, Any]) -> Blocks:
-    counted, sizes = plan.count(item[1]), [len(plan.before.frequencies(side)) for side in SIDES]
+    counted = plan.count(item[1])
+    sizes = [len(plan.before.frequencies(side)) for side in SIDES]
     totals = [list(map(np.zeros, sizes)) for _ in counted.cells]
     for part, (first, end) in enumerate(pairwise(plan.bounds)):
         tables = [sum_cells(cells, first, end, sizes[1]) for cells in counted.cells]
@@ -123,5 +124,6 @@ def _add_and_prune(plan: _Plan, part: int, blocks: list[tuple[int, Any]]) -> tup
         added: PairCounts = add_tables([*tables, prior], len(target_totals))
         table = prune(added, source_totals, target_totals)
         save_pairs(plan.work, f"table-{index}-{part}", table)
-        received, kept = received + sum(len(t.counts) for t in tables), kept + len(table.counts)
+        received = received + sum(len(t.counts) for t in tables)
+        kept = kept + len(table.counts)
     return received, kept

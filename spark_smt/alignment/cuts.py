@@ -25,7 +25,8 @@ def _cut_all(
 ) -> None:
     first = 0
     for pair in range(len(heights)):
-        height, width = heights[pair], widths[pair]
+        height = heights[pair]
+        width = widths[pair]
         for j in range(height):
             row = 0.0
             for i in range(width):
@@ -35,8 +36,10 @@ def _cut_all(
         waiting = _push(blocks, 0, 0, height, 0, width)
         while waiting:
             waiting -= 1
-            top, bottom = blocks[waiting, 0], blocks[waiting, 1]
-            left, right = blocks[waiting, 2], blocks[waiting, 3]
+            top = blocks[waiting, 0]
+            bottom = blocks[waiting, 1]
+            left = blocks[waiting, 2]
+            right = blocks[waiting, 3]
             cost, x, y, is_inverted = _best_cut(sums, top, bottom, left, right)
             if x < 0 or cost > threshold:
                 for j in range(top, bottom):
@@ -54,12 +57,10 @@ def _cut_all(
 
 @inline
 def _push(blocks: Array, count: int, top: int, bottom: int, left: int, right: int) -> int:
-    blocks[count, 0], blocks[count, 1], blocks[count, 2], blocks[count, 3] = (
-        top,
-        bottom,
-        left,
-        right,
-    )
+    blocks[count, 0] = top
+    blocks[count, 1] = bottom
+    blocks[count, 2] = left
+    blocks[count, 3] = right
     return count + 1
 
 
@@ -68,21 +69,31 @@ def _best_cut(
     sums: Array, top: int, bottom: int, left: int, right: int
 ) -> tuple[float, int, int, bool]:
     """`sums[j, i]` is the weight above and left of a corner, so a block's takes four look-ups."""
-    best, best_x, best_y, is_inverted = np.inf, -1, -1, False
+    best = np.inf
+    best_x = -1
+    best_y = -1
+    is_inverted = False
     for x in range(top + 1, bottom):
         upper = sums[x, right] - sums[x, left] - sums[top, right] + sums[top, left]
         lower = sums[bottom, right] - sums[bottom, left] - sums[x, right] + sums[x, left]
         for y in range(left + 1, right):
             upper_left = sums[x, y] - sums[x, left] - sums[top, y] + sums[top, left]
             lower_left = sums[bottom, y] - sums[bottom, left] - sums[x, y] + sums[x, left]
-            upper_right, lower_right = upper - upper_left, lower - lower_left
+            upper_right = upper - upper_left
+            lower_right = lower - lower_left
             straight = _normalized_cut(upper_left, lower_right, upper_right + lower_left)
             inverted = _normalized_cut(upper_right, lower_left, upper_left + lower_right)
             # Rounding must not decide between cuts that are equal.
             if straight < best * (1 - 1e-5):
-                best, best_x, best_y, is_inverted = straight, x, y, False
+                best = straight
+                best_x = x
+                best_y = y
+                is_inverted = False
             if inverted < best * (1 - 1e-5):
-                best, best_x, best_y, is_inverted = inverted, x, y, True
+                best = inverted
+                best_x = x
+                best_y = y
+                is_inverted = True
     return best, best_x, best_y, is_inverted
 
 

@@ -19,7 +19,8 @@ def dictionary_counts(
     entries: Pairs, stems: list[Strings], text: TextSettings, settings: TrainingSettings
 ) -> PairCounts:
     """An entry's weight is shared among its word pairs. Words not in the corpus are dropped."""
-    sides, sizes = [], np.ones(len(entries[0]))
+    sides = []
+    sizes = np.ones(len(entries[0]))
     for lines, known, side in zip(entries, stems, ("source", "target"), strict=True):
         ids, words = split_side(lines, text, side)
         found = index_keys(hash_texts(known))[0].find(

@@ -8,7 +8,9 @@ from xml.sax.saxutils import escape
 
 from spark_smt.alignment.gold import Links
 
-_CELL, _LETTER, _MARGIN = 22, 8, 10
+_CELL = 22
+_LETTER = 8
+_MARGIN = 10
 _LEGEND = "● link; with gold links: × wrong, ○ missed, ◦ possible"
 
 
@@ -41,7 +43,8 @@ def as_text(matrix: Matrix) -> str:
 def as_svg(matrix: Matrix) -> str:
     """Shading shows the posteriors, and frames the gold links: solid if sure, else dashed."""
     left, top = (2 * _MARGIN + _LETTER * max(map(_width, side)) for side in matrix[:2])
-    width, height = _CELL * len(matrix.target), _CELL * len(matrix.source)
+    width = _CELL * len(matrix.target)
+    height = _CELL * len(matrix.source)
     size = f'width="{left + width + _MARGIN}" height="{top + height + _MARGIN}"'
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="monospace" font-size="13">',
@@ -70,7 +73,8 @@ def as_svg(matrix: Matrix) -> str:
 
 
 def _square(j: int, i: int, inset: int, style: str) -> str:
-    corner, side = f'x="{i * _CELL + inset}" y="{j * _CELL + inset}"', _CELL - 2 * inset
+    corner = f'x="{i * _CELL + inset}" y="{j * _CELL + inset}"'
+    side = _CELL - 2 * inset
     return f'<rect {corner} width="{side}" height="{side}" {style}/>'
 
 

@@ -32,7 +32,8 @@ def iterate(
     jobs: Jobs, corpus: Corpus, before: Estimate, step: Step
 ) -> tuple[Estimate, dict[str, Any]]:
     """One round, whose parameters go to the corpus's workspace. Also return a record of it."""
-    before, work = before.after(step.model), corpus.work
+    before = before.after(step.model)
+    work = corpus.work
     count = partial(_expect, corpus, before, step)
     tables = count_pairs(jobs, step.label, count, corpus.pair_shards, before, work)
     counts, fertility, likelihoods, tokens = tables.sums

@@ -58,13 +58,16 @@ class Estimate:
             [load_pairs(self.work, f"table-{table}-{part}") for part in range(self.table_parts)]
             for table in range(self.tables)
         ]
-        fertility, classes = [], []
-        for side in SIDES if self.classes else ():
-            assert self.classes
-            classes.append(self.classes.load_shared(f"classes-{side}")[0])
-            folder = self.classes if self.model == "Transfer" else self.work
-            fertilities, p1, positions, *distortion = folder.load_shared(f"fertility-{side}")
-            fertility.append(FertilityModel(fertilities, p1, positions, Distortion(*distortion)))
+        fertility = []
+        classes = []
+        if self.classes:
+            for side in SIDES:
+                classes.append(self.classes.load_shared(f"classes-{side}")[0])
+                folder = self.classes if self.model == "Transfer" else self.work
+                fertilities, p1, positions, *distortion = folder.load_shared(f"fertility-{side}")
+                fertility.append(
+                    FertilityModel(fertilities, p1, positions, Distortion(*distortion))
+                )
         return Parameters(self.model, self.seed, tables, self.side_models(), fertility, classes)
 
 

@@ -61,7 +61,8 @@ class Side(NamedTuple):
 
 
 def new_side(sentences: Ragged, model: SideModel, table_size: int = 0) -> Side:
-    nulls, jumps = np.zeros(len(model.scales)), np.zeros(model.jumps.shape[1])
+    nulls = np.zeros(len(model.scales))
+    jumps = np.zeros(model.jumps.shape[1])
     counts = SideCounts(nulls, jumps, np.zeros(table_size, np.float32), np.zeros(2))
     links = np.empty(len(sentences.values), np.int32)
     return Side(sentences, model, counts, links, np.zeros(sentences.size))
@@ -107,16 +108,22 @@ def expect(cells: Cells, source: Side, target: Side, task: Task) -> None:
 @kernel
 def _expect(cells: Cells, source: Side, target: Side, task: Task, room: _Room) -> None:
     for pair in range(len(cells.pair_offsets) - 1):
-        f0, f1 = source.sentences.offsets[pair], source.sentences.offsets[pair + 1]
-        e0, e1 = target.sentences.offsets[pair], target.sentences.offsets[pair + 1]
-        f, e = source.sentences.values[f0:f1], target.sentences.values[e0:e1]
-        first, end = cells.pair_offsets[pair], cells.pair_offsets[pair + 1]
-        values, reverse = cells.values[first:end], task.reverse[first:end]
+        f0 = source.sentences.offsets[pair]
+        f1 = source.sentences.offsets[pair + 1]
+        e0 = target.sentences.offsets[pair]
+        e1 = target.sentences.offsets[pair + 1]
+        f = source.sentences.values[f0:f1]
+        e = target.sentences.values[e0:e1]
+        first = cells.pair_offsets[pair]
+        end = cells.pair_offsets[pair + 1]
+        values = cells.values[first:end]
+        reverse = task.reverse[first:end]
         _emissions(values, f, e, source.model, target.model, room)
-        for j in range(len(f) if len(reverse) else 0):
-            for i in range(len(e)):
-                emission = reverse[j * len(e) + i] * source.model.scales[f[j]]
-                room.of_target[i, j + 1] = emission + np.float32(FLOOR)
+        if len(reverse):
+            for j in range(len(f)):
+                for i in range(len(e)):
+                    emission = reverse[j * len(e) + i] * source.model.scales[f[j]]
+                    room.of_target[i, j + 1] = emission + np.float32(FLOOR)
         source.log_likelihoods[pair] = _posteriors(0, f, len(e), source, task.model, room)
         target.log_likelihoods[pair] = _posteriors(1, e, len(f), target, task.model, room)
         if task.find_links:
@@ -132,7 +139,8 @@ def _expect(cells: Cells, source: Side, target: Side, task: Task, room: _Room) -
 def _emissions(
     counts: Array, f: Array, e: Array, source: SideModel, target: SideModel, room: _Room
 ) -> None:
-    floor, listed = np.float32(FLOOR), room.trellis.active
+    floor = np.float32(FLOOR)
+    listed = room.trellis.active
     for i in range(len(e)):
         room.factors[i] = target.scales[e[i]]
         for j in range(0, len(f) + 1, LANES):
@@ -140,7 +148,9 @@ def _emissions(
         room.of_target[i, 0] = target.nulls[e[i]] + floor
         store(room.of_target[i], len(f) + 1, spread(0))
     for j in range(len(f)):
-        row, first, factor = room.of_source[j], j * len(e), source.scales[f[j]]
+        row = room.of_source[j]
+        first = j * len(e)
+        factor = source.scales[f[j]]
         for i in range(0, len(e), LANES):
             store(row, i + 1, load(counts, first + i) * load(room.factors, i) + spread(floor))
         store(row, len(e) + 1, spread(0))
@@ -156,7 +166,8 @@ def _emissions(
 def _posteriors(
     index: int, words: Array, states: int, side: Side, model: int, room: _Room
 ) -> float:
-    matrix, observations = room.of_target if index else room.of_source, len(words)
+    matrix = room.of_target if index else room.of_source
+    observations = len(words)
     if model == HMM:
         uses = room.uses[index]
         value = hmm_posteriors(matrix, observations, states, side.model.jumps, uses, room.trellis)
@@ -204,7 +215,8 @@ def _best_links(posteriors: Array, states: int, links: Array) -> None:
 @routine
 def _agree(values: Array, rows: int, columns: int, room: _Room) -> None:
     values[:] = 0
-    least, states = np.float32(LEAST_POSTERIOR), room.trellis.active
+    least = np.float32(LEAST_POSTERIOR)
+    states = room.trellis.active
     for j in range(rows):
         row = room.of_source[j]
         row[0] = 0
@@ -219,6 +231,7 @@ def _agree(values: Array, rows: int, columns: int, room: _Room) -> None:
 def _separate(values: Array, reverse: Array, rows: int, columns: int, room: _Room) -> None:
     for j in range(rows):
         for i in range(columns):
-            one, other = room.of_source[j, i + 1], room.of_target[i, j + 1]
+            one = room.of_source[j, i + 1]
+            other = room.of_target[i, j + 1]
             values[j * columns + i] = one if one >= LEAST_POSTERIOR else 0
             reverse[j * columns + i] = other if other >= LEAST_POSTERIOR else 0

@@ -45,7 +45,8 @@ class Pair(NamedTuple):
 
 
 def new_pair(size: int) -> Pair:
-    matrices, vectors = np.zeros((2, size, size)), np.zeros((4, size), np.int64)
+    matrices = np.zeros((2, size, size))
+    vectors = np.zeros((4, size), np.int64)
     tablets = np.zeros((size, size), np.int64)
     return Pair(np.zeros(2, np.int64), *matrices, *vectors[:2], tablets, *vectors[2:])  # type: ignore[call-arg]
 
@@ -53,7 +54,8 @@ def new_pair(size: int) -> Pair:
 @routine
 def prepare(pair: Pair, states: Array, model: FertilityModel, is_model3: bool) -> float:
     """Fill `growth` and the tablets. Return the log of the fertility terms for no links at all."""
-    observations, p1 = pair.lengths[0], model.spontaneous[0]
+    observations = pair.lengths[0]
+    p1 = model.spontaneous[0]
     empty = observations * np.log(1 - p1)
     for k in range(observations + 1):
         ways = (observations - 2 * k) * (observations - 2 * k - 1)
@@ -96,8 +98,12 @@ def list_changes(
     A ratio is of the score after to that before, without Model 4's distortion. Only those above
     `least` are listed. Indices are unsigned, so that numba does not test each for a sign.
     """
-    emissions, links, growth, sizes = pair.emissions, pair.links, pair.growth, pair.sizes
-    old, word_emissions = np.uint64(links[j]), emissions[j]
+    emissions = pair.emissions
+    links = pair.links
+    growth = pair.growth
+    sizes = pair.sizes
+    old = np.uint64(links[j])
+    word_emissions = emissions[j]
     lost = word_emissions[old] * growth[old, sizes[old] - 1]
     for i in range(np.uint64(pair.lengths[1] + 1)):
         gained = word_emissions[i] * growth[i, np.uint64(sizes[i])]
@@ -107,9 +113,12 @@ def list_changes(
             count += 1
     for k in range(np.uint64(j + 1), np.uint64(pair.lengths[0])):
         i = np.uint64(links[k])  # type: ignore[assignment]
-        gained, lost = word_emissions[i] * emissions[k, old], word_emissions[old] * emissions[k, i]
+        gained = word_emissions[i] * emissions[k, old]
+        lost = word_emissions[old] * emissions[k, i]
         if gained > least * lost and i != old:
-            changes[count, 0], changes[count, 1], changes[count, 2] = j, i, k
+            changes[count, 0] = j
+            changes[count, 1] = i
+            changes[count, 2] = k
             ratios[count] = gained / lost
             count += 1
     return count
@@ -129,7 +138,9 @@ def change(pair: Pair, j: int, i: int, k: int) -> None:
 @inline
 def visit_around(pair: Pair, one: int, other: int, table: Distortion, weight: float) -> float:
     """`visit_tablet` for all whose jumps a change between two states can alter."""
-    low, high, product = min(one, other), max(one, other), 1.0
+    low = min(one, other)
+    high = max(one, other)
+    product = 1.0
     i = low if low > 0 else high
     while True:
         product *= visit_tablet(pair, i, table, weight)
@@ -149,11 +160,14 @@ def visit_tablet(pair: Pair, i: int, table: Distortion, weight: float) -> float:
     """Add `weight` to each of a state's jumps in `table`, or with none, multiply their entries."""
     if i > pair.lengths[1] or pair.sizes[i] == 0:
         return 1.0
-    previous, centre, previous_class = i - 1, -1, CLASSES
+    previous = i - 1
+    centre = -1
+    previous_class = CLASSES
     while previous > 0 and pair.sizes[previous] == 0:
         previous -= 1
     if previous > 0:
-        size, centre = pair.sizes[previous], pair.tablets[previous, 0]
+        size = pair.sizes[previous]
+        centre = pair.tablets[previous, 0]
         if size > 1:
             for k in range(1, size):
                 centre += pair.tablets[previous, k]
@@ -190,7 +204,8 @@ def _insert(pair: Pair, j: int, i: int) -> None:
     while k > 0 and pair.tablets[i, k - 1] > j:
         pair.tablets[i, k] = pair.tablets[i, k - 1]
         k -= 1
-    pair.tablets[i, k], pair.links[j] = j, i
+    pair.tablets[i, k] = j
+    pair.links[j] = i
     pair.sizes[i] += 1
 
 
@@ -198,6 +213,7 @@ def _insert(pair: Pair, j: int, i: int) -> None:
 def _take_out(pair: Pair, j: int) -> None:
     i = pair.links[j]
     pair.sizes[i] -= 1
-    for k in range(pair.sizes[i] if i > 0 else 0):
-        if pair.tablets[i, k] >= j:
-            pair.tablets[i, k] = pair.tablets[i, k + 1]
+    if i > 0:
+        for k in range(pair.sizes[i]):
+            if pair.tablets[i, k] >= j:
+                pair.tablets[i, k] = pair.tablets[i, k + 1]

@@ -30,7 +30,8 @@ class LinkErrors:
 
 def parse_gold(line: str, place: str) -> tuple[Links, Links]:
     """The sure links, and the possible ones, which include them."""
-    sure, possible = set(), set()
+    sure = set()
+    possible = set()
     for item in line.split():
         if not (found := re.fullmatch(r"([0-9]{1,4})([-?p])([0-9]{1,4})", item)):
             raise InputError(
@@ -46,7 +47,8 @@ def parse_gold(line: str, place: str) -> tuple[Links, Links]:
 def compare_links(found: list[Links], gold: list[tuple[Links, Links]]) -> LinkErrors:
     pairs = list(zip(found, gold, strict=True))
     in_sure, in_possible = (sum(len(links & both[n]) for links, both in pairs) for n in (0, 1))
-    made, sure = sum(map(len, found)), sum(len(both[0]) for both in gold)
+    made = sum(map(len, found))
+    sure = sum(len(both[0]) for both in gold)
     shares = in_possible / max(made, 1), in_sure / max(sure, 1)
     return LinkErrors(
         100 * shares[0], 100 * shares[1], 100 - 100 * (in_sure + in_possible) / max(made + sure, 1)
@@ -61,7 +63,9 @@ class Gold:
     """The gold pairs may be a larger corpus's first or last lines, or one of its files."""
 
     def __init__(self, path: PathLike, line: int | None = None) -> None:
-        self.path, self._line, self._seen = locate(path), line, 0
+        self.path = locate(path)
+        self._line = line
+        self._seen = 0
         lines = enumerate(read_lines([self.path]), 1)
         self.links = [parse_gold(text, f"{self.path}, line {number}") for number, text in lines]
         if not any(sure for sure, _ in self.links):
@@ -74,8 +78,10 @@ class Gold:
 
     def expect(self, files: list[tuple[str, int]]) -> None:
         """The corpus's files, with their lengths."""
-        size, total = len(self.links), sum(lines for _, lines in files)
-        starts, position = {0, total - size}, 0
+        size = len(self.links)
+        total = sum(lines for _, lines in files)
+        starts = {0, total - size}
+        position = 0
         for _, lines in files:
             starts |= {position} if lines == size else set()
             position += lines

@@ -68,9 +68,11 @@ def _spread(_: Any, value: Any) -> Any:
 
 def _total(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, half = arguments[0], LANES // 2
+        vector = arguments[0]
+        half = LANES // 2
         while half:
-            low, high = list(range(half)), list(range(half, 2 * half))
+            low = list(range(half))
+            high = list(range(half, 2 * half))
             vector = builder.fadd(_shuffle(builder, vector, low), _shuffle(builder, vector, high))
             half //= 2
         return builder.extract_element(vector, ir.IntType(32)(0))

@@ -41,7 +41,9 @@ def parse_links(
             "Write links as 3-4: from 0, source first"
         )
     ids = ids.take(kept)
-    pairs, source, target = ids.row_of_each_value(), source[ids.values], target[ids.values]
+    pairs = ids.row_of_each_value()
+    source = source[ids.values]
+    target = target[ids.values]
     if len(bad := np.flatnonzero((source >= lengths[0][pairs]) | (target >= lengths[1][pairs]))):
         pair = pairs[bad[0]]
         raise InputError(

@@ -56,7 +56,8 @@ def expect_all(
     find_links: bool = False,
     counts_positions: bool = False,
 ) -> Expected:
-    model, cells = parameters.model, filled_cells(parameters, *texts)
+    model = parameters.model
+    cells = filled_cells(parameters, *texts)
     sides = [
         expectation.new_side(text, side_model, TABLE_SIZE * counts_positions)
         for text, side_model in zip(texts, parameters.sides, strict=True)
@@ -68,19 +69,20 @@ def expect_all(
     task = Task(_SIMPLE[parameters.seed], output, find_links or model in _CLIMBS, reverse)
     expect(cells[0], sides[0], sides[1], task)
     counts = []
-    for observed, other in ((0, 1), (1, 0)) if model in _CLIMBS else ():
-        counts.append(climbing.new_counts(len(parameters.classes[other])))
-        classes = parameters.classes[observed], parameters.classes[other]
-        values = cells[min(observed, len(cells) - 1)].values
-        direction = climbing.Direction(
-            _CLIMBS[model],
-            parameters.fertility[observed],
-            counts[-1],
-            *classes,
-            values,
-            bool(observed),
-        )
-        climbing.climb(sides[observed], sides[other], direction)
+    if model in _CLIMBS:
+        for observed, other in ((0, 1), (1, 0)):
+            counts.append(climbing.new_counts(len(parameters.classes[other])))
+            classes = parameters.classes[observed], parameters.classes[other]
+            values = cells[min(observed, len(cells) - 1)].values
+            direction = climbing.Direction(
+                _CLIMBS[model],
+                parameters.fertility[observed],
+                counts[-1],
+                *classes,
+                values,
+                bool(observed),
+            )
+            climbing.climb(sides[observed], sides[other], direction)
     if agree and model in FERTILE:
         np.multiply(cells[0].values, cells[1].values, cells[0].values)
     return Expected(cells[:1] if agree else cells, sides, counts)
@@ -88,7 +90,8 @@ def expect_all(
 
 def word_scores(parameters: Parameters, texts: list[Ragged]) -> tuple[Cells, Array]:
     """See `multiply_directions`."""
-    cells, scales = filled_cells(parameters, *texts), [side.scales for side in parameters.sides]
+    cells = filled_cells(parameters, *texts)
+    scales = [side.scales for side in parameters.sides]
     values = cells[0].values, cells[-1].values
     return cells[0], multiply_directions(*values, texts[0], texts[1], (scales[0], scales[1]))
 
@@ -137,7 +140,8 @@ def _details(cells: Cells, sides: list[Side], links: Ragged) -> Details:
     widths = sides[1].sentences.lengths
 
     def cells_of(found: Ragged) -> Array:
-        pairs, rows = found.row_of_each_value(), found.values >> LINK_SHIFT
+        pairs = found.row_of_each_value()
+        rows = found.values >> LINK_SHIFT
         return cells.pair_offsets[pairs] + rows * widths[pairs] + (found.values & LINK_MASK)
 
     is_listed = cells.values >= _LEAST_LISTED**2

@@ -18,7 +18,8 @@ NO_TABLE = np.zeros(0, np.float32)
 # The share of the jump weight that is spread evenly, so that no jump becomes impossible.
 _JUMP_SMOOTHING = 0.05
 # The distribution of all words, or classes, counts as so many observations of each.
-_FERTILITY_SMOOTHING, _DISTORTION_SMOOTHING = 16, 50
+_FERTILITY_SMOOTHING = 16
+_DISTORTION_SMOOTHING = 50
 
 
 class Parameters(NamedTuple):

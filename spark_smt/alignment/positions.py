@@ -47,12 +47,14 @@ def fill_positions(
                 out[j, i] = table[start + j * (states + 1) + i]
         return
     for j in range(observations):
-        out[j, 0], total = 1.0 if is_distortion else DIAGONAL_NULL, 0.0
+        out[j, 0] = 1.0 if is_distortion else DIAGONAL_NULL
+        total = 0.0
         for i in range(1, states + 1):
             out[j, i] = np.exp(-tension * distance(j, observations, i, states))
             total += out[j, i]
-        for i in range(1, 1 if is_distortion else states + 1):
-            out[j, i] *= (1 - DIAGONAL_NULL) / total
+        if not is_distortion:
+            for i in range(1, states + 1):
+                out[j, i] *= (1 - DIAGONAL_NULL) / total
     if is_distortion:
         _normalize_columns(out, observations, states)
 
@@ -60,9 +62,10 @@ def fill_positions(
 @routine
 def count_positions(posteriors: Array, observations: int, states: int, counts: Array) -> None:
     start = block_start(counts, observations, states)
-    for j in range(observations if start >= 0 else 0):
-        for i in range(states + 1):
-            counts[start + j * (states + 1) + i] += posteriors[j, i]
+    if start >= 0:
+        for j in range(observations):
+            for i in range(states + 1):
+                counts[start + j * (states + 1) + i] += posteriors[j, i]
 
 
 @routine
@@ -73,9 +76,12 @@ def count_tension(
     for j in range(observations):
         linked = seen = mean = square = 0.0
         for i in range(1, states + 1):
-            away, chance = distance(j, observations, i, states), prior[j, i] / (1 - DIAGONAL_NULL)
-            linked, seen = linked + posteriors[j, i], seen + posteriors[j, i] * away
-            mean, square = mean + chance * away, square + chance * away * away
+            away = distance(j, observations, i, states)
+            chance = prior[j, i] / (1 - DIAGONAL_NULL)
+            linked = linked + posteriors[j, i]
+            seen = seen + posteriors[j, i] * away
+            mean = mean + chance * away
+            square = square + chance * away * away
         derivatives[0] += linked * mean - seen
         derivatives[1] += linked * (square - mean * mean)
 
@@ -92,7 +98,8 @@ def estimate_table(counts: Array, is_distortion: bool) -> Array:
     block = np.empty((LONGEST_IN_TABLE, LONGEST_IN_TABLE + 1), np.float32)
     for states in range(1, LONGEST_IN_TABLE + 1):
         for observations in range(1, LONGEST_IN_TABLE + 1):
-            start, total = block_start(counts, observations, states), 0.0
+            start = block_start(counts, observations, states)
+            total = 0.0
             for i in range(states + 1):
                 total += counts[start + i]
             if total == 0:
@@ -123,10 +130,12 @@ def _normalize_columns(block: Array, observations: int, states: int) -> None:
 def table_indices() -> Array:
     """[4, entry]: its observations, its states, its observation from 1, and its state."""
     lengths = np.arange(1, LONGEST_IN_TABLE + 1)
-    states, observations = np.repeat(lengths, len(lengths)), np.tile(lengths, len(lengths))
+    states = np.repeat(lengths, len(lengths))
+    observations = np.tile(lengths, len(lengths))
     sizes = observations * (states + 1)
     inside = np.arange(TABLE_SIZE) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    observations, states = np.repeat(observations, sizes), np.repeat(states, sizes)
+    observations = np.repeat(observations, sizes)
+    states = np.repeat(states, sizes)
     return np.stack([observations, states, inside // (states + 1) + 1, inside % (states + 1)])
 
 

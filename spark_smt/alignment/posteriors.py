@@ -18,7 +18,8 @@ from spark_smt.alignment.lanes import LANES, above, load, spread, store, total
 NULL_PROBABILITY = 0.1
 # Jumps are not followed from a position with less than this share of the probability so far,
 # nor back from a link whose posterior is lower than this.
-_LEAST_FORWARD, _LEAST_BACKWARD = 1e-6, 1e-5
+_LEAST_FORWARD = 1e-6
+_LEAST_BACKWARD = 1e-5
 # A run of null words would shrink a probability until the processor slows down on it.
 _NEVER_DENORMAL = 1e-20
 
@@ -38,7 +39,8 @@ class Trellis(NamedTuple):
 
 def new_trellis(size: int) -> Trellis:
     """For rows of up to `size` columns, padding included."""
-    matrices, vectors = np.zeros((2, size, size), np.float32), np.zeros((5, size), np.float32)
+    matrices = np.zeros((2, size, size), np.float32)
+    vectors = np.zeros((5, size), np.float32)
     return Trellis(*matrices, *vectors, np.zeros(size, np.int64))  # type: ignore[call-arg]
 
 
@@ -64,7 +66,9 @@ def hmm_posteriors(
     with a jump past the last state. `jumps[0, centre + d]` weighs a jump by d, and `jumps[1]` is
     the same reversed. Times its weight, `uses[to, from]` gains that jump's expected count.
     """
-    centre, width, weights = jumps.shape[1] // 2, states + 1, 0.0
+    centre = jumps.shape[1] // 2
+    width = states + 1
+    weights = 0.0
     for vector in (trellis.leaving, trellis.backward, trellis.forward[0]):
         for i in range(0, width + LANES, LANES):
             store(vector, i, spread(0))
@@ -75,7 +79,8 @@ def hmm_posteriors(
         weights += jumps[0, centre - position] - jumps[0, centre + width - position]
     trellis.forward[0, 0] = 1
     log_likelihood = _forward(matrix, observations, width, jumps[0], trellis)
-    last, ending = trellis.forward[observations], 0.0
+    last = trellis.forward[observations]
+    ending = 0.0
     for position in range(width):
         trellis.backward[position] = jumps[0, centre + width - position] * trellis.leaving[position]
         ending += last[position] * trellis.backward[position]
@@ -89,14 +94,19 @@ def hmm_posteriors(
 @inline
 def _forward(matrix: Array, observations: int, width: int, jumps: Array, trellis: Trellis) -> float:
     log_likelihood = 0.0
-    active, factors = trellis.active, trellis.factors
+    active = trellis.active
+    factors = trellis.factors
     for j in range(observations):
-        before, after, row = trellis.forward[j], trellis.forward[j + 1], matrix[j]
+        before = trellis.forward[j]
+        after = trellis.forward[j + 1]
+        row = matrix[j]
         count = list_above(before, width, _LEAST_FORWARD, active)
         for k in range(count):
             factors[k] = before[active[k]] * trellis.leaving[np.uint64(active[k])]
-        stay, sums = spread(NULL_PROBABILITY * row[0]), spread(0)
-        null_emission, row[0] = row[0], 0
+        stay = spread(NULL_PROBABILITY * row[0])
+        sums = spread(0)
+        null_emission = row[0]
+        row[0] = 0
         _reach(jumps, width, count, trellis)
         for i in range(0, width, LANES):
             jumped = load(trellis.reach, i) * load(row, i) * spread(1 - NULL_PROBABILITY)
@@ -114,13 +124,13 @@ def _forward(matrix: Array, observations: int, width: int, jumps: Array, trellis
 def _reach(jumps: Array, width: int, count: int, trellis: Trellis) -> None:
     """Two sums at once, here and going backward: each addition waits for the one before."""
     for i in range(0, width, 2 * LANES):
-        low, high = spread(0), spread(0)
+        low = spread(0)
+        high = spread(0)
         for k in range(count):
-            start, factor = len(jumps) // 2 - trellis.active[k] + i, spread(trellis.factors[k])
-            low, high = (
-                low + load(jumps, start) * factor,
-                high + load(jumps, start + LANES) * factor,
-            )
+            start = len(jumps) // 2 - trellis.active[k] + i
+            factor = spread(trellis.factors[k])
+            low = low + load(jumps, start) * factor
+            high = high + load(jumps, start + LANES) * factor
         store(trellis.reach, i, low)
         store(trellis.reach, i + LANES, high)
 
@@ -130,11 +140,18 @@ def _backward(
     matrix: Array, observations: int, width: int, jumps: Array, uses: Array, trellis: Trellis
 ) -> None:
     """`jumps` is reversed here."""
-    centre, backward, leaving = len(jumps) // 2, trellis.backward, trellis.leaving
-    active, factors, posteriors = trellis.active, trellis.factors, trellis.forward[observations]
+    centre = len(jumps) // 2
+    backward = trellis.backward
+    leaving = trellis.leaving
+    active = trellis.active
+    factors = trellis.factors
+    posteriors = trellis.forward[observations]
     for j in range(observations - 1, -1, -1):
-        before, row, scale = trellis.forward[j], matrix[j], trellis.scales[j]
-        stay, nulls = spread(NULL_PROBABILITY * row[0] * scale), spread(0)
+        before = trellis.forward[j]
+        row = matrix[j]
+        scale = trellis.scales[j]
+        stay = spread(NULL_PROBABILITY * row[0] * scale)
+        nulls = spread(0)
         for i in range(0, width, LANES):
             store(posteriors, i, load(trellis.jumped[j], i) * load(backward, i) * spread(scale))
         count = list_above(posteriors, width, _LEAST_BACKWARD, active)
@@ -142,11 +159,14 @@ def _backward(
             state = np.uint64(active[k])
             factors[k] = np.float32(1 - NULL_PROBABILITY) * row[state] * backward[state] * scale
         for i in range(0, width, 2 * LANES):
-            low, high, later = spread(0), spread(0), i + LANES
+            low = spread(0)
+            high = spread(0)
+            later = i + LANES
             from_low = load(before, i) * load(leaving, i)
             from_high = load(before, later) * load(leaving, later)
             for k in range(count):
-                factor, used = spread(factors[k]), uses[np.uint64(active[k])]
+                factor = spread(factors[k])
+                used = uses[np.uint64(active[k])]
                 low = low + load(jumps, centre - active[k] + i) * factor
                 high = high + load(jumps, centre - active[k] + later) * factor
                 store(used, i, load(used, i) + from_low * factor)
@@ -154,7 +174,8 @@ def _backward(
             store(trellis.reach, i, low)
             store(trellis.reach, later, high)
         for i in range(0, width, LANES):
-            reach, staying = load(trellis.reach, i), load(backward, i) * stay
+            reach = load(trellis.reach, i)
+            staying = load(backward, i) * stay
             nulls = nulls + load(before, i) * staying
             store(backward, i, reach * load(leaving, i) + staying)
             store(row, i, load(posteriors, i))

@@ -70,7 +70,8 @@ class Outputs(ExitStack):
             raise InputError("two outputs name the same file. Give each its own")
         for path in named:
             require_not_an_input(path, inputs + ([gold.path] if gold else []))
-        self.gold, self.needs_details = gold, bool(posteriors or scores)
+        self.gold = gold
+        self.needs_details = bool(posteriors or scores)
 
     def __enter__(self) -> "Outputs":
         with ExitStack() as opening:

@@ -35,7 +35,9 @@ from spark_smt.alignment.fertility import Distortion, FertilityModel
 from spark_smt.alignment.parameters import NO_TABLE, SIDES, Parameters
 from spark_smt.alignment.positions import TABLE_SIZE, UNSEEN, table_indices, table_places
 
-ALIGNER_FILE, FORMAT_NAME, FORMAT_VERSION = "aligner.json", "spark-smt-aligner", 1
+ALIGNER_FILE = "aligner.json"
+FORMAT_NAME = "spark-smt-aligner"
+FORMAT_VERSION = 1
 
 
 def write_parameters(
@@ -62,10 +64,8 @@ def write_parameters(
 def _side_tables(
     parameters: Parameters, stems: list[Strings], side_index: int
 ) -> Iterator[tuple[str, pa.Table]]:
-    model, fertility = (
-        parameters.sides[side_index],
-        parameters.fertility[side_index : side_index + 1],
-    )
+    model = parameters.sides[side_index]
+    fertility = parameters.fertility[side_index : side_index + 1]
     classes = (
         parameters.classes[side_index]
         if fertility
@@ -174,12 +174,15 @@ class SavedAligner:
 
     def parameters(self) -> Parameters:
         """The scales are 1, as the tables hold probabilities."""
-        tables, notes = self.tables, self.tables.notes
+        tables = self.tables
+        notes = self.tables.notes
         source, target, *columns = tables.pairs()
         order = np.argsort(source, kind="stable")
         offsets = offsets_of(np.bincount(source, minlength=len(tables.words["source"])))
         pairs = [[PairCounts(0, offsets, target[order], values[order])] for values in columns]
-        sides, fertility, classes = [], [], []
+        sides = []
+        fertility = []
+        classes = []
         for side_index, side in enumerate(SIDES):
             nulls = tables.nulls(side)
             jumps = to_numpy(tables.rows("aligner_jumps", side)["weight"])

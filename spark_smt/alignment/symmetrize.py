@@ -14,7 +14,9 @@ LINK_MASK = (1 << LINK_SHIFT) - 1
 
 _, _INTERSECT, _UNION, _GROW_DIAG, _FINAL, _FINAL_AND = range(len(SYMMETRIZATIONS))
 # The bits of a cell in a sentence's grid.
-_BY_SOURCE, _BY_TARGET, _CHOSEN = 1, 2, 4
+_BY_SOURCE = 1
+_BY_TARGET = 2
+_CHOSEN = 4
 
 
 def links_above(values: Array, pair_offsets: Array, target_lengths: Array, least: float) -> Ragged:
@@ -38,9 +40,11 @@ def _symmetrize(
     of_source: Ragged, of_target: Ragged, method: int, size: int
 ) -> tuple[Array, Array]:
     links = np.empty(len(of_source.values) + len(of_target.values), np.int32)
-    counts, count = np.zeros(len(of_source.offsets) - 1, np.int64), 0
+    counts = np.zeros(len(of_source.offsets) - 1, np.int64)
+    count = 0
     # The grid has an empty border, so that every cell has eight neighbours.
-    grid, linked = np.zeros((size + 2, size + 2), np.uint8), np.zeros((2, size + 2), np.bool_)
+    grid = np.zeros((size + 2, size + 2), np.uint8)
+    linked = np.zeros((2, size + 2), np.bool_)
     room = np.empty((2 * size, 2), np.int64)
     for pair in range(len(counts)):
         rows = of_source.values[of_source.offsets[pair] : of_source.offsets[pair + 1]]
@@ -49,7 +53,8 @@ def _symmetrize(
         linked[:] = False
         _choose_links(grid, linked, union, method)
         for index in range(len(union)):
-            j, i = union[index, 0], union[index, 1]
+            j = union[index, 0]
+            i = union[index, 1]
             if grid[j, i] & _CHOSEN:
                 links[count] = (j - 1) << LINK_SHIFT | (i - 1)
                 count += 1
@@ -70,7 +75,8 @@ def _list_union(grid: Array, rows: Array, columns: Array, union: Array) -> int:
     for j in range(1, len(rows) + 1):
         for i in range(1, len(columns) + 1):
             if grid[j, i]:
-                union[count, 0], union[count, 1] = j, i
+                union[count, 0] = j
+                union[count, 1] = i
                 count += 1
     return count
 
@@ -78,14 +84,16 @@ def _list_union(grid: Array, rows: Array, columns: Array, union: Array) -> int:
 @routine
 def _choose_links(grid: Array, linked: Array, union: Array, method: int) -> None:
     for index in range(len(union)):
-        j, i = union[index, 0], union[index, 1]
+        j = union[index, 0]
+        i = union[index, 1]
         if method == _UNION or grid[j, i] == _BY_SOURCE | _BY_TARGET:
             _choose(grid, linked, j, i)
     growing = method >= _GROW_DIAG
     while growing:
         growing = False
         for index in range(len(union)):
-            j, i = union[index, 0], union[index, 1]
+            j = union[index, 0]
+            i = union[index, 1]
             if not (linked[0, j] and linked[1, i]) and _has_chosen_neighbour(grid, j, i):
                 _choose(grid, linked, j, i)
                 growing = True
@@ -93,7 +101,8 @@ def _choose_links(grid: Array, linked: Array, union: Array, method: int) -> None
         most_linked = 0 if method == _FINAL_AND else 1
         for direction in (_BY_TARGET, _BY_SOURCE):
             for index in range(len(union)):
-                j, i = union[index, 0], union[index, 1]
+                j = union[index, 0]
+                i = union[index, 1]
                 if grid[j, i] & direction and int(linked[0, j]) + int(linked[1, i]) <= most_linked:
                     _choose(grid, linked, j, i)
 

@@ -19,7 +19,10 @@ def with_new_words(
     parameters: Parameters, known: list[KeyIndex], sentences: list[Sentences], stem_length: int
 ) -> tuple[Parameters, list[Ragged]]:
     """Return parameters that cover the sentences, and those as its word numbers."""
-    stems, numbers, texts, is_new = [], [], [], []
+    stems = []
+    numbers = []
+    texts = []
+    is_new = []
     for (ids, words), index, model in zip(sentences, known, parameters.sides, strict=True):
         distinct = pc.dictionary_encode(stems_of(words, stem_length))
         stems.append(as_strings(distinct.dictionary))

@@ -27,9 +27,14 @@ from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.settings import TrainingSettings
 
-_SAMPLES_PER_PAIR, _FEWEST_SAMPLES, _MOST_BY_DEFAULT = 20, 100_000, 20_000_000
-_SAMPLES_PER_TASK, _SAMPLES_AT_ONCE, _SAMPLES_PER_SECOND = 250_000, 10_000, 50_000
-_SHARDS_PER_TASK, _ROWS_AT_ONCE = 8, 1_000_000
+_SAMPLES_PER_PAIR = 20
+_FEWEST_SAMPLES = 100_000
+_MOST_BY_DEFAULT = 20_000_000
+_SAMPLES_PER_TASK = 250_000
+_SAMPLES_AT_ONCE = 10_000
+_SAMPLES_PER_SECOND = 50_000
+_SHARDS_PER_TASK = 8
+_ROWS_AT_ONCE = 1_000_000
 _HIGHEST_COUNT = 2**31 - 1
 
 
@@ -57,7 +62,8 @@ class EntryTable:
     longest: int
 
     def load(self, bucket: int) -> Entries:
-        (rows,), width = self.work.load(f"entries-{bucket}"), self.sides * self.longest
+        (rows,) = self.work.load(f"entries-{bucket}")
+        width = self.sides * self.longest
         starts = range(0, width, self.longest)
         phrases = [words_of_rows(rows, start, start + self.longest) for start in starts]
         return Entries(phrases, rows[:, width], rows[:, :width:-1].T)
@@ -83,7 +89,9 @@ class _Plan:
 
 
 def sample_entries(jobs: Jobs, corpus: Corpus, settings: TrainingSettings) -> EntryTable:
-    shards, samples, seconds = corpus.pair_shards, settings.samples, settings.seconds
+    shards = corpus.pair_shards
+    samples = settings.samples
+    seconds = settings.seconds
     if samples is None and seconds is None:
         samples = min(max(_FEWEST_SAMPLES, _SAMPLES_PER_PAIR * corpus.pairs), _MOST_BY_DEFAULT)
     expected = int(min(samples or np.inf, (seconds or np.inf) * jobs.slots * _SAMPLES_PER_SECOND))
@@ -115,7 +123,9 @@ def _sample(plan: _Plan, task: int) -> Blocks:
 
 def _draws(plan: _Plan, task: int) -> Iterator[Array]:
     """Each turn takes the next few shards of one seeded order, so all are drawn from alike."""
-    settings, shards, started = plan.settings, plan.corpus.pair_shards, time.monotonic()
+    settings = plan.settings
+    shards = plan.corpus.pair_shards
+    started = time.monotonic()
     order = np.random.default_rng(settings.sampling_seed).permutation(len(shards))
     left = len(range(task, plan.samples or 2**62, plan.tasks))
     for turn in range(task, 2**62, plan.tasks):
@@ -123,14 +133,16 @@ def _draws(plan: _Plan, task: int) -> Iterator[Array]:
         lines = _lines(plan, order[places % len(shards)])
         random = np.random.default_rng([settings.sampling_seed, turn])
         count = lines.text.size // lines.languages
-        for _ in range(_SAMPLES_PER_TASK // _SAMPLES_AT_ONCE if count else 0):
-            if not left:
-                return
-            sizes = sample_sizes(count, min(left, _SAMPLES_AT_ONCE), random)
-            drawn, left = draw(count, sizes, random.random(sizes.sum())), left - len(sizes)
-            yield find_entries(lines, Ragged(drawn, offsets_of(sizes)))
-            if time.monotonic() - started > (settings.seconds or np.inf):
-                return
+        if count:
+            for _ in range(_SAMPLES_PER_TASK // _SAMPLES_AT_ONCE):
+                if not left:
+                    return
+                sizes = sample_sizes(count, min(left, _SAMPLES_AT_ONCE), random)
+                drawn = draw(count, sizes, random.random(sizes.sum()))
+                left = left - len(sizes)
+                yield find_entries(lines, Ragged(drawn, offsets_of(sizes)))
+                if time.monotonic() - started > (settings.seconds or np.inf):
+                    return
         if not count and turn > task + plan.tasks * len(shards):
             return
 
@@ -152,7 +164,8 @@ def _merged(rows: Array) -> Array:
 
 def _send(table: EntryTable, rows: Array, side: int) -> Blocks:
     """By one side's phrase. Entries that have none there would crowd one bucket, so they spread."""
-    start, is_empty = side * table.longest, rows[:, side * table.longest] == 0
+    start = side * table.longest
+    is_empty = rows[:, side * table.longest] == 0
     yield from scatter(
         rows, (start, start + table.longest), table.buckets, np.flatnonzero(~is_empty)
     )
@@ -163,7 +176,8 @@ def _send(table: EntryTable, rows: Array, side: int) -> Blocks:
 
 def _add_total(table: EntryTable, side: int, bucket: int, blocks: list[tuple[int, Any]]) -> Any:
     """The sides take their turns from the last to the first, and each adds a column."""
-    count, start = table.sides * table.longest, side * table.longest
+    count = table.sides * table.longest
+    start = side * table.longest
     rows = unpack(blocks, count + table.sides - side)
     rows = _merged(rows) if side == table.sides - 1 else rows
     phrases = group_rows(rows, start, start + table.longest)

@@ -48,7 +48,9 @@ def sample_sizes(lines: int, count: int, random: np.random.Generator) -> Array:
 @kernel
 def draw(lines: int, sizes: Array, chances: Array) -> Array:
     """The lines of each sample, without repeats, by partial shuffles. A chance is below 1."""
-    order, drawn, done = np.arange(lines), np.empty(len(chances), np.int64), 0
+    order = np.arange(lines)
+    drawn = np.empty(len(chances), np.int64)
+    done = 0
     for size in sizes:
         for k in range(size):
             other = k + int(chances[done] * (lines - k))
@@ -75,10 +77,13 @@ def find_entries(lines: Lines, samples: Ragged) -> Array:
 
 @kernel
 def _find_entries(lines: Lines, samples: Ragged, room: _Room) -> Array:
-    width, offsets = lines.languages * lines.longest + 1, lines.text.offsets
-    rows, count = np.empty((len(samples.values) + 2 * len(room.places), width), np.int32), 0
+    width = lines.languages * lines.longest + 1
+    offsets = lines.text.offsets
+    rows = np.empty((len(samples.values) + 2 * len(room.places), width), np.int32)
+    count = 0
     for sample in range(len(samples.offsets) - 1):
-        chosen, token = samples.values[samples.offsets[sample] : samples.offsets[sample + 1]], 0
+        chosen = samples.values[samples.offsets[sample] : samples.offsets[sample + 1]]
+        token = 0
         _index(lines, chosen, room)
         for line in chosen:
             first = line * lines.languages
@@ -104,10 +109,14 @@ def _mask(items: int) -> int:
 
 @routine
 def _index(lines: Lines, chosen: Array, room: _Room) -> None:
-    offsets, words, items, tokens = lines.text.offsets, lines.text.values, room.items, 0
+    offsets = lines.text.offsets
+    words = lines.text.values
+    items = room.items
+    tokens = 0
     for line in chosen:
         tokens += offsets[(line + 1) * lines.languages] - offsets[line * lines.languages]
-    mask, token = _mask(tokens * lines.ngrams), 0
+    mask = _mask(tokens * lines.ngrams)
+    token = 0
     items[: mask + 1, 2] = -1
     for line in chosen:
         mark = mix(mix(mix(SEED, line), 0), 0)
@@ -124,7 +133,8 @@ def _index(lines: Lines, chosen: Array, room: _Room) -> None:
                             slot = (slot + 1) & mask
                         if items[slot, 2] != line:
                             items[slot, 1] = mark + (items[slot, 1] if items[slot, 2] >= 0 else 0)
-                            items[slot, 0], items[slot, 2] = key, line
+                            items[slot, 0] = key
+                            items[slot, 2] = line
                         room.slots[token, extra] = slot
                 token += 1
 
@@ -132,7 +142,9 @@ def _index(lines: Lines, chosen: Array, room: _Room) -> None:
 @routine
 def _group(lines: Lines, first: int, token: int, level: int, room: _Room) -> int:
     """Fill the places of one line's groups of n-grams up to `level`, and count the groups."""
-    offsets, known, groups = lines.text.offsets, room.signatures, 0
+    offsets = lines.text.offsets
+    known = room.signatures
+    groups = 0
     mask = _mask((offsets[first + lines.languages] - offsets[first]) * level)
     known[: mask + 1, 1] = 0
     for language in range(lines.languages):
@@ -148,7 +160,8 @@ def _group(lines: Lines, first: int, token: int, level: int, room: _Room) -> int
                     for other in range(lines.languages):
                         room.places[groups, other, _RUNS] = 0
                     groups += 1
-                    known[slot, 0], known[slot, 1] = signature, groups
+                    known[slot, 0] = signature
+                    known[slot, 1] = groups
                 place = room.places[known[slot, 1] - 1, language]
                 if place[_RUNS] == 0 or start > place[_LAST_END]:
                     place[_RUNS] += 1
@@ -165,22 +178,28 @@ def _find_spans(lines: Lines, first: int, places: Array, is_rest: bool, spans: A
     """Of a group, or of the rest of its line. False if that is no entry."""
     filled = 0
     for language in range(lines.languages):
-        begin, end = lines.text.offsets[first + language], lines.text.offsets[first + language + 1]
-        place, runs = places[language], places[language, _RUNS]
-        opens, closes = place[_FIRST_START] == begin, place[_LAST_END] == end
+        begin = lines.text.offsets[first + language]
+        end = lines.text.offsets[first + language + 1]
+        place = places[language]
+        runs = places[language, _RUNS]
+        opens = place[_FIRST_START] == begin
+        closes = place[_LAST_END] == end
         if runs == 0:
             end = end if is_rest else begin
         elif runs == 1 and not is_rest:
-            begin, end = place[_FIRST_START], place[_FIRST_END]
+            begin = place[_FIRST_START]
+            end = place[_FIRST_END]
         elif runs == 1 and (opens or closes):
             begin, end = (place[_FIRST_END], end) if opens else (begin, place[_FIRST_START])
         elif runs == 2 and is_rest and opens and closes:
-            begin, end = place[_FIRST_END], place[_LAST_START]
+            begin = place[_FIRST_END]
+            end = place[_LAST_START]
         else:
             return False
         if end - begin > lines.longest:
             return False
-        spans[language, 0], spans[language, 1] = begin, end
+        spans[language, 0] = begin
+        spans[language, 1] = end
         filled += end > begin
     return filled >= 2
 

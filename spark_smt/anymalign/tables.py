@@ -39,7 +39,8 @@ def _write_phrases(
     corpus: Corpus, table: EntryTable, scores: Estimate, pruning: Pruning, bucket: int
 ) -> Part:
     """Anymalign gives no links inside a pair, and no orientations."""
-    entries, least = table.bilingual(bucket), np.array(pruning.min_count)
+    entries = table.bilingual(bucket)
+    least = np.array(pruning.min_count)
     entries = entries.only(
         entries.counts >= least[np.minimum(entries.phrases[0].lengths, len(least)) - 1]
     )
@@ -96,7 +97,8 @@ def _format(corpus: Corpus, table: EntryTable, bucket: int) -> None:
 def _by_count(corpus: Corpus, table: EntryTable) -> Iterator[pa.Array]:
     def band(bucket: int, lowest: int, highest: float) -> pa.Table:
         (counts,) = corpus.work.load(f"lexicon-counts-{bucket}")
-        start, end = np.count_nonzero(counts > highest), np.count_nonzero(counts >= lowest)
+        start = np.count_nonzero(counts > highest)
+        end = np.count_nonzero(counts >= lowest)
         lines = corpus.work.load_strings(f"lexicon-{bucket}")[start:end]
         return pa.table({"line": lines, "count": counts[start:end]})
 

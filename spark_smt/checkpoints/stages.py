@@ -59,8 +59,8 @@ class Stage:
 
     def is_whole(self) -> bool:
         if self.saved and not self.is_checked:
-            for file in self.plan.store.damaged_files(self.saved)[:1]:
-                self.plan.report_damage(file)
+            if damaged := self.plan.store.damaged_files(self.saved):
+                self.plan.report_damage(damaged[0])
                 self.saved = None
             self.is_checked = True
         return self.saved is not None
@@ -76,7 +76,8 @@ class Stage:
             return "spark-smt has changed"
         changes = []
         for kind in ("files", "settings", "needs"):
-            old, new = earlier.inputs[kind], self.inputs[kind]
+            old = earlier.inputs[kind]
+            new = self.inputs[kind]
             for name in [name for name in old | new if old.get(name) != new.get(name)]:
                 if kind == "settings":
                     values = (json.dumps(side.get(name)) for side in (old, new))

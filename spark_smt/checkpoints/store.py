@@ -27,7 +27,8 @@ from smt_decoder.model.manifest import identity_of, sha256_of
 from spark_smt.checkpoints.digests import Digests
 
 Record = dict[str, Any]
-_PLANS, _DIGESTS = "plans.json", "digests.json"
+_PLANS = "plans.json"
+_DIGESTS = "digests.json"
 # In place of a checksum, if the store failed before the file could be read back.
 _UNREAD = "unread"
 _KEY = re.compile(r"(.+)-[0-9a-f]{20}")
@@ -47,7 +48,8 @@ class Store:
     """Saves, checks and deletes the checkpoints in one folder."""
 
     def __init__(self, folder: Location) -> None:
-        self.folder, self.digests = folder, Digests(folder / _DIGESTS)
+        self.folder = folder
+        self.digests = Digests(folder / _DIGESTS)
 
     @classmethod
     def of(cls, output: PathLike, work_dir: PathLike | None) -> "Store":

@@ -40,7 +40,8 @@ def cluster(bigrams: Array, counts: Array, words: int, size: int) -> Array:
         _side(side_words, other, counts, classes, size)
         for side_words, other in (bigrams.T, bigrams.T[::-1])
     )
-    totals, numbers = after.bigrams.sum(axis=0), np.arange(1, counts.sum() + 1)
+    totals = after.bigrams.sum(axis=0)
+    numbers = np.arange(1, counts.sum() + 1)
     entropies = np.append(0, numbers * np.log(numbers))
     for _ in range(_MOST_PASSES):
         if _exchange(order, classes, after, before, totals, entropies) < _SETTLED * len(numbers):
@@ -51,9 +52,11 @@ def cluster(bigrams: Array, counts: Array, words: int, size: int) -> Array:
 
 
 def _side(words: Array, other: Array, counts: Array, classes: Array, size: int) -> _Side:
-    rows, width = group_positions(words, len(classes)), size + 1
+    rows = group_positions(words, len(classes))
+    width = size + 1
     matrix = np.bincount(classes[other] * width + classes[words], counts, width**2).astype(np.int64)
-    neighbours, scratch = rows.with_values(other[rows.values]), np.zeros((2, width), np.int64)
+    neighbours = rows.with_values(other[rows.values])
+    scratch = np.zeros((2, width), np.int64)
     return _Side(neighbours, counts[rows.values], matrix.reshape(width, width), *scratch)
 
 
@@ -62,15 +65,19 @@ def _exchange(
     order: Array, classes: Array, after: _Side, before: _Side, totals: Array, entropies: Array
 ) -> int:
     """One pass. `entropies[n]` is n log n. Returns how many tokens moved."""
-    gains, moved = np.empty(len(totals) - 1), 0
+    gains = np.empty(len(totals) - 1)
+    moved = 0
     for word in order:
         following, repeats, frequency = _list_neighbours(after, word, classes)
-        preceding, old = _list_neighbours(before, word, classes)[0], classes[word]
+        preceding = _list_neighbours(before, word, classes)[0]
+        old = classes[word]
         _move(after, before, following, preceding, old, repeats, -1)
         totals[old] -= frequency
         for k in range(len(gains)):
             # The loops below add each side's share of the diagonal cell as if it were alone.
-            inner, out, into = after.bigrams[k, k], after.by_class[k], before.by_class[k]
+            inner = after.bigrams[k, k]
+            out = after.by_class[k]
+            into = before.by_class[k]
             gains[k] = entropies[inner + out + into + repeats] + entropies[inner]
             gains[k] -= entropies[inner + out] + entropies[inner + into]
             gains[k] -= 2 * (entropies[totals[k] + frequency] - entropies[totals[k]])
@@ -92,7 +99,8 @@ def _list_neighbours(side: _Side, word: int, classes: Array) -> tuple[int, int, 
     side.by_class[:] = 0
     distinct = repeats = frequency = 0
     for index in range(side.neighbours.offsets[word], side.neighbours.offsets[word + 1]):
-        other, count = side.neighbours.values[index], side.counts[index]
+        other = side.neighbours.values[index]
+        count = side.counts[index]
         frequency += count
         if other == word:
             repeats = count
@@ -125,6 +133,7 @@ def _move(
 @routine
 def _add_gains(gains: Array, side: _Side, distinct: int, entropies: Array) -> None:
     for other in side.listed[:distinct]:
-        row, count = side.bigrams[other], side.by_class[other]
+        row = side.bigrams[other]
+        count = side.by_class[other]
         for k in range(len(gains)):
             gains[k] += entropies[np.uint64(row[k] + count)] - entropies[np.uint64(row[k])]

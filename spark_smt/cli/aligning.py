@@ -106,7 +106,8 @@ def _draw(arguments: Namespace) -> None:
     from spark_smt.alignment.gold import Links, parse_gold
 
     def links_in(files: Any) -> tuple[Links, Links]:
-        paths, number = find_files(files), arguments.line
+        paths = find_files(files)
+        number = arguments.line
         place = f"{paths[0]}, line {number}"
         sure, possible = parse_gold(_nth(read_lines(paths), number, paths[0]), place)
         if any(j >= len(source) or i >= len(target) for j, i in possible):

@@ -30,9 +30,10 @@ def _run(arguments: Namespace) -> int | None:
         print(json.dumps(summary, indent=1))
     else:
         width = max(len(stage["name"]) for stage in summary["stages"])
-        for stage in summary["stages"] if arguments.dry_run else ():
-            reason = f": {stage['reason']}" if "reason" in stage else ""
-            print(f"{stage['name']:<{width}}  {stage['status']}{reason}")
+        if arguments.dry_run:
+            for stage in summary["stages"]:
+                reason = f": {stage['reason']}" if "reason" in stage else ""
+                print(f"{stage['name']:<{width}}  {stage['status']}{reason}")
         for name, test in summary.get("tests", {}).items():
             scores = (
                 f"{metric} {test[metric]['score']:.2f}"

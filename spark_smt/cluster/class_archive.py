@@ -14,7 +14,8 @@ class ClassArchive:
     """A JVM that finds the archive damaged or out of date runs without it."""
 
     def __init__(self, java_home: Path) -> None:
-        base, jars = java_home / "lib" / "server" / "classes.jsa", Path(_find_spark_home(), "jars")
+        base = java_home / "lib" / "server" / "classes.jsa"
+        jars = Path(_find_spark_home(), "jars")
         # It extends Java's own archive, which the wheel's Java lacks. Spark splits options.
         usable = base.is_file() and jars.is_dir() and re.fullmatch(r"[\w/.-]+", str(cache_folder()))
         self._file: Path | None = None

@@ -43,7 +43,8 @@ def is_on_this_machine(master: str) -> bool:
 
 def task_slots() -> int:
     """How many tasks this machine, or this container, has the cores and the memory for."""
-    cores, memory = thread_count(None), os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    cores = thread_count(None)
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     with suppress(OSError, ValueError):
         quota, period = map(int, (_CONTROL_GROUP / "cpu.max").read_text().split())
         cores = min(cores, -(-quota // period))

@@ -29,7 +29,8 @@ def java_home(scratch: Path) -> Path:
 
 
 def _candidates() -> list[Path]:
-    home, on_path = os.environ.get("JAVA_HOME"), shutil.which("java")
+    home = os.environ.get("JAVA_HOME")
+    on_path = shutil.which("java")
     found = [Path(home, "bin", "java")] if home else []
     found += [Path(on_path)] if on_path else []
     try:

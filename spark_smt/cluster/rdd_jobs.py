@@ -68,7 +68,9 @@ class RddJobs(Jobs):
 
     @contextmanager
     def _watched(self, label: str, tasks: int) -> Iterator[None]:
-        group, tracker, ended = uuid4().hex, self._context.statusTracker(), threading.Event()
+        group = uuid4().hex
+        tracker = self._context.statusTracker()
+        ended = threading.Event()
 
         def finished_tasks() -> int:
             jobs = filter(None, map(tracker.getJobInfo, tracker.getJobIdsForGroup(group)))

@@ -79,7 +79,8 @@ def pack(rows: Array, chosen: Array) -> Block:
 
 def unpack(blocks: list[tuple[int, Block]], width: int) -> Array:
     """The rows of all blocks, in order."""
-    rows, done = np.empty((sum(block.rows for _, block in blocks), width), np.int32), 0
+    rows = np.empty((sum(block.rows for _, block in blocks), width), np.int32)
+    done = 0
     for _, block in blocks:
         _unpack(block.data, rows[done : done + block.rows].ravel())
         done += block.rows
@@ -90,7 +91,8 @@ def unpack(blocks: list[tuple[int, Block]], width: int) -> Array:
 def hash_rows(rows: Array, start: int, end: int) -> Array:
     hashes = np.empty(len(rows), np.int64)
     for row in range(len(rows)):
-        state, values = SEED, rows[row, start:end]
+        state = SEED
+        values = rows[row, start:end]
         for pair in range(len(values) // 2):
             state = mix(state, np.int64(values[2 * pair]) << 32 | np.uint32(values[2 * pair + 1]))
         hashes[row] = mix(mix(state, values[-1]), 0)
@@ -101,7 +103,8 @@ def hash_rows(rows: Array, start: int, end: int) -> Array:
 def words_of_rows(rows: Array, start: int, end: int) -> Ragged:
     """Some columns of the rows, without their padding."""
     words = np.empty(len(rows) * (end - start) + 1, np.int32)
-    offsets, count = np.zeros(len(rows) + 1, np.int64), 0
+    offsets = np.zeros(len(rows) + 1, np.int64)
+    count = 0
     for index in range(len(rows)):
         for column in range(start, end):
             words[count] = rows[index, column]
@@ -113,18 +116,22 @@ def words_of_rows(rows: Array, start: int, end: int) -> Ragged:
 @kernel
 def _group(hashes: Array, slots: Array) -> Groups:
     """A slot holds a first row plus one, under spare bits of its hash: small enough to cache."""
-    of_row, first_rows = np.empty(len(hashes), np.int32), np.empty(len(hashes), np.int64)
-    mask, count = len(slots) - 1, 0
+    of_row = np.empty(len(hashes), np.int32)
+    first_rows = np.empty(len(hashes), np.int64)
+    mask = len(slots) - 1
+    count = 0
     for row in range(len(hashes)):
         prefetch(slots, hashes[min(row + LOOK_AHEAD, len(hashes) - 1)] & mask)
-        slot, tag = hashes[row] & mask, hashes[row] & 0xFFFFFFFF & ~mask
+        slot = hashes[row] & mask
+        tag = hashes[row] & 0xFFFFFFFF & ~mask
         held = np.int64(slots[slot])
         while held != 0 and (held & ~mask != tag or hashes[(held & mask) - 1] != hashes[row]):
             slot = (slot + 1) & mask
             held = np.int64(slots[slot])
         if held == 0:
             slots[slot] = tag | (row + 1)
-            of_row[row], first_rows[count] = count, row
+            of_row[row] = count
+            first_rows[count] = row
             count += 1
         else:
             of_row[row] = of_row[(held & mask) - 1]
@@ -133,8 +140,11 @@ def _group(hashes: Array, slots: Array) -> Groups:
 
 @kernel
 def _pack(rows: Array, chosen: Array) -> Array:
-    width, flat, one = rows.shape[1], rows.ravel(), np.uint64(1)
-    data, end = np.empty(len(chosen) * width * 5, np.uint8), np.uint64(0)
+    width = rows.shape[1]
+    flat = rows.ravel()
+    one = np.uint64(1)
+    data = np.empty(len(chosen) * width * 5, np.uint8)
+    end = np.uint64(0)
     for index in range(len(chosen)):
         ahead = chosen[min(index + LOOK_AHEAD, len(chosen) - 1)] * width
         prefetch(flat, ahead)
@@ -154,12 +164,15 @@ def _pack(rows: Array, chosen: Array) -> Array:
 
 @kernel
 def _unpack(data: Array, numbers: Array) -> None:
-    value, shift, count = 0, 0, np.uint64(0)
+    value = 0
+    shift = 0
+    count = np.uint64(0)
     for byte in data:
         # No branch: the number is stored after each of its bytes, and kept after the last.
         bits: Any = np.int64(byte)
         value |= (bits & 0x7F) << shift
         numbers[count] = value
         more = -(bits >> 7)
-        value, shift = value & more, (shift + 7) & more
+        value = value & more
+        shift = (shift + 7) & more
         count += np.uint64(1 + more)

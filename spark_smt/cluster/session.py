@@ -112,7 +112,8 @@ def _own_spark(settings: dict[str, str], log_file: Path) -> Iterator[SparkContex
     master = settings["spark.master"]
     log.info("Starting Spark on %s; its log is %s", master, log_file)
     with tempfile.TemporaryDirectory(dir=cache_folder()) as wrapper, log_file.open("wb") as chatter:
-        gateway, java = None, java_home(Path(wrapper))
+        gateway = None
+        java = java_home(Path(wrapper))
         archive = ClassArchive(java)
         options = f"{archive.java_option} {settings.get(_JAVA_OPTIONS, '')}"
         conf = SparkConf(loadDefaults=False).setAll([*settings.items(), (_JAVA_OPTIONS, options)])

@@ -82,7 +82,8 @@ def _write(stream: BinaryIO, arrays: tuple[Array, ...]) -> None:
 
 
 def _parse(content: Array) -> list[Array]:
-    arrays, position = [], 0
+    arrays = []
+    position = 0
     while position < len(content):
         length = int.from_bytes(content[position + _PREAMBLE - 2 : position + _PREAMBLE], "little")
         npy.read_magic(header := io.BytesIO(content[position : position + _PREAMBLE + length].data))

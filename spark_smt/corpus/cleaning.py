@@ -7,7 +7,8 @@ from spark_smt.settings import TrainingSettings
 
 # A pair counts as undecodable if it is, else under the first reason that applies.
 OUTCOMES = ("kept", "empty", "too_long", "length_ratio", "undecodable")
-KEPT, BAD_BYTES = 0, 4
+KEPT = 0
+BAD_BYTES = 4
 
 
 def classify_pairs(source_lengths: Array, target_lengths: Array, limits: TrainingSettings) -> Array:

@@ -108,18 +108,21 @@ class _Counts(NamedTuple):
 def _tokenize_shard(
     work: Workspace, text: TextSettings, limits: TrainingSettings, buckets: int, shard: Shard
 ) -> Blocks:
-    sides, is_damaged = {}, np.zeros(shard.lines, np.bool_)
+    sides = {}
+    is_damaged = np.zeros(shard.lines, np.bool_)
     for side in shard.sides:
         lines = work.load_strings(shard.file(f"raw-{side}"))
         sides[side] = split_side(lines, text, side)
         # A spoken side has lost that mark with its punctuation.
         if text.spoken or pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():
             is_damaged |= to_numpy(pc.match_substring(lines, UNDECODABLE))
-    kept, outcomes = np.flatnonzero(~is_damaged), np.zeros(len(OUTCOMES), np.int64)
+    kept = np.flatnonzero(~is_damaged)
+    outcomes = np.zeros(len(OUTCOMES), np.int64)
     if shard.text == "pairs":
         classes = classify_pairs(sides["source"].ids.lengths, sides["target"].ids.lengths, limits)
         classes[is_damaged] = BAD_BYTES
-        kept, outcomes = np.flatnonzero(classes == KEPT), np.bincount(classes, None, len(OUTCOMES))
+        kept = np.flatnonzero(classes == KEPT)
+        outcomes = np.bincount(classes, None, len(OUTCOMES))
     work.save(shard.file("kept"), kept)
     counted = {}
     for side, (ids, words) in sides.items():

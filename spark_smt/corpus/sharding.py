@@ -87,7 +87,10 @@ class _Cutter:
     """Collects one side's lines, and writes a shard whenever it has enough."""
 
     def __init__(self, work: Workspace, text: str, side: str, size: int) -> None:
-        self._work, self._text, self._side, self._size = work, text, side, size
+        self._work = work
+        self._text = text
+        self._side = side
+        self._size = size
         self._shards: list[Shard] = []
         self._waiting: list[str] = []
         self.files: list[tuple[str, int]] = []
@@ -113,7 +116,8 @@ class _Cutter:
         return CutText(self._shards, self.files)
 
     def _save(self) -> None:
-        batch, self._waiting = self._waiting[: self._size], self._waiting[self._size :]
+        batch = self._waiting[: self._size]
+        self._waiting = self._waiting[self._size :]
         self._shards.append(shard := Shard(self._text, len(self._shards), len(batch)))
         self._work.save_strings(shard.file(f"raw-{self._side}"), as_strings(batch))
 

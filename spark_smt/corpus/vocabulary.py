@@ -31,8 +31,10 @@ class Vocabulary(NamedTuple):
 
 def count_words(sentences: Sentences, opens: Array) -> pa.Table:
     """How often each spelling occurs in all, and inside a sentence."""
-    ids, size = sentences.ids.values, len(sentences.words)
-    count, inside = np.bincount(ids, minlength=size), np.bincount(ids[~opens], minlength=size)
+    ids = sentences.ids.values
+    size = len(sentences.words)
+    count = np.bincount(ids, minlength=size)
+    inside = np.bincount(ids[~opens], minlength=size)
     return pa.table({"word": sentences.words, "count": count, "inside": inside}).filter(count > 0)
 
 
@@ -44,7 +46,8 @@ def add_counts(tables: list[pa.Table]) -> pa.Table:
 
 def build_vocabulary(counts: pa.Table, truecase: bool) -> Vocabulary:
     words = as_strings(counts["word"])
-    total, inside = to_numpy(counts["count"]), to_numpy(counts["inside"])
+    total = to_numpy(counts["count"])
+    inside = to_numpy(counts["inside"])
     itself = np.arange(len(words))
     preferred = preferred_forms(words, inside, total)
     opening = preferred if truecase else itself

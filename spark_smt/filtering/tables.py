@@ -34,7 +34,8 @@ def filter_large_tables(
 ) -> dict[str, list[Part]]:
     spans = source_spans(source, model, thread_count(None))
     work.save("spans", *spans.spans, *spans.groups)
-    files, rows = _numbered(model, "phrases"), model.manifest.rows("phrases")
+    files = _numbered(model, "phrases")
+    rows = model.manifest.rows("phrases")
     step = max(1, len(files) * _ROWS_PER_TASK // max(rows, 1))
     tasks = [files[start : start + step] for start in range(0, len(files), step)]
     selected = jobs.map("Filtering phrases", partial(_filter_phrases, work, draft), tasks)
@@ -69,7 +70,9 @@ def _filter_phrases(
     work: Workspace, draft: Location, files: list[tuple[int, Location]]
 ) -> tuple[list[Part], TargetWords]:
     slots, *groups = work.load_shared("spans")
-    spans, parts, used = SourceSpans(KeyIndex(slots), Ragged(*groups)), [], []
+    spans = SourceSpans(KeyIndex(slots), Ragged(*groups))
+    parts = []
+    used = []
     for number, file in files:
         rows, words = select_phrases(file, spans)
         parts.append(write_part(draft, "phrases", number, rows))

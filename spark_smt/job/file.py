@@ -99,7 +99,8 @@ class Job:
             if not top.get(key):
                 raise document.error(f"{key} is missing. Add {example}")
         with self.explained():
-            self.output, self.encoding = self._place(top["output"]), top.get("encoding")
+            self.output = self._place(top["output"])
+            self.encoding = top.get("encoding")
             require_encoding(self.encoding)
             self.text = TextSettings(
                 **_taken(top, "source_lang", "target_lang", "tokenized", "spoken")
@@ -132,7 +133,8 @@ class Job:
         for section in self._glossary:
             columns = list(map(str, section["columns"])) if "columns" in section else None
             with self.explained("glossary"):
-                files, soft = self._paths(section, "file") or [], section.get("mode") == "soft"
+                files = self._paths(section, "file") or []
+                soft = section.get("mode") == "soft"
                 given = Glossary(files, soft=soft, columns=columns, encoding=self.encoding)
                 return read_entries(given, self.text.source_lang, self.text.target_lang)
         return None

@@ -22,13 +22,16 @@ class Publisher:
     """Holds a run's model against the current version, and publishes it if it passes."""
 
     def __init__(self, plan: Plan, stages: JobStages, versions: Versions) -> None:
-        self._plan, self._stages, self._versions = plan, stages, versions
+        self._plan = plan
+        self._stages = stages
+        self._versions = versions
         self._current = versions.current
         self.baselines: dict[str, float] = {}  # the current version's BLEU, where it counts
 
     def standstill(self) -> tuple[str, str] | None:
         """The status and the message, if the model has been published before."""
-        identity, current = self._stages.identity, self._current
+        identity = self._stages.identity
+        current = self._current
         same = [v for v in self._versions.all if v.description.get("identity") == identity]
         if current and current in same:
             return (
@@ -43,7 +46,8 @@ class Publisher:
 
     def publish(self, force: bool) -> tuple[str, str]:
         """Return the status and a message."""
-        found, current = self.standstill(), self._current
+        found = self.standstill()
+        current = self._current
         if found and current and found[0] == "unchanged":
             self._write_tests(current)
             return found
@@ -56,9 +60,11 @@ class Publisher:
         return "published", f"Published version {version.number} as {self._versions.link}"
 
     def _faults(self) -> list[str]:
-        faults, current = [], self._current
+        faults = []
+        current = self._current
         for trial in self._stages.trials:
-            name, allowed = trial.test.name, trial.test.max_bleu_drop
+            name = trial.test.name
+            allowed = trial.test.max_bleu_drop
             before = current.bleu(name, trial.text) if current else None
             if name in self._stages.baselines:
                 before = _bleu(self._stages.baselines[name])
@@ -82,7 +88,8 @@ class Publisher:
 
     def _new_version(self) -> Version:
         stages = self._stages
-        model, tuned = model_of(stages.model), stages.weights.record
+        model = model_of(stages.model)
+        tuned = stages.weights.record
         with self._versions.new() as version:
             copy_model(model, version.folder, tuned["weights"])
             tests = {t.test.name: self._copy_test(t, version.folder) for t in stages.trials}
@@ -98,12 +105,14 @@ class Publisher:
     def _write_tests(self, version: Version) -> None:
         """For a test set that is new or has changed, or whose files were damaged."""
         for trial in self._stages.trials:
-            name, tests = trial.test.name, version.description.get("tests", {})
+            name = trial.test.name
+            tests = version.description.get("tests", {})
             if not self._has_test(version, trial, tests.get(name, {})):
                 version.describe(tests=tests | {name: self._copy_test(trial, version.folder)})
 
     def _has_test(self, version: Version, trial: Trial, entry: dict[str, Any]) -> bool:
-        folder, digests = version.folder / "tests" / trial.test.name, self._plan.store.digests
+        folder = version.folder / "tests" / trial.test.name
+        digests = self._plan.store.digests
         if any(entry.get(key) != value for key, value in _entry(trial).items()):
             return False
         if not version.has_translation(trial.test.name):
@@ -112,7 +121,8 @@ class Publisher:
         return bool(whole_model(folder / MODEL, digests, self._plan.damaged))
 
     def _copy_test(self, trial: Trial, version: Location) -> dict[str, Any]:
-        folder, model = version / "tests" / trial.test.name, model_of(trial.translated)
+        folder = version / "tests" / trial.test.name
+        model = model_of(trial.translated)
         clear_drafts(folder)
         with new_model(folder / MODEL, is_ours=True) as draft:
             copy_model(model, draft, self._stages.weights.record["weights"])

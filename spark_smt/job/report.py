@@ -18,9 +18,12 @@ def write_job_report(
     from smt_decoder.evaluation.report import System, model_section, test_section, write_page
     from smt_decoder.evaluation.terms import match_terms
 
-    tests, tuned = [], model_of(stages.weights)
+    tests = []
+    tuned = model_of(stages.weights)
     for trial in stages.trials:
-        (source, references), folder, test = trial.lines, trial.translated.work.folder, trial.test
+        source, references = trial.lines
+        folder = trial.translated.work.folder
+        test = trial.test
         systems = {name: System(lines) for name, lines in _earlier(trial, stages, before).items()}
         traces = json.loads((folder / TRACES).read_bytes())
         systems["this run"] = System(read_text(folder / TRANSLATION), traces)
@@ -40,7 +43,8 @@ def write_job_report(
 def _earlier(trial: Trial, stages: JobStages, before: Version | None) -> dict[str, list[str]]:
     if before is None or before.description.get("identity") == stages.identity:
         return {}
-    name, file = trial.test.name, before.folder / "tests" / trial.test.name / TRANSLATION
+    name = trial.test.name
+    file = before.folder / "tests" / trial.test.name / TRANSLATION
     if name in stages.baselines and stages.baselines[name].translated.saved:
         file = stages.baselines[name].translated.work.folder / TRANSLATION
     elif before.bleu(name, trial.text) is None or not before.has_translation(name):

@@ -70,7 +70,8 @@ def rollback(job: PathLike, version: int | None = None) -> int:
         raise InputError(f"{opened.output} has no version yet. Run the job first")
     with claimed(opened.output):
         versions = Versions(opened.output, digests)
-        current, kept = versions.current, ", ".join(str(v.number) for v in versions.all)
+        current = versions.current
+        kept = ", ".join(str(v.number) for v in versions.all)
         choices = [v for v in versions.all if v.number == version]
         if version is None:
             earlier = [v for v in versions.all if not current or v.number < current.number]
@@ -101,7 +102,8 @@ def _run(
         plan.keep(job.keep.work + 1)  # until this run has worked, it replaces no other
         for stage in _to_run(stages, publisher, force):
             stage.run()
-        before, outcome = versions.current, publisher.publish(force)
+        before = versions.current
+        outcome = publisher.publish(force)
         has_news = outcome[0] == "published" or any(s.seconds is not None for s in plan.stages)
         if has_news or not (job.output / REPORT_FILE).exists():
             write_job_report(job.output, stages, before, summary.content(*outcome))
@@ -150,7 +152,8 @@ def _standstill(stages: JobStages, publisher: Publisher, force: bool) -> str | N
 
 
 def _open(path: PathLike, given: SparkSettings | None) -> Job:
-    job, given = Job(path), given or SparkSettings()
+    job = Job(path)
+    given = given or SparkSettings()
     job.spark = replace(
         job.spark,
         master=given.master or job.spark.master,

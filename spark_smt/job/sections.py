@@ -18,7 +18,8 @@ class Document:
     """A parsed TOML file that keeps its lines, to name them in errors."""
 
     def __init__(self, path: Location) -> None:
-        self.path, self._lines = path, list(read_lines([path], "windows-1252"))
+        self.path = path
+        self._lines = list(read_lines([path], "windows-1252"))
         try:
             self.content = tomllib.loads("\n".join(self._lines))
         except (ValueError, RecursionError) as error:
@@ -68,7 +69,8 @@ def _is_header(line: str, section: str) -> bool:
 
 
 def _conforms(value: object, hint: Any) -> bool:
-    origin, inner = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    inner = get_args(hint)
     if origin in (Union, UnionType):
         return any(_conforms(value, choice) for choice in inner)
     if origin in (Sequence, list):
@@ -81,7 +83,8 @@ def _conforms(value: object, hint: Any) -> bool:
 
 
 def _described(hint: Any, key: str) -> str:
-    origin, inner = get_origin(hint), get_args(hint)
+    origin = get_origin(hint)
+    inner = get_args(hint)
     if origin in (Union, UnionType):
         return ", or ".join(_described(choice, key) for choice in inner if choice is not NoneType)
     if hint == list[dict]:  # type: ignore[type-arg]

@@ -40,8 +40,11 @@ class JobStages:
     """Those that need Spark come first in the plan, so the cluster is free while tuning runs."""
 
     def __init__(self, job: Job, plan: Plan, run: LazyRun, current: Version | None) -> None:
-        self._plan, self._run = plan, run
-        inputs, dev, tests = job.inputs(), job.read_dev(), list(job.read_tests())
+        self._plan = plan
+        self._run = run
+        inputs = job.inputs()
+        dev = job.read_dev()
+        tests = list(job.read_tests())
         self.glossary = job.read_glossary()
         self._terms = {"the glossary": identity_of(self.glossary)} if self.glossary else {}
         with job.explained():
@@ -53,7 +56,8 @@ class JobStages:
             rows = {table: manifest.rows(table) for table in manifest.tables}
             return _weights_record(model) | {"rows": rows}
 
-        self.corpus, optimizer = tables.corpus_stage, job.settings.optimizer
+        self.corpus = tables.corpus_stage
+        optimizer = job.settings.optimizer
         self.model = plan.add(
             "model", assemble, tables.table_stages, optimizer=optimizer, **asdict(job.search)
         )
@@ -141,7 +145,8 @@ class JobStages:
 
         add = self._plan.add
         translated = add(f"{prefix}translate-{test.name}", translate, needs)
-        files, options = {"the reference": identity_of(text[1])}, asdict(test)
+        files = {"the reference": identity_of(text[1])}
+        options = asdict(test)
         del options["name"], options["max_bleu_drop"]
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
         return Trial(test, text, self._digest(test, text), translated, scored)

@@ -29,8 +29,11 @@ class Summary:
     """Writes a run's summary, from its plan as that stands at the time."""
 
     def __init__(self, job: Job, plan: Plan, versions: Versions) -> None:
-        self._job, self._plan, self._versions = job, plan, versions
-        self._started, self._clock = datetime.now(UTC), time.monotonic()
+        self._job = job
+        self._plan = plan
+        self._versions = versions
+        self._started = datetime.now(UTC)
+        self._clock = time.monotonic()
         self._before = versions.current
         self.stages: JobStages | None = None
         self.baselines: dict[str, float] = {}
@@ -57,7 +60,9 @@ class Summary:
                 remove(file)
 
     def content(self, status: str, message: str) -> dict[str, Any]:
-        plan, before, current = self._plan, self._before, self._versions.current
+        plan = self._plan
+        before = self._before
+        current = self._versions.current
         return {
             "status": status,
             "message": message,

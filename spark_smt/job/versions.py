@@ -20,8 +20,10 @@ from smt_decoder.model.folder import CURRENT, VERSION_FILE, ModelFolder, current
 from spark_smt.checkpoints.digests import Digests
 
 # Under tests/NAME/ in a version, and in the folders of the stages that they come from.
-MODEL, TRANSLATION = "model", "translation.txt"
-_CLAIM, _LOCK = ".spark-smt-job", ".lock"
+MODEL = "model"
+TRANSLATION = "translation.txt"
+_CLAIM = ".spark-smt-job"
+_LOCK = ".lock"
 _DRAFT = re.compile(r"\..+\.draft-[0-9a-f]{8}")
 
 
@@ -29,7 +31,9 @@ class Version:
     """One published model, with its description in version.json."""
 
     def __init__(self, folder: Location, digests: Digests) -> None:
-        self.folder, self.number, self._digests = folder, int(folder.name), digests
+        self.folder = folder
+        self.number = int(folder.name)
+        self._digests = digests
         self.description = json_object(read_if_present(folder / VERSION_FILE))
         self.damage: list[str] = []  # known once `model` has been asked for
 
@@ -61,7 +65,8 @@ class Versions:
     """All versions in a job's output, and the link to the current one."""
 
     def __init__(self, output: Location, digests: Digests) -> None:
-        self._output, self._digests = output, digests
+        self._output = output
+        self._digests = digests
         self.link = output / CURRENT
         self.all = [
             Version(folder, digests) for folder in self._folders() if self._is_version(folder)

@@ -36,7 +36,8 @@ def windows(sentences: Ragged, order: int, width: int) -> Array:
     rows = np.zeros((len(sentences.values) + len(sentences.offsets) - 1, width + 1), np.int32)
     row = 0
     for sentence in range(len(sentences.offsets) - 1):
-        first, end = sentences.offsets[sentence], sentences.offsets[sentence + 1]
+        first = sentences.offsets[sentence]
+        end = sentences.offsets[sentence + 1]
         for last in range(first, end + 1):
             for back in range(min(order, last - first + 2)):
                 position = last - back
@@ -54,11 +55,14 @@ def adjust_counts(rows: Array, order: int) -> list[Level]:
     The longest n-grams, and those that open a sentence, keep their counts. Any other counts the
     distinct words seen before it.
     """
-    width, levels = rows.shape[1] - 1, []
-    weights, longer = rows[:, width].astype(np.float64), None
+    width = rows.shape[1] - 1
+    levels = []
+    weights = rows[:, width].astype(np.float64)
+    longer = None
     for n in range(order, 0, -1):
         groups = group_rows(rows, width - n, width)
-        rows, counts = rows.take(groups.first_rows, axis=0), groups.sums(weights)
+        rows = rows.take(groups.first_rows, axis=0)
+        counts = groups.sums(weights)
         is_real = rows[:, width - n] != NO_WORD
         if longer is not None:
             levels[-1].suffixes[:] = (np.cumsum(is_real) - 1)[groups.of_row[longer]]
@@ -82,7 +86,8 @@ def padded(words: Array, width: int, spare: int = 0) -> Array:
 
 def sum_histories(levels: list[Level], width: int) -> tuple[Array, Array]:
     """A row of words and `HISTORY_SUMS` for each history; and from bigrams on, each one's row."""
-    parts, rows_of_ngrams = [np.zeros((0, width + HISTORY_SUMS), np.int32)], [np.zeros(0, np.int32)]
+    parts = [np.zeros((0, width + HISTORY_SUMS), np.int32)]
+    rows_of_ngrams = [np.zeros(0, np.int32)]
     for words, counts, _ in levels[1:]:
         groups = group_rows(words, 0, words.shape[1] - 1)
         rows = padded(words.take(groups.first_rows, axis=0)[:, :-1], width, HISTORY_SUMS)

@@ -119,7 +119,8 @@ def _windows(plan: _Plan, shard: Shard) -> Blocks:
 
 def _count_ngrams(plan: _Plan, bucket: int, blocks: list[Any]) -> tuple[Array, Array, Array]:
     """Return each order's counts of counts, and this bucket's share of the unigrams' counts."""
-    work, levels = plan.corpus.work, adjust_counts(unpack(blocks, plan.width + 1), plan.order)
+    work = plan.corpus.work
+    levels = adjust_counts(unpack(blocks, plan.width + 1), plan.order)
     for n, level in enumerate(levels):
         work.save(f"{plan.table}-level-{n}-{bucket}", *level)
     histories, rows_of_ngrams = sum_histories(levels, plan.width)
@@ -143,13 +144,15 @@ def _own_ngrams(plan: _Plan, bucket: int, levels: list[Level], unigrams: Array) 
 
 def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Blocks:
     """Answer each sender in the order that it asked, and keep the backoff weights."""
-    rows, width = unpack(blocks, plan.width + HISTORY_SUMS), plan.width
+    rows = unpack(blocks, plan.width + HISTORY_SUMS)
+    width = plan.width
     histories, numbers = index_keys(hash_rows(rows, 0, width))
     # The spare last row, of zeros, stands for an n-gram that is no history.
     sums = [np.bincount(numbers, column, len(rows) + 1) for column in rows[:, width:].T]
     totals = np.column_stack(sums).astype(np.int32)
     discounts, unigrams = plan.corpus.work.load_shared(f"{plan.table}-smoothing")
-    bucket_ngrams, backoffs = _own_ngrams(plan, bucket, plan.levels(bucket), unigrams), []
+    bucket_ngrams = _own_ngrams(plan, bucket, plan.levels(bucket), unigrams)
+    backoffs = []
     for n, words in enumerate(bucket_ngrams[:-1], 1):
         found = histories.find(hash_rows(padded(words, width), 0, width))
         backoffs.append(backoff_weights(totals.take(found, axis=0), discounts[n]))
@@ -160,19 +163,22 @@ def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) ->
 
 
 def _write_ngrams(plan: _Plan, draft: Location, bucket: int, blocks: list[tuple[int, Any]]) -> Part:
-    work, levels = plan.corpus.work, plan.levels(bucket)
+    work = plan.corpus.work
+    levels = plan.levels(bucket)
     _, rows_of_ngrams, sent, _ = work.load(f"{plan.table}-histories-{bucket}")
     answer_of_row = np.empty_like(sent)
     answer_of_row[sent] = np.arange(len(sent))
     history_sums = unpack(blocks, HISTORY_SUMS).take(answer_of_row[rows_of_ngrams], axis=0)
     discounts, unigrams = work.load_shared(f"{plan.table}-smoothing")
     bucket_ngrams = _own_ngrams(plan, bucket, levels, unigrams)
-    probabilities, lower = [unigrams[bucket_ngrams[0][:, 0]]], unigrams[levels[0].words[:, 0]]
+    probabilities = [unigrams[bucket_ngrams[0][:, 0]]]
+    lower = unigrams[levels[0].words[:, 0]]
     for level, amounts in zip(levels[1:], discounts[1:], strict=True):
         sums, history_sums = np.split(history_sums, [len(level.counts)])
         lower = interpolate(level, sums, amounts, lower)
         probabilities.append(lower)
-    (backoffs,), words = work.load(f"{plan.table}-backoffs-{bucket}"), plan.corpus.words("target")
+    (backoffs,) = work.load(f"{plan.table}-backoffs-{bucket}")
+    words = plan.corpus.words("target")
     spelled = pa.concat_arrays([words[:FIRST_WORD], lm_spelling(words[FIRST_WORD:])])
     orders = np.repeat(np.arange(1, plan.order + 1, dtype=np.int8), list(map(len, bucket_ngrams)))
     ids = Ragged(np.concatenate([ngrams.ravel() for ngrams in bucket_ngrams]), offsets_of(orders))

@@ -36,7 +36,8 @@ def score_columns(settings: TrainingSettings) -> tuple[str, ...]:
 def as_table(
     pairs: ScoredPairs, settings: TrainingSettings, source_words: Strings, target_words: Strings
 ) -> pa.Table:
-    rows, longest = pairs.rows, settings.max_phrase_length
+    rows = pairs.rows
+    longest = settings.max_phrase_length
     numbers = np.ascontiguousarray(rows[:, 2 * longest :].T)
     columns = {
         "source": join_words(words_of_rows(rows, longest, 2 * longest), source_words),
@@ -91,7 +92,8 @@ def _format_inner_links(rows: Array, longest: int) -> Strings:
 def _list_links(rows: Array, longest: int) -> Ragged:
     """By target position, as Moses lists them."""
     links = np.empty(len(rows) * longest * longest, np.int32)
-    offsets, count = np.zeros(len(rows) + 1, np.int64), 0
+    offsets = np.zeros(len(rows) + 1, np.int64)
+    count = 0
     for index in range(len(rows)):
         bits = inner_links(rows[index], longest)
         while bits != 0:

@@ -30,14 +30,16 @@ def extract_pairs(source: Ragged, target: Ragged, links: Ragged, longest: int) -
 
 @inline
 def inner_links(row: Array, longest: int) -> int:
-    low, high = row[2 * longest + LINKS_LOW], row[2 * longest + LINKS_HIGH]
+    low = row[2 * longest + LINKS_LOW]
+    high = row[2 * longest + LINKS_HIGH]
     return np.int64(high) << 32 | (np.int64(low) & 0xFFFFFFFF)  # type: ignore[return-value]
 
 
 @kernel
 def _extract(source: Ragged, target: Ragged, links: Ragged, size: int, rows: Array) -> int:
     """Count all pairs, and write as many as fit."""
-    grid, reach = np.zeros((size + 2, size + 2), np.uint8), np.empty((2, size, 2), np.int64)
+    grid = np.zeros((size + 2, size + 2), np.uint8)
+    reach = np.empty((2, size, 2), np.int64)
     count = 0
     for sentence in range(len(source.offsets) - 1):
         pair = AlignedPair(
@@ -55,14 +57,16 @@ def _extract(source: Ragged, target: Ragged, links: Ragged, size: int, rows: Arr
 
 @routine
 def _mark_links(pair: AlignedPair, links: Array) -> None:
-    rows, columns = len(pair.target), len(pair.source)
+    rows = len(pair.target)
+    columns = len(pair.source)
     pair.grid[: rows + 2, : columns + 2] = 0
     # For orientations, the two starts and the two ends of the sentences count as linked.
     pair.grid[0, 0] = pair.grid[rows + 1, columns + 1] = LINKED
     for reach in (pair.source_reach[:columns], pair.target_reach[:rows]):
         reach[:, 0], reach[:, 1] = LINK_MASK, -1
     for link in links:
-        j, i = link >> LINK_SHIFT, link & LINK_MASK
+        j = link >> LINK_SHIFT
+        i = link & LINK_MASK
         pair.grid[i + 1, j + 1] = LINKED
         for reach, position in ((pair.source_reach[j], i), (pair.target_reach[i], j)):
             reach[0], reach[1] = min(reach[0], position), max(reach[1], position)
@@ -72,9 +76,11 @@ def _mark_links(pair: AlignedPair, links: Array) -> None:
 def _extract_sentence(pair: AlignedPair, rows: Array, count: int) -> int:
     longest = (rows.shape[1] - EXTRACTED_COLUMNS) // 2
     for first in range(len(pair.target)):
-        low, high = LINK_MASK, -1
+        low = LINK_MASK
+        high = -1
         for last in range(first, min(first + longest, len(pair.target))):
-            low, high = min(low, pair.target_reach[last, 0]), max(high, pair.target_reach[last, 1])
+            low = min(low, pair.target_reach[last, 0])
+            high = max(high, pair.target_reach[last, 1])
             if high - low >= longest:
                 break
             if high < 0 or not _links_stay_inside(pair, low, high, first, last):

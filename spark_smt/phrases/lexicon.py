@@ -37,7 +37,8 @@ def count_links(source: Ragged, target: Ragged, links: Ragged) -> WordPairs:
     sentences = links.row_of_each_value()
     j = source.offsets[sentences] + (links.values >> LINK_SHIFT)
     i = target.offsets[sentences] + (links.values & LINK_MASK)
-    f, e = source.values.astype(np.int64) << 32, target.values
+    f = source.values.astype(np.int64) << 32
+    e = target.values
     keys = np.concatenate([f[j] | e[i], np.delete(f, j), np.delete(e, i)])
     return WordPairs(*np.unique(keys, return_counts=True))
 
@@ -52,7 +53,9 @@ def build_lexicon(
     pairs: WordPairs, source_words: Strings, target_words: Strings
 ) -> tuple[Lexicon, pa.Table]:
     """The lexicon for scoring, and as the model's table."""
-    source, target, counts = pairs.keys >> 32, pairs.keys & 0xFFFFFFFF, pairs.counts
+    source = pairs.keys >> 32
+    target = pairs.keys & 0xFFFFFFFF
+    counts = pairs.counts
     given_target = counts / np.bincount(target, counts)[target]
     given_source = counts / np.bincount(source, counts)[source]
     lexicon = Lexicon(
@@ -75,10 +78,13 @@ def build_lexicon(
 def lexical_weights(rows: Array, longest: int, lexicon: Lexicon) -> Array:
     """[2, row]: of the source given the target, and of the target given the source."""
     weights = np.empty((2, len(rows)), np.float32)
-    sums, links = np.empty((2, LONGEST_PHRASE)), np.empty((2, LONGEST_PHRASE))
+    sums = np.empty((2, LONGEST_PHRASE))
+    links = np.empty((2, LONGEST_PHRASE))
     for index in range(len(rows)):
-        target, source = rows[index, :longest], rows[index, longest : 2 * longest]
-        sums[:], links[:] = 0, 0
+        target = rows[index, :longest]
+        source = rows[index, longest : 2 * longest]
+        sums[:] = 0
+        links[:] = 0
         bits = inner_links(rows[index], longest)
         while bits != 0:
             i, j = divmod(trailing_zeros(bits), LONGEST_PHRASE)
@@ -96,7 +102,8 @@ def lexical_weights(rows: Array, longest: int, lexicon: Lexicon) -> Array:
 @inline
 def _product(words: Array, sums: Array, links: Array, unlinked: Array) -> float:
     """Over the words, of the mean probability given each word that it is linked to."""
-    product, divisor = 1.0, 1.0
+    product = 1.0
+    divisor = 1.0
     for k in range(len(words)):
         if words[k] == NO_WORD:
             break

@@ -23,7 +23,8 @@ def find_occurrences(sentences: Ragged, longest: int) -> Occurrences:
     hashes = hash_rows(rows, 0, longest)
     index, numbers = index_keys(hashes)
     positions = group_positions(numbers, int(numbers.max(initial=-1)) + 1)
-    places, firsts = rows[:, longest][positions.values], positions.offsets[:-1]
+    places = rows[:, longest][positions.values]
+    firsts = positions.offsets[:-1]
     is_new = np.diff(places, prepend=-1) != 0
     is_new[firsts] = True
     distinct = Ragged(places[is_new], offsets_of(is_new)[positions.offsets])
@@ -39,7 +40,8 @@ def count_together(source: Occurrences, target: Occurrences, pairs: Array) -> Ar
 @kernel
 def _spans(sentences: Ragged, longest: int) -> Array:
     """A row for each run of words, padded, with its sentence in the last column."""
-    rows, count = np.zeros((len(sentences.values) * longest, longest + 1), np.int32), 0
+    rows = np.zeros((len(sentences.values) * longest, longest + 1), np.int32)
+    count = 0
     for sentence in range(len(sentences.offsets) - 1):
         end = sentences.offsets[sentence + 1]
         for start in range(sentences.offsets[sentence], end):

@@ -13,7 +13,8 @@ from smt_decoder.model.reordering import HIERARCHICAL, LEFT, MONOTONE, RIGHT, SW
 # The bits of a cell: a link, and a block's corner at its first or last target and source words.
 LINKED, _FIRST_START, _FIRST_END, _LAST_START, _LAST_END = (1 << bit for bit in range(5))
 # Each four events that exclude one another take two bits, at half the number of the first.
-_NEXT, _BLOCKS = TOWARDS_NEXT // 2, HIERARCHICAL // 2
+_NEXT = TOWARDS_NEXT // 2
+_BLOCKS = HIERARCHICAL // 2
 
 
 class AlignedPair(NamedTuple):
@@ -30,20 +31,22 @@ class AlignedPair(NamedTuple):
 def mark_blocks(pair: AlignedPair) -> None:
     for first in range(len(pair.target)):
         # The source words seen so far go from `low` to `high`, and their links reach `furthest`.
-        low, high, top, furthest = 0, -1, first, -1
+        low = 0
+        high = -1
+        top = first
+        furthest = -1
         for last in range(first, len(pair.target)):
             reach = pair.target_reach[last]
             if reach[1] >= 0 and high < 0:
-                low, high = reach[0], reach[0] - 1
+                low = reach[0]
+                high = reach[0] - 1
             while reach[1] >= 0 and (reach[0] < low or reach[1] > high):
                 if reach[1] > high:
                     high = j = high + 1
                 else:
                     low = j = low - 1
-                top, furthest = (
-                    min(top, pair.source_reach[j, 0]),
-                    max(furthest, pair.source_reach[j, 1]),
-                )
+                top = min(top, pair.source_reach[j, 0])
+                furthest = max(furthest, pair.source_reach[j, 1])
             if top < first:
                 break
             if 0 <= furthest <= last:
@@ -67,8 +70,10 @@ def _mark_side(
 @inline
 def orientations(pair: AlignedPair, start: int, end: int, first: int, last: int) -> int:
     """Of the pair with these source and target words, ends included."""
-    above, below = pair.grid[first], pair.grid[last + 2]
-    before, after = _far_side(pair, first - 1, -1, end), _far_side(pair, last + 1, 1, end)
+    above = pair.grid[first]
+    below = pair.grid[last + 2]
+    before = _far_side(pair, first - 1, -1, end)
+    after = _far_side(pair, last + 1, 1, end)
     previous = _by_words(above[start], above[end + 2], RIGHT if before == LEFT else LEFT)
     following = _by_words(below[end + 2], below[start], after)
     behind = _by_blocks(above[start] & _LAST_END, above[end + 2] & _LAST_START, previous)

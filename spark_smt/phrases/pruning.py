@@ -26,11 +26,9 @@ class Pruning(NamedTuple):
 
 def choose_pruning(settings: TrainingSettings, pairs: int) -> Pruning:
     """Fill in what the settings leave to the size of the corpus."""
-    is_large, limit, level = (
-        pairs >= PRUNED_FROM_PAIRS,
-        settings.max_translations,
-        settings.significance,
-    )
+    is_large = pairs >= PRUNED_FROM_PAIRS
+    limit = settings.max_translations
+    level = settings.significance
     return Pruning(
         tuple(settings.min_count or (DEFAULT_MIN_COUNT if is_large else (1,))),
         is_large * DEFAULT_MAX_TRANSLATIONS if limit is None else limit,
@@ -68,14 +66,19 @@ def fisher_significance(both: Array, sources: Array, targets: Array, total: int)
     """-log p of Fisher's exact test: that chance puts two phrases in `both` pairs or more."""
     result = np.empty(len(both))
     for row in range(len(both)):
-        k, s, t = float(both[row]), float(sources[row]), float(targets[row])
+        k = float(both[row])
+        s = float(sources[row])
+        t = float(targets[row])
         log_p = _log_choose(s, k) + _log_choose(total - s, t - k) - _log_choose(total, t)
         term = tail = 1.0
         while term > 1e-12 * tail:
             term *= (s - k) * (t - k) / ((k + 1) * (total - s - t + k + 1))
-            tail, k = tail + term, k + 1
+            tail = tail + term
+            k = k + 1
             if tail > 1e100:
-                log_p, term, tail = log_p + math.log(tail), term / tail, 1.0
+                log_p = log_p + math.log(tail)
+                term = term / tail
+                tail = 1.0
         result[row] = -log_p - math.log(tail)
     return result
 

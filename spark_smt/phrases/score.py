@@ -16,7 +16,9 @@ from spark_smt.phrases.pruning import among_the_best, frequent_enough
 # A counted pair keeps its words, links and count where an extracted one has them. The target
 # phrase's count replaces the orientations. Its number of distinct sources and the counts of the
 # reordering events follow.
-TARGET_COUNT, TARGET_PARTNERS, EVENT_COUNTS = ORIENTATIONS, COUNT + 1, COUNT + 2
+TARGET_COUNT = ORIENTATIONS
+TARGET_PARTNERS = COUNT + 1
+EVENT_COUNTS = COUNT + 2
 COUNTED_COLUMNS = EVENT_COUNTS + EVENTS
 
 
@@ -31,9 +33,12 @@ class CountedPairs(NamedTuple):
 
 def count_pairs(rows: Array, longest: int, min_count: Array) -> CountedPairs:
     """From all the extracted rows of some target phrases."""
-    words, times = 2 * longest, rows[:, 2 * longest + COUNT].astype(np.float64)
-    pairs, wordings = group_rows(rows, 0, words), group_rows(rows, 0, words + ORIENTATIONS)
-    counts, distinct = pairs.sums(times), rows.take(pairs.first_rows, axis=0)
+    words = 2 * longest
+    times = rows[:, 2 * longest + COUNT].astype(np.float64)
+    pairs = group_rows(rows, 0, words)
+    wordings = group_rows(rows, 0, words + ORIENTATIONS)
+    counts = pairs.sums(times)
+    distinct = rows.take(pairs.first_rows, axis=0)
     is_kept = frequent_enough(distinct[:, longest:words], counts, min_count)
     places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
     counted = np.zeros((np.count_nonzero(is_kept), words + COUNTED_COLUMNS), np.int32)
@@ -77,8 +82,10 @@ def score_pairs(
     owners = np.concatenate([sources, index.find(dropped[0])]) + 1
     totals = np.bincount(owners, np.concatenate([counts, dropped[1]]))[1:].astype(np.int64)
     order = group_positions(sources, len(totals)).values
-    rows, sources = rows.take(order, axis=0), sources[order]
-    lexical, partners = lexical_weights(rows, longest, lexicon), np.bincount(owners)[1:]
+    rows = rows.take(order, axis=0)
+    sources = sources[order]
+    lexical = lexical_weights(rows, longest, lexicon)
+    partners = np.bincount(owners)[1:]
     scored = ScoredPairs(rows, totals[sources], partners[sources], lexical, count_counts)
     return scored.only(among_the_best(sources, counts[order], lexical, limit)) if limit else scored
 
@@ -93,7 +100,8 @@ def _add_rows(
         place = places[index]
         if place < 0:
             continue
-        row, total = rows[index], counted[place]
+        row = rows[index]
+        total = counted[place]
         # Keep the most frequent inner links. The bits decide a tie, so that shards do not.
         times = wording_counts[wordings.of_row[index]]
         if (times, inner_links(row, words // 2)) > (

@@ -86,7 +86,8 @@ class SignificanceTest:
     def _look_up(self, side: str, bucket: int, asked: list[Array]) -> list[Array]:
         """[count or groups, phrase]. A phrase that occurs once has no groups: none need count."""
         (repeated,) = self.corpus.work.load(f"test-{side}-{bucket}")
-        index, answers = index_keys(repeated[0])[0], np.column_stack([repeated[1:], (1, 0)])
+        index = index_keys(repeated[0])[0]
+        answers = np.column_stack([repeated[1:], (1, 0)])
         return [answers[:, index.find(hashes)] for hashes in asked]
 
     def _pairs(self, bucket: int) -> Array:
@@ -102,7 +103,8 @@ class SignificanceTest:
 
     def _ask_shards(self, bucket: int, blocks: list[tuple[int, Any]]) -> Blocks:
         pairs = self._pairs(bucket)
-        (sources,), targets = self._look_up("source", bucket, [pairs[0]]), np.empty_like(pairs)
+        (sources,) = self._look_up("source", bucket, [pairs[0]])
+        targets = np.empty_like(pairs)
         targets[:, self._routes(pairs[1]).values] = np.hstack([answer for _, answer in blocks])
         groups = sources[1] & targets[1]
         self.corpus.work.save(f"test-counts-{bucket}", sources[0], targets[0], groups)

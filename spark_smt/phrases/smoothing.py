@@ -17,7 +17,8 @@ def count_counts(counts: Array) -> Array:
 
 
 def good_turing(counts: Array, count_counts: Array) -> Array:
-    low, known = np.arange(1, _HIGHEST_DISCOUNTED + 1), count_counts + 0.1
+    low = np.arange(1, _HIGHEST_DISCOUNTED + 1)
+    known = count_counts + 0.1
     shares = np.maximum.accumulate(np.clip((low + 1) / low * known[low + 1] / known[low], 0.01, 1))
     return counts * np.append(shares, 1)[np.minimum(counts - 1, _HIGHEST_DISCOUNTED)]
 
@@ -26,7 +27,8 @@ def kneser_ney(
     counts: Array, target_partners: Array, source_partners: Array, count_counts: Array
 ) -> Array:
     """A phrase's partners are its distinct translations."""
-    low, known = np.arange(1, 4), np.maximum(count_counts, 0.1)
+    low = np.arange(1, 4)
+    known = np.maximum(count_counts, 0.1)
     ratio = known[1] / (known[1] + 2 * known[2])
     discounts = np.clip(low - (low + 1) * ratio * known[low + 1] / known[low], 0, _MOST_DISCOUNTS)
     given_back = target_partners.astype(np.float64) * source_partners / max(1, count_counts.sum())

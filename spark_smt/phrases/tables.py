@@ -83,22 +83,27 @@ def _extract(plan: _Plan, shard: Shard) -> Blocks:
 
 def _count(plan: _Plan, _: int, blocks: list[tuple[int, Any]]) -> Blocks:
     """Of a pair that is too rare, only its share of its source's count goes on."""
-    longest, least = plan.longest, np.array(plan.pruning.min_count)
+    longest = plan.longest
+    least = np.array(plan.pruning.min_count)
     pairs = count_pairs(unpack(blocks, 2 * longest + EXTRACTED_COLUMNS), longest, least)
-    places, statistics = np.cumsum(pairs.is_kept) - 1, count_counts(pairs.counts)
+    places = np.cumsum(pairs.is_kept) - 1
+    statistics = count_counts(pairs.counts)
     routes = 2 * buckets_of(pairs.sources, plan.buckets) + pairs.is_kept
     sent = group_positions(routes, 2 * plan.buckets)
     for bucket in range(plan.buckets):
-        rare, frequent = sent.row(2 * bucket), places[sent.row(2 * bucket + 1)]
+        rare = sent.row(2 * bucket)
+        frequent = places[sent.row(2 * bucket + 1)]
         rare_counts = pairs.counts[rare].astype(np.min_scalar_type(least.max()))
         yield bucket, (pack(pairs.rows, frequent), pairs.sources[rare], rare_counts, statistics)
 
 
 def _score(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Part | None:
     packed, hashes, counts, statistics = zip(*(block for _, block in blocks), strict=True)
-    longest, limit = plan.longest, plan.pruning.max_translations
+    longest = plan.longest
+    limit = plan.pruning.max_translations
     rows = unpack(list(enumerate(packed)), 2 * longest + COUNTED_COLUMNS)
-    dropped, lexicon = (np.concatenate(hashes), np.concatenate(counts)), load_lexicon(plan.corpus)
+    dropped = (np.concatenate(hashes), np.concatenate(counts))
+    lexicon = load_lexicon(plan.corpus)
     pairs = score_pairs(rows, longest, dropped, np.sum(statistics, axis=0), lexicon, limit)
     if plan.pruning.significance is None:
         return _write(plan, bucket, pairs)

@@ -62,8 +62,10 @@ def adapt(
         domain_model: Instead of any text, a model that was trained on it.
     """
     report_to_yarn(spark)
-    general, dev = ModelFolder(model), None
-    text, has_pairs = general.manifest.text, any(p is not None for p in (source, target, corpus))
+    general = ModelFolder(model)
+    dev = None
+    text = general.manifest.text
+    has_pairs = any(p is not None for p in (source, target, corpus))
     if (domain_model is None) != (has_pairs or lm_text is not None):
         raise InputError("give either in-domain text, as for train, or --domain-model")
     if domain_model is not None and spark not in (None, SparkSettings()):

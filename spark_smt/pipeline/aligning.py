@@ -129,7 +129,8 @@ def _save(saving: Stage, text: TextSettings, draft: Location) -> None:
 
 def _blocks(corpus: Corpus, with_details: bool) -> Iterator[Aligned]:
     for shard in corpus.pair_shards:
-        (*texts, links), details = corpus.aligned(shard), None
+        *texts, links = corpus.aligned(shard)
+        details = None
         if with_details:
             candidates, offsets, posteriors, scores = corpus.links.load(shard.file("details"))
             details = Details(Ragged(candidates, offsets), posteriors, scores)

@@ -33,7 +33,9 @@ class AlignmentStages:
     """A round depends only on those before it, so asking for one more runs just that."""
 
     def __init__(self, corpus: CorpusStage, with_details: bool = False) -> None:
-        self._corpus, self._plan, self._settings = corpus, corpus.plan, corpus.settings
+        self._corpus = corpus
+        self._plan = corpus.plan
+        self._settings = corpus.settings
         self._classes: Stage | None = None
         self.samples: Stage | None = None
         if corpus.inputs.alignments:
@@ -56,7 +58,8 @@ class AlignmentStages:
                 self._classes = self._plan.add(
                     "stem-classes", self._cluster, [corpus.stage, self._stems]
                 )
-            build, chosen = partial(self._iterate, self._last, step), step._asdict()
+            build = partial(self._iterate, self._last, step)
+            chosen = step._asdict()
             self._last = self._plan.add(step.name, build, self.needs, **chosen)
         joining = joining_of(self._settings)._asdict() | {"with_details": with_details}
         self.links = self._plan.add(
@@ -79,7 +82,8 @@ class AlignmentStages:
 
     def add_saving(self) -> Stage:
         """Its record has the `tables`, and the notes on the `aligner`."""
-        settings, joining = self._settings, joining_of(self._settings)
+        settings = self._settings
+        joining = joining_of(self._settings)
 
         def save(work: Workspace) -> Record:
             parameters = self.estimate().load()
@@ -113,7 +117,8 @@ class AlignmentStages:
     def _start(self, work: Workspace) -> Record:
         estimate = start_estimate(self._corpus.opened(work), self._settings)
         text = self._corpus.text
-        inputs, choice = self._corpus.inputs, Choice(text.source_lang, text.target_lang)
+        inputs = self._corpus.inputs
+        choice = Choice(text.source_lang, text.target_lang)
         entries: Pairs = [], []
         for path in inputs.dictionary:
             for sources, targets in read_pairs(path, choice, inputs.encoding):
@@ -141,7 +146,8 @@ class AlignmentStages:
         return {"table": [table.buckets, table.sides, table.longest]}
 
     def _associate(self, work: Workspace) -> Record:
-        corpus, start = self._corpus.opened(work), self.estimate(self._stems)
+        corpus = self._corpus.opened(work)
+        start = self.estimate(self._stems)
         associate = partial(em.associate, self._corpus.jobs(), work, start)
         if self.samples:
             table = self.entries()
@@ -150,7 +156,8 @@ class AlignmentStages:
         return _record(associate(pairs, corpus.pair_shards, "cooccurrence"), [])
 
     def _link(self, with_details: bool, work: Workspace) -> Record:
-        corpus, joining = self._corpus.opened(work), joining_of(self._settings)
+        corpus = self._corpus.opened(work)
+        joining = joining_of(self._settings)
         em.link_words(self._corpus.jobs(), corpus, self.estimate(), joining, with_details)
         return {"alignment": self._last.record["alignment"]}
 

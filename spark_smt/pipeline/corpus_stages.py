@@ -58,8 +58,12 @@ class CorpusStage:
         settings: TrainingSettings,
         on_reading: Callable[[CutText], None] | None = None,
     ) -> None:
-        self.plan, self.run, self.inputs = plan, run, inputs
-        self.text, self.settings, self._on_reading = text, settings, on_reading
+        self.plan = plan
+        self.run = run
+        self.inputs = inputs
+        self.text = text
+        self.settings = settings
+        self._on_reading = on_reading
         if not inputs.dictionary:
             settings.require_defaults(("dictionary_weight",), "without --dictionary")
         files = {k: v for k, v in inputs.files.items() if k == "lm_text" or k not in OPTIONAL_FILES}
@@ -78,7 +82,8 @@ class CorpusStage:
 
     def opened(self, work: Workspace, links: Stage | None = None) -> Corpus:
         """For a stage that needs this one, and maybe that of the `links`."""
-        record, linked = self.stage.record, links.work if links else work
+        record = self.stage.record
+        linked = links.work if links else work
         shards = [
             Shard(text, number, lines, tuple(also))
             for text, number, lines, also in record["shards"]

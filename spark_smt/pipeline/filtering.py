@@ -61,10 +61,12 @@ def filter_model(
         raise InputError(f"{output} is the full model, or inside it. Name another folder")
     codec = TextCodec(full, tokenized, entries, markup, speech)
     if isinstance(inputs, Recognized):
-        source, origin = codec.encode_source(inputs), [{"name": repr(inputs)[1:-1]}]
+        source = codec.encode_source(inputs)
+        origin = [{"name": repr(inputs)[1:-1]}]
     else:
         files = find_files(inputs)
-        source, origin = codec.encode_source(list(read_lines(files, encoding))), fingerprints(files)
+        source = codec.encode_source(list(read_lines(files, encoding)))
+        origin = fingerprints(files)
     require_replaceable(locate(output))
     with (
         stage("Filtering"),

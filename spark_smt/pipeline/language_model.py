@@ -36,7 +36,8 @@ def estimate_lm(
     """
     report_to_yarn(spark)
     settings = TrainingSettings(lm_order=order)
-    handling, files = TextSettings(target_lang=lang, tokenized=tokenized), find_files(text)
+    handling = TextSettings(target_lang=lang, tokenized=tokenized)
+    files = find_files(text)
     require_not_an_input(arpa, files)
     with stage("The language model"), output_stream(arpa) as stream, Run(arpa, spark) as run:
         run.start_spark_while_reading(files)

@@ -75,19 +75,24 @@ class ModelStages:
         settings: TrainingSettings,
     ) -> None:
         _check(inputs, text, settings)
-        self._plan, self._run, self._inputs = plan, run, inputs
-        self._text, self._settings = text, settings
+        self._plan = plan
+        self._run = run
+        self._inputs = inputs
+        self._text = text
+        self._settings = settings
         # These come first: a mistake in an ARPA file shows without Spark.
         pieces: list[_Piece] = []
         self._pieces = pieces
         for index, arpa in enumerate(inputs.lm + inputs.extra_lm, 0 if inputs.lm else 1):
-            build, files = partial(self._read_arpa, arpa), {"arpa": [arpa]}
+            build = partial(self._read_arpa, arpa)
+            files = {"arpa": [arpa]}
             stage = plan.add(f"arpa-{index}", build, files=files, encoding=inputs.encoding)
             pieces.append(_Piece(stage, {lm_table(index): "lm"}))
         self._units = [WORDS] * (len(pieces) + (not inputs.lm))
         self._corpus = CorpusStage(plan, run, inputs, text, settings)
         self._aligning = aligning = AlignmentStages(self._corpus)
-        prepared, needs = self._corpus.stage, [self._corpus.stage, aligning.links]
+        prepared = self._corpus.stage
+        needs = [self._corpus.stage, aligning.links]
         pieces.append(
             _Piece(prepared, _same("source_vocabulary", "target_vocabulary"), ("pairs", "tokens"))
         )
@@ -128,12 +133,14 @@ class ModelStages:
                 tables |= {name: earlier.manifest.tables[name] for name in piece.tables}
                 origins |= {name: earlier.path / name for name in piece.tables}
             else:
-                folder, record = piece.stage.work.folder, piece.stage.record
+                folder = piece.stage.work.folder
+                record = piece.stage.record
                 for name, stage_table in piece.tables.items():
                     tables[name] = [Part(**part) for part in record["tables"][stage_table]]
                     origins[name] = folder / stage_table
             notes |= {name: record[name] for name in piece.notes}
-        settings, digest = self._settings, self._plan.store.digests
+        settings = self._settings
+        digest = self._plan.store.digests
         manifest = Manifest(
             text=self._text,
             search=search,
@@ -155,7 +162,8 @@ class ModelStages:
         return Assembly(manifest, origins)
 
     def _reusable(self, earlier: ModelFolder) -> list[_Piece]:
-        stamps, tables = earlier.manifest.provenance.get("stages", {}), earlier.manifest.tables
+        stamps = earlier.manifest.provenance.get("stages", {})
+        tables = earlier.manifest.tables
         same = [p for p in self._pieces if stamps.get(p.stage.name) == p.stamp(tables)]
         damaged = earlier.damaged_files() if same else []
         for file in damaged:
@@ -168,7 +176,8 @@ class ModelStages:
         return table_record({"lm": write_table(work.folder, "lm", rows)})
 
     def _phrases(self, work: Workspace) -> Record:
-        jobs, corpus = self._run().start_spark(), self._corpus.opened(work, self._aligning.links)
+        jobs = self._run().start_spark()
+        corpus = self._corpus.opened(work, self._aligning.links)
         pruning = choose_pruning(self._settings, corpus.pairs)
         tables = {"lexicon": write_lexicon(jobs, corpus, work.folder)}
         if self._settings.aligner == "anymalign":
@@ -180,12 +189,15 @@ class ModelStages:
         return table_record(tables, pruning=pruning._asdict(), **self._aligning.links.record)
 
     def _lm(self, work: Workspace) -> Record:
-        jobs, corpus = self._run().start_spark(), self._corpus.opened(work)
+        jobs = self._run().start_spark()
+        corpus = self._corpus.opened(work)
         parts = write_language_model(jobs, corpus, self._settings.lm_order, work.folder)
         return table_record({"lm": parts})
 
     def _class_lm(self, work: Workspace) -> Record:
-        jobs, settings, folder = self._run().start_spark(), self._settings, work.folder
+        jobs = self._run().start_spark()
+        settings = self._settings
+        folder = work.folder
         classes = learn_classes(jobs, self._corpus.opened(work), settings.word_classes)
         tables = {"word_classes": write_table(folder, "word_classes", classes.as_table())}
         tables["lm1"] = write_language_model(jobs, classes, settings.class_lm_order, folder, "lm1")

@@ -36,7 +36,8 @@ class Run(ExitStack):
         self, output: PathLike | None, spark: SparkSettings | None, *shared: Location
     ) -> None:
         super().__init__()
-        self._spark, self._shared = spark or SparkSettings(), shared
+        self._spark = spark or SparkSettings()
+        self._shared = shared
         is_stream = output is None or output == "-" or is_device(locate(output))
         self._output = locate("spark-smt" if is_stream or not output else output).resolve()
         folder = locate(self._spark.work_dir or self._output.parent).resolve()
@@ -90,7 +91,8 @@ class LazyRun(ExitStack):
 
     def __init__(self, output: PathLike, spark: SparkSettings, work_dir: Location) -> None:
         super().__init__()
-        self._output, self._spark = output, replace(spark, work_dir=work_dir)
+        self._output = output
+        self._spark = replace(spark, work_dir=work_dir)
         self._open: list[Run] = []
 
     def __call__(self) -> Run:

@@ -96,7 +96,8 @@ def train(
     given = alignments, lm_text, lm, extra_lm, dictionary
     optional: Iterator[Any] = ([] if paths is None else find_files(paths) for paths in given)
     inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding, *optional)
-    tuning, dev = TuningSettings(seed, metric=metric, runs=runs), None
+    tuning = TuningSettings(seed, metric=metric, runs=runs)
+    dev = None
     if any(paths is not None for paths in (dev_source, dev_reference, dev_corpus)):
         dev = read_dev_set(dev_source, dev_reference, dev_corpus, choice, encoding)
     elif tuning != TuningSettings():
@@ -120,7 +121,8 @@ def _build(
     spark: SparkSettings,
 ) -> None:
     """The checkpoints stay until the model has taken its place."""
-    plan, earlier = Plan(Store.of(model, spark.work_dir)), None
+    plan = Plan(Store.of(model, spark.work_dir))
+    earlier = None
     with suppress(InputError):
         earlier = ModelFolder(model)
     try:

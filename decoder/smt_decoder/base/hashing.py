@@ -81,6 +81,7 @@ def _insert_all(slots: Array, keys: Array) -> Array:
         slot = slots[_probe(slots, keys[i])]
         if slot.number == 0:
             distinct += 1
-            slot.key, slot.number = keys[i], distinct
+            slot.key = keys[i]
+            slot.number = distinct
         numbers[i] = slot.number - 1
     return numbers

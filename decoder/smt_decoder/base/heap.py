@@ -30,13 +30,16 @@ def push(heap: Array, size: int, priority: float, item: int) -> int:
 def pop(heap: Array, size: int) -> tuple[int, int]:
     """Return the best item and the new size."""
     one = np.uint64(1)
-    best, last = heap[1], heap[size]
+    best = heap[1]
+    last = heap[size]
     # Sink the hole to a leaf without a branch on the entries, then raise the last entry from there.
-    hole, child = one, np.uint64(2)
+    hole = one
+    child = np.uint64(2)
     while child < np.uint64(size):
         child += np.uint64(heap[child + one] > heap[child])
         heap[hole] = heap[child]
-        hole, child = child, child + child
+        hole = child
+        child = child + child
     _sift_up(heap, hole, last)
     return _ITEM_MASK - (best & _ITEM_MASK), size - 1
 

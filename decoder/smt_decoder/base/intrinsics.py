@@ -22,7 +22,9 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
         word = ir.IntType(32)
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        for_reading, keep_close, as_data = word(0), word(3), word(1)
+        for_reading = word(0)
+        keep_close = word(3)
+        as_data = word(1)
         pointer = builder.bitcast(address, cgutils.voidptr_t)
         builder.call(function, [pointer, for_reading, keep_close, as_data])
 

@@ -35,7 +35,8 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may allocate, and is cached on disk."""
     folder = cache_folder() / "kernels" / source_digest(function.__module__)
     # numba reads this setting while it decorates, so other users of numba do not see it.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
     try:
         dispatcher = numba.njit(cache=True, **_COMMON)(function)
     finally:
@@ -112,11 +113,12 @@ def _file_of(module: str) -> Path | None:
         return Path(file)
     package, *inner = module.split(".")
     spec = find_spec(package)
-    for folder in (spec.submodule_search_locations or []) if spec else []:
-        stem = Path(folder, *inner)
-        for candidate in (stem / "__init__.py", stem.with_suffix(".py")):
-            if candidate.is_file():
-                return candidate
+    if spec:
+        for folder in spec.submodule_search_locations or []:
+            stem = Path(folder, *inner)
+            for candidate in (stem / "__init__.py", stem.with_suffix(".py")):
+                if candidate.is_file():
+                    return candidate
     return None
 
 
@@ -129,7 +131,8 @@ def _share_between_installs(saved: Any, folder: Path) -> None:
 
 def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
     """Let one process compile and write the cache; the others wait, then read it."""
-    load_or_compile, compile_anew = dispatcher.compile, dispatcher._compiler.compile
+    load_or_compile = dispatcher.compile
+    compile_anew = dispatcher._compiler.compile
 
     def locked(signature: Any) -> Any:
         with global_compiler_lock, FileLock(lock_file):
@@ -139,7 +142,8 @@ def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
         _announce_compiling()
         return compile_anew(*types)
 
-    dispatcher.compile, dispatcher._compiler.compile = locked, announced
+    dispatcher.compile = locked
+    dispatcher._compiler.compile = announced
 
 
 def _load_without_the_compiler(saved: Any) -> None:

@@ -57,7 +57,8 @@ def utf8_bytes(texts: Strings) -> Ragged:
 
 
 def from_utf8_bytes(texts: Ragged) -> Strings:
-    offsets, data = pa.py_buffer(texts.offsets), pa.py_buffer(texts.values)
+    offsets = pa.py_buffer(texts.offsets)
+    data = pa.py_buffer(texts.values)
     return pa.LargeStringArray.from_buffers(texts.size, offsets, data)
 
 
@@ -104,10 +105,8 @@ def hash_spans(lines: Strings, longest: int) -> Array:
     """[word, n - 1]: `hash_texts` of the n words from that word on; 0 past its line's end."""
     text = utf8_bytes(lines)
     starts, ends, offsets = _find_words(text)
-    line_ends, hashes = (
-        np.repeat(offsets[1:], np.diff(offsets)),
-        np.zeros((len(starts), longest), np.int64),
-    )
+    line_ends = np.repeat(offsets[1:], np.diff(offsets))
+    hashes = np.zeros((len(starts), longest), np.int64)
     for extra in range(longest):
         first = np.flatnonzero(np.arange(len(starts)) + extra < line_ends)
         hashes[first, extra] = _hash_ranges(text.values, starts[first], ends[first + extra])
@@ -128,11 +127,13 @@ def _join(ids: Ragged, words: Ragged) -> tuple[Array, Array]:
     size = CHUNK_BYTES
     for word in ids.values:
         size += words.offsets[word + 1] - words.offsets[word]
-    data, offsets = np.empty(size, np.uint8), np.zeros(len(ids.offsets), np.int64)
+    data = np.empty(size, np.uint8)
+    offsets = np.zeros(len(ids.offsets), np.int64)
     for row in range(len(ids.offsets) - 1):
         end = offsets[row]
         for word in ids.values[ids.offsets[row] : ids.offsets[row + 1]]:
-            start, length = words.offsets[word], words.offsets[word + 1] - words.offsets[word]
+            start = words.offsets[word]
+            length = words.offsets[word + 1] - words.offsets[word]
             copy_chunk(data, end, words.values, start)
             for done in range(CHUNK_BYTES, length, CHUNK_BYTES):
                 copy_chunk(data, end + done, words.values, start + done)
@@ -145,10 +146,12 @@ def _join(ids: Ragged, words: Ragged) -> tuple[Array, Array]:
 def _hash_ranges(data: Array, starts: Array, ends: Array) -> Array:
     hashes = np.empty(len(starts), np.int64)
     for row in range(len(starts)):
-        start, end = starts[row], ends[row]
+        start = starts[row]
+        end = ends[row]
         state = mix(SEED, end - start)
         while end - start >= 8:
-            state, start = mix(mix(state, eight_bytes(data, start)), 0), start + 8
+            state = mix(mix(state, eight_bytes(data, start)), 0)
+            start = start + 8
         hashes[row] = mix(mix(state, _last_bytes(data, start, end)), 0)
     return hashes
 
@@ -167,9 +170,11 @@ def _last_bytes(data: Array, start: int, end: int) -> int:
 @kernel
 def _find_words(lines: Ragged) -> _Words:
     """The spaces of 64 bytes are found at once: a step for each byte is too slow."""
-    data, size = lines.values, len(lines.values)
+    data = lines.values
+    size = len(lines.values)
     # Memory that is never written costs nothing.
-    spaces, found = np.empty(size + 1, np.int64), np.uint64(0)
+    spaces = np.empty(size + 1, np.int64)
+    found = np.uint64(0)
     for block in range(0, size - 63, 64):
         bits = bytes_equal(data, block, SPACE)
         while bits != 0:
@@ -180,14 +185,19 @@ def _find_words(lines: Ragged) -> _Words:
         found += np.uint64(data[byte] == SPACE)
     spaces[found] = size
     most = np.int64(found) + len(lines.offsets)
-    starts, ends = np.empty(most, np.int64), np.empty(most, np.int64)
-    offsets, count, space = np.zeros(len(lines.offsets), np.int64), np.uint64(0), np.uint64(0)
+    starts = np.empty(most, np.int64)
+    ends = np.empty(most, np.int64)
+    offsets = np.zeros(len(lines.offsets), np.int64)
+    count = np.uint64(0)
+    space = np.uint64(0)
     for row in range(len(lines.offsets) - 1):
-        first, end = lines.offsets[row], lines.offsets[row + 1]
+        first = lines.offsets[row]
+        end = lines.offsets[row + 1]
         starts[count] = first
         while spaces[space] < end:
             ends[count] = spaces[space]
-            count, space = count + np.uint64(1), space + np.uint64(1)
+            count = count + np.uint64(1)
+            space = space + np.uint64(1)
             starts[count] = spaces[space - np.uint64(1)] + 1
         ends[count] = end
         count += np.uint64(end > first)

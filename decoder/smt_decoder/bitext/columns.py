@@ -97,7 +97,8 @@ def language_match(label: str, lang: str | None) -> int:
     """2 for the very language; 1 if just one of the two names a region; else 0."""
     if lang is None:
         return 0
-    found, wanted = _tag(label), _tag(lang)
+    found = _tag(label)
+    wanted = _tag(lang)
     if not found or not wanted or found[0] != wanted[0]:
         return 0
     is_spelled_out = len(found) == 2 and "(" in label  # French (France)

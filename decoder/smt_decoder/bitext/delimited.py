@@ -92,7 +92,9 @@ def _is_quoted_tsv(lines: list[str]) -> bool:
     if '"' not in text or "\t" not in text:
         return False
     cell = re.compile(r'"((?:[^"]++|"")*+)"[\t\n]|([^"\t\n]*+)[\t\n]')
-    quoted, plain, position = [], [], 0
+    quoted = []
+    plain = []
+    position = 0
     while match := cell.match(text, position):
         plain.append(match[2]) if match[1] is None else quoted.append(match[1])
         position = match.end()

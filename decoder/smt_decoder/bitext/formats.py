@@ -44,7 +44,8 @@ def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -
             return
         text = DecodedText(stream, str(path), encoding)
         start = next(rest := iter(text))
-        pieces, is_named = chain([start], rest), suffix in ("csv", "tsv")
+        pieces = chain([start], rest)
+        is_named = suffix in ("csv", "tsv")
         if start and (suffix == "tbx" or (_XML.match(start) and _TBX.search(start[:10_000]))):
             yield from read_tbx(text, pieces, choice)
             return

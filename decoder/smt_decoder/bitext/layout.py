@@ -16,7 +16,8 @@ from smt_decoder.files.storage import Location
 Rows = Iterator[tuple[int, list[str]]]
 
 SAMPLED_ROWS = 1000
-_ROWS_AT_ONCE, _TITLE_ROWS = 10_000, 5
+_ROWS_AT_ONCE = 10_000
+_TITLE_ROWS = 5
 _LANGUAGE_COLUMNS = [
     re.compile(rf"({role})[ _-]?(lang|language|locale)", re.IGNORECASE)
     for role in ("source|src", "target|tgt")
@@ -37,7 +38,8 @@ def chosen_pairs(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
     (source, target), width, skipped, languages = _layout(
         [cells for _, cells in sample], path, choice
     )
-    rows, least = chain(sample[skipped:], rows), 1 + max(source, target, *languages)
+    rows = chain(sample[skipped:], rows)
+    least = 1 + max(source, target, *languages)
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         for number, cells in [row for row in batch if len(row[1]) != width]:
             if choice.of_glossary and len(cells) == 1 and cells[0].strip()[:1] not in ("", "#"):
@@ -89,7 +91,8 @@ def _layout(sample: list[list[str]], path: Location, choice: Choice) -> _Layout:
     widths = Counter(len(cells) for cells in sample if len(cells) > 1)
     usual = max(widths, key=widths.__getitem__, default=0)
     filled = Counter(i for cells in sample for i, cell in enumerate(cells[:usual]) if cell.strip())
-    used, start = sorted(filled), start * choice.of_glossary
+    used = sorted(filled)
+    start = start * choice.of_glossary
     width = None if choice.of_glossary else usual
     if choice.numbers and max(choice.numbers) < usual:
         return _Layout(choice.numbers, width, start, [])

@@ -16,7 +16,8 @@ _HALF_A_CHARACTER = re.compile("[\ud800-\udfff]")
 
 
 def read_json_lines(blocks: Iterator[list[str]], path: Location, choice: Choice) -> Iterator[Pairs]:
-    keys, before = None, 0
+    keys = None
+    before = 0
     for lines in blocks:
         records = [_record(line, number, path) for number, line in enumerate(lines, before + 1)]
         if keys is None and any(records):

@@ -18,7 +18,8 @@ def read_tbx(text: DecodedText, pieces: Iterable[str], choice: Choice) -> Iterat
     languages = choice.columns or (choice.source_lang, choice.target_lang)
     if None in languages:
         raise InputError(f"{text.name} is TBX. Name its two languages with {choice.flag}")
-    base, is_usable = _TermBase(text), False
+    base = _TermBase(text)
+    is_usable = False
     is_source, is_target = (cache(partial(language_match, lang=lang)) for lang in languages)
     for _ in base.parse(pieces):
         pairs = [
@@ -47,7 +48,8 @@ class _TermBase(XmlStream):
         super().__init__(text.name)
         self.concepts: list[list[list[str]]] = []  # each term's language, text and status
         self.languages: set[str] = set()
-        self._decoded, self._language = text, ""
+        self._decoded = text
+        self._language = ""
         self._terms: list[list[str]] = []
         self._open, self._field = "", 0  # the element whose text goes to that field of the term
 
@@ -57,9 +59,11 @@ class _TermBase(XmlStream):
             self._language = language
         elif tag == "term":
             self._terms.append([self._language, "", ""])
-            self._open, self._field = tag, 1
+            self._open = tag
+            self._field = 1
         elif self._terms and (tag in _STATUS_NOTES or attributes.get("type") in _STATUS_NOTES):
-            self._open, self._field = tag, 2
+            self._open = tag
+            self._field = 2
 
     def end(self, tag: str) -> None:
         if tag == self._open:
@@ -68,7 +72,8 @@ class _TermBase(XmlStream):
             self.concepts.append(
                 [[" ".join(field.split()) for field in term] for term in self._terms]
             )
-            self._terms, self._open = [], ""
+            self._terms = []
+            self._open = ""
 
     def text(self, content: str) -> None:
         if self._open:

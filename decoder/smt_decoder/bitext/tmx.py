@@ -22,10 +22,13 @@ def read_tmx(
     languages = choice.columns or (choice.source_lang, choice.target_lang)
     if None in languages:
         raise InputError(f"{text.name} is TMX. Choose from it with --source-lang and --target-lang")
-    memory, damage, is_usable = _Memory(text.name), reading.Damage(text, lenient), False
+    memory = _Memory(text.name)
+    damage = reading.Damage(text, lenient)
+    is_usable = False
     matches = [cache(partial(language_match, lang=lang)) for lang in languages]
     for _ in memory.parse(pieces):
-        units, memory.units = memory.units, []
+        units = memory.units
+        memory.units = []
         sides: Pairs = [], []
         for _, segments in units:
             for side, match in zip(sides, matches, strict=True):
@@ -51,7 +54,8 @@ class _Memory(XmlStream):
         self.units: list[tuple[int, dict[str, str]]] = []  # the line, and segments by language
         self.languages: set[str] = set()
         self._unit: tuple[int, dict[str, str]] = 0, {}
-        self._language, self._size = "", 0
+        self._language = ""
+        self._size = 0
         self._parts: list[str] = []
         self._is_text = [False]  # for each open element
 
@@ -63,7 +67,8 @@ class _Memory(XmlStream):
         elif tag == "tuv":
             self._language = attributes.get("xml:lang") or attributes.get("lang", "")
         elif tag == "seg":
-            self._parts, self._size = [], 0
+            self._parts = []
+            self._size = 0
         elif tag in _APART:
             self._parts.append(" ")
         is_text = tag in ("seg", "sub") or (self._is_text[-1] and tag not in _NATIVE_CODE)

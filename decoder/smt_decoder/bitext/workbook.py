@@ -28,10 +28,12 @@ def read_workbook(stream: BufferedReader, path: Location, choice: Choice) -> Ite
     headed = [name for name, rows in sheets.items() if any(map(choice.find, rows[:5]))]
     if len(sheets) > 1 and not (headed or choice.numbers):
         raise choice.refusal(path, f"has {len(sheets)} sheets and no header")
-    for name in (headed or list(sheets))[:1]:
-        if len(sheets) > 1:
-            log.warning("Of the %d sheets of %s, only %r is read", len(sheets), path, name)
-        yield from chosen_pairs(enumerate(sheets[name], 1), path, choice)
+    if not sheets:
+        return
+    name = (headed or list(sheets))[0]
+    if len(sheets) > 1:
+        log.warning("Of the %d sheets of %s, only %r is read", len(sheets), path, name)
+    yield from chosen_pairs(enumerate(sheets[name], 1), path, choice)
 
 
 def _text(cell: object) -> str:

@@ -50,7 +50,8 @@ def _score_arguments(parser: ArgumentParser) -> None:
 
 
 def _score(arguments: Namespace) -> None:
-    paths, glossary = find_files(arguments.hypothesis), glossary_of(arguments)
+    paths = find_files(arguments.hypothesis)
+    glossary = glossary_of(arguments)
     first, references = read_parallel(paths[0], arguments.reference, arguments.encoding)
     systems = {str(paths[0]): first} | _parallel(paths[0], first, paths[1:], arguments)
     options = {"lowercase": arguments.lowercase, "metrics": arguments.metrics or ALL_METRICS}
@@ -113,7 +114,8 @@ def _unknown_arguments(parser: ArgumentParser) -> None:
 def _unknown(arguments: Namespace) -> None:
     require_range("--min-count", arguments.min_count, 1)
     require_not_an_input(arguments.output, find_files(arguments.input + (arguments.glossary or [])))
-    lines, options = read_text(arguments.input, arguments.encoding), _text_options(arguments)
+    lines = read_text(arguments.input, arguments.encoding)
+    options = _text_options(arguments)
     with output_stream(arguments.output) as stream:
         stream.write(b"source\ttarget\tcount\n")
         for word, count in smt_decoder.unknown_words(arguments.model, lines, **options):

@@ -68,7 +68,8 @@ def add_glossary(
 
 
 def glossary_of(arguments: Namespace) -> "smt_decoder.Glossary | None":
-    mode, columns = vars(arguments).get("glossary_mode"), arguments.glossary_columns
+    mode = vars(arguments).get("glossary_mode")
+    columns = arguments.glossary_columns
     if arguments.glossary:
         return smt_decoder.Glossary(
             arguments.glossary, soft=mode == "soft", columns=columns, encoding=arguments.encoding

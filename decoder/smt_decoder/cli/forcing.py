@@ -25,7 +25,8 @@ def forced_results(
     """The lines for each output."""
     forced = translator.force(lines, wanted)
     found = [best for (best,) in translator.nbest(lines, 1)]
-    verdicts, output = list(map(verdict, forced, found)), []
+    verdicts = list(map(verdict, forced, found))
+    output = []
     for number, (name, derivation, best) in enumerate(zip(verdicts, forced, found, strict=True)):
         if as_json:
             content = {

@@ -38,7 +38,8 @@ def _info(arguments: Namespace) -> None:
 
 
 def _sections(info: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    provenance, version = info["provenance"], info["version"] or {}
+    provenance = info["provenance"]
+    version = info["version"] or {}
     published = {key: version[key] for key in ("version", "published") if key in version}
     yield "Model", {"format_version": info["format_version"], **info["text"], **published}
     sizes = info["tables"].items()

@@ -16,7 +16,11 @@ from smt_decoder.base.errors import NO_ROOM, BusyError, InputError, SetupError
 from smt_decoder.base.no_pandas import refuse_pandas
 from smt_decoder.base.progress import log
 
-FAILURE, BAD_INPUT, REFUSED, BUSY, INTERRUPTED = 1, 2, 3, 4, 130
+FAILURE = 1
+BAD_INPUT = 2
+REFUSED = 3
+BUSY = 4
+INTERRUPTED = 130
 _HELP_WIDTH = 78
 
 
@@ -102,7 +106,8 @@ def _message(error: Exception) -> str:
 
 @contextmanager
 def _logging_to_stderr() -> Iterator[None]:
-    handler, level = logging.StreamHandler(), log.level
+    handler = logging.StreamHandler()
+    level = log.level
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -28,7 +28,8 @@ def add_search(parser: ArgumentParser, *more: str) -> None:
     group = parser.add_argument_group("search (the defaults are the model's own)")
     group.add_argument("--search", choices=[*SEARCHES, *more], help="the kind of search")
     for field in (field for field in fields(SearchSettings) if field.name in _HELP):
-        flag, kind = "--" + field.name.replace("_", "-"), type(field.default)
+        flag = "--" + field.name.replace("_", "-")
+        kind = type(field.default)
         if kind is bool:
             group.add_argument(flag, action="store_true", default=None, help=_HELP[field.name])
         else:

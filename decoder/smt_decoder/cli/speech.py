@@ -59,12 +59,13 @@ def input_format(arguments: Namespace, files: str | list[str] | None) -> str:
     chosen = arguments.input_format or (named.pop() if len(named) == 1 else None)
     if chosen is None:
         raise InputError("the names of the inputs suggest several formats. Give --input-format")
-    for name in ("pause", "lattice_beam", "recognizer") if chosen == TEXT else ():
-        if vars(arguments)[name] is not None:
-            flag = name.replace("_", "-")
-            raise InputError(
-                f"--{flag} has no effect on text. Leave it out, or give --input-format"
-            )
+    if chosen == TEXT:
+        for name in ("pause", "lattice_beam", "recognizer"):
+            if vars(arguments)[name] is not None:
+                flag = name.replace("_", "-")
+                raise InputError(
+                    f"--{flag} has no effect on text. Leave it out, or give --input-format"
+                )
     return chosen
 
 

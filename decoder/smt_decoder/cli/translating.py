@@ -73,7 +73,8 @@ def _translate(arguments: Namespace) -> None:
     )
     arguments.output_format = arguments.output_format or ("srt" if is_srt else "text")
     _check(arguments, list(outputs.values()))
-    search, speech = search_settings(arguments), speech_settings(arguments)
+    search = search_settings(arguments)
+    speech = speech_settings(arguments)
     with ExitStack() as stack:
         paths = ({"output": None} | outputs).items()
         streams = {name: stack.enter_context(output_stream(path)) for name, path in paths}
@@ -87,7 +88,8 @@ def _translate(arguments: Namespace) -> None:
             speech=speech,
             threads=arguments.threads,
         )
-        done, started = 0, time.monotonic()
+        done = 0
+        started = time.monotonic()
         for lines in batches:
             if arguments.markup and isinstance(lines, list):
                 _check_markup(lines, done, arguments.input or "standard input")
@@ -124,7 +126,8 @@ def _results(
         graph_output=arguments.graph_output,
         graph_size=arguments.graph_size,
     )
-    best, results = [entries[0] for entries in lists], {}
+    best = [entries[0] for entries in lists]
+    results = {}
     if arguments.nbest_output:
         results["nbest_output"] = formats.nbest_lines(lists, done)
     if arguments.alignment_output:
@@ -169,8 +172,9 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
         for path in (arguments.input, arguments.reference, *(arguments.glossary or ()))
         if path not in (None, "-")
     ]
-    for name in outputs if inputs else ():
-        require_not_an_input(name, find_files(inputs))
+    if inputs:
+        for name in outputs:
+            require_not_an_input(name, find_files(inputs))
 
 
 def _check_speech_and_graphs(arguments: Namespace) -> None:
@@ -183,18 +187,20 @@ def _check_speech_and_graphs(arguments: Namespace) -> None:
             raise InputError("subtitles need words with times. Give --input-format ctm or wav")
         if arguments.nbest or arguments.alignment_output or arguments.graph_output:
             raise InputError("subtitles come with no other output. Ask for that in another run")
-    for name in (*_OUTPUTS, "input") if arguments.graph_output else ():
-        if (path := vars(arguments)[name]) and is_inside(
-            locate(path), locate(arguments.graph_output)
-        ):
-            raise InputError(
-                f"{path} is inside --graph-output, which is replaced. Put it elsewhere"
-            )
+    if arguments.graph_output:
+        for name in (*_OUTPUTS, "input"):
+            if (path := vars(arguments)[name]) and is_inside(
+                locate(path), locate(arguments.graph_output)
+            ):
+                raise InputError(
+                    f"{path} is inside --graph-output, which is replaced. Put it elsewhere"
+                )
 
 
 def _input_batches(arguments: Namespace) -> Iterable["Input"]:
     """A file is checked whole before any work. Standard input is answered as it arrives."""
-    path, encoding = arguments.input, arguments.encoding
+    path = arguments.input
+    encoding = arguments.encoding
     is_stream = path in (None, "-")
     if is_stream and arguments.input_format == "plf" and not arguments.graph_output:
         from smt_decoder.inputs.reading import arriving_plf

@@ -31,11 +31,9 @@ def open_cached(
 ) -> Content:
     """`build` fills a folder if there is none that `read` accepts."""
     entry = cache_folder() / "models" / f"{model.fingerprint}-{version}"
-    origin, content, draft = (
-        os.fsencode(str(model.path.resolve())),
-        entry / "files",
-        entry / "draft",
-    )
+    origin = os.fsencode(str(model.path.resolve()))
+    content = entry / "files"
+    draft = entry / "draft"
     entry.mkdir(parents=True, exist_ok=True)
     with FileLock(entry / "lock"):
         (entry / "origin").write_bytes(origin)

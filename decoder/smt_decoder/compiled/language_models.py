@@ -51,7 +51,8 @@ class _Ngrams(NamedTuple):
 def compile_language_models(
     tables: list[Sequence[Reader]], threads: int
 ) -> tuple[NgramModel, list[Vocabulary]]:
-    words, vocabularies = as_strings([]), []
+    words = as_strings([])
+    vocabularies = []
     levels: list[dict[int, list[_Ngrams]]] = []
     for parts in tables:
         model_words = pa.concat_arrays(list(in_turns(_unigrams, parts, threads, "Reading words")))
@@ -81,8 +82,10 @@ class _Builder:
     """Fills an `NgramModel`, one language model and one order at a time."""
 
     def __init__(self, empty: NgramModel, words: Strings) -> None:
-        self._lm, self._words = empty, words
-        self._states, self._slots = 1, 0
+        self._lm = empty
+        self._words = words
+        self._states = 1
+        self._slots = 0
 
     def add(self, levels: dict[int, list[_Ngrams]], threads: int) -> None:
         """States are numbered by length. Those from `first` on are the next order's histories."""
@@ -129,7 +132,8 @@ def _by_order(vocabulary: Vocabulary, read: Reader) -> list[_Ngrams]:
     rows = read(SCHEMAS["lm"].names[1:])
     hashes = hash_words(rows["ngram"])
     numbers = listed_numbers(vocabulary.known, hashes.values) + np.int32(vocabulary.first)
-    ngrams, lengths = hashes.with_values(numbers), hashes.lengths
+    ngrams = hashes.with_values(numbers)
+    lengths = hashes.lengths
     scores, backoffs = (to_numpy(rows[name]) * _LN_10 for name in rows.column_names[1:])
     if not lengths.all():
         raise InputError("the language model has an empty n-gram. Copy the model again")

@@ -39,10 +39,12 @@ def phrase_prefixes(parts: Sequence[Reader], rows: int, threads: int) -> Array:
 
 def find_spans(graphs: Graphs, tokens: Sentences, prefixes: Array, longest: int) -> Spans:
     """`tokens` has a word for each edge."""
-    edges, words = graphs.edges, hash_texts(tokens.words)[tokens.ids.values]
+    edges = graphs.edges
+    words = hash_texts(tokens.words)[tokens.ids.values]
     leaving = np.searchsorted(edges.starts, np.arange(len(graphs.depths) + 1))
     paths = np.arange(len(words))[:, None]
-    keys, scores = _extended(np.full(len(words), SEED), words), edges.scores
+    keys = _extended(np.full(len(words), SEED), words)
+    scores = edges.scores
     levels = [paths]
     for _ in range(longest - 1):
         ends = edges.ends[paths[:, -1]]
@@ -50,12 +52,16 @@ def find_spans(graphs: Graphs, tokens: Sentences, prefixes: Array, longest: int)
         before = onward.row_of_each_value()
         keys = _extended(keys[before], words[onward.values])
         kept = np.flatnonzero(_are_entered(prefixes, keys))
-        before, last = before[kept], onward.values[kept]
-        paths, scores = np.column_stack([paths[before], last]), scores[before] + edges.scores[last]
+        before = before[kept]
+        last = onward.values[kept]
+        paths = np.column_stack([paths[before], last])
+        scores = scores[before] + edges.scores[last]
         same = np.array([keys[kept], edges.ends[last], edges.starts[paths[:, 0]]])
         order = np.lexsort((-scores, *same))
         best = np.sort(order[np.diff(same[:, order], prepend=-1).any(axis=0)])
-        paths, keys, scores = paths[best], same[0, best], scores[best]
+        paths = paths[best]
+        keys = same[0, best]
+        scores = scores[best]
         levels.append(paths)
     found = concatenate(
         [Ragged(level.ravel(), np.arange(len(level) + 1) * level.shape[1]) for level in levels]

@@ -71,7 +71,8 @@ def score_word(lm: NgramModel, state: int, word: int) -> tuple[float, int]:
             transition = lm.transitions[np.uint64(slot)]
             return backoff + transition.score, transition.state
         history = lm.states[np.uint64(state)]
-        backoff, state = backoff + history.backoff, history.shorter
+        backoff = backoff + history.backoff
+        state = history.shorter
     unigram = lm.unigrams[np.uint64(word)]
     return backoff + unigram.score, unigram.state
 
@@ -90,12 +91,15 @@ def _ahead(index: int, steps: int, count: int) -> int:
 def score_phrases(lm: NgramModel, phrases: Ragged) -> Array:
     """Each one's score with no history. Going word by word lets the reads of many overlap."""
     count = len(phrases.offsets) - 1
-    totals, states, left = np.zeros(count), np.zeros(count, np.int32), np.arange(count)
+    totals = np.zeros(count)
+    states = np.zeros(count, np.int32)
+    left = np.arange(count)
     positions = phrases.offsets[:-1].copy()
     while count:
         kept = 0
         for index in range(count):
-            row, near = left[index], left[_ahead(index, 1, count)]
+            row = left[index]
+            near = left[_ahead(index, 1, count)]
             if positions[row] < phrases.offsets[row + 1]:
                 prefetch(lm.states, states[left[_ahead(index, 2, count)]])
                 word = phrases.values[min(positions[near], len(phrases.values) - 1)]
@@ -134,22 +138,29 @@ def insert_ngrams(
     """
     count = len(words)
     for row in range(count):
-        near, far = _ahead(row, 1, count), _ahead(row, 2, count)
+        near = _ahead(row, 1, count)
+        far = _ahead(row, 2, count)
         prefetch(lm.states, histories[_ahead(row, 3, count)])
         _prefetch_word(lm, histories[far], words[far])
         prefetch(lm.states, lm.states[histories[far]].shorter)
         _prefetch_word(lm, lm.states[histories[near]].shorter, words[near])
-        history, word = histories[row], words[row]
+        history = histories[row]
+        word = words[row]
         if history == 0:
-            transition, backed_off, shorter = lm.unigrams[word], 0.0, 0
+            transition = lm.unigrams[word]
+            backed_off = 0.0
+            shorter = 0
         else:
             transition = lm.transitions[_probe(lm, history, word, 0)]
             backed_off, shorter = score_word(lm, lm.states[history].shorter, word)
-        transition.key, transition.score, transition.state = word + 1, scores[row], shorter
+        transition.key = word + 1
+        transition.score = scores[row]
+        transition.state = shorter
         if np.isnan(scores[row]):
             transition.score = lm.states[history].backoff + backed_off
         if not np.isnan(backoffs[row]):
-            lm.states[states].backoff, lm.states[states].shorter = backoffs[row], shorter
+            lm.states[states].backoff = backoffs[row]
+            lm.states[states].shorter = shorter
             transition.state = states
             states += 1
     return states

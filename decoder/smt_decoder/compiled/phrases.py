@@ -63,7 +63,10 @@ def compile_phrases(
         links = utf8_bytes(rows["alignment"].fill_null(""))
         return hash_texts(rows["source"]), columns, {"words": words, "links": links}
 
-    sources, starts, row_count, filled = [], [], 0, {"words": 0, "links": 0}
+    sources = []
+    starts = []
+    row_count = 0
+    filled = {"words": 0, "links": 0}
     writer.append(**{f"{name}_offsets": np.zeros(1, np.int64) for name in filled})
     for hashes, columns, lists in in_turns(convert, parts, threads, "Compiling phrases"):
         if row_count + len(hashes) > _MOST_ROWS:
@@ -76,7 +79,8 @@ def compile_phrases(
         sources.append(hashes[changes])
         starts.append((changes + row_count).astype(np.int32))
         row_count += len(hashes)
-    keys, bounds = np.concatenate(sources), np.concatenate([*starts, [row_count]], dtype=np.int32)
+    keys = np.concatenate(sources)
+    bounds = np.concatenate([*starts, [row_count]], dtype=np.int32)
     order = np.argsort(keys)
     writer.append(sources=keys[order], runs=np.column_stack([bounds[order], bounds[order + 1]]))
 

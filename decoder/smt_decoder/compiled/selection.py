@@ -49,7 +49,8 @@ class TargetWords(NamedTuple):
 
 
 def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpans:
-    longest, lines = model.manifest.longest_source_phrase, source.truecased.ids.row_of_each_value()
+    longest = model.manifest.longest_source_phrase
+    lines = source.truecased.ids.row_of_each_value()
     if source.graphs:
         prefixes = phrase_prefixes(
             model.readers("phrases"), model.manifest.rows("phrases"), threads
@@ -58,7 +59,8 @@ def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpan
         groups = lines[edges.values[edges.offsets[:-1]]] % _GROUPS
     else:
         every = hash_spans(source.truecased.lines(), longest)
-        hashes, groups = every[every != 0], np.repeat(lines % _GROUPS, (every != 0).sum(axis=1))
+        hashes = every[every != 0]
+        groups = np.repeat(lines % _GROUPS, (every != 0).sum(axis=1))
     spans, numbers = index_keys(hashes)
     distinct = np.unique(numbers.astype(np.int64) * _GROUPS + groups)
     by_span = group_positions(distinct // _GROUPS, int(numbers.max(initial=-1)) + 1)
@@ -127,7 +129,8 @@ def merge_words(parts: list[TargetWords]) -> TargetWords:
 def select_ngrams(file: Location, usable: TargetWords) -> pa.Table:
     """The needed rows of one file of the language model."""
     rows = read_part(file, "lm")
-    words, kept = index_keys(usable.hashes)[0], np.empty(len(rows), np.bool_)
+    words = index_keys(usable.hashes)[0]
+    kept = np.empty(len(rows), np.bool_)
     # The spare last entry, with no block, stands for a word that is not usable.
     blocks = np.append((usable.groups != 0) @ (1 << np.arange(_BLOCKS)), 0).astype(np.uint16)
     for start in range(0, len(rows), _ROWS_AT_ONCE):
@@ -158,12 +161,15 @@ def _share_a_group(ngrams: Ragged, groups: Array, blocks: Array) -> Array:
     """`blocks` has a bit for each block of a word's groups that is not empty."""
     shared = np.empty(len(ngrams.offsets) - 1, np.bool_)
     for row in range(len(shared)):
-        first, end = np.uint64(ngrams.offsets[row]), np.uint64(ngrams.offsets[row + 1])
-        candidates, bits = (1 << _BLOCKS) - 1, 0
+        first = np.uint64(ngrams.offsets[row])
+        end = np.uint64(ngrams.offsets[row + 1])
+        candidates = (1 << _BLOCKS) - 1
+        bits = 0
         for position in range(first, end):
             candidates &= np.int64(blocks[ngrams.values[position]])  # type: ignore[assignment]
         while candidates != 0 and bits == 0:
-            block, bits = np.uint64(trailing_zeros(candidates)), -1
+            block = np.uint64(trailing_zeros(candidates))
+            bits = -1
             for position in range(first, end):
                 bits &= groups[np.uint32(ngrams.values[position]), block]
             candidates &= candidates - 1

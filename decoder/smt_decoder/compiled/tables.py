@@ -124,7 +124,8 @@ def _map(model: ModelFolder, folder: Path) -> Tables:
         (Vocabulary(KeyIndex(get(f"{table}_vocabulary")), first), unit)
         for (table, unit), first in zip(model.features.lm_tables.items(), firsts, strict=True)
     ]
-    phrases, lm = map_phrases(folder, model.features), NgramModel(*map(get, NgramModel._fields))
+    phrases = map_phrases(folder, model.features)
+    lm = NgramModel(*map(get, NgramModel._fields))
     return Tables(phrases, lm, vocabularies, model.manifest.longest_source_phrase, get("prefixes"))
 
 

@@ -85,8 +85,9 @@ def _is_unknown(model: ModelFolder, source: Source) -> Array:
             pc.is_in(words, as_strings(read_part(file, "phrases", ["source"])["source"]))
         )
     is_unknown = ~is_known[ids.values]
-    for start, end in source.terms.spans.tolist() if source.terms else ():
-        is_unknown[start:end] = False
+    if source.terms:
+        for start, end in source.terms.spans.tolist():
+            is_unknown[start:end] = False
     return is_unknown
 
 
@@ -118,7 +119,8 @@ def _keys(sentences: Array, words: Strings, numbers: Array) -> Array:
 
 def _shares(text: Sentences, is_counted: Array) -> dict[str, Any]:
     """A type or a sentence counts if any of its tokens does."""
-    types, sentences = hash_texts(text.words)[text.ids.values], text.ids.row_of_each_value()
+    types = hash_texts(text.words)[text.ids.values]
+    sentences = text.ids.row_of_each_value()
     counts = {
         "types": (len(np.unique(types[is_counted])), len(np.unique(types))),
         "tokens": (int(is_counted.sum()), len(types)),

@@ -31,7 +31,8 @@ class Measure:
     name: str
 
     def __init__(self, references: Sequence[Sequence[str]], lowercase: bool) -> None:
-        self._references, self._lowercase = references, lowercase
+        self._references = references
+        self._lowercase = lowercase
 
     def statistics(self, lines: Sequence[str]) -> Array:
         raise NotImplementedError
@@ -65,8 +66,10 @@ class WordErrors(Measure):
 
     def statistics(self, lines: Sequence[str]) -> Array:
         texts = [line for text in (lines, *self._references) for line in self._tokens(text)]
-        ids, count = split_words(as_strings(texts)).ids, len(lines)
-        edits, lengths = word_edits(ids, count), ids.lengths[count:].reshape(-1, count)
+        ids = split_words(as_strings(texts)).ids
+        count = len(lines)
+        edits = word_edits(ids, count)
+        lengths = ids.lengths[count:].reshape(-1, count)
         # Of equally near references, the longest counts.
         nearest = np.argmin((edits << 32) - lengths, axis=0), np.arange(count)
         return np.column_stack([edits[nearest], lengths[nearest]])
@@ -90,10 +93,12 @@ def word_edits(texts: Ragged, count: int) -> Array:
         reference = texts.values[texts.offsets[other] : texts.offsets[other + 1]]
         row = np.arange(len(reference) + 1)
         for word in words:
-            diagonal, row[0] = row[0], row[0] + 1
+            diagonal = row[0]
+            row[0] = row[0] + 1
             for j in range(len(reference)):
                 best = min(diagonal + (word != reference[j]), row[j] + 1, row[j + 1] + 1)
-                diagonal, row[j + 1] = row[j + 1], best
+                diagonal = row[j + 1]
+                row[j + 1] = best
         edits[other - count] = row[-1]
     return edits.reshape(-1, count)
 
@@ -106,7 +111,8 @@ class Nist(Measure):
     def __init__(self, references: Sequence[Sequence[str]], lowercase: bool) -> None:
         super().__init__(references, lowercase)
         self._totals: Counter[tuple[str, ...]] = Counter()
-        self._allowed, self._lengths = [], []
+        self._allowed = []
+        self._lengths = []
         for lines in zip(*map(self._tokens, references), strict=True):
             most: Counter[tuple[str, ...]] = Counter()
             for counts in map(_ngrams, lines):
@@ -117,7 +123,8 @@ class Nist(Measure):
         self._totals[()] = round(sum(self._lengths) * len(references))
 
     def statistics(self, lines: Sequence[str]) -> Array:
-        rows, totals = np.zeros((len(lines), 2 * _NIST_ORDER + 1)), self._totals
+        rows = np.zeros((len(lines), 2 * _NIST_ORDER + 1))
+        totals = self._totals
         for row, line, allowed, length in zip(
             rows, self._tokens(lines), self._allowed, self._lengths, strict=True
         ):
@@ -132,7 +139,8 @@ class Nist(Measure):
         return rows
 
     def value(self, sums: Array) -> float:
-        information, ngrams = sums[:_NIST_ORDER], sums[_NIST_ORDER:-1]
+        information = sums[:_NIST_ORDER]
+        ngrams = sums[_NIST_ORDER:-1]
         if not (ngrams[0] and sums[-1]):
             return 0.0
         brevity = math.exp(_NIST_BETA * math.log(min(ngrams[0] / sums[-1], 1)) ** 2)
@@ -140,7 +148,8 @@ class Nist(Measure):
 
 
 def _ngrams(line: str) -> Counter[tuple[str, ...]]:
-    words, counts = line.split(), Counter[tuple[str, ...]]()
+    words = line.split()
+    counts = Counter[tuple[str, ...]]()
     for n in range(1, _NIST_ORDER + 1):
         counts.update(zip(*(words[k:] for k in range(n)), strict=False))
     return counts

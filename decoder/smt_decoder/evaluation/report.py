@@ -68,7 +68,8 @@ def write_report(
     if not (models or systems) or (source is None and (references or systems or glossary)):
         raise InputError("a report needs a --model, or a --source and its --hypothesis. Give them")
     folders = {str(path): ModelFolder(path) for path in models}
-    first, tests = next(iter(folders.values()), None), []
+    first = next(iter(folders.values()), None)
+    tests = []
     if first:
         source_lang = first.manifest.text.source_lang or source_lang
         target_lang = first.manifest.text.target_lang or target_lang

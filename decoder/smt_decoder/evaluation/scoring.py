@@ -139,7 +139,8 @@ def _metrics(
     """`is_quiet` silences a warning about tokenised text."""
     if unknown := set(names) - set(ALL_METRICS):
         raise InputError(f"{min(unknown)!r} is not a metric. Use {', '.join(ALL_METRICS)}")
-    answers, metrics = list(map(_cleaned, references)), dict[str, Any]()
+    answers = list(map(_cleaned, references))
+    metrics = dict[str, Any]()
     if "BLEU" in names:
         metrics["BLEU"] = BLEU(lowercase=lowercase, force=is_quiet, references=answers)
     if "chrF" in names:

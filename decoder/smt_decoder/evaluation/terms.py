@@ -59,7 +59,8 @@ def match_terms(
     assert entries
     if model:
         codec = TextCodec(model, tokenized=False, glossary=entries)
-        text, matcher = codec.source_words(lines), codec.matcher
+        text = codec.source_words(lines)
+        matcher = codec.matcher
     else:
         knowing_nothing = Truecaser(SCHEMAS["source_vocabulary"].empty_table())
         text = tokenize(lines, source_lang)

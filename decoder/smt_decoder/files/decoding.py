@@ -43,7 +43,8 @@ class DecodedText:
         self, stream: io.BufferedReader, name: str, fallback: str | None, eager: bool = False
     ) -> None:
         require_encoding(fallback)
-        self.name, self._fallback = name, fallback
+        self.name = name
+        self._fallback = fallback
         self._blocks = _decompressed(stream, name, eager)
         self.encoding: str | None = None  # until more than ASCII shows which it is
 
@@ -51,7 +52,8 @@ class DecodedText:
         first = next(self._blocks, b"")
         wide = None
         if self._fallback and b"\0" in "a".encode(self._fallback):
-            wide, self._fallback = self._fallback, None
+            wide = self._fallback
+            self._fallback = None
         self.encoding = _marked_encoding(first[:4096], self.name, wide)
         if declared := _XML_ENCODING.match(first):
             self._accept_declaration(declared[1].decode())
@@ -110,7 +112,8 @@ def _marked_encoding(start: bytes, name: str, wide: str | None) -> str | None:
         return "utf-16"
     if wide and wide[-2:].lower() in ("le", "be") and b"\0" in start:
         return wide
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     has_zeros = even + odd > max(3, len(start) // 16)
     # Without its mark, UTF-16 shows as a zero beside each space, digit and Latin letter.
     if has_zeros and min(even, odd) * 20 < max(even, odd):

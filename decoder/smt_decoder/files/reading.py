@@ -91,7 +91,9 @@ def line_blocks(
     text: DecodedText, lenient: bool, pieces: Iterable[str] | None = None
 ) -> Iterator[list[str]]:
     """`pieces` are those of `text`, for a caller that has begun to read it."""
-    line_end, unfinished, damage = "", "", Damage(text, lenient)
+    line_end = ""
+    unfinished = ""
+    damage = Damage(text, lenient)
     for piece in pieces or text:
         piece = (unfinished + piece).replace("\r\n", "\n")
         # A CR at the very end may be the first half of a CRLF.
@@ -123,8 +125,11 @@ class Damage:
     """Tells a few undecodable lines from a file in another encoding."""
 
     def __init__(self, text: DecodedText, lenient: bool) -> None:
-        self._text, self._lenient = text, lenient
-        self.seen, self._bad, self._first = 0, 0, 0
+        self._text = text
+        self._lenient = lenient
+        self.seen = 0
+        self._bad = 0
+        self._first = 0
 
     def count(self, seen: int, bad_lines: list[int]) -> None:
         self.seen, self._bad = self.seen + seen, self._bad + len(bad_lines)
@@ -154,7 +159,8 @@ def read_parallel(
     first: PathLike, others: Paths, encoding: str | None = None
 ) -> tuple[list[str], list[list[str]]]:
     """Read a file and others, such as its references, that have a line for each of its lines."""
-    lines, parallel = read_text(first, encoding), []
+    lines = read_text(first, encoding)
+    parallel = []
     for path in find_files(others):
         parallel.append(read_text(path, encoding))
         require_same_length((str(first), len(lines)), (str(path), len(parallel[-1])))

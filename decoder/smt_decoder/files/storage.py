@@ -33,7 +33,9 @@ def locate(name: PathLike) -> Location:
         return name
     if not (uri := _URI.fullmatch(os.fspath(name))):
         return Path(name)
-    written, authority, path = uri[1].lower(), uri[2], uri[3]
+    written = uri[1].lower()
+    authority = uri[2]
+    path = uri[3]
     scheme = ALIASES.get(written, written)
     if scheme == "file" and authority in (None, "", "localhost"):
         return Path(unquote(re.sub(r"^/(?=[A-Za-z]:)", "", path) if os.name == "nt" else path))

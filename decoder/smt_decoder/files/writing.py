@@ -39,7 +39,8 @@ _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
 
 
 Place = TypeVar("Place", bound=Location)
-_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+_AT_FDCWD = -100
+_RENAME_EXCHANGE = 2
 _WRONG_PLACE = (
     *(errno.EACCES, errno.EPERM, errno.EROFS, errno.EEXIST, errno.ENOENT, errno.ENOTDIR),
     *(errno.EINVAL, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTSUP),

@@ -51,7 +51,8 @@ class XmlStream(ABC):
 
     def parse(self, pieces: Iterable[str]) -> Iterator[None]:
         """Pause after each piece, so that what it held can be taken away."""
-        waiting, has_begun = "", False
+        waiting = ""
+        has_begun = False
         try:
             for piece in pieces:
                 text = waiting + piece if has_begun else piece.lstrip()

@@ -25,8 +25,12 @@ def split_markup(line: str) -> tuple[list[str], list[list[Rendering]]]:
 
     A tag with no `translation` is ordinary text.
     """
-    pieces, spans, done = [], [], 0
-    for tag in _ELEMENT.finditer(line) if "translation" in line else ():
+    if "translation" not in line:
+        return [line], []
+    pieces = []
+    spans = []
+    done = 0
+    for tag in _ELEMENT.finditer(line):
         given = {
             name: html.unescape(one or other) for name, one, other in _ATTRIBUTE.findall(tag[2])
         }
@@ -39,7 +43,7 @@ def split_markup(line: str) -> tuple[list[str], list[list[Rendering]]]:
         spans.append(_renderings(given, pieces[-1], tag[0]))
         done = end + len(closing)
     pieces.append(line[done:])
-    for found in filter(None, map(_LEFT_OVER.search, pieces)) if "translation" in line else ():
+    for found in filter(None, map(_LEFT_OVER.search, pieces)):
         raise markup_error(found[0], 'Write it as <n translation="house">Haus</n>')
     return pieces, spans
 

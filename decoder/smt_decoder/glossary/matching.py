@@ -31,7 +31,8 @@ class Matcher:
     """
 
     def __init__(self, terms: Sentences, truecaser: Truecaser | None) -> None:
-        lengths, self._truecaser = terms.ids.lengths, truecaser
+        lengths = terms.ids.lengths
+        self._truecaser = truecaser
         if too_long := np.count_nonzero(lengths > LONGEST_TERM):
             log.warning("%d terms have over %d tokens, and are ignored", too_long, LONGEST_TERM)
         self._longest = int(lengths[lengths <= LONGEST_TERM].max(initial=1))
@@ -55,10 +56,12 @@ class Matcher:
         if self._truecaser:
             cased = self._truecaser.for_matching(text, opens_sentence(text))
             hashes += [hash_spans(cased.lines(), self._longest)] * 2
-        numbers, levels = np.full(hashes[0].shape, -1, np.int32), np.zeros(hashes[0].shape, np.int8)
+        numbers = np.full(hashes[0].shape, -1, np.int32)
+        levels = np.zeros(hashes[0].shape, np.int8)
         for index, (level, spans) in enumerate(zip(self._levels, hashes, strict=True)):
             wanted = (numbers < 0) & (spans != 0)
-            numbers[wanted], levels[wanted] = level.keys.find(spans[wanted]), index
+            numbers[wanted] = level.keys.find(spans[wanted])
+            levels[wanted] = index
         lengths = _longest_first(numbers, taken.copy())
         starts = np.flatnonzero(lengths)
         places = starts, lengths[starts] - 1

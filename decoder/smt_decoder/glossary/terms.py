@@ -44,7 +44,8 @@ def make_terms(
         raise InputError(
             f"{list(numbers)[typed.ids.lengths.argmin()].text!r} has no words. Mend the term"
         )
-    tokens, shown = typed.words.take(typed.ids.values), []
+    tokens = typed.words.take(typed.ids.values)
+    shown = []
     for rendering, line in zip(numbers, typed.lines().to_pylist(), strict=True):
         words = line.split(" ")
         if show and (

@@ -16,11 +16,13 @@ _PRECISION = 1e-4
 
 def unbranched(graphs: Graphs) -> tuple[Edges, Ragged]:
     """An edge for each stretch with no branch, and the words along it."""
-    edges, size = graphs.edges, len(graphs.depths)
+    edges = graphs.edges
+    size = len(graphs.depths)
     is_inner = (np.bincount(edges.starts, None, size) == 1) & (
         np.bincount(edges.ends, None, size) == 1
     )
-    heads, chain_into = np.flatnonzero(~is_inner[edges.starts]), np.full(size, -np.inf)
+    heads = np.flatnonzero(~is_inner[edges.starts])
+    chain_into = np.full(size, -np.inf)
     chain_into[edges.ends[heads]] = np.arange(len(heads))
     inner = edges.take(is_inner[edges.starts] & is_inner[edges.ends])
     relax(inner.starts, inner.ends, np.zeros(len(inner.starts)), chain_into)
@@ -35,7 +37,8 @@ def unbranched(graphs: Graphs) -> tuple[Edges, Ragged]:
 
 def pushed(graphs: Graphs) -> Graphs:
     """Each edge scores what taking it loses, so a best path has nothing but zeros."""
-    ahead, edges = graphs.ahead(), graphs.edges
+    ahead = graphs.ahead()
+    edges = graphs.edges
     scores = edges.scores + ahead[edges.ends] - ahead[edges.starts]
     return graphs._replace(edges=edges._replace(scores=scores))
 
@@ -50,7 +53,8 @@ def simplified(graphs: Graphs, beam: float) -> Graphs:
 
 def cut(graphs: Graphs, longest: int) -> tuple[Graphs, Array]:
     """Cut deep graphs at nodes that all paths cross. Also return each graph's first piece."""
-    (starts, ends, words, scores), nodes = graphs.edges, np.arange(len(graphs.depths))
+    starts, ends, words, scores = graphs.edges
+    nodes = np.arange(len(graphs.depths))
     furthest = np.maximum.accumulate(np.append(0, ends))[np.searchsorted(starts, nodes)]
     offsets = offsets_of(graphs.depths[graphs.lasts])
     crossed = np.setdiff1d(np.flatnonzero(furthest <= nodes), graphs.lasts)
@@ -70,7 +74,8 @@ def cut(graphs: Graphs, longest: int) -> tuple[Graphs, Array]:
 
 def _without_epsilons(graphs: Graphs, beam: float) -> Graphs:
     """`graphs` are `pushed`. One whose best path has no word becomes empty."""
-    edges, owners = graphs.edges, graphs.owners
+    edges = graphs.edges
+    owners = graphs.owners
     if not (is_empty := edges.words == EPSILON).any():
         return graphs
     silent_way = graphs.ahead(edges.take(is_empty))
@@ -89,22 +94,29 @@ def _without_epsilons(graphs: Graphs, beam: float) -> Graphs:
 @kernel
 def _reached(edges: Edges, leaving: Array, origins: Array, slack: Array) -> Array:
     """Rows of an origin, a word's edge that empty ones lead to, and the score of that way."""
-    found, count = np.empty((len(edges.starts), 3)), 0
+    found = np.empty((len(edges.starts), 3))
+    count = 0
     ways = np.full(len(slack), -np.inf)
     for origin in origins:
-        ways[origin], node, furthest = 0, origin, origin
+        ways[origin] = 0
+        node = origin
+        furthest = origin
         while node <= furthest:
-            for edge in range(leaving[node], leaving[node + 1] if ways[node] > -np.inf else 0):
-                score, end = ways[node] + edges.scores[edge], edges.ends[edge]
-                if score + slack[origin] < 0:
-                    continue
-                if edges.words[edge] == EPSILON:
-                    ways[end], furthest = max(ways[end], score), max(furthest, end)
-                    continue
-                if count == len(found):
-                    found = np.concatenate((found, found))
-                found[count, 0], found[count, 1], found[count, 2] = origin, edge, score
-                count += 1
+            if ways[node] > -np.inf:
+                for edge in range(leaving[node], leaving[node + 1]):
+                    score = ways[node] + edges.scores[edge]
+                    end = edges.ends[edge]
+                    if score + slack[origin] < 0:
+                        continue
+                    if edges.words[edge] == EPSILON:
+                        ways[end], furthest = max(ways[end], score), max(furthest, end)
+                        continue
+                    if count == len(found):
+                        found = np.concatenate((found, found))
+                    found[count, 0] = origin
+                    found[count, 1] = edge
+                    found[count, 2] = score
+                    count += 1
             ways[node] = -np.inf
             node += 1
     return found[:count]
@@ -126,7 +138,8 @@ def _reversed(graphs: Graphs) -> Graphs:
 
 def _merged(graphs: Graphs) -> Graphs:
     """Join nodes that the same words lead to, with scores that differ by a constant."""
-    behind, edges = graphs.behind(), graphs.edges
+    behind = graphs.behind()
+    edges = graphs.edges
     edges = edges._replace(scores=behind[edges.starts] + edges.scores - behind[edges.ends])
     same = _representatives(edges, len(behind))
     return graphs.with_edges(
@@ -136,7 +149,9 @@ def _merged(graphs: Graphs) -> Graphs:
 
 @kernel
 def _representatives(edges: Edges, size: int) -> Array:
-    same, keys, known = np.arange(size), np.zeros(size, np.int64), {0: 0}
+    same = np.arange(size)
+    keys = np.zeros(size, np.int64)
+    known = {0: 0}
     for edge in range(len(edges.starts)):
         node = edges.starts[edge]
         if keys[node] != 0:
@@ -147,7 +162,8 @@ def _representatives(edges: Edges, size: int) -> Array:
 
 
 def _thinned(graphs: Graphs) -> Graphs:
-    owners, offsets = graphs.owners[graphs.edges.starts], graphs.edge_offsets
+    owners = graphs.owners[graphs.edges.starts]
+    offsets = graphs.edge_offsets
     words = np.bincount(graphs.owners[graphs.best_paths().starts], None, graphs.size)
     most = _EDGES_PER_WORD * (words + 5)
     if (np.diff(offsets) <= most).all():

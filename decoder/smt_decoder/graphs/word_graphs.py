@@ -81,7 +81,8 @@ class Graphs(NamedTuple):
 
     def best_edges(self) -> Array:
         """For each node but the last ones, the edge that starts its best way to the end."""
-        ahead, edges = self.ahead(), self.edges
+        ahead = self.ahead()
+        edges = self.edges
         best = np.flatnonzero(edges.scores + ahead[edges.ends] == ahead[edges.starts])
         return best[np.diff(edges.starts[best], prepend=-1) > 0]
 
@@ -91,7 +92,8 @@ class Graphs(NamedTuple):
 
     def losses(self) -> Array:
         """For each edge, how far the best path through it is below the very best."""
-        ahead, (starts, ends, _, scores) = self.ahead(), self.edges
+        ahead = self.ahead()
+        starts, ends, _, scores = self.edges
         best = ahead[self.firsts][self.owners[starts]]
         return best - (self.behind()[starts] + scores + ahead[ends])
 
@@ -119,9 +121,11 @@ def arrange(edges: Edges, firsts: Array, lasts: Array) -> Graphs:
     is_alive = np.isfinite(depths + _from_behind(steps, lasts, size))
     edges = edges.take(order[is_alive[steps.starts] & is_alive[steps.ends]])
     owners = np.full(size, -np.inf)
-    owners[firsts], is_alive[firsts] = np.arange(len(firsts)), True
+    owners[firsts] = np.arange(len(firsts))
+    is_alive[firsts] = True
     relax(edges.starts, edges.ends, np.zeros(len(edges.starts)), owners)
-    nodes, numbers = np.flatnonzero(is_alive), np.zeros(size, np.int64)
+    nodes = np.flatnonzero(is_alive)
+    numbers = np.zeros(size, np.int64)
     nodes = nodes[np.lexsort((depths[nodes], owners[nodes]))]
     numbers[nodes] = np.arange(len(nodes))
     edges = edges._replace(starts=numbers[edges.starts], ends=numbers[edges.ends])
@@ -133,10 +137,13 @@ def chains_of_words(
     edges: Edges, words: Array, offsets: Array, firsts: Array, lasts: Array
 ) -> Graphs:
     """Replace edge `e` by a chain of `words[offsets[e] : offsets[e + 1]]`, which may be none."""
-    lengths, free = np.diff(offsets), 1 + max(edges.ends.max(initial=0), lasts.max(initial=0))
+    lengths = np.diff(offsets)
+    free = 1 + max(edges.ends.max(initial=0), lasts.max(initial=0))
     filled = edges.take(lengths > 0)
-    heads, tails = offsets[:-1][lengths > 0], offsets[1:][lengths > 0] - 1
-    starts, scores = free + np.arange(len(words)), np.zeros(len(words))
+    heads = offsets[:-1][lengths > 0]
+    tails = offsets[1:][lengths > 0] - 1
+    starts = free + np.arange(len(words))
+    scores = np.zeros(len(words))
     ends = starts + 1
     starts[heads], ends[tails], scores[heads] = filled.starts, filled.ends, filled.scores
     empty = edges.take(lengths == 0)
@@ -179,10 +186,13 @@ def relax(starts: Array, ends: Array, scores: Array, best: Array) -> None:
 def _in_order(leaving: Array, offsets: Array, ends: Array) -> tuple[Array, Array]:
     """Kahn's algorithm. Also return how many edges each node still waits for."""
     size = len(offsets) - 1
-    waiting, ready = np.zeros(size, np.int64), np.empty(size, np.int64)
+    waiting = np.zeros(size, np.int64)
+    ready = np.empty(size, np.int64)
     for end in ends:
         waiting[end] += 1
-    order, count, pending = np.empty(len(ends), np.int64), 0, 0
+    order = np.empty(len(ends), np.int64)
+    count = 0
+    pending = 0
     for node in range(size):
         ready[pending] = node
         pending += waiting[node] == 0

@@ -57,7 +57,8 @@ def arriving_plf(
     pause: float | None, lattice_beam: float | None, recognizer: object, encoding: str | None
 ) -> Iterator[Lattices]:
     """The lattices of standard input, as their lines come."""
-    beam, done = _checked("plf", pause, lattice_beam, recognizer)[1], 0
+    beam = _checked("plf", pause, lattice_beam, recognizer)[1]
+    done = 0
     for block in stream_blocks(
         cast(BufferedReader, sys.stdin.buffer), _STDIN, eager=True, encoding=encoding
     ):

@@ -27,10 +27,8 @@ def model_info(model: PathLike) -> dict[str, Any]:
     manifest = folder.manifest
     version = json_object(read_if_present(folder.path / VERSION_FILE)) or None
     weights = (folder.path / WEIGHTS_FILE).read_bytes().decode(errors="replace")
-    note, history = (
-        re.match(r"# *(.*\S)", weights),
-        re.search(r"# By iteration:(( \d+\.\d+)+)", weights),
-    )
+    note = re.match(r"# *(.*\S)", weights)
+    history = re.search(r"# By iteration:(( \d+\.\d+)+)", weights)
     usual = folder.features.sizes  # which come first, in the order of n-best lists
     stored = stored_weights(folder.path, folder.features)
     return {

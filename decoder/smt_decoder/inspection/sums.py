@@ -23,7 +23,9 @@ def check_phrases(model: ModelFolder) -> Iterator[str]:
     for given, other in (("source", "target"), ("target", "source")):
         plain, smoothed = (f"{kind}_{other}_given_{given}" for kind in ("p", "smoothed"))
         scores = [plain, *[smoothed] * (smoothed in model.features.phrase_scores)]
-        names, keys, values = [given, "count", f"{given}_count", *scores], [], []
+        names = [given, "count", f"{given}_count", *scores]
+        keys = []
+        values = []
         for file in model.files("phrases"):
             rows = read_part(file, "phrases", names)
             count, total, *probabilities = (_numbers(rows, name) for name in names[1:])
@@ -91,7 +93,8 @@ def check_language_model(model: ModelFolder, table: str, is_filtered: bool) -> I
             sums = np.array([current.probabilities[~is_start].sum(dtype=np.float64)])
         else:
             index, _ = index_keys(lower.keys)
-            histories, suffixes = index.find(current.histories), index.find(current.suffixes)
+            histories = index.find(current.histories)
+            suffixes = index.find(current.suffixes)
             if min(histories.min(), suffixes.min()) < 0:
                 yield f"a {n}-gram lacks its history or its suffix"
                 return

@@ -30,7 +30,8 @@ def verify(model: PathLike) -> list[str]:
         The problems, each naming its file or table. A sound model has none.
     """
     folder = current_version(locate(model))
-    manifest, has_second_reader = read_manifest(folder), find_spec("fastparquet") is not None
+    manifest = read_manifest(folder)
+    has_second_reader = find_spec("fastparquet") is not None
     parts = [(table, part) for table, listed in manifest.tables.items() for part in listed]
     problems = []
     with progress("Checking", len(parts), "files") as report:
@@ -68,7 +69,8 @@ def _check_file(
         rows = read_part(file, table)
     except InputError as error:
         return str(error)
-    content, features = file.read_bytes(), manifest.features
+    content = file.read_bytes()
+    features = manifest.features
     found = pq.read_schema(pa.BufferReader(content))
     used = [*features.phrase_scores, *dict(features.orientation_columns)]
     for field in schema_of(table, all_columns(table, used)):
@@ -88,10 +90,13 @@ def _compare_readers(file: Location, content: bytes, rows: pa.Table) -> str | No
 
     try:
         frame = fastparquet.ParquetFile(io.BytesIO(content)).to_pandas()
-        for name in rows.column_names if len(rows) or len(frame) else ():
-            theirs = pa.chunked_array([pa.array(frame[name].astype(object), from_pandas=True)])
-            if not theirs.cast(rows[name].type).equals(rows[name]):
-                return f"{file}: fastparquet reads other values than pyarrow in the column {name}"
+        if len(rows) or len(frame):
+            for name in rows.column_names:
+                theirs = pa.chunked_array([pa.array(frame[name].astype(object), from_pandas=True)])
+                if not theirs.cast(rows[name].type).equals(rows[name]):
+                    return (
+                        f"{file}: fastparquet reads other values than pyarrow in the column {name}"
+                    )
     except Exception as error:  # it has no errors of its own
         return f"{file}: fastparquet cannot read it ({error!r})"
     return None
@@ -100,7 +105,8 @@ def _compare_readers(file: Location, content: bytes, rows: pa.Table) -> str | No
 def _check_sums(model: ModelFolder) -> Iterator[str]:
     """Tables that were made elsewhere may be smoothed or pruned in any way, so they only warn."""
     provenance = model.manifest.provenance
-    is_imported, is_filtered = "imported_from" in provenance, "filtered_for" in provenance
+    is_imported = "imported_from" in provenance
+    is_filtered = "filtered_for" in provenance
     inputs = provenance.get("inputs", {})
     given = len(inputs.get("lm", ())), len(inputs.get("extra_lm", ()))
     first = 0 if given[0] else 1

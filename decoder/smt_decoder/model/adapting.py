@@ -37,12 +37,15 @@ def language_models(model: ModelFolder) -> list[LanguageModel]:
 def write_adapted(
     general: ModelFolder, domain: ModelFolder | None, lms: list[LanguageModel], draft: Location
 ) -> None:
-    old, manifest = general.features, general.manifest
+    old = general.features
+    manifest = general.manifest
     new = {lm_table(len(old.language_models) + n): lm for n, lm in enumerate(lms)}
     tables = manifest.tables | {name: parts for name, (parts, _) in new.items()}
     origins = {name: new[name][1] if name in new else general.path / name for name in tables}
     notes: dict[str, object] = {"language_models": list(new)}
-    columns, added, merged = {}, [], {}
+    columns = {}
+    added = []
+    merged = {}
     if domain:
         marker = (
             f"domain{1 + sum(bool(re.fullmatch('domain[0-9]+', n)) for n in old.phrase_scores)}"
@@ -84,7 +87,8 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
 
 def _vocabulary(general: ModelFolder, domain: ModelFolder, table: str) -> pa.Table:
     """The general model goes on deciding the case of the words that it knows."""
-    old, new = general.read_table(table), domain.read_table(table)
+    old = general.read_table(table)
+    new = domain.read_table(table)
     new = new.filter(pc.invert(pc.is_in(new["word"], as_strings(old["word"]))))
     is_cased = pc.is_in(pc.utf8_lower(new["word"]), as_strings(pc.utf8_lower(old["word"])))
     preferred = pc.and_not(new["preferred_case"], is_cased)
@@ -117,7 +121,8 @@ def _write_phrases(
 
 def _weights(general: ModelFolder, features: Features, columns: dict[str, str], lms: int) -> Array:
     """The in-domain scores start with the weights of the same scores of the general table."""
-    old, named = general.features, general.features.named(general.weights)
+    old = general.features
+    named = general.features.named(general.weights)
     by_column = dict(zip(old.phrase_scores, named["TranslationModel0"], strict=True))
     usual = float(np.mean(named["TranslationModel0"][:4]))
     by_column |= {

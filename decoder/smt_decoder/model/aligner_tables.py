@@ -27,7 +27,9 @@ class AlignerTables:
     def __init__(
         self, notes: AlignerNotes, read: Callable[[str], pa.Table], folder: Location
     ) -> None:
-        self.notes, self._read, self._folder = notes, read, folder
+        self.notes = notes
+        self._read = read
+        self._folder = folder
 
     def rows(self, table: str, side: str) -> pa.Table:
         return self._read(table).filter(pc.field("side") == side)

@@ -9,10 +9,12 @@ from smt_decoder.model.reordering import PLAIN_REORDERING, full_name, reordering
 from smt_decoder.model.schema import PHRASE_SCORES
 
 # What a language model is a model of.
-WORDS, CLASSES = "words", "classes"
+WORDS = "words"
+CLASSES = "classes"
 # The last feature. It is neither tuned nor listed in n-best lists.
 UNKNOWN_WORDS = "UnknownWordPenalty0"
-GLOSSARY, LATTICE = "Glossary0", "Lattice0"
+GLOSSARY = "Glossary0"
+LATTICE = "Lattice0"
 # The sizes of the lines that weights.txt may lack.
 OPTIONAL = {GLOSSARY: 1, LATTICE: 3, "IBM4": 5, "IBM2": 4}
 
@@ -67,7 +69,8 @@ class Features:
 
     def named(self, vector: Array) -> dict[str, tuple[float, ...]]:
         """Name the values of a vector, as far as it goes."""
-        values, named = vector.tolist(), {}
+        values = vector.tolist()
+        named = {}
         for name, size in self.sizes.items():
             if values:
                 named[name], values = tuple(values[:size]), values[size:]

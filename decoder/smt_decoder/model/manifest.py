@@ -51,7 +51,8 @@ class AlignerNotes:
     spontaneous: list[float]  # p1, of Models 3 and 4 alone
 
     def __post_init__(self) -> None:
-        is_fertile, simple = self.model in ("Model 3", "Model 4"), ("Model 1", "Model 2", "HMM")
+        is_fertile = self.model in ("Model 3", "Model 4")
+        simple = ("Model 1", "Model 2", "HMM")
         if not (
             (is_fertile or self.model in (*simple, "anymalign", "cooccurrence"))
             and self.seed in simple

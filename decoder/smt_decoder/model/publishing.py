@@ -50,7 +50,8 @@ def copy_tables(
     for table, parts in tables.items():
         make_folder(folder / table, folder)
         for part in parts:
-            origin, copy = origins[table] / part.file, folder / table / part.file
+            origin = origins[table] / part.file
+            copy = folder / table / part.file
             if may_link and isinstance(origin, Path) and isinstance(copy, Path):
                 with suppress(OSError):
                     copy.hardlink_to(origin)
@@ -120,7 +121,8 @@ def require_replaceable(path: Location) -> None:
         raise InputError(f"{path} is a file. Name a new or empty folder for the model")
     if path.resolve() == Path.cwd():
         raise InputError(f"{path} is the current folder. Name a folder inside it for the model")
-    names, manifest = {entry.name for entry in path.iterdir()}, path / MANIFEST_FILE
+    names = {entry.name for entry in path.iterdir()}
+    manifest = path / MANIFEST_FILE
     if _MARKER in names or (manifest.is_file() and FORMAT_NAME.encode() in manifest.read_bytes()):
         model_files = {MANIFEST_FILE, WEIGHTS_FILE, _MARKER, *SCHEMAS}
         names = {name for name in names if kind_of(name) not in model_files}

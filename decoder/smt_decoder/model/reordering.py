@@ -11,7 +11,9 @@ from smt_decoder.base.errors import InputError
 # The later phrase follows at once in the source, precedes at once, or is further left or right.
 MONOTONE, SWAP, LEFT, RIGHT = range(4)
 # An event is an orientation, plus either or both of these.
-TOWARDS_NEXT, HIERARCHICAL, EVENTS = 4, 8, 16
+TOWARDS_NEXT = 4
+HIERARCHICAL = 8
+EVENTS = 16
 PLAIN_REORDERING = "wbe-msd-bidirectional"
 
 _SETS = {

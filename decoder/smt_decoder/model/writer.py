@@ -15,7 +15,8 @@ ROWS_PER_PART = 1_000_000
 
 def write_part(folder: Location, table: str, index: int, rows: pa.Table) -> Part:
     """Write one file of a table. A task that runs twice writes the same file, whole."""
-    schema, sink = schema_of(table, all_columns(table, rows.column_names)), pa.BufferOutputStream()
+    schema = schema_of(table, all_columns(table, rows.column_names))
+    sink = pa.BufferOutputStream()
     pq.write_table(
         rows.select(schema.names).cast(schema),
         sink,
@@ -25,7 +26,8 @@ def write_part(folder: Location, table: str, index: int, rows: pa.Table) -> Part
         write_statistics=False,
         write_page_checksum=True,
     )
-    name, content = f"part-{index:05d}.parquet", sink.getvalue()
+    name = f"part-{index:05d}.parquet"
+    content = sink.getvalue()
     with new_file(folder / table / name) as stream:
         stream.write(content)
     return Part(name, rows.num_rows, len(content), hashlib.sha256(content).hexdigest())

@@ -87,7 +87,8 @@ def _sections(path: Location, encoding: str | None) -> Iterator[tuple[str, Lines
             if marker and end > start:
                 yield marker, lines.part(start, end)
             if end < len(lines.texts):
-                marker, start = lines.texts[end].as_py(), end + 1
+                marker = lines.texts[end].as_py()
+                start = end + 1
                 if marker == "\\end\\":
                     yield marker, lines.part(0, 0)
 
@@ -104,7 +105,8 @@ def _declared_counts(lines: Lines, before: int) -> Iterator[int]:
 def _parse_ngrams(lines: Lines, n: int) -> pa.Table:
     problem = f"expected a log10 probability, {n} word(s) and maybe a backoff. Mend the ARPA file"
     fields = pc.ascii_split_whitespace(lines.texts)
-    widths, starts = np.diff(to_numpy(fields.offsets)), to_numpy(fields.offsets)[:-1]
+    widths = np.diff(to_numpy(fields.offsets))
+    starts = to_numpy(fields.offsets)[:-1]
     lines.require((widths == n + 1) | (widths == n + 2), problem)
     positions = np.column_stack([starts, starts + n + 1]).ravel()
     absent = np.column_stack([widths < 0, widths == n + 1]).ravel()
@@ -123,7 +125,8 @@ def _rows(n: int, ngrams: Strings, scores: object, backoffs: object) -> pa.Table
 
 def _checked(path: Location, declared: list[int], orders: list[list[pa.Table]], n: int) -> pa.Table:
     blocks = orders[n - 1] if n <= len(orders) else []
-    found, expected = sum(map(len, blocks)), declared[n - 1] if declared else 0
+    found = sum(map(len, blocks))
+    expected = declared[n - 1] if declared else 0
     if found != expected:
         raise InputError(
             f"{path} has {found} {n}-grams but its header says {expected}. Copy or make it again"

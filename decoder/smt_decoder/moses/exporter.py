@@ -47,7 +47,8 @@ def export_moses(
     """
     if encoding and text is None:
         raise InputError("--encoding has no effect without --input. Leave it out")
-    folder, lines = ModelFolder(model), None if text is None else read_text(text, encoding)
+    folder = ModelFolder(model)
+    lines = None if text is None else read_text(text, encoding)
     place = _checked_place(output, folder)
     require_not_an_input(place / "input", [] if text is None else find_files(text))
     spelling = MosesSpelling(folder)
@@ -84,7 +85,8 @@ def _checked_place(output: PathLike, model: ModelFolder) -> Path:
 
 
 def _is_replaceable(place: Path) -> bool:
-    names, ini = [entry.name for entry in place.iterdir()], place / "moses.ini"
+    names = [entry.name for entry in place.iterdir()]
+    ini = place / "moses.ini"
     is_ours = ini.is_file() and ini.read_bytes().startswith(f"# {_HEADING}".encode())
     return not names or (is_ours and all(re.fullmatch(_OWN_FILE, name) for name in names))
 
@@ -117,7 +119,8 @@ def _write_tables(
     model: ModelFolder, spelling: MosesSpelling, words: Strings | None, draft: Path
 ) -> None:
     """Those of `words` that have no translation get an entry that copies them."""
-    features, files = model.features, model.files("phrases")
+    features = model.features
+    files = model.files("phrases")
     with ExitStack() as stack:
         report = stack.enter_context(progress("Exporting phrases", len(files), "files"))
         phrases, *others = (

@@ -80,7 +80,8 @@ def _import_phrases(
     parts: list[Part] = []
     pending: list[pa.Table] = []
     words: dict[str, list[pa.Table]] = {"source": [], "target": []}
-    longest, factored = 1, as_strings([])
+    longest = 1
+    factored = as_strings([])
     for rows, written in read_phrase_table(system):
         if sum(map(len, pending)) >= ROWS_PER_PART:
             parts.append(write_part(draft, "phrases", len(parts), pa.concat_tables(pending)))
@@ -105,7 +106,8 @@ def _word_classes(factored: Strings, path: Path) -> pa.Table:
     # An export gives a copied word no class, though the target language may have it too.
     is_copy = pc.equal(classes, UNKNOWN).fill_null(fill_value=False)
     is_kept = pc.invert(pc.and_(is_copy, pc.is_in(words, words.filter(pc.invert(is_copy)))))
-    words, classes = words.filter(is_kept), classes.filter(is_kept)
+    words = words.filter(is_kept)
+    classes = classes.filter(is_kept)
     if words.null_count or len(pc.unique(words)) < len(words):
         raise InputError(
             f"{path}: a target word has no factor 1, or more than one, which is not supported. "
@@ -118,6 +120,7 @@ def _vocabulary(counted: list[pa.Table]) -> pa.Table:
     """Moses's truecasing model is no part of moses.ini, so take the table's commonest spelling."""
     totals = pa.concat_tables(counted).group_by("word", use_threads=False)
     summed = totals.aggregate([("count", "sum")])
-    words, counts = as_strings(summed["word"]), to_numpy(summed["count_sum"])
+    words = as_strings(summed["word"])
+    counts = to_numpy(summed["count_sum"])
     preferred = preferred_forms(words, counts, counts) == np.arange(len(words))
     return pa.table({"word": words, "count": counts, "preferred_case": preferred})

@@ -49,7 +49,8 @@ class MosesSystem:
 def read_moses_ini(path: Path, encoding: str | None = None) -> MosesSystem:
     sections = _sections(path, encoding)
     found = read_features(path, sections.pop("feature", []))
-    features, table = as_our_features(found), found["TranslationModel0"]
+    features = as_our_features(found)
+    table = found["TranslationModel0"]
     weights = _weights(path, sections.pop("weight", []), found, features)
     search = SearchSettings(table_limit=int(table.arguments.get("table-limit", 20)))
     return MosesSystem(
@@ -109,7 +110,8 @@ def _search_settings(
 ) -> SearchSettings:
     # With no limit stated, Moses reorders freely.
     for name, lines in ({"distortion-limit": [(0, "-1")]} | sections).items():
-        number, text = lines[0][0] if lines else 0, " ".join(line for _, line in lines)
+        number = lines[0][0] if lines else 0
+        text = " ".join(line for _, line in lines)
         if name in _SEARCH_SECTIONS:
             setting, kind = _SEARCH_SECTIONS[name]
             try:

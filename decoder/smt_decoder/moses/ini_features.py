@@ -55,7 +55,9 @@ class Feature(NamedTuple):
 def read_features(path: Path, lines: list[tuple[int, str]]) -> dict[str, Feature]:
     """By our names for them. One error names all that is not supported."""
     features: dict[str, Feature] = {}
-    problems, theirs, ours = [], Counter[str](), Counter[str]()
+    problems = []
+    theirs = Counter[str]()
+    ours = Counter[str]()
     for number, line in lines:
         kind, *pairs = line.split()
         arguments = dict(pair.partition("=")[::2] for pair in pairs)
@@ -99,7 +101,8 @@ def as_our_features(features: dict[str, Feature]) -> Features:
 
 
 def _unsupported(feature: Feature, earlier: list[Feature]) -> str | None:
-    kind, same_kind = feature.kind, [other for other in earlier if other.kind == feature.kind]
+    kind = feature.kind
+    same_kind = [other for other in earlier if other.kind == feature.kind]
     if kind not in _KINDS:
         return f"the feature {kind[:40]}"
     for key, value in feature.arguments.items():

@@ -18,7 +18,9 @@ def reordering_file(name: str) -> str:
 
 def format_ini(model: ModelFolder, place: Path, orders: list[int], lists_copies: bool) -> str:
     """With `lists_copies`, a last phrase score is -1 for an entry that copies an unknown word."""
-    features, weights, search = model.features, model.weights, model.manifest.search
+    features = model.features
+    weights = model.weights
+    search = model.manifest.search
     if lists_copies:
         features = replace(features, phrase_scores=(*features.phrase_scores, "copy"))
         weights = np.insert(weights, -1, -LOWEST_SCORE * weights[-1])

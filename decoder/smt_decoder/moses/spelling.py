@@ -16,7 +16,8 @@ class MosesSpelling:
     """Spells one model's words, phrases and n-grams for Moses."""
 
     def __init__(self, model: ModelFolder) -> None:
-        self._model, text = model, model.manifest.text
+        self._model = model
+        text = model.manifest.text
         # Text that came tokenised may be escaped already, so only what Moses reserves changes.
         changed = "" if text.moses_escapes else "|<>[]" if text.tokenized else MOSES_ESCAPES
         self._escapes = {plain: MOSES_ESCAPES[plain] for plain in changed}
@@ -52,7 +53,8 @@ class MosesSpelling:
         return words
 
     def _with_classes(self, words: Strings) -> Strings:
-        classes, bar = self._model.classes_of(words), as_strings(["|"])[0]
+        classes = self._model.classes_of(words)
+        bar = as_strings(["|"])[0]
         return pc.binary_join_element_wise(self._escaped(words), classes, bar)
 
     def _unless_marker(self, words: Strings) -> Strings:

@@ -87,7 +87,9 @@ class _Reordering:
     """A reordering table, which supplies further columns to the phrase table's rows."""
 
     def __init__(self, name: str, path: Path, system: MosesSystem) -> None:
-        self._names, keys, scores = list(reordering_columns(name)), [], []
+        self._names = list(reordering_columns(name))
+        keys = []
+        scores = []
         for lines in _filled(path, system.encoding):
             fields = _Fields(lines, len(self._names), system.has_classes)
             keys.append(fields.keys())

@@ -82,11 +82,10 @@ class TextCodec:
         speech: SpeechSettings | None = None,
     ) -> None:
         self._settings = model.manifest.text
-        self._raw, self._markup = not (tokenized or self._settings.tokenized), markup
-        self._spoken, self._speech = (
-            self._settings.spoken and not tokenized,
-            speech or SpeechSettings(),
-        )
+        self._raw = not (tokenized or self._settings.tokenized)
+        self._markup = markup
+        self._spoken = self._settings.spoken and not tokenized
+        self._speech = speech or SpeechSettings()
         self._cleans = self._spoken if self._speech.clean_up is None else self._speech.clean_up
         # A spoken model knows only lower case, which its truecaser thus gives.
         self._truecase = None
@@ -122,7 +121,8 @@ class TextCodec:
             choices += [
                 [Rendering(*glossary.translation(entry)) for entry in some] for some in entries
             ]
-        terms, order = None, np.argsort(spans[:, 0])
+        terms = None
+        order = np.argsort(spans[:, 0])
         if choices:
             in_order = spans[order], np.array(is_hard)[order], [choices[n] for n in order]
             terms = make_terms(*in_order, self._target_words, self._escaped if self._raw else None)

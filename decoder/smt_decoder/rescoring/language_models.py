@@ -31,7 +31,8 @@ class LanguageModel(NamedTuple):
         numbers = np.zeros(len(words), np.int32)
         if self.vocabulary:
             numbers = self.vocabulary.numbers(lm_spelling(words))
-        start, end = self.lm.start_states[self.place], self.lm.end_words[self.place]
+        start = self.lm.start_states[self.place]
+        end = self.lm.end_words[self.place]
         return Fluency(self.lm, numbers, int(start), int(end))
 
 
@@ -48,7 +49,8 @@ def first_of_words(model: ModelFolder) -> int:
 
 
 def own_model(model: ModelFolder, threads: int) -> LanguageModel:
-    place, tables = first_of_words(model), load_tables(model, threads)
+    place = first_of_words(model)
+    tables = load_tables(model, threads)
     return LanguageModel(tables.lm, place, tables.vocabularies[place][0])
 
 

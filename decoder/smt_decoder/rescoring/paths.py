@@ -16,7 +16,9 @@ from smt_decoder.compiled.ngram_model import NgramModel, score_word
 from smt_decoder.graphs.word_graphs import EPSILON, Edges, Graphs
 from smt_decoder.search.phrase.graph import SENTENCE_BREAK
 
-_FIRST_ROOM, _GOAL, _NONE = 1 << 15, 1, -1
+_FIRST_ROOM = 1 << 15
+_GOAL = 1
+_NONE = -1
 _STATE = np.dtype(
     [(name, np.int32) for name in ("old", "new", "next_of_node", "first_arc", "end_arc")]
 )
@@ -49,7 +51,8 @@ def best_wordings(
     graph: Graphs, old: Fluency, new: Fluency, weights: Weights, wanted: int
 ) -> tuple[Ragged, Array]:
     """Best first, each with its score in the graph."""
-    edges, room = graph.edges, max(_FIRST_ROOM, 4 * len(graph.edges.starts))
+    edges = graph.edges
+    room = max(_FIRST_ROOM, 4 * len(graph.edges.starts))
     leaving = np.searchsorted(edges.starts, np.arange(len(graph.depths) + 1))
     while not len((expanded := _expand(edges, leaving, old, new, weights, *_room(room)))[1]):
         room *= 4
@@ -102,23 +105,31 @@ def _expand(
     keys: Array,
 ) -> tuple[Array, Array]:
     """The states and the arcs, each with what taking it loses; no arcs if they need more room."""
-    states, arcs = np.empty(room + 2, _STATE), np.empty(room, _ARC)
-    numbers, latest = np.empty(len(keys), np.int32), np.full(len(leaving) - 1, _NONE)
-    states[0].old, states[0].new, states[0].next_of_node = old.start_state, new.start_state, _NONE
+    states = np.empty(room + 2, _STATE)
+    arcs = np.empty(room, _ARC)
+    numbers = np.empty(len(keys), np.int32)
+    latest = np.full(len(leaving) - 1, _NONE)
+    states[0].old = old.start_state
+    states[0].new = new.start_state
+    states[0].next_of_node = _NONE
     latest[0], state_count, arc_count = 0, _GOAL + 1, 0
     for node in range(len(latest)):
         current = latest[node]
         while current != _NONE:
-            state, is_last = states[current], node == len(latest) - 1
+            state = states[current]
+            is_last = node == len(latest) - 1
             if arc_count + leaving[node + 1] - leaving[node] >= room:
                 return states, arcs[:0]
             state.first_arc = arc_count
             for edge in range(leaving[node], leaving[node + 1] + is_last):
-                arc, word = arcs[arc_count], SENTENCE_BREAK if is_last else edges.words[edge]
+                arc = arcs[arc_count]
+                word = SENTENCE_BREAK if is_last else edges.words[edge]
                 old_score, old_state = _score(old, state.old, word)
                 new_score, new_state = _score(new, state.new, word)
                 arc.loss = -weights.old * old_score - weights.new * new_score
-                arc.state, arc.edge, arc_count = _GOAL, _NONE, arc_count + 1
+                arc.state = _GOAL
+                arc.edge = _NONE
+                arc_count = arc_count + 1
                 if is_last:
                     break
                 arc.loss -= weights.first_pass * edges.scores[edge] + weights.word * (word >= 0)
@@ -126,10 +137,12 @@ def _expand(
                 slot = _slot(keys, key)
                 if keys[slot] == 0:
                     keys[slot], numbers[slot], made = key, state_count, states[state_count]
-                    made.old, made.new = old_state, new_state
+                    made.old = old_state
+                    made.new = new_state
                     made.next_of_node = latest[edges.ends[edge]]
                     latest[edges.ends[edge]], state_count = state_count, state_count + 1
-                arc.state, arc.edge = numbers[slot], edge
+                arc.state = numbers[slot]
+                arc.edge = edge
             state.end_arc, current = arc_count, state.next_of_node
     _relative_to_the_best(states[:state_count], arcs, latest)
     return states[:state_count], arcs[:arc_count]
@@ -155,9 +168,14 @@ def _walk(
     edges: Edges, states: Array, arcs: Array, wanted: int, room: int, seen: Array
 ) -> tuple[Ragged, Array]:
     """No paths if it needs more room. Of equal steps the newest goes first: ties are free."""
-    steps, heap, ends = np.zeros(room, _STEP), new_heap(room), np.empty(min(wanted, room), np.int64)
-    steps[0].wording, steps[0].edge = SEED, _NONE
-    size, count, found = push(heap, 0, 0.0, room), 1, 0
+    steps = np.zeros(room, _STEP)
+    heap = new_heap(room)
+    ends = np.empty(min(wanted, room), np.int64)
+    steps[0].wording = SEED
+    steps[0].edge = _NONE
+    size = push(heap, 0, 0.0, room)
+    count = 1
+    found = 0
     while size > 0 and found < wanted:
         item, size = pop(heap, size)
         step = steps[room - item]
@@ -172,17 +190,23 @@ def _walk(
             if count == room:
                 size = found = 0
                 break
-            made, word = steps[count], EPSILON if arc.edge == _NONE else edges.words[arc.edge]
-            made.state, made.edge, made.previous = arc.state, arc.edge, room - item
-            made.loss, made.length = step.loss + arc.loss, step.length + (word != EPSILON)
+            made = steps[count]
+            word = EPSILON if arc.edge == _NONE else edges.words[arc.edge]
+            made.state = arc.state
+            made.edge = arc.edge
+            made.previous = room - item
+            made.loss = step.loss + arc.loss
+            made.length = step.length + (word != EPSILON)
             made.wording = mix(mix(step.wording, word), 0) if word >= 0 else step.wording
-            size, count = push(heap, size, -made.loss, room - count), count + 1
+            size = push(heap, size, -made.loss, room - count)
+            count = count + 1
     return _wordings(edges, steps, ends[:found])
 
 
 @kernel
 def _wordings(edges: Edges, steps: Array, ends: Array) -> tuple[Ragged, Array]:
-    offsets, scores = np.zeros(len(ends) + 1, np.int64), np.zeros(len(ends))
+    offsets = np.zeros(len(ends) + 1, np.int64)
+    scores = np.zeros(len(ends))
     for path in range(len(ends)):
         offsets[path + 1] = offsets[path] + steps[ends[path]].length
     words = np.empty(offsets[-1], np.int32)

@@ -50,16 +50,20 @@ def read_graph(file: Location, encoding: str | None) -> Parsed:
     """Also as fstprint writes it: in any order, with several final states, or as an acceptor."""
     lines = _all_lines(file, encoding)
     fields = pc.ascii_split_whitespace(lines.texts)
-    flat, offsets = fields.flatten(), to_numpy(fields.offsets)
-    firsts, widths = offsets[:-1], np.diff(offsets)
+    flat = fields.flatten()
+    offsets = to_numpy(fields.offsets)
+    firsts = offsets[:-1]
+    widths = np.diff(offsets)
     lines.require(widths <= 5, _FST_FORM)
-    is_arc, fours = widths > 2, firsts[widths == 4]
+    is_arc = widths > 2
+    fours = firsts[widths == 4]
     is_transducer = (widths == 5).any() or (
         not (widths == 3).any() and flat.take(fours + 2).equals(flat.take(fours + 3))
     )
     plain_width = np.where(is_arc, 3 + is_transducer, 1)
     lines.require((widths == plain_width) | (widths == plain_width + 1), _FST_FORM)
-    scores, has_cost = np.zeros(len(widths)), widths > plain_width
+    scores = np.zeros(len(widths))
+    has_cost = widths > plain_width
     costs = flat.take((firsts + plain_width)[has_cost])
     scores[has_cost] = -lines.at(has_cost).finite_numbers(costs, _FST_FORM)
     places = lines.at(np.append(np.arange(len(widths)), np.flatnonzero(is_arc)))
@@ -68,7 +72,8 @@ def read_graph(file: Location, encoding: str | None) -> Parsed:
     starts, ends = np.split(np.unique(states, return_inverse=True)[1], [len(widths)])
     numbers, words = numbered_words(flat.take(firsts[is_arc] + 2 + is_transducer), f"^{NO_LABEL}$")
     numbers[to_numpy(pc.equal(words, SENTENCE_END))[numbers] & (numbers >= 0)] = SENTENCE_BREAK
-    finals, last = starts[~is_arc], np.array([len(states)])
+    finals = starts[~is_arc]
+    last = np.array([len(states)])
     edges = join_edges(
         Edges(starts[is_arc], ends, numbers, scores[is_arc]),
         epsilons(finals, last.repeat(len(finals)), scores[~is_arc]),

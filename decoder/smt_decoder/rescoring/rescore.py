@@ -81,7 +81,8 @@ def rescore(
         require_not_an_input(
             weights, [*find_files(reference), *(f for p in others if p for f in find_files(p))]
         )
-    folder, threads = ModelFolder(model), thread_count(threads)
+    folder = ModelFolder(model)
+    threads = thread_count(threads)
     codec = TextCodec(folder, tokenized)
     first = (
         graph_files(graphs) if graphs else read_nbest(find_files(nbest_input or ())[0], encoding)
@@ -94,16 +95,15 @@ def rescore(
     references = reference and read_references(reference, second.size, encoding)
 
     def texts(scored: Scored, chosen: Array) -> list[str]:
-        (ids, words), lines = (
-            scored.translations,
-            np.searchsorted(scored.offsets, chosen, "right") - 1,
-        )
+        ids, words = scored.translations
+        lines = np.searchsorted(scored.offsets, chosen, "right") - 1
         return codec.decode(Sentences(ids.take(chosen), words).lines(), sources[lines].tolist())
 
     def outside(translations: Sentences, offsets: Array) -> Array:
         if scores is not None:
             return read_scores(scores, offsets[-1], encoding)
-        source_lines, lines = np.repeat(sources, np.diff(offsets)).tolist(), translations.lines()
+        source_lines = np.repeat(sources, np.diff(offsets)).tolist()
+        lines = translations.lines()
         lines = lines.to_pylist() if scorer_input == "tokens" else codec.decode(lines, source_lines)
         if scorer_input == "pairs":
             lines = [
@@ -119,7 +119,8 @@ def rescore(
     if scores is not None or scorer is not None:
         second = second._replace(outside=outside)
     (lm_weight,) = folder.features.named(folder.weights)[f"LM{first_of_words(folder)}"]
-    given, wanted = None if references else weights, max(n, candidates if needs_choice else 1)
+    given = None if references else weights
+    wanted = max(n, candidates if needs_choice else 1)
     named = starting_weights(second, lm_weight, given)
     scored = second.scored(named, wanted)
     named = fitted(named, scored, given)

@@ -34,7 +34,8 @@ def starting_weights(second: SecondPass, lm_weight: float, file: PathLike | None
     weights |= {OUTSIDE: [lm_weight]} if second.outside else {}
     if file is None:
         return weights
-    lines, sizes = read_text(file), dict.fromkeys(weights, 1)
+    lines = read_text(file)
+    sizes = dict.fromkeys(weights, 1)
     for line in lines:  # only the scorer will tell how many scores it has
         if second.outside and line.strip().startswith(OUTSIDE):
             sizes[OUTSIDE] = max(1, len(line.partition("#")[0].partition("=")[2].split()))
@@ -62,7 +63,9 @@ def tuned(
     texts: Callable[[Scored, Array], list[str]],
 ) -> tuple[Named, Scored, str]:
     """By MERT, for BLEU. Return the best weights that were tried, their candidates, and a note."""
-    has_graphs, pool, trials = isinstance(second.first_pass, list), None, []
+    has_graphs = isinstance(second.first_pass, list)
+    pool = None
+    trials = []
     for iteration in range(1 + (_ITERATIONS if has_graphs else 1)):
         if iteration:
             pool = merge_pools(pool, judge.pool(scored.translations, scored.matrix, scored.offsets))

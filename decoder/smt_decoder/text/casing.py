@@ -11,7 +11,8 @@ from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 
 # No word holds these. In a translation, they stand for a space inside a term and forbid a capital.
-GLUE, KEEP_CASE = "\x02", "\x01"
+GLUE = "\x02"
+KEEP_CASE = "\x01"
 _SENTENCE_ENDS = [".", "?", "!", ":"]
 _FIRST_LETTER = regex.compile(r"\p{L}")
 # A word with a capital, dot or @ of its own (iPhone, a URL) keeps its spelling.
@@ -84,7 +85,8 @@ def _opens_sentence(ids: Ragged, is_word: Array, is_end: Array) -> Array:
         for position in range(ids.offsets[line], ids.offsets[line + 1]):
             token = ids.values[position]
             if is_word[token]:
-                opens[position], expecting = expecting, False
+                opens[position] = expecting
+                expecting = False
             elif is_end[token]:
                 expecting = True
     return opens

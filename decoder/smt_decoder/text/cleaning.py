@@ -91,7 +91,8 @@ def _after(text: Sentences, flags: Array) -> Array:
 @kernel
 def _fluent(ids: Ragged, keys: Array, may_repeat: Array, is_comma: Array, is_stop: Array) -> Array:
     """Whether each token stays. Commas do not part a stutter, and go with it."""
-    kept, said = np.ones(len(ids.values), np.bool_), np.empty(len(ids.values), np.int64)
+    kept = np.ones(len(ids.values), np.bool_)
+    said = np.empty(len(ids.values), np.int64)
     for line in range(len(ids.offsets) - 1):
         count = 0
         for position in range(ids.offsets[line], ids.offsets[line + 1]):
@@ -109,7 +110,8 @@ def _fluent(ids: Ragged, keys: Array, may_repeat: Array, is_comma: Array, is_sto
 
 @inline
 def _is_stutter(words: Array, places: Array, keys: Array, may_repeat: Array) -> bool:
-    size, is_meant = len(places) // 2, True
+    size = len(places) // 2
+    is_meant = True
     for index in range(size):
         word = words[places[index]]
         if keys[word] != keys[words[places[index + size]]]:

@@ -22,7 +22,8 @@ def even_cuts(offsets: Array, is_allowed: Array, longest: int) -> Array:
 def cuts_at_pauses(offsets: Array, pauses: Array, longest: int) -> Array:
     """Cut each row of over `longest` at its longest pause, and again. `pauses` precede words."""
     too_long = np.flatnonzero(np.diff(offsets) > longest)
-    cuts, pending = [], list(zip(offsets[too_long], offsets[too_long + 1], strict=True))
+    cuts = []
+    pending = list(zip(offsets[too_long], offsets[too_long + 1], strict=True))
     while pending:
         start, end = pending.pop()
         # Leaving the ends out keeps scraps away, and the work near linear.

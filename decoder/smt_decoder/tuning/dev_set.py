@@ -66,7 +66,9 @@ class DevSet:
         cached: bool,
         search: SearchSettings,
     ) -> None:
-        self._lines, self._codec, self._threads = as_text(text[0]), codec, threads
+        self._lines = as_text(text[0])
+        self._codec = codec
+        self._threads = threads
         self._source = self._codec.encode_source(text[0])
         self._decoder = load_decoder(
             model, codec, search, threads, None if cached else self._source

@@ -10,7 +10,9 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import inline, kernel, routine
 
-_LONGEST_BLOCK, _FURTHEST_MATCH, _MOST_TRIES = 10, 50, 1000
+_LONGEST_BLOCK = 10
+_FURTHEST_MATCH = 50
+_MOST_TRIES = 1000
 
 
 class _Pair(NamedTuple):
@@ -29,18 +31,19 @@ class _Pair(NamedTuple):
 
 @kernel
 def count_edits(hypotheses: Ragged, reference: Array) -> Array:
-    edits, size = np.empty(len(hypotheses.offsets) - 1, np.int32), len(reference) + 1
+    edits = np.empty(len(hypotheses.offsets) - 1, np.int32)
+    size = len(reference) + 1
     for row in range(len(edits)):
         words = hypotheses.values[hypotheses.offsets[row] : hypotheses.offsets[row + 1]].copy()
-        tables, counts = (
-            np.empty((2, len(words) + 1, size), np.int32),
-            np.zeros((2, size), np.int32),
-        )
-        wrong, rows = np.zeros(len(words) + 1, np.int32), np.empty((2, size), np.int32)
+        tables = np.empty((2, len(words) + 1, size), np.int32)
+        counts = np.zeros((2, size), np.int32)
+        wrong = np.zeros(len(words) + 1, np.int32)
+        rows = np.empty((2, size), np.int32)
         pair = _Pair(
             words, reference, tables[0], tables[1], counts[0], wrong, counts[1], words.copy(), rows
         )
-        shifts, tries = 0, 0
+        shifts = 0
+        tries = 0
         while True:
             _align(pair)
             (gain, length, start, place), tries = _best_shift(pair, tries)
@@ -63,8 +66,12 @@ def _next_row(above: Array, row: Array, word: int, reference: Array) -> None:
 
 @routine
 def _align(pair: _Pair) -> None:
-    words, reference, before, after = pair.words, pair.reference, pair.before, pair.after
-    i, j = len(words), len(reference)
+    words = pair.words
+    reference = pair.reference
+    before = pair.before
+    after = pair.after
+    i = len(words)
+    j = len(reference)
     for column in range(j + 1):
         before[0, column] = after[i, j - column] = column
     for row in range(i):
@@ -77,7 +84,8 @@ def _align(pair: _Pair) -> None:
         is_paired = i > 0 and j > 0 and before[i, j] == before[i - 1, j - 1] + differs
         is_extra = not is_paired and i > 0 and before[i, j] == before[i - 1, j] + 1
         if not is_extra:
-            pair.partners[j - 1], pair.missing[j] = i - 1, differs if is_paired else 1
+            pair.partners[j - 1] = i - 1
+            pair.missing[j] = differs if is_paired else 1
             j -= 1
         if is_paired or is_extra:
             pair.wrong[i] = differs if is_paired else 1
@@ -90,22 +98,26 @@ def _align(pair: _Pair) -> None:
 @routine
 def _best_shift(pair: _Pair, tries: int) -> tuple[tuple[int, int, int, int], int]:
     """Its gain, length, negated start and negated place, which is how shifts are ranked."""
-    words, reference, best = pair.words, pair.reference, (0, 0, 0, 0)
+    words = pair.words
+    reference = pair.reference
+    best = (0, 0, 0, 0)
     for start in range(len(words)):
         for j in range(max(0, start - _FURTHEST_MATCH), len(reference)):
             room = min(_LONGEST_BLOCK, len(words) - start, len(reference) - j)
-            for length in range(1, room + 1 if j <= start + _FURTHEST_MATCH else 0):
-                if words[start + length - 1] != reference[j + length - 1]:
-                    break
-                if _is_worth_moving(pair, start, j, length):
-                    tried = -1
-                    for neighbour in range(j - 1, j + length):
-                        place = pair.partners[neighbour] + 1 if neighbour >= 0 else 0
-                        if place != tried:
-                            gain = _gain(pair, start, length, place)
-                            if (gain, length, -start, -place) > best:
-                                best = (gain, length, -start, -place)
-                            tried, tries = place, tries + 1
+            if j <= start + _FURTHEST_MATCH:
+                for length in range(1, room + 1):
+                    if words[start + length - 1] != reference[j + length - 1]:
+                        break
+                    if _is_worth_moving(pair, start, j, length):
+                        tried = -1
+                        for neighbour in range(j - 1, j + length):
+                            place = pair.partners[neighbour] + 1 if neighbour >= 0 else 0
+                            if place != tried:
+                                gain = _gain(pair, start, length, place)
+                                if (gain, length, -start, -place) > best:
+                                    best = (gain, length, -start, -place)
+                                tried = place
+                                tries = tries + 1
     return best, tries
 
 
@@ -122,10 +134,13 @@ def _is_worth_moving(pair: _Pair, start: int, j: int, length: int) -> bool:
 def _shift(pair: _Pair, start: int, length: int, place: int) -> tuple[int, int]:
     """Write the stretch that changes to `shifted`, and return its bounds."""
     if place < start:
-        first, turn, end = place, start - place, start + length
+        first = place
+        turn = start - place
+        end = start + length
     else:
         end = place if place > start + length else min(place + length, len(pair.words))
-        first, turn = start, length
+        first = start
+        turn = length
     for offset in range(end - first):
         pair.shifted[first + offset] = pair.words[first + (offset + turn) % (end - first)]
     return first, end

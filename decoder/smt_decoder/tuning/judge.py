@@ -25,7 +25,9 @@ class Judge:
     def __init__(
         self, references: list[list[str]], metric: str, codec: TextCodec, threads: int
     ) -> None:
-        self._references, self._metric, self._threads = references, metric, threads
+        self._references = references
+        self._metric = metric
+        self._threads = threads
         self._answers = codec.encode_reference([line for one in references for line in one])
 
     def scores(self, texts: list[str]) -> dict[str, float]:
@@ -40,7 +42,8 @@ class Judge:
 
     def _statistics(self, candidates: Sentences, offsets: Array) -> Array:
         """On the model's own tokens, in lower case."""
-        answers, count = self._answers, len(offsets) - 1
+        answers = self._answers
+        count = len(offsets) - 1
         if self._metric == "chrF":
             candidate_letters, theirs = map(_lowercase_letters, (candidates, answers))
             word_counts = answers.ids.lengths.reshape(-1, count)

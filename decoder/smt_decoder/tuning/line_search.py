@@ -29,17 +29,22 @@ def _envelopes(pool: Pool, scores: Array, slopes: Array) -> tuple[Array, Array, 
     """The statistics far to the left; and each change's step, old candidate and new candidate."""
     totals = np.zeros(pool.statistics.shape[1], np.int64)
     steps = np.empty(len(scores))
-    leaving, entering = np.empty(len(scores), np.int64), np.empty(len(scores), np.int64)
-    hull, rest = np.empty(len(scores) + 1, np.int64), np.empty(len(scores), np.int64)
+    leaving = np.empty(len(scores), np.int64)
+    entering = np.empty(len(scores), np.int64)
+    hull = np.empty(len(scores) + 1, np.int64)
+    rest = np.empty(len(scores), np.int64)
     count = 0
     for sentence in range(len(pool.offsets) - 1):
-        first, end = pool.offsets[sentence], pool.offsets[sentence + 1]
+        first = pool.offsets[sentence]
+        end = pool.offsets[sentence + 1]
         size = _upper_hull(scores[first:end], slopes[first:end], hull, rest)
         add_statistics(totals, pool.statistics[first + hull[0]], 1)
         for index in range(1, size):
-            old, new = first + hull[index - 1], first + hull[index]
+            old = first + hull[index - 1]
+            new = first + hull[index]
             steps[count] = (scores[old] - scores[new]) / (slopes[new] - slopes[old])
-            leaving[count], entering[count] = old, new
+            leaving[count] = old
+            entering[count] = new
             count += 1
     return totals, steps[:count], leaving[:count], entering[:count]
 
@@ -52,15 +57,21 @@ def _upper_hull(scores: Array, slopes: Array, hull: Array, rest: Array) -> int:
     two chords from the highest point to the outermost ones, so no full sort is needed.
     """
     left = top = right = 0
-    lowest_slope, highest_score, highest_slope = slopes[0], scores[0], slopes[0]
+    lowest_slope = slopes[0]
+    highest_score = scores[0]
+    highest_slope = slopes[0]
     for line in range(1, len(scores)):
-        slope, score = slopes[line], scores[line]
+        slope = slopes[line]
+        score = scores[line]
         if slope <= lowest_slope and (slope < lowest_slope or score > scores[left]):
-            left, lowest_slope = line, slope
+            left = line
+            lowest_slope = slope
         if slope >= highest_slope and (slope > highest_slope or score > scores[right]):
-            right, highest_slope = line, slope
+            right = line
+            highest_slope = slope
         if score > highest_score:
-            top, highest_score = line, score
+            top = line
+            highest_score = score
     remaining = 0
     for line in range(len(scores)):
         rest[remaining] = line
@@ -69,10 +80,13 @@ def _upper_hull(scores: Array, slopes: Array, hull: Array, rest: Array) -> int:
         )
     rest[remaining : remaining + 1] = top
     remaining += 1
-    hull[0], size = left, 1
+    hull[0] = left
+    size = 1
     while slopes[hull[size - 1]] < highest_slope:
         # Gift wrapping: of the steeper lines, take the one that overtakes first.
-        current, best, kept = hull[size - 1], right, 0
+        current = hull[size - 1]
+        best = right
+        kept = 0
         for index in range(remaining):
             line = rest[index]
             if slopes[line] > slopes[current]:
@@ -87,7 +101,8 @@ def _upper_hull(scores: Array, slopes: Array, hull: Array, rest: Array) -> int:
 @inline
 def _is_above(scores: Array, slopes: Array, start: int, end: int, point: int) -> bool:
     """Whether a point lies strictly above the line from `start` rightwards through `end`."""
-    rise, run = scores[end] - scores[start], slopes[end] - slopes[start]
+    rise = scores[end] - scores[start]
+    run = slopes[end] - slopes[start]
     return (scores[point] - scores[start]) * run > (slopes[point] - slopes[start]) * rise
 
 
@@ -95,7 +110,9 @@ def _is_above(scores: Array, slopes: Array, start: int, end: int, point: int) ->
 def _sweep(
     pool: Pool, totals: Array, steps: Array, leaving: Array, entering: Array
 ) -> tuple[float, float]:
-    best_step, best, low = 0.0, -1.0, -np.inf
+    best_step = 0.0
+    best = -1.0
+    low = -np.inf
     for index in range(len(steps) + 1):
         high = steps[index] if index < len(steps) else np.inf
         if high - low > _NARROWEST:
@@ -107,7 +124,8 @@ def _sweep(
                 step = (low + high) / 2
             value = quality(pool.metric, totals)
             if value > best or (value == best and abs(step) < abs(best_step)):
-                best_step, best = step, value
+                best_step = step
+                best = value
         if index < len(steps):
             add_statistics(totals, pool.statistics[leaving[index]], -1)
             add_statistics(totals, pool.statistics[entering[index]], 1)

@@ -11,7 +11,9 @@ from smt_decoder.tuning.line_search import best_step
 from smt_decoder.tuning.pool import Pool, normalized, pool_quality, project
 
 # Climbs from anywhere mostly end far below the best. Climbs from near the best often pass it.
-_FAR_RESTARTS, _NEAR_RESTARTS, _NEAR_SPREAD = 2, 8, 0.03
+_FAR_RESTARTS = 2
+_NEAR_RESTARTS = 8
+_NEAR_SPREAD = 0.03
 _RANDOM_DIRECTIONS = 10
 # A round of directions that gains less than this, on a scale of 1, ends a climb.
 _LEAST_GAIN = 5e-5
@@ -42,7 +44,8 @@ def _climb(pool: Pool, weights: Array, random: np.random.Generator) -> tuple[flo
             slopes = project(pool.features, direction)
             step, value = best_step(pool, scores, slopes)
             if value > best:
-                best, weights = value, weights + step * direction
+                best = value
+                weights = weights + step * direction
                 scores += step * slopes
         if best - before < _LEAST_GAIN:
             return best, normalized(weights)

@@ -23,7 +23,8 @@ from smt_decoder.tuning.pool import (
     project,
 )
 
-_LONGEST_STEP, _FADING = 0.001, 0.999
+_LONGEST_STEP = 0.001
+_FADING = 0.999
 _EPOCHS = 30
 # Passes in other orders are averaged. A fixed number keeps the result apart from the threads.
 _ORDERS = 2
@@ -61,7 +62,8 @@ def lengthened(pool: Pool, weights: Array, word_penalty: int) -> Array:
 def _learn(pool: Pool, start: Array, random: np.random.Generator) -> Array:
     """The running average of the weights, after the epoch at which it was best."""
     learner = _Learner(start.copy(), np.zeros_like(start), np.ones(pool.statistics.shape[1]))
-    sentences, averages = len(pool.offsets) - 1, []
+    sentences = len(pool.offsets) - 1
+    averages = []
     for epoch in range(1, _EPOCHS + 1):
         learn_from(pool, learner, random.permutation(sentences), _LONGEST_STEP)
         averages.append(learner.weight_sums / (epoch * sentences))
@@ -72,10 +74,13 @@ def _learn(pool: Pool, start: Array, random: np.random.Generator) -> Array:
 def learn_from(pool: Pool, learner: _Learner, sentences: Array, longest_step: float) -> None:
     weights, weight_sums, document = learner
     most = np.max(pool.offsets[1:] - pool.offsets[:-1])
-    room, totals = np.empty((2, most)), np.empty_like(document)
+    room = np.empty((2, most))
+    totals = np.empty_like(document)
     for sentence in sentences:
-        first, size = pool.offsets[sentence], pool.offsets[sentence + 1] - pool.offsets[sentence]
-        scores, gains = room[0, :size], room[1, :size]
+        first = pool.offsets[sentence]
+        size = pool.offsets[sentence + 1] - pool.offsets[sentence]
+        scores = room[0, :size]
+        gains = room[1, :size]
         scores[:] = 0
         add_weighted(scores, pool.features, first, weights)
         hope = fear = 0

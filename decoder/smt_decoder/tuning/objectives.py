@@ -14,7 +14,9 @@ from smt_decoder.tuning.edits import count_edits
 from smt_decoder.tuning.matches import References, count_matches
 
 BLEU, CHRF, TER = range(len(METRICS))
-_WORD_ORDER, _LETTER_ORDER, _BETA = 4, 6, 2
+_WORD_ORDER = 4
+_LETTER_ORDER = 6
+_BETA = 2
 
 
 @inline
@@ -43,7 +45,9 @@ def chrf_statistics(
     letters: Ragged, offsets: Array, references: References, word_counts: Array
 ) -> Array:
     """Against the best reference: matches, own n-grams and the reference's, each by length."""
-    choices, sizes, sentences = [], np.diff(offsets), np.arange(references.sentences)
+    choices = []
+    sizes = np.diff(offsets)
+    sentences = np.arange(references.sentences)
     for index, (lengths, words) in enumerate(zip(references.lengths, word_counts, strict=True)):
         one = References(references.lines.take(sentences + index * len(sentences)), len(sentences))
         reference_ngrams = _ngrams(np.repeat(lengths, sizes), _LETTER_ORDER)
@@ -89,7 +93,9 @@ def _ngrams(lengths: Array, order: int) -> Array:
 @inline
 def _bleu(totals: Array) -> float:
     """Smoothed as sacrebleu smooths an order with no match."""
-    matches, ngrams, smoothing = 1.0, 1.0, 1.0
+    matches = 1.0
+    ngrams = 1.0
+    smoothing = 1.0
     for n in range(_WORD_ORDER):
         if totals[n] == 0:
             smoothing /= 2
@@ -97,23 +103,23 @@ def _bleu(totals: Array) -> float:
         ngrams *= totals[_WORD_ORDER + n]
     if totals[0] == 0 or ngrams == 0:
         return 0.0
-    precision, length, wanted = np.sqrt(np.sqrt(matches / ngrams)), totals[_WORD_ORDER], totals[-1]
+    precision = np.sqrt(np.sqrt(matches / ngrams))
+    length = totals[_WORD_ORDER]
+    wanted = totals[-1]
     return precision if length >= wanted else precision * np.exp(1 - wanted / length)
 
 
 @inline
 def _chrf(totals: Array) -> float:
-    precision, recall, orders = 0.0, 0.0, 0
+    precision = 0.0
+    recall = 0.0
+    orders = 0
     for n in range(_LETTER_ORDER):
-        hypothesis_ngrams, reference_ngrams = (
-            totals[_LETTER_ORDER + n],
-            totals[2 * _LETTER_ORDER + n],
-        )
+        hypothesis_ngrams = totals[_LETTER_ORDER + n]
+        reference_ngrams = totals[2 * _LETTER_ORDER + n]
         if hypothesis_ngrams > 0 and reference_ngrams > 0:
-            precision, recall = (
-                precision + totals[n] / hypothesis_ngrams,
-                recall + totals[n] / reference_ngrams,
-            )
+            precision = precision + totals[n] / hypothesis_ngrams
+            recall = recall + totals[n] / reference_ngrams
             orders += 1
     if precision == 0:
         return 0.0

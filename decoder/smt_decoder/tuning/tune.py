@@ -135,7 +135,9 @@ class Tuning:
         search: SearchSettings | None = None,
     ) -> None:
         """With `state`, a file for this very tuning, nothing is kept in the cache folder."""
-        self._model, self._settings, self._threads = model, settings, thread_count(threads)
+        self._model = model
+        self._settings = settings
+        self._threads = thread_count(threads)
         search = search or model.manifest.search
         usual = "mert" if search.method in WORD_BASED else model.manifest.optimizer
         self._optimizer = settings.optimizer or usual
@@ -149,7 +151,8 @@ class Tuning:
         self._standing, self._pool = self._resumed(model.weights.tolist())
 
     def finish(self) -> TuningResult:
-        standing, metric = self._standing, self._settings.metric
+        standing = self._standing
+        metric = self._settings.metric
         while standing.run < self._settings.runs:
             self._iterate()
             self._checkpoint.save(standing, self._pool)
@@ -175,8 +178,10 @@ class Tuning:
         return Standing(weights, weights), None
 
     def _iterate(self) -> None:
-        standing, settings = self._standing, self._settings
-        earlier, weights = self._trials_of(standing.run), np.array(standing.upcoming)
+        standing = self._standing
+        settings = self._settings
+        earlier = self._trials_of(standing.run)
+        weights = np.array(standing.upcoming)
         label = f"run {standing.run + 1}, " * (settings.runs > 1) + f"iteration {len(earlier)}"
         known = 0 if self._pool is None else self._pool.offsets[-1]
         pool = merge_pools(self._pool, self._try(weights, label)[1])
@@ -187,7 +192,8 @@ class Tuning:
             random = np.random.default_rng([settings.seed, standing.run, len(earlier)])
             tuned = self._optimize(pool, weights[:-1], random)
             if not np.allclose(normalized(tuned), normalized(weights[:-1]), rtol=0, atol=1e-5):
-                standing.upcoming, self._pool = [*tuned.tolist(), standing.start[-1]], pool
+                standing.upcoming = [*tuned.tolist(), standing.start[-1]]
+                self._pool = pool
                 return
         standing.run, standing.upcoming, self._pool = standing.run + 1, standing.start, None
 
@@ -223,7 +229,8 @@ class Tuning:
     def _publish(self, trial: Trial) -> None:
         """A model whose own weights are the best is left as it is."""
         if trial.weights != self._standing.start or trial.weights != self._model.weights.tolist():
-            settings, self._model.weights = self._settings, np.array(trial.weights)
+            settings = self._settings
+            self._model.weights = np.array(trial.weights)
             score = f"lower-cased dev {settings.metric} {trial.scores[settings.metric]:.2f}"
             note = f"{self._optimizer.upper()}, seed {settings.seed}: {score}"
             history = (f"{one.scores[settings.metric]:.2f}" for one in self._standing.trials)

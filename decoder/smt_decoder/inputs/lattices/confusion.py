@@ -21,10 +21,12 @@ def parse(lines: Lines) -> Parsed:
     is_mesh = lines.matches(r"^numaligns\s+\d+$").any() and lines.matches(r"^name\s").any()
     slots, networks, count = _srilm_slots(lines) if is_mesh else _moses_slots(lines)
     fields = pc.ascii_split_whitespace(slots.texts)
-    widths, flat = np.diff(to_numpy(fields.offsets)), fields.flatten()
+    widths = np.diff(to_numpy(fields.offsets))
+    flat = fields.flatten()
     slots.require(widths % 2 == 0, _FORM)
     owners = np.repeat(np.arange(len(widths)), widths // 2)
-    own_lines, places = slots.at(owners), np.arange(0, len(flat), 2)
+    own_lines = slots.at(owners)
+    places = np.arange(0, len(flat), 2)
     probabilities = own_lines.finite_numbers(flat.take(places + 1), _FORM)
     own_lines.require((probabilities >= 0) & (probabilities <= 1.001), _FORM)
     numbers, words = numbered_words(flat.take(places))
@@ -44,7 +46,8 @@ def _moses_slots(lines: Lines) -> tuple[Lines, Array, int]:
 
 def _srilm_slots(lines: Lines) -> tuple[Lines, Array, int]:
     known = r"^($|(name|numaligns|posterior|reference|hyps|info|time)\s)"
-    is_slot, is_name = lines.matches(_ALIGN), lines.matches(r"^name\s")
+    is_slot = lines.matches(_ALIGN)
+    is_name = lines.matches(r"^name\s")
     networks = np.cumsum(is_name) - 1
     problem = "expected a line of SRILM's word mesh, after its 'name' line. Mend it"
     lines.require(is_slot | lines.matches(known), problem)

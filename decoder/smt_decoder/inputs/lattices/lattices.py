@@ -28,7 +28,9 @@ class Lattices(Recognized):
     """A lattice for each utterance, and the beam to prune them with."""
 
     def __init__(self, graphs: Graphs, words: Strings, beam: float) -> None:
-        self.graphs, self.words, self.beam = graphs, words, beam
+        self.graphs = graphs
+        self.words = words
+        self.beam = beam
 
     def __len__(self) -> int:
         return self.graphs.size

@@ -25,7 +25,8 @@ def parse(lines: Lines) -> Parsed:
         rest = text.values[place : text.offsets[line + 1]][:24].tobytes().decode(errors="ignore")
         where = f"at {rest!r}" if rest else "at the end of the line"
         raise lines.error(line, f"this is not PLF, {where}. {_FORM}")
-    owners, own_lines = found[:, 0], lines.at(found[:, 0])
+    owners = found[:, 0]
+    own_lines = lines.at(found[:, 0])
     spellings, scores, steps = (
         from_utf8_bytes(cut.with_values(text.values[cut.values]))
         for cut in (ranges(found[:, n], found[:, n + 1]) for n in (2, 4, 6))
@@ -37,7 +38,8 @@ def parse(lines: Lines) -> Parsed:
     own_lines.require(
         found[:, 1] + steps <= columns[owners], "an edge goes past the last node. Mend its step"
     )
-    bounds, (numbers, words) = offsets_of(columns + 1), numbered_words(spellings)
+    bounds = offsets_of(columns + 1)
+    numbers, words = numbered_words(spellings)
     starts = bounds[owners] + found[:, 1]
     edges = Edges(starts, starts + steps.astype(np.int64), numbers, _as_logarithms(scores, owners))
     graphs = checked_graphs(edges, bounds[:-1], bounds[1:] - 1, owners, own_lines)
@@ -57,22 +59,27 @@ def _scan(lines: Ragged, most: int) -> tuple[Array, Array, int, int]:
 
     An edge is its line, its column, and the bytes from and to which its three fields go.
     """
-    edges, columns = np.empty((most, 8), np.int64), np.zeros(len(lines.offsets) - 1, np.int64)
+    edges = np.empty((most, 8), np.int64)
+    columns = np.zeros(len(lines.offsets) - 1, np.int64)
     count = 0
     for line in range(len(columns)):
-        data, at = lines.values[: lines.offsets[line + 1]], lines.offsets[line]
-        depth, may_open = 0, True
+        data = lines.values[: lines.offsets[line + 1]]
+        at = lines.offsets[line]
+        depth = 0
+        may_open = True
         while at < len(data):
             after = at + 1
             if data[at] == _OPEN and may_open and depth == 2:
                 edges[count, 0], edges[count, 1] = line, columns[line] - 1
                 after = _scan_edge(data, after, edges[count, 2:])
-                count, may_open = count + 1, False
+                count = count + 1
+                may_open = False
             elif data[at] == _OPEN and may_open:
                 columns[line] += depth
                 depth += 1
             elif data[at] == _CLOSE and depth > 0:
-                depth, may_open = depth - 1, False
+                depth = depth - 1
+                may_open = False
             elif data[at] == _COMMA and depth > 0 and not may_open:
                 may_open = True
             else:

@@ -21,7 +21,8 @@ class _Rows:
     """Lines of one kind, each with the number of its lattice."""
 
     def __init__(self, lines: Lines, owners: Array, chosen: Array) -> None:
-        self.lines, self.owners = lines.filter(chosen), owners[chosen]
+        self.lines = lines.filter(chosen)
+        self.owners = owners[chosen]
 
     def texts(self, names: str) -> Strings:
         """Null where a line has no such field."""
@@ -30,7 +31,8 @@ class _Rows:
 
     def numbers(self, names: str) -> Array:
         """NaN where a line has no such field."""
-        texts, problem = self.texts(names), f"{names.split('|')[0]}= is no number. Mend it"
+        texts = self.texts(names)
+        problem = f"{names.split('|')[0]}= is no number. Mend it"
         values = self.lines.finite_numbers(texts.fill_null("0"), problem)
         return np.where(to_numpy(texts.is_null()), np.nan, values)
 
@@ -43,7 +45,8 @@ class _Rows:
         return np.where(np.isnan(values), -1, keys)
 
     def per_lattice(self, names: str, default: float) -> Array:
-        values, result = self.numbers(names), np.full(self.owners.max(initial=-1) + 1, default)
+        values = self.numbers(names)
+        result = np.full(self.owners.max(initial=-1) + 1, default)
         result[self.owners[~np.isnan(values)]] = values[~np.isnan(values)]
         return result
 
@@ -65,7 +68,9 @@ def parse(lines: Lines) -> Parsed:
         rows.lines.require((found >= 0) | ((wanted < 0) & (not is_required)), problem)
         return np.append(order, -1)[found]
 
-    starts, ends, node_words = find(links, "S|START"), find(links, "E|END"), nodes.texts("W|WORD")
+    starts = find(links, "S|START")
+    ends = find(links, "E|END")
+    node_words = nodes.texts("W|WORD")
     spellings = pc.coalesce(links.texts("W|WORD"), node_words.take(ends))
     numbers, words = numbered_words(_unquoted(pa.concat_arrays([spellings, node_words])))
     edges = Edges(starts, ends, numbers[: len(starts)], _scores(headers, links, starts))
@@ -80,14 +85,16 @@ def parse(lines: Lines) -> Parsed:
     outer = np.concatenate([opening, closing])
     owners = np.concatenate([links.owners, nodes.owners[outer]])
     numbers = np.concatenate([links.lines.numbers, nodes.lines.numbers[outer]])
-    every, places = join_edges(edges, entering, leaving), Places(lines.path, numbers)
+    every = join_edges(edges, entering, leaving)
+    places = Places(lines.path, numbers)
     return Parsed(checked_graphs(every, firsts, firsts + 1, owners, places), words)
 
 
 def _sections(lines: Lines) -> tuple[_Rows, _Rows, _Rows]:
     """A lattice begins where a header follows a body, or the sizes of an empty one."""
     lines.require(lines.matches(r"^\w+="), "expected NAME=VALUE fields, as in HTK's SLF. Mend it")
-    is_node, is_link = lines.matches("^I="), lines.matches("^J=")
+    is_node = lines.matches("^I=")
+    is_link = lines.matches("^J=")
     lines.require(
         ~(lines.matches(r"^(SUBLAT|S)=") | (is_node & lines.matches(r"\sL="))),
         "sub-lattices are not supported. Expand them first",
@@ -119,13 +126,15 @@ def _outer_nodes(named: Array, inner: Array, owners: Array) -> Array:
     """Those that a header names; in the other lattices, all that are not `inner`."""
     named = named[named >= 0]
     is_outer = ~np.isin(owners, owners[named])
-    is_outer[inner], is_outer[named] = False, True
+    is_outer[inner] = False
+    is_outer[named] = True
     return np.flatnonzero(is_outer)
 
 
 def _scores(headers: _Rows, links: _Rows, starts: Array) -> Array:
     """On the language model's scale, as for posteriors; or from those, if there is no l=."""
-    bases, lm_scales = headers.numbers("base"), headers.numbers("lmscale")
+    bases = headers.numbers("base")
+    lm_scales = headers.numbers("lmscale")
     headers.lines.require(~((bases < 0) | (bases == 1)), "base= is no base of logarithms. Mend it")
     headers.lines.require(~(lm_scales < 0), "lmscale= is negative. Mend it")
     base = headers.per_lattice("base", np.e)[links.owners]

@@ -18,12 +18,14 @@ _FRAMES_AT_ONCE = 1 << 20
 
 def read_samples(stream: BinaryIO, name: str, rate: int) -> Array:
     """Mono int16 at `rate`. Only that is ever whole in memory."""
-    soundfile, soxr = speech_library("soundfile"), speech_library("soxr")
+    soundfile = speech_library("soundfile")
+    soxr = speech_library("soxr")
     stream = stream if stream.seekable() else io.BytesIO(stream.read())
     _warn_if_truncated(stream, name)
     try:
         with soundfile.SoundFile(_Unnamed(stream)) as sound:
-            resampler, parts = soxr.ResampleStream(sound.samplerate, rate, 1), []
+            resampler = soxr.ResampleStream(sound.samplerate, rate, 1)
+            parts = []
             while len(block := sound.read(_FRAMES_AT_ONCE, "float32", always_2d=True)):
                 parts.append(_as_int16(resampler.resample_chunk(block.mean(axis=1))))
     except soundfile.SoundFileError as error:
@@ -45,7 +47,8 @@ def transcribe(recordings: list[Array], recognizer: Recognizer, pause: float) ->
     if not heard:
         log.warning("The recogniser heard no words")
     numbers, words, starts, ends = zip(*heard, strict=True) if heard else ((),) * 4
-    times, owners = np.array([starts, ends], float).T, np.array(numbers, np.int64)
+    times = np.array([starts, ends], float).T
+    owners = np.array(numbers, np.int64)
     whole = timed_words(as_strings(words), times, owners, np.arange(len(recordings)), pause)
     return replace(whole.one_for_each_pause(), language=recognizer.language)
 
@@ -54,12 +57,15 @@ class _Unnamed:
     """soundfile would take a file called *.raw for one with no header."""
 
     def __init__(self, stream: BinaryIO) -> None:
-        self.read, self.seek, self.tell = stream.read, stream.seek, stream.tell
+        self.read = stream.read
+        self.seek = stream.seek
+        self.tell = stream.tell
 
 
 def _warn_if_truncated(stream: BinaryIO, name: str) -> None:
     """No error, since a recorder that writes to a pipe cannot state the true size."""
-    header, size = stream.read(8), stream.seek(0, io.SEEK_END)
+    header = stream.read(8)
+    size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     if header[:4] == b"RIFF" and size < int.from_bytes(header[4:], "little") < 0x7FFF0000:
         log.warning("%s is shorter than its header says. Its end may be missing", name)

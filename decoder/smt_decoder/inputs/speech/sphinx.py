@@ -27,7 +27,8 @@ class PocketSphinx:
         self._decoder = self._library.Decoder(samprate=self.sample_rate, loglevel="FATAL")
 
     def recognize(self, samples: Array) -> Iterator[tuple[str, float, float]]:
-        decoder, rate = self._decoder, self.sample_rate
+        decoder = self._decoder
+        rate = self.sample_rate
         frames = decoder.config["frate"]
         with progress("Recognising", -(-len(samples) // rate), "seconds") as report:
             for start, end in self._utterances(samples):
@@ -36,13 +37,15 @@ class PocketSphinx:
                 decoder.end_utt()
                 for found in decoder.seg() or ():
                     if found.word[0] not in "<[+(":  # silence and noise
-                        since, until = found.start_frame / frames, (found.end_frame + 1) / frames
+                        since = found.start_frame / frames
+                        until = (found.end_frame + 1) / frames
                         word = re.sub(r"\(\d+\)$", "", found.word)  # which pronunciation it was
                         yield word, start / rate + since, start / rate + until
                 report(end // rate)
 
     def _utterances(self, samples: Array) -> Iterator[tuple[int, int]]:
-        rate, done = self.sample_rate, 0
+        rate = self.sample_rate
+        done = 0
         for since, until in self._speech(samples):
             start = max(done, round((since - _MARGIN_SECONDS) * rate))
             done = min(len(samples), round((until + _MARGIN_SECONDS) * rate))

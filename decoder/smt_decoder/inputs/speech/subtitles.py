@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from smt_decoder.inputs.speech.transcripts import Segments
 
-_LINE_LENGTH, _LINES = 42, 2
+_LINE_LENGTH = 42
+_LINES = 2
 _SHORTEST_MILLISECONDS = 1000
 
 
@@ -25,7 +26,8 @@ def as_srt(segments: Segments, translations: Sequence[str]) -> str:
 def _cues(start: float, end: float, text: str) -> Iterator[tuple[int, int, str]]:
     """A long text is spread over its time, by its letters."""
     lines = _even_lines(text)
-    total, done = sum(map(len, lines)), 0
+    total = sum(map(len, lines))
+    done = 0
     for first in range(0, len(lines), _LINES):
         cue_lines = lines[first : first + _LINES]
         shares = done / total, (done := done + sum(map(len, cue_lines))) / total

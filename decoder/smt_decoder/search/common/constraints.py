@@ -44,7 +44,8 @@ def next_walls(is_mark: Array) -> Array:
 @inline
 def is_allowed(rules: Rules, before: Any, last_end: int, start: int, length: int) -> bool:
     """All conditions on a span that follows the hypothesis `before`."""
-    limit, gap = rules.distortion_limit, before.first_gap
+    limit = rules.distortion_limit
+    gap = before.first_gap
     # A phrase that leaves a gap behind must end near enough to jump back to it.
     if (
         start < gap
@@ -58,7 +59,8 @@ def is_allowed(rules: Rules, before: Any, last_end: int, start: int, length: int
 @inline
 def obeys(rules: Rules, before: Any, start: int, length: int) -> bool:
     """For a free span within the distortion limit."""
-    gap, window = before.first_gap, before.window
+    gap = before.first_gap
+    window = before.window
     if len(rules.walls) and start > gap and start + length > rules.walls[gap]:
         return False
     if rules.constraint == WINDOW:

@@ -48,7 +48,8 @@ def future_score(future: FutureScores, first_gap: int, window: int) -> float:
         gap = trailing_zeros(window)
         total += future.gaps[first_gap, gap]
         step = gap + trailing_zeros(~(window >> gap))
-        first_gap, window = first_gap + step, window >> step
+        first_gap = first_gap + step
+        window = window >> step
     return total + future.tails[first_gap]
 
 
@@ -62,7 +63,8 @@ def fill_future_scores(future: FutureScores, best_of_span: Array) -> None:
     for start in range(words - 1, -1, -1):
         future.gaps[start, 0] = 0
         for first in range(1, min(longest, words - start) + 1):
-            score, end = best_of_span[start, first - 1], start + first
+            score = best_of_span[start, first - 1]
+            end = start + first
             future.tails[start] = max(future.tails[start], score + future.tails[end])
             for length in range(first, future.gaps.shape[1]):
                 joined = score + future.gaps[end, length - first]

@@ -16,7 +16,8 @@ from smt_decoder.files.writing import replace_folder, scratch_folder
 from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.model.schema import SENTENCE_END
 
-SYMBOLS, GRAPH_FILE = "symbols.txt", r"(0|[1-9][0-9]*)\.fst\.txt"
+SYMBOLS = "symbols.txt"
+GRAPH_FILE = r"(0|[1-9][0-9]*)\.fst\.txt"
 NO_LABEL = "<eps>"
 # A word that looks like one of the two special labels gets a backslash.
 SPECIAL = rf"\\*(?:{NO_LABEL}|{SENTENCE_END})"
@@ -26,13 +27,16 @@ class GraphWriter:
     """Writes search graphs batch by batch, and their table of symbols at the end."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._count, self._labels = folder, 0, as_strings([NO_LABEL])
+        self._folder = folder
+        self._count = 0
+        self._labels = as_strings([NO_LABEL])
 
     def add(self, graphs: Sequence[Graphs], words: Strings) -> None:
         escaped = pc.replace_substring_regex(words, f"^({SPECIAL})$", r"\\\1")
         # Counted from the end, these are SENTENCE_BREAK and EPSILON.
         labels = pa.concat_arrays([escaped, as_strings([SENTENCE_END, NO_LABEL])])
-        is_used, tab = np.zeros(len(labels), np.bool_), as_strings(["\t"])[0]
+        is_used = np.zeros(len(labels), np.bool_)
+        tab = as_strings(["\t"])[0]
         for (starts, ends, numbers, scores), bounds, _ in graphs:
             is_used[numbers], arc_labels = True, labels.take(numbers % len(labels))
             columns = starts, ends, (0 - scores).astype(np.float32)

@@ -17,13 +17,15 @@ def joined(pieces: list[Derivations], wanted: int) -> Derivations:
         return every._replace(offsets=every.offsets[:: len(pieces)].copy())
 
     features = np.concatenate([piece.features for piece in pieces])[chosen].sum(axis=1)
-    words, steps = rows([piece.words for piece in pieces]), rows([piece.steps for piece in pieces])
+    words = rows([piece.words for piece in pieces])
+    steps = rows([piece.steps for piece in pieces])
     return Derivations(words, steps, features, scores)
 
 
 def _best_choices(lists: list[Array], wanted: int) -> tuple[Array, Array]:
     """[choice, list]: an entry of each list, for the highest sums; and those sums."""
-    sums, steps = np.zeros(1), []
+    sums = np.zeros(1)
+    steps = []
     for scores in lists:
         # The i-th sum with the j-th score is beaten by i * j - 1 others.
         counts = np.minimum(len(scores), wanted // np.arange(1, len(sums) + 1))
@@ -33,7 +35,8 @@ def _best_choices(lists: list[Array], wanted: int) -> tuple[Array, Array]:
         best = np.argsort(-totals, kind="stable")[:wanted]
         sums = totals[best]
         steps.append((before[best], pairs.values[best]))
-    chosen, at = np.empty((len(sums), len(lists)), np.int64), np.arange(len(sums))
+    chosen = np.empty((len(sums), len(lists)), np.int64)
+    at = np.arange(len(sums))
     for index, (before, entries) in reversed(list(enumerate(steps))):
         chosen[:, index], at = entries[at], before[at]
     return chosen, sums

@@ -40,7 +40,10 @@ def add_path(
     paths: Array, heap: Array, size: int, count: int, loss: float, parent: int, old: int, new: int
 ) -> tuple[int, int]:
     path = paths[count]
-    path.loss, path.parent, path.replaced, path.taken = loss, parent, old, new
+    path.loss = loss
+    path.parent = parent
+    path.replaced = old
+    path.taken = new
     return push(heap, size, -loss, count), count + 1
 
 
@@ -50,7 +53,9 @@ def offer_detours(
 ) -> tuple[int, int]:
     """Offer the next alternative at the path's last detour, and the first at each earlier step."""
     path = paths[index]
-    node, parent, replaced = path.taken, path.parent, path.replaced
+    node = path.taken
+    parent = path.parent
+    replaced = path.replaced
     while node != NONE:
         alternative = hypotheses[node].alternative
         if alternative != NONE:
@@ -66,7 +71,8 @@ def trace(
     hypotheses: Array, paths: Array, path: int, node: int, detours: Array, nodes: Array
 ) -> int:
     """Put a path's hypotheses at the end of `nodes`, in target order; return where they start."""
-    pending, first = 0, len(nodes)
+    pending = 0
+    first = len(nodes)
     while path != NONE:
         detours[pending], path = path, paths[path].parent
         pending += 1
@@ -88,5 +94,6 @@ def is_new(wordings: Array, words: Array) -> bool:
     slot = (key & 0x7FFFFFFF) * len(wordings) >> 31
     while wordings[slot] != 0 and wordings[slot] != key:
         slot = (slot + 1) % len(wordings)
-    was_free, wordings[slot] = wordings[slot] == 0, key
+    was_free = wordings[slot] == 0
+    wordings[slot] = key
     return was_free

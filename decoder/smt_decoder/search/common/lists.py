@@ -37,7 +37,8 @@ class NBestLists(NamedTuple):
         ids = ids if chosen is None else ids.take(chosen)
         if self.shown is not None:
             is_shown = to_numpy(pc.not_equal(self.shown, ""))[ids.values]
-            ids, words = ids.filter(is_shown), self.shown
+            ids = ids.filter(is_shown)
+            words = self.shown
         return Sentences(ids, words).lines()
 
 

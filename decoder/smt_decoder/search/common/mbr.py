@@ -26,10 +26,12 @@ def expected_bleu(translations: Ragged, weights: Array) -> Array:
 
     Counts from bigrams on are smoothed by adding one (Lin and Och 2004).
     """
-    count, lengths = len(weights), translations.offsets[1:] - translations.offsets[:-1]
+    count = len(weights)
+    lengths = translations.offsets[1:] - translations.offsets[:-1]
     products = np.ones((count, count))
     for n in range(_ORDER):
-        bits, added = _ngram_bits(translations, count, n), min(n, 1)
+        bits = _ngram_bits(translations, count, n)
+        added = min(n, 1)
         for one in range(count):
             share = 1 / max(1, max(0, lengths[one] - n) + added)
             for other in range(count):
@@ -49,11 +51,15 @@ def expected_bleu(translations: Ragged, weights: Array) -> Array:
 
 @kernel
 def _ngram_bits(translations: Ragged, count: int, extra: int) -> Array:
-    words, offsets, size = translations.values, translations.offsets, 2
+    words = translations.values
+    offsets = translations.offsets
+    size = 2
     while size < 2 * offsets[count]:
         size *= 2
-    slots, numbers = np.zeros(size, _SLOT), np.empty(offsets[count], np.int64)
-    last_user, distinct = np.empty(offsets[count] + 1, np.int64), 0
+    slots = np.zeros(size, _SLOT)
+    numbers = np.empty(offsets[count], np.int64)
+    last_user = np.empty(offsets[count] + 1, np.int64)
+    distinct = 0
     for row in range(count):
         for start in range(offsets[row], offsets[row + 1] - extra):
             key = SEED
@@ -65,8 +71,10 @@ def _ngram_bits(translations: Ragged, count: int, extra: int) -> Array:
                 slot = slots[_find(slots, key)]
             if slot.bit == 0:
                 distinct += 1
-                slot.key, slot.bit = key, distinct
-            numbers[start], last_user[slot.bit] = slot.bit, row
+                slot.key = key
+                slot.bit = distinct
+            numbers[start] = slot.bit
+            last_user[slot.bit] = row
     bits = np.zeros((count, distinct // 64 + 1), np.int64)
     for row in range(count):
         for start in range(offsets[row], offsets[row + 1] - extra):

@@ -70,15 +70,18 @@ def reset(stacks: Stacks, option: int, lm_states: Array) -> None:
     """Leave only hypothesis 0, the empty translation, in stack 0."""
     for slot in stacks.slots:
         slot.stamp = 0
-    empty, group = stacks.hypotheses[0], stacks.groups[0]
+    empty = stacks.hypotheses[0]
+    group = stacks.groups[0]
     empty.score = empty.outlook = empty.window = empty.first_gap = 0
     empty.block_start = empty.block_end = empty.blocks_key = 0
-    empty.option, empty.nodes_key = option, SEED
+    empty.option = option
+    empty.nodes_key = SEED
     for model in range(len(lm_states)):
         stacks.lm_states[0, model] = lm_states[model]
     empty.previous = empty.below = empty.alternative = empty.next_in_group = NONE
     group.best = group.worst = group.end = 0
-    stacks.group_offsets[0], stacks.group_offsets[1] = 0, 1
+    stacks.group_offsets[0] = 0
+    stacks.group_offsets[1] = 1
 
 
 @inline
@@ -99,10 +102,14 @@ def _find_slot(slots: Array, key: int, stamp: int) -> int:
 def recombine(stacks: Stacks, covered: int, winners: int, new: int, key: int) -> int:
     """Enter a hypothesis under its state's key; return the number of distinct states so far."""
     index = _find_slot(stacks.slots, key, covered)
-    slot, entrant = stacks.slots[index], stacks.hypotheses[new]
-    entrant.alternative, entrant.state_slot = NONE, index
+    slot = stacks.slots[index]
+    entrant = stacks.hypotheses[new]
+    entrant.alternative = NONE
+    entrant.state_slot = index
     if slot.stamp != covered:
-        slot.key, slot.value, slot.stamp = key, new, covered
+        slot.key = key
+        slot.value = new
+        slot.stamp = covered
         stacks.winners[winners] = index
         return winners + 1
     if entrant.score > stacks.hypotheses[slot.value].score:
@@ -113,7 +120,8 @@ def recombine(stacks: Stacks, covered: int, winners: int, new: int, key: int) ->
 @routine
 def chain_alternatives(stacks: Stacks, first: int, end: int) -> None:
     """For n-best lists, chain the open stack's losers behind their winners, best first."""
-    hypotheses, size = stacks.hypotheses, 0
+    hypotheses = stacks.hypotheses
+    size = 0
     for index in range(first, end):
         winner = stacks.slots[hypotheses[index].state_slot].value
         if winner != index:
@@ -139,7 +147,9 @@ def close_stack(
 
     All of a group may go on with the same spans, which can depend on the top block.
     """
-    hypotheses, size, best = stacks.hypotheses, 0, -np.inf
+    hypotheses = stacks.hypotheses
+    size = 0
+    best = -np.inf
     for index in stacks.winners[:winners]:
         winner = stacks.slots[index].value
         best = max(best, hypotheses[winner].outlook)
@@ -160,9 +170,12 @@ def close_stack(
             group = stacks.groups[slot.value]
             hypotheses[group.worst].next_in_group = survivor
         else:
-            slot.key, slot.value, slot.stamp = key, group_count, -covered
+            slot.key = key
+            slot.value = group_count
+            slot.stamp = -covered
             group = stacks.groups[group_count]
-            group.best, group.end = survivor, option.end
+            group.best = survivor
+            group.end = option.end
             group_count += 1
         group.worst = survivor
     stacks.group_offsets[covered + 1] = group_count

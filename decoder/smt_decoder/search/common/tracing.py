@@ -22,7 +22,8 @@ def word_links(steps: Ragged, inner_links: Strings) -> Ragged:
 
     An imported table may have anything in that column. What is no link of the pair is left out.
     """
-    rows, spans = steps.values["row"], segments(steps).values
+    rows = steps.values["row"]
+    spans = segments(steps).values
     ids, distinct = split_words(
         inner_links.take(pa.array(rows, mask=rows == COPY)).fill_null("0-0")
     )

@@ -106,9 +106,10 @@ def start_search(
     at = layout_of(table)
     problem = Problem(options, lm, weights[at.lm : at.words], weights[at.distortion])
     reset(stacks, START_OPTION, lm.start_states)
-    for model in range(len(lm.end_words) if options.words == 0 else 0):
-        score = score_word(lm, lm.start_states[model], lm.end_words[model])[0]
-        stacks.hypotheses[0].score += problem.lm_weights[model] * score
+    if options.words == 0:
+        for model in range(len(lm.end_words)):
+            score = score_word(lm, lm.start_states[model], lm.end_words[model])[0]
+            stacks.hypotheses[0].score += problem.lm_weights[model] * score
     return problem
 
 
@@ -123,8 +124,12 @@ def extend_by(
     number: int,
 ) -> int:
     """For the other searches: one extension, scored like a cube's cell. Return its key."""
-    cell, before, added = queue.cells[0], stacks.hypotheses[previous], problem.options.items[option]
-    cell.hypothesis, cell.option, cell.future = previous, option, 0
+    cell = queue.cells[0]
+    before = stacks.hypotheses[previous]
+    added = problem.options.items[option]
+    cell.hypothesis = previous
+    cell.option = option
+    cell.future = 0
     cell.distortion = distortion(problem.options.items[before.option].end, added.start)
     gap = cover(before.first_gap, before.window, added.start, added.end - added.start)[0]
     _score_cell(problem, stacks, queue, 0, gap == problem.options.words)
@@ -133,7 +138,9 @@ def extend_by(
 
 @routine
 def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int) -> int:
-    options, limit, count = problem.options, beam.rules.distortion_limit, 0
+    options = problem.options
+    limit = beam.rules.distortion_limit
+    count = 0
     is_plain = beam.rules.constraint == DISTORTION and len(beam.rules.walls) == 0
     for length in range(1, min(options.longest, covered) + 1):
         origin = covered - length
@@ -152,10 +159,8 @@ def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, c
                 if not (is_plain or obeys(beam.rules, best, start, length)):
                     continue
                 new_gap, window = cover(gap, best.window, start, length)
-                future, jump = (
-                    future_score(options.future, new_gap, window),
-                    distortion(group.end, start),
-                )
+                future = future_score(options.future, new_gap, window)
+                jump = distortion(group.end, start)
                 count = offer_corner(problem, queue, count, best, group.best, option, jump, future)
     return count
 
@@ -172,9 +177,14 @@ def offer_corner(
     future: float,
 ) -> int:
     """`best` is the record of `hypothesis`, and `jump` the value of the distortion feature."""
-    cell, corner = queue.cells[count], problem.options.items[option]
-    cell.hypothesis, cell.option, cell.distortion, cell.future = hypothesis, option, jump, future
-    cell.leads_row, cell.is_scored = True, False
+    cell = queue.cells[count]
+    corner = problem.options.items[option]
+    cell.hypothesis = hypothesis
+    cell.option = option
+    cell.distortion = jump
+    cell.future = future
+    cell.leads_row = True
+    cell.is_scored = False
     estimate = best.score + corner.estimate + _joint_score(problem, best, corner, jump)
     return push(queue.heap, count, estimate + future, count)
 
@@ -184,27 +194,35 @@ def fill_stack(
     problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int, cells: int, count: int
 ) -> tuple[int, int]:
     """Return the number of hypotheses in all, and of distinct states in this stack."""
-    options, size, winners = problem.options, cells, 0
-    complete, first = covered == options.words, count
+    options = problem.options
+    size = cells
+    winners = 0
+    complete = covered == options.words
+    first = count
     while size > 0 and count < first + beam.pop_limit:
         index, size = pop(queue.heap, size)
         cell = queue.cells[index]
         if not cell.is_scored:
             size = _score_and_offer(problem, stacks, queue, size, index, complete)
             continue
-        previous, option = stacks.hypotheses[cell.hypothesis], options.items[cell.option]
+        previous = stacks.hypotheses[cell.hypothesis]
+        option = options.items[cell.option]
         key = _extend(stacks, queue, options, index, count, beam.tracks_blocks)
         winners = recombine(stacks, covered, winners, count, 0 if complete else key)
         count += 1
         # Only the first cell of a row opens the next row, so no cell is reached twice.
         if cell.leads_row and previous.next_in_group != NONE:
             below = queue.cells[cells]
-            below.hypothesis, below.option = previous.next_in_group, cell.option
-            below.future, below.distortion, below.leads_row = cell.future, cell.distortion, True
+            below.hypothesis = previous.next_in_group
+            below.option = cell.option
+            below.future = cell.future
+            below.distortion = cell.distortion
+            below.leads_row = True
             size = _score_and_offer(problem, stacks, queue, size, cells, complete)
             cells += 1
         if not option.is_last:
-            cell.option, cell.leads_row = cell.option + 1, False
+            cell.option = cell.option + 1
+            cell.leads_row = False
             size = _score_and_offer(problem, stacks, queue, size, index, complete)
     if beam.keep_alternatives:
         chain_alternatives(stacks, first, count)
@@ -223,9 +241,11 @@ def _score_cell(
     problem: Problem, stacks: Stacks, queue: Queue, index: int, complete: bool
 ) -> float:
     """Return its outlook."""
-    cell, lm = queue.cells[np.uint64(index)], problem.lm
+    cell = queue.cells[np.uint64(index)]
+    lm = problem.lm
     origin = np.uint64(cell.hypothesis)
-    previous, option = stacks.hypotheses[origin], problem.options.items[np.uint64(cell.option)]
+    previous = stacks.hypotheses[origin]
+    option = problem.options.items[np.uint64(cell.option)]
     score = previous.score + option.score + _joint_score(problem, previous, option, cell.distortion)
     for model in range(len(problem.lm_weights)):
         before = stacks.lm_states[origin, model]
@@ -234,7 +254,8 @@ def _score_cell(
             fluency += score_word(lm, state, lm.end_words[model])[0]
         score += problem.lm_weights[model] * fluency
         queue.lm_states[np.uint64(index), model] = state
-    cell.score, cell.is_scored = score, True
+    cell.score = score
+    cell.is_scored = True
     return score + cell.future
 
 
@@ -253,14 +274,18 @@ def _extend(
     stacks: Stacks, queue: Queue, options: Options, index: int, number: int, tracks_blocks: bool
 ) -> int:
     """Make a cell a hypothesis. Return a hash of all that the scores of later phrases depend on."""
-    cell, new = queue.cells[index], stacks.hypotheses[number]
-    previous, option = stacks.hypotheses[cell.hypothesis], options.items[cell.option]
-    new.previous, new.option = cell.hypothesis, cell.option
+    cell = queue.cells[index]
+    new = stacks.hypotheses[number]
+    previous = stacks.hypotheses[cell.hypothesis]
+    option = options.items[cell.option]
+    new.previous = cell.hypothesis
+    new.option = cell.option
     new.score, new.outlook = cell.score, cell.score + cell.future
     new.first_gap, new.window = cover(
         previous.first_gap, previous.window, option.start, option.end - option.start
     )
-    new.nodes_key, new.distortion = previous.nodes_key ^ option.nodes_key, cell.distortion
+    new.nodes_key = previous.nodes_key ^ option.nodes_key
+    new.distortion = cell.distortion
     one, two, three, four = join_events(previous, options.items[previous.option], option)
     new.events = 1 << one | 1 << two | 1 << three | 1 << four
     can_swap = not is_covered(new.first_gap, new.window, option.start - 1)

@@ -50,22 +50,28 @@ class Decoder:
     """The phrase-based decoder for lines of text."""
 
     def __init__(self, tables: Tables, weights: Array, settings: SearchSettings) -> None:
-        self._tables, self._weights, self._settings = tables, weights, settings
+        self._tables = tables
+        self._weights = weights
+        self._settings = settings
 
     def prepare(self, source: Source, spans: Array | None = None) -> Batch:
         """`spans` are hashes of source phrases; by default, `hash_spans` of the lines."""
-        tables, weights, limit = self._tables, self._weights, self._settings.table_limit
+        tables = self._tables
+        weights = self._weights
+        limit = self._settings.table_limit
         if spans is None:
             spans = hash_spans(source.truecased.lines(), tables.longest_source_phrase)
         own_weights = tables.own_weights(weights)
         sources, best = best_translations(tables.phrases, spans, own_weights, limit)
         sources[spans == 0] = -1
         lists = Lists(tables.phrases.rows, tables.phrases.links, best, sources)
-        (ids, typed), targets = source.typed, tables.phrases.target_words
+        ids, typed = source.typed
+        targets = tables.phrases.target_words
         # A copied word keeps its number as a target word, if it is one: it reads the same.
         known = tables.target_index.find(hash_texts(typed))
         copies = np.where(known >= 0, known, len(targets) + np.arange(len(typed), dtype=np.int32))
-        words, shown = pa.concat_arrays([targets, typed]), None
+        words = pa.concat_arrays([targets, typed])
+        shown = None
         if source.terms or len(weights) > len(own_weights):
             lists = gathered(lists, lists.rows.scores.shape[1] + len(weights) - len(own_weights))
         if terms := source.terms:
@@ -87,11 +93,16 @@ class Decoder:
         graph_size: int = 0,
     ) -> NBestLists:
         """With `forced` translations no line is cut, and one out of reach has an empty list."""
-        batch, settings, tables = self.prepare(source), self._settings, self._tables
-        (table, _, best, sources), pieces, bounds = batch.lists, source.pieces, source.bounds
+        batch = self.prepare(source)
+        settings = self._settings
+        tables = self._tables
+        table, _, best, sources = batch.lists
+        pieces = source.pieces
+        bounds = source.bounds
         is_mark = is_punctuation(source.typed) if settings.walls else None
         if forced:
-            pieces, bounds = np.arange(len(batch.offsets)), batch.offsets
+            pieces = np.arange(len(batch.offsets))
+            bounds = batch.offsets
             hashes, targets = (
                 hash_texts(pc.utf8_lower(words)) for words in (batch.words, forced.words)
             )
@@ -129,15 +140,14 @@ class Decoder:
         graph_size: int,
     ) -> NBestLists:
         """`pieces` has each line's first."""
-        settings, weights, lm, table = (
-            self._settings,
-            self._weights,
-            self._tables.lm,
-            batch.lists.rows,
-        )
+        settings = self._settings
+        weights = self._weights
+        lm = self._tables.lm
+        table = batch.lists.rows
         if graph_size and settings.method != "beam":
             raise InputError("only the beam search has a graph to write. Leave --search out")
-        (wanted, tries), per_thread = list_size(settings, nbest, distinct), threading.local()
+        wanted, tries = list_size(settings, nbest, distinct)
+        per_thread = threading.local()
         most_read = max(wanted, tries if wanted > 1 else 1, 2 if graph_size else 1)
         graphs = {}
 
@@ -145,7 +155,8 @@ class Decoder:
             if not hasattr(per_thread, "search"):
                 longest = max(batch.lists.sources.shape[1], self._tables.longest_source_phrase)
                 per_thread.search = PhraseSearch(table, lm, weights, settings, most_read, longest)
-            found, drawn = [], []
+            found = []
+            drawn = []
             for piece in range(pieces[line], pieces[line + 1]):
                 options, goal, copies, first = search_piece(per_thread.search, piece)
                 hypotheses = per_thread.search.stacks.hypotheses
@@ -156,8 +167,9 @@ class Decoder:
                 )
                 if goal is None:
                     return found[0]
-                for field in ("start", "end", "span") if first else ():
-                    found[-1].steps.values[field] += first
+                if first:
+                    for field in ("start", "end", "span"):
+                        found[-1].steps.values[field] += first
                 if graph_size:
                     drawn.append(
                         search_graph(hypotheses, goal, options, table.words, copies, graph_size)

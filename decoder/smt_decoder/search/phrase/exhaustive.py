@@ -52,10 +52,12 @@ def search_all(
     goal: Goal,
 ) -> int:
     """The best complete hypothesis, or NONE; or NO_ROOM if a stack outgrows the pop limit."""
-    problem, count = start_search(options, table, lm, weights, stacks), 1
+    problem = start_search(options, table, lm, weights, stacks)
+    count = 1
     goal.produced[0] = 0
     for covered in range(1, options.words + 1):
-        first, winners = count, 0
+        first = count
+        winners = 0
         for length in range(1, min(options.longest, covered) + 1):
             origin = covered - length
             for group in stacks.groups[
@@ -105,7 +107,8 @@ def _may_follow(
 ) -> bool:
     if mode == FORCED:
         return is_allowed(beam.rules, before, last_end, start, length)
-    gap, window = before.first_gap, before.window
+    gap = before.first_gap
+    window = before.window
     if window != 0:  # the second phrase of a swap
         return start == gap and length == trailing_zeros(window)
     if (
@@ -135,7 +138,8 @@ def _meet(
     winners: int,
 ) -> tuple[int, int]:
     """Extend a group, from its best hypothesis on, by a span's options."""
-    options, is_complete = problem.options, covered == problem.options.words
+    options = problem.options
+    is_complete = covered == problem.options.words
     while previous != NONE:
         for option in range(options.span_offsets[span], options.span_offsets[span + 1]):
             produced = 0

@@ -29,7 +29,8 @@ def search_graph(
     hypotheses: Array, goal: int, options: Options, targets: Ragged, copies: Array, size: int
 ) -> Graphs:
     """Keep `size` phrases for each source word, and any that tie with the last of them."""
-    first, last = np.zeros(1, np.int64), np.array([max(goal, 1)])
+    first = np.zeros(1, np.int64)
+    last = np.array([max(goal, 1)])
     if goal == 0:
         empty = epsilons(first, last, hypotheses["score"][0])
         return chains_of_words(empty, first[:0], np.zeros(2, np.int64), first, last)
@@ -40,7 +41,8 @@ def search_graph(
     begins = np.where(rows == COPY, 0, targets.offsets[rows])
     places = ranges(begins, begins + options.items["word_count"][arcs["option"]])
     owners = places.row_of_each_value()
-    words, is_known = copies[spans[owners]], rows[owners] != COPY
+    words = copies[spans[owners]]
+    is_known = rows[owners] != COPY
     words[is_known] = targets.values[places.values[is_known]]
     edges = Edges(*(arcs[name].copy() for name in ("start", "end", "option", "score")))
     return chains_of_words(edges, words, places.offsets, first, last)
@@ -58,15 +60,21 @@ def in_a_row(pieces: list[Graphs]) -> Graphs:
 @kernel
 def _arcs(hypotheses: Array, goal: int) -> Array:
     """A node is a hypothesis that won its state. It and each that lost to it are an arc into it."""
-    arcs, losses, count = np.empty(len(hypotheses), _ARC), np.full(goal + 1, np.inf), 0
+    arcs = np.empty(len(hypotheses), _ARC)
+    losses = np.full(goal + 1, np.inf)
+    count = 0
     losses[goal] = 0
     for node in range(goal, 0, -1):
         entering = node if losses[node] < np.inf else NONE
         while entering != NONE:
-            hypothesis, arc = hypotheses[entering], arcs[count]
-            arc.start, arc.end, arc.option = hypothesis.previous, node, hypothesis.option
+            hypothesis = hypotheses[entering]
+            arc = arcs[count]
+            arc.start = hypothesis.previous
+            arc.end = node
+            arc.option = hypothesis.option
             arc.score = hypothesis.score - hypotheses[hypothesis.previous].score
             arc.loss = losses[node] + (hypotheses[node].score - hypothesis.score)
             losses[hypothesis.previous] = min(losses[hypothesis.previous], arc.loss)
-            entering, count = hypothesis.alternative, count + 1
+            entering = hypothesis.alternative
+            count = count + 1
     return arcs[:count]

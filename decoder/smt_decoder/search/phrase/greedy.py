@@ -42,14 +42,17 @@ def phrases_of(hypotheses: Array, node: int) -> Array:
 @kernel
 def monotone_start(options: Options) -> Array:
     """Each span's best option, cut so that the estimates have the highest sum."""
-    chosen, start = [], 0
+    chosen = []
+    start = 0
     while start < options.words:
-        best, highest = 0, -np.inf
+        best = 0
+        highest = -np.inf
         for span in range(start * options.longest, (start + 1) * options.longest):
             for index in range(options.span_offsets[span], options.span_offsets[span + 1]):
                 option = options.items[index]
                 if option.estimate + options.future.tails[option.end] > highest:
-                    best, highest = index, option.estimate + options.future.tails[option.end]
+                    best = index
+                    highest = option.estimate + options.future.tails[option.end]
         chosen.append(np.int64(best))
         start = options.items[best].end
     return np.array(chosen)
@@ -71,7 +74,8 @@ def climb(
 
     The stacks need room for `wanted + 2` translations.
     """
-    problem, most = start_search(options, table, lm, weights, stacks), 0
+    problem = start_search(options, table, lm, weights, stacks)
+    most = 0
     for span in range(len(options.span_offsets) - 1):
         most = max(most, options.span_offsets[span + 1] - options.span_offsets[span])
     width = 3 + max(2, min(options.words, 2 * beam.rules.distortion_limit + 1))
@@ -81,17 +85,21 @@ def climb(
     )
     path = _Path(np.zeros(1, np.int64), np.empty(options.words + 1, np.int64))
     _lay(problem, beam, stacks, queue, path, start, 1)
-    neighbours, has_changed = [(0.0, changes[0].copy()) for _ in range(0)], True
+    neighbours = [(0.0, changes[0].copy()) for _ in range(0)]
+    has_changed = True
     while has_changed:
         neighbours.clear()
-        has_changed, place = False, 0
+        has_changed = False
+        place = 0
         while place < path.size[0]:
             place += 1
-            best, highest = -1, _LEAST_GAIN
+            best = -1
+            highest = _LEAST_GAIN
             for n in range(_list_changes(options, stacks.hypotheses, path.size[0], place, changes)):
                 gain = _gain(problem, beam, stacks, queue, path, changes[n])
                 if gain > highest:
-                    best, highest = n, gain
+                    best = n
+                    highest = gain
                 elif wanted > 1 and gain > -np.inf:
                     neighbours.append((-gain, changes[n].copy()))
             if best >= 0:
@@ -104,7 +112,8 @@ def climb(
                     _changed(stacks.hypotheses, path.size[0], changes[best]),
                     1,
                 )
-                has_changed, place = True, place - 1
+                has_changed = True
+                place = place - 1
     goal = last = size = path.size[0]
     losses = np.array([loss for loss, _ in neighbours])
     for rank, n in enumerate(np.argsort(losses, kind="mergesort")[: wanted - 1]):
@@ -161,16 +170,20 @@ def _lay(
 def _gain(
     problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, path: _Path, change: Array
 ) -> float:
-    hypotheses, items, previous = stacks.hypotheses, problem.options.items, change[0] - 1
+    hypotheses = stacks.hypotheses
+    items = problem.options.items
+    previous = change[0] - 1
     shift = change[1] - change[0] - change[2]
     for n in range(change[0], path.size[0] - shift + 1):
         index = _phrase_after(hypotheses, change, n)
         before = hypotheses[previous]
         new = problem.options.words + n
-        start, length = items[index].start, items[index].end - items[index].start
+        start = items[index].start
+        length = items[index].end - items[index].start
         if not is_allowed(beam.rules, before, items[before.option].end, start, length):
             return -np.inf
-        key, previous = extend_by(problem, beam, stacks, queue, previous, index, new), new
+        key = extend_by(problem, beam, stacks, queue, previous, index, new)
+        previous = new
         if n + 1 >= change[0] + change[2] and key == path.keys[n + shift]:
             return hypotheses[new].score - hypotheses[n + shift].score
     return hypotheses[previous].score - hypotheses[path.size[0]].score
@@ -180,8 +193,10 @@ def _gain(
 def _list_changes(
     options: Options, hypotheses: Array, size: int, place: int, changes: Array
 ) -> int:
-    present, count = hypotheses[place].option, 0
-    start, end = options.items[present].start, options.items[present].end
+    present = hypotheses[place].option
+    count = 0
+    start = options.items[present].start
+    end = options.items[present].end
     for option in _options_of(options, start, end, len(changes)):
         count = count if option == present else _add(changes, count, place, place + 1, option, NONE)
     for middle in range(start + 1, end):

@@ -65,12 +65,15 @@ def _offer_corners(
     covered: int,
     nodes: Array,
 ) -> int:
-    options, limit, count = problem.options, beam.rules.distortion_limit, 0
+    options = problem.options
+    limit = beam.rules.distortion_limit
+    count = 0
     for length in range(1, min(options.longest, covered) + 1):
         origin = covered - length
         for group in stacks.groups[stacks.group_offsets[origin] : stacks.group_offsets[origin + 1]]:
             best = stacks.hypotheses[group.best]
-            gap, window = best.first_gap, best.window
+            gap = best.first_gap
+            window = best.window
             if window != 0 and length >= WINDOW:
                 continue
             _find_borders(stacks.hypotheses, options.items, group.best, nodes)
@@ -101,7 +104,8 @@ def _offer_corners(
 @inline
 def _find_borders(hypotheses: Array, items: Array, index: int, nodes: Array) -> None:
     """Put the nodes where gaps begin and end in `nodes`, by their depth after the first gap."""
-    gap, window = hypotheses[index].first_gap, hypotheses[index].window
+    gap = hypotheses[index].first_gap
+    window = hypotheses[index].window
     missing = window ^ (window << 1) | 1
     while missing != 0:
         option = items[hypotheses[index].option]
@@ -129,13 +133,17 @@ def _between(options: Options, first: int, last: int) -> float:
 @inline
 def _future_score(options: Options, window: int, nodes: Array, start: int, span: Any) -> float:
     """With `span` covered too. Minus infinity if it is not on one path with the others."""
-    total, begin, is_placed = 0.0, 0, False
+    total = 0.0
+    begin = 0
+    is_placed = False
     while True:
-        node, rest = nodes[begin], window >> begin
+        node = nodes[begin]
+        rest = window >> begin
         end = begin + trailing_zeros(rest)
         if not is_placed and (rest == 0 or start < end):
             total += _between(options, node, span.first_node)
-            node, is_placed = span.last_node, True
+            node = span.last_node
+            is_placed = True
         if rest == 0:
             return total + options.future.tails[node]
         total += _between(options, node, nodes[end])

@@ -57,12 +57,15 @@ class LatticeDecoder(Decoder):
         graph_size: int = 0,
     ) -> NBestLists:
         assert source.graphs and not forced
-        graphs, tables, limit = source.graphs, self._tables, self._settings.distortion_limit
+        graphs = source.graphs
+        tables = self._tables
+        limit = self._settings.distortion_limit
         found = find_spans(graphs, source.truecased, tables.prefixes, tables.longest_source_phrase)
         batch = self.prepare(source, found.hashes[:, None])
         spans = self._usable(graphs, found.edges, batch)
         first_edges = spans.edges.values[spans.edges.offsets[:-1]]
-        copies, lm_copies = batch.copies[first_edges], batch.lm_copies[first_edges]
+        copies = batch.copies[first_edges]
+        lm_copies = batch.lm_copies[first_edges]
 
         def search_piece(search: PhraseSearch, piece: int) -> Searched:
             piece_spans, nodes = (
@@ -84,16 +87,19 @@ class LatticeDecoder(Decoder):
         return _along_their_paths(lists, spans, source.typed)
 
     def _usable(self, graphs: Graphs, edges: Ragged, batch: Batch) -> _Spans:
-        sources, is_unknown = batch.lists.sources[:, 0], np.ones(len(graphs.edges.starts), np.bool_)
+        sources = batch.lists.sources[:, 0]
+        is_unknown = np.ones(len(graphs.edges.starts), np.bool_)
         is_unknown[edges.values[np.repeat(sources >= 0, edges.lengths)]] = False
-        is_kept, longer = edges.lengths == 1, np.flatnonzero((sources >= 0) & (edges.lengths > 1))
+        is_kept = edges.lengths == 1
+        longer = np.flatnonzero((sources >= 0) & (edges.lengths > 1))
         is_kept[longer[_likeliest(graphs, edges.take(longer))]] = True
         kept = np.flatnonzero(is_kept)
         firsts = graphs.edges.starts[edges.values[edges.offsets[kept]]]
         lasts = graphs.edges.ends[edges.values[edges.offsets[kept + 1] - 1]]
         owners = graphs.owners[firsts]
         order = np.lexsort((graphs.depths[lasts], graphs.depths[firsts], owners))
-        edges, bases = edges.take(kept[order]), graphs.bounds[owners[order]]
+        edges = edges.take(kept[order])
+        bases = graphs.bounds[owners[order]]
         features = _row_sums(_edge_features(graphs, is_unknown)[edges.values], edges.offsets)
         records = np.empty(len(kept), SPAN)
         records["first_node"], records["last_node"] = firsts[order] - bases, lasts[order] - bases
@@ -120,7 +126,8 @@ def _edge_features(graphs: Graphs, is_unknown: Array) -> Array:
     A word that no phrase holds has to be copied. Its fixed penalty is given back, or the search
     would take any path to avoid a name; the third feature weighs it instead.
     """
-    edges, best = graphs.edges, graphs.best_edges()
+    edges = graphs.edges
+    best = graphs.best_edges()
     columns = [edges.scores]
     for counts in (np.ones(len(is_unknown)), is_unknown.astype(float)):
         ahead = graphs.ahead(edges._replace(scores=counts).take(best))
@@ -148,6 +155,7 @@ def _along_their_paths(lists: NBestLists, spans: _Spans, tokens: Sentences) -> N
 
 
 def _row_sums(values: Array, offsets: Array) -> Array:
-    sums, is_filled = np.zeros((len(offsets) - 1, values.shape[1])), np.diff(offsets) > 0
+    sums = np.zeros((len(offsets) - 1, values.shape[1]))
+    is_filled = np.diff(offsets) > 0
     sums[is_filled] = np.add.reduceat(values, offsets[:-1][is_filled])
     return sums

@@ -52,7 +52,9 @@ def collect_lattice_options(
     distortion_limit: int,
 ) -> tuple[Options, Ways]:
     """`spans` are in order of their depths. `copies` has each one's first word."""
-    longest, width, near = 1, 1, 0
+    longest = 1
+    width = 1
+    near = 0
     for span in spans:
         longest = max(longest, depths[span.last_node] - depths[span.first_node])
     for node in range(len(depths)):
@@ -66,20 +68,22 @@ def collect_lattice_options(
     )
     by_depths = np.zeros(depths[-1] * longest + 1, np.int64)
     ways = Ways(np.full((len(depths), width), NO_WAY, np.int8), depths.copy(), spans, by_depths)
-    only_copy, scratch = np.full(1, COPY, np.int32), np.empty(len(weights))
-    estimates, count = np.full(len(spans), -np.inf), START_OPTION + 1
+    only_copy = np.full(1, COPY, np.int32)
+    scratch = np.empty(len(weights))
+    estimates = np.full(len(spans), -np.inf)
+    count = START_OPTION + 1
     for index, span in enumerate(spans):
-        rows, first = only_copy, count
+        rows = only_copy
+        first = count
         if span.source >= 0:
             rows = best.values[best.offsets[span.source] : best.offsets[span.source + 1]]
         count = add_options(options, count, rows, table, lm, weights, copies[index], scratch)
         for option in items[first:count]:
-            option.first_node, option.last_node, option.span = (
-                span.first_node,
-                span.last_node,
-                index,
-            )
-            option.start, option.end = depths[span.first_node], depths[span.last_node]
+            option.first_node = span.first_node
+            option.last_node = span.last_node
+            option.span = index
+            option.start = depths[span.first_node]
+            option.end = depths[span.last_node]
             option.nodes_key = mix(mix(SEED, span.first_node), 0) ^ mix(
                 mix(SEED, span.last_node), 0
             )
@@ -99,13 +103,16 @@ def collect_lattice_options(
 def _find_ways(
     ways: Ways, future: FutureScores, estimates: Array, depths: Array, limit: int
 ) -> None:
-    distances, width = ways.distances, ways.distances.shape[1]
+    distances = ways.distances
+    width = ways.distances.shape[1]
     future.tails[len(depths) - 1] = 0
     for node in range(len(depths)):
         distances[node, 0] = future.gaps[node, 0] = 0
     for index in range(len(ways.spans) - 1, -1, -1):
-        span, score = ways.spans[index], estimates[index]
-        node, end = span.first_node, span.last_node
+        span = ways.spans[index]
+        score = estimates[index]
+        node = span.first_node
+        end = span.last_node
         future.tails[node] = max(future.tails[node], score + future.tails[end])
         for further in range(width - (end - node)):
             to = further + end - node

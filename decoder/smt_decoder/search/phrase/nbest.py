@@ -37,17 +37,21 @@ def best_derivations(
 
     `copies` has the number that the word of each span gets where it is copied.
     """
-    tries, widest = max(wanted, distinct_among), 0
+    tries = max(wanted, distinct_among)
+    widest = 0
     for option in options.items:
         widest = max(widest, option.word_count)
     words = np.empty(wanted * options.words * widest, np.int32)
     steps = np.empty(wanted * options.words, STEP)
-    offsets, step_offsets = np.zeros(wanted + 1, np.int64), np.zeros(wanted + 1, np.int64)
-    features, scores = np.zeros((wanted, layout_of(table).unknown_words + 1)), np.empty(wanted)
+    offsets = np.zeros(wanted + 1, np.int64)
+    step_offsets = np.zeros(wanted + 1, np.int64)
+    features = np.zeros((wanted, layout_of(table).unknown_words + 1))
+    scores = np.empty(wanted)
     wordings = np.zeros(2 * wanted + 1, np.int64)
     paths = np.empty(tries * (options.words + 1) + 1, PATH)
     heap = new_heap(len(paths))
-    detours, nodes = np.empty(options.words + 1, np.int64), np.empty(options.words, np.int64)
+    detours = np.empty(options.words + 1, np.int64)
+    nodes = np.empty(options.words, np.int64)
     size, path_count = add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal)
     found = 0
     for attempt in range(tries):
@@ -77,9 +81,13 @@ def best_derivations(
 @inline
 def _write_steps(hypotheses: Array, nodes: Array, options: Options, steps: Array) -> None:
     for index in range(len(nodes)):
-        step, option = steps[index], options.items[hypotheses[nodes[index]].option]
-        step.start, step.end, step.span = option.start, option.end, option.span
-        step.row, step.word_count = option.row, option.word_count
+        step = steps[index]
+        option = options.items[hypotheses[nodes[index]].option]
+        step.start = option.start
+        step.end = option.end
+        step.span = option.span
+        step.row = option.row
+        step.word_count = option.word_count
 
 
 @inline
@@ -103,9 +111,11 @@ def _add_features(
     lm: NgramModel,
     values: Array,
 ) -> None:
-    at, last = layout_of(table), options.items[START_OPTION]
+    at = layout_of(table)
+    last = options.items[START_OPTION]
     for node in nodes:
-        option, events = options.items[hypotheses[node].option], hypotheses[node].events
+        option = options.items[hypotheses[node].option]
+        events = hypotheses[node].events
         add_phrase_features(values, table, option.row)
         add_reordering_features(values, table, option.row, events & OF_LATER)
         add_reordering_features(values, table, last.row, events & ~OF_LATER)

@@ -54,7 +54,8 @@ def score_option(
     lm: NgramModel, model: int, state: int, options: Options, option: Any
 ) -> tuple[float, int]:
     """One language model's score of an option's words after `state`, and the state that follows."""
-    total, end = 0.0, np.uint64(option.first_word + option.word_count)
+    total = 0.0
+    end = np.uint64(option.first_word + option.word_count)
     for position in range(np.uint64(option.first_word), end):
         word = options.lm_words[position, model]
         score, state = score_word(lm, state, word.word)
@@ -83,11 +84,14 @@ def collect_options(
     items, lm_words = room_for_options(table, best, sources.ravel(), words)
     offsets = np.ones(words * longest + 1, np.int64)
     options = Options(items, offsets, lm_words, future, words, longest)
-    best_of_span, scratch = np.full((words, longest), -np.inf), np.empty(len(weights))
-    only_copy, count = np.full(1, COPY, np.int32), START_OPTION + 1
+    best_of_span = np.full((words, longest), -np.inf)
+    scratch = np.empty(len(weights))
+    only_copy = np.full(1, COPY, np.int32)
+    count = START_OPTION + 1
     for span in range(words * longest):
         start, extra = divmod(span, longest)
-        source, end = sources[start, extra], start + extra + 1
+        source = sources[start, extra]
+        end = start + extra + 1
         if source >= 0 and end <= words:  # it may reach into the next piece of a line
             rows = best.values[best.offsets[source] : best.offsets[source + 1]]
         else:
@@ -107,7 +111,8 @@ def room_for_options(
     table: PhraseRows, best: Ragged, sources: Array, copies: int
 ) -> tuple[Array, Array]:
     """`Options.items` and `lm_words`, for the lists of `sources` and so many copied words."""
-    most_options, most_words = copies + 1, copies
+    most_options = copies + 1
+    most_words = copies
     for source in sources:
         if source >= 0:
             for row in best.values[best.offsets[source] : best.offsets[source + 1]]:
@@ -130,9 +135,11 @@ def add_options(
     scratch: Array,
 ) -> int:
     """Those of one span, but for their place in the source. Return the new count."""
-    lm_words, lm_weights = options.lm_words, weights[layout_of(table).lm :]
+    lm_words = options.lm_words
+    lm_weights = weights[layout_of(table).lm :]
     for index in range(len(rows)):
-        option, previous = options.items[count + index], options.items[count + index - 1]
+        option = options.items[count + index]
+        previous = options.items[count + index - 1]
         option.row, option.is_last = rows[index], index == len(rows) - 1
         option.first_word = previous.first_word + previous.word_count
         option.score = phrase_score(table, option.row, weights, scratch)
@@ -162,7 +169,8 @@ def _score_alone(lm: NgramModel, words: Array, weights: Array) -> float:
     """Fill in `state` and `rest`, and return the weighted score with no history."""
     estimate = 0.0
     for model in range(words.shape[1]):
-        state, total = 0, 0.0
+        state = 0
+        total = 0.0
         for index in range(len(words)):
             word = words[index, model]
             word.rest, state = score_word(lm, state, word.word)
@@ -176,11 +184,13 @@ def _score_alone(lm: NgramModel, words: Array, weights: Array) -> float:
 
 @inline
 def _weigh_reordering(option: Any, table: PhraseRows, weights: Array) -> None:
-    for column in range(len(table.events) if option.row != COPY else 0):
-        events, score = table.events[column], table.reordering[option.row, column]
-        while events != 0:
-            option.reordering[trailing_zeros(events)] += weights[column] * score
-            events &= events - 1
+    if option.row != COPY:
+        for column in range(len(table.events)):
+            events = table.events[column]
+            score = table.reordering[option.row, column]
+            while events != 0:
+                option.reordering[trailing_zeros(events)] += weights[column] * score
+                events &= events - 1
     option.next_key = SEED
     for event in range(EVENTS):
         if event & TOWARDS_NEXT:

@@ -59,6 +59,8 @@ def push_block(hypotheses: Array, new: Any, start: int, end: int) -> None:
         below = block.below
     if new.window == 0 and end == new.first_gap:
         start, below = 0, NONE  # with no gap behind, how it came about no longer matters
-    new.block_start, new.block_end, new.below = start, end, below
+    new.block_start = start
+    new.block_end = end
+    new.below = below
     under = SEED if below == NONE else hypotheses[below].blocks_key
     new.blocks_key = mix(under, np.int64(start) << 32 | end)

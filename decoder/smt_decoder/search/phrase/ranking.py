@@ -27,14 +27,16 @@ def best_translations(
 def rank_rows(
     table: PhraseRows, runs: Array, first: Array, end: Array, weights: Array, limit: int
 ) -> Ragged:
-    offsets, most = np.zeros(len(first) + 1, np.int64), 0
+    offsets = np.zeros(len(first) + 1, np.int64)
+    most = 0
     for source in range(len(first)):
         size = 0
         for run in range(first[source], end[source]):
             size += runs[run, 1] - runs[run, 0]
         offsets[source + 1], most = offsets[source] + min(size, limit), max(most, size)
     best = np.empty(offsets[-1], np.int32)
-    heap, scratch = new_heap(most), np.empty(len(weights))
+    heap = new_heap(most)
+    scratch = np.empty(len(weights))
     for source in range(len(first)):
         size = 0
         for run in range(first[source], end[source]):

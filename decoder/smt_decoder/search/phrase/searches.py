@@ -19,7 +19,8 @@ from smt_decoder.search.phrase.lattice_options import Ways
 from smt_decoder.search.phrase.options import Options
 from smt_decoder.settings import CONSTRAINTS, SearchSettings
 
-_FIRST_ROOM, _MOST_HYPOTHESES = 4096, 100_000_000
+_FIRST_ROOM = 4096
+_MOST_HYPOTHESES = 100_000_000
 _NOTHING = np.zeros(0, np.int64)
 
 
@@ -36,7 +37,9 @@ class PhraseSearch:
         longest: int,
     ) -> None:
         """`wanted` is the number of derivations that will be read."""
-        self._model, self._settings, self._wanted = (table, lm, weights), settings, wanted
+        self._model = (table, lm, weights)
+        self._settings = settings
+        self._wanted = wanted
         constraint = CONSTRAINTS.index(settings.constraint)
         self._beam = Beam(
             settings.pop_limit,
@@ -46,13 +49,15 @@ class PhraseSearch:
             keep_alternatives=wanted > 1,
             tracks_blocks=constraint == ITG or bool((table.events >> HIERARCHICAL).any()),
         )
-        self._corners, self._size = longest * (settings.distortion_limit + 1), (-1, 0, 0)
+        self._corners = longest * (settings.distortion_limit + 1)
+        self._size = (-1, 0, 0)
         self._queue = new_queue(self._beam, self._corners, len(lm.end_words))
         self.stacks: Stacks
 
     def best(self, options: Options, walls: Array) -> int:
         """The last hypothesis of the best translation, in `stacks`."""
-        settings, beam = self._settings, self._with(walls)
+        settings = self._settings
+        beam = self._with(walls)
         if settings.method == "monotone":
             mode = exhaustive.SWAPS if settings.swaps else exhaustive.MONOTONE
             return self._exact(options, beam, mode, _NOTHING, _NOTHING, np.zeros(0, np.int32))
@@ -74,7 +79,8 @@ class PhraseSearch:
         )
 
     def best_in_lattice(self, options: Options, ways: Ways) -> int:
-        beam, models = self._beam, len(self._model[1].end_words)
+        beam = self._beam
+        models = len(self._model[1].end_words)
         self._make_room(options.words, beam.pop_limit, beam.stack_size)
         while True:
             goal = search_lattice(options, ways, *self._model, beam, self.stacks, self._queue)

@@ -22,7 +22,9 @@ from smt_decoder.model.reordering import HIERARCHICAL, MONOTONE, TOWARDS_NEXT
 from smt_decoder.search.phrase.ranking import best_translations, rank_rows
 
 # A rendering scores like an ordinary phrase pair, and mostly keeps its place.
-_PROBABILITY, _IN_ORDER, _OUT_OF_ORDER = 0.3, 0.7, 0.1
+_PROBABILITY = 0.3
+_IN_ORDER = 0.7
+_OUT_OF_ORDER = 0.1
 _MONOTONE_EVENTS = sum(
     1 << (MONOTONE + a + b) for a in (0, TOWARDS_NEXT) for b in (0, HIERARCHICAL)
 )
@@ -59,7 +61,8 @@ class _Rewritten(NamedTuple):
 
 def gathered(lists: Lists, width: int) -> Lists:
     """Only the listed rows, with `width` scores."""
-    table, rows = lists.rows, lists.best.values
+    table = lists.rows
+    rows = lists.best.values
     scores = np.pad(table.scores[rows], ((0, 0), (0, width - table.scores.shape[1])))
     chosen_rows = PhraseRows(
         table.words.take(rows),
@@ -89,10 +92,12 @@ def with_terms(
     """`lists` are `gathered`. The terms' tokens are numbered from `first_word`."""
     longest = max(spans.shape[1], int(np.diff(terms.spans).max()))
     wider = (0, 0), (0, longest - spans.shape[1])
-    sources, hashes = np.pad(lists.sources, wider, constant_values=-1), np.pad(spans, wider)
+    sources = np.pad(lists.sources, wider, constant_values=-1)
+    hashes = np.pad(spans, wider)
     is_cut, covers = _relations(terms, hashes)
     starts, extras = np.nonzero(covers)
-    table, width = tables.phrases.rows, lists.rows.scores.shape[1]
+    table = tables.phrases.rows
+    width = lists.rows.scores.shape[1]
     numbers, every = best_translations(
         tables.phrases, hashes[covers], tables.own_weights(weights), 0
     )
@@ -126,7 +131,8 @@ def with_terms(
 def _relations(terms: Terms, hashes: Array) -> tuple[Array, Array]:
     """For each span: whether it cuts a required term; and else, whether it needs new rows."""
     words, longest = hashes.shape
-    hard, ended = terms.spans[terms.is_hard], np.zeros(words + longest + 1, np.int64)
+    hard = terms.spans[terms.is_hard]
+    ended = np.zeros(words + longest + 1, np.int64)
     is_inside = is_in_spans(hard[:, 0] + 1, hard[:, 1], len(ended))  # of the gap before a token
     ends = np.arange(1, words + 1)[:, None] + np.arange(longest)
     is_cut = is_inside[:words, None] | is_inside[ends]
@@ -156,8 +162,10 @@ def _numbered(tables: Tables, terms: Terms, first_word: int) -> tuple[Ragged, Ar
 def _rows(
     tables: Tables, terms: Terms, found: _Rewritten, lm_words: Array, width: int
 ) -> PhraseRows:
-    table, (origins, renderings, counts) = tables.phrases.rows, found.origins.T
-    is_own, columns = origins == _OWN, table.scores.shape[1]
+    table = tables.phrases.rows
+    origins, renderings, counts = found.origins.T
+    is_own = origins == _OWN
+    columns = table.scores.shape[1]
     scores = np.zeros((len(origins), width), np.float32)
     scores[~is_own, :columns] = table.scores[origins[~is_own]]
     scores[is_own, : min(4, columns)] = (
@@ -194,27 +202,37 @@ def _rewrite(
     given: _Given,
     limit: int,
 ) -> _Rewritten:
-    rows, tokens = len(given.choices.values), 1
+    rows = len(given.choices.values)
+    tokens = 1
     for rendering in given.choices.values:
         tokens += given.words.offsets[rendering + 1] - given.words.offsets[rendering]
     for number in numbers:
         for row in every.values[
             every.offsets[number] : every.offsets[number + 1] if number >= 0 else 0
         ]:
-            rows, tokens = rows + 1, tokens + targets.offsets[row + 1] - targets.offsets[row]
-    first_rows, origins = np.zeros(len(starts) + 1, np.int64), np.zeros((rows, 3), np.int64)
-    words, offsets = np.empty(tokens, np.int32), np.zeros(rows + 1, np.int64)
-    keys, count, first = np.empty(tokens, np.int64), 0, 0
+            rows = rows + 1
+            tokens = tokens + targets.offsets[row + 1] - targets.offsets[row]
+    first_rows = np.zeros(len(starts) + 1, np.int64)
+    origins = np.zeros((rows, 3), np.int64)
+    words = np.empty(tokens, np.int32)
+    offsets = np.zeros(rows + 1, np.int64)
+    keys = np.empty(tokens, np.int64)
+    count = 0
+    first = 0
     for span in range(len(starts)):
         while given.spans[first, 0] < starts[span]:
             first += 1
-        last, number, kept = first, numbers[span], 0
+        last = first
+        number = numbers[span]
+        kept = 0
         while last < len(given.spans) and given.spans[last, 1] <= ends[span]:
             last += 1
         for row in every.values[
             every.offsets[number] : every.offsets[number + 1] if number >= 0 else 0
         ]:
-            size, rendered, is_allowed = targets.offsets[row + 1] - targets.offsets[row], 0, True
+            size = targets.offsets[row + 1] - targets.offsets[row]
+            rendered = 0
+            is_allowed = True
             row_words = words[offsets[count] : offsets[count] + size]
             for k in range(size):
                 row_words[k] = targets.values[targets.offsets[row] + k]
@@ -229,7 +247,8 @@ def _rewrite(
                     rendered,
                     offsets[count] + size,
                 )
-                count, kept = count + 1, kept + 1
+                count = count + 1
+                kept = kept + 1
         if given.spans[first, 0] == starts[span] and given.spans[first, 1] == ends[span]:
             for rendering in given.choices.values[
                 given.choices.offsets[first] : given.choices.offsets[first + 1]
@@ -238,7 +257,9 @@ def _rewrite(
                 size = given.words.offsets[rendering + 1] - given.words.offsets[rendering]
                 for k in range(size):
                     words[offsets[count] + k] = given.words.values[begin + k]
-                origins[count, 0], origins[count, 1], origins[count, 2] = _OWN, rendering, 1
+                origins[count, 0] = _OWN
+                origins[count, 1] = rendering
+                origins[count, 2] = 1
                 offsets[count + 1] = offsets[count] + size
                 count += 1
         first_rows[span + 1] = count
@@ -261,6 +282,7 @@ def _respell(words: Array, keys: Array, term: int, given: _Given) -> bool:
                 same += 1
             if same == size:
                 for k in range(size):
-                    words[start + k], keys[start + k] = given.words.values[begin + k], 0
+                    words[start + k] = given.words.values[begin + k]
+                    keys[start + k] = 0
                 return True
     return False

@@ -107,7 +107,8 @@ def search_piece(
     lm_state: int,
 ) -> int:
     """Return the best complete hypothesis, or NO_ROOM."""
-    task, best = _Search(model, piece, rest, phrases, lm, weights, limits, graph), NONE
+    task = _Search(model, piece, rest, phrases, lm, weights, limits, graph)
+    best = NONE
     most: Any = (len(model.insertions) + 1) * (np.count_nonzero(piece.may_open) + len(rest)) + 1
     open_piece(graph, lm_state)
     index: Any = np.int64(0)  # a plain 0 would compile what follows twice
@@ -145,8 +146,12 @@ def _closing(piece: Piece, hypothesis: Any) -> float:
 @routine
 def _complete(task: _Search, index: int) -> bool:
     """Draft the hypothesis in which the null word has all that is left."""
-    piece, old, weights = task.piece, task.graph.hypotheses[index], task.weights
-    words, p1, total = len(piece.nulls), task.model.spontaneous, 0.0
+    piece = task.piece
+    old = task.graph.hypotheses[index]
+    weights = task.weights
+    words = len(piece.nulls)
+    p1 = task.model.spontaneous
+    total = 0.0
     left = words - count_bits(old.coverage)
     for j in range(words):
         total += 0 if old.coverage >> j & 1 else piece.nulls[j]
@@ -164,33 +169,43 @@ def _complete(task: _Search, index: int) -> bool:
 
 @routine
 def _expand(task: _Search, index: int) -> None:
-    model, piece, graph, weights = task.model, task.piece, task.graph, task.weights
-    old, rest, words = graph.hypotheses[index], 0.0, len(piece.nulls)
-    level, closing = count_bits(old.coverage) + 1, _closing(piece, old)
-    centre, previous_class, last = -1, CLASSES, -1
+    model = task.model
+    piece = task.piece
+    graph = task.graph
+    weights = task.weights
+    old = graph.hypotheses[index]
+    rest = 0.0
+    words = len(piece.nulls)
+    level = count_bits(old.coverage) + 1
+    closing = _closing(piece, old)
+    centre = -1
+    previous_class = CLASSES
+    last = -1
     if old.last != NONE:
         centre = (old.position_sum + old.fertility - 1) // old.fertility
-        previous_class, last = piece.classes[old.last], old.start - piece.first
-    gap, reach = words, task.limits.distortion_limit
+        previous_class = piece.classes[old.last]
+        last = old.start - piece.first
+    gap = words
+    reach = task.limits.distortion_limit
     for j in range(words - 1, -1, -1):
         if not old.coverage >> j & 1:
-            rest, gap = rest + task.rest[j], j
-    for j in range(
-        last + 1,
-        min(words, last + 2 + reach) if old.last != NONE and old.fertility < MOST_FERTILITY else 0,
-    ):
-        if not old.coverage >> j & 1 and piece.lexical[old.last, j] > -np.inf:
-            new = draft(graph, index)
-            shares = piece.shares[old.last]
-            add(new, weights, FERTILITY, shares[old.fertility + 1] - shares[old.fertility])
-            add(
-                new,
-                weights,
-                DISTORTION,
-                model.others[piece.source_classes[j], min(j - last, REACH)],
-            )
-            new.fertility, new.position_sum = old.fertility, old.position_sum
-            _cover(task, new, old.last, j, rest, level)
+            rest = rest + task.rest[j]
+            gap = j
+    if old.last != NONE and old.fertility < MOST_FERTILITY:
+        for j in range(last + 1, min(words, last + 2 + reach)):
+            if not old.coverage >> j & 1 and piece.lexical[old.last, j] > -np.inf:
+                new = draft(graph, index)
+                shares = piece.shares[old.last]
+                add(new, weights, FERTILITY, shares[old.fertility + 1] - shares[old.fertility])
+                add(
+                    new,
+                    weights,
+                    DISTORTION,
+                    model.others[piece.source_classes[j], min(j - last, REACH)],
+                )
+                new.fertility = old.fertility
+                new.position_sum = old.position_sum
+                _cover(task, new, old.last, j, rest, level)
     for n in range(len(model.insertions)):
         fluency, state = score_phrase(task.lm, task.phrases, model.insertions[n], old.lm_state)
         fertility = closing + model.insertion_fertilities[n]
@@ -219,7 +234,8 @@ def _expand(task: _Search, index: int) -> None:
                 ):
                     continue
                 new = draft(graph, index)
-                new.inserted, new.phrase = model.insertions[n], piece.phrases[word]
+                new.inserted = model.insertions[n]
+                new.phrase = piece.phrases[word]
                 score, new.lm_state = score_phrase(task.lm, task.phrases, new.phrase, state)
                 add(new, weights, LM, fluency + score)
                 add(new, weights, FERTILITY, fertility + piece.shares[word, 1])
@@ -232,7 +248,8 @@ def _cover(task: _Search, new: Any, word: int, j: int, rest: float, level: int) 
     add(new, task.weights, LEXICAL, task.piece.lexical[word, j])
     new.coverage |= 1 << j
     new.last, new.fertility, new.position_sum = word, new.fertility + 1, new.position_sum + j
-    new.start, new.end = task.piece.first + j, task.piece.first + j + 1
+    new.start = task.piece.first + j
+    new.end = task.piece.first + j + 1
     new.outlook = new.score + rest - task.rest[j]
     new.key = mix(
         mix(mix(SEED, new.lm_state), word << 32 | j), new.fertility << 16 | new.position_sum

@@ -34,7 +34,8 @@ from smt_decoder.search.words.reading import read_derivations
 from smt_decoder.settings import SearchSettings
 
 _INSERTED_PAIRS = 8
-_FIRST_ROOM, _MOST_HYPOTHESES = 1 << 18, 1 << 26
+_FIRST_ROOM = 1 << 18
+_MOST_HYPOTHESES = 1 << 26
 # The pop limit is shared among so many numbers of covered words at each of Model 2's positions.
 _LIVE_COUNTS = 16
 
@@ -59,8 +60,11 @@ class WordDecoder:
     def __init__(
         self, lexicon: WordLexicon, tables: Tables, weights: Array, settings: SearchSettings
     ) -> None:
-        self._lexicon, self._tables, self._settings = lexicon, tables, settings
-        self._weights, self._is_ibm4 = weights, settings.method == "ibm4"
+        self._lexicon = lexicon
+        self._tables = tables
+        self._settings = settings
+        self._weights = weights
+        self._is_ibm4 = settings.method == "ibm4"
         # The threshold is for weights of about 1, and tuning scales them down.
         margin = (
             -math.log(settings.beam_threshold) * np.abs(weights[:-1]).mean()
@@ -105,7 +109,8 @@ class WordDecoder:
                     first + stop == end,
                     state,
                 )
-                hypotheses, depth = per_thread.graph.hypotheses, 2 * (stop - start) + 2
+                hypotheses = per_thread.graph.hypotheses
+                depth = 2 * (stop - start) + 2
                 pieces.append(
                     read_derivations(
                         hypotheses, goal, batch.phrases.words, depth, widest, wanted, tries
@@ -124,9 +129,14 @@ class WordDecoder:
         return lists._replace(links=_link_steps(lists.steps.values))
 
     def _prepare(self, source: Source) -> tuple[_Batch, Strings, Strings | None]:
-        lexicon, (ids, typed), terms = self._lexicon, source.typed, source.terms
-        plain, term_of = pa.concat_arrays([lexicon.words, typed]), np.full(len(ids.values), -1)
-        words, cased, shown = plain, plain, None
+        lexicon = self._lexicon
+        ids, typed = source.typed
+        terms = source.terms
+        plain = pa.concat_arrays([lexicon.words, typed])
+        term_of = np.full(len(ids.values), -1)
+        words = plain
+        cased = plain
+        shown = None
         phrases = [
             Ragged(np.arange(len(plain), dtype=np.int32), np.append(0, np.arange(len(plain) + 1)))
         ]
@@ -138,11 +148,13 @@ class WordDecoder:
             phrases.append(Ragged(np.arange(len(plain), len(words), dtype=np.int32), terms.offsets))
             for term, (start, end) in enumerate(terms.spans.tolist()):
                 term_of[start:end] = term
-        lm_words, model = self._tables.copied_words(cased)[:, 0], None
+        lm_words = self._tables.copied_words(cased)[:, 0]
+        model = None
         if self._is_ibm4:
             pairs, model = self._model4(lm_words, sum(group.size for group in phrases))
             phrases.append(pairs)
-        every, numbers = concatenate(phrases), lexicon.numbers(typed)[ids.values]
+        every = concatenate(phrases)
+        numbers = lexicon.numbers(typed)[ids.values]
         firsts = 1 + len(lexicon.words), 1 + len(plain)
         batch = _Batch(
             source,
@@ -159,7 +171,8 @@ class WordDecoder:
     def _model4(self, lm_words: Array, first_pair: int) -> tuple[Ragged, astar.Model4]:
         """Of two words of fertility zero in a row, only the likeliest are tried."""
         lexicon = self._lexicon
-        singles, idle = lexicon.insertable, lexicon.fertilities[:, 0]
+        singles = lexicon.insertable
+        idle = lexicon.fertilities[:, 0]
         pairs = np.array(list(product(singles, repeat=2)), np.int32).reshape(-1, 2)
         fluency = score_phrases(
             self._tables.lm, Ragged(lm_words[pairs.ravel()], offsets_of([2] * len(pairs)))
@@ -206,7 +219,8 @@ class WordDecoder:
         self, batch: _Batch, tokens: slice, first: int, is_last: bool
     ) -> tuple[Callable[..., int], int]:
         """Its search, and how many levels that has. An unknown word is its own candidate."""
-        lexicon, source = self._lexicon, batch.numbers[tokens]
+        lexicon = self._lexicon
+        source = batch.numbers[tokens]
         words, may_open, lexical = lexicon.candidates(source, self._settings.table_limit)
         copied = np.eye(len(source), dtype=np.bool_)[source < 0]
         may_open = np.vstack([may_open, copied])
@@ -265,12 +279,16 @@ class WordDecoder:
 
 def _options(phrases: Array, may_open: Array, lexical: Array) -> tuple[Array, Array]:
     """For Model 2: each run of source words that a candidate of one of them can generate."""
-    spans, scores, is_own, total = [], [], may_open, lexical
+    spans = []
+    scores = []
+    is_own = may_open
+    total = lexical
     for length in range(1, dynamic.MOST_COVERED + 1):
         words, starts = np.nonzero(is_own & np.isfinite(total))
         spans.append(np.column_stack([starts, starts + length, phrases[words], 0 * starts]))
         scores.append(total[words, starts])
-        is_own, total = is_own[:, :-1] | may_open[:, length:], total[:, :-1] + lexical[:, length:]
+        is_own = is_own[:, :-1] | may_open[:, length:]
+        total = total[:, :-1] + lexical[:, length:]
     return np.concatenate(spans), np.concatenate(scores)
 
 

@@ -63,7 +63,8 @@ class _Search(NamedTuple):
 
 def guesses(piece: Piece, weights: Array) -> Array:
     best = np.maximum(piece.nulls + piece.positions[:, 0], -50)
-    starts, lengths = piece.spans[:, 0], piece.spans[:, 1] - piece.spans[:, 0]
+    starts = piece.spans[:, 0]
+    lengths = piece.spans[:, 1] - piece.spans[:, 0]
     for offset in range(lengths.max(initial=0)):
         np.maximum.at(
             best, (starts + offset)[lengths > offset], (piece.lexical / lengths)[lengths > offset]
@@ -83,7 +84,8 @@ def search_piece(
     lm_state: int,
 ) -> int:
     """Return the best complete hypothesis, or NO_ROOM."""
-    task, best = _Search(piece, rest, phrases, lm, weights, limits, graph), NONE
+    task = _Search(piece, rest, phrases, lm, weights, limits, graph)
+    best = NONE
     most = len(piece.spans) + len(piece.insertions) + 1
     open_piece(graph, lm_state)
     index: Any = np.int64(0)  # a plain 0 would compile what follows twice
@@ -113,10 +115,14 @@ def _level(piece: Piece, hypothesis: Any) -> int:
 
 @routine
 def _complete(task: _Search, index: int) -> bool:
-    piece, old, lexical, positions = task.piece, task.graph.hypotheses[index], 0.0, 0.0
+    piece = task.piece
+    old = task.graph.hypotheses[index]
+    lexical = 0.0
+    positions = 0.0
     for j in range(len(piece.nulls)):
         if not old.coverage >> j & 1:
-            lexical, positions = lexical + piece.nulls[j], positions + piece.positions[j, 0]
+            lexical = lexical + piece.nulls[j]
+            positions = positions + piece.positions[j, 0]
     if lexical == -np.inf or 2 * count_bits(old.coverage) < len(piece.nulls):
         return False
     new = draft(task.graph, index)
@@ -130,23 +136,34 @@ def _complete(task: _Search, index: int) -> bool:
 
 @routine
 def _expand(task: _Search, index: int) -> None:
-    piece, old, rest = task.piece, task.graph.hypotheses[index], 0.0
-    words, last_column = len(piece.nulls), piece.positions.shape[1] - 1
+    piece = task.piece
+    old = task.graph.hypotheses[index]
+    rest = 0.0
+    words = len(piece.nulls)
+    last_column = piece.positions.shape[1] - 1
     gap = words
     for j in range(words - 1, -1, -1):
         if not old.coverage >> j & 1:
-            rest, gap = rest + task.rest[j], j
+            rest = rest + task.rest[j]
+            gap = j
     # Two words in a row that cover nothing would only feed the language model.
     for phrase in piece.insertions[
         : 0 if gap == words or (old.phrase and old.start == old.end) else len(piece.insertions)
     ]:
         new = draft(task.graph, index)
-        new.phrase, new.start, new.end, new.last = phrase, old.end, old.end, old.last + 1
+        new.phrase = phrase
+        new.start = old.end
+        new.end = old.end
+        new.last = old.last + 1
         _enter(task, new, rest)
     place = max(0, old.end - piece.first)
     for option in range(len(piece.spans)):
-        start, end, phrase = piece.spans[option, 0], piece.spans[option, 1], piece.spans[option, 2]
-        bits, left, positions = (1 << end) - (1 << start), rest, 0.0
+        start = piece.spans[option, 0]
+        end = piece.spans[option, 1]
+        phrase = piece.spans[option, 2]
+        bits = (1 << end) - (1 << start)
+        left = rest
+        positions = 0.0
         if old.coverage & bits or (
             abs(start - place) > task.limits.distortion_limit and start != gap
         ):
@@ -157,14 +174,18 @@ def _expand(task: _Search, index: int) -> None:
             positions += (
                 0 if piece.spans[option, 3] else piece.positions[j, min(old.last + 1, last_column)]
             )
-        for k in range(size if piece.spans[option, 3] else 0):  # equation 3
-            highest = -np.inf
-            for j in range(start, end):
-                highest = max(highest, piece.positions[j, min(old.last + 1 + k, last_column)])
-            positions += highest
+        if piece.spans[option, 3]:  # equation 3
+            for k in range(size):
+                highest = -np.inf
+                for j in range(start, end):
+                    highest = max(highest, piece.positions[j, min(old.last + 1 + k, last_column)])
+                positions += highest
         new = draft(task.graph, index)
-        new.phrase, new.start, new.end = phrase, piece.first + start, piece.first + end
-        new.last, new.coverage = old.last + size, old.coverage | bits
+        new.phrase = phrase
+        new.start = piece.first + start
+        new.end = piece.first + end
+        new.last = old.last + size
+        new.coverage = old.coverage | bits
         add(new, task.weights, LEXICAL, piece.lexical[option])
         add(new, task.weights, POSITIONS, positions)
         _enter(task, new, left)

@@ -74,7 +74,8 @@ class Graph(NamedTuple):
 
 def new_graph(hypotheses: int) -> Graph:
     """Each piece needs its own `levels`."""
-    queues, levels = np.empty(hypotheses // 16, _QUEUE), np.empty((0, 2))
+    queues = np.empty(hypotheses // 16, _QUEUE)
+    levels = np.empty((0, 2))
     return Graph(
         np.empty(hypotheses, HYPOTHESIS),
         np.empty(hypotheses + 1, np.int64),
@@ -87,14 +88,19 @@ def new_graph(hypotheses: int) -> Graph:
 @routine
 def open_piece(graph: Graph, lm_state: int) -> None:
     """Leave only hypothesis 0, the empty translation."""
-    graph.counts[0], graph.counts[1], graph.counts[2] = 1, 0, 0
-    graph.levels[:, 0], graph.levels[:, 1] = -np.inf, 0
+    graph.counts[0] = 1
+    graph.counts[1] = 0
+    graph.counts[2] = 0
+    graph.levels[:, 0] = -np.inf
+    graph.levels[:, 1] = 0
     for queue in graph.queues:
         queue.size = 0
     first = graph.hypotheses[0]
     first.previous = first.alternative = first.last = NONE
     first.score = first.coverage = first.start = first.end = first.phrase = 0
-    first.fertility, first.position_sum, first.lm_state = 0, 0, lm_state
+    first.fertility = 0
+    first.position_sum = 0
+    first.lm_state = lm_state
 
 
 @inline
@@ -107,13 +113,12 @@ def has_room(graph: Graph, more: int) -> bool:
 @inline
 def draft(graph: Graph, previous: int) -> Any:
     """The next free hypothesis, as an empty step after `previous`."""
-    old, new = graph.hypotheses[previous], graph.hypotheses[graph.counts[0]]
-    new.previous, new.score, new.lm_state, new.coverage = (
-        previous,
-        old.score,
-        old.lm_state,
-        old.coverage,
-    )
+    old = graph.hypotheses[previous]
+    new = graph.hypotheses[graph.counts[0]]
+    new.previous = previous
+    new.score = old.score
+    new.lm_state = old.lm_state
+    new.coverage = old.coverage
     new.alternative = NONE
     new.is_dropped = new.inserted = new.phrase = new.start = new.end = new.fertility = (
         new.position_sum
@@ -149,22 +154,28 @@ def is_hopeless(graph: Graph, limits: Limits, level: int, outlook: float) -> boo
 @routine
 def offer(graph: Graph, limits: Limits, level: int, queue_key: int, priority: float) -> None:
     """Enter the draft in its queue, where it recombines, displaces the worst, or finds no place."""
-    hypotheses, index = graph.hypotheses, graph.counts[0]
-    new, slot = hypotheses[index], mix(mix(SEED, queue_key), 0) & (len(graph.queues) - 1)
+    hypotheses = graph.hypotheses
+    index = graph.counts[0]
+    new = hypotheses[index]
+    slot = mix(mix(SEED, queue_key), 0) & (len(graph.queues) - 1)
     while graph.queues[slot].size != 0 and graph.queues[slot].key != queue_key:
         slot = (slot + 1) & (len(graph.queues) - 1)
     queue = graph.queues[slot]
     if queue.size == 0:
-        queue.key, queue.first, queue.floor = queue_key, NONE, -np.inf
+        queue.key = queue_key
+        queue.first = NONE
+        queue.floor = -np.inf
         graph.counts[2] += 1
     if new.outlook <= queue.floor or is_hopeless(graph, limits, level, new.outlook):
         graph.counts[2] -= queue.size == 0
         return
     graph.counts[0] += 1
     graph.levels[level, 0] = max(graph.levels[level, 0], new.outlook)
-    before, member = NONE, queue.first
+    before = NONE
+    member = queue.first
     while member != NONE and hypotheses[member].key != new.key:
-        before, member = member, hypotheses[member].next_in_queue
+        before = member
+        member = hypotheses[member].next_in_queue
     if member != NONE:
         if hypotheses[member].score >= new.score:
             chain_loser(hypotheses, member, index)
@@ -172,10 +183,13 @@ def offer(graph: Graph, limits: Limits, level: int, queue_key: int, priority: fl
         new.alternative = member
         _drop(hypotheses, queue, before, member)
     # The worst comes first.
-    before, member = NONE, queue.first
+    before = NONE
+    member = queue.first
     while member != NONE and hypotheses[member].outlook < new.outlook:
-        before, member = member, hypotheses[member].next_in_queue
-    new.next_in_queue, queue.size = member, queue.size + 1
+        before = member
+        member = hypotheses[member].next_in_queue
+    new.next_in_queue = member
+    queue.size = queue.size + 1
     _link(hypotheses, queue, before, index)
     if queue.size > limits.queue_size:
         _drop(hypotheses, queue, NONE, queue.first)
@@ -194,7 +208,8 @@ def _link(hypotheses: Array, queue: Any, before: int, member: int) -> None:
 @inline
 def _drop(hypotheses: Array, queue: Any, before: int, member: int) -> None:
     _link(hypotheses, queue, before, hypotheses[member].next_in_queue)
-    hypotheses[member].is_dropped, queue.size = 1, queue.size - 1
+    hypotheses[member].is_dropped = 1
+    queue.size = queue.size - 1
 
 
 @inline
@@ -217,7 +232,8 @@ def finish(graph: Graph, best: int, is_last: bool) -> int:
 
     The worse is an alternative, unless the next piece's language model would tell them apart.
     """
-    hypotheses, index = graph.hypotheses, graph.counts[0]
+    hypotheses = graph.hypotheses
+    index = graph.counts[0]
     if best == NONE or hypotheses[index].score > hypotheses[best].score:
         is_alike = best != NONE and (
             is_last or hypotheses[best].lm_state == hypotheses[index].lm_state

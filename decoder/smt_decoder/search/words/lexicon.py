@@ -81,7 +81,8 @@ class WordLexicon:
 
     def length_scores(self, words: int, most: int) -> Array:
         """[target words]: of the source's length, normal around a multiple of the target's."""
-        (ratio, variance), lengths = self.tables.notes.lengths, np.maximum(np.arange(most + 1), 0.5)
+        ratio, variance = self.tables.notes.lengths
+        lengths = np.maximum(np.arange(most + 1), 0.5)
         return (
             -((words - ratio * lengths) ** 2) / (2 * variance * lengths)
             - np.log(2 * np.pi * variance * lengths) / 2

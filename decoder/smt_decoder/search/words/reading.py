@@ -32,18 +32,24 @@ def read_derivations(
     tries = max(wanted, distinct_among)
     words = np.empty(wanted * 2 * depth * widest, np.int32)
     steps = np.empty(wanted * 2 * depth, STEP)
-    offsets, step_offsets = np.zeros(wanted + 1, np.int64), np.zeros(wanted + 1, np.int64)
-    features, scores = np.zeros((wanted, MOST_FEATURES)), np.empty(wanted)
-    wordings, paths = np.zeros(2 * wanted + 1, np.int64), np.empty(tries * (depth + 1) + 1, PATH)
+    offsets = np.zeros(wanted + 1, np.int64)
+    step_offsets = np.zeros(wanted + 1, np.int64)
+    features = np.zeros((wanted, MOST_FEATURES))
+    scores = np.empty(wanted)
+    wordings = np.zeros(2 * wanted + 1, np.int64)
+    paths = np.empty(tries * (depth + 1) + 1, PATH)
     heap = new_heap(len(paths))
     detours = np.empty(depth + 1, np.int64)
     nodes = np.empty(depth, np.int64)
-    (size, path_count), found = add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal), 0
+    size, path_count = add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal)
+    found = 0
     for attempt in range(tries):
         if size == 0 or found == wanted:
             break
         path, size = pop(heap, size)
-        end, count, features[found] = offsets[found], step_offsets[found], 0
+        end = offsets[found]
+        count = step_offsets[found]
+        features[found] = 0
         for node in nodes[trace(hypotheses, paths, path, goal, detours, nodes) :]:
             hypothesis = hypotheses[node]
             for feature in range(MOST_FEATURES):
@@ -56,15 +62,15 @@ def read_derivations(
                 length = phrases.offsets[phrase + 1] - phrases.offsets[phrase]
                 for k in range(length):
                     words[end + k] = phrases.values[first + k]
-                steps[count].start, steps[count].end, steps[count].word_count = (
-                    hypothesis.start,
-                    stop,
-                    length,
-                )
-                end, count = end + length, count + (length > 0 or stop > hypothesis.start)
+                steps[count].start = hypothesis.start
+                steps[count].end = stop
+                steps[count].word_count = length
+                end = end + length
+                count = count + (length > 0 or stop > hypothesis.start)
         if distinct_among == 0 or is_new(wordings, words[offsets[found] : end]):
             scores[found] = hypotheses[goal].score - paths[path].loss
-            offsets[found + 1], step_offsets[found + 1] = end, count
+            offsets[found + 1] = end
+            step_offsets[found + 1] = count
             found += 1
         if attempt + 1 < tries:
             size, path_count = offer_detours(hypotheses, paths, heap, size, path_count, path)
