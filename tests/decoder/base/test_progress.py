@@ -1,7 +1,7 @@
 import io
 import logging
 
-from smt_decoder import progress as module
+from smt_decoder.base import progress as module
 
 
 class Terminal(io.StringIO):

@@ -122,7 +122,7 @@ def test_a_pair_that_no_alignment_fits_still_gets_links():
     climb(
         side,
         other,
-        Direction(MODEL_4, model, counts, *slow.classes, np.ones(40, np.float32), f=False),
+        Direction(MODEL_4, model, counts, *slow.classes, np.ones(40, np.float32), is_reverse=False),
     )
     assert np.isfinite(side.log_likelihoods[0])
     assert set(side.best_links) == {-1, 0}

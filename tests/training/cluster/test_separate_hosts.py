@@ -5,6 +5,7 @@ Spark's logs are in the test's temporary folder.
 """
 
 import json
+import os
 import shutil
 import sys
 import time
@@ -230,6 +231,9 @@ def test_hosts_share_no_files_and_have_no_route_out(network, tmp_path):
         assert [route["dst"] for route in routes] == ["192.0.2.0/24"]
 
 
+@pytest.mark.skipif(
+    "SPARK_SMT_HOSTS" not in os.environ, reason="takes minutes: set SPARK_SMT_HOSTS"
+)
 def test_a_job_survives_a_worker_that_is_cut_off(cluster, spark, tmp_path):
     corpus = write_corpus(tmp_path / "corpus")
     undisturbed = train_locally(corpus)

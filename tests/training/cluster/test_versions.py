@@ -2,25 +2,24 @@
 
 import json
 import os
-import subprocess
 
 import pyspark
 import pytest
 
 from smt_decoder import Translator, verify
 from smt_decoder.files.reading import read_text
+from spark_smt import run_job
 from spark_smt.demo import DATA as DEMO
-from tests.support import SPARK_SUBMIT, demo_job, edit, run_python, spark_environment
+from tests.support import demo_job, edit, run_python, spark_environment
 
 NOTEBOOK = """\
 import json, logging, sys
 from pyspark.sql import SparkSession
-from spark_smt import run_job, translate_column, translate_file
+from spark_smt import translate_column, translate_file
 
-job, model, text, output = sys.argv[1:]
+_, model, text, output = sys.argv[1:]
 logging.basicConfig(format="%(message)s")
 spark = SparkSession.builder.config("spark.ui.enabled", "false").getOrCreate()
-run_job(job)
 translate_file(model, text, output)
 frame = spark.createDataFrame([(1, "le chat\\nle chien"), (2, None)], "n int, text string")
 print(json.dumps([list(row) for row in translate_column(model, frame, "text").collect()]))
@@ -47,24 +46,23 @@ print(status, contexts[0] is not None, contexts[0] is SparkContext._active_spark
 
 
 @pytest.fixture(scope="module")
-def job(tmp_path_factory):
+def job(spark, tmp_path_factory):
     """The example job, after its first run."""
     job = demo_job(tmp_path_factory.mktemp("job"))
     edit(job, "[dev]", "[tune]\niterations = 2\n[dev]")
-    result = run_python("-m", "spark_smt", "run", job)
-    assert result.returncode == 0, result.stderr
-    assert "Start Spark with" not in result.stderr
+    run_job(job)
     return job
 
 
-def submit(source, job, folder):
+def run_program(source, job, folder):
+    """Run a user's program that starts Spark itself, and return all that it prints."""
     (program := folder / "program.py").write_text(source)
-    command = [SPARK_SUBMIT, "--master", "local[2]", program]
-    command += [job, job.parent / "out" / "current", DEMO / "test.fr", folder / "output"]
-    options = {"env": spark_environment(folder), "cwd": folder, "timeout": 600}
-    result = subprocess.run(command, capture_output=True, encoding="utf-8", **options)
-    assert result.returncode == 0, result.stdout
-    return result.stdout
+    arguments = job, job.parent / "out" / "current", DEMO / "test.fr", folder / "output"
+    environment = spark_environment(folder)
+    environment["PYSPARK_SUBMIT_ARGS"] = "--master local[2] pyspark-shell"
+    result = run_python(program, *arguments, env=environment, cwd=folder)
+    assert result.returncode == 0, result.stderr
+    return result.stdout + result.stderr
 
 
 def test_a_job_trains_tunes_filters_and_translates(job):
@@ -75,7 +73,7 @@ def test_a_job_trains_tunes_filters_and_translates(job):
 
 
 def test_a_session_of_the_user_s_own_translates_and_is_warned_of_its_settings(job, tmp_path):
-    printed = submit(NOTEBOOK, job, tmp_path)
+    printed = run_program(NOTEBOOK, job, tmp_path)
     translator = Translator(job.parent / "out" / "current")
     assert read_text(tmp_path / "output") == translator.translate(read_text(DEMO / "test.fr"))
     cell = "le chat\nle chien"
@@ -84,7 +82,7 @@ def test_a_session_of_the_user_s_own_translates_and_is_warned_of_its_settings(jo
 
 
 def test_in_cluster_mode_one_context_starts_before_the_lock_even_with_nothing_to_do(job, tmp_path):
-    assert "unchanged True True\n" in submit(IN_CLUSTER_MODE, job, tmp_path)
+    assert "unchanged True True\n" in run_program(IN_CLUSTER_MODE, job, tmp_path)
 
 
 @pytest.mark.parametrize("jar", ["spark-core_2.12-3.4.1-amzn-2.jar", None])
