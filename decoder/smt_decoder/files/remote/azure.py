@@ -10,6 +10,7 @@ from azure.storage.blob import BlobPrefix, ContainerClient
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.files.remote.interface import (
+    ATTEMPTS_FOR_A_PART,
     CONNECT_SECONDS,
     READ_SECONDS,
     SINGLE_UPLOAD_BYTES,
@@ -24,7 +25,6 @@ from smt_decoder.files.remote.interface import (
     failure_of_http_status,
 )
 
-_ATTEMPTS_FOR_A_PART = 10
 _COPY_POLL_SECONDS = 0.5
 _OPTIONS: dict[str, Any] = {
     "connection_timeout": CONNECT_SECONDS,
@@ -69,7 +69,7 @@ class AzureStore(RemoteStore):
         if condition and condition.version:
             options |= {"etag": condition.version, "match_condition": MatchConditions.IfNotModified}
         if size > SINGLE_UPLOAD_BYTES:
-            options["retry_total"] = _ATTEMPTS_FOR_A_PART
+            options["retry_total"] = ATTEMPTS_FOR_A_PART
         self._container.upload_blob(key, stream, length=size, **options)
 
     def list_page(self, prefix: str, *, recursive: bool, token: str | None, limit: int) -> Page:

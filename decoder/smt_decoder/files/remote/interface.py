@@ -6,6 +6,7 @@ from typing import BinaryIO, NamedTuple
 
 # A larger file is sent in parts, and the client library retries each part by itself.
 SINGLE_UPLOAD_BYTES = 64 << 20
+ATTEMPTS_FOR_A_PART = 10
 CONNECT_SECONDS = 10
 READ_SECONDS = 60
 

@@ -12,6 +12,7 @@ from botocore.parsers import ResponseParserError
 from urllib3.exceptions import HTTPError
 
 from smt_decoder.files.remote.interface import (
+    ATTEMPTS_FOR_A_PART,
     CONNECT_SECONDS,
     READ_SECONDS,
     SINGLE_UPLOAD_BYTES,
@@ -26,7 +27,6 @@ from smt_decoder.files.remote.interface import (
     failure_of_http_status,
 )
 
-_ATTEMPTS_FOR_A_PART = 10
 _CONNECTIONS = 32
 # Where the code of an error says more than its HTTP status.
 _FAILURES = {
@@ -125,7 +125,7 @@ class S3Store(RemoteStore):
 
     @cached_property
     def _retrying_client(self) -> Any:
-        return _new_client(attempts=_ATTEMPTS_FOR_A_PART)
+        return _new_client(attempts=ATTEMPTS_FOR_A_PART)
 
     def _fetch(self, request: Any, key: str, **headers: str) -> Any:
         """To a role that may list only a prefix, S3 may deny a missing key. A listing tells."""
