@@ -15,7 +15,10 @@ from spark_smt.alignment.expectation import FLOOR
 def cooccurrences(
     source: Ragged, target: Ragged, weights: Array, sizes: list[int]
 ) -> tuple[Cells, list[Array]]:
-    """Cells that sum to the pairs' counts, and each side's totals. `sizes` count the words."""
+    """Return cells that sum to the word pairs' co-occurrence counts, and each side's word totals.
+
+    `weights` has a weight for each pair of texts, and `sizes` the size of each side's vocabulary.
+    """
     sides = [_distinct(source), _distinct(target)]
     cells = new_cells(sides[0], sides[1], sizes[0])
     cells.values[: cells.pair_offsets[-1]] = np.repeat(weights, np.diff(cells.pair_offsets))
@@ -27,6 +30,7 @@ def cooccurrences(
 
 
 def _distinct(texts: Ragged) -> Ragged:
+    """Return each text with its words sorted and their repeats removed."""
     keys = np.unique(texts.row_of_each_value().astype(np.int64) << 32 | texts.values)
     return Ragged(keys.astype(np.int32), offsets_of(np.bincount(keys >> 32, minlength=texts.size)))
 
@@ -35,9 +39,14 @@ def _distinct(texts: Ragged) -> Ragged:
 def multiply_directions(
     values: Array, reverse: Array, source: Ragged, target: Ragged, scales: tuple[Array, Array]
 ) -> Array:
-    """Turn each cell's counts into its score. Return [2, pair]: Anymalign's lexical weights.
+    """Replace each cell's count by its score, p(source
 
-    A side's weight is the product of each word's highest probability given a word of the other.
+    target) times p(target
+
+    source).
+
+    Return Anymalign's lexical weights as [side, pair]. A side's weight is the product, over its
+    words, of each word's highest probability given a word of the other side.
     """
     weights = np.ones((2, len(source.offsets) - 1))
     cell = 0

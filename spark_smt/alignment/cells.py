@@ -19,7 +19,7 @@ PRUNING_THRESHOLD = 1e-4
 
 
 class PairCounts(NamedTuple):
-    """The table's rows for the source words from `first_word` on."""
+    """The word-pair counts of the source words from `first_word` on, as compressed sparse rows."""
 
     first_word: int
     offsets: Array
@@ -39,6 +39,7 @@ class Cells(NamedTuple):
 
 
 def new_cells(source: Ragged, target: Ragged, source_words: int) -> Cells:
+    """Allocate zeroed cells for the sentence pairs, with an index of each source word's tokens."""
     pair_offsets = offsets_of(source.lengths * target.lengths)
     word_offsets = offsets_of(np.bincount(source.values, minlength=source_words))
     tokens = np.empty((len(source.values), 3), np.int64)
@@ -49,6 +50,7 @@ def new_cells(source: Ragged, target: Ragged, source_words: int) -> Cells:
 
 @kernel
 def _list_tokens(source: Ragged, target: Ragged, cursors: Array, tokens: Array) -> None:
+    """Fill `Cells.tokens` by a counting sort. `cursors` starts at each word's first row."""
     cell = 0
     for pair in range(len(source.offsets) - 1):
         first = target.offsets[pair]
@@ -83,10 +85,10 @@ def read_counts(cells: Cells, table: PairCounts, target_words: int) -> None:
 @kernel
 def sum_cells(cells: Cells, first_word: int, end_word: int, target_words: int) -> PairCounts:
     """Add up the cells of each word pair, for a range of source words."""
-    most = 1
+    capacity = 1
     for token in range(cells.word_offsets[first_word], cells.word_offsets[end_word]):
-        most += cells.tokens[token, 2]
-    result = _new_table(first_word, end_word - first_word, most)
+        capacity += cells.tokens[token, 2]
+    result = _new_table(first_word, end_word - first_word, capacity)
     dense = np.zeros(target_words)
     count = 0
     for row in range(end_word - first_word):
@@ -103,6 +105,7 @@ def sum_cells(cells: Cells, first_word: int, end_word: int, target_words: int) -
 
 @kernel
 def add_totals(table: PairCounts, source_totals: Array, target_totals: Array) -> None:
+    """Add the table's row sums to `source_totals`, and its column sums to `target_totals`."""
     for row in range(len(table.offsets) - 1):
         total = 0.0
         for entry in range(table.offsets[row], table.offsets[row + 1]):
@@ -121,6 +124,7 @@ def add_tables(tables: list[PairCounts], target_words: int) -> PairCounts:
 
 
 def rows_between(table: PairCounts, first_word: int, end_word: int) -> PairCounts:
+    """Return the rows of the source words from `first_word` up to `end_word`."""
     offsets = table.offsets[first_word - table.first_word : end_word - table.first_word + 1]
     entries = slice(offsets[0], offsets[-1])
     return PairCounts(
@@ -130,6 +134,7 @@ def rows_between(table: PairCounts, first_word: int, end_word: int) -> PairCount
 
 @kernel
 def prune(table: PairCounts, source_totals: Array, target_totals: Array) -> PairCounts:
+    """Drop the word pairs whose probability is under `PRUNING_THRESHOLD` in both directions."""
     result = _new_table(table.first_word, len(table.offsets) - 1, len(table.counts) + 1)
     count = 0
     for row in range(len(table.offsets) - 1):
@@ -170,13 +175,18 @@ def _new_table(first_word: int, rows: int, capacity: int) -> PairCounts:
 
 @kernel
 def _trimmed(table: PairCounts) -> PairCounts:
+    """Cut off the table's unused capacity."""
     size = table.offsets[-1]
     return PairCounts(table.first_word, table.offsets, table.targets[:size], table.counts[:size])
 
 
 @inline
 def _locate(cells: Cells, token: int) -> tuple[np.uint64, np.uint64, np.uint64]:
-    """Unsigned, so that numba does not test each index for a negative value."""
+    """Return a source token's first cell, first target token and target length.
+
+    They are unsigned, so that numba does not test each index for a negative value. The cells of a
+    later token are prefetched.
+    """
     ahead = min(token + LOOK_AHEAD // 2, len(cells.tokens) - 1)
     for step in (0, 16, 32):
         prefetch(cells.values, cells.tokens[ahead, 0] + step)
@@ -187,7 +197,7 @@ def _locate(cells: Cells, token: int) -> tuple[np.uint64, np.uint64, np.uint64]:
 
 @inline
 def _accumulate(dense: Array, seen: Array, count: int, target: int, value: float) -> int:
-    """Add to a target word's sum, and list the word if this is the first that it gets."""
+    """Add to a target word's sum, list the word in `seen` if it is new, and return the count."""
     before = dense[np.uint32(target)]
     dense[np.uint32(target)] = before + value
     seen[np.uint64(count)] = target
@@ -196,6 +206,7 @@ def _accumulate(dense: Array, seen: Array, count: int, target: int, value: float
 
 @inline
 def _flush(dense: Array, table: PairCounts, row: int, count: int) -> None:
+    """Move the sums of the row's listed words from `dense` into the table, and end the row."""
     for entry in range(table.offsets[row], count):
         table.counts[entry] = dense[table.targets[entry]]
         dense[table.targets[entry]] = 0

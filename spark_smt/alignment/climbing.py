@@ -1,5 +1,8 @@
-"""The E-step of Models 3 and 4 in one direction: climb from a simpler model's best links, then
-count the alignments that are one move or one swap from the top (Och and Ney 2003)."""
+"""The E-step of Models 3 and 4 in one direction, by hill climbing (Och and Ney 2003).
+
+It climbs from a simpler model's best links, then counts the alignments that are one move or one
+swap from the top.
+"""
 
 from typing import NamedTuple
 
@@ -27,7 +30,8 @@ from spark_smt.alignment.positions import INITIAL_TENSION, count_positions, fill
 TRANSFER, MODEL_3, MODEL_4 = range(3)
 # A neighbour this much less likely before Model 4's distortion is not worth scoring in full.
 _HOPELESS = 1e-4
-_BETTER = 1 + 1e-9
+# A change must raise the score by more than this factor, so that rounding cannot cause a cycle.
+_LEAST_IMPROVEMENT = 1 + 1e-9
 
 
 class FertilityCounts(NamedTuple):
@@ -50,7 +54,7 @@ class Direction(NamedTuple):
     is_reverse: bool  # the observations are the target, so a pair's cells are transposed
 
 
-class _Room(NamedTuple):
+class _Scratch(NamedTuple):
     """Scratch arrays for one sentence pair."""
 
     pair: Pair
@@ -60,6 +64,7 @@ class _Room(NamedTuple):
 
 
 def new_counts(other_words: int) -> FertilityCounts:
+    """Return zeroed counts. `other_words` is the size of the generating side's vocabulary."""
     heads = np.zeros((CLASSES + 1, CLASSES, 2 * REACH + 1))
     others = np.zeros((CLASSES, REACH + 1))
     fertilities = np.zeros((other_words, MOST_FERTILITY + 1))
@@ -67,51 +72,58 @@ def new_counts(other_words: int) -> FertilityCounts:
 
 
 def climb(side: Side, other: Side, direction: Direction) -> None:
-    """Start from the side's `best_links`, and replace them, its counts and its likelihoods."""
+    """Run the E-step of one direction over all sentence pairs, starting from `side.best_links`.
+
+    It adds to `direction.counts`. Except in the transfer, it also replaces the side's best links,
+    null and position counts and likelihoods, and turns the cells into posteriors.
+    """
     size = 2 + int(max(s.sentences.lengths.max(initial=0) for s in (side, other)))
     neighbours = np.empty((2 * size**2, 3), np.int64)
     posteriors = np.empty((size, size), np.float32)
-    room = _Room(new_pair(size), posteriors, neighbours, np.empty(len(neighbours)))
+    scratch = _Scratch(new_pair(size), posteriors, neighbours, np.empty(len(neighbours)))
     if direction.model != TRANSFER:
         side.counts.nulls[:] = side.counts.positions[:] = 0
-    _climb_all(side, other.sentences, other.model.scales, direction, room)
+    _climb_all(side, other.sentences, other.model.scales, direction, scratch)
 
 
 @kernel
-def _climb_all(side: Side, others: Ragged, scales: Array, task: Direction, room: _Room) -> None:
-    pair = room.pair
+def _climb_all(
+    side: Side, others: Ragged, scales: Array, direction: Direction, scratch: _Scratch
+) -> None:
+    pair = scratch.pair
     first_cell = 0
-    is_model3 = task.model == MODEL_3
+    is_model3 = direction.model == MODEL_3
     for index in range(len(others.offsets) - 1):
         start = side.sentences.offsets[index]
         end = side.sentences.offsets[index + 1]
         words = side.sentences.values[start:end]
         links = side.best_links[start:end]
         states = others.values[others.offsets[index] : others.offsets[index + 1]]
-        values = task.values[first_cell : first_cell + len(words) * len(states)]
+        values = direction.values[first_cell : first_cell + len(words) * len(states)]
         first_cell += len(values)
-        _load(words, states, links, values, side.model.nulls, scales, task, room)
-        empty = prepare(pair, states, task.parameters, is_model3)
-        found = -1
-        while found < 0:
-            found = 0 if task.model == TRANSFER else _sweep(task, room)
-        total = _count(states, found, task, room)
-        if task.model != TRANSFER:
-            score = log_score(pair, task.parameters.distortion, is_model3)
-            side.log_likelihoods[index] = empty + score + np.log(total)
-            count_positions(room.posteriors, len(words), len(states), side.counts.positions)
+        _load(words, states, links, values, side.model.nulls, scales, direction, scratch)
+        unlinked_score = prepare(pair, states, direction.parameters, is_model3)
+        neighbour_count = -1
+        while neighbour_count < 0:
+            neighbour_count = 0 if direction.model == TRANSFER else _sweep(direction, scratch)
+        total = _count(states, neighbour_count, direction, scratch)
+        if direction.model != TRANSFER:
+            score = log_score(pair, direction.parameters.distortion, is_model3)
+            side.log_likelihoods[index] = unlinked_score + score + np.log(total)
+            count_positions(scratch.posteriors, len(words), len(states), side.counts.positions)
             for j in range(len(words)):
                 links[j] = pair.links[j] + NULL_LINK
-                side.counts.nulls[words[j]] += room.posteriors[j, 0]
+                side.counts.nulls[words[j]] += scratch.posteriors[j, 0]
                 for i in range(len(states)):
-                    posterior = room.posteriors[j, i + 1]
-                    cell = _cell(task, j, len(words), i, len(states))
+                    posterior = scratch.posteriors[j, i + 1]
+                    cell = _cell(direction, j, len(words), i, len(states))
                     values[cell] = posterior if posterior >= LEAST_POSTERIOR else 0
 
 
 @inline
-def _cell(task: Direction, j: int, observations: int, i: int, states: int) -> int:
-    return i * observations + j if task.is_reverse else j * states + i
+def _cell(direction: Direction, j: int, observations: int, i: int, states: int) -> int:
+    """Return the index of observation `j` and state `i` in a pair's [source, target] cells."""
+    return i * observations + j if direction.is_reverse else j * states + i
 
 
 @routine
@@ -122,63 +134,74 @@ def _load(
     values: Array,
     nulls: Array,
     scales: Array,
-    task: Direction,
-    room: _Room,
+    direction: Direction,
+    scratch: _Scratch,
 ) -> None:
-    pair = room.pair
-    prior = room.posteriors
+    """Fill `scratch.pair` with one sentence pair's lengths, classes, links and emissions."""
+    pair = scratch.pair
+    prior = scratch.posteriors
     pair.lengths[0], pair.lengths[1] = len(words), len(states)
-    if task.model == MODEL_3:
-        table = task.parameters.positions
+    if direction.model == MODEL_3:
+        table = direction.parameters.positions
         fill_positions(
             table, INITIAL_TENSION, len(words), len(states), is_distortion=True, out=prior
         )
     for i in range(len(states)):
-        pair.state_classes[i + 1] = task.state_classes[states[i]]
+        pair.state_classes[i + 1] = direction.state_classes[states[i]]
     for j in range(len(words)):
         pair.links[j] = links[j] - NULL_LINK
-        pair.observation_classes[j] = task.observed_classes[words[j]]
+        pair.observation_classes[j] = direction.observed_classes[words[j]]
         pair.emissions[j, 0] = nulls[words[j]] + FLOOR
         for i in range(len(states)):
             emission = (
-                values[_cell(task, j, len(words), i, len(states))] * scales[states[i]] + FLOOR
+                values[_cell(direction, j, len(words), i, len(states))] * scales[states[i]] + FLOOR
             )
-            pair.emissions[j, i + 1] = emission * (prior[j, i + 1] if task.model == MODEL_3 else 1)
+            pair.emissions[j, i + 1] = emission * (
+                prior[j, i + 1] if direction.model == MODEL_3 else 1
+            )
 
 
 @inline
-def _sweep(task: Direction, room: _Room) -> int:
-    """Take each observation's best change. With none, list the neighbours and count them."""
-    pair = room.pair
-    neighbours = room.neighbours
-    weights = room.weights
-    found = 0
+def _sweep(direction: Direction, scratch: _Scratch) -> int:
+    """Apply the best move or swap of each observation in turn, if it raises the score.
+
+    Return -1 if anything changed. Otherwise the alignment is a local maximum: its neighbours and
+    their score ratios are left in `scratch`, and their number is returned.
+    """
+    pair = scratch.pair
+    neighbours = scratch.neighbours
+    weights = scratch.weights
+    neighbour_count = 0
     has_changed = False
     for j in range(pair.lengths[0]):
-        first = found
+        first = neighbour_count
         best = -1
-        highest = _BETTER
-        found = list_changes(pair, j, _HOPELESS, neighbours, weights, found)
-        for n in range(first, found):
-            if task.model == MODEL_4:
+        highest = _LEAST_IMPROVEMENT
+        neighbour_count = list_changes(pair, j, _HOPELESS, neighbours, weights, neighbour_count)
+        for n in range(first, neighbour_count):
+            if direction.model == MODEL_4:
                 i = neighbours[n, 1]
                 k = neighbours[n, 2]
-                weights[n] *= _distortion_ratio(pair, j, i, k, task.parameters.distortion, 0.0)
+                weights[n] *= _distortion_ratio(pair, j, i, k, direction.parameters.distortion, 0.0)
             if weights[n] > highest:
                 best = n
                 highest = weights[n]
         if best >= 0:
             change(pair, j, neighbours[best, 1], neighbours[best, 2])
-            found = first
+            neighbour_count = first
             has_changed = True
-    return -1 if has_changed else found
+    return -1 if has_changed else neighbour_count
 
 
 @inline
 def _distortion_ratio(
     pair: Pair, j: int, i: int, k: int, table: Distortion, weight: float
 ) -> float:
-    """With a `weight`, that much of the counts in `table` goes over to the neighbour."""
+    """Return the factor by which `change(pair, j, i, k)` would multiply Model 4's distortion.
+
+    With a `weight`, `table` holds counts, and that much of them goes over from the present
+    alignment's jumps to the neighbour's. The pair is left as it was.
+    """
     old = pair.links[j]
     ratio = 1.0
     for is_after in (False, True):
@@ -189,14 +212,18 @@ def _distortion_ratio(
 
 
 @routine
-def _count(states: Array, found: int, task: Direction, room: _Room) -> float:
-    """Count the top as certain, then shift each neighbour's share. Return their summed ratios."""
-    pair = room.pair
-    posteriors = room.posteriors
-    counts = task.counts
+def _count(states: Array, neighbour_count: int, direction: Direction, scratch: _Scratch) -> float:
+    """Collect the expected counts and posteriors of the top alignment and its neighbours.
+
+    The top is first counted as certain, and then each neighbour's share is shifted away from it.
+    Return the sum of their scores, relative to the top's.
+    """
+    pair = scratch.pair
+    posteriors = scratch.posteriors
+    counts = direction.counts
     total = 1.0
-    for n in range(found):
-        total += room.weights[n]
+    for n in range(neighbour_count):
+        total += scratch.weights[n]
     for j in range(pair.lengths[0]):
         posteriors[j, : len(states) + 1] = 0
         posteriors[j, pair.links[j]] = 1
@@ -204,11 +231,11 @@ def _count(states: Array, found: int, task: Direction, room: _Room) -> float:
         _count_fertility(pair, states, i, pair.sizes[i], 1.0, counts)
         if i > 0:
             visit_tablet(pair, i, counts.distortion, 1.0)
-    for n in range(found):
-        j = room.neighbours[n, 0]
-        i = room.neighbours[n, 1]
-        k = room.neighbours[n, 2]
-        share = room.weights[n] / total
+    for n in range(neighbour_count):
+        j = scratch.neighbours[n, 0]
+        i = scratch.neighbours[n, 1]
+        k = scratch.neighbours[n, 2]
+        share = scratch.weights[n] / total
         old = pair.links[j]
         if share < LEAST_POSTERIOR:
             continue
@@ -229,6 +256,7 @@ def _count(states: Array, found: int, task: Direction, room: _Room) -> float:
 def _count_fertility(
     pair: Pair, states: Array, i: int, size: int, weight: float, counts: FertilityCounts
 ) -> None:
+    """Add `weight` to the count of state `i` having fertility `size`. State 0 is the null word."""
     if i == 0:
         counts.spontaneous[0] += weight * size
         counts.spontaneous[1] += weight * (pair.lengths[0] - size)

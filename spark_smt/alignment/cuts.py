@@ -15,14 +15,16 @@ def cut_all(scores: Array, source_lengths: Array, target_lengths: Array, thresho
     A block whose best cut is above `threshold`, which is at most 2, is linked as a whole.
     """
     size = 1 + int(max(source_lengths.max(initial=0), target_lengths.max(initial=0)))
-    room = np.zeros((size, size)), np.empty((size, 4), np.int64)
-    _cut_all(scores, source_lengths, target_lengths, float(threshold), *room)
+    sums = np.zeros((size, size))
+    blocks = np.empty((size, 4), np.int64)
+    _cut_all(scores, source_lengths, target_lengths, float(threshold), sums, blocks)
 
 
 @kernel
 def _cut_all(
     scores: Array, heights: Array, widths: Array, threshold: float, sums: Array, blocks: Array
 ) -> None:
+    """Cut each pair, with `sums` as its summed-area table and `blocks` as the stack left to cut."""
     first = 0
     for pair in range(len(heights)):
         height = heights[pair]
@@ -68,7 +70,11 @@ def _push(blocks: Array, count: int, top: int, bottom: int, left: int, right: in
 def _best_cut(
     sums: Array, top: int, bottom: int, left: int, right: int
 ) -> tuple[float, int, int, bool]:
-    """`sums[j, i]` is the weight above and left of a corner, so a block's takes four look-ups."""
+    """Return a block's lowest normalised cut: its cost, row, column and whether it is inverted.
+
+    The row is -1 if the block is too thin to cut. `sums[j, i]` is the weight above and left of a
+    corner, so a block's weight takes four look-ups.
+    """
     best = np.inf
     best_x = -1
     best_y = -1
@@ -99,4 +105,5 @@ def _best_cut(
 
 @inline
 def _normalized_cut(one: float, other: float, cut: float) -> float:
+    """Return the Ncut of two blocks with the weights `one` and `other`, and `cut` between them."""
     return cut / (cut + 2 * one) + cut / (cut + 2 * other)

@@ -24,6 +24,7 @@ class Matrix(NamedTuple):
     gold: tuple[Links, Links] | None
 
     def mark(self, cell: tuple[int, int]) -> str:
+        """Return the symbol of a (source, target) cell, as `_LEGEND` explains it."""
         sure, possible = self.gold or (self.links, self.links)
         if cell in self.links:
             return "●" if cell in possible else "×"
@@ -31,17 +32,22 @@ class Matrix(NamedTuple):
 
 
 def as_text(matrix: Matrix) -> str:
-    """Each target word stands above its column, on a line of its own."""
+    """Draw the matrix for a terminal. Each target word is above its column, on its own line."""
     margin = max(map(_width, matrix.source)) + 1
     lines = [f"{' ' * margin}{'│ ' * i}{word}" for i, word in enumerate(matrix.target)]
     for j, word in enumerate(matrix.source):
         marks = (matrix.mark((j, i)) for i in range(len(matrix.target)))
         lines.append(f"{' ' * (margin - 1 - _width(word))}{word} {' '.join(marks)}")
-    return "\n".join(lines + [_LEGEND] * bool(matrix.gold)) + "\n"
+    if matrix.gold:
+        lines.append(_LEGEND)
+    return "\n".join(lines) + "\n"
 
 
 def as_svg(matrix: Matrix) -> str:
-    """Shading shows the posteriors, and frames the gold links: solid if sure, else dashed."""
+    """Draw the matrix as SVG, with a dot for each link.
+
+    Shading shows the posteriors. A gold link has a frame: solid if it is sure, and else dashed.
+    """
     left, top = (2 * _MARGIN + _LETTER * max(map(_width, side)) for side in matrix[:2])
     width = _CELL * len(matrix.target)
     height = _CELL * len(matrix.source)
@@ -79,10 +85,11 @@ def _square(j: int, i: int, inset: int, style: str) -> str:
 
 
 def _width(word: str) -> int:
-    """In a terminal's columns."""
+    """Return the number of terminal columns that a word takes."""
     visible = (c for c in word if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in visible)
 
 
 def _xml(word: str) -> str:
+    """Escape a word for XML, and replace U+FFFE and U+FFFF, which XML forbids."""
     return escape(re.sub("[\ufffe\uffff]", "\ufffd", word))

@@ -31,7 +31,10 @@ WeightedPairs = tuple[Ragged, Ragged, Array]
 def iterate(
     jobs: Jobs, corpus: Corpus, before: Estimate, step: Step
 ) -> tuple[Estimate, dict[str, Any]]:
-    """One round, whose parameters go to the corpus's workspace. Also return a record of it."""
+    """Run one iteration of EM, and save the new parameters in the corpus's workspace.
+
+    Return the new estimate, and a record of the model, log-likelihoods and number of word pairs.
+    """
     before = before.after(step.model)
     work = corpus.work
     count = partial(_expect, corpus, before, step)
@@ -39,21 +42,28 @@ def iterate(
     counts, fertility, likelihoods, tokens = tables.sums
     # A word's scale is for generating the other side, so the source's is from the last table.
     totals = tables.totals[-1][0], tables.totals[0][1]
-    for side, *arguments in zip(SIDES, counts, totals, before.side_models(), strict=True):
-        work.save(side, *maximize(*arguments, step.model))  # type: ignore[call-arg]
-    for side, side_counts, fertile in zip(SIDES, counts, fertility, strict=False):
-        save_fertility(work, side, maximize_fertility(fertile, side_counts.positions))
+    models = before.side_models()
+    for side, side_counts, side_totals, model in zip(SIDES, counts, totals, models, strict=True):
+        work.save(side, *maximize(side_counts, side_totals, model, step.model))
+    for side, side_counts, fertility_counts in zip(SIDES, counts, fertility, strict=False):
+        save_fertility(work, side, maximize_fertility(fertility_counts, side_counts.positions))
     source, target = (likelihoods / tokens).tolist()
     log.info(
         "%s: log-likelihood per word %.4f (source), %.4f (target); %d word pairs",
-        *(step.label, source, target, tables.kept_pairs),
+        step.label,
+        source,
+        target,
+        tables.kept_pairs,
     )
     record = {"log_likelihood": [source, target], "word_pairs": tables.kept_pairs}
     return _with_tables(before, work, tables), {"model": step.model, **record}
 
 
 def learn_stem_classes(jobs: Jobs, corpus: Corpus, start: Estimate) -> None:
-    """Also leave the fertility models that the transfer is handed, and does not read."""
+    """Cluster each side's stems into the classes of Model 4's distortion, and save them.
+
+    Also save blank fertility models, which the transfer to Model 3 is handed but does not read.
+    """
     sizes = [len(start.frequencies(side)) for side in SIDES]
     for side, other_size in zip(SIDES, sizes[::-1], strict=True):
         classes = cluster_words(jobs, corpus, side, CLASSES, start.stem_numbers(side))
@@ -71,7 +81,10 @@ def associate(
     items: Sequence[Any],
     name: str,
 ) -> Estimate:
-    """Word scores from the pairs of word numbers that each item gives."""
+    """Estimate word scores from co-occurrence, in the pairs of texts that `pairs(item)` gives.
+
+    The texts hold word numbers. `name` becomes the estimate's model.
+    """
     tables = count_pairs(jobs, "Scoring words", partial(_cooccur, start, pairs), items, start, work)
     for side, model, totals in zip(SIDES, start.side_models(), tables.totals[0], strict=True):
         work.save(side, *model._replace(scales=scales_of(totals), nulls=0 * model.nulls))
@@ -80,6 +93,7 @@ def associate(
 
 
 def sentence_pairs(corpus: Corpus, shard: Shard) -> WeightedPairs:
+    """Return a shard's sentence pairs for `associate`, each with a weight of 1."""
     source, target = (corpus.sentences(shard, side) for side in SIDES)
     return source, target, np.ones(source.size)
 
@@ -87,12 +101,16 @@ def sentence_pairs(corpus: Corpus, shard: Shard) -> WeightedPairs:
 def link_words(
     jobs: Jobs, corpus: Corpus, estimate: Estimate, joining: Joining, with_details: bool
 ) -> None:
+    """Link the words of every shard, and save the links in the corpus's workspace."""
     task = partial(_link, corpus, estimate, joining, with_details)
     jobs.map("Linking words", task, corpus.pair_shards)
 
 
 def length_model(jobs: Jobs, corpus: Corpus) -> list[float]:
-    """The source's words for each target word, and their variance, which grows with the length."""
+    """Return the mean number of source words for each target word, and its variance.
+
+    The variance is per target word too, since that of a source's length grows with the target's.
+    """
     sums = jobs.map("Measuring lengths", partial(_sum_lengths, corpus), corpus.pair_shards)
     source, target, squares = np.sum(sums, axis=0).tolist()
     return [source / target, max((squares - source**2 / target) / corpus.pairs, 0.01)]
@@ -104,11 +122,18 @@ def _sum_lengths(corpus: Corpus, shard: Shard) -> list[float]:
 
 
 def _with_tables(before: Estimate, work: Workspace, tables: Tables) -> Estimate:
-    sizes = {"table_parts": tables.parts, "shuffled_pairs": tables.shuffled_pairs}
-    return replace(before, work=work, tables=len(tables.totals), **sizes)  # type: ignore[arg-type]
+    """Return the estimate, pointed at the tables that a job has written to `work`."""
+    return replace(
+        before,
+        work=work,
+        tables=len(tables.totals),
+        table_parts=tables.parts,
+        shuffled_pairs=tables.shuffled_pairs,
+    )
 
 
 def _expect(corpus: Corpus, estimate: Estimate, step: Step, shard: Shard) -> Counted:
+    """Run the E-step on one shard."""
     texts = estimate.texts(corpus, shard)
     has_table = step.has_table or step.model in ("Transfer", *FERTILE)
     cells, sides, fertility = expect_all(
@@ -120,6 +145,7 @@ def _expect(corpus: Corpus, estimate: Estimate, step: Step, shard: Shard) -> Cou
 
 
 def _cooccur(start: Estimate, pairs: Callable[[Any], WeightedPairs], item: Any) -> Counted:
+    """Count the co-occurrences of stems in one item's pairs of texts."""
     *words, weights = pairs(item)
     source, target = map(start.as_stems, SIDES, words)
     sizes = [len(start.frequencies(side)) for side in SIDES]

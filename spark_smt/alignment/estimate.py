@@ -19,7 +19,7 @@ from spark_smt.settings import TrainingSettings
 
 @dataclass(frozen=True)
 class Estimate:
-    """The parameters after one round, by their place. It is small enough to send with each task."""
+    """A handle on the saved parameters of one round. It is small enough to send with each task."""
 
     stems: Workspace  # with the dictionary
     work: Workspace
@@ -32,28 +32,33 @@ class Estimate:
 
     @property
     def record(self) -> dict[str, Any]:
+        """The fields other than the workspaces, for a checkpoint's record."""
         return {name: value for name, value in vars(self).items() if isinstance(value, int | str)}
 
     def after(self, model: str) -> "Estimate":
-        """The same parameters, for use by the next model."""
+        """Return the same parameters for use by `model`. From the transfer on, `seed` stays."""
         return replace(self, model=model, seed=self.seed if self.classes else model)
 
     def stem_numbers(self, side: str) -> Array:
+        """Return the number of each word's stem."""
         return self.stems.load_shared(f"stems-{side}")[0]
 
     def frequencies(self, side: str) -> Array:
+        """Return the number of tokens of each stem."""
         return self.stems.load_shared(f"stems-{side}")[1]
 
     def as_stems(self, side: str, words: Ragged) -> Ragged:
         return words.with_values(self.stem_numbers(side)[words.values])
 
     def texts(self, corpus: Corpus, shard: Shard) -> list[Ragged]:
+        """Return a shard's source and target sentences as stem numbers."""
         return [self.as_stems(side, corpus.sentences(shard, side)) for side in SIDES]
 
     def side_models(self) -> list[SideModel]:
         return [SideModel(*self.work.load_shared(side)) for side in SIDES]
 
     def load(self) -> Parameters:
+        """Read all the parameters from their workspaces."""
         tables = [
             [load_pairs(self.work, f"table-{table}-{part}") for part in range(self.table_parts)]
             for table in range(self.tables)
@@ -64,15 +69,17 @@ class Estimate:
             for side in SIDES:
                 classes.append(self.classes.load_shared(f"classes-{side}")[0])
                 folder = self.classes if self.model == "Transfer" else self.work
-                fertilities, p1, positions, *distortion = folder.load_shared(f"fertility-{side}")
-                fertility.append(
-                    FertilityModel(fertilities, p1, positions, Distortion(*distortion))
-                )
+                fertilities, p1, positions, heads, others = folder.load_shared(f"fertility-{side}")
+                distortion = Distortion(heads, others)
+                fertility.append(FertilityModel(fertilities, p1, positions, distortion))
         return Parameters(self.model, self.seed, tables, self.side_models(), fertility, classes)
 
 
 def start_estimate(corpus: Corpus, settings: TrainingSettings) -> Estimate:
-    """The stems keep the words' order by frequency."""
+    """Number the stems and save the uniform parameters that EM starts from.
+
+    The stems keep the words' order by frequency.
+    """
     sizes = []
     for side in SIDES:
         numbers, stems = number_stems(corpus.words(side), settings.stem_length)
@@ -85,13 +92,16 @@ def start_estimate(corpus: Corpus, settings: TrainingSettings) -> Estimate:
 
 
 def save_fertility(work: Workspace, side: str, model: FertilityModel) -> None:
+    """Save one side's parameters of Models 3 and 4, for `Estimate.load`."""
     work.save(f"fertility-{side}", *model[:-1], *model.distortion)
 
 
 def save_pairs(work: Workspace, name: str, table: PairCounts) -> None:
+    """Save a table of word pairs as one file of the workspace."""
     work.save(name, np.array(table.first_word), *table[1:])
 
 
 def load_pairs(work: Workspace, name: str) -> PairCounts:
+    """Load a table that `save_pairs` wrote."""
     first_word, *arrays = work.load_shared(name)
     return PairCounts(first_word.item(), *arrays)

@@ -41,7 +41,7 @@ class SideCounts(NamedTuple):
 
 
 class SideModel(NamedTuple):
-    """What generating one side takes, besides the table of word pairs."""
+    """The parameters that generate one side, apart from the table of word pairs."""
 
     scales: Array  # [word] float32: turns a pair's count into p(other word | this word)
     nulls: Array  # [word] float32: p(word | null)
@@ -61,6 +61,7 @@ class Side(NamedTuple):
 
 
 def new_side(sentences: Ragged, model: SideModel, table_size: int = 0) -> Side:
+    """Return a side with zeroed counts. Positions are counted only if `table_size` is not 0."""
     nulls = np.zeros(len(model.scales))
     jumps = np.zeros(model.jumps.shape[1])
     counts = SideCounts(nulls, jumps, np.zeros(table_size, np.float32), np.zeros(2))
@@ -78,7 +79,7 @@ class Task(NamedTuple):
     reverse: Array
 
 
-class _Room(NamedTuple):
+class _Scratch(NamedTuple):
     """Scratch arrays for one sentence pair."""
 
     of_source: Array  # a matrix of emissions, then of posteriors, with the source as observations
@@ -90,14 +91,19 @@ class _Room(NamedTuple):
 
 
 def expect(cells: Cells, source: Side, target: Side, task: Task) -> None:
-    """`SEPARATE` needs the reverse cells."""
+    """Run the E-step over all sentence pairs, and fill each side's counts and likelihoods.
+
+    The cells come in with the word pairs' counts, and leave as `task.output` says. `SEPARATE` needs
+    the cells of `task.reverse`.
+    """
     longest = max(side.sentences.lengths.max(initial=0) for side in (source, target))
     # An odd number of cache lines, or a column would fall into a few of the cache's sets.
     size = (int(longest) // LANES + 2 | 1) * LANES
     of_source, of_target, prior = np.zeros((3, size, size), np.float32)
     uses = np.zeros((2, size, size), np.float32)
-    room = _Room(of_source, of_target, prior, np.zeros(size, np.float32), uses, new_trellis(size))
-    _expect(cells, source, target, task, room)
+    factors = np.zeros(size, np.float32)
+    scratch = _Scratch(of_source, of_target, prior, factors, uses, new_trellis(size))
+    _expect(cells, source, target, task, scratch)
     for side, used in zip((source, target), uses, strict=True):
         ends, starts = np.nonzero(used)
         weights = side.model.jumps[0]
@@ -106,7 +112,8 @@ def expect(cells: Cells, source: Side, target: Side, task: Task) -> None:
 
 
 @kernel
-def _expect(cells: Cells, source: Side, target: Side, task: Task, room: _Room) -> None:
+def _expect(cells: Cells, source: Side, target: Side, task: Task, scratch: _Scratch) -> None:
+    """Run both directions on each pair. As in Brown et al., `f` is the source, `e` the target."""
     for pair in range(len(cells.pair_offsets) - 1):
         f0 = source.sentences.offsets[pair]
         f1 = source.sentences.offsets[pair + 1]
@@ -118,73 +125,81 @@ def _expect(cells: Cells, source: Side, target: Side, task: Task, room: _Room) -
         end = cells.pair_offsets[pair + 1]
         values = cells.values[first:end]
         reverse = task.reverse[first:end]
-        _emissions(values, f, e, source.model, target.model, room)
+        _emissions(values, f, e, source.model, target.model, scratch)
         if len(reverse):
             for j in range(len(f)):
                 for i in range(len(e)):
                     emission = reverse[j * len(e) + i] * source.model.scales[f[j]]
-                    room.of_target[i, j + 1] = emission + np.float32(FLOOR)
-        source.log_likelihoods[pair] = _posteriors(0, f, len(e), source, task.model, room)
-        target.log_likelihoods[pair] = _posteriors(1, e, len(f), target, task.model, room)
+                    scratch.of_target[i, j + 1] = emission + np.float32(FLOOR)
+        source.log_likelihoods[pair] = _posteriors(0, f, len(e), source, task.model, scratch)
+        target.log_likelihoods[pair] = _posteriors(1, e, len(f), target, task.model, scratch)
         if task.find_links:
-            _best_links(room.of_source, len(e), source.best_links[f0:f1])
-            _best_links(room.of_target, len(f), target.best_links[e0:e1])
+            _best_links(scratch.of_source, len(e), source.best_links[f0:f1])
+            _best_links(scratch.of_target, len(f), target.best_links[e0:e1])
         if task.output == AGREED:
-            _agree(values, len(f), len(e), room)
+            _agree(values, len(f), len(e), scratch)
         elif task.output == SEPARATE:
-            _separate(values, reverse, len(f), len(e), room)
+            _separate(values, reverse, len(f), len(e), scratch)
 
 
 @routine
 def _emissions(
-    counts: Array, f: Array, e: Array, source: SideModel, target: SideModel, room: _Room
+    counts: Array, f: Array, e: Array, source: SideModel, target: SideModel, scratch: _Scratch
 ) -> None:
+    """Fill both directions' matrices with one pair's emission probabilities, from its counts."""
     floor = np.float32(FLOOR)
-    listed = room.trellis.active
+    listed = scratch.trellis.active
     for i in range(len(e)):
-        room.factors[i] = target.scales[e[i]]
+        scratch.factors[i] = target.scales[e[i]]
         for j in range(0, len(f) + 1, LANES):
-            store(room.of_target[i], j, spread(floor))
-        room.of_target[i, 0] = target.nulls[e[i]] + floor
-        store(room.of_target[i], len(f) + 1, spread(0))
+            store(scratch.of_target[i], j, spread(floor))
+        scratch.of_target[i, 0] = target.nulls[e[i]] + floor
+        store(scratch.of_target[i], len(f) + 1, spread(0))
     for j in range(len(f)):
-        row = room.of_source[j]
+        row = scratch.of_source[j]
         first = j * len(e)
         factor = source.scales[f[j]]
         for i in range(0, len(e), LANES):
-            store(row, i + 1, load(counts, first + i) * load(room.factors, i) + spread(floor))
+            store(row, i + 1, load(counts, first + i) * load(scratch.factors, i) + spread(floor))
         store(row, len(e) + 1, spread(0))
         # Most pairs are not in the table, so only the others are worth transposing.
         for k in range(list_above(row[1:], len(e), floor, listed)):
             state = np.uint64(listed[k])
             count = counts[np.uint64(first) + state]
-            room.of_target[state, np.uint64(j + 1)] = count * factor + floor
+            scratch.of_target[state, np.uint64(j + 1)] = count * factor + floor
         row[0] = source.nulls[f[j]] + floor
 
 
 @routine
 def _posteriors(
-    index: int, words: Array, states: int, side: Side, model: int, room: _Room
+    side_index: int, words: Array, states: int, side: Side, model: int, scratch: _Scratch
 ) -> float:
-    matrix = room.of_target if index else room.of_source
+    """Turn one direction's emissions into posteriors, and return the log-likelihood.
+
+    The side's counts of null links and of positions grow by those posteriors.
+    """
+    matrix = scratch.of_target if side_index else scratch.of_source
     observations = len(words)
     if model == HMM:
-        uses = room.uses[index]
-        value = hmm_posteriors(matrix, observations, states, side.model.jumps, uses, room.trellis)
+        uses = scratch.uses[side_index]
+        log_likelihood = hmm_posteriors(
+            matrix, observations, states, side.model.jumps, uses, scratch.trellis
+        )
     elif model == MODEL_2:
-        value = _model2_posteriors(matrix, observations, states, side, room.prior)
+        log_likelihood = _model2_posteriors(matrix, observations, states, side, scratch.prior)
     else:
-        value = model1_posteriors(matrix, observations, states)
+        log_likelihood = model1_posteriors(matrix, observations, states)
     for j in range(observations):
         side.counts.nulls[words[j]] += matrix[j, 0]
     count_positions(matrix, observations, states, side.counts.positions)
-    return value
+    return log_likelihood
 
 
 @routine
 def _model2_posteriors(
     matrix: Array, observations: int, states: int, side: Side, prior: Array
 ) -> float:
+    """Compute Model 2's posteriors as Model 1's, from emissions weighted by the position prior."""
     fill_positions(
         side.model.positions,
         side.model.tension[0],
@@ -196,14 +211,15 @@ def _model2_posteriors(
     for j in range(observations):
         for i in range(states + 1):
             matrix[j, i] *= prior[j, i] * np.float32(states + 1)
-    value = model1_posteriors(matrix, observations, states)
+    log_likelihood = model1_posteriors(matrix, observations, states)
     if len(side.counts.positions) == 0:
         count_tension(matrix, prior, observations, states, side.counts.tension)
-    return value
+    return log_likelihood
 
 
 @routine
 def _best_links(posteriors: Array, states: int, links: Array) -> None:
+    """Link each observation to its state with the highest posterior, or to `NULL_LINK`."""
     for j in range(len(links)):
         best = 0
         for state in range(1, states + 1):
@@ -213,25 +229,27 @@ def _best_links(posteriors: Array, states: int, links: Array) -> None:
 
 
 @routine
-def _agree(values: Array, rows: int, columns: int, room: _Room) -> None:
+def _agree(values: Array, rows: int, columns: int, scratch: _Scratch) -> None:
+    """Set a pair's cells to the product of both directions' posteriors, or to 0 if it is tiny."""
     values[:] = 0
     least = np.float32(LEAST_POSTERIOR)
-    states = room.trellis.active
+    states = scratch.trellis.active
     for j in range(rows):
-        row = room.of_source[j]
+        row = scratch.of_source[j]
         row[0] = 0
         for k in range(list_above(row, columns + 1, least, states)):
             i = np.uint64(states[k] - 1)
-            other = max(room.of_target[i, np.uint64(j + 1)], least * least)
+            other = max(scratch.of_target[i, np.uint64(j + 1)], least * least)
             product = row[np.uint64(states[k])] * other
             values[np.uint64(j * columns) + i] = product if product >= least else 0
 
 
 @routine
-def _separate(values: Array, reverse: Array, rows: int, columns: int, room: _Room) -> None:
+def _separate(values: Array, reverse: Array, rows: int, columns: int, scratch: _Scratch) -> None:
+    """Write the source's posteriors to `values` and the target's to `reverse`; tiny ones as 0."""
     for j in range(rows):
         for i in range(columns):
-            one = room.of_source[j, i + 1]
-            other = room.of_target[i, j + 1]
-            values[j * columns + i] = one if one >= LEAST_POSTERIOR else 0
-            reverse[j * columns + i] = other if other >= LEAST_POSTERIOR else 0
+            of_source = scratch.of_source[j, i + 1]
+            of_target = scratch.of_target[i, j + 1]
+            values[j * columns + i] = of_source if of_source >= LEAST_POSTERIOR else 0
+            reverse[j * columns + i] = of_target if of_target >= LEAST_POSTERIOR else 0

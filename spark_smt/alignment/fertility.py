@@ -23,7 +23,7 @@ class Distortion(NamedTuple):
 
 
 class FertilityModel(NamedTuple):
-    """For generating one side from the other."""
+    """The parameters that Models 3 and 4 add, for generating one side from the other."""
 
     fertilities: Array  # [other side's word, number of words]
     spontaneous: Array  # one number: p1, that a word brings one from the null word
@@ -45,10 +45,14 @@ class Pair(NamedTuple):
 
 
 def new_pair(size: int) -> Pair:
-    matrices = np.zeros((2, size, size))
-    vectors = np.zeros((4, size), np.int64)
+    """Allocate a `Pair` whose arrays have `size` entries along each axis."""
+    lengths = np.zeros(2, np.int64)
+    emissions, growth = np.zeros((2, size, size))
+    links, sizes, observation_classes, state_classes = np.zeros((4, size), np.int64)
     tablets = np.zeros((size, size), np.int64)
-    return Pair(np.zeros(2, np.int64), *matrices, *vectors[:2], tablets, *vectors[2:])  # type: ignore[call-arg]
+    return Pair(
+        lengths, emissions, growth, links, sizes, tablets, observation_classes, state_classes
+    )
 
 
 @routine
@@ -56,7 +60,7 @@ def prepare(pair: Pair, states: Array, model: FertilityModel, is_model3: bool) -
     """Fill `growth` and the tablets. Return the log of the fertility terms for no links at all."""
     observations = pair.lengths[0]
     p1 = model.spontaneous[0]
-    empty = observations * np.log(1 - p1)
+    unlinked_score = observations * np.log(1 - p1)
     for k in range(observations + 1):
         ways = (observations - 2 * k) * (observations - 2 * k - 1)
         is_possible = 2 * (k + 1) <= observations
@@ -64,7 +68,7 @@ def prepare(pair: Pair, states: Array, model: FertilityModel, is_model3: bool) -
         pair.growth[0, k] = ratio if is_possible else _FORBIDDEN
     for i in range(1, len(states) + 1):
         row = model.fertilities[states[i - 1]]
-        empty += np.log(row[0])
+        unlinked_score += np.log(row[0])
         pair.growth[i, MOST_FERTILITY : observations + 1] = _FORBIDDEN
         for k in range(min(observations + 1, MOST_FERTILITY)):
             ratio = row[k + 1] / row[k]
@@ -72,12 +76,12 @@ def prepare(pair: Pair, states: Array, model: FertilityModel, is_model3: bool) -
     pair.sizes[: len(states) + 1] = 0
     for j in range(observations):
         _insert(pair, j, pair.links[j])
-    return empty
+    return unlinked_score
 
 
 @routine
 def log_score(pair: Pair, distortion: Distortion, is_model3: bool) -> float:
-    """Less the term that `prepare` returned."""
+    """Return the present alignment's log-probability, less the term that `prepare` returned."""
     score = 0.0
     for j in range(pair.lengths[0]):
         score += np.log(pair.emissions[j, pair.links[j]])
@@ -137,7 +141,10 @@ def change(pair: Pair, j: int, i: int, k: int) -> None:
 
 @inline
 def visit_around(pair: Pair, one: int, other: int, table: Distortion, weight: float) -> float:
-    """`visit_tablet` for all whose jumps a change between two states can alter."""
+    """Multiply `visit_tablet` over the states whose jumps a change between two states can alter.
+
+    Those are each of the two that is not the null word, and the next fertile state after it.
+    """
     low = min(one, other)
     high = max(one, other)
     product = 1.0
@@ -157,7 +164,11 @@ def visit_around(pair: Pair, one: int, other: int, table: Distortion, weight: fl
 
 @inline
 def visit_tablet(pair: Pair, i: int, table: Distortion, weight: float) -> float:
-    """Add `weight` to each of a state's jumps in `table`, or with none, multiply their entries."""
+    """Return the product of the entries in `table` for the jumps of state `i`'s tablet.
+
+    That is the tablet's distortion probability under Model 4. With a `weight`, `table` holds
+    counts, and the weight is added to each of those entries.
+    """
     if i > pair.lengths[1] or pair.sizes[i] == 0:
         return 1.0
     previous = i - 1
@@ -192,6 +203,7 @@ def _visit(row: Array, index: int, weight: float) -> float:
 
 @inline
 def _next_fertile(pair: Pair, i: int) -> int:
+    """Return the first state after `i` that has an observation, or one past the last state."""
     i += 1
     while i <= pair.lengths[1] and pair.sizes[i] == 0:
         i += 1
@@ -200,6 +212,7 @@ def _next_fertile(pair: Pair, i: int) -> int:
 
 @inline
 def _insert(pair: Pair, j: int, i: int) -> None:
+    """Link observation `j` to state `i`, keeping the tablet in order."""
     k = pair.sizes[i] if i > 0 else 0
     while k > 0 and pair.tablets[i, k - 1] > j:
         pair.tablets[i, k] = pair.tablets[i, k - 1]
@@ -211,6 +224,7 @@ def _insert(pair: Pair, j: int, i: int) -> None:
 
 @inline
 def _take_out(pair: Pair, j: int) -> None:
+    """Remove observation `j` from its state's tablet."""
     i = pair.links[j]
     pair.sizes[i] -= 1
     if i > 0:

@@ -29,38 +29,48 @@ class LinkErrors:
 
 
 def parse_gold(line: str, place: str) -> tuple[Links, Links]:
-    """The sure links, and the possible ones, which include them."""
+    """Parse a line into its sure links and its possible ones, which include the sure.
+
+    `place` names the line in an error.
+    """
     sure = set()
     possible = set()
     for item in line.split():
-        if not (found := re.fullmatch(r"([0-9]{1,4})([-?p])([0-9]{1,4})", item)):
+        if not (match := re.fullmatch(r"([0-9]{1,4})([-?p])([0-9]{1,4})", item)):
             raise InputError(
                 f"{place}: {item[:40]!r} is not a link. Write a sure one as 3-4 and a possible "
                 "one as 3?4: from 0, source first"
             )
-        possible.add(link := (int(found[1]), int(found[3])))
-        if found[2] == "-":
+        possible.add(link := (int(match[1]), int(match[3])))
+        if match[2] == "-":
             sure.add(link)
     return sure, possible
 
 
-def compare_links(found: list[Links], gold: list[tuple[Links, Links]]) -> LinkErrors:
-    pairs = list(zip(found, gold, strict=True))
-    in_sure, in_possible = (sum(len(links & both[n]) for links, both in pairs) for n in (0, 1))
-    made = sum(map(len, found))
-    sure = sum(len(both[0]) for both in gold)
-    shares = in_possible / max(made, 1), in_sure / max(sure, 1)
-    return LinkErrors(
-        100 * shares[0], 100 * shares[1], 100 - 100 * (in_sure + in_possible) / max(made + sure, 1)
-    )
+def compare_links(predicted: list[Links], gold: list[tuple[Links, Links]]) -> LinkErrors:
+    """Score each pair's predicted links against its sure and possible gold links."""
+    pairs = list(zip(predicted, gold, strict=True))
+    in_sure = sum(len(links & sure) for links, (sure, _) in pairs)
+    in_possible = sum(len(links & possible) for links, (_, possible) in pairs)
+    link_count = sum(map(len, predicted))
+    sure_count = sum(len(sure) for sure, _ in gold)
+    precision = in_possible / max(link_count, 1)
+    recall = in_sure / max(sure_count, 1)
+    error_rate = 100 - 100 * (in_sure + in_possible) / max(link_count + sure_count, 1)
+    return LinkErrors(100 * precision, 100 * recall, error_rate)
 
 
 def as_pairs(links: Array) -> list[tuple[int, int]]:
+    """Unpack links into (source position, target position) tuples."""
     return list(zip((links >> LINK_SHIFT).tolist(), (links & LINK_MASK).tolist(), strict=True))
 
 
 class Gold:
-    """The gold pairs may be a larger corpus's first or last lines, or one of its files."""
+    """Scores a corpus's links against a file of gold links, as they stream by.
+
+    The gold pairs may be a larger corpus's first or last lines, or one of its files. Call `expect`,
+    then `see` for all lines in order, and then `errors`.
+    """
 
     def __init__(self, path: PathLike, line: int | None = None) -> None:
         self.path = locate(path)
@@ -77,15 +87,17 @@ class Gold:
         self._misfits: dict[int, int] = {}
 
     def expect(self, files: list[tuple[str, int]]) -> None:
-        """The corpus's files, with their lengths."""
+        """List where the gold pairs may start, from each corpus file's name and length."""
         size = len(self.links)
         total = sum(lines for _, lines in files)
         starts = {0, total - size}
         position = 0
         for _, lines in files:
-            starts |= {position} if lines == size else set()
+            if lines == size:
+                starts.add(position)
             position += lines
-        starts = starts if self._line is None else {self._line - 1}
+        if self._line is not None:
+            starts = {self._line - 1}
         if min(starts) < 0 or max(starts) + size > total:
             raise InputError(
                 f"{self.path} has {size} lines, which do not fit into the corpus's {total}. "
@@ -94,18 +106,23 @@ class Gold:
         self._found = {start: [] for start in sorted(starts)}
 
     def see(self, links: Ragged, lengths: Array) -> None:
-        """The next lines of the corpus."""
-        for start, found in self._found.items():
+        """Take the links of the corpus's next lines. `lengths` is [side, line], in tokens.
+
+        A place is ruled out once a gold link lies outside its sentence pair there.
+        """
+        for start, predicted in self._found.items():
             first = max(start, self._seen)
             end = min(start + len(self.links), self._seen + links.size)
             for row in range(first - self._seen, end - self._seen):
                 height, width = lengths[:, row]
-                if height and any(j >= height or i >= width for j, i in self.links[len(found)][1]):
-                    self._misfits.setdefault(start, len(found) + 1)
-                found.append(set(as_pairs(links.row(row))))
+                _, possible = self.links[len(predicted)]
+                if height and any(j >= height or i >= width for j, i in possible):
+                    self._misfits.setdefault(start, len(predicted) + 1)
+                predicted.append(set(as_pairs(links.row(row))))
         self._seen += links.size
 
     def errors(self) -> LinkErrors:
+        """Score the links at the one place where the gold pairs fit. Refuse none, or several."""
         fitting = [start for start in self._found if start not in self._misfits]
         if not fitting:
             raise InputError(

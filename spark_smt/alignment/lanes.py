@@ -35,11 +35,13 @@ _LANES = _LanesType("Lanes")
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit a vector pointer to `array[index]`, which are an intrinsic's first two arguments."""
     pointer = element_pointer(context, builder, signature.args[0], *arguments[:2])
     return builder.bitcast(pointer, _VECTOR.as_pointer())
 
 
 def _shuffle(builder: Any, vector: Any, positions: list[int]) -> Any:
+    """Emit a vector of the lanes at `positions`."""
     mask = ir.Constant(ir.VectorType(ir.IntType(32), len(positions)), positions)
     return builder.shuffle_vector(vector, vector, mask)
 
@@ -67,6 +69,8 @@ def _spread(_: Any, value: Any) -> Any:
 
 
 def _total(_: Any, lanes: Any) -> Any:
+    """Define the sum of all lanes, by halving, so that the order of additions is fixed."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
         half = LANES // 2
@@ -89,6 +93,8 @@ def _above(_: Any, lanes: Any, limits: Any) -> Any:
 
 
 def _define_operator(python_operator: Any, instruction: str) -> None:
+    """Make a Python operator on two values of lanes compile to one LLVM instruction."""
+
     def typed(_: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return getattr(builder, instruction)(*arguments)

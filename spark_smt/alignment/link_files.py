@@ -9,6 +9,7 @@ from spark_smt.corpus.sharding import CutText, Shard
 
 
 def read_given_links(jobs: Jobs, corpus: Corpus, text: CutText) -> None:
+    """Parse the shards of a links file into the workspace, and delete their raw text."""
     jobs.map("Reading links", partial(_parse_shard, corpus, text), corpus.pair_shards)
     corpus.work.remove("raw-")
 

@@ -17,12 +17,12 @@ _LINK = r"^(?P<source>[0-9]{1,9})-(?P<target>[0-9]{1,9})$"
 
 
 def format_links(links: Ragged) -> Strings:
+    """Return a line of text for each row of links. Each distinct link is formatted only once."""
     _, numbers = index_keys(links.values.astype(np.int64))
     distinct = np.zeros(numbers.max(initial=-1) + 1, np.int32)
     distinct[numbers] = links.values
-    source, target = (
-        as_strings(pa.array(p)) for p in (distinct >> LINK_SHIFT, distinct & LINK_MASK)
-    )
+    source = as_strings(pa.array(distinct >> LINK_SHIFT))
+    target = as_strings(pa.array(distinct & LINK_MASK))
     names = pc.binary_join_element_wise(source, target, as_strings(["-"])[0])
     return join_words(links.with_values(numbers), names)
 
@@ -30,7 +30,11 @@ def format_links(links: Ragged) -> Strings:
 def parse_links(
     lines: Strings, kept: Array, lengths: tuple[Array, Array], place: Callable[[int], str]
 ) -> Ragged:
-    """The links of the `kept` lines, whose sides have these `lengths`, sorted and distinct."""
+    """Parse the links of the `kept` lines, and return each line's links sorted and distinct.
+
+    `lengths` has the kept pairs' source and target lengths, which no link may exceed. `place(line)`
+    names a line in an error.
+    """
     ids, names = split_tokenized(lines)
     fields = pc.extract_regex(names, _LINK).flatten()
     source, target = (to_numpy(field.cast(pa.int64()).fill_null(-1)) for field in fields)

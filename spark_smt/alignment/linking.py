@@ -37,7 +37,10 @@ class Details(NamedTuple):
 
 
 def filled_cells(parameters: Parameters, source: Ragged, target: Ragged) -> list[Cells]:
-    """One for each table."""
+    """Return the sentence pairs' cells for each table, filled with the word pairs' counts.
+
+    Before the first iteration there is no table, and one set of cells is filled with 1.
+    """
     words = [len(side.scales) for side in parameters.sides]
     cells = [new_cells(source, target, words[0])]
     cells += [cells[0]._replace(values=cells[0].values.copy()) for _ in parameters.tables[1:]]
@@ -56,10 +59,16 @@ def expect_all(
     find_links: bool = False,
     counts_positions: bool = False,
 ) -> Expected:
+    """Run the E-step of the parameters' model over the source and target `texts`.
+
+    Models 3 and 4 first run their seed model, and climb from its links. With `agree`, one set of
+    cells holds the product of both directions' posteriors; otherwise each direction has its own.
+    """
     model = parameters.model
     cells = filled_cells(parameters, *texts)
+    table_size = TABLE_SIZE if counts_positions else 0
     sides = [
-        expectation.new_side(text, side_model, TABLE_SIZE * counts_positions)
+        expectation.new_side(text, side_model, table_size)
         for text, side_model in zip(texts, parameters.sides, strict=True)
     ]
     if len(cells) == 1 and (model in FERTILE or not agree):
@@ -72,15 +81,14 @@ def expect_all(
     if model in _CLIMBS:
         for observed, other in ((0, 1), (1, 0)):
             counts.append(climbing.new_counts(len(parameters.classes[other])))
-            classes = parameters.classes[observed], parameters.classes[other]
-            values = cells[min(observed, len(cells) - 1)].values
             direction = climbing.Direction(
-                _CLIMBS[model],
-                parameters.fertility[observed],
-                counts[-1],
-                *classes,
-                values,
-                bool(observed),
+                model=_CLIMBS[model],
+                parameters=parameters.fertility[observed],
+                counts=counts[-1],
+                observed_classes=parameters.classes[observed],
+                state_classes=parameters.classes[other],
+                values=cells[min(observed, len(cells) - 1)].values,
+                is_reverse=bool(observed),
             )
             climbing.climb(sides[observed], sides[other], direction)
     if agree and model in FERTILE:
@@ -89,16 +97,20 @@ def expect_all(
 
 
 def word_scores(parameters: Parameters, texts: list[Ragged]) -> tuple[Cells, Array]:
-    """See `multiply_directions`."""
+    """Return cells of word scores and each pair's lexical weights; see `multiply_directions`."""
     cells = filled_cells(parameters, *texts)
-    scales = [side.scales for side in parameters.sides]
-    values = cells[0].values, cells[-1].values
-    return cells[0], multiply_directions(*values, texts[0], texts[1], (scales[0], scales[1]))
+    scales = parameters.sides[0].scales, parameters.sides[1].scales
+    weights = multiply_directions(cells[0].values, cells[-1].values, texts[0], texts[1], scales)
+    return cells[0], weights
 
 
 def link(
     parameters: Parameters, texts: list[Ragged], joining: Joining, with_details: bool = False
 ) -> tuple[Ragged, Details | None]:
+    """Link the words of sentence pairs: by Cutnalign, a posterior threshold or a heuristic.
+
+    Also return the posteriors and scores if `with_details`, and else None.
+    """
     widths = texts[1].lengths
     if joining.cut_threshold is not None:
         cut = word_scores(parameters, texts)[0]
@@ -111,9 +123,8 @@ def link(
     else:
         (cells,), sides, _ = expect_all(parameters, texts, agree=True, find_links=True)
     if joining.symmetrize == "posterior":
-        links = links_above(
-            cells.values, cells.pair_offsets, widths, joining.posterior_threshold**2
-        )
+        least_product = joining.posterior_threshold**2
+        links = links_above(cells.values, cells.pair_offsets, widths, least_product)
     elif joining.cut_threshold is None:
         of_source, of_target = (side.sentences.with_values(side.best_links) for side in sides)
         links = symmetrize(of_source, of_target, joining.symmetrize)
@@ -121,28 +132,28 @@ def link(
 
 
 def _expect_by_scores(parameters: Parameters, texts: list[Ragged]) -> tuple[Cells, list[Side]]:
-    """Word scores are no model, but shared out over a row or a column they serve as posteriors."""
+    """Derive posteriors from word scores, by running Model 1 with the scores as emissions.
+
+    Word scores are no model, but normalised over a row or a column they serve as posteriors.
+    """
     cells = word_scores(parameters, texts)[0]
     sides = [
         expectation.new_side(text, side_model._replace(scales=np.ones_like(side_model.scales)))
         for text, side_model in zip(texts, parameters.sides, strict=True)
     ]
-    expect(
-        cells,
-        sides[0],
-        sides[1],
-        Task(expectation.MODEL_1, AGREED, find_links=True, reverse=NO_TABLE),
-    )
+    task = Task(expectation.MODEL_1, AGREED, find_links=True, reverse=NO_TABLE)
+    expect(cells, sides[0], sides[1], task)
     return cells, sides
 
 
 def _details(cells: Cells, sides: list[Side], links: Ragged) -> Details:
+    """Collect the posteriors of the links and of other likely cells, and each pair's score."""
     widths = sides[1].sentences.lengths
 
-    def cells_of(found: Ragged) -> Array:
-        pairs = found.row_of_each_value()
-        rows = found.values >> LINK_SHIFT
-        return cells.pair_offsets[pairs] + rows * widths[pairs] + (found.values & LINK_MASK)
+    def cells_of(positions: Ragged) -> Array:
+        pairs = positions.row_of_each_value()
+        rows = positions.values >> LINK_SHIFT
+        return cells.pair_offsets[pairs] + rows * widths[pairs] + (positions.values & LINK_MASK)
 
     is_listed = cells.values >= _LEAST_LISTED**2
     is_listed[cells_of(links)] = True

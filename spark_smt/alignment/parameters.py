@@ -36,7 +36,10 @@ class Parameters(NamedTuple):
 
 
 def initial_model(words: int, other_words: int, longest: int) -> SideModel:
-    """Uniform emissions, for a count of 1 in every cell; jumps that favour the next word."""
+    """Return the parameters that EM starts from, for sentences of up to `longest` words.
+
+    The emissions are uniform, given a count of 1 in every cell. The jumps favour the next word.
+    """
     distances = np.arange(-longest - 2 * LANES, longest + 2 * LANES + 1)
     return SideModel(
         np.full(words, 1 / other_words, np.float32),
@@ -48,11 +51,12 @@ def initial_model(words: int, other_words: int, longest: int) -> SideModel:
 
 
 def scales_of(totals: Array) -> Array:
+    """Return one over each word's total count, or 0 for a word that has none."""
     return np.divide(1, totals, out=np.zeros(len(totals)), where=totals > 0).astype(np.float32)
 
 
 def maximize(counts: SideCounts, totals: Array, previous: SideModel, model: str) -> SideModel:
-    """Each model leaves the others' parameters as they were."""
+    """Run the M-step for one side. The parameters of models other than `model` stay as they are."""
     nulls = np.maximum(counts.nulls, 0)
     new = previous._replace(
         scales=scales_of(totals), nulls=(nulls / (nulls.sum() or 1)).astype(np.float32)
@@ -67,10 +71,11 @@ def maximize(counts: SideCounts, totals: Array, previous: SideModel, model: str)
 
 
 def maximize_fertility(counts: FertilityCounts, positions: Array) -> FertilityModel:
+    """Run the M-step for the fertilities, p1 and the distortions of Models 3 and 4."""
     heads = _smoothed(counts.distortion.heads, _DISTORTION_SMOOTHING)
-    others = np.pad(
-        _smoothed(counts.distortion.others[:, 1:], _DISTORTION_SMOOTHING), ((0, 0), (1, 0))
-    )
+    # Within a tablet no jump is 0, so that column stays empty.
+    forward_jumps = _smoothed(counts.distortion.others[:, 1:], _DISTORTION_SMOOTHING)
+    others = np.pad(forward_jumps, ((0, 0), (1, 0)))
     # The last entries stand for many jumps each.
     heads[..., [0, -1]] /= REACH
     others[..., -1] /= REACH
@@ -84,7 +89,11 @@ def maximize_fertility(counts: FertilityCounts, positions: Array) -> FertilityMo
 
 
 def _smoothed(counts: Array, strength: float) -> Array:
-    """Along the last axis. Shifting shares between counts may have left some just below zero."""
+    """Normalise counts along the last axis, smoothed towards the distribution of all rows.
+
+    That distribution counts as `strength` observations. Negative counts are taken as 0: shifting
+    shares between counts may have left some just below zero.
+    """
     counts = np.maximum(counts, 0)
     common = counts.reshape(-1, counts.shape[-1]).sum(axis=0) + 0.1
     counts = counts + strength * common / common.sum()
@@ -92,5 +101,6 @@ def _smoothed(counts: Array, strength: float) -> Array:
 
 
 def _jump_weights(counts: Array) -> Array:
+    """Return the HMM's smoothed jump weights in one row, and the same reversed in a second."""
     weights = (1 - _JUMP_SMOOTHING) * counts / counts.sum() + _JUMP_SMOOTHING / len(counts)
     return np.stack([weights, weights[::-1]]).astype(np.float32)

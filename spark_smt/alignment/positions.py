@@ -22,7 +22,7 @@ _SMOOTHING = 2.0
 
 @inline
 def block_start(table: Array, observations: int, states: int) -> int:
-    """-1 where the table has no block."""
+    """Return where the table's block for these lengths starts, or -1 if it has none."""
     if len(table) == 0 or max(observations, states) > LONGEST_IN_TABLE:
         return -1
     earlier = (states - 1) * (states + 2) // 2 * _ROWS
@@ -31,7 +31,7 @@ def block_start(table: Array, observations: int, states: int) -> int:
 
 @inline
 def distance(j: int, observations: int, i: int, states: int) -> float:
-    """From the diagonal, for observation `j`, from 0, and state `i`, from 1."""
+    """Return the distance from the diagonal of observation `j`, from 0, and state `i`, from 1."""
     return abs(i / states - (j + 1) / observations)
 
 
@@ -39,7 +39,14 @@ def distance(j: int, observations: int, i: int, states: int) -> float:
 def fill_positions(
     table: Array, tension: float, observations: int, states: int, is_distortion: bool, out: Array
 ) -> None:
-    """p(state | observation's position); or for Model 3, p(observation's position | state)."""
+    """Fill `out[observation, state]` from the table, or else by the diagonal form.
+
+    For Model 2 that is p(state
+
+    observation's position). With `is_distortion` it is Model 3's p(observation's position
+
+    state).
+    """
     start = block_start(table, observations, states)
     if start >= 0 and table[start] != UNSEEN:
         for j in range(observations):
@@ -61,6 +68,7 @@ def fill_positions(
 
 @routine
 def count_positions(posteriors: Array, observations: int, states: int, counts: Array) -> None:
+    """Add a pair's posteriors to the block of `counts` for its lengths, if there is one."""
     start = block_start(counts, observations, states)
     if start >= 0:
         for j in range(observations):
@@ -72,28 +80,32 @@ def count_positions(posteriors: Array, observations: int, states: int, counts: A
 def count_tension(
     posteriors: Array, prior: Array, observations: int, states: int, derivatives: Array
 ) -> None:
-    """Add to the first derivative of the expected log-likelihood, and to minus the second."""
+    """Add a pair's share to the derivatives of the expected log-likelihood by the tension.
+
+    `derivatives[0]` is the first derivative, and `derivatives[1]` is minus the second.
+    """
     for j in range(observations):
-        linked = seen = mean = square = 0.0
+        linked = observed_distance = mean = square = 0.0
         for i in range(1, states + 1):
-            away = distance(j, observations, i, states)
+            link_distance = distance(j, observations, i, states)
             chance = prior[j, i] / (1 - DIAGONAL_NULL)
             linked = linked + posteriors[j, i]
-            seen = seen + posteriors[j, i] * away
-            mean = mean + chance * away
-            square = square + chance * away * away
-        derivatives[0] += linked * mean - seen
+            observed_distance = observed_distance + posteriors[j, i] * link_distance
+            mean = mean + chance * link_distance
+            square = square + chance * link_distance * link_distance
+        derivatives[0] += linked * mean - observed_distance
         derivatives[1] += linked * (square - mean * mean)
 
 
 def next_tension(tension: float, derivatives: Array) -> float:
-    """One step of Newton's method."""
+    """Update the diagonal's tension by one bounded step of Newton's method."""
     step = derivatives[0] / derivatives[1] if derivatives[1] > 1e-9 else 0
     return float(np.clip(tension + np.clip(step, -tension / 2, tension), 0.1, 30))
 
 
 @kernel
 def estimate_table(counts: Array, is_distortion: bool) -> Array:
+    """Normalise position counts, smoothed by the diagonal form. Empty blocks stay `UNSEEN`."""
     table = np.full(len(counts), UNSEEN, np.float32)
     block = np.empty((LONGEST_IN_TABLE, LONGEST_IN_TABLE + 1), np.float32)
     for states in range(1, LONGEST_IN_TABLE + 1):
@@ -128,7 +140,11 @@ def _normalize_columns(block: Array, observations: int, states: int) -> None:
 
 
 def table_indices() -> Array:
-    """[4, entry]: its observations, its states, its observation from 1, and its state."""
+    """Return the coordinates of all the table's entries, as [4, entry].
+
+    They are the number of observations, the number of states, the observation from 1, and the
+    state.
+    """
     lengths = np.arange(1, LONGEST_IN_TABLE + 1)
     states = np.repeat(lengths, len(lengths))
     observations = np.tile(lengths, len(lengths))
@@ -140,6 +156,6 @@ def table_indices() -> Array:
 
 
 def table_places(observations: Array, states: Array, position: Array, state: Array) -> Array:
-    """The inverse of `table_indices`."""
+    """Return the index in the table of each entry's coordinates: the inverse of `table_indices`."""
     earlier = (states - 1) * (states + 2) // 2 * _ROWS
     return earlier + (states + 1) * (observations * (observations - 1) // 2 + position - 1) + state

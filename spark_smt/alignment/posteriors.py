@@ -25,7 +25,7 @@ _NEVER_DENORMAL = 1e-20
 
 
 class Trellis(NamedTuple):
-    """Room for the HMM. Position 0 is before the first state."""
+    """Scratch arrays for the forward-backward algorithm. Position 0 is before the first state."""
 
     forward: Array  # [observation + 1, position]: the scaled probability of standing there
     jumped: Array  # [observation, position]: the part of it that came by a link
@@ -38,14 +38,16 @@ class Trellis(NamedTuple):
 
 
 def new_trellis(size: int) -> Trellis:
-    """For rows of up to `size` columns, padding included."""
-    matrices = np.zeros((2, size, size), np.float32)
-    vectors = np.zeros((5, size), np.float32)
-    return Trellis(*matrices, *vectors, np.zeros(size, np.int64))  # type: ignore[call-arg]
+    """Allocate a trellis for rows of up to `size` columns, padding included."""
+    forward, jumped = np.zeros((2, size, size), np.float32)
+    scales, backward, leaving, reach, factors = np.zeros((5, size), np.float32)
+    active = np.zeros(size, np.int64)
+    return Trellis(forward, jumped, scales, backward, leaving, reach, factors, active)
 
 
 @routine
 def model1_posteriors(matrix: Array, observations: int, states: int) -> float:
+    """Normalise each row of emissions into Model 1's posteriors. Return the log-likelihood."""
     log_likelihood = 0.0
     for j in range(observations):
         sums = spread(0)
@@ -60,11 +62,11 @@ def model1_posteriors(matrix: Array, observations: int, states: int) -> float:
 def hmm_posteriors(
     matrix: Array, observations: int, states: int, jumps: Array, uses: Array, trellis: Trellis
 ) -> float:
-    """The forward-backward algorithm.
+    """Turn emissions into the HMM's posteriors by forward-backward. Return the log-likelihood.
 
-    A null word keeps the position of the last real link (Och and Ney 2003), and the path ends
-    with a jump past the last state. `jumps[0, centre + d]` weighs a jump by d, and `jumps[1]` is
-    the same reversed. Times its weight, `uses[to, from]` gains that jump's expected count.
+    A null word keeps the position of the last real link (Och and Ney 2003), and the path ends with
+    a jump past the last state. `jumps[0, centre + d]` weighs a jump by d, and `jumps[1]` is the
+    same reversed. `uses[to, from]` gains that jump's expected count divided by its weight.
     """
     centre = jumps.shape[1] // 2
     width = states + 1
@@ -93,6 +95,7 @@ def hmm_posteriors(
 
 @inline
 def _forward(matrix: Array, observations: int, width: int, jumps: Array, trellis: Trellis) -> float:
+    """Run the scaled forward pass. Return the log-likelihood without the final jump."""
     log_likelihood = 0.0
     active = trellis.active
     factors = trellis.factors
@@ -122,7 +125,10 @@ def _forward(matrix: Array, observations: int, width: int, jumps: Array, trellis
 
 @inline
 def _reach(jumps: Array, width: int, count: int, trellis: Trellis) -> None:
-    """Two sums at once, here and going backward: each addition waits for the one before."""
+    """Sum into `trellis.reach` what the jumps from the `count` active positions bring to each.
+
+    Two sums run at once, here and in `_backward`, since each addition waits for the one before.
+    """
     for i in range(0, width, 2 * LANES):
         low = spread(0)
         high = spread(0)
@@ -139,7 +145,10 @@ def _reach(jumps: Array, width: int, count: int, trellis: Trellis) -> None:
 def _backward(
     matrix: Array, observations: int, width: int, jumps: Array, uses: Array, trellis: Trellis
 ) -> None:
-    """`jumps` is reversed here."""
+    """Run the backward pass: write the posteriors into `matrix`, and add the jumps to `uses`.
+
+    `jumps` is the reversed row of weights here.
+    """
     centre = len(jumps) // 2
     backward = trellis.backward
     leaving = trellis.leaving

@@ -19,7 +19,10 @@ from spark_smt.alignment.linking import Details
 
 
 class Aligned(NamedTuple):
-    """A row for each line. One that cleaning left out has no link, and a score of -inf."""
+    """The links of a run of input lines, with a row for each line.
+
+    A line that cleaning left out has no link, and a score of -inf.
+    """
 
     links: Ragged
     lengths: Array  # [side, line]; 0 for a line that was left out
@@ -29,7 +32,7 @@ class Aligned(NamedTuple):
     def of(
         cls, lines: int, kept: Array, texts: list[Ragged], links: Ragged, details: Details | None
     ) -> "Aligned":
-        """From the rows of the `kept` lines alone."""
+        """Spread the results of the `kept` lines over all `lines`, with empty rows between."""
 
         def spread(values: Array, missing: float = 0) -> Array:
             result = np.full(lines, missing, values.dtype)
@@ -40,14 +43,18 @@ class Aligned(NamedTuple):
             return Ragged(rows.values, offsets_of(spread(rows.lengths)))
 
         if details:
-            details = Details(
-                spread_rows(details.candidates), details.posteriors, spread(details.scores, -np.inf)
-            )
+            scores = spread(details.scores, -np.inf)
+            details = Details(spread_rows(details.candidates), details.posteriors, scores)
         return cls(spread_rows(links), np.stack([spread(text.lengths) for text in texts]), details)
 
 
 class Outputs(ExitStack):
-    """With gold links, standard output is for their scores, so the links need a file to appear."""
+    """The files for links, posteriors and scores, which are open inside a `with` block.
+
+    Links go to standard output by default. With gold links that is kept for their scores, so the
+    links appear only if they have a file. `others` are further outputs, which are only checked for
+    a clash with these and with the inputs.
+    """
 
     def __init__(
         self,
@@ -76,12 +83,14 @@ class Outputs(ExitStack):
     def __enter__(self) -> "Outputs":
         with ExitStack() as opening:
             self._streams = {
-                n: opening.enter_context(output_stream(p)) for n, p in self._paths.items()
+                name: opening.enter_context(output_stream(path))
+                for name, path in self._paths.items()
             }
             self.push(opening.pop_all())
         return self
 
     def write(self, blocks: Iterable[Aligned]) -> LinkErrors | None:
+        """Write the blocks to each file. Return the errors against the gold links, if any."""
         for block in blocks:
             for name, stream in self._streams.items():
                 stream.write(as_text_file(_lines(block, name)).data)
@@ -91,16 +100,17 @@ class Outputs(ExitStack):
 
 
 def _lines(block: Aligned, name: str) -> Strings:
+    """Format a block as the lines of the output `name`: "links", "scores" or "posteriors"."""
     if name == "links":
         return format_links(block.links)
     assert block.details
     candidates, posteriors, scores = block.details
     if name == "scores":
         return _decimals(scores)
-    each = np.arange(len(posteriors) + 1)
-    links = format_links(Ragged(candidates.values, each))
+    one_per_row = np.arange(len(posteriors) + 1)
+    links = format_links(Ragged(candidates.values, one_per_row))
     items = pc.binary_join_element_wise(links, _decimals(posteriors), as_strings([":"])[0])
-    return join_words(candidates.with_values(each[:-1].astype(np.int32)), items)
+    return join_words(candidates.with_values(one_per_row[:-1].astype(np.int32)), items)
 
 
 def _decimals(values: Array) -> Strings:

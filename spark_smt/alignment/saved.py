@@ -43,16 +43,17 @@ FORMAT_VERSION = 1
 def write_parameters(
     folder: Location, parameters: Parameters, stems: list[Strings]
 ) -> dict[str, list[Part]]:
-    found: dict[str, list[pa.Table]] = {
+    """Write the parameters as Parquet tables in `folder`, and return each table's parts."""
+    side_rows: dict[str, list[pa.Table]] = {
         name: [] for name in ALIGNER_TABLES if name != "aligner_pairs"
     }
     for side_index, side in enumerate(SIDES):
         for name, rows in _side_tables(parameters, stems, side_index):
             rows = rows.append_column("side", pa.repeat(side, len(rows)))
-            found[name].append(rows.select(SCHEMAS[name].names).cast(SCHEMAS[name]))
+            side_rows[name].append(rows.select(SCHEMAS[name].names).cast(SCHEMAS[name]))
     tables = {
         name: write_table(folder, name, pa.concat_tables([SCHEMAS[name].empty_table(), *parts]))
-        for name, parts in found.items()
+        for name, parts in side_rows.items()
     }
     tables["aligner_pairs"] = [
         write_part(folder, "aligner_pairs", index, _pair_rows(parts, parameters.sides, stems))
@@ -64,51 +65,43 @@ def write_parameters(
 def _side_tables(
     parameters: Parameters, stems: list[Strings], side_index: int
 ) -> Iterator[tuple[str, pa.Table]]:
+    """Yield one side's rows of each table but the word pairs', with the table's name."""
     model = parameters.sides[side_index]
-    fertility = parameters.fertility[side_index : side_index + 1]
-    classes = (
-        parameters.classes[side_index]
-        if fertility
-        else pa.nulls(len(stems[side_index]), pa.int16())
-    )
-    yield (
-        "aligner_words",
-        pa.table({"word": stems[side_index], "p_given_null": model.nulls, "class": classes}),
-    )
+    fertility = parameters.fertility[side_index] if parameters.fertility else None
+    words = stems[side_index]
+    classes = parameters.classes[side_index] if fertility else pa.nulls(len(words), pa.int16())
+    yield "aligner_words", pa.table({"word": words, "p_given_null": model.nulls, "class": classes})
     jumps = np.arange(model.jumps.shape[1]) - model.jumps.shape[1] // 2
     yield "aligner_jumps", pa.table({"jump": jumps, "weight": model.jumps[0]})
-    for number, table in ((2, model.positions), *((3, f.positions) for f in fertility)):
+    position_tables = {2: model.positions}
+    if fertility:
+        position_tables[3] = fertility.positions
+    for number, table in position_tables.items():
         if len(seen := np.flatnonzero(table != UNSEEN)):
             names = "length", "other_length", "position", "other_position"
             columns = dict(zip(names, table_indices()[:, seen], strict=True))
-            yield (
-                "aligner_positions",
-                pa.table(
-                    {"model": np.full(len(seen), number), **columns, "probability": table[seen]}
-                ),
-            )
-    for own_model in fertility:
+            columns = {"model": np.full(len(seen), number), **columns, "probability": table[seen]}
+            yield "aligner_positions", pa.table(columns)
+    if fertility:
+        # The fertilities of this side's words belong to the model that generates the other side.
         rows = dense_rows(parameters.fertility[1 - side_index].fertilities, "word", "fertility")
-        yield (
-            "aligner_fertilities",
-            rows.set_column(0, "word", stems[side_index].take(rows["word"])),
-        )
-        heads, others = own_model.distortion
+        yield "aligner_fertilities", rows.set_column(0, "word", words.take(rows["word"]))
+        heads, others = fertility.distortion
         rows = dense_rows(heads, "previous_class", "class", "jump")
-        yield (
-            "aligner_distortions",
-            rows.set_column(2, "jump", pc.subtract(rows["jump"], heads.shape[2] // 2)),
-        )
+        signed_jumps = pc.subtract(rows["jump"], heads.shape[2] // 2)
+        yield "aligner_distortions", rows.set_column(2, "jump", signed_jumps)
         rows = dense_rows(others, "class", "jump")
-        yield (
-            "aligner_distortions",
-            rows.append_column("previous_class", pa.nulls(len(rows), pa.int64())),
-        )
+        no_class = pa.nulls(len(rows), pa.int64())
+        yield "aligner_distortions", rows.append_column("previous_class", no_class)
 
 
 def _pair_rows(
     parts: tuple[PairCounts, ...], sides: list[SideModel], stems: list[Strings]
 ) -> pa.Table:
+    """Return the word pairs of one range of source words, with both directions' probabilities.
+
+    `parts` has that range of each table: one that serves both directions, or one for each.
+    """
     keys = [
         np.repeat(part.first_word + np.arange(len(part.offsets) - 1), np.diff(part.offsets)) << 32
         | part.targets
@@ -139,6 +132,7 @@ class SavedAligner:
 
     @classmethod
     def open(cls, path: PathLike) -> "SavedAligner":
+        """Open a folder that `align` saved, or the aligner inside a model."""
         folder = locate(path)
         if (folder / ALIGNER_FILE).is_file():
             return cls._open_alone(folder)
@@ -150,9 +144,8 @@ class SavedAligner:
                 f"{folder} holds no aligner. Make one with align --save, or train with an IBM "
                 "model as --aligner"
             )
-        return cls(
-            model.manifest.text, AlignerTables(model.manifest.aligner, model.read_table, folder)
-        )
+        tables = AlignerTables(model.manifest.aligner, model.read_table, folder)
+        return cls(model.manifest.text, tables)
 
     @classmethod
     def _open_alone(cls, folder: Location) -> "SavedAligner":
@@ -173,7 +166,7 @@ class SavedAligner:
         return cls(text, AlignerTables(notes, read, folder))
 
     def parameters(self) -> Parameters:
-        """The scales are 1, as the tables hold probabilities."""
+        """Read the tables into arrays. The scales are 1, as the tables hold probabilities."""
         tables = self.tables
         notes = self.tables.notes
         source, target, *columns = tables.pairs()
@@ -189,20 +182,19 @@ class SavedAligner:
             tables.require(len(jumps) >= 2 * notes.max_length + 65 and len(jumps) % 2 == 1, "jumps")
             tension = np.array([float(notes.tension[side_index])])
             both_ways = np.stack([jumps, jumps[::-1]])
-            sides.append(
-                SideModel(np.ones_like(nulls), nulls, both_ways, self._positions(side, 2), tension)
-            )
+            positions = self._positions(side, 2)
+            sides.append(SideModel(np.ones_like(nulls), nulls, both_ways, positions, tension))
             if notes.spontaneous:
                 classes.append(tables.classes(side))
-                arrays = (
-                    tables.fertilities(SIDES[1 - side_index]),
-                    np.array([float(notes.spontaneous[side_index])]),
-                )
+                fertilities = tables.fertilities(SIDES[1 - side_index])
+                p1 = np.array([float(notes.spontaneous[side_index])])
                 distortion = Distortion(*tables.distortion(side))
-                fertility.append(FertilityModel(*arrays, self._positions(side, 3), distortion))
+                positions = self._positions(side, 3)
+                fertility.append(FertilityModel(fertilities, p1, positions, distortion))
         return Parameters(notes.model, notes.seed, pairs, sides, fertility, classes)
 
     def _positions(self, side: str, model: int) -> Array:
+        """Read one side's position table of Model 2 or 3, which is empty if none is stored."""
         rows = self.tables.rows("aligner_positions", side).filter(pc.field("model") == model)
         if not len(rows):
             return NO_TABLE
@@ -214,6 +206,7 @@ class SavedAligner:
 
 
 def write_description(folder: Location, text: TextSettings, record: dict[str, Any]) -> None:
+    """Write aligner.json, with the text settings and the record's notes and list of tables."""
     content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, "text": text.stored()}
     write_json(folder / ALIGNER_FILE, content | {key: record[key] for key in ("aligner", "tables")})
 
@@ -234,7 +227,10 @@ def new_aligner(path: PathLike) -> Iterator[Location]:
 
 
 def _move_file_by_file(draft: RemotePath, place: RemotePath) -> None:
-    """A remote folder cannot be renamed. The old tables stay until the description is replaced."""
+    """Replace a remote aligner by the draft, since a remote folder cannot be renamed.
+
+    The old tables stay until the description is replaced.
+    """
     content = json.loads((draft / ALIGNER_FILE).read_bytes())
     tables = move_tables_beside(draft, read_parts(content["tables"], ALIGNER_TABLES), place)
     content["tables"] = {name: list(map(asdict, parts)) for name, parts in tables.items()}

@@ -9,11 +9,12 @@ from smt_decoder.base.strings import Strings, hash_texts
 
 
 def stems_of(words: Strings, length: int) -> Strings:
+    """Lower-case the words and cut them to `length` characters. A length of 0 keeps them whole."""
     return pc.utf8_slice_codeunits(pc.utf8_lower(words), 0, length or None)
 
 
 def number_stems(words: Strings, length: int) -> tuple[Array, Strings]:
-    """Each word's number, in order of first appearance, and each number's stem."""
+    """Number the stems in order of first appearance. Return each word's number, and the stems."""
     stems = stems_of(words, length)
     _, numbers = index_keys(hash_texts(stems))
     return numbers, stems.take(np.unique(numbers, return_index=True)[1])

@@ -29,7 +29,10 @@ def links_above(values: Array, pair_offsets: Array, target_lengths: Array, least
 
 
 def symmetrize(of_source: Ragged, of_target: Ragged, method: str) -> Ragged:
-    """Each argument gives each of its side's tokens a position on the other side, or -1."""
+    """Join the links of both directions by the heuristic `method`, such as grow-diag-final-and.
+
+    `of_source` gives each source token a target position, or -1, and `of_target` the reverse.
+    """
     longest = int(max(of_source.lengths.max(initial=0), of_target.lengths.max(initial=0)))
     links, counts = _symmetrize(of_source, of_target, SYMMETRIZATIONS.index(method), longest)
     return Ragged(links, offsets_of(counts))
@@ -39,17 +42,18 @@ def symmetrize(of_source: Ragged, of_target: Ragged, method: str) -> Ragged:
 def _symmetrize(
     of_source: Ragged, of_target: Ragged, method: int, size: int
 ) -> tuple[Array, Array]:
+    """Return the chosen links of all pairs, and how many each pair has."""
     links = np.empty(len(of_source.values) + len(of_target.values), np.int32)
     counts = np.zeros(len(of_source.offsets) - 1, np.int64)
     count = 0
     # The grid has an empty border, so that every cell has eight neighbours.
     grid = np.zeros((size + 2, size + 2), np.uint8)
     linked = np.zeros((2, size + 2), np.bool_)
-    room = np.empty((2 * size, 2), np.int64)
+    union_buffer = np.empty((2 * size, 2), np.int64)
     for pair in range(len(counts)):
         rows = of_source.values[of_source.offsets[pair] : of_source.offsets[pair + 1]]
         columns = of_target.values[of_target.offsets[pair] : of_target.offsets[pair + 1]]
-        union = room[: _list_union(grid, rows, columns, room)]
+        union = union_buffer[: _list_union(grid, rows, columns, union_buffer)]
         linked[:] = False
         _choose_links(grid, linked, union, method)
         for index in range(len(union)):
@@ -65,6 +69,7 @@ def _symmetrize(
 
 @routine
 def _list_union(grid: Array, rows: Array, columns: Array, union: Array) -> int:
+    """Mark both directions' links in the grid, list their cells in `union`, and count them."""
     for j in range(len(rows)):
         if rows[j] >= 0:
             grid[j + 1, rows[j] + 1] |= _BY_SOURCE
@@ -83,6 +88,10 @@ def _list_union(grid: Array, rows: Array, columns: Array, union: Array) -> int:
 
 @routine
 def _choose_links(grid: Array, linked: Array, union: Array, method: int) -> None:
+    """Mark links as chosen: the intersection or union, then the grow-diag and final steps.
+
+    `linked` is [side, position], and tells which words have a chosen link.
+    """
     for index in range(len(union)):
         j = union[index, 0]
         i = union[index, 1]

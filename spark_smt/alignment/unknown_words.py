@@ -11,14 +11,19 @@ from spark_smt.alignment.lanes import LANES
 from spark_smt.alignment.parameters import Parameters
 from spark_smt.alignment.stems import stems_of
 
-# Of a new word, given the same spelling on the other side: names and numbers are mostly copied.
+# The probability of a new word, given the same spelling on the other side. Names and numbers are
+# mostly copied.
 _COPYING = 0.5
 
 
 def with_new_words(
     parameters: Parameters, known: list[KeyIndex], sentences: list[Sentences], stem_length: int
 ) -> tuple[Parameters, list[Ragged]]:
-    """Return parameters that cover the sentences, and those as its word numbers."""
+    """Extend the parameters to the sentences' new stems and lengths.
+
+    Return those parameters, and the sentences as their stem numbers. `known` indexes each side's
+    stems by their hashes.
+    """
     stems = []
     numbers = []
     texts = []
@@ -26,38 +31,45 @@ def with_new_words(
     for (ids, words), index, model in zip(sentences, known, parameters.sides, strict=True):
         distinct = pc.dictionary_encode(stems_of(words, stem_length))
         stems.append(as_strings(distinct.dictionary))
-        numbers.append(found := index.find(hash_texts(stems[-1])))
-        is_new.append(found < 0)
-        found[found < 0] = len(model.scales) + np.arange(np.count_nonzero(found < 0))
-        texts.append(ids.with_values(found[to_numpy(distinct.indices)][ids.values]))
-    same = to_numpy(pc.index_in(stems[0], stems[1]).fill_null(-1))
-    copied = np.flatnonzero(same >= 0)
-    copied = copied[is_new[0][copied] | is_new[1][same[copied]]]
+        stem_numbers = index.find(hash_texts(stems[-1]))
+        is_unknown = stem_numbers < 0
+        stem_numbers[is_unknown] = len(model.scales) + np.arange(np.count_nonzero(is_unknown))
+        numbers.append(stem_numbers)
+        is_new.append(is_unknown)
+        texts.append(ids.with_values(stem_numbers[to_numpy(distinct.indices)][ids.values]))
+    same_in_target = to_numpy(pc.index_in(stems[0], stems[1]).fill_null(-1))
+    copied = np.flatnonzero(same_in_target >= 0)
+    copied = copied[is_new[0][copied] | is_new[1][same_in_target[copied]]]
     added = [int(new.sum()) for new in is_new]
     longest = max(int(text.lengths.max(initial=0)) for text in texts)
     larger = _enlarged(parameters, added, longest)
-    copies = _copy_table(numbers[0][copied], numbers[1][same[copied]], len(larger.sides[0].scales))
+    copies = _copy_table(
+        numbers[0][copied], numbers[1][same_in_target[copied]], len(larger.sides[0].scales)
+    )
     return larger._replace(tables=[_merged(table[0], copies) for table in larger.tables]), texts
 
 
 def _copy_table(sources: Array, targets: Array, words: int) -> PairCounts:
+    """Return a table that pairs each source stem with its target, at the probability of copying."""
     offsets = np.searchsorted(np.sort(sources), np.arange(words + 1))
-    return PairCounts(
-        0, offsets, targets[np.argsort(sources)], np.full(len(targets), _COPYING, np.float32)
-    )
+    probabilities = np.full(len(targets), _COPYING, np.float32)
+    return PairCounts(0, offsets, targets[np.argsort(sources)], probabilities)
 
 
 def _merged(table: PairCounts, more: PairCounts) -> list[PairCounts]:
+    """Append each row of `more`, which may have further rows, to the same row of `table`."""
     offsets = np.pad(table.offsets, (0, len(more.offsets) - len(table.offsets)), "edge")
     places = np.repeat(offsets[1:], np.diff(more.offsets))
-    targets, counts = (
-        np.insert(old, places, new) for old, new in zip(table[2:], more[2:], strict=True)
-    )
+    targets = np.insert(table.targets, places, more.targets)
+    counts = np.insert(table.counts, places, more.counts)
     return [PairCounts(0, offsets + more.offsets, targets, counts)]
 
 
 def _enlarged(parameters: Parameters, added: list[int], longest: int) -> Parameters:
-    """A new word is like the last known one, a rare one, but never comes from the null word."""
+    """Pad the parameters for `added` new words on each side, and sentences of `longest` words.
+
+    A new word is like the last known one, a rare one, but never comes from the null word.
+    """
     sides = []
     for model, count in zip(parameters.sides, added, strict=True):
         further = max(0, longest + 2 * LANES - model.jumps.shape[1] // 2)
