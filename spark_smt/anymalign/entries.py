@@ -1,5 +1,8 @@
-"""The Spark job that samples: tasks draw from a few shards each, then a shuffle for each language
-adds up the entries and gives each the total of its phrase in that language."""
+"""The Spark job that samples Anymalign's entries.
+
+Each task draws sub-corpora from a few shards. Then a shuffle for each language adds up the entries,
+and gives each the total count of its phrase in that language.
+"""
 
 import time
 from collections.abc import Iterator
@@ -39,17 +42,17 @@ _HIGHEST_COUNT = 2**31 - 1
 
 
 class Entries(NamedTuple):
-    """One bucket's, most frequent first. It has all entries of its source phrases."""
+    """The entries of one bucket, most frequent first. It has all entries of its source phrases."""
 
     phrases: list[Ragged]  # for each side
     counts: Array
     totals: Array  # [side, entry]: the count of its phrase in all entries
 
     def only(self, chosen: Array) -> "Entries":
+        """Return the entries whose flag in `chosen` is set."""
         rows = np.flatnonzero(chosen)
-        return Entries(
-            [p.take(rows) for p in self.phrases], self.counts[rows], self.totals[:, rows]
-        )
+        phrases = [side.take(rows) for side in self.phrases]
+        return Entries(phrases, self.counts[rows], self.totals[:, rows])
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class EntryTable:
     longest: int
 
     def load(self, bucket: int) -> Entries:
+        """Read a bucket. A stored row has the phrases, the count, and the totals in reverse."""
         (rows,) = self.work.load(f"entries-{bucket}")
         width = self.sides * self.longest
         starts = range(0, width, self.longest)
@@ -69,10 +73,12 @@ class EntryTable:
         return Entries(phrases, rows[:, width], rows[:, :width:-1].T)
 
     def bilingual(self, bucket: int) -> Entries:
+        """Read those entries of a bucket that have both a source and a target phrase."""
         entries = self.load(bucket)
         return entries.only((entries.phrases[0].lengths > 0) & (entries.phrases[1].lengths > 0))
 
     def weighted_pairs(self, bucket: int) -> WeightedPairs:
+        """Return a bucket's phrase pairs, weighted by their counts, for scoring words."""
         entries = self.bilingual(bucket)
         return entries.phrases[0], entries.phrases[1], entries.counts.astype(np.float64)
 
@@ -89,6 +95,7 @@ class _Plan:
 
 
 def sample_entries(jobs: Jobs, corpus: Corpus, settings: TrainingSettings) -> EntryTable:
+    """Sample sub-corpora up to the settings' limits, and save their entries in the workspace."""
     shards = corpus.pair_shards
     samples = settings.samples
     seconds = settings.seconds
@@ -96,20 +103,23 @@ def sample_entries(jobs: Jobs, corpus: Corpus, settings: TrainingSettings) -> En
         samples = min(max(_FEWEST_SAMPLES, _SAMPLES_PER_PAIR * corpus.pairs), _MOST_BY_DEFAULT)
     expected = int(min(samples or np.inf, (seconds or np.inf) * jobs.slots * _SAMPLES_PER_SECOND))
     # With a time limit, all tasks must run at once.
-    enough = max(2, -(-expected // _SAMPLES_PER_TASK), -(-len(shards) // _SHARDS_PER_TASK))
+    untimed_tasks = max(2, -(-expected // _SAMPLES_PER_TASK), -(-len(shards) // _SHARDS_PER_TASK))
     sides = len(shards[0].sides)
     buckets = bucket_count(2 * expected * settings.ngrams)
     table = EntryTable(corpus.work, buckets, sides, settings.max_phrase_length)
-    plan = _Plan(corpus, settings, table, jobs.slots if seconds else enough, samples)
+    plan = _Plan(corpus, settings, table, jobs.slots if seconds else untimed_tasks, samples)
     steps = [Reduce(buckets, partial(_add_total, table, side)) for side in reversed(range(sides))]
-    found = sum(jobs.map_reduce("Sampling", partial(_sample, plan), range(plan.tasks), *steps))
-    if not found:
+    entry_count = sum(
+        jobs.map_reduce("Sampling", partial(_sample, plan), range(plan.tasks), *steps)
+    )
+    if not entry_count:
         raise InputError("Anymalign found no translation. Give more text, or raise --samples")
-    log.info("Anymalign found %d entries", found)
+    log.info("Anymalign found %d entries", entry_count)
     return table
 
 
 def _sample(plan: _Plan, task: int) -> Blocks:
+    """Yield one task's entries, merged in batches of bounded size, by their last side's phrase."""
     waiting: list[Array] = []
     for rows in _draws(plan, task):
         waiting.append(rows[combine_repeats(rows)])
@@ -122,32 +132,36 @@ def _sample(plan: _Plan, task: int) -> Blocks:
 
 
 def _draws(plan: _Plan, task: int) -> Iterator[Array]:
-    """Each turn takes the next few shards of one seeded order, so all are drawn from alike."""
+    """Yield the entries of a task's sub-corpora in batches, until its samples or seconds run out.
+
+    Each turn takes the next few shards of one seeded order, so that all are drawn from alike.
+    """
     settings = plan.settings
     shards = plan.corpus.pair_shards
     started = time.monotonic()
     order = np.random.default_rng(settings.sampling_seed).permutation(len(shards))
-    left = len(range(task, plan.samples or 2**62, plan.tasks))
+    samples_left = len(range(task, plan.samples or 2**62, plan.tasks))
     for turn in range(task, 2**62, plan.tasks):
         places = turn * _SHARDS_PER_TASK + np.arange(min(_SHARDS_PER_TASK, len(shards)))
         lines = _lines(plan, order[places % len(shards)])
         random = np.random.default_rng([settings.sampling_seed, turn])
-        count = lines.text.size // lines.languages
-        if count:
+        line_count = lines.text.size // lines.languages
+        if line_count:
             for _ in range(_SAMPLES_PER_TASK // _SAMPLES_AT_ONCE):
-                if not left:
+                if not samples_left:
                     return
-                sizes = sample_sizes(count, min(left, _SAMPLES_AT_ONCE), random)
-                drawn = draw(count, sizes, random.random(sizes.sum()))
-                left = left - len(sizes)
+                sizes = sample_sizes(line_count, min(samples_left, _SAMPLES_AT_ONCE), random)
+                drawn = draw(line_count, sizes, random.random(sizes.sum()))
+                samples_left -= len(sizes)
                 yield find_entries(lines, Ragged(drawn, offsets_of(sizes)))
                 if time.monotonic() - started > (settings.seconds or np.inf):
                     return
-        if not count and turn > task + plan.tasks * len(shards):
+        if not line_count and turn > task + plan.tasks * len(shards):
             return
 
 
 def _lines(plan: _Plan, numbers: Array) -> Lines:
+    """Load the shards with these numbers, with the languages of each line next to each other."""
     shards = [plan.corpus.pair_shards[number] for number in numbers]
     sides = shards[0].sides
     text = concatenate([plan.corpus.sentences(shard, side) for side in sides for shard in shards])
@@ -156,6 +170,7 @@ def _lines(plan: _Plan, numbers: Array) -> Lines:
 
 
 def _merged(rows: Array) -> Array:
+    """Merge equal entries and sum their counts, up to the highest int32."""
     groups = group_rows(rows, 0, rows.shape[1] - 1)
     merged = rows[groups.first_rows]
     merged[:, -1] = np.minimum(groups.sums(rows[:, -1]), _HIGHEST_COUNT)
@@ -163,27 +178,32 @@ def _merged(rows: Array) -> Array:
 
 
 def _send(table: EntryTable, rows: Array, side: int) -> Blocks:
-    """By one side's phrase. Entries that have none there would crowd one bucket, so they spread."""
+    """Scatter entries to the buckets by the hash of one side's phrase.
+
+    Entries with no phrase on that side would crowd one bucket, so all their phrases are hashed.
+    """
     start = side * table.longest
-    is_empty = rows[:, side * table.longest] == 0
-    yield from scatter(
-        rows, (start, start + table.longest), table.buckets, np.flatnonzero(~is_empty)
-    )
-    yield from scatter(
-        rows, (0, table.sides * table.longest), table.buckets, np.flatnonzero(is_empty)
-    )
+    is_empty = rows[:, start] == 0
+    one_phrase = start, start + table.longest
+    all_phrases = 0, table.sides * table.longest
+    yield from scatter(rows, one_phrase, table.buckets, np.flatnonzero(~is_empty))
+    yield from scatter(rows, all_phrases, table.buckets, np.flatnonzero(is_empty))
 
 
 def _add_total(table: EntryTable, side: int, bucket: int, blocks: list[tuple[int, Any]]) -> Any:
-    """The sides take their turns from the last to the first, and each adds a column."""
-    count = table.sides * table.longest
+    """Append to each entry a column with the total count of its phrase on one side.
+
+    The sides take turns from the last to the first. The first side saves the bucket and returns its
+    number of entries; any other sends the entries on.
+    """
+    count_column = table.sides * table.longest
     start = side * table.longest
-    rows = unpack(blocks, count + table.sides - side)
+    rows = unpack(blocks, count_column + table.sides - side)
     rows = _merged(rows) if side == table.sides - 1 else rows
     phrases = group_rows(rows, start, start + table.longest)
-    totals = np.minimum(phrases.sums(rows[:, count]), _HIGHEST_COUNT)[phrases.of_row]
+    totals = np.minimum(phrases.sums(rows[:, count_column]), _HIGHEST_COUNT)[phrases.of_row]
     rows = np.column_stack([rows, (totals * (rows[:, start] != 0)).astype(np.int32)])
     if side:
         return _send(table, rows, side - 1)
-    table.work.save(f"entries-{bucket}", rows[np.argsort(-rows[:, count], kind="stable")])
+    table.work.save(f"entries-{bucket}", rows[np.argsort(-rows[:, count_column], kind="stable")])
     return len(rows)

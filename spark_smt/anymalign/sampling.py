@@ -28,7 +28,7 @@ class Lines(NamedTuple):
     longest: int  # phrase
 
 
-class _Room(NamedTuple):
+class _Scratch(NamedTuple):
     """Scratch arrays for one sub-corpus."""
 
     items: Array  # [slot, 3]: an n-gram's key, the sum of its lines' hashes, and its last line
@@ -39,7 +39,11 @@ class _Room(NamedTuple):
 
 
 def sample_sizes(lines: int, count: int, random: np.random.Generator) -> Array:
-    """Mostly tiny: each size gets the share of draws with which it would cover the text alike."""
+    """Draw the sizes of `count` sub-corpora of a text with so many `lines`.
+
+    Most are tiny. Size k has a weight of -1 / (k log(1 - k / lines)), which is in proportion to the
+    number of draws with which it would cover the text, divided by k.
+    """
     sizes = np.arange(1, max(1, min(lines - 1, LARGEST_SAMPLE)) + 1)
     weights = -1 / (sizes * np.log1p(-sizes / (lines + (lines == 1))))
     return random.choice(sizes, count, p=weights / weights.sum())
@@ -47,7 +51,10 @@ def sample_sizes(lines: int, count: int, random: np.random.Generator) -> Array:
 
 @kernel
 def draw(lines: int, sizes: Array, chances: Array) -> Array:
-    """The lines of each sample, without repeats, by partial shuffles. A chance is below 1."""
+    """Draw the lines of each sample without repeats, by a partial Fisher-Yates shuffle.
+
+    `chances` has a uniform random number below 1 for each line to draw.
+    """
     order = np.arange(lines)
     drawn = np.empty(len(chances), np.int64)
     done = 0
@@ -61,39 +68,41 @@ def draw(lines: int, sizes: Array, chances: Array) -> Array:
 
 
 def find_entries(lines: Lines, samples: Ragged) -> Array:
-    """A row for each time that an entry is seen, with its count yet to be filled in."""
+    """Return a row for each time that a sample shows an entry, with its count yet to be set."""
     lengths = np.diff(lines.text.offsets[:: lines.languages])
-    tokens = int(np.diff(np.append(0, np.cumsum(lengths[samples.values]))[samples.offsets]).max())
-    items = int(lengths.max()) * lines.ngrams
-    room = _Room(
-        np.empty((2 << (tokens * lines.ngrams).bit_length(), 3), np.int64),
-        np.empty((tokens, lines.ngrams), np.int32),
-        np.empty((2 << items.bit_length(), 2), np.int64),
-        np.empty((items + 1, lines.languages, 5), np.int64),
-        np.empty((lines.languages, 2), np.int64),
+    most_sample_tokens = int(
+        np.diff(np.append(0, np.cumsum(lengths[samples.values]))[samples.offsets]).max()
     )
-    return _find_entries(lines, samples, room)
+    most_line_ngrams = int(lengths.max()) * lines.ngrams
+    scratch = _Scratch(
+        items=np.empty((2 << (most_sample_tokens * lines.ngrams).bit_length(), 3), np.int64),
+        slots=np.empty((most_sample_tokens, lines.ngrams), np.int32),
+        signatures=np.empty((2 << most_line_ngrams.bit_length(), 2), np.int64),
+        places=np.empty((most_line_ngrams + 1, lines.languages, 5), np.int64),
+        spans=np.empty((lines.languages, 2), np.int64),
+    )
+    return _find_entries(lines, samples, scratch)
 
 
 @kernel
-def _find_entries(lines: Lines, samples: Ragged, room: _Room) -> Array:
+def _find_entries(lines: Lines, samples: Ragged, scratch: _Scratch) -> Array:
     width = lines.languages * lines.longest + 1
     offsets = lines.text.offsets
-    rows = np.empty((len(samples.values) + 2 * len(room.places), width), np.int32)
+    rows = np.empty((len(samples.values) + 2 * len(scratch.places), width), np.int32)
     count = 0
     for sample in range(len(samples.offsets) - 1):
         chosen = samples.values[samples.offsets[sample] : samples.offsets[sample + 1]]
         token = 0
-        _index(lines, chosen, room)
+        _index(lines, chosen, scratch)
         for line in chosen:
             first = line * lines.languages
             for level in range(1, lines.ngrams + 1):
-                if count + 2 * len(room.places) > len(rows):
+                if count + 2 * len(scratch.places) > len(rows):
                     rows = np.concatenate((rows, np.empty_like(rows)))
-                for group in range(_group(lines, first, token, level, room)):
+                for group in range(_group(lines, first, token, level, scratch)):
                     for is_rest in (False, True):
-                        if _find_spans(lines, first, room.places[group], is_rest, room.spans):
-                            _write(lines, room.spans, rows[count])
+                        if _find_spans(lines, first, scratch.places[group], is_rest, scratch.spans):
+                            _write(lines, scratch.spans, rows[count])
                             count += 1
             token += offsets[first + lines.languages] - offsets[first]
     return rows[:count]
@@ -101,6 +110,7 @@ def _find_entries(lines: Lines, samples: Ragged, room: _Room) -> Array:
 
 @inline
 def _mask(items: int) -> int:
+    """Return the bit mask of a hash table that `items` fill to less than two thirds."""
     size = 2
     while size <= items + items // 2:
         size *= 2
@@ -108,10 +118,14 @@ def _mask(items: int) -> int:
 
 
 @routine
-def _index(lines: Lines, chosen: Array, room: _Room) -> None:
+def _index(lines: Lines, chosen: Array, scratch: _Scratch) -> None:
+    """Give each n-gram of a sub-corpus a signature: the sum of the hashes of its lines.
+
+    N-grams with equal signatures occur on the same lines, and so form a group.
+    """
     offsets = lines.text.offsets
     words = lines.text.values
-    items = room.items
+    items = scratch.items
     tokens = 0
     for line in chosen:
         tokens += offsets[(line + 1) * lines.languages] - offsets[line * lines.languages]
@@ -125,7 +139,7 @@ def _index(lines: Lines, chosen: Array, room: _Room) -> None:
             for start in range(offsets[row], offsets[row + 1]):
                 key = mix(SEED, language)
                 for extra in range(lines.ngrams):
-                    room.slots[token, extra] = -1
+                    scratch.slots[token, extra] = -1
                     if start + extra < offsets[row + 1]:
                         key = mix(mix(key, words[start + extra]), 0)
                         slot = key & mask
@@ -135,34 +149,38 @@ def _index(lines: Lines, chosen: Array, room: _Room) -> None:
                             items[slot, 1] = mark + (items[slot, 1] if items[slot, 2] >= 0 else 0)
                             items[slot, 0] = key
                             items[slot, 2] = line
-                        room.slots[token, extra] = slot
+                        scratch.slots[token, extra] = slot
                 token += 1
 
 
 @routine
-def _group(lines: Lines, first: int, token: int, level: int, room: _Room) -> int:
-    """Fill the places of one line's groups of n-grams up to `level`, and count the groups."""
+def _group(lines: Lines, first: int, token: int, level: int, scratch: _Scratch) -> int:
+    """Group one line's n-grams of up to `level` words by signature, and count the groups.
+
+    Each group's runs of words go to `scratch.places`. `first` is the line's first row of the text,
+    and `token` its first token in the sub-corpus.
+    """
     offsets = lines.text.offsets
-    known = room.signatures
+    known = scratch.signatures
     groups = 0
     mask = _mask((offsets[first + lines.languages] - offsets[first]) * level)
     known[: mask + 1, 1] = 0
     for language in range(lines.languages):
         for start in range(offsets[first + language], offsets[first + language + 1]):
             for extra in range(level):
-                if room.slots[token, extra] < 0:
+                if scratch.slots[token, extra] < 0:
                     break
-                signature = room.items[room.slots[token, extra], 1]
+                signature = scratch.items[scratch.slots[token, extra], 1]
                 slot = signature & mask
                 while known[slot, 1] != 0 and known[slot, 0] != signature:
                     slot = (slot + 1) & mask
                 if known[slot, 1] == 0:
                     for other in range(lines.languages):
-                        room.places[groups, other, _RUNS] = 0
+                        scratch.places[groups, other, _RUNS] = 0
                     groups += 1
                     known[slot, 0] = signature
                     known[slot, 1] = groups
-                place = room.places[known[slot, 1] - 1, language]
+                place = scratch.places[known[slot, 1] - 1, language]
                 if place[_RUNS] == 0 or start > place[_LAST_END]:
                     place[_RUNS] += 1
                     place[_LAST_START] = place[_LAST_END] = start
@@ -175,7 +193,11 @@ def _group(lines: Lines, first: int, token: int, level: int, room: _Room) -> int
 
 @inline
 def _find_spans(lines: Lines, first: int, places: Array, is_rest: bool, spans: Array) -> bool:
-    """Of a group, or of the rest of its line. False if that is no entry."""
+    """Set `spans` to each language's words of a group, or with `is_rest` of the rest of its line.
+
+    Return False if that is no entry: a phrase has a gap or is too long, or fewer than two have
+    words.
+    """
     filled = 0
     for language in range(lines.languages):
         begin = lines.text.offsets[first + language]
@@ -206,6 +228,7 @@ def _find_spans(lines: Lines, first: int, places: Array, is_rest: bool, spans: A
 
 @inline
 def _write(lines: Lines, spans: Array, row: Array) -> None:
+    """Copy the words of `spans` into an entry's row, padded with 0."""
     row[:] = 0
     for language in range(lines.languages):
         for k in range(spans[language, 1] - spans[language, 0]):

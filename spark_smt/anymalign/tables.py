@@ -28,6 +28,7 @@ _SORTED_FROM = 32
 def write_entries_as_phrases(
     jobs: Jobs, corpus: Corpus, table: EntryTable, scores: Estimate, pruning: Pruning
 ) -> list[Part]:
+    """Score and prune the entries, write them as a phrase table, and return its parts."""
     task = partial(_write_phrases, corpus, table, scores, pruning)
     parts = jobs.map("Scoring Anymalign's entries", task, range(table.buckets))
     if not any(part.rows for part in parts):
@@ -38,20 +39,21 @@ def write_entries_as_phrases(
 def _write_phrases(
     corpus: Corpus, table: EntryTable, scores: Estimate, pruning: Pruning, bucket: int
 ) -> Part:
-    """Anymalign gives no links inside a pair, and no orientations."""
+    """Write one bucket as a part of the phrase table.
+
+    The columns of inner links and of reordering are null, since Anymalign gives neither.
+    """
     entries = table.bilingual(bucket)
-    least = np.array(pruning.min_count)
-    entries = entries.only(
-        entries.counts >= least[np.minimum(entries.phrases[0].lengths, len(least)) - 1]
-    )
+    min_count_by_length = np.array(pruning.min_count)
+    lengths = np.minimum(entries.phrases[0].lengths, len(min_count_by_length))
+    entries = entries.only(entries.counts >= min_count_by_length[lengths - 1])
     texts = [join_words(entries.phrases[n], corpus.words(side)) for n, side in enumerate(SIDES)]
     lexical = word_scores(scores.load(), list(map(scores.as_stems, SIDES, entries.phrases)))[1]
     given_source, given_target = entries.counts / entries.totals[:2]
+    phrase_scores = given_target, lexical[0], given_source, lexical[1]
     columns = {
         **dict(zip(SIDES, texts, strict=True)),
-        **dict(
-            zip(PHRASE_SCORES, (given_target, lexical[0], given_source, lexical[1]), strict=True)
-        ),
+        **dict(zip(PHRASE_SCORES, phrase_scores, strict=True)),
         "count": entries.counts,
         **{f"{side}_count": entries.totals[n] for n, side in enumerate(SIDES)},
         **dict.fromkeys(["alignment", *REORDERING_SCORES], pa.nulls(len(entries.counts))),
@@ -61,16 +63,18 @@ def _write_phrases(
     )
     if pruning.max_translations and len(rows):
         sources = to_numpy(pc.dictionary_encode(texts[0]).indices)
-        rows = rows.filter(
-            among_the_best(sources, entries.counts, lexical, pruning.max_translations)
-        )
+        is_kept = among_the_best(sources, entries.counts, lexical, pruning.max_translations)
+        rows = rows.filter(is_kept)
     return write_part(corpus.work.folder, "phrases", bucket, rows)
 
 
 def write_lexicon_text(
     jobs: Jobs, corpus: Corpus, table: EntryTable, languages: list[str], stream: BinaryIO
 ) -> None:
-    """TSV, most frequent first: the phrases, the count, and its share of each phrase's total."""
+    """Write the entries as TSV, most frequent first.
+
+    A line has the phrases, the count, and the count's share of each phrase's total.
+    """
     jobs.map("Writing the lexicon", partial(_format, corpus, table), range(table.buckets))
     header = [*languages, "count", *(f"p_given_{name}" for name in languages)]
     stream.write(("\t".join(header) + "\n").encode())
@@ -79,6 +83,7 @@ def write_lexicon_text(
 
 
 def _format(corpus: Corpus, table: EntryTable, bucket: int) -> None:
+    """Save one bucket's lines of the lexicon, and their counts, in the workspace."""
     entries: Entries = table.load(bucket)
     sides = corpus.pair_shards[0].sides
     cells = [
@@ -95,6 +100,8 @@ def _format(corpus: Corpus, table: EntryTable, bucket: int) -> None:
 
 
 def _by_count(corpus: Corpus, table: EntryTable) -> Iterator[pa.Array]:
+    """Yield the lines of all buckets in batches, by descending count."""
+
     def band(bucket: int, lowest: int, highest: float) -> pa.Table:
         (counts,) = corpus.work.load(f"lexicon-counts-{bucket}")
         start = np.count_nonzero(counts > highest)

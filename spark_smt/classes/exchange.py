@@ -17,7 +17,7 @@ _SETTLED = 0.001
 
 
 class _Side(NamedTuple):
-    """What follows the words, or what precedes them."""
+    """The bigram counts in one direction: with the words that follow, or those that precede."""
 
     neighbours: Ragged
     counts: Array  # of each word with each of its neighbours
@@ -36,22 +36,22 @@ def cluster(bigrams: Array, counts: Array, words: int, size: int) -> Array:
     order = 1 + np.argsort(-frequencies[1:], kind="stable")[: np.count_nonzero(frequencies[1:])]
     classes = np.full(words, size)
     classes[order] = np.arange(len(order)) % size
-    after, before = (
-        _side(side_words, other, counts, classes, size)
-        for side_words, other in (bigrams.T, bigrams.T[::-1])
-    )
+    firsts, seconds = bigrams.T
+    after = _side(firsts, seconds, counts, classes, size)
+    before = _side(seconds, firsts, counts, classes, size)
     totals = after.bigrams.sum(axis=0)
     numbers = np.arange(1, counts.sum() + 1)
     entropies = np.append(0, numbers * np.log(numbers))
     for _ in range(_MOST_PASSES):
         if _exchange(order, classes, after, before, totals, entropies) < _SETTLED * len(numbers):
             break
-    rare = np.bincount(classes[order][frequencies[order] == 1], minlength=1).argmax()
-    classes[1:][frequencies[1:] == 0] = rare
+    rare_class = np.bincount(classes[order][frequencies[order] == 1], minlength=1).argmax()
+    classes[1:][frequencies[1:] == 0] = rare_class
     return classes.astype(np.int32)
 
 
 def _side(words: Array, other: Array, counts: Array, classes: Array, size: int) -> _Side:
+    """Index the bigrams by their `words`, and count them by the classes of both words."""
     rows = group_positions(words, len(classes))
     width = size + 1
     matrix = np.bincount(classes[other] * width + classes[words], counts, width**2).astype(np.int64)
@@ -64,7 +64,10 @@ def _side(words: Array, other: Array, counts: Array, classes: Array, size: int) 
 def _exchange(
     order: Array, classes: Array, after: _Side, before: _Side, totals: Array, entropies: Array
 ) -> int:
-    """One pass. `entropies[n]` is n log n. Returns how many tokens moved."""
+    """Move each word in `order` to its best class, and return how many tokens moved.
+
+    `entropies[n]` is n log n, and `totals` has each class's count.
+    """
     gains = np.empty(len(totals) - 1)
     moved = 0
     for word in order:
@@ -95,7 +98,10 @@ def _exchange(
 
 @routine
 def _list_neighbours(side: _Side, word: int, classes: Array) -> tuple[int, int, int]:
-    """Return the number of their classes, how often the word meets itself, and its count."""
+    """Sum a word's bigrams by the neighbour's class, into `side.by_class` and `side.listed`.
+
+    Return the number of those classes, how often the word is its own neighbour, and its count.
+    """
     side.by_class[:] = 0
     distinct = repeats = frequency = 0
     for index in range(side.neighbours.offsets[word], side.neighbours.offsets[word + 1]):
@@ -132,6 +138,7 @@ def _move(
 
 @routine
 def _add_gains(gains: Array, side: _Side, distinct: int, entropies: Array) -> None:
+    """Add to each class's gain what the moving word's bigrams on one side would bring it."""
     for other in side.listed[:distinct]:
         row = side.bigrams[other]
         count = side.by_class[other]

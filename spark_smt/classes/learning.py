@@ -36,6 +36,7 @@ class ClassText(Corpus):
         return pa.concat_arrays([super().words(side)[:FIRST_WORD], names])
 
     def as_table(self) -> pa.Table:
+        """Return each word with its class, as the model stores them."""
         classes = self.words("target").take(self._classes()[FIRST_WORD:])
         return pa.table({"word": super().words("target")[FIRST_WORD:], "class": classes})
 
@@ -44,13 +45,17 @@ class ClassText(Corpus):
 
 
 def learn_classes(jobs: Jobs, corpus: Corpus, size: int) -> ClassText:
+    """Cluster the target words into `size` classes, and return the target text as classes."""
     classes = cluster_words(jobs, corpus, "target", size, np.arange(len(corpus.words("target"))))
     corpus.work.save("word-classes", classes + np.int32(FIRST_WORD))
     return ClassText(**vars(corpus), size=size)
 
 
 def cluster_words(jobs: Jobs, corpus: Corpus, side: str, size: int, units: Array) -> Array:
-    """The class of each unit. `units` has the one that each word counts as."""
+    """Cluster one side into `size` classes on a sample of shards. Return each unit's class.
+
+    `units` maps each word to what is clustered in its place: the word itself, or its stem.
+    """
     corpus.work.save(f"units-{side}", units)
     shards = [shard for shard in corpus.shards if side in shard.sides]
     sample = shards[:: -(-len(shards) // _SAMPLED_SHARDS)]

@@ -16,6 +16,7 @@ from spark_smt.cluster.workspace import Workspace
 def write_parts_as_arpa(
     jobs: Jobs, work: Workspace, files: list[Location], order: int, stream: BinaryIO
 ) -> None:
+    """Write the Parquet `files` of a language model to `stream` as one ARPA file."""
     counts = jobs.map("Writing ARPA", partial(_format_part, work, order), files)
     write_arpa(
         stream,
@@ -25,6 +26,7 @@ def write_parts_as_arpa(
 
 
 def _format_part(work: Workspace, order: int, file: Location) -> list[int]:
+    """Save one part's ARPA lines by order, and return the number of n-grams of each order."""
     rows = read_part(file, "lm")
     by_order = [rows.filter(pc.equal(rows["n"], n)) for n in range(1, order + 1)]
     work.save(f"arpa-{file.name}", *map(arpa_lines, by_order))

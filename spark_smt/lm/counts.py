@@ -26,13 +26,13 @@ class Level(NamedTuple):
 
 
 def row_width(order: int) -> int:
-    """Rows have room for two words at least, which choose their bucket."""
+    """Return the number of word columns in a row: at least the two that choose its bucket."""
     return max(order, 2)
 
 
 @kernel
 def windows(sentences: Ragged, order: int, width: int) -> Array:
-    """The n-gram that ends at each word and at each sentence's end, and a column for its count."""
+    """List the n-gram that ends at each word and at each </s>, with a column for its count."""
     rows = np.zeros((len(sentences.values) + len(sentences.offsets) - 1, width + 1), np.int32)
     row = 0
     for sentence in range(len(sentences.offsets) - 1):
@@ -50,7 +50,7 @@ def windows(sentences: Ragged, order: int, width: int) -> Array:
 
 
 def adjust_counts(rows: Array, order: int) -> list[Level]:
-    """Unigrams first, from counted windows.
+    """Turn counted windows into the adjusted counts of each order, unigrams first.
 
     The longest n-grams, and those that open a sentence, keep their counts. Any other counts the
     distinct words seen before it.
@@ -74,18 +74,23 @@ def adjust_counts(rows: Array, order: int) -> list[Level]:
 
 
 def count_counts(counts: Array) -> Array:
-    """How many n-grams have a count of 1, 2, 3 and 4."""
+    """Return how many n-grams have a count of 1, 2, 3 and 4."""
     return np.bincount(np.minimum(counts, 5), minlength=6)[1:5]
 
 
 def padded(words: Array, width: int, spare: int = 0) -> Array:
+    """Pad n-grams on the left to `width` words, and add `spare` columns of zeros on the right."""
     rows = np.zeros((len(words), width + spare), np.int32)
     rows[:, width - words.shape[1] : width] = words
     return rows
 
 
 def sum_histories(levels: list[Level], width: int) -> tuple[Array, Array]:
-    """A row of words and `HISTORY_SUMS` for each history; and from bigrams on, each one's row."""
+    """Sum the adjusted counts over each history.
+
+    Return a row for each history, with its padded words and its `HISTORY_SUMS`. Also return the
+    number of that row for each n-gram, from the bigrams on.
+    """
     parts = [np.zeros((0, width + HISTORY_SUMS), np.int32)]
     rows_of_ngrams = [np.zeros(0, np.int32)]
     for words, counts, _ in levels[1:]:

@@ -67,6 +67,7 @@ class _Plan:
 
     @property
     def key(self) -> tuple[int, int]:
+        """The range of columns that chooses an n-gram's bucket: its last two words."""
         return self.width - 2, self.width
 
     def levels(self, bucket: int) -> list[Level]:
@@ -77,6 +78,7 @@ class _Plan:
 def write_language_model(
     jobs: Jobs, corpus: Corpus, order: int, draft: Location, table: str = "lm"
 ) -> list[Part]:
+    """Estimate a model of the target text, write it as `table` in `draft`, and return its parts."""
     plan = _Plan(corpus, order, bucket_count(corpus.tokens["target"] * (order + 1) // 3), table)
     reduce = Reduce(plan.buckets, partial(_count_ngrams, plan))
     results = jobs.map_reduce("Counting n-grams", partial(_windows, plan), corpus.shards, reduce)
@@ -85,9 +87,8 @@ def write_language_model(
         unigram_counts[words] += counts
     statistics = sum(counted for counted, _, _ in results)
     discounts = _discounts([count_counts(unigram_counts), *statistics[1:]], table == "lm")
-    corpus.work.save(
-        f"{plan.table}-smoothing", discounts, unigram_probabilities(unigram_counts, discounts[0])
-    )
+    unigrams = unigram_probabilities(unigram_counts, discounts[0])
+    corpus.work.save(f"{plan.table}-smoothing", discounts, unigrams)
     parts: list[Part] = jobs.map_reduce(
         "Smoothing n-grams",
         partial(_send_histories, plan),
@@ -100,7 +101,11 @@ def write_language_model(
 
 
 def _discounts(statistics: list[Array], is_of_words: bool) -> Array:
-    """Classes are too few for any to be rare, so for them the fallback is no news."""
+    """Estimate each order's discounts from its counts of counts, or fall back on fixed ones.
+
+    Only a model of words warns of that. Classes are too few for any to be rare, so for them the
+    fallback is expected.
+    """
     estimates = [estimate_discounts(counted) for counted in statistics]
     failed = [str(n) for n, estimate in enumerate(estimates, 1) if estimate is None]
     if failed and is_of_words:
@@ -109,7 +114,7 @@ def _discounts(statistics: list[Array], is_of_words: bool) -> Array:
             "using 0.5, 1 and 1.5",
             ", ".join(failed),
         )
-    return np.stack([FALLBACK_DISCOUNTS if found is None else found for found in estimates])
+    return np.stack([FALLBACK_DISCOUNTS if amounts is None else amounts for amounts in estimates])
 
 
 def _windows(plan: _Plan, shard: Shard) -> Blocks:
@@ -118,7 +123,10 @@ def _windows(plan: _Plan, shard: Shard) -> Blocks:
 
 
 def _count_ngrams(plan: _Plan, bucket: int, blocks: list[Any]) -> tuple[Array, Array, Array]:
-    """Return each order's counts of counts, and this bucket's share of the unigrams' counts."""
+    """Save a bucket's adjusted counts and its shares of the histories' sums.
+
+    Return each order's counts of counts, and this bucket's unigrams with its share of their counts.
+    """
     work = plan.corpus.work
     levels = adjust_counts(unpack(blocks, plan.width + 1), plan.order)
     for n, level in enumerate(levels):
@@ -131,19 +139,23 @@ def _count_ngrams(plan: _Plan, bucket: int, blocks: list[Any]) -> tuple[Array, A
 
 
 def _send_histories(plan: _Plan, bucket: int) -> Blocks:
+    """Send a bucket's share of each history's sums to the bucket that holds it as an n-gram."""
     histories, _, *routes = plan.corpus.work.load(f"{plan.table}-histories-{bucket}")
     return ((owner, pack(histories, Ragged(*routes).row(owner))) for owner in range(plan.buckets))
 
 
-def _own_ngrams(plan: _Plan, bucket: int, levels: list[Level], unigrams: Array) -> list[Array]:
-    """The words of the n-grams that a bucket writes, by order."""
+def _ngrams_to_write(plan: _Plan, bucket: int, levels: list[Level], unigrams: Array) -> list[Array]:
+    """Return the words of the n-grams that a bucket writes, as one matrix for each order."""
     words = np.flatnonzero(unigrams).astype(np.int32)[:, None]
     owners = buckets_of(hash_rows(padded(words, 2), 0, 2), plan.buckets)
     return [words[owners == bucket], *(level.words for level in levels[1:])]
 
 
 def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Blocks:
-    """Answer each sender in the order that it asked, and keep the backoff weights."""
+    """Add up the shares of each history's sums, and save the backoff weights that they give.
+
+    Each sender gets the totals back, in the order in which it asked.
+    """
     rows = unpack(blocks, plan.width + HISTORY_SUMS)
     width = plan.width
     histories, numbers = index_keys(hash_rows(rows, 0, width))
@@ -151,11 +163,11 @@ def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) ->
     sums = [np.bincount(numbers, column, len(rows) + 1) for column in rows[:, width:].T]
     totals = np.column_stack(sums).astype(np.int32)
     discounts, unigrams = plan.corpus.work.load_shared(f"{plan.table}-smoothing")
-    bucket_ngrams = _own_ngrams(plan, bucket, plan.levels(bucket), unigrams)
+    bucket_ngrams = _ngrams_to_write(plan, bucket, plan.levels(bucket), unigrams)
     backoffs = []
     for n, words in enumerate(bucket_ngrams[:-1], 1):
-        found = histories.find(hash_rows(padded(words, width), 0, width))
-        backoffs.append(backoff_weights(totals.take(found, axis=0), discounts[n]))
+        history_numbers = histories.find(hash_rows(padded(words, width), 0, width))
+        backoffs.append(backoff_weights(totals.take(history_numbers, axis=0), discounts[n]))
     backoffs.append(np.full(len(bucket_ngrams[-1]), np.nan))
     plan.corpus.work.save(f"{plan.table}-backoffs-{bucket}", _log10(backoffs))
     asked = Ragged(numbers.astype(np.int64), offsets_of([block.rows for _, block in blocks]))
@@ -163,6 +175,7 @@ def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) ->
 
 
 def _write_ngrams(plan: _Plan, draft: Location, bucket: int, blocks: list[tuple[int, Any]]) -> Part:
+    """Interpolate a bucket's probabilities, given its histories' totals, and write its part."""
     work = plan.corpus.work
     levels = plan.levels(bucket)
     _, rows_of_ngrams, sent, _ = work.load(f"{plan.table}-histories-{bucket}")
@@ -170,7 +183,7 @@ def _write_ngrams(plan: _Plan, draft: Location, bucket: int, blocks: list[tuple[
     answer_of_row[sent] = np.arange(len(sent))
     history_sums = unpack(blocks, HISTORY_SUMS).take(answer_of_row[rows_of_ngrams], axis=0)
     discounts, unigrams = work.load_shared(f"{plan.table}-smoothing")
-    bucket_ngrams = _own_ngrams(plan, bucket, levels, unigrams)
+    bucket_ngrams = _ngrams_to_write(plan, bucket, levels, unigrams)
     probabilities = [unigrams[bucket_ngrams[0][:, 0]]]
     lower = unigrams[levels[0].words[:, 0]]
     for level, amounts in zip(levels[1:], discounts[1:], strict=True):

@@ -11,7 +11,11 @@ FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
 
 
 def estimate_discounts(count_counts: Array) -> Array | None:
-    """None if the text is too small or too repetitive."""
+    """Estimate the discounts for counts of 0, 1, 2 and more, from the counts of counts.
+
+    D(k) = k - (k + 1) Y n(k + 1) / n(k), where Y = n(1) / (n(1) + 2 n(2)). Return None if the text
+    is too small or too repetitive for that.
+    """
     if not count_counts[:3].all():
         return None
     counts = np.arange(1, 4)
@@ -21,14 +25,17 @@ def estimate_discounts(count_counts: Array) -> Array | None:
 
 
 def backoff_weights(history_sums: Array, discounts: Array) -> Array:
-    """The probability that discounting frees after each history; NaN after one never seen."""
+    """Return the probability that discounting frees after each history, or NaN if it is unseen."""
     freed = sum(history_sums[:, count] * discounts[count] for count in (1, 2, 3))
     with np.errstate(invalid="ignore"):
         return freed / history_sums[:, 0]
 
 
 def unigram_probabilities(counts: Array, discounts: Array) -> Array:
-    """By word number, interpolated with the uniform distribution; 0 for an unused number."""
+    """Return each word number's probability, interpolated with the uniform distribution.
+
+    An unused number gets 0.
+    """
     discounted = counts - discounts[np.minimum(counts, 3)]
     predictable = counts > 0
     predictable[UNKNOWN_ID] = True
@@ -39,7 +46,10 @@ def unigram_probabilities(counts: Array, discounts: Array) -> Array:
 
 
 def interpolate(level: Level, history_sums: Array, discounts: Array, lower: Array) -> Array:
-    """A level's probabilities, from each n-gram's history and the level below's probabilities."""
+    """Return the interpolated probabilities of one order's n-grams.
+
+    `history_sums` has a row for each n-gram, and `lower` the probabilities of the order below.
+    """
     discounted = level.counts - discounts[np.minimum(level.counts, 3)]
     backed_off = backoff_weights(history_sums, discounts) * lower[level.suffixes]
     return discounted / history_sums[:, 0] + backed_off
