@@ -25,7 +25,7 @@ _BINS = {"count_1": (1, 1), "count_2": (2, 2), "count_3": (3, 3), "count_4_to_6"
 
 
 def score_columns(settings: TrainingSettings) -> tuple[str, ...]:
-    """Those that are features, in Moses's order."""
+    """Return the names of the columns that are the model's features, in Moses's order."""
     names = list(PHRASE_SCORES)
     if settings.smoothing != "none":
         names[::2] = _SMOOTHED
@@ -36,6 +36,7 @@ def score_columns(settings: TrainingSettings) -> tuple[str, ...]:
 def as_table(
     pairs: ScoredPairs, settings: TrainingSettings, source_words: Strings, target_words: Strings
 ) -> pa.Table:
+    """Return scored pairs as rows of the phrase table, with their words and all their scores."""
     rows = pairs.rows
     longest = settings.max_phrase_length
     numbers = np.ascontiguousarray(rows[:, 2 * longest :].T)
@@ -55,12 +56,16 @@ def as_table(
 
 
 def _phrase_scores(pairs: ScoredPairs, numbers: Array, smoothing: str) -> dict[str, Array]:
-    """As in Moses, a count feature is stored as e to the power of its value."""
+    """Compute the probabilities, plain and smoothed, the lexical weights and the count features.
+
+    As in Moses, a count feature is stored as e to the power of its value.
+    """
     counts = numbers[COUNT].astype(np.float32)
     totals = np.stack([numbers[TARGET_COUNT], pairs.source_counts]).astype(np.float32)
     if smoothing == "kneser-ney":
-        partners = numbers[TARGET_PARTNERS], pairs.source_partners
-        smoothed = kneser_ney(numbers[COUNT], *partners, pairs.count_counts)
+        smoothed = kneser_ney(
+            numbers[COUNT], numbers[TARGET_PARTNERS], pairs.source_partners, pairs.count_counts
+        )
     else:
         smoothed = good_turing(numbers[COUNT], pairs.count_counts)
     return {
@@ -76,6 +81,7 @@ def _phrase_scores(pairs: ScoredPairs, numbers: Array, smoothing: str) -> dict[s
 
 
 def _reordering_scores(numbers: Array, name: str) -> dict[str, Array]:
+    """Compute the smoothed orientation probabilities of the reordering model `name`."""
     columns = reordering_columns(name)
     choices = len(columns) // len({events[0] & TOWARDS_NEXT for events in columns.values()})
     total = numbers[COUNT].astype(np.float32) + choices * _REORDERING_PRIOR
@@ -84,13 +90,14 @@ def _reordering_scores(numbers: Array, name: str) -> dict[str, Array]:
 
 
 def _format_inner_links(rows: Array, longest: int) -> Strings:
+    """Return each pair's inner links as text. Each distinct pattern is formatted only once."""
     patterns = group_rows(rows, 2 * longest + LINKS_LOW, 2 * longest + LINKS_HIGH + 1)
     return format_links(_list_links(rows[patterns.first_rows], longest)).take(patterns.of_row)
 
 
 @kernel
 def _list_links(rows: Array, longest: int) -> Ragged:
-    """By target position, as Moses lists them."""
+    """Unpack each pair's inner links, ordered by target position as Moses lists them."""
     links = np.empty(len(rows) * longest * longest, np.int32)
     offsets = np.zeros(len(rows) + 1, np.int64)
     count = 0

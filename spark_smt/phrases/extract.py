@@ -17,7 +17,7 @@ LINKS_LOW, LINKS_HIGH, ORIENTATIONS, COUNT, EXTRACTED_COLUMNS = range(5)
 
 
 def extract_pairs(source: Ragged, target: Ragged, links: Ragged, longest: int) -> Array:
-    """One row for each occurrence, with its count still to be set."""
+    """Return a row for each occurrence of a phrase pair, with its count still to be set."""
     size = int(max(source.lengths.max(initial=0), target.lengths.max(initial=0)))
     width = 2 * longest + EXTRACTED_COLUMNS
     # Memory that is never written costs nothing, so guess high; a second pass is then rare.
@@ -30,6 +30,7 @@ def extract_pairs(source: Ragged, target: Ragged, links: Ragged, longest: int) -
 
 @inline
 def inner_links(row: Array, longest: int) -> int:
+    """Join a row's two columns of inner links into one set of 64 bits."""
     low = row[2 * longest + LINKS_LOW]
     high = row[2 * longest + LINKS_HIGH]
     return np.int64(high) << 32 | (np.int64(low) & 0xFFFFFFFF)  # type: ignore[return-value]
@@ -57,6 +58,7 @@ def _extract(source: Ragged, target: Ragged, links: Ragged, size: int, rows: Arr
 
 @routine
 def _mark_links(pair: AlignedPair, links: Array) -> None:
+    """Fill the pair's grid, and each word's reach, from its links."""
     rows = len(pair.target)
     columns = len(pair.source)
     pair.grid[: rows + 2, : columns + 2] = 0
@@ -74,6 +76,11 @@ def _mark_links(pair: AlignedPair, links: Array) -> None:
 
 @routine
 def _extract_sentence(pair: AlignedPair, rows: Array, count: int) -> int:
+    """Write one sentence pair's phrase pairs from row `count` on, and return the new count.
+
+    The target phrase goes from `first` to `last`, and its links reach the source words from `low`
+    to `high`. All ends are included.
+    """
     longest = (rows.shape[1] - EXTRACTED_COLUMNS) // 2
     for first in range(len(pair.target)):
         low = LINK_MASK
@@ -101,6 +108,7 @@ def _extract_sentence(pair: AlignedPair, rows: Array, count: int) -> int:
 
 @inline
 def _links_stay_inside(pair: AlignedPair, low: int, high: int, first: int, last: int) -> bool:
+    """Tell whether the source words `low` to `high` link only to targets `first` to `last`."""
     inside = True
     for j in range(low, high + 1):
         inside &= (pair.source_reach[j, 0] >= first) & (pair.source_reach[j, 1] <= last)
@@ -109,6 +117,7 @@ def _links_stay_inside(pair: AlignedPair, low: int, high: int, first: int, last:
 
 @inline
 def _link_bits(pair: AlignedPair, low: int, high: int, first: int, last: int) -> int:
+    """Return a phrase pair's inner links as bits, with source positions counted from `low`."""
     bits = 0
     for i in range(first, last + 1):
         for j in range(pair.target_reach[i, 0], pair.target_reach[i, 1] + 1):
@@ -120,6 +129,7 @@ def _link_bits(pair: AlignedPair, low: int, high: int, first: int, last: int) ->
 def _write(
     row: Array, pair: AlignedPair, start: int, end: int, first: int, last: int, bits: int
 ) -> None:
+    """Fill a row with one phrase pair's padded words, inner links and orientations."""
     longest = (len(row) - EXTRACTED_COLUMNS) // 2
     for k in range(longest):
         row[k] = pair.target[min(first + k, last)] * (first + k <= last)

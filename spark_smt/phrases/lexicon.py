@@ -34,6 +34,7 @@ class Lexicon(NamedTuple):
 
 
 def count_links(source: Ragged, target: Ragged, links: Ragged) -> WordPairs:
+    """Count the links of each word pair, and each word's unlinked tokens."""
     sentences = links.row_of_each_value()
     j = source.offsets[sentences] + (links.values >> LINK_SHIFT)
     i = target.offsets[sentences] + (links.values & LINK_MASK)
@@ -44,6 +45,7 @@ def count_links(source: Ragged, target: Ragged, links: Ragged) -> WordPairs:
 
 
 def add_word_pairs(parts: list[WordPairs]) -> WordPairs:
+    """Sum the counts of several parts."""
     keys, numbers = np.unique(np.concatenate([part.keys for part in parts]), return_inverse=True)
     counts = np.bincount(numbers, np.concatenate([part.counts for part in parts]))
     return WordPairs(keys, counts.astype(np.int64))
@@ -52,7 +54,10 @@ def add_word_pairs(parts: list[WordPairs]) -> WordPairs:
 def build_lexicon(
     pairs: WordPairs, source_words: Strings, target_words: Strings
 ) -> tuple[Lexicon, pa.Table]:
-    """The lexicon for scoring, and as the model's table."""
+    """Estimate word translation probabilities from link counts, by relative frequency.
+
+    Return them twice: indexed for scoring phrases, and as the model's table.
+    """
     source = pairs.keys >> 32
     target = pairs.keys & 0xFFFFFFFF
     counts = pairs.counts
@@ -76,7 +81,10 @@ def build_lexicon(
 
 @kernel
 def lexical_weights(rows: Array, longest: int, lexicon: Lexicon) -> Array:
-    """[2, row]: of the source given the target, and of the target given the source."""
+    """Compute each phrase pair's lexical weights from its inner links, as [2, row].
+
+    The first is of the source given the target, and the second of the target given the source.
+    """
     weights = np.empty((2, len(rows)), np.float32)
     sums = np.empty((2, LONGEST_PHRASE))
     links = np.empty((2, LONGEST_PHRASE))
@@ -101,7 +109,10 @@ def lexical_weights(rows: Array, longest: int, lexicon: Lexicon) -> Array:
 
 @inline
 def _product(words: Array, sums: Array, links: Array, unlinked: Array) -> float:
-    """Over the words, of the mean probability given each word that it is linked to."""
+    """Multiply, over a phrase's words, the mean probability of each given its linked words.
+
+    An unlinked word has its probability given the null word.
+    """
     product = 1.0
     divisor = 1.0
     for k in range(len(words)):

@@ -17,6 +17,10 @@ _SHARDS_PER_BUCKET = 32
 
 
 def write_lexicon(jobs: Jobs, corpus: Corpus, draft: Location) -> list[Part]:
+    """Count all links, write the model's lexicon table to `draft`, and return its parts.
+
+    The lexicon is also saved in the workspace, for `load_lexicon`.
+    """
     shards = corpus.pair_shards
     reduce = Reduce(1 + len(shards) // _SHARDS_PER_BUCKET, _add_links)
     mapper = partial(_count_links, corpus, reduce.buckets)
@@ -27,6 +31,7 @@ def write_lexicon(jobs: Jobs, corpus: Corpus, draft: Location) -> list[Part]:
 
 
 def load_lexicon(corpus: Corpus) -> Lexicon:
+    """Load the lexicon that `write_lexicon` left in the workspace."""
     return Lexicon(*corpus.work.load_shared("word-pairs"))
 
 

@@ -19,6 +19,7 @@ class Occurrences(NamedTuple):
 
 
 def find_occurrences(sentences: Ragged, longest: int) -> Occurrences:
+    """Index every phrase of up to `longest` words by the sentences that hold it."""
     rows = _spans(sentences, longest)
     hashes = hash_rows(rows, 0, longest)
     index, numbers = index_keys(hashes)
@@ -32,14 +33,18 @@ def find_occurrences(sentences: Ragged, longest: int) -> Occurrences:
 
 
 def count_together(source: Occurrences, target: Occurrences, pairs: Array) -> Array:
-    """How many sentence pairs hold both phrases. `pairs` is [source or target, pair] hashes."""
-    numbers = source.numbers.find(pairs[0]), target.numbers.find(pairs[1])
-    return _intersection_sizes(source.sentences, target.sentences, *numbers)
+    """Count the sentence pairs that hold both phrases of each phrase pair.
+
+    `pairs` has the phrases' hashes, as [source or target, pair].
+    """
+    source_numbers = source.numbers.find(pairs[0])
+    target_numbers = target.numbers.find(pairs[1])
+    return _intersection_sizes(source.sentences, target.sentences, source_numbers, target_numbers)
 
 
 @kernel
 def _spans(sentences: Ragged, longest: int) -> Array:
-    """A row for each run of words, padded, with its sentence in the last column."""
+    """Return a padded row for each run of words, with its sentence in the last column."""
     rows = np.zeros((len(sentences.values) * longest, longest + 1), np.int32)
     count = 0
     for sentence in range(len(sentences.offsets) - 1):
@@ -55,6 +60,10 @@ def _spans(sentences: Ragged, longest: int) -> Array:
 
 @kernel
 def _intersection_sizes(left: Ragged, right: Ragged, lefts: Array, rights: Array) -> Array:
+    """Count the values that row `lefts[n]` of `left` shares with row `rights[n]` of `right`.
+
+    The rows are sorted, and the longer is searched by bisection. A negative row number gives 0.
+    """
     sizes = np.zeros(len(lefts), np.int32)
     for row in range(len(sizes)):
         if lefts[row] < 0 or rights[row] < 0:

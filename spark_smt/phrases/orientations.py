@@ -29,11 +29,12 @@ class AlignedPair(NamedTuple):
 
 @routine
 def mark_blocks(pair: AlignedPair) -> None:
+    """Mark in the grid the corners of every block of a sentence pair."""
     for first in range(len(pair.target)):
         # The source words seen so far go from `low` to `high`, and their links reach `furthest`.
         low = 0
         high = -1
-        top = first
+        earliest = first
         furthest = -1
         for last in range(first, len(pair.target)):
             reach = pair.target_reach[last]
@@ -45,9 +46,9 @@ def mark_blocks(pair: AlignedPair) -> None:
                     high = j = high + 1
                 else:
                     low = j = low - 1
-                top = min(top, pair.source_reach[j, 0])
+                earliest = min(earliest, pair.source_reach[j, 0])
                 furthest = max(furthest, pair.source_reach[j, 1])
-            if top < first:
+            if earliest < first:
                 break
             if 0 <= furthest <= last:
                 _mark_side(pair, first, last, low, -1, _FIRST_START, _LAST_START)
@@ -58,7 +59,11 @@ def mark_blocks(pair: AlignedPair) -> None:
 def _mark_side(
     pair: AlignedPair, first: int, last: int, j: int, step: int, at_first: int, at_last: int
 ) -> None:
-    """A block may widen over unlinked source words."""
+    """Mark a block's two corners at source word `j`.
+
+    A block may widen over unlinked source words, so those in the direction of `step` are marked
+    too.
+    """
     while True:
         pair.grid[first + 1, j + 1] |= at_first
         pair.grid[last + 1, j + 1] |= at_last
@@ -69,7 +74,11 @@ def _mark_side(
 
 @inline
 def orientations(pair: AlignedPair, start: int, end: int, first: int, last: int) -> int:
-    """Of the pair with these source and target words, ends included."""
+    """Return a phrase pair's four orientations, packed into two bits each.
+
+    They are towards the previous and the next phrase, by words and by blocks. The pair has the
+    source words `start` to `end` and the target words `first` to `last`, ends included.
+    """
     above = pair.grid[first]
     below = pair.grid[last + 2]
     before = _far_side(pair, first - 1, -1, end)
@@ -83,7 +92,10 @@ def orientations(pair: AlignedPair, start: int, end: int, first: int, last: int)
 
 @inline
 def _far_side(pair: AlignedPair, i: int, step: int, end: int) -> int:
-    """On which side of the pair the nearest linked target word from `i` on has its source."""
+    """Tell on which side of the pair the nearest linked target word has its source: LEFT or RIGHT.
+
+    The search goes from `i` in the direction of `step`.
+    """
     while 0 <= i < len(pair.target):
         if pair.target_reach[i, 1] >= 0:
             return RIGHT if pair.target_reach[i, 0] > end else LEFT
@@ -93,6 +105,7 @@ def _far_side(pair: AlignedPair, i: int, step: int, end: int) -> int:
 
 @inline
 def _by_words(in_order: int, across: int, otherwise: int) -> int:
+    """Return MONOTONE or SWAP if just one of the two corner cells is a link, else `otherwise`."""
     if (in_order ^ across) & LINKED == 0:
         return otherwise
     return MONOTONE if in_order & LINKED else SWAP
@@ -100,4 +113,5 @@ def _by_words(in_order: int, across: int, otherwise: int) -> int:
 
 @inline
 def _by_blocks(in_order: int, across: int, otherwise: int) -> int:
+    """Return MONOTONE or SWAP if a block touches that corner, and else `otherwise`."""
     return MONOTONE if in_order else SWAP if across else otherwise

@@ -28,17 +28,22 @@ def choose_pruning(settings: TrainingSettings, pairs: int) -> Pruning:
     """Fill in what the settings leave to the size of the corpus."""
     is_large = pairs >= PRUNED_FROM_PAIRS
     limit = settings.max_translations
+    if limit is None:
+        limit = DEFAULT_MAX_TRANSLATIONS if is_large else 0
     level = settings.significance
     return Pruning(
         tuple(settings.min_count or (DEFAULT_MIN_COUNT if is_large else (1,))),
-        is_large * DEFAULT_MAX_TRANSLATIONS if limit is None else limit,
+        limit,
         math.log(pairs) + SIGNIFICANCE_NAMES[level] if isinstance(level, str) else level,
     )
 
 
 @kernel
 def frequent_enough(sources: Array, counts: Array, min_count: Array) -> Array:
-    """`sources` has a row of padded words for each pair."""
+    """Tell whether each pair's count reaches the `min_count` for its source's length.
+
+    `sources` has a row of padded words for each pair. The last threshold serves all longer ones.
+    """
     kept = np.empty(len(counts), np.bool_)
     for row in range(len(counts)):
         extra = 0
@@ -49,9 +54,10 @@ def frequent_enough(sources: Array, counts: Array, min_count: Array) -> Array:
 
 
 def among_the_best(sources: Array, counts: Array, lexical: Array, limit: int) -> Array:
-    """Whether each pair is among the `limit` most frequent of its numbered source.
+    """Tell whether each pair is among the `limit` most frequent of its source phrase.
 
-    Of pairs with equal counts, that with the higher product of lexical weights comes first.
+    `sources` numbers those phrases. Of pairs with equal counts, that with the higher product of
+    lexical weights comes first.
     """
     crowded = np.flatnonzero(np.bincount(sources)[sources] > limit)
     weights = lexical[0, crowded].astype(np.float64) * lexical[1, crowded]
@@ -63,7 +69,11 @@ def among_the_best(sources: Array, counts: Array, lexical: Array, limit: int) ->
 
 @kernel
 def fisher_significance(both: Array, sources: Array, targets: Array, total: int) -> Array:
-    """-log p of Fisher's exact test: that chance puts two phrases in `both` pairs or more."""
+    """Return -log p of Fisher's exact test for each phrase pair.
+
+    Of `total` sentence pairs, `sources` hold the source phrase and `targets` the target phrase. p
+    is the chance that `both` or more then hold the two together: the hypergeometric tail.
+    """
     result = np.empty(len(both))
     for row in range(len(both)):
         k = float(both[row])

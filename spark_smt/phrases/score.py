@@ -32,17 +32,17 @@ class CountedPairs(NamedTuple):
 
 
 def count_pairs(rows: Array, longest: int, min_count: Array) -> CountedPairs:
-    """From all the extracted rows of some target phrases."""
+    """Count the distinct pairs among all the extracted rows of some target phrases."""
     words = 2 * longest
-    times = rows[:, 2 * longest + COUNT].astype(np.float64)
+    row_counts = rows[:, 2 * longest + COUNT].astype(np.float64)
     pairs = group_rows(rows, 0, words)
-    wordings = group_rows(rows, 0, words + ORIENTATIONS)
-    counts = pairs.sums(times)
+    link_variants = group_rows(rows, 0, words + ORIENTATIONS)
+    counts = pairs.sums(row_counts)
     distinct = rows.take(pairs.first_rows, axis=0)
     is_kept = frequent_enough(distinct[:, longest:words], counts, min_count)
     places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
     counted = np.zeros((np.count_nonzero(is_kept), words + COUNTED_COLUMNS), np.int32)
-    _add_rows(counted, rows, places[pairs.of_row], wordings, wordings.sums(times))
+    _add_rows(counted, rows, places[pairs.of_row], link_variants, link_variants.sums(row_counts))
     targets = group_rows(distinct, 0, longest)
     counted[:, words + TARGET_COUNT] = targets.sums(counts)[targets.of_row[is_kept]]
     counted[:, words + TARGET_PARTNERS] = targets.sums()[targets.of_row[is_kept]]
@@ -50,7 +50,7 @@ def count_pairs(rows: Array, longest: int, min_count: Array) -> CountedPairs:
 
 
 class ScoredPairs(NamedTuple):
-    """Those of one source phrase are together."""
+    """Phrase pairs with all that their scores need. The pairs of one source phrase are adjacent."""
 
     rows: Array  # counted
     source_counts: Array
@@ -59,9 +59,14 @@ class ScoredPairs(NamedTuple):
     count_counts: Array  # of the whole table, unpruned
 
     def only(self, kept: Array) -> "ScoredPairs":
-        sources = self.source_counts[kept], self.source_partners[kept]
-        lexical = self.lexical.compress(kept, axis=1)
-        return ScoredPairs(self.rows.compress(kept, axis=0), *sources, lexical, self.count_counts)
+        """Return the pairs whose flag in `kept` is set."""
+        return ScoredPairs(
+            self.rows.compress(kept, axis=0),
+            self.source_counts[kept],
+            self.source_partners[kept],
+            self.lexical.compress(kept, axis=1),
+            self.count_counts,
+        )
 
 
 def score_pairs(
@@ -92,8 +97,13 @@ def score_pairs(
 
 @kernel
 def _add_rows(
-    counted: Array, rows: Array, places: Array, wordings: Groups, wording_counts: Array
+    counted: Array, rows: Array, places: Array, link_variants: Groups, variant_counts: Array
 ) -> None:
+    """Add each extracted row's count and reordering events to its pair's row of `counted`.
+
+    `places` gives that row, or -1 for a pair that is too rare. `link_variants` groups the rows by
+    their words and inner links.
+    """
     words = counted.shape[1] - COUNTED_COLUMNS
     best_counts = np.zeros(len(counted), np.int64)
     for index in range(len(rows)):
@@ -103,12 +113,12 @@ def _add_rows(
         row = rows[index]
         total = counted[place]
         # Keep the most frequent inner links. The bits decide a tie, so that shards do not.
-        times = wording_counts[wordings.of_row[index]]
-        if (times, inner_links(row, words // 2)) > (
+        variant_count = variant_counts[link_variants.of_row[index]]
+        if (variant_count, inner_links(row, words // 2)) > (
             best_counts[place],
             inner_links(total, words // 2),
         ):
-            best_counts[place] = times
+            best_counts[place] = variant_count
             for column in range(words + LINKS_HIGH + 1):
                 total[column] = row[column]
         total[words + COUNT] += row[words + COUNT]

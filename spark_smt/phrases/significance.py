@@ -36,7 +36,7 @@ class SignificanceTest:
     buckets: int
 
     def submit(self, bucket: int, sources: Array, targets: Array) -> None:
-        """A task hands in the hashes of its pairs. Their sources must belong to its bucket."""
+        """Save the hashes of a task's pairs, to be tested. Their sources must be in `bucket`."""
         self.corpus.work.save(f"test-pairs-{bucket}", np.stack([sources, targets]))
 
     def run(self, jobs: Jobs, finish: Callable[[int, Array], Result]) -> list[Result]:
@@ -61,17 +61,24 @@ class SignificanceTest:
         return [find_occurrences(self.corpus.sentences(shard, s), self.longest) for s in _SIDES]
 
     def _routes(self, hashes: Array) -> Ragged:
+        """Return for each bucket the positions of the hashes that it owns."""
         return group_positions(buckets_of(hashes, self.buckets), self.buckets)
 
     def _count(self, shard: Shard) -> Blocks:
+        """Send each phrase of a shard, with its number of sentences, to the bucket that owns it."""
         sides = [
             (hashes, sentences.lengths.astype(np.int32), self._routes(hashes))
             for _, hashes, sentences in self._occurrences(shard)
         ]
         for bucket in range(self.buckets):
-            yield bucket, [(h[to.row(bucket)], n[to.row(bucket)]) for h, n, to in sides]
+            block = [
+                (hashes[routes.row(bucket)], counts[routes.row(bucket)])
+                for hashes, counts, routes in sides
+            ]
+            yield bucket, block
 
     def _add_counts(self, bucket: int, blocks: list[tuple[int, Any]]) -> None:
+        """Save the hash, sentence count and groups of each phrase that is in several sentences."""
         for index, side in enumerate(_SIDES):
             hashes, counts = zip(*(block[index] for _, block in blocks), strict=True)
             bits = np.repeat([1 << shard % _GROUPS for shard, _ in blocks], list(map(len, hashes)))
@@ -84,7 +91,11 @@ class SignificanceTest:
             self.corpus.work.save(f"test-{side}-{bucket}", repeated)
 
     def _look_up(self, side: str, bucket: int, asked: list[Array]) -> list[Array]:
-        """[count or groups, phrase]. A phrase that occurs once has no groups: none need count."""
+        """Return [count or groups, phrase] for each array of hashes in `asked`.
+
+        A phrase that occurs once has no groups: its pair occurs once too, so no shard need count
+        it.
+        """
         (repeated,) = self.corpus.work.load(f"test-{side}-{bucket}")
         index = index_keys(repeated[0])[0]
         answers = np.column_stack([repeated[1:], (1, 0)])
@@ -94,14 +105,17 @@ class SignificanceTest:
         return self.corpus.work.load(f"test-pairs-{bucket}")[0]
 
     def _ask_targets(self, bucket: int) -> Blocks:
+        """Send the hash of each pair's target phrase to the bucket that owns it."""
         routes = self._routes(targets := self._pairs(bucket)[1])
         return ((owner, targets[routes.row(owner)]) for owner in range(self.buckets))
 
     def _answer_targets(self, bucket: int, blocks: list[tuple[int, Any]]) -> Blocks:
+        """Answer each sender with the counts and groups of the target phrases that it asked for."""
         senders, asked = zip(*blocks, strict=True)
         return zip(senders, self._look_up("target", bucket, list(asked)), strict=True)
 
     def _ask_shards(self, bucket: int, blocks: list[tuple[int, Any]]) -> Blocks:
+        """Save each pair's counts, and send it to the groups of shards that hold both phrases."""
         pairs = self._pairs(bucket)
         (sources,) = self._look_up("source", bucket, [pairs[0]])
         targets = np.empty_like(pairs)
@@ -112,6 +126,7 @@ class SignificanceTest:
             yield group, pairs.compress(groups >> group & 1, axis=1)
 
     def _answer_shards(self, group: int, blocks: list[tuple[int, Any]]) -> Blocks:
+        """Answer each sender with how often its pairs occur together in one group of shards."""
         answers = [np.zeros(pairs.shape[1], np.int32) for _, pairs in blocks]
         for shard in self.corpus.pair_shards[group::_GROUPS]:
             source, target = self._occurrences(shard)
@@ -122,6 +137,7 @@ class SignificanceTest:
     def _test(
         self, finish: Callable[[int, Array], Result], bucket: int, blocks: list[tuple[int, Any]]
     ) -> Result:
+        """Add up the groups' joint counts, run Fisher's test, and hand the results to `finish`."""
         sources, targets, groups = self.corpus.work.load(f"test-counts-{bucket}")
         both = (groups == 0).astype(np.int64)
         for group, answer in blocks:

@@ -12,11 +12,16 @@ _MOST_DISCOUNTS = np.array([0.9, 1.9, 2.9])
 
 
 def count_counts(counts: Array) -> Array:
+    """Return how many pairs have each count. The last entry takes all higher counts too."""
     rest = _HIGHEST_DISCOUNTED + 2
     return np.bincount(np.minimum(counts, rest), minlength=rest + 1)
 
 
 def good_turing(counts: Array, count_counts: Array) -> Array:
+    """Discount the low counts by Good-Turing: c becomes about (c + 1) n(c + 1) / n(c).
+
+    The share that a count keeps is at most 1, and never less than that of a lower count.
+    """
     low = np.arange(1, _HIGHEST_DISCOUNTED + 1)
     known = count_counts + 0.1
     shares = np.maximum.accumulate(np.clip((low + 1) / low * known[low + 1] / known[low], 0.01, 1))
@@ -26,7 +31,10 @@ def good_turing(counts: Array, count_counts: Array) -> Array:
 def kneser_ney(
     counts: Array, target_partners: Array, source_partners: Array, count_counts: Array
 ) -> Array:
-    """A phrase's partners are its distinct translations."""
+    """Return counts smoothed by modified Kneser-Ney, to be divided by either phrase's total.
+
+    A phrase's partners are its distinct translations.
+    """
     low = np.arange(1, 4)
     known = np.maximum(count_counts, 0.1)
     ratio = known[1] / (known[1] + 2 * known[2])

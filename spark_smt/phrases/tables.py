@@ -55,7 +55,10 @@ class _Plan:
 def write_phrases(
     jobs: Jobs, corpus: Corpus, settings: TrainingSettings, pruning: Pruning, draft: Location
 ) -> list[Part]:
-    """Needs `write_lexicon` first."""
+    """Extract, score and prune the phrase pairs, write them to `draft`, and return the parts.
+
+    `write_lexicon` must have run first.
+    """
     # A source token starts fewer phrase pairs than this on average.
     buckets = bucket_count(corpus.tokens["source"] * settings.max_phrase_length * 2 // 3)
     plan = _Plan(corpus, settings, buckets, pruning, draft)
@@ -82,10 +85,14 @@ def _extract(plan: _Plan, shard: Shard) -> Blocks:
 
 
 def _count(plan: _Plan, _: int, blocks: list[tuple[int, Any]]) -> Blocks:
-    """Of a pair that is too rare, only its share of its source's count goes on."""
+    """Count the pairs of one bucket of target phrases, and send them on by source phrase.
+
+    Of a pair that is too rare, only its source's hash and its count go on, for the source's total.
+    Every bucket also gets the counts of counts.
+    """
     longest = plan.longest
-    least = np.array(plan.pruning.min_count)
-    pairs = count_pairs(unpack(blocks, 2 * longest + EXTRACTED_COLUMNS), longest, least)
+    min_count = np.array(plan.pruning.min_count)
+    pairs = count_pairs(unpack(blocks, 2 * longest + EXTRACTED_COLUMNS), longest, min_count)
     places = np.cumsum(pairs.is_kept) - 1
     statistics = count_counts(pairs.counts)
     routes = 2 * buckets_of(pairs.sources, plan.buckets) + pairs.is_kept
@@ -93,11 +100,12 @@ def _count(plan: _Plan, _: int, blocks: list[tuple[int, Any]]) -> Blocks:
     for bucket in range(plan.buckets):
         rare = sent.row(2 * bucket)
         frequent = places[sent.row(2 * bucket + 1)]
-        rare_counts = pairs.counts[rare].astype(np.min_scalar_type(least.max()))
+        rare_counts = pairs.counts[rare].astype(np.min_scalar_type(min_count.max()))
         yield bucket, (pack(pairs.rows, frequent), pairs.sources[rare], rare_counts, statistics)
 
 
 def _score(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Part | None:
+    """Score one bucket of source phrases. Write its part, or save it for the significance test."""
     packed, hashes, counts, statistics = zip(*(block for _, block in blocks), strict=True)
     longest = plan.longest
     limit = plan.pruning.max_translations
@@ -114,10 +122,11 @@ def _score(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Part | No
 
 
 def _write_significant(plan: _Plan, bucket: int, significance: Array) -> Part:
+    """Write those of a bucket's saved pairs that pass the significance test."""
     pairs = ScoredPairs(*plan.corpus.work.load(f"scored-{bucket}"))
     return _write(plan, bucket, pairs.only(significance > plan.pruning.significance))
 
 
 def _write(plan: _Plan, bucket: int, pairs: ScoredPairs) -> Part:
-    words = plan.corpus.words("source"), plan.corpus.words("target")
-    return write_part(plan.draft, "phrases", bucket, as_table(pairs, plan.settings, *words))
+    table = as_table(pairs, plan.settings, plan.corpus.words("source"), plan.corpus.words("target"))
+    return write_part(plan.draft, "phrases", bucket, table)
