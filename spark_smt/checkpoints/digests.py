@@ -28,7 +28,7 @@ class Digests:
         self._used: dict[str, Any] = {}
 
     def __call__(self, file: Location) -> str:
-        """What comes through a pipe is never taken for anything else."""
+        """Return a file's SHA-256. A pipe gets a random one, so that it matches nothing else."""
         if (signs := signs_of_change(file)) is None:
             return secrets.token_hex(32)
         key = f"{file.resolve()} {signs}"
@@ -42,10 +42,12 @@ class Digests:
         return digest
 
     def of_all(self, files: Iterable[Location]) -> list[str]:
+        """Return the digests of the files, in order, reading several at once."""
         with ThreadPoolExecutor() as pool:
             return list(pool.map(self, files))
 
     def save(self) -> None:
+        """Store the digests that this run has used, and forget the others."""
         if self._used != self._earlier:
             write_json(self._memory, self._used)
 
@@ -62,7 +64,7 @@ def signs_of_change(file: Location) -> tuple[int, ...] | None:
 
 @cache
 def program_digest() -> str:
-    """Another release may compute or store a stage in another way."""
+    """Hash both packages' source, as another release may compute or store a stage otherwise."""
     folders = (Path(package.__path__[0]) for package in (smt_decoder, spark_smt))
     sources = (file.read_bytes() for folder in folders for file in sorted(folder.rglob("*.py")))
     return hashlib.sha256(b"".join(sources)).hexdigest()

@@ -32,10 +32,12 @@ class Stage:
 
     @cached_property
     def key(self) -> str:
+        """The name of its checkpoint: the stage's name and the fingerprint of its inputs."""
         return f"{self.name}-{identity_of(self.inputs)}"
 
     @cached_property
     def saved(self) -> Saved | None:
+        """The content of its marker, or None if that is missing or damaged."""
         store = self.plan.store
         if not (saved := store.load(self.key)) and file_status(store.marker(self.key)):
             self.plan.report_damage(store.marker(self.key))
@@ -43,21 +45,23 @@ class Stage:
 
     @property
     def record(self) -> Record:
-        """What the stage returned. Its files are not looked at."""
+        """What the stage returned. It runs if it has no checkpoint; its files are not checked."""
         return (self.saved or self._whole()).record
 
     @property
     def work(self) -> Workspace:
-        """Its files, checked."""
+        """The workspace of its files. They are checked, and it runs unless they are whole."""
         return Workspace(self.plan.store.folder / self._whole().folder)
 
     @property
     def status(self) -> str:
+        """The word for it in a summary: "ran", "stopped", "reused" or "not run"."""
         if self.seconds is not None:
             return "ran" if self.saved else "stopped"
         return "reused" if self.saved else "not run"
 
     def is_whole(self) -> bool:
+        """Tell whether it has a checkpoint with undamaged files. They are checked only once."""
         if self.saved and not self.is_checked:
             if damaged := self.plan.store.damaged_files(self.saved):
                 self.plan.report_damage(damaged[0])
@@ -66,7 +70,7 @@ class Stage:
         return self.saved is not None
 
     def reason(self) -> str:
-        """Why it has to run."""
+        """Say why the stage has to run, by comparing its inputs with its latest checkpoint's."""
         earlier = self.plan.store.latest(self.name)
         if file_status(self.plan.store.marker(self.key)):
             return "its checkpoint is damaged"
@@ -80,15 +84,17 @@ class Stage:
             new = self.inputs[kind]
             for name in [name for name in old | new if old.get(name) != new.get(name)]:
                 if kind == "settings":
-                    values = (json.dumps(side.get(name)) for side in (old, new))
-                    changes.append("{} was {} and is {}".format(name, *values))
-                elif kind == "files" or name in new:
-                    changes.append(
-                        f"{name} has changed" if kind == "files" else f"it follows {name}"
-                    )
+                    old_value = json.dumps(old.get(name))
+                    new_value = json.dumps(new.get(name))
+                    changes.append(f"{name} was {old_value} and is {new_value}")
+                elif kind == "files":
+                    changes.append(f"{name} has changed")
+                elif name in new:
+                    changes.append(f"it follows {name}")
         return "; ".join(changes) or "it follows fewer stages"
 
     def _whole(self) -> Saved:
+        """Run whatever is pending for this stage, and return its checkpoint."""
         for stage in pending([self]):
             stage.run()
         assert self.saved
@@ -109,6 +115,10 @@ class Stage:
         log.info("Stage %s took %.1f s", self.name, self.seconds)
 
     def _build_or_discard(self, folder: Location) -> Record:
+        """Build the stage in `folder`, and refuse it if an input file has changed meanwhile.
+
+        On any error but the store's own, the folder is deleted.
+        """
         try:
             record = self.build(Workspace(folder))
             for file, signs in self.signs.items():
@@ -140,10 +150,18 @@ class Plan:
         files: Mapping[str, list[Location] | str] | None = None,
         **settings: object,
     ) -> Stage:
-        """In `files`, a string is the digest of text that has been read already."""
-        paths = {role: found for role, found in (files or {}).items() if isinstance(found, list)}
-        signs = {file: signs_of_change(file) for found in paths.values() for file in found}
-        digests = {role: self.store.digests.of_all(found) for role, found in paths.items()}
+        """Add a stage, whose fingerprint covers the program, its `needs`, `files` and `settings`.
+
+        `files` has the input files by their role. A string there is the digest of text that has
+        been read already.
+        """
+        paths = {
+            role: locations
+            for role, locations in (files or {}).items()
+            if isinstance(locations, list)
+        }
+        signs = {file: signs_of_change(file) for locations in paths.values() for file in locations}
+        digests = {role: self.store.digests.of_all(locations) for role, locations in paths.items()}
         inputs = {
             "program": program_digest(),
             "needs": {stage.name: stage.key for stage in needs},
@@ -159,16 +177,17 @@ class Plan:
         self.store.digests.save()
 
     def report_damage(self, file: Location) -> None:
+        """Warn of a damaged file of a checkpoint, and note it for the summary."""
         self.damaged.append(f"{file} is damaged or missing")
         log.warning("%s, so it will be made again", self.damaged[-1])
 
 
-def pending(wanted: Iterable[Stage]) -> list[Stage]:
-    """What must run, in order, for the files of the `wanted` stages to be there."""
-    found: set[Stage] = set()
-    waiting = list(wanted)
+def pending(goals: Iterable[Stage]) -> list[Stage]:
+    """Return the stages that must run, in order, for the files of the `goals` to be there."""
+    to_run: set[Stage] = set()
+    waiting = list(goals)
     while waiting:
-        if (stage := waiting.pop()) not in found and not stage.is_whole():
-            found.add(stage)
+        if (stage := waiting.pop()) not in to_run and not stage.is_whole():
+            to_run.add(stage)
             waiting += stage.needs
-    return sorted(found, key=lambda stage: stage.plan.stages.index(stage))
+    return sorted(to_run, key=lambda stage: stage.plan.stages.index(stage))

@@ -53,7 +53,11 @@ class Store:
 
     @classmethod
     def of(cls, output: PathLike, work_dir: PathLike | None) -> "Store":
-        """Outputs of one name may share a `work_dir`."""
+        """Return the store of an output: beside it, or in `work_dir`.
+
+        There its name has a hash of the output's path, so outputs of one name may share a
+        `work_dir`.
+        """
         place = locate(output).resolve()
         name = f".{place.name}.checkpoints"
         if work_dir is None:
@@ -61,6 +65,7 @@ class Store:
         return cls(locate(work_dir).resolve() / f"{name}-{identity_of(str(place))[:8]}")
 
     def new_folder(self, key: str) -> Location:
+        """Make an empty folder, with a random token in its name, for one attempt at a stage."""
         make_folder(folder := self.folder / f"{key}-{secrets.token_hex(4)}", self.folder)
         return folder
 
@@ -87,20 +92,22 @@ class Store:
         record: Record,
         files: dict[str, str],
     ) -> Saved:
+        """Write a stage's marker, with a checksum of its own content."""
         # Through JSON, so that a result is the same whether it is new or was found.
         content = json.loads(json.dumps([folder.name, inputs, record, files, time.time()]))
         write_json(self.marker(key), [*content, identity_of(content)])
         return Saved(*content)
 
     def marker(self, key: str) -> Location:
+        """Return the path of the file that marks a stage as done."""
         return self.folder / f"{key}.json"
 
     def state(self, key: str) -> Location:
-        """A file where a long stage may note how far it has come."""
+        """Return the path of a file where a long stage may note how far it has come."""
         return self.folder / f"{key}.state"
 
     def load(self, key: str) -> Saved | None:
-        """None if the stage is not done, or if the list of its files is damaged."""
+        """Read a stage's marker. Return None if the stage is not done, or the marker is damaged."""
         stored = read_if_present(self.marker(key))
         with suppress(ValueError, TypeError):
             *content, checksum = json.loads(stored or b"")
@@ -108,7 +115,7 @@ class Store:
         return None
 
     def damaged_files(self, saved: Saved) -> list[Location]:
-        """List those that are missing or differ. A file that cannot be read raises its error."""
+        """List a stage's files that are missing or differ. An unreadable file raises its error."""
 
         def is_whole(name: str) -> bool:
             try:
@@ -122,11 +129,12 @@ class Store:
             return [self.folder / saved.folder / name for name, is_good in checked if not is_good]
 
     def latest(self, name: str) -> Saved | None:
-        """The last result of a stage, under any fingerprint."""
-        found = (self.load(key) for key in self.keys() if key.rpartition("-")[0] == name)
-        return max(filter(None, found), key=lambda saved: saved.finished, default=None)
+        """Return the newest checkpoint of the stage `name`, under any fingerprint."""
+        checkpoints = (self.load(key) for key in self.keys() if key.rpartition("-")[0] == name)
+        return max(filter(None, checkpoints), key=lambda saved: saved.finished, default=None)
 
     def keys(self) -> list[str]:
+        """List the keys of all stages that have a marker."""
         names = [entry.name for entry in entries(self.folder)]
         return [name[:-5] for name in names if name[-5:] == ".json" and _KEY.fullmatch(name[:-5])]
 

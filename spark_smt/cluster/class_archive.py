@@ -11,7 +11,10 @@ from smt_decoder.base.jit import cache_folder
 
 
 class ClassArchive:
-    """A JVM that finds the archive damaged or out of date runs without it."""
+    """The cached archive of Spark's classes for one Java: used if it exists, and else written.
+
+    A JVM that finds the archive damaged or out of date runs without it.
+    """
 
     def __init__(self, java_home: Path) -> None:
         base = java_home / "lib" / "server" / "classes.jsa"
@@ -29,12 +32,16 @@ class ClassArchive:
 
     @property
     def java_option(self) -> str:
+        """The JVM option that writes or uses the archive; empty if there can be none."""
         if self._draft:
             return f"-XX:ArchiveClassesAtExit={self._draft}"
         return f"-XX:SharedArchiveFile={self._file}" if self._file else ""
 
     def finish(self, exit_code: int) -> None:
-        """Call this once the JVM has ended, which is when it writes."""
+        """Replace older archives by the new one, if the JVM wrote one and ended well.
+
+        Call this once the JVM has ended, which is when it writes.
+        """
         if self._file and self._draft and self._draft.exists():
             if exit_code == 0:
                 for older in cache_folder().glob(self._older):

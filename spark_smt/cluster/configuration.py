@@ -38,11 +38,12 @@ _EVERYWHERE = {
 
 
 def is_on_this_machine(master: str) -> bool:
+    """Tell whether the master is local, or a standalone one on the loopback address."""
     return bool(re.fullmatch(r"local.*|spark://(127\.0\.0\.1|localhost):\d+", master))
 
 
 def task_slots() -> int:
-    """How many tasks this machine, or this container, has the cores and the memory for."""
+    """Return how many tasks this machine, or this container, has the cores and the memory for."""
     cores = thread_count(None)
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     with suppress(OSError, ValueError):
@@ -56,27 +57,28 @@ def task_slots() -> int:
 
 
 def local_tasks(master: str) -> int:
-    """How many tasks a local master runs at once."""
-    threads = re.match(r"local\[(\d+)", master)
-    return int(threads[1]) if threads else 1 if master == "local" else thread_count(None)
+    """Return how many tasks a local master runs at once."""
+    if threads := re.match(r"local\[(\d+)", master):
+        return int(threads[1])
+    return 1 if master == "local" else thread_count(None)
 
 
 def heap_megabytes(tasks: int) -> int:
-    """The Java heap for so many tasks at once."""
+    """Return the Java heap that so many tasks need at once."""
     return _BASE_HEAP_MEGABYTES + _HEAP_MEGABYTES_PER_TASK * tasks
 
 
 def overhead_megabytes(python_megabytes: int) -> int:
-    """What a container needs besides Java's heap."""
+    """Return the memory that a container needs besides Java's heap."""
     return _JAVA_OVERHEAD_MEGABYTES + python_megabytes
 
 
-def job_settings(given: Mapping[str, str]) -> dict[str, str]:
-    """For any new context. `given` has the master."""
+def job_settings(user_conf: Mapping[str, str]) -> dict[str, str]:
+    """Return the settings for any new context: `user_conf`, which has the master, over defaults."""
     settings = dict(_EVERYWHERE)
-    if not given["spark.master"].startswith("local"):
+    if not user_conf["spark.master"].startswith("local"):
         # An executor of one core fits any worker, so this needs no knowledge of the cluster.
-        cores = given.get("spark.executor.cores", "1")
+        cores = user_conf.get("spark.executor.cores", "1")
         tasks = int(cores) if cores.isdecimal() else 1
         overhead = overhead_megabytes(PYTHON_MEGABYTES_PER_TASK * tasks)
         settings |= {
@@ -84,12 +86,12 @@ def job_settings(given: Mapping[str, str]) -> dict[str, str]:
             "spark.executor.memory": f"{heap_megabytes(tasks)}m",
             "spark.executor.memoryOverhead": f"{overhead}m",
         }
-    return settings | dict(given)
+    return settings | dict(user_conf)
 
 
-def launch_settings(given: Mapping[str, str], scratch: Path | None) -> dict[str, str]:
-    """`job_settings` and those that only a JVM that is yet to start can take."""
-    master = given["spark.master"]
+def launch_settings(user_conf: Mapping[str, str], scratch: Path | None) -> dict[str, str]:
+    """Return `job_settings`, with those that only a JVM that is yet to start can take."""
+    master = user_conf["spark.master"]
     settings: dict[str, str] = {}
     if is_on_this_machine(master):
         settings |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
@@ -102,4 +104,4 @@ def launch_settings(given: Mapping[str, str], scratch: Path | None) -> dict[str,
         }
         if scratch and "," not in str(scratch):  # Spark would read a list of folders
             settings["spark.local.dir"] = str(scratch)
-    return settings | job_settings(given)
+    return settings | job_settings(user_conf)

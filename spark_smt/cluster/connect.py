@@ -28,9 +28,8 @@ def connect_target(spark: SparkSettings) -> Any:
     """
     if address := spark.master or next(filter(None, map(spark.conf.get, _ADDRESS_KEYS)), None):
         is_connect = address.startswith(_SCHEME)
-        if "spark.remote" in spark.conf and not (
-            is_connect and address == spark.conf["spark.remote"]
-        ):
+        is_spark_remote = is_connect and address == spark.conf.get("spark.remote")
+        if "spark.remote" in spark.conf and not is_spark_remote:
             raise InputError("spark.remote takes sc://HOST:PORT, and no other master. Use --master")
         return address if is_connect else None
     if module := sys.modules.get("pyspark.sql.connect.session"):
@@ -44,16 +43,16 @@ def connect_target(spark: SparkSettings) -> Any:
 @contextmanager
 def connect_session(target: Any, spark: SparkSettings) -> Iterator[Any]:
     """Yield the session that `connect_target` gave, or open one to its URL for the block."""
-    given = {key: value for key, value in spark.conf.items() if key not in _ADDRESS_KEYS}
+    user_conf = {key: value for key, value in spark.conf.items() if key not in _ADDRESS_KEYS}
     if not isinstance(target, str):
-        for key, value in given.items():
+        for key, value in user_conf.items():
             if setting_of(target, key) != value:
                 raise InputError(f"Spark already runs, without {key}={value}. Set it there")
         yield target
         return
     session = _open(target)
     try:
-        for key, value in given.items():
+        for key, value in user_conf.items():
             try:
                 session.conf.set(key, value)
             except PySparkException:
@@ -73,6 +72,7 @@ def setting_of(session: Any, key: str) -> str | None:
 
 
 def _open(url: str) -> Any:
+    """Open a session to a Connect server, and check that it answers."""
     server = url.partition("/;")[0].partition(";")[0]  # a token may follow
     log.info("Connecting to Spark at %s", server)
     allow_pandas()  # the client insists on it
@@ -103,7 +103,10 @@ def _open(url: str) -> Any:
 
 @contextmanager
 def _few_retries(client: Any) -> Iterator[None]:
-    """By its own policy, the client would try a wrong address for ten minutes in silence."""
+    """Limit the client's retries for a block.
+
+    By its own policy, it would try a wrong address for ten minutes in silence.
+    """
     if not hasattr(client, "set_retry_policies"):  # before Spark 4.0
         yield
         return

@@ -10,6 +10,7 @@ from smt_decoder.base.no_pandas import refuse_pandas
 
 
 def main() -> None:
+    """Run pyspark's daemon without its zipped source, pandas, or slow garbage collections."""
     # Spark puts a zip of pyspark first, which has no bytecode and is compiled at each start.
     # Where the zip is part of an installed pyspark, that is the same code.
     others = [entry for entry in sys.path if not entry.endswith("pyspark.zip")]
@@ -26,7 +27,7 @@ def main() -> None:
     run_task = daemon.worker
 
     def run_task_and_freeze(*arguments: Any) -> Any:
-        """Spark collects garbage after each task, which would walk all of numba each time."""
+        """Run a task, then freeze what survives, or each of Spark's collections walks numba."""
         code = run_task(*arguments)
         gc.collect()
         gc.freeze()

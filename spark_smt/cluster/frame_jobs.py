@@ -71,16 +71,19 @@ class FrameJobs(Jobs):
     def shuffled(
         self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], buckets: int
     ) -> Iterator[ReduceSome]:
-        """No query can reuse another's shuffle, so the first one parks the other buckets."""
+        """Yield a function that reduces some buckets, as `Jobs.shuffled` describes.
+
+        No query can reuse another's shuffle, so the first call parks the other buckets in the
+        workspace.
+        """
         prefix = f"parked-{uuid4().hex[:8]}-"
         has_mapped = False
 
         def reduce(chosen: range, function: Reducer) -> list[Any]:
             nonlocal has_mapped
             if has_mapped:
-                return self._map(
-                    label, partial(_reduce_parked, self._work, prefix, function), chosen
-                )
+                task = partial(_reduce_parked, self._work, prefix, function)
+                return self._map(label, task, chosen)
             has_mapped = True
             step = Reduce(buckets, partial(_reduce_or_park, self._work, prefix, chosen, function))
             results = self.map_reduce(label, mapper, items, step)
@@ -96,16 +99,19 @@ class FrameJobs(Jobs):
     def _mapped(
         self, mapper: Callable[[int, Any], Blocks], items: Sequence[Item], buckets: int | None
     ) -> DataFrame:
+        """Return a frame of the mappers' blocks, with one partition for each item."""
         # Each task gets all items, but unpickles only its own.
         task = partial(_map_task, mapper, [cloudpickle.dumps(item) for item in items], buckets)
         numbers = self._session.range(len(items), numPartitions=max(1, len(items)))
         return numbers.mapInArrow(task, _SCHEMA)  # type: ignore[arg-type]
 
     def _results(self, label: str, frame: DataFrame, tasks: int) -> list[Any]:
+        """Run a frame of results, and return them in the order of their tasks."""
         rows = sorted(_Row(*row[1:]) for row in self._rows(label, frame, tasks))
         return [result for _, result in _blocks_of(rows)]
 
     def _rows(self, label: str, frame: DataFrame, tasks: int) -> list[Any]:
+        """Collect a frame, showing its progress. A failure becomes a one-line error."""
         try:
             with self._cancelled_on_interrupt(), self._watched(label, tasks):
                 return frame.collect()
@@ -160,7 +166,10 @@ def _map_task(
 
 
 def _reduce_task(function: Reducer, next_buckets: int | None, batches: Batches) -> Batches:
-    """A partition holds one bucket. It may hold several if Spark hashes in another way."""
+    """Reduce the buckets of one partition, and yield their blocks as rows.
+
+    A partition holds one bucket. It may hold several if Spark hashes in another way.
+    """
     rows = sorted(row for batch in batches for row in _rows_of(batch))
     arrived = {bucket: _blocks_of(group) for bucket, group in groupby(rows, lambda row: row.bucket)}
     del rows  # the pickles are as large as the blocks
@@ -188,6 +197,7 @@ def _send(sender: int, blocks: Blocks, buckets: int | None) -> Batches:
 
 
 def _batch_of(rows: list[_Row], buckets: int | None) -> pa.RecordBatch:
+    """Make an Arrow batch of rows, each with the key that sends it to its bucket's partition."""
     *numbers, data = zip(*rows, strict=True)
     keys = partition_keys(buckets)[list(numbers[0])] if buckets else numbers[0]
     columns = [pa.array(column, pa.int32()) for column in (keys, *numbers)]
@@ -216,6 +226,7 @@ def _reduce_or_park(
     bucket: int,
     blocks: list[tuple[int, Any]],
 ) -> Any:
+    """Reduce a bucket if it is `chosen`. Otherwise save its blocks for `_reduce_parked`."""
     if bucket in chosen:
         return function(bucket, blocks)
     content = pickle.dumps(blocks, pickle.HIGHEST_PROTOCOL)

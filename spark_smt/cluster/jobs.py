@@ -37,7 +37,7 @@ class Jobs(ABC):
     @property
     @abstractmethod
     def slots(self) -> int:
-        """How many tasks can run at once."""
+        """The number of tasks that can run at once."""
 
     def map(
         self, label: str, function: Callable[[Item], Result], items: Sequence[Item]
@@ -53,7 +53,10 @@ class Jobs(ABC):
     def map_reduce(
         self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], *steps: Reduce
     ) -> list[Any]:
-        """Each step yields blocks for the next one. The last one's results are returned."""
+        """Run `mapper` on each item, then shuffle and reduce its blocks once for each step.
+
+        Each step yields blocks for the next one. The last one's results are returned, by bucket.
+        """
 
     @abstractmethod
     def shuffled(

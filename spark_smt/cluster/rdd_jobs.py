@@ -60,6 +60,7 @@ class RddJobs(Jobs):
     def _collect(
         self, label: str, data: RDD[Any], tasks: int, only: range | None = None
     ) -> list[Any]:
+        """Run an RDD, or `only` some of its partitions. A failure becomes a one-line error."""
         try:
             with self._watched(label, tasks):
                 return self._context.runJob(data, iter, list(only)) if only else data.collect()
@@ -68,6 +69,7 @@ class RddJobs(Jobs):
 
     @contextmanager
     def _watched(self, label: str, tasks: int) -> Iterator[None]:
+        """Put the block's jobs in a group, show their progress, and cancel them on Ctrl-C."""
         group = uuid4().hex
         tracker = self._context.statusTracker()
         ended = threading.Event()
@@ -104,6 +106,7 @@ class RddJobs(Jobs):
 
 
 def _shuffle(blocks: RDD[Any], buckets: int) -> RDD[Any]:
+    """Send each block to the partition of its bucket, with the number of its sender."""
     return blocks.mapPartitionsWithIndex(_with_sender).partitionBy(buckets, int)
 
 
@@ -112,5 +115,6 @@ def _with_sender(sender: int, blocks: Blocks) -> Blocks:
 
 
 def _reduce(function: Reducer, bucket: int, arrivals: Blocks, *, is_last: bool) -> Iterable[Any]:
+    """Call a reducer on a bucket's blocks, in the order of their senders."""
     result = function(bucket, sorted((block for _, block in arrivals), key=lambda b: b[0]))
     return [result] if is_last else result

@@ -32,11 +32,15 @@ class Groups(NamedTuple):
     first_rows: Array
 
     def sums(self, values: Array | None = None) -> Array:
+        """Sum the rows' `values` over each group. With none, count each group's rows."""
         return np.bincount(self.of_row, values, len(self.first_rows)).astype(np.int64)
 
 
 def bucket_count(rows: int) -> int:
-    """At least two, so that small data takes the same path; even, to keep two cores busy."""
+    """Return the number of buckets for so many rows.
+
+    It is at least two, so that small data takes the same path, and even, to keep two cores busy.
+    """
     return 2 * max(1, -(-rows // (2 * ROWS_PER_BUCKET)))
 
 
@@ -54,6 +58,7 @@ def combine_repeats(rows: Array) -> Array:
 
 
 def buckets_of(hashes: Array, buckets: int) -> Array:
+    """Map each hash to a bucket by its high bits. Hash tables use the low ones."""
     return (((hashes >> 33) & 0x7FFFFFFF) * buckets >> 31).astype(np.int32)
 
 
@@ -67,18 +72,19 @@ def scatter(
 
 
 def route(rows: Array, key: tuple[int, int], buckets: int, only: Array | None = None) -> Ragged:
-    """For each bucket, the rows that `scatter` sends to it, in order."""
+    """Return for each bucket the numbers of the rows that `scatter` sends to it, in order."""
     hashes = hash_rows(rows, *key)
     routes = group_positions(buckets_of(hashes if only is None else hashes[only], buckets), buckets)
     return routes if only is None else routes.with_values(only[routes.values])
 
 
 def pack(rows: Array, chosen: Array) -> Block:
+    """Pack the rows with the `chosen` numbers into a block."""
     return Block(len(chosen), _pack(rows, chosen))
 
 
 def unpack(blocks: list[tuple[int, Block]], width: int) -> Array:
-    """The rows of all blocks, in order."""
+    """Return the rows of all blocks, in order, as one matrix of `width` columns."""
     rows = np.empty((sum(block.rows for _, block in blocks), width), np.int32)
     done = 0
     for _, block in blocks:
@@ -89,6 +95,7 @@ def unpack(blocks: list[tuple[int, Block]], width: int) -> Array:
 
 @kernel
 def hash_rows(rows: Array, start: int, end: int) -> Array:
+    """Return a 64-bit hash of each row's columns from `start` up to `end`."""
     hashes = np.empty(len(rows), np.int64)
     for row in range(len(rows)):
         state = SEED
@@ -101,7 +108,7 @@ def hash_rows(rows: Array, start: int, end: int) -> Array:
 
 @kernel
 def words_of_rows(rows: Array, start: int, end: int) -> Ragged:
-    """Some columns of the rows, without their padding."""
+    """Return each row's words in the columns from `start` up to `end`, without the padding."""
     words = np.empty(len(rows) * (end - start) + 1, np.int32)
     offsets = np.zeros(len(rows) + 1, np.int64)
     count = 0
@@ -115,7 +122,11 @@ def words_of_rows(rows: Array, start: int, end: int) -> Ragged:
 
 @kernel
 def _group(hashes: Array, slots: Array) -> Groups:
-    """A slot holds a first row plus one, under spare bits of its hash: small enough to cache."""
+    """Group equal hashes, with `slots` as an empty hash table for linear probing.
+
+    A slot holds a group's first row plus one, and in its spare high bits a tag from the hash. That
+    keeps the table small enough for the processor's cache.
+    """
     of_row = np.empty(len(hashes), np.int32)
     first_rows = np.empty(len(hashes), np.int64)
     mask = len(slots) - 1
@@ -140,6 +151,7 @@ def _group(hashes: Array, slots: Array) -> Groups:
 
 @kernel
 def _pack(rows: Array, chosen: Array) -> Array:
+    """Encode the chosen rows as varints."""
     width = rows.shape[1]
     flat = rows.ravel()
     one = np.uint64(1)
@@ -164,6 +176,7 @@ def _pack(rows: Array, chosen: Array) -> Array:
 
 @kernel
 def _unpack(data: Array, numbers: Array) -> None:
+    """Decode varints into `numbers`."""
     value = 0
     shift = 0
     count = np.uint64(0)

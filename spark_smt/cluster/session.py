@@ -45,11 +45,11 @@ _READ_AT_LAUNCH = re.compile(r"spark\.(driver\.(memory|extra\w+)|submit\.deployM
 def spark_context(
     master: str | None, log_file: Path, scratch: Path | None, conf: Mapping[str, str] | None = None
 ) -> Iterator[SparkContext]:
-    """The active context, if there is one. Else a new one, which is stopped afterwards.
+    """Yield the active context if there is one, and else a new one, which is stopped afterwards.
 
     A local Spark that is started here keeps its shuffle files under `scratch`.
     """
-    with _any_context(_given(master, conf), log_file, scratch) as context:
+    with _any_context(_user_conf(master, conf), log_file, scratch) as context:
         warn_of_shortfalls(context.getConf().get)
         yield context
 
@@ -64,34 +64,35 @@ def report_to_yarn(spark: SparkSettings | None) -> None:
         return
     if _submitted_settings().get("spark.submit.deployMode") == "cluster":
         spark = spark or SparkSettings()
-        atexit.register(_submitted_context(_given(spark.master, spark.conf)).stop)
+        atexit.register(_submitted_context(_user_conf(spark.master, spark.conf)).stop)
 
 
-def _given(master: str | None, conf: Mapping[str, str] | None) -> dict[str, str]:
+def _user_conf(master: str | None, conf: Mapping[str, str] | None) -> dict[str, str]:
     return dict(conf or {}) | ({"spark.master": master} if master else {})
 
 
 @contextmanager
 def _any_context(
-    given: dict[str, str], log_file: Path, scratch: Path | None
+    user_conf: dict[str, str], log_file: Path, scratch: Path | None
 ) -> Iterator[SparkContext]:
+    """Yield the active context, one on spark-submit's JVM, or one on a JVM that is started here."""
     if (active := SparkContext._active_spark_context) is not None:
-        for key, value in given.items():
+        for key, value in user_conf.items():
             if active.getConf().get(key) != value:
                 raise InputError(f"Spark already runs, without {key}={value}. Stop it first")
         yield active
     elif _is_submitted():
-        with _submitted_context(given) as context:
+        with _submitted_context(user_conf) as context:
             yield context
     else:
         require_matching_spark_home()
-        given.setdefault("spark.master", f"local[{task_slots()}]")
-        with _own_spark(launch_settings(given, scratch), log_file) as context:
+        user_conf.setdefault("spark.master", f"local[{task_slots()}]")
+        with _own_spark(launch_settings(user_conf, scratch), log_file) as context:
             yield context
 
 
 def _is_submitted() -> bool:
-    """Under spark-submit the JVM is up, with its master and settings."""
+    """Tell whether a JVM is up already, with its master and settings, as under spark-submit."""
     return SparkContext._gateway is not None or "PYSPARK_GATEWAY_PORT" in os.environ
 
 
@@ -100,15 +101,17 @@ def _submitted_settings() -> dict[str, str]:
     return {"spark.master": "local[*]"} | dict(SparkConf().getAll())
 
 
-def _submitted_context(given: dict[str, str]) -> SparkContext:
-    if late := list(filter(_READ_AT_LAUNCH.fullmatch, given)):
+def _submitted_context(user_conf: dict[str, str]) -> SparkContext:
+    """Start a context on spark-submit's JVM, refusing settings that it can no longer take."""
+    if late := list(filter(_READ_AT_LAUNCH.fullmatch, user_conf)):
         raise InputError(f"{late[0]} comes too late here. Give it to spark-submit itself")
-    settings = job_settings(_submitted_settings() | given)
+    settings = job_settings(_submitted_settings() | user_conf)
     return _new_context(conf=SparkConf().setAll(list(settings.items())))
 
 
 @contextmanager
 def _own_spark(settings: dict[str, str], log_file: Path) -> Iterator[SparkContext]:
+    """Launch a JVM and a context for the block, with their output in `log_file`. End both after."""
     master = settings["spark.master"]
     log.info("Starting Spark on %s; its log is %s", master, log_file)
     with tempfile.TemporaryDirectory(dir=cache_folder()) as wrapper, log_file.open("wb") as chatter:
@@ -141,11 +144,12 @@ def _own_spark(settings: dict[str, str], log_file: Path) -> Iterator[SparkContex
 
 
 def _is_not_from_py4j(record: logging.LogRecord) -> bool:
-    """py4j logs a traceback for Ctrl-C, and for errors that it also raises."""
+    """Filter out py4j, which logs tracebacks for Ctrl-C and for errors that it also raises."""
     return Path(record.pathname).parent.name != "py4j"
 
 
 def _new_context(**arguments: Any) -> SparkContext:
+    """Create a SparkContext, and keep the process's own handler of Ctrl-C."""
     on_interrupt = signal.getsignal(signal.SIGINT)
     with warnings.catch_warnings():
         # pyspark objects to pandas 3 if it finds it; nothing here uses pandas.
@@ -158,6 +162,7 @@ def _new_context(**arguments: Any) -> SparkContext:
 
 
 def _variables(master: str, java: Path) -> dict[str, str | None]:
+    """Return the environment variables to launch Spark with. None means unset."""
     # Spark would refuse a master beside SPARK_REMOTE.
     variables = {"JAVA_HOME": str(java), "SPARK_REMOTE": None}
     if is_on_this_machine(master):
@@ -185,7 +190,10 @@ def _set_variables(variables: dict[str, str | None]) -> None:
 
 
 def _end_jvm(gateway: Any) -> int:
-    """pyspark would keep the JVM until Python exits, and reuse it with its old settings."""
+    """End the JVM, and return its exit code.
+
+    pyspark would keep it until Python exits, and reuse it with its old settings.
+    """
     with suppress(Py4JError):
         gateway.shutdown()
     gateway.proc.stdin.close()  # the JVM's sign to exit

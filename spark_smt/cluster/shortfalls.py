@@ -62,7 +62,10 @@ def shortfalls(lookup: Lookup) -> Iterator[str]:
 
 
 def _small_overhead(lookup: Lookup, role: str, needed: int, user: str) -> Iterator[str]:
-    """Unless it is set, the overhead is a share of the heap."""
+    """Yield a warning if the memory overhead of the executor or the driver is too small.
+
+    Unless it is set, the overhead is a share of the heap.
+    """
     heap = _megabytes(lookup(f"spark.{role}.memory")) or _DEFAULT_MEGABYTES
     share = lookup(f"spark.{role}.memoryOverheadFactor")
     share = share or lookup("spark.kubernetes.memoryOverheadFactor") or "0.1"
@@ -73,6 +76,7 @@ def _small_overhead(lookup: Lookup, role: str, needed: int, user: str) -> Iterat
 def _too_small(
     lookup: Lookup, key: str, needed: int, user: str, default: int = _DEFAULT_MEGABYTES
 ) -> Iterator[str]:
+    """Yield a warning if the size `key` is under the megabytes that its `user` needs."""
     megabytes = _megabytes(lookup(key)) or default
     if megabytes < needed:
         yield f"{key} is {megabytes}m, and {user} may need {needed}m. Start Spark with that much"
@@ -85,6 +89,6 @@ def _count(lookup: Lookup, key: str) -> int:
 
 def _megabytes(size: str | None, default_unit: str = "m") -> int | None:
     """Parse a size such as 512m or 4gb. Round up, since 0 means no limit."""
-    if not (found := re.fullmatch(r"(\d+)(?:([kmgtp])b?|(b))?", (size or "").strip().lower())):
+    if not (match := re.fullmatch(r"(\d+)(?:([kmgtp])b?|(b))?", (size or "").strip().lower())):
         return None
-    return math.ceil(int(found[1]) * _MEGABYTES[found[2] or found[3] or default_unit])
+    return math.ceil(int(match[1]) * _MEGABYTES[match[2] or match[3] or default_unit])

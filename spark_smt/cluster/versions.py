@@ -27,13 +27,13 @@ def require_matching_spark_home() -> None:
     """Refuse a SPARK_HOME that pyspark cannot talk to: Spark's own error would not say why."""
     if not (home := os.environ.get("SPARK_HOME")):
         return
-    ours = pyspark.__version__
+    installed = pyspark.__version__
     if not Path(home, "bin", "spark-submit").is_file():
         raise SetupError(f"SPARK_HOME is {home}, which holds no Spark. Correct it, or unset it")
     for jar in Path(home, "jars").glob("spark-core_*.jar"):
-        found = re.fullmatch(r"spark-core_[\d.]+-(\d+\.\d+\.\d+).*", jar.name)
-        if found and minor_version(found[1]) != minor_version(ours):
+        match = re.fullmatch(r"spark-core_[\d.]+-(\d+\.\d+\.\d+).*", jar.name)
+        if match and minor_version(match[1]) != minor_version(installed):
             raise SetupError(
-                f"SPARK_HOME is {home}, which holds Spark {found[1]}, but pyspark is {ours}. "
-                f"Run 'pip install pyspark=={found[1]}', or unset SPARK_HOME"
+                f"SPARK_HOME is {home}, which holds Spark {match[1]}, but pyspark is {installed}. "
+                f"Run 'pip install pyspark=={match[1]}', or unset SPARK_HOME"
             )

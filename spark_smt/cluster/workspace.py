@@ -21,14 +21,16 @@ _PREAMBLE = 10
 
 @dataclass(frozen=True)
 class Workspace:
-    """A file is a run of arrays in numpy's .npy format, each padded to keep the next aligned.
+    """A folder of named files of arrays.
 
-    A name always has the same content, even if a task that writes it runs twice.
+    A file is a run of arrays in numpy's .npy format, each padded to keep the next aligned. A name
+    always has the same content, even if a task that writes it runs twice.
     """
 
     folder: Location
 
     def save(self, name: str, *arrays: Array) -> None:
+        """Write the arrays as one file."""
         if isinstance(file := self.folder / name, RemotePath):
             _write(content := io.BytesIO(), arrays)
             file.upload(content)
@@ -37,13 +39,13 @@ class Workspace:
                 _write(stream, arrays)
 
     def load(self, name: str) -> list[Array]:
-        """Changing an array does not change the file."""
+        """Return a file's arrays, mapped if it is local. Changing one does not change the file."""
         if isinstance(file := self.folder / name, RemotePath):
             return _parse(np.frombuffer(bytearray(file.read_bytes()), np.uint8))
         return _parse(np.memmap(file, np.uint8, "c"))
 
     def load_shared(self, name: str) -> list[Array]:
-        """`load` for a file that many tasks read: an executor fetches it only once."""
+        """Load a file that many tasks read. An executor fetches a remote one only once."""
         from pyspark import TaskContext
 
         # Spark names the executor's own folders here, and deletes them at the end.
@@ -67,6 +69,7 @@ class Workspace:
         return from_utf8_bytes(self.load_ragged(name))
 
     def remove(self, *prefixes: str) -> None:
+        """Delete the files whose names start with any of the prefixes."""
         for file in self.folder.iterdir():
             if file.name.startswith(prefixes):
                 file.unlink()
@@ -82,6 +85,7 @@ def _write(stream: BinaryIO, arrays: tuple[Array, ...]) -> None:
 
 
 def _parse(content: Array) -> list[Array]:
+    """Return the arrays in a file's bytes, as views that copy nothing."""
     arrays = []
     position = 0
     while position < len(content):

@@ -12,7 +12,7 @@ BAD_BYTES = 4
 
 
 def classify_pairs(source_lengths: Array, target_lengths: Array, limits: TrainingSettings) -> Array:
-    """Each pair's position in `OUTCOMES`."""
+    """Return each pair's index in `OUTCOMES`, as far as the lengths of its sides decide it."""
     shorter = np.minimum(source_lengths, target_lengths)
     longer = np.maximum(source_lengths, target_lengths)
     lopsided = longer > limits.max_ratio * np.maximum(shorter, 1)

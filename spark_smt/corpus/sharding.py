@@ -26,7 +26,7 @@ class Shard(NamedTuple):
         return ("source", "target", *self.also) if self.text == "pairs" else ("target",)
 
     def file(self, content: str) -> str:
-        """The name in the workspace of something that is stored for each shard."""
+        """Return the name in the workspace of this shard's `content`, such as its links."""
         return f"{content}-{self.text}-{self.number}"
 
 
@@ -38,6 +38,7 @@ class CutText(NamedTuple):
 
     @property
     def total(self) -> tuple[str, int]:
+        """A name for all the files together, and their number of lines."""
         names = [name for name, _ in self.files]
         name = names[0] if len(names) == 1 else f"{names[0]} ... {names[-1]}"
         return name, sum(lines for _, lines in self.files)
@@ -78,6 +79,10 @@ def cut_text(
     size: int | None = None,
     encoding: str | None = None,
 ) -> CutText:
+    """Shard files of one language as a `side` of the `text`, with `size` lines in each shard.
+
+    Bytes that cannot be decoded are tolerated only in the "extra" text.
+    """
     cutter = _Cutter(work, text, side, size or SHARD_LINES)
     cutter.add_files(paths, encoding, lenient=text == "extra")
     return cutter.finish()
@@ -96,7 +101,7 @@ class _Cutter:
         self.files: list[tuple[str, int]] = []
 
     def add_files(self, paths: list[Location], encoding: str | None, lenient: bool) -> CutText:
-        """Return the names and lengths of these files alone."""
+        """Add the lines of these files. Return the names and lengths of these files alone."""
         for path in paths:
             count = 0
             for block in read_blocks(path, encoding, lenient):
@@ -123,6 +128,7 @@ class _Cutter:
 
 
 def _cut_two_sides(text: TwoSides, source: _Cutter, target: _Cutter, encoding: str | None) -> None:
+    """Shard the source's and the target's files at once, and refuse lengths that differ."""
     with ThreadPoolExecutor(1) as pool:  # decompressing releases the GIL
         other = pool.submit(target.add_files, text.target, encoding, lenient=True)
         sources = source.add_files(text.source, encoding, lenient=True)

@@ -25,12 +25,12 @@ class Vocabulary(NamedTuple):
     opening_numbers: Array
 
     def words(self) -> Strings:
-        """The text of each number."""
+        """Return the text of each word number, the reserved ones included."""
         return pa.concat_arrays([as_strings(["", *LM_MARKERS]), as_strings(self.table["word"])])
 
 
 def count_words(sentences: Sentences, opens: Array) -> pa.Table:
-    """How often each spelling occurs in all, and inside a sentence."""
+    """Count each spelling: in all, and inside a sentence. `opens` flags the opening tokens."""
     ids = sentences.ids.values
     size = len(sentences.words)
     count = np.bincount(ids, minlength=size)
@@ -39,12 +39,17 @@ def count_words(sentences: Sentences, opens: Array) -> pa.Table:
 
 
 def add_counts(tables: list[pa.Table]) -> pa.Table:
+    """Sum tables of `count_words` by spelling."""
     groups = pa.concat_tables(tables).group_by("word", use_threads=False)
     sums = groups.aggregate([("count", "sum"), ("inside", "sum")])
     return sums.rename_columns({"count_sum": "count", "inside_sum": "inside"})
 
 
 def build_vocabulary(counts: pa.Table, truecase: bool) -> Vocabulary:
+    """Number the words by descending frequency, from the counts of their spellings.
+
+    With `truecase`, a token that opens a sentence counts as its word's preferred form.
+    """
     words = as_strings(counts["word"])
     total = to_numpy(counts["count"])
     inside = to_numpy(counts["inside"])

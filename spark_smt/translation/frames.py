@@ -18,6 +18,7 @@ from spark_smt.translation.workers import SharedModel, load
 
 
 def with_translations(model: SharedModel, frame: DataFrame, column: str, added: str) -> DataFrame:
+    """Return `frame` with the translations of its string `column` in a new column, `added`."""
     if column not in frame.columns or not isinstance(frame.schema[column].dataType, StringType):
         raise InputError(f"the DataFrame has no string column {column!r}. It has {frame.dtypes}")
     if added.lower() in map(str.lower, frame.columns):
@@ -49,6 +50,7 @@ def _column_function(model: SharedModel, session: SparkSession) -> Any:
 
 
 def _obstacle_to_pandas(session: SparkSession, version: tuple[int, int]) -> str | None:
+    """Say why this Spark cannot run a pandas UDF, or return None if it can."""
     try:
         import pandas  # noqa: F401
     except ImportError:
@@ -63,8 +65,8 @@ def _obstacle_to_pandas(session: SparkSession, version: tuple[int, int]) -> str 
 
 
 def _translate_cells(model: SharedModel, cells: pa.Array) -> pa.Array:
+    """Translate each cell line by line. A null cell stays null."""
     lines = pc.split_pattern(cells, "\n")
     translated = pa.array(load(model).translate(lines.flatten().to_pylist()), pa.string())
-    return pc.binary_join(
-        pa.ListArray.from_arrays(lines.offsets, translated, mask=cells.is_null()), "\n"
-    )
+    by_cell = pa.ListArray.from_arrays(lines.offsets, translated, mask=cells.is_null())
+    return pc.binary_join(by_cell, "\n")

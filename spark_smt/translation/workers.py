@@ -19,7 +19,10 @@ LINES_PER_TASK = 500
 
 
 class SharedModel(NamedTuple):
-    """Small enough to send with each task. Workers on a machine map the same compiled files."""
+    """A model's path and version, with the options of its `Translator`.
+
+    It is small enough to send with each task. Workers on a machine map the same compiled files.
+    """
 
     path: Location
     version: str
@@ -40,6 +43,7 @@ class SharedModel(NamedTuple):
         speech: SpeechSettings | None,
         encoding: str | None = None,
     ) -> "SharedModel":
+        """Note the model's present version, and read the glossary, on the driver."""
         model = ModelFolder(path)
         text = model.manifest.text
         entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
@@ -48,6 +52,7 @@ class SharedModel(NamedTuple):
 
 @lru_cache(maxsize=2)
 def load(model: SharedModel) -> Translator:
+    """Load a model once in each worker, and refuse it if it has changed since the job began."""
     options = {
         name: value for name, value in model._asdict().items() if name not in ("path", "version")
     }
@@ -60,6 +65,7 @@ def load(model: SharedModel) -> Translator:
 def translate_shards(
     jobs: Jobs, work: Workspace, model: SharedModel, shards: list[Shard], stream: BinaryIO
 ) -> None:
+    """Translate each shard in a task, and write the translations to `stream` in order."""
     jobs.map("Translating", partial(_translate, work, model), shards)
     for shard in shards:
         stream.write(work.load(shard.file("translations"))[0].data)
