@@ -66,7 +66,8 @@ def rollback(job: PathLike, version: int | None = None) -> int:
             and has not been rolled back itself.
     """
     opened = Job(job)
-    if not Versions(opened.output, (digests := _store(opened).digests)).all:
+    digests = _store(opened).digests
+    if not Versions(opened.output, digests).all:
         raise InputError(f"{opened.output} has no version yet. Run the job first")
     with claimed(opened.output):
         versions = Versions(opened.output, digests)
@@ -77,8 +78,8 @@ def rollback(job: PathLike, version: int | None = None) -> int:
             earlier = [v for v in versions.all if not current or v.number < current.number]
             choices = [v for v in reversed(earlier) if not v.is_rolled_back]
         if not (chosen := next((v for v in choices if v.model), None)):
-            wanted = "earlier version" if version is None else f"version {version}"
-            raise InputError(f"{opened.output} has no whole {wanted}. It keeps {kept}")
+            description = "earlier version" if version is None else f"version {version}"
+            raise InputError(f"{opened.output} has no whole {description}. It keeps {kept}")
         for other in versions.all:
             if other.number >= chosen.number and other.is_rolled_back != (other is not chosen):
                 other.describe(rolled_back=other is not chosen)
@@ -87,7 +88,9 @@ def rollback(job: PathLike, version: int | None = None) -> int:
 
 
 def list_versions(job: PathLike) -> list[dict[str, Any]]:
-    versions = Versions((opened := Job(job)).output, _store(opened).digests)
+    """Describe each kept version of a job's model, with its number and whether it is current."""
+    opened = Job(job)
+    versions = Versions(opened.output, _store(opened).digests)
     current = versions.current
     return [v.description | {"version": v.number, "is_current": v is current} for v in versions.all]
 
@@ -95,6 +98,7 @@ def list_versions(job: PathLike) -> list[dict[str, Any]]:
 def _run(
     job: Job, plan: Plan, versions: Versions, summary: Summary, force: bool
 ) -> tuple[str, str]:
+    """Run the pending stages, publish, and delete what is too old. Return status and message."""
     with LazyRun(job.output / "job", job.spark, plan.store.folder) as run:
         summary.stages = stages = JobStages(job, plan, run, versions.current)
         publisher = Publisher(plan, stages, versions)
@@ -113,64 +117,71 @@ def _run(
 
 
 def _rehearse(job: Job, force: bool) -> dict[str, Any]:
+    """Return the summary of a dry run, which says which stages would run and why."""
     require_job_folder(job.output)
     plan = Plan(_store(job))
     versions = Versions(job.output, plan.store.digests)
     stages = JobStages(job, plan, LazyRun(job.output, job.spark, job.output), versions.current)
     publisher = Publisher(plan, stages, versions)
     reasons = {stage: stage.reason() for stage in _to_run(stages, publisher, force)}
-    found = _standstill(stages, publisher, force)
+    standstill = _standstill(stages, publisher, force)
+
+    def describe(stage: Stage) -> dict[str, str]:
+        if stage in reasons:
+            return {"name": stage.name, "status": "would run", "reason": reasons[stage]}
+        return {"name": stage.name, "status": stage.status}
+
     return {
         "status": "dry run",
-        "message": found or "The model would be published, if it differs and passes its tests",
-        "stages": [
-            {"name": s.name}
-            | (
-                {"status": "would run", "reason": reasons[s]}
-                if s in reasons
-                else {"status": s.status}
-            )
-            for s in plan.stages
-        ],
+        "message": standstill or "The model would be published, if it differs and passes its tests",
+        "stages": [describe(stage) for stage in plan.stages],
     }
 
 
 def _to_run(stages: JobStages, publisher: Publisher, force: bool) -> list[Stage]:
-    """Where only a stage's record is needed, its files are not even checked."""
+    """Return the stages that the job must run, in order.
+
+    Where only a stage's record is needed, its files are not even checked.
+    """
     recorded = [stages.model, stages.weights, *(trial.scored for trial in stages.trials)]
-    wanted = [stage for stage in recorded if not stage.saved]
+    goals = [stage for stage in recorded if not stage.saved]
     if not _standstill(stages, publisher, force):
-        wanted += [trial.scored for trial in stages.baselines.values() if not trial.scored.saved]
-        wanted += [stages.model, *(trial.translated for trial in stages.trials)]
-    return pending(wanted)
+        goals += [trial.scored for trial in stages.baselines.values() if not trial.scored.saved]
+        goals += [stages.model, *(trial.translated for trial in stages.trials)]
+    return pending(goals)
 
 
 def _standstill(stages: JobStages, publisher: Publisher, force: bool) -> str | None:
-    """Why no version will be published, if that is known before anything runs."""
-    found = stages.model.saved and stages.weights.saved and publisher.standstill()
-    return found[1] if found and not (force and found[0] == "held") else None
+    """Say why no version will be published, if that is known before anything runs."""
+    outcome = stages.model.saved and stages.weights.saved and publisher.standstill()
+    return outcome[1] if outcome and not (force and outcome[0] == "held") else None
 
 
-def _open(path: PathLike, given: SparkSettings | None) -> Job:
+def _open(path: PathLike, overrides: SparkSettings | None) -> Job:
+    """Read a job file, and let `overrides` replace what its [spark] section sets."""
     job = Job(path)
-    given = given or SparkSettings()
+    overrides = overrides or SparkSettings()
     job.spark = replace(
         job.spark,
-        master=given.master or job.spark.master,
-        work_dir=given.work_dir or job.spark.work_dir,
-        conf={**job.spark.conf, **given.conf},
+        master=overrides.master or job.spark.master,
+        work_dir=overrides.work_dir or job.spark.work_dir,
+        conf={**job.spark.conf, **overrides.conf},
     )
     return job
 
 
 def _store(job: Job) -> Store:
+    """Return a job's checkpoints: in its `work_dir` if it has one, else in the output's work/."""
     if job.spark.work_dir:
         return Store.of(job.output, job.spark.work_dir)
     return Store(job.output.resolve() / "work")
 
 
 def _is_interrupt(error: BaseException | None) -> bool:
-    """The unwinding of a call to Spark may raise another error in its place."""
+    """Tell whether an error is Ctrl-C, or was raised while that was handled.
+
+    The unwinding of a call to Spark may raise another error in its place.
+    """
     return error is not None and (
         isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__context__)
     )

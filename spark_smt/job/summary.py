@@ -19,6 +19,7 @@ from spark_smt.job.versions import TRANSLATION, Versions, clear_drafts
 
 @contextmanager
 def _warning_if_not_written() -> Iterator[None]:
+    """Turn a failure to write the summary into a warning."""
     try:
         yield
     except (OSError, InputError, BusyError) as error:
@@ -50,6 +51,7 @@ class Summary:
             self.write(status, message)
 
     def _save(self, content: dict[str, Any]) -> None:
+        """Write summary.json and this run's file under runs/, and delete the oldest files there."""
         runs = self._job.output / "runs"
         with _warning_if_not_written():
             write_json(self._job.output / "summary.json", content)
@@ -60,6 +62,7 @@ class Summary:
                 remove(file)
 
     def content(self, status: str, message: str) -> dict[str, Any]:
+        """Return the summary as it stands, without saving it."""
         plan = self._plan
         before = self._before
         current = self._versions.current
@@ -85,7 +88,7 @@ class Summary:
         }
 
     def _results(self) -> dict[str, Any]:
-        """As far as the stages have come."""
+        """Collect the counts and scores of the stages that are done so far."""
         results: dict[str, Any] = dict.fromkeys(["pairs", "tokens", "rows", "dev"])
         results["tests"] = tests = {}
         if stages := self.stages:

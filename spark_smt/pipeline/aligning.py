@@ -80,9 +80,8 @@ def align(
         dictionary=[] if dictionary is None else find_files(dictionary),
         also={f"also-{lang}": find_files(paths) for lang, paths in (also or {}).items()},
     )
-    outputs = Outputs(
-        output, posteriors, scores, open_gold(gold, gold_line), inputs.all_files, lexicon
-    )
+    gold_links = open_gold(gold, gold_line)
+    outputs = Outputs(output, posteriors, scores, gold_links, inputs.all_files, lexicon)
 
     def place_gold(read: CutText) -> None:
         if outputs.gold:
@@ -109,6 +108,7 @@ def _lexicon_languages(
     lexicon: PathLike | None,
     also: Mapping[str, Paths],
 ) -> list[str]:
+    """Check the arguments for a lexicon, and return the names of its languages."""
     if lexicon and scoring_method(settings) != "anymalign":
         raise InputError("--lexicon is made by Anymalign. Add --aligner anymalign")
     if also and not lexicon:
@@ -120,6 +120,7 @@ def _lexicon_languages(
 
 
 def _save(saving: Stage, text: TextSettings, draft: Location) -> None:
+    """Copy the aligner's tables from their stage into `draft`, and write its description."""
     tables = {
         name: [Part(**part) for part in parts] for name, parts in saving.record["tables"].items()
     }
@@ -128,6 +129,7 @@ def _save(saving: Stage, text: TextSettings, draft: Location) -> None:
 
 
 def _blocks(corpus: Corpus, with_details: bool) -> Iterator[Aligned]:
+    """Yield each shard's links, with a row for each of its input lines."""
     for shard in corpus.pair_shards:
         *texts, links = corpus.aligned(shard)
         details = None

@@ -30,7 +30,10 @@ from spark_smt.settings import only
 
 
 class AlignmentStages:
-    """A round depends only on those before it, so asking for one more runs just that."""
+    """Adds an aligner's stages to the corpus's plan. The last of them is `links`.
+
+    A round depends only on those before it, so asking for one more runs just that.
+    """
 
     def __init__(self, corpus: CorpusStage, with_details: bool = False) -> None:
         self._corpus = corpus
@@ -39,19 +42,19 @@ class AlignmentStages:
         self._classes: Stage | None = None
         self.samples: Stage | None = None
         if corpus.inputs.alignments:
-            given = {"alignments": corpus.inputs.alignments}
-            self.links = self._plan.add("links", self._read_links, [corpus.stage], given)
+            link_files = {"alignments": corpus.inputs.alignments}
+            self.links = self._plan.add("links", self._read_links, [corpus.stage], link_files)
             return
         files = {"dictionary": corpus.inputs.dictionary} if corpus.inputs.dictionary else {}
-        chosen = only(self._settings, "stem_length", "dictionary_weight")
+        stage_settings = only(self._settings, "stem_length", "dictionary_weight")
         self._last = self._stems = self._plan.add(
-            "stems", self._start, [corpus.stage], files, **chosen
+            "stems", self._start, [corpus.stage], files, **stage_settings
         )
         if (method := scoring_method(self._settings)) == "anymalign":
-            chosen = only(self._settings, *SAMPLING_SETTINGS, "max_phrase_length")
-            self.samples = self._plan.add("samples", self._sample, [corpus.stage], **chosen)
+            stage_settings = only(self._settings, *SAMPLING_SETTINGS, "max_phrase_length")
+            self.samples = self._plan.add("samples", self._sample, [corpus.stage], **stage_settings)
         if method in ("anymalign", "cooccurrence"):
-            needs = [*self.needs, *filter(None, [self.samples])]
+            needs = [*self.needs, self.samples] if self.samples else self.needs
             self._last = self._plan.add("word-scores", self._associate, needs, method=method)
         for step in schedule(self._settings):
             if step.model == "Transfer":
@@ -59,8 +62,8 @@ class AlignmentStages:
                     "stem-classes", self._cluster, [corpus.stage, self._stems]
                 )
             build = partial(self._iterate, self._last, step)
-            chosen = step._asdict()
-            self._last = self._plan.add(step.name, build, self.needs, **chosen)
+            stage_settings = step._asdict()
+            self._last = self._plan.add(step.name, build, self.needs, **stage_settings)
         joining = joining_of(self._settings)._asdict() | {"with_details": with_details}
         self.links = self._plan.add(
             "links", partial(self._link, with_details), self.needs, **joining
@@ -68,20 +71,27 @@ class AlignmentStages:
 
     @property
     def needs(self) -> list[Stage]:
-        """What a stage that uses `estimate` needs."""
-        return [self._corpus.stage, self._stems, *filter(None, [self._classes]), self._last]
+        """The stages that must be done before `estimate` is used."""
+        if self._classes:
+            return [self._corpus.stage, self._stems, self._classes, self._last]
+        return [self._corpus.stage, self._stems, self._last]
 
     def estimate(self, stage: Stage | None = None) -> Estimate:
+        """Return the parameters after `stage`, which by default is the last round."""
         record = (stage := stage or self._last).record
         classes = self._classes.work if self._classes and record["has_classes"] else None
         return Estimate(self._stems.work, stage.work, classes, **record["estimate"])
 
     def entries(self) -> EntryTable:
+        """Return the table of entries that Anymalign has sampled."""
         assert self.samples
         return EntryTable(self.samples.work, *self.samples.record["table"])
 
     def add_saving(self) -> Stage:
-        """Its record has the `tables`, and the notes on the `aligner`."""
+        """Add the stage that writes the parameters as Parquet tables.
+
+        Its record has the `tables`, and the notes on the `aligner`.
+        """
         settings = self._settings
         joining = joining_of(self._settings)
 
@@ -98,9 +108,8 @@ class AlignmentStages:
                 **only(settings, "stem_length", "max_length", "max_ratio"),
                 **joining._asdict(),
             )
-            return table_record(
-                write_parameters(work.folder, parameters, stems), aligner=asdict(notes)
-            )
+            tables = write_parameters(work.folder, parameters, stems)
+            return table_record(tables, aligner=asdict(notes))
 
         return self._plan.add(
             "aligner", save, self.needs, aligner=settings.aligner, **joining._asdict()
@@ -108,13 +117,13 @@ class AlignmentStages:
 
     def _read_links(self, work: Workspace) -> Record:
         links = cut_text(work, self._corpus.inputs.alignments, "pairs", "links")
-        require_same_length(
-            links.total, ("the corpus", sum(self._corpus.stage.record["pairs"].values()))
-        )
+        corpus_lines = sum(self._corpus.stage.record["pairs"].values())
+        require_same_length(links.total, ("the corpus", corpus_lines))
         read_given_links(self._corpus.jobs(), self._corpus.opened(work), links)
         return {"alignment": []}
 
     def _start(self, work: Workspace) -> Record:
+        """Number the stems, and save the initial parameters and the dictionary's counts."""
         estimate = start_estimate(self._corpus.opened(work), self._settings)
         text = self._corpus.text
         inputs = self._corpus.inputs
@@ -163,6 +172,7 @@ class AlignmentStages:
 
 
 def _record(estimate: Estimate, history: list[Record]) -> Record:
+    """Return the record of a stage that makes an estimate. `history` has each round so far."""
     return {
         "estimate": estimate.record,
         "has_classes": bool(estimate.classes),

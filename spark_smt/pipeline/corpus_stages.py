@@ -37,7 +37,7 @@ class Inputs:
 
     @property
     def files(self) -> dict[str, list[Location]]:
-        """By the flag that names them."""
+        """The files, by the flag that names them."""
         others = {name: vars(self)[name] for name in OPTIONAL_FILES if vars(self)[name]}
         return files_of(self.bitexts) | others | self.also
 
@@ -47,7 +47,11 @@ class Inputs:
 
 
 class CorpusStage:
-    """`run` is called only by a stage that runs, so making a plan starts nothing."""
+    """Adds the stage that prepares the corpus to a plan, and gives later stages its result.
+
+    `run` is called only by a stage that runs, so making a plan starts nothing. `on_reading` is
+    called with the cut text, before it is tokenised.
+    """
 
     def __init__(
         self,
@@ -66,7 +70,11 @@ class CorpusStage:
         self._on_reading = on_reading
         if not inputs.dictionary:
             settings.require_defaults(("dictionary_weight",), "without --dictionary")
-        files = {k: v for k, v in inputs.files.items() if k == "lm_text" or k not in OPTIONAL_FILES}
+        files = {
+            role: paths
+            for role, paths in inputs.files.items()
+            if role == "lm_text" or role not in OPTIONAL_FILES
+        }
         self.stage = plan.add(
             "corpus",
             self._prepare,
@@ -78,10 +86,14 @@ class CorpusStage:
         )
 
     def jobs(self) -> Jobs:
+        """Start Spark if it does not run yet, and return its jobs."""
         return self.run().start_spark()
 
     def opened(self, work: Workspace, links: Stage | None = None) -> Corpus:
-        """For a stage that needs this one, and maybe that of the `links`."""
+        """Return the prepared corpus for a later stage, which writes to `work`.
+
+        That stage must need this one, and also the stage of the `links` if it is given.
+        """
         record = self.stage.record
         linked = links.work if links else work
         shards = [
@@ -93,6 +105,7 @@ class CorpusStage:
         )
 
     def _prepare(self, work: Workspace) -> Record:
+        """Cut the input into shards, check their lengths, and tokenise and number them."""
         inputs = self.inputs
         self.run().start_spark_while_reading(inputs.all_files)
         pairs = cut_pairs(work, inputs.bitexts, inputs.encoding)
@@ -116,11 +129,15 @@ class CorpusStage:
 
 
 def table_record(tables: dict[str, list[Part]], **notes: object) -> Record:
+    """Return a stage's record, with the parts of the tables that it wrote and further notes."""
     return {"tables": {name: list(map(asdict, parts)) for name, parts in tables.items()}, **notes}
 
 
 def _layout(bitext: Bitext) -> list[object]:
-    """How files are paired and read. The name of a one-file corpus may tell its format."""
+    """Describe how files are paired and read, for the stage's fingerprint.
+
+    The name of a one-file corpus is included, since it may tell the format.
+    """
     if isinstance(bitext, BothSides):
         return [[path.name for path in bitext.corpus], bitext.choice.columns]
     return [len(bitext.source), len(bitext.target)]

@@ -36,14 +36,14 @@ def estimate_lm(
     """
     report_to_yarn(spark)
     settings = TrainingSettings(lm_order=order)
-    handling = TextSettings(target_lang=lang, tokenized=tokenized)
+    text_settings = TextSettings(target_lang=lang, tokenized=tokenized)
     files = find_files(text)
     require_not_an_input(arpa, files)
     with stage("The language model"), output_stream(arpa) as stream, Run(arpa, spark) as run:
         run.start_spark_while_reading(files)
         shards = cut_text(run.work, files, "extra", "target", encoding=encoding).shards
         jobs = run.start_spark()
-        corpus = prepare_corpus(jobs, run.work, shards, handling, settings).corpus
+        corpus = prepare_corpus(jobs, run.work, shards, text_settings, settings).corpus
         parts = write_language_model(jobs, corpus, order, run.work.folder)
         tables = [run.work.folder / "lm" / part.file for part in parts]
         write_parts_as_arpa(jobs, run.work, tables, order, stream)

@@ -27,9 +27,10 @@ _LARGE_INPUT_BYTES = 1 << 20
 
 
 class Run(ExitStack):
-    """Leaving the block stops Spark, then removes the workspace.
+    """A temporary workspace, and a Spark that starts on demand.
 
-    `shared` are the folders, besides the workspace, that tasks will use.
+    Leaving the block stops Spark, then removes the workspace. `shared` are the folders, besides the
+    workspace, that tasks will use.
     """
 
     def __init__(
@@ -41,9 +42,8 @@ class Run(ExitStack):
         is_stream = output is None or output == "-" or is_device(locate(output))
         self._output = locate("spark-smt" if is_stream or not output else output).resolve()
         folder = locate(self._spark.work_dir or self._output.parent).resolve()
-        self.work = Workspace(
-            self.enter_context(scratch_folder(folder / self._output.name, "work"))
-        )
+        scratch = self.enter_context(scratch_folder(folder / self._output.name, "work"))
+        self.work = Workspace(scratch)
         self._session = self.enter_context(ExitStack())
         self._starting: Future[Jobs] | None = None
 
@@ -53,11 +53,17 @@ class Run(ExitStack):
             self._begin()
 
     def start_spark(self) -> Jobs:
-        """Call this once the input has been checked, so that a mistake costs no wait."""
+        """Start Spark, or wait until it has started, and return its jobs.
+
+        Call this once the input has been checked, so that a mistake costs no wait.
+        """
         return self._begin().result()
 
     def _begin(self) -> Future[Jobs]:
-        """In a thread, which no signal interrupts: a half-started JVM could not be stopped."""
+        """Begin to start Spark, unless that has begun already.
+
+        It starts in a thread, which no signal interrupts: a half-started JVM could not be stopped.
+        """
         if self._starting is None:
             start = partial(self._start, connect_target(self._spark))
             self._starting = self.enter_context(ThreadPoolExecutor(1)).submit(start)
@@ -113,6 +119,7 @@ def _require_reachable(folders: tuple[Location, ...], _: int) -> None:
 
 @contextmanager
 def stage(name: str) -> Iterator[None]:
+    """Log how long the block took, if it succeeds."""
     started = time.monotonic()
     yield
     log.info("%s took %.1f s", name, time.monotonic() - started)
