@@ -2,9 +2,9 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from pyspark import SparkContext
@@ -14,6 +14,7 @@ from smt_decoder.base.errors import InputError, SetupError
 from smt_decoder.base.no_pandas import allow_pandas
 from smt_decoder.base.progress import log
 from spark_smt.cluster.jobs import cause_of
+from spark_smt.cluster.opening import require_running_with, without_pandas_warning
 from spark_smt.settings import SparkSettings
 
 _SCHEME = "sc://"
@@ -45,9 +46,7 @@ def connect_session(target: Any, spark: SparkSettings) -> Iterator[Any]:
     """Yield the session that `connect_target` gave, or open one to its URL for the block."""
     user_conf = {key: value for key, value in spark.conf.items() if key not in _ADDRESS_KEYS}
     if not isinstance(target, str):
-        for key, value in user_conf.items():
-            if setting_of(target, key) != value:
-                raise InputError(f"Spark already runs, without {key}={value}. Set it there")
+        require_running_with(user_conf, partial(setting_of, target), "Set it there")
         yield target
         return
     session = _open(target)
@@ -77,8 +76,7 @@ def _open(url: str) -> Any:
     log.info("Connecting to Spark at %s", server)
     allow_pandas()  # the client insists on it
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+        with without_pandas_warning():
             from pyspark.sql.connect.session import SparkSession
     except ImportError as error:
         raise SetupError(

@@ -8,7 +8,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -30,6 +29,7 @@ from spark_smt.cluster.configuration import (
     task_slots,
 )
 from spark_smt.cluster.java import java_home
+from spark_smt.cluster.opening import require_running_with, without_pandas_warning
 from spark_smt.cluster.shortfalls import warn_of_shortfalls
 from spark_smt.cluster.versions import require_matching_spark_home
 from spark_smt.settings import SparkSettings
@@ -77,9 +77,7 @@ def _any_context(
 ) -> Iterator[SparkContext]:
     """Yield the active context, one on spark-submit's JVM, or one on a JVM that is started here."""
     if (active := SparkContext._active_spark_context) is not None:
-        for key, value in user_conf.items():
-            if active.getConf().get(key) != value:
-                raise InputError(f"Spark already runs, without {key}={value}. Stop it first")
+        require_running_with(user_conf, active.getConf().get, "Stop it first")
         yield active
     elif _is_submitted():
         with _submitted_context(user_conf) as context:
@@ -151,9 +149,7 @@ def _is_not_from_py4j(record: logging.LogRecord) -> bool:
 def _new_context(**arguments: Any) -> SparkContext:
     """Create a SparkContext, and keep the process's own handler of Ctrl-C."""
     on_interrupt = signal.getsignal(signal.SIGINT)
-    with warnings.catch_warnings():
-        # pyspark objects to pandas 3 if it finds it; nothing here uses pandas.
-        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+    with without_pandas_warning():
         context = SparkContext(**arguments)
     if signal.getsignal(signal.SIGINT) is not on_interrupt:
         # pyspark's own handler outlives the context, and then fails on Ctrl-C.

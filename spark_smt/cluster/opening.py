@@ -1,0 +1,24 @@
+"""What opening classic Spark and opening a Spark Connect session have in common."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+
+from smt_decoder.base.errors import InputError
+
+
+def require_running_with(
+    user_conf: Mapping[str, str], lookup: Callable[[str], str | None], remedy: str
+) -> None:
+    """Refuse a Spark that already runs, unless `lookup` finds each of the user's settings there."""
+    for key, value in user_conf.items():
+        if lookup(key) != value:
+            raise InputError(f"Spark already runs, without {key}={value}. {remedy}")
+
+
+@contextmanager
+def without_pandas_warning() -> Iterator[None]:
+    """Hide the warning that pyspark gives if it finds pandas 3. Training does not use pandas."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")
+        yield
