@@ -28,43 +28,48 @@ class Ragged(NamedTuple):
         return self.values[self.offsets[index] : self.offsets[index + 1]]
 
     def row_of_each_value(self) -> Array:
+        """Return, for each value, the index of the row that holds it."""
         return np.repeat(np.arange(self.size, dtype=np.int32), self.lengths)
 
     def with_values(self, values: Array) -> "Ragged":
+        """Return rows of the same lengths that hold other values."""
         return Ragged(values, self.offsets)
 
     def take(self, rows: Array) -> "Ragged":
+        """Return a copy of the rows with these indices, in the order given."""
         positions = ranges(self.offsets[rows], self.offsets[rows + 1])
         return positions.with_values(self.values[positions.values])
 
     def filter(self, is_kept: Array) -> "Ragged":
-        """`is_kept` has a flag for each value."""
+        """Keep the values whose flag in `is_kept` is set. Rows that become empty stay."""
         return Ragged(self.values[is_kept], offsets_of(is_kept)[self.offsets])
 
 
 def ranges(starts: Array, ends: Array) -> Ragged:
-    """Row `i` counts from `starts[i]` up to `ends[i]`."""
+    """Return rows of consecutive numbers: row `i` is `range(starts[i], ends[i])`."""
     offsets = offsets_of(ends - starts)
     return Ragged(_positions(np.ascontiguousarray(starts), offsets), offsets)
 
 
 def offsets_of(lengths: npt.ArrayLike) -> Array:
+    """Return the offsets of rows with these lengths: 0, and then the running sums."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
 def is_in_spans(starts: Array, ends: Array, size: int) -> Array:
-    """For each position below `size`: whether a span holds it."""
+    """Return, for each position below `size`, whether it lies in one of the spans."""
     opened, closed = (np.bincount(bounds, minlength=size + 1)[:size] for bounds in (starts, ends))
     return np.cumsum(opened - closed) > 0
 
 
 def concatenate(parts: list[Ragged]) -> Ragged:
+    """Join the rows of all parts, in order."""
     lengths = np.concatenate([part.lengths for part in parts])
     return Ragged(np.concatenate([part.values for part in parts]), offsets_of(lengths))
 
 
 def group_positions(groups: Array, group_count: int) -> Ragged:
-    """For each group, the positions in `groups` that hold it, ascending: a counting sort."""
+    """List for each group the positions in `groups` that hold it, ascending, by a counting sort."""
     return Ragged(*_counting_sort(groups.astype(np.int32, copy=False), group_count))
 
 

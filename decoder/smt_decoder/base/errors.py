@@ -49,5 +49,6 @@ def require_range(name: str, value: float, lowest: float, highest: float | None 
 
 
 def require_choice(kind: str, value: str, choices: Collection[str]) -> None:
+    """Refuse a value that is not among `choices`. `kind` names the setting in the message."""
     if value not in choices:
         raise InputError(f"{value!r} is no {kind}. Use {', '.join(choices)}")

@@ -25,22 +25,22 @@ def mix(state: int, value: Any) -> int:
 
 @inline
 def home_slot(key: int, slots: Array) -> int:
-    """Where probing for a key starts, in a table whose size is a power of two."""
+    """Return the slot where probing for a key starts. The table's size is a power of two."""
     return mix(mix(SEED, key), 0) & (len(slots) - 1)
 
 
 def table_size(keys: int) -> int:
-    """A power of two that leaves at least a third of the slots empty."""
+    """Return a power of two that leaves at least a third of the slots empty for so many keys."""
     return 1 << (keys + keys // 2 + 1).bit_length()
 
 
 class KeyIndex(NamedTuple):
-    """Numbers distinct int64 keys from 0, in order of first appearance."""
+    """A hash table that numbers distinct int64 keys from 0, in order of first appearance."""
 
     slots: Array  # a slot holds its key's number plus one, and 0 when empty
 
     def find(self, keys: Array) -> Array:
-        """The number of each key, or -1."""
+        """Return the number of each key, or -1 for a key that is absent."""
         return _find_all(self.slots, keys)
 
 
@@ -52,6 +52,7 @@ def index_keys(keys: Array) -> tuple[KeyIndex, Array]:
 
 @inline
 def _probe(slots: Array, key: int) -> int:
+    """Return the slot that holds the key, or else the empty one where it belongs."""
     slot = home_slot(key, slots)
     while slots[slot].number != 0 and slots[slot].key != key:
         slot = (slot + 1) & (len(slots) - 1)
@@ -60,6 +61,7 @@ def _probe(slots: Array, key: int) -> int:
 
 @inline
 def find_key(slots: Array, key: int) -> int:
+    """Return a key's number in the slots of a `KeyIndex`, or -1 if it is absent."""
     return slots[_probe(slots, key)].number - 1
 
 

@@ -14,12 +14,13 @@ _ITEM_MASK = 0xFFFFFFFF
 
 @kernel
 def new_heap(capacity: int) -> Array:
+    """Allocate a heap for `capacity` items. Index 0 is unused, so the root is at 1."""
     return np.empty(capacity + 1, np.int64)
 
 
 @inline
 def push(heap: Array, size: int, priority: float, item: int) -> int:
-    """Return the new size."""
+    """Add an item to a heap that holds `size` items, and return the new size."""
     bits = np.int64(np.float32(priority).view(np.int32))
     ordered = bits ^ ((bits >> 31) & 0x7FFFFFFF)  # negative floats sort backwards as integers
     _sift_up(heap, np.uint64(size + 1), ordered << 32 | (_ITEM_MASK - item))
@@ -28,7 +29,7 @@ def push(heap: Array, size: int, priority: float, item: int) -> int:
 
 @inline
 def pop(heap: Array, size: int) -> tuple[int, int]:
-    """Return the best item and the new size."""
+    """Remove the item with the highest priority. Return it and the new size."""
     one = np.uint64(1)
     best = heap[1]
     last = heap[size]

@@ -12,7 +12,7 @@ CHUNK_BYTES = 16
 
 
 def element_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    """The LLVM address of `array[index]`, for a contiguous array."""
+    """Emit the LLVM address of `array[index]`, for a contiguous array."""
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 
 
@@ -70,8 +70,8 @@ def _bytes_equal(_: Any, data: Any, start: Any, value: Any) -> Any:
         address = element_pointer(context, builder, signature.args[0], *arguments[:2])
         loaded = builder.load(builder.bitcast(address, vector.as_pointer()), align=1)
         first = builder.insert_element(vector(None), arguments[2], ir.IntType(32)(0))
-        wanted = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 64)(None))
-        return builder.bitcast(builder.icmp_unsigned("==", loaded, wanted), ir.IntType(64))
+        repeated = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 64)(None))
+        return builder.bitcast(builder.icmp_unsigned("==", loaded, repeated), ir.IntType(64))
 
     return types.int64(data, types.intp, types.uint8), generate
 

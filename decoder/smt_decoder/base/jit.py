@@ -53,13 +53,13 @@ def routine(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A routine that is always compiled into its callers."""
+    """Compile a `routine` that is always inlined into its callers."""
     return numba.njit(forceinline=True, **_INNER)(function)
 
 
 @cache
 def cache_folder() -> Path:
-    """A writable folder for files that can be made again, also where there is no home."""
+    """Return a writable folder for files that can be made again, even if there is no home."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     user = os.getuid() if hasattr(os, "getuid") else None
     shared = Path(tempfile.gettempdir(), f"spark-smt-{user}")
@@ -87,14 +87,16 @@ def source_digest(module: str) -> str:
         if (name := waiting.pop()) not in sources:
             sources[name], imported = _source_and_imports(name)
             waiting += imported
-    return hashlib.sha256("".join(map(sources.__getitem__, sorted(sources))).encode()).hexdigest()[
-        :16
-    ]
+    all_source = "".join(sources[name] for name in sorted(sources))
+    return hashlib.sha256(all_source.encode()).hexdigest()[:16]
 
 
 @cache
 def _source_and_imports(module: str) -> tuple[str, list[str]]:
-    """Read a module without importing it. A name that is no module has no source."""
+    """Return a module's source and the modules of ours that it imports, without importing it.
+
+    A name that is no module has no source.
+    """
     if (file := _file_of(module)) is None:
         return "", []
     source = file.read_text(encoding="utf-8")
@@ -122,11 +124,15 @@ def _file_of(module: str) -> Path | None:
     return None
 
 
-def _share_between_installs(saved: Any, folder: Path) -> None:
-    """numba's own folder is named by the source's path, and Spark unpacks to a new one each run."""
-    if hasattr(files := getattr(saved, "_cache_file", None), "_index_name"):
+def _share_between_installs(disk_cache: Any, folder: Path) -> None:
+    """Keep a kernel's cache files in `folder`, wherever the package is installed.
+
+    numba's own folder is named by the source's path, and Spark unpacks to a new one each run.
+    """
+    if hasattr(files := getattr(disk_cache, "_cache_file", None), "_index_name"):
         folder.mkdir(exist_ok=True)
-        files._cache_path, files._index_path = str(folder), str(folder / files._index_name)  # type: ignore[union-attr]
+        files._cache_path = str(folder)  # type: ignore[union-attr]
+        files._index_path = str(folder / files._index_name)  # type: ignore[union-attr]
 
 
 def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
@@ -146,15 +152,18 @@ def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
     dispatcher._compiler.compile = announced
 
 
-def _load_without_the_compiler(saved: Any) -> None:
-    """numba would first register all that it can compile, which doubles the time to start."""
-    if load := getattr(saved, "_load_overload", None):
+def _load_without_the_compiler(disk_cache: Any) -> None:
+    """Make numba load a cached kernel without setting up its compiler.
+
+    It would first register all that it can compile, which doubles the time to start.
+    """
+    if load := getattr(disk_cache, "_load_overload", None):
 
         def load_overload(signature: Any, context: Any) -> Any:
             rtsys.initialize(context)
             return load(signature, context)
 
-        saved.load_overload = load_overload
+        disk_cache.load_overload = load_overload
 
 
 @cache

@@ -1,4 +1,7 @@
-"""pyarrow imports pandas, if it is there, at its first array. That costs time and memory."""
+"""Keep pandas from being imported.
+
+pyarrow imports it, if it is there, at its first array. That costs time and memory.
+"""
 
 import sys
 from typing import Any
@@ -14,7 +17,7 @@ class _NoPandas:
 
 
 def refuse_pandas() -> None:
-    """Only for a process that runs nobody else's code."""
+    """Make any import of pandas fail. This is only for a process that runs nobody else's code."""
     sys.meta_path.insert(0, _NoPandas)
 
 

@@ -30,10 +30,12 @@ class Sentences(NamedTuple):
     words: Strings
 
     def lines(self) -> Strings:
+        """Return each line as text, with single spaces between its words."""
         return join_words(self.ids, self.words)
 
 
 def as_strings(texts: Iterable[str] | Strings) -> Strings:
+    """Convert Python strings or any Arrow column of text to one array of large_string."""
     if isinstance(texts, pa.ChunkedArray):
         texts = texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()
     if isinstance(texts, pa.Array):
@@ -42,12 +44,15 @@ def as_strings(texts: Iterable[str] | Strings) -> Strings:
 
 
 def to_numpy(column: Any) -> Array:
-    """A writable copy: numba would compile every kernel again for read-only arrays."""
+    """Copy an Arrow column into a writable numpy array.
+
+    numba would compile every kernel again for read-only arrays.
+    """
     return np.array(column.to_numpy(zero_copy_only=False))
 
 
 def utf8_bytes(texts: Strings) -> Ragged:
-    """A read-only view of the bytes of each text."""
+    """Return a read-only view of the bytes of each text."""
     texts = as_strings(texts)
     _, offset_buffer, data = texts.buffers()
     offsets = np.frombuffer(offset_buffer, np.int64, len(texts) + 1, 8 * texts.offset)
@@ -57,19 +62,20 @@ def utf8_bytes(texts: Strings) -> Ragged:
 
 
 def from_utf8_bytes(texts: Ragged) -> Strings:
+    """View rows of UTF-8 bytes as strings, without copying or validating them."""
     offsets = pa.py_buffer(texts.offsets)
     data = pa.py_buffer(texts.values)
     return pa.LargeStringArray.from_buffers(texts.size, offsets, data)
 
 
 def as_text_file(lines: Strings) -> Array:
-    """The bytes of the lines, each with its line end."""
+    """Return the bytes of the lines, each followed by a line feed."""
     newline, nothing = as_strings(["\n", ""])
     return utf8_bytes(pc.binary_join_element_wise(lines, newline, nothing)).values
 
 
 def split_words(lines: Strings) -> Sentences:
-    """Split at runs of ASCII white space."""
+    """Split lines at runs of ASCII white space, and number the distinct words."""
     pieces = pc.ascii_split_whitespace(as_strings(lines))
     flat = pieces.flatten()
     is_word = pc.not_equal(flat, "")
@@ -79,30 +85,36 @@ def split_words(lines: Strings) -> Sentences:
 
 
 def join_words(ids: Ragged, words: Strings) -> Strings:
+    """Spell out each row of word numbers as a line, with single spaces between the words."""
     spaced = utf8_bytes(pc.binary_join_element_wise(words, *as_strings([" ", ""])))
     padded = spaced.with_values(np.pad(spaced.values, (0, CHUNK_BYTES)))
     return from_utf8_bytes(Ragged(*_join(ids, padded)))
 
 
 def hash_texts(texts: Strings) -> Array:
+    """Return a 64-bit hash of each text."""
     data, offsets = utf8_bytes(texts)
     return _hash_ranges(data, offsets[:-1], offsets[1:])
 
 
 def digest_of(texts: Strings, *arrays: Array) -> str:
+    """Return a fingerprint of the texts and arrays, as 16 hexadecimal digits."""
     parts = (np.ascontiguousarray(part).tobytes() for part in (hash_texts(texts), *arrays))
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
 def hash_words(lines: Strings) -> Ragged:
-    """`hash_texts` of each word of lines whose words are set apart by single spaces."""
+    """Hash each word of each line, as `hash_texts` would. Single spaces must separate the words."""
     text = utf8_bytes(lines)
     words = _find_words(text)
     return Ragged(_hash_ranges(text.values, words.starts, words.ends), words.offsets)
 
 
 def hash_spans(lines: Strings, longest: int) -> Array:
-    """[word, n - 1]: `hash_texts` of the n words from that word on; 0 past its line's end."""
+    """Hash every span of up to `longest` words, as `hash_texts` would.
+
+    Entry [word, n - 1] is for the n words from that word on. It is 0 if they pass the line's end.
+    """
     text = utf8_bytes(lines)
     starts, ends, offsets = _find_words(text)
     line_ends = np.repeat(offsets[1:], np.diff(offsets))
@@ -123,7 +135,11 @@ class _Words(NamedTuple):
 
 @kernel
 def _join(ids: Ragged, words: Ragged) -> tuple[Array, Array]:
-    """Each of `words` ends in a space. Whole chunks are copied, and the next word overwrites."""
+    """Concatenate each row's words, and return the bytes and their offsets.
+
+    Each of `words` ends in a space. Whole chunks are copied, and the next word overwrites the
+    excess.
+    """
     size = CHUNK_BYTES
     for word in ids.values:
         size += words.offsets[word + 1] - words.offsets[word]
@@ -144,6 +160,7 @@ def _join(ids: Ragged, words: Ragged) -> tuple[Array, Array]:
 
 @kernel
 def _hash_ranges(data: Array, starts: Array, ends: Array) -> Array:
+    """Hash each `data[start:end]`, eight bytes at a time."""
     hashes = np.empty(len(starts), np.int64)
     for row in range(len(starts)):
         start = starts[row]
@@ -158,7 +175,7 @@ def _hash_ranges(data: Array, starts: Array, ends: Array) -> Array:
 
 @inline
 def _last_bytes(data: Array, start: int, end: int) -> int:
-    """Up to seven bytes as a number, without reading past the end of the data."""
+    """Read up to seven bytes as a number, without reading past the end of the data."""
     if start + 8 <= len(data):
         return eight_bytes(data, start) & ((1 << 8 * (end - start)) - 1)
     number = 0
@@ -169,24 +186,27 @@ def _last_bytes(data: Array, start: int, end: int) -> int:
 
 @kernel
 def _find_words(lines: Ragged) -> _Words:
-    """The spaces of 64 bytes are found at once: a step for each byte is too slow."""
+    """Find the bounds of the words in lines whose words are separated by single spaces.
+
+    The spaces of 64 bytes are found at once, since a step for each byte is too slow.
+    """
     data = lines.values
     size = len(lines.values)
     # Memory that is never written costs nothing.
     spaces = np.empty(size + 1, np.int64)
-    found = np.uint64(0)
+    space_count = np.uint64(0)
     for block in range(0, size - 63, 64):
         bits = bytes_equal(data, block, SPACE)
         while bits != 0:
-            spaces[found], bits = block + trailing_zeros(bits), bits & (bits - 1)
-            found += np.uint64(1)
+            spaces[space_count], bits = block + trailing_zeros(bits), bits & (bits - 1)
+            space_count += np.uint64(1)
     for byte in range(size - size % 64, size):
-        spaces[found] = byte
-        found += np.uint64(data[byte] == SPACE)
-    spaces[found] = size
-    most = np.int64(found) + len(lines.offsets)
-    starts = np.empty(most, np.int64)
-    ends = np.empty(most, np.int64)
+        spaces[space_count] = byte
+        space_count += np.uint64(data[byte] == SPACE)
+    spaces[space_count] = size
+    max_words = np.int64(space_count) + len(lines.offsets)
+    starts = np.empty(max_words, np.int64)
+    ends = np.empty(max_words, np.int64)
     offsets = np.zeros(len(lines.offsets), np.int64)
     count = np.uint64(0)
     space = np.uint64(0)

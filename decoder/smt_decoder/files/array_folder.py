@@ -11,7 +11,7 @@ from smt_decoder.base.arrays import Array
 
 
 class ArrayWriter(ExitStack):
-    """The files are whole once the block is left."""
+    """Writes named arrays piece by piece. The files are whole once the `with` block is left."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
@@ -19,6 +19,7 @@ class ArrayWriter(ExitStack):
         self._open: dict[str, tuple[BinaryIO, int]] = {}
 
     def append(self, **pieces: Array) -> None:
+        """Add rows to the end of each named array, creating its file at first use."""
         for name, piece in pieces.items():
             if name not in self._open:
                 self._open[name] = self.enter_context((self._folder / f"{name}.npy").open("wb")), 0
@@ -34,5 +35,8 @@ class ArrayWriter(ExitStack):
 
 
 def map_array(folder: Path, name: str) -> Array:
-    """Copy-on-write, because numba would compile each kernel again for read-only arrays."""
+    """Memory-map one array of the folder.
+
+    The map is copy-on-write, because numba would compile each kernel again for read-only arrays.
+    """
     return np.asarray(np.load(folder / f"{name}.npy", mmap_mode="c"))

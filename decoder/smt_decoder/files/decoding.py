@@ -26,6 +26,7 @@ codecs.register_error("smt-mark", lambda error: (UNDECODABLE, getattr(error, "en
 
 
 def require_encoding(name: str | None) -> None:
+    """Refuse a name that is not one of Python's text encodings. None is accepted."""
     try:
         "a".encode(name or "utf-8").decode(name or "utf-8", "smt-mark")
     except (LookupError, ValueError):
@@ -70,18 +71,21 @@ class DecodedText:
         yield decoder.decode(b"", final=True)
 
     def refusal(self, line: int) -> InputError:
-        """For a line that holds `UNDECODABLE`."""
-        found = (self.encoding or "utf-8").upper().removesuffix("-SIG")
+        """Make the error for a line that holds `UNDECODABLE`, with the remedy that fits."""
+        encoding = (self.encoding or "utf-8").upper().removesuffix("-SIG")
         if self.encoding is None:
             remedy = "Name its encoding, as in --encoding windows-1252, or convert it with iconv"
         elif self.encoding == self._fallback:
             remedy = "Check --encoding"
         else:
             remedy = "Mend the line. --encoding does not apply, as the rest of the file is Unicode"
-        return InputError(f"{self.name}, line {line}: not {found} text. {remedy}")
+        return InputError(f"{self.name}, line {line}: not {encoding} text. {remedy}")
 
     def _accept_declaration(self, name: str) -> None:
-        """Editors change a file's encoding and leave its declaration, so that is a fallback too."""
+        """Take the encoding of an XML declaration as the fallback, if there is none yet.
+
+        It is no more than that, since editors change a file's encoding and leave its declaration.
+        """
         if not name.lower().startswith(("utf", "ucs", "us-ascii")):
             try:
                 require_encoding(name)
@@ -103,7 +107,10 @@ def _looks_like_utf8(block: bytes) -> bool:
 
 
 def _marked_encoding(start: bytes, name: str, wide: str | None) -> str | None:
-    """`wide` is a UTF-16 or UTF-32 that the user has named."""
+    """Return the encoding that a byte order mark or zero bytes show, if any. Refuse binary files.
+
+    `wide` is a UTF-16 or UTF-32 that the user has named.
+    """
     if start.startswith(codecs.BOM_UTF8):
         return "utf-8-sig"
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -112,12 +119,12 @@ def _marked_encoding(start: bytes, name: str, wide: str | None) -> str | None:
         return "utf-16"
     if wide and wide[-2:].lower() in ("le", "be") and b"\0" in start:
         return wide
-    even = start[0::2].count(0)
-    odd = start[1::2].count(0)
-    has_zeros = even + odd > max(3, len(start) // 16)
+    even_zeros = start[0::2].count(0)
+    odd_zeros = start[1::2].count(0)
+    has_zeros = even_zeros + odd_zeros > max(3, len(start) // 16)
     # Without its mark, UTF-16 shows as a zero beside each space, digit and Latin letter.
-    if has_zeros and min(even, odd) * 20 < max(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
+    if has_zeros and min(even_zeros, odd_zeros) * 20 < max(even_zeros, odd_zeros):
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     controls = len(re.findall(rb"[\x01-\x08\x10-\x19]", start))
     if has_zeros or controls > max(3, len(start) // 32) or start.startswith(_BINARY_STARTS):
         raise InputError(f"{name} is a binary file. Give plain or compressed text")
@@ -125,7 +132,10 @@ def _marked_encoding(start: bytes, name: str, wide: str | None) -> str | None:
 
 
 def _decompressed(stream: io.BufferedReader, name: str, eager: bool) -> Iterator[bytes]:
-    """The format is told by the first bytes, so a misnamed file or a pipe is read too."""
+    """Yield a stream's bytes in blocks, decompressed if need be.
+
+    The format is told by the first bytes, so a misnamed file or a pipe is read too.
+    """
     start = stream.peek(10)
     source: Any = stream
     if start.startswith(b"\x1f\x8b"):
@@ -143,7 +153,8 @@ def _decompressed(stream: io.BufferedReader, name: str, eager: bool) -> Iterator
         for block in iter(lambda: read(_BLOCK_BYTES), b""):
             # A first character that is cut in two would look like another encoding.
             for _ in range(4):
-                block += read(1) if block[-1] > 127 else b""
+                if block[-1] > 127:
+                    block += read(1)
             yield block
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         if is_failed_io(error):

@@ -35,12 +35,12 @@ def held_leases() -> tuple[Fence, ...]:
 
 
 def check_leases() -> None:
-    """Call this before any change. It usually costs no request."""
+    """Raise if a lease is lost. Call this before any change: it usually costs no request."""
     for lease in held_leases():
         lease.check()
 
 
 def confirm_leases() -> None:
-    """Call this before a step that publishes, or that deletes finished work."""
+    """Renew the leases, or raise. Call this before publishing, or deleting finished work."""
     for lease in held_leases():
         lease.renew()

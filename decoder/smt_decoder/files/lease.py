@@ -88,15 +88,19 @@ class Lease:
                     watched_since = time.monotonic()
                     log.info(
                         "%s is leased to %s. Waiting up to %d s for a sign of life",
-                        *(self._output, described(holder), LEASE_SECONDS),
+                        self._output,
+                        described(holder),
+                        LEASE_SECONDS,
                     )
                 time.sleep(_POLL_SECONDS)
 
     def check(self) -> None:
+        """Renew the lease if half its time has passed. Raise `BusyError` if it is lost."""
         if self._loss or self._age() > LEASE_SECONDS / 2:
             self.renew()
 
     def renew(self) -> None:
+        """Rewrite the lease now. Raise `BusyError` if it is lost."""
         self._retry(self._renew_once)
 
     def keep_renewing(self, ended: threading.Event) -> None:
@@ -117,7 +121,10 @@ class Lease:
         self._retry(delete_if_ours)
 
     def _claim(self, holder: Holder, version: str | None) -> None:
-        """Write over `holder`. Without conditional writes, a late retry would evict a live run."""
+        """Write the lease, if `holder` still has it.
+
+        Without conditional writes, a late retry would otherwise evict a live run.
+        """
         if self._read()[0] == holder:
             self._write(version)
 

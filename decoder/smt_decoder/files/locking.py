@@ -76,7 +76,7 @@ def _lock(file: Path, output: PathLike) -> int | None:
 
 
 def _holder_of(locked_file: Path) -> Holder:
-    """Only for the message: the lock is held, whatever the file says."""
+    """Read who holds a lock, for the message alone: it is held, whatever the file says."""
     with suppress(OSError):
         return json_object(locked_file.read_bytes())
     return {}

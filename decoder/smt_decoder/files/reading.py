@@ -25,15 +25,15 @@ MAX_LINE_CHARACTERS = 1 << 24
 
 def find_files(patterns: Paths) -> list[Location]:
     """Expand paths and globs, in the order given; the matches of one glob are sorted."""
-    found: list[Location] = []
+    files: list[Location] = []
     is_one = isinstance(patterns, str | os.PathLike | RemotePath)
     for place in map(locate, cast(Sequence[PathLike], [patterns] if is_one else patterns)):
         if not (matches := [place] if place.exists() else _matches(place)):
             raise InputError(f"{place}: no such file. Check the path")
-        found += matches
-    if not found:
+        files += matches
+    if not files:
         raise InputError("no file was given. Name at least one")
-    return found
+    return files
 
 
 def _matches(pattern: Location) -> Sequence[Location]:
@@ -43,18 +43,19 @@ def _matches(pattern: Location) -> Sequence[Location]:
 
 
 def read_lines(paths: Iterable[Location], encoding: str | None = None) -> Iterator[str]:
-    """The lines of several files, one after the other, without their line ends."""
+    """Yield the lines of several files, one after the other, without their line ends."""
     return chain.from_iterable(block for path in paths for block in read_blocks(path, encoding))
 
 
 def read_text(patterns: Paths, encoding: str | None = None) -> list[str]:
+    """Return all lines of the files that the paths and globs name."""
     return list(read_lines(find_files(patterns), encoding))
 
 
 def read_blocks(
     path: Location, encoding: str | None = None, lenient: bool = False
 ) -> Iterator[list[str]]:
-    """The lines of a file, a few megabytes at a time. An empty file is refused.
+    """Yield the lines of a file, a few megabytes at a time. An empty file is refused.
 
     With `lenient`, a few lines may hold `UNDECODABLE`, and the caller leaves those out.
     """
@@ -64,6 +65,7 @@ def read_blocks(
 
 @contextmanager
 def open_file(path: Location) -> Iterator[io.BufferedReader]:
+    """Open a file for its bytes. One that is missing or unreadable is refused as bad input."""
     try:
         stream = path.open("rb")
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
@@ -74,6 +76,7 @@ def open_file(path: Location) -> Iterator[io.BufferedReader]:
 
 
 def nonempty(blocks: Iterator[list[str]], path: Location) -> Iterator[list[str]]:
+    """Pass the blocks of a file on, and refuse the file if it has none."""
     if (first := next(blocks, None)) is None:
         raise InputError(f"{path} is empty. Check how it was made")
     yield first
@@ -83,38 +86,48 @@ def nonempty(blocks: Iterator[list[str]], path: Location) -> Iterator[list[str]]
 def stream_blocks(
     stream: io.BufferedReader, name: str, eager: bool = False, encoding: str | None = None
 ) -> Iterator[list[str]]:
-    """`read_blocks` for an open stream, which may be empty. `eager` waits for no full block."""
+    """Yield blocks of lines from an open stream, which unlike a file may be empty.
+
+    With `eager`, lines are yielded as they arrive, with no wait for a full block.
+    """
     return line_blocks(DecodedText(stream, name, encoding, eager), lenient=False)
 
 
 def line_blocks(
     text: DecodedText, lenient: bool, pieces: Iterable[str] | None = None
 ) -> Iterator[list[str]]:
-    """`pieces` are those of `text`, for a caller that has begun to read it."""
+    """Cut decoded text into blocks of lines. `lenient` is as in `read_blocks`.
+
+    A caller that has begun to read `text` passes all of its pieces as `pieces`.
+    """
     line_end = ""
     unfinished = ""
     damage = Damage(text, lenient)
     for piece in pieces or text:
         piece = (unfinished + piece).replace("\r\n", "\n")
         # A CR at the very end may be the first half of a CRLF.
-        line_end = line_end or ("\n" if "\n" in piece else "\r" if "\r" in piece[:-1] else "")
+        if not line_end:
+            line_end = "\n" if "\n" in piece else "\r" if "\r" in piece[:-1] else ""
         *lines, unfinished = piece.split(line_end or "\n")
         if max(map(len, [*lines[:1], unfinished])) > MAX_LINE_CHARACTERS:
             raise too_long(text.name, damage.seen + 1)
         if lines:
-            damage.count(len(lines), _marked(lines, damage.seen) if UNDECODABLE in piece else [])
+            damage.count(
+                len(lines), _undecodable_lines(lines, damage.seen) if UNDECODABLE in piece else []
+            )
             yield lines
     if unfinished:
-        damage.count(1, _marked([unfinished], damage.seen))
+        damage.count(1, _undecodable_lines([unfinished], damage.seen))
         yield [unfinished if line_end else unfinished.removesuffix("\r")]
     damage.report()
 
 
-def _marked(lines: list[str], before: int) -> list[int]:
+def _undecodable_lines(lines: list[str], before: int) -> list[int]:
     return [number for number, line in enumerate(lines, before + 1) if UNDECODABLE in line]
 
 
 def too_long(name: str, line: int) -> InputError:
+    """Make the error for a line of over `MAX_LINE_CHARACTERS`."""
     return InputError(
         f"{name}, line {line}: over {MAX_LINE_CHARACTERS:,} characters. "
         "Put one sentence on each line"
@@ -122,7 +135,7 @@ def too_long(name: str, line: int) -> InputError:
 
 
 class Damage:
-    """Tells a few undecodable lines from a file in another encoding."""
+    """Counts undecodable lines, to tell a few damaged ones from a file in another encoding."""
 
     def __init__(self, text: DecodedText, lenient: bool) -> None:
         self._text = text
@@ -132,15 +145,18 @@ class Damage:
         self._first = 0
 
     def count(self, seen: int, bad_lines: list[int]) -> None:
-        self.seen, self._bad = self.seen + seen, self._bad + len(bad_lines)
+        """Count `seen` more lines, of which `bad_lines` are undecodable. Refuse too many such."""
+        self.seen += seen
+        self._bad += len(bad_lines)
         self._first = self._first or min(bad_lines, default=0)
         allowed = self.seen // 3
         if self._text.encoding not in ("utf-8", "utf-8-sig"):  # nothing shows that it is UTF-8
             allowed = max(self.seen // 100, min(5, allowed))
-        if self._bad > allowed * self._lenient:
+        if self._bad > (allowed if self._lenient else 0):
             raise self._text.refusal(self._first)
 
     def report(self) -> None:
+        """Warn of the undecodable lines, if there were any."""
         if self._bad:
             first = self._text.refusal(self._first)
             log.warning("Leaving out %d undecodable line(s). The first is %s", self._bad, first)

@@ -86,10 +86,10 @@ def json_object(content: bytes | None) -> dict[str, Any]:
 def entries(folder: Location) -> list[Location]:
     """List a folder in order of the names. A folder that is not there has no entries."""
     try:
-        found: list[Location] = list(folder.iterdir())
+        children: list[Location] = list(folder.iterdir())
     except _ABSENT:
         return []
-    return sorted(found, key=lambda entry: entry.name)
+    return sorted(children, key=lambda entry: entry.name)
 
 
 def files_inside(folder: Location) -> list[str]:

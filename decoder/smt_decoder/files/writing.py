@@ -42,15 +42,26 @@ Place = TypeVar("Place", bound=Location)
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
 _WRONG_PLACE = (
-    *(errno.EACCES, errno.EPERM, errno.EROFS, errno.EEXIST, errno.ENOENT, errno.ENOTDIR),
-    *(errno.EINVAL, errno.ELOOP, errno.ENAMETOOLONG, errno.ENOTSUP),
+    errno.EACCES,
+    errno.EPERM,
+    errno.EROFS,
+    errno.EEXIST,
+    errno.ENOENT,
+    errno.ENOTDIR,
+    errno.EINVAL,
+    errno.ELOOP,
+    errno.ENAMETOOLONG,
+    errno.ENOTSUP,
 )
 # Makes a remote scratch folder exist while it holds nothing else.
 _PLACEHOLDER = ".scratch"
 
 
 def hidden_sibling(path: Place, purpose: str) -> Place:
-    """An unused name on the same file system as `path`, whose folder is made if need be."""
+    """Return an unused hidden name beside `path`, and so on the same file system.
+
+    The folder is made if need be, and refused if it cannot be written.
+    """
     _require_name(path)
     make_folder(path.parent, path)
     require_writable(path.parent)
@@ -78,7 +89,10 @@ def remove(place: Location) -> bool:
     """Delete a file or a whole folder, as far as that is possible. Return whether it is gone."""
     try:
         if isinstance(place, RemotePath):
-            place.remove_tree() if place.is_dir() else place.unlink()
+            if place.is_dir():
+                place.remove_tree()
+            else:
+                place.unlink()
             return True
         check_leases()
         if place.is_dir() and not place.is_symlink():
@@ -92,7 +106,10 @@ def remove(place: Location) -> bool:
 
 @contextmanager
 def refusal_as_bad_input() -> Iterator[None]:
-    """Wrap the first write to a place that the user has named: no retry would mend a refusal."""
+    """Report a store's refusal as bad input, since no retry would mend it.
+
+    Wrap this around the first write to a place that the user has named.
+    """
     try:
         yield
     except StoreRefusedError as error:
@@ -101,7 +118,7 @@ def refusal_as_bad_input() -> Iterator[None]:
 
 @contextmanager
 def _named_if_full(place: Location) -> Iterator[None]:
-    """The error of a write does not say which file it was."""
+    """Add the name of `place` to the error of a full disk, which does not say which file it was."""
     try:
         yield
     except OSError as error:
@@ -111,27 +128,35 @@ def _named_if_full(place: Location) -> Iterator[None]:
 
 
 def require_writable(folder: Location) -> None:
+    """Refuse a local folder that this user may not write in."""
     if isinstance(folder, Path) and not os.access(folder, os.W_OK):
         raise InputError(f"cannot write in {folder}. Use a place that you may write to")
 
 
 def require_not_an_input(output: PathLike | None, inputs: list[Location]) -> None:
-    if output and (place := locate(output)).is_file() and any(_same(place, p) for p in inputs):
+    """Refuse an output that is the same file as one of the inputs."""
+    if (
+        output
+        and (place := locate(output)).is_file()
+        and any(_is_same_file(place, p) for p in inputs)
+    ):
         raise InputError(f"{output} is also an input and would be overwritten. Choose another name")
 
 
 def require_distinct(outputs: list[str]) -> None:
+    """Refuse outputs of which two name the same file."""
     if len({locate(name).resolve() for name in outputs}) < len(outputs):
         raise InputError("two outputs name the same file. Give each its own")
 
 
-def _same(one: Location, other: Location) -> bool:
-    return (
-        one.samefile(other) if isinstance(one, Path) and isinstance(other, Path) else one == other
-    )
+def _is_same_file(one: Location, other: Location) -> bool:
+    if isinstance(one, Path) and isinstance(other, Path):
+        return one.samefile(other)
+    return one == other
 
 
 def is_device(path: Location) -> bool:
+    """Whether `path` exists but is neither a file nor a folder, such as a pipe or /dev/null."""
     return isinstance(path, Path) and path.exists() and not (path.is_file() or path.is_dir())
 
 
@@ -156,12 +181,14 @@ def new_file(path: PathLike, durable: bool = True) -> Iterator[BinaryIO]:
 
 
 def write_json(path: Location, content: object) -> None:
+    """Write indented JSON to a file that appears whole."""
     with new_file(path) as stream:
         stream.write(f"{json.dumps(content, indent=1)}\n".encode())
 
 
 @contextmanager
 def _draft(path: Path, durable: bool) -> Iterator[BinaryIO]:
+    """Open a hidden file that is renamed to `path` if the block ends without an error."""
     draft = hidden_sibling(path, "draft")
     try:
         with draft.open("wb") as stream:
@@ -201,7 +228,7 @@ def new_text_file(path: PathLike) -> Iterator[BinaryIO]:
 
 @contextmanager
 def output_stream(path: PathLike | None) -> Iterator[BinaryIO]:
-    """`new_text_file`, or standard output for no path and for "-"."""
+    """Open `path` as `new_text_file` does, or standard output for no path and for "-"."""
     if path is None or path == "-":
         yield sys.stdout.buffer
     else:

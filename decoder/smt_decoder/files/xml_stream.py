@@ -1,4 +1,7 @@
-"""Stream XML that came from anywhere. No DTD or external entity is loaded, and none can swell."""
+"""Stream XML that may come from anywhere.
+
+No DTD or external entity is loaded, and no entity can expand into a huge text.
+"""
 
 import re
 from abc import ABC, abstractmethod
@@ -18,7 +21,10 @@ _LONGEST_REFERENCE = 10
 
 
 class XmlStream(ABC):
-    """A subclass gets each element's start, text and end. Tags come without their prefixes."""
+    """A streaming parser whose subclass gets each element's start, text and end.
+
+    Tags come without their namespace prefixes.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -27,7 +33,7 @@ class XmlStream(ABC):
         parser.SetParamEntityParsing(expat.XML_PARAM_ENTITY_PARSING_NEVER)
         # So that &nbsp; is skipped, and no error, without a DOCTYPE. Expat takes no keywords.
         parser.UseForeignDTD(True)  # noqa: FBT003
-        parser.StartElementHandler = lambda tag, given: self.start(tag.rpartition(":")[2], given)
+        parser.StartElementHandler = lambda tag, attrs: self.start(tag.rpartition(":")[2], attrs)
         parser.EndElementHandler = lambda tag: self.end(tag.rpartition(":")[2])
         parser.CharacterDataHandler = self.text
         parser.EntityDeclHandler = self._check_entity
@@ -47,15 +53,17 @@ class XmlStream(ABC):
         return self._parser.CurrentLineNumber
 
     def error(self, problem: str) -> InputError:
+        """Make the error for a problem on the line that is being parsed."""
         return InputError(f"{self.name}, line {self.line}: {problem}")
 
     def parse(self, pieces: Iterable[str]) -> Iterator[None]:
-        """Pause after each piece, so that what it held can be taken away."""
+        """Parse the pieces, and yield after each so that the caller can take what it held."""
         waiting = ""
         has_begun = False
         try:
             for piece in pieces:
                 text = waiting + piece if has_begun else piece.lstrip()
+                # A character reference may be cut in two, so it waits for the next piece.
                 end = text.rfind("&", -_LONGEST_REFERENCE)
                 text, waiting = (text, "") if end < 0 else (text[:end], text[end:])
                 has_begun = has_begun or bool(text)
@@ -68,6 +76,7 @@ class XmlStream(ABC):
         yield
 
     def _check_entity(self, name: str, is_parameter: bool, value: str | None, *_: object) -> None:
+        """Refuse the declaration of any entity but a short, plain text."""
         if (
             value is None
             or is_parameter
@@ -80,6 +89,7 @@ class XmlStream(ABC):
             )
 
     def _undeclared_entity(self, name: str, is_parameter: bool) -> None:
+        """Read an entity of HTML, such as &nbsp;, and refuse any other that is not declared."""
         if is_parameter or f"{name};" not in html5:
             raise self.error(f"the entity {name[:30]} is not declared here. Write out its text")
         self.text(html5[f"{name};"])

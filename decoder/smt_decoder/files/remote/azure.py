@@ -41,7 +41,7 @@ _FAILURES = {
 
 
 class AzureStore(RemoteStore):
-    """A container, named as CONTAINER@ACCOUNT.dfs.core.windows.net or as CONTAINER alone."""
+    """One Azure container, named CONTAINER@ACCOUNT.dfs.core.windows.net or just CONTAINER."""
 
     remedy = (
         "Check the Azure credentials. They need the role Storage Blob Data Contributor "
@@ -109,7 +109,10 @@ class AzureStore(RemoteStore):
 
 
 def _connect(container: str, host: str) -> ContainerClient:
-    """Take the credentials from the variables that the `az` command reads, else from Entra ID."""
+    """Make a container's client.
+
+    The credentials come from the variables that the `az` command reads, or else from Entra ID.
+    """
     account = host.partition(".")[0]
     if connection := os.environ.get("AZURE_STORAGE_CONNECTION_STRING"):
         try:
@@ -128,9 +131,8 @@ def _connect(container: str, host: str) -> ContainerClient:
         )
     credential: Any = None
     if default_account in (None, account):
-        credential = os.environ.get("AZURE_STORAGE_KEY") or os.environ.get(
-            "AZURE_STORAGE_SAS_TOKEN"
-        )
+        account_key = os.environ.get("AZURE_STORAGE_KEY")
+        credential = account_key or os.environ.get("AZURE_STORAGE_SAS_TOKEN")
     if not credential:
         from azure.identity import DefaultAzureCredential
 
@@ -149,5 +151,6 @@ def _require_file(properties: Any) -> None:
 
 
 def _key_of(entry: Any) -> str:
+    """Return the key of a listed entry. A folder's key ends in a slash."""
     is_bare_folder = not isinstance(entry, BlobPrefix) and _is_folder(entry)
     return f"{entry.name.rstrip('/')}/" if is_bare_folder else entry.name

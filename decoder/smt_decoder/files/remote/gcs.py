@@ -39,7 +39,7 @@ _CONNECTION_ERRORS = (
 
 
 class GcsStore(RemoteStore):
-    """A bucket. A file's version is its generation."""
+    """One Google Cloud Storage bucket. A file's version is its generation."""
 
     remedy = (
         "Check the application default credentials. They need the role Storage Object User "

@@ -32,7 +32,7 @@ _LASTING_ERRORS = (errno.EACCES, errno.EPERM, errno.EEXIST, errno.ENOTDIR, errno
 
 
 class HdfsStore(RemoteStore):
-    """A name node. It has no conditional writes."""
+    """The files of one HDFS name node. It has no conditional writes."""
 
     remedy = "Check this user's permissions and quota there"
 
@@ -61,7 +61,7 @@ class HdfsStore(RemoteStore):
             raise
 
     def list_page(self, prefix: str, *, recursive: bool, token: str | None, limit: int) -> Page:
-        """All of the listing is one page."""
+        """List a folder, all in one page. A successor is listed under its file's name."""
         info = self._info(folder := f"/{prefix.rstrip('/')}")
         if info is None or info.is_file:
             return Page([], None)
@@ -88,7 +88,10 @@ class HdfsStore(RemoteStore):
 
     @staticmethod
     def failure_of(error: Exception) -> Failure | None:
-        """A file that vanishes between two calls is being replaced, so that too is transient."""
+        """Take any `OSError` as transient, unless its cause is known to last.
+
+        That includes a file that vanishes between two calls, since it is being replaced.
+        """
         if not isinstance(error, OSError):
             return None
         return Failure.REFUSED if error.errno in _LASTING_ERRORS else Failure.TRANSIENT

@@ -118,6 +118,7 @@ class RemotePath:
         )
 
     def open(self, _: Literal["rb"]) -> io.BufferedReader:
+        """Open the file as a seekable stream. Reading fails if the file changes meanwhile."""
         status = self.stat()
         reader = RangeReader(status.st_size, partial(self._read_span, status.version))
         return io.BufferedReader(reader, max(1, min(_READ_AHEAD_BYTES, status.st_size)))
@@ -191,7 +192,7 @@ class RemotePath:
         return f"{self._key}/" if self._key else ""
 
     def _list(self, *, recursive: bool, limit: int | None = None) -> Iterator[str]:
-        """Yield the keys under this folder, less its own. Each page is retried by itself."""
+        """Yield the keys under this folder, relative to it. Each page is retried by itself."""
         token: str | None = None
         size = limit or _KEYS_PER_PAGE
 
@@ -216,7 +217,10 @@ class RemotePath:
                 self._change("delete", lambda store: store.delete(key))  # noqa: B023
 
     def _change(self, verb: str, request: Callable[[RemoteStore], None]) -> None:
-        """Check the leases before each attempt: the retries may outlast them."""
+        """Make a request that changes the store.
+
+        The leases are checked before each attempt, since the retries may outlast them.
+        """
 
         def attempt() -> None:
             check_leases()
@@ -225,6 +229,7 @@ class RemotePath:
         self.retry(attempt)
 
     def _ask(self, verb: str, request: Callable[[RemoteStore], Result]) -> Result:
+        """Make a request with retries, and translate its errors. `verb` names it in messages."""
         client = store_class(self.scheme)
 
         def attempt() -> Result:
@@ -244,6 +249,7 @@ class RemotePath:
         return self.retry(attempt)
 
     def _error(self, verb: str, failure: Failure, cause: Exception, remedy: str) -> Exception:
+        """Make the exception that stands for a failed request."""
         # A listing of nothing is empty, so what it does not find is the bucket.
         if failure is Failure.NO_BUCKET or (failure is Failure.NOT_FOUND and verb == "list"):
             return InputError(

@@ -32,7 +32,7 @@ class RangeReader(io.RawIOBase):
         return len(data)
 
     def readall(self) -> bytes:
-        """The inherited method would make a request for each 8 KB."""
+        """Read the rest in one request. The inherited method would make one for each 8 KB."""
         return self._next_bytes(self._size)
 
     def _next_bytes(self, count: int) -> bytes:

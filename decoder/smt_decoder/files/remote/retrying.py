@@ -74,6 +74,7 @@ def attempt_once(action: Callable[[], Result]) -> Result:
 
 
 def _patience() -> float:
+    """Return for how many seconds a request is retried."""
     text = os.environ.get(PATIENCE_VARIABLE) or str(_DEFAULT_PATIENCE_SECONDS)
     if not text.replace(".", "", 1).isdecimal():
         raise InputError(f"{PATIENCE_VARIABLE} is {text!r}. Give a number of seconds")

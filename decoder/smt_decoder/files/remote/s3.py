@@ -53,7 +53,7 @@ _CONNECTION_ERRORS = (
 
 
 class S3Store(RemoteStore):
-    """A bucket. No request asks about the bucket itself, so a role limited to a prefix works."""
+    """One S3 bucket. No request is about the bucket itself, so a role limited to a prefix works."""
 
     remedy = (
         "Check the AWS credentials. They need s3:GetObject, s3:PutObject, s3:DeleteObject and "
@@ -128,7 +128,11 @@ class S3Store(RemoteStore):
         return _new_client(attempts=ATTEMPTS_FOR_A_PART)
 
     def _fetch(self, request: Any, key: str, **headers: str) -> Any:
-        """To a role that may list only a prefix, S3 may deny a missing key. A listing tells."""
+        """Make a request for one key, and tell a missing key from a denied one.
+
+        To a role that may list only a prefix, S3 may deny a missing key. A listing tells which it
+        is.
+        """
         try:
             return request(Bucket=self._bucket, Key=key, **headers)
         except exceptions.ClientError as error:
@@ -142,7 +146,10 @@ class S3Store(RemoteStore):
 
 
 def _new_client(attempts: int) -> Any:
-    """The region is only a first guess: botocore follows S3 to the bucket's own, and keeps it."""
+    """Make a boto3 client that tries each request up to `attempts` times.
+
+    The region is only a first guess: botocore follows S3 to the bucket's own, and keeps it.
+    """
     session = boto3.Session(region_name=os.environ.get("AWS_REGION") or None)
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or None
     if endpoint and "://" not in endpoint:
