@@ -1,4 +1,4 @@
-"""A pair on each row: TSV, CSV, and fast_align's `source ||| target`."""
+"""Read files with a pair on each row: TSV, CSV, and fast_align's `source ||| target`."""
 
 import csv
 import re
@@ -18,19 +18,20 @@ _SPACED_BARS = re.compile(r"(?<!\S)\|\|\|(?!\S)")
 def read_delimited(
     blocks: Iterator[list[str]], path: Location, choice: Choice, is_csv: bool
 ) -> Iterator[Pairs]:
-    first = next(blocks)
-    numbered = enumerate(chain(first, chain.from_iterable(blocks)), 1)
-    filled = [line for line in first if line.strip()][:SAMPLED_ROWS]
+    """Read pairs from blocks of lines. The first block shows the delimiter and the quoting."""
+    first_block = next(blocks)
+    numbered = enumerate(chain(first_block, chain.from_iterable(blocks)), 1)
+    sample = [line for line in first_block if line.strip()][:SAMPLED_ROWS]
     rows: Rows
-    if hint := re.fullmatch(r'"?sep=([,;\t|])"?', first[0]):  # as Excel reads it
+    if hint := re.fullmatch(r'"?sep=([,;\t|])"?', first_block[0]):  # as Excel reads it
         rows = islice(_csv_rows(numbered, hint[1], path), 1, None)
     elif is_csv:
-        rows = _csv_rows(numbered, _best_delimiter(filled), path)
-    elif _most(filled, "|||") and not all("\t" in line for line in filled):
+        rows = _csv_rows(numbered, _best_delimiter(sample), path)
+    elif _most_contain(sample, "|||") and not all("\t" in line for line in sample):
         rows = ((number, _split_at_bars(line, number, path)) for number, line in numbered)
-    elif _is_quoted_tsv(first):
+    elif _is_quoted_tsv(first_block):
         rows = _csv_rows(numbered, "\t", path)
-    elif _most(filled, "\t") or (choice.of_glossary and "\t" in "".join(filled)):
+    elif _most_contain(sample, "\t") or (choice.of_glossary and "\t" in "".join(sample)):
         rows = ((number, line.split("\t")) for number, line in numbered)
     elif choice.of_glossary:
         raise InputError(
@@ -45,11 +46,13 @@ def read_delimited(
     return chosen_pairs(rows, path, choice)
 
 
-def _most(lines: list[str], separator: str) -> bool:
+def _most_contain(lines: list[str], separator: str) -> bool:
+    """Whether at least half of the lines contain the separator."""
     return bool(lines) and 2 * sum(separator in line for line in lines) >= len(lines)
 
 
 def _split_at_bars(line: str, number: int, path: Location) -> list[str]:
+    """Split a line at `|||`. If it has several, only those between spaces count."""
     if len(cells := line.split("|||")) > 2:
         cells = _SPACED_BARS.split(line)
     if len(cells) == 1 and line.strip():
@@ -58,6 +61,7 @@ def _split_at_bars(line: str, number: int, path: Location) -> list[str]:
 
 
 def _csv_rows(numbered: Iterator[tuple[int, str]], delimiter: str, path: Location) -> Rows:
+    """Parse CSV into rows, each with the number of its first line. A cell may span lines."""
     lines = (line.replace("\r", " ").replace("\0", " ") + "\n" for _, line in numbered)
     reader = csv.reader(lines, delimiter=delimiter, strict=True, skipinitialspace=True)
     start = 1
@@ -73,7 +77,10 @@ def _csv_rows(numbered: Iterator[tuple[int, str]], delimiter: str, path: Locatio
 
 
 def _best_delimiter(lines: list[str]) -> str:
-    """The one that most often gives the same number of cells; then one with no space after it."""
+    """Choose the CSV delimiter that most often gives the same number of cells.
+
+    A tie goes to one that is not always followed by a space.
+    """
 
     def regularity(delimiter: str) -> tuple[int, bool]:
         widths: Counter[int] = Counter()
@@ -87,7 +94,10 @@ def _best_delimiter(lines: list[str]) -> str:
 
 
 def _is_quoted_tsv(lines: list[str]) -> bool:
-    """Quotes are text, unless they stand exactly where a spreadsheet or a library puts them."""
+    """Whether the quotes in tab-separated lines are CSV quoting.
+
+    Quotes are text, unless they stand exactly where a spreadsheet or a library puts them.
+    """
     text = "\n".join(lines) + "\n"
     if '"' not in text or "\t" not in text:
         return False
@@ -96,12 +106,18 @@ def _is_quoted_tsv(lines: list[str]) -> bool:
     plain = []
     position = 0
     while match := cell.match(text, position):
-        plain.append(match[2]) if match[1] is None else quoted.append(match[1])
+        if match[1] is None:
+            plain.append(match[2])
+        else:
+            quoted.append(match[1])
         position = match.end()
     # The last cell may go on in the next block.
     if not quoted or (position < len(text) and text.count('"', position) > 1):
         return False
-    return all(re.fullmatch(r"[\d.]*", cell) for cell in plain) or any(
-        all(map(needs.search, quoted)) and not any(map(needs.search, plain))
-        for needs in map(re.compile, ('["\t\n\r]', '["\t\n,]', '["\t\n,;]'))
+    # A writer quotes either all but numbers, or just the cells with a character that needs it.
+    if all(re.fullmatch(r"[\d.]*", cell) for cell in plain):
+        return True
+    return any(
+        all(map(special.search, quoted)) and not any(map(special.search, plain))
+        for special in map(re.compile, ('["\t\n\r]', '["\t\n,]', '["\t\n,;]'))
     )

@@ -23,7 +23,7 @@ _JSON = re.compile(r'\s*(\{\s*"[^\n]*\}|\[\s*"[^\n]*"\s*\])[ \t]*(\r|\n|$)')
 def read_pairs(
     path: Location, choice: Choice, encoding: str | None, lenient: bool = False
 ) -> Iterator[Pairs]:
-    """The pairs of a file, some thousands at a time. `lenient` is as in `read_blocks`."""
+    """Yield the pairs of a file, some thousands at a time. `lenient` is as in `read_blocks`."""
     count = 0
     for pairs in _read(path, choice, encoding, lenient):
         count += len(pairs[0])
@@ -33,7 +33,7 @@ def read_pairs(
 
 
 def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -> Iterator[Pairs]:
-    """By its name if that tells, else by its content, so that a pipe can be read too."""
+    """Read a file in the format that its name shows, or else its content, as for a pipe."""
     suffix = re.sub(COMPRESSION_SUFFIX, "", path.name.lower()).rpartition(".")[2]
     with open_file(path) as stream:
         if suffix == "parquet" or stream.peek(5).startswith(b"PAR1\x15"):
@@ -45,15 +45,15 @@ def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -
         text = DecodedText(stream, str(path), encoding)
         start = next(rest := iter(text))
         pieces = chain([start], rest)
-        is_named = suffix in ("csv", "tsv")
+        is_named_as_table = suffix in ("csv", "tsv")
         if start and (suffix == "tbx" or (_XML.match(start) and _TBX.search(start[:10_000]))):
             yield from read_tbx(text, pieces, choice)
             return
-        if start and (suffix == "tmx" or (_XML.match(start) and not is_named)):
+        if start and (suffix == "tmx" or (_XML.match(start) and not is_named_as_table)):
             yield from read_tmx(text, pieces, choice, lenient)
             return
         blocks = nonempty(line_blocks(text, lenient, pieces), path)
-        if suffix in ("json", "jsonl", "ndjson") or (_JSON.match(start) and not is_named):
+        if suffix in ("json", "jsonl", "ndjson") or (_JSON.match(start) and not is_named_as_table):
             yield from read_json_lines(blocks, path, choice)
         else:
             yield from read_delimited(blocks, path, choice, suffix == "csv")

@@ -34,12 +34,15 @@ class _Layout(NamedTuple):
 
 
 def chosen_pairs(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
+    """Yield the source and target cells of a table's rows, in batches.
+
+    The first rows show the layout. Short rows are padded, and a row with too many cells is refused.
+    """
     sample = list(islice(rows, SAMPLED_ROWS))
-    (source, target), width, skipped, languages = _layout(
-        [cells for _, cells in sample], path, choice
-    )
+    sample_cells = [cells for _, cells in sample]
+    (source, target), width, skipped, languages = _layout(sample_cells, path, choice)
     rows = chain(sample[skipped:], rows)
-    least = 1 + max(source, target, *languages)
+    min_width = 1 + max(source, target, *languages)
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         for number, cells in [row for row in batch if len(row[1]) != width]:
             if choice.of_glossary and len(cells) == 1 and cells[0].strip()[:1] not in ("", "#"):
@@ -51,8 +54,9 @@ def chosen_pairs(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
                     f"{path}, line {number}: {len(cells)} cells instead of {width}. "
                     "Quote or remove the separator that is inside a sentence"
                 )
-            cells[:] = [] if choice.of_glossary and len(cells) == 1 else cells
-            cells += [""] * (least - len(cells))
+            if choice.of_glossary and len(cells) == 1:  # a comment or a blank line
+                cells.clear()
+            cells += [""] * (min_width - len(cells))
         if languages:
             pairs = [_directed(cells, (source, target), languages, choice) for _, cells in batch]
             yield [one for one, _ in pairs], [other for _, other in pairs]
@@ -63,7 +67,10 @@ def chosen_pairs(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
 def _directed(
     cells: list[str], columns: tuple[int, int], languages: list[int], choice: Choice
 ) -> tuple[str, str]:
-    """A row of the other direction is turned round, and one of other languages is empty."""
+    """Return the pair of a row that names its own two languages.
+
+    A row of the other direction is turned round, and one of other languages gives empty sides.
+    """
     for step in (1, -1):
         one, other = (cells[index] for index in languages[::step])
         if _matches(one, choice.source_lang) and _matches(other, choice.target_lang):
@@ -75,26 +82,32 @@ _matches = cache(language_match)
 
 
 def _layout(sample: list[list[str]], path: Location, choice: Choice) -> _Layout:
+    """Find the header and the two columns from a table's first rows, or refuse the table."""
     start = 0
     for start, cells in enumerate(sample[:_TITLE_ROWS]):
         if choice.find(cells) or names_languages(cells):
             columns = choice.require(cells, path)
-            found = [
-                n for p in _LANGUAGE_COLUMNS for n, c in enumerate(cells) if p.fullmatch(c.strip())
+            language_columns = [
+                index
+                for pattern in _LANGUAGE_COLUMNS
+                for index, cell in enumerate(cells)
+                if pattern.fullmatch(cell.strip())
             ]
-            is_directed = (
-                len(found) == 2 and choice.source_lang and choice.target_lang and not choice.columns
-            )
-            return _Layout(columns, len(cells), start + 1, found if is_directed else [])
+            is_by_language = choice.source_lang and choice.target_lang and not choice.columns
+            is_directed = len(language_columns) == 2 and is_by_language
+            return _Layout(columns, len(cells), start + 1, language_columns if is_directed else [])
         if sum(bool(cell.strip()) for cell in cells) > 1:
             break
     widths = Counter(len(cells) for cells in sample if len(cells) > 1)
-    usual = max(widths, key=widths.__getitem__, default=0)
-    filled = Counter(i for cells in sample for i, cell in enumerate(cells[:usual]) if cell.strip())
+    usual_width = max(widths, key=widths.__getitem__, default=0)
+    filled = Counter(
+        i for cells in sample for i, cell in enumerate(cells[:usual_width]) if cell.strip()
+    )
     used = sorted(filled)
-    start = start * choice.of_glossary
-    width = None if choice.of_glossary else usual
-    if choice.numbers and max(choice.numbers) < usual:
+    if not choice.of_glossary:  # with no header, only a glossary's title rows are skipped
+        start = 0
+    width = None if choice.of_glossary else usual_width
+    if choice.numbers and max(choice.numbers) < usual_width:
         return _Layout(choice.numbers, width, start, [])
     if choice.of_glossary and _are_remarks(sample[start:], filled):
         used = [0, 1]

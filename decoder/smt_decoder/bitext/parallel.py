@@ -36,18 +36,19 @@ Bitext = TwoSides | BothSides
 def find_bitexts(
     source: Paths | None, target: Paths | None, corpus: Paths | None, choice: Choice
 ) -> list[Bitext]:
+    """Expand the paths and globs of --source, --target and --corpus into corpora."""
     if (source is None) != (target is None) or (source is None and corpus is None):
         raise InputError("a corpus is missing. Give both --source and --target, or --corpus")
-    found: list[Bitext] = []
+    bitexts: list[Bitext] = []
     if source is not None and target is not None:
-        found.append(TwoSides(find_files(source), find_files(target)))
+        bitexts.append(TwoSides(find_files(source), find_files(target)))
     if corpus is not None:
-        found.append(BothSides(find_files(corpus), choice))
-    return found
+        bitexts.append(BothSides(find_files(corpus), choice))
+    return bitexts
 
 
 def files_of(bitexts: list[Bitext]) -> dict[str, list[Location]]:
-    """By the flag that names them."""
+    """Return the files of the corpora, grouped by the flag that names them."""
     files: dict[str, list[Location]] = {}
     for name, paths in chain.from_iterable(vars(bitext).items() for bitext in bitexts):
         if isinstance(paths, list):
@@ -56,7 +57,7 @@ def files_of(bitexts: list[Bitext]) -> dict[str, list[Location]]:
 
 
 def read_bitext(bitext: Bitext, encoding: str | None) -> Iterator[tuple[str, str]]:
-    """For a look at some lines: the lengths of two sides are not compared."""
+    """Yield a corpus's pairs, for a look at some of them. The sides' lengths are not compared."""
     if isinstance(bitext, TwoSides):
         return zip(
             read_lines(bitext.source, encoding), read_lines(bitext.target, encoding), strict=False
@@ -66,6 +67,7 @@ def read_bitext(bitext: Bitext, encoding: str | None) -> Iterator[tuple[str, str
 
 
 def require_use_of_columns(choice: Choice, *corpora: Paths | None) -> None:
+    """Refuse --columns if there is no one-file corpus for it to apply to."""
     if choice.columns and all(corpus is None for corpus in corpora):
         raise InputError("--columns has no effect without --corpus. Leave it out")
 
@@ -77,7 +79,7 @@ def read_referenced(
     choice: Choice,
     encoding: str | None,
 ) -> ReferencedText:
-    """A dev or test set, in memory."""
+    """Read a dev or test set into memory, from a source and references or from one corpus."""
     if corpus is None and source is not None and reference is not None:
         return read_parallel(source, reference, encoding)
     if corpus is None or source is not None or reference is not None:

@@ -1,4 +1,7 @@
-"""A pair in each record: JSON Lines and Parquet. Nested fields are named like translation.fr."""
+"""Read files with a pair in each record: JSON Lines and Parquet.
+
+Nested fields are named like translation.fr.
+"""
 
 import json
 import re
@@ -12,30 +15,32 @@ from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.files.storage import Location
 
-_HALF_A_CHARACTER = re.compile("[\ud800-\udfff]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def read_json_lines(blocks: Iterator[list[str]], path: Location, choice: Choice) -> Iterator[Pairs]:
+    """Read pairs from blocks of JSON lines. The first block with records settles the keys."""
     keys = None
-    before = 0
+    lines_before = 0
     for lines in blocks:
-        records = [_record(line, number, path) for number, line in enumerate(lines, before + 1)]
+        records = [
+            _record(line, number, path) for number, line in enumerate(lines, lines_before + 1)
+        ]
         if keys is None and any(records):
             names = list(dict.fromkeys(chain.from_iterable(records)))
             is_pair = names == ["1", "2"] and not choice.columns
             keys = names if is_pair else [names[i] for i in choice.require(names, path)]
+        numbered = list(enumerate(records, lines_before + 1))
         source, target = (
-            [
-                _text(record.get(key), number, path)
-                for number, record in enumerate(records, before + 1)
-            ]
+            [_text(record.get(key), number, path) for number, record in numbered]
             for key in keys or ("", "")
         )
-        before += len(lines)
+        lines_before += len(lines)
         yield source, target
 
 
 def _record(line: str, number: int, path: Location) -> dict[str, Any]:
+    """Parse a line into a flat record. The items of a list get the keys "1", "2" and so on."""
     try:
         # Numbers stay as they are written, and control characters may be unescaped.
         value = json.loads(line.strip() or "{}", strict=False, parse_int=str, parse_float=str)
@@ -54,18 +59,18 @@ def _record(line: str, number: int, path: Location) -> dict[str, Any]:
 
 
 def _text(value: object, number: int, path: Location) -> str:
+    """Return a field as one line of text. Lone surrogates become `UNDECODABLE`."""
     if value is None or value != value:  # pandas writes NaN for an empty cell
         return ""
     if not isinstance(value, str):
         raise InputError(f"{path}, line {number}: a sentence is not a string. Mend the line")
-    return (
-        value
-        if value.isprintable()
-        else _HALF_A_CHARACTER.sub(UNDECODABLE, value).replace("\n", " ")
-    )
+    if value.isprintable():
+        return value
+    return _SURROGATE.sub(UNDECODABLE, value).replace("\n", " ")
 
 
 def read_parquet(stream: BufferedReader, path: Location, choice: Choice) -> Iterator[Pairs]:
+    """Yield the pairs of a Parquet file in batches, reading only the two chosen columns."""
     import pyarrow as pa
     import pyarrow.compute as pc
     import pyarrow.parquet as pq

@@ -14,7 +14,7 @@ _RETIRED = re.compile("deprecated|superseded|notRecommended|obsolete|forbidden",
 
 
 def read_tbx(text: DecodedText, pieces: Iterable[str], choice: Choice) -> Iterator[Pairs]:
-    """Each source term of a concept, with each target term that has not been retired."""
+    """Pair each source term of a concept with each of its target terms that is not retired."""
     languages = choice.columns or (choice.source_lang, choice.target_lang)
     if None in languages:
         raise InputError(f"{text.name} is TBX. Name its two languages with {choice.flag}")
@@ -26,13 +26,14 @@ def read_tbx(text: DecodedText, pieces: Iterable[str], choice: Choice) -> Iterat
             (source, target)
             for terms in base.concepts
             for lang, source, _ in terms
-            for other, target, status in terms
+            for other_lang, target, status in terms
             if is_source(lang)
-            and is_target(other)
-            and lang != other
+            and is_target(other_lang)
+            and lang != other_lang
             and not _RETIRED.search(status)
         ]
-        base.concepts, is_usable = [], is_usable or bool(pairs)
+        base.concepts = []
+        is_usable = is_usable or bool(pairs)
         yield [source for source, _ in pairs], [target for _, target in pairs]
     if not is_usable:
         raise InputError(
@@ -51,12 +52,13 @@ class _TermBase(XmlStream):
         self._decoded = text
         self._language = ""
         self._terms: list[list[str]] = []
-        self._open, self._field = "", 0  # the element whose text goes to that field of the term
+        self._open = ""  # the element whose text is being collected
+        self._field = 0  # the field of the last term that this text goes to
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag in ("langSet", "langSec"):
-            self.languages.add(language := attributes.get("xml:lang") or attributes.get("lang", ""))
-            self._language = language
+            self._language = attributes.get("xml:lang") or attributes.get("lang", "")
+            self.languages.add(self._language)
         elif tag == "term":
             self._terms.append([self._language, "", ""])
             self._open = tag
@@ -69,9 +71,8 @@ class _TermBase(XmlStream):
         if tag == self._open:
             self._open = ""
         elif tag in ("termEntry", "conceptEntry"):
-            self.concepts.append(
-                [[" ".join(field.split()) for field in term] for term in self._terms]
-            )
+            terms = [[" ".join(field.split()) for field in term] for term in self._terms]
+            self.concepts.append(terms)
             self._terms = []
             self._open = ""
 

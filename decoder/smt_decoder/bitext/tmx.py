@@ -18,7 +18,7 @@ _APART = {"ph", "sub"}
 def read_tmx(
     text: DecodedText, pieces: Iterable[str], choice: Choice, lenient: bool
 ) -> Iterator[Pairs]:
-    """A unit that lacks one of the languages gives an empty side."""
+    """Yield a pair for each translation unit. A missing language gives an empty side."""
     languages = choice.columns or (choice.source_lang, choice.target_lang)
     if None in languages:
         raise InputError(f"{text.name} is TMX. Choose from it with --source-lang and --target-lang")

@@ -36,14 +36,17 @@ class Glossary:
 
 
 class Entries(NamedTuple):
-    """A term with several translations has an entry for each."""
+    """A glossary's terms and translations, in parallel, with an entry for each translation."""
 
     sources: tuple[str, ...]
     targets: tuple[str, ...]
     soft: bool
 
     def translation(self, entry: int) -> tuple[str, bool]:
-        """Its text, and whether that is the term itself, which not even a capital may change."""
+        """Return an entry's translation, and whether that is the term itself.
+
+        If it is, not even a capital may change.
+        """
         source, target = (" ".join(side[entry].split()) for side in (self.sources, self.targets))
         is_kept = source == target or bool(_DO_NOT_TRANSLATE.fullmatch(target))
         return source if is_kept else target, is_kept
@@ -58,31 +61,34 @@ def read_entries(
     target_lang: str | None,
     encoding: str | None = None,
 ) -> Entries | None:
+    """Read a glossary, given in any accepted form, into its entries for two languages.
+
+    Terms with no translation are left out, with a warning.
+    """
     if glossary is None or isinstance(glossary, Entries):
         return glossary
-    given = glossary if isinstance(glossary, Glossary) else Glossary(glossary)
+    spec = glossary if isinstance(glossary, Glossary) else Glossary(glossary)
     sources: list[str] = []
     targets: list[str] = []
-    if isinstance(given.terms, Mapping):
-        if given.columns or given.encoding:
+    if isinstance(spec.terms, Mapping):
+        if spec.columns or spec.encoding:
             raise InputError("columns and an encoding have no effect on a mapping. Leave them out")
-        for term, translations in given.terms.items():
+        for term, translations in spec.terms.items():
             targets += [translations] if isinstance(translations, str) else translations
             sources += [term] * (len(targets) - len(sources))
     else:
-        choice = Choice(source_lang, target_lang, given.columns, of_glossary=True)
-        for path in find_files(given.terms):
-            for some, their in read_pairs(path, choice, given.encoding or encoding):
-                sources += some
-                targets += their
-    has_term, has_translation = (
-        list(map(bool, map(str.strip, side))) for side in (sources, targets)
-    )
+        choice = Choice(source_lang, target_lang, spec.columns, of_glossary=True)
+        for path in find_files(spec.terms):
+            for block_sources, block_targets in read_pairs(path, choice, spec.encoding or encoding):
+                sources += block_sources
+                targets += block_targets
+    has_term = list(map(bool, map(str.strip, sources)))
+    has_translation = list(map(bool, map(str.strip, targets)))
     is_whole = list(map(bool.__and__, has_term, has_translation))
-    if not any(is_whole) and not isinstance(given.terms, Mapping):
+    if not any(is_whole) and not isinstance(spec.terms, Mapping):
         raise InputError(f"{path} has no term with a translation. Check the languages and columns")
-    if waiting := sum(has_term) - sum(is_whole):
-        log.warning("%d terms of the glossary have no translation, and are ignored", waiting)
+    if untranslated := sum(has_term) - sum(is_whole):
+        log.warning("%d terms of the glossary have no translation, and are ignored", untranslated)
     return Entries(
-        tuple(compress(sources, is_whole)), tuple(compress(targets, is_whole)), given.soft
+        tuple(compress(sources, is_whole)), tuple(compress(targets, is_whole)), spec.soft
     )

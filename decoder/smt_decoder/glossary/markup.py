@@ -21,9 +21,9 @@ class Rendering(NamedTuple):
 
 
 def split_markup(line: str) -> tuple[list[str], list[list[Rendering]]]:
-    """The line's pieces, of which every second one is a span; and the spans' translations.
+    """Split a line at its marked spans, and return the pieces and each span's translations.
 
-    A tag with no `translation` is ordinary text.
+    Every second piece is the text of a span. A tag with no `translation` is ordinary text.
     """
     if "translation" not in line:
         return [line], []
@@ -31,42 +31,42 @@ def split_markup(line: str) -> tuple[list[str], list[list[Rendering]]]:
     spans = []
     done = 0
     for tag in _ELEMENT.finditer(line):
-        given = {
-            name: html.unescape(one or other) for name, one, other in _ATTRIBUTE.findall(tag[2])
+        attributes = {
+            name: html.unescape(double_quoted or single_quoted)
+            for name, double_quoted, single_quoted in _ATTRIBUTE.findall(tag[2])
         }
-        if "translation" not in given:
+        if "translation" not in attributes:
             continue
         end = line.find(closing := f"</{tag[1]}>", tag.end())
         if tag.start() < done or end < 0:
             raise markup_error(tag[0], f"Close it with {closing}, and put no span inside another")
         pieces += [line[done : tag.start()], line[tag.end() : end]]
-        spans.append(_renderings(given, pieces[-1], tag[0]))
+        spans.append(_renderings(attributes, pieces[-1], tag[0]))
         done = end + len(closing)
     pieces.append(line[done:])
-    for found in filter(None, map(_LEFT_OVER.search, pieces)):
-        raise markup_error(found[0], 'Write it as <n translation="house">Haus</n>')
+    for piece in pieces:
+        if malformed := _LEFT_OVER.search(piece):
+            raise markup_error(malformed[0], 'Write it as <n translation="house">Haus</n>')
     return pieces, spans
 
 
 def markup_error(place: str, remedy: str) -> InputError:
+    """Make the error for bad markup, quoting the text at `place`."""
     return InputError(f"bad markup at {place[:60]!r}. {remedy}")
 
 
-def _renderings(given: dict[str, str], source: str, tag: str) -> list[Rendering]:
-    texts = [" ".join(text.split()) for text in given.pop("translation").split("||")]
+def _renderings(attributes: dict[str, str], source: str, tag: str) -> list[Rendering]:
+    """Parse a tag's `translation` and `prob`, and refuse any other attribute."""
+    texts = [" ".join(text.split()) for text in attributes.pop("translation").split("||")]
+    prob_fields = attributes.pop("prob").split("||") if "prob" in attributes else ["1"] * len(texts)
     try:
-        chances = [
-            float(value) for value in given.pop("prob", "||".join("1" * len(texts))).split("||")
-        ]
+        probabilities = [float(field) for field in prob_fields]
     except ValueError:
-        chances = []
-    if (
-        given
-        or not all(texts)
-        or len(chances) != len(texts)
-        or not all(0 < p <= 1 for p in chances)
-    ):
+        probabilities = []
+    are_valid = len(probabilities) == len(texts) and all(0 < p <= 1 for p in probabilities)
+    if attributes or not all(texts) or not are_valid:
         raise markup_error(tag, 'Give only translation="a||b", and maybe prob="0.8||0.2"')
     return [
-        Rendering(t, t == source.strip(), math.log(p)) for t, p in zip(texts, chances, strict=True)
+        Rendering(text, text == source.strip(), math.log(p))
+        for text, p in zip(texts, probabilities, strict=True)
     ]

@@ -22,14 +22,14 @@ _OPENING_LETTER = regex.compile(
 
 
 def opens_sentence(sentences: Sentences) -> Array:
-    """For each token, whether it is the first word of a sentence."""
+    """Return, for each token, whether it is the first word of a sentence."""
     is_word = to_numpy(pc.match_substring_regex(sentences.words, r"[\pL\pN]"))
     is_end = to_numpy(pc.is_in(sentences.words, as_strings(_SENTENCE_ENDS)))
     return _opens_sentence(sentences.ids, is_word, is_end)
 
 
 def preferred_forms(words: Strings, inside_counts: Array, counts: Array) -> Array:
-    """For each word, the position of its spelling that is most frequent inside sentences."""
+    """Return, for each word, the position of its casing that is most frequent inside sentences."""
     _, folded = index_keys(hash_texts(pc.utf8_lower(words)))
     # Ties go to the form seen most in all, then to lower case, which sorts last.
     ranking = np.lexsort((to_numpy(pc.rank(words)), counts, inside_counts))
@@ -57,16 +57,20 @@ class Truecaser:
         return self._recased(sentences, opens, sentences.words)
 
     def for_matching(self, sentences: Sentences, opens: Array) -> Sentences:
-        """The same, but a word that is unknown in any spelling goes into lower case."""
+        """Recase like a call, given the tokens that open a sentence, but lower-case unknown words.
+
+        That applies to a word that is unknown in any spelling.
+        """
         return self._recased(sentences, opens, pc.utf8_lower(sentences.words))
 
     def _recased(self, sentences: Sentences, opens: Array, if_unknown: Strings) -> Sentences:
+        """Give opening and unseen tokens their preferred form, or else that in `if_unknown`."""
         ids, words = sentences
-        found = self._folded.find(hash_texts(pc.utf8_lower(words)))
-        recased = pc.coalesce(self._preferred.take(pa.array(found, mask=found < 0)), if_unknown)
+        rows = self._folded.find(hash_texts(pc.utf8_lower(words)))
+        recased = pc.coalesce(self._preferred.take(pa.array(rows, mask=rows < 0)), if_unknown)
         changes = (self._known.find(hash_texts(words)) < 0)[ids.values] | opens
-        both = ids.with_values(ids.values + changes.astype(np.int32) * len(words))
-        return Sentences(both, pa.concat_arrays([words, recased]))
+        recased_ids = ids.with_values(ids.values + changes.astype(np.int32) * len(words))
+        return Sentences(recased_ids, pa.concat_arrays([words, recased]))
 
 
 def capitalize_like(source: str, words: str) -> str:

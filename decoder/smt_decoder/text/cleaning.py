@@ -41,7 +41,7 @@ def without_noise(lines: Strings, lang: str | None) -> Strings:
 
 
 def without_stutters(tokens: Sentences, lang: str | None) -> Sentences:
-    """Of up to three words that are said again at once, keep the first saying."""
+    """Remove stutters: of up to three words that are repeated at once, keep the first saying."""
     folded = pc.utf8_lower(tokens.words)
     keys = index_keys(hash_texts(folded))[1]
     may_repeat = pc.or_(
@@ -49,11 +49,13 @@ def without_stutters(tokens: Sentences, lang: str | None) -> Sentences:
         pc.match_substring_regex(folded, r"^\PL*$"),
     )
     is_stop = pc.match_substring_regex(folded, "^[.?!]$")
-    flags = map(to_numpy, (may_repeat, pc.equal(folded, ","), is_stop))
-    return Sentences(tokens.ids.filter(_fluent(tokens.ids, keys, *flags)), tokens.words)
+    is_comma = pc.equal(folded, ",")
+    kept = _fluent(tokens.ids, keys, to_numpy(may_repeat), to_numpy(is_comma), to_numpy(is_stop))
+    return Sentences(tokens.ids.filter(kept), tokens.words)
 
 
 def _with_acronyms(text: Sentences, has_case: Array) -> Strings:
+    """Return the lines with spelled acronyms joined, so that "u. s. a." becomes "USA"."""
     dotted = _matches(text, r"\pL\.")
     joins = dotted & _after(text, _matches(text, rf"\pL\.{_MARKS}"))
     # With no stops it takes three capitals, or "vitamin A I think" would be joined.
@@ -72,17 +74,19 @@ def _with_acronyms(text: Sentences, has_case: Array) -> Strings:
 
 
 def _matches(text: Sentences, pattern: str) -> Array:
+    """Return, for each token, whether all of it matches the pattern."""
     return to_numpy(pc.match_substring_regex(text.words, f"^(?:{pattern})$"))[text.ids.values]
 
 
 def _before(text: Sentences, flags: Array) -> Array:
-    """For each token: the flag of the one before it in its line."""
+    """Return, for each token, the flag of the one before it in its line."""
     shifted = np.append(False, flags)
     shifted[text.ids.offsets] = False
     return shifted[:-1]
 
 
 def _after(text: Sentences, flags: Array) -> Array:
+    """Return, for each token, the flag of the one after it in its line."""
     shifted = np.append(flags, False)
     shifted[text.ids.offsets] = False
     return shifted[1:]
@@ -90,7 +94,7 @@ def _after(text: Sentences, flags: Array) -> Array:
 
 @kernel
 def _fluent(ids: Ragged, keys: Array, may_repeat: Array, is_comma: Array, is_stop: Array) -> Array:
-    """Whether each token stays. Commas do not part a stutter, and go with it."""
+    """Return whether each token stays. Commas do not interrupt a stutter, and go with it."""
     kept = np.ones(len(ids.values), np.bool_)
     said = np.empty(len(ids.values), np.int64)
     for line in range(len(ids.offsets) - 1):
@@ -110,6 +114,7 @@ def _fluent(ids: Ragged, keys: Array, may_repeat: Array, is_comma: Array, is_sto
 
 @inline
 def _is_stutter(words: Array, places: Array, keys: Array, may_repeat: Array) -> bool:
+    """Whether the second half of `places` repeats the first, and not all its words may repeat."""
     size = len(places) // 2
     is_meant = True
     for index in range(size):

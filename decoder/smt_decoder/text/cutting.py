@@ -6,9 +6,9 @@ from smt_decoder.base.arrays import Array, offsets_of
 
 
 def even_cuts(offsets: Array, is_allowed: Array, longest: int) -> Array:
-    """Positions that cut each row of over `longest` into equal pieces.
+    """Return the positions that cut each row of over `longest` words into equal pieces.
 
-    A cut where none `is_allowed` moves on to the next such place in its row.
+    A cut at a position where `is_allowed` is false moves on to the next allowed one in its row.
     """
     lengths = np.diff(offsets)
     pieces = np.maximum(-(-lengths // longest), 1)
@@ -20,7 +20,10 @@ def even_cuts(offsets: Array, is_allowed: Array, longest: int) -> Array:
 
 
 def cuts_at_pauses(offsets: Array, pauses: Array, longest: int) -> Array:
-    """Cut each row of over `longest` at its longest pause, and again. `pauses` precede words."""
+    """Return the positions that cut rows at their longest pauses, until none exceeds `longest`.
+
+    `pauses[i]` is the pause before word `i`.
+    """
     too_long = np.flatnonzero(np.diff(offsets) > longest)
     cuts = []
     pending = list(zip(offsets[too_long], offsets[too_long + 1], strict=True))

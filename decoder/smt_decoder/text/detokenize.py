@@ -16,6 +16,7 @@ _AFTER_PLURAL = regex.compile(r"(?<=s) (?='(?: |$))")
 
 @cache
 def detokenizer(lang: str | None) -> Callable[[str], str]:
+    """Return the function that detokenises one line by a language's rules."""
     language = language_of(lang)
     before, after = (
         regex.escape("".join(mark for mark in marks if mark not in language.spaced_marks))
@@ -47,7 +48,10 @@ def detokenizer(lang: str | None) -> Callable[[str], str]:
 
 
 def _attach_plural_possessives(line: str) -> str:
-    """After an s, an apostrophe is possessive unless it pairs up with one that cannot be."""
+    """Attach the apostrophe of a plural possessive, as in "the members ' votes".
+
+    After an s, an apostrophe is possessive unless it pairs up with one that cannot be.
+    """
     apostrophes = len(_LONE_APOSTROPHE.findall(line))
     attached, after_plural = _AFTER_PLURAL.subn("", line)
     if after_plural == apostrophes:

@@ -50,5 +50,6 @@ _OTHER = Disfluencies("e?u+h+m*")
 
 
 def disfluencies_of(code: str | None) -> Disfluencies:
+    """Return a language's rules, or the general ones. Humming is a filler in every language."""
     language = _LANGUAGES.get(base_code(code or ""), _OTHER)
     return language._replace(fillers=f"{language.fillers}|{_HUM}")

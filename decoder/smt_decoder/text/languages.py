@@ -48,11 +48,12 @@ _UNSTATED = Language(
 
 
 def language_of(code: str | None) -> Language:
+    """Return the rules for a language code. None stands for text of no stated language."""
     if code is None:
         return _UNSTATED
     return _LANGUAGES.get(base_code(code), Language(_SHARED))
 
 
 def base_code(code: str) -> str:
-    """With no region: "pt" for "pt-BR"."""
+    """Return a language code in lower case and without its region: "pt" for "pt-BR"."""
     return code.lower().replace("_", "-").split("-")[0]

@@ -42,6 +42,7 @@ _DETACHED_POSSESSIVE = r"['’] s( |[,.;:?!]|$)"
 
 
 def tokenize(lines: Iterable[str] | Strings, lang: str | None) -> Sentences:
+    """Normalise and tokenise lines by a language's rules, keeping their case."""
     lines = as_strings(lines)
     if language_of(lang).clitic and not language_of(lang).elision:
         lines = pc.replace_substring_regex(lines, _DETACHED_POSSESSIVE, r"'s\1")
@@ -61,6 +62,7 @@ def respelled(ids: Ragged, spellings: Iterable[str] | Strings) -> Sentences:
 
 
 def _rewrite_chunks(lines: Strings, rewrite: Callable[[str], str]) -> Sentences:
+    """Tokenise lines by calling `rewrite` once for each distinct chunk between spaces."""
     ids, chunks = split_words(lines)
     return respelled(ids, list(map(rewrite, chunks.to_pylist())))
 
@@ -71,15 +73,19 @@ def _plain_spaces(chunk: str) -> str:
 
 @cache
 def _chunk_tokenizer(lang: str | None) -> Callable[[str], str]:
+    """Return the function that normalises one chunk and puts spaces between its tokens."""
     language = language_of(lang)
-    cuts = [rf"(?<=(?:^|[-'])(?:{language.elision})')(?=.|$)"] if language.elision else []
-    cuts += [rf"(?<=\w)(?='(?:{language.clitic})$)"] if language.clitic else []
+    cuts = []
+    if language.elision:
+        cuts.append(rf"(?<=(?:^|[-'])(?:{language.elision})')(?=.|$)")
+    if language.clitic:
+        cuts.append(rf"(?<=\w)(?='(?:{language.clitic})$)")
     apostrophe_cut = regex.compile("|".join(cuts) or "(?!)", regex.IGNORECASE)
 
     def split_word(word: str) -> str:
         if len(word) == 1 or "/" in word:
             return word
-        if word[-1] == "." != word[-2]:
+        if word[-1] == "." and word[-2] != ".":
             head, _, last = split_word(word[:-1]).rpartition(" ")
             owns_stop = last in language.abbreviations or _INITIALS.fullmatch(last + ".")
             return f"{head} {last}." if owns_stop else f"{head} {last} ."
