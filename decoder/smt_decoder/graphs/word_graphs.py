@@ -24,21 +24,27 @@ class Edges(NamedTuple):
     scores: Array  # natural logarithms
 
     def take(self, chosen: Array | slice) -> "Edges":
+        """Return the edges that an index array, a mask or a slice selects."""
         return Edges(*(column[chosen] for column in self))
 
 
 def join_edges(*parts: Edges) -> Edges:
+    """Concatenate sets of edges, leaving their node numbers as they are."""
     return Edges(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def epsilons(starts: Array, ends: Array, scores: Array | float = 0.0) -> Edges:
+    """Make edges that carry no word."""
     return Edges(starts, ends, np.full(len(starts), EPSILON), np.zeros(len(starts)) + scores)
 
 
 class Graphs(NamedTuple):
-    """Each edge is on a path from its graph's first node to its last. An empty one is a node."""
+    """Acyclic word graphs, whose nodes are in topological order.
 
-    edges: Edges  # by start
+    Each edge is on a path from its graph's first node to its last. An empty graph is a single node.
+    """
+
+    edges: Edges  # sorted by start node
     bounds: Array  # the nodes of graph `g` start at [g], and are in order of depth
     depths: Array  # [node]: the most edges on a path to it
 
@@ -48,10 +54,12 @@ class Graphs(NamedTuple):
 
     @property
     def firsts(self) -> Array:
+        """The start node of each graph."""
         return self.bounds[:-1]
 
     @property
     def lasts(self) -> Array:
+        """The final node of each graph."""
         return self.bounds[1:] - 1
 
     @property
@@ -61,44 +69,49 @@ class Graphs(NamedTuple):
 
     @property
     def edge_offsets(self) -> Array:
+        """The edges of graph `g` go from `edge_offsets[g]` up to `edge_offsets[g + 1]`."""
         return np.searchsorted(self.edges.starts, self.bounds)
 
     def with_edges(self, edges: Edges) -> "Graphs":
+        """Return the graphs with other edges between their nodes, trimmed and renumbered."""
         return arrange(edges, self.firsts, self.lasts)
 
     def part(self, start: int, end: int) -> "Graphs":
+        """Return the graphs from `start` up to `end`, with their nodes numbered from 0."""
         first, last = self.bounds[[start, end]]
-        starts, ends, *rest = self.edges.take(slice(*self.edge_offsets[[start, end]]))
-        edges = Edges(starts - first, ends - first, *rest)
+        starts, ends, words, scores = self.edges.take(slice(*self.edge_offsets[[start, end]]))
+        edges = Edges(starts - first, ends - first, words, scores)
         return Graphs(edges, self.bounds[start : end + 1] - first, self.depths[first:last])
 
     def ahead(self, edges: Edges | None = None) -> Array:
-        """For each node, the best score of a way to the end; if given, over `edges` alone."""
-        return _from_behind(edges or self.edges, self.lasts, len(self.depths))
+        """Return each node's best score of a path to the end, over `edges` alone if given."""
+        return _viterbi_backward(edges or self.edges, self.lasts, len(self.depths))
 
     def behind(self, edges: Edges | None = None) -> Array:
-        return _from_ahead(edges or self.edges, self.firsts, len(self.depths))
+        """Return each node's best score of a path from the start, over `edges` alone if given."""
+        return _viterbi_forward(edges or self.edges, self.firsts, len(self.depths))
 
     def best_edges(self) -> Array:
-        """For each node but the last ones, the edge that starts its best way to the end."""
+        """Return, for each node but the final ones, the first edge of its best path to the end."""
         ahead = self.ahead()
         edges = self.edges
         best = np.flatnonzero(edges.scores + ahead[edges.ends] == ahead[edges.starts])
         return best[np.diff(edges.starts[best], prepend=-1) > 0]
 
     def best_paths(self) -> Edges:
+        """Return the edges on each graph's best path."""
         best = self.edges.take(self.best_edges())
         return best.take(np.isfinite(self.behind(best)[best.starts]))
 
     def losses(self) -> Array:
-        """For each edge, how far the best path through it is below the very best."""
+        """Return, for each edge, how far the best path through it is below its graph's best."""
         ahead = self.ahead()
         starts, ends, _, scores = self.edges
         best = ahead[self.firsts][self.owners[starts]]
         return best - (self.behind()[starts] + scores + ahead[ends])
 
     def within(self, beam: float | Array) -> "Graphs":
-        """`beam` is a loss, for all edges or for each."""
+        """Prune the edges whose loss exceeds `beam`, which is one number or one for each edge."""
         return self.with_edges(self.edges.take(self.losses() <= beam + _ROUNDING))
 
 
@@ -110,15 +123,18 @@ class CycleError(ValueError):
 
 
 def arrange(edges: Edges, firsts: Array, lasts: Array) -> Graphs:
-    """From edges and nodes in any order. What leads nowhere goes."""
+    """Build `Graphs` from edges and nodes in any order, given each graph's first and last node.
+
+    Whatever is on no path between those is dropped. A cycle raises `CycleError`.
+    """
     size = 1 + max(part.max(initial=-1) for part in (edges.starts, edges.ends, firsts, lasts))
     leaving = group_positions(edges.starts, size)
-    order, waiting = _in_order(leaving.values, leaving.offsets, edges.ends)
+    order, waiting = _topological_order(leaving.values, leaving.offsets, edges.ends)
     if len(order) < len(edges.starts):
         raise CycleError(_edge_in_cycle(edges, waiting))
     steps = edges.take(order)._replace(scores=np.ones(len(order)))
-    depths = _from_ahead(steps, firsts, size)
-    is_alive = np.isfinite(depths + _from_behind(steps, lasts, size))
+    depths = _viterbi_forward(steps, firsts, size)
+    is_alive = np.isfinite(depths + _viterbi_backward(steps, lasts, size))
     edges = edges.take(order[is_alive[steps.starts] & is_alive[steps.ends]])
     owners = np.full(size, -np.inf)
     owners[firsts] = np.arange(len(firsts))
@@ -136,24 +152,29 @@ def arrange(edges: Edges, firsts: Array, lasts: Array) -> Graphs:
 def chains_of_words(
     edges: Edges, words: Array, offsets: Array, firsts: Array, lasts: Array
 ) -> Graphs:
-    """Replace edge `e` by a chain of `words[offsets[e] : offsets[e + 1]]`, which may be none."""
+    """Replace each edge `e` by a chain of edges for `words[offsets[e] : offsets[e + 1]]`.
+
+    The first edge of a chain takes the score. An edge with no words becomes an epsilon edge.
+    """
     lengths = np.diff(offsets)
-    free = 1 + max(edges.ends.max(initial=0), lasts.max(initial=0))
+    first_new_node = 1 + max(edges.ends.max(initial=0), lasts.max(initial=0))
     filled = edges.take(lengths > 0)
     heads = offsets[:-1][lengths > 0]
     tails = offsets[1:][lengths > 0] - 1
-    starts = free + np.arange(len(words))
+    starts = first_new_node + np.arange(len(words))
     scores = np.zeros(len(words))
     ends = starts + 1
-    starts[heads], ends[tails], scores[heads] = filled.starts, filled.ends, filled.scores
+    starts[heads] = filled.starts
+    ends[tails] = filled.ends
+    scores[heads] = filled.scores
     empty = edges.take(lengths == 0)
     spelled = Edges(starts, ends, words.astype(np.int64), scores)
-    return arrange(
-        join_edges(spelled, epsilons(empty.starts, empty.ends, empty.scores)), firsts, lasts
-    )
+    wordless = epsilons(empty.starts, empty.ends, empty.scores)
+    return arrange(join_edges(spelled, wordless), firsts, lasts)
 
 
 def join_graphs(parts: list[Graphs]) -> Graphs:
+    """Concatenate sets of graphs, renumbering their nodes."""
     bases = offsets_of([len(part.depths) for part in parts])
     moved = [
         edges._replace(starts=edges.starts + base, ends=edges.ends + base)
@@ -163,28 +184,33 @@ def join_graphs(parts: list[Graphs]) -> Graphs:
     return Graphs(join_edges(*moved), bounds, np.concatenate([part.depths for part in parts]))
 
 
-def _from_ahead(edges: Edges, sources: Array, size: int) -> Array:
+def _viterbi_forward(edges: Edges, sources: Array, size: int) -> Array:
+    """Return each node's best score of a path from any of `sources`, or minus infinity."""
     best = np.full(size, -np.inf)
     best[sources] = 0
     relax(edges.starts, edges.ends, edges.scores, best)
     return best
 
 
-def _from_behind(edges: Edges, sources: Array, size: int) -> Array:
+def _viterbi_backward(edges: Edges, sources: Array, size: int) -> Array:
+    """Return each node's best score of a path to any of `sources`, or minus infinity."""
     ends, starts, words, scores = (column[::-1].copy() for column in edges)
-    return _from_ahead(Edges(starts, ends, words, scores), sources, size)
+    return _viterbi_forward(Edges(starts, ends, words, scores), sources, size)
 
 
 @kernel
 def relax(starts: Array, ends: Array, scores: Array, best: Array) -> None:
-    """Viterbi, over edges that come after all those into their start."""
+    """Run the Viterbi recursion on `best`, in place. The edges must be in topological order."""
     for edge in range(len(starts)):
         best[ends[edge]] = max(best[ends[edge]], best[starts[edge]] + scores[edge])
 
 
 @kernel
-def _in_order(leaving: Array, offsets: Array, ends: Array) -> tuple[Array, Array]:
-    """Kahn's algorithm. Also return how many edges each node still waits for."""
+def _topological_order(leaving: Array, offsets: Array, ends: Array) -> tuple[Array, Array]:
+    """Order the edges by Kahn's algorithm. Also return how many each node still waits for.
+
+    Edges on or after a cycle are left out of the order.
+    """
     size = len(offsets) - 1
     waiting = np.zeros(size, np.int64)
     ready = np.empty(size, np.int64)
@@ -210,10 +236,14 @@ def _in_order(leaving: Array, offsets: Array, ends: Array) -> tuple[Array, Array
 
 
 def _edge_in_cycle(edges: Edges, waiting: Array) -> int:
-    """Going back from a node that waits ends in a cycle. Of its edges, the last in the file."""
+    """Find a cycle, and return the one of its edges that comes last in the file.
+
+    Going back from a node that still waits always ends in a cycle.
+    """
     stuck = np.flatnonzero(waiting[edges.starts])
     entering = dict(zip(edges.ends[stuck].tolist(), stuck.tolist(), strict=True))
-    edge, steps = int(stuck[0]), {}  # type: ignore[var-annotated]
+    edge = int(stuck[0])
+    steps: dict[int, int] = {}
     while edge not in steps:
         steps[edge] = len(steps)
         edge = entering[int(edges.starts[edge])]

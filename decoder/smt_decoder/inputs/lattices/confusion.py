@@ -18,6 +18,7 @@ _ALIGN = r"^align\s+\d+\s+"
 
 
 def parse(lines: Lines) -> Parsed:
+    """Parse confusion networks, in either form, into graphs with an edge for each alternative."""
     is_mesh = lines.matches(r"^numaligns\s+\d+$").any() and lines.matches(r"^name\s").any()
     slots, networks, count = _srilm_slots(lines) if is_mesh else _moses_slots(lines)
     fields = pc.ascii_split_whitespace(slots.texts)
@@ -25,26 +26,27 @@ def parse(lines: Lines) -> Parsed:
     flat = fields.flatten()
     slots.require(widths % 2 == 0, _FORM)
     owners = np.repeat(np.arange(len(widths)), widths // 2)
-    own_lines = slots.at(owners)
-    places = np.arange(0, len(flat), 2)
-    probabilities = own_lines.finite_numbers(flat.take(places + 1), _FORM)
-    own_lines.require((probabilities >= 0) & (probabilities <= 1.001), _FORM)
-    numbers, words = numbered_words(flat.take(places))
+    edge_lines = slots.at(owners)
+    word_fields = np.arange(0, len(flat), 2)
+    probabilities = edge_lines.finite_numbers(flat.take(word_fields + 1), _FORM)
+    edge_lines.require((probabilities >= 0) & (probabilities <= 1.001), _FORM)
+    numbers, words = numbered_words(flat.take(word_fields))
     bounds = offsets_of(np.bincount(networks, minlength=count) + 1)
     starts = owners + networks[owners]
     edges = Edges(starts, starts + 1, numbers, logarithms(probabilities))
-    graphs = checked_graphs(edges, bounds[:-1], bounds[1:] - 1, networks[owners], own_lines)
+    graphs = checked_graphs(edges, bounds[:-1], bounds[1:] - 1, networks[owners], edge_lines)
     return Parsed(graphs, words)
 
 
 def _moses_slots(lines: Lines) -> tuple[Lines, Array, int]:
-    """The positions' lines, the network of each, and the number of networks."""
+    """Return the positions' lines, the network of each, and the number of networks."""
     is_blank = lines.matches("^$")
     count = int(is_blank.sum() + (~is_blank[-1:]).sum())
     return lines.filter(~is_blank), np.cumsum(is_blank)[~is_blank], count
 
 
 def _srilm_slots(lines: Lines) -> tuple[Lines, Array, int]:
+    """Check SRILM's word meshes, and return what `_moses_slots` does for Moses's form."""
     known = r"^($|(name|numaligns|posterior|reference|hyps|info|time)\s)"
     is_slot = lines.matches(_ALIGN)
     is_name = lines.matches(r"^name\s")

@@ -13,7 +13,10 @@ _FORM = "expected UTTERANCE ||| WORDS ||| LOG SCORE. Mend the line"
 
 
 def parse(lines: Lines) -> Parsed:
-    """An edge holds a whole hypothesis. Like any other, it is cut into words later."""
+    """Parse n-best lists into a graph for each utterance, with an edge for each hypothesis.
+
+    Like any other edge, it is cut into words later.
+    """
     lines = lines.filter(~lines.matches("^$"))
     names, texts, scores = lines.extract(_LINE, _FORM)
     owners = index_keys(hash_texts(names))[1].astype(np.int64)

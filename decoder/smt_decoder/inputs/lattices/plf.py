@@ -19,47 +19,51 @@ _FAULT = -1
 
 
 def parse(lines: Lines) -> Parsed:
+    """Parse a PLF lattice from each line."""
     text = utf8_bytes(lines.texts)
-    found, columns, line, place = _scan(text, int((text.values == _OPEN).sum()))
+    scanned, columns, line, place = _scan(text, int((text.values == _OPEN).sum()))
     if line != _FAULT:
         rest = text.values[place : text.offsets[line + 1]][:24].tobytes().decode(errors="ignore")
         where = f"at {rest!r}" if rest else "at the end of the line"
         raise lines.error(line, f"this is not PLF, {where}. {_FORM}")
-    owners = found[:, 0]
-    own_lines = lines.at(found[:, 0])
+    owners = scanned[:, 0]
+    edge_lines = lines.at(owners)
+    field_bytes = (ranges(scanned[:, n], scanned[:, n + 1]) for n in (2, 4, 6))
     spellings, scores, steps = (
-        from_utf8_bytes(cut.with_values(text.values[cut.values]))
-        for cut in (ranges(found[:, n], found[:, n + 1]) for n in (2, 4, 6))
+        from_utf8_bytes(field.with_values(text.values[field.values])) for field in field_bytes
     )
-    scores = own_lines.finite_numbers(scores, f"a score is no number. {_FORM}")
-    steps = own_lines.finite_numbers(steps, f"a step is no number. {_FORM}")
-    own_lines.require(steps >= 1, "a step below 1 would make a cycle. Let each edge go forward")
-    own_lines.require(steps % 1 == 0, f"a step is no whole number. {_FORM}")
-    own_lines.require(
-        found[:, 1] + steps <= columns[owners], "an edge goes past the last node. Mend its step"
+    scores = edge_lines.finite_numbers(scores, f"a score is no number. {_FORM}")
+    steps = edge_lines.finite_numbers(steps, f"a step is no number. {_FORM}")
+    edge_lines.require(steps >= 1, "a step below 1 would make a cycle. Let each edge go forward")
+    edge_lines.require(steps % 1 == 0, f"a step is no whole number. {_FORM}")
+    edge_lines.require(
+        scanned[:, 1] + steps <= columns[owners], "an edge goes past the last node. Mend its step"
     )
     bounds = offsets_of(columns + 1)
     numbers, words = numbered_words(spellings)
-    starts = bounds[owners] + found[:, 1]
+    starts = bounds[owners] + scanned[:, 1]
     edges = Edges(starts, starts + steps.astype(np.int64), numbers, _as_logarithms(scores, owners))
-    graphs = checked_graphs(edges, bounds[:-1], bounds[1:] - 1, owners, own_lines)
+    graphs = checked_graphs(edges, bounds[:-1], bounds[1:] - 1, owners, edge_lines)
     return Parsed(graphs, pc.replace_substring_regex(words, r"""\\(['"\\])""", r"\1"))
 
 
 def _as_logarithms(scores: Array, owners: Array) -> Array:
-    """Moses writes probabilities; Joshua and cdec, logarithms. Each lattice shows which."""
+    """Take the logarithms of the scores in the lattices that hold probabilities.
+
+    Moses writes probabilities; Joshua and cdec, logarithms. Each lattice's values show which.
+    """
     are_logarithms = np.bincount(owners, (scores < 0) | (scores > 1.001)) > 0
     are_logarithms |= np.bincount(owners, scores != 0) == 0
     return np.where(are_logarithms[owners], scores, logarithms(scores))
 
 
 @kernel
-def _scan(lines: Ragged, most: int) -> tuple[Array, Array, int, int]:
+def _scan(lines: Ragged, max_edges: int) -> tuple[Array, Array, int, int]:
     """Return the edges, each line's number of columns, and the line and byte of a fault.
 
     An edge is its line, its column, and the bytes from and to which its three fields go.
     """
-    edges = np.empty((most, 8), np.int64)
+    edges = np.empty((max_edges, 8), np.int64)
     columns = np.zeros(len(lines.offsets) - 1, np.int64)
     count = 0
     for line in range(len(columns)):
@@ -94,7 +98,10 @@ def _scan(lines: Ragged, most: int) -> tuple[Array, Array, int, int]:
 
 @inline
 def _scan_edge(data: Array, at: int, fields: Array) -> int:
-    """From just inside its bracket to just after it."""
+    """Scan one edge from just inside its bracket. Return the position after it, or _FAULT.
+
+    `fields` receives the start and end bytes of its word, its score and its step.
+    """
     at = _skip_spaces(data, at)
     quote = _byte(data, at)
     if quote != _QUOTE and quote != _DOUBLE_QUOTE:

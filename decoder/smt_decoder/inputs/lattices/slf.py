@@ -14,37 +14,41 @@ from smt_decoder.inputs.lattices.lattices import Parsed, checked_graphs, logarit
 
 _VALUE = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\\s]|\\.)*'|(?:\\.|\S)*"""
 _ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.)", re.DOTALL)
-_MOST_NODES = 1 << 31
+_MAX_NODES = 1 << 31
 
 
 class _Rows:
-    """Lines of one kind, each with the number of its lattice."""
+    """Lines of one kind, each with the number of its lattice.
+
+    The methods take the `names` of one field as alternatives, such as "W|WORD".
+    """
 
     def __init__(self, lines: Lines, owners: Array, chosen: Array) -> None:
         self.lines = lines.filter(chosen)
         self.owners = owners[chosen]
 
     def texts(self, names: str) -> Strings:
-        """Null where a line has no such field."""
+        """Return a field's text on each line, or null where the line lacks it."""
         pattern = rf"(?:^|\s)(?:{names})=(?P<value>{_VALUE})(?:\s|$)"
         return pc.extract_regex(self.lines.texts, pattern).flatten()[0]
 
     def numbers(self, names: str) -> Array:
-        """NaN where a line has no such field."""
+        """Return a field's number on each line, or NaN where the line lacks it."""
         texts = self.texts(names)
         problem = f"{names.split('|')[0]}= is no number. Mend it"
         values = self.lines.finite_numbers(texts.fill_null("0"), problem)
         return np.where(to_numpy(texts.is_null()), np.nan, values)
 
     def keys(self, names: str) -> Array:
-        """Node numbers, made distinct across lattices; -1 where a line has no such field."""
+        """Return a field's node numbers, made distinct across lattices; -1 where it is absent."""
         values = self.numbers(names)
-        is_whole = np.isnan(values) | ((values % 1 == 0) & (values >= 0) & (values < _MOST_NODES))
+        is_whole = np.isnan(values) | ((values % 1 == 0) & (values >= 0) & (values < _MAX_NODES))
         self.lines.require(is_whole, f"{names.split('|')[0]}= is no node's number. Mend it")
-        keys = self.owners * _MOST_NODES + np.nan_to_num(values).astype(np.int64)
+        keys = self.owners * _MAX_NODES + np.nan_to_num(values).astype(np.int64)
         return np.where(np.isnan(values), -1, keys)
 
     def per_lattice(self, names: str, default: float) -> Array:
+        """Return a header field's number for each lattice, or `default` where it is absent."""
         values = self.numbers(names)
         result = np.full(self.owners.max(initial=-1) + 1, default)
         result[self.owners[~np.isnan(values)]] = values[~np.isnan(values)]
@@ -52,6 +56,7 @@ class _Rows:
 
 
 def parse(lines: Lines) -> Parsed:
+    """Parse SLF lattices, whose words may be on their links or on their nodes."""
     headers, nodes, links = _sections(lines.filter(~lines.matches("^(#|$)")))
     _check_sizes(headers, nodes, links)
     keys = nodes.keys("I")
@@ -61,12 +66,13 @@ def parse(lines: Lines) -> Parsed:
     )
 
     def find(rows: _Rows, names: str, is_required: bool = True) -> Array:
-        wanted = rows.keys(names)
-        places = np.searchsorted(keys[order], wanted)
-        found = np.where(np.append(keys[order], -2)[places] == wanted, places, -1)
+        """Return the index of the node that a field names on each line; -1 where it is absent."""
+        named_keys = rows.keys(names)
+        places = np.searchsorted(keys[order], named_keys)
+        ranks = np.where(np.append(keys[order], -2)[places] == named_keys, places, -1)
         problem = f"{names.split('|')[0]}= names no node of this lattice. Mend it"
-        rows.lines.require((found >= 0) | ((wanted < 0) & (not is_required)), problem)
-        return np.append(order, -1)[found]
+        rows.lines.require((ranks >= 0) | ((named_keys < 0) & (not is_required)), problem)
+        return np.append(order, -1)[ranks]
 
     starts = find(links, "S|START")
     ends = find(links, "E|END")
@@ -85,13 +91,16 @@ def parse(lines: Lines) -> Parsed:
     outer = np.concatenate([opening, closing])
     owners = np.concatenate([links.owners, nodes.owners[outer]])
     numbers = np.concatenate([links.lines.numbers, nodes.lines.numbers[outer]])
-    every = join_edges(edges, entering, leaving)
+    all_edges = join_edges(edges, entering, leaving)
     places = Places(lines.path, numbers)
-    return Parsed(checked_graphs(every, firsts, firsts + 1, owners, places), words)
+    return Parsed(checked_graphs(all_edges, firsts, firsts + 1, owners, places), words)
 
 
 def _sections(lines: Lines) -> tuple[_Rows, _Rows, _Rows]:
-    """A lattice begins where a header follows a body, or the sizes of an empty one."""
+    """Split the lines into headers, nodes and links, and tell the lattice of each.
+
+    A lattice begins where a header follows a body, or the sizes of an empty one.
+    """
     lines.require(lines.matches(r"^\w+="), "expected NAME=VALUE fields, as in HTK's SLF. Mend it")
     is_node = lines.matches("^I=")
     is_link = lines.matches("^J=")
@@ -113,6 +122,7 @@ def _sections(lines: Lines) -> tuple[_Rows, _Rows, _Rows]:
 
 
 def _check_sizes(headers: _Rows, nodes: _Rows, links: _Rows) -> None:
+    """Refuse a lattice whose header omits or misstates its numbers of nodes and links."""
     for names, rows, unit in (("N|NODES", nodes, "nodes"), ("L|LINKS", links, "links")):
         sizes = headers.per_lattice(names, np.nan)
         problem = f"this lattice's header has no {names[0]}=, its number of {unit}. Add it"
@@ -123,7 +133,10 @@ def _check_sizes(headers: _Rows, nodes: _Rows, links: _Rows) -> None:
 
 
 def _outer_nodes(named: Array, inner: Array, owners: Array) -> Array:
-    """Those that a header names; in the other lattices, all that are not `inner`."""
+    """Return the start or the end nodes of all lattices.
+
+    They are those that a header names; in the other lattices, all that are not `inner`.
+    """
     named = named[named >= 0]
     is_outer = ~np.isin(owners, owners[named])
     is_outer[inner] = False
@@ -132,7 +145,11 @@ def _outer_nodes(named: Array, inner: Array, owners: Array) -> Array:
 
 
 def _scores(headers: _Rows, links: _Rows, starts: Array) -> Array:
-    """On the language model's scale, as for posteriors; or from those, if there is no l=."""
+    """Return each link's score as a natural logarithm.
+
+    It is the scaled sum of the link's scores, divided by the language model's scale as for
+    computing posteriors. A lattice with p= on every link and no l= is scored from those posteriors.
+    """
     bases = headers.numbers("base")
     lm_scales = headers.numbers("lmscale")
     headers.lines.require(~((bases < 0) | (bases == 1)), "base= is no base of logarithms. Mend it")
@@ -162,7 +179,7 @@ def _unquoted(spellings: Strings) -> Strings:
 
 
 def _unquote(word: str) -> str:
-    """HTK writes each byte beyond ASCII as three octal digits."""
+    """Remove a word's quotes and escapes. HTK writes each byte past ASCII as three octal digits."""
     if len(word) > 1 and word[0] == word[-1] in "\"'":
         word = word[1:-1]
     raw = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], word.encode())

@@ -17,7 +17,7 @@ _FRAMES_AT_ONCE = 1 << 20
 
 
 def read_samples(stream: BinaryIO, name: str, rate: int) -> Array:
-    """Mono int16 at `rate`. Only that is ever whole in memory."""
+    """Read audio as mono int16 samples at `rate`. Only that form is ever whole in memory."""
     soundfile = speech_library("soundfile")
     soxr = speech_library("soxr")
     stream = stream if stream.seekable() else io.BytesIO(stream.read())
@@ -38,7 +38,7 @@ def read_samples(stream: BinaryIO, name: str, rate: int) -> Array:
 
 
 def transcribe(recordings: list[Array], recognizer: Recognizer, pause: float) -> Transcripts:
-    """An utterance is the speech between two pauses."""
+    """Recognise the words of each recording, and cut them into utterances at pauses."""
     heard = [
         (number, *word)
         for number, samples in enumerate(recordings)
@@ -54,7 +54,7 @@ def transcribe(recordings: list[Array], recognizer: Recognizer, pause: float) ->
 
 
 class _Unnamed:
-    """soundfile would take a file called *.raw for one with no header."""
+    """A stream without its name: soundfile would take a file called *.raw to have no header."""
 
     def __init__(self, stream: BinaryIO) -> None:
         self.read = stream.read
@@ -63,7 +63,10 @@ class _Unnamed:
 
 
 def _warn_if_truncated(stream: BinaryIO, name: str) -> None:
-    """No error, since a recorder that writes to a pipe cannot state the true size."""
+    """Warn of a WAV file that is shorter than its header says.
+
+    It is no error, since a recorder that writes to a pipe cannot state the true size.
+    """
     header = stream.read(8)
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)

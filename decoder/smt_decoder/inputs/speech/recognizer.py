@@ -20,10 +20,11 @@ class Recognizer(Protocol):
     sample_rate: int
 
     def recognize(self, samples: Any) -> Iterable[tuple[str, float, float]]:
-        """Given a whole recording as a mono int16 array, give (word, start, end), in seconds."""
+        """Yield (word, start, end), in seconds, for a whole recording as a mono int16 array."""
 
 
 def require_language(heard: str | None, source_lang: str | None) -> None:
+    """Refuse a recogniser's language, `heard`, that is not the model's source language."""
     if heard and source_lang and base_code(heard) != base_code(source_lang):
         raise InputError(
             f"the recogniser hears {heard}, but the model translates from {source_lang}. "
@@ -32,6 +33,7 @@ def require_language(heard: str | None, source_lang: str | None) -> None:
 
 
 def speech_library(name: str) -> Any:
+    """Import a library of the speech extra, or say how to install it."""
     try:
         return import_module(name)
     except (ImportError, OSError) as error:
@@ -41,7 +43,7 @@ def speech_library(name: str) -> Any:
 
 
 def named_recognizer(name: str) -> Recognizer:
-    """From MODULE:NAME, of a class or function that takes no arguments."""
+    """Make a recogniser from MODULE:NAME, a class or function that takes no arguments."""
     module, _, attribute = name.partition(":")
     try:
         make = getattr(import_module(module), attribute)

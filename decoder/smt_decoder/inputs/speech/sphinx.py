@@ -27,23 +27,25 @@ class PocketSphinx:
         self._decoder = self._library.Decoder(samprate=self.sample_rate, loglevel="FATAL")
 
     def recognize(self, samples: Array) -> Iterator[tuple[str, float, float]]:
+        """Yield each word with its start and end in seconds, one utterance at a time."""
         decoder = self._decoder
         rate = self.sample_rate
-        frames = decoder.config["frate"]
+        frame_rate = decoder.config["frate"]
         with progress("Recognising", -(-len(samples) // rate), "seconds") as report:
             for start, end in self._utterances(samples):
                 decoder.start_utt()
                 decoder.process_raw(_with_noise(samples[start:end]).tobytes(), full_utt=True)
                 decoder.end_utt()
-                for found in decoder.seg() or ():
-                    if found.word[0] not in "<[+(":  # silence and noise
-                        since = found.start_frame / frames
-                        until = (found.end_frame + 1) / frames
-                        word = re.sub(r"\(\d+\)$", "", found.word)  # which pronunciation it was
+                for segment in decoder.seg() or ():
+                    if segment.word[0] not in "<[+(":  # silence and noise
+                        since = segment.start_frame / frame_rate
+                        until = (segment.end_frame + 1) / frame_rate
+                        word = re.sub(r"\(\d+\)$", "", segment.word)  # which pronunciation it was
                         yield word, start / rate + since, start / rate + until
                 report(end // rate)
 
     def _utterances(self, samples: Array) -> Iterator[tuple[int, int]]:
+        """Yield the bounds of utterances in samples. A long one is cut where it is quietest."""
         rate = self.sample_rate
         done = 0
         for since, until in self._speech(samples):
@@ -53,11 +55,14 @@ class PocketSphinx:
                 middle = start + _LONGEST_SECONDS // 2 * rate
                 tenths = samples[middle : start + _LONGEST_SECONDS * rate].reshape(-1, rate // 10)
                 quietest = int(tenths.std(axis=1).argmin()) * (rate // 10) + rate // 20
-                yield start, (start := middle + quietest)
+                cut = middle + quietest
+                yield start, cut
+                start = cut
             if done > start:
                 yield start, done
 
     def _speech(self, samples: Array) -> Iterator[tuple[float, float]]:
+        """Yield the start and end, in seconds, of each stretch in which speech is detected."""
         detector = self._library.Endpointer(sample_rate=self.sample_rate)
         size = detector.frame_bytes // 2
         # Silence at the end closes the last utterance.
@@ -68,7 +73,7 @@ class PocketSphinx:
 
 
 def _with_noise(speech: Array) -> Array:
-    """The model has never heard a synthesiser's perfect silence. Faint noise mends that.
+    """Add faint noise to speech with a synthesiser's perfect silence, which the model never heard.
 
     Telephone-band sound is left alone, since noise above its band does harm.
     """
