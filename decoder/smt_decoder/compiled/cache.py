@@ -29,7 +29,10 @@ def open_cached(
     build: Callable[[Path], None],
     read: Callable[[Path], Content],
 ) -> Content:
-    """`build` fills a folder if there is none that `read` accepts."""
+    """Return what `read` makes of a model's cache entry, building the entry if need be.
+
+    `build` fills a new folder if there is none that `read` accepts.
+    """
     entry = cache_folder() / "models" / f"{model.fingerprint}-{version}"
     origin = os.fsencode(str(model.path.resolve()))
     content = entry / "files"
@@ -63,7 +66,10 @@ def open_cached(
 
 
 def _remove_stale(new: Path, new_origin: bytes) -> None:
-    """A process that has an entry's files open keeps them."""
+    """Delete the entries that `new` replaces, and those whose model has gone.
+
+    A process that has an entry's files open keeps them.
+    """
     for entry in set(new.parent.iterdir()) - {new}:
         with suppress(Timeout, OSError), FileLock(entry / "lock", timeout=0):
             origin = (entry / "origin").read_bytes()
@@ -72,11 +78,11 @@ def _remove_stale(new: Path, new_origin: bytes) -> None:
 
 
 def _has_gone(origin: str, entry: str) -> bool:
-    """A remote model is not asked after."""
+    """Whether the model at `origin` is gone or has changed. A remote one is taken to be there."""
     try:
         place = locate(origin)
-        return not (
-            isinstance(place, RemotePath) or entry.startswith(ModelFolder(place).fingerprint)
-        )
+        if isinstance(place, RemotePath):
+            return False
+        return not entry.startswith(ModelFolder(place).fingerprint)
     except InputError:
         return True

@@ -24,7 +24,7 @@ from smt_decoder.compiled.parts import Reader, in_turns, listed_numbers
 from smt_decoder.model.schema import LM_MARKERS, SCHEMAS
 
 _LN_10 = np.float32(np.log(10))
-_MOST_NGRAMS = 2**31 - 3
+_MAX_NGRAMS = 2**31 - 3
 _MARKERS = as_strings(LM_MARKERS)
 
 
@@ -35,9 +35,9 @@ class Vocabulary(NamedTuple):
     first: int
 
     def numbers(self, spellings: Strings) -> Array:
-        """An unknown word is <unk>."""
-        found = self.known.find(hash_texts(pa.concat_arrays([spellings, _MARKERS[:1]])))
-        return np.where(found < 0, found[-1], found)[:-1] + np.int32(self.first)
+        """Return the number of each word. An unknown word gets that of <unk>."""
+        ids = self.known.find(hash_texts(pa.concat_arrays([spellings, _MARKERS[:1]])))
+        return np.where(ids < 0, ids[-1], ids)[:-1] + np.int32(self.first)
 
 
 class _Ngrams(NamedTuple):
@@ -51,6 +51,10 @@ class _Ngrams(NamedTuple):
 def compile_language_models(
     tables: list[Sequence[Reader]], threads: int
 ) -> tuple[NgramModel, list[Vocabulary]]:
+    """Build one `NgramModel` from the tables of all language models, each given as its parts.
+
+    Also return each language model's vocabulary.
+    """
     words = as_strings([])
     vocabularies = []
     levels: list[dict[int, list[_Ngrams]]] = []
@@ -65,14 +69,16 @@ def compile_language_models(
             for ngrams in orders:
                 levels[-1].setdefault(ngrams.words.shape[1], []).append(ngrams)
     count = sum(len(g.words) for model in levels for level in model.values() for g in level)
-    if count > _MOST_NGRAMS:
-        raise InputError(f"the model has over {_MOST_NGRAMS:,} n-grams. Filter it first")
-    _, starts, ends = np.array(
-        [vocabulary.numbers(_MARKERS) for vocabulary in vocabularies]
-    ).T.copy()
+    if count > _MAX_NGRAMS:
+        raise InputError(f"the model has over {_MAX_NGRAMS:,} n-grams. Filter it first")
+    markers = np.array([vocabulary.numbers(_MARKERS) for vocabulary in vocabularies])
+    _, starts, ends = markers.T.copy()
     # Memory that is never written costs nothing.
-    room = np.zeros(count * 3 // 2, TRANSITION), np.zeros(count + 2, STATE)
-    builder = _Builder(NgramModel(np.zeros(len(words), TRANSITION), *room, starts, ends), words)
+    transitions = np.zeros(count * 3 // 2, TRANSITION)
+    states = np.zeros(count + 2, STATE)
+    unigrams = np.zeros(len(words), TRANSITION)
+    # Until `finished`, the words <s> stand in for the start states.
+    builder = _Builder(NgramModel(unigrams, transitions, states, starts, ends), words)
     for model in levels:
         builder.add(model, threads)
     return builder.finished(), vocabularies
@@ -88,7 +94,10 @@ class _Builder:
         self._slots = 0
 
     def add(self, levels: dict[int, list[_Ngrams]], threads: int) -> None:
-        """States are numbered by length. Those from `first` on are the next order's histories."""
+        """Insert the n-grams of one language model, from the lowest order up.
+
+        So states are numbered by length, and those from `first` on are the next order's histories.
+        """
         first = self._states
         for n in range(1, max(levels) + 2):
             level = levels.pop(n, [])
@@ -97,17 +106,22 @@ class _Builder:
             if n > 1:
                 self._lay_out(first, histories)
             first = self._states
-            for (words, scores, backoffs), before in zip(level, histories, strict=True):
-                last = words[:, -1].copy()
-                self._states = insert_ngrams(self._lm, before, last, scores, backoffs, self._states)
+            for (words, scores, backoffs), history_states in zip(level, histories, strict=True):
+                last_words = words[:, -1].copy()
+                self._states = insert_ngrams(
+                    self._lm, history_states, last_words, scores, backoffs, self._states
+                )
 
     def finished(self) -> NgramModel:
+        """Return the model with its start states, and its arrays cut to what is used."""
         unigrams, transitions, states, start_words, end_words = self._lm
         start_states = unigrams["state"][start_words]
-        used = transitions[: self._slots], states[: self._states + 1]
-        return NgramModel(unigrams, *used, start_states, end_words)
+        transitions = transitions[: self._slots]
+        states = states[: self._states + 1]
+        return NgramModel(unigrams, transitions, states, start_states, end_words)
 
     def _histories(self, first: int, ngrams: _Ngrams) -> Array:
+        """Return the state of each n-gram's history. One below `first` means that it is missing."""
         states = find_histories(self._lm, ngrams.words)
         if len(orphans := np.flatnonzero(states < first)):
             text = " ".join(self._words.take(ngrams.words[orphans[0]]).to_pylist())
@@ -117,8 +131,10 @@ class _Builder:
         return states
 
     def _lay_out(self, first: int, histories: list[Array]) -> None:
-        every = np.concatenate([np.empty(0, np.int32), *histories]) - first
-        bounds = self._slots + offsets_of(slots_for(np.bincount(every, None, self._states - first)))
+        """Give each state from `first` on enough slots for the n-grams that continue it."""
+        all_histories = np.concatenate([np.empty(0, np.int32), *histories]) - first
+        continuations = np.bincount(all_histories, minlength=self._states - first)
+        bounds = self._slots + offsets_of(slots_for(continuations))
         self._lm.states["first"][first : self._states + 1] = bounds
         self._slots = int(bounds[-1])
 
@@ -129,6 +145,7 @@ def _unigrams(read: Reader) -> Strings:
 
 
 def _by_order(vocabulary: Vocabulary, read: Reader) -> list[_Ngrams]:
+    """Read one part's n-grams, grouped by order, with numbered words and natural logarithms."""
     rows = read(SCHEMAS["lm"].names[1:])
     hashes = hash_words(rows["ngram"])
     numbers = listed_numbers(vocabulary.known, hashes.values) + np.int32(vocabulary.first)

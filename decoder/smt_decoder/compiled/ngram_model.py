@@ -33,13 +33,16 @@ class NgramModel(NamedTuple):
 
 
 def slots_for(transitions: Array) -> Array:
-    """A table that fits a cache line needs no empty slot to end a search."""
+    """Return the sizes of the hash tables of states that have so many transitions.
+
+    A table that fits a cache line needs no empty slot to end a search.
+    """
     return np.where(transitions <= 4, transitions, transitions * 3 // 2)
 
 
 @inline
 def _home(lm: NgramModel, state: int, word: int) -> tuple[Any, Any, Any]:
-    """Where probing starts, and the bounds of the state's slots."""
+    """Return the slot where probing for a word starts, and the bounds of the state's slots."""
     first = np.uint64(lm.states[np.uint64(state)].first)
     end = np.uint64(lm.states[np.uint64(state + 1)].first)
     spread = np.uint64(word * 0x9E3779B1 & 0xFFFFFFFF)
@@ -48,7 +51,10 @@ def _home(lm: NgramModel, state: int, word: int) -> tuple[Any, Any, Any]:
 
 @inline
 def _probe(lm: NgramModel, state: int, word: int, key: int) -> int:
-    """The word's slot that holds `key`, or _ABSENT."""
+    """Return the first slot with `key` on the word's probe sequence, or _ABSENT.
+
+    The key `word + 1` finds the word's transition, and the key 0 finds a free slot for it.
+    """
     slot, first, end = _home(lm, state, word)
     for _ in range(first, end):
         held = lm.transitions[slot].key
@@ -63,7 +69,7 @@ def _probe(lm: NgramModel, state: int, word: int, key: int) -> int:
 
 @inline
 def score_word(lm: NgramModel, state: int, word: int) -> tuple[float, int]:
-    """The word's log probability after `state`, and the state that follows."""
+    """Return the word's log probability after `state`, with backoff, and the next state."""
     backoff = 0.0
     while state != 0:
         slot = _probe(lm, state, word, word + 1)
@@ -84,30 +90,34 @@ def _prefetch_word(lm: NgramModel, state: int, word: int) -> None:
 
 @inline
 def _ahead(index: int, steps: int, count: int) -> int:
+    """Return the index that is `steps` prefetch distances ahead, or else the last one."""
     return min(index + steps * LOOK_AHEAD, count - 1)
 
 
 @kernel
 def score_phrases(lm: NgramModel, phrases: Ragged) -> Array:
-    """Each one's score with no history. Going word by word lets the reads of many overlap."""
+    """Return each phrase's log probability with no history.
+
+    All phrases advance a word at a time, so that the memory reads of many overlap.
+    """
     count = len(phrases.offsets) - 1
     totals = np.zeros(count)
     states = np.zeros(count, np.int32)
-    left = np.arange(count)
+    unfinished = np.arange(count)
     positions = phrases.offsets[:-1].copy()
     while count:
         kept = 0
         for index in range(count):
-            row = left[index]
-            near = left[_ahead(index, 1, count)]
+            row = unfinished[index]
+            near = unfinished[_ahead(index, 1, count)]
             if positions[row] < phrases.offsets[row + 1]:
-                prefetch(lm.states, states[left[_ahead(index, 2, count)]])
+                prefetch(lm.states, states[unfinished[_ahead(index, 2, count)]])
                 word = phrases.values[min(positions[near], len(phrases.values) - 1)]
                 _prefetch_word(lm, states[near], word)
                 score, states[row] = score_word(lm, states[row], phrases.values[positions[row]])
                 totals[row] += score
                 positions[row] += 1
-                left[kept] = row
+                unfinished[kept] = row
                 kept += 1
         count = kept
     return totals.astype(np.float32)
@@ -115,7 +125,7 @@ def score_phrases(lm: NgramModel, phrases: Ragged) -> Array:
 
 @kernel
 def find_histories(lm: NgramModel, ngrams: Array) -> Array:
-    """The state before each one's last word, found in the same way."""
+    """Return the state before each n-gram's last word. Reads overlap as in `score_phrases`."""
     count = len(ngrams)
     states = np.zeros(count, np.int32)
     for step in range(ngrams.shape[1] - 1):

@@ -20,16 +20,21 @@ Reader = Callable[[list[str]], pa.Table]
 def in_turns(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int, label: str
 ) -> Iterator[Result]:
-    """A parallel map that runs only one turn ahead of its reader, which bounds its memory."""
+    """Map `function` over `items` in threads, and yield the results in order.
+
+    It runs only one turn of `threads` items ahead of its reader, which bounds its memory.
+    """
     with ThreadPoolExecutor(threads) as pool, progress(label, len(items), "files") as report:
         running = [pool.submit(function, item) for item in items[:threads]]
         for done in range(len(items)):
-            running += [pool.submit(function, item) for item in items[done + threads :][:1]]
+            if done + threads < len(items):
+                running.append(pool.submit(function, items[done + threads]))
             yield running.pop(0).result()
             report(done + 1)
 
 
 def listed_numbers(vocabulary: KeyIndex, hashes: Array) -> Array:
+    """Return the number of each hashed word. Refuse a word that the vocabulary lacks."""
     if (numbers := vocabulary.find(hashes)).min(initial=0) < 0:
         raise InputError("a table of the model has a word that is not listed. Copy the model again")
     return numbers

@@ -23,7 +23,10 @@ class PhraseRows(NamedTuple):
 
 
 class PhraseTable(NamedTuple):
-    """A run is a stretch of rows with one source phrase. A phrase may have several."""
+    """The compiled phrase table: its rows, and an index from source phrases to runs of them.
+
+    A run is a stretch of rows with one source phrase. A phrase may have several.
+    """
 
     sources: Array  # [run]: the hash of its phrase, ascending
     runs: Array  # [run, 2]: its first row, and the one after its last

@@ -25,7 +25,7 @@ from smt_decoder.compiled.phrase_table import LOWEST_SCORE, PhraseRows, PhraseTa
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.model.features import Features
 
-_MOST_ROWS = 2**31 - 1
+_MAX_ROWS = 2**31 - 1
 
 
 class Target(NamedTuple):
@@ -37,6 +37,7 @@ class Target(NamedTuple):
 
 
 def needed_columns(features: Features) -> list[str]:
+    """List the columns of the phrase table that the search needs for these features."""
     orientations = (column for column, _ in features.orientation_columns)
     names = "source", "target", "alignment", *features.phrase_scores, *orientations
     return list(dict.fromkeys(names))
@@ -45,6 +46,7 @@ def needed_columns(features: Features) -> list[str]:
 def compile_phrases(
     parts: Sequence[Reader], features: Features, target: Target, writer: ArrayWriter, threads: int
 ) -> None:
+    """Write the arrays of a `PhraseTable` to `writer`, converting a few parts at a time."""
     vocabulary, _ = index_keys(hash_texts(target.words))
     spellings, spelling_offsets = utf8_bytes(target.words)
     writer.append(spellings=spellings, spelling_offsets=spelling_offsets, lm_words=target.lm_words)
@@ -69,15 +71,15 @@ def compile_phrases(
     filled = {"words": 0, "links": 0}
     writer.append(**{f"{name}_offsets": np.zeros(1, np.int64) for name in filled})
     for hashes, columns, lists in in_turns(convert, parts, threads, "Compiling phrases"):
-        if row_count + len(hashes) > _MOST_ROWS:
-            raise InputError(f"the model has over {_MOST_ROWS:,} phrase pairs. Filter it first")
+        if row_count + len(hashes) > _MAX_ROWS:
+            raise InputError(f"the model has over {_MAX_ROWS:,} phrase pairs. Filter it first")
         for name, (values, offsets) in lists.items():
             columns |= {name: values, f"{name}_offsets": offsets[1:] + filled[name]}
             filled[name] += len(values)
         writer.append(**columns)
-        changes = np.flatnonzero(np.diff(hashes, prepend=~hashes[:1]))
-        sources.append(hashes[changes])
-        starts.append((changes + row_count).astype(np.int32))
+        run_starts = np.flatnonzero(np.diff(hashes, prepend=~hashes[:1]))
+        sources.append(hashes[run_starts])
+        starts.append((run_starts + row_count).astype(np.int32))
         row_count += len(hashes)
     keys = np.concatenate(sources)
     bounds = np.concatenate([*starts, [row_count]], dtype=np.int32)
@@ -86,12 +88,16 @@ def compile_phrases(
 
 
 def map_phrases(folder: Path, features: Features) -> PhraseTable:
+    """Memory-map the arrays that `compile_phrases` has written."""
     get = partial(map_array, folder)
     events = [sum(1 << event for event in group) for _, group in features.orientation_columns]
     rows = PhraseRows(
         Ragged(get("words"), get("words_offsets")),
-        *(get("lm_words"), get("scores"), get("reordering")),
-        *(np.array(events, np.int64), get("lm_estimates")),
+        get("lm_words"),
+        get("scores"),
+        get("reordering"),
+        np.array(events, np.int64),
+        get("lm_estimates"),
     )
     target_words = from_utf8_bytes(Ragged(get("spellings"), get("spelling_offsets")))
     links = from_utf8_bytes(Ragged(get("links"), get("links_offsets")))
@@ -99,6 +105,7 @@ def map_phrases(folder: Path, features: Features) -> PhraseTable:
 
 
 def _logarithms(rows: pa.Table, columns: Sequence[str]) -> Array:
+    """Return the columns' logarithms as [row, column], floored at `LOWEST_SCORE`. Null gives 0."""
     values = np.array([to_numpy(rows[name].fill_null(1)) for name in columns], np.float32)
     with np.errstate(divide="ignore"):
         logarithms = np.log(values.reshape(len(columns), len(rows)))

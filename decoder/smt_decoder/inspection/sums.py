@@ -1,4 +1,4 @@
-"""Do a model's probabilities sum to one? Where rows were left out, they must sum to no more."""
+"""Check that a model's probabilities sum to one, or to no more where rows were left out."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,10 +19,14 @@ _MULTIPLIER = 0x2545F4914F6CDD1D
 
 
 def check_phrases(model: ModelFolder) -> Iterator[str]:
-    """A phrase's probabilities must sum to the share of its count that the table still has."""
+    """Yield the problems with the sums of the phrase table's probabilities.
+
+    A phrase's translations must sum to the share of its count that the table still has, and a
+    pair's orientations to one.
+    """
     for given, other in (("source", "target"), ("target", "source")):
         plain, smoothed = (f"{kind}_{other}_given_{given}" for kind in ("p", "smoothed"))
-        scores = [plain, *[smoothed] * (smoothed in model.features.phrase_scores)]
+        scores = [plain, smoothed] if smoothed in model.features.phrase_scores else [plain]
         names = [given, "count", f"{given}_count", *scores]
         keys = []
         values = []
@@ -30,16 +34,12 @@ def check_phrases(model: ModelFolder) -> Iterator[str]:
             rows = read_part(file, "phrases", names)
             count, total, *probabilities = (_numbers(rows, name) for name in names[1:])
             keys.append(hash_texts(rows[given]))
-            values.append(
-                np.nan_to_num(
-                    [np.where(count >= 0, count / total, probabilities[0]), *probabilities]
-                )
-            )
+            count_share = np.where(count >= 0, count / total, probabilities[0])
+            values.append(np.nan_to_num([count_share, *probabilities]))
         _, phrases = index_keys(np.concatenate(keys))
         shares, *sums = (np.bincount(phrases, column) for column in np.hstack(values))
-        yield from _faults(
-            np.abs(sums[0] - shares) > _TOLERANCE, sums[0], f"{plain} is not its counts' share"
-        )
+        is_wrong = np.abs(sums[0] - shares) > _TOLERANCE
+        yield from _faults(is_wrong, sums[0], f"{plain} is not its counts' share")
         for name, total in zip(scores, sums, strict=True):
             yield from _faults(total > 1 + _TOLERANCE, total, f"{name} sums to more than 1")
     for name in model.features.reordering:
@@ -51,6 +51,7 @@ def check_phrases(model: ModelFolder) -> Iterator[str]:
 
 
 def check_lexicon(model: ModelFolder, is_filtered: bool) -> Iterator[str]:
+    """Yield the problems with the sums of each word's translation probabilities."""
     rows = model.read_table("lexicon")
     for given, other in (("source", "target"), ("target", "source")):
         _, words = index_keys(hash_texts(rows[given].fill_null("")))
@@ -70,7 +71,10 @@ class _Ngrams(NamedTuple):
 
 
 def check_language_model(model: ModelFolder, table: str, is_filtered: bool) -> Iterator[str]:
-    """After a history, the listed words have their own mass, and the rest get it by backing off."""
+    """Yield the problems with a language model's n-grams and its sums after each history.
+
+    After a history, the listed words have their own mass, and the rest get theirs by backing off.
+    """
     orders: dict[int, list[_Ngrams]] = {}
     for file in model.files(table):
         rows = read_part(file, table)
@@ -82,9 +86,9 @@ def check_language_model(model: ModelFolder, table: str, is_filtered: bool) -> I
             orders.setdefault(n, []).append(_ngrams(level, words.values.reshape(-1, n)))
     lower = None
     for n in range(1, max(orders, default=0) + 1):
-        current = (
-            _Ngrams(*map(np.concatenate, zip(*orders.pop(n), strict=True))) if n in orders else None
-        )
+        current = None
+        if n in orders:
+            current = _Ngrams(*map(np.concatenate, zip(*orders.pop(n), strict=True)))
         if current is None or (n > 1 and lower is None):
             yield f"there is no {n}-gram, though there are longer ones"
             return
@@ -98,11 +102,11 @@ def check_language_model(model: ModelFolder, table: str, is_filtered: bool) -> I
             if min(histories.min(), suffixes.min()) < 0:
                 yield f"a {n}-gram lacks its history or its suffix"
                 return
-            mass, below = (
+            mass, lower_mass = (
                 np.bincount(histories, values, len(lower.keys))
                 for values in (current.probabilities, lower.probabilities[suffixes])
             )
-            sums = (mass + lower.backoffs * (1 - below))[mass > 0]
+            sums = (mass + lower.backoffs * (1 - lower_mass))[mass > 0]
         yield from _unlike_one(sums, is_filtered, f"the probability of {n}-grams after a history")
         lower = current
 
@@ -115,14 +119,17 @@ def _ngrams(rows: pa.Table, words: Array) -> _Ngrams:
         return keys
 
     backoffs = np.nan_to_num(_numbers(rows, "log10_backoff"))
-    keys = map(joined, (words, words[:, :-1], words[:, 1:]))
     return _Ngrams(
-        next(keys), next(keys), next(keys), 10 ** _numbers(rows, "log10_probability"), 10**backoffs
+        keys=joined(words),
+        histories=joined(words[:, :-1]),
+        suffixes=joined(words[:, 1:]),
+        probabilities=10 ** _numbers(rows, "log10_probability"),
+        backoffs=10**backoffs,
     )
 
 
 def _numbers(rows: pa.Table, column: str) -> Array:
-    """Null becomes NaN, which no comparison finds fault with."""
+    """Return a column as float32. Null becomes NaN, which no comparison finds fault with."""
     return to_numpy(rows[column].cast(pa.float32(), safe=False))
 
 
@@ -132,6 +139,7 @@ def _unlike_one(sums: Array, may_be_less: bool, what: str) -> Iterator[str]:
 
 
 def _faults(is_wrong: Array, sums: Array, problem: str) -> Iterator[str]:
+    """Yield one message for all the wrong sums, if there are any."""
     if is_wrong.any():
         wrong = sums[is_wrong]
         yield f"{problem} in {len(wrong)} of {len(sums)} cases; one sum is {wrong[0]:.4f}"

@@ -53,12 +53,13 @@ class AlignerNotes:
     def __post_init__(self) -> None:
         is_fertile = self.model in ("Model 3", "Model 4")
         simple = ("Model 1", "Model 2", "HMM")
+        is_known = is_fertile or self.model in (*simple, "anymalign", "cooccurrence")
         if not (
-            (is_fertile or self.model in (*simple, "anymalign", "cooccurrence"))
+            is_known
             and self.seed in simple
             and self.stem_length >= 0
-            and [len(self.tension), len(self.lengths), len(self.spontaneous)]
-            == [2, 2, 2 * is_fertile]
+            and len(self.tension) == len(self.lengths) == 2
+            and len(self.spontaneous) == (2 if is_fertile else 0)
             and all(0 < value < 1e6 for value in self.tension + self.lengths)
             and all(0 < value < 1 for value in self.spontaneous)
         ):
@@ -80,15 +81,17 @@ class Manifest:
     provenance: dict[str, Any] = field(default_factory=dict)
 
     def rows(self, table: str) -> int:
+        """Return the number of rows in a table."""
         return sum(part.rows for part in self.tables[table])
 
     @property
     def pairs_and_ngrams(self) -> tuple[int, int]:
+        """The number of phrase pairs, and that of the n-grams in all language models."""
         return self.rows("phrases"), sum(map(self.rows, self.features.lm_tables))
 
     @property
     def identity(self) -> str:
-        """Of what it says about translating, not of how the model was made."""
+        """A hash of the tables and settings that decide translations, without the provenance."""
         tables = {name: [part.sha256 for part in parts] for name, parts in self.tables.items()}
         return identity_of(tables, self.text.stored(), asdict(self.search), asdict(self.features))
 
@@ -98,6 +101,7 @@ class Manifest:
 
 
 def read_manifest(folder: Location) -> Manifest:
+    """Read and check a folder's manifest. Refuse one that is absent, damaged or too new."""
     path = folder / MANIFEST_FILE
     if (stored := read_if_present(path)) is None:
         cause = f"it has no {MANIFEST_FILE}" if folder.is_dir() else "there is no such folder"
@@ -125,10 +129,8 @@ def _parse(content: dict[str, Any]) -> Manifest:
         raise ValueError("bad optimizer")
     aligner = typed(AlignerNotes, content["aligner"]) if content.get("aligner") else None
     tables = read_parts(content["tables"], features.tables + (ALIGNER_TABLES if aligner else []))
-    if (
-        type(longest := content["longest_source_phrase"]) is not int
-        or not 1 <= longest <= MAX_SOURCE_WORDS
-    ):
+    longest = content["longest_source_phrase"]
+    if type(longest) is not int or not 1 <= longest <= MAX_SOURCE_WORDS:
         raise ValueError("bad longest_source_phrase")
     return Manifest(
         text=typed(TextSettings, content["text"]),
@@ -143,6 +145,7 @@ def _parse(content: dict[str, Any]) -> Manifest:
 
 
 def read_parts(listed: dict[str, Any], names: list[str]) -> dict[str, list[Part]]:
+    """Parse the stored lists of the named tables' files. Raise `ValueError` for a bad list."""
     tables = {name: [typed(Part, part) for part in listed[name]] for name in names}
     for name, parts in tables.items():
         if not parts or not all(re.fullmatch(r"[\w-]+\.parquet", part.file) for part in parts):
@@ -151,27 +154,31 @@ def read_parts(listed: dict[str, Any], names: list[str]) -> dict[str, list[Part]
 
 
 def typed(kind: type[Record], values: dict[str, Any]) -> Record:
-    """A kernel would be compiled anew for 2.0 where it takes 2, or fail."""
+    """Make a dataclass from stored values. Raise `ValueError` if one has the wrong type.
+
+    A kernel would be compiled anew for 2.0 where it takes 2, or fail.
+    """
     for name, hint in get_type_hints(kind).items():
-        kinds = (
-            list
-            if get_origin(hint) is list
-            else hint | int
-            if hint in (float, float | None)
-            else hint
-        )
-        if name in values and (
-            not isinstance(values[name], kinds) or isinstance(values[name], bool) != (hint is bool)
-        ):
+        if name not in values:
+            continue
+        accepted = hint
+        if get_origin(hint) is list:
+            accepted = list
+        elif hint in (float, float | None):
+            accepted = hint | int
+        value = values[name]
+        if not isinstance(value, accepted) or isinstance(value, bool) != (hint is bool):
             raise ValueError(f"bad {name}")
     return kind(**values)
 
 
 def identity_of(*values: object) -> str:
+    """Return a short hash of values that JSON can hold, whatever the order of their keys."""
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:20]
 
 
 def sha256_of(path: Location) -> str:
+    """Return the SHA-256 of a file's content, in hexadecimal."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
@@ -180,8 +187,10 @@ def fingerprints(
     paths: list[Location], digest: Callable[[Location], str] = sha256_of
 ) -> list[dict[str, Any]]:
     """Identify input files without naming a place on this machine. A pipe has only a name."""
-    return [
-        {"name": path.name}
-        | ({"bytes": path.stat().st_size, "sha256": digest(path)} if path.is_file() else {})
-        for path in paths
-    ]
+
+    def fingerprint(path: Location) -> dict[str, Any]:
+        if not path.is_file():
+            return {"name": path.name}
+        return {"name": path.name, "bytes": path.stat().st_size, "sha256": digest(path)}
+
+    return [fingerprint(path) for path in paths]

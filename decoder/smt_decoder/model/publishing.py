@@ -26,7 +26,7 @@ _MARKER = "_publishing"
 def new_model(path: PathLike, is_ours: bool = False) -> Iterator[Location]:
     """Yield a draft folder, which replaces the model at `path` if the block succeeds.
 
-    What `is_ours` is replaced even if it no longer looks like a model.
+    With `is_ours`, whatever is at `path` is replaced, even if it no longer looks like a model.
     """
     if not is_ours:
         require_replaceable(locate(path))
@@ -46,7 +46,11 @@ def new_model(path: PathLike, is_ours: bool = False) -> Iterator[Location]:
 def copy_tables(
     tables: dict[str, list[Part]], origins: dict[str, Location], folder: Location, may_link: bool
 ) -> None:
-    """`origins` has each table's present folder. A link shares any damage with its origin."""
+    """Copy tables into `folder`, each from its folder in `origins`, verifying their checksums.
+
+    With `may_link`, local files are hard-linked unchecked. A link shares any damage with its
+    origin.
+    """
     for table, parts in tables.items():
         make_folder(folder / table, folder)
         for part in parts:
@@ -64,6 +68,7 @@ def copy_tables(
 
 
 def copy_model(model: ModelFolder, folder: Location, weights: str, may_link: bool = False) -> None:
+    """Copy a model into `folder`, with `weights` as the text of its file of weights."""
     origins = {table: model.path / table for table in model.manifest.tables}
     copy_tables(model.manifest.tables, origins, folder, may_link)
     with new_file(folder / WEIGHTS_FILE) as stream:
@@ -72,7 +77,10 @@ def copy_model(model: ModelFolder, folder: Location, weights: str, may_link: boo
 
 
 def _move_file_by_file(draft: RemotePath, manifest: Manifest, place: RemotePath) -> None:
-    """The old tables stay until the new manifest, which is written last, replaces the old one."""
+    """Publish a draft in a remote store, where no folder can be renamed.
+
+    The old tables stay until the new manifest, which is written last, replaces the old one.
+    """
     confirm_leases()
     (place / _MARKER).write_bytes(b"")
     tables = move_tables_beside(draft, manifest.tables, place)
@@ -112,7 +120,7 @@ def remove_unlisted(folder: Location, tables: dict[str, list[Part]]) -> None:
 
 
 def require_replaceable(path: Location) -> None:
-    """Only an empty folder, or one that holds a model and nothing else, may be replaced."""
+    """Refuse a path unless it is absent, empty, or holds a model and nothing else."""
     if not path.exists():
         return
     if (current_version(path) / VERSION_FILE).is_file():

@@ -31,7 +31,10 @@ _NAME = rf"(?:(wbe|phrase|hier)-)?({'|'.join(_SETS)})(?:-({'|'.join(_NEIGHBOURS)
 
 
 def full_name(name: str) -> str:
-    """Such as hier-mslr-bidirectional for hier-mslr, or for hier-mslr-bidirectional-fe-allff."""
+    """Return the canonical name of a reordering model, with its defaults filled in.
+
+    Both hier-mslr and hier-mslr-bidirectional-fe-allff give hier-mslr-bidirectional.
+    """
     if not (match := re.fullmatch(_NAME, name)):
         raise InputError(
             f"{name!r} is no reordering model. Use wbe- or hier- before one of {', '.join(_SETS)}"
@@ -40,11 +43,12 @@ def full_name(name: str) -> str:
 
 
 def reordering_columns(name: str) -> dict[str, list[int]]:
-    """A model's columns of the phrase table, in Moses's order, each with its events."""
+    """Return a model's columns of the phrase table, in Moses's order, each with its events."""
     unit, orientations, neighbours = name.split("-")
     prefix = "" if name == PLAIN_REORDERING else f"{unit}_{orientations}_"
+    base = HIERARCHICAL if unit == "hier" else 0
     return {
-        f"{prefix}{neighbour}_{label}": [HIERARCHICAL * (unit == "hier") + side + o for o in group]
+        f"{prefix}{neighbour}_{label}": [base + side + orientation for orientation in group]
         for neighbour, side in _NEIGHBOURS[neighbours].items()
         for label, group in _SETS[orientations].items()
     }

@@ -82,21 +82,22 @@ UNKNOWN, SENTENCE_START, SENTENCE_END = LM_MARKERS = ("<unk>", "<s>", "</s>")
 
 
 def kind_of(table: str) -> str:
-    """The key in `SCHEMAS`. Further language models are lm1, lm2 and so on."""
+    """Return a table's key in `SCHEMAS`. Further language models are named lm1, lm2 and so on."""
     return re.sub(r"^lm\d+$", "lm", table)
 
 
 def all_columns(table: str, present: Sequence[str]) -> list[str]:
-    """The phrase table may have further scores after its fixed columns."""
+    """List a table's fixed columns, and then, for the phrase table, any further ones `present`."""
     fixed = SCHEMAS[kind_of(table)].names
     return fixed + [name for name in present if table == "phrases" and name not in fixed]
 
 
 def schema_of(table: str, columns: Sequence[str]) -> pa.Schema:
+    """Return the schema of some columns of a table. A further score is a float32."""
     fixed = SCHEMAS[kind_of(table)]
     return pa.schema(fixed.field(n) if n in fixed.names else (n, pa.float32()) for n in columns)
 
 
 def lm_spelling(words: Strings) -> Strings:
-    """Words as the language model spells them: a backslash sets a look-alike off a marker."""
+    """Spell words for the language model: one that looks like a marker gets a backslash."""
     return pc.replace_substring_regex(words, rf"^(\\*(?:{'|'.join(LM_MARKERS)}))$", r"\\\1")

@@ -37,9 +37,8 @@ def read_arpa(path: Location, encoding: str | None = None) -> pa.Table:
         if marker == "\\data\\":
             declared += _declared_counts(lines, len(declared))
         elif marker == "\\end\\":
-            return _completed(
-                path, [_checked(path, declared, orders, n) for n in _orders(declared)]
-            )
+            tables = [_checked(path, declared, orders, n) for n in _orders(declared)]
+            return _completed(path, tables)
         else:
             n = int(marker[1:].partition("-")[0])
             if not 1 <= n <= len(declared):
@@ -53,7 +52,7 @@ def read_arpa(path: Location, encoding: str | None = None) -> pa.Table:
 def write_arpa(
     stream: BinaryIO, counts: list[int], blocks_of_order: Callable[[int], Iterable[Any]]
 ) -> None:
-    """Frame the bytes that `arpa_lines` made."""
+    """Write an ARPA file, given each order's count and its blocks of bytes from `arpa_lines`."""
     header = "".join(f"ngram {n}={count}\n" for n, count in enumerate(counts, 1))
     stream.write(f"\\data\\\n{header}".encode())
     for n in range(1, len(counts) + 1):
@@ -64,7 +63,7 @@ def write_arpa(
 
 
 def arpa_lines(rows: pa.Table) -> Array:
-    """The lines of some rows, for the section of their order."""
+    """Format rows of the `lm` table as the bytes of ARPA lines, for the section of their order."""
     score, backoff = (
         rows[name].cast(pa.large_string()) for name in ("log10_probability", "log10_backoff")
     )
@@ -78,7 +77,7 @@ def _orders(declared: list[int]) -> range:
 
 
 def _sections(path: Location, encoding: str | None) -> Iterator[tuple[str, Lines]]:
-    """Runs of lines, each with the marker that it stands under. The end marker has no lines."""
+    """Yield runs of lines, each with the marker that it stands under. The end marker has none."""
     marker = None
     for lines in nonblank_lines(path, encoding):
         is_marker = pc.match_substring_regex(lines.texts, r"^\\(data\\|end\\|\d{1,3}-grams:)$")
@@ -94,6 +93,7 @@ def _sections(path: Location, encoding: str | None) -> Iterator[tuple[str, Lines
 
 
 def _declared_counts(lines: Lines, before: int) -> Iterator[int]:
+    """Parse the header's `ngram N=COUNT` lines, of which `before` have been read already."""
     for index, line in enumerate(lines.texts[: _HIGHEST_ORDER + 1].to_pylist()):
         n = before + index + 1
         match = re.fullmatch(rf"ngram\s+{n}\s*=\s*([0-9]{{1,18}})", line)
@@ -103,6 +103,7 @@ def _declared_counts(lines: Lines, before: int) -> Iterator[int]:
 
 
 def _parse_ngrams(lines: Lines, n: int) -> pa.Table:
+    """Parse lines of n-grams into rows, with their line numbers. A missing backoff is 0."""
     problem = f"expected a log10 probability, {n} word(s) and maybe a backoff. Mend the ARPA file"
     fields = pc.ascii_split_whitespace(lines.texts)
     widths = np.diff(to_numpy(fields.offsets))
@@ -111,25 +112,26 @@ def _parse_ngrams(lines: Lines, n: int) -> pa.Table:
     positions = np.column_stack([starts, starts + n + 1]).ravel()
     absent = np.column_stack([widths < 0, widths == n + 1]).ravel()
     values = fields.flatten().take(pa.array(positions, mask=absent)).fill_null("0")
-    numbers = np.where((parsed := lines.parse_numbers(values, problem)) == -np.inf, -99, parsed)
+    parsed = lines.parse_numbers(values, problem)
+    numbers = np.where(parsed == -np.inf, -99, parsed)
     lines.require((numbers[:, 0] <= 0) & (np.abs(numbers) < 1e30).all(axis=1), problem)
     ngrams = join_lists(pc.list_slice(fields, 1, n + 1))
     return _rows(n, ngrams, *numbers.T).append_column("line", pa.array(lines.numbers))
 
 
 def _rows(n: int, ngrams: Strings, scores: object, backoffs: object) -> pa.Table:
-    return pa.table([np.full(len(ngrams), n), ngrams, scores, backoffs], SCHEMAS["lm"].names).cast(
-        SCHEMAS["lm"]
-    )
+    columns = [np.full(len(ngrams), n), ngrams, scores, backoffs]
+    return pa.table(columns, SCHEMAS["lm"].names).cast(SCHEMAS["lm"])
 
 
 def _checked(path: Location, declared: list[int], orders: list[list[pa.Table]], n: int) -> pa.Table:
+    """Return the rows of order `n`. Refuse a wrong count, a duplicate or an unlisted word."""
     blocks = orders[n - 1] if n <= len(orders) else []
-    found = sum(map(len, blocks))
+    count = sum(map(len, blocks))
     expected = declared[n - 1] if declared else 0
-    if found != expected:
+    if count != expected:
         raise InputError(
-            f"{path} has {found} {n}-grams but its header says {expected}. Copy or make it again"
+            f"{path} has {count} {n}-grams but its header says {expected}. Copy or make it again"
         )
     if not blocks:
         return SCHEMAS["lm"].empty_table()

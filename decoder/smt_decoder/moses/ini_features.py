@@ -38,36 +38,42 @@ class Feature(NamedTuple):
 
     @property
     def reordering(self) -> str:
+        """The full name of a LexicalReordering feature's model."""
         return full_name(self.arguments.get("type", PLAIN_REORDERING))
 
     @property
     def is_factored(self) -> bool:
-        """Factor 1 of the target is read as the word's class."""
+        """Whether the feature uses factor 1 of the target, which is read as the word's class."""
         return self.arguments.get("output-factor") == "0,1" or self.arguments.get("factor") == "1"
 
     @property
     def size(self) -> int:
+        """The number of the feature's scores, and so of its weights."""
         if self.kind == "PhraseDictionaryMemory":
             return int(self.arguments.get("num-features", len(PHRASE_SCORES)))
         return len(reordering_columns(self.reordering)) if self.kind == "LexicalReordering" else 1
 
 
 def read_features(path: Path, lines: list[tuple[int, str]]) -> dict[str, Feature]:
-    """By our names for them. One error names all that is not supported."""
+    """Parse the [feature] section, and return the features by our names for them.
+
+    One error names all that is not supported.
+    """
     features: dict[str, Feature] = {}
     problems = []
-    theirs = Counter[str]()
-    ours = Counter[str]()
+    moses_counts = Counter[str]()
+    our_counts = Counter[str]()
     for number, line in lines:
         kind, *pairs = line.split()
         arguments = dict(pair.partition("=")[::2] for pair in pairs)
-        feature = Feature(number, kind, arguments.get("name", f"{kind}{theirs[kind]}"), arguments)
-        theirs[kind] += 1
+        name = arguments.get("name", f"{kind}{moses_counts[kind]}")
+        feature = Feature(number, kind, name, arguments)
+        moses_counts[kind] += 1
         if problem := _unsupported(feature, list(features.values())):
             problems.append(f"line {number}: {problem}")
         else:
-            features[f"{_KINDS[kind]}{ours[_KINDS[kind]]}"] = feature
-            ours[_KINDS[kind]] += 1
+            features[f"{_KINDS[kind]}{our_counts[_KINDS[kind]]}"] = feature
+            our_counts[_KINDS[kind]] += 1
     if (table := features.get("TranslationModel0")) and not table.is_factored:
         problems += [
             f"line {feature.line}: {feature.kind} on factor=1, which the phrase table lacks"
@@ -86,11 +92,15 @@ def read_features(path: Path, lines: list[tuple[int, str]]) -> dict[str, Feature
 
 
 def of_kind(features: dict[str, Feature], kind: str) -> list[Feature]:
+    """Return the features that become one of our kinds, such as "LM", in order."""
     return [feature for feature in features.values() if _KINDS[feature.kind] == kind]
 
 
 def as_our_features(features: dict[str, Feature]) -> Features:
-    """A system with no reordering table gets the plain model, empty."""
+    """Describe a Moses system's features as a model's.
+
+    A system with no reordering table gets the plain model, empty.
+    """
     size = features["TranslationModel0"].size
     standard = PHRASE_SCORES if size >= len(PHRASE_SCORES) else []
     return Features(
@@ -101,6 +111,7 @@ def as_our_features(features: dict[str, Feature]) -> Features:
 
 
 def _unsupported(feature: Feature, earlier: list[Feature]) -> str | None:
+    """Say what is not supported about a feature that follows `earlier` ones, or return None."""
     kind = feature.kind
     same_kind = [other for other in earlier if other.kind == feature.kind]
     if kind not in _KINDS:

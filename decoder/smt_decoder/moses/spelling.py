@@ -33,18 +33,21 @@ class MosesSpelling:
                 )
 
     def source(self, phrases: Strings) -> Strings:
+        """Escape the words of source phrases."""
         return _word_by_word(phrases, self._escaped)
 
     def target(self, phrases: Strings) -> Strings:
+        """Escape target phrases. If a language model reads classes, add them as a factor."""
         if CLASSES not in self._model.features.language_models:
             return self.source(phrases)
         return _word_by_word(phrases, self._with_classes)
 
     def copied(self, words: Strings) -> Strings:
-        """Source words as targets with no class."""
+        """Spell source words as targets that are copied, with <unk> for their class."""
         return pc.binary_join_element_wise(self._escaped(words), *as_strings([UNKNOWN, "|"]))
 
     def ngrams(self, ngrams: Strings) -> Strings:
+        """Escape the words of n-grams, but not the language model's markers."""
         return _word_by_word(ngrams, self._unless_marker)
 
     def _escaped(self, words: Strings) -> Strings:
@@ -65,5 +68,6 @@ class MosesSpelling:
 
 
 def _word_by_word(lines: Strings, change: Callable[[Strings], Strings]) -> Strings:
+    """Apply `change` to each distinct word once, and put the lines together again."""
     ids, words = split_words(lines)
     return join_words(ids, change(words))

@@ -29,13 +29,13 @@ def read_phrase_table(system: MosesSystem) -> Iterator[tuple[pa.Table, Strings]]
     reordering = [_Reordering(*item, system) for item in system.reordering_tables.items()]
     for lines in _filled(system.phrase_table, system.encoding):
         fields = _Fields(lines, len(scores), system.has_classes)
-        found = pc.extract_regex(fields.field(4), _COUNTS_PATTERN).flatten()
+        counts = pc.extract_regex(fields.field(4), _COUNTS_PATTERN).flatten()
         columns = {
             "source": fields.source,
             "target": fields.target,
             **dict(zip(scores, fields.scores.T, strict=True)),
             "alignment": fields.field(3),
-            **{n: pc.round(c.cast(pa.float64())) for n, c in zip(_COUNTS, found, strict=True)},
+            **{n: pc.round(c.cast(pa.float64())) for n, c in zip(_COUNTS, counts, strict=True)},
         }
         for table in reordering:
             columns |= table.columns(fields.keys())
@@ -45,6 +45,7 @@ def read_phrase_table(system: MosesSystem) -> Iterator[tuple[pa.Table, Strings]]
 
 
 def _filled(path: Path, encoding: str | None) -> Iterator[Lines]:
+    """Yield a file's non-blank lines in blocks, and refuse a file that has none."""
     lines = None
     for lines in nonblank_lines(path, encoding):
         yield lines
@@ -74,11 +75,12 @@ class _Fields:
         self.scores = values.astype(np.float32)
 
     def field(self, index: int) -> Strings:
-        """Null for a line that has no such field."""
+        """Return one field of each line, trimmed, or null where the line lacks it."""
         positions = pa.array(self._offsets[:-1] + index, mask=np.diff(self._offsets) <= index)
         return pc.ascii_trim_whitespace(self._fields.flatten().take(positions))
 
     def keys(self) -> Array:
+        """Return a hash of each line's phrase pair."""
         tab = as_strings(["\t"])[0]
         return hash_texts(pc.binary_join_element_wise(self.source, self.target, tab))
 
@@ -100,6 +102,7 @@ class _Reordering:
         self._scores[numbers] = np.concatenate(scores)
 
     def columns(self, keys: Array) -> dict[str, pa.Array]:
+        """Return the scores of the phrase pairs with these hashes; null for an unlisted pair."""
         rows = self._pairs.find(keys)
         return {
             name: pa.array(self._scores[rows, index], mask=rows < 0)
