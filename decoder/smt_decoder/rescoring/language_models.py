@@ -28,6 +28,7 @@ class LanguageModel(NamedTuple):
     vocabulary: Vocabulary | None
 
     def applied_to(self, words: Strings) -> Fluency:
+        """Return the model in the form that scores sentences numbered by `words`."""
         numbers = np.zeros(len(words), np.int32)
         if self.vocabulary:
             numbers = self.vocabulary.numbers(lm_spelling(words))
@@ -37,25 +38,33 @@ class LanguageModel(NamedTuple):
 
 
 def indifferent() -> LanguageModel:
-    """It scores every word 0, and has one state."""
-    tables = np.zeros(1, TRANSITION), np.zeros(0, TRANSITION), np.zeros(2, STATE)
-    return LanguageModel(NgramModel(*tables, np.zeros(1, np.int32), np.zeros(1, np.int32)), 0, None)
+    """Make a language model that scores every word 0, and has one state."""
+    lm = NgramModel(
+        unigrams=np.zeros(1, TRANSITION),
+        transitions=np.zeros(0, TRANSITION),
+        states=np.zeros(2, STATE),
+        start_states=np.zeros(1, np.int32),
+        end_words=np.zeros(1, np.int32),
+    )
+    return LanguageModel(lm, 0, None)
 
 
 def first_of_words(model: ModelFolder) -> int:
+    """Return the position of a model's first language model of words, rather than classes."""
     if WORDS not in (units := model.features.language_models):
         raise InputError(f"{model.path} has no language model of words. Name another model")
     return units.index(WORDS)
 
 
 def own_model(model: ModelFolder, threads: int) -> LanguageModel:
+    """Load a model's first language model of words."""
     place = first_of_words(model)
     tables = load_tables(model, threads)
     return LanguageModel(tables.lm, place, tables.vocabularies[place][0])
 
 
 def named_model(path: PathLike, encoding: str | None, threads: int) -> LanguageModel:
-    """An ARPA file, or a model folder, whose compiled form is kept in the cache."""
+    """Load a language model from an ARPA file, or from a model folder through the cache."""
     if current_version(locate(path)).is_dir():
         return own_model(ModelFolder(path), threads)
     rows = read_arpa(find_files(path)[0], encoding)

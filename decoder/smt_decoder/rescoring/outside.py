@@ -17,16 +17,20 @@ _FORM = "expected as many finite numbers as on the first line. Give scores, high
 
 
 def read_scores(file: PathLike, count: int, encoding: str | None) -> Array:
+    """Read the scores of `count` candidates from a file, as [candidate, score]."""
     return _parse(numbered_lines(str(file), read_text(file, encoding)), count)
 
 
 def run_scorer(command: str, lines: list[str]) -> Array:
-    """No shell is involved. The program's standard error is ours."""
-    given = "".join(f"{line}\n" for line in lines).encode()
+    """Feed `lines` to a command, and return the scores that it prints, as [candidate, score].
+
+    No shell is involved. The program's standard error is ours.
+    """
+    request = "".join(f"{line}\n" for line in lines).encode()
     try:
         if not (arguments := shlex.split(command)):
             raise ValueError("it is empty")
-        result = subprocess.run(arguments, input=given, stdout=subprocess.PIPE, check=False)
+        result = subprocess.run(arguments, input=request, stdout=subprocess.PIPE, check=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot run the scorer {command!r} ({error}). Check it") from None
     if result.returncode:
@@ -36,7 +40,7 @@ def run_scorer(command: str, lines: list[str]) -> Array:
 
 
 def _parse(lines: Lines, count: int) -> Array:
-    """[candidate, score]"""
+    """Parse a line of numbers for each of `count` candidates, into [candidate, score]."""
     lines = lines.filter(~lines.matches("^$"))
     if len(lines.texts) != count:
         raise InputError(

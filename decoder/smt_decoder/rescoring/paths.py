@@ -50,24 +50,34 @@ class Weights(NamedTuple):
 def best_wordings(
     graph: Graphs, old: Fluency, new: Fluency, weights: Weights, wanted: int
 ) -> tuple[Ragged, Array]:
-    """Best first, each with its score in the graph."""
+    """Return a graph's `wanted` best distinct wordings under `weights`, best first.
+
+    Each comes with its first-pass score in the graph.
+    """
     edges = graph.edges
-    room = max(_FIRST_ROOM, 4 * len(graph.edges.starts))
+    capacity = max(_FIRST_ROOM, 4 * len(graph.edges.starts))
     leaving = np.searchsorted(edges.starts, np.arange(len(graph.depths) + 1))
-    while not len((expanded := _expand(edges, leaving, old, new, weights, *_room(room)))[1]):
-        room *= 4
-    room = _FIRST_ROOM // 8
-    while not len((found := _walk(edges, *expanded, wanted, *_room(room)))[1]):
-        room *= 4
-    return found
+    # Each kernel returns nothing if its arrays are too small, and then runs again with larger ones.
+    while True:
+        states, arcs = _expand(edges, leaving, old, new, weights, capacity, _empty_keys(capacity))
+        if len(arcs):
+            break
+        capacity *= 4
+    capacity = _FIRST_ROOM // 8
+    while True:
+        wordings, scores = _walk(edges, states, arcs, wanted, capacity, _empty_keys(capacity))
+        if len(scores):
+            return wordings, scores
+        capacity *= 4
 
 
-def _room(items: int) -> tuple[int, Array]:
-    return items, np.zeros(table_size(items), np.int64)
+def _empty_keys(capacity: int) -> Array:
+    return np.zeros(table_size(capacity), np.int64)
 
 
 @kernel
 def sentence_scores(model: Fluency, sentences: Ragged) -> Array:
+    """Return each sentence's log probability, including that of its end."""
     scores = np.zeros(len(sentences.offsets) - 1)
     for row in range(len(scores)):
         state = model.start_state
@@ -80,6 +90,10 @@ def sentence_scores(model: Fluency, sentences: Ragged) -> Array:
 
 @inline
 def _score(model: Fluency, state: int, word: int) -> tuple[float, int]:
+    """Return a word's log probability and the next state.
+
+    EPSILON changes nothing. SENTENCE_BREAK scores the sentence's end, and starts a new one.
+    """
     if word == EPSILON:
         return 0.0, state
     score, state = score_word(model.lm, state, model.numbers[word] if word >= 0 else model.end_word)
@@ -88,6 +102,7 @@ def _score(model: Fluency, state: int, word: int) -> tuple[float, int]:
 
 @inline
 def _slot(keys: Array, key: int) -> int:
+    """Return the slot of a hash table that holds `key`, or else the empty one where it belongs."""
     slot = key & (len(keys) - 1)
     while keys[slot] != 0 and keys[slot] != key:
         slot = (slot + 1) & (len(keys) - 1)
@@ -101,12 +116,16 @@ def _expand(
     old: Fluency,
     new: Fluency,
     weights: Weights,
-    room: int,
+    capacity: int,
     keys: Array,
 ) -> tuple[Array, Array]:
-    """The states and the arcs, each with what taking it loses; no arcs if they need more room."""
-    states = np.empty(room + 2, _STATE)
-    arcs = np.empty(room, _ARC)
+    """Split the graph's nodes by the states of both language models. Return the states and arcs.
+
+    An arc's loss is what taking it costs against the best way on. No arcs are returned if they
+    exceed `capacity`.
+    """
+    states = np.empty(capacity + 2, _STATE)
+    arcs = np.empty(capacity, _ARC)
     numbers = np.empty(len(keys), np.int32)
     latest = np.full(len(leaving) - 1, _NONE)
     states[0].old = old.start_state
@@ -118,7 +137,7 @@ def _expand(
         while current != _NONE:
             state = states[current]
             is_last = node == len(latest) - 1
-            if arc_count + leaving[node + 1] - leaving[node] >= room:
+            if arc_count + leaving[node + 1] - leaving[node] >= capacity:
                 return states, arcs[:0]
             state.first_arc = arc_count
             for edge in range(leaving[node], leaving[node + 1] + is_last):
@@ -136,10 +155,10 @@ def _expand(
                 key = mix(mix(mix(mix(SEED, edges.ends[edge]), old_state), new_state), 0)
                 slot = _slot(keys, key)
                 if keys[slot] == 0:
-                    keys[slot], numbers[slot], made = key, state_count, states[state_count]
-                    made.old = old_state
-                    made.new = new_state
-                    made.next_of_node = latest[edges.ends[edge]]
+                    keys[slot], numbers[slot], successor = key, state_count, states[state_count]
+                    successor.old = old_state
+                    successor.new = new_state
+                    successor.next_of_node = latest[edges.ends[edge]]
                     latest[edges.ends[edge]], state_count = state_count, state_count + 1
                 arc.state = numbers[slot]
                 arc.edge = edge
@@ -150,6 +169,7 @@ def _expand(
 
 @kernel
 def _relative_to_the_best(states: Array, arcs: Array, latest: Array) -> None:
+    """Turn each arc's cost into its loss against the best path from its state to the goal."""
     ahead = np.full(len(states), np.inf)
     ahead[_GOAL] = 0
     for current in latest[::-1]:
@@ -165,46 +185,50 @@ def _relative_to_the_best(states: Array, arcs: Array, latest: Array) -> None:
 
 @kernel
 def _walk(
-    edges: Edges, states: Array, arcs: Array, wanted: int, room: int, seen: Array
+    edges: Edges, states: Array, arcs: Array, max_paths: int, capacity: int, seen: Array
 ) -> tuple[Ragged, Array]:
-    """No paths if it needs more room. Of equal steps the newest goes first: ties are free."""
-    steps = np.zeros(room, _STEP)
-    heap = new_heap(room)
-    ends = np.empty(min(wanted, room), np.int64)
+    """List the best distinct wordings by A*, or none if the steps exceed `capacity`.
+
+    Of equal steps the newest goes first, so ties cost no extra work.
+    """
+    steps = np.zeros(capacity, _STEP)
+    heap = new_heap(capacity)
+    ends = np.empty(min(max_paths, capacity), np.int64)
     steps[0].wording = SEED
     steps[0].edge = _NONE
-    size = push(heap, 0, 0.0, room)
+    size = push(heap, 0, 0.0, capacity)
     count = 1
-    found = 0
-    while size > 0 and found < wanted:
+    path_count = 0
+    while size > 0 and path_count < max_paths:
         item, size = pop(heap, size)
-        step = steps[room - item]
+        step = steps[capacity - item]
         key = mix(mix(step.wording, step.state), 0)
         if seen[_slot(seen, key)] != 0:
             continue
         seen[_slot(seen, key)] = key
         if step.state == _GOAL:
-            ends[found], found = room - item, found + 1
+            ends[path_count], path_count = capacity - item, path_count + 1
             continue
         for arc in arcs[states[step.state].first_arc : states[step.state].end_arc]:
-            if count == room:
-                size = found = 0
+            if count == capacity:
+                size = path_count = 0
                 break
-            made = steps[count]
+            successor = steps[count]
             word = EPSILON if arc.edge == _NONE else edges.words[arc.edge]
-            made.state = arc.state
-            made.edge = arc.edge
-            made.previous = room - item
-            made.loss = step.loss + arc.loss
-            made.length = step.length + (word != EPSILON)
-            made.wording = mix(mix(step.wording, word), 0) if word >= 0 else step.wording
-            size = push(heap, size, -made.loss, room - count)
+            successor.state = arc.state
+            successor.edge = arc.edge
+            successor.previous = capacity - item
+            successor.loss = step.loss + arc.loss
+            successor.length = step.length + (word != EPSILON)
+            successor.wording = mix(mix(step.wording, word), 0) if word >= 0 else step.wording
+            size = push(heap, size, -successor.loss, capacity - count)
             count = count + 1
-    return _wordings(edges, steps, ends[:found])
+    return _wordings(edges, steps, ends[:path_count])
 
 
 @kernel
 def _wordings(edges: Edges, steps: Array, ends: Array) -> tuple[Ragged, Array]:
+    """Follow the steps back from each of `ends`. Return the words and the first-pass scores."""
     offsets = np.zeros(len(ends) + 1, np.int64)
     scores = np.zeros(len(ends))
     for path in range(len(ends)):

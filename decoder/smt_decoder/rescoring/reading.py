@@ -27,7 +27,10 @@ _NBEST_FORM = "expected NUMBER ||| WORDS ||| FEATURES ||| SCORE, as --nbest-outp
 
 
 class Candidates(NamedTuple):
-    """The translations of line `i` start at `offsets[i]`. They may hold SENTENCE_BREAK."""
+    """The translations that a first pass proposes, which may hold SENTENCE_BREAK.
+
+    Those of line `i` go from `offsets[i]` up to `offsets[i + 1]`.
+    """
 
     translations: Sentences
     scores: Array  # of the first pass
@@ -35,6 +38,7 @@ class Candidates(NamedTuple):
 
 
 def graph_files(folder: PathLike) -> list[Location]:
+    """List a folder's graphs in order of their lines. Refuse a folder that lacks one."""
     place = locate(folder)
     files = {
         int(match[1]): file
@@ -47,7 +51,10 @@ def graph_files(folder: PathLike) -> list[Location]:
 
 
 def read_graph(file: Location, encoding: str | None) -> Parsed:
-    """Also as fstprint writes it: in any order, with several final states, or as an acceptor."""
+    """Read one search graph in OpenFst's text form.
+
+    It may also be as fstprint writes it: in any order, with several final states, or an acceptor.
+    """
     lines = _all_lines(file, encoding)
     fields = pc.ascii_split_whitespace(lines.texts)
     flat = fields.flatten()
@@ -78,15 +85,17 @@ def read_graph(file: Location, encoding: str | None) -> Parsed:
         Edges(starts[is_arc], ends, numbers, scores[is_arc]),
         epsilons(finals, last.repeat(len(finals)), scores[~is_arc]),
     )
-    own_lines = Places(file, np.append(lines.numbers[is_arc], lines.numbers[~is_arc]))
-    graph = checked_graphs(edges, starts[:1], last, np.zeros(len(widths), np.int64), own_lines)
+    edge_lines = Places(file, np.append(lines.numbers[is_arc], lines.numbers[~is_arc]))
+    graph = checked_graphs(edges, starts[:1], last, np.zeros(len(widths), np.int64), edge_lines)
     return Parsed(graph, pc.replace_substring_regex(words, rf"^\\({SPECIAL})$", r"\1"))
 
 
 def read_nbest(file: Location, encoding: str | None) -> Candidates:
+    """Read a file of Moses's n-best lists, whose line numbers must be consecutive."""
     lines = _all_lines(file, encoding)
     numbers, texts, scores = lines.extract(_ENTRY, _NBEST_FORM)
-    steps = np.diff(line_numbers := to_numpy(numbers.cast(pa.int64())), prepend=line_numbers[0] - 1)
+    line_numbers = to_numpy(numbers.cast(pa.int64()))
+    steps = np.diff(line_numbers, prepend=line_numbers[0] - 1)
     lines.require((steps == 0) | (steps == 1), "a list is missing or out of order. Sort the file")
     offsets = np.append(np.flatnonzero(steps), len(steps))
     return Candidates(split_words(texts), lines.finite_numbers(scores, _NBEST_FORM), offsets)

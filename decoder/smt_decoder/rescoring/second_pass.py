@@ -29,10 +29,11 @@ class Scored(NamedTuple):
 
     @property
     def matrix(self) -> Array:
+        """All features side by side, as [candidate, value]."""
         return np.hstack(list(self.features.values()))
 
     def ranked(self, weights: Named, n: int) -> tuple[Array, Array, Array]:
-        """Each line's `n` best candidates, where each line's start, and all scores."""
+        """Return the indices of each line's `n` best candidates, their offsets, and all scores."""
         scores = (self.matrix * np.concatenate([weights[name] for name in self.features])).sum(1)
         sizes = np.diff(self.offsets)
         lines = np.repeat(np.arange(len(sizes)), sizes)
@@ -51,25 +52,31 @@ class SecondPass(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of lines that the first pass translated."""
         first = self.first_pass
         return len(first.offsets) - 1 if isinstance(first, Candidates) else len(first)
 
     def scored(self, weights: Named, wanted: int) -> Scored:
-        """A list gives all its entries, and a graph its `wanted` best before outside scores."""
-        found = self.first_pass
-        if not isinstance(found, Candidates):
-            found = self._from_graphs(found, weights, wanted)
-        ids, words = found.translations
+        """Compute the second-pass features of each line's candidates.
+
+        An n-best list gives all its entries. A graph gives its `wanted` best under `weights`,
+        before any outside scores.
+        """
+        candidates = self.first_pass
+        if not isinstance(candidates, Candidates):
+            candidates = self._from_graphs(candidates, weights, wanted)
+        ids, words = candidates.translations
         translations = Sentences(ids.filter(ids.values >= 0), words)
-        columns = {FIRST_PASS: found.scores, WORDS: -translations.ids.lengths.astype(float)}
+        columns = {FIRST_PASS: candidates.scores, WORDS: -translations.ids.lengths.astype(float)}
         for name, model in zip((OLD_LM, NEW_LM), self.models or (), strict=False):
             columns[name] = sentence_scores(model.applied_to(words), ids)
         features = {name: column[:, None] for name, column in columns.items()}
         if self.outside:
-            features[OUTSIDE] = self.outside(translations, found.offsets)
-        return Scored(translations, features, found.offsets)
+            features[OUTSIDE] = self.outside(translations, candidates.offsets)
+        return Scored(translations, features, candidates.offsets)
 
     def _from_graphs(self, files: list[Location], named: Named, wanted: int) -> Candidates:
+        """Search each graph for its best wordings, and join them over one list of words."""
         first, old, new, words = (named.get(n, [0])[0] for n in (FIRST_PASS, OLD_LM, NEW_LM, WORDS))
         weights = Weights(*map(float, (first, old, new, -words)))
         models = self.models or (indifferent(), indifferent())
@@ -86,5 +93,7 @@ class SecondPass(NamedTuple):
             ids.with_values(ids.values + base * (ids.values >= 0))
             for (ids, _), base in zip(lists, bases, strict=False)
         ]
-        every = Sentences(concatenate(moved), pa.concat_arrays([words for _, words in lists]))
-        return Candidates(every, np.concatenate(scores), offsets_of(list(map(len, scores))))
+        translations = Sentences(
+            concatenate(moved), pa.concat_arrays([words for _, words in lists])
+        )
+        return Candidates(translations, np.concatenate(scores), offsets_of(list(map(len, scores))))

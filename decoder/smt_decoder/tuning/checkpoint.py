@@ -39,7 +39,10 @@ class Standing:
 
 
 def cached_file(*all_that_decides: object) -> Path:
-    """Those that were given up long ago are deleted."""
+    """Return the checkpoint file in the cache for a tuning run with these inputs.
+
+    Checkpoints that were given up long ago are deleted on the way.
+    """
     folder = cache_folder() / "tuning"
     for file in folder.glob("*"):
         with suppress(OSError):
@@ -56,7 +59,7 @@ class Checkpoint:
         self._file = file
 
     def load(self) -> tuple[Standing, Pool | None] | None:
-        """None if there is none, or if it is damaged."""
+        """Return the saved progress and pool, or None if the file is absent or damaged."""
         if (stored := read_if_present(self._file)) is None:
             return None
         damage = OSError, ValueError, EOFError, KeyError, BadZipFile
@@ -70,6 +73,7 @@ class Checkpoint:
         return None
 
     def save(self, standing: Standing, pool: Pool | None) -> None:
+        """Replace the file, whole, with this progress and pool."""
         text = np.frombuffer(json.dumps(asdict(standing)).encode(), np.uint8)
         with new_file(self._file, durable=False) as stream:
             np.savez(stream, standing=text, **(pool._asdict() if pool else {}))

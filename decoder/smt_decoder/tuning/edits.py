@@ -12,7 +12,7 @@ from smt_decoder.base.jit import inline, kernel, routine
 
 _LONGEST_BLOCK = 10
 _FURTHEST_MATCH = 50
-_MOST_TRIES = 1000
+_MAX_TRIES = 1000
 
 
 class _Pair(NamedTuple):
@@ -31,6 +31,7 @@ class _Pair(NamedTuple):
 
 @kernel
 def count_edits(hypotheses: Ragged, reference: Array) -> Array:
+    """Return each hypothesis's TER edits against one reference: its shifts plus its word edits."""
     edits = np.empty(len(hypotheses.offsets) - 1, np.int32)
     size = len(reference) + 1
     for row in range(len(edits)):
@@ -47,7 +48,7 @@ def count_edits(hypotheses: Ragged, reference: Array) -> Array:
         while True:
             _align(pair)
             (gain, length, start, place), tries = _best_shift(pair, tries)
-            if gain <= 0 or tries >= _MOST_TRIES:
+            if gain <= 0 or tries >= _MAX_TRIES:
                 break
             first, end = _shift(pair, -start, length, -place)
             for position in range(first, end):
@@ -59,6 +60,7 @@ def count_edits(hypotheses: Ragged, reference: Array) -> Array:
 
 @inline
 def _next_row(above: Array, row: Array, word: int, reference: Array) -> None:
+    """Fill the row of edit distances that follows `above`, for one more hypothesis word."""
     row[0] = left = above[0] + 1
     for j in range(len(reference)):
         row[j + 1] = left = min(above[j] + (word != reference[j]), above[j + 1] + 1, left + 1)
@@ -66,6 +68,7 @@ def _next_row(above: Array, row: Array, word: int, reference: Array) -> None:
 
 @routine
 def _align(pair: _Pair) -> None:
+    """Fill the pair's tables of distances, and trace back its alignment and its errors."""
     words = pair.words
     reference = pair.reference
     before = pair.before
@@ -97,15 +100,18 @@ def _align(pair: _Pair) -> None:
 
 @routine
 def _best_shift(pair: _Pair, tries: int) -> tuple[tuple[int, int, int, int], int]:
-    """Its gain, length, negated start and negated place, which is how shifts are ranked."""
+    """Find the shift that lowers the edit distance most. Also return the new count of tries.
+
+    A shift is (gain, length, -start, -place), so that comparing tuples ranks shifts.
+    """
     words = pair.words
     reference = pair.reference
     best = (0, 0, 0, 0)
     for start in range(len(words)):
         for j in range(max(0, start - _FURTHEST_MATCH), len(reference)):
-            room = min(_LONGEST_BLOCK, len(words) - start, len(reference) - j)
+            max_length = min(_LONGEST_BLOCK, len(words) - start, len(reference) - j)
             if j <= start + _FURTHEST_MATCH:
-                for length in range(1, room + 1):
+                for length in range(1, max_length + 1):
                     if words[start + length - 1] != reference[j + length - 1]:
                         break
                     if _is_worth_moving(pair, start, j, length):
@@ -123,6 +129,7 @@ def _best_shift(pair: _Pair, tries: int) -> tuple[tuple[int, int, int, int], int
 
 @inline
 def _is_worth_moving(pair: _Pair, start: int, j: int, length: int) -> bool:
+    """Whether both a block and its match at `j` hold errors, and are not aligned already."""
     return (
         pair.wrong[start + length] > pair.wrong[start]
         and pair.missing[j + length] > pair.missing[j]
@@ -132,7 +139,7 @@ def _is_worth_moving(pair: _Pair, start: int, j: int, length: int) -> bool:
 
 @inline
 def _shift(pair: _Pair, start: int, length: int, place: int) -> tuple[int, int]:
-    """Write the stretch that changes to `shifted`, and return its bounds."""
+    """Move a block to `place`: write the changed stretch to `shifted`, and return its bounds."""
     if place < start:
         first = place
         turn = start - place
@@ -148,6 +155,7 @@ def _shift(pair: _Pair, start: int, length: int, place: int) -> tuple[int, int]:
 
 @routine
 def _gain(pair: _Pair, start: int, length: int, place: int) -> int:
+    """Return by how much a shift lowers the edit distance, recomputing only the changed rows."""
     first, end = _shift(pair, start, length, place)
     row = pair.before[first]
     for position in range(first, end):

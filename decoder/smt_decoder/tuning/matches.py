@@ -20,12 +20,15 @@ class References(NamedTuple):
 
     @property
     def lengths(self) -> Array:
-        """[reference, sentence]"""
+        """The length of each reference, as [reference, sentence]."""
         return self.lines.lengths.reshape(-1, self.sentences)
 
 
 def count_matches(hypotheses: Ragged, offsets: Array, references: References, order: int) -> Array:
-    """[hypothesis, n - 1]. Those of sentence `s` start at `offsets[s]`."""
+    """Count each hypothesis's clipped n-gram matches, as [hypothesis, n - 1], up to `order`.
+
+    The hypotheses of sentence `s` go from `offsets[s]` up to `offsets[s + 1]`.
+    """
     slots = np.zeros(table_size(order * int(references.lengths.sum(axis=0).max())), _SLOT)
     return _matches(hypotheses, offsets, references, slots, order)
 
@@ -62,6 +65,7 @@ def _count_use(slots: Array, key: int, line: int) -> int:
 
 @inline
 def _allow(slots: Array, words: Array, line: int, order: int) -> None:
+    """Enter a reference's n-grams, keeping for each its highest count in any one reference."""
     for start in range(len(words)):
         key = SEED
         for word in words[start : start + order]:
@@ -72,6 +76,7 @@ def _allow(slots: Array, words: Array, line: int, order: int) -> None:
 
 @inline
 def _count(slots: Array, words: Array, line: int, matches: Array) -> None:
+    """Add a hypothesis's n-grams to `matches`, each at most as often as it is allowed."""
     for start in range(len(words)):
         key = SEED
         for n in range(min(len(matches), len(words) - start)):

@@ -35,12 +35,18 @@ def optimize(pool: Pool, starts: list[Array], random: np.random.Generator, threa
 
 
 def _climb(pool: Pool, weights: Array, random: np.random.Generator) -> tuple[float, Array]:
+    """Line-search along each axis and some random directions, until a round gains too little.
+
+    Return the pool's quality there, and the L1-normalised weights.
+    """
     while True:
         weights = normalized(weights)
         scores = project(pool.features, weights)
         before = best = pool_quality(pool, scores)
-        slanted = random.normal(size=(_RANDOM_DIRECTIONS, len(weights)))
-        for direction in random.permutation([*np.eye(len(weights)), *map(normalized, slanted)]):
+        random_directions = random.normal(size=(_RANDOM_DIRECTIONS, len(weights)))
+        for direction in random.permutation(
+            [*np.eye(len(weights)), *map(normalized, random_directions)]
+        ):
             slopes = project(pool.features, direction)
             step, value = best_step(pool, scores, slopes)
             if value > best:

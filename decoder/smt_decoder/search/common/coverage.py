@@ -28,12 +28,14 @@ def is_free(first_gap: int, window: int, start: int, length: int) -> bool:
 
 @inline
 def is_covered(first_gap: int, window: int, position: int) -> bool:
+    """Whether the source word at `position` is translated."""
     offset = position - first_gap
     return offset < 0 or (window >> min(offset, 63)) & 1 == 1
 
 
 @inline
 def cover(first_gap: int, window: int, start: int, length: int) -> tuple[int, int]:
+    """Cover a span, and return the new first gap and window."""
     if length > 62:  # a long edge of a lattice, which is taken only where nothing is ahead
         return start + length, 0
     window |= ((1 << length) - 1) << (start - first_gap)
@@ -43,6 +45,7 @@ def cover(first_gap: int, window: int, start: int, length: int) -> tuple[int, in
 
 @inline
 def future_score(future: FutureScores, first_gap: int, window: int) -> float:
+    """Return the future cost of a coverage: the sum of the estimates for its gaps and its tail."""
     total = 0.0
     while window != 0:
         gap = trailing_zeros(window)
@@ -55,17 +58,20 @@ def future_score(future: FutureScores, first_gap: int, window: int) -> float:
 
 @routine
 def fill_future_scores(future: FutureScores, best_of_span: Array) -> None:
-    """`best_of_span[start, length - 1]` is the best option's estimate, or minus infinity."""
+    """Fill in the future cost of every stretch of a sentence, by dynamic programming.
+
+    `best_of_span[start, length - 1]` is the best option's estimate, or minus infinity.
+    """
     words, longest = best_of_span.shape
     future.gaps[:] = -np.inf
     future.tails[:] = -np.inf
     future.gaps[words, 0] = future.tails[words] = 0
     for start in range(words - 1, -1, -1):
         future.gaps[start, 0] = 0
-        for first in range(1, min(longest, words - start) + 1):
-            score = best_of_span[start, first - 1]
-            end = start + first
+        for first_length in range(1, min(longest, words - start) + 1):
+            score = best_of_span[start, first_length - 1]
+            end = start + first_length
             future.tails[start] = max(future.tails[start], score + future.tails[end])
-            for length in range(first, future.gaps.shape[1]):
-                joined = score + future.gaps[end, length - first]
+            for length in range(first_length, future.gaps.shape[1]):
+                joined = score + future.gaps[end, length - first_length]
                 future.gaps[start, length] = max(future.gaps[start, length], joined)

@@ -32,13 +32,15 @@ class GraphWriter:
         self._labels = as_strings([NO_LABEL])
 
     def add(self, graphs: Sequence[Graphs], words: Strings) -> None:
+        """Write a file for each graph, numbered on from the last. Its edges index `words`."""
         escaped = pc.replace_substring_regex(words, f"^({SPECIAL})$", r"\\\1")
         # Counted from the end, these are SENTENCE_BREAK and EPSILON.
         labels = pa.concat_arrays([escaped, as_strings([SENTENCE_END, NO_LABEL])])
         is_used = np.zeros(len(labels), np.bool_)
         tab = as_strings(["\t"])[0]
         for (starts, ends, numbers, scores), bounds, _ in graphs:
-            is_used[numbers], arc_labels = True, labels.take(numbers % len(labels))
+            is_used[numbers] = True
+            arc_labels = labels.take(numbers % len(labels))
             columns = starts, ends, (0 - scores).astype(np.float32)
             first, second, cost = (pa.array(column).cast(pa.large_string()) for column in columns)
             arcs = as_text_file(
@@ -50,13 +52,14 @@ class GraphWriter:
         self._labels = pc.unique(pa.concat_arrays([self._labels, labels.filter(is_used)]))
 
     def finish(self) -> None:
+        """Write the table of all symbols that the graphs use."""
         rows = (f"{label}\t{number}\n" for number, label in enumerate(self._labels.to_pylist()))
         (self._folder / SYMBOLS).write_bytes("".join(rows).encode())
 
 
 @contextmanager
 def new_graphs(path: PathLike) -> Iterator[GraphWriter]:
-    """The folder takes the place of any earlier graphs if the block succeeds."""
+    """Yield a writer whose folder replaces any earlier graphs at `path` if the block succeeds."""
     with scratch_folder(_checked_place(path), "draft") as draft:
         yield (writer := GraphWriter(draft))
         writer.finish()
@@ -64,6 +67,7 @@ def new_graphs(path: PathLike) -> Iterator[GraphWriter]:
 
 
 def _checked_place(path: PathLike) -> Path:
+    """Resolve the folder for graphs. Refuse one that is remote, or holds anything else."""
     if not isinstance(place := locate(path).resolve(), Path):
         raise InputError(
             f"{path} is not on this machine. Write the graphs here, and then copy them"

@@ -7,14 +7,15 @@ from smt_decoder.search.common.k_best import Derivations
 
 
 def joined(pieces: list[Derivations], wanted: int) -> Derivations:
+    """Combine the n-best lists of a line's pieces into the `wanted` best of the whole line."""
     if len(pieces) == 1:
         return pieces[0]
     chosen, scores = _best_choices([piece.scores for piece in pieces], wanted)
     chosen += offsets_of([len(piece.scores) for piece in pieces])[:-1]
 
     def rows(parts: list[Ragged]) -> Ragged:
-        every = concatenate(parts).take(chosen.ravel())
-        return every._replace(offsets=every.offsets[:: len(pieces)].copy())
+        taken = concatenate(parts).take(chosen.ravel())
+        return taken._replace(offsets=taken.offsets[:: len(pieces)].copy())
 
     features = np.concatenate([piece.features for piece in pieces])[chosen].sum(axis=1)
     words = rows([piece.words for piece in pieces])
@@ -23,7 +24,10 @@ def joined(pieces: list[Derivations], wanted: int) -> Derivations:
 
 
 def _best_choices(lists: list[Array], wanted: int) -> tuple[Array, Array]:
-    """[choice, list]: an entry of each list, for the highest sums; and those sums."""
+    """Find the `wanted` highest sums that take one score from each descending list.
+
+    Return the entries that they take, as [choice, list], and the sums.
+    """
     sums = np.zeros(1)
     steps = []
     for scores in lists:
@@ -38,5 +42,6 @@ def _best_choices(lists: list[Array], wanted: int) -> tuple[Array, Array]:
     chosen = np.empty((len(sums), len(lists)), np.int64)
     at = np.arange(len(sums))
     for index, (before, entries) in reversed(list(enumerate(steps))):
-        chosen[:, index], at = entries[at], before[at]
+        chosen[:, index] = entries[at]
+        at = before[at]
     return chosen, sums

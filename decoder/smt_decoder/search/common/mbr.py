@@ -16,15 +16,19 @@ _SLOT = np.dtype([("key", np.int64), ("bit", np.int64)])
 
 
 def least_risky(translations: Ragged, scores: Array, scale: float) -> int:
-    """`scale` turns differences of model scores into logarithms of odds."""
+    """Return the index of the translation with the highest expected BLEU.
+
+    `scale` turns differences of model scores into logarithms of odds.
+    """
     return int(np.argmax(expected_bleu(translations, np.exp(scale * (scores - scores.max())))))
 
 
 @kernel
 def expected_bleu(translations: Ragged, weights: Array) -> Array:
-    """Each one's sentence BLEU against each of the first ones, summed with their weights.
+    """Return each translation's sentence BLEU against all, summed with their `weights`.
 
-    Counts from bigrams on are smoothed by adding one (Lin and Och 2004).
+    Only the first `len(weights)` translations take part. Counts from bigrams on are smoothed by
+    adding one (Lin and Och 2004).
     """
     count = len(weights)
     lengths = translations.offsets[1:] - translations.offsets[:-1]
@@ -51,6 +55,7 @@ def expected_bleu(translations: Ragged, weights: Array) -> Array:
 
 @kernel
 def _ngram_bits(translations: Ragged, count: int, extra: int) -> Array:
+    """Return the n-grams of `extra + 1` words in the first `count` translations, as bit sets."""
     words = translations.values
     offsets = translations.offsets
     size = 2

@@ -10,7 +10,7 @@ from smt_decoder.compiled.phrase_table import COPY
 
 
 def segments(steps: Ragged) -> Ragged:
-    """For each phrase: its source start and end, then its target start and end."""
+    """Return, for each phrase of each derivation, its source start and end and its target's."""
     words = offsets_of(steps.values["word_count"])
     before = np.repeat(words[steps.offsets[:-1]], steps.lengths)
     spans = steps.values["start"], steps.values["end"], words[:-1] - before, words[1:] - before
@@ -18,15 +18,15 @@ def segments(steps: Ragged) -> Ragged:
 
 
 def word_links(steps: Ragged, inner_links: Strings) -> Ragged:
-    """(source, target) pairs, from the links inside each phrase pair. A copied word has one.
+    """Return each derivation's (source, target) links, from those inside its phrase pairs.
 
-    An imported table may have anything in that column. What is no link of the pair is left out.
+    A copied word has one link. An imported table may have anything in `inner_links`, so what is no
+    link of the pair is left out.
     """
     rows = steps.values["row"]
     spans = segments(steps).values
-    ids, distinct = split_words(
-        inner_links.take(pa.array(rows, mask=rows == COPY)).fill_null("0-0")
-    )
+    link_texts = inner_links.take(pa.array(rows, mask=rows == COPY)).fill_null("0-0")
+    ids, distinct = split_words(link_texts)
     parsed = pc.extract_regex(distinct, r"^(?P<source>\d{1,4})-(?P<target>-1|\d{1,4})$").flatten()
     inner: Array = np.column_stack([to_numpy(p.fill_null("9999").cast(pa.int64())) for p in parsed])
     owners = ids.row_of_each_value()

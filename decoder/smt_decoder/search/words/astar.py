@@ -36,10 +36,10 @@ LM, FERTILITY, LEXICAL, DISTORTION, SPONTANEOUS = range(5)
 
 
 class Model4(NamedTuple):
-    """In log probabilities."""
+    """The parameters of Model 4 that all pieces share, as log probabilities except for p1."""
 
-    heads: Array
-    others: Array
+    heads: Array  # distortion of a tablet's first word: [previous class, class, jump + REACH]
+    others: Array  # distortion of its other words: [class, jump]
     spontaneous: float  # p1 itself
     insertions: Array  # phrases of words of fertility zero, from the empty one on
     insertion_fertilities: Array
@@ -63,21 +63,25 @@ class Piece(NamedTuple):
 
 
 def fertility_shares(fertilities: Array) -> Array:
+    """Compute `Piece.shares` from log fertility probabilities, both as [candidate, n].
+
+    Entry n is n times the best log probability per position of any fertility from n on.
+    """
     sizes = np.arange(MOST_FERTILITY + 1)
     roots = fertilities / np.maximum(sizes, 1)
     return sizes * np.maximum.accumulate(roots[:, ::-1], axis=1)[:, ::-1]
 
 
 def heuristic(piece: Piece, best_jump: float, weights: Array) -> Array:
-    """[position]: the most that covering it can score (equations 7 to 9), by a word or by null."""
-    by_word = (
-        weights[LEXICAL] * np.maximum(piece.lexical, -1e9)
-        + weights[FERTILITY] * piece.shares[:, 1:2]
-    )
+    """Return the A* heuristic: the most that covering each position can score (equations 7 to 9).
+
+    A position is covered either by a word or by the null word.
+    """
+    lexical = weights[LEXICAL] * np.maximum(piece.lexical, -1e9)
+    by_word = lexical + weights[FERTILITY] * piece.shares[:, 1:2]
     linked = np.where(np.isfinite(piece.lexical), by_word, -np.inf).max(axis=0, initial=-np.inf)
-    nulls = np.where(
-        np.isfinite(piece.nulls), weights[LEXICAL] * np.maximum(piece.nulls, -1e9), -np.inf
-    )
+    by_null = weights[LEXICAL] * np.maximum(piece.nulls, -1e9)
+    nulls = np.where(np.isfinite(piece.nulls), by_null, -np.inf)
     return np.maximum(linked + weights[DISTORTION] * best_jump, nulls)
 
 
@@ -106,14 +110,19 @@ def search_piece(
     graph: Graph,
     lm_state: int,
 ) -> int:
-    """Return the best complete hypothesis, or NO_ROOM."""
+    """Search one piece by A*, and return its best complete hypothesis.
+
+    `rest` is the `heuristic`. Return NO_ROOM if the graph's arrays are too small.
+    """
     task = _Search(model, piece, rest, phrases, lm, weights, limits, graph)
     best = NONE
-    most: Any = (len(model.insertions) + 1) * (np.count_nonzero(piece.may_open) + len(rest)) + 1
+    max_successors: Any = (len(model.insertions) + 1) * (
+        np.count_nonzero(piece.may_open) + len(rest)
+    ) + 1
     open_piece(graph, lm_state)
     index: Any = np.int64(0)  # a plain 0 would compile what follows twice
     while True:
-        if not has_room(graph, most):
+        if not has_room(graph, max_successors):
             return NO_ROOM
         if _complete(task, index):
             best = finish(graph, best, piece.is_last)
@@ -135,6 +144,7 @@ def search_piece(
 
 @inline
 def _closing(piece: Piece, hypothesis: Any) -> float:
+    """Return the part of the open word's fertility score that is charged when it closes."""
     if hypothesis.last == NONE:
         return 0.0
     return (
@@ -145,7 +155,7 @@ def _closing(piece: Piece, hypothesis: Any) -> float:
 
 @routine
 def _complete(task: _Search, index: int) -> bool:
-    """Draft the hypothesis in which the null word has all that is left."""
+    """Draft the hypothesis in which the null word has all that is left. Return whether it can."""
     piece = task.piece
     old = task.graph.hypotheses[index]
     weights = task.weights
@@ -158,8 +168,15 @@ def _complete(task: _Search, index: int) -> bool:
     if 2 * left > words or total == -np.inf:
         return False
     new = draft(task.graph, index)
-    ways = math.lgamma(words - left + 1) - math.lgamma(left + 1) - math.lgamma(words - 2 * left + 1)
-    add(new, weights, SPONTANEOUS, ways + left * np.log(p1) + (words - 2 * left) * np.log(1 - p1))
+    log_binomial = (
+        math.lgamma(words - left + 1) - math.lgamma(left + 1) - math.lgamma(words - 2 * left + 1)
+    )
+    add(
+        new,
+        weights,
+        SPONTANEOUS,
+        log_binomial + left * np.log(p1) + (words - 2 * left) * np.log(1 - p1),
+    )
     add(new, weights, LEXICAL, total)
     add(new, weights, FERTILITY, _closing(piece, old))
     if piece.is_last:
@@ -169,6 +186,7 @@ def _complete(task: _Search, index: int) -> bool:
 
 @routine
 def _expand(task: _Search, index: int) -> None:
+    """Offer every successor of a hypothesis: its open word extended, or a new word added."""
     model = task.model
     piece = task.piece
     graph = task.graph
@@ -191,6 +209,7 @@ def _expand(task: _Search, index: int) -> None:
         if not old.coverage >> j & 1:
             rest = rest + task.rest[j]
             gap = j
+    # Extend the open word to a later position.
     if old.last != NONE and old.fertility < MOST_FERTILITY:
         for j in range(last + 1, min(words, last + 2 + reach)):
             if not old.coverage >> j & 1 and piece.lexical[old.last, j] > -np.inf:
@@ -206,10 +225,11 @@ def _expand(task: _Search, index: int) -> None:
                 new.fertility = old.fertility
                 new.position_sum = old.position_sum
                 _cover(task, new, old.last, j, rest, level)
+    # Add a word for an uncovered position, after any words of fertility zero.
     for n in range(len(model.insertions)):
-        fluency, state = score_phrase(task.lm, task.phrases, model.insertions[n], old.lm_state)
+        inserted_lm, state = score_phrase(task.lm, task.phrases, model.insertions[n], old.lm_state)
         fertility = closing + model.insertion_fertilities[n]
-        outlook = old.score + weights[LM] * fluency + weights[FERTILITY] * fertility + rest
+        outlook = old.score + weights[LM] * inserted_lm + weights[FERTILITY] * fertility + rest
         if is_hopeless(graph, task.limits, level, outlook):
             continue
         for j in range(words):
@@ -222,7 +242,7 @@ def _expand(task: _Search, index: int) -> None:
             for word in range(len(piece.phrases)):
                 if not piece.may_open[word, j]:
                     continue
-                known = (
+                word_score = (
                     weights[LEXICAL] * piece.lexical[word, j]
                     + weights[FERTILITY] * piece.shares[word, 1]
                 )
@@ -230,14 +250,14 @@ def _expand(task: _Search, index: int) -> None:
                     graph,
                     task.limits,
                     level,
-                    outlook + known + weights[DISTORTION] * jump - task.rest[j],
+                    outlook + word_score + weights[DISTORTION] * jump - task.rest[j],
                 ):
                     continue
                 new = draft(graph, index)
                 new.inserted = model.insertions[n]
                 new.phrase = piece.phrases[word]
                 score, new.lm_state = score_phrase(task.lm, task.phrases, new.phrase, state)
-                add(new, weights, LM, fluency + score)
+                add(new, weights, LM, inserted_lm + score)
                 add(new, weights, FERTILITY, fertility + piece.shares[word, 1])
                 add(new, weights, DISTORTION, jump)
                 _cover(task, new, word, j, rest, level)
@@ -245,6 +265,7 @@ def _expand(task: _Search, index: int) -> None:
 
 @inline
 def _cover(task: _Search, new: Any, word: int, j: int, rest: float, level: int) -> None:
+    """Link source position `j` to the candidate `word` in the draft `new`, and offer it."""
     add(new, task.weights, LEXICAL, task.piece.lexical[word, j])
     new.coverage |= 1 << j
     new.last, new.fertility, new.position_sum = word, new.fertility + 1, new.position_sum + j

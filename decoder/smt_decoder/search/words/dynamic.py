@@ -37,7 +37,7 @@ _LAYER = 1000.0
 
 
 class Piece(NamedTuple):
-    """In log probabilities."""
+    """Some source words, with their options and Model 2's log probabilities."""
 
     first: int  # its position in the line
     is_last: bool
@@ -62,13 +62,16 @@ class _Search(NamedTuple):
 
 
 def guesses(piece: Piece, weights: Array) -> Array:
+    """Estimate each source position's score, as its future cost.
+
+    It is the null word's score or its share of an option's lexical score, whichever is higher.
+    """
     best = np.maximum(piece.nulls + piece.positions[:, 0], -50)
     starts = piece.spans[:, 0]
     lengths = piece.spans[:, 1] - piece.spans[:, 0]
     for offset in range(lengths.max(initial=0)):
-        np.maximum.at(
-            best, (starts + offset)[lengths > offset], (piece.lexical / lengths)[lengths > offset]
-        )
+        reaches = lengths > offset
+        np.maximum.at(best, (starts + offset)[reaches], (piece.lexical / lengths)[reaches])
     return weights[LEXICAL] * best
 
 
@@ -83,15 +86,18 @@ def search_piece(
     graph: Graph,
     lm_state: int,
 ) -> int:
-    """Return the best complete hypothesis, or NO_ROOM."""
+    """Search one piece by target position, and return its best complete hypothesis.
+
+    `rest` comes from `guesses`. Return NO_ROOM if the graph's arrays are too small.
+    """
     task = _Search(piece, rest, phrases, lm, weights, limits, graph)
     best = NONE
-    most = len(piece.spans) + len(piece.insertions) + 1
+    max_successors = len(piece.spans) + len(piece.insertions) + 1
     open_piece(graph, lm_state)
     index: Any = np.int64(0)  # a plain 0 would compile what follows twice
     graph.hypotheses[index].last = 0
     while index != NONE:
-        if not has_room(graph, most):
+        if not has_room(graph, max_successors):
             return NO_ROOM
         if _complete(task, index):
             best = finish(graph, best, piece.is_last)
@@ -110,11 +116,13 @@ def search_piece(
 
 @inline
 def _level(piece: Piece, hypothesis: Any) -> int:
+    """Number the group that a hypothesis is pruned in: by its target length and covered words."""
     return hypothesis.last * (len(piece.nulls) + 1) + count_bits(hypothesis.coverage)
 
 
 @routine
 def _complete(task: _Search, index: int) -> bool:
+    """Draft the hypothesis in which the null word has all that is left. Return whether it can."""
     piece = task.piece
     old = task.graph.hypotheses[index]
     lexical = 0.0
@@ -136,6 +144,7 @@ def _complete(task: _Search, index: int) -> bool:
 
 @routine
 def _expand(task: _Search, index: int) -> None:
+    """Offer every successor of a hypothesis: a word that covers nothing, or an option."""
     piece = task.piece
     old = task.graph.hypotheses[index]
     rest = 0.0
@@ -162,7 +171,7 @@ def _expand(task: _Search, index: int) -> None:
         end = piece.spans[option, 1]
         phrase = piece.spans[option, 2]
         bits = (1 << end) - (1 << start)
-        left = rest
+        new_rest = rest
         positions = 0.0
         if old.coverage & bits or (
             abs(start - place) > task.limits.distortion_limit and start != gap
@@ -170,7 +179,7 @@ def _expand(task: _Search, index: int) -> None:
             continue
         size = task.phrases.words.offsets[phrase + 1] - task.phrases.words.offsets[phrase]
         for j in range(start, end):
-            left -= task.rest[j]
+            new_rest -= task.rest[j]
             positions += (
                 0 if piece.spans[option, 3] else piece.positions[j, min(old.last + 1, last_column)]
             )
@@ -188,16 +197,17 @@ def _expand(task: _Search, index: int) -> None:
         new.coverage = old.coverage | bits
         add(new, task.weights, LEXICAL, piece.lexical[option])
         add(new, task.weights, POSITIONS, positions)
-        _enter(task, new, left)
+        _enter(task, new, new_rest)
 
 
 @inline
 def _enter(task: _Search, new: Any, rest: float) -> None:
+    """Score the draft `new` with the language model and offer it, unless it is hopeless."""
     level = _level(task.piece, new)
     if is_hopeless(task.graph, task.limits, level, new.score + rest):
         return
-    fluency, new.lm_state = score_phrase(task.lm, task.phrases, new.phrase, new.lm_state)
-    add(new, task.weights, LM, fluency)
+    lm_score, new.lm_state = score_phrase(task.lm, task.phrases, new.phrase, new.lm_state)
+    add(new, task.weights, LM, lm_score)
     new.outlook = new.score + rest
     new.key = mix(
         mix(SEED, new.lm_state), np.int64(new.last) << 32 | new.end * 2 + (new.start == new.end)

@@ -22,9 +22,9 @@ NO_ROOM = -2
 HYPOTHESIS = np.dtype(
     [
         ("score", np.float64),
-        ("outlook", np.float64),  # with the best that the rest can add
+        ("outlook", np.float64),  # the score plus the future cost
         ("coverage", np.int64),  # of the piece
-        ("key", np.int64),  # of all that the rest depends on
+        ("key", np.int64),  # a hash of all that the rest depends on, for recombination
         ("features", np.float32, MOST_FEATURES),  # what this step adds; the language model's first
         ("previous", np.int32),
         ("alternative", np.int32),
@@ -50,7 +50,7 @@ class Phrases(NamedTuple):
     """What a step may put into the translation. Phrase 0 is empty."""
 
     words: Ragged
-    lm_words: Array  # beside each of those
+    lm_words: Array  # the language model's number for each of `words.values`
 
 
 class Limits(NamedTuple):
@@ -73,7 +73,7 @@ class Graph(NamedTuple):
 
 
 def new_graph(hypotheses: int) -> Graph:
-    """Each piece needs its own `levels`."""
+    """Allocate a graph for so many hypotheses. The caller gives it `levels` for each piece."""
     queues = np.empty(hypotheses // 16, _QUEUE)
     levels = np.empty((0, 2))
     return Graph(
@@ -87,7 +87,7 @@ def new_graph(hypotheses: int) -> Graph:
 
 @routine
 def open_piece(graph: Graph, lm_state: int) -> None:
-    """Leave only hypothesis 0, the empty translation."""
+    """Reset the graph for a new piece, leaving only hypothesis 0: the empty translation."""
     graph.counts[0] = 1
     graph.counts[1] = 0
     graph.counts[2] = 0
@@ -105,6 +105,7 @@ def open_piece(graph: Graph, lm_state: int) -> None:
 
 @inline
 def has_room(graph: Graph, more: int) -> bool:
+    """Whether the arrays can take `more` hypotheses, and the queues that they may open."""
     return graph.counts[0] + more + 2 < len(graph.hypotheses) and 2 * (
         graph.counts[2] + more // 8 + 64
     ) < len(graph.queues)
@@ -112,7 +113,10 @@ def has_room(graph: Graph, more: int) -> bool:
 
 @inline
 def draft(graph: Graph, previous: int) -> Any:
-    """The next free hypothesis, as an empty step after `previous`."""
+    """Set up the next free hypothesis as an empty step after `previous`, and return it.
+
+    It is overwritten by the next draft, unless `offer` or `finish` keeps it.
+    """
     old = graph.hypotheses[previous]
     new = graph.hypotheses[graph.counts[0]]
     new.previous = previous
@@ -130,12 +134,14 @@ def draft(graph: Graph, previous: int) -> Any:
 
 @inline
 def add(hypothesis: Any, weights: Array, feature: int, value: float) -> None:
+    """Add `value` to one feature of a hypothesis, and its weighted value to the score."""
     hypothesis.features[feature] += value
     hypothesis.score += weights[feature] * value
 
 
 @inline
 def score_phrase(lm: NgramModel, phrases: Phrases, phrase: int, state: int) -> tuple[float, int]:
+    """Return the language model's score of a phrase after `state`, and the next state."""
     total = 0.0
     for position in range(phrases.words.offsets[phrase], phrases.words.offsets[phrase + 1]):
         score, state = score_word(lm, state, phrases.lm_words[position])
@@ -145,6 +151,7 @@ def score_phrase(lm: NgramModel, phrases: Phrases, phrase: int, state: int) -> t
 
 @inline
 def is_hopeless(graph: Graph, limits: Limits, level: int, outlook: float) -> bool:
+    """Whether `outlook` is outside the level's beam, or the level has used up its expansions."""
     return (
         outlook < graph.levels[level, 0] - limits.margin
         or graph.levels[level, 1] >= limits.pop_limit
@@ -199,6 +206,7 @@ def offer(graph: Graph, limits: Limits, level: int, queue_key: int, priority: fl
 
 @inline
 def _link(hypotheses: Array, queue: Any, before: int, member: int) -> None:
+    """Make `member` follow `before` in a queue, or come first if that is NONE."""
     if before == NONE:
         queue.first = member
     else:
@@ -207,6 +215,7 @@ def _link(hypotheses: Array, queue: Any, before: int, member: int) -> None:
 
 @inline
 def _drop(hypotheses: Array, queue: Any, before: int, member: int) -> None:
+    """Unlink `member`, which follows `before`, and mark it so that it is skipped in the heap."""
     _link(hypotheses, queue, before, hypotheses[member].next_in_queue)
     hypotheses[member].is_dropped = 1
     queue.size = queue.size - 1
@@ -214,7 +223,7 @@ def _drop(hypotheses: Array, queue: Any, before: int, member: int) -> None:
 
 @inline
 def chain_loser(hypotheses: Array, winner: int, loser: int) -> None:
-    """For n-best lists, best first."""
+    """Insert `loser` among the winner's alternatives, which stay best first for n-best lists."""
     while (
         hypotheses[winner].alternative != NONE
         and hypotheses[hypotheses[winner].alternative].score > hypotheses[loser].score
@@ -249,9 +258,10 @@ def finish(graph: Graph, best: int, is_last: bool) -> int:
 
 @kernel
 def cut_into_pieces(is_mark: Array, is_stop: Array, is_inside: Array, longest: int) -> Array:
-    """Their bounds. Each sentence ends a piece; a long one is cut after a mark, or else halved.
+    """Return the bounds of a line's pieces, of at most `longest` words unless a term is longer.
 
-    `is_inside` tells, for each position, whether a term goes on there.
+    Each sentence ends a piece; a long one is cut after a mark, or else halved. `is_inside` tells,
+    for each position, whether a term goes on there.
     """
     bounds = [0]
     for stop in range(1, len(is_mark) + 1):

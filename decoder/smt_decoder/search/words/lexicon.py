@@ -25,11 +25,13 @@ class WordLexicon:
         self.tables = tables = _tables_for(model, method)
         self._known, _ = index_keys(hash_texts(tables.words["source"]))
         vocabulary = model.read_table("target_vocabulary")  # most frequent first
-        found = pc.index_in(tables.words["target"], as_strings(pc.utf8_lower(vocabulary["word"])))
-        self.words: Strings = pc.coalesce(
-            as_strings(vocabulary["word"]).take(found), tables.words["target"]
+        vocabulary_rows = pc.index_in(
+            tables.words["target"], as_strings(pc.utf8_lower(vocabulary["word"]))
         )
-        counts = to_numpy(vocabulary["count"].take(found).fill_null(0))
+        self.words: Strings = pc.coalesce(
+            as_strings(vocabulary["word"]).take(vocabulary_rows), tables.words["target"]
+        )
+        counts = to_numpy(vocabulary["count"].take(vocabulary_rows).fill_null(0))
         source, target, given_target, given_source = tables.pairs()
         usable = (given_target > 0) & (counts[target] > 0)
         source, target, given_target, given_source = (
@@ -39,13 +41,12 @@ class WordLexicon:
         self._scores = np.append(np.log(given_target, dtype=np.float64), -np.inf)
         order = np.lexsort((target, -given_source, source))
         offsets = offsets_of(np.bincount(source, minlength=len(tables.words["source"]) + 1))
-        order = order[
-            given_source[order] >= _LEAST_SHARE * given_source[order][offsets[source[order]]]
-        ]
+        ranked = given_source[order]
+        best_of_source = ranked[offsets[source[order]]]
+        order = order[ranked >= _LEAST_SHARE * best_of_source]
         # The spare last word stands for an unknown one.
-        self._candidates = Ragged(
-            target[order], offsets_of(np.bincount(source[order], minlength=len(offsets) - 1))
-        )
+        candidate_counts = np.bincount(source[order], minlength=len(offsets) - 1)
+        self._candidates = Ragged(target[order], offsets_of(candidate_counts))
         with np.errstate(divide="ignore"):
             self.nulls = np.log(np.append(tables.nulls("source"), 0), dtype=np.float64)
             if method == "ibm4":
@@ -53,22 +54,27 @@ class WordLexicon:
                 self.heads, self.others = map(np.log, tables.distortion("source"))
                 self.best_jump = float(max(self.heads.max(), self.others.max()))
                 self.classes = {side: tables.classes(side) for side in ("source", "target")}
-        idle = (
-            counts * np.exp(self.fertilities[:, 0]) if method == "ibm4" else tables.nulls("target")
-        )
-        self.insertable = np.argsort(-idle, kind="stable")[
-            : min(_INSERTED_WORDS, np.count_nonzero(idle))
-        ]
+        # The words that may be inserted are those that most often translate nothing.
+        if method == "ibm4":
+            unlinked = counts * np.exp(self.fertilities[:, 0])
+        else:
+            unlinked = tables.nulls("target")
+        insertable_count = min(_INSERTED_WORDS, np.count_nonzero(unlinked))
+        self.insertable = np.argsort(-unlinked, kind="stable")[:insertable_count]
         self._positions = tables.rows("aligner_positions", "source").filter(pc.field("model") == 2)
         self.positions = lru_cache(None)(self._block)
 
     def numbers(self, words: Strings) -> Array:
-        """-1 for a word that has no translation."""
-        found = self._known.find(hash_texts(pc.utf8_lower(words)))
-        return np.where(np.append(self._candidates.lengths[:-1], 0)[found] > 0, found, -1)
+        """Return each source word's number, or -1 for a word that has no translation."""
+        ids = self._known.find(hash_texts(pc.utf8_lower(words)))
+        return np.where(np.append(self._candidates.lengths[:-1], 0)[ids] > 0, ids, -1)
 
     def candidates(self, source: Array, limit: int) -> tuple[Array, Array, Array]:
-        """The active vocabulary; [word, position] whether it is a candidate, and log t."""
+        """Return the active vocabulary: up to `limit` candidates per source word, or all for 0.
+
+        Also return two arrays of [word, position]: whether the word is one of that position's
+        candidates, and log t(source word | word).
+        """
         per_position = [
             self._candidates.row(word)[: limit or None] if word >= 0 else source[:0]
             for word in source
@@ -80,7 +86,10 @@ class WordLexicon:
         return words, may_open, self._scores[self._pairs.find(keys.ravel())].reshape(keys.shape)
 
     def length_scores(self, words: int, most: int) -> Array:
-        """[target words]: of the source's length, normal around a multiple of the target's."""
+        """Return log p(source length `words` | target length), for target lengths 0 to `most`.
+
+        The source's length is normally distributed around a multiple of the target's.
+        """
         ratio, variance = self.tables.notes.lengths
         lengths = np.maximum(np.arange(most + 1), 0.5)
         return (
@@ -89,7 +98,11 @@ class WordLexicon:
         )
 
     def _block(self, words: int) -> Array:
-        """[source position, target position]: Model 2's, for the likeliest length of the target."""
+        """Return Model 2's log alignment probabilities, as [source position, target position].
+
+        They are for the likeliest length of the target, and column 0 is the null word. Lengths that
+        the table lacks get the diagonal form.
+        """
         length = max(1, round(words / self.tables.notes.lengths[0]))
         rows = self._positions.filter(
             (pc.field("length") == words) & (pc.field("other_length") == length)
@@ -99,15 +112,15 @@ class WordLexicon:
                 [("position", "ascending"), ("other_position", "ascending")]
             )
             return np.log(to_numpy(ordered["probability"]).reshape(words, -1), dtype=np.float64)
-        away = np.abs(
-            np.arange(1, length + 1) / length - np.arange(1, words + 1)[:, None] / max(words, 1)
-        )
-        near = np.exp(-self.tables.notes.tension[0] * away)
+        target_places = np.arange(1, length + 1) / length
+        source_places = np.arange(1, words + 1)[:, None] / max(words, 1)
+        near = np.exp(-self.tables.notes.tension[0] * np.abs(target_places - source_places))
         shares = (1 - DIAGONAL_NULL) * near / near.sum(axis=1, keepdims=True)
         return np.log(np.column_stack([np.full(words, DIAGONAL_NULL), shares]))
 
 
 def _tables_for(model: ModelFolder, method: str) -> AlignerTables:
+    """Return a model's aligner tables. Refuse a model that the search `method` cannot use."""
     notes = model.manifest.aligner
     if notes is None or notes.model != f"Model {method[-1]}" or notes.stem_length:
         raise InputError(
