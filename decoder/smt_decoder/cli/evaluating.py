@@ -23,6 +23,7 @@ from smt_decoder.settings import ALL_METRICS
 
 
 def _add_systems(parser: ArgumentParser, required: bool, default_metrics: str) -> None:
+    """Add the flags that `score` and `report` share: the texts and the metrics."""
     add_files(parser, "--hypothesis", "detokenised translations, a file for each system", required)
     add_files(parser, "--reference", "one file for each reference", required)
     parser.add_argument("--source", metavar="F", help="the text that was translated")
@@ -53,13 +54,13 @@ def _score(arguments: Namespace) -> None:
     paths = find_files(arguments.hypothesis)
     glossary = glossary_of(arguments)
     first, references = read_parallel(paths[0], arguments.reference, arguments.encoding)
-    systems = {str(paths[0]): first} | _parallel(paths[0], first, paths[1:], arguments)
+    systems = {str(paths[0]): first} | _read_alongside(paths[0], first, paths[1:], arguments)
     options = {"lowercase": arguments.lowercase, "metrics": arguments.metrics or ALL_METRICS}
     languages = {name: vars(arguments)[name] for name in ("model", "source_lang", "target_lang")}
     if bool(glossary) != bool(arguments.source) or (any(languages.values()) and not glossary):
         raise InputError("terms are scored from --glossary and --source together. Give both")
     if glossary:
-        (source,) = _parallel(paths[0], first, [arguments.source], arguments).values()
+        (source,) = _read_alongside(paths[0], first, [arguments.source], arguments).values()
         options["terms"] = smt_decoder.find_terms(source, glossary, **languages)
     scores: dict[str, dict[str, Any]]
     if arguments.bootstrap is None:
@@ -69,33 +70,30 @@ def _score(arguments: Namespace) -> None:
     else:
         scores = smt_decoder.compare(systems, references, **options, samples=arguments.bootstrap)
     rows = {
-        name: {metric: asdict(one) for metric, one in by_metric.items()}
+        name: {metric: asdict(result) for metric, result in by_metric.items()}
         for name, by_metric in scores.items()
     }
     if arguments.json:
-        print(
-            json.dumps(
-                [{"hypothesis": name, **system_scores} for name, system_scores in rows.items()],
-                indent=2,
-            )
-        )
+        objects = [{"hypothesis": name, **system_scores} for name, system_scores in rows.items()]
+        print(json.dumps(objects, indent=2))
         return
     for name, system_scores in rows.items():
         print(name)
         for metric, row in system_scores.items():
             interval = f" ± {row['interval']:.2f}" if "interval" in row else ""
-            chance = f"  p = {row['p_value']:.3f}" if row.get("p_value") is not None else ""
-            print(f"  {metric:<4} {row['score']:6.2f}{interval}{chance}  {row['signature']}")
+            p_value = f"  p = {row['p_value']:.3f}" if row.get("p_value") is not None else ""
+            print(f"  {metric:<4} {row['score']:6.2f}{interval}{p_value}  {row['signature']}")
 
 
-def _parallel(
+def _read_alongside(
     name: object, lines: list[str], paths: Any, arguments: Namespace
 ) -> dict[str, list[str]]:
-    """Other files, each with a line for each of `lines`. Each is read once, as a pipe must be."""
-    texts = {
-        str(path): read_text(path, arguments.encoding)
-        for path in (find_files(paths) if paths else ())
-    }
+    """Read files that must each have a line for each of `lines`, and return them by path.
+
+    Each is read only once, as a pipe must be.
+    """
+    files = find_files(paths) if paths else []
+    texts = {str(path): read_text(path, arguments.encoding) for path in files}
     for other, other_lines in texts.items():
         require_same_length((str(name), len(lines)), (other, len(other_lines)))
     return texts
@@ -121,7 +119,8 @@ def _unknown(arguments: Namespace) -> None:
         for word, count in smt_decoder.unknown_words(arguments.model, lines, **options):
             if count >= arguments.min_count:
                 # A spreadsheet would run it as a formula. The space is no part of a term.
-                stream.write(f"{' ' * (word[0] in '=+-@')}{word}\t\t{count}\n".encode())
+                cell = f" {word}" if word[0] in "=+-@" else word
+                stream.write(f"{cell}\t\t{count}\n".encode())
 
 
 def _coverage_arguments(parser: ArgumentParser) -> None:
@@ -136,7 +135,9 @@ def _coverage_arguments(parser: ArgumentParser) -> None:
 
 def _coverage(arguments: Namespace) -> None:
     lines = read_text(arguments.source, arguments.encoding)
-    references = list(_parallel(arguments.source, lines, arguments.reference, arguments).values())
+    references = list(
+        _read_alongside(arguments.source, lines, arguments.reference, arguments).values()
+    )
     shares = smt_decoder.coverage(arguments.model, lines, references, **_text_options(arguments))
     if arguments.json:
         print(json.dumps(shares, indent=1))
@@ -174,13 +175,13 @@ def _report(arguments: Namespace) -> None:
         *(arguments.hypothesis or ()),
         *(arguments.glossary or ()),
     ]
-    if given := list(filter(None, named)):
-        require_not_an_input(arguments.output, find_files(given))
-    if given and not arguments.source:
+    if inputs := list(filter(None, named)):
+        require_not_an_input(arguments.output, find_files(inputs))
+    if inputs and not arguments.source:
         raise InputError("the sentences of a report start from --source. Give it")
-    source = read_text(arguments.source, arguments.encoding) if given else None
+    source = read_text(arguments.source, arguments.encoding) if inputs else None
     references, systems = (
-        _parallel(arguments.source, source or [], paths, arguments)
+        _read_alongside(arguments.source, source or [], paths, arguments)
         for paths in (arguments.reference, arguments.hypothesis)
     )
     smt_decoder.write_report(

@@ -12,6 +12,11 @@ _TOLERANCE = 1e-4
 
 
 def verdict(forced: Translation | None, found: Translation) -> str:
+    """Say why the search did or did not find a given translation.
+
+    `forced` is that translation's best derivation, if it has one, and `found` is the search's own.
+    It is a search error if the model prefers `forced`, and otherwise a model error.
+    """
     if forced is None:
         return "unreachable"
     if forced.tokens.lower() == found.tokens.lower():
@@ -22,12 +27,12 @@ def verdict(forced: Translation | None, found: Translation) -> str:
 def forced_results(
     translator: Translator, lines: list[str], wanted: list[str], as_json: bool
 ) -> dict[str, list[str]]:
-    """The lines for each output."""
+    """Force-decode `lines` into the translations `wanted`, and return the lines of each output."""
     forced = translator.force(lines, wanted)
-    found = [best for (best,) in translator.nbest(lines, 1)]
-    verdicts = list(map(verdict, forced, found))
+    searched = [best for (best,) in translator.nbest(lines, 1)]
+    verdicts = list(map(verdict, forced, searched))
     output = []
-    for number, (name, derivation, best) in enumerate(zip(verdicts, forced, found, strict=True)):
+    for number, (name, derivation, best) in enumerate(zip(verdicts, forced, searched, strict=True)):
         if as_json:
             content = {
                 "line": number,

@@ -7,6 +7,7 @@ from smt_decoder.translator import Translation
 
 
 def nbest_lines(lists: list[list[Translation]], first_number: int) -> list[str]:
+    """Format n-best lists as Moses does, numbering their sentences from `first_number`."""
     return [
         f"{number} ||| {entry.tokens}  ||| {_features(entry)} ||| {entry.score:.7g}"
         for number, entries in enumerate(lists, first_number)
@@ -22,7 +23,7 @@ def _features(entry: Translation) -> str:
 
 
 def segmented(entry: Translation) -> str:
-    """Each phrase, then its first and last source position."""
+    """Format a translation as its phrases, each followed by its first and last source position."""
     words = entry.tokens.split(" ")
     return " ".join(
         " ".join([*words[first:last], f"|{start}-{end - 1}|"])
@@ -31,10 +32,12 @@ def segmented(entry: Translation) -> str:
 
 
 def links(entry: Translation) -> str:
+    """Format a translation's word alignment, as in `0-0 1-2`."""
     return " ".join(f"{source}-{target}" for source, target in entry.alignment or ())
 
 
 def as_json(number: int, entries: list[Translation], with_list: bool) -> str:
+    """Format a line's best translation as one line of JSON, with its n-best list if `with_list`."""
     content: dict[str, Any] = {"line": number, **vars(entries[0])}
     if with_list:
         content["nbest"] = list(map(vars, entries))

@@ -38,12 +38,16 @@ def _info(arguments: Namespace) -> None:
 
 
 def _sections(info: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield the title and the items of each section that `info` prints."""
     provenance = info["provenance"]
     version = info["version"] or {}
     published = {key: version[key] for key in ("version", "published") if key in version}
     yield "Model", {"format_version": info["format_version"], **info["text"], **published}
-    sizes = info["tables"].items()
-    yield "Tables", {n: f"{t['rows']:>13,} rows {t['bytes'] / 1e6:>9,.1f} MB" for n, t in sizes}
+    sizes = {
+        name: f"{table['rows']:>13,} rows {table['bytes'] / 1e6:>9,.1f} MB"
+        for name, table in info["tables"].items()
+    }
+    yield "Tables", sizes
     yield "Sentence pairs", provenance.get("pairs", {})
     inputs = {
         key: provenance[key] for key in ("imported_from", "filtered_for") if key in provenance
@@ -60,11 +64,14 @@ def _sections(info: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _shown(value: object) -> str:
+    """Format a value for a table that people read."""
     if isinstance(value, dict) and "name" in value:  # a file
         return str(value["name"])
     if isinstance(value, list | tuple):
         return " ".join(map(_shown, value)) or "-"
-    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "-"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def _lookup_arguments(parser: ArgumentParser) -> None:

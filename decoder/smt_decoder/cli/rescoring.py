@@ -44,24 +44,24 @@ def _arguments(parser: ArgumentParser) -> None:
 def _rescore(arguments: Namespace) -> None:
     from smt_decoder.cli.formats import nbest_lines
 
-    given = {name: vars(arguments)[name] for name in (*_INPUTS, *_OPTIONS, "threads")}
+    options = {name: vars(arguments)[name] for name in (*_INPUTS, *_OPTIONS, "threads")}
     if (arguments.nbest is None) != (arguments.nbest_output is None):
         raise InputError("--nbest and --nbest-output go together. Give both or neither")
     outputs = [path for path in (arguments.output, arguments.nbest_output) if path]
-    require_distinct(outputs + [arguments.weights] * bool(arguments.weights))
-    inputs = [given[name] for name in _INPUTS if given[name]] + (arguments.reference or [])
+    require_distinct([*outputs, arguments.weights] if arguments.weights else outputs)
+    inputs = [options[name] for name in _INPUTS if options[name]] + (arguments.reference or [])
     for path in outputs:
         require_not_an_input(path, [place for place in map(locate, inputs) if place.is_file()])
     with ExitStack() as stack:
         output = stack.enter_context(output_stream(arguments.output))
-        listed = arguments.nbest_output and stack.enter_context(
-            output_stream(arguments.nbest_output)
-        )
+        nbest_output = None
+        if arguments.nbest_output:
+            nbest_output = stack.enter_context(output_stream(arguments.nbest_output))
         n = 1 if arguments.nbest is None else arguments.nbest
-        lists = smt_decoder.rescore(arguments.model, n=n, **given)
+        lists = smt_decoder.rescore(arguments.model, n=n, **options)
         output.write("".join(f"{entries[0].text}\n" for entries in lists).encode())
-        if listed:
-            listed.write("".join(f"{line}\n" for line in nbest_lines(lists, 0)).encode())
+        if nbest_output:
+            nbest_output.write("".join(f"{line}\n" for line in nbest_lines(lists, 0)).encode())
 
 
 RESCORE = Command("rescore", "rank search graphs or n-best lists again", _arguments, _rescore)

@@ -26,7 +26,10 @@ _APOSTROPHES = str.maketrans("’‘ʼ", "'''")
 
 
 class Measure:
-    """A subclass gives a row of statistics for each line, and the score of their sums."""
+    """A corpus metric with the methods that sacrebleu calls on its own.
+
+    A subclass gives a row of statistics for each line, and the score of their sums.
+    """
 
     name: str
 
@@ -35,9 +38,11 @@ class Measure:
         self._lowercase = lowercase
 
     def statistics(self, lines: Sequence[str]) -> Array:
+        """Return a row of sufficient statistics for each line."""
         raise NotImplementedError
 
     def value(self, sums: Array) -> float:
+        """Return the score of summed statistics. By default it is a percentage."""
         return 100 * sums[0] / max(sums[1], 1)
 
     def _tokens(self, lines: Sequence[str]) -> list[str]:
@@ -60,7 +65,7 @@ class Measure:
 
 
 class WordErrors(Measure):
-    """The edits to the nearest reference, for each of its words (Langlais 2002)."""
+    """Word error rate: the edits to the nearest reference, per word of it (Langlais 2002)."""
 
     name = "WER"
 
@@ -76,7 +81,7 @@ class WordErrors(Measure):
 
 
 class SentenceErrors(WordErrors):
-    """The share of lines that equal no reference."""
+    """Sentence error rate: the share of lines that equal no reference."""
 
     name = "SER"
 
@@ -86,7 +91,10 @@ class SentenceErrors(WordErrors):
 
 @kernel
 def word_edits(texts: Ragged, count: int) -> Array:
-    """[reference, line]: Levenshtein's distance. The first `count` texts are the translations."""
+    """Return the Levenshtein distances in words, as [reference, line].
+
+    The first `count` texts are the translations. Each reference follows with as many lines.
+    """
     edits = np.empty((len(texts.offsets) - 1) - count, np.int64)
     for other in range(count, len(texts.offsets) - 1):
         words = texts.values[texts.offsets[other % count] : texts.offsets[other % count + 1]]
@@ -104,7 +112,7 @@ def word_edits(texts: Ragged, count: int) -> Array:
 
 
 class Nist(Measure):
-    """Matched n-grams, each weighed by its information in the references (Doddington 2002)."""
+    """NIST: matched n-grams, weighted by their information in the references (Doddington 2002)."""
 
     name = "NIST"
 
@@ -114,11 +122,11 @@ class Nist(Measure):
         self._allowed = []
         self._lengths = []
         for lines in zip(*map(self._tokens, references), strict=True):
-            most: Counter[tuple[str, ...]] = Counter()
+            max_counts: Counter[tuple[str, ...]] = Counter()
             for counts in map(_ngrams, lines):
                 self._totals.update(counts)
-                most |= counts
-            self._allowed.append(most)
+                max_counts |= counts
+            self._allowed.append(max_counts)
             self._lengths.append(sum(len(line.split()) for line in lines) / len(lines))
         self._totals[()] = round(sum(self._lengths) * len(references))
 
@@ -131,11 +139,8 @@ class Nist(Measure):
             information = [0.0] * _NIST_ORDER
             for ngram, count in (_ngrams(line) & allowed).items():
                 information[len(ngram) - 1] += count * math.log2(totals[ngram[:-1]] / totals[ngram])
-            row[:] = (
-                *information,
-                *(max(0, len(line.split()) - n) for n in range(_NIST_ORDER)),
-                length,
-            )
+            ngram_counts = [max(0, len(line.split()) - n) for n in range(_NIST_ORDER)]
+            row[:] = (*information, *ngram_counts, length)
         return rows
 
     def value(self, sums: Array) -> float:
@@ -161,15 +166,13 @@ class TermAccuracy(Measure):
     name = "terms"
 
     def __init__(self, wanted: list[list[tuple[str, ...]]]) -> None:
-        """`wanted` has, for each line, the renderings of each of its terms."""
+        """Take in `wanted`, for each line, the accepted renderings of each of its terms."""
         super().__init__([], lowercase=True)
         self._wanted = wanted
 
     def statistics(self, lines: Sequence[str]) -> Array:
-        found = map(find_renderings, lines, self._wanted)
-        return np.array(
-            [[len(line_terms) - line_terms.count(None), len(line_terms)] for line_terms in found]
-        )
+        spans_by_line = map(find_renderings, lines, self._wanted)
+        return np.array([[len(spans) - spans.count(None), len(spans)] for spans in spans_by_line])
 
     def get_signature(self) -> Signature:
         signature = Signature({"num_refs": None})
@@ -178,16 +181,17 @@ class TermAccuracy(Measure):
 
 
 def find_renderings(line: str, terms: list[tuple[str, ...]]) -> list[tuple[int, int] | None]:
-    """Where each term is rendered, as whole words. No words serve two terms; long ones go first."""
+    """Return the span of characters where each term is rendered as whole words, or None.
+
+    No words serve two terms, and long terms are matched first.
+    """
     text = _folded(line)
     spans: dict[int, tuple[int, int] | None] = dict.fromkeys(range(len(terms)))
     for index in sorted(spans, key=lambda n: -min(map(len, terms[n]))):
         for rendering in map(_folded, terms[index]):
             # A mark at its edge needs no space beside it.
-            before, after = (
-                "" if re.match(r"\W", edge) else rule
-                for edge, rule in ((rendering[0], r"(?<!\w)"), (rendering[-1], r"(?!\w)"))
-            )
+            before = "" if re.match(r"\W", rendering[0]) else r"(?<!\w)"
+            after = "" if re.match(r"\W", rendering[-1]) else r"(?!\w)"
             if match := re.search(before + re.escape(rendering) + after, text):
                 spans[index] = match.span()
                 text = text[: match.start()] + "\0" * len(match[0]) + text[match.end() :]
@@ -196,6 +200,6 @@ def find_renderings(line: str, terms: list[tuple[str, ...]]) -> list[tuple[int, 
 
 
 def _folded(text: str) -> str:
-    """As long as the text, if that is composed."""
+    """Fold case, apostrophes and white space. Text in NFC keeps its length, so spans carry over."""
     text = unicodedata.normalize("NFC", text).translate(_APOSTROPHES).replace("İ", "I")
     return re.sub(r"\s", " ", text).lower()

@@ -85,32 +85,31 @@ def compare(
 
     _check(list(systems.values()), references, terms)
     require_range("the number of samples", samples, 1, 100_000)
-    chosen = _metrics(metrics, references, lowercase, terms)
+    scorers = _metrics(metrics, references, lowercase, terms)
     named = [(name, _cleaned(lines)) for name, lines in systems.items()]
-    signatures, results = PairedTest(list(named), chosen, None, "bs", samples)()
-    found: dict[str, dict[str, Comparison]] = {name: {} for name in systems}
-    for metric, (theirs, signature) in zip(chosen, signatures.items(), strict=True):
-        rows: list[Any] = results[theirs]
+    signatures, results = PairedTest(list(named), scorers, None, "bs", samples)()
+    comparisons: dict[str, dict[str, Comparison]] = {name: {} for name in systems}
+    for metric, (sacrebleu_name, signature) in zip(scorers, signatures.items(), strict=True):
+        rows: list[Any] = results[sacrebleu_name]
         for name, row in zip(systems, rows, strict=True):
             # sacrebleu would find a difference of nothing significant.
             p_value = 1.0 if row is not rows[0] and row.score == rows[0].score else row.p_value
-            numbers = float(row.mean), float(row.ci), p_value
-            found[name][metric] = Comparison(row.score, str(signature), *numbers)
-    return found
+            comparisons[name][metric] = Comparison(
+                row.score, str(signature), float(row.mean), float(row.ci), p_value
+            )
+    return comparisons
 
 
 def lowercase_score(metric: str, hypotheses: list[str], references: list[list[str]]) -> float:
-    """What tuning is judged by."""
-    return _scored(
-        _metrics([metric], references, lowercase=True, terms=None, is_quiet=True)[metric],
-        _cleaned(hypotheses),
-    ).score
+    """Return one metric's corpus score, ignoring case. Tuning is judged by this."""
+    scorer = _metrics([metric], references, lowercase=True, terms=None, is_quiet=True)[metric]
+    return _scored(scorer, _cleaned(hypotheses)).score
 
 
 def sentence_scores(
     lines: Sequence[str], references: Sequence[Sequence[str]], lowercase: bool
 ) -> list[float]:
-    """chrF, which unlike BLEU says something of one sentence."""
+    """Return each line's chrF, which unlike BLEU says something of one sentence."""
     metric = _metrics(["chrF"], references, lowercase, None)["chrF"]
     rows = metric._extract_corpus_statistics(_cleaned(lines), None)
     return [metric._compute_score_from_stats(row).score for row in rows]
@@ -119,13 +118,15 @@ def sentence_scores(
 def _check(
     systems: list[Sequence[str]], references: Sequence[Sequence[str]], terms: WantedTerms | None
 ) -> None:
-    if not (systems and all(systems) and references) or any(
-        isinstance(text, str) for text in (*systems, *references)
-    ):
+    """Refuse texts that are empty, are not lists of lines, or differ in length."""
+    is_empty = not (systems and all(systems) and references)
+    if is_empty or any(isinstance(text, str) for text in (*systems, *references)):
         raise InputError("nothing to score. Give a list of lines, and a list of lists of lines")
     others = [(f"reference {n}", len(lines)) for n, lines in enumerate(references, 1)]
+    if terms is not None:
+        others.append(("the source", len(terms)))
     for lines in systems:
-        for other in others + ([("the source", len(terms))] if terms is not None else []):
+        for other in others:
             require_same_length(("the hypothesis", len(lines)), other)
 
 
@@ -136,23 +137,23 @@ def _metrics(
     terms: WantedTerms | None,
     is_quiet: bool = False,
 ) -> dict[str, Any]:
-    """`is_quiet` silences a warning about tokenised text."""
+    """Make the scorer of each named metric. `is_quiet` silences a warning about tokenised text."""
     if unknown := set(names) - set(ALL_METRICS):
         raise InputError(f"{min(unknown)!r} is not a metric. Use {', '.join(ALL_METRICS)}")
-    answers = list(map(_cleaned, references))
+    cleaned = list(map(_cleaned, references))
     metrics = dict[str, Any]()
     if "BLEU" in names:
-        metrics["BLEU"] = BLEU(lowercase=lowercase, force=is_quiet, references=answers)
+        metrics["BLEU"] = BLEU(lowercase=lowercase, force=is_quiet, references=cleaned)
     if "chrF" in names:
-        metrics["chrF"] = CHRF(lowercase=lowercase, references=answers)
+        metrics["chrF"] = CHRF(lowercase=lowercase, references=cleaned)
     if "TER" in names:
-        metrics["TER"] = TER(references=answers)
+        metrics["TER"] = TER(references=cleaned)
     if terms is not None or set(names) - set(METRICS):
         from smt_decoder.evaluation import measures
 
         for kind in (measures.WordErrors, measures.SentenceErrors, measures.Nist):
             if kind.name in names:
-                metrics[kind.name] = kind(answers, lowercase)
+                metrics[kind.name] = kind(cleaned, lowercase)
         if terms is not None:
             metrics["terms"] = measures.TermAccuracy(terms)
     return metrics
@@ -164,5 +165,8 @@ def _scored(metric: Any, lines: list[str]) -> Score:
 
 
 def _cleaned(lines: Sequence[str]) -> list[str]:
-    """sacrebleu would tell a composed accent from a combining one, and take NUL for a letter."""
+    """Normalise lines to NFC, and turn control characters into spaces.
+
+    sacrebleu would tell a composed accent from a combining one, and take NUL for a letter.
+    """
     return [line and unicodedata.normalize("NFC", _CONTROL.sub(" ", line)) for line in lines]
