@@ -74,5 +74,11 @@ def _warn_if_truncated(stream: BinaryIO, name: str) -> None:
         log.warning("%s is shorter than its header says. Its end may be missing", name)
 
 
+def round_to_int16(samples: Array) -> Array:
+    """Round samples that are on the scale of int16, and clip them to its range."""
+    return np.rint(np.clip(samples, -32768, 32767)).astype(np.int16)
+
+
 def _as_int16(samples: Array) -> Array:
-    return np.rint(np.clip(np.nan_to_num(samples) * 32768, -32768, 32767)).astype(np.int16)
+    """Convert samples on a scale of -1 to 1. NaN becomes silence."""
+    return round_to_int16(np.nan_to_num(samples) * 32768)

@@ -7,6 +7,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.progress import progress
+from smt_decoder.inputs.speech.audio import round_to_int16
 from smt_decoder.inputs.speech.recognizer import speech_library
 
 # The detector of speech clips soft first and last sounds.
@@ -83,4 +84,4 @@ def _with_noise(speech: Array) -> Array:
     if power[len(power) * 9 // 16 :].sum() <= 1e-5 * power.sum():
         return speech
     noise = np.random.default_rng(0).normal(0, _NOISE_LEVEL * speech.std(), len(speech))
-    return np.rint(np.clip(speech + noise, -32768, 32767)).astype(np.int16)
+    return round_to_int16(speech + noise)
