@@ -116,13 +116,11 @@ def search_piece(
     """
     task = _Search(model, piece, rest, phrases, lm, weights, limits, graph)
     best = NONE
-    max_successors: Any = (len(model.insertions) + 1) * (
-        np.count_nonzero(piece.may_open) + len(rest)
-    ) + 1
+    needed: Any = (len(model.insertions) + 1) * (np.count_nonzero(piece.may_open) + len(rest)) + 1
     open_piece(graph, lm_state)
     index: Any = np.int64(0)  # a plain 0 would compile what follows twice
     while True:
-        if not has_room(graph, max_successors):
+        if not has_room(graph, needed):
             return NO_ROOM
         if _complete(task, index):
             best = finish(graph, best, piece.is_last)
@@ -168,15 +166,9 @@ def _complete(task: _Search, index: int) -> bool:
     if 2 * left > words or total == -np.inf:
         return False
     new = draft(task.graph, index)
-    log_binomial = (
-        math.lgamma(words - left + 1) - math.lgamma(left + 1) - math.lgamma(words - 2 * left + 1)
-    )
-    add(
-        new,
-        weights,
-        SPONTANEOUS,
-        log_binomial + left * np.log(p1) + (words - 2 * left) * np.log(1 - p1),
-    )
+    # The logarithm of the binomial coefficient: `left` out of `words - left`.
+    ways = math.lgamma(words - left + 1) - math.lgamma(left + 1) - math.lgamma(words - 2 * left + 1)
+    add(new, weights, SPONTANEOUS, ways + left * np.log(p1) + (words - 2 * left) * np.log(1 - p1))
     add(new, weights, LEXICAL, total)
     add(new, weights, FERTILITY, _closing(piece, old))
     if piece.is_last:
