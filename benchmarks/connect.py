@@ -18,6 +18,7 @@ from pyspark import SparkContext
 from pyspark.sql import DataFrame, SparkSession
 
 from benchmarks.common import EUROPARL, print_row
+from smt_decoder.features.weights import model_identity
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import SparkSettings, train
 from spark_smt.cluster.frame_jobs import FrameJobs
@@ -65,7 +66,7 @@ def main() -> None:
             started = time.monotonic()
             with backend:
                 train(source, target, model, source_lang="fr", target_lang="en", spark=spark)
-            return time.monotonic() - started, ModelFolder(model).identity
+            return time.monotonic() - started, model_identity(ModelFolder(model))
 
         ways = ("RDDs", "DataFrames", "Connect")
         for way in ways:

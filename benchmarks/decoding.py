@@ -18,7 +18,7 @@ from benchmarks.moses2 import PROGRAMS, Moses2
 from smt_decoder import Translator
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.preprocessing.codec import TextCodec
+from smt_decoder.preprocessing.chain import Preprocessor
 
 TEST = EUROPARL / "test.fr"
 STANDARD_POP_LIMIT = 400
@@ -57,7 +57,7 @@ def main() -> None:
 def race(model: Path, moses: Moses2, limits: list[int]) -> dict[str, list[Point]]:
     """One thread, loading left out. Our time includes tokenising and detokenising."""
     lines, folder = read_text(TEST), ModelFolder(model)
-    words = len(TextCodec(folder, tokenized=False).encode_source(lines).typed.ids.values)
+    words = len(Preprocessor(folder).source(lines).typed.ids.values)
     ours, theirs, peaks = [], [], {}
     for limit in limits:
         cost, *results = moses.decode(limit)

@@ -13,8 +13,9 @@ import numpy as np
 
 from benchmarks.common import EUROPARL, print_row, translated_bleu
 from smt_decoder import SearchSettings, tune
+from smt_decoder.features.weights import model_weights, starting_weights
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.weights import default_weights, write_weights
+from smt_decoder.model.weights import write_weights
 from spark_smt import TrainingSettings, align, train
 from spark_smt.cluster.session import spark_context
 
@@ -81,20 +82,21 @@ def train_system(folder: Path, symmetrize: str = TrainingSettings.symmetrize, **
 
 def start_from(tuned: ModelFolder, model: ModelFolder) -> None:
     """Further phrase scores start at 0, and other orientations at the mean of the tuned ones."""
-    known, weights = tuned.features.named(tuned.weights), []
-    for name, size in model.features.sizes.items():
+    known = model_weights(tuned).named()
+    weights = {}
+    for name, size in model_weights(model).features.sizes.items():
         given = known[name]
         if name == "LexicalReordering0" and len(given) != size:
             given = (float(np.mean(given)),) * size
-        weights += [*given, *[0] * (size - len(given))]
-    write_weights(model.path, model.features, np.array(weights), "From the default system")
+        weights[name] = [*given, *[0.0] * (size - len(given))]
+    write_weights(model.path, weights, "From the default system")
 
 
 def compare_tunings(default: ModelFolder, model: Path) -> None:
     shutil.copytree(str(default.path), model, dirs_exist_ok=True)
     report({"mbr": 100}, model, SearchSettings(mbr=100))
     for changes in TUNINGS:
-        write_weights(model, default.features, default_weights(default.features), "Not tuned")
+        write_weights(model, starting_weights(default.features).named(), "Not tuned")
         tune(model, *DEV, **changes)
         report(changes, model)
 

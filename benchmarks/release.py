@@ -92,7 +92,9 @@ def decoding_cases(release: Path, model: Path, folder: Path) -> Iterator[tuple[s
         )
         spanish = first_lines(speech / "test.asr.es", folder)
         yield search, ["--model", spoken, "--input", spanish, "--search", search]
-    yield "lattices", ["--model", spoken, "--input", first_lines(speech / "test.plf.gz", folder)]
+    lattices = ["--model", spoken, "--input", first_lines(speech / "test.plf.gz", folder)]
+    yield "lattices", lattices
+    yield "lattices in pieces, with MBR", [*lattices, "--max-words", 8, "--mbr", 10]
 
 
 def main() -> None:
@@ -115,6 +117,15 @@ def main() -> None:
                 lists.append(read_text(folder / "nbest"))
             verdict = "the same" if lists[0] == lists[1] else "DIFFERENT"
             print_row(name, f"{len(lists[0])} entries", verdict)
+
+        forced = []
+        for checkout in checkouts:
+            flags = ["--input", folder / "test.fr", "--output", folder / "forced"]
+            flags += ["--search", "forced", "--output-format", "jsonl"]
+            reference = first_lines(EUROPARL / "test.en", folder)
+            run(checkout, "translate", "--model", model, *flags, "--reference", reference)
+            forced.append(read_text(folder / "forced"))
+        print_row("forced", "the same" if forced[0] == forced[1] else "DIFFERENT")
 
         def decoding_seconds(checkout: Path) -> float:
             # Compiling a model deletes its other compiled forms, so each run must be a second one.

@@ -15,7 +15,7 @@ from smt_decoder.base.strings import Sentences, as_strings
 from smt_decoder.cli.forcing import verdict
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.preprocessing.codec import TextCodec
+from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.search.words.lexicon import WordLexicon
 from spark_smt import TrainingSettings, train
 
@@ -66,7 +66,7 @@ def measure(
     started = time.monotonic()
     best = [entries[0] for entries in translator.nbest(source, 1)]
     seconds = time.monotonic() - started
-    words = len(TextCodec(ModelFolder(model), tokenized=False).source_words(source).ids.values)
+    words = len(Preprocessor(ModelFolder(model)).source_tokens(source).ids.values)
     quality = bleu([one.text for one in best], reference), f"{np.mean([t.score for t in best]):.3f}"
     print_row(f"`{name}`", *quality, f"{words / seconds:,.0f}", f"{seconds:.0f}")
 
@@ -94,13 +94,16 @@ def word_model(model: Path, method: str) -> Path:
 def glossed(model: Path, method: str, source: list[str]) -> list[str]:
     """Each word's most probable translation, in its place. An unknown word is copied."""
     folder = ModelFolder(model)
-    codec, lexicon = TextCodec(folder, tokenized=False), WordLexicon(folder, method)
-    ids, words = codec.source_words(source)
+    preprocessor = Preprocessor(folder)
+    lexicon = WordLexicon(folder, method)
+    ids, words = preprocessor.source_tokens(source)
     numbers, glosses = lexicon.numbers(words), words.to_pylist()
     for index in np.flatnonzero(numbers >= 0):
         (best,), _, _ = lexicon.candidates(numbers[index : index + 1], 1)
         glosses[index] = lexicon.words[best].as_py()
-    return codec.decode(Sentences(ids, as_strings(glosses)).lines(), source)
+    return preprocessor.restore(
+        Sentences(ids, as_strings(glosses)).lines(), source, np.arange(len(source))
+    )
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from smt_decoder.base.errors import require_choice, require_range
+from smt_decoder.base.errors import require_range
 
 if TYPE_CHECKING:
     from spark_smt.settings import TrainingSettings
@@ -24,29 +24,35 @@ _CHAIN = {
 _CHAIN_LENGTHS = {"ibm1": 1, "ibm2": 2, "hmm": 3, "em": 3, "ibm3": 4, "ibm4": 5}
 SAMPLING_SETTINGS = ("samples", "seconds", "ngrams", "sampling_seed")
 ALIGNER_SETTINGS = (
-    *("aligner", "stem_length", *_CHAIN.values(), "positions", "agreement", "dictionary_weight"),
-    *("symmetrize", "posterior_threshold", *SAMPLING_SETTINGS, "word_scores", "cut_threshold"),
+    "aligner",
+    "stem_length",
+    *_CHAIN.values(),
+    "positions",
+    "agreement",
+    "dictionary_weight",
+    "symmetrize",
+    "posterior_threshold",
+    *SAMPLING_SETTINGS,
+    "word_scores",
+    "cut_threshold",
 )
 
 
-class UsualNumber(int):
-    """A default that some aligners replace. It is told from the same value given by a user."""
+def aligner_defaults(aligner: str) -> dict[str, Any]:
+    """Return the defaults that an aligner changes.
 
-
-class UsualName(str):
-    """As `UsualNumber`, for a default that is a name."""
-
-
-def own_defaults(aligner: str) -> dict[str, Any]:
-    """The IBM models take whole words, so that their parameters can translate."""
+    The IBM models take whole words, so that their parameters can translate.
+    """
     if aligner not in ALIGNERS or aligner in ("hmm", "cutnalign"):
         return {}
-    return {
-        "symmetrize": "grow-diag-final-and",
-        **({"stem_length": 0} if aligner.startswith("ibm") else {}),
-        **({"model1_iterations": 5} if aligner in ("ibm1", "ibm2") else {}),
-        **({"model2_iterations": 5} if aligner == "ibm2" else {}),
-    }
+    defaults: dict[str, Any] = {"symmetrize": "grow-diag-final-and"}
+    if aligner.startswith("ibm"):
+        defaults["stem_length"] = 0
+    if aligner in ("ibm1", "ibm2"):
+        defaults["model1_iterations"] = 5
+    if aligner == "ibm2":
+        defaults["model2_iterations"] = 5
+    return defaults
 
 
 class Step(NamedTuple):
@@ -79,16 +85,17 @@ class Joining(NamedTuple):
 
 
 def scoring_method(settings: "TrainingSettings") -> str:
-    """What gives the parameters: the aligner itself, or for Cutnalign its word scores."""
+    """Name what gives the parameters: the aligner itself, or for Cutnalign its word scores."""
     return settings.word_scores if settings.aligner == "cutnalign" else settings.aligner
 
 
 def joining_of(settings: "TrainingSettings") -> Joining:
     cut = settings.cut_threshold if settings.aligner == "cutnalign" else None
-    return Joining(str(settings.symmetrize), settings.posterior_threshold, cut)
+    return Joining(settings.symmetrize, settings.posterior_threshold, cut)
 
 
 def schedule(settings: "TrainingSettings") -> list[Step]:
+    """List the rounds of training, from Model 1 up to the aligner's own model."""
     method = scoring_method(settings)
     steps = []
     agree = method not in ("ibm1", "ibm2") if settings.agreement is None else settings.agreement
@@ -102,11 +109,16 @@ def schedule(settings: "TrainingSettings") -> list[Step]:
 
 
 def _unused(settings: "TrainingSettings") -> tuple[str, ...]:
+    """List the aligner settings that the chosen aligner does not read."""
     method = scoring_method(settings)
     length = _CHAIN_LENGTHS.get(method, 0)
-    unused = [*list(_CHAIN.values())[length:], *["agreement"] * (not length)]
-    unused += ["positions"] * (length < 2 or not settings.model2_iterations)
-    unused += SAMPLING_SETTINGS if method != "anymalign" else ()
+    unused = list(_CHAIN.values())[length:]
+    if not length:
+        unused.append("agreement")
+    if length < 2 or not settings.model2_iterations:
+        unused.append("positions")
+    if method != "anymalign":
+        unused += SAMPLING_SETTINGS
     if settings.aligner == "cutnalign":
         unused += ["symmetrize"]
     else:
@@ -115,21 +127,9 @@ def _unused(settings: "TrainingSettings") -> tuple[str, ...]:
 
 
 def check_aligner(settings: "TrainingSettings") -> None:
-    require_choice("aligner", settings.aligner, ALIGNERS)
-    require_choice("form of Model 2", settings.positions, POSITIONS)
-    require_choice("source of word scores", settings.word_scores, WORD_SCORES)
-    require_range("the stem length", settings.stem_length, 0, 1000)
+    """Refuse too few iterations of a model that is needed, and a setting with no effect."""
     for number, (model, name) in enumerate(_CHAIN.items(), 1):
         is_last = settings.aligner != "hmm" and number == _CHAIN_LENGTHS.get(settings.aligner)
         least = int(number == 1 or is_last)
         require_range(f"the number of {model} iterations", getattr(settings, name), least, 10_000)
-    require_range("the dictionary's weight", settings.dictionary_weight, 0, 1e6)
-    # More would overflow the counts of frequent entries.
-    require_range(
-        "the number of samples", 1 if settings.samples is None else settings.samples, 1, 10**8
-    )
-    require_range("--seconds", 1 if settings.seconds is None else settings.seconds, 0.001, 10**6)
-    require_range("--ngrams", settings.ngrams, 1, 4)
-    require_range("the sampling seed", settings.sampling_seed, 0)
-    require_range("the cut threshold", settings.cut_threshold, 0, 2)
     settings.require_defaults(_unused(settings), f"with this use of {settings.aligner}")

@@ -1,18 +1,21 @@
 """Settings of training. The command line imports this, so it stays light."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import InitVar, dataclass
+from functools import wraps
+from typing import Any, TypeVar
 
+from smt_decoder.base.declaring import check_declared, documented, flag_of, setting
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
 from smt_decoder.settings import OPTIMIZERS
 from spark_smt.aligner_settings import (
-    UsualName,
-    UsualNumber,
+    ALIGNERS,
+    POSITIONS,
+    WORD_SCORES,
+    aligner_defaults,
     check_aligner,
-    own_defaults,
     scoring_method,
 )
 
@@ -51,110 +54,199 @@ RECIPES: dict[str, dict[str, Any]] = {
 }
 
 
+Settings = TypeVar("Settings", bound=type)
+
+
+def _with_aligner_defaults(settings: Settings) -> Settings:
+    """Make the constructor give the settings that are left out the chosen aligner's defaults."""
+    construct = settings.__init__  # type: ignore[misc]
+
+    @wraps(construct)
+    def __init__(self: object, **given: Any) -> None:
+        # `dataclasses.replace` passes every field, so the original says which it was not given.
+        for name in given.pop("_left_out", ()):
+            if given.get(name) == getattr(settings, name):
+                del given[name]
+        values = aligner_defaults(given.get("aligner", "")) | given
+        left_out = tuple(name for name in aligner_defaults("ibm2") if name not in values)
+        construct(self, **values, _left_out=left_out)
+
+    settings.__init__ = __init__  # type: ignore[misc]
+    return settings
+
+
+@documented
+@_with_aligner_defaults
 @dataclass(frozen=True, kw_only=True)
 class TrainingSettings:
-    """What decides the content of the tables.
+    """What decides the content of the tables."""
 
-    Attributes:
-        max_length: Leave out pairs with more tokens than this on a side.
-        max_ratio: Leave out pairs with one side over this many times as long as the other.
-        aligner: "hmm", "ibm1" to "ibm4", "anymalign" or "cutnalign".
-        stem_length: The aligner takes words that start with the same so many letters, in any
-            case, as one word. 0 takes whole words, and is the default of the IBM aligners.
-        model1_iterations: EM iterations of IBM Model 1; by default 5 for "ibm1" and "ibm2".
-        model2_iterations: Those of Model 2, which follow; by default 5 for "ibm2".
-        hmm_iterations: Those of the HMM.
-        model3_iterations: Those of Model 3, for "ibm3" and "ibm4".
-        model4_iterations: Those of Model 4, for "ibm4".
-        positions: Model 2's form: "table", or fast_align's "diagonal".
-        agreement: Train both directions by agreement, up to the HMM. By default, all aligners
-            but "ibm1" and "ibm2" do.
-        dictionary_weight: An entry of the dictionary counts as so many links.
-        samples: The sub-corpora that Anymalign draws. By default 20 for each sentence pair.
-        seconds: Stop sampling after so long. The result then depends on the machine.
-        ngrams: Anymalign indexes up to so many words as one, from 1 to 4.
-        sampling_seed: For Anymalign.
-        word_scores: For Cutnalign: from "anymalign", "cooccurrence", or the HMM's "em".
-        cut_threshold: Cutnalign links a block as a whole if its best normalised cut is above
-            this. 2 never stops it early.
-        symmetrize: How the two directions' links are joined: "posterior", "intersect", "union",
-            "grow-diag", "grow-diag-final" or "grow-diag-final-and". The last is the default of
-            the IBM aligners and of "anymalign".
-        posterior_threshold: For "posterior": link two words where the geometric mean of both
-            directions' posteriors is above this.
-        max_phrase_length: The most words on each side of a phrase pair.
-        lm_order: The longest n-gram of the language model.
-        min_count: Drop a phrase pair that was extracted fewer times. The numbers are for source
-            phrases of 1, 2, ... words, and the last holds for all longer ones.
-        max_translations: Keep so many of each source phrase's most frequent translations.
-            0 keeps all. This and `min_count` prune by default only from 50,000 sentence pairs.
-        significance: Drop a phrase pair unless -log p of Fisher's exact test is above this
-            (Johnson et al. 2007). "a-e" just keeps two phrases that occur once, and together;
-            "a+e" just drops them.
-        smoothing: Of the phrase probabilities: "kneser-ney", "good-turing" or "none".
-        count_features: Phrase scores that mark rare pairs. "inverse" is -1 / count, and "bins"
-            is one each for counts of 1, 2, 3, and 4 to 6.
-        reordering: Lexicalised reordering models, such as "wbe-msd" or "hier-mslr".
-        word_classes: Cluster the target words into so many classes, and add a language model
-            of those. 0 adds none.
-        class_lm_order: The longest n-gram of that model.
-        optimizer: The model's own way to be tuned: "mira" or "mert".
-    """
-
-    max_length: int = 100
-    max_ratio: float = 9.0
-    aligner: str = "hmm"
-    stem_length: int = UsualNumber(5)
-    model1_iterations: int = UsualNumber(2)
-    model2_iterations: int = UsualNumber(0)
-    hmm_iterations: int = 3
-    model3_iterations: int = 3
-    model4_iterations: int = 3
-    positions: str = "table"
-    agreement: bool | None = None
-    dictionary_weight: float = 1.0
-    samples: int | None = None
-    seconds: float | None = None
-    ngrams: int = 2
-    sampling_seed: int = 0
-    word_scores: str = "anymalign"
-    cut_threshold: float = 2.0
-    symmetrize: str = UsualName("grow-diag-final")
-    posterior_threshold: float = 0.4
-    max_phrase_length: int = 7
-    lm_order: int = 5
-    min_count: Sequence[int] | None = None
-    max_translations: int | None = None
-    significance: float | str | None = None
-    smoothing: str = "kneser-ney"
-    count_features: Sequence[str] = ()
-    reordering: Sequence[str] = ("hier-mslr-bidirectional",)
-    word_classes: int = 200
-    class_lm_order: int = 4
-    optimizer: str = "mira"
+    max_length: int = setting(
+        100,
+        "Leave out pairs with more tokens than this on a side.",
+        noun="the maximum length",
+        within=(1, 1000),
+    )
+    max_ratio: float = setting(
+        9.0,
+        "Leave out pairs with one side over this many times as long as the other.",
+        noun="the maximum length ratio",
+        within=(1, None),
+    )
+    aligner: str = setting("hmm", "The word aligner.", noun="aligner", choices=ALIGNERS)
+    stem_length: int = setting(
+        5,
+        "The aligner takes words that start with the same so many letters, in any case, as one "
+        "word. 0 takes whole words, and is the default of ibm1 to ibm4.",
+        noun="the stem length",
+        within=(0, 1000),
+    )
+    model1_iterations: int = setting(2, "EM iterations of IBM Model 1; 5 for ibm1 and ibm2.")
+    model2_iterations: int = setting(0, "EM iterations of Model 2, which follow; 5 for ibm2.")
+    hmm_iterations: int = setting(3, "EM iterations of the HMM.")
+    model3_iterations: int = setting(3, "Iterations of Model 3, for ibm3 and ibm4.")
+    model4_iterations: int = setting(3, "Iterations of Model 4, for ibm4.")
+    positions: str = setting(
+        "table",
+        "Model 2's form: a table, or fast_align's diagonal.",
+        noun="form of Model 2",
+        choices=POSITIONS,
+    )
+    agreement: bool | None = setting(
+        None,
+        "Train both directions by agreement, up to the HMM. By default, all aligners but ibm1 and "
+        "ibm2 do.",
+    )
+    dictionary_weight: float = setting(
+        1.0,
+        "An entry of the dictionary counts as so many links.",
+        noun="the dictionary's weight",
+        within=(0, 1e6),
+    )
+    samples: int | None = setting(
+        None,
+        "The sub-corpora that Anymalign draws. By default 20 for each sentence pair.",
+        noun="the number of samples",
+        within=(1, 10**8),  # more would overflow the counts of frequent entries
+    )
+    seconds: float | None = setting(
+        None,
+        "Stop sampling after so long. The result then depends on the machine.",
+        within=(0.001, 10**6),
+    )
+    ngrams: int = setting(
+        2, "Anymalign indexes up to so many words as one, from 1 to 4.", within=(1, 4)
+    )
+    sampling_seed: int = setting(
+        0, "The seed of Anymalign's sampling.", noun="the sampling seed", within=(0, None)
+    )
+    word_scores: str = setting(
+        "anymalign",
+        "Where Cutnalign takes its word scores from; em is the HMM.",
+        noun="source of word scores",
+        choices=WORD_SCORES,
+    )
+    cut_threshold: float = setting(
+        2.0,
+        "Cutnalign links a block as a whole if its best normalised cut is above this. "
+        "2 never stops it early.",
+        noun="the cut threshold",
+        within=(0, 2),
+    )
+    symmetrize: str = setting(
+        "grow-diag-final",
+        "How the two directions' links are joined. The default of ibm1 to ibm4 and of anymalign "
+        "is grow-diag-final-and.",
+        noun="way to symmetrise",
+        choices=SYMMETRIZATIONS,
+    )
+    posterior_threshold: float = setting(
+        0.4,
+        "For posterior symmetrising: link two words where the geometric mean of both directions' "
+        "posteriors is above this.",
+        noun="the posterior threshold",
+        within=(0, 1),
+    )
+    max_phrase_length: int = setting(
+        7,
+        "The most words on each side of a phrase pair.",
+        noun="the maximum phrase length",
+        within=(1, LONGEST_PHRASE),
+    )
+    lm_order: int = setting(
+        5,
+        "The longest n-gram of the language model.",
+        noun="the language model's order",
+        within=(1, 10),
+    )
+    min_count: Sequence[int] | None = setting(
+        None,
+        "Drop a phrase pair that was extracted fewer times. The numbers are for source phrases of "
+        "1, 2, ... words, and the last holds for all longer ones. By default "
+        f"{' '.join(map(str, DEFAULT_MIN_COUNT))} from {PRUNED_FROM_PAIRS:,} sentence pairs, and "
+        "no pruning below.",
+    )
+    max_translations: int | None = setting(
+        None,
+        "Keep so many of each source phrase's most frequent translations; 0 keeps all. By default "
+        f"{DEFAULT_MAX_TRANSLATIONS} from {PRUNED_FROM_PAIRS:,} sentence pairs, and all below.",
+        noun="the number of translations",
+        within=(0, None),
+    )
+    significance: float | str | None = setting(
+        None,
+        "Drop a phrase pair unless -log p of Fisher's exact test is above this (Johnson et al. "
+        "2007). a-e just keeps two phrases that occur once, and together; a+e just drops them.",
+    )
+    smoothing: str = setting(
+        "kneser-ney",
+        "The smoothing of the phrase probabilities.",
+        noun="smoothing",
+        choices=SMOOTHINGS,
+    )
+    count_features: Sequence[str] = setting(
+        (),
+        "Phrase scores that mark rare pairs: inverse is -1 / count, and bins is one score each for "
+        "counts of 1, 2, 3, and 4 to 6.",
+    )
+    reordering: Sequence[str] = setting(
+        ("hier-mslr-bidirectional",),
+        "Lexicalised reordering models: wbe- or hier-, then monotonicity, msd, mslr or leftright. "
+        "Or none.",
+    )
+    word_classes: int = setting(
+        200,
+        "Cluster the target words into so many classes, and add a language model of those. "
+        "0 adds none.",
+        noun="the number of word classes",
+        within=(0, 2000),
+    )
+    class_lm_order: int = setting(
+        4,
+        "The longest n-gram of the classes' language model.",
+        noun="the order of the classes' language model",
+        within=(1, 10),
+    )
+    optimizer: str = setting(
+        "mira", "What tunes the model, unless told otherwise.", noun="optimizer", choices=OPTIMIZERS
+    )
+    _left_out: InitVar[tuple[str, ...]] = ()
 
     @classmethod
     def recipe(cls, name: str, **changes: Any) -> "TrainingSettings":
-        """The recipe "moses" is Moses's standard recipe on our links; "default" is the defaults."""
+        """Start from "default", or from "moses": Moses's standard recipe on our word links."""
         require_choice("recipe", name, RECIPES)
-        unused = {"cutnalign": "symmetrize", "anymalign": "reordering"}.get(
-            changes.get("aligner", "")
-        )
-        return cls(
-            **{key: value for key, value in RECIPES[name].items() if key != unused} | changes
-        )
+        recipe = dict(RECIPES[name])
+        if changes.get("aligner") == "cutnalign":
+            recipe.pop("symmetrize", None)
+        if changes.get("aligner") == "anymalign":
+            recipe.pop("reordering", None)
+        return cls(**recipe | changes)
 
-    def __post_init__(self) -> None:
-        require_range("the maximum length", self.max_length, 1, 1000)
-        require_range("the maximum length ratio", self.max_ratio, 1)
-        for name, value in own_defaults(self.aligner).items():
-            if isinstance(getattr(self, name), UsualNumber | UsualName):
-                object.__setattr__(self, name, value)
+    def __post_init__(self, _left_out: tuple[str, ...]) -> None:
+        object.__setattr__(self, "_left_out", _left_out)
+        check_declared(self)
         check_aligner(self)
-        require_range("the posterior threshold", self.posterior_threshold, 0, 1)
-        require_range("the maximum phrase length", self.max_phrase_length, 1, LONGEST_PHRASE)
-        require_range("the language model's order", self.lm_order, 1, 10)
-        require_choice("way to symmetrise", self.symmetrize, SYMMETRIZATIONS)
         if self.symmetrize != "posterior":
             self.require_defaults(("posterior_threshold",), f"with {self.symmetrize}")
         self._check_pruning()
@@ -166,10 +258,6 @@ class TrainingSettings:
                     object.__setattr__(self, name, value)
 
     def _check_features(self) -> None:
-        require_choice("smoothing", self.smoothing, SMOOTHINGS)
-        require_choice("optimizer", self.optimizer, OPTIMIZERS)
-        require_range("the number of word classes", self.word_classes, 0, 2000)
-        require_range("the order of the classes' language model", self.class_lm_order, 1, 10)
         if not self.word_classes:
             self.require_defaults(("class_lm_order",), "with no word classes")
         counted = _names(self.count_features)
@@ -186,8 +274,6 @@ class TrainingSettings:
             require_range("the number of minimum counts", len(self.min_count), 1, longest)
             for count in self.min_count:
                 require_range("a minimum count", count, 1, 10**9)
-        if self.max_translations is not None:
-            require_range("the number of translations", self.max_translations, 0)
         if not isinstance(self.significance, str | None):
             require_range("the significance threshold", self.significance, 0)
         elif self.significance not in (None, *SIGNIFICANCE_NAMES):
@@ -199,22 +285,28 @@ class TrainingSettings:
         """Refuse a setting that was changed but would have no effect."""
         for name in names:
             if getattr(self, name) != getattr(TrainingSettings, name):
-                flag = name.replace("_", "-")
-                raise InputError(f"--{flag} has no effect {reason}. Leave it out")
+                raise InputError(f"{flag_of(self, name)} has no effect {reason}. Leave it out")
 
 
 def _names(given: Sequence[str]) -> list[str]:
+    """Take one name as a list, and "none" as an empty one."""
     names = [given] if isinstance(given, str) else list(given)
     return [] if names == ["none"] else names
 
 
 def only(settings: TrainingSettings, *names: str) -> dict[str, Any]:
+    """Return the named settings, such as those that a stage's result depends on."""
     return {name: getattr(settings, name) for name in names}
 
 
 PHRASE_SETTINGS = (
-    *("max_phrase_length", "min_count", "max_translations", "significance"),
-    *("smoothing", "count_features", "reordering"),
+    "max_phrase_length",
+    "min_count",
+    "max_translations",
+    "significance",
+    "smoothing",
+    "count_features",
+    "reordering",
 )
 _NOT_FROM_ANYMALIGN = {
     "smoothing": "none",
@@ -225,7 +317,7 @@ _NOT_FROM_ANYMALIGN = {
 
 
 def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
-    """Those that have no effect on the links."""
+    """List the settings that have no effect on the word links."""
     names = [*PHRASE_SETTINGS, "lm_order", "word_classes", "class_lm_order", "optimizer"]
     if scoring_method(settings) == "anymalign":
         names.remove("max_phrase_length")
@@ -234,21 +326,28 @@ def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
     )
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class SparkSettings:
-    """Where the work runs. An active Spark context or Connect session is used, and left running.
+    """Where the work runs. An active Spark context or Connect session is used, and left running."""
 
-    Attributes:
-        master: A Spark master URL, or sc://HOST:PORT for Spark Connect. By default SPARK_REMOTE,
-            if that is set; else all cores of this machine that its memory allows.
-        work_dir: A path or URI for temporary files, which every executor can reach.
-            By default they go beside the output.
-        conf: Spark properties, such as {"spark.executor.cores": "4"}. They replace the defaults.
-    """
-
-    master: str | None = None
-    work_dir: PathLike | None = None
-    conf: Mapping[str, str] = field(default_factory=dict, hash=False)
+    master: str | None = setting(
+        None,
+        "A Spark master URL, or sc://HOST:PORT for Spark Connect. By default SPARK_REMOTE, if that "
+        "is set; else all cores of this machine that its memory allows.",
+        metavar="URL",
+    )
+    work_dir: PathLike | None = setting(
+        None,
+        "A path or URI for temporary files, which every executor can reach. By default they go "
+        "beside the output.",
+        metavar="DIR",
+    )
+    conf: Mapping[str, str] = setting(
+        {},
+        "Spark properties, such as spark.executor.cores=4, which replace the defaults.",
+        metavar="KEY=VALUE",
+    )
 
     def __post_init__(self) -> None:
         for key, value in self.conf.items():

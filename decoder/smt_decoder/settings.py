@@ -5,12 +5,14 @@ import re
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from smt_decoder.base.errors import InputError, require_choice, require_range
+from smt_decoder.base.declaring import check_declared, documented, flag_of, setting
+from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.searches import COMMON_SETTINGS, SEARCHES
 
 # A hypothesis tracks the words covered past its first gap in one 64-bit window.
 MAX_DISTORTION_LIMIT = 63
 METRICS = ("BLEU", "chrF", "TER")
-ALL_METRICS = (*METRICS, "WER", "SER", "NIST")  # tuning takes only the first
+ALL_METRICS = (*METRICS, "WER", "SER", "NIST")  # tuning takes only METRICS
 OPTIMIZERS = ("mira", "mert")
 MOST_NBEST = 100_000
 TIMED_FORMATS = ("ctm", "wav")
@@ -24,85 +26,111 @@ GRAPH_SIZE = 10
 CANDIDATES = 100
 SCORER_INPUTS = ("text", "tokens", "pairs")
 CONSTRAINTS = ("distortion", "window", "ibm", "itg")
-# Each one's line in weights.txt.
-WORD_BASED = {"ibm4": "IBM4", "ibm2": "IBM2"}
-_PRUNING = ("pop_limit", "beam_threshold", "distortion_limit")
-_REORDERING = ("distortion_limit", "constraint", "constraint_size", "walls")
-# The settings that each search reads, besides the table limit and those of minimum Bayes risk.
-SEARCHES = {
-    "beam": (*_PRUNING, "stack_size", *_REORDERING),
-    "monotone": ("swaps",),
-    "greedy": (*_REORDERING, "polish"),
-    **dict.fromkeys(WORD_BASED, (*_PRUNING, "queue_size")),
-}
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings:
-    """How widely the decoder searches.
+    """How widely the decoder searches."""
 
-    Attributes:
-        pop_limit: Hypotheses that cube pruning offers to each stack.
-        stack_size: Hypotheses that each stack keeps (histogram pruning).
-        beam_threshold: Drop a hypothesis below this share of the best one's probability
-            (threshold pruning). 0 drops none.
-        distortion_limit: The longest jump between source phrases, in words. 0 is monotone.
-        table_limit: Translations kept for each source phrase. 0 keeps all.
-        mbr: Of so many best distinct translations, choose the one with the least Bayes risk.
-            0 takes the best by model score.
-        mbr_scale: How much more the risk counts translations with a higher model score.
-            The scores are first divided by the summed sizes of the weights.
-        method: The search: "beam", "monotone" (exact), "greedy", or word by word, "ibm4" or "ibm2".
-        constraint: On reordering, besides the distortion limit: "window", "ibm" or "itg".
-            "distortion" adds none.
-        constraint_size: For "window", how many places a word may move. For "ibm", how many of the
-            first untranslated words the next phrase may start at.
-        walls: Nothing is reordered across punctuation.
-        swaps: For "monotone": two neighbouring phrases may change places.
-        polish: For "greedy": start from the beam search's translation.
-        queue_size: For the word-based searches: hypotheses for each set of covered words.
-    """
-
-    pop_limit: int = 400
-    stack_size: int = 200
-    beam_threshold: float = 1e-5
-    distortion_limit: int = 6
-    table_limit: int = 20
-    mbr: int = 0
-    mbr_scale: float = 10.0
-    method: str = "beam"
-    constraint: str = "distortion"
-    constraint_size: int = 4
-    walls: bool = False
-    swaps: bool = False
-    polish: bool = False
-    queue_size: int = 20
+    pop_limit: int = setting(
+        400,
+        "Hypotheses that cube pruning offers to each stack.",
+        noun="the pop limit",
+        within=(1, 1_000_000),
+    )
+    stack_size: int = setting(
+        200,
+        "Hypotheses that each stack keeps (histogram pruning).",
+        noun="the stack size",
+        within=(1, 10**18),
+    )
+    beam_threshold: float = setting(
+        1e-5,
+        "Drop a hypothesis below this share of the best one's probability. 0 drops none.",
+        noun="the beam threshold",
+        within=(0, 1),
+    )
+    distortion_limit: int = setting(
+        6,
+        "The longest jump between source phrases, in words. 0 is monotone.",
+        noun="the distortion limit",
+        within=(0, MAX_DISTORTION_LIMIT),
+    )
+    table_limit: int = setting(
+        20,
+        "Translations kept for each source phrase. 0 keeps all.",
+        noun="the table limit",
+        within=(0, 10**18),
+    )
+    mbr: int = setting(
+        0,
+        "Of so many best distinct translations, choose the one with the least Bayes risk. "
+        "0 takes the best by model score.",
+        noun="the length of the list for --mbr",
+        within=(0, 10_000),
+    )
+    mbr_scale: float = setting(
+        10.0,
+        "How much more the Bayes risk counts translations with a higher model score. "
+        "The scores are those of L1-normalised weights.",
+        within=(0, 1_000_000),
+    )
+    method: str = setting(
+        "beam",
+        "The search. The monotone one is exact, and ibm4 and ibm2 go word by word.",
+        noun="search",
+        choices=SEARCHES,
+        flag="--search",
+    )
+    constraint: str = setting(
+        "distortion",
+        "A constraint on reordering, besides the distortion limit.",
+        noun="constraint",
+        choices=CONSTRAINTS,
+    )
+    constraint_size: int = setting(
+        4,
+        "For window, how many places a word may move. For ibm, how many of the first "
+        "untranslated words the next phrase may start at.",
+        noun="the constraint's size",
+        within=(1, MAX_DISTORTION_LIMIT),
+    )
+    walls: bool = setting(default=False, help="Reorder nothing across punctuation.")
+    swaps: bool = setting(
+        default=False, help="For monotone: two neighbouring phrases may change places."
+    )
+    polish: bool = setting(
+        default=False, help="For greedy: start from the beam search's translation."
+    )
+    queue_size: int = setting(
+        20,
+        "For ibm4 and ibm2: hypotheses for each set of covered words.",
+        noun="the queue size",
+        within=(1, 1_000_000),
+    )
 
     def __post_init__(self) -> None:
-        require_range("the pop limit", self.pop_limit, 1, 1_000_000)
-        require_range("the stack size", self.stack_size, 1, 10**18)
-        require_range("the beam threshold", self.beam_threshold, 0, 1)
-        require_range("the distortion limit", self.distortion_limit, 0, MAX_DISTORTION_LIMIT)
-        require_range("the table limit", self.table_limit, 0, 10**18)
-        require_range("the length of the list for --mbr", self.mbr, 0, 10_000)
-        require_range("--mbr-scale", self.mbr_scale, 0, 1_000_000)
+        check_declared(self)
         if not self.mbr and self.mbr_scale != SearchSettings.mbr_scale:
             raise InputError("--mbr-scale has no effect without --mbr. Give both or neither")
-        require_choice("search", self.method, SEARCHES)
-        require_choice("constraint", self.constraint, CONSTRAINTS)
-        require_range("the constraint's size", self.constraint_size, 1, MAX_DISTORTION_LIMIT)
-        require_range("the queue size", self.queue_size, 1, 1_000_000)
-        # The others may be a model's own, for its usual search.
-        newer = ("constraint", "constraint_size", "walls", "swaps", "polish", "queue_size")
-        require_effect(self, [n for n in newer if getattr(self, n) != getattr(SearchSettings, n)])
+        # The other settings may be a model's own, stored for its usual search.
+        names = ("constraint", "constraint_size", "walls", "swaps", "polish", "queue_size")
+        changed = [name for name in names if getattr(self, name) != getattr(SearchSettings, name)]
+        require_effect(self, changed)
 
 
 def require_effect(settings: SearchSettings, names: list[str]) -> None:
-    used = {*SEARCHES[settings.method], "method", "table_limit", "mbr", "mbr_scale"}
-    used |= set(SEARCHES["beam"]) if settings.polish and settings.method == "greedy" else set()
-    used -= set() if settings.constraint in ("window", "ibm") else {"constraint_size"}
-    for name in [name for name in names if name not in used]:
-        raise InputError(f"--{name.replace('_', '-')} has no effect on this search. Leave it out")
+    """Refuse any of the named settings that the chosen search does not read."""
+    used = {*SEARCHES[settings.method].settings, *COMMON_SETTINGS}
+    if settings.polish and "polish" in used:
+        used |= set(SEARCHES["beam"].settings)
+    if settings.constraint not in ("window", "ibm"):
+        used.discard("constraint_size")
+    for name in names:
+        if name not in used:
+            flag = flag_of(settings, name)
+            raise InputError(f"{flag} has no effect on this search. Leave it out")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,49 +151,65 @@ class TextSettings:
                 raise InputError(f"{code!r} is not a language code: use one like fr or pt-BR")
 
     def stored(self) -> dict[str, Any]:
-        """With no mention of `spoken` unless it is set, so older models keep their identity."""
+        """Return the manifest's `text`. An unset `spoken` is left out, to keep old identities."""
         return {name: value for name, value in asdict(self).items() if name != "spoken" or value}
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class SpeechSettings:
-    """What is done to spoken language before it is translated. None leaves it to the model.
+    """What is done to spoken language before it is translated. None leaves it to the model."""
 
-    Attributes:
-        clean_up: Drop noise marks, fillers, broken-off words and stutters, and join spelled
-            acronyms. By default a model that was trained as `spoken` does, unless `tokenized`.
-        max_words: Translate a longer line in pieces; 0 never does. By default 60 for such a
-            model and for words with times, and otherwise 0.
-    """
-
-    clean_up: bool | None = None
-    max_words: int | None = None
+    clean_up: bool | None = setting(
+        None,
+        "Drop noise marks, fillers, broken-off words and stutters, and join spelled acronyms. "
+        "By default a model that was trained for speech does, unless the input is tokenised.",
+    )
+    max_words: int | None = setting(
+        None,
+        f"Translate a longer line in pieces; 0 never does. By default {PIECE_WORDS} for a model "
+        "that was trained for speech and for words with times, and otherwise 0.",
+        within=(0, 10**9),
+    )
 
     def __post_init__(self) -> None:
-        require_range("--max-words", self.max_words or 0, 0, 10**9)
+        check_declared(self)
 
 
+@documented
 @dataclass(frozen=True)
 class TuningSettings:
     """The arguments of `tune` that decide its result."""
 
-    seed: int = 0
-    iterations: int = 12
-    optimizer: str | None = None
-    metric: str = "BLEU"
-    runs: int = 1
+    seed: int = setting(
+        0,
+        "The same seed gives the same weights, with any number of threads.",
+        noun="the seed",
+        within=(0, None),
+    )
+    iterations: int = setting(
+        12,
+        "The most rounds of optimising in a run. It ends sooner if nothing is gained.",
+        noun="the number of iterations",
+        within=(1, None),
+    )
+    optimizer: str | None = setting(
+        None, "By default, the one that the model names.", noun="optimizer", choices=OPTIMIZERS
+    )
+    metric: str = setting("BLEU", "The metric to tune for.", noun="metric", choices=METRICS)
+    runs: int = setting(
+        1,
+        "Tune so many times from the same start, and average the weights.",
+        noun="the number of runs",
+        within=(1, None),
+    )
 
     def __post_init__(self) -> None:
-        require_range("the seed", self.seed, 0)
-        require_range("the number of iterations", self.iterations, 1)
-        require_range("the number of runs", self.runs, 1)
-        require_choice("metric", self.metric, METRICS)
-        if self.optimizer is not None:
-            require_choice("optimizer", self.optimizer, OPTIMIZERS)
+        check_declared(self)
 
 
 def thread_count(threads: int | None) -> int:
-    """The threads to use; None means one for each core that this process may run on."""
+    """Return the threads to use. None means one for each core that this process may run on."""
     if threads is None:
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))

@@ -5,26 +5,26 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple, overload
 
-import numpy as np
-
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import progress
+from smt_decoder.features.feature_set import TUNED, FeatureSet
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.inputs.lattices.lattices import Lattices
+from smt_decoder.inputs.interface import Input, InputLike, TextLines, as_input
 from smt_decoder.inputs.recognized import Recognized
-from smt_decoder.inputs.speech.recognizer import require_language
 from smt_decoder.inputs.speech.subtitles import as_srt
-from smt_decoder.inputs.speech.transcripts import Transcripts
-from smt_decoder.model.features import LATTICE, Features
-from smt_decoder.preprocessing.codec import Input, Source, TextCodec, as_text, open_with_glossary
-from smt_decoder.search.choosing import load_decoder
+from smt_decoder.inputs.speech.transcripts import subtitle_segments
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.preprocessing.terms import MARKUP_ON_SPEECH
 from smt_decoder.search.common.graph_files import new_graphs
+from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.tracing import segments, word_links
-from smt_decoder.search.phrase.decoder import Decoder
+from smt_decoder.search.loading import load_decoder
 from smt_decoder.settings import (
     GRAPH_SIZE,
     MOST_NBEST,
@@ -68,7 +68,7 @@ class _Batch(NamedTuple):
 
     source: Source
     lists: NBestLists
-    features: Features
+    features: FeatureSet
     tokens: list[str]
     texts: list[str]
 
@@ -94,7 +94,7 @@ class Translator:
         self,
         model: PathLike,
         *,
-        only_for: Input | None = None,
+        only_for: InputLike | None = None,
         tokenized: bool = False,
         glossary: GlossaryLike | None = None,
         markup: bool = False,
@@ -102,38 +102,41 @@ class Translator:
         speech: SpeechSettings | None = None,
         threads: int | None = None,
     ) -> None:
-        self._threads = thread_count(threads)
-        folder, entries = open_with_glossary(model, glossary)
-        self._codec = TextCodec(folder, tokenized, entries, markup, speech)
+        threads = thread_count(threads)
+        folder = ModelFolder(model)
+        self._preprocessor = Preprocessor(
+            folder, tokenized=tokenized, glossary=glossary, markup=markup, speech=speech
+        )
+        self._markup = markup
         self._language = folder.manifest.text.source_lang
-        self._loaded_for = (
-            None if only_for is None else _identities(only_for := _as_input(only_for))
+        self._loaded_for = None
+        selection = None
+        if only_for is not None:
+            items = as_input(only_for)
+            self._loaded_for = items.identities()
+            selection = self._preprocessor.source(items)
+        self._decoder = load_decoder(
+            folder, search or folder.manifest.search, self._preprocessor.needs, threads, selection
         )
-        selection = None if only_for is None else self._codec.encode_source(only_for)
-        self._make_decoder = load_decoder(
-            folder, self._codec, search or folder.manifest.search, self._threads, selection
-        )
-        self._for_text = folder.features, self._make_decoder(folder.weights)
-        self._for_lattices = folder.other_features(LATTICE)
 
     @overload
     def translate(self, lines: str) -> str: ...  # type: ignore[overload-overlap]
 
     @overload
-    def translate(self, lines: Input) -> list[str]: ...
+    def translate(self, lines: InputLike) -> list[str]: ...
 
-    def translate(self, lines: Input) -> str | list[str]:
+    def translate(self, lines: InputLike) -> str | list[str]:
         """Return one translation for each line. One string gives one, with as many lines.
 
         What `read_recognized` gave may stand for the lines, here and in `nbest`.
         """
         if isinstance(lines, str):
             return "\n".join(self.translate(lines.split("\n")))
-        return [text for batch in self._batches(lines, 1, distinct=False) for text in batch.texts]
+        return self._texts(self._checked(lines))
 
     def nbest(
         self,
-        lines: Input,
+        lines: InputLike,
         n: int,
         *,
         distinct: bool = False,
@@ -154,26 +157,26 @@ class Translator:
             graph_size: The phrases that a graph keeps for each source word; by default 10.
         """
         require_range("the length of the n-best list", n, 1, MOST_NBEST)
+        items = self._checked(lines)
         if graph_output is None:
             if graph_size is not None:
                 raise InputError("--graph-size has no effect without --graph-output. Leave it out")
-            return self._lists(self._batches(lines, n, distinct), trace)
+            return self._lists(self._batches(items, n, distinct), trace)
         require_range("--graph-size", size := GRAPH_SIZE if graph_size is None else graph_size, 1)
         lists = []
         with new_graphs(graph_output) as writer:
-            for batch in self._batches(lines, n, distinct, graph_size=size):
+            for batch in self._batches(items, n, distinct, graph_size=size):
                 writer.add(batch.lists.graphs, batch.lists.translations.words)
                 lists += self._lists([batch], trace)
         return lists
 
     def subtitles(self, speech: Recognized) -> str:
         """Return the translation of one recording, from CTM or audio, as an SRT file's text."""
-        self._check(speech)
-        segments = self._codec.segments(speech)
-        if isinstance(speech, Transcripts) and len(set(speech.recordings.tolist())) > 1:
-            raise InputError("subtitles are for one recording, and the input has several. Split it")
-        batches = self._batches(segments.texts.to_pylist(), 1, distinct=False, is_checked=True)
-        return as_srt(segments, [text for batch in batches for text in batch.texts])
+        self._checked(speech)
+        cues = subtitle_segments(speech, self._preprocessor.speech.max_words)
+        if self._markup:
+            raise InputError(MARKUP_ON_SPEECH)
+        return as_srt(cues, self._texts(TextLines(cues.texts.to_pylist())))
 
     def force(self, lines: Sequence[str], translations: Sequence[str]) -> list[Translation | None]:
         """Return the best derivation of each given translation, traced, or None if there is none.
@@ -184,95 +187,73 @@ class Translator:
         if isinstance(lines, Recognized):
             raise InputError("only text can be forced. Give the recogniser's best guess")
         require_same_length(("the source", len(lines)), ("its translation", len(translations)))
-        lists = self._lists(
-            self._batches(lines, 1, distinct=False, forced=_as_lines(translations)), trace=True
-        )
+        batches = self._batches(self._checked(lines), forced=TextLines(translations))
+        lists = self._lists(batches, trace=True)
         return [entries[0] if entries else None for entries in lists]
+
+    def _checked(self, lines: InputLike) -> Input:
+        """Refuse input that the model was not loaded for, or that is in another language."""
+        items = as_input(lines)
+        if self._loaded_for is not None and not self._loaded_for >= items.identities():
+            raise InputError("a line was not in only_for. Load the model again without only_for")
+        items.require_language(self._language)
+        return items
+
+    def _texts(self, items: Input) -> list[str]:
+        return [text for batch in self._batches(items) for text in batch.texts]
 
     def _lists(self, batches: Iterable[_Batch], trace: bool) -> list[list[Translation]]:
         lists = []
         for batch in batches:
-            found = batch.lists
-            features = map(batch.features.named, found.features[:, :-1])
-            columns = batch.texts, batch.tokens, found.scores.tolist(), features
-            entries = list(map(Translation, *columns, *(self._traces(batch) if trace else ())))
-            lists += [entries[start:end] for start, end in pairwise(found.offsets)]
+            features = map(batch.features.named, batch.lists.features[:, TUNED])
+            columns = batch.texts, batch.tokens, batch.lists.scores.tolist(), features
+            entries = list(map(Translation, *columns, *(_traces(batch) if trace else ())))
+            lists += [entries[start:end] for start, end in pairwise(batch.lists.offsets)]
         return lists
-
-    def _check(self, lines: Input) -> None:
-        if self._loaded_for is not None and not self._loaded_for >= _identities(lines):
-            raise InputError("a line was not in only_for. Load the model again without only_for")
-        if isinstance(lines, Transcripts):
-            require_language(lines.language, self._language)
 
     def _batches(
         self,
-        lines: Input,
-        n: int,
-        distinct: bool,
-        forced: list[str] | None = None,
+        items: Input,
+        n: int = 1,
+        distinct: bool = False,
+        forced: TextLines | None = None,
         graph_size: int = 0,
-        is_checked: bool = False,
     ) -> Iterator[_Batch]:
-        lines = _as_input(lines)
-        features, decoder = self._for_text
-        if not is_checked:
-            self._check(lines)
-        if isinstance(lines, Lattices):
-            features = self._for_lattices[0]
-            decoder = self._make_decoder(self._for_lattices[1], for_lattices=True)
-        step = _TRANSLATIONS_PER_BATCH // n
+        """Take the input through preprocessing, the search and back, a batch at a time."""
+        preprocessor = self._preprocessor
+        size = min(_TRANSLATIONS_PER_BATCH // n, items.largest_batch)
+        if graph_size:
+            size = min(size, _GRAPHS_PER_BATCH)
         done = 0
-        if graph_size or isinstance(lines, Lattices):
-            step = min(step, _GRAPHS_PER_BATCH)
-        with progress("Translating", len(lines), "lines") as report:
+        with progress("Translating", len(items), "lines") as report:
 
             def report_in_batch(count: int) -> None:
                 report(done + count)
 
-            while batch := lines[done : done + step]:
-                source = self._codec.encode_source(batch)
-                arguments = source, self._threads, report_in_batch, n, distinct
-                if isinstance(decoder, Decoder):
-                    wanted = forced and self._codec.encode_reference(forced[done : done + step])
-                    lists = decoder.decode(*arguments, wanted or None, graph_size)
-                elif forced is None and not graph_size:
-                    lists = decoder.decode(*arguments)
-                else:
-                    what = "have a graph" if graph_size else "be forced"
-                    raise InputError(f"only phrases can {what}. Leave the word-based search out")
-                tokens = lists.translations.lines()
-                texts = self._codec.decode(lists.spelled(), _for_each_entry(as_text(batch), lists))
-                yield _Batch(source, lists, features, tokens.to_pylist(), texts)
-                done += step
-
-    def _traces(self, batch: _Batch) -> tuple[list[Any], ...]:
-        if paths := batch.lists.sources:
-            sources = paths.lines().to_pylist()
-        else:
-            sources = _for_each_entry(batch.source.typed.lines().to_pylist(), batch.lists)
-        links = word_links(batch.lists.steps, batch.lists.links)
-        return sources, _as_tuples(segments(batch.lists.steps)), _as_tuples(links)
+            for done in range(0, len(items), size):
+                source = preprocessor.source(items[done : done + size])
+                weights = self._decoder.weights(source)
+                wanted = None
+                if forced:
+                    wanted = preprocessor.target_tokens(forced[done : done + size].best_guesses())
+                request = Request(weights, report_in_batch, n, distinct, wanted, graph_size)
+                lists = self._decoder.decode(source, request)
+                tokens = lists.translations.lines().to_pylist()
+                texts = preprocessor.restore(lists.spelled(), source.lines, lists.lines)
+                yield _Batch(source, lists, weights.features, tokens, texts)
 
 
-def _for_each_entry(lines: Sequence[str], lists: NBestLists) -> list[str]:
-    return np.repeat(np.array(lines, object), np.diff(lists.offsets)).tolist()
+def _traces(batch: _Batch) -> tuple[list[Any], ...]:
+    """Return the source tokens, the segments and the word links of each entry."""
+    lists = batch.lists
+    if lists.sources:
+        sources = lists.sources.lines()
+    else:
+        sources = batch.source.typed.lines().take(lists.lines)
+    links = word_links(lists.steps, lists.links)
+    return sources.to_pylist(), _as_tuples(segments(lists.steps)), _as_tuples(links)
 
 
 def _as_tuples(rows: Ragged) -> list[tuple[Any, ...]]:
     items = tuple(zip(*rows.values.T.tolist(), strict=True))
     return [items[start:end] for start, end in pairwise(rows.offsets.tolist())]
-
-
-def _as_lines(lines: Sequence[str]) -> list[str]:
-    if isinstance(lines, str):
-        raise TypeError("expected a list of lines, not one string: put it in a list")
-    return list(lines)
-
-
-def _as_input(lines: Input) -> Input:
-    return lines if isinstance(lines, Recognized) else _as_lines(lines)
-
-
-def _identities(lines: Input) -> frozenset[object]:
-    return frozenset([lines] if isinstance(lines, Recognized) else lines)

@@ -17,8 +17,8 @@ from smt_decoder.compiled.parts import in_turns
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.files.reading import Paths, require_same_length
 from smt_decoder.files.storage import PathLike
+from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import thread_count
-from smt_decoder.text.spoken import split_side
 from spark_smt.aligner_settings import Joining
 from spark_smt.alignment.gold import Gold, LinkErrors, as_pairs
 from spark_smt.alignment.linking import link
@@ -144,7 +144,7 @@ class Aligner:
 
     def _align(self, lines: list[Strings], with_details: bool) -> tuple[list[Sentences], Aligned]:
         sides = [
-            split_side(side_lines, self._text, side)
+            training_tokens(side_lines, self._text, side)
             for side_lines, side in zip(lines, SIDES, strict=True)
         ]
         is_kept = classify_pairs(sides[0].ids.lengths, sides[1].ids.lengths, self._limits) == KEPT

@@ -8,8 +8,8 @@ from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, hash_texts
 from smt_decoder.bitext.columns import Pairs
+from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import TextSettings
-from smt_decoder.text.spoken import split_side
 from spark_smt.alignment.cells import PairCounts, new_cells, sum_cells
 from spark_smt.alignment.stems import stems_of
 from spark_smt.settings import TrainingSettings
@@ -22,7 +22,7 @@ def dictionary_counts(
     sides = []
     sizes = np.ones(len(entries[0]))
     for lines, known, side in zip(entries, stems, ("source", "target"), strict=True):
-        ids, words = split_side(lines, text, side)
+        ids, words = training_tokens(lines, text, side)
         found = index_keys(hash_texts(known))[0].find(
             hash_texts(stems_of(words, settings.stem_length))
         )

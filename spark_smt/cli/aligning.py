@@ -9,11 +9,11 @@ import spark_smt
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.cli.flags import add_files, add_threads
 from smt_decoder.cli.runner import Command
+from smt_decoder.cli.setting_flags import add_setting_flags
 from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.cli.flags import (
     add_dictionary,
     add_parallel_text,
-    add_settings,
     add_spark,
     parallel_text,
     spark_settings,
@@ -48,7 +48,9 @@ def _align_arguments(parser: ArgumentParser) -> None:
         help="a further language of the lexicon, line for line; may be repeated",
     )
     names = "max_length", "max_ratio", *ALIGNER_SETTINGS, "max_phrase_length"
-    add_settings(parser, names, **ALIGN_DEFAULTS)
+    add_setting_flags(
+        parser.add_argument_group("settings"), TrainingSettings, names, ALIGN_DEFAULTS
+    )
     add_spark(parser)
 
 
@@ -131,11 +133,11 @@ def _draw(arguments: Namespace) -> None:
 
 
 def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignment | None"]:
-    """The tokens of the chosen line, and what a saved aligner makes of them."""
+    """Return the tokens of the chosen line, and what a saved aligner makes of them."""
     from smt_decoder.bitext.columns import Choice
     from smt_decoder.bitext.parallel import find_bitexts, read_bitext, require_use_of_columns
+    from smt_decoder.preprocessing.tokens import training_tokens
     from smt_decoder.settings import TextSettings
-    from smt_decoder.text.spoken import split_side
     from spark_smt.alignment.saved import SavedAligner
 
     text = TextSettings(**{name: vars(arguments)[name] for name in _OF_THE_TEXT})
@@ -148,7 +150,7 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
     pairs = chain.from_iterable(read_bitext(bitext, arguments.encoding) for bitext in bitexts)
     lines = _nth(pairs, arguments.line, "the corpus")
     source, target = (
-        split_side([line], text, side).lines()[0].as_py().split()
+        training_tokens([line], text, side).lines()[0].as_py().split()
         for line, side in zip(lines, ("source", "target"), strict=True)
     )
     found = (

@@ -10,17 +10,16 @@ from smt_decoder.cli.flags import (
     add_glossary,
     add_model,
     add_tokenized,
-    add_tuning,
     glossary_of,
 )
 from smt_decoder.cli.runner import Command
+from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.cli.speech import add_speech, recognized, speech_settings
+from smt_decoder.settings import TuningSettings
 from spark_smt.cli.aligning import COMMANDS as ALIGNING
 from spark_smt.cli.flags import (
     add_dictionary,
     add_parallel_text,
-    add_pruning,
-    add_settings,
     add_spark,
     parallel_text,
     spark_settings,
@@ -54,7 +53,9 @@ def _train_arguments(parser: ArgumentParser) -> None:
     )
     add_model(parser, "the folder to write")
     _add_dev_set(parser)
-    add_tuning(parser, TrainingSettings.optimizer)
+    add_setting_flags(
+        parser.add_argument_group("tuning"), TuningSettings, ["seed", "metric", "runs"]
+    )
     add_files(
         parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", required=False
     )
@@ -70,14 +71,15 @@ def _train_arguments(parser: ArgumentParser) -> None:
         default="default",
         help="moses: Moses's standard features, no pruning, and MERT. Other flags change it",
     )
-    add_settings(parser)
-    add_pruning(parser)
+    add_setting_flags(parser.add_argument_group("settings"), TrainingSettings)
     add_spark(parser)
 
 
 def _train(arguments: Namespace) -> None:
     # Given links replace a recipe's, which is no mistake of the user's.
     defaults = {"symmetrize": TrainingSettings.symmetrize} if arguments.alignments else {}
+    tuning = given_settings(arguments, TuningSettings)
+    tuning.pop("optimizer", None)  # it is stored with the model, so `settings` has it
     spark_smt.train(
         **parallel_text(arguments),
         model=arguments.model,
@@ -85,9 +87,7 @@ def _train(arguments: Namespace) -> None:
         dev_source=arguments.dev_source,
         dev_reference=arguments.dev_reference,
         dev_corpus=arguments.dev_corpus,
-        seed=arguments.seed,
-        metric=arguments.metric,
-        runs=arguments.runs,
+        **tuning,
         alignments=arguments.alignments,
         dictionary=arguments.dictionary,
         lm_text=arguments.lm_text,
@@ -109,15 +109,17 @@ def _adapt_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--domain-model", metavar="DIR", help="instead of text, a model of it")
     _add_dev_set(parser)
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="of tuning (default: 0)")
+    add_setting_flags(parser, TuningSettings, ["seed"])
     add_spark(parser)
 
 
 def _adapt(arguments: Namespace) -> None:
-    names = "model output source target corpus columns encoding lm_text domain_model seed"
+    names = "model output source target corpus columns encoding lm_text domain_model"
     given = [*names.split(), "dev_source", "dev_reference", "dev_corpus"]
     spark_smt.adapt(
-        **{name: vars(arguments)[name] for name in given}, spark=spark_settings(arguments)
+        **{name: vars(arguments)[name] for name in given},
+        **given_settings(arguments, TuningSettings),
+        spark=spark_settings(arguments),
     )
 
 

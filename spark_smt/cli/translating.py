@@ -38,7 +38,7 @@ def _translate(arguments: Namespace) -> None:
     given += ["output_format"] * (arguments.output_format not in (None, "text"))
     for name in given + ["input_format"] * (input_format(arguments, arguments.input) != TEXT):
         raise InputError(f"--{name.replace('_', '-')} is not available on Spark. Leave it out")
-    if arguments.search == FORCED:
+    if arguments.method == FORCED:
         raise InputError("--search forced is not available on Spark. Leave Spark's flags out")
     if arguments.input in (None, "-"):
         raise InputError("Spark cannot translate standard input. Name a file with --input")

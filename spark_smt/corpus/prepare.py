@@ -14,9 +14,9 @@ from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
 from smt_decoder.files.decoding import UNDECODABLE
+from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import TextSettings
 from smt_decoder.text.casing import opens_sentence
-from smt_decoder.text.spoken import split_side
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.workspace import Workspace
@@ -112,7 +112,7 @@ def _tokenize_shard(
     is_damaged = np.zeros(shard.lines, np.bool_)
     for side in shard.sides:
         lines = work.load_strings(shard.file(f"raw-{side}"))
-        sides[side] = split_side(lines, text, side)
+        sides[side] = training_tokens(lines, text, side)
         # A spoken side has lost that mark with its punctuation.
         if text.spoken or pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():
             is_damaged |= to_numpy(pc.match_substring(lines, UNDECODABLE))

@@ -18,9 +18,8 @@ from smt_decoder.compiled.selection import (
 from smt_decoder.files.storage import Location
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Part
-from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.model.writer import write_part, write_table
-from smt_decoder.preprocessing.codec import Source
+from smt_decoder.preprocessing.source import Source
 from smt_decoder.settings import thread_count
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
@@ -32,6 +31,7 @@ _ROWS_PER_TASK = 500_000
 def filter_large_tables(
     jobs: Jobs, work: Workspace, model: ModelFolder, source: Source, draft: Location
 ) -> dict[str, list[Part]]:
+    """Filter the phrase table, and then each language model by the words that are left."""
     spans = source_spans(source, model, thread_count(None))
     work.save("spans", *spans.spans, *spans.groups)
     files = _numbered(model, "phrases")
@@ -50,14 +50,14 @@ def filter_large_tables(
 def filter_word_tables(
     model: ModelFolder, source: Source, draft: Location
 ) -> dict[str, list[Part]]:
-    """These are small enough for the driver."""
+    """Filter the lexicon, and copy the other tables that are small enough for the driver."""
     lexicon = model.read_table("lexicon")
     needed = pc.or_(
         pc.is_in(lexicon["source"], source.truecased.words), lexicon["source"].is_null()
     )
     # The vocabularies stay whole: they are small, and truecasing depends on all of the source's.
-    whole = ("source_vocabulary", "target_vocabulary", "word_classes", *ALIGNER_TABLES)
-    small = {name: model.read_table(name) for name in whole if name in model.manifest.tables}
+    filtered = {"lexicon", "phrases", *model.features.lm_tables}
+    small = {name: model.read_table(name) for name in model.manifest.tables if name not in filtered}
     small["lexicon"] = lexicon.filter(needed)
     return {name: write_table(draft, name, rows) for name, rows in small.items()}
 

@@ -20,9 +20,9 @@ from smt_decoder.files.decoding import require_encoding
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.glossary.entries import Entries, Glossary, read_entries
+from smt_decoder.searches import Ability, require_abilities
 from smt_decoder.settings import (
     ALL_METRICS,
-    WORD_BASED,
     SearchSettings,
     TextSettings,
     TuningSettings,
@@ -81,7 +81,7 @@ class Test:
 
 
 class Job:
-    """All of the file is checked on opening. The files that it names are read on request."""
+    """A job file, checked whole when it is opened. The files that it names are read on request."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = locate(path)
@@ -159,7 +159,7 @@ class Job:
         tune = self._section("tune", keys_of(TuningSettings))
         search = self._section("search", keys_of(SearchSettings))
         keep = self._section("keep", keys_of(Keep))
-        spark = self._section("spark", {"master": str, "work_dir": str, "conf": dict})
+        spark = self._section("spark", keys_of(SparkSettings) | {"work_dir": str, "conf": dict})
         self._training_files = _taken(train, *OPTIONAL_FILES)
         with self.explained("train"):
             if "alignments" in self._training_files:  # they replace a recipe's links
@@ -171,8 +171,7 @@ class Job:
                 raise InputError("nothing has an effect without a [dev] section. Add one")
         with self.explained("search"):
             self.search = SearchSettings(**search)
-            if self.search.method in WORD_BASED:
-                raise InputError("a job filters its model, which a word-based search cannot use")
+            require_abilities(self.search.method, [Ability.FILTERED_MODELS])  # as a job filters
         with self.explained("keep"):
             self.keep = Keep(**keep)
         with self.explained("spark"):
@@ -215,7 +214,7 @@ class Job:
         return [self._pattern(name) for name in ([names] if isinstance(names, str) else names)]
 
     def _pattern(self, name: str) -> Location:
-        """A bracket in the name of the job's own folder is not part of a glob."""
+        """Locate a file or glob. A bracket in the name of the job's own folder is no part of it."""
         place = self._place(name)
         if isinstance(place, Path) and re.search(r"[*?[]", name) and not place.exists():
             return Path(glob.escape(str(self.path.parent)), _expanded(Path(name)))
@@ -230,7 +229,7 @@ class Job:
 
 
 def in_job_words(error: InputError) -> str:
-    """A job has keys where a command has flags."""
+    """Reword an error for a job, which has keys where a command has flags."""
     text = (
         str(error)
         .replace("--corpus", "file")
@@ -252,7 +251,7 @@ def _taken(table: dict[str, Any], *keys: str) -> dict[str, Any]:
 
 
 def _properties(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads an unquoted spark.executor.cores as tables inside tables."""
+    """Flatten Spark's properties, as TOML reads spark.executor.cores as tables inside tables."""
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _properties(value, f"{prefix}{key}.")

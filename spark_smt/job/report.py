@@ -33,14 +33,14 @@ def write_job_report(
                 test.name, source, references, systems, matches, test.lowercase, test.metrics
             )
         )
-    # Tuning has a filtered copy.
-    model = model_section(output.name, tuned.path) | {
-        "tables": model_info(model_of(stages.model).path)["tables"]
-    }
+    model = model_section(output.name, tuned.path)
+    # The tuned model is a filtered copy, so the sizes are taken from the full one.
+    model["tables"] = model_info(model_of(stages.model).path)["tables"]
     write_page(output / REPORT_FILE, [model], tests, summary)
 
 
 def _earlier(trial: Trial, stages: JobStages, before: Version | None) -> dict[str, list[str]]:
+    """Return the previous version's translation of a test set, if it is of another model."""
     if before is None or before.description.get("identity") == stages.identity:
         return {}
     name = trial.test.name

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from difflib import get_close_matches
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
@@ -35,7 +36,10 @@ class Document:
     def checked(
         self, table: object, keys: Mapping[str, Any], section: str = "", index: int = 0
     ) -> dict[str, Any]:
-        """`keys` has the type of each. `index` tells sections of one name apart."""
+        """Return a copy of a table whose keys are all in `keys`, with the types given there.
+
+        `index` tells sections of one name apart.
+        """
         assert isinstance(table, dict)
         for key, value in table.items():
             if key not in keys:
@@ -48,6 +52,7 @@ class Document:
         return dict(table)
 
     def error(self, problem: str, section: str = "", index: int = 0, key: str = "") -> InputError:
+        """Make an error that names the line of a key, or else of its section."""
         headers = [n for n, line in enumerate(self._lines) if _is_header(line, section)]
         start = (headers[index:] or [0])[0] if section else 0
         pattern = re.compile(rf"""(^|[\s\[{{,.])["']?{re.escape(key)}["']?\s*[=\].]""")
@@ -60,8 +65,10 @@ class Document:
         return InputError(f"{self.path}{line}: {f'in [{section}], ' * bool(section)}{problem}")
 
 
-def keys_of(*classes: type) -> dict[str, Any]:
-    return {name: hint for cls in classes for name, hint in get_type_hints(cls).items()}
+def keys_of(settings: type) -> dict[str, Any]:
+    """Return a dataclass's fields, each with its type, as the keys of a section."""
+    hints = get_type_hints(settings)
+    return {field.name: hints[field.name] for field in fields(settings)}
 
 
 def _is_header(line: str, section: str) -> bool:

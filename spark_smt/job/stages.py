@@ -6,13 +6,13 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 from smt_decoder.bitext.parallel import ReferencedText
+from smt_decoder.features.weights import model_identity, model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.writing import new_file
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import identity_of
 from smt_decoder.model.publishing import copy_model
-from smt_decoder.model.weights import WEIGHTS_FILE
-from smt_decoder.preprocessing.codec import TextCodec, open_with_glossary
+from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.settings import TuningSettings
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
@@ -37,7 +37,7 @@ class Trial(NamedTuple):
 
 
 class JobStages:
-    """Those that need Spark come first in the plan, so the cluster is free while tuning runs."""
+    """All stages of a job. Those that need Spark come first, so it can stop before tuning."""
 
     def __init__(self, job: Job, plan: Plan, run: LazyRun, current: Version | None) -> None:
         self._plan = plan
@@ -82,7 +82,7 @@ class JobStages:
         def build(work: Workspace) -> Record:
             full = model_of(model) if isinstance(model, Stage) else model
             origin = [{"name": name, "lines": len(lines)}]
-            source = TextCodec(full, tokenized=False, glossary=self.glossary).encode_source(lines)
+            source = Preprocessor(full, glossary=self.glossary).source(lines)
             write_filtered(self._run(), work, full, source, work.folder / MODEL, origin)
             work.remove("spans", "usable-")
             return _weights_record(ModelFolder(work.folder / MODEL))
@@ -90,24 +90,22 @@ class JobStages:
         files = {"the source text": identity_of(lines)} | self._terms
         if isinstance(model, Stage):
             return self._plan.add(name, build, [model], files)
-        return self._plan.add(name, build, files=files | {"the current version": model.identity})
+        return self._plan.add(
+            name, build, files=files | {"the current version": model_identity(model)}
+        )
 
     def _tune(self, filtered: Stage, dev: ReferencedText, settings: TuningSettings) -> Stage:
         def build(work: Workspace) -> Record:
             from smt_decoder.tuning.tune import Tuning
 
-            path = self._with_weights(filtered, filtered, work).path
-            model = open_with_glossary(path, self.glossary)[0]
+            model = self._with_weights(filtered, filtered, work)
+            preprocessor = Preprocessor(model, glossary=self.glossary)
             state = self._plan.store.state(stage.key)
-            result = Tuning(
-                model,
-                dev,
-                settings,
-                TextCodec(model, tokenized=False, glossary=self.glossary),
-                state=state,
-            ).finish()
+            result = Tuning(model, dev, settings, preprocessor, state=state).finish()
             scores = {"metric": settings.metric, "before": result.scores[0], "after": result.score}
-            return _weights_record(ModelFolder(path)) | {"dev": scores | {"history": result.scores}}
+            return _weights_record(ModelFolder(model.path)) | {
+                "dev": scores | {"history": result.scores}
+            }
 
         files = {"the reference": identity_of(dev[1])}
         return (stage := self._plan.add("tune", build, [filtered], files, **asdict(settings)))
@@ -115,7 +113,10 @@ class JobStages:
     def _trial(
         self, prefix: str, test: Test, text: ReferencedText, needs: Sequence[Stage]
     ) -> Trial:
-        """The first of `needs` has the filtered tables, and the last has the weights."""
+        """Add the stages that translate and score a test set.
+
+        The first of `needs` has the filtered tables, and the last has the weights.
+        """
 
         def translate(work: Workspace) -> Record:
             from smt_decoder.evaluation.report import traced
@@ -161,7 +162,7 @@ class JobStages:
 
     @property
     def identity(self) -> str:
-        """Of the tuned model, as `ModelFolder.identity` gives it."""
+        """Return the tuned model's digest, as `model_identity` gives it."""
         return identity_of(self.model.record["tables"], self.weights.record["values"])
 
 
@@ -172,6 +173,6 @@ def model_of(stage: Stage) -> ModelFolder:
 def _weights_record(model: ModelFolder) -> Record:
     return {
         "tables": model.manifest.identity,
-        "weights": "".join(f"{line}\n" for line in read_text(model.path / WEIGHTS_FILE, "cp850")),
-        "values": model.weights.tolist(),
+        "weights": "".join(f"{line}\n" for line in model.weight_lines),
+        "values": model_weights(model).values.tolist(),
     }

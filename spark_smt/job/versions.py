@@ -12,6 +12,7 @@ from typing import Any
 
 from smt_decoder.base.errors import InputError, StorageError, StoreRefusedError, UnreadableError
 from smt_decoder.base.progress import log
+from smt_decoder.features.weights import model_identity, stored_weights
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import holding
 from smt_decoder.files.storage import Location, entries, file_status, json_object, read_if_present
@@ -43,13 +44,13 @@ class Version:
 
     @cached_property
     def model(self) -> ModelFolder | None:
-        """None if it is damaged."""
+        """Return the version's model, or None if it is damaged."""
         return whole_model(self.folder, self._digests, self.damage)
 
     def bleu(self, test: str, text: str) -> float | None:
-        """The score on record, unless it is of another text or the weights were changed since."""
+        """Return the score on record, unless it is of another text or of other weights."""
         found = self.description.get("tests", {}).get(test, {})
-        is_edited = self.model and self.model.identity != self.description.get("identity")
+        is_edited = self.model and model_identity(self.model) != self.description.get("identity")
         return found["BLEU"]["score"] if found.get("text") == text and not is_edited else None
 
     def has_translation(self, test: str) -> bool:
@@ -123,9 +124,10 @@ class Versions:
 
 
 def whole_model(folder: Location, digests: Digests, damage: list[str]) -> ModelFolder | None:
-    """None if the model is damaged, which is logged and added to `damage`."""
+    """Open a model. If it is damaged, log that, add it to `damage`, and return None."""
     try:
         model = ModelFolder(folder)
+        stored_weights(model)
         problems = [f"{file} is damaged (wrong checksum)" for file in model.damaged_files(digests)]
     except UnreadableError:
         raise

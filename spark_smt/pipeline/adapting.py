@@ -16,7 +16,6 @@ from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
 from smt_decoder.files.writing import new_file, scratch_folder
-from smt_decoder.model.adapting import language_models, require_adaptable, write_adapted
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.model.writer import write_table
@@ -25,6 +24,7 @@ from smt_decoder.settings import TuningSettings
 from smt_decoder.tuning.dev_set import read_dev_set
 from smt_decoder.tuning.tune import Tuning
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.pipeline.adapted_model import language_models, require_adaptable, write_adapted
 from spark_smt.pipeline.language_model import estimate_lm
 from spark_smt.pipeline.training import train
 from spark_smt.settings import SparkSettings, TrainingSettings

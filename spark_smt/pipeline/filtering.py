@@ -7,6 +7,7 @@ from typing import Any
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.compiled.tables import load_tables
+from smt_decoder.features.weights import stored_weights
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files, read_lines
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
@@ -17,7 +18,8 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Manifest, fingerprints
 from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.model.weights import WEIGHTS_FILE
-from smt_decoder.preprocessing.codec import Source, TextCodec, open_with_glossary
+from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.source import Source
 from smt_decoder.settings import SpeechSettings, thread_count
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.cluster.workspace import Workspace
@@ -56,16 +58,24 @@ def filter_model(
         spark: Where the work runs.
     """
     report_to_yarn(spark)
-    full, entries = open_with_glossary(model, glossary, encoding)
+    full = ModelFolder(model)
+    stored_weights(full)  # refuses a bad weights.txt, which would only be copied
     if is_inside(locate(output), full.path):
         raise InputError(f"{output} is the full model, or inside it. Name another folder")
-    codec = TextCodec(full, tokenized, entries, markup, speech)
+    preprocessor = Preprocessor(
+        full,
+        tokenized=tokenized,
+        glossary=glossary,
+        markup=markup,
+        speech=speech,
+        encoding=encoding,
+    )
     if isinstance(inputs, Recognized):
-        source = codec.encode_source(inputs)
+        source = preprocessor.source(inputs)
         origin = [{"name": repr(inputs)[1:-1]}]
     else:
         files = find_files(inputs)
-        source = codec.encode_source(list(read_lines(files, encoding)))
+        source = preprocessor.source(list(read_lines(files, encoding)))
         origin = fingerprints(files)
     require_replaceable(locate(output))
     with (
@@ -87,7 +97,7 @@ def write_filtered(
     draft: Location,
     inputs: list[dict[str, Any]],
 ) -> Manifest:
-    """`inputs` says in the manifest where the lines came from."""
+    """Write the filtered model into `draft`. `inputs` says in its manifest what it is for."""
     run.start_spark_while_reading(full.files("lm"))
     tables = filter_word_tables(full, source, draft)
     manifest = replace(

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from smt_decoder import __version__
 from smt_decoder.base.errors import InputError
+from smt_decoder.features.weights import starting_weights
 from smt_decoder.files.storage import Location
 from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import AlignerNotes, Manifest, Part, fingerprints, identity_of
 from smt_decoder.model.publishing import copy_tables
 from smt_decoder.model.schema import ALIGNER_TABLES
-from smt_decoder.model.weights import default_weights, write_weights
+from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.settings import SearchSettings, TextSettings
@@ -58,8 +59,8 @@ class Assembly(NamedTuple):
         self.write_description(folder)
 
     def write_description(self, folder: Location) -> None:
-        weights = default_weights(features := self.manifest.features)
-        write_weights(folder, features, weights, "Moses's starting weights, not tuned")
+        weights = starting_weights(self.manifest.features).named()
+        write_weights(folder, weights, "Moses's starting weights, not tuned")
         self.manifest.write(folder)
 
 

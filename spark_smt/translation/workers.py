@@ -5,6 +5,7 @@ from typing import BinaryIO, NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import as_strings, as_text_file
+from smt_decoder.features.weights import model_identity
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.model.folder import ModelFolder
@@ -47,7 +48,9 @@ class SharedModel(NamedTuple):
         model = ModelFolder(path)
         text = model.manifest.text
         entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
-        return cls(model.path.resolve(), model.identity, tokenized, search, entries, markup, speech)
+        return cls(
+            model.path.resolve(), model_identity(model), tokenized, search, entries, markup, speech
+        )
 
 
 @lru_cache(maxsize=2)
@@ -57,7 +60,7 @@ def load(model: SharedModel) -> Translator:
         name: value for name, value in model._asdict().items() if name not in ("path", "version")
     }
     translator = Translator(model.path, **options, threads=1)
-    if ModelFolder(model.path).identity != model.version:
+    if model_identity(ModelFolder(model.path)) != model.version:
         raise InputError(f"{model.path} has changed since the job began. Start the job again")
     return translator
 

@@ -14,13 +14,13 @@ from smt_decoder.cli.flags import (
     add_model,
     add_threads,
     add_tokenized,
-    add_tuning,
     glossary_of,
 )
 from smt_decoder.cli.inspecting import INSPECTING
 from smt_decoder.cli.rescoring import RESCORE
 from smt_decoder.cli.runner import Command, grouped
 from smt_decoder.cli.searching import add_search, search_settings
+from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.cli.speech import TEXT, add_speech, input_format, recognized, speech_settings
 from smt_decoder.cli.translating import TRANSLATE
 from smt_decoder.settings import TuningSettings
@@ -33,14 +33,7 @@ def _tune_arguments(parser: ArgumentParser) -> None:
         parser, "--reference", "its translations, one file for each reference", required=False
     )
     add_corpus(parser)
-    add_tuning(parser, "the model's own")
-    parser.add_argument(
-        "--iterations",
-        type=int,
-        default=TuningSettings.iterations,
-        metavar="N",
-        help="at most this many in a run (default: %(default)s)",
-    )
+    add_setting_flags(parser.add_argument_group("tuning"), TuningSettings)
     add_glossary(parser, "as for translate; in soft mode its weight is tuned", markup=True)
     add_speech(parser)
     add_search(parser)
@@ -52,6 +45,7 @@ def _tune(arguments: Namespace) -> None:
     if input_format(arguments, arguments.source) != TEXT and not arguments.source:
         raise InputError("--input-format describes --source. Give that")
     heard = recognized(arguments, arguments.source)
+    tuning = given_settings(arguments, TuningSettings)
     result = smt_decoder.tune(
         arguments.model,
         arguments.source if heard is None else heard,
@@ -59,11 +53,7 @@ def _tune(arguments: Namespace) -> None:
         corpus=arguments.corpus,
         columns=arguments.columns,
         encoding=arguments.encoding,
-        seed=arguments.seed,
-        iterations=arguments.iterations,
-        optimizer=arguments.optimizer,
-        metric=arguments.metric,
-        runs=arguments.runs,
+        **tuning,
         tokenized=arguments.tokenized,
         glossary=glossary_of(arguments),
         markup=arguments.markup,
@@ -72,7 +62,7 @@ def _tune(arguments: Namespace) -> None:
         threads=arguments.threads,
     )
     change = f"{result.scores[0]:.2f} before, {result.score:.2f} after"
-    print(f"Dev {arguments.metric}, lower-cased: {change}")
+    print(f"Dev {TuningSettings(**tuning).metric}, lower-cased: {change}")
 
 
 def _import_arguments(parser: ArgumentParser) -> None:

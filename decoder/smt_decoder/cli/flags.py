@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 
 import smt_decoder
 from smt_decoder.base.errors import InputError
-from smt_decoder.settings import METRICS, OPTIMIZERS, TuningSettings
 
 
 def add_model(parser: ArgumentParser, text: str = "the model folder") -> None:
@@ -68,6 +67,7 @@ def add_glossary(
 
 
 def glossary_of(arguments: Namespace) -> "smt_decoder.Glossary | None":
+    """Return the glossary that the flags of `add_glossary` name, if any."""
     mode = vars(arguments).get("glossary_mode")
     columns = arguments.glossary_columns
     if arguments.glossary:
@@ -88,23 +88,3 @@ def add_languages(parser: ArgumentParser, note: str) -> None:
 
 def add_threads(parser: ArgumentParser) -> None:
     parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")
-
-
-def add_tuning(parser: ArgumentParser, default_optimizer: str) -> None:
-    group = parser.add_argument_group("tuning")
-    group.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
-    group.add_argument("--optimizer", choices=OPTIMIZERS, help=f"default: {default_optimizer}")
-    group.add_argument(
-        "--metric",
-        type=lambda text: {name.lower(): name for name in METRICS}.get(text.lower(), text),
-        choices=METRICS,
-        default=TuningSettings.metric,
-        help="to tune for (default: %(default)s)",
-    )
-    group.add_argument(
-        "--runs",
-        type=int,
-        default=TuningSettings.runs,
-        metavar="N",
-        help="average the weights of so many runs (default: %(default)s)",
-    )

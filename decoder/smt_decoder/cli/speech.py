@@ -1,15 +1,15 @@
 """The flags for speech as input."""
 
 import re
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, Namespace
 
 import smt_decoder
 from smt_decoder.base.errors import InputError
+from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.settings import (
     LATTICE_BEAM,
     LATTICE_FORMATS,
     PAUSE,
-    PIECE_WORDS,
     TIMED_FORMATS,
     SpeechSettings,
 )
@@ -26,17 +26,7 @@ def add_speech(parser: ArgumentParser) -> None:
         help="nbest: a recogniser's; cn: confusion networks "
         "(default: as named for *.wav, *.ctm, *.plf and *.slf, else text)",
     )
-    group.add_argument(
-        "--clean-up",
-        action=BooleanOptionalAction,
-        help="drop noise, fillers and stutters, and join acronyms (default: for a spoken model)",
-    )
-    group.add_argument(
-        "--max-words",
-        type=int,
-        metavar="N",
-        help=f"translate longer input in pieces; 0: never (default for speech: {PIECE_WORDS})",
-    )
+    add_setting_flags(group, SpeechSettings)
     group.add_argument(
         "--pause", type=float, metavar="X", help=f"cut at so many silent seconds (default: {PAUSE})"
     )
@@ -50,10 +40,11 @@ def add_speech(parser: ArgumentParser) -> None:
 
 
 def speech_settings(arguments: Namespace) -> SpeechSettings:
-    return SpeechSettings(clean_up=arguments.clean_up, max_words=arguments.max_words)
+    return SpeechSettings(**given_settings(arguments, SpeechSettings))
 
 
 def input_format(arguments: Namespace, files: str | list[str] | None) -> str:
+    """Return the format that the flag gives, or else the one that the files' names suggest."""
     names = files if isinstance(files, list) else [files or "-"]
     named = {match[1] if (match := _SUFFIX.search(name.lower())) else TEXT for name in names}
     chosen = arguments.input_format or (named.pop() if len(named) == 1 else None)
@@ -72,7 +63,10 @@ def input_format(arguments: Namespace, files: str | list[str] | None) -> str:
 def recognized(
     arguments: Namespace, files: str | list[str] | None
 ) -> "smt_decoder.Recognized | None":
-    """None for text. A recogniser of the wrong language is refused before it starts."""
+    """Read a recogniser's output, or return None if the input is text.
+
+    A recogniser of the wrong language is refused before it starts.
+    """
     if (chosen := input_format(arguments, files)) == TEXT:
         return None
     from smt_decoder.inputs.speech.recognizer import named_recognizer, require_language

@@ -29,7 +29,7 @@ from smt_decoder.files.writing import output_stream, require_distinct, require_n
 from smt_decoder.settings import GRAPH_SIZE, MOST_NBEST, TIMED_FORMATS
 
 if TYPE_CHECKING:
-    from smt_decoder.preprocessing.codec import Input
+    from smt_decoder.inputs.interface import InputLike
 
 _OUTPUTS = ("output", "nbest_output", "alignment_output")
 
@@ -102,14 +102,14 @@ def _translate(arguments: Namespace) -> None:
 
 
 def _results(
-    translator: "smt_decoder.Translator", lines: "Input", done: int, arguments: Namespace
+    translator: "smt_decoder.Translator", lines: "InputLike", done: int, arguments: Namespace
 ) -> dict[str, list[str]]:
-    """The lines for each output."""
+    """Translate one batch, and return the lines for each output."""
     from smt_decoder.cli import formats
 
     if arguments.output_format == "srt" and isinstance(lines, smt_decoder.Recognized):
         return {"output": translator.subtitles(lines).split("\n")[:-1]}
-    if arguments.search == FORCED and isinstance(lines, list):
+    if arguments.method == FORCED and isinstance(lines, list):
         from smt_decoder.cli.forcing import forced_results
 
         wanted = read_text(arguments.reference, arguments.encoding)
@@ -152,7 +152,7 @@ def _check_markup(lines: list[str], done: int, name: str) -> None:
 
 
 def _check(arguments: Namespace, outputs: list[str]) -> None:
-    if (arguments.search == FORCED) != bool(arguments.reference):
+    if (arguments.method == FORCED) != bool(arguments.reference):
         raise InputError("--search forced and --reference go together. Give both or neither")
     if arguments.reference and (arguments.nbest or arguments.input in (None, "-")):
         raise InputError(
@@ -197,8 +197,8 @@ def _check_speech_and_graphs(arguments: Namespace) -> None:
                 )
 
 
-def _input_batches(arguments: Namespace) -> Iterable["Input"]:
-    """A file is checked whole before any work. Standard input is answered as it arrives."""
+def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
+    """Read the input. A file is checked whole first; standard input is answered as it arrives."""
     path = arguments.input
     encoding = arguments.encoding
     is_stream = path in (None, "-")

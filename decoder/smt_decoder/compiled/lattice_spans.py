@@ -19,14 +19,14 @@ from smt_decoder.graphs.word_graphs import Graphs
 
 
 class Spans(NamedTuple):
-    """Each edge is one. Of paths with the same nodes and words, only the best is."""
+    """Every edge, and the best of each set of longer paths with the same nodes and words."""
 
     edges: Ragged
     hashes: Array  # of their words, as the phrase table has them
 
 
 def phrase_prefixes(parts: Sequence[Reader], rows: int, threads: int) -> Array:
-    """The filter, for a table of so many rows."""
+    """Build the Bloom filter of the source phrases' prefixes, for a table of so many rows."""
 
     def sources(read: Reader) -> Ragged:
         return hash_words(pc.run_end_encode(as_strings(read(["source"])["source"])).values)
@@ -38,7 +38,7 @@ def phrase_prefixes(parts: Sequence[Reader], rows: int, threads: int) -> Array:
 
 
 def find_spans(graphs: Graphs, tokens: Sentences, prefixes: Array, longest: int) -> Spans:
-    """`tokens` has a word for each edge."""
+    """Find the paths of up to `longest` edges that may be phrases. Each edge has a token."""
     edges = graphs.edges
     words = hash_texts(tokens.words)[tokens.ids.values]
     leaving = np.searchsorted(edges.starts, np.arange(len(graphs.depths) + 1))
@@ -66,8 +66,13 @@ def find_spans(graphs: Graphs, tokens: Sentences, prefixes: Array, longest: int)
     found = concatenate(
         [Ragged(level.ravel(), np.arange(len(level) + 1) * level.shape[1]) for level in levels]
     )
-    texts = join_words(found.with_values(tokens.ids.values[found.values]), tokens.words)
-    return Spans(found, hash_texts(texts))
+    return spans_along(found, tokens)
+
+
+def spans_along(paths: Ragged, tokens: Sentences) -> Spans:
+    """Hash the words of each path."""
+    texts = join_words(paths.with_values(tokens.ids.values[paths.values]), tokens.words)
+    return Spans(paths, hash_texts(texts))
 
 
 @inline

@@ -26,7 +26,7 @@ from smt_decoder.files.storage import Location
 from smt_decoder.model.features import WORDS
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.schema import LM_MARKERS, lm_spelling
-from smt_decoder.preprocessing.codec import Source
+from smt_decoder.preprocessing.source import Source
 
 _GROUPS = 1024
 _BLOCKS = _GROUPS // 64
@@ -49,6 +49,7 @@ class TargetWords(NamedTuple):
 
 
 def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpans:
+    """Index every span of the source, with the groups of the sentences that hold it."""
     longest = model.manifest.longest_source_phrase
     lines = source.truecased.ids.row_of_each_value()
     if source.graphs:
@@ -70,7 +71,7 @@ def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpan
 def select_phrases(
     file: Location, needed: SourceSpans, columns: list[str] | None = None
 ) -> tuple[pa.Table, TargetWords]:
-    """The needed rows of one file of the phrase table, in order, and their words."""
+    """Return the needed rows of one file of the phrase table, in order, and their words."""
     rows = read_part(file, "phrases", columns)
     span_of_row = needed.spans.find(hash_texts(rows["source"]))
     rows = rows.filter(span_of_row >= 0)
@@ -82,7 +83,10 @@ def select_phrases(
 def usable_words(
     model: ModelFolder, source: Source, from_phrases: list[TargetWords]
 ) -> dict[str, TargetWords]:
-    """For each language model's table: the markers, the phrases' words and the copied ones."""
+    """Return the words or classes that a translation may hold, for each language model's table.
+
+    They are the sentence markers, the phrases' words, the copied words and the terms' words.
+    """
     ids, words = source.typed
     lines = np.arange(ids.size, dtype=np.int32)
     own_group = Ragged(lines % _GROUPS, np.arange(ids.size + 1))
@@ -98,6 +102,7 @@ def usable_words(
 
 
 def _of_terms(source: Source) -> list[TargetWords]:
+    """Return the words of the terms' renderings, if there are terms."""
     if not (terms := source.terms):
         return []
     lines = source.typed.ids.row_of_each_value()
@@ -119,6 +124,7 @@ def _as_classes(model: ModelFolder, words: TargetWords) -> TargetWords:
 
 
 def merge_words(parts: list[TargetWords]) -> TargetWords:
+    """Join lists of words. A word may be used by the groups of all lists that hold it."""
     hashes = np.unique(np.concatenate([part.hashes for part in parts]))
     groups = np.zeros((len(hashes), _BLOCKS), np.int64)
     for part in parts:
@@ -127,7 +133,7 @@ def merge_words(parts: list[TargetWords]) -> TargetWords:
 
 
 def select_ngrams(file: Location, usable: TargetWords) -> pa.Table:
-    """The needed rows of one file of the language model."""
+    """Return the needed rows of one file of the language model."""
     rows = read_part(file, "lm")
     words = index_keys(usable.hashes)[0]
     kept = np.empty(len(rows), np.bool_)
@@ -158,7 +164,10 @@ def _groups_of_words(targets: Ragged, word_count: int, spans: Array, groups: Rag
 
 @kernel
 def _share_a_group(ngrams: Ragged, groups: Array, blocks: Array) -> Array:
-    """`blocks` has a bit for each block of a word's groups that is not empty."""
+    """Tell, for each n-gram, whether some group of sentences may use all of its words.
+
+    `blocks` has a bit for each block of a word's groups that is not empty.
+    """
     shared = np.empty(len(ngrams.offsets) - 1, np.bool_)
     for row in range(len(shared)):
         first = np.uint64(ngrams.offsets[row])

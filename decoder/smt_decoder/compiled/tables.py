@@ -27,7 +27,7 @@ from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.model.features import WORDS
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import UNKNOWN, lm_spelling
-from smt_decoder.preprocessing.codec import Source
+from smt_decoder.preprocessing.source import Source
 
 # Names the compiled files in the cache. Raise it whenever the same model would compile to other
 # arrays: a test holds the arrays of a stored model against it.
@@ -53,14 +53,11 @@ class Tables:
         """The hash of each target word in lower case."""
         return hash_texts(pc.utf8_lower(self.phrases.target_words))
 
-    def own_weights(self, weights: Array) -> Array:
-        """Without that of a soft glossary, which comes just before the last."""
-        rows = self.phrases.rows
-        tuned = len(rows.events) + len(rows.lm_words) + rows.scores.shape[1] + 3
-        return np.append(weights[:tuned], weights[-1])
-
     def copied_words(self, words: Strings) -> Array:
-        """[word, language model]: its number there. As in Moses, a copied word has no class."""
+        """Return [word, language model]: the number there of each word that is copied.
+
+        As in Moses, a copied word has no class.
+        """
         unknown = as_strings([UNKNOWN] * len(words))
         return np.column_stack(
             [
@@ -71,6 +68,7 @@ class Tables:
 
 
 def load_tables(model: ModelFolder, threads: int) -> Tables:
+    """Map the whole model into memory, compiling it into the cache folder on first use."""
     readers = {table: model.readers(table) for table in ("phrases", *model.features.lm_tables)}
     build = partial(_compile, model, readers, model.manifest.rows("phrases"), threads)
     tables = open_cached(model, f"layout{LAYOUT_VERSION}", build, partial(_map, model))
@@ -79,7 +77,10 @@ def load_tables(model: ModelFolder, threads: int) -> Tables:
 
 
 def load_tables_for(model: ModelFolder, text: Source, threads: int) -> Tables:
-    """This leaves nothing on disk: a mapped file outlives its name."""
+    """Compile only the rows that a text can use.
+
+    This leaves nothing on disk, as a mapped file outlives its name.
+    """
     needed = source_spans(text, model, threads)
     select = partial(select_phrases, needed=needed, columns=needed_columns(model.features))
     with ThreadPoolExecutor(threads) as pool:
@@ -99,7 +100,7 @@ def load_tables_for(model: ModelFolder, text: Source, threads: int) -> Tables:
 def _compile(
     model: ModelFolder, readers: dict[str, list[Reader]], pairs: int, threads: int, folder: Path
 ) -> None:
-    """Nothing that is written depends on the weights or on the search settings."""
+    """Write the arrays into a folder. None depends on the weights or on the search settings."""
     units = model.features.lm_tables
     ngrams: list[Sequence[Reader]] = [readers[table] for table in units]
     lm, vocabularies = compile_language_models(ngrams, threads)

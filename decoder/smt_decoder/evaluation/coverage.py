@@ -11,12 +11,14 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.compiled.tables import load_tables_for
+from smt_decoder.features.weights import model_weights
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.model.folder import ModelFolder, read_part
-from smt_decoder.preprocessing.codec import Source, TextCodec, open_with_glossary
-from smt_decoder.search.phrase.decoder import Decoder
+from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.search.phrase.pieces import LinePieces
 from smt_decoder.settings import thread_count
 
 
@@ -35,8 +37,8 @@ def unknown_words(
         glossary: Words inside its terms count as known.
         tokenized: Split the lines on spaces and change nothing.
     """
-    folder, entries = open_with_glossary(model, glossary)
-    source = TextCodec(folder, tokenized, entries).encode_source(lines)
+    folder = ModelFolder(model)
+    source = Preprocessor(folder, tokenized=tokenized, glossary=glossary).source(lines)
     is_listed = _is_unknown(folder, source) & _has_letter(source.typed)
     words = source.typed.words.take(source.typed.ids.values[is_listed])
     counts = pa.table({"word": words}).group_by("word").aggregate([([], "count_all")])
@@ -59,14 +61,14 @@ def coverage(
     words that some option for their own sentence holds. There a sentence counts if all its words
     do. Case is ignored in the references. The arguments are those of `unknown_words`.
     """
-    folder, entries = open_with_glossary(model, glossary)
-    codec = TextCodec(folder, tokenized, entries)
-    source = codec.encode_source(lines)
+    folder = ModelFolder(model)
+    preprocessor = Preprocessor(folder, tokenized=tokenized, glossary=glossary)
+    source = preprocessor.source(lines)
     result = {"unknown_source": _shares(source.truecased, _is_unknown(folder, source))}
     for number, reference in enumerate(references, 1):
         require_same_length(("the source", len(lines)), (f"reference {number}", len(reference)))
     if references:
-        ids, words = codec.encode_reference([line for text in references for line in text])
+        ids, words = preprocessor.target_tokens([line for text in references for line in text])
         text = Sentences(ids, pc.utf8_lower(words))
         vocabulary = pc.utf8_lower(folder.read_table("target_vocabulary")["word"])
         is_known = to_numpy(pc.is_in(text.words, as_strings(vocabulary)))[ids.values]
@@ -77,7 +79,7 @@ def coverage(
 
 
 def _is_unknown(model: ModelFolder, source: Source) -> Array:
-    """For each token: whether it has no translation of its own, and is in no term."""
+    """Tell, for each token, whether it has no translation of its own, and is in no term."""
     ids, words = source.truecased
     is_known = np.zeros(len(words), np.bool_)
     for file in model.files("phrases"):
@@ -86,8 +88,7 @@ def _is_unknown(model: ModelFolder, source: Source) -> Array:
         )
     is_unknown = ~is_known[ids.values]
     if source.terms:
-        for start, end in source.terms.spans.tolist():
-            is_unknown[start:end] = False
+        is_unknown[source.terms.tokens.values] = False
     return is_unknown
 
 
@@ -96,8 +97,9 @@ def _has_letter(text: Sentences) -> Array:
 
 
 def _is_reachable(model: ModelFolder, source: Source, references: Sentences) -> Array:
+    """Tell, for each token of the references, whether some option for its sentence holds it."""
     tables = load_tables_for(model, source, thread_count(None))
-    batch = Decoder(tables, model.weights, model.manifest.search).prepare(source)
+    batch = LinePieces(tables, source, model_weights(model), model.manifest.search).batch
     rows, _, best, sources = batch.lists
     owners = source.typed.ids.row_of_each_value()
     starts, extras = np.nonzero(sources >= 0)
@@ -118,7 +120,7 @@ def _keys(sentences: Array, words: Strings, numbers: Array) -> Array:
 
 
 def _shares(text: Sentences, is_counted: Array) -> dict[str, Any]:
-    """A type or a sentence counts if any of its tokens does."""
+    """Return percentages of types, tokens and sentences. Any counted token counts for all three."""
     types = hash_texts(text.words)[text.ids.values]
     sentences = text.ids.row_of_each_value()
     counts = {
@@ -126,4 +128,4 @@ def _shares(text: Sentences, is_counted: Array) -> dict[str, Any]:
         "tokens": (int(is_counted.sum()), len(types)),
         "sentences": (len(np.unique(sentences[is_counted])), text.ids.size),
     }
-    return {unit: 100 * some / max(every, 1) for unit, (some, every) in counts.items()}
+    return {unit: 100 * counted / max(total, 1) for unit, (counted, total) in counts.items()}

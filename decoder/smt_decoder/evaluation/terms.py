@@ -11,7 +11,7 @@ from smt_decoder.glossary.entries import GlossaryLike, read_entries
 from smt_decoder.glossary.matching import Matcher
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import SCHEMAS
-from smt_decoder.preprocessing.codec import TextCodec
+from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.text.casing import Truecaser
 from smt_decoder.text.tokenize import tokenize
 
@@ -52,15 +52,17 @@ def match_terms(
     source_lang: str | None = None,
     target_lang: str | None = None,
 ) -> list[list[Match]]:
+    """Return the terms of each line. The arguments are those of `find_terms`."""
     if model:
         source_lang = model.manifest.text.source_lang or source_lang
         target_lang = model.manifest.text.target_lang or target_lang
     entries = read_entries(glossary, source_lang, target_lang)
     assert entries
     if model:
-        codec = TextCodec(model, tokenized=False, glossary=entries)
-        text = codec.source_words(lines)
-        matcher = codec.matcher
+        preprocessor = Preprocessor(model, glossary=entries)
+        assert preprocessor.glossary
+        text = preprocessor.source_tokens(lines)
+        matcher = preprocessor.glossary.matcher
     else:
         knowing_nothing = Truecaser(SCHEMAS["source_vocabulary"].empty_table())
         text = tokenize(lines, source_lang)
@@ -68,8 +70,8 @@ def match_terms(
     spans, found = matcher.find(text, np.zeros(len(text.ids.values), np.bool_))
     matches: list[list[Match]] = [[] for _ in lines]
     owners = text.ids.row_of_each_value()
-    for (start, end), some in zip(spans.tolist(), found, strict=True):
+    for (start, end), numbers in zip(spans.tolist(), found, strict=True):
         term = " ".join(text.words.take(text.ids.values[start:end]).to_pylist())
-        renderings = dict.fromkeys(entries.translation(entry)[0] for entry in some)
+        renderings = dict.fromkeys(entries.translation(entry)[0] for entry in numbers)
         matches[owners[start]].append(Match(term, tuple(renderings)))
     return matches

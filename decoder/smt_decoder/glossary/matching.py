@@ -24,7 +24,7 @@ class _Level(NamedTuple):
 
 
 class Matcher:
-    """A span is looked up as it is typed, and failing that as the model would case it.
+    """Finds terms. A span is looked up as typed, and failing that as the model would case it.
 
     A term with a first capital may owe it to the list, so it is last tried as if it opened a
     sentence. With no `truecaser`, only the typed form counts.
@@ -32,6 +32,7 @@ class Matcher:
 
     def __init__(self, terms: Sentences, truecaser: Truecaser | None) -> None:
         lengths = terms.ids.lengths
+        self.terms = terms
         self._truecaser = truecaser
         if too_long := np.count_nonzero(lengths > LONGEST_TERM):
             log.warning("%d terms have over %d tokens, and are ignored", too_long, LONGEST_TERM)
@@ -50,11 +51,19 @@ class Matcher:
             keys, numbers = index_keys(hash_texts(form.lines()))
             self._levels.append(_Level(keys, group_positions(numbers, len(numbers))))
 
-    def find(self, text: Sentences, taken: Array) -> tuple[Array, list[list[int]]]:
-        """[match, 2]: spans, in order, that avoid the `taken` tokens; and their entries."""
+    def find(
+        self, text: Sentences, taken: Array, opens: Array | None = None
+    ) -> tuple[Array, list[list[int]]]:
+        """Return the spans that match, in order, as [match, 2]; and the entries of each.
+
+        No match holds a token that is `taken`. `opens` says which tokens open a sentence, for
+        text whose rows are not whole lines.
+        """
         hashes = [hash_spans(text.lines(), self._longest)]
         if self._truecaser:
-            cased = self._truecaser.for_matching(text, opens_sentence(text))
+            cased = self._truecaser.for_matching(
+                text, opens_sentence(text) if opens is None else opens
+            )
             hashes += [hash_spans(cased.lines(), self._longest)] * 2
         numbers = np.full(hashes[0].shape, -1, np.int32)
         levels = np.zeros(hashes[0].shape, np.int8)
@@ -72,7 +81,7 @@ class Matcher:
 
 @kernel
 def _longest_first(numbers: Array, taken: Array) -> Array:
-    """The length of the match that starts at each token, or 0."""
+    """Return the length of the match that starts at each token, or 0."""
     lengths = np.zeros(len(taken), np.int64)
     for length in range(numbers.shape[1], 0, -1):
         for start in range(len(taken)):

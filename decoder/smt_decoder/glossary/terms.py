@@ -15,7 +15,7 @@ from smt_decoder.text.casing import GLUE, KEEP_CASE
 class Terms(NamedTuple):
     """The terms in a batch of lines, and the words of their renderings."""
 
-    spans: Array  # [term, 2]: start and end among all tokens of the batch, ascending
+    tokens: Ragged  # of each term, among all of the batch. In text, the terms are in order
     is_hard: Array
     choices: Ragged  # for each term, its renderings
     log_probabilities: Array  # [rendering]
@@ -26,18 +26,34 @@ class Terms(NamedTuple):
     cased: Strings
     shown: Strings
 
+    @property
+    def spans(self) -> Array:
+        """Return [term, 2]: its first token, and one more than its last."""
+        tokens, offsets = self.tokens
+        return np.column_stack([tokens[offsets[:-1]], tokens[offsets[1:] - 1] + 1])
+
+    @property
+    def inner_tokens(self) -> Array:
+        """Return the tokens that continue a term, before which a line must not be cut."""
+        return np.delete(self.tokens.values, self.tokens.offsets[:-1])
+
 
 def make_terms(
-    spans: Array,
+    term_tokens: Ragged,
     is_hard: Array,
     choices: Sequence[Sequence[Rendering]],
     tokenize: Callable[[list[str]], tuple[Sentences, Sentences]],
     show: Callable[[str], str] | None,
 ) -> Terms:
-    """`tokenize` gives the typed and the cased form. With no `show`, output is not detokenised."""
+    """Tokenise the renderings of some terms.
+
+    `tokenize` gives the typed and the truecased tokens. `show` spells a rendering for the
+    detokeniser, and is None where the output is not detokenised.
+    """
     numbers: dict[Rendering, int] = {}
     lists = [
-        [numbers.setdefault(one, len(numbers)) for one in dict.fromkeys(some)] for some in choices
+        [numbers.setdefault(rendering, len(numbers)) for rendering in dict.fromkeys(renderings)]
+        for renderings in choices
     ]
     typed, cased = tokenize([rendering.text for rendering in numbers])
     if not typed.ids.lengths.all():
@@ -58,7 +74,7 @@ def make_terms(
             ]
         shown += words
     return Terms(
-        spans,
+        term_tokens,
         is_hard,
         Ragged(np.concatenate(lists), offsets_of(list(map(len, lists)))),
         np.array([rendering.log_probability for rendering in numbers], np.float32),

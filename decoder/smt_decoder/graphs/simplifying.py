@@ -1,5 +1,7 @@
 """Make lattices small and free of empty edges, with the best score of each wording unchanged."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
@@ -14,8 +16,28 @@ _EDGES_PER_WORD = 40
 _PRECISION = 1e-4
 
 
-def unbranched(graphs: Graphs) -> tuple[Edges, Ragged]:
-    """An edge for each stretch with no branch, and the words along it."""
+class Stretches(NamedTuple):
+    """Lattices with one edge for each stretch that has no branch."""
+
+    edges: Edges
+    firsts: Array  # each lattice's first node
+    lasts: Array
+    beam: float  # that they are pruned with
+    may_open: Array  # [edge]: whether its words can be the first of their sentence
+
+
+def stretches_of(graphs: Graphs, beam: float) -> tuple[Stretches, Ragged]:
+    """Prune lattices and find their stretches. Also return the words along each stretch."""
+    graphs = graphs.within(beam)
+    edges, words = _unbranched(graphs)
+    # Empty edges may come first.
+    silent = graphs.edges.take(graphs.edges.words == EPSILON)
+    may_open = np.isfinite(graphs.behind(silent)[edges.starts])
+    return Stretches(edges, graphs.firsts, graphs.lasts, beam, may_open), words
+
+
+def _unbranched(graphs: Graphs) -> tuple[Edges, Ragged]:
+    """Return an edge for each stretch with no branch, and the words along it."""
     edges = graphs.edges
     size = len(graphs.depths)
     is_inner = (np.bincount(edges.starts, None, size) == 1) & (
@@ -36,7 +58,7 @@ def unbranched(graphs: Graphs) -> tuple[Edges, Ragged]:
 
 
 def pushed(graphs: Graphs) -> Graphs:
-    """Each edge scores what taking it loses, so a best path has nothing but zeros."""
+    """Push the weights: each edge scores what taking it loses, so a best path has only zeros."""
     ahead = graphs.ahead()
     edges = graphs.edges
     scores = edges.scores + ahead[edges.ends] - ahead[edges.starts]
@@ -44,6 +66,7 @@ def pushed(graphs: Graphs) -> Graphs:
 
 
 def simplified(graphs: Graphs, beam: float) -> Graphs:
+    """Remove empty edges, merge equal beginnings and ends, and thin out dense graphs."""
     graphs = _without_epsilons(pushed(graphs), beam)
     # Merging from the end, and then from the start, leaves a choice only where the words differ.
     for _ in range(2):
@@ -51,13 +74,16 @@ def simplified(graphs: Graphs, beam: float) -> Graphs:
     return pushed(_thinned(graphs))
 
 
-def cut(graphs: Graphs, longest: int) -> tuple[Graphs, Array]:
-    """Cut deep graphs at nodes that all paths cross. Also return each graph's first piece."""
+def cut(graphs: Graphs, longest: int, kept_whole: Array) -> tuple[Graphs, Array]:
+    """Cut deep graphs at nodes that all paths cross. Also return each graph's first piece.
+
+    No cut falls on one of the nodes `kept_whole`. The edges keep their order.
+    """
     starts, ends, words, scores = graphs.edges
     nodes = np.arange(len(graphs.depths))
     furthest = np.maximum.accumulate(np.append(0, ends))[np.searchsorted(starts, nodes)]
     offsets = offsets_of(graphs.depths[graphs.lasts])
-    crossed = np.setdiff1d(np.flatnonzero(furthest <= nodes), graphs.lasts)
+    crossed = np.setdiff1d(np.flatnonzero(furthest <= nodes), np.append(graphs.lasts, kept_whole))
     node_at = np.full(offsets[-1], -1)
     node_at[offsets[graphs.owners[crossed]] + graphs.depths[crossed]] = crossed
     cuts = node_at[even_cuts(offsets, node_at >= 0, longest)]
@@ -73,7 +99,7 @@ def cut(graphs: Graphs, longest: int) -> tuple[Graphs, Array]:
 
 
 def _without_epsilons(graphs: Graphs, beam: float) -> Graphs:
-    """`graphs` are `pushed`. One whose best path has no word becomes empty."""
+    """Remove the empty edges of `pushed` graphs. One whose best path has no word becomes empty."""
     edges = graphs.edges
     owners = graphs.owners
     if not (is_empty := edges.words == EPSILON).any():
@@ -93,7 +119,7 @@ def _without_epsilons(graphs: Graphs, beam: float) -> Graphs:
 
 @kernel
 def _reached(edges: Edges, leaving: Array, origins: Array, slack: Array) -> Array:
-    """Rows of an origin, a word's edge that empty ones lead to, and the score of that way."""
+    """Return rows of an origin, a word's edge that empty edges lead to, and that way's score."""
     found = np.empty((len(edges.starts), 3))
     count = 0
     ways = np.full(len(slack), -np.inf)
@@ -123,7 +149,7 @@ def _reached(edges: Edges, leaving: Array, origins: Array, slack: Array) -> Arra
 
 
 def _distinct(edges: Edges) -> Edges:
-    """The best of those with the same nodes and word, in their old order."""
+    """Keep the best of the edges with the same nodes and word, in their old order."""
     order = np.lexsort((-edges.scores, *edges[:3]))
     is_first = np.diff(np.array(edges[:3])[:, order], prepend=-1).any(axis=0)
     return edges.take(np.sort(order[is_first]))
@@ -149,6 +175,7 @@ def _merged(graphs: Graphs) -> Graphs:
 
 @kernel
 def _representatives(edges: Edges, size: int) -> Array:
+    """Map each node to the first node that has the same edges into it."""
     same = np.arange(size)
     keys = np.zeros(size, np.int64)
     known = {0: 0}
@@ -162,6 +189,7 @@ def _representatives(edges: Edges, size: int) -> Array:
 
 
 def _thinned(graphs: Graphs) -> Graphs:
+    """Keep only the likeliest edges of a graph that has too many for its length."""
     owners = graphs.owners[graphs.edges.starts]
     offsets = graphs.edge_offsets
     words = np.bincount(graphs.owners[graphs.best_paths().starts], None, graphs.size)

@@ -11,7 +11,7 @@ from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.files.fields import Lines, numbered_lines
 from smt_decoder.files.reading import Paths, find_files, open_file, read_lines, stream_blocks
 from smt_decoder.inputs.lattices import confusion, hypotheses, plf, slf
-from smt_decoder.inputs.lattices.lattices import Lattices, concatenated
+from smt_decoder.inputs.lattices.lattices import RecognizedLattices, concatenated
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.inputs.speech.audio import read_samples, transcribe
 from smt_decoder.inputs.speech.recognizer import Recognizer
@@ -55,8 +55,8 @@ def read_recognized(
 
 def arriving_plf(
     pause: float | None, lattice_beam: float | None, recognizer: object, encoding: str | None
-) -> Iterator[Lattices]:
-    """The lattices of standard input, as their lines come."""
+) -> Iterator[RecognizedLattices]:
+    """Yield the lattices of standard input, as their lines come."""
     beam = _checked("plf", pause, lattice_beam, recognizer)[1]
     done = 0
     for block in stream_blocks(

@@ -5,10 +5,11 @@ import re
 from dataclasses import asdict
 from typing import Any
 
+from smt_decoder.features.weights import model_weights, stored_weights
 from smt_decoder.files.storage import PathLike, json_object, read_if_present
 from smt_decoder.model.folder import VERSION_FILE, ModelFolder
 from smt_decoder.model.manifest import MANIFEST_FILE
-from smt_decoder.model.weights import WEIGHTS_FILE, stored_weights
+from smt_decoder.model.weights import WEIGHTS_FILE
 
 
 def model_info(model: PathLike) -> dict[str, Any]:
@@ -29,8 +30,8 @@ def model_info(model: PathLike) -> dict[str, Any]:
     weights = (folder.path / WEIGHTS_FILE).read_bytes().decode(errors="replace")
     note = re.match(r"# *(.*\S)", weights)
     history = re.search(r"# By iteration:(( \d+\.\d+)+)", weights)
-    usual = folder.features.sizes  # which come first, in the order of n-best lists
-    stored = stored_weights(folder.path, folder.features)
+    usual = model_weights(folder).features.sizes  # which come first, in the order of n-best lists
+    stored = stored_weights(folder)
     return {
         "format_version": json.loads((folder.path / MANIFEST_FILE).read_bytes())["format_version"],
         **{name: asdict(vars(manifest)[name]) for name in ("text", "search", "features")},

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.errors import InputError
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.model.folder import ModelFolder, read_part
-from smt_decoder.preprocessing.codec import TextCodec
+from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.settings import thread_count
 
 
@@ -22,7 +22,8 @@ def lookup(model: PathLike, phrase: str, *, tokenized: bool = False) -> list[dic
         tokenized: Split the phrase on spaces and change nothing.
     """
     folder = ModelFolder(model)
-    (source,) = TextCodec(folder, tokenized).encode_source([phrase]).truecased.lines().to_pylist()
+    tokens = Preprocessor(folder, tokenized=tokenized).source([phrase]).truecased
+    (source,) = tokens.lines().to_pylist()
     if not source:
         raise InputError("the phrase has no words. Give one or more")
 

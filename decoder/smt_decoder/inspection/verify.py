@@ -10,12 +10,13 @@ import pyarrow.parquet as pq
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
+from smt_decoder.features.weights import checked_weights
 from smt_decoder.files.storage import Location, PathLike, file_status, locate
 from smt_decoder.inspection.sums import check_language_model, check_lexicon, check_phrases
 from smt_decoder.model.folder import ModelFolder, current_version, read_part
 from smt_decoder.model.manifest import Manifest, Part, read_manifest, sha256_of
 from smt_decoder.model.schema import all_columns, schema_of
-from smt_decoder.model.weights import read_weights
+from smt_decoder.model.weights import read_weight_lines
 
 
 def verify(model: PathLike) -> list[str]:
@@ -41,7 +42,7 @@ def verify(model: PathLike) -> list[str]:
                 problems.append(problem)
             report(done)
     try:
-        read_weights(folder, manifest.features)
+        checked_weights(folder, read_weight_lines(folder), manifest.features)
     except InputError as error:
         problems.append(str(error))
     if not has_second_reader:

@@ -11,15 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError, is_failed_io
 from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, file_status, locate, read_if_present
-from smt_decoder.model.features import Features, OtherFeatures
-from smt_decoder.model.manifest import identity_of, read_manifest, sha256_of
+from smt_decoder.model.manifest import read_manifest, sha256_of
 from smt_decoder.model.schema import UNKNOWN, all_columns, schema_of
-from smt_decoder.model.weights import read_weights
+from smt_decoder.model.weights import read_weight_lines
 
 # In a version that a job has published, beside the model's own files.
 VERSION_FILE = "version.json"
@@ -47,7 +45,10 @@ def _is_link(path: Path) -> bool:
 
 
 class ModelFolder:
-    """A model whose files are all there, each with the size that the manifest gives."""
+    """An opened model, whose files are all there with the sizes that the manifest gives.
+
+    It never changes: the weights are those that it had when it was opened.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self.path = current_version(locate(path))
@@ -63,26 +64,10 @@ class ModelFolder:
                 versions.append((part.sha256, status.st_mtime_ns))
         # Changes with any table, even one that was edited behind the manifest's back.
         self.fingerprint = hashlib.sha256(repr(versions).encode()).hexdigest()[:24]
-        self.weights = read_weights(self.path, self.features)
-
-    def use_features(self, name: str) -> None:
-        self.features, self.weights = self.other_features(name)
-
-    def other_features(self, name: str) -> tuple[Features, Array]:
-        """Those of a mode that has its own line in weights.txt, and their weights."""
-        stored = self.manifest.features
-        features = OtherFeatures(
-            stored.phrase_scores, stored.reordering, stored.language_models, name
-        )
-        return features, read_weights(self.path, stored, features)
-
-    @property
-    def identity(self) -> str:
-        """Of all that decides the translations. Unlike `fingerprint`, it holds for any copy."""
-        return identity_of(self.manifest.identity, self.weights.tolist())
+        self.weight_lines = read_weight_lines(self.path)
 
     def damaged_files(self, digest: Callable[[Location], str] = sha256_of) -> list[Location]:
-        """Those that differ from their checksums."""
+        """List the files of tables that differ from their checksums."""
         files = [file for table in self.manifest.tables for file in self.files(table)]
         listed = [part.sha256 for parts in self.manifest.tables.values() for part in parts]
         with ThreadPoolExecutor() as pool:
@@ -95,14 +80,14 @@ class ModelFolder:
         return [self.path / table / part.file for part in self.manifest.tables[table]]
 
     def readers(self, table: str) -> list[Callable[[list[str]], pa.Table]]:
-        """For each file, what reads some of its columns."""
+        """Return, for each file of a table, a function that reads given columns of it."""
         return [partial(read_part, file, table) for file in self.files(table)]
 
     def read_table(self, table: str) -> pa.Table:
         return pa.concat_tables(read_part(file, table) for file in self.files(table))
 
     def classes_of(self, words: Strings) -> Strings:
-        """Target words as a language model of classes sees them."""
+        """Return the class of each target word, as the classes' language model spells it."""
         rows = self.read_table("word_classes")
         return as_strings(rows["class"].take(pc.index_in(words, rows["word"])).fill_null(UNKNOWN))
 

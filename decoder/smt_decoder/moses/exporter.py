@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
 from smt_decoder.base.strings import Strings, as_strings, as_text_file
+from smt_decoder.features.reordering import moses_reordering_file
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import find_files, read_text
 from smt_decoder.files.storage import PathLike, is_inside, locate
@@ -23,9 +24,9 @@ from smt_decoder.model.features import CLASSES, WORDS
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.moses.arpa import arpa_lines, write_arpa
-from smt_decoder.moses.ini_writing import format_ini, reordering_file
+from smt_decoder.moses.ini_writing import format_ini
 from smt_decoder.moses.spelling import MosesSpelling
-from smt_decoder.preprocessing.codec import TextCodec
+from smt_decoder.preprocessing.chain import Preprocessor
 
 _HEADING = "Exported by spark-smt"
 _OWN_FILE = r"moses\.ini|input|phrase-table|reordering-table\.[\w-]+|lm\d*\.arpa"
@@ -52,17 +53,18 @@ def export_moses(
     place = _checked_place(output, folder)
     require_not_an_input(place / "input", [] if text is None else find_files(text))
     spelling = MosesSpelling(folder)
-    source = (
-        None if lines is None else TextCodec(folder, tokenized=False).encode_source(lines).truecased
-    )
+    source = None if lines is None else Preprocessor(folder).source(lines).truecased
     lists_copies = source is not None and CLASSES in folder.features.language_models
     notes = _notes(folder, spelling, lists_copies)
     with locked(place), scratch_folder(place, "draft") as draft:
         _write_tables(folder, spelling, source.words if source and lists_copies else None, draft)
-        orders = [_write_arpa(folder, spelling, name, draft) for name in folder.features.lm_tables]
+        orders = {
+            name: _write_arpa(folder, spelling, name, draft) for name in folder.features.lm_tables
+        }
         if source:
             (draft / "input").write_bytes(as_text_file(spelling.source(source.lines())).data)
-        ini = format_ini(folder, place, orders, lists_copies)
+        ini, lacking = format_ini(folder, place, orders, lists_copies)
+        notes += [f"Moses has no equivalent of the feature {name}: it is off." for name in lacking]
         comments = "".join(f"# {line}\n" for line in (_HEADING, *notes))
         (draft / "moses.ini").write_text(comments + ini, "utf-8")
         replace_folder(draft, _checked_place(output, folder))
@@ -118,14 +120,17 @@ def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> l
 def _write_tables(
     model: ModelFolder, spelling: MosesSpelling, words: Strings | None, draft: Path
 ) -> None:
-    """Those of `words` that have no translation get an entry that copies them."""
+    """Write the phrase table and the reordering tables.
+
+    Each of `words` that has no translation gets an entry that copies it.
+    """
     features = model.features
     files = model.files("phrases")
     with ExitStack() as stack:
         report = stack.enter_context(progress("Exporting phrases", len(files), "files"))
         phrases, *others = (
             stack.enter_context((draft / name).open("wb"))
-            for name in ("phrase-table", *map(reordering_file, features.reordering))
+            for name in ("phrase-table", *map(moses_reordering_file, features.reordering))
         )
 
         def write(rows: pa.Table, target: Strings, mark: float) -> None:
@@ -157,7 +162,7 @@ def _write_tables(
 
 
 def _probabilities(rows: pa.Table, columns: list[str]) -> Strings:
-    """A missing one scores as 1 does."""
+    """Join the columns as text. A missing probability scores as 1 does."""
     return _join(" ", *(rows[name].fill_null(1) for name in columns))
 
 
@@ -166,7 +171,10 @@ def _join(separator: str, *columns: Strings) -> Strings:
 
 
 def _write_arpa(model: ModelFolder, spelling: MosesSpelling, table: str, draft: Path) -> int:
-    """Return the order. Files mix the orders, so each order's lines wait in a file of their own."""
+    """Write a language model as an ARPA file, and return its order.
+
+    The table's files mix the orders, so each order's lines wait in a file of their own.
+    """
     counts: list[int] = []
     with ExitStack() as stack:
         waiting = []

@@ -68,7 +68,7 @@ def import_moses(
             tables=tables,
             provenance={"imported_from": fingerprints([*files, *system.language_models])},
         )
-        write_weights(draft, system.features, system.weights, "Imported from Moses")
+        write_weights(draft, system.weights, "Imported from Moses")
         manifest.write(draft)
     log.info("Imported %d phrase pairs and %d n-grams", *manifest.pairs_and_ngrams)
 

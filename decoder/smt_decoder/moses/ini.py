@@ -4,13 +4,12 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
+from smt_decoder.features.penalties import UnknownWordPenalty
+from smt_decoder.features.registry import phrase_features
 from smt_decoder.files.reading import read_lines
-from smt_decoder.model.features import UNKNOWN_WORDS, Features
+from smt_decoder.model.features import Features
 from smt_decoder.model.weights import parse_weights
 from smt_decoder.moses.ini_features import Feature, as_our_features, of_kind, read_features
 from smt_decoder.settings import MAX_DISTORTION_LIMIT, SearchSettings
@@ -41,7 +40,7 @@ class MosesSystem:
     has_classes: bool  # the table's target words are written word|class
     reordering_tables: dict[str, Path]  # by the name of their model
     language_models: list[Path]
-    weights: Array
+    weights: dict[str, list[float]]
     search: SearchSettings
     encoding: str | None  # of files that are not Unicode
 
@@ -79,20 +78,20 @@ def _sections(path: Path, encoding: str | None) -> dict[str, _Numbered]:
     return sections
 
 
-def _weights(path: Path, lines: _Numbered, found: dict[str, Feature], features: Features) -> Array:
-    """A feature that the system lacks gets the weight 0."""
+def _weights(
+    path: Path, lines: _Numbered, found: dict[str, Feature], features: Features
+) -> dict[str, list[float]]:
+    """Read the [weight] section, by our names. A feature that the system lacks gets weight 0."""
     sizes = {feature.name: feature.size for feature in found.values()}
-    if penalty := found.get(UNKNOWN_WORDS):
+    if penalty := found.get(UnknownWordPenalty.name):
         # Moses lets this one weight be left out.
         given = any(line.startswith(penalty.name) for _, line in lines)
         lines = lines if given else [*lines, (0, f"{penalty.name}= 1")]
     weights = parse_weights(lines, sizes, path)
-    return np.concatenate(
-        [
-            weights[found[ours].name] if ours in found else np.zeros(size)
-            for ours, size in features.sizes.items()
-        ]
-    )
+    return {
+        ours: weights[found[ours].name] if ours in found else [0.0] * size
+        for ours, size in phrase_features(features).sizes.items()
+    }
 
 
 def _locate(ini: Path, feature: Feature) -> Path:

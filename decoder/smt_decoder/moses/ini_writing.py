@@ -3,46 +3,43 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from smt_decoder.compiled.phrase_table import LOWEST_SCORE
+from smt_decoder.features.interface import MosesFiles
+from smt_decoder.features.penalties import UnknownWordPenalty
+from smt_decoder.features.registry import STATEFUL, phrase_features
+from smt_decoder.features.translation_model import TranslationModel
+from smt_decoder.features.weights import model_weights
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.model.weights import format_weights
 
+# The kinds that Moses's training lists first, in its order.
+_FIRST_KINDS = ("UnknownWordPenalty", "WordPenalty", "PhrasePenalty", "PhraseDictionaryMemory")
 
-def reordering_file(name: str) -> str:
-    return f"reordering-table.{name}-fe"
 
+def format_ini(
+    model: ModelFolder, place: Path, lm_orders: dict[str, int], lists_copies: bool
+) -> tuple[str, list[str]]:
+    """Return the text of the moses.ini, and the names of the features that Moses lacks.
 
-def format_ini(model: ModelFolder, place: Path, orders: list[int], lists_copies: bool) -> str:
-    """With `lists_copies`, a last phrase score is -1 for an entry that copies an unknown word."""
-    features = model.features
-    weights = model.weights
+    With `lists_copies`, a last phrase score is -1 for an entry that copies an unknown word.
+    """
+    stored = model.features
+    weights = model_weights(model).named()
     search = model.manifest.search
     if lists_copies:
-        features = replace(features, phrase_scores=(*features.phrase_scores, "copy"))
-        weights = np.insert(weights, -1, -LOWEST_SCORE * weights[-1])
-    factors = "input-factor=0 output-factor=0"
-    class_factor = ",1" * (CLASSES in features.language_models)
-    lines = ["UnknownWordPenalty", "WordPenalty", "PhrasePenalty"]
-    lines.append(
-        f"PhraseDictionaryMemory name=TranslationModel0 num-features={len(features.phrase_scores)} "
-        f"path={place}/phrase-table {factors}{class_factor} table-limit={search.table_limit}"
-    )
-    lines += [
-        f"LexicalReordering name=LexicalReordering{index} type={name}-fe-allff {factors} "
-        f"num-features={len(reordering_columns(name))} path={place}/{reordering_file(name)}"
-        for index, name in enumerate(features.reordering)
-    ]
-    lines.append("Distortion")
-    lines += [
-        f"KENLM name=LM{index} factor={int(unit == CLASSES)} path={place}/{table}.arpa order={n}"
-        for index, ((table, unit), n) in enumerate(
-            zip(features.lm_tables.items(), orders, strict=True)
-        )
-    ]
+        stored = replace(stored, phrase_scores=(*stored.phrase_scores, "copy"))
+        weights[TranslationModel.name] += (-LOWEST_SCORE * weights[UnknownWordPenalty.name][0],)
+    files = MosesFiles(place, lm_orders, search.table_limit, CLASSES in stored.language_models)
+    lines = []
+    lacking = []
+    for feature in phrase_features(stored, [one for one in STATEFUL if one.name in weights]):
+        if line := feature.moses_line(files):
+            lines.append(line)
+        else:
+            lacking.append(feature.name)
+            del weights[feature.name]
+    lines.sort(key=_rank)
     sections = {
         "input-factors": 0,
         "output-factors": 0,
@@ -53,6 +50,11 @@ def format_ini(model: ModelFolder, place: Path, orders: list[int], lists_copies:
         "stack": search.stack_size,
         "beam-threshold": search.beam_threshold,
         "feature": "\n".join(lines),
-        "weight": format_weights(features.named(weights)).rstrip(),
+        "weight": format_weights(weights).rstrip(),
     }
-    return "".join(f"\n[{name}]\n{text}\n" for name, text in sections.items())
+    return "".join(f"\n[{name}]\n{text}\n" for name, text in sections.items()), lacking
+
+
+def _rank(line: str) -> int:
+    kind = line.split()[0]
+    return _FIRST_KINDS.index(kind) if kind in _FIRST_KINDS else len(_FIRST_KINDS)

@@ -9,7 +9,7 @@ from smt_decoder.base.strings import Strings, as_strings, join_words, split_word
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import LM_MARKERS, UNKNOWN
-from smt_decoder.preprocessing.codec import MOSES_ESCAPES
+from smt_decoder.preprocessing.tokens import MOSES_ESCAPES
 
 
 class MosesSpelling:

@@ -7,12 +7,13 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.strings import Sentences
+from smt_decoder.features.weights import stored_weights
 from smt_decoder.files.reading import Paths, find_files, read_text, require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import new_file, require_not_an_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
-from smt_decoder.preprocessing.codec import TextCodec
+from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.rescoring.language_models import first_of_words, named_model, own_model
 from smt_decoder.rescoring.outside import read_scores, run_scorer
 from smt_decoder.rescoring.reading import graph_files, read_nbest
@@ -83,32 +84,31 @@ def rescore(
         )
     folder = ModelFolder(model)
     threads = thread_count(threads)
-    codec = TextCodec(folder, tokenized)
+    preprocessor = Preprocessor(folder, tokenized=tokenized)
     first = (
         graph_files(graphs) if graphs else read_nbest(find_files(nbest_input or ())[0], encoding)
     )
     second = SecondPass(first, None, None, encoding, threads)
-    sources = np.array(
-        [""] * second.size if source is None else read_text(source, encoding), object
-    )
+    sources = [""] * second.size if source is None else read_text(source, encoding)
     require_same_length((str(source), len(sources)), (str(graphs or nbest_input), second.size))
     references = reference and read_references(reference, second.size, encoding)
 
     def texts(scored: Scored, chosen: Array) -> list[str]:
         ids, words = scored.translations
         lines = np.searchsorted(scored.offsets, chosen, "right") - 1
-        return codec.decode(Sentences(ids.take(chosen), words).lines(), sources[lines].tolist())
+        return preprocessor.restore(Sentences(ids.take(chosen), words).lines(), sources, lines)
 
     def outside(translations: Sentences, offsets: Array) -> Array:
         if scores is not None:
             return read_scores(scores, offsets[-1], encoding)
-        source_lines = np.repeat(sources, np.diff(offsets)).tolist()
-        lines = translations.lines()
-        lines = lines.to_pylist() if scorer_input == "tokens" else codec.decode(lines, source_lines)
+        if scorer_input == "tokens":
+            return run_scorer(str(scorer), translations.lines().to_pylist())
+        owners = np.repeat(np.arange(len(sources)), np.diff(offsets))
+        lines = preprocessor.restore(translations.lines(), sources, owners)
         if scorer_input == "pairs":
             lines = [
-                f"{' '.join(one.split())}\t{text}"
-                for one, text in zip(source_lines, lines, strict=True)
+                f"{' '.join(sources[owner].split())}\t{text}"
+                for owner, text in zip(owners, lines, strict=True)
             ]
         return run_scorer(str(scorer), lines)
 
@@ -118,7 +118,7 @@ def rescore(
         )
     if scores is not None or scorer is not None:
         second = second._replace(outside=outside)
-    (lm_weight,) = folder.features.named(folder.weights)[f"LM{first_of_words(folder)}"]
+    (lm_weight,) = stored_weights(folder)[f"LM{first_of_words(folder)}"]
     given = None if references else weights
     wanted = max(n, candidates if needs_choice else 1)
     named = starting_weights(second, lm_weight, given)
@@ -126,7 +126,7 @@ def rescore(
     named = fitted(named, scored, given)
     if references and weights is not None:
         with new_file(weights) as stream:
-            judge = Judge(references, "BLEU", codec, threads)
+            judge = Judge(references, "BLEU", preprocessor, threads)
             named, scored, note = tuned(second, scored, named, wanted, judge, texts)
             stream.write(f"# {note}\n{format_weights(named)}".encode())
     chosen, offsets, totals = scored.ranked(named, n)

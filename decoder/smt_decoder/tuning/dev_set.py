@@ -8,13 +8,15 @@ from smt_decoder.base.progress import progress
 from smt_decoder.base.strings import Sentences
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import ReferencedText, read_referenced
+from smt_decoder.features.feature_set import TUNED
 from smt_decoder.files.reading import Paths, find_files, read_text
 from smt_decoder.files.storage import PathLike
-from smt_decoder.model.features import LATTICE
+from smt_decoder.inputs.interface import InputLike
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.preprocessing.codec import Input, TextCodec, as_text
-from smt_decoder.search.choosing import load_decoder
+from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.search.loading import load_decoder
 from smt_decoder.settings import SearchSettings
 from smt_decoder.tuning.judge import Judge
 from smt_decoder.tuning.pool import Pool
@@ -29,6 +31,7 @@ def read_dev_set(
     choice: Choice,
     encoding: str | None,
 ) -> ReferencedText:
+    """Read a dev set's lines and references, and refuse one that has no text."""
     lines, references = read_referenced(source, reference, corpus, choice, encoding)
     if not all(any(map(str.strip, text)) for text in (lines, *references)):
         raise InputError(
@@ -38,7 +41,7 @@ def read_dev_set(
 
 
 def read_references(paths: Paths | None, count: int, encoding: str | None) -> list[list[str]]:
-    """For so many items that are not lines of a file."""
+    """Read the references of `count` items that are not lines of a file, such as lattices."""
     if paths is None:
         raise InputError("tuning needs translations to aim at. Give --reference")
     references = []
@@ -54,36 +57,41 @@ def read_references(paths: Paths | None, count: int, encoding: str | None) -> li
 
 
 class DevSet:
-    """A dev set with a loaded model, which translates it under any weights."""
+    """A dev set with a loaded model, which translates it under any weights.
+
+    Unless `cached`, only what the dev set needs is compiled, and nothing stays in the cache.
+
+    Attributes:
+        weights: The features that score its translations, with the model's weights.
+    """
 
     def __init__(
         self,
         model: ModelFolder,
-        text: tuple[Input, list[list[str]]],
+        text: tuple[InputLike, list[list[str]]],
         metric: str,
-        codec: TextCodec,
+        preprocessor: Preprocessor,
         threads: int,
         cached: bool,
         search: SearchSettings,
     ) -> None:
-        self._lines = as_text(text[0])
-        self._codec = codec
-        self._threads = threads
-        self._source = self._codec.encode_source(text[0])
-        self._decoder = load_decoder(
-            model, codec, search, threads, None if cached else self._source
-        )
-        if self._source.graphs:
-            model.use_features(LATTICE)
-        self._judge = Judge(text[1], metric, codec, threads)
+        lines, references = text
+        self._preprocessor = preprocessor
+        self._source = preprocessor.source(lines)
+        only_for = None if cached else self._source
+        self._decoder = load_decoder(model, search, preprocessor.needs, threads, only_for)
+        self.weights = self._decoder.weights(self._source)
+        self.judge = Judge(references, metric, preprocessor, threads)
 
     def decode(self, weights: Array, label: str) -> tuple[dict[str, float], Pool]:
-        """sacrebleu's BLEU and metric of the best translations, and the lists as candidates."""
-        decoder = self._decoder(weights, bool(self._source.graphs))
-        with progress(label, len(self._lines), "lines") as report:
-            lists = decoder.decode(self._source, self._threads, report, _NBEST, distinct=True)
-        best = self._codec.decode(lists.spelled(lists.offsets[:-1]), self._lines)
-        return self._judge.scores(best), self._as_pool(lists)
+        """Return sacrebleu's scores of the best translations, and the n-best lists as a pool."""
+        source = self._source
+        with progress(label, len(source.lines), "lines") as report:
+            request = Request(self.weights._replace(values=weights), report, _NBEST, distinct=True)
+            lists = self._decoder.decode(source, request)
+        best = lists.offsets[:-1]
+        texts = self._preprocessor.restore(lists.spelled(best), source.lines, lists.lines[best])
+        return self.judge.scores(texts), self._as_pool(lists)
 
     def _as_pool(self, lists: NBestLists) -> Pool:
         # Copies cost too much for any tuned weights to choose more of them than the best has.
@@ -92,4 +100,4 @@ class DevSet:
         offsets = offsets_of(usable)[lists.offsets]
         ids, words = lists.translations
         candidates = Sentences(ids.take(np.flatnonzero(usable)), words)
-        return self._judge.pool(candidates, lists.features[usable, :-1], offsets)
+        return self.judge.pool(candidates, lists.features[usable, TUNED], offsets)

@@ -8,7 +8,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel
-from smt_decoder.tuning.objectives import quality
+from smt_decoder.tuning.metrics.registry import quality
 from smt_decoder.tuning.pool import Pool, add_statistics
 
 # An interval this narrow is a rounding artefact, and no weights could be placed in it.
@@ -26,7 +26,10 @@ def best_step(pool: Pool, scores: Array, slopes: Array) -> tuple[float, float]:
 
 @kernel
 def _envelopes(pool: Pool, scores: Array, slopes: Array) -> tuple[Array, Array, Array, Array]:
-    """The statistics far to the left; and each change's step, old candidate and new candidate."""
+    """Find where along the direction each sentence's best candidate changes.
+
+    Return the statistics far to the left, and each change's step, old candidate and new candidate.
+    """
     totals = np.zeros(pool.statistics.shape[1], np.int64)
     steps = np.empty(len(scores))
     leaving = np.empty(len(scores), np.int64)
@@ -94,7 +97,9 @@ def _upper_hull(scores: Array, slopes: Array, hull: Array, rest: Array) -> int:
                 kept += 1
                 if _is_above(scores, slopes, current, best, line):
                     best = line
-        hull[size], size, remaining = best, size + 1, kept
+        hull[size] = best
+        size += 1
+        remaining = kept
     return size
 
 
@@ -110,6 +115,7 @@ def _is_above(scores: Array, slopes: Array, start: int, end: int, point: int) ->
 def _sweep(
     pool: Pool, totals: Array, steps: Array, leaving: Array, entering: Array
 ) -> tuple[float, float]:
+    """Go through the changes from left to right, and return the best step and its quality."""
     best_step = 0.0
     best = -1.0
     low = -np.inf

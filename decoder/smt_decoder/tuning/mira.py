@@ -13,7 +13,8 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.tuning.line_search import best_step
-from smt_decoder.tuning.objectives import BLEU, length_ratio, quality
+from smt_decoder.tuning.metrics import registry
+from smt_decoder.tuning.metrics.registry import quality
 from smt_decoder.tuning.pool import (
     Pool,
     add_weighted,
@@ -23,12 +24,11 @@ from smt_decoder.tuning.pool import (
     project,
 )
 
-_LONGEST_STEP = 0.001
-_FADING = 0.999
+_MIRA_C = 0.001  # the longest step
+_BACKGROUND_DECAY = 0.999
 _EPOCHS = 30
 # Passes in other orders are averaged. A fixed number keeps the result apart from the threads.
 _ORDERS = 2
-_SHORTEST_RATIO = 0.98
 
 
 class _Learner(NamedTuple):
@@ -40,19 +40,20 @@ class _Learner(NamedTuple):
 
 
 def optimize(pool: Pool, start: Array, random: np.random.Generator, threads: int) -> Array:
+    """Return L1-normalised weights that do well on the pool, learned from `start`."""
     with ThreadPoolExecutor(threads) as executor:
         results = executor.map(partial(_learn, pool, normalized(start)), random.spawn(_ORDERS))
         return normalized(np.mean(list(map(normalized, results)), axis=0))
 
 
 def lengthened(pool: Pool, weights: Array, word_penalty: int) -> Array:
-    """If the translations are too short for BLEU, set that one weight by an exact line search.
+    """If the translations are too short, set the word penalty's weight by an exact line search.
 
     With several references of short sentences, hopes are long enough where the model's own choices
     are not. The document then never shows the brevity penalty.
     """
     scores = project(pool.features, weights)
-    if pool.metric != BLEU or length_ratio(chosen_statistics(pool, scores)) >= _SHORTEST_RATIO:
+    if not registry.ALL[pool.metric].is_too_short(chosen_statistics(pool, scores)):
         return weights
     direction = np.eye(len(weights))[word_penalty]
     step, _ = best_step(pool, scores, project(pool.features, direction))
@@ -60,18 +61,19 @@ def lengthened(pool: Pool, weights: Array, word_penalty: int) -> Array:
 
 
 def _learn(pool: Pool, start: Array, random: np.random.Generator) -> Array:
-    """The running average of the weights, after the epoch at which it was best."""
+    """Return the running average of the weights, after the epoch at which it was best."""
     learner = _Learner(start.copy(), np.zeros_like(start), np.ones(pool.statistics.shape[1]))
     sentences = len(pool.offsets) - 1
     averages = []
     for epoch in range(1, _EPOCHS + 1):
-        learn_from(pool, learner, random.permutation(sentences), _LONGEST_STEP)
+        learn_from(pool, learner, random.permutation(sentences), _MIRA_C)
         averages.append(learner.weight_sums / (epoch * sentences))
     return max(averages, key=lambda weights: pool_quality(pool, project(pool.features, weights)))
 
 
 @kernel
 def learn_from(pool: Pool, learner: _Learner, sentences: Array, longest_step: float) -> None:
+    """Make one pass over the sentences, in the given order."""
     weights, weight_sums, document = learner
     most = np.max(pool.offsets[1:] - pool.offsets[:-1])
     room = np.empty((2, most))
@@ -93,14 +95,19 @@ def learn_from(pool: Pool, learner: _Learner, sentences: Array, longest_step: fl
         loss = gains[hope] - gains[fear] - (scores[hope] - scores[fear])
         _step(pool.features, first + hope, first + fear, loss, longest_step, weights)
         for index in range(len(document)):
-            document[index] = _FADING * document[index] + pool.statistics[first + hope, index]
+            document[index] = (
+                _BACKGROUND_DECAY * document[index] + pool.statistics[first + hope, index]
+            )
         for feature in range(len(weights)):
             weight_sums[feature] += weights[feature]
 
 
 @inline
 def _gain(pool: Pool, candidate: int, document: Array, totals: Array) -> float:
-    """Times the document's size, so that one sentence's effect does not shrink as it grows."""
+    """Return the quality of the background document with a candidate added, times its size.
+
+    Without that factor, one sentence's effect would shrink as the document grows.
+    """
     for index in range(len(totals)):
         totals[index] = document[index] + pool.statistics[candidate, index]
     return quality(pool.metric, totals) * document[-1]
@@ -108,6 +115,7 @@ def _gain(pool: Pool, candidate: int, document: Array, totals: Array) -> float:
 
 @inline
 def _step(features: Array, hope: int, fear: int, loss: float, limit: float, weights: Array) -> None:
+    """Move the weights from the fear towards the hope, far enough to remove the loss."""
     size = 0.0
     for feature in range(len(weights)):
         size += (features[feature, hope] - features[feature, fear]) ** 2

@@ -8,20 +8,20 @@ from smt_decoder.base.arrays import Array, Ragged, group_positions
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import from_utf8_bytes, hash_texts
-from smt_decoder.tuning.objectives import quality
+from smt_decoder.tuning.metrics.registry import quality
 
 
 class Pool(NamedTuple):
-    """The candidates of sentence `s` start at `offsets[s]`."""
+    """The candidates of all sentences. Those of sentence `s` start at `offsets[s]`."""
 
     features: Array  # [feature, candidate] float32
     statistics: Array  # [candidate, statistic]
     offsets: Array
-    metric: int
+    metric: int  # its number in `metrics.registry`
 
 
 def normalized(weights: Array) -> Array:
-    """Only the direction of the weights matters; like Moses, make their sizes sum to one."""
+    """Return L1-normalised weights, as Moses does. Only their direction matters."""
     return weights / (np.abs(weights).sum() or 1)
 
 
@@ -45,7 +45,10 @@ def merge_pools(old: Pool | None, new: Pool) -> Pool:
 
 @inline
 def add_weighted(sums: Array, features: Array, first: int, weights: Array) -> None:
-    """For the candidates from `first` on. Unlike BLAS, it adds in one order on every machine."""
+    """Add the weighted features of the candidates from `first` on to `sums`.
+
+    Unlike BLAS, this adds in the same order on every machine.
+    """
     for feature in range(len(weights)):
         weight = weights[feature]
         if weight != 0:
@@ -56,7 +59,7 @@ def add_weighted(sums: Array, features: Array, first: int, weights: Array) -> No
 
 @kernel
 def project(features: Array, weights: Array) -> Array:
-    """Each candidate's weighted sum."""
+    """Return each candidate's weighted sum of features."""
     result = np.zeros(features.shape[1])
     for block in range(0, len(result), 2048):
         add_weighted(result[block : block + 2048], features, block, weights)
@@ -65,12 +68,13 @@ def project(features: Array, weights: Array) -> Array:
 
 @kernel
 def pool_quality(pool: Pool, scores: Array) -> float:
+    """Return the quality of choosing each sentence's best-scoring candidate."""
     return quality(pool.metric, chosen_statistics(pool, scores))
 
 
 @kernel
 def chosen_statistics(pool: Pool, scores: Array) -> Array:
-    """Summed over each sentence's best-scoring candidate."""
+    """Sum the statistics of each sentence's best-scoring candidate."""
     totals = np.zeros(pool.statistics.shape[1], np.int64)
     for sentence in range(len(pool.offsets) - 1):
         best = pool.offsets[sentence]

@@ -10,17 +10,22 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
+from smt_decoder.features.feature_set import TUNED
+from smt_decoder.features.penalties import WordPenalty
+from smt_decoder.features.weights import checked_weights
+from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import require_writable
 from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.inputs.interface import InputLike
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.weights import update_weights
-from smt_decoder.preprocessing.codec import Input, TextCodec, open_with_glossary
+from smt_decoder.model.weights import read_weight_lines, write_weights
+from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.searches import SEARCHES
 from smt_decoder.settings import (
-    WORD_BASED,
     SearchSettings,
     SpeechSettings,
     TuningSettings,
@@ -100,10 +105,18 @@ def tune(
         threads: By default one per core.
     """
     settings = TuningSettings(seed, iterations, optimizer, metric, runs)
-    folder, entries = open_with_glossary(model, glossary, encoding)
+    folder = ModelFolder(model)
+    preprocessor = Preprocessor(
+        folder,
+        tokenized=tokenized,
+        glossary=glossary,
+        markup=markup,
+        speech=speech,
+        encoding=encoding,
+    )
     choice = Choice(folder.manifest.text.source_lang, folder.manifest.text.target_lang, columns)
     require_use_of_columns(choice, corpus)
-    text: tuple[Input, list[list[str]]]
+    text: tuple[InputLike, list[list[str]]]
     if not isinstance(source, Recognized):
         text = read_dev_set(source, reference, corpus, choice, encoding)
     elif corpus is None:
@@ -111,14 +124,7 @@ def tune(
     else:
         raise InputError("--corpus holds only text. Give --source and --reference")
     with locked(folder.path):
-        return Tuning(
-            folder,
-            text,
-            settings,
-            TextCodec(folder, tokenized, entries, markup, speech),
-            threads,
-            search=search,
-        ).finish()
+        return Tuning(folder, text, settings, preprocessor, threads, search=search).finish()
 
 
 class Tuning:
@@ -127,30 +133,36 @@ class Tuning:
     def __init__(
         self,
         model: ModelFolder,
-        text: tuple[Input, list[list[str]]],
+        text: tuple[InputLike, list[list[str]]],
         settings: TuningSettings,
-        codec: TextCodec | None = None,
+        preprocessor: Preprocessor | None = None,
         threads: int | None = None,
         state: Location | None = None,
         search: SearchSettings | None = None,
     ) -> None:
-        """With `state`, a file for this very tuning, nothing is kept in the cache folder."""
+        """Load the model. With `state`, a file for its checkpoint, the cache folder is not used."""
         self._model = model
         self._settings = settings
         self._threads = thread_count(threads)
         search = search or model.manifest.search
-        usual = "mert" if search.method in WORD_BASED else model.manifest.optimizer
-        self._optimizer = settings.optimizer or usual
+        self._optimizer = (
+            settings.optimizer or SEARCHES[search.method].optimizer or model.manifest.optimizer
+        )
         require_writable(model.path)
-        codec = codec or TextCodec(model, tokenized=False)
+        preprocessor = preprocessor or Preprocessor(model)
         self._dev = DevSet(
-            model, text, settings.metric, codec, self._threads, state is None, search
+            model, text, settings.metric, preprocessor, self._threads, state is None, search
         )
         identity = model.fingerprint, search, self._optimizer
-        self._checkpoint = Checkpoint(state or cached_file(identity, text, settings, codec.choices))
-        self._standing, self._pool = self._resumed(model.weights.tolist())
+        self._checkpoint = Checkpoint(
+            state or cached_file(identity, text, settings, preprocessor.options)
+        )
+        self._features = self._dev.weights.features
+        self._saved_weights = self._dev.weights.values.tolist()
+        self._standing, self._pool = self._resumed(self._saved_weights)
 
     def finish(self) -> TuningResult:
+        """Run the remaining iterations, and leave the best weights in the model."""
         standing = self._standing
         metric = self._settings.metric
         while standing.run < self._settings.runs:
@@ -166,11 +178,11 @@ class Tuning:
         self._checkpoint.remove()
         bleu, scores = (tuple(t.scores[name] for t in standing.trials) for name in ("BLEU", metric))
         log.info("Tuned: dev %s went from %.2f to %.2f", metric, scores[0], chosen.scores[metric])
-        weights = self._model.features.named(np.array(chosen.weights))
+        weights = self._features.named(np.array(chosen.weights))
         return TuningResult(weights, chosen.scores["BLEU"], bleu, chosen.scores[metric], scores)
 
     def _resumed(self, weights: list[float]) -> tuple[Standing, Pool | None]:
-        """Weights that did not come from the stopped tuning call for a new one."""
+        """Return the checkpoint, or a new start if the model's weights did not come from it."""
         saved = self._checkpoint.load()
         if saved and weights in (trial.weights for trial in saved[0].trials):
             log.info("Resuming after %d translations of the dev set", len(saved[0].trials))
@@ -178,6 +190,7 @@ class Tuning:
         return Standing(weights, weights), None
 
     def _iterate(self) -> None:
+        """Decode with the upcoming weights, then choose the next ones or end the run."""
         standing = self._standing
         settings = self._settings
         earlier = self._trials_of(standing.run)
@@ -190,19 +203,22 @@ class Tuning:
         has_settled = self._optimizer == "mira" and waited >= _MIRA_PATIENCE
         if pool.offsets[-1] > known and len(earlier) < settings.iterations and not has_settled:
             random = np.random.default_rng([settings.seed, standing.run, len(earlier)])
-            tuned = self._optimize(pool, weights[:-1], random)
-            if not np.allclose(normalized(tuned), normalized(weights[:-1]), rtol=0, atol=1e-5):
+            tuned = self._optimize(pool, weights[TUNED], random)
+            if not np.allclose(normalized(tuned), normalized(weights[TUNED]), rtol=0, atol=1e-5):
                 standing.upcoming = [*tuned.tolist(), standing.start[-1]]
                 self._pool = pool
                 return
-        standing.run, standing.upcoming, self._pool = standing.run + 1, standing.start, None
+        standing.run += 1
+        standing.upcoming = standing.start
+        self._pool = None
 
     def _optimize(self, pool: Pool, weights: Array, random: np.random.Generator) -> Array:
         if self._optimizer == "mira":
-            found = mira.optimize(pool, weights, random, self._threads)
-            places = self._model.features.named(np.arange(len(weights) + 1)).get("WordPenalty0")
-            return mira.lengthened(pool, found, int(places[0])) if places else found
-        best = np.array(self._best(self._trials_of(self._standing.run)).weights[:-1])
+            tuned = mira.optimize(pool, weights, random, self._threads)
+            for word_penalty in self._features.offsets(WordPenalty):
+                tuned = mira.lengthened(pool, tuned, word_penalty)
+            return tuned
+        best = np.array(self._best(self._trials_of(self._standing.run)).weights[TUNED])
         starts = [weights] if np.array_equal(weights, best) else [weights, best]
         return mert.optimize(pool, starts, random, self._threads)
 
@@ -216,24 +232,30 @@ class Tuning:
         return [trial for trial in self._standing.trials if trial.run == run]
 
     def _best(self, trials: list[Trial]) -> Trial:
-        metric = self._settings.metric
-        return (min if metric == "TER" else max)(trials, key=lambda trial: trial.scores[metric])
+        metric = self._dev.judge.metric
+        best = min if metric.is_error_rate else max
+        return best(trials, key=lambda trial: trial.scores[metric.name])
 
     def _average(self) -> Array:
-        """Each run counts alike, whatever the scale of its weights."""
+        """Average the runs' best weights. Each counts alike, whatever the scale of its weights."""
         runs = [self._best(self._trials_of(run)) for run in range(self._settings.runs)]
-        tuned = np.array([trial.weights[:-1] for trial in runs])
+        tuned = np.array([trial.weights[TUNED] for trial in runs])
         average = np.mean(list(map(normalized, tuned)), axis=0) * np.abs(tuned).sum() / len(runs)
         return np.append(average, self._standing.start[-1])
 
     def _publish(self, trial: Trial) -> None:
-        """A model whose own weights are the best is left as it is."""
-        if trial.weights != self._standing.start or trial.weights != self._model.weights.tolist():
-            settings = self._settings
-            self._model.weights = np.array(trial.weights)
-            score = f"lower-cased dev {settings.metric} {trial.scores[settings.metric]:.2f}"
-            note = f"{self._optimizer.upper()}, seed {settings.seed}: {score}"
-            history = (f"{one.scores[settings.metric]:.2f}" for one in self._standing.trials)
-            note += f"\nBy iteration: {' '.join(history)}"
-            named = self._model.features.named(self._model.weights)
-            update_weights(self._model.path, self._model.manifest.features, named, note)
+        """Write a trial's weights into the model, unless it has had them all along."""
+        if trial.weights == self._standing.start == self._saved_weights:
+            return
+        metric = self._settings.metric
+        history = " ".join(f"{tried.scores[metric]:.2f}" for tried in self._standing.trials)
+        note = (
+            f"{self._optimizer.upper()}, seed {self._settings.seed}: "
+            f"lower-cased dev {metric} {trial.scores[metric]:.2f}\nBy iteration: {history}"
+        )
+        # The lines of features that this tuning does not use are kept.
+        folder = self._model.path
+        stored = checked_weights(folder, read_weight_lines(folder), self._model.features)
+        confirm_leases()
+        write_weights(folder, {**stored, **self._features.named(np.array(trial.weights))}, note)
+        self._saved_weights = trial.weights

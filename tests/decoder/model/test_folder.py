@@ -6,6 +6,8 @@ import fastparquet
 import pytest
 
 from smt_decoder import InputError, Translator, import_moses, read_recognized, verify
+from smt_decoder.features.lattice import LatticePath
+from smt_decoder.features.weights import model_weights
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import sha256_of
 from smt_decoder.model.schema import ALIGNER_TABLES, SCHEMAS
@@ -29,7 +31,11 @@ def test_a_stored_model_opens_whole(version, score):
 def test_a_stored_spoken_model_opens_with_its_lattice_weights(tmp_path):
     stored = Path(__file__).parent / "format-2-spoken"
     assert verify(stored) == []
-    assert ModelFolder(stored).other_features("Lattice0")[1][-4:-1].tolist() == [1, 0.5, -0.25]
+    assert model_weights(ModelFolder(stored), [LatticePath()]).named()["Lattice0"] == (
+        1,
+        0.5,
+        -0.25,
+    )
     (file := tmp_path / "in").write_text("euh 1\nLE 1\nchien 0.9 chat 0.1\nvoit 1\nl'oiseau 1\n")
     assert Translator(stored).translate(read_recognized(file, "cn")) == ["The dog sees the bird."]
 

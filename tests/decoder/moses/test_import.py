@@ -4,6 +4,7 @@ import lzma
 import pytest
 
 from smt_decoder import InputError, Translator, import_moses
+from smt_decoder.features.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from tests.support import MOSES_INI, SMALL_ARPA, small_model, table_rows, write_system
 
@@ -42,7 +43,17 @@ def test_settings_are_taken_over_and_absent_features_weigh_nothing(tmp_path):
     model = ModelFolder(tmp_path / "model")
     search = model.manifest.search
     assert (search.distortion_limit, search.table_limit, search.stack_size) == (63, 5, 50)
-    assert model.weights.tolist() == [0] * 6 + [0.3, 0.5, -1, 0.2, 0.2, 0.2, 0.2, 0.2, 0]
+    assert model_weights(model).values.tolist() == [0] * 6 + [
+        0.3,
+        0.5,
+        -1,
+        0.2,
+        0.2,
+        0.2,
+        0.2,
+        0.2,
+        0,
+    ]
 
 
 @pytest.mark.parametrize(

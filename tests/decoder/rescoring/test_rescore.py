@@ -8,6 +8,7 @@ import pytest
 
 from smt_decoder import InputError, SearchSettings, SpeechSettings, Translator, rescore
 from smt_decoder.cli import main
+from smt_decoder.features.weights import model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from tests.decoder.inputs.lattice_samples import random_lattice, read_plf, wordings
@@ -65,7 +66,7 @@ def test_rescoring_equals_scoring_every_path(tmp_path, seed):
     translator = Translator(model, search=SearchSettings(beam_threshold=0))
     lists = translator.nbest(given, 5, distinct=True, graph_output=tmp_path / "g", graph_size=12)
     rescored = rescore(model, graphs=tmp_path / "g", lm=tmp_path / "new", n=30)
-    (weight,) = ModelFolder(model).features.named(system.weights)["LM0"]
+    (weight,) = model_weights(ModelFolder(model)).features.named(system.weights)["LM0"]
     for number, (first, second) in enumerate(zip(lists, rescored, strict=True)):
         every = graph_wordings(tmp_path / "g" / f"{number}.fst.txt")
         assert every[first[0].tokens] == pytest.approx(max(every.values()), abs=1e-3)

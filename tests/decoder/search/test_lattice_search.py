@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from smt_decoder import (
+    Glossary,
     InputError,
     SearchSettings,
     SpeechSettings,
@@ -18,8 +19,8 @@ from smt_decoder import (
 from smt_decoder.files.reading import read_text
 from smt_decoder.graphs.simplifying import pushed
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.preprocessing.codec import TextCodec
-from smt_decoder.search.phrase.lattice_decoder import _likeliest
+from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.search.phrase.lattice_pieces import _likeliest
 from tests.decoder.inputs.lattice_samples import (
     edges_of,
     one_path,
@@ -35,8 +36,7 @@ UNPRUNED = {"pop_limit": 10**4, "stack_size": 10**4, "beam_threshold": 0}
 
 
 def prepared(model, lattices, **speech):
-    codec = TextCodec(ModelFolder(model), tokenized=False, speech=SpeechSettings(**speech))
-    source = codec.encode_source(lattices)
+    source = Preprocessor(ModelFolder(model), speech=SpeechSettings(**speech)).source(lattices)
     parts = (source.graphs.part(n, n + 1) for n in range(source.graphs.size))
     return [edges_of(part, source.truecased.words) for part in parts]
 
@@ -47,7 +47,7 @@ def distance(edges, one, other):
     return 0 if first == last else min(steps, default=999)
 
 
-def every_derivation(edges, system, limit, own_weights):
+def every_derivation(edges, system, limit, own_weights, walls):
     every, known = list(paths(edges)), {source for source, _ in system.phrases}
     runs = (p[a:b] for p in every for a, b in itertools.combinations(range(len(p) + 1), 2))
     covered = {edge for run in runs if tuple(e[2] for e in run) in known for edge in run}
@@ -60,6 +60,8 @@ def every_derivation(edges, system, limit, own_weights):
             for start, stop, *_ in derivation:
                 jump, gap = distance(edges, nodes[end], nodes[start]), min(left)
                 if start > gap and max(jump, distance(edges, nodes[gap], nodes[stop])) > limit:
+                    break
+                if walls and start > gap and "," in [edge[2] for edge in path[gap:stop]]:
                     break
                 left, end, jumps = left - set(range(start, stop)), stop, jumps + jump
             else:
@@ -77,12 +79,13 @@ def test_nbest_lists_equal_enumeration(tmp_path, seed):
     model, own = system.build(tmp_path), [rng.uniform(0.1, 2), rng.uniform(-1, 1), -rng.random()]
     with (model / "weights.txt").open("a") as weights:
         print("Lattice0=", *own, file=weights)
-    lattices = read_plf(tmp_path, [random_lattice(rng, SOURCE + "e", n) for n in (2, 4, 5, 6)])
-    search = SearchSettings(**UNPRUNED, distortion_limit=limit)
+    lattices = read_plf(tmp_path, [random_lattice(rng, SOURCE + ",", n) for n in (2, 4, 5, 6)])
+    walls = seed % 3 == 0
+    search = SearchSettings(**UNPRUNED, distortion_limit=limit, walls=walls)
     translator = Translator(model, search=search, only_for=lattices if seed % 2 else None)
     lists = translator.nbest(lattices, 20, trace=True)
     for edges, found in zip(prepared(model, lattices), lists, strict=True):
-        every = sorted(every_derivation(edges, system, limit, own), key=lambda one: -one[0])
+        every = sorted(every_derivation(edges, system, limit, own, walls), key=lambda one: -one[0])
         assert [e.score for e in found] == pytest.approx([e[0] for e in every[:20]], abs=2e-3)
         for entry in found:
             values = np.concatenate(list(entry.features.values()))
@@ -91,6 +94,43 @@ def test_nbest_lists_equal_enumeration(tmp_path, seed):
                 shown == tuple(described) and np.allclose(features, values, atol=1e-3)
                 for _, *described, features in every[:200]
             )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_each_path_obeys_the_terms_as_its_text_would(tmp_path, seed):
+    """With no reordering, a lattice's translations are those of its paths, each on its own."""
+    rng = random.Random(seed)
+    model = System(rng).build(tmp_path)
+    with (model / "weights.txt").open("a") as weights:
+        print("Lattice0= 1 0 0", file=weights)
+    sources = [" ".join(rng.choices("abc", k=size)) for size in (1, 2, 2, 3, 4)]
+    terms = {term: [rng.choice("uvwxy"), f"T{n} u"][: 1 + n % 2] for n, term in enumerate(sources)}
+    translator = Translator(
+        model,
+        glossary=Glossary(terms, soft=seed % 2 == 1),
+        search=SearchSettings(**UNPRUNED, distortion_limit=0),
+    )
+    given = [random_lattice(rng, "abc", rng.randint(2, 8)) for _ in range(12)]
+    lists = translator.nbest(read_plf(tmp_path, given, lattice_beam=99), 5, trace=True)
+    for edges, found in zip(given, lists, strict=True):
+        path_scores = wordings(edges)
+        best_path = max(path_scores.values())
+        as_text = dict(zip(path_scores, translator.nbest(list(path_scores), 5), strict=True))
+        best = max(as_text[path][0].score + score for path, score in path_scores.items())
+        assert found[0].score == pytest.approx(best - best_path, abs=2e-3)
+        for entry in found:
+            assert ("Glossary0" in entry.features) == (seed % 2 == 1)
+            score = pytest.approx(entry.score - entry.features["Lattice0"][0], abs=2e-3)
+            assert (entry.tokens, score) in [
+                (other.tokens, other.score) for other in as_text[entry.source_tokens]
+            ]
+
+
+def test_terms_that_overlap_in_countless_ways_are_refused(tmp_path):
+    network = [(n, n + 1, word, -0.1) for n in range(30) for word in "ab"]
+    terms = dict.fromkeys(["a a", "a b", "b a", "b b"], "x")
+    with pytest.raises(InputError, match="Lower --lattice-beam"):
+        Translator(small_model(tmp_path), glossary=terms).translate(read_plf(tmp_path, [network]))
 
 
 def test_a_dense_lattice_keeps_the_phrases_of_its_likeliest_paths(tmp_path):
@@ -150,18 +190,34 @@ def test_long_lattices_are_cut_only_where_all_paths_meet(tmp_path):
     assert list(map(wordings, pieces)) == expected
 
 
-@pytest.mark.parametrize("speech", [None, SpeechSettings(clean_up=True, max_words=7)])
-def test_one_path_gives_exactly_what_text_gives(moses_model, parity, tmp_path, speech):
+SHORT_PIECES = SpeechSettings(clean_up=True, max_words=7)
+TERMS = {"de la": "OF THE", "la commission": ["the board", "the panel"], "je je zorglub": "Z"}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"speech": SHORT_PIECES},
+        {"search": SearchSettings(walls=True)},
+        {"glossary": TERMS, "speech": SpeechSettings(max_words=3)},
+        {"glossary": Glossary(TERMS, soft=True)},
+    ],
+    ids=["plain", "pieces", "walls", "terms", "soft terms"],
+)
+def test_one_path_gives_exactly_what_text_gives(moses_model, parity, tmp_path, options):
     lines = [*read_text(parity / "input.fr"), "", "euh je je zorglub"]
-    translator = Translator(moses_model, speech=speech)
+    translator = Translator(moses_model, **options)
     lists = translator.nbest(read_plf(tmp_path, map(one_path, lines)), 10, trace=True)
     for entry in itertools.chain(*lists):
         assert entry.features.pop("Lattice0") == (0, 0, 0)
     assert lists == translator.nbest(lines, 10, trace=True)
 
 
-def test_one_path_of_raw_text_is_tokenised_and_cased_as_text_is(tmp_path):
-    translator = Translator(small_model(tmp_path, source_lang="fr", target_lang="en"))
+@pytest.mark.parametrize("glossary", [None, {"le chat": "Tom", "Ami du": "pal of"}])
+def test_one_path_of_raw_text_is_tokenised_and_cased_as_text_is(tmp_path, glossary):
+    model = small_model(tmp_path, source_lang="fr", target_lang="en")
+    translator = Translator(model, glossary=glossary)
     lines = ["Le chat noir. Le Zorglub, l'ami du chat", "LE CHAT", "le chat " * 300]
     assert translator.translate(read_plf(tmp_path, map(one_path, lines))) == translator.translate(
         lines
@@ -224,8 +280,6 @@ def test_tuning_learns_how_far_to_trust_the_recogniser(tmp_path):
     [
         {"search": SearchSettings(method="greedy")},
         {"search": SearchSettings(constraint="itg")},
-        {"search": SearchSettings(walls=True)},
-        {"glossary": {"chat": "tom"}},
         {"markup": True},
         {"only_for": ["le chat"]},
     ],
@@ -233,5 +287,5 @@ def test_tuning_learns_how_far_to_trust_the_recogniser(tmp_path):
 )
 def test_what_cannot_work_on_lattices_is_refused(tmp_path, options):
     translator = Translator(small_model(tmp_path), **options)
-    with pytest.raises(InputError, match=r"lattices|only_for"):
+    with pytest.raises(InputError, match=r"lattices|only_for|recogniser's output"):
         translator.translate(read_plf(tmp_path, [one_path("le chat")]))

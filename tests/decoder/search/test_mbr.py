@@ -3,6 +3,7 @@ import pytest
 from sacrebleu import BLEU
 
 from smt_decoder import SearchSettings, Translator
+from smt_decoder.features.weights import model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.search.common.mbr import expected_bleu
@@ -32,7 +33,7 @@ def test_the_least_risky_of_the_list_is_the_translation(moses_model, parity):
     choosing = Translator(moses_model, search=SearchSettings(mbr=8, mbr_scale=2))
     chosen, scale = (
         choosing.translate(lines),
-        2 / np.abs(ModelFolder(moses_model).weights[:-1]).sum(),
+        2 / np.abs(model_weights(ModelFolder(moses_model)).values[:-1]).sum(),
     )
     for text, entries in zip(chosen, plain, strict=True):
         texts, scores = [e.text for e in entries], np.array([e.score for e in entries])

@@ -9,6 +9,7 @@ from collections import defaultdict
 import pytest
 
 from smt_decoder import InputError, SearchSettings, Translator, score, tune
+from smt_decoder.features.weights import model_identity
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.aligner_tables import CLASSES
 from smt_decoder.model.folder import ModelFolder
@@ -201,7 +202,7 @@ def test_real_sentences_long_lines_and_unknown_words(trained):
 def test_only_model_2_obeys_a_glossary(trained):
     options = {"search": trained[1], "glossary": {"voiture verte": "R&D eco-car"}}
     if trained[1].method == "ibm4":
-        with pytest.raises(InputError, match="only ibm2 takes terms"):
+        with pytest.raises(InputError, match="or ibm2 search can obey terms, not ibm4"):
             Translator(trained[0], **options)
     else:
         assert (
@@ -215,6 +216,6 @@ def test_tuning_leaves_the_phrase_weights_alone(trained, tmp_path):
     result = tune(model, DEMO / "dev.fr", DEMO / "dev.en", search=trained[1], iterations=2)
     assert result.bleu > result.history[0]
     assert f"{name}= {result.weights[name][0]} " in (model / "weights.txt").read_text()
-    assert ModelFolder(model).identity == ModelFolder(trained[0]).identity
+    assert model_identity(ModelFolder(model)) == model_identity(ModelFolder(trained[0]))
     output = Translator(model, search=trained[1]).translate(read_text(DEMO / "dev.fr"))
     assert score(output, [read_text(DEMO / "dev.en")], lowercase=True)["BLEU"].score == result.bleu

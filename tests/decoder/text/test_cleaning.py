@@ -6,11 +6,11 @@ import pytest
 
 from smt_decoder.base.arrays import offsets_of
 from smt_decoder.base.strings import as_strings
+from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.search.common.joining import _best_choices
 from smt_decoder.settings import TextSettings
 from smt_decoder.text.cleaning import without_noise, without_stutters
 from smt_decoder.text.cutting import cuts_at_pauses, even_cuts
-from smt_decoder.text.spoken import split_side
 from smt_decoder.text.tokenize import split_tokenized, tokenize
 
 
@@ -84,8 +84,8 @@ def test_stutters_equal_the_slow_rule():
 )
 def test_the_spoken_side_has_no_case_and_no_punctuation(written, spoken):
     text = TextSettings(source_lang="fr", target_lang="fr", spoken=True)
-    assert split_side([written, spoken], text, "source").lines().to_pylist() == [spoken] * 2
-    assert split_side([written], text, "target").lines() == tokenize([written], "fr").lines()
+    assert training_tokens([written, spoken], text, "source").lines().to_pylist() == [spoken] * 2
+    assert training_tokens([written], text, "target").lines() == tokenize([written], "fr").lines()
 
 
 @pytest.mark.parametrize("longest", [1, 2, 7])

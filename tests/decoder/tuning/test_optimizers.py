@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from sacrebleu import BLEU, CHRF, TER
 
-from smt_decoder.base.strings import as_strings, split_words
+from smt_decoder.base.strings import Sentences, as_strings, split_words
 from smt_decoder.files.reading import read_text
-from smt_decoder.tuning import mira, objectives
+from smt_decoder.tuning import mira
 from smt_decoder.tuning.edits import count_edits
 from smt_decoder.tuning.line_search import best_step
-from smt_decoder.tuning.matches import References
 from smt_decoder.tuning.mert import optimize
+from smt_decoder.tuning.metrics import registry
 from smt_decoder.tuning.pool import Pool, merge_pools, pool_quality, project
 from tests.support import ragged
 
@@ -26,23 +26,18 @@ def as_text(rows):
     return [" ".join(WORDS[word] for word in row) for row in rows]
 
 
-def statistics_of(metric, candidates, offsets, references):
-    if metric == objectives.BLEU:
-        return objectives.bleu_statistics(candidates, offsets, references)
-    if metric == objectives.TER:
-        return objectives.ter_statistics(candidates, offsets, references, threads=2)
-    own, theirs = (objectives.as_letters(lines, WORDS) for lines in (candidates, references.lines))
-    letters = references._replace(lines=theirs)
-    return objectives.chrf_statistics(own, offsets, letters, references.lengths)
+def statistics_of(metric, candidates, offsets, references, words=WORDS):
+    candidates, references = (Sentences(ids, as_strings(words)) for ids in (candidates, references))
+    return registry.ALL[metric].statistics(candidates, offsets, references, threads=2)
 
 
-def random_pool(seed, metric=objectives.BLEU):
+def random_pool(seed, metric=registry.NUMBERS["BLEU"]):
     """Also returns sacrebleu's score of the best candidates under given model scores."""
     rng = np.random.default_rng(seed)
     candidates = random_texts(rng, SENTENCES * CANDIDATES)
     references = [random_texts(rng, SENTENCES) for _ in range(1 + seed % 3)]
     offsets = np.arange(SENTENCES + 1) * CANDIDATES
-    numbered = References(ragged([row for text in references for row in text]), SENTENCES)
+    numbered = ragged([row for text in references for row in text])
     features = rng.normal(size=(FEATURES, len(candidates))).astype(np.float32)
     features[0] = features[0].round()  # many equal slopes, as with a word count
 
@@ -51,7 +46,7 @@ def random_pool(seed, metric=objectives.BLEU):
         chosen = as_text(candidates[index] for index in best)
         peer = (BLEU(tokenize="none"), CHRF(), TER())[metric]
         value = peer.corpus_score(chosen, list(map(as_text, references))).score / 100
-        return 1 - value if metric == objectives.TER else value
+        return 1 - value if registry.ALL[metric].is_error_rate else value
 
     statistics = statistics_of(metric, ragged(candidates), offsets, numbered)
     return Pool(features, statistics, offsets, metric), judge
@@ -156,12 +151,12 @@ def test_mira_lengthens_only_translations_that_are_too_short():
     references = [list(range(start, start + 8)) for start in range(SENTENCES)]
     candidates = ragged([row[:length] for row in references for length in range(5, 9)])
     offsets = np.arange(SENTENCES + 1) * 4
-    numbered = References(ragged(references), SENTENCES)
+    bleu, words = registry.NUMBERS["BLEU"], list(map(str, range(20)))
     features = np.array([-(candidates.lengths**2), -candidates.lengths], np.float32)
-    statistics = objectives.bleu_statistics(candidates, offsets, numbered)
-    pool = Pool(features, statistics, offsets, objectives.BLEU)
+    statistics = statistics_of(bleu, candidates, offsets, ragged(references), words)
+    pool = Pool(features, statistics, offsets, bleu)
     short, long_enough = np.array([0.1, -1.2]), np.array([0.1, -1.6])
     assert pool_quality(pool, project(features, short)) < 0.8
     assert pool_quality(pool, project(features, mira.lengthened(pool, short, 1))) == 1
     assert mira.lengthened(pool, long_enough, 1) is long_enough
-    assert mira.lengthened(pool._replace(metric=objectives.TER), short, 1) is short
+    assert mira.lengthened(pool._replace(metric=registry.NUMBERS["TER"]), short, 1) is short

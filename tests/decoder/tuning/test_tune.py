@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from smt_decoder import InputError, Translator, score, tune
+from smt_decoder.features.weights import model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.tuning import mira
@@ -77,7 +78,7 @@ def test_runs_are_averaged(copy, monkeypatch):
     start, first, again, second, average = result.history
     assert start == again < min(first, second)
     assert not np.allclose(*answers)
-    assert ModelFolder(model).weights[:-1] == pytest.approx(np.mean(answers, axis=0))
+    assert model_weights(ModelFolder(model)).values[:-1] == pytest.approx(np.mean(answers, axis=0))
     assert result.bleu == average == dev_bleu(model)
 
 

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 from urllib.request import Request, urlopen
 
+from smt_decoder.features.weights import model_weights
 from smt_decoder.files.storage import locate
 from smt_decoder.model.folder import ModelFolder
 
@@ -29,7 +30,7 @@ def describe(path):
         table: [hashlib.sha256(file.read_bytes()).hexdigest() for file in model.files(table)]
         for table in model.manifest.tables
     }
-    return {"tables": tables, "weights": model.weights.tolist()}
+    return {"tables": tables, "weights": model_weights(model).values.tolist()}
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 from smt_decoder import Translator, verify
+from smt_decoder.features.weights import model_identity
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import run_job
 from tests.support import demo_job, edit, files_of, stages_in, still_running
@@ -88,5 +89,5 @@ def test_ctrl_c_while_spark_starts_leaves_no_process(undisturbed, tmp_path):
     assert summary["status"] == "interrupted"
     assert [stage["name"] for stage in summary["stages"] if stage["status"] == "stopped"] == ["lm"]
     current = tmp_path / "out" / "current"
-    assert ModelFolder(current).identity == ModelFolder(undisturbed[0]).identity
+    assert model_identity(ModelFolder(current)) == model_identity(ModelFolder(undisturbed[0]))
     assert Translator(current).translate("Le chat") == "The cat"

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from smt_decoder import Translator, model_info, score, tune, verify
+from smt_decoder.features.weights import model_identity
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import entries, locate
 from smt_decoder.model.folder import ModelFolder
@@ -51,7 +52,7 @@ def test_the_model_is_that_of_train_and_tune(first_run, demo_model, tmp_path):
     (job, summary), model = first_run, shutil.copytree(demo_model, tmp_path / "model")
     edit(model / "manifest.json", '"pop_limit": 400', '"pop_limit": 50')
     result = tune(model, DEMO / "dev.fr", DEMO / "dev.en", iterations=2)
-    assert ModelFolder(current(job)).identity == ModelFolder(model).identity
+    assert model_identity(ModelFolder(current(job))) == model_identity(ModelFolder(model))
     assert summary == json.loads((job.parent / "out" / "summary.json").read_text())
     assert (summary["status"], summary["version"]) == ("published", 1)
     assert (summary["pairs"]["kept"], summary["dev"]["after"]) == (906, result.score)

@@ -1,6 +1,7 @@
 import pytest
 
 from smt_decoder import Translator, verify
+from smt_decoder.features.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import adapt, filter_model
 from spark_smt.cli import main
@@ -35,7 +36,8 @@ def test_a_domain_is_added_with_weights_of_its_own(spark, demo_model, tmp_path):
         {name: row[name] for name in general[0]} for row in rows if not row["domain1"]
     ] == general
     folder = ModelFolder(model)
-    assert (folder.features.sizes["TranslationModel0"], folder.features.sizes["LM2"]) == (9, 1)
+    sizes = model_weights(folder).features.sizes
+    assert (sizes["TranslationModel0"], sizes["LM2"]) == (9, 1)
     assert folder.manifest.tables["lm"] == ModelFolder(demo_model).manifest.tables["lm"]
     assert verify(model) == []
     filter_model(model, write_lines(tmp_path / "text", lines), tmp_path / "small")

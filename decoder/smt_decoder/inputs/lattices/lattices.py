@@ -9,7 +9,9 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.strings import Strings, as_strings, digest_of, join_words, to_numpy
 from smt_decoder.files.fields import Places
+from smt_decoder.graphs.simplifying import stretches_of
 from smt_decoder.graphs.word_graphs import EPSILON, CycleError, Edges, Graphs, arrange, join_graphs
+from smt_decoder.inputs.interface import Chunks
 from smt_decoder.inputs.recognized import NO_WORD, Recognized
 
 # A probability of 0 makes a path hopeless, but leaves it a path.
@@ -24,8 +26,10 @@ class Parsed(NamedTuple):
     words: Strings
 
 
-class Lattices(Recognized):
-    """A lattice for each utterance, and the beam to prune them with."""
+class RecognizedLattices(Recognized):
+    """A recogniser's lattice for each utterance, and the beam to prune them with."""
+
+    largest_batch = 1000
 
     def __init__(self, graphs: Graphs, words: Strings, beam: float) -> None:
         self.graphs = graphs
@@ -44,20 +48,29 @@ class Lattices(Recognized):
         ids = Ragged(path.words.astype(np.int32), np.searchsorted(path.starts, self.graphs.bounds))
         return join_words(ids.filter(path.words != EPSILON), self.words).to_pylist()
 
+    def chunks(self, max_words: int | None) -> Chunks:
+        """Make a chunk of each stretch with no branch, so that one path gives what text would."""
+        stretches, words = stretches_of(self.graphs, self.beam)
+        return Chunks(join_words(words, self.words), np.arange(words.size + 1), stretches=stretches)
+
     def _part(self, start: int, end: int) -> Self:
         return type(self)(self.graphs.part(start, end), self.words, self.beam)
 
 
-def concatenated(files: list[Parsed], beam: float) -> Lattices:
+def concatenated(files: list[Parsed], beam: float) -> RecognizedLattices:
+    """Join the lattices of several files, each of which numbers its words from 0."""
     parts = []
     for (graphs, _), base in zip(files, offsets_of([len(f.words) for f in files]), strict=False):
         file_numbers = graphs.edges.words
         numbers = np.where(file_numbers == EPSILON, EPSILON, file_numbers + base)
         parts.append(graphs._replace(edges=graphs.edges._replace(words=numbers)))
-    return Lattices(join_graphs(parts), pa.concat_arrays([file.words for file in files]), beam)
+    return RecognizedLattices(
+        join_graphs(parts), pa.concat_arrays([file.words for file in files]), beam
+    )
 
 
 def numbered_words(spellings: Strings, no_word: str = NO_WORD) -> tuple[Array, Strings]:
+    """Number the distinct spellings. One that matches `no_word` becomes EPSILON."""
     distinct = pc.dictionary_encode(as_strings(spellings))
     numbers = to_numpy(distinct.indices).astype(np.int64)
     numbers[to_numpy(pc.match_substring_regex(distinct.dictionary, no_word))[numbers]] = EPSILON
@@ -71,7 +84,10 @@ def logarithms(probabilities: Array) -> Array:
 def checked_graphs(
     edges: Edges, firsts: Array, lasts: Array, owners: Array, lines: Places
 ) -> Graphs:
-    """`owners` and `lines` have the graph and the line of each edge."""
+    """Arrange edges into graphs, and refuse a cycle, a huge score or a graph with no path.
+
+    `owners` and `lines` have the graph and the line of each edge.
+    """
     problem = f"a score is beyond {_LARGEST_SCORE:g}. Mend it"
     lines.require(np.abs(edges.scores) <= _LARGEST_SCORE, problem)
     try:

@@ -1,5 +1,6 @@
 """Words with their times, from a CTM file or from audio."""
 
+import sys
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -8,10 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Strings, digest_of, hash_texts, join_words, to_numpy
 from smt_decoder.files.fields import Lines
+from smt_decoder.inputs.interface import Chunks
 from smt_decoder.inputs.recognized import NO_WORD, Recognized
+from smt_decoder.inputs.speech.recognizer import require_language
+from smt_decoder.settings import PIECE_WORDS
 from smt_decoder.text.cutting import cuts_at_pauses
 
 _CTM_FORM = "expected RECORDING CHANNEL START DURATION WORD, with times in seconds. Mend the line"
@@ -47,14 +52,23 @@ class Transcripts(Recognized):
     def best_guesses(self) -> list[str]:
         return self._joined(self.offsets).to_pylist()
 
-    def segments(self, longest: int) -> Segments:
-        """An utterance with no words has none."""
+    def chunks(self, max_words: int | None) -> Chunks:
+        segments = self.segments(max_words)
+        return Chunks(segments.texts, segments.offsets, are_pieces=True)
+
+    def require_language(self, source_lang: str | None) -> None:
+        require_language(self.language, source_lang)
+
+    def segments(self, max_words: int | None) -> Segments:
+        """Cut at the pauses, and again where over `max_words` remain. 0 sets no such limit."""
+        longest = PIECE_WORDS if max_words is None else max_words or sys.maxsize
         bounds = self._at_pauses()
         bounds = np.union1d(bounds, cuts_at_pauses(bounds, self._pauses(), longest))
         times = self.times[bounds[:-1], 0], self.times[bounds[1:] - 1, 1]
         return Segments(self._joined(bounds), *times, np.searchsorted(bounds, self.offsets))
 
     def one_for_each_pause(self) -> "Transcripts":
+        """Make an utterance of the speech between each two pauses."""
         bounds = self._at_pauses()
         recordings = self.recordings[np.searchsorted(self.offsets, bounds[:-1], "right") - 1]
         return replace(self, offsets=bounds, recordings=recordings)
@@ -77,10 +91,19 @@ class Transcripts(Recognized):
         return join_words(Ragged(np.arange(len(self.words), dtype=np.int32), offsets), self.words)
 
 
+def subtitle_segments(speech: Recognized, max_words: int | None) -> Segments:
+    """Cut one recording into the stretches that become subtitles."""
+    if not isinstance(speech, Transcripts):
+        raise InputError("subtitles need words with times. Give CTM or WAV input")
+    if len(set(speech.recordings.tolist())) > 1:
+        raise InputError("subtitles are for one recording, and the input has several. Split it")
+    return speech.segments(max_words)
+
+
 def timed_words(
     words: Strings, times: Array, utterances: Array, recordings: Array, pause: float
 ) -> Transcripts:
-    """From words in any order, each with the number of its utterance."""
+    """Build transcripts from words in any order, each with the number of its utterance."""
     order = np.lexsort((times[:, 0], utterances))
     order = order[~to_numpy(pc.match_substring_regex(words, NO_WORD))[order]]
     offsets = np.searchsorted(utterances[order], np.arange(len(recordings) + 1))
@@ -88,7 +111,7 @@ def timed_words(
 
 
 def read_ctm(files: list[Lines], pause: float) -> Transcripts:
-    """An utterance is one channel of one recording."""
+    """Read CTM files. An utterance is one channel of one recording."""
     columns, times = zip(*map(_ctm_columns, files), strict=True)
     names, channels, words = map(pa.concat_arrays, zip(*columns, strict=True))
     recordings = index_keys(hash_texts(names))[1]

@@ -30,12 +30,15 @@ class Rules(NamedTuple):
 
 
 def is_punctuation(text: Sentences, marks: str = STOPS + ",;:…，、؛") -> Array:
-    """For each token: whether it ends a clause or a sentence."""
+    """Tell, for each token, whether it ends a clause or a sentence."""
     return to_numpy(pc.match_substring_regex(text.words, f"^[{marks}]+$"))[text.ids.values]
 
 
 def next_walls(is_mark: Array) -> Array:
-    """A wall stands on each side of a mark, so the mark stays in place, and nothing passes it."""
+    """Return the next wall after each position.
+
+    A wall stands on each side of a mark, so the mark stays in place, and nothing passes it.
+    """
     marks = np.flatnonzero(is_mark)
     walls = np.unique(np.concatenate([marks, marks + 1, [len(is_mark)]]))
     return walls[np.searchsorted(walls, np.arange(len(is_mark)), "right")]
@@ -43,7 +46,7 @@ def next_walls(is_mark: Array) -> Array:
 
 @inline
 def is_allowed(rules: Rules, before: Any, last_end: int, start: int, length: int) -> bool:
-    """All conditions on a span that follows the hypothesis `before`."""
+    """Tell whether a span may follow the hypothesis `before`, under all conditions."""
     limit = rules.distortion_limit
     gap = before.first_gap
     # A phrase that leaves a gap behind must end near enough to jump back to it.
@@ -58,7 +61,7 @@ def is_allowed(rules: Rules, before: Any, last_end: int, start: int, length: int
 
 @inline
 def obeys(rules: Rules, before: Any, start: int, length: int) -> bool:
-    """For a free span within the distortion limit."""
+    """Tell whether a free span within the distortion limit obeys the walls and the constraint."""
     gap = before.first_gap
     window = before.window
     if len(rules.walls) and start > gap and start + length > rules.walls[gap]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, mix
-from smt_decoder.base.heap import push
-from smt_decoder.base.jit import inline, routine
+from smt_decoder.base.heap import new_heap, pop, push
+from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.search.common.stacks import NONE
 
-PATH = np.dtype(
+_PATH = np.dtype(
     [
         ("loss", np.float64),  # against the best path
         ("parent", np.int32),
@@ -35,8 +35,77 @@ class Derivations(NamedTuple):
     scores: Array
 
 
+_PROGRESS = np.dtype([(name, np.int64) for name in ("queued", "made", "last", "tries_left")])
+
+
+class BestPaths(NamedTuple):
+    """The state of an enumeration. `next_path` leaves each path at the end of `nodes`."""
+
+    hypotheses: Array
+    goal: int
+    paths: Array
+    heap: Array
+    detours: Array
+    nodes: Array
+    progress: Array  # one record
+
+
+@kernel
+def best_paths(hypotheses: Array, goal: int, depth: int, tries: int) -> BestPaths:
+    """Start to enumerate up to `tries` paths to the goal, each of up to `depth` hypotheses."""
+    paths = np.empty(tries * (depth + 1) + 1, _PATH)
+    heap = new_heap(len(paths))
+    progress = np.empty(1, _PROGRESS)
+    progress[0].queued, progress[0].made = _add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal)
+    progress[0].last = NONE
+    progress[0].tries_left = tries
+    detours = np.empty(depth + 1, np.int64)
+    return BestPaths(hypotheses, goal, paths, heap, detours, np.empty(depth, np.int64), progress)
+
+
+@routine
+def next_path(best: BestPaths) -> tuple[int, float]:
+    """Return where the next best path starts in `nodes`, or NONE at the end; and its score."""
+    progress = best.progress[0]
+    if progress.tries_left == 0:
+        return NONE, 0.0
+    progress.tries_left -= 1
+    if progress.last != NONE:
+        progress.queued, progress.made = _offer_detours(
+            best.hypotheses, best.paths, best.heap, progress.queued, progress.made, progress.last
+        )
+    if progress.queued == 0:
+        return NONE, 0.0
+    progress.last, progress.queued = pop(best.heap, progress.queued)
+    first = _trace(best.hypotheses, best.paths, progress.last, best.goal, best.detours, best.nodes)
+    return first, best.hypotheses[best.goal].score - best.paths[progress.last].loss
+
+
+@kernel
+def room_for_derivations(count: int, words: int, steps: int, features: int) -> Derivations:
+    """Allocate `count` derivations, each of up to so many words and steps."""
+    return Derivations(
+        Ragged(np.empty(count * words, np.int32), np.zeros(count + 1, np.int64)),
+        Ragged(np.empty(count * steps, STEP), np.zeros(count + 1, np.int64)),
+        np.zeros((count, features)),
+        np.empty(count),
+    )
+
+
+@kernel
+def first_derivations(derivations: Derivations, count: int) -> Derivations:
+    """Keep the first `count`, and free the spare room for words and steps."""
+    words, steps, features, scores = derivations
+    return Derivations(
+        Ragged(words.values[: words.offsets[count]].copy(), words.offsets[: count + 1]),
+        Ragged(steps.values[: steps.offsets[count]].copy(), steps.offsets[: count + 1]),
+        features[:count],
+        scores[:count],
+    )
+
+
 @inline
-def add_path(
+def _add_path(
     paths: Array, heap: Array, size: int, count: int, loss: float, parent: int, old: int, new: int
 ) -> tuple[int, int]:
     path = paths[count]
@@ -48,7 +117,7 @@ def add_path(
 
 
 @routine
-def offer_detours(
+def _offer_detours(
     hypotheses: Array, paths: Array, heap: Array, size: int, count: int, index: int
 ) -> tuple[int, int]:
     """Offer the next alternative at the path's last detour, and the first at each earlier step."""
@@ -60,34 +129,36 @@ def offer_detours(
         alternative = hypotheses[node].alternative
         if alternative != NONE:
             loss = path.loss + hypotheses[node].score - hypotheses[alternative].score
-            size, count = add_path(paths, heap, size, count, loss, parent, replaced, alternative)
+            size, count = _add_path(paths, heap, size, count, loss, parent, replaced, alternative)
         node = replaced = hypotheses[node].previous
         parent = index
     return size, count
 
 
 @routine
-def trace(
+def _trace(
     hypotheses: Array, paths: Array, path: int, node: int, detours: Array, nodes: Array
 ) -> int:
     """Put a path's hypotheses at the end of `nodes`, in target order; return where they start."""
     pending = 0
     first = len(nodes)
     while path != NONE:
-        detours[pending], path = path, paths[path].parent
+        detours[pending] = path
+        path = paths[path].parent
         pending += 1
     while hypotheses[node].previous != NONE:
         if pending > 0 and paths[detours[pending - 1]].replaced == node:
             pending -= 1
             node = paths[detours[pending]].taken
         first -= 1
-        nodes[first], node = node, hypotheses[node].previous
+        nodes[first] = node
+        node = hypotheses[node].previous
     return first
 
 
 @inline
 def is_new(wordings: Array, words: Array) -> bool:
-    """Enter the words in a hash set."""
+    """Enter the words in the hash set `wordings`, and tell whether they were not there yet."""
     key = SEED
     for word in words:
         key = mix(key, word)

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
 from smt_decoder.base.strings import Sentences, Strings, to_numpy
+from smt_decoder.features.feature_set import TUNED
 from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.mbr import least_risky
@@ -31,8 +32,13 @@ class NBestLists(NamedTuple):
     sources: Sentences | None = None  # of a lattice: the path that each entry translates
     graphs: Sequence[Graphs] = ()  # each sentence's search graph, if they were wanted
 
+    @property
+    def lines(self) -> Array:
+        """Return the number of the line that each entry translates."""
+        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+
     def spelled(self, chosen: Array | None = None) -> Strings:
-        """The lines for the detokeniser, of all translations or of the `chosen` ones."""
+        """Return the lines for the detokeniser, of all translations or of the `chosen` ones."""
         ids, words = self.translations
         ids = ids if chosen is None else ids.take(chosen)
         if self.shown is not None:
@@ -43,7 +49,7 @@ class NBestLists(NamedTuple):
 
 
 def list_size(settings: SearchSettings, nbest: int, distinct: bool) -> tuple[int, int]:
-    """How many derivations to read, and if they must be distinct, among how many."""
+    """Return how many derivations to read; and among how many they must be distinct, or 0."""
     wanted = max(nbest, settings.mbr)
     return wanted, min(wanted * _DISTINCT_FACTOR, 2 * MOST_NBEST) if distinct or settings.mbr else 0
 
@@ -51,10 +57,11 @@ def list_size(settings: SearchSettings, nbest: int, distinct: bool) -> tuple[int
 def least_risky_first(
     found: Derivations, nbest: int, settings: SearchSettings, weights: Array
 ) -> Derivations:
+    """Under MBR, move the entry with the least Bayes risk to the front, and keep `nbest`."""
     if not settings.mbr:
         return found
     # The scale of the weights is arbitrary, so it is divided out.
-    scale = settings.mbr_scale / (np.abs(weights[:-1]).sum() or 1)
+    scale = settings.mbr_scale / (np.abs(weights[TUNED]).sum() or 1)
     choice = least_risky(found.words, found.scores[: settings.mbr], scale)
     order = np.append(choice, np.delete(np.arange(len(found.scores)), choice))[:nbest]
     lists = found.words.take(order), found.steps.take(order)

@@ -44,7 +44,7 @@ class Stacks(NamedTuple):
     """All hypotheses of one search, and the tables that recombine and group them."""
 
     hypotheses: Array
-    lm_states: Array  # [hypothesis, language model]
+    states: Array  # [hypothesis, slot]: each language model's state, then the stateful features'
     groups: Array
     group_offsets: Array  # the groups of stack k start at [k]
     slots: Array  # finds a state's best hypothesis, and later a survivor's group
@@ -52,11 +52,11 @@ class Stacks(NamedTuple):
     heap: Array
 
 
-def new_stacks(words: int, pop_limit: int, stack_size: int, models: int) -> Stacks:
-    """Room for any sentence of up to `words` words."""
+def new_stacks(words: int, pop_limit: int, stack_size: int, state_size: int) -> Stacks:
+    """Make room for any sentence of up to `words` words."""
     return Stacks(
         np.empty(words * pop_limit + 1, _HYPOTHESIS),
-        np.empty((words * pop_limit + 1, models), np.int32),
+        np.empty((words * pop_limit + 1, state_size), np.int32),
         np.empty(words * min(pop_limit, stack_size) + 1, _GROUP),
         np.empty(words + 2, np.int64),
         np.empty(table_size(2 * pop_limit), _SLOT),
@@ -77,7 +77,7 @@ def reset(stacks: Stacks, option: int, lm_states: Array) -> None:
     empty.option = option
     empty.nodes_key = SEED
     for model in range(len(lm_states)):
-        stacks.lm_states[0, model] = lm_states[model]
+        stacks.states[0, model] = lm_states[model]
     empty.previous = empty.below = empty.alternative = empty.next_in_group = NONE
     group.best = group.worst = group.end = 0
     stacks.group_offsets[0] = 0
@@ -86,6 +86,7 @@ def reset(stacks: Stacks, option: int, lm_states: Array) -> None:
 
 @inline
 def position_key(hypothesis: Any, option: Any) -> int:
+    """Hash a hypothesis's coverage, and the place where its last option ends."""
     coverage = mix(hypothesis.nodes_key, hypothesis.window)
     return mix(coverage, np.int64(hypothesis.first_gap) << 32 | option.last_node)
 
@@ -130,7 +131,8 @@ def chain_alternatives(stacks: Stacks, first: int, end: int) -> None:
     while size > 0:
         worst, size = pop(stacks.heap, size)
         best = hypotheses[stacks.slots[hypotheses[worst].state_slot].value]
-        hypotheses[worst].alternative, best.alternative = best.alternative, worst
+        hypotheses[worst].alternative = best.alternative
+        best.alternative = worst
 
 
 @routine
@@ -145,7 +147,8 @@ def close_stack(
 ) -> None:
     """Keep the `stack_size` best that are within `margin` of the very best, and group them.
 
-    All of a group may go on with the same spans, which can depend on the top block.
+    All hypotheses of a group may go on with the same spans. Under `by_block`, that depends on
+    the top block too.
     """
     hypotheses = stacks.hypotheses
     size = 0

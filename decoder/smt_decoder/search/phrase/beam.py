@@ -14,8 +14,9 @@ from smt_decoder.base.hashing import mix
 from smt_decoder.base.heap import new_heap, pop, push
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.compiled.ngram_model import NgramModel, score_word
-from smt_decoder.compiled.phrase_table import PhraseRows
-from smt_decoder.features.standard import distortion, layout_of
+from smt_decoder.features.distortion import distortion
+from smt_decoder.features.scoring import Scoring
+from smt_decoder.features.stateful import Scorers, extend_states, finish_states, start_states
 from smt_decoder.search.common.constraints import DISTORTION, ITG, Rules, obeys
 from smt_decoder.search.common.coverage import cover, future_score, is_covered, is_free
 from smt_decoder.search.common.stacks import (
@@ -27,7 +28,7 @@ from smt_decoder.search.common.stacks import (
     recombine,
     reset,
 )
-from smt_decoder.search.phrase.options import START_OPTION, Options, score_option
+from smt_decoder.search.phrase.options import START_OPTION, Options, phrase_of, score_option
 from smt_decoder.search.phrase.orientations import join_events, push_block
 
 _CELL = np.dtype(
@@ -58,7 +59,7 @@ class Queue(NamedTuple):
     """Cube pruning's priority queue of cells. A cell pairs a hypothesis with an option."""
 
     cells: Array
-    lm_states: Array  # [cell, language model]
+    states: Array  # [cell, slot], as in `Stacks`
     heap: Array
 
 
@@ -69,27 +70,26 @@ class Problem(NamedTuple):
     lm: NgramModel
     lm_weights: Array
     distortion_weight: float
+    scorers: Scorers
 
 
-def new_queue(beam: Beam, corners: int, models: int) -> Queue:
-    """For so many corners with each group of a stack."""
+def new_queue(beam: Beam, corners: int, slots: int) -> Queue:
+    """Make a queue with room for so many corners from each group of a stack."""
     capacity = corners * min(beam.stack_size, beam.pop_limit) + 2 * beam.pop_limit
-    states = np.empty((capacity, models), np.int32)
+    states = np.empty((capacity, slots), np.int32)
     return Queue(np.empty(capacity, _CELL), states, new_heap(capacity))
 
 
 @kernel
 def search(
     options: Options,
-    table: PhraseRows,
-    lm: NgramModel,
-    weights: Array,
+    scoring: Scoring,
     beam: Beam,
     stacks: Stacks,
     queue: Queue,
 ) -> int:
     """Return the best complete hypothesis. All other complete ones recombine with it."""
-    problem = start_search(options, table, lm, weights, stacks)
+    problem = start_search(options, scoring, stacks)
     by_block = beam.rules.constraint == ITG
     count: Any = np.int64(1)  # a plain 1 would compile what follows twice
     for covered in range(1, options.words + 1):
@@ -100,17 +100,20 @@ def search(
 
 
 @kernel
-def start_search(
-    options: Options, table: PhraseRows, lm: NgramModel, weights: Array, stacks: Stacks
-) -> Problem:
-    at = layout_of(table)
-    problem = Problem(options, lm, weights[at.lm : at.words], weights[at.distortion])
+def start_search(options: Options, scoring: Scoring, stacks: Stacks) -> Problem:
+    """Leave only the empty hypothesis in the stacks. Return what scoring its extensions reads."""
+    lm = scoring.lm
+    at = scoring.weighting
+    lm_weights = at.weights[at.lm : at.lm + len(lm.end_words)]
     reset(stacks, START_OPTION, lm.start_states)
+    start_states(scoring.scorers, stacks.states[0])
     if options.words == 0:
+        empty = stacks.hypotheses[0]
         for model in range(len(lm.end_words)):
             score = score_word(lm, lm.start_states[model], lm.end_words[model])[0]
-            stacks.hypotheses[0].score += problem.lm_weights[model] * score
-    return problem
+            empty.score += lm_weights[model] * score
+        empty.score = finish_states(scoring.scorers, stacks.states[0], empty.score)
+    return Problem(options, lm, lm_weights, at.weights[at.distortion], scoring.scorers)
 
 
 @routine
@@ -123,7 +126,10 @@ def extend_by(
     option: int,
     number: int,
 ) -> int:
-    """For the other searches: one extension, scored like a cube's cell. Return its key."""
+    """Make hypothesis `number` of `previous` and `option`. Return its recombination key.
+
+    The other searches use this, so that they score exactly as a cube's cell is scored.
+    """
     cell = queue.cells[0]
     before = stacks.hypotheses[previous]
     added = problem.options.items[option]
@@ -138,6 +144,7 @@ def extend_by(
 
 @routine
 def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int) -> int:
+    """Put the corner of each cube for a stack into the queue, and return their number."""
     options = problem.options
     limit = beam.rules.distortion_limit
     count = 0
@@ -176,7 +183,10 @@ def offer_corner(
     jump: int,
     future: float,
 ) -> int:
-    """`best` is the record of `hypothesis`, and `jump` the value of the distortion feature."""
+    """Queue a cube's corner on an estimate of its score. Return the queue's new size.
+
+    `best` is the record of `hypothesis`, and `jump` the value of the distortion feature.
+    """
     cell = queue.cells[count]
     corner = problem.options.items[option]
     cell.hypothesis = hypothesis
@@ -193,7 +203,10 @@ def offer_corner(
 def fill_stack(
     problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int, cells: int, count: int
 ) -> tuple[int, int]:
-    """Return the number of hypotheses in all, and of distinct states in this stack."""
+    """Pop cells into a stack, up to the pop limit.
+
+    Return the number of hypotheses in all, and the number of distinct states in this stack.
+    """
     options = problem.options
     size = cells
     winners = 0
@@ -240,7 +253,7 @@ def _score_and_offer(
 def _score_cell(
     problem: Problem, stacks: Stacks, queue: Queue, index: int, complete: bool
 ) -> float:
-    """Return its outlook."""
+    """Score the cell with all features. Return its score plus the future cost."""
     cell = queue.cells[np.uint64(index)]
     lm = problem.lm
     origin = np.uint64(cell.hypothesis)
@@ -248,12 +261,17 @@ def _score_cell(
     option = problem.options.items[np.uint64(cell.option)]
     score = previous.score + option.score + _joint_score(problem, previous, option, cell.distortion)
     for model in range(len(problem.lm_weights)):
-        before = stacks.lm_states[origin, model]
+        before = stacks.states[origin, model]
         fluency, state = score_option(lm, model, before, problem.options, option)
         if complete:
             fluency += score_word(lm, state, lm.end_words[model])[0]
         score += problem.lm_weights[model] * fluency
-        queue.lm_states[np.uint64(index), model] = state
+        queue.states[np.uint64(index), model] = state
+    after = queue.states[np.uint64(index)]
+    phrase = phrase_of(problem.options, option)
+    score = extend_states(problem.scorers, stacks.states[origin], after, phrase, score)
+    if complete:
+        score = finish_states(problem.scorers, after, score)
     cell.score = score
     cell.is_scored = True
     return score + cell.future
@@ -261,7 +279,7 @@ def _score_cell(
 
 @inline
 def _joint_score(problem: Problem, previous: Any, option: Any, jump: int) -> float:
-    """The weighted distortion and reordering of putting `option` after a hypothesis."""
+    """Return the weighted distortion and reordering of putting `option` after a hypothesis."""
     last = problem.options.items[np.uint64(previous.option)]
     behind, block_behind, ahead, block_ahead = join_events(previous, last, option)
     score = problem.distortion_weight * jump
@@ -280,7 +298,8 @@ def _extend(
     option = options.items[cell.option]
     new.previous = cell.hypothesis
     new.option = cell.option
-    new.score, new.outlook = cell.score, cell.score + cell.future
+    new.score = cell.score
+    new.outlook = cell.score + cell.future
     new.first_gap, new.window = cover(
         previous.first_gap, previous.window, option.start, option.end - option.start
     )
@@ -294,7 +313,7 @@ def _extend(
     if tracks_blocks:
         push_block(stacks.hypotheses, new, option.start, option.end)
         key = mix(key, new.blocks_key)
-    for model in range(queue.lm_states.shape[1]):
-        state = stacks.lm_states[number, model] = queue.lm_states[index, model]
+    for slot in range(queue.states.shape[1]):
+        state = stacks.states[number, slot] = queue.states[index, slot]
         key = mix(key, state)
     return key

@@ -12,8 +12,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import mix
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import NgramModel
-from smt_decoder.compiled.phrase_table import COPY, PhraseRows
+from smt_decoder.features.scoring import Scoring
 from smt_decoder.search.common.constraints import ITG, is_allowed
 from smt_decoder.search.common.stacks import (
     NO_ROOM,
@@ -33,26 +32,22 @@ class Goal(NamedTuple):
     """What the exact search looks for, such as a given translation."""
 
     mode: int
-    # For `FORCED`: the hashes of the words to produce, of all words, and the copies' numbers.
-    wanted: Array
-    hashes: Array
-    copies: Array
+    wanted: Array  # for FORCED: the hashes of the words to produce, in lower case
+    hashes: Array  # the same for each word of the batch's vocabulary
     produced: Array  # [hypothesis]: how many of the wanted words
 
 
 @kernel
 def search_all(
     options: Options,
-    table: PhraseRows,
-    lm: NgramModel,
-    weights: Array,
+    scoring: Scoring,
     beam: Beam,
     stacks: Stacks,
     queue: Queue,
     goal: Goal,
 ) -> int:
-    """The best complete hypothesis, or NONE; or NO_ROOM if a stack outgrows the pop limit."""
-    problem = start_search(options, table, lm, weights, stacks)
+    """Return the best complete hypothesis, NONE, or NO_ROOM if a stack outgrows the pop limit."""
+    problem = start_search(options, scoring, stacks)
     count = 1
     goal.produced[0] = 0
     for covered in range(1, options.words + 1):
@@ -70,7 +65,6 @@ def search_all(
                         span = start * options.longest + length - 1
                         count, winners = _meet(
                             problem,
-                            table,
                             beam,
                             stacks,
                             queue,
@@ -105,6 +99,7 @@ def _may_follow(
     start: int,
     length: int,
 ) -> bool:
+    """Tell whether the mode allows a span after the hypothesis `before`."""
     if mode == FORCED:
         return is_allowed(beam.rules, before, last_end, start, length)
     gap = before.first_gap
@@ -125,7 +120,6 @@ def _may_follow(
 @routine
 def _meet(
     problem: Problem,
-    table: PhraseRows,
     beam: Beam,
     stacks: Stacks,
     queue: Queue,
@@ -144,7 +138,7 @@ def _meet(
         for option in range(options.span_offsets[span], options.span_offsets[span + 1]):
             produced = 0
             if goal.mode == FORCED:
-                produced = _produce(options, table, goal, option, goal.produced[previous])
+                produced = _produce(options, goal, option, goal.produced[previous])
                 if produced < 0 or (is_complete and produced < len(goal.wanted)):
                     continue
             key = extend_by(problem, beam, stacks, queue, previous, option, count)
@@ -161,17 +155,13 @@ def _meet(
 
 
 @inline
-def _produce(options: Options, table: PhraseRows, goal: Goal, index: int, done: int) -> int:
-    """How many wanted words there are after an option, or -1 if it has others."""
+def _produce(options: Options, goal: Goal, index: int, done: int) -> int:
+    """Count the wanted words that are done after an option. Return -1 if it has other words."""
     option = options.items[index]
     if done + option.word_count > len(goal.wanted):
         return -1
     for k in range(option.word_count):
-        word = (
-            goal.copies[option.start]
-            if option.row == COPY
-            else table.words.values[table.words.offsets[option.row] + k]
-        )
+        word = options.target_words[option.first_word + k]
         if goal.hashes[word] != goal.wanted[done + k]:
             return -1
     return done + option.word_count

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, ranges
+from smt_decoder.base.arrays import Array, ranges
 from smt_decoder.base.jit import kernel
-from smt_decoder.compiled.phrase_table import COPY
 from smt_decoder.graphs.word_graphs import (
     Edges,
     Graphs,
@@ -25,9 +24,7 @@ _ARC = np.dtype(
 )
 
 
-def search_graph(
-    hypotheses: Array, goal: int, options: Options, targets: Ragged, copies: Array, size: int
-) -> Graphs:
+def search_graph(hypotheses: Array, goal: int, options: Options, size: int) -> Graphs:
     """Keep `size` phrases for each source word, and any that tie with the last of them."""
     first = np.zeros(1, np.int64)
     last = np.array([max(goal, 1)])
@@ -37,18 +34,15 @@ def search_graph(
     arcs = _arcs(hypotheses, goal)
     if len(arcs) > (most := size * options.words):
         arcs = arcs[arcs["loss"] <= np.partition(arcs["loss"], most - 1)[most - 1]]
-    rows, spans = (options.items[name][arcs["option"]] for name in ("row", "span"))
-    begins = np.where(rows == COPY, 0, targets.offsets[rows])
-    places = ranges(begins, begins + options.items["word_count"][arcs["option"]])
-    owners = places.row_of_each_value()
-    words = copies[spans[owners]]
-    is_known = rows[owners] != COPY
-    words[is_known] = targets.values[places.values[is_known]]
+    first_words = options.items["first_word"][arcs["option"]].astype(np.int64)
+    places = ranges(first_words, first_words + options.items["word_count"][arcs["option"]])
+    words = options.target_words[places.values]
     edges = Edges(*(arcs[name].copy() for name in ("start", "end", "option", "score")))
     return chains_of_words(edges, words, places.offsets, first, last)
 
 
 def in_a_row(pieces: list[Graphs]) -> Graphs:
+    """Join the graphs of a line's pieces, with a sentence break between each two."""
     if len(pieces) == 1:
         return pieces[0]
     every = join_graphs(pieces)
@@ -59,7 +53,10 @@ def in_a_row(pieces: list[Graphs]) -> Graphs:
 
 @kernel
 def _arcs(hypotheses: Array, goal: int) -> Array:
-    """A node is a hypothesis that won its state. It and each that lost to it are an arc into it."""
+    """List the arcs on any path to the goal.
+
+    A node is a hypothesis that won its state. It, and each that lost to it, is an arc into it.
+    """
     arcs = np.empty(len(hypotheses), _ARC)
     losses = np.full(goal + 1, np.inf)
     count = 0

@@ -10,8 +10,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import NgramModel
-from smt_decoder.compiled.phrase_table import PhraseRows
+from smt_decoder.features.scoring import Scoring
 from smt_decoder.search.common.constraints import is_allowed
 from smt_decoder.search.common.stacks import NONE, Stacks
 from smt_decoder.search.phrase.beam import Beam, Problem, Queue, extend_by, start_search
@@ -31,7 +30,7 @@ class _Path(NamedTuple):
 
 @kernel
 def phrases_of(hypotheses: Array, node: int) -> Array:
-    """The options of a beam's hypothesis, in order."""
+    """Return the options that make up a hypothesis, in order."""
     chosen = []
     while hypotheses[node].previous != NONE:
         chosen.append(np.int64(hypotheses[node].option))
@@ -41,7 +40,7 @@ def phrases_of(hypotheses: Array, node: int) -> Array:
 
 @kernel
 def monotone_start(options: Options) -> Array:
-    """Each span's best option, cut so that the estimates have the highest sum."""
+    """Return the options of the monotone translation whose estimates have the highest sum."""
     chosen = []
     start = 0
     while start < options.words:
@@ -61,20 +60,19 @@ def monotone_start(options: Options) -> Array:
 @kernel
 def climb(
     options: Options,
-    table: PhraseRows,
-    lm: NgramModel,
-    weights: Array,
+    scoring: Scoring,
     beam: Beam,
     stacks: Stacks,
     queue: Queue,
     start: Array,
     wanted: int,
 ) -> int:
-    """Return the last hypothesis. Its alternatives are the `wanted - 1` best neighbours.
+    """Improve the translation `start` until no change gains, and return its last hypothesis.
 
-    The stacks need room for `wanted + 2` translations.
+    Its alternatives are the `wanted - 1` best neighbours. The stacks need room for `wanted + 2`
+    translations.
     """
-    problem = start_search(options, table, lm, weights, stacks)
+    problem = start_search(options, scoring, stacks)
     most = 0
     for span in range(len(options.span_offsets) - 1):
         most = max(most, options.span_offsets[span + 1] - options.span_offsets[span])
@@ -134,6 +132,7 @@ def climb(
 
 @kernel
 def _changed(hypotheses: Array, size: int, change: Array) -> Array:
+    """Return the options of the translation once the change is made."""
     phrases = np.empty(size - (change[1] - change[0]) + change[2], np.int64)
     for n in range(len(phrases)):
         phrases[n] = _phrase_after(hypotheses, change, n + 1)
@@ -142,7 +141,7 @@ def _changed(hypotheses: Array, size: int, change: Array) -> Array:
 
 @inline
 def _phrase_after(hypotheses: Array, change: Array, n: int) -> int:
-    """The option of phrase `n` once the change is made."""
+    """Return the option of phrase `n` once the change is made."""
     inside = n - change[0]
     if 0 <= inside < change[2]:
         return change[3 + inside]
@@ -159,6 +158,7 @@ def _lay(
     phrases: Array,
     first: int,
 ) -> None:
+    """Score a whole translation, as the hypotheses from number `first` on."""
     for n in range(len(phrases)):
         previous = first + n - 1 if n else 0
         path.keys[n + 1] = extend_by(problem, beam, stacks, queue, previous, phrases[n], first + n)
@@ -170,6 +170,7 @@ def _lay(
 def _gain(
     problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, path: _Path, change: Array
 ) -> float:
+    """Return what a change adds to the score, or minus infinity if it breaks a constraint."""
     hypotheses = stacks.hypotheses
     items = problem.options.items
     previous = change[0] - 1
@@ -193,6 +194,7 @@ def _gain(
 def _list_changes(
     options: Options, hypotheses: Array, size: int, place: int, changes: Array
 ) -> int:
+    """Write all changes that start at phrase `place` into `changes`, and return their number."""
     present = hypotheses[place].option
     count = 0
     start = options.items[present].start
@@ -213,7 +215,9 @@ def _list_changes(
     for length in range(2, min(changes.shape[1] - 3, size - place + 1) + 1):
         # The stretch's first phrase goes last, or its last goes first. Of two, that is the same.
         for turn in range(1, length, max(1, length - 2)):
-            changes[count, 0], changes[count, 1], changes[count, 2] = place, place + length, length
+            changes[count, 0] = place
+            changes[count, 1] = place + length
+            changes[count, 2] = length
             for k in range(length):
                 changes[count, 3 + k] = hypotheses[place + (k + turn) % length].option
             count += 1
@@ -234,6 +238,11 @@ def _options_of(options: Options, start: int, end: int, most: int) -> range:
 
 @inline
 def _add(changes: Array, count: int, first: int, end: int, one: int, other: int) -> int:
+    """Add the change that replaces some phrases by option `one`, and `other` unless it is NONE."""
     row = changes[count]
-    row[0], row[1], row[2], row[3], row[4] = first, end, 1 + (other != NONE), one, other
+    row[0] = first
+    row[1] = end
+    row[2] = 1 + (other != NONE)
+    row[3] = one
+    row[4] = other
     return count + 1

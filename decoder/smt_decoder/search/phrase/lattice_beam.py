@@ -12,8 +12,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import NgramModel
-from smt_decoder.compiled.phrase_table import PhraseRows
+from smt_decoder.features.scoring import Scoring
 from smt_decoder.search.common.coverage import is_free
 from smt_decoder.search.common.stacks import NO_ROOM, Stacks, close_stack
 from smt_decoder.search.phrase.beam import (
@@ -33,15 +32,13 @@ from smt_decoder.settings import MAX_DISTORTION_LIMIT as WINDOW
 def search_lattice(
     options: Options,
     ways: Ways,
-    table: PhraseRows,
-    lm: NgramModel,
-    weights: Array,
+    scoring: Scoring,
     beam: Beam,
     stacks: Stacks,
     queue: Queue,
 ) -> int:
     """Return the best complete hypothesis, or NO_ROOM if the queue is too small."""
-    problem = start_search(options, table, lm, weights, stacks)
+    problem = start_search(options, scoring, stacks)
     nodes = np.zeros(WINDOW + 1, np.int64)
     count: Any = np.int64(1)  # a plain 1 would compile what follows twice
     for covered in range(1, options.words + 1):
@@ -65,6 +62,7 @@ def _offer_corners(
     covered: int,
     nodes: Array,
 ) -> int:
+    """Put the corner of each cube for a stack into the queue. Return their number, or NO_ROOM."""
     options = problem.options
     limit = beam.rules.distortion_limit
     count = 0
@@ -85,6 +83,8 @@ def _offer_corners(
                 place = start * options.longest + length - 1
                 for index in range(ways.span_offsets[place], ways.span_offsets[place + 1]):
                     span = ways.spans[index]
+                    if span.has_wall and (start > gap or window != 0):
+                        continue
                     jump = _distance(ways, last_node, span.first_node)
                     # The first gap is always open, so that every hypothesis can be completed.
                     if start > gap and max(jump, _distance(ways, nodes[0], span.last_node)) > limit:
@@ -132,7 +132,10 @@ def _between(options: Options, first: int, last: int) -> float:
 
 @inline
 def _future_score(options: Options, window: int, nodes: Array, start: int, span: Any) -> float:
-    """With `span` covered too. Minus infinity if it is not on one path with the others."""
+    """Return the future cost once `span` is covered too.
+
+    It is minus infinity if the span is not on one path with those that are covered.
+    """
     total = 0.0
     begin = 0
     is_placed = False

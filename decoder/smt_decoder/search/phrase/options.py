@@ -10,7 +10,8 @@ from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.compiled.ngram_model import NgramModel, score_word
 from smt_decoder.compiled.phrase_table import COPY, PhraseRows
-from smt_decoder.features.standard import layout_of, phrase_score
+from smt_decoder.features.interface import Phrase
+from smt_decoder.features.scoring import Weighting, phrase_score
 from smt_decoder.model.reordering import EVENTS, TOWARDS_NEXT
 from smt_decoder.search.common.coverage import FutureScores, fill_future_scores
 
@@ -20,7 +21,7 @@ _OPTION = np.dtype(
         ("estimate", np.float32),  # the same, with the language models' guess
         ("start", np.int32),
         ("end", np.int32),
-        ("first_word", np.int32),  # in `Options.lm_words`
+        ("first_word", np.int32),  # in `Options.target_words` and `lm_words`
         ("word_count", np.int32),
         ("first_node", np.int32),  # in a lattice; in a sentence, the same as start and end
         ("last_node", np.int32),
@@ -43,17 +44,25 @@ class Options(NamedTuple):
 
     items: Array  # grouped by span, best estimate first
     span_offsets: Array  # the options of a span start at [start * longest + length - 1]
-    lm_words: Array  # [word, language model]
+    target_words: Array  # of all options, as numbers in the batch's vocabulary
+    lm_words: Array  # [word, language model]: the same words as each model numbers them
     future: FutureScores
     words: int  # in the sentence
     longest: int  # words in a source phrase
 
 
 @inline
+def phrase_of(options: Options, option: Any) -> Phrase:
+    """Return an option as the stateful features see it."""
+    words = options.target_words[option.first_word : option.first_word + option.word_count]
+    return Phrase(words, option.start, option.end)
+
+
+@inline
 def score_option(
     lm: NgramModel, model: int, state: int, options: Options, option: Any
 ) -> tuple[float, int]:
-    """One language model's score of an option's words after `state`, and the state that follows."""
+    """Score an option's words after `state` with one language model. Also return the next state."""
     total = 0.0
     end = np.uint64(option.first_word + option.word_count)
     for position in range(np.uint64(option.first_word), end):
@@ -70,22 +79,24 @@ def collect_options(
     table: PhraseRows,
     best: Ragged,
     lm: NgramModel,
-    weights: Array,
+    weighting: Weighting,
     sources: Array,
     copies: Array,
+    lm_copies: Array,
     distortion_limit: int,
 ) -> Options:
-    """`sources[start, length - 1]` numbers a span's source phrase, or is -1.
+    """Collect and score the options of a sentence, and estimate its future costs.
 
-    A word with no translation of its own is copied; `copies` numbers it for the language models.
+    `sources[start, length - 1]` is a span's list in `best`, or -1. A word with no translation of
+    its own is copied, under its numbers in `copies` and `lm_copies`.
     """
     words, longest = sources.shape
     future = FutureScores(np.empty((words + 1, distortion_limit + 1)), np.empty(words + 1))
-    items, lm_words = room_for_options(table, best, sources.ravel(), words)
+    items, target_words, lm_words = room_for_options(table, best, sources.ravel(), words)
     offsets = np.ones(words * longest + 1, np.int64)
-    options = Options(items, offsets, lm_words, future, words, longest)
+    options = Options(items, offsets, target_words, lm_words, future, words, longest)
     best_of_span = np.full((words, longest), -np.inf)
-    scratch = np.empty(len(weights))
+    scratch = np.empty(len(weighting.weights))
     only_copy = np.full(1, COPY, np.int32)
     count = START_OPTION + 1
     for span in range(words * longest):
@@ -96,7 +107,9 @@ def collect_options(
             rows = best.values[best.offsets[source] : best.offsets[source + 1]]
         else:
             rows = only_copy[: 1 if extra == 0 else 0]
-        count = add_options(options, count, rows, table, lm, weights, copies[start], scratch)
+        count = add_options(
+            options, count, rows, table, lm, weighting, copies[start], lm_copies[start], scratch
+        )
         for option in items[offsets[span] : count]:
             option.start = option.first_node = option.span = start
             option.end = option.last_node = end
@@ -109,8 +122,8 @@ def collect_options(
 @kernel
 def room_for_options(
     table: PhraseRows, best: Ragged, sources: Array, copies: int
-) -> tuple[Array, Array]:
-    """`Options.items` and `lm_words`, for the lists of `sources` and so many copied words."""
+) -> tuple[Array, Array, Array]:
+    """Allocate the options and their words, for the lists of `sources` and so many copied words."""
     most_options = copies + 1
     most_words = copies
     for source in sources:
@@ -120,7 +133,8 @@ def room_for_options(
                 most_words += table.words.offsets[row + 1] - table.words.offsets[row]
     items = np.zeros(most_options, _OPTION)
     items[START_OPTION].row = COPY
-    return items, np.empty((most_words, len(table.lm_words)), _LM_WORD)
+    lm_words = np.empty((most_words, len(table.lm_words)), _LM_WORD)
+    return items, np.empty(most_words, np.int32), lm_words
 
 
 @inline
@@ -130,38 +144,48 @@ def add_options(
     rows: Array,
     table: PhraseRows,
     lm: NgramModel,
-    weights: Array,
-    copied: Array,
+    weighting: Weighting,
+    copy: int,
+    lm_copy: Array,
     scratch: Array,
 ) -> int:
-    """Those of one span, but for their place in the source. Return the new count."""
-    lm_words = options.lm_words
-    lm_weights = weights[layout_of(table).lm :]
+    """Add and score one span's options, all but their place in the source. Return the new count.
+
+    `copy` and `lm_copy` number the span's word, for a row that is COPY.
+    """
+    lm_weights = weighting.weights[weighting.lm :]
     for index in range(len(rows)):
         option = options.items[count + index]
         previous = options.items[count + index - 1]
-        option.row, option.is_last = rows[index], index == len(rows) - 1
+        option.row = rows[index]
+        option.is_last = index == len(rows) - 1
         option.first_word = previous.first_word + previous.word_count
-        option.score = phrase_score(table, option.row, weights, scratch)
-        _list_words(lm_words[option.first_word :], option, table, copied)
-        _weigh_reordering(option, table, weights)
-        own_words = lm_words[option.first_word : option.first_word + option.word_count]
-        option.estimate = option.score + _score_alone(lm, own_words, lm_weights)
+        option.score = phrase_score(weighting, table, option.row, scratch)
+        _list_words(options, option, table, copy, lm_copy)
+        _weigh_reordering(option, table, weighting.weights[weighting.reordering :])
+        words = options.lm_words[option.first_word : option.first_word + option.word_count]
+        option.estimate = option.score + _score_alone(lm, words, lm_weights)
     return count + len(rows)
 
 
 @inline
-def _list_words(words: Array, option: Any, table: PhraseRows, copied: Array) -> None:
+def _list_words(
+    options: Options, option: Any, table: PhraseRows, copy: int, lm_copy: Array
+) -> None:
+    """Write an option's target words, and count them."""
     if option.row == COPY:
         option.word_count = 1
-        for model in range(len(copied)):
-            words[0, model].word = copied[model]
+        options.target_words[option.first_word] = copy
+        for model in range(len(lm_copy)):
+            options.lm_words[option.first_word, model].word = lm_copy[model]
         return
     first = table.words.offsets[option.row]
     option.word_count = table.words.offsets[option.row + 1] - first
     for index in range(option.word_count):
-        for model in range(len(copied)):
-            words[index, model].word = table.lm_words[model, table.words.values[first + index]]
+        word = table.words.values[first + index]
+        options.target_words[option.first_word + index] = word
+        for model in range(len(lm_copy)):
+            options.lm_words[option.first_word + index, model].word = table.lm_words[model, word]
 
 
 @routine
@@ -184,6 +208,7 @@ def _score_alone(lm: NgramModel, words: Array, weights: Array) -> float:
 
 @inline
 def _weigh_reordering(option: Any, table: PhraseRows, weights: Array) -> None:
+    """Sum the option's weighted reordering scores by event, and hash those that look ahead."""
     if option.row != COPY:
         for column in range(len(table.events)):
             events = table.events[column]

@@ -28,7 +28,7 @@ def _orientation(previous_start: int, previous_end: int, start: int, end: int) -
 
 @inline
 def join_events(previous: Any, last: Any, option: Any) -> tuple[int, int, int, int]:
-    """Two events of `option`, then two of `last`, the option that made the hypothesis."""
+    """Return two events of `option`, then two of `last`, which made the hypothesis `previous`."""
     adjacent = _orientation(last.start, last.end, option.start, option.end)
     behind = _orientation(previous.block_start, previous.block_end, option.start, option.end)
     # The block ahead is not known yet. It can still touch `last` where a neighbour is free.

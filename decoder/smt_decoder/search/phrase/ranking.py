@@ -6,11 +6,11 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.heap import new_heap, pop, push
 from smt_decoder.base.jit import kernel
 from smt_decoder.compiled.phrase_table import PhraseRows, PhraseTable
-from smt_decoder.features.standard import layout_of, phrase_score
+from smt_decoder.features.scoring import Weighting, phrase_score
 
 
 def best_translations(
-    table: PhraseTable, spans: Array, weights: Array, limit: int
+    table: PhraseTable, spans: Array, weighting: Weighting, limit: int
 ) -> tuple[Array, Ragged]:
     """Number the hashes in `spans`, with -1 for one that the table lacks.
 
@@ -19,21 +19,24 @@ def best_translations(
     distinct, numbers = np.unique(spans, return_inverse=True)
     first, end = (np.searchsorted(table.sources, distinct, side) for side in ("left", "right"))
     sources = np.where(end > first, np.arange(len(distinct), dtype=np.int32), np.int32(-1))
-    best = rank_rows(table.rows, table.runs, first, end, weights, limit or len(table.rows.scores))
+    best = rank_rows(table.rows, table.runs, first, end, weighting, limit or len(table.rows.scores))
     return sources[numbers].reshape(spans.shape), best
 
 
 @kernel
 def rank_rows(
-    table: PhraseRows, runs: Array, first: Array, end: Array, weights: Array, limit: int
+    table: PhraseRows, runs: Array, first: Array, end: Array, weighting: Weighting, limit: int
 ) -> Ragged:
+    """List the `limit` best rows of each source phrase, whose runs go from `first` to `end`."""
+    weights = weighting.weights
     offsets = np.zeros(len(first) + 1, np.int64)
     most = 0
     for source in range(len(first)):
         size = 0
         for run in range(first[source], end[source]):
             size += runs[run, 1] - runs[run, 0]
-        offsets[source + 1], most = offsets[source] + min(size, limit), max(most, size)
+        offsets[source + 1] = offsets[source] + min(size, limit)
+        most = max(most, size)
     best = np.empty(offsets[-1], np.int32)
     heap = new_heap(most)
     scratch = np.empty(len(weights))
@@ -41,9 +44,9 @@ def rank_rows(
         size = 0
         for run in range(first[source], end[source]):
             for row in range(runs[run, 0], runs[run, 1]):
-                score = phrase_score(table, row, weights, scratch)
+                score = phrase_score(weighting, table, row, scratch)
                 for model in range(len(table.lm_words)):
-                    score += weights[layout_of(table).lm + model] * table.lm_estimates[row, model]
+                    score += weights[weighting.lm + model] * table.lm_estimates[row, model]
                 size = push(heap, size, score, row)
         for position in range(offsets[source], offsets[source + 1]):
             best[position], size = pop(heap, size)

@@ -1,14 +1,12 @@
 """Run one of the phrase-based searches on a sentence, in arrays that a thread reuses."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
-from smt_decoder.compiled.ngram_model import NgramModel
-from smt_decoder.compiled.phrase_table import PhraseRows
+from smt_decoder.features.scoring import Scoring
 from smt_decoder.model.reordering import HIERARCHICAL
 from smt_decoder.search.common.constraints import ITG, NO_WALLS, Rules
 from smt_decoder.search.common.stacks import NO_ROOM, NONE, Stacks, new_stacks
@@ -29,15 +27,13 @@ class PhraseSearch:
 
     def __init__(
         self,
-        table: PhraseRows,
-        lm: NgramModel,
-        weights: Array,
+        scoring: Scoring,
         settings: SearchSettings,
         wanted: int,
         longest: int,
     ) -> None:
-        """`wanted` is the number of derivations that will be read."""
-        self._model = (table, lm, weights)
+        """`wanted` derivations will be read, and no source phrase has over `longest` words."""
+        self.scoring = scoring
         self._settings = settings
         self._wanted = wanted
         constraint = CONSTRAINTS.index(settings.constraint)
@@ -47,23 +43,23 @@ class PhraseSearch:
             -math.log(settings.beam_threshold) if settings.beam_threshold else math.inf,
             Rules(settings.distortion_limit, constraint, settings.constraint_size, NO_WALLS),
             keep_alternatives=wanted > 1,
-            tracks_blocks=constraint == ITG or bool((table.events >> HIERARCHICAL).any()),
+            tracks_blocks=constraint == ITG or bool((scoring.table.events >> HIERARCHICAL).any()),
         )
         self._corners = longest * (settings.distortion_limit + 1)
         self._size = (-1, 0, 0)
-        self._queue = new_queue(self._beam, self._corners, len(lm.end_words))
+        self._queue = new_queue(self._beam, self._corners, scoring.slots)
         self.stacks: Stacks
 
     def best(self, options: Options, walls: Array) -> int:
-        """The last hypothesis of the best translation, in `stacks`."""
+        """Search a sentence. Return the last hypothesis of its best translation, in `stacks`."""
         settings = self._settings
         beam = self._with(walls)
         if settings.method == "monotone":
             mode = exhaustive.SWAPS if settings.swaps else exhaustive.MONOTONE
-            return self._exact(options, beam, mode, _NOTHING, _NOTHING, np.zeros(0, np.int32))
+            return self._exact(options, beam, mode, _NOTHING, _NOTHING)
         if settings.method == "beam" or settings.polish or not options.words:
             self._make_room(options.words, beam.pop_limit, beam.stack_size)
-            goal = search(options, *self._model, beam, self.stacks, self._queue)
+            goal = search(options, self.scoring, beam, self.stacks, self._queue)
             if settings.method == "beam" or not options.words:
                 return goal
         from smt_decoder.search.phrase import greedy
@@ -75,23 +71,23 @@ class PhraseSearch:
         )
         self._make_room(options.words + 1, self._wanted + 2, 1)
         return greedy.climb(
-            options, *self._model, beam, self.stacks, self._queue, start, self._wanted
+            options, self.scoring, beam, self.stacks, self._queue, start, self._wanted
         )
 
     def best_in_lattice(self, options: Options, ways: Ways) -> int:
+        """Search a lattice, with a larger queue each time that it proves too small."""
         beam = self._beam
-        models = len(self._model[1].end_words)
         self._make_room(options.words, beam.pop_limit, beam.stack_size)
         while True:
-            goal = search_lattice(options, ways, *self._model, beam, self.stacks, self._queue)
+            goal = search_lattice(options, ways, self.scoring, beam, self.stacks, self._queue)
             if goal != NO_ROOM:
                 return goal
             self._corners *= 4
-            self._queue = new_queue(beam, self._corners, models)
+            self._queue = new_queue(beam, self._corners, self.scoring.slots)
 
-    def forced(self, options: Options, walls: Array, *words: Array) -> int | None:
-        """`words` are as in `Goal`."""
-        goal = self._exact(options, self._with(walls), exhaustive.FORCED, *words)
+    def forced(self, options: Options, walls: Array, wanted: Array, hashes: Array) -> int | None:
+        """Search for a given translation, described as in `Goal`. None if it is out of reach."""
+        goal = self._exact(options, self._with(walls), exhaustive.FORCED, wanted, hashes)
         return None if goal == NONE else goal
 
     def _with(self, walls: Array) -> Beam:
@@ -101,13 +97,15 @@ class PhraseSearch:
             else self._beam
         )
 
-    def _exact(self, options: Options, beam: Beam, mode: int, *words: Any) -> int:
+    def _exact(self, options: Options, beam: Beam, mode: int, wanted: Array, hashes: Array) -> int:
+        """Run the exact search, with more room each time that it runs out."""
         room = _FIRST_ROOM
         while room * options.words <= _MOST_HYPOTHESES or room == _FIRST_ROOM:
             self._make_room(options.words, room, room)
-            goal = exhaustive.Goal(mode, *words, np.empty(len(self.stacks.hypotheses), np.int32))  # type: ignore[call-arg]
+            produced = np.empty(len(self.stacks.hypotheses), np.int32)
+            goal = exhaustive.Goal(mode, wanted, hashes, produced)
             found = exhaustive.search_all(
-                options, *self._model, beam._replace(pop_limit=room), self.stacks, self._queue, goal
+                options, self.scoring, beam._replace(pop_limit=room), self.stacks, self._queue, goal
             )
             if found != NO_ROOM:
                 return found
@@ -117,8 +115,12 @@ class PhraseSearch:
             "Lower --table-limit, or split the line"
         )
 
-    def _make_room(self, *size: int) -> None:
-        """Unwritten memory costs nothing, but each sentence clears the table of slots."""
-        if size[0] > self._size[0] or size[1:] != self._size[1:]:
-            self._size = size[0] + size[0] // 2, size[1], size[2]
-            self.stacks = new_stacks(*self._size, len(self._model[1].end_words))
+    def _make_room(self, words: int, pop_limit: int, stack_size: int) -> None:
+        """Make new stacks, unless the present ones fit.
+
+        Room for more words costs nothing until it is written. The limits must match exactly,
+        since each sentence clears a table whose size follows from them.
+        """
+        if words > self._size[0] or (pop_limit, stack_size) != self._size[1:]:
+            self._size = words + words // 2, pop_limit, stack_size
+            self.stacks = new_stacks(*self._size, self.scoring.slots)

@@ -1,4 +1,4 @@
-"""Decode many sentences word by word, under one set of weights."""
+"""Decode many sentences word by word, with the parameters of an IBM aligner."""
 
 import math
 import threading
@@ -14,9 +14,14 @@ from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.compiled.ngram_model import score_phrases
-from smt_decoder.compiled.tables import Tables
-from smt_decoder.preprocessing.codec import Source
+from smt_decoder.compiled.tables import Tables, load_tables
+from smt_decoder.features.feature_set import TUNED, FeatureSet, Weights
+from smt_decoder.features.ibm import Model2, Model4
+from smt_decoder.features.weights import stored_weights
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.constraints import STOPS, is_punctuation
+from smt_decoder.search.common.interface import Decoder, Request
 from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
@@ -54,8 +59,29 @@ class _Batch(NamedTuple):
     model: astar.Model4 | None
 
 
-class WordDecoder:
-    """The decoder for both word-based searches."""
+class WordDecoder(Decoder):
+    """The decoder of both word-based searches."""
+
+    def __init__(
+        self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
+    ) -> None:
+        super().__init__(model, settings, threads, only_for)
+        feature = Model4() if settings.method == "ibm4" else Model2()
+        self._weights = FeatureSet([feature]).weights(stored_weights(model))
+        self._lexicon = WordLexicon(model, settings.method)
+        # A selection for some lines follows their phrases, so it would lack n-grams.
+        self._tables = load_tables(model, threads)
+
+    def weights(self, source: Source) -> Weights:
+        return self._weights
+
+    def _decode(self, source: Source, request: Request) -> NBestLists:
+        search = _WordSearch(self._lexicon, self._tables, request.weights.values, self._settings)
+        return search.decode(source, request, self._threads)
+
+
+class _WordSearch:
+    """A word-based search under one set of weights."""
 
     def __init__(
         self, lexicon: WordLexicon, tables: Tables, weights: Array, settings: SearchSettings
@@ -67,23 +93,16 @@ class WordDecoder:
         self._is_ibm4 = settings.method == "ibm4"
         # The threshold is for weights of about 1, and tuning scales them down.
         margin = (
-            -math.log(settings.beam_threshold) * np.abs(weights[:-1]).mean()
+            -math.log(settings.beam_threshold) * np.abs(weights[TUNED]).mean()
             if settings.beam_threshold
             else math.inf
         )
         pops = settings.pop_limit if self._is_ibm4 else -(-settings.pop_limit // _LIVE_COUNTS)
         self._limits = Limits(settings.queue_size, pops, float(margin), settings.distortion_limit)
 
-    def decode(
-        self,
-        source: Source,
-        threads: int,
-        report: Callable[[int], None],
-        nbest: int = 1,
-        distinct: bool = False,
-    ) -> NBestLists:
+    def decode(self, source: Source, request: Request, threads: int) -> NBestLists:
         batch, words, shown = self._prepare(source)
-        (wanted, tries) = list_size(self._settings, nbest, distinct)
+        wanted, tries = list_size(self._settings, request.nbest, request.distinct)
         offsets = source.typed.ids.offsets
         per_thread = threading.local()
         widest = int(batch.phrases.words.lengths.max())
@@ -96,19 +115,11 @@ class WordDecoder:
             is_inside = np.concatenate(
                 [[False], (terms[1:] >= 0) & (terms[1:] == terms[:-1]), [False]]
             )
-            for start, stop in pairwise(
-                cut_into_pieces(
-                    batch.is_mark[first:end], batch.is_stop[first:end], is_inside, LONGEST_PIECE
-                ).tolist()
-            ):
-                goal = self._search(
-                    batch,
-                    per_thread,
-                    slice(first + start, first + stop),
-                    start,
-                    first + stop == end,
-                    state,
-                )
+            is_mark = batch.is_mark[first:end]
+            cuts = cut_into_pieces(is_mark, batch.is_stop[first:end], is_inside, LONGEST_PIECE)
+            for start, stop in pairwise(cuts.tolist()):
+                tokens = slice(first + start, first + stop)
+                goal = self._search(batch, per_thread, tokens, start, first + stop == end, state)
                 hypotheses = per_thread.graph.hypotheses
                 depth = 2 * (stop - start) + 2
                 pieces.append(
@@ -117,18 +128,19 @@ class WordDecoder:
                     )
                 )
                 state = int(hypotheses[goal]["lm_state"])
-            found = joined(pieces, wanted)
-            found = found._replace(
-                features=np.pad(found.features[:, : len(self._weights) - 1], ((0, 0), (0, 1)))
-            )
-            return least_risky_first(found, nbest, self._settings, self._weights)
+            derivations = joined(pieces, wanted)
+            # The kernels have room for the larger model's scores, and none for copied words.
+            scores = derivations.features[:, : len(self._weights[TUNED])]
+            derivations = derivations._replace(features=np.pad(scores, ((0, 0), (0, 1))))
+            return least_risky_first(derivations, request.nbest, self._settings, self._weights)
 
         lists = map_sentences(
-            decode_sentence, len(offsets) - 1, threads, report, words, shown, as_strings([])
+            decode_sentence, len(offsets) - 1, threads, request.report, words, shown, as_strings([])
         )
         return lists._replace(links=_link_steps(lists.steps.values))
 
     def _prepare(self, source: Source) -> tuple[_Batch, Strings, Strings | None]:
+        """Look a batch up. Also return its vocabulary, as typed and for the detokeniser."""
         lexicon = self._lexicon
         ids, typed = source.typed
         terms = source.terms
@@ -169,7 +181,10 @@ class WordDecoder:
         return batch, words, shown
 
     def _model4(self, lm_words: Array, first_pair: int) -> tuple[Ragged, astar.Model4]:
-        """Of two words of fertility zero in a row, only the likeliest are tried."""
+        """Return the pairs of words that may be inserted, and Model 4's parameters.
+
+        Of two words of fertility zero in a row, only the likeliest pairs are tried.
+        """
         lexicon = self._lexicon
         singles = lexicon.insertable
         idle = lexicon.fertilities[:, 0]
@@ -189,36 +204,25 @@ class WordDecoder:
     def _search(
         self, batch: _Batch, per_thread: Any, tokens: slice, first: int, is_last: bool, state: int
     ) -> int:
-        """Leave the graph in `per_thread`."""
+        """Search one piece, and return its goal. The graph stays in `per_thread`."""
         search, levels = self._piece(batch, tokens, first, is_last)
+        graph = getattr(per_thread, "graph", None) or new_graph(_FIRST_ROOM)
         while True:
-            room = (
-                _FIRST_ROOM
-                if not hasattr(per_thread, "graph")
-                else len(per_thread.graph.hypotheses)
-            )
-            per_thread.graph = (getattr(per_thread, "graph", None) or new_graph(room))._replace(
-                levels=np.empty((levels, 2))
-            )
-            if (
-                goal := search(
-                    batch.phrases,
-                    self._tables.lm,
-                    self._weights,
-                    self._limits,
-                    per_thread.graph,
-                    state,
-                )
-            ) != NO_ROOM:
+            per_thread.graph = graph = graph._replace(levels=np.empty((levels, 2)))
+            goal = search(batch.phrases, self._tables.lm, self._weights, self._limits, graph, state)
+            if goal != NO_ROOM:
                 return goal
-            if room >= _MOST_HYPOTHESES:
+            if len(graph.hypotheses) >= _MOST_HYPOTHESES:
                 raise InputError("the search needs too many hypotheses. Lower --pop-limit")
-            per_thread.graph = new_graph(4 * room)
+            graph = new_graph(4 * len(graph.hypotheses))
 
     def _piece(
         self, batch: _Batch, tokens: slice, first: int, is_last: bool
     ) -> tuple[Callable[..., int], int]:
-        """Its search, and how many levels that has. An unknown word is its own candidate."""
+        """Return the kernel that searches a piece, and the number of its levels.
+
+        An unknown word is its own candidate.
+        """
         lexicon = self._lexicon
         source = batch.numbers[tokens]
         words, may_open, lexical = lexicon.candidates(source, self._settings.table_limit)
@@ -251,7 +255,9 @@ class WordDecoder:
         spans, scores = _options(phrases, may_open, lexical)
         for term in np.unique(terms[terms >= 0]).tolist():
             assert batch.source.terms
-            (start, end) = batch.source.terms.spans[term] - tokens.start
+            term_tokens = batch.source.terms.tokens.row(term) - tokens.start
+            start = term_tokens[0]
+            end = term_tokens[-1] + 1
             renderings = batch.source.terms.choices.row(term)
             spans = np.vstack(
                 [spans, [(start, end, batch.first_rendering + n, 1) for n in renderings]]
@@ -278,7 +284,7 @@ class WordDecoder:
 
 
 def _options(phrases: Array, may_open: Array, lexical: Array) -> tuple[Array, Array]:
-    """For Model 2: each run of source words that a candidate of one of them can generate."""
+    """List Model 2's options: each run of source words that a candidate of one can generate."""
     spans = []
     scores = []
     is_own = may_open

@@ -127,8 +127,4 @@ def _tables_for(model: ModelFolder, method: str) -> AlignerTables:
             f"{model.path} lacks the parameters of IBM Model {method[-1]} for whole words. "
             f"Train a model with --aligner {method}, and without --stem-length"
         )
-    if "filtered_for" in model.manifest.provenance:
-        raise InputError(
-            f"{model.path} is filtered for its phrases. Give --search {method} the full model"
-        )
     return AlignerTables(notes, model.read_table, model.path)

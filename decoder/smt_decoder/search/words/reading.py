@@ -3,16 +3,14 @@
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.heap import new_heap, pop
 from smt_decoder.base.jit import kernel
 from smt_decoder.search.common.k_best import (
-    PATH,
-    STEP,
     Derivations,
-    add_path,
+    best_paths,
+    first_derivations,
     is_new,
-    offer_detours,
-    trace,
+    next_path,
+    room_for_derivations,
 )
 from smt_decoder.search.common.stacks import NONE
 from smt_decoder.search.words.graph import MOST_FEATURES
@@ -28,55 +26,44 @@ def read_derivations(
     wanted: int,
     distinct_among: int,
 ) -> Derivations:
-    """As `best_derivations`. A path has up to `depth` hypotheses, and a phrase `widest` words."""
-    tries = max(wanted, distinct_among)
-    words = np.empty(wanted * 2 * depth * widest, np.int32)
-    steps = np.empty(wanted * 2 * depth, STEP)
-    offsets = np.zeros(wanted + 1, np.int64)
-    step_offsets = np.zeros(wanted + 1, np.int64)
-    features = np.zeros((wanted, MOST_FEATURES))
-    scores = np.empty(wanted)
+    """Return up to `wanted` derivations of the goal, as `best_derivations` does for phrases.
+
+    A path has up to `depth` hypotheses, and a phrase up to `widest` words.
+    """
+    result = room_for_derivations(wanted, 2 * depth * widest, 2 * depth, MOST_FEATURES)
+    words, steps, features, scores = result
     wordings = np.zeros(2 * wanted + 1, np.int64)
-    paths = np.empty(tries * (depth + 1) + 1, PATH)
-    heap = new_heap(len(paths))
-    detours = np.empty(depth + 1, np.int64)
-    nodes = np.empty(depth, np.int64)
-    size, path_count = add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal)
-    found = 0
-    for attempt in range(tries):
-        if size == 0 or found == wanted:
+    paths = best_paths(hypotheses, goal, depth, max(wanted, distinct_among))
+    count = 0
+    while count < wanted:
+        first_node, score = next_path(paths)
+        if first_node == NONE:
             break
-        path, size = pop(heap, size)
-        end = offsets[found]
-        count = step_offsets[found]
-        features[found] = 0
-        for node in nodes[trace(hypotheses, paths, path, goal, detours, nodes) :]:
+        word_end = words.offsets[count]
+        step_end = steps.offsets[count]
+        features[count] = 0
+        for node in paths.nodes[first_node:]:
             hypothesis = hypotheses[node]
             for feature in range(MOST_FEATURES):
-                features[found, feature] += hypothesis.features[feature]
-            for phrase, stop in (
+                features[count, feature] += hypothesis.features[feature]
+            for phrase, source_end in (
                 (hypothesis.inserted, hypothesis.start),
                 (hypothesis.phrase, hypothesis.end),
             ):
                 first = phrases.offsets[phrase]
-                length = phrases.offsets[phrase + 1] - phrases.offsets[phrase]
+                length = phrases.offsets[phrase + 1] - first
                 for k in range(length):
-                    words[end + k] = phrases.values[first + k]
-                steps[count].start = hypothesis.start
-                steps[count].end = stop
-                steps[count].word_count = length
-                end = end + length
-                count = count + (length > 0 or stop > hypothesis.start)
-        if distinct_among == 0 or is_new(wordings, words[offsets[found] : end]):
-            scores[found] = hypotheses[goal].score - paths[path].loss
-            offsets[found + 1] = end
-            step_offsets[found + 1] = count
-            found += 1
-        if attempt + 1 < tries:
-            size, path_count = offer_detours(hypotheses, paths, heap, size, path_count, path)
-    return Derivations(
-        Ragged(words[: offsets[found]].copy(), offsets[: found + 1]),
-        Ragged(steps[: step_offsets[found]].copy(), step_offsets[: found + 1]),
-        features[:found],
-        scores[:found],
-    )
+                    words.values[word_end + k] = phrases.values[first + k]
+                step = steps.values[step_end]
+                step.start = hypothesis.start
+                step.end = source_end
+                step.word_count = length
+                word_end += length
+                if length > 0 or source_end > hypothesis.start:
+                    step_end += 1
+        if distinct_among == 0 or is_new(wordings, words.values[words.offsets[count] : word_end]):
+            scores[count] = score
+            words.offsets[count + 1] = word_end
+            steps.offsets[count + 1] = step_end
+            count += 1
+    return first_derivations(result, count)

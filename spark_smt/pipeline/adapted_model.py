@@ -11,9 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import as_strings
+from smt_decoder.features.registry import phrase_features
+from smt_decoder.features.weights import model_weights
 from smt_decoder.files.storage import Location
 from smt_decoder.model.features import WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder, read_part
@@ -29,7 +30,7 @@ LanguageModel = tuple[list[Part], Location]
 
 
 def language_models(model: ModelFolder) -> list[LanguageModel]:
-    """Those of words: another model's classes mean nothing to this one."""
+    """List a model's language models of words. Its classes would mean nothing to another model."""
     names = (table for table, unit in model.features.lm_tables.items() if unit == WORDS)
     return [(model.manifest.tables[name], model.path / name) for name in names]
 
@@ -37,6 +38,7 @@ def language_models(model: ModelFolder) -> list[LanguageModel]:
 def write_adapted(
     general: ModelFolder, domain: ModelFolder | None, lms: list[LanguageModel], draft: Location
 ) -> None:
+    """Write the general model into `draft`, with the phrases of `domain` and with `lms` added."""
     old = general.features
     manifest = general.manifest
     new = {lm_table(len(old.language_models) + n): lm for n, lm in enumerate(lms)}
@@ -70,9 +72,7 @@ def write_adapted(
         provenance=manifest.provenance
         | {"domains": [*manifest.provenance.get("domains", []), notes]},
     ).write(draft)
-    write_weights(
-        draft, features, _weights(general, features, columns, len(lms)), "Adapted, not tuned"
-    )
+    write_weights(draft, _weights(general, features, columns, len(lms)), "Adapted, not tuned")
 
 
 def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
@@ -86,7 +86,7 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
 
 
 def _vocabulary(general: ModelFolder, domain: ModelFolder, table: str) -> pa.Table:
-    """The general model goes on deciding the case of the words that it knows."""
+    """Merge two vocabularies. The general model still decides the case of the words it knows."""
     old = general.read_table(table)
     new = domain.read_table(table)
     new = new.filter(pc.invert(pc.is_in(new["word"], as_strings(old["word"]))))
@@ -98,7 +98,10 @@ def _vocabulary(general: ModelFolder, domain: ModelFolder, table: str) -> pa.Tab
 def _write_phrases(
     general: ModelFolder, domain: ModelFolder, columns: dict[str, str], marker: str, draft: Location
 ) -> list[Part]:
-    """A null score counts as 1. The marker is stored as e, whose logarithm is 1."""
+    """Write the rows of both phrase tables, each with nulls in the other's columns.
+
+    A null score counts as 1. The marker is stored as e, whose logarithm is 1.
+    """
     parts: list[Part] = []
     for file in general.files("phrases"):
         rows = read_part(file, "phrases")
@@ -119,10 +122,12 @@ def _write_phrases(
     return parts
 
 
-def _weights(general: ModelFolder, features: Features, columns: dict[str, str], lms: int) -> Array:
-    """The in-domain scores start with the weights of the same scores of the general table."""
+def _weights(
+    general: ModelFolder, features: Features, columns: dict[str, str], lms: int
+) -> dict[str, tuple[float, ...]]:
+    """Start the in-domain scores with the weights of the same scores of the general table."""
     old = general.features
-    named = general.features.named(general.weights)
+    named = model_weights(general).named()
     by_column = dict(zip(old.phrase_scores, named["TranslationModel0"], strict=True))
     usual = float(np.mean(named["TranslationModel0"][:4]))
     by_column |= {
@@ -132,4 +137,5 @@ def _weights(general: ModelFolder, features: Features, columns: dict[str, str], 
     named["TranslationModel0"] = tuple(by_column.get(name, 0.0) for name in features.phrase_scores)
     (whole,) = named["LM0"]
     named["LM0"] = (whole * (1 - _LM_SHARE),)
-    return np.concatenate([named.get(name, (whole * _LM_SHARE / lms,)) for name in features.sizes])
+    new_lm = (whole * _LM_SHARE / lms,) if lms else ()
+    return dict.fromkeys(phrase_features(features).sizes, new_lm) | named

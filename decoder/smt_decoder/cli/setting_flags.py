@@ -1,0 +1,83 @@
+"""Flags that follow from the declarations of settings."""
+
+from argparse import BooleanOptionalAction, Namespace, _ActionsContainer
+from collections.abc import Iterable, Sequence
+from functools import partial
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+from smt_decoder.base.declaring import declarations, default_of, flag_of
+
+_METAVARS = {int: "N", float: "X", str: "NAME"}
+
+
+def add_setting_flags(
+    group: _ActionsContainer,
+    settings: type,
+    names: Iterable[str] | None = None,
+    shown_defaults: dict[str, Any] | None = None,
+    **options: dict[str, Any],
+) -> None:
+    """Add a flag for each named setting of a class, or for all. One that is left out is None.
+
+    Args:
+        group: The parser, or a group of it.
+        settings: The class.
+        names: The settings, in the order of `--help`.
+        shown_defaults: For `--help`, where the command has other defaults. None shows none.
+        options: For a setting's name, further arguments of `add_argument`.
+    """
+    declared = declarations(settings)
+    hints = get_type_hints(settings)
+    for name in declared if names is None else names:
+        default = (shown_defaults or {}).get(name, default_of(settings, name))
+        arguments = _parsing(hints[name]) | {"help": declared[name].help + _note(default)}
+        if choices := declared[name].choices:
+            arguments |= {"choices": list(choices), "type": partial(_spelled_as_in, choices)}
+            del arguments["metavar"]
+        if metavar := declared[name].metavar:
+            arguments["metavar"] = metavar
+        group.add_argument(flag_of(settings, name), dest=name, **arguments | options.get(name, {}))
+
+
+def given_settings(arguments: Namespace, settings: type) -> dict[str, Any]:
+    """Return the settings of a class whose flags were given."""
+    values = {name: vars(arguments).get(name) for name in declarations(settings)}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _parsing(hint: Any) -> dict[str, Any]:
+    """Return the arguments of `add_argument` that read a value of this type."""
+    if hint is bool:
+        return {"action": "store_true", "default": None}
+    kinds = [hint]
+    if isinstance(hint, UnionType):
+        kinds = [kind for kind in get_args(hint) if kind is not NoneType]
+    if kinds == [bool]:
+        return {"action": BooleanOptionalAction}
+    if kinds == [float, str]:
+        return {"type": _number_or_name, "metavar": "X"}
+    if get_origin(kinds[0]) is Sequence:
+        return _parsing(get_args(kinds[0])[0]) | {"nargs": "+"}
+    kind = kinds[0] if kinds[0] in _METAVARS else str
+    return {"type": kind, "metavar": _METAVARS[kind]}
+
+
+def _note(default: object) -> str:
+    if default is None or default is False:
+        return ""
+    if isinstance(default, tuple):
+        default = " ".join(default) or "none"
+    return f" (default: {default})"
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _spelled_as_in(choices: Iterable[str], text: str) -> str:
+    """Accept a choice in any case."""
+    return {choice.lower(): choice for choice in choices}.get(text.lower(), text)

@@ -1,0 +1,22 @@
+"""The log probability of the translation under an n-gram model. `compiled/` holds the model."""
+
+from smt_decoder.features.interface import Feature, MosesFiles
+from smt_decoder.model.features import CLASSES, lm_table
+
+_SHARED_WEIGHT = 0.5
+
+
+class LanguageModel(Feature):
+    """Number `index` of a model's `count` language models, of words or of their classes."""
+
+    def __init__(self, unit: str, index: int, count: int) -> None:
+        self.name = f"LM{index}"
+        self.default_weights = (_SHARED_WEIGHT / count,)
+        self._table = lm_table(index)
+        self._factor = int(unit == CLASSES)
+
+    def moses_line(self, files: MosesFiles) -> str:
+        return (
+            f"KENLM name={self.name} factor={self._factor} "
+            f"path={files.folder}/{self._table}.arpa order={files.lm_orders[self._table]}"
+        )

@@ -1,0 +1,43 @@
+"""All features that there are, and the sets that models and searches use."""
+
+from collections.abc import Iterable
+
+from smt_decoder.features.distortion import Distortion
+from smt_decoder.features.feature_set import FeatureSet
+from smt_decoder.features.glossary import SoftGlossary
+from smt_decoder.features.ibm import Model2, Model4
+from smt_decoder.features.interface import Feature, StatefulFeature
+from smt_decoder.features.language_model import LanguageModel
+from smt_decoder.features.lattice import LatticePath
+from smt_decoder.features.penalties import PhrasePenalty, WordPenalty
+from smt_decoder.features.reordering import LexicalReordering
+from smt_decoder.features.translation_model import TranslationModel
+from smt_decoder.model.features import Features
+
+# A model uses one of these if its weights.txt has a line for it. New models get that line.
+STATEFUL: tuple[StatefulFeature, ...] = ()
+# The input or the search brings these in. Until they are tuned, weights.txt has no line for them.
+ON_DEMAND = (SoftGlossary(), LatticePath(), Model4(), Model2())
+
+
+def phrase_features(stored: Features, further: Iterable[Feature] = ()) -> FeatureSet:
+    """Return the features of a model's tables, in the order of Moses's n-best lists, and more."""
+    reordering_models = [
+        LexicalReordering(kind, index, len(stored.reordering))
+        for index, kind in enumerate(stored.reordering)
+    ]
+    language_models = [
+        LanguageModel(unit, index, len(stored.language_models))
+        for index, unit in enumerate(stored.language_models)
+    ]
+    return FeatureSet(
+        [
+            *reordering_models,
+            Distortion(),
+            *language_models,
+            WordPenalty(),
+            PhrasePenalty(),
+            TranslationModel(len(stored.phrase_scores)),
+            *further,
+        ]
+    )

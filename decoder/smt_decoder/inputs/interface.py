@@ -1,0 +1,90 @@
+"""What every kind of input can do, and plain lines as the simplest kind."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.strings import Strings, as_strings
+from smt_decoder.graphs.simplifying import Stretches
+
+
+class Chunks(NamedTuple):
+    """Raw text, in stretches that are tokenised one by one."""
+
+    texts: Strings
+    offsets: Array  # line i is made of the chunks from offsets[i] up to offsets[i + 1]
+    are_pieces: bool = False  # whether each is translated alone, as speech between pauses is
+    stretches: Stretches | None = None  # for lattices: an edge for each chunk
+
+    @classmethod
+    def of_lines(cls, lines: Sequence[str] | Strings) -> "Chunks":
+        return cls(as_strings(lines), np.arange(len(lines) + 1))
+
+
+class Input(ABC):
+    """A sequence of items to translate, each of which gives one line of output."""
+
+    # The most items to translate at once, where they take much memory.
+    largest_batch = sys.maxsize
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, items: slice) -> Self:
+        if not isinstance(items, slice) or items.step not in (None, 1):
+            raise TypeError("take utterances with a slice, such as [2:3]")
+        start, end, _ = items.indices(len(self))
+        return self._part(start, max(start, end))
+
+    @abstractmethod
+    def best_guesses(self) -> list[str]:
+        """Return each item as a line of text."""
+
+    @abstractmethod
+    def chunks(self, max_words: int | None) -> Chunks:
+        """Return the text to preprocess. `max_words` is that of `SpeechSettings`."""
+
+    def identities(self) -> frozenset[object]:
+        """Return what a model that was loaded only for this input may translate."""
+        return frozenset([self])
+
+    def require_language(self, source_lang: str | None) -> None:  # noqa: B027
+        """Refuse a model's source language, if the input is known to be in another."""
+
+    @abstractmethod
+    def _part(self, start: int, end: int) -> Self: ...
+
+
+class TextLines(Input):
+    """Lines of text."""
+
+    def __init__(self, lines: Sequence[str]) -> None:
+        if isinstance(lines, str):
+            raise TypeError("expected a list of lines, not one string: put it in a list")
+        self._lines = list(lines)
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def best_guesses(self) -> list[str]:
+        return self._lines
+
+    def chunks(self, max_words: int | None) -> Chunks:
+        return Chunks.of_lines(self._lines)
+
+    def identities(self) -> frozenset[object]:
+        return frozenset(self._lines)
+
+    def _part(self, start: int, end: int) -> Self:
+        return type(self)(self._lines[start:end])
+
+
+InputLike = Sequence[str] | Input
+
+
+def as_input(given: InputLike) -> Input:
+    return given if isinstance(given, Input) else TextLines(given)

@@ -1,0 +1,56 @@
+"""What every search's decoder does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+from smt_decoder.base.strings import Sentences
+from smt_decoder.features.feature_set import Weights
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.searches import Ability, require_abilities
+from smt_decoder.settings import SearchSettings
+
+
+class Request(NamedTuple):
+    """What is wanted of one batch."""
+
+    weights: Weights  # for the features of `Decoder.weights`
+    report: Callable[[int], None]  # is told how many lines are done
+    nbest: int = 1
+    distinct: bool = False
+    # The translations to produce. No line is then cut, and one out of reach has an empty list.
+    forced: Sentences | None = None
+    graph_size: int = 0  # phrases for each source word in a search graph, or 0 for no graph
+
+
+class Decoder(ABC):
+    """A model that is loaded for one search. Any number of threads may use it at once.
+
+    With `only_for`, it may load only what that source needs.
+    """
+
+    def __init__(
+        self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
+    ) -> None:
+        self._model = model
+        self._settings = settings
+        self._threads = threads
+
+    @abstractmethod
+    def weights(self, source: Source) -> Weights:
+        """Return the features that score a source's translations, with the model's weights."""
+
+    def decode(self, source: Source, request: Request) -> NBestLists:
+        """Return an n-best list for each line."""
+        is_needed = {
+            Ability.LATTICES: source.graphs,
+            Ability.FORCING: request.forced,
+            Ability.GRAPHS: request.graph_size,
+        }
+        require_abilities(self._settings.method, filter(is_needed.get, is_needed))
+        return self._decode(source, request)
+
+    @abstractmethod
+    def _decode(self, source: Source, request: Request) -> NBestLists: ...

@@ -1,0 +1,169 @@
+"""The pieces of a batch of lattices. Their search is a sentence's, with three more scores."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Sentences
+from smt_decoder.compiled.lattice_spans import find_spans, spans_along
+from smt_decoder.compiled.phrase_table import LOWEST_SCORE
+from smt_decoder.compiled.tables import Tables
+from smt_decoder.features.feature_set import Weights
+from smt_decoder.features.lattice import LatticePath, edge_values
+from smt_decoder.features.penalties import UnknownWordPenalty
+from smt_decoder.features.scoring import weighting_of
+from smt_decoder.graphs.word_graphs import Graphs
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.search.common.constraints import is_punctuation
+from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.search.phrase.batch import prepare_batch
+from smt_decoder.search.phrase.lattice_options import SPAN, collect_lattice_options
+from smt_decoder.search.phrase.pieces import Pieces, Searched
+from smt_decoder.search.phrase.searches import PhraseSearch
+from smt_decoder.search.phrase.term_rows import Lists
+from smt_decoder.search.phrase.term_spans import TermSpans, term_spans_of_paths, with_term_paths
+from smt_decoder.settings import SearchSettings
+
+# The most phrases of several words, for each level of a lattice's depth and for five more.
+_PHRASES_PER_WORD = 100
+
+
+class _Spans(NamedTuple):
+    """The spans that have options, by lattice and then by their depths."""
+
+    records: Array
+    offsets: Array  # of each lattice's
+    edges: Ragged
+    values: Array  # [span, score]: those of `LatticePath`, then that of the unknown-word penalty
+
+
+class LatticePieces(Pieces):
+    """The graphs of a batch of lattices, each with its spans."""
+
+    def __init__(
+        self,
+        tables: Tables,
+        source: Source,
+        graphs: Graphs,
+        weights: Weights,
+        settings: SearchSettings,
+    ) -> None:
+        if settings.constraint != "distortion":
+            raise InputError("--constraint does not work on lattices. Leave it out")
+        self._tables = tables
+        self._tokens = source.typed
+        self._graphs = graphs
+        self._distortion_limit = settings.distortion_limit
+        self.offsets = source.pieces
+        self.longest = tables.longest_source_phrase
+        self._offsets_of_values = weights.features.offsets(LatticePath, UnknownWordPenalty)
+        # Each span brings its path's weighted scores along, so the kernels must not weigh them.
+        self.weighting = weighting_of(weights._replace(values=weights.values.copy()))
+        self.weighting.weights[weights.features.place(LatticePath.name)] = 0
+
+        edge_count = len(graphs.edges.starts)
+        spans = find_spans(graphs, source.truecased, tables.prefixes, tables.longest_source_phrase)
+        term_spans = None
+        if terms := source.terms:
+            spans = spans_along(with_term_paths(spans.edges, terms, edge_count), source.truecased)
+            term_spans = term_spans_of_paths(terms, spans.edges, edge_count)
+        self.batch = prepare_batch(
+            tables, source, spans.hashes, term_spans, self.weighting, settings.table_limit
+        )
+        self._spans = _usable_spans(graphs, spans.edges, self.batch.lists, term_spans)
+        records, _, edges, values = self._spans
+        records["score"] = (values * weights.values[self._offsets_of_values]).sum(axis=1)
+        if settings.walls:
+            is_mark = is_punctuation(source.typed)[edges.values]
+            records["has_wall"] = edges.filter(is_mark).lengths > 0
+        first_edges = edges.values[edges.offsets[:-1]]
+        self._copies = self.batch.copies[first_edges]
+        self._lm_copies = self.batch.lm_copies[first_edges]
+
+    def search(self, search: PhraseSearch, piece: int) -> Searched:
+        spans = slice(*self._spans.offsets[piece : piece + 2])
+        nodes = slice(*self._graphs.bounds[piece : piece + 2])
+        options, ways = collect_lattice_options(
+            self.batch.lists.rows,
+            self.batch.lists.best,
+            self._tables.lm,
+            self.weighting,
+            self._spans.records[spans],
+            self._copies[spans],
+            self._lm_copies[spans],
+            self._graphs.depths[nodes],
+            self._distortion_limit,
+        )
+        return Searched(options, search.best_in_lattice(options, ways), spans.start)
+
+    def completed(self, lists: NBestLists) -> NBestLists:
+        """Add the paths' scores, and count source positions along each entry's own path."""
+        steps, offsets = lists.steps
+        path_values = _row_sums(self._spans.values[steps["span"]], offsets)
+        lists.features[:, self._offsets_of_values] += path_values
+        owners = lists.steps.row_of_each_value()
+        order = np.lexsort((steps["span"], owners))
+        path = self._spans.edges.take(steps["span"][order].astype(np.int64))
+        before = path.offsets[offsets[owners]]
+        steps["start"][order] = path.offsets[:-1] - before
+        steps["end"][order] = path.offsets[1:] - before
+        ids, words = self._tokens
+        path_tokens = Ragged(ids.values[path.values], path.offsets[offsets])
+        return lists._replace(sources=Sentences(path_tokens, words))
+
+
+def _usable_spans(
+    graphs: Graphs, edges: Ragged, lists: Lists, term_spans: TermSpans | None
+) -> _Spans:
+    """Keep the single edges, the terms and the likeliest phrases, but nothing that cuts a term.
+
+    `edges` has each span's path.
+    """
+    sources = lists.sources
+    has_options = np.append(lists.best.lengths, 0)[sources] > 0
+    is_kept = edges.lengths == 1
+    if term_spans:
+        is_kept &= ~term_spans.is_cut
+        is_kept[term_spans.covers] |= term_spans.whole_terms >= 0
+    is_unknown = np.ones(len(graphs.edges.starts), np.bool_)
+    is_unknown[edges.values[np.repeat(has_options, edges.lengths)]] = False
+    longer = np.flatnonzero(has_options & (edges.lengths > 1))
+    is_kept[longer[_likeliest(graphs, edges.take(longer))]] = True
+    kept = np.flatnonzero(is_kept)
+    firsts = graphs.edges.starts[edges.values[edges.offsets[kept]]]
+    lasts = graphs.edges.ends[edges.values[edges.offsets[kept + 1] - 1]]
+    owners = graphs.owners[firsts]
+    order = np.lexsort((graphs.depths[lasts], graphs.depths[firsts], owners))
+    edges = edges.take(kept[order])
+    bases = graphs.bounds[owners[order]]
+    records = np.zeros(len(kept), SPAN)
+    records["first_node"] = firsts[order] - bases
+    records["last_node"] = lasts[order] - bases
+    records["words"] = edges.lengths
+    records["source"] = sources[kept[order]]
+    # A word that no phrase holds has to be copied. Its fixed penalty is given back, or the search
+    # would take any path to avoid a name; the path's third score weighs it instead.
+    values = edge_values(graphs, is_unknown)
+    values = np.column_stack([values, -LOWEST_SCORE * values[:, -1]])
+    offsets = offsets_of(np.bincount(owners, minlength=graphs.size))
+    return _Spans(records, offsets, edges, _row_sums(values[edges.values], edges.offsets))
+
+
+def _likeliest(graphs: Graphs, paths: Ragged) -> Array:
+    """Choose the phrases on the best paths of each graph. Only a dense graph has too many."""
+    firsts = graphs.edges.starts[paths.values[paths.offsets[:-1]]]
+    path_scores = _row_sums(graphs.edges.scores[paths.values, None], paths.offsets)[:, 0]
+    # Each edge scores what taking it loses, so the best way on from any node adds nothing.
+    order = np.lexsort((-graphs.behind()[firsts] - path_scores, graphs.owners[firsts]))
+    owners = graphs.owners[firsts[order]]
+    ranks = np.arange(len(order)) - np.searchsorted(owners, owners)
+    return order[ranks < _PHRASES_PER_WORD * (graphs.depths[graphs.lasts][owners] + 5)]
+
+
+def _row_sums(values: Array, offsets: Array) -> Array:
+    sums = np.zeros((len(offsets) - 1, values.shape[1]))
+    is_filled = np.diff(offsets) > 0
+    sums[is_filled] = np.add.reduceat(values, offsets[:-1][is_filled])
+    return sums

@@ -1,0 +1,113 @@
+"""A batch as the pieces that are searched one by one, and the pieces of lines of text."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.strings import Sentences, hash_spans, hash_texts
+from smt_decoder.compiled.tables import Tables
+from smt_decoder.features.feature_set import Weights
+from smt_decoder.features.scoring import Weighting, weighting_of
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.search.common.constraints import NO_WALLS, is_punctuation, next_walls
+from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.search.phrase.batch import Batch, prepare_batch
+from smt_decoder.search.phrase.options import Options, collect_options
+from smt_decoder.search.phrase.searches import PhraseSearch
+from smt_decoder.search.phrase.term_spans import term_spans_of_lines, widened
+from smt_decoder.settings import SearchSettings
+
+
+class Searched(NamedTuple):
+    """A piece whose hypotheses are in the stacks."""
+
+    options: Options
+    goal: int | None  # the best complete hypothesis; None if a forced translation is out of reach
+    first: int  # where its positions start in the line; in a lattice, its spans in the batch
+
+
+class Pieces(ABC):
+    """The pieces of a batch, with their translations looked up.
+
+    Attributes:
+        offsets: Line i is made of the pieces from offsets[i] up to offsets[i + 1].
+        weighting: The weights that the kernels apply.
+        longest: The most source words that an option is expected to have.
+    """
+
+    batch: Batch
+    offsets: Array
+    weighting: Weighting
+    longest: int
+
+    @abstractmethod
+    def search(self, search: PhraseSearch, piece: int) -> Searched:
+        """Collect a piece's options, and run a thread's search on them."""
+
+    def completed(self, lists: NBestLists) -> NBestLists:
+        """Add to the lists what the kernels do not know of."""
+        return lists
+
+
+class LinePieces(Pieces):
+    """The pieces of lines of text. With `forced` translations, each line is one piece."""
+
+    def __init__(
+        self,
+        tables: Tables,
+        source: Source,
+        weights: Weights,
+        settings: SearchSettings,
+        forced: Sentences | None = None,
+    ) -> None:
+        self._tables = tables
+        self._distortion_limit = settings.distortion_limit
+        self._is_mark = is_punctuation(source.typed) if settings.walls else None
+        self.weighting = weighting_of(weights)
+        hashes = hash_spans(source.truecased.lines(), tables.longest_source_phrase)
+        term_spans = None
+        if source.terms:
+            hashes = widened(hashes, source.terms)
+            term_spans = term_spans_of_lines(source.terms, hashes)
+        self.batch = prepare_batch(
+            tables, source, hashes, term_spans, self.weighting, settings.table_limit
+        )
+        self.longest = hashes.shape[1]
+        line_starts = source.typed.ids.offsets
+        self.offsets = source.pieces
+        self._bounds = source.bounds
+        self._forced = None
+        if forced:
+            self.offsets = np.arange(len(line_starts))
+            self._bounds = line_starts
+            self._folded_words = hash_texts(pc.utf8_lower(self.batch.words))
+            folded = hash_texts(pc.utf8_lower(forced.words))
+            self._forced = forced.ids.with_values(folded[forced.ids.values])
+        self._firsts = self._bounds[:-1] - np.repeat(line_starts[:-1], np.diff(self.offsets))
+
+    def search(self, search: PhraseSearch, piece: int) -> Searched:
+        batch = self.batch
+        tokens = slice(self._bounds[piece], self._bounds[piece + 1])
+        sources = batch.lists.sources[tokens]
+        if sources.shape[1] > self._tables.longest_source_phrase:  # for another line's long term
+            longest = np.flatnonzero((sources >= 0).any(axis=0)).max(initial=0) + 1
+            sources = np.ascontiguousarray(sources[:, :longest])
+        options = collect_options(
+            batch.lists.rows,
+            batch.lists.best,
+            self._tables.lm,
+            self.weighting,
+            sources,
+            batch.copies[tokens],
+            batch.lm_copies[tokens],
+            self._distortion_limit,
+        )
+        walls = NO_WALLS if self._is_mark is None else next_walls(self._is_mark[tokens])
+        if self._forced:
+            goal = search.forced(options, walls, self._forced.row(piece), self._folded_words)
+        else:
+            goal = search.best(options, walls)
+        return Searched(options, goal, self._firsts[piece])
