@@ -78,7 +78,9 @@ class Aligner:
     ) -> None:
         saved = SavedAligner.open(folder)
         self._threads = thread_count(threads)
-        self._text, self._notes = saved.text, (notes := saved.tables.notes)
+        self._text = saved.text
+        notes = saved.tables.notes
+        self._notes = notes
         method = symmetrize or notes.symmetrize
         if notes.cut_threshold is not None and symmetrize:
             raise InputError("--symmetrize has no effect with Cutnalign. Leave it out")

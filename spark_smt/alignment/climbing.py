@@ -140,7 +140,8 @@ def _load(
     """Fill `scratch.pair` with one sentence pair's lengths, classes, links and emissions."""
     pair = scratch.pair
     prior = scratch.posteriors
-    pair.lengths[0], pair.lengths[1] = len(words), len(states)
+    pair.lengths[0] = len(words)
+    pair.lengths[1] = len(states)
     if direction.model == MODEL_3:
         table = direction.parameters.positions
         fill_positions(

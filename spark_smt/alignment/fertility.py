@@ -112,7 +112,9 @@ def list_changes(
     for i in range(np.uint64(pair.lengths[1] + 1)):
         gained = word_emissions[i] * growth[i, np.uint64(sizes[i])]
         if gained > least * lost and i != old:
-            changes[count, 0], changes[count, 1], changes[count, 2] = j, i, -1
+            changes[count, 0] = j
+            changes[count, 1] = i
+            changes[count, 2] = -1
             ratios[count] = gained / lost
             count += 1
     for k in range(np.uint64(j + 1), np.uint64(pair.lengths[0])):

@@ -117,7 +117,8 @@ def _forward(matrix: Array, observations: int, width: int, jumps: Array, trellis
             store(trellis.jumped[j], i, jumped)
             store(after, i, standing)
             sums = sums + standing
-        row[0], trellis.scales[j] = null_emission, 1 / total(sums)
+        row[0] = null_emission
+        trellis.scales[j] = 1 / total(sums)
         _scale(after, width, trellis.scales[j])
         log_likelihood += np.log(total(sums))
     return log_likelihood

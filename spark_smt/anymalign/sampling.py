@@ -186,7 +186,8 @@ def _group(lines: Lines, first: int, token: int, level: int, scratch: _Scratch) 
                     place[_LAST_START] = place[_LAST_END] = start
                 place[_LAST_END] = max(place[_LAST_END], start + extra + 1)
                 if place[_RUNS] == 1:
-                    place[_FIRST_START], place[_FIRST_END] = place[_LAST_START], place[_LAST_END]
+                    place[_FIRST_START] = place[_LAST_START]
+                    place[_FIRST_END] = place[_LAST_END]
             token += 1
     return groups
 

@@ -92,7 +92,8 @@ def _exchange(
                 new = k
         _move(after, before, following, preceding, new, repeats, 1)
         totals[new] += frequency
-        classes[word], moved = new, moved + frequency * (new != old)
+        classes[word] = new
+        moved = moved + frequency * (new != old)
     return moved
 
 

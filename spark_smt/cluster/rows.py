@@ -169,7 +169,8 @@ def _pack(rows: Array, chosen: Array) -> Array:
                 end += one
             # One byte or two is too even a bet for a branch.
             more = value >= 0x80
-            data[end], data[end + one] = value | more << 7, value >> 7
+            data[end] = value | more << 7
+            data[end + one] = value >> 7
             end += one + np.uint64(more)
     return data[:end].copy()
 

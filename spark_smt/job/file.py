@@ -105,7 +105,8 @@ class Job:
             self.text = TextSettings(
                 **_taken(top, "source_lang", "target_lang", "tokenized", "spoken")
             )
-        self._corpora, self._dev = self._sections("corpus", _CORPUS), self._sections("dev", _DEV)
+        self._corpora = self._sections("corpus", _CORPUS)
+        self._dev = self._sections("dev", _DEV)
         self._tests = self._sections("test", _DEV | keys_of(Test))
         self._glossary = self._sections("glossary", _ONE_FILE | {"mode": str})
         for section in self._glossary:

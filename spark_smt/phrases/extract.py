@@ -65,13 +65,15 @@ def _mark_links(pair: AlignedPair, links: Array) -> None:
     # For orientations, the two starts and the two ends of the sentences count as linked.
     pair.grid[0, 0] = pair.grid[rows + 1, columns + 1] = LINKED
     for reach in (pair.source_reach[:columns], pair.target_reach[:rows]):
-        reach[:, 0], reach[:, 1] = LINK_MASK, -1
+        reach[:, 0] = LINK_MASK
+        reach[:, 1] = -1
     for link in links:
         j = link >> LINK_SHIFT
         i = link & LINK_MASK
         pair.grid[i + 1, j + 1] = LINKED
         for reach, position in ((pair.source_reach[j], i), (pair.target_reach[i], j)):
-            reach[0], reach[1] = min(reach[0], position), max(reach[1], position)
+            reach[0] = min(reach[0], position)
+            reach[1] = max(reach[1], position)
 
 
 @routine
@@ -135,5 +137,6 @@ def _write(
         row[k] = pair.target[min(first + k, last)] * (first + k <= last)
         row[longest + k] = pair.source[min(start + k, end)] * (start + k <= end)
     rest = row[2 * longest :]
-    rest[LINKS_LOW], rest[LINKS_HIGH] = bits, bits >> 32
+    rest[LINKS_LOW] = bits
+    rest[LINKS_HIGH] = bits >> 32
     rest[ORIENTATIONS] = orientations(pair, start, end, first, last)

@@ -198,7 +198,8 @@ def _find_words(lines: Ragged) -> _Words:
     for block in range(0, size - 63, 64):
         bits = bytes_equal(data, block, SPACE)
         while bits != 0:
-            spaces[space_count], bits = block + trailing_zeros(bits), bits & (bits - 1)
+            spaces[space_count] = block + trailing_zeros(bits)
+            bits = bits & (bits - 1)
             space_count += np.uint64(1)
     for byte in range(size - size % 64, size):
         spaces[space_count] = byte

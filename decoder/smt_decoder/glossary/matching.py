@@ -90,5 +90,6 @@ def _longest_first(numbers: Array, taken: Array) -> Array:
                 for position in range(start, start + length):
                     is_free &= not taken[position]
                 if is_free:
-                    taken[start : start + length], lengths[start] = True, length
+                    taken[start : start + length] = True
+                    lengths[start] = length
     return lengths

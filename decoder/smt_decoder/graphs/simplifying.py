@@ -135,7 +135,8 @@ def _reached(edges: Edges, leaving: Array, origins: Array, slack: Array) -> Arra
                     if score + slack[origin] < 0:
                         continue
                     if edges.words[edge] == EPSILON:
-                        ways[end], furthest = max(ways[end], score), max(furthest, end)
+                        ways[end] = max(ways[end], score)
+                        furthest = max(furthest, end)
                         continue
                     if count == len(found):
                         found = np.concatenate((found, found))

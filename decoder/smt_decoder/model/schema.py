@@ -78,7 +78,10 @@ SCHEMAS = {
 
 ALIGNER_TABLES = [name for name in SCHEMAS if name.startswith("aligner_")]
 
-UNKNOWN, SENTENCE_START, SENTENCE_END = LM_MARKERS = ("<unk>", "<s>", "</s>")
+UNKNOWN = "<unk>"
+SENTENCE_START = "<s>"
+SENTENCE_END = "</s>"
+LM_MARKERS = (UNKNOWN, SENTENCE_START, SENTENCE_END)
 
 
 def kind_of(table: str) -> str:

@@ -131,7 +131,9 @@ def _expand(
     states[0].old = old.start_state
     states[0].new = new.start_state
     states[0].next_of_node = _NONE
-    latest[0], state_count, arc_count = 0, _GOAL + 1, 0
+    latest[0] = 0
+    state_count = _GOAL + 1
+    arc_count = 0
     for node in range(len(latest)):
         current = latest[node]
         while current != _NONE:
@@ -155,14 +157,18 @@ def _expand(
                 key = mix(mix(mix(mix(SEED, edges.ends[edge]), old_state), new_state), 0)
                 slot = _slot(keys, key)
                 if keys[slot] == 0:
-                    keys[slot], numbers[slot], successor = key, state_count, states[state_count]
+                    keys[slot] = key
+                    numbers[slot] = state_count
+                    successor = states[state_count]
                     successor.old = old_state
                     successor.new = new_state
                     successor.next_of_node = latest[edges.ends[edge]]
-                    latest[edges.ends[edge]], state_count = state_count, state_count + 1
+                    latest[edges.ends[edge]] = state_count
+                    state_count = state_count + 1
                 arc.state = numbers[slot]
                 arc.edge = edge
-            state.end_arc, current = arc_count, state.next_of_node
+            state.end_arc = arc_count
+            current = state.next_of_node
     _relative_to_the_best(states[:state_count], arcs, latest)
     return states[:state_count], arcs[:arc_count]
 
@@ -207,7 +213,8 @@ def _walk(
             continue
         seen[_slot(seen, key)] = key
         if step.state == _GOAL:
-            ends[path_count], path_count = capacity - item, path_count + 1
+            ends[path_count] = capacity - item
+            path_count = path_count + 1
             continue
         for arc in arcs[states[step.state].first_arc : states[step.state].end_arc]:
             if count == capacity:

@@ -71,7 +71,8 @@ def _allow(slots: Array, words: Array, line: int, order: int) -> None:
         for word in words[start : start + order]:
             key = mix(key, word)
             slot = slots[_count_use(slots, key, line)]
-            slot.key, slot.allowed = key, max(slot.allowed, slot.used)
+            slot.key = key
+            slot.allowed = max(slot.allowed, slot.used)
 
 
 @inline

@@ -74,7 +74,8 @@ def _scan(lines: Ragged, max_edges: int) -> tuple[Array, Array, int, int]:
         while at < len(data):
             after = at + 1
             if data[at] == _OPEN and may_open and depth == 2:
-                edges[count, 0], edges[count, 1] = line, columns[line] - 1
+                edges[count, 0] = line
+                edges[count, 1] = columns[line] - 1
                 after = _scan_edge(data, after, edges[count, 2:])
                 count = count + 1
                 may_open = False
@@ -109,7 +110,8 @@ def _scan_edge(data: Array, at: int, fields: Array) -> int:
     fields[0] = at = at + 1
     while at < len(data) and data[at] != quote:
         at += 2 if data[at] == _BACKSLASH else 1
-    fields[1], at = at, _skip_spaces(data, at + 1)
+    fields[1] = at
+    at = _skip_spaces(data, at + 1)
     for field in (2, 4):
         if _byte(data, at) != _COMMA:
             return _FAULT
@@ -118,7 +120,8 @@ def _scan_edge(data: Array, at: int, fields: Array) -> int:
             if data[at] == _OPEN or data[at] > 127:
                 return _FAULT
             at += 1
-        fields[field + 1], at = at, _skip_spaces(data, at)
+        fields[field + 1] = at
+        at = _skip_spaces(data, at)
     if _byte(data, at) == _COMMA:
         at = _skip_spaces(data, at + 1)
     return at + 1 if _byte(data, at) == _CLOSE else _FAULT

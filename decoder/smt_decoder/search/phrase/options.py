@@ -201,7 +201,9 @@ def _score_alone(lm: NgramModel, words: Array, weights: Array) -> float:
             word.state = state
         for index in range(len(words) - 1, -1, -1):
             word = words[index, model]
-            word.rest, total = total, total + word.rest
+            word_score = word.rest
+            word.rest = total
+            total = total + word_score
         estimate += weights[model] * total
     return estimate
 

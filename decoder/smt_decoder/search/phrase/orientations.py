@@ -58,7 +58,9 @@ def push_block(hypotheses: Array, new: Any, start: int, end: int) -> None:
             break
         below = block.below
     if new.window == 0 and end == new.first_gap:
-        start, below = 0, NONE  # with no gap behind, how it came about no longer matters
+        # With no gap behind, how it came about no longer matters.
+        start = 0
+        below = NONE
     new.block_start = start
     new.block_end = end
     new.below = below

@@ -260,7 +260,9 @@ def _cover(task: _Search, new: Any, word: int, j: int, rest: float, level: int) 
     """Link source position `j` to the candidate `word` in the draft `new`, and offer it."""
     add(new, task.weights, LEXICAL, task.piece.lexical[word, j])
     new.coverage |= 1 << j
-    new.last, new.fertility, new.position_sum = word, new.fertility + 1, new.position_sum + j
+    new.last = word
+    new.fertility = new.fertility + 1
+    new.position_sum = new.position_sum + j
     new.start = task.piece.first + j
     new.end = task.piece.first + j + 1
     new.outlook = new.score + rest - task.rest[j]
