@@ -20,5 +20,6 @@ COMMANDS = [
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `spark-smt` command, and return its exit status."""
     summary = "Phrase-based machine translation: train on Spark, then tune, translate and score."
     return run("spark-smt", summary, COMMANDS, argv)

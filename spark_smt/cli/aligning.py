@@ -21,9 +21,9 @@ from spark_smt.cli.flags import (
 )
 from spark_smt.settings import ALIGN_DEFAULTS, TrainingSettings
 
-_OF_A_SAVED_ALIGNER = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
-_OF_THE_TEXT = ("source_lang", "target_lang", "tokenized")
-_RESULTS = ("output", "posteriors", "scores", "gold", "gold_line")
+_SAVED_ALIGNER_FLAGS = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
+_TEXT_FLAGS = ("source_lang", "target_lang", "tokenized")
+_RESULT_FLAGS = ("output", "posteriors", "scores", "gold", "gold_line")
 
 
 def _align_arguments(parser: ArgumentParser) -> None:
@@ -55,12 +55,13 @@ def _align_arguments(parser: ArgumentParser) -> None:
 
 
 def _align(arguments: Namespace) -> None:
-    results = {name: vars(arguments)[name] for name in _RESULTS}
+    """Align with the saved aligner that --model names, or else train one on Spark."""
+    results = {name: vars(arguments)[name] for name in _RESULT_FLAGS}
     if arguments.model:
-        training = {field.name for field in fields(TrainingSettings)} - set(_OF_A_SAVED_ALIGNER)
+        training = {field.name for field in fields(TrainingSettings)} - set(_SAVED_ALIGNER_FLAGS)
         others = "dictionary", "lexicon", "also", "master", "work_dir", "conf"
-        _refuse(arguments, [*sorted(training), *_OF_THE_TEXT, *others], "with --model")
-        options = {name: vars(arguments)[name] for name in _OF_A_SAVED_ALIGNER}
+        _refuse(arguments, [*sorted(training), *_TEXT_FLAGS, *others], "with --model")
+        options = {name: vars(arguments)[name] for name in _SAVED_ALIGNER_FLAGS}
         errors = spark_smt.Aligner(arguments.model, **options).align_files(
             **_files(arguments), **results
         )
@@ -69,9 +70,10 @@ def _align(arguments: Namespace) -> None:
         also = {code: files for code, *files in arguments.also or ()}
         if len(also) < len(arguments.also or ()):
             raise InputError("--also names a language twice. List all its files after one code")
-        method = arguments.symmetrize or (
-            "posterior" if arguments.aligner in (None, "hmm") else None
-        )
+        method = arguments.symmetrize
+        if not method and arguments.aligner in (None, "hmm"):
+            method = "posterior"
+        defaults = ALIGN_DEFAULTS if method == "posterior" else {}
         errors = spark_smt.align(
             **parallel_text(arguments),
             **results,
@@ -79,16 +81,12 @@ def _align(arguments: Namespace) -> None:
             save=arguments.save,
             lexicon=arguments.lexicon,
             also=also,
-            settings=training_settings(
-                arguments, **ALIGN_DEFAULTS if method == "posterior" else {}
-            ),
+            settings=training_settings(arguments, **defaults),
             spark=spark_settings(arguments),
         )
     if errors:
-        print(
-            *(f"{name.replace('_', ' ')} {value:.2f}" for name, value in vars(errors).items()),
-            sep="  ",
-        )
+        figures = [f"{name.replace('_', ' ')} {value:.2f}" for name, value in vars(errors).items()]
+        print("  ".join(figures))
 
 
 def _draw_arguments(parser: ArgumentParser) -> None:
@@ -108,6 +106,7 @@ def _draw(arguments: Namespace) -> None:
     from spark_smt.alignment.gold import Links, parse_gold
 
     def links_in(files: Any) -> tuple[Links, Links]:
+        """Read the sure and the possible links of the chosen line."""
         paths = find_files(files)
         number = arguments.line
         place = f"{paths[0]}, line {number}"
@@ -120,12 +119,12 @@ def _draw(arguments: Namespace) -> None:
         return sure, possible
 
     require_range("--line", arguments.line, 1)
-    source, target, found = _pair(arguments)
+    source, target, alignment = _pair(arguments)
     if not (source and target):
         raise InputError(f"line {arguments.line} has an empty side. Choose another --line")
-    links = set(found.links) if found else links_in(arguments.alignments)[1]
+    links = set(alignment.links) if alignment else links_in(arguments.alignments)[1]
     gold = links_in(arguments.gold) if arguments.gold else None
-    matrix = Matrix(source, target, links, found.posteriors if found else {}, gold)
+    matrix = Matrix(source, target, links, alignment.posteriors if alignment else {}, gold)
     if arguments.svg:
         with new_file(arguments.svg) as stream:
             stream.write(as_svg(matrix).encode())
@@ -140,9 +139,9 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
     from smt_decoder.settings import TextSettings
     from spark_smt.alignment.saved import SavedAligner
 
-    text = TextSettings(**{name: vars(arguments)[name] for name in _OF_THE_TEXT})
+    text = TextSettings(**{name: vars(arguments)[name] for name in _TEXT_FLAGS})
     if arguments.model:
-        _refuse(arguments, _OF_THE_TEXT, "with --model")
+        _refuse(arguments, _TEXT_FLAGS, "with --model")
         text = SavedAligner.open(arguments.model).text
     choice = Choice(text.source_lang, text.target_lang, arguments.columns)
     require_use_of_columns(choice, arguments.corpus)
@@ -153,25 +152,26 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
         training_tokens([line], text, side).lines()[0].as_py().split()
         for line, side in zip(lines, ("source", "target"), strict=True)
     )
-    found = (
-        spark_smt.Aligner(arguments.model).align([lines[0]], [lines[1]])
-        if arguments.model
-        else [None]
-    )
-    return source, target, found[0]
+    if not arguments.model:
+        return source, target, None
+    alignments = spark_smt.Aligner(arguments.model).align([lines[0]], [lines[1]])
+    return source, target, alignments[0]
 
 
 def _nth(items: Any, number: int, name: object) -> Any:
-    if (found := next(islice(items, number - 1, None), None)) is None:
+    """Return line `number` of `items`, counted from 1. An error calls them `name`."""
+    if (item := next(islice(items, number - 1, None), None)) is None:
         raise InputError(f"{name} has no line {number}. Choose an earlier --line")
-    return found
+    return item
 
 
 def _files(arguments: Namespace) -> dict[str, Any]:
-    return {k: v for k, v in parallel_text(arguments).items() if k not in _OF_THE_TEXT}
+    """Return the corpus flags without the text settings, which a saved aligner has already."""
+    return {k: v for k, v in parallel_text(arguments).items() if k not in _TEXT_FLAGS}
 
 
 def _refuse(arguments: Namespace, names: Any, reason: str) -> None:
+    """Raise an error if any of the flags `names` was given. `reason` says when it has no effect."""
     for name in names:
         value = vars(arguments).get(name)
         if not (value is None or value == [] or (name == "tokenized" and not value)):

@@ -114,10 +114,19 @@ def _adapt_arguments(parser: ArgumentParser) -> None:
 
 
 def _adapt(arguments: Namespace) -> None:
-    names = "model output source target corpus columns encoding lm_text domain_model"
-    given = [*names.split(), "dev_source", "dev_reference", "dev_corpus"]
     spark_smt.adapt(
-        **{name: vars(arguments)[name] for name in given},
+        model=arguments.model,
+        output=arguments.output,
+        source=arguments.source,
+        target=arguments.target,
+        corpus=arguments.corpus,
+        columns=arguments.columns,
+        encoding=arguments.encoding,
+        lm_text=arguments.lm_text,
+        domain_model=arguments.domain_model,
+        dev_source=arguments.dev_source,
+        dev_reference=arguments.dev_reference,
+        dev_corpus=arguments.dev_corpus,
         **given_settings(arguments, TuningSettings),
         spark=spark_settings(arguments),
     )
@@ -163,10 +172,10 @@ def _filter_arguments(parser: ArgumentParser) -> None:
 
 
 def _filter(arguments: Namespace) -> None:
-    heard = recognized(arguments, arguments.input)
+    speech_input = recognized(arguments, arguments.input)
     spark_smt.filter_model(
         arguments.model,
-        arguments.input if heard is None else heard,
+        arguments.input if speech_input is None else speech_input,
         arguments.output,
         tokenized=arguments.tokenized,
         glossary=glossary_of(arguments),

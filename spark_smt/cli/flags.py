@@ -9,6 +9,7 @@ from spark_smt.settings import SparkSettings, TrainingSettings
 
 
 def add_parallel_text(parser: ArgumentParser, language_note: str) -> None:
+    """Add the flags that name a parallel corpus, its languages and its tokenising."""
     add_files(parser, "--source", "paths or globs of plain or compressed text", required=False)
     add_files(parser, "--target", "the translations, line for line", required=False)
     add_corpus(parser)
@@ -23,6 +24,7 @@ def parallel_text(arguments: Namespace) -> dict[str, Any]:
 
 
 def add_dictionary(parser: ArgumentParser) -> None:
+    """Add --dictionary, the aligner's prior."""
     add_files(
         parser,
         "--dictionary",
@@ -38,11 +40,13 @@ def training_settings(arguments: Namespace, **defaults: object) -> TrainingSetti
 
 
 def add_spark(parser: ArgumentParser) -> None:
+    """Add a flag for each of `SparkSettings`. --conf may be repeated."""
     repeated = {"type": _property, "action": "append", "default": []}
     add_setting_flags(parser.add_argument_group("Spark"), SparkSettings, conf=repeated)
 
 
 def _property(text: str) -> tuple[str, str]:
+    """Split the value of a --conf flag into a Spark property's name and its value."""
     key, equals, value = text.partition("=")
     if not equals:
         raise ArgumentTypeError(f"{text!r} has no value. Write it as spark.executor.cores=4")
@@ -50,6 +54,7 @@ def _property(text: str) -> tuple[str, str]:
 
 
 def spark_settings(arguments: Namespace) -> SparkSettings:
+    """Return the settings that the flags of `add_spark` give."""
     return SparkSettings(
         master=arguments.master, work_dir=arguments.work_dir, conf=dict(arguments.conf)
     )

@@ -19,6 +19,7 @@ def _run_arguments(parser: ArgumentParser) -> None:
 
 
 def _run(arguments: Namespace) -> int | None:
+    """Run a job and print its outcome. Return the exit status REFUSED if its model is refused."""
     summary = spark_smt.run_job(
         arguments.job,
         dry_run=arguments.dry_run,
@@ -60,10 +61,12 @@ def _rollback(arguments: Namespace) -> None:
         print(f"Version {spark_smt.rollback(arguments.job, arguments.to)} is current")
         return
     for version in list_versions(arguments.job):
-        notes = [f"{n} BLEU {t['BLEU']['score']:.2f}" for n, t in version.get("tests", {}).items()]
-        notes += ["current"] * version["is_current"] + ["rolled back"] * (
-            "rolled_back" in version and version["rolled_back"]
-        )
+        tests = version.get("tests", {})
+        notes = [f"{name} BLEU {test['BLEU']['score']:.2f}" for name, test in tests.items()]
+        if version["is_current"]:
+            notes.append("current")
+        if version.get("rolled_back"):
+            notes.append("rolled back")
         print(version["version"], version.get("published", "damaged"), *notes, sep="  ")
 
 

@@ -31,13 +31,19 @@ def _arguments(parser: ArgumentParser) -> None:
 
 
 def _translate(arguments: Namespace) -> None:
+    """Translate on Spark if any of Spark's flags is given, and else on this machine."""
     if not (arguments.spark or arguments.master or arguments.conf or arguments.work_dir):
         ON_THIS_MACHINE.run(arguments)
         return
-    given = [name for name in _NOT_ON_SPARK if vars(arguments)[name] not in (None, False)]
-    given += ["output_format"] * (arguments.output_format not in (None, "text"))
-    for name in given + ["input_format"] * (input_format(arguments, arguments.input) != TEXT):
-        raise InputError(f"--{name.replace('_', '-')} is not available on Spark. Leave it out")
+    refused = [name for name in _NOT_ON_SPARK if vars(arguments)[name] not in (None, False)]
+    if arguments.output_format not in (None, "text"):
+        refused.append("output_format")
+    if input_format(arguments, arguments.input) != TEXT:
+        refused.append("input_format")
+    if refused:
+        raise InputError(
+            f"--{refused[0].replace('_', '-')} is not available on Spark. Leave it out"
+        )
     if arguments.method == FORCED:
         raise InputError("--search forced is not available on Spark. Leave Spark's flags out")
     if arguments.input in (None, "-"):

@@ -1,4 +1,4 @@
-"""The job file."""
+"""Read and check a job file: the TOML file that says what a job trains, tunes and tests."""
 
 import glob
 import re
@@ -34,7 +34,7 @@ from spark_smt.settings import SparkSettings, TrainingSettings
 
 FORMAT_VERSION = 1
 _Files = Sequence[str]
-_TOP = {
+_TOP_LEVEL_KEYS = {
     "format_version": int,
     "output": str,
     **dict.fromkeys(["source_lang", "target_lang", "encoding"], str),
@@ -42,9 +42,9 @@ _TOP = {
     **dict.fromkeys(["corpus", "test"], list[dict] | dict),  # type: ignore[type-arg]
     **dict.fromkeys(["train", "dev", "tune", "search", "glossary", "keep", "spark"], dict),
 }
-_ONE_FILE = {"file": _Files, "columns": list[str | int]}
-_CORPUS = {"source": _Files, "target": _Files, **_ONE_FILE}
-_DEV = {"source": str, "reference": _Files, **_ONE_FILE}
+_ONE_FILE_KEYS = {"file": _Files, "columns": list[str | int]}
+_CORPUS_KEYS = {"source": _Files, "target": _Files, **_ONE_FILE_KEYS}
+_DEV_KEYS = {"source": str, "reference": _Files, **_ONE_FILE_KEYS}
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,10 @@ class Test:
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,59}", self.name):
             raise InputError(f"{self.name!r} cannot name a folder. Use letters, digits, _ . and -")
-        given = [self.metrics] if isinstance(self.metrics, str) else self.metrics
-        for metric in given:
+        metrics = [self.metrics] if isinstance(self.metrics, str) else self.metrics
+        for metric in metrics:
             require_choice("metric", metric, ALL_METRICS)
-        object.__setattr__(self, "metrics", tuple(dict.fromkeys(["BLEU", *given])))
+        object.__setattr__(self, "metrics", tuple(dict.fromkeys(["BLEU", *metrics])))
         if self.max_bleu_drop is not None:
             require_range("max_bleu_drop", self.max_bleu_drop, -100, 100)
 
@@ -86,15 +86,13 @@ class Job:
     def __init__(self, path: PathLike) -> None:
         self.path = locate(path)
         self._document = document = Document(self.path)
-        if (
-            type(version := document.content.get("format_version")) is int
-            and version > FORMAT_VERSION
-        ):
+        version = document.content.get("format_version")
+        if type(version) is int and version > FORMAT_VERSION:
             problem = (
                 f"this release reads job files up to version {FORMAT_VERSION}. Upgrade spark-smt"
             )
             raise document.error(problem, key="format_version")
-        self._top = top = document.checked(document.content, _TOP)
+        self._top = top = document.checked(document.content, _TOP_LEVEL_KEYS)
         for key, example in (("output", 'output = "model"'), ("corpus", "a [[corpus]] section")):
             if not top.get(key):
                 raise document.error(f"{key} is missing. Add {example}")
@@ -103,12 +101,12 @@ class Job:
             self.encoding = top.get("encoding")
             require_encoding(self.encoding)
             self.text = TextSettings(
-                **_taken(top, "source_lang", "target_lang", "tokenized", "spoken")
+                **_pop_keys(top, "source_lang", "target_lang", "tokenized", "spoken")
             )
-        self._corpora = self._sections("corpus", _CORPUS)
-        self._dev = self._sections("dev", _DEV)
-        self._tests = self._sections("test", _DEV | keys_of(Test))
-        self._glossary = self._sections("glossary", _ONE_FILE | {"mode": str})
+        self._corpora = self._sections("corpus", _CORPUS_KEYS)
+        self._dev = self._sections("dev", _DEV_KEYS)
+        self._tests = self._sections("test", _DEV_KEYS | keys_of(Test))
+        self._glossary = self._sections("glossary", _ONE_FILE_KEYS | {"mode": str})
         for section in self._glossary:
             with self.explained("glossary"):
                 require_choice("mode", section.get("mode", "hard"), ("hard", "soft"))
@@ -116,31 +114,38 @@ class Job:
         self._read_tests()
 
     def inputs(self) -> Inputs:
+        """Find the files that training reads: the corpora, and those that [train] names."""
         bitexts = []
         for index, corpus in enumerate(self._corpora):
             with self.explained("corpus", index):
-                files = (self._paths(corpus, key) for key in ("source", "target", "file"))
-                bitexts += find_bitexts(next(files), next(files), next(files), self._choice(corpus))
+                source = self._paths(corpus, "source")
+                target = self._paths(corpus, "target")
+                both_sides = self._paths(corpus, "file")
+                bitexts += find_bitexts(source, target, both_sides, self._choice(corpus))
         with self.explained("train"):
             paths = {key: self._paths(self._training_files, key) for key in OPTIONAL_FILES}
             others: dict[str, Any] = {key: find_files(p) for key, p in paths.items() if p}
             return Inputs(bitexts, self.encoding, **others)
 
     def read_dev(self) -> ReferencedText | None:
+        """Read the dev set, or return None if there is no [dev] section."""
         with self.explained("dev"):
             return read_dev_set(*self._referenced(self._dev[0])) if self._dev else None
 
     def read_glossary(self) -> Entries | None:
-        for section in self._glossary:
-            columns = list(map(str, section["columns"])) if "columns" in section else None
-            with self.explained("glossary"):
-                files = self._paths(section, "file") or []
-                soft = section.get("mode") == "soft"
-                given = Glossary(files, soft=soft, columns=columns, encoding=self.encoding)
-                return read_entries(given, self.text.source_lang, self.text.target_lang)
-        return None
+        """Read the glossary's entries, or return None if there is no [glossary] section."""
+        if not self._glossary:
+            return None
+        section = self._glossary[0]
+        columns = list(map(str, section["columns"])) if "columns" in section else None
+        with self.explained("glossary"):
+            files = self._paths(section, "file") or []
+            soft = section.get("mode") == "soft"
+            glossary = Glossary(files, soft=soft, columns=columns, encoding=self.encoding)
+            return read_entries(glossary, self.text.source_lang, self.text.target_lang)
 
     def read_tests(self) -> Iterator[tuple[Test, ReferencedText]]:
+        """Yield the settings of each test set, with its source and references."""
         for index, (test, section) in enumerate(zip(self.tests, self._tests, strict=True)):
             with self.explained("test", index):
                 text = read_referenced(*self._referenced(section))
@@ -148,7 +153,7 @@ class Job:
 
     @contextmanager
     def explained(self, section: str = "", index: int = 0) -> Iterator[None]:
-        """Give an error its place in the job file."""
+        """Reword an `InputError` from the block for a job, and add its place in the job file."""
         try:
             yield
         except InputError as error:
@@ -161,7 +166,7 @@ class Job:
         search = self._section("search", keys_of(SearchSettings))
         keep = self._section("keep", keys_of(Keep))
         spark = self._section("spark", keys_of(SparkSettings) | {"work_dir": str, "conf": dict})
-        self._training_files = _taken(train, *OPTIONAL_FILES)
+        self._training_files = _pop_keys(train, *OPTIONAL_FILES)
         with self.explained("train"):
             if "alignments" in self._training_files:  # they replace a recipe's links
                 train.setdefault("symmetrize", TrainingSettings.symmetrize)
@@ -186,14 +191,15 @@ class Job:
         self.tests: list[Test] = []
         for index, section in enumerate(self._tests):
             with self.explained("test", index):
-                test = Test(**_taken(section, *keys_of(Test)))
+                test = Test(**_pop_keys(section, *keys_of(Test)))
                 if test.name.lower() in [other.name.lower() for other in self.tests]:
                     raise InputError(f"the name {test.name!r} is taken. Give each its own name")
                 self.tests.append(test)
 
     def _sections(self, name: str, keys: dict[str, Any]) -> list[dict[str, Any]]:
-        found = self._top.get(name, [])
-        tables = found if isinstance(found, list) else [found]
+        """Return a checked copy of each section of this name. There may be none, or several."""
+        content = self._top.get(name, [])
+        tables = content if isinstance(content, list) else [content]
         return [self._document.checked(table, keys, name, n) for n, table in enumerate(tables)]
 
     def _section(self, name: str, keys: dict[str, Any]) -> dict[str, Any]:
@@ -206,6 +212,7 @@ class Job:
         return choice
 
     def _referenced(self, section: dict[str, Any]) -> tuple[Any, Any, Any, Choice, str | None]:
+        """Return the arguments with which a dev or test set's section is read."""
         source, reference, file = (self._paths(section, k) for k in ("source", "reference", "file"))
         return source and source[0], reference, file, self._choice(section), self.encoding
 
@@ -222,10 +229,11 @@ class Job:
         return place
 
     def _place(self, name: str) -> Location:
+        """Locate a path. A relative one starts at the job file's folder."""
         place = locate(name)
         if isinstance(place, Path) and not (place := _expanded(place)).is_absolute():
-            found = self.path.parent / name
-            return found.parent.resolve() / found.name if ".." in place.parts else found
+            joined = self.path.parent / name
+            return joined.parent.resolve() / joined.name if ".." in place.parts else joined
         return place
 
 
@@ -238,16 +246,19 @@ def in_job_words(error: InputError) -> str:
         .replace("--columns SOURCE TARGET", "columns")
     )
     text = text.replace("--encoding windows-1252", 'encoding = "windows-1252"')
-    return re.sub(r"(?<= )--([a-z][a-z0-9-]+)", lambda flag: flag[1].replace("-", "_"), f" {text}")[
-        1:
-    ]
+    # The added space lets a flag at the very start match too.
+    reworded = re.sub(
+        r"(?<= )--([a-z][a-z0-9-]+)", lambda flag: flag[1].replace("-", "_"), f" {text}"
+    )
+    return reworded[1:]
 
 
 def _expanded(path: Path) -> Path:
     return path.expanduser() if path.parts[:1] == ("~",) else path
 
 
-def _taken(table: dict[str, Any], *keys: str) -> dict[str, Any]:
+def _pop_keys(table: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """Remove those of `keys` that the table has, and return them with their values."""
     return {key: table.pop(key) for key in keys if key in table}
 
 

@@ -1,4 +1,4 @@
-"""Whether a job's model becomes the current version, and putting it there."""
+"""Decide whether a job's model becomes the current version, and publish it."""
 
 import time
 from typing import Any
@@ -29,64 +29,78 @@ class Publisher:
         self.baselines: dict[str, float] = {}  # the current version's BLEU, where it counts
 
     def standstill(self) -> tuple[str, str] | None:
-        """The status and the message, if the model has been published before."""
+        """Return a status and a message if this model has been published before, else None.
+
+        It is "unchanged" if it is the current version and whole, and "held" if it was rolled back.
+        """
         identity = self._stages.identity
         current = self._current
-        same = [v for v in self._versions.all if v.description.get("identity") == identity]
-        if current and current in same:
-            return (
-                ("unchanged", f"Version {current.number} is up to date") if current.model else None
-            )
-        if current and same and same[-1].is_rolled_back:
+        same_model = [v for v in self._versions.all if v.description.get("identity") == identity]
+        if current and current in same_model:
+            if not current.model:  # it is damaged
+                return None
+            return "unchanged", f"Version {current.number} is up to date"
+        if current and same_model and same_model[-1].is_rolled_back:
             return "held", (
-                f"This model is version {same[-1].number}, which was rolled back, so version "
+                f"This model is version {same_model[-1].number}, which was rolled back, so version "
                 f"{current.number} stays. --force publishes it again"
             )
         return None
 
     def publish(self, force: bool) -> tuple[str, str]:
-        """Return the status and a message."""
-        found = self.standstill()
+        """Publish the model unless it is unchanged, held or refused. Return status and message.
+
+        `force` publishes a model that would be held or refused.
+        """
+        standstill = self.standstill()
         current = self._current
-        if found and current and found[0] == "unchanged":
+        if standstill and current and standstill[0] == "unchanged":
             self._write_tests(current)
-            return found
-        if found and not force:
-            return found
+            return standstill
+        if standstill and not force:
+            return standstill
         if (faults := self._faults()) and current and not force:
             advice = f"Version {current.number} stays. Check the data, or publish with --force"
             return "refused", f"The model is refused: {'; '.join(faults)}. {advice}"
-        self._versions.switch_to(version := self._unpublished() or self._new_version())
+        version = self._unpublished() or self._new_version()
+        self._versions.switch_to(version)
         return "published", f"Published version {version.number} as {self._versions.link}"
 
     def _faults(self) -> list[str]:
+        """Describe each test set whose BLEU falls too far, and fill in `baselines`."""
         faults = []
         current = self._current
         for trial in self._stages.trials:
             name = trial.test.name
-            allowed = trial.test.max_bleu_drop
+            max_drop = trial.test.max_bleu_drop
             before = current.bleu(name, trial.text) if current else None
             if name in self._stages.baselines:
                 before = _bleu(self._stages.baselines[name])
             if before is not None:
                 self.baselines[name] = before
-                if allowed is not None and before - _bleu(trial) > allowed:
+                if max_drop is not None and before - _bleu(trial) > max_drop:
                     faults.append(
                         f"BLEU on {name} would go from {before:.2f} to {_bleu(trial):.2f}, "
-                        f"and max_bleu_drop is {allowed}"
+                        f"and max_bleu_drop is {max_drop}"
                     )
         return faults
 
     def _unpublished(self) -> Version | None:
-        """A run may have been killed between writing its version and switching to it."""
-        for version in self._versions.all[-1:]:
-            is_same = version.description.get("identity") == self._stages.identity
-            if is_same and not version.is_rolled_back and version.model:
-                self._write_tests(version)
-                return version
+        """Return the newest version if it is this model, whole, and not rolled back.
+
+        A run may have been killed between writing its version and switching to it.
+        """
+        if not self._versions.all:
+            return None
+        newest = self._versions.all[-1]
+        is_same = newest.description.get("identity") == self._stages.identity
+        if is_same and not newest.is_rolled_back and newest.model:
+            self._write_tests(newest)
+            return newest
         return None
 
     def _new_version(self) -> Version:
+        """Write the tuned model and its test results as a new version."""
         stages = self._stages
         model = model_of(stages.model)
         tuned = stages.weights.record
@@ -103,7 +117,7 @@ class Publisher:
         return version
 
     def _write_tests(self, version: Version) -> None:
-        """For a test set that is new or has changed, or whose files were damaged."""
+        """Copy each test set that is new, changed or damaged into an existing version."""
         for trial in self._stages.trials:
             name = trial.test.name
             tests = version.description.get("tests", {})
@@ -111,6 +125,7 @@ class Publisher:
                 version.describe(tests=tests | {name: self._copy_test(trial, version.folder)})
 
     def _has_test(self, version: Version, trial: Trial, entry: dict[str, Any]) -> bool:
+        """Tell whether a version holds this trial's scores, and its files undamaged."""
         folder = version.folder / "tests" / trial.test.name
         digests = self._plan.store.digests
         if any(entry.get(key) != value for key, value in _entry(trial).items()):
@@ -121,6 +136,7 @@ class Publisher:
         return bool(whole_model(folder / MODEL, digests, self._plan.damaged))
 
     def _copy_test(self, trial: Trial, version: Location) -> dict[str, Any]:
+        """Copy a trial's filtered model and translation. Return its entry for version.json."""
         folder = version / "tests" / trial.test.name
         model = model_of(trial.translated)
         clear_drafts(folder)

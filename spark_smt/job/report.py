@@ -15,6 +15,7 @@ REPORT_FILE = "report.html"
 def write_job_report(
     output: Location, stages: JobStages, before: Version | None, summary: dict[str, Any]
 ) -> None:
+    """Write report.html into `output`. `before` is the version that was current until this run."""
     from smt_decoder.evaluation.report import System, model_section, test_section, write_page
     from smt_decoder.evaluation.terms import match_terms
 
@@ -24,7 +25,8 @@ def write_job_report(
         source, references = trial.lines
         folder = trial.translated.work.folder
         test = trial.test
-        systems = {name: System(lines) for name, lines in _earlier(trial, stages, before).items()}
+        previous = _previous_translation(trial, stages, before)
+        systems = {name: System(lines) for name, lines in previous.items()}
         traces = json.loads((folder / TRACES).read_bytes())
         systems["this run"] = System(read_text(folder / TRANSLATION), traces)
         matches = stages.glossary and match_terms(source, stages.glossary, tuned)
@@ -39,12 +41,14 @@ def write_job_report(
     write_page(output / REPORT_FILE, [model], tests, summary)
 
 
-def _earlier(trial: Trial, stages: JobStages, before: Version | None) -> dict[str, list[str]]:
+def _previous_translation(
+    trial: Trial, stages: JobStages, before: Version | None
+) -> dict[str, list[str]]:
     """Return the previous version's translation of a test set, if it is of another model."""
     if before is None or before.description.get("identity") == stages.identity:
         return {}
     name = trial.test.name
-    file = before.folder / "tests" / trial.test.name / TRANSLATION
+    file = before.folder / "tests" / name / TRANSLATION
     if name in stages.baselines and stages.baselines[name].translated.saved:
         file = stages.baselines[name].translated.work.folder / TRANSLATION
     elif before.bleu(name, trial.text) is None or not before.has_translation(name):

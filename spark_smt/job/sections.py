@@ -24,10 +24,13 @@ class Document:
         try:
             self.content = tomllib.loads("\n".join(self._lines))
         except (ValueError, RecursionError) as error:
-            found = re.fullmatch(
-                r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", str(error)
-            )
-            cause, line = (found[1], found[2] or len(self._lines)) if found else ("too complex", 1)
+            pattern = r"(.*) \(at (?:line (\d+), column \d+|end of document)\)"
+            if match := re.fullmatch(pattern, str(error)):
+                cause = match[1]
+                line = match[2] or len(self._lines)
+            else:
+                cause = "too complex"
+                line = 1
             raise InputError(
                 f"{path}, line {line}: not TOML ({cause}). Write key = value, with text in "
                 "straight quotes and / in paths"
@@ -56,13 +59,19 @@ class Document:
         headers = [n for n, line in enumerate(self._lines) if _is_header(line, section)]
         start = (headers[index:] or [0])[0] if section else 0
         pattern = re.compile(rf"""(^|[\s\[{{,.])["']?{re.escape(key)}["']?\s*[=\].]""")
-        lines = [
+        key_lines = [
             n
             for n, text in enumerate(self._lines)
             if n >= start and pattern.search(text.partition("#")[0])
         ]
-        line = f", line {lines[0] + 1}" if key and lines else f", line {start + 1}" * bool(headers)
-        return InputError(f"{self.path}{line}: {f'in [{section}], ' * bool(section)}{problem}")
+        if key and key_lines:
+            place = f"{self.path}, line {key_lines[0] + 1}"
+        elif headers:
+            place = f"{self.path}, line {start + 1}"
+        else:
+            place = f"{self.path}"
+        in_section = f"in [{section}], " if section else ""
+        return InputError(f"{place}: {in_section}{problem}")
 
 
 def keys_of(settings: type) -> dict[str, Any]:
@@ -76,6 +85,10 @@ def _is_header(line: str, section: str) -> bool:
 
 
 def _conforms(value: object, hint: Any) -> bool:
+    """Tell whether a TOML value has the type `hint`.
+
+    One string may stand for a list of strings, and an int for a float. No string may hold NUL.
+    """
     origin = get_origin(hint)
     inner = get_args(hint)
     if origin in (Union, UnionType):
@@ -90,6 +103,7 @@ def _conforms(value: object, hint: Any) -> bool:
 
 
 def _described(hint: Any, key: str) -> str:
+    """Put the type `hint` into words, for an error message."""
     origin = get_origin(hint)
     inner = get_args(hint)
     if origin in (Union, UnionType):

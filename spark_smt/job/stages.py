@@ -52,7 +52,8 @@ class JobStages:
 
         def assemble(work: Workspace) -> Record:
             tables.assemble(job.search).write(work.folder / MODEL)
-            manifest = (model := ModelFolder(work.folder / MODEL)).manifest
+            model = ModelFolder(work.folder / MODEL)
+            manifest = model.manifest
             rows = {table: manifest.rows(table) for table in manifest.tables}
             return _weights_record(model) | {"rows": rows}
 
@@ -64,21 +65,29 @@ class JobStages:
         for_dev = self._filter("tuning-filter", dev[0], self.model) if dev else None
         filtered = [self._filter(f"filter-{t.name}", text[0], self.model) for t, text in tests]
         # The current version's score is on record, unless the test set is newer than it.
-        unscored = [
-            (test, text, self._filter(f"current-filter-{test.name}", text[0], model))
-            for test, text in tests
-            if current and test.max_bleu_drop is not None
-            if current.bleu(test.name, self._digest(test, text)) is None
-            and (model := current.model)
-        ]
+        unscored = []
+        for test, text in tests:
+            if not current or test.max_bleu_drop is None:
+                continue
+            if current.bleu(test.name, self._digest(test, text)) is None and current.model:
+                stage = self._filter(f"current-filter-{test.name}", text[0], current.model)
+                unscored.append((test, text, stage))
         self.weights = self._tune(for_dev, dev, job.tuning) if for_dev and dev else self.model
         self.trials = [
             self._trial("", test, text, [stage, self.weights])
             for (test, text), stage in zip(tests, filtered, strict=True)
         ]
-        self.baselines = {t.name: self._trial("current-", t, x, [s]) for t, x, s in unscored}
+        self.baselines = {
+            test.name: self._trial("current-", test, text, [stage])
+            for test, text, stage in unscored
+        }
 
     def _filter(self, name: str, lines: list[str], model: Stage | ModelFolder) -> Stage:
+        """Add a stage that filters a model for `lines`.
+
+        The model is another stage's result, or the folder of the current version.
+        """
+
         def build(work: Workspace) -> Record:
             full = model_of(model) if isinstance(model, Stage) else model
             origin = [{"name": name, "lines": len(lines)}]
@@ -95,6 +104,8 @@ class JobStages:
         )
 
     def _tune(self, filtered: Stage, dev: ReferencedText, settings: TuningSettings) -> Stage:
+        """Add the stage that tunes the weights, on the model that is filtered for the dev set."""
+
         def build(work: Workspace) -> Record:
             from smt_decoder.tuning.tune import Tuning
 
@@ -103,12 +114,12 @@ class JobStages:
             state = self._plan.store.state(stage.key)
             result = Tuning(model, dev, settings, preprocessor, state=state).finish()
             scores = {"metric": settings.metric, "before": result.scores[0], "after": result.score}
-            return _weights_record(ModelFolder(model.path)) | {
-                "dev": scores | {"history": result.scores}
-            }
+            scores["history"] = result.scores
+            return _weights_record(ModelFolder(model.path)) | {"dev": scores}
 
         files = {"the reference": identity_of(dev[1])}
-        return (stage := self._plan.add("tune", build, [filtered], files, **asdict(settings)))
+        stage = self._plan.add("tune", build, [filtered], files, **asdict(settings))
+        return stage  # `build` reads its key
 
     def _trial(
         self, prefix: str, test: Test, text: ReferencedText, needs: Sequence[Stage]
@@ -153,9 +164,11 @@ class JobStages:
         return Trial(test, text, self._digest(test, text), translated, scored)
 
     def _digest(self, test: Test, text: ReferencedText) -> str:
+        """Hash what a test set's scores are of: its text, `lowercase` and the glossary."""
         return identity_of(text, test.lowercase, *self._terms.values())
 
     def _with_weights(self, tables: Stage, weights: Stage, work: Workspace) -> ModelFolder:
+        """Stop Spark, and make a model in `work` of one stage's tables and another's weights."""
         self._run.close()
         copy_model(model_of(tables), work.folder / MODEL, weights.record["weights"], may_link=True)
         return ModelFolder(work.folder / MODEL)
@@ -167,10 +180,12 @@ class JobStages:
 
 
 def model_of(stage: Stage) -> ModelFolder:
+    """Open the model in a stage's folder."""
     return ModelFolder(stage.work.folder / MODEL)
 
 
 def _weights_record(model: ModelFolder) -> Record:
+    """Return what a stage records of its model: the tables' identity, and the weights."""
     return {
         "tables": model.manifest.identity,
         "weights": "".join(f"{line}\n" for line in model.weight_lines),

@@ -49,15 +49,17 @@ class Version:
 
     def bleu(self, test: str, text: str) -> float | None:
         """Return the score on record, unless it is of another text or of other weights."""
-        found = self.description.get("tests", {}).get(test, {})
+        entry = self.description.get("tests", {}).get(test, {})
         is_edited = self.model and model_identity(self.model) != self.description.get("identity")
-        return found["BLEU"]["score"] if found.get("text") == text and not is_edited else None
+        return entry["BLEU"]["score"] if entry.get("text") == text and not is_edited else None
 
     def has_translation(self, test: str) -> bool:
+        """Tell whether a test set's translation has the checksum that version.json lists."""
         listed = self.description.get("tests", {}).get(test, {}).get("sha256")
         return self._digests(self.folder / "tests" / test / TRANSLATION) == listed
 
     def describe(self, **changes: Any) -> None:
+        """Add `changes` to the description, and write it to version.json."""
         self.description |= changes
         write_json(self.folder / VERSION_FILE, self.description)
 
@@ -75,18 +77,24 @@ class Versions:
 
     @property
     def current(self) -> Version | None:
+        """Return the version that the link points to, if there is one."""
         name = current_version(self.link).name
         return next((version for version in self.all if version.folder.name == name), None)
 
     @contextmanager
     def new(self) -> Iterator[Version]:
-        """The block fills the folder and describes the version."""
+        """Yield an empty version with the next number, for the block to fill and describe.
+
+        If the block fails, the version is deleted, unless the failure is the store's.
+        """
         number = 1 + max((version.number for version in self.all), default=0)
         confirm_leases()
-        remove(folder := self._output / "versions" / f"{number:04d}")
+        folder = self._output / "versions" / f"{number:04d}"
+        remove(folder)
         make_folder(folder, self._output)
         try:
-            yield (version := Version(folder, self._digests))
+            version = Version(folder, self._digests)
+            yield version
         except StorageError:
             raise  # it may be whole, and then the next run publishes it
         except BaseException:
@@ -95,17 +103,22 @@ class Versions:
         self.all.append(version)
 
     def switch_to(self, version: Version) -> None:
+        """Point `current` at a version: a symbolic link, or in a remote store a small file."""
         target = f"versions/{version.folder.name}"
         confirm_leases()
         if isinstance(self.link, Path):
-            (draft := hidden_sibling(self.link, "draft")).symlink_to(target)
+            draft = hidden_sibling(self.link, "draft")
+            draft.symlink_to(target)
             draft.replace(self.link)
         else:
             with new_file(self.link) as stream:
                 stream.write(f"{target}\n".encode())
 
     def keep(self, count: int) -> None:
-        """The newest, and the current one whatever its age."""
+        """Delete all versions but the newest `count`, and the current one whatever its age.
+
+        Leftover drafts are deleted too.
+        """
         current = self.current
         self.all = [v for v in self.all if v is current or v in self.all[-count:]]
         for folder in set(self._folders()) - {version.folder for version in self.all}:
@@ -114,8 +127,8 @@ class Versions:
             clear_drafts(folder)
 
     def _folders(self) -> list[Location]:
-        found = entries(self._output / "versions")
-        numbered = [entry for entry in found if re.fullmatch("[0-9]{4,9}", entry.name)]
+        listing = entries(self._output / "versions")
+        numbered = [entry for entry in listing if re.fullmatch("[0-9]{4,9}", entry.name)]
         return sorted(numbered, key=lambda entry: int(entry.name))
 
     def _is_version(self, folder: Location) -> bool:
@@ -140,13 +153,17 @@ def whole_model(folder: Location, digests: Digests, damage: list[str]) -> ModelF
 
 
 def clear_drafts(folder: Location) -> None:
+    """Delete the drafts that unfinished writes have left in a folder."""
     for entry in entries(folder):
         if _DRAFT.fullmatch(entry.name):
             remove(entry)
 
 
 def require_job_folder(output: Location) -> None:
-    """Old versions are deleted there, so it must be the job's own."""
+    """Refuse an output folder that is not new, empty or a job's own.
+
+    Old versions are deleted there, so it must not be anyone else's.
+    """
     names = {entry.name for entry in entries(output) if not _DRAFT.fullmatch(entry.name)}
     # A role that is limited to this folder may not ask about the folder's own name.
     with suppress(StoreRefusedError):
@@ -163,6 +180,7 @@ def require_job_folder(output: Location) -> None:
 
 @contextmanager
 def claimed(output: Location) -> Iterator[None]:
+    """Lock the output folder for the length of the block, and mark it as a job's own."""
     require_job_folder(output)
     hidden_sibling(output / _LOCK, "draft")  # makes the folder, or refuses it
     with holding(output / _LOCK, output):
