@@ -110,7 +110,7 @@ class Aligner:
             return _as_objects(*self._align(lines, with_details=True))
 
         blocks = in_turns(block, range(0, len(sources), SHARD_LINES), self._threads, "Aligning")
-        return [alignment for found in blocks for alignment in found]
+        return [alignment for alignments in blocks for alignment in alignments]
 
     def align_files(
         self,
@@ -126,7 +126,7 @@ class Aligner:
         gold: PathLike | None = None,
         gold_line: int | None = None,
     ) -> LinkErrors | None:
-        """The same for files of any size. The arguments are those of the function `align`."""
+        """Align files of any size. The arguments are those of the function `align`."""
         choice = Choice(self._text.source_lang, self._text.target_lang, columns)
         require_use_of_columns(choice, corpus)
         bitexts = find_bitexts(source, target, corpus, choice)
@@ -134,7 +134,8 @@ class Aligner:
         outputs = Outputs(output, posteriors, scores, open_gold(gold, gold_line), inputs)
         with outputs, tempfile.TemporaryDirectory(prefix="spark-smt-") as folder:
             # All is read first, so that a mistake in a file shows before any link does.
-            text = cut_pairs(work := Workspace(Path(folder)), bitexts, encoding)
+            work = Workspace(Path(folder))
+            text = cut_pairs(work, bitexts, encoding)
             if outputs.gold:
                 outputs.gold.expect(text.files)
 
@@ -145,6 +146,7 @@ class Aligner:
             return outputs.write(in_turns(block, text.shards, self._threads, "Aligning"))
 
     def _align(self, lines: list[Strings], with_details: bool) -> tuple[list[Sentences], Aligned]:
+        """Tokenise, clean and link a block of pairs. Return both sides' tokens, and the links."""
         sides = [
             training_tokens(side_lines, self._text, side)
             for side_lines, side in zip(lines, SIDES, strict=True)
@@ -157,17 +159,19 @@ class Aligner:
         parameters, texts = with_new_words(
             self._parameters, self._known, chosen, self._notes.stem_length
         )
-        found = link(parameters, texts, self._joining, with_details)
-        return sides, Aligned.of(len(is_kept), kept, texts, *found)
+        links, details = link(parameters, texts, self._joining, with_details)
+        return sides, Aligned.of(len(is_kept), kept, texts, links, details)
 
 
 def open_gold(path: PathLike | None, line: int | None) -> Gold | None:
+    """Open the gold links that --gold and --gold-line name, or return None if there are none."""
     if path is None and line is not None:
         raise InputError("--gold-line has no effect without --gold. Leave it out")
     return None if path is None else Gold(path, line)
 
 
 def _as_objects(sides: list[Sentences], aligned: Aligned) -> list[Alignment]:
+    """Turn a block's arrays into an `Alignment` for each sentence pair."""
     assert aligned.details
     candidates, posteriors, scores = aligned.details
     sources, targets = (side.lines().to_pylist() for side in sides)

@@ -18,15 +18,17 @@ from spark_smt.settings import TrainingSettings
 def dictionary_counts(
     entries: Pairs, stems: list[Strings], text: TextSettings, settings: TrainingSettings
 ) -> PairCounts:
-    """An entry's weight is shared among its word pairs. Words not in the corpus are dropped."""
+    """Turn a dictionary's entries into counts of word pairs.
+
+    An entry's weight is shared among its word pairs. Words not in the corpus are dropped.
+    """
     sides = []
     sizes = np.ones(len(entries[0]))
-    for lines, known, side in zip(entries, stems, ("source", "target"), strict=True):
+    for lines, corpus_stems, side in zip(entries, stems, ("source", "target"), strict=True):
         ids, words = training_tokens(lines, text, side)
-        found = index_keys(hash_texts(known))[0].find(
-            hash_texts(stems_of(words, settings.stem_length))
-        )
-        numbers = found[ids.values]
+        stem_index = index_keys(hash_texts(corpus_stems))[0]
+        stem_of_word = stem_index.find(hash_texts(stems_of(words, settings.stem_length)))
+        numbers = stem_of_word[ids.values]
         sides.append(Ragged(numbers[numbers >= 0], offsets_of(numbers >= 0)[ids.offsets]))
         sizes *= np.maximum(ids.lengths, 1)
     cells = new_cells(sides[0], sides[1], len(stems[0]))

@@ -41,24 +41,28 @@ class Corpus:
 
     @property
     def pair_shards(self) -> list[Shard]:
+        """Return the shards of sentence pairs, without those of extra text."""
         return [shard for shard in self.shards if shard.text == "pairs"]
 
     def sentences(self, shard: Shard, side: str) -> Ragged:
-        """The lines that cleaning kept, as word numbers."""
+        """Return one side of the lines that cleaning kept, as word numbers."""
         return self.text.load_ragged(shard.file(side))
 
     def aligned(self, shard: Shard) -> tuple[Ragged, Ragged, Ragged]:
-        """The source, the target, and the links that alignment left."""
+        """Return a shard's source, its target, and the links that alignment left."""
         links = self.links.load_ragged(shard.file("links"))
         return self.sentences(shard, "source"), self.sentences(shard, "target"), links
 
     def kept_lines(self, shard: Shard) -> Array:
+        """Return the positions in the shard of the lines that cleaning kept."""
         return self.text.load(shard.file("kept"))[0]
 
     def words(self, side: str) -> Strings:
+        """Return the spelling of each word of a side, by its number."""
         return from_utf8_bytes(Ragged(*self.text.load_shared(f"words-{side}")))
 
     def word_counts(self, side: str) -> Array:
+        """Return the frequency of each word of a side, by its number."""
         return self.text.load(f"counts-{side}")[0]
 
 
@@ -73,6 +77,7 @@ class Prepared(NamedTuple):
 def prepare_corpus(
     jobs: Jobs, work: Workspace, shards: list[Shard], text: TextSettings, limits: TrainingSettings
 ) -> Prepared:
+    """Tokenise and clean the shards, build the vocabularies, and number the words."""
     buckets = 1 + len(shards) // _SHARDS_PER_COUNT_BUCKET
     mapper = partial(_tokenize_shard, work, text, limits, buckets)
     sums = jobs.map_reduce("Tokenising", mapper, shards, Reduce(buckets, _add_word_counts))
@@ -108,6 +113,10 @@ class _Counts(NamedTuple):
 def _tokenize_shard(
     work: Workspace, text: TextSettings, limits: TrainingSettings, buckets: int, shard: Shard
 ) -> Blocks:
+    """Tokenise, clean and save one shard, and yield its word counts for each bucket.
+
+    Every bucket gets the outcomes of cleaning, so any one of them has the totals.
+    """
     sides = {}
     is_damaged = np.zeros(shard.lines, np.bool_)
     for side in shard.sides:
@@ -119,10 +128,12 @@ def _tokenize_shard(
     kept = np.flatnonzero(~is_damaged)
     outcomes = np.zeros(len(OUTCOMES), np.int64)
     if shard.text == "pairs":
-        classes = classify_pairs(sides["source"].ids.lengths, sides["target"].ids.lengths, limits)
-        classes[is_damaged] = BAD_BYTES
-        kept = np.flatnonzero(classes == KEPT)
-        outcomes = np.bincount(classes, None, len(OUTCOMES))
+        pair_outcomes = classify_pairs(
+            sides["source"].ids.lengths, sides["target"].ids.lengths, limits
+        )
+        pair_outcomes[is_damaged] = BAD_BYTES
+        kept = np.flatnonzero(pair_outcomes == KEPT)
+        outcomes = np.bincount(pair_outcomes, None, len(OUTCOMES))
     work.save(shard.file("kept"), kept)
     counted = {}
     for side, (ids, words) in sides.items():
@@ -132,11 +143,15 @@ def _tokenize_shard(
         counts = count_words(sentences, opens)
         counted[side] = counts, buckets_of(hash_texts(counts["word"]), buckets)
     for bucket in range(buckets):
-        parts = {side: counts.filter(to == bucket) for side, (counts, to) in counted.items()}
+        parts = {
+            side: counts.filter(bucket_of_word == bucket)
+            for side, (counts, bucket_of_word) in counted.items()
+        }
         yield bucket, _Counts(parts, outcomes)
 
 
 def _add_word_counts(_: int, blocks: list[tuple[int, Any]]) -> _Counts:
+    """Add up the counts that the shards have sent to one bucket."""
     tables: dict[str, list[pa.Table]] = {}
     for _, block in blocks:
         for side, table in block.words.items():
@@ -146,13 +161,13 @@ def _add_word_counts(_: int, blocks: list[tuple[int, Any]]) -> _Counts:
 
 
 def _number_shard(work: Workspace, shard: Shard) -> None:
+    """Save a shard's tokens as their numbers in the vocabulary, which also truecases them."""
     for side in shard.sides:
         ids, offsets, opens, spellings = work.load(shard.file(f"tokens-{side}"))
         slots, numbers, opening_numbers = work.load_shared(f"numbers-{side}")
-        known = KeyIndex(slots).find(spellings)[ids]
-        work.save(
-            shard.file(side), np.where(opens, opening_numbers[known], numbers[known]), offsets
-        )
+        spelling_of_token = KeyIndex(slots).find(spellings)[ids]
+        words = np.where(opens, opening_numbers[spelling_of_token], numbers[spelling_of_token])
+        work.save(shard.file(side), words, offsets)
 
 
 def _report(outcomes: dict[str, int]) -> None:

@@ -36,8 +36,10 @@ def filter_large_tables(
     work.save("spans", *spans.spans, *spans.groups)
     files = _numbered(model, "phrases")
     rows = model.manifest.rows("phrases")
-    step = max(1, len(files) * _ROWS_PER_TASK // max(rows, 1))
-    tasks = [files[start : start + step] for start in range(0, len(files), step)]
+    files_per_task = max(1, len(files) * _ROWS_PER_TASK // max(rows, 1))
+    tasks = [
+        files[start : start + files_per_task] for start in range(0, len(files), files_per_task)
+    ]
     selected = jobs.map("Filtering phrases", partial(_filter_phrases, work, draft), tasks)
     tables = {"phrases": [part for parts, _ in selected for part in parts]}
     for table, usable in usable_words(model, source, [words for _, words in selected]).items():
@@ -69,19 +71,22 @@ def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Location]]:
 def _filter_phrases(
     work: Workspace, draft: Location, files: list[tuple[int, Location]]
 ) -> tuple[list[Part], TargetWords]:
+    """Filter some files of the phrase table. Return the new parts, and their target words."""
     slots, *groups = work.load_shared("spans")
     spans = SourceSpans(KeyIndex(slots), Ragged(*groups))
     parts = []
-    used = []
+    target_words = []
     for number, file in files:
         rows, words = select_phrases(file, spans)
         parts.append(write_part(draft, "phrases", number, rows))
-        used.append(words)
-    return parts, merge_words(used)
+        target_words.append(words)
+    return parts, merge_words(target_words)
 
 
 def _filter_ngrams(
     work: Workspace, draft: Location, table: str, part: tuple[int, Location]
 ) -> Part:
+    """Filter one file of a language model, and return the new part."""
     usable = TargetWords(*work.load_shared(f"usable-{table}"))
-    return write_part(draft, table, part[0], select_ngrams(part[1], usable))
+    number, file = part
+    return write_part(draft, table, number, select_ngrams(file, usable))

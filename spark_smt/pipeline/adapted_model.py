@@ -39,21 +39,24 @@ def write_adapted(
     general: ModelFolder, domain: ModelFolder | None, lms: list[LanguageModel], draft: Location
 ) -> None:
     """Write the general model into `draft`, with the phrases of `domain` and with `lms` added."""
-    old = general.features
+    general_features = general.features
     manifest = general.manifest
-    new = {lm_table(len(old.language_models) + n): lm for n, lm in enumerate(lms)}
-    tables = manifest.tables | {name: parts for name, (parts, _) in new.items()}
-    origins = {name: new[name][1] if name in new else general.path / name for name in tables}
-    notes: dict[str, object] = {"language_models": list(new)}
+    new_lms = {lm_table(len(general_features.language_models) + n): lm for n, lm in enumerate(lms)}
+    tables = manifest.tables | {name: parts for name, (parts, _) in new_lms.items()}
+    origins = {
+        name: new_lms[name][1] if name in new_lms else general.path / name for name in tables
+    }
+    notes: dict[str, object] = {"language_models": list(new_lms)}
     columns = {}
-    added = []
+    added_scores = []
     merged = {}
     if domain:
-        marker = (
-            f"domain{1 + sum(bool(re.fullmatch('domain[0-9]+', n)) for n in old.phrase_scores)}"
-        )
+        earlier_domains = [
+            name for name in general_features.phrase_scores if re.fullmatch("domain[0-9]+", name)
+        ]
+        marker = f"domain{1 + len(earlier_domains)}"
         columns = {f"{marker}_{name}": name for name in domain.features.phrase_scores}
-        added = [*columns, marker]
+        added_scores = [*columns, marker]
         merged = {"phrases": _write_phrases(general, domain, columns, marker, draft)}
         for name in ("source_vocabulary", "target_vocabulary"):
             merged[name] = write_table(draft, name, _vocabulary(general, domain, name))
@@ -62,20 +65,23 @@ def write_adapted(
         {name: tables[name] for name in tables.keys() - merged}, origins, draft, may_link=False
     )
     features = Features(
-        (*old.phrase_scores, *added), old.reordering, old.language_models + (WORDS,) * len(lms)
+        (*general_features.phrase_scores, *added_scores),
+        general_features.reordering,
+        general_features.language_models + (WORDS,) * len(lms),
     )
+    domains = [*manifest.provenance.get("domains", []), notes]
     replace(
         manifest,
         features=features,
         tables=tables | merged,
         longest_source_phrase=max(m.manifest.longest_source_phrase for m in (general, domain) if m),
-        provenance=manifest.provenance
-        | {"domains": [*manifest.provenance.get("domains", []), notes]},
+        provenance=manifest.provenance | {"domains": domains},
     ).write(draft)
     write_weights(draft, _weights(general, features, columns, len(lms)), "Adapted, not tuned")
 
 
 def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
+    """Refuse a filtered model, and two models whose languages or tokenising differ."""
     if "filtered_for" in general.manifest.provenance | domain.manifest.provenance:
         raise InputError("a filtered model cannot be adapted. Adapt the full one, then filter")
     if general.manifest.text != domain.manifest.text:
@@ -111,11 +117,11 @@ def _write_phrases(
     shared = {"source", "target", "alignment", *dict(general.features.orientation_columns)}
     for file in domain.files("phrases"):
         domain_rows = read_part(file, "phrases")
-        found = {name: domain_rows[name] for name in shared & set(domain_rows.column_names)}
-        found |= {name: domain_rows[old] for name, old in columns.items()}
-        found[marker] = np.full(len(domain_rows), np.e, np.float32)
+        values = {name: domain_rows[name] for name in shared & set(domain_rows.column_names)}
+        values |= {name: domain_rows[old] for name, old in columns.items()}
+        values[marker] = np.full(len(domain_rows), np.e, np.float32)
         filled = {
-            field.name: found.get(field.name, pa.nulls(len(domain_rows), field.type))
+            field.name: values.get(field.name, pa.nulls(len(domain_rows), field.type))
             for field in rows.schema
         }
         parts.append(write_part(draft, "phrases", len(parts), pa.table(filled)))
@@ -123,19 +129,22 @@ def _write_phrases(
 
 
 def _weights(
-    general: ModelFolder, features: Features, columns: dict[str, str], lms: int
+    general: ModelFolder, features: Features, columns: dict[str, str], lm_count: int
 ) -> dict[str, tuple[float, ...]]:
     """Start the in-domain scores with the weights of the same scores of the general table."""
     old = general.features
-    named = model_weights(general).named()
-    by_column = dict(zip(old.phrase_scores, named["TranslationModel0"], strict=True))
-    usual = float(np.mean(named["TranslationModel0"][:4]))
+    weights = model_weights(general).named()
+    by_column = dict(zip(old.phrase_scores, weights["TranslationModel0"], strict=True))
+    mean_weight = float(np.mean(weights["TranslationModel0"][:4]))
+    # Of the scores that the general table lacks, only the probabilities get a weight.
     by_column |= {
-        name: by_column.get(original, usual * ("_given_" in original))
+        name: by_column.get(original, mean_weight * ("_given_" in original))
         for name, original in columns.items()
     }
-    named["TranslationModel0"] = tuple(by_column.get(name, 0.0) for name in features.phrase_scores)
-    (whole,) = named["LM0"]
-    named["LM0"] = (whole * (1 - _LM_SHARE),)
-    new_lm = (whole * _LM_SHARE / lms,) if lms else ()
-    return dict.fromkeys(phrase_features(features).sizes, new_lm) | named
+    weights["TranslationModel0"] = tuple(
+        by_column.get(name, 0.0) for name in features.phrase_scores
+    )
+    (lm_weight,) = weights["LM0"]
+    weights["LM0"] = (lm_weight * (1 - _LM_SHARE),)
+    new_lm = (lm_weight * _LM_SHARE / lm_count,) if lm_count else ()
+    return dict.fromkeys(phrase_features(features).sizes, new_lm) | weights

@@ -30,7 +30,7 @@ from spark_smt.pipeline.training import train
 from spark_smt.settings import SparkSettings, TrainingSettings
 
 # The general lexicon's pairs that are this likely both ways guide the in-domain alignment.
-_TRUSTED = 0.1
+_TRUSTED_PROBABILITY = 0.1
 
 
 def adapt(
@@ -70,13 +70,11 @@ def adapt(
         raise InputError("give either in-domain text, as for train, or --domain-model")
     if domain_model is not None and spark not in (None, SparkSettings()):
         raise InputError("Spark's flags have no effect with --domain-model. Leave them out")
-    if any(
-        is_inside(locate(output), locate(kept)) for kept in (general.path, domain_model) if kept
-    ):
+    models = [path for path in (general.path, domain_model) if path]
+    if any(is_inside(locate(output), locate(path)) for path in models):
         raise InputError(f"{output} is one of the two models, or inside it. Name another folder")
-    require_use_of_columns(
-        choice := Choice(text.source_lang, text.target_lang, columns), corpus, dev_corpus
-    )
+    choice = Choice(text.source_lang, text.target_lang, columns)
+    require_use_of_columns(choice, corpus, dev_corpus)
     if any(paths is not None for paths in (dev_source, dev_reference, dev_corpus)):
         dev = read_dev_set(dev_source, dev_reference, dev_corpus, choice, encoding)
     elif seed:
@@ -88,7 +86,7 @@ def adapt(
             f"{model} was imported. Import the in-domain system too, as --domain-model"
         )
     require_replaceable(locate(output))
-    settings = _settings(general)
+    settings = _domain_settings(general)
     shared: dict[str, Any] = {"tokenized": text.tokenized, "encoding": encoding, "spark": spark}
     with locked(output), scratch_folder(locate(output).resolve(), "work") as scratch:
         if has_pairs:
@@ -123,27 +121,35 @@ def adapt(
             log.warning("Its new weights are guesses. Tune it on in-domain text")
 
 
-def _settings(general: ModelFolder) -> TrainingSettings:
-    """The same features, so that the general weights suit them."""
-    known = general.manifest.provenance.get("settings", {})
-    same = {
-        name: known[name]
+def _domain_settings(general: ModelFolder) -> TrainingSettings:
+    """Return settings for the in-domain model that give it the general model's features.
+
+    The general weights then suit them.
+    """
+    recorded = general.manifest.provenance.get("settings", {})
+    inherited = {
+        name: recorded[name]
         for name in ("smoothing", "max_phrase_length", "lm_order")
-        if name in known
+        if name in recorded
     }
-    return replace(TrainingSettings(reordering=general.features.reordering, word_classes=0), **same)
+    return replace(
+        TrainingSettings(reordering=general.features.reordering, word_classes=0), **inherited
+    )
 
 
 def _trusted_pairs(general: ModelFolder, folder: Location) -> Location | None:
-    """A small corpus alone aligns badly."""
+    """Write the general lexicon's likely pairs as a dictionary. Return its path, or None if empty.
+
+    It is a prior for the in-domain aligner, as a small corpus alone aligns badly.
+    """
     rows = general.read_table("lexicon").drop_null()
-    likely = (
-        pc.field(f"p_{name}") >= _TRUSTED for name in ("source_given_target", "target_given_source")
-    )
-    rows = rows.filter(next(likely) & next(likely))
+    is_source_likely = pc.field("p_source_given_target") >= _TRUSTED_PROBABILITY
+    is_target_likely = pc.field("p_target_given_source") >= _TRUSTED_PROBABILITY
+    rows = rows.filter(is_source_likely & is_target_likely)
     if not len(rows):
         return None
-    pq.write_table(rows.select(["source", "target"]), sink := pa.BufferOutputStream())
+    sink = pa.BufferOutputStream()
+    pq.write_table(rows.select(["source", "target"]), sink)
     with new_file(folder / "lexicon.parquet") as stream:
         stream.write(sink.getvalue())
     return folder / "lexicon.parquet"

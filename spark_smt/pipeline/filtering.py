@@ -51,9 +51,10 @@ def filter_model(
             `read_recognized` gave.
         output: The folder to write. A model that is there is replaced.
         tokenized: Set it if the text will be translated with `tokenized`.
-        glossary: Likewise, so that the language model keeps the words of its translations.
-        markup: Likewise.
-        speech: Likewise.
+        glossary: The one that the text will be translated with, so that the language model keeps
+            the words of its translations.
+        markup: Set it if the text will be translated with `markup`.
+        speech: The settings that the speech will be translated with.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
@@ -108,7 +109,8 @@ def write_filtered(
     with new_file(draft / WEIGHTS_FILE) as stream:
         stream.write((full.path / WEIGHTS_FILE).read_bytes())
     manifest.write(draft)
-    counts = manifest.pairs_and_ngrams, full.manifest.pairs_and_ngrams, ("phrase pairs", "n-grams")
-    for kept, total, unit in zip(*counts, strict=True):
-        log.info("Kept %d of %d %s", kept, total, unit)
+    kept_pairs, kept_ngrams = manifest.pairs_and_ngrams
+    all_pairs, all_ngrams = full.manifest.pairs_and_ngrams
+    log.info("Kept %d of %d phrase pairs", kept_pairs, all_pairs)
+    log.info("Kept %d of %d n-grams", kept_ngrams, all_ngrams)
     return manifest

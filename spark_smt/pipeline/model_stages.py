@@ -43,9 +43,9 @@ class _Piece(NamedTuple):
     notes: tuple[str, ...] = ()  # what it adds to the provenance
 
     def stamp(self, parts: dict[str, list[Part]]) -> str:
-        """Says in a manifest that these very files came from this very stage."""
-        sums = [[part.sha256 for part in parts.get(table, ())] for table in self.tables]
-        return identity_of(self.stage.key, sums)
+        """Return a hash by which a manifest says that these very files came from this stage."""
+        checksums = [[part.sha256 for part in parts.get(table, ())] for table in self.tables]
+        return identity_of(self.stage.key, checksums)
 
 
 class Assembly(NamedTuple):
@@ -55,10 +55,12 @@ class Assembly(NamedTuple):
     origins: dict[str, Location]  # the folder that each table is in now
 
     def write(self, folder: Location) -> None:
+        """Write the whole model into `folder`, linking its tables' files where that is possible."""
         copy_tables(self.manifest.tables, self.origins, folder, may_link=True)
         self.write_description(folder)
 
     def write_description(self, folder: Location) -> None:
+        """Write the manifest and the starting weights, but no table."""
         weights = starting_weights(self.manifest.features).named()
         write_weights(folder, weights, "Moses's starting weights, not tuned")
         self.manifest.write(folder)
@@ -81,49 +83,54 @@ class ModelStages:
         self._inputs = inputs
         self._text = text
         self._settings = settings
-        # These come first: a mistake in an ARPA file shows without Spark.
         pieces: list[_Piece] = []
         self._pieces = pieces
-        for index, arpa in enumerate(inputs.lm + inputs.extra_lm, 0 if inputs.lm else 1):
+        # ARPA files come first, so that a mistake in one shows without Spark.
+        first_arpa = 0 if inputs.lm else 1  # an estimated language model is number 0
+        for index, arpa in enumerate(inputs.lm + inputs.extra_lm, first_arpa):
             build = partial(self._read_arpa, arpa)
             files = {"arpa": [arpa]}
             stage = plan.add(f"arpa-{index}", build, files=files, encoding=inputs.encoding)
             pieces.append(_Piece(stage, {lm_table(index): "lm"}))
-        self._units = [WORDS] * (len(pieces) + (not inputs.lm))
+        self._units = [WORDS] * (first_arpa + len(pieces))
         self._corpus = CorpusStage(plan, run, inputs, text, settings)
         self._aligning = aligning = AlignmentStages(self._corpus)
         prepared = self._corpus.stage
         needs = [self._corpus.stage, aligning.links]
-        pieces.append(
-            _Piece(prepared, _same("source_vocabulary", "target_vocabulary"), ("pairs", "tokens"))
-        )
+        vocabularies = _same_names("source_vocabulary", "target_vocabulary")
+        pieces.append(_Piece(prepared, vocabularies, ("pairs", "tokens")))
         if settings.aligner == "anymalign" and aligning.samples:
             needs += [*aligning.needs, aligning.samples]
         stage = plan.add("phrases", self._phrases, needs, **only(settings, *PHRASE_SETTINGS))
-        pieces.append(_Piece(stage, _same("lexicon", "phrases"), ("pruning", "alignment")))
+        pieces.append(_Piece(stage, _same_names("lexicon", "phrases"), ("pruning", "alignment")))
         if settings.aligner.startswith("ibm"):
-            pieces.append(_Piece(aligning.add_saving(), _same(*ALIGNER_TABLES), ("aligner",)))
+            pieces.append(_Piece(aligning.add_saving(), _same_names(*ALIGNER_TABLES), ("aligner",)))
         if not inputs.lm:
             stage = plan.add("lm", self._lm, [prepared], **only(settings, "lm_order"))
-            pieces.append(_Piece(stage, _same("lm")))
+            pieces.append(_Piece(stage, _same_names("lm")))
         if settings.word_classes:
             sizes = only(settings, "word_classes", "class_lm_order")
             stage = plan.add("class-lm", self._class_lm, [prepared], **sizes)
             pieces.append(
-                _Piece(stage, _same("word_classes") | {lm_table(len(self._units)): "lm1"})
+                _Piece(stage, _same_names("word_classes") | {lm_table(len(self._units)): "lm1"})
             )
             self._units.append(CLASSES)
 
     @property
     def corpus_stage(self) -> Stage:
+        """Return the stage that prepares the corpus."""
         return self._corpus.stage
 
     @property
     def table_stages(self) -> list[Stage]:
+        """Return the stages whose tables make up the model."""
         return [piece.stage for piece in self._pieces]
 
     def assemble(self, search: SearchSettings, earlier: ModelFolder | None = None) -> Assembly:
-        """Run what is missing. The tables of an `earlier` model serve as checkpoints too."""
+        """Run the stages that are missing, and return the model that they add up to.
+
+        The tables of an `earlier` model serve as checkpoints too.
+        """
         tables: dict[str, list[Part]] = {}
         origins: dict[str, Location] = {}
         notes: dict[str, Any] = {}
@@ -163,13 +170,14 @@ class ModelStages:
         return Assembly(manifest, origins)
 
     def _reusable(self, earlier: ModelFolder) -> list[_Piece]:
+        """Return the pieces whose tables `earlier` has from the same stage, and undamaged."""
         stamps = earlier.manifest.provenance.get("stages", {})
         tables = earlier.manifest.tables
-        same = [p for p in self._pieces if stamps.get(p.stage.name) == p.stamp(tables)]
-        damaged = earlier.damaged_files() if same else []
+        unchanged = [p for p in self._pieces if stamps.get(p.stage.name) == p.stamp(tables)]
+        damaged = earlier.damaged_files() if unchanged else []
         for file in damaged:
             self._plan.report_damage(file)
-        return [p for p in same if not any(file.parent.name in p.tables for file in damaged)]
+        return [p for p in unchanged if not any(file.parent.name in p.tables for file in damaged)]
 
     def _read_arpa(self, arpa: Location, work: Workspace) -> Record:
         self._run().start_spark_while_reading([arpa])
@@ -177,13 +185,15 @@ class ModelStages:
         return table_record({"lm": write_table(work.folder, "lm", rows)})
 
     def _phrases(self, work: Workspace) -> Record:
+        """Write the lexicon and the phrase table."""
         jobs = self._run().start_spark()
         corpus = self._corpus.opened(work, self._aligning.links)
         pruning = choose_pruning(self._settings, corpus.pairs)
         tables = {"lexicon": write_lexicon(jobs, corpus, work.folder)}
         if self._settings.aligner == "anymalign":
-            found = self._aligning.entries(), self._aligning.estimate()
-            tables["phrases"] = write_entries_as_phrases(jobs, corpus, *found, pruning)
+            entries = self._aligning.entries()
+            estimate = self._aligning.estimate()
+            tables["phrases"] = write_entries_as_phrases(jobs, corpus, entries, estimate, pruning)
         else:
             tables["phrases"] = write_phrases(jobs, corpus, self._settings, pruning, work.folder)
         work.remove("word-pairs")
@@ -196,6 +206,7 @@ class ModelStages:
         return table_record({"lm": parts})
 
     def _class_lm(self, work: Workspace) -> Record:
+        """Learn the word classes, and estimate a language model of them."""
         jobs = self._run().start_spark()
         settings = self._settings
         folder = work.folder
@@ -205,11 +216,13 @@ class ModelStages:
         return table_record(tables)
 
 
-def _same(*tables: str) -> dict[str, str]:
+def _same_names(*tables: str) -> dict[str, str]:
+    """Return the `tables` of a piece whose stage names them as the model does."""
     return {table: table for table in tables}
 
 
 def _check(inputs: Inputs, text: TextSettings, settings: TrainingSettings) -> None:
+    """Refuse raw text without its languages, and options that would have no effect."""
     if not (text.tokenized or (text.source_lang and text.target_lang)):
         raise InputError(
             "raw text needs --source-lang and --target-lang. Give both, or --tokenized"

@@ -1,8 +1,7 @@
 """Raw parallel text in, a model out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
@@ -11,7 +10,7 @@ from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files
-from smt_decoder.files.storage import PathLike, locate
+from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.files.writing import remove
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model, require_replaceable
@@ -93,9 +92,15 @@ def train(
     )
     choice = Choice(source_lang, target_lang, columns)
     require_use_of_columns(choice, corpus, dev_corpus)
-    given = alignments, lm_text, lm, extra_lm, dictionary
-    optional: Iterator[Any] = ([] if paths is None else find_files(paths) for paths in given)
-    inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding, *optional)
+    inputs = Inputs(
+        find_bitexts(source, target, corpus, choice),
+        encoding,
+        alignments=_optional_files(alignments),
+        lm_text=_optional_files(lm_text),
+        lm=_optional_files(lm),
+        extra_lm=_optional_files(extra_lm),
+        dictionary=_optional_files(dictionary),
+    )
     tuning = TuningSettings(seed, metric=metric, runs=runs)
     dev = None
     if any(paths is not None for paths in (dev_source, dev_reference, dev_corpus)):
@@ -113,6 +118,10 @@ def train(
                 Tuning(folder, dev, tuning).finish()
 
 
+def _optional_files(paths: Paths | None) -> list[Location]:
+    return [] if paths is None else find_files(paths)
+
+
 def _build(
     model: PathLike,
     inputs: Inputs,
@@ -120,7 +129,10 @@ def _build(
     settings: TrainingSettings,
     spark: SparkSettings,
 ) -> None:
-    """The checkpoints stay until the model has taken its place."""
+    """Run the stages of training, and write the untuned model.
+
+    The checkpoints stay until the model has taken its place.
+    """
     plan = Plan(Store.of(model, spark.work_dir))
     earlier = None
     with suppress(InputError):
@@ -138,9 +150,8 @@ def _build(
             else:
                 remove(plan.store.folder)
         raise
-    if earlier and assembly.origins == {
-        name: earlier.path / name for name in earlier.manifest.tables
-    }:
+    earlier_origins = earlier and {name: earlier.path / name for name in earlier.manifest.tables}
+    if earlier and assembly.origins == earlier_origins:
         # Its files keep their times, so what was compiled or half tuned for them still holds.
         log.info("The tables of %s are up to date", model)
         confirm_leases()
