@@ -59,9 +59,9 @@ def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpan
         edges, hashes = find_spans(source.graphs, source.truecased, prefixes, longest)
         groups = lines[edges.values[edges.offsets[:-1]]] % _GROUPS
     else:
-        every = hash_spans(source.truecased.lines(), longest)
-        hashes = every[every != 0]
-        groups = np.repeat(lines % _GROUPS, (every != 0).sum(axis=1))
+        span_hashes = hash_spans(source.truecased.lines(), longest)
+        hashes = span_hashes[span_hashes != 0]
+        groups = np.repeat(lines % _GROUPS, (span_hashes != 0).sum(axis=1))
     spans, numbers = index_keys(hashes)
     distinct = np.unique(numbers.astype(np.int64) * _GROUPS + groups)
     by_span = group_positions(distinct // _GROUPS, int(numbers.max(initial=-1)) + 1)
@@ -89,37 +89,42 @@ def usable_words(
     """
     ids, words = source.typed
     lines = np.arange(ids.size, dtype=np.int32)
-    own_group = Ragged(lines % _GROUPS, np.arange(ids.size + 1))
+    group_of_line = Ragged(lines % _GROUPS, np.arange(ids.size + 1))
     copies = TargetWords(
-        hash_texts(lm_spelling(words)), _groups_of_words(ids, len(words), lines, own_group)
+        hash_texts(lm_spelling(words)), _groups_of_words(ids, len(words), lines, group_of_line)
     )
     markers = TargetWords(hash_texts(as_strings(LM_MARKERS)), np.full((3, _BLOCKS), -1))
-    usable = merge_words([markers, copies, *from_phrases, *_of_terms(source)])
+    usable = merge_words([markers, copies, *from_phrases, *_term_words(source)])
     return {
         table: usable if unit == WORDS else merge_words([markers, _as_classes(model, usable)])
         for table, unit in model.features.lm_tables.items()
     }
 
 
-def _of_terms(source: Source) -> list[TargetWords]:
+def _term_words(source: Source) -> list[TargetWords]:
     """Return the words of the terms' renderings, if there are terms."""
     if not (terms := source.terms):
         return []
     lines = source.typed.ids.row_of_each_value()
-    (_, numbers) = index_keys(hashes := hash_texts(lm_spelling(terms.cased)))
+    hashes = hash_texts(lm_spelling(terms.cased))
+    _, numbers = index_keys(hashes)
     words = Ragged(numbers, terms.offsets).take(terms.choices.values)
-    owners = np.repeat(lines[terms.spans[:, 0]], terms.choices.lengths)
-    own_group = Ragged(np.arange(lines[-1] + 1, dtype=np.int32) % _GROUPS, np.arange(lines[-1] + 2))
+    line_of_rendering = np.repeat(lines[terms.spans[:, 0]], terms.choices.lengths)
+    group_of_line = Ragged(
+        np.arange(lines[-1] + 1, dtype=np.int32) % _GROUPS, np.arange(lines[-1] + 2)
+    )
     distinct = hashes[np.unique(numbers, return_index=True)[1]]
-    return [TargetWords(distinct, _groups_of_words(words, len(distinct), owners, own_group))]
+    groups = _groups_of_words(words, len(distinct), line_of_rendering, group_of_line)
+    return [TargetWords(distinct, groups)]
 
 
 def _as_classes(model: ModelFolder, words: TargetWords) -> TargetWords:
+    """Return the words' classes. A class may be used by the groups of all its words."""
     rows = model.read_table("word_classes")
-    found = index_keys(words.hashes)[0].find(hash_texts(lm_spelling(rows["word"])))
-    classes, numbers = np.unique(hash_texts(rows["class"])[found >= 0], return_inverse=True)
+    positions = index_keys(words.hashes)[0].find(hash_texts(lm_spelling(rows["word"])))
+    classes, numbers = np.unique(hash_texts(rows["class"])[positions >= 0], return_inverse=True)
     groups = np.zeros((len(classes), _BLOCKS), np.int64)
-    np.bitwise_or.at(groups, numbers, words.groups[found[found >= 0]])
+    np.bitwise_or.at(groups, numbers, words.groups[positions[positions >= 0]])
     return TargetWords(classes, groups)
 
 
@@ -148,6 +153,10 @@ def select_ngrams(file: Location, usable: TargetWords) -> pa.Table:
 
 @kernel
 def _groups_of_words(targets: Ragged, word_count: int, spans: Array, groups: Ragged) -> Array:
+    """Return [word, block] bits: the groups of sentences that may use each word.
+
+    Row i of `targets` may be used by the groups that `groups` lists for `spans[i]`.
+    """
     result = np.zeros((word_count, _BLOCKS), np.int64)
     bits = np.zeros(_BLOCKS, np.int64)
     for row in range(len(spans)):

@@ -46,11 +46,12 @@ class Tables:
 
     @cached_property
     def target_index(self) -> KeyIndex:
+        """Return an index from the hash of a target word to its number."""
         return index_keys(hash_texts(self.phrases.target_words))[0]
 
     @cached_property
     def folded_words(self) -> Array:
-        """The hash of each target word in lower case."""
+        """Return the hash of each target word in lower case."""
         return hash_texts(pc.utf8_lower(self.phrases.target_words))
 
     def copied_words(self, words: Strings) -> Array:
@@ -92,7 +93,8 @@ def load_tables_for(model: ModelFolder, text: Source, threads: int) -> Tables:
     selected = ngrams | {"phrases": list(phrases)}
     readers = {table: [rows.select for rows in parts] for table, parts in selected.items()}
     with tempfile.TemporaryDirectory(dir=cache_folder(), ignore_cleanup_errors=True) as folder:
-        _compile(model, readers, pairs := sum(map(len, phrases)), threads, Path(folder))
+        pairs = sum(map(len, phrases))
+        _compile(model, readers, pairs, threads, Path(folder))
         _report(pairs, sum(len(r) for parts in ngrams.values() for r in parts))
         return _map(model, Path(folder))
 
@@ -119,15 +121,18 @@ def _compile(
 
 
 def _map(model: ModelFolder, folder: Path) -> Tables:
-    get = partial(map_array, folder)
-    firsts = get("first_words").tolist()
+    """Map the arrays that `_compile` wrote into memory."""
+    mapped = partial(map_array, folder)
+    first_words = mapped("first_words").tolist()
     vocabularies = [
-        (Vocabulary(KeyIndex(get(f"{table}_vocabulary")), first), unit)
-        for (table, unit), first in zip(model.features.lm_tables.items(), firsts, strict=True)
+        (Vocabulary(KeyIndex(mapped(f"{table}_vocabulary")), first), unit)
+        for (table, unit), first in zip(model.features.lm_tables.items(), first_words, strict=True)
     ]
     phrases = map_phrases(folder, model.features)
-    lm = NgramModel(*map(get, NgramModel._fields))
-    return Tables(phrases, lm, vocabularies, model.manifest.longest_source_phrase, get("prefixes"))
+    lm = NgramModel(*map(mapped, NgramModel._fields))
+    return Tables(
+        phrases, lm, vocabularies, model.manifest.longest_source_phrase, mapped("prefixes")
+    )
 
 
 def _report(pairs: int, ngrams: int) -> None:

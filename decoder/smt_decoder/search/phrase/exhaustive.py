@@ -55,15 +55,15 @@ def search_all(
         winners = 0
         for length in range(1, min(options.longest, covered) + 1):
             origin = covered - length
-            for group in stacks.groups[
-                stacks.group_offsets[origin] : stacks.group_offsets[origin + 1]
-            ]:
+            first_group = stacks.group_offsets[origin]
+            end_group = stacks.group_offsets[origin + 1]
+            for group in stacks.groups[first_group:end_group]:
                 best = stacks.hypotheses[group.best]
                 gap = best.first_gap
                 for start in range(gap, min(gap + 63, options.words - length) + 1):
                     if _may_follow(options, beam, goal.mode, best, group.end, start, length):
                         span = start * options.longest + length - 1
-                        count, winners = _meet(
+                        count, winners = _extend_group(
                             problem,
                             beam,
                             stacks,
@@ -118,7 +118,7 @@ def _may_follow(
 
 
 @routine
-def _meet(
+def _extend_group(
     problem: Problem,
     beam: Beam,
     stacks: Stacks,
@@ -131,7 +131,10 @@ def _meet(
     count: int,
     winners: int,
 ) -> tuple[int, int]:
-    """Extend a group, from its best hypothesis on, by a span's options."""
+    """Extend each hypothesis of a group, from its best one on, by each of a span's options.
+
+    Return the new `count` of hypotheses, and the new number of `winners` of recombination.
+    """
     options = problem.options
     is_complete = covered == problem.options.words
     while previous != NONE:
@@ -143,9 +146,8 @@ def _meet(
                     continue
             key = extend_by(problem, beam, stacks, queue, previous, option, count)
             goal.produced[count] = produced
-            winners = recombine(
-                stacks, covered, winners, count, 0 if is_complete else mix(key, produced)
-            )
+            recombination_key = 0 if is_complete else mix(key, produced)
+            winners = recombine(stacks, covered, winners, count, recombination_key)
             has_won = stacks.slots[stacks.hypotheses[count].state_slot].value == count
             count += has_won or beam.keep_alternatives
             if count == first + beam.pop_limit:

@@ -22,7 +22,7 @@ _LEAST_GAIN = 1e-7
 
 
 class _Path(NamedTuple):
-    """Hypothesis `n` ends with phrase `n` of the translation, counted from 1."""
+    """The present translation. Hypothesis `n` ends with its phrase `n`, counted from 1."""
 
     size: Array  # one number
     keys: Array  # [hypothesis]
@@ -65,25 +65,25 @@ def climb(
     stacks: Stacks,
     queue: Queue,
     start: Array,
-    wanted: int,
+    list_length: int,
 ) -> int:
     """Improve the translation `start` until no change gains, and return its last hypothesis.
 
-    Its alternatives are the `wanted - 1` best neighbours. The stacks need room for `wanted + 2`
-    translations.
+    Its alternatives are the `list_length - 1` best neighbours. The stacks need room for
+    `list_length + 2` translations.
     """
     problem = start_search(options, scoring, stacks)
-    most = 0
+    most_options = 0
     for span in range(len(options.span_offsets) - 1):
-        most = max(most, options.span_offsets[span + 1] - options.span_offsets[span])
+        option_count = options.span_offsets[span + 1] - options.span_offsets[span]
+        most_options = max(most_options, option_count)
     width = 3 + max(2, min(options.words, 2 * beam.rules.distortion_limit + 1))
     # A row is a change: its first phrase, the one after its last, and the new ones, counted.
-    changes = np.empty(
-        (2 * most + options.longest * _SPLIT_OPTIONS**2 + 2 * width, width), np.int64
-    )
+    most_changes = 2 * most_options + options.longest * _SPLIT_OPTIONS**2 + 2 * width
+    changes = np.empty((most_changes, width), np.int64)
     path = _Path(np.zeros(1, np.int64), np.empty(options.words + 1, np.int64))
-    _lay(problem, beam, stacks, queue, path, start, 1)
-    neighbours = [(0.0, changes[0].copy()) for _ in range(0)]
+    _score_path(problem, beam, stacks, queue, path, start, 1)
+    neighbours = [(0.0, changes[0].copy()) for _ in range(0)]  # empty, but typed for numba
     has_changed = True
     while has_changed:
         neighbours.clear()
@@ -98,33 +98,19 @@ def climb(
                 if gain > highest:
                     best = n
                     highest = gain
-                elif wanted > 1 and gain > -np.inf:
+                elif list_length > 1 and gain > -np.inf:
                     neighbours.append((-gain, changes[n].copy()))
             if best >= 0:
-                _lay(
-                    problem,
-                    beam,
-                    stacks,
-                    queue,
-                    path,
-                    _changed(stacks.hypotheses, path.size[0], changes[best]),
-                    1,
-                )
+                improved = _changed(stacks.hypotheses, path.size[0], changes[best])
+                _score_path(problem, beam, stacks, queue, path, improved, 1)
                 has_changed = True
                 place = place - 1
     goal = last = size = path.size[0]
     losses = np.array([loss for loss, _ in neighbours])
-    for rank, n in enumerate(np.argsort(losses, kind="mergesort")[: wanted - 1]):
+    for rank, n in enumerate(np.argsort(losses, kind="mergesort")[: list_length - 1]):
         first = (rank + 1) * (options.words + 1)
-        _lay(
-            problem,
-            beam,
-            stacks,
-            queue,
-            path,
-            _changed(stacks.hypotheses, size, neighbours[n][1]),
-            first,
-        )
+        neighbour = _changed(stacks.hypotheses, size, neighbours[n][1])
+        _score_path(problem, beam, stacks, queue, path, neighbour, first)
         stacks.hypotheses[last].alternative = first + path.size[0] - 1
         last = first + path.size[0] - 1
     return goal
@@ -149,7 +135,7 @@ def _phrase_after(hypotheses: Array, change: Array, n: int) -> int:
 
 
 @routine
-def _lay(
+def _score_path(
     problem: Problem,
     beam: Beam,
     stacks: Stacks,
@@ -200,7 +186,8 @@ def _list_changes(
     start = options.items[present].start
     end = options.items[present].end
     for option in _options_of(options, start, end, len(changes)):
-        count = count if option == present else _add(changes, count, place, place + 1, option, NONE)
+        if option != present:
+            count = _add(changes, count, place, place + 1, option, NONE)
     for middle in range(start + 1, end):
         for left in _options_of(options, start, middle, _SPLIT_OPTIONS):
             for right in _options_of(options, middle, end, _SPLIT_OPTIONS):
@@ -208,9 +195,9 @@ def _list_changes(
     if place < size:
         other = options.items[hypotheses[place + 1].option]
         if other.start == end or other.end == start:
-            for option in _options_of(
-                options, min(start, other.start), max(end, other.end), len(changes)
-            ):
+            merged_start = min(start, other.start)
+            merged_end = max(end, other.end)
+            for option in _options_of(options, merged_start, merged_end, len(changes)):
                 count = _add(changes, count, place, place + 2, option, NONE)
     for length in range(2, min(changes.shape[1] - 3, size - place + 1) + 1):
         # The stretch's first phrase goes last, or its last goes first. Of two, that is the same.
@@ -226,14 +213,12 @@ def _list_changes(
 
 @inline
 def _options_of(options: Options, start: int, end: int, most: int) -> range:
+    """Return the indices of a span's `most` best options. A span that is too long has none."""
     span = start * options.longest + min(end - start, options.longest) - 1
     first = options.span_offsets[span]
-    return range(
-        first,
-        first
-        if end - start > options.longest
-        else min(options.span_offsets[span + 1], first + most),
-    )
+    is_too_long = end - start > options.longest
+    stop = first if is_too_long else min(options.span_offsets[span + 1], first + most)
+    return range(first, stop)
 
 
 @inline

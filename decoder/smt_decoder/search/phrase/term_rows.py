@@ -42,7 +42,7 @@ class Lists(NamedTuple):
     sources: Array  # each span's list, or -1. For lines, spans are [start, length - 1]
 
 
-class _Given(NamedTuple):
+class _TermArrays(NamedTuple):
     """A batch's terms and their renderings, in the form that the kernels take."""
 
     is_hard: Array
@@ -56,9 +56,8 @@ class _Rewritten(NamedTuple):
     """The rows that each span keeps or gains once its terms are obeyed."""
 
     first_rows: Array  # [span]
-    origins: (
-        Array  # [row, 3]: the table's row, or _ALONE; that rendering; the terms that it renders
-    )
+    # [row, 3]: the table's row, or _ALONE; that rendering; the terms that it renders
+    origins: Array
     words: Ragged
 
 
@@ -92,49 +91,51 @@ def with_terms(
     weighting: Weighting,
     limit: int,
 ) -> Lists:
-    """Give the spans that cut or cover terms new lists, in `gathered` ones.
+    """Return the lists with new ones for the spans that cut or cover terms.
 
-    The tokens of the terms' renderings are numbered from `first_word`.
+    `lists` must come from `gathered`. The tokens of the terms' renderings are numbered from
+    `first_word`.
     """
     terms = spans.terms
     table = tables.phrases.rows
     numbers, translations = best_translations(tables.phrases, hashes[spans.covers], weighting, 0)
     words, lm_words = _numbered(tables, terms, first_word)
     folded = hash_texts(pc.utf8_lower(terms.typed))
-    given = _Given(terms.is_hard, terms.choices, words, folded, tables.folded_words)
+    term_arrays = _TermArrays(terms.is_hard, terms.choices, words, folded, tables.folded_words)
     rewritten = _rewrite(
         table.words,
         translations,
         numbers,
         spans.inside,
         spans.whole_terms,
-        given,
+        term_arrays,
         limit or len(table.scores),
     )
-    new = _rows(tables, terms, rewritten, lm_words, lists.rows.scores.shape[1])
+    new_rows = _rows(tables, terms, rewritten, lm_words, lists.rows.scores.shape[1])
     runs = np.column_stack([rewritten.first_rows[:-1], rewritten.first_rows[1:]]).astype(np.int32)
-    each = np.arange(len(runs) + 1)
-    ranked = rank_rows(new, runs, each[:-1], each[1:], weighting, len(new.scores))
-    old = lists.rows
+    span_numbers = np.arange(len(runs) + 1)
+    ranked = rank_rows(
+        new_rows, runs, span_numbers[:-1], span_numbers[1:], weighting, len(new_rows.scores)
+    )
+    old_rows = lists.rows
     sources = lists.sources.copy()
     sources[spans.is_cut] = lists.best.size + len(runs)
-    sources[spans.covers] = lists.best.size + each[:-1]
-    nothing = Ragged(np.zeros(0, np.int32), np.zeros(2, np.int64))
+    sources[spans.covers] = lists.best.size + span_numbers[:-1]
+    empty_list = Ragged(np.zeros(0, np.int32), np.zeros(2, np.int64))
     best = concatenate(
-        [lists.best, ranked.with_values(ranked.values + np.int32(len(old.scores))), nothing]
+        [lists.best, ranked.with_values(ranked.values + np.int32(len(old_rows.scores))), empty_list]
     )
-    both = PhraseRows(
-        concatenate([old.words, new.words]),
+    all_rows = PhraseRows(
+        concatenate([old_rows.words, new_rows.words]),
         lm_words,
-        np.concatenate([old.scores, new.scores]),
-        np.concatenate([old.reordering, new.reordering]),
-        old.events,
-        np.concatenate([old.lm_estimates, new.lm_estimates]),
+        np.concatenate([old_rows.scores, new_rows.scores]),
+        np.concatenate([old_rows.reordering, new_rows.reordering]),
+        old_rows.events,
+        np.concatenate([old_rows.lm_estimates, new_rows.lm_estimates]),
     )
-    links = _links(
-        tables.phrases.links, rewritten, np.repeat(spans.lengths, np.diff(rewritten.first_rows))
-    )
-    return Lists(both, pa.concat_arrays([lists.links, links]), best, sources)
+    source_lengths = np.repeat(spans.lengths, np.diff(rewritten.first_rows))
+    links = _links(tables.phrases.links, rewritten, source_lengths)
+    return Lists(all_rows, pa.concat_arrays([lists.links, links]), best, sources)
 
 
 def _numbered(tables: Tables, terms: Terms, first_word: int) -> tuple[Ragged, Array]:
@@ -150,9 +151,8 @@ def _numbered(tables: Tables, terms: Terms, first_word: int) -> tuple[Ragged, Ar
     )
     numbers = np.where(is_plain & (known >= 0), known, first_word + np.arange(len(known)))
     padded = np.pad(lm_words, ((0, 0), (0, first_word - lm_words.shape[1])))
-    return Ragged(numbers.astype(np.int32), terms.offsets), np.hstack(
-        [padded, term_lm_words.astype(np.int32)]
-    )
+    all_lm_words = np.hstack([padded, term_lm_words.astype(np.int32)])
+    return Ragged(numbers.astype(np.int32), terms.offsets), all_lm_words
 
 
 def _rows(
@@ -169,8 +169,8 @@ def _rows(
         np.log(_PROBABILITY) + terms.log_probabilities[renderings[is_alone], None]
     )
     scores[:, columns:] = counts[:, None]
-    usual = np.log(np.where(table.events & _MONOTONE_EVENTS, _IN_ORDER, _OUT_OF_ORDER))
-    reordering = np.tile(usual.astype(np.float32), (len(origins), 1))
+    default_reordering = np.log(np.where(table.events & _MONOTONE_EVENTS, _IN_ORDER, _OUT_OF_ORDER))
+    reordering = np.tile(default_reordering.astype(np.float32), (len(origins), 1))
     reordering[~is_alone] = table.reordering[origins[~is_alone]]
     numbered = (
         rewritten.words.with_values(lm_numbers[rewritten.words.values]) for lm_numbers in lm_words
@@ -179,7 +179,7 @@ def _rows(
     return PhraseRows(rewritten.words, lm_words, scores, reordering, table.events, estimates)
 
 
-def _links(known: Strings, rewritten: _Rewritten, source_lengths: Array) -> Strings:
+def _links(table_links: Strings, rewritten: _Rewritten, source_lengths: Array) -> Strings:
     """Return each row's word links. A term alone links all its words to all of its rendering's."""
     origins = rewritten.origins[:, 0]
     sizes, numbers = np.unique(source_lengths << 20 | rewritten.words.lengths, return_inverse=True)
@@ -187,7 +187,8 @@ def _links(known: Strings, rewritten: _Rewritten, source_lengths: Array) -> Stri
         " ".join(f"{j}-{i}" for i in range(n & 0xFFFFF) for j in range(n >> 20)) for n in sizes
     ]
     return pc.coalesce(
-        known.take(pa.array(origins, mask=origins == _ALONE)), as_strings(blocks).take(numbers)
+        table_links.take(pa.array(origins, mask=origins == _ALONE)),
+        as_strings(blocks).take(numbers),
     )
 
 
@@ -198,17 +199,17 @@ def _rewrite(
     numbers: Array,
     inside: Ragged,
     whole_terms: Array,
-    given: _Given,
+    term_arrays: _TermArrays,
     limit: int,
 ) -> _Rewritten:
     """Keep the rows of each span that render its required terms, and add a term's own renderings.
 
     `numbers` has each span's list in `translations`, or -1. The next two are as in `TermSpans`.
     """
-    rows = len(given.choices.values)
+    rows = len(term_arrays.choices.values)
     tokens = 1
-    for rendering in given.choices.values:
-        tokens += given.words.offsets[rendering + 1] - given.words.offsets[rendering]
+    for rendering in term_arrays.choices.values:
+        tokens += term_arrays.words.offsets[rendering + 1] - term_arrays.words.offsets[rendering]
     for number in numbers:
         for position in _positions(translations, number):
             row = translations.values[position]
@@ -230,23 +231,23 @@ def _rewrite(
             row_words = words[offsets[count] : offsets[count] + size]
             for k in range(size):
                 row_words[k] = targets.values[targets.offsets[row] + k]
-                keys[k] = given.folded_targets[row_words[k]]
+                keys[k] = term_arrays.folded_targets[row_words[k]]
             for term in inside.values[inside.offsets[span] : inside.offsets[span + 1]]:
-                is_found = _respell(row_words, keys, term, given)
+                is_found = _respell(row_words, keys, term, term_arrays)
                 rendered = rendered + is_found
-                is_allowed = is_allowed and (is_found or not given.is_hard[term])
+                is_allowed = is_allowed and (is_found or not term_arrays.is_hard[term])
             if is_allowed and (kept < limit or (rendered > 0 and kept < 2 * limit)):
                 origins[count, 0] = row
                 origins[count, 2] = rendered
                 offsets[count + 1] = offsets[count] + size
                 count = count + 1
                 kept = kept + 1
-        for position in _positions(given.choices, whole_terms[span]):
-            rendering = given.choices.values[position]
-            begin = given.words.offsets[rendering]
-            size = given.words.offsets[rendering + 1] - begin
+        for position in _positions(term_arrays.choices, whole_terms[span]):
+            rendering = term_arrays.choices.values[position]
+            begin = term_arrays.words.offsets[rendering]
+            size = term_arrays.words.offsets[rendering + 1] - begin
             for k in range(size):
-                words[offsets[count] + k] = given.words.values[begin + k]
+                words[offsets[count] + k] = term_arrays.words.values[begin + k]
             origins[count, 0] = _ALONE
             origins[count, 1] = rendering
             origins[count, 2] = 1
@@ -265,20 +266,22 @@ def _positions(lists: Ragged, number: int) -> range:
 
 
 @inline
-def _respell(words: Array, keys: Array, term: int, given: _Given) -> bool:
-    """Find a rendering of the term in a phrase, in any case. Its words can serve no other term."""
-    for rendering in given.choices.values[
-        given.choices.offsets[term] : given.choices.offsets[term + 1]
-    ]:
-        begin = given.words.offsets[rendering]
-        size = given.words.offsets[rendering + 1] - begin
+def _respell(words: Array, keys: Array, term: int, term_arrays: _TermArrays) -> bool:
+    """Find a rendering of the term in a phrase, in any case, and give it the glossary's spelling.
+
+    Tell whether there was one. Its words can then serve no other term.
+    """
+    choices = term_arrays.choices
+    for rendering in choices.values[choices.offsets[term] : choices.offsets[term + 1]]:
+        begin = term_arrays.words.offsets[rendering]
+        size = term_arrays.words.offsets[rendering + 1] - begin
         for start in range(len(words) - size + 1):
-            same = 0
-            while same < size and keys[start + same] == given.folded[begin + same]:
-                same += 1
-            if same == size:
+            matched = 0
+            while matched < size and keys[start + matched] == term_arrays.folded[begin + matched]:
+                matched += 1
+            if matched == size:
                 for k in range(size):
-                    words[start + k] = given.words.values[begin + k]
+                    words[start + k] = term_arrays.words.values[begin + k]
                     keys[start + k] = 0
                 return True
     return False

@@ -73,6 +73,7 @@ class WordDecoder(Decoder):
         self._tables = load_tables(model, threads)
 
     def weights(self, source: Source) -> Weights:
+        """Return the weights of the IBM model's scores, which are the same for any source."""
         return self._weights
 
     def _decode(self, source: Source, request: Request) -> NBestLists:
@@ -92,17 +93,16 @@ class _WordSearch:
         self._weights = weights
         self._is_ibm4 = settings.method == "ibm4"
         # The threshold is for weights of about 1, and tuning scales them down.
-        margin = (
-            -math.log(settings.beam_threshold) * np.abs(weights[TUNED]).mean()
-            if settings.beam_threshold
-            else math.inf
-        )
+        margin = math.inf
+        if settings.beam_threshold:
+            margin = -math.log(settings.beam_threshold) * np.abs(weights[TUNED]).mean()
         pops = settings.pop_limit if self._is_ibm4 else -(-settings.pop_limit // _LIVE_COUNTS)
         self._limits = Limits(settings.queue_size, pops, float(margin), settings.distortion_limit)
 
     def decode(self, source: Source, request: Request, threads: int) -> NBestLists:
+        """Search each sentence piece by piece, and return the batch's n-best lists."""
         batch, words, shown = self._prepare(source)
-        wanted, tries = list_size(self._settings, request.nbest, request.distinct)
+        list_length, tries = list_size(self._settings, request.nbest, request.distinct)
         offsets = source.typed.ids.offsets
         per_thread = threading.local()
         widest = int(batch.phrases.words.lengths.max())
@@ -112,9 +112,8 @@ class _WordSearch:
             terms = batch.term_of[first:end]
             state = int(self._tables.lm.start_states[0])
             pieces = []
-            is_inside = np.concatenate(
-                [[False], (terms[1:] >= 0) & (terms[1:] == terms[:-1]), [False]]
-            )
+            continues_term = (terms[1:] >= 0) & (terms[1:] == terms[:-1])
+            is_inside = np.concatenate([[False], continues_term, [False]])
             is_mark = batch.is_mark[first:end]
             cuts = cut_into_pieces(is_mark, batch.is_stop[first:end], is_inside, LONGEST_PIECE)
             for start, stop in pairwise(cuts.tolist()):
@@ -124,11 +123,11 @@ class _WordSearch:
                 depth = 2 * (stop - start) + 2
                 pieces.append(
                     read_derivations(
-                        hypotheses, goal, batch.phrases.words, depth, widest, wanted, tries
+                        hypotheses, goal, batch.phrases.words, depth, widest, list_length, tries
                     )
                 )
                 state = int(hypotheses[goal]["lm_state"])
-            derivations = joined(pieces, wanted)
+            derivations = joined(pieces, list_length)
             # The kernels have room for the larger model's scores, and none for copied words.
             scores = derivations.features[:, : len(self._weights[TUNED])]
             derivations = derivations._replace(features=np.pad(scores, ((0, 0), (0, 1))))
@@ -165,18 +164,18 @@ class _WordSearch:
         if self._is_ibm4:
             pairs, model = self._model4(lm_words, sum(group.size for group in phrases))
             phrases.append(pairs)
-        every = concatenate(phrases)
+        all_phrases = concatenate(phrases)
         numbers = lexicon.numbers(typed)[ids.values]
-        firsts = 1 + len(lexicon.words), 1 + len(plain)
         batch = _Batch(
-            source,
-            numbers,
-            is_punctuation(source.typed),
-            is_punctuation(source.typed, STOPS),
-            term_of,
-            Phrases(every, lm_words[every.values]),
-            *firsts,
-            model,
+            source=source,
+            numbers=numbers,
+            is_mark=is_punctuation(source.typed),
+            is_stop=is_punctuation(source.typed, STOPS),
+            term_of=term_of,
+            phrases=Phrases(all_phrases, lm_words[all_phrases.values]),
+            first_copy=1 + len(lexicon.words),
+            first_rendering=1 + len(plain),
+            model=model,
         )
         return batch, words, shown
 
@@ -187,16 +186,15 @@ class _WordSearch:
         """
         lexicon = self._lexicon
         singles = lexicon.insertable
-        idle = lexicon.fertilities[:, 0]
+        zero_fertility = lexicon.fertilities[:, 0]
         pairs = np.array(list(product(singles, repeat=2)), np.int32).reshape(-1, 2)
         fluency = score_phrases(
             self._tables.lm, Ragged(lm_words[pairs.ravel()], offsets_of([2] * len(pairs)))
         )
-        pairs = pairs[
-            np.argsort(-fluency - idle[pairs].sum(axis=1), kind="stable")[:_INSERTED_PAIRS]
-        ]
+        best_first = np.argsort(-fluency - zero_fertility[pairs].sum(axis=1), kind="stable")
+        pairs = pairs[best_first[:_INSERTED_PAIRS]]
         insertions = np.concatenate([[0], 1 + singles, first_pair + np.arange(len(pairs))])
-        scores = np.concatenate([[0], idle[singles], idle[pairs].sum(axis=1)])
+        scores = np.concatenate([[0], zero_fertility[singles], zero_fertility[pairs].sum(axis=1)])
         p1 = float(lexicon.tables.notes.spontaneous[0])
         model = astar.Model4(lexicon.heads, lexicon.others, p1, insertions, scores)
         return Ragged(pairs.ravel(), offsets_of([2] * len(pairs))), model
@@ -229,27 +227,25 @@ class _WordSearch:
         copied = np.eye(len(source), dtype=np.bool_)[source < 0]
         may_open = np.vstack([may_open, copied])
         lexical = np.vstack([lexical, np.where(copied, 0, -np.inf)])
-        phrases = np.concatenate(
-            [1 + words, batch.first_copy + batch.source.typed.ids.values[tokens][source < 0]]
-        ).astype(np.int64)
+        copies = batch.first_copy + batch.source.typed.ids.values[tokens][source < 0]
+        phrases = np.concatenate([1 + words, copies]).astype(np.int64)
         if batch.model:
             words = np.append(words, np.full(len(copied), -1))  # like the last word, a rare one
             fertilities = lexicon.fertilities[words]
-            classes = lexicon.classes["source"][source], lexicon.classes["target"][words]
             piece = astar.Piece(
-                first,
-                is_last,
-                classes[0],
-                lexicon.nulls[source],
-                lexical,
-                may_open,
-                phrases,
-                classes[1],
-                fertilities,
-                astar.fertility_shares(fertilities),
+                first=first,
+                is_last=is_last,
+                source_classes=lexicon.classes["source"][source],
+                nulls=lexicon.nulls[source],
+                lexical=lexical,
+                may_open=may_open,
+                phrases=phrases,
+                classes=lexicon.classes["target"][words],
+                fertilities=fertilities,
+                shares=astar.fertility_shares(fertilities),
             )
-            rest = astar.heuristic(piece, lexicon.best_jump, self._weights)
-            return partial(astar.search_piece, batch.model, piece, rest), len(source) + 2
+            heuristic = astar.heuristic(piece, lexicon.best_jump, self._weights)
+            return partial(astar.search_piece, batch.model, piece, heuristic), len(source) + 2
         terms = batch.term_of[tokens]
         lexical[:, terms >= 0] = -np.inf
         spans, scores = _options(phrases, may_open, lexical)
@@ -263,11 +259,11 @@ class _WordSearch:
                 [spans, [(start, end, batch.first_rendering + n, 1) for n in renderings]]
             )
             scores = np.append(scores, batch.source.terms.log_probabilities[renderings])
-        most = (
-            2 * len(source) + 1 + int(batch.phrases.words.lengths[spans[spans[:, 3] == 1, 2]].sum())
-        )
+        rendering_phrases = spans[spans[:, 3] == 1, 2]
+        rendered_words = int(batch.phrases.words.lengths[rendering_phrases].sum())
+        most_target_words = 2 * len(source) + 1 + rendered_words
         nulls = np.where(terms >= 0, -np.inf, lexicon.nulls[source])
-        lengths = lexicon.length_scores(len(source), most)
+        lengths = lexicon.length_scores(len(source), most_target_words)
         model2_piece = dynamic.Piece(
             first,
             is_last,
@@ -278,22 +274,22 @@ class _WordSearch:
             scores,
             1 + lexicon.insertable,
         )
-        return partial(
-            dynamic.search_piece, model2_piece, dynamic.guesses(model2_piece, self._weights)
-        ), (most + 1) * (len(source) + 1)
+        future_costs = dynamic.guesses(model2_piece, self._weights)
+        levels = (most_target_words + 1) * (len(source) + 1)
+        return partial(dynamic.search_piece, model2_piece, future_costs), levels
 
 
 def _options(phrases: Array, may_open: Array, lexical: Array) -> tuple[Array, Array]:
     """List Model 2's options: each run of source words that a candidate of one can generate."""
     spans = []
     scores = []
-    is_own = may_open
+    is_candidate = may_open
     total = lexical
     for length in range(1, dynamic.MOST_COVERED + 1):
-        words, starts = np.nonzero(is_own & np.isfinite(total))
+        words, starts = np.nonzero(is_candidate & np.isfinite(total))
         spans.append(np.column_stack([starts, starts + length, phrases[words], 0 * starts]))
         scores.append(total[words, starts])
-        is_own = is_own[:, :-1] | may_open[:, length:]
+        is_candidate = is_candidate[:, :-1] | may_open[:, length:]
         total = total[:, :-1] + lexical[:, length:]
     return np.concatenate(spans), np.concatenate(scores)
 
