@@ -7,26 +7,31 @@ from smt_decoder.base.errors import InputError
 
 
 def add_model(parser: ArgumentParser, text: str = "the model folder") -> None:
+    """Add --model, with `text` as its help."""
     parser.add_argument("--model", required=True, metavar="DIR", help=text)
 
 
 def add_files(parser: ArgumentParser, flag: str, text: str, required: bool = True) -> None:
+    """Add a flag that takes one or more files and may be repeated, with `text` as its help."""
     parser.add_argument(flag, nargs="+", action="extend", required=required, metavar="F", help=text)
 
 
 def add_tokenized(parser: ArgumentParser) -> None:
+    """Add --tokenized."""
     parser.add_argument(
         "--tokenized", action="store_true", help="split on spaces and change nothing"
     )
 
 
 def add_encoding(parser: ArgumentParser) -> None:
+    """Add --encoding."""
     parser.add_argument(
         "--encoding", metavar="NAME", help="of files that are not Unicode, such as windows-1252"
     )
 
 
 def add_corpus(parser: ArgumentParser) -> None:
+    """Add --corpus, for files that hold both languages, with --columns and --encoding."""
     add_files(
         parser,
         "--corpus",
@@ -45,6 +50,7 @@ def add_corpus(parser: ArgumentParser) -> None:
 def add_glossary(
     parser: ArgumentParser, text: str, soft: bool = True, markup: bool = False
 ) -> None:
+    """Add the glossary's flags. `soft` adds --glossary-mode, and `markup` adds --markup."""
     group = parser.add_argument_group("terms")
     group.add_argument(
         "--glossary", nargs="+", action="extend", metavar="F", help=f"TSV, CSV, XLSX or TBX; {text}"
@@ -82,9 +88,11 @@ def glossary_of(arguments: Namespace) -> "smt_decoder.Glossary | None":
 
 
 def add_languages(parser: ArgumentParser, note: str) -> None:
+    """Add --source-lang and --target-lang. `note` ends the help of both."""
     for side, example in (("source", "fr"), ("target", "en")):
         parser.add_argument(f"--{side}-lang", metavar="CODE", help=f"such as {example}; {note}")
 
 
 def add_threads(parser: ArgumentParser) -> None:
+    """Add --threads."""
     parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")

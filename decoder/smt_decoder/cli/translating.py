@@ -66,11 +66,11 @@ def _arguments(parser: ArgumentParser) -> None:
 
 
 def _translate(arguments: Namespace) -> None:
+    """Translate the input batch by batch, and flush every output after each batch."""
     outputs = {name: path for name in _OUTPUTS if (path := vars(arguments)[name])}
     arguments.input_format = input_format(arguments, arguments.input)
-    is_srt = arguments.input_format in TIMED_FORMATS and (arguments.output or "").lower().endswith(
-        ".srt"
-    )
+    has_srt_name = (arguments.output or "").lower().endswith(".srt")
+    is_srt = arguments.input_format in TIMED_FORMATS and has_srt_name
     arguments.output_format = arguments.output_format or ("srt" if is_srt else "text")
     _check(arguments, list(outputs.values()))
     search = search_settings(arguments)
@@ -112,9 +112,9 @@ def _results(
     if arguments.method == FORCED and isinstance(lines, list):
         from smt_decoder.cli.forcing import forced_results
 
-        wanted = read_text(arguments.reference, arguments.encoding)
-        require_same_length((arguments.input, len(lines)), (arguments.reference, len(wanted)))
-        return forced_results(translator, lines, wanted, arguments.output_format == "jsonl")
+        references = read_text(arguments.reference, arguments.encoding)
+        require_same_length((arguments.input, len(lines)), (arguments.reference, len(references)))
+        return forced_results(translator, lines, references, arguments.output_format == "jsonl")
     trace = arguments.output_format != "text" or bool(arguments.alignment_output)
     if not (trace or arguments.nbest or arguments.graph_output):
         return {"output": translator.translate(lines)}
@@ -142,6 +142,7 @@ def _results(
 
 
 def _check_markup(lines: list[str], done: int, name: str) -> None:
+    """Refuse bad markup, and name its line. `done` lines came before this batch."""
     from smt_decoder.glossary.markup import split_markup
 
     for number, line in enumerate(lines, done + 1):
@@ -152,6 +153,7 @@ def _check_markup(lines: list[str], done: int, name: str) -> None:
 
 
 def _check(arguments: Namespace, outputs: list[str]) -> None:
+    """Refuse flags that do not go together, and outputs that would replace an input."""
     if (arguments.method == FORCED) != bool(arguments.reference):
         raise InputError("--search forced and --reference go together. Give both or neither")
     if arguments.reference and (arguments.nbest or arguments.input in (None, "-")):
@@ -189,9 +191,8 @@ def _check_speech_and_graphs(arguments: Namespace) -> None:
             raise InputError("subtitles come with no other output. Ask for that in another run")
     if arguments.graph_output:
         for name in (*_OUTPUTS, "input"):
-            if (path := vars(arguments)[name]) and is_inside(
-                locate(path), locate(arguments.graph_output)
-            ):
+            path = vars(arguments)[name]
+            if path and is_inside(locate(path), locate(arguments.graph_output)):
                 raise InputError(
                     f"{path} is inside --graph-output, which is replaced. Put it elsewhere"
                 )
@@ -206,13 +207,12 @@ def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
         from smt_decoder.inputs.reading import arriving_plf
 
         return arriving_plf(arguments.pause, arguments.lattice_beam, arguments.recognizer, encoding)
-    if (heard := recognized(arguments, path)) is not None:
-        return [heard]
+    if (speech_input := recognized(arguments, path)) is not None:
+        return [speech_input]
     if not is_stream:
         return [read_text(str(path), encoding)]
-    blocks = stream_blocks(
-        cast(BufferedReader, sys.stdin.buffer), "standard input", eager=True, encoding=encoding
-    )
+    stdin = cast(BufferedReader, sys.stdin.buffer)
+    blocks = stream_blocks(stdin, "standard input", eager=True, encoding=encoding)
     return [list(chain.from_iterable(blocks))] if arguments.graph_output else blocks
 
 

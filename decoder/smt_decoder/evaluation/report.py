@@ -68,23 +68,22 @@ def write_report(
     if not (models or systems) or (source is None and (references or systems or glossary)):
         raise InputError("a report needs a --model, or a --source and its --hypothesis. Give them")
     folders = {str(path): ModelFolder(path) for path in models}
-    first = next(iter(folders.values()), None)
+    first_model = next(iter(folders.values()), None)
     tests = []
-    if first:
-        source_lang = first.manifest.text.source_lang or source_lang
-        target_lang = first.manifest.text.target_lang or target_lang
+    if first_model:
+        source_lang = first_model.manifest.text.source_lang or source_lang
+        target_lang = first_model.manifest.text.target_lang or target_lang
     entries = read_entries(glossary, source_lang, target_lang)
     if source is not None:
-        found = {name: System(lines) for name, lines in (systems or {}).items()}
-        for name, lines in [
-            *((n, s.lines) for n, s in found.items()),
-            *(("a reference", r) for r in references),
-        ]:
-            require_same_length(("the source", len(source)), (name, len(lines)))
+        compared = {name: System(lines) for name, lines in (systems or {}).items()}
+        for name, system in compared.items():
+            require_same_length(("the source", len(source)), (name, len(system.lines)))
+        for reference in references:
+            require_same_length(("the source", len(source)), ("a reference", len(reference)))
         for name in folders:
-            found[name] = traced(Translator(name, glossary=entries).nbest(source, 1, trace=True))
-        matches = entries and match_terms(source, entries, first, source_lang, target_lang)
-        tests.append(test_section("", source, references, found, matches, lowercase, metrics))
+            compared[name] = traced(Translator(name, glossary=entries).nbest(source, 1, trace=True))
+        matches = entries and match_terms(source, entries, first_model, source_lang, target_lang)
+        tests.append(test_section("", source, references, compared, matches, lowercase, metrics))
         tests[0]["coverage"] = {
             n: coverage(n, source, references, glossary=entries) for n in folders
         }
@@ -104,13 +103,14 @@ def _read_summary(path: PathLike | None) -> Section | None:
 
 
 def traced(lists: list[list[Translation]]) -> System:
+    """Return the best entry of each n-best list, with its phrase trace, as a system."""
     best = [entries[0] for entries in lists]
-    return System(
-        [one.text for one in best], [[t.source_tokens, t.tokens, t.segments] for t in best]
-    )
+    traces = [[entry.source_tokens, entry.tokens, entry.segments] for entry in best]
+    return System([entry.text for entry in best], traces)
 
 
 def model_section(name: str, model: PathLike) -> Section:
+    """Return the page's data on one model: its corpus, its tables and its tuning."""
     info = model_info(model)
     facts = {key: info["provenance"].get(key) for key in ("pairs", "tokens", "alignment")}
     return {
@@ -129,44 +129,48 @@ def test_section(
     lowercase: bool,
     metrics: Sequence[str],
 ) -> Section:
-    wanted = (
-        [[match.renderings for match in line_matches] for line_matches in matches]
-        if matches
-        else None
-    )
+    """Score the systems on one test set, and return the page's data on it.
+
+    `matches` has the glossary terms of each source line. With no references, nothing is scored.
+    """
+    terms = None
+    if matches:
+        terms = [[match.renderings for match in line_matches] for line_matches in matches]
     texts = {system_name: system.lines for system_name, system in systems.items()}
-    scores = (
-        compare(texts, references, lowercase=lowercase, metrics=metrics, terms=wanted)
-        if references
-        else {}
-    )
+    scores = {}
+    if references:
+        scores = compare(texts, references, lowercase=lowercase, metrics=metrics, terms=terms)
+
+    def describe(system_name: str, system: System) -> Section:
+        system_scores = scores.get(system_name, {})
+        chrf = None
+        if references:
+            chrf = [round(x, 1) for x in sentence_scores(system.lines, references, lowercase)]
+        return {
+            "name": system_name,
+            "lines": system.lines,
+            "traces": system.traces,
+            "scores": {metric: asdict(value) for metric, value in system_scores.items()},
+            "chrF": chrf,
+            "terms": terms and list(map(find_renderings, system.lines, terms)),
+        }
+
     return {
         "name": name,
         "source": source,
         "references": references,
         "terms": matches,
-        "systems": [
-            {
-                "name": system_name,
-                "lines": lines,
-                "traces": traces,
-                "scores": {
-                    metric: asdict(value) for metric, value in scores.get(system_name, {}).items()
-                },
-                "chrF": [round(x, 1) for x in sentence_scores(lines, references, lowercase)]
-                if references
-                else None,
-                "terms": wanted and list(map(find_renderings, lines, wanted)),
-            }
-            for system_name, (lines, traces) in systems.items()
-        ],
+        "systems": [describe(system_name, system) for system_name, system in systems.items()],
     }
 
 
 def write_page(
     output: PathLike, models: list[Section], tests: list[Section], run: Section | None = None
 ) -> None:
-    """Users' text is only ever data: it goes into text nodes, and no other script may run."""
+    """Write the sections as one HTML file, with its style and its script inside.
+
+    Users' text is only ever data: it goes into text nodes, and no other script may run.
+    """
     data = json.dumps({"models": models, "tests": tests, "run": run}, separators=(",", ":"))
     script = "".join(
         (_PAGE / name).read_text("utf-8") for name in ("elements.js", "sentences.js", "main.js")
@@ -177,8 +181,7 @@ def write_page(
         "SCRIPT": script,
         "HASH": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }
-    page = re.sub(
-        r"@([A-Z]+)@", lambda name: parts[name[1]], (_PAGE / "index.html").read_text("utf-8")
-    )
+    template = (_PAGE / "index.html").read_text("utf-8")
+    page = re.sub(r"@([A-Z]+)@", lambda name: parts[name[1]], template)
     with new_text_file(output) as stream:
         stream.write(page.encode())

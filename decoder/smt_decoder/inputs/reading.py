@@ -59,9 +59,8 @@ def arriving_plf(
     """Yield the lattices of standard input, as their lines come."""
     beam = _checked("plf", pause, lattice_beam, recognizer)[1]
     done = 0
-    for block in stream_blocks(
-        cast(BufferedReader, sys.stdin.buffer), _STDIN, eager=True, encoding=encoding
-    ):
+    stdin = cast(BufferedReader, sys.stdin.buffer)
+    for block in stream_blocks(stdin, _STDIN, eager=True, encoding=encoding):
         yield concatenated([plf.parse(numbered_lines(_STDIN, block, done))], beam)
         done += len(block)
 
@@ -69,6 +68,7 @@ def arriving_plf(
 def _checked(
     input_format: str, pause: float | None, beam: float | None, recognizer: object
 ) -> tuple[float, float]:
+    """Refuse options that do not suit the format. Return the pause and beam, or their defaults."""
     for flag, value, formats in (
         ("pause", pause, TIMED_FORMATS),
         ("lattice-beam", beam, LATTICE_FORMATS),
@@ -76,16 +76,18 @@ def _checked(
     ):
         if value is not None and input_format not in formats:
             raise InputError(f"--{flag} has no effect on {input_format} input. Leave it out")
-    require_range("--pause", pause := PAUSE if pause is None else pause, 0.01)
-    require_range("--lattice-beam", beam := LATTICE_BEAM if beam is None else beam, 0)
+    pause = PAUSE if pause is None else pause
+    beam = LATTICE_BEAM if beam is None else beam
+    require_range("--pause", pause, 0.01)
+    require_range("--lattice-beam", beam, 0)
     return pause, beam
 
 
 def _texts(files: Paths, encoding: str | None) -> Iterator[Lines]:
+    """Yield the numbered lines of each file, or of standard input."""
     if files == "-":
-        blocks = stream_blocks(
-            cast(BufferedReader, sys.stdin.buffer), _STDIN, eager=False, encoding=encoding
-        )
+        stdin = cast(BufferedReader, sys.stdin.buffer)
+        blocks = stream_blocks(stdin, _STDIN, eager=False, encoding=encoding)
         yield numbered_lines(_STDIN, list(chain.from_iterable(blocks)))
         return
     for path in find_files(files):
@@ -93,6 +95,7 @@ def _texts(files: Paths, encoding: str | None) -> Iterator[Lines]:
 
 
 def _recordings(files: Paths, rate: int) -> Iterator[Array]:
+    """Yield the samples of each audio file, or of standard input."""
     if files == "-":
         yield read_samples(sys.stdin.buffer, _STDIN, rate)
         return

@@ -27,10 +27,11 @@ def model_info(model: PathLike) -> dict[str, Any]:
     folder = ModelFolder(model)
     manifest = folder.manifest
     version = json_object(read_if_present(folder.path / VERSION_FILE)) or None
-    weights = (folder.path / WEIGHTS_FILE).read_bytes().decode(errors="replace")
-    note = re.match(r"# *(.*\S)", weights)
-    history = re.search(r"# By iteration:(( \d+\.\d+)+)", weights)
-    usual = model_weights(folder).features.sizes  # which come first, in the order of n-best lists
+    weights_text = (folder.path / WEIGHTS_FILE).read_bytes().decode(errors="replace")
+    note = re.match(r"# *(.*\S)", weights_text)
+    history = re.search(r"# By iteration:(( \d+\.\d+)+)", weights_text)
+    # The phrase search's features come first, in the order of n-best lists.
+    phrase_features = model_weights(folder).features.sizes
     stored = stored_weights(folder)
     return {
         "format_version": json.loads((folder.path / MANIFEST_FILE).read_bytes())["format_version"],
@@ -44,7 +45,9 @@ def model_info(model: PathLike) -> dict[str, Any]:
             }
             for name, parts in manifest.tables.items()
         },
-        "weights": {name: tuple(stored[name]) for name in dict.fromkeys([*usual, *stored])},
+        "weights": {
+            name: tuple(stored[name]) for name in dict.fromkeys([*phrase_features, *stored])
+        },
         "tuning": note and note[1],
         "tuning_scores": list(map(float, history[1].split())) if history else [],
         "provenance": manifest.provenance,

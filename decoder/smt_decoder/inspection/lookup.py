@@ -28,10 +28,16 @@ def lookup(model: PathLike, phrase: str, *, tokenized: bool = False) -> list[dic
         raise InputError("the phrase has no words. Give one or more")
 
     def rows_in(file: Location) -> list[dict[str, Any]]:
-        found = pc.equal(read_part(file, "phrases", ["source"])["source"], pa.scalar(source))
-        return read_part(file, "phrases").filter(found).to_pylist() if pc.any(found).as_py() else []
+        is_match = pc.equal(read_part(file, "phrases", ["source"])["source"], pa.scalar(source))
+        if not pc.any(is_match).as_py():
+            return []
+        return read_part(file, "phrases").filter(is_match).to_pylist()
 
     with ThreadPoolExecutor(thread_count(None)) as pool:
-        rows = [row for found in pool.map(rows_in, folder.files("phrases")) for row in found]
-    rank = "p_target_given_source", folder.features.phrase_scores[0]
-    return sorted(rows, key=lambda row: (*(-(row[name] or 0) for name in rank), row["target"]))
+        rows = [row for matches in pool.map(rows_in, folder.files("phrases")) for row in matches]
+    first_score = folder.features.phrase_scores[0]
+
+    def rank(row: dict[str, Any]) -> tuple[float, float, str]:
+        return -(row["p_target_given_source"] or 0), -(row[first_score] or 0), row["target"]
+
+    return sorted(rows, key=rank)

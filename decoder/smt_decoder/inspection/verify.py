@@ -49,17 +49,15 @@ def verify(model: PathLike) -> list[str]:
         log.warning("No second reader has checked the tables. Install the extra: [verify]")
     if problems:
         return problems
-    log.info(
-        "%d files have their checksums and columns%s",
-        len(parts),
-        ", by two readers" * has_second_reader,
-    )
+    readers = ", by two readers" if has_second_reader else ""
+    log.info("%d files have their checksums and columns%s", len(parts), readers)
     return list(_check_sums(ModelFolder(folder)))
 
 
 def _check_file(
     file: Location, table: str, part: Part, manifest: Manifest, has_second_reader: bool
 ) -> str | None:
+    """Return the first problem with one file of a table, or None if it is sound."""
     if (status := file_status(file)) is None:
         return f"{file} is missing"
     if status.st_size != part.bytes:
@@ -72,11 +70,11 @@ def _check_file(
         return str(error)
     content = file.read_bytes()
     features = manifest.features
-    found = pq.read_schema(pa.BufferReader(content))
+    schema = pq.read_schema(pa.BufferReader(content))
     used = [*features.phrase_scores, *dict(features.orientation_columns)]
     for field in schema_of(table, all_columns(table, used)):
         kinds = [field.type, pa.string()] if field.type == pa.large_string() else [field.type]
-        if field.name not in found.names or found.field(field.name).type not in kinds:
+        if field.name not in schema.names or schema.field(field.name).type not in kinds:
             return f"{file} has no column {field.name} of type {field.type}"
     for name in rows.column_names:
         if pa.types.is_floating(rows[name].type) and pc.any(pc.is_nan(rows[name])).as_py():
@@ -87,14 +85,15 @@ def _check_file(
 
 
 def _compare_readers(file: Location, content: bytes, rows: pa.Table) -> str | None:
+    """Read a file again with fastparquet. Return a problem if that fails or differs from `rows`."""
     import fastparquet
 
     try:
         frame = fastparquet.ParquetFile(io.BytesIO(content)).to_pandas()
         if len(rows) or len(frame):
             for name in rows.column_names:
-                theirs = pa.chunked_array([pa.array(frame[name].astype(object), from_pandas=True)])
-                if not theirs.cast(rows[name].type).equals(rows[name]):
+                reread = pa.chunked_array([pa.array(frame[name].astype(object), from_pandas=True)])
+                if not reread.cast(rows[name].type).equals(rows[name]):
                     return (
                         f"{file}: fastparquet reads other values than pyarrow in the column {name}"
                     )
@@ -104,25 +103,26 @@ def _compare_readers(file: Location, content: bytes, rows: pa.Table) -> str | No
 
 
 def _check_sums(model: ModelFolder) -> Iterator[str]:
-    """Tables that were made elsewhere may be smoothed or pruned in any way, so they only warn."""
+    """Yield a problem wherever a table's probabilities do not sum as they should.
+
+    Tables that were made elsewhere may be smoothed or pruned in any way, so they only warn.
+    """
     provenance = model.manifest.provenance
     is_imported = "imported_from" in provenance
     is_filtered = "filtered_for" in provenance
     inputs = provenance.get("inputs", {})
-    given = len(inputs.get("lm", ())), len(inputs.get("extra_lm", ()))
-    first = 0 if given[0] else 1
-    foreign = list(model.features.lm_tables)[first : first + sum(given)]
+    arpa_count = len(inputs.get("lm", ())) + len(inputs.get("extra_lm", ()))
+    first_arpa = 0 if inputs.get("lm") else 1  # an estimated language model is number 0
+    arpa_tables = list(model.features.lm_tables)[first_arpa : first_arpa + arpa_count]
     checks = {
         "phrases": check_phrases(model),
         "lexicon": check_lexicon(model, is_filtered),
-        **{
-            name: check_language_model(model, name, is_filtered)
-            for name in model.features.lm_tables
-        },
     }
+    for name in model.features.lm_tables:
+        checks[name] = check_language_model(model, name, is_filtered)
     for table, faults in checks.items():
         for fault in faults:
-            if is_imported or table in foreign:
+            if is_imported or table in arpa_tables:
                 log.warning("%s, which was made elsewhere: %s", model.path / table, fault)
             else:
                 yield f"{model.path / table}: {fault}"

@@ -29,7 +29,7 @@ from smt_decoder.moses.spelling import MosesSpelling
 from smt_decoder.preprocessing.chain import Preprocessor
 
 _HEADING = "Exported by spark-smt"
-_OWN_FILE = r"moses\.ini|input|phrase-table|reordering-table\.[\w-]+|lm\d*\.arpa"
+_EXPORTED_FILE = r"moses\.ini|input|phrase-table|reordering-table\.[\w-]+|lm\d*\.arpa"
 
 
 def export_moses(
@@ -75,6 +75,10 @@ def export_moses(
 
 
 def _checked_place(output: PathLike, model: ModelFolder) -> Path:
+    """Return the output as a local path.
+
+    Refuse one that moses.ini cannot name, or that the export must not replace.
+    """
     if not isinstance(place := locate(output).resolve(), Path):
         raise InputError(f"{place} is not on this machine. Export here, and then copy it")
     if re.search(r"[\s#=]", str(place)):
@@ -87,13 +91,18 @@ def _checked_place(output: PathLike, model: ModelFolder) -> Path:
 
 
 def _is_replaceable(place: Path) -> bool:
+    """Tell whether a folder is empty, or holds an earlier export and nothing else."""
     names = [entry.name for entry in place.iterdir()]
     ini = place / "moses.ini"
     is_ours = ini.is_file() and ini.read_bytes().startswith(f"# {_HEADING}".encode())
-    return not names or (is_ours and all(re.fullmatch(_OWN_FILE, name) for name in names))
+    return not names or (is_ours and all(re.fullmatch(_EXPORTED_FILE, name) for name in names))
 
 
 def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> list[str]:
+    """List what the user must know about running this model in Moses.
+
+    `lists_copies` says that the phrase table has entries that copy the input's unknown words.
+    """
     notes = []
     if not model.manifest.text.tokenized:
         notes.append(
@@ -128,27 +137,28 @@ def _write_tables(
     files = model.files("phrases")
     with ExitStack() as stack:
         report = stack.enter_context(progress("Exporting phrases", len(files), "files"))
-        phrases, *others = (
+        phrases, *reordering_files = (
             stack.enter_context((draft / name).open("wb"))
             for name in ("phrase-table", *map(moses_reordering_file, features.reordering))
         )
 
         def write(rows: pa.Table, target: Strings, mark: float) -> None:
-            pair = spelling.source(rows["source"]), target
+            source = spelling.source(rows["source"])
             scores = _probabilities(rows, list(features.phrase_scores))
             if words is not None:
                 scores = _join(" ", scores, as_strings([f"{mark:.9g}"] * len(rows)))
             counts = _join(" ", *(rows[n] for n in ("target_count", "source_count", "count")))
-            extras = rows["alignment"].fill_null(""), counts.fill_null("")
-            phrases.write(as_text_file(_join(" ||| ", *pair, scores, *extras)).data)
+            links = rows["alignment"].fill_null("")
+            entries = _join(" ||| ", source, target, scores, links, counts.fill_null(""))
+            phrases.write(as_text_file(entries).data)
             # Moses2 looks orientations up by all factors, and Moses by the first alone.
             keys = [target]
             if CLASSES in features.language_models:
                 keys.append(pc.replace_substring_regex(target, r"\|[^ ]*", ""))
-            for stream, name in zip(others, features.reordering, strict=True):
+            for stream, name in zip(reordering_files, features.reordering, strict=True):
                 scores = _probabilities(rows, list(reordering_columns(name)))
                 for key in keys:
-                    stream.write(as_text_file(_join(" ||| ", pair[0], key, scores)).data)
+                    stream.write(as_text_file(_join(" ||| ", source, key, scores)).data)
 
         for done, file in enumerate(files, 1):
             rows = read_part(file, "phrases")

@@ -102,6 +102,7 @@ def _import_phrases(
 
 
 def _word_classes(factored: Strings, path: Path) -> pa.Table:
+    """Make the table of word classes from the target tokens, which are written word|class."""
     words, classes = pc.extract_regex(factored, r"^(?P<word>[^|]+)\|(?P<class>[^|]+)$").flatten()
     # An export gives a copied word no class, though the target language may have it too.
     is_copy = pc.equal(classes, UNKNOWN).fill_null(fill_value=False)
@@ -117,7 +118,10 @@ def _word_classes(factored: Strings, path: Path) -> pa.Table:
 
 
 def _vocabulary(counted: list[pa.Table]) -> pa.Table:
-    """Moses's truecasing model is no part of moses.ini, so take the table's commonest spelling."""
+    """Add up the words' counts into a vocabulary, and choose each word's preferred case.
+
+    Moses's truecasing model is no part of moses.ini, so take the table's commonest spelling.
+    """
     totals = pa.concat_tables(counted).group_by("word", use_threads=False)
     summed = totals.aggregate([("count", "sum")])
     words = as_strings(summed["word"])

@@ -46,18 +46,19 @@ class MosesSystem:
 
 
 def read_moses_ini(path: Path, encoding: str | None = None) -> MosesSystem:
+    """Read a moses.ini, and find the files that it names. Refuse what is not supported."""
     sections = _sections(path, encoding)
-    found = read_features(path, sections.pop("feature", []))
-    features = as_our_features(found)
-    table = found["TranslationModel0"]
-    weights = _weights(path, sections.pop("weight", []), found, features)
+    declared = read_features(path, sections.pop("feature", []))
+    features = as_our_features(declared)
+    table = declared["TranslationModel0"]
+    weights = _weights(path, sections.pop("weight", []), declared, features)
     search = SearchSettings(table_limit=int(table.arguments.get("table-limit", 20)))
     return MosesSystem(
         features,
         _locate(path, table),
         table.is_factored,
-        {f.reordering: _locate(path, f) for f in of_kind(found, "LexicalReordering")},
-        [_locate(path, feature) for feature in of_kind(found, "LM")],
+        {f.reordering: _locate(path, f) for f in of_kind(declared, "LexicalReordering")},
+        [_locate(path, feature) for feature in of_kind(declared, "LM")],
         weights,
         _search_settings(path, sections, search),
         encoding,
@@ -65,6 +66,7 @@ def read_moses_ini(path: Path, encoding: str | None = None) -> MosesSystem:
 
 
 def _sections(path: Path, encoding: str | None) -> dict[str, _Numbered]:
+    """Return the numbered lines of each [section], without comments and empty lines."""
     sections: dict[str, _Numbered] = {}
     current = None
     for number, line in enumerate(read_lines([path], encoding), 1):
@@ -79,34 +81,39 @@ def _sections(path: Path, encoding: str | None) -> dict[str, _Numbered]:
 
 
 def _weights(
-    path: Path, lines: _Numbered, found: dict[str, Feature], features: Features
+    path: Path, lines: _Numbered, declared: dict[str, Feature], features: Features
 ) -> dict[str, list[float]]:
     """Read the [weight] section, by our names. A feature that the system lacks gets weight 0."""
-    sizes = {feature.name: feature.size for feature in found.values()}
-    if penalty := found.get(UnknownWordPenalty.name):
+    sizes = {feature.name: feature.size for feature in declared.values()}
+    if penalty := declared.get(UnknownWordPenalty.name):
         # Moses lets this one weight be left out.
-        given = any(line.startswith(penalty.name) for _, line in lines)
-        lines = lines if given else [*lines, (0, f"{penalty.name}= 1")]
+        is_listed = any(line.startswith(penalty.name) for _, line in lines)
+        if not is_listed:
+            lines = [*lines, (0, f"{penalty.name}= 1")]
     weights = parse_weights(lines, sizes, path)
     return {
-        ours: weights[found[ours].name] if ours in found else [0.0] * size
-        for ours, size in phrase_features(features).sizes.items()
+        name: weights[declared[name].name] if name in declared else [0.0] * size
+        for name, size in phrase_features(features).sizes.items()
     }
 
 
 def _locate(ini: Path, feature: Feature) -> Path:
-    """Systems are often moved with their old paths, so look beside the moses.ini too."""
-    given = feature.arguments.get("path", "")
-    for candidate in (ini.parent / given, Path(given), ini.parent / Path(given).name):
+    """Find a feature's file, which may be compressed.
+
+    Systems are often moved with their old paths, so look beside the moses.ini too.
+    """
+    written = feature.arguments.get("path", "")
+    for candidate in (ini.parent / written, Path(written), ini.parent / Path(written).name):
         for file in (Path(f"{candidate}{end}") for end in ("", ".gz", ".bz2", ".xz", ".zst")):
             if file.is_file():
                 return file
-    raise InputError(f"{ini}, line {feature.line}: no such file as {given!r}. Mend the path")
+    raise InputError(f"{ini}, line {feature.line}: no such file as {written!r}. Mend the path")
 
 
 def _search_settings(
     path: Path, sections: dict[str, _Numbered], search: SearchSettings
 ) -> SearchSettings:
+    """Apply the sections that set the search to `search`, and refuse any unsupported one."""
     # With no limit stated, Moses reorders freely.
     for name, lines in ({"distortion-limit": [(0, "-1")]} | sections).items():
         number = lines[0][0] if lines else 0

@@ -69,36 +69,36 @@ def rescore(
     needs_choice = scorer is not None or reference is not None
     if candidates is not None and (graphs is None or not needs_choice):
         raise InputError("--candidates is for graphs with --scorer or --reference. Leave it out")
-    require_range(
-        "--candidates",
-        candidates := CANDIDATES if candidates is None else candidates,
-        1,
-        MOST_NBEST,
-    )
+    if candidates is None:
+        candidates = CANDIDATES
+    require_range("--candidates", candidates, 1, MOST_NBEST)
     if reference is not None:
         if weights is None:
             raise InputError("--reference tunes the weights. Name a file for them with --weights")
-        others = (nbest_input, lm, scores, source)
-        require_not_an_input(
-            weights, [*find_files(reference), *(f for p in others if p for f in find_files(p))]
-        )
+        inputs = find_files(reference)
+        for path in (nbest_input, lm, scores, source):
+            if path:
+                inputs = inputs + find_files(path)
+        require_not_an_input(weights, inputs)
     folder = ModelFolder(model)
     threads = thread_count(threads)
     preprocessor = Preprocessor(folder, tokenized=tokenized)
-    first = (
+    first_pass = (
         graph_files(graphs) if graphs else read_nbest(find_files(nbest_input or ())[0], encoding)
     )
-    second = SecondPass(first, None, None, encoding, threads)
+    second = SecondPass(first_pass, None, None, encoding, threads)
     sources = [""] * second.size if source is None else read_text(source, encoding)
     require_same_length((str(source), len(sources)), (str(graphs or nbest_input), second.size))
     references = reference and read_references(reference, second.size, encoding)
 
     def texts(scored: Scored, chosen: Array) -> list[str]:
+        """Return the chosen candidates as text, recased and detokenised."""
         ids, words = scored.translations
         lines = np.searchsorted(scored.offsets, chosen, "right") - 1
         return preprocessor.restore(Sentences(ids.take(chosen), words).lines(), sources, lines)
 
     def outside(translations: Sentences, offsets: Array) -> Array:
+        """Return each candidate's outside scores, from the file or from the scorer."""
         if scores is not None:
             return read_scores(scores, offsets[-1], encoding)
         if scorer_input == "tokens":
@@ -119,23 +119,26 @@ def rescore(
     if scores is not None or scorer is not None:
         second = second._replace(outside=outside)
     (lm_weight,) = stored_weights(folder)[f"LM{first_of_words(folder)}"]
-    given = None if references else weights
-    wanted = max(n, candidates if needs_choice else 1)
-    named = starting_weights(second, lm_weight, given)
-    scored = second.scored(named, wanted)
-    named = fitted(named, scored, given)
+    weights_to_read = None if references else weights
+    list_size = max(n, candidates if needs_choice else 1)
+    named_weights = starting_weights(second, lm_weight, weights_to_read)
+    scored = second.scored(named_weights, list_size)
+    named_weights = fitted(named_weights, scored, weights_to_read)
     if references and weights is not None:
         with new_file(weights) as stream:
             judge = Judge(references, "BLEU", preprocessor, threads)
-            named, scored, note = tuned(second, scored, named, wanted, judge, texts)
-            stream.write(f"# {note}\n{format_weights(named)}".encode())
-    chosen, offsets, totals = scored.ranked(named, n)
+            named_weights, scored, note = tuned(
+                second, scored, named_weights, list_size, judge, texts
+            )
+            stream.write(f"# {note}\n{format_weights(named_weights)}".encode())
+    chosen, offsets, totals = scored.ranked(named_weights, n)
     return _as_lists(scored, chosen, offsets, totals, texts(scored, chosen))
 
 
 def _check(
     graphs: object, lists: object, scores: object, scorer: object, kind: str | None, source: object
 ) -> None:
+    """Refuse a first pass and outside scores that do not go together."""
     if (graphs is None) == (lists is None):
         raise InputError("there must be one first pass to rescore. Give --graphs or --nbest-input")
     if scores is not None and (graphs is not None or scorer is not None):
@@ -151,6 +154,7 @@ def _check(
 def _as_lists(
     scored: Scored, chosen: Array, offsets: Array, totals: Array, texts: list[str]
 ) -> list[list[Translation]]:
+    """Turn the chosen candidates into an n-best list for each line."""
     ids, words = scored.translations
     tokens = Sentences(ids.take(chosen), words).lines().to_pylist()
     columns = (map(tuple, values[chosen].tolist()) for values in scored.features.values())

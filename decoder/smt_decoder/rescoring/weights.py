@@ -28,10 +28,16 @@ _ITERATIONS = 4
 
 
 def starting_weights(second: SecondPass, lm_weight: float, file: PathLike | None) -> Named:
-    """By default the new language model replaces the old, and an outside score counts like one."""
+    """Return the weights in `file`, or the defaults if there is none.
+
+    By default the new language model replaces the old, and an outside score counts like one.
+    """
     weights = {FIRST_PASS: [1.0], WORDS: [0.0]}
-    weights |= {OLD_LM: [-lm_weight], NEW_LM: [lm_weight]} if second.models else {}
-    weights |= {OUTSIDE: [lm_weight]} if second.outside else {}
+    if second.models:
+        weights[OLD_LM] = [-lm_weight]
+        weights[NEW_LM] = [lm_weight]
+    if second.outside:
+        weights[OUTSIDE] = [lm_weight]
     if file is None:
         return weights
     lines = read_text(file)
@@ -43,7 +49,10 @@ def starting_weights(second: SecondPass, lm_weight: float, file: PathLike | None
 
 
 def fitted(weights: Named, scored: Scored, file: PathLike | None) -> Named:
-    """With a weight for each outside score. By default they share one."""
+    """Return the weights with one for each outside score, now that their number is known.
+
+    By default the scores share one weight equally. A `file` must give each its own.
+    """
     if OUTSIDE not in weights or len(weights[OUTSIDE]) == scored.features[OUTSIDE].shape[1]:
         return weights
     count = scored.features[OUTSIDE].shape[1]
@@ -58,11 +67,14 @@ def tuned(
     second: SecondPass,
     scored: Scored,
     weights: Named,
-    wanted: int,
+    list_size: int,
     judge: Judge,
     texts: Callable[[Scored, Array], list[str]],
 ) -> tuple[Named, Scored, str]:
-    """By MERT, for BLEU. Return the best weights that were tried, their candidates, and a note."""
+    """Tune the weights for BLEU by MERT.
+
+    Return the best weights that were tried, their candidates, and a note for the weights file.
+    """
     has_graphs = isinstance(second.first_pass, list)
     pool = None
     trials = []
@@ -70,19 +82,16 @@ def tuned(
         if iteration:
             pool = merge_pools(pool, judge.pool(scored.translations, scored.matrix, scored.offsets))
             start = np.concatenate([weights[name] for name in scored.features])
-            found = mert.optimize(pool, [start], np.random.default_rng(iteration), second.threads)
-            if np.allclose(found, start, rtol=0, atol=1e-5):
+            optimum = mert.optimize(pool, [start], np.random.default_rng(iteration), second.threads)
+            if np.allclose(optimum, start, rtol=0, atol=1e-5):
                 break
             bounds = offsets_of([values.shape[1] for values in scored.features.values()])[1:-1]
-            parts = (part.tolist() for part in np.split(found, bounds))
+            parts = (part.tolist() for part in np.split(optimum, bounds))
             weights = dict(zip(scored.features, parts, strict=True))
-            scored = second.scored(weights, wanted) if has_graphs else scored
+            scored = second.scored(weights, list_size) if has_graphs else scored
         bleu = judge.scores(texts(scored, scored.ranked(weights, 1)[0]))["BLEU"]
         log.info("Tuning, iteration %d: BLEU %.2f", iteration, bleu)
         trials.append((bleu, weights, scored))
     bleu, weights, scored = max(trials, key=lambda trial: trial[0])
-    return (
-        weights,
-        scored,
-        f"MERT: lower-cased dev BLEU {trials[0][0]:.2f} before, {bleu:.2f} after",
-    )
+    note = f"MERT: lower-cased dev BLEU {trials[0][0]:.2f} before, {bleu:.2f} after"
+    return weights, scored, note
