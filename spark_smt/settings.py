@@ -212,7 +212,7 @@ class TrainingSettings:
     reordering: Sequence[str] = setting(
         ("hier-mslr-bidirectional",),
         "Lexicalised reordering models: wbe- or hier-, then monotonicity, msd, mslr or leftright. "
-        "Or none.",
+        "A last -backward or -forward scores one neighbour only. Or none.",
     )
     word_classes: int = setting(
         200,

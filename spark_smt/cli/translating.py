@@ -35,7 +35,9 @@ def _translate(arguments: Namespace) -> None:
     if not (arguments.spark or arguments.master or arguments.conf or arguments.work_dir):
         ON_THIS_MACHINE.run(arguments)
         return
-    refused = [name for name in _NOT_ON_SPARK if vars(arguments)[name] not in (None, False)]
+    values = {name: vars(arguments)[name] for name in _NOT_ON_SPARK}
+    # 0 equals False, but is a value that was given.
+    refused = [name for name, value in values.items() if value is not None and value is not False]
     if arguments.output_format not in (None, "text"):
         refused.append("output_format")
     if input_format(arguments, arguments.input) != TEXT:

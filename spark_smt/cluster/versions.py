@@ -16,7 +16,7 @@ def minor_version(text: str) -> tuple[int, int]:
 
 
 def java_versions() -> tuple[int, ...]:
-    """Return the versions of Java that the installed Spark runs on."""
+    """Return the versions of Java that are accepted for the installed Spark."""
     spark = minor_version(pyspark.__version__)
     if spark < (4, 0):
         return 11, 17, 21

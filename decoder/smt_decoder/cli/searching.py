@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
-from smt_decoder.base.declaring import declarations
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.files.storage import locate
 from smt_decoder.searches import SEARCHES
@@ -15,9 +14,8 @@ FORCED = "forced"
 
 def add_search(parser: ArgumentParser, *further_methods: str) -> None:
     add_setting_flags(
-        parser.add_argument_group("search (the defaults are the model's own)"),
+        parser.add_argument_group("search (a model may store other defaults)"),
         SearchSettings,
-        shown_defaults=dict.fromkeys(declarations(SearchSettings)),
         method={"choices": [*SEARCHES, *further_methods]},
     )
 

@@ -24,7 +24,7 @@ def add_setting_flags(
         group: The parser, or a group of it.
         settings: The class.
         names: The settings, in the order of `--help`.
-        shown_defaults: For `--help`, where the command has other defaults. None shows none.
+        shown_defaults: For `--help`, where the command has other defaults.
         options: For a setting's name, further arguments of `add_argument`.
     """
     declared = declarations(settings)

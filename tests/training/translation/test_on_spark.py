@@ -73,3 +73,9 @@ def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys,
     write_lines(tmp_path / "text", ["chat"])
     assert main(["translate", "--model", str(small_model(tmp_path)), *flags.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flag", ["--nbest", "--threads", "--graph-size"])
+def test_a_flag_that_spark_lacks_is_refused_even_as_zero(flag, capsys):
+    assert main(["translate", "--model", "m", "--input", "f", "--spark", flag, "0"]) == 2
+    assert f"{flag} is not available on Spark" in capsys.readouterr().err
