@@ -16,6 +16,7 @@ from smt_decoder.cli.forcing import verdict
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.steps import diagonal_alignment
 from smt_decoder.search.words.lexicon import WordLexicon
 from spark_smt import TrainingSettings, train
 
@@ -94,15 +95,18 @@ def word_model(model: Path, method: str) -> Path:
 def glossed(model: Path, method: str, source: list[str]) -> list[str]:
     """Each word's most probable translation, in its place. An unknown word is copied."""
     folder = ModelFolder(model)
-    preprocessor = Preprocessor(folder)
+    preprocessor = Preprocessor(folder, only_tokenizes=True)
     lexicon = WordLexicon(folder, method)
     ids, words = preprocessor.source_tokens(source)
     numbers, glosses = lexicon.numbers(words), words.to_pylist()
     for index in np.flatnonzero(numbers >= 0):
         (best,), _, _ = lexicon.candidates(numbers[index : index + 1], 1)
         glosses[index] = lexicon.words[best].as_py()
+    prepared = preprocessor.source(source)
+    tokens = Sentences(ids, as_strings(glosses))
+    lines = np.arange(len(source))
     return preprocessor.restore(
-        Sentences(ids, as_strings(glosses)).lines(), source, np.arange(len(source))
+        prepared, tokens, lines, diagonal_alignment(prepared, tokens, lines)
     )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.lazy import lazy_attributes
-from smt_decoder.settings import SearchSettings, SpeechSettings
+from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 
 if TYPE_CHECKING:
     from smt_decoder.evaluation.coverage import coverage, unknown_words
@@ -32,6 +32,7 @@ __all__ = [
     "Comparison",
     "Glossary",
     "InputError",
+    "ProtectionSettings",
     "Recognized",
     "Recognizer",
     "Score",

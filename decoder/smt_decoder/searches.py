@@ -14,7 +14,6 @@ class Ability(Enum):
     """What not every search can do. The value completes "only the beam search can ..."."""
 
     LATTICES = "translate lattices"
-    TERMS = "obey terms"
     SOFT_TERMS = "take terms in soft mode"
     FORCING = "be forced"
     GRAPHS = "write a search graph"
@@ -42,7 +41,7 @@ SEARCHES = {
     "monotone": Search(_PHRASE_DECODER, ("swaps",), _OF_PHRASES),
     "greedy": Search(_PHRASE_DECODER, (*_REORDERING, "polish"), _OF_PHRASES),
     "ibm4": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset(), "mert"),
-    "ibm2": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset([Ability.TERMS]), "mert"),
+    "ibm2": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset(), "mert"),
 }
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -21,6 +22,10 @@ LATTICE_FORMATS = ("nbest", "cn", "plf", "slf")
 PAUSE = 0.5
 PIECE_WORDS = 60
 LATTICE_BEAM = 15.0
+# Of other text, in words. The search's memory grows with a piece's length.
+LONGEST_PIECE = 1000
+# The newest version of the rules that turn raw text into tokens.
+TEXT_RULES = 2
 # The defaults for search graphs: phrases for each source word, and candidates for each line.
 GRAPH_SIZE = 10
 CANDIDATES = 100
@@ -144,15 +149,59 @@ class TextSettings:
     moses_escapes: bool = False
     # The source side has no case and no punctuation.
     spoken: bool = False
+    # The version of the tokenising rules. Stored models with none have the first.
+    rules: int = 1
 
     def __post_init__(self) -> None:
+        require_range("--text-rules", self.rules, 1, TEXT_RULES)
         for code in (self.source_lang, self.target_lang):
             if code is not None and not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]+)*", code):
                 raise InputError(f"{code!r} is not a language code: use one like fr or pt-BR")
 
+    def lang_of(self, side: str) -> str | None:
+        """Return the language of "source", of "target", or of "also-" and a language."""
+        return {"source": self.source_lang, "target": self.target_lang}.get(
+            side, side.removeprefix("also-")
+        )
+
     def stored(self) -> dict[str, Any]:
-        """Return the manifest's `text`. An unset `spoken` is left out, to keep old identities."""
-        return {name: value for name, value in asdict(self).items() if name != "spoken" or value}
+        """Return the manifest's `text`. An unset newer field is left out, to keep identities."""
+        unset = {"spoken": False, "rules": 1}.items()
+        return {name: value for name, value in asdict(self).items() if (name, value) not in unset}
+
+
+@documented
+@dataclass(frozen=True, kw_only=True)
+class ProtectionSettings:
+    """What comes through translation unchanged, besides tags, placeholders, paths and the like."""
+
+    keep_numbers: bool = setting(
+        default=False,
+        help="Leave numbers as they are typed, and not as the target language writes them.",
+    )
+    protect: Sequence[str] = setting(
+        (), "Regular expressions for further text that must not be translated.", metavar="REGEX"
+    )
+
+    def __post_init__(self) -> None:
+        import regex
+
+        patterns = (self.protect,) if isinstance(self.protect, str) else tuple(self.protect)
+        object.__setattr__(self, "protect", patterns)
+        for pattern in patterns:
+            try:
+                regex.compile(pattern)
+            except (regex.error, ValueError, OverflowError, RecursionError) as error:
+                raise InputError(
+                    f"--protect {pattern!r} is no regular expression ({error}). Mend it"
+                ) from None
+
+    def require_effect(self, is_raw: bool, is_written: bool) -> None:
+        """Refuse a setting that does nothing to text that is tokenised, or that is speech."""
+        if self.protect and not (is_raw and is_written):
+            raise InputError("--protect has no effect on tokenised text or speech. Leave it out")
+        if self.keep_numbers and not is_raw:
+            raise InputError("--keep-numbers has no effect on tokenised text. Leave it out")
 
 
 @documented
@@ -168,7 +217,7 @@ class SpeechSettings:
     max_words: int | None = setting(
         None,
         f"Translate a longer line in pieces; 0 never does. By default {PIECE_WORDS} for a model "
-        "that was trained for speech and for words with times, and otherwise 0.",
+        f"that was trained for speech and for words with times, and otherwise {LONGEST_PIECE}.",
         within=(0, 10**9),
     )
 

@@ -15,19 +15,20 @@ from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.inputs.interface import Input, InputLike, TextLines, as_input
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.inputs.speech.subtitles import as_srt
-from smt_decoder.inputs.speech.transcripts import subtitle_segments
+from smt_decoder.inputs.speech.transcripts import one_recording
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.preprocessing.terms import MARKUP_ON_SPEECH
 from smt_decoder.search.common.graph_files import new_graphs
 from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.search.common.restoring import as_text
 from smt_decoder.search.common.tracing import segments, word_links
 from smt_decoder.search.loading import load_decoder
 from smt_decoder.settings import (
     GRAPH_SIZE,
     MOST_NBEST,
+    ProtectionSettings,
     SearchSettings,
     SpeechSettings,
     thread_count,
@@ -87,6 +88,7 @@ class Translator:
         markup: Obey spans such as `<n translation="house||home">Haus</n>` in the input.
         search: Replaces the model's own search settings.
         speech: The clean-up of spoken language, and the cutting of long lines.
+        protection: Further text that comes through unchanged.
         threads: Threads for loading and for each call; by default one per core.
     """
 
@@ -100,14 +102,19 @@ class Translator:
         markup: bool = False,
         search: SearchSettings | None = None,
         speech: SpeechSettings | None = None,
+        protection: ProtectionSettings | None = None,
         threads: int | None = None,
     ) -> None:
         threads = thread_count(threads)
         folder = ModelFolder(model)
         self._preprocessor = Preprocessor(
-            folder, tokenized=tokenized, glossary=glossary, markup=markup, speech=speech
+            folder,
+            tokenized=tokenized,
+            glossary=glossary,
+            markup=markup,
+            speech=speech,
+            protection=protection,
         )
-        self._markup = markup
         self._language = folder.manifest.text.source_lang
         self._loaded_for = None
         selection = None
@@ -173,10 +180,10 @@ class Translator:
     def subtitles(self, speech: Recognized) -> str:
         """Return the translation of one recording, from CTM or audio, as an SRT file's text."""
         self._checked(speech)
-        cues = subtitle_segments(speech, self._preprocessor.speech.max_words)
-        if self._markup:
-            raise InputError(MARKUP_ON_SPEECH)
-        return as_srt(cues, self._texts(TextLines(cues.texts.to_pylist())))
+        recording = one_recording(speech)
+        max_words = self._preprocessor.speech.max_words
+        texts = self._texts(recording.one_for_each_segment(max_words))
+        return as_srt(recording.segments(max_words), texts)
 
     def force(self, lines: Sequence[str], translations: Sequence[str]) -> list[Translation | None]:
         """Return the best derivation of each given translation, traced, or None if there is none.
@@ -239,7 +246,7 @@ class Translator:
                 request = Request(weights, report_in_batch, n, distinct, wanted, graph_size)
                 lists = self._decoder.decode(source, request)
                 tokens = lists.translations.lines().to_pylist()
-                texts = preprocessor.restore(lists.spelled(), source.lines, lists.lines)
+                texts = as_text(lists, source, preprocessor)
                 yield _Batch(source, lists, weights.features, tokens, texts)
 
 

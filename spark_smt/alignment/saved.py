@@ -37,7 +37,7 @@ from spark_smt.alignment.positions import TABLE_SIZE, UNSEEN, table_indices, tab
 
 ALIGNER_FILE = "aligner.json"
 FORMAT_NAME = "spark-smt-aligner"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_parameters(
@@ -207,7 +207,8 @@ class SavedAligner:
 
 def write_description(folder: Location, text: TextSettings, record: dict[str, Any]) -> None:
     """Write aligner.json, with the text settings and the record's notes and list of tables."""
-    content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, "text": text.stored()}
+    version = FORMAT_VERSION if text.rules > 1 else 1  # the oldest that can hold it
+    content = {"format": FORMAT_NAME, "format_version": version, "text": text.stored()}
     write_json(folder / ALIGNER_FILE, content | {key: record[key] for key in ("aligner", "tables")})
 
 

@@ -22,7 +22,7 @@ from spark_smt.cli.flags import (
 from spark_smt.settings import ALIGN_DEFAULTS, TrainingSettings
 
 _SAVED_ALIGNER_FLAGS = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
-_TEXT_FLAGS = ("source_lang", "target_lang", "tokenized")
+_TEXT_FLAGS = ("source_lang", "target_lang", "tokenized", "text_rules")
 _RESULT_FLAGS = ("output", "posteriors", "scores", "gold", "gold_line")
 
 
@@ -138,8 +138,14 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
     from smt_decoder.preprocessing.tokens import training_tokens
     from smt_decoder.settings import TextSettings
     from spark_smt.alignment.saved import SavedAligner
+    from spark_smt.corpus.text_rules import with_rules
 
-    text = TextSettings(**{name: vars(arguments)[name] for name in _TEXT_FLAGS})
+    text = TextSettings(
+        source_lang=arguments.source_lang,
+        target_lang=arguments.target_lang,
+        tokenized=arguments.tokenized,
+    )
+    text = with_rules(text, arguments.text_rules)
     if arguments.model:
         _refuse(arguments, _TEXT_FLAGS, "with --model")
         text = SavedAligner.open(arguments.model).text

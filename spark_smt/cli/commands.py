@@ -9,8 +9,10 @@ from smt_decoder.cli.flags import (
     add_files,
     add_glossary,
     add_model,
+    add_protection,
     add_tokenized,
     glossary_of,
+    protection_of,
 )
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
@@ -21,6 +23,7 @@ from spark_smt.cli.flags import (
     add_dictionary,
     add_parallel_text,
     add_spark,
+    add_text_rules,
     parallel_text,
     spark_settings,
     training_settings,
@@ -145,6 +148,7 @@ def _lm_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--lang", metavar="CODE", help="such as en; for tokenising raw text")
     add_encoding(parser)
     add_tokenized(parser)
+    add_text_rules(parser)
     add_spark(parser)
 
 
@@ -154,6 +158,7 @@ def _lm(arguments: Namespace) -> None:
         arguments.arpa,
         order=arguments.order,
         lang=arguments.lang,
+        text_rules=arguments.text_rules,
         tokenized=arguments.tokenized,
         encoding=arguments.encoding,
         spark=spark_settings(arguments),
@@ -165,6 +170,7 @@ def _filter_arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--input", "the text that will be translated or tuned on")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
     add_glossary(parser, "the one that the text will be translated with", soft=False, markup=True)
+    add_protection(parser)
     add_speech(parser)
     add_encoding(parser)
     add_tokenized(parser)
@@ -181,6 +187,7 @@ def _filter(arguments: Namespace) -> None:
         glossary=glossary_of(arguments),
         markup=arguments.markup,
         speech=speech_settings(arguments),
+        protection=protection_of(arguments),
         encoding=arguments.encoding,
         spark=spark_settings(arguments),
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from smt_decoder.cli.flags import add_corpus, add_files, add_languages, add_tokenized
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
+from smt_decoder.settings import TEXT_RULES
 from spark_smt.settings import SparkSettings, TrainingSettings
 
 
@@ -15,11 +16,22 @@ def add_parallel_text(parser: ArgumentParser, language_note: str) -> None:
     add_corpus(parser)
     add_languages(parser, language_note)
     add_tokenized(parser)
+    add_text_rules(parser)
+
+
+def add_text_rules(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--text-rules",
+        type=int,
+        metavar="N",
+        help="the version of the tokenising rules; 1 suits links and ARPA files that were made "
+        f"under it (default: {TEXT_RULES})",
+    )
 
 
 def parallel_text(arguments: Namespace) -> dict[str, Any]:
     """Return the values of the flags of `add_parallel_text`, as keyword arguments."""
-    names = "source target corpus columns encoding source_lang target_lang tokenized"
+    names = "source target corpus columns encoding source_lang target_lang tokenized text_rules"
     return {name: vars(arguments)[name] for name in names.split()}
 
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import spark_smt
 from smt_decoder.base.errors import InputError
-from smt_decoder.cli.flags import glossary_of
+from smt_decoder.cli.flags import glossary_of, protection_of
 from smt_decoder.cli.searching import FORCED, search_settings
 from smt_decoder.cli.speech import TEXT, input_format, speech_settings
 from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
@@ -59,6 +59,7 @@ def _translate(arguments: Namespace) -> None:
         markup=arguments.markup,
         search=search_settings(arguments),
         speech=speech_settings(arguments),
+        protection=protection_of(arguments),
         encoding=arguments.encoding,
         spark=spark_settings(arguments),
     )

@@ -1,5 +1,6 @@
 """The Spark jobs that tokenise, clean, truecase and number the text, once."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,11 +18,13 @@ from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import TextSettings
 from smt_decoder.text.casing import opens_sentence
+from smt_decoder.text.style import Style
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import BAD_BYTES, KEPT, OUTCOMES, classify_pairs
 from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.text_rules import check_segmenting, sample_of, style_of
 from spark_smt.corpus.vocabulary import FIRST_WORD, add_counts, build_vocabulary, count_words
 from spark_smt.settings import TrainingSettings
 
@@ -72,15 +75,21 @@ class Prepared(NamedTuple):
     corpus: Corpus
     vocabularies: dict[str, pa.Table]
     outcomes: dict[str, int]  # pairs kept, and left out by reason
+    style: Style  # of the target side
 
 
 def prepare_corpus(
     jobs: Jobs, work: Workspace, shards: list[Shard], text: TextSettings, limits: TrainingSettings
 ) -> Prepared:
     """Tokenise and clean the shards, build the vocabularies, and number the words."""
+    samples = {side: sample_of(work, shards, side) for side in shards[0].sides} if shards else {}
+    for side, sample in samples.items():
+        check_segmenting(sample, text, side)
     buckets = 1 + len(shards) // _SHARDS_PER_COUNT_BUCKET
     mapper = partial(_tokenize_shard, work, text, limits, buckets)
-    sums = jobs.map_reduce("Tokenising", mapper, shards, Reduce(buckets, _add_word_counts))
+    with ThreadPoolExecutor(1) as pool:  # the driver has nothing else to do meanwhile
+        style = pool.submit(lambda: style_of(samples["target"], text))
+        sums = jobs.map_reduce("Tokenising", mapper, shards, Reduce(buckets, _add_word_counts))
     outcomes = dict(zip(OUTCOMES, sums[0].outcomes.tolist(), strict=True))
     _report(outcomes)
     vocabularies = {}
@@ -88,7 +97,9 @@ def prepare_corpus(
         counts = pa.concat_tables(bucket.words[side] for bucket in sums)
         if not counts.num_rows:
             raise InputError("the text has no words. Check that the files are the right ones")
-        vocabulary = build_vocabulary(counts, truecase=not text.tokenized)
+        vocabulary = build_vocabulary(
+            counts, truecase=not text.tokenized, lang=text.lang_of(side) if text.rules > 1 else None
+        )
         work.save_strings(f"words-{side}", vocabulary.words())
         work.save(f"counts-{side}", np.pad(vocabulary.table["count"].to_numpy(), (FIRST_WORD, 0)))
         spellings, _ = index_keys(vocabulary.spellings)
@@ -100,7 +111,7 @@ def prepare_corpus(
     for side, table in vocabularies.items():
         log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
     corpus = Corpus(work, work, work, shards, tokens, outcomes["kept"])
-    return Prepared(corpus, vocabularies, outcomes)
+    return Prepared(corpus, vocabularies, outcomes, style.result())
 
 
 class _Counts(NamedTuple):

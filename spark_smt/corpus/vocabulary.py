@@ -45,16 +45,17 @@ def add_counts(tables: list[pa.Table]) -> pa.Table:
     return sums.rename_columns({"count_sum": "count", "inside_sum": "inside"})
 
 
-def build_vocabulary(counts: pa.Table, truecase: bool) -> Vocabulary:
+def build_vocabulary(counts: pa.Table, truecase: bool, lang: str | None = None) -> Vocabulary:
     """Number the words by descending frequency, from the counts of their spellings.
 
-    With `truecase`, a token that opens a sentence counts as its word's preferred form.
+    With `truecase`, a token that opens a sentence counts as its word's preferred form. `lang`
+    says which letters are capitals of which.
     """
     words = as_strings(counts["word"])
     total = to_numpy(counts["count"])
     inside = to_numpy(counts["inside"])
     itself = np.arange(len(words))
-    preferred = preferred_forms(words, inside, total)
+    preferred = preferred_forms(words, inside, total, lang)
     opening = preferred if truecase else itself
     recased = inside + np.bincount(opening, total - inside, len(words)).astype(np.int64)
     table = pa.table({"word": words, "count": recased, "preferred_case": preferred == itself})

@@ -23,24 +23,29 @@ from smt_decoder.glossary.entries import Entries, Glossary, read_entries
 from smt_decoder.searches import Ability, require_abilities
 from smt_decoder.settings import (
     ALL_METRICS,
+    ProtectionSettings,
     SearchSettings,
     TextSettings,
     TuningSettings,
 )
 from smt_decoder.tuning.dev_set import read_dev_set
+from spark_smt.corpus.text_rules import with_rules
 from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
 from spark_smt.settings import SparkSettings, TrainingSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _Files = Sequence[str]
 _TOP_LEVEL_KEYS = {
     "format_version": int,
     "output": str,
+    "text_rules": int,
     **dict.fromkeys(["source_lang", "target_lang", "encoding"], str),
     **dict.fromkeys(["tokenized", "spoken"], bool),
     **dict.fromkeys(["corpus", "test"], list[dict] | dict),  # type: ignore[type-arg]
-    **dict.fromkeys(["train", "dev", "tune", "search", "glossary", "keep", "spark"], dict),
+    **dict.fromkeys(
+        ["train", "dev", "tune", "search", "glossary", "protection", "keep", "spark"], dict
+    ),
 }
 _ONE_FILE_KEYS = {"file": _Files, "columns": list[str | int]}
 _CORPUS_KEYS = {"source": _Files, "target": _Files, **_ONE_FILE_KEYS}
@@ -103,6 +108,7 @@ class Job:
             self.text = TextSettings(
                 **_pop_keys(top, "source_lang", "target_lang", "tokenized", "spoken")
             )
+            self.text = with_rules(self.text, top.get("text_rules"))
         self._corpora = self._sections("corpus", _CORPUS_KEYS)
         self._dev = self._sections("dev", _DEV_KEYS)
         self._tests = self._sections("test", _DEV_KEYS | keys_of(Test))
@@ -178,6 +184,10 @@ class Job:
         with self.explained("search"):
             self.search = SearchSettings(**search)
             require_abilities(self.search.method, [Ability.FILTERED_MODELS])  # as a job filters
+        protection = self._section("protection", keys_of(ProtectionSettings))
+        with self.explained("protection"):
+            self.protection = ProtectionSettings(**protection)
+            self.protection.require_effect(not self.text.tokenized, not self.text.spoken)
         with self.explained("keep"):
             self.keep = Keep(**keep)
         with self.explained("spark"):

@@ -13,7 +13,7 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import identity_of
 from smt_decoder.model.publishing import copy_model
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.settings import TuningSettings
+from smt_decoder.settings import ProtectionSettings, TuningSettings
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
@@ -46,7 +46,10 @@ class JobStages:
         dev = job.read_dev()
         tests = list(job.read_tests())
         self.glossary = job.read_glossary()
-        self._terms = {"the glossary": identity_of(self.glossary)} if self.glossary else {}
+        self._options = {"the glossary": identity_of(self.glossary)} if self.glossary else {}
+        self._protection = job.protection
+        if job.protection != ProtectionSettings():
+            self._options["[protection]"] = identity_of(asdict(job.protection))
         with job.explained():
             tables = ModelStages(plan, run, inputs, job.text, job.settings)
 
@@ -91,12 +94,14 @@ class JobStages:
         def build(work: Workspace) -> Record:
             full = model_of(model) if isinstance(model, Stage) else model
             origin = [{"name": name, "lines": len(lines)}]
-            source = Preprocessor(full, glossary=self.glossary).source(lines)
+            source = Preprocessor(full, glossary=self.glossary, protection=self._protection).source(
+                lines
+            )
             write_filtered(self._run(), work, full, source, work.folder / MODEL, origin)
             work.remove("spans", "usable-")
             return _weights_record(ModelFolder(work.folder / MODEL))
 
-        files = {"the source text": identity_of(lines)} | self._terms
+        files = {"the source text": identity_of(lines)} | self._options
         if isinstance(model, Stage):
             return self._plan.add(name, build, [model], files)
         return self._plan.add(
@@ -110,7 +115,7 @@ class JobStages:
             from smt_decoder.tuning.tune import Tuning
 
             model = self._with_weights(filtered, filtered, work)
-            preprocessor = Preprocessor(model, glossary=self.glossary)
+            preprocessor = Preprocessor(model, glossary=self.glossary, protection=self._protection)
             state = self._plan.store.state(stage.key)
             result = Tuning(model, dev, settings, preprocessor, state=state).finish()
             scores = {"metric": settings.metric, "before": result.scores[0], "after": result.score}
@@ -134,7 +139,9 @@ class JobStages:
             from smt_decoder.translator import Translator
 
             model = self._with_weights(needs[0], needs[-1], work)
-            translator = Translator(model.path, only_for=text[0], glossary=self.glossary)
+            translator = Translator(
+                model.path, only_for=text[0], glossary=self.glossary, protection=self._protection
+            )
             lines, traces = traced(translator.nbest(text[0], 1, trace=True))
             with new_file(work.folder / TRACES) as stream:
                 stream.write(json.dumps(traces).encode())
@@ -164,8 +171,8 @@ class JobStages:
         return Trial(test, text, self._digest(test, text), translated, scored)
 
     def _digest(self, test: Test, text: ReferencedText) -> str:
-        """Hash what a test set's scores are of: its text, `lowercase` and the glossary."""
-        return identity_of(text, test.lowercase, *self._terms.values())
+        """Hash what a test set's scores are of: its text, `lowercase` and how it is translated."""
+        return identity_of(text, test.lowercase, *self._options.values())
 
     def _with_weights(self, tables: Stage, weights: Stage, work: Workspace) -> ModelFolder:
         """Stop Spark, and make a model in `work` of one stage's tables and another's weights."""

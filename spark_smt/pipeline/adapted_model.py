@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.base.strings import as_strings
 from smt_decoder.features.registry import phrase_features
 from smt_decoder.features.weights import model_weights
@@ -84,10 +85,19 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
     """Refuse a filtered model, and two models whose languages or tokenising differ."""
     if "filtered_for" in general.manifest.provenance | domain.manifest.provenance:
         raise InputError("a filtered model cannot be adapted. Adapt the full one, then filter")
-    if general.manifest.text != domain.manifest.text:
+    text = general.manifest.text
+    if text != replace(domain.manifest.text, rules=text.rules):
         raise InputError(
             f"{domain.path} has other languages or another tokenising than {general.path}. "
             "Train it with the same flags"
+        )
+    if text.rules != domain.manifest.text.rules:
+        log.warning(
+            "%s has other text rules than %s, so a few of its phrases will never match. "
+            "Train it with --text-rules %d",
+            domain.path,
+            general.path,
+            text.rules,
         )
 
 

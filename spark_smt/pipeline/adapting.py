@@ -88,6 +88,7 @@ def adapt(
     require_replaceable(locate(output))
     settings = _domain_settings(general)
     shared: dict[str, Any] = {"tokenized": text.tokenized, "encoding": encoding, "spark": spark}
+    shared["text_rules"] = None if text.tokenized else text.rules
     with locked(output), scratch_folder(locate(output).resolve(), "work") as scratch:
         if has_pairs:
             train(

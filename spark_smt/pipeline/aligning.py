@@ -25,6 +25,7 @@ from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import CutText
+from spark_smt.corpus.text_rules import with_rules
 from spark_smt.pipeline.alignment_stages import AlignmentStages
 from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs
 from spark_smt.pipeline.run import Run, stage
@@ -42,6 +43,7 @@ def align(
     source_lang: str | None = None,
     target_lang: str | None = None,
     tokenized: bool = False,
+    text_rules: int | None = None,
     dictionary: Paths | None = None,
     save: PathLike | None = None,
     posteriors: PathLike | None = None,
@@ -72,6 +74,7 @@ def align(
     settings = settings or TrainingSettings(**ALIGN_DEFAULTS)
     settings.require_defaults(table_settings(settings), "on alignment")
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
+    text = with_rules(text, text_rules)
     languages = _lexicon_languages(text, settings, lexicon, also or {})
     require_use_of_columns(choice := Choice(source_lang, target_lang, columns), corpus)
     inputs = Inputs(

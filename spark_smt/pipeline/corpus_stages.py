@@ -120,12 +120,14 @@ class CorpusStage:
         if self._on_reading:
             self._on_reading(pairs)
         shards = [shard._replace(also=tuple(inputs.also)) for shard in pairs.shards] + extra.shards
-        corpus, words, outcomes = prepare_corpus(
+        corpus, words, outcomes, style = prepare_corpus(
             self.jobs(), work, shards, self.text, self.settings
         )
         tables = {f"{side}_vocabulary": words[side] for side in ("source", "target")}
         parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}
-        return table_record(parts, shards=corpus.shards, tokens=corpus.tokens, pairs=outcomes)
+        return table_record(
+            parts, shards=corpus.shards, tokens=corpus.tokens, pairs=outcomes, style=asdict(style)
+        )
 
 
 def table_record(tables: dict[str, list[Part]], **notes: object) -> Record:

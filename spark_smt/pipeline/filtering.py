@@ -20,7 +20,7 @@ from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.model.weights import WEIGHTS_FILE
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.settings import SpeechSettings, thread_count
+from smt_decoder.settings import ProtectionSettings, SpeechSettings, thread_count
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.filtering.tables import filter_large_tables, filter_word_tables
@@ -40,6 +40,7 @@ def filter_model(
     glossary: GlossaryLike | None = None,
     markup: bool = False,
     speech: SpeechSettings | None = None,
+    protection: ProtectionSettings | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
@@ -55,6 +56,7 @@ def filter_model(
             the words of its translations.
         markup: Set it if the text will be translated with `markup`.
         speech: The settings that the speech will be translated with.
+        protection: The settings that the text will be translated with.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
@@ -69,6 +71,7 @@ def filter_model(
         glossary=glossary,
         markup=markup,
         speech=speech,
+        protection=protection,
         encoding=encoding,
     )
     if isinstance(inputs, Recognized):

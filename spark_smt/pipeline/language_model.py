@@ -7,6 +7,7 @@ from smt_decoder.settings import TextSettings
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.prepare import prepare_corpus
 from spark_smt.corpus.sharding import cut_text
+from spark_smt.corpus.text_rules import with_rules
 from spark_smt.lm.arpa_output import write_parts_as_arpa
 from spark_smt.lm.estimate import write_language_model
 from spark_smt.pipeline.run import Run, stage
@@ -20,6 +21,7 @@ def estimate_lm(
     order: int = TrainingSettings.lm_order,
     lang: str | None = None,
     tokenized: bool = False,
+    text_rules: int | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
@@ -31,12 +33,13 @@ def estimate_lm(
         order: The longest n-gram.
         lang: A code such as "en". Raw text is tokenised and truecased as `train` does it.
         tokenized: Split on spaces and change nothing.
+        text_rules: As for `train`.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
     report_to_yarn(spark)
     settings = TrainingSettings(lm_order=order)
-    text_settings = TextSettings(target_lang=lang, tokenized=tokenized)
+    text_settings = with_rules(TextSettings(target_lang=lang, tokenized=tokenized), text_rules)
     files = find_files(text)
     require_not_an_input(arpa, files)
     with stage("The language model"), output_stream(arpa) as stream, Run(arpa, spark) as run:

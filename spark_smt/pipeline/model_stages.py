@@ -18,6 +18,7 @@ from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.settings import SearchSettings, TextSettings
+from smt_decoder.text.style import Style
 from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.anymalign.tables import write_entries_as_phrases
 from spark_smt.checkpoints.stages import Plan, Stage
@@ -98,7 +99,7 @@ class ModelStages:
         prepared = self._corpus.stage
         needs = [self._corpus.stage, aligning.links]
         vocabularies = _same_names("source_vocabulary", "target_vocabulary")
-        pieces.append(_Piece(prepared, vocabularies, ("pairs", "tokens")))
+        pieces.append(_Piece(prepared, vocabularies, ("pairs", "tokens", "style")))
         if settings.aligner == "anymalign" and aligning.samples:
             needs += [*aligning.needs, aligning.samples]
         stage = plan.add("phrases", self._phrases, needs, **only(settings, *PHRASE_SETTINGS))
@@ -159,6 +160,7 @@ class ModelStages:
             longest_source_phrase=settings.max_phrase_length,
             tables=tables,
             aligner=AlignerNotes(**notes.pop("aligner")) if "aligner" in notes else None,
+            style=Style(**notes.pop("style")),
             provenance={
                 "spark_smt_version": __version__,
                 "settings": asdict(settings),

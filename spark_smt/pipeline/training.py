@@ -20,6 +20,7 @@ from smt_decoder.tuning.tune import Tuning
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.corpus.text_rules import with_rules
 from spark_smt.pipeline.corpus_stages import Inputs
 from spark_smt.pipeline.model_stages import ModelStages
 from spark_smt.pipeline.run import LazyRun, stage
@@ -37,6 +38,7 @@ def train(
     source_lang: str | None = None,
     target_lang: str | None = None,
     tokenized: bool = False,
+    text_rules: int | None = None,
     spoken: bool = False,
     dev_source: PathLike | None = None,
     dev_reference: Paths | None = None,
@@ -68,6 +70,8 @@ def train(
         source_lang: A code such as "fr". Raw text needs both languages.
         target_lang: A code such as "en".
         tokenized: Split on spaces and change nothing, now and whenever the model translates.
+        text_rules: The version of the rules that tokenise raw text; by default the newest. Give 1
+            for links or language models that were made under version 1.
         spoken: For speech. The source side loses its case and punctuation, now and whenever the
             model translates; the target keeps both, so the output has them.
         dev_source: Text to tune on.
@@ -90,6 +94,7 @@ def train(
     text = TextSettings(
         source_lang=source_lang, target_lang=target_lang, tokenized=tokenized, spoken=spoken
     )
+    text = with_rules(text, text_rules)
     choice = Choice(source_lang, target_lang, columns)
     require_use_of_columns(choice, corpus, dev_corpus)
     inputs = Inputs(

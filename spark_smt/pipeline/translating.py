@@ -6,7 +6,7 @@ from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.settings import SearchSettings, SpeechSettings
+from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.sharding import cut_text
 from spark_smt.pipeline.run import Run, stage
@@ -27,6 +27,7 @@ def translate_file(
     markup: bool = False,
     search: SearchSettings | None = None,
     speech: SpeechSettings | None = None,
+    protection: ProtectionSettings | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
@@ -41,11 +42,14 @@ def translate_file(
         markup: As for `Translator`.
         search: Replaces the model's own search settings.
         speech: As for `Translator`.
+        protection: As for `Translator`.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
     report_to_yarn(spark)
-    shared = SharedModel.of(model, tokenized, search, glossary, markup, speech, encoding)
+    shared = SharedModel.of(
+        model, tokenized, search, glossary, markup, speech, protection, encoding
+    )
     files = find_files(inputs)
     require_not_an_input(output, files)
     with (
@@ -69,6 +73,7 @@ def translate_column(
     markup: bool = False,
     search: SearchSettings | None = None,
     speech: SpeechSettings | None = None,
+    protection: ProtectionSettings | None = None,
 ) -> "DataFrame":
     """Return `frame` with one more column. Its rows, partitions and order stay as they are.
 
@@ -77,5 +82,5 @@ def translate_column(
     """
     from spark_smt.translation.frames import with_translations
 
-    shared = SharedModel.of(model, tokenized, search, glossary, markup, speech)
+    shared = SharedModel.of(model, tokenized, search, glossary, markup, speech, protection)
     return with_translations(shared, frame, column, output_column)

@@ -9,7 +9,7 @@ from smt_decoder.features.weights import model_identity
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.settings import SearchSettings, SpeechSettings
+from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.translator import Translator
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
@@ -32,6 +32,7 @@ class SharedModel(NamedTuple):
     glossary: Entries | None
     markup: bool
     speech: SpeechSettings | None
+    protection: ProtectionSettings | None
 
     @classmethod
     def of(
@@ -42,6 +43,7 @@ class SharedModel(NamedTuple):
         glossary: GlossaryLike | None,
         markup: bool,
         speech: SpeechSettings | None,
+        protection: ProtectionSettings | None = None,
         encoding: str | None = None,
     ) -> "SharedModel":
         """Note the model's present version, and read the glossary, on the driver."""
@@ -49,7 +51,14 @@ class SharedModel(NamedTuple):
         text = model.manifest.text
         entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
         return cls(
-            model.path.resolve(), model_identity(model), tokenized, search, entries, markup, speech
+            model.path.resolve(),
+            model_identity(model),
+            tokenized,
+            search,
+            entries,
+            markup,
+            speech,
+            protection,
         )
 
 

@@ -12,9 +12,11 @@ from smt_decoder.cli.flags import (
     add_glossary,
     add_languages,
     add_model,
+    add_protection,
     add_threads,
     add_tokenized,
     glossary_of,
+    protection_of,
 )
 from smt_decoder.cli.inspecting import INSPECTING
 from smt_decoder.cli.rescoring import RESCORE
@@ -35,6 +37,7 @@ def _tune_arguments(parser: ArgumentParser) -> None:
     add_corpus(parser)
     add_setting_flags(parser.add_argument_group("tuning"), TuningSettings)
     add_glossary(parser, "as for translate; in soft mode its weight is tuned", markup=True)
+    add_protection(parser)
     add_speech(parser)
     add_search(parser)
     add_tokenized(parser)
@@ -59,6 +62,7 @@ def _tune(arguments: Namespace) -> None:
         markup=arguments.markup,
         search=search_settings(arguments),
         speech=speech_settings(arguments),
+        protection=protection_of(arguments),
         threads=arguments.threads,
     )
     change = f"{result.scores[0]:.2f} before, {result.score:.2f} after"

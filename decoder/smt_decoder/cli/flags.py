@@ -4,6 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 import smt_decoder
 from smt_decoder.base.errors import InputError
+from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
+from smt_decoder.settings import ProtectionSettings
 
 
 def add_model(parser: ArgumentParser, text: str = "the model folder") -> None:
@@ -85,6 +87,15 @@ def glossary_of(arguments: Namespace) -> "smt_decoder.Glossary | None":
             f"--glossary-{'mode' if mode else 'columns'} has no effect without --glossary"
         )
     return None
+
+
+def add_protection(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("text that stays unchanged")
+    add_setting_flags(group, ProtectionSettings, protect={"action": "extend"})
+
+
+def protection_of(arguments: Namespace) -> ProtectionSettings:
+    return ProtectionSettings(**given_settings(arguments, ProtectionSettings))
 
 
 def add_languages(parser: ArgumentParser, note: str) -> None:

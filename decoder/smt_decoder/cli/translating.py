@@ -16,9 +16,11 @@ from smt_decoder.cli.flags import (
     add_encoding,
     add_glossary,
     add_model,
+    add_protection,
     add_threads,
     add_tokenized,
     glossary_of,
+    protection_of,
 )
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.searching import FORCED, add_search, search_settings
@@ -60,6 +62,7 @@ def _arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help=f"phrases that a graph keeps for each source word (default: {GRAPH_SIZE})",
     )
+    add_protection(parser)
     add_speech(parser)
     add_search(parser, FORCED)
     parser.add_argument("--reference", metavar="F", help="for --search forced: the translations")
@@ -86,6 +89,7 @@ def _translate(arguments: Namespace) -> None:
             markup=arguments.markup,
             search=search,
             speech=speech,
+            protection=protection_of(arguments),
             threads=arguments.threads,
         )
         done = 0

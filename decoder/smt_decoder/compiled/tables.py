@@ -28,6 +28,7 @@ from smt_decoder.model.features import WORDS
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import UNKNOWN, lm_spelling
 from smt_decoder.preprocessing.source import Source
+from smt_decoder.text.signatures import signatures
 
 # Names the compiled files in the cache. Raise it whenever the same model would compile to other
 # arrays: a test holds the arrays of a stored model against it.
@@ -53,6 +54,11 @@ class Tables:
     def folded_words(self) -> Array:
         """Return the hash of each target word in lower case."""
         return hash_texts(pc.utf8_lower(self.phrases.target_words))
+
+    @cached_property
+    def word_signatures(self) -> Array:
+        """The signature of each target word."""
+        return signatures(self.phrases.target_words)
 
     def copied_words(self, words: Strings) -> Array:
         """Return [word, language model]: the number there of each word that is copied.

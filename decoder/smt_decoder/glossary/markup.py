@@ -12,12 +12,21 @@ _ELEMENT = re.compile(rf"<([A-Za-z][\w:.-]*+)((?:{_ATTRIBUTE.pattern})++)\s*>")
 _LEFT_OVER = re.compile(r"<[A-Za-z][^<>]{0,200}?\stranslation\s*=")
 
 
+class Spelling(NamedTuple):
+    """One token of a rendering, in the three spellings of `Terms`."""
+
+    typed: str
+    cased: str
+    shown: str
+
+
 class Rendering(NamedTuple):
     """One given translation of a term or of a marked span."""
 
     text: str
     keeps_case: bool = False
     log_probability: float = 0.0
+    tokens: tuple[Spelling, ...] = ()  # unless the text is to be tokenised
 
 
 def split_markup(line: str) -> tuple[list[str], list[list[Rendering]]]:

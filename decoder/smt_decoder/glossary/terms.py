@@ -1,6 +1,7 @@
 """The spans of a batch of lines whose translations are given, ready for the search."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences, Strings, as_strings
-from smt_decoder.glossary.markup import Rendering
-from smt_decoder.text.casing import GLUE, KEEP_CASE
+from smt_decoder.glossary.markup import Rendering, Spelling
+from smt_decoder.text.casing import AS_GIVEN, GLUE, KEEP_CASE
 
 
 class Terms(NamedTuple):
@@ -17,9 +18,10 @@ class Terms(NamedTuple):
 
     tokens: Ragged  # of each term, among all of the batch. In text, the terms are in order
     is_hard: Array
+    is_counted: Array  # by a soft glossary's feature. Numbers and placeholders are not
     choices: Ragged  # for each term, its renderings
     log_probabilities: Array  # [rendering]
-    # Three spellings for each token of each rendering: the glossary's, the language model's, and
+    # Three spellings for each token of each rendering: the glossary's, the tables', and
     # what the detokeniser gets. There the first token is all of the text, and the others are empty.
     offsets: Array
     typed: Strings
@@ -41,6 +43,7 @@ class Terms(NamedTuple):
 def make_terms(
     term_tokens: Ragged,
     is_hard: Array,
+    is_counted: Array,
     choices: Sequence[Sequence[Rendering]],
     tokenize: Callable[[list[str]], tuple[Sentences, Sentences]],
     show: Callable[[str], str] | None,
@@ -55,31 +58,43 @@ def make_terms(
         [numbers.setdefault(rendering, len(numbers)) for rendering in dict.fromkeys(renderings)]
         for renderings in choices
     ]
-    typed, cased = tokenize([rendering.text for rendering in numbers])
-    if not typed.ids.lengths.all():
-        raise InputError(
-            f"{list(numbers)[typed.ids.lengths.argmin()].text!r} has no words. Mend the term"
-        )
-    tokens = typed.words.take(typed.ids.values)
-    shown = []
-    for rendering, line in zip(numbers, typed.lines().to_pylist(), strict=True):
-        words = line.split(" ")
-        if show and (
-            rendering.keeps_case or line != rendering.text or not "".join(words).isalnum()
-        ):
-            text = show(rendering.text).replace(" ", GLUE)
-            words = [
-                text[0] + KEEP_CASE * rendering.keeps_case + text[1:],
-                *[""] * (len(words) - 1),
-            ]
-        shown += words
+    untokenized = [rendering for rendering in numbers if not rendering.tokens]
+    spelled = dict(zip(untokenized, _spellings(untokenized, tokenize, show), strict=True))
+    tokens = [rendering.tokens or spelled[rendering] for rendering in numbers]
+    typed, cased, shown = map(as_strings, zip(*chain.from_iterable(tokens), strict=True))
     return Terms(
         term_tokens,
         is_hard,
+        is_counted,
         Ragged(np.concatenate(lists), offsets_of(list(map(len, lists)))),
         np.array([rendering.log_probability for rendering in numbers], np.float32),
-        typed.ids.offsets,
-        tokens,
-        cased.words.take(cased.ids.values),
-        as_strings(shown),
+        offsets_of(list(map(len, tokens))),
+        typed,
+        cased,
+        shown,
     )
+
+
+def as_given(text: str, keeps_case: bool) -> str:
+    """Spell text as one token that the detokeniser leaves as it is."""
+    return AS_GIVEN + KEEP_CASE * keeps_case + text.replace(" ", GLUE)
+
+
+def _spellings(
+    renderings: list[Rendering],
+    tokenize: Callable[[list[str]], tuple[Sentences, Sentences]],
+    show: Callable[[str], str] | None,
+) -> Iterator[tuple[Spelling, ...]]:
+    """Yield the tokens of each rendering."""
+    if not renderings:
+        return
+    typed, cased = (text.lines().to_pylist() for text in tokenize([r.text for r in renderings]))
+    for rendering, line, cased_line in zip(renderings, typed, cased, strict=True):
+        if not line:
+            raise InputError(f"{rendering.text!r} has no words. Mend the term")
+        words = line.split(" ")
+        shown = words
+        is_plain = line == rendering.text and "".join(words).isalnum()
+        if show and (rendering.keeps_case or not is_plain):
+            shown = [as_given(show(rendering.text), rendering.keeps_case), *[""] * (len(words) - 1)]
+        yield tuple(map(Spelling, words, cased_line.split(" "), shown))

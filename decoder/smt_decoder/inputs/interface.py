@@ -17,7 +17,8 @@ class Chunks(NamedTuple):
 
     texts: Strings
     offsets: Array  # line i is made of the chunks from offsets[i] up to offsets[i + 1]
-    are_pieces: bool = False  # whether each is translated alone, as speech between pauses is
+    is_written: bool = True  # and so may have layout, tags and a case that means something
+    cuts: Array | None = None  # the chunks that start a piece, as those after a pause do
     stretches: Stretches | None = None  # for lattices: an edge for each chunk
 
     @classmethod

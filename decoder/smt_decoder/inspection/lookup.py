@@ -22,7 +22,9 @@ def lookup(model: PathLike, phrase: str, *, tokenized: bool = False) -> list[dic
         tokenized: Split the phrase on spaces and change nothing.
     """
     folder = ModelFolder(model)
-    tokens = Preprocessor(folder, tokenized=tokenized).source([phrase]).truecased
+    tokens = (
+        Preprocessor(folder, tokenized=tokenized, only_tokenizes=True).source([phrase]).truecased
+    )
     (source,) = tokens.lines().to_pylist()
     if not source:
         raise InputError("the phrase has no words. Give one or more")

@@ -13,10 +13,11 @@ from smt_decoder.files.writing import write_json
 from smt_decoder.model.features import Features
 from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.settings import OPTIMIZERS, SearchSettings, TextSettings
+from smt_decoder.text.style import Style
 
 MANIFEST_FILE = "manifest.json"
 FORMAT_NAME = "spark-smt-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The longest source phrase that the decoder looks up; Moses has the same default.
 MAX_SOURCE_WORDS = 20
 
@@ -77,6 +78,7 @@ class Manifest:
     longest_source_phrase: int
     tables: dict[str, list[Part]]
     aligner: AlignerNotes | None = None  # if its tables are there
+    style: Style = field(default_factory=Style)  # of the target corpus
     # For people to read: the settings, input fingerprints and counts behind the tables.
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -93,11 +95,21 @@ class Manifest:
     def identity(self) -> str:
         """A hash of the tables and settings that decide translations, without the provenance."""
         tables = {name: [part.sha256 for part in parts] for name, parts in self.tables.items()}
-        return identity_of(tables, self.text.stored(), asdict(self.search), asdict(self.features))
+        values = [tables, self.text.stored(), asdict(self.search), asdict(self.features)]
+        if self.text.rules > 1:
+            values.append(asdict(self.style))
+        return identity_of(*values)
 
     def write(self, folder: Location) -> None:
-        content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **asdict(self)}
-        write_json(folder / MANIFEST_FILE, content | {"text": self.text.stored()})
+        """Write the oldest format that can hold the model, so that older releases may open it."""
+        content = asdict(self) | {"text": self.text.stored()}
+        version = FORMAT_VERSION
+        if self.text.rules == 1:
+            version = 2
+            del content["style"]
+        write_json(
+            folder / MANIFEST_FILE, {"format": FORMAT_NAME, "format_version": version, **content}
+        )
 
 
 def read_manifest(folder: Location) -> Manifest:
@@ -140,6 +152,7 @@ def _parse(content: dict[str, Any]) -> Manifest:
         longest_source_phrase=longest,
         tables=tables,
         aligner=aligner,
+        style=Style(**content.get("style", {})),
         provenance=dict(content["provenance"]),
     )
 

@@ -53,7 +53,9 @@ def export_moses(
     place = _checked_place(output, folder)
     require_not_an_input(place / "input", [] if text is None else find_files(text))
     spelling = MosesSpelling(folder)
-    source = None if lines is None else Preprocessor(folder).source(lines).truecased
+    source = (
+        None if lines is None else Preprocessor(folder, only_tokenizes=True).source(lines).truecased
+    )
     lists_copies = source is not None and CLASSES in folder.features.language_models
     notes = _notes(folder, spelling, lists_copies)
     with locked(place), scratch_folder(place, "draft") as draft:

@@ -1,36 +1,57 @@
-"""The steps from the tokens of chunks to what is searched: truecased lines or graphs, in pieces."""
+"""The steps from the tokens of chunks to what is searched: lines or graphs, in pieces."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
-from smt_decoder.base.strings import Sentences
+from smt_decoder.base.arrays import Array, concatenate
+from smt_decoder.base.strings import Sentences, as_strings, split_words
 from smt_decoder.graphs.simplifying import cut, simplified
 from smt_decoder.graphs.word_graphs import Graphs, chains_of_words
-from smt_decoder.preprocessing.source import Source, Step
-from smt_decoder.text.casing import Truecaser
+from smt_decoder.preprocessing.source import Literal, Source
+from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.cutting import even_cuts
+from smt_decoder.text.scanning import Insert, Role
+from smt_decoder.text.signatures import COLUMNS, DIGITS
 
 
 class Joining(Step):
-    """Joins the tokens of each line's chunks into one row."""
+    """Gives the literals their tokens, and joins the chunks of each line into one row."""
 
     def apply(self, source: Source) -> Source:
         ids, words = source.typed
+        chunks, literals = source.noted(Literal)
+        if literals:
+            added = split_words(as_strings([" ".join(literal.tokens) for literal in literals]))
+            order = np.arange(ids.size)
+            order[chunks] = ids.size + np.arange(len(chunks))
+            added_ids = added.ids.with_values(added.ids.values + np.int32(len(words)))
+            ids = concatenate([ids, added_ids]).take(order)
+            words = pa.concat_arrays([words, added.words])
         typed = Sentences(ids._replace(offsets=ids.offsets[source.chunks.offsets]), words)
-        return replace(source, typed=typed, truecased=typed, chunk_starts=ids.offsets)
+        chunks, inserts = source.noted(Insert)
+        is_break = np.array([insert.role == Role.BREAK for insert in inserts], np.bool_)
+        segments = np.union1d(typed.ids.offsets, ids.offsets[chunks[is_break]])
+        return replace(
+            source,
+            typed=typed,
+            truecased=typed,
+            chunk_starts=ids.offsets,
+            segments=segments,
+            sentences=segments,
+        )
 
 
 @dataclass(frozen=True)
-class Truecasing(Step):
-    """Gives the first word of a sentence, and a word with a new spelling, its usual case."""
+class Keeping(Step):
+    """Asks the search for phrases that keep their digits, and perhaps their brackets and quotes."""
 
-    truecaser: Truecaser
+    keeps_marks: bool
 
     def apply(self, source: Source) -> Source:
-        stretches = source.chunks.stretches
-        may_open = stretches.may_open if stretches else None
-        return replace(source, truecased=self.truecaser(source.typed, may_open))
+        kept = [self.keeps_marks or column == DIGITS for column in COLUMNS]
+        return replace(source, kept_columns=np.array(kept, np.int64))
 
 
 class GraphBuilding(Step):
@@ -63,7 +84,7 @@ def with_graphs(source: Source, graphs: Graphs) -> Source:
 
 @dataclass(frozen=True)
 class Cutting(Step):
-    """Cuts lines and graphs of over `longest` words into pieces, but never inside a term."""
+    """Cuts at sentences and pauses, and what has over `longest` words. Never inside a term."""
 
     longest: int  # or 0 for no limit
 
@@ -77,10 +98,25 @@ class Cutting(Step):
             return replace(with_graphs(source, graphs), pieces=pieces, bounds=graphs.edge_offsets)
         may_cut = np.ones(offsets[-1], np.bool_)
         may_cut[inner_tokens] = False
-        if source.chunks.are_pieces:
-            cuts = np.setdiff1d(source.chunk_starts, offsets)
-            cuts = cuts[may_cut[cuts]]
+        if source.chunks.cuts is None:
+            cuts = np.setdiff1d(source.sentences, offsets)
+            cuts = cuts[may_cut[cuts] | np.isin(cuts, source.segments)]
+            if self.longest:
+                cuts = np.union1d(cuts, even_cuts(np.union1d(offsets, cuts), may_cut, self.longest))
         else:
-            cuts = even_cuts(offsets, may_cut, self.longest) if self.longest else offsets[:0]
+            cuts = np.setdiff1d(source.chunk_starts[source.chunks.cuts], offsets)
+            cuts = cuts[may_cut[cuts]]
         pieces = np.arange(len(offsets)) + np.searchsorted(cuts, offsets)
-        return replace(source, pieces=pieces, bounds=np.sort(np.append(offsets, cuts)))
+        zones = _usable_zones(source.zones, cuts, np.append(may_cut, values=True))
+        return replace(source, pieces=pieces, bounds=np.sort(np.append(offsets, cuts)), zones=zones)
+
+
+def _usable_zones(zones: Array, cuts: Array, may_cut: Array) -> Array:
+    """Keep the zones that lie in one piece, and whose first and last token are no part of a term.
+
+    A term may be just that token.
+    """
+    starts, ends = zones.T
+    is_whole = np.searchsorted(cuts, starts, "right") == np.searchsorted(cuts, ends)
+    is_free = may_cut[starts] & may_cut[starts + 1] & may_cut[ends - 1] & may_cut[ends]
+    return zones[is_whole & is_free]

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences, Strings
@@ -11,19 +13,36 @@ from smt_decoder.glossary.entries import GlossaryLike, read_entries
 from smt_decoder.glossary.matching import Matcher
 from smt_decoder.inputs.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.preprocessing.assembling import Cutting, GraphBuilding, Joining, Truecasing
-from smt_decoder.preprocessing.source import Output, Source, Step, applied, restored
+from smt_decoder.preprocessing.assembling import Cutting, GraphBuilding, Joining, Keeping
+from smt_decoder.preprocessing.casing import CaseReading, Truecasing
+from smt_decoder.preprocessing.numbers import NumberReading
+from smt_decoder.preprocessing.protecting import Protecting
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.preprocessing.steps import Alignment, Output, Step, applied, restored
+from smt_decoder.preprocessing.structure import (
+    EndMarkKeeping,
+    Pairing,
+    SentenceFinding,
+    ends_sentences_with_marks,
+)
 from smt_decoder.preprocessing.terms import LoadedGlossary, MarkupReading, TermFinding
 from smt_decoder.preprocessing.tokens import token_steps, tokens_of
 from smt_decoder.searches import Ability
-from smt_decoder.settings import PIECE_WORDS, SpeechSettings, TextSettings
+from smt_decoder.settings import (
+    LONGEST_PIECE,
+    PIECE_WORDS,
+    ProtectionSettings,
+    SpeechSettings,
+)
 from smt_decoder.text.casing import Truecaser
+from smt_decoder.text.detokenize import SPACE, with_gaps
 
 
 class Preprocessor:
     """Runs the steps that a model's text settings and the user's options call for.
 
-    The arguments are those of `Translator`. `encoding` is for the glossary's files.
+    The arguments are those of `Translator`. `encoding` is for the glossary's files. With
+    `only_tokenizes`, the text gets just what the corpus got: no number or tag is set aside.
 
     Attributes:
         glossary: The glossary as it was read, if there is one.
@@ -39,35 +58,65 @@ class Preprocessor:
         glossary: GlossaryLike | None = None,
         markup: bool = False,
         speech: SpeechSettings | None = None,
+        protection: ProtectionSettings | None = None,
         encoding: str | None = None,
+        only_tokenizes: bool = False,
     ) -> None:
         text = model.manifest.text
         if tokenized:
             text = replace(text, tokenized=True, spoken=False)
         entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
+        self.target_lang = text.target_lang
         self.speech = speech or SpeechSettings()
-        self.options = (tokenized, entries, markup, self.speech)
+        self._model = model
+        self._text = text
+        self._protection = protection or ProtectionSettings()
+        self.options = (tokenized, entries, markup, self.speech, self._protection)
         cleans_up = text.spoken if self.speech.clean_up is None else self.speech.clean_up
-        self._source_steps = token_steps(text, "source", cleans_up)
-        self._target_steps = token_steps(text, "target")
+        protects = not (text.tokenized or only_tokenizes)
+        # Noise marks look like tags and placeholders, and speech has no layout, pairs or case.
+        is_written = protects and not (text.spoken or cleans_up)
+        self._protection.require_effect(protects, is_written)
+
+        source_lang = text.source_lang
+        self._source_steps: list[Step] = []
+        if is_written:
+            self._source_steps.append(
+                Protecting(source_lang, self._protection.protect, text.moses_escapes)
+            )
+        if protects:
+            self._source_steps.append(self._number_reading(source_lang, self._protection))
+        self._source_steps += token_steps(text, "source", cleans_up, model.manifest.style)
+        self._source_steps.append(Joining())
+        self._protects = protects
 
         steps: list[Step] = [MarkupReading()] if markup else []
-        steps += [*self._source_steps, Joining()]
+        steps += self._source_steps
+        if is_written:
+            steps += [Pairing(source_lang), SentenceFinding(source_lang)]
+            if ends_sentences_with_marks(self._source_vocabulary):
+                steps.append(EndMarkKeeping())
         truecaser = None
         # A spoken model knows only lower case, which its truecaser therefore gives.
         if text.spoken or not text.tokenized:
-            truecaser = Truecaser(model.read_table("source_vocabulary"))
+            truecaser = Truecaser(self._source_vocabulary, source_lang)
             steps.append(Truecasing(truecaser))
+        if is_written:
+            steps.append(CaseReading(self._source_vocabulary, source_lang))
         steps.append(GraphBuilding())
         self.glossary = None
         self.needs = []
         if entries:
             matcher = Matcher(self.source_tokens(entries.sources), truecaser)
             self.glossary = LoadedGlossary(entries, matcher)
-        if entries or markup:
-            steps.append(self._term_finding(model, text))
-            self.needs = [Ability.SOFT_TERMS if entries and entries.soft else Ability.TERMS]
-        usual_longest = PIECE_WORDS if text.spoken else 0
+        if entries and entries.soft:
+            self.needs.append(Ability.SOFT_TERMS)
+        steps.append(
+            TermFinding(self.glossary, self._term_tokens, None if text.tokenized else self._shown)
+        )
+        if protects:
+            steps.append(Keeping(keeps_marks=not text.spoken))
+        usual_longest = PIECE_WORDS if text.spoken else LONGEST_PIECE
         max_words = self.speech.max_words
         self._steps = [*steps, Cutting(usual_longest if max_words is None else max_words)]
 
@@ -77,30 +126,61 @@ class Preprocessor:
         chunks = items.chunks(self.speech.max_words)
         return applied(self._steps, Source(chunks, items.best_guesses()))
 
-    def restore(self, translations: Strings, lines: Sequence[str], owners: Array) -> list[str]:
-        """Turn the model's words into text. Translation i is of `lines[owners[i]]`."""
-        output = Output(translations, np.array(lines, object)[owners].tolist())
-        return restored(self._steps, output).texts.to_pylist()
+    def restore(
+        self, source: Source, tokens: Sentences, lines: Array, alignment: Alignment
+    ) -> list[str]:
+        """Turn the model's words into text. Row i of `tokens` translates line `lines[i]`."""
+        used, ids = np.unique(tokens.ids.values, return_inverse=True)
+        tokens = Sentences(tokens.ids.with_values(ids.astype(np.int32)), tokens.words.take(used))
+        output = Output(source, lines, with_gaps(tokens, np.full(len(ids), SPACE)), alignment)
+        return restored(self._steps, output).text.lines()
 
     def source_tokens(self, lines: Sequence[str] | Strings) -> Sentences:
         """Only tokenise text in the source language."""
         return tokens_of(self._source_steps, lines)
 
     def target_tokens(self, lines: Sequence[str]) -> Sentences:
-        """Only tokenise text in the target language."""
-        return tokens_of(self._target_steps, lines)
+        """Tokenise references, so that they can be compared with the search's own tokens."""
+        return tokens_of(self._reference_steps, lines)
 
-    def _term_finding(self, model: ModelFolder, text: TextSettings) -> TermFinding:
-        if text.tokenized:
-            return TermFinding(self.glossary, lambda lines: (self.target_tokens(lines),) * 2, None)
-        truecaser = Truecaser(model.read_table("target_vocabulary"))
+    @cached_property
+    def _reference_steps(self) -> list[Step]:
+        text = self._text
+        steps = [*token_steps(text, "target"), Joining()]
+        if not self._protects:
+            return steps
+        return [
+            Protecting(text.target_lang, self._protection.protect, text.moses_escapes),
+            self._number_reading(text.target_lang, ProtectionSettings()),
+            *steps,
+        ]
 
-        def tokenize(lines: list[str]) -> tuple[Sentences, Sentences]:
-            typed = self.target_tokens(lines)
-            return typed, truecaser(typed)
+    def _number_reading(self, lang: str | None, protection: ProtectionSettings) -> NumberReading:
+        return NumberReading(
+            (lang, self._text.target_lang),
+            lambda: (self._source_vocabulary, self._target_vocabulary),
+            self._model.manifest.style.zero,
+            protection.keep_numbers,
+        )
 
-        def show(rendering: str) -> str:
-            rendering = "".join(letter if letter > "\x1f" else " " for letter in rendering)
-            return rendering.replace("&", "&amp;") if text.moses_escapes else rendering
+    @cached_property
+    def _source_vocabulary(self) -> pa.Table:
+        return self._model.read_table("source_vocabulary")
 
-        return TermFinding(self.glossary, tokenize, show)
+    @cached_property
+    def _target_vocabulary(self) -> pa.Table:
+        return self._model.read_table("target_vocabulary")
+
+    @cached_property
+    def _target_truecaser(self) -> Truecaser:
+        return Truecaser(self._target_vocabulary, self._text.target_lang)
+
+    def _term_tokens(self, lines: list[str]) -> tuple[Sentences, Sentences]:
+        """Tokenise the renderings of terms: as typed, and as the language model has them."""
+        typed = tokens_of(token_steps(self._text, "target"), lines)
+        return typed, typed if self._text.tokenized else self._target_truecaser(typed)
+
+    def _shown(self, rendering: str) -> str:
+        """Spell a rendering so that it comes out of the inverse steps as it is."""
+        rendering = "".join(letter if letter > "\x1f" else " " for letter in rendering)
+        return rendering.replace("&", "&amp;") if self._text.moses_escapes else rendering

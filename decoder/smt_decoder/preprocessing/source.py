@@ -1,19 +1,43 @@
-"""What the steps of preprocessing work on, and what a step is."""
+"""A batch of input on its way to the search."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
-from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.strings import Sentences, Strings, as_strings
+from smt_decoder.base.arrays import Array, Ragged, offsets_of, ranges
+from smt_decoder.base.strings import Sentences, as_strings
 from smt_decoder.glossary.markup import Rendering
 from smt_decoder.glossary.terms import Terms
 from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.inputs.interface import Chunks
+from smt_decoder.text.scanning import Insert
 
 _NO_TOKENS = Sentences(Ragged(np.zeros(0, np.int32), np.zeros(1, np.int64)), as_strings([]))
+# Stands for white space inside a token, such as that of 12 500.
+INNER_SPACE = "␣"
+
+
+class Marked(NamedTuple):
+    """A span whose translations `--markup` gives."""
+
+    text: str
+    renderings: list[Rendering]
+
+
+class Literal(NamedTuple):
+    """A number, or text that is no words. It has tokens and renderings of its own."""
+
+    tokens: tuple[str, ...]
+    looked_up: tuple[str, ...]  # what the phrase table is asked for instead
+    renderings: list[Rendering]
+    is_quantity: bool = False
+
+
+Note = Marked | Literal | Insert
+Kind = TypeVar("Kind", Marked, Literal, Insert)
 
 
 def _no_rows() -> Array:
@@ -22,20 +46,28 @@ def _no_rows() -> Array:
 
 @dataclass(frozen=True)
 class Source:
-    """A batch of input on its way to the search. Each step fills in or rewrites some fields.
+    """A batch of input. Each step of preprocessing fills in or rewrites some fields.
+
+    Positions count the tokens of the whole batch.
 
     Attributes:
         chunks: The raw text.
-        lines: Each item as a line of text, whose style its translation follows.
-        given: The translations that the input itself gives, by chunk.
+        lines: Each item as a line of text.
+        notes: For each chunk that is not ordinary words, what it is. In order.
         typed: The tokens as they were typed, to copy where the table has nothing. There is a row
             for each chunk until the chunks are joined, and then for each line. For lattices a row
             is in the end one of `graphs`, with a token for each edge.
-        truecased: The same tokens as the phrase table spells them.
+        truecased: The same tokens as the phrase table is asked for them.
         chunk_starts: Each chunk's first token, once the chunks are joined.
+        segments: The bounds of the lines, and of the stretches between their breaks.
+        quote_roles: For each token of written text, whether it opens or closes a quotation.
+        zones: [zone, 2]: spans that are translated as a block, first token first and last last.
+        sentences: The bounds of the segments, and of the sentences inside them.
+        cases: For each token of written text, its `Case`.
         graphs: For lattices, a graph for each piece.
         terms: The spans whose translations are given.
         has_soft_glossary: Whether a glossary's terms are offered, even if none occurs here.
+        kept_columns: For each column of a signature, 1 if translations must keep it.
         pieces: Line i is made of the pieces from pieces[i] up to pieces[i + 1]. Each is searched
             alone.
         bounds: Each piece's first token.
@@ -43,42 +75,69 @@ class Source:
 
     chunks: Chunks
     lines: Sequence[str] = ()
-    given: Mapping[int, list[Rendering]] = field(default_factory=dict)
+    notes: Mapping[int, Note] = field(default_factory=dict)
     typed: Sentences = _NO_TOKENS
     truecased: Sentences = _NO_TOKENS
     chunk_starts: Array = field(default_factory=_no_rows)
+    segments: Array = field(default_factory=_no_rows)
+    quote_roles: Array | None = None
+    zones: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    sentences: Array = field(default_factory=_no_rows)
+    cases: Array | None = None
     graphs: Graphs | None = None
     terms: Terms | None = None
     has_soft_glossary: bool = False
+    kept_columns: Array | None = None
     pieces: Array = field(default_factory=_no_rows)
     bounds: Array = field(default_factory=_no_rows)
 
+    def noted(self, kind: type[Kind]) -> tuple[Array, list[Kind]]:
+        """Return the chunks that have one kind of note, and those notes."""
+        found = {chunk: note for chunk, note in self.notes.items() if isinstance(note, kind)}
+        return np.array(list(found), np.int64), list(found.values())
 
-class Output(NamedTuple):
-    """Translations on their way back from the model's tokens to text."""
+    def tokens_of(self, chunks: Array) -> Ragged:
+        """Return the positions of each chunk's tokens."""
+        return ranges(self.chunk_starts[chunks], self.chunk_starts[chunks + 1])
 
-    texts: Strings
-    lines: Sequence[str]  # for each, the line that it translates
+    def flagged(self, tokens: Array) -> Array:
+        """Return a flag for each token, which is set for these."""
+        flags = np.zeros(len(self.typed.ids.values), np.bool_)
+        flags[tokens] = True
+        return flags
+
+    @property
+    def is_literal(self) -> Array:
+        return self.flagged(self.tokens_of(self.noted(Literal)[0]).values)
 
 
-class Step:
-    """One step of preprocessing, with its inverse where it has one."""
-
-    def apply(self, source: Source) -> Source:
+def split_chunks(
+    source: Source, candidates: Array, split: Callable[[int, str], Iterable[str | Note]]
+) -> Source:
+    """Split the flagged chunks of ordinary words. `split` gets a chunk's number and its text."""
+    old = source.chunks
+    numbers = np.setdiff1d(np.flatnonzero(candidates), list(source.notes)).astype(np.int64)
+    if not len(numbers):
         return source
-
-    def restore(self, output: Output) -> Output:
-        """Undo in the translations what the step did to the target side in training."""
-        return output
-
-
-def applied(steps: Iterable[Step], source: Source) -> Source:
-    for step in steps:
-        source = step.apply(source)
-    return source
-
-
-def restored(steps: Sequence[Step], output: Output) -> Output:
-    for step in reversed(steps):
-        output = step.restore(output)
-    return output
+    old_texts = old.texts.take(numbers).to_pylist()
+    rows = [list(parts) or [""] for parts in map(split, numbers.tolist(), old_texts)]
+    counts = np.ones(len(old.texts), np.int64)
+    counts[numbers] = list(map(len, rows))
+    firsts = offsets_of(counts)
+    places = ranges(firsts[numbers], firsts[numbers + 1]).values
+    notes = {int(firsts[chunk]): note for chunk, note in source.notes.items()}
+    texts = []
+    for place, part in zip(places.tolist(), (part for row in rows for part in row), strict=True):
+        if isinstance(part, str):
+            texts.append(part)
+        else:
+            texts.append(part.text if isinstance(part, Marked) else "")
+            notes[place] = part
+    order = np.repeat(np.arange(len(counts)), counts)
+    order[places] = len(counts) + np.arange(len(places))
+    chunks = old._replace(
+        texts=pa.concat_arrays([old.texts, as_strings(texts)]).take(order),
+        offsets=firsts[old.offsets],
+        cuts=None if old.cuts is None else firsts[old.cuts],
+    )
+    return replace(source, chunks=chunks, notes=dict(sorted(notes.items())))

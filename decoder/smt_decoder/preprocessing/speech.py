@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-import pyarrow.compute as pc
-
-from smt_decoder.preprocessing.source import Source, Step
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.preprocessing.steps import Step
+from smt_decoder.text.casing import lowercased
 from smt_decoder.text.cleaning import without_noise, without_stutters
 from smt_decoder.text.spoken import unpunctuated
 from smt_decoder.text.tokenize import respelled
@@ -38,12 +38,15 @@ class Unpunctuating(Step):
         return replace(source, typed=unpunctuated(source.typed))
 
 
+@dataclass(frozen=True)
 class Lowercasing(Step):
     """Puts all tokens into lower case."""
 
+    lang: str | None
+
     def apply(self, source: Source) -> Source:
         ids, words = source.typed
-        return replace(source, typed=respelled(ids, pc.utf8_lower(words)))
+        return replace(source, typed=respelled(ids, lowercased(words, self.lang)))
 
 
 def with_clean_up(tokenizing: list[Step], lang: str | None) -> list[Step]:

@@ -1,13 +1,14 @@
-"""The steps that find the spans whose translations are given, by markup or by a glossary."""
+"""The steps that find the spans whose translations are given: marked ones, terms and literals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of, ranges
+from smt_decoder.base.arrays import Array, Ragged, concatenate, ranges
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences, as_strings, hash_texts
 from smt_decoder.glossary.entries import Entries
@@ -16,32 +17,26 @@ from smt_decoder.glossary.matching import LONGEST_TERM, Matcher
 from smt_decoder.glossary.terms import make_terms
 from smt_decoder.graphs.unfolding import unfolded
 from smt_decoder.graphs.word_graphs import Graphs
-from smt_decoder.inputs.interface import Chunks
 from smt_decoder.preprocessing.assembling import with_graphs
-from smt_decoder.preprocessing.source import Source, Step
-
-MARKUP_ON_SPEECH = "--markup has no effect on a recogniser's output. Leave it out"
+from smt_decoder.preprocessing.source import Literal, Marked, Note, Source, split_chunks
+from smt_decoder.preprocessing.steps import Step
+from smt_decoder.text.case_styles import count_in_spans, replaced
+from smt_decoder.text.casing import first_words, matching, opens_sentence
 
 
 class MarkupReading(Step):
     """Makes a chunk of each marked span, so that it starts and ends where a token does."""
 
     def apply(self, source: Source) -> Source:
-        if source.chunks.are_pieces or source.chunks.stretches:
-            raise InputError(MARKUP_ON_SPEECH)
-        texts: list[str] = []
-        counts = []
-        lines = []
-        given: dict[int, list[Rendering]] = {}
-        for line in source.lines:
+        if not source.chunks.is_written:
+            raise InputError("--markup has no effect on a recogniser's output. Leave it out")
+
+        def split(_: int, line: str) -> Iterator[str | Note]:
             parts, renderings = split_markup(line)
-            marked = range(len(texts) + 1, len(texts) + len(parts), 2)
-            given |= dict(zip(marked, renderings, strict=True))
-            texts += parts
-            counts.append(len(parts))
-            lines.append("".join(parts))
-        chunks = Chunks(as_strings(texts), offsets_of(counts))
-        return replace(source, chunks=chunks, lines=lines, given=given)
+            for index, part in enumerate(parts):
+                yield Marked(part, renderings[index // 2]) if index % 2 else part
+
+        return split_chunks(source, matching(source.chunks.texts, "translation"), split)
 
 
 class LoadedGlossary(NamedTuple):
@@ -53,7 +48,10 @@ class LoadedGlossary(NamedTuple):
 
 @dataclass(frozen=True)
 class TermFinding(Step):
-    """Collects the marked spans and the glossary's terms, and tokenises their translations.
+    """Collects the marked spans, the glossary's terms and the literals, with their translations.
+
+    Where they overlap, they win in that order. But a term that is only offered, or that holds
+    only part of a literal, yields to a literal that must be respelled.
 
     `tokenize` and `show` are as for `make_terms`.
     """
@@ -63,29 +61,47 @@ class TermFinding(Step):
     show: Callable[[str], str] | None
 
     def apply(self, source: Source) -> Source:
-        tokens = _marked_tokens(source)
-        choices = list(source.given.values())
+        chunks, marked = source.noted(Marked)
+        tokens = _marked_tokens(source, chunks)
+        choices = [span.renderings for span in marked]
         is_hard = [True] * len(choices)
+        chunks, literals = source.noted(Literal)
+        literal_tokens = source.tokens_of(chunks)
         if self.glossary:
             entries, matcher = self.glossary
             if source.graphs:
                 source, matches, entry_lists = _match_in_graphs(source, source.graphs, matcher)
             else:
-                is_marked = np.zeros(len(source.typed.ids.values), np.bool_)
-                is_marked[tokens.values] = True
-                spans, entry_lists = matcher.find(source.typed, is_marked)
-                matches = ranges(spans[:, 0], spans[:, 1])
+                matches, entry_lists = _match_in_lines(source, self.glossary, tokens.values)
+                is_free = (
+                    literal_tokens.filter(
+                        source.flagged(matches.values)[literal_tokens.values]
+                    ).lengths
+                    == 0
+                )
+                literals = list(compress(literals, is_free))
+                literal_tokens = literal_tokens.take(np.flatnonzero(is_free))
             tokens = concatenate([tokens, matches])
             is_hard += [not entries.soft] * matches.size
             for numbers in entry_lists:
                 choices.append([Rendering(*entries.translation(entry)) for entry in numbers])
             source = replace(source, has_soft_glossary=entries.soft)
+        is_counted = [True] * len(choices) + [False] * len(literals)
+        if literals:
+            tokens = concatenate([tokens, literal_tokens])
+            is_hard += [True] * len(literals)
+            choices += [literal.renderings for literal in literals]
+            words = as_strings([word for literal in literals for word in literal.looked_up])
+            source = replace(
+                source, truecased=replaced(source.truecased, literal_tokens.values, words)
+            )
         if not choices:
             return source
         order = np.argsort(tokens.values[tokens.offsets[:-1]])
         terms = make_terms(
             tokens.take(order),
             np.array(is_hard)[order],
+            np.array(is_counted)[order],
             [choices[term] for term in order],
             self.tokenize,
             self.show,
@@ -93,15 +109,49 @@ class TermFinding(Step):
         return replace(source, terms=terms)
 
 
-def _marked_tokens(source: Source) -> Ragged:
+def _marked_tokens(source: Source, marked: Array) -> Ragged:
     """Return the tokens of each chunk whose translation the input gives."""
-    marked = np.array(list(source.given), np.int64)
-    tokens = ranges(source.chunk_starts[marked], source.chunk_starts[marked + 1])
+    tokens = source.tokens_of(marked)
     unusable = marked[(tokens.lengths == 0) | (tokens.lengths > LONGEST_TERM)]
     if len(unusable):
         text = source.chunks.texts[unusable[0]].as_py()
         raise markup_error(text, f"Mark from 1 to {LONGEST_TERM} tokens")
     return tokens
+
+
+def _match_in_lines(
+    source: Source, glossary: LoadedGlossary, taken: Array
+) -> tuple[Ragged, list[list[int]]]:
+    """Return the tokens of each match, and its entries. No match holds a token that is `taken`."""
+    text = source.typed
+    if source.cases is not None:
+        styled = np.flatnonzero(source.cases)
+        text = replaced(
+            text, styled, source.truecased.words.take(source.truecased.ids.values[styled])
+        )
+    ids, words = text
+    opens = opens_sentence(text) | first_words(
+        matching(words, r"[\pL\pN]")[ids.values], source.sentences
+    )
+    spans, entry_lists = glossary.matcher.find(text, source.flagged(taken), opens)
+    starts, ends = spans.T
+    chunks, literals = source.noted(Literal)
+    literal_tokens = source.tokens_of(chunks)
+    is_inner = np.append(
+        source.flagged(np.delete(literal_tokens.values, literal_tokens.offsets[:-1])), values=False
+    )
+    is_usable = ~is_inner[starts] & ~is_inner[ends]
+    is_usable &= np.searchsorted(source.segments, starts, "right") == np.searchsorted(
+        source.segments, ends
+    )
+    if glossary.entries.soft:
+        is_respelled = [
+            (one.renderings[0].text,) != one.tokens or not one.tokens[0].isalnum()
+            for one in literals
+        ]
+        respelled = literal_tokens.take(np.flatnonzero(is_respelled)).values
+        is_usable &= count_in_spans(source.flagged(respelled), starts, ends) == 0
+    return ranges(starts[is_usable], ends[is_usable]), list(compress(entry_lists, is_usable))
 
 
 def _match_in_graphs(

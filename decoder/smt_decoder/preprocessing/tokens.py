@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 
 import pyarrow.compute as pc
 
-from smt_decoder.base.strings import Sentences, Strings, as_strings
+from smt_decoder.base.strings import Sentences, Strings
 from smt_decoder.inputs.interface import Chunks
-from smt_decoder.preprocessing.source import Output, Source, Step, applied
+from smt_decoder.preprocessing.casing import Capitalizing
+from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.speech import Lowercasing, Unpunctuating, with_clean_up
+from smt_decoder.preprocessing.steps import Output, Step, applied
 from smt_decoder.settings import TextSettings
-from smt_decoder.text.casing import GLUE, KEEP_CASE, capitalize_like
-from smt_decoder.text.detokenize import detokenizer
+from smt_decoder.text.detokenize import Detokenizer
+from smt_decoder.text.style import Style
+from smt_decoder.text.tags import without_tags
 from smt_decoder.text.tokenize import split_tokenized, tokenize
 
 # "&" comes first when escaping, and last when unescaping.
@@ -39,27 +42,23 @@ class Tokenizing(Step):
     """Tokenises raw text in one language, and detokenises its translations in the other."""
 
     lang: str | None
-    output_lang: str | None
+    rules: int
+    detokenizer: Detokenizer
 
     def apply(self, source: Source) -> Source:
-        return replace(source, typed=tokenize(source.chunks.texts, self.lang))
+        return replace(source, typed=tokenize(source.chunks.texts, self.lang, self.rules))
 
     def restore(self, output: Output) -> Output:
-        texts = as_strings(list(map(detokenizer(self.output_lang), output.texts.to_pylist())))
-        texts = pc.replace_substring(pc.replace_substring(texts, GLUE, " "), KEEP_CASE, "")
-        return output._replace(texts=texts)
+        return replace(output, text=self.detokenizer(output.tokens, output.quote_roles))
 
 
-@dataclass(frozen=True)
-class Capitalizing(Step):
-    """Gives each sentence of a translation a capital, unless its source starts in lower case."""
+class TagRemoval(Step):
+    """Takes the tags out of a corpus for good."""
 
-    source_has_case: bool
-
-    def restore(self, output: Output) -> Output:
-        lines = output.lines if self.source_has_case else [""] * len(output.lines)
-        texts = list(map(capitalize_like, lines, output.texts.to_pylist()))
-        return output._replace(texts=as_strings(texts))
+    def apply(self, source: Source) -> Source:
+        return replace(
+            source, chunks=source.chunks._replace(texts=without_tags(source.chunks.texts))
+        )
 
 
 class MosesEscaping(Step):
@@ -72,21 +71,26 @@ class MosesEscaping(Step):
         return replace(source, typed=Sentences(ids, words))
 
     def restore(self, output: Output) -> Output:
-        texts = output.texts
+        ids, words = output.tokens
         for plain, escaped in reversed(MOSES_ESCAPES.items()):
-            texts = pc.replace_substring(texts, escaped, plain)
-        return output._replace(texts=texts)
+            words = pc.replace_substring(words, escaped, plain)
+        return replace(output, text=output.text._replace(tokens=Sentences(ids, words)))
 
 
-def token_steps(text: TextSettings, side: str, cleans_up: bool = False) -> list[Step]:
+def token_steps(
+    text: TextSettings, side: str, cleans_up: bool = False, style: Style | None = None
+) -> list[Step]:
     """Return the steps for one side: "source", "target", or "also-" and a language.
 
-    With `cleans_up`, they drop the disfluencies of speech too.
+    With `cleans_up`, they drop the disfluencies of speech too. `style` is for their inverses.
     """
-    lang = getattr(text, f"{side}_lang", side.removeprefix("also-"))
+    lang = text.lang_of(side)
     steps: list[Step] = [Splitting()]
     if not text.tokenized:
-        steps = [Tokenizing(lang, text.target_lang), Capitalizing(source_has_case=not text.spoken)]
+        steps = [
+            Capitalizing(text.target_lang, source_has_case=not text.spoken),
+            Tokenizing(lang, text.rules, Detokenizer(text.target_lang, text.rules, style)),
+        ]
         if text.moses_escapes:
             steps.append(MosesEscaping())
     if cleans_up:
@@ -104,7 +108,9 @@ def tokens_of(steps: Sequence[Step], lines: Sequence[str] | Strings) -> Sentence
 def training_tokens(lines: Sequence[str] | Strings, text: TextSettings, side: str) -> Sentences:
     """Return the tokens that training counts. It truecases them once it has the counts."""
     steps = token_steps(text, side)
+    if text.rules > 1 and not text.tokenized:
+        steps.insert(0, TagRemoval())
     # In decoding the truecaser does this, so that a word that is copied keeps its case.
     if text.spoken and side == "source":
-        steps.append(Lowercasing())
+        steps.append(Lowercasing(text.source_lang if text.rules > 1 else None))
     return tokens_of(steps, lines)

@@ -14,6 +14,8 @@ from smt_decoder.files.writing import new_file, require_not_an_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.protecting import as_shown
+from smt_decoder.preprocessing.steps import diagonal_alignment
 from smt_decoder.rescoring.language_models import first_of_words, named_model, own_model
 from smt_decoder.rescoring.outside import read_scores, run_scorer
 from smt_decoder.rescoring.reading import graph_files, read_nbest
@@ -91,11 +93,19 @@ def rescore(
     require_same_length((str(source), len(sources)), (str(graphs or nbest_input), second.size))
     references = reference and read_references(reference, second.size, encoding)
 
+    prepared = preprocessor.source(sources)
+
+    def as_text(translations: Sentences, lines: Array) -> list[str]:
+        tokens = Sentences(translations.ids, as_shown(translations.words, prepared))
+        return preprocessor.restore(
+            prepared, tokens, lines, diagonal_alignment(prepared, tokens, lines)
+        )
+
     def texts(scored: Scored, chosen: Array) -> list[str]:
         """Return the chosen candidates as text, recased and detokenised."""
         ids, words = scored.translations
         lines = np.searchsorted(scored.offsets, chosen, "right") - 1
-        return preprocessor.restore(Sentences(ids.take(chosen), words).lines(), sources, lines)
+        return as_text(Sentences(ids.take(chosen), words), lines)
 
     def outside(translations: Sentences, offsets: Array) -> Array:
         """Return each candidate's outside scores, from the file or from the scorer."""
@@ -104,7 +114,7 @@ def rescore(
         if scorer_input == "tokens":
             return run_scorer(str(scorer), translations.lines().to_pylist())
         owners = np.repeat(np.arange(len(sources)), np.diff(offsets))
-        lines = preprocessor.restore(translations.lines(), sources, owners)
+        lines = as_text(translations, owners)
         if scorer_input == "pairs":
             lines = [
                 f"{' '.join(sources[owner].split())}\t{text}"

@@ -3,34 +3,78 @@
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import regex
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.text.languages import language_of
 
-# No word holds these. In a translation, they stand for a space inside a term and forbid a capital.
-GLUE = "\x02"
+# No word holds these. In a translation they mark a given spelling, which is not restyled; forbid
+# it another case; and stand for a space inside it.
+AS_GIVEN = "\x03"
 KEEP_CASE = "\x01"
+GLUE = "\x02"
 _SENTENCE_ENDS = [".", "?", "!", ":"]
-_FIRST_LETTER = regex.compile(r"\p{L}")
-# A word with a capital, dot or @ of its own (iPhone, a URL) keeps its spelling.
-_OPENING_LETTER = regex.compile(
-    r"(?<=(?:^| [.?!] )[^\p{L}\p{N}\x01]{0,8})\p{Ll}(?![^ \x02]*[\p{Lu}.@\x01])"
-)
+
+
+def matching(words: Strings, pattern: str) -> Array:
+    """Tell, for each word, whether a pattern in Arrow's syntax occurs in it."""
+    return to_numpy(pc.match_substring_regex(words, pattern))
+
+
+def lowercased(words: Strings, lang: str | None) -> Strings:
+    for small, capital in language_of(lang).capitals:
+        words = pc.replace_substring(words, capital, small)
+    return pc.utf8_lower(words)
+
+
+def uppercased(words: Strings, lang: str | None) -> Strings:
+    language = language_of(lang)
+    for small, capital in (*language.capitals, ("ß", "SS")):
+        words = pc.replace_substring(words, small, capital)
+    words = pc.utf8_upper(words)
+    if language.drops_in_capitals:
+        words = pc.utf8_normalize(words, "NFD")
+        words = pc.replace_substring_regex(words, f"[{language.drops_in_capitals}]", "")
+        words = pc.utf8_normalize(words, "NFC")
+    return words
+
+
+def capitalized(word: str, lang: str | None) -> str:
+    """Give a word a first capital, unless it has a capital, dot or @ of its own (iPhone, a URL)."""
+    first_word = word.lstrip(AS_GIVEN).partition(GLUE)[0]
+    if not first_word.islower() or any(mark in first_word for mark in (".", "@", KEEP_CASE)):
+        return word
+    language = language_of(lang)
+    start = word.index(first_word)
+    for small, capital in (*language.capitals, *((d, d.upper()) for d in language.digraphs)):
+        if first_word.startswith(small):
+            return word[:start] + capital + word[start + len(small) :]
+    return word[:start] + first_word[0].title() + word[start + 1 :]
 
 
 def opens_sentence(sentences: Sentences) -> Array:
     """Return, for each token, whether it is the first word of a sentence."""
-    is_word = to_numpy(pc.match_substring_regex(sentences.words, r"[\pL\pN]"))
+    is_word = matching(sentences.words, r"[\pL\pN]")
     is_end = to_numpy(pc.is_in(sentences.words, as_strings(_SENTENCE_ENDS)))
     return _opens_sentence(sentences.ids, is_word, is_end)
 
 
-def preferred_forms(words: Strings, inside_counts: Array, counts: Array) -> Array:
+def first_words(is_word: Array, starts: Array) -> Array:
+    """Return, for each token, whether it is the first word at or after one of `starts`."""
+    words = np.flatnonzero(is_word)
+    found = np.searchsorted(words, starts)
+    is_first = np.zeros(len(is_word), np.bool_)
+    is_first[words[found[found < len(words)]]] = True
+    return is_first
+
+
+def preferred_forms(
+    words: Strings, inside_counts: Array, counts: Array, lang: str | None = None
+) -> Array:
     """Return, for each word, the position of its casing that is most frequent inside sentences."""
-    _, folded = index_keys(hash_texts(pc.utf8_lower(words)))
+    _, folded = index_keys(hash_texts(lowercased(words, lang)))
     # Ties go to the form seen most in all, then to lower case, which sorts last.
     ranking = np.lexsort((to_numpy(pc.rank(words)), counts, inside_counts))
     best = np.zeros(len(words), np.int64)
@@ -41,19 +85,20 @@ def preferred_forms(words: Strings, inside_counts: Array, counts: Array) -> Arra
 class Truecaser:
     """Recases tokens by what a model's vocabulary says of each word."""
 
-    def __init__(self, vocabulary: pa.Table) -> None:
+    def __init__(self, vocabulary: pa.Table, lang: str | None = None) -> None:
+        self._lang = lang
         self._known, _ = index_keys(hash_texts(vocabulary["word"]))
-        self._preferred = as_strings(vocabulary["word"].filter(vocabulary["preferred_case"]))
-        self._folded, _ = index_keys(hash_texts(pc.utf8_lower(self._preferred)))
+        preferred = as_strings(vocabulary["word"].filter(vocabulary["preferred_case"]))
+        self._folded, numbers = index_keys(hash_texts(lowercased(preferred, lang)))
+        # Older text rules may have kept two spellings apart that fold alike. The commoner wins.
+        self._preferred = preferred.take(np.unique(numbers, return_index=True)[1])
 
-    def __call__(self, sentences: Sentences, may_open: Array | None = None) -> Sentences:
+    def __call__(self, sentences: Sentences, opens: Array | None = None) -> Sentences:
         """Recase the words that open a sentence, and those never seen as they are spelled.
 
-        `may_open` is False for a line that goes on from another.
+        `opens` flags the former, if they are not just those of `opens_sentence`.
         """
-        opens = opens_sentence(sentences)
-        if may_open is not None:
-            opens &= may_open[sentences.ids.row_of_each_value()]
+        opens = opens_sentence(sentences) if opens is None else opens
         return self._recased(sentences, opens, sentences.words)
 
     def for_matching(self, sentences: Sentences, opens: Array) -> Sentences:
@@ -61,24 +106,16 @@ class Truecaser:
 
         That applies to a word that is unknown in any spelling.
         """
-        return self._recased(sentences, opens, pc.utf8_lower(sentences.words))
+        return self._recased(sentences, opens, lowercased(sentences.words, self._lang))
 
     def _recased(self, sentences: Sentences, opens: Array, if_unknown: Strings) -> Sentences:
         """Give opening and unseen tokens their preferred form, or else that in `if_unknown`."""
         ids, words = sentences
-        rows = self._folded.find(hash_texts(pc.utf8_lower(words)))
+        rows = self._folded.find(hash_texts(lowercased(words, self._lang)))
         recased = pc.coalesce(self._preferred.take(pa.array(rows, mask=rows < 0)), if_unknown)
         changes = (self._known.find(hash_texts(words)) < 0)[ids.values] | opens
         recased_ids = ids.with_values(ids.values + changes.astype(np.int32) * len(words))
         return Sentences(recased_ids, pa.concat_arrays([words, recased]))
-
-
-def capitalize_like(source: str, words: str) -> str:
-    """Give each sentence in `words` a capital, unless the source starts in lower case."""
-    first = _FIRST_LETTER.search(source)
-    if first and first[0].islower():
-        return words
-    return _OPENING_LETTER.sub(lambda letter: letter[0].title(), words)
 
 
 @kernel

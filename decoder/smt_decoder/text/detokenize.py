@@ -1,59 +1,230 @@
-"""Put words back together as people write them."""
+"""Put words back together as people write them: the gap before each token, and its spelling."""
 
-from collections.abc import Callable
-from functools import cache
+from typing import NamedTuple
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 import regex
 
-from smt_decoder.text.languages import language_of
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.strings import Sentences, Strings, as_strings
+from smt_decoder.text.case_styles import replaced
+from smt_decoder.text.casing import AS_GIVEN, GLUE, KEEP_CASE, matching
+from smt_decoder.text.languages import token_rules
+from smt_decoder.text.number_formats import number_format
+from smt_decoder.text.pairs import CLOSES, DOUBLE_QUOTES, OPENS, SINGLE_QUOTE, matched, positions_in
+from smt_decoder.text.segmenting import UNSPACED
+from smt_decoder.text.style import GAPS, SIDES, Style
 
-_NO_SPACE_BEFORE = ".,;:?!%)]}»。、，！？।॥"
-_NO_SPACE_AFTER = "([{«¿¡#@"
-
-_LONE_APOSTROPHE = regex.compile(r"(?<=^| )'(?= |$)")
-_AFTER_PLURAL = regex.compile(r"(?<=s) (?='(?: |$))")
-
-
-@cache
-def detokenizer(lang: str | None) -> Callable[[str], str]:
-    """Return the function that detokenises one line by a language's rules."""
-    language = language_of(lang)
-    before, after = (
-        regex.escape("".join(mark for mark in marks if mark not in language.spaced_marks))
-        for marks in (_NO_SPACE_BEFORE, _NO_SPACE_AFTER)
-    )
-    # Each pattern matches a space to remove.
-    joints = [
-        rf" (?=[{before}]+(?: |$))",
-        rf"(?<=(?:^| )[{after}]) ",
-        r"(?<=(?:^| )[$£¥€]) (?=\d)",
-        r"(?<=\w) (?=/ \w)|(?<=\w /) (?=\w)",
-    ]
-    if language.elision:
-        joints.append(r"(?<=\p{L}') (?=[\w\"])")
-    if language.clitic:
-        joints.append(rf"(?<=[\w.)]) (?='(?i:{language.clitic})(?: |$))")
-    joint = regex.compile("|".join(joints))
-    quotations = [regex.compile(rf"(?<=^| ){mark} (.+?) {mark}(?= |$)") for mark in "\"'"]
-
-    def detokenize(line: str) -> str:
-        if language.clitic:
-            line = _attach_plural_possessives(line)
-        # A NUL, which no word holds, marks the inner side of a quote until the other rules ran.
-        for mark, quotation in zip("\"'", quotations, strict=True):
-            line = quotation.sub(rf"{mark}\0 \1 \0{mark}", line)
-        return joint.sub("", line).replace("\0 ", "").replace(" \0", "").replace("\0", "")
-
-    return detokenize
+# Positions in `GAPS`. Where two tokens disagree, no gap wins, and else the later position.
+NO_GAP, SPACE = 0, 1
+_BEFORE, _AFTER, _AFTER_NUMBER, _BEFORE_NUMBER = range(len(SIDES))
+_CLOSING_MARKS = regex.compile(r"[\p{Terminal_Punctuation}\p{Pe}\p{Pf}%‰٪…]+")
+_OPENING_MARK = regex.compile(r"[\p{Ps}\p{Pi}¿¡#@]")
+_PARTNERS = dict(zip("«‹「『", "»›」』", strict=True))
+_ROLE_BY_SHAPE = dict.fromkeys(_PARTNERS, OPENS) | dict.fromkeys(_PARTNERS.values(), CLOSES)
 
 
-def _attach_plural_possessives(line: str) -> str:
-    """Attach the apostrophe of a plural possessive, as in "the members ' votes".
+class Spaced(NamedTuple):
+    """Tokens with the text between them."""
 
-    After an s, an apostrophe is possessive unless it pairs up with one that cannot be.
+    tokens: Sentences
+    # A row for each line, with the text before each of its tokens and then that after the last.
+    gaps: Sentences
+
+    def lines(self) -> list[str]:
+        """Join each line's gaps and tokens."""
+        ids, offsets = self.tokens.ids
+        parts = np.empty(len(ids) + len(self.gaps.ids.values), np.int64)
+        is_token = np.zeros(len(parts), np.bool_)
+        is_token[2 * np.arange(len(ids)) + self.tokens.ids.row_of_each_value() + 1] = True
+        parts[is_token] = ids
+        parts[~is_token] = len(self.tokens.words) + self.gaps.ids.values
+        words = pc.replace_substring_regex(self.tokens.words, f"[{AS_GIVEN}{KEEP_CASE}]", "")
+        texts = pa.concat_arrays([pc.replace_substring(words, GLUE, " "), self.gaps.words])
+        rows = pa.LargeListArray.from_arrays(offsets + self.gaps.ids.offsets, texts.take(parts))
+        return pc.binary_join(rows, as_strings([""])[0]).to_pylist()
+
+
+def with_gaps(tokens: Sentences, gaps: Array) -> Spaced:
+    """Give each token but a line's first the gap before it, as a position in `GAPS`."""
+    offsets = tokens.ids.offsets
+    ids = np.insert(gaps.astype(np.int32), offsets[1:], NO_GAP)
+    rows = Ragged(ids, offsets + np.arange(len(offsets)))
+    ids[rows.offsets[:-1]] = NO_GAP
+    return Spaced(tokens, Sentences(rows, as_strings(GAPS)))
+
+
+class Detokenizer:
+    """Spaces tokens by what was learned of a corpus, and else by a language's rules."""
+
+    def __init__(self, lang: str | None, rules: int = 1, style: Style | None = None) -> None:
+        self._lang = lang
+        self._language = language = token_rules(lang, rules)
+        self._joins_unspaced = rules > 1
+        self._style = style or Style()
+        attached = [rf"'(?:{language.clitic})"] if language.clitic else []
+        attached += [rf"-(?:{language.enclitic})"] if language.enclitic else []
+        self._attached = f"^(?i:{'|'.join(attached)})$" if attached else "^ $"
+
+    def __call__(self, tokens: Sentences, known_roles: Array | None = None) -> Spaced:
+        """`known_roles` says which tokens open or close a quotation, and is 0 where unknown."""
+        ids = tokens.ids.values
+        words = tokens.words
+        sides = self._sides(words)
+        starts_with_digit = matching(words, r"^[\x01\x03]*[-+−]?\p{Nd}")[ids]
+        ends_with_digit = matching(words, r"\p{Nd}$")[ids]
+        before = sides[ids, np.where(np.roll(ends_with_digit, 1), _AFTER_NUMBER, _BEFORE)]
+        after = sides[ids, np.where(np.roll(starts_with_digit, -1), _BEFORE_NUMBER, _AFTER)]
+        is_word = matching(words, r"[\pL\pN\x03]")[ids]
+        if self._joins_unspaced:
+            # A word of a script with no spaces decides for itself, unless a mark does.
+            is_unspaced = matching(words, rf"^[{UNSPACED}]")[ids] & is_word & ~starts_with_digit
+            is_quote = positions_in(words, DOUBLE_QUOTES + SINGLE_QUOTE)[ids] >= 0
+            script_gap = GAPS.index(self._style.script_gap)
+            before[is_unspaced & np.roll(is_word | is_quote, 1)] = script_gap
+            after[is_unspaced & np.roll(is_word | is_quote, -1)] = script_gap
+            before[is_unspaced & np.roll(is_unspaced, 1)] = NO_GAP
+        tokens = self._with_quotes(self._respelled(tokens), tokens, known_roles, before, after)
+        after = np.roll(after, 1)
+        return with_gaps(tokens, np.where(np.minimum(before, after), np.maximum(before, after), 0))
+
+    def _sides(self, words: Strings) -> Array:
+        """Return [word, side]: the gap that each word asks for."""
+        sides = np.full((len(words), len(SIDES)), SPACE, np.int8)
+        is_attached = matching(words, self._attached)
+        sides[is_attached, _BEFORE] = sides[is_attached, _AFTER_NUMBER] = NO_GAP
+        if self._language.elision:
+            is_elided = matching(words, r"^[^\x03]*\pL'$")
+            sides[is_elided, _AFTER] = sides[is_elided, _BEFORE_NUMBER] = NO_GAP
+        marks = np.flatnonzero(~matching(words, r"[\pL\pN\x03]"))
+        for index, mark in zip(marks, words.take(marks).to_pylist(), strict=True):
+            learned = self._style.marks.get(mark, {})
+            usual = self._usual_sides(mark)
+            sides[index] = [GAPS.index(learned.get(side, usual[side])) for side in SIDES]
+        return sides
+
+    def _usual_sides(self, mark: str) -> dict[str, str]:
+        """Return the gaps around a mark by the general rules."""
+        sides = dict.fromkeys(SIDES, " ")
+        if not mark:  # a token that was taken out
+            return sides | {"before": "", "after_number": ""}
+        if mark[0] in self._language.spaced_marks or mark in DOUBLE_QUOTES:
+            return sides
+        if _CLOSING_MARKS.fullmatch(mark) or mark == "/":
+            sides |= {"before": "", "after_number": ""}
+        if _OPENING_MARK.fullmatch(mark) or mark == "/":
+            sides |= {"after": "", "before_number": ""}
+        if regex.fullmatch(r"[\p{Sc}%‰٪]", mark):
+            sides |= self._sides_of_symbol(is_percent=mark in "%‰٪")
+        return sides
+
+    def _sides_of_symbol(self, is_percent: bool) -> dict[str, str]:
+        """Return the gap between a number and its percent sign or currency, by CLDR."""
+        if not (numbers := number_format(self._lang)):
+            return {} if is_percent else {"before_number": ""}
+        is_first = numbers.percent_first if is_percent else numbers.currency_first
+        gap = " " if (numbers.percent_spaced if is_percent else numbers.currency_spaced) else ""
+        if is_first:
+            return {"before": " ", "before_number": gap}
+        return {"after_number": gap} if is_percent else {"after_number": gap, "before_number": ""}
+
+    def _respelled(self, tokens: Sentences) -> Sentences:
+        """Spell marks and apostrophes as the corpus does."""
+        ids, plain = tokens
+        style = self._style
+        marks = {mark: learned["spelling"] for mark, learned in style.marks.items()}
+        spellings = as_strings(list(marks.values())).take(
+            pc.index_in(plain, as_strings(list(marks)))
+        )
+        is_given = pc.match_substring(plain, AS_GIVEN)
+        usual = pc.replace_substring(plain, "'", style.apostrophes.get("'", "'"))
+        tokens = Sentences(ids, pc.coalesce(spellings, pc.if_else(is_given, plain, usual)))
+        if len(style.apostrophes) > 1:
+            places = np.flatnonzero(matching(plain, r"^[^\x03]*'")[ids.values])
+            texts = plain.take(ids.values[places]).to_pylist()
+            following = pc.utf8_lower(plain.take(np.roll(ids.values, -1)[places])).to_pylist()
+            spelled = [
+                word.replace(
+                    "'", style.apostrophes.get(f"' {word.lower()} {after}", style.apostrophes["'"])
+                )
+                for word, after in zip(texts, following, strict=True)
+            ]
+            tokens = replaced(tokens, places, as_strings(spelled))
+        return tokens
+
+    def _with_quotes(
+        self,
+        spelled: Sentences,
+        plain: Sentences,
+        known_roles: Array | None,
+        before: Array,
+        after: Array,
+    ) -> Sentences:
+        """Give both marks of each quotation one style, and set the gaps around them."""
+        ids, offsets = plain.ids
+        places = np.flatnonzero(positions_in(plain.words, DOUBLE_QUOTES + SINGLE_QUOTE)[ids] >= 0)
+        if not len(places):
+            return spelled
+        marks = plain.words.take(ids[places]).to_pylist()
+        next_words = pc.utf8_lower(plain.words.take(np.roll(ids, -1)[places])).to_pylist()
+        follows_s = np.roll(matching(plain.words, "[sS]$")[ids], 1)
+        follows_s[offsets[:-1][offsets[:-1] < len(ids)]] = False
+        roles = [0] * len(places) if known_roles is None else known_roles[places].tolist()
+        spellings = spelled.words.take(spelled.ids.values[places]).to_pylist()
+        bounds = np.searchsorted(places, offsets)
+        for line in np.flatnonzero(np.diff(bounds)):
+            first, end = bounds[line : line + 2]
+            is_plural = follows_s[places[first:end]] & bool(self._language.clitic)
+            is_at_end = places[end - 1] >= offsets[line + 1] - 2 > offsets[line]
+            roles[first:end] = _completed(marks[first:end], roles[first:end], is_plural, is_at_end)
+            opener_of = {
+                first + closing: first + opening
+                for opening, closing in matched([0] * (end - first), roles[first:end])
+            }
+            for index in range(first, end):
+                place = places[index]
+                if not roles[index]:
+                    if is_plural[index - first] and marks[index] == SINGLE_QUOTE:
+                        before[place] = NO_GAP
+                    continue
+                opener = opener_of.get(index, index)
+                opening, closing, gap = self._quote_style(marks[opener], next_words[opener])
+                opens = roles[index] == OPENS
+                spellings[index] = opening if opens else closing
+                before[place] = SPACE if opens else GAPS.index(gap)
+                after[place] = GAPS.index(gap) if opens else SPACE
+        return replaced(spelled, places, as_strings(spellings))
+
+    def _quote_style(self, mark: str, first_word: str) -> list[str]:
+        """Return the opening mark, the closing one and the inner gap of a quotation."""
+        quotes = self._style.quotes
+        if learned := quotes.get(f"{mark} {first_word}") or quotes.get(mark):
+            return learned
+        opening = {closing: opening for opening, closing in _PARTNERS.items()}.get(mark, mark)
+        gap = " " if opening in self._language.spaced_marks else ""
+        return [opening, _PARTNERS.get(opening, opening), gap]
+
+
+def _completed(marks: list[str], roles: list[int], is_plural: Array, is_at_end: bool) -> list[int]:
+    """Give a role to each quotation mark of a line that has none yet. An apostrophe keeps 0.
+
+    Such marks alternate. A single one after an s is a possessive, unless a quotation is open.
     """
-    apostrophes = len(_LONE_APOSTROPHE.findall(line))
-    attached, after_plural = _AFTER_PLURAL.subn("", line)
-    if after_plural == apostrophes:
-        return attached
-    return _AFTER_PLURAL.sub("", line, count=1) if apostrophes % 2 else line
+    roles = [role or _ROLE_BY_SHAPE.get(mark, 0) for mark, role in zip(marks, roles, strict=True)]
+    for kind in ('"', SINGLE_QUOTE):
+        opening = None
+        for index, mark in enumerate(marks):
+            if mark != kind or roles[index]:
+                continue
+            if opening is not None:
+                roles[opening] = OPENS
+                roles[index] = CLOSES
+                opening = None
+            elif kind == '"' or not is_plural[index]:
+                opening = index
+        # A quotation may run over several lines.
+        if opening is not None and kind == '"':
+            roles[opening] = CLOSES if is_at_end and opening == len(marks) - 1 else OPENS
+    return roles

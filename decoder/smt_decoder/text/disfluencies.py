@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from smt_decoder.text.languages import base_code
+from smt_decoder.base.language_codes import base_code
 
 
 class Disfluencies(NamedTuple):

@@ -2,6 +2,10 @@
 
 Arrow cuts lines at white space. The rules then run once for each distinct chunk, not for each
 token, and array operations spread the result over the text.
+
+A model records the version of the rules that it was trained with. Version 2 adds to version 1:
+one token for all double quotation marks, ASCII for full-width forms, the words of unspaced
+scripts, and the newer fields of `Language`.
 """
 
 import unicodedata
@@ -13,40 +17,39 @@ import regex
 
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.strings import Sentences, Strings, as_strings, split_words
-from smt_decoder.text.languages import language_of
+from smt_decoder.text.languages import Language, token_rules
+from smt_decoder.text.segmenting import UNSPACED_RUN, segmenter
 
 # With the ASCII white space that `split_words` cuts at, this is white space in every stage.
 _OTHER_SPACE = regex.compile(r"[\p{White_Space}\x00-\x1f\x7f]")
-_NORMAL_FORMS = str.maketrans(
-    dict.fromkeys("\u00ad\u200b\u200e\u200f\u2060\ufeff", "")
-    | dict.fromkeys("’‘‚‛´`ʼ", "'")
-    | dict.fromkeys("“”„‟", '"')
-    | dict.fromkeys("‐‑‒–−", "-")
-    | {"—": " - ", "―": " - ", "…": "..."}
+_ONE_FOR_ONE = (
+    dict.fromkeys("’‘‚‛´`ʼ", "'") | dict.fromkeys("“”„‟", '"') | dict.fromkeys("‐‑‒–−", "-")
 )
+_OTHER_FORMS = {"—": " - ", "―": " - ", "…": "..."} | dict.fromkeys(
+    "\u00ad\u200b\u200e\u200f\u2060\ufeff", ""
+)
+FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
+# The characters that version 2 replaces by one other character.
+PLAIN_FORMS = _ONE_FOR_ONE | FULL_WIDTH | dict.fromkeys("«»‹›「」『』", '"')
+_NORMAL_FORMS = {
+    1: str.maketrans(_ONE_FOR_ONE | _OTHER_FORMS),
+    2: str.maketrans(PLAIN_FORMS | _OTHER_FORMS),
+}
 _LETTERS = r"[\p{L}\p{N}][\p{L}\p{N}\p{M}\u200c\u200d]*+"
-_TOKEN = regex.compile(
-    rf"""
-    (?:(?:https?|ftp)://|www\.)[^\s<>"«»]*[\w/=\#]           # URL
-    | \w[\w.+-]{{0,63}}+@[\w-]++(?:\.[\w-]++)++              # e-mail address
-    | (?:(?<![\w)\]%.,-])-(?=\d)|^\.)? {_LETTERS}            # word, -3 or .NET
-      (?:(?:[-.'_&]|(?<=\d)[,:](?=\d)){_LETTERS})*+          #   with its inner marks
-      (?:-(?!-)|'|\.(?!\.))?                                 #   and a mark that it may own
-    | \.{{2,}} | -{{2,}} | \X
-    """,
-    regex.VERBOSE,
-)
+URL = r"""(?:(?:https?|ftp)://|www\.)[^\s<>"«»]*[\w/=\#]"""
+EMAIL = r"\w[\w.+-]{0,63}+@[\w-]++(?:\.[\w-]++)++"
 _INITIALS = regex.compile(r"(?:\p{Lu}\.-?)+|(?:\p{L}{1,2}\.){2,}")
 # "Parliament' s", a frequent fault of typed and converted English.
 _DETACHED_POSSESSIVE = r"['’] s( |[,.;:?!]|$)"
 
 
-def tokenize(lines: Iterable[str] | Strings, lang: str | None) -> Sentences:
-    """Normalise and tokenise lines by a language's rules, keeping their case."""
+def tokenize(lines: Iterable[str] | Strings, lang: str | None, rules: int = 1) -> Sentences:
+    """Normalise and tokenise lines by a version of a language's rules, keeping their case."""
     lines = as_strings(lines)
-    if language_of(lang).clitic and not language_of(lang).elision:
+    language = token_rules(lang, rules)
+    if language.clitic and not language.elision:
         lines = pc.replace_substring_regex(lines, _DETACHED_POSSESSIVE, r"'s\1")
-    return _rewrite_chunks(lines, _chunk_tokenizer(lang))
+    return _rewrite_chunks(lines, _chunk_tokenizer(lang, rules))
 
 
 def split_tokenized(lines: Iterable[str] | Strings) -> Sentences:
@@ -71,10 +74,30 @@ def _plain_spaces(chunk: str) -> str:
     return chunk if chunk.isprintable() else _OTHER_SPACE.sub(" ", chunk)
 
 
+def _token_pattern(language: Language, rules: int) -> regex.Pattern:
+    inner_marks = regex.escape(language.inner_marks)
+    between_digits = ",:٫٬" if rules > 1 else ",:"
+    aphetic = rf"(?i:{language.aphetic})(?!\p{{L}}) |" if language.aphetic else ""
+    return regex.compile(
+        rf"""
+        {URL} | {EMAIL} | {aphetic}
+        (?:(?<![\w)\]%.,-])-(?=\d)|^\.)? {_LETTERS}          # word, -3 or .NET
+          (?:(?:[-.'_&{inner_marks}]|(?<=\d)[{between_digits}](?=\d)){_LETTERS})*+  # inner marks
+          (?:-(?!-)|'|\.(?!\.))?                             # and a mark that it may own
+        | \.{{2,}} | -{{2,}} | \X
+        """,
+        regex.VERBOSE,
+    )
+
+
 @cache
-def _chunk_tokenizer(lang: str | None) -> Callable[[str], str]:
+def _chunk_tokenizer(lang: str | None, rules: int) -> Callable[[str], str]:
     """Return the function that normalises one chunk and puts spaces between its tokens."""
-    language = language_of(lang)
+    language = token_rules(lang, rules)
+    token = _token_pattern(language, rules)
+    normal_forms = _NORMAL_FORMS[rules]
+    segment = segmenter(language.segmenter)
+    enclitics = regex.compile(rf"(?<=\p{{L}})(?:(-(?:{language.enclitic})))+$", regex.IGNORECASE)
     cuts = []
     if language.elision:
         cuts.append(rf"(?<=(?:^|[-'])(?:{language.elision})')(?=.|$)")
@@ -89,6 +112,9 @@ def _chunk_tokenizer(lang: str | None) -> Callable[[str], str]:
             head, _, last = split_word(word[:-1]).rpartition(" ")
             owns_stop = last in language.abbreviations or _INITIALS.fullmatch(last + ".")
             return f"{head} {last}." if owns_stop else f"{head} {last} ."
+        match = enclitics.search(word) if language.enclitic and "-" in word else None
+        if match and word.rpartition("'")[2].lower() not in language.unsplit:
+            return " ".join([split_word(word[: match.start()]), *match.captures(1)])
         if "'" not in word:
             return word
         parts = apostrophe_cut.sub(" ", word)
@@ -97,9 +123,21 @@ def _chunk_tokenizer(lang: str | None) -> Callable[[str], str]:
     @lru_cache(maxsize=1 << 19)
     def tokenize_chunk(chunk: str) -> str:
         if not (chunk.isascii() and chunk.isalpha()):
-            chunk = unicodedata.normalize("NFC", _plain_spaces(chunk).translate(_NORMAL_FORMS))
-        if chunk.isalpha():
-            return chunk
-        return " ".join(split_word(word) for part in chunk.split() for word in _TOKEN.findall(part))
+            chunk = unicodedata.normalize("NFC", _plain_spaces(chunk).translate(normal_forms))
+            if rules > 1 and UNSPACED_RUN.search(chunk):
+                return tokenize_unspaced(chunk)
+        return chunk if chunk.isalpha() else tokenize_spaced(chunk)
+
+    def tokenize_spaced(text: str) -> str:
+        return " ".join(split_word(word) for part in text.split() for word in token.findall(part))
+
+    def tokenize_unspaced(chunk: str) -> str:
+        tokens = []
+        done = 0
+        for run in UNSPACED_RUN.finditer(chunk):
+            tokens.append(tokenize_spaced(chunk[done : run.start()]))
+            tokens += segment(run[0])
+            done = run.end()
+        return " ".join([*tokens, tokenize_spaced(chunk[done:])])
 
     return tokenize_chunk

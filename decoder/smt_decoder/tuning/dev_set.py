@@ -16,6 +16,7 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.search.common.restoring import as_text
 from smt_decoder.search.loading import load_decoder
 from smt_decoder.settings import SearchSettings
 from smt_decoder.tuning.judge import Judge
@@ -89,8 +90,7 @@ class DevSet:
         with progress(label, len(source.lines), "lines") as report:
             request = Request(self.weights._replace(values=weights), report, _NBEST, distinct=True)
             lists = self._decoder.decode(source, request)
-        best = lists.offsets[:-1]
-        texts = self._preprocessor.restore(lists.spelled(best), source.lines, lists.lines[best])
+        texts = as_text(lists.take(lists.offsets[:-1]), source, self._preprocessor)
         return self.judge.scores(texts), self._as_pool(lists)
 
     def _as_pool(self, lists: NBestLists) -> Pool:

@@ -26,6 +26,7 @@ from smt_decoder.model.weights import read_weight_lines, write_weights
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.searches import SEARCHES
 from smt_decoder.settings import (
+    ProtectionSettings,
     SearchSettings,
     SpeechSettings,
     TuningSettings,
@@ -78,6 +79,7 @@ def tune(
     markup: bool = False,
     search: SearchSettings | None = None,
     speech: SpeechSettings | None = None,
+    protection: ProtectionSettings | None = None,
     threads: int | None = None,
 ) -> TuningResult:
     """Tune a model's weights, in place. Each new best is saved as soon as it is seen.
@@ -102,6 +104,7 @@ def tune(
         markup: As for `Translator`.
         search: Replaces the model's own. A word-based one has its own weights, tuned by MERT.
         speech: As for `Translator`.
+        protection: As for `Translator`.
         threads: By default one per core.
     """
     settings = TuningSettings(seed, iterations, optimizer, metric, runs)
@@ -112,6 +115,7 @@ def tune(
         glossary=glossary,
         markup=markup,
         speech=speech,
+        protection=protection,
         encoding=encoding,
     )
     choice = Choice(folder.manifest.text.source_lang, folder.manifest.text.target_lang, columns)

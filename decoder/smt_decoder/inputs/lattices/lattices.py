@@ -51,7 +51,8 @@ class RecognizedLattices(Recognized):
     def chunks(self, max_words: int | None) -> Chunks:
         """Make a chunk of each stretch with no branch, so that one path gives what text would."""
         stretches, words = stretches_of(self.graphs, self.beam)
-        return Chunks(join_words(words, self.words), np.arange(words.size + 1), stretches=stretches)
+        texts = join_words(words, self.words)
+        return Chunks(texts, np.arange(words.size + 1), is_written=False, stretches=stretches)
 
     def _part(self, start: int, end: int) -> Self:
         return type(self)(self.graphs.part(start, end), self.words, self.beam)

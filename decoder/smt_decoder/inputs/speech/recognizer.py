@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any, Protocol
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.text.languages import base_code
+from smt_decoder.base.language_codes import base_code
 
 
 class Recognizer(Protocol):

@@ -54,22 +54,32 @@ class Transcripts(Recognized):
 
     def chunks(self, max_words: int | None) -> Chunks:
         segments = self.segments(max_words)
-        return Chunks(segments.texts, segments.offsets, are_pieces=True)
+        cuts = np.arange(len(segments.texts))
+        return Chunks(segments.texts, segments.offsets, is_written=False, cuts=cuts)
 
     def require_language(self, source_lang: str | None) -> None:
         require_language(self.language, source_lang)
 
     def segments(self, max_words: int | None) -> Segments:
         """Cut at the pauses, and again where over `max_words` remain. 0 sets no such limit."""
-        longest = PIECE_WORDS if max_words is None else max_words or sys.maxsize
-        bounds = self._at_pauses()
-        bounds = np.union1d(bounds, cuts_at_pauses(bounds, self._pauses(), longest))
+        bounds = self._segment_bounds(max_words)
         times = self.times[bounds[:-1], 0], self.times[bounds[1:] - 1, 1]
         return Segments(self._joined(bounds), *times, np.searchsorted(bounds, self.offsets))
 
     def one_for_each_pause(self) -> "Transcripts":
         """Make an utterance of the speech between each two pauses."""
+        return self._regrouped(self._at_pauses())
+
+    def one_for_each_segment(self, max_words: int | None) -> "Transcripts":
+        """Make an utterance of each of `segments`."""
+        return self._regrouped(self._segment_bounds(max_words))
+
+    def _segment_bounds(self, max_words: int | None) -> Array:
+        longest = PIECE_WORDS if max_words is None else max_words or sys.maxsize
         bounds = self._at_pauses()
+        return np.union1d(bounds, cuts_at_pauses(bounds, self._pauses(), longest))
+
+    def _regrouped(self, bounds: Array) -> "Transcripts":
         recordings = self.recordings[np.searchsorted(self.offsets, bounds[:-1], "right") - 1]
         return replace(self, offsets=bounds, recordings=recordings)
 
@@ -91,13 +101,13 @@ class Transcripts(Recognized):
         return join_words(Ragged(np.arange(len(self.words), dtype=np.int32), offsets), self.words)
 
 
-def subtitle_segments(speech: Recognized, max_words: int | None) -> Segments:
-    """Cut one recording into the stretches that become subtitles."""
+def one_recording(speech: Recognized) -> Transcripts:
+    """Refuse speech that cannot become subtitles."""
     if not isinstance(speech, Transcripts):
         raise InputError("subtitles need words with times. Give CTM or WAV input")
     if len(set(speech.recordings.tolist())) > 1:
         raise InputError("subtitles are for one recording, and the input has several. Split it")
-    return speech.segments(max_words)
+    return speech
 
 
 def timed_words(

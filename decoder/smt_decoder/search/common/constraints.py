@@ -18,6 +18,9 @@ from smt_decoder.settings import CONSTRAINTS
 DISTORTION, WINDOW, IBM, ITG = range(len(CONSTRAINTS))
 STOPS = ".?!。؟।"
 NO_WALLS = np.zeros(0, np.int64)
+# The columns of a table of zones.
+_ENCLOSING, _END = range(2)
+NO_ZONES = np.zeros((0, 2), np.int64)
 
 
 class Rules(NamedTuple):
@@ -27,6 +30,7 @@ class Rules(NamedTuple):
     constraint: int
     size: int  # of the window, or how many untranslated words IBM's rule offers
     walls: Array  # [position]: the next wall after it; empty for none
+    zones: Array  # from `zone_table`; empty for none
 
 
 def is_punctuation(text: Sentences, marks: str = STOPS + ",;:…，、؛") -> Array:
@@ -44,6 +48,45 @@ def next_walls(is_mark: Array) -> Array:
     return walls[np.searchsorted(walls, np.arange(len(is_mark)), "right")]
 
 
+def zone_table(zones: Array, words: int) -> Array:
+    """Describe zones that are nested or apart, and are given as spans in order of their starts.
+
+    A zone is known by its first position. Row p has the innermost zone around the gap before
+    position p, or -1; and the end of the zone that starts at p.
+    """
+    table = np.full((words + 1, 2), -1, np.int64)
+    for start, end in zones.tolist():
+        table[start + 1 : end, _ENCLOSING] = start
+        table[start, _END] = end
+    return table
+
+
+@inline
+def respects_zones(rules: Rules, before: Any, last_end: int, start: int, length: int) -> bool:
+    """Tell whether a free span keeps each zone a block, with its first and last token in place."""
+    zones = rules.zones
+    if len(zones) == 0:
+        return True
+    gap = before.first_gap
+    end = start + length
+    zone = zones[start, _ENCLOSING]
+    if zone != zones[last_end, _ENCLOSING]:
+        return False
+    # The span may close a zone only once all the rest of that is covered.
+    while zone >= 0 and zones[zone, _END] <= end:
+        for position in range(max(zone, gap), start):
+            if not is_covered(gap, before.window, position):
+                return False
+        zone = zones[zone, _ENCLOSING]
+    # A zone that is entered ahead of a gap must end near enough to jump back to it.
+    zone = zones[end, _ENCLOSING]
+    while start > gap and zone > gap:
+        if zones[zone, _END] - gap > rules.distortion_limit:
+            return False
+        zone = zones[zone, _ENCLOSING]
+    return True
+
+
 @inline
 def is_allowed(rules: Rules, before: Any, last_end: int, start: int, length: int) -> bool:
     """Tell whether a span may follow the hypothesis `before`, under all conditions."""
@@ -56,12 +99,16 @@ def is_allowed(rules: Rules, before: Any, last_end: int, start: int, length: int
         or (start > gap and start + length - gap > limit)
     ):
         return False
-    return is_free(gap, before.window, start, length) and obeys(rules, before, start, length)
+    return is_free(gap, before.window, start, length) and obeys(
+        rules, before, last_end, start, length
+    )
 
 
 @inline
-def obeys(rules: Rules, before: Any, start: int, length: int) -> bool:
-    """Tell whether a free span within the distortion limit obeys the walls and the constraint."""
+def obeys(rules: Rules, before: Any, last_end: int, start: int, length: int) -> bool:
+    """Tell whether a free span within the distortion limit obeys the other rules."""
+    if not respects_zones(rules, before, last_end, start, length):
+        return False
     gap = before.first_gap
     window = before.window
     if len(rules.walls) and start > gap and start + length > rules.walls[gap]:

@@ -5,10 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
-from smt_decoder.base.strings import Sentences, Strings, to_numpy
+from smt_decoder.base.strings import Sentences, Strings
 from smt_decoder.features.feature_set import TUNED
 from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.search.common.k_best import Derivations
@@ -37,15 +36,17 @@ class NBestLists(NamedTuple):
         """Return the number of the line that each entry translates."""
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
-    def spelled(self, chosen: Array | None = None) -> Strings:
-        """Return the lines for the detokeniser, of all translations or of the `chosen` ones."""
+    def take(self, entries: Array) -> "NBestLists":
+        """Keep one entry of each list, to be turned into text."""
         ids, words = self.translations
-        ids = ids if chosen is None else ids.take(chosen)
-        if self.shown is not None:
-            is_shown = to_numpy(pc.not_equal(self.shown, ""))[ids.values]
-            ids = ids.filter(is_shown)
-            words = self.shown
-        return Sentences(ids, words).lines()
+        return self._replace(
+            translations=Sentences(ids.take(entries), words),
+            steps=self.steps.take(entries),
+            features=self.features[entries],
+            scores=self.scores[entries],
+            offsets=np.arange(len(entries) + 1),
+            sources=None,
+        )
 
 
 def list_size(settings: SearchSettings, nbest: int, distinct: bool) -> tuple[int, int]:

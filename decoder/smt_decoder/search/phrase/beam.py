@@ -148,7 +148,9 @@ def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, c
     options = problem.options
     limit = beam.rules.distortion_limit
     count = 0
-    is_plain = beam.rules.constraint == DISTORTION and len(beam.rules.walls) == 0
+    is_plain = (
+        beam.rules.constraint == DISTORTION and len(beam.rules.walls) + len(beam.rules.zones) == 0
+    )
     for length in range(1, min(options.longest, covered) + 1):
         origin = covered - length
         for group in stacks.groups[stacks.group_offsets[origin] : stacks.group_offsets[origin + 1]]:
@@ -163,7 +165,7 @@ def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, c
                     continue
                 if not is_free(gap, best.window, start, length):
                     continue
-                if not (is_plain or obeys(beam.rules, best, start, length)):
+                if not (is_plain or obeys(beam.rules, best, group.end, start, length)):
                     continue
                 new_gap, window = cover(gap, best.window, start, length)
                 future = future_score(options.future, new_gap, window)

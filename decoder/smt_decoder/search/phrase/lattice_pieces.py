@@ -70,7 +70,13 @@ class LatticePieces(Pieces):
             spans = spans_along(with_term_paths(spans.edges, terms, edge_count), source.truecased)
             term_spans = term_spans_of_paths(terms, spans.edges, edge_count)
         self.batch = prepare_batch(
-            tables, source, spans.hashes, term_spans, self.weighting, settings.table_limit
+            tables,
+            source,
+            spans.hashes,
+            lambda values: _row_sums(values[spans.edges.values], spans.edges.offsets),
+            term_spans,
+            self.weighting,
+            settings.table_limit,
         )
         self._spans = _usable_spans(graphs, spans.edges, self.batch.lists, term_spans)
         records, _, edges, values = self._spans
@@ -163,7 +169,7 @@ def _likeliest(graphs: Graphs, paths: Ragged) -> Array:
 
 
 def _row_sums(values: Array, offsets: Array) -> Array:
-    sums = np.zeros((len(offsets) - 1, values.shape[1]))
+    sums = np.zeros((len(offsets) - 1, values.shape[1]), values.dtype)
     is_filled = np.diff(offsets) > 0
     sums[is_filled] = np.add.reduceat(values, offsets[:-1][is_filled])
     return sums

@@ -1,6 +1,8 @@
 """A batch as the pieces that are searched one by one, and the pieces of lines of text."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,13 @@ from smt_decoder.compiled.tables import Tables
 from smt_decoder.features.feature_set import Weights
 from smt_decoder.features.scoring import Weighting, weighting_of
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.search.common.constraints import NO_WALLS, is_punctuation, next_walls
+from smt_decoder.search.common.constraints import (
+    NO_WALLS,
+    NO_ZONES,
+    is_punctuation,
+    next_walls,
+    zone_table,
+)
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.phrase.batch import Batch, prepare_batch
 from smt_decoder.search.phrase.options import Options, collect_options
@@ -65,7 +73,18 @@ class LinePieces(Pieces):
     ) -> None:
         self._tables = tables
         self._distortion_limit = settings.distortion_limit
-        self._is_mark = is_punctuation(source.typed) if settings.walls else None
+        self._is_mark = None
+        self._zones = None
+        if forced:  # its reference may have other digits and marks, in any order
+            source = replace(source, kept_columns=None, zones=source.zones[:0])
+        if settings.walls:
+            self._is_mark = is_punctuation(source.typed)
+        if len(source.zones) and (settings.walls or settings.constraint != "distortion"):
+            # Zones and those rules together could leave a hypothesis with no way on. Walls cannot.
+            is_edge = source.flagged(np.append(source.zones[:, 0], source.zones[:, 1] - 1))
+            self._is_mark = is_edge if self._is_mark is None else is_edge | self._is_mark
+        elif len(source.zones):
+            self._zones = source.zones[np.argsort(source.zones[:, 0])]
         self.weighting = weighting_of(weights)
         hashes = hash_spans(source.truecased.lines(), tables.longest_source_phrase)
         term_spans = None
@@ -73,7 +92,13 @@ class LinePieces(Pieces):
             hashes = widened(hashes, source.terms)
             term_spans = term_spans_of_lines(source.terms, hashes)
         self.batch = prepare_batch(
-            tables, source, hashes, term_spans, self.weighting, settings.table_limit
+            tables,
+            source,
+            hashes,
+            partial(_sums_from_each_token, hashes.shape[1]),
+            term_spans,
+            self.weighting,
+            settings.table_limit,
         )
         self.longest = hashes.shape[1]
         line_starts = source.typed.ids.offsets
@@ -109,5 +134,20 @@ class LinePieces(Pieces):
         if self._forced:
             goal = search.forced(options, walls, self._forced.row(piece), self._folded_words)
         else:
-            goal = search.best(options, walls)
+            goal = search.best(options, walls, self._zones_of(tokens))
         return Searched(options, goal, self._firsts[piece])
+
+    def _zones_of(self, tokens: slice) -> Array:
+        if self._zones is None:
+            return NO_ZONES
+        first, end = np.searchsorted(self._zones[:, 0], [tokens.start, tokens.stop])
+        if first == end:
+            return NO_ZONES
+        return zone_table(self._zones[first:end] - tokens.start, tokens.stop - tokens.start)
+
+
+def _sums_from_each_token(longest: int, values: Array) -> Array:
+    """Return [start, length - 1, column]: the sums of the tokens' values over each span."""
+    sums = np.cumsum(np.pad(values, ((1, longest), (0, 0))), axis=0)
+    starts = np.arange(len(values))[:, None]
+    return sums[starts + np.arange(1, longest + 1)] - sums[starts]

@@ -8,7 +8,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.features.scoring import Scoring
 from smt_decoder.model.reordering import HIERARCHICAL
-from smt_decoder.search.common.constraints import ITG, NO_WALLS, Rules
+from smt_decoder.search.common.constraints import ITG, NO_WALLS, NO_ZONES, Rules
 from smt_decoder.search.common.stacks import NO_ROOM, NONE, Stacks, new_stacks
 from smt_decoder.search.phrase import exhaustive
 from smt_decoder.search.phrase.beam import Beam, new_queue, search
@@ -41,7 +41,9 @@ class PhraseSearch:
             settings.pop_limit,
             settings.stack_size,
             -math.log(settings.beam_threshold) if settings.beam_threshold else math.inf,
-            Rules(settings.distortion_limit, constraint, settings.constraint_size, NO_WALLS),
+            Rules(
+                settings.distortion_limit, constraint, settings.constraint_size, NO_WALLS, NO_ZONES
+            ),
             keep_alternatives=wanted > 1,
             tracks_blocks=constraint == ITG or bool((scoring.table.events >> HIERARCHICAL).any()),
         )
@@ -50,10 +52,10 @@ class PhraseSearch:
         self._queue = new_queue(self._beam, self._corners, scoring.slots)
         self.stacks: Stacks
 
-    def best(self, options: Options, walls: Array) -> int:
+    def best(self, options: Options, walls: Array, zones: Array) -> int:
         """Search a sentence. Return the last hypothesis of its best translation, in `stacks`."""
         settings = self._settings
-        beam = self._with(walls)
+        beam = self._with(walls, zones)
         if settings.method == "monotone":
             mode = exhaustive.SWAPS if settings.swaps else exhaustive.MONOTONE
             return self._exact(options, beam, mode, _NOTHING, _NOTHING)
@@ -87,15 +89,11 @@ class PhraseSearch:
 
     def forced(self, options: Options, walls: Array, wanted: Array, hashes: Array) -> int | None:
         """Search for a given translation, described as in `Goal`. None if it is out of reach."""
-        goal = self._exact(options, self._with(walls), exhaustive.FORCED, wanted, hashes)
+        goal = self._exact(options, self._with(walls, NO_ZONES), exhaustive.FORCED, wanted, hashes)
         return None if goal == NONE else goal
 
-    def _with(self, walls: Array) -> Beam:
-        return (
-            self._beam._replace(rules=self._beam.rules._replace(walls=walls))
-            if len(walls)
-            else self._beam
-        )
+    def _with(self, walls: Array, zones: Array) -> Beam:
+        return self._beam._replace(rules=self._beam.rules._replace(walls=walls, zones=zones))
 
     def _exact(self, options: Options, beam: Beam, mode: int, wanted: Array, hashes: Array) -> int:
         """Run the exact search, with more room each time that it runs out."""

@@ -20,7 +20,7 @@ from smt_decoder.compiled.tables import Tables
 from smt_decoder.features.scoring import Weighting
 from smt_decoder.glossary.terms import Terms
 from smt_decoder.model.reordering import HIERARCHICAL, MONOTONE, TOWARDS_NEXT
-from smt_decoder.search.phrase.ranking import best_translations, rank_rows
+from smt_decoder.search.phrase.ranking import ANY_ROW, Signatures, best_translations, rank_rows
 from smt_decoder.search.phrase.term_spans import TermSpans
 
 # A rendering scores like an ordinary phrase pair, and mostly keeps its place.
@@ -46,6 +46,7 @@ class _TermArrays(NamedTuple):
     """A batch's terms and their renderings, in the form that the kernels take."""
 
     is_hard: Array
+    is_counted: Array
     choices: Ragged
     words: Ragged  # of each rendering, as they are numbered in the output
     folded: Array  # the hash of each of those in lower case
@@ -86,6 +87,7 @@ def with_terms(
     tables: Tables,
     lists: Lists,
     hashes: Array,
+    signatures: Signatures,
     spans: TermSpans,
     first_word: int,
     weighting: Weighting,
@@ -98,10 +100,14 @@ def with_terms(
     """
     terms = spans.terms
     table = tables.phrases.rows
-    numbers, translations = best_translations(tables.phrases, hashes[spans.covers], weighting, 0)
+    numbers, translations = best_translations(
+        tables.phrases, hashes[spans.covers], signatures.of(spans.covers), weighting, 0
+    )
     words, lm_words = _numbered(tables, terms, first_word)
-    folded = hash_texts(pc.utf8_lower(terms.typed))
-    term_arrays = _TermArrays(terms.is_hard, terms.choices, words, folded, tables.folded_words)
+    folded = hash_texts(pc.utf8_lower(terms.cased))
+    term_arrays = _TermArrays(
+        terms.is_hard, terms.is_counted, terms.choices, words, folded, tables.folded_words
+    )
     rewritten = _rewrite(
         table.words,
         translations,
@@ -115,7 +121,13 @@ def with_terms(
     runs = np.column_stack([rewritten.first_rows[:-1], rewritten.first_rows[1:]]).astype(np.int32)
     span_numbers = np.arange(len(runs) + 1)
     ranked = rank_rows(
-        new_rows, runs, span_numbers[:-1], span_numbers[1:], weighting, len(new_rows.scores)
+        new_rows,
+        runs,
+        span_numbers[:-1],
+        span_numbers[1:],
+        ANY_ROW,
+        weighting,
+        len(new_rows.scores),
     )
     old_rows = lists.rows
     sources = lists.sources.copy()
@@ -227,6 +239,7 @@ def _rewrite(
             row = translations.values[position]
             size = targets.offsets[row + 1] - targets.offsets[row]
             rendered = 0
+            counted = 0
             is_allowed = True
             row_words = words[offsets[count] : offsets[count] + size]
             for k in range(size):
@@ -234,11 +247,12 @@ def _rewrite(
                 keys[k] = term_arrays.folded_targets[row_words[k]]
             for term in inside.values[inside.offsets[span] : inside.offsets[span + 1]]:
                 is_found = _respell(row_words, keys, term, term_arrays)
-                rendered = rendered + is_found
+                rendered += is_found
+                counted += is_found and term_arrays.is_counted[term]
                 is_allowed = is_allowed and (is_found or not term_arrays.is_hard[term])
             if is_allowed and (kept < limit or (rendered > 0 and kept < 2 * limit)):
                 origins[count, 0] = row
-                origins[count, 2] = rendered
+                origins[count, 2] = counted
                 offsets[count + 1] = offsets[count] + size
                 count = count + 1
                 kept = kept + 1
@@ -250,7 +264,7 @@ def _rewrite(
                 words[offsets[count] + k] = term_arrays.words.values[begin + k]
             origins[count, 0] = _ALONE
             origins[count, 1] = rendering
-            origins[count, 2] = 1
+            origins[count, 2] = term_arrays.is_counted[whole_terms[span]]
             offsets[count + 1] = offsets[count] + size
             count += 1
         first_rows[span + 1] = count

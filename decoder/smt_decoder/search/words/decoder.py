@@ -108,25 +108,28 @@ class _WordSearch:
         widest = int(batch.phrases.words.lengths.max())
 
         def decode_sentence(index: int) -> Derivations:
-            first, end = offsets[index : index + 2].tolist()
-            terms = batch.term_of[first:end]
-            state = int(self._tables.lm.start_states[0])
             pieces = []
-            continues_term = (terms[1:] >= 0) & (terms[1:] == terms[:-1])
-            is_inside = np.concatenate([[False], continues_term, [False]])
-            is_mark = batch.is_mark[first:end]
-            cuts = cut_into_pieces(is_mark, batch.is_stop[first:end], is_inside, LONGEST_PIECE)
-            for start, stop in pairwise(cuts.tolist()):
-                tokens = slice(first + start, first + stop)
-                goal = self._search(batch, per_thread, tokens, start, first + stop == end, state)
-                hypotheses = per_thread.graph.hypotheses
-                depth = 2 * (stop - start) + 2
-                pieces.append(
-                    read_derivations(
-                        hypotheses, goal, batch.phrases.words, depth, widest, list_length, tries
+            bounds = source.bounds[source.pieces[index] : source.pieces[index + 1] + 1].tolist()
+            for first, end in pairwise(bounds):
+                terms = batch.term_of[first:end]
+                state = int(self._tables.lm.start_states[0])
+                continues_term = (terms[1:] >= 0) & (terms[1:] == terms[:-1])
+                is_inside = np.concatenate([[False], continues_term, [False]])
+                is_mark = batch.is_mark[first:end]
+                cuts = cut_into_pieces(is_mark, batch.is_stop[first:end], is_inside, LONGEST_PIECE)
+                for start, stop in pairwise((first + cuts).tolist()):
+                    place = start - bounds[0]
+                    goal = self._search(
+                        batch, per_thread, slice(start, stop), place, stop == end, state
                     )
-                )
-                state = int(hypotheses[goal]["lm_state"])
+                    hypotheses = per_thread.graph.hypotheses
+                    depth = 2 * (stop - start) + 2
+                    pieces.append(
+                        read_derivations(
+                            hypotheses, goal, batch.phrases.words, depth, widest, list_length, tries
+                        )
+                    )
+                    state = int(hypotheses[goal]["lm_state"])
             derivations = joined(pieces, list_length)
             # The kernels have room for the larger model's scores, and none for copied words.
             scores = derivations.features[:, : len(self._weights[TUNED])]
@@ -222,12 +225,22 @@ class _WordSearch:
         An unknown word is its own candidate.
         """
         lexicon = self._lexicon
+        terms = batch.term_of[tokens]
         source = batch.numbers[tokens]
+        if batch.model:
+            source = np.where(terms >= 0, -1, source)
         words, may_open, lexical = lexicon.candidates(source, self._settings.table_limit)
         copied = np.eye(len(source), dtype=np.bool_)[source < 0]
         may_open = np.vstack([may_open, copied])
         lexical = np.vstack([lexical, np.where(copied, 0, -np.inf)])
         copies = batch.first_copy + batch.source.typed.ids.values[tokens][source < 0]
+        if batch.model and (given := batch.source.terms):
+            # A term's first word stands for its first rendering, and its other words for nothing.
+            copied_terms = terms[source < 0]
+            renderings = given.choices.values[given.choices.offsets[copied_terms]]
+            is_first = (terms != np.append(-1, terms[:-1]))[source < 0]
+            rendered = np.where(is_first, batch.first_rendering + renderings, 0)
+            copies = np.where(copied_terms >= 0, rendered, copies)
         phrases = np.concatenate([1 + words, copies]).astype(np.int64)
         if batch.model:
             words = np.append(words, np.full(len(copied), -1))  # like the last word, a rare one
@@ -246,7 +259,6 @@ class _WordSearch:
             )
             heuristic = astar.heuristic(piece, lexicon.best_jump, self._weights)
             return partial(astar.search_piece, batch.model, piece, heuristic), len(source) + 2
-        terms = batch.term_of[tokens]
         lexical[:, terms >= 0] = -np.inf
         spans, scores = _options(phrases, may_open, lexical)
         for term in np.unique(terms[terms >= 0]).tolist():

@@ -1,0 +1,98 @@
+"""What a step of preprocessing is, and the translations that its inverse works on."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.strings import Sentences
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.text.casing import matching
+from smt_decoder.text.detokenize import Spaced
+
+
+class Alignment(NamedTuple):
+    """Where the tokens of some translations came from. Positions count over the whole batch."""
+
+    starts: Array  # [token]: the source span of the phrase that holds it
+    ends: Array
+    phrases: Array  # [token]: a number that only the tokens of that phrase share
+    # Returns [link, 2]: a target and a source position, by target. Most text needs none.
+    links: Callable[[], Array]
+
+
+@dataclass(frozen=True)
+class Output:
+    """Translations on their way back from the model's tokens to text.
+
+    Attributes:
+        source: What they translate.
+        lines: For each translation, its line in the source.
+        text: Their tokens, and the text between them once they are detokenised.
+        alignment: Meaningless for lattices, whose tokens are not in a row.
+        quote_roles: For each token, whether it is known to open or close a quotation.
+        cases: For each token, the `Case` that it is to be written in.
+    """
+
+    source: Source
+    lines: Array
+    text: Spaced
+    alignment: Alignment
+    quote_roles: Array | None = None
+    cases: Array | None = None
+
+    @property
+    def tokens(self) -> Sentences:
+        return self.text.tokens
+
+
+class Step:
+    """One step of preprocessing, with its inverse where it has one."""
+
+    def apply(self, source: Source) -> Source:
+        return source
+
+    def restore(self, output: Output) -> Output:
+        """Give the translations what the step took from the source, or from the corpus's target."""
+        return output
+
+
+def applied(steps: Iterable[Step], source: Source) -> Source:
+    for step in steps:
+        source = step.apply(source)
+    return source
+
+
+def restored(steps: Sequence[Step], output: Output) -> Output:
+    for step in reversed(steps):
+        output = step.restore(output)
+    return output
+
+
+def diagonal_alignment(source: Source, tokens: Sentences, lines: Array) -> Alignment:
+    """Guess an alignment for translations that have lost theirs: in order, and in proportion.
+
+    A translation with as many sentence ends as its source is matched sentence by sentence.
+    """
+    source_ends = np.flatnonzero(matching(source.typed.words, "^[.?!]$")[source.typed.ids.values])
+    target_ends = np.flatnonzero(matching(tokens.words, "^[.?!]$")[tokens.ids.values])
+    offsets = source.typed.ids.offsets
+    starts = np.zeros(len(tokens.ids.values), np.int64)
+    ends = starts.copy()
+    for row, line in enumerate(lines):
+        first, end = tokens.ids.offsets[row : row + 2]
+        targets = target_ends[slice(*np.searchsorted(target_ends, [first, end - 1]))] + 1
+        sources = (
+            source_ends[slice(*np.searchsorted(source_ends, offsets[line : line + 2] - [0, 1]))] + 1
+        )
+        if len(targets) != len(sources):
+            targets = sources = sources[:0]
+        anchors = [first, *targets, end], [offsets[line], *sources, offsets[line + 1]]
+        starts[first:end] = np.interp(np.arange(first, end) + 0.5, *anchors)
+        ends[first:end] = np.minimum(starts[first:end] + 1, offsets[line + 1])
+    positions = np.arange(len(starts))
+    return Alignment(
+        starts, ends, positions, lambda: np.column_stack([positions, starts])[ends > starts]
+    )

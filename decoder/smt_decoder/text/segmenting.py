@@ -1,0 +1,62 @@
+"""Find the words of scripts that have no spaces."""
+
+import threading
+from collections.abc import Callable
+from importlib.util import find_spec
+
+import regex
+
+from smt_decoder.base.errors import InputError
+
+# The inside of a character class that both `regex` and Arrow read. It ends with the marks that
+# Japanese words hold.
+UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\p{Tibetan}ー〆ｰ"
+# Their letters and marks, but not their digits and punctuation.
+UNSPACED_RUN = regex.compile(rf"(?:(?=[\p{{L}}\p{{M}}\p{{Nl}}])[{UNSPACED}])+")
+_CHARACTER = regex.compile(r"\X")
+_MODULES = {"ja": ("fugashi", "unidic_lite"), "th": ("pythainlp",), "zh": ("rjieba",)}
+_per_thread = threading.local()
+
+
+def is_installed(extra: str) -> bool:
+    return all(map(find_spec, _MODULES[extra]))
+
+
+def missing_extra(extra: str) -> InputError:
+    return InputError(
+        f"raw text in the language {extra} needs a word segmenter. "
+        f"Run: pip install 'spark-smt[{extra}]'"
+    )
+
+
+def segmenter(extra: str | None) -> Callable[[str], list[str]]:
+    """Return what cuts a run of unspaced letters into words. With no extra, into characters."""
+    if extra is None:
+        return _CHARACTER.findall
+    if not is_installed(extra):
+        raise missing_extra(extra)
+    return {"ja": _japanese, "th": _thai, "zh": _chinese}[extra]
+
+
+def _japanese(text: str) -> list[str]:
+    # A tagger must not be shared between threads.
+    if not hasattr(_per_thread, "tagger"):
+        import fugashi
+        import unidic_lite
+
+        # Named in full, since another installed dictionary would give other words.
+        folder = unidic_lite.DICDIR
+        _per_thread.tagger = fugashi.GenericTagger(f'-Owakati -d "{folder}" -r "{folder}/mecabrc"')
+    return _per_thread.tagger.parse(text).split()
+
+
+def _thai(text: str) -> list[str]:
+    from pythainlp.tokenize.newmm import segment
+
+    return segment(text, safe_mode=True)
+
+
+def _chinese(text: str) -> list[str]:
+    import rjieba
+
+    return rjieba.cut(text)

@@ -1,0 +1,68 @@
+"""What a translation must have in common with its source: its digits, brackets and quotes.
+
+A signature is a row of sums, so that a phrase's is the sum of its words'.
+"""
+
+import unicodedata
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.jit import inline
+from smt_decoder.base.strings import Strings, as_strings, hash_texts, split_words
+from smt_decoder.text.casing import matching
+from smt_decoder.text.pairs import BRACKETS, DOUBLE_QUOTES, SINGLE_QUOTE, positions_in
+
+DIGITS, BRACKET_COUNTS, DOUBLES, SINGLES, WORDS = COLUMNS = range(5)
+_ROUND_PAIR = 1 + (1 << 8)
+
+
+def signatures(words: Strings) -> Array:
+    """Return [word, column]: a hash of its runs of digits, and what kind of mark or word it is."""
+    table = np.zeros((len(words), len(COLUMNS)), np.int64)
+    numbered = np.flatnonzero(matching(words, r"\p{Nd}"))
+    spaced = pc.replace_substring_regex(words.take(numbered), r"&#\d+;|\P{Nd}", " ")
+    ids, runs = split_words(spaced)
+    in_ascii = [
+        run if run.isascii() else "".join(str(unicodedata.decimal(digit, 0)) for digit in run)
+        for run in runs.to_pylist()
+    ]
+    # Hashes of 40 bits add up with no overflow.
+    hashes = hash_texts(as_strings(in_ascii)) & (1 << 40) - 1 | 1
+    np.add.at(table[:, DIGITS], numbered[ids.row_of_each_value()], hashes[ids.values])
+    brackets = positions_in(words, BRACKETS)
+    # Each of the ASCII brackets is counted in 8 bits. The others count as round ones.
+    kinds = np.where(brackets < 6, brackets, brackets % 2)
+    table[:, BRACKET_COUNTS] = np.where(brackets >= 0, 1 << 8 * np.maximum(kinds, 0), 0)
+    table[:, DOUBLES] = positions_in(words, DOUBLE_QUOTES) >= 0
+    table[:, SINGLES] = positions_in(words, SINGLE_QUOTE) >= 0
+    table[:, WORDS] = matching(words, r"^[^&]*[\pL\pN]")
+    return table
+
+
+@inline
+def is_faithful(source: Array, word_signatures: Array, words: Array) -> bool:
+    """Tell whether target words keep all that the signature of their source phrase has.
+
+    Words may become digits, as vingt does in 20, and a number may gain brackets, as in Article
+    6(2). A single quote may be a possessive, or stand for a double one.
+    """
+    digits = brackets = doubles = singles = word_count = 0
+    for word in words:
+        digits += word_signatures[word, DIGITS]
+        brackets += word_signatures[word, BRACKET_COUNTS]
+        doubles += word_signatures[word, DOUBLES]
+        singles += word_signatures[word, SINGLES]
+        word_count += word_signatures[word, WORDS]
+    if source[BRACKET_COUNTS] != 0:
+        has_content = word_count > 0 or source[WORDS] == 0
+        keeps_brackets = brackets == source[BRACKET_COUNTS] and has_content
+    else:
+        keeps_brackets = brackets == 0 or (brackets == _ROUND_PAIR and source[DIGITS] != 0)
+    return (
+        (source[DIGITS] == 0 or digits == source[DIGITS])
+        and keeps_brackets
+        and doubles <= source[DOUBLES] + source[SINGLES]
+        and source[DOUBLES] <= doubles + singles
+    )

@@ -1,0 +1,171 @@
+"""How a corpus spaces and spells its punctuation, learned from a sample of its raw lines."""
+
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import regex
+
+from smt_decoder.base.strings import Sentences
+from smt_decoder.text.pairs import matched, quote_roles
+from smt_decoder.text.segmenting import UNSPACED_RUN
+from smt_decoder.text.tokenize import PLAIN_FORMS
+
+GAPS = ("", " ", "\u00a0", "\u202f")
+SIDES = ("before", "after", "after_number", "before_number")
+_LEAST_COUNT = 2
+# Where no one style has this share, a word that always goes with another style keeps that.
+_DOMINANT_SHARE = 0.6
+_MOST_EXCEPTIONS = 100
+_PLAIN = str.maketrans(PLAIN_FORMS | {"—": "-", "―": "-"})
+_MARK = regex.compile(r"[\p{P}\p{S}]+")
+# Only these are spaced in another way beside a number.
+_SYMBOL = regex.compile(r"[\p{S}%‰٪#]")
+_GAP = regex.compile(r"\s*")
+
+
+@dataclass(frozen=True)
+class Style:
+    """A manifest's `style`. What it does not list is written by the general rules.
+
+    Attributes:
+        marks: For a token, its "spelling", and the gap on each of its `SIDES`. "after_number" is
+            the gap before it where it follows a number.
+        quotes: For the token " or ', the opening mark, the closing one and the gap inside them.
+            An exception's key goes on with a space and the first word of the quotation.
+        apostrophes: The spelling, under the key '. An exception's key is ' and the two words.
+        script_gap: Between a word of a script with no spaces, and any other word.
+        zero: The first of the ten digits.
+    """
+
+    marks: dict[str, dict[str, str]] = field(default_factory=dict)
+    quotes: dict[str, list[str]] = field(default_factory=dict)
+    apostrophes: dict[str, str] = field(default_factory=dict)
+    script_gap: str = " "
+    zero: str = "0"
+
+    def __post_init__(self) -> None:
+        marks = [dict(mark) for mark in dict(self.marks).values()]
+        quotes = list(dict(self.quotes).values())
+        gaps = [self.script_gap, *(mark[side] for mark in marks for side in SIDES if side in mark)]
+        gaps += [gap for _, _, gap in quotes]
+        spellings = [mark["spelling"] for mark in marks] + list(dict(self.apostrophes).values())
+        spellings += [mark for quote in quotes for mark in quote[:2]]
+        if not (
+            all(gap in GAPS for gap in gaps)
+            and all(map(_MARK.fullmatch, (text.replace("ʼ", "'") for text in map(str, spellings))))
+            and all(isinstance(text, str) for text in spellings)
+            and unicodedata.decimal(self.zero, 1) == 0
+        ):
+            raise ValueError("bad style")
+
+
+class _Token(NamedTuple):
+    """A token, as its line has it."""
+
+    word: str
+    typed: str
+    gap: str | None  # before it; None at the start of the line
+
+
+def learn_style(lines: list[str], tokens: Sentences) -> Style:
+    """Take the commonest way of writing each thing. `tokens` are those of `lines`."""
+    counts: dict[tuple[str, ...], Counter[Any]] = defaultdict(Counter)
+    for line, words in zip(lines, tokens.lines().to_pylist(), strict=True):
+        located = _located(unicodedata.normalize("NFC", line), words.split(" ")) if words else []
+        for key, value in (*_spacing(located), *_quotations(line, located)):
+            counts[key][value] += 1
+    best = {
+        key: counter.most_common(1)[0][0]
+        for key, counter in sorted(counts.items())
+        if counter.total() >= _LEAST_COUNT
+    }
+    marks: dict[str, dict[str, str]] = defaultdict(dict)
+    for (kind, *rest), value in best.items():
+        if kind == "mark":
+            marks[rest[0]][rest[1]] = value
+    quotes = _with_exceptions("quotes", counts, best)
+    return Style(
+        marks=dict(marks),
+        quotes={key: list(value) for key, value in quotes.items()},
+        apostrophes=_with_exceptions("apostrophe", counts, best),
+        script_gap=best.get(("script_gap",), " "),
+        zero=best.get(("zero",), "0"),
+    )
+
+
+def _with_exceptions(
+    kind: str, counts: dict[tuple[str, ...], Counter[Any]], best: dict[tuple[str, ...], Any]
+) -> dict[str, Any]:
+    """Return the general styles of a kind, and the words that go against an undecided one."""
+    general = {key[1]: value for key, value in best.items() if key[0] == kind and len(key) == 2}
+    exceptions = []
+    for key, value in best.items():
+        if key[0] == kind and len(key) > 2 and len(counts[key]) == 1 and value != general[key[1]]:
+            overall = counts[key[:2]]
+            if max(overall.values()) < _DOMINANT_SHARE * overall.total():
+                exceptions.append((" ".join(key[1:]), value))
+    return general | dict(exceptions[:_MOST_EXCEPTIONS])
+
+
+def _located(line: str, words: list[str]) -> list[_Token]:
+    """Find the tokens in their line. Return none if normalising has moved anything."""
+    plain = line.translate(_PLAIN)
+    tokens: list[_Token] = []
+    done = 0
+    for word in words:
+        start = _GAP.match(plain, done).end()
+        form = "…" if word == "..." and plain.startswith("…", start) else word
+        if not plain.startswith(form, start):
+            return []
+        gap = line[done:start] if line[done:start] in GAPS else " "
+        done = start + len(form)
+        tokens.append(_Token(word, line[start:done], gap if tokens else None))
+    return tokens
+
+
+def _spacing(tokens: list[_Token]) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Yield what each token shows. Only a gap beside a word is the mark's own doing."""
+    edge = _Token("", "", None)
+    for before, token, after in zip([edge, *tokens], tokens, [*tokens[1:], edge], strict=False):
+        word = token.word
+        if word.isascii() and word.isalpha() and after.word.isascii():
+            continue
+        if _MARK.fullmatch(word):
+            if word != '"':
+                yield ("mark", word, "spelling"), token.typed
+                is_symbol = bool(_SYMBOL.fullmatch(word))
+                for neighbour, gap, usual, by_number in (
+                    (before.word[-1:], token.gap, "before", "after_number"),
+                    (after.word[:1], after.gap, "after", "before_number"),
+                ):
+                    if neighbour.isalnum() and gap is not None:
+                        own_side = by_number if neighbour.isdecimal() else usual
+                        for side in [own_side] if is_symbol else [usual, by_number]:
+                            yield ("mark", word, side), gap
+            continue
+        if "'" in word:
+            typed = token.typed[word.index("'")]
+            yield ("apostrophe", "'"), typed
+            yield ("apostrophe", "'", word.lower(), after.word.lower()), typed
+        if word[0].isdecimal():
+            yield ("zero",), chr(ord(token.typed[0]) - unicodedata.decimal(token.typed[0]))
+        is_change = bool(UNSPACED_RUN.match(word)) != bool(UNSPACED_RUN.match(after.word))
+        if is_change and after.word[:1].isalnum() and after.gap is not None:
+            yield ("script_gap",), after.gap
+
+
+def _quotations(line: str, tokens: list[_Token]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Yield the style of each quotation whose two marks are in the line."""
+    places = [place for place, token in enumerate(tokens) if token.word in ('"', "'")]
+    roles = list(quote_roles(line)) if places else []
+    if [tokens[place].word == '"' for place in places] != [is_double for is_double, _ in roles]:
+        return
+    for first, last in matched([int(is_double) for is_double, _ in roles], [r for _, r in roles]):
+        opening = tokens[places[first]]
+        inside = tokens[places[first] + 1]
+        style = opening.typed, tokens[places[last]].typed, inside.gap
+        yield ("quotes", opening.word), style
+        yield ("quotes", opening.word, inside.word.lower()), style

@@ -1,0 +1,82 @@
+"""The text rules of a new model, and what a sample of the raw corpus shows of its writing."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Strings
+from smt_decoder.preprocessing.tokens import training_tokens
+from smt_decoder.settings import TEXT_RULES, TextSettings
+from smt_decoder.text.languages import language_of
+from smt_decoder.text.segmenting import UNSPACED, is_installed, missing_extra
+from smt_decoder.text.style import Style, learn_style
+from smt_decoder.text.tags import without_tags
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.sharding import Shard
+
+_SAMPLED_SHARDS = 4
+_LINES_PER_SHARD = 750
+_LONGEST_LINE = 1000  # in characters
+
+
+def with_rules(text: TextSettings, rules: int | None) -> TextSettings:
+    """Give a corpus's settings the version of the text rules that was asked for, or the newest.
+
+    The newest need a segmenter for some languages. A corpus that is segmented already can do
+    without it, under version 1; `check_segmenting` refuses any other.
+    """
+    if text.tokenized:
+        if rules is not None:
+            raise InputError("--text-rules has no effect with --tokenized. Leave it out")
+        return text
+    if rules is None:
+        extras = (language_of(lang).segmenter for lang in (text.source_lang, text.target_lang))
+        rules = TEXT_RULES if all(map(is_installed, filter(None, extras))) else 1
+    return replace(text, rules=rules)
+
+
+def sample_of(work: Workspace, shards: list[Shard], side: str) -> Strings:
+    """Return some raw lines of one side, from all over the corpus."""
+    with_side = [shard for shard in shards if side in shard.sides]
+    parts = []
+    for index in _spread(len(with_side), _SAMPLED_SHARDS):
+        lines = work.load_strings(with_side[index].file(f"raw-{side}"))
+        count = _LINES_PER_SHARD * _SAMPLED_SHARDS // min(len(with_side), _SAMPLED_SHARDS)
+        lines = lines.take(_spread(len(lines), count))
+        parts.append(lines.filter(pc.less(pc.utf8_length(lines), _LONGEST_LINE)))
+    return pa.concat_arrays(parts)
+
+
+def _spread(size: int, count: int) -> np.ndarray:
+    return np.unique(np.linspace(0, size - 1, min(size, count)).astype(np.int64))
+
+
+def check_segmenting(sample: Strings, text: TextSettings, side: str) -> None:
+    """Refuse, or warn of, a side with no spaces between its words and no segmenter for them."""
+    letters, unspaced, long_runs = (
+        pc.sum(pc.count_substring_regex(sample, pattern)).as_py() or 0
+        for pattern in (r"\pL", f"[{UNSPACED}]", f"[{UNSPACED}]{{6}}")
+    )
+    if text.tokenized or 6 * long_runs <= 0.3 * max(letters, unspaced):
+        return
+    extra = language_of(text.lang_of(side)).segmenter
+    if extra and not is_installed(extra):
+        raise missing_extra(extra)
+    if text.rules == 1:
+        log.warning("The %s text has no spaces, and text rules 1 do not find its words", side)
+    elif not extra:
+        log.warning(
+            "The %s text has no spaces, and its language no segmenter: each character is a word",
+            side,
+        )
+
+
+def style_of(sample: Strings, text: TextSettings) -> Style:
+    """Learn how the target side writes its punctuation. Text rules 1 learn nothing."""
+    if text.rules == 1:
+        return Style()
+    return learn_style(without_tags(sample).to_pylist(), training_tokens(sample, text, "target"))
