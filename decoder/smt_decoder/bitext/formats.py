@@ -15,8 +15,8 @@ from smt_decoder.files.decoding import COMPRESSION_SUFFIX, DecodedText
 from smt_decoder.files.reading import line_blocks, nonempty, open_file
 from smt_decoder.files.storage import Location
 
-_XML = re.compile(r"\s*<(\?xml\s|tmx[\s>]|!DOCTYPE\s|!--)")
-_TBX = re.compile(r"<(martif|tbx)[\s>]")
+_XML = re.compile(r"\s*<(\?xml\s|(tmx|martif|tbx|TBX)[\s>]|!DOCTYPE\s|!--)")
+_TBX = re.compile(r"<(martif|tbx|TBX)[\s>]")
 _JSON = re.compile(r'\s*(\{\s*"[^\n]*\}|\[\s*"[^\n]*"\s*\])[ \t]*(\r|\n|$)')
 
 

@@ -3,13 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
 from itertools import chain, islice
 from typing import NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.columns import Choice, Pairs, language_match, listed, names_languages
+from smt_decoder.bitext.columns import Choice, Pairs, listed
+from smt_decoder.bitext.languages import Variants, names_languages, settle_scripts
 from smt_decoder.files.storage import Location
 
 # Rows with the numbers of their lines.
@@ -43,6 +43,7 @@ def chosen_pairs(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
     (source, target), width, skipped, languages = _layout(sample_cells, path, choice)
     rows = chain(sample[skipped:], rows)
     min_width = 1 + max(source, target, *languages)
+    sides = [Variants(lang or "") for lang in (choice.source_lang, choice.target_lang)]
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         for number, cells in [row for row in batch if len(row[1]) != width]:
             if choice.of_glossary and len(cells) == 1 and cells[0].strip()[:1] not in ("", "#"):
@@ -58,34 +59,37 @@ def chosen_pairs(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
                 cells.clear()
             cells += [""] * (min_width - len(cells))
         if languages:
-            pairs = [_directed(cells, (source, target), languages, choice) for _, cells in batch]
+            labels = [(cells[languages[0]], cells[languages[1]]) for _, cells in batch]
+            settle_scripts(sides, labels)
+            texts = [(cells[source], cells[target]) for _, cells in batch]
+            pairs = [_directed(*row, sides) for row in zip(texts, labels, strict=True)]
             yield [one for one, _ in pairs], [other for _, other in pairs]
         else:
             yield [cells[source] for _, cells in batch], [cells[target] for _, cells in batch]
+    for side in sides:
+        side.report(path)
 
 
 def _directed(
-    cells: list[str], columns: tuple[int, int], languages: list[int], choice: Choice
+    texts: tuple[str, str], labels: tuple[str, str], sides: list[Variants]
 ) -> tuple[str, str]:
     """Return the pair of a row that names its own two languages.
 
     A row of the other direction is turned round, and one of other languages gives empty sides.
     """
-    for step in (1, -1):
-        one, other = (cells[index] for index in languages[::step])
-        if _matches(one, choice.source_lang) and _matches(other, choice.target_lang):
-            return cells[columns[::step][0]], cells[columns[::step][1]]
+    sources, targets = (side.usable(labels) for side in sides)
+    if labels[0] in sources and labels[1] in targets:
+        return texts
+    if labels[1] in sources and labels[0] in targets:
+        return texts[1], texts[0]
     return "", ""
-
-
-_matches = cache(language_match)
 
 
 def _layout(sample: list[list[str]], path: Location, choice: Choice) -> _Layout:
     """Find the header and the two columns from a table's first rows, or refuse the table."""
     start = 0
     for start, cells in enumerate(sample[:_TITLE_ROWS]):
-        if choice.find(cells) or names_languages(cells):
+        if choice.find(cells) or names_languages(cells, (choice.source_lang, choice.target_lang)):
             columns = choice.require(cells, path)
             language_columns = [
                 index

@@ -1,10 +1,10 @@
 """Translation memories, TMX 1.1 to 1.4."""
 
 from collections.abc import Iterable, Iterator
-from functools import cache, partial
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.bitext.columns import Choice, Pairs, language_match, listed
+from smt_decoder.bitext.columns import Choice, Pairs, listed
+from smt_decoder.bitext.languages import Variants, settle_scripts
 from smt_decoder.files import reading
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.xml_stream import XmlStream
@@ -25,15 +25,18 @@ def read_tmx(
     memory = _Memory(text.name)
     damage = reading.Damage(text, lenient)
     is_usable = False
-    matches = [cache(partial(language_match, lang=lang)) for lang in languages]
+    variants = [Variants(str(lang)) for lang in languages]
     for _ in memory.parse(pieces):
         units = memory.units
         memory.units = []
         sides: Pairs = [], []
-        for _, segments in units:
-            for side, match in zip(sides, matches, strict=True):
-                best = max(segments, key=match, default="")
-                side.append(segments.pop(best) if match(best) else "")
+        labels = [tuple(segments) for _, segments in units]
+        settle_scripts(variants, labels)
+        for (_, segments), unit_labels in zip(units, labels, strict=True):
+            for side, language in zip(sides, variants, strict=True):
+                # The variant that the source has taken cannot be the target too.
+                usable = [label for label in language.usable(unit_labels) if label in segments]
+                side.append(segments.pop(usable[0]) if usable else "")
         pairs = list(zip(units, *sides, strict=True))
         damage.count(len(units), [line for (line, _), s, t in pairs if UNDECODABLE in s + t])
         is_usable = is_usable or any(source and target for _, source, target in pairs)
@@ -41,8 +44,11 @@ def read_tmx(
     if not is_usable:
         raise InputError(
             f"{text.name} has no unit in both {languages[0]} and {languages[1]}. Its languages are "
-            f"{listed(sorted(memory.languages))}. Check --source-lang and --target-lang"
+            f"{listed(sorted(memory.languages))}. Check --source-lang and --target-lang, "
+            f"or name two of these with {choice.flag}"
         )
+    for language in variants:
+        language.report(text.name)
     damage.report()
 
 

@@ -79,6 +79,10 @@ FORMS = {
     "flat.parquet": parquet([{"target": t, "source": s or None} for s, t in PAIRS]),
     "nested-parquet": parquet([{"translation": {"en": t, "fr": s}} for s, t in PAIRS]),
     "memory.tmx": TMX,
+    "scripts.tmx": tmx(
+        [(escape(s), "no", escape(t)) for s, t in PAIRS], ("fra_Latn", "en-Dsrt", "en-Latn-US")
+    ),
+    "eng_Latn-fra_Latn.tsv": joined(SWAPPED),
     "memory.xml": TMX.replace('"1.0"', '"1.0" encoding="UTF-16"').encode("utf-16"),
     "declared.tmx": TMX.replace('"1.0"', '"1.0" encoding="ISO-8859-1"').encode("latin-1"),
     "misdeclared.tmx": TMX.replace('"1.0"', '"1.0" encoding="ISO-8859-1"'),
@@ -165,7 +169,7 @@ BOMB = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
         ("a.tsv", "a\tb\nc\td\ne\tf\tg\n", "line 3: 3 cells instead of 2"),
         ("a.tsv", "1\tb\tc\n", "has 3 column.*--columns"),
         ("a.tsv", "de\ten\na\tb\n", "has the columns 'de', 'en'"),
-        ("a.tsv", "fr-CA\tfr-FR\ten\na\tb\tc\n", "has the columns"),
+        ("a.tsv", "fr-CA\tfr-BE\ten\na\tb\tc\n", "has the columns"),
         ("a", "a ||| b\nc\nd ||| e\n", "line 2: expected 'source"),
         ("a", "a ||| b\nc ||| d\ne ||| f ||| g\n", "line 3: 3 cells"),
         ("a.csv", 'a,b\n"c,d\ne,f\n', "line 2: not CSV"),

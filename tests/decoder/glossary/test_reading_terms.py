@@ -55,6 +55,14 @@ FORMS = {
     "sheets.xlsx": workbook([["Read me"]], [["My terms"], *WIDE]),
     "2008.tbx": tbx("martif", "termEntry", "langSet", "tig"),
     "v3.xml": tbx("tbx", "conceptEntry", "langSec", "termSec"),
+    "min.xml": '<TBX dialect="TBX-Min"><body>\n'
+    + "".join(
+        f'<entry><langGroup xml:lang="fr"><termGroup><term>{source}</term></termGroup></langGroup>'
+        '<langGroup xml:lang="en"><termGroup><term>old</term><termStatus>obsolete</termStatus>'
+        f"</termGroup><termGroup><term>{target}</term></termGroup></langGroup></entry>\n"
+        for source, target in TERMS
+    )
+    + "</body></TBX>",
 }
 
 
@@ -68,6 +76,50 @@ def read(file, content=None, languages=("fr", "en"), **options):
 @pytest.mark.parametrize("name", FORMS)
 def test_every_form_gives_the_same_terms(tmp_path, name):
     assert read(tmp_path / name, FORMS[name]) == TERMS
+
+
+def concept(english, note=""):
+    french = '<langSet xml:lang="fr"><tig><term>mot</term></tig></langSet>'
+    return f'<termEntry>{note}{french}<langSet xml:lang="en">{english}</langSet></termEntry>'
+
+
+@pytest.mark.parametrize(
+    "status",
+    [
+        "<termStatus>notRecommended</termStatus>",
+        "<min:administrativeStatus>supersededTerm-admn-sts</min:administrativeStatus>",
+        '<termNote type="normativeAuthorization">deprecatedTerm</termNote>',
+        '<termNote type="usageStatus">Not recommended</termNote>',
+        '<termNote type="temporalQualifier">outdatedTerm</termNote>',
+        '<termNote type="forbidden">true</termNote>',
+        '<termNote type="administrativeStatus" value="deprecatedTerm"/>',
+        '<descripGrp><descrip type="Status">Do not use</descrip></descripGrp>',
+    ],
+)
+@pytest.mark.parametrize(
+    "place",
+    [
+        concept("<tig><term>old</term>@</tig><tig><term>word</term></tig>"),
+        concept("<tig><term>word</term></tig><tig>@<term>old</term></tig>"),
+        concept("<ntig><termGrp><term>old</term>@</termGrp></ntig><tig><term>word</term></tig>"),
+        concept("<term>old</term>@<term>word</term>"),
+        concept("@<tig><term>old</term></tig>") + concept("<tig><term>word</term></tig>"),
+        concept("<tig><term>old</term></tig>", "@") + concept("<tig><term>word</term></tig>"),
+    ],
+    ids=["after", "before", "ntig", "bare", "language", "concept"],
+)
+def test_a_retired_term_is_no_translation(tmp_path, status, place):
+    content = f"<martif>{place.replace('@', status)}</martif>"
+    assert read(tmp_path / "a.tbx", content) == [("mot", "word")]
+
+
+def test_other_notes_retire_nothing(tmp_path):
+    notes = (
+        '<termNote type="forbidden">false</termNote><termStatus>preferred</termStatus>'
+        '<note>Replaces a deprecated term</note><descrip type="definition">obsolete</descrip>'
+    )
+    content = f"<martif>{concept(f'<tig><term>word</term>{notes}</tig>')}</martif>"
+    assert read(tmp_path / "a.tbx", content) == [("mot", "word")]
 
 
 def test_ambiguous_columns_are_asked_for(tmp_path):
