@@ -2,27 +2,35 @@
 
 from collections.abc import Iterator
 from io import BufferedReader, BytesIO
+from typing import Any
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.layout import chosen_pairs
+from smt_decoder.bitext.shown_cells import shown_rows
 from smt_decoder.files.storage import Location
+
+# The row and column of a range's first cell, and those of its last.
+Range = tuple[tuple[int, int], tuple[int, int]]
 
 
 def read_workbook(stream: BufferedReader, path: Location, choice: Choice) -> Iterator[Pairs]:
-    """Yield the pairs of one sheet of a workbook.
+    """Yield the pairs of one sheet of a workbook, as its cells show them.
 
     That is the first sheet whose header names the columns; failing that, the first that has cells.
     """
     from python_calamine import CalamineError, CalamineWorkbook
 
+    content = stream.read()
+    cells = {}
+    merged = {}
     try:
-        book = CalamineWorkbook.from_filelike(BytesIO(stream.read()))
-        cells = {
-            sheet: book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-            for sheet in book.sheet_names
-        }
+        book = CalamineWorkbook.from_filelike(BytesIO(content))
+        for name in book.sheet_names:
+            sheet = book.get_sheet_by_name(name)
+            cells[name] = sheet.to_python(skip_empty_area=False)
+            merged[name] = sheet.merged_cell_ranges or []
     except CalamineError as error:
         cause = str(error).partition("\n")[0]
         raise InputError(
@@ -37,10 +45,61 @@ def read_workbook(stream: BufferedReader, path: Location, choice: Choice) -> Ite
     name = (with_header or list(sheets))[0]
     if len(sheets) > 1:
         log.warning("Of the %d sheets of %s, only %r is read", len(sheets), path, name)
+    _show_numbers(sheets[name], cells[name], content, name, path)
+    _fill_merged(sheets[name], merged[name])
     yield from chosen_pairs(enumerate(sheets[name], 1), path, choice)
+
+
+def _show_numbers(
+    rows: list[list[str]], values: list[list[Any]], content: bytes, sheet: str, path: Location
+) -> None:
+    """Replace the text of each cell that holds a number, a date or a truth value by what it shows.
+
+    Calamine reads text fast and in every format, but it knows nothing of number formats.
+    """
+    places = [
+        (row, column)
+        for row, cells in enumerate(values)
+        for column, value in enumerate(cells)
+        if not isinstance(value, str)
+    ]
+    if not places:
+        return
+    is_xlsx = content.startswith(b"PK") and b"[Content_Types].xml" in content
+    shown = shown_rows(content, sheet, path) if is_xlsx else []
+    unformatted = []
+    for row, column in places:
+        if row < len(shown) and column < len(shown[row]) and shown[row][column]:
+            rows[row][column] = _text(shown[row][column]).strip()
+        else:
+            unformatted.append(row + 1)
+    if unformatted:
+        log.warning(
+            "%s: %d numbers and dates, from row %d on, are read without their formats. "
+            "Check them, or save the file again as XLSX",
+            path,
+            len(unformatted),
+            unformatted[0],
+        )
+
+
+def _fill_merged(rows: list[list[str]], ranges: list[Range]) -> None:
+    """Give a merged cell's text to each of its rows that has text of its own.
+
+    It stays in its first column, so a title across both columns is not its own translation.
+    """
+    has_text = list(map(any, rows))
+    filled_to: dict[int, int] = {}  # by column, so that overlapping ranges cost no more
+    for (top, column), (bottom, _) in sorted(ranges):
+        if filled_to.get(column, -1) < top < len(rows) and column < len(rows[top]):
+            filled_to[column] = bottom
+            for row in range(top + 1, min(bottom + 1, len(rows))):
+                if has_text[row]:
+                    rows[row][column] = rows[top][column]
 
 
 def _text(cell: object) -> str:
     """Return a cell as one line of text. A whole number gets no decimal point."""
-    is_whole = isinstance(cell, float) and cell.is_integer()
-    return f"{cell:.0f}" if is_whole else str(cell).replace("\n", " ")
+    if isinstance(cell, float) and cell.is_integer():
+        return f"{cell:.0f}"
+    return str(cell).replace("\r\n", " ").replace("\n", " ")
