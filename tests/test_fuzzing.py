@@ -26,9 +26,11 @@ from smt_decoder.cli import main
 from smt_decoder.cli.formats import nbest_lines
 from spark_smt.alignment.link_text import parse_links
 from spark_smt.job.file import Job
+from tests.decoder.bitext import test_workbooks as workbooks
 from tests.decoder.bitext.test_formats import FORMS, read
 from tests.decoder.glossary import test_reading_terms as terms
 from tests.decoder.inputs import test_lattice_formats as lattices
+from tests.decoder.inputs.test_ctm import ALTERNATIVES
 from tests.decoder.inputs.test_timed_words import CTM
 from tests.support import ROOT, SMALL_SYSTEM, small_model, write_system
 
@@ -88,6 +90,15 @@ def test_glossaries(tmp_path, name):
     assert outcomes(lambda: terms.read(file), file, terms.FORMS[name], 60) == {"read", "refused"}
 
 
+@pytest.mark.parametrize("part", [workbooks.SHEET, workbooks.STYLES])
+def test_the_parts_of_a_workbook(tmp_path, part):
+    def parse():
+        read(tmp_path / "a.xlsx", workbooks.with_part(content, part, file.read_bytes()))
+
+    file, content = tmp_path / "part", workbooks.SAMPLE
+    assert outcomes(parse, file, workbooks.part_of(content, part), 30) == {"read", "refused"}
+
+
 @pytest.mark.parametrize("name", SMALL_SYSTEM)
 def test_moses_systems(tmp_path, name):
     def parse():
@@ -140,6 +151,7 @@ SPEECH = {
     **{name: (name, content) for name, content in lattices.FORMS.items()},
     **{name: ("cn", content) for name, content in lattices.NETWORKS.items()},
     "ctm": ("ctm", CTM),
+    "alternatives": ("ctm", ALTERNATIVES),
 }
 
 

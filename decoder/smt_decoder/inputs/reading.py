@@ -14,9 +14,9 @@ from smt_decoder.inputs.lattices import confusion, hypotheses, plf, slf
 from smt_decoder.inputs.lattices.lattices import RecognizedLattices, concatenated
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.inputs.speech.audio import read_samples, transcribe
+from smt_decoder.inputs.speech.ctm import read_ctm
 from smt_decoder.inputs.speech.recognizer import Recognizer
 from smt_decoder.inputs.speech.sphinx import PocketSphinx
-from smt_decoder.inputs.speech.transcripts import read_ctm
 from smt_decoder.settings import LATTICE_BEAM, LATTICE_FORMATS, PAUSE, TIMED_FORMATS
 
 _STDIN = "standard input"

@@ -5,21 +5,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.hashing import index_keys
-from smt_decoder.base.strings import Strings, digest_of, hash_texts, join_words, to_numpy
-from smt_decoder.files.fields import Lines
+from smt_decoder.base.strings import Strings, digest_of, join_words, to_numpy
 from smt_decoder.inputs.interface import Chunks
 from smt_decoder.inputs.recognized import NO_WORD, Recognized
 from smt_decoder.inputs.speech.recognizer import require_language
 from smt_decoder.settings import PIECE_WORDS
 from smt_decoder.text.cutting import cuts_at_pauses
-
-_CTM_FORM = "expected RECORDING CHANNEL START DURATION WORD, with times in seconds. Mend the line"
 
 
 class Segments(NamedTuple):
@@ -118,22 +113,3 @@ def timed_words(
     order = order[~to_numpy(pc.match_substring_regex(words, NO_WORD))[order]]
     offsets = np.searchsorted(utterances[order], np.arange(len(recordings) + 1))
     return Transcripts(words.take(order), times[order], offsets, recordings, pause)
-
-
-def read_ctm(files: list[Lines], pause: float) -> Transcripts:
-    """Read CTM files. An utterance is one channel of one recording."""
-    columns, times = zip(*map(_ctm_columns, files), strict=True)
-    names, channels, words = map(pa.concat_arrays, zip(*columns, strict=True))
-    recordings = index_keys(hash_texts(names))[1]
-    utterances = index_keys(hash_texts(channels) + recordings)[1]
-    firsts = np.unique(utterances, return_index=True)[1]
-    return timed_words(words, np.concatenate(times), utterances, recordings[firsts], pause)
-
-
-def _ctm_columns(lines: Lines) -> tuple[list[Strings], Array]:
-    lines = lines.filter(~lines.matches("^(;;|$)"))
-    pattern = r"^(?P<a>\S+)\s+(?P<b>\S+)\s+(?P<c>\S+)\s+(?P<d>\S+)\s+(?P<e>\S+)(?:\s+\S+){0,3}$"
-    name, channel, *seconds, word = lines.extract(pattern, _CTM_FORM)
-    start, duration = (lines.finite_numbers(column, _CTM_FORM) for column in seconds)
-    lines.require((start >= 0) & (duration >= 0) & (start + duration < 1e9), _CTM_FORM)
-    return [name, channel, word], np.column_stack([start, start + duration])
