@@ -32,7 +32,14 @@ def write_job_report(
         matches = stages.glossary and match_terms(source, stages.glossary, tuned)
         tests.append(
             test_section(
-                test.name, source, references, systems, matches, test.lowercase, test.metrics
+                test.name,
+                source,
+                references,
+                systems,
+                matches,
+                test.lowercase,
+                test.metrics,
+                stages.tokenizers[test.name],
             )
         )
     model = model_section(output.name, tuned.path)

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 from smt_decoder.bitext.parallel import ReferencedText
+from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.features.weights import model_identity, model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.writing import new_file
@@ -45,6 +46,10 @@ class JobStages:
         inputs = job.inputs()
         dev = job.read_dev()
         tests = list(job.read_tests())
+        self._target_lang = job.text.target_lang
+        self.tokenizers = {
+            test.name: choose_tokenizer(text[1], self._target_lang) for test, text in tests
+        }
         self.glossary = job.read_glossary()
         self._options = {"the glossary": identity_of(self.glossary)} if self.glossary else {}
         self._protection = job.protection
@@ -158,7 +163,12 @@ class JobStages:
                 text[0], self.glossary, model=model_of(translated).path
             )
             scores = score(
-                lines, text[1], lowercase=test.lowercase, metrics=test.metrics, terms=terms
+                lines,
+                text[1],
+                lowercase=test.lowercase,
+                metrics=test.metrics,
+                terms=terms,
+                target_lang=self._target_lang,
             )
             return {"lines": len(lines)} | {name: asdict(value) for name, value in scores.items()}
 
@@ -167,12 +177,16 @@ class JobStages:
         files = {"the reference": identity_of(text[1])}
         options = asdict(test)
         del options["name"], options["max_bleu_drop"]
+        options["tokenizer"] = self.tokenizers[test.name].signature
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
         return Trial(test, text, self._digest(test, text), translated, scored)
 
     def _digest(self, test: Test, text: ReferencedText) -> str:
-        """Hash what a test set's scores are of: its text, `lowercase` and how it is translated."""
-        return identity_of(text, test.lowercase, *self._options.values())
+        """Hash what a test set's scores are of: its text, `lowercase`, options and tokeniser."""
+        tokenizer = self.tokenizers[test.name]
+        # A record that names no tokeniser was scored with 13a, and stays comparable with 13a.
+        signature = [] if tokenizer.is_spaced else [tokenizer.signature]
+        return identity_of(text, test.lowercase, *self._options.values(), *signature)
 
     def _with_weights(self, tables: Stage, weights: Stage, work: Workspace) -> ModelFolder:
         """Stop Spark, and make a model in `work` of one stage's tables and another's weights."""

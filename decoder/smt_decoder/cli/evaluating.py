@@ -31,7 +31,7 @@ def _add_systems(parser: ArgumentParser, required: bool, default_metrics: str) -
     parser.add_argument(
         "--metrics", nargs="+", choices=ALL_METRICS, help=f"default: {default_metrics}"
     )
-    add_languages(parser, "for --glossary with no --model")
+    add_languages(parser, "they choose the tokeniser, and the columns of --glossary")
     add_encoding(parser)
 
 
@@ -57,11 +57,17 @@ def _score(arguments: Namespace) -> None:
     systems = {str(paths[0]): first} | _read_alongside(paths[0], first, paths[1:], arguments)
     options = {"lowercase": arguments.lowercase, "metrics": arguments.metrics or ALL_METRICS}
     languages = {name: vars(arguments)[name] for name in ("model", "source_lang", "target_lang")}
-    if bool(glossary) != bool(arguments.source) or (any(languages.values()) and not glossary):
+    is_for_terms = arguments.model or (arguments.source_lang and not arguments.target_lang)
+    if bool(glossary) != bool(arguments.source) or (is_for_terms and not glossary):
         raise InputError("terms are scored from --glossary and --source together. Give both")
     if glossary:
         (source,) = _read_alongside(paths[0], first, [arguments.source], arguments).values()
         options["terms"] = smt_decoder.find_terms(source, glossary, **languages)
+    options["target_lang"] = arguments.target_lang
+    if arguments.model and not arguments.target_lang:
+        from smt_decoder.model.folder import ModelFolder
+
+        options["target_lang"] = ModelFolder(arguments.model).manifest.text.target_lang
     scores: dict[str, dict[str, Any]]
     if arguments.bootstrap is None:
         scores = {

@@ -1,6 +1,6 @@
 """The metrics that sacrebleu lacks, in its shape, so that its bootstrap takes them too.
 
-Words are those of BLEU's tokeniser, 13a.
+Words are those of BLEU's tokeniser.
 """
 
 import math
@@ -8,21 +8,24 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
+import regex
 from sacrebleu.metrics.base import Score, Signature
-from sacrebleu.tokenizers.tokenizer_13a import Tokenizer13a
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import as_strings, split_words
+from smt_decoder.evaluation.tokenizers import SPACED, UNSPACED_SCRIPTS, Tokenizer
 
 _NIST_ORDER = 5
 # The brevity factor is a half for a translation that has two thirds of the references' length.
 _NIST_BETA = math.log(0.5) / math.log(1.5) ** 2
-_TOKENIZER = Tokenizer13a()
 _APOSTROPHES = str.maketrans("’‘ʼ", "'''")
+# A letter or digit of a script that puts spaces between its words.
+_SPACED_LETTER = regex.compile(rf"[^\W\p{{M}}{UNSPACED_SCRIPTS}]")
 
 
 class Measure:
@@ -33,8 +36,11 @@ class Measure:
 
     name: str
 
-    def __init__(self, references: Sequence[Sequence[str]], lowercase: bool) -> None:
+    def __init__(
+        self, references: Sequence[Sequence[str]], lowercase: bool, tokenizer: Tokenizer
+    ) -> None:
         self._references = references
+        self._tokenizer = tokenizer
         self._lowercase = lowercase
 
     def statistics(self, lines: Sequence[str]) -> Array:
@@ -46,7 +52,7 @@ class Measure:
         return 100 * sums[0] / max(sums[1], 1)
 
     def _tokens(self, lines: Sequence[str]) -> list[str]:
-        return [_TOKENIZER(line.lower() if self._lowercase else line) for line in lines]
+        return self._tokenizer.tokenize(map(str.lower, lines) if self._lowercase else lines)
 
     def _extract_corpus_statistics(self, lines: Sequence[str], _: object) -> Array:
         return self.statistics(lines)
@@ -60,7 +66,7 @@ class Measure:
     def get_signature(self) -> Signature:
         signature = Signature({"num_refs": len(self._references)})
         signature.update("case", "lc" if self._lowercase else "mixed")
-        signature.update("tok", "13a")
+        signature.update("tok", self._tokenizer.signature)
         return signature
 
 
@@ -116,8 +122,10 @@ class Nist(Measure):
 
     name = "NIST"
 
-    def __init__(self, references: Sequence[Sequence[str]], lowercase: bool) -> None:
-        super().__init__(references, lowercase)
+    def __init__(
+        self, references: Sequence[Sequence[str]], lowercase: bool, tokenizer: Tokenizer
+    ) -> None:
+        super().__init__(references, lowercase, tokenizer)
         self._totals: Counter[tuple[str, ...]] = Counter()
         self._allowed = []
         self._lengths = []
@@ -165,38 +173,56 @@ class TermAccuracy(Measure):
 
     name = "terms"
 
-    def __init__(self, wanted: list[list[tuple[str, ...]]]) -> None:
+    def __init__(self, wanted: list[list[tuple[str, ...]]], tokenizer: Tokenizer) -> None:
         """Take in `wanted`, for each line, the accepted renderings of each of its terms."""
-        super().__init__([], lowercase=True)
+        super().__init__([], lowercase=True, tokenizer=tokenizer)
         self._wanted = wanted
 
     def statistics(self, lines: Sequence[str]) -> Array:
-        spans_by_line = map(find_renderings, lines, self._wanted)
+        spans_by_line = map(find_renderings, lines, self._wanted, repeat(self._tokenizer))
         return np.array([[len(spans) - spans.count(None), len(spans)] for spans in spans_by_line])
 
     def get_signature(self) -> Signature:
         signature = Signature({"num_refs": None})
         signature.update("terms", sum(map(len, self._wanted)))
+        if not self._tokenizer.is_spaced:
+            signature.update("tok", "char")
         return signature
 
 
-def find_renderings(line: str, terms: list[tuple[str, ...]]) -> list[tuple[int, int] | None]:
+def find_renderings(
+    line: str, terms: list[tuple[str, ...]], tokenizer: Tokenizer = SPACED
+) -> list[tuple[int, int] | None]:
     """Return the span of characters where each term is rendered as whole words, or None.
 
-    No words serve two terms, and long terms are matched first.
+    No words serve two terms, and long terms are matched first. In an unspaced script, a word may
+    start and end at any character.
     """
+    search = _search_spaced if tokenizer.is_spaced else _search_unspaced
     text = _folded(line)
     spans: dict[int, tuple[int, int] | None] = dict.fromkeys(range(len(terms)))
     for index in sorted(spans, key=lambda n: -min(map(len, terms[n]))):
         for rendering in map(_folded, terms[index]):
-            # A mark at its edge needs no space beside it.
-            before = "" if re.match(r"\W", rendering[0]) else r"(?<!\w)"
-            after = "" if re.match(r"\W", rendering[-1]) else r"(?!\w)"
-            if match := re.search(before + re.escape(rendering) + after, text):
+            if match := search(rendering, text):
                 spans[index] = match.span()
                 text = text[: match.start()] + "\0" * len(match[0]) + text[match.end() :]
                 break
     return list(spans.values())
+
+
+def _search_spaced(rendering: str, text: str) -> re.Match[str] | None:
+    """Find a rendering as whole words. A mark at its edge needs no space beside it."""
+    before = "" if re.match(r"\W", rendering[0]) else r"(?<!\w)"
+    after = "" if re.match(r"\W", rendering[-1]) else r"(?!\w)"
+    return re.search(before + re.escape(rendering) + after, text)
+
+
+def _search_unspaced(rendering: str, text: str) -> re.Match[str] | None:
+    """Find a rendering that cuts no word of a spaced script, and no letter from its marks."""
+    letter = _SPACED_LETTER.pattern
+    before = f"(?<!{letter})" if _SPACED_LETTER.match(rendering[0]) else ""
+    after = f"(?!{letter})" if _SPACED_LETTER.match(rendering[-1]) else ""
+    return regex.search(before + regex.escape(rendering) + after + r"(?!\p{M})", text)
 
 
 def _folded(text: str) -> str:

@@ -6,14 +6,16 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.evaluation.coverage import coverage
 from smt_decoder.evaluation.measures import find_renderings
-from smt_decoder.evaluation.scoring import compare, sentence_scores
+from smt_decoder.evaluation.scoring import compare_by, sentence_scores
 from smt_decoder.evaluation.terms import Match, match_terms
+from smt_decoder.evaluation.tokenizers import Tokenizer, choose_tokenizer
 from smt_decoder.files.reading import read_text, require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import new_text_file
@@ -60,7 +62,7 @@ def write_report(
             system is the one that the others are compared with.
         glossary: Its terms are marked and scored. The models translate with it.
         source_lang: For the glossary, if there is no model.
-        target_lang: See `source_lang`.
+        target_lang: Likewise, and it chooses the scores' tokeniser as in `score`.
         summary: A job's summary.json, for its stage times.
         lowercase: Ignore case in the scores.
         metrics: As in `score`.
@@ -83,7 +85,12 @@ def write_report(
         for name in folders:
             compared[name] = traced(Translator(name, glossary=entries).nbest(source, 1, trace=True))
         matches = entries and match_terms(source, entries, first_model, source_lang, target_lang)
-        tests.append(test_section("", source, references, compared, matches, lowercase, metrics))
+        # With no references, the translations show the script in which terms are to be marked.
+        samples = references or [system.lines for system in compared.values()]
+        tokenizer = choose_tokenizer(samples, target_lang)
+        tests.append(
+            test_section("", source, references, compared, matches, lowercase, metrics, tokenizer)
+        )
         tests[0]["coverage"] = {
             n: coverage(n, source, references, glossary=entries) for n in folders
         }
@@ -128,6 +135,7 @@ def test_section(
     matches: list[list[Match]] | None,
     lowercase: bool,
     metrics: Sequence[str],
+    tokenizer: Tokenizer,
 ) -> Section:
     """Score the systems on one test set, and return the page's data on it.
 
@@ -139,7 +147,9 @@ def test_section(
     texts = {system_name: system.lines for system_name, system in systems.items()}
     scores = {}
     if references:
-        scores = compare(texts, references, lowercase=lowercase, metrics=metrics, terms=terms)
+        scores = compare_by(
+            tokenizer, texts, references, lowercase=lowercase, metrics=metrics, terms=terms
+        )
 
     def describe(system_name: str, system: System) -> Section:
         system_scores = scores.get(system_name, {})
@@ -152,7 +162,7 @@ def test_section(
             "traces": system.traces,
             "scores": {metric: asdict(value) for metric, value in system_scores.items()},
             "chrF": chrf,
-            "terms": terms and list(map(find_renderings, system.lines, terms)),
+            "terms": terms and list(map(find_renderings, system.lines, terms, repeat(tokenizer))),
         }
 
     return {

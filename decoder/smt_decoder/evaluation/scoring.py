@@ -9,9 +9,11 @@ from typing import Any
 from sacrebleu import BLEU, CHRF, TER
 
 from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer, choose_tokenizer
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.settings import ALL_METRICS, METRICS
 
+_SAMPLES = 1000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 # For each line, the renderings of each glossary term in its source.
 WantedTerms = list[list[tuple[str, ...]]]
@@ -47,6 +49,7 @@ def score(
     lowercase: bool = False,
     metrics: Sequence[str] = METRICS,
     terms: WantedTerms | None = None,
+    target_lang: str | None = None,
 ) -> dict[str, Score]:
     """Score detokenised lines, and return the scores by the names of their metrics.
 
@@ -57,12 +60,15 @@ def score(
         metrics: Any of "BLEU", "chrF", "TER", "WER", "SER" and "NIST". TER is slow.
         terms: What `find_terms` gives for the source. It adds the score "terms": the percentage
             of them that are rendered as the glossary says.
+        target_lang: The translations' language, which chooses the tokeniser. With none, the
+            script of the references does.
     """
     _check([hypotheses], references, terms)
+    tokenizer = choose_tokenizer(references, target_lang)
     lines = _cleaned(hypotheses)
     return {
         name: _scored(metric, lines)
-        for name, metric in _metrics(metrics, references, lowercase, terms).items()
+        for name, metric in _metrics(metrics, references, lowercase, terms, tokenizer).items()
     }
 
 
@@ -73,7 +79,8 @@ def compare(
     lowercase: bool = False,
     metrics: Sequence[str] = METRICS,
     terms: WantedTerms | None = None,
-    samples: int = 1000,
+    samples: int = _SAMPLES,
+    target_lang: str | None = None,
 ) -> dict[str, dict[str, Comparison]]:
     """Score several systems, and test each against the first. The rest is as in `score`.
 
@@ -81,11 +88,26 @@ def compare(
         systems: Each one's translations, by its name.
         samples: Resampled test sets. Their seed is sacrebleu's.
     """
+    _check(list(systems.values()), references, terms)
+    tokenizer = choose_tokenizer(references, target_lang)
+    return compare_by(tokenizer, systems, references, lowercase, metrics, terms, samples)
+
+
+def compare_by(
+    tokenizer: Tokenizer,
+    systems: Mapping[str, Sequence[str]],
+    references: Sequence[Sequence[str]],
+    lowercase: bool,
+    metrics: Sequence[str],
+    terms: WantedTerms | None,
+    samples: int = _SAMPLES,
+) -> dict[str, dict[str, Comparison]]:
+    """Compare systems as `compare` does, with a tokeniser that has been chosen already."""
     from sacrebleu.significance import PairedTest
 
     _check(list(systems.values()), references, terms)
     require_range("the number of samples", samples, 1, 100_000)
-    scorers = _metrics(metrics, references, lowercase, terms)
+    scorers = _metrics(metrics, references, lowercase, terms, tokenizer)
     named = [(name, _cleaned(lines)) for name, lines in systems.items()]
     signatures, results = PairedTest(list(named), scorers, None, "bs", samples)()
     comparisons: dict[str, dict[str, Comparison]] = {name: {} for name in systems}
@@ -100,9 +122,13 @@ def compare(
     return comparisons
 
 
-def lowercase_score(metric: str, hypotheses: list[str], references: list[list[str]]) -> float:
+def lowercase_score(
+    metric: str, hypotheses: list[str], references: list[list[str]], tokenizer: Tokenizer
+) -> float:
     """Return one metric's corpus score, ignoring case. Tuning is judged by this."""
-    scorer = _metrics([metric], references, lowercase=True, terms=None, is_quiet=True)[metric]
+    scorer = _metrics(
+        [metric], references, lowercase=True, terms=None, tokenizer=tokenizer, is_quiet=True
+    )[metric]
     return _scored(scorer, _cleaned(hypotheses)).score
 
 
@@ -110,7 +136,7 @@ def sentence_scores(
     lines: Sequence[str], references: Sequence[Sequence[str]], lowercase: bool
 ) -> list[float]:
     """Return each line's chrF, which unlike BLEU says something of one sentence."""
-    metric = _metrics(["chrF"], references, lowercase, None)["chrF"]
+    metric = _metrics(["chrF"], references, lowercase, None, SPACED)["chrF"]
     rows = metric._extract_corpus_statistics(_cleaned(lines), None)
     return [metric._compute_score_from_stats(row).score for row in rows]
 
@@ -135,6 +161,7 @@ def _metrics(
     references: Sequence[Sequence[str]],
     lowercase: bool,
     terms: WantedTerms | None,
+    tokenizer: Tokenizer,
     is_quiet: bool = False,
 ) -> dict[str, Any]:
     """Make the scorer of each named metric. `is_quiet` silences a warning about tokenised text."""
@@ -143,20 +170,41 @@ def _metrics(
     cleaned = list(map(_cleaned, references))
     metrics = dict[str, Any]()
     if "BLEU" in names:
-        metrics["BLEU"] = BLEU(lowercase=lowercase, force=is_quiet, references=cleaned)
+        metrics["BLEU"] = BLEU(
+            lowercase=lowercase, force=is_quiet, tokenize=tokenizer.name, references=cleaned
+        )
     if "chrF" in names:
         metrics["chrF"] = CHRF(lowercase=lowercase, references=cleaned)
     if "TER" in names:
-        metrics["TER"] = TER(references=cleaned)
+        metrics["TER"] = _ter(cleaned, tokenizer)
     if terms is not None or set(names) - set(METRICS):
         from smt_decoder.evaluation import measures
 
         for kind in (measures.WordErrors, measures.SentenceErrors, measures.Nist):
             if kind.name in names:
-                metrics[kind.name] = kind(cleaned, lowercase)
+                metrics[kind.name] = kind(cleaned, lowercase, tokenizer)
         if terms is not None:
-            metrics["terms"] = measures.TermAccuracy(terms)
+            metrics["terms"] = measures.TermAccuracy(terms, tokenizer)
     return metrics
+
+
+def _ter(references: list[list[str]], tokenizer: Tokenizer) -> TER:
+    """Make TER's scorer, which has a tokeniser of its own."""
+    if tokenizer.is_chinese_or_japanese:
+        # sacrebleu's Asian support does nothing unless the text is normalised too.
+        return TER(normalized=True, asian_support=True, references=references)
+    return TER(references=references) if tokenizer.is_spaced else _CharacterTer(references)
+
+
+class _CharacterTer(TER):
+    """TER on characters, for the unspaced scripts that sacrebleu's Asian support leaves whole."""
+
+    def __init__(self, references: list[list[str]]) -> None:
+        super().__init__(references=references)
+        self.tokenizer_signature = "char"
+
+    def _preprocess_segment(self, sent: str) -> str:
+        return super()._preprocess_segment(" ".join(sent))
 
 
 def _scored(metric: Any, lines: list[str]) -> Score:

@@ -5,6 +5,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences
 from smt_decoder.evaluation.scoring import lowercase_score
+from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.tuning.metrics import registry
 from smt_decoder.tuning.pool import Pool
@@ -17,6 +18,7 @@ class Judge:
         self, references: list[list[str]], metric: str, preprocessor: Preprocessor, threads: int
     ) -> None:
         self._references = references
+        self._tokenizer = choose_tokenizer(references, preprocessor.target_lang)
         self._number = registry.NUMBERS[metric]
         self.metric = registry.ALL[self._number]
         self._threads = threads
@@ -25,7 +27,9 @@ class Judge:
     def scores(self, texts: list[str]) -> dict[str, float]:
         """Return sacrebleu's lower-cased BLEU, and its score in the metric."""
         names = {"BLEU", self.metric.name}
-        return {name: lowercase_score(name, texts, self._references) for name in names}
+        return {
+            name: lowercase_score(name, texts, self._references, self._tokenizer) for name in names
+        }
 
     def pool(self, candidates: Sentences, features: Array, offsets: Array) -> Pool:
         """Make a pool. `features` is [candidate, feature], and line s starts at `offsets[s]`."""

@@ -1,0 +1,15 @@
+from types import SimpleNamespace
+
+from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer
+from smt_decoder.model.manifest import identity_of
+from spark_smt.job.stages import JobStages
+
+
+def test_a_score_on_record_is_compared_only_under_its_own_tokeniser():
+    text, test = (["a"], [["b"]]), SimpleNamespace(name="news", lowercase=False)
+    digests = [
+        JobStages._digest(SimpleNamespace(tokenizers={"news": tokenizer}, _options={}), test, text)
+        for tokenizer in (SPACED, Tokenizer("zh"), Tokenizer("char"))
+    ]
+    assert len(set(digests)) == 3
+    assert digests[0] == identity_of(text, test.lowercase)  # as releases have recorded it
