@@ -20,6 +20,8 @@ from spark_smt.corpus.sharding import Shard
 
 _SAMPLED_SHARDS = 4
 _LINES_PER_SHARD = 750
+# In letters. Text that is segmented already has shorter words.
+_LONGEST_MEAN_WORD = 8
 _LONGEST_LINE = 1000  # in characters
 
 
@@ -57,11 +59,11 @@ def _spread(size: int, count: int) -> np.ndarray:
 
 def check_segmenting(sample: Strings, text: TextSettings, side: str) -> None:
     """Refuse, or warn of, a side with no spaces between its words and no segmenter for them."""
-    letters, unspaced, long_runs = (
+    letters, unspaced, spaces = (
         pc.sum(pc.count_substring_regex(sample, pattern)).as_py() or 0
-        for pattern in (r"\pL", f"[{UNSPACED}]", f"[{UNSPACED}]{{6}}")
+        for pattern in (r"\pL", f"[{UNSPACED}]", f"[{UNSPACED}] ")
     )
-    if text.tokenized or 6 * long_runs <= 0.3 * max(letters, unspaced):
+    if text.tokenized or unspaced <= letters / 3 or spaces > unspaced / _LONGEST_MEAN_WORD:
         return
     extra = language_of(text.lang_of(side)).segmenter
     if extra and not is_installed(extra):

@@ -224,6 +224,12 @@ def _completed(marks: list[str], roles: list[int], is_plural: Array, is_at_end: 
                 opening = None
             elif kind == '"' or not is_plural[index]:
                 opening = index
+        if opening is not None and kind == SINGLE_QUOTE:
+            # It has no closing mark, so what looked like a possessive before it was its opening.
+            earlier = [i for i in range(opening) if marks[i] == kind and not roles[i]]
+            if earlier:
+                roles[earlier[-1]] = OPENS
+                roles[opening] = CLOSES
         # A quotation may run over several lines.
         if opening is not None and kind == '"':
             roles[opening] = CLOSES if is_at_end and opening == len(marks) - 1 else OPENS

@@ -1,6 +1,7 @@
 """Find what in a line is not words: layout, tags, placeholders, paths and the like."""
 
 import html
+from collections import Counter
 from collections.abc import Sequence
 from enum import Enum, auto
 from typing import NamedTuple
@@ -53,17 +54,17 @@ _WHOLE = [
     r"(?P<ticks>`++)[^`]{1,1000}(?P=ticks)(?!`)(?<!\p{L}`[^`]*`(?=\p{L}))",  # not l`un et l`autre
     rf"<(?P<code>code|kbd|samp|var|tt){ATTRIBUTES}>.{{0,2000}}?</(?P=code)>",
     rf"<(?:{URL}|{EMAIL})>",
-    rf"(?<![\w.+-])(?:[a-z][a-z0-9+]{{1,15}}://|www\.|mailto:)"
+    rf"(?<!{_NAME}|[.+-])(?:[a-z][a-z0-9+]{{1,15}}://|www\.|mailto:)"
     rf"(?:(?![{UNSPACED}])[^\s<>\"«»、。，])*[\w/=\#]",
-    rf"(?<![\w.+-])(?a:{EMAIL})",
-    rf"(?<!\w)(?:[A-Za-z]:|\\)(?:\\{_FOLDER}(?: {_FOLDER}(?=\\))?)++\\?",
-    rf"(?<![\w/<)%])(?:~|\.{{1,2}})?/(?=[\p{{L}}._]){_FOLDER}(?:/{_FOLDER})*+/?",
-    rf"(?<![\w/.-])(?:{_FOLDER}/)++(?:{_NAME}|-)++\.[a-z][a-z0-9]{{0,4}}(?!\w)",
-    rf"(?<![\w.@])@{_NAME}(?:{_NAME}|[.-](?={_NAME}))*+",
-    r"(?<![\w&#])#(?=\w*[\p{L}])\w++",
-    r"(?<![\w-])(?:--[A-Za-z][\w-]*+(?:=\S*\w)?|(?<!\S)-[A-Za-z](?![\w'’]))",
+    rf"(?<!{_NAME}|[.+-])(?a:{EMAIL})",
+    rf"(?<!{_NAME})(?:[A-Za-z]:|\\)(?:\\{_FOLDER}(?: {_FOLDER}(?=\\))?)++\\?",
+    rf"(?<!{_NAME}|[/<)%])(?:~|\.{{1,2}})?/(?=[\p{{L}}._]){_FOLDER}(?:/{_FOLDER})*+/?",
+    rf"(?<!{_NAME}|[/.-])(?:{_FOLDER}/)++(?:{_NAME}|-)++\.[a-z][a-z0-9]{{0,4}}(?!\w)",
+    rf"(?<!{_NAME}|[.@])@{_NAME}(?:{_NAME}|[.-](?={_NAME}))*+",
+    rf"(?<!{_NAME}|[&#])#(?=\w*[\p{{L}}])\w++",
+    rf"(?<!{_NAME}|[-])(?:--[A-Za-z][\w-]*+(?:=\S*\w)?|(?<!\S)-[A-Za-z](?![\w'’]))",
     r"(?<!\S)[:;]-?[()DP](?![\w(])",
-    r"(?<![\w-])\p{Lu}[\p{Lu}\d-]*+(?:/\d[\d-]*+)++(?!\w)",  # codes such as I/43
+    rf"(?<!{_NAME}|[-])\p{{Lu}}[\p{{Lu}}\d-]*+(?:/\d[\d-]*+)++(?!\w)",  # codes such as I/43
 ]
 # What takes in the rest of the word that it is part of, as in file_%d.txt.
 _IN_WORD = [
@@ -72,7 +73,7 @@ _IN_WORD = [
     r"%[A-Z_][A-Z0-9_]*+%|%%",
     r"[$#%]?(?P<braces>\{(?:[^{}]{1,300}+|(?&braces)){0,50}+\})",
     r"\$(?:[A-Za-z_][A-Za-z0-9_]*+|\([A-Za-z_]\w*+\))",
-    r"\\(?:u[0-9A-Fa-f]{4}|x[0-9A-Fa-f]{2}|[^\snrt\"])",
+    r"\\(?:u[0-9A-Fa-f]{4}|x[0-9A-Fa-f]{2}|[^\snrt\"<&])",
     r"(?<=[A-Za-z])(?:\+\+|#(?!\w)|\(\))",
     rf"(?<={WORD_LETTER})(?:_++|[|=^]|::)(?={WORD_LETTER})",
     r"[|=&^]{2,}+|[-=]>|<[-=]|[>!]=",
@@ -92,7 +93,9 @@ _INSERTS = {
     "ending": r"(?<=\p{Ll})\(\p{Ll}{1,3}\)(?:s(?!\p{L}))?",  # candidat(s)
 }
 # For Arrow: a line with none of this needs no scan.
-MAY_HAVE_PARTS = r"[\t`<&%{$\\@#/|=^*_~+\[]|--|::|->|www\.|mailto:|\pL\(|(^|\s)([:;]-?[()DP]|-\pL)"
+MAY_HAVE_PARTS = (
+    r"[\t`<&%{$\\@#/|=^*_~+\[\]]|!=|>[=>]|--|::|->|www\.|mailto:|\pL\(|(^|\s)([:;]-?[()DP]|-\pL)"
+)
 
 _REST_OF_WORD = rf"(?:{_NAME}|[-./:=](?={_NAME}|[%{{$]))*+"
 _WORD_END = regex.compile(_REST_OF_WORD)
@@ -152,16 +155,21 @@ class Scanner:
             if match[0].strip()
         )
         parts: list[Part] = []
+        emphases = Counter[str]()  # that are open
         done = 0
         while done < len(line):
             while protected and protected[0][0] < done:
                 protected.pop(0)
             match = self._pattern.search(line, done)
+            while match and match["emphasis_end"] and not emphases[match[0]]:
+                match = self._pattern.search(line, match.end())
             if protected and (match is None or protected[0][0] <= match.start()):
                 start, end = protected[0][0], -protected[0][1]
                 part: Part = Verbatim(line[start:end])
             elif match:
                 start, end, part = self._read(line, match, done)
+                if match["emphasis"] or match["emphasis_end"]:
+                    emphases[match[0]] += 1 if match["emphasis"] else -1
             else:
                 break
             parts += [line[done:start], part]

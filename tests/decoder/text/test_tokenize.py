@@ -3,12 +3,16 @@ import unicodedata
 import pytest
 
 from smt_decoder.files.reading import read_text
-from smt_decoder.text.detokenize import detokenizer
+from smt_decoder.text.detokenize import Detokenizer
 from smt_decoder.text.tokenize import split_tokenized, tokenize
 
 
 def tokens(line, lang):
     return tokenize([line], lang).lines()[0].as_py()
+
+
+def detokenized(lines, lang):
+    return Detokenizer(lang)(split_tokenized(lines)).lines()
 
 
 ROUND_TRIPS = [
@@ -37,7 +41,7 @@ ROUND_TRIPS = [
 @pytest.mark.parametrize(("lang", "text", "expected"), ROUND_TRIPS)
 def test_tokenizing_and_back(lang, text, expected):
     assert tokens(text, lang) == expected
-    assert detokenizer(lang)(expected) == text
+    assert detokenized([expected], lang) == [text]
 
 
 @pytest.mark.parametrize(
@@ -52,6 +56,23 @@ def test_tokenizing_and_back(lang, text, expected):
 )
 def test_ways_of_typing_give_the_same_tokens(variant):
     assert tokens(variant, "fr") == "l' été dernier"
+
+
+@pytest.mark.parametrize(
+    ("lang", "text", "first", "second"),
+    [
+        ("fr", "a-t-il donne-le-moi rendez-vous", None, "a -t-il donne -le -moi rendez-vous"),
+        ("fr", "qu'est-ce « là »", "qu' est-ce « là »", 'qu\' est -ce " là "'),
+        ("fra_Latn", "l'homme", None, "l' homme"),
+        ("ca", "l'home col·legi", "l'home col · legi", "l' home col·legi"),
+        ("he", 'ד"ר', 'ד " ר', 'ד"ר'),
+        ("nl", "'s Ochtends", "' s Ochtends", "'s Ochtends"),
+        ("en", "in 京都（１）", "in 京都 （ １ ）", "in 京 都 ( 1 )"),
+    ],
+)
+def test_each_version_of_the_rules_keeps_its_tokens(lang, text, first, second):
+    assert tokens(text, lang) == (first or text)
+    assert tokenize([text], lang, rules=2).lines().to_pylist() == [second]
 
 
 def test_a_detached_possessive_is_mended():
@@ -77,11 +98,11 @@ def test_a_line_does_not_depend_on_its_neighbours():
 @pytest.mark.parametrize("unit", ["a", "a.", "a-", "a@", "'", "a'", "A.", "1,", "www.", '" ', "x_"])
 def test_long_runs_lose_no_character(unit):
     text = unit * 20_000
-    restored = detokenizer("en")(tokens(text, "en"))
+    (restored,) = detokenized([tokens(text, "en")], "en")
     assert restored.replace(" ", "") == text.replace(" ", "")
 
 
 def test_real_news_mostly_comes_back_unchanged(data):
     lines = read_text(data / "news" / "newstest2013.en")
-    restored = map(detokenizer("en"), tokenize(lines, "en").lines().to_pylist())
+    restored = detokenized(tokenize(lines, "en").lines(), "en")
     assert sum(a == b for a, b in zip(lines, restored, strict=True)) > 0.97 * len(lines)

@@ -1,0 +1,70 @@
+import random
+from decimal import Decimal
+
+import pytest
+from babel.numbers import format_decimal
+
+from smt_decoder.text.numbers import NumberReader
+
+
+def converted(text, source, target, zero="0"):
+    """Each number's first rendering, with | between its tokens."""
+    numbers = NumberReader(source, target, zero, ":").find(text)
+    return ["|".join(number.renderings[0]) for number in numbers]
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "text", "expected"),
+    [
+        ("fr", "en", "2 692 patients (37,6 %)", ["2,692", "37.6|%"]),
+        ("fr", "en", "1,125 mg et 2.200.112 et 1.234,5", ["1.125 mg", "2,200,112", "1,234.5"]),
+        ("fr", "en", "2.200 et 3.14 et 1,2,3", ["2.200", "3.14", "1,2,3"]),
+        ("fr", "en", "en 2020 571 678 cas, 12500", ["2020", "571,678", "12500"]),
+        ("fr", "en", "de -3,5 °C à 1,5–2,5 km/h", ["-3.5 °C", "1.5–2.5 km/h"]),
+        ("fr", "en", "20 $ ou -1,5 €", ["$|20", "-€1.5"]),
+        ("fr", "en", "à 8 h 30, 10h05, 9:15, à 17 heures", ["8:30", "10:05", "9:15", "17:00"]),
+        ("fr", "en", "pendant 17 heures, à 15 heures de route", ["17", "15"]),
+        (
+            "fr",
+            "en",
+            "12/05/2021 2021-05-12 12.05.2021",
+            ["12/05/2021", "2021-05-12", "12.05.2021"],
+        ),
+        ("fr", "en", "06 12 34 56 78", ["06 12 34 56 78"]),
+        ("fr", "en", "le 1er, la 22e, 229E, COVID-19, G8, v1.2", ["1st", "22nd"]),
+        ("fr", "en", 'un 24" et "le 5"', ['24"', "5"]),
+        ("en", "fr", "1,234.5 and 2.5-year, 1990s", ["1\u202f234,5", "2,5-year"]),
+        ("en", "fr", "$20 but $2.5 billion", ["20|$", "2,5"]),
+        (
+            "en",
+            "fr",
+            "version 2.3, in Python 3.11, 1.2.3, 8.30 p.m.",
+            ["2.3", "3.11", "1.2.3", "8.30"],
+        ),
+        ("en", "de", "1,5 and 1,500 and the 3rd", ["1,5", "1.500", "3|."]),
+        ("de", "en", "1.500 und 2.3 und 192.168.100.200", ["1,500", "2.3", "192.168.100.200"]),
+        ("de", "en", "am 3. Mai. Es waren 5. Dann", ["3rd", "5"]),
+        ("en", "tr", "50%", ["%|50"]),
+        ("tr", "en", "%50,5", ["50.5|%"]),
+        ("en", "hi", "12,345,678", ["1,23,45,678"]),
+        ("ar", "en", "٣٫٥ ٥٠٪", ["3.5", "50|%"]),
+        ("ja", "en", "１，２００年に3.5倍", ["1,200", "3.5"]),
+        ("qaa", "en", "1,5 et 1.500", ["1,5", "1.500"]),
+    ],
+)
+def test_examples(source, target, text, expected):
+    assert converted(text, source, target) == expected
+
+
+def test_digits_follow_the_target_corpus():
+    assert converted("1,234.5%", "en", "ar", zero="٠") == ["١٬٢٣٤٫٥|٪"]
+
+
+def test_any_number_is_written_as_babel_writes_it():
+    rng = random.Random(0)
+    languages = ["en", "fr", "de", "de-CH", "es", "pt-BR", "ru", "hi", "fi", "tr", "zh-Hans-CN"]
+    for _ in range(1000):
+        value = Decimal(rng.randrange(10 ** rng.randint(1, 12))).scaleb(-rng.randint(0, 3))
+        pair = rng.choices(languages, k=2)
+        source, target = (format_decimal(value, locale=code.replace("-", "_")) for code in pair)
+        assert converted(source, *pair) == [target]
