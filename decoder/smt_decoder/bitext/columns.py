@@ -12,6 +12,7 @@ from smt_decoder.bitext.languages import (
     log_choice,
     parse_label,
     tags_in_name,
+    warn_of_assumed_script,
     words_of,
 )
 from smt_decoder.files.storage import Location
@@ -75,6 +76,8 @@ class Choice:
             offered = [name for name in names if language_match(name, lang)]
             if lang and len(offered) > 1 and not self.columns:
                 log_choice(path, lang, offered, [names[position]])
+            if lang and not self.columns:
+                warn_of_assumed_script(path, lang, names[position])
         return positions
 
     def refusal(self, path: Location, state: str) -> InputError:

@@ -23,9 +23,18 @@ ROLES = {"source", "src"}, {"target", "tgt", "trg", "reference"}
 _FILLERS = {"text", "texte", "sentence", "sentences", "segment", "string", "term", "translation"}
 # A header may name any language in one of these, or in that language itself.
 _NAMING_LANGUAGES = ("en", "fr", "de", "es")
+# Two of these make a header even where they could be words. Other short codes, such as "si" and
+# "so", are taken for words. A code that is added here makes some glossaries unreadable.
+_HEADER_CODES = re.compile(
+    "ar|ara|bg|bul|ca|cat|cs|ces|cze|da|dan|de|deu|ger|el|ell|gre|en|eng|es|spa|et|est|fi|fin|fr"
+    "|fra|fre|ga|gle|he|heb|hi|hin|hr|hrv|hu|hun|it|ita|ja|jpn|ko|kor|lt|lit|lv|lav|mt|mlt|nl|nld"
+    "|dut|pl|pol|pt|por|ro|ron|rum|ru|rus|sk|slk|sl|slv|sv|swe|sw|swa|ta|tam|tr|tur|uk|ukr|vi|vie"
+    "|zh|zho|chi"
+)
 _LONGEST_LABEL = 60
 _CACHED_LABELS = 4096
 _EXACT_FIT = 64
+_LAST_RESORT = 1
 
 
 class Tag(NamedTuple):
@@ -56,7 +65,8 @@ def language_match(label: str, lang: str | None) -> int:
     """Rate how well a label names the language `lang`. Higher is better, and 0 rules it out.
 
     Another script than the one that `lang` states or implies by its region is ruled out, and so is
-    another region than the one that it states. A plain code fits all variants of its language.
+    another region than the one that it states. A plain code fits all variants of its language, and
+    a plain label, which states no script, is the last resort for any of them.
     """
     offered = _parse_for(lang or "", label)
     asked = parse_label(lang or "")
@@ -64,6 +74,8 @@ def language_match(label: str, lang: str | None) -> int:
         return 0
     if offered == asked:
         return _EXACT_FIT
+    if is_script_assumed(label, lang):
+        return _LAST_RESORT
     region = offered.code.region
     if region and asked.code.region and region != asked.code.region:
         return 0
@@ -85,6 +97,31 @@ def is_in_another_script(offered: Tag, asked: Tag) -> bool:
     # sr-RS leaves the script open enough for sr-Latn-RS.
     is_open = not asked.code.script and asked.code.region in (None, offered.code.region)
     return not is_open and offered.script not in (None, asked.script)
+
+
+def is_script_assumed(label: str, lang: str | None) -> bool:
+    """Tell whether a plain label, such as zh, usually means another script than `lang`, zh-TW."""
+    offered = _parse_for(lang or "", label)
+    asked = parse_label(lang or "")
+    if not offered or not asked or offered.code.language != asked.code.language:
+        return False
+    return offered.is_plain and not offered.rest and is_in_another_script(offered, asked)
+
+
+def may_be_words(cells: Sequence[str]) -> bool:
+    """Tell whether a row that `names_languages` could also be two words, as "si" and "so" are."""
+    official = _official_languages()
+    labels = [
+        cell
+        for cell in cells
+        if (tag := parse_label(cell.strip(), official)) and tag.code.language in official
+    ]
+    starts = [word for label in labels for word in words_of(label)[:1]]
+    are_short = all(len(word) <= 3 and word.isascii() for word in starts)
+    # "so-so" may be a word, but "so-SO" is a code.
+    are_bare = all(len(words_of(label)) == 1 or label[1:].islower() for label in labels)
+    sure_codes = set(filter(_HEADER_CODES.fullmatch, starts))
+    return len(set(starts)) <= 2 and are_short and are_bare and len(sure_codes) < 2
 
 
 def names_languages(cells: Sequence[str], asked: Sequence[str | None]) -> bool:
@@ -148,12 +185,14 @@ class Variants:
     def __init__(self, lang: str) -> None:
         self.lang = lang
         self.script: str | None = None
+        self._assumes_script = False  # whether plain labels count as being in the script asked for
         self._usable: dict[Words, list[str]] = {}
         self._entries: Counter[Words] = Counter()
 
     def settle(self, labels: Iterable[str]) -> None:
         """Keep to the script of the label that fits best, unless a script is settled already."""
         if self.script is None and (fitting := self._ranked(labels)):
+            self._assumes_script = is_script_assumed(fitting[0], self.lang)
             self.script = self._script_of(fitting[0])
             self._usable.clear()
 
@@ -167,9 +206,11 @@ class Variants:
     def report(self, name: object) -> None:
         """Log which variants were taken if there was a choice, and how many entries that lost."""
         offered = self._ranked({label for labels in self._entries for label in labels})
+        taken = self._ranked({x for labels in self._entries for x in self._in_script(labels)[:1]})
+        for label in taken:
+            warn_of_assumed_script(name, self.lang, label)
         if len(set(map(parse_label, offered))) < 2:
             return
-        taken = self._ranked({x for labels in self._entries for x in self._in_script(labels)[:1]})
         log_choice(name, self.lang, offered, taken)
         lost = sum(
             count
@@ -186,7 +227,8 @@ class Variants:
             )
 
     def _script_of(self, label: str) -> str | None:
-        tag = _parse_for(self.lang, label)
+        is_assumed = self._assumes_script and is_script_assumed(label, self.lang)
+        tag = _parse_for(self.lang, self.lang if is_assumed else label)
         return tag.script if tag else None
 
     def _in_script(self, labels: Words) -> list[str]:
@@ -219,6 +261,17 @@ def log_choice(name: object, lang: str, offered: Sequence[str], taken: Sequence[
         lang,
         " or else ".join(taken) or "none",
     )
+
+
+def warn_of_assumed_script(name: object, lang: str, label: str) -> None:
+    """Warn if a label that is read for `lang` is usually in another script."""
+    if is_script_assumed(label, lang):
+        log.warning(
+            "%s has %s, which states no script, and it is read as %s. Check its script",
+            name,
+            label,
+            lang,
+        )
 
 
 @lru_cache(_CACHED_LABELS)

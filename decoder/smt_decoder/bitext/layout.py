@@ -9,7 +9,7 @@ from typing import NamedTuple
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice, Pairs, listed
-from smt_decoder.bitext.languages import Variants, names_languages, settle_scripts
+from smt_decoder.bitext.languages import Variants, may_be_words, names_languages, settle_scripts
 from smt_decoder.files.storage import Location
 
 # Rows with the numbers of their lines.
@@ -89,7 +89,7 @@ def _layout(sample: list[list[str]], path: Location, choice: Choice) -> _Layout:
     """Find the header and the two columns from a table's first rows, or refuse the table."""
     start = 0
     for start, cells in enumerate(sample[:_TITLE_ROWS]):
-        if choice.find(cells) or names_languages(cells, (choice.source_lang, choice.target_lang)):
+        if _is_header(cells, path, choice):
             columns = choice.require(cells, path)
             language_columns = [
                 index
@@ -123,6 +123,24 @@ def _layout(sample: list[list[str]], path: Location, choice: Choice) -> _Layout:
         "%s has no header: the source is column %d, the target %d", path, source + 1, target + 1
     )
     return _Layout((source, target), width, start, [])
+
+
+def _is_header(cells: list[str], path: Location, choice: Choice) -> bool:
+    """Tell whether a row names columns or languages. One in doubt is text, with a warning."""
+    if choice.find(cells):
+        return True
+    if not names_languages(cells, (choice.source_lang, choice.target_lang)):
+        return False
+    if not may_be_words(cells):
+        return True
+    log.warning(
+        "%s starts with %s, which is read as text. If it is a header, check the languages, "
+        "or give its names with %s",
+        path,
+        listed(cells),
+        choice.flag,
+    )
+    return False
 
 
 def _are_remarks(rows: list[list[str]], filled: Counter[int]) -> bool:

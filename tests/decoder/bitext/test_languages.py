@@ -73,7 +73,6 @@ def test_the_variant_that_fits_best_is_taken(tmp_path, name, asked, best, others
     [
         ("zh-Hans", "zh-TW"),
         ("zh-CN", "zh-Hant"),
-        ("zh-TW", "zh"),
         ("sr-Latn", "sr-Cyrl-RS"),
         ("pt-BR", "pt-PT"),
     ],
@@ -81,6 +80,25 @@ def test_the_variant_that_fits_best_is_taken(tmp_path, name, asked, best, others
 def test_another_script_or_region_is_never_taken(tmp_path, name, asked, offered):
     with pytest.raises(InputError, match=f"{offered}.*--columns"):
         taken(tmp_path / name, asked, [offered])
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize(
+    ("asked", "bare"), [("zh-TW", "zh"), ("zh_Hant", "zho"), ("sr-Latn", "sr")]
+)
+def test_a_bare_code_is_the_last_resort_for_any_script(tmp_path, caplog, name, asked, bare):
+    assert taken(tmp_path / name, asked, [bare, asked]) == asked
+    assert "states no script" not in caplog.text
+    assert taken(tmp_path / name, asked, [bare]) == bare
+    assert caplog.text.count(f"has {bare}, which states no script") == 1
+
+
+@pytest.mark.parametrize("name", ["a.tmx", "a.tbx"])
+def test_a_bare_code_does_not_shut_out_the_script_asked_for(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(decoding, "_BLOCK_BYTES", 64)
+    rows = [("network", "網路", "")] * 5 + [("software", "软件", "軟體")]
+    pairs = read(tmp_path / name, WRITERS[name](rows, ("en", "zh", "zh-TW")), None, ("en", "zh-TW"))
+    assert [target for _, target in pairs] == ["網路"] * 5 + ["軟體"]
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -135,7 +153,7 @@ def test_a_header_may_spell_out_its_languages(tmp_path, asked, best, other):
 
 
 @pytest.mark.parametrize(
-    "row", [("Suomi", "Svenska"), ("tha", "khm"), ("de", "eng"), ("zh-CN", "zh-TW")]
+    "row", [("Suomi", "Svenska"), ("th-TH", "km-KH"), ("de", "eng"), ("zh-CN", "zh-TW")]
 )
 def test_a_header_of_other_languages_is_refused(tmp_path, row):
     with pytest.raises(InputError, match="has the columns"):
@@ -155,6 +173,20 @@ def test_a_header_of_other_languages_is_refused(tmp_path, row):
 )
 def test_short_words_are_no_header(tmp_path, row):
     assert read(tmp_path / "a.tsv", joined([row]), languages=("it", "nl")) == [row]
+
+
+@pytest.mark.parametrize("columns", [None, ("1", "2")])
+@pytest.mark.parametrize(
+    "row", [("si", "so"), ("Sí", "So"), ("no", "no"), ("No", "no"), ("en", "so"), ("sin", "nor")]
+)
+def test_codes_that_are_also_words_are_read_as_a_pair(tmp_path, row, columns):
+    rows = [row, ("chat", "cat")]
+    assert read(tmp_path / "a.tsv", joined(rows), columns) == rows
+
+
+def test_a_row_that_may_be_a_header_is_read_with_a_warning(tmp_path, caplog):
+    assert read(tmp_path / "a.tsv", joined([("tha", "khm")])) == [("tha", "khm")]
+    assert "starts with 'tha', 'khm', which is read as text" in caplog.text
 
 
 @pytest.mark.parametrize(
