@@ -8,11 +8,13 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.layout import chosen_pairs
-from smt_decoder.bitext.shown_cells import shown_rows
+from smt_decoder.bitext.shown_cells import cell_name, shown_cells
 from smt_decoder.files.storage import Location
 
 # The row and column of a range's first cell, and those of its last.
 Range = tuple[tuple[int, int], tuple[int, int]]
+
+_NAMED_CELLS = 5  # in a warning
 
 
 def read_workbook(stream: BufferedReader, path: Location, choice: Choice) -> Iterator[Pairs]:
@@ -31,7 +33,7 @@ def read_workbook(stream: BufferedReader, path: Location, choice: Choice) -> Ite
             sheet = book.get_sheet_by_name(name)
             cells[name] = sheet.to_python(skip_empty_area=False)
             merged[name] = sheet.merged_cell_ranges or []
-    except CalamineError as error:
+    except (CalamineError, OverflowError) as error:  # the latter for a vast elapsed time
         cause = str(error).partition("\n")[0]
         raise InputError(
             f"{path} cannot be read as a workbook ({cause}). Save it again as XLSX"
@@ -66,20 +68,18 @@ def _show_numbers(
     if not places:
         return
     is_xlsx = content.startswith(b"PK") and b"[Content_Types].xml" in content
-    shown = shown_rows(content, sheet, path) if is_xlsx else []
-    unformatted = []
-    for row, column in places:
-        if row < len(shown) and column < len(shown[row]) and shown[row][column]:
-            rows[row][column] = _text(shown[row][column]).strip()
-        else:
-            unformatted.append(row + 1)
-    if unformatted:
+    shown = shown_cells(content, sheet, set(places), path) if is_xlsx else {}
+    for (row, column), text in shown.items():
+        rows[row][column] = _text(text).strip()
+    if unformatted := [place for place in places if place not in shown]:
         log.warning(
-            "%s: %d numbers and dates, from row %d on, are read without their formats. "
-            "Check them, or save the file again as XLSX",
+            "%s: %d cell(s) are read as plain values, without their number formats: %s%s. "
+            "Check them, or %s",
             path,
             len(unformatted),
-            unformatted[0],
+            ", ".join(map(cell_name, unformatted[:_NAMED_CELLS])),
+            " and others" if len(unformatted) > _NAMED_CELLS else "",
+            "type them as text" if is_xlsx else "save the file again as XLSX",
         )
 
 

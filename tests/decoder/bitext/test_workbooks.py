@@ -1,5 +1,6 @@
 import datetime
 import io
+import sys
 from zipfile import ZipFile
 
 import openpyxl
@@ -78,3 +79,54 @@ def test_no_entity_is_expanded(tmp_path, part, text):
     hostile = prolog + part_of(SAMPLE, part).replace(text, b"&e9;")
     with pytest.raises(InputError, match=r"a\.xlsx.*cannot be read"):
         read(tmp_path / "a.xlsx", with_part(SAMPLE, part, hostile))
+
+
+@pytest.mark.parametrize("part", [SHEET, STYLES, "docProps/core.xml"])
+def test_no_entity_is_expanded_where_only_formats_are_read(tmp_path, part):
+    prolog = f'<!DOCTYPE t [<!ENTITY e0 "a">{BOMB}]>'.encode()
+    hostile = prolog + part_of(SAMPLE, part).replace(b" xmlns", b' note="&e9;" xmlns', 1)
+    with pytest.raises(InputError, match=r"a\.xlsx.*cannot be read"):
+        read(tmp_path / "a.xlsx", with_part(SAMPLE, part, hostile))
+
+
+def test_unsupported_formats_give_plain_values_and_one_warning(tmp_path, caplog):
+    rows = [("fr", "en"), ("demi", 0.5), ("cent", 100), ("un", 1)]
+    content = workbook(rows, [("B2", "# ?/?"), ("B3", "[>9]0.0;0"), ("B4", "0%")])
+    assert [target for _, target in read(tmp_path / "a.xlsx", content)] == ["0.5", "100", "100%"]
+    (warning,) = caplog.messages
+    assert "formats: B2, B3." in warning
+
+
+@pytest.mark.parametrize(
+    ("number", "shown", "warns"),
+    [(44, "$45,413.00", False), (31, "2024-05-01", True), (170, "45413", True)],
+)
+def test_a_format_may_be_given_only_by_its_number(tmp_path, caplog, number, shown, warns):
+    content = workbook([("fr", "en"), ("mot", 45413)], [("B2", "0%")])
+    styles = part_of(content, STYLES).replace(b'numFmtId="9"', b'numFmtId="%d"' % number)
+    assert read(tmp_path / "a.xlsx", with_part(content, STYLES, styles)) == [("mot", shown)]
+    assert ("B2" in caplog.text) == warns
+
+
+def test_dates_may_count_from_1904(tmp_path):
+    book = openpyxl.load_workbook(io.BytesIO(SAMPLE))
+    book.epoch = datetime.datetime(1904, 1, 1)
+    book.active["B3"].number_format = "d mmm yyyy"
+    book.save(content := io.BytesIO())
+    assert read(tmp_path / "a.xlsx", content.getvalue())[1] == ("moitié", "1 May 2024")
+
+
+def test_a_sheet_may_misstate_its_size(tmp_path):
+    sheet = part_of(SAMPLE, SHEET).replace(b'ref="A1:B3"', b'ref="A1"')
+    assert read(tmp_path / "a.xlsx", with_part(SAMPLE, SHEET, sheet))[1] == ("moitié", "1 May")
+
+
+def test_a_sheet_of_text_needs_no_formats(tmp_path, monkeypatch):
+    content = workbook([("fr", "en"), ("chat", "cat")])
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    assert read(tmp_path / "a.xlsx", content) == [("chat", "cat")]
+
+
+def test_an_elapsed_time_beyond_all_bounds_is_refused(tmp_path):
+    with pytest.raises(InputError, match="cannot be read as a workbook"):
+        read(tmp_path / "a.xlsx", workbook([("mot", 1e10)], [("B1", "[h]:mm")]))
