@@ -161,6 +161,9 @@ class Capitalizing(Step):
         has_letter = matching(source_words, r"\pL")[source_ids.values] & ~source.is_literal
         next_word = np.append(np.flatnonzero(has_letter), len(has_letter))
         next_word = next_word[np.searchsorted(next_word, np.arange(len(has_letter) + 1))]
+        # For each token, the word after it in its own line.
+        line_ends = source_ids.offsets[source_ids.row_of_each_value() + 1]
+        word_after = np.where(next_word[1:] < line_ends, next_word[1:], len(has_letter))
         is_small = np.append(matching(source_words, r"^\PL*\p{Ll}")[source_ids.values], False)
         is_lowered = matching(source.truecased.words, r"^\p{Ll}")[source.truecased.ids.values]
 
@@ -172,12 +175,10 @@ class Capitalizing(Step):
 
         is_source_stop = matching(source_words, f"^[{SENTENCE_ENDS}]$")[source_ids.values]
         has_no_stop = count_in_spans(is_source_stop, starts, ends) == 0
-        has_capital = count_in_spans(is_source_stop & ~is_small[next_word[1:]], starts, ends) > 0
+        has_capital = count_in_spans(is_source_stop & ~is_small[word_after], starts, ends) > 0
         follows = self._is_stop(output) & (has_capital | (has_no_stop & wants_capital))
         is_raised = np.append(is_lowered, False) & ~is_small
-        is_source_colon = (
-            matching(source_words, "^:$")[source_ids.values] & is_raised[next_word[1:]]
-        )
+        is_source_colon = matching(source_words, "^:$")[source_ids.values] & is_raised[word_after]
         follows |= matching(words, "^:$")[ids.values] & (
             count_in_spans(is_source_colon, starts, ends) > 0
         )

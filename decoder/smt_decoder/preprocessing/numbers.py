@@ -91,6 +91,8 @@ class NumberReading(Step):
             tokens = (_token(typed),)
             renderings = ((typed,),)
         stand_in = self._stand_in(tokens, renderings[0], rank) if number.is_quantity else None
+        if stand_in:
+            renderings = renderings[:1]
 
         def spelling(text: str) -> Spelling:
             if not _has_digit(text):

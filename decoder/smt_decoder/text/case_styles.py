@@ -150,7 +150,9 @@ def count_in_spans(flags: Array, starts: Array, ends: Array) -> Array:
 
 def _follows_elision(text: Sentences) -> Array:
     """Flag the second half of words such as L'homme, which a capitalised line may leave small."""
-    return np.roll(matching(text.words, r"\pL'$")[text.ids.values], 1)
+    follows = np.insert(matching(text.words, r"\pL'$")[text.ids.values], 0, values=False)
+    follows[text.ids.offsets] = False
+    return follows[:-1]
 
 
 def _without_accents(words: Strings) -> Strings:

@@ -36,6 +36,10 @@ class Language(NamedTuple):
     ordinal: str | None = None  # a pattern for what follows the digits of an ordinal number
     # What to write there, by CLDR's ordinal category.
     ordinal_endings: tuple[tuple[str, str], ...] = ()
+    # Whether it writes digits where others write "three" or "third", as in 3人 and 3代.
+    counts_in_digits: bool = False
+    # Those words, from 1 on: each a cardinal and an ordinal.
+    number_words: tuple[str, ...] = ()
     # Words after which digits and a full stop are an ordinal, even before a capital.
     before_ordinal: frozenset[str] = frozenset()
     hour_mark: str | None = None  # the letter between hours and minutes, as in 8 h 30
@@ -60,6 +64,18 @@ _LANGUAGES = {
         clitic=_ENGLISH_CLITICS,
         ordinal="st|nd|rd|th|ST|ND|RD|TH",
         ordinal_endings=(("one", "st"), ("two", "nd"), ("few", "rd"), ("other", "th")),
+        number_words=(
+            "one first",
+            "two second",
+            "three third",
+            "four fourth",
+            "five fifth",
+            "six sixth",
+            "seven seventh",
+            "eight eighth",
+            "nine ninth",
+            "ten tenth",
+        ),
         before_label=_words(
             "annex appendix article chapter clause fig figure item paragraph point release rule "
             "section step table v version §"
@@ -111,7 +127,9 @@ _LANGUAGES = {
         ["cs", "da", "et", "fi", "hr", "hu", "nb", "no", "pl", "sk", "sl", "sr"],
         Language(_SHARED, ordinal=r"\.", ordinal_endings=(("other", "."),)),
     ),
-    **{code: Language(_SHARED, segmenter=code) for code in ("ja", "th", "zh")},
+    "ja": Language(_SHARED, segmenter="ja", counts_in_digits=True),
+    "zh": Language(_SHARED, segmenter="zh", counts_in_digits=True),
+    "th": Language(_SHARED, segmenter="th"),
 }
 # Text of no stated language: the apostrophe rules of English and French do not collide.
 _UNSTATED = Language(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import regex
 
+from smt_decoder.text.dates import date_pattern, written_date
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.number_formats import (
     NumberFormat,
@@ -73,6 +74,7 @@ class NumberReader:
             (?P<before>[\p{{Sc}}{percent_first}]{_SPACE}?(?<!\d{_SPACE}?.{_SPACE}?))?
             (?<!{WORD_LETTER}[-‑.,']?|_) (?:
                 (?P<telephone>{_TELEPHONE}) {ends}
+              | {date_pattern(source_lang) or "(?P<month>(?!))"}
               | (?P<hours>[01]?\d|2[0-4]) {_SPACE}? (?i:{language.hour_mark or "(?!)"}) {_SPACE}?
                 (?P<minutes>[0-5]\d) {ends} (?!{_SPACE}?min|[.,]\d)
               | {language.whole_hour or "(?!)"}
@@ -91,10 +93,22 @@ class NumberReader:
 
     def find(self, text: str) -> Iterator[Number]:
         for match in self._pattern.finditer(text):
-            read = self._quantity if match["numerals"] else self._other
-            number = read(text, match)
-            if number:
+            if match["month"]:
+                yield from self._date(match)
+            elif number := (self._quantity if match["numerals"] else self._other)(text, match):
                 yield number
+
+    def _date(self, match: regex.Match) -> Iterator[Number]:
+        """Read a date whose month is a number. Where it gets no name, each number stands alone."""
+        year, day = (match[name] and self._digits(match[name]) for name in ("year", "day"))
+        fields = [name for name in ("year", "month", "day") if match[name]]
+        start = match.start(fields[0])
+        if written := written_date(year, int(match["month"]), day, self._target_lang):
+            tokens = tuple(regex.findall(r"\d+|\S", match.string[start : match.end()]))
+            yield Number(start, match.end(), tokens, (tuple(written),), is_quantity=False)
+        else:
+            for name in fields:
+                yield Number(*match.span(name), (match[name],), ((self._digits(match[name]),),))
 
     def _other(self, text: str, match: regex.Match) -> Number | None:
         """Read a telephone number, a time or an ordinal."""
@@ -115,16 +129,27 @@ class NumberReader:
         is_dotted = match["ending"] == "."
         if is_dotted and not self._is_ordinal(text, start, match.end()):
             return Number(start, match.end() - 1, (match["ordinal"],), ((digits,),))
-        endings = dict(language_of(self._target_lang).ordinal_endings)
-        if not (endings or is_dotted):
+        ordinal = self._ordinal(digits) or ((digits, ".") if is_dotted else ())
+        if not ordinal:
             return None
-        category = ordinal_category(self._target_lang, int(digits))
-        ending = endings.get(category, endings.get("other", "."))
-        ordinal = (digits, ending) if ending == "." else (digits + ending,)
         tokens = (match["ordinal"], ".") if is_dotted else (typed.lower(),)
         # A day of the month is an ordinal in some languages only.
         renderings = (ordinal, (digits,)) if int(digits) <= 31 else (ordinal,)
         return Number(start, match.end(), tokens, renderings, is_quantity=False)
+
+    def _ordinal(self, digits: str) -> tuple[str, ...]:
+        """Return the target language's tokens for an ordinal, or none if they are not known."""
+        endings = dict(language_of(self._target_lang).ordinal_endings)
+        if not endings:
+            return ()
+        ending = endings.get(ordinal_category(self._target_lang, int(digits)), endings["other"])
+        return (digits, ending) if ending == "." else (digits + ending,)
+
+    def _counts(self, digits: str) -> list[tuple[str, ...]]:
+        """Return the other ways to write a small number that may be a count or a rank."""
+        words = language_of(self._target_lang).number_words[int(digits) - 1 : int(digits)]
+        spelled = [(word,) for pair in words for word in pair.split()]
+        return list(filter(None, [self._ordinal(digits), *spelled]))
 
     def _is_ordinal(self, text: str, start: int, end: int) -> bool:
         """Tell whether the full stop after some digits makes an ordinal, or ends a sentence."""
@@ -160,7 +185,9 @@ class NumberReader:
             before = ""
             symbol = match["after"]
         if not symbol:
-            return Number(start, end, (numeral,), ((rendering,),))
+            is_count = self._language.counts_in_digits and numeral.isdecimal() and len(numeral) < 4
+            others = self._counts(written) if is_count else []
+            return Number(start, end, (numeral,), ((rendering,), *others))
         symbol = symbol.translate(_PLAIN)
         tokens = (symbol, numeral) if before else (numeral, symbol)
         is_first = bool(before)

@@ -12,7 +12,7 @@ from smt_decoder.base.strings import Strings, as_strings, to_numpy
 OPENS, CLOSES = 1, -1
 # Each opening bracket is followed by its closing one.
 BRACKETS = "()[]{}（）【】《》〈〉〔〕"
-# As tokens. Text rules 2 have only the first.
+# As tokens. Text rules 2 have no guillemets.
 DOUBLE_QUOTES = '"«»‹›「」『』'
 SINGLE_QUOTE = "'"
 # As they are typed. A single one with a letter on both sides is an apostrophe.

@@ -55,7 +55,7 @@ _WHOLE = [
     rf"<(?P<code>code|kbd|samp|var|tt){ATTRIBUTES}>.{{0,2000}}?</(?P=code)>",
     rf"<(?:{URL}|{EMAIL})>",
     rf"(?<!{_NAME}|[.+-])(?:[a-z][a-z0-9+]{{1,15}}://|www\.|mailto:)"
-    rf"(?:(?![{UNSPACED}])[^\s<>\"«»、。，])*[\w/=\#]",
+    rf"(?:(?![{UNSPACED}])[^\s<>\"«»、。，])*(?![{UNSPACED}])[\w/=\#]",
     rf"(?<!{_NAME}|[.+-])(?a:{EMAIL})",
     rf"(?<!{_NAME})(?:[A-Za-z]:|\\)(?:\\{_FOLDER}(?: {_FOLDER}(?=\\))?)++\\?",
     rf"(?<!{_NAME}|[/<)%])(?:~|\.{{1,2}})?/(?=[\p{{L}}._]){_FOLDER}(?:/{_FOLDER})*+/?",

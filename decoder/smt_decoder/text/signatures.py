@@ -15,7 +15,8 @@ from smt_decoder.text.casing import matching
 from smt_decoder.text.pairs import BRACKETS, DOUBLE_QUOTES, SINGLE_QUOTE, positions_in
 
 DIGITS, BRACKET_COUNTS, DOUBLES, SINGLES, WORDS = COLUMNS = range(5)
-_ROUND_PAIR = 1 + (1 << 8)
+_ROUND_CLOSING = 1 << 8
+_ROUND_PAIR = 1 + _ROUND_CLOSING
 
 
 def signatures(words: Strings) -> Array:
@@ -45,11 +46,14 @@ def signatures(words: Strings) -> Array:
 def is_faithful(source: Array, word_signatures: Array, words: Array) -> bool:
     """Tell whether target words keep all that the signature of their source phrase has.
 
-    Words may become digits, as vingt does in 20, and a number may gain brackets, as in Article
-    6(2). A single quote may be a possessive, or stand for a double one.
+    Words may become digits, as vingt does in 20, and a phrase with no brackets may gain a pair,
+    as in Article 6(2). A single quote may be a possessive, or stand for a double one.
     """
     digits = brackets = doubles = singles = word_count = 0
+    has_closed_first = False
     for word in words:
+        if brackets == 0 and word_signatures[word, BRACKET_COUNTS] == _ROUND_CLOSING:
+            has_closed_first = True
         digits += word_signatures[word, DIGITS]
         brackets += word_signatures[word, BRACKET_COUNTS]
         doubles += word_signatures[word, DOUBLES]
@@ -59,7 +63,7 @@ def is_faithful(source: Array, word_signatures: Array, words: Array) -> bool:
         has_content = word_count > 0 or source[WORDS] == 0
         keeps_brackets = brackets == source[BRACKET_COUNTS] and has_content
     else:
-        keeps_brackets = brackets == 0 or (brackets == _ROUND_PAIR and source[DIGITS] != 0)
+        keeps_brackets = brackets == 0 or (brackets == _ROUND_PAIR and not has_closed_first)
     return (
         (source[DIGITS] == 0 or digits == source[DIGITS])
         and keeps_brackets

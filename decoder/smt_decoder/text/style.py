@@ -9,16 +9,18 @@ from typing import Any, NamedTuple
 import regex
 
 from smt_decoder.base.strings import Sentences
-from smt_decoder.text.pairs import matched, quote_roles
+from smt_decoder.text.pairs import DOUBLE_QUOTES, SINGLE_QUOTE, matched, quote_roles
 from smt_decoder.text.segmenting import UNSPACED_RUN
 from smt_decoder.text.tokenize import PLAIN_FORMS
 
 GAPS = ("", " ", "\u00a0", "\u202f")
 SIDES = ("before", "after", "after_number", "before_number")
-_LEAST_COUNT = 2
+# A style counts if it is seen twice, and in this share of the lines. Rarer marks are often noise.
+_LEAST_SHARE = 0.003
 # Where no one style has this share, a word that always goes with another style keeps that.
 _DOMINANT_SHARE = 0.6
 _MOST_EXCEPTIONS = 100
+_QUOTES = frozenset(DOUBLE_QUOTES + SINGLE_QUOTE)
 _PLAIN = str.maketrans(PLAIN_FORMS | {"—": "-", "―": "-"})
 _MARK = regex.compile(r"[\p{P}\p{S}]+")
 # Only these are spaced in another way beside a number.
@@ -33,8 +35,8 @@ class Style:
     Attributes:
         marks: For a token, its "spelling", and the gap on each of its `SIDES`. "after_number" is
             the gap before it where it follows a number.
-        quotes: For the token " or ', the opening mark, the closing one and the gap inside them.
-            An exception's key goes on with a space and the first word of the quotation.
+        quotes: For a token that opens a quotation, the opening mark, the closing one and the gap
+            inside them. An exception's key goes on with a space and the quotation's first word.
         apostrophes: The spelling, under the key '. An exception's key is ' and the two words.
         script_gap: Between a word of a script with no spaces, and any other word.
         zero: The first of the ten digits.
@@ -75,12 +77,13 @@ def learn_style(lines: list[str], tokens: Sentences) -> Style:
     counts: dict[tuple[str, ...], Counter[Any]] = defaultdict(Counter)
     for line, words in zip(lines, tokens.lines().to_pylist(), strict=True):
         located = _located(unicodedata.normalize("NFC", line), words.split(" ")) if words else []
-        for key, value in (*_spacing(located), *_quotations(line, located)):
+        roles = _quote_roles(line, located)
+        for key, value in (*_spacing(located, roles), *_quotations(located, roles)):
             counts[key][value] += 1
     best = {
         key: counter.most_common(1)[0][0]
         for key, counter in sorted(counts.items())
-        if counter.total() >= _LEAST_COUNT
+        if counter.total() >= max(2, _LEAST_SHARE * len(lines))
     }
     marks: dict[str, dict[str, str]] = defaultdict(dict)
     for (kind, *rest), value in best.items():
@@ -126,15 +129,16 @@ def _located(line: str, words: list[str]) -> list[_Token]:
     return tokens
 
 
-def _spacing(tokens: list[_Token]) -> Iterator[tuple[tuple[str, ...], str]]:
+def _spacing(tokens: list[_Token], roles: dict[int, int]) -> Iterator[tuple[tuple[str, ...], str]]:
     """Yield what each token shows. Only a gap beside a word is the mark's own doing."""
     edge = _Token("", "", None)
-    for before, token, after in zip([edge, *tokens], tokens, [*tokens[1:], edge], strict=False):
+    neighbours = zip([edge, *tokens], tokens, [*tokens[1:], edge], strict=False)
+    for place, (before, token, after) in enumerate(neighbours):
         word = token.word
         if word.isascii() and word.isalpha() and after.word.isascii():
             continue
         if _MARK.fullmatch(word):
-            if word != '"':
+            if roles.get(place, word in _QUOTES) == 0:  # quotations have a style of their own
                 yield ("mark", word, "spelling"), token.typed
                 is_symbol = bool(_SYMBOL.fullmatch(word))
                 for neighbour, gap, usual, by_number in (
@@ -157,13 +161,22 @@ def _spacing(tokens: list[_Token]) -> Iterator[tuple[tuple[str, ...], str]]:
             yield ("script_gap",), after.gap
 
 
-def _quotations(line: str, tokens: list[_Token]) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _quote_roles(line: str, tokens: list[_Token]) -> dict[int, int]:
+    """Return the role of each quotation mark by its position, unless they are in doubt."""
+    places = [place for place, token in enumerate(tokens) if token.word in _QUOTES]
+    typed = list(quote_roles(line)) if places else []
+    if [tokens[place].word != SINGLE_QUOTE for place in places] != [double for double, _ in typed]:
+        return {}
+    return {place: role for place, (_, role) in zip(places, typed, strict=True)}
+
+
+def _quotations(
+    tokens: list[_Token], roles: dict[int, int]
+) -> Iterator[tuple[tuple[str, ...], Any]]:
     """Yield the style of each quotation whose two marks are in the line."""
-    places = [place for place, token in enumerate(tokens) if token.word in ('"', "'")]
-    roles = list(quote_roles(line)) if places else []
-    if [tokens[place].word == '"' for place in places] != [is_double for is_double, _ in roles]:
-        return
-    for first, last in matched([int(is_double) for is_double, _ in roles], [r for _, r in roles]):
+    places = list(roles)
+    kinds = [int(tokens[place].word == SINGLE_QUOTE) for place in places]
+    for first, last in matched(kinds, list(roles.values())):
         opening = tokens[places[first]]
         inside = tokens[places[first] + 1]
         style = opening.typed, tokens[places[last]].typed, inside.gap

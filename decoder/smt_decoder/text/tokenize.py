@@ -4,7 +4,7 @@ Arrow cuts lines at white space. The rules then run once for each distinct chunk
 token, and array operations spread the result over the text.
 
 A model records the version of the rules that it was trained with. Version 2 adds to version 1:
-one token for all double quotation marks, ASCII for full-width forms, the words of unspaced
+one token for guillemets and other double quotes, ASCII for full-width forms, the words of unspaced
 scripts, and the newer fields of `Language`.
 """
 
@@ -30,7 +30,7 @@ _OTHER_FORMS = {"—": " - ", "―": " - ", "…": "..."} | dict.fromkeys(
 )
 FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
 # The characters that version 2 replaces by one other character.
-PLAIN_FORMS = _ONE_FOR_ONE | FULL_WIDTH | dict.fromkeys("«»‹›「」『』", '"')
+PLAIN_FORMS = _ONE_FOR_ONE | FULL_WIDTH | dict.fromkeys("«»‹›", '"')
 _NORMAL_FORMS = {
     1: str.maketrans(_ONE_FOR_ONE | _OTHER_FORMS),
     2: str.maketrans(PLAIN_FORMS | _OTHER_FORMS),
@@ -131,13 +131,18 @@ def _chunk_tokenizer(lang: str | None, rules: int) -> Callable[[str], str]:
     def tokenize_spaced(text: str) -> str:
         return " ".join(split_word(word) for part in text.split() for word in token.findall(part))
 
+    def tokenize_between(text: str, follows_word: bool) -> str:
+        """After a word, a hyphen is no minus sign, and a full stop starts no name."""
+        marks = len(text) - len(text.lstrip("-.")) if follows_word else 0
+        return f"{tokenize_spaced(text[:marks])} {tokenize_spaced(text[marks:])}"
+
     def tokenize_unspaced(chunk: str) -> str:
         tokens = []
         done = 0
         for run in UNSPACED_RUN.finditer(chunk):
-            tokens.append(tokenize_spaced(chunk[done : run.start()]))
+            tokens.append(tokenize_between(chunk[done : run.start()], follows_word=done > 0))
             tokens += segment(run[0])
             done = run.end()
-        return " ".join([*tokens, tokenize_spaced(chunk[done:])])
+        return " ".join([*tokens, tokenize_between(chunk[done:], follows_word=True)])
 
     return tokenize_chunk

@@ -2,7 +2,7 @@ import random
 from decimal import Decimal
 
 import pytest
-from babel.numbers import format_decimal
+from babel.numbers import format_decimal, get_group_symbol
 
 from smt_decoder.text.numbers import NumberReader
 
@@ -49,6 +49,10 @@ def converted(text, source, target, zero="0"):
         ("en", "hi", "12,345,678", ["1,23,45,678"]),
         ("ar", "en", "٣٫٥ ٥٠٪", ["3.5", "50|%"]),
         ("ja", "en", "１，２００年に3.5倍", ["1,200", "3.5"]),
+        ("en", "de-CH", "1,234.5", [f"1{get_group_symbol('de_CH')}234.5"]),
+        ("ja", "en", "1955年6月1日と4月と13月", ["June|1|,|1955", "April", "13"]),
+        ("zh", "fr", "2021年5月", ["mai|2021"]),
+        ("ja", "zh", "5月1日", ["5", "1"]),
         ("qaa", "en", "1,5 et 1.500", ["1,5", "1.500"]),
     ],
 )
@@ -62,7 +66,7 @@ def test_digits_follow_the_target_corpus():
 
 def test_any_number_is_written_as_babel_writes_it():
     rng = random.Random(0)
-    languages = ["en", "fr", "de", "de-CH", "es", "pt-BR", "ru", "hi", "fi", "tr", "zh-Hans-CN"]
+    languages = ["en", "fr", "de", "es", "pt-BR", "ru", "hi", "fi", "tr", "zh-Hans-CN"]
     for _ in range(1000):
         value = Decimal(rng.randrange(10 ** rng.randint(1, 12))).scaleb(-rng.randint(0, 3))
         pair = rng.choices(languages, k=2)

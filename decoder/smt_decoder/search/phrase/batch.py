@@ -14,6 +14,7 @@ from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.phrase.ranking import ANY_ROW, Signatures, best_translations
 from smt_decoder.search.phrase.term_rows import Lists, gathered, with_terms
 from smt_decoder.search.phrase.term_spans import TermSpans
+from smt_decoder.text.signatures import DIGITS
 from smt_decoder.text.signatures import signatures as signatures_of
 
 
@@ -41,11 +42,7 @@ def prepare_batch(
     `hashes` has one for each span, in any shape, and 0 for what cannot be a phrase. `span_sums`
     adds up a row of values for each token over each span, into that shape.
     """
-    signatures = ANY_ROW
-    if (kept := source.kept_columns) is not None:
-        by_token = (signatures_of(source.truecased.words) * kept)[source.truecased.ids.values]
-        words = tables.word_signatures
-        signatures = Signatures(span_sums(by_token), words if kept.all() else words * kept)
+    signatures = _signatures(tables, source, span_sums)
     sources, best = best_translations(tables.phrases, hashes, signatures, weighting, table_limit)
     sources[hashes == 0] = -1
     lists = Lists(tables.phrases.rows, tables.phrases.links, best, sources)
@@ -58,10 +55,43 @@ def prepare_batch(
     shown = None
     if term_spans:
         lists = gathered(lists, len(weighting.columns))
+        other_digits = _other_digits(source, term_spans, signatures, span_sums)
         lists = with_terms(
-            tables, lists, hashes, signatures, term_spans, len(words), weighting, table_limit
+            tables,
+            lists,
+            hashes,
+            signatures,
+            other_digits,
+            term_spans,
+            len(words),
+            weighting,
+            table_limit,
         )
         shown = pa.concat_arrays([words, term_spans.terms.shown])
         words = pa.concat_arrays([words, term_spans.terms.typed])
     lm_copies = tables.copied_words(typed)[ids.values]
     return Batch(lists, words, shown, copies[ids.values], lm_copies)
+
+
+def _signatures(tables: Tables, source: Source, span_sums: Callable[[Array], Array]) -> Signatures:
+    if (kept := source.kept_columns) is None:
+        return ANY_ROW
+    ids, words = source.truecased
+    by_word = tables.word_signatures if kept.all() else tables.word_signatures * kept
+    return Signatures(span_sums((signatures_of(words) * kept)[ids.values]), by_word)
+
+
+def _other_digits(
+    source: Source, spans: TermSpans, signatures: Signatures, span_sums: Callable[[Array], Array]
+) -> Array:
+    """Return, for each span that covers terms, the signature of its digits outside required terms.
+
+    It is -1 where the translations may have any digits.
+    """
+    if not len(signatures.words):
+        return np.full(len(spans.lengths), -1)
+    ids, words = source.truecased
+    digits = signatures_of(words)[ids.values, DIGITS : DIGITS + 1]
+    digits[spans.terms.tokens.take(np.flatnonzero(spans.terms.is_hard)).values] = 0
+    has_digits = signatures.phrases[spans.covers][:, DIGITS] != 0
+    return np.where(has_digits, span_sums(digits)[spans.covers][:, 0], -1)

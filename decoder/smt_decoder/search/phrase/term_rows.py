@@ -22,6 +22,7 @@ from smt_decoder.glossary.terms import Terms
 from smt_decoder.model.reordering import HIERARCHICAL, MONOTONE, TOWARDS_NEXT
 from smt_decoder.search.phrase.ranking import ANY_ROW, Signatures, best_translations, rank_rows
 from smt_decoder.search.phrase.term_spans import TermSpans
+from smt_decoder.text.signatures import DIGITS
 
 # A rendering scores like an ordinary phrase pair, and mostly keeps its place.
 _PROBABILITY = 0.3
@@ -30,6 +31,8 @@ _OUT_OF_ORDER = 0.1
 _MONOTONE_EVENTS = sum(
     1 << (MONOTONE + a + b) for a in (0, TOWARDS_NEXT) for b in (0, HIERARCHICAL)
 )
+# Replace the keys of the words that render a term.
+_REQUIRED, _OFFERED = 0, 1
 _ALONE = -1  # stands for a row of the table where a term is rendered alone
 
 
@@ -88,6 +91,7 @@ def with_terms(
     lists: Lists,
     hashes: Array,
     signatures: Signatures,
+    other_digits: Array,
     spans: TermSpans,
     first_word: int,
     weighting: Weighting,
@@ -96,12 +100,15 @@ def with_terms(
     """Return the lists with new ones for the spans that cut or cover terms.
 
     `lists` must come from `gathered`. The tokens of the terms' renderings are numbered from
-    `first_word`.
+    `first_word`. A required term's digits are checked by its renderings, so a row's other words
+    must have just `other_digits`, unless that is -1.
     """
     terms = spans.terms
     table = tables.phrases.rows
+    signatures = signatures.of(spans.covers)
+    signatures.phrases[:, DIGITS] = 0
     numbers, translations = best_translations(
-        tables.phrases, hashes[spans.covers], signatures.of(spans.covers), weighting, 0
+        tables.phrases, hashes[spans.covers], signatures, weighting, 0
     )
     words, lm_words = _numbered(tables, terms, first_word)
     folded = hash_texts(pc.utf8_lower(terms.cased))
@@ -114,6 +121,8 @@ def with_terms(
         numbers,
         spans.inside,
         spans.whole_terms,
+        other_digits,
+        signatures.words,
         term_arrays,
         limit or len(table.scores),
     )
@@ -211,6 +220,8 @@ def _rewrite(
     numbers: Array,
     inside: Ragged,
     whole_terms: Array,
+    other_digits: Array,
+    word_signatures: Array,
     term_arrays: _TermArrays,
     limit: int,
 ) -> _Rewritten:
@@ -250,6 +261,12 @@ def _rewrite(
                 rendered += is_found
                 counted += is_found and term_arrays.is_counted[term]
                 is_allowed = is_allowed and (is_found or not term_arrays.is_hard[term])
+            if other_digits[span] >= 0:
+                digits = 0
+                for k in range(size):
+                    if keys[k] != _REQUIRED:
+                        digits += word_signatures[targets.values[targets.offsets[row] + k], DIGITS]
+                is_allowed = is_allowed and digits == other_digits[span]
             if is_allowed and (kept < limit or (rendered > 0 and kept < 2 * limit)):
                 origins[count, 0] = row
                 origins[count, 2] = counted
@@ -296,6 +313,6 @@ def _respell(words: Array, keys: Array, term: int, term_arrays: _TermArrays) -> 
             if matched == size:
                 for k in range(size):
                     words[start + k] = term_arrays.words.values[begin + k]
-                    keys[start + k] = 0
+                    keys[start + k] = _REQUIRED if term_arrays.is_hard[term] else _OFFERED
                 return True
     return False
