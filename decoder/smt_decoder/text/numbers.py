@@ -108,7 +108,8 @@ class NumberReader:
             yield Number(start, match.end(), tokens, (tuple(written),), is_quantity=False)
         else:
             for name in fields:
-                yield Number(*match.span(name), (match[name],), ((self._digits(match[name]),),))
+                start, end = match.span(name)
+                yield Number(start, end, (match[name],), ((self._digits(match[name]),),))
 
     def _other(self, text: str, match: regex.Match) -> Number | None:
         """Read a telephone number, a time or an ordinal."""
