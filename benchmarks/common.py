@@ -12,6 +12,7 @@ from typing import NamedTuple
 from smt_decoder import SearchSettings, Translator, score
 from smt_decoder.files.reading import read_text
 
+THIS_CHECKOUT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("SPARK_SMT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 EUROPARL = DATA / "europarl"
 DEV = ("--source", EUROPARL / "dev.fr", "--reference", EUROPARL / "dev.en")
@@ -74,6 +75,12 @@ def measured(*command: object, stdin: Path | None = None, stdout: Path | None = 
 
 def spark_smt(*arguments: object) -> float:
     return timed(sys.executable, "-m", "spark_smt", *arguments)
+
+
+def run_in(checkout: Path, *arguments: object) -> float:
+    """Time a command of the spark-smt in a checkout, with this environment's libraries."""
+    inside = "env", "-C", checkout, f"PYTHONPATH={checkout}:{checkout / 'decoder'}"
+    return timed(*inside, sys.executable, "-m", "spark_smt", *arguments)
 
 
 def first_answer(model: Path, line: str) -> float:

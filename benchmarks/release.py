@@ -1,21 +1,20 @@
 """Check a change that should alter nothing against a checkout of the last release.
 
 Both train Europarl-100k and must write the same tables. Both then decode with each search, with
-glossaries and on lattices, and must write the same n-best lists. The default search is timed.
+glossaries and on lattices, and must write the same n-best lists. Training and the default search
+are timed. For a change that alters results, `--only-times` skips the comparison of lists.
 """
 
 import argparse
 import statistics
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.common import DATA, EUROPARL, TRAIN_100K, print_row, timed
+from benchmarks.common import DATA, EUROPARL, THIS_CHECKOUT, TRAIN_100K, print_row, run_in
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 
-THIS_CHECKOUT = Path(__file__).parents[1]
 SEARCHES = [
     "",
     "--constraint window",
@@ -26,12 +25,6 @@ SEARCHES = [
     "--search monotone --swaps --table-limit 5",
 ]
 LINES = 100
-
-
-def run(checkout: Path, *arguments: object) -> float:
-    """Time a command of the spark-smt in a checkout, with this environment's libraries."""
-    inside = "env", "-C", checkout, f"PYTHONPATH={checkout}:{checkout / 'decoder'}"
-    return timed(*inside, sys.executable, "-m", "spark_smt", *arguments)
 
 
 def first_lines(file: Path, folder: Path) -> Path:
@@ -49,20 +42,20 @@ def print_ratios(work: str, seconds: list[tuple[float, float]]) -> None:
     print_row(work, f"release {release:.1f} s", f"{statistics.median(ratios):.3f} times", spread)
 
 
-def race_training(checkouts: list[Path], folder: Path, rounds: int) -> Path:
-    """Return the release's model."""
+def race_training(checkouts: list[Path], folder: Path, rounds: int) -> list[Path]:
+    """Return each checkout's model."""
     seconds = []
     for number in range(rounds):
         models = [folder / f"{side}-{number}" for side in ("release", "ours")]
         theirs, ours = (
-            run(checkout, "train", *TRAIN_100K, "--model", model)
+            run_in(checkout, "train", *TRAIN_100K, "--model", model)
             for checkout, model in zip(checkouts, models, strict=True)
         )
         seconds.append((theirs, ours))
         tables = [ModelFolder(model).manifest.tables for model in models]  # with their checksums
         print_row("tables", "the same" if tables[0] == tables[1] else "DIFFERENT")
     print_ratios("training", seconds)
-    return folder / "release-0"
+    return models
 
 
 def decoding_cases(release: Path, model: Path, folder: Path) -> Iterator[tuple[str, list[object]]]:
@@ -79,7 +72,7 @@ def decoding_cases(release: Path, model: Path, folder: Path) -> Iterator[tuple[s
     languages = "--source-lang", "es", "--target-lang", "en"
     for search in ("ibm2", "ibm4"):
         spoken = folder / search
-        run(
+        run_in(
             release,
             "train",
             *corpus,
@@ -97,43 +90,52 @@ def decoding_cases(release: Path, model: Path, folder: Path) -> Iterator[tuple[s
     yield "lattices in pieces, with MBR", [*lattices, "--max-words", 8, "--mbr", 10]
 
 
+def compare_lists(checkouts: list[Path], model: Path, folder: Path) -> None:
+    """Decode with the release's models in both checkouts."""
+    for name, flags in decoding_cases(checkouts[0], model, folder):
+        lists = []
+        for checkout in checkouts:
+            run_in(checkout, "translate", *flags, "--nbest", 20, "--nbest-output", folder / "nbest")
+            lists.append(read_text(folder / "nbest"))
+        verdict = "the same" if lists[0] == lists[1] else "DIFFERENT"
+        print_row(name, f"{len(lists[0])} entries", verdict)
+
+    forced = []
+    for checkout in checkouts:
+        flags = ["--input", folder / "test.fr", "--output", folder / "forced"]
+        flags += ["--search", "forced", "--output-format", "jsonl"]
+        reference = first_lines(EUROPARL / "test.en", folder)
+        run_in(checkout, "translate", "--model", model, *flags, "--reference", reference)
+        forced.append(read_text(folder / "forced"))
+    print_row("forced", "the same" if forced[0] == forced[1] else "DIFFERENT")
+
+
+def race_decoding(checkouts: list[Path], models: list[Path], folder: Path, rounds: int) -> None:
+    def decoding_seconds(checkout: Path, model: Path) -> float:
+        # Compiling a model deletes its other compiled forms, so each run must be a second one.
+        start = first_lines(EUROPARL / "test.fr", folder)
+        run_in(checkout, "translate", "--model", model, "--input", start)
+        return run_in(checkout, "translate", "--model", model, "--input", EUROPARL / "test.fr")
+
+    races = [list(map(decoding_seconds, checkouts, models)) for _ in range(rounds)]
+    print_ratios("decoding", [(theirs, ours) for theirs, ours in races])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("release", type=Path, help="a checkout of it")
     parser.add_argument("--rounds", type=int, default=3, help="of each race (default: %(default)s)")
+    parser.add_argument("--only-times", action="store_true", help="compare no n-best lists")
     arguments = parser.parse_args()
     checkouts = [arguments.release.resolve(), THIS_CHECKOUT]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for checkout in checkouts:
-            run(checkout, "demo")  # compiles the kernels
-        model = race_training(checkouts, folder, arguments.rounds)
-        for name, flags in decoding_cases(checkouts[0], model, folder):
-            lists = []
-            for checkout in checkouts:
-                run(
-                    checkout, "translate", *flags, "--nbest", 20, "--nbest-output", folder / "nbest"
-                )
-                lists.append(read_text(folder / "nbest"))
-            verdict = "the same" if lists[0] == lists[1] else "DIFFERENT"
-            print_row(name, f"{len(lists[0])} entries", verdict)
-
-        forced = []
-        for checkout in checkouts:
-            flags = ["--input", folder / "test.fr", "--output", folder / "forced"]
-            flags += ["--search", "forced", "--output-format", "jsonl"]
-            reference = first_lines(EUROPARL / "test.en", folder)
-            run(checkout, "translate", "--model", model, *flags, "--reference", reference)
-            forced.append(read_text(folder / "forced"))
-        print_row("forced", "the same" if forced[0] == forced[1] else "DIFFERENT")
-
-        def decoding_seconds(checkout: Path) -> float:
-            # Compiling a model deletes its other compiled forms, so each run must be a second one.
-            run(checkout, "translate", "--model", model, "--input", folder / "test.fr")
-            return run(checkout, "translate", "--model", model, "--input", EUROPARL / "test.fr")
-
-        races = [list(map(decoding_seconds, checkouts)) for _ in range(arguments.rounds)]
-        print_ratios("decoding", [(theirs, ours) for theirs, ours in races])
+            run_in(checkout, "demo")  # compiles the kernels
+        models = race_training(checkouts, folder, arguments.rounds)
+        if not arguments.only_times:
+            compare_lists(checkouts, models[0], folder)
+        race_decoding(checkouts, models, folder, arguments.rounds)
 
 
 if __name__ == "__main__":

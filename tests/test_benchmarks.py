@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.alignment import error_rate
 from benchmarks.common import timed
+from benchmarks.ordinary_text import kept_numbers, tagged_words
 from benchmarks.usage import _memory
 from smt_decoder.files.reading import read_text
 from tests.support import write_lines
@@ -26,6 +27,14 @@ def test_a_peer_that_fails_or_overruns_gets_no_time():
         timed("false")
     with pytest.raises(subprocess.TimeoutExpired):
         timed(sys.executable, "-c", "import time; time.sleep(60)", limit=0.1)
+
+
+def test_a_corrupted_number_or_tag_is_not_counted_as_kept():
+    french = "2 692 patients (37,6 %), version 2.3.1"
+    assert kept_numbers(french, "2,692 patients (37.6%)") == (2, 2)
+    assert kept_numbers(french, "37,6 692 patients (2%)") == (0, 2)
+    assert tagged_words('<g id="1">A <g id="2">cat</g></g>') == {"1": " a cat ", "2": " cat "}
+    assert tagged_words('</g>A <g id="1">cat') is None
 
 
 def test_the_error_rate_of_the_gold_links_and_of_none(data, tmp_path):

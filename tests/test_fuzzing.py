@@ -132,12 +132,17 @@ def with_each_value_replaced(content):
 
 
 def test_a_manifest_with_any_one_wrong_value(tmp_path):
-    file, refusals = (model := small_model(tmp_path)) / "manifest.json", 0
-    for content in with_each_value_replaced(json.loads(file.read_bytes())):
+    model = small_model(tmp_path, source_lang="fr", target_lang="en")
+    file, refusals = model / "manifest.json", 0
+    marks = {"?": {"spelling": "?", "before": " "}}
+    style = {"marks": marks, "quotes": {'"': ["«", "»", " "]}, "apostrophes": {"'": "’"}}
+    manifest = json.loads(file.read_bytes()) | {"style": style | {"script_gap": "", "zero": "0"}}
+    manifest["text"]["rules"] = 2
+    for content in with_each_value_replaced(manifest):
         file.write_text(json.dumps(content))
         try:
             assert main(["info", "--model", str(model)]) in (0, 2)
-            Translator(model).translate(["le chat"])
+            Translator(model).translate(['le "chat" d\'1,5 ?'])
         except InputError as error:
             assert str(model) in str(error)
             refusals += 1

@@ -25,7 +25,7 @@ def test_raw_text_comes_out_cased_and_detokenised(whole):
 
 def test_each_line_gets_a_line_and_unknown_words_are_copied(whole):
     lines = ["", " \t", "Zorglub", "xyzZY", "<s>", "\u200b"]
-    assert whole.translate(lines) == ["", "", "Zorglub", "xyzZY", "< s >", ""]
+    assert whole.translate(lines) == ["", "", "Zorglub", "xyzZY", "<s>", ""]
     assert whole.translate([]) == []
     assert whole.translate([""]) == [""]
 

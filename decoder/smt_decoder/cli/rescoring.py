@@ -5,7 +5,15 @@ from contextlib import ExitStack
 
 import smt_decoder
 from smt_decoder.base.errors import InputError
-from smt_decoder.cli.flags import add_encoding, add_files, add_model, add_threads, add_tokenized
+from smt_decoder.cli.flags import (
+    add_encoding,
+    add_files,
+    add_model,
+    add_protection,
+    add_threads,
+    add_tokenized,
+    protection_of,
+)
 from smt_decoder.cli.runner import Command
 from smt_decoder.files.storage import locate
 from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
@@ -19,7 +27,7 @@ def _arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the model that made the first pass")
     parser.add_argument("--graphs", metavar="DIR", help="from translate --graph-output")
     parser.add_argument("--nbest-input", metavar="F", help="or from translate --nbest-output")
-    parser.add_argument("--source", metavar="F", help="the text that was translated, for its case")
+    parser.add_argument("--source", metavar="F", help="what was translated, for case and tags")
     parser.add_argument("--output", metavar="F", help="default: standard output")
     parser.add_argument("--nbest", type=int, metavar="N", help="the length of each new list")
     parser.add_argument("--nbest-output", metavar="F", help="the new lists")
@@ -38,6 +46,7 @@ def _arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--reference", "tune the weights on these translations", required=False)
     add_encoding(parser)
     add_tokenized(parser)
+    add_protection(parser)
     add_threads(parser)
 
 
@@ -58,7 +67,9 @@ def _rescore(arguments: Namespace) -> None:
         if arguments.nbest_output:
             nbest_output = stack.enter_context(output_stream(arguments.nbest_output))
         n = 1 if arguments.nbest is None else arguments.nbest
-        lists = smt_decoder.rescore(arguments.model, n=n, **options)
+        lists = smt_decoder.rescore(
+            arguments.model, n=n, protection=protection_of(arguments), **options
+        )
         output.write("".join(f"{entries[0].text}\n" for entries in lists).encode())
         if nbest_output:
             nbest_output.write("".join(f"{line}\n" for line in nbest_lines(lists, 0)).encode())

@@ -21,7 +21,13 @@ from smt_decoder.rescoring.outside import read_scores, run_scorer
 from smt_decoder.rescoring.reading import graph_files, read_nbest
 from smt_decoder.rescoring.second_pass import Scored, SecondPass
 from smt_decoder.rescoring.weights import fitted, starting_weights, tuned
-from smt_decoder.settings import CANDIDATES, MOST_NBEST, SCORER_INPUTS, thread_count
+from smt_decoder.settings import (
+    CANDIDATES,
+    MOST_NBEST,
+    SCORER_INPUTS,
+    ProtectionSettings,
+    thread_count,
+)
 from smt_decoder.translator import Translation
 from smt_decoder.tuning.dev_set import read_references
 from smt_decoder.tuning.judge import Judge
@@ -42,6 +48,7 @@ def rescore(
     source: PathLike | None = None,
     n: int = 1,
     tokenized: bool = False,
+    protection: ProtectionSettings | None = None,
     encoding: str | None = None,
     threads: int | None = None,
 ) -> list[list[Translation]]:
@@ -63,10 +70,13 @@ def rescore(
         source: The text that was translated. Without it, each translation starts with a capital.
         n: The most entries for each line.
         tokenized: As in the first pass: leave the model's words as they are.
+        protection: As in the first pass. It applies to `source`.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         threads: By default one per core.
     """
     _check(graphs, nbest_input, scores, scorer, scorer_input, source)
+    if source is None and protection not in (None, ProtectionSettings()):
+        raise InputError("--keep-numbers and --protect have no effect without --source. Give it")
     require_range("the length of the n-best list", n, 1, MOST_NBEST)
     needs_choice = scorer is not None or reference is not None
     if candidates is not None and (graphs is None or not needs_choice):
@@ -84,7 +94,7 @@ def rescore(
         require_not_an_input(weights, inputs)
     folder = ModelFolder(model)
     threads = thread_count(threads)
-    preprocessor = Preprocessor(folder, tokenized=tokenized)
+    preprocessor = Preprocessor(folder, tokenized=tokenized, protection=protection)
     first_pass = (
         graph_files(graphs) if graphs else read_nbest(find_files(nbest_input or ())[0], encoding)
     )

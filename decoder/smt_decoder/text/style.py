@@ -49,11 +49,14 @@ class Style:
     zero: str = "0"
 
     def __post_init__(self) -> None:
-        marks = [dict(mark) for mark in dict(self.marks).values()]
-        quotes = list(dict(self.quotes).values())
+        tables = self.marks, self.quotes, self.apostrophes
+        if not all(isinstance(table, dict) for table in (*tables, *dict(self.marks).values())):
+            raise ValueError("bad style")
+        marks = list(self.marks.values())
+        quotes = list(self.quotes.values())
         gaps = [self.script_gap, *(mark[side] for mark in marks for side in SIDES if side in mark)]
         gaps += [gap for _, _, gap in quotes]
-        spellings = [mark["spelling"] for mark in marks] + list(dict(self.apostrophes).values())
+        spellings = [mark["spelling"] for mark in marks] + list(self.apostrophes.values())
         spellings += [mark for quote in quotes for mark in quote[:2]]
         if not (
             all(gap in GAPS for gap in gaps)

@@ -1,6 +1,7 @@
 """The page in a real browser."""
 
 import csv
+import re
 import shutil
 
 import pytest
@@ -64,11 +65,8 @@ def test_systems_are_compared_sentence_by_sentence(visit, demo_model, tmp_path):
     assert changes == sorted(changes, reverse=True)
     assert "that" in page.locator(".sentences .changed").all_inner_texts()
     page.get_by_label("has a term").check()
-    assert (
-        page.get_by_role("status")
-        .inner_text()
-        .endswith(f"of {sum(' est ' in line.replace(chr(39), ' ') for line in lines)}")
-    )
+    with_term = sum(re.search(r"\b[Ee]st\b", line) is not None for line in lines)
+    assert page.get_by_role("status").inner_text().endswith(f"of {with_term}")
     row = page.locator(".sentences tbody tr").first
     assert "".join(row.locator(".term").all_text_contents()) == "estis indeed"
     assert row.locator(".missed").inner_text().strip() == "lacks: is indeed"

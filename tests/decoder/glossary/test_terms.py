@@ -130,7 +130,7 @@ def test_markup_forces_one_span(demo_model, tmp_path, capsys):
         "Ma sœur aime l'<x translation='cat||tree' prob='1e-30||1'>Zork</x><b>",
     ]
     marked = Translator(demo_model, markup=True, glossary={"chien": "hound"}).translate(lines)
-    assert marked == ["A&B likes the hound.", "My sister likes the tree < b >"]
+    assert marked == ["A&B likes the hound.", "My sister likes the tree<b>"]
     assert "A&B" not in Translator(demo_model).translate(lines[0])
     for bad in (
         '<n translation="a">b',
@@ -172,9 +172,8 @@ def test_tuning_learns_not_to_trust_a_bad_soft_glossary(trusting):
     model, lines = trusting, read_text(DEMO / "dev.fr")
     glossary = Glossary({"est": "has", "une": "my", "la": "a"}, soft=True)
     before = Translator(model, glossary=glossary).nbest(lines, 1)
-    result = tune(
-        model, DEMO / "dev.fr", DEMO / "dev.en", glossary=glossary, optimizer="mert", iterations=5
-    )
+    options = {"glossary": glossary, "optimizer": "mert", "iterations": 5, "seed": 1}
+    result = tune(model, DEMO / "dev.fr", DEMO / "dev.en", **options)
     after = Translator(model, glossary=glossary).nbest(lines, 1)
     used = [sum(best.features["Glossary0"][0] for (best,) in lists) for lists in (before, after)]
     assert used[0] == sum(map(len, find_terms(lines, glossary, model=model))) > 3 * used[1]

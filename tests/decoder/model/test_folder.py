@@ -28,6 +28,13 @@ def test_a_stored_model_opens_whole(version, score):
     assert best.score == pytest.approx(score, abs=1e-3)
 
 
+def test_a_stored_model_keeps_its_text_rules_and_its_style():
+    stored = Path(__file__).parent / "format-3"
+    assert verify(stored) == []
+    lines = ['He says "the cat".', "Do you see the car?"]
+    assert Translator(stored).translate(lines) == ["Il dit « le chat ».", "Voyez-vous la voiture ?"]
+
+
 def test_a_stored_spoken_model_opens_with_its_lattice_weights(tmp_path):
     stored = Path(__file__).parent / "format-2-spoken"
     assert verify(stored) == []
@@ -83,8 +90,9 @@ def with_field(**fields):
         ("manifest.json", lambda data: data[:50], "manifest.json is damaged"),
         ("manifest.json", with_field(tables={}), "manifest.json is damaged"),
         ("manifest.json", with_field(longest_source_phrase=99), "manifest.json is damaged"),
-        ("manifest.json", with_field(format_version=3), "version 3.*Upgrade"),
+        ("manifest.json", with_field(format_version=4), "version 4.*Upgrade"),
         ("manifest.json", with_field(features={"reordering": ["x"]}), "manifest.json is damaged"),
+        ("manifest.json", with_field(style={"script_gap": "\n"}), "manifest.json is damaged"),
         ("manifest.json", with_field(optimizer="pro"), "manifest.json is damaged"),
         ("weights.txt", None, "weights.txt"),
         ("weights.txt", lambda data: data.replace(b"0.5", b"nan"), "line 4: bad weights"),

@@ -1,3 +1,4 @@
+import html
 import re
 
 import numpy as np
@@ -12,7 +13,8 @@ from tests.support import SMALL_ARPA, parse_arpa, small_model, write_lines, writ
 
 
 def scores(model, lines):
-    return np.array([e.score for entries in Translator(model).nbest(lines, 5) for e in entries])
+    lists = Translator(model, tokenized=True).nbest(lines, 5)
+    return np.array([entry.score for entries in lists for entry in entries])
 
 
 def test_moses_own_files_come_back(moses_model, parity, tmp_path):
@@ -50,7 +52,7 @@ def test_every_feature_of_a_default_model_survives_the_round_trip(demo_model, tm
     import_moses(system / "moses.ini", tmp_path / "plain")
     for model in ("listed", "plain"):
         assert scores(tmp_path / model, prepared) == pytest.approx(
-            scores(demo_model, lines), abs=1e-3
+            scores(demo_model, list(map(html.unescape, prepared))), abs=1e-3
         )
 
 

@@ -137,6 +137,19 @@ def test_a_partly_loaded_model_forcing_and_rescoring_keep_them_too(
     assert [entries[0].text for entries in lists] == expected
 
 
+def test_rescoring_does_not_repeat_a_protected_tag(demo_model, tmp_path):
+    source = write_lines(tmp_path / "source", ["Le chat voit <b>le chien</b>."])
+    protection = ProtectionSettings(protect=["<b>.*</b>"])
+    translator = Translator(demo_model, protection=protection)
+    translator.nbest(read_text(source), 1, graph_output=tmp_path / "graphs")
+    ((best,),) = rescore(
+        demo_model, graphs=tmp_path / "graphs", source=source, protection=protection
+    )
+    assert best.text == "The cat sees <b>le chien</b>."
+    with pytest.raises(InputError, match="no effect without --source"):
+        rescore(demo_model, graphs=tmp_path / "graphs", protection=protection)
+
+
 def test_a_line_is_translated_sentence_by_sentence(careless_model):
     sentences = [
         "Le chat noir voit le chien.",

@@ -218,10 +218,13 @@ def test_one_path_gives_exactly_what_text_gives(moses_model, parity, tmp_path, o
 def test_one_path_of_raw_text_is_tokenised_and_cased_as_text_is(tmp_path, glossary):
     model = small_model(tmp_path, source_lang="fr", target_lang="en")
     translator = Translator(model, glossary=glossary)
-    lines = ["Le chat noir. Le Zorglub, l'ami du chat", "LE CHAT", "le chat " * 300]
+    lines = ["Le chat noir. Le Zorglub, l'ami du chat", "Le chat", "le chat " * 300]
     assert translator.translate(read_plf(tmp_path, map(one_path, lines))) == translator.translate(
         lines
     )
+    # A recogniser's capitals are no style of writing.
+    shouted = read_plf(tmp_path, [one_path("LE CHAT")])
+    assert translator.translate(shouted) == translator.translate(["Le chat"])
 
 
 def test_an_edge_may_skip_more_than_the_window(tmp_path):

@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import pytest
 
-from smt_decoder import InputError, SearchSettings, Translator, score, tune
+from smt_decoder import SearchSettings, Translator, score, tune
 from smt_decoder.features.weights import model_identity
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.aligner_tables import CLASSES
@@ -199,16 +199,11 @@ def test_real_sentences_long_lines_and_unknown_words(trained):
     assert entries[0].text.endswith(references[-1].split()[-1])
 
 
-def test_only_model_2_obeys_a_glossary(trained):
-    options = {"search": trained[1], "glossary": {"voiture verte": "R&D eco-car"}}
-    if trained[1].method == "ibm4":
-        with pytest.raises(InputError, match="or ibm2 search can obey terms, not ibm4"):
-            Translator(trained[0], **options)
-    else:
-        assert (
-            Translator(trained[0], **options).translate("Ma sœur aime une voiture verte.")
-            == "My sister likes a R&D eco-car."
-        )
+def test_a_glossary_is_obeyed_and_numbers_and_tags_are_kept(trained):
+    glossary = {"voiture verte": "R&D eco-car"}
+    translate = Translator(trained[0], search=trained[1], glossary=glossary).translate
+    assert translate("Ma sœur aime une voiture verte.") == "My sister likes a R&D eco-car."
+    assert translate("- Ma <b>sœur</b> aime 1 234,5.") == "- My <b>sister</b> likes 1,234.5."
 
 
 def test_tuning_leaves_the_phrase_weights_alone(trained, tmp_path):

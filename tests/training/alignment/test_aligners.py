@@ -177,6 +177,15 @@ def test_a_stored_aligner_opens_whole():
     assert found.score == pytest.approx(-6.9685, abs=1e-3)
 
 
+def test_a_stored_aligner_keeps_its_text_rules():
+    """The same holds for format 2."""
+    pair = ["Voyez-vous « la voiture » ?"], ["Do you see the car?"]
+    (old,), (new,) = (Aligner(STORED.with_name(f"format-{n}")).align(*pair) for n in (1, 2))
+    assert " ".join(old.source).lower() == "voyez-vous « la voiture » ?"
+    assert " ".join(new.source).lower() == 'voyez -vous " la voiture " ?'
+    assert {(1, 1), (3, 3), (4, 4), (6, 5)} <= set(new.links)
+
+
 def test_a_damaged_or_newer_aligner_is_refused(tmp_path, demo_model):
     flip_a_byte(
         file := (copy := shutil.copytree(STORED, tmp_path / "a"))
@@ -188,7 +197,7 @@ def test_a_damaged_or_newer_aligner_is_refused(tmp_path, demo_model):
     edit(copy / "aligner.json", '"Model 4"', '"Model 9"')
     with pytest.raises(InputError, match=r"aligner\.json is damaged"):
         Aligner(copy)
-    (copy / "aligner.json").write_text(json.dumps({"format_version": 2}))
+    (copy / "aligner.json").write_text(json.dumps({"format_version": 3}))
     for folder, message in (
         (copy, "Upgrade"),
         (demo_model, "holds no aligner"),
@@ -213,7 +222,6 @@ def test_an_aligner_in_s3_is_replaced_whole_or_not_at_all(spark, bucket, proxy, 
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--aligner giza", "is no aligner"),
         ("--aligner ibm1 --hmm-iterations 2", "--hmm-iterations has no effect"),
         ("--aligner ibm3 --model4-iterations 2", "--model4-iterations has no effect"),
         ("--aligner ibm4 --model4-iterations 0", "at least|between 1"),

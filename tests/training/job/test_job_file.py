@@ -18,6 +18,13 @@ def test_a_stored_job_file_keeps_its_meaning():
     assert job.spark.conf == {"spark.executor.cores": "4", "spark.ui.enabled": "true"}
 
 
+def test_a_stored_job_file_of_format_2_keeps_its_meaning():
+    """It has the keys that format 2 added. Never write it again."""
+    job = Job(Path(__file__).with_name("format-2.toml"))
+    assert job.text.rules == 1
+    assert (job.protection.keep_numbers, job.protection.protect) == (True, (r"REF-\d+", "§.*?§"))
+
+
 @pytest.mark.parametrize("file", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda f: f.name)
 def test_the_examples_are_valid(file):
     assert Job(file).tests[0].max_bleu_drop > 0
@@ -39,6 +46,7 @@ def test_the_examples_are_valid(file):
             "lm_order has no effect with lm",
         ),
         ("[dev]", "[[dev]]", r"dev must be a \[dev\] section"),
+        ("[dev]", '[protection]\nprotect = "("\n[dev]', r"in \[protection\], .*no regular"),
         ("[dev]", "[keep]\nversions = 0\n[dev]", "versions is 0"),
         ("[dev]", "[spark.conf]\ncores = 2\n[dev]", "would ignore cores"),
         ("[dev]", "[tune]\nseed = 1\n[[test]]", r"without a \[dev\]"),
@@ -46,7 +54,7 @@ def test_the_examples_are_valid(file):
         ('"held-out"', '"../x"', "cannot name a folder"),
         ('"fr"', "fr", "line 4: not TOML"),
         ('output = "out"', "", "output is missing"),
-        ('output = "out"', "format_version = 2\nnovelty = 1", "line 3: .*Upgrade"),
+        ('output = "out"', "format_version = 3\nnovelty = 1", "line 3: .*Upgrade"),
         ('"out"', '"data"', "holds README.md, which no job has put there"),
         ("data/train.en", "absent", r"line 7: in \[corpus\], .*absent: no such file"),
         ('target = "data/train.en"', "", "Give both source and target, or file"),

@@ -287,3 +287,14 @@ def test_a_glossary_reaches_tuning_the_tests_and_the_report(job):
     assert "sibling" in " ".join(now["lines"])
     assert report["models"][0]["tables"]["phrases"]["rows"] == summary["rows"]["phrases"]
     assert report["run"]["stages"] == summary["stages"]
+
+
+def test_protection_reaches_the_tests_and_trains_nothing_again(job):
+    (job.parent / "new.tsv").write_text("LE CHAT 1,5 §le chien§\tTHE CAT 1.5\n")
+    edit(job, "[tune]", '[[test]]\nname = "new"\nfile = "new.tsv"\n[tune]')
+    plain = run_job(job)["tests"]["new"]["translation"]
+    assert "1.5 " in read_text(plain)[0] and "DOG" in read_text(plain)[0].upper()
+    edit(job, "[tune]", "[protection]\nkeep_numbers = true\nprotect = '§.*§'\n[tune]")
+    summary = run_job(job, force=True)
+    assert ran(summary)[0] == "tuning-filter"
+    assert "CAT 1,5 §le chien§" in read_text(summary["tests"]["new"]["translation"])[0]

@@ -11,6 +11,8 @@ import pytest
 from smt_decoder import Translator, export_moses, import_moses, score, tune
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.tokens import training_tokens
+from smt_decoder.settings import TextSettings
 from spark_smt import TrainingSettings, align, train
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
@@ -26,7 +28,7 @@ from tests.support import (
 
 RAW = {"source_lang": "fr", "target_lang": "en"}
 PAIRS = list(zip(read_text(DEMO / "train.fr"), read_text(DEMO / "train.en"), strict=True))
-SPACES = ["\r", "\u2028", "\x85", "\f", "\0", "\t", "\u00a0", "\u202f", "   "]
+SPACES = ["\r", "\u2028", "\x85", "\f", "\0", "\u00a0", "\u202f", "   "]
 
 
 def awkward(text):
@@ -94,6 +96,12 @@ def test_every_command_reads_awkward_files_as_the_clean_ones(
     code, message, has_output = result("unnamed", legacy)
     assert (code, has_output) == (2, name == "tune")
     assert "--encoding" in message
+
+
+def test_a_tab_in_a_corpus_is_white_space():
+    """In text to translate it is layout, so the awkward files have none."""
+    tokens = training_tokens(["le\tchat"], TextSettings(**RAW, rules=2), "source")
+    assert tokens.lines().to_pylist() == ["le chat"]
 
 
 def test_a_corpus_in_pieces_of_every_format_gives_the_same_model(spark, demo_model, tmp_path):

@@ -32,7 +32,8 @@ def spoken(spark, tmp_path_factory):
     text = "--source", DEMO / "train.en", "--target", DEMO / "train.fr"
     languages = "--source-lang", "en", "--target-lang", "fr"
     dev = "--dev-source", DEMO / "dev.en", "--dev-reference", DEMO / "dev.fr"
-    assert run("train", "--spoken", *text, *languages, *dev, "--model", model) == 0
+    classes = "--word-classes", 100  # more are too many for so few words, and spoil the genders
+    assert run("train", "--spoken", *classes, *text, *languages, *dev, "--model", model) == 0
     return model
 
 

@@ -150,9 +150,7 @@ def test_a_corpus_with_no_usable_pair_is_refused(spark, tmp_path):
         ("--lm 2 --lm-order 3", "--lm-order has no effect"),
         ("--alignments 2 --hmm-iterations 9", "--hmm-iterations has no effect"),
         ("--symmetrize union --posterior-threshold 0.9", "--posterior-threshold has no effect"),
-        ("--symmetrize best", "no way to symmetrise"),
         ("--max-phrase-length 9", "between 1 and 8"),
-        ("--smoothing laplace", "is no smoothing"),
         ("--reordering hier-mslr-f", "is no reordering model"),
         ("--count-features inverse none", "is no count feature"),
         ("--recipe moses --class-lm-order 3", "--class-lm-order has no effect"),
@@ -185,3 +183,14 @@ def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys,
 def test_raw_text_needs_its_languages(tmp_path):
     with pytest.raises(InputError, match="--source-lang"):
         train(DEMO / "train.fr", DEMO / "train.en", tmp_path / "model")
+
+
+@pytest.mark.parametrize(
+    ("name", "valid"), [("symmetrize", "union"), ("smoothing", "good-turing"), ("aligner", "ibm4")]
+)
+def test_an_unknown_choice_is_refused_with_the_known_ones(capsys, name, valid):
+    with pytest.raises(SystemExit, match="2"):
+        main(["train", "--model", "model", f"--{name}", "best"])
+    assert re.search(f"--{name}.*'best'.*{valid}", capsys.readouterr().err.splitlines()[-1])
+    with pytest.raises(InputError, match=f"'best' is no .*{valid}"):
+        TrainingSettings(**{name: "best"})

@@ -5,7 +5,7 @@ import shutil
 import pytest
 from pyspark.sql import SparkSession
 
-from smt_decoder import InputError, SearchSettings, Translator
+from smt_decoder import InputError, ProtectionSettings, SearchSettings, Translator
 from smt_decoder.files.reading import read_text
 from spark_smt import translate_column, translate_file
 from spark_smt.cli import main
@@ -43,12 +43,14 @@ def test_a_worker_loads_a_model_once_and_again_when_it_has_changed(spark, tmp_pa
 
 
 def test_a_column_is_translated_in_place(spark, demo_model, tmp_path):
-    cells = [None, *LINES, "chat\nchien", None]
+    cells = [None, *LINES, "chat\nchien", "- LE <b>CHAT</b> VOIT 1,5 §le chien§", None]
     rows = spark.parallelize(list(enumerate(cells)), 3)
     frame = SparkSession(spark).createDataFrame(rows, "n int, `a.text` string")
     model = shutil.copytree(demo_model, tmp_path / "model")
-    result = translate_column(model, frame, "a.text", "english").collect()
-    translate = Translator(demo_model).translate
+    protection = ProtectionSettings(protect=["§.*§"])
+    result = translate_column(model, frame, "a.text", "english", protection=protection).collect()
+    assert result[-2].english == "- THE <b>CAT</b> SEES 1.5 §le chien§"
+    translate = Translator(demo_model, protection=protection).translate
     expected = [
         (n, cell, None if cell is None else translate(cell)) for n, cell in enumerate(cells)
     ]
