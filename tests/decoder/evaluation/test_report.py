@@ -68,7 +68,7 @@ def test_systems_are_compared_sentence_by_sentence(visit, demo_model, tmp_path):
     with_term = sum(re.search(r"\b[Ee]st\b", line) is not None for line in lines)
     assert page.get_by_role("status").inner_text().endswith(f"of {with_term}")
     row = page.locator(".sentences tbody tr").first
-    assert "".join(row.locator(".term").all_text_contents()) == "estis indeed"
+    assert "".join(row.locator(".term").all_text_contents()) == "EstIs indeed"
     assert row.locator(".missed").inner_text().strip() == "lacks: is indeed"
     row.get_by_text("phrases").click()
     row.locator(".phrase").first.hover()

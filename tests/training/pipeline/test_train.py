@@ -1,5 +1,6 @@
 import gzip
 import lzma
+import re
 
 import pytest
 
