@@ -182,6 +182,13 @@ class _WordSearch:
         )
         return batch, words, shown
 
+    def _unknown_word_scores(self, phrases: Phrases, chosen: Array) -> Array:
+        """Return the log probability of each chosen phrase's unknown words, with no history."""
+        unknown = self._tables.copied_words(as_strings([" "]))[:, 0]  # no model has this word
+        (score,) = score_phrases(self._tables.lm, Ragged(unknown, offsets_of([1])))
+        words = phrases.words._replace(values=phrases.lm_words).take(chosen)
+        return score * np.bincount(words.row_of_each_value(), words.values == unknown, len(chosen))
+
     def _model4(self, lm_words: Array, first_pair: int) -> tuple[Ragged, astar.Model4]:
         """Return the pairs of words that may be inserted, and Model 4's parameters.
 
@@ -258,6 +265,10 @@ class _WordSearch:
                 shares=astar.fertility_shares(fertilities),
             )
             heuristic = astar.heuristic(piece, lexicon.best_jump, self._weights)
+            # Without what a term must cost in any place, A* would put it off to the end.
+            term_phrases = copies[terms[source < 0] >= 0]
+            unavoidable = self._unknown_word_scores(batch.phrases, term_phrases)
+            heuristic[terms >= 0] += self._weights[astar.LM] * unavoidable
             return partial(astar.search_piece, batch.model, piece, heuristic), len(source) + 2
         lexical[:, terms >= 0] = -np.inf
         spans, scores = _options(phrases, may_open, lexical)
