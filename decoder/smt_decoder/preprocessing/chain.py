@@ -23,6 +23,7 @@ from smt_decoder.preprocessing.structure import (
     EndMarkKeeping,
     Pairing,
     SentenceFinding,
+    WallBuilding,
     ends_sentences_with_marks,
 )
 from smt_decoder.preprocessing.terms import LoadedGlossary, MarkupReading, TermFinding
@@ -93,7 +94,7 @@ class Preprocessor:
         steps: list[Step] = [MarkupReading()] if markup else []
         steps += self._source_steps
         if is_written:
-            steps += [Pairing(source_lang), SentenceFinding(source_lang)]
+            steps += [Pairing(source_lang), SentenceFinding(source_lang), WallBuilding()]
             if ends_sentences_with_marks(self._source_vocabulary):
                 steps.append(EndMarkKeeping())
         truecaser = None

@@ -62,7 +62,13 @@ def with_inserts(output: Output) -> Spaced:
         for gap, group in groupby(placed, itemgetter(0)):
             places.append(place := gaps.ids.offsets[row] + gap)
             space = old_texts[gaps.ids.values[place]] if 0 < gap < placer.size else None
-            texts.append(_filled([insert for _, insert in group], space))
+            group_inserts = [insert for _, insert in group]
+            # What has moved to the edge of the line takes no space out with it.
+            if gap == 0:
+                group_inserts[0] = group_inserts[0]._replace(space_before=False)
+            if gap == placer.size:
+                group_inserts[-1] = group_inserts[-1]._replace(space_after=False)
+            texts.append(_filled(group_inserts, space))
     return output.text._replace(gaps=replaced(gaps, np.array(places, np.int64), as_strings(texts)))
 
 

@@ -17,7 +17,10 @@ from smt_decoder.text.number_formats import number_format
 from smt_decoder.text.scanning import (
     MAY_HAVE_LAYOUT,
     MAY_HAVE_PARTS,
+    NO_TEXT,
+    Insert,
     Part,
+    Role,
     Scanner,
     Verbatim,
     with_list_markers,
@@ -43,6 +46,9 @@ class Protecting(Step):
         def split(chunk: int, text: str) -> Iterator[str | Note]:
             is_line = is_bound[chunk] and is_bound[chunk + 1]
             if is_line and not text.strip():
+                return
+            if is_line and NO_TEXT.fullmatch(text):
+                yield Insert(text, Role.BREAK)
                 return
             parts: list[Part] = self._scanner.parts(text) if needs_scan[chunk] else [text]
             for part in with_list_markers(parts, is_bound[chunk], is_bound[chunk + 1]):

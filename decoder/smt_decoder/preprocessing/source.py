@@ -62,6 +62,7 @@ class Source:
         segments: The bounds of the lines, and of the stretches between their breaks.
         quote_roles: For each token of written text, whether it opens or closes a quotation.
         zones: [zone, 2]: spans that are translated as a block, first token first and last last.
+        walls: The tokens that nothing is reordered across.
         sentences: The bounds of the segments, and of the sentences inside them.
         cases: For each token of written text, its `Case`.
         graphs: For lattices, a graph for each piece.
@@ -82,6 +83,7 @@ class Source:
     segments: Array = field(default_factory=_no_rows)
     quote_roles: Array | None = None
     zones: Array = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    walls: Array = field(default_factory=lambda: np.zeros(0, np.int64))
     sentences: Array = field(default_factory=_no_rows)
     cases: Array | None = None
     graphs: Graphs | None = None

@@ -1,4 +1,4 @@
-"""The steps that find the pairs of marks and the sentences of written text."""
+"""The steps that find the pairs of marks, the walls and the sentences of written text."""
 
 from dataclasses import dataclass, replace
 
@@ -14,6 +14,7 @@ from smt_decoder.text.case_styles import count_in_spans, replaced
 from smt_decoder.text.casing import matching
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.number_formats import unit_words
+from smt_decoder.text.numbers import is_unit
 from smt_decoder.text.pairs import (
     BRACKETS,
     CLOSES,
@@ -30,6 +31,8 @@ SENTENCE_ENDS = ".?!。！？؟।॥።։۔"
 _QUOTES = DOUBLE_QUOTES + SINGLE_QUOTE
 # Brackets or quotes around more tokens than this are cut at their sentences like any text.
 _LONGEST_ZONE = 60
+_WALL = r"^([:\p{Sm}]|[^\P{So}°]|&[lg]t;|[-=]+>)$"
+_UNNUMBERED = r"%[-+#,']*[\d.*]*[A-Za-z@]|\{(:[^{}]*)?\}"
 _LEAST_SHARE_OF_STOPS = 0.005  # among all tokens
 
 
@@ -59,15 +62,20 @@ class Pairing(Step):
         return replace(source, quote_roles=roles, zones=np.vstack([pairs, self._units(source)]))
 
     def _units(self, source: Source) -> Array:
-        """Return the spans of the numbers that a word such as "million" or "euros" follows."""
+        """Return the spans of the numbers that a word such as "million" or "euros" follows.
+
+        A symbol is part of its number already, unless a tag stood between them.
+        """
         chunks, literals = source.noted(Literal)
         is_bare = np.array([one.is_quantity and len(one.tokens) == 1 for one in literals], np.bool_)
         following = source.chunk_starts[chunks[is_bare] + 1]
         following = following[~np.isin(following, source.segments)]
-        if len(following):
-            ids, words = source.typed
-            lower = pc.utf8_lower(words.take(ids.values[following]))
-            following = following[to_numpy(pc.is_in(lower, as_strings(unit_words(self.lang))))]
+        ids, words = source.typed
+        belongs = [
+            word.lower() in unit_words(self.lang) or is_unit(word)
+            for word in words.take(ids.values[following]).to_pylist()
+        ]
+        following = following[np.array(belongs, np.bool_)]
         return np.column_stack([following - 1, following + 1])
 
     def restore(self, output: Output) -> Output:
@@ -165,6 +173,21 @@ class SentenceFinding(Step):
         zones = source.zones[np.diff(source.zones)[:, 0] <= _LONGEST_ZONE]
         is_cut &= ~is_in_spans(zones[:, 0] + 1, zones[:, 1], len(positions))
         return replace(source, sentences=np.union1d(segments, np.flatnonzero(is_cut)))
+
+
+class WallBuilding(Step):
+    """Keeps a label before its colon, symbols in place, and unnumbered placeholders in order."""
+
+    def apply(self, source: Source) -> Source:
+        if not source.chunks.is_written:
+            return source
+        ids, words = source.typed
+        placeholders = np.flatnonzero(matching(words, _UNNUMBERED)[ids.values] & source.is_literal)
+        lines = np.searchsorted(ids.offsets, placeholders, "right")
+        later = placeholders[1:][np.diff(lines) == 0]
+        return replace(
+            source, walls=np.union1d(np.flatnonzero(matching(words, _WALL)[ids.values]), later)
+        )
 
 
 class EndMarkKeeping(Step):

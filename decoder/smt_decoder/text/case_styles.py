@@ -85,12 +85,14 @@ class CaseReader:
         runs = np.cumsum(is_first | (is_upper != np.roll(is_upper, 1)))
         is_alone = np.bincount(runs, letters > 1)[runs] < 2
         is_whole = in_sentence(~is_upper) == 0
+        is_no_acronym |= is_whole & self._is_small[rows]
         is_no_acronym &= is_whole | ~gains_accent
         shows_style = is_word & (~is_alone | (is_no_acronym & (is_whole | ~is_known)))
         in_capitals = is_upper & (np.bincount(runs, shows_style)[runs] > 0)
         in_capitals &= ~is_alone | is_whole | (letters > 1)
 
-        starts_small = matching(words, r"^\p{Ll}")[cased_ids] & ~_follows_elision(typed)[cased]
+        starts_small = matching(words, r"^\p{Ll}\P{Lu}*$")[cased_ids]  # not as in iPhone
+        starts_small &= ~_follows_elision(typed)[cased]
         is_raised = ~is_first & ~is_upper & ~starts_small & self._is_small[rows]
         is_raised &= matching(words, r"^\p{Lu}")[cased_ids]
         is_capitalized = (in_sentence(starts_small) == 0) & (in_sentence(is_raised) > 0)

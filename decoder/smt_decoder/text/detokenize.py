@@ -20,7 +20,7 @@ from smt_decoder.text.style import GAPS, SIDES, Style
 # Positions in `GAPS`. Where two tokens disagree, no gap wins, and else the later position.
 NO_GAP, SPACE = 0, 1
 _BEFORE, _AFTER, _AFTER_NUMBER, _BEFORE_NUMBER = range(len(SIDES))
-_CLOSING_MARKS = regex.compile(r"[\p{Terminal_Punctuation}\p{Pe}\p{Pf}%‰٪…]+")
+_CLOSING_MARKS = regex.compile(r"[\p{Terminal_Punctuation}\p{Pe}\p{Pf}%‰٪…®™]+")
 _OPENING_MARK = regex.compile(r"[\p{Ps}\p{Pi}¿¡#@]")
 _PARTNERS = dict(zip("«‹「『", "»›」』", strict=True))
 _ROLE_BY_SHAPE = dict.fromkeys(_PARTNERS, OPENS) | dict.fromkeys(_PARTNERS.values(), CLOSES)

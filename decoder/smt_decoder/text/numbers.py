@@ -23,12 +23,27 @@ _PERCENT = "%‰٪％"
 _NUMERAL = (
     rf"(?:\d{{1,3}}(?:{_SPACE}\d{{3}}(?!\d))++|\d++)(?:(?:[.,٫٬．]|['’，](?=\d{{3}}(?!\d)))\d++)*+"
 )
-_JOINT = "[-–‑/:：×x*+]"
-_TELEPHONE = r"(?:\+\d{1,3}|0\d{0,3})(?:[ .-]\d{1,4}){3,}+"
-_UNIT = (
-    r"°[ \u00a0]?[CF]|°|[µμnmcdk]?m[²³23]?|[µμnmk]?g|[µμmcdh]?[lL]|[mµμ]?mol|[kMGT]?Wh?|[kMG]?Hz"
-    r"|[kKMGT]i?B|[kM]?Pa|[mk]?V|mAh?|mmHg|kcal|ppm|dB|ms|ha"
+_TIMES = rf"{_SPACE}?[×x±]{_SPACE}?"
+_JOINT = rf"[-–][-−]|[-–‑/:：*+]|{_TIMES}"
+# Digits in groups that are no thousands: telephone numbers, codes, and long decimals.
+_CODE = (
+    r"(?:\+\d{1,3}|0\d{0,3})(?:[ .-]\d{1,4}){3,}+|(?:1[ -])?\d{3}[ .-]\d{3}[ .-]\d{4}"
+    rf"|\d{{3}}(?:[ ]\d{{3}})+[ ]\d{{5,}}|\d++,\d{{3}}(?:{_SPACE}\d{{3}}(?!\d))++"
 )
+_UNIT = (
+    r"°\s?\d\d?[′'](?:\s?\d\d?[″\"])?|°[ \u00a0]?[CF]|°|[µμnmcdk]?m[²³23]?|[µμnmk]?g|[µμmcdh]?[lL]"
+    r"|[mµμ]?mol|[kMGT]?Wh?|[kMG]?Hz|[kKMGT](?:i?B|o)|[kM]?Pa|[mk]?V|mAh?|mmHg|kcal|ppm|dB|ms|ha"
+    r"|UI|IU|m?(?:Gy|Sv)|[kM]?Bq|[kM]J|(?:h|min|(?<=\s)s)(?:\s?\d\d?\s?(?:min|s))*+"
+    r"|(?:[kKMG]|Mds?|Mrd)\s?\p{Sc}"
+)
+# What is written onto a number: primes, an exponent, or the cents in 12€50.
+_SUFFIX = r"[″′]|[⁺⁻]?[⁰¹²³⁴-⁹]++|\p{Sc}\d\d(?![\d.,]\d)"
+# A sign, after any comparison with its variable, as in p < 0.05 or dose=-2.
+_LEAD = (
+    rf"(?:(?<!\w)(?:\p{{Latin}}{{1,20}}+|[b-xzB-XZ]{_SPACE})?(?<![-<>=!])[=<>≤≥≈]{_SPACE}?)?"
+    r"(?:(?<![^\s(\[:;=<>])[-–‑+−±])?"
+)
+_UNIT_TOKEN = regex.compile(rf"{_UNIT}|[\p{{Sc}}{_PERCENT}]")
 _GROUPING_MARKS = " '’٬"
 _PLAIN = str.maketrans(FULL_WIDTH | dict.fromkeys("\u00a0\u202f\u2009", " "))
 _WORD_BEFORE = regex.compile(r"(?r)(\S*)[ \u00a0]*")
@@ -69,22 +84,25 @@ class NumberReader:
         self._time_separator = time_separator
         percent_first = _PERCENT if self._source and self._source.percent_first else ""
         ends = rf"(?!{WORD_LETTER})"
+        hour_mark = language.hour_mark or "(?!)"
+        time = rf"(?:[01]?\d|2[0-4]){_SPACE}?(?i:{hour_mark})(?:{_SPACE}?[0-5]\d)?"
         self._pattern = regex.compile(
             rf"""
+            (?P<lead>{_LEAD})
             (?P<before>[\p{{Sc}}{percent_first}]{_SPACE}?(?<!\d{_SPACE}?.{_SPACE}?))?
-            (?<!{WORD_LETTER}[-‑.,']?|_) (?:
-                (?P<telephone>{_TELEPHONE}) {ends}
+            (?<!{WORD_LETTER}[-‑.,']?|_) (?P<body>
+                (?P<code>{_CODE}) {ends}
+              | (?P<times>{time} [-–] {time}) {ends}
               | {date_pattern(source_lang) or "(?P<month>(?!))"}
-              | (?P<hours>[01]?\d|2[0-4]) {_SPACE}? (?i:{language.hour_mark or "(?!)"}) {_SPACE}?
-                (?P<minutes>[0-5]\d) {ends} (?!{_SPACE}?min|[.,]\d)
+              | (?P<hours>[01]?\d|2[0-4]) {_SPACE}? (?i:{hour_mark}) {_SPACE}?
+                [0-5]\d {ends} (?!{_SPACE}?min|[.,]\d)
               | {language.whole_hour or "(?!)"}
               | (?P<ordinal>\d{{1,3}}) (?P<ending>{language.ordinal or "(?!)"})
                 {ends} (?!-\p{{L}})
-              | (?P<sign>(?<![^\s(\[])[-+−±])?
-                (?P<numerals>{_NUMERAL}(?:{_JOINT}{_NUMERAL})*+)
+              | (?P<numerals>{_NUMERAL}(?:(?:{_JOINT}){_NUMERAL})*+)
                 (?: {_SPACE}? (?P<after>[{_PERCENT}](?![A-Za-z]{ends})|\p{{Sc}}(?!\d))
                   | (?P<unit>{_SPACE}?(?:{_UNIT})(?:/\p{{L}}{{1,4}}[²³]?)*+
-                        (?![\p{{L}}\p{{N}}'’-])|[″′])
+                        (?![\p{{L}}\p{{N}}'’-])|{_SUFFIX})
                   | (?P<rest>(?:[-‑'’]?{WORD_LETTER})++)
                 )?
             )""",
@@ -112,18 +130,13 @@ class NumberReader:
                 yield Number(start, end, (match[name],), ((self._digits(match[name]),),))
 
     def _other(self, text: str, match: regex.Match) -> Number | None:
-        """Read a telephone number, a time or an ordinal."""
-        start = match.end("before") if match["before"] else match.start()
-        typed = text[start : match.end()]
-        if match["telephone"]:
+        """Read a code, a time, a range of times or an ordinal."""
+        start = match.start("body")
+        typed = match["body"]
+        if match["code"]:
             return Number(start, match.end(), (typed,), ((typed,),), is_quantity=False)
-        if match["hours"]:
-            hours = self._digits(match["hours"])
-            minutes = self._digits(match["minutes"] or "00")
-            mark = language_of(self._target_lang).hour_mark
-            written = (
-                f"{hours} {mark} {minutes}" if mark else hours + self._time_separator + minutes
-            )
+        if match["hours"] or match["times"]:
+            written = regex.sub(r"(\d+)[^\d–-]+(\d*)", self._time, typed)
             token = "".join(typed.split()).lower()
             return Number(start, match.end(), (token,), ((written,),), is_quantity=False)
         digits = self._digits(match["ordinal"])
@@ -137,6 +150,13 @@ class NumberReader:
         # A day of the month is an ordinal in some languages only.
         renderings = (ordinal, (digits,)) if int(digits) <= 31 else (ordinal,)
         return Number(start, match.end(), tokens, renderings, is_quantity=False)
+
+    def _time(self, match: regex.Match) -> str:
+        """Write the hours and the minutes, which are the match's two groups."""
+        hours = self._digits(match[1])
+        minutes = self._digits(match[2] or "00")
+        mark = language_of(self._target_lang).hour_mark
+        return f"{hours} {mark} {minutes}" if mark else hours + self._time_separator + minutes
 
     def _ordinal(self, digits: str) -> tuple[str, ...]:
         """Return the target language's tokens for an ordinal, or none if they are not known."""
@@ -168,7 +188,7 @@ class NumberReader:
         if match["rest"] and numerals.isdecimal():
             return None  # a word such as 1990s, which the tables may know
         start, end = match.span()
-        sign = match["sign"] or ""
+        sign = match["lead"]
         unit = match["unit"] or match["rest"] or ""
         before = (match["before"] or "").strip()
         symbol = match["after"] or before
@@ -181,7 +201,10 @@ class NumberReader:
         is_scaled = _WORD_AFTER.match(text, end)[1].rstrip(".").lower() in magnitude_words(
             self._source_lang
         )
-        if before and (match["after"] or is_scaled):  # as in $2 billion, where the model moves it
+        if before and sign and match["after"]:  # two symbols are in doubt
+            return Number(start, end, (match[0],), ((match[0],),))
+        # In $2 billion, it is the model that moves the symbol.
+        if before and not sign and (match["after"] or is_scaled):
             start = match.end("before")
             before = ""
             symbol = match["after"]
@@ -204,7 +227,10 @@ class NumberReader:
         )
 
     def _is_label(self, text: str, match: regex.Match) -> bool:
-        """Tell whether a form such as 2.3 names a version, a section or a time of day."""
+        """Tell whether a form such as 2.3 names a version, a section, a time or citations."""
+        around = text[match.start() - 1 : match.start()] + text[match.end() : match.end() + 1]
+        if around == "[]" and regex.fullmatch(r"\d+,\d{1,2}", match[0]):
+            return True
         if not regex.fullmatch(r"\d{1,2}\.\d{1,2}", match[0]):
             return False
         word = _WORD_BEFORE.match(text, 0, match.start())
@@ -220,7 +246,8 @@ class NumberReader:
     def _written(self, numerals: str, is_label: bool) -> str:
         """Write a numeral, or both ends of a range or ratio. What is in doubt stays as typed."""
         parts = regex.split(f"({_JOINT})", numerals)
-        if is_label or len(parts) > 3 or ":" in parts or not (self._source and self._target):
+        is_date = sum(not regex.fullmatch(_TIMES, joint) for joint in parts[1::2]) > 1
+        if is_label or is_date or ":" in parts or not (self._source and self._target):
             return self._digits(numerals)
         for index in range(0, len(parts), 2):
             if reading := _read(parts[index], self._source):
@@ -233,6 +260,11 @@ class NumberReader:
             return text
         zero = ord(self._zero)
         return "".join(chr(zero + unicodedata.decimal(c)) if c.isdecimal() else c for c in text)
+
+
+def is_unit(word: str) -> bool:
+    """Tell whether a token is the symbol of a unit, of a currency or of per cent."""
+    return _UNIT_TOKEN.fullmatch(word) is not None
 
 
 def _is_prime(text: str, position: int) -> bool:

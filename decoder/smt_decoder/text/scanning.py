@@ -46,12 +46,19 @@ WORD_LETTER = rf"(?:(?![{UNSPACED}])[\p{{L}}\p{{M}}\p{{N}}])"
 _NAME = rf"(?:{WORD_LETTER}|_)"
 _FOLDER = rf"(?:{_NAME}|[.@+%~*-])++"
 _ENTITY = r"&(?:[A-Za-z][A-Za-z0-9]{1,31}|#[0-9]{1,7}|#[xX][0-9A-Fa-f]{1,6});"
+_SCRIPT = r"<su[bp]>(?![^<]*\p{L}{4})[^<>]{1,12}</su[bp]>"  # raised or lowered, and no word
+_PROSE_IN_ANGLES = r"\p{L}[\p{L} '’-]{1,60}\p{L}"
 _EMPHASIS = r"\*{1,3}+|_{1,3}+|~~"
 _LINK_TEXT = r"(?:[^\[\]]|\[[^\[\]]{0,300}\]){0,500}+"
 
 # What is complete as it is matched.
 _WHOLE = [
-    r"(?P<ticks>`++)[^`]{1,1000}(?P=ticks)(?!`)(?<!\p{L}`[^`]*`(?=\p{L}))",  # not l`un et l`autre
+    # Not l`un et l`autre.
+    r"(?P<ticks>`++)(?:(?!(?P=ticks)).){1,1000}+(?P=ticks)(?!`)(?<!\p{L}`[^`]*`(?=\p{L}))",
+    r"<%.{0,300}?%>|(?<!\w)\$(?![\d{(])[^\s$]{1,60}\$(?!\w)",  # templates and formulas
+    r"(?<!\S)(?:\*\.\w++|:[a-z_+-]{2,30}:(?!\w)|_[a-z]\w*+(?<!_)(?![^_]{0,1000}\S_(?!\w)))",
+    r"(?<!\w)(?i:ctrl|alt|shift|maj|cmd|strg)(?:\+\w++)++",
+    r"(?<=[\p{L},] )(?<!\([^()]{0,300})[a-z]\)",  # as in point a)
     rf"<(?P<code>code|kbd|samp|var|tt){ATTRIBUTES}>.{{0,2000}}?</(?P=code)>",
     rf"<(?:{URL}|{EMAIL})>",
     rf"(?<!{_NAME}|[.+-])(?:[a-z][a-z0-9+]{{1,15}}://|www\.|mailto:)"
@@ -70,39 +77,53 @@ _WHOLE = [
 _IN_WORD = [
     r"(?<!\d)%(?:\d++\$|\(\w++\))?[-+#0]*+(?:\d++|\*)?(?:\.\d++)?"
     r"(?:hh?|ll?|z)?[sdifuxXoeEgGcpr@](?!\p{Ll}{2})",
-    r"%[A-Z_][A-Z0-9_]*+%|%%",
+    r"(?<!\d)%(?:[,'-]?\d*+(?:\.\d++)?[Ljt]?|<\w++>)[A-Za-z](?!\p{L})",  # rarer ones, and dates
+    r"%[A-Z_][A-Z0-9_]*+%|%%|(?<=\p{Lu}\d\d?)%",
     r"[$#%]?(?P<braces>\{(?:[^{}]{1,300}+|(?&braces)){0,50}+\})",
-    r"\$(?:[A-Za-z_][A-Za-z0-9_]*+|\([A-Za-z_]\w*+\))",
+    r"\$(?:[A-Za-z_][A-Za-z0-9_]*+(?:\([\w.:]++\))?|\([A-Za-z_]\w*+\))",
     r"\\(?:u[0-9A-Fa-f]{4}|x[0-9A-Fa-f]{2}|[^\snrt\"<&])",
     r"(?<=[A-Za-z])(?:\+\+|#(?!\w)|\(\))",
-    rf"(?<={WORD_LETTER})(?:_++|[|=^]|::)(?={WORD_LETTER})",
-    r"[|=&^]{2,}+|[-=]>|<[-=]|[>!]=",
+    rf"(?<={WORD_LETTER})(?:_++|[|^]|::|=(?!\d))(?={WORD_LETTER})",
+    r"[|=&^]{2,}+|(?:--?|=)>|<[-=](?!\d)|[>!]=",
 ]
+# As in H<sub>2</sub>O, where the tags are part of the word.
+_IN_FORMULA = rf"(?<=\p{{Lu}}){_SCRIPT}|(?<={WORD_LETTER}){_SCRIPT}(?={WORD_LETTER})"
 # Qt's and Windows's %1, which some languages write for a percentage.
 _NUMBERED_PLACEHOLDER = r"(?<!\d)%\d{1,2}(?![\d$])"
 _OPAQUE = "|".join([*NATIVE_CODES, "script", "style"])
+_GAPS = [
+    rf"\t|(?:\\[nrt])++|(?i:</?(?:{BLOCKS}){ATTRIBUTES}/?>)|<!\[CDATA\[|\]\]>",
+    r"(?<!\S)\|(?!\S)|\|(?<=^ *\|.{0,500})(?= *$|.{0,500}\| *$)",  # between a table's cells
+    r"^\[[^\[\]]++\]:(?: ++\S*[/.]\w\S*+)?",  # what a link or a footnote is defined by
+    r"(?<=^\#.{0,500} )\#++$",
+]
 _INSERTS = {
-    "gap": rf"\t|(?:\\[nrt])++|(?<!\S)\|(?!\S)|(?i:</?(?:{BLOCKS}){ATTRIBUTES}/?>)",
-    "opaque": rf"{COMMENT}|<(?P<native>{_OPAQUE}){ATTRIBUTES}>.{{0,5000}}?</(?P=native)>",
-    "tag": TAG,
-    "link": rf"!?\[(?={_LINK_TEXT}(?:{LINK_END}|\]\[[\w -]*\]))",
-    "link_end": rf"{LINK_END}|\]\[[\w -]*\]",
+    "gap": "|".join(_GAPS),
+    "opaque": rf"{COMMENT}|<(?P<native>{_OPAQUE}){ATTRIBUTES}>.{{0,5000}}?</(?P=native)>"
+    rf"|(?<=\S){_SCRIPT}|\[\^\w++\]|\{{\\[^{{}}]++\}}",  # footnotes, and a subtitle's styles
+    "tag": rf"{TAG}|&lt;/?[a-z]\w*+/?&gt;",
+    "link": rf"!?\[(?={_LINK_TEXT}(?:{LINK_END}|\]\[[\w -]*\]))|(?<!\S)<(?={_PROSE_IN_ANGLES}>)",
+    "link_end": rf"{LINK_END}|\]\[[\w -]*\]|>(?<=(?<!\S)<{_PROSE_IN_ANGLES}>)",
     "emphasis": rf"(?<![\w*~])(?P<mark>{_EMPHASIS})(?=\S)(?=.{{0,1000}}?\S(?P=mark)(?!\w))",
     "emphasis_end": rf"(?<=\S)(?:{_EMPHASIS})(?!{WORD_LETTER})",
     "entity": rf"{_ENTITY}|\\\"",
+    "accelerator": r"(?<!\S)(?:&(?=\p{L}{2})|_(?=\p{Lu}\p{Ll}+\b))",  # of a menu's entry
     "ending": r"(?<=\p{Ll})\(\p{Ll}{1,3}\)(?:s(?!\p{L}))?",  # candidat(s)
 }
 # For Arrow: a line with none of this needs no scan.
 MAY_HAVE_PARTS = (
     r"[\t`<&%{$\\@#/|=^*_~+\[\]]|!=|>[=>]|--|::|->|www\.|mailto:|\pL\(|(^|\s)([:;]-?[()DP]|-\pL)"
+    r"|(^|\s)(:[a-z_+-]|[a-z]\))"
 )
 
-_REST_OF_WORD = rf"(?:{_NAME}|[-./:=](?={_NAME}|[%{{$]))*+"
+_REST_OF_WORD = rf"(?:{_NAME}|[-./:=](?={_NAME}|[%{{$])|(?<=\d),(?=\d))*+"
 _WORD_END = regex.compile(_REST_OF_WORD)
 _WORD_START = regex.compile(rf"(?r)(?:{_NAME}|(?<={_NAME})[-./:=]){{0,200}}")
-_LETTERS_AFTER = regex.compile(rf"{WORD_LETTER}*+")
-_LETTERS_BEFORE = regex.compile(rf"(?r){WORD_LETTER}*")
-_TAG_NAME = regex.compile(r"</?([\w:.-]+)")
+_LETTERS_AFTER = regex.compile(rf"(?:{WORD_LETTER}|(?<!\p{{L}})[.,](?=\d))*+")
+_LETTERS_BEFORE = regex.compile(rf"(?r)(?:{WORD_LETTER}|(?<=\d)[.,])*")
+_SPLIT_NUMBER = regex.compile(r"\d[.,]\0\d|\d\0[.,]\d")
+_WHOLE_WORD = regex.compile(r"\p{L}{3,}[.,]?")
+_TAG_NAME = regex.compile(r"(?:<|&lt;)/?([\w:.-]+)")
 _PAIR_ID = regex.compile(r"""\s(?:rid|startRef|i|id)\s*=\s*["']?([^\s"'/>]+)""")
 # XLIFF's codes that open or close a span although each is an element of its own.
 _SPLIT_PAIRS = {"bx": "x", "bpt": "pt", "sc": "c", "sm": "m"}
@@ -110,7 +131,7 @@ _SPLIT_ENDS = {"ex": "x", "ept": "pt", "ec": "c", "em": "m"}
 _BREAK_SPACE = regex.compile(r"[^\S\r\n\x0b\x0c\x1c-\x1f\x85\u2028\u2029]*+")
 _NO_BREAK_SPACE = r"&(?:nbsp|thinsp|#160|#8239|#[xX][aA]0|#[xX]202[fF]);"
 _ENTITY_AS_TEXT = regex.compile(
-    rf"(?P<space>{_NO_BREAK_SPACE}(?=[:;!?»%€]|&raquo;)|(?<=[\d«]){_NO_BREAK_SPACE})|{_ENTITY}"
+    rf"(?P<space>{_NO_BREAK_SPACE}(?=[:;!?»%€]|&raquo;)|(?<=[\d«]|&laquo;){_NO_BREAK_SPACE})|{_ENTITY}"
 )
 
 _BULLET = r"[-–—*+•◦▪▫‣⁃·●○■□►▶➢✓✔>]|\#{1,6}|>++|\[[ xX]\]"
@@ -128,7 +149,11 @@ _LIST_MARKER = regex.compile(
 )
 _INDENT = regex.compile(r"[ \u00a0\u3000]*+")
 # For Arrow: a line that may start with indentation or a marker, or end in Markdown's line break.
-MAY_HAVE_LAYOUT = r"^([^\pL]|\pL[.)]|[ivxIVX]+[.)])|  $"
+MAY_HAVE_LAYOUT = r"^([^\pL]|\pL[.)]|[ivxIVX]+[.)])|  $| \p{Lu}\.$"
+# A line with nothing to translate: a rule, a code fence, or the times of a subtitle.
+NO_TEXT = regex.compile(
+    r"[\p{P}\p{S} \t]{3,}+| *+(?:```|~~~)[\w+-]*+ *|\d[\d:.,]++ --> \d[\d:.,]++[ -~]*"
+)
 
 
 class Scanner:
@@ -142,7 +167,8 @@ class Scanner:
     def __init__(self, patterns: Sequence[str], percent_first: bool) -> None:
         self._user_patterns = [regex.compile(pattern) for pattern in patterns]
         in_word = _IN_WORD if percent_first else [*_IN_WORD, _NUMBERED_PLACEHOLDER]
-        kinds = {"whole": "|".join(_WHOLE), **_INSERTS, "in_word": "|".join(in_word)}
+        kinds = {"whole": "|".join(_WHOLE), "in_formula": _IN_FORMULA, **_INSERTS}
+        kinds["in_word"] = "|".join(in_word)
         self._kinds = list(kinds)
         self._pattern = regex.compile("|".join(f"(?P<{k}>{p})" for k, p in kinds.items()))
 
@@ -191,12 +217,17 @@ class Scanner:
             start = done + len(line[done:start].rstrip(" "))
             end = _BREAK_SPACE.match(line, end).end()
             return start, end, Insert(line[start:end], Role.BREAK)
-        if kind == "in_word":
-            start = _WORD_START.match(line, done, start).start()
-            end = _WORD_END.match(line, end).end()
+        if kind in ("in_word", "in_formula"):
+            first = _WORD_START.match(line, done, start).start()
+            last = _WORD_END.match(line, end).end()
+            rest = line[first:start] + line[end:last]
+            if match["braces"] and (first == start or last == end) and _WHOLE_WORD.fullmatch(rest):
+                kind = "opaque"  # it marks a word, as in {0}Hello, and is no part of a name
+            else:
+                start, end = first, last
         elif kind == "whole" and match[0][-1] in ".," and "/" in match[0].replace("\\", "/"):
             end = start + len(match[0].rstrip(".,"))  # a path that ends its sentence
-        if kind in ("whole", "in_word"):
+        if kind in ("whole", "in_word", "in_formula"):
             return start, end, Verbatim(line[start:end])
         role, name = _role_of(kind, match[0])
         before = line[start - 1 : start]
@@ -217,14 +248,14 @@ def _role_of(kind: str, text: str) -> tuple[Role, str]:
     if not (tag := _TAG_NAME.match(text)):
         return Role.ALONE, ""
     name = tag[1].lower()
-    if (kind == "opaque" or text.endswith("/>")) and (
-        ids := _PAIR_ID.findall(text.partition(">")[0])
-    ):
+    text = html.unescape(text)
+    stands_alone = kind == "opaque" or text.endswith("/>")
+    if stands_alone and (ids := _PAIR_ID.findall(text.partition(">")[0])):
         if name in _SPLIT_PAIRS:
             return Role.OPENING, f"{_SPLIT_PAIRS[name]} {ids[-1]}"
         if name in _SPLIT_ENDS:
             return Role.CLOSING, f"{_SPLIT_ENDS[name]} {ids[-1]}"
-    if kind == "opaque" or text.endswith("/>"):
+    if stands_alone:
         return Role.ALONE, ""
     return Role.CLOSING if text.startswith("</") else Role.OPENING, name
 
@@ -270,21 +301,18 @@ def _tidied(parts: list[Part]) -> list[Part]:
 
 
 def _splits_word(before: Part, tag: Part | None, after: str) -> bool:
-    """Tell whether a paired tag has letters on both sides. A digit, as in m<sup>2, is no letter."""
-    return (
-        isinstance(before, str)
-        and isinstance(tag, Insert)
-        and tag.role in (Role.OPENING, Role.CLOSING)
-        and before[-1].isalpha()
-        and after[0].islower()
-        and bool(_LETTERS_AFTER.match(after)[0])
-    )
+    """Tell whether a paired tag lies between letters, or inside a decimal number."""
+    if not (isinstance(before, str) and isinstance(tag, Insert) and tag.name):
+        return False
+    is_in_word = before[-1].isalpha() and after[0].islower() and _LETTERS_AFTER.match(after)[0]
+    return bool(is_in_word or _SPLIT_NUMBER.search(f"{before[-2:]}\0{after[:2]}"))
 
 
 def with_list_markers(parts: list[Part], starts_line: bool, ends_line: bool) -> list[Part]:
     """Turn indentation, bullets and numbering into breaks, at the start and after each break.
 
-    So are two spaces at the end, which break the line in Markdown.
+    So are two spaces at the end, which break the line in Markdown. A last full stop is parted from
+    a single capital, which is then no initial.
     """
     result: list[Part] = []
     is_start = starts_line
@@ -300,6 +328,9 @@ def with_list_markers(parts: list[Part], starts_line: bool, ends_line: bool) -> 
             isinstance(part, Insert) and (is_start or part.role == Role.BREAK)
         )
         result.append(part)
-    if ends_line and result and isinstance(last := result[-1], str) and last.endswith("  "):
-        result[-1:] = [last.rstrip(" "), Insert(last[len(last.rstrip(" ")) :], Role.BREAK)]
+    if ends_line and result and isinstance(last := result[-1], str):
+        if last.endswith("  "):
+            result[-1:] = [last.rstrip(" "), Insert(last[len(last.rstrip(" ")) :], Role.BREAK)]
+        elif regex.fullmatch(r" \p{Lu}\.", last[-3:]):
+            result[-1:] = [last[:-1], "."]
     return result

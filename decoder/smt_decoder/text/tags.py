@@ -7,7 +7,7 @@ from smt_decoder.base.strings import Strings
 # These patterns are read by both `regex` and Arrow. A tag with words but no = in it is prose.
 _VALUED = r"""\s+[\w:.@-]+\s*=\s*(?:"[^"]*"|'[^']*'|[^\s"'<>]+)"""
 ATTRIBUTES = rf"(?:(?:\s+[\w-]+){{0,4}}{_VALUED}(?:{_VALUED}|\s+[\w-]+)*)?\s*"
-TAG = rf"</?[A-Za-z][\w:.-]*{ATTRIBUTES}/?>"
+TAG = rf"</?(?:[A-Za-z][\w:.-]*{ATTRIBUTES}|\d{{1,3}})/?>"
 COMMENT = r"<!--.{0,1000}?-->|<[?!][A-Za-z][^<>]*>"
 LINK_END = r"""\](?:\((?:[^()\s]|\([^()\s]*\))*(?:\s+"[^"]*")?\))"""
 # Elements that no sentence runs across.

@@ -14,7 +14,7 @@ from smt_decoder import (
 )
 from smt_decoder.cli import main
 from smt_decoder.files.reading import read_text
-from tests.support import ROOT, run_python, small_model, write_lines
+from tests.support import ROOT, edit, run_python, small_model, write_lines
 
 CASES = sorted((ROOT / "tests" / "cases").glob("*/input.fr"))
 
@@ -56,6 +56,23 @@ def translator(demo_model):
         ("  - [x] Le chat  ", "  - [x] The cat  "),
         ("1.\tLe chat \t\tLe chien\\n", "1.\tThe cat \t\tThe dog\\n"),
         ("| Le chat | Le chien |", "| The cat | The dog |"),
+        ("|Le chat|2,50 €|", "|The cat|€2.50|"),
+        *((line, line) for line in ("| :-- | --: |", "```python", "0:01,500 --> 0:04,000", "***")),
+        ("## Le chat ##", "## The cat ##"),
+        ("[^1]: Le chat[^2] voit 10<sup>6</sup>.", "[^1]: The cat[^2] sees 10<sup>6</sup>."),
+        ("Une voiture <1>verte</1>.", "A <1>green</1> car."),
+        ("Une voiture &lt;b&gt;verte&lt;/b&gt;.", "A &lt;b&gt;green&lt;/b&gt; car."),
+        ("Le chat voit <le chien>.", "The cat sees <the dog>."),
+        ("Le chat voit <b>12</b>,50 €.", "The cat sees <b>12.50</b> €."),
+        ("<![CDATA[Le chat]]>", "<![CDATA[The cat]]>"),
+        ("{\\an8}Le chat", "{\\an8}The cat"),
+        ("{0}Une voiture{1}", "{0}A car{1}"),
+        ("&Voiture", "&Car"),
+        ("CHAT", "CAT"),
+        ("Une Voiture Verte iPhone", "A Green Car iPhone"),
+        ("Une voiture : verte", "A car: green"),
+        ("Une voiture > verte", "A car > green"),
+        ("Le chat voit C.", "The cat sees C."),
         ("<br/>", "<br/>"),
         ("le chat ;", "the cat;"),
         ("Une voiture verte. Le chat voit.", "A green car. The cat sees."),
@@ -148,6 +165,15 @@ def test_rescoring_does_not_repeat_a_protected_tag(demo_model, tmp_path):
     assert best.text == "The cat sees <b>le chien</b>."
     with pytest.raises(InputError, match="no effect without --source"):
         rescore(demo_model, graphs=tmp_path / "graphs", protection=protection)
+
+
+def test_unnumbered_placeholders_keep_their_order_even_inside_brackets(tmp_path):
+    model = small_model(tmp_path, source_lang="fr", target_lang="en")
+    edit(model / "weights.txt", "Distortion0= 0.3", "Distortion0= -99")  # it loves to jump
+    translate = Translator(model).translate
+    assert re.findall(r"%\d", translate("%1$s chat %2$s")) == ["%2", "%1"]
+    for line in ("%s chat %d {}", "le (%s chat %d) noir {}"):
+        assert re.findall("%.|{}", translate(line)) == ["%s", "%d", "{}"]
 
 
 def test_a_line_is_translated_sentence_by_sentence(careless_model):

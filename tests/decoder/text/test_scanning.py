@@ -32,6 +32,7 @@ def parts(line):
         "1999. Une année",
         "3.5 millions",
         "-3 degrés",
+        "(il y a) 20 $ ou 30$",
     ],
 )
 def test_prose_is_left_whole(line):
@@ -51,6 +52,10 @@ def test_prose_is_left_whole(line):
             [r"C:\Program Files\a.txt", "~/b", "src/c.py"],
         ),
         ("C#, f(), a=b, x => y, R&amp;D :)", ["C#", "f()", "a=b", "=>", "R&amp;D", ":)"]),
+        ("%m, %H:%M, %,d, x>=2,5, IC95%", ["%m", "%H:%M", "%,d", "x>=2,5", "IC95%"]),
+        ("<%= a %> $t(a.b) *.txt $x^2$", ["<%= a %>", "$t(a.b)", "*.txt", "$x^2$"]),
+        ("le point a) :smile: Ctrl+S ``a ` b``", ["a)", ":smile:", "Ctrl+S", "``a ` b``"]),
+        ("H<sub>2</sub>O et CO<sub>2</sub>", ["H<sub>2</sub>O", "CO<sub>2</sub>"]),
         ("詳細はhttps://a.example/bを%sで", ["https://a.example/b", "%s"]),
     ],
 )

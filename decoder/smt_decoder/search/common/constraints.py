@@ -12,8 +12,10 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import count_bits
 from smt_decoder.base.jit import inline
 from smt_decoder.base.strings import Sentences, to_numpy
+from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.coverage import is_covered, is_free
-from smt_decoder.settings import CONSTRAINTS
+from smt_decoder.settings import CONSTRAINTS, SearchSettings
+from smt_decoder.text.case_styles import count_in_spans
 
 DISTORTION, WINDOW, IBM, ITG = range(len(CONSTRAINTS))
 STOPS = ".?!。؟।"
@@ -48,6 +50,22 @@ def next_walls(is_mark: Array) -> Array:
     return walls[np.searchsorted(walls, np.arange(len(is_mark)), "right")]
 
 
+def walls_and_zones(source: Source, settings: SearchSettings) -> tuple[Array, Array]:
+    """Return a flag for each token that has walls around it, and the zones in order.
+
+    A zone with a wall in it, or under another rule, could leave a hypothesis with no way on.
+    Walls cannot, so such a zone's first and last token get walls instead.
+    """
+    is_mark = source.flagged(source.walls)
+    if settings.walls:
+        is_mark |= is_punctuation(source.typed)
+    zones = source.zones[np.argsort(source.zones[:, 0])]
+    is_walled = count_in_spans(is_mark, zones[:, 0], zones[:, 1]) > 0
+    is_walled |= settings.walls or settings.constraint != "distortion"
+    is_mark[zones[is_walled] - [0, 1]] = True
+    return is_mark, zones[~is_walled]
+
+
 def zone_table(zones: Array, words: int) -> Array:
     """Describe zones that are nested or apart, and are given as spans in order of their starts.
 
@@ -62,13 +80,20 @@ def zone_table(zones: Array, words: int) -> Array:
 
 
 @inline
-def respects_zones(rules: Rules, before: Any, last_end: int, start: int, length: int) -> bool:
-    """Tell whether a free span keeps each zone a block, with its first and last token in place."""
+def respects_walls_and_zones(
+    rules: Rules, before: Any, last_end: int, start: int, length: int
+) -> bool:
+    """Tell whether a free span leaves no gap behind a wall, and keeps each zone a block.
+
+    A zone's first and last token stay in place.
+    """
+    gap = before.first_gap
+    end = start + length
+    if len(rules.walls) and start > gap and end > rules.walls[gap]:
+        return False
     zones = rules.zones
     if len(zones) == 0:
         return True
-    gap = before.first_gap
-    end = start + length
     zone = zones[start, _ENCLOSING]
     if zone != zones[last_end, _ENCLOSING]:
         return False
@@ -107,12 +132,10 @@ def is_allowed(rules: Rules, before: Any, last_end: int, start: int, length: int
 @inline
 def obeys(rules: Rules, before: Any, last_end: int, start: int, length: int) -> bool:
     """Tell whether a free span within the distortion limit obeys the other rules."""
-    if not respects_zones(rules, before, last_end, start, length):
+    if not respects_walls_and_zones(rules, before, last_end, start, length):
         return False
     gap = before.first_gap
     window = before.window
-    if len(rules.walls) and start > gap and start + length > rules.walls[gap]:
-        return False
     if rules.constraint == WINDOW:
         # No word is translated more than so many places early, or will be so many late.
         ahead = count_bits(window)

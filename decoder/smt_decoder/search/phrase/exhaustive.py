@@ -13,7 +13,7 @@ from smt_decoder.base.hashing import mix
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.features.scoring import Scoring
-from smt_decoder.search.common.constraints import ITG, is_allowed, respects_zones
+from smt_decoder.search.common.constraints import ITG, is_allowed, respects_walls_and_zones
 from smt_decoder.search.common.coverage import is_free
 from smt_decoder.search.common.stacks import (
     NO_ROOM,
@@ -107,7 +107,7 @@ def _may_follow(
     window = before.window
     if not is_free(gap, window, start, length):
         return False
-    if not respects_zones(beam.rules, before, last_end, start, length):
+    if not respects_walls_and_zones(beam.rules, before, last_end, start, length):
         return False
     if window != 0:  # the second phrase of a swap
         return start == gap and length == trailing_zeros(window)

@@ -17,8 +17,8 @@ from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.constraints import (
     NO_WALLS,
     NO_ZONES,
-    is_punctuation,
     next_walls,
+    walls_and_zones,
     zone_table,
 )
 from smt_decoder.search.common.lists import NBestLists
@@ -73,18 +73,11 @@ class LinePieces(Pieces):
     ) -> None:
         self._tables = tables
         self._distortion_limit = settings.distortion_limit
-        self._is_mark = None
-        self._zones = None
         if forced:  # its reference may have other digits and marks, in any order
-            source = replace(source, kept_columns=None, zones=source.zones[:0])
-        if settings.walls:
-            self._is_mark = is_punctuation(source.typed)
-        if len(source.zones) and (settings.walls or settings.constraint != "distortion"):
-            # Zones and those rules together could leave a hypothesis with no way on. Walls cannot.
-            is_edge = source.flagged(np.append(source.zones[:, 0], source.zones[:, 1] - 1))
-            self._is_mark = is_edge if self._is_mark is None else is_edge | self._is_mark
-        elif len(source.zones):
-            self._zones = source.zones[np.argsort(source.zones[:, 0])]
+            source = replace(
+                source, kept_columns=None, zones=source.zones[:0], walls=source.walls[:0]
+            )
+        self._is_mark, self._zones = walls_and_zones(source, settings)
         self.weighting = weighting_of(weights)
         hashes = hash_spans(source.truecased.lines(), tables.longest_source_phrase)
         term_spans = None
@@ -130,7 +123,8 @@ class LinePieces(Pieces):
             batch.lm_copies[tokens],
             self._distortion_limit,
         )
-        walls = NO_WALLS if self._is_mark is None else next_walls(self._is_mark[tokens])
+        is_mark = self._is_mark[tokens]
+        walls = next_walls(is_mark) if is_mark.any() else NO_WALLS
         if self._forced:
             goal = search.forced(options, walls, self._forced.row(piece), self._folded_words)
         else:
@@ -138,8 +132,6 @@ class LinePieces(Pieces):
         return Searched(options, goal, self._firsts[piece])
 
     def _zones_of(self, tokens: slice) -> Array:
-        if self._zones is None:
-            return NO_ZONES
         first, end = np.searchsorted(self._zones[:, 0], [tokens.start, tokens.stop])
         if first == end:
             return NO_ZONES
