@@ -56,7 +56,7 @@ def random_text(rng, kept, depth=0):
         elif kind == "empty":
             parts.append(f'<x id="{rng.choice("pq")}"/>')
         elif kind == "mark":
-            parts[-1] += rng.choice([",", ". Le chat", "\tle", " ?", " :"])
+            parts[-1] += rng.choice([",", ". Le chat", "\tle", " ?", " : le"])
         elif kind != "word" and depth < 3:
             name = rng.choice("bgi")
             around = {"tag": f"<{name}>{{}}</{name}>", "bracket": "({})", "quote": "« {} »"}[kind]
