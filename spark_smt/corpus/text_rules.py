@@ -1,6 +1,7 @@
 """The text rules of a new model, and what a sample of the raw corpus shows of its writing."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings
 from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import TEXT_RULES, TextSettings
-from smt_decoder.text.languages import language_of
+from smt_decoder.text.languages import language_of, token_rules
 from smt_decoder.text.segmenting import UNSPACED, is_installed, missing_extra
 from smt_decoder.text.style import Style, learn_style
 from smt_decoder.text.tags import without_tags
@@ -39,6 +40,15 @@ def with_rules(text: TextSettings, rules: int | None) -> TextSettings:
         extras = (language_of(lang).segmenter for lang in (text.source_lang, text.target_lang))
         rules = TEXT_RULES if all(map(is_installed, filter(None, extras))) else 1
     return replace(text, rules=rules)
+
+
+def search_defaults(text: TextSettings) -> dict[str, Any]:
+    """Return the search settings that a new model's languages call for."""
+    limits = [
+        token_rules(lang, text.rules).distortion_limit
+        for lang in (text.source_lang, text.target_lang)
+    ]
+    return {"distortion_limit": max(filter(None, limits))} if any(limits) else {}
 
 
 def sample_of(work: Workspace, shards: list[Shard], side: str) -> Strings:

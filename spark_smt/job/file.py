@@ -29,7 +29,7 @@ from smt_decoder.settings import (
     TuningSettings,
 )
 from smt_decoder.tuning.dev_set import read_dev_set
-from spark_smt.corpus.text_rules import with_rules
+from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
 from spark_smt.settings import SparkSettings, TrainingSettings
@@ -182,7 +182,9 @@ class Job:
             if tune and not self._dev:
                 raise InputError("nothing has an effect without a [dev] section. Add one")
         with self.explained("search"):
-            self.search = SearchSettings(**search)
+            # Some other searches have no distortion limit.
+            is_beam = search.get("method", "beam") == "beam"
+            self.search = SearchSettings(**(search_defaults(self.text) if is_beam else {}) | search)
             require_abilities(self.search.method, [Ability.FILTERED_MODELS])  # as a job filters
         protection = self._section("protection", keys_of(ProtectionSettings))
         with self.explained("protection"):

@@ -20,7 +20,7 @@ from smt_decoder.tuning.tune import Tuning
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.session import report_to_yarn
-from spark_smt.corpus.text_rules import with_rules
+from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.pipeline.corpus_stages import Inputs
 from spark_smt.pipeline.model_stages import ModelStages
 from spark_smt.pipeline.run import LazyRun, stage
@@ -146,7 +146,7 @@ def _build(
         with LazyRun(model, spark, plan.store.folder) as run:
             stages = ModelStages(plan, run, inputs, text, settings)
             plan.keep(2)  # one run with a mistake in it costs no progress
-            assembly = stages.assemble(SearchSettings(), earlier)
+            assembly = stages.assemble(SearchSettings(**search_defaults(text)), earlier)
     except BaseException:
         with suppress(OSError):  # the error that matters is the run's own
             if plan.store.keys():

@@ -16,6 +16,8 @@ from smt_decoder.preprocessing.protecting import as_token
 from smt_decoder.preprocessing.source import Literal, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.casing import matching
+from smt_decoder.text.eras import with_one_calendar
+from smt_decoder.text.languages import language_of
 from smt_decoder.text.numbers import Number, NumberReader
 from smt_decoder.text.tokenize import FULL_WIDTH
 
@@ -65,6 +67,8 @@ class NumberReading(Step):
         self._vocabularies = vocabularies
         self._zero = zero
         self._keeps_typed = keeps_typed
+        source_has_eras, target_has_eras = (language_of(lang).has_eras for lang in languages)
+        self._drops_eras = source_has_eras and not (target_has_eras or keeps_typed)
 
     def apply(self, source: Source) -> Source:
         if source.chunks.stretches:
@@ -73,6 +77,8 @@ class NumberReading(Step):
         counts = Counter[int]()
 
         def split(chunk: int, text: str) -> Iterator[str | Note]:
+            if self._drops_eras:
+                text = with_one_calendar(text)
             done = 0
             for number in self._known.reader.find(text):
                 yield text[done : number.start]

@@ -22,6 +22,7 @@ NO_GAP, SPACE = 0, 1
 _BEFORE, _AFTER, _AFTER_NUMBER, _BEFORE_NUMBER = range(len(SIDES))
 _CLOSING_MARKS = regex.compile(r"[\p{Terminal_Punctuation}\p{Pe}\p{Pf}%‰٪…®™]+")
 _OPENING_MARK = regex.compile(r"[\p{Ps}\p{Pi}¿¡#@]")
+_WIDE_MARK = "^[、-〃〈-〟・！-／：-？]$"
 _PARTNERS = dict(zip("«‹「『", "»›」』", strict=True))
 _ROLE_BY_SHAPE = dict.fromkeys(_PARTNERS, OPENS) | dict.fromkeys(_PARTNERS.values(), CLOSES)
 
@@ -87,6 +88,9 @@ class Detokenizer:
             after[is_unspaced & np.roll(is_word | is_quote, -1)] = script_gap
             before[is_unspaced & np.roll(is_unspaced, 1)] = NO_GAP
         tokens = self._with_quotes(self._respelled(tokens), tokens, known_roles, before, after)
+        if self._language.segmenter:  # a full-width mark has its space inside it
+            is_wide = matching(tokens.words, _WIDE_MARK)[tokens.ids.values]
+            before[is_wide] = after[is_wide] = NO_GAP
         after = np.roll(after, 1)
         return with_gaps(tokens, np.where(np.minimum(before, after), np.maximum(before, after), 0))
 

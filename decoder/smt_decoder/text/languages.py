@@ -26,6 +26,8 @@ class Language(NamedTuple):
     # A pattern for words that start with an apostrophe. The next word takes the capital instead.
     aphetic: str | None = None
     segmenter: str | None = None  # the extra that finds its words, if it has no spaces
+    # The search's default for translating from it or into it, if its word order calls for one.
+    distortion_limit: int | None = None
     sentence_ends: str = ""  # further marks that end a sentence
 
     # Pairs of a small letter and its capital, where they are not Unicode's usual ones.
@@ -40,6 +42,7 @@ class Language(NamedTuple):
     counts_in_digits: bool = False
     # Those words, from 1 on: each a cardinal and an ordinal.
     number_words: tuple[str, ...] = ()
+    has_eras: bool = False  # whether it counts years by Japan's eras too
     # Words after which digits and a full stop are an ordinal, even before a capital.
     before_ordinal: frozenset[str] = frozenset()
     hour_mark: str | None = None  # the letter between hours and minutes, as in 8 h 30
@@ -127,7 +130,9 @@ _LANGUAGES = {
         ["cs", "da", "et", "fi", "hr", "hu", "nb", "no", "pl", "sk", "sl", "sr"],
         Language(_SHARED, ordinal=r"\.", ordinal_endings=(("other", "."),)),
     ),
-    "ja": Language(_SHARED, segmenter="ja", counts_in_digits=True),
+    "ja": Language(
+        _SHARED, segmenter="ja", counts_in_digits=True, has_eras=True, distortion_limit=12
+    ),
     "zh": Language(_SHARED, segmenter="zh", counts_in_digits=True),
     "th": Language(_SHARED, segmenter="th"),
 }

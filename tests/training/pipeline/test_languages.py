@@ -1,10 +1,11 @@
 """Models of other languages, each trained on a few model-written lines."""
 
 import json
+import re
 
 import pytest
 
-from smt_decoder import InputError, Translator
+from smt_decoder import InputError, SearchSettings, Translator, model_info
 from smt_decoder.files.reading import read_text
 from spark_smt import TrainingSettings, train
 from tests.support import ROOT, table_rows, write_lines
@@ -58,14 +59,27 @@ def test_a_language_with_no_entry_is_written_as_its_corpus_writes_it(spark, tmp_
 def test_unspaced_languages_train_from_raw_text(spark, tmp_path, lang):
     model = trained(tmp_path, ENGLISH, UNSPACED[lang], "en", lang)
     assert Translator(model).translate(ENGLISH) == UNSPACED[lang]
+    if lang != "th":  # which has a space between sentences
+        assert Translator(model).translate(" ".join(ENGLISH)) == "".join(UNSPACED[lang])
     words = {row["word"] for row in table_rows(model, "target_vocabulary")}
     assert words & {"こんにちは", "睡觉", "สุนัข"}
 
 
 def test_japanese_is_read_from_raw_text(spark, tmp_path):
-    translator = Translator(trained(tmp_path, UNSPACED["ja"], ENGLISH, "jpn", "en"))
+    translator = Translator(model := trained(tmp_path, UNSPACED["ja"], ENGLISH, "jpn", "en"))
+    assert model_info(model)["search"]["distortion_limit"] == 12
+    assert Translator(model, search=SearchSettings(method="monotone")).translate("猫")
     assert translator.translate(UNSPACED["ja"]) == ENGLISH
     assert translator.translate("犬は魚を３４５匹食べます。").startswith("The dog eats 345 ")
+    years = translator.translate(
+        ["明治40年（1907年）", "1907年（明治40年）", "明治40年", "創立40年（1907年）"]
+    )
+    assert [re.findall(r"\d+", text) for text in years] == [
+        ["1907"],
+        ["1907"],
+        ["40"],
+        ["40", "1907"],
+    ]
 
 
 def test_other_unspaced_text_falls_back_to_characters(spark, tmp_path, caplog):
