@@ -182,9 +182,7 @@ class Job:
             if tune and not self._dev:
                 raise InputError("nothing has an effect without a [dev] section. Add one")
         with self.explained("search"):
-            # Some other searches have no distortion limit.
-            is_beam = search.get("method", "beam") == "beam"
-            self.search = SearchSettings(**(search_defaults(self.text) if is_beam else {}) | search)
+            self.search = SearchSettings(**search_defaults(self.text) | search)
             require_abilities(self.search.method, [Ability.FILTERED_MODELS])  # as a job filters
         protection = self._section("protection", keys_of(ProtectionSettings))
         with self.explained("protection"):
