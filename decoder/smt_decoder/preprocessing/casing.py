@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import as_strings, to_numpy
+from smt_decoder.base.strings import as_strings
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.preprocessing.structure import SENTENCE_ENDS
@@ -18,11 +18,11 @@ from smt_decoder.text.casing import (
     Truecaser,
     capitalized,
     first_words,
-    matching,
     opens_sentence,
     uppercased,
 )
 from smt_decoder.text.languages import language_of
+from smt_decoder.text.patterns import letter_counts, matching
 
 _WORD = r"[\pL\pN\x01]"
 
@@ -115,7 +115,7 @@ class Capitalizing(Step):
                 np.delete(output.text.gaps.ids.values, output.text.gaps.ids.offsets[1:] - 1) != 0
             )
             is_whole |= ~np.roll(is_word[ids.values], 1) | (np.diff(rows, prepend=-1) > 0)
-            is_long = to_numpy(pc.count_substring_regex(words, r"\pL"))[ids.values] >= LONG_WORD
+            is_long = letter_counts(words)[ids.values] >= LONG_WORD
             is_raised |= is_whole & (
                 output.cases >= np.where(is_long, Case.HEADLINE, Case.CAPITALIZED)
             )
@@ -135,7 +135,7 @@ class Capitalizing(Step):
         language = language_of(self.lang)
         is_stop = matching(words, f"^[{SENTENCE_ENDS}{language.sentence_ends}]$")[ids.values]
         if language.ordinal == r"\.":
-            follows_digits = np.roll(matching(words, r"^\x03?\d{1,3}$")[ids.values], 1)
+            follows_digits = np.roll(matching(words, r"^\x03?[0-9]{1,3}$")[ids.values], 1)
             is_stop &= ~(follows_digits & matching(words, r"^\.$")[ids.values])
         return is_stop
 

@@ -15,10 +15,10 @@ from smt_decoder.glossary.terms import as_given
 from smt_decoder.preprocessing.protecting import as_token
 from smt_decoder.preprocessing.source import Literal, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.text.casing import matching
 from smt_decoder.text.eras import with_one_calendar
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.numbers import Number, NumberReader
+from smt_decoder.text.patterns import matching
 from smt_decoder.text.tokenize import FULL_WIDTH
 
 # A number that the corpus has fewer times is looked up as a frequent one of its shape.

@@ -12,8 +12,9 @@ from smt_decoder.glossary.terms import as_given
 from smt_decoder.preprocessing.placing import with_inserts
 from smt_decoder.preprocessing.source import INNER_SPACE, Literal, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Output, Step
-from smt_decoder.text.casing import GLUE, matching
+from smt_decoder.text.casing import GLUE
 from smt_decoder.text.number_formats import number_format
+from smt_decoder.text.patterns import matching
 from smt_decoder.text.scanning import (
     MAY_HAVE_LAYOUT,
     MAY_HAVE_PARTS,

@@ -9,8 +9,8 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.text.casing import matching
 from smt_decoder.text.detokenize import Spaced
+from smt_decoder.text.patterns import matching
 
 
 class Alignment(NamedTuple):

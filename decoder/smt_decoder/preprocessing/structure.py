@@ -11,7 +11,6 @@ from smt_decoder.base.strings import as_strings, to_numpy
 from smt_decoder.preprocessing.source import Literal, Source
 from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.text.case_styles import count_in_spans, replaced
-from smt_decoder.text.casing import matching
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.number_formats import unit_words
 from smt_decoder.text.numbers import is_unit
@@ -25,6 +24,7 @@ from smt_decoder.text.pairs import (
     positions_in,
     quote_roles,
 )
+from smt_decoder.text.patterns import matching
 from smt_decoder.text.scanning import Insert
 
 SENTENCE_ENDS = ".?!。！？؟।॥።։۔"
@@ -32,7 +32,7 @@ _QUOTES = DOUBLE_QUOTES + SINGLE_QUOTE
 # Brackets or quotes around more tokens than this are cut at their sentences like any text.
 _LONGEST_ZONE = 60
 _WALL = r"^([:\p{Sm}]|[^\P{So}°]|&[lg]t;|[-=]+>)$"
-_UNNUMBERED = r"%[-+#,']*[\d.*]*[A-Za-z@]|\{(:[^{}]*)?\}"
+_UNNUMBERED = r"%[-+#,']*[0-9.*]*[A-Za-z@]|\{(:[^{}]*)?\}"
 _LEAST_SHARE_OF_STOPS = 0.005  # among all tokens
 
 

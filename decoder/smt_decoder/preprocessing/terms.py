@@ -21,7 +21,8 @@ from smt_decoder.preprocessing.assembling import with_graphs
 from smt_decoder.preprocessing.source import Literal, Marked, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.case_styles import count_in_spans, replaced
-from smt_decoder.text.casing import first_words, matching, opens_sentence
+from smt_decoder.text.casing import first_words, opens_sentence
+from smt_decoder.text.patterns import matching
 
 
 class MarkupReading(Step):

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
-from smt_decoder.text.casing import matching, uppercased
+from smt_decoder.text.casing import uppercased
+from smt_decoder.text.patterns import letter_counts, matching
 
 # In a headline, words from this length on have a capital.
 LONG_WORD = 4
@@ -77,7 +78,7 @@ class CaseReader:
 
         rows, gains_accent = self._usual_rows(words, cased_ids, owners)
         is_upper = ~matching(words, r"\p{Ll}")[cased_ids]
-        letters = to_numpy(pc.count_substring_regex(words, r"\pL"))[cased_ids]
+        letters = letter_counts(words)[cased_ids]
         is_known = self._known.find(hash_texts(words))[cased_ids] >= 0
         is_word = is_upper & self._has_small[rows] & (letters > 1)
         is_no_acronym = (letters >= LONG_WORD) | (self._counts[rows] >= self._common_count)

@@ -9,6 +9,7 @@ from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.text.languages import language_of
+from smt_decoder.text.patterns import matching
 
 # No word holds these. In a translation they mark a given spelling, which is not restyled; forbid
 # it another case; and stand for a space inside it.
@@ -16,11 +17,6 @@ AS_GIVEN = "\x03"
 KEEP_CASE = "\x01"
 GLUE = "\x02"
 _SENTENCE_ENDS = [".", "?", "!", ":"]
-
-
-def matching(words: Strings, pattern: str) -> Array:
-    """Tell, for each word, whether a pattern in Arrow's syntax occurs in it."""
-    return to_numpy(pc.match_substring_regex(words, pattern))
 
 
 def lowercased(words: Strings, lang: str | None) -> Strings:

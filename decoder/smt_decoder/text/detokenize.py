@@ -10,10 +10,11 @@ import regex
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Sentences, Strings, as_strings
 from smt_decoder.text.case_styles import replaced
-from smt_decoder.text.casing import AS_GIVEN, GLUE, KEEP_CASE, matching
+from smt_decoder.text.casing import AS_GIVEN, GLUE, KEEP_CASE
 from smt_decoder.text.languages import token_rules
 from smt_decoder.text.number_formats import number_format
 from smt_decoder.text.pairs import CLOSES, DOUBLE_QUOTES, OPENS, SINGLE_QUOTE, matched, positions_in
+from smt_decoder.text.patterns import matching
 from smt_decoder.text.segmenting import UNSPACED
 from smt_decoder.text.style import GAPS, SIDES, Style
 

@@ -112,8 +112,8 @@ _INSERTS = {
 }
 # For Arrow: a line with none of this needs no scan.
 MAY_HAVE_PARTS = (
-    r"[\t`<&%{$\\@#/|=^*_~+\[\]]|!=|>[=>]|--|::|->|www\.|mailto:|\pL\(|(^|\s)([:;]-?[()DP]|-\pL)"
-    r"|(^|\s)(:[a-z_+-]|[a-z]\))"
+    r"[\t`<&%{$\\@#/|=^*_~+\[\]]|!=|>[=>]|--|::|->|www\.|mailto:|\pL\(|(^|[\s\pZ])([:;]-?[()DP]|-\pL)"
+    r"|(^|[\s\pZ])(:[a-z_+-]|[a-z]\))"
 )
 
 _REST_OF_WORD = rf"(?:{_NAME}|[-./:=](?={_NAME}|[%{{$])|(?<=\d),(?=\d))*+"

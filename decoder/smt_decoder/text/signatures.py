@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, split_words
-from smt_decoder.text.casing import matching
 from smt_decoder.text.pairs import BRACKETS, DOUBLE_QUOTES, SINGLE_QUOTE, positions_in
+from smt_decoder.text.patterns import matching
 
 DIGITS, BRACKET_COUNTS, DOUBLES, SINGLES, WORDS = COLUMNS = range(5)
 _ROUND_CLOSING = 1 << 8

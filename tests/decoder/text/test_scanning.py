@@ -3,7 +3,7 @@ import random
 import pytest
 
 from smt_decoder.base.strings import as_strings
-from smt_decoder.text.casing import matching
+from smt_decoder.text.patterns import matching
 from smt_decoder.text.scanning import (
     MAY_HAVE_LAYOUT,
     MAY_HAVE_PARTS,

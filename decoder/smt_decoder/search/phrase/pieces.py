@@ -141,5 +141,5 @@ class LinePieces(Pieces):
 def _sums_from_each_token(longest: int, values: Array) -> Array:
     """Return [start, length - 1, column]: the sums of the tokens' values over each span."""
     sums = np.cumsum(np.pad(values, ((1, longest), (0, 0))), axis=0)
-    starts = np.arange(len(values))[:, None]
-    return sums[starts + np.arange(1, longest + 1)] - sums[starts]
+    ends = np.lib.stride_tricks.sliding_window_view(sums[1:], longest, axis=0)[: len(values)]
+    return np.subtract(ends.transpose(0, 2, 1), sums[: len(values), None], order="C")
