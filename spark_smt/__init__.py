@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from spark_smt.job.running import rollback, run_job
     from spark_smt.pipeline.adapting import adapt
     from spark_smt.pipeline.aligning import align
+    from spark_smt.pipeline.cleaning import clean
     from spark_smt.pipeline.filtering import filter_model
     from spark_smt.pipeline.language_model import estimate_lm
     from spark_smt.pipeline.training import train
@@ -29,6 +30,7 @@ __all__ = [
     "TrainingSettings",
     "adapt",
     "align",
+    "clean",
     "estimate_lm",
     "filter_model",
     "rollback",
@@ -46,6 +48,7 @@ __getattr__ = lazy_attributes(
         "job.running": ["rollback", "run_job"],
         "pipeline.adapting": ["adapt"],
         "pipeline.aligning": ["align"],
+        "pipeline.cleaning": ["clean"],
         "pipeline.filtering": ["filter_model"],
         "pipeline.language_model": ["estimate_lm"],
         "pipeline.training": ["train"],

@@ -27,6 +27,7 @@ SYMMETRIZATIONS = (
     "grow-diag-final",
     "grow-diag-final-and",
 )
+CORPUS_FORMATS = ("text", "parquet")
 SMOOTHINGS = ("kneser-ney", "good-turing", "none")
 COUNT_FEATURES = ("inverse", "bins")
 # The links inside a phrase pair are the bits of one 64-bit square.
@@ -92,6 +93,20 @@ class TrainingSettings:
         "Leave out pairs with one side over this many times as long as the other.",
         noun="the maximum length ratio",
         within=(1, None),
+    )
+    clean: str = setting(
+        "basic",
+        "basic leaves pairs out by their lengths alone. strict also leaves out copies, repeats, "
+        "pairs in another language, and pairs that are no translations.",
+        noun="way to clean",
+        choices=("basic", "strict"),
+    )
+    max_repeats: int = setting(
+        3, "Strict cleaning keeps a pair at most so many times.", within=(1, None)
+    )
+    exclude_held_out: bool = setting(
+        default=False,
+        help="Leave out the pairs that share a side with a line of a dev or test set.",
     )
     aligner: str = setting("hmm", "The word aligner.", noun="aligner", choices=ALIGNERS)
     stem_length: int = setting(
@@ -249,6 +264,8 @@ class TrainingSettings:
         check_aligner(self)
         if self.symmetrize != "posterior":
             self.require_defaults(("posterior_threshold",), f"with {self.symmetrize}")
+        if self.clean != "strict":
+            self.require_defaults(("max_repeats",), "without --clean strict")
         self._check_pruning()
         self._check_features()
         if self.aligner == "anymalign":
@@ -299,6 +316,7 @@ def only(settings: TrainingSettings, *names: str) -> dict[str, Any]:
     return {name: getattr(settings, name) for name in names}
 
 
+CLEANING_SETTINGS = ("max_length", "max_ratio", "clean", "max_repeats")
 PHRASE_SETTINGS = (
     "max_phrase_length",
     "min_count",
@@ -319,6 +337,7 @@ _NOT_FROM_ANYMALIGN = {
 def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
     """List the settings that have no effect on the word links."""
     names = [*PHRASE_SETTINGS, "lm_order", "word_classes", "class_lm_order", "optimizer"]
+    names.append("exclude_held_out")
     if scoring_method(settings) == "anymalign":
         names.remove("max_phrase_length")
     return tuple(

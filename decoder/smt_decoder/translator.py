@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, overload
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import progress
+from smt_decoder.checks.filtered import FilterWatch
 from smt_decoder.features.feature_set import TUNED, FeatureSet
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
@@ -116,6 +117,7 @@ class Translator:
             protection=protection,
         )
         self._language = folder.manifest.text.source_lang
+        self._filter_watch = FilterWatch(folder)
         self._loaded_for = None
         selection = None
         if only_for is not None:
@@ -239,6 +241,7 @@ class Translator:
 
             for done in range(0, len(items), size):
                 source = preprocessor.source(items[done : done + size])
+                self._filter_watch.check(source)
                 weights = self._decoder.weights(source)
                 wanted = None
                 if forced:

@@ -4,8 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.strings import as_strings
+from smt_decoder.model.schema import UNKNOWN
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.expectation import SideModel
 from spark_smt.alignment.fertility import Distortion, FertilityModel
@@ -75,14 +78,19 @@ class Estimate:
         return Parameters(self.model, self.seed, tables, self.side_models(), fertility, classes)
 
 
-def start_estimate(corpus: Corpus, settings: TrainingSettings) -> Estimate:
+def start_estimate(corpus: Corpus, settings: TrainingSettings, least_count: int = 0) -> Estimate:
     """Number the stems and save the uniform parameters that EM starts from.
 
-    The stems keep the words' order by frequency.
+    The stems keep the words' order by frequency. Those with fewer than `least_count` tokens all
+    become one last stem.
     """
     sizes = []
     for side in SIDES:
         numbers, stems = number_stems(corpus.words(side), settings.stem_length)
+        if least_count:
+            is_frequent = np.bincount(numbers, corpus.word_counts(side)) >= least_count
+            numbers = np.where(is_frequent, np.cumsum(is_frequent) - 1, is_frequent.sum())[numbers]
+            stems = pa.concat_arrays([stems.filter(is_frequent), as_strings([UNKNOWN])])
         corpus.work.save(f"stems-{side}", numbers, np.bincount(numbers, corpus.word_counts(side)))
         corpus.work.save_strings(f"spellings-{side}", stems)
         sizes.append(len(stems))

@@ -19,7 +19,7 @@ from spark_smt.cli.flags import (
     spark_settings,
     training_settings,
 )
-from spark_smt.settings import ALIGN_DEFAULTS, TrainingSettings
+from spark_smt.settings import ALIGN_DEFAULTS, CLEANING_SETTINGS, TrainingSettings
 
 _SAVED_ALIGNER_FLAGS = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
 _TEXT_FLAGS = ("source_lang", "target_lang", "tokenized", "text_rules")
@@ -47,7 +47,7 @@ def _align_arguments(parser: ArgumentParser) -> None:
         metavar=("CODE", "F"),
         help="a further language of the lexicon, line for line; may be repeated",
     )
-    names = "max_length", "max_ratio", *ALIGNER_SETTINGS, "max_phrase_length"
+    names = *CLEANING_SETTINGS, *ALIGNER_SETTINGS, "max_phrase_length"
     add_setting_flags(
         parser.add_argument_group("settings"), TrainingSettings, names, ALIGN_DEFAULTS
     )

@@ -19,6 +19,7 @@ from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.cli.speech import add_speech, recognized, speech_settings
 from smt_decoder.settings import TuningSettings
 from spark_smt.cli.aligning import COMMANDS as ALIGNING
+from spark_smt.cli.cleaning import CLEAN
 from spark_smt.cli.flags import (
     add_dictionary,
     add_parallel_text,
@@ -197,6 +198,7 @@ COMMANDS = [
     Command("demo", "train, tune and translate on a small built-in corpus", _demo_arguments, _demo),
     Command("train", "train a model, and tune it on a dev set", _train_arguments, _train),
     Command("adapt", "add in-domain phrases and n-grams to a model", _adapt_arguments, _adapt),
+    CLEAN,
     *ALIGNING,
     Command("lm", "estimate a Kneser-Ney language model, as ARPA", _lm_arguments, _lm),
     Command("filter", "cut a model down to what some files need", _filter_arguments, _filter),

@@ -3,12 +3,37 @@
 import numpy as np
 
 from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from spark_smt.settings import TrainingSettings
 
-# A pair counts as undecodable if it is, else under the first reason that applies.
-OUTCOMES = ("kept", "empty", "too_long", "length_ratio", "undecodable")
+# These are always counted. A pair is undecodable if it is, else under the first that applies.
+BASIC_OUTCOMES = ("kept", "empty", "too_long", "length_ratio", "undecodable")
+STRICT_OUTCOMES = ("copy", "repeat", "wrong_language", "no_translation")
+OUTCOMES = (*BASIC_OUTCOMES, *STRICT_OUTCOMES, "held_out", "off_domain")
 KEPT = 0
-BAD_BYTES = 4
+BAD_BYTES, COPY, REPEAT, WRONG_LANGUAGE, NO_TRANSLATION, HELD_OUT, OFF_DOMAIN = range(4, 11)
+
+
+def by_name(counts: Array) -> dict[str, int]:
+    """Name the counts of the outcomes. Any but the basic ones is listed only if it occurs."""
+    named = zip(OUTCOMES, counts.tolist(), strict=True)
+    return {name: count for name, count in named if count or name in BASIC_OUTCOMES}
+
+
+def report_outcomes(outcomes: dict[str, int]) -> None:
+    """Say what cleaning did, if there were pairs. Refuse a corpus of which nothing is left."""
+    if not (total := sum(outcomes.values())):
+        return
+    reasons = ", ".join(
+        f"{count} {name.replace('_', ' ')}" for name, count in outcomes.items() if name != "kept"
+    )
+    if not outcomes["kept"]:
+        remedy = "Check the files, or raise --max-length and --max-ratio"
+        if outcomes.get("wrong_language"):
+            remedy = "Check the languages, and that the two sides are not swapped"
+        raise InputError(f"none of the {total} pairs is usable ({reasons}). {remedy}")
+    log.info("Kept %d of %d pairs; left out: %s", outcomes["kept"], total, reasons)
 
 
 def classify_pairs(source_lengths: Array, target_lengths: Array, limits: TrainingSettings) -> Array:

@@ -14,6 +14,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
+from smt_decoder.checks.findings import Finding, warn_of
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import TextSettings
@@ -22,9 +23,17 @@ from smt_decoder.text.style import Style
 from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.corpus.cleaning import BAD_BYTES, KEPT, OUTCOMES, classify_pairs
-from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.cleaning import (
+    BAD_BYTES,
+    KEPT,
+    OUTCOMES,
+    by_name,
+    classify_pairs,
+    report_outcomes,
+)
+from spark_smt.corpus.sharding import Shard, first_lines
 from spark_smt.corpus.text_rules import check_segmenting, sample_of, style_of
+from spark_smt.corpus.vetting import Signs, Vetting, add_signs
 from spark_smt.corpus.vocabulary import FIRST_WORD, add_counts, build_vocabulary, count_words
 from spark_smt.settings import TrainingSettings
 
@@ -60,6 +69,10 @@ class Corpus:
         """Return the positions in the shard of the lines that cleaning kept."""
         return self.text.load(shard.file("kept"))[0]
 
+    def outcomes(self, shard: Shard) -> Array:
+        """Return the index in `OUTCOMES` of each of the shard's lines."""
+        return self.text.load(shard.file("kept"))[1]
+
     def words(self, side: str) -> Strings:
         """Return the spelling of each word of a side, by its number."""
         return from_utf8_bytes(Ragged(*self.text.load_shared(f"words-{side}")))
@@ -76,22 +89,33 @@ class Prepared(NamedTuple):
     vocabularies: dict[str, pa.Table]
     outcomes: dict[str, int]  # pairs kept, and left out by reason
     style: Style  # of the target side
+    findings: list[Finding]
 
 
 def prepare_corpus(
-    jobs: Jobs, work: Workspace, shards: list[Shard], text: TextSettings, limits: TrainingSettings
+    jobs: Jobs,
+    work: Workspace,
+    shards: list[Shard],
+    text: TextSettings,
+    limits: TrainingSettings,
+    vetting: Vetting | None = None,
 ) -> Prepared:
-    """Tokenise and clean the shards, build the vocabularies, and number the words."""
-    samples = {side: sample_of(work, shards, side) for side in shards[0].sides} if shards else {}
+    """Tokenise, check and clean the shards, build the vocabularies, and number the words."""
+    vetting = vetting or Vetting(work)
+    sides = shards[0].sides if shards else ()
+    samples = {side: sample_of(vetting.raw, shards, side) for side in sides}
     for side, sample in samples.items():
         check_segmenting(sample, text, side)
     buckets = 1 + len(shards) // _SHARDS_PER_COUNT_BUCKET
-    mapper = partial(_tokenize_shard, work, text, limits, buckets)
+    mapper = partial(_tokenize_shard, work, text, limits, vetting, buckets)
+    numbered = list(zip(first_lines(shards), shards, strict=True))
     with ThreadPoolExecutor(1) as pool:  # the driver has nothing else to do meanwhile
         style = pool.submit(lambda: style_of(samples["target"], text))
-        sums = jobs.map_reduce("Tokenising", mapper, shards, Reduce(buckets, _add_word_counts))
-    outcomes = dict(zip(OUTCOMES, sums[0].outcomes.tolist(), strict=True))
-    _report(outcomes)
+        sums = jobs.map_reduce("Tokenising", mapper, numbered, Reduce(buckets, _add_word_counts))
+    findings = vetting.findings([bucket.signs for bucket in sums], text)
+    warn_of(findings)
+    outcomes = by_name(sums[0].outcomes)
+    report_outcomes(outcomes)
     vocabularies = {}
     for side in sums[0].words:
         counts = pa.concat_tables(bucket.words[side] for bucket in sums)
@@ -111,7 +135,7 @@ def prepare_corpus(
     for side, table in vocabularies.items():
         log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
     corpus = Corpus(work, work, work, shards, tokens, outcomes["kept"])
-    return Prepared(corpus, vocabularies, outcomes, style.result())
+    return Prepared(corpus, vocabularies, outcomes, style.result(), findings)
 
 
 class _Counts(NamedTuple):
@@ -119,33 +143,37 @@ class _Counts(NamedTuple):
 
     words: dict[str, pa.Table]
     outcomes: Array
+    signs: Signs
 
 
 def _tokenize_shard(
-    work: Workspace, text: TextSettings, limits: TrainingSettings, buckets: int, shard: Shard
+    work: Workspace,
+    text: TextSettings,
+    limits: TrainingSettings,
+    vetting: Vetting,
+    buckets: int,
+    numbered: tuple[int, Shard],
 ) -> Blocks:
     """Tokenise, clean and save one shard, and yield its word counts for each bucket.
 
     Every bucket gets the outcomes of cleaning, so any one of them has the totals.
     """
-    sides = {}
-    is_damaged = np.zeros(shard.lines, np.bool_)
-    for side in shard.sides:
-        lines = work.load_strings(shard.file(f"raw-{side}"))
-        sides[side] = training_tokens(lines, text, side)
-        # A spoken side has lost that mark with its punctuation.
-        if text.spoken or pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():
-            is_damaged |= to_numpy(pc.match_substring(lines, UNDECODABLE))
-    kept = np.flatnonzero(~is_damaged)
-    outcomes = np.zeros(len(OUTCOMES), np.int64)
+    first_line, shard = numbered
+    raw = {side: vetting.raw.load_strings(shard.file(f"raw-{side}")) for side in shard.sides}
+    sides = {side: training_tokens(lines, text, side) for side, lines in raw.items()}
+    outcomes = np.full(shard.lines, KEPT, np.int8)
     if shard.text == "pairs":
-        pair_outcomes = classify_pairs(
+        outcomes[:] = classify_pairs(
             sides["source"].ids.lengths, sides["target"].ids.lengths, limits
         )
-        pair_outcomes[is_damaged] = BAD_BYTES
-        kept = np.flatnonzero(pair_outcomes == KEPT)
-        outcomes = np.bincount(pair_outcomes, None, len(OUTCOMES))
-    work.save(shard.file("kept"), kept)
+    for side, lines in raw.items():
+        # A spoken side has lost that mark with its punctuation.
+        if text.spoken or pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():
+            outcomes[to_numpy(pc.match_substring(lines, UNDECODABLE))] = BAD_BYTES
+    outcomes, signs = vetting.vet(work, shard, first_line, raw, outcomes, buckets)
+    kept = np.flatnonzero(outcomes == KEPT)
+    work.save(shard.file("kept"), kept, outcomes)
+    totals = np.bincount(outcomes, None, len(OUTCOMES)) * (shard.text == "pairs")
     counted = {}
     for side, (ids, words) in sides.items():
         sentences = Sentences(ids.take(kept), words)
@@ -158,7 +186,7 @@ def _tokenize_shard(
             side: counts.filter(bucket_of_word == bucket)
             for side, (counts, bucket_of_word) in counted.items()
         }
-        yield bucket, _Counts(parts, outcomes)
+        yield bucket, _Counts(parts, totals, signs[bucket])
 
 
 def _add_word_counts(_: int, blocks: list[tuple[int, Any]]) -> _Counts:
@@ -168,7 +196,8 @@ def _add_word_counts(_: int, blocks: list[tuple[int, Any]]) -> _Counts:
         for side, table in block.words.items():
             tables.setdefault(side, []).append(table)
     outcomes = np.sum([block.outcomes for _, block in blocks], axis=0)
-    return _Counts({side: add_counts(parts) for side, parts in tables.items()}, outcomes)
+    words = {side: add_counts(parts) for side, parts in tables.items()}
+    return _Counts(words, outcomes, add_signs([block.signs for _, block in blocks]))
 
 
 def _number_shard(work: Workspace, shard: Shard) -> None:
@@ -179,16 +208,3 @@ def _number_shard(work: Workspace, shard: Shard) -> None:
         spelling_of_token = KeyIndex(slots).find(spellings)[ids]
         words = np.where(opens, opening_numbers[spelling_of_token], numbers[spelling_of_token])
         work.save(shard.file(side), words, offsets)
-
-
-def _report(outcomes: dict[str, int]) -> None:
-    """Say what cleaning did, if there were pairs."""
-    if not (total := sum(outcomes.values())):
-        return
-    reasons = ", ".join(f"{outcomes[name]} {name.replace('_', ' ')}" for name in OUTCOMES[1:])
-    if not outcomes["kept"]:
-        raise InputError(
-            f"none of the {total} pairs is usable ({reasons}). "
-            "Check the files, or raise --max-length and --max-ratio"
-        )
-    log.info("Kept %d of %d pairs; left out: %s", outcomes["kept"], total, reasons)

@@ -1,11 +1,14 @@
 """Stream text files into shards of a fixed number of lines, which depend on the data alone."""
 
+from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from smt_decoder.base.strings import as_strings
 from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.bitext.parallel import Bitext, TwoSides
+from smt_decoder.checks.findings import Places
 from smt_decoder.files.reading import read_blocks, require_same_length
 from smt_decoder.files.storage import Location
 from spark_smt.cluster.workspace import Workspace
@@ -35,6 +38,15 @@ class CutText(NamedTuple):
 
     shards: list[Shard]
     files: list[tuple[str, int]]  # each one's name and number of lines
+    target_files: Sequence[tuple[str, int]] = ()  # of pairs, whose `files` are the source's
+
+    @property
+    def places(self) -> list[Places]:
+        """The files of each side, for messages."""
+        if not self.target_files:
+            return [Places.of(self.files)]
+        with_both_sides = {name for name, _ in self.files} & {name for name, _ in self.target_files}
+        return [Places.of(files, with_both_sides) for files in (self.files, self.target_files)]
 
     @property
     def total(self) -> tuple[str, int]:
@@ -53,6 +65,16 @@ class CutText(NamedTuple):
         raise IndexError(index)
 
 
+def first_lines(shards: Sequence[Shard]) -> list[int]:
+    """Return the number of each shard's first line in its own text, from 0."""
+    counts = Counter[str]()
+    firsts = []
+    for shard in shards:
+        firsts.append(counts[shard.text])
+        counts[shard.text] += shard.lines
+    return firsts
+
+
 def cut_pairs(work: Workspace, bitexts: list[Bitext], encoding: str | None) -> CutText:
     """Shard both sides of a corpus, and refuse them unless they are line-parallel."""
     sources, targets = (_Cutter(work, "pairs", side, SHARD_LINES) for side in ("source", "target"))
@@ -67,8 +89,8 @@ def cut_pairs(work: Workspace, bitexts: list[Bitext], encoding: str | None) -> C
                 targets.add(target)
                 count += len(source)
             sources.files.append((str(path), count))
-    targets.finish()
-    return sources.finish()
+            targets.files.append((str(path), count))
+    return sources.finish()._replace(target_files=targets.finish().files)
 
 
 def cut_text(

@@ -16,6 +16,8 @@ from smt_decoder.bitext.parallel import (
     read_referenced,
     require_use_of_columns,
 )
+from smt_decoder.checks.findings import KINDS
+from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.decoding import require_encoding
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import Location, PathLike, locate
@@ -44,7 +46,8 @@ _TOP_LEVEL_KEYS = {
     **dict.fromkeys(["tokenized", "spoken"], bool),
     **dict.fromkeys(["corpus", "test"], list[dict] | dict),  # type: ignore[type-arg]
     **dict.fromkeys(
-        ["train", "dev", "tune", "search", "glossary", "protection", "keep", "spark"], dict
+        ["train", "dev", "tune", "search", "glossary", "protection", "checks", "keep", "spark"],
+        dict,
     ),
 }
 _ONE_FILE_KEYS = {"file": _Files, "columns": list[str | int]}
@@ -63,6 +66,19 @@ class Keep:
     def __post_init__(self) -> None:
         for name, count in vars(self).items():
             require_range(name, count, 1)
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The [checks] section: the kinds of warning that refuse the model."""
+
+    refuse: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        kinds = [self.refuse] if isinstance(self.refuse, str) else self.refuse
+        for kind in kinds:
+            require_choice("kind of warning", kind, (*KINDS, "all"))
+        object.__setattr__(self, "refuse", KINDS if "all" in kinds else tuple(kinds))
 
 
 @dataclass(frozen=True)
@@ -157,6 +173,11 @@ class Job:
                 text = read_referenced(*self._referenced(section))
             yield test, text
 
+    def held_out(self, texts: Sequence[ReferencedText]) -> list[HeldOut]:
+        """Give the dev set and the test sets, which have been read, the names of their files."""
+        sections = zip(texts, self._dev + self._tests, strict=True)
+        return [HeldOut.of(text, *self._referenced(section)[:3]) for text, section in sections]
+
     @contextmanager
     def explained(self, section: str = "", index: int = 0) -> Iterator[None]:
         """Reword an `InputError` from the block for a job, and add its place in the job file."""
@@ -188,6 +209,9 @@ class Job:
         with self.explained("protection"):
             self.protection = ProtectionSettings(**protection)
             self.protection.require_effect(not self.text.tokenized, not self.text.spoken)
+        checks = self._section("checks", keys_of(Checks))
+        with self.explained("checks"):
+            self.checks = Checks(**checks)
         with self.explained("keep"):
             self.keep = Keep(**keep)
         with self.explained("spark"):
@@ -247,14 +271,15 @@ class Job:
         return place
 
 
-def in_job_words(error: InputError) -> str:
-    """Reword an error for a job, which has keys where a command has flags."""
+def in_job_words(error: InputError | str) -> str:
+    """Reword an error or a warning for a job, which has keys where a command has flags."""
     text = (
         str(error)
         .replace("--corpus", "file")
         .replace("--glossary-columns", "--columns")
         .replace("--columns SOURCE TARGET", "columns")
     )
+    text = text.replace("--clean strict", 'clean = "strict"')
     text = text.replace("--encoding windows-1252", 'encoding = "windows-1252"')
     # The added space lets a flag at the very start match too.
     reworded = re.sub(

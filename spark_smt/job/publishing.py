@@ -59,8 +59,9 @@ class Publisher:
             return standstill
         if standstill and not force:
             return standstill
-        if (faults := self._faults()) and current and not force:
-            advice = f"Version {current.number} stays. Check the data, or publish with --force"
+        if (faults := [*self._faults(), *self._stages.refusals]) and not force:
+            stays = f"Version {current.number} stays. " if current else ""
+            advice = f"{stays}Check the data, or publish with --force"
             return "refused", f"The model is refused: {'; '.join(faults)}. {advice}"
         version = self._unpublished() or self._new_version()
         self._versions.switch_to(version)

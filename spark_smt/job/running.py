@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.checks.findings import warn_of
 from smt_decoder.files.storage import PathLike
 from spark_smt.checkpoints.stages import Plan, Stage, pending
 from spark_smt.checkpoints.store import Store
@@ -33,7 +34,7 @@ def run_job(
 
     Returns:
         The run's summary. Its `status` is "published", "unchanged", "refused" (BLEU has fallen
-        too far), "held" (this model was rolled back) or "dry run".
+        too far, or a warning forbids it), "held" (this model was rolled back) or "dry run".
     """
     opened = _open(job, spark)
     report_to_yarn(opened.spark)
@@ -104,6 +105,9 @@ def _run(
         publisher = Publisher(plan, stages, versions)
         summary.baselines = publisher.baselines
         plan.keep(job.keep.work + 1)  # until this run has worked, it replaces no other
+        for stage in stages.checks:
+            if stage.saved:  # else it warns when it runs
+                warn_of(stage.record["warnings"])
         for stage in _to_run(stages, publisher, force):
             stage.run()
         before = versions.current
@@ -143,7 +147,12 @@ def _to_run(stages: JobStages, publisher: Publisher, force: bool) -> list[Stage]
 
     Where only a stage's record is needed, its files are not even checked.
     """
-    recorded = [stages.model, stages.weights, *(trial.scored for trial in stages.trials)]
+    recorded = [
+        *stages.checks,
+        stages.model,
+        stages.weights,
+        *(trial.scored for trial in stages.trials),
+    ]
     goals = [stage for stage in recorded if not stage.saved]
     if not _standstill(stages, publisher, force):
         goals += [trial.scored for trial in stages.baselines.values() if not trial.scored.saved]

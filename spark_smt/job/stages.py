@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 from smt_decoder.bitext.parallel import ReferencedText
+from smt_decoder.checks.findings import Finding, warn_of
 from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.features.weights import model_identity, model_weights
 from smt_decoder.files.reading import read_text
@@ -18,7 +19,7 @@ from smt_decoder.settings import ProtectionSettings, TuningSettings
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.job.file import Job, Test
+from spark_smt.job.file import Job, Test, in_job_words
 from spark_smt.job.versions import MODEL, TRANSLATION, Version
 from spark_smt.pipeline.filtering import write_filtered
 from spark_smt.pipeline.model_stages import ModelStages
@@ -46,6 +47,8 @@ class JobStages:
         inputs = job.inputs()
         dev = job.read_dev()
         tests = list(job.read_tests())
+        held_out = job.held_out([*filter(None, [dev]), *(text for _, text in tests)])
+        inputs = replace(inputs, held_out=held_out)
         self._target_lang = job.text.target_lang
         self.tokenizers = {
             test.name: choose_tokenizer(text[1], self._target_lang) for test, text in tests
@@ -65,7 +68,18 @@ class JobStages:
             rows = {table: manifest.rows(table) for table in manifest.tables}
             return _weights_record(model) | {"rows": rows}
 
-        self.corpus = tables.corpus_stage
+        def check(_: Workspace) -> Record:
+            findings = [finding for one in held_out for finding in one.findings(job.text)]
+            findings += tables.corpus.overlap()
+            warn_of(findings)
+            return {"warnings": findings}
+
+        self.corpus = tables.corpus.stage
+        self.checks = [self.corpus]  # the stages whose records have warnings
+        if held_out:
+            files = {"a dev or test set": identity_of(held_out)}
+            self.checks.append(plan.add("checks", check, [self.corpus], files))
+        self._refusing = job.checks.refuse
         optimizer = job.settings.optimizer
         self.model = plan.add(
             "model", assemble, tables.table_stages, optimizer=optimizer, **asdict(job.search)
@@ -193,6 +207,21 @@ class JobStages:
         self._run.close()
         copy_model(model_of(tables), work.folder / MODEL, weights.record["weights"], may_link=True)
         return ModelFolder(work.folder / MODEL)
+
+    @property
+    def warnings(self) -> list[Finding]:
+        """The warnings of the stages that are done so far, in a job's words."""
+        return [
+            finding | {"message": in_job_words(finding["message"])}
+            for stage in self.checks
+            if stage.saved
+            for finding in stage.record["warnings"]
+        ]
+
+    @property
+    def refusals(self) -> list[str]:
+        """The messages of the warnings that refuse the model."""
+        return [one["message"] for one in self.warnings if one["kind"] in self._refusing]
 
     @property
     def identity(self) -> str:

@@ -84,6 +84,7 @@ class Summary:
                 for stage in plan.stages
             ],
             "damaged": [*(before.damage if before else ()), *plan.damaged],
+            "warnings": self.stages.warnings if self.stages else [],
             **self._results(),
         }
 

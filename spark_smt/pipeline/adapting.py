@@ -12,6 +12,8 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
+from smt_decoder.checks.findings import warn_of
+from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
@@ -117,6 +119,8 @@ def adapt(
             write_adapted(general, domain, lms, draft)
         log.info("Saved %s", output)
         if dev:
+            held_out = HeldOut.of(dev, dev_source, dev_reference, dev_corpus)
+            warn_of([*held_out.findings(text), *held_out.known_to(ModelFolder(output))])
             Tuning(ModelFolder(output), dev, TuningSettings(seed)).finish()
         else:
             log.warning("Its new weights are guesses. Tune it on in-domain text")

@@ -1,9 +1,14 @@
 """The stage from text files to numbered words, which `train`, `align` and jobs share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import as_strings, digest_of
 from smt_decoder.bitext.parallel import Bitext, BothSides, files_of
+from smt_decoder.checks.findings import Finding, Places, warn_of
+from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.reading import read_blocks, require_same_length
 from smt_decoder.files.storage import Location
 from smt_decoder.model.manifest import Part
@@ -13,8 +18,12 @@ from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.overlap import held_out_keys, overlap_findings
 from spark_smt.corpus.prepare import Corpus, prepare_corpus
-from spark_smt.corpus.sharding import CutText, Shard, cut_pairs, cut_text
+from spark_smt.corpus.sharding import CutText, cut_pairs, cut_text
+from spark_smt.corpus.vetting import Vetting
+from spark_smt.pipeline.cleaning_stages import CleaningStages
+from spark_smt.pipeline.records import opened_corpus, shards_of
 from spark_smt.pipeline.run import Run
 from spark_smt.settings import TrainingSettings, only
 
@@ -34,6 +43,7 @@ class Inputs:
     dictionary: list[Location] = field(default_factory=list)
     # The same lines in further languages, by the name of their side.
     also: dict[str, list[Location]] = field(default_factory=dict)
+    held_out: Sequence[HeldOut] = ()  # the dev and test sets
 
     @property
     def files(self) -> dict[str, list[Location]]:
@@ -70,17 +80,32 @@ class CorpusStage:
         self._on_reading = on_reading
         if not inputs.dictionary:
             settings.require_defaults(("dictionary_weight",), "without --dictionary")
-        files = {
+        is_strict = settings.clean == "strict"
+        self._held_out = None
+        if settings.exclude_held_out:
+            if not inputs.held_out:
+                raise InputError("--exclude-held-out has no effect without a dev set. Give one")
+            self._held_out = held_out_keys(inputs.held_out)
+        files: dict[str, list[Location] | str] = {
             role: paths
             for role, paths in inputs.files.items()
             if role == "lm_text" or role not in OPTIONAL_FILES
         }
+        reading: dict[str, Any] = {"layout": list(map(_layout, inputs.bitexts))}
+        reading["encoding"] = inputs.encoding
+        self.cleaning = None
+        if is_strict:
+            cut = plan.add("text", self._cut, files=files, **reading)
+            self.cleaning = CleaningStages(cut, self.jobs, text, settings)
+            files, reading = {}, {}
+        if self._held_out is not None:
+            files["the held-out text"] = digest_of(as_strings([]), self._held_out)
         self.stage = plan.add(
             "corpus",
             self._prepare,
-            files=files,
-            layout=list(map(_layout, inputs.bitexts)),
-            encoding=inputs.encoding,
+            self.cleaning.needs if self.cleaning else (),
+            files,
+            **reading,
             **text.stored(),
             **only(settings, "max_length", "max_ratio"),
         )
@@ -94,18 +119,21 @@ class CorpusStage:
 
         That stage must need this one, and also the stage of the `links` if it is given.
         """
-        record = self.stage.record
-        linked = links.work if links else work
-        shards = [
-            Shard(text, number, lines, tuple(also))
-            for text, number, lines, also in record["shards"]
-        ]
-        return Corpus(
-            self.stage.work, linked, work, shards, record["tokens"], record["pairs"]["kept"]
-        )
+        return opened_corpus(self.stage, work, links)
 
-    def _prepare(self, work: Workspace) -> Record:
-        """Cut the input into shards, check their lengths, and tokenise and number them."""
+    def warn_if_reused(self, findings: list[Finding]) -> None:
+        """Repeat the stage's warnings, unless it has just run and given them itself."""
+        if self.stage.seconds is None:
+            warn_of(findings)
+
+    def overlap(self) -> list[Finding]:
+        """Find the lines of the dev and test sets that training has kept."""
+        places = {side: Places(*fields) for side, fields in self.stage.record["places"].items()}
+        corpus = self.opened(self.stage.work)
+        return overlap_findings(self.jobs, corpus, places, self.inputs.held_out)
+
+    def _cut(self, work: Workspace) -> Record:
+        """Cut the input into shards of raw text, and check the lengths of its files."""
         inputs = self.inputs
         self.run().start_spark_while_reading(inputs.all_files)
         pairs = cut_pairs(work, inputs.bitexts, inputs.encoding)
@@ -120,13 +148,33 @@ class CorpusStage:
         if self._on_reading:
             self._on_reading(pairs)
         shards = [shard._replace(also=tuple(inputs.also)) for shard in pairs.shards] + extra.shards
-        corpus, words, outcomes, style = prepare_corpus(
-            self.jobs(), work, shards, self.text, self.settings
+        places = dict(zip(("source", "target"), pairs.places, strict=True))
+        return {"shards": shards, "places": places | {"extra": extra.places[0]}}
+
+    def _prepare(self, work: Workspace) -> Record:
+        """Check, tokenise and number the text."""
+        cleaning = self.cleaning
+        cut = cleaning.cut.record if cleaning else self._cut(work)
+        vetting = Vetting(
+            raw=cleaning.cut.work if cleaning else work,
+            verdicts=cleaning.judged.work if cleaning else None,
+            held_out=self._held_out,
+            places=[Places(*cut["places"][side]) for side in ("source", "target")],
         )
+        prepared = prepare_corpus(
+            self.jobs(), work, shards_of(cut), self.text, self.settings, vetting
+        )
+        words = prepared.vocabularies
         tables = {f"{side}_vocabulary": words[side] for side in ("source", "target")}
         parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}
         return table_record(
-            parts, shards=corpus.shards, tokens=corpus.tokens, pairs=outcomes, style=asdict(style)
+            parts,
+            **cut,
+            tokens=prepared.corpus.tokens,
+            pairs=prepared.outcomes,
+            style=asdict(prepared.style),
+            warnings=prepared.findings,
+            cleaning=cleaning.account() if cleaning else None,
         )
 
 

@@ -94,12 +94,13 @@ class ModelStages:
             stage = plan.add(f"arpa-{index}", build, files=files, encoding=inputs.encoding)
             pieces.append(_Piece(stage, {lm_table(index): "lm"}))
         self._units = [WORDS] * (first_arpa + len(pieces))
-        self._corpus = CorpusStage(plan, run, inputs, text, settings)
-        self._aligning = aligning = AlignmentStages(self._corpus)
-        prepared = self._corpus.stage
-        needs = [self._corpus.stage, aligning.links]
+        self.corpus = CorpusStage(plan, run, inputs, text, settings)
+        self._aligning = aligning = AlignmentStages(self.corpus)
+        prepared = self.corpus.stage
+        needs = [self.corpus.stage, aligning.links]
         vocabularies = _same_names("source_vocabulary", "target_vocabulary")
-        pieces.append(_Piece(prepared, vocabularies, ("pairs", "tokens", "style")))
+        notes = "pairs", "tokens", "style", "warnings", "cleaning"
+        pieces.append(_Piece(prepared, vocabularies, notes))
         if settings.aligner == "anymalign" and aligning.samples:
             needs += [*aligning.needs, aligning.samples]
         stage = plan.add("phrases", self._phrases, needs, **only(settings, *PHRASE_SETTINGS))
@@ -116,11 +117,6 @@ class ModelStages:
                 _Piece(stage, _same_names("word_classes") | {lm_table(len(self._units)): "lm1"})
             )
             self._units.append(CLASSES)
-
-    @property
-    def corpus_stage(self) -> Stage:
-        """Return the stage that prepares the corpus."""
-        return self._corpus.stage
 
     @property
     def table_stages(self) -> list[Stage]:
@@ -189,7 +185,7 @@ class ModelStages:
     def _phrases(self, work: Workspace) -> Record:
         """Write the lexicon and the phrase table."""
         jobs = self._run().start_spark()
-        corpus = self._corpus.opened(work, self._aligning.links)
+        corpus = self.corpus.opened(work, self._aligning.links)
         pruning = choose_pruning(self._settings, corpus.pairs)
         tables = {"lexicon": write_lexicon(jobs, corpus, work.folder)}
         if self._settings.aligner == "anymalign":
@@ -203,7 +199,7 @@ class ModelStages:
 
     def _lm(self, work: Workspace) -> Record:
         jobs = self._run().start_spark()
-        corpus = self._corpus.opened(work)
+        corpus = self.corpus.opened(work)
         parts = write_language_model(jobs, corpus, self._settings.lm_order, work.folder)
         return table_record({"lm": parts})
 
@@ -212,7 +208,7 @@ class ModelStages:
         jobs = self._run().start_spark()
         settings = self._settings
         folder = work.folder
-        classes = learn_classes(jobs, self._corpus.opened(work), settings.word_classes)
+        classes = learn_classes(jobs, self.corpus.opened(work), settings.word_classes)
         tables = {"word_classes": write_table(folder, "word_classes", classes.as_table())}
         tables["lm1"] = write_language_model(jobs, classes, settings.class_lm_order, folder, "lm1")
         return table_record(tables)

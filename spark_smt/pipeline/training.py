@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
+from smt_decoder.checks.findings import warn_of
+from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files
@@ -110,15 +113,22 @@ def train(
     dev = None
     if any(paths is not None for paths in (dev_source, dev_reference, dev_corpus)):
         dev = read_dev_set(dev_source, dev_reference, dev_corpus, choice, encoding)
+        held_out = HeldOut.of(dev, dev_source, dev_reference, dev_corpus)
+        warn_of(held_out.findings(text))
+        inputs = replace(inputs, held_out=[held_out])
     elif tuning != TuningSettings():
         raise InputError("tuning takes both --dev-source and --dev-reference. Give both")
     require_replaceable(locate(model))
     with locked(model):
         with stage("Training"):
-            _build(model, inputs, text, settings or TrainingSettings(), spark or SparkSettings())
+            is_checked = _build(
+                model, inputs, text, settings or TrainingSettings(), spark or SparkSettings()
+            )
         folder = ModelFolder(model)
         log.info("Saved %s: %d phrase pairs, %d n-grams", model, *folder.manifest.pairs_and_ngrams)
         if dev:
+            if not is_checked:
+                warn_of(held_out.known_to(folder))
             with stage("Tuning"):
                 Tuning(folder, dev, tuning).finish()
 
@@ -133,10 +143,11 @@ def _build(
     text: TextSettings,
     settings: TrainingSettings,
     spark: SparkSettings,
-) -> None:
+) -> bool:
     """Run the stages of training, and write the untuned model.
 
-    The checkpoints stay until the model has taken its place.
+    The checkpoints stay until the model has taken its place. Return whether the dev set was
+    looked for in the corpus, which is not read if the tables are there already.
     """
     plan = Plan(Store.of(model, spark.work_dir))
     earlier = None
@@ -147,6 +158,9 @@ def _build(
             stages = ModelStages(plan, run, inputs, text, settings)
             plan.keep(2)  # one run with a mistake in it costs no progress
             assembly = stages.assemble(SearchSettings(**search_defaults(text)), earlier)
+            stages.corpus.warn_if_reused(assembly.manifest.provenance["warnings"])
+            if is_checked := bool(inputs.held_out and stages.corpus.stage.saved):
+                warn_of(stages.corpus.overlap())
     except BaseException:
         with suppress(OSError):  # the error that matters is the run's own
             if plan.store.keys():
@@ -165,3 +179,4 @@ def _build(
         with new_model(model) as draft:
             assembly.write(draft)
     remove(plan.store.folder)
+    return is_checked

@@ -5,10 +5,12 @@ from typing import BinaryIO, NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import as_strings, as_text_file
+from smt_decoder.checks.filtered import FilterWatch
 from smt_decoder.features.weights import model_identity
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.translator import Translator
 from spark_smt.cluster.jobs import Jobs
@@ -17,6 +19,7 @@ from spark_smt.corpus.sharding import Shard
 
 # A few seconds of decoding.
 LINES_PER_TASK = 500
+_CHECKED_SHARDS = 8
 
 
 class SharedModel(NamedTuple):
@@ -78,9 +81,29 @@ def translate_shards(
     jobs: Jobs, work: Workspace, model: SharedModel, shards: list[Shard], stream: BinaryIO
 ) -> None:
     """Translate each shard in a task, and write the translations to `stream` in order."""
+    _warn_if_filtered_for_other_text(work, model, shards)
     jobs.map("Translating", partial(_translate, work, model), shards)
     for shard in shards:
         stream.write(work.load(shard.file("translations"))[0].data)
+
+
+def _warn_if_filtered_for_other_text(
+    work: Workspace, model: SharedModel, shards: list[Shard]
+) -> None:
+    """Check some shards on the driver, since a task's warning goes only to its executor's log."""
+    folder = ModelFolder(model.path)
+    if not (watch := FilterWatch(folder)).is_watching:
+        return
+    preprocessor = Preprocessor(
+        folder,
+        tokenized=model.tokenized,
+        glossary=model.glossary,
+        markup=model.markup,
+        speech=model.speech,
+        protection=model.protection,
+    )
+    for shard in shards[:: 1 + len(shards) // _CHECKED_SHARDS]:
+        watch.check(preprocessor.source(work.load_strings(shard.file("raw-source")).to_pylist()))
 
 
 def _translate(work: Workspace, model: SharedModel, shard: Shard) -> None:

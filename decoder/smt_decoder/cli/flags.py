@@ -1,6 +1,6 @@
 """Flags that several commands have."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, _ActionsContainer
 
 import smt_decoder
 from smt_decoder.base.errors import InputError
@@ -13,7 +13,7 @@ def add_model(parser: ArgumentParser, text: str = "the model folder") -> None:
     parser.add_argument("--model", required=True, metavar="DIR", help=text)
 
 
-def add_files(parser: ArgumentParser, flag: str, text: str, required: bool = True) -> None:
+def add_files(parser: _ActionsContainer, flag: str, text: str, required: bool = True) -> None:
     """Add a flag that takes one or more files and may be repeated, with `text` as its help."""
     parser.add_argument(flag, nargs="+", action="extend", required=required, metavar="F", help=text)
 

@@ -174,3 +174,19 @@ def insert_ngrams(
             transition.state = states
             states += 1
     return states
+
+
+@kernel
+def needs_no_backoff(lm: NgramModel, model: int, sentences: Ragged) -> Array:
+    """Tell, for each sentence, whether one of the models has all of its longest n-grams."""
+    result = np.ones(len(sentences.offsets) - 1, np.bool_)
+    for row in range(len(result)):
+        state = lm.start_states[model]
+        end = sentences.offsets[row + 1]
+        for position in range(sentences.offsets[row], end + 1):
+            word = sentences.values[position] if position < end else lm.end_words[model]
+            if state == 0 or _probe(lm, state, word, word + 1) == _ABSENT:
+                result[row] = False
+                break
+            state = score_word(lm, state, word)[1]
+    return result

@@ -119,7 +119,8 @@ def traced(lists: list[list[Translation]]) -> System:
 def model_section(name: str, model: PathLike) -> Section:
     """Return the page's data on one model: its corpus, its tables and its tuning."""
     info = model_info(model)
-    facts = {key: info["provenance"].get(key) for key in ("pairs", "tokens", "alignment")}
+    keys = "pairs", "tokens", "alignment", "warnings", "cleaning"
+    facts = {key: info["provenance"].get(key) for key in keys}
     return {
         "name": name,
         **facts,
@@ -183,7 +184,8 @@ def write_page(
     """
     data = json.dumps({"models": models, "tests": tests, "run": run}, separators=(",", ":"))
     script = "".join(
-        (_PAGE / name).read_text("utf-8") for name in ("elements.js", "sentences.js", "main.js")
+        (_PAGE / f"{name}.js").read_text("utf-8")
+        for name in ("elements", "sentences", "cleaning", "main")
     )
     parts = {
         "STYLE": (_PAGE / "style.css").read_text("utf-8"),

@@ -10,6 +10,8 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
+from smt_decoder.checks.findings import warn_of
+from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.features.feature_set import TUNED
 from smt_decoder.features.penalties import WordPenalty
 from smt_decoder.features.weights import checked_weights
@@ -122,7 +124,10 @@ def tune(
     require_use_of_columns(choice, corpus)
     text: tuple[InputLike, list[list[str]]]
     if not isinstance(source, Recognized):
-        text = read_dev_set(source, reference, corpus, choice, encoding)
+        text = lines = read_dev_set(source, reference, corpus, choice, encoding)
+        held_out = HeldOut.of(lines, source, reference, corpus)
+        warn_of(held_out.findings(folder.manifest.text))
+        warn_of(held_out.known_to(folder, tokenized, threads))
     elif corpus is None:
         text = source, read_references(reference, len(source), encoding)
     else:

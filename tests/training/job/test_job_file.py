@@ -21,7 +21,9 @@ def test_a_stored_job_file_keeps_its_meaning():
 def test_a_stored_job_file_of_format_2_keeps_its_meaning():
     """It has the keys that format 2 added. Never write it again."""
     job = Job(Path(__file__).with_name("format-2.toml"))
-    assert job.text.rules == 1
+    assert (job.text.rules, job.checks.refuse) == (1, ("slip", "overlap"))
+    settings = job.settings
+    assert (settings.clean, settings.max_repeats, settings.exclude_held_out) == ("strict", 2, True)
     assert (job.protection.keep_numbers, job.protection.protect) == (True, (r"REF-\d+", "§.*?§"))
 
 

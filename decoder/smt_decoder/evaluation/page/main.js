@@ -24,18 +24,21 @@ function training(model, run) {
     ...Object.entries(model.pairs ?? {}).map(([name, count]) => [name === "kept" ? "pairs kept" : `left out: ${spaced(name)}`, count]),
     ...Object.entries(model.tokens ?? {}).map(([side, count]) => [`${side} tokens`, count]),
   ];
-  const sizes = Object.entries(model.tables).map(([name, { rows, bytes }]) => [name, whole(rows), (bytes / 1e6).toFixed(1)]);
+  const sizes = Object.entries(model.tables ?? {}).map(([name, { rows, bytes }]) => [name, whole(rows), (bytes / 1e6).toFixed(1)]);
   const likelihoods = Object.fromEntries(["source", "target"].map((side, k) => [side, rounds.map((round) => round.log_likelihood[k])]));
   const ran = (run?.stages ?? []).filter((stage) => stage.status === "ran").map((stage) => [stage.name, stage.seconds]);
   return [
-    make("h2", {}, `Model ${model.name}`),
+    make("h2", {}, model.tables ? `Model ${model.name}` : "Cleaning"),
+    !run?.warnings && warnings(model.warnings),
     make("div", { class: "cards" },
       counts.length > 0 && card("Corpus", table(null, counts.map(([name, count]) => [name, whole(count)]))),
-      card("Tables", table(["table", "rows", "MB"], sizes)),
+      model.cleaning && pairScores(model.cleaning),
+      sizes.length > 0 && card("Tables", table(["table", "rows", "MB"], sizes)),
       rounds.length > 0 && card("EM: log-likelihood per word", curves(likelihoods, rounds.map((round) => round.model.replace("Model ", "M")))),
-      model.tuning_scores.length > 0 &&
+      model.tuning_scores?.length > 0 &&
         card("Tuning", curves({ "dev score": model.tuning_scores }, model.tuning_scores.map((_, n) => `${n}`)), note(model.tuning)),
       times(ran)),
+    model.cleaning && droppedPairs(model.cleaning),
   ];
 }
 
@@ -43,6 +46,7 @@ const report = JSON.parse(document.getElementById("data").textContent);
 document.querySelector("main").append(
   make("div", {},
     report.run && make("p", {}, `${report.run.started}: ${report.run.message}`),
+    warnings(report.run?.warnings),
     report.tests.map((test) => [
       make("h2", {}, `Scores${test.name && ` on ${test.name}`}, ${whole(test.source.length)} sentences`),
       scores(test.systems),

@@ -1,0 +1,55 @@
+"""Notice when a filtered model gets text that it was not filtered for."""
+
+from functools import cached_property
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Strings, as_strings, split_words, to_numpy
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.source import Source
+
+# An imported model has no lexicon. A word of so many of its phrases has one to itself.
+_LEAST_PHRASES = 50
+_QUOTED_LETTERS = 60
+
+
+class FilterWatch:
+    """Warns, once, of a word that the full model could translate and the filtered one cannot.
+
+    Filtering keeps the whole vocabulary, but only the input's own words in the lexicon.
+    """
+
+    def __init__(self, model: ModelFolder) -> None:
+        self._model = model
+        self.is_watching = "filtered_for" in model.manifest.provenance
+
+    def check(self, source: Source) -> None:
+        if not self.is_watching:
+            return
+        ids, words = source.truecased
+        lost = np.flatnonzero(to_numpy(pc.is_in(words, self._lost_words))[ids.values])
+        if not len(lost):
+            return
+        self.is_watching = False
+        line = int(np.searchsorted(source.bounds[source.pieces], lost[0], "right")) - 1
+        log.warning(
+            "%s was filtered for other text: it lacks the word %r, in the line that starts %r. "
+            "Its translations will be poor. Filter the full model for this input, with the same "
+            "flags",
+            self._model.path,
+            words[ids.values[lost[0]]].as_py(),
+            source.lines[line][:_QUOTED_LETTERS],
+        )
+
+    @cached_property
+    def _lost_words(self) -> Strings:
+        vocabulary = self._model.read_table("source_vocabulary")
+        if self._model.manifest.rows("lexicon"):
+            kept = as_strings(self._model.read_table("lexicon")["source"].drop_null())
+        else:
+            kept = split_words(as_strings(self._model.read_table("phrases")["source"])).words
+            vocabulary = vocabulary.filter(pc.field("count") >= _LEAST_PHRASES)
+        words = as_strings(vocabulary["word"])
+        return words.filter(pc.invert(pc.is_in(words, kept)))

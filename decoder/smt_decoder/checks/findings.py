@@ -1,0 +1,77 @@
+"""What a check has found, and the place in the user's files that it is about."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import PurePosixPath
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.progress import log
+
+KINDS = ("swapped", "language", "slip", "copies", "duplicates", "mojibake", "overlap")
+# A corpus of a thousand bad files gets a few warnings, and not a thousand.
+_MOST_OF_A_KIND = 5
+
+# As in a summary: its kind, file, line and message.
+Finding = dict[str, Any]
+
+
+class Places(NamedTuple):
+    """The files that the lines of one side came from, in order."""
+
+    names: Sequence[str]
+    counts: Sequence[int]
+    # A file with both sides may have a header, or no lines at all, so there pairs are counted.
+    units: Sequence[str]
+
+    @classmethod
+    def of(cls, files: Sequence[tuple[str, int]], with_both_sides: Iterable[str] = ()) -> "Places":
+        """Take each file's path and number of lines. A path is kept only where names collide."""
+        names = {path: PurePosixPath(path).name for path, _ in files}
+        uses = Counter(names.values())
+        both = set(with_both_sides)
+        return cls(
+            [names[path] if uses[names[path]] == 1 else path for path, _ in files],
+            [count for _, count in files],
+            ["pair" if path in both else "line" for path, _ in files],
+        )
+
+    def find(self, lines: Array) -> tuple[Array, Array]:
+        """Return the file of each of the side's lines, and its number there, from 1."""
+        firsts = offsets_of(self.counts)
+        files = np.searchsorted(firsts, lines, "right") - 1
+        return files, lines - firsts[files] + 1
+
+    def name(self, line: int) -> str:
+        """Return the name of the file that has one of the side's lines."""
+        return self.names[self.find(np.array([line]))[0][0]]
+
+    def describe(self, line: int) -> str:
+        (file,), (number,) = self.find(np.array([line]))
+        return f"{self.names[file]}, {self.units[file]} {number}"
+
+    def finding(self, kind: str, line: int, problem: str) -> Finding:
+        """`problem` goes on with its remedy."""
+        number = int(self.find(np.array([line]))[1][0])
+        message = f"{self.describe(line)}: {problem}"
+        return {"kind": kind, "file": self.name(line), "line": number, "message": message}
+
+
+def first_of_each_kind(findings: Iterable[Finding]) -> list[Finding]:
+    """Keep a few findings of each kind. The last of them says how many more there are."""
+    by_kind: dict[str, list[Finding]] = {kind: [] for kind in KINDS}
+    for finding in findings:
+        by_kind[finding["kind"]].append(finding)
+    for group in by_kind.values():
+        if (more := len(group) - _MOST_OF_A_KIND) > 0:
+            last = group[_MOST_OF_A_KIND - 1]
+            message = f"{last['message']}. {more} more places are like this"
+            group[_MOST_OF_A_KIND - 1 :] = [last | {"message": message}]
+    return [finding for group in by_kind.values() for finding in group]
+
+
+def warn_of(findings: Iterable[Mapping[str, Any]]) -> None:
+    for finding in findings:
+        log.warning("%s", finding["message"])

@@ -1,0 +1,113 @@
+"""Check a dev or test set: as any parallel text, and for lines that a model was trained on."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.strings import as_strings
+from smt_decoder.bitext.parallel import ReferencedText
+from smt_decoder.checks.conclusions import conclusions
+from smt_decoder.checks.findings import Finding, Places, first_of_each_kind
+from smt_decoder.checks.line_keys import LineKeys, line_keys
+from smt_decoder.checks.survey import Surveyor
+from smt_decoder.compiled.ngram_model import needs_no_backoff
+from smt_decoder.compiled.tables import load_tables
+from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.storage import PathLike
+from smt_decoder.model.features import WORDS
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.tokens import training_tokens
+from smt_decoder.settings import TextSettings, thread_count
+from smt_decoder.text.casing import Truecaser
+
+# Formulas such as "The debate is closed" are in any text of their kind, so a few lines may be.
+_LEAST_SHARE = 0.05
+_LEAST_LINES = 3
+# Shorter n-grams, or those of a shorter line, may all be known without the line itself.
+_LEAST_ORDER = 4
+_LEAST_BYTES = 35
+
+
+class HeldOut(NamedTuple):
+    """A dev or test set. Each list has the source, and then each reference."""
+
+    texts: list[list[str]]
+    places: list[Places]
+
+    @classmethod
+    def of(
+        cls,
+        text: ReferencedText,
+        source: PathLike | None,
+        reference: Paths | None,
+        corpus: Paths | None,
+    ) -> "HeldOut":
+        """Take a set that has been read, and the arguments that named its files."""
+        lines, references = text
+        if corpus is not None:
+            name = " + ".join(file.name for file in find_files(corpus))
+            places = [Places([name], [len(lines)], ["pair"])] * 2
+        else:
+            files = [*find_files(source or ())[:1], *find_files(reference or ())]
+            places = [Places([file.name], [len(lines)], ["line"]) for file in files]
+        return cls([lines, *references], places)
+
+    @property
+    def keys(self) -> list[LineKeys]:
+        return [line_keys(as_strings(lines)) for lines in self.texts]
+
+    def findings(self, text: TextSettings) -> list[Finding]:
+        """Check the source against each reference."""
+        keys = self.keys
+        is_kept = np.ones(len(self.texts[0]), np.bool_)
+        found = {}
+        for other in range(1, len(self.texts)):
+            places = self.places[0], self.places[other]
+            lines = as_strings(self.texts[0]), as_strings(self.texts[other])
+            survey = Surveyor(places).survey(0, lines, (keys[0], keys[other]), is_kept)
+            for finding in conclusions([survey], places, (text.source_lang, text.target_lang)):
+                found[finding["message"]] = finding
+        return first_of_each_kind(found.values())
+
+    def overlap(self, is_known: Array, origin: str, remedy: str) -> list[Finding]:
+        """Report the lines that are in the training text, if they are many.
+
+        `origin` says where the first of them is.
+        """
+        lines = np.flatnonzero(is_known)
+        share = len(lines) / len(is_known)
+        if len(lines) < _LEAST_LINES or share < _LEAST_SHARE:
+            return []
+        problem = (
+            f"{len(lines):,} lines ({share:.0%}) are in the training text, and this one is {origin}. "
+            f"Scores on them are too high, and weights tuned on them are poor. {remedy}"
+        )
+        return [self.places[0].finding("overlap", lines[0], problem)]
+
+    def known_to(
+        self, model: ModelFolder, tokenized: bool = False, threads: int | None = None
+    ) -> list[Finding]:
+        """Find the overlap with no corpus at hand: a language model has a seen line's n-grams."""
+        if (
+            model.manifest.provenance.get("settings", {}).get("lm_order", _LEAST_ORDER)
+            < _LEAST_ORDER
+        ):
+            return []
+        text = replace(model.manifest.text, tokenized=True) if tokenized else model.manifest.text
+        vocabulary = model.read_table("target_vocabulary")
+        truecaser = None if text.tokenized else Truecaser(vocabulary, text.target_lang)
+        tables = load_tables(model, thread_count(threads))
+        is_known = np.zeros(len(self.texts[0]), np.bool_)
+        for lines, keys in zip(self.texts[1:], self.keys[1:], strict=True):
+            is_long = keys.lengths >= _LEAST_BYTES
+            tokens = training_tokens(lines, text, "target")
+            ids, words = truecaser(tokens) if truecaser else tokens
+            numbers = tables.copied_words(words)
+            for lm, (_, unit) in enumerate(tables.vocabularies):
+                if unit == WORDS:
+                    sentences = ids.with_values(numbers[ids.values, lm].astype(np.int32))
+                    is_known |= needs_no_backoff(tables.lm, lm, sentences) & is_long
+        remedy = "Use other lines, or train again with --exclude-held-out"
+        return self.overlap(is_known, "among them, as the language model shows", remedy)

@@ -1,0 +1,87 @@
+"""Survey a run of sentence pairs. A corpus is surveyed shard by shard, and a dev set at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.strings import Strings, to_numpy
+from smt_decoder.checks.findings import Places
+from smt_decoder.checks.line_keys import LineKeys, is_copy
+from smt_decoder.checks.slips import Slip, find_slips
+
+_SAMPLED_PAIRS = 1000
+_SAMPLED_OF_EACH_FILE = 30
+_SAMPLED_LETTERS = 400
+EDGE_LINES = 200
+# UTF-8's later bytes, as Windows-1252 shows them. Its first bytes show as Â to ï.
+_LATER = "[\u0080-¿ŒœŠšŸŽžƒˆ˜–—‘-„†-•…‰‹›€™]"
+_MOJIBAKE = f"[ÂÃ]{_LATER}|[a-z][ÄÅ]{_LATER}|â€|ï¿½|\ufffd|([Ä-ß]{_LATER}|[à-ï]{_LATER}{{2}}){{2}}"
+
+
+class Tally(NamedTuple):
+    """The lines of one file that have a fault."""
+
+    kind: str
+    side: int
+    first: int
+    lines: int
+
+
+class Survey(NamedTuple):
+    """What a run of pairs shows. Lines are numbered over the whole text, from 0."""
+
+    first_line: int
+    tallies: list[Tally]
+    sampled: Array  # the lines whose language is to be identified
+    samples: list[Strings]  # their text on each side
+    slips: list[Slip]
+    edges: tuple[Array, Array]  # [side, line]: the lengths of the first lines, and of the last
+
+
+class Surveyor:
+    """Surveys the runs of one text. `places` are those of its source and its target."""
+
+    def __init__(self, places: Sequence[Places]) -> None:
+        self._places = places
+        bounds = np.union1d(*(offsets_of(side.counts) for side in places))
+        self._size = int(bounds[-1])
+        evenly = np.linspace(0, self._size, _SAMPLED_PAIRS, endpoint=False)
+        by_file = np.linspace(bounds[:-1], bounds[1:], _SAMPLED_OF_EACH_FILE, endpoint=False)
+        self._sampled = np.union1d(evenly.astype(np.int64), by_file.astype(np.int64))
+
+    def survey(
+        self, first_line: int, lines: Sequence[Strings], keys: Sequence[LineKeys], is_kept: Array
+    ) -> Survey:
+        """Survey the pairs from `first_line` on. Copies and mojibake count only where kept."""
+        copies = is_copy(*keys)
+        tallies = self._tallies("copies", 1, first_line, copies & keys[0].is_sentence & is_kept)
+        for side, texts in enumerate(lines):
+            is_garbled = to_numpy(pc.match_substring_regex(texts, _MOJIBAKE))
+            tallies += self._tallies("mojibake", side, first_line, is_garbled & is_kept)
+        end = first_line + len(copies)
+        sampled = self._sampled[slice(*np.searchsorted(self._sampled, [first_line, end]))]
+        is_telling = keys[0].is_sentence & keys[1].is_sentence & ~copies
+        sampled = sampled[is_telling[sampled - first_line]]
+        samples = [
+            pc.utf8_slice_codeunits(texts.take(sampled - first_line), 0, _SAMPLED_LETTERS)
+            for texts in lines
+        ]
+        lengths = np.stack([side.lengths for side in keys])
+        slips = [
+            slip._replace(start=first_line + slip.start, end=first_line + slip.end)
+            for slip in find_slips(lengths, is_end=end == self._size)
+        ]
+        edges = lengths[:, :EDGE_LINES].copy(), lengths[:, -EDGE_LINES:].copy()
+        return Survey(first_line, tallies, sampled, samples, slips, edges)
+
+    def _tallies(self, kind: str, side: int, first_line: int, flags: Array) -> list[Tally]:
+        lines = first_line + np.flatnonzero(flags)
+        files = self._places[side].find(lines)[0]
+        _, firsts, counts = np.unique(files, return_index=True, return_counts=True)
+        return [
+            Tally(kind, side, first, count)
+            for first, count in zip(lines[firsts].tolist(), counts.tolist(), strict=True)
+        ]

@@ -1,0 +1,1 @@
+"""Strict cleaning: the Spark jobs that give each sentence pair a verdict."""

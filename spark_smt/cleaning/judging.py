@@ -1,0 +1,121 @@
+"""Judge by an aligner's scores which pairs are no translations.
+
+The aligner also trains on decoys: sources with another line's target. It learns those by heart as
+far as it does real noise, so their scores show where the threshold belongs in this very corpus.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.base.progress import log
+from spark_smt.alignment.estimate import Estimate
+from spark_smt.alignment.linking import expect_all
+from spark_smt.alignment.parameters import SIDES, Parameters
+from spark_smt.cluster.jobs import Jobs
+from spark_smt.corpus.cleaning import NO_TRANSLATION
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.corpus.sharding import Shard
+
+# The bounds of the histograms' bins. A score beyond them counts in the nearest one.
+BOUNDS = np.linspace(-3, 6, 181).round(2)
+_MOST_DECOYS = 3000
+_FEWEST_DECOYS = 50
+_MOST_NOISE = 0.8
+_SHARE_OF_DECOYS = 0.1
+_SHARDS_WITH_DECOYS = 8
+_DECOY_DISTANCE = 7  # in lines; the next line is too often about the very same things
+
+
+class Judgement(NamedTuple):
+    """The histograms of the scores, over `BOUNDS`, and the threshold that they give."""
+
+    pairs: Array
+    decoys: Array
+    threshold: float
+
+
+def plant_decoys(corpus: Corpus) -> Shard:
+    """Save a further shard, of sentences from all over the corpus that do not belong together."""
+    shards = corpus.pair_shards
+    chosen = shards[:: 1 + len(shards) // _SHARDS_WITH_DECOYS]
+    source, target = (
+        concatenate([corpus.sentences(shard, side) for shard in chosen]) for side in SIDES
+    )
+    count = min(_MOST_DECOYS, int(_SHARE_OF_DECOYS * source.size))
+    lines = np.linspace(0, source.size, count, endpoint=False).astype(np.int64)
+    decoys = Shard("pairs", len(shards), count)
+    corpus.text.save(decoys.file("source"), *source.take(lines))
+    corpus.text.save(decoys.file("target"), *target.take((lines + _DECOY_DISTANCE) % source.size))
+    return decoys
+
+
+def judge_pairs(jobs: Jobs, corpus: Corpus, estimate: Estimate) -> Judgement:
+    """Save the scores and verdicts of each shard but the last, which has the decoys.
+
+    A pair that has been left out already has the score NaN.
+    """
+    *shards, decoy_shard = corpus.pair_shards
+    task = partial(_score_shard, corpus, estimate, decoy_shard)
+    *histograms, decoys = jobs.map("Scoring pairs", task, corpus.pair_shards)
+    pairs = np.sum(histograms, axis=0)
+    judgement = Judgement(pairs, decoys, choose_threshold(pairs, decoys))
+    jobs.map("Judging pairs", partial(_save_verdicts, corpus, judgement.threshold), shards)
+    return judgement
+
+
+def choose_threshold(pairs: Array, decoys: Array) -> float:
+    """Return the bound at which the fewest pairs are misjudged, by the two histograms.
+
+    Where they tell nothing, return the lowest bound, under which no pair lies.
+    """
+    if decoys.sum() < _FEWEST_DECOYS:
+        log.warning("The corpus is too small to tell translations by their scores")
+        return float(BOUNDS[0])
+    pairs_below, decoys_below = (offsets_of(bins) / bins.sum() for bins in (pairs, decoys))
+    # Hardly any translation scores under most decoys, so the pairs there tell the share of noise.
+    median = np.searchsorted(decoys_below, 0.5)
+    noise = pairs_below[median] / decoys_below[median]
+    if noise > _MOST_NOISE:
+        log.warning(
+            "The pairs score no better than mismatched ones, so none is judged by its score. "
+            "Either the lines do not match, or their words are too rare, as in a word list"
+        )
+        return float(BOUNDS[0])
+    noise_below = noise * decoys_below
+    return float(BOUNDS[np.argmax(noise_below - (pairs_below - noise_below))])
+
+
+def pair_scores(parameters: Parameters, texts: list[Ragged], frequencies: list[Array]) -> Array:
+    """Return how much likelier each pair's words are given the other side than alone.
+
+    That is a natural logarithm for each word, averaged over both directions.
+    """
+    _, sides, _ = expect_all(parameters, texts, agree=True)
+    scores = np.zeros(texts[0].size)
+    for text, side, counts in zip(texts, sides, frequencies, strict=True):
+        alone = np.log(counts[text.values] / counts.sum())
+        gains = side.log_likelihoods - np.bincount(text.row_of_each_value(), alone, text.size)
+        scores += gains / text.lengths / 2
+    return scores
+
+
+def _score_shard(corpus: Corpus, estimate: Estimate, decoys: Shard, shard: Shard) -> Array:
+    """Save a shard's scores, and return their histogram."""
+    frequencies = list(map(estimate.frequencies, SIDES))
+    scores = pair_scores(estimate.load(), estimate.texts(corpus, shard), frequencies)
+    if shard != decoys:
+        by_line = np.full(shard.lines, np.nan, np.float32)
+        by_line[corpus.kept_lines(shard)] = scores
+        corpus.work.save(shard.file("scores"), by_line)
+    return np.histogram(np.clip(scores, BOUNDS[0], BOUNDS[-1]), BOUNDS)[0]
+
+
+def _save_verdicts(corpus: Corpus, threshold: float, shard: Shard) -> None:
+    (scores,) = corpus.work.load(shard.file("scores"))
+    is_low = np.maximum(scores, BOUNDS[0]) < threshold
+    corpus.work.save(
+        shard.file("verdicts"), np.where(is_low, NO_TRANSLATION, corpus.outcomes(shard))
+    )

@@ -1,0 +1,47 @@
+"""The `clean` command."""
+
+from argparse import ArgumentParser, Namespace
+
+import spark_smt
+from smt_decoder.cli.flags import add_files
+from smt_decoder.cli.runner import Command
+from smt_decoder.cli.setting_flags import add_setting_flags
+from spark_smt.cli.flags import (
+    add_parallel_text,
+    add_spark,
+    parallel_text,
+    spark_settings,
+    training_settings,
+)
+from spark_smt.settings import CORPUS_FORMATS, TrainingSettings
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    add_parallel_text(parser, "needed unless --tokenized")
+    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    parser.add_argument(
+        "--output-format", choices=CORPUS_FORMATS, default="text", help="default: %(default)s"
+    )
+    group = parser.add_argument_group("selecting a domain")
+    group.add_argument("--select", type=int, metavar="N", help="keep the N closest pairs")
+    add_files(group, "--domain-source", "a sample in the source language", required=False)
+    add_files(group, "--domain-target", "a sample in the target language", required=False)
+    names = "max_length", "max_ratio", "max_repeats"
+    add_setting_flags(parser.add_argument_group("settings"), TrainingSettings, names)
+    add_spark(parser)
+
+
+def _clean(arguments: Namespace) -> None:
+    spark_smt.clean(
+        **parallel_text(arguments),
+        output=arguments.output,
+        output_format=arguments.output_format,
+        select=arguments.select,
+        domain_source=arguments.domain_source,
+        domain_target=arguments.domain_target,
+        settings=training_settings(arguments, clean="strict"),
+        spark=spark_settings(arguments),
+    )
+
+
+CLEAN = Command("clean", "drop a corpus's noise, and write what is left", _arguments, _clean)

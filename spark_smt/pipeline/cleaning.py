@@ -1,0 +1,151 @@
+"""A dirty corpus in, a clean one out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from smt_decoder.base.errors import InputError, require_choice, require_range
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Sentences
+from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
+from smt_decoder.evaluation.report import write_page
+from smt_decoder.files.reading import Paths, find_files, read_lines
+from smt_decoder.files.storage import Location, PathLike
+from smt_decoder.files.writing import write_json
+from smt_decoder.preprocessing.tokens import training_tokens
+from smt_decoder.settings import TextSettings
+from spark_smt.aligner_settings import ALIGNER_SETTINGS
+from spark_smt.checkpoints.stages import Plan
+from spark_smt.checkpoints.store import Store
+from spark_smt.cleaning import output as files
+from spark_smt.cleaning.dropped import dropped_pairs, examples_of, pair_table
+from spark_smt.cleaning.selecting import select_pairs
+from spark_smt.cluster.session import report_to_yarn
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.cleaning import KEPT, OUTCOMES, by_name
+from spark_smt.corpus.sharding import first_lines
+from spark_smt.corpus.text_rules import with_rules
+from spark_smt.pipeline.cleaning_stages import CleaningStages
+from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs
+from spark_smt.pipeline.run import Run, stage
+from spark_smt.settings import CORPUS_FORMATS, SparkSettings, TrainingSettings, table_settings
+
+
+def clean(
+    source: Paths | None = None,
+    target: Paths | None = None,
+    output: PathLike | None = None,
+    *,
+    corpus: Paths | None = None,
+    columns: Sequence[str] | None = None,
+    encoding: str | None = None,
+    source_lang: str | None = None,
+    target_lang: str | None = None,
+    tokenized: bool = False,
+    text_rules: int | None = None,
+    output_format: str = "text",
+    select: int | None = None,
+    domain_source: Paths | None = None,
+    domain_target: Paths | None = None,
+    settings: TrainingSettings | None = None,
+    spark: SparkSettings | None = None,
+) -> dict[str, Any]:
+    """Write the pairs that strict cleaning keeps, as they were typed, and those that it drops.
+
+    Arguments that are not listed are those of `train`.
+
+    Args:
+        output: The folder to write.
+        output_format: "text" for a file of each language, or "parquet".
+        select: Keep only so many pairs: those that are closest to a domain.
+        domain_source: A sample of that domain in the source language.
+        domain_target: One in the target language. Give either or both; they need not be parallel.
+        settings: For `max_length`, `max_ratio` and `max_repeats`.
+
+    Returns:
+        The summary: `pairs`, counted by outcome; `warnings`; and `cleaning`, with the scores.
+    """
+    if output is None:
+        raise TypeError("clean() needs `output`, the folder to write")
+    report_to_yarn(spark)
+    require_choice("output format", output_format, CORPUS_FORMATS)
+    settings = replace(settings or TrainingSettings(), clean="strict")
+    settings.require_defaults((*ALIGNER_SETTINGS, *table_settings(settings)), "on cleaning")
+    if not (tokenized or (source_lang and target_lang)):
+        raise InputError(
+            "raw text needs --source-lang and --target-lang. Give both, or --tokenized"
+        )
+    text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
+    text = with_rules(text, text_rules)
+    require_use_of_columns(choice := Choice(source_lang, target_lang, columns), corpus)
+    inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding)
+    samples = _domain_samples({"source": domain_source, "target": domain_target}, text, encoding)
+    if (select is None) == bool(samples):
+        raise InputError("--select goes with --domain-source or --domain-target. Give both kinds")
+    if select is not None:
+        require_range("--select", select, 1)
+
+    with (
+        stage("Cleaning"),
+        files.new_output(output, inputs.all_files) as draft,
+        Run(output, spark) as run,
+    ):
+        prepared = CorpusStage(Plan(Store(run.work.folder)), lambda: run, inputs, text, settings)
+        record = prepared.stage.record
+        cleaning = prepared.cleaning
+        assert cleaning
+        verdicts = cleaning.judged.work
+        if select is not None:
+            select_pairs(run.start_spark(), prepared.opened(run.work), samples, select)
+            verdicts = run.work
+        examples = examples_of(cleaning.cut.work, verdicts, cleaning.shards, cleaning.places[0])
+        summary = {
+            "pairs": _write_pairs(draft, output_format, text, cleaning, verdicts),
+            "warnings": record["warnings"],
+            "cleaning": record["cleaning"] | {"examples": examples},
+        }
+        write_page(draft / files.REPORT_FILE, [summary], [])
+        write_json(draft / files.SUMMARY_FILE, summary)
+    log.info("Wrote %d pairs to %s", summary["pairs"]["kept"], output)
+    return summary
+
+
+def _domain_samples(
+    paths: dict[str, Paths | None], text: TextSettings, encoding: str | None
+) -> dict[str, Sentences]:
+    """Read and tokenise the sample of each side that has one."""
+    samples = {}
+    for side, side_paths in paths.items():
+        if side_paths is not None:
+            lines = list(read_lines(find_files(side_paths), encoding))
+            samples[side] = training_tokens(lines, text, side)
+            if not len(samples[side].ids.values):
+                raise InputError(f"--domain-{side} has no words. Give a sample of the domain")
+    return samples
+
+
+def _write_pairs(
+    folder: Location,
+    output_format: str,
+    text: TextSettings,
+    cleaning: CleaningStages,
+    verdicts: Workspace,
+) -> dict[str, int]:
+    """Write the kept pairs and the dropped ones, a shard at a time. Return their counts."""
+    raw = cleaning.cut.work
+    counts = np.zeros(len(OUTCOMES), np.int64)
+    with (
+        files.corpus_writer(folder, output_format, text) as write_kept,
+        files.dropped_writer(folder) as write_dropped,
+    ):
+        for first, shard in zip(first_lines(cleaning.shards), cleaning.shards, strict=True):
+            (outcomes,) = verdicts.load(shard.file("verdicts"))
+            (scores,) = cleaning.judged.work.load(shard.file("scores"))
+            kept = np.flatnonzero(outcomes == KEPT)
+            write_kept(pair_table(raw, shard, kept).append_column("score", [scores[kept]]))
+            write_dropped(dropped_pairs(raw, shard, first, outcomes, cleaning.places[0]))
+            counts += np.bincount(outcomes, None, len(OUTCOMES))
+    return by_name(counts)
