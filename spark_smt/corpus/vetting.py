@@ -87,7 +87,8 @@ class Vetting:
         if not surveys:
             return []
         surveys.sort(key=lambda survey: survey.first_line)
-        found = list(conclusions(surveys, self.places, (text.source_lang, text.target_lang)))
+        languages = text.source_lang, text.target_lang
+        found = list(conclusions(surveys, self.places, languages, bool(self.verdicts)))
         count = sum(bucket.duplicates for bucket in signs)
         share = count / sum(self.places[0].counts)
         # Strict cleaning has left only the repeats that the user allows.
@@ -95,7 +96,7 @@ class Vetting:
             first = min(line for bucket in signs for _, line in bucket.pairs.tolist())
             problem = (
                 f"{count:,} pairs ({share:.0%}), of which this is the first, repeat an earlier "
-                f"one. Check that no file is given twice. {DROP_THEM}"
+                f"one. Check that no file is given twice, or {DROP_THEM}"
             )
             found.append(self.places[0].finding("duplicates", first, problem))
         return first_of_each_kind(found)

@@ -16,14 +16,20 @@ from smt_decoder.checks.survey import EDGE_LINES, Survey, Tally
 # A warning takes this share of a file's lines, and this many of them.
 _LEAST_SHARES = {"copies": 0.05, "mojibake": 0.01, "language": 0.15}
 _LEAST_LINES = 5
-DROP_THEM = "Leave them out, as --clean strict and spark-smt clean do"
+# Where cleaning has dropped the lines in other languages, they must be most of a file.
+_LEAST_SHARE_IF_CLEANED = 0.6
+DROP_THEM = "leave them out, as --clean strict does for training text"
 
 
 def conclusions(
-    surveys: Sequence[Survey], places: Sequence[Places], languages: Sequence[str | None]
+    surveys: Sequence[Survey],
+    places: Sequence[Places],
+    languages: Sequence[str | None],
+    is_cleaned: bool = False,
 ) -> Iterator[Finding]:
     """`surveys` cover the text in order. `places` and `languages` are by side."""
-    yield from _wrong_languages(surveys, places, languages)
+    least_share = _LEAST_SHARE_IF_CLEANED if is_cleaned else _LEAST_SHARES["language"]
+    yield from _wrong_languages(surveys, places, languages, least_share)
     for slip in _slips(surveys):
         yield places[0].finding("slip", slip.start, _slip_problem(slip, places))
     yield from _frequent_faults([tally for survey in surveys for tally in survey.tallies], places)
@@ -40,7 +46,7 @@ def _frequent_faults(tallies: list[Tally], places: Sequence[Places]) -> Iterator
         if count < _LEAST_LINES or share < _LEAST_SHARES[kind]:
             continue
         problem = {
-            "copies": f"only copy their source. {DROP_THEM}",
+            "copies": f"only copy their source. Translate them, or {DROP_THEM}",
             "mojibake": "have garbled letters, such as Ã© for é. The text was once read in the "
             "wrong encoding. Get it again from its origin, or mend it with ftfy",
         }[kind]
@@ -49,7 +55,10 @@ def _frequent_faults(tallies: list[Tally], places: Sequence[Places]) -> Iterator
 
 
 def _wrong_languages(
-    surveys: Sequence[Survey], places: Sequence[Places], languages: Sequence[str | None]
+    surveys: Sequence[Survey],
+    places: Sequence[Places],
+    languages: Sequence[str | None],
+    least_share: float,
 ) -> Iterator[Finding]:
     """Find the files with many lines in another language, and tell if that is the other side's."""
     lines = np.concatenate([survey.sampled for survey in surveys])
@@ -64,7 +73,7 @@ def _wrong_languages(
             is_swapped &= np.isin(others[side], labels[other])
         elif len(labels[other]):  # it is not known, so this side must read as the one that is
             is_swapped &= other_languages(texts[side], languages[other]) < 0
-    for flagged, share in _files_with_many(is_swapped, lines, places[0]):
+    for flagged, share in _files_with_many(is_swapped, lines, places[0], least_share):
         problem = (
             f"the sides look swapped in {share:.0%} of the pairs. Exchange the two files or "
             "columns, or --source-lang and --target-lang"
@@ -73,23 +82,25 @@ def _wrong_languages(
         for found in others:
             found[flagged] = -1
     for side, found in enumerate(others):
-        for flagged, share in _files_with_many(found >= 0, lines, places[side]):
+        for flagged, share in _files_with_many(found >= 0, lines, places[side], least_share):
             commonest = label_names()[np.bincount(found[flagged]).argmax()]
             problem = (
                 f"{share:.0%} of the lines do not look like {_name(languages[side])}, and most of "
                 f"those look like {_name(commonest)}. Correct --{('source', 'target')[side]}-lang, "
-                f"or else: {DROP_THEM}"
+                f"or {DROP_THEM}"
             )
             yield places[side].finding("language", lines[flagged[0]], problem)
 
 
-def _files_with_many(flags: Array, lines: Array, places: Places) -> Iterator[tuple[Array, float]]:
+def _files_with_many(
+    flags: Array, lines: Array, places: Places, least_share: float
+) -> Iterator[tuple[Array, float]]:
     """Yield the flagged samples of each file that has too many, and their share of its samples."""
     files = places.find(lines)[0]
     for file in np.unique(files[flags]):
         flagged = np.flatnonzero(flags & (files == file))
         share = len(flagged) / np.count_nonzero(files == file)
-        if len(flagged) >= _LEAST_LINES and share >= _LEAST_SHARES["language"]:
+        if len(flagged) >= _LEAST_LINES and share >= least_share:
             yield flagged, share
 
 

@@ -81,8 +81,8 @@ class HeldOut(NamedTuple):
         if len(lines) < _LEAST_LINES or share < _LEAST_SHARE:
             return []
         problem = (
-            f"{len(lines):,} lines ({share:.0%}) are in the training text, and this one is {origin}. "
-            f"Scores on them are too high, and weights tuned on them are poor. {remedy}"
+            f"{len(lines):,} lines ({share:.0%}) are in the training text, and this one is "
+            f"{origin}. Scores on them are too high, and weights tuned on them are poor. {remedy}"
         )
         return [self.places[0].finding("overlap", lines[0], problem)]
 
