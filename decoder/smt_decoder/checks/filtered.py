@@ -10,8 +10,11 @@ from smt_decoder.base.strings import Strings, as_strings, split_words, to_numpy
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 
-# An imported model has no lexicon. A word of so many of its phrases has one to itself.
+# An imported model has no lexicon, so its phrases stand in. A word of so many phrases nearly
+# always has one to itself, but it takes several missing words to be sure.
 _LEAST_PHRASES = 50
+_LEAST_WORDS_IF_IMPORTED = 5
+_LEAST_SHARE_IF_IMPORTED = 0.03
 _QUOTED_LETTERS = 60
 
 
@@ -30,7 +33,11 @@ class FilterWatch:
             return
         ids, words = source.truecased
         lost = np.flatnonzero(to_numpy(pc.is_in(words, self._lost_words))[ids.values])
-        if not len(lost):
+        is_sure = self._model.manifest.rows("lexicon") or (
+            len(np.unique(ids.values[lost])) >= _LEAST_WORDS_IF_IMPORTED
+            and len(lost) >= _LEAST_SHARE_IF_IMPORTED * len(ids.values)
+        )
+        if not (len(lost) and is_sure):
             return
         self.is_watching = False
         line = int(np.searchsorted(source.bounds[source.pieces], lost[0], "right")) - 1

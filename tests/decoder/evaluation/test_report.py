@@ -9,6 +9,7 @@ from playwright.sync_api import sync_playwright
 
 from smt_decoder import score, write_report
 from smt_decoder.cli import main
+from smt_decoder.evaluation.report import write_page
 from smt_decoder.files.reading import read_text
 from spark_smt.demo import DATA as DEMO
 from tests.support import write_lines
@@ -98,3 +99,20 @@ def test_text_stays_text_on_a_long_page_and_in_its_csv(visit, tmp_path):
 def test_a_model_alone_is_described(visit, demo_model, tmp_path):
     write_report(tmp_path / "r.html", models=[demo_model])
     assert "pairs kept\t906" in visit(tmp_path / "r.html").locator("main").inner_text()
+
+
+def test_cleaning_shows_its_warnings_counts_scores_and_examples(visit, tmp_path):
+    example = {"file": "a.fr", "line": 7, "reason": "no_translation"}
+    cleaning = {"bounds": [-1, 0, 1, 2], "pairs": [3, 0, 9], "decoys": [4, 1, 0], "threshold": 0}
+    summary = {
+        "pairs": {"kept": 9, "no_translation": 3},
+        "warnings": [{"message": HOSTILE[0]}],
+        "cleaning": cleaning | {"examples": [example | {"source": HOSTILE[0], "target": "b"}]},
+    }
+    write_page(tmp_path / "r.html", [summary], [])
+    page = visit(tmp_path / "r.html")
+    assert page.locator(".warnings li").all_text_contents() == [HOSTILE[0]]
+    assert "left out: no translation\t3" in page.locator(".card").first.inner_text()
+    assert page.get_by_role("img").locator("rect").count() == 2
+    cells = page.locator(".dropped td").all_text_contents()
+    assert cells == ["no translation", "a.fr, 7", HOSTILE[0], "b"]

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from spark_smt import InputError, rollback, run_job
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
 from spark_smt.job.versions import claimed
-from tests.support import demo_job, edit, flip_a_byte, truncate
+from tests.support import demo_job, edit, flip_a_byte, truncate, write_lines
 
 TEST = read_text(DEMO / "test.fr")
 AFTER_THE_MODEL = ["model", "tuning-filter", "filter-held-out", "tune"]
@@ -298,3 +299,25 @@ def test_protection_reaches_the_tests_and_trains_nothing_again(job):
     summary = run_job(job, force=True)
     assert ran(summary)[0] == "tuning-filter"
     assert "CAT 1,5 §le chien§" in read_text(summary["tests"]["new"]["translation"])[0]
+
+
+def test_a_warning_reaches_the_summary_and_may_refuse_the_model(spark, tmp_path):
+    job = demo_job(tmp_path)
+    for lang in ("fr", "en"):
+        write_lines(tmp_path / "data" / f"test.{lang}", read_text(DEMO / f"train.{lang}")[100:120])
+    content = re.sub(r"\[dev\][^\[]*", "", job.read_text())
+    job.write_text(content + '[checks]\nrefuse = "overlap"\n[train]\nword_classes = 0\n')
+    assert main(["run", str(job)]) == 3
+    assert not current(job).exists()
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    (warning,) = summary["warnings"]
+    assert (warning["kind"], warning["file"], warning["line"]) == ("overlap", "test.fr", 1)
+    assert re.search("train.fr, line 101.* with exclude_held_out", summary["message"])
+    assert warning["message"] in (tmp_path / "out" / "report.html").read_text()
+    edit(job, '"overlap"', '["slip"]')
+    summary = run_job(job)
+    assert (summary["status"], ran(summary), summary["warnings"]) == ("published", [], [warning])
+    edit(job, "word_classes", 'clean = "strict"\nexclude_held_out = true\nword_classes')
+    summary = run_job(job, force=True)
+    assert ran(summary)[:2] == ["text", "screening"]
+    assert (summary["warnings"], summary["pairs"]["held_out"]) == ([], 20)
