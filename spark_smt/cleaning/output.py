@@ -15,6 +15,7 @@ from smt_decoder.base.strings import Strings, as_strings, as_text_file
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
+from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, entries, is_inside, locate
 from smt_decoder.files.writing import new_file, remove, replace_folder, scratch_folder
 from smt_decoder.settings import TextSettings
@@ -56,9 +57,9 @@ def new_output(path: PathLike, inputs: list[Location]) -> Iterator[Location]:
         confirm_leases()
         for name in [SUMMARY_FILE, *corpus_files]:
             remove(place / name)
-        order = {DROPPED_FILE: -1, SUMMARY_FILE: 1}
-        for file in sorted(entries(draft), key=lambda file: order.get(file.name, 0)):
-            file.replace(place / file.name)  # type: ignore[arg-type]
+        written = filter(_CORPUS_FILE.fullmatch, (entry.name for entry in entries(draft)))
+        for name in [DROPPED_FILE, *written, REPORT_FILE, SUMMARY_FILE]:
+            (draft / name).replace(cast(RemotePath, place) / name)
 
 
 @contextmanager
