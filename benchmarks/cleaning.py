@@ -116,7 +116,7 @@ def race(folder: Path, opusfilter: Path) -> None:
 def checked(source: list[str], target: list[str]) -> tuple[list[int], float]:
     """Check a corpus shard by shard. Return the lines of its slips, and the seconds of work."""
     sides = as_strings(source), as_strings(target)
-    places = [Places.of([(name, len(source))]) for name in ("source", "target")]
+    places = Places.of_sides([("source", len(source))], [("target", len(target))])
     started = time.monotonic()
     surveys = []
     for first in range(0, len(source), SHARD_LINES):

@@ -106,7 +106,7 @@ class TrainingSettings:
     )
     exclude_held_out: bool = setting(
         default=False,
-        help="Leave out the pairs that share a side with a line of a dev or test set.",
+        help="Leave out the pairs that share a side with a sentence of a dev or test set.",
     )
     aligner: str = setting("hmm", "The word aligner.", noun="aligner", choices=ALIGNERS)
     stem_length: int = setting(

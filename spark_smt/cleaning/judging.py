@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
-from smt_decoder.base.progress import log
 from spark_smt.alignment.estimate import Estimate
 from spark_smt.alignment.linking import expect_all
 from spark_smt.alignment.parameters import SIDES, Parameters
@@ -35,6 +34,7 @@ class Judgement(NamedTuple):
     pairs: Array
     decoys: Array
     threshold: float
+    doubt: str | None  # why no pair is judged, if none is
 
 
 def plant_decoys(corpus: Corpus) -> Shard:
@@ -61,31 +61,29 @@ def judge_pairs(jobs: Jobs, corpus: Corpus, estimate: Estimate) -> Judgement:
     task = partial(_score_shard, corpus, estimate, decoy_shard)
     *histograms, decoys = jobs.map("Scoring pairs", task, corpus.pair_shards)
     pairs = np.sum(histograms, axis=0)
-    judgement = Judgement(pairs, decoys, choose_threshold(pairs, decoys))
+    judgement = Judgement(pairs, decoys, *choose_threshold(pairs, decoys))
     jobs.map("Judging pairs", partial(_save_verdicts, corpus, judgement.threshold), shards)
     return judgement
 
 
-def choose_threshold(pairs: Array, decoys: Array) -> float:
+def choose_threshold(pairs: Array, decoys: Array) -> tuple[float, str | None]:
     """Return the bound at which the fewest pairs are misjudged, by the two histograms.
 
-    Where they tell nothing, return the lowest bound, under which no pair lies.
+    Where they tell nothing, return the lowest bound, under which no pair lies, and why.
     """
     if decoys.sum() < _FEWEST_DECOYS:
-        log.warning("The corpus is too small to tell translations by their scores")
-        return float(BOUNDS[0])
+        return float(BOUNDS[0]), "the corpus is too small. Read its pairs yourself"
     pairs_below, decoys_below = (offsets_of(bins) / bins.sum() for bins in (pairs, decoys))
     # Hardly any translation scores under most decoys, so the pairs there tell the share of noise.
     median = np.searchsorted(decoys_below, 0.5)
     noise = pairs_below[median] / decoys_below[median]
     if noise > _MOST_NOISE:
-        log.warning(
-            "The pairs score no better than mismatched ones, so none is judged by its score. "
-            "Either the lines do not match, or their words are too rare, as in a word list"
+        return float(BOUNDS[0]), (
+            "they score no better than mismatched ones. Either their words are too rare, as in a "
+            "word list, or the lines do not match. Check that they do"
         )
-        return float(BOUNDS[0])
     noise_below = noise * decoys_below
-    return float(BOUNDS[np.argmax(noise_below - (pairs_below - noise_below))])
+    return float(BOUNDS[np.argmax(noise_below - (pairs_below - noise_below))]), None
 
 
 def pair_scores(parameters: Parameters, texts: list[Ragged], frequencies: list[Array]) -> Array:

@@ -1,6 +1,5 @@
 """The folder that `clean` writes: the pairs that stay, those that go, and an account of them."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -23,7 +22,7 @@ from smt_decoder.settings import TextSettings
 DROPPED_FILE = "dropped.tsv"
 REPORT_FILE = "report.html"
 SUMMARY_FILE = "summary.json"
-_CORPUS_FILE = re.compile(r"corpus\.[\w-]+")
+_PARQUET_FILE = "corpus.parquet"
 _DROPPED_COLUMNS = ("file", "line", "reason", "source", "target")
 _SCHEMA = pa.schema([("source", pa.string()), ("target", pa.string()), ("score", pa.float32())])
 # Other programs take these for the end of a line.
@@ -33,11 +32,11 @@ Writer = Callable[[pa.Table], None]
 
 
 @contextmanager
-def new_output(path: PathLike, inputs: list[Location]) -> Iterator[Location]:
+def new_output(path: PathLike, text: TextSettings, inputs: list[Location]) -> Iterator[Location]:
     """Yield a draft folder, which replaces an earlier output at `path` if the block succeeds."""
     place = locate(path).resolve()
     names = {entry.name for entry in entries(place)}
-    corpus_files = set(filter(_CORPUS_FILE.fullmatch, names))
+    corpus_files = {_PARQUET_FILE, *_text_files(text).values()}
     is_ours = names - corpus_files <= {DROPPED_FILE, REPORT_FILE, SUMMARY_FILE}
     if (
         place.is_file()
@@ -47,7 +46,7 @@ def new_output(path: PathLike, inputs: list[Location]) -> Iterator[Location]:
     ):
         raise InputError(f"{path} holds other things than a cleaned corpus. Name a new folder")
     if any(is_inside(file, place) for file in inputs):
-        raise InputError(f"{path} holds the input, which would be lost. Name another folder")
+        raise InputError(f"{path} holds an input, which would be lost. Name another folder")
     with locked(place), scratch_folder(place, "draft") as draft:
         yield draft
         if isinstance(draft, Path):
@@ -55,9 +54,9 @@ def new_output(path: PathLike, inputs: list[Location]) -> Iterator[Location]:
             return
         # A remote folder cannot be renamed, so it is whole just while it has a summary.
         confirm_leases()
-        for name in [SUMMARY_FILE, *corpus_files]:
+        for name in [SUMMARY_FILE, *(corpus_files & names)]:
             remove(place / name)
-        written = filter(_CORPUS_FILE.fullmatch, (entry.name for entry in entries(draft)))
+        written = corpus_files & {entry.name for entry in entries(draft)}
         for name in [DROPPED_FILE, *written, REPORT_FILE, SUMMARY_FILE]:
             (draft / name).replace(cast(RemotePath, place) / name)
 
@@ -67,16 +66,13 @@ def corpus_writer(folder: Location, output_format: str, text: TextSettings) -> I
     """Yield a function that appends a table of `source`, `target` and `score`."""
     with ExitStack() as stack:
         if output_format == "parquet":
-            stream = stack.enter_context(new_file(folder / "corpus.parquet"))
+            stream = stack.enter_context(new_file(folder / _PARQUET_FILE))
             writer = stack.enter_context(pq.ParquetWriter(stream, _SCHEMA, compression="zstd"))
             yield lambda pairs: writer.write_table(pairs.cast(_SCHEMA))
             return
-        endings = {"source": text.source_lang, "target": text.target_lang}
-        if None in endings.values() or text.source_lang == text.target_lang:
-            endings = {side: side for side in endings}
         streams = {
-            side: stack.enter_context(new_file(folder / f"corpus.{ending}"))
-            for side, ending in endings.items()
+            side: stack.enter_context(new_file(folder / name))
+            for side, name in _text_files(text).items()
         }
 
         def write(pairs: pa.Table) -> None:
@@ -98,6 +94,13 @@ def dropped_writer(folder: Location) -> Iterator[Writer]:
             _write_lines(stream, pc.replace_substring(rows, UNDECODABLE, "\ufffd"))
 
         yield write
+
+
+def _text_files(text: TextSettings) -> dict[str, str]:
+    """Name each side's file by its language, if the languages tell the sides apart."""
+    endings = {"source": text.source_lang, "target": text.target_lang}
+    are_distinct = len(set(endings.values()) - {None}) == 2
+    return {side: f"corpus.{lang if are_distinct else side}" for side, lang in endings.items()}
 
 
 def _without(column: pa.ChunkedArray, characters: str) -> Strings:

@@ -17,9 +17,9 @@ _SHARDS_FOR_THE_DRIVER = 64
 
 
 def held_out_keys(sets: Sequence[HeldOut]) -> Array:
-    """Return the keys of all lines of the sets, on any side, that have a letter or a digit."""
+    """Return the keys of the sets' sentences, on any side. A short reply is in any corpus."""
     sides = (side for held_out in sets for side in held_out.keys)
-    return np.unique(np.concatenate([side.keys[side.lengths > 0] for side in sides]))
+    return np.unique(np.concatenate([side.keys[side.is_sentence] for side in sides]))
 
 
 def overlap_findings(

@@ -103,7 +103,7 @@ def prepare_corpus(
     """Tokenise, check and clean the shards, build the vocabularies, and number the words."""
     vetting = vetting or Vetting(work)
     sides = shards[0].sides if shards else ()
-    samples = {side: sample_of(vetting.raw, shards, side) for side in sides}
+    samples = {side: sample_of(vetting, shards, side) for side in sides}
     for side, sample in samples.items():
         check_segmenting(sample, text, side)
     buckets = 1 + len(shards) // _SHARDS_PER_COUNT_BUCKET

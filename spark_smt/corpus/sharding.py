@@ -43,10 +43,7 @@ class CutText(NamedTuple):
     @property
     def places(self) -> list[Places]:
         """The files of each side, for messages."""
-        if not self.target_files:
-            return [Places.of(self.files)]
-        with_both_sides = {name for name, _ in self.files} & {name for name, _ in self.target_files}
-        return [Places.of(files, with_both_sides) for files in (self.files, self.target_files)]
+        return Places.of_sides(self.files, self.target_files)
 
     @property
     def total(self) -> tuple[str, int]:

@@ -16,8 +16,9 @@ from smt_decoder.text.languages import language_of, token_rules
 from smt_decoder.text.segmenting import UNSPACED, is_installed, missing_extra
 from smt_decoder.text.style import Style, learn_style
 from smt_decoder.text.tags import without_tags
-from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.cleaning import KEPT
 from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.vetting import Vetting
 
 _SAMPLED_SHARDS = 4
 _LINES_PER_SHARD = 750
@@ -51,12 +52,14 @@ def search_defaults(text: TextSettings) -> dict[str, Any]:
     return {"distortion_limit": max(filter(None, limits))} if any(limits) else {}
 
 
-def sample_of(work: Workspace, shards: list[Shard], side: str) -> Strings:
-    """Return some raw lines of one side, from all over the corpus."""
+def sample_of(vetting: Vetting, shards: list[Shard], side: str) -> Strings:
+    """Return some raw lines of one side, from all over the corpus, but none that cleaning drops."""
     with_side = [shard for shard in shards if side in shard.sides]
     parts = []
     for index in _spread(len(with_side), _SAMPLED_SHARDS):
-        lines = work.load_strings(with_side[index].file(f"raw-{side}"))
+        shard = with_side[index]
+        lines = vetting.raw.load_strings(shard.file(f"raw-{side}"))
+        lines = lines.filter(vetting.verdicts_of(shard) == KEPT)
         count = _LINES_PER_SHARD * _SAMPLED_SHARDS // min(len(with_side), _SAMPLED_SHARDS)
         lines = lines.take(_spread(len(lines), count))
         parts.append(lines.filter(pc.less(pc.utf8_length(lines), _LONGEST_LINE)))

@@ -16,7 +16,7 @@ from smt_decoder.settings import TextSettings
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import HELD_OUT, KEPT
-from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.sharding import CutText, Shard, first_lines
 
 _LEAST_SHARE_OF_DUPLICATES = 0.2
 _LEAST_DUPLICATES = 100
@@ -48,6 +48,11 @@ class Vetting:
     held_out: Array | None = None
     places: Sequence[Places] = ()
 
+    def verdicts_of(self, shard: Shard) -> Array:
+        if self.verdicts and shard.text == "pairs":
+            return self.verdicts.load(shard.file("verdicts"))[0]
+        return np.full(shard.lines, KEPT, np.int8)
+
     def vet(
         self,
         work: Workspace,
@@ -59,9 +64,7 @@ class Vetting:
     ) -> tuple[Array, list[Signs]]:
         """Return the shard's final outcomes and its signs for each bucket, and save its keys."""
         signs = [Signs([])] * buckets
-        if self.verdicts and shard.text == "pairs":
-            verdicts = self.verdicts.load(shard.file("verdicts"))[0]
-            outcomes = np.where(outcomes == KEPT, verdicts, outcomes)
+        outcomes = np.where(outcomes == KEPT, self.verdicts_of(shard), outcomes)
         if not self.places:
             return outcomes, signs
         texts = [lines[side] for side in ("source", "target") if side in lines]
@@ -100,6 +103,16 @@ class Vetting:
             )
             found.append(self.places[0].finding("duplicates", first, problem))
         return first_of_each_kind(found)
+
+
+def check_without_spark(work: Workspace, pairs: CutText, text: TextSettings) -> list[Finding]:
+    """Check raw shards in this process, one after another."""
+    vetting = Vetting(work, places=pairs.places)
+    signs = []
+    for first, shard in zip(first_lines(pairs.shards), pairs.shards, strict=True):
+        lines = {side: work.load_strings(shard.file(f"raw-{side}")) for side in shard.sides}
+        signs += vetting.vet(work, shard, first, lines, vetting.verdicts_of(shard), buckets=1)[1]
+    return vetting.findings([add_signs(signs)], text) if signs else []
 
 
 def add_signs(parts: Sequence[Signs]) -> Signs:

@@ -279,7 +279,6 @@ def in_job_words(error: InputError | str) -> str:
         .replace("--glossary-columns", "--columns")
         .replace("--columns SOURCE TARGET", "columns")
     )
-    text = text.replace("--clean strict", 'clean = "strict"')
     text = text.replace("--encoding windows-1252", 'encoding = "windows-1252"')
     # The added space lets a flag at the very start match too.
     reworded = re.sub(

@@ -135,9 +135,12 @@ def _rehearse(job: Job, force: bool) -> dict[str, Any]:
             return {"name": stage.name, "status": "would run", "reason": reasons[stage]}
         return {"name": stage.name, "status": stage.status}
 
+    message = "The model would be published, if it differs and passes its tests"
+    if stages.refusals and not force:
+        message = f"The model would be refused: {'; '.join(stages.refusals)}"
     return {
         "status": "dry run",
-        "message": standstill or "The model would be published, if it differs and passes its tests",
+        "message": standstill or message,
         "stages": [describe(stage) for stage in plan.stages],
     }
 

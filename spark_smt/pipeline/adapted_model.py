@@ -71,12 +71,14 @@ def write_adapted(
         general_features.language_models + (WORDS,) * len(lms),
     )
     domains = [*manifest.provenance.get("domains", []), notes]
+    models = [model.manifest for model in (general, domain) if model]
+    warnings = [finding for model in models for finding in model.provenance.get("warnings", [])]
     replace(
         manifest,
         features=features,
         tables=tables | merged,
-        longest_source_phrase=max(m.manifest.longest_source_phrase for m in (general, domain) if m),
-        provenance=manifest.provenance | {"domains": domains},
+        longest_source_phrase=max(model.longest_source_phrase for model in models),
+        provenance=manifest.provenance | {"domains": domains, "warnings": warnings},
     ).write(draft)
     write_weights(draft, _weights(general, features, columns, len(lms)), "Adapted, not tuned")
 

@@ -79,6 +79,8 @@ def adapt(
     require_use_of_columns(choice, corpus, dev_corpus)
     if any(paths is not None for paths in (dev_source, dev_reference, dev_corpus)):
         dev = read_dev_set(dev_source, dev_reference, dev_corpus, choice, encoding)
+        held_out = HeldOut.of(dev, dev_source, dev_reference, dev_corpus)
+        warn_of(held_out.findings(text))
     elif seed:
         raise InputError("--seed has no effect without a dev set. Leave it out")
     domain = None if domain_model is None else ModelFolder(domain_model)
@@ -119,8 +121,7 @@ def adapt(
             write_adapted(general, domain, lms, draft)
         log.info("Saved %s", output)
         if dev:
-            held_out = HeldOut.of(dev, dev_source, dev_reference, dev_corpus)
-            warn_of([*held_out.findings(text), *held_out.known_to(ModelFolder(output))])
+            warn_of(held_out.known_to(ModelFolder(output)))
             Tuning(ModelFolder(output), dev, TuningSettings(seed)).finish()
         else:
             log.warning("Its new weights are guesses. Tune it on in-domain text")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,9 @@ def clean(
     text = with_rules(text, text_rules)
     require_use_of_columns(choice := Choice(source_lang, target_lang, columns), corpus)
     inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding)
-    samples = _domain_samples({"source": domain_source, "target": domain_target}, text, encoding)
+    given = {"source": domain_source, "target": domain_target}
+    domain = {side: find_files(paths) for side, paths in given.items() if paths is not None}
+    samples = {side: _sample(paths, text, side, encoding) for side, paths in domain.items()}
     if (select is None) == bool(samples):
         raise InputError("--select goes with --domain-source or --domain-target. Give both kinds")
     if select is not None:
@@ -90,7 +93,7 @@ def clean(
 
     with (
         stage("Cleaning"),
-        files.new_output(output, inputs.all_files) as draft,
+        files.new_output(output, text, [*inputs.all_files, *chain(*domain.values())]) as draft,
         Run(output, spark) as run,
     ):
         prepared = CorpusStage(Plan(Store(run.work.folder)), lambda: run, inputs, text, settings)
@@ -113,18 +116,14 @@ def clean(
     return summary
 
 
-def _domain_samples(
-    paths: dict[str, Paths | None], text: TextSettings, encoding: str | None
-) -> dict[str, Sentences]:
-    """Read and tokenise the sample of each side that has one."""
-    samples = {}
-    for side, side_paths in paths.items():
-        if side_paths is not None:
-            lines = list(read_lines(find_files(side_paths), encoding))
-            samples[side] = training_tokens(lines, text, side)
-            if not len(samples[side].ids.values):
-                raise InputError(f"--domain-{side} has no words. Give a sample of the domain")
-    return samples
+def _sample(
+    paths: list[Location], text: TextSettings, side: str, encoding: str | None
+) -> Sentences:
+    """Read and tokenise one side's sample of the domain."""
+    sample = training_tokens(list(read_lines(paths, encoding)), text, side)
+    if not len(sample.ids.values):
+        raise InputError(f"--domain-{side} has no words. Give a sample of the domain")
+    return sample
 
 
 def _write_pairs(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from smt_decoder.base.progress import log
-from smt_decoder.checks.findings import Places
+from smt_decoder.checks.findings import Finding, Places
 from smt_decoder.settings import TextSettings
 from spark_smt.aligner_settings import Step, schedule
 from spark_smt.alignment import em
@@ -76,6 +76,12 @@ class CleaningStages:
         """Return the histograms of the scores, the threshold, and examples of each reason."""
         return self.judged.record
 
+    def findings(self) -> list[Finding]:
+        if not (doubt := self.judged.record["doubt"]):
+            return []
+        problem = f"no pair was left out for its score, since {doubt}"
+        return [self.places[0].finding("unjudged", 0, problem)]
+
     def _screen(self, work: Workspace) -> Record:
         screen_pairs(self._jobs(), self.cut.work, work, self.shards, self._text, self._max_repeats)
         return {}
@@ -105,13 +111,14 @@ class CleaningStages:
 
     def _judge(self, last: Stage, work: Workspace) -> Record:
         corpus = opened_corpus(self.trial, work)
-        pairs, decoys, threshold = judge_pairs(self._jobs(), corpus, self._estimate(last))
-        if threshold > BOUNDS[0]:
+        pairs, decoys, threshold, doubt = judge_pairs(self._jobs(), corpus, self._estimate(last))
+        if not doubt:
             log.info("Pairs that score under %.2f are no translations", threshold)
         return {
             "bounds": BOUNDS.tolist(),
             "pairs": pairs.tolist(),
             "decoys": decoys.tolist(),
             "threshold": threshold,
+            "doubt": doubt,
             "examples": examples_of(self.cut.work, work, self.shards, self.places[0]),
         }

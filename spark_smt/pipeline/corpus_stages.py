@@ -164,6 +164,7 @@ class CorpusStage:
         prepared = prepare_corpus(
             self.jobs(), work, shards_of(cut), self.text, self.settings, vetting
         )
+        warn_of(doubts := cleaning.findings() if cleaning else [])
         words = prepared.vocabularies
         tables = {f"{side}_vocabulary": words[side] for side in ("source", "target")}
         parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}
@@ -173,7 +174,7 @@ class CorpusStage:
             tokens=prepared.corpus.tokens,
             pairs=prepared.outcomes,
             style=asdict(prepared.style),
-            warnings=prepared.findings,
+            warnings=prepared.findings + doubts,
             cleaning=cleaning.account() if cleaning else None,
         )
 

@@ -123,10 +123,16 @@ class ModelStages:
         """Return the stages whose tables make up the model."""
         return [piece.stage for piece in self._pieces]
 
-    def assemble(self, search: SearchSettings, earlier: ModelFolder | None = None) -> Assembly:
+    def assemble(
+        self,
+        search: SearchSettings,
+        earlier: ModelFolder | None = None,
+        after_corpus: Callable[[], None] | None = None,
+    ) -> Assembly:
         """Run the stages that are missing, and return the model that they add up to.
 
-        The tables of an `earlier` model serve as checkpoints too.
+        The tables of an `earlier` model serve as checkpoints too. `after_corpus` is called once
+        the prepared corpus is there, before the long stages, unless its tables are reused.
         """
         tables: dict[str, list[Part]] = {}
         origins: dict[str, Location] = {}
@@ -140,6 +146,8 @@ class ModelStages:
             else:
                 folder = piece.stage.work.folder
                 record = piece.stage.record
+                if after_corpus and piece.stage is self.corpus.stage:
+                    after_corpus()
                 for name, stage_table in piece.tables.items():
                     tables[name] = [Part(**part) for part in record["tables"][stage_table]]
                     origins[name] = folder / stage_table

@@ -150,6 +150,7 @@ def _build(
     looked for in the corpus, which is not read if the tables are there already.
     """
     plan = Plan(Store.of(model, spark.work_dir))
+    is_checked = False
     earlier = None
     with suppress(InputError):
         earlier = ModelFolder(model)
@@ -157,10 +158,15 @@ def _build(
         with LazyRun(model, spark, plan.store.folder) as run:
             stages = ModelStages(plan, run, inputs, text, settings)
             plan.keep(2)  # one run with a mistake in it costs no progress
-            assembly = stages.assemble(SearchSettings(**search_defaults(text)), earlier)
+
+            def look_for_dev_set() -> None:
+                nonlocal is_checked
+                if is_checked := bool(inputs.held_out):
+                    warn_of(stages.corpus.overlap())
+
+            search = SearchSettings(**search_defaults(text))
+            assembly = stages.assemble(search, earlier, look_for_dev_set)
             stages.corpus.warn_if_reused(assembly.manifest.provenance["warnings"])
-            if is_checked := bool(inputs.held_out and stages.corpus.stage.saved):
-                warn_of(stages.corpus.overlap())
     except BaseException:
         with suppress(OSError):  # the error that matters is the run's own
             if plan.store.keys():

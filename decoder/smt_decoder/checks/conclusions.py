@@ -8,17 +8,18 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
+from smt_decoder.base.strings import utf8_bytes
 from smt_decoder.checks.findings import Finding, Places
 from smt_decoder.checks.identifier import label_names, labels_of, other_languages
-from smt_decoder.checks.slips import Slip, joined, start_among
+from smt_decoder.checks.slips import Slip, find_slips, long_slips, start_among
 from smt_decoder.checks.survey import EDGE_LINES, Survey, Tally
 
 # A warning takes this share of a file's lines, and this many of them.
 _LEAST_SHARES = {"copies": 0.05, "mojibake": 0.01, "language": 0.15}
 _LEAST_LINES = 5
-# Where cleaning has dropped the lines in other languages, they must be most of a file.
-_LEAST_SHARE_IF_CLEANED = 0.6
-DROP_THEM = "leave them out, as --clean strict does for training text"
+# Where cleaning has dropped the lines in other languages, they must be half of a file.
+_LEAST_SHARE_IF_CLEANED = 0.5
+DROP_THEM = "leave them out, as spark-smt clean does"
 
 
 def conclusions(
@@ -30,8 +31,11 @@ def conclusions(
     """`surveys` cover the text in order. `places` and `languages` are by side."""
     least_share = _LEAST_SHARE_IF_CLEANED if is_cleaned else _LEAST_SHARES["language"]
     yield from _wrong_languages(surveys, places, languages, least_share)
-    for slip in _slips(surveys):
-        yield places[0].finding("slip", slip.start, _slip_problem(slip, places))
+    slips = _slips(surveys, sum(places[0].counts))
+    for before, slip in pairwise([Slip(0, 0, 0), *slips]):
+        adjoins = slip.start - before.end < EDGE_LINES / 2 + abs(before.offset or 0)
+        problem = _slip_problem(slip, (before.offset or 0) * adjoins, places)
+        yield places[0].finding("slip", slip.start, problem)
     yield from _frequent_faults([tally for survey in surveys for tally in survey.tallies], places)
 
 
@@ -62,9 +66,9 @@ def _wrong_languages(
 ) -> Iterator[Finding]:
     """Find the files with many lines in another language, and tell if that is the other side's."""
     lines = np.concatenate([survey.sampled for survey in surveys])
-    if len(lines) < _LEAST_LINES or not any(languages):
-        return
     texts = [pa.concat_arrays([survey.samples[side] for survey in surveys]) for side in (0, 1)]
+    if np.count_nonzero(utf8_bytes(texts[0]).lengths) < _LEAST_LINES or not any(languages):
+        return
     others = [other_languages(*side) for side in zip(texts, languages, strict=True)]
     labels = list(map(labels_of, languages))
     is_swapped = (others[0] >= 0) | (others[1] >= 0)
@@ -76,7 +80,7 @@ def _wrong_languages(
     for flagged, share in _files_with_many(is_swapped, lines, places[0], least_share):
         problem = (
             f"the sides look swapped in {share:.0%} of the pairs. Exchange the two files or "
-            "columns, or --source-lang and --target-lang"
+            "columns, or the two languages"
         )
         yield places[0].finding("swapped", lines[flagged[0]], problem)
         for found in others:
@@ -86,7 +90,7 @@ def _wrong_languages(
             commonest = label_names()[np.bincount(found[flagged]).argmax()]
             problem = (
                 f"{share:.0%} of the lines do not look like {_name(languages[side])}, and most of "
-                f"those look like {_name(commonest)}. Correct --{('source', 'target')[side]}-lang, "
+                f"those look like {_name(commonest)}. Correct the stated language, "
                 f"or {DROP_THEM}"
             )
             yield places[side].finding("language", lines[flagged[0]], problem)
@@ -97,10 +101,10 @@ def _files_with_many(
 ) -> Iterator[tuple[Array, float]]:
     """Yield the flagged samples of each file that has too many, and their share of its samples."""
     files = places.find(lines)[0]
-    for file in np.unique(files[flags]):
+    for file in np.flatnonzero(np.bincount(files[flags]) >= _LEAST_LINES):
         flagged = np.flatnonzero(flags & (files == file))
         share = len(flagged) / np.count_nonzero(files == file)
-        if len(flagged) >= _LEAST_LINES and share >= least_share:
+        if share >= least_share:
             yield flagged, share
 
 
@@ -111,29 +115,34 @@ def _name(code: str | None) -> str:
     return f"{name} ({code})" if name else str(code)
 
 
-def _slips(surveys: Sequence[Survey]) -> list[Slip]:
-    """Join the slips of all runs. One at the start of a run may have begun in the run before."""
+def _slips(surveys: Sequence[Survey], size: int) -> list[Slip]:
+    """Return the slips of all runs, and of the seams between them."""
     slips = list(surveys[0].slips)
     for before, survey in pairwise(surveys):
+        seam = np.hstack([before.edges[1], survey.edges[0]])
+        first = survey.first_line - before.edges[1].shape[1]
+        slips += [slip.moved(first) for slip in find_slips(seam) if slip.offset]
         for slip in survey.slips:
-            if slip.offset and slip.start - survey.first_line < EDGE_LINES / 2 > abs(slip.offset):
-                seam = np.hstack([before.edges[1], survey.edges[0]])
-                first = survey.first_line - before.edges[1].shape[1]
-                slip = slip._replace(start=first + start_among(seam, slip.offset))
+            # One at the start of a run may have begun in the run before.
+            if slip.offset and slip.start - survey.first_line < EDGE_LINES / 10:
+                slip = slip._replace(start=min(slip.start, first + start_among(seam, slip.offset)))
             slips.append(slip)
-    return joined(slips)
+    return long_slips(slips, size)
 
 
-def _slip_problem(slip: Slip, places: Sequence[Places]) -> str:
-    problem = f"from about here, {slip.end - slip.start:,} lines do not match their translations"
+def _slip_problem(slip: Slip, offset_before: int, places: Sequence[Places]) -> str:
+    """`offset_before` is that of a slip that ends where this one starts, or else 0."""
+    end = places[0].describe(slip.end - 1)
+    problem = f"from about here up to {end}, the lines do not match their translations"
     if slip.offset is None:
         return f"{problem}, and no offset mends that. Check that both sides have the same order"
-    lines = f"{abs(slip.offset):,} line{'s' * (abs(slip.offset) > 1)}"
+    change = slip.offset - offset_before
+    lines = f"{abs(change):,} line{'s' * (abs(change) > 1)}"
     source, target = (side.name(slip.start) for side in places)
     if source == target:
         source, target = "the source column", "the target column"
-    longer, shorter = (target, source) if slip.offset > 0 else (source, target)
+    longer, shorter = (target, source) if change > 0 else (source, target)
     return (
-        f"{problem}. They match again at an offset of {slip.offset:+}: there {longer} has {lines} "
-        f"that {shorter} lacks. Delete or add {lines}, so that the two agree"
+        f"{problem}. They match at an offset of {slip.offset:+}: here {longer} has {lines} that "
+        f"{shorter} lacks. Delete or add {lines} here, and check where the stretch ends"
     )

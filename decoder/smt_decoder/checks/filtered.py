@@ -10,11 +10,11 @@ from smt_decoder.base.strings import Strings, as_strings, split_words, to_numpy
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 
-# An imported model has no lexicon, so its phrases stand in. A word of so many phrases nearly
-# always has one to itself, but it takes several missing words to be sure.
-_LEAST_PHRASES = 50
-_LEAST_WORDS_IF_IMPORTED = 5
-_LEAST_SHARE_IF_IMPORTED = 0.03
+# The lexicon of an imported or adapted model lacks words, so there the phrases stand in. A word
+# that is so frequent nearly always has one to itself, but it takes several to be sure.
+_LEAST_COUNT = 50
+_LEAST_WORDS = 5
+_LEAST_SHARE = 0.03
 _QUOTED_LETTERS = 60
 
 
@@ -27,15 +27,17 @@ class FilterWatch:
     def __init__(self, model: ModelFolder) -> None:
         self._model = model
         self.is_watching = "filtered_for" in model.manifest.provenance
+        is_adapted = "domains" in model.manifest.provenance
+        self._is_exact = bool(model.manifest.rows("lexicon")) and not is_adapted
 
     def check(self, source: Source) -> None:
         if not self.is_watching:
             return
         ids, words = source.truecased
         lost = np.flatnonzero(to_numpy(pc.is_in(words, self._lost_words))[ids.values])
-        is_sure = self._model.manifest.rows("lexicon") or (
-            len(np.unique(ids.values[lost])) >= _LEAST_WORDS_IF_IMPORTED
-            and len(lost) >= _LEAST_SHARE_IF_IMPORTED * len(ids.values)
+        is_sure = self._is_exact or (
+            len(np.unique(ids.values[lost])) >= _LEAST_WORDS
+            and len(lost) >= _LEAST_SHARE * len(ids.values)
         )
         if not (len(lost) and is_sure):
             return
@@ -53,10 +55,10 @@ class FilterWatch:
     @cached_property
     def _lost_words(self) -> Strings:
         vocabulary = self._model.read_table("source_vocabulary")
-        if self._model.manifest.rows("lexicon"):
+        if self._is_exact:
             kept = as_strings(self._model.read_table("lexicon")["source"].drop_null())
         else:
             kept = split_words(as_strings(self._model.read_table("phrases")["source"])).words
-            vocabulary = vocabulary.filter(pc.field("count") >= _LEAST_PHRASES)
+            vocabulary = vocabulary.filter(pc.field("count") >= _LEAST_COUNT)
         words = as_strings(vocabulary["word"])
         return words.filter(pc.invert(pc.is_in(words, kept)))

@@ -10,7 +10,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.progress import log
 
-KINDS = ("swapped", "language", "slip", "copies", "duplicates", "mojibake", "overlap")
+KINDS = ("swapped", "language", "slip", "copies", "duplicates", "mojibake", "overlap", "unjudged")
 # A corpus of a thousand bad files gets a few warnings, and not a thousand.
 _MOST_OF_A_KIND = 5
 
@@ -27,16 +27,19 @@ class Places(NamedTuple):
     units: Sequence[str]
 
     @classmethod
-    def of(cls, files: Sequence[tuple[str, int]], with_both_sides: Iterable[str] = ()) -> "Places":
-        """Take each file's path and number of lines. A path is kept only where names collide."""
-        names = {path: PurePosixPath(path).name for path, _ in files}
-        uses = Counter(names.values())
-        both = set(with_both_sides)
-        return cls(
-            [names[path] if uses[names[path]] == 1 else path for path, _ in files],
-            [count for _, count in files],
-            ["pair" if path in both else "line" for path, _ in files],
-        )
+    def of_sides(cls, *sides: Sequence[tuple[str, int]]) -> list["Places"]:
+        """Take each side's paths and their numbers of lines. A path stays where names collide."""
+        uses = Counter(path for side in sides for path in {path for path, _ in side})
+        names = {path: PurePosixPath(path).name for path in uses}
+        namesakes = Counter(names.values())
+        return [
+            cls(
+                [names[path] if namesakes[names[path]] == 1 else path for path, _ in side],
+                [count for _, count in side],
+                ["pair" if uses[path] > 1 else "line" for path, _ in side],
+            )
+            for side in sides
+        ]
 
     def find(self, lines: Array) -> tuple[Array, Array]:
         """Return the file of each of the side's lines, and its number there, from 1."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings
@@ -16,7 +17,7 @@ from smt_decoder.compiled.ngram_model import needs_no_backoff
 from smt_decoder.compiled.tables import load_tables
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
-from smt_decoder.model.features import WORDS
+from smt_decoder.model.features import WORDS, lm_table
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import TextSettings, thread_count
@@ -51,7 +52,7 @@ class HeldOut(NamedTuple):
             places = [Places([name], [len(lines)], ["pair"])] * 2
         else:
             files = [*find_files(source or ())[:1], *find_files(reference or ())]
-            places = [Places([file.name], [len(lines)], ["line"]) for file in files]
+            places = Places.of_sides(*([(str(file), len(lines))] for file in files))
         return cls([lines, *references], places)
 
     @property
@@ -90,10 +91,9 @@ class HeldOut(NamedTuple):
         self, model: ModelFolder, tokenized: bool = False, threads: int | None = None
     ) -> list[Finding]:
         """Find the overlap with no corpus at hand: a language model has a seen line's n-grams."""
-        if (
-            model.manifest.provenance.get("settings", {}).get("lm_order", _LEAST_ORDER)
-            < _LEAST_ORDER
-        ):
+        units = enumerate(model.features.language_models)
+        telling = [lm for lm, unit in units if unit == WORDS and _has_long_ngrams(model, lm)]
+        if not telling:
             return []
         text = replace(model.manifest.text, tokenized=True) if tokenized else model.manifest.text
         vocabulary = model.read_table("target_vocabulary")
@@ -105,9 +105,13 @@ class HeldOut(NamedTuple):
             tokens = training_tokens(lines, text, "target")
             ids, words = truecaser(tokens) if truecaser else tokens
             numbers = tables.copied_words(words)
-            for lm, (_, unit) in enumerate(tables.vocabularies):
-                if unit == WORDS:
-                    sentences = ids.with_values(numbers[ids.values, lm].astype(np.int32))
-                    is_known |= needs_no_backoff(tables.lm, lm, sentences) & is_long
+            for lm in telling:
+                sentences = ids.with_values(numbers[ids.values, lm].astype(np.int32))
+                is_known |= needs_no_backoff(tables.lm, lm, sentences) & is_long
         remedy = "Use other lines, or train again with --exclude-held-out"
         return self.overlap(is_known, "among them, as the language model shows", remedy)
+
+
+def _has_long_ngrams(model: ModelFolder, lm: int) -> bool:
+    orders = (pc.max(read(["n"])["n"]).as_py() or 0 for read in model.readers(lm_table(lm)))
+    return any(order >= _LEAST_ORDER for order in orders)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import kernel
-from smt_decoder.base.language_codes import LanguageCode, parse_code
+from smt_decoder.base.language_codes import LanguageCode, base_code, parse_code
 from smt_decoder.base.likely_codes import completed
 from smt_decoder.base.strings import Strings, utf8_bytes
 from smt_decoder.text.patterns import matching
@@ -60,7 +60,7 @@ def _load() -> tuple[_Model, list[str]]:
         library.nb_ptc.astype(np.float32),
         library.nb_pc,
     )
-    return model, library.nb_classes
+    return model, list(map(base_code, library.nb_classes))
 
 
 def label_names() -> list[str]:

@@ -37,11 +37,13 @@ class Slip(NamedTuple):
     end: int
     offset: int | None  # None if none mends it
 
+    def moved(self, lines: int) -> "Slip":
+        return Slip(self.start + lines, self.end + lines, self.offset)
 
-def find_slips(lengths: Array, is_end: bool = True) -> list[Slip]:
-    """`lengths` is [side, line]. `is_end` says that no further lines follow these."""
-    size = lengths.shape[1]
-    if size < _FEWEST_LINES:
+
+def find_slips(lengths: Array) -> list[Slip]:
+    """Return the slips of a run of lines, however short. `lengths` is [side, line]."""
+    if lengths.shape[1] < _FEWEST_LINES:
         return []
     values = _standardized(lengths)
     odds = _log_odds(values, 0)
@@ -56,20 +58,27 @@ def find_slips(lengths: Array, is_end: bool = True) -> list[Slip]:
         elif _is_unrelated(lengths[:, start:end]):
             slips.append(Slip(start, end, None))
         odds[start:end] = 1  # it is dealt with
+    return slips
+
+
+def long_slips(slips: list[Slip], size: int) -> list[Slip]:
+    """Join the slips that continue one another, and keep the long ones. The text has `size` lines."""
 
     def is_long(slip: Slip) -> bool:
-        reaches_end = is_end and slip.end + abs(slip.offset or 0) > size - _SHORTEST_AT_THE_END
+        reaches_end = slip.end + abs(slip.offset or 0) > size - _SHORTEST_AT_THE_END
         return slip.end - slip.start >= (_SHORTEST_AT_THE_END if reaches_end else _SHORTEST)
 
-    return list(filter(is_long, joined(sorted(slips, key=lambda slip: slip.start))))
+    by_offset = (
+        _joined([s for s in slips if s.offset == one]) for one in {s.offset for s in slips}
+    )
+    return _joined([slip for group in by_offset for slip in group if is_long(slip)])
 
 
-def joined(slips: list[Slip]) -> list[Slip]:
-    """Join the slips, given in order, that continue one another."""
+def _joined(slips: list[Slip]) -> list[Slip]:
     result: list[Slip] = []
-    for slip in slips:
-        if result and _continues(result[-1], slip):
-            result[-1] = result[-1]._replace(end=slip.end)
+    for slip in sorted(slips, key=lambda slip: (slip.start, slip.end, slip.offset or 0)):
+        if result and _continues(last := result[-1], slip):
+            result[-1] = Slip(last.start, max(last.end, slip.end), last.offset or slip.offset)
         else:
             result.append(slip)
     return result
@@ -83,9 +92,9 @@ def start_among(lengths: Array, offset: int) -> int:
 
 
 def _continues(earlier: Slip, later: Slip) -> bool:
+    slack = abs(earlier.offset or later.offset or 0) + _MARGIN
     # The last lines of a run have no partner under an offset, so they look unexplained.
-    slack = abs(earlier.offset or 0) + _MARGIN
-    is_tail = later.offset is None and later.end - later.start <= slack
+    is_tail = any(one.offset is None and one.end - one.start <= slack for one in (earlier, later))
     return later.start <= earlier.end + slack and (later.offset == earlier.offset or is_tail)
 
 

@@ -14,11 +14,16 @@ from smt_decoder.checks.slips import Slip, find_slips
 
 _SAMPLED_PAIRS = 1000
 _SAMPLED_OF_EACH_FILE = 30
+_MOST_SAMPLED = 10_000
 _SAMPLED_LETTERS = 400
 EDGE_LINES = 200
 # UTF-8's later bytes, as Windows-1252 shows them. Its first bytes show as Â to ï.
 _LATER = "[\u0080-¿ŒœŠšŸŽžƒˆ˜–—‘-„†-•…‰‹›€™]"
-_MOJIBAKE = f"[ÂÃ]{_LATER}|[a-z][ÄÅ]{_LATER}|â€|ï¿½|\ufffd|([Ä-ß]{_LATER}|[à-ï]{_LATER}{{2}}){{2}}"
+_MOJIBAKE = (
+    # Capitals such as IRMÃ» are right.
+    f"(^|[^A-Z])[ÂÃ]{_LATER}|Ã[©¨‰]|[a-z][ÄÅ]{_LATER}|â€|ï¿½|\ufffd"
+    f"|([Ä-ß]{_LATER}|[à-ï]{_LATER}{{2}}){{2}}"
+)
 
 
 class Tally(NamedTuple):
@@ -36,7 +41,7 @@ class Survey(NamedTuple):
     first_line: int
     tallies: list[Tally]
     sampled: Array  # the lines whose language is to be identified
-    samples: list[Strings]  # their text on each side
+    samples: list[Strings]  # their text on each side, or none if it is too short or a copy
     slips: list[Slip]
     edges: tuple[Array, Array]  # [side, line]: the lengths of the first lines, and of the last
 
@@ -47,9 +52,9 @@ class Surveyor:
     def __init__(self, places: Sequence[Places]) -> None:
         self._places = places
         bounds = np.union1d(*(offsets_of(side.counts) for side in places))
-        self._size = int(bounds[-1])
-        evenly = np.linspace(0, self._size, _SAMPLED_PAIRS, endpoint=False)
-        by_file = np.linspace(bounds[:-1], bounds[1:], _SAMPLED_OF_EACH_FILE, endpoint=False)
+        per_file = np.clip(_MOST_SAMPLED // len(bounds), 1, _SAMPLED_OF_EACH_FILE)
+        evenly = np.linspace(0, bounds[-1], _SAMPLED_PAIRS, endpoint=False)
+        by_file = np.linspace(bounds[:-1], bounds[1:], per_file, endpoint=False)
         self._sampled = np.union1d(evenly.astype(np.int64), by_file.astype(np.int64))
 
     def survey(
@@ -64,16 +69,17 @@ class Surveyor:
         end = first_line + len(copies)
         sampled = self._sampled[slice(*np.searchsorted(self._sampled, [first_line, end]))]
         is_telling = keys[0].is_sentence & keys[1].is_sentence & ~copies
-        sampled = sampled[is_telling[sampled - first_line]]
+        chosen = sampled - first_line
         samples = [
-            pc.utf8_slice_codeunits(texts.take(sampled - first_line), 0, _SAMPLED_LETTERS)
+            pc.if_else(
+                is_telling[chosen],
+                pc.utf8_slice_codeunits(texts.take(chosen), 0, _SAMPLED_LETTERS),
+                "",
+            )
             for texts in lines
         ]
         lengths = np.stack([side.lengths for side in keys])
-        slips = [
-            slip._replace(start=first_line + slip.start, end=first_line + slip.end)
-            for slip in find_slips(lengths, is_end=end == self._size)
-        ]
+        slips = [slip.moved(first_line) for slip in find_slips(lengths)]
         edges = lengths[:, :EDGE_LINES].copy(), lengths[:, -EDGE_LINES:].copy()
         return Survey(first_line, tallies, sampled, samples, slips, edges)
 

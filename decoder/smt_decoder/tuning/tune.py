@@ -17,7 +17,7 @@ from smt_decoder.features.penalties import WordPenalty
 from smt_decoder.features.weights import checked_weights
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
-from smt_decoder.files.reading import Paths
+from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import require_writable
 from smt_decoder.glossary.entries import GlossaryLike
@@ -127,12 +127,16 @@ def tune(
         text = lines = read_dev_set(source, reference, corpus, choice, encoding)
         held_out = HeldOut.of(lines, source, reference, corpus)
         warn_of(held_out.findings(folder.manifest.text))
-        warn_of(held_out.known_to(folder, tokenized, threads))
     elif corpus is None:
         text = source, read_references(reference, len(source), encoding)
+        # Its items are no lines of a file, so a reference's lines stand for them.
+        held_out = HeldOut.of(
+            (source.best_guesses(), text[1]), find_files(reference or ())[0], reference, None
+        )
     else:
         raise InputError("--corpus holds only text. Give --source and --reference")
     with locked(folder.path):
+        warn_of(held_out.known_to(folder, tokenized, threads))
         return Tuning(folder, text, settings, preprocessor, threads, search=search).finish()
 
 

@@ -10,7 +10,7 @@ from smt_decoder.checks.conclusions import conclusions
 from smt_decoder.checks.findings import Places, first_of_each_kind
 from smt_decoder.checks.identifier import label_names, labels_of, language_scores
 from smt_decoder.checks.line_keys import line_keys
-from smt_decoder.checks.slips import find_slips
+from smt_decoder.checks.slips import find_slips, long_slips
 from smt_decoder.checks.survey import Surveyor
 from smt_decoder.files.reading import read_text
 from spark_smt.demo import DATA as DEMO
@@ -21,7 +21,9 @@ FRENCH, ENGLISH = (read_text(DEMO / f"train.{lang}") for lang in ("fr", "en"))
 def check(source, target, languages=("fr", "en"), counts=None, run=12_500):
     """Return the findings of a text that is surveyed in runs, as a corpus is in shards."""
     counts = counts or [len(source)]
-    places = [Places.of([(f"d/{n}.{side}", c) for n, c in enumerate(counts)]) for side in "st"]
+    places = Places.of_sides(
+        *([(f"d/{n}.{side}", c) for n, c in enumerate(counts)] for side in "st")
+    )
     surveys = []
     for first in range(0, len(source), run):
         lines = [as_strings(side[first : first + run]) for side in (source, target)]
@@ -46,7 +48,15 @@ def test_the_identifier_gives_the_library_s_scores():
 
 @pytest.mark.parametrize(
     ("code", "is_known"),
-    [("fra_Latn", 1), ("nb", 1), ("sr-Latn", 1), ("zh-TW", 1), ("hi-Latn", 0), ("qaa", 0)],
+    [
+        ("fra_Latn", 1),
+        ("nb", 1),
+        ("sr-Latn", 1),
+        ("zh-TW", 1),
+        ("hi-Latn", 0),
+        ("qaa", 0),
+        ("kik", 1),
+    ],
 )
 def test_codes_and_scripts_that_the_identifier_knows(code, is_known):
     assert bool(len(labels_of(code))) == is_known
@@ -80,14 +90,14 @@ def test_one_swapped_file_of_three_is_named(languages):
 
 def test_another_language_than_the_stated_one_is_named():
     (finding,) = check(FRENCH, ENGLISH, ("de", "en"))
-    assert re.match(r"0.s, line 1: .* like German \(de\).* French .*--source-l", finding["message"])
+    assert re.match(r"0.s, line 1: .* like German \(de\).* French .*stated", finding["message"])
 
 
 def test_copies_and_mojibake_are_counted_from_their_first_line():
     assert places_of(check(FRENCH, ENGLISH[:830] + FRENCH[830:])) == [("copies", "0.t", 831)]
     garbled = [line.encode().decode("latin-1") for line in ["Déjà vu", *FRENCH[501:]]]
     assert places_of(check(FRENCH[:500] + garbled, ENGLISH)) == [("mojibake", "0.s", 501)]
-    proper = ["«É», disse a irmã", "Größe «groß» – “déjà”\u00a0!"] * 50
+    proper = ["«É», disse a «IRMÃ»", "Größe «groß» – “déjà”\u00a0!"] * 50
     assert check(proper, [f"{line}s" for line in proper], (None, None)) == []
 
 
@@ -113,7 +123,42 @@ def test_a_slip_is_placed_with_its_offset_across_runs(seed):
     sides[longer][start:] = ["z" * 70] * abs(offset) + sides[longer][start : -abs(offset)]
     (finding,) = check(*sides, (None, None), run=1000)
     assert abs(finding["line"] - 1 - start) <= 20
-    assert f"offset of {offset:+}: there 0.{'st'[longer]} has {abs(offset)} " in finding["message"]
+    assert f"offset of {offset:+}: here 0.{'st'[longer]} has {abs(offset)} " in finding["message"]
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "offset"),
+    [(1880, 4020, 150), (1500, 4020, -600), (1920, 2080, 1), (3985, 4020, 1)],
+)
+def test_a_slip_near_the_seam_of_two_runs(start, end, offset):
+    lengths = random_lengths(np.random.default_rng(0), 4020)
+    moved = lengths[int(offset > 0), start:end]
+    moved[:] = np.append(
+        np.random.default_rng(1).permutation(moved)[: abs(offset)], moved[: -abs(offset)]
+    )
+    sides = [
+        [letter * length for length in side] for letter, side in zip("xy", lengths, strict=True)
+    ]
+    (finding,) = check(*sides, (None, None), run=2000)
+    assert abs(finding["line"] - 1 - start) <= 20
+    assert f"offset of {offset:+}" in finding["message"]
+
+
+def test_a_second_slip_s_remedy_counts_from_the_first():
+    lengths = random_lengths(np.random.default_rng(0), 3000)
+    for start in (500, 1500):
+        lengths[1, start:] = np.roll(lengths[1, start:], 1)
+    sides = [
+        [letter * length for length in side] for letter, side in zip("xy", lengths, strict=True)
+    ]
+    first, second = (finding["message"] for finding in check(*sides, (None, None)))
+    assert "+1: here 0.t has 1 line" in first and "+2: here 0.t has 1 line" in second
+
+
+def test_files_of_one_name_are_told_apart():
+    sides = Places.of_sides([("fr/a", 2), ("b.tsv", 2)], [("en/a", 2), ("b.tsv", 2)])
+    assert [side.describe(1) for side in sides] == ["fr/a, line 2", "en/a, line 2"]
+    assert sides[1].describe(2) == "b.tsv, pair 1"
 
 
 def test_slips_that_follow_each_other_and_a_shuffled_stretch():
@@ -122,7 +167,7 @@ def test_slips_that_follow_each_other_and_a_shuffled_stretch():
     for start, end in ((500, 2000), (1200, 2000)):
         lengths[1, start:end] = np.roll(lengths[1, start:end], 1)
     rng.shuffle(lengths[1, 3000:3500])
-    slips = find_slips(lengths)
+    slips = long_slips(find_slips(lengths), 4000)
     assert [slip.offset for slip in slips] == [1, 2, None]
     bounds = [(500, 1200), (1200, 2000), (3000, 3500)]
     assert np.abs(np.array([slip[:2] for slip in slips]) - bounds).max() <= 20

@@ -9,16 +9,16 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from smt_decoder import InputError, model_info
+from smt_decoder import InputError, Translator, model_info
 from smt_decoder.base.arrays import Ragged, offsets_of
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import entries, locate
-from spark_smt import TrainingSettings, adapt, align, clean, train
+from spark_smt import Aligner, TrainingSettings, adapt, align, clean, filter_model, train
 from spark_smt.cleaning.judging import BOUNDS, choose_threshold
 from spark_smt.cleaning.selecting import BigramModel
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
-from tests.support import table_rows, write_lines
+from tests.support import ROOT, table_rows, write_lines
 
 FRENCH, ENGLISH = (read_text(DEMO / f"train.{lang}") for lang in ("fr", "en"))
 RAW = {"source_lang": "fr", "target_lang": "en"}
@@ -125,7 +125,8 @@ def test_a_domain_is_selected_into_parquet_in_a_store(spark, small_shards, bucke
     ("flags", "message"),
     [
         ("--output .", "other things than a cleaned corpus"),
-        ("--output old", "holds the input"),
+        ("--output old", "holds other things"),
+        ("--output old --source-lang fr --target-lang en", "holds an input"),
         ("--output new --select 5", "--select goes with"),
         ("--output new --domain-target old/corpus.en", "--select goes with"),
         ("--output new --max-repeats 0", "max-repeats is 0"),
@@ -181,7 +182,7 @@ def test_train_warns_of_the_corpus_and_of_a_dev_set_from_it(spark, small_shards,
         assert re.search(rf"dev.fr, line \d+: .*{overlap}", caplog.text)
     caplog.clear()
     train(model=model, settings=TrainingSettings(exclude_held_out=True, **QUICK), **options)
-    assert model_info(model)["provenance"]["pairs"]["held_out"] == 30
+    assert model_info(model)["provenance"]["pairs"]["held_out"] == 29  # one is no sentence
     assert "in the training text" not in caplog.text
 
 
@@ -189,7 +190,14 @@ def test_adapt_and_align_warn_too(spark, demo_model, tmp_path, caplog):
     files = DEMO / "dev.en", DEMO / "dev.fr"
     align(*files, tmp_path / "links", **RAW)
     adapt(demo_model, tmp_path / "model", source=files[0], target=files[1])
-    assert caplog.text.count("dev.en, line 1: the sides look swapped") == 2
+    Aligner(ROOT / "tests/training/alignment/format-2").align_files(*files, tmp_path / "links")
+    assert caplog.text.count("dev.en, line 1: the sides look swapped") == 3
+    (warning,) = model_info(tmp_path / "model")["provenance"]["warnings"]
+    assert warning["kind"] == "swapped"
+    # Its lexicon lacks the new words, which filtering has not taken.
+    filter_model(tmp_path / "model", files[0], tmp_path / "small")
+    Translator(tmp_path / "small").translate(read_text(files[0]))
+    assert "filtered for other text" not in caplog.text
 
 
 @pytest.mark.parametrize("noise", [0, 0.1, 0.5])
@@ -198,15 +206,15 @@ def test_the_threshold_misjudges_about_as_few_pairs_as_any(noise):
     is_noise = rng.random(20_000) < noise
     scores = rng.normal(np.where(is_noise, -0.5, 2.5), 0.8)
     histograms = (np.histogram(x, BOUNDS)[0] for x in (scores, rng.normal(-0.5, 0.8, 3000)))
-    threshold = choose_threshold(*histograms)
+    threshold, _ = choose_threshold(*histograms)
     errors = [np.mean((scores < bound) != is_noise) for bound in (threshold, *BOUNDS)]
     assert errors[0] < min(errors) + 0.003
 
 
-def test_pairs_that_all_score_like_decoys_are_not_judged(caplog):
+def test_pairs_that_all_score_like_decoys_are_not_judged():
     histogram = np.histogram(np.random.default_rng(0).normal(1, 1, 3000), BOUNDS)[0]
-    assert choose_threshold(histogram, histogram) == BOUNDS[0]
-    assert "no better than mismatched" in caplog.text
+    threshold, doubt = choose_threshold(histogram, histogram)
+    assert threshold == BOUNDS[0] and "no better than mismatched" in doubt
 
 
 def test_the_bigram_model_equals_its_definition():

@@ -23,7 +23,7 @@ function histogram({ bounds, pairs, decoys, threshold }) {
 
 const pairScores = (cleaning) =>
   card("Pair scores", histogram(cleaning),
-    note(`Pairs under ${cleaning.threshold} are left out. The grey line shows mismatched pairs, on a scale of its own.`));
+    note(`${cleaning.doubt ? "No pair is judged by its score" : `Pairs under ${cleaning.threshold} are left out`}. The grey line shows mismatched pairs, on a scale of its own.`));
 
 const droppedPairs = ({ examples }) => examples.length > 0 && [
   make("h2", {}, "Examples of pairs that were left out"),
