@@ -62,7 +62,7 @@ def find_slips(lengths: Array) -> list[Slip]:
 
 
 def long_slips(slips: list[Slip], size: int) -> list[Slip]:
-    """Join the slips that continue one another, and keep the long ones. The text has `size` lines."""
+    """Join the slips of a text of `size` lines that continue one another. Keep the long ones."""
 
     def is_long(slip: Slip) -> bool:
         reaches_end = slip.end + abs(slip.offset or 0) > size - _SHORTEST_AT_THE_END

@@ -88,10 +88,15 @@ def test_an_unchanged_job_starts_no_spark(job, monkeypatch):
         (
             "[dev]",
             f"{NEW_TEST}[dev]",
-            ["filter-new", "translate-new", "score-new"],
-            "it has no checkpoint",
+            ["checks", "filter-new", "translate-new", "score-new"],
+            "a dev or test set has changed",
         ),
-        ("data/test.en", "data/test.fr", ["score-held-out"], "the reference has changed"),
+        (
+            "data/test.en",
+            "data/test.fr",
+            ["checks", "score-held-out"],
+            "a dev or test set has changed",
+        ),
     ],
 )
 def test_only_what_a_change_touches_runs_again(job, old, new, stages, reason):
