@@ -1,5 +1,7 @@
 """What both programs share: parsing, logging to stderr, and errors as exit codes."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -22,6 +24,7 @@ REFUSED = 3
 BUSY = 4
 INTERRUPTED = 130
 _HELP_WIDTH = 78
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class Command(NamedTuple):
@@ -74,8 +77,12 @@ def _list_of_commands(commands: Sequence[Command]) -> str:
 def run(program: str, summary: str, commands: Sequence[Command], argv: Sequence[str] | None) -> int:
     """Run the command that `argv` names, and return its exit code."""
     arguments = make_parser(program, summary, commands).parse_args(argv)
-    if argv is None and not arguments.command.needs_pandas:  # the process is this command's own
-        refuse_pandas()
+    if argv is None:  # the process is this command's own
+        # numba makes so many objects that collecting them, as it goes and at the end, takes long.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
+        if not arguments.command.needs_pandas:
+            refuse_pandas()
     if isinstance(sys.stdout, TextIOWrapper):
         # Results are UTF-8 in any locale, as the files are.
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")

@@ -34,9 +34,9 @@ def best_translations(
     """
     distinct, places, numbers = np.unique(spans, return_index=True, return_inverse=True)
     first, end = (np.searchsorted(table.sources, distinct, side) for side in ("left", "right"))
-    signatures = signatures._replace(phrases=signatures.phrases.reshape(-1, len(COLUMNS))).of(
-        places
-    )
+    if len(signatures.words):
+        flat = signatures.phrases.reshape(-1, len(COLUMNS))
+        signatures = signatures._replace(phrases=flat.take(places, axis=0))
     limit = limit or len(table.rows.scores)
     best = rank_rows(table.rows, table.runs, first, end, signatures, weighting, limit)
     sources = np.where(best.lengths > 0, np.arange(len(distinct), dtype=np.int32), np.int32(-1))

@@ -69,12 +69,14 @@ def gathered(lists: Lists, width: int) -> Lists:
     """Copy only the listed rows into a table of their own, with `width` columns of scores."""
     table = lists.rows
     rows = lists.best.values
-    scores = np.pad(table.scores[rows], ((0, 0), (0, width - table.scores.shape[1])))
+    scores = table.scores.take(rows, axis=0)
+    if width > scores.shape[1]:
+        scores = np.pad(scores, ((0, 0), (0, width - scores.shape[1])))
     chosen_rows = PhraseRows(
         table.words.take(rows),
         table.lm_words,
         scores,
-        table.reordering[rows],
+        table.reordering.take(rows, axis=0),
         table.events,
         table.lm_estimates[rows],
     )
