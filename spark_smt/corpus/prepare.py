@@ -15,6 +15,7 @@ from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
 from smt_decoder.checks.findings import Finding, warn_of
+from smt_decoder.checks.identifier import labels_of
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import TextSettings
@@ -111,6 +112,8 @@ def prepare_corpus(
     numbered = list(zip(first_lines(shards), shards, strict=True))
     with ThreadPoolExecutor(1) as pool:  # the driver has nothing else to do meanwhile
         style = pool.submit(lambda: style_of(samples["target"], text))
+        if vetting.places:
+            pool.submit(labels_of, text.source_lang)  # which loads the identifier
         sums = jobs.map_reduce("Tokenising", mapper, numbered, Reduce(buckets, _add_word_counts))
     findings = vetting.findings([bucket.signs for bucket in sums], text)
     warn_of(findings)
