@@ -11,6 +11,7 @@ ALIGNERS = ("hmm", "ibm1", "ibm2", "ibm3", "ibm4", "anymalign", "cutnalign")
 POSITIONS = ("table", "diagonal")
 WORD_SCORES = ("anymalign", "cooccurrence", "em")
 FERTILE = ("Model 3", "Model 4")
+CLIMBING = ("Transfer", *FERTILE)
 ASSOCIATIVE = ("anymalign", "cooccurrence")
 
 # The models of the longest chain, each with its setting.
@@ -29,6 +30,7 @@ ALIGNER_SETTINGS = (
     *_CHAIN.values(),
     "positions",
     "agreement",
+    "early_share",
     "dictionary_weight",
     "symmetrize",
     "posterior_threshold",
@@ -62,6 +64,7 @@ class Step(NamedTuple):
     number: int
     agree: bool
     has_table: bool = False  # of Model 2's positions
+    share: float = 1.0  # of a large corpus, that it sees
 
     @property
     def label(self) -> str:
@@ -105,7 +108,9 @@ def schedule(settings: "TrainingSettings") -> list[Step]:
         has_table = model == "Model 2" and settings.positions == "table"
         numbers = range(1, getattr(settings, _CHAIN[model]) + 1)
         steps += [Step(model, n, agree and model not in FERTILE, has_table) for n in numbers]
-    return steps
+    # One round of the HMM learns the rare words, from where their neighbours are linked.
+    last = max((n for n, step in enumerate(steps) if step.model == "HMM"), default=0)
+    return [step._replace(share=settings.early_share) for step in steps[:last]] + steps[last:]
 
 
 def _unused(settings: "TrainingSettings") -> tuple[str, ...]:
@@ -115,6 +120,8 @@ def _unused(settings: "TrainingSettings") -> tuple[str, ...]:
     unused = list(_CHAIN.values())[length:]
     if not length:
         unused.append("agreement")
+    if length < 3 or not settings.hmm_iterations:
+        unused.append("early_share")
     if length < 2 or not settings.model2_iterations:
         unused.append("positions")
     if method != "anymalign":

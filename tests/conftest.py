@@ -1,5 +1,6 @@
 import logging
 import os
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.request import Request, urlopen
 from uuid import uuid4
@@ -10,7 +11,7 @@ from moto.server import ThreadedMotoServer
 from smt_decoder import import_moses
 from smt_decoder.files.remote import retrying
 from smt_decoder.files.remote.schemes import open_store
-from spark_smt import train
+from spark_smt import hot_keys, train
 from spark_smt.cluster.session import spark_context
 from spark_smt.demo import DATA as DEMO
 from tests.fault_proxy import FaultProxy
@@ -76,6 +77,30 @@ def spark(tmp_path_factory):
     folder = tmp_path_factory.mktemp("spark")
     with spark_context("local[2]", folder / "spark.log", folder) as context:
         yield context
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Makes a block in which a few small shards get relays, and surely have hot keys."""
+
+    @contextmanager
+    def block():
+        found = []
+        estimate = hot_keys.hot_keys_of
+
+        def noted(*arguments):
+            found.append(estimate(*arguments))
+            return found[-1]
+
+        with monkeypatch.context() as patch:
+            patch.setattr("spark_smt.cluster.shuffling.MOST_DIRECT", 2)
+            patch.setattr(hot_keys, "SHARDS_PER_SAMPLE", 2)
+            patch.setattr(hot_keys, "ROWS_PER_PIECE", 4)
+            patch.setattr(hot_keys, "hot_keys_of", noted)
+            yield
+        assert max(len(keys.hashes) for keys in found) > 10
+
+    return block
 
 
 @pytest.fixture(scope="session")

@@ -10,18 +10,14 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.hashing import LOOK_AHEAD
-from smt_decoder.base.intrinsics import prefetch
+from smt_decoder.base.intrinsics import prefetch, trailing_zeros
 from smt_decoder.base.jit import inline, kernel
-from spark_smt.alignment.lanes import LANES
-
-# A word pair is dropped when it is less likely than this in both directions.
-PRUNING_THRESHOLD = 1e-4
+from spark_smt.alignment.lanes import LANES, above, load, spread
 
 
 class PairCounts(NamedTuple):
-    """The word-pair counts of the source words from `first_word` on, as compressed sparse rows."""
+    """The counts of word pairs, as compressed sparse rows: one for each source word."""
 
-    first_word: int
     offsets: Array
     targets: Array  # int32
     counts: Array  # float32
@@ -66,118 +62,69 @@ def _list_tokens(source: Ragged, target: Ragged, cursors: Array, tokens: Array) 
 
 @kernel
 def read_counts(cells: Cells, table: PairCounts, target_words: int) -> None:
-    """Set the cells of the table's source words to their pairs' counts."""
+    """Set each cell to its word pair's count."""
     dense = np.zeros(target_words, np.float32)
-    for row in range(len(table.offsets) - 1):
-        word = table.first_word + row
+    for word in range(len(table.offsets) - 1):
         if cells.word_offsets[word] == cells.word_offsets[word + 1]:
             continue
-        for entry in range(table.offsets[row], table.offsets[row + 1]):
+        for entry in range(table.offsets[word], table.offsets[word + 1]):
             dense[np.uint32(table.targets[entry])] = table.counts[entry]
         for token in range(cells.word_offsets[word], cells.word_offsets[word + 1]):
             first_cell, first_target, width = _locate(cells, token)
             for i in range(width):
                 cells.values[first_cell + i] = dense[np.uint32(cells.targets[first_target + i])]
-        for entry in range(table.offsets[row], table.offsets[row + 1]):
+        for entry in range(table.offsets[word], table.offsets[word + 1]):
             dense[np.uint32(table.targets[entry])] = 0
 
 
 @kernel
-def sum_cells(cells: Cells, first_word: int, end_word: int, target_words: int) -> PairCounts:
-    """Add up the cells of each word pair, for a range of source words."""
-    capacity = 1
-    for token in range(cells.word_offsets[first_word], cells.word_offsets[end_word]):
-        capacity += cells.tokens[token, 2]
-    result = _new_table(first_word, end_word - first_word, capacity)
+def sum_cells(cells: Cells, target_words: int) -> PairCounts:
+    """Add up the cells of each word pair."""
+    source_words = len(cells.word_offsets) - 1
+    result = _new_table(source_words, len(cells.values))
     dense = np.zeros(target_words)
     count = 0
-    for row in range(end_word - first_word):
-        word = first_word + row
+    for word in range(source_words):
         for token in range(cells.word_offsets[word], cells.word_offsets[word + 1]):
             first_cell, first_target, width = _locate(cells, token)
-            for i in range(width):
-                target = cells.targets[first_target + i]
-                value = cells.values[first_cell + i]
-                count = _accumulate(dense, result.targets, count, target, value)
-        _flush(dense, result, row, count)
+            for start in range(0, np.int64(width), 64):
+                bits = _counted_cells(cells.values[first_cell:], start, np.int64(width))
+                while bits != 0:
+                    i = np.uint64(start + trailing_zeros(bits))
+                    bits &= bits - 1
+                    target = cells.targets[first_target + i]
+                    value = cells.values[first_cell + i]
+                    count = _accumulate(dense, result.targets, count, target, value)
+        _flush(dense, result, word, count)
     return _trimmed(result)
 
 
 @kernel
-def add_totals(table: PairCounts, source_totals: Array, target_totals: Array) -> None:
-    """Add the table's row sums to `source_totals`, and its column sums to `target_totals`."""
-    for row in range(len(table.offsets) - 1):
-        total = 0.0
-        for entry in range(table.offsets[row], table.offsets[row + 1]):
-            total += table.counts[entry]
-            target_totals[table.targets[entry]] += table.counts[entry]
-        source_totals[table.first_word + row] += total
-
-
-def add_tables(tables: list[PairCounts], target_words: int) -> PairCounts:
-    """Sum tables of the same source words, in order."""
-    starts = offsets_of([len(table.targets) for table in tables])
-    offsets = np.stack([table.offsets for table in tables]) + starts[:-1, None]
-    targets = np.concatenate([table.targets for table in tables])
-    counts = np.concatenate([table.counts for table in tables])
-    return _add_tables(tables[0].first_word, offsets, targets, counts, target_words)
-
-
-def rows_between(table: PairCounts, first_word: int, end_word: int) -> PairCounts:
-    """Return the rows of the source words from `first_word` up to `end_word`."""
-    offsets = table.offsets[first_word - table.first_word : end_word - table.first_word + 1]
-    entries = slice(offsets[0], offsets[-1])
-    return PairCounts(
-        first_word, offsets - offsets[0], table.targets[entries], table.counts[entries]
-    )
-
-
-@kernel
-def prune(table: PairCounts, source_totals: Array, target_totals: Array) -> PairCounts:
-    """Drop the word pairs whose probability is under `PRUNING_THRESHOLD` in both directions."""
-    result = _new_table(table.first_word, len(table.offsets) - 1, len(table.counts) + 1)
-    count = 0
-    for row in range(len(table.offsets) - 1):
-        for entry in range(table.offsets[row], table.offsets[row + 1]):
-            target = table.targets[entry]
-            value = table.counts[entry]
-            result.targets[count] = target
-            result.counts[count] = value
-            smaller_total = min(source_totals[table.first_word + row], target_totals[target])
-            count += value >= PRUNING_THRESHOLD * smaller_total
-        result.offsets[row + 1] = count
-    return _trimmed(result)
-
-
-@kernel
-def _add_tables(
-    first_word: int, offsets: Array, targets: Array, counts: Array, target_words: int
-) -> PairCounts:
-    rows = offsets.shape[1] - 1
-    result = _new_table(first_word, rows, len(counts) + 1)
+def add_rows(table: PairCounts, groups: Ragged, target_words: int) -> PairCounts:
+    """Return a table with a row for each group: the sum of the rows that it lists, in order."""
+    result = _new_table(len(groups.offsets) - 1, len(table.counts) + 1)
     dense = np.zeros(target_words)
     count = 0
-    for row in range(rows):
-        for table in range(len(offsets)):
-            for entry in range(offsets[table, row], offsets[table, row + 1]):
-                count = _accumulate(dense, result.targets, count, targets[entry], counts[entry])
-        _flush(dense, result, row, count)
+    for group in range(len(groups.offsets) - 1):
+        for row in groups.values[groups.offsets[group] : groups.offsets[group + 1]]:
+            for entry in range(table.offsets[row], table.offsets[row + 1]):
+                target = table.targets[entry]
+                count = _accumulate(dense, result.targets, count, target, table.counts[entry])
+        _flush(dense, result, group, count)
     return _trimmed(result)
 
 
 @kernel
-def _new_table(first_word: int, rows: int, capacity: int) -> PairCounts:
+def _new_table(rows: int, capacity: int) -> PairCounts:
     offsets = np.zeros(rows + 1, np.int64)
-    return PairCounts(
-        first_word, offsets, np.empty(capacity, np.int32), np.empty(capacity, np.float32)
-    )
+    return PairCounts(offsets, np.empty(capacity, np.int32), np.empty(capacity, np.float32))
 
 
 @kernel
 def _trimmed(table: PairCounts) -> PairCounts:
     """Cut off the table's unused capacity."""
     size = table.offsets[-1]
-    return PairCounts(table.first_word, table.offsets, table.targets[:size], table.counts[:size])
+    return PairCounts(table.offsets, table.targets[:size], table.counts[:size])
 
 
 @inline
@@ -193,6 +140,16 @@ def _locate(cells: Cells, token: int) -> tuple[np.uint64, np.uint64, np.uint64]:
         prefetch(cells.targets, cells.tokens[ahead, 1] + step)
     row = cells.tokens[token]
     return np.uint64(row[0]), np.uint64(row[1]), np.uint64(row[2])
+
+
+@inline
+def _counted_cells(values: Array, start: int, end: int) -> int:
+    """Return a bit for each of up to 64 cells from `start` that is not 0. Mostly few are."""
+    count = min(end - start, 64)
+    bits = 0
+    for first in range(0, count, LANES):
+        bits |= above(load(values, start + first), spread(0)) << first
+    return bits if count == 64 else bits & ~(-1 << count)
 
 
 @inline

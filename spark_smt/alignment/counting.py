@@ -1,7 +1,7 @@
 """The Spark job that builds tables of word pairs.
 
-Each mapper counts one item, such as a shard. Each reducer adds up and prunes the rows of a range of
-source words.
+Each mapper counts one item, such as a shard. Each reducer adds up and prunes one part of the rows,
+and the same share of every other count, so the driver gets each sum just once.
 
 A table goes from the reducers to the next mappers through the workspace, so the driver never holds
 it, and no job's lineage reaches back to an earlier one.
@@ -10,45 +10,47 @@ it, and no job's lineage reaches back to an earlier one.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array
-from spark_smt.alignment.cells import (
-    Cells,
-    PairCounts,
-    add_tables,
-    add_totals,
-    prune,
-    rows_between,
-    sum_cells,
-)
-from spark_smt.alignment.estimate import Estimate, load_pairs, save_pairs
-from spark_smt.alignment.parameters import SIDES
-from spark_smt.cluster.jobs import Blocks, Jobs
-from spark_smt.cluster.rows import bucket_count
+from smt_decoder.base.arrays import Array, Ragged
+from spark_smt.alignment.cells import Cells, sum_cells
+from spark_smt.alignment.estimate import Estimate
+from spark_smt.alignment.word_rows import WordRows, as_part, mail_of, merged
+from spark_smt.cluster.jobs import Jobs, Reduce
+from spark_smt.cluster.shuffling import Mail
 from spark_smt.cluster.workspace import Workspace
 
-_ITEMS_PER_SUMS_BUCKET = 32
+_COLUMNS = len(WordRows._fields)
 
 
 class Counted(NamedTuple):
-    """What one mapper has counted."""
+    """What one mapper has counted. Arrays by word have the source words, then the target words."""
 
+    vocabularies: list[Array]  # the stems that its own numbers stand for
     cells: list[Cells]  # for each table
-    sums: Any  # arrays to add up, in tuples and lists
-    totals: list[Array] | None = None  # of each side's words, unless the table's sums are those
+    sums: Array  # further counts, to add up
+    word_sums: Array | None = None  # [word, n]: the same for each word
+    totals: Array | None = None  # of each word, unless the table's sums are those
 
 
 class Tables(NamedTuple):
-    """The totals and sizes of the tables that the job has written."""
+    """The sums and sizes of the tables that the job has written."""
 
     totals: list[list[Array]]  # [table][side]
-    sums: Any
+    word_sums: list[Array]  # [side]
+    sums: Array
     parts: int
-    shuffled_pairs: int
+    kept_pairs: int
+
+
+class _PartSums(NamedTuple):
+    """What a reducer tells the driver."""
+
+    words: list[Array]  # [table]
+    word_sums: list[Array]
+    sums: Array
     kept_pairs: int
 
 
@@ -59,7 +61,7 @@ class _Plan:
     count: Callable[[Any], Counted]
     before: Estimate
     work: Workspace
-    bounds: list[int]
+    parts: int
 
 
 def count_pairs(
@@ -67,6 +69,7 @@ def count_pairs(
     label: str,
     count: Callable[[Any], Counted],
     items: Sequence[Any],
+    parts: int,
     before: Estimate,
     work: Workspace,
 ) -> Tables:
@@ -74,64 +77,61 @@ def count_pairs(
 
     The dictionary's counts are added to each table.
     """
-    parts = bucket_count(before.shuffled_pairs // 4)
-    bounds = _word_ranges(before.frequencies("source") / len(items), parts)
-    plan = _Plan(count, before, work, bounds)
-    buckets = parts + (len(items) - 1) // _ITEMS_PER_SUMS_BUCKET + 1
-    with jobs.shuffled(label, partial(_count, plan), list(enumerate(items)), buckets) as reduce:
-        # Pruning needs every word's total, so those buckets go first.
-        partial_sums = reduce(range(parts, buckets), _add_blocks)
-        totals, sums = _add_blocks(0, list(enumerate(partial_sums)))
-        for index, side_totals in enumerate(totals):
-            add_totals(load_pairs(before.stems, "dictionary"), *side_totals)
-            work.save(f"totals-{index}", *side_totals)
-        results = reduce(range(parts), partial(_add_and_prune, plan))
-    return Tables(totals, sums, parts, *np.sum(results, axis=0).tolist())
+    plan = _Plan(count, before, work, parts)
+    reduce = Reduce(parts, partial(_add_and_prune, plan), _combine)
+    results: list[_PartSums] = jobs.exchange(label, partial(_count, plan), items, reduce)
+    sizes = before.sizes
+    by_table = []
+    for table, first in enumerate(results[0].word_sums):
+        joint = np.zeros((2 * max(sizes), first.shape[1]), np.float32)
+        for result in results:
+            joint[result.words[table]] = result.word_sums[table]
+        by_table.append([joint[side::2][:size] for side, size in enumerate(sizes)])
+    return Tables(
+        totals=[[sums[:, 0] for sums in sides] for sides in by_table],
+        word_sums=[sums[:, 1:] for sums in by_table[0]],
+        sums=np.concatenate([result.sums for result in results]),
+        parts=parts,
+        kept_pairs=sum(result.kept_pairs for result in results),
+    )
 
 
-def _word_ranges(tokens_per_item: Array, parts: int) -> list[int]:
-    """Return the bounds of `parts` ranges of source words with about equally many word pairs."""
-    # A frequent word keeps meeting the same words.
-    pairs = np.cumsum(tokens_per_item / (1 + tokens_per_item) ** 0.35)
-    inner = np.searchsorted(pairs, pairs[-1] * np.arange(1, parts) / parts).tolist()
-    return [0, *inner, len(pairs)]
+def _count(plan: _Plan, item: Any) -> Mail:
+    """Count one item. The mail has the further sums, and then the `WordRows` of each table."""
+    vocabularies, cells, sums, word_sums, totals = plan.count(item)
+    frequencies = plan.before.frequencies_of(vocabularies)
+    mail = [Ragged(sums.astype(np.float32), np.arange(plan.parts + 1) * len(sums) // plan.parts)]
+    for index, table_cells in enumerate(cells):
+        table = sum_cells(table_cells, len(vocabularies[1]))
+        other_sums = word_sums if index == 0 else None
+        mail += mail_of(table, vocabularies, frequencies, plan.parts, totals, other_sums)
+    return mail
 
 
-def _count(plan: _Plan, item: tuple[int, Any]) -> Blocks:
-    """Count one numbered item. Yield its tables for each range of words, and then its sums."""
-    counted = plan.count(item[1])
-    sizes = [len(plan.before.frequencies(side)) for side in SIDES]
-    totals = [list(map(np.zeros, sizes)) for _ in counted.cells]
-    for part, (first, end) in enumerate(pairwise(plan.bounds)):
-        tables = [sum_cells(cells, first, end, sizes[1]) for cells in counted.cells]
-        for table, side_totals in zip(tables, totals, strict=True):
-            add_totals(table, *side_totals)
-        yield part, tables
-    bucket = len(plan.bounds) - 1 + item[0] // _ITEMS_PER_SUMS_BUCKET
-    yield bucket, [[counted.totals] if counted.totals else totals, counted.sums]
+def _opened(mail: Mail) -> tuple[Array, list[WordRows]]:
+    """Return the total of the senders' further sums, and their rows of each table."""
+    shares, *columns = (column.values for column in mail)
+    sums = shares.reshape(mail[0].size, len(shares) // mail[0].size).sum(axis=0, dtype=np.float64)
+    return sums, [WordRows(*columns[n : n + _COLUMNS]) for n in range(0, len(columns), _COLUMNS)]
 
 
-def _add_blocks(_: int, blocks: list[tuple[int, Any]]) -> Any:
-    return _sum_nested([block for _, block in blocks])
+def _combine(mail: Mail) -> list[Array]:
+    sums, tables = _opened(mail)
+    return [sums.astype(np.float32), *(column for rows in tables for column in merged(rows))]
 
 
-def _sum_nested(values: Sequence[Any]) -> Any:
-    """Add up values of one structure: arrays, in any nesting of lists and named tuples."""
-    if isinstance(first := values[0], np.ndarray):
-        return sum(values[1:], first.copy())
-    inner = list(map(_sum_nested, zip(*values, strict=True)))
-    return first._make(inner) if hasattr(first, "_make") else inner
-
-
-def _add_and_prune(plan: _Plan, part: int, blocks: list[tuple[int, Any]]) -> tuple[int, int]:
-    """Sum, prune and save one range of each table. Return how many pairs came and were kept."""
-    received = kept = 0
-    prior = rows_between(load_pairs(plan.before.stems, "dictionary"), *plan.bounds[part : part + 2])
-    for index, tables in enumerate(zip(*(tables for _, tables in blocks), strict=True)):
-        source_totals, target_totals = plan.work.load_shared(f"totals-{index}")
-        added: PairCounts = add_tables([*tables, prior], len(target_totals))
-        table = prune(added, source_totals, target_totals)
-        save_pairs(plan.work, f"table-{index}-{part}", table)
-        received += sum(len(t.counts) for t in tables)
-        kept += len(table.counts)
-    return received, kept
+def _add_and_prune(plan: _Plan, part: int, mail: Mail) -> _PartSums:
+    """Sum, prune and save one part of each table."""
+    sums, tables = _opened(mail)
+    prior = plan.before.dictionary()
+    prior = prior.take(np.flatnonzero(prior.words % plan.parts == part))
+    kept_pairs = 0
+    for index, rows in enumerate(tables):
+        if len(prior.words):
+            padded = prior._replace(sums=np.pad(prior.sums, ((0, 0), (0, rows.sums.shape[1] - 1))))
+            rows = WordRows(*map(np.concatenate, zip(rows, padded, strict=True)))
+        tables[index] = merged(rows)
+        table = as_part(tables[index], plan.parts)
+        plan.work.save(f"table-{index}-{part}", *table)
+        kept_pairs += len(table.counts)
+    return _PartSums([rows.words for rows in tables], [r.sums for r in tables], sums, kept_pairs)

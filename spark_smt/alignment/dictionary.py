@@ -40,4 +40,4 @@ def dictionary_counts(
         log.info(
             "%d of %d dictionary entries are in the corpus", np.count_nonzero(pairs), len(pairs)
         )
-    return sum_cells(cells, 0, len(stems[0]), len(stems[1]))
+    return sum_cells(cells, len(stems[1]))

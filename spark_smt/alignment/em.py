@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.progress import log
 from smt_decoder.model.aligner_tables import CLASSES
-from spark_smt.aligner_settings import FERTILE, Joining, Step
+from spark_smt.aligner_settings import CLIMBING, Joining, Step
 from spark_smt.alignment.association import cooccurrences
-from spark_smt.alignment.climbing import new_counts
+from spark_smt.alignment.climbing import FertilityCounts, new_counts
 from spark_smt.alignment.counting import Counted, Tables, count_pairs
 from spark_smt.alignment.estimate import Estimate, save_fertility
+from spark_smt.alignment.expectation import SideCounts, new_side_counts
 from spark_smt.alignment.linking import expect_all, link
 from spark_smt.alignment.parameters import SIDES, maximize, maximize_fertility, scales_of
 from spark_smt.alignment.positions import TABLE_SIZE
@@ -23,6 +24,7 @@ from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
+from spark_smt.sizing import pair_table_parts, sampled
 
 # A source and a target text, and the weight of each of their pairs.
 WeightedPairs = tuple[Ragged, Ragged, Array]
@@ -38,8 +40,11 @@ def iterate(
     before = before.after(step.model)
     work = corpus.work
     count = partial(_expect, corpus, before, step)
-    tables = count_pairs(jobs, step.label, count, corpus.pair_shards, before, work)
-    counts, fertility, likelihoods, tokens = tables.sums
+    shards = sampled(corpus.pair_shards, step.share)
+    tokens = corpus.tokens["source"] * len(shards) // len(corpus.pair_shards)
+    parts = pair_table_parts(tokens, len(shards), is_sparse=step.agree and step.model == "HMM")
+    tables = count_pairs(jobs, step.label, count, shards, parts, before, work)
+    counts, fertility, likelihoods = _counts_of(tables, before, step)
     # A word's scale is for generating the other side, so the source's is from the last table.
     totals = tables.totals[-1][0], tables.totals[0][1]
     models = before.side_models()
@@ -47,7 +52,7 @@ def iterate(
         work.save(side, *maximize(side_counts, side_totals, model, step.model))
     for side, side_counts, fertility_counts in zip(SIDES, counts, fertility, strict=False):
         save_fertility(work, side, maximize_fertility(fertility_counts, side_counts.positions))
-    source, target = (likelihoods / tokens).tolist()
+    source, target = (likelihoods[0] / np.maximum(likelihoods[1], 1)).tolist()
     log.info(
         "%s: log-likelihood per word %.4f (source), %.4f (target); %d word pairs",
         step.label,
@@ -64,8 +69,7 @@ def learn_stem_classes(jobs: Jobs, corpus: Corpus, start: Estimate) -> None:
 
     Also save blank fertility models, which the transfer to Model 3 is handed but does not read.
     """
-    sizes = [len(start.frequencies(side)) for side in SIDES]
-    for side, other_size in zip(SIDES, sizes[::-1], strict=True):
+    for side, other_size in zip(SIDES, start.sizes[::-1], strict=True):
         classes = cluster_words(jobs, corpus, side, CLASSES, start.stem_numbers(side))
         corpus.work.save(f"classes-{side}", np.minimum(classes, CLASSES - 1))
         unseen = np.zeros(TABLE_SIZE, np.float32)
@@ -85,7 +89,10 @@ def associate(
 
     The texts hold word numbers. `name` becomes the estimate's model.
     """
-    tables = count_pairs(jobs, "Scoring words", partial(_cooccur, start, pairs), items, start, work)
+    tokens = int(start.frequencies("source").sum())
+    parts = pair_table_parts(tokens, len(items), is_sparse=False)
+    count = partial(_cooccur, start, pairs)
+    tables = count_pairs(jobs, "Scoring words", count, items, parts, start, work)
     for side, model, totals in zip(SIDES, start.side_models(), tables.totals[0], strict=True):
         work.save(side, *model._replace(scales=scales_of(totals), nulls=0 * model.nulls))
     log.info("Scored %d word pairs", tables.kept_pairs)
@@ -123,40 +130,75 @@ def _sum_lengths(corpus: Corpus, shard: Shard) -> list[float]:
 
 def _with_tables(before: Estimate, work: Workspace, tables: Tables) -> Estimate:
     """Return the estimate, pointed at the tables that a job has written to `work`."""
-    return replace(
-        before,
-        work=work,
-        tables=len(tables.totals),
-        table_parts=tables.parts,
-        shuffled_pairs=tables.shuffled_pairs,
-    )
+    return replace(before, work=work, tables=len(tables.totals), table_parts=tables.parts)
+
+
+def _counts_positions(step: Step) -> bool:
+    return step.has_table or step.model in CLIMBING
 
 
 def _expect(corpus: Corpus, estimate: Estimate, step: Step, shard: Shard) -> Counted:
     """Run the E-step on one shard."""
-    texts = estimate.texts(corpus, shard)
-    has_table = step.has_table or step.model in ("Transfer", *FERTILE)
+    texts, vocabularies = estimate.shard_text(corpus, shard)
     cells, sides, fertility = expect_all(
-        estimate.load(), texts, agree=step.agree, find_links=False, counts_positions=has_table
+        estimate.load(vocabularies),
+        texts,
+        agree=step.agree,
+        counts_positions=_counts_positions(step),
+        counts_jumps=step.model == "HMM",
     )
-    likelihoods = np.array([side.log_likelihoods.sum() for side in sides])
-    tokens = np.array([len(text.values) for text in texts])
-    return Counted(cells, [[side.counts for side in sides], fertility, likelihoods, tokens])
+    counts = [side.counts for side in sides]
+    likelihoods = [[side.log_likelihoods.sum() for side in sides], [len(t.values) for t in texts]]
+    arrays = _shared_counts(counts, fertility, np.array(likelihoods))
+    word_sums = [side_counts.nulls[:, None] for side_counts in counts]
+    if fertility:  # a word's fertility is for generating the other side
+        word_sums = [np.hstack([word_sums[n], fertility[1 - n].fertilities]) for n in (0, 1)]
+    sums = np.concatenate([array.ravel() for array in arrays])
+    return Counted(vocabularies, cells, sums, np.vstack(word_sums))
+
+
+def _shared_counts(
+    counts: list[SideCounts], fertility: list[FertilityCounts], likelihoods: Array
+) -> list[Array]:
+    """List the arrays of counts that belong to no word."""
+    return [
+        likelihoods,
+        *(array for side in counts for array in (side.jumps, side.positions, side.tension)),
+        *(array for side in fertility for array in (side.spontaneous, *side.distortion)),
+    ]
+
+
+def _counts_of(
+    tables: Tables, estimate: Estimate, step: Step
+) -> tuple[list[SideCounts], list[FertilityCounts], Array]:
+    """Undo `_expect`'s packing of the counts. The last is [log-likelihood or tokens, side]."""
+    table_size = TABLE_SIZE * _counts_positions(step)
+    counts = [new_side_counts(model, table_size) for model in estimate.side_models()]
+    fertility = list(map(new_counts, estimate.sizes[::-1])) if step.model in CLIMBING else []
+    arrays = _shared_counts(counts, fertility, likelihoods := np.zeros((2, 2)))
+    packed = Ragged(tables.sums, offsets_of([array.size for array in arrays]))
+    for index, array in enumerate(arrays):
+        array[:] = packed.row(index).reshape(array.shape)
+    for side_counts, sums in zip(counts, tables.word_sums, strict=True):
+        side_counts.nulls[:] = sums[:, 0]
+    for fertility_counts, sums in zip(fertility, tables.word_sums[::-1], strict=False):
+        fertility_counts.fertilities[:] = sums[:, 1:]
+    return counts, fertility, likelihoods
 
 
 def _cooccur(start: Estimate, pairs: Callable[[Any], WeightedPairs], item: Any) -> Counted:
     """Count the co-occurrences of stems in one item's pairs of texts."""
-    *words, weights = pairs(item)
-    source, target = map(start.as_stems, SIDES, words)
-    sizes = [len(start.frequencies(side)) for side in SIDES]
-    cells, totals = cooccurrences(source, target, weights, sizes)
-    return Counted([cells], [], totals)
+    source, target, weights = pairs(item)
+    texts, vocabularies = start.local([source, target])
+    cells, totals = cooccurrences(texts[0], texts[1], weights, list(map(len, vocabularies)))
+    return Counted(vocabularies, [cells], np.zeros(0), totals=np.concatenate(totals))
 
 
 def _link(
     corpus: Corpus, estimate: Estimate, joining: Joining, with_details: bool, shard: Shard
 ) -> None:
-    links, details = link(estimate.load(), estimate.texts(corpus, shard), joining, with_details)
+    texts, vocabularies = estimate.shard_text(corpus, shard)
+    links, details = link(estimate.load(vocabularies), texts, joining, with_details)
     corpus.work.save(shard.file("links"), *links)
     if details:
         corpus.work.save(shard.file("details"), *details.candidates, *details[1:])

@@ -1,23 +1,32 @@
 """An aligner's parameters in the workspace, where tasks find them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.strings import as_strings
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Strings, as_strings, from_utf8_bytes
 from smt_decoder.model.schema import UNKNOWN
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.expectation import SideModel
 from spark_smt.alignment.fertility import Distortion, FertilityModel
 from spark_smt.alignment.parameters import SIDES, Parameters, initial_model
 from spark_smt.alignment.stems import number_stems
+from spark_smt.alignment.word_rows import WordRows, mail_of, table_of
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.settings import TrainingSettings
+
+
+class LocalText(NamedTuple):
+    """Pairs of texts with a numbering of their own, so no array is as long as the vocabulary."""
+
+    texts: list[Ragged]  # the source and the target
+    vocabularies: list[Array]  # for each side: the stem that each number stands for
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,6 @@ class Estimate:
     seed: str = "Model 1"
     tables: int = 0
     table_parts: int = 0
-    shuffled_pairs: int = 0  # in the round that made it
 
     @property
     def record(self) -> dict[str, Any]:
@@ -46,26 +54,50 @@ class Estimate:
         """Return the number of each word's stem."""
         return self.stems.load_shared(f"stems-{side}")[0]
 
+    def spellings(self, side: str) -> Strings:
+        return from_utf8_bytes(Ragged(*self.stems.load_shared(f"spellings-{side}")))
+
     def frequencies(self, side: str) -> Array:
         """Return the number of tokens of each stem."""
         return self.stems.load_shared(f"stems-{side}")[1]
 
-    def as_stems(self, side: str, words: Ragged) -> Ragged:
-        return words.with_values(self.stem_numbers(side)[words.values])
+    @property
+    def sizes(self) -> list[int]:
+        """The number of stems on each side."""
+        return [len(self.frequencies(side)) for side in SIDES]
 
-    def texts(self, corpus: Corpus, shard: Shard) -> list[Ragged]:
-        """Return a shard's source and target sentences as stem numbers."""
-        return [self.as_stems(side, corpus.sentences(shard, side)) for side in SIDES]
+    def frequencies_of(self, vocabularies: list[Array]) -> list[Array]:
+        """Return the number of tokens of some stems of each side."""
+        return [
+            self.frequencies(side)[stems] for side, stems in zip(SIDES, vocabularies, strict=True)
+        ]
+
+    def local(self, words: list[Ragged]) -> LocalText:
+        """Turn a source and a target text from word numbers into a numbering of their stems."""
+        result = LocalText([], [])
+        for side, text in zip(SIDES, words, strict=True):
+            _, numbers = index_keys(text.values.astype(np.int64))
+            distinct = np.empty(numbers.max(initial=-1) + 1, np.int32)
+            distinct[numbers] = text.values
+            stems, places = np.unique(self.stem_numbers(side)[distinct], return_inverse=True)
+            result.texts.append(text.with_values(places.astype(np.int32)[numbers]))
+            result.vocabularies.append(stems)
+        return result
+
+    def shard_text(self, corpus: Corpus, shard: Shard) -> LocalText:
+        return self.local([corpus.sentences(shard, side) for side in SIDES])
+
+    def dictionary(self) -> WordRows:
+        return WordRows(*self.stems.load_shared("dictionary"))
+
+    def part(self, table: int, number: int) -> PairCounts:
+        return PairCounts(*self.work.load_shared(f"table-{table}-{number}"))
 
     def side_models(self) -> list[SideModel]:
         return [SideModel(*self.work.load_shared(side)) for side in SIDES]
 
-    def load(self) -> Parameters:
-        """Read all the parameters from their workspaces."""
-        tables = [
-            [load_pairs(self.work, f"table-{table}-{part}") for part in range(self.table_parts)]
-            for table in range(self.tables)
-        ]
+    def without_tables(self) -> Parameters:
+        """Map all the parameters but the word pairs' from their workspaces."""
         fertility = []
         classes = []
         if self.classes:
@@ -75,7 +107,27 @@ class Estimate:
                 fertilities, p1, positions, heads, others = folder.load_shared(f"fertility-{side}")
                 distortion = Distortion(heads, others)
                 fertility.append(FertilityModel(fertilities, p1, positions, distortion))
-        return Parameters(self.model, self.seed, tables, self.side_models(), fertility, classes)
+        return Parameters(self.model, self.seed, [], self.side_models(), fertility, classes)
+
+    def load(self, vocabularies: list[Array]) -> Parameters:
+        """Read the parameters of some stems, and number those by their places in these lists."""
+        whole = self.without_tables()
+        count = self.table_parts
+        return whole._replace(
+            tables=[
+                table_of((self.part(table, n) for n in range(count)), count, vocabularies)
+                for table in range(self.tables)
+            ],
+            sides=[
+                model._replace(scales=model.scales[stems], nulls=model.nulls[stems])
+                for model, stems in zip(whole.sides, vocabularies, strict=True)
+            ],
+            fertility=[
+                model._replace(fertilities=model.fertilities[stems])
+                for model, stems in zip(whole.fertility, vocabularies[::-1], strict=False)
+            ],
+            classes=[of[stems] for of, stems in zip(whole.classes, vocabularies, strict=False)],
+        )
 
 
 def start_estimate(corpus: Corpus, settings: TrainingSettings, least_count: int = 0) -> Estimate:
@@ -96,7 +148,7 @@ def start_estimate(corpus: Corpus, settings: TrainingSettings, least_count: int 
         sizes.append(len(stems))
     for side, (size, other) in zip(SIDES, (sizes, sizes[::-1]), strict=True):
         corpus.work.save(side, *initial_model(size, other, settings.max_length))
-    return Estimate(corpus.work, corpus.work, shuffled_pairs=4 * corpus.tokens["source"])
+    return Estimate(corpus.work, corpus.work)
 
 
 def save_fertility(work: Workspace, side: str, model: FertilityModel) -> None:
@@ -104,12 +156,9 @@ def save_fertility(work: Workspace, side: str, model: FertilityModel) -> None:
     work.save(f"fertility-{side}", *model[:-1], *model.distortion)
 
 
-def save_pairs(work: Workspace, name: str, table: PairCounts) -> None:
-    """Save a table of word pairs as one file of the workspace."""
-    work.save(name, np.array(table.first_word), *table[1:])
-
-
-def load_pairs(work: Workspace, name: str) -> PairCounts:
-    """Load a table that `save_pairs` wrote."""
-    first_word, *arrays = work.load_shared(name)
-    return PairCounts(first_word.item(), *arrays)
+def save_dictionary(start: Estimate, table: PairCounts) -> None:
+    """Save the counts that every round adds, for `Estimate.dictionary`."""
+    stems = list(map(np.arange, start.sizes))
+    mail = mail_of(table, stems, start.frequencies_of(stems), parts=1)
+    rows = WordRows(*(column.values for column in mail))
+    start.stems.save("dictionary", *rows.take(np.flatnonzero(rows.sums[:, 0])))

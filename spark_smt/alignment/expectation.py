@@ -2,21 +2,23 @@
 
 With agreement, both directions count the product of their posteriors (Liang et al. 2006), so one
 count per word pair serves both: each divides it by the total of its own generating word.
+Pairs of about equal lengths make a batch, and each takes one lane of the arithmetic.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.jit import kernel, routine
+from smt_decoder.base.intrinsics import prefetch
+from smt_decoder.base.jit import inline, kernel, routine
 from spark_smt.alignment.cells import Cells
-from spark_smt.alignment.lanes import LANES, load, spread, store
+from spark_smt.alignment.lanes import LANES, load, new_lanes, spread, store, where_above
 from spark_smt.alignment.positions import count_positions, count_tension, fill_positions
 from spark_smt.alignment.posteriors import (
+    Matrix,
     Trellis,
     hmm_posteriors,
-    list_above,
     model1_posteriors,
     new_trellis,
 )
@@ -60,11 +62,16 @@ class Side(NamedTuple):
     log_likelihoods: Array  # [pair]: of this side given the other
 
 
-def new_side(sentences: Ragged, model: SideModel, table_size: int = 0) -> Side:
-    """Return a side with zeroed counts. Positions are counted only if `table_size` is not 0."""
+def new_side_counts(model: SideModel, table_size: int) -> SideCounts:
+    """Return zeroed counts. Positions are counted only if `table_size` is not 0."""
     nulls = np.zeros(len(model.scales))
     jumps = np.zeros(model.jumps.shape[1])
-    counts = SideCounts(nulls, jumps, np.zeros(table_size, np.float32), np.zeros(2))
+    return SideCounts(nulls, jumps, np.zeros(table_size, np.float32), np.zeros(2))
+
+
+def new_side(sentences: Ragged, model: SideModel, table_size: int = 0) -> Side:
+    """Return a side with `new_side_counts`."""
+    counts = new_side_counts(model, table_size)
     links = np.empty(len(sentences.values), np.int32)
     return Side(sentences, model, counts, links, np.zeros(sentences.size))
 
@@ -77,16 +84,29 @@ class Task(NamedTuple):
     find_links: bool
     # The cells for generating the target. Empty where the source's serve both directions.
     reverse: Array
+    counts_jumps: bool = True
+
+
+class _Words(NamedTuple):
+    """One side of a batch. Its arrays of lanes have a row for each position."""
+
+    starts: Array  # [lane]: of the sentence among the side's tokens
+    lengths: Array  # [lane]; 0 for a lane with no pair
+    is_word: Array  # 1, or 0 for padding
+    word_scales: Array
+    nulls: Array
+    # For generating this side; see `Matrix`.
+    matrix: Array
+    scales: Array
 
 
 class _Scratch(NamedTuple):
-    """Scratch arrays for one sentence pair."""
+    """Scratch arrays for one batch."""
 
-    of_source: Array  # a matrix of emissions, then of posteriors, with the source as observations
-    of_target: Array
+    source: _Words
+    target: _Words
+    cells: Array  # [source position * longest target + target position, lane]
     prior: Array
-    factors: Array
-    uses: Array  # for each side; see `hmm_posteriors`
     trellis: Trellis
 
 
@@ -96,160 +116,196 @@ def expect(cells: Cells, source: Side, target: Side, task: Task) -> None:
     The cells come in with the word pairs' counts, and leave as `task.output` says. `SEPARATE` needs
     the cells of `task.reverse`.
     """
-    longest = max(side.sentences.lengths.max(initial=0) for side in (source, target))
-    # An odd number of cache lines, or a column would fall into a few of the cache's sets.
-    size = (int(longest) // LANES + 2 | 1) * LANES
-    of_source, of_target, prior = np.zeros((3, size, size), np.float32)
-    uses = np.zeros((2, size, size), np.float32)
-    factors = np.zeros(size, np.float32)
-    scratch = _Scratch(of_source, of_target, prior, factors, uses, new_trellis(size))
-    _expect(cells, source, target, task, scratch)
-    for side, used in zip((source, target), uses, strict=True):
-        ends, starts = np.nonzero(used)
-        weights = side.model.jumps[0]
-        jumps = len(weights) // 2 + ends - starts
-        side.counts.jumps[:] = np.bincount(jumps, used[ends, starts], len(weights)) * weights
+    lengths = source.sentences.lengths, target.sentences.lengths
+    size = 1 + int(max(side.max(initial=0) for side in lengths))
+
+    def new_words() -> _Words:
+        starts, counts = np.zeros((2, LANES), np.int64)
+        return _Words(starts, counts, *map(new_lanes, (size, size, size, size * size, size)))
+
+    prior = np.zeros((size, size), np.float32)
+    scratch = _Scratch(new_words(), new_words(), new_lanes(size * size), prior, new_trellis(size))
+    _expect(cells, source, target, task, np.lexsort(lengths), scratch)
+    for side in (source, target):
+        side.counts.jumps[:] *= side.model.jumps[0]
 
 
 @kernel
-def _expect(cells: Cells, source: Side, target: Side, task: Task, scratch: _Scratch) -> None:
-    """Run both directions on each pair. As in Brown et al., `f` is the source, `e` the target."""
-    for pair in range(len(cells.pair_offsets) - 1):
-        f0 = source.sentences.offsets[pair]
-        f1 = source.sentences.offsets[pair + 1]
-        e0 = target.sentences.offsets[pair]
-        e1 = target.sentences.offsets[pair + 1]
-        f = source.sentences.values[f0:f1]
-        e = target.sentences.values[e0:e1]
-        first = cells.pair_offsets[pair]
-        end = cells.pair_offsets[pair + 1]
-        values = cells.values[first:end]
-        reverse = task.reverse[first:end]
-        _emissions(values, f, e, source.model, target.model, scratch)
-        if len(reverse):
-            for j in range(len(f)):
-                for i in range(len(e)):
-                    emission = reverse[j * len(e) + i] * source.model.scales[f[j]]
-                    scratch.of_target[i, j + 1] = emission + np.float32(FLOOR)
-        source.log_likelihoods[pair] = _posteriors(0, f, len(e), source, task.model, scratch)
-        target.log_likelihoods[pair] = _posteriors(1, e, len(f), target, task.model, scratch)
-        if task.find_links:
-            _best_links(scratch.of_source, len(e), source.best_links[f0:f1])
-            _best_links(scratch.of_target, len(f), target.best_links[e0:e1])
+def _expect(
+    cells: Cells, source: Side, target: Side, task: Task, order: Array, scratch: _Scratch
+) -> None:
+    """Run both directions on each batch. As in Brown et al., `f` is the source, `e` the target."""
+    f = scratch.source
+    e = scratch.target
+    for first in range(0, len(order), LANES):
+        pairs = order[first : first + LANES]
+        starts = cells.pair_offsets[pairs]
+        rows = _load_words(source, pairs, f)
+        columns = _load_words(target, pairs, e)
+        of_source = Matrix(f.matrix, rows, columns + 1, f.is_word, e.lengths, f.scales)
+        of_target = Matrix(e.matrix, columns, rows + 1, e.is_word, f.lengths, e.scales)
+        _copy_cells(cells.values, starts, rows, columns, scratch, is_reading=True)
+        _emissions(of_source, f, e, scratch.cells, columns, 1)
+        if len(task.reverse):
+            _copy_cells(task.reverse, starts, rows, columns, scratch, is_reading=True)
+        _emissions(of_target, e, f, scratch.cells, 1, columns)
+        _posteriors(of_source, source, pairs, f, task, scratch)
+        _posteriors(of_target, target, pairs, e, task, scratch)
         if task.output == AGREED:
-            _agree(values, len(f), len(e), scratch)
+            _agree(of_source, of_target, scratch.cells)
+            _copy_cells(cells.values, starts, rows, columns, scratch, is_reading=False)
         elif task.output == SEPARATE:
-            _separate(values, reverse, len(f), len(e), scratch)
+            _separate(of_source, scratch.cells, columns, 1)
+            _copy_cells(cells.values, starts, rows, columns, scratch, is_reading=False)
+            _separate(of_target, scratch.cells, 1, columns)
+            _copy_cells(task.reverse, starts, rows, columns, scratch, is_reading=False)
+
+
+@routine
+def _load_words(side: Side, pairs: Array, words: _Words) -> int:
+    """Put one side of these pairs into the lanes, and return the longest sentence's length."""
+    longest = 0
+    for lane in range(LANES):
+        words.lengths[lane] = 0
+        if lane < len(pairs):
+            words.starts[lane] = side.sentences.offsets[pairs[lane]]
+            words.lengths[lane] = side.sentences.offsets[pairs[lane] + 1] - words.starts[lane]
+        longest = max(longest, words.lengths[lane])
+    for position in range(longest):
+        store(words.is_word, position, spread(0))
+    for lane in range(LANES):
+        for position in range(words.lengths[lane]):
+            word = side.sentences.values[words.starts[lane] + position]
+            words.is_word[position, lane] = 1
+            words.word_scales[position, lane] = side.model.scales[word]
+            words.nulls[position, lane] = side.model.nulls[word]
+    return longest
+
+
+@routine
+def _copy_cells(
+    values: Array, starts: Array, rows: int, columns: int, scratch: _Scratch, is_reading: bool
+) -> None:
+    """Copy the cells of the pairs that start at `starts` into the lanes, or back."""
+    for j in range(rows):
+        for lane in range(len(starts)):
+            width = scratch.target.lengths[lane] * (j < scratch.source.lengths[lane])
+            cells = values[starts[lane] + j * width :]
+            prefetch(cells, 2 * width)
+            prefetch(cells, 2 * width + LANES)
+            in_lane = scratch.cells[j * columns :, lane]
+            if is_reading:
+                for i in range(width):
+                    in_lane[np.uint64(i)] = cells[np.uint64(i)]
+            else:
+                for i in range(width):
+                    cells[np.uint64(i)] = in_lane[np.uint64(i)]
 
 
 @routine
 def _emissions(
-    counts: Array, f: Array, e: Array, source: SideModel, target: SideModel, scratch: _Scratch
+    matrix: Matrix, observed: _Words, states: _Words, counts: Array, down: int, across: int
 ) -> None:
-    """Fill both directions' matrices with one pair's emission probabilities, from its counts."""
-    floor = np.float32(FLOOR)
-    listed = scratch.trellis.active
-    for i in range(len(e)):
-        scratch.factors[i] = target.scales[e[i]]
-        for j in range(0, len(f) + 1, LANES):
-            store(scratch.of_target[i], j, spread(floor))
-        scratch.of_target[i, 0] = target.nulls[e[i]] + floor
-        store(scratch.of_target[i], len(f) + 1, spread(0))
-    for j in range(len(f)):
-        row = scratch.of_source[j]
-        first = j * len(e)
-        factor = source.scales[f[j]]
-        for i in range(0, len(e), LANES):
-            store(row, i + 1, load(counts, first + i) * load(scratch.factors, i) + spread(floor))
-        store(row, len(e) + 1, spread(0))
-        # Most pairs are not in the table, so only the others are worth transposing.
-        for k in range(list_above(row[1:], len(e), floor, listed)):
-            state = np.uint64(listed[k])
-            count = counts[np.uint64(first) + state]
-            scratch.of_target[state, np.uint64(j + 1)] = count * factor + floor
-        row[0] = source.nulls[f[j]] + floor
+    """Fill a matrix with emission probabilities. Its rows lie `down` apart in the `counts`."""
+    for j in range(matrix.observations):
+        row = matrix.values[j * matrix.width :]
+        is_observed = load(observed.is_word, j)
+        store(row, 0, (load(observed.nulls, j) + spread(FLOOR)) * is_observed)
+        for i in range(matrix.width - 1):
+            emission = load(counts, j * down + i * across) * load(states.word_scales, i)
+            is_real = load(states.is_word, i) * is_observed
+            store(row, i + 1, where_above(is_real, spread(0), emission + spread(FLOOR), spread(0)))
 
 
 @routine
 def _posteriors(
-    side_index: int, words: Array, states: int, side: Side, model: int, scratch: _Scratch
-) -> float:
-    """Turn one direction's emissions into posteriors, and return the log-likelihood.
-
-    The side's counts of null links and of positions grow by those posteriors.
-    """
-    matrix = scratch.of_target if side_index else scratch.of_source
-    observations = len(words)
-    if model == HMM:
-        uses = scratch.uses[side_index]
-        log_likelihood = hmm_posteriors(
-            matrix, observations, states, side.model.jumps, uses, scratch.trellis
-        )
-    elif model == MODEL_2:
-        log_likelihood = _model2_posteriors(matrix, observations, states, side, scratch.prior)
+    matrix: Matrix, side: Side, pairs: Array, words: _Words, task: Task, scratch: _Scratch
+) -> None:
+    """Turn one direction's emissions into posteriors, and add those to the side's results."""
+    size = matrix.observations * matrix.width
+    by_lane = matrix.values[:size].reshape(matrix.observations, matrix.width, LANES)
+    if task.model == MODEL_2:
+        for lane in range(len(pairs)):
+            _fill_prior(side.model, words.lengths[lane], matrix.states[lane], scratch.prior)
+            for j in range(words.lengths[lane]):
+                for i in range(matrix.states[lane] + 1):
+                    by_lane[j, i, lane] *= scratch.prior[j, i]
+    if task.model == HMM:
+        uses = side.counts.jumps[: len(side.counts.jumps) * task.counts_jumps]
+        hmm_posteriors(matrix, side.model.jumps, uses, scratch.trellis)
     else:
-        log_likelihood = model1_posteriors(matrix, observations, states)
+        model1_posteriors(matrix)
+    for lane in range(len(pairs)):
+        observations = words.lengths[lane]
+        states = matrix.states[lane]
+        posteriors = by_lane[:, :, lane]
+        side.log_likelihoods[pairs[lane]] = _log_likelihood(matrix, lane, observations, task.model)
+        for j in range(observations):
+            side.counts.nulls[side.sentences.values[words.starts[lane] + j]] += posteriors[j, 0]
+        count_positions(posteriors, observations, states, side.counts.positions)
+        if task.model == MODEL_2 and len(side.counts.positions) == 0:
+            _fill_prior(side.model, observations, states, scratch.prior)
+            count_tension(posteriors, scratch.prior, observations, states, side.counts.tension)
+    if task.find_links:
+        _best_links(matrix, words, side.best_links)
+
+
+@inline
+def _fill_prior(model: SideModel, observations: int, states: int, prior: Array) -> None:
+    """Fill in Model 2's probability of each link, given the positions."""
+    tension = model.tension[0]
+    fill_positions(model.positions, tension, observations, states, is_distortion=False, out=prior)
+
+
+@inline
+def _log_likelihood(matrix: Matrix, lane: int, observations: int, model: int) -> float:
+    """Add up the logarithms of a lane's scales, a product of many at a time."""
+    result = -observations * np.log(matrix.states[lane] + 1.0) if model == MODEL_1 else 0.0
+    product = np.float64(matrix.scales[matrix.observations, lane]) if model == HMM else 1.0
     for j in range(observations):
-        side.counts.nulls[words[j]] += matrix[j, 0]
-    count_positions(matrix, observations, states, side.counts.positions)
-    return log_likelihood
+        product *= matrix.scales[j, lane]
+        if not 1e-200 < product < 1e200:
+            result -= np.log(product)
+            product = 1.0
+    return result - np.log(product)
 
 
 @routine
-def _model2_posteriors(
-    matrix: Array, observations: int, states: int, side: Side, prior: Array
-) -> float:
-    """Compute Model 2's posteriors as Model 1's, from emissions weighted by the position prior."""
-    fill_positions(
-        side.model.positions,
-        side.model.tension[0],
-        observations,
-        states,
-        is_distortion=False,
-        out=prior,
-    )
-    for j in range(observations):
-        for i in range(states + 1):
-            matrix[j, i] *= prior[j, i] * np.float32(states + 1)
-    log_likelihood = model1_posteriors(matrix, observations, states)
-    if len(side.counts.positions) == 0:
-        count_tension(matrix, prior, observations, states, side.counts.tension)
-    return log_likelihood
-
-
-@routine
-def _best_links(posteriors: Array, states: int, links: Array) -> None:
+def _best_links(matrix: Matrix, words: _Words, links: Array) -> None:
     """Link each observation to its state with the highest posterior, or to `NULL_LINK`."""
-    for j in range(len(links)):
-        best = 0
-        for state in range(1, states + 1):
-            if posteriors[j, state] > posteriors[j, best]:
-                best = state
-        links[j] = best + NULL_LINK
+    for j in range(matrix.observations):
+        row = matrix.values[j * matrix.width :]
+        highest = load(row, 0)
+        best = spread(NULL_LINK)
+        for state in range(1, matrix.width):
+            posterior = load(row, state)
+            best = where_above(posterior, highest, spread(state + NULL_LINK), best)
+            highest = where_above(posterior, highest, posterior, highest)
+        store(words.nulls, j, best)  # the emissions have been made
+    for lane in range(LANES):
+        for j in range(words.lengths[lane]):
+            links[words.starts[lane] + j] = words.nulls[j, lane]
 
 
 @routine
-def _agree(values: Array, rows: int, columns: int, scratch: _Scratch) -> None:
-    """Set a pair's cells to the product of both directions' posteriors, or to 0 if it is tiny."""
-    values[:] = 0
-    least = np.float32(LEAST_POSTERIOR)
-    states = scratch.trellis.active
-    for j in range(rows):
-        row = scratch.of_source[j]
-        row[0] = 0
-        for k in range(list_above(row, columns + 1, least, states)):
-            i = np.uint64(states[k] - 1)
-            other = max(scratch.of_target[i, np.uint64(j + 1)], least * least)
-            product = row[np.uint64(states[k])] * other
-            values[np.uint64(j * columns) + i] = product if product >= least else 0
+def _agree(of_source: Matrix, of_target: Matrix, cells: Array) -> None:
+    """Set the cells to the product of both directions' posteriors."""
+    for j in range(of_source.observations):
+        for i in range(of_target.observations):
+            product = load(of_source.values, j * of_source.width + i + 1)
+            product = product * load(of_target.values, i * of_target.width + j + 1)
+            store(cells, j * of_target.observations + i, _unless_tiny(product))
 
 
 @routine
-def _separate(values: Array, reverse: Array, rows: int, columns: int, scratch: _Scratch) -> None:
-    """Write the source's posteriors to `values` and the target's to `reverse`; tiny ones as 0."""
-    for j in range(rows):
-        for i in range(columns):
-            of_source = scratch.of_source[j, i + 1]
-            of_target = scratch.of_target[i, j + 1]
-            values[j * columns + i] = of_source if of_source >= LEAST_POSTERIOR else 0
-            reverse[j * columns + i] = of_target if of_target >= LEAST_POSTERIOR else 0
+def _separate(matrix: Matrix, cells: Array, down: int, across: int) -> None:
+    """Set the cells to one direction's posteriors. Its rows lie `down` apart in them."""
+    for j in range(matrix.observations):
+        for i in range(matrix.width - 1):
+            posterior = load(matrix.values, j * matrix.width + i + 1)
+            store(cells, j * down + i * across, _unless_tiny(posterior))
+
+
+@inline
+def _unless_tiny(posteriors: Any) -> Any:
+    return where_above(posteriors, spread(LEAST_POSTERIOR), posteriors, spread(0))

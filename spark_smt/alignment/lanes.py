@@ -1,22 +1,32 @@
 """Sixteen float32 values as one numba value.
 
-A sentence is too short for the loops that LLVM vectorises by itself: they would run their scalar
-remainder alone. LLVM maps these lanes to whatever the processor has, with the same results.
-Arrays must be contiguous, and padded so that every lane is inside them.
+The E-step gives each lane a sentence pair, so its loops have no branch that depends on the data.
+LLVM maps the lanes to whatever the processor has, with the same results.
+An array of lanes is [row, lane], and is indexed by its rows. A flat one is indexed by its first
+element, and must be padded so that every lane is inside it.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
+from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import element_pointer
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+def new_lanes(rows: int) -> Array:
+    """Allocate zeroed lanes, each row of which is one line of the processor's cache."""
+    values = np.zeros((rows + 1) * LANES, np.float32)
+    start = -values.ctypes.data // values.itemsize % LANES
+    return values[start : start + rows * LANES].reshape(rows, LANES)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -36,14 +46,11 @@ _LANES = _LanesType("Lanes")
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Emit a vector pointer to `array[index]`, which are an intrinsic's first two arguments."""
-    pointer = element_pointer(context, builder, signature.args[0], *arguments[:2])
+    array, index = arguments[:2]
+    if signature.args[0].ndim == 2:
+        index = builder.mul(index, index.type(LANES))
+    pointer = element_pointer(context, builder, signature.args[0], array, index)
     return builder.bitcast(pointer, _VECTOR.as_pointer())
-
-
-def _shuffle(builder: Any, vector: Any, positions: list[int]) -> Any:
-    """Emit a vector of the lanes at `positions`."""
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(positions)), positions)
-    return builder.shuffle_vector(vector, vector, mask)
 
 
 def _load(_: Any, array: Any, index: Any) -> Any:
@@ -63,25 +70,16 @@ def _store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 def _spread(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), arguments[0], ir.IntType(32)(0))
-        return _shuffle(builder, first, [0] * LANES)
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
     return _LANES(types.float32), generate
 
 
-def _total(_: Any, lanes: Any) -> Any:
-    """Define the sum of all lanes, by halving, so that the order of additions is fixed."""
-
+def _where_above(_: Any, lanes: Any, limits: Any, chosen: Any, others: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0]
-        half = LANES // 2
-        while half:
-            low = list(range(half))
-            high = list(range(half, 2 * half))
-            vector = builder.fadd(_shuffle(builder, vector, low), _shuffle(builder, vector, high))
-            half //= 2
-        return builder.extract_element(vector, ir.IntType(32)(0))
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
 
-    return types.float32(_LANES), generate
+    return _LANES(_LANES, _LANES, _LANES, _LANES), generate
 
 
 def _above(_: Any, lanes: Any, limits: Any) -> Any:
@@ -111,11 +109,13 @@ def _define_operator(python_operator: Any, instruction: str) -> None:
 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 load: Callable[[Any, int], Any] = intrinsic(_load)
 store: Callable[[Any, int, Any], None] = intrinsic(_store)
-# spread(value) has the value in every lane; total(lanes) is their sum.
+# spread(value) has the value in every lane.
 spread: Callable[[Any], Any] = intrinsic(_spread)
-total: Callable[[Any], Any] = intrinsic(_total)
+# where_above(lanes, limits, chosen, others) takes `chosen` in the lanes that are above their limit.
+where_above: Callable[[Any, Any, Any, Any], Any] = intrinsic(_where_above)
 # above(lanes, limits) has bit k set where lane k is above its limit.
 above: Callable[[Any, Any], int] = intrinsic(_above)

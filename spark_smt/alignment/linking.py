@@ -47,8 +47,7 @@ def filled_cells(parameters: Parameters, source: Ragged, target: Ragged) -> list
     if not parameters.tables:
         cells[0].values.fill(1)
     for direction_cells, table in zip(cells, parameters.tables, strict=False):
-        for part in table:
-            read_counts(direction_cells, part, words[1])
+        read_counts(direction_cells, table, words[1])
     return cells
 
 
@@ -58,6 +57,7 @@ def expect_all(
     agree: bool,
     find_links: bool = False,
     counts_positions: bool = False,
+    counts_jumps: bool = False,
 ) -> Expected:
     """Run the E-step of the parameters' model over the source and target `texts`.
 
@@ -75,7 +75,9 @@ def expect_all(
         cells.append(cells[0]._replace(values=cells[0].values.copy()))
     output = UNCHANGED if model in FERTILE else AGREED if agree else SEPARATE
     reverse = cells[1].values if len(cells) > 1 else NO_TABLE
-    task = Task(_SIMPLE[parameters.seed], output, find_links or model in _CLIMBS, reverse)
+    task = Task(
+        _SIMPLE[parameters.seed], output, find_links or model in _CLIMBS, reverse, counts_jumps
+    )
     expect(cells[0], sides[0], sides[1], task)
     counts = []
     if model in _CLIMBS:

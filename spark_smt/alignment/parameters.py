@@ -27,9 +27,9 @@ class Parameters(NamedTuple):
 
     model: str  # whose posteriors they give
     seed: str  # the last model without fertility, from whose links Models 3 and 4 climb
-    # In parts. One table serves both directions; of two, the first generates the source.
+    # One table serves both directions; of two, the first generates the source.
     # With none, all pairs are alike.
-    tables: list[list[PairCounts]]
+    tables: list[PairCounts]
     sides: list[SideModel]
     fertility: list[FertilityModel]  # none before the transfer to Model 3
     classes: list[Array]  # [word] of each side, for Model 4

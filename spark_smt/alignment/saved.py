@@ -1,4 +1,4 @@
-"""An aligner's parameters as Parquet tables, in a folder of their own or inside a model.
+"""A stored aligner: Parquet tables in a folder of their own, or inside a model.
 
 The tables hold the very numbers that the kernels use, so the links come out the same.
 """
@@ -16,111 +16,27 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.strings import Strings, to_numpy
+from smt_decoder.base.strings import to_numpy
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, entries, locate
 from smt_decoder.files.writing import replace_folder, scratch_folder, write_json
-from smt_decoder.model.aligner_tables import AlignerTables, dense_rows
+from smt_decoder.model.aligner_tables import AlignerTables
 from smt_decoder.model.folder import ModelFolder, read_part
-from smt_decoder.model.manifest import MANIFEST_FILE, AlignerNotes, Part, read_parts, typed
+from smt_decoder.model.manifest import MANIFEST_FILE, AlignerNotes, read_parts, typed
 from smt_decoder.model.publishing import move_tables_beside, remove_unlisted
-from smt_decoder.model.schema import ALIGNER_TABLES, SCHEMAS
-from smt_decoder.model.writer import write_part, write_table
+from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.settings import TextSettings
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.expectation import SideModel
 from spark_smt.alignment.fertility import Distortion, FertilityModel
 from spark_smt.alignment.parameters import NO_TABLE, SIDES, Parameters
-from spark_smt.alignment.positions import TABLE_SIZE, UNSEEN, table_indices, table_places
+from spark_smt.alignment.positions import TABLE_SIZE, UNSEEN, table_places
 
 ALIGNER_FILE = "aligner.json"
 FORMAT_NAME = "spark-smt-aligner"
 FORMAT_VERSION = 2
-
-
-def write_parameters(
-    folder: Location, parameters: Parameters, stems: list[Strings]
-) -> dict[str, list[Part]]:
-    """Write the parameters as Parquet tables in `folder`, and return each table's parts."""
-    side_rows: dict[str, list[pa.Table]] = {
-        name: [] for name in ALIGNER_TABLES if name != "aligner_pairs"
-    }
-    for side_index, side in enumerate(SIDES):
-        for name, rows in _side_tables(parameters, stems, side_index):
-            rows = rows.append_column("side", pa.repeat(side, len(rows)))
-            side_rows[name].append(rows.select(SCHEMAS[name].names).cast(SCHEMAS[name]))
-    tables = {
-        name: write_table(folder, name, pa.concat_tables([SCHEMAS[name].empty_table(), *parts]))
-        for name, parts in side_rows.items()
-    }
-    tables["aligner_pairs"] = [
-        write_part(folder, "aligner_pairs", index, _pair_rows(parts, parameters.sides, stems))
-        for index, parts in enumerate(zip(*parameters.tables, strict=True))
-    ]
-    return tables
-
-
-def _side_tables(
-    parameters: Parameters, stems: list[Strings], side_index: int
-) -> Iterator[tuple[str, pa.Table]]:
-    """Yield one side's rows of each table but the word pairs', with the table's name."""
-    model = parameters.sides[side_index]
-    fertility = parameters.fertility[side_index] if parameters.fertility else None
-    words = stems[side_index]
-    classes = parameters.classes[side_index] if fertility else pa.nulls(len(words), pa.int16())
-    yield "aligner_words", pa.table({"word": words, "p_given_null": model.nulls, "class": classes})
-    jumps = np.arange(model.jumps.shape[1]) - model.jumps.shape[1] // 2
-    yield "aligner_jumps", pa.table({"jump": jumps, "weight": model.jumps[0]})
-    position_tables = {2: model.positions}
-    if fertility:
-        position_tables[3] = fertility.positions
-    for number, table in position_tables.items():
-        if len(seen := np.flatnonzero(table != UNSEEN)):
-            names = "length", "other_length", "position", "other_position"
-            columns = dict(zip(names, table_indices()[:, seen], strict=True))
-            columns = {"model": np.full(len(seen), number), **columns, "probability": table[seen]}
-            yield "aligner_positions", pa.table(columns)
-    if fertility:
-        # The fertilities of this side's words belong to the model that generates the other side.
-        rows = dense_rows(parameters.fertility[1 - side_index].fertilities, "word", "fertility")
-        yield "aligner_fertilities", rows.set_column(0, "word", words.take(rows["word"]))
-        heads, others = fertility.distortion
-        rows = dense_rows(heads, "previous_class", "class", "jump")
-        signed_jumps = pc.subtract(rows["jump"], heads.shape[2] // 2)
-        yield "aligner_distortions", rows.set_column(2, "jump", signed_jumps)
-        rows = dense_rows(others, "class", "jump")
-        no_class = pa.nulls(len(rows), pa.int64())
-        yield "aligner_distortions", rows.append_column("previous_class", no_class)
-
-
-def _pair_rows(
-    parts: tuple[PairCounts, ...], sides: list[SideModel], stems: list[Strings]
-) -> pa.Table:
-    """Return the word pairs of one range of source words, with both directions' probabilities.
-
-    `parts` has that range of each table: one that serves both directions, or one for each.
-    """
-    keys = [
-        np.repeat(part.first_word + np.arange(len(part.offsets) - 1), np.diff(part.offsets)) << 32
-        | part.targets
-        for part in parts
-    ]
-    pairs = np.unique(np.concatenate(keys))
-    source = pairs >> 32
-    target = pairs & 0xFFFFFFFF
-    counts = np.zeros((len(parts), len(pairs)), np.float32)
-    for row, part_keys, part in zip(counts, keys, parts, strict=True):
-        row[np.searchsorted(pairs, part_keys)] = part.counts
-    return pa.table(
-        {
-            "source": stems[0].take(source),
-            "target": stems[1].take(target),
-            "p_source_given_target": counts[0] * sides[1].scales[target],
-            "p_target_given_source": counts[-1] * sides[0].scales[source],
-        }
-    )
 
 
 @dataclass(frozen=True)
@@ -172,7 +88,7 @@ class SavedAligner:
         source, target, *columns = tables.pairs()
         order = np.argsort(source, kind="stable")
         offsets = offsets_of(np.bincount(source, minlength=len(tables.words["source"])))
-        pairs = [[PairCounts(0, offsets, target[order], values[order])] for values in columns]
+        pairs = [PairCounts(offsets, target[order], values[order]) for values in columns]
         sides = []
         fertility = []
         classes = []

@@ -46,23 +46,23 @@ def with_new_words(
     copies = _copy_table(
         numbers[0][copied], numbers[1][same_in_target[copied]], len(larger.sides[0].scales)
     )
-    return larger._replace(tables=[_merged(table[0], copies) for table in larger.tables]), texts
+    return larger._replace(tables=[_merged(table, copies) for table in larger.tables]), texts
 
 
 def _copy_table(sources: Array, targets: Array, words: int) -> PairCounts:
     """Return a table that pairs each source stem with its target, at the probability of copying."""
     offsets = np.searchsorted(np.sort(sources), np.arange(words + 1))
     probabilities = np.full(len(targets), _COPYING, np.float32)
-    return PairCounts(0, offsets, targets[np.argsort(sources)], probabilities)
+    return PairCounts(offsets, targets[np.argsort(sources)], probabilities)
 
 
-def _merged(table: PairCounts, more: PairCounts) -> list[PairCounts]:
+def _merged(table: PairCounts, more: PairCounts) -> PairCounts:
     """Append each row of `more`, which may have further rows, to the same row of `table`."""
     offsets = np.pad(table.offsets, (0, len(more.offsets) - len(table.offsets)), "edge")
     places = np.repeat(offsets[1:], np.diff(more.offsets))
     targets = np.insert(table.targets, places, more.targets)
     counts = np.insert(table.counts, places, more.counts)
-    return [PairCounts(0, offsets + more.offsets, targets, counts)]
+    return PairCounts(offsets + more.offsets, targets, counts)
 
 
 def _enlarged(parameters: Parameters, added: list[int], longest: int) -> Parameters:

@@ -17,18 +17,21 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from spark_smt.alignment.em import WeightedPairs
 from spark_smt.anymalign.sampling import Lines, draw, find_entries, sample_sizes
-from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
+from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import (
-    bucket_count,
     combine_repeats,
     group_rows,
-    scatter,
+    hash_rows,
+    pack_by_bucket,
+    routes_of,
     unpack,
     words_of_rows,
 )
+from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.settings import TrainingSettings
+from spark_smt.sizing import bucket_count
 
 _SAMPLES_PER_PAIR = 20
 _FEWEST_SAMPLES = 100_000
@@ -184,10 +187,10 @@ def _send(table: EntryTable, rows: Array, side: int) -> Blocks:
     """
     start = side * table.longest
     is_empty = rows[:, start] == 0
-    one_phrase = start, start + table.longest
-    all_phrases = 0, table.sides * table.longest
-    yield from scatter(rows, one_phrase, table.buckets, np.flatnonzero(~is_empty))
-    yield from scatter(rows, all_phrases, table.buckets, np.flatnonzero(is_empty))
+    keys = hash_rows(rows, start, start + table.longest)
+    keys[is_empty] = hash_rows(rows[is_empty], 0, table.sides * table.longest)
+    column = pack_by_bucket(rows, routes_of(keys, table.buckets))
+    return ((bucket, column.row(bucket)) for bucket in range(table.buckets))
 
 
 def _add_total(table: EntryTable, side: int, bucket: int, blocks: list[tuple[int, Any]]) -> Any:
@@ -198,7 +201,7 @@ def _add_total(table: EntryTable, side: int, bucket: int, blocks: list[tuple[int
     """
     count_column = table.sides * table.longest
     start = side * table.longest
-    rows = unpack(blocks, count_column + table.sides - side)
+    rows = unpack(np.concatenate([block for _, block in blocks]), count_column + table.sides - side)
     rows = _merged(rows) if side == table.sides - 1 else rows
     phrases = group_rows(rows, start, start + table.longest)
     totals = np.minimum(phrases.sums(rows[:, count_column]), _HIGHEST_COUNT)[phrases.of_row]

@@ -48,7 +48,8 @@ def _write_phrases(
     lengths = np.minimum(entries.phrases[0].lengths, len(min_count_by_length))
     entries = entries.only(entries.counts >= min_count_by_length[lengths - 1])
     texts = [join_words(entries.phrases[n], corpus.words(side)) for n, side in enumerate(SIDES)]
-    lexical = word_scores(scores.load(), list(map(scores.as_stems, SIDES, entries.phrases)))[1]
+    stems, vocabularies = scores.local(entries.phrases[:2])
+    lexical = word_scores(scores.load(vocabularies), stems)[1]
     given_source, given_target = entries.counts / entries.totals[:2]
     phrase_scores = given_target, lexical[0], given_source, lexical[1]
     columns = {

@@ -22,6 +22,7 @@ class _Side(NamedTuple):
     neighbours: Ragged
     counts: Array  # of each word with each of its neighbours
     bigrams: Array  # [neighbour's class, own class]
+    steps: Array  # the same: what one more adds to n log n. Most words bring just one
     # For the word that is moving: its count with each class, and those where that is not 0.
     by_class: Array
     listed: Array
@@ -37,27 +38,31 @@ def cluster(bigrams: Array, counts: Array, words: int, size: int) -> Array:
     classes = np.full(words, size)
     classes[order] = np.arange(len(order)) % size
     firsts, seconds = bigrams.T
-    after = _side(firsts, seconds, counts, classes, size)
-    before = _side(seconds, firsts, counts, classes, size)
-    totals = after.bigrams.sum(axis=0)
-    numbers = np.arange(1, counts.sum() + 1)
+    numbers = np.arange(1, counts.sum() + 2)
     entropies = np.append(0, numbers * np.log(numbers))
+    after = _side(firsts, seconds, counts, classes, size, entropies)
+    before = _side(seconds, firsts, counts, classes, size, entropies)
+    totals = after.bigrams.sum(axis=0)
     for _ in range(_MOST_PASSES):
-        if _exchange(order, classes, after, before, totals, entropies) < _SETTLED * len(numbers):
+        if _exchange(order, classes, after, before, totals, entropies) < _SETTLED * totals.sum():
             break
     rare_class = np.bincount(classes[order][frequencies[order] == 1], minlength=1).argmax()
     classes[1:][frequencies[1:] == 0] = rare_class
     return classes.astype(np.int32)
 
 
-def _side(words: Array, other: Array, counts: Array, classes: Array, size: int) -> _Side:
+def _side(
+    words: Array, other: Array, counts: Array, classes: Array, size: int, entropies: Array
+) -> _Side:
     """Index the bigrams by their `words`, and count them by the classes of both words."""
     rows = group_positions(words, len(classes))
     width = size + 1
     matrix = np.bincount(classes[other] * width + classes[words], counts, width**2).astype(np.int64)
     neighbours = rows.with_values(other[rows.values])
     scratch = np.zeros((2, width), np.int64)
-    return _Side(neighbours, counts[rows.values], matrix.reshape(width, width), *scratch)
+    matrix = matrix.reshape(width, width)
+    steps = entropies[matrix + 1] - entropies[matrix]
+    return _Side(neighbours, counts[rows.values], matrix, steps, *scratch)
 
 
 @kernel
@@ -69,28 +74,33 @@ def _exchange(
     `entropies[n]` is n log n, and `totals` has each class's count.
     """
     gains = np.empty(len(totals) - 1)
+    all_classes = np.arange(len(gains))
     moved = 0
     for word in order:
         following, repeats, frequency = _list_neighbours(after, word, classes)
         preceding = _list_neighbours(before, word, classes)[0]
         old = classes[word]
-        _move(after, before, following, preceding, old, repeats, -1)
+        _move(after, before, following, preceding, old, repeats, -1, entropies)
         totals[old] -= frequency
         for k in range(len(gains)):
-            # The loops below add each side's share of the diagonal cell as if it were alone.
-            inner = after.bigrams[k, k]
-            out = after.by_class[k]
-            into = before.by_class[k]
-            gains[k] = entropies[inner + out + into + repeats] + entropies[inner]
-            gains[k] -= entropies[inner + out] + entropies[inner + into]
-            gains[k] -= 2 * (entropies[totals[k] + frequency] - entropies[totals[k]])
+            total = np.uint64(totals[k])
+            gains[k] = 2 * (entropies[total] - entropies[total + np.uint64(frequency)])
+        # The loops below add each side's share of the diagonal cell as if it were alone. That is
+        # wrong only for a class that both follows and precedes the word, or if it repeats.
+        for k in all_classes if repeats else after.listed[:following]:
+            if k < len(gains):
+                inner = after.bigrams[k, k]
+                out = after.by_class[k]
+                into = before.by_class[k]
+                gains[k] += entropies[inner + out + into + repeats] + entropies[inner]
+                gains[k] -= entropies[inner + out] + entropies[inner + into]
         _add_gains(gains, after, following, entropies)
         _add_gains(gains, before, preceding, entropies)
         new = old
         for k in range(len(gains)):
             if gains[k] > gains[new] + 1e-6:
                 new = k
-        _move(after, before, following, preceding, new, repeats, 1)
+        _move(after, before, following, preceding, new, repeats, 1, entropies)
         totals[new] += frequency
         classes[word] = new
         moved = moved + frequency * (new != old)
@@ -128,13 +138,21 @@ def _move(
     word_class: int,
     repeats: int,
     sign: int,
+    entropies: Array,
 ) -> None:
     """Add the moving word's bigrams to a class, or take them away."""
     for side, mirror, distinct in ((after, before, following), (before, after, preceding)):
-        side.bigrams[word_class, word_class] += sign * repeats
+        _add(side, word_class, word_class, sign * repeats, entropies)
         for other in side.listed[:distinct]:
-            side.bigrams[other, word_class] += sign * side.by_class[other]
-            mirror.bigrams[word_class, other] += sign * side.by_class[other]
+            _add(side, other, word_class, sign * side.by_class[other], entropies)
+            _add(mirror, word_class, other, sign * side.by_class[other], entropies)
+
+
+@inline
+def _add(side: _Side, row: int, column: int, amount: int, entropies: Array) -> None:
+    count = side.bigrams[row, column] + amount
+    side.bigrams[row, column] = count
+    side.steps[row, column] = entropies[count + 1] - entropies[count]
 
 
 @routine
@@ -143,5 +161,10 @@ def _add_gains(gains: Array, side: _Side, distinct: int, entropies: Array) -> No
     for other in side.listed[:distinct]:
         row = side.bigrams[other]
         count = side.by_class[other]
-        for k in range(len(gains)):
-            gains[k] += entropies[np.uint64(row[k] + count)] - entropies[np.uint64(row[k])]
+        steps = side.steps[other]
+        if count == 1:
+            for k in range(len(gains)):
+                gains[k] += steps[k]
+        else:
+            for k in range(len(gains)):
+                gains[k] += entropies[np.uint64(row[k] + count)] - entropies[np.uint64(row[k])]

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +9,9 @@ import pyarrow as pa
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Strings, as_strings
 from spark_smt.classes.exchange import cluster
-from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
+from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import combine_repeats, group_rows, pack, unpack
+from spark_smt.cluster.shuffling import Mail, one_row
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vocabulary import FIRST_WORD
@@ -61,19 +61,19 @@ def cluster_words(jobs: Jobs, corpus: Corpus, side: str, size: int, units: Array
     sample = shards[:: -(-len(shards) // _SAMPLED_SHARDS)]
     reduce = Reduce(1, partial(_cluster, int(units.max()) + 1, size))
     mapper = partial(_count_bigrams, corpus, side)
-    (classes,) = jobs.map_reduce("Learning word classes", mapper, sample, reduce)
+    (classes,) = jobs.exchange("Learning word classes", mapper, sample, reduce)
     corpus.work.remove("units-")
     return classes
 
 
-def _count_bigrams(corpus: Corpus, side: str, shard: Shard) -> Blocks:
+def _count_bigrams(corpus: Corpus, side: str, shard: Shard) -> Mail:
     rows = windows(corpus.sentences(shard, side), 2, 2)
     rows[rows < FIRST_WORD] = 0  # both ends of a sentence are one boundary
     rows[:, :2] = corpus.work.load_shared(f"units-{side}")[0][rows[:, :2]]
-    yield 0, pack(rows, combine_repeats(rows))
+    return [one_row(pack(rows, combine_repeats(rows)).values)]
 
 
-def _cluster(units: int, size: int, _: int, blocks: list[tuple[int, Any]]) -> Array:
-    rows = unpack(blocks, 3)
+def _cluster(units: int, size: int, _: int, mail: Mail) -> Array:
+    rows = unpack(mail[0].values, 3)
     groups = group_rows(rows, 0, 2)
     return cluster(rows[groups.first_rows, :2], groups.sums(rows[:, 2]), units, size)

@@ -86,15 +86,16 @@ def choose_threshold(pairs: Array, decoys: Array) -> tuple[float, str | None]:
     return float(BOUNDS[np.argmax(noise_below - (pairs_below - noise_below))]), None
 
 
-def pair_scores(parameters: Parameters, texts: list[Ragged], frequencies: list[Array]) -> Array:
+def pair_scores(parameters: Parameters, texts: list[Ragged], shares: list[Array]) -> Array:
     """Return how much likelier each pair's words are given the other side than alone.
 
-    That is a natural logarithm for each word, averaged over both directions.
+    That is a natural logarithm for each word, averaged over both directions. `shares` has each
+    word's share of its side's tokens.
     """
     _, sides, _ = expect_all(parameters, texts, agree=True)
     scores = np.zeros(texts[0].size)
-    for text, side, counts in zip(texts, sides, frequencies, strict=True):
-        alone = np.log(counts[text.values] / counts.sum())
+    for text, side, side_shares in zip(texts, sides, shares, strict=True):
+        alone = np.log(side_shares[text.values])
         gains = side.log_likelihoods - np.bincount(text.row_of_each_value(), alone, text.size)
         scores += gains / text.lengths / 2
     return scores
@@ -102,8 +103,10 @@ def pair_scores(parameters: Parameters, texts: list[Ragged], frequencies: list[A
 
 def _score_shard(corpus: Corpus, estimate: Estimate, decoys: Shard, shard: Shard) -> Array:
     """Save a shard's scores, and return their histogram."""
-    frequencies = list(map(estimate.frequencies, SIDES))
-    scores = pair_scores(estimate.load(), estimate.texts(corpus, shard), frequencies)
+    texts, vocabularies = estimate.shard_text(corpus, shard)
+    counts = estimate.frequencies_of(vocabularies)
+    shares = [of / corpus.tokens[side] for of, side in zip(counts, SIDES, strict=True)]
+    scores = pair_scores(estimate.load(vocabularies), texts, shares)
     if shard != decoys:
         by_line = np.full(shard.lines, np.nan, np.float32)
         by_line[corpus.kept_lines(shard)] = scores

@@ -10,8 +10,9 @@ from smt_decoder.base.arrays import Array, group_positions
 from smt_decoder.checks.identifier import other_languages
 from smt_decoder.checks.line_keys import is_copy, line_keys, pair_keys
 from smt_decoder.settings import TextSettings
-from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
+from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
+from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import COPY, KEPT, REPEAT, WRONG_LANGUAGE
 from spark_smt.corpus.sharding import Shard

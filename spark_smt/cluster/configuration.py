@@ -31,8 +31,11 @@ _EVERYWHERE = {
     # Every reducer reads from every mapper, so no executor is worth waiting for.
     "spark.locality.wait": "0",
     "spark.python.daemon.module": DAEMON_MODULE,
-    # Tasks fill large arrays once, which is much quicker in huge pages. No task needs BLAS.
-    "spark.executorEnv.GLIBC_TUNABLES": "glibc.malloc.hugetlb=1",
+    # Tasks fill large arrays once. That is much quicker in huge pages, and in memory that the last
+    # task has left with the process. No task needs BLAS.
+    "spark.executorEnv.GLIBC_TUNABLES": (
+        f"glibc.malloc.hugetlb=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold={1 << 29}"
+    ),
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
 }
 

@@ -12,16 +12,15 @@ from itertools import groupby
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-import numpy as np
 import pyarrow as pa
 from pyspark import cloudpickle
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from smt_decoder.base.progress import progress
-from spark_smt.cluster.jobs import Blocks, Item, Jobs, Reduce, Reducer, ReduceSome, job_failure
+from spark_smt.cluster.jobs import Item, Jobs, Reduce, Reducer, job_failure
 from spark_smt.cluster.partition_keys import partition_keys
-from spark_smt.cluster.workspace import Workspace
+from spark_smt.cluster.shuffling import Blocks
 
 # gRPC limits a message to 128 MB, so a large block takes several rows.
 _PIECE_BYTES = 8 << 20
@@ -44,11 +43,10 @@ class _Row(NamedTuple):
 
 
 class FrameJobs(Jobs):
-    """Jobs on a SparkSession. Blocks that must outlive one query wait in `work`."""
+    """Jobs on a SparkSession."""
 
-    def __init__(self, session: SparkSession, work: Workspace) -> None:
+    def __init__(self, session: SparkSession) -> None:
         self._session = session
-        self._work = work
 
     @cached_property
     def slots(self) -> int:
@@ -57,8 +55,12 @@ class FrameJobs(Jobs):
         count = partitions.selectExpr("max(number) + 1")
         return self._rows("Waiting for executors", count, tasks=1)[0][0]
 
-    def map_reduce(
-        self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], *steps: Reduce
+    def _shuffle(
+        self,
+        label: str,
+        mapper: Callable[[Item], Blocks],
+        items: Sequence[Item],
+        steps: list[Reduce],
     ) -> list[Any]:
         frame = self._mapped(partial(_map_item, mapper), items, steps[0].buckets)
         for step, following in zip(steps, [*steps[1:], None], strict=True):
@@ -66,31 +68,6 @@ class FrameJobs(Jobs):
             task = partial(_reduce_task, function, following.buckets if following else None)
             frame = frame.repartition(step.buckets, "key").mapInArrow(task, _SCHEMA)  # type: ignore[arg-type]
         return self._results(label, frame, len(items) + sum(step.buckets for step in steps))
-
-    @contextmanager
-    def shuffled(
-        self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], buckets: int
-    ) -> Iterator[ReduceSome]:
-        """Yield a function that reduces some buckets, as `Jobs.shuffled` describes.
-
-        No query can reuse another's shuffle, so the first call parks the other buckets in the
-        workspace.
-        """
-        prefix = f"parked-{uuid4().hex[:8]}-"
-        has_mapped = False
-
-        def reduce(chosen: range, function: Reducer) -> list[Any]:
-            nonlocal has_mapped
-            if has_mapped:
-                task = partial(_reduce_parked, self._work, prefix, function)
-                return self._map(label, task, chosen)
-            has_mapped = True
-            step = Reduce(buckets, partial(_reduce_or_park, self._work, prefix, chosen, function))
-            results = self.map_reduce(label, mapper, items, step)
-            return [results[bucket] for bucket in chosen]
-
-        yield reduce
-        self._work.remove(prefix)
 
     def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
         mapper = partial(_as_result, partial(_map_item, function))
@@ -216,23 +193,3 @@ def _blocks_of(sorted_rows: Iterable[_Row]) -> list[tuple[int, Any]]:
         for (sender, _), pieces in groupby(sorted_rows, lambda row: (row.sender, row.block))
         if sender != _NOBODY
     ]
-
-
-def _reduce_or_park(
-    work: Workspace,
-    prefix: str,
-    chosen: range,
-    function: Reducer,
-    bucket: int,
-    blocks: list[tuple[int, Any]],
-) -> Any:
-    """Reduce a bucket if it is `chosen`. Otherwise save its blocks for `_reduce_parked`."""
-    if bucket in chosen:
-        return function(bucket, blocks)
-    content = pickle.dumps(blocks, pickle.HIGHEST_PROTOCOL)
-    work.save(f"{prefix}{bucket}", np.frombuffer(content, np.uint8))
-    return None
-
-
-def _reduce_parked(work: Workspace, prefix: str, function: Reducer, bucket: int) -> Any:
-    return function(bucket, pickle.loads(work.load(f"{prefix}{bucket}")[0].data))

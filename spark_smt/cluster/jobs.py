@@ -1,34 +1,39 @@
-"""The three shapes of Spark job that every stage uses.
+"""The shapes of Spark job that every stage uses: a map, and a map followed by shuffles.
 
-A record is a block of arrays, never a word or a phrase. A reducer gets its blocks in the order
-of their senders, so sums do not depend on the workers or on which task ends first.
+Spark moves parcels of arrays, never a word or a phrase. A reducer gets its rows in the order of
+their senders, so sums do not depend on the workers or on which task ends first.
 `RddJobs` runs the shapes on a SparkContext, and `FrameJobs` over Spark Connect.
 """
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from smt_decoder.base.errors import InputError, SetupError
+from spark_smt.cluster.shuffling import (
+    Blocks,
+    Combiner,
+    Mail,
+    Route,
+    as_blocks,
+    as_mail,
+    received,
+)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# Blocks, each with the bucket that it goes to; or, on arrival, the task that it came from.
-Blocks = Iterable[tuple[int, Any]]
-# Called as function(bucket, [(sender, block), ...]).
-Reducer = Callable[[int, list[tuple[int, Any]]], Any]
-# Called as reduce(buckets, function). It returns the function's result for each of those buckets.
-ReduceSome = Callable[[range, Reducer], list[Any]]
+# Called with its bucket, and with what has arrived there.
+Reducer = Callable[[int, Any], Any]
 
 
 class Reduce(NamedTuple):
-    """A shuffle into `buckets` tasks."""
+    """A shuffle into `buckets` tasks. With `combine`, a row may come from a group of senders."""
 
     buckets: int
     function: Reducer
+    combine: Combiner | None = None
 
 
 class Jobs(ABC):
@@ -49,27 +54,51 @@ class Jobs(ABC):
                 raise result
         return results
 
-    @abstractmethod
+    def exchange(
+        self, label: str, mapper: Callable[[Item], Mail], items: Sequence[Item], *steps: Reduce
+    ) -> list[Any]:
+        """Run `mapper` on each item, then shuffle and reduce its mail once for each step.
+
+        Each step returns mail for the next one. The last one's results are returned, by bucket.
+        """
+        senders = [len(items), *(step.buckets for step in steps)]
+        routes = [
+            Route.of(count, step.buckets, step.combine is not None)
+            for count, step in zip(senders, steps, strict=False)
+        ]
+        shuffles = []
+        for step, route, onward in zip(steps, routes, [*routes[1:], None], strict=True):
+            if route.relays:
+                shuffles.append(Reduce(route.relays, partial(route.relay, step.combine)))
+            shuffles.append(Reduce(step.buckets, partial(_reduce_mail, step.function, onward)))
+        send = partial(_send_mail, mapper, routes[0])
+        return self._shuffle(label, send, list(enumerate(items)), shuffles)
+
     def map_reduce(
         self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], *steps: Reduce
     ) -> list[Any]:
-        """Run `mapper` on each item, then shuffle and reduce its blocks once for each step.
-
-        Each step yields blocks for the next one. The last one's results are returned, by bucket.
-        """
-
-    @abstractmethod
-    def shuffled(
-        self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], buckets: int
-    ) -> AbstractContextManager[ReduceSome]:
-        """Yield a function that reduces some buckets, each at most once.
-
-        The mappers run at its first call alone.
-        """
+        """Run an `exchange` of any objects: tasks yield `Blocks`, and get a list of them."""
+        reducers = [
+            Reduce(step.buckets, partial(_reduce_blocks, step.function, after and after.buckets))
+            for step, after in zip(steps, [*steps[1:], None], strict=True)
+        ]
+        return self.exchange(
+            label, partial(_map_blocks, mapper, steps[0].buckets), items, *reducers
+        )
 
     @abstractmethod
     def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
         """Run one task for each item, and return the results in order."""
+
+    @abstractmethod
+    def _shuffle(
+        self,
+        label: str,
+        mapper: Callable[[Item], Blocks],
+        items: Sequence[Item],
+        steps: list[Reduce],
+    ) -> list[Any]:
+        """Run `map_reduce` with a shuffle of Spark's for each step, and a record for each block."""
 
 
 def job_failure(label: str, trace: str, local_folder: str = "") -> SetupError:
@@ -91,6 +120,26 @@ def cause_of(trace: str, local_folder: str) -> str:
     # A store's error names the file, and follows the library's error that caused it.
     causes.sort(key=lambda cause: not cause.startswith("smt_decoder.base.errors."))
     return causes[0] if causes else trace.strip().partition("\n")[0]
+
+
+def _send_mail(mapper: Callable[[Item], Mail], route: Route, numbered: tuple[int, Item]) -> Blocks:
+    return route.send(numbered[0], mapper(numbered[1]))
+
+
+def _reduce_mail(function: Reducer, onward: Route | None, bucket: int, parcels: list[Any]) -> Any:
+    mail = received(parcels)
+    parcels.clear()  # they are as large as the mail
+    result = function(bucket, mail)
+    return onward.send(bucket, result) if onward else result
+
+
+def _map_blocks(mapper: Callable[[Item], Blocks], buckets: int, item: Item) -> Mail:
+    return as_mail(mapper(item), buckets)
+
+
+def _reduce_blocks(function: Reducer, next_buckets: int | None, bucket: int, mail: Mail) -> Any:
+    result = function(bucket, as_blocks(mail))
+    return as_mail(result, next_buckets) if next_buckets else result
 
 
 def _or_input_error(function: Callable[[Item], Result], item: Item) -> Result | InputError:

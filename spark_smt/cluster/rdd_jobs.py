@@ -11,7 +11,8 @@ from py4j.protocol import Py4JError
 from pyspark import RDD, SparkContext
 
 from smt_decoder.base.progress import progress
-from spark_smt.cluster.jobs import Blocks, Item, Jobs, Reduce, Reducer, ReduceSome, job_failure
+from spark_smt.cluster.jobs import Item, Jobs, Reduce, Reducer, job_failure
+from spark_smt.cluster.shuffling import Blocks
 
 
 class RddJobs(Jobs):
@@ -25,45 +26,30 @@ class RddJobs(Jobs):
     def slots(self) -> int:
         return self._context.defaultParallelism
 
-    def map_reduce(
-        self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], *steps: Reduce
+    def _shuffle(
+        self,
+        label: str,
+        mapper: Callable[[Item], Blocks],
+        items: Sequence[Item],
+        steps: list[Reduce],
     ) -> list[Any]:
         data: RDD[Any] = self._context.parallelize(items, len(items)).flatMap(mapper)
         for step in steps:
             reduce = partial(_reduce, step.function, is_last=step is steps[-1])
-            data = _shuffle(data, step.buckets).mapPartitionsWithIndex(reduce)
+            data = _by_bucket(data, step.buckets).mapPartitionsWithIndex(reduce)
         results = self._collect(label, data, len(items) + sum(step.buckets for step in steps))
         data.cleanShuffleDependencies()  # else the files stay until the JVM collects garbage
         return results
-
-    @contextmanager
-    def shuffled(
-        self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], buckets: int
-    ) -> Iterator[ReduceSome]:
-        data = _shuffle(self._context.parallelize(items, len(items)).flatMap(mapper), buckets)
-        mappers_to_run = len(items)
-
-        def reduce(chosen: range, function: Reducer) -> list[Any]:
-            nonlocal mappers_to_run
-            tasks = mappers_to_run + len(chosen)
-            mappers_to_run = 0
-            results = data.mapPartitionsWithIndex(partial(_reduce, function, is_last=True))
-            return self._collect(label, results, tasks, chosen)
-
-        yield reduce
-        data.cleanShuffleDependencies()
 
     def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
         tasks = self._context.parallelize(items, len(items))
         return self._collect(label, tasks.map(function), len(items))
 
-    def _collect(
-        self, label: str, data: RDD[Any], tasks: int, only: range | None = None
-    ) -> list[Any]:
-        """Run an RDD, or `only` some of its partitions. A failure becomes a one-line error."""
+    def _collect(self, label: str, data: RDD[Any], tasks: int) -> list[Any]:
+        """Run an RDD. A failure becomes a one-line error."""
         try:
             with self._watched(label, tasks):
-                return self._context.runJob(data, iter, list(only)) if only else data.collect()
+                return data.collect()
         except Py4JError as error:
             raise job_failure(label, str(error), self._local_folder) from error
 
@@ -105,7 +91,7 @@ class RddJobs(Jobs):
                 self._context.setLocalProperty(name, before)  # type: ignore[arg-type]
 
 
-def _shuffle(blocks: RDD[Any], buckets: int) -> RDD[Any]:
+def _by_bucket(blocks: RDD[Any], buckets: int) -> RDD[Any]:
     """Send each block to the partition of its bucket, with the number of its sender."""
     return blocks.mapPartitionsWithIndex(_with_sender).partitionBy(buckets, int)
 

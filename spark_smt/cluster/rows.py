@@ -4,7 +4,6 @@ Words are numbered by frequency and phrases are padded with 0, so most numbers p
 Rows are told apart by a 64-bit hash, within one shard or bucket.
 """
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +11,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, group_positions
 from smt_decoder.base.hashing import LOOK_AHEAD, SEED, mix, table_size
 from smt_decoder.base.intrinsics import prefetch
-from smt_decoder.base.jit import kernel
-
-# Sets the memory of a reduce task, whatever the size of the corpus.
-ROWS_PER_BUCKET = 1_000_000
-
-
-class Block(NamedTuple):
-    """Rows packed as varints, for a shuffle."""
-
-    rows: int
-    data: Array  # 7 bits of a number in each byte; the high bit says that more follow
+from smt_decoder.base.jit import inline, kernel
 
 
 class Groups(NamedTuple):
@@ -33,21 +22,19 @@ class Groups(NamedTuple):
 
     def sums(self, values: Array | None = None) -> Array:
         """Sum the rows' `values` over each group. With none, count each group's rows."""
-        return np.bincount(self.of_row, values, len(self.first_rows)).astype(np.int64)
+        if values is None:
+            values = np.broadcast_to(np.int64(1), len(self.of_row))
+        return _sums(self.of_row, values, len(self.first_rows))
 
 
-def bucket_count(rows: int) -> int:
-    """Return the number of buckets for so many rows.
-
-    It is at least two, so that small data takes the same path, and even, to keep two cores busy.
-    """
-    return 2 * max(1, -(-rows // (2 * ROWS_PER_BUCKET)))
+def group_hashes(hashes: Array) -> Groups:
+    """Group equal hashes."""
+    return _group(hashes, np.zeros(table_size(len(hashes)), np.uint32))
 
 
 def group_rows(rows: Array, start: int, end: int) -> Groups:
     """Group the rows that agree in the columns from `start` to `end`."""
-    slots = np.zeros(table_size(len(rows)), np.uint32)
-    return _group(hash_rows(rows, start, end), slots)
+    return group_hashes(hash_rows(rows, start, end))
 
 
 def combine_repeats(rows: Array) -> Array:
@@ -57,40 +44,59 @@ def combine_repeats(rows: Array) -> Array:
     return groups.first_rows
 
 
+@kernel
 def buckets_of(hashes: Array, buckets: int) -> Array:
     """Map each hash to a bucket by its high bits. Hash tables use the low ones."""
-    return (((hashes >> 33) & 0x7FFFFFFF) * buckets >> 31).astype(np.int32)
+    numbers = np.empty(len(hashes), np.int32)
+    for index in range(len(hashes)):
+        numbers[index] = (hashes[index] >> 33 & 0x7FFFFFFF) * buckets >> 31
+    return numbers
 
 
-def scatter(
-    rows: Array, key: tuple[int, int], buckets: int, only: Array | None = None
-) -> Iterator[tuple[int, Block]]:
-    """Pack the rows, or `only` those, into one block a bucket, by the hash of `key` columns."""
-    routes = route(rows, key, buckets, only)
-    for bucket in np.flatnonzero(routes.lengths).tolist():
-        yield bucket, pack(rows, routes.row(bucket))
+def routes_of(hashes: Array, buckets: int) -> Ragged:
+    """Return for each bucket the positions of the hashes that it owns, in order."""
+    return group_positions(buckets_of(np.ascontiguousarray(hashes), buckets), buckets)
 
 
-def route(rows: Array, key: tuple[int, int], buckets: int, only: Array | None = None) -> Ragged:
-    """Return for each bucket the numbers of the rows that `scatter` sends to it, in order."""
-    hashes = hash_rows(rows, *key)
-    routes = group_positions(buckets_of(hashes if only is None else hashes[only], buckets), buckets)
-    return routes if only is None else routes.with_values(only[routes.values])
+def in_buckets(values: Array, routes: Ragged) -> Ragged:
+    """Return a column of mail, with the values at each bucket's positions."""
+    return routes.with_values(values.take(routes.values, axis=0))
 
 
-def pack(rows: Array, chosen: Array) -> Block:
-    """Pack the rows with the `chosen` numbers into a block."""
-    return Block(len(chosen), _pack(rows, chosen))
+def pack_by_bucket(rows: Array, routes: Ragged) -> Ragged:
+    """Return a column of mail, with the rows at each bucket's positions packed."""
+    data, offsets = pack(rows, routes.values)
+    return Ragged(data, offsets[routes.offsets])
 
 
-def unpack(blocks: list[tuple[int, Block]], width: int) -> Array:
-    """Return the rows of all blocks, in order, as one matrix of `width` columns."""
-    rows = np.empty((sum(block.rows for _, block in blocks), width), np.int32)
-    done = 0
-    for _, block in blocks:
-        _unpack(block.data, rows[done : done + block.rows].ravel())
-        done += block.rows
-    return rows
+def unpack(data: Array, width: int) -> Array:
+    """Return packed rows as a matrix of `width` columns."""
+    numbers = np.empty(np.count_nonzero(data < 0x80), np.int32)
+    _unpack(data, numbers)
+    return numbers.reshape(-1, width)
+
+
+@kernel
+def mixed(hashes: Array, values: Array) -> Array:
+    """Fold a value into each hash."""
+    result = np.empty(len(hashes), np.int64)
+    for index in range(len(hashes)):
+        result[index] = _folded(hashes[index], values[index])
+    return result
+
+
+@kernel
+def mixed_in(hashes: Array, chosen: Array, values: Array) -> Array:
+    """Return `mixed(hashes[chosen], values)`."""
+    result = np.empty(len(chosen), np.int64)
+    for index in range(len(chosen)):
+        result[index] = _folded(hashes[np.uint32(chosen[index])], values[index])
+    return result
+
+
+@inline
+def _folded(state: int, value: int) -> int:
+    return mix(mix(mix(state, SEED), value), 0)
 
 
 @kernel
@@ -118,6 +124,14 @@ def words_of_rows(rows: Array, start: int, end: int) -> Ragged:
             count += words[count] != 0
         offsets[index + 1] = count
     return Ragged(words[:count], offsets)
+
+
+@kernel
+def _sums(groups: Array, values: Array, count: int) -> Array:
+    sums = np.zeros(count, np.int64)
+    for row in range(len(groups)):
+        sums[np.uint32(groups[row])] += values[row]
+    return sums
 
 
 @kernel
@@ -150,29 +164,52 @@ def _group(hashes: Array, slots: Array) -> Groups:
 
 
 @kernel
-def _pack(rows: Array, chosen: Array) -> Array:
-    """Encode the chosen rows as varints."""
+def pack(rows: Array, chosen: Array) -> Ragged:
+    """Encode the chosen rows as varints, and return the bytes of each."""
     width = rows.shape[1]
     flat = rows.ravel()
-    one = np.uint64(1)
-    data = np.empty(len(chosen) * width * 5, np.uint8)
-    end = np.uint64(0)
+    data = np.empty(len(chosen) * width * 5 + 1, np.uint8)
+    offsets = np.zeros(len(chosen) + 1, np.int64)
+    end = 0
     for index in range(len(chosen)):
         ahead = chosen[min(index + LOOK_AHEAD, len(chosen) - 1)] * width
         prefetch(flat, ahead)
         prefetch(flat, ahead + width - 1)
         for number in flat[chosen[index] * width : (chosen[index] + 1) * width]:
-            value = np.int64(number) & 0xFFFFFFFF
-            while value >= 0x4000:
-                data[end] = value | 0x80
-                value >>= 7
-                end += one
-            # One byte or two is too even a bet for a branch.
-            more = value >= 0x80
-            data[end] = value | more << 7
-            data[end + one] = value >> 7
-            end += one + np.uint64(more)
-    return data[:end].copy()
+            end = write_varint(data, end, np.int64(number) & 0xFFFFFFFF)
+        offsets[index + 1] = end
+    return Ragged(data[:end], offsets)
+
+
+@inline
+def write_varint(data: Array, end: int, number: Any) -> int:
+    """Write 7 bits in each byte, whose high bit says that more follow. Return the new end.
+
+    The byte after the end may be overwritten.
+    """
+    value: Any = np.int64(number)
+    while value >= 0x4000:
+        data[np.uint64(end)] = value | 0x80
+        value >>= 7
+        end += 1
+    # One byte or two is too even a bet for a branch.
+    more = value >= 0x80
+    data[np.uint64(end)] = value | more << 7
+    data[np.uint64(end + 1)] = value >> 7
+    return end + 1 + more
+
+
+@inline
+def read_varint(data: Array, position: int) -> tuple[int, int]:
+    """Return the number at `position`, and the position after it."""
+    value = shift = 0
+    while True:
+        byte: Any = np.int64(data[np.uint64(position)])
+        value |= (byte & 0x7F) << shift
+        position += 1
+        if byte < 0x80:
+            return value, position
+        shift += 7
 
 
 @kernel

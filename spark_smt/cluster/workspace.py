@@ -3,8 +3,9 @@
 import io
 import os
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -42,7 +43,7 @@ class Workspace:
         """Return a file's arrays, mapped if it is local. Changing one does not change the file."""
         if isinstance(file := self.folder / name, RemotePath):
             return _parse(np.frombuffer(bytearray(file.read_bytes()), np.uint8))
-        return _parse(np.memmap(file, np.uint8, "c"))
+        return _parse(np.memmap(file, np.uint8, "c").view(np.ndarray))
 
     def load_shared(self, name: str) -> list[Array]:
         """Load a file that many tasks read. An executor fetches a remote one only once."""
@@ -90,9 +91,16 @@ def _parse(content: Array) -> list[Array]:
     position = 0
     while position < len(content):
         length = int.from_bytes(content[position + _PREAMBLE - 2 : position + _PREAMBLE], "little")
-        npy.read_magic(header := io.BytesIO(content[position : position + _PREAMBLE + length].data))
-        shape, _, dtype = npy.read_array_header_1_0(header)
-        array: Array = np.ndarray(shape, dtype, content, position + header.tell())
-        position += header.tell() + array.nbytes + -array.nbytes % npy.ARRAY_ALIGN
+        header = content[position : position + _PREAMBLE + length].tobytes()
+        array: Array = np.ndarray(*_shape_and_type(header), content, position + len(header))
+        position += len(header) + array.nbytes + -array.nbytes % npy.ARRAY_ALIGN
         arrays.append(array)
     return arrays
+
+
+@lru_cache(maxsize=1 << 12)
+def _shape_and_type(header: bytes) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """Parse a header. That is slow, and one task after another opens the same files."""
+    npy.read_magic(stream := io.BytesIO(header))
+    shape, _, dtype = npy.read_array_header_1_0(stream)
+    return shape, dtype

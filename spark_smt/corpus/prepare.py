@@ -21,8 +21,9 @@ from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import TextSettings
 from smt_decoder.text.casing import opens_sentence
 from smt_decoder.text.style import Style
-from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
+from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
+from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import (
     BAD_BYTES,

@@ -1,7 +1,11 @@
-"""Adjusted counts of n-grams, and the sums over each history that smoothing needs.
+"""Adjusted counts of n-grams, and the buckets that hold them.
 
-An n-gram is a row of word numbers, padded on the left with 0. A bucket holds all n-grams that end
-in the same two words, so it also holds each one's suffixes, and no single word makes it large.
+A window is a row of word numbers, padded on the left with 0, and then its count. A bucket holds all
+n-grams that end in the same two words, so it also holds each one's suffixes.
+
+A few endings, such as a full stop and </s>, are hot: too frequent for one bucket. Their n-grams are
+dealt out by one more word. A hot n-gram is then a suffix in many buckets, but at home in just one:
+that of its own padded row.
 """
 
 from typing import NamedTuple
@@ -9,24 +13,29 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import SEED
 from smt_decoder.base.jit import kernel
-from spark_smt.cluster.rows import group_rows
+from spark_smt.cluster.rows import buckets_of, combine_repeats, group_hashes, mixed, mixed_in
 from spark_smt.corpus.vocabulary import END_ID, NO_WORD, START_ID
-
-# Of a history: the sum of its n-grams' counts, then how many have a count of 1, 2, and more.
-HISTORY_SUMS = 4
+from spark_smt.hot_keys import HotKeys
 
 
 class Level(NamedTuple):
-    """The n-grams of one order."""
+    """A bucket's n-grams of one order. Each is a word, and an n-gram of the level below."""
 
-    words: Array  # [n-gram, order]
-    counts: Array  # adjusted
-    suffixes: Array  # each one's position in the level below, without its first word
+    words: Array  # the first of each
+    suffixes: Array  # positions in the level below
+    counts: Array  # adjusted; of a hot n-gram, only this bucket's share
+    hot: Array  # [position, number among the hot keys or 1 if at home] of the hot ones
+
+    @property
+    def visitors(self) -> Array:
+        """The positions of the hot n-grams whose home is another bucket."""
+        return self.hot[self.hot[:, 2] == 0, 0]
 
 
 def row_width(order: int) -> int:
-    """Return the number of word columns in a row: at least the two that choose its bucket."""
+    """Return the number of word columns in a window: at least the two that choose its bucket."""
     return max(order, 2)
 
 
@@ -49,61 +58,96 @@ def windows(sentences: Ragged, order: int, width: int) -> Array:
     return rows
 
 
-def adjust_counts(rows: Array, order: int) -> list[Level]:
-    """Turn counted windows into the adjusted counts of each order, unigrams first.
+def counted_windows(sentences: Ragged, order: int) -> Array:
+    """Return the distinct windows of some sentences."""
+    rows = windows(sentences, order, row_width(order))
+    return rows.take(combine_repeats(rows), axis=0)
+
+
+def ending_hashes(rows: Array, longest: int) -> list[Array]:
+    """Hash the last 1, 2, ... `longest` words of each window. A hash grows from right to left."""
+    hashes = [np.full(len(rows), SEED)]
+    for back in range(longest):
+        hashes.append(mixed(hashes[-1], rows[:, -2 - back]))
+    return hashes[1:]
+
+
+def with_keys(rows: Array, hot: HotKeys) -> tuple[Array, Array]:
+    """Return the windows, and the hash of each one's shortest ending that is not hot.
+
+    A window with a count of 0 is added for each hot ending, so that its home holds it.
+    """
+    keys = ending_hashes(rows, 2)[-1]
+    all_rows = [rows]
+    all_keys = [keys]
+    split = np.arange(len(rows))
+    for length in range(2, rows.shape[1] - 1):
+        split = split[hot.find(keys[split]) >= 0]
+        distinct = split[group_hashes(keys[split]).first_rows]
+        all_rows.append(rows[distinct])
+        all_rows[-1][:, : -1 - length] = all_rows[-1][:, -1] = 0
+        all_keys.append(home_keys(keys[distinct]))
+        keys[split] = mixed(keys[split], rows[split, -2 - length])
+    return np.concatenate(all_rows), np.concatenate(all_keys)
+
+
+def home_keys(hashes: Array) -> Array:
+    """Return the keys that choose the homes of hot n-grams."""
+    return mixed(hashes, np.full(len(hashes), NO_WORD, np.int32))
+
+
+def adjust_counts(rows: Array, order: int, hot: HotKeys, bucket: int, buckets: int) -> list[Level]:
+    """Turn a bucket's windows into the adjusted counts of each order, unigrams first.
 
     The longest n-grams, and those that open a sentence, keep their counts. Any other counts the
     distinct words seen before it.
     """
-    width = rows.shape[1] - 1
-    levels = []
-    weights = rows[:, width].astype(np.float64)
+    hashes = ending_hashes(rows, order)
+    levels: list[Level] = []
+    weights = rows[:, -1]
+    examples = np.arange(len(rows))  # a window that ends in each n-gram of the level above
     longer = None
     for n in range(order, 0, -1):
-        groups = group_rows(rows, width - n, width)
-        rows = rows.take(groups.first_rows, axis=0)
+        groups = group_hashes(level_hashes := hashes.pop()[examples])
+        examples = examples[groups.first_rows]
         counts = groups.sums(weights)
-        is_real = rows[:, width - n] != NO_WORD
+        words = rows[examples, -1 - n]
+        is_real = words != NO_WORD
         if longer is not None:
-            levels[-1].suffixes[:] = (np.cumsum(is_real) - 1)[groups.of_row[longer]]
+            levels[-1].suffixes[:] = (np.cumsum(is_real, dtype=np.int32) - 1)[groups.of_row[longer]]
         longer = np.flatnonzero(is_real)
-        words = rows[:, width - n : width].take(longer, axis=0)
-        levels.append(Level(words, counts[longer], np.zeros(len(longer), np.int32)))
-        weights = np.where(is_real, 1.0, counts)
+        split = np.zeros((0, 3), np.int64)
+        if len(hot.hashes):
+            split = _hot_among(level_hashes[groups.first_rows[longer]], hot, bucket, buckets)
+        suffixes = np.zeros(len(longer), np.int32)
+        levels.append(Level(words[longer], suffixes, counts[longer].astype(np.uint32), split))
+        weights = np.where(is_real, 1, counts)
+        weights[longer[levels[-1].visitors]] = 0  # it is one word before its suffix, at home
     return levels[::-1]
+
+
+def _hot_among(hashes: Array, hot: HotKeys, bucket: int, buckets: int) -> Array:
+    numbers = hot.find(hashes)
+    positions = np.flatnonzero(numbers >= 0)
+    is_at_home = buckets_of(home_keys(hashes[positions]), buckets) == bucket
+    return np.column_stack([positions, numbers[positions], is_at_home])
+
+
+def ngram_hashes(levels: list[Level], first: Array) -> list[Array]:
+    """Extend a hash of each unigram by the words of each level in turn; return each level's.
+
+    From the unigrams' own hashes this gives the n-grams', and from `SEED` their histories'.
+    """
+    hashes = [first]
+    for level in levels[1:]:
+        hashes.append(mixed_in(hashes[-1], level.suffixes, level.words))
+    return hashes
+
+
+def word_hashes(words: Array) -> Array:
+    return mixed(np.full(len(words), SEED), words)
 
 
 def count_counts(counts: Array) -> Array:
     """Return how many n-grams have a count of 1, 2, 3 and 4."""
     return np.bincount(np.minimum(counts, 5), minlength=6)[1:5]
-
-
-def padded(words: Array, width: int, spare: int = 0) -> Array:
-    """Pad n-grams on the left to `width` words, and add `spare` columns of zeros on the right."""
-    rows = np.zeros((len(words), width + spare), np.int32)
-    rows[:, width - words.shape[1] : width] = words
-    return rows
-
-
-def sum_histories(levels: list[Level], width: int) -> tuple[Array, Array]:
-    """Sum the adjusted counts over each history.
-
-    Return a row for each history, with its padded words and its `HISTORY_SUMS`. Also return the
-    number of that row for each n-gram, from the bigrams on.
-    """
-    parts = [np.zeros((0, width + HISTORY_SUMS), np.int32)]
-    rows_of_ngrams = [np.zeros(0, np.int32)]
-    for words, counts, _ in levels[1:]:
-        groups = group_rows(words, 0, words.shape[1] - 1)
-        rows = padded(words.take(groups.first_rows, axis=0)[:, :-1], width, HISTORY_SUMS)
-        _add_to_histories(rows[:, width:], groups.of_row, counts)
-        rows_of_ngrams.append(groups.of_row + sum(map(len, parts)))
-        parts.append(rows)
-    return np.concatenate(parts), np.concatenate(rows_of_ngrams)
-
-
-@kernel
-def _add_to_histories(sums: Array, histories: Array, counts: Array) -> None:
-    for ngram in range(len(counts)):
-        sums[histories[ngram], 0] += counts[ngram]
-        sums[histories[ngram], min(counts[ngram], 3)] += 1

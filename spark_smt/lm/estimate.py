@@ -1,48 +1,43 @@
 """The Spark jobs that estimate the language model.
 
-The first counts n-grams. In the second, each bucket sends its share of every history's sums to the
-bucket that holds the history as an n-gram, and gets the totals back. The driver holds the unigrams.
+The first counts n-grams. Unigrams and hot n-grams are in many buckets, so their counts are added up
+in a further step, and the driver saves them. In the second job, each bucket sends its share of
+every history's sums to the bucket that holds the history as an n-gram, and gets the totals back.
 """
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.arrays import Array, Ragged, group_positions
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.progress import log
-from smt_decoder.base.strings import join_words
+from smt_decoder.base.strings import from_utf8_bytes, prefixed
 from smt_decoder.files.storage import Location
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.schema import lm_spelling
 from smt_decoder.model.writer import write_part
-from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
-from spark_smt.cluster.rows import (
-    bucket_count,
-    buckets_of,
-    combine_repeats,
-    hash_rows,
-    pack,
-    route,
-    scatter,
-    unpack,
-)
+from spark_smt.cluster.jobs import Jobs, Reduce
+from spark_smt.cluster.rows import in_buckets, pack_by_bucket, routes_of, unpack
+from spark_smt.cluster.shuffling import Mail, one_row
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vocabulary import FIRST_WORD
+from spark_smt.hot_keys import HotKeys, find_hot_keys
 from spark_smt.lm.counts import (
-    HISTORY_SUMS,
     Level,
     adjust_counts,
     count_counts,
-    padded,
+    counted_windows,
+    ending_hashes,
+    ngram_hashes,
     row_width,
-    sum_histories,
-    windows,
+    with_keys,
+    word_hashes,
 )
+from spark_smt.lm.histories import add_sums, pack_sums, sum_histories, unpack_sums
 from spark_smt.lm.smoothing import (
     FALLBACK_DISCOUNTS,
     backoff_weights,
@@ -50,6 +45,10 @@ from spark_smt.lm.smoothing import (
     interpolate,
     unigram_probabilities,
 )
+from spark_smt.sizing import ngram_buckets
+
+_BUCKETS_PER_ADDER = 32
+_FIELDS = len(Level._fields)
 
 
 @dataclass(frozen=True)
@@ -60,44 +59,78 @@ class _Plan:
     order: int
     buckets: int
     table: str
+    words: int
+    hot: HotKeys
 
     @property
-    def width(self) -> int:
-        return row_width(self.order)
+    def adders(self) -> int:
+        """The number of tasks that add up the counts of unigrams and hot n-grams."""
+        return 1 + self.buckets // _BUCKETS_PER_ADDER
 
-    @property
-    def key(self) -> tuple[int, int]:
-        """The range of columns that chooses an n-gram's bucket: its last two words."""
-        return self.width - 2, self.width
+    def shared_numbers(self, n: int, level: Level) -> Array:
+        """Number a level's hot n-grams after the unigrams, in such a way that the order shows."""
+        return self.words + (n - 1) * len(self.hot.hashes) + level.hot[:, 1]
+
+    def smoothing(self) -> list[Array]:
+        """Return the discounts, the unigrams' probabilities, and the counts by `shared_numbers`."""
+        return self.corpus.work.load_shared(f"{self.table}-smoothing")
 
     def levels(self, bucket: int) -> list[Level]:
-        names = (f"{self.table}-level-{n}-{bucket}" for n in range(self.order))
-        return [Level(*self.corpus.work.load(name)) for name in names]
+        """Load a bucket's n-grams, with the whole counts of the hot ones."""
+        arrays = self.corpus.work.load(f"{self.table}-levels-{bucket}")
+        levels = [Level(*arrays[n : n + _FIELDS]) for n in range(0, len(arrays), _FIELDS)]
+        shared_counts = self.smoothing()[2]
+        for n, level in enumerate(levels, 1):
+            level.counts[level.hot[:, 0]] = shared_counts[self.shared_numbers(n, level)]
+        return levels
+
+    def unigrams(self, bucket: int) -> Array:
+        """Return the words whose unigrams a bucket writes."""
+        words = np.arange(bucket, self.words, self.buckets, np.int32)
+        return words[self.smoothing()[1][words] > 0]
 
 
 def write_language_model(
     jobs: Jobs, corpus: Corpus, order: int, draft: Location, table: str = "lm"
 ) -> list[Part]:
     """Estimate a model of the target text, write it as `table` in `draft`, and return its parts."""
-    plan = _Plan(corpus, order, bucket_count(corpus.tokens["target"] * (order + 1) // 3), table)
-    reduce = Reduce(plan.buckets, partial(_count_ngrams, plan))
-    results = jobs.map_reduce("Counting n-grams", partial(_windows, plan), corpus.shards, reduce)
-    unigram_counts = np.zeros(len(corpus.words("target")), np.int64)
-    for _, words, counts in results:
-        unigram_counts[words] += counts
-    statistics = sum(counted for counted, _, _ in results)
+    words = corpus.words("target")
+    hot = find_hot_keys(jobs, partial(ending_keys, corpus, order), corpus.shards)
+    buckets = ngram_buckets(corpus.tokens["target"], order)
+    plan = _Plan(corpus, order, buckets, table, len(words), hot)
+    results = jobs.exchange(
+        "Counting n-grams",
+        partial(_send_windows, plan),
+        corpus.shards,
+        Reduce(plan.buckets, partial(_count_ngrams, plan)),
+        Reduce(plan.adders, _add_shared_counts),
+    )
+    shared_counts = np.zeros(len(words) + order * len(hot.hashes), np.int64)
+    for numbers, counts, _ in results:
+        shared_counts[numbers] = counts
+    unigram_counts = shared_counts[: len(words)]
+    statistics = sum(counted for _, _, counted in results)
+    statistics += list(map(count_counts, shared_counts[len(words) :].reshape(order, -1)))
     discounts = _discounts([count_counts(unigram_counts), *statistics[1:]], table == "lm")
     unigrams = unigram_probabilities(unigram_counts, discounts[0])
-    corpus.work.save(f"{plan.table}-smoothing", discounts, unigrams)
-    parts: list[Part] = jobs.map_reduce(
+    corpus.work.save(f"{table}-smoothing", discounts, unigrams, shared_counts)
+    spelled = pa.concat_arrays([words[:FIRST_WORD], lm_spelling(words[FIRST_WORD:])])
+    corpus.work.save_strings(f"{table}-words", spelled)
+    parts: list[Part] = jobs.exchange(
         "Smoothing n-grams",
         partial(_send_histories, plan),
         range(plan.buckets),
         Reduce(plan.buckets, partial(_total_histories, plan)),
         Reduce(plan.buckets, partial(_write_ngrams, plan, draft)),
     )
-    corpus.work.remove(f"{plan.table}-")
+    corpus.work.remove(f"{table}-")
     return parts
+
+
+def ending_keys(corpus: Corpus, order: int, shard: Shard) -> Array:
+    """Hash every ending that could be hot, of each window that a shard sends."""
+    rows = counted_windows(corpus.sentences(shard, "target"), order)
+    return np.concatenate([np.zeros(0, np.int64), *ending_hashes(rows, order - 1)[1:]])
 
 
 def _discounts(statistics: list[Array], is_of_words: bool) -> Array:
@@ -117,92 +150,108 @@ def _discounts(statistics: list[Array], is_of_words: bool) -> Array:
     return np.stack([FALLBACK_DISCOUNTS if amounts is None else amounts for amounts in estimates])
 
 
-def _windows(plan: _Plan, shard: Shard) -> Blocks:
-    rows = windows(plan.corpus.sentences(shard, "target"), plan.order, plan.width)
-    return scatter(rows, plan.key, plan.buckets, only=combine_repeats(rows))
+def _send_windows(plan: _Plan, shard: Shard) -> Mail:
+    rows = counted_windows(plan.corpus.sentences(shard, "target"), plan.order)
+    rows, keys = with_keys(rows, plan.hot)
+    return [pack_by_bucket(rows, routes_of(keys, plan.buckets))]
 
 
-def _count_ngrams(plan: _Plan, bucket: int, blocks: list[Any]) -> tuple[Array, Array, Array]:
-    """Save a bucket's adjusted counts and its shares of the histories' sums.
+def _count_ngrams(plan: _Plan, bucket: int, mail: Mail) -> Mail:
+    """Save a bucket's adjusted counts.
 
-    Return each order's counts of counts, and this bucket's unigrams with its share of their counts.
+    Send on its shares of the counts of unigrams and hot n-grams, and the others' counts of counts.
     """
-    work = plan.corpus.work
-    levels = adjust_counts(unpack(blocks, plan.width + 1), plan.order)
-    for n, level in enumerate(levels):
-        work.save(f"{plan.table}-level-{n}-{bucket}", *level)
-    histories, rows_of_ngrams = sum_histories(levels, plan.width)
-    routes = route(histories, plan.key, plan.buckets)
-    work.save(f"{plan.table}-histories-{bucket}", histories, rows_of_ngrams, *routes)
-    statistics = np.stack([count_counts(level.counts) for level in levels])
-    return statistics, levels[0].words[:, 0], levels[0].counts
+    rows = unpack(mail[0].values, row_width(plan.order) + 1)
+    levels = adjust_counts(rows, plan.order, plan.hot, bucket, plan.buckets)
+    plan.corpus.work.save(f"{plan.table}-levels-{bucket}", *(a for level in levels for a in level))
+    numbers = [levels[0].words]
+    counts = [levels[0].counts]
+    statistics = []
+    for n, level in enumerate(levels, 1):
+        numbers.append(plan.shared_numbers(n, level).astype(np.int32))
+        counts.append(level.counts[level.hot[:, 0]])
+        statistics.append(count_counts(level.counts) - count_counts(counts[-1]))
+    routes = group_positions(np.concatenate(numbers) % plan.adders, plan.adders)
+    return [
+        in_buckets(np.concatenate(numbers), routes),
+        in_buckets(np.concatenate(counts), routes),
+        one_row(np.array([statistics]), bucket % plan.adders, plan.adders),
+    ]
 
 
-def _send_histories(plan: _Plan, bucket: int) -> Blocks:
+def _add_shared_counts(_: int, mail: Mail) -> tuple[Array, Array, Array]:
+    numbers, counts, statistics = (column.values for column in mail)
+    distinct, places = np.unique(numbers, return_inverse=True)
+    return distinct, np.bincount(places, counts), statistics.sum(axis=0)
+
+
+def _send_histories(plan: _Plan, bucket: int) -> Mail:
     """Send a bucket's share of each history's sums to the bucket that holds it as an n-gram."""
-    histories, _, *routes = plan.corpus.work.load(f"{plan.table}-histories-{bucket}")
-    return ((owner, pack(histories, Ragged(*routes).row(owner))) for owner in range(plan.buckets))
+    histories = sum_histories(plan.levels(bucket), plan.hot, plan.buckets)
+    routes = group_positions(histories.owners, plan.buckets)
+    answer_of_history = np.empty(len(routes.values), np.int32)
+    answer_of_history[routes.values] = np.arange(len(routes.values), dtype=np.int32)
+    plan.corpus.work.save(f"{plan.table}-answers-{bucket}", answer_of_history[histories.of_ngram])
+    return [in_buckets(histories.hashes, routes), pack_sums(histories.sums, routes)]
 
 
-def _ngrams_to_write(plan: _Plan, bucket: int, levels: list[Level], unigrams: Array) -> list[Array]:
-    """Return the words of the n-grams that a bucket writes, as one matrix for each order."""
-    words = np.flatnonzero(unigrams).astype(np.int32)[:, None]
-    owners = buckets_of(hash_rows(padded(words, 2), 0, 2), plan.buckets)
-    return [words[owners == bucket], *(level.words for level in levels[1:])]
-
-
-def _total_histories(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Blocks:
+def _total_histories(plan: _Plan, bucket: int, mail: Mail) -> Mail:
     """Add up the shares of each history's sums, and save the backoff weights that they give.
 
     Each sender gets the totals back, in the order in which it asked.
     """
-    rows = unpack(blocks, plan.width + HISTORY_SUMS)
-    width = plan.width
-    histories, numbers = index_keys(hash_rows(rows, 0, width))
-    # The spare last row, of zeros, stands for an n-gram that is no history.
-    sums = [np.bincount(numbers, column, len(rows) + 1) for column in rows[:, width:].T]
-    totals = np.column_stack(sums).astype(np.int32)
-    discounts, unigrams = plan.corpus.work.load_shared(f"{plan.table}-smoothing")
-    bucket_ngrams = _ngrams_to_write(plan, bucket, plan.levels(bucket), unigrams)
-    backoffs = []
-    for n, words in enumerate(bucket_ngrams[:-1], 1):
-        history_numbers = histories.find(hash_rows(padded(words, width), 0, width))
-        backoffs.append(backoff_weights(totals.take(history_numbers, axis=0), discounts[n]))
-    backoffs.append(np.full(len(bucket_ngrams[-1]), np.nan))
-    plan.corpus.work.save(f"{plan.table}-backoffs-{bucket}", _log10(backoffs))
-    asked = Ragged(numbers.astype(np.int64), offsets_of([block.rows for _, block in blocks]))
-    return [(sender, pack(totals, asked.row(index))) for index, (sender, _) in enumerate(blocks)]
+    asked, packed = mail
+    histories, numbers = index_keys(asked.values)
+    totals = add_sums(
+        unpack_sums(packed.values, len(numbers)), numbers, numbers.max(initial=-1) + 1
+    )
+    levels = plan.levels(bucket)[:-1]
+    hashes = ngram_hashes(levels, word_hashes(levels[0].words))[1:] if levels else []
+    backoffs = [
+        backoff_weights(totals, histories.find(of_order), amounts)
+        for of_order, amounts in zip(
+            [word_hashes(plan.unigrams(bucket)), *hashes], plan.smoothing()[0][1:], strict=False
+        )
+    ]
+    plan.corpus.work.save(f"{plan.table}-backoffs-{bucket}", np.zeros(0), *map(_log10, backoffs))
+    return [pack_sums(totals, asked.with_values(numbers.astype(np.int64)))]
 
 
-def _write_ngrams(plan: _Plan, draft: Location, bucket: int, blocks: list[tuple[int, Any]]) -> Part:
+def _write_ngrams(plan: _Plan, draft: Location, bucket: int, answers: Mail) -> Part:
     """Interpolate a bucket's probabilities, given its histories' totals, and write its part."""
     work = plan.corpus.work
     levels = plan.levels(bucket)
-    _, rows_of_ngrams, sent, _ = work.load(f"{plan.table}-histories-{bucket}")
-    answer_of_row = np.empty_like(sent)
-    answer_of_row[sent] = np.arange(len(sent))
-    history_sums = unpack(blocks, HISTORY_SUMS).take(answer_of_row[rows_of_ngrams], axis=0)
-    discounts, unigrams = work.load_shared(f"{plan.table}-smoothing")
-    bucket_ngrams = _ngrams_to_write(plan, bucket, levels, unigrams)
-    probabilities = [unigrams[bucket_ngrams[0][:, 0]]]
-    lower = unigrams[levels[0].words[:, 0]]
-    for level, amounts in zip(levels[1:], discounts[1:], strict=True):
-        sums, history_sums = np.split(history_sums, [len(level.counts)])
-        lower = interpolate(level, sums, amounts, lower)
-        probabilities.append(lower)
-    (backoffs,) = work.load(f"{plan.table}-backoffs-{bucket}")
-    words = plan.corpus.words("target")
-    spelled = pa.concat_arrays([words[:FIRST_WORD], lm_spelling(words[FIRST_WORD:])])
-    orders = np.repeat(np.arange(1, plan.order + 1, dtype=np.int8), list(map(len, bucket_ngrams)))
-    ids = Ragged(np.concatenate([ngrams.ravel() for ngrams in bucket_ngrams]), offsets_of(orders))
+    (histories,) = work.load(f"{plan.table}-answers-{bucket}")
+    totals = unpack_sums(answers[0].values, histories.max(initial=-1) + 1)
+    discounts, unigrams, _ = plan.smoothing()
+    backoffs = [*work.load(f"{plan.table}-backoffs-{bucket}")[1:], None]
+    words = from_utf8_bytes(Ragged(*work.load_shared(f"{plan.table}-words")))
+    own_words = plan.unigrams(bucket)
+    tables = [_rows(1, words.take(own_words), unigrams[own_words], backoffs[0])]
+    ngrams = words.take(levels[0].words)
+    probabilities = unigrams[levels[0].words]
+    for n, level in enumerate(levels[1:], 2):
+        of_level, histories = np.split(histories, [len(level.counts)])
+        probabilities = interpolate(level, totals, of_level, discounts[n - 1], probabilities)
+        ngrams = prefixed(words, level.words, ngrams, level.suffixes)
+        tables.append(_rows(n, ngrams, probabilities, backoffs[n - 1]))
+        if len(level.visitors):
+            tables[-1] = tables[-1].take(np.delete(np.arange(len(ngrams)), level.visitors))
+    return write_part(draft, plan.table, bucket, pa.concat_tables(tables))
+
+
+def _rows(n: int, ngrams: pa.Array, probabilities: Array, backoffs: Array | None) -> pa.Table:
+    """Return the table's rows for some n-grams. A backoff of NaN, or none at all, becomes null."""
+    if backoffs is None:
+        backoffs = np.full(len(ngrams), np.nan, np.float32)
     columns = {
-        "n": orders,
-        "ngram": join_words(ids, spelled),
+        "n": np.full(len(ngrams), n, np.int8),
+        "ngram": ngrams,
         "log10_probability": _log10(probabilities),
         "log10_backoff": pa.array(backoffs, mask=np.isnan(backoffs)),
     }
-    return write_part(draft, plan.table, bucket, pa.table(columns))
+    return pa.table(columns)
 
 
-def _log10(parts: list[Array]) -> Array:
-    return np.log10(np.concatenate(parts)).astype(np.float32)
+def _log10(values: Array) -> Array:
+    return np.log10(values).astype(np.float32)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from smt_decoder.base.arrays import Array
+from smt_decoder.base.jit import inline, kernel
 from spark_smt.corpus.vocabulary import START_ID, UNKNOWN_ID
 from spark_smt.lm.counts import Level
 
@@ -24,11 +25,17 @@ def estimate_discounts(count_counts: Array) -> Array | None:
     return np.concatenate([[0], discounts]) if (discounts > 0).all() else None
 
 
-def backoff_weights(history_sums: Array, discounts: Array) -> Array:
-    """Return the probability that discounting frees after each history, or NaN if it is unseen."""
-    freed = sum(history_sums[:, count] * discounts[count] for count in (1, 2, 3))
-    with np.errstate(invalid="ignore"):
-        return freed / history_sums[:, 0]
+@kernel
+def backoff_weights(sums: Array, histories: Array, discounts: Array) -> Array:
+    """Return the probability that discounting frees after each history, or NaN if it is unseen.
+
+    `histories` are rows of `sums`.
+    """
+    weights = np.empty(len(histories))
+    for index in range(len(histories)):
+        history = sums[histories[index]]
+        weights[index] = _freed(history, discounts) / history[0]
+    return weights
 
 
 def unigram_probabilities(counts: Array, discounts: Array) -> Array:
@@ -45,11 +52,23 @@ def unigram_probabilities(counts: Array, discounts: Array) -> Array:
     return probabilities
 
 
-def interpolate(level: Level, history_sums: Array, discounts: Array, lower: Array) -> Array:
+@kernel
+def interpolate(
+    level: Level, sums: Array, histories: Array, discounts: Array, lower: Array
+) -> Array:
     """Return the interpolated probabilities of one order's n-grams.
 
-    `history_sums` has a row for each n-gram, and `lower` the probabilities of the order below.
+    `histories` has each one's row of `sums`, and `lower` the probabilities of the order below.
     """
-    discounted = level.counts - discounts[np.minimum(level.counts, 3)]
-    backed_off = backoff_weights(history_sums, discounts) * lower[level.suffixes]
-    return discounted / history_sums[:, 0] + backed_off
+    probabilities = np.empty(len(histories))
+    for ngram in range(len(histories)):
+        history = sums[histories[ngram]]
+        discounted = level.counts[ngram] - discounts[min(level.counts[ngram], 3)]
+        backed_off = _freed(history, discounts) * lower[level.suffixes[ngram]]
+        probabilities[ngram] = (discounted + backed_off) / history[0]
+    return probabilities
+
+
+@inline
+def _freed(history: Array, discounts: Array) -> float:
+    return history[1] * discounts[1] + history[2] * discounts[2] + history[3] * discounts[3]

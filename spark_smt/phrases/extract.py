@@ -1,8 +1,6 @@
-"""Find every phrase pair that is consistent with a sentence pair's links.
+"""Find every phrase pair that is consistent with a sentence pair's links."""
 
-A pair is a row of int32: its target words and its source words, each padded with 0 to the longest
-length; then the columns below, counted from the end of the words.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,50 +8,64 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import inline, kernel, routine
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.phrases.orientations import LINKED, AlignedPair, mark_blocks, orientations
+from spark_smt.phrases.records import PADDING, Records, encoded, read_records, write_record
 from spark_smt.settings import LONGEST_PHRASE
 
-# The inner links take two columns; bit 8 * target + source is a link.
-LINKS_LOW, LINKS_HIGH, ORIENTATIONS, COUNT, EXTRACTED_COLUMNS = range(5)
+# Memory that is never written costs nothing, so this guess is high. A second pass is then rare.
+_BYTES_PER_TOKEN = 256
 
 
-def extract_pairs(source: Ragged, target: Ragged, links: Ragged, longest: int) -> Array:
-    """Return a row for each occurrence of a phrase pair, with its count still to be set."""
+class _Encoded(NamedTuple):
+    """A sentence pair's words as varints, with a row for each token."""
+
+    source: Ragged
+    target: Ragged
+
+
+def extract_pairs(source: Ragged, target: Ragged, links: Ragged, longest: int) -> Records:
+    """Return a record for each occurrence of a phrase pair."""
     size = int(max(source.lengths.max(initial=0), target.lengths.max(initial=0)))
-    width = 2 * longest + EXTRACTED_COLUMNS
-    # Memory that is never written costs nothing, so guess high; a second pass is then rare.
-    rows = np.empty((12 * len(source.values), width), np.int32)
-    if (count := _extract(source, target, links, size, rows)) > len(rows):
-        rows = np.empty((count, width), np.int32)
-        _extract(source, target, links, size, rows)
-    return rows[:count]
-
-
-@inline
-def inner_links(row: Array, longest: int) -> int:
-    """Join a row's two columns of inner links into one set of 64 bits."""
-    low = row[2 * longest + LINKS_LOW]
-    high = row[2 * longest + LINKS_HIGH]
-    return np.int64(high) << 32 | (np.int64(low) & 0xFFFFFFFF)  # type: ignore[return-value]
+    texts = _Encoded(encoded(source), encoded(target))
+    room = _BYTES_PER_TOKEN * len(source.values)
+    while True:
+        data = np.empty(room + PADDING, np.uint8)
+        if (end := _extract(source, target, texts, links, size, longest, data)) <= room:
+            return read_records(data[:end])
+        room *= 4
 
 
 @kernel
-def _extract(source: Ragged, target: Ragged, links: Ragged, size: int, rows: Array) -> int:
-    """Count all pairs, and write as many as fit."""
+def _extract(
+    source: Ragged,
+    target: Ragged,
+    texts: _Encoded,
+    links: Ragged,
+    size: int,
+    longest: int,
+    data: Array,
+) -> int:
+    """Write the records as long as they fit, and return their end."""
     grid = np.zeros((size + 2, size + 2), np.uint8)
     reach = np.empty((2, size, 2), np.int64)
-    count = 0
+    end = 0
     for sentence in range(len(source.offsets) - 1):
+        j = source.offsets[sentence]
+        i = target.offsets[sentence]
         pair = AlignedPair(
-            source.values[source.offsets[sentence] : source.offsets[sentence + 1]],
-            target.values[target.offsets[sentence] : target.offsets[sentence + 1]],
+            source.values[j : source.offsets[sentence + 1]],
+            target.values[i : target.offsets[sentence + 1]],
             grid,
             reach[0],
             reach[1],
         )
+        words = _Encoded(
+            Ragged(texts.source.values, texts.source.offsets[j:]),
+            Ragged(texts.target.values, texts.target.offsets[i:]),
+        )
         _mark_links(pair, links.values[links.offsets[sentence] : links.offsets[sentence + 1]])
         mark_blocks(pair)
-        count = _extract_sentence(pair, rows, count)
-    return count
+        end = _extract_sentence(pair, words, longest, data, end)
+    return end
 
 
 @routine
@@ -77,13 +89,14 @@ def _mark_links(pair: AlignedPair, links: Array) -> None:
 
 
 @routine
-def _extract_sentence(pair: AlignedPair, rows: Array, count: int) -> int:
-    """Write one sentence pair's phrase pairs from row `count` on, and return the new count.
+def _extract_sentence(
+    pair: AlignedPair, words: _Encoded, longest: int, data: Array, written: int
+) -> int:
+    """Write one sentence pair's phrase pairs after the bytes `written`, and return the new end.
 
     The target phrase goes from `first` to `last`, and its links reach the source words from `low`
     to `high`. All ends are included.
     """
-    longest = (rows.shape[1] - EXTRACTED_COLUMNS) // 2
     for first in range(len(pair.target)):
         low = LINK_MASK
         high = -1
@@ -102,10 +115,17 @@ def _extract_sentence(pair: AlignedPair, rows: Array, count: int) -> int:
                 for end in range(high, min(len(pair.source), start + longest)):
                     if end > high and pair.source_reach[end, 1] >= 0:
                         break
-                    if count < len(rows):
-                        _write(rows[count], pair, start, end, first, last, bits << (low - start))
-                    count += 1
-    return count
+                    if written > len(data) - PADDING:
+                        return written
+                    written = write_record(
+                        data,
+                        written,
+                        _phrase(words.target, first, last),
+                        _phrase(words.source, start, end),
+                        (bits << (low - start), last - first + 1),
+                        orientations(pair, start, end, first, last),
+                    )
+    return written
 
 
 @inline
@@ -128,15 +148,6 @@ def _link_bits(pair: AlignedPair, low: int, high: int, first: int, last: int) ->
 
 
 @inline
-def _write(
-    row: Array, pair: AlignedPair, start: int, end: int, first: int, last: int, bits: int
-) -> None:
-    """Fill a row with one phrase pair's padded words, inner links and orientations."""
-    longest = (len(row) - EXTRACTED_COLUMNS) // 2
-    for k in range(longest):
-        row[k] = pair.target[min(first + k, last)] * (first + k <= last)
-        row[longest + k] = pair.source[min(start + k, end)] * (start + k <= end)
-    rest = row[2 * longest :]
-    rest[LINKS_LOW] = bits
-    rest[LINKS_HIGH] = bits >> 32
-    rest[ORIENTATIONS] = orientations(pair, start, end, first, last)
+def _phrase(words: Ragged, first: int, last: int) -> tuple[Array, int, int]:
+    start = words.offsets[np.uint64(first)]
+    return words.values, start, words.offsets[np.uint64(last + 1)] - start

@@ -1,26 +1,24 @@
-"""Word translation probabilities from the links, and the lexical weights of phrase pairs."""
+"""Link counts of word pairs, and the lexical weights of phrase pairs.
 
-from typing import NamedTuple
+A word pair is a key: source << 32 | target. A word with no link counts as linked to `NO_WORD`.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.hashing import find_key, index_keys
-from smt_decoder.base.intrinsics import trailing_zeros
+from smt_decoder.base.hashing import find_key, home_slot
+from smt_decoder.base.intrinsics import count_bits, trailing_zeros
 from smt_decoder.base.jit import inline, kernel
-from smt_decoder.base.strings import Strings
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from spark_smt.cluster.rows import group_hashes, mixed
 from spark_smt.corpus.vocabulary import NO_WORD
-from spark_smt.phrases.extract import inner_links
+from spark_smt.phrases.records import inner_links
 from spark_smt.settings import LONGEST_PHRASE
 
-
-class WordPairs(NamedTuple):
-    """Link counts. A word with no link counts as linked to `NO_WORD`."""
-
-    keys: Array  # source << 32 | target, ascending
-    counts: Array
+# A word's pair with this one has the word's total count.
+ANY_WORD = 2**31 - 1
 
 
 class Lexicon(NamedTuple):
@@ -28,55 +26,71 @@ class Lexicon(NamedTuple):
 
     slots: Array  # of a `KeyIndex` over the keys
     probabilities: Array  # [pair, 2]: source given target, target given source
-    # [word]: its probability given the null word
-    unlinked_source: Array
-    unlinked_target: Array
 
 
-def count_links(source: Ragged, target: Ragged, links: Ragged) -> WordPairs:
-    """Count the links of each word pair, and each word's unlinked tokens."""
+def words_of(keys: Array) -> tuple[Array, Array]:
+    """Return the source words and the target words of some pairs."""
+    return keys >> 32, keys & 0xFFFFFFFF
+
+
+def count_links(source: Ragged, target: Ragged, links: Ragged) -> tuple[Array, Array]:
+    """Return the distinct word pairs, those with `ANY_WORD` included, and their counts."""
     sentences = links.row_of_each_value()
     j = source.offsets[sentences] + (links.values >> LINK_SHIFT)
     i = target.offsets[sentences] + (links.values & LINK_MASK)
     f = source.values.astype(np.int64) << 32
     e = target.values
-    keys = np.concatenate([f[j] | e[i], np.delete(f, j), np.delete(e, i)])
-    return WordPairs(*np.unique(keys, return_counts=True))
+    keys, counts = _summed(np.concatenate([f[j] | e[i], np.delete(f, j), np.delete(e, i)]), None)
+    totals = np.concatenate([keys >> 32 << 32 | ANY_WORD, ANY_WORD << 32 | keys & 0xFFFFFFFF])
+    total_keys, total_counts = _summed(totals, np.tile(counts, 2))
+    return np.concatenate([keys, total_keys]), np.concatenate([counts, total_counts])
 
 
-def add_word_pairs(parts: list[WordPairs]) -> WordPairs:
-    """Sum the counts of several parts."""
-    keys, numbers = np.unique(np.concatenate([part.keys for part in parts]), return_inverse=True)
-    counts = np.bincount(numbers, np.concatenate([part.counts for part in parts]))
-    return WordPairs(keys, counts.astype(np.int64))
+def _summed(keys: Array, counts: Array | None) -> tuple[Array, Array]:
+    groups = group_hashes(mixed(keys, keys))
+    return keys[groups.first_rows], groups.sums(counts)
 
 
-def build_lexicon(
-    pairs: WordPairs, source_words: Strings, target_words: Strings
-) -> tuple[Lexicon, pa.Table]:
-    """Estimate word translation probabilities from link counts, by relative frequency.
+def word_pairs_inside(rows: Array, longest: int) -> Array:
+    """Return the distinct word pairs that the lexical weights of these phrase pairs need."""
+    return _summed(_list_word_pairs(rows, longest), None)[0]
 
-    Return them twice: indexed for scoring phrases, and as the model's table.
-    """
-    source = pairs.keys >> 32
-    target = pairs.keys & 0xFFFFFFFF
-    counts = pairs.counts
-    given_target = counts / np.bincount(target, counts)[target]
-    given_source = counts / np.bincount(source, counts)[source]
-    lexicon = Lexicon(
-        index_keys(pairs.keys)[0].slots,
-        np.column_stack([given_target, given_source]),
-        np.bincount(source, given_target * (target == NO_WORD)),
-        np.bincount(target, given_source * (source == NO_WORD)),
-    )
-    columns = {
-        "source": source_words.take(pa.array(source, mask=source == NO_WORD)),
-        "target": target_words.take(pa.array(target, mask=target == NO_WORD)),
-        "count": counts,
-        "p_source_given_target": given_target.astype(np.float32),
-        "p_target_given_source": given_source.astype(np.float32),
-    }
-    return lexicon, pa.table(columns)
+
+@kernel
+def _list_word_pairs(rows: Array, longest: int) -> Array:
+    """List each link's word pair, and each unlinked word's, but few that were just listed."""
+    capacity = 0
+    for index in range(len(rows)):
+        capacity += count_bits(inner_links(rows[index], longest)) + 2 * longest
+    keys = np.empty(capacity + 1, np.int64)
+    recent = np.zeros(1 << 14, np.int64)
+    count = 0
+    for index in range(len(rows)):
+        target = rows[index, :longest]
+        source = rows[index, longest : 2 * longest]
+        linked_sources = linked_targets = 0
+        bits = inner_links(rows[index], longest)
+        while bits != 0:
+            i, j = divmod(trailing_zeros(bits), LONGEST_PHRASE)
+            bits &= bits - 1
+            linked_sources |= 1 << j
+            linked_targets |= 1 << i
+            count = _list(keys, count, recent, np.int64(source[j]) << 32 | target[i])
+        for k in range(longest):
+            if source[k] != NO_WORD and not linked_sources >> k & 1:
+                count = _list(keys, count, recent, np.int64(source[k]) << 32)
+            if target[k] != NO_WORD and not linked_targets >> k & 1:
+                count = _list(keys, count, recent, np.int64(target[k]))
+    return keys[:count]
+
+
+@inline
+def _list(keys: Array, count: int, recent: Array, key: Any) -> int:
+    slot = home_slot(key, recent)
+    keys[count] = key
+    is_new = recent[slot] != key
+    recent[slot] = key
+    return count + is_new
 
 
 @kernel
@@ -102,13 +116,13 @@ def lexical_weights(rows: Array, longest: int, lexicon: Lexicon) -> Array:
             sums[1, i] += lexicon.probabilities[pair, 1]
             links[0, j] += 1
             links[1, i] += 1
-        weights[0, index] = _product(source, sums[0], links[0], lexicon.unlinked_source)
-        weights[1, index] = _product(target, sums[1], links[1], lexicon.unlinked_target)
+        weights[0, index] = _product(source, sums[0], links[0], lexicon, 0)
+        weights[1, index] = _product(target, sums[1], links[1], lexicon, 1)
     return weights
 
 
 @inline
-def _product(words: Array, sums: Array, links: Array, unlinked: Array) -> float:
+def _product(words: Array, sums: Array, links: Array, lexicon: Lexicon, side: int) -> float:
     """Multiply, over a phrase's words, the mean probability of each given its linked words.
 
     An unlinked word has its probability given the null word.
@@ -118,6 +132,10 @@ def _product(words: Array, sums: Array, links: Array, unlinked: Array) -> float:
     for k in range(len(words)):
         if words[k] == NO_WORD:
             break
-        product *= sums[k] if links[k] else unlinked[words[k]]
+        if links[k]:
+            product *= sums[k]
+        else:
+            pair = find_key(lexicon.slots, np.int64(words[k]) << 32 * (1 - side))
+            product *= lexicon.probabilities[pair, side]
         divisor *= max(links[k], 1)
     return product / divisor

@@ -1,46 +1,106 @@
-"""The Spark job that builds the lexicon from the shards' links."""
+"""The Spark jobs that build the lexicon from the shards' links, in parts that no task joins."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import index_keys
 from smt_decoder.files.storage import Location
 from smt_decoder.model.manifest import Part
-from smt_decoder.model.writer import write_table
-from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
+from smt_decoder.model.writer import write_part
+from spark_smt.cluster.jobs import Jobs, Reduce
+from spark_smt.cluster.rows import group_hashes, in_buckets, mixed, routes_of
+from spark_smt.cluster.shuffling import Mail
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
-from spark_smt.phrases.lexicon import Lexicon, WordPairs, add_word_pairs, build_lexicon, count_links
-
-_SHARDS_PER_BUCKET = 32
-
-
-def write_lexicon(jobs: Jobs, corpus: Corpus, draft: Location) -> list[Part]:
-    """Count all links, write the model's lexicon table to `draft`, and return its parts.
-
-    The lexicon is also saved in the workspace, for `load_lexicon`.
-    """
-    shards = corpus.pair_shards
-    reduce = Reduce(1 + len(shards) // _SHARDS_PER_BUCKET, _add_links)
-    mapper = partial(_count_links, corpus, reduce.buckets)
-    pairs = add_word_pairs(jobs.map_reduce("Counting links", mapper, shards, reduce))
-    lexicon, table = build_lexicon(pairs, corpus.words("source"), corpus.words("target"))
-    corpus.work.save("word-pairs", *lexicon)
-    return write_table(draft, "lexicon", table)
+from spark_smt.corpus.vocabulary import NO_WORD
+from spark_smt.phrases.lexicon import ANY_WORD, Lexicon, count_links, words_of
+from spark_smt.sizing import lexicon_parts
 
 
-def load_lexicon(corpus: Corpus) -> Lexicon:
-    """Load the lexicon that `write_lexicon` left in the workspace."""
-    return Lexicon(*corpus.work.load_shared("word-pairs"))
+@dataclass(frozen=True)
+class StoredLexicon:
+    """The link counts in the workspace. A task that needs some asks the parts that hold them."""
+
+    corpus: Corpus
+    parts: int
+
+    def write(self, jobs: Jobs, draft: Location) -> list[Part]:
+        """Write the model's lexicon table to `draft`, and return its parts."""
+        return jobs.map("Writing the lexicon", partial(self._write, draft), range(self.parts))
+
+    def routes(self, keys: Array) -> Ragged:
+        return routes_of(mixed(keys, keys), self.parts)
+
+    def question(self, keys: Array) -> Ragged:
+        """Return a column that asks each part for the counts of its word pairs among `keys`."""
+        return in_buckets(keys, self.routes(keys))
+
+    def answer(self, part: int, questions: Mail) -> Mail:
+        keys, counts = self._pairs(part)
+        (asked,) = questions
+        return [asked.with_values(counts[index_keys(keys)[0].find(asked.values)].astype(np.uint32))]
+
+    def of_answers(self, asked: Array, answers: Mail) -> Lexicon:
+        """Return the lexicon of the word pairs in a `question`."""
+        return Lexicon(index_keys(asked)[0].slots, self._probabilities(asked, answers[0].values))
+
+    def _pairs(self, part: int) -> list[Array]:
+        return self.corpus.work.load(f"word-pairs-{part}")
+
+    def _probabilities(self, keys: Array, counts: Array) -> Array:
+        """Return relative frequencies as [pair, source given target or target given source]."""
+        of_source, of_target = self.corpus.work.load_shared("word-pairs-totals")
+        source, target = words_of(keys)
+        return np.column_stack([counts / of_target[target], counts / of_source[source]])
+
+    def _write(self, draft: Location, part: int) -> Part:
+        keys, counts = self._pairs(part)
+        source, target = words_of(keys)
+        given_target, given_source = self._probabilities(keys, counts).astype(np.float32).T
+        columns = {
+            "source": self.corpus.words("source").take(pa.array(source, mask=source == NO_WORD)),
+            "target": self.corpus.words("target").take(pa.array(target, mask=target == NO_WORD)),
+            "count": counts,
+            "p_source_given_target": given_target,
+            "p_target_given_source": given_source,
+        }
+        return write_part(draft, "lexicon", part, pa.table(columns))
 
 
-def _count_links(corpus: Corpus, buckets: int, shard: Shard) -> Blocks:
-    keys, counts = count_links(*corpus.aligned(shard))
-    for bucket in range(buckets):
-        chosen = np.flatnonzero(keys % buckets == bucket)
-        yield bucket, WordPairs(keys[chosen], counts[chosen])
+def count_all_links(jobs: Jobs, corpus: Corpus) -> StoredLexicon:
+    """Count the links of every word pair into the workspace, and each word's total."""
+    lexicon = StoredLexicon(corpus, lexicon_parts(corpus.tokens["source"]))
+    reduce = Reduce(lexicon.parts, partial(_add_links, corpus))
+    results = jobs.exchange(
+        "Counting links", partial(_send_links, lexicon), corpus.pair_shards, reduce
+    )
+    keys, counts = map(np.concatenate, zip(*results, strict=True))
+    source, target = words_of(keys)
+    totals = [
+        np.bincount(words[other == ANY_WORD], counts[other == ANY_WORD]).astype(np.float64)
+        for words, other in ((source, target), (target, source))
+    ]
+    corpus.work.save("word-pairs-totals", *totals)
+    return lexicon
 
 
-def _add_links(_: int, blocks: list[tuple[int, Any]]) -> WordPairs:
-    return add_word_pairs([block for _, block in blocks])
+def _send_links(lexicon: StoredLexicon, shard: Shard) -> Mail:
+    keys, counts = count_links(*lexicon.corpus.aligned(shard))
+    routes = lexicon.routes(keys)
+    return [in_buckets(keys, routes), in_buckets(counts.astype(np.int32), routes)]
+
+
+def _add_links(corpus: Corpus, part: int, mail: Mail) -> tuple[Array, Array]:
+    """Save a part's word pairs, in order. Return the words' totals that came with them."""
+    keys, counts = (column.values for column in mail)
+    groups = group_hashes(mixed(keys, keys))
+    order = np.argsort(keys[groups.first_rows])
+    keys = keys[groups.first_rows[order]]
+    counts = groups.sums(counts)[order]
+    is_total = (np.stack(words_of(keys)) == ANY_WORD).any(axis=0)
+    corpus.work.save(f"word-pairs-{part}", keys[~is_total], counts[~is_total])
+    return keys[is_total], counts[is_total]

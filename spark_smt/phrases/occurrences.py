@@ -7,21 +7,21 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.jit import kernel
-from spark_smt.cluster.rows import hash_rows
+from spark_smt.phrases.records import hash_phrases
 
 
 class Occurrences(NamedTuple):
     """An inverted index from phrases to sentences."""
 
     numbers: KeyIndex  # of the hashes
-    hashes: Array  # of each distinct phrase's padded words
+    hashes: Array  # of each distinct phrase
     sentences: Ragged  # for each, ascending
 
 
 def find_occurrences(sentences: Ragged, longest: int) -> Occurrences:
     """Index every phrase of up to `longest` words by the sentences that hold it."""
     rows = _spans(sentences, longest)
-    hashes = hash_rows(rows, 0, longest)
+    hashes = hash_phrases(rows, 0, longest)
     index, numbers = index_keys(hashes)
     positions = group_positions(numbers, int(numbers.max(initial=-1)) + 1)
     places = rows[:, longest][positions.values]
@@ -32,13 +32,12 @@ def find_occurrences(sentences: Ragged, longest: int) -> Occurrences:
     return Occurrences(index, hashes[positions.values[firsts]], distinct)
 
 
-def count_together(source: Occurrences, target: Occurrences, pairs: Array) -> Array:
-    """Count the sentence pairs that hold both phrases of each phrase pair.
-
-    `pairs` has the phrases' hashes, as [source or target, pair].
-    """
-    source_numbers = source.numbers.find(pairs[0])
-    target_numbers = target.numbers.find(pairs[1])
+def count_together(
+    source: Occurrences, target: Occurrences, sources: Array, targets: Array
+) -> Array:
+    """Count the sentence pairs that hold both phrases of each phrase pair, given their hashes."""
+    source_numbers = source.numbers.find(sources)
+    target_numbers = target.numbers.find(targets)
     return _intersection_sizes(source.sentences, target.sentences, source_numbers, target_numbers)
 
 

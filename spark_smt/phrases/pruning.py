@@ -15,6 +15,8 @@ from spark_smt.settings import (
     TrainingSettings,
 )
 
+_HIGHEST_COUNT = 2**31 - 1
+
 
 class Pruning(NamedTuple):
     """The thresholds that a phrase pair must pass."""
@@ -38,19 +40,14 @@ def choose_pruning(settings: TrainingSettings, pairs: int) -> Pruning:
     )
 
 
-@kernel
-def frequent_enough(sources: Array, counts: Array, min_count: Array) -> Array:
-    """Tell whether each pair's count reaches the `min_count` for its source's length.
-
-    `sources` has a row of padded words for each pair. The last threshold serves all longer ones.
-    """
-    kept = np.empty(len(counts), np.bool_)
-    for row in range(len(counts)):
-        extra = 0
-        for word in sources[row, 1 : len(min_count)]:
-            extra += word != 0
-        kept[row] = counts[row] >= min_count[extra]
-    return kept
+def may_be_among_the_best(sources: Array, counts: Array, limit: int) -> Array:
+    """Tell whether each pair's numbered source has fewer than `limit` more frequent pairs."""
+    crowded = np.flatnonzero(np.bincount(sources)[sources] > limit)
+    ranked = np.sort(sources[crowded].astype(np.int64) << 32 | _HIGHEST_COUNT - counts[crowded])
+    firsts = np.flatnonzero(np.diff(ranked >> 32, prepend=-1))
+    least = np.zeros(len(sources), np.int64)
+    least[ranked[firsts] >> 32] = _HIGHEST_COUNT - (ranked[firsts + limit - 1] & _HIGHEST_COUNT)
+    return counts >= least[sources]
 
 
 def among_the_best(sources: Array, counts: Array, lexical: Array, limit: int) -> Array:

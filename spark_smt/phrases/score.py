@@ -1,4 +1,4 @@
-"""Count phrase pairs by target phrase, then by source phrase."""
+"""Gather counted phrase pairs by source phrase, and keep the best of each."""
 
 from typing import NamedTuple
 
@@ -6,47 +6,27 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, group_positions
 from smt_decoder.base.hashing import index_keys
-from smt_decoder.base.jit import kernel
-from smt_decoder.model.reordering import EVENTS
-from spark_smt.cluster.rows import Groups, group_rows, hash_rows
-from spark_smt.phrases.extract import COUNT, LINKS_HIGH, ORIENTATIONS, inner_links
-from spark_smt.phrases.lexicon import Lexicon, lexical_weights
-from spark_smt.phrases.pruning import among_the_best, frequent_enough
-
-# A counted pair keeps its words, links and count where an extracted one has them. The target
-# phrase's count replaces the orientations. Its number of distinct sources and the counts of the
-# reordering events follow.
-TARGET_COUNT = ORIENTATIONS
-TARGET_PARTNERS = COUNT + 1
-EVENT_COUNTS = COUNT + 2
-COUNTED_COLUMNS = EVENT_COUNTS + EVENTS
+from spark_smt.phrases.pruning import among_the_best, may_be_among_the_best
+from spark_smt.phrases.records import COUNT, hash_phrases
 
 
-class CountedPairs(NamedTuple):
-    """All pairs of some target phrases. Only those that are frequent enough get a row."""
+class SourcePairs(NamedTuple):
+    """All pairs of some source phrases. Those that the table will lack count for the totals."""
 
-    sources: Array  # hashes
-    counts: Array
-    is_kept: Array
-    rows: Array
+    rows: Array  # counted
+    singles: Array  # the source's hash of each dropped pair that was extracted once
+    others: Array  # [pair, hash or count] of the other dropped pairs
 
-
-def count_pairs(rows: Array, longest: int, min_count: Array) -> CountedPairs:
-    """Count the distinct pairs among all the extracted rows of some target phrases."""
-    words = 2 * longest
-    row_counts = rows[:, 2 * longest + COUNT].astype(np.float64)
-    pairs = group_rows(rows, 0, words)
-    link_variants = group_rows(rows, 0, words + ORIENTATIONS)
-    counts = pairs.sums(row_counts)
-    distinct = rows.take(pairs.first_rows, axis=0)
-    is_kept = frequent_enough(distinct[:, longest:words], counts, min_count)
-    places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
-    counted = np.zeros((np.count_nonzero(is_kept), words + COUNTED_COLUMNS), np.int32)
-    _add_rows(counted, rows, places[pairs.of_row], link_variants, link_variants.sums(row_counts))
-    targets = group_rows(distinct, 0, longest)
-    counted[:, words + TARGET_COUNT] = targets.sums(counts)[targets.of_row[is_kept]]
-    counted[:, words + TARGET_PARTNERS] = targets.sums()[targets.of_row[is_kept]]
-    return CountedPairs(hash_rows(distinct, longest, words), counts, is_kept, counted)
+    def without_hopeless(self, longest: int, limit: int) -> "SourcePairs":
+        """Drop each pair whose source has `limit` more frequent ones, unless that is 0."""
+        if not limit:
+            return self
+        hashes = hash_phrases(self.rows, longest, 2 * longest)
+        counts = self.rows[:, 2 * longest + COUNT]
+        is_kept = may_be_among_the_best(index_keys(hashes)[1], counts, limit)
+        dropped = np.column_stack([hashes[~is_kept], counts[~is_kept]])
+        rows = self.rows.compress(is_kept, axis=0)
+        return SourcePairs(rows, self.singles, np.concatenate([self.others, dropped]))
 
 
 class ScoredPairs(NamedTuple):
@@ -68,60 +48,22 @@ class ScoredPairs(NamedTuple):
             self.count_counts,
         )
 
+    def best(self, sources: Array, longest: int, limit: int) -> "ScoredPairs":
+        """Keep the `limit` best pairs of each of the numbered `sources`, or all if that is 0."""
+        counts = self.rows[:, 2 * longest + COUNT]
+        return self.only(among_the_best(sources, counts, self.lexical, limit)) if limit else self
 
-def score_pairs(
-    rows: Array,
-    longest: int,
-    dropped: tuple[Array, Array],
-    count_counts: Array,
-    lexicon: Lexicon,
-    limit: int,
-) -> ScoredPairs:
-    """Score all the counted rows of some source phrases, and keep the `limit` best of each.
 
-    `dropped` has the source's hash and the count of each pair that was too rare to be sent.
-    """
-    index, sources = index_keys(hash_rows(rows, longest, 2 * longest))
-    counts = rows[:, 2 * longest + COUNT]
+def with_source_totals(pairs: SourcePairs, longest: int) -> tuple[Array, Array, Array, Array]:
+    """Sort the rows by source. Return them, and each one's source's number, count and partners."""
+    index, sources = index_keys(hash_phrases(pairs.rows, longest, 2 * longest))
+    size = sources.max(initial=-1) + 1
     # Shifted by one, for the dropped pairs whose source has no row.
-    owners = np.concatenate([sources, index.find(dropped[0])]) + 1
-    totals = np.bincount(owners, np.concatenate([counts, dropped[1]]))[1:].astype(np.int64)
-    order = group_positions(sources, len(totals)).values
-    rows = rows.take(order, axis=0)
+    owners = np.concatenate([sources, index.find(pairs.others[:, 0].copy())]) + 1
+    counts = np.concatenate([pairs.rows[:, 2 * longest + COUNT], pairs.others[:, 1]])
+    singles = np.bincount(index.find(pairs.singles) + 1, minlength=size + 1)
+    totals = (singles + np.bincount(owners, counts, size + 1))[1:].astype(np.int64)
+    partners = (singles + np.bincount(owners, minlength=size + 1))[1:]
+    order = group_positions(sources, size).values
     sources = sources[order]
-    lexical = lexical_weights(rows, longest, lexicon)
-    partners = np.bincount(owners)[1:]
-    scored = ScoredPairs(rows, totals[sources], partners[sources], lexical, count_counts)
-    return scored.only(among_the_best(sources, counts[order], lexical, limit)) if limit else scored
-
-
-@kernel
-def _add_rows(
-    counted: Array, rows: Array, places: Array, link_variants: Groups, variant_counts: Array
-) -> None:
-    """Add each extracted row's count and reordering events to its pair's row of `counted`.
-
-    `places` gives that row, or -1 for a pair that is too rare. `link_variants` groups the rows by
-    their words and inner links.
-    """
-    words = counted.shape[1] - COUNTED_COLUMNS
-    best_counts = np.zeros(len(counted), np.int64)
-    for index in range(len(rows)):
-        place = places[index]
-        if place < 0:
-            continue
-        row = rows[index]
-        total = counted[place]
-        # Keep the most frequent inner links. The bits decide a tie, so that shards do not.
-        variant_count = variant_counts[link_variants.of_row[index]]
-        if (variant_count, inner_links(row, words // 2)) > (
-            best_counts[place],
-            inner_links(total, words // 2),
-        ):
-            best_counts[place] = variant_count
-            for column in range(words + LINKS_HIGH + 1):
-                total[column] = row[column]
-        total[words + COUNT] += row[words + COUNT]
-        for first in range(0, EVENTS, 4):
-            event = first + (row[words + ORIENTATIONS] >> first // 2 & 3)
-            total[words + EVENT_COUNTS + event] += row[words + COUNT]
+    return pairs.rows.take(order, axis=0), sources, totals[sources], partners[sources]

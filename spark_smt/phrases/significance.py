@@ -1,30 +1,29 @@
 """The Spark jobs of significance pruning (Johnson et al. 2007).
 
 The test needs the number of sentence pairs that hold a source phrase, a target phrase, and both.
-The first job counts phrases. In the second, each bucket of pairs asks the buckets that own its
-targets for their counts, then asks the shards that may hold both phrases how often they do.
+In the first job, the shards' target phrases meet the table's. In the second, each shard tells the
+table's buckets its source phrases, gets their translations back, and counts where both occur.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
 from smt_decoder.base.hashing import index_keys
-from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
-from spark_smt.cluster.rows import buckets_of
+from spark_smt.cluster.jobs import Jobs, Reduce
+from spark_smt.cluster.rows import in_buckets, routes_of
+from spark_smt.cluster.shuffling import Mail
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.phrases.occurrences import Occurrences, count_together, find_occurrences
 from spark_smt.phrases.pruning import fisher_significance
+from spark_smt.phrases.records import hash_phrases
 
 Result = TypeVar("Result")
-# Shards are dealt into groups, and a phrase remembers its groups as the bits of a number.
-_GROUPS = 63
-_SIDES = ("source", "target")
 
 
 @dataclass(frozen=True)
@@ -35,111 +34,104 @@ class SignificanceTest:
     longest: int
     buckets: int
 
-    def submit(self, bucket: int, sources: Array, targets: Array) -> None:
+    def submit(self, bucket: int, rows: Array) -> None:
         """Save the hashes of a task's pairs, to be tested. Their sources must be in `bucket`."""
-        self.corpus.work.save(f"test-pairs-{bucket}", np.stack([sources, targets]))
+        hashes = [hash_phrases(rows, start, start + self.longest) for start in (self.longest, 0)]
+        self.corpus.work.save(f"test-pairs-{bucket}", *hashes)
 
     def run(self, jobs: Jobs, finish: Callable[[int, Array], Result]) -> list[Result]:
         """Call `finish(bucket, -log p of each of its pairs)` in a task for each bucket."""
         shards = self.corpus.pair_shards
-        jobs.map_reduce(
-            "Counting sentences", self._count, shards, Reduce(self.buckets, self._add_counts)
+        jobs.exchange(
+            "Counting sentences",
+            self._send_targets,
+            [*range(self.buckets), *shards],
+            Reduce(self.buckets, self._add_targets),
+            Reduce(self.buckets, self._save_target_counts),
         )
-        results: list[Result] = jobs.map_reduce(
+        results: list[Result] = jobs.exchange(
             "Testing significance",
-            self._ask_targets,
-            range(self.buckets),
-            Reduce(self.buckets, self._answer_targets),
-            Reduce(self.buckets, self._ask_shards),
-            Reduce(min(_GROUPS, len(shards)), self._answer_shards),
+            partial(self._send_phrases, "source"),
+            shards,
+            Reduce(self.buckets, self._send_translations),
+            Reduce(len(shards), self._count_together),
             Reduce(self.buckets, partial(self._test, finish)),
         )
         self.corpus.work.remove("test-")
         return results
 
-    def _occurrences(self, shard: Shard) -> list[Occurrences]:
-        return [find_occurrences(self.corpus.sentences(shard, s), self.longest) for s in _SIDES]
+    def _occurrences(self, shard: Shard, side: str) -> Occurrences:
+        return find_occurrences(self.corpus.sentences(shard, side), self.longest)
 
-    def _routes(self, hashes: Array) -> Ragged:
-        """Return for each bucket the positions of the hashes that it owns."""
-        return group_positions(buckets_of(hashes, self.buckets), self.buckets)
+    def _pairs(self, bucket: int) -> list[Array]:
+        return self.corpus.work.load(f"test-pairs-{bucket}")
 
-    def _count(self, shard: Shard) -> Blocks:
+    def _to_owners(self, hashes: Array, counts: Array) -> Mail:
+        routes = routes_of(hashes, self.buckets)
+        return [in_buckets(hashes, routes), in_buckets(counts.astype(np.int32), routes)]
+
+    def _send_phrases(self, side: str, shard: Shard) -> Mail:
         """Send each phrase of a shard, with its number of sentences, to the bucket that owns it."""
-        sides = [
-            (hashes, sentences.lengths.astype(np.int32), self._routes(hashes))
-            for _, hashes, sentences in self._occurrences(shard)
-        ]
-        for bucket in range(self.buckets):
-            block = [
-                (hashes[routes.row(bucket)], counts[routes.row(bucket)])
-                for hashes, counts, routes in sides
-            ]
-            yield bucket, block
+        _, hashes, sentences = self._occurrences(shard, side)
+        return self._to_owners(hashes, sentences.lengths)
 
-    def _add_counts(self, bucket: int, blocks: list[tuple[int, Any]]) -> None:
-        """Save the hash, sentence count and groups of each phrase that is in several sentences."""
-        for index, side in enumerate(_SIDES):
-            hashes, counts = zip(*(block[index] for _, block in blocks), strict=True)
-            bits = np.repeat([1 << shard % _GROUPS for shard, _ in blocks], list(map(len, hashes)))
-            _, numbers = index_keys(keys := np.concatenate(hashes))
-            totals = np.bincount(numbers, np.concatenate(counts)).astype(np.int64)
-            distinct, groups = np.zeros((2, len(totals)), np.int64)
-            distinct[numbers] = keys
-            np.bitwise_or.at(groups, numbers, bits)
-            repeated = np.stack([distinct, totals, groups])[:, totals > 1]
-            self.corpus.work.save(f"test-{side}-{bucket}", repeated)
+    def _send_targets(self, sender: int | Shard) -> Mail:
+        """Send a shard's target phrases, or a bucket's, which count for nothing."""
+        if isinstance(sender, Shard):
+            return self._send_phrases("target", sender)
+        targets = np.unique(self._pairs(sender)[1])
+        return self._to_owners(targets, np.zeros(len(targets)))
 
-    def _look_up(self, side: str, bucket: int, asked: list[Array]) -> list[Array]:
-        """Return [count or groups, phrase] for each array of hashes in `asked`.
+    def _add_targets(self, _: int, mail: Mail) -> Mail:
+        """Answer each bucket with the sentence counts of the target phrases that it has sent."""
+        hashes, counts = mail
+        offsets = hashes.offsets[: self.buckets + 1]
+        index, numbers = index_keys(hashes.values[: offsets[-1]])
+        totals = np.bincount(index.find(hashes.values) + 1, counts.values)[1:]
+        return [Ragged(totals[numbers].astype(np.int64), offsets)]
 
-        A phrase that occurs once has no groups: its pair occurs once too, so no shard need count
-        it.
+    def _save_target_counts(self, bucket: int, answers: Mail) -> None:
+        targets, numbers = np.unique(self._pairs(bucket)[1], return_inverse=True)
+        counts = np.empty(len(targets), np.int64)
+        counts[routes_of(targets, self.buckets).values] = answers[0].values
+        self.corpus.work.save(f"test-targets-{bucket}", counts[numbers])
+
+    def _send_translations(self, bucket: int, mail: Mail) -> Mail:
+        """Save the sources' counts, and send each shard the pairs of its source phrases.
+
+        If either phrase is in just one sentence, so is the pair, and no shard need count it.
         """
-        (repeated,) = self.corpus.work.load(f"test-{side}-{bucket}")
-        index = index_keys(repeated[0])[0]
-        answers = np.column_stack([repeated[1:], (1, 0)])
-        return [answers[:, index.find(hashes)] for hashes in asked]
+        hashes, counts = mail
+        sources, targets = self._pairs(bucket)
+        index, numbers = index_keys(sources)
+        # Shifted by one, for the phrases that have no pair.
+        found = index.find(hashes.values) + 1
+        source_counts = np.bincount(found, counts.values).astype(np.int64)[numbers + 1]
+        self.corpus.work.save(f"test-sources-{bucket}", source_counts)
+        (target_counts,) = self.corpus.work.load(f"test-targets-{bucket}")
+        in_doubt = np.flatnonzero((source_counts > 1) & (target_counts > 1))
+        by_source = group_positions(numbers[in_doubt] + 1, len(sources) + 1)
+        is_useful = by_source.lengths[found] > 0
+        sent = by_source.take(found[is_useful])
+        pairs = in_doubt[sent.values]
+        offsets = sent.offsets[offsets_of(is_useful)[hashes.offsets]]
+        columns = pairs.astype(np.int32), sources[pairs], targets[pairs]
+        return [Ragged(column, offsets) for column in columns]
 
-    def _pairs(self, bucket: int) -> Array:
-        return self.corpus.work.load(f"test-pairs-{bucket}")[0]
+    def _count_together(self, number: int, mail: Mail) -> Mail:
+        """Answer each bucket with those of its pairs that occur in a shard, and how often."""
+        pairs, sources, targets = mail
+        shard = self.corpus.pair_shards[number]
+        sides = self._occurrences(shard, "source"), self._occurrences(shard, "target")
+        counts = count_together(*sides, sources.values, targets.values)
+        return [column.filter(counts > 0) for column in (pairs, pairs.with_values(counts))]
 
-    def _ask_targets(self, bucket: int) -> Blocks:
-        """Send the hash of each pair's target phrase to the bucket that owns it."""
-        routes = self._routes(targets := self._pairs(bucket)[1])
-        return ((owner, targets[routes.row(owner)]) for owner in range(self.buckets))
-
-    def _answer_targets(self, bucket: int, blocks: list[tuple[int, Any]]) -> Blocks:
-        """Answer each sender with the counts and groups of the target phrases that it asked for."""
-        senders, asked = zip(*blocks, strict=True)
-        return zip(senders, self._look_up("target", bucket, list(asked)), strict=True)
-
-    def _ask_shards(self, bucket: int, blocks: list[tuple[int, Any]]) -> Blocks:
-        """Save each pair's counts, and send it to the groups of shards that hold both phrases."""
-        pairs = self._pairs(bucket)
-        (sources,) = self._look_up("source", bucket, [pairs[0]])
-        targets = np.empty_like(pairs)
-        targets[:, self._routes(pairs[1]).values] = np.hstack([answer for _, answer in blocks])
-        groups = sources[1] & targets[1]
-        self.corpus.work.save(f"test-counts-{bucket}", sources[0], targets[0], groups)
-        for group in range(min(_GROUPS, len(self.corpus.pair_shards))):
-            yield group, pairs.compress(groups >> group & 1, axis=1)
-
-    def _answer_shards(self, group: int, blocks: list[tuple[int, Any]]) -> Blocks:
-        """Answer each sender with how often its pairs occur together in one group of shards."""
-        answers = [np.zeros(pairs.shape[1], np.int32) for _, pairs in blocks]
-        for shard in self.corpus.pair_shards[group::_GROUPS]:
-            source, target = self._occurrences(shard)
-            for answer, (_, pairs) in zip(answers, blocks, strict=True):
-                answer += count_together(source, target, np.ascontiguousarray(pairs))
-        return zip((sender for sender, _ in blocks), answers, strict=True)
-
-    def _test(
-        self, finish: Callable[[int, Array], Result], bucket: int, blocks: list[tuple[int, Any]]
-    ) -> Result:
-        """Add up the groups' joint counts, run Fisher's test, and hand the results to `finish`."""
-        sources, targets, groups = self.corpus.work.load(f"test-counts-{bucket}")
-        both = (groups == 0).astype(np.int64)
-        for group, answer in blocks:
-            both[np.flatnonzero(groups >> group & 1)] += answer
+    def _test(self, finish: Callable[[int, Array], Result], bucket: int, mail: Mail) -> Result:
+        """Add up the shards' joint counts, run Fisher's test, and hand the results to `finish`."""
+        (sources,) = self.corpus.work.load(f"test-sources-{bucket}")
+        (targets,) = self.corpus.work.load(f"test-targets-{bucket}")
+        pairs, counts = mail
+        both = np.maximum(np.bincount(pairs.values, counts.values, len(sources)), 1).astype(
+            np.int64
+        )
         return finish(bucket, fisher_significance(both, sources, targets, self.corpus.pairs))

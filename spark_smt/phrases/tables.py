@@ -1,46 +1,65 @@
-"""The Spark jobs that build the phrase table: a shuffle by target phrase, then one by source."""
+"""The Spark jobs that build the phrase table.
+
+The first extracts the pairs and counts them by target phrase. The second gathers them by source
+phrase, asks the lexicon's parts for the word pairs inside them, and writes the table.
+"""
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, group_positions
+from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.errors import InputError
 from smt_decoder.files.storage import Location
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_part
-from spark_smt.cluster.jobs import Blocks, Jobs, Reduce
-from spark_smt.cluster.rows import (
-    bucket_count,
-    buckets_of,
-    combine_repeats,
-    hash_rows,
-    pack,
-    scatter,
-    unpack,
-)
+from spark_smt.cluster.jobs import Jobs, Reduce
+from spark_smt.cluster.rows import in_buckets, pack, routes_of, unpack
+from spark_smt.cluster.shuffling import Mail, joined_rows
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
+from spark_smt.hot_keys import HotKeys, find_hot_keys
 from spark_smt.phrases.columns import as_table
-from spark_smt.phrases.extract import EXTRACTED_COLUMNS, extract_pairs
-from spark_smt.phrases.lexicon_job import load_lexicon
+from spark_smt.phrases.counting import (
+    COUNTED_COLUMNS,
+    by_target,
+    count_pairs,
+    distinct_records,
+    fill_in_hot_targets,
+)
+from spark_smt.phrases.extract import extract_pairs
+from spark_smt.phrases.lexicon import lexical_weights, word_pairs_inside
+from spark_smt.phrases.lexicon_job import StoredLexicon
 from spark_smt.phrases.pruning import Pruning
-from spark_smt.phrases.score import COUNTED_COLUMNS, ScoredPairs, count_pairs, score_pairs
+from spark_smt.phrases.records import read_records
+from spark_smt.phrases.score import ScoredPairs, SourcePairs, with_source_totals
 from spark_smt.phrases.significance import SignificanceTest
 from spark_smt.phrases.smoothing import count_counts
 from spark_smt.settings import TrainingSettings
+from spark_smt.sizing import source_phrase_buckets, target_phrase_buckets
+
+
+class _Sums(NamedTuple):
+    """What counting a bucket tells the driver."""
+
+    kept_pairs: int
+    count_counts: Array
+    hot_sums: Array  # see `CountedPairs`
 
 
 @dataclass(frozen=True)
-class _Plan:
-    """What every task of the jobs needs to know."""
+class _Scoring:
+    """What every task of the second job needs to know."""
 
     corpus: Corpus
     settings: TrainingSettings
-    buckets: int
     pruning: Pruning
+    lexicon: StoredLexicon
+    buckets: int
+    count_counts: Array
+    hot_totals: Array
     draft: Location
 
     @property
@@ -53,22 +72,40 @@ class _Plan:
 
 
 def write_phrases(
-    jobs: Jobs, corpus: Corpus, settings: TrainingSettings, pruning: Pruning, draft: Location
+    jobs: Jobs,
+    corpus: Corpus,
+    lexicon: StoredLexicon,
+    settings: TrainingSettings,
+    pruning: Pruning,
+    draft: Location,
 ) -> list[Part]:
-    """Extract, score and prune the phrase pairs, write them to `draft`, and return the parts.
-
-    `write_lexicon` must have run first.
-    """
-    # A source token starts fewer phrase pairs than this on average.
-    buckets = bucket_count(corpus.tokens["source"] * settings.max_phrase_length * 2 // 3)
-    plan = _Plan(corpus, settings, buckets, pruning, draft)
-    parts: list[Part] = jobs.map_reduce(
-        "Extracting and scoring phrases",
-        partial(_extract, plan),
-        corpus.pair_shards,
-        Reduce(buckets, partial(_count, plan)),
+    """Extract, score and prune the phrase pairs, write them to `draft`, and return the parts."""
+    longest = settings.max_phrase_length
+    shards = corpus.pair_shards
+    hot = find_hot_keys(jobs, partial(target_keys, corpus, longest), shards)
+    counters = target_phrase_buckets(corpus.tokens["source"], longest)
+    sums: list[_Sums] = jobs.exchange(
+        "Extracting phrases",
+        partial(_extract, corpus, longest, hot, counters),
+        shards,
+        Reduce(counters, partial(_count, corpus, longest, np.array(pruning.min_count), hot)),
+    )
+    statistics = np.sum([bucket.count_counts for bucket in sums], axis=0)
+    kept_pairs = sum(bucket.kept_pairs for bucket in sums)
+    hot_totals = np.zeros((len(hot.hashes), 2), np.int64)
+    for bucket in sums:
+        hot_totals[bucket.hot_sums[:, 0]] += bucket.hot_sums[:, 1:]
+    buckets = source_phrase_buckets(kept_pairs, int(statistics.sum()) - kept_pairs)
+    plan = _Scoring(corpus, settings, pruning, lexicon, buckets, statistics, hot_totals, draft)
+    parts: list[Part] = jobs.exchange(
+        "Scoring phrases",
+        partial(_send_by_source, plan),
+        range(counters),
+        Reduce(buckets, partial(_gather, plan), partial(_combine, plan)),
+        Reduce(lexicon.parts, lexicon.answer),
         Reduce(buckets, partial(_score, plan)),
     )
+    corpus.work.remove("counted-", "gathered-")
     if pruning.significance is not None:
         parts = plan.test.run(jobs, partial(_write_significant, plan))
         corpus.work.remove("scored-")
@@ -79,54 +116,89 @@ def write_phrases(
     return parts
 
 
-def _extract(plan: _Plan, shard: Shard) -> Blocks:
-    rows = extract_pairs(*plan.corpus.aligned(shard), plan.longest)
-    return scatter(rows, (0, plan.longest), plan.buckets, only=combine_repeats(rows))
+def target_keys(corpus: Corpus, longest: int, shard: Shard) -> Array:
+    """Return the hash of the target phrase of each record that a shard sends."""
+    records = extract_pairs(*corpus.aligned(shard), longest)
+    return records.targets[distinct_records(records)[0]]
 
 
-def _count(plan: _Plan, _: int, blocks: list[tuple[int, Any]]) -> Blocks:
-    """Count the pairs of one bucket of target phrases, and send them on by source phrase.
+def _extract(corpus: Corpus, longest: int, hot: HotKeys, buckets: int, shard: Shard) -> Mail:
+    return [by_target(extract_pairs(*corpus.aligned(shard), longest), hot, buckets)]
 
-    Of a pair that is too rare, only its source's hash and its count go on, for the source's total.
-    Every bucket also gets the counts of counts.
+
+def _count(
+    corpus: Corpus, longest: int, min_count: Array, hot: HotKeys, bucket: int, mail: Mail
+) -> _Sums:
+    """Count and save the pairs of one bucket of target phrases.
+
+    Of a pair that is too rare, only its source's hash and its count stay, for the source's total.
     """
-    longest = plan.longest
-    min_count = np.array(plan.pruning.min_count)
-    pairs = count_pairs(unpack(blocks, 2 * longest + EXTRACTED_COLUMNS), longest, min_count)
-    places = np.cumsum(pairs.is_kept) - 1
-    statistics = count_counts(pairs.counts)
-    routes = 2 * buckets_of(pairs.sources, plan.buckets) + pairs.is_kept
-    sent = group_positions(routes, 2 * plan.buckets)
-    for bucket in range(plan.buckets):
-        rare = sent.row(2 * bucket)
-        frequent = places[sent.row(2 * bucket + 1)]
-        rare_counts = pairs.counts[rare].astype(np.min_scalar_type(min_count.max()))
-        yield bucket, (pack(pairs.rows, frequent), pairs.sources[rare], rare_counts, statistics)
+    sources, counts, is_kept, rows, hot_sums = count_pairs(
+        read_records(mail[0].values), longest, min_count, hot
+    )
+    others = np.flatnonzero(~is_kept & (counts > 1))
+    corpus.work.save(
+        f"counted-{bucket}",
+        *pack(rows, np.arange(len(rows))),
+        sources[is_kept],
+        sources[~is_kept & (counts == 1)],
+        np.column_stack([sources[others], counts[others]]),
+    )
+    return _Sums(len(rows), count_counts(counts), hot_sums)
 
 
-def _score(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Part | None:
+def _send_by_source(plan: _Scoring, counter: int) -> Mail:
+    """Send what one bucket has counted, as the columns of `SourcePairs` with its rows packed."""
+    data, offsets, sources, singles, others = plan.corpus.work.load(f"counted-{counter}")
+    routes = routes_of(sources, plan.buckets)
+    packed = joined_rows(Ragged(data, offsets), routes.values)
+    return [
+        Ragged(packed.values, packed.offsets[routes.offsets]),
+        in_buckets(singles, routes_of(singles, plan.buckets)),
+        in_buckets(others, routes_of(others[:, 0], plan.buckets)),
+    ]
+
+
+def _hopeful_pairs(plan: _Scoring, mail: Mail) -> SourcePairs:
+    packed, singles, others = (column.values for column in mail)
+    pairs = SourcePairs(unpack(packed, 2 * plan.longest + COUNTED_COLUMNS), singles, others)
+    return pairs.without_hopeless(plan.longest, plan.pruning.max_translations)
+
+
+def _combine(plan: _Scoring, mail: Mail) -> list[Array]:
+    """Prune on the way, or the bucket of a frequent word would get millions of rows."""
+    rows, *dropped = _hopeful_pairs(plan, mail)
+    return [pack(rows, np.arange(len(rows))).values, *dropped]
+
+
+def _gather(plan: _Scoring, bucket: int, mail: Mail) -> Mail:
+    """Save a bucket's pairs with their sources' totals, and ask for the word pairs inside them."""
+    rows, *of_sources = with_source_totals(_hopeful_pairs(plan, mail), plan.longest)
+    fill_in_hot_targets(rows, plan.longest, plan.hot_totals)
+    asked = plan.lexicon.question(word_pairs_inside(rows, plan.longest))
+    plan.corpus.work.save(f"gathered-{bucket}", rows, *of_sources, asked.values)
+    return [asked]
+
+
+def _score(plan: _Scoring, bucket: int, answers: Mail) -> Part | None:
     """Score one bucket of source phrases. Write its part, or save it for the significance test."""
-    packed, hashes, counts, statistics = zip(*(block for _, block in blocks), strict=True)
-    longest = plan.longest
-    limit = plan.pruning.max_translations
-    rows = unpack(list(enumerate(packed)), 2 * longest + COUNTED_COLUMNS)
-    dropped = (np.concatenate(hashes), np.concatenate(counts))
-    lexicon = load_lexicon(plan.corpus)
-    pairs = score_pairs(rows, longest, dropped, np.sum(statistics, axis=0), lexicon, limit)
+    rows, sources, totals, partners, asked = plan.corpus.work.load(f"gathered-{bucket}")
+    lexical = lexical_weights(rows, plan.longest, plan.lexicon.of_answers(asked, answers))
+    pairs = ScoredPairs(rows, totals, partners, lexical, plan.count_counts)
+    pairs = pairs.best(sources, plan.longest, plan.pruning.max_translations)
     if plan.pruning.significance is None:
         return _write(plan, bucket, pairs)
     plan.corpus.work.save(f"scored-{bucket}", *pairs)
-    sources, targets = (hash_rows(pairs.rows, start, start + longest) for start in (longest, 0))
-    plan.test.submit(bucket, sources, targets)
+    plan.test.submit(bucket, pairs.rows)
     return None
 
 
-def _write_significant(plan: _Plan, bucket: int, significance: Array) -> Part:
+def _write_significant(plan: _Scoring, bucket: int, significance: Array) -> Part:
     """Write those of a bucket's saved pairs that pass the significance test."""
     pairs = ScoredPairs(*plan.corpus.work.load(f"scored-{bucket}"))
     return _write(plan, bucket, pairs.only(significance > plan.pruning.significance))
 
 
-def _write(plan: _Plan, bucket: int, pairs: ScoredPairs) -> Part:
+def _write(plan: _Scoring, bucket: int, pairs: ScoredPairs) -> Part:
     table = as_table(pairs, plan.settings, plan.corpus.words("source"), plan.corpus.words("target"))
     return write_part(plan.draft, "phrases", bucket, table)

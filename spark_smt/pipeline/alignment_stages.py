@@ -16,10 +16,10 @@ from spark_smt.aligner_settings import (
 )
 from spark_smt.alignment import em
 from spark_smt.alignment.dictionary import dictionary_counts
-from spark_smt.alignment.estimate import Estimate, save_pairs, start_estimate
+from spark_smt.alignment.estimate import Estimate, save_dictionary, start_estimate
 from spark_smt.alignment.link_files import read_given_links
 from spark_smt.alignment.parameters import SIDES
-from spark_smt.alignment.saved import write_parameters
+from spark_smt.alignment.saving import write_parameters
 from spark_smt.anymalign.entries import EntryTable, sample_entries
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
@@ -96,8 +96,7 @@ class AlignmentStages:
         joining = joining_of(self._settings)
 
         def save(work: Workspace) -> Record:
-            parameters = self.estimate().load()
-            stems = [self._stems.work.load_strings(f"spellings-{side}") for side in SIDES]
+            parameters = self.estimate().without_tables()
             notes = AlignerNotes(
                 name=settings.aligner,
                 model=parameters.model,
@@ -108,7 +107,7 @@ class AlignmentStages:
                 **only(settings, "stem_length", "max_length", "max_ratio"),
                 **joining._asdict(),
             )
-            tables = write_parameters(work.folder, parameters, stems)
+            tables = write_parameters(self._corpus.jobs(), work.folder, self.estimate())
             return table_record(tables, aligner=asdict(notes))
 
         return self._plan.add(
@@ -133,8 +132,8 @@ class AlignmentStages:
             for sources, targets in read_pairs(path, choice, inputs.encoding):
                 entries[0].extend(sources)
                 entries[1].extend(targets)
-        stems = [work.load_strings(f"spellings-{side}") for side in SIDES]
-        save_pairs(work, "dictionary", dictionary_counts(entries, stems, text, self._settings))
+        stems = list(map(estimate.spellings, SIDES))
+        save_dictionary(estimate, dictionary_counts(entries, stems, text, self._settings))
         return _record(estimate, [])
 
     def _cluster(self, work: Workspace) -> Record:

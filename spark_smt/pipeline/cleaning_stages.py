@@ -9,7 +9,7 @@ from smt_decoder.settings import TextSettings
 from spark_smt.aligner_settings import Step, schedule
 from spark_smt.alignment import em
 from spark_smt.alignment.dictionary import dictionary_counts
-from spark_smt.alignment.estimate import Estimate, save_pairs, start_estimate
+from spark_smt.alignment.estimate import Estimate, save_dictionary, start_estimate
 from spark_smt.alignment.parameters import SIDES
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
@@ -46,7 +46,8 @@ class CleaningStages:
         self._text = text
         limits = only(settings, "max_length", "max_ratio")
         self._max_repeats = settings.max_repeats
-        self._settings = TrainingSettings(**limits, hmm_iterations=2)
+        # A pair scores higher once it has been trained on, so every round must see all of them.
+        self._settings = TrainingSettings(**limits, hmm_iterations=2, early_share=1)
         add = cut.plan.add
         languages = text.source_lang, text.target_lang
         self._screened = add(
@@ -93,9 +94,9 @@ class CleaningStages:
             self._jobs(), work, self.shards, self._text, self._settings, vetting
         )
         estimate = start_estimate(corpus, self._settings, _LEAST_COUNT)
-        stems = [work.load_strings(f"spellings-{side}") for side in SIDES]
+        stems = list(map(estimate.spellings, SIDES))
         no_entries = dictionary_counts(([], []), stems, self._text, self._settings)
-        save_pairs(work, "dictionary", no_entries)
+        save_dictionary(estimate, no_entries)
         shards = [*corpus.shards, plant_decoys(corpus)]
         record = {"shards": shards, "tokens": corpus.tokens, "pairs": outcomes}
         return record | {"estimate": estimate.record}

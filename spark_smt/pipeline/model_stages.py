@@ -27,7 +27,7 @@ from spark_smt.classes.learning import learn_classes
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.lm.estimate import write_language_model
 from spark_smt.phrases.columns import score_columns
-from spark_smt.phrases.lexicon_job import write_lexicon
+from spark_smt.phrases.lexicon_job import count_all_links
 from spark_smt.phrases.pruning import choose_pruning
 from spark_smt.phrases.tables import write_phrases
 from spark_smt.pipeline.alignment_stages import AlignmentStages
@@ -195,13 +195,16 @@ class ModelStages:
         jobs = self._run().start_spark()
         corpus = self.corpus.opened(work, self._aligning.links)
         pruning = choose_pruning(self._settings, corpus.pairs)
-        tables = {"lexicon": write_lexicon(jobs, corpus, work.folder)}
+        lexicon = count_all_links(jobs, corpus)
+        tables = {"lexicon": lexicon.write(jobs, work.folder)}
         if self._settings.aligner == "anymalign":
             entries = self._aligning.entries()
             estimate = self._aligning.estimate()
             tables["phrases"] = write_entries_as_phrases(jobs, corpus, entries, estimate, pruning)
         else:
-            tables["phrases"] = write_phrases(jobs, corpus, self._settings, pruning, work.folder)
+            tables["phrases"] = write_phrases(
+                jobs, corpus, lexicon, self._settings, pruning, work.folder
+            )
         work.remove("word-pairs")
         return table_record(tables, pruning=pruning._asdict(), **self._aligning.links.record)
 

@@ -74,7 +74,7 @@ class Run(ExitStack):
             return self._start_classic()
         session = self._session.enter_context(connect_session(connect_to, self._spark))
         warn_of_shortfalls(partial(setting_of, session))
-        return self._checked(FrameJobs(session, self.work))
+        return self._checked(FrameJobs(session))
 
     def _start_classic(self) -> Jobs:
         beside = self._output.parent if isinstance(self._output, Path) else Path.cwd()

@@ -9,7 +9,7 @@ from smt_decoder.base.intrinsics import prefetch
 from smt_decoder.base.jit import inline, kernel
 
 SEED = 0x2545F4914F6CDD1D
-_MULTIPLIER = 0x9E3779B97F4A7C15 - 2**64
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 # How many keys ahead of its use a slot is fetched from memory.
 LOOK_AHEAD = 12
 
@@ -19,8 +19,9 @@ _SLOT = np.dtype([("key", np.int64), ("number", np.int64)])
 @inline
 def mix(state: int, value: Any) -> int:
     """Fold a whole number into a hash. The result is signed, so that it mixes with indices."""
-    state = (state ^ value) * _MULTIPLIER
-    return state ^ ((state >> 29) & 0x7FFFFFFFF)
+    # Unsigned, since LLVM may drop a signed product that it can prove to overflow.
+    product: Any = np.int64(np.uint64(state ^ value) * _MULTIPLIER)
+    return product ^ ((product >> 29) & 0x7FFFFFFFF)
 
 
 @inline

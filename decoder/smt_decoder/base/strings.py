@@ -58,7 +58,10 @@ def utf8_bytes(texts: Strings) -> Ragged:
     offsets = np.frombuffer(offset_buffer, np.int64, len(texts) + 1, 8 * texts.offset)
     values = np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
     values.flags.writeable = False
-    return Ragged(values, offsets - offsets[0])
+    # Copying the offsets of a whole vocabulary would cost more than most uses of it.
+    return Ragged(
+        values, offsets if offsets.flags.writeable and not offsets[0] else offsets - offsets[0]
+    )
 
 
 def from_utf8_bytes(texts: Ragged) -> Strings:
@@ -86,9 +89,12 @@ def split_words(lines: Strings) -> Sentences:
 
 def join_words(ids: Ragged, words: Strings) -> Strings:
     """Spell out each row of word numbers as a line, with single spaces between the words."""
-    spaced = utf8_bytes(pc.binary_join_element_wise(words, *as_strings([" ", ""])))
-    padded = spaced.with_values(np.pad(spaced.values, (0, CHUNK_BYTES)))
-    return from_utf8_bytes(Ragged(*_join(ids, padded)))
+    return from_utf8_bytes(_join(ids, utf8_bytes(words)))
+
+
+def prefixed(words: Strings, firsts: Array, texts: Strings, rests: Array) -> Strings:
+    """Return, for each i, `words[firsts[i]]`, a space, and `texts[rests[i]]`."""
+    return from_utf8_bytes(_prefixed(utf8_bytes(words), firsts, utf8_bytes(texts), rests))
 
 
 def hash_texts(texts: Strings) -> Array:
@@ -134,13 +140,9 @@ class _Words(NamedTuple):
 
 
 @kernel
-def _join(ids: Ragged, words: Ragged) -> tuple[Array, Array]:
-    """Concatenate each row's words, and return the bytes and their offsets.
-
-    Each of `words` ends in a space. Whole chunks are copied, and the next word overwrites the
-    excess.
-    """
-    size = CHUNK_BYTES
+def _join(ids: Ragged, words: Ragged) -> Ragged:
+    """Concatenate each row's words, with spaces between them."""
+    size = CHUNK_BYTES + len(ids.values)
     for word in ids.values:
         size += words.offsets[word + 1] - words.offsets[word]
     data = np.empty(size, np.uint8)
@@ -148,14 +150,45 @@ def _join(ids: Ragged, words: Ragged) -> tuple[Array, Array]:
     for row in range(len(ids.offsets) - 1):
         end = offsets[row]
         for word in ids.values[ids.offsets[row] : ids.offsets[row + 1]]:
-            start = words.offsets[word]
-            length = words.offsets[word + 1] - words.offsets[word]
-            copy_chunk(data, end, words.values, start)
-            for done in range(CHUNK_BYTES, length, CHUNK_BYTES):
-                copy_chunk(data, end + done, words.values, start + done)
-            end += length
+            end = _append(data, end, words, word)
+            data[end] = SPACE
+            end += 1
         offsets[row + 1] = max(offsets[row], end - 1)
-    return data[: offsets[-1]], offsets
+    return Ragged(data[: offsets[-1]], offsets)
+
+
+@kernel
+def _prefixed(words: Ragged, firsts: Array, texts: Ragged, rests: Array) -> Ragged:
+    offsets = np.zeros(len(firsts) + 1, np.int64)
+    for row in range(len(firsts)):
+        word = words.offsets[firsts[row] + 1] - words.offsets[firsts[row]]
+        text = texts.offsets[rests[row] + 1] - texts.offsets[rests[row]]
+        offsets[row + 1] = offsets[row] + word + 1 + text
+    data = np.empty(offsets[-1] + CHUNK_BYTES, np.uint8)
+    for row in range(len(firsts)):
+        end = _append(data, offsets[row], words, firsts[row])
+        data[end] = SPACE
+        _append(data, end + 1, texts, rests[row])
+    return Ragged(data[: offsets[-1]], offsets)
+
+
+@inline
+def _append(data: Array, end: int, texts: Ragged, index: int) -> int:
+    """Copy a text to `end`, and return the new end.
+
+    Whole chunks are copied unless they would pass the last text, and the next write replaces the
+    excess.
+    """
+    start = texts.offsets[index]
+    length = texts.offsets[index + 1] - start
+    if start + length + CHUNK_BYTES > len(texts.values):
+        for byte in range(length):
+            data[end + byte] = texts.values[start + byte]
+    else:
+        copy_chunk(data, end, texts.values, start)
+        for done in range(CHUNK_BYTES, length, CHUNK_BYTES):
+            copy_chunk(data, end + done, texts.values, start + done)
+    return end + length
 
 
 @kernel

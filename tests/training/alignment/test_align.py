@@ -43,6 +43,29 @@ def test_align_finds_the_links_and_prints_a_line_for_each_pair(
     assert "Kept 300 of 303 pairs; left out: 1 empty, 1 too long, 1 length ratio" in output.err
 
 
+def test_early_iterations_see_a_sample_and_the_last_one_learns_the_rest(
+    spark, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 101)
+    monkeypatch.setattr("spark_smt.sizing.LEAST_SAMPLED_PAIRS", 1)
+    monkeypatch.setattr("spark_smt.cluster.shuffling.MOST_DIRECT", 2)
+    source, target, links = cipher_corpus(tmp_path)
+    # The sample is the middle shard, so it lacks this word.
+    for file, side in ((source, "source"), (target, "target")):
+        lines = read_text(file)
+        late = [re.sub(rf"\b7-{side}", f"late-{side}", line) for line in lines[202:]]
+        write_lines(file, lines[:202] + late)
+    sizes = []
+    for share in (1, 0.3):
+        caplog.clear()
+        with caplog.at_level(logging.INFO, "smt"):
+            settings = TrainingSettings(early_share=share, stem_length=0)
+            align(source, target, tmp_path / "links", tokenized=True, settings=settings)
+        assert list(map(parse_link_line, read_text(tmp_path / "links"))) == links
+        sizes.append(int(re.findall(r"(\d+) word pairs", caplog.text)[0]))
+    assert sizes[1] <= 40 * 40 < sizes[0]
+
+
 def test_the_likelihood_of_each_iteration_is_logged_and_rises(spark, tmp_path, caplog):
     source, target, _ = cipher_corpus(tmp_path)
     settings = TrainingSettings(model1_iterations=3, hmm_iterations=2, stem_length=0)

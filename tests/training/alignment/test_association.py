@@ -34,9 +34,9 @@ def scores_of(entries, source, target):
         numbered(*sources), numbered(*targets), np.array(counts, float), [len(words)] * 2
     )
     sides = [initial_model(len(words), 1, 1)._replace(scales=scales_of(own)) for own in totals]
-    table = sum_cells(cells, 0, len(words), len(words))
+    table = sum_cells(cells, len(words))
     found, lexical = word_scores(
-        Parameters("anymalign", "Model 1", [[table]], sides, [], []),
+        Parameters("anymalign", "Model 1", [table], sides, [], []),
         [numbered(source), numbered(target)],
     )
     return found.values[: found.pair_offsets[-1]].tolist(), lexical[:, 0].tolist()

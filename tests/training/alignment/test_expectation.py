@@ -9,10 +9,7 @@ import pytest
 
 from spark_smt.alignment.cells import (
     PairCounts,
-    add_tables,
-    add_totals,
     new_cells,
-    prune,
     read_counts,
     sum_cells,
 )
@@ -37,14 +34,15 @@ from spark_smt.alignment.positions import (
     table_places,
 )
 from spark_smt.alignment.posteriors import NULL_PROBABILITY
+from spark_smt.alignment.word_rows import WordRows, as_part, mail_of, merged, table_of
 from tests.support import ragged
 
 WORDS, LONGEST = 6, 80
 
 
-def as_table(matrix, first_word=0):
+def as_table(matrix):
     rows = ragged([np.flatnonzero(row) for row in matrix])
-    return PairCounts(first_word, rows.offsets, rows.values, matrix[matrix > 0].astype(np.float32))
+    return PairCounts(rows.offsets, rows.values, matrix[matrix > 0].astype(np.float32))
 
 
 def as_matrix(table):
@@ -119,15 +117,14 @@ def forward_backward(emissions, weights):
     return np.column_stack([both[:, width:].sum(axis=1), both[:, 1:width]]), None, backward[0][0]
 
 
-def check_e_step(seed, model, lengths, slow, agree=True, has_table=False):
+def check_e_step(seed, model, lengths, slow, agree=True, has_table=False, pairs=4):
     rng = np.random.default_rng(seed)
     counts, reverse = rng.uniform(0.1, 1, (2, WORDS, WORDS)) * (rng.random((2, WORDS, WORDS)) < 0.7)
-    texts = [[rng.integers(0, WORDS, rng.choice(lengths)) for _ in range(4)] for _ in range(2)]
+    texts = [[rng.integers(0, WORDS, rng.choice(lengths)) for _ in range(pairs)] for _ in range(2)]
     positions = rng.uniform(0.1, 1, TABLE_SIZE * has_table).astype(np.float32)
     sides = [new_side(ragged(t), random_model(rng, positions), len(positions)) for t in texts]
     cells, others = (new_cells(sides[0].sentences, sides[1].sentences, WORDS) for _ in range(2))
-    read_counts(cells, as_table(counts[:2]), WORDS)
-    read_counts(cells, as_table(counts[2:], 2), WORDS)
+    read_counts(cells, as_table(counts), WORDS)
     read_counts(others, as_table(reverse), WORDS)
     task = (
         Task(model, AGREED, find_links=True, reverse=NO_TABLE)
@@ -178,9 +175,7 @@ def check_e_step(seed, model, lengths, slow, agree=True, has_table=False):
     for found, total in (
         [(cells, expected[0])] if agree else [(cells, expected[1]), (others, expected[2])]
     ):
-        assert as_matrix(sum_cells(found, 1, 5, WORDS)) == pytest.approx(
-            total[1:5], rel=1e-3, abs=1e-4
-        )
+        assert as_matrix(sum_cells(found, WORDS)) == pytest.approx(total, rel=1e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -223,14 +218,47 @@ def test_lengths_around_the_lanes_equal_dense_matrices(seed):
     check_e_step(seed, HMM, [2, 15, 16, 17, 32, 63, 64, LONGEST], forward_backward)
 
 
-def test_tables_add_up_and_only_pairs_unlikely_both_ways_are_pruned():
+def test_more_pairs_than_lanes_equal_brute_force():
+    check_e_step(0, HMM, [1, 2, 3], enumerate_alignments, pairs=37)
+
+
+@pytest.mark.parametrize("model", [MODEL_1, HMM])
+def test_a_pairs_results_do_not_depend_on_the_other_lanes(model):
     rng = np.random.default_rng(0)
-    parts = 10 ** rng.uniform(-9, 1, (3, 4, WORDS)) * (rng.random((3, 4, WORDS)) < 0.6)
-    table, total = add_tables([as_table(part, 2) for part in parts], WORDS), parts.sum(axis=0)
-    assert as_matrix(table) == pytest.approx(total, rel=1e-5)
-    sources, targets = np.zeros(WORDS), np.zeros(WORDS)
-    add_totals(table, sources, targets)
-    assert np.r_[sources, targets] == pytest.approx([0, 0, *total.sum(1), *total.sum(0)], rel=1e-5)
-    likely = (total / sources[2:, None] >= 1e-4) | (total / targets >= 1e-4)
+    table = as_table(10 ** rng.uniform(-6, 0, (WORDS, WORDS)))
+    models = [random_model(rng) for _ in range(2)]
+    texts = [[rng.integers(0, WORDS, rng.integers(1, 50)) for _ in range(20)] for _ in range(2)]
+
+    def results(chosen):
+        sides = [new_side(ragged(t[chosen]), m) for t, m in zip(texts, models, strict=True)]
+        read_counts(cells := new_cells(*(side.sentences for side in sides), WORDS), table, WORDS)
+        expect(cells, *sides, Task(model, AGREED, find_links=True, reverse=NO_TABLE))
+        return cells.values[: cells.pair_offsets[-1]], sides[0].log_likelihoods, sides[1].best_links
+
+    alone = zip(*(results(slice(n, n + 1)) for n in range(20)), strict=True)
+    for together, pieces in zip(results(slice(20)), alone, strict=True):
+        assert np.array_equal(together, np.concatenate(pieces))
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_tables_add_up_and_only_pairs_unlikely_given_their_rarer_word_are_pruned(count):
+    rng = np.random.default_rng(count)
+    shape = 3, WORDS, WORDS
+    shards = 10 ** rng.uniform(-9, 1, shape) * (rng.random(shape) < 0.6)
+    words, frequencies = [np.arange(WORDS)] * 2, list(rng.integers(1, 4, (2, WORDS)))
+    mails = [mail_of(as_table(shard), words, frequencies, count) for shard in shards]
+    parts, totals = [], np.zeros(2 * WORDS)
+    for part in range(count):
+        columns = (np.concatenate([c.row(part) for c in of]) for of in zip(*mails, strict=True))
+        rows = merged(WordRows(*columns))
+        totals[rows.words] = rows.sums[:, 0]
+        parts.append(as_part(rows, count))
+    total = shards.sum(axis=0)
+    assert totals == pytest.approx(np.column_stack([total.sum(1), total.sum(0)]).ravel(), rel=1e-5)
+    is_source_rarer = frequencies[0][:, None] <= frequencies[1]
+    likely = total >= 1e-4 * np.where(is_source_rarer, total.sum(1)[:, None], total.sum(0))
     assert (total > 0).sum() > likely.sum()
-    assert np.array_equal(as_matrix(prune(table, sources, targets)) > 0, likely)
+    assert as_matrix(table_of(parts, count, words)) == pytest.approx(total * likely, rel=1e-5)
+    some = [np.array([1, 4]), np.array([0, 2, 5])]
+    expected = (total * likely)[np.ix_(*some)]
+    assert as_matrix(table_of(parts, count, some))[:, :3] == pytest.approx(expected, rel=1e-5)

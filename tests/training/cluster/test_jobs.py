@@ -11,17 +11,16 @@ from spark_smt.cluster.frame_jobs import FrameJobs
 from spark_smt.cluster.jobs import Reduce, cause_of, job_failure
 from spark_smt.cluster.rdd_jobs import RddJobs
 from spark_smt.cluster.session import spark_context
-from spark_smt.cluster.workspace import Workspace
+from tests.support import ragged, rows_of
 
 
 @pytest.fixture(params=["RDDs", "Connect"])
-def jobs(request, tmp_path_factory):
+def jobs(request):
     if request.param == "RDDs":
         yield RddJobs(request.getfixturevalue("spark"))
         return
     with connect_session(request.getfixturevalue("connect_server"), SparkSettings()) as session:
-        yield FrameJobs(session, Workspace(work := tmp_path_factory.mktemp("work")))
-    assert not list(work.iterdir())
+        yield FrameJobs(session)
 
 
 def test_large_blocks_arrive_whole_and_in_order_each_bucket_in_its_own_task(jobs):
@@ -51,15 +50,27 @@ def test_blocks_arrive_in_the_order_of_their_senders(jobs):
     assert results == [(0, []), (1, [(0, "abc"), (1, ""), (2, "ABC")])]
 
 
-def test_buckets_are_reduced_in_turns_after_one_pass_of_the_mappers(jobs, tmp_path):
-    def mapper(item):
-        (tmp_path / f"{item}-{time.time_ns()}").touch()
-        return [(bucket, item * bucket) for bucket in range(3)]
+def test_relays_deliver_what_a_direct_shuffle_does(jobs, monkeypatch):
+    def mapper(sender):
+        column = ragged([[10 * sender + bucket] * (sender * bucket % 3) for bucket in range(3)])
+        return [column, column.with_values(np.column_stack([column.values, column.values / 2]))]
 
-    with jobs.shuffled("Test", mapper, [1, 10], 3) as reduce:
-        assert reduce(range(2, 3), lambda _, blocks: blocks) == [[(0, 2), (1, 20)]]
-        assert reduce(range(2), lambda b, blocks: (b, blocks[1][1])) == [(0, 0), (1, 10)]
-    assert len(list(tmp_path.iterdir())) == 2
+    def run():
+        back = Reduce(4, lambda _, mail: list(map(rows_of, mail)))
+        return jobs.exchange("Test", mapper, range(4), Reduce(3, lambda _, mail: mail), back)
+
+    direct = run()
+    assert direct[2][0] == [[], [21, 21], [22]]
+    assert direct[2][1][2] == [[22, 11]]
+    monkeypatch.setattr("spark_smt.cluster.shuffling.MOST_DIRECT", 2)
+    assert run() == direct
+
+
+def test_relays_combine_the_rows_of_their_senders(jobs, monkeypatch):
+    monkeypatch.setattr("spark_smt.cluster.shuffling.MOST_DIRECT", 2)
+    add = Reduce(3, lambda _, mail: rows_of(mail[0]), lambda mail: [mail[0].values.sum()[None]])
+    results = jobs.exchange("Test", lambda n: [ragged([[n], [], [n, n]])], [1, 2, 4, 8, 16], add)
+    assert results == [[[3], [12], [16]], [[0], [0], [0]], [[6], [24], [32]]]
 
 
 def test_the_first_bad_input_reaches_the_driver_as_it_is(jobs):

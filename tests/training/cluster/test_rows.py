@@ -3,7 +3,16 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from spark_smt.cluster.rows import combine_repeats, group_rows, pack, scatter, unpack, words_of_rows
+from spark_smt.cluster.rows import (
+    combine_repeats,
+    group_rows,
+    hash_rows,
+    pack,
+    pack_by_bucket,
+    routes_of,
+    unpack,
+    words_of_rows,
+)
 from spark_smt.cluster.workspace import Workspace
 from tests.support import rows_of
 
@@ -12,9 +21,11 @@ def test_packing_keeps_every_number():
     edges = [0, 1, 127, 128, 16383, 16384, 2**21, 2**28, 2**31 - 1, -1, -(2**31)]
     rows = np.random.default_rng(0).choice(edges, (200, 3)).astype(np.int32)
     chosen = [np.arange(150, 200), np.arange(0), np.array([7, 7, 0])]
-    blocks = [(sender, pack(rows, part)) for sender, part in enumerate(chosen)]
-    assert np.array_equal(unpack(blocks, 3), rows[np.concatenate(chosen)])
-    assert unpack([], 3).shape == (0, 3)
+    packed = [pack(rows, part) for part in chosen]
+    joined = np.concatenate([part.values for part in packed])
+    assert np.array_equal(unpack(joined, 3), rows[np.concatenate(chosen)])
+    assert np.array_equal(unpack(packed[2].row(1), 3), rows[7:8])
+    assert unpack(packed[1].values, 3).shape == (0, 3)
 
 
 @pytest.mark.parametrize(
@@ -31,8 +42,10 @@ def test_grouping_equals_a_dictionary(count, start, end):
 def test_a_key_goes_to_one_bucket_with_its_counts():
     rows = np.random.default_rng(0).integers(0, 9, (3000, 4)).astype(np.int32)
     expected, received, owners = Counter(map(tuple, rows[:, :3].tolist())), {}, {}
-    for bucket, block in scatter(rows, (0, 2), 4, only=combine_repeats(rows)):
-        for *words, count in unpack([(0, block)], 4).tolist():
+    rows = rows[combine_repeats(rows)]
+    column = pack_by_bucket(rows, routes_of(hash_rows(rows, 0, 2), 4))
+    for bucket in range(4):
+        for *words, count in unpack(column.row(bucket), 4).tolist():
             received[tuple(words)] = count
             assert owners.setdefault(tuple(words[:2]), bucket) == bucket
     assert received == expected

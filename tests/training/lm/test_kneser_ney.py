@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 import pytest
 
 from smt_decoder import InputError
+from smt_decoder.files.reading import read_text
 from spark_smt import estimate_lm
 from spark_smt.cli import main
 from spark_smt.corpus.vocabulary import END_ID, START_ID
@@ -56,7 +57,7 @@ def assert_same(ours, theirs, tolerance):
 @pytest.mark.parametrize("order", [1, 2, 3, 5])
 def test_the_model_equals_its_definition_and_sums_to_one(spark, tmp_path, monkeypatch, order):
     monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 150)
-    monkeypatch.setattr("spark_smt.cluster.rows.ROWS_PER_BUCKET", 800)
+    monkeypatch.setattr("spark_smt.sizing.ROWS_PER_BUCKET", 800)
     rng, words = random.Random(order), [f"w{rank}" for rank in range(300)]
     zipf = [1 / rank for rank in range(1, 301)]
     lines = [" ".join(rng.choices(words, zipf, k=rng.randrange(9))) for _ in range(400)]
@@ -67,6 +68,22 @@ def test_the_model_equals_its_definition_and_sums_to_one(spark, tmp_path, monkey
     for ngram in rng.sample(sorted(ours), 20):
         total = sum(10 ** slow_word_score(ours, ngram[:-1] + word) for word in vocabulary)
         assert total == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("order", [3, 5])
+def test_hot_endings_and_relays_change_nothing(spark, tmp_path, monkeypatch, as_if_large, order):
+    monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 100)
+    monkeypatch.setattr("spark_smt.lm.estimate.ngram_buckets", lambda *_: 5)
+    rng, words = random.Random(order), [f"w{rank}" for rank in range(30)]
+    steep = [1 / rank**2 for rank in range(1, 31)]
+    lines = [" ".join(rng.choices(words, steep, k=rng.randrange(12))) for _ in range(400)]
+    text = write_lines(tmp_path / "text", lines)
+    with as_if_large():
+        estimate_lm(text, tmp_path / "lm", order=order, tokenized=True)
+    assert_same(parse_arpa(tmp_path / "lm"), slow_kneser_ney(lines, order), 1e-5)
+    assert sum("\t" in line for line in read_text(tmp_path / "lm")) == len(
+        parse_arpa(tmp_path / "lm")
+    )
 
 
 def test_an_empty_last_sentence_reads_no_word():

@@ -3,12 +3,14 @@ import math
 import random
 from collections import Counter, defaultdict
 
+import numpy as np
 import pytest
 
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.schema import PHRASE_SCORES, REORDERING_SCORES
 from spark_smt import TrainingSettings, train
 from spark_smt.phrases.extract import extract_pairs
+from spark_smt.phrases.records import hash_phrases, source_lengths, unpacked
 from tests.support import pack_links, parse_link_line, ragged, table_rows, write_lines
 
 
@@ -101,10 +103,33 @@ def test_the_table_equals_its_definition(spark, tmp_path, monkeypatch, longest):
         assert [row[n] for n in PHRASE_SCORES + REORDERING_SCORES] == pytest.approx(expected, 1e-5)
 
 
+def extracted_rows(source, target, links, longest):
+    records = extract_pairs(
+        ragged([source]), ragged([target]), ragged([pack_links(links)]), longest
+    )
+    return records, unpacked(records, np.arange(len(records.starts)), longest, 2 * longest + 4)
+
+
 def test_a_sentence_with_more_pairs_than_guessed_loses_none():
-    words, links = list(range(1, 16)), {(7, 7)}
-    rows = extract_pairs(ragged([words]), ragged([words]), ragged([pack_links(links)]), 7)
+    words = list(range(1, 16))
+    rows = extracted_rows(words, words, {(7, 7)}, 7)[1]
     assert len({tuple(row) for row in rows.tolist()}) == 28 * 28 == len(rows)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_records_hold_words_of_any_size(seed):
+    rng = random.Random(seed)
+    numbers = [[1, 127, 128, 2**14 - 1, 2**14, 2**21, 2**28, 2**31 - 2], [2**30, 2**31 - 2]]
+    source, target = (rng.choices(numbers[seed % 2], k=12) for _ in range(2))
+    links = {(n, n) for n in range(12) if rng.random() < 0.8}
+    records, rows = extracted_rows(source, target, links, 8)
+    expected = Counter((f, e) for f, e, *_ in slow_extract(source, target, links, 8))
+    phrases = [tuple(tuple(filter(None, p)) for p in (r[8:16], r[:8])) for r in rows.tolist()]
+    assert Counter(phrases) == expected
+    assert source_lengths(records.data, records.starts).tolist() == [len(f) for f, _ in phrases]
+    # Each kernel has its own copy of the hash, and LLVM once optimised one of them wrongly.
+    assert np.array_equal(hash_phrases(rows, 8, 16), records.sources)
+    assert len(set(records.targets.tolist())) == len({e for _, e in phrases})
 
 
 @pytest.fixture(scope="module")

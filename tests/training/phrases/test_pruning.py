@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from smt_decoder.files.reading import read_text
+from smt_decoder.files.writing import remove
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import InputError, TrainingSettings, train
-from spark_smt.cluster.rows import bucket_count
 from spark_smt.phrases.pruning import Pruning, choose_pruning, fisher_significance
 from spark_smt.settings import DEFAULT_MAX_TRANSLATIONS, DEFAULT_MIN_COUNT, PRUNED_FROM_PAIRS
 from tests.support import table_rows, write_lines
@@ -66,11 +66,11 @@ def corpus(tmp_path_factory):
 @pytest.fixture
 def table(spark, corpus, tmp_path, monkeypatch):
     monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 40)
-    monkeypatch.setattr("spark_smt.phrases.tables.bucket_count", lambda n: bucket_count(n) + 1)
+    monkeypatch.setattr("spark_smt.phrases.tables.source_phrase_buckets", lambda *_: 3)
 
     def train_with(**pruning):
         settings = TrainingSettings(max_phrase_length=4, lm_order=1, **pruning)
-        model = tmp_path / "model"
+        remove(model := tmp_path / "model")  # or its tables might be kept
         train(*corpus[:2], model, tokenized=True, alignments=corpus[2], settings=settings)
         return {(row["source"], row["target"]): row for row in table_rows(model, "phrases")}
 
@@ -118,10 +118,14 @@ def test_significance_counts_sentences_as_johnson_does(table, corpus):
     assert len(full) > sizes[0] > sizes[1] > sizes[2] > 10
 
 
-def test_shards_that_share_a_group_are_all_counted(table, monkeypatch):
-    expected = table(significance=3)
-    monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 2)  # 75 shards in 63 groups
-    assert table(significance=3) == expected
+@pytest.mark.parametrize(
+    "pruning", [{"significance": 3}, {"max_translations": 2, "min_count": (1, 3)}]
+)
+def test_relays_and_hot_keys_change_nothing(table, as_if_large, monkeypatch, pruning):
+    expected = table(**pruning)
+    monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 30)
+    with as_if_large():
+        assert table(**pruning) == expected
 
 
 @pytest.mark.parametrize("pruning", [{"min_count": [999]}, {"min_count": [999], "significance": 1}])

@@ -1,0 +1,138 @@
+"""Count phrase pairs: within a shard, and then within a bucket of target phrases."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.jit import kernel
+from smt_decoder.model.reordering import EVENTS
+from spark_smt.cluster.rows import buckets_of, group_hashes, mixed
+from spark_smt.hot_keys import HotKeys
+from spark_smt.phrases.records import (
+    COUNT,
+    LINKS_HIGH,
+    LINKS_LOW,
+    ORIENTATIONS,
+    Records,
+    gathered,
+    hash_details,
+    inner_links,
+    links_and_orientations,
+    source_lengths,
+    unpacked,
+)
+
+# A counted pair keeps its words, links and count where an extracted one has them. The target
+# phrase's count replaces the orientations. Its number of distinct sources and the counts of the
+# reordering events follow.
+TARGET_COUNT = ORIENTATIONS
+TARGET_PARTNERS = COUNT + 1
+EVENT_COUNTS = COUNT + 2
+COUNTED_COLUMNS = EVENT_COUNTS + EVENTS
+
+
+class CountedPairs(NamedTuple):
+    """All pairs of some target phrases. Only those that are frequent enough get a row.
+
+    A hot target is in several buckets. Its rows have its number as their `TARGET_COUNT`, and 0 as
+    their `TARGET_PARTNERS`, until `fill_in_hot_targets` is given the totals.
+    """
+
+    sources: Array  # hashes
+    counts: Array
+    is_kept: Array
+    rows: Array
+    hot_sums: Array  # [number, count or partners] of each hot target here
+
+
+def distinct_records(records: Records) -> tuple[Array, Array]:
+    """Return the first of each set of equal records, and the size of that set."""
+    everything = np.arange(len(records.starts))
+    groups = group_hashes(hash_details(records, with_orientations=True, chosen=everything))
+    return groups.first_rows, groups.sums()
+
+
+def buckets_by_target(records: Records, chosen: Array, hot: HotKeys, buckets: int) -> Array:
+    """Choose the records' buckets. Those of a hot target are dealt out by their sources."""
+    keys = records.targets[chosen]
+    if len(hot.hashes):
+        numbers = hot.find(keys)
+        split = np.flatnonzero(numbers >= 0)
+        keys[split] = mixed(
+            keys[split], records.sources[chosen[split]] % hot.pieces[numbers[split]]
+        )
+    return buckets_of(keys, buckets)
+
+
+def by_target(records: Records, hot: HotKeys, buckets: int) -> Ragged:
+    """Merge a shard's equal records, and return the bytes for each bucket."""
+    firsts, counts = distinct_records(records)
+    routes = group_positions(buckets_by_target(records, firsts, hot, buckets), buckets)
+    data, offsets = gathered(records.data, records.starts[firsts], counts, routes.values)
+    return Ragged(data, offsets[routes.offsets])
+
+
+def count_pairs(records: Records, longest: int, min_count: Array, hot: HotKeys) -> CountedPairs:
+    """Count the distinct pairs among the records of a bucket.
+
+    `min_count` is for sources of 1, 2, ... words, and its last entry for all longer ones.
+    """
+    pairs = group_hashes(mixed(records.targets, records.sources))
+    counts = pairs.sums(records.counts)
+    lengths = source_lengths(records.data, records.starts[pairs.first_rows])
+    is_kept = counts >= min_count.take(lengths - 1, mode="clip")
+    kept = np.flatnonzero(is_kept)
+    rows = unpacked(records, pairs.first_rows[kept], longest, 2 * longest + COUNTED_COLUMNS)
+    rows[:, 2 * longest + COUNT] = counts[kept]
+    of_kept = np.flatnonzero(is_kept[pairs.of_row])
+    variants = group_hashes(hash_details(records, with_orientations=False, chosen=of_kept))
+    variant_counts = variants.sums(records.counts[of_kept])[variants.of_row]
+    places = (np.cumsum(is_kept) - 1)[pairs.of_row[of_kept]]
+    _add_details(rows, records, of_kept, places, variant_counts)
+
+    targets = group_hashes(hashes := records.targets[pairs.first_rows])
+    totals = targets.sums(counts)
+    partners = targets.sums()
+    numbers = hot.find(hashes[targets.first_rows])
+    split = np.flatnonzero(numbers >= 0)
+    hot_sums = np.column_stack([numbers[split], totals[split], partners[split]])
+    totals[split] = numbers[split]
+    partners[split] = 0
+    rows[:, 2 * longest + TARGET_COUNT] = totals[targets.of_row[kept]]
+    rows[:, 2 * longest + TARGET_PARTNERS] = partners[targets.of_row[kept]]
+    return CountedPairs(records.sources[pairs.first_rows], counts, is_kept, rows, hot_sums)
+
+
+def fill_in_hot_targets(rows: Array, longest: int, totals: Array) -> None:
+    """Give the rows of hot targets their sums, from `totals[number, count or partners]`."""
+    numbers = rows[:, 2 * longest :]
+    split = np.flatnonzero(numbers[:, TARGET_PARTNERS] == 0)
+    numbers[split, TARGET_COUNT], numbers[split, TARGET_PARTNERS] = totals[
+        numbers[split, TARGET_COUNT]
+    ].T
+
+
+@kernel
+def _add_details(
+    rows: Array, records: Records, chosen: Array, places: Array, variant_counts: Array
+) -> None:
+    """Add the reordering events of the `chosen` records to the rows at their `places`.
+
+    Each row also gets its most frequent inner links. `variant_counts` has, for each record, how
+    often its pair has those very links.
+    """
+    words = rows.shape[1] - COUNTED_COLUMNS
+    best_counts = np.zeros(len(rows), np.int64)
+    for index in range(len(chosen)):
+        place = places[index]
+        row = rows[place]
+        bits, orientations = links_and_orientations(records.data, records.starts[chosen[index]])
+        # The bits decide a tie, so that shards do not.
+        if (variant_counts[index], bits) > (best_counts[place], inner_links(row, words // 2)):
+            best_counts[place] = variant_counts[index]
+            row[words + LINKS_LOW] = bits
+            row[words + LINKS_HIGH] = bits >> 32
+        for first in range(0, EVENTS, 4):
+            event = first + (orientations >> first // 2 & 3)
+            row[words + EVENT_COUNTS + event] += records.counts[chosen[index]]

@@ -1,0 +1,67 @@
+"""How many tasks each job gets. These numbers come from the data alone, never from the cluster.
+
+So a task's memory is the same for any corpus, and the tables are the same with any workers.
+"""
+
+import math
+from collections.abc import Sequence
+
+from spark_smt.cluster.shuffling import MOST_DIRECT
+from spark_smt.corpus.sharding import Shard
+from spark_smt.settings import LEAST_SAMPLED_PAIRS
+
+# Sets the memory of a reduce task.
+ROWS_PER_BUCKET = 1_000_000
+# The distinct word pairs of a shard, for each source token: under Model 1, and once they are few.
+_PAIRS_PER_TOKEN = 5
+_SPARSE_PAIRS_PER_TOKEN = 1
+# At most this share of its senders' word pairs is left once a relay has added them up.
+_LEFT_BY_RELAYS = 0.2
+
+
+def bucket_count(rows: float) -> int:
+    """Return the number of buckets for so many rows.
+
+    It is at least two, so that small data takes the same path, and even, to keep two cores busy.
+    """
+    return 2 * max(1, math.ceil(rows / (2 * ROWS_PER_BUCKET)))
+
+
+def spread_over(shards: Sequence[Shard], count: int) -> list[Shard]:
+    """Return up to `count` shards, evenly spaced."""
+    count = min(count, len(shards))
+    return [shards[(2 * n + 1) * len(shards) // (2 * count)] for n in range(count)]
+
+
+def sampled(shards: Sequence[Shard], share: float) -> list[Shard]:
+    """Return the shards that an early round of EM sees."""
+    least = math.ceil(LEAST_SAMPLED_PAIRS / shards[0].lines)
+    return spread_over(shards, max(least, math.ceil(share * len(shards))))
+
+
+def pair_table_parts(tokens: int, senders: int, is_sparse: bool) -> int:
+    """Return the number of parts for the word pairs of so many source tokens."""
+    pairs = tokens * (_SPARSE_PAIRS_PER_TOKEN if is_sparse else _PAIRS_PER_TOKEN)
+    # Relays must have room for all pairs of their group, and buckets for what the relays leave.
+    share = max(min(1, MOST_DIRECT / senders), _LEFT_BY_RELAYS)
+    return bucket_count(pairs * share / 4)  # a word pair is a small row
+
+
+def lexicon_parts(source_tokens: int) -> int:
+    """A shard has a distinct pair of linked words for about every fourth token."""
+    return bucket_count(source_tokens / 8)
+
+
+def target_phrase_buckets(source_tokens: int, longest: int) -> int:
+    """A source token starts fewer phrase pairs than half their longest length, on average."""
+    return bucket_count(source_tokens * longest / 2)
+
+
+def source_phrase_buckets(kept_pairs: int, rare_pairs: int) -> int:
+    """A pair that is kept becomes a wide row of the table. Of a rare one, only a hash is left."""
+    return bucket_count(2 * kept_pairs + rare_pairs / 4)
+
+
+def ngram_buckets(target_tokens: int, order: int) -> int:
+    """The higher the order, the more distinct n-grams end at a token."""
+    return bucket_count(target_tokens * (order + 1) / 3)
