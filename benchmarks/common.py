@@ -77,10 +77,14 @@ def spark_smt(*arguments: object) -> float:
     return timed(sys.executable, "-m", "spark_smt", *arguments)
 
 
-def run_in(checkout: Path, *arguments: object) -> float:
-    """Time a command of the spark-smt in a checkout, with this environment's libraries."""
+def command_in(checkout: Path, *arguments: object) -> list[str]:
+    """Return a command of the spark-smt in a checkout, with this environment's libraries."""
     inside = "env", "-C", checkout, f"PYTHONPATH={checkout}:{checkout / 'decoder'}"
-    return timed(*inside, sys.executable, "-m", "spark_smt", *arguments)
+    return list(map(str, (*inside, sys.executable, "-m", "spark_smt", *arguments)))
+
+
+def run_in(checkout: Path, *arguments: object) -> float:
+    return timed(*command_in(checkout, *arguments))
 
 
 def first_answer(model: Path, line: str) -> float:

@@ -37,7 +37,7 @@ class ClassicFrameJobs(FrameJobs):
 @contextmanager
 def frames_in_place_of_rdds(context: SparkContext) -> Iterator[None]:
     session = SparkSession(context)
-    with patch.object(Run, "_start_classic", lambda run: ClassicFrameJobs(session, run.work)):
+    with patch.object(Run, "_start_classic", lambda _: ClassicFrameJobs(session)):
         yield
 
 

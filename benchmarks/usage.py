@@ -1,8 +1,6 @@
-"""What a run of `spark-smt` takes besides time: memory by process, and bytes shuffled by job."""
+"""What a run of `spark-smt` takes besides time: memory by process."""
 
-import json
 import subprocess
-import sys
 import time
 from collections import Counter
 from contextlib import suppress
@@ -10,15 +8,17 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.common import THIS_CHECKOUT, command_in
 
-def watched(*arguments: object) -> tuple[float, Counter[str]]:
+
+def watched(*arguments: object, checkout: Path = THIS_CHECKOUT) -> tuple[float, Counter[str]]:
     """Seconds, and peak resident megabytes: of all processes together, and the most of each kind.
 
     The sum is sampled twice a second, and counts shared pages for each process that maps them.
     """
     peaks: Counter[str] = Counter()
     started = time.monotonic()
-    with subprocess.Popen([sys.executable, "-m", "spark_smt", *map(str, arguments)]) as command:
+    with subprocess.Popen(command_in(checkout, *arguments)) as command:
         driver = psutil.Process(command.pid)
         while command.poll() is None:
             total = 0
@@ -42,26 +42,3 @@ def _memory(process: psutil.Process) -> tuple[int, int, bool]:
         return sizes["VmRSS:"], sizes["VmHWM:"], "spark_smt.cluster.daemon" in process.cmdline()
     except (psutil.Error, OSError, KeyError):
         return 0, 0, False
-
-
-def event_log_flags(folder: Path) -> list[str]:
-    folder.mkdir()
-    settings = {"enabled": "true", "dir": folder, "compress": "false", "rolling.enabled": "false"}
-    return [f"--conf=spark.eventLog.{name}={value}" for name, value in settings.items()]
-
-
-def read_event_log(folder: Path) -> dict[str, Counter[str]]:
-    """For each job's name: its seconds, its tasks, and the bytes that they wrote to shuffles."""
-    jobs: dict[str, Counter[str]] = {}
-    (file,) = folder.glob("[!.]*")
-    for event in map(json.loads, file.read_text().splitlines()):
-        # Jobs run one after the other.
-        if event["Event"] == "SparkListenerJobStart":
-            job = jobs.setdefault(event["Properties"]["spark.job.description"], Counter())
-            job["milliseconds"] -= event["Submission Time"]
-        elif event["Event"] == "SparkListenerJobEnd":
-            job["milliseconds"] += event["Completion Time"]
-        elif event["Event"] == "SparkListenerTaskEnd":
-            job["tasks"] += 1
-            job["bytes"] += event["Task Metrics"]["Shuffle Write Metrics"]["Shuffle Bytes Written"]
-    return jobs

@@ -97,7 +97,7 @@ def joining_of(settings: "TrainingSettings") -> Joining:
     return Joining(settings.symmetrize, settings.posterior_threshold, cut)
 
 
-def schedule(settings: "TrainingSettings") -> list[Step]:
+def schedule(settings: "TrainingSettings", default_share: float = 1) -> list[Step]:
     """List the rounds of training, from Model 1 up to the aligner's own model."""
     method = scoring_method(settings)
     steps = []
@@ -110,7 +110,8 @@ def schedule(settings: "TrainingSettings") -> list[Step]:
         steps += [Step(model, n, agree and model not in FERTILE, has_table) for n in numbers]
     # One round of the HMM learns the rare words, from where their neighbours are linked.
     last = max((n for n, step in enumerate(steps) if step.model == "HMM"), default=0)
-    return [step._replace(share=settings.early_share) for step in steps[:last]] + steps[last:]
+    share = default_share if settings.early_share is None else settings.early_share
+    return [step._replace(share=share) for step in steps[:last]] + steps[last:]
 
 
 def _unused(settings: "TrainingSettings") -> tuple[str, ...]:

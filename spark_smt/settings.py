@@ -35,6 +35,7 @@ LONGEST_PHRASE = 8
 # `align` aims at a low error rate, `train` at a small table that translates well.
 ALIGN_DEFAULTS: dict[str, Any] = {"symmetrize": "posterior", "posterior_threshold": 0.5}
 LEAST_SAMPLED_PAIRS = 100_000
+TRAINING_SHARE = 1 / 16
 # A smaller corpus's table is small anyway, so it stays as Moses would make it.
 PRUNED_FROM_PAIRS = 50_000
 DEFAULT_MIN_COUNT = (1, 2)
@@ -122,10 +123,10 @@ class TrainingSettings:
     hmm_iterations: int = setting(3, "EM iterations of the HMM.")
     model3_iterations: int = setting(3, "Iterations of Model 3, for ibm3 and ibm4.")
     model4_iterations: int = setting(3, "Iterations of Model 4, for ibm4.")
-    early_share: float = setting(
-        0.125,
+    early_share: float | None = setting(
+        None,
         "The iterations before the HMM's last see only this share of the corpus, but at least "
-        f"{LEAST_SAMPLED_PAIRS:,} pairs. 1 gives them all of it.",
+        f"{LEAST_SAMPLED_PAIRS:,} pairs. By default {TRAINING_SHARE}, but 1 for align.",
         noun="the share for early iterations",
         within=(0, 1),
     )

@@ -24,7 +24,7 @@ from spark_smt.aligner_settings import Joining
 from spark_smt.alignment.gold import Gold, LinkErrors, as_pairs
 from spark_smt.alignment.linking import link
 from spark_smt.alignment.parameters import SIDES
-from spark_smt.alignment.results import Aligned, Outputs
+from spark_smt.alignment.results import Aligned, Formatted, Outputs, formatted
 from spark_smt.alignment.saved import SavedAligner
 from spark_smt.alignment.unknown_words import with_new_words
 from spark_smt.cluster.workspace import Workspace
@@ -142,9 +142,9 @@ class Aligner:
                 outputs.gold.expect(text.files)
             warn_of(check_without_spark(work, text, self._text))
 
-            def block(shard: Shard) -> Aligned:
+            def block(shard: Shard) -> Formatted:
                 lines = [work.load_strings(shard.file(f"raw-{side}")) for side in SIDES]
-                return self._align(lines, outputs.needs_details)[1]
+                return formatted(outputs.paths, self._align(lines, outputs.needs_details)[1])
 
             return outputs.write(in_turns(block, text.shards, self._threads, "Aligning"))
 

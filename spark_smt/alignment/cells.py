@@ -4,7 +4,7 @@ A cell is a source token with a target token of the same pair. The table has a r
 word. Working word by word, with that row spread over one dense vector, needs no hash look-up.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -143,7 +143,7 @@ def _locate(cells: Cells, token: int) -> tuple[np.uint64, np.uint64, np.uint64]:
 
 
 @inline
-def _counted_cells(values: Array, start: int, end: int) -> int:
+def _counted_cells(values: Array, start: int, end: Any) -> int:
     """Return a bit for each of up to 64 cells from `start` that is not 0. Mostly few are."""
     count = min(end - start, 64)
     bits = 0

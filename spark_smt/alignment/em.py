@@ -24,7 +24,10 @@ from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
-from spark_smt.sizing import pair_table_parts, sampled
+from spark_smt.sizing import pair_table_parts, sampled, spread_over
+
+# The HMM has few jump weights, and counting them is a quarter of its E-step.
+_SHARDS_FOR_JUMPS = 4
 
 # A source and a target text, and the weight of each of their pairs.
 WeightedPairs = tuple[Ragged, Ragged, Array]
@@ -39,8 +42,8 @@ def iterate(
     """
     before = before.after(step.model)
     work = corpus.work
-    count = partial(_expect, corpus, before, step)
     shards = sampled(corpus.pair_shards, step.share)
+    count = partial(_expect, corpus, before, step, spread_over(shards, _SHARDS_FOR_JUMPS))
     tokens = corpus.tokens["source"] * len(shards) // len(corpus.pair_shards)
     parts = pair_table_parts(tokens, len(shards), is_sparse=step.agree and step.model == "HMM")
     tables = count_pairs(jobs, step.label, count, shards, parts, before, work)
@@ -137,7 +140,9 @@ def _counts_positions(step: Step) -> bool:
     return step.has_table or step.model in CLIMBING
 
 
-def _expect(corpus: Corpus, estimate: Estimate, step: Step, shard: Shard) -> Counted:
+def _expect(
+    corpus: Corpus, estimate: Estimate, step: Step, for_jumps: list[Shard], shard: Shard
+) -> Counted:
     """Run the E-step on one shard."""
     texts, vocabularies = estimate.shard_text(corpus, shard)
     cells, sides, fertility = expect_all(
@@ -145,7 +150,7 @@ def _expect(corpus: Corpus, estimate: Estimate, step: Step, shard: Shard) -> Cou
         texts,
         agree=step.agree,
         counts_positions=_counts_positions(step),
-        counts_jumps=step.model == "HMM",
+        counts_jumps=step.model == "HMM" and shard in for_jumps,
     )
     counts = [side.counts for side in sides]
     likelihoods = [[side.log_likelihoods.sum() for side in sides], [len(t.values) for t in texts]]

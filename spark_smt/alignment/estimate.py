@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Strings, as_strings, from_utf8_bytes
 from smt_decoder.model.schema import UNKNOWN
 from spark_smt.alignment.cells import PairCounts
@@ -16,6 +15,7 @@ from spark_smt.alignment.fertility import Distortion, FertilityModel
 from spark_smt.alignment.parameters import SIDES, Parameters, initial_model
 from spark_smt.alignment.stems import number_stems
 from spark_smt.alignment.word_rows import WordRows, mail_of, table_of
+from spark_smt.cluster.rows import group_rows
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
@@ -76,11 +76,10 @@ class Estimate:
         """Turn a source and a target text from word numbers into a numbering of their stems."""
         result = LocalText([], [])
         for side, text in zip(SIDES, words, strict=True):
-            _, numbers = index_keys(text.values.astype(np.int64))
-            distinct = np.empty(numbers.max(initial=-1) + 1, np.int32)
-            distinct[numbers] = text.values
+            numbers, firsts = group_rows(text.values.reshape(-1, 1), 0, 1)
+            distinct = text.values[firsts]
             stems, places = np.unique(self.stem_numbers(side)[distinct], return_inverse=True)
-            result.texts.append(text.with_values(places.astype(np.int32)[numbers]))
+            result.texts.append(text.with_values(places.astype(np.int32).take(numbers)))
             result.vocabularies.append(stems)
         return result
 

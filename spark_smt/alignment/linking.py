@@ -58,11 +58,13 @@ def expect_all(
     find_links: bool = False,
     counts_positions: bool = False,
     counts_jumps: bool = False,
+    fills_cells: bool = True,
 ) -> Expected:
     """Run the E-step of the parameters' model over the source and target `texts`.
 
     Models 3 and 4 first run their seed model, and climb from its links. With `agree`, one set of
     cells holds the product of both directions' posteriors; otherwise each direction has its own.
+    Without `fills_cells` their content is of no use, and the E-step is quicker.
     """
     model = parameters.model
     cells = filled_cells(parameters, *texts)
@@ -73,7 +75,7 @@ def expect_all(
     ]
     if len(cells) == 1 and (model in FERTILE or not agree):
         cells.append(cells[0]._replace(values=cells[0].values.copy()))
-    output = UNCHANGED if model in FERTILE else AGREED if agree else SEPARATE
+    output = UNCHANGED if model in FERTILE or not fills_cells else AGREED if agree else SEPARATE
     reverse = cells[1].values if len(cells) > 1 else NO_TABLE
     task = Task(
         _SIMPLE[parameters.seed], output, find_links or model in _CLIMBS, reverse, counts_jumps
@@ -123,7 +125,10 @@ def link(
     if parameters.model in ASSOCIATIVE:
         cells, sides = _expect_by_scores(parameters, texts)
     else:
-        (cells,), sides, _ = expect_all(parameters, texts, agree=True, find_links=True)
+        fills_cells = with_details or joining.symmetrize == "posterior"
+        (cells,), sides, _ = expect_all(
+            parameters, texts, agree=True, find_links=True, fills_cells=fills_cells
+        )
     if joining.symmetrize == "posterior":
         least_product = joining.posterior_threshold**2
         links = links_above(cells.values, cells.pair_offsets, widths, least_product)

@@ -1,8 +1,8 @@
 """The links of a run of lines, and the files that `align` writes from them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,7 @@ from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, as_text_file, join_words
 from smt_decoder.files.storage import Location, PathLike, locate
-from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.files.writing import compressed_block, output_stream, require_not_an_input
 from spark_smt.alignment.gold import Gold, LinkErrors
 from spark_smt.alignment.link_text import format_links
 from spark_smt.alignment.linking import Details
@@ -48,6 +48,23 @@ class Aligned(NamedTuple):
         return cls(spread_rows(links), np.stack([spread(text.lengths) for text in texts]), details)
 
 
+class Formatted(NamedTuple):
+    """A run of lines as the bytes of each output, by its name."""
+
+    contents: dict[str, Any]
+    links: Ragged
+    lengths: Array
+
+
+def formatted(paths: Mapping[str, PathLike], block: Aligned) -> Formatted:
+    """Format a block for the `Outputs.paths`, and compress it as their names say."""
+    contents = {
+        name: np.frombuffer(compressed_block(path, as_text_file(_lines(block, name))), np.uint8)
+        for name, path in paths.items()
+    }
+    return Formatted(contents, block.links, block.lengths)
+
+
 class Outputs(ExitStack):
     """The files for links, posteriors and scores, which are open inside a `with` block.
 
@@ -71,7 +88,7 @@ class Outputs(ExitStack):
             "posteriors": posteriors,
             "scores": scores,
         }
-        self._paths = {name: path for name, path in paths.items() if path}
+        self.paths = {name: path for name, path in paths.items() if path}
         named = [path for path in (*paths.values(), *others) if path]
         if len({locate(path).resolve() for path in named}) < len(named):
             raise InputError("two outputs name the same file. Give each its own")
@@ -83,17 +100,17 @@ class Outputs(ExitStack):
     def __enter__(self) -> "Outputs":
         with ExitStack() as opening:
             self._streams = {
-                name: opening.enter_context(output_stream(path))
-                for name, path in self._paths.items()
+                name: opening.enter_context(output_stream(path, takes_blocks=True))
+                for name, path in self.paths.items()
             }
             self.push(opening.pop_all())
         return self
 
-    def write(self, blocks: Iterable[Aligned]) -> LinkErrors | None:
+    def write(self, blocks: Iterable[Formatted]) -> LinkErrors | None:
         """Write the blocks to each file. Return the errors against the gold links, if any."""
         for block in blocks:
             for name, stream in self._streams.items():
-                stream.write(as_text_file(_lines(block, name)).data)
+                stream.write(block.contents[name].data)
             if self.gold:
                 self.gold.see(block.links, block.lengths)
         return self.gold.errors() if self.gold else None

@@ -20,6 +20,15 @@ from spark_smt.cluster.shuffling import Mail
 
 # A word pair is dropped when it is less likely than this, given its rarer word.
 PRUNING_THRESHOLD = 1e-4
+# Most partners are frequent words, which have low numbers.
+_DIRECT_WORDS = 1 << 16
+
+
+class _WordIndex(NamedTuple):
+    """Finds a joint number's place among a shard's words, or gives -1."""
+
+    places: Array  # of the lowest numbers
+    slots: Array  # of a `KeyIndex` over all
 
 
 class WordRows(NamedTuple):
@@ -111,16 +120,33 @@ def table_of(parts: Iterable[PairCounts], count: int, vocabularies: list[Array])
     The result numbers the words by their places in the `vocabularies`.
     """
     words = joint_numbers(vocabularies)
-    slots = index_keys(words.astype(np.int64))[0].slots
+    places = np.full(min(_DIRECT_WORDS, words.max(initial=0) + 1), -1, np.int32)
+    places[words[words < len(places)]] = np.flatnonzero(words < len(places))
+    index = _WordIndex(places, index_keys(words.astype(np.int64))[0].slots)
     sources = len(vocabularies[0])
     groups = group_positions(words % count, count)
     found = [
-        _read_rows(part, count, words, groups.row(number), slots, sources)
+        _read_rows(part, count, words, groups.row(number), index, sources)
         for number, part in enumerate(parts)
     ]
-    source, target, counts = map(np.concatenate, zip(*found, strict=True))
-    order = group_positions(source, sources)
-    return PairCounts(order.offsets, target[order.values], counts[order.values])
+    lengths = sum(np.bincount(source, minlength=sources) for source, _, _ in found)
+    offsets = offsets_of(lengths)
+    table = PairCounts(offsets, np.empty(offsets[-1], np.int32), np.empty(offsets[-1], np.float32))
+    cursors = offsets.copy()
+    for pairs in found:
+        _add_by_source(table, cursors, *pairs)
+    return table
+
+
+@kernel
+def _add_by_source(
+    table: PairCounts, cursors: Array, source: Array, target: Array, counts: Array
+) -> None:
+    for pair in range(len(source)):
+        place = np.uint64(cursors[np.uint32(source[pair])])
+        table.targets[place] = target[pair]
+        table.counts[place] = counts[pair]
+        cursors[np.uint32(source[pair])] += 1
 
 
 @kernel
@@ -165,11 +191,11 @@ def _fill_rows(
 
 @kernel
 def _read_rows(
-    part: PairCounts, parts: int, words: Array, chosen: Array, slots: Array, sources: int
+    part: PairCounts, parts: int, words: Array, chosen: Array, index: _WordIndex, sources: int
 ) -> tuple[Array, Array, Array]:
     """Return the source, target and count of the pairs in the rows of the `chosen` words.
 
-    `slots` index the `words`, and a pair whose partner is not among them is left out.
+    A pair whose partner is not among the `words` is left out.
     """
     rows = len(part.offsets) - 1
     capacity = 1
@@ -187,7 +213,11 @@ def _read_rows(
             continue
         other_side = 1 - words[word] % 2
         for entry in range(part.offsets[row], part.offsets[row + 1]):
-            partner = find_key(slots, 2 * np.int64(part.targets[entry]) + other_side)
+            joint = 2 * part.targets[entry] + other_side
+            if joint < len(index.places):
+                partner = np.int64(index.places[np.uint64(joint)])
+            else:
+                partner = np.int64(find_key(index.slots, joint))
             source[count] = min(word, partner)
             target[count] = max(word, partner) - sources
             counts[count] = part.counts[entry]

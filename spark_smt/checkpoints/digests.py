@@ -26,13 +26,14 @@ class Digests:
         self._memory = memory
         self._earlier = json_object(read_if_present(memory))
         self._used: dict[str, Any] = {}
+        self.given: dict[Location, str] = {}  # by those who wrote the files
 
     def __call__(self, file: Location) -> str:
         """Return a file's SHA-256. A pipe gets a random one, so that it matches nothing else."""
         if (signs := signs_of_change(file)) is None:
             return secrets.token_hex(32)
         key = f"{file.resolve()} {signs}"
-        digest = self._used.get(key) or self._earlier.get(key)
+        digest = self.given.get(file) or self._used.get(key) or self._earlier.get(key)
         is_settled = time.time_ns() - max(signs[1:]) > _TICK_NANOSECONDS
         if not isinstance(digest, str):
             with open_file(file) as stream:

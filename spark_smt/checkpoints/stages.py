@@ -103,6 +103,8 @@ class Stage:
     def run(self) -> None:
         """Build the stage and save it. `pending` gives the order."""
         store = self.plan.store
+        if self.plan.announce:
+            self.plan.announce(self)
         started = time.monotonic()
         folder = store.new_folder(self.key)
         self.saved = None
@@ -135,12 +137,17 @@ class Stage:
 
 
 class Plan:
-    """The stages of one run, each after those that it needs."""
+    """The stages of one run, each after those that it needs.
+
+    Attributes:
+        announce: If it is set, it is called with each stage that begins.
+    """
 
     def __init__(self, store: Store) -> None:
         self.store = store
         self.stages: list[Stage] = []
         self.damaged: list[str] = []
+        self.announce: Callable[[Stage], None] | None = None
 
     def add(
         self,

@@ -8,11 +8,12 @@ import json
 import re
 import secrets
 import time
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
-from smt_decoder.files.fencing import confirm_leases
+from smt_decoder.files.fencing import confirm_leases, in_threads
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import (
     Location,
@@ -24,13 +25,16 @@ from smt_decoder.files.storage import (
 )
 from smt_decoder.files.writing import make_folder, remove, write_json
 from smt_decoder.model.manifest import identity_of, sha256_of
+from spark_smt.checkpoints.checksums import UNREAD, damaged_among, known_checksums
 from spark_smt.checkpoints.digests import Digests
+from spark_smt.cluster.jobs import Jobs
 
 Record = dict[str, Any]
 _PLANS = "plans.json"
 _DIGESTS = "digests.json"
-# In place of a checksum, if the store failed before the file could be read back.
-_UNREAD = "unread"
+# The driver checks a stage of up to so many files itself.
+MOST_FILES_FOR_THE_DRIVER = 1000
+_FILES_PER_TASK = 16
 _KEY = re.compile(r"(.+)-[0-9a-f]{20}")
 
 
@@ -40,16 +44,21 @@ class Saved(NamedTuple):
     folder: str
     inputs: dict[str, Any]
     record: Record  # what the stage returned
-    files: dict[str, str]  # each one's SHA-256
+    files: dict[str, str]  # each one's checksum
     finished: float
 
 
 class Store:
-    """Saves, checks and deletes the checkpoints in one folder."""
+    """Saves, checks and deletes the checkpoints in one folder.
+
+    Attributes:
+        jobs: If it is set, this starts Spark, whose tasks then check the files of a large stage.
+    """
 
     def __init__(self, folder: Location) -> None:
         self.folder = folder
         self.digests = Digests(folder / _DIGESTS)
+        self.jobs: Callable[[], Jobs] | None = None
 
     @classmethod
     def of(cls, output: PathLike, work_dir: PathLike | None) -> "Store":
@@ -77,12 +86,13 @@ class Store:
                 remove(folder / name)
             else:
                 names.append(name)
-        if isinstance(folder, RemotePath):
+        files = known_checksums(folder, names, record)
+        unread = [name for name in names if files[name] == UNREAD]
+        if unread and isinstance(folder, RemotePath):
             # Its files are whole and durable already, so the work is safe before they are read.
-            self._mark(key, folder, inputs, record, dict.fromkeys(names, _UNREAD))
-        with ThreadPoolExecutor() as pool:
-            checksums = list(pool.map(sha256_of, [folder / name for name in names]))
-        return self._mark(key, folder, inputs, record, dict(zip(names, checksums, strict=True)))
+            self._mark(key, folder, inputs, record, files)
+        files |= zip(unread, in_threads(sha256_of, [folder / name for name in unread]), strict=True)
+        return self._mark(key, folder, inputs, record, files)
 
     def _mark(
         self,
@@ -116,17 +126,14 @@ class Store:
 
     def damaged_files(self, saved: Saved) -> list[Location]:
         """List a stage's files that are missing or differ. An unreadable file raises its error."""
-
-        def is_whole(name: str) -> bool:
-            try:
-                checksum = sha256_of(self.folder / saved.folder / name)
-            except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
-                return False
-            return saved.files[name] in (checksum, _UNREAD)
-
-        with ThreadPoolExecutor() as pool:
-            checked = zip(saved.files, pool.map(is_whole, saved.files), strict=True)
-            return [self.folder / saved.folder / name for name, is_good in checked if not is_good]
+        check = partial(damaged_among, folder := self.folder / saved.folder)
+        files = list(saved.files.items())
+        shares = [files[n : n + _FILES_PER_TASK] for n in range(0, len(files), _FILES_PER_TASK)]
+        if self.jobs and len(files) > MOST_FILES_FOR_THE_DRIVER:
+            damaged = self.jobs().map("Checking a checkpoint", check, shares)
+        else:
+            damaged = in_threads(check, shares)
+        return [folder / name for names in damaged for name in names]
 
     def latest(self, name: str) -> Saved | None:
         """Return the newest checkpoint of the stage `name`, under any fingerprint."""

@@ -13,7 +13,7 @@ from smt_decoder.base.jit import inline, kernel, routine
 
 _MOST_PASSES = 20
 # A pass that moves fewer than this share of the tokens is the last.
-_SETTLED = 0.001
+_SETTLED = 0.003
 
 
 class _Side(NamedTuple):
@@ -74,7 +74,7 @@ def _exchange(
     `entropies[n]` is n log n, and `totals` has each class's count.
     """
     gains = np.empty(len(totals) - 1)
-    all_classes = np.arange(len(gains))
+    all_classes: Array = np.arange(len(gains))
     moved = 0
     for word in order:
         following, repeats, frequency = _list_neighbours(after, word, classes)
@@ -87,13 +87,13 @@ def _exchange(
             gains[k] = 2 * (entropies[total] - entropies[total + np.uint64(frequency)])
         # The loops below add each side's share of the diagonal cell as if it were alone. That is
         # wrong only for a class that both follows and precedes the word, or if it repeats.
-        for k in all_classes if repeats else after.listed[:following]:
-            if k < len(gains):
-                inner = after.bigrams[k, k]
-                out = after.by_class[k]
-                into = before.by_class[k]
-                gains[k] += entropies[inner + out + into + repeats] + entropies[inner]
-                gains[k] -= entropies[inner + out] + entropies[inner + into]
+        for both in all_classes if repeats else after.listed[:following]:
+            if both < len(gains):
+                inner = after.bigrams[both, both]
+                out = after.by_class[both]
+                into = before.by_class[both]
+                gains[both] += entropies[inner + out + into + repeats] + entropies[inner]
+                gains[both] -= entropies[inner + out] + entropies[inner + into]
         _add_gains(gains, after, following, entropies)
         _add_gains(gains, before, preceding, entropies)
         new = old

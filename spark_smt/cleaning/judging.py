@@ -92,7 +92,7 @@ def pair_scores(parameters: Parameters, texts: list[Ragged], shares: list[Array]
     That is a natural logarithm for each word, averaged over both directions. `shares` has each
     word's share of its side's tokens.
     """
-    _, sides, _ = expect_all(parameters, texts, agree=True)
+    _, sides, _ = expect_all(parameters, texts, agree=True, fills_cells=False)
     scores = np.zeros(texts[0].size)
     for text, side, side_shares in zip(texts, sides, shares, strict=True):
         alone = np.log(side_shares[text.values])

@@ -15,7 +15,7 @@ from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import COPY, KEPT, REPEAT, WRONG_LANGUAGE
-from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.sharding import Shard, Shards
 
 _SHARDS_PER_BUCKET = 80  # a million pairs
 
@@ -35,7 +35,7 @@ def screen_pairs(
         partial(_send_keys, raw, buckets),
         shards,
         Reduce(buckets, partial(_send_repeats, max_repeats)),
-        Reduce(len(shards), partial(_save_verdicts, raw, work, shards, text)),
+        Reduce(len(shards), partial(_save_verdicts, raw, work, Shards(shards), text)),
     )
 
 

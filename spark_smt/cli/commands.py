@@ -26,6 +26,7 @@ from spark_smt.cli.flags import (
     add_spark,
     add_text_rules,
     parallel_text,
+    print_rehearsal,
     spark_settings,
     training_settings,
 )
@@ -75,6 +76,9 @@ def _train_arguments(parser: ArgumentParser) -> None:
         default="default",
         help="moses: Moses's standard features, no pruning, and MERT. Other flags change it",
     )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show what would run, and estimate its needs"
+    )
     add_setting_flags(parser.add_argument_group("settings"), TrainingSettings)
     add_spark(parser)
 
@@ -84,7 +88,7 @@ def _train(arguments: Namespace) -> None:
     defaults = {"symmetrize": TrainingSettings.symmetrize} if arguments.alignments else {}
     tuning = given_settings(arguments, TuningSettings)
     tuning.pop("optimizer", None)  # it is stored with the model, so `settings` has it
-    spark_smt.train(
+    rehearsal = spark_smt.train(
         **parallel_text(arguments),
         model=arguments.model,
         spoken=arguments.spoken,
@@ -99,7 +103,12 @@ def _train(arguments: Namespace) -> None:
         extra_lm=arguments.extra_lm,
         settings=training_settings(arguments, **defaults),
         spark=spark_settings(arguments),
+        dry_run=arguments.dry_run,
     )
+    if rehearsal:
+        print_rehearsal(rehearsal)
+        if not rehearsal["stages"]:
+            print(f"The tables of {arguments.model} are up to date")
 
 
 def _adapt_arguments(parser: ArgumentParser) -> None:

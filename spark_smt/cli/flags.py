@@ -70,3 +70,16 @@ def spark_settings(arguments: Namespace) -> SparkSettings:
     return SparkSettings(
         master=arguments.master, work_dir=arguments.work_dir, conf=dict(arguments.conf)
     )
+
+
+def print_rehearsal(rehearsal: dict[str, Any]) -> None:
+    """Print what a dry run has found: each stage, and an estimate if any would run."""
+    from spark_smt.pipeline.forecast import describe
+
+    stages = rehearsal["stages"]
+    width = max((len(stage["name"]) for stage in stages), default=0)
+    for stage in stages:
+        reason = f": {stage['reason']}" if "reason" in stage else ""
+        print(f"{stage['name']:<{width}}  {stage['status']}{reason}")
+    if any("reason" in stage for stage in stages):
+        print(describe(rehearsal["estimate"]))

@@ -7,12 +7,14 @@ from argparse import ArgumentParser, Namespace
 import spark_smt
 from smt_decoder.cli.runner import REFUSED, Command
 from smt_decoder.settings import ALL_METRICS
-from spark_smt.cli.flags import add_spark, spark_settings
+from spark_smt.cli.flags import add_spark, print_rehearsal, spark_settings
 
 
 def _run_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB.toml", help="the job file")
-    parser.add_argument("--dry-run", action="store_true", help="show what would run, and why")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show what would run and why, and estimate its needs"
+    )
     parser.add_argument("--force", action="store_true", help="publish even if BLEU falls too far")
     parser.add_argument("--json", action="store_true", help="print the run's summary")
     add_spark(parser)
@@ -30,11 +32,8 @@ def _run(arguments: Namespace) -> int | None:
     if arguments.json:
         print(json.dumps(summary, indent=1))
     else:
-        width = max(len(stage["name"]) for stage in summary["stages"])
         if arguments.dry_run:
-            for stage in summary["stages"]:
-                reason = f": {stage['reason']}" if "reason" in stage else ""
-                print(f"{stage['name']:<{width}}  {stage['status']}{reason}")
+            print_rehearsal(summary)
         for name, test in summary.get("tests", {}).items():
             scores = (
                 f"{metric} {test[metric]['score']:.2f}"

@@ -23,6 +23,8 @@ _EVERYWHERE = {
     # Blocks are packed already.
     "spark.shuffle.compress": "false",
     "spark.shuffle.spill.compress": "false",
+    # These only tell the cause of a failure that decompressing has found.
+    "spark.shuffle.checksum.enabled": "false",
     "spark.shuffle.file.buffer": "256k",
     # One file for a mapper, not one for each of its buckets.
     "spark.shuffle.sort.bypassMergeThreshold": "0",

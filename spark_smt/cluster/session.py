@@ -67,6 +67,13 @@ def report_to_yarn(spark: SparkSettings | None) -> None:
         atexit.register(_submitted_context(_user_conf(spark.master, spark.conf)).stop)
 
 
+def running_master() -> str | None:
+    """Return the master of the active context or of spark-submit, if there is either."""
+    if (active := SparkContext._active_spark_context) is not None:
+        return str(active.master)
+    return _submitted_settings()["spark.master"] if _is_submitted() else None
+
+
 def _user_conf(master: str | None, conf: Mapping[str, str] | None) -> dict[str, str]:
     return dict(conf or {}) | ({"spark.master": master} if master else {})
 

@@ -2,6 +2,8 @@
 
 import io
 import os
+import socket
+import zlib
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -11,33 +13,48 @@ import numpy as np
 from numpy.lib import format as npy
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, from_utf8_bytes, utf8_bytes
+from smt_decoder.files.fencing import in_threads
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
 
 # The mark, the version and the length of the rest of the header.
 _PREAMBLE = 10
+_CHECKSUM_BYTES = 4
 
 
 @dataclass(frozen=True)
 class Workspace:
     """A folder of named files of arrays.
 
-    A file is a run of arrays in numpy's .npy format, each padded to keep the next aligned. A name
-    always has the same content, even if a task that writes it runs twice.
+    A file is a run of arrays in numpy's .npy format, each padded to keep the next aligned, and
+    then a CRC-32 of its name and content. A name always has the same content, even if a task that
+    writes it runs twice.
     """
 
     folder: Location
 
+    @staticmethod
+    def is_own(name: str) -> bool:
+        """Tell a file of arrays by its path in the folder. All other files have a suffix."""
+        return "." not in name and "/" not in name
+
+    def is_whole(self, name: str) -> bool:
+        """Read a file, and compare it with the checksum at its end."""
+        content = memoryview((self.folder / name).read_bytes())
+        checksum = zlib.crc32(content[:-_CHECKSUM_BYTES], zlib.crc32(name.encode()))
+        return content[-_CHECKSUM_BYTES:] == checksum.to_bytes(_CHECKSUM_BYTES)
+
     def save(self, name: str, *arrays: Array) -> None:
         """Write the arrays as one file."""
         if isinstance(file := self.folder / name, RemotePath):
-            _write(content := io.BytesIO(), arrays)
+            _write(content := io.BytesIO(), name, arrays)
             file.upload(content)
         else:
             with new_file(file, durable=False) as stream:
-                _write(stream, arrays)
+                _write(stream, name, arrays)
 
     def load(self, name: str) -> list[Array]:
         """Return a file's arrays, mapped if it is local. Changing one does not change the file."""
@@ -71,25 +88,38 @@ class Workspace:
 
     def remove(self, *prefixes: str) -> None:
         """Delete the files whose names start with any of the prefixes."""
-        for file in self.folder.iterdir():
-            if file.name.startswith(prefixes):
-                file.unlink()
+        files = [file for file in self.folder.iterdir() if file.name.startswith(prefixes)]
+        in_threads(lambda file: file.unlink(), files)
 
 
-def _write(stream: BinaryIO, arrays: tuple[Array, ...]) -> None:
+def require_reachable(folders: tuple[Location, ...], _task: int = 0) -> None:
+    """Refuse to go on if the machine of this task does not see one of the folders."""
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(
+                f"the executor on {socket.gethostname()} cannot reach {folder}. Put the model and "
+                "--work-dir on storage that all machines share, such as s3:// or hdfs://"
+            )
+
+
+def _write(stream: BinaryIO, name: str, arrays: tuple[Array, ...]) -> None:
+    checksum = zlib.crc32(name.encode())
     for array in arrays:
         # numpy's own writer would not say that the disk is full.
         array = np.ascontiguousarray(array)
-        npy.write_array_header_1_0(stream, npy.header_data_from_array_1_0(array))
-        stream.write(array.reshape(-1).view(np.uint8).data)
-        stream.write(bytes(-stream.tell() % npy.ARRAY_ALIGN))
+        npy.write_array_header_1_0(header := io.BytesIO(), npy.header_data_from_array_1_0(array))
+        padding = bytes(-array.nbytes % npy.ARRAY_ALIGN)
+        for piece in (header.getvalue(), array.reshape(-1).view(np.uint8).data, padding):
+            stream.write(piece)
+            checksum = zlib.crc32(piece, checksum)
+    stream.write(checksum.to_bytes(_CHECKSUM_BYTES))
 
 
 def _parse(content: Array) -> list[Array]:
     """Return the arrays in a file's bytes, as views that copy nothing."""
     arrays = []
     position = 0
-    while position < len(content):
+    while position < len(content) - _CHECKSUM_BYTES:
         length = int.from_bytes(content[position + _PREAMBLE - 2 : position + _PREAMBLE], "little")
         header = content[position : position + _PREAMBLE + length].tobytes()
         array: Array = np.ndarray(*_shape_and_type(header), content, position + len(header))

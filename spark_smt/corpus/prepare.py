@@ -33,7 +33,7 @@ from spark_smt.corpus.cleaning import (
     classify_pairs,
     report_outcomes,
 )
-from spark_smt.corpus.sharding import Shard, first_lines
+from spark_smt.corpus.sharding import Shard, Shards, first_lines
 from spark_smt.corpus.text_rules import check_segmenting, sample_of, style_of
 from spark_smt.corpus.vetting import Signs, Vetting, add_signs
 from spark_smt.corpus.vocabulary import FIRST_WORD, add_counts, build_vocabulary, count_words
@@ -49,7 +49,7 @@ class Corpus:
     text: Workspace  # that holds it
     links: Workspace  # that holds its word links, once there are any
     work: Workspace  # of the stage that is running
-    shards: list[Shard]
+    shards: Shards
     tokens: dict[str, int]  # of each side, extra text included
     pairs: int  # that cleaning kept
 
@@ -138,7 +138,7 @@ def prepare_corpus(
     tokens = {side: int(table["count"].to_numpy().sum()) for side, table in vocabularies.items()}
     for side, table in vocabularies.items():
         log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
-    corpus = Corpus(work, work, work, shards, tokens, outcomes["kept"])
+    corpus = Corpus(work, work, work, Shards(shards), tokens, outcomes["kept"])
     return Prepared(corpus, vocabularies, outcomes, style.result(), findings)
 
 

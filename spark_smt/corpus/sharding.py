@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from functools import lru_cache
+from itertools import groupby
+from typing import Any, NamedTuple
 
 from smt_decoder.base.strings import as_strings
 from smt_decoder.bitext.formats import read_pairs
@@ -31,6 +33,23 @@ class Shard(NamedTuple):
     def file(self, content: str) -> str:
         """Return the name in the workspace of this shard's `content`, such as its links."""
         return f"{content}-{self.text}-{self.number}"
+
+
+class Shards(tuple[Shard, ...]):
+    """Shards that pickle as runs. Every task gets the list, so its size must not grow with them."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Within a run, only the numbers differ, and those count up.
+        keyed = groupby(enumerate(self), lambda at: at[1]._replace(number=at[1].number - at[0]))
+        runs = [[shard for _, shard in run] for _, run in keyed]
+        return _from_runs, (tuple((run[0], len(run)) for run in runs),)
+
+
+@lru_cache(maxsize=2)
+def _from_runs(runs: tuple[tuple[Shard, int], ...]) -> Shards:
+    return Shards(
+        first._replace(number=first.number + n) for first, count in runs for n in range(count)
+    )
 
 
 class CutText(NamedTuple):
@@ -74,7 +93,7 @@ def first_lines(shards: Sequence[Shard]) -> list[int]:
 
 def cut_pairs(work: Workspace, bitexts: list[Bitext], encoding: str | None) -> CutText:
     """Shard both sides of a corpus, and refuse them unless they are line-parallel."""
-    sources, targets = (_Cutter(work, "pairs", side, SHARD_LINES) for side in ("source", "target"))
+    sources, targets = (Cutter(work, "pairs", side, SHARD_LINES) for side in ("source", "target"))
     for bitext in bitexts:
         if isinstance(bitext, TwoSides):
             _cut_two_sides(bitext, sources, targets, encoding)
@@ -102,12 +121,12 @@ def cut_text(
 
     Bytes that cannot be decoded are tolerated only in the "extra" text.
     """
-    cutter = _Cutter(work, text, side, size or SHARD_LINES)
+    cutter = Cutter(work, text, side, size or SHARD_LINES)
     cutter.add_files(paths, encoding, lenient=text == "extra")
     return cutter.finish()
 
 
-class _Cutter:
+class Cutter:
     """Collects one side's lines, and writes a shard whenever it has enough."""
 
     def __init__(self, work: Workspace, text: str, side: str, size: int) -> None:
@@ -131,29 +150,34 @@ class _Cutter:
 
     def add(self, lines: list[str]) -> None:
         self._waiting += lines
-        while len(self._waiting) >= self._size:
-            self._save()
+        self._save(len(self._waiting) - len(self._waiting) % self._size)
 
     def finish(self) -> CutText:
-        if self._waiting:
-            self._save()
+        self._save(len(self._waiting))
         return CutText(self._shards, self.files)
 
-    def _save(self) -> None:
-        batch = self._waiting[: self._size]
-        self._waiting = self._waiting[self._size :]
-        self._shards.append(shard := Shard(self._text, len(self._shards), len(batch)))
-        self._work.save_strings(shard.file(f"raw-{self._side}"), as_strings(batch))
+    def _save(self, count: int) -> None:
+        """Write the first `count` lines that wait."""
+        for start in range(0, count, self._size):
+            batch = self._waiting[start : start + self._size]
+            self._shards.append(shard := Shard(self._text, len(self._shards), len(batch)))
+            self._work.save_strings(shard.file(f"raw-{self._side}"), as_strings(batch))
+        del self._waiting[:count]
 
 
-def _cut_two_sides(text: TwoSides, source: _Cutter, target: _Cutter, encoding: str | None) -> None:
+def _cut_two_sides(text: TwoSides, source: Cutter, target: Cutter, encoding: str | None) -> None:
     """Shard the source's and the target's files at once, and refuse lengths that differ."""
     with ThreadPoolExecutor(1) as pool:  # decompressing releases the GIL
         other = pool.submit(target.add_files, text.target, encoding, lenient=True)
         sources = source.add_files(text.source, encoding, lenient=True)
         targets = other.result()
-    if len(text.source) == len(text.target):
+    require_parallel(sources.files, targets.files)
+
+
+def require_parallel(sources: list[tuple[str, int]], targets: list[tuple[str, int]]) -> None:
+    """Refuse two lists of files, as (name, lines), that cannot be line-parallel."""
+    if len(sources) == len(targets):
         # Two faults could cancel out in the totals, and shift all the lines between them.
-        for source_file, target_file in zip(sources.files, targets.files, strict=True):
-            require_same_length(source_file, target_file)
-    require_same_length(sources.total, targets.total)
+        for source, target in zip(sources, targets, strict=True):
+            require_same_length(source, target)
+    require_same_length(CutText([], sources).total, CutText([], targets).total)

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Ragged
@@ -16,7 +17,7 @@ from smt_decoder.compiled.selection import (
     usable_words,
 )
 from smt_decoder.files.storage import Location
-from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_part, write_table
 from smt_decoder.preprocessing.source import Source
@@ -53,14 +54,12 @@ def filter_word_tables(
     model: ModelFolder, source: Source, draft: Location
 ) -> dict[str, list[Part]]:
     """Filter the lexicon, and copy the other tables that are small enough for the driver."""
-    lexicon = model.read_table("lexicon")
-    needed = pc.or_(
-        pc.is_in(lexicon["source"], source.truecased.words), lexicon["source"].is_null()
-    )
+    needed = pc.field("source").isin(source.truecased.words) | pc.field("source").is_null()
+    lexicon = (read_part(file, "lexicon").filter(needed) for file in model.files("lexicon"))
     # The vocabularies stay whole: they are small, and truecasing depends on all of the source's.
     filtered = {"lexicon", "phrases", *model.features.lm_tables}
     small = {name: model.read_table(name) for name in model.manifest.tables if name not in filtered}
-    small["lexicon"] = lexicon.filter(needed)
+    small["lexicon"] = pa.concat_tables(lexicon)
     return {name: write_table(draft, name, rows) for name, rows in small.items()}
 
 

@@ -106,7 +106,9 @@ class Publisher:
         model = model_of(stages.model)
         tuned = stages.weights.record
         with self._versions.new() as version:
-            copy_model(model, version.folder, tuned["weights"])
+            copy_model(
+                model, version.folder, tuned["weights"], for_each=stages.copier(version.folder)
+            )
             tests = {t.test.name: self._copy_test(t, version.folder) for t in stages.trials}
             version.describe(
                 version=version.number,

@@ -15,6 +15,7 @@ from spark_smt.job.report import REPORT_FILE, write_job_report
 from spark_smt.job.stages import JobStages
 from spark_smt.job.summary import Summary
 from spark_smt.job.versions import Versions, claimed, require_job_folder
+from spark_smt.pipeline.forecast import Forecast
 from spark_smt.pipeline.run import LazyRun
 from spark_smt.settings import SparkSettings
 
@@ -28,7 +29,8 @@ def run_job(
 
     Args:
         job: The TOML file.
-        dry_run: Write nothing. Each of the result's `stages` that would run has a `reason`.
+        dry_run: Write nothing. Each of the result's `stages` that would run has a `reason`,
+            and its `estimate` has their time, disk and memory.
         force: Publish a model that would be refused, or that was rolled back.
         spark: What it sets replaces the same in the file's [spark] section.
 
@@ -108,7 +110,12 @@ def _run(
         for stage in stages.checks:
             if stage.saved:  # else it warns when it runs
                 warn_of(stage.record["warnings"])
-        for stage in _to_run(stages, publisher, force):
+        plan.store.jobs = run.jobs
+        to_run = _to_run(stages, publisher, force)
+        forecast = Forecast(to_run, stages.inputs, job.settings, job.spark, plan.store.folder)
+        forecast.check_disk()
+        plan.announce = forecast.announce
+        for stage in to_run:
             stage.run()
         before = versions.current
         outcome = publisher.publish(force)
@@ -142,6 +149,9 @@ def _rehearse(job: Job, force: bool) -> dict[str, Any]:
         "status": "dry run",
         "message": standstill or message,
         "stages": [describe(stage) for stage in plan.stages],
+        "estimate": Forecast(
+            list(reasons), stages.inputs, job.settings, job.spark, plan.store.folder
+        ).estimate(),
     }
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from smt_decoder.bitext.parallel import ReferencedText
 from smt_decoder.checks.findings import Finding, warn_of
@@ -25,6 +25,9 @@ from spark_smt.pipeline.filtering import write_filtered
 from spark_smt.pipeline.model_stages import ModelStages
 from spark_smt.pipeline.run import LazyRun
 
+if TYPE_CHECKING:
+    from smt_decoder.translator import Translation
+
 TRACES = "phrases.json"
 
 
@@ -39,16 +42,17 @@ class Trial(NamedTuple):
 
 
 class JobStages:
-    """All stages of a job. Those that need Spark come first, so it can stop before tuning."""
+    """All stages of a job. Those that need a local Spark come first, so it stops before tuning."""
 
     def __init__(self, job: Job, plan: Plan, run: LazyRun, current: Version | None) -> None:
         self._plan = plan
         self._run = run
+        self.copier = run.copier
         inputs = job.inputs()
         dev = job.read_dev()
         tests = list(job.read_tests())
         held_out = job.held_out([*filter(None, [dev]), *(text for _, text in tests)])
-        inputs = replace(inputs, held_out=held_out)
+        self.inputs = inputs = replace(inputs, held_out=held_out)
         self._target_lang = job.text.target_lang
         self.tokenizers = {
             test.name: choose_tokenizer(text[1], self._target_lang) for test, text in tests
@@ -62,7 +66,7 @@ class JobStages:
             tables = ModelStages(plan, run, inputs, job.text, job.settings)
 
         def assemble(work: Workspace) -> Record:
-            tables.assemble(job.search).write(work.folder / MODEL)
+            tables.assemble(job.search).write(work.folder / MODEL, run.copier(work.folder))
             model = ModelFolder(work.folder / MODEL)
             manifest = model.manifest
             rows = {table: manifest.rows(table) for table in manifest.tables}
@@ -132,11 +136,18 @@ class JobStages:
 
         def build(work: Workspace) -> Record:
             from smt_decoder.tuning.tune import Tuning
+            from spark_smt.translation.tuning import DevDecoderOnSpark
 
             model = self._with_weights(filtered, filtered, work)
             preprocessor = Preprocessor(model, glossary=self.glossary, protection=self._protection)
             state = self._plan.store.state(stage.key)
-            result = Tuning(model, dev, settings, preprocessor, state=state).finish()
+            decoder = None
+            if self._run.has_executors:
+                options = settings.metric, self.glossary, self._protection
+                decoder = DevDecoderOnSpark(self._run.jobs(), model, dev, *options)
+            result = Tuning(
+                model, dev, settings, preprocessor, state=state, decoder=decoder
+            ).finish()
             scores = {"metric": settings.metric, "before": result.scores[0], "after": result.score}
             scores["history"] = result.scores
             return _weights_record(ModelFolder(model.path)) | {"dev": scores}
@@ -155,13 +166,9 @@ class JobStages:
 
         def translate(work: Workspace) -> Record:
             from smt_decoder.evaluation.report import traced
-            from smt_decoder.translator import Translator
 
             model = self._with_weights(needs[0], needs[-1], work)
-            translator = Translator(
-                model.path, only_for=text[0], glossary=self.glossary, protection=self._protection
-            )
-            lines, traces = traced(translator.nbest(text[0], 1, trace=True))
+            lines, traces = traced(self._best_derivations(model, text[0]))
             with new_file(work.folder / TRACES) as stream:
                 stream.write(json.dumps(traces).encode())
             with new_file(work.folder / TRANSLATION) as stream:
@@ -195,6 +202,16 @@ class JobStages:
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
         return Trial(test, text, self._digest(test, text), translated, scored)
 
+    def _best_derivations(self, model: ModelFolder, lines: list[str]) -> "list[list[Translation]]":
+        """Translate a test set, on the executors if there are any."""
+        from smt_decoder.translator import Translator
+        from spark_smt.translation.workers import SharedModel, best_derivations
+
+        options: dict[str, Any] = {"glossary": self.glossary, "protection": self._protection}
+        if self._run.has_executors:
+            return best_derivations(self._run.jobs(), SharedModel.of(model.path, **options), lines)
+        return Translator(model.path, only_for=lines, **options).nbest(lines, 1, trace=True)
+
     def _digest(self, test: Test, text: ReferencedText) -> str:
         """Hash what a test set's scores are of: its text, `lowercase`, options and tokeniser."""
         tokenizer = self.tokenizers[test.name]
@@ -203,8 +220,9 @@ class JobStages:
         return identity_of(text, test.lowercase, *self._options.values(), *signature)
 
     def _with_weights(self, tables: Stage, weights: Stage, work: Workspace) -> ModelFolder:
-        """Stop Spark, and make a model in `work` of one stage's tables and another's weights."""
-        self._run.close()
+        """Make a model in `work` of one stage's tables and another's weights."""
+        if not self._run.has_executors:
+            self._run.close()  # the decoder may need a local Spark's memory
         copy_model(model_of(tables), work.folder / MODEL, weights.record["weights"], may_link=True)
         return ModelFolder(work.folder / MODEL)
 

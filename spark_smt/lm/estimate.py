@@ -86,7 +86,7 @@ class _Plan:
 
     def unigrams(self, bucket: int) -> Array:
         """Return the words whose unigrams a bucket writes."""
-        words = np.arange(bucket, self.words, self.buckets, np.int32)
+        words = np.arange(bucket, self.words, self.buckets, dtype=np.int32)
         return words[self.smoothing()[1][words] > 0]
 
 

@@ -4,18 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import kernel
 from smt_decoder.model.reordering import EVENTS
-from spark_smt.cluster.rows import buckets_of, group_hashes, mixed
+from spark_smt.cluster.rows import group_hashes, mixed, routes_of
+from spark_smt.cluster.shuffling import Mail
 from spark_smt.hot_keys import HotKeys
+from spark_smt.phrases.front_coding import front_coded
 from spark_smt.phrases.records import (
     COUNT,
     LINKS_HIGH,
     LINKS_LOW,
     ORIENTATIONS,
     Records,
-    gathered,
+    hash_beginnings,
     hash_details,
     inner_links,
     links_and_orientations,
@@ -30,6 +32,8 @@ TARGET_COUNT = ORIENTATIONS
 TARGET_PARTNERS = COUNT + 1
 EVENT_COUNTS = COUNT + 2
 COUNTED_COLUMNS = EVENT_COUNTS + EVENTS
+# The first bytes of a target phrase, about three words, choose its bucket.
+_KEY_BYTES = 4
 
 
 class CountedPairs(NamedTuple):
@@ -53,24 +57,36 @@ def distinct_records(records: Records) -> tuple[Array, Array]:
     return groups.first_rows, groups.sums()
 
 
-def buckets_by_target(records: Records, chosen: Array, hot: HotKeys, buckets: int) -> Array:
-    """Choose the records' buckets. Those of a hot target are dealt out by their sources."""
-    keys = records.targets[chosen]
+def possible_keys(records: Records) -> Array:
+    """List the beginning of each distinct record's target, and the whole if that is longer."""
+    firsts = distinct_records(records)[0]
+    beginnings = hash_beginnings(records.data, records.starts[firsts], _KEY_BYTES)
+    targets = records.targets[firsts]
+    return np.concatenate([beginnings, targets[targets != beginnings]])
+
+
+def bucket_keys(records: Records, chosen: Array, hot: HotKeys) -> Array:
+    """Return the hashes that choose the records' buckets: those of their targets' beginnings.
+
+    If a beginning is hot, the whole target decides. If that is hot too, so does the source.
+    """
+    keys = hash_beginnings(records.data, records.starts[chosen], _KEY_BYTES)
     if len(hot.hashes):
-        numbers = hot.find(keys)
-        split = np.flatnonzero(numbers >= 0)
-        keys[split] = mixed(
-            keys[split], records.sources[chosen[split]] % hot.pieces[numbers[split]]
-        )
-    return buckets_of(keys, buckets)
+        split = np.flatnonzero(hot.find(keys) >= 0)
+        keys[split] = records.targets[chosen[split]]
+        numbers = hot.find(keys[split])
+        split = split[numbers >= 0]
+        pieces = records.sources[chosen[split]] % hot.pieces[numbers[numbers >= 0]]
+        keys[split] = mixed(keys[split], pieces)
+    return keys
 
 
-def by_target(records: Records, hot: HotKeys, buckets: int) -> Ragged:
-    """Merge a shard's equal records, and return the bytes for each bucket."""
+def by_target(records: Records, hot: HotKeys, buckets: int) -> Mail:
+    """Merge a shard's equal records. Return each bucket's coded bytes, and their decoded size."""
     firsts, counts = distinct_records(records)
-    routes = group_positions(buckets_by_target(records, firsts, hot, buckets), buckets)
-    data, offsets = gathered(records.data, records.starts[firsts], counts, routes.values)
-    return Ragged(data, offsets[routes.offsets])
+    routes = routes_of(bucket_keys(records, firsts, hot), buckets)
+    coded, sizes = front_coded(records.data, records.starts[firsts], counts, routes)
+    return [coded, Ragged(sizes, np.arange(buckets + 1))]
 
 
 def count_pairs(records: Records, longest: int, min_count: Array, hot: HotKeys) -> CountedPairs:
@@ -85,10 +101,10 @@ def count_pairs(records: Records, longest: int, min_count: Array, hot: HotKeys) 
     kept = np.flatnonzero(is_kept)
     rows = unpacked(records, pairs.first_rows[kept], longest, 2 * longest + COUNTED_COLUMNS)
     rows[:, 2 * longest + COUNT] = counts[kept]
-    of_kept = np.flatnonzero(is_kept[pairs.of_row])
+    of_kept = np.flatnonzero(is_kept.take(pairs.of_row))
     variants = group_hashes(hash_details(records, with_orientations=False, chosen=of_kept))
     variant_counts = variants.sums(records.counts[of_kept])[variants.of_row]
-    places = (np.cumsum(is_kept) - 1)[pairs.of_row[of_kept]]
+    places = (np.cumsum(is_kept, dtype=np.int32) - 1).take(pairs.of_row.take(of_kept))
     _add_details(rows, records, of_kept, places, variant_counts)
 
     targets = group_hashes(hashes := records.targets[pairs.first_rows])

@@ -30,7 +30,7 @@ def extract_pairs(source: Ragged, target: Ragged, links: Ragged, longest: int) -
     while True:
         data = np.empty(room + PADDING, np.uint8)
         if (end := _extract(source, target, texts, links, size, longest, data)) <= room:
-            return read_records(data[:end])
+            return read_records(data, end)
         room *= 4
 
 

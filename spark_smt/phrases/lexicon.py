@@ -135,7 +135,8 @@ def _product(words: Array, sums: Array, links: Array, lexicon: Lexicon, side: in
         if links[k]:
             product *= sums[k]
         else:
-            pair = find_key(lexicon.slots, np.int64(words[k]) << 32 * (1 - side))
+            key: Any = np.int64(words[k]) << 32 * (1 - side)
+            pair = find_key(lexicon.slots, key)
             product *= lexicon.probabilities[pair, side]
         divisor *= max(links[k], 1)
     return product / divisor

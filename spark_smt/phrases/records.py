@@ -1,4 +1,4 @@
-"""An extracted phrase pair as a record of about 20 bytes, which is how it is shuffled.
+"""An extracted phrase pair as a record of about 20 bytes.
 
 A record has a header of two bytes, the target's words, the source's words, the inner links, a byte
 of orientations, and the count if that is over 1. Words and the count are varints. So a phrase is a
@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.hashing import LOOK_AHEAD, SEED, mix
-from smt_decoder.base.intrinsics import CHUNK_BYTES, copy_chunk, count_bits, eight_bytes, prefetch
+from smt_decoder.base.hashing import SEED, mix
+from smt_decoder.base.intrinsics import CHUNK_BYTES, copy_chunk, count_bits, eight_bytes
 from smt_decoder.base.jit import inline, kernel
 from spark_smt.cluster.rows import read_varint, write_varint
 
@@ -24,8 +24,8 @@ LINKS_LOW, LINKS_HIGH, ORIENTATIONS, COUNT, EXTRACTED_COLUMNS = range(5)
 PADDING = 8 * CHUNK_BYTES
 # The header: 6 bits each for the bytes of both phrases, 3 for those of the links less one.
 _SOURCE_SHIFT = 6
-_LINKS_SHIFT = 12
-_HAS_COUNT = 1 << 15
+LINKS_SHIFT = 12
+HAS_COUNT = 1 << 15
 
 
 class Records(NamedTuple):
@@ -49,10 +49,10 @@ def inner_links(row: Array, longest: int) -> int:
 @inline
 def hash_phrase(data: Array, start: int, length: int) -> int:
     """Hash the bytes of a phrase. Most have at most 16, which takes no branch."""
-    state = mix(mix(mix(SEED, length), _first_bytes(data, start, length)), 0)
-    state = mix(mix(state, _first_bytes(data, start + 8, length - 8)), 0)
+    state = mix(mix(mix(SEED, length), first_bytes(data, start, length)), 0)
+    state = mix(mix(state, first_bytes(data, start + 8, length - 8)), 0)
     for done in range(16, length, 8):
-        state = mix(mix(state, _first_bytes(data, start + done, length - done)), 0)
+        state = mix(mix(state, first_bytes(data, start + done, length - done)), 0)
     return state
 
 
@@ -70,15 +70,19 @@ def write_record(
     A phrase is its text's bytes, its start and its length. `links` are the bits, and their bytes.
     """
     bits, link_bytes = links
-    header = target[2] | source[2] << _SOURCE_SHIFT | (link_bytes - 1) << _LINKS_SHIFT
-    data[np.uint64(end)] = header
-    data[np.uint64(end + 1)] = header >> 8
-    end = _copy(data, end + 2, target[0], target[1], target[2])
-    end = _copy(data, end, source[0], source[1], source[2])
+    write_header(data, end, target[2] | source[2] << _SOURCE_SHIFT | link_bytes - 1 << LINKS_SHIFT)
+    end = copy_bytes(data, end + 2, target[0], target[1], target[2])
+    end = copy_bytes(data, end, source[0], source[1], source[2])
     for byte in range(8):
         data[np.uint64(end + byte)] = bits >> 8 * byte
     data[np.uint64(end + link_bytes)] = orientations
     return end + link_bytes + 1
+
+
+@inline
+def write_header(data: Array, start: int, header: int) -> None:
+    data[np.uint64(start)] = header
+    data[np.uint64(start + 1)] = header >> 8
 
 
 @kernel
@@ -106,51 +110,23 @@ def hash_phrases(rows: Array, start: int, end: int) -> Array:
 
 
 @kernel
-def gathered(data: Array, starts: Array, counts: Array, order: Array) -> Ragged:
-    """Copy the records that start at `starts[order]`, and give them the `counts[order]`."""
-    result = np.empty(len(data) + 5 * len(order) + PADDING, np.uint8)
-    offsets = np.zeros(len(order) + 1, np.int64)
-    end = 0
-    for index in range(len(order)):
-        prefetch(starts, order[min(index + 2 * LOOK_AHEAD, len(order) - 1)])
-        prefetch(counts, order[min(index + 2 * LOOK_AHEAD, len(order) - 1)])
-        ahead = starts[order[min(index + LOOK_AHEAD, len(order) - 1)]]
-        prefetch(data, ahead)
-        prefetch(data, ahead + 2 * CHUNK_BYTES - 1)
-        start = starts[order[index]]
-        target, source, links = _sizes(eight_bytes(data, start))
-        header = end
-        end = _copy(result, end, data, start, 3 + target + source + links)
-        count = counts[order[index]]
-        if count > 1:
-            result[header + 1] |= _HAS_COUNT >> 8
-            end = write_varint(result, end, count)
-        offsets[index + 1] = end
-    return Ragged(result[:end], offsets)
-
-
-def read_records(data: Array) -> Records:
-    """Find the records in their bytes, and hash their phrases."""
-    return _read_records(np.concatenate([data, np.zeros(PADDING, np.uint8)]))
-
-
-@kernel
-def _read_records(data: Array) -> Records:
-    most = len(data) // 6  # memory that is never written costs nothing
+def read_records(data: Array, end: int) -> Records:
+    """Find the records in the bytes up to `end`, and hash their phrases."""
+    most = end // 6  # memory that is never written costs nothing
     starts = np.empty(most, np.int64)
     targets = np.empty(most, np.int64)
     sources = np.empty(most, np.int64)
     counts = np.empty(most, np.int32)
     position = count = 0
-    while position < len(data) - PADDING:
+    while position < end:
         header = eight_bytes(data, position)
-        target, source, links = _sizes(header)
+        target, source, links = field_sizes(header)
         starts[count] = position
         targets[count] = hash_phrase(data, position + 2, target)
         sources[count] = hash_phrase(data, position + 2 + target, source)
         position += 3 + target + source + links
         counts[count] = 1
-        if header & _HAS_COUNT:
+        if header & HAS_COUNT:
             counts[count], position = read_varint(data, position)
         count += 1
     return Records(data, starts[:count], targets[:count], sources[:count], counts[:count])
@@ -161,13 +137,30 @@ def source_lengths(data: Array, starts: Array) -> Array:
     """Count the source words of the records at `starts`."""
     lengths = np.zeros(len(starts), np.int32)
     for index in range(len(starts)):
-        target, source, _ = _sizes(eight_bytes(data, starts[index]))
-        first = starts[index] + 2 + target
-        for done in range(0, source, 8):
-            # The last byte of a word lacks the high bit.
-            more = (_first_bytes(data, first + done, source - done) >> 7) & 0x0101010101010101
-            lengths[index] += min(source - done, 8) - count_bits(more)
+        target, source, _ = field_sizes(eight_bytes(data, starts[index]))
+        lengths[index] = count_words(data, starts[index] + 2 + target, source)
     return lengths
+
+
+@inline
+def count_words(data: Array, start: int, size: int) -> int:
+    """Count the bytes that lack the high bit, as the last one of each word does."""
+    count = size
+    for done in range(0, size, 8):
+        count -= count_bits(
+            (first_bytes(data, start + done, size - done) >> 7) & 0x0101010101010101
+        )
+    return count
+
+
+@kernel
+def hash_beginnings(data: Array, starts: Array, size: int) -> Array:
+    """Hash the target phrases of the records at `starts`, cut to `size` bytes."""
+    hashes = np.empty(len(starts), np.int64)
+    for index in range(len(starts)):
+        target = field_sizes(eight_bytes(data, starts[index]))[0]
+        hashes[index] = hash_phrase(data, starts[index] + 2, min(target, size))
+    return hashes
 
 
 @kernel
@@ -177,10 +170,10 @@ def hash_details(records: Records, with_orientations: bool, chosen: Array) -> Ar
     for index in range(len(chosen)):
         record = chosen[index]
         start = records.starts[record]
-        target, source, links = _sizes(eight_bytes(records.data, start))
+        target, source, links = field_sizes(eight_bytes(records.data, start))
         first = start + 2 + target + source
         state = mix(mix(records.targets[record], 0), records.sources[record])
-        state = mix(mix(state, _first_bytes(records.data, first, links)), 0)
+        state = mix(mix(state, first_bytes(records.data, first, links)), 0)
         hashes[index] = mix(mix(state, records.data[first + links] * with_orientations), 0)
     return hashes
 
@@ -193,13 +186,13 @@ def unpacked(records: Records, chosen: Array, longest: int, width: int) -> Array
     for index in range(len(chosen)):
         row = rows[index]
         position = records.starts[chosen[index]]
-        target, source, links = _sizes(eight_bytes(data, position))
+        target, source, links = field_sizes(eight_bytes(data, position))
         position += 2
         for column, end in ((0, position + target), (longest, position + target + source)):
             while position < end:
                 row[column], position = read_varint(data, position)
                 column += 1
-        bits = _first_bytes(data, position, links)
+        bits = first_bytes(data, position, links)
         row[2 * longest + LINKS_LOW] = bits
         row[2 * longest + LINKS_HIGH] = bits >> 32
         row[2 * longest + ORIENTATIONS] = data[position + links]
@@ -210,26 +203,26 @@ def unpacked(records: Records, chosen: Array, longest: int, width: int) -> Array
 @inline
 def links_and_orientations(data: Array, start: int) -> tuple[int, int]:
     """Return those of the record at `start`."""
-    target, source, links = _sizes(eight_bytes(data, start))
+    target, source, links = field_sizes(eight_bytes(data, start))
     first = start + 2 + target + source
-    return _first_bytes(data, first, links), np.int64(data[first + links])  # type: ignore[return-value]
+    return first_bytes(data, first, links), np.int64(data[first + links])  # type: ignore[return-value]
 
 
 @inline
-def _sizes(header: int) -> tuple[int, int, int]:
+def field_sizes(header: int) -> tuple[int, int, int]:
     """Return the number of bytes of a record's target, source and links."""
-    return header & 63, header >> _SOURCE_SHIFT & 63, (header >> _LINKS_SHIFT & 7) + 1
+    return header & 63, header >> _SOURCE_SHIFT & 63, (header >> LINKS_SHIFT & 7) + 1
 
 
 @inline
-def _first_bytes(data: Array, start: int, count: Any) -> int:
+def first_bytes(data: Array, start: int, count: Any) -> int:
     """Read up to eight bytes as a number. A `count` under 1 gives 0."""
     half = 4 * min(max(count, 0), 8)  # a shift by all 64 bits would be undefined
     return eight_bytes(data, start) & ((1 << half << half) - 1)
 
 
 @inline
-def _copy(target: Array, to: int, source: Array, start: int, length: int) -> int:
+def copy_bytes(target: Array, to: int, source: Array, start: int, length: int) -> int:
     """Copy whole chunks, whose excess the next write replaces. Return the end in `target`."""
     copy_chunk(target, to, source, start)
     copy_chunk(target, to + CHUNK_BYTES, source, start + CHUNK_BYTES)

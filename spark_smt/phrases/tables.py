@@ -26,14 +26,14 @@ from spark_smt.phrases.counting import (
     COUNTED_COLUMNS,
     by_target,
     count_pairs,
-    distinct_records,
     fill_in_hot_targets,
+    possible_keys,
 )
 from spark_smt.phrases.extract import extract_pairs
+from spark_smt.phrases.front_coding import decoded
 from spark_smt.phrases.lexicon import lexical_weights, word_pairs_inside
 from spark_smt.phrases.lexicon_job import StoredLexicon
 from spark_smt.phrases.pruning import Pruning
-from spark_smt.phrases.records import read_records
 from spark_smt.phrases.score import ScoredPairs, SourcePairs, with_source_totals
 from spark_smt.phrases.significance import SignificanceTest
 from spark_smt.phrases.smoothing import count_counts
@@ -117,13 +117,12 @@ def write_phrases(
 
 
 def target_keys(corpus: Corpus, longest: int, shard: Shard) -> Array:
-    """Return the hash of the target phrase of each record that a shard sends."""
-    records = extract_pairs(*corpus.aligned(shard), longest)
-    return records.targets[distinct_records(records)[0]]
+    """Return the keys of a shard's records that could be hot."""
+    return possible_keys(extract_pairs(*corpus.aligned(shard), longest))
 
 
 def _extract(corpus: Corpus, longest: int, hot: HotKeys, buckets: int, shard: Shard) -> Mail:
-    return [by_target(extract_pairs(*corpus.aligned(shard), longest), hot, buckets)]
+    return by_target(extract_pairs(*corpus.aligned(shard), longest), hot, buckets)
 
 
 def _count(
@@ -133,15 +132,14 @@ def _count(
 
     Of a pair that is too rare, only its source's hash and its count stay, for the source's total.
     """
-    sources, counts, is_kept, rows, hot_sums = count_pairs(
-        read_records(mail[0].values), longest, min_count, hot
-    )
+    records = decoded(mail[0].values, int(mail[1].values.sum()))
+    sources, counts, is_kept, rows, hot_sums = count_pairs(records, longest, min_count, hot)
     others = np.flatnonzero(~is_kept & (counts > 1))
     corpus.work.save(
         f"counted-{bucket}",
         *pack(rows, np.arange(len(rows))),
-        sources[is_kept],
-        sources[~is_kept & (counts == 1)],
+        sources.compress(is_kept),
+        sources.compress(~is_kept & (counts == 1)),
         np.column_stack([sources[others], counts[others]]),
     )
     return _Sums(len(rows), count_counts(counts), hot_sums)

@@ -24,11 +24,11 @@ from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.settings import TuningSettings
 from smt_decoder.tuning.dev_set import read_dev_set
-from smt_decoder.tuning.tune import Tuning
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.pipeline.adapted_model import language_models, require_adaptable, write_adapted
 from spark_smt.pipeline.language_model import estimate_lm
 from spark_smt.pipeline.training import train
+from spark_smt.pipeline.tuning import tune_new_model
 from spark_smt.settings import SparkSettings, TrainingSettings
 
 # The general lexicon's pairs that are this likely both ways guide the in-domain alignment.
@@ -122,7 +122,7 @@ def adapt(
         log.info("Saved %s", output)
         if dev:
             warn_of(held_out.known_to(ModelFolder(output)))
-            Tuning(ModelFolder(output), dev, TuningSettings(seed)).finish()
+            tune_new_model(ModelFolder(output), dev, TuningSettings(seed), spark)
         else:
             log.warning("Its new weights are guesses. Tune it on in-domain text")
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING
 
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
+from smt_decoder.bitext.parallel import require_use_of_columns
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import output_stream
@@ -17,19 +19,24 @@ from spark_smt.aligner_settings import scoring_method
 from spark_smt.alignment.aligner import open_gold
 from spark_smt.alignment.gold import LinkErrors
 from spark_smt.alignment.linking import Details
-from spark_smt.alignment.results import Aligned, Outputs
+from spark_smt.alignment.results import Aligned, Formatted, Outputs, formatted
 from spark_smt.alignment.saved import new_aligner, write_description
 from spark_smt.anymalign.tables import write_lexicon_text
-from spark_smt.checkpoints.stages import Plan, Stage
+from spark_smt.checkpoints.stages import Plan, Stage, pending
 from spark_smt.checkpoints.store import Store
+from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.prepare import Corpus
-from spark_smt.corpus.sharding import CutText
+from spark_smt.corpus.sharding import CutText, Shard
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.pipeline.alignment_stages import AlignmentStages
-from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs
+from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, find_corpus, with_frame
+from spark_smt.pipeline.forecast import Forecast
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import ALIGN_DEFAULTS, SparkSettings, TrainingSettings, table_settings
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
 
 def align(
@@ -37,7 +44,7 @@ def align(
     target: Paths | None = None,
     output: PathLike | None = None,
     *,
-    corpus: Paths | None = None,
+    corpus: "Paths | DataFrame | None" = None,
     columns: Sequence[str] | None = None,
     encoding: str | None = None,
     source_lang: str | None = None,
@@ -77,8 +84,9 @@ def align(
     text = with_rules(text, text_rules)
     languages = _lexicon_languages(text, settings, lexicon, also or {})
     require_use_of_columns(choice := Choice(source_lang, target_lang, columns), corpus)
+    bitexts, frame = find_corpus(source, target, corpus, choice)
     inputs = Inputs(
-        find_bitexts(source, target, corpus, choice),
+        bitexts,
         encoding,
         dictionary=[] if dictionary is None else find_files(dictionary),
         also={f"also-{lang}": find_files(paths) for lang, paths in (also or {}).items()},
@@ -94,15 +102,20 @@ def align(
         draft = None if save is None else stack.enter_context(new_aligner(save))
         entries = None if lexicon is None else stack.enter_context(output_stream(lexicon))
         run = stack.enter_context(Run(output or save, spark))
+        inputs = stack.enter_context(with_frame(inputs, frame, run.work.folder / "frame"))
         plan = Plan(Store(run.work.folder))
         prepared = CorpusStage(plan, lambda: run, inputs, text, settings, place_gold)
         stages = AlignmentStages(prepared, outputs.needs_details)
+        to_run = pending([stages.links])
+        forecast = Forecast(to_run, inputs, settings, spark or SparkSettings(), run.work.folder)
+        forecast.check_disk()
+        plan.announce = forecast.announce
         aligned = prepared.opened(run.work, stages.links)
         if draft:
             _save(stages.add_saving(), text, draft)
         if entries:
             write_lexicon_text(run.start_spark(), aligned, stages.entries(), languages, entries)
-        return outputs.write(_blocks(aligned, outputs.needs_details))
+        return outputs.write(_blocks(run.start_spark(), aligned, outputs))
 
 
 def _lexicon_languages(
@@ -131,12 +144,28 @@ def _save(saving: Stage, text: TextSettings, draft: Location) -> None:
     write_description(draft, text, saving.record)
 
 
-def _blocks(corpus: Corpus, with_details: bool) -> Iterator[Aligned]:
-    """Yield each shard's links, with a row for each of its input lines."""
+def _blocks(jobs: Jobs, corpus: Corpus, outputs: Outputs) -> Iterator[Formatted]:
+    """Have tasks format and compress the shards' links, and yield the results in order."""
+    task = partial(_format, corpus, outputs.paths, outputs.needs_details, bool(outputs.gold))
+    jobs.map("Writing links", task, corpus.pair_shards)
     for shard in corpus.pair_shards:
-        *texts, links = corpus.aligned(shard)
-        details = None
-        if with_details:
-            candidates, offsets, posteriors, scores = corpus.links.load(shard.file("details"))
-            details = Details(Ragged(candidates, offsets), posteriors, scores)
-        yield Aligned.of(shard.lines, corpus.kept_lines(shard), texts, links, details)
+        links, offsets, lengths, *contents = corpus.work.load(shard.file("output"))
+        yield Formatted(
+            dict(zip(outputs.paths, contents, strict=True)), Ragged(links, offsets), lengths
+        )
+
+
+def _format(
+    corpus: Corpus, paths: Mapping[str, PathLike], with_details: bool, has_gold: bool, shard: Shard
+) -> None:
+    """Save a shard's outputs, with a row for each of its input lines. Only gold needs the links."""
+    *texts, links = corpus.aligned(shard)
+    details = None
+    if with_details:
+        candidates, offsets, posteriors, scores = corpus.links.load(shard.file("details"))
+        details = Details(Ragged(candidates, offsets), posteriors, scores)
+    block = formatted(
+        paths, Aligned.of(shard.lines, corpus.kept_lines(shard), texts, links, details)
+    )
+    for_gold = [array if has_gold else array[:0] for array in (*block.links, block.lengths)]
+    corpus.work.save(shard.file("output"), *for_gold, *block.contents.values())

@@ -24,7 +24,7 @@ from spark_smt.anymalign.entries import EntryTable, sample_entries
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.corpus.sharding import cut_text
+from spark_smt.corpus.reader import TextReader
 from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
 from spark_smt.settings import only
 
@@ -35,7 +35,9 @@ class AlignmentStages:
     A round depends only on those before it, so asking for one more runs just that.
     """
 
-    def __init__(self, corpus: CorpusStage, with_details: bool = False) -> None:
+    def __init__(
+        self, corpus: CorpusStage, with_details: bool = False, default_share: float = 1
+    ) -> None:
         self._corpus = corpus
         self._plan = corpus.plan
         self._settings = corpus.settings
@@ -56,7 +58,7 @@ class AlignmentStages:
         if method in ("anymalign", "cooccurrence"):
             needs = [*self.needs, self.samples] if self.samples else self.needs
             self._last = self._plan.add("word-scores", self._associate, needs, method=method)
-        for step in schedule(self._settings):
+        for step in schedule(self._settings, default_share):
             if step.model == "Transfer":
                 self._classes = self._plan.add(
                     "stem-classes", self._cluster, [corpus.stage, self._stems]
@@ -115,7 +117,8 @@ class AlignmentStages:
         )
 
     def _read_links(self, work: Workspace) -> Record:
-        links = cut_text(work, self._corpus.inputs.alignments, "pairs", "links")
+        reader = TextReader(work, self._corpus.jobs, None)
+        links = reader.text(self._corpus.inputs.alignments, "pairs", "links")
         corpus_lines = sum(self._corpus.stage.record["pairs"].values())
         require_same_length(links.total, ("the corpus", corpus_lines))
         read_given_links(self._corpus.jobs(), self._corpus.opened(work), links)

@@ -46,8 +46,7 @@ class CleaningStages:
         self._text = text
         limits = only(settings, "max_length", "max_ratio")
         self._max_repeats = settings.max_repeats
-        # A pair scores higher once it has been trained on, so every round must see all of them.
-        self._settings = TrainingSettings(**limits, hmm_iterations=2, early_share=1)
+        self._settings = TrainingSettings(**limits, hmm_iterations=2)
         add = cut.plan.add
         languages = text.source_lang, text.target_lang
         self._screened = add(

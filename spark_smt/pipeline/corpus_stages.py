@@ -1,16 +1,19 @@
 """The stage from text files to numbered words, which `train`, `align` and jobs share."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any, cast
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import as_strings, digest_of
-from smt_decoder.bitext.parallel import Bitext, BothSides, files_of
+from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.parallel import Bitext, BothSides, files_of, find_bitexts
 from smt_decoder.checks.findings import Finding, Places, warn_of
 from smt_decoder.checks.held_out import HeldOut
-from smt_decoder.files.reading import read_blocks, require_same_length
+from smt_decoder.files.reading import Paths, read_blocks, require_same_length
 from smt_decoder.files.storage import Location
+from smt_decoder.files.writing import scratch_folder
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_table
 from smt_decoder.settings import TextSettings
@@ -18,14 +21,19 @@ from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.frames import SavedFrame, is_frame, pair_columns, save_frame
 from spark_smt.corpus.overlap import held_out_keys, overlap_findings
 from spark_smt.corpus.prepare import Corpus, prepare_corpus
-from spark_smt.corpus.sharding import CutText, cut_pairs, cut_text
+from spark_smt.corpus.reader import TextReader, is_for_tasks
+from spark_smt.corpus.sharding import CutText
 from spark_smt.corpus.vetting import Vetting
 from spark_smt.pipeline.cleaning_stages import CleaningStages
 from spark_smt.pipeline.records import opened_corpus, shards_of
 from spark_smt.pipeline.run import Run
 from spark_smt.settings import TrainingSettings, only
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
 OPTIONAL_FILES = ("alignments", "lm_text", "lm", "extra_lm", "dictionary")
 
@@ -56,6 +64,27 @@ class Inputs:
         return [path for paths in self.files.values() for path in paths]
 
 
+def find_corpus(
+    source: Paths | None, target: Paths | None, corpus: "Paths | DataFrame | None", choice: Choice
+) -> tuple[list[Bitext], "DataFrame | None"]:
+    """Return the corpora in files, and the two columns of a DataFrame if `corpus` is one."""
+    if not is_frame(corpus):
+        return find_bitexts(source, target, cast("Paths | None", corpus), choice), None
+    has_files = source is not None or target is not None
+    files = find_bitexts(source, target, None, choice) if has_files else []
+    return files, pair_columns(cast("DataFrame", corpus), choice)
+
+
+@contextmanager
+def with_frame(inputs: Inputs, pairs: "DataFrame | None", beside: Location) -> Iterator[Inputs]:
+    """Add a DataFrame's pairs to the inputs, if there are any. Their files last for the block."""
+    if pairs is None:
+        yield inputs
+        return
+    with scratch_folder(beside, "work") as folder:
+        yield replace(inputs, bitexts=[*inputs.bitexts, save_frame(pairs, folder)])
+
+
 class CorpusStage:
     """Adds the stage that prepares the corpus to a plan, and gives later stages its result.
 
@@ -78,6 +107,9 @@ class CorpusStage:
         self.text = text
         self.settings = settings
         self._on_reading = on_reading
+        for bitext in inputs.bitexts:
+            if isinstance(bitext, SavedFrame):
+                plan.store.digests.given |= bitext.digests
         if not inputs.dictionary:
             settings.require_defaults(("dictionary_weight",), "without --dictionary")
         is_strict = settings.clean == "strict"
@@ -136,12 +168,14 @@ class CorpusStage:
         """Cut the input into shards of raw text, and check the lengths of its files."""
         inputs = self.inputs
         self.run().start_spark_while_reading(inputs.all_files)
-        pairs = cut_pairs(work, inputs.bitexts, inputs.encoding)
-        extra = cut_text(work, inputs.lm_text, "extra", "target", encoding=inputs.encoding)
+        reader = TextReader(work, self.jobs, inputs.encoding)
+        pairs = reader.pairs(inputs.bitexts)
+        extra = reader.text(inputs.lm_text, "extra", "target")
         for side, paths in inputs.also.items():
-            further = cut_text(work, paths, "pairs", side, encoding=inputs.encoding)
+            further = reader.text(paths, "pairs", side)
             require_same_length(further.total, pairs.total)
-        if inputs.alignments and all(path.is_file() for path in inputs.alignments):
+        are_files = inputs.alignments and all(path.is_file() for path in inputs.alignments)
+        if are_files and not is_for_tasks(inputs.alignments):
             # Now, rather than after tokenising.
             counts = [(str(p), sum(map(len, read_blocks(p)))) for p in inputs.alignments]
             require_same_length(CutText([], counts).total, pairs.total)

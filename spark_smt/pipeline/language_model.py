@@ -6,7 +6,7 @@ from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.settings import TextSettings
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.prepare import prepare_corpus
-from spark_smt.corpus.sharding import cut_text
+from spark_smt.corpus.reader import TextReader
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.lm.arpa_output import write_parts_as_arpa
 from spark_smt.lm.estimate import write_language_model
@@ -42,11 +42,17 @@ def estimate_lm(
     text_settings = with_rules(TextSettings(target_lang=lang, tokenized=tokenized), text_rules)
     files = find_files(text)
     require_not_an_input(arpa, files)
-    with stage("The language model"), output_stream(arpa) as stream, Run(arpa, spark) as run:
+    with (
+        stage("The language model"),
+        output_stream(arpa, takes_blocks=True) as stream,
+        Run(arpa, spark) as run,
+    ):
         run.start_spark_while_reading(files)
-        shards = cut_text(run.work, files, "extra", "target", encoding=encoding).shards
+        shards = (
+            TextReader(run.work, run.start_spark, encoding).text(files, "extra", "target").shards
+        )
         jobs = run.start_spark()
         corpus = prepare_corpus(jobs, run.work, shards, text_settings, settings).corpus
         parts = write_language_model(jobs, corpus, order, run.work.folder)
         tables = [run.work.folder / "lm" / part.file for part in parts]
-        write_parts_as_arpa(jobs, run.work, tables, order, stream)
+        write_parts_as_arpa(jobs, run.work, tables, order, arpa, stream)

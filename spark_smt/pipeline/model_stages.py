@@ -12,7 +12,7 @@ from smt_decoder.files.storage import Location
 from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import AlignerNotes, Manifest, Part, fingerprints, identity_of
-from smt_decoder.model.publishing import copy_tables
+from smt_decoder.model.publishing import ForEach, copy_tables
 from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_table
@@ -25,6 +25,8 @@ from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.classes.learning import learn_classes
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.reader import is_for_tasks
+from spark_smt.lm.arpa_input import write_arpa_as_table
 from spark_smt.lm.estimate import write_language_model
 from spark_smt.phrases.columns import score_columns
 from spark_smt.phrases.lexicon_job import count_all_links
@@ -33,7 +35,7 @@ from spark_smt.phrases.tables import write_phrases
 from spark_smt.pipeline.alignment_stages import AlignmentStages
 from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, table_record
 from spark_smt.pipeline.run import Run
-from spark_smt.settings import PHRASE_SETTINGS, TrainingSettings, only
+from spark_smt.settings import PHRASE_SETTINGS, TRAINING_SHARE, TrainingSettings, only
 
 
 class _Piece(NamedTuple):
@@ -55,9 +57,9 @@ class Assembly(NamedTuple):
     manifest: Manifest
     origins: dict[str, Location]  # the folder that each table is in now
 
-    def write(self, folder: Location) -> None:
+    def write(self, folder: Location, for_each: ForEach) -> None:
         """Write the whole model into `folder`, linking its tables' files where that is possible."""
-        copy_tables(self.manifest.tables, self.origins, folder, may_link=True)
+        copy_tables(self.manifest.tables, self.origins, folder, may_link=True, for_each=for_each)
         self.write_description(folder)
 
     def write_description(self, folder: Location) -> None:
@@ -77,7 +79,9 @@ class ModelStages:
         inputs: Inputs,
         text: TextSettings,
         settings: TrainingSettings,
+        earlier: ModelFolder | None = None,
     ) -> None:
+        """The tables of an `earlier` model serve as checkpoints too."""
         _check(inputs, text, settings)
         self._plan = plan
         self._run = run
@@ -95,7 +99,7 @@ class ModelStages:
             pieces.append(_Piece(stage, {lm_table(index): "lm"}))
         self._units = [WORDS] * (first_arpa + len(pieces))
         self.corpus = CorpusStage(plan, run, inputs, text, settings)
-        self._aligning = aligning = AlignmentStages(self.corpus)
+        self._aligning = aligning = AlignmentStages(self.corpus, default_share=TRAINING_SHARE)
         prepared = self.corpus.stage
         needs = [self.corpus.stage, aligning.links]
         vocabularies = _same_names("source_vocabulary", "target_vocabulary")
@@ -117,29 +121,28 @@ class ModelStages:
                 _Piece(stage, _same_names("word_classes") | {lm_table(len(self._units)): "lm1"})
             )
             self._units.append(CLASSES)
+        self._earlier = earlier
+        self._reused = self._reusable(earlier) if earlier else []
 
     @property
     def table_stages(self) -> list[Stage]:
-        """Return the stages whose tables make up the model."""
-        return [piece.stage for piece in self._pieces]
+        """Return the stages whose tables make up the model, unless the earlier model has them."""
+        return [piece.stage for piece in self._pieces if piece not in self._reused]
 
     def assemble(
-        self,
-        search: SearchSettings,
-        earlier: ModelFolder | None = None,
-        after_corpus: Callable[[], None] | None = None,
+        self, search: SearchSettings, after_corpus: Callable[[], None] | None = None
     ) -> Assembly:
         """Run the stages that are missing, and return the model that they add up to.
 
-        The tables of an `earlier` model serve as checkpoints too. `after_corpus` is called once
-        the prepared corpus is there, before the long stages, unless its tables are reused.
+        `after_corpus` is called once the prepared corpus is there, before the long stages, unless
+        its tables are reused.
         """
         tables: dict[str, list[Part]] = {}
         origins: dict[str, Location] = {}
         notes: dict[str, Any] = {}
-        reused = self._reusable(earlier) if earlier else []
+        earlier = self._earlier
         for piece in self._pieces:
-            if earlier and piece in reused:
+            if earlier and piece in self._reused:
                 record = earlier.manifest.provenance | asdict(earlier.manifest)
                 tables |= {name: earlier.manifest.tables[name] for name in piece.tables}
                 origins |= {name: earlier.path / name for name in piece.tables}
@@ -187,6 +190,11 @@ class ModelStages:
 
     def _read_arpa(self, arpa: Location, work: Workspace) -> Record:
         self._run().start_spark_while_reading([arpa])
+        if is_for_tasks([arpa]):
+            jobs = self._run().start_spark()
+            return table_record(
+                {"lm": write_arpa_as_table(jobs, work, arpa, self._inputs.encoding)}
+            )
         rows = read_arpa(arpa, self._inputs.encoding)
         return table_record({"lm": write_table(work.folder, "lm", rows)})
 

@@ -4,7 +4,7 @@ from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
-from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.sharding import Shard, Shards
 
 
 def shards_of(record: Record) -> list[Shard]:
@@ -18,4 +18,4 @@ def opened_corpus(prepared: Stage, work: Workspace, links: Stage | None = None) 
     record = prepared.record
     linked = links.work if links else work
     kept = record["pairs"]["kept"]
-    return Corpus(prepared.work, linked, work, shards_of(record), record["tokens"], kept)
+    return Corpus(prepared.work, linked, work, Shards(shards_of(record)), record["tokens"], kept)

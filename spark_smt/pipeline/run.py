@@ -1,29 +1,46 @@
 """What every pipeline needs around its stages: a workspace, Spark, and timings in the log."""
 
-import socket
+import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from smt_decoder.base.errors import InputError
+from smt_decoder.base.errors import InputError, SetupError
 from smt_decoder.base.progress import log
+from smt_decoder.files.fencing import in_threads
+from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.files.writing import is_device, scratch_folder
+from smt_decoder.model.publishing import ForEach
 from spark_smt.cluster.connect import connect_session, connect_target, setting_of
 from spark_smt.cluster.frame_jobs import FrameJobs
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.rdd_jobs import RddJobs
-from spark_smt.cluster.session import spark_context
+from spark_smt.cluster.session import running_master, spark_context
 from spark_smt.cluster.shortfalls import warn_of_shortfalls
-from spark_smt.cluster.workspace import Workspace
+from spark_smt.cluster.workspace import Workspace, require_reachable
 from spark_smt.settings import SparkSettings
 
 # Reading less than this takes too little time to start Spark in.
 _LARGE_INPUT_BYTES = 1 << 20
+# The driver copies a model of up to so many files itself.
+MOST_COPIES_FOR_THE_DRIVER = 64
+
+
+def master_of(spark: SparkSettings) -> str | None:
+    """Return the master that a run would use, or None for a local one of the default size."""
+    return spark.master or spark.conf.get("spark.master") or running_master()
+
+
+def has_executors(spark: SparkSettings) -> bool:
+    """Tell, without starting Spark, whether tasks run anywhere but beside the driver."""
+    master = master_of(spark) if connect_target(spark) is None else "sc://"
+    return master is not None and not re.fullmatch(r"local(\[.*\])?", master)
 
 
 class Run(ExitStack):
@@ -59,6 +76,17 @@ class Run(ExitStack):
         """
         return self._begin().result()
 
+    def can_reach(self, folder: Location) -> bool:
+        """Tell whether the executors see a folder. If not, log that the driver does their work."""
+        try:
+            self.start_spark().map(
+                "Waiting for executors", partial(require_reachable, (folder,)), [0]
+            )
+        except (InputError, SetupError):
+            log.info("The executors cannot reach %s, so the driver works on it", folder)
+            return False
+        return True
+
     def _begin(self) -> Future[Jobs]:
         """Begin to start Spark, unless that has begun already.
 
@@ -87,7 +115,7 @@ class Run(ExitStack):
 
     def _checked(self, jobs: Jobs) -> Jobs:
         """Make sure that executors on other machines can reach the folders."""
-        check = partial(_require_reachable, (self.work.folder, *self._shared))
+        check = partial(require_reachable, (self.work.folder, *self._shared))
         jobs.map("Waiting for executors", check, range(jobs.slots))
         return jobs
 
@@ -107,14 +135,28 @@ class LazyRun(ExitStack):
             self._open.append(self.enter_context(Run(self._output, self._spark)))
         return self._open[0]
 
+    @property
+    def has_executors(self) -> bool:
+        return has_executors(self._spark)
 
-def _require_reachable(folders: tuple[Location, ...], _: int) -> None:
-    for folder in folders:
-        if not folder.is_dir():
-            raise InputError(
-                f"the executor on {socket.gethostname()} cannot reach {folder}. Put the model and "
-                "--work-dir on storage that all machines share, such as s3:// or hdfs://"
-            )
+    def jobs(self) -> Jobs:
+        return self().start_spark()
+
+    def copier(self, folder: Location) -> ForEach:
+        """Return what copies a model into `folder`: tasks, if the model is large and remote."""
+
+        def for_each(copy: Callable[[Any], None], files: Sequence[Any]) -> None:
+            is_large = len(files) > MOST_COPIES_FOR_THE_DRIVER
+            if is_large and isinstance(folder, RemotePath) and self.has_executors:
+                try:
+                    self.jobs().map("Copying the model", copy, files)
+                except SetupError as error:  # they need no right to write there
+                    log.info("The driver copies the model, since %s", error)
+                else:
+                    return
+            in_threads(copy, files)
+
+        return for_each
 
 
 @contextmanager

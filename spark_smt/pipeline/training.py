@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
+from smt_decoder.bitext.parallel import require_use_of_columns
 from smt_decoder.checks.findings import warn_of
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.fencing import confirm_leases
@@ -19,15 +20,19 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.settings import SearchSettings, TextSettings, TuningSettings
 from smt_decoder.tuning.dev_set import read_dev_set
-from smt_decoder.tuning.tune import Tuning
-from spark_smt.checkpoints.stages import Plan
+from spark_smt.checkpoints.stages import Plan, pending
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.text_rules import search_defaults, with_rules
-from spark_smt.pipeline.corpus_stages import Inputs
-from spark_smt.pipeline.model_stages import ModelStages
+from spark_smt.pipeline.corpus_stages import Inputs, find_corpus, with_frame
+from spark_smt.pipeline.forecast import Forecast
+from spark_smt.pipeline.model_stages import Assembly, ModelStages
 from spark_smt.pipeline.run import LazyRun, stage
+from spark_smt.pipeline.tuning import tune_new_model
 from spark_smt.settings import SparkSettings, TrainingSettings
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
 
 
 def train(
@@ -35,7 +40,7 @@ def train(
     target: Paths | None = None,
     model: PathLike | None = None,
     *,
-    corpus: Paths | None = None,
+    corpus: "Paths | DataFrame | None" = None,
     columns: Sequence[str] | None = None,
     encoding: str | None = None,
     source_lang: str | None = None,
@@ -56,7 +61,8 @@ def train(
     extra_lm: Paths | None = None,
     settings: TrainingSettings | None = None,
     spark: SparkSettings | None = None,
-) -> None:
+    dry_run: bool = False,
+) -> dict[str, Any] | None:
     """Train a model, and tune it if there is a dev set.
 
     A file or folder is a path or a URI: file://, s3://, gs://, abfss:// or hdfs://.
@@ -67,7 +73,8 @@ def train(
         source: Paths or globs of plain or compressed text, one sentence on each line.
         target: The translations, line for line.
         model: The folder to write. A model that is there is replaced once the new one is whole.
-        corpus: Files that hold both sides: TSV, CSV, `|||`, TMX, JSON Lines or Parquet.
+        corpus: Files that hold both sides: TSV, CSV, `|||`, TMX, JSON Lines or Parquet. Or a
+            Spark DataFrame, whose rows stay on the executors.
         columns: Their source and target columns, by name or from 1, if the languages do not tell.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         source_lang: A code such as "fr". Raw text needs both languages.
@@ -90,6 +97,8 @@ def train(
         extra_lm: ARPA files to use as well.
         settings: Cleaning, alignment, phrase length, pruning and features.
         spark: Where the work runs.
+        dry_run: Train nothing. Return the `stages` that would run, and an `estimate` of their
+            time, disk and memory.
     """
     if model is None:
         raise TypeError("train() needs `model`, the folder to write")
@@ -100,8 +109,9 @@ def train(
     text = with_rules(text, text_rules)
     choice = Choice(source_lang, target_lang, columns)
     require_use_of_columns(choice, corpus, dev_corpus)
+    bitexts, frame = find_corpus(source, target, corpus, choice)
     inputs = Inputs(
-        find_bitexts(source, target, corpus, choice),
+        bitexts,
         encoding,
         alignments=_optional_files(alignments),
         lm_text=_optional_files(lm_text),
@@ -119,26 +129,58 @@ def train(
     elif tuning != TuningSettings():
         raise InputError("tuning takes both --dev-source and --dev-reference. Give both")
     require_replaceable(locate(model))
+    settings = settings or TrainingSettings()
+    spark = spark or SparkSettings()
+    store = Store.of(model, spark.work_dir)
+    if dry_run:
+        if frame is not None:
+            raise InputError("a dry run cannot tell the size of a DataFrame. Save it as Parquet")
+        return _rehearse(model, store, inputs, text, settings, spark)
     with locked(model):
-        with stage("Training"):
-            is_checked = _build(
-                model, inputs, text, settings or TrainingSettings(), spark or SparkSettings()
-            )
+        beside = store.folder.parent / locate(model).resolve().name
+        with stage("Training"), with_frame(inputs, frame, beside) as all_inputs:
+            is_checked = _build(model, store, all_inputs, text, settings, spark)
         folder = ModelFolder(model)
         log.info("Saved %s: %d phrase pairs, %d n-grams", model, *folder.manifest.pairs_and_ngrams)
         if dev:
             if not is_checked:
                 warn_of(held_out.known_to(folder))
             with stage("Tuning"):
-                Tuning(folder, dev, tuning).finish()
+                tune_new_model(folder, dev, tuning, spark)
+    return None
 
 
 def _optional_files(paths: Paths | None) -> list[Location]:
     return [] if paths is None else find_files(paths)
 
 
+def _earlier_model(model: PathLike) -> ModelFolder | None:
+    with suppress(InputError):
+        return ModelFolder(model)
+    return None
+
+
+def _rehearse(
+    model: PathLike,
+    store: Store,
+    inputs: Inputs,
+    text: TextSettings,
+    settings: TrainingSettings,
+    spark: SparkSettings,
+) -> dict[str, Any]:
+    """Return the stages that `_build` would run, and what they would take."""
+    run = LazyRun(model, spark, store.folder)
+    stages = ModelStages(Plan(store), run, inputs, text, settings, _earlier_model(model))
+    to_run = pending(stages.table_stages)
+    return {
+        "stages": [{"name": s.name, "status": "would run", "reason": s.reason()} for s in to_run],
+        "estimate": Forecast(to_run, inputs, settings, spark, store.folder).estimate(),
+    }
+
+
 def _build(
     model: PathLike,
+    store: Store,
     inputs: Inputs,
     text: TextSettings,
     settings: TrainingSettings,
@@ -149,15 +191,17 @@ def _build(
     The checkpoints stay until the model has taken its place. Return whether the dev set was
     looked for in the corpus, which is not read if the tables are there already.
     """
-    plan = Plan(Store.of(model, spark.work_dir))
+    plan = Plan(store)
     is_checked = False
-    earlier = None
-    with suppress(InputError):
-        earlier = ModelFolder(model)
+    earlier = _earlier_model(model)
     try:
         with LazyRun(model, spark, plan.store.folder) as run:
-            stages = ModelStages(plan, run, inputs, text, settings)
+            stages = ModelStages(plan, run, inputs, text, settings, earlier)
             plan.keep(2)  # one run with a mistake in it costs no progress
+            store.jobs = run.jobs
+            forecast = Forecast(pending(stages.table_stages), inputs, settings, spark, store.folder)
+            forecast.check_disk()
+            plan.announce = forecast.announce
 
             def look_for_dev_set() -> None:
                 nonlocal is_checked
@@ -165,8 +209,9 @@ def _build(
                     warn_of(stages.corpus.overlap())
 
             search = SearchSettings(**search_defaults(text))
-            assembly = stages.assemble(search, earlier, look_for_dev_set)
+            assembly = stages.assemble(search, look_for_dev_set)
             stages.corpus.warn_if_reused(assembly.manifest.provenance["warnings"])
+            _publish(assembly, model, earlier, run)
     except BaseException:
         with suppress(OSError):  # the error that matters is the run's own
             if plan.store.keys():
@@ -175,6 +220,13 @@ def _build(
             else:
                 remove(plan.store.folder)
         raise
+    remove(store.folder)
+    return is_checked
+
+
+def _publish(
+    assembly: Assembly, model: PathLike, earlier: ModelFolder | None, run: LazyRun
+) -> None:
     earlier_origins = earlier and {name: earlier.path / name for name in earlier.manifest.tables}
     if earlier and assembly.origins == earlier_origins:
         # Its files keep their times, so what was compiled or half tuned for them still holds.
@@ -183,6 +235,4 @@ def _build(
         assembly.write_description(earlier.path)
     else:
         with new_model(model) as draft:
-            assembly.write(draft)
-    remove(plan.store.folder)
-    return is_checked
+            assembly.write(draft, run.copier(draft))

@@ -8,7 +8,7 @@ from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from spark_smt.cluster.session import report_to_yarn
-from spark_smt.corpus.sharding import cut_text
+from spark_smt.corpus.reader import TextReader
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import SparkSettings
 from spark_smt.translation.workers import LINES_PER_TASK, SharedModel, translate_shards
@@ -58,7 +58,8 @@ def translate_file(
         Run(output, spark, shared.path) as run,
     ):
         run.start_spark_while_reading(files)
-        shards = cut_text(run.work, files, "input", "source", LINES_PER_TASK, encoding).shards
+        reader = TextReader(run.work, run.start_spark, encoding)
+        shards = reader.text(files, "input", "source", LINES_PER_TASK).shards
         translate_shards(run.start_spark(), run.work, shared, shards, stream)
 
 

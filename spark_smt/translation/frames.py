@@ -4,16 +4,13 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyspark
 from pyspark.sql import DataFrame, SparkSession, functions
 from pyspark.sql.pandas import functions as batch_functions
 from pyspark.sql.types import StringType
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from spark_smt.cluster.configuration import DAEMON_MODULE
-from spark_smt.cluster.connect import setting_of
-from spark_smt.cluster.versions import minor_version
+from spark_smt.cluster.batches import needs_no_pandas, obstacle_to_batches
 from spark_smt.translation.workers import SharedModel, load
 
 
@@ -40,28 +37,12 @@ def _column_function(model: SharedModel, session: SparkSession) -> Any:
     def translate_cell(cell: str | None) -> str | None:
         return translate_array(pa.array([cell], pa.string()))[0].as_py()
 
-    version = min(minor_version(session.version), minor_version(pyspark.__version__))
-    if version >= (4, 1):
+    if needs_no_pandas(session):
         return batch_functions.arrow_udf(translate_array, StringType())  # type: ignore[call-overload]
-    if not (obstacle := _obstacle_to_pandas(session, version)):
+    if not (obstacle := obstacle_to_batches(session)):
         return batch_functions.pandas_udf(translate_series, StringType())  # type: ignore[call-overload]
     log.warning("Translating cell by cell, which is slower, because %s", obstacle)
     return functions.udf(translate_cell, StringType(), useArrow=False)
-
-
-def _obstacle_to_pandas(session: SparkSession, version: tuple[int, int]) -> str | None:
-    """Say why this Spark cannot run a pandas UDF, or return None if it can."""
-    try:
-        import pandas  # noqa: F401
-    except ImportError:
-        return "Spark before 4.1 needs pandas for batches. Run 'pip install pandas'"
-    if setting_of(session, "spark.python.daemon.module") == DAEMON_MODULE:
-        return "spark-smt has started this Spark without pandas. Start the session first"
-    if version < (4, 0) and (jvm := vars(session).get("_jvm")):
-        java = jvm.System.getProperty("java.specification.version")
-        if java == "21":
-            return "the Arrow of Spark 3.5 fails on Java 21. Use Java 17"
-    return None
 
 
 def _translate_cells(model: SharedModel, cells: pa.Array) -> pa.Array:

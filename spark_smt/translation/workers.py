@@ -12,7 +12,7 @@ from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
-from smt_decoder.translator import Translator
+from smt_decoder.translator import Translation, Translator
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.sharding import Shard
@@ -20,6 +20,8 @@ from spark_smt.corpus.sharding import Shard
 # A few seconds of decoding.
 LINES_PER_TASK = 500
 _CHECKED_SHARDS = 8
+_FEWEST_LINES_PER_TASK = 20
+_TASKS_PER_SLOT = 2
 
 
 class SharedModel(NamedTuple):
@@ -41,11 +43,11 @@ class SharedModel(NamedTuple):
     def of(
         cls,
         path: PathLike,
-        tokenized: bool,
-        search: SearchSettings | None,
-        glossary: GlossaryLike | None,
-        markup: bool,
-        speech: SpeechSettings | None,
+        tokenized: bool = False,
+        search: SearchSettings | None = None,
+        glossary: GlossaryLike | None = None,
+        markup: bool = False,
+        speech: SpeechSettings | None = None,
         protection: ProtectionSettings | None = None,
         encoding: str | None = None,
     ) -> "SharedModel":
@@ -75,6 +77,23 @@ def load(model: SharedModel) -> Translator:
     if model_identity(ModelFolder(model.path)) != model.version:
         raise InputError(f"{model.path} has changed since the job began. Start the job again")
     return translator
+
+
+def in_shares(lines: int, slots: int) -> list[slice]:
+    """Cut a dev or test set into runs of lines, enough of them to keep all executors busy."""
+    size = min(max(_FEWEST_LINES_PER_TASK, -(-lines // (_TASKS_PER_SLOT * slots))), LINES_PER_TASK)
+    return [slice(start, start + size) for start in range(0, lines, size)]
+
+
+def best_derivations(jobs: Jobs, model: SharedModel, lines: list[str]) -> list[list[Translation]]:
+    """Return what `Translator.nbest` gives for one entry with its trace, from the executors."""
+    shares = [lines[share] for share in in_shares(len(lines), jobs.slots)]
+    results = jobs.map("Translating", partial(_best_derivations, model), shares)
+    return [entries for share in results for entries in share]
+
+
+def _best_derivations(model: SharedModel, lines: list[str]) -> list[list[Translation]]:
+    return load(model).nbest(lines, 1, trace=True)
 
 
 def translate_shards(

@@ -67,7 +67,7 @@ class Choice:
         roles = [[len(words) == 1 and words[0] in role for words in labels] for role in ROLES]
         return _best_columns(roles)
 
-    def require(self, names: Sequence[str], path: Location) -> tuple[int, int]:
+    def require(self, names: Sequence[str], path: Location | str) -> tuple[int, int]:
         """Return the two positions among columns that surely have names, or refuse the file."""
         positions = self.numbers or self.find(names)
         if positions is None or max(positions) >= len(names):
@@ -80,7 +80,7 @@ class Choice:
                 warn_of_assumed_script(path, lang, names[position])
         return positions
 
-    def refusal(self, path: Location, state: str) -> InputError:
+    def refusal(self, path: Location | str, state: str) -> InputError:
         """Make the error for a file whose two columns cannot be told. `state` says what it has."""
         sides = self.columns or (self.source_lang or "source", self.target_lang or "target")
         return InputError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from io import BufferedReader
 from itertools import chain
 
 from smt_decoder.base.errors import InputError
@@ -32,11 +33,19 @@ def read_pairs(
         raise InputError(f"{path} holds no pair. Check how it was made")
 
 
+def is_parquet(path: Location, stream: BufferedReader) -> bool:
+    return _suffix(path) == "parquet" or stream.peek(5).startswith(b"PAR1\x15")
+
+
+def _suffix(path: Location) -> str:
+    return re.sub(COMPRESSION_SUFFIX, "", path.name.lower()).rpartition(".")[2]
+
+
 def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -> Iterator[Pairs]:
     """Read a file in the format that its name shows, or else its content, as for a pipe."""
-    suffix = re.sub(COMPRESSION_SUFFIX, "", path.name.lower()).rpartition(".")[2]
+    suffix = _suffix(path)
     with open_file(path) as stream:
-        if suffix == "parquet" or stream.peek(5).startswith(b"PAR1\x15"):
+        if is_parquet(path, stream):
             yield from read_parquet(stream, path, choice)
             return
         if suffix in ("xlsx", "xlsm", "xls", "ods"):

@@ -66,7 +66,7 @@ def read_bitext(bitext: Bitext, encoding: str | None) -> Iterator[tuple[str, str
     return chain.from_iterable(zip(*block, strict=True) for block in blocks)
 
 
-def require_use_of_columns(choice: Choice, *corpora: Paths | None) -> None:
+def require_use_of_columns(choice: Choice, *corpora: object) -> None:
     """Refuse --columns if there is no one-file corpus for it to apply to."""
     if choice.columns and all(corpus is None for corpus in corpora):
         raise InputError("--columns has no effect without --corpus. Leave it out")

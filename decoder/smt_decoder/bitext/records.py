@@ -69,8 +69,10 @@ def _text(value: object, number: int, path: Location) -> str:
     return _SURROGATE.sub(UNDECODABLE, value).replace("\n", " ")
 
 
-def read_parquet(stream: BufferedReader, path: Location, choice: Choice) -> Iterator[Pairs]:
-    """Yield the pairs of a Parquet file in batches, reading only the two chosen columns."""
+def read_parquet(
+    stream: BufferedReader, path: Location, choice: Choice, row_groups: range | None = None
+) -> Iterator[Pairs]:
+    """Yield the pairs of a Parquet file, or of some row groups, reading only their two columns."""
     import pyarrow as pa
     import pyarrow.compute as pc
     import pyarrow.parquet as pq
@@ -83,7 +85,7 @@ def read_parquet(stream: BufferedReader, path: Location, choice: Choice) -> Iter
         file = pq.ParquetFile(stream, page_checksum_verification=True)
         names = file.schema_arrow.empty_table().flatten().column_names
         chosen = [names[index] for index in choice.require(names, path)]
-        for batch in file.iter_batches(columns=chosen):
+        for batch in file.iter_batches(row_groups=row_groups, columns=chosen):
             rows = pa.Table.from_batches([batch]).flatten()
             yield lines(rows[chosen[0]]), lines(rows[chosen[1]])
     except InputError:

@@ -1,9 +1,16 @@
 """A run that has lost its lease changes nothing more: writes and deletions ask here first."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Protocol
+from typing import Protocol, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Most of their time goes in waiting for a disk or a store.
+_THREADS = 16
 
 
 class Fence(Protocol):
@@ -32,6 +39,18 @@ def fenced_by(*fences: Fence) -> Iterator[None]:
 def held_leases() -> tuple[Fence, ...]:
     """Return the leases that this thread's changes depend on."""
     return _held.get()
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Work on several files at once, under this thread's leases. An error cancels the rest."""
+    leases = held_leases()
+
+    def fenced(item: Item) -> Result:
+        with fenced_by(*leases):
+            return function(item)
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(fenced, items))
 
 
 def check_leases() -> None:

@@ -7,7 +7,7 @@ space, so line-parallel files stay parallel.
 import glob
 import io
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from typing import cast
@@ -54,7 +54,7 @@ def read_text(patterns: Paths, encoding: str | None = None) -> list[str]:
 
 def read_blocks(
     path: Location, encoding: str | None = None, lenient: bool = False
-) -> Iterator[list[str]]:
+) -> Generator[list[str], None, None]:
     """Yield the lines of a file, a few megabytes at a time. An empty file is refused.
 
     With `lenient`, a few lines may hold `UNDECODABLE`, and the caller leaves those out.

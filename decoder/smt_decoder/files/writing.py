@@ -4,6 +4,7 @@ import bz2
 import ctypes
 import errno
 import gzip
+import io
 import json
 import lzma
 import os
@@ -211,28 +212,45 @@ def _upload(path: RemotePath) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def new_text_file(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a command's output as `new_file` does, compressed if its name says so."""
+def new_text_file(path: PathLike, takes_blocks: bool = False) -> Iterator[BinaryIO]:
+    """Open a command's output as `new_file` does, compressed if its name says so.
+
+    One that `takes_blocks` leaves the compressing to `compressed_block`.
+    """
     with new_file(path) as stream:
         if isinstance(place := locate(path), RemotePath):
             # Hours of work may come before the upload, so find out now whether it is allowed.
             with refusal_as_bad_input():
                 (probe := hidden_sibling(place, "draft")).write_bytes(b"")
             remove(probe)
-        if compressor := _COMPRESSORS.get(locate(path).suffix):
+        if not takes_blocks and (compressor := _COMPRESSORS.get(locate(path).suffix)):
             with compressor(stream) as compressed:
                 yield compressed
         else:
             yield stream
 
 
+def compressed_block(path: PathLike | None, data: Any) -> Any:
+    """Compress bytes as the name of their file says. Such blocks may be joined, in every format."""
+    suffix = locate(path).suffix if path else ""
+    if suffix == ".zst":  # its writer needs a real file
+        import pyarrow as pa
+
+        return pa.compress(data, "zstd", asbytes=True)
+    if suffix not in _COMPRESSORS:
+        return data
+    with _COMPRESSORS[suffix](block := io.BytesIO()) as stream:
+        stream.write(data)
+    return block.getvalue()
+
+
 @contextmanager
-def output_stream(path: PathLike | None) -> Iterator[BinaryIO]:
+def output_stream(path: PathLike | None, takes_blocks: bool = False) -> Iterator[BinaryIO]:
     """Open `path` as `new_text_file` does, or standard output for no path and for "-"."""
     if path is None or path == "-":
         yield sys.stdout.buffer
     else:
-        with new_text_file(path) as stream:
+        with new_text_file(path, takes_blocks) as stream:
             yield stream
 
 

@@ -2,14 +2,15 @@
 
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from smt_decoder.base.errors import InputError, SetupError
-from smt_decoder.files.fencing import confirm_leases
+from smt_decoder.files.fencing import confirm_leases, in_threads
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, entries, locate
 from smt_decoder.files.writing import make_folder, new_file, replace_folder, scratch_folder
@@ -20,6 +21,8 @@ from smt_decoder.model.weights import WEIGHTS_FILE
 
 # Claims a remote folder while files move in, so that a run that was cut short may be repeated.
 _MARKER = "_publishing"
+# Calls a function on each of some items: in threads, or in the tasks of a cluster.
+ForEach = Callable[[Callable[[Any], None], Sequence[Any]], object]
 
 
 @contextmanager
@@ -44,33 +47,50 @@ def new_model(path: PathLike, is_ours: bool = False) -> Iterator[Location]:
 
 
 def copy_tables(
-    tables: dict[str, list[Part]], origins: dict[str, Location], folder: Location, may_link: bool
+    tables: dict[str, list[Part]],
+    origins: dict[str, Location],
+    folder: Location,
+    may_link: bool,
+    for_each: ForEach = in_threads,
 ) -> None:
     """Copy tables into `folder`, each from its folder in `origins`, verifying their checksums.
 
     With `may_link`, local files are hard-linked unchecked. A link shares any damage with its
     origin.
     """
-    for table, parts in tables.items():
+    for table in tables:
         make_folder(folder / table, folder)
-        for part in parts:
-            origin = origins[table] / part.file
-            copy = folder / table / part.file
-            if may_link and isinstance(origin, Path) and isinstance(copy, Path):
-                with suppress(OSError):
-                    copy.hardlink_to(origin)
-                    continue
-            content = origin.read_bytes()
-            if hashlib.sha256(content).hexdigest() != part.sha256:
-                raise SetupError(f"{origin} was damaged while it was in use. Run again")
-            with new_file(copy) as stream:
-                stream.write(content)
+    files = [
+        (origins[table].resolve() / part.file, folder / table / part.file, part.sha256)
+        for table, parts in tables.items()
+        for part in parts
+    ]
+    for_each(partial(_copy_part, may_link), files)
 
 
-def copy_model(model: ModelFolder, folder: Location, weights: str, may_link: bool = False) -> None:
+def _copy_part(may_link: bool, file: tuple[Location, Location, str]) -> None:
+    origin, copy, checksum = file
+    if may_link and isinstance(origin, Path) and isinstance(copy, Path):
+        with suppress(OSError):
+            copy.hardlink_to(origin)
+            return
+    content = origin.read_bytes()
+    if hashlib.sha256(content).hexdigest() != checksum:
+        raise SetupError(f"{origin} was damaged while it was in use. Run again")
+    with new_file(copy) as stream:
+        stream.write(content)
+
+
+def copy_model(
+    model: ModelFolder,
+    folder: Location,
+    weights: str,
+    may_link: bool = False,
+    for_each: ForEach = in_threads,
+) -> None:
     """Copy a model into `folder`, with `weights` as the text of its file of weights."""
     origins = {table: model.path / table for table in model.manifest.tables}
-    copy_tables(model.manifest.tables, origins, folder, may_link)
+    copy_tables(model.manifest.tables, origins, folder, may_link, for_each)
     with new_file(folder / WEIGHTS_FILE) as stream:
         stream.write(weights.encode())
     model.manifest.write(folder)
@@ -99,14 +119,16 @@ def move_tables_beside(
 ) -> dict[str, list[Part]]:
     """Move a draft's tables in beside any older ones. Return them under their new names."""
     moved: dict[str, list[Part]] = {}
+    moves = []
     for table, parts in tables.items():
         has_older_files = bool(entries(place / table))
         for part in parts:
             name = part.file
             if has_older_files:
                 name = re.sub(r"(-[0-9a-f]{8})?\.", f"-{part.sha256[:8]}.", name)
-            (draft / table / part.file).replace(place / table / name)
+            moves.append((draft / table / part.file, place / table / name))
             moved.setdefault(table, []).append(replace(part, file=name))
+    in_threads(lambda move: RemotePath.replace(*move), moves)  # the store does the copying
     return moved
 
 

@@ -1,5 +1,7 @@
 """The text to tune on: decode it, judge the result, and turn its n-best lists into candidates."""
 
+from typing import Protocol
+
 import numpy as np
 
 from smt_decoder.base.arrays import Array, offsets_of
@@ -9,10 +11,10 @@ from smt_decoder.base.strings import Sentences
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import ReferencedText, read_referenced
 from smt_decoder.checks.filtered import FilterWatch
-from smt_decoder.features.feature_set import TUNED
+from smt_decoder.features.feature_set import TUNED, Weights
 from smt_decoder.files.reading import Paths, find_files, read_text
 from smt_decoder.files.storage import PathLike
-from smt_decoder.inputs.interface import InputLike
+from smt_decoder.inputs.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.search.common.interface import Request
@@ -58,13 +60,37 @@ def read_references(paths: Paths | None, count: int, encoding: str | None) -> li
     return references
 
 
-class DevSet:
-    """A dev set with a loaded model, which translates it under any weights.
-
-    Unless `cached`, only what the dev set needs is compiled, and nothing stays in the cache.
+class Decoding(Protocol):
+    """Translates a dev set under any weights.
 
     Attributes:
         weights: The features that score its translations, with the model's weights.
+    """
+
+    weights: Weights
+
+    def candidates(self, weights: Array, label: str) -> tuple[list[str], Pool]:
+        """Return each line's best translation, and the n-best lists as a pool."""
+
+
+class DevSet:
+    """A dev set's decoder, and the judge of its translations."""
+
+    def __init__(self, decoder: Decoding, judge: Judge) -> None:
+        self._decoder = decoder
+        self.weights = decoder.weights
+        self.judge = judge
+
+    def decode(self, weights: Array, label: str) -> tuple[dict[str, float], Pool]:
+        """Return sacrebleu's scores of the best translations, and the n-best lists as a pool."""
+        texts, pool = self._decoder.candidates(weights, label)
+        return self.judge.scores(texts), pool
+
+
+class DevDecoder:
+    """The `Decoding` of this process.
+
+    Unless `cached`, only what the dev set needs is compiled, and nothing stays in the cache.
     """
 
     def __init__(
@@ -78,28 +104,32 @@ class DevSet:
         search: SearchSettings,
     ) -> None:
         lines, references = text
+        self._items = as_input(lines)
         self._preprocessor = preprocessor
         self._source = preprocessor.source(lines)
         FilterWatch(model).check(self._source)
         only_for = None if cached else self._source
         self._decoder = load_decoder(model, search, preprocessor.needs, threads, only_for)
         self.weights = self._decoder.weights(self._source)
-        self.judge = Judge(references, metric, preprocessor, threads)
+        self._judge = Judge(references, metric, preprocessor, threads)
 
-    def decode(self, weights: Array, label: str) -> tuple[dict[str, float], Pool]:
-        """Return sacrebleu's scores of the best translations, and the n-best lists as a pool."""
-        source = self._source
+    def candidates(
+        self, weights: Array, label: str, share: slice | None = None
+    ) -> tuple[list[str], Pool]:
+        """Decode all lines, or only a `share` of them."""
+        source = self._preprocessor.source(self._items[share]) if share else self._source
         with progress(label, len(source.lines), "lines") as report:
             request = Request(self.weights._replace(values=weights), report, _NBEST, distinct=True)
             lists = self._decoder.decode(source, request)
         texts = as_text(lists.take(lists.offsets[:-1]), source, self._preprocessor)
-        return self.judge.scores(texts), self._as_pool(lists)
+        return texts, _as_pool(lists, self._judge.of_lines(share) if share else self._judge)
 
-    def _as_pool(self, lists: NBestLists) -> Pool:
-        # Copies cost too much for any tuned weights to choose more of them than the best has.
-        copies = lists.features[:, -1]
-        usable = copies == np.repeat(copies[lists.offsets[:-1]], np.diff(lists.offsets))
-        offsets = offsets_of(usable)[lists.offsets]
-        ids, words = lists.translations
-        candidates = Sentences(ids.take(np.flatnonzero(usable)), words)
-        return self.judge.pool(candidates, lists.features[usable, TUNED], offsets)
+
+def _as_pool(lists: NBestLists, judge: Judge) -> Pool:
+    # Copies cost too much for any tuned weights to choose more of them than the best has.
+    copies = lists.features[:, -1]
+    usable = copies == np.repeat(copies[lists.offsets[:-1]], np.diff(lists.offsets))
+    offsets = offsets_of(usable)[lists.offsets]
+    ids, words = lists.translations
+    candidates = Sentences(ids.take(np.flatnonzero(usable)), words)
+    return judge.pool(candidates, lists.features[usable, TUNED], offsets)

@@ -18,11 +18,17 @@ class Judge:
         self, references: list[list[str]], metric: str, preprocessor: Preprocessor, threads: int
     ) -> None:
         self._references = references
+        self._preprocessor = preprocessor
         self._tokenizer = choose_tokenizer(references, preprocessor.target_lang)
         self._number = registry.NUMBERS[metric]
         self.metric = registry.ALL[self._number]
         self._threads = threads
         self._tokens = preprocessor.target_tokens([line for text in references for line in text])
+
+    def of_lines(self, lines: slice) -> "Judge":
+        """Return the judge of only some lines."""
+        references = [text[lines] for text in self._references]
+        return Judge(references, self.metric.name, self._preprocessor, self._threads)
 
     def scores(self, texts: list[str]) -> dict[str, float]:
         """Return sacrebleu's lower-cased BLEU, and its score in the metric."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import from_utf8_bytes, hash_texts
@@ -23,6 +23,16 @@ class Pool(NamedTuple):
 def normalized(weights: Array) -> Array:
     """Return L1-normalised weights, as Moses does. Only their direction matters."""
     return weights / (np.abs(weights).sum() or 1)
+
+
+def joined_pools(pools: list[Pool]) -> Pool:
+    """Put the pools of consecutive runs of sentences together."""
+    return Pool(
+        np.concatenate([pool.features for pool in pools], axis=1),
+        np.concatenate([pool.statistics for pool in pools]),
+        offsets_of(np.concatenate([np.diff(pool.offsets) for pool in pools])),
+        pools[0].metric,
+    )
 
 
 def merge_pools(old: Pool | None, new: Pool) -> Pool:

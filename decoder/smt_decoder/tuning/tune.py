@@ -36,7 +36,8 @@ from smt_decoder.settings import (
 )
 from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
-from smt_decoder.tuning.dev_set import DevSet, read_dev_set, read_references
+from smt_decoder.tuning.dev_set import Decoding, DevDecoder, DevSet, read_dev_set, read_references
+from smt_decoder.tuning.judge import Judge
 from smt_decoder.tuning.pool import Pool, merge_pools, normalized
 
 # MIRA settles in a few iterations. MERT may still jump after a long wait, so it gets them all.
@@ -152,8 +153,12 @@ class Tuning:
         threads: int | None = None,
         state: Location | None = None,
         search: SearchSettings | None = None,
+        decoder: Decoding | None = None,
     ) -> None:
-        """Load the model. With `state`, a file for its checkpoint, the cache folder is not used."""
+        """Load the model, unless another `decoder` has it.
+
+        With `state`, a file for its checkpoint, the cache folder is not used.
+        """
         self._model = model
         self._settings = settings
         self._threads = thread_count(threads)
@@ -163,9 +168,10 @@ class Tuning:
         )
         require_writable(model.path)
         preprocessor = preprocessor or Preprocessor(model)
-        self._dev = DevSet(
+        decoder = decoder or DevDecoder(
             model, text, settings.metric, preprocessor, self._threads, state is None, search
         )
+        self._dev = DevSet(decoder, Judge(text[1], settings.metric, preprocessor, self._threads))
         identity = model.fingerprint, search, self._optimizer
         self._checkpoint = Checkpoint(
             state or cached_file(identity, text, settings, preprocessor.options)

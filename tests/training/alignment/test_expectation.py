@@ -241,7 +241,10 @@ def test_a_pairs_results_do_not_depend_on_the_other_lanes(model):
 
 
 @pytest.mark.parametrize("count", [1, 2, 5])
-def test_tables_add_up_and_only_pairs_unlikely_given_their_rarer_word_are_pruned(count):
+def test_tables_add_up_and_only_pairs_unlikely_given_their_rarer_word_are_pruned(
+    count, monkeypatch
+):
+    monkeypatch.setattr("spark_smt.alignment.word_rows._DIRECT_WORDS", 5)
     rng = np.random.default_rng(count)
     shape = 3, WORDS, WORDS
     shards = 10 ** rng.uniform(-9, 1, shape) * (rng.random(shape) < 0.6)

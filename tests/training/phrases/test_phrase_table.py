@@ -6,10 +6,12 @@ from collections import Counter, defaultdict
 import numpy as np
 import pytest
 
+from smt_decoder.base.arrays import Ragged
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.schema import PHRASE_SCORES, REORDERING_SCORES
 from spark_smt import TrainingSettings, train
 from spark_smt.phrases.extract import extract_pairs
+from spark_smt.phrases.front_coding import decoded, front_coded
 from spark_smt.phrases.records import hash_phrases, source_lengths, unpacked
 from tests.support import pack_links, parse_link_line, ragged, table_rows, write_lines
 
@@ -129,6 +131,13 @@ def test_records_hold_words_of_any_size(seed):
     assert source_lengths(records.data, records.starts).tolist() == [len(f) for f, _ in phrases]
     # Each kernel has its own copy of the hash, and LLVM once optimised one of them wrongly.
     assert np.array_equal(hash_phrases(rows, 8, 16), records.sources)
+    order = np.arange(len(rows))
+    counts = np.array(rng.choices([1, 1, 2, 200, 70_000], k=len(rows)))
+    routes = Ragged(order, np.array([0, 0, 5, len(rows)]))
+    coded, sizes = front_coded(records.data, records.starts, counts, routes)
+    assert len(coded.values) < sizes.sum()
+    rows[:, -1] = counts
+    assert np.array_equal(unpacked(decoded(coded.values, sizes.sum()), order, 8, 20), rows)
     assert len(set(records.targets.tolist())) == len({e for _, e in phrases})
 
 

@@ -9,7 +9,6 @@ import io
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -23,7 +22,7 @@ from smt_decoder.base.errors import (
     StoreRefusedError,
     StoreUnavailableError,
 )
-from smt_decoder.files.fencing import check_leases, fenced_by, held_leases
+from smt_decoder.files.fencing import check_leases, in_threads
 from smt_decoder.files.remote.interface import (
     Condition,
     Download,
@@ -41,7 +40,6 @@ Result = TypeVar("Result")
 
 _READ_AHEAD_BYTES = 8 << 20
 _KEYS_PER_PAGE = 1000
-_DELETING_THREADS = 16
 _GLOB_CHARACTER = re.compile(r"[*?[]")
 
 
@@ -168,14 +166,7 @@ class RemotePath:
         """Delete the folder with all that is in it."""
         keys = [self._prefix + name for name in self._list(recursive=True)]
         files = [key for key in keys if not key.endswith("/")]
-        leases = held_leases()
-
-        def delete_share(first: int) -> None:
-            with fenced_by(*leases):
-                self._delete(files[first::_DELETING_THREADS])
-
-        with ThreadPoolExecutor(_DELETING_THREADS) as pool:
-            list(pool.map(delete_share, range(min(len(files), _DELETING_THREADS))))
+        in_threads(lambda key: self._delete([key]), files)
         # Where folders are real, the inner ones must go first.
         self._delete(sorted({self._prefix, *keys} - {"", *files}, reverse=True))
 

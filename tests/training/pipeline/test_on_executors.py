@@ -1,0 +1,60 @@
+"""The driver's work on a cluster goes to tasks, with the same results."""
+
+import shutil
+
+import pytest
+
+from smt_decoder import tune, verify
+from smt_decoder.model.folder import ModelFolder
+from spark_smt import SparkSettings, run_job, train
+from spark_smt.cluster.rdd_jobs import RddJobs
+from spark_smt.demo import DATA as DEMO
+from tests.support import demo_job, edit, files_of, flip_a_byte
+
+LANGUAGES = {"source_lang": "fr", "target_lang": "en"}
+
+
+@pytest.fixture
+def labels(spark, monkeypatch):
+    """Make the local Spark count as a cluster, and list its maps."""
+    seen, run = [], RddJobs._map
+    monkeypatch.setattr("spark_smt.pipeline.run.running_master", lambda: "yarn")
+    monkeypatch.setattr(RddJobs, "_map", lambda *args: seen.append(args[1]) or run(*args))
+    return seen
+
+
+def test_tuning_and_copying_a_remote_model(demo_model, labels, bucket, tmp_path, monkeypatch):
+    expected = shutil.copytree(demo_model, tmp_path / "expected")
+    tune(expected, DEMO / "dev.fr", DEMO / "dev.en")
+    monkeypatch.setattr("spark_smt.pipeline.run.MOST_COPIES_FOR_THE_DRIVER", 0)
+    monkeypatch.delattr("smt_decoder.tuning.dev_set.load_decoder")  # in the driver alone
+    train(
+        DEMO / "train.fr",
+        DEMO / "train.en",
+        model := f"{bucket}/model",
+        dev_source=DEMO / "dev.fr",
+        dev_reference=DEMO / "dev.en",
+        spark=SparkSettings(work_dir=tmp_path / "work"),
+        **LANGUAGES,
+    )
+    assert {"Copying the model", "Tuning, iteration 1"} <= set(labels)
+    assert verify(model) == []
+    assert ModelFolder(model).weight_lines == ModelFolder(expected).weight_lines
+
+
+def test_a_job_decodes_and_checks_its_checkpoints_there(spark, tmp_path, monkeypatch, request):
+    jobs = [demo_job(tmp_path / name) for name in ("local", "cluster")]
+    for job in jobs:
+        edit(job, "[dev]", "[tune]\niterations = 2\n[dev]")
+    run_job(jobs[0])
+    labels = request.getfixturevalue("labels")
+    monkeypatch.setattr("spark_smt.checkpoints.store.MOST_FILES_FOR_THE_DRIVER", 0)
+    run_job(jobs[1])
+    assert {"Tuning, iteration 0", "Translating"} <= set(labels)
+    local, cluster = (files_of((job.parent / "out" / "current").resolve()) for job in jobs)
+    assert local == cluster
+    flip_a_byte(file := next(jobs[1].parent.glob("out/work/corpus-*/target-pairs-0")))
+    edit(jobs[1], "[dev]", "[train]\nlm_order = 3\n[dev]")
+    assert run_job(jobs[1], dry_run=True)["estimate"]["executor_megabytes"]
+    assert run_job(jobs[1], force=True)["damaged"] == [f"{file} is damaged or missing"]
+    assert "Checking a checkpoint" in labels
