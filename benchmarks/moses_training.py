@@ -27,12 +27,16 @@ def main() -> None:
     parser.add_argument("--moses", type=Path, required=True, help="with scripts/ and a built bin/")
     parser.add_argument("--mgiza", type=Path, help="its programs and merge_alignment.py; slow")
     parser.add_argument("--pairs", type=int, help="use only so many, for a trial")
+    parser.add_argument("--only-whole", action="store_true", help="skip the single stages")
     arguments = parser.parse_args()
+    if arguments.only_whole and not arguments.mgiza:
+        parser.error("--only-whole needs --mgiza")
     print_row("stage", "spark-smt s", "peer s", "peer's time against ours", "rows: ours, peer's")
     with tempfile.TemporaryDirectory() as scratch:
         race = Race(arguments.moses.resolve(), Path(scratch), arguments.pairs)
-        race.language_model()
-        race.phrase_table()
+        if not arguments.only_whole:
+            race.language_model()
+            race.phrase_table()
         if arguments.mgiza:
             race.whole_training(arguments.mgiza.resolve())
 

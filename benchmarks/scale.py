@@ -1,59 +1,173 @@
-"""Growth from 200,000 to 2 million pairs; then filtering, loading and BLEU at 2 million."""
+"""Training from 200,000 to 10 million pairs, beside a checkout of the last release at 2 million.
+
+Then filtering, loading and BLEU at 2 million. Each run's figures are kept in the folder.
+"""
 
 import argparse
-import os
+import json
+import math
+import shutil
 import sys
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import Any
 
 from benchmarks.common import (
     DATA,
     DEV,
     EUROPARL,
     LANGUAGES,
+    THIS_CHECKOUT,
+    command_in,
     first_answer,
     print_row,
-    spark_smt,
+    run_in,
     timed,
-    translated_bleu,
 )
-from benchmarks.usage import event_log_flags, read_event_log, watched
+from benchmarks.event_log import event_log_flags, read_event_log, replayed
+from benchmarks.large_corpus import write_copies
+from benchmarks.usage import watched
+from smt_decoder import score
 from smt_decoder.files.reading import find_files, read_lines, read_text
 from smt_decoder.model.manifest import read_manifest
+from spark_smt.cluster.configuration import task_slots
 
 KINDS = ("all", "driver", "task", "JVM")
+SIZES = ("200k", "2M", "10M")
 TEST_SETS = (EUROPARL / "test", DATA / "news" / "newstest2013")
+REPLAYED_CORES = (16, 64)
 
 
-def main() -> None:
-    steps = {"train": growth, "filter": filtering, "load": loading, "tune": quality}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="for the models; needs 20 GB")
-    parser.add_argument("--steps", nargs="+", choices=steps, default=steps)
-    arguments = parser.parse_args()
-    arguments.folder.mkdir(exist_ok=True)
-    for step in arguments.steps:
-        steps[step](arguments.folder.resolve())
+class Scale:
+    """The steps. Models and figures are named after their size; the release's are "release"."""
 
+    def __init__(self, folder: Path, release: Path) -> None:
+        self.folder = folder
+        self.checkouts = {"release": release, "2M": THIS_CHECKOUT}
 
-def growth(folder: Path) -> None:
-    for lang in ("fr", "en"):
-        lines = islice(read_lines(find_files(EUROPARL / f"train-*.{lang}.xz")), 200_000)
-        (folder / f"200k.{lang}").write_text("".join(f"{line}\n" for line in lines), "utf-8")
-    spark_smt("demo")  # compiles the kernels
-    runs = []
-    print_row("pairs", "seconds", *(f"{kind} MB" for kind in KINDS))
-    for name, pattern in (("200k", folder / "200k.{}"), ("2M", EUROPARL / "train-*.{}.xz")):
-        corpus = "--source", str(pattern).format("fr"), "--target", str(pattern).format("en")
-        logging = event_log_flags(events := folder / f"{name}-events-{os.getpid()}")
-        seconds, peaks = watched("train", *corpus, *LANGUAGES, "--model", folder / name, *logging)
-        runs.append([seconds, *(peaks[kind] for kind in KINDS)])
-        print_row(name, *map(round, runs[-1]))
-        for job, used in read_event_log(events).items():
-            shuffled = f"{used['bytes'] / 1e6:.0f} MB"
-            print_row("", job, f"{used['milliseconds'] / 1000:.0f} s", used["tasks"], shuffled)
-        print_size(folder / name)
-    print_row("growth", *(f"{large / small:.2f}" for small, large in zip(*runs, strict=True)))
+    def race(self) -> None:
+        runs = [
+            self._train(name, str(EUROPARL / "train-*.{}.xz"), checkout)
+            for name, checkout in self.checkouts.items()
+        ]
+        for key in ("seconds", "shuffled"):
+            print_row(f"the release's {key} against ours", f"{runs[0][key] / runs[1][key]:.2f}")
+
+    def small(self) -> None:
+        for lang in ("fr", "en"):
+            lines = islice(read_lines(find_files(EUROPARL / f"train-*.{lang}.xz")), 200_000)
+            (self.folder / f"200k.{lang}").write_text("".join(f"{n}\n" for n in lines), "utf-8")
+        self._train("200k", str(self.folder / "200k.{}"))
+
+    def large(self) -> None:
+        self._train("10M", write_copies(self.folder / "copies", 5))
+
+    def growth(self) -> None:
+        """Print each figure's factor from one size to the next, and its exponent."""
+        for small, large in pairwise(map(self._figures, SIZES)):
+            size = large["pairs"] / small["pairs"]
+            for key in ("seconds", "driver", "task", "source_vocabulary", "phrases", "lm", "lm1"):
+                factor = large[key] / small[key]
+                print_row(
+                    f"{size:.0f} times the pairs",
+                    key,
+                    f"{factor:.2f}",
+                    f"{math.log(factor, size):.2f}",
+                )
+
+    def plot(self) -> None:
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure
+
+        runs = list(map(self._figures, SIZES))
+        release = self._figures("release")
+        millions = [run["pairs"] / 1e6 for run in runs]
+        figure = Figure((9, 3.4), layout="constrained")
+        time, memory = figure.subplots(1, 2)
+        time.plot(millions, [run["seconds"] / 60 for run in runs], "o-", label="spark-smt")
+        time.plot(release["pairs"] / 1e6, release["seconds"] / 60, "s", label="the last release")
+        for kind, label in (
+            ("all", "all processes"),
+            ("task", "largest task"),
+            ("driver", "driver"),
+        ):
+            memory.plot(millions, [run[kind] / 1000 for run in runs], "o-", label=label)
+        for axes, label in ((time, "minutes"), (memory, "peak memory, GB")):
+            axes.set(xlabel="million sentence pairs", ylabel=label, xlim=0, ylim=0)
+            axes.legend()
+        with rc_context({"svg.fonttype": "none"}):
+            figure.savefig(self.folder / "scale.svg", metadata={"Date": None})
+
+    def filter(self) -> None:
+        flags = "--input", EUROPARL / "test.fr", "--output", self.folder / "filtered"
+        seconds, peaks = watched(
+            command_in(THIS_CHECKOUT, "filter", "--model", self.folder / "2M", *flags)
+        )
+        print_row("filter", f"{seconds:.0f} s", f"{peaks['all']} MB")
+        print_size(self.folder / "filtered")
+
+    def load(self) -> None:
+        """From the start of a process to its first translation. The first run may compile."""
+        model = self.folder / "2M"
+        line = read_text(EUROPARL / "test.fr")[0]
+        (file := self.folder / "line").write_text(f"{line}\n", "utf-8")
+        seconds, peaks = watched(
+            command_in(THIS_CHECKOUT, "translate", "--model", model, "--input", file)
+        )
+        print_row("first run", f"{seconds:.0f} s", f"{peaks['driver']} MB")
+        program = (
+            f"import smt_decoder; smt_decoder.Translator({str(model)!r}).translate([{line!r}])"
+        )
+        for _ in range(3):
+            print_row("standard input", f"{first_answer(model, line):.2f} s")
+            print_row("Python, to its exit", f"{timed(sys.executable, '-c', program):.2f} s")
+
+    def tune(self) -> None:
+        output = self.folder / "output"
+        for name, checkout in self.checkouts.items():
+            model = "--model", self.folder / name
+            print_row(name, "tune", f"{run_in(checkout, 'tune', *model, *DEV):.0f} s")
+            for test in TEST_SETS:
+                run_in(checkout, "translate", *model, "--input", f"{test}.fr", "--output", output)
+                scores = score(
+                    read_text(output), [read_text(f"{test}.en")], lowercase=True, metrics=["BLEU"]
+                )
+                print_row(name, test.name, f"BLEU {scores['BLEU'].score:.2f}")
+
+    def _figures(self, name: str) -> dict[str, Any]:
+        return json.loads((self.folder / f"{name}.json").read_text())
+
+    def _train(self, name: str, pattern: str, checkout: Path = THIS_CHECKOUT) -> dict[str, Any]:
+        model = self.folder / name
+        events = self.folder / f"{name}-events"
+        for folder in (model, events):
+            shutil.rmtree(folder, ignore_errors=True)
+        corpus = "--source", pattern.format("fr"), "--target", pattern.format("en"), *LANGUAGES
+        flags = *corpus, "--model", model, *event_log_flags(events)
+        seconds, peaks = watched(command_in(checkout, "train", *flags))
+        jobs, busy = read_event_log(events)
+        print_row(name, f"{seconds:.0f} s", *(f"{kind}: {peaks[kind]} MB" for kind in KINDS))
+        for label, job in jobs.items():
+            shuffled = f"{job.shuffled_bytes / 1e6:.0f} MB in {job.blocks} blocks"
+            print_row("", label, f"{job.seconds:.0f} s", f"{job.tasks} tasks", shuffled)
+        print_row("", "no task", f"{seconds - busy:.1f} s")
+        for cores in REPLAYED_CORES:
+            replay = replayed(jobs, seconds - busy, cores)
+            efficiency = seconds * task_slots() / (replay * cores)
+            print_row(
+                "", f"replayed on {cores} cores", f"{replay:.1f} s", f"efficiency {efficiency:.0%}"
+            )
+        print_size(model)
+        manifest = read_manifest(model)
+        figures = {
+            "pairs": sum(manifest.provenance["pairs"].values()),
+            "seconds": seconds,
+            "shuffled": sum(job.shuffled_bytes for job in jobs.values()),
+            **peaks,
+            **{table: manifest.rows(table) for table in manifest.tables},
+        }
+        (self.folder / f"{name}.json").write_text(json.dumps(figures))
+        return figures
 
 
 def print_size(model: Path) -> None:
@@ -62,29 +176,20 @@ def print_size(model: Path) -> None:
         print_row(model.name, table, f"{rows:,} rows", f"{size / 1e6:.0f} MB")
 
 
-def filtering(folder: Path) -> None:
-    flags = "--input", EUROPARL / "test.fr", "--output", folder / "filtered"
-    seconds, peaks = watched("filter", "--model", folder / "2M", *flags)
-    print_row("filter", f"{seconds:.0f} s", f"{peaks['all']} MB")
-    print_size(folder / "filtered")
-
-
-def loading(folder: Path) -> None:
-    """From the start of a process to its first translation. The first run may have to compile."""
-    model, line = folder / "2M", read_text(EUROPARL / "test.fr")[0]
-    (folder / "line").write_text(f"{line}\n", "utf-8")
-    seconds, peaks = watched("translate", "--model", model, "--input", folder / "line")
-    print_row("first run", f"{seconds:.0f} s", f"{peaks['driver']} MB")
-    program = f"import smt_decoder; smt_decoder.Translator({str(model)!r}).translate([{line!r}])"
-    for _ in range(3):
-        print_row("standard input", f"{first_answer(model, line):.2f} s")
-        print_row("Python, to its exit", f"{timed(sys.executable, '-c', program):.2f} s")
-
-
-def quality(folder: Path) -> None:
-    print_row("tune", f"{spark_smt('tune', '--model', folder / '2M', *DEV):.0f} s")
-    for test in TEST_SETS:
-        print_row(test.name, f"BLEU {translated_bleu(folder / '2M', test):.2f}")
+def main() -> None:
+    steps = ["race", "small", "large", "growth", "plot", "filter", "load", "tune"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("release", type=Path, help="a checkout of it")
+    parser.add_argument("folder", type=Path, help="for the models and scale.svg; needs 60 GB")
+    parser.add_argument("--steps", nargs="+", choices=steps, default=steps)
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(exist_ok=True)
+    scale = Scale(arguments.folder.resolve(), arguments.release.resolve())
+    if {"race", "small", "large"} & set(arguments.steps):
+        for checkout in scale.checkouts.values():
+            run_in(checkout, "demo")  # compiles the kernels
+    for step in arguments.steps:
+        getattr(scale, step)()
 
 
 if __name__ == "__main__":

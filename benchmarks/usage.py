@@ -8,17 +8,15 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.common import THIS_CHECKOUT, command_in
 
-
-def watched(*arguments: object, checkout: Path = THIS_CHECKOUT) -> tuple[float, Counter[str]]:
+def watched(arguments: list[str]) -> tuple[float, Counter[str]]:
     """Seconds, and peak resident megabytes: of all processes together, and the most of each kind.
 
     The sum is sampled twice a second, and counts shared pages for each process that maps them.
     """
     peaks: Counter[str] = Counter()
     started = time.monotonic()
-    with subprocess.Popen(command_in(checkout, *arguments)) as command:
+    with subprocess.Popen(arguments) as command:
         driver = psutil.Process(command.pid)
         while command.poll() is None:
             total = 0

@@ -6,8 +6,11 @@ import pytest
 
 from benchmarks.alignment import error_rate
 from benchmarks.common import timed
+from benchmarks.event_log import Job, replayed
+from benchmarks.large_corpus import respelled, spellings_of
 from benchmarks.ordinary_text import kept_numbers, tagged_words
 from benchmarks.usage import _memory
+from smt_decoder.base.strings import as_strings, split_words
 from smt_decoder.files.reading import read_text
 from tests.support import write_lines
 
@@ -27,6 +30,18 @@ def test_a_peer_that_fails_or_overruns_gets_no_time():
         timed("false")
     with pytest.raises(subprocess.TimeoutExpired):
         timed(sys.executable, "-c", "import time; time.sleep(60)", limit=0.1)
+
+
+def test_a_replay_waits_for_each_stage_and_keeps_the_idle_time():
+    jobs = {"a": Job(stages={0: [1, 1, 1, 5], 1: [2]})}
+    assert [replayed(jobs, 3, cores) for cores in (1, 2, 64)] == [13, 11, 10]
+
+
+def test_a_copy_keeps_the_frequent_words_trades_others_and_makes_up_the_rarest(monkeypatch):
+    monkeypatch.setattr("benchmarks.large_corpus._UNCHANGED_WORDS", 1)
+    spellings = spellings_of(["the", "cat", "dog", "yak"], 1)
+    text = split_words(as_strings(["Cat, the dog's yak"]))
+    assert respelled(text, spellings).to_pylist() == ["Dog, the cat's qyak"]
 
 
 def test_a_corrupted_number_or_tag_is_not_counted_as_kept():

@@ -14,7 +14,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
 from smt_decoder.base.hashing import find_key, index_keys
-from smt_decoder.base.jit import kernel
+from smt_decoder.base.jit import inline, kernel
 from spark_smt.alignment.cells import PairCounts, add_rows
 from spark_smt.cluster.shuffling import Mail
 
@@ -189,6 +189,13 @@ def _fill_rows(
     return partners, counts
 
 
+@inline
+def _place_of(index: _WordIndex, word: int) -> int:
+    if word < len(index.places):
+        return int(index.places[np.uint64(word)])
+    return find_key(index.slots, word)
+
+
 @kernel
 def _read_rows(
     part: PairCounts, parts: int, words: Array, chosen: Array, index: _WordIndex, sources: int
@@ -213,11 +220,7 @@ def _read_rows(
             continue
         other_side = 1 - words[word] % 2
         for entry in range(part.offsets[row], part.offsets[row + 1]):
-            joint = 2 * part.targets[entry] + other_side
-            if joint < len(index.places):
-                partner = np.int64(index.places[np.uint64(joint)])
-            else:
-                partner = np.int64(find_key(index.slots, joint))
+            partner = _place_of(index, 2 * part.targets[entry] + other_side)
             source[count] = min(word, partner)
             target[count] = max(word, partner) - sources
             counts[count] = part.counts[entry]

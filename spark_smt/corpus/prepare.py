@@ -108,7 +108,7 @@ def prepare_corpus(
     samples = {side: sample_of(vetting, shards, side) for side in sides}
     for side, sample in samples.items():
         check_segmenting(sample, text, side)
-    buckets = 1 + len(shards) // _SHARDS_PER_COUNT_BUCKET
+    buckets = word_count_buckets(len(shards))
     mapper = partial(_tokenize_shard, work, text, limits, vetting, buckets)
     numbered = list(zip(first_lines(shards), shards, strict=True))
     with ThreadPoolExecutor(1) as pool:  # the driver has nothing else to do meanwhile
@@ -140,6 +140,10 @@ def prepare_corpus(
         log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
     corpus = Corpus(work, work, work, Shards(shards), tokens, outcomes["kept"])
     return Prepared(corpus, vocabularies, outcomes, style.result(), findings)
+
+
+def word_count_buckets(shards: int) -> int:
+    return 1 + shards // _SHARDS_PER_COUNT_BUCKET
 
 
 class _Counts(NamedTuple):

@@ -64,8 +64,7 @@ class _Plan:
 
     @property
     def adders(self) -> int:
-        """The number of tasks that add up the counts of unigrams and hot n-grams."""
-        return 1 + self.buckets // _BUCKETS_PER_ADDER
+        return shared_count_adders(self.buckets)
 
     def shared_numbers(self, n: int, level: Level) -> Array:
         """Number a level's hot n-grams after the unigrams, in such a way that the order shows."""
@@ -125,6 +124,11 @@ def write_language_model(
     )
     corpus.work.remove(f"{table}-")
     return parts
+
+
+def shared_count_adders(buckets: int) -> int:
+    """Return the number of tasks that add up the counts of unigrams and hot n-grams."""
+    return 1 + buckets // _BUCKETS_PER_ADDER
 
 
 def ending_keys(corpus: Corpus, order: int, shard: Shard) -> Array:

@@ -120,8 +120,8 @@ def _extract_sentence(
                     written = write_record(
                         data,
                         written,
-                        _phrase(words.target, first, last),
-                        _phrase(words.source, start, end),
+                        (words.target.values, *_bytes_of(words.target, first, last)),
+                        (words.source.values, *_bytes_of(words.source, start, end)),
                         (bits << (low - start), last - first + 1),
                         orientations(pair, start, end, first, last),
                     )
@@ -148,6 +148,7 @@ def _link_bits(pair: AlignedPair, low: int, high: int, first: int, last: int) ->
 
 
 @inline
-def _phrase(words: Ragged, first: int, last: int) -> tuple[Array, int, int]:
+def _bytes_of(words: Ragged, first: int, last: int) -> tuple[int, int]:
+    """Return where a phrase starts in the encoded words, and its size."""
     start = words.offsets[np.uint64(first)]
-    return words.values, start, words.offsets[np.uint64(last + 1)] - start
+    return start, words.offsets[np.uint64(last + 1)] - start

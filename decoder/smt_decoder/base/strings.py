@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged, offsets_of
-from smt_decoder.base.hashing import SEED, mix
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import SEED, index_keys, mix
 from smt_decoder.base.intrinsics import (
     CHUNK_BYTES,
     bytes_equal,
@@ -21,6 +21,8 @@ from smt_decoder.base.jit import inline, kernel
 
 Strings = Any  # a pyarrow array of large_string
 SPACE = 32
+_TAB = 9
+_CARRIAGE_RETURN = 13
 
 
 class Sentences(NamedTuple):
@@ -79,12 +81,11 @@ def as_text_file(lines: Strings) -> Array:
 
 def split_words(lines: Strings) -> Sentences:
     """Split lines at runs of ASCII white space, and number the distinct words."""
-    pieces = pc.ascii_split_whitespace(as_strings(lines))
-    flat = pieces.flatten()
-    is_word = pc.not_equal(flat, "")
-    offsets = offsets_of(to_numpy(is_word))[to_numpy(pieces.offsets)]
-    distinct = pc.dictionary_encode(flat.filter(is_word))
-    return Sentences(Ragged(to_numpy(distinct.indices), offsets), distinct.dictionary)
+    text = utf8_bytes(lines)
+    starts, ends, offsets = _find_chunks(text)
+    _, numbers = index_keys(_hash_ranges(text.values, starts, ends))
+    words = _first_of_each(text.values, starts, ends, numbers)
+    return Sentences(Ragged(numbers, offsets), from_utf8_bytes(words))
 
 
 def join_words(ids: Ragged, words: Strings) -> Strings:
@@ -215,6 +216,42 @@ def _last_bytes(data: Array, start: int, end: int) -> int:
     for byte in range(start, end):
         number |= int(data[byte]) << 8 * (byte - start)
     return number
+
+
+@kernel
+def _find_chunks(lines: Ragged) -> _Words:
+    """Find the bounds of the runs of bytes between any ASCII white space."""
+    # Starts and ends take turns. Memory that is never written costs nothing.
+    bounds = np.empty(len(lines.values) + len(lines.offsets) + 1, np.int64)
+    offsets = np.zeros(len(lines.offsets), np.int64)
+    count = np.uint64(0)
+    for row in range(len(lines.offsets) - 1):
+        was_space = True
+        for position in range(lines.offsets[row], lines.offsets[row + 1]):
+            byte = lines.values[np.uint64(position)]
+            is_space = (byte == SPACE) | (byte >= _TAB) & (byte <= _CARRIAGE_RETURN)
+            bounds[count] = position
+            count += np.uint64(is_space != was_space)
+            was_space = is_space
+        bounds[count] = lines.offsets[row + 1]
+        count += np.uint64(not was_space)
+        offsets[row + 1] = count >> np.uint64(1)
+    return _Words(bounds[0:count:2].copy(), bounds[1:count:2].copy(), offsets)
+
+
+@kernel
+def _first_of_each(data: Array, starts: Array, ends: Array, numbers: Array) -> Ragged:
+    """Copy the first range with each number. The numbers are in order of first appearance."""
+    words = np.empty(len(data), np.uint8)
+    offsets = np.zeros(len(numbers) + 1, np.int64)
+    count = 0
+    for index in range(len(numbers)):
+        if numbers[index] == count:
+            offsets[count + 1] = offsets[count] + ends[index] - starts[index]
+            for byte in range(ends[index] - starts[index]):
+                words[offsets[count] + byte] = data[starts[index] + byte]
+            count += 1
+    return Ragged(words[: offsets[count]].copy(), offsets[: count + 1].copy())
 
 
 @kernel

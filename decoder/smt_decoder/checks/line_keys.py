@@ -43,7 +43,8 @@ def _hash_letters(lines: Ragged) -> tuple[Array, Array]:
     keys = np.zeros(len(lines.offsets) - 1, np.int64)
     lengths = np.zeros(len(keys), np.int32)
     for line in range(len(keys)):
-        key = SEED
+        key = np.uint64(SEED)  # as in `mix`, a signed product must not overflow
+        length = 0
         position = lines.offsets[line]
         while position < lines.offsets[line + 1]:
             byte = lines.values[position]
@@ -52,8 +53,14 @@ def _hash_letters(lines: Ragged) -> tuple[Array, Array]:
                 position += 1
             elif byte in (0xE2, 0xE3) and lines.values[position] == 0x80:  # dashes, quotes, 。
                 position += 2
-            elif byte >= 0x80 or 97 <= byte | 32 <= 122 or 48 <= byte <= 57:
-                key = key * 0x100000001B3 + (byte if byte >= 0x80 else byte | 32)
-                lengths[line] += 1
-        keys[line] = mix(key, lengths[line])
+            else:  # with no branch, since the ends of words cannot be foreseen
+                lower = byte | 32 * (byte < 0x80)
+                counts = (
+                    (byte >= 0x80) | (lower >= 97) & (lower <= 122) | (byte >= 48) & (byte <= 57)
+                )
+                longer = key * np.uint64(0x100000001B3) + np.uint64(lower)
+                key = longer if counts else key
+                length += counts
+        lengths[line] = length
+        keys[line] = mix(np.int64(key), length)  # type: ignore[arg-type]
     return keys, lengths

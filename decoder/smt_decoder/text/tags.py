@@ -20,16 +20,19 @@ NATIVE_CODES = ("bpt", "ept", "ph", "it", "ut")
 
 _ENTITIES = {"&nbsp;": " ", "&#160;": " ", "&#39;": "'", "&apos;": "'", "&quot;": '"'}
 _ENTITIES |= {"&lt;": "<", "&gt;": ">", "&amp;": "&"}  # the last must be last
-_REMOVALS = [
-    (COMMENT, " "),
-    *((rf"<{name}\b[^<>/]*>.*?</{name}>", " ") for name in NATIVE_CODES),
-    (rf"(?i:</?(?:{BLOCKS}){ATTRIBUTES}>)|<[A-Za-z][\w:.-]*{ATTRIBUTES}/>", " "),
-    (TAG, ""),
-    (rf"!?\[([^\[\]]*){LINK_END}", r"\1"),
-    (r"\*{1,3}([^\s*](?:[^*]*[^\s*])?)\*{1,3}", r"\1"),
-    (r"(^|[^\pL\pN_])_{1,3}([^\s_](?:[^_]*[^\s_])?)_{1,3}($|[^\pL\pN_])", r"\1\2\3"),
-    (r"~~([^\s~](?:[^~]*[^\s~])?)~~", r"\1"),
-]
+# By a character that they need. Compiling a pattern takes longer than using it on a few lines.
+_REMOVALS = {
+    "<": [
+        (COMMENT, " "),
+        *((rf"<{name}\b[^<>/]*>.*?</{name}>", " ") for name in NATIVE_CODES),
+        (rf"(?i:</?(?:{BLOCKS}){ATTRIBUTES}>)|<[A-Za-z][\w:.-]*{ATTRIBUTES}/>", " "),
+        (TAG, ""),
+    ],
+    "]": [(rf"!?\[([^\[\]]*){LINK_END}", r"\1")],
+    "*": [(r"\*{1,3}([^\s*](?:[^*]*[^\s*])?)\*{1,3}", r"\1")],
+    "_": [(r"(^|[^\pL\pN_])_{1,3}([^\s_](?:[^_]*[^\s_])?)_{1,3}($|[^\pL\pN_])", r"\1\2\3")],
+    "~": [(r"~~([^\s~](?:[^~]*[^\s~])?)~~", r"\1")],
+}
 
 
 def without_tags(lines: Strings) -> Strings:
@@ -38,8 +41,10 @@ def without_tags(lines: Strings) -> Strings:
     tagged = lines.filter(has_tag)
     if not len(tagged):
         return lines
-    for pattern, replacement in _REMOVALS:
-        tagged = pc.replace_substring_regex(tagged, pattern, replacement)
+    for character, removals in _REMOVALS.items():
+        if pc.any(pc.match_substring(tagged, character)).as_py():
+            for pattern, replacement in removals:
+                tagged = pc.replace_substring_regex(tagged, pattern, replacement)
     for entity, character in _ENTITIES.items():
         tagged = pc.replace_substring(tagged, entity, character)
     return pc.replace_with_mask(lines, has_tag, tagged)

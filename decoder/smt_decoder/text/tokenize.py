@@ -67,7 +67,9 @@ def respelled(ids: Ragged, spellings: Iterable[str] | Strings) -> Sentences:
 def _rewrite_chunks(lines: Strings, rewrite: Callable[[str], str]) -> Sentences:
     """Tokenise lines by calling `rewrite` once for each distinct chunk between spaces."""
     ids, chunks = split_words(lines)
-    return respelled(ids, list(map(rewrite, chunks.to_pylist())))
+    has_work = pc.invert(pc.ascii_is_alpha(chunks))  # no rule changes a run of plain letters
+    rewritten = as_strings(list(map(rewrite, chunks.filter(has_work).to_pylist())))
+    return respelled(ids, pc.replace_with_mask(chunks, has_work, rewritten))
 
 
 def _plain_spaces(chunk: str) -> str:
@@ -122,10 +124,9 @@ def _chunk_tokenizer(lang: str | None, rules: int) -> Callable[[str], str]:
 
     @lru_cache(maxsize=1 << 19)
     def tokenize_chunk(chunk: str) -> str:
-        if not (chunk.isascii() and chunk.isalpha()):
-            chunk = unicodedata.normalize("NFC", _plain_spaces(chunk).translate(normal_forms))
-            if rules > 1 and UNSPACED_RUN.search(chunk):
-                return tokenize_unspaced(chunk)
+        chunk = unicodedata.normalize("NFC", _plain_spaces(chunk).translate(normal_forms))
+        if rules > 1 and UNSPACED_RUN.search(chunk):
+            return tokenize_unspaced(chunk)
         return chunk if chunk.isalpha() else tokenize_spaced(chunk)
 
     def tokenize_spaced(text: str) -> str:

@@ -50,6 +50,17 @@ def test_split_words_ignores_extra_spaces():
     assert split_words(as_strings([" a \t b ", "  ", ""])).lines().to_pylist() == ["a b", "", ""]
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_split_words_cuts_at_ascii_white_space_alone(seed):
+    rng = np.random.default_rng(seed)
+    letters = list("ab é\t\n\v\f\r\b\x0e\x1c\xa0")
+    lines = ["".join(rng.choice(letters, rng.integers(12))) for _ in range(seed)]
+    ids, words = split_words(as_strings(lines))
+    expected = [[word.decode() for word in line.encode().split()] for line in lines]
+    assert [words.take(ids.row(n)).to_pylist() for n in range(seed)] == expected
+    assert words.to_pylist() == list(dict.fromkeys(word for line in expected for word in line))
+
+
 @pytest.mark.parametrize("size", [0, 1, 2, 1000])
 def test_index_numbers_keys_like_a_dictionary(size):
     keys = np.random.default_rng(size).integers(-200, 200, size) << 40
