@@ -23,6 +23,7 @@ _CHAIN = {
     "Model 4": "model4_iterations",
 }
 _CHAIN_LENGTHS = {"ibm1": 1, "ibm2": 2, "hmm": 3, "em": 3, "ibm3": 4, "ibm4": 5}
+_FIRST_FULL_ROUND = 3  # of the HMM, unless it has fewer
 SAMPLING_SETTINGS = ("samples", "seconds", "ngrams", "sampling_seed")
 ALIGNER_SETTINGS = (
     "aligner",
@@ -109,7 +110,8 @@ def schedule(settings: "TrainingSettings", default_share: float = 1) -> list[Ste
         numbers = range(1, getattr(settings, _CHAIN[model]) + 1)
         steps += [Step(model, n, agree and model not in FERTILE, has_table) for n in numbers]
     # One round of the HMM learns the rare words, from where their neighbours are linked.
-    last = max((n for n, step in enumerate(steps) if step.model == "HMM"), default=0)
+    early = [n for n, step in enumerate(steps) if step.model == "HMM"][:_FIRST_FULL_ROUND]
+    last = max(early, default=0)
     share = default_share if settings.early_share is None else settings.early_share
     return [step._replace(share=share) for step in steps[:last]] + steps[last:]
 

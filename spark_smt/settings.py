@@ -125,7 +125,8 @@ class TrainingSettings:
     model4_iterations: int = setting(3, "Iterations of Model 4, for ibm4.")
     early_share: float | None = setting(
         None,
-        "The iterations before the HMM's last see only this share of the corpus, but at least "
+        "The iterations before the HMM's third, or its last, see only this share of the corpus, "
+        "but at least "
         f"{LEAST_SAMPLED_PAIRS:,} pairs. By default {TRAINING_SHARE}, but 1 for align.",
         noun="the share for early iterations",
         within=(0, 1),

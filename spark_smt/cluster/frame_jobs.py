@@ -18,6 +18,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from smt_decoder.base.progress import progress
+from spark_smt.cluster.connect import setting_of
 from spark_smt.cluster.jobs import Item, Jobs, Reduce, Reducer, job_failure
 from spark_smt.cluster.partition_keys import partition_keys
 from spark_smt.cluster.shuffling import Blocks
@@ -54,6 +55,9 @@ class FrameJobs(Jobs):
         partitions = self._session.range(_MOST_SLOTS).selectExpr("spark_partition_id() AS number")
         count = partitions.selectExpr("max(number) + 1")
         return self._rows("Waiting for executors", count, tasks=1)[0][0]
+
+    def setting(self, key: str) -> str | None:
+        return setting_of(self._session, key)
 
     def _shuffle(
         self,

@@ -44,6 +44,10 @@ class Jobs(ABC):
     def slots(self) -> int:
         """The number of tasks that can run at once."""
 
+    @abstractmethod
+    def setting(self, key: str) -> str | None:
+        """Return a property of Spark, or None if it is not set."""
+
     def map(
         self, label: str, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> list[Result]:

@@ -26,6 +26,9 @@ class RddJobs(Jobs):
     def slots(self) -> int:
         return self._context.defaultParallelism
 
+    def setting(self, key: str) -> str | None:
+        return self._context.getConf().get(key)
+
     def _shuffle(
         self,
         label: str,

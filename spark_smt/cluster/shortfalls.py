@@ -61,6 +61,14 @@ def shortfalls(lookup: Lookup) -> Iterator[str]:
         )
 
 
+def python_megabytes(lookup: Lookup) -> int:
+    """Return the memory that each task's Python may use, which is at least the default."""
+    tasks = max(1, _count(lookup, "spark.executor.cores") // _count(lookup, "spark.task.cpus"))
+    own = _megabytes(lookup("spark.executor.pyspark.memory"))
+    overhead = (_megabytes(lookup("spark.executor.memoryOverhead")) or 0) - overhead_megabytes(0)
+    return max(PYTHON_MEGABYTES_PER_TASK, (own or overhead) // tasks)
+
+
 def _small_overhead(lookup: Lookup, role: str, needed: int, user: str) -> Iterator[str]:
     """Yield a warning if the memory overhead of the executor or the driver is too small.
 

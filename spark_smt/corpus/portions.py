@@ -1,9 +1,11 @@
 """The portions in which tasks read a large input: a file, a range of its bytes, or row groups."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from itertools import pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -36,8 +38,8 @@ class Portion(NamedTuple):
 
     @classmethod
     def whole(cls, file: Location, choice: Choice | None) -> "Portion":
-        stamp = _stamp(file)
-        return cls(file.resolve() if stamp else file, stamp, choice)
+        # A link is not followed, since its own name may tell the format and the order of languages.
+        return cls(file.absolute() if isinstance(file, Path) else file, _stamp(file), choice)
 
     def is_reachable(self) -> bool:
         """Tell whether this machine can read the very file that the driver has."""
@@ -77,14 +79,19 @@ def portions_of(file: Location, choice: Choice | None, encoding: str | None) -> 
 
 @contextmanager
 def held_back_messages() -> Iterator[list[tuple[int, str]]]:
-    """Collect the log's levels and messages, as a task's would stay on its executor."""
+    """Collect this thread's log levels and messages, as a task's would stay on its executor."""
     messages: list[tuple[int, str]] = []
 
+    thread = threading.get_ident()
+
     def hold_back(record: logging.LogRecord) -> bool:
+        if record.thread != thread:  # Spark may be starting meanwhile
+            return record.levelno >= shown
         messages.append((record.levelno, record.getMessage()))
         return False
 
     level = log.level
+    shown = log.getEffectiveLevel()
     log.setLevel(logging.INFO)
     log.addFilter(hold_back)
     try:

@@ -142,7 +142,7 @@ class JobStages:
             preprocessor = Preprocessor(model, glossary=self.glossary, protection=self._protection)
             state = self._plan.store.state(stage.key)
             decoder = None
-            if self._run.has_executors:
+            if self._decodes_on_spark(model):
                 options = settings.metric, self.glossary, self._protection
                 decoder = DevDecoderOnSpark(self._run.jobs(), model, dev, *options)
             result = Tuning(
@@ -202,13 +202,22 @@ class JobStages:
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
         return Trial(test, text, self._digest(test, text), translated, scored)
 
+    def _decodes_on_spark(self, model: ModelFolder) -> bool:
+        """Tell whether executors will decode. If not, stop Spark, which frees its memory."""
+        from spark_smt.translation.workers import fits_executors
+
+        if self._run.has_executors and fits_executors(self._run.jobs(), model):
+            return True
+        self._run.close()
+        return False
+
     def _best_derivations(self, model: ModelFolder, lines: list[str]) -> "list[list[Translation]]":
         """Translate a test set, on the executors if there are any."""
         from smt_decoder.translator import Translator
         from spark_smt.translation.workers import SharedModel, best_derivations
 
         options: dict[str, Any] = {"glossary": self.glossary, "protection": self._protection}
-        if self._run.has_executors:
+        if self._decodes_on_spark(model):
             return best_derivations(self._run.jobs(), SharedModel.of(model.path, **options), lines)
         return Translator(model.path, only_for=lines, **options).nbest(lines, 1, trace=True)
 
@@ -221,8 +230,6 @@ class JobStages:
 
     def _with_weights(self, tables: Stage, weights: Stage, work: Workspace) -> ModelFolder:
         """Make a model in `work` of one stage's tables and another's weights."""
-        if not self._run.has_executors:
-            self._run.close()  # the decoder may need a local Spark's memory
         copy_model(model_of(tables), work.folder / MODEL, weights.record["weights"], may_link=True)
         return ModelFolder(work.folder / MODEL)
 

@@ -9,21 +9,32 @@ from spark_smt.pipeline.filtering import write_filtered
 from spark_smt.pipeline.run import Run, has_executors
 from spark_smt.settings import SparkSettings
 from spark_smt.translation.tuning import DevDecoderOnSpark
+from spark_smt.translation.workers import fits_executors
 
 
 def tune_new_model(
     model: ModelFolder, dev: ReferencedText, settings: TuningSettings, spark: SparkSettings | None
 ) -> None:
     """Executors decode with a copy that is filtered for the dev set, to the same weights."""
-    if not has_executors(spark or SparkSettings()):
-        Tuning(model, dev, settings).finish()
-        return
-    with Run(model.path, spark) as run:
-        if not run.can_reach(model.path.resolve()):
-            Tuning(model, dev, settings).finish()
-            return
-        filtered = run.work.folder / "filtered"
-        origin = [{"name": "the dev set", "lines": len(dev[0])}]
-        write_filtered(run, run.work, model, Preprocessor(model).source(dev[0]), filtered, origin)
-        decoder = DevDecoderOnSpark(run.start_spark(), ModelFolder(filtered), dev, settings.metric)
-        Tuning(model, dev, settings, decoder=decoder).finish()
+    if has_executors(spark or SparkSettings()):
+        with Run(model.path, spark) as run:
+            if decoder := _decoder_on_spark(run, model, dev, settings.metric):
+                Tuning(model, dev, settings, decoder=decoder).finish()
+                return
+    Tuning(model, dev, settings).finish()
+
+
+def _decoder_on_spark(
+    run: Run, model: ModelFolder, dev: ReferencedText, metric: str
+) -> DevDecoderOnSpark | None:
+    """Return None if the executors cannot reach the model, or have no room for it."""
+    if not run.can_reach(model.path.resolve()):
+        return None
+    folder = run.work.folder / "filtered"
+    origin = [{"name": "the dev set", "lines": len(dev[0])}]
+    write_filtered(run, run.work, model, Preprocessor(model).source(dev[0]), folder, origin)
+    jobs = run.start_spark()
+    filtered = ModelFolder(folder)
+    return (
+        DevDecoderOnSpark(jobs, filtered, dev, metric) if fits_executors(jobs, filtered) else None
+    )

@@ -4,6 +4,7 @@ from functools import lru_cache, partial
 from typing import BinaryIO, NamedTuple
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.base.strings import as_strings, as_text_file
 from smt_decoder.checks.filtered import FilterWatch
 from smt_decoder.features.weights import model_identity
@@ -14,6 +15,7 @@ from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.translator import Translation, Translator
 from spark_smt.cluster.jobs import Jobs
+from spark_smt.cluster.shortfalls import python_megabytes
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.sharding import Shard
 
@@ -22,6 +24,9 @@ LINES_PER_TASK = 500
 _CHECKED_SHARDS = 8
 _FEWEST_LINES_PER_TASK = 20
 _TASKS_PER_SLOT = 2
+# What compiling a model takes.
+_DECODER_MEGABYTES = 400
+_BYTES_PER_ROW = 50
 
 
 class SharedModel(NamedTuple):
@@ -77,6 +82,19 @@ def load(model: SharedModel) -> Translator:
     if model_identity(ModelFolder(model.path)) != model.version:
         raise InputError(f"{model.path} has changed since the job began. Start the job again")
     return translator
+
+
+def fits_executors(jobs: Jobs, model: ModelFolder) -> bool:
+    """Tell whether a task has the memory to compile a model. If not, log what it would take."""
+    needed = _DECODER_MEGABYTES + (sum(model.manifest.pairs_and_ngrams) * _BYTES_PER_ROW >> 20)
+    if needed <= python_megabytes(jobs.setting):
+        return True
+    log.info(
+        "The driver decodes, as a task would need %d MB. Raise spark.executor.memoryOverhead by "
+        "that much for each core, and the executors will",
+        needed,
+    )
+    return False
 
 
 def in_shares(lines: int, slots: int) -> list[slice]:

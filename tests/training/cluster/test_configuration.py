@@ -6,8 +6,8 @@ from spark_smt import InputError, SparkSettings, align
 from spark_smt.cluster import configuration
 from spark_smt.cluster.class_archive import ClassArchive
 from spark_smt.cluster.configuration import job_settings, launch_settings, task_slots
+from spark_smt.cluster.workspace import require_reachable
 from spark_smt.demo import DATA as DEMO
-from spark_smt.pipeline.run import _require_reachable
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_a_property_that_a_running_spark_lacks_is_refused(spark, tmp_path):
 
 def test_an_executor_says_which_folder_it_cannot_see(tmp_path):
     with pytest.raises(InputError, match=r"cannot reach .*absent\. Put the model and --work-dir"):
-        _require_reachable((tmp_path, tmp_path / "absent"), 0)
+        require_reachable((tmp_path, tmp_path / "absent"), 0)
 
 
 def test_workers_run_the_installed_pyspark(spark):

@@ -65,6 +65,14 @@ def test_ranges_files_and_row_groups_give_the_drivers_shards(read, tmp_path):
     assert [shard.lines for shard in cut.shards] == [50, 50, 50, 50, 41]
 
 
+def test_a_link_is_read_by_its_own_name(read, tmp_path):
+    (link := tmp_path / "news.en-fr.tsv").symlink_to(write_lines(tmp_path / "blob", ["yes\toui"]))
+    (shard,) = read([BothSides([link], Choice("fr", "en"))]).shards
+    assert Workspace(tmp_path / "tasks").load_strings(shard.file("raw-source")).to_pylist() == [
+        "oui"
+    ]
+
+
 def test_a_damaged_range_is_judged_with_its_file_and_the_driver_warns(read, tmp_path, caplog):
     good = write_lines(tmp_path / "good", LINES)
     (bad := tmp_path / "bad").write_bytes(good.read_bytes().replace(b"ligne 99", b"ligne \xff"))

@@ -8,6 +8,7 @@ from smt_decoder import tune, verify
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import SparkSettings, run_job, train
 from spark_smt.cluster.rdd_jobs import RddJobs
+from spark_smt.cluster.shortfalls import python_megabytes
 from spark_smt.demo import DATA as DEMO
 from tests.support import demo_job, edit, files_of, flip_a_byte
 
@@ -40,6 +41,23 @@ def test_tuning_and_copying_a_remote_model(demo_model, labels, bucket, tmp_path,
     assert {"Copying the model", "Tuning, iteration 1"} <= set(labels)
     assert verify(model) == []
     assert ModelFolder(model).weight_lines == ModelFolder(expected).weight_lines
+
+
+def test_the_driver_tunes_a_model_that_is_too_large_for_a_task(
+    labels, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr("spark_smt.translation.workers._DECODER_MEGABYTES", 5000)
+    dev = {"dev_source": DEMO / "dev.fr", "dev_reference": DEMO / "dev.en"}
+    with caplog.at_level("INFO", "smt"):
+        train(DEMO / "train.fr", DEMO / "train.en", tmp_path / "model", **dev, **LANGUAGES)
+    assert "The driver decodes, as a task would need 5000 MB" in caplog.text
+    assert "Tuned: dev BLEU" in caplog.text
+    assert "Tuning, iteration 0" not in labels
+
+
+def test_a_tasks_memory_is_its_share_of_the_overhead():
+    settings = {"spark.executor.memoryOverhead": "8576m", "spark.executor.cores": "2"}
+    assert (python_megabytes(settings.get), python_megabytes({}.get)) == (4096, 1024)
 
 
 def test_a_job_decodes_and_checks_its_checkpoints_there(spark, tmp_path, monkeypatch, request):

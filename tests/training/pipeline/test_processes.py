@@ -52,7 +52,7 @@ def test_spark_submit_with_one_core_gives_the_tables_of_two(demo_model, tmp_path
 
 
 def test_sigterm_stops_spark_and_the_same_command_resumes(spark, tmp_path, caplog):
-    flags = ["train", *map(str, CORPUS), "--model", str(tmp_path / "model")]
+    flags = ["train", *map(str, CORPUS), "--model", str(tmp_path / "model"), "--early-share", "1"]
     command = [sys.executable, "-m", "spark_smt", *flags, "--hmm-iterations", "200"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         assert any("Stage hmm-1 took" in line for line in process.stderr)
