@@ -17,6 +17,9 @@ _PAIRS_PER_TOKEN = 5
 _SPARSE_PAIRS_PER_TOKEN = 1
 # At most this share of its senders' word pairs is left once a relay has added them up.
 _LEFT_BY_RELAYS = 0.2
+# Word pairs and phrase pairs' records are small, so a task can take more of them than of rows.
+_PAIRS_PER_ROW = 4
+_RECORDS_PER_ROW = 1.5
 
 
 def bucket_count(rows: float) -> int:
@@ -44,7 +47,7 @@ def pair_table_parts(tokens: int, senders: int, is_sparse: bool) -> int:
     pairs = tokens * (_SPARSE_PAIRS_PER_TOKEN if is_sparse else _PAIRS_PER_TOKEN)
     # Relays must have room for all pairs of their group, and buckets for what the relays leave.
     share = max(min(1, MOST_DIRECT / senders), _LEFT_BY_RELAYS)
-    return bucket_count(pairs * share / 4)  # a word pair is a small row
+    return bucket_count(pairs * share / _PAIRS_PER_ROW)
 
 
 def lexicon_parts(source_tokens: int) -> int:
@@ -54,7 +57,7 @@ def lexicon_parts(source_tokens: int) -> int:
 
 def target_phrase_buckets(source_tokens: int, longest: int) -> int:
     """A source token starts fewer phrase pairs than half their longest length, on average."""
-    return bucket_count(source_tokens * longest / 2)
+    return bucket_count(source_tokens * longest / 2 / _RECORDS_PER_ROW)
 
 
 def source_phrase_buckets(kept_pairs: int, rare_pairs: int) -> int:

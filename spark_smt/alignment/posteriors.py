@@ -48,12 +48,13 @@ class Trellis(NamedTuple):
     arrivals: Array  # what a jump to each position would bring; `_BLOCK` zeros come first
     reach: Array  # the sums over all jumps
     uses: Array  # [jump + width]: its expected count divided by its weight
+    active: Array  # not of lanes: the positions at which some lane is not 0
 
 
 def new_trellis(size: int) -> Trellis:
     """Allocate a trellis for matrices of up to `size` rows and columns."""
     rows = [size * (size + 1), size * size, *[2 * size + 4 * _BLOCK] * 6]
-    return Trellis(*map(new_lanes, rows))
+    return Trellis(*map(new_lanes, rows), np.zeros(size + 1, np.int64))  # type: ignore[call-arg]
 
 
 @routine
@@ -123,7 +124,7 @@ def _forward(matrix: Matrix, jumps: Array, trellis: Trellis) -> None:
         jumped = trellis.jumped[j * width :]
         after = before[width:]
         _fill_departures(before, width, trellis)
-        _follow_jumps(trellis.departures, width, jumps, trellis.reach)
+        _follow_jumps(trellis.departures, width, jumps, trellis)
         stay = _if_observed(matrix, j, load(row, 0) * spread(NULL_PROBABILITY))
         sums = load(before, 0) * stay
         store(after, 0, sums)
@@ -159,7 +160,7 @@ def _backward(matrix: Matrix, reversed_jumps: Array, counts_jumps: bool, trellis
             arrival = load(row, i) * onward * spread(1 - NULL_PROBABILITY)
             store(arrivals, i, where_above(posterior, spread(_LEAST_BACKWARD), arrival, spread(0)))
             store(row, i, _or_zero(posterior))
-        _follow_jumps(arrivals, width, reversed_jumps, trellis.reach)
+        _follow_jumps(arrivals, width, reversed_jumps, trellis)
         nulls = spread(0)
         for i in range(width):
             staying = load(backward, i) * stay
@@ -184,12 +185,17 @@ def _fill_departures(standing: Array, width: int, trellis: Trellis) -> None:
 
 
 @inline
-def _follow_jumps(values: Array, width: int, jumps: Array, sums: Array) -> None:
-    """Set `sums[k]` to the sum over i of `values[i]` times the weight of a jump by k - i."""
-    first, end = _extent(values, width)
+def _follow_jumps(values: Array, width: int, jumps: Array, trellis: Trellis) -> None:
+    """Set the `reach` of k to the sum over i of `values[i]` times the weight of jump k - i."""
+    sums = trellis.reach
+    count = 0
+    for i in range(width):
+        trellis.active[np.uint64(count)] = i
+        count += above(load(values, i), spread(0)) != 0
     for k in range(0, width, _BLOCK):
         sum0 = sum1 = sum2 = sum3 = spread(0)
-        for i in range(first, end):
+        for index in range(count):
+            i = trellis.active[np.uint64(index)]
             value = load(values, i)
             jump = np.uint64(len(jumps) // 2 + k - i)
             sum0 = sum0 + value * spread(jumps[jump])
@@ -239,7 +245,7 @@ def _add_uses(matrix: Matrix, last: Array, trellis: Trellis, uses: Array) -> Non
 
 @inline
 def _extent(values: Array, width: int) -> tuple[int, int]:
-    """Return the range of positions outside which all lanes are 0. It saves most in long pairs."""
+    """Return the range of positions outside which all lanes are 0."""
     first = 0
     end = width
     while first < end and not above(load(values, first), spread(0)):

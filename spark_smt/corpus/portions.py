@@ -1,5 +1,6 @@
 """The portions in which tasks read a large input: a file, a range of its bytes, or row groups."""
 
+import codecs
 import logging
 import threading
 from collections.abc import Iterator
@@ -9,14 +10,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from smt_decoder.base.errors import StoreRefusedError
 from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import is_parquet, read_pairs
 from smt_decoder.bitext.records import read_parquet
-from smt_decoder.files.decoding import UNDECODABLE
+from smt_decoder.files.decoding import UNDECODABLE, decompressed
 from smt_decoder.files.reading import MAX_LINE_CHARACTERS, open_file, read_blocks
 from smt_decoder.files.storage import Location, file_status
 
@@ -25,7 +28,7 @@ _HEAD_BYTES = 1 << 16
 
 
 class IrregularTextError(Exception):
-    """A range of bytes that only the reader of the whole file can judge."""
+    """Bytes that are not simply lines of UTF-8. Only the ordinary reader can judge their file."""
 
 
 class Portion(NamedTuple):
@@ -35,6 +38,7 @@ class Portion(NamedTuple):
     stamp: tuple[int, int] | None  # the file's size and time, as the driver sees them
     choice: Choice | None = None  # if it holds both languages
     span: range | None = None  # the bytes at which its lines start, or its row groups
+    is_plain: bool = False  # taken for lines of UTF-8, which need no Python string each
 
     @classmethod
     def whole(cls, file: Location, choice: Choice | None) -> "Portion":
@@ -51,29 +55,39 @@ class Portion(NamedTuple):
             return False
         return True
 
-    def read(self, encoding: str | None, lenient: bool) -> Iterator[tuple[list[str], ...]]:
+    def read(self, encoding: str | None, lenient: bool) -> Iterator[tuple[Strings, ...]]:
         """Yield blocks of lines, for each language that the file holds."""
-        if self.span is None and self.choice:
-            yield from read_pairs(self.file, self.choice, encoding, lenient)
-        elif self.span is None:
+        if self.is_plain and self.span is None:
+            yield from zip(_plain_blocks(self.file))
+        elif self.is_plain and self.span is not None:
+            yield (_lines_starting_in(self.file, self.span),)
+        else:
+            yield from (tuple(map(as_strings, block)) for block in self._lists(encoding, lenient))
+
+    def _lists(self, encoding: str | None, lenient: bool) -> Iterator[tuple[list[str], ...]]:
+        if self.choice is None:
             yield from zip(read_blocks(self.file, encoding, lenient))
-        elif self.choice:
+        elif self.span is None:
+            yield from read_pairs(self.file, self.choice, encoding, lenient)
+        else:
             with open_file(self.file) as stream:
                 yield from read_parquet(stream, self.file, self.choice, self.span)
-        else:
-            yield (_lines_starting_in(self.file, self.span),)
 
 
 def portions_of(file: Location, choice: Choice | None, encoding: str | None) -> list[Portion]:
-    """Cut a large file into portions, if it is plain UTF-8 lines or Parquet."""
+    """Cut a large file into portions, if it is Parquet, or lines of UTF-8 with no compression."""
     whole = Portion.whole(file, choice)
-    if whole.stamp is None or (size := whole.stamp[0]) <= PORTION_BYTES:
+    if whole.stamp is None:  # a pipe cannot be read a second time
         return [whole]
+    whole = whole._replace(is_plain=not (choice or encoding))
     bounds = []
-    if choice:
-        bounds = _row_group_bounds(file)
-    elif not encoding and _starts_as_plain_text(file):
-        bounds = [*range(0, size, PORTION_BYTES), size]
+    if (size := file.stat().st_size) > PORTION_BYTES:
+        if choice:
+            bounds = _row_group_bounds(file)
+        elif whole.is_plain:
+            with suppress(IrregularTextError):
+                _require_start(file, _lines_starting_in(file, range(_HEAD_BYTES)))
+                bounds = [*range(0, size, PORTION_BYTES), size]
     return [whole._replace(span=range(*ends)) for ends in pairwise(bounds)] or [whole]
 
 
@@ -121,18 +135,35 @@ def _row_group_bounds(file: Location) -> list[int]:
     return []
 
 
-def _starts_as_plain_text(file: Location) -> bool:
-    """Tell whether the reader of whole files finds the same first lines as that of ranges."""
-    try:
-        lines = _lines_starting_in(file, range(_HEAD_BYTES))
-    except IrregularTextError:
-        return False
+def _require_start(file: Location, lines: Strings) -> None:
+    """Refuse the first plain lines of a file, unless the ordinary reader finds the same."""
     with held_back_messages(), closing(read_blocks(file, lenient=True)) as blocks:
-        return next(blocks)[: len(lines)] == lines
+        expected = next(blocks)[: len(lines)]
+    if not expected or expected != lines[: len(expected)].to_pylist():
+        raise IrregularTextError
 
 
-def _lines_starting_in(file: Location, span: range) -> list[str]:
-    """Read the lines whose first byte is in `span`, if they are sound UTF-8."""
+def _plain_blocks(file: Location) -> Iterator[Strings]:
+    """Yield the lines of a whole file, which may be compressed."""
+    unfinished = b""
+    is_start = True
+    with open_file(file) as stream:
+        for block in decompressed(stream, str(file), eager=False):
+            content, line_feed, unfinished = (unfinished + block).rpartition(b"\n")
+            lines = _plain_lines(content + line_feed, is_start)
+            if is_start:
+                _require_start(file, lines)
+            if len(unfinished) > MAX_LINE_CHARACTERS:
+                raise IrregularTextError
+            is_start = False
+            yield lines
+    if is_start:
+        raise IrregularTextError
+    yield _plain_lines(unfinished, is_start=False)
+
+
+def _lines_starting_in(file: Location, span: range) -> Strings:
+    """Read the lines whose first byte is in `span`."""
     with open_file(file) as stream:
         if span.start:
             stream.seek(span.start - 1)
@@ -140,12 +171,21 @@ def _lines_starting_in(file: Location, span: range) -> list[str]:
         content = stream.read(max(0, span.stop - stream.tell()))
         if content and not content.endswith(b"\n"):
             content += stream.readline(MAX_LINE_CHARACTERS + 1)
+    return _plain_lines(content, is_start=not span.start)
+
+
+def _plain_lines(content: bytes, is_start: bool) -> Strings:
+    """Split sound UTF-8 into lines. The last one may lack its line feed."""
+    if not content:
+        return as_strings([])
+    content = content.removeprefix(codecs.BOM_UTF8 if is_start else b"")
+    content = content.replace(b"\r\n", b"\n") if b"\r" in content else content
     try:
-        text = content.decode("utf-8" if span.start else "utf-8-sig")
-    except UnicodeDecodeError:
+        text = pa.array([content], pa.large_binary()).cast(pa.large_string())
+    except pa.ArrowInvalid:
         raise IrregularTextError from None
-    lines = text.replace("\r\n", "\n").removesuffix("\n").split("\n") if content else []
-    # The last line may have been cut off at so many bytes, and a character has at most four.
-    if UNDECODABLE in text or max(map(len, lines), default=0) >= MAX_LINE_CHARACTERS // 4:
+    lines = pc.split_pattern(text, "\n").flatten()
+    longest = pc.max(pc.binary_length(lines)).as_py()
+    if longest > MAX_LINE_CHARACTERS or UNDECODABLE.encode() in content:
         raise IrregularTextError
-    return lines
+    return lines[:-1] if content.endswith(b"\n") else lines

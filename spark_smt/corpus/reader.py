@@ -24,7 +24,6 @@ from spark_smt.corpus import sharding
 from spark_smt.corpus.frames import FRAME_NAME, SavedFrame
 from spark_smt.corpus.portions import IrregularTextError, Portion, held_back_messages, portions_of
 from spark_smt.corpus.sharding import (
-    Cutter,
     CutText,
     Shard,
     cut_pairs,
@@ -145,7 +144,7 @@ class TextReader:
         step = _SHARDS_PER_TASK * len(sides)
         tasks = [joinings[start : start + step] for start in range(0, len(joinings), step)]
         self.jobs().map("Sharding", partial(_save_shards, self.work), tasks)
-        self.work.remove(f"raw-0-{_PIECES}", f"raw-1-{_PIECES}")
+        self.work.remove(_PIECES)
         return shards
 
 
@@ -188,19 +187,15 @@ def _save_pieces(
     work: Workspace, encoding: str | None, lenient: bool, item: tuple[str, Portion]
 ) -> _Read:
     name, portion = item
-    sides = ["0", "1"] if portion.choice else ["0"]
-    cutters = [Cutter(work, name, side, sharding.SHARD_LINES) for side in sides]
+    pieces: list[list[Piece]] = [[], []] if portion.choice else [[]]
     with held_back_messages() as messages:
         try:
-            for block in portion.read(encoding, lenient):
-                for cutter, lines in zip(cutters, block, strict=True):
-                    cutter.add(lines)
+            for number, block in enumerate(portion.read(encoding, lenient)):
+                for side, lines in enumerate(block):
+                    pieces[side].append((f"{name}-{side}-{number}", len(lines)))
+                    work.save_strings(pieces[side][-1][0], lines)
         except IrregularTextError:
             return _Read([], [], is_irregular=True)
-    pieces = [
-        [(piece.file(f"raw-{side}"), piece.lines) for piece in cutter.finish().shards]
-        for side, cutter in zip(sides, cutters, strict=True)
-    ]
     return _Read(pieces, messages)
 
 

@@ -93,7 +93,7 @@ def first_lines(shards: Sequence[Shard]) -> list[int]:
 
 def cut_pairs(work: Workspace, bitexts: list[Bitext], encoding: str | None) -> CutText:
     """Shard both sides of a corpus, and refuse them unless they are line-parallel."""
-    sources, targets = (Cutter(work, "pairs", side, SHARD_LINES) for side in ("source", "target"))
+    sources, targets = (_Cutter(work, "pairs", side, SHARD_LINES) for side in ("source", "target"))
     for bitext in bitexts:
         if isinstance(bitext, TwoSides):
             _cut_two_sides(bitext, sources, targets, encoding)
@@ -121,12 +121,12 @@ def cut_text(
 
     Bytes that cannot be decoded are tolerated only in the "extra" text.
     """
-    cutter = Cutter(work, text, side, size or SHARD_LINES)
+    cutter = _Cutter(work, text, side, size or SHARD_LINES)
     cutter.add_files(paths, encoding, lenient=text == "extra")
     return cutter.finish()
 
 
-class Cutter:
+class _Cutter:
     """Collects one side's lines, and writes a shard whenever it has enough."""
 
     def __init__(self, work: Workspace, text: str, side: str, size: int) -> None:
@@ -165,7 +165,7 @@ class Cutter:
         del self._waiting[:count]
 
 
-def _cut_two_sides(text: TwoSides, source: Cutter, target: Cutter, encoding: str | None) -> None:
+def _cut_two_sides(text: TwoSides, source: _Cutter, target: _Cutter, encoding: str | None) -> None:
     """Shard the source's and the target's files at once, and refuse lengths that differ."""
     with ThreadPoolExecutor(1) as pool:  # decompressing releases the GIL
         other = pool.submit(target.add_files, text.target, encoding, lenient=True)

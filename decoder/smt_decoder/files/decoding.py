@@ -46,7 +46,7 @@ class DecodedText:
         require_encoding(fallback)
         self.name = name
         self._fallback = fallback
-        self._blocks = _decompressed(stream, name, eager)
+        self._blocks = decompressed(stream, name, eager)
         self.encoding: str | None = None  # until more than ASCII shows which it is
 
     def __iter__(self) -> Iterator[str]:
@@ -131,7 +131,7 @@ def _marked_encoding(start: bytes, name: str, wide: str | None) -> str | None:
     return None
 
 
-def _decompressed(stream: io.BufferedReader, name: str, eager: bool) -> Iterator[bytes]:
+def decompressed(stream: io.BufferedReader, name: str, eager: bool) -> Iterator[bytes]:
     """Yield a stream's bytes in blocks, decompressed if need be.
 
     The format is told by the first bytes, so a misnamed file or a pipe is read too.

@@ -24,6 +24,7 @@ def write_part(folder: Location, table: str, index: int, rows: pa.Table) -> Part
         # For the other columns a dictionary costs more time than it saves space.
         use_dictionary=["alignment"],
         write_statistics=False,
+        write_batch_size=1 << 14,
         write_page_checksum=True,
     )
     name = f"part-{index:05d}.parquet"

@@ -65,6 +65,15 @@ def test_ranges_files_and_row_groups_give_the_drivers_shards(read, tmp_path):
     assert [shard.lines for shard in cut.shards] == [50, 50, 50, 50, 41]
 
 
+@pytest.mark.parametrize("ending", ["\r", "\r\n"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "windows-1252"])
+def test_other_encodings_and_line_ends_are_read_as_on_the_driver(read, tmp_path, encoding, ending):
+    lines = LINES if encoding != "utf-16-le" else ["ASCII is sound UTF-8, zeros and all"] * 120
+    (file := tmp_path / "text").write_bytes(ending.join(lines).encode(encoding))
+    cut = read([TwoSides([file], [file])], encoding if "windows" in encoding else None)
+    assert cut.total[1] == 120
+
+
 def test_a_link_is_read_by_its_own_name(read, tmp_path):
     (link := tmp_path / "news.en-fr.tsv").symlink_to(write_lines(tmp_path / "blob", ["yes\toui"]))
     (shard,) = read([BothSides([link], Choice("fr", "en"))]).shards
@@ -97,7 +106,8 @@ def test_the_driver_reads_a_file_that_differs_on_the_executors(read, tmp_path, m
 
 
 @pytest.mark.parametrize("seed", range(200))
-def test_any_cut_into_ranges_gives_the_lines_of_the_whole_file(tmp_path, seed):
+def test_any_cut_into_ranges_gives_the_lines_of_the_whole_file(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr("smt_decoder.files.decoding._BLOCK_BYTES", 7)
     rng = random.Random(seed)
     pieces = [
         *(c.encode() for c in "ab é€\ufeff\u2028\r\n\n\n"),
@@ -107,18 +117,16 @@ def test_any_cut_into_ranges_gives_the_lines_of_the_whole_file(tmp_path, seed):
     content = b"first\n" + b"".join(rng.choices(pieces, k=rng.randrange(40)))
     (file := tmp_path / "text").write_bytes(content)
     bounds = sorted({0, len(content), *rng.choices(range(len(content)), k=5)})
-    ranges = [Portion(file, None, None, range(*ends)) for ends in pairwise(bounds)]
+    ranges = [Portion(file, None, None, range(*ends), is_plain=True) for ends in pairwise(bounds)]
 
-    def lines():
-        return [
-            line for part in ranges for (block,) in part.read(None, lenient=True) for line in block
-        ]
-
-    if b"\xff" in content:
-        with pytest.raises(IrregularTextError):
-            lines()
-    else:
-        assert lines() == read_text(file)
+    (packed := tmp_path / "text.gz").write_bytes(gzip.compress(content))
+    for parts in (ranges, portions_of(packed, None, None)):
+        blocks = (block for part in parts for (block,) in part.read(None, lenient=True))
+        if b"\xff" in content:
+            with pytest.raises(IrregularTextError):
+                list(blocks)
+        else:
+            assert [line for block in blocks for line in block.to_pylist()] == read_text(file)
 
 
 def test_a_task_gets_many_shards_in_few_bytes():
