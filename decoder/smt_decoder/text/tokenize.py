@@ -122,7 +122,7 @@ def _chunk_tokenizer(lang: str | None, rules: int) -> Callable[[str], str]:
         parts = apostrophe_cut.sub(" ", word)
         return parts[:-1] + " '" if parts.endswith("'") else parts
 
-    @lru_cache(maxsize=1 << 19)
+    @lru_cache(maxsize=1 << 18)  # which a worker then holds for good, at 250 bytes a chunk
     def tokenize_chunk(chunk: str) -> str:
         chunk = unicodedata.normalize("NFC", _plain_spaces(chunk).translate(normal_forms))
         if rules > 1 and UNSPACED_RUN.search(chunk):
