@@ -13,7 +13,7 @@ from smt_decoder.base.jit import inline, kernel, routine
 
 _MOST_PASSES = 20
 # A pass that moves fewer than this share of the tokens is the last.
-_SETTLED = 0.003
+_SETTLED = 0.001
 
 
 class _Side(NamedTuple):

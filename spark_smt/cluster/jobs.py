@@ -117,7 +117,7 @@ def job_failure(label: str, trace: str, local_folder: str = "") -> SetupError:
 
 def cause_of(trace: str, local_folder: str) -> str:
     """Find the first error in a traceback."""
-    causes = re.findall(r"^(?:Caused by: )?([\w.]+(?:Error|Exception): .*)", trace, re.MULTILINE)
+    causes = re.findall(r"^(?:Caused by: )?([\w.]+(?:[Ee]rror|Exception): .*)", trace, re.MULTILINE)
     # Python's error names the file that found no room, and Java's does not.
     if "No space left" in trace and not any("[Errno" in cause for cause in causes):
         return f"No space left on device, for its shuffle files in {local_folder or 'its folders'}"

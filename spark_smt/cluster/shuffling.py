@@ -1,4 +1,4 @@
-"""A shuffle of arrays, as parcels of bytes whose number grows linearly with the data.
+"""A shuffle of arrays, as parcels of bytes of which no task sends more than a few hundred.
 
 A sender has a row of each column for every bucket, and a bucket gets a row from every sender. With
 hundreds of both, parcels would be too many and too small. Relays then stand in between: each takes
@@ -18,6 +18,8 @@ from smt_decoder.base.jit import kernel
 
 # Senders and buckets talk directly, unless both are more than this.
 MOST_DIRECT = 256
+# A relay gets about as much as so many senders have sent.
+_SENDERS_PER_RELAY = 4
 
 # Columns with a row for each bucket; or, on arrival, for each sender. Values may be matrices.
 Mail = list[Ragged]
@@ -41,10 +43,10 @@ class Route(NamedTuple):
         if senders <= MOST_DIRECT or (buckets <= MOST_DIRECT and not can_combine):
             return cls(senders, buckets, 0, buckets)
         if can_combine:  # the larger a group, the more there is to combine
-            return cls(senders, buckets, MOST_DIRECT, min(buckets, MOST_DIRECT))
-        # Both legs have equally many parcels, and a relay gets about as much as a sender has sent.
-        root = math.isqrt(buckets - 1) + 1
-        return cls(senders, buckets, root, root)
+            ranges = min(buckets, math.ceil(MOST_DIRECT / _SENDERS_PER_RELAY))
+            return cls(senders, buckets, MOST_DIRECT, ranges)
+        ranges = math.ceil(math.sqrt(buckets / _SENDERS_PER_RELAY))  # both legs alike
+        return cls(senders, buckets, _SENDERS_PER_RELAY * ranges, ranges)
 
     @property
     def relays(self) -> int:

@@ -42,7 +42,8 @@ def add_counts(tables: list[pa.Table]) -> pa.Table:
     """Sum tables of `count_words` by spelling."""
     groups = pa.concat_tables(tables).group_by("word", use_threads=False)
     sums = groups.aggregate([("count", "sum"), ("inside", "sum")])
-    return sums.rename_columns({"count_sum": "count", "inside_sum": "inside"})
+    # The chunks are slices of one buffer, all of which would be pickled with each of them.
+    return sums.rename_columns({"count_sum": "count", "inside_sum": "inside"}).combine_chunks()
 
 
 def build_vocabulary(counts: pa.Table, truecase: bool, lang: str | None = None) -> Vocabulary:

@@ -106,6 +106,10 @@ def test_the_error_of_a_store_is_named_before_its_library_s():
     assert cause_of(f"botocore.exceptions.ClientError: SlowDown\n{ours}\n", "") == ours
 
 
+def test_an_error_whose_name_is_in_lower_case_is_found():
+    assert cause_of("An error occurred\nstruct.error: too large\n", "") == "struct.error: too large"
+
+
 def test_executors_without_the_package_are_told_apart():
     failure = job_failure("Test", "ModuleNotFoundError: No module named 'spark_smt'")
     assert str(failure).endswith("Install spark-smt for the executors' Python")

@@ -4,7 +4,9 @@ from spark_smt.cluster.shuffling import MOST_DIRECT, Route, as_blocks, as_mail, 
 
 
 @pytest.mark.parametrize("can_combine", [False, True])
-@pytest.mark.parametrize(("senders", "buckets"), [(1, 1), (2, 9), (3, 3), (7, 10), (11, 4), (5, 2)])
+@pytest.mark.parametrize(
+    ("senders", "buckets"), [(1, 1), (2, 9), (3, 3), (7, 10), (11, 4), (5, 2), (19, 17)]
+)
 def test_every_block_arrives_in_order_by_the_parcels_that_were_planned(
     monkeypatch, senders, buckets, can_combine
 ):
@@ -29,4 +31,4 @@ def test_every_block_arrives_in_order_by_the_parcels_that_were_planned(
 
 @pytest.mark.parametrize("shards", [160, 1600, 16_000])
 def test_parcels_grow_in_step_with_the_senders(shards):
-    assert Route.of(shards, shards * 4 // 3).parcels < 1.2 * MOST_DIRECT * shards
+    assert Route.of(shards, shards * 4 // 3).parcels <= MOST_DIRECT * shards
