@@ -94,9 +94,8 @@ class Forecast:
         sides = [files for role, files in inputs.files.items() if role not in OPTIONAL_FILES]
         self._pairs = sum(map(text_megabytes, sides)) if stages else 0
         self._extra = text_megabytes(inputs.lm_text)
-        self._arpa = text_megabytes(inputs.lm + inputs.extra_lm) / max(
-            1, len(inputs.lm + inputs.extra_lm)
-        )
+        arpas = inputs.lm + inputs.extra_lm
+        self._arpa = text_megabytes(arpas) / max(1, len(arpas))
         self._needs = {stage: self._needs_of(stage) for stage in stages}
         self._started = time.monotonic()
 
@@ -125,7 +124,10 @@ class Forecast:
         existing = next(
             folder for folder in (self._folder, *self._folder.parents) if folder.exists()
         )
-        free = shutil.disk_usage(existing).free / 1e6
+        usage = shutil.disk_usage(existing)
+        if not usage.total:  # a mounted store may report no size at all
+            return
+        free = usage.free / 1e6
         needed = self._peak_disk(with_shuffles=not self._shuffles_elsewhere)
         problem = (
             f"this run needs about {as_size(needed)} in {self._folder.parent}, which has "

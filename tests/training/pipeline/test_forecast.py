@@ -44,6 +44,14 @@ def test_compressed_text_counts_as_it_unpacks(tmp_path, monkeypatch):
     assert text_megabytes([file] * 3) == pytest.approx(3 * len(text) / 1e6, rel=0.25)
 
 
+def test_a_disk_that_reports_no_size_is_not_refused(tmp_path, monkeypatch):
+    usage = shutil.disk_usage(tmp_path)._replace(total=0, free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    with pytest.raises(NameError, match="spark_context"):  # so it has come as far as Spark
+        train(DEMO / "train.fr", DEMO / "train.en", tmp_path / "model", tokenized=True)
+
+
 def test_a_disk_that_is_too_small_is_refused_and_a_long_run_says_how_far_it_is(
     spark, tmp_path, monkeypatch, capsys
 ):
