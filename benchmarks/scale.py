@@ -80,12 +80,10 @@ class Scale:
         from matplotlib.figure import Figure
 
         runs = list(map(self._figures, SIZES))
-        release = self._figures("release")
         millions = [run["pairs"] / 1e6 for run in runs]
         figure = Figure((9, 3.4), layout="constrained")
         time, memory = figure.subplots(1, 2)
-        time.plot(millions, [run["seconds"] / 60 for run in runs], "o-", label="spark-smt")
-        time.plot(release["pairs"] / 1e6, release["seconds"] / 60, "s", label="the last release")
+        time.plot(millions, [run["seconds"] / 60 for run in runs], "o-", label="train")
         for kind, label in (
             ("all", "all processes"),
             ("task", "largest task"),
