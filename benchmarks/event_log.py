@@ -5,21 +5,33 @@ import json
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 
 @dataclass
 class Job:
-    """The Spark jobs of one name, which ran one after the other."""
+    """The Spark jobs of one name."""
 
-    seconds: float = 0
-    # The seconds of each task, in the order of their start, by stage.
-    stages: dict[int, list[float]] = field(default_factory=lambda: defaultdict(list))
+    task_seconds: float = 0
+    tasks: int = 0
     shuffled_bytes: int = 0
     blocks: int = 0  # that reducers fetched
 
-    @property
-    def tasks(self) -> int:
-        return sum(map(len, self.stages.values()))
+
+@dataclass
+class Stage:
+    """One of Spark's stages. Times are in seconds."""
+
+    thread: str = ""  # of the driver, which runs one stage at a time
+    submitted: float = 0
+    completed: float = 0
+    tasks: list[float] = field(default_factory=list)  # in the order of their start
+
+
+class EventLog(NamedTuple):
+    jobs: dict[str, Job]
+    stages: list[Stage]  # in the order of their submission
+    busy_seconds: float  # in which at least one task ran
 
 
 def event_log_flags(folder: Path) -> list[str]:
@@ -28,49 +40,65 @@ def event_log_flags(folder: Path) -> list[str]:
     return [f"--conf=spark.eventLog.{name}={value}" for name, value in settings.items()]
 
 
-def read_event_log(folder: Path) -> tuple[dict[str, Job], float]:
-    """Return the jobs by name, and the seconds in which at least one task ran."""
+def read_event_log(folder: Path) -> EventLog:
     jobs: dict[str, Job] = defaultdict(Job)
-    names: dict[object, Job] = {}  # by stage, and by job
+    job_of_stage: dict[int, Job] = {}
+    stages: dict[int, Stage] = defaultdict(Stage)
     tasks = []
     (file,) = folder.glob("[!.]*")
     for event in map(json.loads, file.read_text().splitlines()):
         if event["Event"] == "SparkListenerJobStart":
-            job = jobs[event["Properties"]["spark.job.description"]]
-            names |= dict.fromkeys([("job", event["Job ID"]), *event["Stage IDs"]], job)
-            job.seconds -= event["Submission Time"] / 1000
-        elif event["Event"] == "SparkListenerJobEnd":
-            names["job", event["Job ID"]].seconds += event["Completion Time"] / 1000
+            properties = event["Properties"]
+            for number in event["Stage IDs"]:
+                job_of_stage[number] = jobs[properties["spark.job.description"]]
+                stages[number].thread = properties["spark.jobGroup.id"].rpartition("-")[0]
+        elif event["Event"] == "SparkListenerStageCompleted":
+            stage = stages[event["Stage Info"]["Stage ID"]]
+            stage.submitted = event["Stage Info"]["Submission Time"] / 1000
+            stage.completed = event["Stage Info"]["Completion Time"] / 1000
         elif event["Event"] == "SparkListenerTaskEnd":
-            job = names[event["Stage ID"]]
+            job = job_of_stage[event["Stage ID"]]
             start, end = (
                 event["Task Info"][f"{name} Time"] / 1000 for name in ("Launch", "Finish")
             )
             tasks.append((start, end, event["Stage ID"]))
+            job.tasks += 1
+            job.task_seconds += end - start
             metrics = event["Task Metrics"]
             job.shuffled_bytes += metrics["Shuffle Write Metrics"]["Shuffle Bytes Written"]
             read = metrics["Shuffle Read Metrics"]
             job.blocks += read["Local Blocks Fetched"] + read["Remote Blocks Fetched"]
     busy = latest = 0.0
-    for start, end, stage in sorted(tasks):
-        names[stage].stages[stage].append(end - start)
+    for start, end, number in sorted(tasks):
+        stages[number].tasks.append(end - start)
         busy += max(0, end - max(start, latest))
         latest = max(latest, end)
-    return dict(jobs), busy
+    return EventLog(dict(jobs), sorted(stages.values(), key=lambda s: s.submitted), busy)
 
 
-def makespan(tasks: list[float], cores: int) -> float:
-    """Give each task in turn to the core that is free first, and return when the last one ends."""
-    ends = [0.0] * cores
-    for seconds in tasks:
-        heapq.heapreplace(ends, ends[0] + seconds)
-    return max(ends)
+def replayed(stages: list[Stage], seconds: float, cores: int) -> float:
+    """Return what a run of so many seconds would take on so many cores, if the network were free.
 
-
-def replayed(jobs: dict[str, Job], idle_seconds: float, cores: int) -> float:
-    """Return a run's seconds on so many cores, if its stages ran in turn and the network were free.
-
-    The time in which no task ran, from the start of Python to its end, stays as it is.
+    Stages get the cores in the order in which they become ready, as under Spark's scheduler. The
+    driver's own time, before each stage and at both ends of the run, stays as it is.
     """
-    stages = (tasks for job in jobs.values() for tasks in job.stages.values())
-    return idle_seconds + sum(makespan(tasks, cores) for tasks in stages)
+    followers: dict[int, list[int]] = defaultdict(list)
+    for number, stage in enumerate(stages[1:], 1):
+        # It follows its own thread's last stage. A thread's first follows whichever ended last.
+        ended = [n for n in range(number) if stages[n].completed <= stage.submitted]
+        own = [n for n in ended if stages[n].thread == stage.thread]
+        followers[max(own or ended, key=lambda n: stages[n].completed)].append(number)
+    free_from = [0.0] * cores
+    ready = [(0.0, 0)]
+    while ready:
+        start, number = heapq.heappop(ready)
+        end = start
+        for task in stages[number].tasks:
+            task_end = max(free_from[0], start) + task
+            heapq.heapreplace(free_from, task_end)
+            end = max(end, task_end)
+        for follower in followers[number]:
+            pause = stages[follower].submitted - stages[number].completed
+            heapq.heappush(ready, (end + pause, follower))
+    outside = seconds - (max(stage.completed for stage in stages) - stages[0].submitted)
+    return outside + max(free_from)

@@ -143,14 +143,14 @@ class Scale:
         corpus = "--source", pattern.format("fr"), "--target", pattern.format("en"), *LANGUAGES
         flags = *corpus, "--model", model, *event_log_flags(events)
         seconds, peaks = watched(command_in(checkout, "train", *flags))
-        jobs, busy = read_event_log(events)
+        jobs, stages, busy = read_event_log(events)
         print_row(name, f"{seconds:.0f} s", *(f"{kind}: {peaks[kind]} MB" for kind in KINDS))
         for label, job in jobs.items():
             shuffled = f"{job.shuffled_bytes / 1e6:.0f} MB in {job.blocks} blocks"
-            print_row("", label, f"{job.seconds:.0f} s", f"{job.tasks} tasks", shuffled)
+            print_row("", label, f"{job.task_seconds:.0f} core-s", f"{job.tasks} tasks", shuffled)
         print_row("", "no task", f"{seconds - busy:.1f} s")
         for cores in REPLAYED_CORES:
-            replay = replayed(jobs, seconds - busy, cores)
+            replay = replayed(stages, seconds, cores)
             efficiency = seconds * task_slots() / (replay * cores)
             print_row(
                 "", f"replayed on {cores} cores", f"{replay:.1f} s", f"efficiency {efficiency:.0%}"

@@ -2,7 +2,8 @@
 
 Real shards stand for the corpus: half of them are the sample that finds the hot keys, and the other
 half are routed to the planned buckets. Then 200,000 pairs are really trained on, with buckets as
-heavy as the heaviest of those, and with as many distinct words as the large corpus would have.
+heavy as the heaviest of those, and with as many distinct words as the large corpus would have. The
+other shuffles, whose keys are hashes of distinct rows, get the n-grams' skew.
 """
 
 import argparse
@@ -137,8 +138,8 @@ def write_text(folder: Path, name: str, new_words: int = 0) -> list[Path]:
     return files
 
 
-def plan_sizes(folder: Path) -> tuple[float, int]:
-    """Print the plans. Return the largest one's heaviest bucket against its mean, and its words."""
+def plan_sizes(folder: Path) -> tuple[dict[str, float], int]:
+    """Print the plans. Return the largest one's skews (heaviest bucket by mean) and words."""
     source, target = write_text(folder, "real")
     text = TextSettings(source_lang="fr", target_lang="en", rules=TEXT_RULES)
     with Run(folder / "links", None) as run:
@@ -154,7 +155,7 @@ def plan_sizes(folder: Path) -> tuple[float, int]:
                 f"{blocks:,} blocks",
                 f"{blocks / len(simulation.shards):.0f} for each shard",
             )
-            skews = []
+            heaviest = {}
             for name, rows in simulation.loads():
                 print_row(
                     "",
@@ -163,7 +164,7 @@ def plan_sizes(folder: Path) -> tuple[float, int]:
                     f"{rows.mean():,.0f} rows",
                     f"at most {rows.max():,}",
                 )
-                skews.append(rows.max() / rows.mean())
+                heaviest[name] = rows.max() / rows.mean()
         for name, route in routes.items():
             print_row(
                 name,
@@ -172,7 +173,7 @@ def plan_sizes(folder: Path) -> tuple[float, int]:
                 f"{route.buckets} buckets",
                 f"{route.parcels:,} blocks",
             )
-        return max(skews), int(
+        return heaviest, int(
             len(corpus.words("source")) * (PAIRS[-1] / REAL_PAIRS) ** VOCABULARY_EXPONENT
         )
 
@@ -180,18 +181,19 @@ def plan_sizes(folder: Path) -> tuple[float, int]:
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        skew, words = plan_sizes(folder := Path(scratch))
+        skews, words = plan_sizes(folder := Path(scratch))
         source, target = write_text(folder, "heavy", words)
         # A quarter more, since a small corpus's few buckets are rounded up.
-        rows = int(1.25 * skew * sizing.ROWS_PER_BUCKET)
+        rows = int(1.25 * skews["n-grams"] * sizing.ROWS_PER_BUCKET)
+        records = sizing.RECORDS_PER_ROW * skews["phrases"] / skews["n-grams"]
         program = (
-            f"import spark_smt.sizing; spark_smt.sizing.ROWS_PER_BUCKET = {rows}; "
-            "import spark_smt.__main__"
+            f"from spark_smt import sizing; sizing.ROWS_PER_BUCKET = {rows}; "
+            f"sizing.RECORDS_PER_ROW = {records}; import spark_smt.__main__"
         )
         flags = "--source", source, "--target", target, *LANGUAGES, "--model", folder / "model"
         peaks = watched([sys.executable, "-c", program, "train", *map(str, flags)])[1]
     print_row(
-        f"{rows:,} rows in a bucket",
+        f"{rows:,} rows in a bucket, or {rows * records:,.0f} phrase pairs",
         f"{words:,} words",
         f"task {peaks['task']} MB",
         f"driver {peaks['driver']} MB",

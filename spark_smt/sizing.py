@@ -19,7 +19,7 @@ _SPARSE_PAIRS_PER_TOKEN = 1
 _LEFT_BY_RELAYS = 0.2
 # Word pairs and phrase pairs' records are small, so a task can take more of them than of rows.
 _PAIRS_PER_ROW = 4
-_RECORDS_PER_ROW = 1.5
+RECORDS_PER_ROW = 1.5
 
 
 def bucket_count(rows: float) -> int:
@@ -57,7 +57,7 @@ def lexicon_parts(source_tokens: int) -> int:
 
 def target_phrase_buckets(source_tokens: int, longest: int) -> int:
     """A source token starts fewer phrase pairs than half their longest length, on average."""
-    return bucket_count(source_tokens * longest / 2 / _RECORDS_PER_ROW)
+    return bucket_count(source_tokens * longest / 2 / RECORDS_PER_ROW)
 
 
 def source_phrase_buckets(kept_pairs: int, rare_pairs: int) -> int:

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.alignment import error_rate
 from benchmarks.common import timed
-from benchmarks.event_log import Job, replayed
+from benchmarks.event_log import Stage, replayed
 from benchmarks.large_corpus import respelled, spellings_of
 from benchmarks.ordinary_text import kept_numbers, tagged_words
 from benchmarks.usage import _memory
@@ -33,8 +33,13 @@ def test_a_peer_that_fails_or_overruns_gets_no_time():
 
 
 def test_a_replay_waits_for_each_stage_and_keeps_the_idle_time():
-    jobs = {"a": Job(stages={0: [1, 1, 1, 5], 1: [2]})}
-    assert [replayed(jobs, 3, cores) for cores in (1, 2, 64)] == [13, 11, 10]
+    stages = [Stage("main", 1, 9, [1, 1, 1, 5]), Stage("main", 10, 12, [2])]
+    assert [replayed(stages, 13, cores) for cores in (1, 2, 64)] == [13, 11, 10]
+
+
+def test_a_replay_runs_two_threads_side_by_side():
+    stages = [Stage("main", 0, 1, [1]), Stage("other", 1, 4, [3]), Stage("main", 1, 6, [2])]
+    assert [replayed(stages, 6, cores) for cores in (1, 2)] == [6, 4]
 
 
 def test_a_copy_keeps_the_frequent_words_trades_others_and_makes_up_the_rarest(monkeypatch):

@@ -4,13 +4,13 @@ import hashlib
 import secrets
 import time
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import smt_decoder
 import spark_smt
+from smt_decoder.files.fencing import in_threads
 from smt_decoder.files.reading import open_file
 from smt_decoder.files.storage import Location, file_status, json_object, read_if_present
 from smt_decoder.files.writing import write_json
@@ -44,8 +44,7 @@ class Digests:
 
     def of_all(self, files: Iterable[Location]) -> list[str]:
         """Return the digests of the files, in order, reading several at once."""
-        with ThreadPoolExecutor() as pool:
-            return list(pool.map(self, files))
+        return in_threads(self, files)
 
     def save(self) -> None:
         """Store the digests that this run has used, and forget the others."""

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from smt_decoder.files.writing import remove
 from smt_decoder.model.manifest import identity_of
 from spark_smt.checkpoints.digests import program_digest, signs_of_change
 from spark_smt.checkpoints.store import Record, Saved, Store
+from spark_smt.cluster.background import Background
 from spark_smt.cluster.workspace import Workspace
 
 
@@ -27,6 +29,7 @@ class Stage:
     needs: Sequence["Stage"]
     inputs: dict[str, Any]  # all that decides the result
     signs: dict[Location, tuple[int, ...] | None]  # of its input files, when they were hashed
+    in_background: bool = False  # it may run beside the stages that follow it
     is_checked: bool = False
     seconds: float | None = None  # if it has run in this process
 
@@ -187,6 +190,27 @@ class Plan:
         """Warn of a damaged file of a checkpoint, and note it for the summary."""
         self.damaged.append(f"{file} is damaged or missing")
         log.warning("%s, so it will be made again", self.damaged[-1])
+
+
+def run_stages(stages: Sequence[Stage], open_run: Callable[[], object]) -> None:
+    """Run stages in the order of `pending`, those of the background beside the others.
+
+    `open_run` opens what they share, which must happen in the thread that will close it.
+    """
+    started: dict[Stage, Future[None]] = {}
+    with Background() as background:
+        for stage in stages:
+            background.raise_if_failed()
+            if stage.in_background:
+                open_run()
+                started[stage] = background.submit(stage.run)
+                continue
+            for need in stage.needs:
+                if need in started:
+                    started[need].result()
+            stage.run()
+        for future in started.values():
+            future.result()
 
 
 def pending(goals: Iterable[Stage]) -> list[Stage]:

@@ -5,6 +5,7 @@ caching, and Spark 3.5 has no way to name a row's partition.
 """
 
 import pickle
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
@@ -18,6 +19,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from smt_decoder.base.progress import progress
+from spark_smt.cluster.background import cancellable
 from spark_smt.cluster.connect import setting_of
 from spark_smt.cluster.jobs import Item, Jobs, Reduce, Reducer, job_failure
 from spark_smt.cluster.partition_keys import partition_keys
@@ -102,12 +104,14 @@ class FrameJobs(Jobs):
     @contextmanager
     def _cancelled_on_interrupt(self) -> Iterator[None]:
         self._session.addTag(tag := f"spark-smt-{uuid4().hex}")
-        try:
-            yield
-        except KeyboardInterrupt:
+
+        def cancel_job() -> None:
             with suppress(PySparkException):
                 self._session.interruptTag(tag)
-            raise
+
+        try:
+            with cancellable(cancel_job):
+                yield
         finally:
             self._session.removeTag(tag)
 
@@ -117,10 +121,12 @@ class FrameJobs(Jobs):
         if not hasattr(self._session, "registerProgressHandler"):
             yield
             return
+        thread = threading.current_thread()
         with progress(label, tasks, "tasks") as report:
 
             def handler(stages: Any, **_: Any) -> None:
-                report(min(tasks, sum(stage.num_completed_tasks for stage in stages or ())))
+                if threading.current_thread() is thread:  # it hears of every thread's jobs
+                    report(min(tasks, sum(stage.num_completed_tasks for stage in stages or ())))
 
             self._session.registerProgressHandler(handler)  # type: ignore[arg-type]
             try:

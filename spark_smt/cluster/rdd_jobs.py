@@ -11,6 +11,7 @@ from py4j.protocol import Py4JError
 from pyspark import RDD, SparkContext
 
 from smt_decoder.base.progress import progress
+from spark_smt.cluster.background import cancellable
 from spark_smt.cluster.jobs import Item, Jobs, Reduce, Reducer, job_failure
 from spark_smt.cluster.shuffling import Blocks
 
@@ -59,7 +60,7 @@ class RddJobs(Jobs):
     @contextmanager
     def _watched(self, label: str, tasks: int) -> Iterator[None]:
         """Put the block's jobs in a group, show their progress, and cancel them on Ctrl-C."""
-        group = uuid4().hex
+        group = f"{threading.current_thread().name}-{uuid4().hex}"
         tracker = self._context.statusTracker()
         ended = threading.Event()
 
@@ -83,10 +84,8 @@ class RddJobs(Jobs):
             self._context.setLocalProperty(name, value)
         watcher.start()
         try:
-            yield
-        except KeyboardInterrupt:
-            self._context.cancelJobGroup(group)
-            raise
+            with cancellable(partial(self._context.cancelJobGroup, group)):
+                yield
         finally:
             ended.set()
             watcher.join()

@@ -6,7 +6,7 @@ from typing import Any
 from smt_decoder.base.errors import InputError
 from smt_decoder.checks.findings import warn_of
 from smt_decoder.files.storage import PathLike
-from spark_smt.checkpoints.stages import Plan, Stage, pending
+from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.job.file import Job, in_job_words
@@ -112,11 +112,8 @@ def _run(
                 warn_of(stage.record["warnings"])
         plan.store.jobs = run.jobs
         to_run = _to_run(stages, publisher, force)
-        forecast = Forecast(to_run, stages.inputs, job.settings, job.spark, plan.store.folder)
-        forecast.check_disk()
-        plan.announce = forecast.announce
-        for stage in to_run:
-            stage.run()
+        Forecast(to_run, stages.inputs, job.settings, job.spark, plan.store.folder).follow(plan)
+        run_stages(to_run, run)
         before = versions.current
         outcome = publisher.publish(force)
         has_news = outcome[0] == "published" or any(s.seconds is not None for s in plan.stages)

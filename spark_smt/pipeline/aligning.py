@@ -107,9 +107,7 @@ def align(
         prepared = CorpusStage(plan, lambda: run, inputs, text, settings, place_gold)
         stages = AlignmentStages(prepared, outputs.needs_details)
         to_run = pending([stages.links])
-        forecast = Forecast(to_run, inputs, settings, spark or SparkSettings(), run.work.folder)
-        forecast.check_disk()
-        plan.announce = forecast.announce
+        Forecast(to_run, inputs, settings, spark or SparkSettings(), run.work.folder).follow(plan)
         aligned = prepared.opened(run.work, stages.links)
         if draft:
             _save(stages.add_saving(), text, draft)

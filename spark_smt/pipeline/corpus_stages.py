@@ -13,7 +13,7 @@ from smt_decoder.checks.findings import Finding, Places, warn_of
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.reading import Paths, read_blocks, require_same_length
 from smt_decoder.files.storage import Location
-from smt_decoder.files.writing import scratch_folder
+from smt_decoder.files.writing import make_folder, remove, scratch_folder
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_table
 from smt_decoder.settings import TextSettings
@@ -76,13 +76,21 @@ def find_corpus(
 
 
 @contextmanager
-def with_frame(inputs: Inputs, pairs: "DataFrame | None", beside: Location) -> Iterator[Inputs]:
-    """Add a DataFrame's pairs to the inputs, if there are any. Their files last for the block."""
+def with_frame(inputs: Inputs, pairs: "DataFrame | None", folder: Location) -> Iterator[Inputs]:
+    """Add a DataFrame's pairs to the inputs, if there are any.
+
+    Their files last for the block. What a killed run has left in `folder` goes first.
+    """
     if pairs is None:
         yield inputs
         return
-    with scratch_folder(beside, "work") as folder:
-        yield replace(inputs, bitexts=[*inputs.bitexts, save_frame(pairs, folder)])
+    remove(folder)
+    make_folder(folder, folder)
+    try:
+        with scratch_folder(folder / "pairs", "work") as scratch:
+            yield replace(inputs, bitexts=[*inputs.bitexts, save_frame(pairs, scratch)])
+    finally:
+        remove(folder)
 
 
 class CorpusStage:

@@ -8,13 +8,14 @@ import re
 import shutil
 import time
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from smt_decoder.base.errors import SetupError
 from smt_decoder.base.progress import log
 from smt_decoder.files.storage import Location
-from spark_smt.checkpoints.stages import Stage
+from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.cluster.configuration import (
     DRIVER_PYTHON_MEGABYTES,
     PYTHON_MEGABYTES_PER_TASK,
@@ -98,6 +99,7 @@ class Forecast:
         self._arpa = text_megabytes(arpas) / max(1, len(arpas))
         self._needs = {stage: self._needs_of(stage) for stage in stages}
         self._started = time.monotonic()
+        self._numbers = count(1)
 
     def estimate(self) -> dict[str, Any]:
         """Return the totals. On a cluster, whose size is not known here, `seconds` is None."""
@@ -117,7 +119,12 @@ class Forecast:
             "executor_megabytes": None if self._is_local else per_core,
         }
 
-    def check_disk(self) -> None:
+    def follow(self, plan: Plan) -> None:
+        """Check the disk, and from now on announce the plan's stages as they begin."""
+        self._check_disk()
+        plan.announce = self._announce
+
+    def _check_disk(self) -> None:
         """Warn if the disk of a local folder may fill up, and refuse the run if it surely will."""
         if not isinstance(self._folder, Path) or os.environ.get(SKIP_DISK_CHECK):
             return
@@ -138,20 +145,20 @@ class Forecast:
         if free < needed:
             log.warning("The disk may fill up: %s", problem)
 
-    def announce(self, stage: Stage) -> None:
+    def _announce(self, stage: Stage) -> None:
         """In a long run, log which stage begins, and the time left at the pace so far."""
-        stages = list(self._needs)
-        if stage not in stages:
+        if stage not in self._needs:
             return
-        done = stages.index(stage)
+        done = [other for other in self._needs if other.seconds is not None]
         spent = time.monotonic() - self._started
         pace = 1 / self._cores if self._is_local else None
         if done and spent > 2 * _STARTING_SECONDS:
-            pace = spent / self._core_seconds(stages[:done])
-        left = self._core_seconds(stages[done:])
+            pace = spent / self._core_seconds(done)
+        left = self._core_seconds(list(self._needs)) - self._core_seconds(done)
+        number = next(self._numbers)
         if spent + left * (pace or 1) > _LONG_SECONDS:
             outlook = f"; about {as_duration(left * pace)} left" if pace else ""
-            log.info("Stage %d of %d: %s%s", done + 1, len(stages), stage.name, outlook)
+            log.info("Stage %d of %d: %s%s", number, len(self._needs), stage.name, outlook)
 
     def _core_seconds(self, stages: Sequence[Stage]) -> float:
         return sum(self._needs[s].core_seconds + self._needs[s].fixed_seconds for s in stages)

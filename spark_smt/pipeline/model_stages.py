@@ -21,7 +21,7 @@ from smt_decoder.settings import SearchSettings, TextSettings
 from smt_decoder.text.style import Style
 from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.anymalign.tables import write_entries_as_phrases
-from spark_smt.checkpoints.stages import Plan, Stage
+from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
 from spark_smt.checkpoints.store import Record
 from spark_smt.classes.learning import learn_classes
 from spark_smt.cluster.workspace import Workspace
@@ -99,8 +99,9 @@ class ModelStages:
             pieces.append(_Piece(stage, {lm_table(index): "lm"}))
         self._units = [WORDS] * (first_arpa + len(pieces))
         self.corpus = CorpusStage(plan, run, inputs, text, settings)
-        self._aligning = aligning = AlignmentStages(self.corpus, default_share=TRAINING_SHARE)
         prepared = self.corpus.stage
+        language_models = self._add_language_models()
+        self._aligning = aligning = AlignmentStages(self.corpus, default_share=TRAINING_SHARE)
         needs = [self.corpus.stage, aligning.links]
         vocabularies = _same_names("source_vocabulary", "target_vocabulary")
         notes = "pairs", "tokens", "style", "warnings", "cleaning"
@@ -111,18 +112,27 @@ class ModelStages:
         pieces.append(_Piece(stage, _same_names("lexicon", "phrases"), ("pruning", "alignment")))
         if settings.aligner.startswith("ibm"):
             pieces.append(_Piece(aligning.add_saving(), _same_names(*ALIGNER_TABLES), ("aligner",)))
-        if not inputs.lm:
-            stage = plan.add("lm", self._lm, [prepared], **only(settings, "lm_order"))
+        pieces += language_models
+        self._earlier = earlier
+        self._reused = self._reusable(earlier) if earlier else []
+
+    def _add_language_models(self) -> list[_Piece]:
+        """Add their stages. They need no links, so they run beside the aligner."""
+        settings = self._settings
+        needs = [self.corpus.stage]
+        pieces = []
+        if not self._inputs.lm:
+            stage = self._plan.add("lm", self._lm, needs, **only(settings, "lm_order"))
             pieces.append(_Piece(stage, _same_names("lm")))
         if settings.word_classes:
             sizes = only(settings, "word_classes", "class_lm_order")
-            stage = plan.add("class-lm", self._class_lm, [prepared], **sizes)
-            pieces.append(
-                _Piece(stage, _same_names("word_classes") | {lm_table(len(self._units)): "lm1"})
-            )
+            stage = self._plan.add("class-lm", self._class_lm, needs, **sizes)
+            tables = _same_names("word_classes") | {lm_table(len(self._units)): "lm1"}
+            pieces.append(_Piece(stage, tables))
             self._units.append(CLASSES)
-        self._earlier = earlier
-        self._reused = self._reusable(earlier) if earlier else []
+        for piece in pieces:
+            piece.stage.in_background = True
+        return pieces
 
     @property
     def table_stages(self) -> list[Stage]:
@@ -137,6 +147,11 @@ class ModelStages:
         `after_corpus` is called once the prepared corpus is there, before the long stages, unless
         its tables are reused.
         """
+        goals = self.table_stages
+        if after_corpus and self.corpus.stage in goals:
+            run_stages(pending(goals[: goals.index(self.corpus.stage) + 1]), self._run)
+            after_corpus()
+        run_stages(pending(goals), self._run)
         tables: dict[str, list[Part]] = {}
         origins: dict[str, Location] = {}
         notes: dict[str, Any] = {}
@@ -149,8 +164,6 @@ class ModelStages:
             else:
                 folder = piece.stage.work.folder
                 record = piece.stage.record
-                if after_corpus and piece.stage is self.corpus.stage:
-                    after_corpus()
                 for name, stage_table in piece.tables.items():
                     tables[name] = [Part(**part) for part in record["tables"][stage_table]]
                     origins[name] = folder / stage_table

@@ -1,6 +1,7 @@
 """What every pipeline needs around its stages: a workspace, Spark, and timings in the log."""
 
 import re
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -63,6 +64,7 @@ class Run(ExitStack):
         self.work = Workspace(scratch)
         self._session = self.enter_context(ExitStack())
         self._starting: Future[Jobs] | None = None
+        self._one_start = threading.Lock()
 
     def start_spark_while_reading(self, files: list[Location]) -> None:
         """Begin to start Spark, if reading these files will take about as long."""
@@ -92,10 +94,11 @@ class Run(ExitStack):
 
         It starts in a thread, which no signal interrupts: a half-started JVM could not be stopped.
         """
-        if self._starting is None:
-            start = partial(self._start, connect_target(self._spark))
-            self._starting = self.enter_context(ThreadPoolExecutor(1)).submit(start)
-        return self._starting
+        with self._one_start:
+            if self._starting is None:
+                start = partial(self._start, connect_target(self._spark))
+                self._starting = self.enter_context(ThreadPoolExecutor(1)).submit(start)
+            return self._starting
 
     def _start(self, connect_to: object) -> Jobs:
         if connect_to is None:

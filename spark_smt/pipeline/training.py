@@ -137,8 +137,8 @@ def train(
             raise InputError("a dry run cannot tell the size of a DataFrame. Save it as Parquet")
         return _rehearse(model, store, inputs, text, settings, spark)
     with locked(model):
-        beside = store.folder.parent / locate(model).resolve().name
-        with stage("Training"), with_frame(inputs, frame, beside) as all_inputs:
+        for_frame = store.folder.parent / f"{store.folder.name}-frame"
+        with stage("Training"), with_frame(inputs, frame, for_frame) as all_inputs:
             is_checked = _build(model, store, all_inputs, text, settings, spark)
         folder = ModelFolder(model)
         log.info("Saved %s: %d phrase pairs, %d n-grams", model, *folder.manifest.pairs_and_ngrams)
@@ -199,9 +199,8 @@ def _build(
             stages = ModelStages(plan, run, inputs, text, settings, earlier)
             plan.keep(2)  # one run with a mistake in it costs no progress
             store.jobs = run.jobs
-            forecast = Forecast(pending(stages.table_stages), inputs, settings, spark, store.folder)
-            forecast.check_disk()
-            plan.announce = forecast.announce
+            to_run = pending(stages.table_stages)
+            Forecast(to_run, inputs, settings, spark, store.folder).follow(plan)
 
             def look_for_dev_set() -> None:
                 nonlocal is_checked

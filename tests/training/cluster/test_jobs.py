@@ -6,6 +6,7 @@ from pyspark import TaskContext
 
 from smt_decoder.base.errors import InputError, SetupError
 from spark_smt import SparkSettings
+from spark_smt.cluster.background import Background
 from spark_smt.cluster.connect import connect_session
 from spark_smt.cluster.frame_jobs import FrameJobs
 from spark_smt.cluster.jobs import Reduce, cause_of, job_failure
@@ -85,6 +86,32 @@ def test_the_first_bad_input_reaches_the_driver_as_it_is(jobs):
 def test_a_failed_task_gives_one_line(jobs):
     with pytest.raises(SetupError, match=r"^Test failed on Spark \(ZeroDivisionError: .*log$"):
         jobs.map("Test", lambda item: 1 / item, [0])
+
+
+def test_a_job_in_the_background_is_cancelled_when_the_foreground_fails(jobs, tmp_path):
+    def sleep(_):
+        (tmp_path / "begun").touch()
+        time.sleep(600)
+
+    with pytest.raises(ZeroDivisionError), Background() as background:
+        running = background.submit(lambda: jobs.map("Test", sleep, [0]))
+        queued = background.submit((tmp_path / "queued").touch)
+        while not (tmp_path / "begun").exists():
+            assert not running.done()
+            time.sleep(0.01)
+        assert jobs.map("Test", abs, [-1]) == [1]
+        raise ZeroDivisionError
+    assert isinstance(running.exception(), SetupError)
+    assert queued.cancelled()
+
+
+def test_a_failure_in_the_background_reaches_the_foreground_and_stops_what_follows(tmp_path):
+    with Background() as background:
+        background.submit(lambda: 1 / 0)
+        background.submit((tmp_path / "later").touch).exception()
+        with pytest.raises(ZeroDivisionError):
+            background.raise_if_failed()
+    assert not (tmp_path / "later").exists()
 
 
 def test_another_master_than_the_running_one_is_refused(spark, tmp_path):

@@ -67,6 +67,7 @@ def test_a_disk_that_is_too_small_is_refused_and_a_long_run_says_how_far_it_is(
     log = capsys.readouterr().err
     stages = stages_in(log)
     announced = re.findall(rf"Stage (\d+) of {len(stages)}: (\S+); about \d+ s left", log)
-    assert announced == [(str(n), name) for n, name in enumerate(stages, 1)]
+    assert sorted(int(number) for number, _ in announced) == list(range(1, len(stages) + 1))
+    assert sorted(name for _, name in announced) == sorted(stages)
     assert main([*command, "--dry-run"]) == 0
     assert "up to date" in capsys.readouterr().out
