@@ -77,10 +77,14 @@ def spark_smt(*arguments: object) -> float:
     return timed(sys.executable, "-m", "spark_smt", *arguments)
 
 
-def command_in(checkout: Path, *arguments: object) -> list[str]:
-    """Return a command of the spark-smt in a checkout, with this environment's libraries."""
+def python_in(checkout: Path, *arguments: object) -> list[str]:
+    """Return a command of a Python that imports a checkout, with this environment's libraries."""
     inside = "env", "-C", checkout, f"PYTHONPATH={checkout}:{checkout / 'decoder'}"
-    return list(map(str, (*inside, sys.executable, "-m", "spark_smt", *arguments)))
+    return list(map(str, (*inside, sys.executable, *arguments)))
+
+
+def command_in(checkout: Path, *arguments: object) -> list[str]:
+    return python_in(checkout, "-m", "spark_smt", *arguments)
 
 
 def run_in(checkout: Path, *arguments: object) -> float:

@@ -1,6 +1,7 @@
 """The decoder beside Moses2, on the same model and the Europarl test set.
 
-Model score against CPU time, threads, memory, start-up, and time against sentence length.
+Model score against CPU time, also beside mtplz. Then threads, memory, start-up, and time against
+sentence length.
 """
 
 import argparse
@@ -9,11 +10,17 @@ import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.common import EUROPARL, first_answer, measured, print_row, timed
+import numpy as np
+
+from benchmarks import mtplz
+from benchmarks.common import EUROPARL, Cost, first_answer, measured, print_row, timed
 from benchmarks.moses2 import PROGRAMS, Moses2
 from smt_decoder import Translator
 from smt_decoder.files.reading import read_text
@@ -22,6 +29,9 @@ from smt_decoder.preprocessing.chain import Preprocessor
 
 TEST = EUROPARL / "test.fr"
 STANDARD_POP_LIMIT = 400
+OUR_POP_LIMITS = (12, 25, 50, 100, 200, 800)
+# Takes a pop limit. Gives the cost, the translations and their scores.
+Peer = Callable[[int], tuple[Cost, list[str], list[float]]]
 
 
 class Point(NamedTuple):
@@ -39,13 +49,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", type=Path, help="tuned, and filtered for the test set")
     parser.add_argument("--moses", type=Path, required=True, help=f"has {', '.join(PROGRAMS)}")
-    parser.add_argument("--pop-limits", type=int, nargs="*", default=[50, 100, 200], help="and 400")
+    parser.add_argument("--mtplz", type=Path, help=f"has {', '.join(mtplz.PROGRAMS)}")
+    parser.add_argument("--pop-limits", type=int, nargs="*", default=[100, 1600], help="and 400")
+    parser.add_argument("--lines", type=int, help="race on only so many, from the start")
     parser.add_argument("--plot", type=Path, help="an SVG file to write; needs matplotlib")
     parser.add_argument("--race-only", action="store_true")
     arguments = parser.parse_args()
     model, limits = arguments.model, sorted({*arguments.pop_limits, STANDARD_POP_LIMIT})
     with tempfile.TemporaryDirectory() as scratch:
-        curves = race(model, Moses2(arguments.moses, model, TEST, Path(scratch)), limits)
+        text = Path(scratch, "text")
+        text.write_text("".join(f"{n}\n" for n in read_text(TEST)[: arguments.lines]), "utf-8")
+        moses = Moses2(arguments.moses, model, text, folder := Path(scratch, "exported"))
+        peers: dict[str, Peer] = {"Moses2": moses.decode}
+        peers["Moses2, lazy"] = partial(moses.decode, lazy=True)
+        if arguments.mtplz:
+            peers["mtplz"] = mtplz.Mtplz(arguments.mtplz, model, folder).decode
+        curves = race(model, text, peers, limits)
+    curves.pop("mtplz", None)
     if arguments.plot:
         draw(curves, arguments.plot)
     if not arguments.race_only:
@@ -54,37 +74,47 @@ def main() -> None:
         start_up(model)
 
 
-def race(model: Path, moses: Moses2, limits: list[int]) -> dict[str, list[Point]]:
+def race(
+    model: Path, text: Path, peers: dict[str, Peer], limits: list[int]
+) -> dict[str, list[Point]]:
     """One thread, loading left out. Our time includes tokenising and detokenising."""
-    lines, folder = read_text(TEST), ModelFolder(model)
+    lines, folder = read_text(text), ModelFolder(model)
     words = len(Preprocessor(folder).source(lines).typed.ids.values)
-    ours, theirs, peaks = [], [], {}
-    for limit in limits:
-        cost, *results = moses.decode(limit)
-        theirs.append(Point(limit, cost.cpu_seconds, *results))  # type: ignore[arg-type]
-        peaks[limit] = cost.peak_megabytes
-    for limit in (*limits, 2 * limits[-1]):
+    curves: dict[str, list[Point]] = {"spark-smt": []}
+    for limit in sorted({*OUR_POP_LIMITS, *limits}):
         search = replace(folder.manifest.search, pop_limit=limit)
         (translator := Translator(model, search=search, threads=1)).translate(lines[:1])
         started = time.process_time()
         best = [entry for (entry,) in translator.nbest(lines, 1)]
         seconds = time.process_time() - started
-        ours.append(Point(limit, seconds, [e.tokens for e in best], [e.score for e in best]))
-    curves = {"spark-smt": ours, "Moses2": theirs}
-    print_row("decoder", "pop limit", "CPU s", "words/s", "mean model score")
+        point = Point(limit, seconds, [e.tokens for e in best], [e.score for e in best])
+        curves["spark-smt"].append(point)
+    for (name, decode), limit in product(peers.items(), limits):
+        cost, tokens, scores = decode(limit)
+        curves.setdefault(name, []).append(Point(limit, cost.cpu_seconds, tokens, scores))
+        print_row(name, limit, f"peak {cost.peak_megabytes} MB")
+    print_row("decoder", "pop limit", "words/s", "mean model score", "time at that score by ours")
     for name, point in ((name, point) for name, points in curves.items() for point in points):
-        speed = f"{point.cpu_seconds:.1f}", f"{words / point.cpu_seconds:.0f}"
-        print_row(name, point.pop_limit, *speed, f"{point.score:.4f}")
-    own, peer = (points[limits.index(STANDARD_POP_LIMIT)] for points in (ours, theirs))
-    as_good = min((p.cpu_seconds for p in ours if p.score >= peer.score), default=float("nan"))
-    print_row("speed against Moses2's at 400, for no worse a score", peer.cpu_seconds / as_good)
+        ratio = point.cpu_seconds / seconds_for(curves["spark-smt"], point.score)
+        speed = f"{words / point.cpu_seconds:.0f}"
+        print_row(name, point.pop_limit, speed, f"{point.score:.4f}", f"{ratio:.1f}")
+    own, peer = (
+        next(point for point in curves[name] if point.pop_limit == STANDARD_POP_LIMIT)
+        for name in ("spark-smt", "Moses2")
+    )
     both = zip(own.tokens, peer.tokens, own.scores, peer.scores, strict=True)
     gaps = [abs(a - b) for one, other, a, b in both if one == other]
     print_row("the same output", len(gaps), "and score, to 0.01", sum(g < 0.01 for g in gaps))
-    command = sys.executable, "-m", "smt_decoder", "translate", "--model", model, "--input", TEST
-    peak = measured(*command, "--threads", 1).peak_megabytes
-    print_row("peak MB", peak, "Moses2", peaks[STANDARD_POP_LIMIT])
+    command = sys.executable, "-m", "smt_decoder", "translate", "--model", model, "--input", text
+    print_row("our peak", f"{measured(*command, '--threads', 1).peak_megabytes} MB")
     return curves
+
+
+def seconds_for(curve: list[Point], score: float) -> float:
+    """Interpolate the logarithm of the time that a curve takes for a score. NaN if it is off it."""
+    scores = np.maximum.accumulate([point.score for point in curve])
+    times = np.log([point.cpu_seconds for point in curve])
+    return float(np.exp(np.interp(score, scores, times, np.nan, np.nan)))
 
 
 def draw(curves: dict[str, list[Point]], file: Path) -> None:
@@ -98,7 +128,7 @@ def draw(curves: dict[str, list[Point]], file: Path) -> None:
             axes.annotate(str(point.pop_limit), place, (5, -11), textcoords="offset points")
     axes.set(xscale="log", ylabel="mean model score (higher is better)")
     axes.set_xlabel("CPU seconds for the test set; labels are pop limits")
-    axes.set_xticks(ticks := [2, 5, 10, 20, 50, 100], map(str, ticks))
+    axes.set_xticks(ticks := [0.5, 1, 2, 5, 10, 20, 50], map(str, ticks))
     axes.legend(loc="lower right")
     with rc_context({"svg.fonttype": "none"}):
         plot.savefig(file, metadata={"Date": None})

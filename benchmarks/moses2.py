@@ -43,11 +43,12 @@ class Moses2:
         (folder / "moses.ini").write_text(ini)
         self._loading = min(measured(*self._command) for _ in range(2))
 
-    def decode(self, pop_limit: int) -> tuple[Cost, list[str], list[float]]:
+    def decode(self, pop_limit: int, lazy: bool = False) -> tuple[Cost, list[str], list[float]]:
         """The cost with loading's time subtracted, the translations' words, and their scores."""
         flags = "-threads", 1, "-cube-pruning-pop-limit", pop_limit, "-output-hypo-score"
         source, output = self._folder / "input", self._folder / "output"
-        cost = measured(*self._command, *flags, stdin=source, stdout=output)
+        lazy_flags = ["-cube-pruning-lazy-scoring", "true"] * lazy
+        cost = measured(*self._command, *flags, *lazy_flags, stdin=source, stdout=output)
         results = [line.partition(" ") for line in output.read_text().splitlines()]
         words = [re.sub(r"\|\S*", "", text).strip() for _, _, text in results]
         return cost.after(self._loading), words, [float(score) for score, _, _ in results]

@@ -1,6 +1,6 @@
 """Training from 200,000 to 10 million pairs, beside a checkout of the last release at 2 million.
 
-Then filtering, loading and BLEU at 2 million. Each run's figures are kept in the folder.
+Then loading and BLEU at 2 million. Each run's figures are kept in the folder.
 """
 
 import argparse
@@ -96,14 +96,6 @@ class Scale:
         with rc_context({"svg.fonttype": "none"}):
             figure.savefig(self.folder / "scale.svg", metadata={"Date": None})
 
-    def filter(self) -> None:
-        flags = "--input", EUROPARL / "test.fr", "--output", self.folder / "filtered"
-        seconds, peaks = watched(
-            command_in(THIS_CHECKOUT, "filter", "--model", self.folder / "2M", *flags)
-        )
-        print_row("filter", f"{seconds:.0f} s", f"{peaks['all']} MB")
-        print_size(self.folder / "filtered")
-
     def load(self) -> None:
         """From the start of a process to its first translation. The first run may compile."""
         model = self.folder / "2M"
@@ -175,7 +167,7 @@ def print_size(model: Path) -> None:
 
 
 def main() -> None:
-    steps = ["race", "small", "large", "growth", "plot", "filter", "load", "tune"]
+    steps = ["race", "small", "large", "growth", "plot", "load", "tune"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("release", type=Path, help="a checkout of it")
     parser.add_argument("folder", type=Path, help="for the models and scale.svg; needs 60 GB")

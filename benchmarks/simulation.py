@@ -31,7 +31,8 @@ from spark_smt.cluster.shuffling import Route
 from spark_smt.corpus.prepare import Corpus, word_count_buckets
 from spark_smt.corpus.sharding import SHARD_LINES, Shard
 from spark_smt.lm.counts import counted_windows, with_keys
-from spark_smt.lm.estimate import ending_keys, shared_count_adders
+from spark_smt.lm.estimate import ending_keys
+from spark_smt.lm.plan import shared_count_adders
 from spark_smt.phrases.counting import bucket_keys, distinct_records
 from spark_smt.phrases.extract import extract_pairs
 from spark_smt.phrases.tables import target_keys

@@ -43,9 +43,10 @@ RUN pyspark=$(python3 -c "import pyspark; print(pyspark.__path__[0])") \
     && useradd --create-home --uid 1000 smt \
     && install --directory --owner smt --group root --mode 775 /jobs
 
-# The demo compiles the kernels. They are used wherever the processor is of the same kind.
+# The kernels serve any user and any processor. The demo archives Spark's classes.
 # A user id that the cluster chooses is normally in group 0, so that group shares the home.
-RUN spark-smt demo \
+RUN python3 -m spark_smt.precompiling \
+    && spark-smt demo \
     && chown --recursive smt:root /home/smt \
     && chmod --recursive g=u /home/smt
 

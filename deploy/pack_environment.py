@@ -29,7 +29,7 @@ exec python{0}.{1} -S "$@"
 """
 
 
-def pack(archive: Path, extras: list[str]) -> None:
+def pack(archive: Path, extras: list[str], with_kernels: bool) -> None:
     """Write the archive, with the libraries of the decoder and of these extras."""
     requirements = list(DECODER["dependencies"])
     for extra in extras:
@@ -44,6 +44,9 @@ def pack(archive: Path, extras: list[str]) -> None:
         for arguments in (["--no-deps", str(ROOT)], ["--upgrade", *pinned]):
             if subprocess.run([*install, *arguments]).returncode:
                 sys.exit(f"pip failed, so {archive} was not written")
+        precompile = [sys.executable, "-S", "-m", "spark_smt.precompiling"]
+        if with_kernels and subprocess.run(precompile, cwd=libraries).returncode:
+            sys.exit(f"compiling failed, so {archive} was not written")
         python.write_text(LAUNCHER.format(*sys.version_info))
         python.chmod(0o755)
         with tarfile.open(draft, "w:gz", compresslevel=1) as packed:
@@ -62,9 +65,12 @@ if __name__ == "__main__":
         choices=DECODER["optional-dependencies"],
         help="pack this pip extra too; may be repeated",
     )
+    parser.add_argument(
+        "--no-kernels", action="store_true", help="pack sooner, and let each node compile its own"
+    )
     arguments = parser.parse_args()
     output = arguments.archive
     if not output.name.endswith((".tar.gz", ".tgz")):
         parser.error("Spark unpacks by the name. End it in .tar.gz")
-    pack(output, arguments.extra)
+    pack(output, arguments.extra, not arguments.no_kernels)
     print(f"{output}: {output.stat().st_size / 1e6:.0f} MB")

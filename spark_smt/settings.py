@@ -40,6 +40,9 @@ TRAINING_SHARE = 1 / 16
 PRUNED_FROM_PAIRS = 50_000
 DEFAULT_MIN_COUNT = (1, 2)
 DEFAULT_MAX_TRANSLATIONS = 30
+LM_PRUNED_FROM_WORDS = 50_000_000
+DEFAULT_LM_PRUNE = (0, 0, 0, 1)
+DEFAULT_CLASS_LM_PRUNE = (0, 0, 0, 1)
 # Just above and below alpha: the significance of two phrases that occur once, and together.
 SIGNIFICANCE_NAMES = {"a+e": 1e-3, "a-e": -1e-3}
 # What each changes in the defaults.
@@ -49,6 +52,7 @@ RECIPES: dict[str, dict[str, Any]] = {
         "symmetrize": "grow-diag-final-and",
         "min_count": (1,),
         "max_translations": 0,
+        "lm_prune": (0,),
         "smoothing": "none",
         "reordering": (PLAIN_REORDERING,),
         "word_classes": 0,
@@ -204,6 +208,19 @@ class TrainingSettings:
         noun="the language model's order",
         within=(1, 10),
     )
+    lm_prune: Sequence[int] | None = setting(
+        None,
+        "Drop an n-gram that occurs at most so often, as lmplz's --prune does. The numbers are for "
+        "1, 2, ... words, and the last holds for all longer ones. By default "
+        f"{' '.join(map(str, DEFAULT_LM_PRUNE))} from {LM_PRUNED_FROM_WORDS:,} words of target "
+        "text, unless a size is given, and else 0.",
+    )
+    lm_size: int | None = setting(
+        None,
+        "Prune the language model to so many n-grams, by relative entropy.",
+        noun="the language model's size",
+        within=(1, None),
+    )
     min_count: Sequence[int] | None = setting(
         None,
         "Drop a phrase pair that was extracted fewer times. The numbers are for source phrases of "
@@ -252,6 +269,12 @@ class TrainingSettings:
         noun="the order of the classes' language model",
         within=(1, 10),
     )
+    class_lm_prune: Sequence[int] | None = setting(
+        None,
+        "The same thresholds for the classes' language model. By default "
+        f"{' '.join(map(str, DEFAULT_CLASS_LM_PRUNE))} from {LM_PRUNED_FROM_WORDS:,} words of "
+        "target text, and else 0.",
+    )
     optimizer: str = setting(
         "mira", "What tunes the model, unless told otherwise.", noun="optimizer", choices=OPTIMIZERS
     )
@@ -277,6 +300,8 @@ class TrainingSettings:
         if self.clean != "strict":
             self.require_defaults(("max_repeats",), "without --clean strict")
         self._check_pruning()
+        self._check_thresholds("lm_prune", self.lm_order)
+        self._check_thresholds("class_lm_prune", self.class_lm_order)
         self._check_features()
         if self.aligner == "anymalign":
             for name, value in _NOT_FROM_ANYMALIGN.items():
@@ -286,7 +311,7 @@ class TrainingSettings:
 
     def _check_features(self) -> None:
         if not self.word_classes:
-            self.require_defaults(("class_lm_order",), "with no word classes")
+            self.require_defaults(("class_lm_order", "class_lm_prune"), "with no word classes")
         counted = _names(self.count_features)
         reordering = _names(self.reordering)
         for name in counted:
@@ -308,6 +333,19 @@ class TrainingSettings:
                 f"{self.significance!r} is no significance threshold. Use a+e, a-e or a number"
             )
 
+    def _check_thresholds(self, name: str, order: int) -> None:
+        if getattr(self, name) is None:
+            return
+        object.__setattr__(self, name, thresholds := tuple(getattr(self, name)))
+        require_range("the number of pruning thresholds", len(thresholds), 1, order)
+        for threshold in thresholds:
+            require_range("a pruning threshold", threshold, 0, 10**9)
+        if list(thresholds) != sorted(thresholds):
+            raise InputError(
+                f"the pruning thresholds {' '.join(map(str, thresholds))} fall, so an n-gram could "
+                "outlast its history. Give each order at least the one before"
+            )
+
     def require_defaults(self, names: tuple[str, ...], reason: str) -> None:
         """Refuse a setting that was changed but would have no effect."""
         for name in names:
@@ -327,6 +365,8 @@ def only(settings: TrainingSettings, *names: str) -> dict[str, Any]:
 
 
 CLEANING_SETTINGS = ("max_length", "max_ratio", "clean", "max_repeats")
+LM_SETTINGS = ("lm_order", "lm_prune", "lm_size")
+CLASS_LM_SETTINGS = ("word_classes", "class_lm_order", "class_lm_prune")
 PHRASE_SETTINGS = (
     "max_phrase_length",
     "min_count",
@@ -346,7 +386,7 @@ _NOT_FROM_ANYMALIGN = {
 
 def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
     """List the settings that have no effect on the word links."""
-    names = [*PHRASE_SETTINGS, "lm_order", "word_classes", "class_lm_order", "optimizer"]
+    names = [*PHRASE_SETTINGS, *LM_SETTINGS, *CLASS_LM_SETTINGS, "optimizer"]
     names.append("exclude_held_out")
     if scoring_method(settings) == "anymalign":
         names.remove("max_phrase_length")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from smt_decoder.evaluation.report import write_report
     from smt_decoder.evaluation.scoring import Comparison, Score, compare, score
     from smt_decoder.evaluation.terms import find_terms
+    from smt_decoder.filtering.filtering import filter_model
     from smt_decoder.glossary.entries import Glossary
     from smt_decoder.inputs.reading import read_recognized
     from smt_decoder.inputs.recognized import Recognized
@@ -44,6 +45,7 @@ __all__ = [
     "compare",
     "coverage",
     "export_moses",
+    "filter_model",
     "find_terms",
     "import_moses",
     "lookup",
@@ -67,6 +69,7 @@ __getattr__ = lazy_attributes(
         "evaluation.report": ["write_report"],
         "evaluation.scoring": ["Comparison", "Score", "compare", "score"],
         "evaluation.terms": ["find_terms"],
+        "filtering.filtering": ["filter_model"],
         "glossary.entries": ["Glossary"],
         "moses.exporter": ["export_moses"],
         "moses.importer": ["import_moses"],

@@ -29,7 +29,7 @@ class Search(NamedTuple):
     optimizer: str | None = None  # that tunes it by default, if not the model's own
 
 
-COMMON_SETTINGS = ("method", "table_limit", "mbr", "mbr_scale")
+COMMON_SETTINGS = ("method", "table_limit", "mbr", "mbr_scale", "quantize")
 _PRUNING = ("pop_limit", "beam_threshold", "distortion_limit")
 _REORDERING = ("distortion_limit", "constraint", "constraint_size", "walls")
 _PHRASE_DECODER = "phrase.decoder:PhraseDecoder"

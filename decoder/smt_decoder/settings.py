@@ -40,7 +40,7 @@ class SearchSettings:
 
     pop_limit: int = setting(
         400,
-        "Hypotheses that cube pruning offers to each stack.",
+        "The most hypotheses that cube pruning offers to each stack.",
         noun="the pop limit",
         within=(1, 1_000_000),
     )
@@ -52,7 +52,8 @@ class SearchSettings:
     )
     beam_threshold: float = setting(
         1e-5,
-        "Drop a hypothesis below this share of the best one's probability. 0 drops none.",
+        "Drop a hypothesis below this share of the best one's probability. In the beam search the "
+        "share rises as the pop limit is used up. 0 drops none.",
         noun="the beam threshold",
         within=(0, 1),
     )
@@ -114,6 +115,14 @@ class SearchSettings:
         noun="the queue size",
         within=(1, 1_000_000),
     )
+    quantize: bool = setting(
+        default=False,
+        help="Compile the language models with scores of 8 bits, into under half the memory.",
+    )
+
+    def stored(self) -> dict[str, Any]:
+        """Return the manifest's `search`. An unset newer field is left out, to keep identities."""
+        return {name: value for name, value in asdict(self).items() if name != "quantize" or value}
 
     def __post_init__(self) -> None:
         check_declared(self)

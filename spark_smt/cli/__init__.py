@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from smt_decoder.cli.commands import COMMANDS as DECODER_COMMANDS
 from smt_decoder.cli.runner import grouped, run
 from spark_smt.cli.commands import COMMANDS as TRAINING_COMMANDS
+from spark_smt.cli.commands import FILTER
 from spark_smt.cli.job import COMMANDS as JOB_COMMANDS
 from spark_smt.cli.translating import TRANSLATE
 
+_ALSO_ON_SPARK = {command.name: command for command in (TRANSLATE, FILTER)}
 COMMANDS = [
     *grouped("training", *TRAINING_COMMANDS),
     *grouped("scheduled jobs", *JOB_COMMANDS),
-    # Here `translate` may also run on Spark.
     *(
-        TRANSLATE._replace(group=command.group) if command.name == TRANSLATE.name else command
+        _ALSO_ON_SPARK.get(command.name, command)._replace(group=command.group)
         for command in DECODER_COMMANDS
     ),
 ]

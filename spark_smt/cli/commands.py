@@ -3,20 +3,16 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
+from smt_decoder.cli import filtering
 from smt_decoder.cli.flags import (
     add_corpus,
     add_encoding,
     add_files,
-    add_glossary,
     add_model,
-    add_protection,
     add_tokenized,
-    glossary_of,
-    protection_of,
 )
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
-from smt_decoder.cli.speech import add_speech, recognized, speech_settings
 from smt_decoder.settings import TuningSettings
 from spark_smt.cli.aligning import COMMANDS as ALIGNING
 from spark_smt.cli.cleaning import CLEAN
@@ -155,6 +151,17 @@ def _lm_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="the longest n-gram (default: %(default)s)",
     )
+    parser.add_argument(
+        "--prune",
+        type=int,
+        nargs="+",
+        default=[0],
+        metavar="N",
+        help="drop n-grams of 1, 2, ... words that occur at most so often, as lmplz does",
+    )
+    parser.add_argument(
+        "--size", type=int, metavar="N", help="prune to so many n-grams, by relative entropy"
+    )
     parser.add_argument("--lang", metavar="CODE", help="such as en; for tokenising raw text")
     add_encoding(parser)
     add_tokenized(parser)
@@ -167,6 +174,8 @@ def _lm(arguments: Namespace) -> None:
         arguments.text,
         arguments.arpa,
         order=arguments.order,
+        prune=arguments.prune,
+        size=arguments.size,
         lang=arguments.lang,
         text_rules=arguments.text_rules,
         tokenized=arguments.tokenized,
@@ -176,33 +185,15 @@ def _lm(arguments: Namespace) -> None:
 
 
 def _filter_arguments(parser: ArgumentParser) -> None:
-    add_model(parser, "the full model")
-    add_files(parser, "--input", "the text that will be translated or tuned on")
-    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
-    add_glossary(parser, "the one that the text will be translated with", soft=False, markup=True)
-    add_protection(parser)
-    add_speech(parser)
-    add_encoding(parser)
-    add_tokenized(parser)
+    filtering.FILTER.add_arguments(parser)
     add_spark(parser)
 
 
 def _filter(arguments: Namespace) -> None:
-    speech_input = recognized(arguments, arguments.input)
-    spark_smt.filter_model(
-        arguments.model,
-        arguments.input if speech_input is None else speech_input,
-        arguments.output,
-        tokenized=arguments.tokenized,
-        glossary=glossary_of(arguments),
-        markup=arguments.markup,
-        speech=speech_settings(arguments),
-        protection=protection_of(arguments),
-        encoding=arguments.encoding,
-        spark=spark_settings(arguments),
-    )
+    spark_smt.filter_model(**filtering.filter_arguments(arguments), spark=spark_settings(arguments))
 
 
+FILTER = filtering.FILTER._replace(add_arguments=_filter_arguments, run=_filter)
 COMMANDS = [
     Command("demo", "train, tune and translate on a small built-in corpus", _demo_arguments, _demo),
     Command("train", "train a model, and tune it on a dev set", _train_arguments, _train),
@@ -210,5 +201,4 @@ COMMANDS = [
     CLEAN,
     *ALIGNING,
     Command("lm", "estimate a Kneser-Ney language model, as ARPA", _lm_arguments, _lm),
-    Command("filter", "cut a model down to what some files need", _filter_arguments, _filter),
 ]

@@ -64,12 +64,13 @@ class Workspace:
 
     def load_shared(self, name: str) -> list[Array]:
         """Load a file that many tasks read. An executor fetches a remote one only once."""
+        if not isinstance(self.folder, RemotePath):
+            return self.load(name)
         from pyspark import TaskContext
 
         # Spark names the executor's own folders here, and deletes them at the end.
         scratch = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
-        is_task_with_disk = TaskContext.get() and os.access(scratch, os.W_OK)
-        if not (isinstance(self.folder, RemotePath) and is_task_with_disk):
+        if not (TaskContext.get() and os.access(scratch, os.W_OK)):
             return self.load(name)
         copies = Path(scratch, self.folder.name)
         if not (copies / name).exists():

@@ -17,6 +17,7 @@ from spark_smt.job.summary import Summary
 from spark_smt.job.versions import Versions, claimed, require_job_folder
 from spark_smt.pipeline.forecast import Forecast
 from spark_smt.pipeline.run import LazyRun
+from spark_smt.precompiling.helpers import compiling_ahead
 from spark_smt.settings import SparkSettings
 
 
@@ -113,7 +114,8 @@ def _run(
         plan.store.jobs = run.jobs
         to_run = _to_run(stages, publisher, force)
         Forecast(to_run, stages.inputs, job.settings, job.spark, plan.store.folder).follow(plan)
-        run_stages(to_run, run)
+        with compiling_ahead(is_local=bool(to_run) and not run.has_executors, decodes=True):
+            run_stages(to_run, run)
         before = versions.current
         outcome = publisher.publish(force)
         has_news = outcome[0] == "published" or any(s.seconds is not None for s in plan.stages)

@@ -20,8 +20,8 @@ from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.job.file import Job, Test, in_job_words
+from spark_smt.job.filters import FilterPass
 from spark_smt.job.versions import MODEL, TRANSLATION, Version
-from spark_smt.pipeline.filtering import write_filtered
 from spark_smt.pipeline.model_stages import ModelStages
 from spark_smt.pipeline.run import LazyRun
 
@@ -47,6 +47,8 @@ class JobStages:
     def __init__(self, job: Job, plan: Plan, run: LazyRun, current: Version | None) -> None:
         self._plan = plan
         self._run = run
+        self._spark = job.spark
+        self._filter_passes: dict[Stage | ModelFolder, FilterPass] = {}
         self.copier = run.copier
         inputs = job.inputs()
         dev = job.read_dev()
@@ -114,22 +116,26 @@ class JobStages:
         The model is another stage's result, or the folder of the current version.
         """
 
+        def open_model() -> ModelFolder:
+            return model_of(model) if isinstance(model, Stage) else model
+
         def build(work: Workspace) -> Record:
-            full = model_of(model) if isinstance(model, Stage) else model
-            origin = [{"name": name, "lines": len(lines)}]
-            source = Preprocessor(full, glossary=self.glossary, protection=self._protection).source(
-                lines
-            )
-            write_filtered(self._run(), work, full, source, work.folder / MODEL, origin)
-            work.remove("spans", "usable-")
+            filter_pass.write(stage, work.folder / MODEL)
             return _weights_record(ModelFolder(work.folder / MODEL))
 
         files = {"the source text": identity_of(lines)} | self._options
         if isinstance(model, Stage):
-            return self._plan.add(name, build, [model], files)
-        return self._plan.add(
-            name, build, files=files | {"the current version": model_identity(model)}
-        )
+            stage = self._plan.add(name, build, [model], files)
+        else:
+            files["the current version"] = model_identity(model)
+            stage = self._plan.add(name, build, files=files)
+        new_pass = FilterPass(open_model, self._preprocessor, self._run, self._spark)
+        filter_pass = self._filter_passes.setdefault(model, new_pass)
+        filter_pass.texts[stage] = lines
+        return stage
+
+    def _preprocessor(self, model: ModelFolder) -> Preprocessor:
+        return Preprocessor(model, glossary=self.glossary, protection=self._protection)
 
     def _tune(self, filtered: Stage, dev: ReferencedText, settings: TuningSettings) -> Stage:
         """Add the stage that tunes the weights, on the model that is filtered for the dev set."""
@@ -139,7 +145,7 @@ class JobStages:
             from spark_smt.translation.tuning import DevDecoderOnSpark
 
             model = self._with_weights(filtered, filtered, work)
-            preprocessor = Preprocessor(model, glossary=self.glossary, protection=self._protection)
+            preprocessor = self._preprocessor(model)
             state = self._plan.store.state(stage.key)
             decoder = None
             if self._decodes_on_spark(model):

@@ -27,11 +27,20 @@ class Level(NamedTuple):
     suffixes: Array  # positions in the level below
     counts: Array  # adjusted; of a hot n-gram, only this bucket's share
     hot: Array  # [position, number among the hot keys or 1 if at home] of the hot ones
+    is_pruned: Array
 
     @property
     def visitors(self) -> Array:
         """The positions of the hot n-grams whose home is another bucket."""
         return self.hot[self.hot[:, 2] == 0, 0]
+
+    def unpruned(self, below: "Level") -> "Level":
+        """Return the n-grams that stay, with their suffixes among those that stay `below`."""
+        kept = np.flatnonzero(~self.is_pruned)
+        hot = self.hot[~self.is_pruned[self.hot[:, 0]]]
+        hot[:, 0] = np.searchsorted(kept, hot[:, 0])
+        suffixes = (np.cumsum(~below.is_pruned, dtype=np.int32) - 1)[self.suffixes[kept]]
+        return Level(self.words[kept], suffixes, self.counts[kept], hot, self.is_pruned[kept])
 
 
 def row_width(order: int) -> int:
@@ -96,15 +105,20 @@ def home_keys(hashes: Array) -> Array:
     return mixed(hashes, np.full(len(hashes), NO_WORD, np.int32))
 
 
-def adjust_counts(rows: Array, order: int, hot: HotKeys, bucket: int, buckets: int) -> list[Level]:
+def adjust_counts(
+    rows: Array, thresholds: tuple[int, ...], hot: HotKeys, bucket: int, buckets: int
+) -> tuple[list[Level], list[Array]]:
     """Turn a bucket's windows into the adjusted counts of each order, unigrams first.
 
     The longest n-grams, and those that open a sentence, keep their counts. Any other counts the
-    distinct words seen before it.
+    distinct words seen before it. An n-gram is pruned unless it occurs more often than its order's
+    threshold. If there is any, also return each order's occurrences in this bucket; else zeros.
     """
+    order = len(thresholds)
+    occurrences = []
     hashes = ending_hashes(rows, order)
     levels: list[Level] = []
-    weights = rows[:, -1]
+    weights = seen = rows[:, -1]
     examples = np.arange(len(rows))  # a window that ends in each n-gram of the level above
     longer = None
     for n in range(order, 0, -1):
@@ -120,10 +134,18 @@ def adjust_counts(rows: Array, order: int, hot: HotKeys, bucket: int, buckets: i
         if len(hot.hashes):
             split = _hot_among(level_hashes[groups.first_rows[longer]], hot, bucket, buckets)
         suffixes = np.zeros(len(longer), np.int32)
-        levels.append(Level(words[longer], suffixes, counts[longer].astype(np.uint32), split))
+        occurrences.append(np.zeros(len(longer), np.int64))
+        is_pruned = np.zeros(len(longer), np.bool_)
+        if any(thresholds):
+            seen = groups.sums(seen)
+            occurrences[-1] = seen[longer]
+        if n > 1 and thresholds[n - 1]:
+            is_pruned = occurrences[-1] <= thresholds[n - 1]
+        adjusted = counts[longer].astype(np.uint32)
+        levels.append(Level(words[longer], suffixes, adjusted, split, is_pruned))
         weights = np.where(is_real, 1, counts)
         weights[longer[levels[-1].visitors]] = 0  # it is one word before its suffix, at home
-    return levels[::-1]
+    return levels[::-1], occurrences[::-1]
 
 
 def _hot_among(hashes: Array, hot: HotKeys, bucket: int, buckets: int) -> Array:

@@ -3,16 +3,18 @@
 The first counts n-grams. Unigrams and hot n-grams are in many buckets, so their counts are added up
 in a further step, and the driver saves them. In the second job, each bucket sends its share of
 every history's sums to the bucket that holds the history as an n-gram, and gets the totals back.
+Pruning to a size takes one more job between the two.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged, group_positions
-from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import from_utf8_bytes, prefixed
 from smt_decoder.files.storage import Location
@@ -25,7 +27,7 @@ from spark_smt.cluster.shuffling import Mail, one_row
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vocabulary import FIRST_WORD
-from spark_smt.hot_keys import HotKeys, find_hot_keys
+from spark_smt.hot_keys import find_hot_keys
 from spark_smt.lm.counts import (
     Level,
     adjust_counts,
@@ -37,7 +39,9 @@ from spark_smt.lm.counts import (
     with_keys,
     word_hashes,
 )
-from spark_smt.lm.histories import add_sums, pack_sums, sum_histories, unpack_sums
+from spark_smt.lm.entropy import least_rank_for
+from spark_smt.lm.histories import pack_sums, received_totals, send_histories, total_histories
+from spark_smt.lm.plan import Plan
 from spark_smt.lm.smoothing import (
     FALLBACK_DISCOUNTS,
     backoff_weights,
@@ -47,56 +51,25 @@ from spark_smt.lm.smoothing import (
 )
 from spark_smt.sizing import ngram_buckets
 
-_BUCKETS_PER_ADDER = 32
-_FIELDS = len(Level._fields)
-
-
-@dataclass(frozen=True)
-class _Plan:
-    """What every task of the jobs needs to know."""
-
-    corpus: Corpus
-    order: int
-    buckets: int
-    table: str
-    words: int
-    hot: HotKeys
-
-    @property
-    def adders(self) -> int:
-        return shared_count_adders(self.buckets)
-
-    def shared_numbers(self, n: int, level: Level) -> Array:
-        """Number a level's hot n-grams after the unigrams, in such a way that the order shows."""
-        return self.words + (n - 1) * len(self.hot.hashes) + level.hot[:, 1]
-
-    def smoothing(self) -> list[Array]:
-        """Return the discounts, the unigrams' probabilities, and the counts by `shared_numbers`."""
-        return self.corpus.work.load_shared(f"{self.table}-smoothing")
-
-    def levels(self, bucket: int) -> list[Level]:
-        """Load a bucket's n-grams, with the whole counts of the hot ones."""
-        arrays = self.corpus.work.load(f"{self.table}-levels-{bucket}")
-        levels = [Level(*arrays[n : n + _FIELDS]) for n in range(0, len(arrays), _FIELDS)]
-        shared_counts = self.smoothing()[2]
-        for n, level in enumerate(levels, 1):
-            level.counts[level.hot[:, 0]] = shared_counts[self.shared_numbers(n, level)]
-        return levels
-
-    def unigrams(self, bucket: int) -> Array:
-        """Return the words whose unigrams a bucket writes."""
-        words = np.arange(bucket, self.words, self.buckets, dtype=np.int32)
-        return words[self.smoothing()[1][words] > 0]
-
 
 def write_language_model(
-    jobs: Jobs, corpus: Corpus, order: int, draft: Location, table: str = "lm"
+    jobs: Jobs,
+    corpus: Corpus,
+    order: int,
+    draft: Location,
+    table: str = "lm",
+    prune: Sequence[int] = (0,),
+    size: int | None = None,
 ) -> list[Part]:
-    """Estimate a model of the target text, write it as `table` in `draft`, and return its parts."""
+    """Estimate a model of the target text, write it as `table` in `draft`, and return its parts.
+
+    `prune` and `size` are as `lm_prune` and `lm_size` in `TrainingSettings`.
+    """
+    thresholds = tuple(prune[min(n, len(prune) - 1)] for n in range(order))
     words = corpus.words("target")
     hot = find_hot_keys(jobs, partial(ending_keys, corpus, order), corpus.shards)
     buckets = ngram_buckets(corpus.tokens["target"], order)
-    plan = _Plan(corpus, order, buckets, table, len(words), hot)
+    plan = Plan(corpus, order, buckets, table, len(words), hot, thresholds)
     results = jobs.exchange(
         "Counting n-grams",
         partial(_send_windows, plan),
@@ -104,31 +77,29 @@ def write_language_model(
         Reduce(plan.buckets, partial(_count_ngrams, plan)),
         Reduce(plan.adders, _add_shared_counts),
     )
-    shared_counts = np.zeros(len(words) + order * len(hot.hashes), np.int64)
-    for numbers, counts, _ in results:
-        shared_counts[numbers] = counts
-    unigram_counts = shared_counts[: len(words)]
+    shared = np.zeros((2, len(words) + order * len(hot.hashes)), np.int64)
+    for numbers, sums, _ in results:
+        shared[:, numbers] = sums
+    unigram_counts, occurrences = shared[:, : len(words)]
     statistics = sum(counted for _, _, counted in results)
-    statistics += list(map(count_counts, shared_counts[len(words) :].reshape(order, -1)))
+    statistics += list(map(count_counts, shared[0, len(words) :].reshape(order, -1)))
     discounts = _discounts([count_counts(unigram_counts), *statistics[1:]], table == "lm")
-    unigrams = unigram_probabilities(unigram_counts, discounts[0])
-    corpus.work.save(f"{table}-smoothing", discounts, unigrams, shared_counts)
+    is_rare = (occurrences <= thresholds[0]) & (thresholds[0] > 0)
+    unigrams = unigram_probabilities(unigram_counts, discounts[0], is_rare)
+    corpus.work.save(f"{table}-smoothing", discounts, unigrams, shared)
+    if size:
+        plan = replace(plan, least_rank=least_rank_for(jobs, plan, size))
     spelled = pa.concat_arrays([words[:FIRST_WORD], lm_spelling(words[FIRST_WORD:])])
     corpus.work.save_strings(f"{table}-words", spelled)
     parts: list[Part] = jobs.exchange(
         "Smoothing n-grams",
-        partial(_send_histories, plan),
+        partial(send_histories, plan),
         range(plan.buckets),
         Reduce(plan.buckets, partial(_total_histories, plan)),
         Reduce(plan.buckets, partial(_write_ngrams, plan, draft)),
     )
     corpus.work.remove(f"{table}-")
     return parts
-
-
-def shared_count_adders(buckets: int) -> int:
-    """Return the number of tasks that add up the counts of unigrams and hot n-grams."""
-    return 1 + buckets // _BUCKETS_PER_ADDER
 
 
 def ending_keys(corpus: Corpus, order: int, shard: Shard) -> Array:
@@ -154,27 +125,28 @@ def _discounts(statistics: list[Array], is_of_words: bool) -> Array:
     return np.stack([FALLBACK_DISCOUNTS if amounts is None else amounts for amounts in estimates])
 
 
-def _send_windows(plan: _Plan, shard: Shard) -> Mail:
+def _send_windows(plan: Plan, shard: Shard) -> Mail:
     rows = counted_windows(plan.corpus.sentences(shard, "target"), plan.order)
     rows, keys = with_keys(rows, plan.hot)
     return [pack_by_bucket(rows, routes_of(keys, plan.buckets))]
 
 
-def _count_ngrams(plan: _Plan, bucket: int, mail: Mail) -> Mail:
+def _count_ngrams(plan: Plan, bucket: int, mail: Mail) -> Mail:
     """Save a bucket's adjusted counts.
 
     Send on its shares of the counts of unigrams and hot n-grams, and the others' counts of counts.
     """
     rows = unpack(mail[0].values, row_width(plan.order) + 1)
-    levels = adjust_counts(rows, plan.order, plan.hot, bucket, plan.buckets)
-    plan.corpus.work.save(f"{plan.table}-levels-{bucket}", *(a for level in levels for a in level))
+    levels, occurrences = adjust_counts(rows, plan.thresholds, plan.hot, bucket, plan.buckets)
+    plan.save("levels", bucket, *(array for level in levels for array in level))
     numbers = [levels[0].words]
-    counts = [levels[0].counts]
+    counts = [np.column_stack([levels[0].counts, occurrences[0]])]
     statistics = []
-    for n, level in enumerate(levels, 1):
+    for n, (level, seen) in enumerate(zip(levels, occurrences, strict=True), 1):
+        hot = level.hot[:, 0]
         numbers.append(plan.shared_numbers(n, level).astype(np.int32))
-        counts.append(level.counts[level.hot[:, 0]])
-        statistics.append(count_counts(level.counts) - count_counts(counts[-1]))
+        counts.append(np.column_stack([level.counts[hot], seen[hot]]))
+        statistics.append(count_counts(level.counts) - count_counts(level.counts[hot]))
     routes = group_positions(np.concatenate(numbers) % plan.adders, plan.adders)
     return [
         in_buckets(np.concatenate(numbers), routes),
@@ -183,33 +155,19 @@ def _count_ngrams(plan: _Plan, bucket: int, mail: Mail) -> Mail:
     ]
 
 
-def _add_shared_counts(_: int, mail: Mail) -> tuple[Array, Array, Array]:
+def _add_shared_counts(_: int, mail: Mail) -> tuple[Array, list[Array], Array]:
     numbers, counts, statistics = (column.values for column in mail)
     distinct, places = np.unique(numbers, return_inverse=True)
-    return distinct, np.bincount(places, counts), statistics.sum(axis=0)
+    return distinct, [np.bincount(places, column) for column in counts.T], statistics.sum(axis=0)
 
 
-def _send_histories(plan: _Plan, bucket: int) -> Mail:
-    """Send a bucket's share of each history's sums to the bucket that holds it as an n-gram."""
-    histories = sum_histories(plan.levels(bucket), plan.hot, plan.buckets)
-    routes = group_positions(histories.owners, plan.buckets)
-    answer_of_history = np.empty(len(routes.values), np.int32)
-    answer_of_history[routes.values] = np.arange(len(routes.values), dtype=np.int32)
-    plan.corpus.work.save(f"{plan.table}-answers-{bucket}", answer_of_history[histories.of_ngram])
-    return [in_buckets(histories.hashes, routes), pack_sums(histories.sums, routes)]
-
-
-def _total_histories(plan: _Plan, bucket: int, mail: Mail) -> Mail:
-    """Add up the shares of each history's sums, and save the backoff weights that they give.
+def _total_histories(plan: Plan, bucket: int, mail: Mail) -> Mail:
+    """Add up each history's sums, and save the backoff weights of the n-grams that stay.
 
     Each sender gets the totals back, in the order in which it asked.
     """
-    asked, packed = mail
-    histories, numbers = index_keys(asked.values)
-    totals = add_sums(
-        unpack_sums(packed.values, len(numbers)), numbers, numbers.max(initial=-1) + 1
-    )
-    levels = plan.levels(bucket)[:-1]
+    histories, totals, asked = total_histories(mail)
+    levels = _unpruned(plan.levels(bucket)[:-1])
     hashes = ngram_hashes(levels, word_hashes(levels[0].words))[1:] if levels else []
     backoffs = [
         backoff_weights(totals, histories.find(of_order), amounts)
@@ -217,25 +175,29 @@ def _total_histories(plan: _Plan, bucket: int, mail: Mail) -> Mail:
             [word_hashes(plan.unigrams(bucket)), *hashes], plan.smoothing()[0][1:], strict=False
         )
     ]
-    plan.corpus.work.save(f"{plan.table}-backoffs-{bucket}", np.zeros(0), *map(_log10, backoffs))
-    return [pack_sums(totals, asked.with_values(numbers.astype(np.int64)))]
+    plan.save("backoffs", bucket, np.zeros(0), *map(_log10, backoffs))
+    return [pack_sums(totals, asked)]
 
 
-def _write_ngrams(plan: _Plan, draft: Location, bucket: int, answers: Mail) -> Part:
+def _unpruned(levels: list[Level]) -> list[Level]:
+    if not any(level.is_pruned.any() for level in levels):
+        return levels
+    return [levels[0], *(level.unpruned(below) for below, level in pairwise(levels))]
+
+
+def _write_ngrams(plan: Plan, draft: Location, bucket: int, answers: Mail) -> Part:
     """Interpolate a bucket's probabilities, given its histories' totals, and write its part."""
-    work = plan.corpus.work
     levels = plan.levels(bucket)
-    (histories,) = work.load(f"{plan.table}-answers-{bucket}")
-    totals = unpack_sums(answers[0].values, histories.max(initial=-1) + 1)
+    totals, histories = received_totals(plan, bucket, levels, answers)
     discounts, unigrams, _ = plan.smoothing()
-    backoffs = [*work.load(f"{plan.table}-backoffs-{bucket}")[1:], None]
-    words = from_utf8_bytes(Ragged(*work.load_shared(f"{plan.table}-words")))
+    backoffs = [*plan.load("backoffs", bucket)[1:], None]
+    words = from_utf8_bytes(Ragged(*plan.corpus.work.load_shared(f"{plan.table}-words")))
     own_words = plan.unigrams(bucket)
     tables = [_rows(1, words.take(own_words), unigrams[own_words], backoffs[0])]
     ngrams = words.take(levels[0].words)
     probabilities = unigrams[levels[0].words]
-    for n, level in enumerate(levels[1:], 2):
-        of_level, histories = np.split(histories, [len(level.counts)])
+    for n, level in enumerate(_unpruned(levels)[1:], 2):
+        of_level = histories[n - 2][~levels[n - 1].is_pruned]
         probabilities = interpolate(level, totals, of_level, discounts[n - 1], probabilities)
         ngrams = prefixed(words, level.words, ngrams, level.suffixes)
         tables.append(_rows(n, ngrams, probabilities, backoffs[n - 1]))

@@ -1,46 +1,77 @@
 """The sums over each history that smoothing needs, and how they are shuffled.
 
-A history's sums are a row: the total of its n-grams' counts, then how many have a count of 1, 2,
-and more. They are added up in the bucket that holds the history as an n-gram.
+A history's sums are a row: the total of its n-grams' counts; how many that stay have a count of 1,
+2, and more; and the total of the pruned ones. They are added up in the bucket that holds the
+history as an n-gram.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.hashing import LOOK_AHEAD, SEED
+from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.hashing import LOOK_AHEAD, SEED, KeyIndex, index_keys
 from smt_decoder.base.intrinsics import prefetch
 from smt_decoder.base.jit import kernel
-from spark_smt.cluster.rows import buckets_of, group_hashes, read_varint, write_varint
+from spark_smt.cluster.rows import buckets_of, group_hashes, in_buckets, read_varint, write_varint
+from spark_smt.cluster.shuffling import Mail
 from spark_smt.hot_keys import HotKeys
 from spark_smt.lm.counts import Level, home_keys, ngram_hashes
+from spark_smt.lm.plan import Plan
+from spark_smt.lm.smoothing import PRUNED
 
-HISTORY_SUMS = 4
-
-
-class Histories(NamedTuple):
-    """The distinct histories of a bucket's n-grams."""
-
-    hashes: Array
-    sums: Array  # over this bucket
-    owners: Array  # the bucket that holds each as an n-gram
-    of_ngram: Array  # from the bigrams on
+HISTORY_SUMS = PRUNED + 1
+# How a row of sums is packed.
+_ONLY_SINGLES, _ONLY_PRUNED, _MIXED = range(3)
 
 
-def sum_histories(levels: list[Level], hot: HotKeys, buckets: int) -> Histories:
-    """Sum the adjusted counts over each history. A hot n-gram counts only in its home."""
-    hashes = ngram_hashes(levels, np.full(len(levels[0].words), SEED))
-    groups = group_hashes(joined := np.concatenate([np.zeros(0, np.int64), *hashes[1:]]))
+def send_histories(plan: Plan, bucket: int) -> Mail:
+    """Send a bucket's share of each history's sums to the bucket that holds it as an n-gram.
+
+    A hot n-gram counts only in its home.
+    """
+    levels = plan.levels(bucket)
+    hashes, owners = histories_by_level(levels, plan)
+    groups = group_hashes(joined := np.concatenate([np.zeros(0, np.int64), *hashes]))
     sums = np.zeros((len(groups.first_rows), HISTORY_SUMS), np.uint32)
-    start = 0
-    for level in levels[1:]:
-        counts = level.counts.copy()
-        counts[level.visitors] = 0
-        _add_counts(sums, groups.of_row[start : start + len(counts)], counts)
-        start += len(counts)
-    owners = np.concatenate([np.zeros(0, np.int32), *_owners(levels, hashes, hot, buckets)])
-    return Histories(joined[groups.first_rows], sums, owners[groups.first_rows], groups.of_row)
+    for level, histories in zip(levels[1:], _by_level(groups.of_row, levels), strict=True):
+        level.counts[level.visitors] = 0
+        _add_counts(sums, histories, level.counts, level.is_pruned)
+    owner_of_history = np.concatenate([np.zeros(0, np.int32), *owners])[groups.first_rows]
+    routes = group_positions(owner_of_history, plan.buckets)
+    answer_of_history = np.empty(len(routes.values), np.int32)
+    answer_of_history[routes.values] = np.arange(len(routes.values), dtype=np.int32)
+    plan.save("answers", bucket, answer_of_history[groups.of_row])
+    return [in_buckets(joined[groups.first_rows], routes), pack_sums(sums, routes)]
+
+
+def total_histories(mail: Mail) -> tuple[KeyIndex, Array, Ragged]:
+    """Add up the shares of each history's sums.
+
+    Return an index of the histories, their totals, and the rows that each sender has asked for.
+    """
+    asked, packed = mail
+    histories, numbers = index_keys(asked.values)
+    shares = unpack_sums(packed.values, len(numbers))
+    totals = add_sums(shares, numbers, numbers.max(initial=-1) + 1)
+    return histories, totals, asked.with_values(numbers.astype(np.int64))
+
+
+def received_totals(
+    plan: Plan, bucket: int, levels: list[Level], answers: Mail
+) -> tuple[Array, list[Array]]:
+    """Return the totals that have come back, and from the bigrams on each n-gram's row of them."""
+    (rows,) = plan.load("answers", bucket)
+    return unpack_sums(answers[0].values, rows.max(initial=-1) + 1), _by_level(rows, levels)
+
+
+def histories_by_level(levels: list[Level], plan: Plan) -> tuple[list[Array], list[Array]]:
+    """Return, from the bigrams on, the hash of each n-gram's history and the bucket that has it."""
+    hashes = ngram_hashes(levels, np.full(len(levels[0].words), SEED))
+    return hashes[1:], _owners(levels, hashes, plan.hot, plan.buckets)
+
+
+def _by_level(values: Array, levels: list[Level]) -> list[Array]:
+    """Split an array that has a value for each n-gram from the bigrams on."""
+    return np.split(values, np.cumsum([len(level.counts) for level in levels[1:]], dtype=int))[:-1]
 
 
 def _owners(levels: list[Level], hashes: list[Array], hot: HotKeys, buckets: int) -> list[Array]:
@@ -61,10 +92,11 @@ def _owners(levels: list[Level], hashes: list[Array], hot: HotKeys, buckets: int
 
 
 @kernel
-def _add_counts(sums: Array, histories: Array, counts: Array) -> None:
+def _add_counts(sums: Array, histories: Array, counts: Array, is_pruned: Array) -> None:
     for ngram in range(len(counts)):
         sums[histories[ngram], 0] += counts[ngram]
-        sums[histories[ngram], min(counts[ngram], 3)] += counts[ngram] > 0
+        sums[histories[ngram], PRUNED] += counts[ngram] * is_pruned[ngram]
+        sums[histories[ngram], min(counts[ngram], 3)] += (counts[ngram] > 0) & ~is_pruned[ngram]
 
 
 @kernel
@@ -82,8 +114,8 @@ def add_sums(sums: Array, histories: Array, count: int) -> Array:
 def pack_sums(sums: Array, chosen: Ragged) -> Ragged:
     """Pack the sums in each row of `chosen` as varints.
 
-    Most histories have only n-grams that were seen once. Their number then says it all, and its
-    lowest bit tells whether the other three sums follow.
+    Most histories have only n-grams that were seen once, or only pruned ones. The total then says
+    it all, and its lowest two bits tell which, or that the other sums follow.
     """
     data = np.empty(5 * HISTORY_SUMS * len(chosen.values) + 1, np.uint8)
     offsets = np.zeros(len(chosen.offsets), np.int64)
@@ -93,10 +125,11 @@ def pack_sums(sums: Array, chosen: Ragged) -> Ragged:
             ahead = chosen.values[min(index + LOOK_AHEAD, len(chosen.values) - 1)]
             prefetch(sums.ravel(), HISTORY_SUMS * ahead)
             history = sums[chosen.values[index]]
-            has_more = history[0] != history[1]
-            end = write_varint(data, end, 2 * history[1] + has_more)
-            if has_more:
-                for column in (0, 2, 3):
+            kind = _ONLY_PRUNED if history[0] == history[PRUNED] else _MIXED
+            kind = _ONLY_SINGLES if history[0] == history[1] else kind
+            end = write_varint(data, end, 4 * history[0] + kind)
+            if kind == _MIXED:
+                for column in range(1, HISTORY_SUMS):
                     end = write_varint(data, end, history[column])
         offsets[row + 1] = end
     return Ragged(data[:end], offsets)
@@ -109,8 +142,8 @@ def unpack_sums(data: Array, count: int) -> Array:
     position = 0
     for row in range(count):
         first, position = read_varint(data, position)
-        sums[row, 0] = sums[row, 1] = first >> 1
-        if first & 1:
-            for column in (0, 2, 3):
+        sums[row, 0] = sums[row, PRUNED if first & 3 == _ONLY_PRUNED else 1] = first >> 2
+        if first & 3 == _MIXED:
+            for column in range(1, HISTORY_SUMS):
                 sums[row, column], position = read_varint(data, position)
     return sums

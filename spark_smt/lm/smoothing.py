@@ -1,14 +1,19 @@
-"""Discounts, backoff weights and interpolated probabilities (Chen and Goodman 1998)."""
+"""Discounts, backoff weights and interpolated probabilities (Chen and Goodman 1998).
+
+As in lmplz, all of a pruned n-gram's count goes to its history's backoff weight.
+"""
 
 import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel
-from spark_smt.corpus.vocabulary import START_ID, UNKNOWN_ID
+from spark_smt.corpus.vocabulary import FIRST_WORD, START_ID, UNKNOWN_ID
 from spark_smt.lm.counts import Level
 
 # For counts of 0, 1, 2 and more, where the text gives no estimate; the same as lmplz's.
 FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
+# The column of a history's sums that has the counts of its pruned n-grams.
+PRUNED = 4
 
 
 def estimate_discounts(count_counts: Array) -> Array | None:
@@ -27,24 +32,25 @@ def estimate_discounts(count_counts: Array) -> Array | None:
 
 @kernel
 def backoff_weights(sums: Array, histories: Array, discounts: Array) -> Array:
-    """Return the probability that discounting frees after each history, or NaN if it is unseen.
+    """Return the probability that discounting frees after each history, or NaN if that is all.
 
-    `histories` are rows of `sums`.
+    `histories` are rows of `sums`. A history with no n-grams, or only pruned ones, frees all.
     """
     weights = np.empty(len(histories))
     for index in range(len(histories)):
         history = sums[histories[index]]
-        weights[index] = _freed(history, discounts) / history[0]
+        has_ngrams = history[0] > history[PRUNED]
+        weights[index] = _freed(history, discounts) / history[0] if has_ngrams else np.nan
     return weights
 
 
-def unigram_probabilities(counts: Array, discounts: Array) -> Array:
+def unigram_probabilities(counts: Array, discounts: Array, is_rare: Array) -> Array:
     """Return each word number's probability, interpolated with the uniform distribution.
 
-    An unused number gets 0.
+    An unused number gets 0, and so does a word that `is_rare`, which is pruned.
     """
-    discounted = counts - discounts[np.minimum(counts, 3)]
-    predictable = counts > 0
+    predictable = (counts > 0) & ~(is_rare & (np.arange(len(counts)) >= FIRST_WORD))
+    discounted = (counts - discounts[np.minimum(counts, 3)]) * predictable
     predictable[UNKNOWN_ID] = True
     uniform = (counts.sum() - discounted.sum()) / predictable.sum()
     probabilities = (discounted + uniform * predictable) / counts.sum()
@@ -63,12 +69,40 @@ def interpolate(
     probabilities = np.empty(len(histories))
     for ngram in range(len(histories)):
         history = sums[histories[ngram]]
-        discounted = level.counts[ngram] - discounts[min(level.counts[ngram], 3)]
         backed_off = _freed(history, discounts) * lower[level.suffixes[ngram]]
-        probabilities[ngram] = (discounted + backed_off) / history[0]
+        probabilities[ngram] = (_discounted(level, ngram, discounts) + backed_off) / history[0]
     return probabilities
+
+
+@kernel
+def pruning_losses(
+    level: Level, sums: Array, histories: Array, discounts: Array, lower: Array
+) -> Array:
+    """Return what pruning each n-gram alone would lose. The arguments are those of `interpolate`.
+
+    That is the relative entropy between its word's probability before and after, with all other
+    words taken as one, times the history's count.
+    """
+    losses = np.empty(len(histories), np.float32)
+    for ngram in range(len(histories)):
+        history = sums[histories[ngram]]
+        own = _discounted(level, ngram, discounts) / history[0]
+        backoff = _freed(history, discounts) / history[0]
+        before = min(own + backoff * lower[level.suffixes[ngram]], 1 - 1e-12)
+        after = min((own + backoff) * lower[level.suffixes[ngram]], 1 - 1e-12)
+        entropy = before * np.log(before / after)
+        entropy += (1 - before) * (np.log1p(-before) - np.log1p(-after))
+        losses[ngram] = history[0] * entropy if own > 0 else 0
+    return losses
+
+
+@inline
+def _discounted(level: Level, ngram: int, discounts: Array) -> float:
+    count = level.counts[ngram]
+    return 0.0 if level.is_pruned[ngram] else count - discounts[min(count, 3)]
 
 
 @inline
 def _freed(history: Array, discounts: Array) -> float:
-    return history[1] * discounts[1] + history[2] * discounts[2] + history[3] * discounts[3]
+    discounted = history[1] * discounts[1] + history[2] * discounts[2] + history[3] * discounts[3]
+    return discounted + history[PRUNED]

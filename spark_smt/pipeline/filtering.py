@@ -1,34 +1,26 @@
-"""A smaller model for given input files."""
+"""Smaller models for given input files, with Spark's tasks as the filter's workers."""
 
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from uuid import uuid4
 
+from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.progress import log
-from smt_decoder.compiled.tables import load_tables
-from smt_decoder.features.weights import stored_weights
-from smt_decoder.files.locking import locked
-from smt_decoder.files.reading import Paths, find_files, read_lines
-from smt_decoder.files.storage import Location, PathLike, is_inside, locate
-from smt_decoder.files.writing import new_file
+from smt_decoder.files.reading import Paths
+from smt_decoder.files.storage import Location, PathLike
+from smt_decoder.filtering.filtering import Filtering
+from smt_decoder.filtering.workers import Item, Result, Shared, Threads, Workers
 from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.manifest import Manifest, fingerprints
-from smt_decoder.model.publishing import new_model, require_replaceable
-from smt_decoder.model.weights import WEIGHTS_FILE
-from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.preprocessing.source import Source
 from smt_decoder.settings import ProtectionSettings, SpeechSettings, thread_count
 from spark_smt.cluster.session import report_to_yarn
-from spark_smt.cluster.workspace import Workspace
-from spark_smt.filtering.tables import filter_large_tables, filter_word_tables
-from spark_smt.pipeline.run import Run, stage
+from spark_smt.pipeline.run import Run, has_executors, stage
 from spark_smt.settings import SparkSettings
 
-# Up to so many rows, compiling the result takes seconds, and its first use need not wait for it.
-_COMPILED_ROWS = 25_000_000
+# Threads filter a model of up to so many rows in less time than executors take to start.
+MOST_ROWS_FOR_THE_DRIVER = 25_000_000
 
 
 def filter_model(
@@ -36,37 +28,33 @@ def filter_model(
     inputs: Paths | Recognized,
     output: PathLike,
     *,
+    separately: bool = False,
+    within_limits: bool = False,
     tokenized: bool = False,
     glossary: GlossaryLike | None = None,
     markup: bool = False,
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
     encoding: str | None = None,
+    threads: int | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
-    """Write a model that translates the lines of `inputs` exactly as `model` does.
+    """Do what `smt_decoder.filter_model` does, with the same arguments, on Spark if that pays.
 
-    Args:
-        model: The full model.
-        inputs: Paths or globs of the text that will be translated or tuned on, or what
-            `read_recognized` gave.
-        output: The folder to write. A model that is there is replaced.
-        tokenized: Set it if the text will be translated with `tokenized`.
-        glossary: The one that the text will be translated with, so that the language model keeps
-            the words of its translations.
-        markup: Set it if the text will be translated with `markup`.
-        speech: The settings that the speech will be translated with.
-        protection: The settings that the text will be translated with.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
-        spark: Where the work runs.
+    Spark is used if `spark` sets anything, or if the model is large and there are executors.
     """
     report_to_yarn(spark)
     full = ModelFolder(model)
-    stored_weights(full)  # refuses a bad weights.txt, which would only be copied
-    if is_inside(locate(output), full.path):
-        raise InputError(f"{output} is the full model, or inside it. Name another folder")
-    preprocessor = Preprocessor(
+    spark = spark or SparkSettings()
+    uses_spark = spark != SparkSettings() or is_for_executors(full, spark)
+    if uses_spark and threads is not None:
+        raise InputError("--threads has no effect on Spark. Leave it out")
+    filtering = Filtering(
         full,
+        inputs,
+        output,
+        separately=separately,
+        within_limits=within_limits,
         tokenized=tokenized,
         glossary=glossary,
         markup=markup,
@@ -74,46 +62,37 @@ def filter_model(
         protection=protection,
         encoding=encoding,
     )
-    if isinstance(inputs, Recognized):
-        source = preprocessor.source(inputs)
-        origin = [{"name": repr(inputs)[1:-1]}]
-    else:
-        files = find_files(inputs)
-        source = preprocessor.source(list(read_lines(files, encoding)))
-        origin = fingerprints(files)
-    require_replaceable(locate(output))
-    with (
-        stage("Filtering"),
-        locked(output),
-        new_model(output) as draft,
-        Run(output, spark, draft, full.path.resolve()) as run,
-    ):
-        manifest = write_filtered(run, run.work, full, source, draft, origin)
-    if isinstance(locate(output), Path) and sum(manifest.pairs_and_ngrams) <= _COMPILED_ROWS:
-        load_tables(ModelFolder(output), thread_count(None))
+
+    @contextmanager
+    def open_tasks(folders: list[Location]) -> Iterator[Workers]:
+        with Run(output, spark, *folders) as run:
+            yield _Tasks(run)
+
+    with stage("Filtering"):
+        filtering.run(open_tasks if uses_spark else None, threads)
 
 
-def write_filtered(
-    run: Run,
-    work: Workspace,
-    full: ModelFolder,
-    source: Source,
-    draft: Location,
-    inputs: list[dict[str, Any]],
-) -> Manifest:
-    """Write the filtered model into `draft`. `inputs` says in its manifest what it is for."""
-    run.start_spark_while_reading(full.files("lm"))
-    tables = filter_word_tables(full, source, draft)
-    manifest = replace(
-        full.manifest,
-        tables=tables | filter_large_tables(run.start_spark(), work, full, source, draft),
-        provenance=full.manifest.provenance | {"filtered_for": inputs},
-    )
-    with new_file(draft / WEIGHTS_FILE) as stream:
-        stream.write((full.path / WEIGHTS_FILE).read_bytes())
-    manifest.write(draft)
-    kept_pairs, kept_ngrams = manifest.pairs_and_ngrams
-    all_pairs, all_ngrams = full.manifest.pairs_and_ngrams
-    log.info("Kept %d of %d phrase pairs", kept_pairs, all_pairs)
-    log.info("Kept %d of %d n-grams", kept_ngrams, all_ngrams)
-    return manifest
+def is_for_executors(model: ModelFolder, spark: SparkSettings) -> bool:
+    is_large = sum(model.manifest.pairs_and_ngrams) > MOST_ROWS_FOR_THE_DRIVER
+    return is_large and has_executors(spark)
+
+
+def workers_for(model: ModelFolder, spark: SparkSettings, run: Run) -> Workers:
+    """Return the workers that filter a model within a longer run."""
+    return _Tasks(run) if is_for_executors(model, spark) else Threads(thread_count(None))
+
+
+class _Tasks:
+    """Spark's tasks as `Workers`. They share arrays through the run's workspace."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def map(
+        self, label: str, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        return self._run.start_spark().map(label, function, items) if items else []
+
+    def share(self, arrays: Sequence[Array]) -> Shared:
+        self._run.work.save(name := f"filter-{uuid4().hex}", *arrays)
+        return partial(self._run.work.load_shared, name)

@@ -1,5 +1,7 @@
 """A language model alone, as an ARPA file."""
 
+from collections.abc import Sequence
+
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
@@ -19,6 +21,8 @@ def estimate_lm(
     arpa: PathLike,
     *,
     order: int = TrainingSettings.lm_order,
+    prune: Sequence[int] = (0,),
+    size: int | None = None,
     lang: str | None = None,
     tokenized: bool = False,
     text_rules: int | None = None,
@@ -31,6 +35,9 @@ def estimate_lm(
         text: Paths or globs of plain or compressed text, one sentence on each line.
         arpa: The file to write; compressed if its name ends in .gz, .bz2, .xz or .zst.
         order: The longest n-gram.
+        prune: Drop an n-gram that occurs at most so often, as lmplz's `--prune` does. The numbers
+            are for 1, 2, ... words, and the last holds for all longer ones.
+        size: Prune the model to so many n-grams, by relative entropy.
         lang: A code such as "en". Raw text is tokenised and truecased as `train` does it.
         tokenized: Split on spaces and change nothing.
         text_rules: As for `train`.
@@ -38,7 +45,7 @@ def estimate_lm(
         spark: Where the work runs.
     """
     report_to_yarn(spark)
-    settings = TrainingSettings(lm_order=order)
+    settings = TrainingSettings(lm_order=order, lm_prune=prune, lm_size=size)
     text_settings = with_rules(TextSettings(target_lang=lang, tokenized=tokenized), text_rules)
     files = find_files(text)
     require_not_an_input(arpa, files)
@@ -53,6 +60,6 @@ def estimate_lm(
         )
         jobs = run.start_spark()
         corpus = prepare_corpus(jobs, run.work, shards, text_settings, settings).corpus
-        parts = write_language_model(jobs, corpus, order, run.work.folder)
+        parts = write_language_model(jobs, corpus, order, run.work.folder, "lm", prune, size)
         tables = [run.work.folder / "lm" / part.file for part in parts]
         write_parts_as_arpa(jobs, run.work, tables, order, arpa, stream)

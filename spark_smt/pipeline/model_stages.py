@@ -1,6 +1,6 @@
 """The stages that make a model's tables, and the model that they add up to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
 from spark_smt.checkpoints.store import Record
 from spark_smt.classes.learning import learn_classes
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.reader import is_for_tasks
 from spark_smt.lm.arpa_input import write_arpa_as_table
 from spark_smt.lm.estimate import write_language_model
@@ -35,7 +36,17 @@ from spark_smt.phrases.tables import write_phrases
 from spark_smt.pipeline.alignment_stages import AlignmentStages
 from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, table_record
 from spark_smt.pipeline.run import Run
-from spark_smt.settings import PHRASE_SETTINGS, TRAINING_SHARE, TrainingSettings, only
+from spark_smt.settings import (
+    CLASS_LM_SETTINGS,
+    DEFAULT_CLASS_LM_PRUNE,
+    DEFAULT_LM_PRUNE,
+    LM_PRUNED_FROM_WORDS,
+    LM_SETTINGS,
+    PHRASE_SETTINGS,
+    TRAINING_SHARE,
+    TrainingSettings,
+    only,
+)
 
 
 class _Piece(NamedTuple):
@@ -122,13 +133,13 @@ class ModelStages:
         needs = [self.corpus.stage]
         pieces = []
         if not self._inputs.lm:
-            stage = self._plan.add("lm", self._lm, needs, **only(settings, "lm_order"))
-            pieces.append(_Piece(stage, _same_names("lm")))
+            stage = self._plan.add("lm", self._lm, needs, **only(settings, *LM_SETTINGS))
+            pieces.append(_Piece(stage, _same_names("lm"), ("lm_prune",)))
         if settings.word_classes:
-            sizes = only(settings, "word_classes", "class_lm_order")
+            sizes = only(settings, *CLASS_LM_SETTINGS)
             stage = self._plan.add("class-lm", self._class_lm, needs, **sizes)
             tables = _same_names("word_classes") | {lm_table(len(self._units)): "lm1"}
-            pieces.append(_Piece(stage, tables))
+            pieces.append(_Piece(stage, tables, ("class_lm_prune",)))
             self._units.append(CLASSES)
         for piece in pieces:
             piece.stage.in_background = True
@@ -232,8 +243,10 @@ class ModelStages:
     def _lm(self, work: Workspace) -> Record:
         jobs = self._run().start_spark()
         corpus = self.corpus.opened(work)
-        parts = write_language_model(jobs, corpus, self._settings.lm_order, work.folder)
-        return table_record({"lm": parts})
+        order, given, size = only(self._settings, *LM_SETTINGS).values()
+        prune = _thresholds(given, (0,) if size else DEFAULT_LM_PRUNE, corpus)
+        parts = write_language_model(jobs, corpus, order, work.folder, "lm", prune, size)
+        return table_record({"lm": parts}, lm_prune=prune)
 
     def _class_lm(self, work: Workspace) -> Record:
         """Learn the word classes, and estimate a language model of them."""
@@ -242,8 +255,17 @@ class ModelStages:
         folder = work.folder
         classes = learn_classes(jobs, self.corpus.opened(work), settings.word_classes)
         tables = {"word_classes": write_table(folder, "word_classes", classes.as_table())}
-        tables["lm1"] = write_language_model(jobs, classes, settings.class_lm_order, folder, "lm1")
-        return table_record(tables)
+        prune = _thresholds(settings.class_lm_prune, DEFAULT_CLASS_LM_PRUNE, classes)
+        order = settings.class_lm_order
+        tables["lm1"] = write_language_model(jobs, classes, order, folder, "lm1", prune)
+        return table_record(tables, class_lm_prune=prune)
+
+
+def _thresholds(
+    given: Sequence[int] | None, for_large_text: Sequence[int], corpus: Corpus
+) -> Sequence[int]:
+    """Return a language model's pruning thresholds: the given ones, or else the text's defaults."""
+    return given or (for_large_text if corpus.tokens["target"] >= LM_PRUNED_FROM_WORDS else (0,))
 
 
 def _same_names(*tables: str) -> dict[str, str]:
@@ -260,7 +282,9 @@ def _check(inputs: Inputs, text: TextSettings, settings: TrainingSettings) -> No
     if inputs.lm:
         if inputs.lm_text:
             raise InputError("--lm-text has no effect with --lm. Give one or the other")
-        settings.require_defaults(("lm_order",), "with --lm")
+        settings.require_defaults(("lm_order", "lm_size"), "with --lm")
+        if any(settings.lm_prune or ()):  # a recipe may ask for no pruning
+            settings.require_defaults(("lm_prune",), "with --lm")
     if inputs.alignments:
         if inputs.dictionary:
             raise InputError("--dictionary has no effect with --alignments. Leave it out")

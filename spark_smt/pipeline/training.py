@@ -27,8 +27,9 @@ from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.pipeline.corpus_stages import Inputs, find_corpus, with_frame
 from spark_smt.pipeline.forecast import Forecast
 from spark_smt.pipeline.model_stages import Assembly, ModelStages
-from spark_smt.pipeline.run import LazyRun, stage
+from spark_smt.pipeline.run import LazyRun, has_executors, stage
 from spark_smt.pipeline.tuning import tune_new_model
+from spark_smt.precompiling.helpers import compiling_ahead
 from spark_smt.settings import SparkSettings, TrainingSettings
 
 if TYPE_CHECKING:
@@ -136,7 +137,7 @@ def train(
         if frame is not None:
             raise InputError("a dry run cannot tell the size of a DataFrame. Save it as Parquet")
         return _rehearse(model, store, inputs, text, settings, spark)
-    with locked(model):
+    with locked(model), compiling_ahead(is_local=not has_executors(spark), decodes=bool(dev)):
         for_frame = store.folder.parent / f"{store.folder.name}-frame"
         with stage("Training"), with_frame(inputs, frame, for_frame) as all_inputs:
             is_checked = _build(model, store, all_inputs, text, settings, spark)

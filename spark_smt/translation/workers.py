@@ -24,9 +24,9 @@ LINES_PER_TASK = 500
 _CHECKED_SHARDS = 8
 _FEWEST_LINES_PER_TASK = 20
 _TASKS_PER_SLOT = 2
-# What compiling a model takes.
-_DECODER_MEGABYTES = 400
-_BYTES_PER_ROW = 50
+# What compiling a model takes, or decoding with a compiled one. Most is mapped, and so shared.
+_DECODER_MEGABYTES = 600
+_BYTES_PER_ROW = 5
 
 
 class SharedModel(NamedTuple):

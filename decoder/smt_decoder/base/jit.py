@@ -16,6 +16,8 @@ from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from smt_decoder.base.linked_only import LinkedOnly
+from smt_decoder.base.portable_kernels import load_portable
 from smt_decoder.base.progress import log
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,7 +30,7 @@ _OWN_IMPORT = re.compile(
 )
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without the runtime, numba does not count references to every array at every call.
-_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True}
+_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": LinkedOnly}
 
 
 def kernel(function: Function) -> Function:
@@ -43,7 +45,7 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = previous
     _share_between_installs(dispatcher._cache, folder / "code")
     _compile_one_at_a_time(dispatcher, folder / f"{function.__name__}.lock")
-    _load_without_the_compiler(dispatcher._cache)
+    _load_without_the_compiler(dispatcher._cache, Path(folder.name, "code"))
     return dispatcher
 
 
@@ -131,6 +133,8 @@ def _share_between_installs(disk_cache: Any, folder: Path) -> None:
     """
     if hasattr(files := getattr(disk_cache, "_cache_file", None), "_index_name"):
         folder.mkdir(exist_ok=True)
+        # The folder's name covers the source, whose time may change when it is unpacked.
+        files._source_stamp = None  # type: ignore[union-attr]
         files._cache_path = str(folder)  # type: ignore[union-attr]
         files._index_path = str(folder / files._index_name)  # type: ignore[union-attr]
 
@@ -152,8 +156,8 @@ def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
     dispatcher._compiler.compile = announced
 
 
-def _load_without_the_compiler(disk_cache: Any) -> None:
-    """Make numba load a cached kernel without setting up its compiler.
+def _load_without_the_compiler(disk_cache: Any, place: Path) -> None:
+    """Make numba load a cached kernel, or else a portable one, without setting up its compiler.
 
     It would first register all that it can compile, which doubles the time to start.
     """
@@ -161,7 +165,7 @@ def _load_without_the_compiler(disk_cache: Any) -> None:
 
         def load_overload(signature: Any, context: Any) -> Any:
             rtsys.initialize(context)
-            return load(signature, context)
+            return load(signature, context) or load_portable(disk_cache, place, signature, context)
 
         disk_cache.load_overload = load_overload
 

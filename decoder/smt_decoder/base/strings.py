@@ -41,7 +41,7 @@ def as_strings(texts: Iterable[str] | Strings) -> Strings:
     if isinstance(texts, pa.ChunkedArray):
         texts = texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()
     if isinstance(texts, pa.Array):
-        return texts.cast(pa.large_string())
+        return texts if isinstance(texts, pa.LargeStringArray) else texts.cast(pa.large_string())
     return pa.array(texts, pa.large_string())
 
 

@@ -113,5 +113,5 @@ class HeldOut(NamedTuple):
 
 
 def _has_long_ngrams(model: ModelFolder, lm: int) -> bool:
-    orders = (pc.max(read(["n"])["n"]).as_py() or 0 for read in model.readers(lm_table(lm)))
+    orders = (pc.max(part.read(["n"])["n"]).as_py() or 0 for part in model.readers(lm_table(lm)))
     return any(order >= _LEAST_ORDER for order in orders)

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 import smt_decoder
 from smt_decoder.base.errors import InputError
 from smt_decoder.cli.evaluating import EVALUATING
+from smt_decoder.cli.filtering import FILTER
 from smt_decoder.cli.flags import (
     add_corpus,
     add_encoding,
@@ -104,6 +105,7 @@ COMMANDS = [
         "translating",
         TRANSLATE,
         Command("tune", "tune a model's weights on a dev set", _tune_arguments, _tune),
+        FILTER,
         RESCORE,
     ),
     *grouped("evaluating", *EVALUATING),

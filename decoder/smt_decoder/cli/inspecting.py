@@ -53,8 +53,12 @@ def _sections(info: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
         key: provenance[key] for key in ("imported_from", "filtered_for") if key in provenance
     }
     yield "Inputs", provenance.get("inputs", {}) | inputs
-    yield "Training", provenance.get("settings", {}) | provenance.get("pruning", {})
+    thresholds = {
+        key: provenance[key] for key in ("lm_prune", "class_lm_prune") if key in provenance
+    }
+    yield "Training", provenance.get("settings", {}) | provenance.get("pruning", {}) | thresholds
     yield "Search", info["search"]
+    yield "Filtered within limits", info["limits"] or {}
     yield "Weights", info["weights"]
     tests = {
         name: ", ".join(f"{m} {test[m]['score']:.2f}" for m in (*ALL_METRICS, "terms") if m in test)

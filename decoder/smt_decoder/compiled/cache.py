@@ -6,8 +6,9 @@ model was last seen, and a folder of content that appears whole.
 
 import os
 import shutil
-from collections.abc import Callable
-from contextlib import suppress
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -21,6 +22,8 @@ from smt_decoder.files.storage import locate
 from smt_decoder.model.folder import ModelFolder
 
 Content = TypeVar("Content")
+# Versions that differ only after this mark are forms of one, and do not replace each other.
+_FORM = "+"
 
 
 def open_cached(
@@ -65,12 +68,22 @@ def open_cached(
         return read(content)
 
 
+@contextmanager
+def short_lived_folder() -> Iterator[Path]:
+    """Yield a folder for arrays that are mapped within the block. A map outlives its file."""
+    with tempfile.TemporaryDirectory(dir=cache_folder(), ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
+
+
 def _remove_stale(new: Path, new_origin: bytes) -> None:
     """Delete the entries that `new` replaces, and those whose model has gone.
 
     A process that has an entry's files open keeps them.
     """
-    for entry in set(new.parent.iterdir()) - {new}:
+    forms = new.name.partition(_FORM)[0]
+    for entry in new.parent.iterdir():
+        if entry.name.partition(_FORM)[0] == forms:
+            continue
         with suppress(Timeout, OSError), FileLock(entry / "lock", timeout=0):
             origin = (entry / "origin").read_bytes()
             if origin == new_origin or _has_gone(os.fsdecode(origin), entry.name):

@@ -14,8 +14,9 @@ from smt_decoder.base.arrays import Array, Ragged, concatenate, ranges
 from smt_decoder.base.hashing import SEED, mix, table_size
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Sentences, as_strings, hash_texts, hash_words, join_words
-from smt_decoder.compiled.parts import Reader, in_turns
+from smt_decoder.compiled.parts import in_turns
 from smt_decoder.graphs.word_graphs import Graphs
+from smt_decoder.model.folder import Reader
 
 
 class Spans(NamedTuple):
@@ -25,13 +26,13 @@ class Spans(NamedTuple):
     hashes: Array  # of their words, as the phrase table has them
 
 
-def phrase_prefixes(parts: Sequence[Reader], rows: int, threads: int) -> Array:
-    """Build the Bloom filter of the source phrases' prefixes, for a table of so many rows."""
+def phrase_prefixes(parts: Sequence[Reader], threads: int) -> Array:
+    """Build the Bloom filter of the source phrases' prefixes."""
 
-    def sources(read: Reader) -> Ragged:
-        return hash_words(pc.run_end_encode(as_strings(read(["source"])["source"])).values)
+    def sources(part: Reader) -> Ragged:
+        return hash_words(pc.run_end_encode(as_strings(part.read(["source"])["source"])).values)
 
-    blocks = np.zeros(table_size(rows // 8 + 64), np.int64)
+    blocks = np.zeros(table_size(sum(part.rows for part in parts) // 8 + 64), np.int64)
     for phrases in in_turns(sources, parts, threads, "Reading source phrases"):
         _enter(blocks, phrases)
     return blocks

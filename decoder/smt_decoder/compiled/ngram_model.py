@@ -14,12 +14,16 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import LOOK_AHEAD
 from smt_decoder.base.intrinsics import prefetch
 from smt_decoder.base.jit import inline, kernel
+from smt_decoder.compiled.probing import ABSENT, home_slot
+from smt_decoder.compiled.quantized import Quantized, score_quantized
 
 # The key is the word plus one, and 0 in an empty slot.
 TRANSITION = np.dtype([("key", np.int32), ("score", np.float32), ("state", np.int32)])
-# A state's slots go from its `first` to the next state's.
-STATE = np.dtype([("backoff", np.float32), ("shorter", np.int32), ("first", np.uint32)])
-_ABSENT = -1
+# A state's slots go from its `first` to the next state's. `words` has a bit for each word in them,
+# so that most words that are absent need no look at the slots, which is a wait for memory.
+STATE = np.dtype(
+    [("backoff", np.float32), ("shorter", np.int32), ("first", np.uint32), ("words", np.uint32)]
+)
 
 
 class NgramModel(NamedTuple):
@@ -30,53 +34,61 @@ class NgramModel(NamedTuple):
     states: Array
     start_states: Array  # [language model]
     end_words: Array
-
-
-def slots_for(transitions: Array) -> Array:
-    """Return the sizes of the hash tables of states that have so many transitions.
-
-    A table that fits a cache line needs no empty slot to end a search.
-    """
-    return np.where(transitions <= 4, transitions, transitions * 3 // 2)
+    quantized: Quantized | None = None  # takes the place of the transitions and the states
 
 
 @inline
-def _home(lm: NgramModel, state: int, word: int) -> tuple[Any, Any, Any]:
+def _bit_of(word: int) -> int:
+    return 1 << (word & 31)
+
+
+@inline
+def _home(states: Array, state: int, word: int) -> tuple[Any, Any, Any]:
     """Return the slot where probing for a word starts, and the bounds of the state's slots."""
-    first = np.uint64(lm.states[np.uint64(state)].first)
-    end = np.uint64(lm.states[np.uint64(state + 1)].first)
-    spread = np.uint64(word * 0x9E3779B1 & 0xFFFFFFFF)
-    return first + (spread * (end - first) >> np.uint64(32)), first, end
+    first = states[np.uint64(state)].first
+    end = states[np.uint64(state + 1)].first
+    return np.uint64(home_slot(first, end, word)), np.uint64(first), np.uint64(end)
 
 
 @inline
-def _probe(lm: NgramModel, state: int, word: int, key: int) -> int:
-    """Return the first slot with `key` on the word's probe sequence, or _ABSENT.
+def _probe(states: Array, slots: Array, state: int, word: int, key: int) -> int:
+    """Return the first slot with `key` on the word's probe sequence, or ABSENT.
 
     The key `word + 1` finds the word's transition, and the key 0 finds a free slot for it.
     """
-    slot, first, end = _home(lm, state, word)
+    slot, first, end = _home(states, state, word)
     for _ in range(first, end):
-        held = lm.transitions[slot].key
+        held = slots[slot].key
         if held == key:
             return np.int64(slot)  # type: ignore[return-value]
         if held == 0:
             break
         slot += np.uint64(1)
         slot = first if slot == end else slot
-    return _ABSENT
+    return ABSENT
 
 
 @inline
 def score_word(lm: NgramModel, state: int, word: int) -> tuple[float, int]:
     """Return the word's log probability after `state`, with backoff, and the next state."""
+    return _score_in_its_form(lm, lm.quantized, np.int64(state), np.int64(word))  # type: ignore[arg-type]
+
+
+@inline
+def _score_in_its_form(
+    lm: NgramModel, quantized: Quantized | None, state: int, word: int
+) -> tuple[float, int]:
+    """numba compiles only one side of a test of an argument for None."""
+    if quantized is not None:
+        return score_quantized(quantized, lm.unigrams, state, word)
     backoff = 0.0
     while state != 0:
-        slot = _probe(lm, state, word, word + 1)
-        if slot != _ABSENT:
-            transition = lm.transitions[np.uint64(slot)]
-            return backoff + transition.score, transition.state
         history = lm.states[np.uint64(state)]
+        if history.words & _bit_of(word):
+            slot = _probe(lm.states, lm.transitions, state, word, word + 1)
+            if slot != ABSENT:
+                transition = lm.transitions[np.uint64(slot)]
+                return backoff + transition.score, transition.state
         backoff = backoff + history.backoff
         state = history.shorter
     unigram = lm.unigrams[np.uint64(word)]
@@ -84,8 +96,15 @@ def score_word(lm: NgramModel, state: int, word: int) -> tuple[float, int]:
 
 
 @inline
+def prefetch_state(lm: NgramModel, state: int) -> None:
+    prefetch(lm.states, state)
+
+
+@inline
 def _prefetch_word(lm: NgramModel, state: int, word: int) -> None:
-    prefetch(lm.transitions, np.int64(_home(lm, state, word)[0]))  # type: ignore[arg-type]
+    """Start to load the word's slot after a state, unless the model is quantised."""
+    if len(lm.states):
+        prefetch(lm.transitions, np.int64(_home(lm.states, state, word)[0]))  # type: ignore[arg-type]
 
 
 @inline
@@ -111,7 +130,7 @@ def score_phrases(lm: NgramModel, phrases: Ragged) -> Array:
             row = unfinished[index]
             near = unfinished[_ahead(index, 1, count)]
             if positions[row] < phrases.offsets[row + 1]:
-                prefetch(lm.states, states[unfinished[_ahead(index, 2, count)]])
+                prefetch_state(lm, states[unfinished[_ahead(index, 2, count)]])
                 word = phrases.values[min(positions[near], len(phrases.values) - 1)]
                 _prefetch_word(lm, states[near], word)
                 score, states[row] = score_word(lm, states[row], phrases.values[positions[row]])
@@ -124,68 +143,45 @@ def score_phrases(lm: NgramModel, phrases: Ragged) -> Array:
 
 
 @kernel
-def find_histories(lm: NgramModel, ngrams: Array) -> Array:
-    """Return the state before each n-gram's last word. Reads overlap as in `score_phrases`."""
-    count = len(ngrams)
-    states = np.zeros(count, np.int32)
-    for step in range(ngrams.shape[1] - 1):
-        for row in range(count):
-            near = _ahead(row, 1, count)
-            prefetch(lm.states, states[_ahead(row, 2, count)])
-            if near > row:
-                _prefetch_word(lm, states[near], ngrams[near, step])
-            states[row] = score_word(lm, states[row], ngrams[row, step])[1]
-    return states
+def insert_transitions(states: Array, owners: Array, transitions: Array) -> Array:
+    """Return the slots that the `states` lay out, with each transition in its owner's.
+
+    This also fills in the states' `words`.
+    """
+    slots = np.zeros(states[-1].first, TRANSITION)
+    count = len(owners)
+    for row in range(count):
+        near = _ahead(row, 1, count)
+        prefetch(states, owners[_ahead(row, 2, count)])
+        prefetch(slots, np.int64(_home(states, owners[near], transitions[near].key - 1)[0]))  # type: ignore[arg-type]
+        slots[_probe(states, slots, owners[row], transitions[row].key - 1, 0)] = transitions[row]
+        states[owners[row]].words |= _bit_of(transitions[row].key - 1)
+    return slots
 
 
 @kernel
-def insert_ngrams(
-    lm: NgramModel, histories: Array, words: Array, scores: Array, backoffs: Array, states: int
-) -> int:
-    """Add n-grams of one length, after all shorter ones. Return the new number of states.
+def score_blanks(lm: NgramModel, blanks: Array) -> None:
+    """Give n-grams that are listed only as histories the score of backing off.
 
-    Their histories' slots must be laid out.
+    `blanks` is [n-gram, history or word], with the shorter ones first.
     """
-    count = len(words)
-    for row in range(count):
-        near = _ahead(row, 1, count)
-        far = _ahead(row, 2, count)
-        prefetch(lm.states, histories[_ahead(row, 3, count)])
-        _prefetch_word(lm, histories[far], words[far])
-        prefetch(lm.states, lm.states[histories[far]].shorter)
-        _prefetch_word(lm, lm.states[histories[near]].shorter, words[near])
-        history = histories[row]
-        word = words[row]
-        if history == 0:
-            transition = lm.unigrams[word]
-            backed_off = 0.0
-            shorter = 0
-        else:
-            transition = lm.transitions[_probe(lm, history, word, 0)]
-            backed_off, shorter = score_word(lm, lm.states[history].shorter, word)
-        transition.key = word + 1
-        transition.score = scores[row]
-        transition.state = shorter
-        if np.isnan(scores[row]):
-            transition.score = lm.states[history].backoff + backed_off
-        if not np.isnan(backoffs[row]):
-            lm.states[states].backoff = backoffs[row]
-            lm.states[states].shorter = shorter
-            transition.state = states
-            states += 1
-    return states
+    for row in range(len(blanks)):
+        history = lm.states[blanks[row, 0]]
+        word = blanks[row, 1]
+        slot = _probe(lm.states, lm.transitions, blanks[row, 0], word, word + 1)
+        lm.transitions[slot].score = history.backoff + score_word(lm, history.shorter, word)[0]
 
 
 @kernel
 def needs_no_backoff(lm: NgramModel, model: int, sentences: Ragged) -> Array:
-    """Tell, for each sentence, whether one of the models has all of its longest n-grams."""
+    """Tell, for each sentence, whether one of the exact models has all of its longest n-grams."""
     result = np.ones(len(sentences.offsets) - 1, np.bool_)
     for row in range(len(result)):
         state = lm.start_states[model]
         end = sentences.offsets[row + 1]
         for position in range(sentences.offsets[row], end + 1):
             word = sentences.values[position] if position < end else lm.end_words[model]
-            if state == 0 or _probe(lm, state, word, word + 1) == _ABSENT:
+            if state == 0 or _probe(lm.states, lm.transitions, state, word, word + 1) == ABSENT:
                 result[row] = False
                 break
             state = score_word(lm, state, word)[1]

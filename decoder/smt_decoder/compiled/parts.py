@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-import pyarrow as pa
-
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import KeyIndex
@@ -13,8 +11,6 @@ from smt_decoder.base.progress import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# Reads the named columns of one file of a table.
-Reader = Callable[[list[str]], pa.Table]
 
 
 def in_turns(

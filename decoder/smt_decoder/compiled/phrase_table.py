@@ -19,7 +19,9 @@ class PhraseRows(NamedTuple):
     scores: Array  # [row, score]
     reordering: Array  # [row, column]; zeros where the pair has no statistics
     events: Array  # [column]: a bit for each reordering event that it scores
-    lm_estimates: Array  # [row, language model]: the score of the target words with no history
+    # [row, language model]: the score of the target words with no history. It is 0 until the row
+    # is first ranked, since compiling would otherwise touch all of the language models.
+    lm_estimates: Array
 
 
 class PhraseTable(NamedTuple):

@@ -19,21 +19,20 @@ from smt_decoder.base.strings import (
     to_numpy,
     utf8_bytes,
 )
-from smt_decoder.compiled.ngram_model import NgramModel, score_phrases
-from smt_decoder.compiled.parts import Reader, in_turns, listed_numbers
+from smt_decoder.compiled.parts import in_turns, listed_numbers
 from smt_decoder.compiled.phrase_table import LOWEST_SCORE, PhraseRows, PhraseTable
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.model.features import Features
+from smt_decoder.model.folder import Reader
 
 _MAX_ROWS = 2**31 - 1
 
 
 class Target(NamedTuple):
-    """The words of the phrases, and the language models that score them."""
+    """The words of the phrases, and their numbers in each language model."""
 
     words: Strings
     lm_words: Array
-    lm: NgramModel
 
 
 def needed_columns(features: Features) -> list[str]:
@@ -52,15 +51,13 @@ def compile_phrases(
     writer.append(spellings=spellings, spelling_offsets=spelling_offsets, lm_words=target.lm_words)
     orientations = [column for column, _ in features.orientation_columns]
 
-    def convert(read: Reader) -> tuple[Array, dict[str, Array], dict[str, Ragged]]:
-        rows = read(needed_columns(features))
+    def convert(part: Reader) -> tuple[Array, dict[str, Array], dict[str, Ragged]]:
+        rows = part.read(needed_columns(features))
         hashes = hash_words(rows["target"])
         words = hashes.with_values(listed_numbers(vocabulary, hashes.values))
-        numbered = (words.with_values(numbers[words.values]) for numbers in target.lm_words)
         columns = {
             "scores": _logarithms(rows, features.phrase_scores),
             "reordering": _logarithms(rows, orientations),
-            "lm_estimates": np.column_stack([score_phrases(target.lm, ids) for ids in numbered]),
         }
         links = utf8_bytes(rows["alignment"].fill_null(""))
         return hash_texts(rows["source"]), columns, {"words": words, "links": links}
@@ -97,7 +94,8 @@ def map_phrases(folder: Path, features: Features) -> PhraseTable:
         get("scores"),
         get("reordering"),
         np.array(events, np.int64),
-        get("lm_estimates"),
+        # Memory that is never written costs nothing.
+        np.zeros((len(get("scores")), len(features.language_models)), np.float32),
     )
     target_words = from_utf8_bytes(Ragged(get("spellings"), get("spelling_offsets")))
     links = from_utf8_bytes(Ragged(get("links"), get("links_offsets")))

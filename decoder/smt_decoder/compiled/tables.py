@@ -1,8 +1,5 @@
 """Open a model's tables for decoding: all of them through the cache, or only what a text needs."""
 
-import tempfile
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -12,27 +9,30 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import KeyIndex, index_keys
-from smt_decoder.base.jit import cache_folder
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, as_strings, hash_texts
-from smt_decoder.compiled.cache import open_cached
-from smt_decoder.compiled.language_models import Vocabulary, compile_language_models
+from smt_decoder.compiled.cache import open_cached, short_lived_folder
+from smt_decoder.compiled.language_models import (
+    Vocabulary,
+    compile_language_models,
+    map_language_models,
+)
 from smt_decoder.compiled.lattice_spans import phrase_prefixes
 from smt_decoder.compiled.ngram_model import NgramModel
-from smt_decoder.compiled.parts import Reader
 from smt_decoder.compiled.phrase_table import PhraseTable
 from smt_decoder.compiled.phrases import Target, compile_phrases, map_phrases, needed_columns
-from smt_decoder.compiled.selection import select_ngrams, select_phrases, source_spans, usable_words
+from smt_decoder.compiled.quantizing import quantize_language_models
+from smt_decoder.compiled.selection.rows import selected_rows
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.model.features import WORDS
-from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.folder import ModelFolder, Reader
 from smt_decoder.model.schema import UNKNOWN, lm_spelling
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.signatures import signatures
 
 # Names the compiled files in the cache. Raise it whenever the same model would compile to other
 # arrays: a test holds the arrays of a stored model against it.
-LAYOUT_VERSION = 1
+LAYOUT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -74,70 +74,56 @@ class Tables:
         )
 
 
-def load_tables(model: ModelFolder, threads: int) -> Tables:
+def load_tables(model: ModelFolder, threads: int, quantize: bool = False) -> Tables:
     """Map the whole model into memory, compiling it into the cache folder on first use."""
     readers = {table: model.readers(table) for table in ("phrases", *model.features.lm_tables)}
-    build = partial(_compile, model, readers, model.manifest.rows("phrases"), threads)
-    tables = open_cached(model, f"layout{LAYOUT_VERSION}", build, partial(_map, model))
+    build = partial(_compile, model, readers, threads, quantize)
+    version = f"layout{LAYOUT_VERSION}" + "+quantized" * quantize
+    tables = open_cached(model, version, build, partial(_map, model, quantize))
     _report(*model.manifest.pairs_and_ngrams)
     return tables
 
 
-def load_tables_for(model: ModelFolder, text: Source, threads: int) -> Tables:
-    """Compile only the rows that a text can use.
-
-    This leaves nothing on disk, as a mapped file outlives its name.
-    """
-    needed = source_spans(text, model, threads)
-    select = partial(select_phrases, needed=needed, columns=needed_columns(model.features))
-    with ThreadPoolExecutor(threads) as pool:
-        phrases, words = zip(*pool.map(select, model.files("phrases")), strict=True)
-        ngrams = {
-            table: list(pool.map(partial(select_ngrams, usable=usable), model.files(table)))
-            for table, usable in usable_words(model, text, list(words)).items()
-        }
-    selected = ngrams | {"phrases": list(phrases)}
-    readers = {table: [rows.select for rows in parts] for table, parts in selected.items()}
-    with tempfile.TemporaryDirectory(dir=cache_folder(), ignore_cleanup_errors=True) as folder:
-        pairs = sum(map(len, phrases))
-        _compile(model, readers, pairs, threads, Path(folder))
-        _report(pairs, sum(len(r) for parts in ngrams.values() for r in parts))
-        return _map(model, Path(folder))
+def load_tables_for(
+    model: ModelFolder, text: Source, threads: int, quantize: bool = False
+) -> Tables:
+    """Compile only the rows that a text can use, and leave nothing on disk."""
+    readers = selected_rows(model, text, needed_columns(model.features), threads)
+    with short_lived_folder() as folder:
+        _compile(model, readers, threads, quantize, folder)
+        pairs, *ngrams = (sum(part.rows for part in parts) for parts in readers.values())
+        _report(pairs, sum(ngrams))
+        return _map(model, quantize, folder)
 
 
 def _compile(
-    model: ModelFolder, readers: dict[str, list[Reader]], pairs: int, threads: int, folder: Path
+    model: ModelFolder, readers: dict[str, list[Reader]], threads: int, quantize: bool, folder: Path
 ) -> None:
-    """Write the arrays into a folder. None depends on the weights or on the search settings."""
+    """Write the arrays into a folder. None depends on the weights."""
     units = model.features.lm_tables
-    ngrams: list[Sequence[Reader]] = [readers[table] for table in units]
-    lm, vocabularies = compile_language_models(ngrams, threads)
+    compile_language_models([readers[table] for table in units], threads, folder)
     words = pc.unique(as_strings(model.read_table("target_vocabulary")["word"]))
     lm_words = [
         vocabulary.numbers(lm_spelling(words) if unit == WORDS else model.classes_of(words))
-        for vocabulary, unit in zip(vocabularies, units.values(), strict=True)
+        for vocabulary, unit in zip(map_language_models(folder)[1], units.values(), strict=True)
     ]
+    if quantize:
+        quantize_language_models(folder)
     with ArrayWriter(folder) as writer:
-        writer.append(**lm._asdict(), first_words=np.array([entry.first for entry in vocabularies]))
-        for table, vocabulary in zip(units, vocabularies, strict=True):
-            writer.append(**{f"{table}_vocabulary": vocabulary.known.slots})
-        target = Target(words, np.stack(lm_words), lm)
+        target = Target(words, np.stack(lm_words))
         compile_phrases(readers["phrases"], model.features, target, writer, threads)
-        writer.append(prefixes=phrase_prefixes(readers["phrases"], pairs, threads))
+        writer.append(prefixes=phrase_prefixes(readers["phrases"], threads))
 
 
-def _map(model: ModelFolder, folder: Path) -> Tables:
+def _map(model: ModelFolder, is_quantized: bool, folder: Path) -> Tables:
     """Map the arrays that `_compile` wrote into memory."""
-    mapped = partial(map_array, folder)
-    first_words = mapped("first_words").tolist()
-    vocabularies = [
-        (Vocabulary(KeyIndex(mapped(f"{table}_vocabulary")), first), unit)
-        for (table, unit), first in zip(model.features.lm_tables.items(), first_words, strict=True)
-    ]
-    phrases = map_phrases(folder, model.features)
-    lm = NgramModel(*map(mapped, NgramModel._fields))
+    lm, vocabularies = map_language_models(folder, is_quantized)
     return Tables(
-        phrases, lm, vocabularies, model.manifest.longest_source_phrase, mapped("prefixes")
+        map_phrases(folder, model.features),
+        lm,
+        list(zip(vocabularies, model.features.language_models, strict=True)),
+        model.manifest.longest_source_phrase,
+        map_array(folder, "prefixes"),
     )
 
 

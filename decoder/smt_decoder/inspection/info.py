@@ -19,8 +19,8 @@ def model_info(model: PathLike) -> dict[str, Any]:
         model: The model folder.
 
     Returns:
-        `format_version`, `text`, `search`, `features`, `optimizer` and `provenance` as in the
-        manifest; `tables` with `rows`, `bytes` and `files`; `weights`; `tuning`, the note on
+        `format_version`, `text`, `search`, `features`, `optimizer`, `limits` and `provenance` as in
+        the manifest; `tables` with `rows`, `bytes` and `files`; `weights`; `tuning`, the note on
         them, and `tuning_scores`, by iteration; and `version`, with the test scores of a model
         that a job has published, or None.
     """
@@ -37,6 +37,7 @@ def model_info(model: PathLike) -> dict[str, Any]:
         "format_version": json.loads((folder.path / MANIFEST_FILE).read_bytes())["format_version"],
         **{name: asdict(vars(manifest)[name]) for name in ("text", "search", "features")},
         "optimizer": manifest.optimizer,
+        "limits": manifest.limits and asdict(manifest.limits),
         "tables": {
             name: {
                 "rows": manifest.rows(name),

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -44,6 +45,18 @@ def _is_link(path: Path) -> bool:
         return False
 
 
+class Reader(NamedTuple):
+    """One part of a table. `read` takes the names of columns, and perhaps a number of rows."""
+
+    rows: int
+    read: Callable[..., pa.Table]
+
+    @classmethod
+    def of(cls, table: pa.Table) -> "Reader":
+        """Stand in for a part with rows that are in memory."""
+        return cls(len(table), lambda columns, rows=None: table.select(columns).slice(0, rows))
+
+
 class ModelFolder:
     """An opened model, whose files are all there with the sizes that the manifest gives.
 
@@ -79,9 +92,10 @@ class ModelFolder:
     def files(self, table: str) -> list[Location]:
         return [self.path / table / part.file for part in self.manifest.tables[table]]
 
-    def readers(self, table: str) -> list[Callable[[list[str]], pa.Table]]:
-        """Return, for each file of a table, a function that reads given columns of it."""
-        return [partial(read_part, file, table) for file in self.files(table)]
+    def readers(self, table: str) -> list[Reader]:
+        """Return a reader for each file of a table."""
+        parts = zip(self.files(table), self.manifest.tables[table], strict=True)
+        return [Reader(part.rows, partial(read_part, file, table)) for file, part in parts]
 
     def read_table(self, table: str) -> pa.Table:
         return pa.concat_tables(read_part(file, table) for file in self.files(table))
@@ -92,12 +106,17 @@ class ModelFolder:
         return as_strings(rows["class"].take(pc.index_in(words, rows["word"])).fill_null(UNKNOWN))
 
 
-def read_part(file: Location, table: str, columns: list[str] | None = None) -> pa.Table:
-    """Read one file of a table, checking the checksum of each page."""
+def read_part(
+    file: Location, table: str, columns: list[str] | None = None, rows: int | None = None
+) -> pa.Table:
+    """Read one file of a table, or its first `rows`, checking the checksum of each page."""
     source = pa.BufferReader(file.read_bytes()) if isinstance(file, RemotePath) else file
     try:
         with pq.ParquetFile(source, page_checksum_verification=True) as parquet:
             schema = schema_of(table, columns or all_columns(table, parquet.schema_arrow.names))
+            if rows:
+                batches = parquet.iter_batches(rows, columns=schema.names, use_threads=False)
+                return pa.Table.from_batches([next(batches)]).cast(schema)
             return parquet.read(schema.names, use_threads=False).cast(schema)
     except (OSError, ValueError, pa.ArrowException) as error:
         if is_failed_io(error):

@@ -68,6 +68,16 @@ class AlignerNotes:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Limits:
+    """What a filter has assumed. The model lacks what only a search beyond them would use."""
+
+    distortion_limit: int
+    table_limit: int
+    quantize: bool  # this and the weights decide which translations are within the table limit
+    weights: str  # their identity
+
+
+@dataclass(frozen=True, kw_only=True)
 class Manifest:
     """The content of a model's manifest.json."""
 
@@ -79,6 +89,7 @@ class Manifest:
     tables: dict[str, list[Part]]
     aligner: AlignerNotes | None = None  # if its tables are there
     style: Style = field(default_factory=Style)  # of the target corpus
+    limits: Limits | None = None  # if it was filtered within them
     # For people to read: the settings, input fingerprints and counts behind the tables.
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -95,16 +106,18 @@ class Manifest:
     def identity(self) -> str:
         """A hash of the tables and settings that decide translations, without the provenance."""
         tables = {name: [part.sha256 for part in parts] for name, parts in self.tables.items()}
-        values = [tables, self.text.stored(), asdict(self.search), asdict(self.features)]
+        values = [tables, self.text.stored(), self.search.stored(), asdict(self.features)]
         if self.text.rules > 1:
             values.append(asdict(self.style))
         return identity_of(*values)
 
     def write(self, folder: Location) -> None:
         """Write the oldest format that can hold the model, so that older releases may open it."""
-        content = asdict(self) | {"text": self.text.stored()}
+        content = asdict(self) | {"text": self.text.stored(), "search": self.search.stored()}
+        if not self.limits:
+            del content["limits"]
         version = FORMAT_VERSION
-        if self.text.rules == 1:
+        if self.text.rules == 1 and not (self.limits or self.search.quantize):
             version = 2
             del content["style"]
         write_json(
@@ -153,6 +166,7 @@ def _parse(content: dict[str, Any]) -> Manifest:
         tables=tables,
         aligner=aligner,
         style=Style(**content.get("style", {})),
+        limits=typed(Limits, content["limits"]) if "limits" in content else None,
         provenance=dict(content["provenance"]),
     )
 

@@ -6,13 +6,18 @@ import numpy as np
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings
-from smt_decoder.compiled.language_models import Vocabulary, compile_language_models
+from smt_decoder.compiled.cache import short_lived_folder
+from smt_decoder.compiled.language_models import (
+    Vocabulary,
+    compile_language_models,
+    map_language_models,
+)
 from smt_decoder.compiled.ngram_model import STATE, TRANSITION, NgramModel
 from smt_decoder.compiled.tables import load_tables
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import PathLike, locate
 from smt_decoder.model.features import WORDS
-from smt_decoder.model.folder import ModelFolder, current_version
+from smt_decoder.model.folder import ModelFolder, Reader, current_version
 from smt_decoder.model.schema import lm_spelling
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.rescoring.paths import Fluency
@@ -68,8 +73,9 @@ def named_model(path: PathLike, encoding: str | None, threads: int) -> LanguageM
     if current_version(locate(path)).is_dir():
         return own_model(ModelFolder(path), threads)
     rows = read_arpa(find_files(path)[0], encoding)
-    parts = [
-        rows.slice(start, _ROWS_AT_ONCE).select for start in range(0, len(rows), _ROWS_AT_ONCE)
-    ]
-    lm, (vocabulary,) = compile_language_models([parts], threads)
+    starts = range(0, len(rows), _ROWS_AT_ONCE)
+    parts = [Reader.of(rows.slice(start, _ROWS_AT_ONCE)) for start in starts]
+    with short_lived_folder() as folder:
+        compile_language_models([parts], threads, folder)
+        lm, (vocabulary,) = map_language_models(folder)
     return LanguageModel(lm, 0, vocabulary)

@@ -1,6 +1,7 @@
 """Brackets and quotation marks: which open, which close, and which belong together."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pyarrow.compute as pc
@@ -8,6 +9,7 @@ import regex
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
+from smt_decoder.text.patterns import as_few
 
 OPENS, CLOSES = 1, -1
 # Each opening bracket is followed by its closing one.
@@ -28,10 +30,21 @@ _USUALLY_CLOSING = "»›”’"
 
 def positions_in(words: Strings, marks: str) -> Array:
     """Return each word's position among some one-letter marks, or -1. Moses's escapes count."""
-    spellings = {'"': "&quot;", "'": "&apos;", "[": "&#91;", "]": "&#93;"}
-    listed = [*marks, *(spellings.get(mark, mark) for mark in marks)]
-    found = to_numpy(pc.index_in(words, as_strings(listed)).fill_null(-1))
-    return np.where(found >= 0, found % len(marks), -1)
+    positions = _positions_of_spellings(marks)
+    if (few := as_few(words)) is not None:
+        return np.array([positions.get(word, -1) for word in few], np.int64)
+    found = to_numpy(pc.index_in(words, as_strings(list(positions))).fill_null(-1))
+    return np.array([*positions.values(), -1])[found]
+
+
+@cache
+def _positions_of_spellings(marks: str) -> dict[str, int]:
+    escapes = {'"': "&quot;", "'": "&apos;", "[": "&#91;", "]": "&#93;"}
+    return {
+        spelling: marks.index(mark)
+        for mark in marks
+        for spelling in (mark, escapes.get(mark, mark))
+    }
 
 
 def quote_roles(line: str) -> Iterator[tuple[bool, int]]:

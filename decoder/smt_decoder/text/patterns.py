@@ -4,7 +4,9 @@ Arrow compiles a pattern at each call, which takes a millisecond for each Unicod
 Over a few strings that is most of the work, so there the `regex` module does it, with its cache.
 """
 
-from functools import cache
+from collections import deque
+from collections.abc import Callable
+from functools import cache, lru_cache
 
 import numpy as np
 import pyarrow.compute as pc
@@ -15,31 +17,44 @@ from smt_decoder.base.strings import Strings, to_numpy, utf8_bytes
 
 _FEW_BYTES = 2000
 # The two libraries may know different versions of Unicode, which grows in its four-byte part.
-_FIRST_OF_FOUR_BYTES = 0xF0
+_ODD_BYTE = regex.compile(rb"[\n\xf0-\xff]")
+_REMEMBERED_WORDS = 2048
+_last_answers: deque[tuple[Strings, list[str]]] = deque(maxlen=4)
 
 
 def matching(texts: Strings, pattern: str) -> Array:
     """Tell, for each text, whether a pattern occurs in it. Both libraries must read it alike."""
-    if _are_few(texts):
-        search = _compiled(pattern).search
-        return np.array([search(text) is not None for text in texts.to_pylist()], np.bool_)
+    if (few := as_few(texts)) is not None:
+        return np.fromiter(map(_searcher(pattern), few), np.bool_, len(few))
     return to_numpy(pc.match_substring_regex(texts, pattern))
 
 
 def letter_counts(texts: Strings) -> Array:
     """Count the letters of each text."""
-    if _are_few(texts):
-        return np.array([sum(map(str.isalpha, text)) for text in texts.to_pylist()], np.int64)
+    if (few := as_few(texts)) is not None:
+        return np.array([sum(map(str.isalpha, text)) for text in few], np.int64)
     return to_numpy(pc.count_substring_regex(texts, r"\pL"))
 
 
-def _are_few(texts: Strings) -> bool:
+def as_few(texts: Strings) -> list[str] | None:
+    """Return the texts as a list if they are few, and both libraries read them alike.
+
+    One step after another asks about the same words, so the last answers are remembered.
+    """
     if len(texts) > _FEW_BYTES:
-        return False
+        return None
+    for asked, answer in tuple(_last_answers):
+        if asked is texts:
+            return answer
     content = utf8_bytes(texts).values
     # They differ too in whether $ matches before a last line feed.
-    is_odd = content[:_FEW_BYTES] >= _FIRST_OF_FOUR_BYTES
-    return len(content) <= _FEW_BYTES and not is_odd.any() and ord("\n") not in content
+    if len(content) > _FEW_BYTES or _ODD_BYTE.search(content.tobytes()):
+        return None
+    _last_answers.appendleft((texts, answer := texts.to_pylist()))
+    return answer
 
 
-_compiled = cache(regex.compile)
+@cache
+def _searcher(pattern: str) -> Callable[[str], bool]:
+    search = regex.compile(pattern).search
+    return lru_cache(_REMEMBERED_WORDS)(lambda text: search(text) is not None)

@@ -22,16 +22,8 @@ _ROUND_PAIR = 1 + _ROUND_CLOSING
 def signatures(words: Strings) -> Array:
     """Return [word, column]: a hash of its runs of digits, and what kind of mark or word it is."""
     table = np.zeros((len(words), len(COLUMNS)), np.int64)
-    numbered = np.flatnonzero(matching(words, r"\p{Nd}"))
-    spaced = pc.replace_substring_regex(words.take(numbered), r"&#\d+;|\P{Nd}", " ")
-    ids, runs = split_words(spaced)
-    in_ascii = [
-        run if run.isascii() else "".join(str(unicodedata.decimal(digit, 0)) for digit in run)
-        for run in runs.to_pylist()
-    ]
-    # Hashes of 40 bits add up with no overflow.
-    hashes = hash_texts(as_strings(in_ascii)) & (1 << 40) - 1 | 1
-    np.add.at(table[:, DIGITS], numbered[ids.row_of_each_value()], hashes[ids.values])
+    if len(numbered := np.flatnonzero(matching(words, r"\p{Nd}"))):
+        table[numbered, DIGITS] = _digit_hashes(words.take(numbered))
     brackets = positions_in(words, BRACKETS)
     # Each of the ASCII brackets is counted in 8 bits. The others count as round ones.
     kinds = np.where(brackets < 6, brackets, brackets % 2)
@@ -40,6 +32,20 @@ def signatures(words: Strings) -> Array:
     table[:, SINGLES] = positions_in(words, SINGLE_QUOTE) >= 0
     table[:, WORDS] = matching(words, r"^[^&]*[\pL\pN]")
     return table
+
+
+def _digit_hashes(words: Strings) -> Array:
+    """Add up the hashes of each word's runs of digits."""
+    ids, runs = split_words(pc.replace_substring_regex(words, r"&#\d+;|\P{Nd}", " "))
+    in_ascii = [
+        run if run.isascii() else "".join(str(unicodedata.decimal(digit, 0)) for digit in run)
+        for run in runs.to_pylist()
+    ]
+    # Hashes of 40 bits add up with no overflow.
+    hashes = hash_texts(as_strings(in_ascii)) & (1 << 40) - 1 | 1
+    sums = np.zeros(len(words), np.int64)
+    np.add.at(sums, ids.row_of_each_value(), hashes[ids.values])
+    return sums
 
 
 @inline

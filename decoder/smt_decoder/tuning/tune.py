@@ -166,6 +166,11 @@ class Tuning:
         self._optimizer = (
             settings.optimizer or SEARCHES[search.method].optimizer or model.manifest.optimizer
         )
+        if model.manifest.limits:
+            raise InputError(
+                f"{model.path} was filtered with --within-limits, for the weights that it has. "
+                "Tune the full model, and filter it again"
+            )
         require_writable(model.path)
         preprocessor = preprocessor or Preprocessor(model)
         decoder = decoder or DevDecoder(

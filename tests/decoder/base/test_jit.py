@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from smt_decoder.base import portable_kernels
 from tests.support import run_python
 
 CALLER = """\
@@ -62,6 +63,24 @@ def test_processes_that_start_together_compile_once(tmp_path):
     outputs = [process.communicate() for process in running]
     assert [out for out, _ in outputs] == [b"1\n"] * 2
     assert sum(b"Compiling" in log for _, log in outputs) == 1
+
+
+def test_a_portable_kernel_is_loaded_where_the_cache_has_none(tmp_path):
+    level = next(filter(portable_kernels.is_supported, portable_kernels.LEVELS))
+    options = prepare(tmp_path, 7)
+    building = options | {"env": options["env"] | portable_kernels.variables_for(level)}
+    assert "Compiling" in run_python("-c", MAIN, **building).stderr
+    (tmp_path / "cache" / "kernels").rename(tmp_path / level)
+    os.utime(tmp_path / "caller.py", (1, 1))  # as unpacking may do
+    program = "from smt_decoder.base import portable_kernels as p; p.FOLDER = p.Path.cwd()\n" + MAIN
+    result = run_python("-c", program, **options)
+    assert (result.stdout, result.stderr) == ("7\n", "")
+    assert run_python("-c", program, **prepare(tmp_path, 88)).stdout == "88\n"
+
+
+def test_a_level_that_the_processor_lacks_is_not_used(monkeypatch):
+    monkeypatch.setitem(portable_kernels.LEVELS, "future", "no-such-feature")
+    assert not portable_kernels.is_supported("future")
 
 
 def test_a_cache_that_cannot_be_made_falls_back_to_the_temporary_folder(tmp_path):

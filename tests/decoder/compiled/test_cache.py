@@ -22,6 +22,7 @@ from tests.support import ROOT, small_model, write_system
 
 @pytest.fixture
 def entries(tmp_path, monkeypatch):
+    (tmp_path / "cache").mkdir()
     monkeypatch.setattr("smt_decoder.compiled.cache.cache_folder", lambda: tmp_path / "cache")
     return lambda: list((tmp_path / "cache" / "models").glob("*"))
 
@@ -74,7 +75,7 @@ def digest_of_arrays(folder):
 
 def test_the_layout_s_version_rises_when_the_compiled_arrays_change(entries):
     """Otherwise users would decode with the arrays that an earlier release left in their cache."""
-    digests_by_version = {1: "b6e6d7362be99bb4"}
+    digests_by_version = {1: "b6e6d7362be99bb4", 2: "cefeb3d87dba4c0b"}
     tables.load_tables(ModelFolder(ROOT / "tests/decoder/model/format-2"), threads=2)
     (entry,) = entries()
     assert entry.name.endswith(f"-layout{tables.LAYOUT_VERSION}")
@@ -128,7 +129,7 @@ def test_only_writable_handles_are_synced_as_windows_demands(tmp_path, entries, 
 
 def test_only_for_keeps_nothing(tmp_path, entries):
     assert Translator(small_model(tmp_path), only_for=["chat"]).translate(["chat"]) == ["cat"]
-    assert entries() == []
+    assert list((tmp_path / "cache").iterdir()) == []
 
 
 def test_rows_may_come_in_any_order_and_any_files(demo_model, tmp_path):

@@ -5,7 +5,14 @@ from pathlib import Path
 import fastparquet
 import pytest
 
-from smt_decoder import InputError, Translator, import_moses, read_recognized, verify
+from smt_decoder import (
+    InputError,
+    SearchSettings,
+    Translator,
+    import_moses,
+    read_recognized,
+    verify,
+)
 from smt_decoder.features.lattice import LatticePath
 from smt_decoder.features.weights import model_weights
 from smt_decoder.model.folder import ModelFolder, read_part
@@ -33,6 +40,17 @@ def test_a_stored_model_keeps_its_text_rules_and_its_style():
     assert verify(stored) == []
     lines = ['He says "the cat".', "Do you see the car?"]
     assert Translator(stored).translate(lines) == ["Il dit « le chat ».", "Voyez-vous la voiture ?"]
+
+
+def test_a_stored_model_keeps_its_limits_and_its_quantising():
+    stored = Path(__file__).parent / "format-3-limits"
+    assert verify(stored) == []
+    assert (
+        Translator(stored).translate("Le chat noir voit l'oiseau.")
+        == "The black cat sees the bird."
+    )
+    with pytest.raises(InputError, match="--quantize"):
+        Translator(stored, search=SearchSettings())
 
 
 def test_a_stored_spoken_model_opens_with_its_lattice_weights(tmp_path):

@@ -4,13 +4,14 @@ import re
 
 import pytest
 
-from smt_decoder import Translator, score
+from smt_decoder import Translator, score, verify
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.features import Features
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import InputError, SparkSettings, TrainingSettings, estimate_lm, train
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
+from spark_smt.settings import DEFAULT_LM_PRUNE
 from tests.support import SMALL_ARPA, parse_arpa, slow_lm_score, table_rows, write_lines
 
 RAW = {"source_lang": "fr", "target_lang": "en"}
@@ -195,3 +196,24 @@ def test_an_unknown_choice_is_refused_with_the_known_ones(capsys, name, valid):
     assert re.search(f"--{name}.*'best'.*{valid}", capsys.readouterr().err.splitlines()[-1])
     with pytest.raises(InputError, match=f"'best' is no .*{valid}"):
         TrainingSettings(**{name: "best"})
+
+
+def test_a_large_text_s_language_models_are_pruned_unless_told_otherwise(
+    demo_model, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("spark_smt.pipeline.model_stages.LM_PRUNED_FROM_WORDS", 1000)
+    whole, model = ModelFolder(demo_model).manifest, tmp_path / "model"
+
+    def trained(**changes):
+        settings = TrainingSettings(**changes)
+        train(DEMO / "train.fr", DEMO / "train.en", model, **RAW, settings=settings)
+        assert verify(model) == []
+        return ModelFolder(model).manifest
+
+    pruned = trained()
+    assert pruned.provenance["lm_prune"] == list(DEFAULT_LM_PRUNE)
+    assert all(pruned.rows(table) < whole.rows(table) for table in ("lm", "lm1"))
+    sized = trained(lm_size=3000, class_lm_prune=[0])
+    assert 2900 < sized.rows("lm") <= 3000
+    assert sized.tables["lm1"] == whole.tables["lm1"]
+    assert Translator(model).translate("Le chat") == "The cat"

@@ -82,7 +82,8 @@ def map_sentences(
     results = []
     pool = ThreadPoolExecutor(threads)
     try:
-        for result in pool.map(decode, range(count)):
+        # Another thread would only add the time of handing over to it.
+        for result in (map if min(threads, count) == 1 else pool.map)(decode, range(count)):
             results.append(result)
             report(len(results))
     finally:

@@ -43,7 +43,7 @@ def prepare_batch(
     adds up a row of values for each token over each span, into that shape.
     """
     signatures = _signatures(tables, source, span_sums)
-    sources, best = best_translations(tables.phrases, hashes, signatures, weighting, table_limit)
+    sources, best = best_translations(tables, hashes, signatures, weighting, table_limit)
     sources[hashes == 0] = -1
     lists = Lists(tables.phrases.rows, tables.phrases.links, best, sources)
     ids, typed = source.typed

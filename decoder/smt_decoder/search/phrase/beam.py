@@ -2,7 +2,8 @@
 
 A cube pairs a group of hypotheses with the options of one source span, both best first. Its
 corner enters the queue on an estimate, and meets the language model only if it reaches the top.
-Each cell that is taken offers its neighbours.
+Each cell that is taken offers its neighbours. A row of a cube is one hypothesis with each option,
+and what does not depend on the option is worked out once for the row.
 """
 
 from typing import Any, NamedTuple
@@ -11,9 +12,9 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import mix
-from smt_decoder.base.heap import new_heap, pop, push
+from smt_decoder.base.heap import new_heap, pop, push, replace_top, top
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.compiled.ngram_model import NgramModel, prefetch_state, score_word
 from smt_decoder.features.distortion import distortion
 from smt_decoder.features.scoring import Scoring
 from smt_decoder.features.stateful import Scorers, extend_states, finish_states, start_states
@@ -30,17 +31,28 @@ from smt_decoder.search.common.stacks import (
 )
 from smt_decoder.search.phrase.options import START_OPTION, Options, phrase_of, score_option
 from smt_decoder.search.phrase.orientations import join_events, push_block
+from smt_decoder.search.phrase.outlook import FINISHED, estimate_joins, pending_joins
+
+# So many cells are taken however low they are, which keeps n-best lists varied enough to tune on.
+_LEAST_POPS = 50
 
 _CELL = np.dtype(
     [
         ("score", np.float64),
         ("future", np.float64),
+        ("row_score", np.float64),  # the hypothesis's, with what the join adds for any option
         ("hypothesis", np.int32),
         ("option", np.int32),
-        ("distortion", np.int32),  # the same throughout a cube
-        ("is_scored", np.int16),  # by the language models
-        ("leads_row", np.int16),  # whether the option is its span's best
-    ]
+        ("sibling", np.int32),  # the last hypothesis that its row has made, or NONE
+        ("distortion", np.int16),  # the same throughout a cube, as is the situation
+        ("events", np.uint16),  # of the join, as bits
+        ("row_key", np.int64),  # the sibling's recombination key, before the option's part
+        ("behind", np.uint8),  # the two events that score the option
+        ("block_behind", np.uint8),
+        ("situation", np.uint8),
+        ("is_scored", np.uint8),  # by the language models
+    ],
+    align=True,
 )
 
 
@@ -49,7 +61,7 @@ class Beam(NamedTuple):
 
     pop_limit: int
     stack_size: int
-    margin: float
+    margin: float  # of the score, from the beam threshold
     rules: Rules
     keep_alternatives: bool
     tracks_blocks: bool  # for hierarchical reordering and the inversion grammar
@@ -71,6 +83,7 @@ class Problem(NamedTuple):
     lm_weights: Array
     distortion_weight: float
     scorers: Scorers
+    detour_cost: float  # see outlook.py
 
 
 def new_queue(beam: Beam, corners: int, slots: int) -> Queue:
@@ -113,7 +126,8 @@ def start_search(options: Options, scoring: Scoring, stacks: Stacks) -> Problem:
             score = score_word(lm, lm.start_states[model], lm.end_words[model])[0]
             empty.score += lm_weights[model] * score
         empty.score = finish_states(scoring.scorers, stacks.states[0], empty.score)
-    return Problem(options, lm, lm_weights, at.weights[at.distortion], scoring.scorers)
+    detour_cost = estimate_joins(options.items)
+    return Problem(options, lm, lm_weights, at.weights[at.distortion], scoring.scorers, detour_cost)
 
 
 @routine
@@ -133,10 +147,11 @@ def extend_by(
     cell = queue.cells[0]
     before = stacks.hypotheses[previous]
     added = problem.options.items[option]
-    cell.hypothesis = previous
     cell.option = option
     cell.future = 0
+    cell.situation = FINISHED
     cell.distortion = distortion(problem.options.items[before.option].end, added.start)
+    _open_row(problem, cell, previous, before)
     gap = cover(before.first_gap, before.window, added.start, added.end - added.start)[0]
     _score_cell(problem, stacks, queue, 0, gap == problem.options.words)
     return _extend(stacks, queue, problem.options, 0, number, beam.tracks_blocks)
@@ -191,21 +206,49 @@ def offer_corner(
     """
     cell = queue.cells[count]
     corner = problem.options.items[option]
-    cell.hypothesis = hypothesis
+    gap, window = cover(best.first_gap, best.window, corner.start, corner.end - corner.start)
+    cell.situation, jumps, detours = pending_joins(gap, window, corner.end, problem.options.words)
+    cell.future = (
+        future - max(0.0, problem.distortion_weight) * jumps - problem.detour_cost * detours
+    )
     cell.option = option
     cell.distortion = jump
-    cell.future = future
-    cell.leads_row = True
     cell.is_scored = False
-    estimate = best.score + corner.estimate + _joint_score(problem, best, corner, jump)
-    return push(queue.heap, count, estimate + future, count)
+    _open_row(problem, cell, hypothesis, best)
+    estimate = cell.row_score + corner.estimate + _orientation_score(cell, corner)
+    return push(queue.heap, count, estimate + cell.future + corner.ahead[cell.situation], count)
+
+
+@inline
+def _open_row(problem: Problem, cell: Any, hypothesis: int, previous: Any) -> None:
+    """Make a cell the first of a hypothesis's row. `previous` is that hypothesis's record."""
+    last = problem.options.items[np.uint64(previous.option)]
+    option = problem.options.items[np.uint64(cell.option)]
+    behind, block_behind, ahead, block_ahead = join_events(previous, last, option)
+    cell.hypothesis = hypothesis
+    cell.sibling = NONE
+    cell.behind = behind
+    cell.block_behind = block_behind
+    cell.events = 1 << behind | 1 << block_behind | 1 << ahead | 1 << block_ahead
+    cell.row_score = previous.score + problem.distortion_weight * cell.distortion
+    cell.row_score += (
+        np.float64(last.reordering[np.uint64(ahead)]) + last.reordering[np.uint64(block_ahead)]
+    )
+
+
+@inline
+def _orientation_score(cell: Any, option: Any) -> float:
+    return np.float64(option.reordering[cell.behind]) + option.reordering[cell.block_behind]
 
 
 @routine
 def fill_stack(
     problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int, cells: int, count: int
 ) -> tuple[int, int]:
-    """Pop cells into a stack, up to the pop limit.
+    """Pop cells into a stack, until the next is further below the best than the margin allows.
+
+    That narrows to nothing as the pop limit is used up: where many cells are good, only the very
+    good ones are worth the time.
 
     Return the number of hypotheses in all, and the number of distinct states in this stack.
     """
@@ -214,54 +257,52 @@ def fill_stack(
     winners = 0
     complete = covered == options.words
     first = count
+    best = -np.inf
+    margin_per_pop = beam.margin / beam.pop_limit
     while size > 0 and count < first + beam.pop_limit:
-        index, size = pop(queue.heap, size)
-        cell = queue.cells[index]
-        if not cell.is_scored:
-            size = _score_and_offer(problem, stacks, queue, size, index, complete)
-            continue
-        previous = stacks.hypotheses[cell.hypothesis]
-        option = options.items[cell.option]
-        key = _extend(stacks, queue, options, index, count, beam.tracks_blocks)
-        winners = recombine(stacks, covered, winners, count, 0 if complete else key)
-        count += 1
-        # Only the first cell of a row opens the next row, so no cell is reached twice.
-        if cell.leads_row and previous.next_in_group != NONE:
-            below = queue.cells[cells]
-            below.hypothesis = previous.next_in_group
-            below.option = cell.option
-            below.future = cell.future
-            below.distortion = cell.distortion
-            below.leads_row = True
-            size = _score_and_offer(problem, stacks, queue, size, cells, complete)
+        index, priority = top(queue.heap)
+        is_too_low = priority < best - margin_per_pop * (first + beam.pop_limit - count)
+        if is_too_low and count - first >= _LEAST_POPS:
+            break
+        cell = queue.cells[np.uint64(index)]
+        below = NONE
+        if cell.is_scored:
+            best = max(best, priority)
+            # Only the first cell of a row opens the next row, so no cell is reached twice.
+            if cell.sibling == NONE:
+                below = stacks.hypotheses[np.uint64(cell.hypothesis)].next_in_group
+            key = _extend(stacks, queue, options, index, count, beam.tracks_blocks)
+            winners = recombine(stacks, covered, winners, count, 0 if complete else key)
+            count += 1
+        if below != NONE:
+            queue.cells[cells] = cell
+            _open_row(problem, queue.cells[cells], below, stacks.hypotheses[np.uint64(below)])
+        if cell.is_scored and options.items[np.uint64(cell.option)].is_last:
+            size = pop(queue.heap, size)[1]
+        else:
+            # A corner is scored in its place. A cell that was taken moves on along its row.
+            cell.option += cell.is_scored
+            outlook = _score_cell(problem, stacks, queue, index, complete)
+            replace_top(queue.heap, size, outlook, index)
+        if below != NONE:
+            outlook = _score_cell(problem, stacks, queue, cells, complete)
+            size = push(queue.heap, size, outlook, cells)
             cells += 1
-        if not option.is_last:
-            cell.option = cell.option + 1
-            cell.leads_row = False
-            size = _score_and_offer(problem, stacks, queue, size, index, complete)
     if beam.keep_alternatives:
         chain_alternatives(stacks, first, count)
     return count, winners
-
-
-@routine
-def _score_and_offer(
-    problem: Problem, stacks: Stacks, queue: Queue, size: int, index: int, complete: bool
-) -> int:
-    return push(queue.heap, size, _score_cell(problem, stacks, queue, index, complete), index)
 
 
 @inline
 def _score_cell(
     problem: Problem, stacks: Stacks, queue: Queue, index: int, complete: bool
 ) -> float:
-    """Score the cell with all features. Return its score plus the future cost."""
+    """Score the cell with all features. Return its score plus all that is estimated to follow."""
     cell = queue.cells[np.uint64(index)]
     lm = problem.lm
     origin = np.uint64(cell.hypothesis)
-    previous = stacks.hypotheses[origin]
     option = problem.options.items[np.uint64(cell.option)]
-    score = previous.score + option.score + _joint_score(problem, previous, option, cell.distortion)
+    score = cell.row_score + option.score + _orientation_score(cell, option)
     for model in range(len(problem.lm_weights)):
         before = stacks.states[origin, model]
         fluency, state = score_option(lm, model, before, problem.options, option)
@@ -269,6 +310,7 @@ def _score_cell(
             fluency += score_word(lm, state, lm.end_words[model])[0]
         score += problem.lm_weights[model] * fluency
         queue.states[np.uint64(index), model] = state
+        prefetch_state(lm, state)
     after = queue.states[np.uint64(index)]
     phrase = phrase_of(problem.options, option)
     score = extend_states(problem.scorers, stacks.states[origin], after, phrase, score)
@@ -276,17 +318,7 @@ def _score_cell(
         score = finish_states(problem.scorers, after, score)
     cell.score = score
     cell.is_scored = True
-    return score + cell.future
-
-
-@inline
-def _joint_score(problem: Problem, previous: Any, option: Any, jump: int) -> float:
-    """Return the weighted distortion and reordering of putting `option` after a hypothesis."""
-    last = problem.options.items[np.uint64(previous.option)]
-    behind, block_behind, ahead, block_ahead = join_events(previous, last, option)
-    score = problem.distortion_weight * jump
-    score += option.reordering[behind] + option.reordering[block_behind]
-    return score + last.reordering[ahead] + last.reordering[block_ahead]
+    return score + cell.future + option.ahead[cell.situation]
 
 
 @inline
@@ -294,28 +326,32 @@ def _extend(
     stacks: Stacks, queue: Queue, options: Options, index: int, number: int, tracks_blocks: bool
 ) -> int:
     """Make a cell a hypothesis. Return a hash of all that the scores of later phrases depend on."""
-    cell = queue.cells[index]
-    new = stacks.hypotheses[number]
-    previous = stacks.hypotheses[cell.hypothesis]
-    option = options.items[cell.option]
-    new.previous = cell.hypothesis
+    cell = queue.cells[np.uint64(index)]
+    new = stacks.hypotheses[np.uint64(number)]
+    option = options.items[np.uint64(cell.option)]
+    if cell.sibling != NONE:
+        stacks.hypotheses[np.uint64(number)] = stacks.hypotheses[np.uint64(cell.sibling)]
+    else:
+        previous = stacks.hypotheses[np.uint64(cell.hypothesis)]
+        new.previous = cell.hypothesis
+        new.first_gap, new.window = cover(
+            previous.first_gap, previous.window, option.start, option.end - option.start
+        )
+        new.nodes_key = previous.nodes_key ^ option.nodes_key
+        new.distortion = cell.distortion
+        new.events = cell.events
+        can_swap = not is_covered(new.first_gap, new.window, option.start - 1)
+        cell.row_key = mix(position_key(new, option), option.start * can_swap)
+        new.block_start = new.block_end = 0
+        if tracks_blocks:
+            push_block(stacks.hypotheses, new, option.start, option.end)
+            cell.row_key = mix(cell.row_key, new.blocks_key)
+    cell.sibling = number
     new.option = cell.option
     new.score = cell.score
-    new.outlook = cell.score + cell.future
-    new.first_gap, new.window = cover(
-        previous.first_gap, previous.window, option.start, option.end - option.start
-    )
-    new.nodes_key = previous.nodes_key ^ option.nodes_key
-    new.distortion = cell.distortion
-    one, two, three, four = join_events(previous, options.items[previous.option], option)
-    new.events = 1 << one | 1 << two | 1 << three | 1 << four
-    can_swap = not is_covered(new.first_gap, new.window, option.start - 1)
-    key = mix(mix(position_key(new, option), option.start * can_swap), option.next_key)
-    new.block_start = new.block_end = 0
-    if tracks_blocks:
-        push_block(stacks.hypotheses, new, option.start, option.end)
-        key = mix(key, new.blocks_key)
+    new.outlook = cell.score + cell.future + option.ahead[cell.situation]
+    key = mix(cell.row_key, option.next_key)
     for slot in range(queue.states.shape[1]):
-        state = stacks.states[number, slot] = queue.states[index, slot]
+        state = stacks.states[np.uint64(number), slot] = queue.states[np.uint64(index), slot]
         key = mix(key, state)
     return key

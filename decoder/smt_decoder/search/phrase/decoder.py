@@ -34,10 +34,11 @@ class PhraseDecoder(Decoder):
         super().__init__(model, settings, threads, only_for)
         self._weights_with = cache(partial(_weights_with, model))
         self._weights_with(())  # refuses a bad weights.txt before the tables are compiled
+        self._kept = threading.local()
         if only_for:
-            self._tables = load_tables_for(model, only_for, threads)
+            self._tables = load_tables_for(model, only_for, threads, settings.quantize)
         else:
-            self._tables = load_tables(model, threads)
+            self._tables = load_tables(model, threads, settings.quantize)
 
     def weights(self, source: Source) -> Weights:
         is_needed = {SoftGlossary: source.has_soft_glossary, LatticePath: source.graphs}
@@ -71,7 +72,8 @@ class PhraseDecoder(Decoder):
                     pieces.weighting,
                     stateful_data,
                 )
-                per_thread.search = PhraseSearch(scoring, settings, most_read, pieces.longest)
+                per_thread.search = vars(self._kept).setdefault("search", PhraseSearch(settings))
+                per_thread.search.use(scoring, most_read, pieces.longest)
             search = per_thread.search
             piece_lists = []
             piece_graphs = []

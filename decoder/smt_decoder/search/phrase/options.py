@@ -14,6 +14,7 @@ from smt_decoder.features.interface import Phrase
 from smt_decoder.features.scoring import Weighting, phrase_score
 from smt_decoder.model.reordering import EVENTS, TOWARDS_NEXT
 from smt_decoder.search.common.coverage import FutureScores, fill_future_scores
+from smt_decoder.search.phrase.outlook import SITUATIONS
 
 _OPTION = np.dtype(
     [
@@ -31,6 +32,7 @@ _OPTION = np.dtype(
         ("row", np.int64),
         ("next_key", np.int64),  # equal where the scores towards the next phrase are equal
         ("reordering", np.float32, EVENTS),  # weighted
+        ("ahead", np.float32, SITUATIONS),  # see outlook.py
     ]
 )
 # With no history before the option: the state after this word, and the score of the later words.

@@ -1,6 +1,7 @@
 """A batch as the pieces that are searched one by one, and the pieces of lines of text."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -78,6 +79,7 @@ class LinePieces(Pieces):
                 source, kept_columns=None, zones=source.zones[:0], walls=source.walls[:0]
             )
         self._is_mark, self._zones = walls_and_zones(source, settings)
+        self._zone_starts = self._zones[:, 0].tolist()
         self.weighting = weighting_of(weights)
         hashes = hash_spans(source.truecased.lines(), tables.longest_source_phrase)
         term_spans = None
@@ -132,7 +134,7 @@ class LinePieces(Pieces):
         return Searched(options, goal, self._firsts[piece])
 
     def _zones_of(self, tokens: slice) -> Array:
-        first, end = np.searchsorted(self._zones[:, 0], [tokens.start, tokens.stop])
+        first, end = (bisect_left(self._zone_starts, n) for n in (tokens.start, tokens.stop))
         if first == end:
             return NO_ZONES
         return zone_table(self._zones[first:end] - tokens.start, tokens.stop - tokens.start)

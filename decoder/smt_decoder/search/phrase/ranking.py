@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged, ranges
+from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.heap import new_heap, pop, push
 from smt_decoder.base.jit import kernel
-from smt_decoder.compiled.phrase_table import PhraseRows, PhraseTable
+from smt_decoder.compiled.ngram_model import score_phrases
+from smt_decoder.compiled.phrase_table import PhraseRows
+from smt_decoder.compiled.tables import Tables
 from smt_decoder.features.scoring import Weighting, phrase_score
 from smt_decoder.text.signatures import COLUMNS, is_faithful
 
@@ -26,21 +29,67 @@ ANY_ROW = Signatures(np.zeros((0, len(COLUMNS)), np.int64), np.zeros((0, len(COL
 
 
 def best_translations(
-    table: PhraseTable, spans: Array, signatures: Signatures, weighting: Weighting, limit: int
+    tables: Tables, spans: Array, signatures: Signatures, weighting: Weighting, limit: int
 ) -> tuple[Array, Ragged]:
     """Number the hashes in `spans`, with -1 for one that has no translation.
 
     Also return each number's `limit` best rows, best first. A limit of 0 keeps all.
     """
-    distinct, places, numbers = np.unique(spans, return_index=True, return_inverse=True)
-    first, end = (np.searchsorted(table.sources, distinct, side) for side in ("left", "right"))
+    table = tables.phrases
+    _, numbers = index_keys(spans.ravel())
+    places = np.empty(numbers.max(initial=-1) + 1, np.int64)
+    places[numbers] = np.arange(len(numbers))
+    distinct = spans.ravel()[places]
+    first, end = _find_runs(table.sources, distinct)
     if len(signatures.words):
         flat = signatures.phrases.reshape(-1, len(COLUMNS))
         signatures = signatures._replace(phrases=flat.take(places, axis=0))
+    _estimate_new_rows(tables, first, end)
     limit = limit or len(table.rows.scores)
     best = rank_rows(table.rows, table.runs, first, end, signatures, weighting, limit)
     sources = np.where(best.lengths > 0, np.arange(len(distinct), dtype=np.int32), np.int32(-1))
     return sources[numbers].reshape(spans.shape), best
+
+
+@kernel
+def _find_runs(sources: Array, hashes: Array) -> tuple[Array, Array]:
+    """Return where each hash begins and ends among the sorted `sources`.
+
+    Hashes are evenly spread, so a hash's value tells about where it is.
+    """
+    first = np.empty(len(hashes), np.int64)
+    end = np.empty(len(hashes), np.int64)
+    for index in range(len(hashes)):
+        wanted = hashes[index]
+        place = 0
+        for _ in range(3 * (len(sources) > 0)):
+            distance = (float(wanted) - float(sources[place])) / 2.0**64 * len(sources)
+            place = min(max(place + int(distance), 0), len(sources) - 1)
+        while place > 0 and sources[place - 1] >= wanted:
+            place -= 1
+        while place < len(sources) and sources[place] < wanted:
+            place += 1
+        first[index] = place
+        while place < len(sources) and sources[place] == wanted:
+            place += 1
+        end[index] = place
+    return first, end
+
+
+def _estimate_new_rows(tables: Tables, first: Array, end: Array) -> None:
+    """Fill in the `lm_estimates` that the runs from `first` to `end` still lack.
+
+    Threads that do so at once write the same values.
+    """
+    table = tables.phrases.rows
+    runs = tables.phrases.runs.take(ranges(first, end).values, axis=0).astype(np.int64)
+    rows = ranges(runs[:, 0], runs[:, 1]).values
+    rows = rows[table.lm_estimates[rows, -1] == 0]
+    if len(rows):
+        words = table.words.take(rows)
+        for model, numbers in enumerate(table.lm_words):
+            phrases = words.with_values(numbers[words.values])
+            table.lm_estimates[rows, model] = score_phrases(tables.lm, phrases)
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
+from smt_decoder.features.feature_set import TUNED
 from smt_decoder.features.scoring import Scoring
 from smt_decoder.model.reordering import HIERARCHICAL
 from smt_decoder.search.common.constraints import ITG, NO_WALLS, NO_ZONES, Rules
@@ -19,38 +20,41 @@ from smt_decoder.settings import CONSTRAINTS, SearchSettings
 
 _FIRST_ROOM = 4096
 _MOST_HYPOTHESES = 100_000_000
+# The beam threshold applies to scores under weights of this L1 norm, whatever their own scale.
+_WEIGHT_NORM = 4.2
 _NOTHING = np.zeros(0, np.int64)
 
 
 class PhraseSearch:
-    """One thread's search. It keeps its arrays from one sentence to the next."""
+    """One thread's search. It keeps its arrays from one sentence and batch to the next."""
 
-    def __init__(
-        self,
-        scoring: Scoring,
-        settings: SearchSettings,
-        wanted: int,
-        longest: int,
-    ) -> None:
-        """`wanted` derivations will be read, and no source phrase has over `longest` words."""
-        self.scoring = scoring
+    def __init__(self, settings: SearchSettings) -> None:
         self._settings = settings
+        self._size = (-1, 0, 0, 0)
+        self._queue_shape = (0, 0)
+        self.stacks: Stacks
+
+    def use(self, scoring: Scoring, wanted: int, longest: int) -> None:
+        """Begin a batch: `wanted` derivations are read, of phrases with up to `longest` words."""
+        settings = self._settings
+        self.scoring = scoring
         self._wanted = wanted
         constraint = CONSTRAINTS.index(settings.constraint)
+        margin = math.inf
+        if settings.beam_threshold:
+            norm = float(np.abs(scoring.weighting.weights[TUNED]).sum())
+            margin = -math.log(settings.beam_threshold) * norm / _WEIGHT_NORM
         self._beam = Beam(
             settings.pop_limit,
             settings.stack_size,
-            -math.log(settings.beam_threshold) if settings.beam_threshold else math.inf,
+            margin,
             Rules(
                 settings.distortion_limit, constraint, settings.constraint_size, NO_WALLS, NO_ZONES
             ),
             keep_alternatives=wanted > 1,
             tracks_blocks=constraint == ITG or bool((scoring.table.events >> HIERARCHICAL).any()),
         )
-        self._corners = longest * (settings.distortion_limit + 1)
-        self._size = (-1, 0, 0)
-        self._queue = new_queue(self._beam, self._corners, scoring.slots)
-        self.stacks: Stacks
+        self._make_queue(longest * (settings.distortion_limit + 1))
 
     def best(self, options: Options, walls: Array, zones: Array) -> int:
         """Search a sentence. Return the last hypothesis of its best translation, in `stacks`."""
@@ -84,8 +88,7 @@ class PhraseSearch:
             goal = search_lattice(options, ways, self.scoring, beam, self.stacks, self._queue)
             if goal != NO_ROOM:
                 return goal
-            self._corners *= 4
-            self._queue = new_queue(beam, self._corners, self.scoring.slots)
+            self._make_queue(4 * self._queue_shape[0])
 
     def forced(self, options: Options, walls: Array, wanted: Array, hashes: Array) -> int | None:
         """Search for a given translation, described as in `Goal`. None if it is out of reach."""
@@ -93,6 +96,8 @@ class PhraseSearch:
         return None if goal == NONE else goal
 
     def _with(self, walls: Array, zones: Array) -> Beam:
+        if walls is NO_WALLS and zones is NO_ZONES:
+            return self._beam
         return self._beam._replace(rules=self._beam.rules._replace(walls=walls, zones=zones))
 
     def _exact(self, options: Options, beam: Beam, mode: int, wanted: Array, hashes: Array) -> int:
@@ -113,12 +118,19 @@ class PhraseSearch:
             "Lower --table-limit, or split the line"
         )
 
+    def _make_queue(self, corners: int) -> None:
+        """Make a new queue, unless the present one has room for so many corners of each group."""
+        if corners > self._queue_shape[0] or self.scoring.slots != self._queue_shape[1]:
+            self._queue_shape = corners, self.scoring.slots
+            self._queue = new_queue(self._beam, *self._queue_shape)
+
     def _make_room(self, words: int, pop_limit: int, stack_size: int) -> None:
         """Make new stacks, unless the present ones fit.
 
         Room for more words costs nothing until it is written. The limits must match exactly,
         since each sentence clears a table whose size follows from them.
         """
-        if words > self._size[0] or (pop_limit, stack_size) != self._size[1:]:
-            self._size = words + words // 2, pop_limit, stack_size
-            self.stacks = new_stacks(*self._size, self.scoring.slots)
+        limits = pop_limit, stack_size, self.scoring.slots
+        if words > self._size[0] or limits != self._size[1:]:
+            self._size = words + words // 2, *limits
+            self.stacks = new_stacks(*self._size)

@@ -110,7 +110,7 @@ def with_terms(
     signatures = signatures.of(spans.covers)
     signatures.phrases[:, DIGITS] = 0
     numbers, translations = best_translations(
-        tables.phrases, hashes[spans.covers], signatures, weighting, 0
+        tables, hashes[spans.covers], signatures, weighting, 0
     )
     words, lm_words = _numbered(tables, terms, first_word)
     folded = hash_texts(pc.utf8_lower(terms.cased))

@@ -70,7 +70,7 @@ class WordDecoder(Decoder):
         self._weights = FeatureSet([feature]).weights(stored_weights(model))
         self._lexicon = WordLexicon(model, settings.method)
         # A selection for some lines follows their phrases, so it would lack n-grams.
-        self._tables = load_tables(model, threads)
+        self._tables = load_tables(model, threads, settings.quantize)
 
     def weights(self, source: Source) -> Weights:
         """Return the weights of the IBM model's scores, which are the same for any source."""

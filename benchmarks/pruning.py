@@ -1,0 +1,120 @@
+"""Size against BLEU for pruned language models of Europarl-2M, each filtered for the test set.
+
+Every variant keeps the phrase table and the weights of the given model.
+"""
+
+import argparse
+import json
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from benchmarks.common import EUROPARL, print_row, translated_bleu
+from smt_decoder import filter_model
+from smt_decoder.bitext.parallel import TwoSides
+from smt_decoder.files.reading import find_files
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.manifest import Part
+from smt_decoder.model.publishing import copy_tables
+from spark_smt.checkpoints.stages import Plan
+from spark_smt.checkpoints.store import Store
+from spark_smt.pipeline.corpus_stages import Inputs
+from spark_smt.pipeline.model_stages import ModelStages
+from spark_smt.pipeline.run import Run
+from spark_smt.settings import TrainingSettings
+
+SETS = ("dev", "test")
+# Each changes a model that is not pruned at all.
+VARIANTS: dict[str, dict[str, Any]] = {
+    "none": {},
+    "classes 0 0 0 1": {"class_lm_prune": (0, 0, 0, 1)},
+    "0 0 0 0 1": {"class_lm_prune": (0, 0, 0, 1), "lm_prune": (0, 0, 0, 0, 1)},
+    "0 0 0 1": {"class_lm_prune": (0, 0, 0, 1), "lm_prune": (0, 0, 0, 1)},
+    "0 0 1": {"class_lm_prune": (0, 0, 0, 1), "lm_prune": (0, 0, 1)},
+    "size 28M": {"class_lm_prune": (0, 0, 0, 1), "lm_size": 28_000_000},
+    "size 16M": {"class_lm_prune": (0, 0, 0, 1), "lm_size": 16_000_000},
+    "size 6M": {"class_lm_prune": (0, 0, 0, 1), "lm_size": 6_000_000},
+}
+
+
+def write_variant(model: ModelFolder, stages: ModelStages, folder: Path) -> ModelFolder:
+    """Write the model with the language models of the stages."""
+    tables = dict(model.manifest.tables)
+    origins = {name: model.path / name for name in tables}
+    for stage in stages.table_stages:
+        if stage.name in ("lm", "class-lm"):
+            for name, parts in stage.record["tables"].items():
+                tables[name] = [Part(**part) for part in parts]
+                origins[name] = stage.work.folder / name
+    copy_tables(tables, origins, folder, may_link=True)
+    shutil.copy(str(model.path / "weights.txt"), folder)
+    replace(model.manifest, tables=tables).write(folder)
+    return ModelFolder(folder)
+
+
+def megabytes(model: ModelFolder) -> int:
+    return sum(part.bytes for parts in model.manifest.tables.values() for part in parts) // 10**6
+
+
+def measure(variant: ModelFolder, folder: Path) -> dict[str, float]:
+    filter_model(variant.path, [EUROPARL / f"{name}.fr" for name in SETS], folder, separately=True)
+    return {
+        "word n-grams": variant.manifest.rows("lm"),
+        "class n-grams": variant.manifest.rows("lm1"),
+        "MB": megabytes(variant),
+        "filtered MB": megabytes(ModelFolder(folder / "test.fr")),
+        **{
+            name: round(translated_bleu(folder / f"{name}.fr", EUROPARL / name), 2) for name in SETS
+        },
+    }
+
+
+def draw(figures: dict[str, dict[str, float]], file: Path) -> None:
+    from matplotlib import figure, rc_context
+
+    plot = figure.Figure((9, 3.6), layout="constrained")
+    for axes, name in zip(plot.subplots(1, 2), SETS, strict=True):
+        for label, by_size in (("count thresholds", False), ("relative entropy", True)):
+            rows = {v: row for v, row in figures.items() if v.startswith("size") == by_size}
+            points = [(row["filtered MB"], row[name]) for row in rows.values()]
+            axes.plot(*zip(*points, strict=True), "o-", label=label)
+            for variant, point in zip(rows, points, strict=True):
+                axes.annotate(variant, point, (3, -11), textcoords="offset points", fontsize=7)
+        axes.set(xlabel="MB, filtered for the test set", ylabel=f"{name} BLEU")
+        axes.margins(0.12)
+        axes.legend(loc="lower right")
+    with rc_context({"svg.fonttype": "none"}):
+        plot.savefig(file, metadata={"Date": None})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", type=Path, help="trained on all of Europarl, and tuned")
+    parser.add_argument("folder", type=Path, help="for the variants, their figures and pruning.svg")
+    parser.add_argument("--variants", nargs="*", choices=VARIANTS, default=list(VARIANTS))
+    arguments = parser.parse_args()
+    model = ModelFolder(arguments.model)
+    (folder := arguments.folder.resolve()).mkdir(exist_ok=True)
+    sides = (find_files(EUROPARL / f"train-*.{lang}.xz") for lang in ("fr", "en"))
+    inputs = Inputs([TwoSides(*sides)])
+    store = Store(folder / "checkpoints")
+    with Run(folder / "pruning", None) as run:
+        for name in arguments.variants:
+            changes = {"lm_prune": (0,), "class_lm_prune": (0,)} | VARIANTS[name]
+            settings = TrainingSettings(**changes)
+            stages = ModelStages(Plan(store), lambda: run, inputs, model.manifest.text, settings)
+            shutil.rmtree(place := folder / name.replace(" ", "-"), ignore_errors=True)
+            with tempfile.TemporaryDirectory(dir=folder) as scratch:
+                row = measure(write_variant(model, stages, place), Path(scratch))
+            print_row(name, *(f"{key} {value:,}" for key, value in row.items()))
+            (folder / f"{name}.json").write_text(json.dumps(row))
+    files = {name: folder / f"{name}.json" for name in VARIANTS}
+    figures = {name: json.loads(file.read_text()) for name, file in files.items() if file.exists()}
+    if len(figures) == len(VARIANTS):
+        draw(figures, folder / "pruning.svg")
+
+
+if __name__ == "__main__":
+    main()

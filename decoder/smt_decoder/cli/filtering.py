@@ -1,0 +1,60 @@
+"""The `filter` command."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+import smt_decoder
+from smt_decoder.cli.flags import (
+    add_encoding,
+    add_files,
+    add_glossary,
+    add_model,
+    add_protection,
+    add_threads,
+    add_tokenized,
+    glossary_of,
+    protection_of,
+)
+from smt_decoder.cli.runner import Command
+from smt_decoder.cli.speech import add_speech, recognized, speech_settings
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    add_model(parser, "the full model")
+    add_files(parser, "--input", "the text that will be translated or tuned on")
+    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    parser.add_argument(
+        "--separately",
+        action="store_true",
+        help="write a model for each input, into --output under the input's name",
+    )
+    parser.add_argument(
+        "--within-limits",
+        action="store_true",
+        help="assume the model's distortion limit, table limit and weights; it cannot be tuned",
+    )
+    add_glossary(parser, "the one that the text will be translated with", soft=False, markup=True)
+    add_protection(parser)
+    add_speech(parser)
+    add_encoding(parser)
+    add_tokenized(parser)
+    add_threads(parser)
+
+
+def filter_arguments(arguments: Namespace) -> dict[str, Any]:
+    """Return the arguments of `filter_model` that the flags give."""
+    speech_input = recognized(arguments, arguments.input)
+    names = "model", "output", "separately", "within_limits", "tokenized", "markup", "encoding"
+    return {name: vars(arguments)[name] for name in (*names, "threads")} | {
+        "inputs": arguments.input if speech_input is None else speech_input,
+        "glossary": glossary_of(arguments),
+        "speech": speech_settings(arguments),
+        "protection": protection_of(arguments),
+    }
+
+
+def _filter(arguments: Namespace) -> None:
+    smt_decoder.filter_model(**filter_arguments(arguments))
+
+
+FILTER = Command("filter", "cut a model down to what some files need", _arguments, _filter)

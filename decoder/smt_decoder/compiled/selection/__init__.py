@@ -1,0 +1,1 @@
+"""Select the rows of a model that a text can use, for `filter` and for loading."""

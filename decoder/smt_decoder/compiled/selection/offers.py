@@ -1,0 +1,107 @@
+"""All that may stand for each span of a text: its phrases' targets, a copy, or a term."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array, Ragged, concatenate, group_positions
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Strings, as_strings, hash_texts, split_words, to_numpy
+from smt_decoder.compiled.selection.spans import SourceSpans
+from smt_decoder.model.features import WORDS
+from smt_decoder.model.folder import ModelFolder, Reader
+from smt_decoder.model.schema import lm_spelling
+from smt_decoder.preprocessing.source import Source
+
+# Positions count the tokens of the whole text; in lattices, the nodes. The end is excluded.
+SPAN = np.dtype([(name, np.int32) for name in ("line", "start", "end", "origin")])
+
+
+class Offers(NamedTuple):
+    """The target phrases that a text is offered. An origin is a source phrase, a word or a term."""
+
+    spans: Array  # by their ends, and of equal ends the shorter first
+    choices: Ragged  # for each origin, its rows of `targets`
+    targets: Ragged  # as positions in `words`
+    words: Strings
+    term_words: Strings
+
+
+def offers_for(source: Source, spans: SourceSpans, phrases: Sequence[Reader]) -> Offers:
+    """Collect the offers, given the rows of the phrase table that the spans need."""
+    rows = pa.concat_tables(part.read(["source", "target"]) for part in phrases)
+    targets, words = split_words(as_strings(rows["target"]))
+    phrase_count = int(spans.numbers.max(initial=-1)) + 1
+    choices = group_positions(spans.phrases.find(hash_texts(rows["source"])), phrase_count)
+    has_rows = choices.lengths[spans.numbers] > 0
+    places = [np.column_stack([spans.first_tokens, spans.last_tokens, spans.numbers])[has_rows]]
+    ids, typed = source.typed
+    one_each = Ragged(np.arange(len(typed)), np.arange(len(typed) + 1))
+    tokens = np.arange(len(ids.values))
+    others = [(one_each, one_each, typed, np.column_stack([tokens, tokens, ids.values]))]
+    if terms := source.terms:
+        renderings = Ragged(np.arange(len(terms.cased)), terms.offsets)
+        bounds = np.column_stack([terms.spans - [0, 1], np.arange(terms.tokens.size)])
+        others.append((terms.choices, renderings, terms.cased, bounds))
+    for more_choices, more_targets, more_words, more_places in others:
+        places.append(np.add(more_places, [0, 0, choices.size]))
+        choices = concatenate([choices, _shifted(more_choices, targets.size)])
+        targets = concatenate([targets, _shifted(more_targets, len(words))])
+        words = pa.concat_arrays([words, more_words])
+    term_words = terms.cased if terms else as_strings([])
+    return Offers(_span_records(source, np.vstack(places)), choices, targets, words, term_words)
+
+
+def unit_hashes(offers: Offers, model: ModelFolder, unit: str) -> tuple[Array, Array]:
+    """Hash the offered words as a language model of words or of classes spells them.
+
+    A phrase that renders a term takes the term's capitals. So the spellings of such a word count
+    as one. Also return these aliases as [hash or the hash that stands for it, alias].
+    """
+
+    def hashes_of(words: Strings) -> Array:
+        return hash_texts(lm_spelling(words) if unit == WORDS else model.classes_of(words))
+
+    hashes = hashes_of(offers.words)
+    folded = pc.utf8_lower(offers.words)
+    groups = pc.index_in(folded, pc.utf8_lower(offers.term_words)).fill_null(-1)
+    chosen = np.flatnonzero(to_numpy(groups) >= 0)
+    groups = to_numpy(groups)[chosen]
+    distinct, members = np.unique(hashes[chosen], return_inverse=True)
+    # A class may be in several groups, so the least hash spreads until nothing changes.
+    least = distinct.copy()
+    while True:
+        of_group = np.full(len(offers.term_words), np.iinfo(np.int64).max)
+        np.minimum.at(of_group, groups, least[members])
+        if (least[members] == of_group[groups]).all():
+            break
+        np.minimum.at(least, members, of_group[groups])
+    aliases = np.ascontiguousarray(np.stack([distinct, least])[:, distinct != least])
+    return aliased(hashes, aliases), aliases
+
+
+def aliased(hashes: Array, aliases: Array) -> Array:
+    """Replace the hashes that are aliases. `aliases` is from `unit_hashes`."""
+    if not aliases.size:
+        return hashes
+    index, _ = index_keys(aliases[0])
+    numbers = index.find(hashes)
+    return np.where(numbers >= 0, aliases[1, numbers], hashes)
+
+
+def _shifted(rows: Ragged, amount: int) -> Ragged:
+    return rows.with_values(rows.values + amount)
+
+
+def _span_records(source: Source, places: Array) -> Array:
+    """Turn rows of first token, last token and origin into sorted records."""
+    firsts, lasts, origins = places.T
+    spans = np.empty(len(places), SPAN)
+    spans["line"] = source.typed.ids.row_of_each_value()[firsts]
+    spans["start"] = source.graphs.edges.starts[firsts] if source.graphs else firsts
+    spans["end"] = source.graphs.edges.ends[lasts] if source.graphs else lasts + 1
+    spans["origin"] = origins
+    return spans[np.lexsort((-spans["start"], spans["end"]))]

@@ -1,0 +1,1 @@
+"""Write smaller models for given texts, in threads or in the tasks of a cluster."""

@@ -1,0 +1,135 @@
+"""Filter a model's tables for several texts, reading each of its files once."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.hashing import KeyIndex
+from smt_decoder.base.progress import log
+from smt_decoder.compiled.selection.ngrams import select_ngrams
+from smt_decoder.compiled.selection.piece_index import NO_LIMIT, PieceIndex
+from smt_decoder.compiled.selection.rows import piece_indexes
+from smt_decoder.compiled.selection.spans import SourceSpans, select_phrases, source_spans
+from smt_decoder.files.storage import Location
+from smt_decoder.files.writing import new_file
+from smt_decoder.filtering.workers import Shared, Workers
+from smt_decoder.model.folder import ModelFolder, Reader, read_part
+from smt_decoder.model.manifest import Limits, Part
+from smt_decoder.model.publishing import copy_tables
+from smt_decoder.model.weights import WEIGHTS_FILE
+from smt_decoder.model.writer import write_part, write_table
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.settings import thread_count
+
+Tables = dict[str, list[Part]]
+
+
+class Target(NamedTuple):
+    """A text, and the empty folder for its model."""
+
+    source: Source
+    folder: Location
+    inputs: list[dict[str, Any]]  # says in the manifest what the model is for
+
+
+def write_filtered(full: ModelFolder, targets: Sequence[Target], workers: Workers) -> None:
+    """Write for each target a model that translates its text exactly as the full one does."""
+    spans = [source_spans(target.source, full, thread_count(None)) for target in targets]
+    wanted = [
+        (target.folder, workers.share([of_text.phrases.slots]))
+        for target, of_text in zip(targets, spans, strict=True)
+    ]
+    task = partial(_filter_phrases, wanted)
+    by_file = workers.map("Filtering phrases", task, _numbered(full, "phrases"))
+    phrases = list(map(list, zip(*by_file, strict=True)))
+    complete(full, targets, spans, phrases, workers)
+
+
+def complete(
+    full: ModelFolder,
+    targets: Sequence[Target],
+    spans: Sequence[SourceSpans],
+    phrases: Sequence[list[Part]],
+    workers: Workers,
+    limits: Limits | None = None,
+) -> None:
+    """Write the rest of each target's model, once its parts of the phrase table are there."""
+    tables: list[Tables] = [{"phrases": parts} for parts in phrases]
+    wanted: dict[str, dict[int, tuple[Location, Shared]]] = {}
+    for number, (source, folder, _) in enumerate(targets):
+        readers = [
+            Reader(part.rows, partial(read_part, folder / "phrases" / part.file, "phrases"))
+            for part in phrases[number]
+        ]
+        # In a lattice a jump is not measured by the nodes' numbers.
+        jump = limits.distortion_limit if limits and not source.graphs else NO_LIMIT
+        indexes = piece_indexes(full, source, spans[number], readers, jump) or {}
+        for table, index in indexes.items():
+            wanted.setdefault(table, {})[number] = folder, workers.share(index)
+    files = [(table, *file) for table in wanted for file in _numbered(full, table)]
+    results = workers.map("Filtering n-grams", partial(_filter_ngrams, wanted), files)
+    for (table, _, _), parts in zip(files, results, strict=True):
+        for number, part in zip(wanted[table], parts, strict=True):
+            tables[number].setdefault(table, []).append(part)
+    for target, written, rows in zip(targets, tables, _lexicons(full, targets), strict=True):
+        written["lexicon"] = write_table(target.folder, "lexicon", rows)
+        _finish(full, target, written, limits)
+
+
+def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Location]]:
+    return list(enumerate(file.resolve() for file in model.files(table)))
+
+
+def _filter_phrases(
+    wanted: list[tuple[Location, Shared]], part: tuple[int, Location]
+) -> list[Part]:
+    """Filter one file of the phrase table, and return each text's new part."""
+    number, file = part
+    needed = [KeyIndex(*shared()) for _, shared in wanted]
+    selected = zip(wanted, select_phrases(read_part(file, "phrases"), needed), strict=True)
+    return [write_part(folder, "phrases", number, rows) for (folder, _), rows in selected]
+
+
+def _filter_ngrams(
+    wanted: dict[str, dict[int, tuple[Location, Shared]]], part: tuple[str, int, Location]
+) -> list[Part]:
+    """Filter one file of a language model, and return each text's new part."""
+    table, number, file = part
+    folders, shared = zip(*wanted[table].values(), strict=True)
+    selected = select_ngrams(read_part(file, "lm"), [PieceIndex(*arrays()) for arrays in shared])
+    pairs = zip(folders, selected, strict=True)
+    return [write_part(folder, table, number, rows) for folder, rows in pairs]
+
+
+def _lexicons(full: ModelFolder, targets: Sequence[Target]) -> list[pa.Table]:
+    """Return for each text the lexicon's rows of its own words."""
+    word = pc.field("source")
+    conditions = [word.isin(target.source.truecased.words) | word.is_null() for target in targets]
+    parts = (read_part(file, "lexicon") for file in full.files("lexicon"))
+    by_file = [list(map(rows.filter, conditions)) for rows in parts]
+    return list(map(pa.concat_tables, zip(*by_file, strict=True)))
+
+
+def _finish(full: ModelFolder, target: Target, written: Tables, limits: Limits | None) -> None:
+    """Copy the other tables and the weights, and write the manifest.
+
+    The vocabularies stay whole: they are small, and truecasing depends on all of the source's.
+    """
+    whole = {name: parts for name, parts in full.manifest.tables.items() if name not in written}
+    copy_tables(whole, {name: full.path / name for name in whole}, target.folder, may_link=False)
+    with new_file(target.folder / WEIGHTS_FILE) as stream:
+        stream.write((full.path / WEIGHTS_FILE).read_bytes())
+    manifest = replace(
+        full.manifest,
+        tables=full.manifest.tables | written,
+        limits=limits or full.manifest.limits,
+        provenance=full.manifest.provenance | {"filtered_for": target.inputs},
+    )
+    manifest.write(target.folder)
+    counts = zip(manifest.pairs_and_ngrams, full.manifest.pairs_and_ngrams, strict=True)
+    for (kept, total), rows in zip(counts, ("phrase pairs", "n-grams"), strict=True):
+        log.info("Kept %d of %d %s", kept, total, rows)

@@ -1,1 +1,0 @@
-"""Cut a model down to what given input files can use."""

@@ -1,0 +1,132 @@
+"""Small runs that each use some of the kernels, with the types that real runs have."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import smt_decoder
+import spark_smt
+from smt_decoder.base.arrays import Ragged
+from smt_decoder.bitext.parallel import TwoSides
+from smt_decoder.files.reading import read_lines
+from smt_decoder.settings import TEXT_RULES, TextSettings
+from spark_smt.aligner_settings import joining_of, schedule
+from spark_smt.cluster.jobs import Item, Jobs, Reduce
+from spark_smt.cluster.shuffling import Blocks
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.prepare import Corpus, prepare_corpus
+from spark_smt.corpus.sharding import cut_pairs
+from spark_smt.settings import TrainingSettings
+
+_DEMO = Path(spark_smt.__path__[0], "demo", "data")
+_SETTINGS = TrainingSettings(min_count=(1, 2), max_translations=30, word_classes=10)
+_MOSES_SYSTEM = {
+    "moses.ini": """\
+[feature]
+UnknownWordPenalty
+WordPenalty
+PhrasePenalty
+PhraseDictionaryMemory name=TranslationModel0 num-features=4 path=phrases
+Distortion
+KENLM name=LM0 factor=0 path=lm.arpa order=2
+[weight]
+UnknownWordPenalty0= 1
+WordPenalty0= -1
+PhrasePenalty0= 0.2
+TranslationModel0= 0.2 0.2 0.2 0.2
+Distortion0= 0.3
+LM0= 0.5
+""",
+    "phrases": "le ||| the ||| 1 1 1 1 ||| 0-0\nle ||| it ||| 0.5 1 1 1 ||| 0-0\n",
+    "lm.arpa": "\\data\\\nngram 1=4\nngram 2=1\n\\1-grams:\n-1 <unk>\n0 <s> -1\n-1 </s>\n-1 the\n"
+    "\\2-grams:\n-1 <s> the\n\\end\\\n",
+}
+
+
+class _InThisProcess(Jobs):
+    """Runs one task after another."""
+
+    slots = 1
+
+    def setting(self, key: str) -> None:
+        return None
+
+    def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
+        return list(map(function, items))
+
+    def _shuffle(
+        self,
+        label: str,
+        mapper: Callable[[Item], Blocks],
+        items: Sequence[Item],
+        steps: list[Reduce],
+    ) -> list[Any]:
+        results: list[Any] = list(map(mapper, items))
+        for step in steps:
+            arrived: list[list[Any]] = [[] for _ in range(step.buckets)]
+            for sender, blocks in enumerate(results):
+                for bucket, block in blocks:
+                    arrived[bucket].append((sender, block))
+            results = [step.function(bucket, blocks) for bucket, blocks in enumerate(arrived)]
+        return results
+
+
+def _corpus(folder: Path) -> Corpus:
+    work = Workspace(folder)
+    shards = cut_pairs(work, [TwoSides([_DEMO / "dev.fr"], [_DEMO / "dev.en"])], None).shards
+    text = TextSettings(source_lang="fr", target_lang="en", rules=TEXT_RULES)
+    return prepare_corpus(_InThisProcess(), work, shards, text, _SETTINGS).corpus
+
+
+def alignment(folder: Path) -> None:
+    from spark_smt.alignment import em
+    from spark_smt.alignment.dictionary import dictionary_counts
+    from spark_smt.alignment.estimate import save_dictionary, start_estimate
+    from spark_smt.alignment.parameters import SIDES
+
+    corpus = _corpus(folder)
+    estimate = start_estimate(corpus, _SETTINGS)
+    stems = list(map(estimate.spellings, SIDES))
+    save_dictionary(estimate, dictionary_counts(([], []), stems, TextSettings(), _SETTINGS))
+    for step in schedule(_SETTINGS):
+        (work := folder / step.name).mkdir()
+        corpus = replace(corpus, work=Workspace(work))
+        estimate = em.iterate(_InThisProcess(), corpus, estimate, step)[0]
+    em.link_words(_InThisProcess(), corpus, estimate, joining_of(_SETTINGS), with_details=False)
+
+
+def tables(folder: Path) -> None:
+    """Extract phrases from a link between each two first words, and estimate a language model."""
+    from spark_smt.classes.learning import learn_classes
+    from spark_smt.lm.estimate import write_language_model
+    from spark_smt.phrases.lexicon_job import count_all_links
+    from spark_smt.phrases.pruning import choose_pruning
+    from spark_smt.phrases.tables import write_phrases
+
+    jobs = _InThisProcess()
+    corpus = _corpus(folder)
+    links = Ragged(np.zeros(corpus.pairs, np.int32), np.arange(corpus.pairs + 1))
+    corpus.work.save(corpus.shards[0].file("links"), *links)
+    pruning = choose_pruning(_SETTINGS, corpus.pairs)
+    write_phrases(jobs, corpus, count_all_links(jobs, corpus), _SETTINGS, pruning, folder)
+    classes = learn_classes(jobs, corpus, _SETTINGS.word_classes)
+    write_language_model(jobs, classes, _SETTINGS.class_lm_order, folder)
+
+
+def decoding(folder: Path) -> None:
+    """Filter a model of two phrases, and tune it."""
+    from smt_decoder.model.folder import ModelFolder
+    from smt_decoder.settings import TuningSettings
+    from smt_decoder.tuning.tune import Tuning
+
+    for name, content in _MOSES_SYSTEM.items():
+        (folder / name).write_text(content)
+    model = folder / "model"
+    smt_decoder.import_moses(folder / "moses.ini", model, source_lang="fr", target_lang="en")
+    source, target = (list(islice(read_lines([_DEMO / f"dev.{lang}"]), 5)) for lang in ("fr", "en"))
+    text = [*source, "le 1 234,5"], [[*target, "the 1,234.5"]]
+    Tuning(ModelFolder(model), text, TuningSettings(iterations=1), state=folder / "state").finish()
