@@ -30,10 +30,8 @@ SETS = ("dev", "test")
 VARIANTS: dict[str, dict[str, Any]] = {
     "none": {},
     "classes 0 0 0 1": {"class_lm_prune": (0, 0, 0, 1)},
-    "0 0 0 0 1": {"class_lm_prune": (0, 0, 0, 1), "lm_prune": (0, 0, 0, 0, 1)},
     "0 0 0 1": {"class_lm_prune": (0, 0, 0, 1), "lm_prune": (0, 0, 0, 1)},
     "0 0 1": {"class_lm_prune": (0, 0, 0, 1), "lm_prune": (0, 0, 1)},
-    "size 28M": {"class_lm_prune": (0, 0, 0, 1), "lm_size": 28_000_000},
     "size 16M": {"class_lm_prune": (0, 0, 0, 1), "lm_size": 16_000_000},
     "size 6M": {"class_lm_prune": (0, 0, 0, 1), "lm_size": 6_000_000},
 }

@@ -76,8 +76,7 @@ class Tables:
 
 def load_tables(model: ModelFolder, threads: int, quantize: bool = False) -> Tables:
     """Map the whole model into memory, compiling it into the cache folder on first use."""
-    readers = {table: model.readers(table) for table in ("phrases", *model.features.lm_tables)}
-    build = partial(_compile, model, readers, threads, quantize)
+    build = partial(_compile, model, _all_rows(model), threads, quantize)
     version = f"layout{LAYOUT_VERSION}" + "+quantized" * quantize
     tables = open_cached(model, version, build, partial(_map, model, quantize))
     _report(*model.manifest.pairs_and_ngrams)
@@ -85,15 +84,21 @@ def load_tables(model: ModelFolder, threads: int, quantize: bool = False) -> Tab
 
 
 def load_tables_for(
-    model: ModelFolder, text: Source, threads: int, quantize: bool = False
+    model: ModelFolder, text: Source | None, threads: int, quantize: bool = False
 ) -> Tables:
-    """Compile only the rows that a text can use, and leave nothing on disk."""
-    readers = selected_rows(model, text, needed_columns(model.features), threads)
+    """Compile only the rows that a text can use, or else all, and leave nothing on disk."""
+    readers = _all_rows(model)
+    if text:
+        readers = selected_rows(model, text, needed_columns(model.features), threads)
     with short_lived_folder() as folder:
         _compile(model, readers, threads, quantize, folder)
         pairs, *ngrams = (sum(part.rows for part in parts) for parts in readers.values())
         _report(pairs, sum(ngrams))
         return _map(model, quantize, folder)
+
+
+def _all_rows(model: ModelFolder) -> dict[str, list[Reader]]:
+    return {table: model.readers(table) for table in ("phrases", *model.features.lm_tables)}
 
 
 def _compile(

@@ -38,7 +38,7 @@ def write_within_limits(exact: ModelFolder, target: Target, threads: int) -> Non
 def _usable_rows(exact: ModelFolder, source: Source, spans: SourceSpans, threads: int) -> Array:
     """Flag the rows of the phrase table that are within the table limit, or may render a term."""
     search = exact.manifest.search
-    tables = load_tables_for(exact, source, threads, search.quantize)
+    tables = load_tables_for(exact, None, threads, search.quantize)
     sources = pc.dictionary_encode(as_strings(exact.read_table("phrases")["source"]))
     hashes = hash_texts(sources.dictionary)
     # A forced translation may use any row, and any other only those that keep digits and marks.
