@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -122,14 +122,14 @@ def compare_by(
     return comparisons
 
 
-def lowercase_score(
-    metric: str, hypotheses: list[str], references: list[list[str]], tokenizer: Tokenizer
-) -> float:
-    """Return one metric's corpus score, ignoring case. Tuning is judged by this."""
+def lowercase_scorer(
+    metric: str, references: list[list[str]], tokenizer: Tokenizer
+) -> Callable[[list[str]], float]:
+    """Return what gives one metric's corpus score, ignoring case. Tuning is judged by this."""
     scorer = _metrics(
         [metric], references, lowercase=True, terms=None, tokenizer=tokenizer, is_quiet=True
     )[metric]
-    return _scored(scorer, _cleaned(hypotheses)).score
+    return lambda hypotheses: _scored(scorer, _cleaned(hypotheses)).score
 
 
 def sentence_scores(

@@ -1,10 +1,13 @@
 """Compare candidate translations with references, for an optimiser."""
 
+from collections.abc import Callable
+from functools import cached_property
+
 import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences
-from smt_decoder.evaluation.scoring import lowercase_score
+from smt_decoder.evaluation.scoring import lowercase_scorer
 from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.tuning.metrics import registry
@@ -32,10 +35,12 @@ class Judge:
 
     def scores(self, texts: list[str]) -> dict[str, float]:
         """Return sacrebleu's lower-cased BLEU, and its score in the metric."""
+        return {name: scorer(texts) for name, scorer in self._scorers.items()}
+
+    @cached_property
+    def _scorers(self) -> dict[str, Callable[[list[str]], float]]:
         names = {"BLEU", self.metric.name}
-        return {
-            name: lowercase_score(name, texts, self._references, self._tokenizer) for name in names
-        }
+        return {name: lowercase_scorer(name, self._references, self._tokenizer) for name in names}
 
     def pool(self, candidates: Sentences, features: Array, offsets: Array) -> Pool:
         """Make a pool. `features` is [candidate, feature], and line s starts at `offsets[s]`."""

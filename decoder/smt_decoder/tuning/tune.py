@@ -42,6 +42,8 @@ from smt_decoder.tuning.pool import Pool, merge_pools, normalized
 
 # MIRA settles in a few iterations. MERT may still jump after a long wait, so it gets them all.
 _MIRA_PATIENCE = 4
+# In points of the metric. Iterations differ by this much from chance alone.
+_LEAST_GAIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -222,8 +224,7 @@ class Tuning:
         label = f"run {standing.run + 1}, " * (settings.runs > 1) + f"iteration {len(earlier)}"
         known = 0 if self._pool is None else self._pool.offsets[-1]
         pool = merge_pools(self._pool, self._try(weights, label)[1])
-        trials = self._trials_of(standing.run)
-        waited = len(earlier) - trials.index(self._best(trials))
+        waited = self._iterations_without_gain(self._trials_of(standing.run))
         has_settled = self._optimizer == "mira" and waited >= _MIRA_PATIENCE
         if pool.offsets[-1] > known and len(earlier) < settings.iterations and not has_settled:
             random = np.random.default_rng([settings.seed, standing.run, len(earlier)])
@@ -235,6 +236,17 @@ class Tuning:
         standing.run += 1
         standing.upcoming = standing.start
         self._pool = None
+
+    def _iterations_without_gain(self, trials: list[Trial]) -> int:
+        metric = self._dev.judge.metric
+        scores = [
+            trial.scores[metric.name] * (-1 if metric.is_error_rate else 1) for trial in trials
+        ]
+        last_gain = 0
+        for iteration, score in enumerate(scores):
+            if score > scores[last_gain] + _LEAST_GAIN:
+                last_gain = iteration
+        return len(trials) - 1 - last_gain
 
     def _optimize(self, pool: Pool, weights: Array, random: np.random.Generator) -> Array:
         if self._optimizer == "mira":
