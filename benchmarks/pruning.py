@@ -32,6 +32,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "classes 0 0 0 1": {"class_lm_prune": (0, 0, 0, 1)},
     "0 0 0 1": {"class_lm_prune": (0, 0, 0, 1), "lm_prune": (0, 0, 0, 1)},
     "0 0 1": {"class_lm_prune": (0, 0, 0, 1), "lm_prune": (0, 0, 1)},
+    "0 0 1, classes 0 0 1 2": {"class_lm_prune": (0, 0, 1, 2), "lm_prune": (0, 0, 1)},
     "size 16M": {"class_lm_prune": (0, 0, 0, 1), "lm_size": 16_000_000},
     "size 6M": {"class_lm_prune": (0, 0, 0, 1), "lm_size": 6_000_000},
 }

@@ -40,8 +40,9 @@ TRAINING_SHARE = 1 / 16
 PRUNED_FROM_PAIRS = 50_000
 DEFAULT_MIN_COUNT = (1, 2)
 DEFAULT_MAX_TRANSLATIONS = 30
-LM_PRUNED_FROM_WORDS = 50_000_000
-DEFAULT_LM_PRUNE = (0, 0, 0, 1)
+# Pruning costs a little BLEU, so it waits until the whole model would take several gigabytes.
+LM_PRUNED_FROM_WORDS = 100_000_000
+DEFAULT_LM_PRUNE = (0, 0, 1)
 DEFAULT_CLASS_LM_PRUNE = (0, 0, 0, 1)
 # Just above and below alpha: the significance of two phrases that occur once, and together.
 SIGNIFICANCE_NAMES = {"a+e": 1e-3, "a-e": -1e-3}

@@ -31,6 +31,10 @@ class ClassArchive:
             self._draft = None if self._file.exists() else self._file.with_name(f".{uuid4().hex}")
 
     @property
+    def is_being_written(self) -> bool:
+        return self._draft is not None
+
+    @property
     def java_option(self) -> str:
         """The JVM option that writes or uses the archive; empty if there can be none."""
         if self._draft:

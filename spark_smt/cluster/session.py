@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -143,7 +144,7 @@ def _own_spark(settings: dict[str, str], log_file: Path) -> Iterator[SparkContex
                 context.stop()
         finally:
             if gateway is not None:
-                archive.finish(_end_jvm(gateway))
+                _end_jvm(gateway, archive)
             for name in _PY4J_LOGGERS:
                 logging.getLogger(name).removeFilter(_is_not_from_py4j)
 
@@ -192,18 +193,21 @@ def _set_variables(variables: dict[str, str | None]) -> None:
             os.environ[name] = value
 
 
-def _end_jvm(gateway: Any) -> int:
-    """End the JVM, and return its exit code.
-
-    pyspark would keep it until Python exits, and reuse it with its old settings.
-    """
+def _end_jvm(gateway: Any, archive: ClassArchive) -> None:
+    """End the JVM. pyspark would keep it until Python exits, and reuse it with its old settings."""
     with suppress(Py4JError):
         gateway.shutdown()
     gateway.proc.stdin.close()  # the JVM's sign to exit
-    try:
-        gateway.proc.wait(timeout=60)
-    except subprocess.TimeoutExpired:
-        gateway.proc.kill()
-        gateway.proc.wait()
     SparkContext._gateway = SparkContext._jvm = None
-    return gateway.proc.returncode
+
+    def wait_for_exit() -> None:
+        try:
+            gateway.proc.wait(timeout=60)
+        except subprocess.TimeoutExpired:
+            gateway.proc.kill()
+        archive.finish(gateway.proc.wait())
+
+    if archive.is_being_written:  # which takes seconds. Python waits for the thread before it exits
+        threading.Thread(target=wait_for_exit, daemon=False).start()
+    else:
+        wait_for_exit()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,6 @@ import smt_decoder
 import spark_smt
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.bitext.parallel import TwoSides
-from smt_decoder.files.reading import read_lines
 from smt_decoder.settings import TEXT_RULES, TextSettings
 from spark_smt.aligner_settings import joining_of, schedule
 from spark_smt.cluster.jobs import Item, Jobs, Reduce
@@ -26,6 +24,8 @@ _DEMO = Path(spark_smt.__path__[0], "demo", "data")
 _SETTINGS = TrainingSettings(min_count=(1, 2), max_translations=30, word_classes=10)
 _MOSES_SYSTEM = {
     "moses.ini": """\
+[distortion-limit]
+6
 [feature]
 UnknownWordPenalty
 WordPenalty
@@ -118,15 +118,12 @@ def tables(folder: Path) -> None:
 
 
 def decoding(folder: Path) -> None:
-    """Filter a model of two phrases, and tune it."""
-    from smt_decoder.model.folder import ModelFolder
-    from smt_decoder.settings import TuningSettings
-    from smt_decoder.tuning.tune import Tuning
-
+    """Tune a model of two phrases, and filter it."""
     for name, content in _MOSES_SYSTEM.items():
         (folder / name).write_text(content)
     model = folder / "model"
     smt_decoder.import_moses(folder / "moses.ini", model, source_lang="fr", target_lang="en")
-    source, target = (list(islice(read_lines([_DEMO / f"dev.{lang}"]), 5)) for lang in ("fr", "en"))
-    text = [*source, "le 1 234,5"], [[*target, "the 1,234.5"]]
-    Tuning(ModelFolder(model), text, TuningSettings(iterations=1), state=folder / "state").finish()
+    (source := folder / "source").write_text("le 1 234,5 chat\nle (le)\n")
+    (target := folder / "target").write_text("the 1,234.5 cat\nit (the)\n")
+    smt_decoder.tune(model, source, target, iterations=1, optimizer="mira")
+    smt_decoder.filter_model(model, source, folder / "filtered")

@@ -1,5 +1,6 @@
 """Decorators that compile with numba, and the disk cache behind them."""
 
+import gc
 import hashlib
 import os
 import re
@@ -150,7 +151,13 @@ def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
 
     def announced(*types: Any) -> Any:
         _announce_compiling()
-        return compile_anew(*types)
+        was_collecting = gc.isenabled()
+        gc.disable()  # numba makes so many objects that collecting them as it goes takes long
+        try:
+            return compile_anew(*types)
+        finally:
+            if was_collecting:
+                gc.enable()
 
     dispatcher.compile = locked
     dispatcher._compiler.compile = announced
