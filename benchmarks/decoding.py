@@ -77,21 +77,23 @@ def main() -> None:
 def race(
     model: Path, text: Path, peers: dict[str, Peer], limits: list[int]
 ) -> dict[str, list[Point]]:
-    """One thread, loading left out. Our time includes tokenising and detokenising."""
-    lines, folder = read_text(text), ModelFolder(model)
-    words = len(Preprocessor(folder).source(lines).typed.ids.values)
+    """One thread, loading left out. All get the same tokens, so that their scores compare."""
+    folder = ModelFolder(model)
+    tokens = Preprocessor(folder, only_tokenizes=True).source(read_text(text)).truecased
+    lines, words = tokens.lines().to_pylist(), len(tokens.ids.values)
     curves: dict[str, list[Point]] = {"spark-smt": []}
     for limit in sorted({*OUR_POP_LIMITS, *limits}):
         search = replace(folder.manifest.search, pop_limit=limit)
-        (translator := Translator(model, search=search, threads=1)).translate(lines[:1])
+        translator = Translator(model, tokenized=True, search=search, threads=1)
+        translator.translate(lines[:1])
         started = time.process_time()
         best = [entry for (entry,) in translator.nbest(lines, 1)]
         seconds = time.process_time() - started
         point = Point(limit, seconds, [e.tokens for e in best], [e.score for e in best])
         curves["spark-smt"].append(point)
     for (name, decode), limit in product(peers.items(), limits):
-        cost, tokens, scores = decode(limit)
-        curves.setdefault(name, []).append(Point(limit, cost.cpu_seconds, tokens, scores))
+        cost, output, scores = decode(limit)
+        curves.setdefault(name, []).append(Point(limit, cost.cpu_seconds, output, scores))
         print_row(name, limit, f"peak {cost.peak_megabytes} MB")
     print_row("decoder", "pop limit", "words/s", "mean model score", "time at that score by ours")
     for name, point in ((name, point) for name, points in curves.items() for point in points):

@@ -78,6 +78,8 @@ def main() -> None:
         for race in races if arguments.steps != ["demo"] else ():
             run_in(race.checkout, "demo")  # compiles the kernels
             run_in(race.checkout, "translate", "--model", race.model)  # and the model
+            if "filter" in arguments.steps:
+                race.filter()  # whose kernels the demo does not use
         for step in arguments.steps:
             rounds = [[getattr(race, step)() for race in races] for _ in range(arguments.rounds)]
             print_ratios(step, [(theirs, ours) for theirs, ours in rounds])
