@@ -9,6 +9,7 @@ from smt_decoder.base.declaring import check_declared, documented, flag_of, sett
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
+from smt_decoder.model.rewriting import BACK_OFFS, SOURCE_ORDERS, SPLITTERS
 from smt_decoder.settings import OPTIMIZERS
 from spark_smt.aligner_settings import (
     ALIGNERS,
@@ -28,6 +29,7 @@ SYMMETRIZATIONS = (
     "grow-diag-final-and",
 )
 CORPUS_FORMATS = ("text", "parquet")
+NONE, AUTO = "none", "auto"
 SMOOTHINGS = ("kneser-ney", "good-turing", "none")
 COUNT_FEATURES = ("inverse", "bins")
 # The links inside a phrase pair are the bits of one 64-bit square.
@@ -59,6 +61,7 @@ RECIPES: dict[str, dict[str, Any]] = {
         "word_classes": 0,
         "optimizer": "mert",
     },
+    "best": {"split_source": AUTO, "back_off": BACK_OFFS, "source_order": AUTO},
 }
 
 
@@ -114,6 +117,31 @@ class TrainingSettings:
     exclude_held_out: bool = setting(
         default=False,
         help="Leave out the pairs that share a side with a sentence of a dev or test set.",
+    )
+    split_source: str = setting(
+        NONE,
+        "Split rare source words: compounds into frequent words, morphs into learned stems and "
+        "suffixes. auto chooses by the share of rare words.",
+        noun="way to split the source",
+        choices=(NONE, AUTO, *SPLITTERS),
+    )
+    split_target: str = setting(
+        NONE,
+        "Split rare target words likewise. Translations have them joined again.",
+        noun="way to split the target",
+        choices=(NONE, *SPLITTERS),
+    )
+    back_off: Sequence[str] = setting(
+        (),
+        "What an unknown word may become besides a copy: stems offers known words with its stem, "
+        "whatever their accents, and spelling translates it letter by letter. Or none.",
+    )
+    source_order: str = setting(
+        NONE,
+        "Learn to put the source into the target's order: rules offer short permutations, and "
+        "preorder brackets the whole sentence. auto chooses by how much the links cross.",
+        noun="way to order the source",
+        choices=(NONE, AUTO, *SOURCE_ORDERS),
     )
     aligner: str = setting("hmm", "The word aligner.", noun="aligner", choices=ALIGNERS)
     stem_length: int = setting(
@@ -283,13 +311,17 @@ class TrainingSettings:
 
     @classmethod
     def recipe(cls, name: str, **changes: Any) -> "TrainingSettings":
-        """Start from "default", or from "moses": Moses's standard recipe on our word links."""
+        """Start from "default", "moses" or "best".
+
+        "moses" is Moses's standard recipe on our word links. "best" adds what suits the corpus.
+        """
         require_choice("recipe", name, RECIPES)
         recipe = dict(RECIPES[name])
         if changes.get("aligner") == "cutnalign":
             recipe.pop("symmetrize", None)
         if changes.get("aligner") == "anymalign":
             recipe.pop("reordering", None)
+            recipe.pop("source_order", None)
         return cls(**recipe | changes)
 
     def __post_init__(self, _left_out: tuple[str, ...]) -> None:
@@ -317,6 +349,10 @@ class TrainingSettings:
         reordering = _names(self.reordering)
         for name in counted:
             require_choice("count feature", name, COUNT_FEATURES)
+        back_off = _names(self.back_off)
+        for name in back_off:
+            require_choice("back-off", name, BACK_OFFS)
+        object.__setattr__(self, "back_off", tuple(name for name in BACK_OFFS if name in back_off))
         object.__setattr__(self, "count_features", tuple(dict.fromkeys(counted)))
         object.__setattr__(self, "reordering", tuple(dict.fromkeys(map(full_name, reordering))))
 
@@ -382,13 +418,14 @@ _NOT_FROM_ANYMALIGN = {
     "count_features": (),
     "reordering": (),
     "significance": None,
+    "source_order": NONE,
 }
 
 
 def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
     """List the settings that have no effect on the word links."""
     names = [*PHRASE_SETTINGS, *LM_SETTINGS, *CLASS_LM_SETTINGS, "optimizer"]
-    names.append("exclude_held_out")
+    names += ["exclude_held_out", "split_source", "split_target", "back_off", "source_order"]
     if scoring_method(settings) == "anymalign":
         names.remove("max_phrase_length")
     return tuple(

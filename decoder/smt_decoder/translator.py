@@ -52,7 +52,8 @@ class Translation:
         source_tokens: The line, or the lattice's path, that was translated, with its tokens set
             apart by spaces.
         segments: For each phrase, in the order of `tokens`: its start and end in `source_tokens`,
-            then in `tokens`. Positions count from 0, and ends are excluded.
+            then in `tokens`. Positions count from 0, and ends are excluded. Where a model splits
+            or reorders the source, such spans may overlap.
         alignment: The word links, each as a position in `source_tokens` and one in `tokens`.
     """
 
@@ -245,7 +246,7 @@ class Translator:
                 weights = self._decoder.weights(source)
                 wanted = None
                 if forced:
-                    wanted = preprocessor.target_tokens(forced[done : done + size].best_guesses())
+                    wanted = preprocessor.target_pieces(forced[done : done + size].best_guesses())
                 request = Request(weights, report_in_batch, n, distinct, wanted, graph_size)
                 lists = self._decoder.decode(source, request)
                 tokens = lists.translations.lines().to_pylist()
@@ -260,8 +261,7 @@ def _traces(batch: _Batch) -> tuple[list[Any], ...]:
         sources = lists.sources.lines()
     else:
         sources = batch.source.typed.lines().take(lists.lines)
-    links = word_links(lists.steps, lists.links)
-    return sources.to_pylist(), _as_tuples(segments(lists.steps)), _as_tuples(links)
+    return sources.to_pylist(), _as_tuples(segments(lists)), _as_tuples(word_links(lists))
 
 
 def _as_tuples(rows: Ragged) -> list[tuple[Any, ...]]:

@@ -70,7 +70,8 @@ def _train_arguments(parser: ArgumentParser) -> None:
         "--recipe",
         choices=RECIPES,
         default="default",
-        help="moses: Moses's standard features, no pruning, and MERT. Other flags change it",
+        help="best: split, back off and reorder as suits the corpus. moses: Moses's standard "
+        "features, no pruning, and MERT. Other flags change a recipe",
     )
     parser.add_argument(
         "--dry-run", action="store_true", help="show what would run, and estimate its needs"

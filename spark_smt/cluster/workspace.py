@@ -81,6 +81,9 @@ class Workspace:
     def load_ragged(self, name: str) -> Ragged:
         return Ragged(*self.load(name))
 
+    def load_shared_ragged(self, name: str) -> Ragged:
+        return Ragged(*self.load_shared(name))
+
     def save_strings(self, name: str, texts: Strings) -> None:
         self.save(name, *utf8_bytes(texts))
 

@@ -1,7 +1,7 @@
 """The Spark jobs that tokenise, clean, truecase and number the text, once."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -52,6 +52,8 @@ class Corpus:
     shards: Shards
     tokens: dict[str, int]  # of each side, extra text included
     pairs: int  # that cleaning kept
+    # The workspaces of the sides that were split or reordered, which then replace those in `text`.
+    rewritten: dict[str, Workspace] = field(default_factory=dict, kw_only=True)
 
     @property
     def pair_shards(self) -> list[Shard]:
@@ -60,7 +62,7 @@ class Corpus:
 
     def sentences(self, shard: Shard, side: str) -> Ragged:
         """Return one side of the lines that cleaning kept, as word numbers."""
-        return self.text.load_ragged(shard.file(side))
+        return self._home(side).load_ragged(shard.file(side))
 
     def aligned(self, shard: Shard) -> tuple[Ragged, Ragged, Ragged]:
         """Return a shard's source, its target, and the links that alignment left."""
@@ -77,11 +79,14 @@ class Corpus:
 
     def words(self, side: str) -> Strings:
         """Return the spelling of each word of a side, by its number."""
-        return from_utf8_bytes(Ragged(*self.text.load_shared(f"words-{side}")))
+        return from_utf8_bytes(self._home(side).load_shared_ragged(f"words-{side}"))
 
     def word_counts(self, side: str) -> Array:
         """Return the frequency of each word of a side, by its number."""
-        return self.text.load(f"counts-{side}")[0]
+        return self._home(side).load(f"counts-{side}")[0]
+
+    def _home(self, side: str) -> Workspace:
+        return self.rewritten.get(side, self.text)
 
 
 class Prepared(NamedTuple):

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.arrays import Array, group_positions
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import from_utf8_bytes, prefixed
 from smt_decoder.files.storage import Location
@@ -191,7 +191,7 @@ def _write_ngrams(plan: Plan, draft: Location, bucket: int, answers: Mail) -> Pa
     totals, histories = received_totals(plan, bucket, levels, answers)
     discounts, unigrams, _ = plan.smoothing()
     backoffs = [*plan.load("backoffs", bucket)[1:], None]
-    words = from_utf8_bytes(Ragged(*plan.corpus.work.load_shared(f"{plan.table}-words")))
+    words = from_utf8_bytes(plan.corpus.work.load_shared_ragged(f"{plan.table}-words"))
     own_words = plan.unigrams(bucket)
     tables = [_rows(1, words.take(own_words), unigrams[own_words], backoffs[0])]
     ngrams = words.take(levels[0].words)

@@ -23,6 +23,7 @@ from smt_decoder.model.manifest import Part
 from smt_decoder.model.publishing import copy_tables
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_part, write_table
+from spark_smt.rewriting.known_words import joined_words, single_words
 
 # Until it is tuned, the in-domain language model takes this share of the general one's weight.
 _LM_SHARE = 0.3
@@ -61,6 +62,11 @@ def write_adapted(
         merged = {"phrases": _write_phrases(general, domain, columns, marker, draft)}
         for name in ("source_vocabulary", "target_vocabulary"):
             merged[name] = write_table(draft, name, _vocabulary(general, domain, name))
+        if "known_words" in tables:
+            added = [single_words(file) for file in domain.files("phrases")]
+            merged["known_words"] = write_table(
+                draft, "known_words", joined_words([general.read_table("known_words"), *added])
+            )
         notes |= {key: domain.manifest.provenance.get(key) for key in ("inputs", "pairs")}
     copy_tables(
         {name: tables[name] for name in tables.keys() - merged}, origins, draft, may_link=False
@@ -69,6 +75,7 @@ def write_adapted(
         (*general_features.phrase_scores, *added_scores),
         general_features.reordering,
         general_features.language_models + (WORDS,) * len(lms),
+        general_features.rewriting,
     )
     domains = [*manifest.provenance.get("domains", []), notes]
     models = [model.manifest for model in (general, domain) if model]
@@ -93,6 +100,11 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
             f"{domain.path} has other languages or another tokenising than {general.path}. "
             "Train it with the same flags"
         )
+    if _splits_and_order(general) != _splits_and_order(domain):
+        raise InputError(
+            f"{general.path} and {domain.path} split or order their words differently. "
+            "Give adapt the in-domain text instead"
+        )
     if text.rules != domain.manifest.text.rules:
         log.warning(
             "%s has other text rules than %s, so a few of its phrases will never match. "
@@ -101,6 +113,11 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
             general.path,
             text.rules,
         )
+
+
+def _splits_and_order(model: ModelFolder) -> list[list[Part] | None]:
+    names = "source_morphs", "target_morphs", "order_rules", "bracketing"
+    return list(map(model.manifest.tables.get, names))
 
 
 def _vocabulary(general: ModelFolder, domain: ModelFolder, table: str) -> pa.Table:

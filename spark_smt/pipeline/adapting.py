@@ -1,8 +1,6 @@
 """A general model and in-domain text in, an adapted model out."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -26,10 +24,11 @@ from smt_decoder.settings import TuningSettings
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.pipeline.adapted_model import language_models, require_adaptable, write_adapted
+from spark_smt.pipeline.corpus_stages import Inputs, find_corpus
 from spark_smt.pipeline.language_model import estimate_lm
-from spark_smt.pipeline.training import train
+from spark_smt.pipeline.training import optional_files, write_untuned
 from spark_smt.pipeline.tuning import tune_new_model
-from spark_smt.settings import SparkSettings, TrainingSettings
+from spark_smt.settings import NONE, SparkSettings, TrainingSettings
 
 # The general lexicon's pairs that are this likely both ways guide the in-domain alignment.
 _TRUSTED_PROBABILITY = 0.1
@@ -85,36 +84,40 @@ def adapt(
         raise InputError("--seed has no effect without a dev set. Leave it out")
     domain = None if domain_model is None else ModelFolder(domain_model)
     require_adaptable(general, domain or general)
+    if general.features.rewriting.split_target and not (has_pairs or domain):
+        raise InputError(f"{model} splits its target words, so it needs sentence pairs. Give some")
     if text.moses_escapes and not domain:
         raise InputError(
             f"{model} was imported. Import the in-domain system too, as --domain-model"
         )
     require_replaceable(locate(output))
     settings = _domain_settings(general)
-    shared: dict[str, Any] = {"tokenized": text.tokenized, "encoding": encoding, "spark": spark}
-    shared["text_rules"] = None if text.tokenized else text.rules
     with locked(output), scratch_folder(locate(output).resolve(), "work") as scratch:
         if has_pairs:
-            train(
-                source,
-                target,
-                scratch / "domain",
-                corpus=corpus,
-                columns=columns if corpus else None,
-                source_lang=text.source_lang,
-                target_lang=text.target_lang,
-                spoken=text.spoken,
-                lm_text=lm_text,
-                dictionary=_trusted_pairs(general, scratch),
-                settings=settings,
-                **shared,
+            bitexts, frame = find_corpus(source, target, corpus, choice)
+            inputs = Inputs(
+                bitexts,
+                encoding,
+                lm_text=optional_files(lm_text),
+                dictionary=optional_files(_trusted_pairs(general, scratch)),
+                rewritten_like=general if general.features.rewriting else None,
+            )
+            write_untuned(
+                scratch / "domain", inputs, frame, text, settings, spark or SparkSettings()
             )
             domain = ModelFolder(scratch / "domain")
         if domain:
             lms = language_models(domain)
         elif lm_text is not None:
             estimate_lm(
-                lm_text, scratch / "arpa", order=settings.lm_order, lang=text.target_lang, **shared
+                lm_text,
+                scratch / "arpa",
+                order=settings.lm_order,
+                lang=text.target_lang,
+                tokenized=text.tokenized,
+                text_rules=None if text.tokenized else text.rules,
+                encoding=encoding,
+                spark=spark,
             )
             lms = [(write_table(scratch, "lm", read_arpa(scratch / "arpa")), scratch / "lm")]
         with new_model(output) as draft:
@@ -138,9 +141,9 @@ def _domain_settings(general: ModelFolder) -> TrainingSettings:
         for name in ("smoothing", "max_phrase_length", "lm_order")
         if name in recorded
     }
-    return replace(
-        TrainingSettings(reordering=general.features.reordering, word_classes=0), **inherited
-    )
+    for name in ("split_source", "split_target", "source_order"):
+        inherited[name] = vars(general.features.rewriting)[name] or NONE
+    return TrainingSettings(reordering=general.features.reordering, word_classes=0, **inherited)
 
 
 def _trusted_pairs(general: ModelFolder, folder: Location) -> Location | None:

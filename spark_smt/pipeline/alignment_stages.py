@@ -45,23 +45,23 @@ class AlignmentStages:
         self.samples: Stage | None = None
         if corpus.inputs.alignments:
             link_files = {"alignments": corpus.inputs.alignments}
-            self.links = self._plan.add("links", self._read_links, [corpus.stage], link_files)
+            self.links = self._plan.add("links", self._read_links, corpus.needs, link_files)
             return
         files = {"dictionary": corpus.inputs.dictionary} if corpus.inputs.dictionary else {}
         stage_settings = only(self._settings, "stem_length", "dictionary_weight")
         self._last = self._stems = self._plan.add(
-            "stems", self._start, [corpus.stage], files, **stage_settings
+            "stems", self._start, corpus.needs, files, **stage_settings
         )
         if (method := scoring_method(self._settings)) == "anymalign":
             stage_settings = only(self._settings, *SAMPLING_SETTINGS, "max_phrase_length")
-            self.samples = self._plan.add("samples", self._sample, [corpus.stage], **stage_settings)
+            self.samples = self._plan.add("samples", self._sample, corpus.needs, **stage_settings)
         if method in ("anymalign", "cooccurrence"):
             needs = [*self.needs, self.samples] if self.samples else self.needs
             self._last = self._plan.add("word-scores", self._associate, needs, method=method)
         for step in schedule(self._settings, default_share):
             if step.model == "Transfer":
                 self._classes = self._plan.add(
-                    "stem-classes", self._cluster, [corpus.stage, self._stems]
+                    "stem-classes", self._cluster, [*corpus.needs, self._stems]
                 )
             build = partial(self._iterate, self._last, step)
             stage_settings = step._asdict()
@@ -75,8 +75,8 @@ class AlignmentStages:
     def needs(self) -> list[Stage]:
         """The stages that must be done before `estimate` is used."""
         if self._classes:
-            return [self._corpus.stage, self._stems, self._classes, self._last]
-        return [self._corpus.stage, self._stems, self._last]
+            return [*self._corpus.needs, self._stems, self._classes, self._last]
+        return [*self._corpus.needs, self._stems, self._last]
 
     def estimate(self, stage: Stage | None = None) -> Estimate:
         """Return the parameters after `stage`, which by default is the last round."""

@@ -14,6 +14,7 @@ from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.reading import Paths, read_blocks, require_same_length
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import make_folder, remove, scratch_folder
+from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_table
 from smt_decoder.settings import TextSettings
@@ -52,6 +53,8 @@ class Inputs:
     # The same lines in further languages, by the name of their side.
     also: dict[str, list[Location]] = field(default_factory=dict)
     held_out: Sequence[HeldOut] = ()  # the dev and test sets
+    # A model whose morphs and source order are used as they are, instead of being learned.
+    rewritten_like: ModelFolder | None = None
 
     @property
     def files(self) -> dict[str, list[Location]]:
@@ -134,6 +137,7 @@ class CorpusStage:
         reading: dict[str, Any] = {"layout": list(map(_layout, inputs.bitexts))}
         reading["encoding"] = inputs.encoding
         self.cleaning = None
+        self.splitting: Stage | None = None  # which `RewritingStages` may add
         if is_strict:
             cut = plan.add("text", self._cut, files=files, **reading)
             self.cleaning = CleaningStages(cut, self.jobs, text, settings)
@@ -150,6 +154,11 @@ class CorpusStage:
             **only(settings, "max_length", "max_ratio"),
         )
 
+    @property
+    def needs(self) -> list[Stage]:
+        """The stages that must be done before `opened` is used."""
+        return [self.stage, self.splitting] if self.splitting else [self.stage]
+
     def jobs(self) -> Jobs:
         """Start Spark if it does not run yet, and return its jobs."""
         return self.run().start_spark()
@@ -157,9 +166,14 @@ class CorpusStage:
     def opened(self, work: Workspace, links: Stage | None = None) -> Corpus:
         """Return the prepared corpus for a later stage, which writes to `work`.
 
-        That stage must need this one, and also the stage of the `links` if it is given.
+        That stage must have the `needs`, and also need the stage of the `links` if it is given.
         """
-        return opened_corpus(self.stage, work, links)
+        corpus = opened_corpus(self.stage, work, links)
+        if not self.splitting:
+            return corpus
+        tokens = self.splitting.record["tokens"]
+        rewritten = dict.fromkeys(tokens, self.splitting.work)
+        return replace(corpus, tokens=corpus.tokens | tokens, rewritten=rewritten)
 
     def warn_if_reused(self, findings: list[Finding]) -> None:
         """Repeat the stage's warnings, unless it has just run and given them itself."""
@@ -169,7 +183,7 @@ class CorpusStage:
     def overlap(self) -> list[Finding]:
         """Find the lines of the dev and test sets that training has kept."""
         places = {side: Places(*fields) for side, fields in self.stage.record["places"].items()}
-        corpus = self.opened(self.stage.work)
+        corpus = opened_corpus(self.stage, self.stage.work)
         return overlap_findings(self.jobs, corpus, places, self.inputs.held_out)
 
     def _cut(self, work: Workspace) -> Record:

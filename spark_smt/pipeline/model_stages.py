@@ -35,13 +35,16 @@ from spark_smt.phrases.pruning import choose_pruning
 from spark_smt.phrases.tables import write_phrases
 from spark_smt.pipeline.alignment_stages import AlignmentStages
 from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, table_record
+from spark_smt.pipeline.rewriting_stages import RewritingStages
 from spark_smt.pipeline.run import Run
 from spark_smt.settings import (
+    AUTO,
     CLASS_LM_SETTINGS,
     DEFAULT_CLASS_LM_PRUNE,
     DEFAULT_LM_PRUNE,
     LM_PRUNED_FROM_WORDS,
     LM_SETTINGS,
+    NONE,
     PHRASE_SETTINGS,
     TRAINING_SHARE,
     TrainingSettings,
@@ -53,7 +56,7 @@ class _Piece(NamedTuple):
     """What one stage contributes to the model."""
 
     stage: Stage
-    tables: dict[str, str]  # the model's name for each, and the stage's own
+    tables: dict[str, str]  # that it may have: the model's name for each, and the stage's own
     notes: tuple[str, ...] = ()  # what it adds to the provenance
 
     def stamp(self, parts: dict[str, list[Part]]) -> str:
@@ -111,17 +114,29 @@ class ModelStages:
         self._units = [WORDS] * (first_arpa + len(pieces))
         self.corpus = CorpusStage(plan, run, inputs, text, settings)
         prepared = self.corpus.stage
+        self._rewriting = rewriting = RewritingStages(self.corpus)
         language_models = self._add_language_models()
         self._aligning = aligning = AlignmentStages(self.corpus, default_share=TRAINING_SHARE)
-        needs = [self.corpus.stage, aligning.links]
+        needs = rewriting.add_ordering(aligning.links)
         vocabularies = _same_names("source_vocabulary", "target_vocabulary")
+        morphs = _same_names("source_morphs", "target_morphs")
+        if settings.split_target != NONE:
+            morphs["target_vocabulary"] = vocabularies.pop("target_vocabulary")
         notes = "pairs", "tokens", "style", "warnings", "cleaning"
         pieces.append(_Piece(prepared, vocabularies, notes))
+        if rewriting.splitting:
+            pieces.append(_Piece(rewriting.splitting, morphs, ("splitting",)))
+        if rewriting.ordering:
+            tables = _same_names("source_classes", "order_rules", "bracketing")
+            pieces.append(_Piece(rewriting.ordering, tables, ("ordering",)))
         if settings.aligner == "anymalign" and aligning.samples:
             needs += [*aligning.needs, aligning.samples]
         stage = plan.add("phrases", self._phrases, needs, **only(settings, *PHRASE_SETTINGS))
         pieces.append(_Piece(stage, _same_names("lexicon", "phrases"), ("pruning", "alignment")))
-        if settings.aligner.startswith("ibm"):
+        if back_off := rewriting.add_back_off(stage):
+            pieces.append(_Piece(back_off, _same_names("known_words", "spellings")))
+        # The word-based searches, which read the aligner, know nothing of pieces or other orders.
+        if settings.aligner.startswith("ibm") and not (back_off or rewriting.ordering):
             pieces.append(_Piece(aligning.add_saving(), _same_names(*ALIGNER_TABLES), ("aligner",)))
         pieces += language_models
         self._earlier = earlier
@@ -130,7 +145,7 @@ class ModelStages:
     def _add_language_models(self) -> list[_Piece]:
         """Add their stages. They need no links, so they run beside the aligner."""
         settings = self._settings
-        needs = [self.corpus.stage]
+        needs = self.corpus.needs
         pieces = []
         if not self._inputs.lm:
             stage = self._plan.add("lm", self._lm, needs, **only(settings, *LM_SETTINGS))
@@ -170,23 +185,29 @@ class ModelStages:
         for piece in self._pieces:
             if earlier and piece in self._reused:
                 record = earlier.manifest.provenance | asdict(earlier.manifest)
-                tables |= {name: earlier.manifest.tables[name] for name in piece.tables}
-                origins |= {name: earlier.path / name for name in piece.tables}
+                folder, names = earlier.path, _same_names(*piece.tables)
             else:
-                folder = piece.stage.work.folder
-                record = piece.stage.record
-                for name, stage_table in piece.tables.items():
+                folder, names, record = piece.stage.work.folder, piece.tables, piece.stage.record
+            for name, stage_table in names.items():
+                if stage_table in record["tables"]:
                     tables[name] = [Part(**part) for part in record["tables"][stage_table]]
                     origins[name] = folder / stage_table
             notes |= {name: record[name] for name in piece.notes}
         settings = self._settings
         digest = self._plan.store.digests
+        features = Features(
+            score_columns(settings),
+            tuple(settings.reordering),
+            tuple(self._units),
+            self._rewriting.methods(notes),
+        )
+        if "known_words" not in features.tables:  # which "auto" leaves over if it does not split
+            tables.pop("known_words", None)
+            origins.pop("known_words", None)
         manifest = Manifest(
             text=self._text,
             search=search,
-            features=Features(
-                score_columns(settings), tuple(settings.reordering), tuple(self._units)
-            ),
+            features=features,
             optimizer=settings.optimizer,
             longest_source_phrase=settings.max_phrase_length,
             tables=tables,
@@ -225,7 +246,7 @@ class ModelStages:
     def _phrases(self, work: Workspace) -> Record:
         """Write the lexicon and the phrase table."""
         jobs = self._run().start_spark()
-        corpus = self.corpus.opened(work, self._aligning.links)
+        corpus = self._rewriting.linked(work)
         pruning = choose_pruning(self._settings, corpus.pairs)
         lexicon = count_all_links(jobs, corpus)
         tables = {"lexicon": lexicon.write(jobs, work.folder)}
@@ -289,3 +310,9 @@ def _check(inputs: Inputs, text: TextSettings, settings: TrainingSettings) -> No
         if inputs.dictionary:
             raise InputError("--dictionary has no effect with --alignments. Leave it out")
         settings.require_defaults(ALIGNER_SETTINGS, "with --alignments")
+        if {settings.split_source, settings.split_target} - {NONE, AUTO}:
+            raise InputError("--alignments link whole words, so none can be split. Leave one out")
+    if settings.split_target != NONE and (inputs.lm or inputs.extra_lm):
+        raise InputError(
+            "an ARPA file has whole words, and --split-target needs their pieces. Give --lm-text"
+        )

@@ -114,11 +114,11 @@ def train(
     inputs = Inputs(
         bitexts,
         encoding,
-        alignments=_optional_files(alignments),
-        lm_text=_optional_files(lm_text),
-        lm=_optional_files(lm),
-        extra_lm=_optional_files(extra_lm),
-        dictionary=_optional_files(dictionary),
+        alignments=optional_files(alignments),
+        lm_text=optional_files(lm_text),
+        lm=optional_files(lm),
+        extra_lm=optional_files(extra_lm),
+        dictionary=optional_files(dictionary),
     )
     tuning = TuningSettings(seed, metric=metric, runs=runs)
     dev = None
@@ -132,15 +132,12 @@ def train(
     require_replaceable(locate(model))
     settings = settings or TrainingSettings()
     spark = spark or SparkSettings()
-    store = Store.of(model, spark.work_dir)
     if dry_run:
         if frame is not None:
             raise InputError("a dry run cannot tell the size of a DataFrame. Save it as Parquet")
-        return _rehearse(model, store, inputs, text, settings, spark)
+        return _rehearse(model, inputs, text, settings, spark)
     with locked(model), compiling_ahead(is_local=not has_executors(spark), decodes=bool(dev)):
-        for_frame = store.folder.parent / f"{store.folder.name}-frame"
-        with stage("Training"), with_frame(inputs, frame, for_frame) as all_inputs:
-            is_checked = _build(model, store, all_inputs, text, settings, spark)
+        is_checked = write_untuned(model, inputs, frame, text, settings, spark)
         folder = ModelFolder(model)
         log.info("Saved %s: %d phrase pairs, %d n-grams", model, *folder.manifest.pairs_and_ngrams)
         if dev:
@@ -151,7 +148,22 @@ def train(
     return None
 
 
-def _optional_files(paths: Paths | None) -> list[Location]:
+def write_untuned(
+    model: PathLike,
+    inputs: Inputs,
+    frame: "DataFrame | None",
+    text: TextSettings,
+    settings: TrainingSettings,
+    spark: SparkSettings,
+) -> bool:
+    """Train on the inputs and on a DataFrame's pairs. Return the result of `_build`."""
+    store = Store.of(model, spark.work_dir)
+    for_frame = store.folder.parent / f"{store.folder.name}-frame"
+    with stage("Training"), with_frame(inputs, frame, for_frame) as all_inputs:
+        return _build(model, store, all_inputs, text, settings, spark)
+
+
+def optional_files(paths: Paths | None) -> list[Location]:
     return [] if paths is None else find_files(paths)
 
 
@@ -163,13 +175,13 @@ def _earlier_model(model: PathLike) -> ModelFolder | None:
 
 def _rehearse(
     model: PathLike,
-    store: Store,
     inputs: Inputs,
     text: TextSettings,
     settings: TrainingSettings,
     spark: SparkSettings,
 ) -> dict[str, Any]:
     """Return the stages that `_build` would run, and what they would take."""
+    store = Store.of(model, spark.work_dir)
     run = LazyRun(model, spark, store.folder)
     stages = ModelStages(Plan(store), run, inputs, text, settings, _earlier_model(model))
     to_run = pending(stages.table_stages)

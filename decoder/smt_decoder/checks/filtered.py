@@ -33,6 +33,7 @@ class FilterWatch:
     def check(self, source: Source) -> None:
         if not self.is_watching:
             return
+        source = source.searched
         ids, words = source.truecased
         lost = np.flatnonzero(to_numpy(pc.is_in(words, self._lost_words))[ids.values])
         is_sure = self._is_exact or (
@@ -54,7 +55,9 @@ class FilterWatch:
 
     @cached_property
     def _lost_words(self) -> Strings:
-        vocabulary = self._model.read_table("source_vocabulary")
+        vocabulary = self._model.read_table(
+            "known_words" if "known_words" in self._model.manifest.tables else "source_vocabulary"
+        )
         if self._is_exact:
             kept = as_strings(self._model.read_table("lexicon")["source"].drop_null())
         else:

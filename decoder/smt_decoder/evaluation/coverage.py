@@ -68,18 +68,23 @@ def coverage(
     for number, reference in enumerate(references, 1):
         require_same_length(("the source", len(lines)), (f"reference {number}", len(reference)))
     if references:
-        ids, words = preprocessor.target_tokens([line for text in references for line in text])
+        ids, words = preprocessor.target_pieces([line for text in references for line in text])
         text = Sentences(ids, pc.utf8_lower(words))
         vocabulary = pc.utf8_lower(folder.read_table("target_vocabulary")["word"])
         is_known = to_numpy(pc.is_in(text.words, as_strings(vocabulary)))[ids.values]
         result["unknown_reference"] = _shares(text, ~is_known)
-        missed = _shares(text, ~_is_reachable(folder, source, text))
+        missed = _shares(text, ~_is_reachable(folder, source.line, text))
         result["reachable_reference"] = {unit: 100 - share for unit, share in missed.items()}
     return result
 
 
 def _is_unknown(model: ModelFolder, source: Source) -> Array:
-    """Tell, for each token, whether it has no translation of its own, and is in no term."""
+    """Tell, for each token, whether it has no translation of its own, and is in no term.
+
+    A word that is split has one if all of its pieces do.
+    """
+    if (line := source.line) is not source and line.rewrites:
+        return source.flagged(line.rewrites.origins[_is_unknown(model, line)])
     ids, words = source.truecased
     is_known = np.zeros(len(words), np.bool_)
     for file in model.files("phrases"):

@@ -56,7 +56,7 @@ class FeatureSet:
             if feature.name in named:
                 values[self.place(feature.name)] = named[feature.name]
             else:
-                scale = abs(named["LM0"][0]) if feature.is_relative_to_lm else 1
+                scale = abs(values[self.place("LM0").start]) if feature.is_relative_to_lm else 1
                 values[self.place(feature.name)] = np.multiply(feature.default_weights, scale)
         return Weights(self, values)
 

@@ -11,8 +11,10 @@ from smt_decoder.features.language_model import LanguageModel
 from smt_decoder.features.lattice import LatticePath
 from smt_decoder.features.penalties import PhrasePenalty, WordPenalty
 from smt_decoder.features.reordering import LexicalReordering
+from smt_decoder.features.rewriting import RewritingFeature
 from smt_decoder.features.translation_model import TranslationModel
 from smt_decoder.model.features import Features
+from smt_decoder.rewriting.scores import scores_of
 
 # A model uses one of these if its weights.txt has a line for it. New models get that line.
 STATEFUL: tuple[StatefulFeature, ...] = ()
@@ -38,6 +40,7 @@ def phrase_features(stored: Features, further: Iterable[Feature] = ()) -> Featur
             WordPenalty(),
             PhrasePenalty(),
             TranslationModel(len(stored.phrase_scores)),
+            *map(RewritingFeature, scores_of(stored.rewriting)),
             *further,
         ]
     )

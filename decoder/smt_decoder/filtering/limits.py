@@ -22,6 +22,7 @@ from smt_decoder.text.signatures import signatures
 
 def write_within_limits(exact: ModelFolder, target: Target, threads: int) -> None:
     """Write the target's model from one that is filtered exactly for the same text."""
+    target = target._replace(source=target.source.searched)
     spans = source_spans(target.source, exact, threads)
     is_kept = _usable_rows(exact, target.source, spans, threads)
     bounds = offsets_of([part.rows for part in exact.manifest.tables["phrases"]])

@@ -38,6 +38,7 @@ class Target(NamedTuple):
 
 def write_filtered(full: ModelFolder, targets: Sequence[Target], workers: Workers) -> None:
     """Write for each target a model that translates its text exactly as the full one does."""
+    targets = [target._replace(source=target.source.searched) for target in targets]
     spans = [source_spans(target.source, full, thread_count(None)) for target in targets]
     wanted = [
         (target.folder, workers.share([of_text.phrases.slots]))

@@ -18,14 +18,12 @@ def lookup(model: PathLike, phrase: str, *, tokenized: bool = False) -> list[dic
 
     Args:
         model: The model folder.
-        phrase: It is tokenised and cased as `Translator` would do it.
+        phrase: It is tokenised, cased, split and ordered as `Translator` would do it.
         tokenized: Split the phrase on spaces and change nothing.
     """
     folder = ModelFolder(model)
-    tokens = (
-        Preprocessor(folder, tokenized=tokenized, only_tokenizes=True).source([phrase]).truecased
-    )
-    (source,) = tokens.lines().to_pylist()
+    preprocessor = Preprocessor(folder, tokenized=tokenized, only_tokenizes=True)
+    (source,) = preprocessor.source([phrase]).line.truecased.lines().to_pylist()
     if not source:
         raise InputError("the phrase has no words. Give one or more")
 

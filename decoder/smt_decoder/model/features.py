@@ -1,9 +1,11 @@
 """Which scores and language models a model has stored, as its manifest lists them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name, reordering_columns
+from smt_decoder.model.rewriting import Rewriting
 from smt_decoder.model.schema import PHRASE_SCORES
 
 # What a language model is a model of.
@@ -18,6 +20,7 @@ class Features:
     phrase_scores: tuple[str, ...] = tuple(PHRASE_SCORES)  # columns of the phrase table
     reordering: tuple[str, ...] = (PLAIN_REORDERING,)
     language_models: tuple[str, ...] = (WORDS,)
+    rewriting: Rewriting = field(default_factory=Rewriting, repr=False)
 
     def __post_init__(self) -> None:
         if not (
@@ -28,6 +31,16 @@ class Features:
             and set(self.language_models) <= {WORDS, CLASSES}
         ):
             raise ValueError("bad features")
+
+    @classmethod
+    def parse(cls, stored: dict[str, Any]) -> "Features":
+        """Read the result of `stored`. Raise `ValueError` or `TypeError` if it is damaged."""
+        lists = {name: tuple(value) for name, value in stored.items() if name != "rewriting"}
+        return cls(**lists, rewriting=Rewriting(**stored.get("rewriting", {})))
+
+    def stored(self) -> dict[str, Any]:
+        """Return the manifest's `features`. No `rewriting` is left out, to keep identities."""
+        return {n: value for n, value in asdict(self).items() if n != "rewriting" or self.rewriting}
 
     @property
     def lm_tables(self) -> dict[str, str]:
@@ -40,7 +53,7 @@ class Features:
         tables = ["source_vocabulary", "target_vocabulary", "lexicon", "phrases", *self.lm_tables]
         if CLASSES in self.language_models:
             tables.append("word_classes")
-        return tables
+        return tables + self.rewriting.tables
 
     @property
     def orientation_columns(self) -> list[tuple[str, list[int]]]:

@@ -17,7 +17,7 @@ from smt_decoder.text.style import Style
 
 MANIFEST_FILE = "manifest.json"
 FORMAT_NAME = "spark-smt-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The longest source phrase that the decoder looks up; Moses has the same default.
 MAX_SOURCE_WORDS = 20
 
@@ -106,7 +106,7 @@ class Manifest:
     def identity(self) -> str:
         """A hash of the tables and settings that decide translations, without the provenance."""
         tables = {name: [part.sha256 for part in parts] for name, parts in self.tables.items()}
-        values = [tables, self.text.stored(), self.search.stored(), asdict(self.features)]
+        values = [tables, self.text.stored(), self.search.stored(), self.features.stored()]
         if self.text.rules > 1:
             values.append(asdict(self.style))
         return identity_of(*values)
@@ -114,10 +114,11 @@ class Manifest:
     def write(self, folder: Location) -> None:
         """Write the oldest format that can hold the model, so that older releases may open it."""
         content = asdict(self) | {"text": self.text.stored(), "search": self.search.stored()}
+        content["features"] = self.features.stored()
         if not self.limits:
             del content["limits"]
-        version = FORMAT_VERSION
-        if self.text.rules == 1 and not (self.limits or self.search.quantize):
+        version = FORMAT_VERSION if self.features.rewriting else 3
+        if version == 3 and self.text.rules == 1 and not (self.limits or self.search.quantize):
             version = 2
             del content["style"]
         write_json(
@@ -148,8 +149,8 @@ def read_manifest(folder: Location) -> Manifest:
 
 def _parse(content: dict[str, Any]) -> Manifest:
     if content["format_version"] == 1:
-        content = content | {"features": asdict(Features()), "optimizer": "mert"}
-    features = Features(**{name: tuple(value) for name, value in dict(content["features"]).items()})
+        content = content | {"features": Features().stored(), "optimizer": "mert"}
+    features = Features.parse(dict(content["features"]))
     if content["optimizer"] not in OPTIMIZERS:
         raise ValueError("bad optimizer")
     aligner = typed(AlignerNotes, content["aligner"]) if content.get("aligner") else None

@@ -21,6 +21,7 @@ REORDERING_SCORES = list(reordering_columns(PLAIN_REORDERING))
 _TEXT = pa.large_string()
 _VOCABULARY = pa.schema([("word", _TEXT), ("count", pa.int64()), ("preferred_case", pa.bool_())])
 
+_MORPHS = pa.schema([("kind", _TEXT), ("text", _TEXT), ("count", pa.int64())])
 _SMALL = pa.int16()
 
 
@@ -61,6 +62,17 @@ SCHEMAS = {
         ]
     ),
     "word_classes": pa.schema([("word", _TEXT), ("class", _TEXT)]),
+    "source_morphs": _MORPHS,
+    "target_morphs": _MORPHS,
+    "known_words": pa.schema([("word", _TEXT), ("count", pa.int64())]),
+    "spellings": pa.schema([("source", _TEXT), ("letters", _TEXT)]),
+    "source_classes": pa.schema([("word", _TEXT), ("fine", _SMALL), ("coarse", _SMALL)]),
+    "order_rules": pa.schema(
+        [("classes", _TEXT), ("order", _TEXT), ("count", pa.int64()), ("probability", pa.float32())]
+    ),
+    "bracketing": pa.schema(
+        [("slot", pa.int32()), ("straight", pa.float32()), ("inverted", pa.float32())]
+    ),
     "aligner_words": _aligner_table(word=_TEXT, p_given_null=pa.float32(), **{"class": _SMALL}),
     "aligner_pairs": pa.schema(
         [("source", _TEXT), ("target", _TEXT), *((n, pa.float32()) for n in PHRASE_SCORES[::2])]

@@ -27,6 +27,7 @@ from smt_decoder.moses.arpa import arpa_lines, write_arpa
 from smt_decoder.moses.ini_writing import format_ini
 from smt_decoder.moses.spelling import MosesSpelling
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.rewriting.splitting import JOINER
 
 _HEADING = "Exported by spark-smt"
 _EXPORTED_FILE = r"moses\.ini|input|phrase-table|reordering-table\.[\w-]+|lm\d*\.arpa"
@@ -53,9 +54,9 @@ def export_moses(
     place = _checked_place(output, folder)
     require_not_an_input(place / "input", [] if text is None else find_files(text))
     spelling = MosesSpelling(folder)
-    source = (
-        None if lines is None else Preprocessor(folder, only_tokenizes=True).source(lines).truecased
-    )
+    source = None
+    if lines is not None:
+        source = Preprocessor(folder, only_tokenizes=True).source(lines).line.truecased
     lists_copies = source is not None and CLASSES in folder.features.language_models
     notes = _notes(folder, spelling, lists_copies)
     with locked(place), scratch_folder(place, "draft") as draft:
@@ -113,6 +114,11 @@ def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> l
         )
     elif spelling.changes_words:
         notes.append("Moses reserves | < > [ and ]. Escape them as export --input does.")
+    rewriting = model.features.rewriting
+    if rewriting.split_source or rewriting.source_order:
+        notes.append("The table's source is split or reordered, as export --input does it.")
+    if rewriting.split_target:
+        notes.append(f"The table's target words are split. Join them at each {JOINER} yourself.")
     if model.manifest.search.mbr:
         notes.append("Moses2 has no minimum Bayes risk selection, and Moses's differs: it is off.")
     if CLASSES in model.features.language_models:

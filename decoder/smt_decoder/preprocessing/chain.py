@@ -17,6 +17,8 @@ from smt_decoder.preprocessing.assembling import Cutting, GraphBuilding, Joining
 from smt_decoder.preprocessing.casing import CaseReading, Truecasing
 from smt_decoder.preprocessing.numbers import NumberReading
 from smt_decoder.preprocessing.protecting import Protecting
+from smt_decoder.preprocessing.rewriting.joining import PieceJoining
+from smt_decoder.preprocessing.rewriting.step import SourceRewriting
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Alignment, Output, Step, applied, restored
 from smt_decoder.preprocessing.structure import (
@@ -28,6 +30,8 @@ from smt_decoder.preprocessing.structure import (
 )
 from smt_decoder.preprocessing.terms import LoadedGlossary, MarkupReading, TermFinding
 from smt_decoder.preprocessing.tokens import token_steps, tokens_of
+from smt_decoder.rewriting.splitting import Splitter
+from smt_decoder.rewriting.target_pieces import joined
 from smt_decoder.searches import Ability
 from smt_decoder.settings import (
     LONGEST_PIECE,
@@ -120,6 +124,14 @@ class Preprocessor:
         usual_longest = PIECE_WORDS if text.spoken else LONGEST_PIECE
         max_words = self.speech.max_words
         self._steps = [*steps, Cutting(usual_longest if max_words is None else max_words)]
+        rewriting = model.features.rewriting
+        if rewriting.changes_source:
+            self._steps.append(SourceRewriting(model, self._source_vocabulary))
+        self._joining = None
+        if rewriting.split_target:
+            splitter = Splitter(model.read_table("target_morphs"), rewriting.split_target)
+            self._joining = PieceJoining(splitter)
+            self._steps.append(self._joining)
 
     def source(self, given: InputLike) -> Source:
         """Take input through all steps."""
@@ -131,9 +143,8 @@ class Preprocessor:
         self, source: Source, tokens: Sentences, lines: Array, alignment: Alignment
     ) -> list[str]:
         """Turn the model's words into text. Row i of `tokens` translates line `lines[i]`."""
-        used, ids = np.unique(tokens.ids.values, return_inverse=True)
-        tokens = Sentences(tokens.ids.with_values(ids.astype(np.int32)), tokens.words.take(used))
-        output = Output(source, lines, with_gaps(tokens, np.full(len(ids), SPACE)), alignment)
+        text = with_gaps(_only_used(tokens), np.full(len(tokens.ids.values), SPACE))
+        output = Output(source, lines, text, alignment)
         return restored(self._steps, output).text.lines()
 
     def source_tokens(self, lines: Sequence[str] | Strings) -> Sentences:
@@ -141,8 +152,23 @@ class Preprocessor:
         return tokens_of(self._source_steps, lines)
 
     def target_tokens(self, lines: Sequence[str]) -> Sentences:
-        """Tokenise references, so that they can be compared with the search's own tokens."""
+        """Tokenise references, so that they can be compared with a search's `whole_words`."""
         return tokens_of(self._reference_steps, lines)
+
+    def target_pieces(self, lines: Sequence[str]) -> Sentences:
+        """Tokenise references into the search's own tokens, which may be pieces of words."""
+        tokens = self.target_tokens(lines)
+        if not self._joining:
+            return tokens
+        return self._joining.split(
+            tokens if self._text.tokenized else self._target_truecaser(tokens)
+        )
+
+    def whole_words(self, tokens: Sentences) -> Sentences:
+        """Join the search's own tokens, if they are pieces of words."""
+        if not self._joining:
+            return tokens
+        return joined(self._joining.splitter, _only_used(tokens)).words
 
     @cached_property
     def _reference_steps(self) -> list[Step]:
@@ -185,3 +211,9 @@ class Preprocessor:
         """Spell a rendering so that it comes out of the inverse steps as it is."""
         rendering = "".join(letter if letter > "\x1f" else " " for letter in rendering)
         return rendering.replace("&", "&amp;") if self._text.moses_escapes else rendering
+
+
+def _only_used(tokens: Sentences) -> Sentences:
+    """Number a text's words anew, without the rest of a large vocabulary."""
+    used, ids = np.unique(tokens.ids.values, return_inverse=True)
+    return Sentences(tokens.ids.with_values(ids.astype(np.int32)), tokens.words.take(used))

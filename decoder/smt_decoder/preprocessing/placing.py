@@ -134,13 +134,18 @@ class _Placer:
             node = nodes[index]
             start, end = spans[index]
             if node.closing:
-                yield start, node.insert
+                yield start, self._unless_moved(node.insert, node.start)
                 yield from self.placed(node.children, start, end)
-                yield end, node.closing
+                yield end, self._unless_moved(node.closing, node.end)
             elif node.insert.role == Role.BREAK:
                 yield start, node.insert
             else:
                 yield start, node.insert._replace(role=Role.ALONE)
+
+    def _unless_moved(self, tag: Insert, position: int) -> Insert:
+        """A tag from between two words takes no space along, should it land at an edge."""
+        is_at_edge = self._segments[np.searchsorted(self._segments, position)] == position
+        return tag if is_at_edge else tag._replace(space_before=False)
 
     def _at_bound(self, position: int) -> int:
         """Return the gap for a segment's bound, which nothing is reordered across."""

@@ -40,6 +40,14 @@ Note = Marked | Literal | Insert
 Kind = TypeVar("Kind", Marked, Literal, Insert)
 
 
+class Rewrites(NamedTuple):
+    """What is known of each token of a rewritten source."""
+
+    origins: Array  # the user's token that it stands for
+    values: dict[str, Array]  # by a feature's name: [token, score]
+    is_word: Array  # rather than a fragment, which should not be copied
+
+
 def _no_rows() -> Array:
     return np.zeros(1, np.int64)
 
@@ -72,6 +80,10 @@ class Source:
         pieces: Line i is made of the pieces from pieces[i] up to pieces[i + 1]. Each is searched
             alone.
         bounds: Each piece's first token.
+        rewritten: For a model that rewrites its source, the lines as training has seen such lines:
+            split, or in another order.
+        lattice: The same with all that is on offer, if the model offers anything.
+        rewrites: Only in those two, which have just the fields that a search reads.
     """
 
     chunks: Chunks
@@ -92,6 +104,19 @@ class Source:
     kept_columns: Array | None = None
     pieces: Array = field(default_factory=_no_rows)
     bounds: Array = field(default_factory=_no_rows)
+    rewritten: "Source | None" = None
+    lattice: "Source | None" = None
+    rewrites: Rewrites | None = None
+
+    @property
+    def searched(self) -> "Source":
+        """The form that holds all that a search may ask the tables for."""
+        return self.lattice or self.line
+
+    @property
+    def line(self) -> "Source":
+        """The form for what cannot take the choices of `lattice`."""
+        return self.rewritten or self.lattice or self
 
     def noted(self, kind: type[Kind]) -> tuple[Array, list[Kind]]:
         """Return the chunks that have one kind of note, and those notes."""

@@ -56,7 +56,7 @@ class CaseReader:
         preferred = by_count[to_numpy(vocabulary["preferred_case"])[by_count]]
         capitals = uppercased(self._words.take(preferred), lang)
         self._exact = _Index(capitals, preferred)
-        self._bare = _Index(_without_accents(capitals), preferred)
+        self._bare = _Index(without_accents(capitals), preferred)
 
     def read(
         self, typed: Sentences, truecased: Sentences, sentences: Array, is_fixed: Array
@@ -123,7 +123,7 @@ class CaseReader:
         that is unknown without its own.
         """
         capitals = uppercased(words, self._lang)
-        bare = _without_accents(capitals)
+        bare = without_accents(capitals)
         exact_rows = self._exact.find(capitals)[ids]
         bare_rows = self._bare.find(bare)[ids]
         is_upper = ~matching(words, r"\p{Ll}")[ids]
@@ -158,6 +158,6 @@ def _follows_elision(text: Sentences) -> Array:
     return follows[:-1]
 
 
-def _without_accents(words: Strings) -> Strings:
+def without_accents(words: Strings) -> Strings:
     bare = pc.replace_substring_regex(pc.utf8_normalize(words, "NFD"), r"[\x{300}-\x{36f}]", "")
     return pc.replace_substring(pc.replace_substring(bare, "Œ", "OE"), "Æ", "AE")

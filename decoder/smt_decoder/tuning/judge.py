@@ -44,5 +44,6 @@ class Judge:
 
     def pool(self, candidates: Sentences, features: Array, offsets: Array) -> Pool:
         """Make a pool. `features` is [candidate, feature], and line s starts at `offsets[s]`."""
-        statistics = self.metric.statistics(candidates, offsets, self._tokens, self._threads)
+        words = self._preprocessor.whole_words(candidates)
+        statistics = self.metric.statistics(words, offsets, self._tokens, self._threads)
         return Pool(np.ascontiguousarray(features.T, np.float32), statistics, offsets, self._number)

@@ -15,9 +15,9 @@ from smt_decoder import (
 )
 from smt_decoder.features.lattice import LatticePath
 from smt_decoder.features.weights import model_weights
+from smt_decoder.model.features import CLASSES, WORDS, Features
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import sha256_of
-from smt_decoder.model.schema import ALIGNER_TABLES, SCHEMAS
 from tests.support import small_model, write_system
 
 PHRASES = "phrases/part-00000.parquet"
@@ -74,7 +74,7 @@ def test_the_manifest_describes_the_files_and_names_no_place(demo_model):
     assert "/" not in (demo_model / "manifest.json").read_text()
 
 
-@pytest.mark.parametrize("name", [*(name for name in SCHEMAS if name not in ALIGNER_TABLES), "lm1"])
+@pytest.mark.parametrize("name", Features(language_models=(WORDS, CLASSES)).tables)
 def test_a_second_parquet_reader_sees_the_same_rows(demo_model, name):
     for file in ModelFolder(demo_model).files(name):
         with file.open("rb") as stream:

@@ -49,6 +49,7 @@ def selected_rows(
     model: ModelFolder, source: Source, columns: list[str], threads: int
 ) -> dict[str, list[Reader]]:
     """Read what a text needs of some `columns` of the phrase table, and of the language models."""
+    source = source.searched
     spans = source_spans(source, model, threads)
 
     def phrases_in(file: Location) -> pa.Table:

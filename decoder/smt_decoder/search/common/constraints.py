@@ -3,6 +3,7 @@
 Each rule holds together with the distortion limit, and lets every hypothesis be completed.
 """
 
+from bisect import bisect_left
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,6 +65,21 @@ def walls_and_zones(source: Source, settings: SearchSettings) -> tuple[Array, Ar
     is_walled |= settings.walls or settings.constraint != "distortion"
     is_mark[zones[is_walled] - [0, 1]] = True
     return is_mark, zones[~is_walled]
+
+
+class PieceZones:
+    """The zones of a batch, in order, to be handed out piece by piece."""
+
+    def __init__(self, zones: Array) -> None:
+        self._zones = zones
+        self._starts = zones[:, 0].tolist()
+
+    def table(self, start: int, end: int) -> Array:
+        """Return the `zone_table` of the piece between two positions."""
+        first, last = (bisect_left(self._starts, position) for position in (start, end))
+        return (
+            zone_table(self._zones[first:last] - start, end - start) if last > first else NO_ZONES
+        )
 
 
 def zone_table(zones: Array, words: int) -> Array:

@@ -9,7 +9,8 @@ from smt_decoder.features.feature_set import Weights
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.lists import NBestLists
-from smt_decoder.searches import Ability, require_abilities
+from smt_decoder.search.common.origins import with_origins
+from smt_decoder.searches import SEARCHES, Ability, require_abilities
 from smt_decoder.settings import SearchSettings
 
 
@@ -50,7 +51,13 @@ class Decoder(ABC):
             Ability.GRAPHS: request.graph_size,
         }
         require_abilities(self._settings.method, filter(is_needed.get, is_needed))
-        return self._decode(source, request)
+        takes_lattices = (
+            Ability.LATTICES in SEARCHES[self._settings.method].abilities
+            and self._settings.constraint == "distortion"
+            and not request.forced
+        )
+        searched = source.searched if takes_lattices else source.line
+        return with_origins(self._decode(searched, request), source, searched)
 
     @abstractmethod
     def _decode(self, source: Source, request: Request) -> NBestLists: ...

@@ -28,7 +28,9 @@ class NBestLists(NamedTuple):
     offsets: Array
     shown: Strings | None  # the words for the detokeniser, where they differ
     links: Strings  # inside the phrase pair of each step's row
-    sources: Sentences | None = None  # of a lattice: the path that each entry translates
+    paths: Ragged | None = None  # of a lattice: the edges that each entry translates
+    sources: Sentences | None = None  # of the user's lattice: the tokens of those edges
+    origins: Ragged | None = None  # for each source position of `steps`, the user's, if it differs
     graphs: Sequence[Graphs] = ()  # each sentence's search graph, if they were wanted
 
     @property
@@ -45,7 +47,9 @@ class NBestLists(NamedTuple):
             features=self.features[entries],
             scores=self.scores[entries],
             offsets=np.arange(len(entries) + 1),
+            paths=None,
             sources=None,
+            origins=self.origins and self.origins.take(entries),
         )
 
 

@@ -11,7 +11,7 @@ from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Alignment
 from smt_decoder.search.common.lists import NBestLists
-from smt_decoder.search.common.tracing import word_links
+from smt_decoder.search.common.tracing import segments, word_links
 
 
 def as_text(lists: NBestLists, source: Source, preprocessor: Preprocessor) -> list[str]:
@@ -30,13 +30,12 @@ def as_text(lists: NBestLists, source: Source, preprocessor: Preprocessor) -> li
 
     @cache
     def links() -> Array:
-        by_entry = word_links(lists.steps, lists.links)
+        by_entry = word_links(lists)
         entries = by_entry.row_of_each_value()
         targets = offsets_of(is_shown)[ids.offsets[entries] + by_entry.values[:, 1] + 1] - 1
         pairs = np.column_stack([targets, line_starts[entries] + by_entry.values[:, 0]])
         return pairs[np.argsort(targets, kind="stable")]
 
-    alignment = Alignment(
-        firsts + steps["start"][phrases], firsts + steps["end"][phrases], phrases, links
-    )
+    spans = segments(lists).values[phrases]
+    alignment = Alignment(firsts + spans[:, 0], firsts + spans[:, 1], phrases, links)
     return preprocessor.restore(source, Sentences(ids.filter(is_shown), words), lines, alignment)

@@ -4,27 +4,56 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.arrays import Array, Ragged, offsets_of, ranges
 from smt_decoder.base.strings import Strings, split_words, to_numpy
 from smt_decoder.compiled.phrase_table import COPY
+from smt_decoder.search.common.lists import NBestLists
 
 
-def segments(steps: Ragged) -> Ragged:
-    """Return, for each phrase of each derivation, its source start and end and its target's."""
+def segments(lists: NBestLists) -> Ragged:
+    """Return, for each phrase of each entry, its source start and end and its target's.
+
+    The source span is the shortest that holds all of the user's tokens behind the phrase.
+    """
+    spans = _searched_spans(lists.steps)
+    if lists.origins:
+        firsts = lists.origins.offsets[spans.row_of_each_value()]
+        places = ranges(firsts + spans.values[:, 0], firsts + spans.values[:, 1])
+        tokens = lists.origins.values[places.values]
+        spans.values[:, 0] = np.minimum.reduceat(tokens, places.offsets[:-1])
+        spans.values[:, 1] = np.maximum.reduceat(tokens, places.offsets[:-1]) + 1
+    return spans
+
+
+def word_links(lists: NBestLists) -> Ragged:
+    """Return each entry's (source, target) links, with the source in the user's own tokens."""
+    links = _searched_links(lists.steps, lists.links)
+    if not lists.origins:
+        return links
+    entries = links.row_of_each_value()
+    links.values[:, 0] = lists.origins.values[lists.origins.offsets[entries] + links.values[:, 0]]
+    # Two pieces of a word may have been linked to the same target.
+    keys = entries.astype(np.int64) << 40 | links.values[:, 0] << 20 | links.values[:, 1]
+    is_first = np.zeros(len(keys), np.bool_)
+    is_first[np.unique(keys, return_index=True)[1]] = True
+    return links.filter(is_first)
+
+
+def _searched_spans(steps: Ragged) -> Ragged:
     words = offsets_of(steps.values["word_count"])
     before = np.repeat(words[steps.offsets[:-1]], steps.lengths)
     spans = steps.values["start"], steps.values["end"], words[:-1] - before, words[1:] - before
     return steps.with_values(np.column_stack(spans))
 
 
-def word_links(steps: Ragged, inner_links: Strings) -> Ragged:
+def _searched_links(steps: Ragged, inner_links: Strings) -> Ragged:
     """Return each derivation's (source, target) links, from those inside its phrase pairs.
 
     A copied word has one link. An imported table may have anything in `inner_links`, so what is no
     link of the pair is left out.
     """
     rows = steps.values["row"]
-    spans = segments(steps).values
+    spans = _searched_spans(steps).values
     link_texts = inner_links.take(pa.array(rows, mask=rows == COPY)).fill_null("0-0")
     ids, distinct = split_words(link_texts)
     parsed = pc.extract_regex(distinct, r"^(?P<source>\d{1,4})-(?P<target>-1|\d{1,4})$").flatten()

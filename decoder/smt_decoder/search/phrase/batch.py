@@ -69,8 +69,10 @@ def prepare_batch(
         )
         shown = pa.concat_arrays([words, term_spans.terms.shown])
         words = pa.concat_arrays([words, term_spans.terms.typed])
-    lm_copies = tables.copied_words(typed)[ids.values]
-    return Batch(lists, words, shown, copies[ids.values], lm_copies)
+    lm_copies = tables.copied_words(typed)
+    if source.rewrites:  # which may offer target words to be copied, so those need their classes
+        lm_copies[known >= 0] = tables.phrases.rows.lm_words[:, known[known >= 0]].T
+    return Batch(lists, words, shown, copies[ids.values], lm_copies[ids.values])
 
 
 def _signatures(tables: Tables, source: Source, span_sums: Callable[[Array], Array]) -> Signatures:

@@ -13,6 +13,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.features.scoring import Scoring
+from smt_decoder.search.common.constraints import respects_walls_and_zones
 from smt_decoder.search.common.coverage import is_free
 from smt_decoder.search.common.stacks import NO_ROOM, Stacks, close_stack
 from smt_decoder.search.phrase.beam import (
@@ -79,6 +80,10 @@ def _offer_corners(
             last_start = min(ways.reach[nodes[0]], gap + WINDOW) - length
             for start in range(gap, min(max(gap, last_start), options.words - length) + 1):
                 if not is_free(gap, window, start, length):
+                    continue
+                if len(beam.rules.zones) and not respects_walls_and_zones(
+                    beam.rules, best, group.end, start, length
+                ):
                     continue
                 place = start * options.longest + length - 1
                 for index in range(ways.span_offsets[place], ways.span_offsets[place + 1]):

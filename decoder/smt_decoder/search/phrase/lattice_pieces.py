@@ -1,4 +1,4 @@
-"""The pieces of a batch of lattices. Their search is a sentence's, with three more scores."""
+"""The pieces of a batch of lattices. Their search is a sentence's, with the scores of its path."""
 
 from typing import NamedTuple
 
@@ -6,17 +6,18 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.strings import Sentences
+from smt_decoder.base.jit import kernel
 from smt_decoder.compiled.lattice_spans import find_spans, spans_along
 from smt_decoder.compiled.phrase_table import LOWEST_SCORE
 from smt_decoder.compiled.tables import Tables
-from smt_decoder.features.feature_set import Weights
+from smt_decoder.features.feature_set import FeatureSet, Weights
 from smt_decoder.features.lattice import LatticePath, edge_values
-from smt_decoder.features.penalties import UnknownWordPenalty
+from smt_decoder.features.rewriting import RewritingFeature
 from smt_decoder.features.scoring import weighting_of
 from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.search.common.constraints import is_punctuation
+from smt_decoder.rewriting.scores import COPIES
+from smt_decoder.search.common.constraints import PieceZones, walls_and_zones
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.phrase.batch import prepare_batch
 from smt_decoder.search.phrase.lattice_options import SPAN, collect_lattice_options
@@ -36,7 +37,7 @@ class _Spans(NamedTuple):
     records: Array
     offsets: Array  # of each lattice's
     edges: Ragged
-    values: Array  # [span, score]: those of `LatticePath`, then that of the unknown-word penalty
+    is_unknown: Array  # [edge]: whether no phrase holds it
 
 
 class LatticePieces(Pieces):
@@ -53,15 +54,15 @@ class LatticePieces(Pieces):
         if settings.constraint != "distortion":
             raise InputError("--constraint does not work on lattices. Leave it out")
         self._tables = tables
-        self._tokens = source.typed
         self._graphs = graphs
         self._distortion_limit = settings.distortion_limit
         self.offsets = source.pieces
         self.longest = tables.longest_source_phrase
-        self._offsets_of_values = weights.features.offsets(LatticePath, UnknownWordPenalty)
+        scored = weights.features.offsets(LatticePath, RewritingFeature)
         # Each span brings its path's weighted scores along, so the kernels must not weigh them.
         self.weighting = weighting_of(weights._replace(values=weights.values.copy()))
-        self.weighting.weights[weights.features.place(LatticePath.name)] = 0
+        self.weighting.weights[scored] = 0
+        self._offsets_of_values = [*scored, self.weighting.unknown_words]
 
         edge_count = len(graphs.edges.starts)
         spans = find_spans(graphs, source.truecased, tables.prefixes, tables.longest_source_phrase)
@@ -79,11 +80,18 @@ class LatticePieces(Pieces):
             settings.table_limit,
         )
         self._spans = _usable_spans(graphs, spans.edges, self.batch.lists, term_spans)
-        records, _, edges, values = self._spans
-        records["score"] = (values * weights.values[self._offsets_of_values]).sum(axis=1)
-        if settings.walls:
-            is_mark = is_punctuation(source.typed)[edges.values]
-            records["has_wall"] = edges.filter(is_mark).lengths > 0
+        records, _, edges, is_unknown = self._spans
+        self._values = _edge_values(source, graphs, weights.features, is_unknown)
+        scores = self._values @ weights.values[self._offsets_of_values]
+        records["score"] = _row_sums(scores[edges.values, None], edges.offsets)[:, 0]
+        is_mark, zones = walls_and_zones(source, settings)
+        records["has_wall"] = edges.filter(is_mark[edges.values]).lengths > 0
+        # Zones are measured in depths, which count on from one graph to the next.
+        self._depth_offsets = offsets_of(graphs.depths[graphs.lasts])
+        nodes = np.column_stack(
+            [graphs.edges.starts[zones[:, 0]], graphs.edges.ends[zones[:, 1] - 1]]
+        )
+        self._zones = PieceZones(graphs.depths[nodes] + self._depth_offsets[graphs.owners[nodes]])
         first_edges = edges.values[edges.offsets[:-1]]
         self._copies = self.batch.copies[first_edges]
         self._lm_copies = self.batch.lm_copies[first_edges]
@@ -102,22 +110,54 @@ class LatticePieces(Pieces):
             self._graphs.depths[nodes],
             self._distortion_limit,
         )
-        return Searched(options, search.best_in_lattice(options, ways), spans.start)
+        zones = self._zones.table(*self._depth_offsets[piece : piece + 2])
+        return Searched(options, search.best_in_lattice(options, ways, zones), spans.start)
 
     def completed(self, lists: NBestLists) -> NBestLists:
         """Add the paths' scores, and count source positions along each entry's own path."""
         steps, offsets = lists.steps
-        path_values = _row_sums(self._spans.values[steps["span"]], offsets)
-        lists.features[:, self._offsets_of_values] += path_values
         owners = lists.steps.row_of_each_value()
         order = np.lexsort((steps["span"], owners))
         path = self._spans.edges.take(steps["span"][order].astype(np.int64))
         before = path.offsets[offsets[owners]]
         steps["start"][order] = path.offsets[:-1] - before
         steps["end"][order] = path.offsets[1:] - before
-        ids, words = self._tokens
-        path_tokens = Ragged(ids.values[path.values], path.offsets[offsets])
-        return lists._replace(sources=Sentences(path_tokens, words))
+        paths = Ragged(path.values, path.offsets[offsets])
+        lists.features[:, self._offsets_of_values] += _sums_along(paths, self._values)
+        return lists._replace(paths=paths)
+
+
+def _edge_values(source: Source, graphs: Graphs, features: FeatureSet, is_unknown: Array) -> Array:
+    """Return [edge, score] for the features of paths, and then for the unknown-word penalty.
+
+    A word that no phrase holds has to be copied. Its fixed penalty is given back, or the search
+    would take any path to avoid a name; a tuned score weighs it instead.
+    """
+    values = {}
+    if source.rewrites:
+        is_unknown = is_unknown & source.rewrites.is_word
+        values = source.rewrites.values.copy()
+        values[COPIES.name] = values[COPIES.name] * is_unknown[:, None]
+    if LatticePath.name in features:
+        values[LatticePath.name] = edge_values(graphs, is_unknown)
+    columns = [
+        values.get(feature.name, np.zeros((len(is_unknown), feature.size)))
+        for feature in features
+        if isinstance(feature, LatticePath | RewritingFeature)
+    ]
+    if LatticePath.name in features:  # which counts from the recogniser's best path
+        is_unknown = values[LatticePath.name][:, -1]
+    return np.column_stack([*columns, -LOWEST_SCORE * is_unknown])
+
+
+@kernel
+def _sums_along(paths: Ragged, values: Array) -> Array:
+    sums = np.zeros((len(paths.offsets) - 1, values.shape[1]))
+    for path in range(len(sums)):
+        for edge in paths.values[paths.offsets[path] : paths.offsets[path + 1]]:
+            for score in range(values.shape[1]):
+                sums[path, score] += values[edge, score]
+    return sums
 
 
 def _usable_spans(
@@ -149,12 +189,8 @@ def _usable_spans(
     records["last_node"] = lasts[order] - bases
     records["words"] = edges.lengths
     records["source"] = sources[kept[order]]
-    # A word that no phrase holds has to be copied. Its fixed penalty is given back, or the search
-    # would take any path to avoid a name; the path's third score weighs it instead.
-    values = edge_values(graphs, is_unknown)
-    values = np.column_stack([values, -LOWEST_SCORE * values[:, -1]])
     offsets = offsets_of(np.bincount(owners, minlength=graphs.size))
-    return _Spans(records, offsets, edges, _row_sums(values[edges.values], edges.offsets))
+    return _Spans(records, offsets, edges, is_unknown)
 
 
 def _likeliest(graphs: Graphs, paths: Ragged) -> Array:

@@ -1,7 +1,6 @@
 """A batch as the pieces that are searched one by one, and the pieces of lines of text."""
 
 from abc import ABC, abstractmethod
-from bisect import bisect_left
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -17,10 +16,9 @@ from smt_decoder.features.scoring import Weighting, weighting_of
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.constraints import (
     NO_WALLS,
-    NO_ZONES,
+    PieceZones,
     next_walls,
     walls_and_zones,
-    zone_table,
 )
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.phrase.batch import Batch, prepare_batch
@@ -78,8 +76,8 @@ class LinePieces(Pieces):
             source = replace(
                 source, kept_columns=None, zones=source.zones[:0], walls=source.walls[:0]
             )
-        self._is_mark, self._zones = walls_and_zones(source, settings)
-        self._zone_starts = self._zones[:, 0].tolist()
+        self._is_mark, zones = walls_and_zones(source, settings)
+        self._zones = PieceZones(zones)
         self.weighting = weighting_of(weights)
         hashes = hash_spans(source.truecased.lines(), tables.longest_source_phrase)
         term_spans = None
@@ -130,14 +128,8 @@ class LinePieces(Pieces):
         if self._forced:
             goal = search.forced(options, walls, self._forced.row(piece), self._folded_words)
         else:
-            goal = search.best(options, walls, self._zones_of(tokens))
+            goal = search.best(options, walls, self._zones.table(tokens.start, tokens.stop))
         return Searched(options, goal, self._firsts[piece])
-
-    def _zones_of(self, tokens: slice) -> Array:
-        first, end = (bisect_left(self._zone_starts, n) for n in (tokens.start, tokens.stop))
-        if first == end:
-            return NO_ZONES
-        return zone_table(self._zones[first:end] - tokens.start, tokens.stop - tokens.start)
 
 
 def _sums_from_each_token(longest: int, values: Array) -> Array:

@@ -80,9 +80,9 @@ class PhraseSearch:
             options, self.scoring, beam, self.stacks, self._queue, start, self._wanted
         )
 
-    def best_in_lattice(self, options: Options, ways: Ways) -> int:
+    def best_in_lattice(self, options: Options, ways: Ways, zones: Array) -> int:
         """Search a lattice, with a larger queue each time that it proves too small."""
-        beam = self._beam
+        beam = self._with(NO_WALLS, zones)
         self._make_room(options.words, beam.pop_limit, beam.stack_size)
         while True:
             goal = search_lattice(options, ways, self.scoring, beam, self.stacks, self._queue)

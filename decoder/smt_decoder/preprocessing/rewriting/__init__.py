@@ -1,0 +1,1 @@
+"""The last steps of a model that splits, respells or reorders words."""

@@ -1,0 +1,72 @@
+"""Give a batch's tokens a new order, or offer several."""
+
+from functools import cached_property
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.rewriting.context import Tokens
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.rewriting.order_rules import FIXED, OrderRules
+from smt_decoder.rewriting.paths import Chains, Paths
+from smt_decoder.rewriting.preordering import Constraints, preorder, token_attributes, weights_of
+from smt_decoder.rewriting.scores import PERMUTATIONS
+from smt_decoder.rewriting.word_classes import SourceClasses
+
+
+class Preordering:
+    """Orders each piece of a line by the model's bracketing weights."""
+
+    def __init__(self, model: ModelFolder) -> None:
+        self._model = model
+
+    def __call__(self, source: Source) -> Array:
+        """Return the positions of the tokens in their new order."""
+        ids, words = source.truecased
+        tokens = token_attributes(words, self._classes(words))[ids.values]
+        terms = source.terms.spans if source.terms else source.zones[:0]
+        constraints = Constraints(source.zones, terms, source.walls)
+        return preorder(tokens, source.bounds, self._weights, constraints)
+
+    @cached_property
+    def _classes(self) -> SourceClasses:
+        return SourceClasses(self._model.read_table("source_classes"))
+
+    @cached_property
+    def _weights(self) -> Array:
+        return weights_of(self._model.read_table("bracketing"))
+
+
+class PermutationOffering:
+    """Adds a chain of edges wherever a rule matches. It must be the first offering."""
+
+    def __init__(self, model: ModelFolder) -> None:
+        self._model = model
+
+    def __call__(self, paths: Paths, tokens: Tokens) -> Paths:
+        source = tokens.source
+        ids, words = source.truecased
+        classes = self._classes(words).coarse[ids.values]
+        classes[tokens.is_term] = FIXED
+        classes[np.append(source.walls, source.zones - [0, 1])] = FIXED
+        starts, rules = self._rules.matches(Ragged(classes, source.bounds))
+        orders = self._rules.orders.take(rules)
+        edges = paths.edges[np.repeat(starts, orders.lengths) + orders.values]
+        edges["is_usual"] = False
+        values = PERMUTATIONS.values(len(rules), used=1, log_odds=self._rules.log_odds[rules])
+        chains = Chains(
+            paths.edges["start"][starts],
+            paths.edges["end"][starts + orders.lengths - 1],
+            orders.with_values(edges),
+            {PERMUTATIONS.name: values},
+        )
+        return paths.with_chains(chains)
+
+    @cached_property
+    def _classes(self) -> SourceClasses:
+        return SourceClasses(self._model.read_table("source_classes"))
+
+    @cached_property
+    def _rules(self) -> OrderRules:
+        return OrderRules(self._model.read_table("order_rules"))

@@ -1,0 +1,122 @@
+"""The step that rewrites a batch for the search, and notes where each new token came from."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.strings import Sentences
+from smt_decoder.glossary.matching import LONGEST_TERM
+from smt_decoder.glossary.terms import Terms
+from smt_decoder.graphs.word_graphs import Graphs
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.rewriting import PREORDER, RULES, SPELLING, STEMS
+from smt_decoder.preprocessing.rewriting.back_off import (
+    FormOffering,
+    SpellingOffering,
+    with_copy_scores,
+)
+from smt_decoder.preprocessing.rewriting.context import Tokens, Vocabulary
+from smt_decoder.preprocessing.rewriting.orders import PermutationOffering, Preordering
+from smt_decoder.preprocessing.rewriting.splits import SplitOffering
+from smt_decoder.preprocessing.source import Rewrites, Source
+from smt_decoder.preprocessing.steps import Step
+from smt_decoder.rewriting.paths import Paths, in_a_row
+from smt_decoder.rewriting.segmenting import MOST_PIECES
+from smt_decoder.rewriting.splitting import MOST_HYPHEN_PARTS, Splitter
+
+Offering = Callable[[Paths, Tokens], Paths]
+
+
+class SourceRewriting(Step):
+    """Fills in a source's `rewritten` line and its `lattice`. Its own tokens stay the user's."""
+
+    def __init__(self, model: ModelFolder, source_vocabulary: pa.Table) -> None:
+        self._methods = methods = model.features.rewriting
+        self._name = model.path
+        vocabulary = Vocabulary(model, source_vocabulary)
+        self._preordering = Preordering(model) if methods.source_order == PREORDER else None
+        self._offerings: list[Offering] = []
+        if methods.source_order == RULES:
+            self._offerings.append(PermutationOffering(model))
+        if methods.split_source:
+            splitter = Splitter(model.read_table("source_morphs"), methods.split_source)
+            self._offerings.append(SplitOffering(splitter, vocabulary))
+        if STEMS in methods.back_off:
+            self._offerings.append(FormOffering(vocabulary))
+        if SPELLING in methods.back_off:
+            self._offerings.append(SpellingOffering(model, vocabulary))
+
+    def apply(self, source: Source) -> Source:
+        if source.graphs and self._methods.source_order:
+            raise InputError(
+                f"{self._name} reorders whole sentences, so it cannot take lattices. Give the "
+                "recogniser's best guess, or train with --source-order none"
+            )
+        order = np.arange(len(source.typed.ids.values))
+        if self._preordering:
+            order = self._preordering(source)
+        paths = Paths.of(
+            source.typed, source.truecased, source.graphs or in_a_row(order, source.bounds)
+        )
+        tokens = Tokens.of(source, LONGEST_TERM // (MOST_PIECES * MOST_HYPHEN_PARTS))
+        for offering in self._offerings:
+            paths = offering(paths, tokens)
+        paths = paths.take(paths.edges["is_usual"] | ~tokens.is_term[paths.edges["origin"]])
+        graphs, paths = with_copy_scores(paths).arranged()
+        lattice = None
+        if self._offerings:
+            lattice = _rewritten(source, paths, graphs.edge_offsets, graphs)
+        if source.graphs:
+            return replace(source, lattice=lattice)
+        is_usual = paths.edges["is_usual"]
+        bounds = offsets_of(is_usual)[graphs.edge_offsets]
+        line = _rewritten(source, replace(paths, values={}).take(is_usual), bounds, None)
+        return replace(source, rewritten=line, lattice=lattice)
+
+
+def _rewritten(source: Source, paths: Paths, bounds: Array, graphs: Graphs | None) -> Source:
+    """Return the source with a token for each edge. `bounds` has each piece's first."""
+    edges = paths.edges
+    rows = bounds if graphs else bounds[source.pieces]
+    typed, looked_up = (
+        Sentences(Ragged(edges[field].astype(np.int32), rows), paths.words)
+        for field in ("typed", "looked_up")
+    )
+    origins = np.ascontiguousarray(edges["origin"])
+    by_origin = group_positions(origins, len(source.typed.ids.values))
+    by_origin = by_origin.with_values(by_origin.values.astype(np.int64))
+    # A zone's first and last token are on every path, and no other token's edges lie beside theirs.
+    starts = by_origin.values[by_origin.offsets[source.zones[:, 0]]]
+    ends = by_origin.values[by_origin.offsets[source.zones[:, 1]] - 1] + 1
+    return Source(
+        source.chunks,
+        source.lines,
+        typed=typed,
+        truecased=looked_up,
+        zones=np.column_stack([starts, ends]),
+        walls=np.sort(by_origin.take(source.walls).values),
+        graphs=graphs,
+        terms=source.terms and _moved(source.terms, by_origin),
+        has_soft_glossary=source.has_soft_glossary,
+        kept_columns=source.kept_columns,
+        pieces=source.pieces,
+        bounds=bounds,
+        rewrites=Rewrites(origins, paths.values, np.ascontiguousarray(edges["is_word"])),
+    )
+
+
+def _moved(terms: Terms, by_origin: Ragged) -> Terms:
+    """Give the terms their new tokens, and put them in the order of those."""
+    rows = by_origin.take(terms.tokens.values)
+    tokens = Ragged(rows.values, rows.offsets[terms.tokens.offsets])
+    order = np.argsort(tokens.values[tokens.offsets[:-1]])
+    return terms._replace(
+        tokens=tokens.take(order),
+        is_hard=terms.is_hard[order],
+        is_counted=terms.is_counted[order],
+        choices=terms.choices.take(order),
+    )

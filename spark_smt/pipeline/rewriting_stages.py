@@ -1,0 +1,128 @@
+"""The stages that split the corpus, reorder its source, and prepare for unknown words."""
+
+from dataclasses import replace
+from typing import Any
+
+from smt_decoder.base.progress import log
+from smt_decoder.files.storage import Location
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.rewriting import SPELLING, Rewriting
+from smt_decoder.model.writer import write_table
+from spark_smt.checkpoints.stages import Stage
+from spark_smt.checkpoints.store import Record
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
+from spark_smt.pipeline.records import opened_corpus
+from spark_smt.rewriting.known_words import write_known_words, write_spellings
+from spark_smt.rewriting.reordering import choose_order, reorder_corpus
+from spark_smt.rewriting.splitting import choose_splitter, split_corpus
+from spark_smt.rewriting.word_order import WholeWords
+from spark_smt.settings import AUTO, NONE, only
+
+_SIDES = ("source", "target")
+
+
+class RewritingStages:
+    """Adds the stages that the settings ask for to the corpus's plan.
+
+    With the setting "auto", a stage may find that it has nothing to do. Its record says what it
+    chose, and later stages then read the corpus where it was.
+    """
+
+    def __init__(self, corpus: CorpusStage) -> None:
+        self._corpus = corpus
+        self._settings = settings = corpus.settings
+        self._like: ModelFolder | None = corpus.inputs.rewritten_like
+        self._given: dict[str, Any] = {"like": self._like.manifest.identity} if self._like else {}
+        self.splitting: Stage | None = None
+        self.ordering: Stage | None = None
+        methods = only(settings, "split_source", "split_target")
+        # Given links are those of whole words, so "auto" has no choice then.
+        if set(methods.values()) != {NONE} and not corpus.inputs.alignments:
+            self.splitting = corpus.plan.add(
+                "splitting", self._split, [corpus.stage], **methods, **self._given
+            )
+            corpus.splitting = self.splitting
+
+    def add_ordering(self, links: Stage) -> list[Stage]:
+        """Add the stage of the source's order, if any. Return the stages that `linked` needs."""
+        self._links = links
+        needs = [*self._corpus.needs, links]
+        if self._settings.source_order != NONE:
+            method = only(self._settings, "source_order")
+            self.ordering = self._corpus.plan.add(
+                "ordering", self._reorder, needs, **method, **self._given
+            )
+            needs = [*needs, self.ordering]
+        return needs
+
+    def add_back_off(self, phrases: Stage) -> Stage | None:
+        if not (self.splitting or self._settings.back_off):
+            return None
+
+        def build(work: Workspace) -> Record:
+            def files(table: str) -> list[Location]:
+                parts = phrases.record["tables"][table]
+                return [phrases.work.folder / table / part["file"] for part in parts]
+
+            jobs = self._corpus.jobs()
+            tables = {"known_words": write_known_words(jobs, files("phrases"), work.folder)}
+            if SPELLING in self._settings.back_off:
+                tables["spellings"] = [write_spellings(jobs, files("lexicon"), work.folder)]
+            return table_record(tables)
+
+        return self._corpus.plan.add(
+            "back-off", build, [phrases], **only(self._settings, "back_off")
+        )
+
+    def linked(self, work: Workspace) -> Corpus:
+        """Return the corpus and its links as phrases are extracted from them."""
+        corpus = self._corpus.opened(work, self._links)
+        if not (self.ordering and self.ordering.record["ordering"]["method"]):
+            return corpus
+        ordered = self.ordering.work
+        return replace(corpus, links=ordered, rewritten={**corpus.rewritten, "source": ordered})
+
+    def methods(self, notes: dict[str, Any]) -> Rewriting:
+        """Return what the stages chose, given the notes from their records."""
+        split = notes.get("splitting", {})
+        return Rewriting(
+            split_source=split.get("source"),
+            split_target=split.get("target"),
+            back_off=tuple(self._settings.back_off),
+            source_order=notes.get("ordering", {}).get("method"),
+        )
+
+    def _split(self, work: Workspace) -> Record:
+        corpus = opened_corpus(self._corpus.stage, work)
+        chosen: dict[str, Any] = {side: vars(self._settings)[f"split_{side}"] for side in _SIDES}
+        notes = {}
+        if chosen["source"] == AUTO:
+            chosen["source"], notes["reason"] = choose_splitter(corpus)
+            log.info("Chose --split-source %s: %s", chosen["source"] or NONE, notes["reason"])
+        methods = {side: method for side, method in chosen.items() if method not in (None, NONE)}
+        given = {side: self._like.read_table(f"{side}_morphs") for side in methods if self._like}
+        splits = split_corpus(self._corpus.jobs(), corpus, methods, given) if methods else {}
+        tokens = {side: split.tokens for side, split in splits.items()}
+        for side, count in tokens.items():
+            log.info("The %s text has %d tokens once it is split", side, count)
+        tables = {name: parts for split in splits.values() for name, parts in split.tables.items()}
+        return table_record(tables, tokens=tokens, splitting=methods | notes)
+
+    def _reorder(self, work: Workspace) -> Record:
+        jobs = self._corpus.jobs()
+        whole = opened_corpus(self._corpus.stage, work)
+        text = WholeWords(whole, self._corpus.opened(work, self._links))
+        notes: dict[str, Any] = {"method": self._settings.source_order}
+        if notes["method"] == AUTO:
+            notes["method"], notes["reason"] = choose_order(jobs, text)
+            log.info("Chose --source-order %s: %s", notes["method"] or NONE, notes["reason"])
+        if not notes["method"]:
+            return table_record({}, ordering=notes)
+        names = Rewriting(source_order=notes["method"]).tables
+        given = {name: self._like.read_table(name) for name in names if self._like}
+        tables, notes["kendall_tau"] = reorder_corpus(jobs, text, notes["method"], given)
+        log.info("Kendall's tau of the links went from %.3f to %.3f", *notes["kendall_tau"])
+        parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}
+        return table_record(parts, ordering=notes)

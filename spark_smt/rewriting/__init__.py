@@ -1,0 +1,1 @@
+"""Learn how to split, respell and reorder words, and rewrite the corpus in that way."""

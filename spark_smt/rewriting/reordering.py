@@ -1,0 +1,90 @@
+"""The Spark jobs that learn a source order, and write the corpus and its links in that order."""
+
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.hashing import KeyIndex, index_keys
+from smt_decoder.model.rewriting import PREORDER, RULES
+from smt_decoder.rewriting.order_rules import OrderRules
+from smt_decoder.rewriting.preordering import token_attributes, weights_of
+from smt_decoder.rewriting.word_classes import SourceClasses
+from spark_smt.cluster.jobs import Jobs
+from spark_smt.corpus.sharding import Shard
+from spark_smt.rewriting.order_rules import keys_of_rules, learn_order_rules, unfolded_order
+from spark_smt.rewriting.preordering import (
+    HELD_OUT_EVERY,
+    learn_bracketing,
+    mark_kinds,
+    predicted_order,
+)
+from spark_smt.rewriting.source_classes import learn_source_classes
+from spark_smt.rewriting.word_order import Ranked, WholeWords, kendall_taus, mean_tau
+
+# Kendall's tau. Above it, the search's own reordering reaches most of what has to move.
+_PREORDERED_BELOW = 0.6
+_SAMPLED_SHARDS = 8
+
+
+def choose_order(jobs: Jobs, text: WholeWords) -> tuple[str | None, str]:
+    """Return the method that suits the links, if any, and the reason."""
+    shards = text.whole.pair_shards
+    sample = shards[:: -(-len(shards) // _SAMPLED_SHARDS)]
+    tau = mean_tau(jobs.map("Measuring the word order", partial(_measure, text), sample))
+    reason = f"Kendall's tau of the links is {tau:.2f}"
+    return (PREORDER if tau < _PREORDERED_BELOW else None), reason
+
+
+def reorder_corpus(
+    jobs: Jobs, text: WholeWords, method: str, given: dict[str, pa.Table]
+) -> tuple[dict[str, pa.Table], list[float]]:
+    """Write the source and its links into the stage's workspace, in a new order.
+
+    Return the method's tables, which are learned unless they are `given`. Also return Kendall's tau
+    before and after, on a sample of sentences that pre-ordering does not learn from.
+    """
+    work = text.linked.work
+    tables = given or {"source_classes": learn_source_classes(jobs, text.whole)}
+    words = text.whole.words("source")
+    classes = SourceClasses(tables["source_classes"])(words)
+    if method == RULES:
+        work.save("source-classes", *classes)
+        if not given:
+            tables["order_rules"] = learn_order_rules(jobs, text)
+        rules = OrderRules(tables["order_rules"])
+        work.save("source-order", *index_keys(keys_of_rules(rules.classes, rules.orders))[0])
+    else:
+        work.save("source-attributes", token_attributes(words, classes))
+        if not given:
+            tables["bracketing"] = learn_bracketing(jobs, text)
+        work.save("source-order", mark_kinds(words), weights_of(tables["bracketing"]))
+    task = partial(_reorder_shard, text, method)
+    sums = jobs.map("Reordering the source", task, text.whole.pair_shards)
+    work.remove("source-classes", "source-attributes", "source-order")
+    work.save_strings("words-source", text.linked.words("source"))
+    work.save("counts-source", text.linked.word_counts("source"))
+    return tables, [mean_tau(list(column)) for column in zip(*sums, strict=True)]
+
+
+def _measure(text: WholeWords, shard: Shard) -> Array:
+    words, ranks = text.ranked(shard)
+    return kendall_taus(words.with_values(ranks))
+
+
+def _reorder_shard(text: WholeWords, method: str, shard: Shard) -> list[Array]:
+    ranked: Ranked = text.ranked(shard)
+    work = text.linked.work
+    if method == RULES:
+        keys = KeyIndex(*work.load_shared("source-order"))
+        order = unfolded_order(work.load_shared("source-classes")[1], ranked, keys)
+    else:
+        (attributes,) = work.load_shared("source-attributes")
+        order = predicted_order(ranked.words, attributes, *work.load_shared("source-order"))
+    text.save_in_order(shard, order)
+    held_out = np.arange(0, ranked.words.size, HELD_OUT_EVERY)
+    return [
+        kendall_taus(ranked.words.with_values(ranks).take(held_out))
+        for ranks in (ranked.ranks, ranked.ranks[order])
+    ]

@@ -1,0 +1,102 @@
+"""The Spark jobs that split the words of one side of the corpus."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.strings import Sentences, as_strings, to_numpy
+from smt_decoder.model.manifest import Part
+from smt_decoder.model.rewriting import COMPOUNDS, MORPHS
+from smt_decoder.model.writer import write_table
+from smt_decoder.rewriting.splitting import Splitter, expanded
+from smt_decoder.rewriting.target_pieces import target_pieces
+from smt_decoder.text.casing import preferred_forms
+from spark_smt.cluster.jobs import Jobs
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.vocabulary import FIRST_WORD
+from spark_smt.rewriting.morphs import Vocabulary, learn_morphs
+
+# Thresholds on the share of tokens whose word occurs once, which is about the share of unknown
+# tokens in new text of the same kind (Good 1953).
+_COMPOUNDS_FROM_UNSEEN = 0.01
+_MORPHS_FROM_UNSEEN = 0.08
+# Of the source's share to the target's. Below it, the source is no richer in forms than the target.
+_LEAST_RATIO = 1.5
+
+
+class Split(NamedTuple):
+    """The result of splitting one side."""
+
+    tables: dict[str, list[Part]]
+    tokens: int
+
+
+def choose_splitter(corpus: Corpus) -> tuple[str | None, str]:
+    """Return the method that suits the source side, if any, and the reason."""
+    source, target = (
+        np.count_nonzero(corpus.word_counts(side) == 1) / corpus.tokens[side]
+        for side in ("source", "target")
+    )
+    reason = f"words that occur once are {source:.1%} of the source and {target:.1%} of the target"
+    if source < _COMPOUNDS_FROM_UNSEEN or source < _LEAST_RATIO * target:
+        return None, reason
+    return (MORPHS if source >= _MORPHS_FROM_UNSEEN else COMPOUNDS), reason
+
+
+def split_corpus(
+    jobs: Jobs, corpus: Corpus, methods: dict[str, str], given: dict[str, pa.Table]
+) -> dict[str, Split]:
+    """Write some sides into the stage's workspace in pieces, and their tables into its folder.
+
+    `methods` has each side's. A side's table of morphs is learned, unless it is `given`.
+    """
+    sides: list[Any] = [(side, method, given.get(side)) for side, method in methods.items()]
+    splits = jobs.map("Learning to split words", partial(_split_vocabulary, corpus), sides)
+    jobs.map("Splitting words", partial(_split_shard, corpus, tuple(methods)), corpus.shards)
+    return dict(zip(methods, splits, strict=True))
+
+
+def _split_vocabulary(corpus: Corpus, task: tuple[str, str, pa.Table | None]) -> Split:
+    """Number the pieces by descending frequency, and save each word's."""
+    side, method, morphs = task
+    all_words = corpus.words(side)
+    words = Vocabulary(all_words[FIRST_WORD:], corpus.word_counts(side)[FIRST_WORD:])
+    if morphs is None:
+        other_words = corpus.words("target" if side == "source" else "source")
+        morphs = learn_morphs(words, other_words, method)
+    splitter = Splitter(morphs, method)
+    is_source = side == "source"
+    rows, spellings = (splitter.source_pieces if is_source else partial(target_pieces, splitter))(
+        words.words
+    )
+    encoded = pc.dictionary_encode(spellings.take(rows.values))
+    pieces = to_numpy(encoded.indices)
+    counts = np.bincount(pieces, np.repeat(words.counts, rows.lengths)).astype(np.int64)
+    table = pa.table({"word": encoded.dictionary, "count": counts})
+    order = to_numpy(pc.sort_indices(table, [("count", "descending"), ("word", "ascending")]))
+    numbers = np.argsort(order).astype(np.int32) + np.int32(FIRST_WORD)
+    table = table.take(order)
+    texts, counts = as_strings(table["word"]), counts[order]
+
+    work = corpus.work
+    reserved = np.arange(FIRST_WORD, dtype=np.int32)
+    offsets = np.append(reserved, rows.offsets + FIRST_WORD)
+    work.save(f"pieces-{side}", np.append(reserved, numbers[pieces]), offsets)
+    work.save_strings(f"words-{side}", pa.concat_arrays([all_words[:FIRST_WORD], texts]))
+    work.save(f"counts-{side}", np.pad(counts, (FIRST_WORD, 0)))
+    tables = {f"{side}_morphs": morphs}
+    if not is_source:  # the source's stays whole, as the truecaser comes before the splitter
+        is_preferred = preferred_forms(texts, counts, counts, None) == np.arange(len(texts))
+        tables["target_vocabulary"] = table.append_column("preferred_case", pa.array(is_preferred))
+    parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}
+    return Split(parts, int(counts.sum()))
+
+
+def _split_shard(corpus: Corpus, sides: tuple[str, ...], shard: Shard) -> None:
+    for side in set(sides) & set(shard.sides):
+        pieces = Sentences(corpus.work.load_shared_ragged(f"pieces-{side}"), None)
+        corpus.work.save(shard.file(side), *expanded(corpus.sentences(shard, side), pieces).ids)
