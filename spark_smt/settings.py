@@ -1,5 +1,6 @@
 """Settings of training. The command line imports this, so it stays light."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import InitVar, dataclass
 from functools import wraps
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 from smt_decoder.base.declaring import check_declared, documented, flag_of, setting
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.files.storage import PathLike
+from smt_decoder.model.factors import FACTOR_NAME, LEARNED_FACTORS, MOST_FACTORS, WORD
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
 from smt_decoder.model.rewriting import BACK_OFFS, SOURCE_ORDERS, SPLITTERS
 from smt_decoder.settings import OPTIMIZERS
@@ -29,7 +31,8 @@ SYMMETRIZATIONS = (
     "grow-diag-final-and",
 )
 CORPUS_FORMATS = ("text", "parquet")
-NONE, AUTO = "none", "auto"
+NONE, AUTO, LEARNED = "none", "auto", "learned"
+LONGEST_FACTORED_PHRASE = 3
 SMOOTHINGS = ("kneser-ney", "good-turing", "none")
 COUNT_FEATURES = ("inverse", "bins")
 # The links inside a phrase pair are the bits of one 64-bit square.
@@ -142,6 +145,30 @@ class TrainingSettings:
         "preorder brackets the whole sentence. auto chooses by how much the links cross.",
         noun="way to order the source",
         choices=(NONE, AUTO, *SOURCE_ORDERS),
+    )
+    source_factors: Sequence[str] = setting(
+        (),
+        "The names of the factors in each source token, such as word lemma tag for "
+        "houses|house|NOUN or for CoNLL-U. Or learned, which gives plain text stems and classes.",
+    )
+    target_factors: Sequence[str] = setting(
+        (), "The same for the target. Each factor gets a language model."
+    )
+    align_factor: str = setting(
+        WORD, "The factor that the aligner sees, on each side that has it.", metavar="NAME"
+    )
+    factor_back_off: int = setting(
+        1,
+        "A phrase of up to so many words that the table lacks is translated factor by factor, for "
+        "those that both sides have, and its words are generated from them. 0 never does so.",
+        noun="the length of phrases to back off for",
+        within=(0, LONGEST_FACTORED_PHRASE),
+    )
+    factor_lm_order: int = setting(
+        4,
+        "The longest n-gram of each target factor's language model.",
+        noun="the order of the factors' language models",
+        within=(1, 10),
     )
     aligner: str = setting("hmm", "The word aligner.", noun="aligner", choices=ALIGNERS)
     stem_length: int = setting(
@@ -336,6 +363,7 @@ class TrainingSettings:
         self._check_thresholds("lm_prune", self.lm_order)
         self._check_thresholds("class_lm_prune", self.class_lm_order)
         self._check_features()
+        self._check_factors()
         if self.aligner == "anymalign":
             for name, value in _NOT_FROM_ANYMALIGN.items():
                 if getattr(self, name) != value:
@@ -355,6 +383,37 @@ class TrainingSettings:
         object.__setattr__(self, "back_off", tuple(name for name in BACK_OFFS if name in back_off))
         object.__setattr__(self, "count_features", tuple(dict.fromkeys(counted)))
         object.__setattr__(self, "reordering", tuple(dict.fromkeys(map(full_name, reordering))))
+
+    def _check_factors(self) -> None:
+        for side in ("source", "target"):
+            object.__setattr__(
+                self, f"{side}_factors", tuple(_names(vars(self)[f"{side}_factors"]))
+            )
+            names = factor_names(self, side)
+            is_well_named = all(re.fullmatch(FACTOR_NAME, name) for name in names)
+            is_distinct = len(set(names)) == len(names) <= MOST_FACTORS and LEARNED not in names
+            if not (names[0] == WORD and is_well_named and is_distinct):
+                raise InputError(
+                    f"--{side}-factors {' '.join(names)} is not understood. Give learned, or word "
+                    f"and up to {MOST_FACTORS - 1} other names in lower case, such as lemma tag"
+                )
+            if given_factors(self, side) and vars(self)[f"split_{side}"] not in (NONE, AUTO):
+                raise InputError(f"--{side}-factors are of whole words. Leave --split-{side} out")
+        source, target = factor_names(self, "source"), factor_names(self, "target")
+        require_choice(
+            "factor to align on", self.align_factor, list(dict.fromkeys(source + target))
+        )
+        if given_factors(self, "source") and self.split_target != NONE:
+            raise InputError("--split-target does not work with --source-factors. Leave one out")
+        if len(target) == 1:
+            self.require_defaults(("factor_lm_order",), "without --target-factors")
+        if not set(source[1:]) & set(target[1:]):
+            self.require_defaults(("factor_back_off",), "unless both sides have a factor in common")
+        if self.aligner == "anymalign" and len(source + target) > 2:
+            raise InputError("Anymalign's own table has no factors. Choose another aligner")
+        if self.target_factors == (LEARNED,):
+            require_range("the number of word classes for learned factors", self.word_classes, 1)
+            self.require_defaults(("class_lm_order", "class_lm_prune"), "with learned factors")
 
     def _check_pruning(self) -> None:
         if self.min_count is not None:
@@ -396,6 +455,18 @@ def _names(given: Sequence[str]) -> list[str]:
     return [] if names == ["none"] else names
 
 
+def factor_names(settings: TrainingSettings, side: str) -> tuple[str, ...]:
+    """Return the names of one side's factors. The first is the word."""
+    names = tuple(vars(settings)[f"{side}_factors"])
+    return LEARNED_FACTORS if names == (LEARNED,) else names or (WORD,)
+
+
+def given_factors(settings: TrainingSettings, side: str) -> tuple[str, ...]:
+    """Return the same if the side's text brings its factors, and else nothing."""
+    names = tuple(vars(settings)[f"{side}_factors"])
+    return names if len(names) > 1 else ()
+
+
 def only(settings: TrainingSettings, *names: str) -> dict[str, Any]:
     """Return the named settings, such as those that a stage's result depends on."""
     return {name: getattr(settings, name) for name in names}
@@ -404,6 +475,13 @@ def only(settings: TrainingSettings, *names: str) -> dict[str, Any]:
 CLEANING_SETTINGS = ("max_length", "max_ratio", "clean", "max_repeats")
 LM_SETTINGS = ("lm_order", "lm_prune", "lm_size")
 CLASS_LM_SETTINGS = ("word_classes", "class_lm_order", "class_lm_prune")
+FACTOR_SETTINGS = (
+    "source_factors",
+    "target_factors",
+    "align_factor",
+    "factor_back_off",
+    "factor_lm_order",
+)
 PHRASE_SETTINGS = (
     "max_phrase_length",
     "min_count",
@@ -426,6 +504,7 @@ def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
     """List the settings that have no effect on the word links."""
     names = [*PHRASE_SETTINGS, *LM_SETTINGS, *CLASS_LM_SETTINGS, "optimizer"]
     names += ["exclude_held_out", "split_source", "split_target", "back_off", "source_order"]
+    names += FACTOR_SETTINGS
     if scoring_method(settings) == "anymalign":
         names.remove("max_phrase_length")
     return tuple(

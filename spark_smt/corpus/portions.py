@@ -19,6 +19,7 @@ from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import is_parquet, read_pairs
 from smt_decoder.bitext.records import read_parquet
+from smt_decoder.files.conllu import is_conllu
 from smt_decoder.files.decoding import UNDECODABLE, decompressed
 from smt_decoder.files.reading import MAX_LINE_CHARACTERS, open_file, read_blocks
 from smt_decoder.files.storage import Location, file_status
@@ -79,7 +80,7 @@ def portions_of(file: Location, choice: Choice | None, encoding: str | None) -> 
     whole = Portion.whole(file, choice)
     if whole.stamp is None:  # a pipe cannot be read a second time
         return [whole]
-    whole = whole._replace(is_plain=not (choice or encoding))
+    whole = whole._replace(is_plain=not (choice or encoding or is_conllu(file)))
     bounds = []
     if (size := file.stat().st_size) > PORTION_BYTES:
         if choice:

@@ -42,6 +42,13 @@ from spark_smt.settings import TrainingSettings
 _SHARDS_PER_COUNT_BUCKET = 32
 
 
+class Projection(NamedTuple):
+    """Where the values of a factor are, with their counts and each token's number among them."""
+
+    work: Workspace
+    name: str
+
+
 @dataclass(frozen=True)
 class Corpus:
     """A handle on the prepared text, small enough to send with each task."""
@@ -54,6 +61,8 @@ class Corpus:
     pairs: int  # that cleaning kept
     # The workspaces of the sides that were split or reordered, which then replace those in `text`.
     rewritten: dict[str, Workspace] = field(default_factory=dict, kw_only=True)
+    # The sides whose tokens are read as one of their factors.
+    projections: dict[str, Projection] = field(default_factory=dict, kw_only=True)
 
     @property
     def pair_shards(self) -> list[Shard]:
@@ -62,7 +71,12 @@ class Corpus:
 
     def sentences(self, shard: Shard, side: str) -> Ragged:
         """Return one side of the lines that cleaning kept, as word numbers."""
-        return self._home(side).load_ragged(shard.file(side))
+        tokens = self._home(side).load_ragged(shard.file(side))
+        if seen := self.projections.get(side):
+            return tokens.with_values(
+                seen.work.load_shared(f"numbers-{seen.name}")[0][tokens.values]
+            )
+        return tokens
 
     def aligned(self, shard: Shard) -> tuple[Ragged, Ragged, Ragged]:
         """Return a shard's source, its target, and the links that alignment left."""
@@ -79,11 +93,16 @@ class Corpus:
 
     def words(self, side: str) -> Strings:
         """Return the spelling of each word of a side, by its number."""
-        return from_utf8_bytes(self._home(side).load_shared_ragged(f"words-{side}"))
+        work, name = self._vocabulary(side)
+        return from_utf8_bytes(work.load_shared_ragged(f"words-{name}"))
 
     def word_counts(self, side: str) -> Array:
         """Return the frequency of each word of a side, by its number."""
-        return self._home(side).load(f"counts-{side}")[0]
+        work, name = self._vocabulary(side)
+        return work.load(f"counts-{name}")[0]
+
+    def _vocabulary(self, side: str) -> tuple[Workspace, str]:
+        return self.projections.get(side) or (self._home(side), side)
 
     def _home(self, side: str) -> Workspace:
         return self.rewritten.get(side, self.text)

@@ -65,3 +65,13 @@ def build_vocabulary(counts: pa.Table, truecase: bool, lang: str | None = None) 
     numbers[order] = itself + FIRST_WORD
     table = table.take(order[: np.count_nonzero(recased)])
     return Vocabulary(table, hash_texts(words), numbers, numbers[opening])
+
+
+def renumbered(words: Strings, counts: Array) -> tuple[pa.Table, Array]:
+    """Make a vocabulary of words that may repeat, and are cased already. Also number each."""
+    encoded = pc.dictionary_encode(words)
+    distinct = to_numpy(encoded.indices)
+    totals = np.bincount(distinct, counts).astype(np.int64)
+    table = pa.table({"word": encoded.dictionary, "count": totals, "inside": totals})
+    vocabulary = build_vocabulary(table, truecase=False)
+    return vocabulary.table, vocabulary.numbers[distinct]

@@ -83,6 +83,11 @@ def adapt(
     elif seed:
         raise InputError("--seed has no effect without a dev set. Leave it out")
     domain = None if domain_model is None else ModelFolder(domain_model)
+    for folder in (general, domain or general):
+        if folder.features.factors:
+            raise InputError(
+                f"{folder.path} has factors, so it cannot be adapted. Train on both corpora"
+            )
     require_adaptable(general, domain or general)
     if general.features.rewriting.split_target and not (has_pairs or domain):
         raise InputError(f"{model} splits its target words, so it needs sentence pairs. Give some")

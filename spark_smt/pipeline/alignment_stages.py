@@ -24,6 +24,7 @@ from spark_smt.anymalign.entries import EntryTable, sample_entries
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.reader import TextReader
 from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
 from spark_smt.settings import only
@@ -48,7 +49,7 @@ class AlignmentStages:
             self.links = self._plan.add("links", self._read_links, corpus.needs, link_files)
             return
         files = {"dictionary": corpus.inputs.dictionary} if corpus.inputs.dictionary else {}
-        stage_settings = only(self._settings, "stem_length", "dictionary_weight")
+        stage_settings = only(self._settings, "stem_length", "dictionary_weight", "align_factor")
         self._last = self._stems = self._plan.add(
             "stems", self._start, corpus.needs, files, **stage_settings
         )
@@ -104,7 +105,7 @@ class AlignmentStages:
                 model=parameters.model,
                 seed=parameters.seed,
                 tension=[side.tension.item() for side in parameters.sides],
-                lengths=em.length_model(self._corpus.jobs(), self._corpus.opened(work)),
+                lengths=em.length_model(self._corpus.jobs(), self._opened(work)),
                 spontaneous=[side.spontaneous.item() for side in parameters.fertility],
                 **only(settings, "stem_length", "max_length", "max_ratio"),
                 **joining._asdict(),
@@ -116,17 +117,21 @@ class AlignmentStages:
             "aligner", save, self.needs, aligner=settings.aligner, **joining._asdict()
         )
 
+    def _opened(self, work: Workspace) -> Corpus:
+        factor = self._settings.align_factor
+        return self._corpus.projected(self._corpus.opened(work), source=factor, target=factor)
+
     def _read_links(self, work: Workspace) -> Record:
         reader = TextReader(work, self._corpus.jobs, None)
         links = reader.text(self._corpus.inputs.alignments, "pairs", "links")
         corpus_lines = sum(self._corpus.stage.record["pairs"].values())
         require_same_length(links.total, ("the corpus", corpus_lines))
-        read_given_links(self._corpus.jobs(), self._corpus.opened(work), links)
+        read_given_links(self._corpus.jobs(), self._opened(work), links)
         return {"alignment": []}
 
     def _start(self, work: Workspace) -> Record:
         """Number the stems, and save the initial parameters and the dictionary's counts."""
-        estimate = start_estimate(self._corpus.opened(work), self._settings)
+        estimate = start_estimate(self._opened(work), self._settings)
         text = self._corpus.text
         inputs = self._corpus.inputs
         choice = Choice(text.source_lang, text.target_lang)
@@ -140,24 +145,22 @@ class AlignmentStages:
         return _record(estimate, [])
 
     def _cluster(self, work: Workspace) -> Record:
-        em.learn_stem_classes(
-            self._corpus.jobs(), self._corpus.opened(work), self.estimate(self._stems)
-        )
+        em.learn_stem_classes(self._corpus.jobs(), self._opened(work), self.estimate(self._stems))
         return {}
 
     def _iterate(self, before: Stage, step: Step, work: Workspace) -> Record:
         estimate = self.estimate(before)
         if step.model == "Transfer" and self._classes:
             estimate = replace(estimate, classes=self._classes.work)
-        after, record = em.iterate(self._corpus.jobs(), self._corpus.opened(work), estimate, step)
+        after, record = em.iterate(self._corpus.jobs(), self._opened(work), estimate, step)
         return _record(after, [*before.record["alignment"], record])
 
     def _sample(self, work: Workspace) -> Record:
-        table = sample_entries(self._corpus.jobs(), self._corpus.opened(work), self._settings)
+        table = sample_entries(self._corpus.jobs(), self._opened(work), self._settings)
         return {"table": [table.buckets, table.sides, table.longest]}
 
     def _associate(self, work: Workspace) -> Record:
-        corpus = self._corpus.opened(work)
+        corpus = self._opened(work)
         start = self.estimate(self._stems)
         associate = partial(em.associate, self._corpus.jobs(), work, start)
         if self.samples:
@@ -167,7 +170,7 @@ class AlignmentStages:
         return _record(associate(pairs, corpus.pair_shards, "cooccurrence"), [])
 
     def _link(self, with_details: bool, work: Workspace) -> Record:
-        corpus = self._corpus.opened(work)
+        corpus = self._opened(work)
         joining = joining_of(self._settings)
         em.link_words(self._corpus.jobs(), corpus, self.estimate(), joining, with_details)
         return {"alignment": self._last.record["alignment"]}

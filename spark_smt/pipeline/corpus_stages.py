@@ -14,6 +14,7 @@ from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.reading import Paths, read_blocks, require_same_length
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import make_folder, remove, scratch_folder
+from smt_decoder.model.factors import WORD
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_table
@@ -24,7 +25,7 @@ from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.frames import SavedFrame, is_frame, pair_columns, save_frame
 from spark_smt.corpus.overlap import held_out_keys, overlap_findings
-from spark_smt.corpus.prepare import Corpus, prepare_corpus
+from spark_smt.corpus.prepare import Corpus, Projection, prepare_corpus
 from spark_smt.corpus.reader import TextReader, is_for_tasks
 from spark_smt.corpus.sharding import CutText
 from spark_smt.corpus.vetting import Vetting
@@ -138,6 +139,7 @@ class CorpusStage:
         reading["encoding"] = inputs.encoding
         self.cleaning = None
         self.splitting: Stage | None = None  # which `RewritingStages` may add
+        self.factors: Stage | None = None  # and `FactorStages`
         if is_strict:
             cut = plan.add("text", self._cut, files=files, **reading)
             self.cleaning = CleaningStages(cut, self.jobs, text, settings)
@@ -157,7 +159,7 @@ class CorpusStage:
     @property
     def needs(self) -> list[Stage]:
         """The stages that must be done before `opened` is used."""
-        return [self.stage, self.splitting] if self.splitting else [self.stage]
+        return [stage for stage in (self.stage, self.splitting, self.factors) if stage]
 
     def jobs(self) -> Jobs:
         """Start Spark if it does not run yet, and return its jobs."""
@@ -167,7 +169,23 @@ class CorpusStage:
         """Return the prepared corpus for a later stage, which writes to `work`.
 
         That stage must have the `needs`, and also need the stage of the `links` if it is given.
+        Tokens with factors are read as their words.
         """
+        return self.projected(self.opened_whole(work, links), source=WORD, target=WORD)
+
+    def projected(self, corpus: Corpus, **chosen: str) -> Corpus:
+        """Read each named side as one of its factors. A side that lacks it is read as words."""
+        if not self.factors:
+            return corpus
+        saved = self.factors.record["projections"]
+        projections = {
+            side: Projection(self.factors.work, f"{side}-{name if name in saved[side] else WORD}")
+            for side, name in chosen.items()
+        }
+        return replace(corpus, projections=projections)
+
+    def opened_whole(self, work: Workspace, links: Stage | None = None) -> Corpus:
+        """Return the corpus as `opened` does, but with the factors that its text has."""
         corpus = opened_corpus(self.stage, work, links)
         if not self.splitting:
             return corpus

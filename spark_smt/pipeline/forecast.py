@@ -54,6 +54,7 @@ _RATES = {
     "screening": _Rate(0.25),
     "corpus": _Rate(0.14, kept=0.9, temporary=2.2, shuffled=0.3),
     "splitting": _Rate(0.01, kept=0.9, fixed_seconds=3),
+    "factors": _Rate(0.01, fixed_seconds=3),
     "model1": _Rate(0.11, shuffled=3.5),
     "model2": _Rate(0.3, shuffled=3),
     "hmm": _Rate(0.075, shuffled=0.3),

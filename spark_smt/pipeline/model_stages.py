@@ -9,6 +9,7 @@ from smt_decoder import __version__
 from smt_decoder.base.errors import InputError
 from smt_decoder.features.weights import starting_weights
 from smt_decoder.files.storage import Location
+from smt_decoder.model.factors import WORD
 from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import AlignerNotes, Manifest, Part, fingerprints, identity_of
@@ -27,6 +28,7 @@ from spark_smt.classes.learning import learn_classes
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.reader import is_for_tasks
+from spark_smt.factors.projections import WHOLE
 from spark_smt.lm.arpa_input import write_arpa_as_table
 from spark_smt.lm.estimate import write_language_model
 from spark_smt.phrases.columns import score_columns
@@ -35,6 +37,7 @@ from spark_smt.phrases.pruning import choose_pruning
 from spark_smt.phrases.tables import write_phrases
 from spark_smt.pipeline.alignment_stages import AlignmentStages
 from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, table_record
+from spark_smt.pipeline.factor_stages import FactorStages
 from spark_smt.pipeline.rewriting_stages import RewritingStages
 from spark_smt.pipeline.run import Run
 from spark_smt.settings import (
@@ -48,6 +51,7 @@ from spark_smt.settings import (
     PHRASE_SETTINGS,
     TRAINING_SHARE,
     TrainingSettings,
+    given_factors,
     only,
 )
 
@@ -115,6 +119,7 @@ class ModelStages:
         self.corpus = CorpusStage(plan, run, inputs, text, settings)
         prepared = self.corpus.stage
         self._rewriting = rewriting = RewritingStages(self.corpus)
+        self._factors = factors = FactorStages(self.corpus)
         language_models = self._add_language_models()
         self._aligning = aligning = AlignmentStages(self.corpus, default_share=TRAINING_SHARE)
         needs = rewriting.add_ordering(aligning.links)
@@ -122,10 +127,16 @@ class ModelStages:
         morphs = _same_names("source_morphs", "target_morphs")
         if settings.split_target != NONE:
             morphs["target_vocabulary"] = vocabularies.pop("target_vocabulary")
+        factor_tables = _same_names("target_tokens", "source_stems", "generation0")
+        for side in ("source", "target"):
+            if given_factors(settings, side):
+                factor_tables[f"{side}_vocabulary"] = vocabularies.pop(f"{side}_vocabulary")
         notes = "pairs", "tokens", "style", "warnings", "cleaning"
         pieces.append(_Piece(prepared, vocabularies, notes))
         if rewriting.splitting:
             pieces.append(_Piece(rewriting.splitting, morphs, ("splitting",)))
+        if self.corpus.factors:
+            pieces.append(_Piece(self.corpus.factors, factor_tables))
         if rewriting.ordering:
             tables = _same_names("source_classes", "order_rules", "bracketing")
             pieces.append(_Piece(rewriting.ordering, tables, ("ordering",)))
@@ -133,10 +144,13 @@ class ModelStages:
             needs += [*aligning.needs, aligning.samples]
         stage = plan.add("phrases", self._phrases, needs, **only(settings, *PHRASE_SETTINGS))
         pieces.append(_Piece(stage, _same_names("lexicon", "phrases"), ("pruning", "alignment")))
+        for table, of_factor in factors.add_phrase_tables(needs, rewriting.linked).items():
+            pieces.append(_Piece(of_factor, {table: "phrases"}))
         if back_off := rewriting.add_back_off(stage):
             pieces.append(_Piece(back_off, _same_names("known_words", "spellings")))
-        # The word-based searches, which read the aligner, know nothing of pieces or other orders.
-        if settings.aligner.startswith("ibm") and not (back_off or rewriting.ordering):
+        # The word-based searches, which read the aligner, know only plain words in their order.
+        is_plain = not (back_off or rewriting.ordering or factors.factoring)
+        if settings.aligner.startswith("ibm") and is_plain:
             pieces.append(_Piece(aligning.add_saving(), _same_names(*ALIGNER_TABLES), ("aligner",)))
         pieces += language_models
         self._earlier = earlier
@@ -150,7 +164,13 @@ class ModelStages:
         if not self._inputs.lm:
             stage = self._plan.add("lm", self._lm, needs, **only(settings, *LM_SETTINGS))
             pieces.append(_Piece(stage, _same_names("lm"), ("lm_prune",)))
-        if settings.word_classes:
+        for factor in self._factors.factoring.target[1:]:
+            build = partial(self._factor_lm, factor)
+            sizes = only(settings, "factor_lm_order")
+            stage = self._plan.add(f"lm-{factor}", build, needs, **sizes)
+            pieces.append(_Piece(stage, {lm_table(len(self._units)): "lm"}))
+            self._units.append(factor)
+        if settings.word_classes and not self._factors.factoring.learns_target:
             sizes = only(settings, *CLASS_LM_SETTINGS)
             stage = self._plan.add("class-lm", self._class_lm, needs, **sizes)
             tables = _same_names("word_classes") | {lm_table(len(self._units)): "lm1"}
@@ -200,6 +220,7 @@ class ModelStages:
             tuple(settings.reordering),
             tuple(self._units),
             self._rewriting.methods(notes),
+            self._factors.factoring,
         )
         if "known_words" not in features.tables:  # which "auto" leaves over if it does not split
             tables.pop("known_words", None)
@@ -246,7 +267,7 @@ class ModelStages:
     def _phrases(self, work: Workspace) -> Record:
         """Write the lexicon and the phrase table."""
         jobs = self._run().start_spark()
-        corpus = self._rewriting.linked(work)
+        corpus = self.corpus.projected(self._rewriting.linked(work), source=WORD, target=WHOLE)
         pruning = choose_pruning(self._settings, corpus.pairs)
         lexicon = count_all_links(jobs, corpus)
         tables = {"lexicon": lexicon.write(jobs, work.folder)}
@@ -268,6 +289,14 @@ class ModelStages:
         prune = _thresholds(given, (0,) if size else DEFAULT_LM_PRUNE, corpus)
         parts = write_language_model(jobs, corpus, order, work.folder, "lm", prune, size)
         return table_record({"lm": parts}, lm_prune=prune)
+
+    def _factor_lm(self, factor: str, work: Workspace) -> Record:
+        corpus = self.corpus.projected(self.corpus.opened(work), target=factor)
+        prune = _thresholds(None, DEFAULT_LM_PRUNE, corpus)
+        order = self._settings.factor_lm_order
+        jobs = self._run().start_spark()
+        parts = write_language_model(jobs, corpus, order, work.folder, "lm", prune[:order])
+        return table_record({"lm": parts})
 
     def _class_lm(self, work: Workspace) -> Record:
         """Learn the word classes, and estimate a language model of them."""
@@ -309,7 +338,7 @@ def _check(inputs: Inputs, text: TextSettings, settings: TrainingSettings) -> No
     if inputs.alignments:
         if inputs.dictionary:
             raise InputError("--dictionary has no effect with --alignments. Leave it out")
-        settings.require_defaults(ALIGNER_SETTINGS, "with --alignments")
+        settings.require_defaults((*ALIGNER_SETTINGS, "align_factor"), "with --alignments")
         if {settings.split_source, settings.split_target} - {NONE, AUTO}:
             raise InputError("--alignments link whole words, so none can be split. Leave one out")
     if settings.split_target != NONE and (inputs.lm or inputs.extra_lm):

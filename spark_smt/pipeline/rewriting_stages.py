@@ -5,6 +5,7 @@ from typing import Any
 
 from smt_decoder.base.progress import log
 from smt_decoder.files.storage import Location
+from smt_decoder.model.factors import WORD
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.rewriting import SPELLING, Rewriting
 from smt_decoder.model.writer import write_table
@@ -18,7 +19,7 @@ from spark_smt.rewriting.known_words import write_known_words, write_spellings
 from spark_smt.rewriting.reordering import choose_order, reorder_corpus
 from spark_smt.rewriting.splitting import choose_splitter, split_corpus
 from spark_smt.rewriting.word_order import WholeWords
-from spark_smt.settings import AUTO, NONE, only
+from spark_smt.settings import AUTO, NONE, factor_names, given_factors, only
 
 _SIDES = ("source", "target")
 
@@ -38,8 +39,9 @@ class RewritingStages:
         self.splitting: Stage | None = None
         self.ordering: Stage | None = None
         methods = only(settings, "split_source", "split_target")
-        # Given links are those of whole words, so "auto" has no choice then.
-        if set(methods.values()) != {NONE} and not corpus.inputs.alignments:
+        # Given links and factors are those of whole words, so "auto" has no choice then.
+        is_whole = corpus.inputs.alignments or given_factors(settings, "source")
+        if set(methods.values()) != {NONE} and not is_whole:
             self.splitting = corpus.plan.add(
                 "splitting", self._split, [corpus.stage], **methods, **self._given
             )
@@ -69,7 +71,10 @@ class RewritingStages:
             jobs = self._corpus.jobs()
             tables = {"known_words": write_known_words(jobs, files("phrases"), work.folder)}
             if SPELLING in self._settings.back_off:
-                tables["spellings"] = [write_spellings(jobs, files("lexicon"), work.folder)]
+                factors = len(factor_names(self._settings, "target"))
+                tables["spellings"] = [
+                    write_spellings(jobs, files("lexicon"), factors, work.folder)
+                ]
             return table_record(tables)
 
         return self._corpus.plan.add(
@@ -113,7 +118,7 @@ class RewritingStages:
     def _reorder(self, work: Workspace) -> Record:
         jobs = self._corpus.jobs()
         whole = opened_corpus(self._corpus.stage, work)
-        text = WholeWords(whole, self._corpus.opened(work, self._links))
+        text = WholeWords(whole, self._corpus.opened_whole(work, self._links))
         notes: dict[str, Any] = {"method": self._settings.source_order}
         if notes["method"] == AUTO:
             notes["method"], notes["reason"] = choose_order(jobs, text)
@@ -122,7 +127,8 @@ class RewritingStages:
             return table_record({}, ordering=notes)
         names = Rewriting(source_order=notes["method"]).tables
         given = {name: self._like.read_table(name) for name in names if self._like}
-        tables, notes["kendall_tau"] = reorder_corpus(jobs, text, notes["method"], given)
+        factors = given_factors(self._settings, "source") or (WORD,)
+        tables, notes["kendall_tau"] = reorder_corpus(jobs, text, notes["method"], given, factors)
         log.info("Kendall's tau of the links went from %.3f to %.3f", *notes["kendall_tau"])
         parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}
         return table_record(parts, ordering=notes)

@@ -12,6 +12,7 @@ from smt_decoder.model.folder import read_part
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_part, write_table
 from smt_decoder.rewriting.letters import PLAIN_WORD
+from smt_decoder.text.factors import factors_of
 from smt_decoder.text.patterns import matching
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.shuffling import Blocks
@@ -29,10 +30,13 @@ def write_known_words(jobs: Jobs, phrases: list[Location], folder: Location) -> 
     return write_table(folder, "known_words", joined_words(words))
 
 
-def write_spellings(jobs: Jobs, lexicon: list[Location], folder: Location) -> Part:
-    """Write the lexicon's pairs whose target spells their source, aligned letter by letter."""
+def write_spellings(jobs: Jobs, lexicon: list[Location], factors: int, folder: Location) -> Part:
+    """Write the lexicon's pairs whose target spells their source, aligned letter by letter.
+
+    Its targets have so many `factors`.
+    """
     reduce = Reduce(1, partial(_mine, folder))
-    return jobs.map_reduce("Learning spellings", _sure_pairs, lexicon, reduce)[0]
+    return jobs.map_reduce("Learning spellings", partial(_sure_pairs, factors), lexicon, reduce)[0]
 
 
 def single_words(file: Location) -> pa.Table:
@@ -49,10 +53,11 @@ def joined_words(tables: list[pa.Table]) -> pa.Table:
     return rows.sort_by([("count", "descending"), ("word", "ascending")]).combine_chunks()
 
 
-def _sure_pairs(file: Location) -> Blocks:
+def _sure_pairs(factors: int, file: Location) -> Blocks:
     rows = read_part(file, "lexicon").drop_null()
     confidence = pc.multiply(rows["p_source_given_target"], rows["p_target_given_source"])
-    rows = rows.select(["source", "target"]).append_column("confidence", confidence)
+    targets = factors_of(as_strings(rows["target"]), factors)[0]
+    rows = pa.table({"source": rows["source"], "target": targets, "confidence": confidence})
     rows = rows.filter(pc.field("confidence") >= _LEAST_CONFIDENCE)
     for side in ("source", "target"):
         words = as_strings(rows[side])

@@ -7,12 +7,14 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import KeyIndex, index_keys
+from smt_decoder.model.factors import TAG
 from smt_decoder.model.rewriting import PREORDER, RULES
 from smt_decoder.rewriting.order_rules import OrderRules
 from smt_decoder.rewriting.preordering import token_attributes, weights_of
-from smt_decoder.rewriting.word_classes import SourceClasses
+from smt_decoder.rewriting.word_classes import SourceClasses, words_and_units
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.vocabulary import FIRST_WORD
 from spark_smt.rewriting.order_rules import keys_of_rules, learn_order_rules, unfolded_order
 from spark_smt.rewriting.preordering import (
     HELD_OUT_EVERY,
@@ -20,7 +22,7 @@ from spark_smt.rewriting.preordering import (
     mark_kinds,
     predicted_order,
 )
-from spark_smt.rewriting.source_classes import learn_source_classes
+from spark_smt.rewriting.source_classes import classes_of_tags, learn_source_classes
 from spark_smt.rewriting.word_order import Ranked, WholeWords, kendall_taus, mean_tau
 
 # Kendall's tau. Above it, the search's own reordering reaches most of what has to move.
@@ -38,17 +40,24 @@ def choose_order(jobs: Jobs, text: WholeWords) -> tuple[str | None, str]:
 
 
 def reorder_corpus(
-    jobs: Jobs, text: WholeWords, method: str, given: dict[str, pa.Table]
+    jobs: Jobs, text: WholeWords, method: str, given: dict[str, pa.Table], factors: tuple[str, ...]
 ) -> tuple[dict[str, pa.Table], list[float]]:
     """Write the source and its links into the stage's workspace, in a new order.
 
     Return the method's tables, which are learned unless they are `given`. Also return Kendall's tau
     before and after, on a sample of sentences that pre-ordering does not learn from.
+    `factors` names those of the source's tokens.
     """
     work = text.linked.work
-    tables = given or {"source_classes": learn_source_classes(jobs, text.whole)}
-    words = text.whole.words("source")
-    classes = SourceClasses(tables["source_classes"])(words)
+    words, units = words_and_units(text.whole.words("source"), factors)
+    tables = dict(given)
+    if not given:
+        tables["source_classes"] = (
+            classes_of_tags(units[FIRST_WORD:])
+            if TAG in factors
+            else learn_source_classes(jobs, text.whole, words)
+        )
+    classes = SourceClasses(tables["source_classes"])(units)
     if method == RULES:
         work.save("source-classes", *classes)
         if not given:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
 from smt_decoder.model.manifest import Part
@@ -13,11 +12,10 @@ from smt_decoder.model.rewriting import COMPOUNDS, MORPHS
 from smt_decoder.model.writer import write_table
 from smt_decoder.rewriting.splitting import Splitter, expanded
 from smt_decoder.rewriting.target_pieces import target_pieces
-from smt_decoder.text.casing import preferred_forms
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
-from spark_smt.corpus.vocabulary import FIRST_WORD
+from spark_smt.corpus.vocabulary import FIRST_WORD, renumbered
 from spark_smt.rewriting.morphs import Vocabulary, learn_morphs
 
 # Thresholds on the share of tokens whose word occurs once, which is about the share of unknown
@@ -73,25 +71,18 @@ def _split_vocabulary(corpus: Corpus, task: tuple[str, str, pa.Table | None]) ->
     rows, spellings = (splitter.source_pieces if is_source else partial(target_pieces, splitter))(
         words.words
     )
-    encoded = pc.dictionary_encode(spellings.take(rows.values))
-    pieces = to_numpy(encoded.indices)
-    counts = np.bincount(pieces, np.repeat(words.counts, rows.lengths)).astype(np.int64)
-    table = pa.table({"word": encoded.dictionary, "count": counts})
-    order = to_numpy(pc.sort_indices(table, [("count", "descending"), ("word", "ascending")]))
-    numbers = np.argsort(order).astype(np.int32) + np.int32(FIRST_WORD)
-    table = table.take(order)
-    texts, counts = as_strings(table["word"]), counts[order]
+    table, numbers = renumbered(spellings.take(rows.values), np.repeat(words.counts, rows.lengths))
+    texts, counts = as_strings(table["word"]), to_numpy(table["count"])
 
     work = corpus.work
     reserved = np.arange(FIRST_WORD, dtype=np.int32)
     offsets = np.append(reserved, rows.offsets + FIRST_WORD)
-    work.save(f"pieces-{side}", np.append(reserved, numbers[pieces]), offsets)
+    work.save(f"pieces-{side}", np.append(reserved, numbers), offsets)
     work.save_strings(f"words-{side}", pa.concat_arrays([all_words[:FIRST_WORD], texts]))
     work.save(f"counts-{side}", np.pad(counts, (FIRST_WORD, 0)))
     tables = {f"{side}_morphs": morphs}
     if not is_source:  # the source's stays whole, as the truecaser comes before the splitter
-        is_preferred = preferred_forms(texts, counts, counts, None) == np.arange(len(texts))
-        tables["target_vocabulary"] = table.append_column("preferred_case", pa.array(is_preferred))
+        tables["target_vocabulary"] = table
     parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}
     return Split(parts, int(counts.sum()))
 

@@ -28,6 +28,7 @@ class FilterWatch:
         self._model = model
         self.is_watching = "filtered_for" in model.manifest.provenance
         is_adapted = "domains" in model.manifest.provenance
+        self.is_watching &= model.features.factors.is_direct  # or its phrases are not of words
         self._is_exact = bool(model.manifest.rows("lexicon")) and not is_adapted
 
     def check(self, source: Source) -> None:

@@ -29,8 +29,9 @@ _MAX_ROWS = 2**31 - 1
 
 
 class Target(NamedTuple):
-    """The words of the phrases, and their numbers in each language model."""
+    """The tokens of the phrases, their words, and their numbers in each language model."""
 
+    tokens: Strings
     words: Strings
     lm_words: Array
 
@@ -46,7 +47,7 @@ def compile_phrases(
     parts: Sequence[Reader], features: Features, target: Target, writer: ArrayWriter, threads: int
 ) -> None:
     """Write the arrays of a `PhraseTable` to `writer`, converting a few parts at a time."""
-    vocabulary, _ = index_keys(hash_texts(target.words))
+    vocabulary, _ = index_keys(hash_texts(target.tokens))
     spellings, spelling_offsets = utf8_bytes(target.words)
     writer.append(spellings=spellings, spelling_offsets=spelling_offsets, lm_words=target.lm_words)
     orientations = [column for column, _ in features.orientation_columns]
@@ -56,8 +57,8 @@ def compile_phrases(
         hashes = hash_words(rows["target"])
         words = hashes.with_values(listed_numbers(vocabulary, hashes.values))
         columns = {
-            "scores": _logarithms(rows, features.phrase_scores),
-            "reordering": _logarithms(rows, orientations),
+            "scores": logarithms(rows, features.phrase_scores),
+            "reordering": logarithms(rows, orientations),
         }
         links = utf8_bytes(rows["alignment"].fill_null(""))
         return hash_texts(rows["source"]), columns, {"words": words, "links": links}
@@ -102,7 +103,7 @@ def map_phrases(folder: Path, features: Features) -> PhraseTable:
     return PhraseTable(get("sources"), get("runs"), rows, target_words, links)
 
 
-def _logarithms(rows: pa.Table, columns: Sequence[str]) -> Array:
+def logarithms(rows: pa.Table, columns: Sequence[str]) -> Array:
     """Return the columns' logarithms as [row, column], floored at `LOWEST_SCORE`. Null gives 0."""
     values = np.array([to_numpy(rows[name].fill_null(1)) for name in columns], np.float32)
     with np.errstate(divide="ignore"):

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.compiled.factors.composing import composer_of
 from smt_decoder.compiled.tables import load_tables_for
 from smt_decoder.features.weights import model_weights
 from smt_decoder.files.reading import require_same_length
@@ -81,7 +82,7 @@ def coverage(
 def _is_unknown(model: ModelFolder, source: Source) -> Array:
     """Tell, for each token, whether it has no translation of its own, and is in no term.
 
-    A word that is split has one if all of its pieces do.
+    A word that is split has one if all of its pieces do. So has one whose factors give any.
     """
     if (line := source.line) is not source and line.rewrites:
         return source.flagged(line.rewrites.origins[_is_unknown(model, line)])
@@ -91,7 +92,11 @@ def _is_unknown(model: ModelFolder, source: Source) -> Array:
         is_known |= to_numpy(
             pc.is_in(words, as_strings(read_part(file, "phrases", ["source"])["source"]))
         )
-    is_unknown = ~is_known[ids.values]
+    is_unknown = ~(is_known[ids.values] & model.features.factors.is_direct)
+    if composer := composer_of(model):
+        composed = composer(source, lambda keys: np.isin(keys, hash_texts(words)[is_known]))
+        has_options = np.isin(composed.phrases, composed.rows.owners)
+        is_unknown[composed.firsts[has_options & (composed.lengths == 1)]] = False
     if source.terms:
         is_unknown[source.terms.tokens.values] = False
     return is_unknown

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings
+from smt_decoder.model.factors import Factoring, Mapping
+from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder
 
 
@@ -15,7 +17,24 @@ class MosesFiles(NamedTuple):
     folder: Path
     lm_orders: dict[str, int]  # by the language model's table
     table_limit: int
-    has_classes: bool  # whether the phrase table's target words carry a class as factor 1
+    has_classes: bool  # whether the target words carry a class, as a last factor
+    factoring: Factoring = Factoring()
+
+    @property
+    def source_numbers(self) -> list[int]:
+        """Moses's number for each source factor. A copied word keeps those that the target has."""
+        target, source = self.factoring.target, self.factoring.source
+        names = list(dict.fromkeys([*target, *[CLASSES] * self.has_classes, *source]))
+        return list(map(names.index, source))
+
+    def factor_arguments(self, mapping: Mapping) -> str:
+        """Name a table's factors. Whichever gives the word also gives its class."""
+        inputs = [n if mapping.generates else self.source_numbers[n] for n in mapping.inputs]
+        outputs = list(mapping.outputs)
+        if self.has_classes and 0 in outputs:
+            outputs.append(len(self.factoring.target))
+        numbers = (",".join(map(str, factors)) for factors in (inputs, outputs))
+        return "input-factor={} output-factor={}".format(*numbers)
 
 
 class Feature:

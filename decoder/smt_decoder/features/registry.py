@@ -13,6 +13,7 @@ from smt_decoder.features.penalties import PhrasePenalty, WordPenalty
 from smt_decoder.features.reordering import LexicalReordering
 from smt_decoder.features.rewriting import RewritingFeature
 from smt_decoder.features.translation_model import TranslationModel
+from smt_decoder.model.factors import Mapping
 from smt_decoder.model.features import Features
 from smt_decoder.rewriting.scores import scores_of
 
@@ -39,8 +40,13 @@ def phrase_features(stored: Features, further: Iterable[Feature] = ()) -> Featur
             *language_models,
             WordPenalty(),
             PhrasePenalty(),
-            TranslationModel(len(stored.phrase_scores)),
+            *_table_features(stored.mappings),
             *map(RewritingFeature, scores_of(stored.rewriting)),
             *further,
         ]
     )
+
+
+def _table_features(mappings: tuple[Mapping, ...]) -> list[TranslationModel]:
+    kinds = [mapping.generates for mapping in mappings]
+    return [TranslationModel(m, kinds[:n].count(m.generates)) for n, m in enumerate(mappings)]

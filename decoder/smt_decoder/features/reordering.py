@@ -18,9 +18,12 @@ class LexicalReordering(Feature):
         self._kind = kind
 
     def moses_line(self, files: MosesFiles) -> str:
+        factors = "input-factor=0 output-factor=0"
+        if files.factoring:
+            factors = files.factor_arguments(files.factoring.mappings[0])
         return (
             f"LexicalReordering name={self.name} type={self._kind}-fe-allff "
-            f"input-factor=0 output-factor=0 num-features={self.size} "
+            f"{factors} num-features={self.size} "
             f"path={files.folder}/{moses_reordering_file(self._kind)}"
         )
 

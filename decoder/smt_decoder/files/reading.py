@@ -14,6 +14,7 @@ from typing import cast
 
 from smt_decoder.base.errors import InputError, UnreadableError
 from smt_decoder.base.progress import log
+from smt_decoder.files.conllu import conllu_sentences, is_conllu
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, locate
@@ -57,10 +58,14 @@ def read_blocks(
 ) -> Generator[list[str], None, None]:
     """Yield the lines of a file, a few megabytes at a time. An empty file is refused.
 
-    With `lenient`, a few lines may hold `UNDECODABLE`, and the caller leaves those out.
+    With `lenient`, a few lines may hold `UNDECODABLE`, and the caller leaves those out. The lines
+    of a CoNLL-U file are its sentences.
     """
     with open_file(path) as stream:
-        yield from nonempty(line_blocks(DecodedText(stream, str(path), encoding), lenient), path)
+        blocks = line_blocks(DecodedText(stream, str(path), encoding), lenient)
+        yield from nonempty(
+            conllu_sentences(blocks, str(path)) if is_conllu(path) else blocks, path
+        )
 
 
 @contextmanager

@@ -33,11 +33,13 @@ def write_within_limits(exact: ModelFolder, target: Target, threads: int) -> Non
         )
     ]
     limits = limits_of(exact, exact.manifest.search)
-    complete(exact, [target], [spans], [parts], Threads(threads), limits)
+    complete(exact, [target], [spans], [{"phrases": parts}], Threads(threads), limits)
 
 
 def _usable_rows(exact: ModelFolder, source: Source, spans: SourceSpans, threads: int) -> Array:
     """Flag the rows of the phrase table that are within the table limit, or may render a term."""
+    if not exact.features.factors.is_direct:  # whose rows are not ranked on their own
+        return np.ones(exact.manifest.rows("phrases"), np.bool_)
     search = exact.manifest.search
     tables = load_tables_for(exact, None, threads, search.quantize)
     sources = pc.dictionary_encode(as_strings(exact.read_table("phrases")["source"]))
@@ -48,7 +50,7 @@ def _usable_rows(exact: ModelFolder, source: Source, spans: SourceSpans, threads
         ids, words = split_words(sources.dictionary)
         sums = np.zeros((ids.size, len(columns)), np.int64)
         np.add.at(sums, ids.row_of_each_value(), (signatures(words) * columns)[ids.values])
-        conditions.append(Signatures(sums, tables.word_signatures * columns))
+        conditions.append(Signatures(sums, tables.words.signatures * columns))
     is_kept = np.zeros(len(sources), np.bool_)
     weighting = weighting_of(model_weights(exact))
     for condition in conditions:

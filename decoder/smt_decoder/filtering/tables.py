@@ -13,7 +13,12 @@ from smt_decoder.base.progress import log
 from smt_decoder.compiled.selection.ngrams import select_ngrams
 from smt_decoder.compiled.selection.piece_index import NO_LIMIT, PieceIndex
 from smt_decoder.compiled.selection.rows import piece_indexes
-from smt_decoder.compiled.selection.spans import SourceSpans, select_phrases, source_spans
+from smt_decoder.compiled.selection.spans import (
+    SourceSpans,
+    mapped_phrases,
+    select_phrases,
+    source_spans,
+)
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
 from smt_decoder.filtering.workers import Shared, Workers
@@ -40,13 +45,17 @@ def write_filtered(full: ModelFolder, targets: Sequence[Target], workers: Worker
     """Write for each target a model that translates its text exactly as the full one does."""
     targets = [target._replace(source=target.source.searched) for target in targets]
     spans = [source_spans(target.source, full, thread_count(None)) for target in targets]
-    wanted = [
-        (target.folder, workers.share([of_text.phrases.slots]))
-        for target, of_text in zip(targets, spans, strict=True)
-    ]
-    task = partial(_filter_phrases, wanted)
-    by_file = workers.map("Filtering phrases", task, _numbered(full, "phrases"))
-    phrases = list(map(list, zip(*by_file, strict=True)))
+    asked = [mapped_phrases(t.source, found, full) for t, found in zip(targets, spans, strict=True)]
+    phrases: list[Tables] = [{} for _ in targets]
+    for table in asked[0]:
+        wanted = [
+            (target.folder, workers.share([of_text[table].slots]))
+            for target, of_text in zip(targets, asked, strict=True)
+        ]
+        task = partial(_filter_phrases, table, wanted)
+        by_file = workers.map("Filtering phrases", task, _numbered(full, table))
+        for written, *parts in zip(phrases, *by_file, strict=True):
+            written[table] = parts
     complete(full, targets, spans, phrases, workers)
 
 
@@ -54,17 +63,17 @@ def complete(
     full: ModelFolder,
     targets: Sequence[Target],
     spans: Sequence[SourceSpans],
-    phrases: Sequence[list[Part]],
+    phrases: Sequence[Tables],
     workers: Workers,
     limits: Limits | None = None,
 ) -> None:
-    """Write the rest of each target's model, once its parts of the phrase table are there."""
-    tables: list[Tables] = [{"phrases": parts} for parts in phrases]
+    """Write the rest of each target's model, once its phrase tables are there."""
+    tables: list[Tables] = list(map(dict, phrases))
     wanted: dict[str, dict[int, tuple[Location, Shared]]] = {}
     for number, (source, folder, _) in enumerate(targets):
         readers = [
             Reader(part.rows, partial(read_part, folder / "phrases" / part.file, "phrases"))
-            for part in phrases[number]
+            for part in phrases[number]["phrases"]
         ]
         # In a lattice a jump is not measured by the nodes' numbers.
         jump = limits.distortion_limit if limits and not source.graphs else NO_LIMIT
@@ -86,13 +95,13 @@ def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Location]]:
 
 
 def _filter_phrases(
-    wanted: list[tuple[Location, Shared]], part: tuple[int, Location]
+    table: str, wanted: list[tuple[Location, Shared]], part: tuple[int, Location]
 ) -> list[Part]:
-    """Filter one file of the phrase table, and return each text's new part."""
+    """Filter one file of a phrase table, and return each text's new part."""
     number, file = part
     needed = [KeyIndex(*shared()) for _, shared in wanted]
-    selected = zip(wanted, select_phrases(read_part(file, "phrases"), needed), strict=True)
-    return [write_part(folder, "phrases", number, rows) for (folder, _), rows in selected]
+    selected = zip(wanted, select_phrases(read_part(file, table), needed), strict=True)
+    return [write_part(folder, table, number, rows) for (folder, _), rows in selected]
 
 
 def _filter_ngrams(

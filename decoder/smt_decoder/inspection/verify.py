@@ -71,7 +71,9 @@ def _check_file(
     content = file.read_bytes()
     features = manifest.features
     schema = pq.read_schema(pa.BufferReader(content))
-    used = [*features.phrase_scores, *dict(features.orientation_columns)]
+    used = [name for one in features.mappings if one.table == table for name in one.scores]
+    if table == "phrases":
+        used += dict(features.orientation_columns)
     for field in schema_of(table, all_columns(table, used)):
         kinds = [field.type, pa.string()] if field.type == pa.large_string() else [field.type]
         if field.name not in schema.names or schema.field(field.name).type not in kinds:

@@ -4,13 +4,15 @@ import re
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from smt_decoder.model.factors import Factoring, Mapping
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name, reordering_columns
 from smt_decoder.model.rewriting import Rewriting
 from smt_decoder.model.schema import PHRASE_SCORES
 
-# What a language model is a model of.
+# What a language model is a model of, unless it is one of the target's factors.
 WORDS = "words"
 CLASSES = "classes"
+_OPTIONAL = ("rewriting", "factors")
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Features:
     reordering: tuple[str, ...] = (PLAIN_REORDERING,)
     language_models: tuple[str, ...] = (WORDS,)
     rewriting: Rewriting = field(default_factory=Rewriting, repr=False)
+    factors: Factoring = field(default_factory=Factoring, repr=False)
 
     def __post_init__(self) -> None:
         if not (
@@ -28,19 +31,31 @@ class Features:
             and self.language_models
             and all(re.fullmatch(r"\w+", column) for column in self.phrase_scores)
             and all(name == full_name(name) for name in self.reordering)
-            and set(self.language_models) <= {WORDS, CLASSES}
+            and set(self.language_models) <= {WORDS, CLASSES, *self.factors.target[1:]}
+            and all(first.scores == self.phrase_scores for first in self.factors.mappings[:1])
         ):
             raise ValueError("bad features")
 
     @classmethod
     def parse(cls, stored: dict[str, Any]) -> "Features":
         """Read the result of `stored`. Raise `ValueError` or `TypeError` if it is damaged."""
-        lists = {name: tuple(value) for name, value in stored.items() if name != "rewriting"}
-        return cls(**lists, rewriting=Rewriting(**stored.get("rewriting", {})))
+        lists = {name: tuple(value) for name, value in stored.items() if name not in _OPTIONAL}
+        return cls(
+            **lists,
+            rewriting=Rewriting(**stored.get("rewriting", {})),
+            factors=Factoring.parse(stored.get("factors", {})),
+        )
 
     def stored(self) -> dict[str, Any]:
-        """Return the manifest's `features`. No `rewriting` is left out, to keep identities."""
-        return {n: value for n, value in asdict(self).items() if n != "rewriting" or self.rewriting}
+        """Return the manifest's `features`. An unused option is left out, to keep identities."""
+        return {
+            n: value for n, value in asdict(self).items() if n not in _OPTIONAL or vars(self)[n]
+        }
+
+    @property
+    def mappings(self) -> tuple[Mapping, ...]:
+        """The phrase and generation tables. Without factors there is just one, of words."""
+        return self.factors.mappings or (Mapping("phrases", (0,), (0,), self.phrase_scores),)
 
     @property
     def lm_tables(self) -> dict[str, str]:
@@ -53,7 +68,7 @@ class Features:
         tables = ["source_vocabulary", "target_vocabulary", "lexicon", "phrases", *self.lm_tables]
         if CLASSES in self.language_models:
             tables.append("word_classes")
-        return tables + self.rewriting.tables
+        return tables + self.rewriting.tables + self.factors.tables
 
     @property
     def orientation_columns(self) -> list[tuple[str, list[int]]]:

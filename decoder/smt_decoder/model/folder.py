@@ -9,15 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from smt_decoder.base.errors import InputError, is_failed_io
-from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, file_status, locate, read_if_present
 from smt_decoder.model.manifest import read_manifest, sha256_of
-from smt_decoder.model.schema import UNKNOWN, all_columns, schema_of
+from smt_decoder.model.schema import all_columns, schema_of
 from smt_decoder.model.weights import read_weight_lines
 
 # In a version that a job has published, beside the model's own files.
@@ -99,11 +97,6 @@ class ModelFolder:
 
     def read_table(self, table: str) -> pa.Table:
         return pa.concat_tables(read_part(file, table) for file in self.files(table))
-
-    def classes_of(self, words: Strings) -> Strings:
-        """Return the class of each target word, as the classes' language model spells it."""
-        rows = self.read_table("word_classes")
-        return as_strings(rows["class"].take(pc.index_in(words, rows["word"])).fill_null(UNKNOWN))
 
 
 def read_part(

@@ -117,7 +117,7 @@ class Manifest:
         content["features"] = self.features.stored()
         if not self.limits:
             del content["limits"]
-        version = FORMAT_VERSION if self.features.rewriting else 3
+        version = FORMAT_VERSION if self.features.rewriting or self.features.factors else 3
         if version == 3 and self.text.rules == 1 and not (self.limits or self.search.quantize):
             version = 2
             del content["style"]

@@ -9,13 +9,14 @@ import pyarrow.compute as pc
 from smt_decoder.base.strings import Strings
 from smt_decoder.model.reordering import PLAIN_REORDERING, reordering_columns
 
-# Both lists are in the order of Moses's columns.
+# These lists are in the order of Moses's columns.
 PHRASE_SCORES = [
     "p_source_given_target",
     "lex_source_given_target",
     "p_target_given_source",
     "lex_target_given_source",
 ]
+GENERATION_SCORES = ["p_target_given_source", "p_source_given_target"]
 REORDERING_SCORES = list(reordering_columns(PLAIN_REORDERING))
 
 _TEXT = pa.large_string()
@@ -64,6 +65,9 @@ SCHEMAS = {
     "word_classes": pa.schema([("word", _TEXT), ("class", _TEXT)]),
     "source_morphs": _MORPHS,
     "target_morphs": _MORPHS,
+    "source_stems": _MORPHS,
+    "target_tokens": pa.schema([("token", _TEXT), ("count", pa.int64())]),
+    "generation": pa.schema([("source", _TEXT), ("target", _TEXT)]),
     "known_words": pa.schema([("word", _TEXT), ("count", pa.int64())]),
     "spellings": pa.schema([("source", _TEXT), ("letters", _TEXT)]),
     "source_classes": pa.schema([("word", _TEXT), ("fine", _SMALL), ("coarse", _SMALL)]),
@@ -97,14 +101,15 @@ LM_MARKERS = (UNKNOWN, SENTENCE_START, SENTENCE_END)
 
 
 def kind_of(table: str) -> str:
-    """Return a table's key in `SCHEMAS`. Further language models are named lm1, lm2 and so on."""
-    return re.sub(r"^lm\d+$", "lm", table)
+    """Return a table's key in `SCHEMAS`. Further tables of a kind are numbered, as lm1 is."""
+    return re.sub(r"\d+$", "", table)
 
 
 def all_columns(table: str, present: Sequence[str]) -> list[str]:
-    """List a table's fixed columns, and then, for the phrase table, any further ones `present`."""
+    """List a table's fixed columns, and then any further scores `present`, if it takes any."""
     fixed = SCHEMAS[kind_of(table)].names
-    return fixed + [name for name in present if table == "phrases" and name not in fixed]
+    takes_scores = kind_of(table) in ("phrases", "generation")
+    return fixed + [name for name in present if takes_scores and name not in fixed]
 
 
 def schema_of(table: str, columns: Sequence[str]) -> pa.Schema:

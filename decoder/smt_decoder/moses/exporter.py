@@ -16,21 +16,26 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
 from smt_decoder.base.strings import Strings, as_strings, as_text_file
 from smt_decoder.features.reordering import moses_reordering_file
+from smt_decoder.features.translation_model import moses_table_file
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import find_files, read_text
 from smt_decoder.files.storage import PathLike, is_inside, locate
 from smt_decoder.files.writing import replace_folder, require_not_an_input, scratch_folder
-from smt_decoder.model.features import CLASSES, WORDS
+from smt_decoder.model.factors import Mapping
+from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.moses.arpa import arpa_lines, write_arpa
 from smt_decoder.moses.ini_writing import format_ini
 from smt_decoder.moses.spelling import MosesSpelling
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.factors import require_factors
 from smt_decoder.rewriting.splitting import JOINER
 
 _HEADING = "Exported by spark-smt"
-_EXPORTED_FILE = r"moses\.ini|input|phrase-table|reordering-table\.[\w-]+|lm\d*\.arpa"
+_EXPORTED_FILE = (
+    r"moses\.ini|input|(phrase-table|generation)\d*|reordering-table\.[\w-]+|lm\d*\.arpa"
+)
 
 
 def export_moses(
@@ -54,18 +59,26 @@ def export_moses(
     place = _checked_place(output, folder)
     require_not_an_input(place / "input", [] if text is None else find_files(text))
     spelling = MosesSpelling(folder)
+    factoring = folder.features.factors
     source = None
     if lines is not None:
-        source = Preprocessor(folder, only_tokenizes=True).source(lines).line.truecased
-    lists_copies = source is not None and CLASSES in folder.features.language_models
+        line = Preprocessor(folder, only_tokenizes=True).source(lines).line
+        source = line.factored or line.truecased
+        if factoring.reads_source:
+            require_factors(source, factoring.source)
+    has_classes = CLASSES in folder.features.language_models
+    lists_copies = source is not None and has_classes and not factoring
     notes = _notes(folder, spelling, lists_copies)
     with locked(place), scratch_folder(place, "draft") as draft:
         _write_tables(folder, spelling, source.words if source and lists_copies else None, draft)
+        for mapping in factoring.mappings[1:]:
+            _write_mapping(folder, spelling, mapping, draft)
         orders = {
             name: _write_arpa(folder, spelling, name, draft) for name in folder.features.lm_tables
         }
         if source:
-            (draft / "input").write_bytes(as_text_file(spelling.source(source.lines())).data)
+            escaped = spelling.phrases(source.lines(), len(factoring.source))
+            (draft / "input").write_bytes(as_text_file(escaped).data)
         ini, lacking = format_ini(folder, place, orders, lists_copies)
         notes += [f"Moses has no equivalent of the feature {name}: it is off." for name in lacking]
         comments = "".join(f"# {line}\n" for line in (_HEADING, *notes))
@@ -121,7 +134,17 @@ def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> l
         notes.append(f"The table's target words are split. Join them at each {JOINER} yourself.")
     if model.manifest.search.mbr:
         notes.append("Moses2 has no minimum Bayes risk selection, and Moses's differs: it is off.")
-    if CLASSES in model.features.language_models:
+    factoring = model.features.factors
+    if factoring.composed_paths:
+        notes.append("Its decoding paths need Moses, not Moses2.")
+    if any(path.back_off for path in factoring.paths):
+        notes.append(
+            "[decoding-graph-backoff] is meant for phrases up to that length. "
+            "Some versions of Moses take it for the longer ones."
+        )
+    if factoring.learns_source:
+        notes.append("The source has learned factors, which export --input gives it.")
+    if CLASSES in model.features.language_models and not factoring:
         notes.append(
             "The word classes are factor 1 of the target. Moses2, unlike Moses, crashes on an "
             "unknown word for want of its class. "
@@ -142,6 +165,7 @@ def _write_tables(
     Each of `words` that has no translation gets an entry that copies it.
     """
     features = model.features
+    first = features.mappings[0]
     files = model.files("phrases")
     with ExitStack() as stack:
         report = stack.enter_context(progress("Exporting phrases", len(files), "files"))
@@ -151,7 +175,7 @@ def _write_tables(
         )
 
         def write(rows: pa.Table, target: Strings, mark: float) -> None:
-            source = spelling.source(rows["source"])
+            source = spelling.phrases(rows["source"], len(first.inputs))
             scores = _probabilities(rows, list(features.phrase_scores))
             if words is not None:
                 scores = _join(" ", scores, as_strings([f"{mark:.9g}"] * len(rows)))
@@ -161,7 +185,7 @@ def _write_tables(
             phrases.write(as_text_file(entries).data)
             # Moses2 looks orientations up by all factors, and Moses by the first alone.
             keys = [target]
-            if CLASSES in features.language_models:
+            if CLASSES in features.language_models and not features.factors:
                 keys.append(pc.replace_substring_regex(target, r"\|[^ ]*", ""))
             for stream, name in zip(reordering_files, features.reordering, strict=True):
                 scores = _probabilities(rows, list(reordering_columns(name)))
@@ -170,13 +194,30 @@ def _write_tables(
 
         for done, file in enumerate(files, 1):
             rows = read_part(file, "phrases")
-            write(rows, spelling.target(rows["target"]), 1)
+            write(rows, spelling.target(rows["target"], first), 1)
             if words is not None:
                 words = words.filter(pc.invert(pc.is_in(words, as_strings(rows["source"]))))
             report(done)
         if words is not None and len(words := pc.unique(words)):
             columns = {name: pa.nulls(len(words), rows[name].type) for name in rows.column_names}
             write(pa.table(columns | {"source": words}), spelling.copied(words), math.exp(-1))
+
+
+def _write_mapping(
+    model: ModelFolder, spelling: MosesSpelling, mapping: Mapping, draft: Path
+) -> None:
+    """Write a further phrase table, or a generation table."""
+    with (draft / moses_table_file(mapping)).open("wb") as stream:
+        for file in model.files(mapping.table):
+            rows = read_part(file, mapping.table)
+            fields = [
+                spelling.phrases(rows["source"], len(mapping.inputs)),
+                spelling.target(rows["target"], mapping),
+                _probabilities(rows, list(mapping.scores)),
+            ]
+            if not mapping.generates:
+                fields.append(rows["alignment"].fill_null(""))
+            stream.write(as_text_file(_join(" " if mapping.generates else " ||| ", *fields)).data)
 
 
 def _probabilities(rows: pa.Table, columns: list[str]) -> Strings:
@@ -199,7 +240,7 @@ def _write_arpa(model: ModelFolder, spelling: MosesSpelling, table: str, draft: 
         for file in model.files(table):
             # A history with no probability was not in the ARPA file that it came from.
             rows = read_part(file, table).filter(pc.field("log10_probability").is_valid())
-            if model.features.lm_tables[table] == WORDS:
+            if model.features.lm_tables[table] != CLASSES:
                 rows = rows.set_column(1, "ngram", spelling.ngrams(rows["ngram"]))
             for n in range(max(2, pc.max(rows["n"]).as_py() or 0)):  # KenLM refuses order 1
                 if n == len(counts):

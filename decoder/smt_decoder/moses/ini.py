@@ -3,19 +3,22 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.features.penalties import UnknownWordPenalty
 from smt_decoder.features.registry import phrase_features
 from smt_decoder.files.reading import read_lines
-from smt_decoder.model.features import Features
+from smt_decoder.model.factors import WORD, Factoring
+from smt_decoder.model.features import CLASSES, WORDS, Features
+from smt_decoder.model.reordering import PLAIN_REORDERING
 from smt_decoder.model.weights import parse_weights
-from smt_decoder.moses.ini_features import Feature, as_our_features, of_kind, read_features
+from smt_decoder.moses.ini_factors import SECTIONS, Numbered, factor_name, read_factoring
+from smt_decoder.moses.ini_features import Feature, of_kind, read_features
 from smt_decoder.settings import MAX_DISTORTION_LIMIT, SearchSettings
 
-_Numbered = list[tuple[int, str]]
-
+_TABLE_KINDS = ("TranslationModel", "GenerationModel")
 _SEARCH_SECTIONS = {
     "distortion-limit": ("distortion_limit", int),
     "stack": ("stack_size", int),
@@ -23,12 +26,19 @@ _SEARCH_SECTIONS = {
     "beam-threshold": ("beam_threshold", float),
 }
 _OTHER_SECTIONS = {
-    **dict.fromkeys(["input-factors", "output-factors", "inputtype"], "0"),
-    "mapping": "(0 )?T 0",
+    **dict.fromkeys(["output-factors", "inputtype"], "0"),
     # These say how Moses runs, not what it computes.
     **dict.fromkeys(["threads", "verbose", "v"], ".*"),
     "search-algorithm": "[01]",
 }
+
+
+class ReorderingTable(NamedTuple):
+    """A reordering table, with the places of its factors among those of the first phrase table."""
+
+    path: Path
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -36,28 +46,45 @@ class MosesSystem:
     """What a moses.ini describes, in this decoder's terms."""
 
     features: Features
-    phrase_table: Path
-    has_classes: bool  # the table's target words are written word|class
-    reordering_tables: dict[str, Path]  # by the name of their model
+    tables: list[Path]  # of each of the features' mappings
+    has_classes: bool  # the table's target words are written word|class, and have no factors here
+    reordering_tables: dict[str, ReorderingTable]  # by the name of their model
     language_models: list[Path]
     weights: dict[str, list[float]]
     search: SearchSettings
     encoding: str | None  # of files that are not Unicode
 
 
-def read_moses_ini(path: Path, encoding: str | None = None) -> MosesSystem:
-    """Read a moses.ini, and find the files that it names. Refuse what is not supported."""
+def read_moses_ini(path: Path, encoding: str | None = None, as_classes: bool = True) -> MosesSystem:
+    """Read a moses.ini, and find the files that it names. Refuse what is not supported.
+
+    With `as_classes`, a lone further factor of the target is taken to follow from the word.
+    """
     sections = _sections(path, encoding)
     declared = read_features(path, sections.pop("feature", []))
-    features = as_our_features(declared)
+    factoring = read_factoring(path, {n: sections.pop(n, []) for n in SECTIONS}, declared)
+    is_plain = factoring.is_direct and len(factoring.source) == len(factoring.paths) == 1
+    has_classes = is_plain and as_classes and factoring.target[1:] == (factor_name(1),)
+    units = {WORD: WORDS} | ({factor_name(1): CLASSES} if has_classes else {})
+    names = [factor_name(lm.factors("factor")[0]) for lm in of_kind(declared, "LM")]
     table = declared["TranslationModel0"]
+    reordering = of_kind(declared, "LexicalReordering")
+    # A system with no reordering table gets the plain model, empty.
+    features = Features(
+        table.columns,
+        tuple(model.reordering for model in reordering) or (PLAIN_REORDERING,),
+        tuple(units.get(name, name) for name in names),
+        factors=Factoring() if is_plain and set(factoring.target) <= set(units) else factoring,
+    )
+    if reordering and any(one.mappings[0] and not one.back_off for one in factoring.paths):
+        log.warning("%s: only paths that start in its first table get reordering scores", path)
     weights = _weights(path, sections.pop("weight", []), declared, features)
     search = SearchSettings(table_limit=int(table.arguments.get("table-limit", 20)))
     return MosesSystem(
         features,
-        _locate(path, table),
-        table.is_factored,
-        {f.reordering: _locate(path, f) for f in of_kind(declared, "LexicalReordering")},
+        [_locate(path, f) for kind in _TABLE_KINDS for f in of_kind(declared, kind)],
+        has_classes,
+        {model.reordering: _reordering_table(path, model, table) for model in reordering},
         [_locate(path, feature) for feature in of_kind(declared, "LM")],
         weights,
         _search_settings(path, sections, search),
@@ -65,9 +92,17 @@ def read_moses_ini(path: Path, encoding: str | None = None) -> MosesSystem:
     )
 
 
-def _sections(path: Path, encoding: str | None) -> dict[str, _Numbered]:
+def _reordering_table(ini: Path, model: Feature, table: Feature) -> ReorderingTable:
+    inputs, outputs = (
+        tuple(map(table.factors(side).index, model.factors(side)))
+        for side in ("input-factor", "output-factor")
+    )
+    return ReorderingTable(_locate(ini, model), inputs, outputs)
+
+
+def _sections(path: Path, encoding: str | None) -> dict[str, Numbered]:
     """Return the numbered lines of each [section], without comments and empty lines."""
-    sections: dict[str, _Numbered] = {}
+    sections: dict[str, Numbered] = {}
     current = None
     for number, line in enumerate(read_lines([path], encoding), 1):
         line = " ".join(line.partition("#")[0].split())
@@ -81,7 +116,7 @@ def _sections(path: Path, encoding: str | None) -> dict[str, _Numbered]:
 
 
 def _weights(
-    path: Path, lines: _Numbered, declared: dict[str, Feature], features: Features
+    path: Path, lines: Numbered, declared: dict[str, Feature], features: Features
 ) -> dict[str, list[float]]:
     """Read the [weight] section, by our names. A feature that the system lacks gets weight 0."""
     sizes = {feature.name: feature.size for feature in declared.values()}
@@ -111,7 +146,7 @@ def _locate(ini: Path, feature: Feature) -> Path:
 
 
 def _search_settings(
-    path: Path, sections: dict[str, _Numbered], search: SearchSettings
+    path: Path, sections: dict[str, Numbered], search: SearchSettings
 ) -> SearchSettings:
     """Apply the sections that set the search to `search`, and refuse any unsupported one."""
     # With no limit stated, Moses reorders freely.

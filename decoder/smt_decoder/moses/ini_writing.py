@@ -7,9 +7,10 @@ from smt_decoder.compiled.phrase_table import LOWEST_SCORE
 from smt_decoder.features.interface import MosesFiles
 from smt_decoder.features.penalties import UnknownWordPenalty
 from smt_decoder.features.registry import STATEFUL, phrase_features
-from smt_decoder.features.translation_model import TranslationModel
+from smt_decoder.features.translation_model import FIRST_TABLE
 from smt_decoder.features.weights import model_weights
-from smt_decoder.model.features import CLASSES
+from smt_decoder.model.factors import DecodingPath
+from smt_decoder.model.features import CLASSES, Features
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
 
@@ -29,8 +30,9 @@ def format_ini(
     search = model.manifest.search
     if lists_copies:
         stored = replace(stored, phrase_scores=(*stored.phrase_scores, "copy"))
-        weights[TranslationModel.name] += (-LOWEST_SCORE * weights[UnknownWordPenalty.name][0],)
-    files = MosesFiles(place, lm_orders, search.table_limit, CLASSES in stored.language_models)
+        weights[FIRST_TABLE] += (-LOWEST_SCORE * weights[UnknownWordPenalty.name][0],)
+    has_classes = CLASSES in stored.language_models
+    files = MosesFiles(place, lm_orders, search.table_limit, has_classes, stored.factors)
     lines = []
     lacking = []
     for feature in phrase_features(stored, [one for one in STATEFUL if one.name in weights]):
@@ -41,9 +43,9 @@ def format_ini(
             del weights[feature.name]
     lines.sort(key=_rank)
     sections = {
-        "input-factors": 0,
+        "input-factors": "\n".join(map(str, files.source_numbers)),
         "output-factors": 0,
-        "mapping": "0 T 0",
+        **_path_sections(stored),
         "distortion-limit": search.distortion_limit,
         "search-algorithm": 1,
         "cube-pruning-pop-limit": search.pop_limit,
@@ -53,6 +55,20 @@ def format_ini(
         "weight": format_weights(weights).rstrip(),
     }
     return "".join(f"\n[{name}]\n{text}\n" for name, text in sections.items()), lacking
+
+
+def _path_sections(stored: Features) -> dict[str, str]:
+    kinds = ["G" if mapping.generates else "T" for mapping in stored.mappings]
+    paths = stored.factors.paths or (DecodingPath((0,)),)
+    steps = (
+        f"{number} {kinds[n]} {kinds[:n].count(kinds[n])}"
+        for number, path in enumerate(paths)
+        for n in path.mappings
+    )
+    sections = {"mapping": "\n".join(steps)}
+    if any(path.back_off for path in paths):
+        sections["decoding-graph-backoff"] = "\n".join(str(path.back_off) for path in paths)
+    return sections
 
 
 def _rank(line: str) -> int:

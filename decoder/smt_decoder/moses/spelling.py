@@ -6,17 +6,21 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, join_words, split_words
+from smt_decoder.compiled.target_tokens import TargetTokens
+from smt_decoder.model.factors import Mapping
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import LM_MARKERS, UNKNOWN
 from smt_decoder.preprocessing.tokens import MOSES_ESCAPES
+from smt_decoder.text.factors import as_tokens, factors_of
 
 
 class MosesSpelling:
     """Spells one model's words, phrases and n-grams for Moses."""
 
     def __init__(self, model: ModelFolder) -> None:
-        self._model = model
+        self._tokens = TargetTokens(model)
+        self._has_classes = CLASSES in model.features.language_models
         text = model.manifest.text
         # Text that came tokenised may be escaped already, so only what Moses reserves changes.
         changed = "" if text.moses_escapes else "|<>[]" if text.tokenized else MOSES_ESCAPES
@@ -32,15 +36,21 @@ class MosesSpelling:
                     "cannot tell them apart. Escape all of the corpus or none, and train again"
                 )
 
-    def source(self, phrases: Strings) -> Strings:
-        """Escape the words of source phrases."""
-        return _word_by_word(phrases, self._escaped)
+    def phrases(self, phrases: Strings, factors: int = 1) -> Strings:
+        """Escape phrases whose tokens have so many factors."""
+        return _word_by_word(phrases, lambda tokens: as_tokens(self._factors(tokens, factors)))
 
-    def target(self, phrases: Strings) -> Strings:
-        """Escape target phrases. If a language model reads classes, add them as a factor."""
-        if CLASSES not in self._model.features.language_models:
-            return self.source(phrases)
-        return _word_by_word(phrases, self._with_classes)
+    def target(self, phrases: Strings, mapping: Mapping) -> Strings:
+        """Escape a table's targets. If a language model reads classes, add them as a factor."""
+        count = len(mapping.outputs)
+        if not (self._has_classes and 0 in mapping.outputs):
+            return self.phrases(phrases, count)
+
+        def with_classes(tokens: Strings) -> Strings:
+            classes = self._tokens.classes_of(factors_of(tokens, count)[mapping.outputs.index(0)])
+            return as_tokens([*self._factors(tokens, count), classes])
+
+        return _word_by_word(phrases, with_classes)
 
     def copied(self, words: Strings) -> Strings:
         """Spell source words as targets that are copied, with <unk> for their class."""
@@ -55,10 +65,8 @@ class MosesSpelling:
             words = pc.replace_substring(words, plain, escaped)
         return words
 
-    def _with_classes(self, words: Strings) -> Strings:
-        classes = self._model.classes_of(words)
-        bar = as_strings(["|"])[0]
-        return pc.binary_join_element_wise(self._escaped(words), classes, bar)
+    def _factors(self, tokens: Strings, count: int) -> list[Strings]:
+        return list(map(self._escaped, factors_of(tokens, count)))
 
     def _unless_marker(self, words: Strings) -> Strings:
         """Undo `lm_spelling`: once it is escaped, no word looks like a marker."""

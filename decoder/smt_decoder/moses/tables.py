@@ -1,4 +1,4 @@
-"""Moses's phrase and reordering tables, read into rows of the `phrases` table."""
+"""Moses's phrase, reordering and generation tables, read into rows of a model's."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,25 +10,31 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
-from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.base.strings import Strings, as_strings, hash_texts, split_words, to_numpy
 from smt_decoder.files.fields import Lines, join_lists, nonblank_lines
+from smt_decoder.model.factors import Mapping
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.model.schema import all_columns, schema_of
-from smt_decoder.moses.ini import MosesSystem
+from smt_decoder.moses.ini import MosesSystem, ReorderingTable
+from smt_decoder.text.factors import has_factors, projected_lines
 
 _COUNTS = ["target_count", "source_count", "count"]
 _COUNTS_PATTERN = "^" + " +".join(rf"(?P<{name}>\d+\.?\d*(?:e\+?\d\d?)?)" for name in _COUNTS)
 
 
-def read_phrase_table(system: MosesSystem) -> Iterator[tuple[pa.Table, Strings]]:
-    """Yield the table block by block, with its targets as they are written there.
+def read_phrase_table(system: MosesSystem, number: int) -> Iterator[tuple[pa.Table, Strings]]:
+    """Yield one of the system's phrase tables block by block, with its targets as they are written.
 
-    Only the reordering scores are held in memory.
+    Only the reordering scores are held in memory. They go to the first table.
     """
-    scores = system.features.phrase_scores
-    reordering = [_Reordering(*item, system) for item in system.reordering_tables.items()]
-    for lines in _filled(system.phrase_table, system.encoding):
+    mapping = system.features.mappings[number]
+    scores = mapping.scores
+    listed = system.reordering_tables.items() if number == 0 else ()
+    reordering = [_Reordering(*item, system) for item in listed]
+    for lines in _filled(system.tables[number], system.encoding):
         fields = _Fields(lines, len(scores), system.has_classes)
+        if system.features.factors:
+            _require_factors(lines, fields.source, fields.target, mapping)
         counts = pc.extract_regex(fields.field(4), _COUNTS_PATTERN).flatten()
         columns = {
             "source": fields.source,
@@ -38,10 +44,35 @@ def read_phrase_table(system: MosesSystem) -> Iterator[tuple[pa.Table, Strings]]
             **{n: pc.round(c.cast(pa.float64())) for n, c in zip(_COUNTS, counts, strict=True)},
         }
         for table in reordering:
-            columns |= table.columns(fields.keys())
+            columns |= table.columns(fields)
         names = all_columns("phrases", list(columns))
         rows = pa.table({name: columns.get(name, pa.nulls(len(lines.texts))) for name in names})
         yield rows.cast(schema_of("phrases", names), safe=False), fields.written_target
+
+
+def read_generation_table(system: MosesSystem, number: int) -> Iterator[pa.Table]:
+    """Yield a table whose lines are a token's factors, some more of them, and scores."""
+    mapping = system.features.mappings[number]
+    problem = f"expected two tokens and {len(mapping.scores)} probabilities. Mend the line"
+    for lines in _filled(system.tables[number], system.encoding):
+        fields = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines.texts))
+        lines.require(to_numpy(pc.list_value_length(fields)) == 2 + len(mapping.scores), problem)
+        source, target = (pc.list_element(fields, n) for n in (0, 1))
+        _require_factors(lines, source, target, mapping)
+        values = lines.parse_numbers(pc.list_slice(fields, 2).flatten(), problem)
+        lines.require((values >= 0) & (values < 1e30), problem)
+        scores = dict(zip(mapping.scores, values.astype(np.float32).T, strict=True))
+        yield pa.table({"source": source, "target": target, **scores})
+
+
+def _require_factors(lines: Lines, source: Strings, target: Strings, mapping: Mapping) -> None:
+    for phrases, factors in ((source, mapping.inputs), (target, mapping.outputs)):
+        ids, tokens = split_words(phrases)
+        lines.require(
+            ids.filter(~has_factors(tokens, len(factors))[ids.values]).lengths == 0,
+            f"expected {len(mapping.inputs)} factor(s) in each token on the left, and "
+            f"{len(mapping.outputs)} on the right. Mend the line, or the factors in moses.ini",
+        )
 
 
 def _filled(path: Path, encoding: str | None) -> Iterator[Lines]:
@@ -79,31 +110,37 @@ class _Fields:
         positions = pa.array(self._offsets[:-1] + index, mask=np.diff(self._offsets) <= index)
         return pc.ascii_trim_whitespace(self._fields.flatten().take(positions))
 
-    def keys(self) -> Array:
-        """Return a hash of each line's phrase pair."""
-        tab = as_strings(["\t"])[0]
-        return hash_texts(pc.binary_join_element_wise(self.source, self.target, tab))
+
+def _keys(source: Strings, target: Strings) -> Array:
+    """Return a hash of each phrase pair."""
+    return hash_texts(pc.binary_join_element_wise(source, target, as_strings(["\t"])[0]))
 
 
 class _Reordering:
     """A reordering table, which supplies further columns to the phrase table's rows."""
 
-    def __init__(self, name: str, path: Path, system: MosesSystem) -> None:
+    def __init__(self, name: str, table: ReorderingTable, system: MosesSystem) -> None:
         self._names = list(reordering_columns(name))
+        self._table = table
+        self._factoring = system.features.factors
         keys = []
         scores = []
-        for lines in _filled(path, system.encoding):
+        for lines in _filled(table.path, system.encoding):
             fields = _Fields(lines, len(self._names), system.has_classes)
-            keys.append(fields.keys())
+            keys.append(_keys(fields.source, fields.target))
             scores.append(fields.scores)
         self._pairs, numbers = index_keys(np.concatenate(keys))
         # The spare last row is what a pair with no entry reads, before it is masked.
         self._scores = np.zeros((len(numbers) + 1, len(self._names)), np.float32)
         self._scores[numbers] = np.concatenate(scores)
 
-    def columns(self, keys: Array) -> dict[str, pa.Array]:
-        """Return the scores of the phrase pairs with these hashes; null for an unlisted pair."""
-        rows = self._pairs.find(keys)
+    def columns(self, fields: _Fields) -> dict[str, pa.Array]:
+        """Return the scores of a block of phrase pairs; null for an unlisted pair."""
+        source, target = fields.source, fields.target
+        for first in self._factoring.mappings[:1]:
+            source = projected_lines(source, len(first.inputs), self._table.inputs)
+            target = projected_lines(target, len(first.outputs), self._table.outputs)
+        rows = self._pairs.find(_keys(source, target))
         return {
             name: pa.array(self._scores[rows, index], mask=rows < 0)
             for index, name in enumerate(self._names)

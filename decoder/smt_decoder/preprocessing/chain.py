@@ -6,15 +6,17 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import Sentences, Strings
+from smt_decoder.base.strings import Sentences, Strings, as_strings, join_words, split_words
 from smt_decoder.glossary.entries import GlossaryLike, read_entries
 from smt_decoder.glossary.matching import Matcher
 from smt_decoder.inputs.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.assembling import Cutting, GraphBuilding, Joining, Keeping
 from smt_decoder.preprocessing.casing import CaseReading, Truecasing
+from smt_decoder.preprocessing.factors import FactorReading, Stemming
 from smt_decoder.preprocessing.numbers import NumberReading
 from smt_decoder.preprocessing.protecting import Protecting
 from smt_decoder.preprocessing.rewriting.joining import PieceJoining
@@ -31,6 +33,7 @@ from smt_decoder.preprocessing.structure import (
 from smt_decoder.preprocessing.terms import LoadedGlossary, MarkupReading, TermFinding
 from smt_decoder.preprocessing.tokens import token_steps, tokens_of
 from smt_decoder.rewriting.splitting import Splitter
+from smt_decoder.rewriting.stems import Stemmer
 from smt_decoder.rewriting.target_pieces import joined
 from smt_decoder.searches import Ability
 from smt_decoder.settings import (
@@ -41,6 +44,7 @@ from smt_decoder.settings import (
 )
 from smt_decoder.text.casing import Truecaser
 from smt_decoder.text.detokenize import SPACE, with_gaps
+from smt_decoder.text.factors import factors_of, has_factors
 
 
 class Preprocessor:
@@ -109,6 +113,8 @@ class Preprocessor:
         if is_written:
             steps.append(CaseReading(self._source_vocabulary, source_lang))
         steps.append(GraphBuilding())
+        if (factoring := model.features.factors).reads_source:
+            steps.append(FactorReading(factoring.source, is_strict=not only_tokenizes))
         self.glossary = None
         self.needs = []
         if entries:
@@ -127,6 +133,8 @@ class Preprocessor:
         rewriting = model.features.rewriting
         if rewriting.changes_source:
             self._steps.append(SourceRewriting(model, self._source_vocabulary))
+        if factoring.learns_source:
+            self._steps.append(Stemming(Stemmer(model.read_table("source_stems"))))
         self._joining = None
         if rewriting.split_target:
             splitter = Splitter(model.read_table("target_morphs"), rewriting.split_target)
@@ -153,7 +161,17 @@ class Preprocessor:
 
     def target_tokens(self, lines: Sequence[str]) -> Sentences:
         """Tokenise references, so that they can be compared with a search's `whole_words`."""
-        return tokens_of(self._reference_steps, lines)
+        return tokens_of(self._reference_steps, self.plain_references(lines))
+
+    def plain_references(self, lines: Sequence[str]) -> list[str]:
+        """Take the factors off references that have them, as the corpus had."""
+        factoring = self._model.features.factors
+        if len(factoring.target) == 1 or factoring.learns_target:
+            return list(lines)
+        ids, tokens = split_words(as_strings(lines))
+        count = len(factoring.target)
+        words = pc.if_else(has_factors(tokens, count), factors_of(tokens, count)[0], tokens)
+        return join_words(ids, words).to_pylist()
 
     def target_pieces(self, lines: Sequence[str]) -> Sentences:
         """Tokenise references into the search's own tokens, which may be pieces of words."""

@@ -66,6 +66,7 @@ class Source:
             for each chunk until the chunks are joined, and then for each line. For lattices a row
             is in the end one of `graphs`, with a token for each edge.
         truecased: The same tokens as the phrase table is asked for them.
+        factored: The same with their factors, for a model that has any.
         chunk_starts: Each chunk's first token, once the chunks are joined.
         segments: The bounds of the lines, and of the stretches between their breaks.
         quote_roles: For each token of written text, whether it opens or closes a quotation.
@@ -91,6 +92,7 @@ class Source:
     notes: Mapping[int, Note] = field(default_factory=dict)
     typed: Sentences = _NO_TOKENS
     truecased: Sentences = _NO_TOKENS
+    factored: Sentences | None = None
     chunk_starts: Array = field(default_factory=_no_rows)
     segments: Array = field(default_factory=_no_rows)
     quote_roles: Array | None = None

@@ -1,4 +1,4 @@
-"""The learned classes of source words, which stand in for part-of-speech tags."""
+"""The classes that source order is learned over: of given tags, or else of words."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ import pyarrow as pa
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Strings, hash_texts, to_numpy
+from smt_decoder.model.factors import TAG, WORD
+from smt_decoder.text.factors import factors_of
 
 
 class Classes(NamedTuple):
@@ -15,6 +17,12 @@ class Classes(NamedTuple):
 
     fine: Array
     coarse: Array
+
+
+def words_and_units(tokens: Strings, factors: tuple[str, ...]) -> tuple[Strings, Strings]:
+    """Return the words of tokens with these factors, and what has a class: the tag, or the word."""
+    columns = dict(zip(factors, factors_of(tokens, len(factors)), strict=True))
+    return columns[WORD], columns.get(TAG, columns[WORD])
 
 
 class SourceClasses:

@@ -20,7 +20,7 @@ class Judge:
     def __init__(
         self, references: list[list[str]], metric: str, preprocessor: Preprocessor, threads: int
     ) -> None:
-        self._references = references
+        self._references = references = list(map(preprocessor.plain_references, references))
         self._preprocessor = preprocessor
         self._tokenizer = choose_tokenizer(references, preprocessor.target_lang)
         self._number = registry.NUMBERS[metric]

@@ -60,8 +60,13 @@ def test_settings_are_taken_over_and_absent_features_weigh_nothing(tmp_path):
     ("old", "new", "message"),
     [
         ("Distortion\n", "OpSequenceModel path=x\n", "line 10: the feature OpSequenceModel"),
-        ("Distortion\n", "Generation\nInputFeature\n", "10: the feature Gen.*11: the feature Inp"),
-        ("Distortion\n", "PhraseDictionaryMemory\n", "line 10: a second PhraseDictionaryMemory"),
+        (
+            "Distortion\n",
+            "GlobalLexicalModel\nInputFeature\n",
+            "10: the feature Glo.*11: the feature Inp",
+        ),
+        ("Distortion\n", "PhraseDictionaryMemory\n", "a table is in no path"),
+        ("Distortion\n", "WordPenalty\n", "line 10: a second WordPenalty"),
         ("Distortion\n", "LexicalReordering\n", "line 10: a second LexicalReordering like wbe"),
         ("wbe-msd", "hier-mslr", "line 9: .*num-features=6 instead of 8"),
         ("-fe-", "-f-", "line 9: .*type=wbe-msd-bidirectional-f-allff"),
@@ -118,15 +123,13 @@ def test_a_bad_arpa_file_is_refused(tmp_path, old, new, message):
         import_moses(write_system(tmp_path, lm_arpa=SMALL_ARPA.replace(old, new)), tmp_path / "m")
 
 
-@pytest.mark.parametrize("targets", [("cat|1", "cat|2"), ("cat|1", "dog"), ("cat|1", "dog|1|2")])
-def test_a_factor_that_is_not_one_class_for_each_word_is_refused(tmp_path, targets):
+@pytest.mark.parametrize("targets", [("cat|1", "dog"), ("cat|1", "dog|1|2")])
+def test_a_token_with_too_few_or_too_many_factors_is_refused(tmp_path, targets):
     ini = MOSES_INI.replace("factor=0", "factor=1").replace(
         "=phrases", "=phrases output-factor=0,1"
     )
     phrases = "".join(f"chat ||| {target} ||| 1 1 1 1\n" for target in targets)
-    with pytest.raises(
-        InputError, match="phrases: a target word has no factor 1, or more than one"
-    ):
+    with pytest.raises(InputError, match="phrases, line 2: .*2 on the right"):
         import_moses(write_system(tmp_path, moses_ini=ini, phrases=phrases), tmp_path / "m")
 
 

@@ -14,7 +14,7 @@ from smt_decoder.base.jit import kernel
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.weights import write_weights
 from smt_decoder.search.phrase.outlook import pending_joins
-from smt_decoder.search.phrase.ranking import _find_runs
+from smt_decoder.search.phrase.ranking import find_runs
 
 PUSH, POP, REPLACE = range(3)
 
@@ -53,7 +53,7 @@ def test_runs_are_found_as_by_bisection(size):
     hashes = np.append(chance.integers(limits.min, limits.max, 3000), [limits.min, 0, limits.max])
     sources = np.sort(chance.choice(hashes, size))
     expected = [np.searchsorted(sources, hashes, side) for side in ("left", "right")]
-    assert np.array_equal(_find_runs(sources, hashes), expected)
+    assert np.array_equal(find_runs(sources, hashes), expected)
 
 
 @kernel

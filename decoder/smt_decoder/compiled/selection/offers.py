@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, concatenate, group_positions
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, split_words, to_numpy
+from smt_decoder.compiled.factors.composing import composer_of
 from smt_decoder.compiled.selection.spans import SourceSpans
-from smt_decoder.model.features import WORDS
+from smt_decoder.compiled.target_tokens import TargetTokens
 from smt_decoder.model.folder import ModelFolder, Reader
-from smt_decoder.model.schema import lm_spelling
 from smt_decoder.preprocessing.source import Source
 
 # Positions count the tokens of the whole text; in lattices, the nodes. The end is excluded.
@@ -28,45 +28,63 @@ class Offers(NamedTuple):
     targets: Ragged  # as positions in `words`
     words: Strings
     term_words: Strings
+    tokens: TargetTokens  # for a factored model, `words` have their factors
 
 
-def offers_for(source: Source, spans: SourceSpans, phrases: Sequence[Reader]) -> Offers:
+def offers_for(
+    model: ModelFolder, source: Source, spans: SourceSpans, phrases: Sequence[Reader]
+) -> Offers:
     """Collect the offers, given the rows of the phrase table that the spans need."""
     rows = pa.concat_tables(part.read(["source", "target"]) for part in phrases)
+    if not model.features.factors.is_direct:
+        rows = rows[:0]
+    target = TargetTokens(model)
     targets, words = split_words(as_strings(rows["target"]))
     phrase_count = int(spans.numbers.max(initial=-1)) + 1
     choices = group_positions(spans.phrases.find(hash_texts(rows["source"])), phrase_count)
     has_rows = choices.lengths[spans.numbers] > 0
     places = [np.column_stack([spans.first_tokens, spans.last_tokens, spans.numbers])[has_rows]]
     ids, typed = source.typed
-    one_each = Ragged(np.arange(len(typed)), np.arange(len(typed) + 1))
     tokens = np.arange(len(ids.values))
-    others = [(one_each, one_each, typed, np.column_stack([tokens, tokens, ids.values]))]
+    others = [_single_words(target.commonest(typed), tokens, ids.values)]
+    if target.has_factors:
+        others.append(_single_words(target.copies(source), tokens, tokens))
+    if composer := composer_of(model):
+        listed = hash_texts(rows["source"])
+        composed = composer(source, lambda keys: np.isin(keys, listed))
+        bounds = [composed.firsts, composed.firsts + composed.lengths - 1, composed.phrases]
+        by_phrase = group_positions(composed.rows.owners, len(composed.keys))
+        others.append((by_phrase, *composed.targets, np.column_stack(bounds)))
     if terms := source.terms:
         renderings = Ragged(np.arange(len(terms.cased)), terms.offsets)
-        bounds = np.column_stack([terms.spans - [0, 1], np.arange(terms.tokens.size)])
-        others.append((terms.choices, renderings, terms.cased, bounds))
+        of_terms = np.column_stack([terms.spans - [0, 1], np.arange(terms.tokens.size)])
+        others.append((terms.choices, renderings, target.commonest(terms.cased), of_terms))
     for more_choices, more_targets, more_words, more_places in others:
         places.append(np.add(more_places, [0, 0, choices.size]))
         choices = concatenate([choices, _shifted(more_choices, targets.size)])
         targets = concatenate([targets, _shifted(more_targets, len(words))])
         words = pa.concat_arrays([words, more_words])
     term_words = terms.cased if terms else as_strings([])
-    return Offers(_span_records(source, np.vstack(places)), choices, targets, words, term_words)
+    records = _span_records(source, np.vstack(places))
+    return Offers(records, choices, targets, words, term_words, target)
 
 
-def unit_hashes(offers: Offers, model: ModelFolder, unit: str) -> tuple[Array, Array]:
-    """Hash the offered words as a language model of words or of classes spells them.
+def _single_words(
+    words: Strings, tokens: Array, choices: Array
+) -> tuple[Ragged, Ragged, Strings, Array]:
+    """Offer each of some tokens one of the words."""
+    one_each = Ragged(np.arange(len(words)), np.arange(len(words) + 1))
+    return one_each, one_each, words, np.column_stack([tokens, tokens, choices])
+
+
+def unit_hashes(offers: Offers, unit: str) -> tuple[Array, Array]:
+    """Hash the offered words as the language model of one unit spells them.
 
     A phrase that renders a term takes the term's capitals. So the spellings of such a word count
     as one. Also return these aliases as [hash or the hash that stands for it, alias].
     """
-
-    def hashes_of(words: Strings) -> Array:
-        return hash_texts(lm_spelling(words) if unit == WORDS else model.classes_of(words))
-
-    hashes = hashes_of(offers.words)
-    folded = pc.utf8_lower(offers.words)
+    hashes = hash_texts(offers.tokens.spelled_for(unit, offers.words))
+    folded = pc.utf8_lower(offers.tokens.words_of(offers.words))
     groups = pc.index_in(folded, pc.utf8_lower(offers.term_words)).fill_null(-1)
     chosen = np.flatnonzero(to_numpy(groups) >= 0)
     groups = to_numpy(groups)[chosen]

@@ -33,12 +33,12 @@ def piece_indexes(
     if (pairs := sum(part.rows for part in phrases)) > MOST_INDEXED_PAIRS:
         log.info("The text uses %s phrase pairs, so all n-grams are kept", f"{pairs:,}")
         return None
-    offers = offers_for(source, spans, phrases)
+    offers = offers_for(model, source, spans, phrases)
     tables = model.features.lm_tables
     units = list(dict.fromkeys(tables.values()))
 
     def index_of(unit: str) -> PieceIndex:
-        return index_pieces(offers, *unit_hashes(offers, model, unit), distortion_limit)
+        return index_pieces(offers, *unit_hashes(offers, unit), distortion_limit)
 
     with ThreadPoolExecutor(len(units)) as pool:
         by_unit = dict(zip(units, pool.map(index_of, units), strict=True))

@@ -8,6 +8,7 @@ import pyarrow as pa
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.strings import hash_spans, hash_texts
+from smt_decoder.compiled.factors.composing import SourceFactors
 from smt_decoder.compiled.lattice_spans import find_spans, phrase_prefixes
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
@@ -35,6 +36,19 @@ def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpan
         hashes = by_start[firsts, extras]
         lasts = firsts + extras
     return SourceSpans(*index_keys(hashes), firsts, lasts)
+
+
+def mapped_phrases(source: Source, spans: SourceSpans, model: ModelFolder) -> dict[str, KeyIndex]:
+    """Return, for each phrase table, the hashes of the phrases that a text asks it for."""
+    factoring = model.features.factors
+    asked = {"phrases": spans.phrases}
+    if factoring.composed_paths:
+        factors = SourceFactors(model)
+        _, phrases = factors.phrases(source)
+        for mapping in factoring.mappings[factoring.is_direct :]:
+            if not mapping.generates:
+                asked[mapping.table] = index_keys(factors.keys(phrases, mapping.inputs))[0]
+    return asked
 
 
 def select_phrases(rows: pa.Table, needed: list[KeyIndex]) -> list[pa.Table]:

@@ -5,6 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.strings import Strings
+from smt_decoder.model.factors import WORD
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.rewriting.context import Tokens
 from smt_decoder.preprocessing.source import Source
@@ -12,7 +14,7 @@ from smt_decoder.rewriting.order_rules import FIXED, OrderRules
 from smt_decoder.rewriting.paths import Chains, Paths
 from smt_decoder.rewriting.preordering import Constraints, preorder, token_attributes, weights_of
 from smt_decoder.rewriting.scores import PERMUTATIONS
-from smt_decoder.rewriting.word_classes import SourceClasses
+from smt_decoder.rewriting.word_classes import SourceClasses, words_and_units
 
 
 class Preordering:
@@ -23,8 +25,8 @@ class Preordering:
 
     def __call__(self, source: Source) -> Array:
         """Return the positions of the tokens in their new order."""
-        ids, words = source.truecased
-        tokens = token_attributes(words, self._classes(words))[ids.values]
+        ids, words, units = _numbered(source, self._model)
+        tokens = token_attributes(words, self._classes(units))[ids]
         terms = source.terms.spans if source.terms else source.zones[:0]
         constraints = Constraints(source.zones, terms, source.walls)
         return preorder(tokens, source.bounds, self._weights, constraints)
@@ -46,8 +48,8 @@ class PermutationOffering:
 
     def __call__(self, paths: Paths, tokens: Tokens) -> Paths:
         source = tokens.source
-        ids, words = source.truecased
-        classes = self._classes(words).coarse[ids.values]
+        ids, _, units = _numbered(source, self._model)
+        classes = self._classes(units).coarse[ids]
         classes[tokens.is_term] = FIXED
         classes[np.append(source.walls, source.zones - [0, 1])] = FIXED
         starts, rules = self._rules.matches(Ragged(classes, source.bounds))
@@ -70,3 +72,10 @@ class PermutationOffering:
     @cached_property
     def _rules(self) -> OrderRules:
         return OrderRules(self._model.read_table("order_rules"))
+
+
+def _numbered(source: Source, model: ModelFolder) -> tuple[Array, Strings, Strings]:
+    """Return each token's number, and `words_and_units` for those numbers."""
+    ids, tokens = source.factored or source.truecased
+    factors = model.features.factors.source if source.factored else (WORD,)
+    return ids.values, *words_and_units(tokens, factors)

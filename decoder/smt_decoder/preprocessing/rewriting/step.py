@@ -97,6 +97,8 @@ def _rewritten(source: Source, paths: Paths, bounds: Array, graphs: Graphs | Non
         source.lines,
         typed=typed,
         truecased=looked_up,
+        factored=source.factored
+        and Sentences(Ragged(source.factored.ids.values[origins], rows), source.factored.words),
         zones=np.column_stack([starts, ends]),
         walls=np.sort(by_origin.take(source.walls).values),
         graphs=graphs,

@@ -26,6 +26,7 @@ class Batch(NamedTuple):
     shown: Strings | None  # the same for the detokeniser, where they differ
     copies: Array  # [token]: its number among `words`
     lm_copies: Array  # [token, language model]: its number there
+    first_numbers: Array | None  # [word]: the first one that differs from it in factors alone
 
 
 def prepare_batch(
@@ -49,7 +50,7 @@ def prepare_batch(
     ids, typed = source.typed
     targets = tables.phrases.target_words
     # A copied word keeps its number as a target word, if it is one: it reads the same.
-    known = tables.target_index.find(hash_texts(typed))
+    known = tables.words.index.find(hash_texts(typed))
     copies = np.where(known >= 0, known, len(targets) + np.arange(len(typed), dtype=np.int32))
     words = pa.concat_arrays([targets, typed])
     shown = None
@@ -69,17 +70,21 @@ def prepare_batch(
         )
         shown = pa.concat_arrays([words, term_spans.terms.shown])
         words = pa.concat_arrays([words, term_spans.terms.typed])
-    lm_copies = tables.copied_words(typed)
+    lm_copies = tables.copied_tokens(source)
     if source.rewrites:  # which may offer target words to be copied, so those need their classes
+        known = known[ids.values]
         lm_copies[known >= 0] = tables.phrases.rows.lm_words[:, known[known >= 0]].T
-    return Batch(lists, words, shown, copies[ids.values], lm_copies[ids.values])
+    first_numbers = None
+    if tables.tokens.has_factors:
+        first_numbers = np.append(tables.words.first_numbers, np.arange(len(targets), len(words)))
+    return Batch(lists, words, shown, copies[ids.values], lm_copies, first_numbers)
 
 
 def _signatures(tables: Tables, source: Source, span_sums: Callable[[Array], Array]) -> Signatures:
     if (kept := source.kept_columns) is None:
         return ANY_ROW
     ids, words = source.truecased
-    by_word = tables.word_signatures if kept.all() else tables.word_signatures * kept
+    by_word = tables.words.signatures if kept.all() else tables.words.signatures * kept
     return Signatures(span_sums((signatures_of(words) * kept)[ids.values]), by_word)
 
 

@@ -82,6 +82,11 @@ class PhraseDecoder(Decoder):
                 hypotheses = search.stacks.hypotheses
                 if goal is None:
                     return best_derivations(hypotheses, 0, options, search.scoring, 0, 0)
+                if batch.first_numbers is not None:  # so that `distinct` compares words alone
+                    # The array's end is unused, and may hold any number.
+                    options.target_words[:] = batch.first_numbers.take(
+                        options.target_words, mode="clip"
+                    )
                 derivations = best_derivations(
                     hypotheses, goal, options, search.scoring, wanted, tries
                 )

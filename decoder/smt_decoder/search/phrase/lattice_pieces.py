@@ -20,6 +20,7 @@ from smt_decoder.rewriting.scores import COPIES
 from smt_decoder.search.common.constraints import PieceZones, walls_and_zones
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.phrase.batch import prepare_batch
+from smt_decoder.search.phrase.composed_rows import with_composed_rows
 from smt_decoder.search.phrase.lattice_options import SPAN, collect_lattice_options
 from smt_decoder.search.phrase.pieces import Pieces, Searched
 from smt_decoder.search.phrase.searches import PhraseSearch
@@ -70,10 +71,12 @@ class LatticePieces(Pieces):
         if terms := source.terms:
             spans = spans_along(with_term_paths(spans.edges, terms, edge_count), source.truecased)
             term_spans = term_spans_of_paths(terms, spans.edges, edge_count)
+        # The first spans are the single edges, in order.
+        tables, hashes = with_composed_rows(tables, source, spans.hashes, lambda edges, _: edges)
         self.batch = prepare_batch(
             tables,
             source,
-            spans.hashes,
+            hashes,
             lambda values: _row_sums(values[spans.edges.values], spans.edges.offsets),
             term_spans,
             self.weighting,

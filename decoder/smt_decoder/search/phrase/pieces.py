@@ -22,6 +22,7 @@ from smt_decoder.search.common.constraints import (
 )
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.phrase.batch import Batch, prepare_batch
+from smt_decoder.search.phrase.composed_rows import with_composed_rows
 from smt_decoder.search.phrase.options import Options, collect_options
 from smt_decoder.search.phrase.searches import PhraseSearch
 from smt_decoder.search.phrase.term_spans import term_spans_of_lines, widened
@@ -84,6 +85,9 @@ class LinePieces(Pieces):
         if source.terms:
             hashes = widened(hashes, source.terms)
             term_spans = term_spans_of_lines(source.terms, hashes)
+        tables, hashes = with_composed_rows(
+            tables, source, hashes, lambda firsts, lengths: firsts * hashes.shape[1] + lengths - 1
+        )
         self.batch = prepare_batch(
             tables,
             source,

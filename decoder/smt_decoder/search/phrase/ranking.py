@@ -40,11 +40,11 @@ def best_translations(
     places = np.empty(numbers.max(initial=-1) + 1, np.int64)
     places[numbers] = np.arange(len(numbers))
     distinct = spans.ravel()[places]
-    first, end = _find_runs(table.sources, distinct)
+    first, end = find_runs(table.sources, distinct)
     if len(signatures.words):
         flat = signatures.phrases.reshape(-1, len(COLUMNS))
         signatures = signatures._replace(phrases=flat.take(places, axis=0))
-    _estimate_new_rows(tables, first, end)
+    estimate_new_rows(tables, first, end)
     limit = limit or len(table.rows.scores)
     best = rank_rows(table.rows, table.runs, first, end, signatures, weighting, limit)
     sources = np.where(best.lengths > 0, np.arange(len(distinct), dtype=np.int32), np.int32(-1))
@@ -52,7 +52,7 @@ def best_translations(
 
 
 @kernel
-def _find_runs(sources: Array, hashes: Array) -> tuple[Array, Array]:
+def find_runs(sources: Array, hashes: Array) -> tuple[Array, Array]:
     """Return where each hash begins and ends among the sorted `sources`.
 
     Hashes are evenly spread, so a hash's value tells about where it is.
@@ -76,7 +76,7 @@ def _find_runs(sources: Array, hashes: Array) -> tuple[Array, Array]:
     return first, end
 
 
-def _estimate_new_rows(tables: Tables, first: Array, end: Array) -> None:
+def estimate_new_rows(tables: Tables, first: Array, end: Array) -> None:
     """Fill in the `lm_estimates` that the runs from `first` to `end` still lack.
 
     Threads that do so at once write the same values.

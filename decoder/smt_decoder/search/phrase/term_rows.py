@@ -115,7 +115,7 @@ def with_terms(
     words, lm_words = _numbered(tables, terms, first_word)
     folded = hash_texts(pc.utf8_lower(terms.cased))
     term_arrays = _TermArrays(
-        terms.is_hard, terms.is_counted, terms.choices, words, folded, tables.folded_words
+        terms.is_hard, terms.is_counted, terms.choices, words, folded, tables.words.folded
     )
     rewritten = _rewrite(
         table.words,
@@ -166,7 +166,7 @@ def _numbered(tables: Tables, terms: Terms, first_word: int) -> tuple[Ragged, Ar
 
     A token that is an ordinary target word keeps its number, for `distinct` to compare.
     """
-    known = tables.target_index.find(hash_texts(terms.cased))
+    known = tables.words.index.find(hash_texts(terms.cased))
     lm_words = tables.phrases.rows.lm_words
     term_lm_words = np.where(known >= 0, lm_words[:, known], tables.copied_words(terms.cased).T)
     is_plain = to_numpy(

@@ -1,0 +1,1 @@
+"""The factors of a corpus: given with its text, or learned."""
