@@ -129,7 +129,7 @@ def test_a_token_with_too_few_or_too_many_factors_is_refused(tmp_path, targets):
         "=phrases", "=phrases output-factor=0,1"
     )
     phrases = "".join(f"chat ||| {target} ||| 1 1 1 1\n" for target in targets)
-    with pytest.raises(InputError, match="phrases, line 2: .*2 on the right"):
+    with pytest.raises(InputError, match=r"phrases, line 2: .*2 on the right"):
         import_moses(write_system(tmp_path, moses_ini=ini, phrases=phrases), tmp_path / "m")
 
 
