@@ -71,6 +71,7 @@ def measure(variant: ModelFolder, folder: Path) -> dict[str, float]:
 
 
 def draw(figures: dict[str, dict[str, float]], file: Path) -> None:
+    """Plot BLEU against size. The variants are numbered in their order."""
     from matplotlib import figure, rc_context
 
     plot = figure.Figure((9, 3.6), layout="constrained")
@@ -80,7 +81,9 @@ def draw(figures: dict[str, dict[str, float]], file: Path) -> None:
             points = [(row["filtered MB"], row[name]) for row in rows.values()]
             axes.plot(*zip(*points, strict=True), "o-", label=label)
             for variant, point in zip(rows, points, strict=True):
-                axes.annotate(variant, point, (3, -11), textcoords="offset points", fontsize=7)
+                number = str(list(figures).index(variant) + 1)
+                shift = (6, -8) if by_size else (-3, 6)
+                axes.annotate(number, point, shift, textcoords="offset points", fontsize=8)
         axes.set(xlabel="MB, filtered for the test set", ylabel=f"{name} BLEU")
         axes.margins(0.12)
         axes.legend(loc="lower right")
