@@ -23,36 +23,22 @@ class Pair(NamedTuple):
     folder: str
     source: str
     target: str
-    variants: list[str]  # besides the defaults
+    variants: list[str]  # besides the defaults and the best recipe
     training: str = "train"
     other_tests: tuple[str, ...] = ()
 
 
+COMPOUNDS, MORPHS = "--split-source compounds", "--split-source morphs"
+RULES, PREORDER = "--source-order rules", "--source-order preorder"
+FACTORS = "--source-factors learned --target-factors learned"
 PAIRS = {
-    "de-en": Pair(
-        "german",
-        "de",
-        "en",
-        [
-            "--split-source compounds",
-            "--split-source morphs",
-            "--back-off stems",
-            "--back-off spelling",
-            "--source-order rules",
-            "--source-order preorder",
-            BEST,
-        ],
-    ),
-    "fi-en": Pair(
-        "finnish", "fi", "en", ["--split-source compounds", "--split-source morphs", BACK_OFF, BEST]
-    ),
-    "ja-en": Pair(
-        "japanese", "ja", "en", ["--source-order rules", "--source-order preorder", BEST]
-    ),
-    "talks": Pair("talks", "de", "en", ["--split-source compounds", BACK_OFF, BEST]),
-    "fr-en": Pair("europarl", "fr", "en", [BEST], "train-0", ("tico19/dev",)),
-    "en-de": Pair("german", "en", "de", ["--split-target compounds", BEST]),
-    "en-fi": Pair("finnish", "en", "fi", ["--split-target morphs", BEST]),
+    "de-en": Pair("german", "de", "en", [COMPOUNDS, MORPHS, BACK_OFF, FACTORS, RULES, PREORDER]),
+    "fi-en": Pair("finnish", "fi", "en", [COMPOUNDS, MORPHS, BACK_OFF, FACTORS]),
+    "ja-en": Pair("japanese", "ja", "en", [BACK_OFF, RULES, PREORDER]),
+    "talks": Pair("talks", "de", "en", [COMPOUNDS, BACK_OFF]),
+    "fr-en": Pair("europarl", "fr", "en", [BACK_OFF], "train-0", ("tico19/dev",)),
+    "en-de": Pair("german", "en", "de", ["--split-target compounds"]),
+    "en-fi": Pair("finnish", "en", "fi", ["--split-target compounds", "--split-target morphs"]),
 }
 
 
@@ -102,7 +88,7 @@ def main() -> None:
     print_row("pair", "text", "flags", "dev BLEU", "BLEU", "chrF", "training", "translating")
     for name in arguments.pairs:
         first = measure(name, "", arguments.folder, [])
-        for flags in [BEST] if arguments.only_best else PAIRS[name].variants:
+        for flags in [BEST] if arguments.only_best else [*PAIRS[name].variants, BEST]:
             measure(name, flags, arguments.folder, first)
 
 

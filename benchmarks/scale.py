@@ -133,7 +133,9 @@ class Scale:
         for folder in (model, events):
             shutil.rmtree(folder, ignore_errors=True)
         corpus = "--source", pattern.format("fr"), "--target", pattern.format("en"), *LANGUAGES
-        flags = *corpus, "--model", model, *event_log_flags(events)
+        flags = [*corpus, "--model", model, *event_log_flags(events)]
+        if name == "10M":  # it would be the only size whose language models are pruned
+            flags += ["--lm-prune", "0", "--class-lm-prune", "0"]
         seconds, peaks = watched(command_in(checkout, "train", *flags))
         jobs, stages, busy = read_event_log(events)
         print_row(name, f"{seconds:.0f} s", *(f"{kind}: {peaks[kind]} MB" for kind in KINDS))

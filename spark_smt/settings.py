@@ -64,7 +64,13 @@ RECIPES: dict[str, dict[str, Any]] = {
         "word_classes": 0,
         "optimizer": "mert",
     },
-    "best": {"split_source": AUTO, "back_off": BACK_OFFS, "source_order": AUTO},
+    "best": {
+        "symmetrize": "grow-diag-final-and",
+        "split_source": AUTO,
+        "split_target": AUTO,
+        "back_off": BACK_OFFS,
+        "source_order": AUTO,
+    },
 }
 
 
@@ -124,7 +130,7 @@ class TrainingSettings:
     split_source: str = setting(
         NONE,
         "Split rare source words: compounds into frequent words, morphs into learned stems and "
-        "suffixes. auto chooses by the share of rare words.",
+        "suffixes. auto splits compounds if the source has many rare words.",
         noun="way to split the source",
         choices=(NONE, AUTO, *SPLITTERS),
     )
@@ -132,7 +138,7 @@ class TrainingSettings:
         NONE,
         "Split rare target words likewise. Translations have them joined again.",
         noun="way to split the target",
-        choices=(NONE, *SPLITTERS),
+        choices=(NONE, AUTO, *SPLITTERS),
     )
     back_off: Sequence[str] = setting(
         (),
@@ -403,7 +409,7 @@ class TrainingSettings:
         require_choice(
             "factor to align on", self.align_factor, list(dict.fromkeys(source + target))
         )
-        if given_factors(self, "source") and self.split_target != NONE:
+        if given_factors(self, "source") and self.split_target not in (NONE, AUTO):
             raise InputError("--split-target does not work with --source-factors. Leave one out")
         if len(target) == 1:
             self.require_defaults(("factor_lm_order",), "without --target-factors")

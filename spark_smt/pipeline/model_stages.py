@@ -125,7 +125,7 @@ class ModelStages:
         needs = rewriting.add_ordering(aligning.links)
         vocabularies = _same_names("source_vocabulary", "target_vocabulary")
         morphs = _same_names("source_morphs", "target_morphs")
-        if settings.split_target != NONE:
+        if "target" in rewriting.splitters:
             morphs["target_vocabulary"] = vocabularies.pop("target_vocabulary")
         factor_tables = _same_names("target_tokens", "source_stems", "generation0")
         for side in ("source", "target"):
@@ -341,7 +341,7 @@ def _check(inputs: Inputs, text: TextSettings, settings: TrainingSettings) -> No
         settings.require_defaults((*ALIGNER_SETTINGS, "align_factor"), "with --alignments")
         if {settings.split_source, settings.split_target} - {NONE, AUTO}:
             raise InputError("--alignments link whole words, so none can be split. Leave one out")
-    if settings.split_target != NONE and (inputs.lm or inputs.extra_lm):
+    if settings.split_target not in (NONE, AUTO) and (inputs.lm or inputs.extra_lm):
         raise InputError(
             "an ARPA file has whole words, and --split-target needs their pieces. Give --lm-text"
         )

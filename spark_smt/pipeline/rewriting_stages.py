@@ -3,10 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+import pyarrow as pa
+
 from smt_decoder.base.progress import log
 from smt_decoder.files.storage import Location
 from smt_decoder.model.factors import WORD
-from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.rewriting import SPELLING, Rewriting
 from smt_decoder.model.writer import write_table
 from spark_smt.checkpoints.stages import Stage
@@ -21,8 +23,6 @@ from spark_smt.rewriting.splitting import choose_splitter, split_corpus
 from spark_smt.rewriting.word_order import WholeWords
 from spark_smt.settings import AUTO, NONE, factor_names, given_factors, only
 
-_SIDES = ("source", "target")
-
 
 class RewritingStages:
     """Adds the stages that the settings ask for to the corpus's plan.
@@ -33,17 +33,15 @@ class RewritingStages:
 
     def __init__(self, corpus: CorpusStage) -> None:
         self._corpus = corpus
-        self._settings = settings = corpus.settings
+        self._settings = corpus.settings
         self._like: ModelFolder | None = corpus.inputs.rewritten_like
         self._given: dict[str, Any] = {"like": self._like.manifest.identity} if self._like else {}
         self.splitting: Stage | None = None
         self.ordering: Stage | None = None
-        methods = only(settings, "split_source", "split_target")
-        # Given links and factors are those of whole words, so "auto" has no choice then.
-        is_whole = corpus.inputs.alignments or given_factors(settings, "source")
-        if set(methods.values()) != {NONE} and not is_whole:
+        self.splitters = _splitters(corpus)
+        if self.splitters:
             self.splitting = corpus.plan.add(
-                "splitting", self._split, [corpus.stage], **methods, **self._given
+                "splitting", self._split, [corpus.stage], **self.splitters, **self._given
             )
             corpus.splitting = self.splitting
 
@@ -64,16 +62,14 @@ class RewritingStages:
             return None
 
         def build(work: Workspace) -> Record:
-            def files(table: str) -> list[Location]:
-                parts = phrases.record["tables"][table]
-                return [phrases.work.folder / table / part["file"] for part in parts]
-
             jobs = self._corpus.jobs()
-            tables = {"known_words": write_known_words(jobs, files("phrases"), work.folder)}
+            tables = {
+                "known_words": write_known_words(jobs, _files(phrases, "phrases"), work.folder)
+            }
             if SPELLING in self._settings.back_off:
                 factors = len(factor_names(self._settings, "target"))
                 tables["spellings"] = [
-                    write_spellings(jobs, files("lexicon"), factors, work.folder)
+                    write_spellings(jobs, _files(phrases, "lexicon"), factors, work.folder)
                 ]
             return table_record(tables)
 
@@ -101,18 +97,25 @@ class RewritingStages:
 
     def _split(self, work: Workspace) -> Record:
         corpus = opened_corpus(self._corpus.stage, work)
-        chosen: dict[str, Any] = {side: vars(self._settings)[f"split_{side}"] for side in _SIDES}
         notes = {}
-        if chosen["source"] == AUTO:
-            chosen["source"], notes["reason"] = choose_splitter(corpus)
-            log.info("Chose --split-source %s: %s", chosen["source"] or NONE, notes["reason"])
-        methods = {side: method for side, method in chosen.items() if method not in (None, NONE)}
+        methods = {}
+        for side, setting in self.splitters.items():
+            method: str | None = setting
+            if setting == AUTO:
+                method, notes["reason"] = choose_splitter(corpus, side)
+                log.info("Chose --split-%s %s: %s", side, method or NONE, notes["reason"])
+            if method:
+                methods[side] = method
         given = {side: self._like.read_table(f"{side}_morphs") for side in methods if self._like}
         splits = split_corpus(self._corpus.jobs(), corpus, methods, given) if methods else {}
         tokens = {side: split.tokens for side, split in splits.items()}
         for side, count in tokens.items():
             log.info("The %s text has %d tokens once it is split", side, count)
         tables = {name: parts for split in splits.values() for name, parts in split.tables.items()}
+        if "target" in self.splitters.keys() - methods:  # the model takes it from here either way
+            name = "target_vocabulary"
+            whole = [read_part(file, name) for file in _files(self._corpus.stage, name)]
+            tables[name] = write_table(work.folder, name, pa.concat_tables(whole))
         return table_record(tables, tokens=tokens, splitting=methods | notes)
 
     def _reorder(self, work: Workspace) -> Record:
@@ -132,3 +135,21 @@ class RewritingStages:
         log.info("Kendall's tau of the links went from %.3f to %.3f", *notes["kendall_tau"])
         parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}
         return table_record(parts, ordering=notes)
+
+
+def _splitters(corpus: CorpusStage) -> dict[str, str]:
+    """Return the setting of each side that may be split.
+
+    Given links, factors and ARPA files are of whole words, so "auto" has no choice then.
+    """
+    settings, inputs = corpus.settings, corpus.inputs
+    if inputs.alignments or given_factors(settings, "source"):
+        return {}
+    methods = {"source": settings.split_source, "target": settings.split_target}
+    if inputs.lm or inputs.extra_lm or given_factors(settings, "target"):
+        del methods["target"]
+    return {side: method for side, method in methods.items() if method != NONE}
+
+
+def _files(stage: Stage, table: str) -> list[Location]:
+    return [stage.work.folder / table / part["file"] for part in stage.record["tables"][table]]

@@ -24,17 +24,19 @@ from smt_decoder.rewriting.bracketing import (
 )
 from spark_smt.rewriting.word_order import UNLINKED
 
-# What a pair of words in the right order is worth to the good tree and to the bad one.
-HOPE = 0.12
+# What a pair of words in the right order is worth to the bad tree.
 FEAR = -0.05
 LONGEST_STEP = 0.02
 
 
 @kernel
-def learn(chart: Chart, tokens: Ragged, ranks: Array, visits: Array, weights: Array) -> Array:
+def learn(
+    chart: Chart, tokens: Ragged, ranks: Array, visits: Array, weights: Array, hope: float
+) -> Array:
     """Update `weights` on the sentences in the order of `visits`. Return their average over time.
 
-    `tokens.values` is [token, attribute], and `ranks` as in `Ranked`.
+    `tokens.values` is [token, attribute], and `ranks` as in `Ranked`. `hope` is what a pair of
+    words in the right order is worth to the good tree.
     """
     lagging = np.zeros(weights.shape, np.float32)  # each update, times the share of time before it
     agreement = np.zeros((LONGEST_WINDOW + 1, LONGEST_WINDOW + 1), np.float32)
@@ -45,12 +47,12 @@ def learn(chart: Chart, tokens: Ragged, ranks: Array, visits: Array, weights: Ar
         size = tokens.offsets[visits[time] + 1] - first
         score_spans(chart, tokens.values[first : first + size], weights)
         count_agreement(ranks[first : first + size], agreement)
-        _add_agreement(chart, agreement, size, HOPE)
+        _add_agreement(chart, agreement, size, hope)
         parse(chart, size)
         for node in range(size - 1):
             for field in range(4):
                 good[node, field] = chart.nodes[node, field]
-        _add_agreement(chart, agreement, size, FEAR - HOPE)
+        _add_agreement(chart, agreement, size, FEAR - hope)
         violation = parse(chart, size)
         loss = 0.0
         differing = 0

@@ -19,7 +19,8 @@ from spark_smt.rewriting.word_order import WholeWords
 # Each pass starts all learners from the mean of their last weights (McDonald et al. 2010). Their
 # number is fixed, so that the result does not depend on the cluster.
 _LEARNERS = 2
-_PASSES = 2
+# For each pass. With little hope at first, a mostly straight corpus would never get an inversion.
+HOPES = (1.0, 0.12)
 _SHARDS_PER_LEARNER = 8
 _LONGEST_SENTENCE = 32
 # Every so many sentences, one is not learned from, so that it shows how well the model does.
@@ -33,10 +34,10 @@ def learn_bracketing(jobs: Jobs, text: WholeWords) -> pa.Table:
     shards = text.whole.pair_shards
     sample = shards[:: -(-len(shards) // (_LEARNERS * _SHARDS_PER_LEARNER))]
     work = text.linked.work
-    for number in range(_PASSES):
+    for number in range(len(HOPES)):
         task = partial(_learn_once, text, sample, number)
         jobs.map(f"Learning to pre-order, pass {number + 1}", task, range(_LEARNERS))
-    weights = _mean_weights(text, _PASSES - 1)
+    weights = _mean_weights(text, len(HOPES) - 1)
     work.remove("weights-")
     slots = np.flatnonzero(np.abs(weights).max(axis=1) >= _LEAST_WEIGHT)
     return pa.table({"slot": slots} | dict(zip(ORIENTATIONS, weights[slots].T, strict=True)))
@@ -69,6 +70,7 @@ def _learn_once(text: WholeWords, shards: list[Shard], number: int, learner: int
         np.concatenate(ranks),
         random.permutation(tokens.size),
         _mean_weights(text, number - 1),
+        HOPES[number],
     )
     text.linked.work.save(f"weights-{number}-{learner}", averaged)
 

@@ -26,7 +26,7 @@ from spark_smt.rewriting.source_classes import classes_of_tags, learn_source_cla
 from spark_smt.rewriting.word_order import Ranked, WholeWords, kendall_taus, mean_tau
 
 # Kendall's tau. Above it, the search's own reordering reaches most of what has to move.
-_PREORDERED_BELOW = 0.6
+_PREORDERED_BELOW = 0.88
 _SAMPLED_SHARDS = 8
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
 from smt_decoder.model.manifest import Part
-from smt_decoder.model.rewriting import COMPOUNDS, MORPHS
+from smt_decoder.model.rewriting import COMPOUNDS
 from smt_decoder.model.writer import write_table
 from smt_decoder.rewriting.splitting import Splitter, expanded
 from smt_decoder.rewriting.target_pieces import target_pieces
@@ -18,11 +18,10 @@ from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vocabulary import FIRST_WORD, renumbered
 from spark_smt.rewriting.morphs import Vocabulary, learn_morphs
 
-# Thresholds on the share of tokens whose word occurs once, which is about the share of unknown
-# tokens in new text of the same kind (Good 1953).
-_COMPOUNDS_FROM_UNSEEN = 0.01
-_MORPHS_FROM_UNSEEN = 0.08
-# Of the source's share to the target's. Below it, the source is no richer in forms than the target.
+# The share of tokens whose word occurs once, which is about the share of unknown tokens in new text
+# of the same kind (Good 1953). The target needs more, as a reader sees each wrongly joined word.
+_SPLIT_FROM_UNSEEN = {"source": 0.01, "target": 0.03}
+# Of one side's share to the other's. Below it, that side is no richer in forms than the other.
 _LEAST_RATIO = 1.5
 
 
@@ -33,16 +32,18 @@ class Split(NamedTuple):
     tokens: int
 
 
-def choose_splitter(corpus: Corpus) -> tuple[str | None, str]:
-    """Return the method that suits the source side, if any, and the reason."""
-    source, target = (
-        np.count_nonzero(corpus.word_counts(side) == 1) / corpus.tokens[side]
-        for side in ("source", "target")
-    )
-    reason = f"words that occur once are {source:.1%} of the source and {target:.1%} of the target"
-    if source < _COMPOUNDS_FROM_UNSEEN or source < _LEAST_RATIO * target:
-        return None, reason
-    return (MORPHS if source >= _MORPHS_FROM_UNSEEN else COMPOUNDS), reason
+def choose_splitter(corpus: Corpus, side: str) -> tuple[str | None, str]:
+    """Return the method that suits one side, if any, and the reason.
+
+    That is never morphs, which have not beaten compounds in dev BLEU, even on Finnish.
+    """
+    unseen = {
+        name: np.count_nonzero(corpus.word_counts(name) == 1) / corpus.tokens[name]
+        for name in _SPLIT_FROM_UNSEEN
+    }
+    reason = "words that occur once are {source:.1%} of the source and {target:.1%} of the target"
+    is_rich = unseen[side] >= max(_SPLIT_FROM_UNSEEN[side], _LEAST_RATIO * min(unseen.values()))
+    return (COMPOUNDS if is_rich else None), reason.format(**unseen)
 
 
 def split_corpus(

@@ -15,6 +15,7 @@ from smt_decoder.rewriting.splitting import Splitter
 from spark_smt.rewriting.bracketing import learn
 from spark_smt.rewriting.morphs import Vocabulary, learn_morphs
 from spark_smt.rewriting.order_rules import extract_rules
+from spark_smt.rewriting.preordering import HOPES
 from spark_smt.rewriting.spellings import mine_spellings
 from spark_smt.rewriting.word_order import UNLINKED, kendall_taus
 from tests.decoder.rewriting.test_bracketing import as_constraints
@@ -120,6 +121,6 @@ def test_bracketing_learns_to_move_the_verb_over_any_object():
     tokens = tokens.with_values(np.repeat(tokens.values[:, None], 4, axis=1))
     ranks = ragged([np.argsort(order) for order in orders], float).values
     weights = np.zeros((WEIGHT_SLOTS, 2), np.float32)
-    weights = learn(new_chart(), tokens, ranks, np.tile(np.arange(600), 2), weights)
+    weights = learn(new_chart(), tokens, ranks, np.tile(np.arange(600), 2), weights, HOPES[-1])
     found = tokens.with_values(preorder(tokens.values, tokens.offsets, weights, as_constraints()))
     assert [(found.row(n) - found.offsets[n]).tolist() for n in range(600, 700)] == orders[600:]

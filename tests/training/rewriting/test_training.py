@@ -126,15 +126,13 @@ def test_rules_from_given_links_have_their_counts_across_shards(spark, tmp_path,
 
 def test_a_split_target_is_joined_in_translations_and_in_tuning(corpus, tmp_path):
     # Most compounds are new, so only the classes tell that a noun must follow a first part.
-    settings = TrainingSettings.recipe(
-        "best", **BEST | {"word_classes": 12}, split_target="compounds"
-    )
+    settings = TrainingSettings.recipe("best", **BEST | {"word_classes": 12})
     train(*corpus[::-1], model := tmp_path / "model", tokenized=True, settings=settings)
     assert model_info(model)["features"]["rewriting"] == {
         "split_source": None,
         "split_target": "compounds",
         "back_off": ("stems", "spelling"),
-        "source_order": None,
+        "source_order": "preorder",
     }
     assert verify(model) == []
     reference, source = write_corpus(tmp_path, 30, seed=1)
