@@ -61,7 +61,8 @@ def main() -> None:
         text.write_text("".join(f"{n}\n" for n in read_text(TEST)[: arguments.lines]), "utf-8")
         moses = Moses2(arguments.moses, model, text, folder := Path(scratch, "exported"))
         peers: dict[str, Peer] = {"Moses2": moses.decode}
-        peers["Moses2, lazy"] = partial(moses.decode, lazy=True)
+        if not ModelFolder(model).features.is_hierarchical:
+            peers["Moses2, lazy"] = partial(moses.decode, lazy=True)
         if arguments.mtplz:
             peers["mtplz"] = mtplz.Mtplz(arguments.mtplz, model, folder).decode
         curves = race(model, text, peers, limits)

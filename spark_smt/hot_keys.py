@@ -10,8 +10,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import index_keys
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.rows import group_hashes
-from spark_smt.corpus.sharding import Shard
-from spark_smt.sizing import spread_over
+from spark_smt.sizing import Item, spread_over
 
 # A key with more rows than this is hot, and is cut into pieces of this size.
 ROWS_PER_PIECE = 125_000
@@ -33,13 +32,11 @@ class HotKeys(NamedTuple):
         return index_keys(self.hashes.copy())[0].find(hashes)
 
 
-def sample_for_hot_keys(shards: Sequence[Shard]) -> list[Shard]:
+def sample_for_hot_keys(shards: Sequence[Item]) -> list[Item]:
     return spread_over(shards, min(len(shards) // SHARDS_PER_SAMPLE, _MOST_SAMPLES))
 
 
-def find_hot_keys(
-    jobs: Jobs, keys_of: Callable[[Shard], Array], shards: Sequence[Shard]
-) -> HotKeys:
+def find_hot_keys(jobs: Jobs, keys_of: Callable[[Item], Array], shards: Sequence[Item]) -> HotKeys:
     """Estimate the hot keys. `keys_of` gives the hash of the key of each row that a shard sends."""
     sample = sample_for_hot_keys(shards)
     count = partial(frequent_keys, keys_of, ROWS_PER_PIECE / len(shards))
@@ -48,7 +45,7 @@ def find_hot_keys(
     )
 
 
-def frequent_keys(keys_of: Callable[[Shard], Array], least: float, shard: Shard) -> Array:
+def frequent_keys(keys_of: Callable[[Item], Array], least: float, shard: Item) -> Array:
     """Return [hash or rows, key] for the keys with several rows in a shard, and over `least`."""
     groups = group_hashes(keys := keys_of(shard))
     rows = groups.sums()

@@ -11,7 +11,8 @@ from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.factors import FACTOR_NAME, LEARNED_FACTORS, MOST_FACTORS, WORD
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
-from smt_decoder.model.rewriting import BACK_OFFS, SOURCE_ORDERS, SPLITTERS
+from smt_decoder.model.rewriting import BACK_OFFS, RULES, SOURCE_ORDERS, SPLITTERS
+from smt_decoder.model.rules import MOST_GAPS
 from smt_decoder.settings import OPTIMIZERS
 from spark_smt.aligner_settings import (
     ALIGNERS,
@@ -33,6 +34,7 @@ SYMMETRIZATIONS = (
 CORPUS_FORMATS = ("text", "parquet")
 NONE, AUTO, LEARNED = "none", "auto", "learned"
 LONGEST_FACTORED_PHRASE = 3
+PHRASE, HIERO = GRAMMARS = ("phrase", "hiero")
 SMOOTHINGS = ("kneser-ney", "good-turing", "none")
 COUNT_FEATURES = ("inverse", "bins")
 # The links inside a phrase pair are the bits of one 64-bit square.
@@ -175,6 +177,40 @@ class TrainingSettings:
         "The longest n-gram of each target factor's language model.",
         noun="the order of the factors' language models",
         within=(1, 10),
+    )
+    grammar: str = setting(
+        PHRASE,
+        "hiero extracts rules with gaps, such as ne X pas, and the model translates by parsing.",
+        noun="grammar",
+        choices=GRAMMARS,
+    )
+    rule_span: int = setting(
+        10,
+        "Rules are cut out of phrase pairs with up to so many words on each side.",
+        noun="the span of a rule",
+        within=(1, 20),
+    )
+    rule_symbols: int = setting(
+        5,
+        "The most words and gaps in a rule's source. --max-phrase-length limits its target.",
+        noun="the number of a rule's symbols",
+        within=(1, LONGEST_PHRASE),
+    )
+    rule_gaps: int = setting(
+        MOST_GAPS, "The most gaps in a rule.", noun="the number of gaps", within=(0, MOST_GAPS)
+    )
+    gap_words: int = setting(
+        1,
+        "The fewest source words that extraction replaces by a gap.",
+        noun="the size of a gap",
+        within=(1, 20),
+    )
+    adjacent_gaps: bool = setting(default=False, help="Let two gaps touch in a rule's source.")
+    unlinked_rules: bool = setting(
+        default=False, help="Also keep the rules in which no two words are linked."
+    )
+    loose_rules: bool = setting(
+        default=False, help="Let rules and gaps start and end in unlinked words, as in Moses."
     )
     aligner: str = setting("hmm", "The word aligner.", noun="aligner", choices=ALIGNERS)
     stem_length: int = setting(
@@ -355,6 +391,9 @@ class TrainingSettings:
         if changes.get("aligner") == "anymalign":
             recipe.pop("reordering", None)
             recipe.pop("source_order", None)
+        if changes.get("grammar") == HIERO:
+            recipe.pop("reordering", None)
+            recipe.pop("back_off", None)
         return cls(**recipe | changes)
 
     def __post_init__(self, _left_out: tuple[str, ...]) -> None:
@@ -370,6 +409,7 @@ class TrainingSettings:
         self._check_thresholds("class_lm_prune", self.class_lm_order)
         self._check_features()
         self._check_factors()
+        self._check_grammar()
         if self.aligner == "anymalign":
             for name, value in _NOT_FROM_ANYMALIGN.items():
                 if getattr(self, name) != value:
@@ -420,6 +460,28 @@ class TrainingSettings:
         if self.target_factors == (LEARNED,):
             require_range("the number of word classes for learned factors", self.word_classes, 1)
             self.require_defaults(("class_lm_order", "class_lm_prune"), "with learned factors")
+
+    def _check_grammar(self) -> None:
+        if self.grammar == PHRASE:
+            self.require_defaults(RULE_SETTINGS, "without --grammar hiero")
+            return
+        self.require_defaults(("significance", "back_off"), "on a grammar")
+        if self.reordering:
+            self.require_defaults(("reordering",), "on a grammar, whose rules reorder")
+            object.__setattr__(self, "reordering", ())
+        if self.rule_gaps == 0:
+            self.require_defaults(("gap_words", "unlinked_rules"), "without gaps")
+        if self.rule_gaps < MOST_GAPS:
+            self.require_defaults(("adjacent_gaps",), "without two gaps")
+        is_excluded = {
+            "factors": self.source_factors or self.target_factors,
+            "--source-order rules": self.source_order == RULES,
+            "--aligner anymalign": self.aligner == "anymalign",
+        }
+        for other in filter(is_excluded.get, is_excluded):
+            raise InputError(f"--grammar hiero does not work with {other}. Leave one out")
+        if self.rule_symbols > self.max_phrase_length:
+            raise InputError("--rule-symbols is over --max-phrase-length. Lower it too")
 
     def _check_pruning(self) -> None:
         if self.min_count is not None:
@@ -488,6 +550,15 @@ FACTOR_SETTINGS = (
     "factor_back_off",
     "factor_lm_order",
 )
+RULE_SETTINGS = (
+    "rule_span",
+    "rule_symbols",
+    "rule_gaps",
+    "gap_words",
+    "adjacent_gaps",
+    "unlinked_rules",
+    "loose_rules",
+)
 PHRASE_SETTINGS = (
     "max_phrase_length",
     "min_count",
@@ -510,7 +581,7 @@ def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
     """List the settings that have no effect on the word links."""
     names = [*PHRASE_SETTINGS, *LM_SETTINGS, *CLASS_LM_SETTINGS, "optimizer"]
     names += ["exclude_held_out", "split_source", "split_target", "back_off", "source_order"]
-    names += FACTOR_SETTINGS
+    names += [*FACTOR_SETTINGS, "grammar", *RULE_SETTINGS]
     if scoring_method(settings) == "anymalign":
         names.remove("max_phrase_length")
     return tuple(

@@ -5,10 +5,11 @@ So a task's memory is the same for any corpus, and the tables are the same with 
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 from spark_smt.cluster.shuffling import MOST_DIRECT
 from spark_smt.corpus.sharding import Shard
-from spark_smt.settings import LEAST_SAMPLED_PAIRS
+from spark_smt.settings import LEAST_SAMPLED_PAIRS, TrainingSettings
 
 # Sets the memory of a reduce task.
 ROWS_PER_BUCKET = 1_000_000
@@ -21,6 +22,8 @@ _LEFT_BY_RELAYS = 0.2
 _PAIRS_PER_ROW = 4
 RECORDS_PER_ROW = 1.5
 
+Item = TypeVar("Item")
+
 
 def bucket_count(rows: float) -> int:
     """Return the number of buckets for so many rows.
@@ -30,7 +33,7 @@ def bucket_count(rows: float) -> int:
     return 2 * max(1, math.ceil(rows / (2 * ROWS_PER_BUCKET)))
 
 
-def spread_over(shards: Sequence[Shard], count: int) -> list[Shard]:
+def spread_over(shards: Sequence[Item], count: int) -> list[Item]:
     """Return up to `count` shards, evenly spaced."""
     count = min(count, len(shards))
     return [shards[(2 * n + 1) * len(shards) // (2 * count)] for n in range(count)]
@@ -58,6 +61,18 @@ def lexicon_parts(source_tokens: int) -> int:
 def target_phrase_buckets(source_tokens: int, longest: int) -> int:
     """A source token starts fewer phrase pairs than half their longest length, on average."""
     return bucket_count(source_tokens * longest / 2 / RECORDS_PER_ROW)
+
+
+def rules_per_token(settings: TrainingSettings) -> float:
+    """Estimate the rules that a source token starts, from Europarl's under the usual limits."""
+    usual = TrainingSettings
+    by_gaps = (settings.rule_span / usual.rule_span) ** (1 + settings.rule_gaps)
+    by_symbols = settings.rule_symbols / usual.rule_symbols
+    return (3, 10, 20)[settings.rule_gaps] * by_gaps * by_symbols * (1 + settings.loose_rules)
+
+
+def rule_buckets(source_tokens: int, settings: TrainingSettings) -> int:
+    return bucket_count(source_tokens * rules_per_token(settings))
 
 
 def source_phrase_buckets(kept_pairs: int, rare_pairs: int) -> int:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from smt_decoder.evaluation.terms import find_terms
     from smt_decoder.filtering.filtering import filter_model
     from smt_decoder.glossary.entries import Glossary
+    from smt_decoder.inputs.parsed import Parsed, read_trees
     from smt_decoder.inputs.reading import read_recognized
     from smt_decoder.inputs.recognized import Recognized
     from smt_decoder.inputs.speech.recognizer import Recognizer
@@ -33,6 +34,7 @@ __all__ = [
     "Comparison",
     "Glossary",
     "InputError",
+    "Parsed",
     "ProtectionSettings",
     "Recognized",
     "Recognizer",
@@ -51,6 +53,7 @@ __all__ = [
     "lookup",
     "model_info",
     "read_recognized",
+    "read_trees",
     "rescore",
     "score",
     "tune",
@@ -75,6 +78,7 @@ __getattr__ = lazy_attributes(
         "moses.importer": ["import_moses"],
         "rescoring.rescore": ["rescore"],
         "inputs.reading": ["read_recognized"],
+        "inputs.parsed": ["Parsed", "read_trees"],
         "inputs.recognized": ["Recognized"],
         "inputs.speech.recognizer": ["Recognizer"],
         "translator": ["Translation", "Translator"],

@@ -15,6 +15,7 @@ class Ability(Enum):
 
     LATTICES = "translate lattices"
     SOFT_TERMS = "take terms in soft mode"
+    TREES = "use the source's trees"
     FORCING = "be forced"
     GRAPHS = "write a search graph"
     FILTERED_MODELS = "use a filtered model"
@@ -36,10 +37,17 @@ _PHRASE_DECODER = "phrase.decoder:PhraseDecoder"
 _WORD_DECODER = "words.decoder:WordDecoder"
 _OF_PHRASES = frozenset(Ability) - {Ability.LATTICES, Ability.GRAPHS}
 
+CHART = "chart"
+
 SEARCHES = {
     "beam": Search(_PHRASE_DECODER, (*_PRUNING, "stack_size", *_REORDERING), frozenset(Ability)),
     "monotone": Search(_PHRASE_DECODER, ("swaps",), _OF_PHRASES),
     "greedy": Search(_PHRASE_DECODER, (*_REORDERING, "polish"), _OF_PHRASES),
+    CHART: Search(
+        "chart.decoder:ChartDecoder",
+        ("pop_limit", "beam_threshold", "stack_size", "span_limit", "walls"),
+        _OF_PHRASES - {Ability.FORCING},
+    ),
     "ibm4": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset(), "mert"),
     "ibm2": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset(), "mert"),
 }

@@ -8,7 +8,7 @@ from typing import Any
 
 from smt_decoder.base.declaring import check_declared, documented, flag_of, setting
 from smt_decoder.base.errors import InputError, require_range
-from smt_decoder.searches import COMMON_SETTINGS, SEARCHES
+from smt_decoder.searches import CHART, COMMON_SETTINGS, SEARCHES
 
 # A hypothesis tracks the words covered past its first gap in one 64-bit window.
 MAX_DISTORTION_LIMIT = 63
@@ -63,6 +63,13 @@ class SearchSettings:
         noun="the distortion limit",
         within=(0, MAX_DISTORTION_LIMIT),
     )
+    span_limit: int = setting(
+        15,
+        "For chart: the most source words under a rule with gaps. Longer stretches are glued "
+        "together in their order.",
+        noun="the span limit",
+        within=(1, 100),
+    )
     table_limit: int = setting(
         20,
         "Translations kept for each source phrase. 0 keeps all.",
@@ -84,7 +91,8 @@ class SearchSettings:
     )
     method: str = setting(
         "beam",
-        "The search. The monotone one is exact, and ibm4 and ibm2 go word by word.",
+        "The search. The monotone one is exact, and ibm4 and ibm2 go word by word. "
+        "A hierarchical model has only chart.",
         noun="search",
         choices=SEARCHES,
         flag="--search",
@@ -122,7 +130,10 @@ class SearchSettings:
 
     def stored(self) -> dict[str, Any]:
         """Return the manifest's `search`. An unset newer field is left out, to keep identities."""
-        return {name: value for name, value in asdict(self).items() if name != "quantize" or value}
+        unset = {"quantize": False, "span_limit": SearchSettings.span_limit}.items()
+        if self.method == CHART:
+            unset = {"quantize": False}.items()
+        return {name: value for name, value in asdict(self).items() if (name, value) not in unset}
 
     def __post_init__(self) -> None:
         check_declared(self)

@@ -24,7 +24,7 @@ from smt_decoder.search.common.graph_files import new_graphs
 from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.restoring import as_text
-from smt_decoder.search.common.tracing import segments, word_links
+from smt_decoder.search.common.tracing import derivations, segments, word_links
 from smt_decoder.search.loading import load_decoder
 from smt_decoder.settings import (
     GRAPH_SIZE,
@@ -42,7 +42,7 @@ _GRAPHS_PER_BATCH = 1000
 
 @dataclass(frozen=True)
 class Translation:
-    """One entry of an n-best list. The last three attributes are None without `trace`.
+    """One entry of an n-best list. The last four attributes are None without `trace`.
 
     Attributes:
         text: The translation as `Translator.translate` would give it.
@@ -55,6 +55,8 @@ class Translation:
             then in `tokens`. Positions count from 0, and ends are excluded. Where a model splits
             or reorders the source, such spans may overlap.
         alignment: The word links, each as a position in `source_tokens` and one in `tokens`.
+        derivation: Of a hierarchical model, the tree of its rules, in brackets. Its `segments` are
+            the runs of words between gaps, each with the source span of its whole rule.
     """
 
     text: str
@@ -64,6 +66,7 @@ class Translation:
     source_tokens: str | None = None
     segments: tuple[tuple[int, int, int, int], ...] | None = None
     alignment: tuple[tuple[int, int], ...] | None = None
+    derivation: str | None = None
 
 
 class _Batch(NamedTuple):
@@ -255,13 +258,15 @@ class Translator:
 
 
 def _traces(batch: _Batch) -> tuple[list[Any], ...]:
-    """Return the source tokens, the segments and the word links of each entry."""
+    """Return the source tokens, the segments, the word links and any tree of each entry."""
     lists = batch.lists
     if lists.sources:
         sources = lists.sources.lines()
     else:
         sources = batch.source.typed.lines().take(lists.lines)
-    return sources.to_pylist(), _as_tuples(segments(lists)), _as_tuples(word_links(lists))
+    traces = sources.to_pylist(), _as_tuples(segments(lists)), _as_tuples(word_links(lists))
+    trees = derivations(lists)
+    return traces if trees is None else (*traces, trees.to_pylist())
 
 
 def _as_tuples(rows: Ragged) -> list[tuple[Any, ...]]:

@@ -33,11 +33,11 @@ class Matrix(NamedTuple):
 
 def as_text(matrix: Matrix) -> str:
     """Draw the matrix for a terminal. Each target word is above its column, on its own line."""
-    margin = max(map(_width, matrix.source)) + 1
+    margin = max(map(width_of, matrix.source)) + 1
     lines = [f"{' ' * margin}{'│ ' * i}{word}" for i, word in enumerate(matrix.target)]
     for j, word in enumerate(matrix.source):
         marks = (matrix.mark((j, i)) for i in range(len(matrix.target)))
-        lines.append(f"{' ' * (margin - 1 - _width(word))}{word} {' '.join(marks)}")
+        lines.append(f"{' ' * (margin - 1 - width_of(word))}{word} {' '.join(marks)}")
     if matrix.gold:
         lines.append(_LEGEND)
     return "\n".join(lines) + "\n"
@@ -48,7 +48,7 @@ def as_svg(matrix: Matrix) -> str:
 
     Shading shows the posteriors. A gold link has a frame: solid if it is sure, and else dashed.
     """
-    left, top = (2 * _MARGIN + _LETTER * max(map(_width, side)) for side in matrix[:2])
+    left, top = (2 * _MARGIN + _LETTER * max(map(width_of, side)) for side in matrix[:2])
     width = _CELL * len(matrix.target)
     height = _CELL * len(matrix.source)
     size = f'width="{left + width + _MARGIN}" height="{top + height + _MARGIN}"'
@@ -57,10 +57,10 @@ def as_svg(matrix: Matrix) -> str:
         f'<rect {size} fill="white"/><g transform="translate({left} {top})">',
     ]
     for j, word in enumerate(matrix.source):
-        parts.append(f'<text x="-6" y="{j * _CELL + 15}" text-anchor="end">{_xml(word)}</text>')
+        parts.append(f'<text x="-6" y="{j * _CELL + 15}" text-anchor="end">{as_xml(word)}</text>')
     for i, word in enumerate(matrix.target):
         parts.append(
-            f'<text transform="rotate(-90)" x="6" y="{i * _CELL + 15}">{_xml(word)}</text>'
+            f'<text transform="rotate(-90)" x="6" y="{i * _CELL + 15}">{as_xml(word)}</text>'
         )
     rows = "".join(f"M0 {y}H{width}" for y in range(0, height + 1, _CELL))
     columns = "".join(f"M{x} 0V{height}" for x in range(0, width + 1, _CELL))
@@ -84,12 +84,12 @@ def _square(j: int, i: int, inset: int, style: str) -> str:
     return f'<rect {corner} width="{side}" height="{side}" {style}/>'
 
 
-def _width(word: str) -> int:
+def width_of(word: str) -> int:
     """Return the number of terminal columns that a word takes."""
     visible = (c for c in word if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in visible)
 
 
-def _xml(word: str) -> str:
+def as_xml(word: str) -> str:
     """Escape a word for XML, and replace U+FFFE and U+FFFF, which XML forbids."""
     return escape(re.sub("[\ufffe\uffff]", "\ufffd", word))

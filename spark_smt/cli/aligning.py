@@ -95,6 +95,9 @@ def _draw_arguments(parser: ArgumentParser) -> None:
     group = parser.add_mutually_exclusive_group(required=True)
     group.add_argument("--alignments", metavar="F", help="the links, line for line")
     group.add_argument("--model", metavar="DIR", help="or a saved aligner, which adds posteriors")
+    group.add_argument(
+        "--derivations", metavar="F", help="or a chart search's trees, which need no corpus"
+    )
     add_files(parser, "--gold", "gold links to compare with, line for line", required=False)
     parser.add_argument("--svg", metavar="F", help="also write a picture")
 
@@ -119,6 +122,9 @@ def _draw(arguments: Namespace) -> None:
         return sure, possible
 
     require_range("--line", arguments.line, 1)
+    if arguments.derivations:
+        _draw_derivation(arguments)
+        return
     source, target, alignment = _pair(arguments)
     if not (source and target):
         raise InputError(f"line {arguments.line} has an empty side. Choose another --line")
@@ -129,6 +135,21 @@ def _draw(arguments: Namespace) -> None:
         with new_file(arguments.svg) as stream:
             stream.write(as_svg(matrix).encode())
     print(as_text(matrix), end="")
+
+
+def _draw_derivation(arguments: Namespace) -> None:
+    from smt_decoder.files.reading import find_files, read_lines
+    from smt_decoder.files.writing import new_file
+    from spark_smt.grammar.drawing import as_svg, as_text, parse_derivation
+
+    unused = "source", "target", "corpus", "columns", "gold", *_TEXT_FLAGS
+    _refuse(arguments, unused, "with --derivations")
+    lines = read_lines(find_files(name := arguments.derivations), arguments.encoding)
+    tree = parse_derivation(_nth(lines, arguments.line, name), f"{name}, line {arguments.line}")
+    if arguments.svg:
+        with new_file(arguments.svg) as stream:
+            stream.write(as_svg(tree).encode())
+    print(as_text(tree), end="")
 
 
 def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignment | None"]:
@@ -186,5 +207,10 @@ def _refuse(arguments: Namespace, names: Any, reason: str) -> None:
 
 COMMANDS = [
     Command("align", "link the words of a parallel corpus", _align_arguments, _align),
-    Command("draw", "show one sentence pair's links as a matrix", _draw_arguments, _draw),
+    Command(
+        "draw",
+        "show one pair's links as a matrix, or a derivation as a tree",
+        _draw_arguments,
+        _draw,
+    ),
 ]

@@ -61,6 +61,12 @@ def _train_arguments(parser: ArgumentParser) -> None:
         parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", required=False
     )
     add_dictionary(parser)
+    add_files(
+        parser,
+        "--target-trees",
+        "the target's parses, in CoNLL-U or in brackets, to label a grammar with",
+        required=False,
+    )
     add_files(parser, "--lm-text", "more target text for the language model", required=False)
     add_files(
         parser, "--lm", "ARPA language models to use instead of estimating one", required=False
@@ -98,6 +104,7 @@ def _train(arguments: Namespace) -> None:
         lm_text=arguments.lm_text,
         lm=arguments.lm,
         extra_lm=arguments.extra_lm,
+        target_trees=arguments.target_trees,
         settings=training_settings(arguments, **defaults),
         spark=spark_settings(arguments),
         dry_run=arguments.dry_run,

@@ -19,6 +19,7 @@ _NOT_ON_SPARK = (
     "reference",
     "graph_output",
     "graph_size",
+    "source_trees",
 )
 
 

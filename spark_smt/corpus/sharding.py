@@ -1,7 +1,7 @@
 """Stream text files into shards of a fixed number of lines, which depend on the data alone."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from itertools import groupby
@@ -126,6 +126,16 @@ def cut_text(
     return cutter.finish()
 
 
+def cut_lines(
+    work: Workspace, files: Iterable[tuple[str, Iterable[list[str]]]], side: str
+) -> CutText:
+    """Shard further lines of the pairs, which are given in blocks under each file's name."""
+    cutter = _Cutter(work, "pairs", side, SHARD_LINES)
+    for name, blocks in files:
+        cutter.add_file(name, blocks)
+    return cutter.finish()
+
+
 class _Cutter:
     """Collects one side's lines, and writes a shard whenever it has enough."""
 
@@ -141,12 +151,15 @@ class _Cutter:
     def add_files(self, paths: list[Location], encoding: str | None, lenient: bool) -> CutText:
         """Add the lines of these files. Return the names and lengths of these files alone."""
         for path in paths:
-            count = 0
-            for block in read_blocks(path, encoding, lenient):
-                self.add(block)
-                count += len(block)
-            self.files.append((str(path), count))
+            self.add_file(str(path), read_blocks(path, encoding, lenient))
         return CutText([], self.files[len(self.files) - len(paths) :])
+
+    def add_file(self, name: str, blocks: Iterable[list[str]]) -> None:
+        count = 0
+        for block in blocks:
+            self.add(block)
+            count += len(block)
+        self.files.append((name, count))
 
     def add(self, lines: list[str]) -> None:
         self._waiting += lines

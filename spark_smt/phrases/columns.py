@@ -1,5 +1,7 @@
 """The columns of the phrase table, from the counts of its pairs."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 
@@ -20,9 +22,23 @@ from spark_smt.settings import LONGEST_PHRASE, TrainingSettings
 
 # Added to the count of each orientation; Moses's default.
 _REORDERING_PRIOR = 0.5
+_E = np.float32(np.e)
 _SMOOTHED = "smoothed_source_given_target", "smoothed_target_given_source"
 # The lowest and highest count of each bin. One for the rest would repeat the phrase penalty.
 _BINS = {"count_1": (1, 1), "count_2": (2, 2), "count_3": (3, 3), "count_4_to_6": (4, 6)}
+
+
+class PairCounts(NamedTuple):
+    """All that the scores of some phrase pairs or rules come from."""
+
+    counts: Array  # of rules, fractional
+    occurrences: Array  # whole numbers, which say how rare each is
+    source_counts: Array
+    target_counts: Array
+    source_partners: Array
+    target_partners: Array
+    lexical: Array  # see `lexical_weights`
+    count_counts: Array  # of the occurrences in the whole table, unpruned
 
 
 def score_columns(settings: TrainingSettings) -> tuple[str, ...]:
@@ -44,40 +60,54 @@ def as_table(
     columns = {
         "source": join_words(words_of_rows(rows, longest, 2 * longest), source_words),
         "target": join_words(words_of_rows(rows, 0, longest), target_words),
-        "alignment": _format_inner_links(rows, longest),
-        "count": numbers[COUNT],
-        "source_count": pairs.source_counts,
-        "target_count": numbers[TARGET_COUNT],
+        "alignment": format_inner_links(rows, longest),
     }
-    scores = _phrase_scores(pairs, numbers, settings.smoothing)
-    columns |= {name: scores[name] for name in (*PHRASE_SCORES, *score_columns(settings))}
+    counts = PairCounts(
+        counts=numbers[COUNT],
+        occurrences=numbers[COUNT],
+        source_counts=pairs.source_counts,
+        target_counts=numbers[TARGET_COUNT],
+        source_partners=pairs.source_partners,
+        target_partners=numbers[TARGET_PARTNERS],
+        lexical=pairs.lexical,
+        count_counts=pairs.count_counts,
+    )
+    columns |= scored_columns(counts, settings)
     for name in (PLAIN_REORDERING, *settings.reordering):
         columns |= _reordering_scores(numbers, name)
     return pa.table(columns)
 
 
-def _phrase_scores(pairs: ScoredPairs, numbers: Array, smoothing: str) -> dict[str, Array]:
-    """Compute the probabilities, plain and smoothed, the lexical weights and the count features.
+def scored_columns(pairs: PairCounts, settings: TrainingSettings) -> dict[str, Array]:
+    """Compute the counts, the probabilities, plain and smoothed, and the other features.
 
     As in Moses, a count feature is stored as e to the power of its value.
     """
-    counts = numbers[COUNT].astype(np.float32)
-    totals = np.stack([numbers[TARGET_COUNT], pairs.source_counts]).astype(np.float32)
-    if smoothing == "kneser-ney":
+    occurrences = pairs.occurrences
+    totals = np.stack([pairs.target_counts, pairs.source_counts]).astype(np.float32)
+    if settings.smoothing == "kneser-ney":
         smoothed = kneser_ney(
-            numbers[COUNT], numbers[TARGET_PARTNERS], pairs.source_partners, pairs.count_counts
+            occurrences, pairs.target_partners, pairs.source_partners, pairs.count_counts
         )
     else:
-        smoothed = good_turing(numbers[COUNT], pairs.count_counts)
-    return {
-        **dict(zip(PHRASE_SCORES[::2], counts / totals, strict=True)),
+        smoothed = good_turing(occurrences, pairs.count_counts)
+    # A fractional count loses the share that a whole one would.
+    smoothed = smoothed * (pairs.counts / occurrences)
+    scores = {
+        **dict(zip(PHRASE_SCORES[::2], pairs.counts.astype(np.float32) / totals, strict=True)),
         **dict(zip(PHRASE_SCORES[1::2], pairs.lexical, strict=True)),
         **dict(zip(_SMOOTHED, smoothed.astype(np.float32) / totals, strict=True)),
-        "low_count": np.exp(-1 / counts),
+        "low_count": np.exp(-1 / occurrences.astype(np.float32)),
         **{
-            name: np.where((low <= counts) & (counts <= high), np.float32(np.e), np.float32(1))
+            name: np.where((low <= occurrences) & (occurrences <= high), _E, np.float32(1))
             for name, (low, high) in _BINS.items()
         },
+    }
+    return {
+        "count": pairs.counts,
+        "source_count": pairs.source_counts,
+        "target_count": pairs.target_counts,
+        **{name: scores[name] for name in (*PHRASE_SCORES, *score_columns(settings))},
     }
 
 
@@ -90,7 +120,7 @@ def _reordering_scores(numbers: Array, name: str) -> dict[str, Array]:
     return {name: (n.astype(np.float32) + _REORDERING_PRIOR) / total for name, n in seen.items()}
 
 
-def _format_inner_links(rows: Array, longest: int) -> Strings:
+def format_inner_links(rows: Array, longest: int) -> Strings:
     """Return each pair's inner links as text. Each distinct pattern is formatted only once."""
     patterns = group_rows(rows, 2 * longest + LINKS_LOW, 2 * longest + LINKS_HIGH + 1)
     return format_links(_list_links(rows[patterns.first_rows], longest)).take(patterns.of_row)

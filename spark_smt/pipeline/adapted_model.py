@@ -59,11 +59,13 @@ def write_adapted(
         marker = f"domain{1 + len(earlier_domains)}"
         columns = {f"{marker}_{name}": name for name in domain.features.phrase_scores}
         added_scores = [*columns, marker]
-        merged = {"phrases": _write_phrases(general, domain, columns, marker, draft)}
+        merged = {
+            general_features.main_table: _write_phrases(general, domain, columns, marker, draft)
+        }
         for name in ("source_vocabulary", "target_vocabulary"):
             merged[name] = write_table(draft, name, _vocabulary(general, domain, name))
         if "known_words" in tables:
-            added = [single_words(file) for file in domain.files("phrases")]
+            added = [single_words(file) for file in domain.files(general_features.main_table)]
             merged["known_words"] = write_table(
                 draft, "known_words", joined_words([general.read_table("known_words"), *added])
             )
@@ -71,11 +73,10 @@ def write_adapted(
     copy_tables(
         {name: tables[name] for name in tables.keys() - merged}, origins, draft, may_link=False
     )
-    features = Features(
-        (*general_features.phrase_scores, *added_scores),
-        general_features.reordering,
-        general_features.language_models + (WORDS,) * len(lms),
-        general_features.rewriting,
+    features = replace(
+        general_features,
+        phrase_scores=(*general_features.phrase_scores, *added_scores),
+        language_models=general_features.language_models + (WORDS,) * len(lms),
     )
     domains = [*manifest.provenance.get("domains", []), notes]
     models = [model.manifest for model in (general, domain) if model]
@@ -100,6 +101,8 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
             f"{domain.path} has other languages or another tokenising than {general.path}. "
             "Train it with the same flags"
         )
+    if general.features.is_hierarchical != domain.features.is_hierarchical:
+        raise InputError(f"{domain.path} has another grammar. Train it with the same --grammar")
     if _splits_and_order(general) != _splits_and_order(domain):
         raise InputError(
             f"{general.path} and {domain.path} split or order their words differently. "
@@ -138,14 +141,15 @@ def _write_phrases(
     A null score counts as 1. The marker is stored as e, whose logarithm is 1.
     """
     parts: list[Part] = []
-    for file in general.files("phrases"):
-        rows = read_part(file, "phrases")
+    table = general.features.main_table
+    for file in general.files(table):
+        rows = read_part(file, table)
         for name in (*columns, marker):
             rows = rows.append_column(name, pa.nulls(len(rows), pa.float32()))
-        parts.append(write_part(draft, "phrases", len(parts), rows))
-    shared = {"source", "target", "alignment", *dict(general.features.orientation_columns)}
-    for file in domain.files("phrases"):
-        domain_rows = read_part(file, "phrases")
+        parts.append(write_part(draft, table, len(parts), rows))
+    shared = {"label", "source", "target", "alignment", *dict(general.features.orientation_columns)}
+    for file in domain.files(table):
+        domain_rows = read_part(file, table)
         values = {name: domain_rows[name] for name in shared & set(domain_rows.column_names)}
         values |= {name: domain_rows[old] for name, old in columns.items()}
         values[marker] = np.full(len(domain_rows), np.e, np.float32)
@@ -153,7 +157,7 @@ def _write_phrases(
             field.name: values.get(field.name, pa.nulls(len(domain_rows), field.type))
             for field in rows.schema
         }
-        parts.append(write_part(draft, "phrases", len(parts), pa.table(filled)))
+        parts.append(write_part(draft, table, len(parts), pa.table(filled)))
     return parts
 
 

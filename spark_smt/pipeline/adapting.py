@@ -28,7 +28,7 @@ from spark_smt.pipeline.corpus_stages import Inputs, find_corpus
 from spark_smt.pipeline.language_model import estimate_lm
 from spark_smt.pipeline.training import optional_files, write_untuned
 from spark_smt.pipeline.tuning import tune_new_model
-from spark_smt.settings import NONE, SparkSettings, TrainingSettings
+from spark_smt.settings import HIERO, NONE, PHRASE, RULE_SETTINGS, SparkSettings, TrainingSettings
 
 # The general lexicon's pairs that are this likely both ways guide the in-domain alignment.
 _TRUSTED_PROBABILITY = 0.1
@@ -143,9 +143,10 @@ def _domain_settings(general: ModelFolder) -> TrainingSettings:
     recorded = general.manifest.provenance.get("settings", {})
     inherited = {
         name: recorded[name]
-        for name in ("smoothing", "max_phrase_length", "lm_order")
+        for name in ("smoothing", "max_phrase_length", "lm_order", *RULE_SETTINGS)
         if name in recorded
     }
+    inherited["grammar"] = HIERO if general.features.is_hierarchical else PHRASE
     for name in ("split_source", "split_target", "source_order"):
         inherited[name] = vars(general.features.rewriting)[name] or NONE
     return TrainingSettings(reordering=general.features.reordering, word_classes=0, **inherited)

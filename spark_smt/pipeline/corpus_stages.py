@@ -37,7 +37,7 @@ from spark_smt.settings import TrainingSettings, only
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-OPTIONAL_FILES = ("alignments", "lm_text", "lm", "extra_lm", "dictionary")
+OPTIONAL_FILES = ("alignments", "lm_text", "lm", "extra_lm", "dictionary", "target_trees")
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class Inputs:
     lm: list[Location] = field(default_factory=list)
     extra_lm: list[Location] = field(default_factory=list)
     dictionary: list[Location] = field(default_factory=list)
+    target_trees: list[Location] = field(default_factory=list)
     # The same lines in further languages, by the name of their side.
     also: dict[str, list[Location]] = field(default_factory=dict)
     held_out: Sequence[HeldOut] = ()  # the dev and test sets

@@ -28,6 +28,7 @@ from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
 from spark_smt.pipeline.run import has_executors, master_of
 from spark_smt.pipeline.text_size import text_megabytes
 from spark_smt.settings import LEAST_SAMPLED_PAIRS, SparkSettings, TrainingSettings
+from spark_smt.sizing import rules_per_token
 
 SKIP_DISK_CHECK = "SPARK_SMT_SKIP_DISK_CHECK"
 _MEGABYTES_PER_PAIR = 320e-6  # of both sides
@@ -68,6 +69,9 @@ _RATES = {
     "ordering": _Rate(0.3, kept=0.8, fixed_seconds=40),
     "back-off": _Rate(0.01, fixed_seconds=3),
     "phrases": _Rate(0.27, kept=0.7, temporary=5.5, shuffled=6.5),
+    "trees": _Rate(0.1, kept=1.5, temporary=3),
+    # For each rule that a token starts.
+    "rules": _Rate(0.07, kept=0.12, temporary=1.3, shuffled=2.8),
     "lm": _Rate(0.13, kept=1.8, temporary=2.5, shuffled=2.7),
     "class-lm": _Rate(0.04, kept=0.2, temporary=0.4, shuffled=0.8, fixed_seconds=3),
     "arpa": _Rate(0.15, kept=0.5, temporary=4, shuffled=4),
@@ -190,6 +194,8 @@ class Forecast:
             megabytes = self._arpa
         elif kind == "phrases":
             megabytes *= self._settings.max_phrase_length / TrainingSettings.max_phrase_length
+        elif kind == "rules":
+            megabytes *= rules_per_token(self._settings)
         sample = megabytes * stage.inputs["settings"].get("share", 1)
         megabytes = min(megabytes, max(sample, LEAST_SAMPLED_PAIRS * _MEGABYTES_PER_PAIR))
         rate = _RATES.get(kind, _OTHER)

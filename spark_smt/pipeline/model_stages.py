@@ -10,7 +10,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.features.weights import starting_weights
 from smt_decoder.files.storage import Location
 from smt_decoder.model.factors import WORD
-from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
+from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table, search_for
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import AlignerNotes, Manifest, Part, fingerprints, identity_of
 from smt_decoder.model.publishing import ForEach, copy_tables
@@ -29,6 +29,7 @@ from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.reader import is_for_tasks
 from spark_smt.factors.projections import WHOLE
+from spark_smt.grammar.tables import Extraction, write_rules
 from spark_smt.lm.arpa_input import write_arpa_as_table
 from spark_smt.lm.estimate import write_language_model
 from spark_smt.phrases.columns import score_columns
@@ -38,6 +39,7 @@ from spark_smt.phrases.tables import write_phrases
 from spark_smt.pipeline.alignment_stages import AlignmentStages
 from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, table_record
 from spark_smt.pipeline.factor_stages import FactorStages
+from spark_smt.pipeline.grammar_stages import GrammarStages
 from spark_smt.pipeline.rewriting_stages import RewritingStages
 from spark_smt.pipeline.run import Run
 from spark_smt.settings import (
@@ -45,10 +47,12 @@ from spark_smt.settings import (
     CLASS_LM_SETTINGS,
     DEFAULT_CLASS_LM_PRUNE,
     DEFAULT_LM_PRUNE,
+    HIERO,
     LM_PRUNED_FROM_WORDS,
     LM_SETTINGS,
     NONE,
     PHRASE_SETTINGS,
+    RULE_SETTINGS,
     TRAINING_SHARE,
     TrainingSettings,
     given_factors,
@@ -142,14 +146,20 @@ class ModelStages:
             pieces.append(_Piece(rewriting.ordering, tables, ("ordering",)))
         if settings.aligner == "anymalign" and aligning.samples:
             needs += [*aligning.needs, aligning.samples]
-        stage = plan.add("phrases", self._phrases, needs, **only(settings, *PHRASE_SETTINGS))
-        pieces.append(_Piece(stage, _same_names("lexicon", "phrases"), ("pruning", "alignment")))
-        for table, of_factor in factors.add_phrase_tables(needs, rewriting.linked).items():
-            pieces.append(_Piece(of_factor, {table: "phrases"}))
-        if back_off := rewriting.add_back_off(stage):
+        self._grammar = None
+        if settings.grammar == HIERO:
+            self._grammar = GrammarStages(self.corpus)
+            needs = [*needs, *self._grammar.needs]
+        table = "rules" if self._grammar else "phrases"
+        chosen = only(settings, *PHRASE_SETTINGS, *(RULE_SETTINGS if self._grammar else ()))
+        stage = plan.add(table, self._phrases, needs, **chosen)
+        pieces.append(_Piece(stage, _same_names("lexicon", table), ("pruning", "alignment")))
+        for name, of_factor in factors.add_phrase_tables(needs, rewriting.linked).items():
+            pieces.append(_Piece(of_factor, {name: "phrases"}))
+        if back_off := rewriting.add_back_off(stage, table):
             pieces.append(_Piece(back_off, _same_names("known_words", "spellings")))
         # The word-based searches, which read the aligner, know only plain words in their order.
-        is_plain = not (back_off or rewriting.ordering or factors.factoring)
+        is_plain = not (back_off or rewriting.ordering or factors.factoring or self._grammar)
         if settings.aligner.startswith("ibm") and is_plain:
             pieces.append(_Piece(aligning.add_saving(), _same_names(*ALIGNER_TABLES), ("aligner",)))
         pieces += language_models
@@ -221,16 +231,19 @@ class ModelStages:
             tuple(self._units),
             self._rewriting.methods(notes),
             self._factors.factoring,
+            is_hierarchical=bool(self._grammar),
         )
         if "known_words" not in features.tables:  # which "auto" leaves over if it does not split
             tables.pop("known_words", None)
             origins.pop("known_words", None)
         manifest = Manifest(
             text=self._text,
-            search=search,
+            search=search_for(features, search),
             features=features,
             optimizer=settings.optimizer,
-            longest_source_phrase=settings.max_phrase_length,
+            longest_source_phrase=(
+                settings.rule_symbols if self._grammar else settings.max_phrase_length
+            ),
             tables=tables,
             aligner=AlignerNotes(**notes.pop("aligner")) if "aligner" in notes else None,
             style=Style(**notes.pop("style")),
@@ -265,13 +278,16 @@ class ModelStages:
         return table_record({"lm": write_table(work.folder, "lm", rows)})
 
     def _phrases(self, work: Workspace) -> Record:
-        """Write the lexicon and the phrase table."""
+        """Write the lexicon, and the phrase table or the rules."""
         jobs = self._run().start_spark()
         corpus = self.corpus.projected(self._rewriting.linked(work), source=WORD, target=WHOLE)
         pruning = choose_pruning(self._settings, corpus.pairs)
         lexicon = count_all_links(jobs, corpus)
         tables = {"lexicon": lexicon.write(jobs, work.folder)}
-        if self._settings.aligner == "anymalign":
+        if self._grammar:
+            extraction = Extraction(corpus, self._grammar.trees(), self._settings, pruning)
+            tables["rules"] = write_rules(jobs, extraction, lexicon)
+        elif self._settings.aligner == "anymalign":
             entries = self._aligning.entries()
             estimate = self._aligning.estimate()
             tables["phrases"] = write_entries_as_phrases(jobs, corpus, entries, estimate, pruning)
@@ -341,6 +357,11 @@ def _check(inputs: Inputs, text: TextSettings, settings: TrainingSettings) -> No
         settings.require_defaults((*ALIGNER_SETTINGS, "align_factor"), "with --alignments")
         if {settings.split_source, settings.split_target} - {NONE, AUTO}:
             raise InputError("--alignments link whole words, so none can be split. Leave one out")
+    if inputs.target_trees:
+        if settings.grammar != HIERO:
+            raise InputError("--target-trees has no effect without --grammar hiero. Give both")
+        if settings.split_target not in (NONE, AUTO):
+            raise InputError("--target-trees are of whole words. Leave --split-target out")
     if settings.split_target not in (NONE, AUTO) and (inputs.lm or inputs.extra_lm):
         raise InputError(
             "an ARPA file has whole words, and --split-target needs their pieces. Give --lm-text"

@@ -57,15 +57,13 @@ class RewritingStages:
             needs = [*needs, self.ordering]
         return needs
 
-    def add_back_off(self, phrases: Stage) -> Stage | None:
+    def add_back_off(self, phrases: Stage, table: str) -> Stage | None:
         if not (self.splitting or self._settings.back_off):
             return None
 
         def build(work: Workspace) -> Record:
             jobs = self._corpus.jobs()
-            tables = {
-                "known_words": write_known_words(jobs, _files(phrases, "phrases"), work.folder)
-            }
+            tables = {"known_words": write_known_words(jobs, _files(phrases, table), work.folder)}
             if SPELLING in self._settings.back_off:
                 factors = len(factor_names(self._settings, "target"))
                 tables["spellings"] = [
@@ -140,13 +138,13 @@ class RewritingStages:
 def _splitters(corpus: CorpusStage) -> dict[str, str]:
     """Return the setting of each side that may be split.
 
-    Given links, factors and ARPA files are of whole words, so "auto" has no choice then.
+    Given links, factors, trees and ARPA files are of whole words, so "auto" has no choice then.
     """
     settings, inputs = corpus.settings, corpus.inputs
     if inputs.alignments or given_factors(settings, "source"):
         return {}
     methods = {"source": settings.split_source, "target": settings.split_target}
-    if inputs.lm or inputs.extra_lm or given_factors(settings, "target"):
+    if inputs.lm or inputs.extra_lm or inputs.target_trees or given_factors(settings, "target"):
         del methods["target"]
     return {side: method for side, method in methods.items() if method != NONE}
 

@@ -57,6 +57,7 @@ def train(
     runs: int = TuningSettings.runs,
     alignments: Paths | None = None,
     dictionary: Paths | None = None,
+    target_trees: Paths | None = None,
     lm_text: Paths | None = None,
     lm: Paths | None = None,
     extra_lm: Paths | None = None,
@@ -93,6 +94,8 @@ def train(
         runs: Of tuning, whose weights are averaged.
         alignments: Links made elsewhere, to use instead of aligning.
         dictionary: Known translations of words, in files like those of `corpus`: a prior.
+        target_trees: A parse of each target sentence, in CoNLL-U or in brackets. It labels the
+            rules of a hierarchical model.
         lm_text: More text in the target language, for the language model.
         lm: ARPA files to use instead of estimating a language model, each with its own weight.
         extra_lm: ARPA files to use as well.
@@ -119,6 +122,7 @@ def train(
         lm=optional_files(lm),
         extra_lm=optional_files(extra_lm),
         dictionary=optional_files(dictionary),
+        target_trees=optional_files(target_trees),
     )
     tuning = TuningSettings(seed, metric=metric, runs=runs)
     dev = None

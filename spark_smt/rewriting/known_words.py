@@ -40,9 +40,10 @@ def write_spellings(jobs: Jobs, lexicon: list[Location], factors: int, folder: L
 
 
 def single_words(file: Location) -> pa.Table:
-    """Return the rows of `known_words` that one file of a phrase table gives."""
-    rows = read_part(file, "phrases", ["source", "source_count"])
-    rows = pa.table({"word": rows["source"], "count": rows["source_count"].fill_null(1)})
+    """Return the rows of `known_words` that one file of phrase pairs or of rules gives."""
+    rows = read_part(file, file.parent.name, ["source", "source_count"])
+    counts = pc.ceil(rows["source_count"].fill_null(1)).cast(pa.int64())
+    rows = pa.table({"word": rows["source"], "count": counts})
     return joined_words([rows.filter(pc.invert(pc.match_substring(rows["word"], " ")))])
 
 

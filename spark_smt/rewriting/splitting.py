@@ -35,7 +35,7 @@ class Split(NamedTuple):
 def choose_splitter(corpus: Corpus, side: str) -> tuple[str | None, str]:
     """Return the method that suits one side, if any, and the reason.
 
-    That is never morphs, which have not beaten compounds in dev BLEU, even on Finnish.
+    That is never morphs: together with backing off, compounds do better on dev, even in Finnish.
     """
     unseen = {
         name: np.count_nonzero(corpus.word_counts(name) == 1) / corpus.tokens[name]

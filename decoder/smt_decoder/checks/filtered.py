@@ -62,7 +62,8 @@ class FilterWatch:
         if self._is_exact:
             kept = as_strings(self._model.read_table("lexicon")["source"].drop_null())
         else:
-            kept = split_words(as_strings(self._model.read_table("phrases")["source"])).words
+            rows = self._model.read_table(self._model.features.main_table)
+            kept = split_words(as_strings(rows["source"])).words
             vocabulary = vocabulary.filter(pc.field("count") >= _LEAST_COUNT)
         words = as_strings(vocabulary["word"])
         return words.filter(pc.invert(pc.is_in(words, kept)))

@@ -14,6 +14,7 @@ from smt_decoder.cli.flags import (
     add_languages,
     add_model,
     add_protection,
+    add_source_trees,
     add_threads,
     add_tokenized,
     glossary_of,
@@ -36,6 +37,7 @@ def _tune_arguments(parser: ArgumentParser) -> None:
         parser, "--reference", "its translations, one file for each reference", required=False
     )
     add_corpus(parser)
+    add_source_trees(parser)
     add_setting_flags(parser.add_argument_group("tuning"), TuningSettings)
     add_glossary(parser, "as for translate; in soft mode its weight is tuned", markup=True)
     add_protection(parser)
@@ -57,6 +59,7 @@ def _tune(arguments: Namespace) -> None:
         corpus=arguments.corpus,
         columns=arguments.columns,
         encoding=arguments.encoding,
+        source_trees=arguments.source_trees,
         **tuning,
         tokenized=arguments.tokenized,
         glossary=glossary_of(arguments),

@@ -104,6 +104,15 @@ def add_languages(parser: ArgumentParser, note: str) -> None:
         parser.add_argument(f"--{side}-lang", metavar="CODE", help=f"such as {example}; {note}")
 
 
+def add_source_trees(parser: ArgumentParser) -> None:
+    add_files(
+        parser,
+        "--source-trees",
+        "the source's parses, in CoNLL-U or in brackets, for the feature Constituents0",
+        required=False,
+    )
+
+
 def add_threads(parser: ArgumentParser) -> None:
     """Add --threads."""
     parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")

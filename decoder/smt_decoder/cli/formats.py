@@ -36,11 +36,15 @@ def links(entry: Translation) -> str:
     return " ".join(f"{source}-{target}" for source, target in entry.alignment or ())
 
 
+def _attributes(entry: Translation) -> dict[str, Any]:
+    return {name: value for name, value in vars(entry).items() if value is not None}
+
+
 def as_json(number: int, entries: list[Translation], with_list: bool) -> str:
     """Format a line's best translation as one line of JSON, with its n-best list if `with_list`."""
-    content: dict[str, Any] = {"line": number, **vars(entries[0])}
+    content: dict[str, Any] = {"line": number, **_attributes(entries[0])}
     if with_list:
-        content["nbest"] = list(map(vars, entries))
+        content["nbest"] = list(map(_attributes, entries))
     text = json.dumps(content, ensure_ascii=False)
     # Some readers would take these for line ends.
     return text.translate({code: f"\\u{code:04x}" for code in (0x85, 0x2028, 0x2029)})

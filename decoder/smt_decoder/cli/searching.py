@@ -22,12 +22,15 @@ def add_search(parser: ArgumentParser, *further_methods: str) -> None:
 
 def search_settings(arguments: Namespace) -> SearchSettings:
     """Return the model's own settings, changed by the flags that were given."""
+    from smt_decoder.model.features import search_for
     from smt_decoder.model.folder import current_version
     from smt_decoder.model.manifest import read_manifest
 
     given = given_settings(arguments, SearchSettings)
     if arguments.method == FORCED:
         del given["method"]
-    settings = replace(read_manifest(current_version(locate(arguments.model))).search, **given)
+    manifest = read_manifest(current_version(locate(arguments.model)))
+    settings = replace(manifest.search, **given)
+    settings = search_for(manifest.features, settings)
     require_effect(settings, list(given))
     return settings

@@ -17,6 +17,7 @@ from smt_decoder.cli.flags import (
     add_glossary,
     add_model,
     add_protection,
+    add_source_trees,
     add_threads,
     add_tokenized,
     glossary_of,
@@ -28,6 +29,7 @@ from smt_decoder.cli.speech import TEXT, add_speech, input_format, recognized, s
 from smt_decoder.files.reading import find_files, read_text, require_same_length, stream_blocks
 from smt_decoder.files.storage import is_inside, locate
 from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
+from smt_decoder.searches import CHART
 from smt_decoder.settings import GRAPH_SIZE, MOST_NBEST, TIMED_FORMATS
 
 if TYPE_CHECKING:
@@ -40,6 +42,7 @@ def _arguments(parser: ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument("--input", metavar="F", help="default: standard input")
     parser.add_argument("--output", metavar="F", help="default: standard output")
+    add_source_trees(parser)
     add_encoding(parser)
     add_tokenized(parser)
     add_threads(parser)
@@ -47,8 +50,9 @@ def _arguments(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("more output")
     group.add_argument(
         "--output-format",
-        choices=("text", "segments", "jsonl", "srt"),
-        help="segments: tokens with each phrase's source span; jsonl: all that is known; "
+        choices=("text", "segments", "derivation", "jsonl", "srt"),
+        help="segments: tokens with each phrase's source span; derivation: a hierarchical "
+        "model's tree; jsonl: all that is known; "
         "srt: subtitles (default: srt from CTM or WAV to *.srt, else text)",
     )
     group.add_argument("--nbest", type=int, metavar="N", help="the length of each n-best list")
@@ -77,6 +81,10 @@ def _translate(arguments: Namespace) -> None:
     arguments.output_format = arguments.output_format or ("srt" if is_srt else "text")
     _check(arguments, list(outputs.values()))
     search = search_settings(arguments)
+    if arguments.output_format == "derivation" and search.method != CHART:
+        raise InputError(
+            "only a hierarchical model has a derivation. Give --output-format segments"
+        )
     speech = speech_settings(arguments)
     with ExitStack() as stack:
         paths = ({"output": None} | outputs).items()
@@ -140,6 +148,8 @@ def _results(
         output = [formats.as_json(*item, bool(arguments.nbest)) for item in enumerate(lists, done)]
     elif arguments.output_format == "segments":
         output = list(map(formats.segmented, best))
+    elif arguments.output_format == "derivation":
+        output = [str(entry.derivation) for entry in best]
     else:
         output = [entry.text for entry in best]
     return results | {"output": output}
@@ -164,6 +174,9 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
         raise InputError(
             "--search forced gives one result for each line. Give --input, and no --nbest"
         )
+    is_plain_file = arguments.input not in (None, "-") and arguments.input_format == TEXT
+    if arguments.source_trees and (arguments.reference or not is_plain_file):
+        raise InputError("--source-trees go with a file of text. Give --input, and no --reference")
     _check_speech_and_graphs(arguments)
     if arguments.nbest is not None:
         require_range("--nbest", arguments.nbest, 1, MOST_NBEST)
@@ -175,7 +188,12 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
     require_distinct(outputs)
     inputs = [
         path
-        for path in (arguments.input, arguments.reference, *(arguments.glossary or ()))
+        for path in (
+            arguments.input,
+            arguments.reference,
+            *(arguments.glossary or ()),
+            *(arguments.source_trees or ()),
+        )
         if path not in (None, "-")
     ]
     if inputs:
@@ -214,7 +232,10 @@ def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
     if (speech_input := recognized(arguments, path)) is not None:
         return [speech_input]
     if not is_stream:
-        return [read_text(str(path), encoding)]
+        lines = read_text(str(path), encoding)
+        if not arguments.source_trees:
+            return [lines]
+        return [smt_decoder.Parsed(lines, smt_decoder.read_trees(arguments.source_trees, encoding))]
     stdin = cast(BufferedReader, sys.stdin.buffer)
     blocks = stream_blocks(stdin, "standard input", eager=True, encoding=encoding)
     return [list(chain.from_iterable(blocks))] if arguments.graph_output else blocks

@@ -24,6 +24,8 @@ TRANSITION = np.dtype([("key", np.int32), ("score", np.float32), ("state", np.in
 STATE = np.dtype(
     [("backoff", np.float32), ("shorter", np.int32), ("first", np.uint32), ("words", np.uint32)]
 )
+# Stands for words that are not known yet, such as those of a rule's gap.
+GAP = -1
 
 
 class NgramModel(NamedTuple):
@@ -133,8 +135,12 @@ def score_phrases(lm: NgramModel, phrases: Ragged) -> Array:
                 prefetch_state(lm, states[unfinished[_ahead(index, 2, count)]])
                 word = phrases.values[min(positions[near], len(phrases.values) - 1)]
                 _prefetch_word(lm, states[near], word)
-                score, states[row] = score_word(lm, states[row], phrases.values[positions[row]])
-                totals[row] += score
+                word = phrases.values[positions[row]]
+                if word == GAP:
+                    states[row] = 0
+                else:
+                    score, states[row] = score_word(lm, states[row], word)
+                    totals[row] += score
                 positions[row] += 1
                 unfinished[kept] = row
                 kept += 1

@@ -22,6 +22,7 @@ class PhraseRows(NamedTuple):
     # [row, language model]: the score of the target words with no history. It is 0 until the row
     # is first ranked, since compiling would otherwise touch all of the language models.
     lm_estimates: Array
+    labels: Array  # [row]: a rule's, by its number. All phrase pairs have 0
 
 
 class PhraseTable(NamedTuple):

@@ -40,7 +40,7 @@ def needed_columns(features: Features) -> list[str]:
     """List the columns of the phrase table that the search needs for these features."""
     orientations = (column for column, _ in features.orientation_columns)
     names = "source", "target", "alignment", *features.phrase_scores, *orientations
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(names)) + ["label"] * features.is_hierarchical
 
 
 def compile_phrases(
@@ -97,6 +97,7 @@ def map_phrases(folder: Path, features: Features) -> PhraseTable:
         np.array(events, np.int64),
         # Memory that is never written costs nothing.
         np.zeros((len(get("scores")), len(features.language_models)), np.float32),
+        get("rule_labels") if features.is_hierarchical else np.zeros(len(get("scores")), np.int32),
     )
     target_words = from_utf8_bytes(Ragged(get("spellings"), get("spelling_offsets")))
     links = from_utf8_bytes(Ragged(get("links"), get("links_offsets")))

@@ -14,21 +14,24 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.compiled.cache import open_cached, short_lived_folder
 from smt_decoder.compiled.factors.composing import Composer, composer_of
+from smt_decoder.compiled.grammar import Grammar, as_phrases, compile_grammar, map_grammar
 from smt_decoder.compiled.language_models import (
     Vocabulary,
     compile_language_models,
     map_language_models,
 )
 from smt_decoder.compiled.lattice_spans import phrase_prefixes
-from smt_decoder.compiled.ngram_model import NgramModel
+from smt_decoder.compiled.ngram_model import GAP, NgramModel
 from smt_decoder.compiled.phrase_table import PhraseTable
 from smt_decoder.compiled.phrases import Target, compile_phrases, map_phrases, needed_columns
 from smt_decoder.compiled.quantizing import quantize_language_models
 from smt_decoder.compiled.selection.rows import selected_rows
+from smt_decoder.compiled.state_lengths import compile_state_lengths
 from smt_decoder.compiled.target_tokens import TargetTokens
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.model.features import CLASSES, WORDS
 from smt_decoder.model.folder import ModelFolder, Reader
+from smt_decoder.model.rules import MOST_GAPS
 from smt_decoder.model.schema import UNKNOWN, lm_spelling, schema_of
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.signatures import signatures
@@ -80,6 +83,7 @@ class Tables:
     words: TargetWords
     tokens: TargetTokens
     composer: Composer | None = None  # of a factored model's further paths
+    grammar: Grammar | None = None  # of a hierarchical model
 
     def copied_words(self, words: Strings) -> Array:
         """Return [word, language model]: the number there of each word that is copied.
@@ -142,7 +146,8 @@ def load_tables_for(
 
 
 def _all_rows(model: ModelFolder) -> dict[str, list[Reader]]:
-    return {table: model.readers(table) for table in ("phrases", *model.features.lm_tables)}
+    tables = model.features.main_table, *model.features.lm_tables
+    return {table: model.readers(table) for table in tables}
 
 
 def _compile(
@@ -154,16 +159,24 @@ def _compile(
     tokens = TargetTokens(model)
     vocabularies = list(zip(map_language_models(folder)[1], units.values(), strict=True))
     lm_words = _lm_words(vocabularies, tokens, tokens.numbered)
-    phrases = readers["phrases"]
+    phrases = readers[model.features.main_table]
     if not model.features.factors.is_direct:  # its rows are only parts of options
         columns = needed_columns(model.features)
         phrases = [Reader.of(schema_of("phrases", columns).empty_table())]
+    if model.features.is_hierarchical:
+        compile_state_lengths(folder)
     if quantize:
         quantize_language_models(folder)
     with ArrayWriter(folder) as writer:
         target = Target(tokens.numbered, tokens.words_of(tokens.numbered), lm_words)
-        compile_phrases(phrases, model.features, target, writer, threads)
-        writer.append(prefixes=phrase_prefixes(phrases, threads))
+        if model.features.is_hierarchical:
+            compile_grammar(phrases, writer, threads)
+            lm_words[:, :MOST_GAPS] = GAP
+            compile_phrases(list(map(as_phrases, phrases)), model.features, target, writer, threads)
+            writer.append(prefixes=np.zeros(0, np.int64))
+        else:
+            compile_phrases(phrases, model.features, target, writer, threads)
+            writer.append(prefixes=phrase_prefixes(phrases, threads))
 
 
 def _lm_words(
@@ -187,6 +200,7 @@ def _map(model: ModelFolder, is_quantized: bool, folder: Path) -> Tables:
         map_array(folder, "prefixes"),
         TargetWords(phrases.target_words),
         TargetTokens(model),
+        grammar=map_grammar(folder) if model.features.is_hierarchical else None,
     )
 
 

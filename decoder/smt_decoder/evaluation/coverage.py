@@ -16,7 +16,7 @@ from smt_decoder.features.weights import model_weights
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.phrase.pieces import LinePieces
@@ -88,10 +88,8 @@ def _is_unknown(model: ModelFolder, source: Source) -> Array:
         return source.flagged(line.rewrites.origins[_is_unknown(model, line)])
     ids, words = source.truecased
     is_known = np.zeros(len(words), np.bool_)
-    for file in model.files("phrases"):
-        is_known |= to_numpy(
-            pc.is_in(words, as_strings(read_part(file, "phrases", ["source"])["source"]))
-        )
+    for part in model.readers(model.features.main_table):
+        is_known |= to_numpy(pc.is_in(words, as_strings(part.read(["source"])["source"])))
     is_unknown = ~(is_known[ids.values] & model.features.factors.is_direct)
     if composer := composer_of(model):
         composed = composer(source, lambda keys: np.isin(keys, hash_texts(words)[is_known]))

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+from smt_decoder.features.constituents import Constituents
 from smt_decoder.features.distortion import Distortion
 from smt_decoder.features.feature_set import FeatureSet
 from smt_decoder.features.glossary import SoftGlossary
+from smt_decoder.features.glue import Glue
 from smt_decoder.features.ibm import Model2, Model4
 from smt_decoder.features.interface import Feature, StatefulFeature
 from smt_decoder.features.language_model import LanguageModel
@@ -20,7 +22,7 @@ from smt_decoder.rewriting.scores import scores_of
 # A model uses one of these if its weights.txt has a line for it. New models get that line.
 STATEFUL: tuple[StatefulFeature, ...] = ()
 # The input or the search brings these in. Until they are tuned, weights.txt has no line for them.
-ON_DEMAND = (SoftGlossary(), LatticePath(), Model4(), Model2())
+ON_DEMAND = (SoftGlossary(), LatticePath(), Constituents(), Model4(), Model2())
 
 
 def phrase_features(stored: Features, further: Iterable[Feature] = ()) -> FeatureSet:
@@ -36,7 +38,7 @@ def phrase_features(stored: Features, further: Iterable[Feature] = ()) -> Featur
     return FeatureSet(
         [
             *reordering_models,
-            Distortion(),
+            Glue() if stored.is_hierarchical else Distortion(),
             *language_models,
             WordPenalty(),
             PhrasePenalty(),

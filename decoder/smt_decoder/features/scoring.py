@@ -37,7 +37,7 @@ def weighting_of(weights: Weights) -> Weighting:
     return Weighting(
         weights.values,
         reordering=min(offsets(LexicalReordering), default=0),
-        distortion=offsets(Distortion)[0],
+        distortion=min(offsets(Distortion), default=0),
         lm=offsets(LanguageModel)[0],
         words=offsets(WordPenalty)[0],
         phrases=offsets(PhrasePenalty)[0],

@@ -31,4 +31,4 @@ class TranslationModel(Feature):
 
 
 def moses_table_file(mapping: Mapping) -> str:
-    return mapping.table.replace("phrases", "phrase-table")
+    return mapping.table.replace("phrases", "phrase-table").replace("rules", "rule-table")

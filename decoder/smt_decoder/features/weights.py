@@ -14,7 +14,7 @@ from smt_decoder.model.weights import WEIGHTS_FILE, parse_weights
 
 def starting_weights(stored: Features) -> Weights:
     """Return the weights of a model that has just been trained."""
-    return phrase_features(stored, STATEFUL).weights({})
+    return phrase_features(stored, () if stored.is_hierarchical else STATEFUL).weights({})
 
 
 def checked_weights(
@@ -36,6 +36,11 @@ def model_weights(model: ModelFolder, on_demand: Iterable[Feature] = ()) -> Weig
     named = stored_weights(model)
     stateful = [feature for feature in STATEFUL if feature.name in named]
     return phrase_features(model.features, [*on_demand, *stateful]).weights(named)
+
+
+def weights_with(model: ModelFolder, kinds: tuple[type[Feature], ...]) -> Weights:
+    """Return the same by the features' classes, which a cache can compare."""
+    return model_weights(model, [kind() for kind in kinds])
 
 
 def model_identity(model: ModelFolder) -> str:

@@ -6,12 +6,13 @@ several words, such as `zum`, stays one, with their lemmas and tags joined by `+
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
 from smt_decoder.files.storage import Location
@@ -20,7 +21,7 @@ CONLLU_FACTORS = ("word", "lemma", "tag")
 TAG_SEPARATOR = ";"
 _ROW = (
     r"^(?P<first>\d{1,6})(?P<kind>[-.]?)(?P<last>\d{0,6})\t(?P<word>[^\t]+)\t(?P<lemma>[^\t]+)"
-    r"\t(?P<tag>[^\t]+)\t[^\t]+\t(?P<features>[^\t]+)(?:\t[^\t]*){4}$"
+    r"\t(?P<tag>[^\t]+)\t[^\t]+\t(?P<features>[^\t]+)\t(?P<head>[^\t]*)(?:\t[^\t]*){3}$"
 )
 
 
@@ -29,27 +30,82 @@ def is_conllu(path: Location) -> bool:
     return bool(re.search(r"\.conllu(\.\w{2,3})?$", path.name, re.IGNORECASE))
 
 
+class Words(NamedTuple):
+    """The checked rows of some sentences: their words, and the ranges that join several."""
+
+    fields: pa.StructArray
+    is_range: Array
+    is_inside: Array  # a range
+    owners: Array  # each row's sentence
+    sentences: int
+    name: str  # of the file
+    line_numbers: Array
+
+    def lines(self) -> Strings:
+        """Return each sentence as a line of `word|lemma|tag`."""
+        tokens = _tokens(self.fields, self.is_range, self.is_inside)
+        lengths = np.bincount(self.owners[~self.is_inside], minlength=self.sentences)
+        return _joined(tokens, offsets_of(lengths), " ")
+
+    @property
+    def forms(self) -> Strings:
+        """The spelling of each token."""
+        return _field(self.fields, "word").filter(~self.is_inside)
+
+    @property
+    def tags(self) -> Strings:
+        """The universal tag of each word."""
+        return _field(self.fields, "tag").filter(~self.is_range)
+
+    @property
+    def tokens_of_words(self) -> Array:
+        return (np.cumsum(~self.is_inside) - 1)[~self.is_range]
+
+    def heads(self) -> Ragged:
+        """Return each word's head, counted from 1 in its sentence, or 0. Refuse what is no tree."""
+        owners = self.owners[~self.is_range]
+        offsets = offsets_of(np.bincount(owners, minlength=self.sentences))
+        digits = pc.extract_regex(self.fields.field("head"), r"^(?P<n>\d{1,6})$").flatten()[0]
+        heads = to_numpy(digits.cast(pa.int64()).fill_null(-1))[~self.is_range]
+        is_good = (heads >= 0) & (heads <= np.diff(offsets)[owners])
+        above = np.where(is_good & (heads > 0), offsets[owners] + heads - 1, np.arange(len(heads)))
+        for _ in range(len(heads).bit_length()):  # each round goes twice as far up
+            above = above[above]
+        if not (is_good := is_good & (heads[above] == 0)).all():
+            number = self.line_numbers[~self.is_range][is_good.argmin()]
+            raise InputError(
+                f"{self.name}, line {number}: the word's head does not lead to a root. "
+                "Give the output of a parser, not of a tagger alone"
+            )
+        return Ragged(heads, offsets)
+
+
 def conllu_sentences(blocks: Iterator[list[str]], name: str) -> Iterator[list[str]]:
     """Turn blocks of a file's lines into blocks of its sentences."""
+    return (words.lines().to_pylist() for words in conllu_blocks(blocks, name))
+
+
+def conllu_blocks(blocks: Iterator[list[str]], name: str) -> Iterator[Words]:
+    """Parse blocks of a file's lines into blocks of whole sentences."""
     waiting = as_strings([])
     before = 0
     for block in blocks:
         lines = pa.concat_arrays([waiting, pc.utf8_trim(as_strings(block), " ")])
         end = np.flatnonzero(_is_blank(lines)).max(initial=-1) + 1
-        if sentences := _sentences(lines[:end], name, before):
-            yield sentences
+        if (words := _parse(lines[:end], name, before)).sentences:
+            yield words
         waiting = lines[end:]
         before += end
-    if sentences := _sentences(waiting, name, before):
-        yield sentences
+    if (words := _parse(waiting, name, before)).sentences:
+        yield words
 
 
 def _is_blank(lines: Strings) -> Array:
     return to_numpy(pc.equal(pc.utf8_trim_whitespace(lines), ""))
 
 
-def _sentences(lines: Strings, name: str, before: int) -> list[str]:
-    """Convert whole sentences. One with only comments is an empty line, so texts stay parallel."""
+def _parse(lines: Strings, name: str, before: int) -> Words:
+    """Parse whole sentences. One with only comments is an empty line, so texts stay parallel."""
     is_blank = _is_blank(lines)
     starts = ~is_blank & np.append(True, is_blank)[:-1]
     rows = np.flatnonzero(~is_blank & ~to_numpy(pc.starts_with(lines, "#")))
@@ -84,17 +140,16 @@ def _sentences(lines: Strings, name: str, before: int) -> list[str]:
         ~is_range | ((last > first) & (reach < sentence_ends) & np.append(is_inside[1:], False)),
         "the range does not match the words after it. Mend its numbers",
     )
-    tokens = _tokens(fields, is_range, is_inside)
-    lengths = np.bincount(owners[~is_inside], minlength=starts.sum())
-    return _joined(tokens, offsets_of(lengths), " ").to_pylist()
+    return Words(fields, is_range, is_inside, owners, int(starts.sum()), name, before + rows + 1)
+
+
+def _field(fields: pa.StructArray, name: str) -> Strings:
+    return pc.replace_substring_regex(fields.field(name), r"[\p{Cc}\p{Z}]", "_")
 
 
 def _tokens(fields: pa.StructArray, is_range: Array, is_inside: Array) -> Strings:
     """Return a token for each range, and for each word that is in none."""
-    word, lemma, tag, features = (
-        pc.replace_substring_regex(fields.field(name), r"[\p{Cc}\p{Z}]", "_")
-        for name in ("word", "lemma", "tag", "features")
-    )
+    word, lemma, tag, features = (_field(fields, n) for n in ("word", "lemma", "tag", "features"))
     bar, separator = as_strings(["|", TAG_SEPARATOR])
     described = pc.binary_join_element_wise(tag, features, separator)
     tag = pc.replace_substring(pc.if_else(pc.equal(features, "_"), tag, described), "|", ";")

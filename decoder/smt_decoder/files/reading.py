@@ -8,7 +8,7 @@ import glob
 import io
 import os
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import chain
 from typing import cast
 
@@ -61,11 +61,18 @@ def read_blocks(
     With `lenient`, a few lines may hold `UNDECODABLE`, and the caller leaves those out. The lines
     of a CoNLL-U file are its sentences.
     """
-    with open_file(path) as stream:
-        blocks = line_blocks(DecodedText(stream, str(path), encoding), lenient)
-        yield from nonempty(
-            conllu_sentences(blocks, str(path)) if is_conllu(path) else blocks, path
+    with closing(raw_blocks(path, encoding, lenient)) as blocks:
+        yield from (
+            nonempty(conllu_sentences(blocks, str(path)), path) if is_conllu(path) else blocks
         )
+
+
+def raw_blocks(
+    path: Location, encoding: str | None = None, lenient: bool = False
+) -> Generator[list[str], None, None]:
+    """Do what `read_blocks` does, but give the lines of CoNLL-U as they are."""
+    with open_file(path) as stream:
+        yield from nonempty(line_blocks(DecodedText(stream, str(path), encoding), lenient), path)
 
 
 @contextmanager

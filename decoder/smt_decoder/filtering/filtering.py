@@ -90,6 +90,8 @@ class Filtering:
         """`options` are those of `Preprocessor`."""
         self._full = full
         self._within_limits = within_limits
+        if within_limits and full.features.is_hierarchical:
+            raise InputError("--within-limits is for phrase tables, not for rules. Leave it out")
         stored_weights(full)  # refuses a bad weights.txt, which would only be copied
         preprocessor = Preprocessor(full, encoding=encoding, **options)
         place = locate(output)

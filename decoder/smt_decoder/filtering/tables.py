@@ -1,6 +1,6 @@
 """Filter a model's tables for several texts, reading each of its files once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,16 +8,14 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.hashing import KeyIndex
 from smt_decoder.base.progress import log
 from smt_decoder.compiled.selection.ngrams import select_ngrams
 from smt_decoder.compiled.selection.piece_index import NO_LIMIT, PieceIndex
 from smt_decoder.compiled.selection.rows import piece_indexes
 from smt_decoder.compiled.selection.spans import (
     SourceSpans,
-    mapped_phrases,
-    select_phrases,
     source_spans,
+    wanted_rows,
 )
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
@@ -45,14 +43,14 @@ def write_filtered(full: ModelFolder, targets: Sequence[Target], workers: Worker
     """Write for each target a model that translates its text exactly as the full one does."""
     targets = [target._replace(source=target.source.searched) for target in targets]
     spans = [source_spans(target.source, full, thread_count(None)) for target in targets]
-    asked = [mapped_phrases(t.source, found, full) for t, found in zip(targets, spans, strict=True)]
+    asked = [wanted_rows(t.source, found, full) for t, found in zip(targets, spans, strict=True)]
     phrases: list[Tables] = [{} for _ in targets]
     for table in asked[0]:
         wanted = [
-            (target.folder, workers.share([of_text[table].slots]))
+            (target.folder, workers.share(of_text[table].arrays))
             for target, of_text in zip(targets, asked, strict=True)
         ]
-        task = partial(_filter_phrases, table, wanted)
+        task = partial(_filter_phrases, table, asked[0][table].select, wanted)
         by_file = workers.map("Filtering phrases", task, _numbered(full, table))
         for written, *parts in zip(phrases, *by_file, strict=True):
             written[table] = parts
@@ -70,10 +68,11 @@ def complete(
     """Write the rest of each target's model, once its phrase tables are there."""
     tables: list[Tables] = list(map(dict, phrases))
     wanted: dict[str, dict[int, tuple[Location, Shared]]] = {}
+    main = full.features.main_table
     for number, (source, folder, _) in enumerate(targets):
         readers = [
-            Reader(part.rows, partial(read_part, folder / "phrases" / part.file, "phrases"))
-            for part in phrases[number]["phrases"]
+            Reader(part.rows, partial(read_part, folder / main / part.file, main))
+            for part in phrases[number][main]
         ]
         # In a lattice a jump is not measured by the nodes' numbers.
         jump = limits.distortion_limit if limits and not source.graphs else NO_LIMIT
@@ -95,12 +94,15 @@ def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Location]]:
 
 
 def _filter_phrases(
-    table: str, wanted: list[tuple[Location, Shared]], part: tuple[int, Location]
+    table: str,
+    select: Callable[..., list[pa.Table]],
+    wanted: list[tuple[Location, Shared]],
+    part: tuple[int, Location],
 ) -> list[Part]:
     """Filter one file of a phrase table, and return each text's new part."""
     number, file = part
-    needed = [KeyIndex(*shared()) for _, shared in wanted]
-    selected = zip(wanted, select_phrases(read_part(file, table), needed), strict=True)
+    needed = [shared() for _, shared in wanted]
+    selected = zip(wanted, select(read_part(file, table), needed), strict=True)
     return [write_part(folder, table, number, rows) for (folder, _), rows in selected]
 
 

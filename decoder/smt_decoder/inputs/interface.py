@@ -10,6 +10,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.graphs.simplifying import Stretches
+from smt_decoder.text.trees import Trees
 
 
 class Chunks(NamedTuple):
@@ -20,6 +21,7 @@ class Chunks(NamedTuple):
     is_written: bool = True  # and so may have layout, tags and a case that means something
     cuts: Array | None = None  # the chunks that start a piece, as those after a pause do
     stretches: Stretches | None = None  # for lattices: an edge for each chunk
+    trees: Trees | None = None  # one for each line
 
     @classmethod
     def of_lines(cls, lines: Sequence[str] | Strings) -> "Chunks":

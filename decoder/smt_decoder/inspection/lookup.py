@@ -1,5 +1,6 @@
 """The translations that a model has for one phrase."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -18,23 +19,30 @@ def lookup(model: PathLike, phrase: str, *, tokenized: bool = False) -> list[dic
 
     Args:
         model: The model folder.
-        phrase: It is tokenised, cased, split and ordered as `Translator` would do it.
+        phrase: It is tokenised, cased, split and ordered as `Translator` would do it. For a
+            hierarchical model it may have gaps, as in `ne [X,1] pas`.
         tokenized: Split the phrase on spaces and change nothing.
     """
     folder = ModelFolder(model)
     preprocessor = Preprocessor(folder, tokenized=tokenized, only_tokenizes=True)
-    (source,) = preprocessor.source([phrase]).line.truecased.lines().to_pylist()
+    texts = (
+        re.split(r"\s*(\[\S+,[12]\])\s*", phrase) if folder.features.is_hierarchical else [phrase]
+    )
+    texts[::2] = preprocessor.source(texts[::2]).line.truecased.lines().to_pylist()
+    source = " ".join(filter(None, texts))
     if not source:
         raise InputError("the phrase has no words. Give one or more")
 
+    table = folder.features.main_table
+
     def rows_in(file: Location) -> list[dict[str, Any]]:
-        is_match = pc.equal(read_part(file, "phrases", ["source"])["source"], pa.scalar(source))
+        is_match = pc.equal(read_part(file, table, ["source"])["source"], pa.scalar(source))
         if not pc.any(is_match).as_py():
             return []
-        return read_part(file, "phrases").filter(is_match).to_pylist()
+        return read_part(file, table).filter(is_match).to_pylist()
 
     with ThreadPoolExecutor(thread_count(None)) as pool:
-        rows = [row for matches in pool.map(rows_in, folder.files("phrases")) for row in matches]
+        rows = [row for matches in pool.map(rows_in, folder.files(table)) for row in matches]
     first_score = folder.features.phrase_scores[0]
 
     def rank(row: dict[str, Any]) -> tuple[float, float, str]:

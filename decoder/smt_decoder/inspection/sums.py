@@ -30,10 +30,10 @@ def check_phrases(model: ModelFolder) -> Iterator[str]:
         names = [given, "count", f"{given}_count", *scores]
         keys = []
         values = []
-        for file in model.files("phrases"):
-            rows = read_part(file, "phrases", names)
+        for part in model.readers(model.features.main_table):
+            rows = part.read(names + ["label"] * model.features.is_hierarchical)
             count, total, *probabilities = (_numbers(rows, name) for name in names[1:])
-            keys.append(hash_texts(rows[given]))
+            keys.append(_keys_of(rows, given))
             count_share = np.where(count >= 0, count / total, probabilities[0])
             values.append(np.nan_to_num([count_share, *probabilities]))
         _, phrases = index_keys(np.concatenate(keys))
@@ -48,6 +48,14 @@ def check_phrases(model: ModelFolder) -> Iterator[str]:
                 parts = (read_part(file, "phrases", columns) for file in model.files("phrases"))
                 total = np.concatenate([sum(_numbers(p, c) for c in columns) for p in parts])
                 yield from _unlike_one(total, may_be_less=False, what=" + ".join(columns))
+
+
+def _keys_of(rows: pa.Table, side: str) -> Array:
+    """Hash one side of each row. A rule's target goes with its label, in any order of its gaps."""
+    if side == "source" or "label" not in rows.column_names:
+        return hash_texts(rows[side])
+    unnumbered = pc.replace_substring(rows[side], ",2]", ",1]")
+    return hash_texts(unnumbered) * _MULTIPLIER + hash_texts(rows["label"])
 
 
 def check_lexicon(model: ModelFolder, is_filtered: bool) -> Iterator[str]:

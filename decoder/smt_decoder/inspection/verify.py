@@ -117,7 +117,7 @@ def _check_sums(model: ModelFolder) -> Iterator[str]:
     first_arpa = 0 if inputs.get("lm") else 1  # an estimated language model is number 0
     arpa_tables = list(model.features.lm_tables)[first_arpa : first_arpa + arpa_count]
     checks = {
-        "phrases": check_phrases(model),
+        model.features.main_table: check_phrases(model),
         "lexicon": check_lexicon(model, is_filtered),
     }
     for name in model.features.lm_tables:

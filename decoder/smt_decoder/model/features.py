@@ -1,18 +1,21 @@
 """Which scores and language models a model has stored, as its manifest lists them."""
 
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from smt_decoder.base.errors import InputError
 from smt_decoder.model.factors import Factoring, Mapping
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name, reordering_columns
 from smt_decoder.model.rewriting import Rewriting
 from smt_decoder.model.schema import PHRASE_SCORES
+from smt_decoder.searches import CHART
+from smt_decoder.settings import SearchSettings, require_effect
 
 # What a language model is a model of, unless it is one of the target's factors.
 WORDS = "words"
 CLASSES = "classes"
-_OPTIONAL = ("rewriting", "factors")
+_OPTIONAL = ("rewriting", "factors", "is_hierarchical")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,7 @@ class Features:
     language_models: tuple[str, ...] = (WORDS,)
     rewriting: Rewriting = field(default_factory=Rewriting, repr=False)
     factors: Factoring = field(default_factory=Factoring, repr=False)
+    is_hierarchical: bool = field(default=False, repr=False)  # it has rules, not phrase pairs
 
     def __post_init__(self) -> None:
         if not (
@@ -32,6 +36,7 @@ class Features:
             and all(re.fullmatch(r"\w+", column) for column in self.phrase_scores)
             and all(name == full_name(name) for name in self.reordering)
             and set(self.language_models) <= {WORDS, CLASSES, *self.factors.target[1:]}
+            and not (self.is_hierarchical and (self.reordering or self.factors))
             and all(first.scores == self.phrase_scores for first in self.factors.mappings[:1])
         ):
             raise ValueError("bad features")
@@ -44,6 +49,7 @@ class Features:
             **lists,
             rewriting=Rewriting(**stored.get("rewriting", {})),
             factors=Factoring.parse(stored.get("factors", {})),
+            is_hierarchical=bool(stored.get("is_hierarchical")),
         )
 
     def stored(self) -> dict[str, Any]:
@@ -53,9 +59,14 @@ class Features:
         }
 
     @property
+    def main_table(self) -> str:
+        """The name of the table whose rows have the `phrase_scores`."""
+        return "rules" if self.is_hierarchical else "phrases"
+
+    @property
     def mappings(self) -> tuple[Mapping, ...]:
         """The phrase and generation tables. Without factors there is just one, of words."""
-        return self.factors.mappings or (Mapping("phrases", (0,), (0,), self.phrase_scores),)
+        return self.factors.mappings or (Mapping(self.main_table, (0,), (0,), self.phrase_scores),)
 
     @property
     def lm_tables(self) -> dict[str, str]:
@@ -65,7 +76,8 @@ class Features:
     @property
     def tables(self) -> list[str]:
         """List the tables that a model with these features must have."""
-        tables = ["source_vocabulary", "target_vocabulary", "lexicon", "phrases", *self.lm_tables]
+        tables = ["source_vocabulary", "target_vocabulary", "lexicon", self.main_table]
+        tables += self.lm_tables
         if CLASSES in self.language_models:
             tables.append("word_classes")
         return tables + self.rewriting.tables + self.factors.tables
@@ -74,6 +86,22 @@ class Features:
     def orientation_columns(self) -> list[tuple[str, list[int]]]:
         """List the phrase table's reordering columns, each with the events that it scores."""
         return [item for name in self.reordering for item in reordering_columns(name).items()]
+
+
+def search_for(features: Features, settings: SearchSettings) -> SearchSettings:
+    """Return the settings as they apply to a model. Refuse those for the other kind of model.
+
+    The default search is the chart search for a model that has rules.
+    """
+    if features.is_hierarchical and settings.method == SearchSettings.method:
+        settings = replace(settings, method=CHART)
+    if features.is_hierarchical != (settings.method == CHART):
+        kind = "only the" if features.is_hierarchical else "no"
+        raise InputError(f"this model takes {kind} chart search. Leave --search out")
+    of_other_kind = "distortion_limit" if features.is_hierarchical else "span_limit"
+    if getattr(settings, of_other_kind) != getattr(SearchSettings, of_other_kind):
+        require_effect(settings, [of_other_kind])
+    return settings
 
 
 def lm_table(index: int) -> str:

@@ -100,7 +100,7 @@ class Manifest:
     @property
     def pairs_and_ngrams(self) -> tuple[int, int]:
         """The number of phrase pairs, and that of the n-grams in all language models."""
-        return self.rows("phrases"), sum(map(self.rows, self.features.lm_tables))
+        return self.rows(self.features.main_table), sum(map(self.rows, self.features.lm_tables))
 
     @property
     def identity(self) -> str:
@@ -117,7 +117,8 @@ class Manifest:
         content["features"] = self.features.stored()
         if not self.limits:
             del content["limits"]
-        version = FORMAT_VERSION if self.features.rewriting or self.features.factors else 3
+        is_plain = not (self.features.rewriting or self.features.factors)
+        version = 3 if is_plain and not self.features.is_hierarchical else FORMAT_VERSION
         if version == 3 and self.text.rules == 1 and not (self.limits or self.search.quantize):
             version = 2
             del content["style"]

@@ -54,6 +54,15 @@ SCHEMAS = {
             *((name, pa.float32()) for name in REORDERING_SCORES),
         ]
     ),
+    "rules": pa.schema(
+        [
+            *((name, _TEXT) for name in ("label", "source", "target")),
+            *((name, pa.float32()) for name in PHRASE_SCORES),
+            ("alignment", _TEXT),
+            *((name, pa.float64()) for name in ("count", "source_count", "target_count")),
+            ("sentences", pa.int64()),
+        ]
+    ),
     "lm": pa.schema(
         [
             ("n", pa.int8()),
@@ -108,7 +117,7 @@ def kind_of(table: str) -> str:
 def all_columns(table: str, present: Sequence[str]) -> list[str]:
     """List a table's fixed columns, and then any further scores `present`, if it takes any."""
     fixed = SCHEMAS[kind_of(table)].names
-    takes_scores = kind_of(table) in ("phrases", "generation")
+    takes_scores = kind_of(table) in ("phrases", "rules", "generation")
     return fixed + [name for name in present if takes_scores and name not in fixed]
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
 from smt_decoder.base.strings import Strings, as_strings, as_text_file
+from smt_decoder.features.glue import GLUE_FILE
 from smt_decoder.features.reordering import moses_reordering_file
 from smt_decoder.features.translation_model import moses_table_file
 from smt_decoder.files.locking import locked
@@ -25,8 +26,10 @@ from smt_decoder.model.factors import Mapping
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.reordering import reordering_columns
+from smt_decoder.model.rules import PLAIN_LABEL
 from smt_decoder.moses.arpa import arpa_lines, write_arpa
 from smt_decoder.moses.ini_writing import format_ini
+from smt_decoder.moses.rules import glue_grammar, side_for_moses
 from smt_decoder.moses.spelling import MosesSpelling
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.factors import require_factors
@@ -34,7 +37,8 @@ from smt_decoder.rewriting.splitting import JOINER
 
 _HEADING = "Exported by spark-smt"
 _EXPORTED_FILE = (
-    r"moses\.ini|input|(phrase-table|generation)\d*|reordering-table\.[\w-]+|lm\d*\.arpa"
+    r"moses\.ini|input|rule-table|glue-grammar|"
+    r"(phrase-table|generation)\d*|reordering-table\.[\w-]+|lm\d*\.arpa"
 )
 
 
@@ -132,6 +136,8 @@ def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> l
         notes.append("The table's source is split or reordered, as export --input does it.")
     if rewriting.split_target:
         notes.append(f"The table's target words are split. Join them at each {JOINER} yourself.")
+    if model.features.is_hierarchical:
+        notes.append("Moses counts <s> and </s> as words and as rules, so its scores are shifted.")
     if model.manifest.search.mbr:
         notes.append("Moses2 has no minimum Bayes risk selection, and Moses's differs: it is off.")
     factoring = model.features.factors
@@ -166,16 +172,24 @@ def _write_tables(
     """
     features = model.features
     first = features.mappings[0]
-    files = model.files("phrases")
+    files = model.files(first.table)
+    labels = {PLAIN_LABEL}
     with ExitStack() as stack:
         report = stack.enter_context(progress("Exporting phrases", len(files), "files"))
         phrases, *reordering_files = (
             stack.enter_context((draft / name).open("wb"))
-            for name in ("phrase-table", *map(moses_reordering_file, features.reordering))
+            for name in (moses_table_file(first), *map(moses_reordering_file, features.reordering))
         )
 
-        def write(rows: pa.Table, target: Strings, mark: float) -> None:
-            source = spelling.phrases(rows["source"], len(first.inputs))
+        def write(rows: pa.Table, spell_target: Callable[[Strings], Strings], mark: float) -> None:
+            if features.is_hierarchical:
+                label = as_strings(rows["label"].fill_null(PLAIN_LABEL))
+                labels.update(pc.unique(label).to_pylist())
+                source = side_for_moses(rows["source"], PLAIN_LABEL, spelling.phrases)
+                target = side_for_moses(rows["target"], label, spell_target)
+            else:
+                source = spelling.phrases(rows["source"], len(first.inputs))
+                target = spell_target(rows["target"])
             scores = _probabilities(rows, list(features.phrase_scores))
             if words is not None:
                 scores = _join(" ", scores, as_strings([f"{mark:.9g}"] * len(rows)))
@@ -193,14 +207,18 @@ def _write_tables(
                     stream.write(as_text_file(_join(" ||| ", source, key, scores)).data)
 
         for done, file in enumerate(files, 1):
-            rows = read_part(file, "phrases")
-            write(rows, spelling.target(rows["target"], first), 1)
+            rows = read_part(file, first.table)
+            write(rows, partial(spelling.target, mapping=first), 1)
             if words is not None:
                 words = words.filter(pc.invert(pc.is_in(words, as_strings(rows["source"]))))
             report(done)
         if words is not None and len(words := pc.unique(words)):
             columns = {name: pa.nulls(len(words), rows[name].type) for name in rows.column_names}
-            write(pa.table(columns | {"source": words}), spelling.copied(words), math.exp(-1))
+            copies = pa.table(columns | {"source": words, "target": words})
+            write(copies, spelling.copied, math.exp(-1))
+    if features.is_hierarchical:
+        glue = glue_grammar(sorted(labels), CLASSES in features.language_models)
+        (draft / GLUE_FILE).write_text(glue, "utf-8")
 
 
 def _write_mapping(

@@ -15,6 +15,7 @@ from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.manifest import MAX_SOURCE_WORDS, Manifest, Part, fingerprints
 from smt_decoder.model.publishing import new_model
+from smt_decoder.model.rules import as_words, gaps_among
 from smt_decoder.model.schema import SCHEMAS, UNKNOWN
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import ROWS_PER_PART, write_part, write_table
@@ -24,6 +25,7 @@ from smt_decoder.moses.tables import read_generation_table, read_phrase_table
 from smt_decoder.settings import TextSettings
 from smt_decoder.text.casing import preferred_forms
 from smt_decoder.text.factors import factors_of
+from smt_decoder.text.patterns import matching
 
 
 def import_moses(
@@ -34,7 +36,9 @@ def import_moses(
     target_lang: str | None = None,
     encoding: str | None = None,
 ) -> None:
-    """Import a phrase-based Moses system. Its words are kept as they are, escapes included.
+    """Import a phrase-based or hierarchical Moses system.
+
+    Its words are kept as they are, escapes included.
 
     Args:
         moses_ini: Names text phrase tables, ARPA files, and any reordering and generation tables.
@@ -132,6 +136,8 @@ class _Words:
                 self._counts["tokens"].append(_counted(written))
             if system.has_classes:
                 tokens = split_words(written).words
+                if system.features.is_hierarchical:  # whose gaps and labels have no class
+                    tokens = tokens.filter(~matching(tokens, r"^\[.*\]$"))
                 self._with_classes = pc.unique(pa.concat_arrays([self._with_classes, tokens]))
             spaces = pc.max(pc.count_substring(rows["source"], " ")).as_py()
             self.longest = max(self.longest, spaces + 1)
@@ -151,6 +157,9 @@ class _Words:
     def _count(self, side: str, rows: pa.Table, factors: tuple[int, ...]) -> None:
         if 0 in factors:
             counts = _counted(as_strings(rows[side]))
+            if self._system.features.is_hierarchical:
+                counts = counts.filter(gaps_among(counts["word"].combine_chunks())[0].is_null())
+                counts = counts.set_column(0, "word", as_words(counts["word"]))
             words = factors_of(as_strings(counts["word"]), len(factors))[factors.index(0)]
             self._counts[side].append(counts.set_column(0, "word", words))
 

@@ -1,4 +1,4 @@
-"""moses.ini: the files, weights and search settings of a phrase-based Moses system."""
+"""moses.ini: the files, weights and search settings of a Moses system."""
 
 import re
 from dataclasses import dataclass, replace
@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.features.penalties import UnknownWordPenalty
+from smt_decoder.features.glue import Glue
+from smt_decoder.features.penalties import PhrasePenalty, UnknownWordPenalty
 from smt_decoder.features.registry import phrase_features
 from smt_decoder.files.reading import read_lines
 from smt_decoder.model.factors import WORD, Factoring
@@ -16,13 +17,16 @@ from smt_decoder.model.reordering import PLAIN_REORDERING
 from smt_decoder.model.weights import parse_weights
 from smt_decoder.moses.ini_factors import SECTIONS, Numbered, factor_name, read_factoring
 from smt_decoder.moses.ini_features import Feature, of_kind, read_features
-from smt_decoder.settings import MAX_DISTORTION_LIMIT, SearchSettings
+from smt_decoder.moses.rules import glue_score
+from smt_decoder.searches import CHART
+from smt_decoder.settings import MAX_DISTORTION_LIMIT, SearchSettings, require_effect
 
 _TABLE_KINDS = ("TranslationModel", "GenerationModel")
 _SEARCH_SECTIONS = {
     "distortion-limit": ("distortion_limit", int),
     "stack": ("stack_size", int),
     "cube-pruning-pop-limit": ("pop_limit", int),
+    "max-chart-span": ("span_limit", int),
     "beam-threshold": ("beam_threshold", float),
 }
 _OTHER_SECTIONS = {
@@ -62,6 +66,7 @@ def read_moses_ini(path: Path, encoding: str | None = None, as_classes: bool = T
     """
     sections = _sections(path, encoding)
     declared = read_features(path, sections.pop("feature", []))
+    glue = _take_glue(path, sections, declared)
     factoring = read_factoring(path, {n: sections.pop(n, []) for n in SECTIONS}, declared)
     is_plain = factoring.is_direct and len(factoring.source) == len(factoring.paths) == 1
     has_classes = is_plain and as_classes and factoring.target[1:] == (factor_name(1),)
@@ -69,17 +74,29 @@ def read_moses_ini(path: Path, encoding: str | None = None, as_classes: bool = T
     names = [factor_name(lm.factors("factor")[0]) for lm in of_kind(declared, "LM")]
     table = declared["TranslationModel0"]
     reordering = of_kind(declared, "LexicalReordering")
-    # A system with no reordering table gets the plain model, empty.
+    has_factors = not (is_plain and set(factoring.target) <= set(units))
+    if glue and (has_factors or reordering or "Distortion0" in declared):
+        raise InputError(
+            f"{path}: rules with factors or reordering are not supported. Remove those"
+        )
+    # A phrase-based system with no reordering table gets the plain model, empty.
     features = Features(
         table.columns,
-        tuple(model.reordering for model in reordering) or (PLAIN_REORDERING,),
+        tuple(model.reordering for model in reordering) or (() if glue else (PLAIN_REORDERING,)),
         tuple(units.get(name, name) for name in names),
-        factors=Factoring() if is_plain and set(factoring.target) <= set(units) else factoring,
+        factors=factoring if has_factors else Factoring(),
+        is_hierarchical=bool(glue),
     )
     if reordering and any(one.mappings[0] and not one.back_off for one in factoring.paths):
         log.warning("%s: only paths that start in its first table get reordering scores", path)
-    weights = _weights(path, sections.pop("weight", []), declared, features)
+    weighted = declared | ({Glue.name: glue} if glue else {})
+    weights = _weights(path, sections.pop("weight", []), weighted, features)
     search = SearchSettings(table_limit=int(table.arguments.get("table-limit", 20)))
+    if glue:
+        # Moses counts a glue rule as a phrase too.
+        gluing = weights[Glue.name][0] * glue_score(_locate(path, glue), encoding)
+        weights[Glue.name] = [gluing + weights[PhrasePenalty.name][0]]
+        search = replace(search, method=CHART)
     return MosesSystem(
         features,
         [_locate(path, f) for kind in _TABLE_KINDS for f in of_kind(declared, kind)],
@@ -90,6 +107,27 @@ def read_moses_ini(path: Path, encoding: str | None = None, as_classes: bool = T
         _search_settings(path, sections, search),
         encoding,
     )
+
+
+def _take_glue(
+    path: Path, sections: dict[str, Numbered], declared: dict[str, Feature]
+) -> Feature | None:
+    """If the system is hierarchical, take out its glue grammar and what refers to that."""
+    if [line for _, line in sections.get("search-algorithm", [])] != ["3"]:
+        return None
+    glue = declared.pop("TranslationModel1", None)
+    mapping = [line for _, line in sections.pop("mapping", [])]
+    spans = sections.get("max-chart-span", [])
+    if not glue or glue.size != 1 or mapping != ["0 T 0", "1 T 1"] or len(spans) != 2:
+        raise InputError(
+            f"{path}: expected a rule table and then a glue grammar, each with its line under "
+            "[mapping] and [max-chart-span]. Mend those"
+        )
+    del sections["search-algorithm"], spans[1]
+    for name, usual in (("inputtype", "3"), ("non-terminals", "X")):
+        if [line for _, line in sections.get(name, [])] == [usual]:
+            del sections[name]
+    return glue
 
 
 def _reordering_table(ini: Path, model: Feature, table: Feature) -> ReorderingTable:
@@ -150,7 +188,8 @@ def _search_settings(
 ) -> SearchSettings:
     """Apply the sections that set the search to `search`, and refuse any unsupported one."""
     # With no limit stated, Moses reorders freely.
-    for name, lines in ({"distortion-limit": [(0, "-1")]} | sections).items():
+    unstated = {} if search.method == CHART else {"distortion-limit": [(0, "-1")]}
+    for name, lines in (unstated | sections).items():
         number = lines[0][0] if lines else 0
         text = " ".join(line for _, line in lines)
         if name in _SEARCH_SECTIONS:
@@ -161,6 +200,7 @@ def _search_settings(
                     value = MAX_DISTORTION_LIMIT
                     log.warning("%s: jumps will be limited to %d words", path, value)
                 search = replace(search, **{setting: value})
+                require_effect(search, [setting])
             except ValueError as error:
                 raise InputError(f"{path}, line {number}: {error}. Mend [{name}]") from None
         elif not re.fullmatch(_OTHER_SECTIONS.get(name, "(?!)"), text):

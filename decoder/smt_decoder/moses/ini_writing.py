@@ -4,8 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from smt_decoder.compiled.phrase_table import LOWEST_SCORE
+from smt_decoder.features.glue import GLUE_FILE, Glue
 from smt_decoder.features.interface import MosesFiles
-from smt_decoder.features.penalties import UnknownWordPenalty
+from smt_decoder.features.penalties import PhrasePenalty, UnknownWordPenalty
 from smt_decoder.features.registry import STATEFUL, phrase_features
 from smt_decoder.features.translation_model import FIRST_TABLE
 from smt_decoder.features.weights import model_weights
@@ -13,6 +14,7 @@ from smt_decoder.model.factors import DecodingPath
 from smt_decoder.model.features import CLASSES, Features
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
+from smt_decoder.settings import LONGEST_PIECE, SearchSettings
 
 # The kinds that Moses's training lists first, in its order.
 _FIRST_KINDS = ("UnknownWordPenalty", "WordPenalty", "PhrasePenalty", "PhraseDictionaryMemory")
@@ -31,6 +33,8 @@ def format_ini(
     if lists_copies:
         stored = replace(stored, phrase_scores=(*stored.phrase_scores, "copy"))
         weights[FIRST_TABLE] += (-LOWEST_SCORE * weights[UnknownWordPenalty.name][0],)
+    if stored.is_hierarchical:  # Moses counts a glue rule as a phrase too
+        weights[Glue.name] = (weights[Glue.name][0] - weights[PhrasePenalty.name][0],)
     has_classes = CLASSES in stored.language_models
     files = MosesFiles(place, lm_orders, search.table_limit, has_classes, stored.factors)
     lines = []
@@ -41,13 +45,12 @@ def format_ini(
         else:
             lacking.append(feature.name)
             del weights[feature.name]
-    lines.sort(key=_rank)
+    lines.sort(key=lambda line: (_rank(line), GLUE_FILE in line))
     sections = {
         "input-factors": "\n".join(map(str, files.source_numbers)),
         "output-factors": 0,
         **_path_sections(stored),
-        "distortion-limit": search.distortion_limit,
-        "search-algorithm": 1,
+        **_search_sections(stored, search),
         "cube-pruning-pop-limit": search.pop_limit,
         "stack": search.stack_size,
         "beam-threshold": search.beam_threshold,
@@ -57,7 +60,20 @@ def format_ini(
     return "".join(f"\n[{name}]\n{text}\n" for name, text in sections.items()), lacking
 
 
+def _search_sections(stored: Features, search: SearchSettings) -> dict[str, object]:
+    if not stored.is_hierarchical:
+        return {"distortion-limit": search.distortion_limit, "search-algorithm": 1}
+    return {
+        "non-terminals": "X",
+        "search-algorithm": 3,
+        "inputtype": 3,
+        "max-chart-span": f"{search.span_limit}\n{LONGEST_PIECE}",
+    }
+
+
 def _path_sections(stored: Features) -> dict[str, str]:
+    if stored.is_hierarchical:
+        return {"mapping": "0 T 0\n1 T 1"}
     kinds = ["G" if mapping.generates else "T" for mapping in stored.mappings]
     paths = stored.factors.paths or (DecodingPath((0,)),)
     steps = (

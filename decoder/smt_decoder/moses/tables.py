@@ -16,6 +16,7 @@ from smt_decoder.model.factors import Mapping
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.model.schema import all_columns, schema_of
 from smt_decoder.moses.ini import MosesSystem, ReorderingTable
+from smt_decoder.moses.rules import rules_from_moses
 from smt_decoder.text.factors import has_factors, projected_lines
 
 _COUNTS = ["target_count", "source_count", "count"]
@@ -35,19 +36,24 @@ def read_phrase_table(system: MosesSystem, number: int) -> Iterator[tuple[pa.Tab
         fields = _Fields(lines, len(scores), system.has_classes)
         if system.features.factors:
             _require_factors(lines, fields.source, fields.target, mapping)
-        counts = pc.extract_regex(fields.field(4), _COUNTS_PATTERN).flatten()
+        written = pc.extract_regex(fields.field(4), _COUNTS_PATTERN).flatten()
+        counts = [count.cast(pa.float64()) for count in written]
+        if not system.features.is_hierarchical:
+            counts = list(map(pc.round, counts))
         columns = {
             "source": fields.source,
             "target": fields.target,
             **dict(zip(scores, fields.scores.T, strict=True)),
             "alignment": fields.field(3),
-            **{n: pc.round(c.cast(pa.float64())) for n, c in zip(_COUNTS, counts, strict=True)},
+            **dict(zip(_COUNTS, counts, strict=True)),
         }
         for table in reordering:
             columns |= table.columns(fields)
-        names = all_columns("phrases", list(columns))
+        if system.features.is_hierarchical:
+            columns |= rules_from_moses(lines, fields.source, fields.target, fields.field(3))
+        names = all_columns(mapping.table, list(columns))
         rows = pa.table({name: columns.get(name, pa.nulls(len(lines.texts))) for name in names})
-        yield rows.cast(schema_of("phrases", names), safe=False), fields.written_target
+        yield rows.cast(schema_of(mapping.table, names), safe=False), fields.written_target
 
 
 def read_generation_table(system: MosesSystem, number: int) -> Iterator[pa.Table]:

@@ -16,6 +16,7 @@ from smt_decoder.inputs.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.assembling import Cutting, GraphBuilding, Joining, Keeping
 from smt_decoder.preprocessing.casing import CaseReading, Truecasing
+from smt_decoder.preprocessing.constituents import TreeFitting
 from smt_decoder.preprocessing.factors import FactorReading, Stemming
 from smt_decoder.preprocessing.numbers import NumberReading
 from smt_decoder.preprocessing.protecting import Protecting
@@ -131,6 +132,7 @@ class Preprocessor:
         max_words = self.speech.max_words
         self._steps = [*steps, Cutting(usual_longest if max_words is None else max_words)]
         rewriting = model.features.rewriting
+        self._steps.append(TreeFitting(rewriting.changes_source))
         if rewriting.changes_source:
             self._steps.append(SourceRewriting(model, self._source_vocabulary))
         if factoring.learns_source:

@@ -75,6 +75,7 @@ class Source:
         sentences: The bounds of the segments, and of the sentences inside them.
         cases: For each token of written text, its `Case`.
         graphs: For lattices, a graph for each piece.
+        constituents: [constituent, start or end], if the input has trees.
         terms: The spans whose translations are given.
         has_soft_glossary: Whether a glossary's terms are offered, even if none occurs here.
         kept_columns: For each column of a signature, 1 if translations must keep it.
@@ -101,6 +102,7 @@ class Source:
     sentences: Array = field(default_factory=_no_rows)
     cases: Array | None = None
     graphs: Graphs | None = None
+    constituents: Array | None = None
     terms: Terms | None = None
     has_soft_glossary: bool = False
     kept_columns: Array | None = None

@@ -22,6 +22,7 @@ from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import require_writable
 from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.inputs.interface import InputLike
+from smt_decoder.inputs.parsed import Parsed, read_trees
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import read_weight_lines, write_weights
@@ -74,6 +75,7 @@ def tune(
     corpus: Paths | None = None,
     columns: Sequence[str] | None = None,
     encoding: str | None = None,
+    source_trees: Paths | None = None,
     seed: int = 0,
     iterations: int = TuningSettings.iterations,
     optimizer: str | None = None,
@@ -99,6 +101,7 @@ def tune(
         corpus: Instead of both: TSV, CSV, `|||`, TMX, JSON Lines or Parquet files.
         columns: Their source and target columns, where the model's languages do not tell.
         encoding: Of those files that are not Unicode, such as "windows-1252".
+        source_trees: The source's parses, as for `read_trees`. Their feature is then tuned too.
         seed: The same seed gives the same weights, with any number of threads.
         iterations: The most rounds of optimising in a run; it ends sooner if nothing is gained.
         optimizer: "mira" or "mert". By default, the one that the model names.
@@ -130,6 +133,10 @@ def tune(
         text = lines = read_dev_set(source, reference, corpus, choice, encoding)
         held_out = HeldOut.of(lines, source, reference, corpus)
         warn_of(held_out.findings(folder.manifest.text))
+        if source_trees is not None:
+            text = Parsed(lines[0], read_trees(source_trees, encoding)), lines[1]
+    elif source_trees is not None:
+        raise InputError("--source-trees go only with text. Leave them out")
     elif corpus is None:
         text = source, read_references(reference, len(source), encoding)
         # Its items are no lines of a file, so a reference's lines stand for them.

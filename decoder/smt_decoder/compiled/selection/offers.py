@@ -11,6 +11,7 @@ from smt_decoder.base.arrays import Array, Ragged, concatenate, group_positions
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, split_words, to_numpy
 from smt_decoder.compiled.factors.composing import composer_of
+from smt_decoder.compiled.selection.rules import between_gaps
 from smt_decoder.compiled.selection.spans import SourceSpans
 from smt_decoder.compiled.target_tokens import TargetTokens
 from smt_decoder.model.folder import ModelFolder, Reader
@@ -18,6 +19,7 @@ from smt_decoder.preprocessing.source import Source
 
 # Positions count the tokens of the whole text; in lattices, the nodes. The end is excluded.
 SPAN = np.dtype([(name, np.int32) for name in ("line", "start", "end", "origin")])
+_MOST_RUNS = 32  # more than any n-gram has words
 
 
 class Offers(NamedTuple):
@@ -39,6 +41,8 @@ def offers_for(
     if not model.features.factors.is_direct:
         rows = rows[:0]
     target = TargetTokens(model)
+    if model.features.is_hierarchical:
+        return _of_rules(source, as_strings(rows["target"]), target)
     targets, words = split_words(as_strings(rows["target"]))
     phrase_count = int(spans.numbers.max(initial=-1)) + 1
     choices = group_positions(spans.phrases.find(hash_texts(rows["source"])), phrase_count)
@@ -67,6 +71,23 @@ def offers_for(
     term_words = terms.cased if terms else as_strings([])
     records = _span_records(source, np.vstack(places))
     return Offers(records, choices, targets, words, term_words, target)
+
+
+def _of_rules(source: Source, rule_targets: Strings, target: TargetTokens) -> Offers:
+    """Offer every run of words in the rules, and each copy and term, in every place of one line.
+
+    Rules nest, so their runs need not come from spans that are apart.
+    """
+    targets, words = split_words(pc.unique(between_gaps(rule_targets)[1]))
+    term_words = source.terms.cased if source.terms else as_strings([])
+    others = pa.concat_arrays([source.typed.words, term_words])
+    singles = Ragged(len(words) + np.arange(len(others)), np.arange(len(others) + 1))
+    targets = concatenate([targets, singles])
+    spans = np.zeros(_MOST_RUNS, SPAN)
+    spans["start"] = np.arange(_MOST_RUNS)
+    spans["end"] = spans["start"] + 1
+    choices = Ragged(np.arange(targets.size), np.array([0, targets.size]))
+    return Offers(spans, choices, targets, pa.concat_arrays([words, others]), term_words, target)
 
 
 def _single_words(

@@ -10,7 +10,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.compiled.selection.ngrams import select_ngrams
 from smt_decoder.compiled.selection.offers import offers_for, unit_hashes
 from smt_decoder.compiled.selection.piece_index import NO_LIMIT, PieceIndex, index_pieces
-from smt_decoder.compiled.selection.spans import SourceSpans, select_phrases, source_spans
+from smt_decoder.compiled.selection.spans import SourceSpans, source_spans, wanted_rows
 from smt_decoder.files.storage import Location
 from smt_decoder.model.folder import ModelFolder, Reader, read_part
 from smt_decoder.preprocessing.source import Source
@@ -51,16 +51,18 @@ def selected_rows(
     """Read what a text needs of some `columns` of the phrase table, and of the language models."""
     source = source.searched
     spans = source_spans(source, model, threads)
+    main = model.features.main_table
+    select, arrays = wanted_rows(source, spans, model)[main]
 
     def phrases_in(file: Location) -> pa.Table:
-        return select_phrases(read_part(file, "phrases", columns), [spans.phrases])[0]
+        return select(read_part(file, main, columns), [arrays])[0]
 
     def ngrams_in(index: PieceIndex, file: Location) -> pa.Table:
         return select_ngrams(read_part(file, "lm"), [index])[0]
 
     with ThreadPoolExecutor(threads) as pool:
-        selected = {"phrases": list(map(Reader.of, pool.map(phrases_in, model.files("phrases"))))}
-        indexes = piece_indexes(model, source, spans, selected["phrases"])
+        selected = {main: list(map(Reader.of, pool.map(phrases_in, model.files(main))))}
+        indexes = piece_indexes(model, source, spans, selected[main])
         for table in model.features.lm_tables:
             selected[table] = model.readers(table)
             if indexes:

@@ -1,5 +1,6 @@
 """The spans of a text that could be phrases, and the rows of the phrase table that they need."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.strings import hash_spans, hash_texts
 from smt_decoder.compiled.factors.composing import SourceFactors
 from smt_decoder.compiled.lattice_spans import find_spans, phrase_prefixes
+from smt_decoder.compiled.selection.rules import Occurrences, select_rules
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 
@@ -38,8 +40,17 @@ def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpan
     return SourceSpans(*index_keys(hashes), firsts, lasts)
 
 
-def mapped_phrases(source: Source, spans: SourceSpans, model: ModelFolder) -> dict[str, KeyIndex]:
-    """Return, for each phrase table, the hashes of the phrases that a text asks it for."""
+class Wanted(NamedTuple):
+    """What a text asks of one table. `select` takes its rows, and the `arrays` of several texts."""
+
+    select: Callable[[pa.Table, list[Sequence[Array]]], list[pa.Table]]
+    arrays: Sequence[Array]
+
+
+def wanted_rows(source: Source, spans: SourceSpans, model: ModelFolder) -> dict[str, Wanted]:
+    """Return what a text asks of each table of phrase pairs or of rules."""
+    if model.features.is_hierarchical:
+        return {"rules": Wanted(select_rules, Occurrences.of(*spans, source.bounds))}
     factoring = model.features.factors
     asked = {"phrases": spans.phrases}
     if factoring.composed_paths:
@@ -48,10 +59,10 @@ def mapped_phrases(source: Source, spans: SourceSpans, model: ModelFolder) -> di
         for mapping in factoring.mappings[factoring.is_direct :]:
             if not mapping.generates:
                 asked[mapping.table] = index_keys(factors.keys(phrases, mapping.inputs))[0]
-    return asked
+    return {table: Wanted(_select_phrases, index) for table, index in asked.items()}
 
 
-def select_phrases(rows: pa.Table, needed: list[KeyIndex]) -> list[pa.Table]:
+def _select_phrases(rows: pa.Table, texts: list[Sequence[Array]]) -> list[pa.Table]:
     """Return, for the phrases of each text, the rows that have one of them as their source."""
     hashes = hash_texts(rows["source"])
-    return [rows.filter(phrases.find(hashes) >= 0) for phrases in needed]
+    return [rows.filter(KeyIndex(*phrases).find(hashes) >= 0) for phrases in texts]

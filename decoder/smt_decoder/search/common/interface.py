@@ -47,6 +47,7 @@ class Decoder(ABC):
         """Return an n-best list for each line."""
         is_needed = {
             Ability.LATTICES: source.graphs,
+            Ability.TREES: source.constituents is not None,
             Ability.FORCING: request.forced,
             Ability.GRAPHS: request.graph_size,
         }

@@ -12,6 +12,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, mix
 from smt_decoder.base.heap import new_heap, pop, push
 from smt_decoder.base.jit import inline, kernel, routine
+from smt_decoder.model.rules import MOST_GAPS
 from smt_decoder.search.common.stacks import NONE
 
 _PATH = np.dtype(
@@ -24,6 +25,13 @@ _PATH = np.dtype(
     align=True,
 )
 STEP = np.dtype([(name, np.int32) for name in ("start", "end", "span", "row", "word_count")])
+# A run of target words between a rule's gaps. The span is the whole rule's, and gaps count from it.
+RULE_STEP = np.dtype(
+    [
+        *((name, np.int32) for name in (*STEP.names, "label", "first_symbol", "is_last")),  # type: ignore[misc]
+        *((name, np.int32, MOST_GAPS) for name in ("gap_starts", "gap_lengths")),
+    ]
+)
 
 
 class Derivations(NamedTuple):

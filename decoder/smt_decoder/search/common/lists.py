@@ -32,6 +32,8 @@ class NBestLists(NamedTuple):
     sources: Sentences | None = None  # of the user's lattice: the tokens of those edges
     origins: Ragged | None = None  # for each source position of `steps`, the user's, if it differs
     graphs: Sequence[Graphs] = ()  # each sentence's search graph, if they were wanted
+    trees: Ragged | None = None  # of a chart: the steps, with those that have no words
+    labels: Strings | None = None  # by the numbers in those
 
     @property
     def lines(self) -> Array:
@@ -49,6 +51,7 @@ class NBestLists(NamedTuple):
             offsets=np.arange(len(entries) + 1),
             paths=None,
             sources=None,
+            trees=None,
             origins=self.origins and self.origins.take(entries),
         )
 

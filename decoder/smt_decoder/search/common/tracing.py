@@ -5,9 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of, ranges
-from smt_decoder.base.strings import Strings, split_words, to_numpy
+from smt_decoder.base.strings import Strings, as_strings, join_words, split_words, to_numpy
 from smt_decoder.compiled.phrase_table import COPY
+from smt_decoder.search.common.k_best import RULE_STEP
 from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.text.trees import escaped
 
 
 def segments(lists: NBestLists) -> Ragged:
@@ -39,6 +41,54 @@ def word_links(lists: NBestLists) -> Ragged:
     return links.filter(is_first)
 
 
+def derivations(lists: NBestLists) -> Strings | None:
+    """Return each entry of a chart's lists as a tree, such as `(S (X:0-2 do not (X:1-1 want)))`.
+
+    A rule has its label, its first and last source position, and its target words and gaps.
+    """
+    if lists.trees is None or lists.labels is None:
+        return None
+    steps = lists.trees.values
+    starts, ends = segments(lists._replace(steps=lists.trees)).values[:, :2].T
+    ids, words = lists.translations
+    runs = Ragged(np.arange(len(ids.values), dtype=np.int32), offsets_of(steps["word_count"]))
+    texts = join_words(runs, escaped(words.take(ids.values)))
+    labels = escaped(lists.labels).take(steps["label"])
+    first, last = (as_strings(pa.array(positions)) for positions in (starts, ends - 1))
+    opening = _concatenated(" (", labels, ":", first, "-", last)
+    pieces = _concatenated(
+        _where(steps["first_symbol"] == 0, opening),
+        _where(steps["word_count"] > 0, _concatenated(" ", texts)),
+        _where(steps["is_last"] != 0, ")"),
+    )
+    rows = pa.LargeListArray.from_arrays(lists.trees.offsets, pieces)
+    return _concatenated("(S", pc.binary_join(rows, _scalar("")), ")")
+
+
+def _scalar(text: Strings | str) -> Strings:
+    return as_strings([text])[0] if isinstance(text, str) else text
+
+
+def _concatenated(*columns: Strings | str) -> Strings:
+    return pc.binary_join_element_wise(*map(_scalar, columns), _scalar(""))
+
+
+def _where(flags: Array, texts: Strings | str) -> Strings:
+    return pc.if_else(flags, _scalar(texts), _scalar(""))
+
+
+def _around_gaps(links: Array, steps: Array) -> Array:
+    """Turn links between a rule's symbols into those of the step that each belongs to.
+
+    A link of an earlier step's words gets a target past any end, as that of a later one has.
+    """
+    sources = links[:, 0].copy()
+    for starts, lengths in zip(steps["gap_starts"].T, steps["gap_lengths"].T, strict=True):
+        sources += (sources > starts) * (lengths - 1)
+    targets = links[:, 1] - steps["first_symbol"]
+    return np.column_stack([sources, np.where(targets >= 0, targets, steps["word_count"])])
+
+
 def _searched_spans(steps: Ragged) -> Ragged:
     words = offsets_of(steps.values["word_count"])
     before = np.repeat(words[steps.offsets[:-1]], steps.lengths)
@@ -59,6 +109,9 @@ def _searched_links(steps: Ragged, inner_links: Strings) -> Ragged:
     parsed = pc.extract_regex(distinct, r"^(?P<source>\d{1,4})-(?P<target>-1|\d{1,4})$").flatten()
     inner: Array = np.column_stack([to_numpy(p.fill_null("9999").cast(pa.int64())) for p in parsed])
     owners = ids.row_of_each_value()
-    links = inner[ids.values] + spans[owners, ::2]
+    inner = inner[ids.values]
+    if steps.values.dtype == RULE_STEP:
+        inner = _around_gaps(inner, steps.values[owners])
+    links = inner + spans[owners, ::2]
     inside = ((links >= 0) & (links < spans[owners, 1::2])).all(axis=1)
     return Ragged(links[inside], offsets_of(inside)[ids.offsets[steps.offsets]])

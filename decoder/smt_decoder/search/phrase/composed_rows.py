@@ -66,4 +66,5 @@ def _joined(direct: PhraseRows, rows: Array, composed: Composed, ids: Array) -> 
         ),
         reordering=np.vstack([direct.reordering[rows], added.reordering]),
         lm_estimates=np.pad(direct.lm_estimates[rows], ((0, targets.size), (0, 0))),
+        labels=np.zeros(len(rows) + targets.size, np.int32),
     )

@@ -4,12 +4,13 @@ import threading
 from functools import cache, partial
 
 from smt_decoder.compiled.tables import load_tables, load_tables_for
+from smt_decoder.features.constituents import Constituents
 from smt_decoder.features.feature_set import Weights
 from smt_decoder.features.glossary import SoftGlossary
-from smt_decoder.features.interface import Feature, StatefulFeature
+from smt_decoder.features.interface import StatefulFeature
 from smt_decoder.features.lattice import LatticePath
 from smt_decoder.features.scoring import new_scoring
-from smt_decoder.features.weights import model_weights
+from smt_decoder.features.weights import weights_with
 from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
@@ -32,7 +33,7 @@ class PhraseDecoder(Decoder):
         self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
     ) -> None:
         super().__init__(model, settings, threads, only_for)
-        self._weights_with = cache(partial(_weights_with, model))
+        self._weights_with = cache(partial(weights_with, model))
         self._weights_with(())  # refuses a bad weights.txt before the tables are compiled
         self._kept = threading.local()
         if only_for:
@@ -41,7 +42,11 @@ class PhraseDecoder(Decoder):
             self._tables = load_tables(model, threads, settings.quantize)
 
     def weights(self, source: Source) -> Weights:
-        is_needed = {SoftGlossary: source.has_soft_glossary, LatticePath: source.graphs}
+        is_needed = {
+            SoftGlossary: source.has_soft_glossary,
+            LatticePath: source.graphs,
+            Constituents: source.constituents is not None,
+        }
         return self._weights_with(tuple(filter(is_needed.get, is_needed)))
 
     def _decode(self, source: Source, request: Request) -> NBestLists:
@@ -111,7 +116,3 @@ class PhraseDecoder(Decoder):
             batch.lists.links,
         )
         return pieces.completed(lists._replace(graphs=[graphs[line] for line in sorted(graphs)]))
-
-
-def _weights_with(model: ModelFolder, kinds: tuple[type[Feature], ...]) -> Weights:
-    return model_weights(model, [kind() for kind in kinds])

@@ -85,12 +85,14 @@ def collect_options(
     sources: Array,
     copies: Array,
     lm_copies: Array,
+    span_scores: Array,
     distortion_limit: int,
 ) -> Options:
     """Collect and score the options of a sentence, and estimate its future costs.
 
     `sources[start, length - 1]` is a span's list in `best`, or -1. A word with no translation of
-    its own is copied, under its numbers in `copies` and `lm_copies`.
+    its own is copied, under its numbers in `copies` and `lm_copies`. `span_scores`, unless it is
+    empty, has what any option gets for its span.
     """
     words, longest = sources.shape
     future = FutureScores(np.empty((words + 1, distortion_limit + 1)), np.empty(words + 1))
@@ -115,6 +117,9 @@ def collect_options(
         for option in items[offsets[span] : count]:
             option.start = option.first_node = option.span = start
             option.end = option.last_node = end
+            if len(span_scores):
+                option.score += span_scores[start, extra]
+                option.estimate += span_scores[start, extra]
             best_of_span[start, extra] = max(best_of_span[start, extra], option.estimate)
         offsets[span + 1] = count
     fill_future_scores(future, best_of_span)

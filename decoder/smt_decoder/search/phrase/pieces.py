@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences, hash_spans, hash_texts
 from smt_decoder.compiled.tables import Tables
+from smt_decoder.features.constituents import SpanValues
 from smt_decoder.features.feature_set import Weights
 from smt_decoder.features.scoring import Weighting, weighting_of
 from smt_decoder.preprocessing.source import Source
@@ -92,12 +93,13 @@ class LinePieces(Pieces):
             tables,
             source,
             hashes,
-            partial(_sums_from_each_token, hashes.shape[1]),
+            partial(sums_from_each_token, hashes.shape[1]),
             term_spans,
             self.weighting,
             settings.table_limit,
         )
         self.longest = hashes.shape[1]
+        self._spans = SpanValues(source, weights, self.longest)
         line_starts = source.typed.ids.offsets
         self.offsets = source.pieces
         self._bounds = source.bounds
@@ -125,6 +127,7 @@ class LinePieces(Pieces):
             sources,
             batch.copies[tokens],
             batch.lm_copies[tokens],
+            self._spans.scores[tokens],
             self._distortion_limit,
         )
         is_mark = self._is_mark[tokens]
@@ -135,8 +138,12 @@ class LinePieces(Pieces):
             goal = search.best(options, walls, self._zones.table(tokens.start, tokens.stop))
         return Searched(options, goal, self._firsts[piece])
 
+    def completed(self, lists: NBestLists) -> NBestLists:
+        self._spans.add_to(lists.features, lists.lines, lists.steps)
+        return lists
 
-def _sums_from_each_token(longest: int, values: Array) -> Array:
+
+def sums_from_each_token(longest: int, values: Array) -> Array:
     """Return [start, length - 1, column]: the sums of the tokens' values over each span."""
     sums = np.cumsum(np.pad(values, ((1, longest), (0, 0))), axis=0)
     ends = np.lib.stride_tricks.sliding_window_view(sums[1:], longest, axis=0)[: len(values)]

@@ -25,6 +25,13 @@ _WEIGHT_NORM = 4.2
 _NOTHING = np.zeros(0, np.int64)
 
 
+def margin_of(settings: SearchSettings, weights: Array) -> float:
+    """Return the beam threshold as a difference of scores."""
+    if not settings.beam_threshold:
+        return math.inf
+    return -math.log(settings.beam_threshold) * float(np.abs(weights[TUNED]).sum()) / _WEIGHT_NORM
+
+
 class PhraseSearch:
     """One thread's search. It keeps its arrays from one sentence and batch to the next."""
 
@@ -40,14 +47,10 @@ class PhraseSearch:
         self.scoring = scoring
         self._wanted = wanted
         constraint = CONSTRAINTS.index(settings.constraint)
-        margin = math.inf
-        if settings.beam_threshold:
-            norm = float(np.abs(scoring.weighting.weights[TUNED]).sum())
-            margin = -math.log(settings.beam_threshold) * norm / _WEIGHT_NORM
         self._beam = Beam(
             settings.pop_limit,
             settings.stack_size,
-            margin,
+            margin_of(settings, scoring.weighting.weights),
             Rules(
                 settings.distortion_limit, constraint, settings.constraint_size, NO_WALLS, NO_ZONES
             ),

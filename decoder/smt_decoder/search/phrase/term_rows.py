@@ -79,6 +79,7 @@ def gathered(lists: Lists, width: int) -> Lists:
         table.reordering.take(rows, axis=0),
         table.events,
         table.lm_estimates[rows],
+        table.labels[rows],
     )
     return Lists(
         chosen_rows,
@@ -155,6 +156,7 @@ def with_terms(
         np.concatenate([old_rows.reordering, new_rows.reordering]),
         old_rows.events,
         np.concatenate([old_rows.lm_estimates, new_rows.lm_estimates]),
+        np.concatenate([old_rows.labels, new_rows.labels]),
     )
     source_lengths = np.repeat(spans.lengths, np.diff(rewritten.first_rows))
     links = _links(tables.phrases.links, rewritten, source_lengths)
@@ -199,7 +201,11 @@ def _rows(
         rewritten.words.with_values(lm_numbers[rewritten.words.values]) for lm_numbers in lm_words
     )
     estimates = np.column_stack([score_phrases(tables.lm, ids) for ids in numbered])
-    return PhraseRows(rewritten.words, lm_words, scores, reordering, table.events, estimates)
+    labels = np.zeros(len(origins), np.int32)
+    labels[~is_alone] = table.labels[origins[~is_alone]]
+    return PhraseRows(
+        rewritten.words, lm_words, scores, reordering, table.events, estimates, labels
+    )
 
 
 def _links(table_links: Strings, rewritten: _Rewritten, source_lengths: Array) -> Strings:

@@ -1,0 +1,36 @@
+"""The step that fits a parser's trees to the source's tokens."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.preprocessing.steps import Step
+from smt_decoder.text.trees import fit_to_tokens
+
+
+@dataclass(frozen=True)
+class TreeFitting(Step):
+    """Fills in a source's `constituents`, if its input has trees."""
+
+    is_rewritten: bool  # whether the model goes on to change the tokens
+
+    def apply(self, source: Source) -> Source:
+        if not (trees := source.chunks.trees):
+            return source
+        if self.is_rewritten:
+            raise InputError("the model rewrites its source, so no tree fits it. Leave them out")
+        rows, fits = fit_to_tokens(trees, source.typed)
+        unfit = np.flatnonzero(~fits & (trees.leaves.ids.lengths > 0))
+        if len(unfit):
+            problem = (
+                f"{len(unfit):,} of {len(fits):,} trees have other words than their lines, "
+                f"such as that of {source.lines[unfit[0]][:40]!r}"
+            )
+            if 2 * len(unfit) > len(fits):
+                raise InputError(f"{problem}. Give a tree for each line, in the same order")
+            log.warning("%s. They are not used", problem)
+        line_starts = source.typed.ids.offsets[rows.row_of_each_value()]
+        return replace(source, constituents=rows.values[:, :2] + line_starts[:, None])

@@ -1,0 +1,1 @@
+"""The chart search of hierarchical models."""

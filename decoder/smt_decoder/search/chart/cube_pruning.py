@@ -1,0 +1,243 @@
+"""Fill one cell of the chart with its best hypotheses, by cube pruning (Chiang 2007).
+
+A candidate enters the queue on a guess, and costs look-ups in the language models only if it
+reaches the top.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.hashing import SEED, mix
+from smt_decoder.base.heap import pop, push, replace_top, top
+from smt_decoder.base.jit import inline, routine
+from smt_decoder.compiled.phrase_table import COPY
+from smt_decoder.model.rules import MOST_GAPS
+from smt_decoder.search.chart.chart import GLUE, Beam, Chart
+from smt_decoder.search.chart.lm_states import add_translation, add_word, hash_state, start_empty
+from smt_decoder.search.chart.rules import Rules
+from smt_decoder.search.common.stacks import NONE
+
+NO_NODES = (NONE, NONE + 1)  # the run of a gap that the rules do not have
+Run = tuple[int, int]
+
+
+@inline
+def begin_cell(chart: Chart) -> None:
+    sizes = chart.sizes[0]
+    sizes.cubes = sizes.candidates = sizes.queued = sizes.groups = 0
+
+
+@inline
+def add_cube(
+    chart: Chart, rules: Rules, listed: Run, first: Run, second: Run, is_zone: int
+) -> bool:
+    """Queue the corner of a cube. Tell whether there was room."""
+    sizes = chart.sizes[0]
+    if sizes.cubes == len(chart.cubes):
+        return False
+    cube = chart.cubes[sizes.cubes]
+    cube.rule_end = listed[1]
+    cube.first, cube.first_end = first
+    cube.second, cube.second_end = second
+    cube.is_zone = is_zone
+    guess = rules.estimates[listed[0]] + _score_of(chart, first[0]) + _score_of(chart, second[0])
+    _queue(chart, sizes.cubes, listed[0], first[0], second[0], guess)
+    sizes.cubes += 1
+    return True
+
+
+@inline
+def _score_of(chart: Chart, node: int) -> float:
+    return 0.0 if node == NONE else chart.nodes[node].score
+
+
+@inline
+def _queue(chart: Chart, cube: int, rule: int, first: int, second: int, guess: float) -> None:
+    sizes = chart.sizes[0]
+    candidate = chart.candidates[sizes.candidates]
+    candidate.score = guess
+    candidate.cube = cube
+    candidate.rule = rule
+    candidate.first = first
+    candidate.second = second
+    candidate.is_scored = False
+    sizes.queued = push(chart.queue, sizes.queued, guess, sizes.candidates)
+    sizes.candidates += 1
+
+
+@routine
+def fill_cell(
+    chart: Chart, rules: Rules, beam: Beam, span: Run, lm_copy: Array, bonus: float, cell: Array
+) -> bool:
+    """Turn the best candidates of the cubes into the cell's nodes. Tell whether there was room.
+
+    `lm_copy` numbers the span's first word, and `bonus` is what any rule gets for this span.
+    """
+    sizes = chart.sizes[0]
+    best = -np.inf
+    pops = 0
+    while sizes.queued > 0 and pops < beam.pop_limit:
+        number = top(chart.queue)[0]
+        candidate = chart.candidates[number]
+        if candidate.score < best - beam.margin * (1 - pops / beam.pop_limit):
+            break
+        if not candidate.is_scored:
+            _score(chart, rules, number, lm_copy)
+            replace_top(chart.queue, sizes.queued, candidate.score, number)
+            continue
+        if pops == len(chart.groups) or sizes.edges == len(chart.edges):
+            return False
+        sizes.queued = pop(chart.queue, sizes.queued)[1]
+        pops += 1
+        if not chart.cubes[candidate.cube].is_zone or _ends_in_words(rules, candidate.rule):
+            best = max(best, candidate.score)
+            _recombine(chart, number, span, bonus, beam.keeps_alternatives)
+        _queue_neighbours(chart, rules, candidate)
+    return _keep_best(chart, beam.stack_size, cell)
+
+
+@inline
+def _score(chart: Chart, rules: Rules, number: int, lm_copy: Array) -> None:
+    """Put the candidate's translation together for each language model."""
+    candidate = chart.candidates[number]
+    rule = candidate.rule
+    models = rules.models
+    table = rules.table
+    score = (
+        rules.scores[rule] + _score_of(chart, candidate.first) + _score_of(chart, candidate.second)
+    )
+    row = rules.rows[rule] if rule >= 0 else rule
+    candidate.label = table.labels[row] if row >= 0 else 0
+    for model in range(len(models.depths)):
+        state = chart.candidate_states[number, model]
+        start_empty(models, model, state)
+        change = 0.0
+        if row == COPY:
+            change = add_word(models, model, state, lm_copy[model])
+        elif row == GLUE:
+            for slot in range(len(state)):
+                state[slot] = chart.states[candidate.first, model, slot]
+            change = add_translation(models, model, state, chart.states[candidate.second, model])
+        else:
+            for position in range(table.words.offsets[row], table.words.offsets[row + 1]):
+                word = table.words.values[position]
+                if word < MOST_GAPS:
+                    child = candidate.second if word else candidate.first
+                    change += add_translation(models, model, state, chart.states[child, model])
+                else:
+                    change += add_word(models, model, state, table.lm_words[model, word])
+        score += rules.lm_weights[model] * change
+    candidate.score = score
+    candidate.is_scored = True
+
+
+@inline
+def _ends_in_words(rules: Rules, rule: int) -> bool:
+    """Tell whether neither end of a rule's target is a gap, so that a zone's marks stay outside."""
+    words = rules.table.words
+    start, end = words.offsets[rules.rows[rule]], words.offsets[rules.rows[rule] + 1]
+    return min(words.values[start], words.values[end - 1]) >= MOST_GAPS
+
+
+@inline
+def _queue_neighbours(chart: Chart, rules: Rules, candidate: Any) -> None:
+    """Only from the start of the later axes is an earlier one advanced, so none repeats."""
+    cube = chart.cubes[candidate.cube]
+    rule, first, second = candidate.rule, candidate.first, candidate.second
+    if second + 1 < cube.second_end:
+        guess = candidate.score + chart.nodes[second + 1].score - chart.nodes[second].score
+        _queue(chart, candidate.cube, rule, first, second + 1, guess)
+    if second == cube.second and first + 1 < cube.first_end:
+        guess = candidate.score + chart.nodes[first + 1].score - chart.nodes[first].score
+        _queue(chart, candidate.cube, rule, first + 1, second, guess)
+    if second == cube.second and first == cube.first and rule + 1 < cube.rule_end:
+        guess = rules.estimates[rule + 1] + _score_of(chart, first) + _score_of(chart, second)
+        _queue(chart, candidate.cube, rule + 1, first, second, guess)
+
+
+@inline
+def _recombine(
+    chart: Chart, number: int, span: Run, bonus: float, keeps_alternatives: bool
+) -> None:
+    """Make the candidate an edge of the group that has its label and its states."""
+    sizes = chart.sizes[0]
+    candidate = chart.candidates[number]
+    key = mix(SEED, candidate.label)
+    for model in range(chart.candidate_states.shape[1]):
+        key = hash_state(key, chart.candidate_states[number, model])
+    slot = mix(key, 0) & (len(chart.group_slots) - 1)
+    while chart.group_slots[slot] and chart.groups[chart.group_slots[slot] - 1].key != key:
+        slot = (slot + 1) & (len(chart.group_slots) - 1)
+    if chart.group_slots[slot] == 0:
+        group = chart.groups[sizes.groups]
+        group.key = key
+        group.candidate = number
+        group.edge = NONE
+        chart.ranks[sizes.groups] = slot
+        sizes.groups += 1
+        chart.group_slots[slot] = sizes.groups
+    group = chart.groups[chart.group_slots[slot] - 1]
+    edge = chart.edges[sizes.edges]
+    edge.score = candidate.score + bonus
+    edge.rule = candidate.rule
+    edge.first = candidate.first
+    edge.second = candidate.second
+    edge.start, edge.end = span
+    group.edge = add_edge(chart, group.edge, keeps_alternatives)
+
+
+@inline
+def add_edge(chart: Chart, best: int, keeps_alternatives: bool) -> int:
+    """Sort the edge that was just written into a node's list. Return the list's new start."""
+    sizes = chart.sizes[0]
+    new = sizes.edges
+    edge = chart.edges[new]
+    if best == NONE or edge.score > chart.edges[best].score:
+        edge.next = best if keeps_alternatives else NONE
+        sizes.edges += 1
+        return new
+    if keeps_alternatives:
+        better = chart.edges[best]
+        while better.next != NONE and chart.edges[better.next].score >= edge.score:
+            better = chart.edges[better.next]
+        edge.next = better.next
+        better.next = new
+        sizes.edges += 1
+    return best
+
+
+@inline
+def _keep_best(chart: Chart, stack_size: int, cell: Array) -> bool:
+    """Make nodes of the best groups, in the order of a cell."""
+    sizes = chart.sizes[0]
+    queued = 0
+    for number in range(sizes.groups):
+        chart.group_slots[chart.ranks[number]] = 0
+        queued = push(chart.queue, queued, chart.edges[chart.groups[number].edge].score, number)
+    count = min(queued, stack_size)
+    if sizes.nodes + count > len(chart.nodes):
+        return False
+    for rank in range(count):
+        chart.ranks[rank], queued = pop(chart.queue, queued)
+    queued = 0
+    for rank in range(count):
+        label = chart.candidates[chart.groups[chart.ranks[rank]].candidate].label
+        queued = push(chart.queue, queued, -label, rank)
+    cell[0] = sizes.nodes
+    for _ in range(count):
+        rank, queued = pop(chart.queue, queued)
+        group = chart.groups[chart.ranks[rank]]
+        node = chart.nodes[sizes.nodes]
+        node.score = chart.edges[group.edge].score
+        node.label = chart.candidates[group.candidate].label
+        node.edge = group.edge
+        for model in range(chart.states.shape[1]):
+            for slot in range(chart.states.shape[2]):
+                chart.states[sizes.nodes, model, slot] = chart.candidate_states[
+                    group.candidate, model, slot
+                ]
+        sizes.nodes += 1
+    cell[1] = sizes.nodes
+    return True

@@ -1,0 +1,133 @@
+"""The chart decoder: it parses many lines on threads that share the tables."""
+
+import threading
+from functools import cache, partial
+from typing import cast
+
+from smt_decoder.base.errors import InputError
+from smt_decoder.compiled.grammar import Grammar
+from smt_decoder.compiled.tables import load_tables, load_tables_for
+from smt_decoder.features.constituents import Constituents, SpanValues
+from smt_decoder.features.feature_set import Weights
+from smt_decoder.features.glossary import SoftGlossary
+from smt_decoder.features.interface import StatefulFeature
+from smt_decoder.features.weights import weights_with
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.search.chart.chart import Beam, Chart, new_chart
+from smt_decoder.search.chart.derivations import best_derivations
+from smt_decoder.search.chart.parsing import Sentence, parse
+from smt_decoder.search.chart.rules import Rules, find_rules
+from smt_decoder.search.common.interface import Decoder, Request
+from smt_decoder.search.common.joining import joined
+from smt_decoder.search.common.k_best import Derivations
+from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
+from smt_decoder.search.common.stacks import NO_ROOM
+from smt_decoder.search.phrase.searches import margin_of
+from smt_decoder.settings import SearchSettings
+
+_MOST_NODES = 200_000_000
+_FIRST_ROOM = 8
+
+
+class ChartDecoder(Decoder):
+    """The decoder of hierarchical models."""
+
+    def __init__(
+        self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
+    ) -> None:
+        super().__init__(model, settings, threads, only_for)
+        self._weights_with = cache(partial(weights_with, model))
+        for feature in self._weights_with(()).features:
+            if isinstance(feature, StatefulFeature):
+                raise InputError(f"the chart search lacks {feature.name}. Take it off weights.txt")
+        if only_for:
+            self._tables = load_tables_for(model, only_for, threads, settings.quantize)
+        else:
+            self._tables = load_tables(model, threads, settings.quantize)
+
+    def weights(self, source: Source) -> Weights:
+        is_needed = {
+            SoftGlossary: source.has_soft_glossary,
+            Constituents: source.constituents is not None,
+        }
+        return self._weights_with(tuple(filter(is_needed.get, is_needed)))
+
+    def _decode(self, source: Source, request: Request) -> NBestLists:
+        settings = self._settings
+        grammar = cast(Grammar, self._tables.grammar)
+        rules, batch, tokens, phrases = find_rules(
+            self._tables, grammar, source, request.weights, settings
+        )
+        longest = max(settings.span_limit, phrases.shape[1])
+        spans = SpanValues(source, request.weights, longest)
+        wanted, tries = list_size(settings, request.nbest, request.distinct)
+        margin = margin_of(settings, request.weights.values)
+        beam = Beam(settings.pop_limit, settings.stack_size, margin, keeps_alternatives=wanted > 1)
+        parser = _Parser(rules, beam, longest)
+
+        def decode_line(line: int) -> Derivations:
+            lists = []
+            for piece in range(source.pieces[line], source.pieces[line + 1]):
+                start, end = source.bounds[piece : piece + 2]
+                sentence = Sentence(
+                    tokens[start : end + 1],
+                    phrases[start:end],
+                    batch.copies[start:end],
+                    batch.lm_copies[start:end],
+                    spans.scores[start:end],
+                )
+                goal = parser.parse(sentence)
+                derivations = best_derivations(parser.chart, goal, rules, sentence, wanted, tries)
+                for field in ("start", "end", "span"):
+                    derivations.steps.values[field] += start - source.typed.ids.offsets[line]
+                lists.append(derivations)
+            derivations = joined(lists, wanted)
+            return least_risky_first(derivations, request.nbest, settings, request.weights.values)
+
+        lists = map_sentences(
+            decode_line,
+            len(source.pieces) - 1,
+            self._threads,
+            request.report,
+            batch.words,
+            batch.shown,
+            batch.lists.links,
+        )
+        steps = lists.steps
+        spans.add_to(lists.features, lists.lines, steps.filter(steps.values["is_last"] != 0))
+        with_words = steps.filter(steps.values["word_count"] > 0)
+        return lists._replace(steps=with_words, trees=steps, labels=grammar.labels)
+
+
+class _Parser(threading.local):
+    """Each thread's chart, which grows whenever a sentence needs it to."""
+
+    chart: Chart
+
+    def __init__(self, rules: Rules, beam: Beam, longest: int) -> None:
+        self._rules = rules
+        self._beam = beam
+        self._longest = longest
+        self._words = -1
+        self._room = _FIRST_ROOM
+
+    def parse(self, sentence: Sentence) -> int:
+        """Return the node of the whole translation."""
+        words = len(sentence.copies)
+        if words > self._words:
+            self._words = words + words // 2
+            self._allocate()
+        while (goal := parse(self.chart, self._rules, self._beam, sentence)) == NO_ROOM:
+            if len(self.chart.nodes) > _MOST_NODES:
+                raise InputError(
+                    f"a line of {words} words needs too many hypotheses. Lower --pop-limit"
+                )
+            self._room *= 2
+            self._allocate()
+        return goal
+
+    def _allocate(self) -> None:
+        self.chart = new_chart(
+            self._rules.models, self._beam, self._words, self._longest, self._room
+        )

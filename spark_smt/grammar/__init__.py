@@ -1,0 +1,1 @@
+"""The rules of a hierarchical model: extracting, labelling, counting and scoring them."""

@@ -1,0 +1,58 @@
+"""The columns of the table `rules`."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.strings import Strings, as_strings, join_words
+from smt_decoder.model.rules import as_terminals
+from spark_smt.cluster.rows import words_of_rows
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.grammar.labels import label_names
+from spark_smt.grammar.rows import HEAD, column, side_length
+from spark_smt.phrases.columns import PairCounts, format_inner_links, scored_columns
+from spark_smt.settings import TrainingSettings
+
+
+def as_table(
+    rows: Array,
+    counts: PairCounts,
+    settings: TrainingSettings,
+    corpus: Corpus,
+    categories: list[str],
+) -> pa.Table:
+    """Return rules with their symbols spelled out, and with all their scores."""
+    longest = side_length(rows)
+    labels, swaps = np.divmod(column(rows, HEAD), 2)
+    columns = {
+        "label": label_names(labels, categories),
+        "source": _spelled(rows, longest, 0 * swaps, corpus.words("source"), categories),
+        "target": _spelled(rows, 0, swaps, corpus.words("target"), categories),
+        "alignment": format_inner_links(rows, longest),
+        "sentences": counts.occurrences,
+    }
+    return pa.table(columns | scored_columns(counts, settings))
+
+
+def _spelled(
+    rows: Array, first: int, swaps: Array, words: Strings, categories: list[str]
+) -> Strings:
+    """Spell the side of each rule that starts in the column `first`."""
+    symbols = words_of_rows(rows, first, first + side_length(rows))
+    is_gap = symbols.values & 1 == 1
+    owners = symbols.row_of_each_value()[is_gap]
+    numbers = (np.arange(len(owners)) - offsets_of(is_gap)[symbols.offsets[owners]]) ^ swaps[owners]
+    ids = symbols.values >> 1
+    gaps, gap_ids = np.unique(2 * ids[is_gap] + numbers, return_inverse=True)
+    is_used = np.zeros(len(words), np.bool_)
+    is_used[ids[~is_gap]] = True
+    ids[~is_gap] = len(gaps) + offsets_of(is_used)[ids[~is_gap]]
+    ids[is_gap] = gap_ids
+    opening, nothing = as_strings(["[", ""])
+    endings = as_strings([",1]", ",2]"]).take(gaps & 1)
+    names = pc.binary_join_element_wise(
+        opening, label_names(gaps >> 1, categories), endings, nothing
+    )
+    spellings = pa.concat_arrays([names, as_terminals(words.filter(is_used))])
+    return join_words(symbols.with_values(ids), spellings)
