@@ -100,7 +100,7 @@ class Steps:
         )
 
     def syntax(self) -> None:
-        """German to English on the parallel treebank: 800 sentences, and 100 each for dev and test."""
+        """German to English on the parallel treebank, of 1,000 sentences."""
         parts = {"train": slice(800), "dev": slice(800, 900), "test": slice(900, None)}
         for lang in ("de", "en"):
             trees = read_trees(DATA / "treebanks" / f"{lang}_pud-ud-test.conllu.xz")
@@ -124,8 +124,8 @@ class Steps:
                 )
                 dev = tune(model, at("dev.de"), at("dev.en"), source_trees=source_trees).bleu
                 lines = read_text(at("test.de"))
-                text = Parsed(lines, read_trees(at("test.de.trees"))) if source_trees else lines
-                output = Translator(model).translate(text)
+                given = Parsed(lines, read_trees(at("test.de.trees"))) if source_trees else lines
+                output = Translator(model).translate(given)
                 test = score(output, [read_text(at("test.en"))], lowercase=True, metrics=["BLEU"])
                 uses = "target trees" * bool(labels), "source trees" * bool(source_trees)
                 print_row(grammar, *uses, f"dev {dev:.2f}", f"test {test['BLEU'].score:.2f}")

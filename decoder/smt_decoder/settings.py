@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from smt_decoder.base.declaring import check_declared, documented, flag_of, setting
@@ -64,7 +64,7 @@ class SearchSettings:
         within=(0, MAX_DISTORTION_LIMIT),
     )
     span_limit: int = setting(
-        15,
+        10,
         "For chart: the most source words under a rule with gaps. Longer stretches are glued "
         "together in their order.",
         noun="the span limit",
@@ -143,6 +143,22 @@ class SearchSettings:
         names = ("constraint", "constraint_size", "walls", "swaps", "polish", "queue_size")
         changed = [name for name in names if getattr(self, name) != getattr(SearchSettings, name)]
         require_effect(self, changed)
+
+
+def search_for(settings: SearchSettings, is_hierarchical: bool) -> SearchSettings:
+    """Return the settings as they apply to a model. Refuse those for the other kind of model.
+
+    The default search is the chart search for a model that has rules.
+    """
+    if is_hierarchical and settings.method == SearchSettings.method:
+        settings = replace(settings, method=CHART)
+    if is_hierarchical != (settings.method == CHART):
+        kind = "only the" if is_hierarchical else "no"
+        raise InputError(f"this model takes {kind} chart search. Leave --search out")
+    of_other_kind = "distortion_limit" if is_hierarchical else "span_limit"
+    if getattr(settings, of_other_kind) != getattr(SearchSettings, of_other_kind):
+        require_effect(settings, [of_other_kind])
+    return settings
 
 
 def require_effect(settings: SearchSettings, names: list[str]) -> None:

@@ -11,6 +11,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings
 from smt_decoder.preprocessing.tokens import training_tokens
+from smt_decoder.searches import CHART
 from smt_decoder.settings import TEXT_RULES, TextSettings
 from smt_decoder.text.languages import language_of, token_rules
 from smt_decoder.text.segmenting import UNSPACED, is_installed, missing_extra
@@ -19,6 +20,11 @@ from smt_decoder.text.tags import without_tags
 from spark_smt.corpus.cleaning import KEPT
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vetting import Vetting
+from spark_smt.settings import HIERO, TrainingSettings
+
+# A sentence has a cell for each span, where the phrase search has a stack for each word.
+_CHART_POP_LIMIT = 100
+_WIDE_SPAN_LIMIT = 20
 
 _SAMPLED_SHARDS = 4
 _LINES_PER_SHARD = 750
@@ -43,12 +49,15 @@ def with_rules(text: TextSettings, rules: int | None) -> TextSettings:
     return replace(text, rules=rules)
 
 
-def search_defaults(text: TextSettings) -> dict[str, Any]:
-    """Return the search settings that a new model's languages call for."""
+def search_defaults(text: TextSettings, settings: TrainingSettings) -> dict[str, Any]:
+    """Return the search settings that a new model's languages and grammar call for."""
     limits = [
         token_rules(lang, text.rules).distortion_limit
         for lang in (text.source_lang, text.target_lang)
     ]
+    if settings.grammar == HIERO:
+        chart = {"method": CHART, "pop_limit": _CHART_POP_LIMIT}
+        return chart | ({"span_limit": _WIDE_SPAN_LIMIT} if any(limits) else {})
     return {"distortion_limit": max(filter(None, limits))} if any(limits) else {}
 
 

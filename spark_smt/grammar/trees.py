@@ -6,7 +6,7 @@ from functools import partial
 
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
@@ -39,19 +39,24 @@ class TargetTrees:
 
 def fit_trees(jobs: Jobs, corpus: Corpus, trees: CutText) -> list[str]:
     """Save the constituents of each kept sentence in the workspace, and list their categories."""
-    results = jobs.map("Reading trees", partial(_fit, corpus), corpus.pair_shards)
-    for shard, result in zip(corpus.pair_shards, results, strict=True):
+    shards = corpus.pair_shards
+    names: set[str] = set()
+    unfit = []
+    for shard, result in zip(
+        shards, jobs.map("Reading trees", partial(_fit, corpus), shards), strict=True
+    ):
         if isinstance(result, BadTreeError):
             raise InputError(f"{trees.place(shard, result.line)}: {result.problem}")
+        names.update(result[0])
+        unfit.append((shard, result[1]))
     corpus.work.remove("raw-")
-    unfit = [(shard, rows) for shard, (_, rows) in zip(corpus.pair_shards, results, strict=True)]
     if count := sum(len(rows) for _, rows in unfit):
         place = next(trees.place(shard, rows[0]) for shard, rows in unfit if len(rows))
         problem = f"{count:,} trees have other words than the target text, the first at {place}"
         if 2 * count > corpus.pairs:
             raise InputError(f"{problem}. Give a tree for each line of the corpus, in its order")
         log.warning("%s. Their rules get no labels", problem)
-    categories = sorted({name for names, _ in results for name in names})
+    categories = sorted(names)
     if len(categories) >= MOST_CATEGORIES:
         raise InputError(f"{trees.total[0]} has {len(categories):,} categories. Use coarser ones")
     return categories
@@ -65,7 +70,6 @@ def _fit(corpus: Corpus, shard: Shard) -> tuple[Sequence[str], Array] | BadTreeE
         return error
     kept = corpus.kept_lines(shard)
     tokens = Sentences(corpus.sentences(shard, "target"), corpus.words("target"))
-    constituents: Ragged
     constituents, fits = fit_to_tokens(trees.take(kept), tokens)
     corpus.work.save(shard.file(SIDE), *constituents)
     corpus.work.save_strings(shard.file("categories"), trees.categories)

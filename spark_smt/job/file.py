@@ -29,12 +29,13 @@ from smt_decoder.settings import (
     SearchSettings,
     TextSettings,
     TuningSettings,
+    search_for,
 )
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
-from spark_smt.settings import SparkSettings, TrainingSettings
+from spark_smt.settings import HIERO, SparkSettings, TrainingSettings
 
 FORMAT_VERSION = 2
 _Files = Sequence[str]
@@ -203,7 +204,8 @@ class Job:
             if tune and not self._dev:
                 raise InputError("nothing has an effect without a [dev] section. Add one")
         with self.explained("search"):
-            self.search = SearchSettings(**search_defaults(self.text) | search)
+            given = SearchSettings(**search_defaults(self.text, self.settings) | search)
+            self.search = search_for(given, self.settings.grammar == HIERO)
             require_abilities(self.search.method, [Ability.FILTERED_MODELS])  # as a job filters
         protection = self._section("protection", keys_of(ProtectionSettings))
         with self.explained("protection"):

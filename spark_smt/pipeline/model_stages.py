@@ -10,7 +10,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.features.weights import starting_weights
 from smt_decoder.files.storage import Location
 from smt_decoder.model.factors import WORD
-from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table, search_for
+from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import AlignerNotes, Manifest, Part, fingerprints, identity_of
 from smt_decoder.model.publishing import ForEach, copy_tables
@@ -238,7 +238,7 @@ class ModelStages:
             origins.pop("known_words", None)
         manifest = Manifest(
             text=self._text,
-            search=search_for(features, search),
+            search=search,
             features=features,
             optimizer=settings.optimizer,
             longest_source_phrase=(

@@ -41,7 +41,7 @@ class RewritingStages:
         self.splitters = _splitters(corpus)
         if self.splitters:
             self.splitting = corpus.plan.add(
-                "splitting", self._split, [corpus.stage], **self.splitters, **self._given
+                "splitting", self._split, [corpus.stage], sides=self.splitters, **self._given
             )
             corpus.splitting = self.splitting
 

@@ -224,7 +224,7 @@ def _build(
                 if is_checked := bool(inputs.held_out):
                     warn_of(stages.corpus.overlap())
 
-            search = SearchSettings(**search_defaults(text))
+            search = SearchSettings(**search_defaults(text, settings))
             assembly = stages.assemble(search, look_for_dev_set)
             stages.corpus.warn_if_reused(assembly.manifest.provenance["warnings"])
             _publish(assembly, model, earlier, run)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.files.storage import locate
 from smt_decoder.searches import SEARCHES
-from smt_decoder.settings import SearchSettings, require_effect
+from smt_decoder.settings import SearchSettings, require_effect, search_for
 
 # Stands beside the searches for `--search`, but is a request that several of them take.
 FORCED = "forced"
@@ -22,7 +22,6 @@ def add_search(parser: ArgumentParser, *further_methods: str) -> None:
 
 def search_settings(arguments: Namespace) -> SearchSettings:
     """Return the model's own settings, changed by the flags that were given."""
-    from smt_decoder.model.features import search_for
     from smt_decoder.model.folder import current_version
     from smt_decoder.model.manifest import read_manifest
 
@@ -31,6 +30,6 @@ def search_settings(arguments: Namespace) -> SearchSettings:
         del given["method"]
     manifest = read_manifest(current_version(locate(arguments.model)))
     settings = replace(manifest.search, **given)
-    settings = search_for(manifest.features, settings)
+    settings = search_for(settings, manifest.features.is_hierarchical)
     require_effect(settings, list(given))
     return settings

@@ -1,16 +1,13 @@
 """Which scores and language models a model has stored, as its manifest lists them."""
 
 import re
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from smt_decoder.base.errors import InputError
 from smt_decoder.model.factors import Factoring, Mapping
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name, reordering_columns
 from smt_decoder.model.rewriting import Rewriting
 from smt_decoder.model.schema import PHRASE_SCORES
-from smt_decoder.searches import CHART
-from smt_decoder.settings import SearchSettings, require_effect
 
 # What a language model is a model of, unless it is one of the target's factors.
 WORDS = "words"
@@ -86,22 +83,6 @@ class Features:
     def orientation_columns(self) -> list[tuple[str, list[int]]]:
         """List the phrase table's reordering columns, each with the events that it scores."""
         return [item for name in self.reordering for item in reordering_columns(name).items()]
-
-
-def search_for(features: Features, settings: SearchSettings) -> SearchSettings:
-    """Return the settings as they apply to a model. Refuse those for the other kind of model.
-
-    The default search is the chart search for a model that has rules.
-    """
-    if features.is_hierarchical and settings.method == SearchSettings.method:
-        settings = replace(settings, method=CHART)
-    if features.is_hierarchical != (settings.method == CHART):
-        kind = "only the" if features.is_hierarchical else "no"
-        raise InputError(f"this model takes {kind} chart search. Leave --search out")
-    of_other_kind = "distortion_limit" if features.is_hierarchical else "span_limit"
-    if getattr(settings, of_other_kind) != getattr(SearchSettings, of_other_kind):
-        require_effect(settings, [of_other_kind])
-    return settings
 
 
 def lm_table(index: int) -> str:

@@ -6,13 +6,12 @@ from math import inf
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.features.weights import model_weights
-from smt_decoder.model.features import search_for
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Limits, identity_of
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.interface import Decoder
 from smt_decoder.searches import SEARCHES, Ability, require_abilities
-from smt_decoder.settings import SearchSettings
+from smt_decoder.settings import SearchSettings, search_for
 
 
 def load_decoder(
@@ -23,7 +22,7 @@ def load_decoder(
     only_for: Source | None = None,
 ) -> Decoder:
     """Refuse a search that lacks one of the abilities in `needs`, before anything is loaded."""
-    settings = search_for(model.features, settings)
+    settings = search_for(settings, model.features.is_hierarchical)
     if "filtered_for" in model.manifest.provenance:
         needs = [*needs, Ability.FILTERED_MODELS]
     require_abilities(settings.method, needs)

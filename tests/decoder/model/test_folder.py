@@ -53,6 +53,27 @@ def test_a_stored_model_keeps_its_limits_and_its_quantising():
         Translator(stored, search=SearchSettings())
 
 
+@pytest.mark.parametrize(
+    ("kind", "line", "translation", "score"),
+    [
+        (
+            "rewriting",
+            "ko ripike no filakafilaka memepa",
+            "the xajewe zezawy a cahazy cahazy",
+            -3.3258,
+        ),
+        ("factors", "ripikelle|ripike|N;Plur ko|ko|D", "the cyzacas", 1.4264),
+        ("rules", "je ne dors pas", "I don't sleep", -0.4267),
+    ],
+)
+def test_a_stored_model_keeps_its_rewriting_factors_or_rules(kind, line, translation, score):
+    """The first two were trained on made-up languages."""
+    stored = Path(__file__).parent / f"format-4-{kind}"
+    assert verify(stored) == []
+    ((best,),) = Translator(stored).nbest([line], 1)
+    assert (best.text, best.score) == (translation, pytest.approx(score, abs=1e-3))
+
+
 def test_a_stored_spoken_model_opens_with_its_lattice_weights(tmp_path):
     stored = Path(__file__).parent / "format-2-spoken"
     assert verify(stored) == []

@@ -83,7 +83,7 @@ def new_chart(models: Models, beam: Beam, words: int, longest: int, room: int) -
     nodes = room * (words + 2) * 64
     cubes = room * 256 + longest
     pops = min(beam.pop_limit, room * 1024)
-    candidates = cubes + 3 * pops
+    candidates = cubes + room * 512
     states = len(models.depths), models.state_size
     return Chart(
         nodes=np.empty(nodes, NODE),

@@ -1,7 +1,7 @@
 """Fill one cell of the chart with its best hypotheses, by cube pruning (Chiang 2007).
 
 A candidate enters the queue on a guess, and costs look-ups in the language models only if it
-reaches the top.
+reaches the top. Its neighbours then enter at once, so one that those models dislike hides no other.
 """
 
 from typing import Any
@@ -42,8 +42,7 @@ def add_cube(
     cube.first, cube.first_end = first
     cube.second, cube.second_end = second
     cube.is_zone = is_zone
-    guess = rules.estimates[listed[0]] + _score_of(chart, first[0]) + _score_of(chart, second[0])
-    _queue(chart, sizes.cubes, listed[0], first[0], second[0], guess)
+    _queue(chart, rules, sizes.cubes, listed[0], first[0], second[0])
     sizes.cubes += 1
     return True
 
@@ -54,7 +53,8 @@ def _score_of(chart: Chart, node: int) -> float:
 
 
 @inline
-def _queue(chart: Chart, cube: int, rule: int, first: int, second: int, guess: float) -> None:
+def _queue(chart: Chart, rules: Rules, cube: int, rule: int, first: int, second: int) -> None:
+    guess = rules.estimates[rule] + _score_of(chart, first) + _score_of(chart, second)
     sizes = chart.sizes[0]
     candidate = chart.candidates[sizes.candidates]
     candidate.score = guess
@@ -84,8 +84,11 @@ def fill_cell(
         if candidate.score < best - beam.margin * (1 - pops / beam.pop_limit):
             break
         if not candidate.is_scored:
+            if sizes.candidates + 1 + MOST_GAPS > len(chart.candidates):
+                return False
             _score(chart, rules, number, lm_copy)
             replace_top(chart.queue, sizes.queued, candidate.score, number)
+            _queue_neighbours(chart, rules, candidate)
             continue
         if pops == len(chart.groups) or sizes.edges == len(chart.edges):
             return False
@@ -94,7 +97,6 @@ def fill_cell(
         if not chart.cubes[candidate.cube].is_zone or _ends_in_words(rules, candidate.rule):
             best = max(best, candidate.score)
             _recombine(chart, number, span, bonus, beam.keeps_alternatives)
-        _queue_neighbours(chart, rules, candidate)
     return _keep_best(chart, beam.stack_size, cell)
 
 
@@ -147,14 +149,11 @@ def _queue_neighbours(chart: Chart, rules: Rules, candidate: Any) -> None:
     cube = chart.cubes[candidate.cube]
     rule, first, second = candidate.rule, candidate.first, candidate.second
     if second + 1 < cube.second_end:
-        guess = candidate.score + chart.nodes[second + 1].score - chart.nodes[second].score
-        _queue(chart, candidate.cube, rule, first, second + 1, guess)
+        _queue(chart, rules, candidate.cube, rule, first, second + 1)
     if second == cube.second and first + 1 < cube.first_end:
-        guess = candidate.score + chart.nodes[first + 1].score - chart.nodes[first].score
-        _queue(chart, candidate.cube, rule, first + 1, second, guess)
+        _queue(chart, rules, candidate.cube, rule, first + 1, second)
     if second == cube.second and first == cube.first and rule + 1 < cube.rule_end:
-        guess = rules.estimates[rule + 1] + _score_of(chart, first) + _score_of(chart, second)
-        _queue(chart, candidate.cube, rule + 1, first, second, guess)
+        _queue(chart, rules, candidate.cube, rule + 1, first, second)
 
 
 @inline

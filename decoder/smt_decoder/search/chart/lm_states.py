@@ -76,7 +76,7 @@ def add_translation(models: Models, model: int, state: Array, other: Array) -> f
             state[IS_OPEN] = False
             return change
         change += add_word(models, model, state, other[_LEFT + 2 * count])
-        change -= np.int32(other[_LEFT + 2 * count + 1]).view(np.float32)
+        change -= np.float64(np.int32(other[_LEFT + 2 * count + 1]).view(np.float32))
     if not other[IS_OPEN]:
         state[RIGHT] = other[RIGHT]
         state[IS_OPEN] = False
