@@ -12,8 +12,7 @@ from smt_decoder.files.storage import PathLike
 from smt_decoder.model.factors import FACTOR_NAME, LEARNED_FACTORS, MOST_FACTORS, WORD
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
 from smt_decoder.model.rewriting import BACK_OFFS, RULES, SOURCE_ORDERS, SPLITTERS
-from smt_decoder.model.rules import MOST_GAPS
-from smt_decoder.settings import OPTIMIZERS
+from smt_decoder.settings import MOST_GAPS, OPTIMIZERS
 from spark_smt.aligner_settings import (
     ALIGNERS,
     POSITIONS,

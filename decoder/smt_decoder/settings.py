@@ -12,6 +12,7 @@ from smt_decoder.searches import CHART, COMMON_SETTINGS, SEARCHES
 
 # A hypothesis tracks the words covered past its first gap in one 64-bit window.
 MAX_DISTORTION_LIMIT = 63
+MOST_GAPS = 2  # in a rule
 METRICS = ("BLEU", "chrF", "TER")
 ALL_METRICS = (*METRICS, "WER", "SER", "NIST")  # tuning takes only METRICS
 OPTIMIZERS = ("mira", "mert")

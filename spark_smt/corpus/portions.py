@@ -19,9 +19,8 @@ from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import is_parquet, read_pairs
 from smt_decoder.bitext.records import read_parquet
-from smt_decoder.files.conllu import is_conllu
 from smt_decoder.files.decoding import UNDECODABLE, decompressed
-from smt_decoder.files.reading import MAX_LINE_CHARACTERS, open_file, read_blocks
+from smt_decoder.files.reading import MAX_LINE_CHARACTERS, is_conllu, open_file, read_blocks
 from smt_decoder.files.storage import Location, file_status
 
 PORTION_BYTES = 32 << 20

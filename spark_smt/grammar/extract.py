@@ -9,9 +9,11 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import inline, kernel, routine
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from spark_smt.alignment.symmetrize import LINK_MASK
 from spark_smt.grammar.labels import Labelling, label_spans
 from spark_smt.grammar.rows import HEAD, RULE_COLUMNS, SENTENCES, set_inner_links
+from spark_smt.phrases.extract import mark_links
+from spark_smt.phrases.orientations import LINKED, AlignedPair
 from spark_smt.settings import LONGEST_PHRASE, TrainingSettings
 
 # Memory that is never written costs nothing, so this guess is high. A second pass is then rare.
@@ -38,17 +40,6 @@ class Limits(NamedTuple):
     @classmethod
     def of(cls, settings: TrainingSettings) -> "Limits":
         return cls(*(getattr(settings, name) for name in cls._fields))
-
-
-class _Pair(NamedTuple):
-    """A sentence pair. A word's reach is its first and its last link, or else an empty range."""
-
-    source: Array
-    target: Array
-    is_linked: Array  # [target, source]
-    source_reach: Array
-    target_reach: Array
-    labels: Array  # [target start, length]
 
 
 def extract_rules(
@@ -82,7 +73,7 @@ def _extract(
 ) -> int:
     """Write the rules as long as they fit, and return their number."""
     span = limits.rule_span
-    is_linked = np.zeros((size, size), np.bool_)
+    grid = np.zeros((size + 2, size + 2), np.uint8)
     reach = np.empty((2, size, 2), np.int64)
     labels = np.zeros((size + 1, span + 1), np.int64)
     constituents = np.empty((size + 1, size + 1), np.int64)
@@ -90,17 +81,16 @@ def _extract(
     inner = np.empty(span**4, np.int64)
     end = 0
     for sentence in range(len(source.offsets) - 1):
-        pair = _Pair(
+        pair = AlignedPair(
             source.values[source.offsets[sentence] : source.offsets[sentence + 1]],
             target.values[target.offsets[sentence] : target.offsets[sentence + 1]],
-            is_linked,
+            grid,
             reach[0],
             reach[1],
-            labels,
         )
-        _mark_links(pair, links.values[links.offsets[sentence] : links.offsets[sentence + 1]])
+        mark_links(pair, links.values[links.offsets[sentence] : links.offsets[sentence + 1]])
         label_spans(labelling, sentence, len(pair.target), constituents, labels)
-        block_count = _list_blocks(pair, limits, blocks)
+        block_count = _list_blocks(pair, labels, limits, blocks)
         same_start = 1
         for block in range(1, block_count):
             if blocks[block].start != blocks[same_start].start:
@@ -117,22 +107,7 @@ def _extract(
 
 
 @routine
-def _mark_links(pair: _Pair, links: Array) -> None:
-    pair.is_linked[: len(pair.target), : len(pair.source)] = False
-    for reach in (pair.source_reach[: len(pair.source)], pair.target_reach[: len(pair.target)]):
-        reach[:, 0] = LINK_MASK
-        reach[:, 1] = -1
-    for link in links:
-        j = link >> LINK_SHIFT
-        i = link & LINK_MASK
-        pair.is_linked[i, j] = True
-        for reach, position in ((pair.source_reach[j], i), (pair.target_reach[i], j)):
-            reach[0] = min(reach[0], position)
-            reach[1] = max(reach[1], position)
-
-
-@routine
-def _list_blocks(pair: _Pair, limits: Limits, blocks: Array) -> int:
+def _list_blocks(pair: AlignedPair, labels: Array, limits: Limits, blocks: Array) -> int:
     """List the initial phrase pairs from entry 1 on, by their source starts. Return their end."""
     span = limits.rule_span
     count = _NO_GAP + 1
@@ -168,7 +143,7 @@ def _list_blocks(pair: _Pair, limits: Limits, blocks: Array) -> int:
                     block.target_start = first
                     block.target_end = final + 1
                     block.linked = linked
-                    block.label = pair.labels[first, final + 1 - first]
+                    block.label = labels[first, final + 1 - first]
                     count += 1
     return count
 
@@ -193,7 +168,13 @@ def _list_gaps(
 
 @routine
 def _write_rules(
-    pair: _Pair, limits: Limits, blocks: Array, outer: int, inner: Array, rows: Array, end: int
+    pair: AlignedPair,
+    limits: Limits,
+    blocks: Array,
+    outer: int,
+    inner: Array,
+    rows: Array,
+    end: int,
 ) -> int:
     """Write the rules of one initial phrase pair from `end` on. Return the new end."""
     whole = blocks[outer]
@@ -214,7 +195,7 @@ def _write_rules(
 
 @inline
 def _write_if_allowed(
-    pair: _Pair, limits: Limits, whole: Any, one: Any, other: Any, rows: Array, end: int
+    pair: AlignedPair, limits: Limits, whole: Any, one: Any, other: Any, rows: Array, end: int
 ) -> int:
     gaps = int(one.end > 0) + int(other.end > 0)
     source_words = _words(whole) - _words(one) - _words(other)
@@ -231,7 +212,7 @@ def _write_if_allowed(
 
 
 @routine
-def _write(pair: _Pair, whole: Any, one: Any, other: Any, row: Array, longest: int) -> None:
+def _write(pair: AlignedPair, whole: Any, one: Any, other: Any, row: Array, longest: int) -> None:
     """Write the rule that is left of a block when up to two others are cut out of it."""
     position = whole.start
     symbol = longest
@@ -252,7 +233,7 @@ def _write(pair: _Pair, whole: Any, one: Any, other: Any, row: Array, longest: i
         else:
             row[symbol] = 2 * pair.target[position]
             for j in range(pair.target_reach[position, 0], pair.target_reach[position, 1] + 1):
-                if pair.is_linked[position, j]:
+                if pair.grid[position + 1, j + 1] == LINKED:
                     bits |= 1 << (LONGEST_PHRASE * symbol + _symbol_at(j, whole, one, other))
             position += 1
         symbol += 1

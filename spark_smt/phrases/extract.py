@@ -62,14 +62,14 @@ def _extract(
             Ragged(texts.source.values, texts.source.offsets[j:]),
             Ragged(texts.target.values, texts.target.offsets[i:]),
         )
-        _mark_links(pair, links.values[links.offsets[sentence] : links.offsets[sentence + 1]])
+        mark_links(pair, links.values[links.offsets[sentence] : links.offsets[sentence + 1]])
         mark_blocks(pair)
         end = _extract_sentence(pair, words, longest, data, end)
     return end
 
 
 @routine
-def _mark_links(pair: AlignedPair, links: Array) -> None:
+def mark_links(pair: AlignedPair, links: Array) -> None:
     """Fill the pair's grid, and each word's reach, from its links."""
     rows = len(pair.target)
     columns = len(pair.source)

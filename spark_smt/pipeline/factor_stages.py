@@ -10,7 +10,8 @@ from functools import partial
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.checks.findings import Places
-from smt_decoder.files.conllu import CONLLU_FACTORS, is_conllu
+from smt_decoder.files.conllu import CONLLU_FACTORS
+from smt_decoder.files.reading import is_conllu
 from smt_decoder.model.factors import DecodingPath, Factoring, Mapping
 from smt_decoder.model.schema import GENERATION_SCORES
 from spark_smt.checkpoints.stages import Stage

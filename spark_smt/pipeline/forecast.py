@@ -71,7 +71,7 @@ _RATES = {
     "phrases": _Rate(0.27, kept=0.7, temporary=5.5, shuffled=6.5),
     "trees": _Rate(0.1, kept=1.5, temporary=3),
     # For each rule that a token starts.
-    "rules": _Rate(0.07, kept=0.12, temporary=1.3, shuffled=2.8),
+    "rules": _Rate(0.07, kept=0.2, temporary=1.3, shuffled=2.8),
     "lm": _Rate(0.13, kept=1.8, temporary=2.5, shuffled=2.7),
     "class-lm": _Rate(0.04, kept=0.2, temporary=0.4, shuffled=0.8, fixed_seconds=3),
     "arpa": _Rate(0.15, kept=0.5, temporary=4, shuffled=4),

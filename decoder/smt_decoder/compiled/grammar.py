@@ -29,7 +29,8 @@ from smt_decoder.compiled.parts import in_turns
 from smt_decoder.compiled.state_lengths import StateLengths, map_state_lengths
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.model.folder import Reader
-from smt_decoder.model.rules import MOST_GAPS, PLAIN_LABEL, as_words, gaps_among
+from smt_decoder.model.rules import PLAIN_LABEL, as_words, gaps_among
+from smt_decoder.settings import MOST_GAPS
 
 # The first target words. No token holds a tab.
 GAP_TOKENS = ("\t", "\t\t")

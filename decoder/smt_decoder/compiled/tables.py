@@ -31,9 +31,9 @@ from smt_decoder.compiled.target_tokens import TargetTokens
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.model.features import CLASSES, WORDS
 from smt_decoder.model.folder import ModelFolder, Reader
-from smt_decoder.model.rules import MOST_GAPS
 from smt_decoder.model.schema import UNKNOWN, lm_spelling, schema_of
 from smt_decoder.preprocessing.source import Source
+from smt_decoder.settings import MOST_GAPS
 from smt_decoder.text.signatures import signatures
 
 # Names the compiled files in the cache. Raise it whenever the same model would compile to other

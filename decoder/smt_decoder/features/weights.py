@@ -38,11 +38,6 @@ def model_weights(model: ModelFolder, on_demand: Iterable[Feature] = ()) -> Weig
     return phrase_features(model.features, [*on_demand, *stateful]).weights(named)
 
 
-def weights_with(model: ModelFolder, kinds: tuple[type[Feature], ...]) -> Weights:
-    """Return the same by the features' classes, which a cache can compare."""
-    return model_weights(model, [kind() for kind in kinds])
-
-
 def model_identity(model: ModelFolder) -> str:
     """Digest all that decides the model's translations. Any copy of the model has the same."""
     return identity_of(model.manifest.identity, model_weights(model).values.tolist())

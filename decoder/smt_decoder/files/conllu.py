@@ -4,7 +4,6 @@ The tag is the universal one followed by its features, as in `NOUN;Case=Dat;Numb
 several words, such as `zum`, stays one, with their lemmas and tags joined by `+`.
 """
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
-from smt_decoder.files.storage import Location
 
 CONLLU_FACTORS = ("word", "lemma", "tag")
 TAG_SEPARATOR = ";"
@@ -23,11 +21,6 @@ _ROW = (
     r"^(?P<first>\d{1,6})(?P<kind>[-.]?)(?P<last>\d{0,6})\t(?P<word>[^\t]+)\t(?P<lemma>[^\t]+)"
     r"\t(?P<tag>[^\t]+)\t[^\t]+\t(?P<features>[^\t]+)\t(?P<head>[^\t]*)(?:\t[^\t]*){3}$"
 )
-
-
-def is_conllu(path: Location) -> bool:
-    """Tell by a file's name, which may go on with that of its compression."""
-    return bool(re.search(r"\.conllu(\.\w{2,3})?$", path.name, re.IGNORECASE))
 
 
 class Words(NamedTuple):

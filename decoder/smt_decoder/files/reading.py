@@ -7,6 +7,7 @@ space, so line-parallel files stay parallel.
 import glob
 import io
 import os
+import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import chain
@@ -14,7 +15,6 @@ from typing import cast
 
 from smt_decoder.base.errors import InputError, UnreadableError
 from smt_decoder.base.progress import log
-from smt_decoder.files.conllu import conllu_sentences, is_conllu
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, locate
@@ -62,9 +62,17 @@ def read_blocks(
     of a CoNLL-U file are its sentences.
     """
     with closing(raw_blocks(path, encoding, lenient)) as blocks:
-        yield from (
-            nonempty(conllu_sentences(blocks, str(path)), path) if is_conllu(path) else blocks
-        )
+        if is_conllu(path):
+            from smt_decoder.files.conllu import conllu_sentences  # which --help must not wait for
+
+            yield from nonempty(conllu_sentences(blocks, str(path)), path)
+        else:
+            yield from blocks
+
+
+def is_conllu(path: Location) -> bool:
+    """Tell by a file's name, which may go on with that of its compression."""
+    return bool(re.search(r"\.conllu(\.\w{2,3})?$", path.name, re.IGNORECASE))
 
 
 def raw_blocks(

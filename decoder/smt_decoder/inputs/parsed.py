@@ -5,8 +5,8 @@ from typing import Self
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import as_strings, digest_of
-from smt_decoder.files.conllu import conllu_blocks, is_conllu
-from smt_decoder.files.reading import Paths, find_files, raw_blocks, require_same_length
+from smt_decoder.files.conllu import conllu_blocks
+from smt_decoder.files.reading import Paths, find_files, is_conllu, raw_blocks, require_same_length
 from smt_decoder.files.storage import Location
 from smt_decoder.inputs.interface import Chunks, TextLines
 from smt_decoder.text.dependencies import as_brackets

@@ -10,7 +10,6 @@ from smt_decoder.base.strings import Strings
 
 # Of every span that no tree says more about, and of copied words and terms.
 PLAIN_LABEL = "X"
-MOST_GAPS = 2
 GAP = r"^\[(?P<label>[^ ]+),(?P<number>[12])\]$"
 _LIKE_A_GAP = r"\\*\[[^ ]+,[12]\]"
 

@@ -125,6 +125,6 @@ def test_a_report_scores_and_marks_terms_by_language(tmp_path):
 
 
 def test_tuning_is_judged_by_language():
-    preprocessor = SimpleNamespace(target_lang="zh", target_tokens=list)
+    preprocessor = SimpleNamespace(target_lang="zh", target_tokens=list, plain_references=list)
     judge = Judge(CHINESE[1], "TER", preprocessor, 1)
     assert judge.scores(CHINESE[0]) == pytest.approx({"BLEU": 80.2, "TER": 300 / 26}, abs=0.05)

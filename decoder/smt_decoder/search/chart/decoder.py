@@ -1,59 +1,36 @@
 """The chart decoder: it parses many lines on threads that share the tables."""
 
 import threading
-from functools import cache, partial
 from typing import cast
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.compiled.grammar import Grammar
-from smt_decoder.compiled.tables import load_tables, load_tables_for
-from smt_decoder.features.constituents import Constituents, SpanValues
-from smt_decoder.features.feature_set import Weights
-from smt_decoder.features.glossary import SoftGlossary
+from smt_decoder.features.constituents import SpanValues
 from smt_decoder.features.interface import StatefulFeature
-from smt_decoder.features.weights import weights_with
-from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.chart.chart import Beam, Chart, new_chart
 from smt_decoder.search.chart.derivations import best_derivations
 from smt_decoder.search.chart.parsing import Sentence, parse
 from smt_decoder.search.chart.rules import Rules, find_rules
-from smt_decoder.search.common.interface import Decoder, Request
+from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
 from smt_decoder.search.common.stacks import NO_ROOM
+from smt_decoder.search.common.table_decoder import TableDecoder
 from smt_decoder.search.phrase.searches import margin_of
-from smt_decoder.settings import SearchSettings
 
 _MOST_NODES = 200_000_000
 _FIRST_ROOM = 8
 
 
-class ChartDecoder(Decoder):
+class ChartDecoder(TableDecoder):
     """The decoder of hierarchical models."""
 
-    def __init__(
-        self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
-    ) -> None:
-        super().__init__(model, settings, threads, only_for)
-        self._weights_with = cache(partial(weights_with, model))
-        for feature in self._weights_with(()).features:
+    def _decode(self, source: Source, request: Request) -> NBestLists:
+        for feature in request.weights.features:
             if isinstance(feature, StatefulFeature):
                 raise InputError(f"the chart search lacks {feature.name}. Take it off weights.txt")
-        if only_for:
-            self._tables = load_tables_for(model, only_for, threads, settings.quantize)
-        else:
-            self._tables = load_tables(model, threads, settings.quantize)
-
-    def weights(self, source: Source) -> Weights:
-        is_needed = {
-            SoftGlossary: source.has_soft_glossary,
-            Constituents: source.constituents is not None,
-        }
-        return self._weights_with(tuple(filter(is_needed.get, is_needed)))
-
-    def _decode(self, source: Source, request: Request) -> NBestLists:
         settings = self._settings
         grammar = cast(Grammar, self._tables.grammar)
         rules, batch, tokens, phrases = find_rules(

@@ -14,7 +14,6 @@ from smt_decoder.compiled.tables import Tables
 from smt_decoder.features.feature_set import Weights
 from smt_decoder.features.glue import Glue
 from smt_decoder.features.scoring import Weighting, phrase_score, weighting_of
-from smt_decoder.model.rules import MOST_GAPS
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.chart.chart import GLUE
 from smt_decoder.search.chart.lm_states import Models
@@ -23,7 +22,7 @@ from smt_decoder.search.common.constraints import walls_and_zones
 from smt_decoder.search.phrase.batch import Batch, prepare_batch
 from smt_decoder.search.phrase.pieces import sums_from_each_token
 from smt_decoder.search.phrase.term_spans import term_spans_of_lines, widened
-from smt_decoder.settings import SearchSettings
+from smt_decoder.settings import MOST_GAPS, SearchSettings
 
 
 class Rules(NamedTuple):

@@ -1,23 +1,17 @@
 """The phrase-based decoder: it searches many lines or lattices on threads that share the tables."""
 
 import threading
-from functools import cache, partial
 
-from smt_decoder.compiled.tables import load_tables, load_tables_for
-from smt_decoder.features.constituents import Constituents
-from smt_decoder.features.feature_set import Weights
-from smt_decoder.features.glossary import SoftGlossary
 from smt_decoder.features.interface import StatefulFeature
-from smt_decoder.features.lattice import LatticePath
 from smt_decoder.features.scoring import new_scoring
-from smt_decoder.features.weights import weights_with
 from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.search.common.interface import Decoder, Request
+from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
+from smt_decoder.search.common.table_decoder import TableDecoder
 from smt_decoder.search.phrase.graph import in_a_row, search_graph
 from smt_decoder.search.phrase.lattice_pieces import LatticePieces
 from smt_decoder.search.phrase.nbest import best_derivations
@@ -26,28 +20,14 @@ from smt_decoder.search.phrase.searches import PhraseSearch
 from smt_decoder.settings import SearchSettings
 
 
-class PhraseDecoder(Decoder):
+class PhraseDecoder(TableDecoder):
     """The decoder of the beam, monotone and greedy searches."""
 
     def __init__(
         self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
     ) -> None:
         super().__init__(model, settings, threads, only_for)
-        self._weights_with = cache(partial(weights_with, model))
-        self._weights_with(())  # refuses a bad weights.txt before the tables are compiled
         self._kept = threading.local()
-        if only_for:
-            self._tables = load_tables_for(model, only_for, threads, settings.quantize)
-        else:
-            self._tables = load_tables(model, threads, settings.quantize)
-
-    def weights(self, source: Source) -> Weights:
-        is_needed = {
-            SoftGlossary: source.has_soft_glossary,
-            LatticePath: source.graphs,
-            Constituents: source.constituents is not None,
-        }
-        return self._weights_with(tuple(filter(is_needed.get, is_needed)))
 
     def _decode(self, source: Source, request: Request) -> NBestLists:
         settings = self._settings
