@@ -138,6 +138,10 @@ def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> l
         notes.append(f"The table's target words are split. Join them at each {JOINER} yourself.")
     if model.features.is_hierarchical:
         notes.append("Moses counts <s> and </s> as words and as rules, so its scores are shifted.")
+        if CLASSES in model.features.language_models:
+            notes.append(
+                "Moses2's ProbingPT takes no rules with classes. Train with --word-classes 0."
+            )
     if model.manifest.search.mbr:
         notes.append("Moses2 has no minimum Bayes risk selection, and Moses's differs: it is off.")
     factoring = model.features.factors

@@ -16,6 +16,9 @@ GLUE = COPY - 1
 SENTENCE_START = COPY - 2
 SENTENCE_END = COPY - 3
 
+# A word has many cells of rules and one of glue, so searching that one more widely costs little.
+GLUE_WIDENING = 4
+
 NODE = np.dtype([("score", np.float64), ("label", np.int32), ("edge", np.int32)])
 EDGE = np.dtype(
     [
@@ -82,7 +85,7 @@ def new_chart(models: Models, beam: Beam, words: int, longest: int, room: int) -
     """Allocate a chart for a sentence. What the limits do not bound grows with `room`."""
     nodes = room * (words + 2) * 64
     cubes = room * 256 + longest
-    pops = min(beam.pop_limit, room * 1024)
+    pops = min(GLUE_WIDENING * beam.pop_limit, room * 1024)
     candidates = cubes + room * 512
     states = len(models.depths), models.state_size
     return Chart(

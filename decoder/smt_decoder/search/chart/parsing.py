@@ -6,7 +6,14 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.compiled.ngram_model import score_word
 from smt_decoder.compiled.phrase_table import COPY
-from smt_decoder.search.chart.chart import GLUE, SENTENCE_END, SENTENCE_START, Beam, Chart
+from smt_decoder.search.chart.chart import (
+    GLUE,
+    GLUE_WIDENING,
+    SENTENCE_END,
+    SENTENCE_START,
+    Beam,
+    Chart,
+)
 from smt_decoder.search.chart.cube_pruning import (
     NO_NODES,
     Run,
@@ -54,14 +61,16 @@ def parse(chart: Chart, rules: Rules, beam: Beam, sentence: Sentence) -> int:
                 return NO_ROOM
     if not _add_start(chart, rules):
         return NO_ROOM
+    pop_limit, stack_size, margin, keeps_alternatives = beam
+    wider = Beam(GLUE_WIDENING * pop_limit, stack_size, GLUE_WIDENING * margin, keeps_alternatives)
     for end in range(1, words + 1):
         cell = chart.cells[end, 0]
         if not (
             _add_glue(chart, rules, end)
-            and fill_cell(chart, rules, beam, (0, end), sentence.lm_copies[0], 0.0, cell)
+            and fill_cell(chart, rules, wider, (0, end), sentence.lm_copies[0], 0.0, cell)
         ):
             return NO_ROOM
-    return _add_end(chart, rules, words, beam.keeps_alternatives)
+    return _add_end(chart, rules, words, keeps_alternatives)
 
 
 @routine
