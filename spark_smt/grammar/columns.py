@@ -2,9 +2,9 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.strings import Strings, as_strings, join_words
 from smt_decoder.model.rules import as_terminals
 from spark_smt.cluster.rows import words_of_rows
@@ -49,10 +49,7 @@ def _spelled(
     is_used[ids[~is_gap]] = True
     ids[~is_gap] = len(gaps) + offsets_of(is_used)[ids[~is_gap]]
     ids[is_gap] = gap_ids
-    opening, nothing = as_strings(["[", ""])
     endings = as_strings([",1]", ",2]"]).take(gaps & 1)
-    names = pc.binary_join_element_wise(
-        opening, label_names(gaps >> 1, categories), endings, nothing
-    )
+    names = concatenated("[", label_names(gaps >> 1, categories), endings)
     spellings = pa.concat_arrays([names, as_terminals(words.filter(is_used))])
     return join_words(symbols.with_values(ids), spellings)

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, as_strings, join_words, split_words, to_numpy
@@ -34,19 +35,14 @@ _GLUE_RULES = {
 }
 
 
-def _joined(*columns: Strings | str) -> Strings:
-    texts = (as_strings([part])[0] if isinstance(part, str) else part for part in (*columns, ""))
-    return pc.binary_join_element_wise(*texts)
-
-
 def side_for_moses(
     sides: Strings, labels: Strings | str, spell: Callable[[Strings], Strings]
 ) -> Strings:
     """Write one side of some rules. `spell` does so for their words."""
     ids, symbols = split_words(as_strings(sides))
-    gaps = _joined("[X][", gaps_among(symbols)[0], "]")
+    gaps = concatenated("[X][", gaps_among(symbols)[0], "]")
     texts = join_words(ids, pc.coalesce(gaps, spell(as_words(symbols))))
-    return pc.utf8_ltrim(_joined(texts, " [", labels, "]"), " ")
+    return pc.utf8_ltrim(concatenated(texts, " [", labels, "]"), " ")
 
 
 def glue_grammar(labels: list[str], has_classes: bool) -> str:
@@ -70,11 +66,11 @@ def glue_grammar(labels: list[str], has_classes: bool) -> str:
 def glue_score(path: Path, encoding: str | None) -> float:
     """Return the log score of gluing. Refuse a table that is not Moses's usual glue grammar."""
     scores: dict[str, set[str]] = {kind: set() for kind in _GLUE_RULES}
+    patterns = {
+        kind: rf"{rule} \|\|\| (?P<score>\d+\.?\d*)( .*)?" for kind, rule in _GLUE_RULES.items()
+    }
     for number, line in enumerate(read_lines([path], encoding), 1):
         line = " ".join(line.split())
-        patterns = {
-            kind: rf"{rule} \|\|\| (?P<score>\d+\.?\d*)( .*)?" for kind, rule in _GLUE_RULES.items()
-        }
         matches = {kind: re.fullmatch(pattern, line) for kind, pattern in patterns.items()}
         if line and not any(matches.values()):
             raise InputError(
@@ -156,7 +152,7 @@ class _Side:
 
     def spelled(self, numbers: Array) -> Strings:
         """Write the rules as our table does, given each gap's number from 0."""
-        gaps = _joined("[", self.labels, as_strings([",1]", ",2]"]).take(numbers))
+        gaps = concatenated("[", self.labels, as_strings([",1]", ",2]"]).take(numbers))
         ids = self.ids.values.copy()
         ids[self.gaps.values] = len(self._symbols) + np.arange(len(gaps))
         spellings = pa.concat_arrays([as_terminals(self._symbols), as_strings(gaps)])

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of, ranges
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.strings import Strings, as_strings, join_words, split_words, to_numpy
 from smt_decoder.compiled.phrase_table import COPY
 from smt_decoder.search.common.k_best import RULE_STEP
@@ -55,26 +56,18 @@ def derivations(lists: NBestLists) -> Strings | None:
     texts = join_words(runs, escaped(words.take(ids.values)))
     labels = escaped(lists.labels).take(steps["label"])
     first, last = (as_strings(pa.array(positions)) for positions in (starts, ends - 1))
-    opening = _concatenated(" (", labels, ":", first, "-", last)
-    pieces = _concatenated(
+    opening = concatenated(" (", labels, ":", first, "-", last)
+    pieces = concatenated(
         _where(steps["first_symbol"] == 0, opening),
-        _where(steps["word_count"] > 0, _concatenated(" ", texts)),
-        _where(steps["is_last"] != 0, ")"),
+        _where(steps["word_count"] > 0, concatenated(" ", texts)),
+        _where(steps["is_last"] != 0, as_strings([")"])[0]),
     )
     rows = pa.LargeListArray.from_arrays(lists.trees.offsets, pieces)
-    return _concatenated("(S", pc.binary_join(rows, _scalar("")), ")")
+    return concatenated("(S", pc.binary_join(rows, as_strings([""])[0]), ")")
 
 
-def _scalar(text: Strings | str) -> Strings:
-    return as_strings([text])[0] if isinstance(text, str) else text
-
-
-def _concatenated(*columns: Strings | str) -> Strings:
-    return pc.binary_join_element_wise(*map(_scalar, columns), _scalar(""))
-
-
-def _where(flags: Array, texts: Strings | str) -> Strings:
-    return pc.if_else(flags, _scalar(texts), _scalar(""))
+def _where(flags: Array, texts: Strings) -> Strings:
+    return pc.if_else(flags, texts, as_strings([""])[0])
 
 
 def _around_gaps(links: Array, steps: Array) -> Array:
