@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from spark_smt.pipeline.filtering import filter_model
     from spark_smt.pipeline.language_model import estimate_lm
     from spark_smt.pipeline.training import train
-    from spark_smt.pipeline.translating import translate_column, translate_file
+    from spark_smt.pipeline.translating import translate_column, translate_document, translate_file
 
 __all__ = [
     "Aligner",
@@ -37,6 +37,7 @@ __all__ = [
     "run_job",
     "train",
     "translate_column",
+    "translate_document",
     "translate_file",
 ]
 
@@ -52,6 +53,6 @@ __getattr__ = lazy_attributes(
         "pipeline.filtering": ["filter_model"],
         "pipeline.language_model": ["estimate_lm"],
         "pipeline.training": ["train"],
-        "pipeline.translating": ["translate_column", "translate_file"],
+        "pipeline.translating": ["translate_column", "translate_document", "translate_file"],
     },
 )

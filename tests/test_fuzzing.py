@@ -24,10 +24,12 @@ from smt_decoder import (
 from smt_decoder.base.strings import as_strings
 from smt_decoder.cli import main
 from smt_decoder.cli.formats import nbest_lines
+from smt_decoder.inputs.documents.files import DocumentJob
 from spark_smt.alignment.link_text import parse_links
 from spark_smt.job.file import Job
 from tests.decoder.bitext import test_workbooks as workbooks
 from tests.decoder.bitext.test_formats import FORMS, read
+from tests.decoder.documents import samples as documents
 from tests.decoder.glossary import test_reading_terms as terms
 from tests.decoder.inputs import test_lattice_formats as lattices
 from tests.decoder.inputs.test_ctm import ALTERNATIVES
@@ -82,6 +84,23 @@ def test_one_file_corpora(tmp_path, name):
             as_strings(pair)
 
     assert outcomes(parse, tmp_path / name, FORMS[name], 60) == {"read", "refused"}
+
+
+@pytest.mark.parametrize("name", documents.SAMPLES)
+def test_documents(tmp_path, name):
+    def parse():
+        job = DocumentJob(tmp_path / name, tmp_path / f"out-{name}", documents.FR_EN)
+        job.run(lambda lines: list(map(documents.backwards, lines)), keeps_tags=True)
+
+    assert outcomes(parse, tmp_path / name, documents.SAMPLES[name], 100) == {"read", "refused"}
+
+
+@pytest.mark.parametrize("name", ["a.po", "a.xlf", "b.xlf"])
+def test_localisation_files_as_corpora(tmp_path, name):
+    content = documents.translated("po" if name == "a.po" else "xliff", documents.SAMPLES[name])
+    content = re.sub("fuzzy|needs-", "", content)
+    file = tmp_path / name
+    assert outcomes(lambda: read(file, lenient=True), file, content, 100) == {"read", "refused"}
 
 
 @pytest.mark.parametrize("name", terms.FORMS)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.lazy import lazy_attributes
+from smt_decoder.server.settings import ServerSettings
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from smt_decoder.evaluation.terms import find_terms
     from smt_decoder.filtering.filtering import filter_model
     from smt_decoder.glossary.entries import Glossary
+    from smt_decoder.inputs.documents.files import read_document
     from smt_decoder.inputs.parsed import Parsed, read_trees
     from smt_decoder.inputs.reading import read_recognized
     from smt_decoder.inputs.recognized import Recognized
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from smt_decoder.moses.exporter import export_moses
     from smt_decoder.moses.importer import import_moses
     from smt_decoder.rescoring.rescore import rescore
+    from smt_decoder.server.serving import serve
     from smt_decoder.translator import Translation, Translator
     from smt_decoder.tuning.tune import TuningResult, tune
 
@@ -40,6 +43,7 @@ __all__ = [
     "Recognizer",
     "Score",
     "SearchSettings",
+    "ServerSettings",
     "SpeechSettings",
     "Translation",
     "Translator",
@@ -52,10 +56,12 @@ __all__ = [
     "import_moses",
     "lookup",
     "model_info",
+    "read_document",
     "read_recognized",
     "read_trees",
     "rescore",
     "score",
+    "serve",
     "tune",
     "unknown_words",
     "verify",
@@ -77,10 +83,12 @@ __getattr__ = lazy_attributes(
         "moses.exporter": ["export_moses"],
         "moses.importer": ["import_moses"],
         "rescoring.rescore": ["rescore"],
+        "inputs.documents.files": ["read_document"],
         "inputs.reading": ["read_recognized"],
         "inputs.parsed": ["Parsed", "read_trees"],
         "inputs.recognized": ["Recognized"],
         "inputs.speech.recognizer": ["Recognizer"],
+        "server.serving": ["serve"],
         "translator": ["Translation", "Translator"],
         "tuning.tune": ["TuningResult", "tune"],
     },

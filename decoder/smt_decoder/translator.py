@@ -1,9 +1,10 @@
 """Translate text with a model folder."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, Self, overload
 
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.errors import InputError, require_range
@@ -13,25 +14,30 @@ from smt_decoder.features.feature_set import TUNED, FeatureSet
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.inputs.documents.files import DocumentJob
+from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.inputs.interface import Input, InputLike, TextLines, as_input
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.inputs.speech.subtitles import as_srt
 from smt_decoder.inputs.speech.transcripts import one_recording
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.remembering import MemoryLike
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.graph_files import new_graphs
 from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.restoring import as_text
-from smt_decoder.search.common.tracing import derivations, segments, word_links
+from smt_decoder.search.common.tracing import derivations, segments, unknown_positions, word_links
 from smt_decoder.search.loading import load_decoder
+from smt_decoder.searches import require_abilities
 from smt_decoder.settings import (
     GRAPH_SIZE,
     MOST_NBEST,
     ProtectionSettings,
     SearchSettings,
     SpeechSettings,
+    search_for,
     thread_count,
 )
 
@@ -42,7 +48,7 @@ _GRAPHS_PER_BATCH = 1000
 
 @dataclass(frozen=True)
 class Translation:
-    """One entry of an n-best list. The last four attributes are None without `trace`.
+    """One entry of an n-best list. The last five attributes are None without `trace`.
 
     Attributes:
         text: The translation as `Translator.translate` would give it.
@@ -57,6 +63,7 @@ class Translation:
         alignment: The word links, each as a position in `source_tokens` and one in `tokens`.
         derivation: Of a hierarchical model, the tree of its rules, in brackets. Its `segments` are
             the runs of words between gaps, each with the source span of its whole rule.
+        unknown: The positions in `tokens` of the words that were copied for lack of a translation.
     """
 
     text: str
@@ -67,6 +74,15 @@ class Translation:
     segments: tuple[tuple[int, int, int, int], ...] | None = None
     alignment: tuple[tuple[int, int], ...] | None = None
     derivation: str | None = None
+    unknown: tuple[int, ...] | None = None
+
+
+def features_for_moses(entry: Translation) -> str:
+    """Spell the features as in an n-best list of Moses."""
+    return " ".join(
+        f"{name}= {' '.join(f'{value:.7g}' for value in values)}"
+        for name, values in entry.features.items()
+    )
 
 
 class _Batch(NamedTuple):
@@ -94,6 +110,8 @@ class Translator:
         search: Replaces the model's own search settings.
         speech: The clean-up of spoken language, and the cutting of long lines.
         protection: Further text that comes through unchanged.
+        memory: TMX files or other corpora, or a mapping. A line or sentence that is in it gets
+            that translation.
         threads: Threads for loading and for each call; by default one per core.
     """
 
@@ -108,6 +126,7 @@ class Translator:
         search: SearchSettings | None = None,
         speech: SpeechSettings | None = None,
         protection: ProtectionSettings | None = None,
+        memory: MemoryLike | None = None,
         threads: int | None = None,
     ) -> None:
         threads = thread_count(threads)
@@ -119,8 +138,9 @@ class Translator:
             markup=markup,
             speech=speech,
             protection=protection,
+            memory=memory,
         )
-        self._language = folder.manifest.text.source_lang
+        self._languages = Languages.of(folder.manifest.text)
         self._filter_watch = FilterWatch(folder)
         self._loaded_for = None
         selection = None
@@ -128,9 +148,26 @@ class Translator:
             items = as_input(only_for)
             self._loaded_for = items.identities()
             selection = self._preprocessor.source(items)
-        self._decoder = load_decoder(
-            folder, search or folder.manifest.search, self._preprocessor.needs, threads, selection
-        )
+        search = search or folder.manifest.search
+        self._method = search_for(search, folder.features.is_hierarchical).method
+        self._decoder = load_decoder(folder, search, self._preprocessor.needs, threads, selection)
+
+    @property
+    def keeps_tags(self) -> bool:
+        """Whether tags in a line come through around their words, as they do for raw text."""
+        return self._preprocessor.keeps_tags
+
+    def with_glossary(self, glossary: GlossaryLike) -> Self:
+        """Return a translator with more terms, which shares this one's tables.
+
+        They replace any that are spelled alike. With a glossary already, they take its mode.
+        """
+        if self._loaded_for is not None:
+            raise InputError("a model with only_for takes no more terms. Give them as it is loaded")
+        translator = copy(self)
+        translator._preprocessor = self._preprocessor.with_terms(glossary)
+        require_abilities(self._method, translator._preprocessor.needs)
+        return translator
 
     @overload
     def translate(self, lines: str) -> str: ...  # type: ignore[overload-overlap]
@@ -183,6 +220,25 @@ class Translator:
                 lists += self._lists([batch], trace)
         return lists
 
+    def translate_document(
+        self,
+        source: PathLike,
+        output: PathLike,
+        *,
+        input_format: str | None = None,
+        encoding: str | None = None,
+    ) -> None:
+        """Translate a file into one of the same format, or a folder into a folder.
+
+        Args:
+            source: An XLIFF, PO, HTML, Markdown, DOCX, SRT, WebVTT or text file, or a folder.
+            output: The file or folder to write. A folder's other files are copied there.
+            input_format: As for `read_document`. In a folder, only files of it are translated.
+            encoding: Of those files that are not Unicode, in place of the one that they declare.
+        """
+        job = DocumentJob(source, output, self._languages, input_format, encoding)
+        job.run(self.translate, self.keeps_tags)
+
     def subtitles(self, speech: Recognized) -> str:
         """Return the translation of one recording, from CTM or audio, as an SRT file's text."""
         self._checked(speech)
@@ -209,7 +265,7 @@ class Translator:
         items = as_input(lines)
         if self._loaded_for is not None and not self._loaded_for >= items.identities():
             raise InputError("a line was not in only_for. Load the model again without only_for")
-        items.require_language(self._language)
+        items.require_language(self._languages.source)
         return items
 
     def _texts(self, items: Input) -> list[str]:
@@ -258,7 +314,7 @@ class Translator:
 
 
 def _traces(batch: _Batch) -> tuple[list[Any], ...]:
-    """Return the source tokens, the segments, the word links and any tree of each entry."""
+    """Return the source tokens, the segments, the word links, any tree and the unknown words."""
     lists = batch.lists
     if lists.sources:
         sources = lists.sources.lines()
@@ -266,7 +322,13 @@ def _traces(batch: _Batch) -> tuple[list[Any], ...]:
         sources = batch.source.typed.lines().take(lists.lines)
     traces = sources.to_pylist(), _as_tuples(segments(lists)), _as_tuples(word_links(lists))
     trees = derivations(lists)
-    return traces if trees is None else (*traces, trees.to_pylist())
+    unknown = unknown_positions(lists)
+    positions = tuple(unknown.values.tolist())
+    return (
+        *traces,
+        [None] * len(sources) if trees is None else trees.to_pylist(),
+        [positions[start:end] for start, end in pairwise(unknown.offsets.tolist())],
+    )
 
 
 def _as_tuples(rows: Ragged) -> list[tuple[Any, ...]]:

@@ -1,13 +1,16 @@
 """The decoder's `translate` command, which here may also run on Spark."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 import spark_smt
 from smt_decoder.base.errors import InputError
+from smt_decoder.cli.documents import is_document
 from smt_decoder.cli.flags import glossary_of, protection_of
 from smt_decoder.cli.searching import FORCED, search_settings
-from smt_decoder.cli.speech import TEXT, input_format, speech_settings
+from smt_decoder.cli.speech import input_format, speech_settings
 from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
+from smt_decoder.inputs.documents.formats import FORMATS
 from spark_smt.cli.flags import add_spark, spark_settings
 
 _NOT_ON_SPARK = (
@@ -41,7 +44,7 @@ def _translate(arguments: Namespace) -> None:
     refused = [name for name, value in values.items() if value is not None and value is not False]
     if arguments.output_format not in (None, "text"):
         refused.append("output_format")
-    if input_format(arguments, arguments.input) != TEXT:
+    if input_format(arguments, arguments.input) not in FORMATS:
         refused.append("input_format")
     if refused:
         raise InputError(
@@ -51,19 +54,22 @@ def _translate(arguments: Namespace) -> None:
         raise InputError("--search forced is not available on Spark. Leave Spark's flags out")
     if arguments.input in (None, "-"):
         raise InputError("Spark cannot translate standard input. Name a file with --input")
-    spark_smt.translate_file(
-        arguments.model,
-        arguments.input,
-        arguments.output,
-        tokenized=arguments.tokenized,
-        glossary=glossary_of(arguments),
-        markup=arguments.markup,
-        search=search_settings(arguments),
-        speech=speech_settings(arguments),
-        protection=protection_of(arguments),
-        encoding=arguments.encoding,
-        spark=spark_settings(arguments),
-    )
+    options: dict[str, Any] = {
+        "glossary": glossary_of(arguments),
+        "markup": arguments.markup,
+        "search": search_settings(arguments),
+        "speech": speech_settings(arguments),
+        "protection": protection_of(arguments),
+        "memory": arguments.memory,
+        "encoding": arguments.encoding,
+        "spark": spark_settings(arguments),
+    }
+    model, source, output = arguments.model, arguments.input, arguments.output
+    if is_document(arguments):
+        options["input_format"] = arguments.input_format
+        spark_smt.translate_document(model, source, output or "-", **options)
+    else:
+        spark_smt.translate_file(model, source, output, tokenized=arguments.tokenized, **options)
 
 
 TRANSLATE = ON_THIS_MACHINE._replace(add_arguments=_arguments, run=_translate)

@@ -35,6 +35,7 @@ def filter_model(
     markup: bool = False,
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
+    input_format: str | None = None,
     encoding: str | None = None,
     threads: int | None = None,
     spark: SparkSettings | None = None,
@@ -60,6 +61,7 @@ def filter_model(
         markup=markup,
         speech=speech,
         protection=protection,
+        input_format=input_format,
         encoding=encoding,
     )
 

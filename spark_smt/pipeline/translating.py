@@ -6,12 +6,21 @@ from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.inputs.documents.files import DocumentJob
+from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.remembering import MemoryLike
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.reader import TextReader
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.settings import SparkSettings
-from spark_smt.translation.workers import LINES_PER_TASK, SharedModel, translate_shards
+from spark_smt.translation.workers import (
+    LINES_PER_TASK,
+    SharedModel,
+    translate_lines,
+    translate_shards,
+)
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -28,6 +37,7 @@ def translate_file(
     search: SearchSettings | None = None,
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
+    memory: MemoryLike | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
@@ -43,12 +53,13 @@ def translate_file(
         search: Replaces the model's own search settings.
         speech: As for `Translator`.
         protection: As for `Translator`.
+        memory: As for `Translator`. Only the driver reads it.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
     report_to_yarn(spark)
     shared = SharedModel.of(
-        model, tokenized, search, glossary, markup, speech, protection, encoding
+        model, tokenized, search, glossary, markup, speech, protection, encoding, memory
     )
     files = find_files(inputs)
     require_not_an_input(output, files)
@@ -63,6 +74,45 @@ def translate_file(
         translate_shards(run.start_spark(), run.work, shared, shards, stream)
 
 
+def translate_document(
+    model: PathLike,
+    source: PathLike,
+    output: PathLike,
+    *,
+    input_format: str | None = None,
+    glossary: GlossaryLike | None = None,
+    markup: bool = False,
+    search: SearchSettings | None = None,
+    speech: SpeechSettings | None = None,
+    protection: ProtectionSettings | None = None,
+    memory: MemoryLike | None = None,
+    encoding: str | None = None,
+    spark: SparkSettings | None = None,
+) -> None:
+    """Do what `Translator.translate_document` does. The other arguments are `translate_file`'s.
+
+    The driver reads and writes the files, and the executors translate their text.
+    """
+    report_to_yarn(spark)
+    shared = SharedModel.of(
+        model,
+        search=search,
+        glossary=glossary,
+        markup=markup,
+        speech=speech,
+        protection=protection,
+        encoding=encoding,
+        memory=memory,
+    )
+    languages = Languages.of(ModelFolder(shared.path).manifest.text)
+    job = DocumentJob(source, output, languages, input_format, encoding)
+    with stage("Translating"), Run(None if output == "-" else output, spark, shared.path) as run:
+        job.run(
+            lambda lines: translate_lines(run.start_spark(), shared, lines),
+            shared.preprocessor().keeps_tags,
+        )
+
+
 def translate_column(
     model: PathLike,
     frame: "DataFrame",
@@ -75,6 +125,7 @@ def translate_column(
     search: SearchSettings | None = None,
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
+    memory: MemoryLike | None = None,
 ) -> "DataFrame":
     """Return `frame` with one more column. Its rows, partitions and order stay as they are.
 
@@ -83,5 +134,7 @@ def translate_column(
     """
     from spark_smt.translation.frames import with_translations
 
-    shared = SharedModel.of(model, tokenized, search, glossary, markup, speech, protection)
+    shared = SharedModel.of(
+        model, tokenized, search, glossary, markup, speech, protection, memory=memory
+    )
     return with_translations(shared, frame, column, output_column)

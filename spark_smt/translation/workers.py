@@ -12,6 +12,7 @@ from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.remembering import Memory, MemoryLike, read_memory
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.translator import Translation, Translator
 from spark_smt.cluster.jobs import Jobs
@@ -43,6 +44,7 @@ class SharedModel(NamedTuple):
     markup: bool
     speech: SpeechSettings | None
     protection: ProtectionSettings | None
+    memory: Memory | None
 
     @classmethod
     def of(
@@ -55,8 +57,9 @@ class SharedModel(NamedTuple):
         speech: SpeechSettings | None = None,
         protection: ProtectionSettings | None = None,
         encoding: str | None = None,
+        memory: MemoryLike | None = None,
     ) -> "SharedModel":
-        """Note the model's present version, and read the glossary, on the driver."""
+        """Note the model's present version, and read the glossary and the memory, on the driver."""
         model = ModelFolder(path)
         text = model.manifest.text
         entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
@@ -69,7 +72,14 @@ class SharedModel(NamedTuple):
             markup,
             speech,
             protection,
+            read_memory(memory, text.source_lang, text.target_lang, encoding),
         )
+
+    def preprocessor(self) -> Preprocessor:
+        """Make the steps that the workers run, for the driver's own checks."""
+        options = self._asdict()
+        del options["path"], options["version"], options["search"]
+        return Preprocessor(ModelFolder(self.path), **options)
 
 
 @lru_cache(maxsize=2)
@@ -114,6 +124,17 @@ def _best_derivations(model: SharedModel, lines: list[str]) -> list[list[Transla
     return load(model).nbest(lines, 1, trace=True)
 
 
+def translate_lines(jobs: Jobs, model: SharedModel, lines: list[str]) -> list[str]:
+    """Return what `Translator.translate` gives, from the executors."""
+    shares = [lines[share] for share in in_shares(len(lines), jobs.slots)]
+    results = jobs.map("Translating", partial(_translations, model), shares)
+    return [line for share in results for line in share]
+
+
+def _translations(model: SharedModel, lines: list[str]) -> list[str]:
+    return load(model).translate(lines)
+
+
 def translate_shards(
     jobs: Jobs, work: Workspace, model: SharedModel, shards: list[Shard], stream: BinaryIO
 ) -> None:
@@ -131,14 +152,7 @@ def _warn_if_filtered_for_other_text(
     folder = ModelFolder(model.path)
     if not (watch := FilterWatch(folder)).is_watching:
         return
-    preprocessor = Preprocessor(
-        folder,
-        tokenized=model.tokenized,
-        glossary=model.glossary,
-        markup=model.markup,
-        speech=model.speech,
-        protection=model.protection,
-    )
+    preprocessor = model.preprocessor()
     for shard in shards[:: 1 + len(shards) // _CHECKED_SHARDS]:
         watch.check(preprocessor.source(work.load_strings(shard.file("raw-source")).to_pylist()))
 

@@ -8,16 +8,20 @@ from itertools import chain
 from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.delimited import read_delimited
+from smt_decoder.bitext.localization import read_po, read_xliff
 from smt_decoder.bitext.records import read_json_lines, read_parquet
 from smt_decoder.bitext.tbx import read_tbx
 from smt_decoder.bitext.tmx import read_tmx
 from smt_decoder.bitext.workbook import read_workbook
 from smt_decoder.files.decoding import COMPRESSION_SUFFIX, DecodedText
+from smt_decoder.files.po import declared_charset
 from smt_decoder.files.reading import line_blocks, nonempty, open_file
 from smt_decoder.files.storage import Location
 
-_XML = re.compile(r"\s*<(\?xml\s|(tmx|martif|tbx|TBX)[\s>]|!DOCTYPE\s|!--)")
+_XML = re.compile(r"\s*<(\?xml\s|(tmx|martif|tbx|TBX|xliff)[\s>]|!DOCTYPE\s|!--)")
 _TBX = re.compile(r"<(martif|tbx|TBX)[\s>]")
+_XLIFF = re.compile(r"<(\w+:)?xliff[\s>]")
+_PO = re.compile(r'(\s*#.*\n)*+\s*msgid "')
 _JSON = re.compile(r'\s*(\{\s*"[^\n]*\}|\[\s*"[^\n]*"\s*\])[ \t]*(\r|\n|$)')
 
 
@@ -51,6 +55,8 @@ def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -
         if suffix in ("xlsx", "xlsm", "xls", "ods"):
             yield from read_workbook(stream, path, choice)
             return
+        if suffix in ("po", "pot"):
+            encoding = encoding or declared_charset(stream.peek())
         text = DecodedText(stream, str(path), encoding)
         start = next(rest := iter(text))
         pieces = chain([start], rest)
@@ -58,11 +64,20 @@ def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -
         if start and (suffix == "tbx" or (_XML.match(start) and _TBX.search(start[:10_000]))):
             yield from read_tbx(text, pieces, choice)
             return
+        if start and (
+            suffix in ("xlf", "xliff") or (_XML.match(start) and _XLIFF.search(start[:10_000]))
+        ):
+            yield from read_xliff(text, pieces, choice, lenient)
+            return
         if start and (suffix == "tmx" or (_XML.match(start) and not is_named_as_table)):
             yield from read_tmx(text, pieces, choice, lenient)
             return
         blocks = nonempty(line_blocks(text, lenient, pieces), path)
-        if suffix in ("json", "jsonl", "ndjson") or (_JSON.match(start) and not is_named_as_table):
+        if suffix in ("po", "pot") or (_PO.match(start) and not is_named_as_table):
+            yield from read_po(blocks, str(path), choice)
+        elif suffix in ("json", "jsonl", "ndjson") or (
+            _JSON.match(start) and not is_named_as_table
+        ):
             yield from read_json_lines(blocks, path, choice)
         else:
             yield from read_delimited(blocks, path, choice, suffix == "csv")

@@ -10,7 +10,7 @@ from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.xml_stream import XmlStream
 
 # What these hold is the original document's markup, not text, but for a <sub> inside them.
-_NATIVE_CODE = {"bpt", "ept", "it", "ph", "ut"}
+NATIVE_CODE = {"bpt", "ept", "it", "ph", "ut"}
 # These often stand for a line break or a picture, between words.
 _APART = {"ph", "sub"}
 
@@ -77,7 +77,7 @@ class _Memory(XmlStream):
             self._size = 0
         elif tag in _APART:
             self._parts.append(" ")
-        is_text = tag in ("seg", "sub") or (self._is_text[-1] and tag not in _NATIVE_CODE)
+        is_text = tag in ("seg", "sub") or (self._is_text[-1] and tag not in NATIVE_CODE)
         self._is_text.append(is_text)
 
     def end(self, tag: str) -> None:

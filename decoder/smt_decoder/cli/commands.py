@@ -24,9 +24,11 @@ from smt_decoder.cli.inspecting import INSPECTING
 from smt_decoder.cli.rescoring import RESCORE
 from smt_decoder.cli.runner import Command, grouped
 from smt_decoder.cli.searching import add_search, search_settings
+from smt_decoder.cli.serving import SERVE
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
-from smt_decoder.cli.speech import TEXT, add_speech, input_format, recognized, speech_settings
+from smt_decoder.cli.speech import add_speech, input_format, recognized, speech_settings
 from smt_decoder.cli.translating import TRANSLATE
+from smt_decoder.inputs.documents.formats import TEXT
 from smt_decoder.settings import TuningSettings
 
 
@@ -107,6 +109,7 @@ COMMANDS = [
     *grouped(
         "translating",
         TRANSLATE,
+        SERVE,
         Command("tune", "tune a model's weights on a dev set", _tune_arguments, _tune),
         FILTER,
         RESCORE,

@@ -7,6 +7,7 @@ from typing import Any
 
 import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.cli.documents import add_document_format
 from smt_decoder.cli.flags import (
     add_encoding,
     add_files,
@@ -19,6 +20,7 @@ from smt_decoder.cli.flags import (
 from smt_decoder.cli.runner import Command
 from smt_decoder.files.reading import find_files, read_parallel, read_text, require_same_length
 from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.inputs.documents.formats import TEXT
 from smt_decoder.settings import ALL_METRICS
 
 
@@ -107,7 +109,8 @@ def _read_alongside(
 
 def _unknown_arguments(parser: ArgumentParser) -> None:
     add_model(parser)
-    add_files(parser, "--input", "the text")
+    add_files(parser, "--input", "the text, or documents")
+    add_document_format(parser)
     parser.add_argument("--output", metavar="F", help="default: standard output")
     parser.add_argument("--min-count", type=int, default=1, metavar="N", help="default: 1")
     add_glossary(parser, "words inside its terms count as known", soft=False)
@@ -118,7 +121,7 @@ def _unknown_arguments(parser: ArgumentParser) -> None:
 def _unknown(arguments: Namespace) -> None:
     require_range("--min-count", arguments.min_count, 1)
     require_not_an_input(arguments.output, find_files(arguments.input + (arguments.glossary or [])))
-    lines = read_text(arguments.input, arguments.encoding)
+    lines = _source_lines(arguments.input, arguments)
     options = _text_options(arguments)
     with output_stream(arguments.output) as stream:
         stream.write(b"source\ttarget\tcount\n")
@@ -131,7 +134,8 @@ def _unknown(arguments: Namespace) -> None:
 
 def _coverage_arguments(parser: ArgumentParser) -> None:
     add_model(parser)
-    parser.add_argument("--source", required=True, metavar="F", help="the text")
+    parser.add_argument("--source", required=True, metavar="F", help="the text, or a document")
+    add_document_format(parser)
     add_files(parser, "--reference", "its translations, a file for each reference", required=False)
     parser.add_argument("--json", action="store_true", help="print the percentages as JSON")
     add_glossary(parser, "as for translate")
@@ -140,10 +144,11 @@ def _coverage_arguments(parser: ArgumentParser) -> None:
 
 
 def _coverage(arguments: Namespace) -> None:
-    lines = read_text(arguments.source, arguments.encoding)
-    references = list(
-        _read_alongside(arguments.source, lines, arguments.reference, arguments).values()
-    )
+    lines = _source_lines(arguments.source, arguments)
+    references = []
+    for path in find_files(arguments.reference) if arguments.reference else []:
+        references.append(_source_lines(str(path), arguments))
+        require_same_length((arguments.source, len(lines)), (str(path), len(references[-1])))
     shares = smt_decoder.coverage(arguments.model, lines, references, **_text_options(arguments))
     if arguments.json:
         print(json.dumps(shares, indent=1))
@@ -151,6 +156,12 @@ def _coverage(arguments: Namespace) -> None:
     print(f"{'words':<20}{'types':>10}{'tokens':>10}{'sentences':>10}")
     for name, units in shares.items():
         print(f"{name.replace('_', ' '):<20}" + "".join(f"{x:9.1f}%" for x in units.values()))
+
+
+def _source_lines(files: str | list[str], arguments: Namespace) -> list[str]:
+    """Read text or documents. Tokens are lines, whatever their file is named."""
+    input_format = arguments.input_format or (TEXT if arguments.tokenized else None)
+    return smt_decoder.read_document(files, input_format, arguments.encoding)
 
 
 def _text_options(arguments: Namespace) -> dict[str, Any]:

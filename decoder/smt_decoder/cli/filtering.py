@@ -21,7 +21,7 @@ from smt_decoder.cli.speech import add_speech, recognized, speech_settings
 
 def _arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the full model")
-    add_files(parser, "--input", "the text that will be translated or tuned on")
+    add_files(parser, "--input", "the text or documents that will be translated or tuned on")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
     parser.add_argument(
         "--separately",
@@ -35,7 +35,7 @@ def _arguments(parser: ArgumentParser) -> None:
     )
     add_glossary(parser, "the one that the text will be translated with", soft=False, markup=True)
     add_protection(parser)
-    add_speech(parser)
+    add_speech(parser, documents=True)
     add_encoding(parser)
     add_tokenized(parser)
     add_threads(parser)
@@ -47,6 +47,7 @@ def filter_arguments(arguments: Namespace) -> dict[str, Any]:
     names = "model", "output", "separately", "within_limits", "tokenized", "markup", "encoding"
     return {name: vars(arguments)[name] for name in (*names, "threads")} | {
         "inputs": arguments.input if speech_input is None else speech_input,
+        "input_format": arguments.input_format if speech_input is None else None,
         "glossary": glossary_of(arguments),
         "speech": speech_settings(arguments),
         "protection": protection_of(arguments),

@@ -37,7 +37,7 @@ def add_corpus(parser: ArgumentParser) -> None:
     add_files(
         parser,
         "--corpus",
-        "both sides in one: TSV, CSV, |||, TMX, JSONL or Parquet",
+        "both sides in one: TSV, CSV, |||, TMX, XLIFF, PO, JSONL or Parquet",
         required=False,
     )
     parser.add_argument(

@@ -3,23 +3,16 @@
 import json
 from typing import Any
 
-from smt_decoder.translator import Translation
+from smt_decoder.translator import Translation, features_for_moses
 
 
 def nbest_lines(lists: list[list[Translation]], first_number: int) -> list[str]:
     """Format n-best lists as Moses does, numbering their sentences from `first_number`."""
     return [
-        f"{number} ||| {entry.tokens}  ||| {_features(entry)} ||| {entry.score:.7g}"
+        f"{number} ||| {entry.tokens}  ||| {features_for_moses(entry)} ||| {entry.score:.7g}"
         for number, entries in enumerate(lists, first_number)
         for entry in entries
     ]
-
-
-def _features(entry: Translation) -> str:
-    return " ".join(
-        f"{name}= {' '.join(f'{value:.7g}' for value in values)}"
-        for name, values in entry.features.items()
-    )
 
 
 def segmented(entry: Translation) -> str:

@@ -1,12 +1,11 @@
 """The flags of `SearchSettings`."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.files.storage import locate
 from smt_decoder.searches import SEARCHES
-from smt_decoder.settings import SearchSettings, require_effect, search_for
+from smt_decoder.settings import SearchSettings
 
 # Stands beside the searches for `--search`, but is a request that several of them take.
 FORCED = "forced"
@@ -28,8 +27,4 @@ def search_settings(arguments: Namespace) -> SearchSettings:
     given = given_settings(arguments, SearchSettings)
     if arguments.method == FORCED:
         del given["method"]
-    manifest = read_manifest(current_version(locate(arguments.model)))
-    settings = replace(manifest.search, **given)
-    settings = search_for(settings, manifest.features.is_hierarchical)
-    require_effect(settings, list(given))
-    return settings
+    return read_manifest(current_version(locate(arguments.model))).search_with(given)

@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 import smt_decoder
 from smt_decoder.base.errors import InputError
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
+from smt_decoder.inputs.documents.formats import FORMATS, TEXT
 from smt_decoder.settings import (
     LATTICE_BEAM,
     LATTICE_FORMATS,
@@ -14,17 +15,18 @@ from smt_decoder.settings import (
     SpeechSettings,
 )
 
-TEXT = "text"
 _SUFFIX = re.compile(r"\.(wav|ctm|plf|slf)(\.(gz|bz2|xz|zst))?$")
 
 
-def add_speech(parser: ArgumentParser) -> None:
+def add_speech(parser: ArgumentParser, documents: bool = False) -> None:
+    """Add the flags for speech. With `documents`, --input-format takes those formats too."""
+    named = "documents, " * documents + "*.wav, *.ctm, *.plf and *.slf"
     group = parser.add_argument_group("speech")
     group.add_argument(
         "--input-format",
-        choices=(TEXT, *TIMED_FORMATS, *LATTICE_FORMATS),
+        choices=(*(FORMATS if documents else [TEXT]), *TIMED_FORMATS, *LATTICE_FORMATS),
         help="nbest: a recogniser's; cn: confusion networks "
-        "(default: as named for *.wav, *.ctm, *.plf and *.slf, else text)",
+        f"(default: as named for {named}, else text)",
     )
     add_setting_flags(group, SpeechSettings)
     group.add_argument(
@@ -50,7 +52,7 @@ def input_format(arguments: Namespace, files: str | list[str] | None) -> str:
     chosen = arguments.input_format or (named.pop() if len(named) == 1 else None)
     if chosen is None:
         raise InputError("the names of the inputs suggest several formats. Give --input-format")
-    if chosen == TEXT:
+    if chosen in FORMATS:
         for name in ("pause", "lattice_beam", "recognizer"):
             if vars(arguments)[name] is not None:
                 flag = name.replace("_", "-")
@@ -63,11 +65,11 @@ def input_format(arguments: Namespace, files: str | list[str] | None) -> str:
 def recognized(
     arguments: Namespace, files: str | list[str] | None
 ) -> "smt_decoder.Recognized | None":
-    """Read a recogniser's output, or return None if the input is text.
+    """Read a recogniser's output, or return None if the input is text or documents.
 
     A recogniser of the wrong language is refused before it starts.
     """
-    if (chosen := input_format(arguments, files)) == TEXT:
+    if (chosen := input_format(arguments, files)) in FORMATS:
         return None
     from smt_decoder.inputs.speech.recognizer import named_recognizer, require_language
     from smt_decoder.inputs.speech.sphinx import PocketSphinx

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, cast
 import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import log
+from smt_decoder.cli.documents import add_memory, is_document
 from smt_decoder.cli.flags import (
     add_encoding,
     add_glossary,
@@ -25,10 +26,11 @@ from smt_decoder.cli.flags import (
 )
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.searching import FORCED, add_search, search_settings
-from smt_decoder.cli.speech import TEXT, add_speech, input_format, recognized, speech_settings
+from smt_decoder.cli.speech import add_speech, input_format, recognized, speech_settings
 from smt_decoder.files.reading import find_files, read_text, require_same_length, stream_blocks
 from smt_decoder.files.storage import is_inside, locate
 from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
+from smt_decoder.inputs.documents.formats import TEXT
 from smt_decoder.searches import CHART
 from smt_decoder.settings import GRAPH_SIZE, MOST_NBEST, TIMED_FORMATS
 
@@ -40,13 +42,18 @@ _OUTPUTS = ("output", "nbest_output", "alignment_output")
 
 def _arguments(parser: ArgumentParser) -> None:
     add_model(parser)
-    parser.add_argument("--input", metavar="F", help="default: standard input")
+    parser.add_argument(
+        "--input",
+        metavar="F",
+        help="text, a document, or a folder of them (default: standard input)",
+    )
     parser.add_argument("--output", metavar="F", help="default: standard output")
     add_source_trees(parser)
     add_encoding(parser)
     add_tokenized(parser)
     add_threads(parser)
     add_glossary(parser, "a term must be rendered by one of its translations", markup=True)
+    add_memory(parser)
     group = parser.add_argument_group("more output")
     group.add_argument(
         "--output-format",
@@ -67,12 +74,47 @@ def _arguments(parser: ArgumentParser) -> None:
         help=f"phrases that a graph keeps for each source word (default: {GRAPH_SIZE})",
     )
     add_protection(parser)
-    add_speech(parser)
+    add_speech(parser, documents=True)
     add_search(parser, FORCED)
     parser.add_argument("--reference", metavar="F", help="for --search forced: the translations")
 
 
 def _translate(arguments: Namespace) -> None:
+    if arguments.memory and arguments.output:
+        require_not_an_input(arguments.output, find_files(arguments.memory))
+    if is_document(arguments):
+        _translate_documents(arguments)
+    else:
+        _translate_lines(arguments)
+
+
+def _translate_documents(arguments: Namespace) -> None:
+    given_format = arguments.input_format
+    arguments.input_format = input_format(arguments, None)
+    _check(arguments, [arguments.output] if arguments.output else [])
+    _load(arguments).translate_document(
+        arguments.input or "-",
+        arguments.output or "-",
+        input_format=given_format,
+        encoding=arguments.encoding,
+    )
+
+
+def _load(arguments: Namespace) -> "smt_decoder.Translator":
+    return smt_decoder.Translator(
+        arguments.model,
+        tokenized=arguments.tokenized,
+        glossary=glossary_of(arguments),
+        markup=arguments.markup,
+        search=search_settings(arguments),
+        speech=speech_settings(arguments),
+        protection=protection_of(arguments),
+        memory=arguments.memory,
+        threads=arguments.threads,
+    )
+
+
+def _translate_lines(arguments: Namespace) -> None:
     """Translate the input batch by batch, and flush every output after each batch."""
     outputs = {name: path for name in _OUTPUTS if (path := vars(arguments)[name])}
     arguments.input_format = input_format(arguments, arguments.input)
@@ -85,21 +127,13 @@ def _translate(arguments: Namespace) -> None:
         raise InputError(
             "only a hierarchical model has a derivation. Give --output-format segments"
         )
-    speech = speech_settings(arguments)
+    if arguments.memory and arguments.input_format != TEXT:
+        raise InputError("--memory is for written text, not for speech. Leave it out")
     with ExitStack() as stack:
         paths = ({"output": None} | outputs).items()
         streams = {name: stack.enter_context(output_stream(path)) for name, path in paths}
         batches = _input_batches(arguments)
-        translator = smt_decoder.Translator(
-            arguments.model,
-            tokenized=arguments.tokenized,
-            glossary=glossary_of(arguments),
-            markup=arguments.markup,
-            search=search,
-            speech=speech,
-            protection=protection_of(arguments),
-            threads=arguments.threads,
-        )
+        translator = _load(arguments)
         done = 0
         started = time.monotonic()
         for lines in batches:
@@ -241,4 +275,4 @@ def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
     return [list(chain.from_iterable(blocks))] if arguments.graph_output else blocks
 
 
-TRANSLATE = Command("translate", "translate text line by line, or speech", _arguments, _translate)
+TRANSLATE = Command("translate", "translate lines, documents or speech", _arguments, _translate)

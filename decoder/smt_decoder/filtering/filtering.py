@@ -7,12 +7,13 @@ from typing import Any
 from smt_decoder.base.errors import InputError
 from smt_decoder.features.weights import stored_weights
 from smt_decoder.files.locking import locked
-from smt_decoder.files.reading import Paths, find_files, read_lines
+from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
 from smt_decoder.files.writing import make_folder, scratch_folder
 from smt_decoder.filtering.tables import Target, write_filtered
 from smt_decoder.filtering.workers import Threads, Workers
 from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.inputs.documents.files import files_of, lines_to_filter_for
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import fingerprints
@@ -36,6 +37,7 @@ def filter_model(
     markup: bool = False,
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
+    input_format: str | None = None,
     encoding: str | None = None,
     threads: int | None = None,
 ) -> None:
@@ -43,8 +45,8 @@ def filter_model(
 
     Args:
         model: The full model.
-        inputs: Paths or globs of the text that will be translated or tuned on, or what
-            `read_recognized` gave.
+        inputs: Paths or globs of the text or documents that will be translated or tuned on, or
+            what `read_recognized` gave.
         output: The folder to write. A model that is there is replaced.
         separately: Write a model for each input file, into `output` under the file's name.
         within_limits: Keep only what the model's own distortion limit, table limit and weights
@@ -55,6 +57,7 @@ def filter_model(
         markup: Set it if the text will be translated with `markup`.
         speech: The settings that the speech will be translated with.
         protection: The settings that the text will be translated with.
+        input_format: As for `read_document`.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         threads: By default one per core.
     """
@@ -69,6 +72,7 @@ def filter_model(
         markup=markup,
         speech=speech,
         protection=protection,
+        input_format=input_format,
         encoding=encoding,
     ).run(threads=threads)
 
@@ -84,6 +88,7 @@ class Filtering:
         *,
         separately: bool,
         within_limits: bool,
+        input_format: str | None,
         encoding: str | None,
         **options: Any,
     ) -> None:
@@ -98,14 +103,16 @@ class Filtering:
         if isinstance(inputs, Recognized):
             if separately:
                 raise InputError("--separately takes only text. Filter for each file in turn")
+            if input_format:
+                raise InputError("input_format has no effect on what has been read. Leave it out")
             origin = [{"name": repr(inputs)[1:-1]}]
             self._targets = [Target(preprocessor.source(inputs), place, origin)]
         else:
             self._targets = [
                 Target(
-                    preprocessor.source(list(read_lines(files, encoding))),
+                    preprocessor.source(lines_to_filter_for(files, input_format, encoding)),
                     folder,
-                    fingerprints(files),
+                    fingerprints(files_of(files, input_format)),
                 )
                 for folder, files in _files_by_output(find_files(inputs), place, separately)
             ]

@@ -51,6 +51,15 @@ class Entries(NamedTuple):
         is_kept = source == target or bool(_DO_NOT_TRANSLATE.fullmatch(target))
         return source if is_kept else target, is_kept
 
+    def updated(self, other: "Entries") -> "Entries":
+        """Add entries, which replace those for the same terms."""
+        replaced = set(map(str.casefold, other.sources))
+        is_kept = [source.casefold() not in replaced for source in self.sources]
+        return self._replace(
+            sources=(*compress(self.sources, is_kept), *other.sources),
+            targets=(*compress(self.targets, is_kept), *other.targets),
+        )
+
 
 GlossaryLike = Glossary | Entries | Paths | Mapping[str, str | Sequence[str]]
 

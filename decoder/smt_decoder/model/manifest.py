@@ -3,8 +3,8 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar, get_origin, get_type_hints
 
 from smt_decoder.base.errors import InputError
@@ -12,7 +12,13 @@ from smt_decoder.files.storage import Location, read_if_present
 from smt_decoder.files.writing import write_json
 from smt_decoder.model.features import Features
 from smt_decoder.model.schema import ALIGNER_TABLES
-from smt_decoder.settings import OPTIMIZERS, SearchSettings, TextSettings
+from smt_decoder.settings import (
+    OPTIMIZERS,
+    SearchSettings,
+    TextSettings,
+    require_effect,
+    search_for,
+)
 from smt_decoder.text.style import Style
 
 MANIFEST_FILE = "manifest.json"
@@ -110,6 +116,12 @@ class Manifest:
         if self.text.rules > 1:
             values.append(asdict(self.style))
         return identity_of(*values)
+
+    def search_with(self, changes: Mapping[str, Any]) -> SearchSettings:
+        """Return the model's own search settings with some changed. Refuse what has no effect."""
+        settings = search_for(replace(self.search, **changes), self.features.is_hierarchical)
+        require_effect(settings, list(changes))
+        return settings
 
     def write(self, folder: Location) -> None:
         """Write the oldest format that can hold the model, so that older releases may open it."""

@@ -1,16 +1,19 @@
 """The chain of steps for one model: from input to its words, and from its words back to text."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
+from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences, Strings, as_strings, join_words, split_words
-from smt_decoder.glossary.entries import GlossaryLike, read_entries
+from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.glossary.matching import Matcher
 from smt_decoder.inputs.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
@@ -20,6 +23,7 @@ from smt_decoder.preprocessing.constituents import TreeFitting
 from smt_decoder.preprocessing.factors import FactorReading, Stemming
 from smt_decoder.preprocessing.numbers import NumberReading
 from smt_decoder.preprocessing.protecting import Protecting
+from smt_decoder.preprocessing.remembering import MemoryLike, Remembering, read_memory
 from smt_decoder.preprocessing.rewriting.joining import PieceJoining
 from smt_decoder.preprocessing.rewriting.step import SourceRewriting
 from smt_decoder.preprocessing.source import Source
@@ -56,6 +60,7 @@ class Preprocessor:
 
     Attributes:
         glossary: The glossary as it was read, if there is one.
+        keeps_tags: Whether tags in the input come through, around their words.
         needs: What the options ask of a search.
         options: All that decides the result, besides the model.
     """
@@ -69,6 +74,7 @@ class Preprocessor:
         markup: bool = False,
         speech: SpeechSettings | None = None,
         protection: ProtectionSettings | None = None,
+        memory: MemoryLike | None = None,
         encoding: str | None = None,
         only_tokenizes: bool = False,
     ) -> None:
@@ -90,9 +96,16 @@ class Preprocessor:
 
         source_lang = text.source_lang
         self._source_steps: list[Step] = []
+        self.keeps_tags = is_written
+        steps: list[Step] = [MarkupReading()] if markup else []
         if is_written:
-            self._source_steps.append(
-                Protecting(source_lang, self._protection.protect, text.moses_escapes)
+            protecting = Protecting(source_lang, self._protection.protect, text.moses_escapes)
+            self._source_steps.append(protecting)
+            if units := read_memory(memory, source_lang, text.target_lang, encoding):
+                steps.append(Remembering(units, protecting.literal))
+        elif memory is not None:
+            raise InputError(
+                "--memory is for raw, written text, not tokens or speech. Leave it out"
             )
         if protects:
             self._source_steps.append(self._number_reading(source_lang, self._protection))
@@ -100,7 +113,6 @@ class Preprocessor:
         self._source_steps.append(Joining())
         self._protects = protects
 
-        steps: list[Step] = [MarkupReading()] if markup else []
         steps += self._source_steps
         if is_written:
             steps += [Pairing(source_lang), SentenceFinding(source_lang), WallBuilding()]
@@ -116,16 +128,8 @@ class Preprocessor:
         steps.append(GraphBuilding())
         if (factoring := model.features.factors).reads_source:
             steps.append(FactorReading(factoring.source, is_strict=not only_tokenizes))
-        self.glossary = None
-        self.needs = []
-        if entries:
-            matcher = Matcher(self.source_tokens(entries.sources), truecaser)
-            self.glossary = LoadedGlossary(entries, matcher)
-        if entries and entries.soft:
-            self.needs.append(Ability.SOFT_TERMS)
-        steps.append(
-            TermFinding(self.glossary, self._term_tokens, None if text.tokenized else self._shown)
-        )
+        self._truecaser = truecaser
+        steps.append(self._term_finding(entries))
         if protects:
             steps.append(Keeping(keeps_marks=not text.spoken))
         usual_longest = PIECE_WORDS if text.spoken else LONGEST_PIECE
@@ -142,6 +146,16 @@ class Preprocessor:
             splitter = Splitter(model.read_table("target_morphs"), rewriting.split_target)
             self._joining = PieceJoining(splitter)
             self._steps.append(self._joining)
+
+    def with_terms(self, glossary: GlossaryLike) -> Self:
+        """Return the same steps with more terms, as `Translator.with_glossary` describes."""
+        entries = read_entries(glossary, self._text.source_lang, self._text.target_lang)
+        if self.glossary and entries:
+            entries = self.glossary.entries.updated(entries)
+        changed = copy(self)
+        finding = changed._term_finding(entries)
+        changed._steps = [finding if isinstance(s, TermFinding) else s for s in self._steps]
+        return changed
 
     def source(self, given: InputLike) -> Source:
         """Take input through all steps."""
@@ -189,6 +203,16 @@ class Preprocessor:
         if not self._joining:
             return tokens
         return joined(self._joining.splitter, _only_used(tokens)).words
+
+    def _term_finding(self, entries: Entries | None) -> TermFinding:
+        """Set `glossary` and `needs`, and make the step that uses them."""
+        self.glossary: LoadedGlossary | None = None
+        self.needs = [Ability.SOFT_TERMS] if entries and entries.soft else []
+        if entries:
+            matcher = Matcher(self.source_tokens(entries.sources), self._truecaser)
+            self.glossary = LoadedGlossary(entries, matcher)
+        shown = None if self._text.tokenized else self._shown
+        return TermFinding(self.glossary, self._term_tokens, shown)
 
     @cached_property
     def _reference_steps(self) -> list[Step]:

@@ -53,21 +53,22 @@ class Protecting(Step):
                 return
             parts: list[Part] = self._scanner.parts(text) if needs_scan[chunk] else [text]
             for part in with_list_markers(parts, is_bound[chunk], is_bound[chunk + 1]):
-                yield self._literal(part.text) if isinstance(part, Verbatim) else part
+                yield self.literal(part.text) if isinstance(part, Verbatim) else part
 
         return split_chunks(source, needs_scan | matching(chunks.texts, MAY_HAVE_LAYOUT), split)
 
     def restore(self, output: Output) -> Output:
         return replace(output, text=with_inserts(output))
 
-    def _literal(self, text: str) -> Literal:
-        token = as_token(text)
+    def literal(self, text: str, translation: str | None = None) -> Literal:
+        """Make one token of text that comes out as it is, or as `translation`."""
+        target = translation or text
+        token, target_token = as_token(text), as_token(target)
         shown = as_given(
-            text.replace("&", "&amp;") if self._moses_escapes else text, keeps_case=True
+            target.replace("&", "&amp;") if self._moses_escapes else target, keeps_case=True
         )
-        return Literal(
-            (token,), (token,), [Rendering(text, tokens=(Spelling(token, token, shown),))]
-        )
+        spelling = Spelling(target_token, target_token, shown)
+        return Literal((token,), (token,), [Rendering(target, tokens=(spelling,))])
 
 
 def as_shown(words: Strings, source: Source) -> Strings:

@@ -42,6 +42,16 @@ def word_links(lists: NBestLists) -> Ragged:
     return links.filter(is_first)
 
 
+def unknown_positions(lists: NBestLists) -> Ragged:
+    """Return the positions of each entry's words that are copies and have letters."""
+    spans = _searched_spans(lists.steps)
+    ids, words = lists.translations
+    is_copy = (lists.steps.values["row"] == COPY) & (spans.values[:, 3] > spans.values[:, 2])
+    copies = spans.with_values(spans.values[:, 2]).filter(is_copy)
+    tokens = ids.values[ids.offsets[copies.row_of_each_value()] + copies.values]
+    return copies.filter(to_numpy(pc.match_substring_regex(words.take(tokens), r"\pL")))
+
+
 def derivations(lists: NBestLists) -> Strings | None:
     """Return each entry of a chart's lists as a tree, such as `(S (X:0-2 do not (X:1-1 want)))`.
 

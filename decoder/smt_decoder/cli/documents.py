@@ -1,0 +1,58 @@
+"""The flags for documents, and how `translate` tells them from lines."""
+
+from argparse import ArgumentParser, Namespace
+
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
+from smt_decoder.cli.flags import add_files
+from smt_decoder.files.storage import locate
+from smt_decoder.inputs.documents.formats import FORMATS, TEXT, named_format
+
+_ONLY_FOR_LINES = (
+    "tokenized",
+    "nbest",
+    "nbest_output",
+    "distinct",
+    "alignment_output",
+    "graph_output",
+    "graph_size",
+    "reference",
+    "source_trees",
+)
+
+
+def add_document_format(parser: ArgumentParser) -> None:
+    """Add --input-format, for a command that takes no speech."""
+    parser.add_argument("--input-format", choices=list(FORMATS), help="default: as each is named")
+
+
+def add_memory(parser: ArgumentParser) -> None:
+    add_files(
+        parser,
+        "--memory",
+        "TMX or another corpus, whose exact matches go before the model",
+        required=False,
+    )
+
+
+def is_document(arguments: Namespace) -> bool:
+    """Tell whether --input is a document, or a folder of them, and not lines or speech.
+
+    A file that is only named like a document is read as lines, if some flag is for lines alone.
+    """
+    given, path = arguments.input_format, arguments.input
+    is_folder = path not in (None, "-") and locate(path).is_dir()
+    chosen = given or named_format(path or "")
+    if given not in (None, *FORMATS) or not (is_folder or chosen not in (None, TEXT)):
+        return False
+    values = {name: vars(arguments)[name] for name in _ONLY_FOR_LINES}
+    flags = [name for name, value in values.items() if value is not None and value is not False]
+    if arguments.output_format not in (None, chosen):
+        flags.append("output_format")
+    if not flags:
+        return True
+    flag = f"--{flags[0].replace('_', '-')}"
+    if given or is_folder:
+        raise InputError(f"{flag} is for lines of text, not for documents. Leave it out")
+    log.warning("Translating %s line by line, and not as %s, because of %s", path, chosen, flag)
+    return False

@@ -1,0 +1,56 @@
+"""The `serve` command."""
+
+from argparse import ArgumentParser, Namespace
+
+import smt_decoder
+from smt_decoder.cli.documents import add_memory
+from smt_decoder.cli.flags import (
+    add_encoding,
+    add_glossary,
+    add_protection,
+    add_threads,
+    add_tokenized,
+    glossary_of,
+    protection_of,
+)
+from smt_decoder.cli.runner import Command
+from smt_decoder.cli.searching import add_search
+from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
+from smt_decoder.server.settings import ServerSettings
+from smt_decoder.settings import SearchSettings
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--model",
+        nargs="+",
+        action="extend",
+        required=True,
+        metavar="DIR",
+        help="a folder for each pair of languages, such as a job's current",
+    )
+    add_setting_flags(parser, ServerSettings)
+    add_threads(parser)
+    add_tokenized(parser)
+    add_memory(parser)
+    add_encoding(parser)
+    add_glossary(parser, "for every request", markup=True)
+    add_protection(parser)
+    add_search(parser)
+
+
+def _serve(arguments: Namespace) -> None:
+    smt_decoder.serve(
+        arguments.model,
+        ServerSettings(**given_settings(arguments, ServerSettings)),
+        tokenized=arguments.tokenized,
+        glossary=glossary_of(arguments),
+        markup=arguments.markup,
+        search=given_settings(arguments, SearchSettings),
+        protection=protection_of(arguments),
+        memory=arguments.memory,
+        threads=arguments.threads,
+    )
+
+
+SERVE = Command("serve", "translate over HTTP, with a page to try it", _arguments, _serve)

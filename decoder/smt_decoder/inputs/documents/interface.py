@@ -1,0 +1,121 @@
+"""What each format of documents does, and what they share."""
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.language_codes import base_code
+from smt_decoder.bitext.languages import parse_label
+from smt_decoder.files.decoding import UNDECODABLE, DecodedText
+from smt_decoder.inputs.documents.segments import Piece, Segment
+from smt_decoder.settings import TextSettings
+
+# Bounds what a compressed file may expand to. A document is held in memory.
+MOST_CHARACTERS = 100_000_000
+
+
+class Languages(NamedTuple):
+    """A model's languages. Where one is unknown, what a document declares is left as it is."""
+
+    source: str | None = None
+    target: str | None = None
+
+    @classmethod
+    def of(cls, text: TextSettings) -> "Languages":
+        return cls(text.source_lang, text.target_lang)
+
+
+class Document(ABC):
+    """A file that has been read into segments, and can be written with their translations.
+
+    Args:
+        content: The file's bytes.
+        name: For messages.
+        languages: Of the model.
+        encoding: For a file that is not Unicode, in place of the one that it declares.
+
+    Attributes:
+        segments: All of its text.
+        warnings: What its user should know, each with the file's name.
+    """
+
+    def __init__(
+        self, content: bytes, name: str, languages: Languages, encoding: str | None = None
+    ) -> None:
+        self.name = name
+        self.languages = languages
+        self.segments: list[Segment] = []
+        self.warnings: list[str] = []
+        self._read(content, encoding)
+
+    @abstractmethod
+    def _read(self, content: bytes, encoding: str | None) -> None:
+        """Fill `segments`, or refuse the file."""
+
+    @abstractmethod
+    def render(self) -> bytes:
+        """Return the file with each segment's `result`. Call it only once."""
+
+    def add(self, pieces: Iterable[Piece], is_wanted: bool = True) -> Segment:
+        """Make a segment, and list it for translating."""
+        self.segments.append(segment := Segment(pieces, is_wanted))
+        return segment
+
+    def decoded(self, content: bytes, encoding: str | None) -> str:
+        """Return the text of the file, or of a part of it."""
+        text = DecodedText(io.BufferedReader(io.BytesIO(content)), self.name, encoding)
+        pieces = []
+        size = 0
+        for piece in text:
+            pieces.append(piece)
+            if (size := size + len(piece)) > MOST_CHARACTERS:
+                raise InputError(f"{self.name} has over {MOST_CHARACTERS:,} characters. Split it")
+        whole = "".join(pieces)
+        if UNDECODABLE in whole:
+            raise text.refusal(whole.count("\n", 0, whole.index(UNDECODABLE)) + 1)
+        return whole
+
+    def warn(self, problem: str) -> None:
+        if (warning := f"{self.name}{problem}") not in self.warnings:
+            self.warnings.append(warning)
+
+    def check_source(self, declared: str | None) -> None:
+        """Warn if the file says that its text is in another language than the model reads."""
+        if differs(declared, source := self.languages.source):
+            self.warn(f" says that it is in {declared}, but the model translates from {source}")
+
+    def admits_target(self, declared: str | None, has_translations: bool) -> bool:
+        """Tell whether a bilingual file may get translations. It must not mix two languages."""
+        if not differs(declared, target := self.languages.target):
+            return True
+        problem = f" is for {declared}, but the model translates into {target}"
+        if has_translations and is_language(str(declared)):
+            self.warn(f"{problem}. It has translations in {declared}, so none is added")
+            return False
+        self.warn(f"{problem}. It now says {target}")
+        return True
+
+    def new_label(self, declared: str | None) -> str | None:
+        """Return the target language's code, unless the declared one can stay, as en-GB for en."""
+        target = self.languages.target
+        if target is None or (declared and not differs(declared, target)):
+            return None
+        return "-".join(filter(None, tag.code)) if (tag := parse_label(target)) else target
+
+
+def differs(declared: str | None, lang: str | None) -> bool:
+    """Tell whether both are known and name two languages. Regions do not count."""
+    if not (declared and lang):
+        return False
+    tag = parse_label(declared)
+    return (tag.code.language if tag else base_code(declared)) != base_code(lang)
+
+
+def is_language(label: str) -> bool:
+    """Tell a real language's code or name from a stand-in, such as xx or LANGUAGE."""
+    from babel import Locale
+
+    tag = parse_label(label)
+    return tag is not None and tag.code.language in set(Locale("en").languages) - {"und", "mul"}

@@ -1,0 +1,66 @@
+"""XML as lxml's trees, read with the same care for entities as a corpus is."""
+
+import re
+from typing import TypeAlias
+
+from lxml import etree
+
+from smt_decoder.base.errors import InputError
+from smt_decoder.files.xml_stream import XmlStream
+
+Element: TypeAlias = etree._Element
+
+XML = "{http://www.w3.org/XML/1998/namespace}"
+_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
+_FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+class _EntityCheck(XmlStream):
+    """Only refuses what `XmlStream` refuses."""
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        pass
+
+    def end(self, tag: str) -> None:
+        pass
+
+    def text(self, content: str) -> None:
+        pass
+
+
+def parse_xml(text: str, name: str) -> Element:
+    """Return the root. No DTD or external entity is loaded."""
+    if "<!ENTITY" in text:
+        list(_EntityCheck(name).parse([text]))
+    parser = etree.XMLParser(
+        encoding="utf-8", resolve_entities="internal", no_network=True, strip_cdata=False
+    )
+    if declaration := _DECLARATION.match(text):
+        text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
+    try:
+        return etree.fromstring(text.encode(), parser)
+    except etree.XMLSyntaxError as error:
+        cause = " ".join(re.sub(r", line \d+, column \d+$", "", error.msg).split())[:150]
+        raise InputError(
+            f"{name}, line {error.lineno}: not well-formed XML ({cause}). Export the file again"
+        ) from None
+
+
+def as_bytes(root: Element, standalone: bool | None = None) -> bytes:
+    """Write a whole file, in UTF-8."""
+    tree = root.getroottree()
+    return etree.tostring(tree, encoding="UTF-8", xml_declaration=True, standalone=standalone)
+
+
+def local_name(element: Element) -> str:
+    """Return a tag without its namespace, and "" for a comment or the like."""
+    return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
+
+
+def namespace(element: Element) -> str:
+    """Return a tag's namespace with its braces, to go before a name."""
+    return element.tag.removesuffix(local_name(element))
+
+
+def allowed_in_xml(text: str) -> str:
+    return _FORBIDDEN.sub(" ", text)

@@ -1,0 +1,166 @@
+"""The models that are served. Each is replaced when its folder holds another version."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.language_codes import parse_code
+from smt_decoder.base.likely_codes import completed
+from smt_decoder.base.progress import log
+from smt_decoder.features.weights import model_identity
+from smt_decoder.files.storage import Location, PathLike, file_status, locate
+from smt_decoder.glossary.entries import Entries
+from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.model.folder import ModelFolder, current_version
+from smt_decoder.model.manifest import MANIFEST_FILE
+from smt_decoder.model.weights import WEIGHTS_FILE
+from smt_decoder.translator import Translation, Translator
+
+UNKNOWN_LANGUAGE = "und"
+_SECONDS_BETWEEN_LOOKS = 1.0
+_SECONDS_BETWEEN_TRIES = 30
+_KEPT_GLOSSARIES = 64
+# It makes a model read what it would otherwise read at some request, when it may be gone.
+_WARM_UP = 'A <b>b</b> "c" (1,000.5 %). D e'
+
+OpenTranslator = Callable[[ModelFolder], Translator]
+
+
+@dataclass(frozen=True)
+class Lists:
+    """The work of making n-best lists."""
+
+    translator: Translator
+    size: int
+    distinct: bool = True
+    trace: bool = False
+
+    def __call__(self, lines: list[str]) -> list[list[Translation]]:
+        return self.translator.nbest(lines, self.size, distinct=self.distinct, trace=self.trace)
+
+
+class Version:
+    """One state of a model, loaded. A request keeps to the one that it began with."""
+
+    def __init__(self, place: Location, open_translator: OpenTranslator) -> None:
+        folder = ModelFolder(place)
+        self.name = folder.path.name
+        self.identity = model_identity(folder)
+        self.languages = Languages.of(folder.manifest.text)
+        self.source, self.target = (lang or UNKNOWN_LANGUAGE for lang in self.languages)
+        self.translator = open_translator(folder)
+        self._with_terms = lru_cache(_KEPT_GLOSSARIES)(self.translator.with_glossary)
+        self.translator.translate([_WARM_UP])
+        self.translator.nbest([_WARM_UP], 1, trace=True)
+
+    def translator_for(self, terms: Entries | None) -> Translator:
+        return self._with_terms(terms) if terms and terms.sources else self.translator
+
+
+@dataclass
+class Served:
+    """A folder that was named, and what was last loaded from it."""
+
+    place: Location
+    state: object
+    version: Version
+    problem: str | None = None  # with a newer version
+    looks_until_next_try: int = 0
+
+
+class Models:
+    """Loads the models, and follows their folders until `stop`."""
+
+    def __init__(self, paths: Sequence[PathLike], open_translator: OpenTranslator) -> None:
+        self._open = open_translator
+        self.served: list[Served] = []
+        for place in map(locate, paths):
+            state = _state_of(place)
+            version = Version(state[0], open_translator)
+            if any(version.languages == other.languages for other in self.versions):
+                raise InputError(
+                    f"two models translate {version.source} into {version.target}, and a request "
+                    "could not choose. Serve each on its own port"
+                )
+            self.served.append(Served(place, state, version))
+        self._stopped = threading.Event()
+        threading.Thread(target=self._follow, daemon=True).start()
+
+    @property
+    def versions(self) -> list[Version]:
+        return [served.version for served in self.served]
+
+    def matching(self, source: str | None, target: str | None) -> list[Version]:
+        """Return the models for two languages, the closest first. None stands for any."""
+
+        def fit(version: Version) -> int:
+            return _fit(source, version.source) * _fit(target, version.target)
+
+        if not (versions := sorted(filter(fit, self.versions), key=fit, reverse=True)):
+            raise InputError(
+                f"{(source or 'any language')[:30]} to {(target or 'any language')[:30]} is not "
+                f"supported. This server translates {self._pairs()}"
+            )
+        return versions
+
+    def choose(self, source: str | None, target: str | None) -> Version:
+        versions = self.matching(source, target)
+        if len(versions) > 1 and not (source and target):
+            raise InputError(f"give source and target. This server translates {self._pairs()}")
+        return versions[0]
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def _pairs(self) -> str:
+        return ", ".join(f"{version.source} to {version.target}" for version in self.versions)
+
+    def _follow(self) -> None:
+        while not self._stopped.wait(_SECONDS_BETWEEN_LOOKS):
+            for served in self.served:
+                try:
+                    self._refresh(served)
+                except Exception as error:  # whatever it is, the loaded version still works
+                    if served.problem != str(error):
+                        log.warning("Still serving %s, because %s", served.version.name, error)
+                    served.problem = str(error)
+
+    def _refresh(self, served: Served) -> None:
+        """Load a new version beside the old one, and switch once it is ready."""
+        state = _state_of(served.place)
+        served.looks_until_next_try -= 1
+        if state == served.state and not (served.problem and served.looks_until_next_try <= 0):
+            return
+        served.state = state
+        served.looks_until_next_try = int(_SECONDS_BETWEEN_TRIES / _SECONDS_BETWEEN_LOOKS)
+        version = Version(state[0], self._open)
+        if version.languages != served.version.languages:
+            raise InputError(
+                f"{served.place} now translates {version.source} into {version.target}"
+            )
+        served.version, served.problem = version, None
+        log.info("Now serving %s", state[0])
+
+
+def _state_of(place: Location) -> tuple[Location, object]:
+    """Return a folder's present version, and what changes when that is trained or tuned again."""
+    version = current_version(place)
+    statuses = (file_status(version / name) for name in (MANIFEST_FILE, WEIGHTS_FILE))
+    return version, [status and (status.st_size, status.st_mtime_ns) for status in statuses]
+
+
+def _fit(asked: str | None, lang: str) -> int:
+    """Rate how well a model's language suits a request's. 0 rules it out."""
+    if asked == lang:
+        return 3
+    if not asked or lang == UNKNOWN_LANGUAGE:
+        return 1
+    return 2 if _language_of(asked[:30]) == _language_of(lang) else 0
+
+
+@lru_cache(maxsize=1000)
+def _language_of(code: str) -> tuple[str, str | None]:
+    """A region does not count, but a script does."""
+    return completed(parse_code(code))[:2]

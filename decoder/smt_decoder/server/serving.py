@@ -1,0 +1,115 @@
+"""Run the server until it is told to stop."""
+
+import gc
+import ipaddress
+import os
+import socket
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from smt_decoder.base.errors import InputError, SetupError
+from smt_decoder.base.progress import log
+from smt_decoder.files.storage import PathLike
+from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.remembering import MemoryLike
+from smt_decoder.server.models import Models
+from smt_decoder.server.scheduling import Scheduler
+from smt_decoder.server.settings import API_KEY_VARIABLE, ServerSettings
+from smt_decoder.settings import ProtectionSettings, thread_count
+from smt_decoder.translator import Translator
+
+_SECONDS_TO_FINISH = 60
+
+
+def serve(
+    models: PathLike | Sequence[PathLike],
+    settings: ServerSettings | None = None,
+    *,
+    tokenized: bool = False,
+    glossary: GlossaryLike | None = None,
+    markup: bool = False,
+    search: Mapping[str, Any] | None = None,
+    protection: ProtectionSettings | None = None,
+    memory: MemoryLike | None = None,
+    threads: int | None = None,
+) -> None:
+    """Answer HTTP requests until SIGTERM or an interrupt, and then finish those in progress.
+
+    `models` are folders, one for each pair of languages. `search` changes some of each one's own
+    `SearchSettings`, by name. The other arguments are those of `Translator`.
+    """
+    try:
+        import uvicorn
+
+        from smt_decoder.server.app import new_app
+        from smt_decoder.server.service import Service
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"serve needs the extra server ({error}). "
+            "Run: pip install 'spark-smt[server]', or 'smt-decoder[server]'"
+        ) from None
+    settings = settings or ServerSettings()
+    settings = replace(
+        settings, api_key=settings.api_key or os.environ.get(API_KEY_VARIABLE) or None
+    )
+    threads = thread_count(threads)
+
+    def open_translator(folder: ModelFolder) -> Translator:
+        return Translator(
+            folder.path,
+            tokenized=tokenized,
+            glossary=glossary,
+            markup=markup,
+            search=folder.manifest.search_with(search or {}),
+            protection=protection,
+            memory=memory,
+            threads=1,  # the scheduler has the threads
+        )
+
+    with ExitStack() as stack:
+        listener = stack.enter_context(_bound(settings))
+        loaded = Models(models if isinstance(models, list | tuple) else [models], open_translator)  # type: ignore[list-item]
+        stack.callback(loaded.stop)
+        scheduler = Scheduler(threads)
+        stack.callback(scheduler.stop)
+        config = uvicorn.Config(
+            new_app(Service(loaded, scheduler, settings)),
+            lifespan="off",
+            log_level="warning",
+            access_log=False,
+            timeout_graceful_shutdown=_SECONDS_TO_FINISH,
+        )
+        gc.freeze()  # or each full collection walks numba's objects, and stalls all requests
+        listener.listen(config.backlog)
+        _announce(listener, settings)
+        try:
+            uvicorn.Server(config).run([listener])
+        except KeyboardInterrupt:  # which uvicorn passes on, once it has finished
+            log.info("Stopped")
+
+
+def _bound(settings: ServerSettings) -> socket.socket:
+    """Take the port before the models load, so that a mistake shows at once."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    # asyncio switches Nagle's delay off only for a socket that names its protocol.
+    listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((settings.host, settings.port))
+    except OSError as error:
+        listener.close()
+        raise SetupError(
+            f"cannot listen on {settings.host}, port {settings.port}: {error.strerror}. "
+            "Give another --host or --port"
+        ) from None
+    return listener
+
+
+def _announce(listener: socket.socket, settings: ServerSettings) -> None:
+    host, port = listener.getsockname()[:2]
+    log.info("Serving on http://%s:%d", f"[{host}]" if ":" in host else host, port)
+    if not (settings.api_key or ipaddress.ip_address(host).is_loopback):
+        log.warning("Anyone who can reach this port can use it. To prevent that, give --api-key")
