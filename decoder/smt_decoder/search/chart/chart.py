@@ -68,6 +68,7 @@ class Chart(NamedTuple):
     states: Array  # [node, language model, slot]
     edges: Array
     cells: Array  # [start, length, first node or end]. Length 0 has the words before the start
+    best_scores: Array  # [start, length]: of a cell, or of shorter ones side by side
     items: Array
     matches: Array
     # Of the cell that is being filled.
@@ -93,6 +94,7 @@ def new_chart(models: Models, beam: Beam, words: int, longest: int, room: int) -
         states=np.empty((nodes, *states), np.int32),
         edges=np.empty(4 * nodes, EDGE),
         cells=np.empty((words + 1, longest + 1, 2), np.int32),
+        best_scores=np.empty((words + 1, longest + 1)),
         items=np.empty(room * 256 + longest, ITEM),
         matches=np.empty(longest + 1, np.int32),
         cubes=np.empty(cubes, CUBE),

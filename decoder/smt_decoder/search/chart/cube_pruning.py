@@ -6,8 +6,6 @@ reaches the top. Its neighbours then enter at once, so one that those models dis
 
 from typing import Any
 
-import numpy as np
-
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import SEED, mix
 from smt_decoder.base.heap import pop, push, replace_top, top
@@ -69,14 +67,22 @@ def _queue(chart: Chart, rules: Rules, cube: int, rule: int, first: int, second:
 
 @routine
 def fill_cell(
-    chart: Chart, rules: Rules, beam: Beam, span: Run, lm_copy: Array, bonus: float, cell: Array
+    chart: Chart,
+    rules: Rules,
+    beam: Beam,
+    span: Run,
+    lm_copy: Array,
+    bonus: float,
+    rival: float,
+    cell: Array,
 ) -> bool:
     """Turn the best candidates of the cubes into the cell's nodes. Tell whether there was room.
 
     `lm_copy` numbers the span's first word, and `bonus` is what any rule gets for this span.
+    `rival` is a score that the span has without any of them.
     """
     sizes = chart.sizes[0]
-    best = -np.inf
+    best = rival - bonus
     pops = 0
     while sizes.queued > 0 and pops < beam.pop_limit:
         number = top(chart.queue)[0]

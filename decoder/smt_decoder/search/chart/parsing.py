@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.compiled.ngram_model import score_word
@@ -27,6 +29,9 @@ from smt_decoder.search.chart.matching import match_from
 from smt_decoder.search.chart.rules import Rules
 from smt_decoder.search.common.stacks import NO_ROOM, NONE
 
+# A span's beam starts from the score of its parts side by side, less this share of the margin.
+_RIVAL_SLACK = 0.25
+
 
 class Sentence(NamedTuple):
     """A piece of a line, with a row of each array for each token."""
@@ -47,6 +52,7 @@ def parse(chart: Chart, rules: Rules, beam: Beam, sentence: Sentence) -> int:
     sizes.nodes = sizes.edges = 0
     chart.group_slots[:] = 0
     chart.cells[: words + 1] = 0
+    slack = _RIVAL_SLACK * beam.margin
     for start in range(words - 1, -1, -1):
         if match_from(rules.trie, sentence.tokens, start, chart.items, chart.matches) == NO_ROOM:
             return NO_ROOM
@@ -54,11 +60,16 @@ def parse(chart: Chart, rules: Rules, beam: Beam, sentence: Sentence) -> int:
             span = start, start + length
             bonus = sentence.bonuses[start, length - 1] if len(sentence.bonuses) else 0.0
             cell = chart.cells[start, length]
+            rival = _side_by_side(chart, rules, start, length)
+            lm_copy = sentence.lm_copies[start]
             if not (
                 _add_rules(chart, rules, sentence, start, length)
-                and fill_cell(chart, rules, beam, span, sentence.lm_copies[start], bonus, cell)
+                and fill_cell(chart, rules, beam, span, lm_copy, bonus, rival - slack, cell)
             ):
                 return NO_ROOM
+            for node in range(cell[0], cell[1]):
+                rival = max(rival, chart.nodes[node].score)
+            chart.best_scores[start, length] = rival
     if not _add_start(chart, rules):
         return NO_ROOM
     pop_limit, stack_size, margin, keeps_alternatives = beam
@@ -67,10 +78,20 @@ def parse(chart: Chart, rules: Rules, beam: Beam, sentence: Sentence) -> int:
         cell = chart.cells[end, 0]
         if not (
             _add_glue(chart, rules, end)
-            and fill_cell(chart, rules, wider, (0, end), sentence.lm_copies[0], 0.0, cell)
+            and fill_cell(chart, rules, wider, (0, end), sentence.lm_copies[0], 0.0, -np.inf, cell)
         ):
             return NO_ROOM
     return _add_end(chart, rules, words, keeps_alternatives)
+
+
+@inline
+def _side_by_side(chart: Chart, rules: Rules, start: int, length: int) -> float:
+    """Return the best score of a span's parts under the glue rule, with no n-gram across them."""
+    best = -np.inf
+    for first in range(1, length):
+        parts = chart.best_scores[start, first] + chart.best_scores[start + first, length - first]
+        best = max(best, parts + rules.scores[GLUE])
+    return best
 
 
 @routine

@@ -24,6 +24,10 @@ from smt_decoder.search.phrase.pieces import sums_from_each_token
 from smt_decoder.search.phrase.term_spans import term_spans_of_lines, widened
 from smt_decoder.settings import MOST_GAPS, SearchSettings
 
+# What the language model gains, in nats, when words that were scored apart fit together. Without
+# it in the guess, such a candidate would wait in the queue behind worse ones that are scored.
+_HOPE_PER_GAP = 1.5
+
 
 class Rules(NamedTuple):
     """The best rules of each source that a batch matches. A rule is a position in `rows`."""
@@ -149,16 +153,20 @@ def _weighted(
     scores = np.empty(len(rows) - GLUE)
     estimates = np.empty(len(scores))
     scratch = np.empty(len(weighting.weights))
+    hope = _HOPE_PER_GAP * abs(weighting.weights[weighting.lm])
     for rule in range(len(rows)):
         row = rows[rule]
         score = phrase_score(weighting, table, row, scratch)
+        gaps = 0
         for word in table.words.values[table.words.offsets[row] : table.words.offsets[row + 1]]:
-            if word < MOST_GAPS:  # which has been counted as a word
-                score += weighting.weights[weighting.words]
+            gaps += word < MOST_GAPS
+        score += gaps * weighting.weights[weighting.words]  # a gap has been counted as a word
         scores[rule] = score
+        score += gaps * hope
         for model in range(len(table.lm_words)):
             score += weighting.weights[weighting.lm + model] * table.lm_estimates[row, model]
         estimates[rule] = score
     scores[COPY] = estimates[COPY] = phrase_score(weighting, table, COPY, scratch)
-    scores[GLUE] = estimates[GLUE] = glue
+    scores[GLUE] = glue
+    estimates[GLUE] = glue + hope
     return scores, estimates
