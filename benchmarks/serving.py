@@ -47,7 +47,7 @@ class Client:
 
 
 async def load(port: int, lines: Iterator[str]) -> dict[str, str]:
-    """Have all clients send one sentence at a time, until none is left."""
+    """Have all clients send one text at a time, until none is left."""
     answers = {}
 
     async def keep_asking() -> None:
@@ -63,15 +63,19 @@ async def connect(port: int) -> Client:
     return Client(*await asyncio.open_connection("127.0.0.1", port))
 
 
-async def throughput(port: int, translator: Translator, lines: list[str]) -> None:
+async def throughput(port: int, translator: Translator, lines: list[str], size: int) -> None:
+    """Each request has `size` sentences."""
+    texts = ["\n".join(lines[start : start + size]) for start in range(0, len(lines), size)]
     started = time.perf_counter()
     expected = translator.translate(lines)
     batch = time.perf_counter() - started
-    answers = await load(port, iter(lines))
+    answers = await load(port, iter(texts))
     served = time.perf_counter() - started - batch
-    assert [answers[line] for line in lines] == expected
+    assert "\n".join(answers[text] for text in texts) == "\n".join(expected)
     rates = (f"{len(lines) / seconds:.0f} lines/s" for seconds in (batch, served))
-    print_row(f"batch, and {CLIENTS} clients", *rates, f"{batch / served:.0%}")
+    print_row(
+        f"batch, and {CLIENTS} clients with {size} at a time", *rates, f"{batch / served:.0%}"
+    )
 
 
 async def lone_sentences(port: int, translator: Translator, lines: list[str]) -> None:
@@ -128,7 +132,8 @@ async def measure(port: int, current: Path, lines: list[str], rounds: int) -> No
     translator.translate(lines)
     await load(port, iter(lines))
     for _ in range(rounds):
-        await throughput(port, translator, lines)
+        for size in (1, 10):
+            await throughput(port, translator, lines, size)
         await lone_sentences(port, Translator(current, threads=1), lines[:300])
     await beside_documents(port, lines)
     await swaps(port, current, lines)

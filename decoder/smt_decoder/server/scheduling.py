@@ -18,6 +18,8 @@ Work = Callable[[list[str]], Sequence[Any]]
 _CHARACTERS_PER_BATCH = 6000
 _CHARACTERS_PER_TURN = 500
 _PATIENCE_SECONDS = 0.1
+_QUIET_SECONDS = 0.002
+_LONGEST_GATHERING_SECONDS = 0.015
 
 
 @dataclass(eq=False)
@@ -48,6 +50,7 @@ class Scheduler:
         self._waiting: deque[_Request] = deque()
         self._changed = threading.Condition()
         self._stopped = threading.Event()
+        self._is_crowded = False  # whether the last batch had several requests
         targets = [*[self._work] * threads, self._relieve]
         self._threads = [threading.Thread(target=target, daemon=True) for target in targets]
         for thread in self._threads:
@@ -76,12 +79,23 @@ class Scheduler:
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._waiting or self._stopped.is_set())
+                self._gather()
                 if not self._waiting:
-                    return
+                    if self._stopped.is_set():
+                        return
+                    continue
                 turns = self._next_batch(self._waiting[0].work, only_short=False)
+                self._is_crowded = len({turn.request for turn in turns}) > 1
                 if self._waiting:
                     self._changed.notify()
             self._run(turns)
+
+    def _gather(self) -> None:
+        """Under load, wait while requests keep coming. The clients of one batch return together."""
+        deadline = time.monotonic() + _LONGEST_GATHERING_SECONDS
+        while self._is_crowded and time.monotonic() < deadline:
+            if not self._changed.wait(_QUIET_SECONDS):
+                break
 
     def _relieve(self) -> None:
         while not self._stopped.wait(_PATIENCE_SECONDS):
