@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from spark_smt.pipeline.cleaning import clean
     from spark_smt.pipeline.filtering import filter_model
     from spark_smt.pipeline.language_model import estimate_lm
+    from spark_smt.pipeline.sparse_tuning import tune_sparse
     from spark_smt.pipeline.training import train
     from spark_smt.pipeline.translating import translate_column, translate_document, translate_file
 
@@ -39,6 +40,7 @@ __all__ = [
     "translate_column",
     "translate_document",
     "translate_file",
+    "tune_sparse",
 ]
 
 __getattr__ = lazy_attributes(
@@ -52,6 +54,7 @@ __getattr__ = lazy_attributes(
         "pipeline.cleaning": ["clean"],
         "pipeline.filtering": ["filter_model"],
         "pipeline.language_model": ["estimate_lm"],
+        "pipeline.sparse_tuning": ["tune_sparse"],
         "pipeline.training": ["train"],
         "pipeline.translating": ["translate_column", "translate_document", "translate_file"],
     },

@@ -7,22 +7,24 @@ from smt_decoder.base.errors import require_range
 if TYPE_CHECKING:
     from spark_smt.settings import TrainingSettings
 
-ALIGNERS = ("hmm", "ibm1", "ibm2", "ibm3", "ibm4", "anymalign", "cutnalign")
+ALIGNERS = ("hmm", "ibm1", "ibm2", "ibm3", "ibm4", "ibm5", "ibm6", "anymalign", "cutnalign")
 POSITIONS = ("table", "diagonal")
 WORD_SCORES = ("anymalign", "cooccurrence", "em")
-FERTILE = ("Model 3", "Model 4")
+FERTILE = ("Model 3", "Model 4", "Model 5", "Model 6")
 CLIMBING = ("Transfer", *FERTILE)
 ASSOCIATIVE = ("anymalign", "cooccurrence")
 
-# The models of the longest chain, each with its setting.
+# The models in the order of their training, each with its setting.
 _CHAIN = {
     "Model 1": "model1_iterations",
     "Model 2": "model2_iterations",
     "HMM": "hmm_iterations",
     "Model 3": "model3_iterations",
     "Model 4": "model4_iterations",
+    "Model 5": "model5_iterations",
+    "Model 6": "model6_iterations",
 }
-_CHAIN_LENGTHS = {"ibm1": 1, "ibm2": 2, "hmm": 3, "em": 3, "ibm3": 4, "ibm4": 5}
+_CHAIN_LENGTHS = {"ibm1": 1, "ibm2": 2, "hmm": 3, "em": 3, "ibm3": 4, "ibm4": 5, "ibm5": 6}
 _FIRST_FULL_ROUND = 3  # of the HMM, unless it has fewer
 SAMPLING_SETTINGS = ("samples", "seconds", "ngrams", "sampling_seed")
 ALIGNER_SETTINGS = (
@@ -98,12 +100,19 @@ def joining_of(settings: "TrainingSettings") -> Joining:
     return Joining(settings.symmetrize, settings.posterior_threshold, cut)
 
 
+def _models_of(method: str) -> list[str]:
+    """List the models that a method trains. Model 6 goes on from Model 4."""
+    if method == "ibm6":
+        return [*_models_of("ibm4"), "Model 6"]
+    return list(_CHAIN)[: _CHAIN_LENGTHS.get(method, 0)]
+
+
 def schedule(settings: "TrainingSettings", default_share: float = 1) -> list[Step]:
     """List the rounds of training, from Model 1 up to the aligner's own model."""
     method = scoring_method(settings)
     steps = []
     agree = method not in ("ibm1", "ibm2") if settings.agreement is None else settings.agreement
-    for model in list(_CHAIN)[: _CHAIN_LENGTHS.get(method, 0)]:
+    for model in _models_of(method):
         if model == "Model 3":
             steps.append(Step("Transfer", 1, agree))
         has_table = model == "Model 2" and settings.positions == "table"
@@ -119,8 +128,8 @@ def schedule(settings: "TrainingSettings", default_share: float = 1) -> list[Ste
 def _unused(settings: "TrainingSettings") -> tuple[str, ...]:
     """List the aligner settings that the chosen aligner does not read."""
     method = scoring_method(settings)
-    length = _CHAIN_LENGTHS.get(method, 0)
-    unused = list(_CHAIN.values())[length:]
+    length = len(models := _models_of(method))
+    unused = [name for model, name in _CHAIN.items() if model not in models]
     if not length:
         unused.append("agreement")
     if length < 3 or not settings.hmm_iterations:
@@ -138,8 +147,10 @@ def _unused(settings: "TrainingSettings") -> tuple[str, ...]:
 
 def check_aligner(settings: "TrainingSettings") -> None:
     """Refuse too few iterations of a model that is needed, and a setting with no effect."""
-    for number, (model, name) in enumerate(_CHAIN.items(), 1):
-        is_last = settings.aligner != "hmm" and number == _CHAIN_LENGTHS.get(settings.aligner)
-        least = int(number == 1 or is_last)
+    needed = ["Model 1", *["HMM"] * (settings.aligner == "ibm6")]
+    if settings.aligner != "hmm":
+        needed += _models_of(settings.aligner)[-1:]
+    for model, name in _CHAIN.items():
+        least = int(model in needed)
         require_range(f"the number of {model} iterations", getattr(settings, name), least, 10_000)
     settings.require_defaults(_unused(settings), f"with this use of {settings.aligner}")

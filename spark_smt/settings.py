@@ -52,6 +52,7 @@ DEFAULT_LM_PRUNE = (0, 0, 1)
 DEFAULT_CLASS_LM_PRUNE = (0, 0, 0, 1)
 # Just above and below alpha: the significance of two phrases that occur once, and together.
 SIGNIFICANCE_NAMES = {"a+e": 1e-3, "a-e": -1e-3}
+CONTEXTS = ("neighbours", "sentence", "operations", "network")
 # What each changes in the defaults.
 RECIPES: dict[str, dict[str, Any]] = {
     "default": {},
@@ -215,15 +216,17 @@ class TrainingSettings:
     stem_length: int = setting(
         5,
         "The aligner takes words that start with the same so many letters, in any case, as one "
-        "word. 0 takes whole words, and is the default of ibm1 to ibm4.",
+        "word. 0 takes whole words, and is the default of ibm1 to ibm6.",
         noun="the stem length",
         within=(0, 1000),
     )
     model1_iterations: int = setting(2, "EM iterations of IBM Model 1; 5 for ibm1 and ibm2.")
     model2_iterations: int = setting(0, "EM iterations of Model 2, which follow; 5 for ibm2.")
     hmm_iterations: int = setting(3, "EM iterations of the HMM.")
-    model3_iterations: int = setting(3, "Iterations of Model 3, for ibm3 and ibm4.")
-    model4_iterations: int = setting(3, "Iterations of Model 4, for ibm4.")
+    model3_iterations: int = setting(3, "Iterations of Model 3, for ibm3 to ibm6.")
+    model4_iterations: int = setting(3, "Iterations of Model 4, for ibm4 to ibm6.")
+    model5_iterations: int = setting(2, "Iterations of Model 5, for ibm5.")
+    model6_iterations: int = setting(2, "Iterations of Model 6, for ibm6.")
     early_share: float | None = setting(
         None,
         "The iterations before the HMM's third, or its last, see only this share of the corpus, "
@@ -281,7 +284,7 @@ class TrainingSettings:
     )
     symmetrize: str = setting(
         "grow-diag-final",
-        "How the two directions' links are joined. The default of ibm1 to ibm4 and of anymalign "
+        "How the two directions' links are joined. The default of ibm1 to ibm6 and of anymalign "
         "is grow-diag-final-and.",
         noun="way to symmetrise",
         choices=SYMMETRIZATIONS,
@@ -353,6 +356,11 @@ class TrainingSettings:
         "Lexicalised reordering models: wbe- or hier-, then monotonicity, msd, mslr or leftright. "
         "A last -backward or -forward scores one neighbour only. Or none.",
     )
+    context: Sequence[str] = setting(
+        (),
+        "Features that see more than a phrase: neighbours, the words around it; sentence, all "
+        "source words; operations, an operation-sequence model; network, a small joint neural model.",
+    )
     word_classes: int = setting(
         200,
         "Cluster the target words into so many classes, and add a language model of those. "
@@ -422,6 +430,10 @@ class TrainingSettings:
         reordering = _names(self.reordering)
         for name in counted:
             require_choice("count feature", name, COUNT_FEATURES)
+        context = _names(self.context)
+        for name in context:
+            require_choice("feature of context", name, CONTEXTS)
+        object.__setattr__(self, "context", tuple(name for name in CONTEXTS if name in context))
         back_off = _names(self.back_off)
         for name in back_off:
             require_choice("back-off", name, BACK_OFFS)
@@ -474,6 +486,7 @@ class TrainingSettings:
             self.require_defaults(("adjacent_gaps",), "without two gaps")
         is_excluded = {
             "factors": self.source_factors or self.target_factors,
+            "--context": self.context,
             "--source-order rules": self.source_order == RULES,
             "--aligner anymalign": self.aligner == "anymalign",
         }
@@ -580,7 +593,7 @@ def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
     """List the settings that have no effect on the word links."""
     names = [*PHRASE_SETTINGS, *LM_SETTINGS, *CLASS_LM_SETTINGS, "optimizer"]
     names += ["exclude_held_out", "split_source", "split_target", "back_off", "source_order"]
-    names += [*FACTOR_SETTINGS, "grammar", *RULE_SETTINGS]
+    names += [*FACTOR_SETTINGS, "grammar", *RULE_SETTINGS, "context"]
     if scoring_method(settings) == "anymalign":
         names.remove("max_phrase_length")
     return tuple(

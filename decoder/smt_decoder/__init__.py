@@ -11,6 +11,7 @@ from smt_decoder.server.settings import ServerSettings
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 
 if TYPE_CHECKING:
+    from smt_decoder.combining.combine import combine
     from smt_decoder.evaluation.coverage import coverage, unknown_words
     from smt_decoder.evaluation.report import write_report
     from smt_decoder.evaluation.scoring import Comparison, Score, compare, score
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from smt_decoder.filtering.filtering import filter_model
     from smt_decoder.glossary.entries import Glossary
     from smt_decoder.inputs.documents.files import read_document
+    from smt_decoder.inputs.in_documents import InDocuments
     from smt_decoder.inputs.parsed import Parsed, read_trees
     from smt_decoder.inputs.reading import read_recognized
     from smt_decoder.inputs.recognized import Recognized
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from smt_decoder.inspection.info import model_info
     from smt_decoder.inspection.lookup import lookup
     from smt_decoder.inspection.verify import verify
+    from smt_decoder.mixing import mix_models
     from smt_decoder.moses.exporter import export_moses
     from smt_decoder.moses.importer import import_moses
     from smt_decoder.rescoring.rescore import rescore
@@ -36,6 +39,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Comparison",
     "Glossary",
+    "InDocuments",
     "InputError",
     "Parsed",
     "ProtectionSettings",
@@ -48,6 +52,7 @@ __all__ = [
     "Translation",
     "Translator",
     "TuningResult",
+    "combine",
     "compare",
     "coverage",
     "export_moses",
@@ -55,6 +60,7 @@ __all__ = [
     "find_terms",
     "import_moses",
     "lookup",
+    "mix_models",
     "model_info",
     "read_document",
     "read_recognized",
@@ -89,6 +95,9 @@ __getattr__ = lazy_attributes(
         "inputs.recognized": ["Recognized"],
         "inputs.speech.recognizer": ["Recognizer"],
         "server.serving": ["serve"],
+        "combining.combine": ["combine"],
+        "inputs.in_documents": ["InDocuments"],
+        "mixing": ["mix_models"],
         "translator": ["Translation", "Translator"],
         "tuning.tune": ["TuningResult", "tune"],
     },

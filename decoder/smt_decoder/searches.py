@@ -16,6 +16,7 @@ class Ability(Enum):
     LATTICES = "translate lattices"
     SOFT_TERMS = "take terms in soft mode"
     TREES = "use the source's trees"
+    DOCUMENTS = "keep to a document's translations"
     FORCING = "be forced"
     GRAPHS = "write a search graph"
     FILTERED_MODELS = "use a filtered model"
@@ -46,7 +47,7 @@ SEARCHES = {
     CHART: Search(
         "chart.decoder:ChartDecoder",
         ("pop_limit", "beam_threshold", "stack_size", "span_limit", "walls"),
-        _OF_PHRASES - {Ability.FORCING},
+        _OF_PHRASES - {Ability.FORCING, Ability.DOCUMENTS},
     ),
     "ibm4": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset(), "mert"),
     "ibm2": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset(), "mert"),

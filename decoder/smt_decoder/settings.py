@@ -14,7 +14,9 @@ from smt_decoder.searches import CHART, COMMON_SETTINGS, SEARCHES
 MAX_DISTORTION_LIMIT = 63
 MOST_GAPS = 2  # in a rule
 METRICS = ("BLEU", "chrF", "TER")
-ALL_METRICS = (*METRICS, "WER", "SER", "NIST")  # tuning takes only METRICS
+TUNING_METRICS = (*METRICS, "METEOR")
+USUAL_METRICS = (*METRICS, "WER", "SER", "NIST")
+ALL_METRICS = (*USUAL_METRICS, "METEOR")
 OPTIMIZERS = ("mira", "mert")
 MOST_NBEST = 100_000
 TIMED_FORMATS = ("ctm", "wav")
@@ -282,7 +284,7 @@ class TuningSettings:
     optimizer: str | None = setting(
         None, "By default, the one that the model names.", noun="optimizer", choices=OPTIMIZERS
     )
-    metric: str = setting("BLEU", "The metric to tune for.", noun="metric", choices=METRICS)
+    metric: str = setting("BLEU", "The metric to tune for.", noun="metric", choices=TUNING_METRICS)
     runs: int = setting(
         1,
         "Tune so many times from the same start, and average the weights.",

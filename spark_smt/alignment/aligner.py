@@ -26,6 +26,8 @@ from spark_smt.alignment.linking import link
 from spark_smt.alignment.parameters import SIDES
 from spark_smt.alignment.results import Aligned, Formatted, Outputs, formatted
 from spark_smt.alignment.saved import SavedAligner
+from spark_smt.alignment.stems import stems_of
+from spark_smt.alignment.supervised import Linker
 from spark_smt.alignment.unknown_words import with_new_words
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import KEPT, classify_pairs
@@ -98,6 +100,12 @@ class Aligner:
             max_ratio=notes.max_ratio if max_ratio is None else max_ratio,
             **{"posterior_threshold": threshold} if method == "posterior" else {},  # type: ignore[arg-type]
         )
+        self._linker = None
+        if notes.linker and method == "posterior":
+            try:
+                self._linker = Linker.parse(notes.linker)
+            except (ValueError, KeyError, TypeError):
+                saved.tables.require(is_sound=False, what="learned weights")
         self._parameters = saved.parameters()
         self._known = [index_keys(hash_texts(saved.tables.words[side]))[0] for side in SIDES]
 
@@ -162,7 +170,14 @@ class Aligner:
         parameters, texts = with_new_words(
             self._parameters, self._known, chosen, self._notes.stem_length
         )
-        links, details = link(parameters, texts, self._joining, with_details)
+        if self._linker:
+            stems = [
+                Sentences(ids, stems_of(words, self._notes.stem_length)) for ids, words in chosen
+            ]
+            threshold = self._joining.posterior_threshold
+            links, details = self._linker.link(parameters, texts, stems, threshold, with_details)
+        else:
+            links, details = link(parameters, texts, self._joining, with_details)
         return sides, Aligned.of(len(is_kept), kept, texts, links, details)
 
 

@@ -1,4 +1,4 @@
-"""The E-step of Models 3 and 4 in one direction, by hill climbing (Och and Ney 2003).
+"""The E-step of Models 3 to 6 in one direction, by hill climbing (Och and Ney 2003).
 
 It climbs from a simpler model's best links, then counts the alignments that are one move or one
 swap from the top.
@@ -24,10 +24,18 @@ from spark_smt.alignment.fertility import (
     visit_around,
     visit_tablet,
 )
+from spark_smt.alignment.placing import (
+    MODEL_4_SHARE,
+    Placing,
+    jump_score,
+    new_placing,
+    prepare_jumps,
+    vacancy_score,
+)
 from spark_smt.alignment.positions import INITIAL_TENSION, count_positions, fill_positions
 
 # `TRANSFER` counts the given links alone, to start the models from.
-TRANSFER, MODEL_3, MODEL_4 = range(3)
+TRANSFER, MODEL_3, MODEL_4, MODEL_5, MODEL_6 = range(5)
 # A neighbour this much less likely before Model 4's distortion is not worth scoring in full.
 _HOPELESS = 1e-4
 # A change must raise the score by more than this factor, so that rounding cannot cause a cycle.
@@ -61,6 +69,7 @@ class _Scratch(NamedTuple):
     posteriors: Array
     neighbours: Array  # [n, 3]: the arguments of `change`
     weights: Array
+    placing: Placing
 
 
 def new_counts(other_words: int) -> FertilityCounts:
@@ -80,7 +89,8 @@ def climb(side: Side, other: Side, direction: Direction) -> None:
     size = 2 + int(max(s.sentences.lengths.max(initial=0) for s in (side, other)))
     neighbours = np.empty((2 * size**2, 3), np.int64)
     posteriors = np.empty((size, size), np.float32)
-    scratch = _Scratch(new_pair(size), posteriors, neighbours, np.empty(len(neighbours)))
+    placing = new_placing(direction.parameters.distortion, side.model.jumps[0], size)
+    scratch = _Scratch(new_pair(size), posteriors, neighbours, np.empty(len(neighbours)), placing)
     if direction.model != TRANSFER:
         side.counts.nulls[:] = side.counts.positions[:] = 0
     _climb_all(side, other.sentences, other.model.scales, direction, scratch)
@@ -103,12 +113,15 @@ def _climb_all(
         first_cell += len(values)
         _load(words, states, links, values, side.model.nulls, scales, direction, scratch)
         unlinked_score = prepare(pair, states, direction.parameters, is_model3)
+        if direction.model == MODEL_6:
+            unlinked_score *= MODEL_4_SHARE
+            _prepare_model6(pair, scratch.placing)
         neighbour_count = -1
         while neighbour_count < 0:
             neighbour_count = 0 if direction.model == TRANSFER else _sweep(direction, scratch)
         total = _count(states, neighbour_count, direction, scratch)
         if direction.model != TRANSFER:
-            score = log_score(pair, direction.parameters.distortion, is_model3)
+            score = log_score(pair) + _order_score(direction, scratch)
             side.log_likelihoods[index] = unlinked_score + score + np.log(total)
             count_positions(scratch.posteriors, len(words), len(states), side.counts.positions)
             for j in range(len(words)):
@@ -174,16 +187,19 @@ def _sweep(direction: Direction, scratch: _Scratch) -> int:
     weights = scratch.weights
     neighbour_count = 0
     has_changed = False
+    present = np.nan
     for j in range(pair.lengths[0]):
         first = neighbour_count
         best = -1
         highest = _LEAST_IMPROVEMENT
         neighbour_count = list_changes(pair, j, _HOPELESS, neighbours, weights, neighbour_count)
+        if direction.model > MODEL_4 and neighbour_count > first and np.isnan(present):
+            present = _whole_score(direction, scratch)
         for n in range(first, neighbour_count):
-            if direction.model == MODEL_4:
-                i = neighbours[n, 1]
-                k = neighbours[n, 2]
-                weights[n] *= _distortion_ratio(pair, j, i, k, direction.parameters.distortion, 0.0)
+            if direction.model >= MODEL_4:
+                weights[n] *= _order_ratio(
+                    direction, scratch, j, neighbours[n, 1], neighbours[n, 2], present
+                )
             if weights[n] > highest:
                 best = n
                 highest = weights[n]
@@ -191,7 +207,55 @@ def _sweep(direction: Direction, scratch: _Scratch) -> int:
             change(pair, j, neighbours[best, 1], neighbours[best, 2])
             neighbour_count = first
             has_changed = True
+            present = np.nan
     return -1 if has_changed else neighbour_count
+
+
+@inline
+def _prepare_model6(pair: Pair, placing: Placing) -> None:
+    prepare_jumps(pair, placing)
+    for i in range(pair.lengths[1] + 1):
+        for size in range(pair.lengths[0] + 1):
+            if i == 0 or size < MOST_FERTILITY:
+                pair.growth[i, size] **= MODEL_4_SHARE
+
+
+@inline
+def _whole_score(direction: Direction, scratch: _Scratch) -> float:
+    """Return the term of Model 5 or 6 that has to be computed for the whole alignment."""
+    if direction.model == MODEL_5:
+        return vacancy_score(scratch.pair, direction.parameters.distortion, scratch.placing, 0.0)
+    return (1 - MODEL_4_SHARE) * jump_score(scratch.pair, scratch.placing)
+
+
+@inline
+def _order_score(direction: Direction, scratch: _Scratch) -> float:
+    """Return the log probability of the order. Model 3's is in its emissions."""
+    score = 0.0
+    if direction.model == MODEL_4 or direction.model == MODEL_6:
+        for i in range(1, scratch.pair.lengths[1] + 1):
+            score += np.log(visit_tablet(scratch.pair, i, direction.parameters.distortion, 0.0))
+    if direction.model <= MODEL_4:
+        return score
+    return MODEL_4_SHARE * score + _whole_score(direction, scratch)
+
+
+@inline
+def _order_ratio(
+    direction: Direction, scratch: _Scratch, j: int, i: int, k: int, present: float
+) -> float:
+    """Return the factor by which a change would multiply that. `present` is `_whole_score`."""
+    pair = scratch.pair
+    ratio = 1.0
+    if direction.model != MODEL_5:
+        ratio = _distortion_ratio(pair, j, i, k, direction.parameters.distortion, 0.0)
+    if direction.model == MODEL_4:
+        return ratio
+    old = pair.links[j]
+    change(pair, j, i, k)
+    changed = _whole_score(direction, scratch)
+    change(pair, j, old, k)
+    return ratio**MODEL_4_SHARE * np.exp(changed - present)
 
 
 @inline
@@ -230,8 +294,9 @@ def _count(states: Array, neighbour_count: int, direction: Direction, scratch: _
         posteriors[j, pair.links[j]] = 1
     for i in range(len(states) + 1):
         _count_fertility(pair, states, i, pair.sizes[i], 1.0, counts)
-        if i > 0:
+        if i > 0 and direction.model != MODEL_5:
             visit_tablet(pair, i, counts.distortion, 1.0)
+    top_share = 1.0
     for n in range(neighbour_count):
         j = scratch.neighbours[n, 0]
         i = scratch.neighbours[n, 1]
@@ -242,7 +307,13 @@ def _count(states: Array, neighbour_count: int, direction: Direction, scratch: _
             continue
         posteriors[j, old] -= share
         posteriors[j, i] += share
-        _distortion_ratio(pair, j, i, k, counts.distortion, share)
+        if direction.model == MODEL_5:
+            top_share -= share
+            change(pair, j, i, k)
+            vacancy_score(pair, counts.distortion, scratch.placing, share)
+            change(pair, j, old, k)
+        else:
+            _distortion_ratio(pair, j, i, k, counts.distortion, share)
         if k >= 0:
             posteriors[k, i] -= share
             posteriors[k, old] += share
@@ -250,6 +321,8 @@ def _count(states: Array, neighbour_count: int, direction: Direction, scratch: _
             for state, step in ((old, -1), (i, 1)):
                 _count_fertility(pair, states, state, pair.sizes[state], -share, counts)
                 _count_fertility(pair, states, state, pair.sizes[state] + step, share, counts)
+    if direction.model == MODEL_5:
+        vacancy_score(pair, counts.distortion, scratch.placing, top_share)
     return total
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Sentences
 from smt_decoder.model.aligner_tables import CLASSES
 from spark_smt.aligner_settings import CLIMBING, Joining, Step
 from spark_smt.alignment.association import cooccurrences
@@ -19,6 +20,7 @@ from spark_smt.alignment.expectation import SideCounts, new_side_counts
 from spark_smt.alignment.linking import expect_all, link
 from spark_smt.alignment.parameters import SIDES, maximize, maximize_fertility, scales_of
 from spark_smt.alignment.positions import TABLE_SIZE
+from spark_smt.alignment.supervised import Linker
 from spark_smt.classes.learning import cluster_words
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
@@ -109,10 +111,15 @@ def sentence_pairs(corpus: Corpus, shard: Shard) -> WeightedPairs:
 
 
 def link_words(
-    jobs: Jobs, corpus: Corpus, estimate: Estimate, joining: Joining, with_details: bool
+    jobs: Jobs,
+    corpus: Corpus,
+    estimate: Estimate,
+    joining: Joining,
+    with_details: bool,
+    linker: Linker | None = None,
 ) -> None:
     """Link the words of every shard, and save the links in the corpus's workspace."""
-    task = partial(_link, corpus, estimate, joining, with_details)
+    task = partial(_link, corpus, estimate, joining, with_details, linker)
     jobs.map("Linking words", task, corpus.pair_shards)
 
 
@@ -200,10 +207,25 @@ def _cooccur(start: Estimate, pairs: Callable[[Any], WeightedPairs], item: Any) 
 
 
 def _link(
-    corpus: Corpus, estimate: Estimate, joining: Joining, with_details: bool, shard: Shard
+    corpus: Corpus,
+    estimate: Estimate,
+    joining: Joining,
+    with_details: bool,
+    linker: Linker | None,
+    shard: Shard,
 ) -> None:
     texts, vocabularies = estimate.shard_text(corpus, shard)
-    links, details = link(estimate.load(vocabularies), texts, joining, with_details)
+    parameters = estimate.load(vocabularies)
+    if linker:
+        spellings = (
+            estimate.spellings(side).take(v) for side, v in zip(SIDES, vocabularies, strict=True)
+        )
+        stems = list(map(Sentences, texts, spellings))
+        links, details = linker.link(
+            parameters, texts, stems, joining.posterior_threshold, with_details
+        )
+    else:
+        links, details = link(parameters, texts, joining, with_details)
     corpus.work.save(shard.file("links"), *links)
     if details:
         corpus.work.save(shard.file("details"), *details.candidates, *details[1:])

@@ -80,16 +80,14 @@ def prepare(pair: Pair, states: Array, model: FertilityModel, is_model3: bool) -
 
 
 @routine
-def log_score(pair: Pair, distortion: Distortion, is_model3: bool) -> float:
-    """Return the present alignment's log-probability, less the term that `prepare` returned."""
+def log_score(pair: Pair) -> float:
+    """Return the present alignment's log-probability, less the order and `prepare`'s term."""
     score = 0.0
     for j in range(pair.lengths[0]):
         score += np.log(pair.emissions[j, pair.links[j]])
     for i in range(pair.lengths[1] + 1):
         for k in range(pair.sizes[i]):
             score += np.log(pair.growth[i, k])
-        if i > 0 and not is_model3:
-            score += np.log(visit_tablet(pair, i, distortion, 0.0))
     return score
 
 

@@ -16,7 +16,13 @@ from spark_smt.alignment.positions import TABLE_SIZE
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT, links_above, symmetrize
 
 _SIMPLE = {"Model 1": expectation.MODEL_1, "Model 2": expectation.MODEL_2, "HMM": expectation.HMM}
-_CLIMBS = {"Transfer": climbing.TRANSFER, "Model 3": climbing.MODEL_3, "Model 4": climbing.MODEL_4}
+_CLIMBS = {
+    "Transfer": climbing.TRANSFER,
+    "Model 3": climbing.MODEL_3,
+    "Model 4": climbing.MODEL_4,
+    "Model 5": climbing.MODEL_5,
+    "Model 6": climbing.MODEL_6,
+}
 _LEAST_LISTED = 0.01
 
 
@@ -135,7 +141,7 @@ def link(
     elif joining.cut_threshold is None:
         of_source, of_target = (side.sentences.with_values(side.best_links) for side in sides)
         links = symmetrize(of_source, of_target, joining.symmetrize)
-    return links, _details(cells, sides, links) if with_details else None
+    return links, details_of(cells, sides, links) if with_details else None
 
 
 def _expect_by_scores(parameters: Parameters, texts: list[Ragged]) -> tuple[Cells, list[Side]]:
@@ -153,7 +159,7 @@ def _expect_by_scores(parameters: Parameters, texts: list[Ragged]) -> tuple[Cell
     return cells, sides
 
 
-def _details(cells: Cells, sides: list[Side], links: Ragged) -> Details:
+def details_of(cells: Cells, sides: list[Side], links: Ragged) -> Details:
     """Collect the posteriors of the links and of other likely cells, and each pair's score."""
     widths = sides[1].sentences.lengths
 

@@ -13,8 +13,10 @@ from smt_decoder.cli.setting_flags import add_setting_flags
 from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.cli.flags import (
     add_dictionary,
+    add_learn_from,
     add_parallel_text,
     add_spark,
+    learn_from,
     parallel_text,
     spark_settings,
     training_settings,
@@ -34,6 +36,7 @@ def _align_arguments(parser: ArgumentParser) -> None:
     either.add_argument("--model", metavar="DIR", help="use a saved aligner; Spark does not start")
     add_threads(parser)
     add_dictionary(parser)
+    add_learn_from(parser)
     group = parser.add_argument_group("more output")
     group.add_argument("--posteriors", metavar="F", help="each pair's likely links, as 3-4:0.98")
     group.add_argument("--scores", metavar="F", help="each pair's log-likelihood per word")
@@ -59,7 +62,7 @@ def _align(arguments: Namespace) -> None:
     results = {name: vars(arguments)[name] for name in _RESULT_FLAGS}
     if arguments.model:
         training = {field.name for field in fields(TrainingSettings)} - set(_SAVED_ALIGNER_FLAGS)
-        others = "dictionary", "lexicon", "also", "master", "work_dir", "conf"
+        others = "dictionary", "learn_from", "lexicon", "also", "master", "work_dir", "conf"
         _refuse(arguments, [*sorted(training), *_TEXT_FLAGS, *others], "with --model")
         options = {name: vars(arguments)[name] for name in _SAVED_ALIGNER_FLAGS}
         errors = spark_smt.Aligner(arguments.model, **options).align_files(
@@ -78,6 +81,7 @@ def _align(arguments: Namespace) -> None:
             **parallel_text(arguments),
             **results,
             dictionary=arguments.dictionary,
+            learn_from=learn_from(arguments),
             save=arguments.save,
             lexicon=arguments.lexicon,
             also=also,

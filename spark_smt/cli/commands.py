@@ -18,14 +18,17 @@ from spark_smt.cli.aligning import COMMANDS as ALIGNING
 from spark_smt.cli.cleaning import CLEAN
 from spark_smt.cli.flags import (
     add_dictionary,
+    add_learn_from,
     add_parallel_text,
     add_spark,
     add_text_rules,
+    learn_from,
     parallel_text,
     print_rehearsal,
     spark_settings,
     training_settings,
 )
+from spark_smt.cli.sparse_tuning import TUNE_SPARSE
 from spark_smt.settings import RECIPES, TrainingSettings
 
 
@@ -61,6 +64,7 @@ def _train_arguments(parser: ArgumentParser) -> None:
         parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", required=False
     )
     add_dictionary(parser)
+    add_learn_from(parser)
     add_files(
         parser,
         "--target-trees",
@@ -101,6 +105,7 @@ def _train(arguments: Namespace) -> None:
         **tuning,
         alignments=arguments.alignments,
         dictionary=arguments.dictionary,
+        learn_from=learn_from(arguments),
         lm_text=arguments.lm_text,
         lm=arguments.lm,
         extra_lm=arguments.extra_lm,
@@ -206,6 +211,7 @@ COMMANDS = [
     Command("demo", "train, tune and translate on a small built-in corpus", _demo_arguments, _demo),
     Command("train", "train a model, and tune it on a dev set", _train_arguments, _train),
     Command("adapt", "add in-domain phrases and n-grams to a model", _adapt_arguments, _adapt),
+    TUNE_SPARSE,
     CLEAN,
     *ALIGNING,
     Command("lm", "estimate a Kneser-Ney language model, as ARPA", _lm_arguments, _lm),

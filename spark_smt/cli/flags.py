@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import Any
 
+from smt_decoder.base.errors import InputError
 from smt_decoder.cli.flags import add_corpus, add_files, add_languages, add_tokenized
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.settings import TEXT_RULES
@@ -33,6 +34,22 @@ def parallel_text(arguments: Namespace) -> dict[str, Any]:
     """Return the values of the flags of `add_parallel_text`, as keyword arguments."""
     names = "source target corpus columns encoding source_lang target_lang tokenized text_rules"
     return {name: vars(arguments)[name] for name in names.split()}
+
+
+def add_learn_from(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--learn-from",
+        nargs=3,
+        metavar=("SOURCE", "TARGET", "GOLD"),
+        help="some 100 pairs with gold links, from which the aligner learns",
+    )
+
+
+def learn_from(arguments: Namespace) -> list[str] | None:
+    """Return the files of --learn-from, whose model decides on the links."""
+    if arguments.learn_from and arguments.symmetrize not in (None, "posterior"):
+        raise InputError("--symmetrize has no effect with --learn-from. Leave it out")
+    return arguments.learn_from
 
 
 def add_dictionary(parser: ArgumentParser) -> None:

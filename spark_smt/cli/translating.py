@@ -23,6 +23,7 @@ _NOT_ON_SPARK = (
     "graph_output",
     "graph_size",
     "source_trees",
+    "document_ids",
 )
 
 

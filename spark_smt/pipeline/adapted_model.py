@@ -9,11 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.base.strings import as_strings
 from smt_decoder.features.registry import phrase_features
 from smt_decoder.features.weights import model_weights
 from smt_decoder.files.storage import Location
@@ -21,6 +19,7 @@ from smt_decoder.model.features import WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.publishing import copy_tables
+from smt_decoder.model.vocabularies import merged_vocabulary
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_part, write_table
 from spark_smt.rewriting.known_words import joined_words, single_words
@@ -63,7 +62,7 @@ def write_adapted(
             general_features.main_table: _write_phrases(general, domain, columns, marker, draft)
         }
         for name in ("source_vocabulary", "target_vocabulary"):
-            merged[name] = write_table(draft, name, _vocabulary(general, domain, name))
+            merged[name] = write_table(draft, name, merged_vocabulary([general, domain], name))
         if "known_words" in tables:
             added = [single_words(file) for file in domain.files(general_features.main_table)]
             merged["known_words"] = write_table(
@@ -121,16 +120,6 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
 def _splits_and_order(model: ModelFolder) -> list[list[Part] | None]:
     names = "source_morphs", "target_morphs", "order_rules", "bracketing"
     return list(map(model.manifest.tables.get, names))
-
-
-def _vocabulary(general: ModelFolder, domain: ModelFolder, table: str) -> pa.Table:
-    """Merge two vocabularies. The general model still decides the case of the words it knows."""
-    old = general.read_table(table)
-    new = domain.read_table(table)
-    new = new.filter(pc.invert(pc.is_in(new["word"], as_strings(old["word"]))))
-    is_cased = pc.is_in(pc.utf8_lower(new["word"]), as_strings(pc.utf8_lower(old["word"])))
-    preferred = pc.and_not(new["preferred_case"], is_cased)
-    return pa.concat_tables([old, new.set_column(2, "preferred_case", preferred)])
 
 
 def _write_phrases(

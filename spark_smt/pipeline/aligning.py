@@ -52,6 +52,7 @@ def align(
     tokenized: bool = False,
     text_rules: int | None = None,
     dictionary: Paths | None = None,
+    learn_from: Paths | None = None,
     save: PathLike | None = None,
     posteriors: PathLike | None = None,
     scores: PathLike | None = None,
@@ -89,6 +90,7 @@ def align(
         bitexts,
         encoding,
         dictionary=[] if dictionary is None else find_files(dictionary),
+        learn_from=[] if learn_from is None else find_files(learn_from),
         also={f"also-{lang}": find_files(paths) for lang, paths in (also or {}).items()},
     )
     gold_links = open_gold(gold, gold_line)

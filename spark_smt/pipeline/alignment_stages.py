@@ -1,11 +1,13 @@
 """The stages of each aligner, from the prepared corpus to its links and its saved parameters."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 
+from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.files.reading import require_same_length
+from smt_decoder.files.storage import Location
 from smt_decoder.model.manifest import AlignerNotes
 from spark_smt.aligner_settings import (
     SAMPLING_SETTINGS,
@@ -17,9 +19,11 @@ from spark_smt.aligner_settings import (
 from spark_smt.alignment import em
 from spark_smt.alignment.dictionary import dictionary_counts
 from spark_smt.alignment.estimate import Estimate, save_dictionary, start_estimate
+from spark_smt.alignment.gold_pairs import GoldPairs
 from spark_smt.alignment.link_files import read_given_links
 from spark_smt.alignment.parameters import SIDES
 from spark_smt.alignment.saving import write_parameters
+from spark_smt.alignment.supervised import Linker
 from spark_smt.anymalign.entries import EntryTable, sample_entries
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
@@ -44,6 +48,8 @@ class AlignmentStages:
         self._settings = corpus.settings
         self._classes: Stage | None = None
         self.samples: Stage | None = None
+        self._linker: Stage | None = None
+        self._joining = joining_of(self._settings)
         if corpus.inputs.alignments:
             link_files = {"alignments": corpus.inputs.alignments}
             self.links = self._plan.add("links", self._read_links, corpus.needs, link_files)
@@ -67,7 +73,9 @@ class AlignmentStages:
             build = partial(self._iterate, self._last, step)
             stage_settings = step._asdict()
             self._last = self._plan.add(step.name, build, self.needs, **stage_settings)
-        joining = joining_of(self._settings)._asdict() | {"with_details": with_details}
+        if corpus.inputs.learn_from:
+            self._add_linker(corpus.inputs.learn_from)
+        joining = self._joining._asdict() | {"with_details": with_details}
         self.links = self._plan.add(
             "links", partial(self._link, with_details), self.needs, **joining
         )
@@ -75,9 +83,8 @@ class AlignmentStages:
     @property
     def needs(self) -> list[Stage]:
         """The stages that must be done before `estimate` is used."""
-        if self._classes:
-            return [*self._corpus.needs, self._stems, self._classes, self._last]
-        return [*self._corpus.needs, self._stems, self._last]
+        stages = self._stems, self._classes, self._last, self._linker
+        return [*self._corpus.needs, *filter(None, stages)]
 
     def estimate(self, stage: Stage | None = None) -> Estimate:
         """Return the parameters after `stage`, which by default is the last round."""
@@ -96,7 +103,7 @@ class AlignmentStages:
         Its record has the `tables`, and the notes on the `aligner`.
         """
         settings = self._settings
-        joining = joining_of(self._settings)
+        joining = self._joining
 
         def save(work: Workspace) -> Record:
             parameters = self.estimate().without_tables()
@@ -109,13 +116,26 @@ class AlignmentStages:
                 spontaneous=[side.spontaneous.item() for side in parameters.fertility],
                 **only(settings, "stem_length", "max_length", "max_ratio"),
                 **joining._asdict(),
+                linker=self._linker and self._linker.record,
             )
             tables = write_parameters(self._corpus.jobs(), work.folder, self.estimate())
-            return table_record(tables, aligner=asdict(notes))
+            return table_record(tables, aligner=notes.stored())
 
         return self._plan.add(
             "aligner", save, self.needs, aligner=settings.aligner, **joining._asdict()
         )
+
+    def _add_linker(self, files: list[Location]) -> None:
+        """Add the stage that learns from gold links. Its probabilities replace the posteriors."""
+        if self._settings.aligner in ("anymalign", "cutnalign"):
+            raise InputError(f"--learn-from does not work with {self._settings.aligner}. Use hmm")
+        pairs = GoldPairs.read(files, self._corpus.text, self._corpus.inputs.encoding)
+
+        def learn(_: Workspace) -> Record:
+            return pairs.learn(self.estimate(), self._settings.stem_length).stored()
+
+        self._linker = self._plan.add("linker", learn, self.needs, {"learn_from": files})
+        self._joining = self._joining._replace(symmetrize="posterior")
 
     def _opened(self, work: Workspace) -> Corpus:
         factor = self._settings.align_factor
@@ -171,8 +191,10 @@ class AlignmentStages:
 
     def _link(self, with_details: bool, work: Workspace) -> Record:
         corpus = self._opened(work)
-        joining = joining_of(self._settings)
-        em.link_words(self._corpus.jobs(), corpus, self.estimate(), joining, with_details)
+        linker = self._linker and Linker.parse(self._linker.record)
+        em.link_words(
+            self._corpus.jobs(), corpus, self.estimate(), self._joining, with_details, linker
+        )
         return {"alignment": self._last.record["alignment"]}
 
 

@@ -37,7 +37,15 @@ from spark_smt.settings import TrainingSettings, only
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-OPTIONAL_FILES = ("alignments", "lm_text", "lm", "extra_lm", "dictionary", "target_trees")
+OPTIONAL_FILES = (
+    "alignments",
+    "lm_text",
+    "lm",
+    "extra_lm",
+    "dictionary",
+    "target_trees",
+    "learn_from",
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,7 @@ class Inputs:
     extra_lm: list[Location] = field(default_factory=list)
     dictionary: list[Location] = field(default_factory=list)
     target_trees: list[Location] = field(default_factory=list)
+    learn_from: list[Location] = field(default_factory=list)  # a source, a target and their links
     # The same lines in further languages, by the name of their side.
     also: dict[str, list[Location]] = field(default_factory=dict)
     held_out: Sequence[HeldOut] = ()  # the dev and test sets

@@ -62,6 +62,8 @@ _RATES = {
     "transfer": _Rate(0.25, shuffled=1),
     "model3": _Rate(0.4, shuffled=1),
     "model4": _Rate(0.6, shuffled=1),
+    "model5": _Rate(1.2, shuffled=1),
+    "model6": _Rate(1.0, shuffled=1),
     "samples": _Rate(0.3, kept=1, shuffled=1, fixed_seconds=60),
     "word-scores": _Rate(0.15, shuffled=3.5),
     "judging": _Rate(0.07),

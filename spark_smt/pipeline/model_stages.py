@@ -10,7 +10,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.features.weights import starting_weights
 from smt_decoder.files.storage import Location
 from smt_decoder.model.factors import WORD
-from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
+from smt_decoder.model.features import CLASSES, CONTEXT_TABLES, WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import AlignerNotes, Manifest, Part, fingerprints, identity_of
 from smt_decoder.model.publishing import ForEach, copy_tables
@@ -37,6 +37,7 @@ from spark_smt.phrases.lexicon_job import count_all_links
 from spark_smt.phrases.pruning import choose_pruning
 from spark_smt.phrases.tables import write_phrases
 from spark_smt.pipeline.alignment_stages import AlignmentStages
+from spark_smt.pipeline.context_stages import add_context_stages
 from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, table_record
 from spark_smt.pipeline.factor_stages import FactorStages
 from spark_smt.pipeline.grammar_stages import GrammarStages
@@ -156,6 +157,8 @@ class ModelStages:
         pieces.append(_Piece(stage, _same_names("lexicon", table), ("pruning", "alignment")))
         for name, of_factor in factors.add_phrase_tables(needs, rewriting.linked).items():
             pieces.append(_Piece(of_factor, {name: "phrases"}))
+        for name, of_context in add_context_stages(self.corpus, needs, rewriting.linked).items():
+            pieces.append(_Piece(of_context, _same_names(*CONTEXT_TABLES[name])))
         if back_off := rewriting.add_back_off(stage, table):
             pieces.append(_Piece(back_off, _same_names("known_words", "spellings")))
         # The word-based searches, which read the aligner, know only plain words in their order.
@@ -232,6 +235,7 @@ class ModelStages:
             self._rewriting.methods(notes),
             self._factors.factoring,
             is_hierarchical=bool(self._grammar),
+            context=tuple(settings.context),
         )
         if "known_words" not in features.tables:  # which "auto" leaves over if it does not split
             tables.pop("known_words", None)
@@ -352,8 +356,9 @@ def _check(inputs: Inputs, text: TextSettings, settings: TrainingSettings) -> No
         if any(settings.lm_prune or ()):  # a recipe may ask for no pruning
             settings.require_defaults(("lm_prune",), "with --lm")
     if inputs.alignments:
-        if inputs.dictionary:
-            raise InputError("--dictionary has no effect with --alignments. Leave it out")
+        if inputs.dictionary or inputs.learn_from:
+            flag = "--dictionary" if inputs.dictionary else "--learn-from"
+            raise InputError(f"{flag} has no effect with --alignments. Leave it out")
         settings.require_defaults((*ALIGNER_SETTINGS, "align_factor"), "with --alignments")
         if {settings.split_source, settings.split_target} - {NONE, AUTO}:
             raise InputError("--alignments link whole words, so none can be split. Leave one out")

@@ -57,6 +57,7 @@ def train(
     runs: int = TuningSettings.runs,
     alignments: Paths | None = None,
     dictionary: Paths | None = None,
+    learn_from: Paths | None = None,
     target_trees: Paths | None = None,
     lm_text: Paths | None = None,
     lm: Paths | None = None,
@@ -94,6 +95,8 @@ def train(
         runs: Of tuning, whose weights are averaged.
         alignments: Links made elsewhere, to use instead of aligning.
         dictionary: Known translations of words, in files like those of `corpus`: a prior.
+        learn_from: Three files: a source, a target, and gold links of their pairs. The aligner
+            learns from them, and `symmetrize` then has no say.
         target_trees: A parse of each target sentence, in CoNLL-U or in brackets. It labels the
             rules of a hierarchical model.
         lm_text: More text in the target language, for the language model.
@@ -122,6 +125,7 @@ def train(
         lm=optional_files(lm),
         extra_lm=optional_files(extra_lm),
         dictionary=optional_files(dictionary),
+        learn_from=optional_files(learn_from),
         target_trees=optional_files(target_trees),
     )
     tuning = TuningSettings(seed, metric=metric, runs=runs)

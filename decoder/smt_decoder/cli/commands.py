@@ -4,10 +4,12 @@ from argparse import ArgumentParser, Namespace
 
 import smt_decoder
 from smt_decoder.base.errors import InputError
+from smt_decoder.cli.combining import COMBINE, MIX
 from smt_decoder.cli.evaluating import EVALUATING
 from smt_decoder.cli.filtering import FILTER
 from smt_decoder.cli.flags import (
     add_corpus,
+    add_document_ids,
     add_encoding,
     add_files,
     add_glossary,
@@ -40,6 +42,7 @@ def _tune_arguments(parser: ArgumentParser) -> None:
     )
     add_corpus(parser)
     add_source_trees(parser)
+    add_document_ids(parser)
     add_setting_flags(parser.add_argument_group("tuning"), TuningSettings)
     add_glossary(parser, "as for translate; in soft mode its weight is tuned", markup=True)
     add_protection(parser)
@@ -62,6 +65,7 @@ def _tune(arguments: Namespace) -> None:
         columns=arguments.columns,
         encoding=arguments.encoding,
         source_trees=arguments.source_trees,
+        document_ids=arguments.document_ids,
         **tuning,
         tokenized=arguments.tokenized,
         glossary=glossary_of(arguments),
@@ -113,6 +117,8 @@ COMMANDS = [
         Command("tune", "tune a model's weights on a dev set", _tune_arguments, _tune),
         FILTER,
         RESCORE,
+        COMBINE,
+        MIX,
     ),
     *grouped("evaluating", *EVALUATING),
     *grouped("looking inside a model", *INSPECTING),

@@ -18,6 +18,7 @@ _ONLY_FOR_LINES = (
     "graph_size",
     "reference",
     "source_trees",
+    "document_ids",
 )
 
 

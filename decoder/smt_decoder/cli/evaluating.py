@@ -21,7 +21,7 @@ from smt_decoder.cli.runner import Command
 from smt_decoder.files.reading import find_files, read_parallel, read_text, require_same_length
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.inputs.documents.formats import TEXT
-from smt_decoder.settings import ALL_METRICS
+from smt_decoder.settings import ALL_METRICS, USUAL_METRICS
 
 
 def _add_systems(parser: ArgumentParser, required: bool, default_metrics: str) -> None:
@@ -38,7 +38,13 @@ def _add_systems(parser: ArgumentParser, required: bool, default_metrics: str) -
 
 
 def _score_arguments(parser: ArgumentParser) -> None:
-    _add_systems(parser, required=True, default_metrics="all; TER is slow")
+    _add_systems(parser, required=True, default_metrics="all but METEOR; TER is slow")
+    add_files(
+        parser,
+        "--synonyms",
+        "for METEOR: a set of words on each line, with commas or tabs",
+        required=False,
+    )
     parser.add_argument(
         "--bootstrap",
         type=int,
@@ -57,7 +63,11 @@ def _score(arguments: Namespace) -> None:
     glossary = glossary_of(arguments)
     first, references = read_parallel(paths[0], arguments.reference, arguments.encoding)
     systems = {str(paths[0]): first} | _read_alongside(paths[0], first, paths[1:], arguments)
-    options = {"lowercase": arguments.lowercase, "metrics": arguments.metrics or ALL_METRICS}
+    options = {"lowercase": arguments.lowercase, "metrics": arguments.metrics or USUAL_METRICS}
+    if arguments.synonyms:
+        from smt_decoder.evaluation.meteor import read_synonyms
+
+        options["synonyms"] = read_synonyms(arguments.synonyms, arguments.encoding)
     languages = {name: vars(arguments)[name] for name in ("model", "source_lang", "target_lang")}
     is_for_terms = arguments.model or (arguments.source_lang and not arguments.target_lang)
     if bool(glossary) != bool(arguments.source) or (is_for_terms and not glossary):

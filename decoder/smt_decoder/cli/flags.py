@@ -113,6 +113,14 @@ def add_source_trees(parser: ArgumentParser) -> None:
     )
 
 
+def add_document_ids(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--document-ids",
+        metavar="F",
+        help="each line's document, within which terms are kept alike",
+    )
+
+
 def add_threads(parser: ArgumentParser) -> None:
     """Add --threads."""
     parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")

@@ -14,6 +14,7 @@ from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.cli.documents import add_memory, is_document
 from smt_decoder.cli.flags import (
+    add_document_ids,
     add_encoding,
     add_glossary,
     add_model,
@@ -49,6 +50,7 @@ def _arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--output", metavar="F", help="default: standard output")
     add_source_trees(parser)
+    add_document_ids(parser)
     add_encoding(parser)
     add_tokenized(parser)
     add_threads(parser)
@@ -211,6 +213,12 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
     is_plain_file = arguments.input not in (None, "-") and arguments.input_format == TEXT
     if arguments.source_trees and (arguments.reference or not is_plain_file):
         raise InputError("--source-trees go with a file of text. Give --input, and no --reference")
+    if arguments.document_ids and (
+        arguments.reference or arguments.source_trees or not is_plain_file
+    ):
+        raise InputError(
+            "--document-ids go with a file of text. Give --input, and no trees or --reference"
+        )
     _check_speech_and_graphs(arguments)
     if arguments.nbest is not None:
         require_range("--nbest", arguments.nbest, 1, MOST_NBEST)
@@ -225,6 +233,7 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
         for path in (
             arguments.input,
             arguments.reference,
+            arguments.document_ids,
             *(arguments.glossary or ()),
             *(arguments.source_trees or ()),
         )
@@ -267,6 +276,8 @@ def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
         return [speech_input]
     if not is_stream:
         lines = read_text(str(path), encoding)
+        if arguments.document_ids:
+            return [smt_decoder.InDocuments(lines, read_text(arguments.document_ids, encoding))]
         if not arguments.source_trees:
             return [lines]
         return [smt_decoder.Parsed(lines, smt_decoder.read_trees(arguments.source_trees, encoding))]

@@ -50,6 +50,7 @@ def score(
     metrics: Sequence[str] = METRICS,
     terms: WantedTerms | None = None,
     target_lang: str | None = None,
+    synonyms: Sequence[Sequence[str]] = (),
 ) -> dict[str, Score]:
     """Score detokenised lines, and return the scores by the names of their metrics.
 
@@ -57,18 +58,21 @@ def score(
         hypotheses: The translations.
         references: One or more lists of lines, each as long as `hypotheses`.
         lowercase: Ignore case. TER always does, as in sacrebleu.
-        metrics: Any of "BLEU", "chrF", "TER", "WER", "SER" and "NIST". TER is slow.
+        metrics: Any of "BLEU", "chrF", "TER", "WER", "SER", "NIST" and "METEOR". TER is slow.
         terms: What `find_terms` gives for the source. It adds the score "terms": the percentage
             of them that are rendered as the glossary says.
         target_lang: The translations' language, which chooses the tokeniser. With none, the
             script of the references does.
+        synonyms: For METEOR: sets of words that match each other.
     """
     _check([hypotheses], references, terms)
     tokenizer = choose_tokenizer(references, target_lang)
     lines = _cleaned(hypotheses)
     return {
         name: _scored(metric, lines)
-        for name, metric in _metrics(metrics, references, lowercase, terms, tokenizer).items()
+        for name, metric in _metrics(
+            metrics, references, lowercase, terms, tokenizer, synonyms=synonyms
+        ).items()
     }
 
 
@@ -81,6 +85,7 @@ def compare(
     terms: WantedTerms | None = None,
     samples: int = _SAMPLES,
     target_lang: str | None = None,
+    synonyms: Sequence[Sequence[str]] = (),
 ) -> dict[str, dict[str, Comparison]]:
     """Score several systems, and test each against the first. The rest is as in `score`.
 
@@ -90,7 +95,7 @@ def compare(
     """
     _check(list(systems.values()), references, terms)
     tokenizer = choose_tokenizer(references, target_lang)
-    return compare_by(tokenizer, systems, references, lowercase, metrics, terms, samples)
+    return compare_by(tokenizer, systems, references, lowercase, metrics, terms, samples, synonyms)
 
 
 def compare_by(
@@ -101,13 +106,14 @@ def compare_by(
     metrics: Sequence[str],
     terms: WantedTerms | None,
     samples: int = _SAMPLES,
+    synonyms: Sequence[Sequence[str]] = (),
 ) -> dict[str, dict[str, Comparison]]:
     """Compare systems as `compare` does, with a tokeniser that has been chosen already."""
     from sacrebleu.significance import PairedTest
 
     _check(list(systems.values()), references, terms)
     require_range("the number of samples", samples, 1, 100_000)
-    scorers = _metrics(metrics, references, lowercase, terms, tokenizer)
+    scorers = _metrics(metrics, references, lowercase, terms, tokenizer, synonyms=synonyms)
     named = [(name, _cleaned(lines)) for name, lines in systems.items()]
     signatures, results = PairedTest(list(named), scorers, None, "bs", samples)()
     comparisons: dict[str, dict[str, Comparison]] = {name: {} for name in systems}
@@ -163,10 +169,13 @@ def _metrics(
     terms: WantedTerms | None,
     tokenizer: Tokenizer,
     is_quiet: bool = False,
+    synonyms: Sequence[Sequence[str]] = (),
 ) -> dict[str, Any]:
     """Make the scorer of each named metric. `is_quiet` silences a warning about tokenised text."""
     if unknown := set(names) - set(ALL_METRICS):
         raise InputError(f"{min(unknown)!r} is not a metric. Use {', '.join(ALL_METRICS)}")
+    if synonyms and "METEOR" not in names:
+        raise InputError("--synonyms are for METEOR. Add it to --metrics")
     cleaned = list(map(_cleaned, references))
     metrics = dict[str, Any]()
     if "BLEU" in names:
@@ -183,6 +192,10 @@ def _metrics(
         for kind in (measures.WordErrors, measures.SentenceErrors, measures.Nist):
             if kind.name in names:
                 metrics[kind.name] = kind(cleaned, lowercase, tokenizer)
+        if "METEOR" in names:
+            from smt_decoder.evaluation.meteor import Meteor
+
+            metrics["METEOR"] = Meteor(cleaned, tokenizer, synonyms)
         if terms is not None:
             metrics["terms"] = measures.TermAccuracy(terms, tokenizer)
     return metrics

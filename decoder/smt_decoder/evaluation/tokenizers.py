@@ -1,9 +1,9 @@
 """Choose the sacrebleu tokeniser that finds the words which the metrics count."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import chain
-from typing import NamedTuple
 
 import regex
 
@@ -25,16 +25,19 @@ UNSPACED_SCRIPTS = rf"\p{{Han}}{_KANA}{_OTHER_LETTERS}"
 _LEAST_KANA_SHARE = 0.1
 
 
-class Tokenizer(NamedTuple):
+@dataclass(frozen=True)
+class Tokenizer:
     """One of sacrebleu's tokenisers.
 
     Attributes:
         name: As sacrebleu's --tokenize has it.
         is_chinese_or_japanese: Whether TER's Asian support is for this text.
+        lang: The text's language, if that was given.
     """
 
     name: str
     is_chinese_or_japanese: bool = False
+    lang: str | None = field(default=None, compare=False)
 
     @property
     def is_spaced(self) -> bool:
@@ -57,6 +60,10 @@ SPACED = Tokenizer("13a")
 
 def choose_tokenizer(references: Sequence[Sequence[str]], target_lang: str | None) -> Tokenizer:
     """Choose by the language's script. If that is not known, go by the references and say so."""
+    return replace(_by_script(references, target_lang), lang=target_lang)
+
+
+def _by_script(references: Sequence[Sequence[str]], target_lang: str | None) -> Tokenizer:
     stated = completed(parse_code(target_lang)).script if target_lang else None
     if stated in (*_CHINESE, *_JAPANESE, *_OTHERS):
         return _for_script(stated)

@@ -66,6 +66,7 @@ class Phrase(NamedTuple):
     words: Array  # its target words, as positions in the batch's vocabulary
     start: int  # the span of source words that it translates
     end: int
+    number: int  # among the options that a `ContextFeature` has scored
 
 
 class StatefulFeature(Feature, ABC):
@@ -77,12 +78,13 @@ class StatefulFeature(Feature, ABC):
 
     slots: int
 
-    @abstractmethod
     def prepare(self, model: ModelFolder, vocabulary: Strings) -> Any:
         """Return the array, or named tuple of arrays, that the other three methods get as `data`.
 
         It is called for each batch. `vocabulary` has every word that a translation may hold.
+        One that is a `ContextFeature` too gives its data for each sentence instead.
         """
+        return None
 
     @staticmethod
     @abstractmethod

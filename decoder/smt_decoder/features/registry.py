@@ -3,6 +3,12 @@
 from collections.abc import Iterable
 
 from smt_decoder.features.constituents import Constituents
+from smt_decoder.features.context.document import DocumentCache
+from smt_decoder.features.context.neighbours import Neighbours
+from smt_decoder.features.context.network import JointNetwork
+from smt_decoder.features.context.operation_sequence import OperationSequence
+from smt_decoder.features.context.sentence import SentenceWords
+from smt_decoder.features.context.sparse import SparseWords
 from smt_decoder.features.distortion import Distortion
 from smt_decoder.features.feature_set import FeatureSet
 from smt_decoder.features.glossary import SoftGlossary
@@ -21,8 +27,17 @@ from smt_decoder.rewriting.scores import scores_of
 
 # A model uses one of these if its weights.txt has a line for it. New models get that line.
 STATEFUL: tuple[StatefulFeature, ...] = ()
+# A model uses those whose tables it has. The names are those of its manifest.
+CONTEXT = {
+    "neighbours": Neighbours(),
+    "sentence": SentenceWords(),
+    "operations": OperationSequence(),
+    "network": JointNetwork(),
+    "sparse": SparseWords(),
+}
+ALL_STATEFUL = (*(one for one in CONTEXT.values() if isinstance(one, StatefulFeature)), *STATEFUL)
 # The input or the search brings these in. Until they are tuned, weights.txt has no line for them.
-ON_DEMAND = (SoftGlossary(), LatticePath(), Constituents(), Model4(), Model2())
+ON_DEMAND = (SoftGlossary(), LatticePath(), Constituents(), DocumentCache(), Model4(), Model2())
 
 
 def phrase_features(stored: Features, further: Iterable[Feature] = ()) -> FeatureSet:
@@ -44,6 +59,7 @@ def phrase_features(stored: Features, further: Iterable[Feature] = ()) -> Featur
             PhrasePenalty(),
             *_table_features(stored.mappings),
             *map(RewritingFeature, scores_of(stored.rewriting)),
+            *(CONTEXT[name] for name in stored.context),
             *further,
         ]
     )

@@ -13,7 +13,7 @@ from smt_decoder.features.feature_set import FeatureSet, Weights
 from smt_decoder.features.glossary import SoftGlossary
 from smt_decoder.features.language_model import LanguageModel
 from smt_decoder.features.penalties import PhrasePenalty, UnknownWordPenalty, WordPenalty
-from smt_decoder.features.registry import STATEFUL
+from smt_decoder.features.registry import ALL_STATEFUL
 from smt_decoder.features.reordering import LexicalReordering
 from smt_decoder.features.stateful import Scorer, Scorers
 from smt_decoder.features.translation_model import TranslationModel
@@ -55,6 +55,9 @@ class Scoring(NamedTuple):
     scorers: Scorers  # of the stateful features
     stateful_values: Array  # a whole vector of features, of which each scorer's `values` is a view
     slots: int  # in a hypothesis's state: one for each language model, then the scorers'
+    has_scorers: bool
+    option_values: Array  # [option, score]: of the features of context that have no state
+    option_offsets: Array  # [score]
 
 
 def new_scoring(
@@ -71,7 +74,7 @@ def new_scoring(
     values = np.zeros(features.size)
     slots = len(lm.start_states)
     scorers: list[Scorer | None] = []
-    for feature in STATEFUL:
+    for feature in ALL_STATEFUL:
         if feature.name in features:
             place = features.place(feature.name)
             end = slots + feature.slots
@@ -83,7 +86,17 @@ def new_scoring(
             slots = end
         else:
             scorers.append(None)
-    return Scoring(table, lm, weighting, tuple(scorers), values, slots)
+    no_values = np.zeros((0, 0), np.float32), np.zeros(0, np.int64)
+    return Scoring(table, lm, weighting, tuple(scorers), values, slots, any(scorers), *no_values)
+
+
+def with_context(scoring: Scoring, data: dict[str, Any], values: Array, offsets: Array) -> Scoring:
+    """Return the scoring of one sentence, given what the features of context made of its options."""
+    scorers = tuple(
+        scorer._replace(data=data[feature.name]) if scorer and feature.name in data else scorer
+        for feature, scorer in zip(ALL_STATEFUL, scoring.scorers, strict=True)
+    )
+    return scoring._replace(scorers=scorers, option_values=values, option_offsets=offsets)
 
 
 @inline

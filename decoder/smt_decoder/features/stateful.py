@@ -1,6 +1,6 @@
 """Call the stateful features from a kernel.
 
-A kernel gets a tuple with an entry for each feature in `STATEFUL`: a `Scorer`, or None if the model
+A kernel gets a tuple with an entry for each feature in `ALL_STATEFUL`: a `Scorer`, or None if the model
 does not use it. numba compiles the kernel for the entries' types, so a None costs nothing.
 """
 
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline
 from smt_decoder.features.interface import Phrase, StatefulFeature
-from smt_decoder.features.registry import STATEFUL
+from smt_decoder.features.registry import ALL_STATEFUL
 
 
 class Scorer(NamedTuple):
@@ -86,9 +86,9 @@ def _finish_step(feature: StatefulFeature) -> _Step:
 
 def _for_each_feature(step_of: Callable[[StatefulFeature], _Step], index: int = 0) -> _Step:
     """Chain the steps of the features from `index` on. numba cannot loop over unlike types."""
-    if index == len(STATEFUL):
+    if index == len(ALL_STATEFUL):
         return inline(lambda scorers, before, after, phrase, score: score)
-    step = step_of(STATEFUL[index])
+    step = step_of(ALL_STATEFUL[index])
     later_steps = _for_each_feature(step_of, index + 1)
 
     @inline

@@ -1,6 +1,7 @@
 """A model's weights, checked against its features."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from smt_decoder.features.feature_set import Weights
 from smt_decoder.features.interface import Feature
@@ -31,11 +32,17 @@ def stored_weights(model: ModelFolder) -> dict[str, list[float]]:
     return checked_weights(model.path, model.weight_lines, model.features)
 
 
-def model_weights(model: ModelFolder, on_demand: Iterable[Feature] = ()) -> Weights:
-    """Return the weights for a phrase-based search, with those that its input brings in."""
+def model_weights(
+    model: ModelFolder, on_demand: Iterable[Feature] = (), has_sentences: bool = True
+) -> Weights:
+    """Return the weights for a phrase-based search, with those that its input brings in.
+
+    A recogniser's lattice has no one sentence, so it goes without the features of context.
+    """
     named = stored_weights(model)
     stateful = [feature for feature in STATEFUL if feature.name in named]
-    return phrase_features(model.features, [*on_demand, *stateful]).weights(named)
+    stored = model.features if has_sentences else replace(model.features, context=())
+    return phrase_features(stored, [*on_demand, *stateful]).weights(named)
 
 
 def model_identity(model: ModelFolder) -> str:

@@ -22,6 +22,7 @@ class Chunks(NamedTuple):
     cuts: Array | None = None  # the chunks that start a piece, as those after a pause do
     stretches: Stretches | None = None  # for lattices: an edge for each chunk
     trees: Trees | None = None  # one for each line
+    documents: Array | None = None  # for each line, the number of the document that it is in
 
     @classmethod
     def of_lines(cls, lines: Sequence[str] | Strings) -> "Chunks":

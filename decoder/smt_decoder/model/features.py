@@ -12,7 +12,14 @@ from smt_decoder.model.schema import PHRASE_SCORES
 # What a language model is a model of, unless it is one of the target's factors.
 WORDS = "words"
 CLASSES = "classes"
-_OPTIONAL = ("rewriting", "factors", "is_hierarchical")
+_OPTIONAL = ("rewriting", "factors", "is_hierarchical", "context")
+CONTEXT_TABLES = {
+    "neighbours": ["neighbours", "neighbour_classes"],
+    "sentence": ["sentence_words"],
+    "operations": ["operation_units", "operation_ngrams"],
+    "network": ["network_words", "network_weights"],
+    "sparse": ["sparse_weights"],
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,7 @@ class Features:
     rewriting: Rewriting = field(default_factory=Rewriting, repr=False)
     factors: Factoring = field(default_factory=Factoring, repr=False)
     is_hierarchical: bool = field(default=False, repr=False)  # it has rules, not phrase pairs
+    context: tuple[str, ...] = field(default=(), repr=False)  # keys of `CONTEXT_TABLES`
 
     def __post_init__(self) -> None:
         if not (
@@ -33,7 +41,8 @@ class Features:
             and all(re.fullmatch(r"\w+", column) for column in self.phrase_scores)
             and all(name == full_name(name) for name in self.reordering)
             and set(self.language_models) <= {WORDS, CLASSES, *self.factors.target[1:]}
-            and not (self.is_hierarchical and (self.reordering or self.factors))
+            and not (self.is_hierarchical and (self.reordering or self.factors or self.context))
+            and set(self.context) <= set(CONTEXT_TABLES)
             and all(first.scores == self.phrase_scores for first in self.factors.mappings[:1])
         ):
             raise ValueError("bad features")
@@ -47,6 +56,7 @@ class Features:
             rewriting=Rewriting(**stored.get("rewriting", {})),
             factors=Factoring.parse(stored.get("factors", {})),
             is_hierarchical=bool(stored.get("is_hierarchical")),
+            context=tuple(stored.get("context", ())),
         )
 
     def stored(self) -> dict[str, Any]:
@@ -77,6 +87,7 @@ class Features:
         tables += self.lm_tables
         if CLASSES in self.language_models:
             tables.append("word_classes")
+        tables += [table for name in self.context for table in CONTEXT_TABLES[name]]
         return tables + self.rewriting.tables + self.factors.tables
 
     @property

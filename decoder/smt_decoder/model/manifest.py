@@ -23,7 +23,7 @@ from smt_decoder.text.style import Style
 
 MANIFEST_FILE = "manifest.json"
 FORMAT_NAME = "spark-smt-model"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The longest source phrase that the decoder looks up; Moses has the same default.
 MAX_SOURCE_WORDS = 20
 
@@ -55,10 +55,11 @@ class AlignerNotes:
     cut_threshold: float | None
     tension: list[float]  # of the diagonal
     lengths: list[float]  # for each target word: the source words, and their variance
-    spontaneous: list[float]  # p1, of Models 3 and 4 alone
+    spontaneous: list[float]  # p1, of Models 3 to 6 alone
+    linker: dict | None = None  # type: ignore[type-arg]  # what was learned from gold links
 
     def __post_init__(self) -> None:
-        is_fertile = self.model in ("Model 3", "Model 4")
+        is_fertile = self.model in ("Model 3", "Model 4", "Model 5", "Model 6")
         simple = ("Model 1", "Model 2", "HMM")
         is_known = is_fertile or self.model in (*simple, "anymalign", "cooccurrence")
         if not (
@@ -71,6 +72,14 @@ class AlignerNotes:
             and all(0 < value < 1 for value in self.spontaneous)
         ):
             raise ValueError("bad aligner")
+
+    @property
+    def needs_newest_format(self) -> bool:
+        return bool(self.linker) or self.model in ("Model 5", "Model 6")
+
+    def stored(self) -> dict[str, Any]:
+        """Leave out an unused option, which an older release would refuse."""
+        return {n: value for n, value in asdict(self).items() if n != "linker" or value}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +139,10 @@ class Manifest:
         if not self.limits:
             del content["limits"]
         is_plain = not (self.features.rewriting or self.features.factors)
-        version = 3 if is_plain and not self.features.is_hierarchical else FORMAT_VERSION
+        version = 3 if is_plain and not self.features.is_hierarchical else 4
+        content["aligner"] = self.aligner and self.aligner.stored()
+        if self.features.context or (self.aligner and self.aligner.needs_newest_format):
+            version = FORMAT_VERSION
         if version == 3 and self.text.rules == 1 and not (self.limits or self.search.quantize):
             version = 2
             del content["style"]

@@ -23,6 +23,7 @@ _TEXT = pa.large_string()
 _VOCABULARY = pa.schema([("word", _TEXT), ("count", pa.int64()), ("preferred_case", pa.bool_())])
 
 _MORPHS = pa.schema([("kind", _TEXT), ("text", _TEXT), ("count", pa.int64())])
+_WEIGHTED_PAIRS = pa.schema([("source", _TEXT), ("target", _TEXT), ("weight", pa.float32())])
 _SMALL = pa.int16()
 
 
@@ -86,6 +87,20 @@ SCHEMAS = {
     "bracketing": pa.schema(
         [("slot", pa.int32()), ("straight", pa.float32()), ("inverted", pa.float32())]
     ),
+    "neighbours": pa.schema(
+        [
+            *((name, _TEXT) for name in ("source", "target", "kind")),
+            ("place", pa.int8()),
+            ("context", _TEXT),
+            ("weight", pa.float32()),
+        ]
+    ),
+    "neighbour_classes": pa.schema([("word", _TEXT), ("class", _TEXT)]),
+    "sentence_words": _WEIGHTED_PAIRS,
+    "sparse_weights": _WEIGHTED_PAIRS,
+    "operation_units": pa.schema([(name, _TEXT) for name in ("operation", "source", "target")]),
+    "network_words": pa.schema([("side", _TEXT), ("word", _TEXT)]),
+    "network_weights": pa.schema([("matrix", _TEXT), ("weight", pa.float32())]),
     "aligner_words": _aligner_table(word=_TEXT, p_given_null=pa.float32(), **{"class": _SMALL}),
     "aligner_pairs": pa.schema(
         [("source", _TEXT), ("target", _TEXT), *((n, pa.float32()) for n in PHRASE_SCORES[::2])]
@@ -101,6 +116,7 @@ SCHEMAS = {
     ),
 }
 
+SCHEMAS["operation_ngrams"] = SCHEMAS["lm"]
 ALIGNER_TABLES = [name for name in SCHEMAS if name.startswith("aligner_")]
 
 UNKNOWN = "<unk>"

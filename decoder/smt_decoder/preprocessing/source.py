@@ -46,6 +46,7 @@ class Rewrites(NamedTuple):
     origins: Array  # the user's token that it stands for
     values: dict[str, Array]  # by a feature's name: [token, score]
     is_word: Array  # rather than a fragment, which should not be copied
+    places: Array  # in a lattice: the token of its `context` that it is, or stands in for
 
 
 def _no_rows() -> Array:
@@ -85,6 +86,7 @@ class Source:
         rewritten: For a model that rewrites its source, the lines as training has seen such lines:
             split, or in another order.
         lattice: The same with all that is on offer, if the model offers anything.
+        context: In such a lattice, `rewritten`.
         rewrites: Only in those two, which have just the fields that a search reads.
     """
 
@@ -110,6 +112,7 @@ class Source:
     bounds: Array = field(default_factory=_no_rows)
     rewritten: "Source | None" = None
     lattice: "Source | None" = None
+    context: "Source | None" = None
     rewrites: Rewrites | None = None
 
     @property

@@ -24,7 +24,7 @@ class Judge:
         self._preprocessor = preprocessor
         self._tokenizer = choose_tokenizer(references, preprocessor.target_lang)
         self._number = registry.NUMBERS[metric]
-        self.metric = registry.ALL[self._number]
+        self.metric = registry.ALL[self._number].for_language(preprocessor.target_lang)
         self._threads = threads
         self._tokens = preprocessor.target_tokens([line for text in references for line in text])
 

@@ -25,7 +25,7 @@ from smt_decoder.tuning.pool import (
 )
 
 _MIRA_C = 0.001  # the longest step
-_BACKGROUND_DECAY = 0.999
+BACKGROUND_DECAY = 0.999
 _EPOCHS = 30
 # Passes in other orders are averaged. A fixed number keeps the result apart from the threads.
 _ORDERS = 2
@@ -87,7 +87,7 @@ def learn_from(pool: Pool, learner: _Learner, sentences: Array, longest_step: fl
         add_weighted(scores, pool.features, first, weights)
         hope = fear = 0
         for index in range(size):
-            gains[index] = _gain(pool, first + index, document, totals)
+            gains[index] = gain_of(pool, first + index, document, totals)
             if scores[index] + gains[index] > scores[hope] + gains[hope]:
                 hope = index
             if scores[index] - gains[index] > scores[fear] - gains[fear]:
@@ -96,14 +96,14 @@ def learn_from(pool: Pool, learner: _Learner, sentences: Array, longest_step: fl
         _step(pool.features, first + hope, first + fear, loss, longest_step, weights)
         for index in range(len(document)):
             document[index] = (
-                _BACKGROUND_DECAY * document[index] + pool.statistics[first + hope, index]
+                BACKGROUND_DECAY * document[index] + pool.statistics[first + hope, index]
             )
         for feature in range(len(weights)):
             weight_sums[feature] += weights[feature]
 
 
 @inline
-def _gain(pool: Pool, candidate: int, document: Array, totals: Array) -> float:
+def gain_of(pool: Pool, candidate: int, document: Array, totals: Array) -> float:
     """Return the quality of the background document with a candidate added, times its size.
 
     Without that factor, one sentence's effect would shrink as the document grows.

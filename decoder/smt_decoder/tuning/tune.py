@@ -17,10 +17,11 @@ from smt_decoder.features.penalties import WordPenalty
 from smt_decoder.features.weights import checked_weights
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
-from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.reading import Paths, find_files, read_text
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import require_writable
 from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.inputs.in_documents import InDocuments
 from smt_decoder.inputs.interface import InputLike
 from smt_decoder.inputs.parsed import Parsed, read_trees
 from smt_decoder.inputs.recognized import Recognized
@@ -76,6 +77,7 @@ def tune(
     columns: Sequence[str] | None = None,
     encoding: str | None = None,
     source_trees: Paths | None = None,
+    document_ids: PathLike | None = None,
     seed: int = 0,
     iterations: int = TuningSettings.iterations,
     optimizer: str | None = None,
@@ -102,10 +104,11 @@ def tune(
         columns: Their source and target columns, where the model's languages do not tell.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         source_trees: The source's parses, as for `read_trees`. Their feature is then tuned too.
+        document_ids: A file that names each line's document. The cache's weight is then tuned too.
         seed: The same seed gives the same weights, with any number of threads.
         iterations: The most rounds of optimising in a run; it ends sooner if nothing is gained.
         optimizer: "mira" or "mert". By default, the one that the model names.
-        metric: "BLEU", "chrF" or "TER".
+        metric: "BLEU", "chrF", "TER" or "METEOR".
         runs: Tune so many times from the same start, and average the weights.
         tokenized: Split source and references on spaces and change nothing.
         glossary: As for `Translator`. In soft mode its weight is tuned too.
@@ -128,11 +131,15 @@ def tune(
     )
     choice = Choice(folder.manifest.text.source_lang, folder.manifest.text.target_lang, columns)
     require_use_of_columns(choice, corpus)
+    if document_ids is not None and (source_trees is not None or isinstance(source, Recognized)):
+        raise InputError("--document-ids go only with plain text. Leave them out")
     text: tuple[InputLike, list[list[str]]]
     if not isinstance(source, Recognized):
         text = lines = read_dev_set(source, reference, corpus, choice, encoding)
         held_out = HeldOut.of(lines, source, reference, corpus)
         warn_of(held_out.findings(folder.manifest.text))
+        if document_ids is not None:
+            text = InDocuments(lines[0], read_text(document_ids, encoding)), lines[1]
         if source_trees is not None:
             text = Parsed(lines[0], read_trees(source_trees, encoding)), lines[1]
     elif source_trees is not None:

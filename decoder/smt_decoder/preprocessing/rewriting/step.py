@@ -75,7 +75,7 @@ class SourceRewriting(Step):
         is_usual = paths.edges["is_usual"]
         bounds = offsets_of(is_usual)[graphs.edge_offsets]
         line = _rewritten(source, replace(paths, values={}).take(is_usual), bounds, None)
-        return replace(source, rewritten=line, lattice=lattice)
+        return replace(source, rewritten=line, lattice=lattice and replace(lattice, context=line))
 
 
 def _rewritten(source: Source, paths: Paths, bounds: Array, graphs: Graphs | None) -> Source:
@@ -107,8 +107,20 @@ def _rewritten(source: Source, paths: Paths, bounds: Array, graphs: Graphs | Non
         kept_columns=source.kept_columns,
         pieces=source.pieces,
         bounds=bounds,
-        rewrites=Rewrites(origins, paths.values, np.ascontiguousarray(edges["is_word"])),
+        rewrites=Rewrites(
+            origins, paths.values, np.ascontiguousarray(edges["is_word"]), _places(edges)
+        ),
     )
+
+
+def _places(edges: Array) -> Array:
+    """Number the usual edges. Each other one gets the number of its token's first usual edge."""
+    usual = np.flatnonzero(edges["is_usual"])
+    firsts = np.zeros(edges["origin"].max(initial=0) + 1, np.int64)
+    firsts[edges["origin"][usual[::-1]]] = np.arange(len(usual))[::-1]
+    places = firsts[edges["origin"]]
+    places[usual] = np.arange(len(usual))
+    return places
 
 
 def _moved(terms: Terms, by_origin: Ragged) -> Terms:

@@ -1,8 +1,8 @@
 """What every search's decoder does."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 from smt_decoder.base.strings import Sentences
 from smt_decoder.features.feature_set import Weights
@@ -24,6 +24,8 @@ class Request(NamedTuple):
     # The translations to produce. No line is then cut, and one out of reach has an empty list.
     forced: Sentences | None = None
     graph_size: int = 0  # phrases for each source word in a search graph, or 0 for no graph
+    # By the name of a feature of context: what stands in for its stored tables, while it is learned.
+    loaded: Mapping[str, Any] = {}
 
 
 class Decoder(ABC):
@@ -48,6 +50,7 @@ class Decoder(ABC):
         is_needed = {
             Ability.LATTICES: source.graphs,
             Ability.TREES: source.constituents is not None,
+            Ability.DOCUMENTS: source.chunks.documents is not None,
             Ability.FORCING: request.forced,
             Ability.GRAPHS: request.graph_size,
         }

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 from smt_decoder.compiled.tables import load_tables, load_tables_for
 from smt_decoder.features.constituents import Constituents
+from smt_decoder.features.context.document import DocumentCache
 from smt_decoder.features.feature_set import Weights
 from smt_decoder.features.glossary import SoftGlossary
 from smt_decoder.features.interface import Feature
@@ -34,10 +35,11 @@ class TableDecoder(Decoder, ABC):
         is_needed = {
             SoftGlossary: source.has_soft_glossary,
             LatticePath: source.graphs,
+            DocumentCache: source.chunks.documents is not None,
             Constituents: source.constituents is not None,
         }
         return self._weights_with(tuple(filter(is_needed.get, is_needed)))
 
 
 def _weights_with(model: ModelFolder, kinds: tuple[type[Feature], ...]) -> Weights:
-    return model_weights(model, [kind() for kind in kinds])
+    return model_weights(model, [kind() for kind in kinds], LatticePath not in kinds)

@@ -1,7 +1,10 @@
 """The phrase-based decoder: it searches many lines or lattices on threads that share the tables."""
 
 import threading
+from typing import Any
 
+from smt_decoder.features.context.document import DocumentCache
+from smt_decoder.features.context.interface import ContextFeature
 from smt_decoder.features.interface import StatefulFeature
 from smt_decoder.features.scoring import new_scoring
 from smt_decoder.graphs.word_graphs import Graphs
@@ -13,6 +16,7 @@ from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
 from smt_decoder.search.common.table_decoder import TableDecoder
 from smt_decoder.search.phrase.graph import in_a_row, search_graph
+from smt_decoder.search.phrase.in_context import InContext, as_phrases
 from smt_decoder.search.phrase.lattice_pieces import LatticePieces
 from smt_decoder.search.phrase.nbest import best_derivations
 from smt_decoder.search.phrase.pieces import LinePieces, Pieces
@@ -28,8 +32,27 @@ class PhraseDecoder(TableDecoder):
     ) -> None:
         super().__init__(model, settings, threads, only_for)
         self._kept = threading.local()
+        self._loading = threading.Lock()
+        self._context_tables: dict[str, Any] = {}
 
     def _decode(self, source: Source, request: Request) -> NBestLists:
+        features = (one for one in request.weights.features if isinstance(one, ContextFeature))
+        with self._loading:
+            loaded = {
+                one.name: request.loaded.get(one.name) or self._loaded(one) for one in features
+            }
+        if (documents := source.chunks.documents) is not None:
+            first = self._search(source, Request(request.weights, lambda _: None), loaded)
+            cache = loaded[DocumentCache.name]
+            loaded[DocumentCache.name] = cache.filled(documents, as_phrases(first, source))
+        return self._search(source, request, loaded)
+
+    def _loaded(self, feature: ContextFeature) -> Any:
+        if feature.name not in self._context_tables:
+            self._context_tables[feature.name] = feature.load(self._model)
+        return self._context_tables[feature.name]
+
+    def _search(self, source: Source, request: Request, loaded: dict[str, Any]) -> NBestLists:
         settings = self._settings
         pieces: Pieces
         if source.graphs:
@@ -37,6 +60,8 @@ class PhraseDecoder(TableDecoder):
         else:
             pieces = LinePieces(self._tables, source, request.weights, settings, request.forced)
         batch = pieces.batch
+        if loaded:
+            pieces.context = InContext(loaded, self._tables, batch, source, request.weights)
         stateful_data = {
             feature.name: feature.prepare(self._model, batch.words)
             for feature in request.weights.features

@@ -118,6 +118,16 @@ def collect_lattice_options(
     return options, ways
 
 
+@kernel
+def refill_ways(
+    ways: Ways, future: FutureScores, estimates: Array, depths: Array, limit: int
+) -> None:
+    """Estimate the future costs again, from each span's best estimate."""
+    future.gaps[:] = -np.inf
+    future.tails[:] = -np.inf
+    _find_ways(ways, future, estimates, depths, limit)
+
+
 @inline
 def _node_key(node: int) -> int:
     return mix(mix(SEED, node), 0)

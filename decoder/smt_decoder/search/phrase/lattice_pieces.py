@@ -21,7 +21,7 @@ from smt_decoder.search.common.constraints import PieceZones, walls_and_zones
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.phrase.batch import prepare_batch
 from smt_decoder.search.phrase.composed_rows import with_composed_rows
-from smt_decoder.search.phrase.lattice_options import SPAN, collect_lattice_options
+from smt_decoder.search.phrase.lattice_options import SPAN, collect_lattice_options, refill_ways
 from smt_decoder.search.phrase.pieces import Pieces, Searched
 from smt_decoder.search.phrase.searches import PhraseSearch
 from smt_decoder.search.phrase.term_rows import Lists
@@ -56,6 +56,7 @@ class LatticePieces(Pieces):
             raise InputError("--constraint does not work on lattices. Leave it out")
         self._tables = tables
         self._graphs = graphs
+        self._source = source
         self._distortion_limit = settings.distortion_limit
         self.offsets = source.pieces
         self.longest = tables.longest_source_phrase
@@ -113,6 +114,16 @@ class LatticePieces(Pieces):
             self._graphs.depths[nodes],
             self._distortion_limit,
         )
+        if self.context and (line := self._source.context) and self._source.rewrites:
+            tokens = slice(*line.bounds[piece : piece + 2])
+            paths = self._spans.edges.take(spans.start + options.items["span"][1:].astype(np.int64))
+            places = self._source.rewrites.places[paths.values] - tokens.start
+            sources = Ragged(places, np.append(0, paths.offsets))  # the first option is empty
+            search.scoring, best = self.context.apply(
+                search.scoring, options, sources, tokens, self._line_of(piece)
+            )
+            depths = self._graphs.depths[nodes]
+            refill_ways(ways, options.future, best, depths, self._distortion_limit)
         zones = self._zones.table(*self._depth_offsets[piece : piece + 2])
         return Searched(options, search.best_in_lattice(options, ways, zones), spans.start)
 

@@ -98,6 +98,8 @@ def _add_features(
         add_reordering_scores(values[at.reordering :], table, option.row, events & OF_LATER)
         add_reordering_scores(values[at.reordering :], table, last.row, events & ~OF_LATER)
         values[at.distortion] += hypotheses[node].distortion
+        for column in range(len(scoring.option_offsets)):
+            values[scoring.option_offsets[column]] += scoring.option_values[option.number, column]
         last = option
     for model in range(len(lm.end_words)):
         state = lm.start_states[model]
@@ -118,7 +120,7 @@ def _add_stateful_features(
     values: Array,
 ) -> None:
     """Take the stateful features through a derivation again, and add up their values."""
-    if len(scoring.scorers) == 0:
+    if not scoring.has_scorers:
         return
     start_states(scoring.scorers, states[0])
     for index in range(len(nodes) + 1):

@@ -30,6 +30,7 @@ _OPTION = np.dtype(
         ("is_last", np.int32),  # of its span's options
         ("nodes_key", np.int64),  # in a lattice: the hashes of its two nodes, by exclusive or
         ("row", np.int64),
+        ("number", np.int64),  # as the features of context know it
         ("next_key", np.int64),  # equal where the scores towards the next phrase are equal
         ("reordering", np.float32, EVENTS),  # weighted
         ("ahead", np.float32, SITUATIONS),  # see outlook.py
@@ -57,7 +58,7 @@ class Options(NamedTuple):
 def phrase_of(options: Options, option: Any) -> Phrase:
     """Return an option as the stateful features see it."""
     words = options.target_words[option.first_word : option.first_word + option.word_count]
-    return Phrase(words, option.start, option.end)
+    return Phrase(words, option.start, option.end, option.number)
 
 
 @inline
@@ -124,6 +125,12 @@ def collect_options(
         offsets[span + 1] = count
     fill_future_scores(future, best_of_span)
     return options
+
+
+@kernel
+def refill_future(options: Options, best_of_span: Array) -> None:
+    """Estimate the future costs again, from each span's best estimate."""
+    fill_future_scores(options.future, best_of_span.reshape(options.words, options.longest))
 
 
 @kernel

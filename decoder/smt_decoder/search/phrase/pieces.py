@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array
+from smt_decoder.base.arrays import Array, ranges
 from smt_decoder.base.strings import Sentences, hash_spans, hash_texts
 from smt_decoder.compiled.tables import Tables
 from smt_decoder.features.constituents import SpanValues
@@ -24,7 +24,8 @@ from smt_decoder.search.common.constraints import (
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.phrase.batch import Batch, prepare_batch
 from smt_decoder.search.phrase.composed_rows import with_composed_rows
-from smt_decoder.search.phrase.options import Options, collect_options
+from smt_decoder.search.phrase.in_context import InContext
+from smt_decoder.search.phrase.options import Options, collect_options, refill_future
 from smt_decoder.search.phrase.searches import PhraseSearch
 from smt_decoder.search.phrase.term_spans import term_spans_of_lines, widened
 from smt_decoder.settings import SearchSettings
@@ -51,6 +52,7 @@ class Pieces(ABC):
     offsets: Array
     weighting: Weighting
     longest: int
+    context: InContext | None = None  # if any such feature is in use
 
     @abstractmethod
     def search(self, search: PhraseSearch, piece: int) -> Searched:
@@ -59,6 +61,9 @@ class Pieces(ABC):
     def completed(self, lists: NBestLists) -> NBestLists:
         """Add to the lists what the kernels do not know of."""
         return lists
+
+    def _line_of(self, piece: int) -> int:
+        return int(np.searchsorted(self.offsets, piece, "right")) - 1
 
 
 class LinePieces(Pieces):
@@ -130,6 +135,11 @@ class LinePieces(Pieces):
             self._spans.scores[tokens],
             self._distortion_limit,
         )
+        if self.context:
+            spans = ranges(*(options.items[bound].astype(np.int64) for bound in ("start", "end")))
+            line = self._line_of(piece)
+            search.scoring, best = self.context.apply(search.scoring, options, spans, tokens, line)
+            refill_future(options, best)
         is_mark = self._is_mark[tokens]
         walls = next_walls(is_mark) if is_mark.any() else NO_WALLS
         if self._forced:

@@ -37,6 +37,10 @@ class Metric(ABC):
     def quality(totals: Array) -> float:
         """Turn summed statistics into a score on which 1 is perfect. Compile it with `inline`."""
 
+    def for_language(self, lang: str | None) -> "Metric":
+        """Return the metric for translations into a language."""
+        return self
+
     def is_too_short(self, totals: Array) -> bool:
         """Tell whether translations with these summed statistics are penalised for brevity."""
         return False

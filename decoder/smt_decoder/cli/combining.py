@@ -1,0 +1,83 @@
+"""The commands `combine` and `mix`."""
+
+from argparse import ArgumentParser, Namespace
+
+import smt_decoder
+from smt_decoder.cli.flags import add_encoding, add_files, add_threads
+from smt_decoder.cli.runner import Command
+from smt_decoder.files.reading import find_files, read_text, require_same_length
+from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
+
+
+def _combine_arguments(parser: ArgumentParser) -> None:
+    add_files(parser, "--hypothesis", "a file for each system: translations, or n-best lists")
+    parser.add_argument("--output", metavar="F", help="default: standard output")
+    parser.add_argument(
+        "--method",
+        choices=("consensus", "network"),
+        default="network",
+        help="consensus: the line that agrees most with the others; network: word by word (default)",
+    )
+    parser.add_argument("--lm", metavar="F", help="an ARPA file or a model folder")
+    group = parser.add_argument_group("weights")
+    add_files(
+        group, "--dev-hypothesis", "the same systems on a dev set, to tune on", required=False
+    )
+    add_files(group, "--dev-reference", "one file for each reference", required=False)
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="for tuning (default: 0)")
+    group.add_argument("--save-weights", metavar="F", help="keep the tuned weights")
+    group.add_argument("--weights", metavar="F", help="use those, or start tuning from them")
+    add_encoding(parser)
+    add_threads(parser)
+
+
+def _combine(arguments: Namespace) -> None:
+    from smt_decoder.combining.hypotheses import read_system
+
+    given = arguments.hypothesis, arguments.dev_hypothesis, arguments.dev_reference
+    test, dev, references = (find_files(paths) if paths else [] for paths in given)
+    outputs = list(filter(None, [arguments.output, arguments.save_weights]))
+    require_distinct(outputs)
+    for output in outputs:
+        require_not_an_input(output, [*test, *dev, *references])
+    texts = {file: read_system(file, arguments.encoding) for file in (*test, *dev)}
+    lines = [read_text(file, arguments.encoding) for file in references]
+    for files in (test, dev):
+        for file in files:
+            require_same_length(
+                (str(files[0]), len(texts[files[0]])), (str(file), len(texts[file]))
+            )
+    names = "method", "lm", "weights", "save_weights", "seed", "encoding", "threads"
+    with output_stream(arguments.output) as stream:
+        combined = smt_decoder.combine(
+            [texts[file] for file in test],
+            dev_hypotheses=[texts[file] for file in dev],
+            dev_references=lines,
+            **{name: vars(arguments)[name] for name in names},
+        )
+        stream.write("".join(f"{line}\n" for line in combined).encode())
+
+
+def _mix_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--model",
+        nargs="+",
+        action="extend",
+        required=True,
+        metavar="DIR",
+        help="one for each corpus",
+    )
+    add_files(parser, "--input", "the text or documents to translate, or a sample of their kind")
+    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_encoding(parser)
+
+
+def _mix(arguments: Namespace) -> None:
+    lines = smt_decoder.read_document(arguments.input, encoding=arguments.encoding)
+    shares = smt_decoder.mix_models(arguments.model, lines, arguments.output)
+    for model, share in zip(arguments.model, shares, strict=True):
+        print(f"{share:.3f}\t{model}")
+
+
+COMBINE = Command("combine", "merge several systems' translations", _combine_arguments, _combine)
+MIX = Command("mix", "mix models by their closeness to a text", _mix_arguments, _mix)

@@ -1,0 +1,1 @@
+"""Merge the translations of several systems into one."""

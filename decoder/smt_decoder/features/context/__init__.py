@@ -1,0 +1,1 @@
+"""Features that see the sentence or the document around a phrase."""

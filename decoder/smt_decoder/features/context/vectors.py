@@ -1,0 +1,51 @@
+"""The joint model's inner loop, in vector instructions.
+
+A compiler may not reorder a sum of floats, so a plain loop would add one product at a time. These
+sums run in fixed lanes, and so give the same result on any processor.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.intrinsics import element_pointer
+from smt_decoder.base.jit import inline
+
+SIZE = 128
+_LANES = 16
+
+
+@intrinsic
+def _rectified_product(_: Any, one: Any, two: Any, three: Any, four: Any, weights: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.FloatType(), _LANES)
+        zeros = total = ir.Constant(vector, [0.0] * _LANES)
+
+        def load(argument: int, start: int) -> Any:
+            index = context.get_constant(types.intp, start)
+            kind = signature.args[argument]
+            address = element_pointer(context, builder, kind, arguments[argument], index)
+            return builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
+
+        for start in range(0, SIZE, _LANES):
+            halves = (builder.fadd(load(n, start), load(n + 1, start)) for n in (0, 2))
+            summed = builder.fadd(*halves)
+            rectified = builder.select(builder.fcmp_ordered(">", summed, zeros), summed, zeros)
+            total = builder.fadd(total, builder.fmul(rectified, load(4, start)))
+        width = _LANES
+        while width := width // 2:
+            lanes = [(lane + width) % _LANES for lane in range(_LANES)]
+            mask = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), lanes)
+            total = builder.fadd(total, builder.shuffle_vector(total, total, mask))
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float32(one, two, three, four, weights), generate
+
+
+@inline
+def rectified_product(one: Array, two: Array, three: Array, four: Array, weights: Array) -> float:
+    """Return `max(one + two + three + four, 0) @ weights`, for rows of `SIZE` float32."""
+    return _rectified_product(one, two, three, four, weights)  # type: ignore[call-arg]

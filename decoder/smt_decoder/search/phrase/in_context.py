@@ -1,0 +1,173 @@
+"""Have the features of context score a sentence's options, and fold their scores in."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, Ragged, group_positions, ranges
+from smt_decoder.base.jit import inline, kernel
+from smt_decoder.base.strings import hash_texts, utf8_bytes
+from smt_decoder.compiled.phrase_table import COPY
+from smt_decoder.compiled.tables import Tables
+from smt_decoder.features.context.interface import ContextFeature, LinkedPhrases
+from smt_decoder.features.feature_set import Weights
+from smt_decoder.features.interface import StatefulFeature
+from smt_decoder.features.scoring import Scoring, with_context
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.search.common.tracing import word_links
+from smt_decoder.search.phrase.batch import Batch
+from smt_decoder.search.phrase.options import Options
+
+_DASH, _ZERO, _NINE = b"-09"
+
+
+class InContext:
+    """The features of context for one batch. `loaded` has each one's tables, by its name."""
+
+    def __init__(
+        self,
+        loaded: Mapping[str, Any],
+        tables: Tables,
+        batch: Batch,
+        source: Source,
+        weights: Weights,
+    ) -> None:
+        self._loaded = loaded
+        self._weights = weights
+        self._features = [one for one in weights.features if isinstance(one, ContextFeature)]
+        self._words = _hashes(source.context or source)
+        known = tables.words.hashes
+        self._targets = np.concatenate([known, hash_texts(batch.words[len(known) :])])
+        self._links = utf8_bytes(batch.lists.links)
+
+    def apply(
+        self, scoring: Scoring, options: Options, sources: Ragged, tokens: slice, line: int
+    ) -> tuple[Scoring, Array]:
+        """Score the options, and sort them again. Also return each span's best estimate.
+
+        `tokens` are the sentence's, and `sources` has each option's positions among them.
+        """
+        words, links = _linked_words(options, sources, self._targets, self._links)
+        phrases = LinkedPhrases(self._words[tokens], sources, words, links, line)
+        features = self._weights.features
+        scores, estimates = np.zeros((2, len(options.items)))
+        columns = [np.zeros((len(scores), 0), np.float32)]
+        offsets: list[int] = []
+        data = {}
+        for feature in self._features:
+            values, data[feature.name] = feature.score(self._loaded[feature.name], phrases)
+            place = features.place(feature.name)
+            weighted = (values * self._weights.values[place]).sum(axis=1)
+            estimates += weighted
+            if not isinstance(feature, StatefulFeature):
+                scores += weighted
+                columns.append(values)
+                offsets += range(place.start, place.stop)
+        best = _fold_in(options, scores, estimates)
+        return with_context(scoring, data, np.hstack(columns), np.array(offsets, np.int64)), best
+
+
+def as_phrases(lists: NBestLists, searched: Source) -> LinkedPhrases:
+    """Return each entry of the lists as one phrase, in the sentence that is the whole batch."""
+    if lists.paths is not None and searched.rewrites:
+        sources = lists.paths.with_values(searched.rewrites.places[lists.paths.values])
+    else:
+        offsets = searched.typed.ids.offsets
+        sources = ranges(offsets[lists.lines], offsets[lists.lines + 1])
+    ids, words = lists.translations
+    links = word_links(lists._replace(origins=None))
+    entries = links.row_of_each_value()
+    by_word = group_positions(ids.offsets[entries] + links.values[:, 1], len(ids.values))
+    positions = sources.values[sources.offsets[entries] + links.values[:, 0]]
+    return LinkedPhrases(
+        _hashes(searched.context or searched),
+        sources,
+        ids.with_values(hash_texts(words)[ids.values]),
+        by_word.with_values(positions[by_word.values]),
+    )
+
+
+def _hashes(source: Source) -> Array:
+    return hash_texts(source.truecased.words)[source.truecased.ids.values]
+
+
+@kernel
+def _linked_words(
+    options: Options, sources: Ragged, hashes: Array, link_texts: Ragged
+) -> tuple[Ragged, Ragged]:
+    """Return the `words` and the `links` of `LinkedPhrases`."""
+    offsets = np.zeros(len(options.items) + 1, np.int64)
+    for number, option in enumerate(options.items):
+        offsets[number + 1] = offsets[number] + option.word_count
+    words = np.empty(offsets[-1], np.int64)
+    masks = np.zeros(offsets[-1], np.int64)
+    most_links = 0
+    for number, option in enumerate(options.items):
+        first = offsets[number]
+        for index in range(option.word_count):
+            words[first + index] = hashes[options.target_words[option.first_word + index]]
+        if option.row == COPY:
+            masks[first : offsets[number + 1]] = 1
+            most_links += 1
+        else:
+            text = link_texts.values[
+                link_texts.offsets[option.row] : link_texts.offsets[option.row + 1]
+            ]
+            most_links += _read_links(text, masks[first : offsets[number + 1]])
+    links = Ragged(np.empty(most_links, np.int64), np.zeros(len(words) + 1, np.int64))
+    count = 0
+    for number in range(len(options.items)):
+        positions = sources.values[sources.offsets[number] : sources.offsets[number + 1]]
+        for word in range(offsets[number], offsets[number + 1]):
+            for index in range(min(len(positions), 63)):
+                if masks[word] >> index & 1:
+                    links.values[count] = positions[index]
+                    count += 1
+            links.offsets[word + 1] = count
+    return Ragged(words, offsets), links
+
+
+@inline
+def _read_links(text: Array, masks: Array) -> int:
+    """Read links such as `0-0 2-1` into a bit for each source word. Return how many there are."""
+    source = target = count = 0
+    dashes = 0
+    for index in range(len(text) + 1):
+        byte = text[index] if index < len(text) else 0
+        if _ZERO <= byte <= _NINE and dashes:
+            target = min(10 * target + byte - _ZERO, len(masks))
+        elif _ZERO <= byte <= _NINE:
+            source = min(10 * source + byte - _ZERO, 63)
+        elif byte == _DASH:
+            dashes += 1
+        else:
+            if dashes == 1 and source < 63 and target < len(masks):
+                masks[target] |= 1 << source
+                count += 1
+            source = target = dashes = 0
+    return count
+
+
+@kernel
+def _fold_in(options: Options, scores: Array, estimates: Array) -> Array:
+    items = options.items
+    for number, option in enumerate(items):
+        option.number = number
+        option.score += scores[number]
+        option.estimate += estimates[number]
+    unsorted = items.copy()
+    best = np.full(len(options.span_offsets) - 1, -np.inf)
+    for span in range(len(best)):
+        first, end = options.span_offsets[span : span + 2]
+        for number in range(first, end):
+            place = number
+            while place > first and items[place - 1].estimate < unsorted[number].estimate:
+                items[place] = items[place - 1]
+                place -= 1
+            items[place] = unsorted[number]
+        for number in range(first, end):
+            items[number].is_last = number == end - 1
+            best[span] = max(best[span], items[number].estimate)
+    return best

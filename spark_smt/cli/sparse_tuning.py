@@ -1,0 +1,47 @@
+"""The `tune-sparse` command."""
+
+from argparse import ArgumentParser, Namespace
+
+import spark_smt
+from smt_decoder.cli.flags import add_corpus, add_files, add_model
+from smt_decoder.cli.runner import Command
+from spark_smt.cli.flags import add_spark, spark_settings
+
+
+def _arguments(parser: ArgumentParser) -> None:
+    add_model(parser, "a tuned model")
+    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    parser.add_argument(
+        "--source", metavar="F", help="thousands of lines that it was not trained on"
+    )
+    add_files(
+        parser, "--reference", "their translations, one file for each reference", required=False
+    )
+    add_corpus(parser)
+    parser.add_argument(
+        "--iterations", type=int, default=2, metavar="N", help="of decoding (default: 2)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add_spark(parser)
+
+
+def _tune_sparse(arguments: Namespace) -> None:
+    names = (
+        "model",
+        "output",
+        "source",
+        "reference",
+        "corpus",
+        "columns",
+        "encoding",
+        "iterations",
+        "seed",
+    )
+    spark_smt.tune_sparse(
+        **{name: vars(arguments)[name] for name in names}, spark=spark_settings(arguments)
+    )
+
+
+TUNE_SPARSE = Command(
+    "tune-sparse", "learn weights for single words from held-out pairs", _arguments, _tune_sparse
+)

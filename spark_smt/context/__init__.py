@@ -1,0 +1,1 @@
+"""Train the features of context, from a corpus and its links."""
