@@ -43,6 +43,14 @@ ALIGNER_SETTINGS = (
 )
 
 
+# Gold links teach the aligner when to doubt, so it can afford bolder guesses at rare words.
+SUPERVISED_DEFAULTS: dict[str, Any] = {
+    "stem_length": 4,
+    "model1_iterations": 5,
+    "hmm_iterations": 6,
+}
+
+
 def aligner_defaults(aligner: str) -> dict[str, Any]:
     """Return the defaults that an aligner changes.
 

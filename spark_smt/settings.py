@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ from smt_decoder.settings import MOST_GAPS, OPTIMIZERS
 from spark_smt.aligner_settings import (
     ALIGNERS,
     POSITIONS,
+    SUPERVISED_DEFAULTS,
     WORD_SCORES,
     aligner_defaults,
     check_aligner,
@@ -72,6 +73,7 @@ RECIPES: dict[str, dict[str, Any]] = {
         "split_target": AUTO,
         "back_off": BACK_OFFS,
         "source_order": AUTO,
+        "context": ("neighbours", "operations", "network"),
     },
 }
 
@@ -90,7 +92,9 @@ def _with_aligner_defaults(settings: Settings) -> Settings:
             if given.get(name) == getattr(settings, name):
                 del given[name]
         values = aligner_defaults(given.get("aligner", "")) | given
-        left_out = tuple(name for name in aligner_defaults("ibm2") if name not in values)
+        left_out = tuple(
+            name for name in aligner_defaults("ibm2") | SUPERVISED_DEFAULTS if name not in values
+        )
         construct(self, **values, _left_out=left_out)
 
     settings.__init__ = __init__  # type: ignore[misc]
@@ -359,7 +363,8 @@ class TrainingSettings:
     context: Sequence[str] = setting(
         (),
         "Features that see more than a phrase: neighbours, the words around it; sentence, all "
-        "source words; operations, an operation-sequence model; network, a small joint neural model.",
+        "source words; operations, an operation-sequence model; network, a small neural model. "
+        "Or none.",
     )
     word_classes: int = setting(
         200,
@@ -401,6 +406,7 @@ class TrainingSettings:
         if changes.get("grammar") == HIERO:
             recipe.pop("reordering", None)
             recipe.pop("back_off", None)
+            recipe.pop("context", None)
         return cls(**recipe | changes)
 
     def __post_init__(self, _left_out: tuple[str, ...]) -> None:
@@ -533,6 +539,14 @@ def _names(given: Sequence[str]) -> list[str]:
     """Take one name as a list, and "none" as an empty one."""
     names = [given] if isinstance(given, str) else list(given)
     return [] if names == ["none"] else names
+
+
+def for_gold_links(settings: TrainingSettings) -> TrainingSettings:
+    """Give the settings that were left out the defaults that go with `--learn-from`."""
+    left_out = vars(settings)["_left_out"] if settings.aligner == "hmm" else ()
+    return replace(
+        settings, **{n: value for n, value in SUPERVISED_DEFAULTS.items() if n in left_out}
+    )
 
 
 def factor_names(settings: TrainingSettings, side: str) -> tuple[str, ...]:

@@ -184,7 +184,8 @@ def _check(models: list[ModelFolder], output: PathLike) -> None:
         )
         if next(alike) != next(alike):
             raise InputError(
-                f"{model.path} has other languages or scores than {first.path}. Train it with the same flags"
+                f"{model.path} has other languages or scores than {first.path}. "
+                "Train it with the same flags"
             )
         if is_inside(locate(output), model.path):
             raise InputError(f"{output} is one of the models, or inside it. Name another folder")

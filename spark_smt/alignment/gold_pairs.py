@@ -71,8 +71,8 @@ class GoldPairs(NamedTuple):
             )
         if max(unknown) > _MOST_UNKNOWN:
             log.warning(
-                "%.0f%% of the words of --learn-from are not in the corpus, so its pairs are harder "
-                "than the corpus's own. For fewer errors, add them to the corpus",
+                "%.0f%% of the words of --learn-from are not in the corpus, so its pairs are "
+                "harder than the corpus's own. For fewer errors, add them to the corpus",
                 100 * max(unknown),
             )
         parameters, texts = with_new_words(

@@ -1,6 +1,5 @@
 """What the supervised aligner knows of each possible link."""
 
-import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,9 @@ from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Sentences
 from spark_smt.alignment.cells import Cells
+from spark_smt.alignment.cognates import LONGEST_SPELLING, plain_spelling
 from spark_smt.alignment.expectation import Side
-from spark_smt.alignment.linking import expect_all
+from spark_smt.alignment.linking import expect_all, filled_cells
 from spark_smt.alignment.parameters import Parameters
 
 # As steps in the source and in the target.
@@ -28,12 +28,11 @@ _NEIGHBOURS = (
     (0, -2),
     (0, 2),
 )
-_OF_CELL = 11
+_OF_CELL = 13
 _OF_WORD = 6
 FEATURES = _OF_CELL + len(_NEIGHBOURS) + 2 * _OF_WORD
 # A cell is a candidate if it or a neighbour has this much of something.
 _LEAST_EVIDENCE = 0.15
-_LONGEST_SPELLING = 12
 
 
 class _Words(NamedTuple):
@@ -49,7 +48,9 @@ class Evidence(NamedTuple):
     """The generative models' view of some sentence pairs."""
 
     offsets: Array  # of each pair's cells
-    posteriors: Array  # [direction, cell]: the aligner's own, and then Model 1's
+    posteriors: (
+        Array  # [direction, cell]: the aligner's own, Model 1's, and the words' probabilities
+    )
     source: _Words
     target: _Words
 
@@ -60,20 +61,21 @@ def gather_evidence(
     """`stems` spell the texts. Also return a set of cells, and the E-step's sides."""
     cells, sides, _ = expect_all(parameters, texts, agree=False)
     by_words = expect_all(parameters._replace(model="Model 1", seed="Model 1"), texts, agree=False)
-    posteriors = np.stack([direction.values for direction in (*cells, *by_words.cells)])
+    probabilities = filled_cells(parameters, *texts)
+    posteriors = np.stack(
+        [
+            direction.values
+            for direction in (*cells, *by_words.cells, probabilities[0], probabilities[-1])
+        ]
+    )
     words = []
     for text, (tokens, spellings), side in zip(texts, stems, parameters.sides, strict=True):
-        plain = [_plain(word) for word in spellings.to_pylist()]
+        plain = [plain_spelling(word) for word in spellings.to_pylist()]
         letters = np.frombuffer("".join(plain).encode("utf-32-le"), np.int32).copy()
         is_mark = np.array([not any(map(str.isalnum, word)) for word in plain], np.bool_)
         spelled = Ragged(letters, offsets_of(list(map(len, plain))))
         words.append(_Words(tokens, spelled, is_mark, side.nulls[text.values]))
     return Evidence(cells[0].pair_offsets, posteriors, *words), cells[0], sides
-
-
-def _plain(word: str) -> str:
-    letters = unicodedata.normalize("NFD", word.lower())
-    return "".join(c for c in letters if not unicodedata.combining(c))[:_LONGEST_SPELLING]
 
 
 @kernel
@@ -85,14 +87,14 @@ def candidates(evidence: Evidence, first: int, end: int) -> tuple[Array, Array]:
     most = evidence.offsets[end] - evidence.offsets[first]
     places = np.empty((most, 3), np.int64)
     features = np.empty((most, FEATURES), np.float32)
-    common = np.zeros(_LONGEST_SPELLING + 1, np.int64)
+    common = np.zeros(LONGEST_SPELLING + 1, np.int64)
     count = 0
     for pair in range(first, end):
         top, bottom = evidence.source.tokens.offsets[pair : pair + 2]
         left, right = evidence.target.tokens.offsets[pair : pair + 2]
         height, width = bottom - top, right - left
         cells = evidence.posteriors[:, evidence.offsets[pair] : evidence.offsets[pair + 1]]
-        grids = np.sqrt(np.maximum(cells, 0)).reshape(4, height, width)
+        grids = np.sqrt(np.maximum(cells, 0)).reshape(6, height, width)
         means = np.zeros((height + 4, width + 4), np.float32)
         means[2:-2, 2:-2] = (grids[0] + grids[1]) / 2
         both = grids[0] * grids[1]
@@ -108,6 +110,7 @@ def candidates(evidence: Evidence, first: int, end: int) -> tuple[Array, Array]:
                 row[8] = abs((j + 0.5) / height - (i + 0.5) / width)
                 row[9] = (j == 0 and i == 0) or (j == height - 1 and i == width - 1)
                 row[10] = np.log(height / width)
+                row[11], row[12] = grids[4, j, i], grids[5, j, i]
                 strongest = max(means[j + 2, i + 2], row[5], row[6] - 0.5)
                 for index, (down, across) in enumerate(_NEIGHBOURS):
                     row[_OF_CELL + index] = means[j + 2 + down, i + 2 + across]

@@ -27,10 +27,10 @@ _MOST_CANDIDATES = 200_000
 _STEPS = 250
 _LEARNING_RATE = 0.03
 # Against the sum of the losses.
-_PENALTY = 1.5
-_WORD_PENALTY = 6.0
+_PENALTY = 4.0
+_WORD_PENALTY = 15.0
 # A missed link costs the error rate more than a wrong one does.
-_WEIGHT_OF_LINKS = 1.4
+_WEIGHT_OF_LINKS = 1.6
 _PAIRS_AT_ONCE = 500
 
 

@@ -46,11 +46,11 @@ _MOST_TRANSLATIONS = 20
 _LEAST_CONTEXT_COUNT = 3
 _EPOCHS = 2
 _LEARNING_RATE = 0.15
-_LEAST_WEIGHT = 0.1
+_LEAST_WEIGHT = 0.15
 
 
 class _Problem(NamedTuple):
-    """A bucket's occurrences. A context is a source phrase with a kind, a place and what is there."""
+    """A bucket's occurrences. A context is a source phrase, a kind, a place and what is there."""
 
     counts: Ragged  # [source]: of its translations that have weights
     totals: Array  # [source]: of all its translations

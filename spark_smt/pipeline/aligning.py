@@ -33,7 +33,13 @@ from spark_smt.pipeline.alignment_stages import AlignmentStages
 from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, find_corpus, with_frame
 from spark_smt.pipeline.forecast import Forecast
 from spark_smt.pipeline.run import Run, stage
-from spark_smt.settings import ALIGN_DEFAULTS, SparkSettings, TrainingSettings, table_settings
+from spark_smt.settings import (
+    ALIGN_DEFAULTS,
+    SparkSettings,
+    TrainingSettings,
+    for_gold_links,
+    table_settings,
+)
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -81,6 +87,8 @@ def align(
     report_to_yarn(spark)
     settings = settings or TrainingSettings(**ALIGN_DEFAULTS)
     settings.require_defaults(table_settings(settings), "on alignment")
+    if learn_from is not None:
+        settings = for_gold_links(settings)
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
     text = with_rules(text, text_rules)
     languages = _lexicon_languages(text, settings, lexicon, also or {})

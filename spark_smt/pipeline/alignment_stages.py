@@ -17,6 +17,7 @@ from spark_smt.aligner_settings import (
     scoring_method,
 )
 from spark_smt.alignment import em
+from spark_smt.alignment.cognates import cognates
 from spark_smt.alignment.dictionary import dictionary_counts
 from spark_smt.alignment.estimate import Estimate, save_dictionary, start_estimate
 from spark_smt.alignment.gold_pairs import GoldPairs
@@ -56,6 +57,8 @@ class AlignmentStages:
             return
         files = {"dictionary": corpus.inputs.dictionary} if corpus.inputs.dictionary else {}
         stage_settings = only(self._settings, "stem_length", "dictionary_weight", "align_factor")
+        if corpus.inputs.learn_from:
+            stage_settings["cognates"] = True
         self._last = self._stems = self._plan.add(
             "stems", self._start, corpus.needs, files, **stage_settings
         )
@@ -161,6 +164,9 @@ class AlignmentStages:
                 entries[0].extend(sources)
                 entries[1].extend(targets)
         stems = list(map(estimate.spellings, SIDES))
+        if inputs.learn_from:
+            for side, words in zip(entries, cognates(*stems), strict=True):
+                side.extend(words)
         save_dictionary(estimate, dictionary_counts(entries, stems, text, self._settings))
         return _record(estimate, [])
 

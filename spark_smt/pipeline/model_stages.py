@@ -56,6 +56,7 @@ from spark_smt.settings import (
     RULE_SETTINGS,
     TRAINING_SHARE,
     TrainingSettings,
+    for_gold_links,
     given_factors,
     only,
 )
@@ -106,6 +107,8 @@ class ModelStages:
     ) -> None:
         """The tables of an `earlier` model serve as checkpoints too."""
         _check(inputs, text, settings)
+        if inputs.learn_from:
+            settings = for_gold_links(settings)
         self._plan = plan
         self._run = run
         self._inputs = inputs

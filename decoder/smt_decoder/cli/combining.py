@@ -16,7 +16,7 @@ def _combine_arguments(parser: ArgumentParser) -> None:
         "--method",
         choices=("consensus", "network"),
         default="network",
-        help="consensus: the line that agrees most with the others; network: word by word (default)",
+        help="consensus: the line that agrees most with the rest; network: word by word (default)",
     )
     parser.add_argument("--lm", metavar="F", help="an ARPA file or a model folder")
     group = parser.add_argument_group("weights")

@@ -41,7 +41,7 @@ class Candidates(NamedTuple):
 
 
 def default_weights(method: str, systems: int, has_lm: bool) -> dict[str, list[float]]:
-    """Name the features, in their order. Each system's agreement is a sentence BLEU times a length."""
+    """Name the features, in order. A system's agreement is a sentence BLEU times a length."""
     equal = np.full(systems, 1 / systems)
     if method == CONSENSUS:
         return {"Agreement": equal.tolist()}

@@ -110,8 +110,8 @@ def _check(
         raise InputError("--lm has no effect on a consensus. Leave it out")
     if dev and len(dev) != len(systems):
         raise InputError(
-            f"there are {len(systems)} systems, but {len(dev)} for the dev set. Give the same ones, "
-            "in the same order"
+            f"there are {len(systems)} systems, but {len(dev)} for the dev set. Give the same "
+            "ones, in the same order"
         )
     for number, reference in enumerate(references or (), 1):
         require_same_length(
@@ -133,7 +133,10 @@ def _chosen(combiner: Combiner, weights: Array) -> list[str]:
 def _tuned(
     combiner: Combiner, references: Sequence[Sequence[str]], weights: Array, seed: int, threads: int
 ) -> Array:
-    """Alternate between finding candidates and MIRA. Return the weights with the best BLEU."""
+    """Alternate between finding candidates and MIRA. Return weights halfway to the best.
+
+    A dev set of some hundred lines cannot settle so many weights by itself.
+    """
     wanted = words_of([line for text in references for line in text])
     given = combiner.hypotheses
     pool = None
@@ -150,4 +153,4 @@ def _tuned(
             weights = mira.optimize(
                 pool, weights, np.random.default_rng([seed, iteration]), threads
             )
-    return max(trials, key=lambda trial: trial[0])[1]
+    return (trials[0][1] + max(trials, key=lambda trial: trial[0])[1]) / 2

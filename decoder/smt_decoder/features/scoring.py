@@ -91,7 +91,7 @@ def new_scoring(
 
 
 def with_context(scoring: Scoring, data: dict[str, Any], values: Array, offsets: Array) -> Scoring:
-    """Return the scoring of one sentence, given what the features of context made of its options."""
+    """Return the scoring of one sentence, given the results of the features of context."""
     scorers = tuple(
         scorer._replace(data=data[feature.name]) if scorer and feature.name in data else scorer
         for feature, scorer in zip(ALL_STATEFUL, scoring.scorers, strict=True)

@@ -1,6 +1,6 @@
 """Call the stateful features from a kernel.
 
-A kernel gets a tuple with an entry for each feature in `ALL_STATEFUL`: a `Scorer`, or None if the model
+A kernel gets a tuple with an entry for each of `ALL_STATEFUL`: a `Scorer`, or None if the model
 does not use it. numba compiles the kernel for the entries' types, so a None costs nothing.
 """
 

@@ -23,7 +23,8 @@ class InDocuments(TextLines):
 
     def __repr__(self) -> str:
         """Name the content, as tuning's checkpoints go by that."""
-        return f"<{len(self)} lines in documents, {digest_of(as_strings(self._lines + self._documents))}>"
+        digest = digest_of(as_strings(self._lines + self._documents))
+        return f"<{len(self)} lines in documents, {digest}>"
 
     def chunks(self, max_words: int | None) -> Chunks:
         return super().chunks(max_words)._replace(documents=hash_texts(as_strings(self._documents)))

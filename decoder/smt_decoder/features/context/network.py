@@ -172,7 +172,7 @@ def _row_numbers(slots: Array, words: Array) -> Array:
 
 @kernel
 def _prepare(model: _Model, phrases: LinkedPhrases, positions: Array) -> tuple[_Sentence, Array]:
-    """Sum the source's part of the hidden layer. Also score each option after an average history."""
+    """Sum the source's part of the hidden layer. Also score each option after any history."""
     source = _row_numbers(model.source_words, phrases.sentence)
     by_position = np.empty((len(source), HIDDEN), np.float32)
     for centre in range(len(source)):

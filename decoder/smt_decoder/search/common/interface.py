@@ -24,7 +24,7 @@ class Request(NamedTuple):
     # The translations to produce. No line is then cut, and one out of reach has an empty list.
     forced: Sentences | None = None
     graph_size: int = 0  # phrases for each source word in a search graph, or 0 for no graph
-    # By the name of a feature of context: what stands in for its stored tables, while it is learned.
+    # By the name of a feature of context: what stands in for its tables while it is learned.
     loaded: Mapping[str, Any] = {}
 
 
