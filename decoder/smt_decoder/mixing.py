@@ -129,7 +129,7 @@ def _weighted_means(tables: list[pa.Table], shares: Array, features: Features) -
     """Average the scores of each pair over the tables that have it.
 
     The phrase probabilities are averaged over all that have the source, so that p(target | source)
-    still sums to 1. A pair keeps the links and counts of the first table that has it.
+    still sums to 1. A pair keeps the links of the first table that has it.
     """
     rows = pa.concat_tables(tables)
     owners = np.repeat(np.arange(len(tables)), list(map(len, tables)))
@@ -141,6 +141,10 @@ def _weighted_means(tables: list[pa.Table], shares: Array, features: Features) -
     has_source = np.zeros((sources.max(initial=-1) + 1, len(tables)))
     has_source[sources, owners] = shares[owners]
     mixed = rows.take(firsts)
+    for name in ("count", "source_count", "target_count"):  # which no longer explain the scores
+        mixed = mixed.set_column(
+            mixed.column_names.index(name), name, pa.nulls(len(mixed), pa.int64())
+        )
     for name in (*features.phrase_scores, *dict(features.orientation_columns)):
         weights = shares[owners] * to_numpy(rows[name].is_valid())
         totals = np.bincount(pairs, weights)

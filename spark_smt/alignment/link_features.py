@@ -42,15 +42,14 @@ class _Words(NamedTuple):
     letters: Ragged  # [word]: in lower case, without accents
     is_mark: Array  # [word]
     nulls: Array  # [token]: its probability under the null word, which is high for function words
+    scales: Array  # [token]: turns the count of a pair with it into a probability
 
 
 class Evidence(NamedTuple):
     """The generative models' view of some sentence pairs."""
 
     offsets: Array  # of each pair's cells
-    posteriors: (
-        Array  # [direction, cell]: the aligner's own, Model 1's, and the words' probabilities
-    )
+    posteriors: Array  # [direction, cell]: the aligner's own, Model 1's, and the word pairs' counts
     source: _Words
     target: _Words
 
@@ -61,12 +60,9 @@ def gather_evidence(
     """`stems` spell the texts. Also return a set of cells, and the E-step's sides."""
     cells, sides, _ = expect_all(parameters, texts, agree=False)
     by_words = expect_all(parameters._replace(model="Model 1", seed="Model 1"), texts, agree=False)
-    probabilities = filled_cells(parameters, *texts)
+    counts = filled_cells(parameters, *texts)
     posteriors = np.stack(
-        [
-            direction.values
-            for direction in (*cells, *by_words.cells, probabilities[0], probabilities[-1])
-        ]
+        [direction.values for direction in (*cells, *by_words.cells, counts[0], counts[-1])]
     )
     words = []
     for text, (tokens, spellings), side in zip(texts, stems, parameters.sides, strict=True):
@@ -74,7 +70,9 @@ def gather_evidence(
         letters = np.frombuffer("".join(plain).encode("utf-32-le"), np.int32).copy()
         is_mark = np.array([not any(map(str.isalnum, word)) for word in plain], np.bool_)
         spelled = Ragged(letters, offsets_of(list(map(len, plain))))
-        words.append(_Words(tokens, spelled, is_mark, side.nulls[text.values]))
+        words.append(
+            _Words(tokens, spelled, is_mark, side.nulls[text.values], side.scales[text.values])
+        )
     return Evidence(cells[0].pair_offsets, posteriors, *words), cells[0], sides
 
 
@@ -94,7 +92,12 @@ def candidates(evidence: Evidence, first: int, end: int) -> tuple[Array, Array]:
         left, right = evidence.target.tokens.offsets[pair : pair + 2]
         height, width = bottom - top, right - left
         cells = evidence.posteriors[:, evidence.offsets[pair] : evidence.offsets[pair + 1]]
-        grids = np.sqrt(np.maximum(cells, 0)).reshape(6, height, width)
+        grids = np.maximum(cells, np.float32(0)).reshape(6, height, width)
+        for j in range(height):
+            for i in range(width):
+                grids[4, j, i] *= evidence.target.scales[left + i]
+                grids[5, j, i] *= evidence.source.scales[top + j]
+        grids = np.sqrt(grids)
         means = np.zeros((height + 4, width + 4), np.float32)
         means[2:-2, 2:-2] = (grids[0] + grids[1]) / 2
         both = grids[0] * grids[1]

@@ -74,6 +74,18 @@ def test_a_stored_model_keeps_its_rewriting_factors_or_rules(kind, line, transla
     assert (best.text, best.score) == (translation, pytest.approx(score, abs=1e-3))
 
 
+def test_a_stored_model_keeps_its_features_of_context():
+    """It was trained on a few model-written pairs."""
+    stored = Path(__file__).parent / "format-5"
+    assert verify(stored) == []
+    ((best,),) = Translator(stored).nbest(["Où sont tes assiettes blanches ?"], 1)
+    assert (best.text, best.score) == (
+        "Where are your white plates?",
+        pytest.approx(-8.9118, abs=1e-3),
+    )
+    assert len(ModelFolder(stored).features.context) == 5
+
+
 def test_a_stored_spoken_model_opens_with_its_lattice_weights(tmp_path):
     stored = Path(__file__).parent / "format-2-spoken"
     assert verify(stored) == []

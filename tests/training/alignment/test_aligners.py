@@ -197,7 +197,7 @@ def test_a_damaged_or_newer_aligner_is_refused(tmp_path, demo_model):
     edit(copy / "aligner.json", '"Model 4"', '"Model 9"')
     with pytest.raises(InputError, match=r"aligner\.json is damaged"):
         Aligner(copy)
-    (copy / "aligner.json").write_text(json.dumps({"format_version": 3}))
+    (copy / "aligner.json").write_text(json.dumps({"format_version": 4}))
     for folder, message in (
         (copy, "Upgrade"),
         (demo_model, "holds no aligner"),

@@ -1,0 +1,242 @@
+"""The features of context against slow versions of them, and with the other commands."""
+
+import math
+import random
+import shutil
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from smt_decoder import (
+    InDocuments,
+    InputError,
+    SearchSettings,
+    Translator,
+    filter_model,
+    tune,
+    verify,
+)
+from smt_decoder.features.context import network, operations
+from smt_decoder.features.context.interface import LinkedPhrases, affiliations
+from smt_decoder.features.weights import model_weights
+from smt_decoder.model.folder import ModelFolder
+from spark_smt import TrainingSettings, train, tune_sparse
+from spark_smt.context.neighbours import occurrences
+from spark_smt.context.operations import sequences
+from spark_smt.settings import CONTEXTS
+from tests.support import ragged, slow_lm_score, table_rows, write_lines
+
+FILLERS = [f"w{n}" for n in range(6)]
+
+
+def made_up(count, seed):
+    """The target has no word for the one that decides what "bank" means."""
+    rng = random.Random(seed)
+    pairs = []
+    for _ in range(count):
+        before, after = (rng.sample(FILLERS, rng.randint(1, 3)) for _ in range(2))
+        cue, sense = rng.choice([("wet", "shore"), ("rich", "lender")])
+        target = [*map(str.upper, before), sense, *map(str.upper, after)]
+        pairs.append((" ".join([*before, cue, "bank", *after]), " ".join(target)))
+    return list(map(list, zip(*pairs, strict=True)))
+
+
+@pytest.fixture(scope="module")
+def model(spark, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("context")
+    source, target = made_up(3000, 0)
+    links = [
+        " ".join(
+            f"{j}-{j - (j > words.index('bank') - 1)}"
+            for j in range(len(words))
+            if words[j] not in ("wet", "rich")
+        )
+        for words in map(str.split, source)
+    ]
+    files = [
+        write_lines(folder / name, lines)
+        for name, lines in zip("abc", (source, target, links), strict=True)
+    ]
+    settings = TrainingSettings(context=CONTEXTS, word_classes=0, max_phrase_length=3)
+    train(*files[:2], folder / "model", alignments=files[2], tokenized=True, settings=settings)
+    return folder / "model"
+
+
+def pair_of(source, target, links):
+    by_word = [sorted(j for j, i in links if i == word) for word in range(len(target))]
+    rows = (ragged(one, np.int64) for one in ([range(len(source))], [target], by_word))
+    return LinkedPhrases(np.array(source, np.int64), *rows)
+
+
+def spelled_operations(source, target, links):
+    pair = pair_of(source, target, links)
+    units = operations.units_of(pair)
+    numbers = np.where(units.values[:, 1:].any(axis=1), np.arange(len(units.values)), -1).astype(
+        np.int32
+    )
+    names = [*operations.FIXED, *(tuple(filter(None, row)) for row in units.values[:, 1:].tolist())]
+    return [names[number] for number in sequences(units, numbers, pair.sources.offsets).values]
+
+
+def test_operations_jump_as_in_durranis_examples():
+    # "er hat ein Buch gelesen" for "he has read a book".
+    links = {(0, 0), (1, 1), (4, 2), (2, 3), (3, 4)}
+    expected = [(1, 11), (2, 12), "gap", (5, 13), "back1", (3, 14), (4, 15)]
+    assert spelled_operations([1, 2, 3, 4, 5], [11, 12, 13, 14, 15], links) == expected
+    # A unit with a gap in its source, and words with no link.
+    expected = [(1, 3, 11), "gap", "continue", (4,), "back1", (2, 12), (13,), "forward", (5, 14)]
+    assert (
+        spelled_operations([1, 2, 3, 4, 5], [11, 12, 13, 14], {(0, 0), (2, 0), (1, 1), (4, 3)})
+        == expected
+    )
+
+
+def test_units_and_occurrences_agree_with_their_definitions():
+    rng = random.Random(0)
+    for _ in range(200):
+        source, target = (list(range(first, first + rng.randint(1, 7))) for first in (1, 11))
+        links = {
+            (rng.randrange(len(source)), rng.randrange(len(target)))
+            for _ in range(rng.randint(0, 6))
+        }
+        pair = pair_of(source, target, links)
+        positions = operations.units_of(pair).values[:, 0]
+        assert sorted(positions[positions >= 0]) == list(range(len(source)))
+        assert all(0 <= position < len(source) for position in affiliations(pair))
+        expected = []
+        for start in range(len(source)):
+            for end in range(start + 1, min(start + 3, len(source)) + 1):
+                inside = [i for j, i in links if start <= j < end] or [99, -99]
+                span = range(min(inside), max(inside) + 1)
+                if len(span) <= 4 and all(start <= j < end for j, i in links if i in span):
+                    expected.append(source[start:end] + target[span.start : span.stop])
+        assert [list(filter(None, row[:7])) for row in occurrences(pair).tolist()] == expected
+
+
+@pytest.mark.parametrize("name", ["Neighbours0", "SentenceWords0", "JointNetwork0"])
+def test_each_feature_knows_which_sense_fits(model, name):
+    translator = Translator(model)
+    for line, right, wrong in (("wet", "shore", "lender"), ("rich", "lender", "shore")):
+        (entries,) = translator.nbest([f"w1 {line} bank w2"], 500)
+
+        def value(sense, entries=entries):
+            return max(e.features[name][0] for e in entries if e.tokens == f"W1 {sense} W2")
+
+        assert value(right) > value(wrong) + 1
+
+
+def test_the_search_scores_what_the_lists_show(model):
+    weights = model_weights(ModelFolder(model)).named()
+    for search in (SearchSettings(), SearchSettings(method="monotone")):
+        for entries in Translator(model, search=search).nbest(
+            ["", *made_up(10, 1)[0]], 20, trace=True
+        ):
+            for entry in entries:
+                total = sum(
+                    np.dot(weights[name], values) for name, values in entry.features.items()
+                )
+                assert entry.score == pytest.approx(total - 100 * len(entry.unknown), abs=1e-3)
+
+
+def test_the_values_are_those_of_the_stored_tables(model):
+    source = ["w1", "wet", "bank", "w2"]
+    (entries,) = Translator(model).nbest([" ".join(source)], 300, trace=True)
+    entry = next(e for e in entries if e.tokens == "W2 shore W1" and (1, 3, 1, 2) in e.segments)
+    target, centres = entry.tokens.split(), [3, 2, 0]
+
+    logits = defaultdict(float)
+    for row in table_rows(model, "sentence_words"):
+        logits[row["target"]] += row["weight"] * (row["source"] in ("", *source))
+    expected = sum(-math.log1p(math.exp(-logits[word])) for word in target)
+    assert entry.features["SentenceWords0"] == pytest.approx((expected, 0), abs=1e-3)
+
+    units = {
+        (r["source"], r["target"]): r["operation"] for r in table_rows(model, "operation_units")
+    }
+    rows = table_rows(model, "operation_ngrams")
+    ngrams = {
+        tuple(r["ngram"].split()): (r["log10_probability"], r["log10_backoff"] or 0) for r in rows
+    }
+    sequence = ["gap", units["w2", "W2"], "back1", "gap", units["wet", ""], units["bank", "shore"]]
+    sequence += ["back1", units["w1", "W1"]]
+    assert entry.features["OpSequenceModel0"] == pytest.approx(
+        (slow_lm_score(ngrams, sequence), 2), abs=1e-3
+    )
+
+    weights = defaultdict(list)
+    for row in table_rows(model, "network_weights"):
+        weights[row["matrix"]].append(row["weight"])
+    widths = network.EMBEDDING, network.EMBEDDING, network.HIDDEN, network.HIDDEN + 1
+    net = network.Network(
+        *(
+            np.reshape(weights[n], (-1, w))
+            for n, w in zip(network.Network._fields, widths, strict=True)
+        )
+    )
+    words = table_rows(model, "network_words")
+    listed = {
+        side: ["", "?", *(r["word"] for r in words if r["side"] == side)]
+        for side in ("source", "target")
+    }
+    window = [0] * 4 + list(map(listed["source"].index, source)) + [0] * 4
+    history = [0] * 3 + list(map(listed["target"].index, target))
+    expected = 0
+    for index, centre in enumerate(centres):
+        inputs = [
+            *net.source[window[centre : centre + 9]].ravel(),
+            *net.history[history[index : index + 3][::-1]].ravel(),
+            1,
+        ]
+        expected += (
+            np.append(np.maximum(inputs @ net.hidden, 0), 1) @ net.output[history[index + 3]]
+        )
+    assert entry.features["JointNetwork0"][0] == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_filtered_model_and_any_batch_give_the_same(model, tmp_path):
+    lines = made_up(10, 2)[0]
+    filter_model(model, write_lines(tmp_path / "a", lines), tmp_path / "small")
+    assert verify(tmp_path / "small") == []
+    small = Translator(tmp_path / "small", threads=1)
+    assert [small.nbest([line], 5)[0] for line in lines] == Translator(model).nbest(lines, 5)
+
+
+def test_sparse_features_learn_what_the_references_prefer(model, tmp_path):
+    source, target = made_up(300, 3)
+    wanted = [line.replace("lender", "shore") for line in target]
+    files = write_lines(tmp_path / "a", source), write_lines(tmp_path / "b", wanted)
+    tune_sparse(model, output := tmp_path / "sparse", *files)
+    weights = {
+        (r["source"], r["target"]): r["weight"] for r in table_rows(output, "sparse_weights")
+    }
+    assert weights["bank", "shore"] > 0 > weights["bank", "lender"]
+    ((entry,),) = Translator(output).nbest(["w1 wet bank"], 1)
+    pairs = ("w1", "W1"), ("wet", ""), ("bank", "shore")
+    assert entry.features["Sparse0"][0] == pytest.approx(
+        sum(weights.get(p, 0) for p in pairs), abs=1e-5
+    )
+    assert tune(output, *files, iterations=3).bleu > 99
+
+
+def test_a_document_keeps_to_its_first_translation(model, tmp_path):
+    copy = shutil.copytree(model, tmp_path / "copy")
+    with (copy / "weights.txt").open("a") as weights:
+        print("DocumentCache0= 30", file=weights)
+    lines = ["wet bank", "rich bank", "rich bank", "wet bank"]
+    translator = Translator(copy)
+    assert translator.translate(lines) == ["shore", "lender", "lender", "shore"]
+    assert translator.translate(InDocuments(lines, "aabb")) == [
+        "shore",
+        "shore",
+        "lender",
+        "lender",
+    ]
+    with pytest.raises(InputError, match="its documents has 1"):
+        InDocuments(lines, "a")
+
+
+def test_a_grammar_refuses_context_but_the_recipe_leaves_it_out():
+    assert TrainingSettings.recipe("best", grammar="hiero").context == ()
+    with pytest.raises(InputError, match="does not work with --context"):
+        TrainingSettings(grammar="hiero", context="network")
