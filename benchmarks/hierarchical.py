@@ -19,6 +19,7 @@ from benchmarks.common import (
     spark_smt,
     timed,
 )
+from benchmarks.decoding import lengths
 from benchmarks.hard_languages import measure
 from benchmarks.moses_training import EMPTY_ARPA
 from benchmarks.peer_text import EUROPARL_100K, EUROPARL_500K, write_corpus
@@ -81,6 +82,10 @@ class Steps:
         errors = [abs(count / theirs[rule] - 1) for rule, count in ours.items() if rule in theirs]
         sizes = f"ours {len(ours):,}", f"Moses's {len(theirs):,}", f"in both {len(errors):,}"
         print_row("rules", *sizes, f"largest relative error of a count {max(errors):.1e}")
+
+    def lengths(self) -> None:
+        """Time must grow no faster than a line's length. It needs the step quality's model."""
+        lengths(self.folder / "fr-en-grammar-hiero")
 
     def extraction(self) -> None:
         """From the same links to the unpruned table, with Spark up. Moses gets both cores."""
@@ -168,7 +173,7 @@ class Steps:
 
 
 def main() -> None:
-    names = ["quality", "large", "syntax", "parity", "extraction"]
+    names = ["quality", "lengths", "large", "syntax", "parity", "extraction"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="an empty one, for the models")
     parser.add_argument("--moses", type=Path, default=Path(), help=f"has {', '.join(PROGRAMS)}")

@@ -1,7 +1,7 @@
 """Train the joint model, in one task on a sample, by noise-contrastive estimation.
 
 That needs no sum over the vocabulary, and teaches the outputs to be probabilities by themselves.
-Most of the noise is other translations of the same source word (Zhang et al. 2015), since those are
+Most of the noise is other translations of the same source word, since those are
 what the search must choose among.
 """
 
@@ -191,7 +191,7 @@ def inputs_of(network: Network, examples: Examples, batch: Array) -> Array:
 
 
 @inline
-def _dot(one: Array, other: Array, size: int, sums: Array) -> float:
+def _dot(one: Array, other: Array, size: int, sums: Array) -> np.float32:
     """Add in as many lanes as `sums` has, which the compiler can do at once."""
     for lane in range(_LANES):
         sums[lane] = 0

@@ -119,7 +119,7 @@ class AlignmentStages:
                 spontaneous=[side.spontaneous.item() for side in parameters.fertility],
                 **only(settings, "stem_length", "max_length", "max_ratio"),
                 **joining._asdict(),
-                linker=self._linker and self._linker.record,
+                linker=self._linker.record if self._linker else None,
             )
             tables = write_parameters(self._corpus.jobs(), work.folder, self.estimate())
             return table_record(tables, aligner=notes.stored())
@@ -197,7 +197,7 @@ class AlignmentStages:
 
     def _link(self, with_details: bool, work: Workspace) -> Record:
         corpus = self._opened(work)
-        linker = self._linker and Linker.parse(self._linker.record)
+        linker = Linker.parse(self._linker.record) if self._linker else None
         em.link_words(
             self._corpus.jobs(), corpus, self.estimate(), self._joining, with_details, linker
         )

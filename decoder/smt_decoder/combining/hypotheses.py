@@ -74,7 +74,8 @@ def hypotheses_of(systems: Sequence[System]) -> Hypotheses:
         if isinstance(system, str):
             raise TypeError("expected a list of lines for each system, not one string")
         require_same_length(("system 1", len(systems[0])), (f"system {number}", len(system)))
-    texts, owners, shares, sizes = [], [], [], []
+    texts: list[str] = []
+    owners, shares, sizes = [], [], []
     for line in zip(*systems, strict=True):
         lists = [
             [one] if isinstance(one, str) else list(dict.fromkeys(one))[:MOST_ENTRIES]

@@ -1,4 +1,4 @@
-"""Confusion networks: the hypotheses aligned one after another to a backbone (Rosti et al. 2008).
+"""Confusion networks: the hypotheses aligned one after another to a backbone (Rosti et al. 2007).
 
 A network is [slot, hypothesis]: the token that each hypothesis has there, or `NOTHING`.
 """

@@ -1,4 +1,4 @@
-"""METEOR (Lavie and Agarwal 2007), with the greedy matching and the parameters that NLTK has.
+"""METEOR (Banerjee and Lavie 2005), with the greedy matching and the parameters that NLTK has.
 
 A text's score is the mean of its lines'. Case is always ignored.
 """

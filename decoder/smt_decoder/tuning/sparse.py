@@ -13,7 +13,7 @@ from smt_decoder.tuning.pool import Pool, joined_pools
 
 _EPOCHS = 8
 # The longest step, for dense weights whose sizes sum to 1.
-_MIRA_C = 0.002
+_MIRA_C = 0.0002
 _LEAST_LINES = 4  # on which a feature tells candidates apart, in each round of decoding
 _CHANGE = np.dtype([("source", np.int64), ("target", np.int64), ("count", np.int32)])
 
@@ -78,7 +78,7 @@ def learn_sparse(
     random = np.random.default_rng(seed)
     epochs = -(-_EPOCHS // rounds)
     order = np.concatenate([random.permutation(len(pool.offsets) - 1) for _ in range(epochs)])
-    weights = _averaged_mira(pool, features, order, len(is_common))
+    weights = _averaged_mira(pool, features, order, len(is_common), _MIRA_C)
     used = np.flatnonzero(weights)
     return pairs[np.unique(numbers, return_index=True)[1][used]], scale * weights[used]
 
@@ -98,7 +98,9 @@ def _dot(vector: Array, features: Ragged, candidate: int) -> float:
 
 
 @kernel
-def _averaged_mira(pool: Pool, features: Ragged, order: Array, size: int) -> Array:
+def _averaged_mira(
+    pool: Pool, features: Ragged, order: Array, size: int, longest_step: float
+) -> Array:
     """Take the lists in this order. Return the mean of the weights after each."""
     weights, mean, difference = np.zeros((3, size))
     document = np.ones(pool.statistics.shape[1])
@@ -116,7 +118,7 @@ def _averaged_mira(pool: Pool, features: Ragged, order: Array, size: int) -> Arr
         for candidate, sign in moves:
             _add(difference, features, candidate, sign)
         length = _dot(difference, features, first + hope) - _dot(difference, features, first + fear)
-        step = min(_MIRA_C, loss / length) if loss > 0 and length > 0 else 0.0
+        step = min(longest_step, loss / length) if loss > 0 and length > 0 else 0.0
         for candidate, sign in moves:
             _add(difference, features, candidate, -sign)
             _add(weights, features, candidate, sign * step)

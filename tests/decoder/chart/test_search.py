@@ -190,6 +190,18 @@ def test_tags_numbers_brackets_and_walls_survive_the_rules(swapping, line, expec
     assert Translator(swapping).translate(line).lower() == expected
 
 
+def test_minimum_bayes_risk_chooses_among_the_best_wordings(tmp_path):
+    *_, lines, model = random_system(2, tmp_path)
+    lines = list(map(" ".join, lines))
+    search = ModelFolder(model).manifest.search
+    lists = Translator(model).nbest(lines, 10, distinct=True)
+    peaked = Translator(model, search=replace(search, mbr=10, mbr_scale=1000)).translate(lines)
+    assert peaked == [entries[0].text for entries in lists]
+    flat = Translator(model, search=replace(search, mbr=10, mbr_scale=0.001)).translate(lines)
+    assert flat != peaked
+    assert all(text in {e.text for e in entries} for text, entries in zip(flat, lists, strict=True))
+
+
 def test_no_derivation_breaks_a_pair_of_brackets_or_a_term(swapping):
     translator = Translator(swapping, glossary={"chat": "tomcat", "de lait": "dairy"})
     lists = translator.nbest(["lait de (chat lait)", "chat de lait"], 200)

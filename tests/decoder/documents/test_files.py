@@ -67,18 +67,20 @@ def test_real_files_come_back_unchanged_from_an_identity_translator(data):
             ), file
 
 
+def text_of(kind, content):
+    return "".join(re.sub("<[^<>]*>|\\s", "", one.line) for one in opened(kind, content).segments)
+
+
 def test_real_files_keep_all_their_text_and_codes(data):
     for file in real_files(data):
         if (kind := named_format(file.name)) not in ("xliff", "po"):
-            output = translated(kind, file.read_bytes(), languages=Languages())
-            texts = [
-                "".join(
-                    re.sub("<[^<>]*>|\\s", "", one.line) for one in opened(kind, content).segments
-                )
-                for content in (file.read_bytes(), output)
-            ]
-            assert texts[0].upper() == texts[1].upper(), file
-            assert not re.search("[a-z]{2}", texts[1]), file
+            content = file.read_bytes()
+            output = translated(kind, content, languages=Languages())
+            assert not re.search("[a-z]{2}", text_of(kind, output)), file
+            if kind in ("srt", "vtt"):  # whose reader goes by case, to join cues
+                assert output.upper().split() == content.decode().upper().split(), file
+            else:
+                assert text_of(kind, output).upper() == text_of(kind, content).upper(), file
 
 
 @pytest.mark.parametrize("lang", ["en", "ja", "ru", "ar"])

@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 
 from smt_decoder import InputError, Translator, lookup, tune, verify
-from spark_smt import TrainingSettings, adapt, train, translate_file
+from spark_smt import SparkSettings, TrainingSettings, adapt, filter_model, train, translate_file
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
 from tests.decoder.chart.test_trees import random_tree
@@ -158,6 +158,10 @@ def test_a_grammar_is_tuned_adapted_and_used_on_spark(spark, tmp_path):
     translate_file(model, DEMO / "test.fr", tmp_path / "out")
     lines = (DEMO / "test.fr").read_text().splitlines()
     assert (tmp_path / "out").read_text().splitlines() == Translator(model).translate(lines)
+    filter_model(
+        model, DEMO / "test.fr", tmp_path / "small", spark=SparkSettings(master="local[2]")
+    )
+    assert Translator(tmp_path / "small").nbest(lines, 3) == Translator(model).nbest(lines, 3)
     source = write_lines(tmp_path / "fr", ["Le chat voit le hérisson.", "Le hérisson dort."] * 3)
     target = write_lines(
         tmp_path / "en", ["The cat sees the hedgehog.", "The hedgehog sleeps."] * 3

@@ -1,4 +1,4 @@
-"""A cache of the translations that a document has used (Tiedemann 2010).
+"""A cache of the translations that a document has used.
 
 It holds each content word's first translation, from a first pass over the document. So all lines of
 the second pass can be searched at once.
@@ -36,7 +36,7 @@ class Cache(NamedTuple):
     def filled(self, documents: Array, translations: LinkedPhrases) -> "Cache":
         """Return the cache of a batch, given a translation of each of its lines."""
         pairs = word_pairs(translations)
-        pairs = pairs.filter(~np.isin(pairs.values, self.function_words).any(axis=1))
+        pairs = pairs.filter(np.isin(pairs.values, self.function_words).sum(axis=1) == 0)
         lines = pairs.row_of_each_value()
         index, numbers = index_keys(
             pair_keys(np.column_stack([documents[lines], pairs.values[:, 0]]))

@@ -77,7 +77,7 @@ class JointNetwork(ContextFeature, StatefulFeature):
         words = model.read_table("network_words")
         sides = (words.filter(pc.field("side") == side)["word"] for side in ("source", "target"))
         source, target = map(word_hashes, sides)
-        shapes = Network(
+        shapes = (
             (FIRST_LISTED + len(source), EMBEDDING),
             (FIRST_LISTED + len(target), EMBEDDING),
             (INPUTS + 1, HIDDEN),

@@ -124,11 +124,7 @@ def stand_in(unit: Array) -> int:
 @inline
 def move_to(state: Array, position: int) -> tuple[int, int, int]:
     """Generate a source position. Return the moves that lead there, with -1 for each not needed."""
-    cursor, frontier, holes = (
-        np.int64(state[CURSOR]),
-        np.int64(state[FRONTIER]),
-        np.int64(state[OPEN]),
-    )
+    cursor, frontier, holes = int(state[CURSOR]), int(state[FRONTIER]), int(state[OPEN])
     leaving = jump = skipping = -1
     behind = min(frontier - 1 - position, _WINDOW)
     if position != cursor:

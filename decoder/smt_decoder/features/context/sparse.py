@@ -1,4 +1,4 @@
-"""Sparse features (Chiang et al. 2009), of linked words and of words that are inserted or dropped.
+"""Sparse features (Chiang et al. 2008), of linked words and of words that are inserted or dropped.
 
 `tune-sparse` learns their weights. To the other features they are one score.
 """

@@ -4,6 +4,7 @@ A compiler may not reorder a sum of floats, so a plain loop would add one produc
 sums run in fixed lanes, and so give the same result on any processor.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -12,13 +13,11 @@ from numba.extending import intrinsic
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import element_pointer
-from smt_decoder.base.jit import inline
 
 SIZE = 128
 _LANES = 16
 
 
-@intrinsic
 def _rectified_product(_: Any, one: Any, two: Any, three: Any, four: Any, weights: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(ir.FloatType(), _LANES)
@@ -45,7 +44,8 @@ def _rectified_product(_: Any, one: Any, two: Any, three: Any, four: Any, weight
     return types.float32(one, two, three, four, weights), generate
 
 
-@inline
-def rectified_product(one: Array, two: Array, three: Array, four: Array, weights: Array) -> float:
-    """Return `max(one + two + three + four, 0) @ weights`, for rows of `SIZE` float32."""
-    return _rectified_product(one, two, three, four, weights)  # type: ignore[call-arg]
+# rectified_product(one, two, three, four, weights) is `max(one + two + three + four, 0) @ weights`,
+# for rows of `SIZE` float32.
+rectified_product: Callable[[Array, Array, Array, Array, Array], float] = intrinsic(
+    _rectified_product
+)

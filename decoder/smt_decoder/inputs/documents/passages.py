@@ -147,13 +147,17 @@ def spread(pieces: list[Piece], lines: list[Line]) -> list[list[Piece]]:
     shares = _cut(pieces, cues)
     result: list[list[Piece]] = []
     for index, cue in enumerate(cues):
-        share = list(shares[min(index, len(shares) - 1)])
-        if texts := [place for place, piece in enumerate(share) if isinstance(piece, str)]:
-            share[texts[-1]] = f"{share[texts[-1]]}{cue[-1].after}"
-            share[texts[0]] = f"{cue[0].before}{share[texts[0]]}"
-        parts = _cut(share, [[line] for line in cue])
+        parts = _cut(shares[min(index, len(shares) - 1)], [[line] for line in cue])
+        _add_dots(parts[0], cue[0].before, "")
+        _add_dots(parts[-1], "", cue[-1].after)
         result += [*parts, *[[]] * (len(cue) - len(parts))]
     return result
+
+
+def _add_dots(pieces: list[Piece], before: str, after: str) -> None:
+    if texts := [place for place, piece in enumerate(pieces) if isinstance(piece, str)]:
+        pieces[texts[0]] = f"{before}{pieces[texts[0]]}"
+        pieces[texts[-1]] = f"{pieces[texts[-1]]}{after}"
 
 
 def _cut(pieces: list[Piece], groups: list[list[Line]]) -> list[list[Piece]]:
