@@ -48,7 +48,13 @@ CANDIDATE = np.dtype(
 # The candidates of a cell that recombine.
 GROUP = np.dtype([("key", np.int64), ("candidate", np.int32), ("edge", np.int32)])
 _SIZES = np.dtype(
-    [(name, np.int64) for name in ("nodes", "edges", "cubes", "candidates", "queued", "groups")]
+    [
+        *(
+            (name, np.int64)
+            for name in ("nodes", "edges", "cubes", "candidates", "queued", "groups")
+        ),
+        ("floor", np.float64),  # a candidate below it would never be taken from the queue
+    ]
 )
 
 

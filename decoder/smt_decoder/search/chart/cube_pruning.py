@@ -22,8 +22,9 @@ Run = tuple[int, int]
 
 
 @inline
-def begin_cell(chart: Chart) -> None:
+def begin_cell(chart: Chart, floor: float) -> None:
     sizes = chart.sizes[0]
+    sizes.floor = floor
     sizes.cubes = sizes.candidates = sizes.queued = sizes.groups = 0
 
 
@@ -54,6 +55,8 @@ def _score_of(chart: Chart, node: int) -> float:
 def _queue(chart: Chart, rules: Rules, cube: int, rule: int, first: int, second: int) -> None:
     guess = rules.estimates[rule] + _score_of(chart, first) + _score_of(chart, second)
     sizes = chart.sizes[0]
+    if guess < sizes.floor:
+        return
     candidate = chart.candidates[sizes.candidates]
     candidate.score = guess
     candidate.cube = cube
@@ -87,7 +90,8 @@ def fill_cell(
     while sizes.queued > 0 and pops < beam.pop_limit:
         number = top(chart.queue)[0]
         candidate = chart.candidates[number]
-        if candidate.score < best - beam.margin * (1 - pops / beam.pop_limit):
+        sizes.floor = best - beam.margin * (1 - pops / beam.pop_limit)
+        if candidate.score < sizes.floor:
             break
         if not candidate.is_scored:
             if sizes.candidates + 1 + MOST_GAPS > len(chart.candidates):

@@ -83,7 +83,7 @@ class _Parser(threading.local):
     chart: Chart
 
     def __init__(self, rules: Rules, beam: Beam, longest: int) -> None:
-        self._rules = rules
+        self._rules = rules._replace(models=rules.models.with_own_memory())
         self._beam = beam
         self._longest = longest
         self._words = -1

@@ -17,6 +17,9 @@ from smt_decoder.compiled.ngram_model import NgramModel, score_word
 
 # A state is a row of int32. Each word of the left state is followed by the bits of its score.
 RIGHT, IS_OPEN, LEFT_COUNT, _LEFT = range(4)
+# The cells of a chart try the same words after the same states many times over.
+_STEP = np.dtype([("key", np.int64), ("score", np.float32), ("state", np.int32)])
+_MEMORY_BITS = 14
 
 
 class Models(NamedTuple):
@@ -26,6 +29,12 @@ class Models(NamedTuple):
     depths: Array
     first_states: Array
     has_all_suffixes: Array
+    recent: Array = np.zeros(0, _STEP)  # one thread's, from `with_own_memory`
+
+    def with_own_memory(self) -> "Models":
+        recent = np.zeros(1 << _MEMORY_BITS, _STEP)
+        recent["key"] = -1
+        return self._replace(recent=recent)
 
     @property
     def state_size(self) -> int:
@@ -49,7 +58,12 @@ def start_sentence(models: Models, model: int, state: Array) -> None:
 @inline
 def add_word(models: Models, model: int, state: Array, word: int) -> float:
     """Append a word, and return its log probability."""
-    score, right = score_word(models.lm, state[RIGHT], word)
+    key = np.int64(state[RIGHT]) << 32 | word
+    step = models.recent[np.uint64(key * -7046029254386353131) >> np.uint64(64 - _MEMORY_BITS)]
+    if step.key != key:
+        step.score, step.state = score_word(models.lm, state[RIGHT], word)
+        step.key = key
+    score, right = np.float64(step.score), step.state
     state[RIGHT] = right
     if state[IS_OPEN]:
         count = state[LEFT_COUNT]

@@ -62,6 +62,7 @@ def parse(chart: Chart, rules: Rules, beam: Beam, sentence: Sentence) -> int:
             cell = chart.cells[start, length]
             rival = _side_by_side(chart, rules, start, length)
             lm_copy = sentence.lm_copies[start]
+            begin_cell(chart, rival - slack - bonus - beam.margin)
             if not (
                 _add_rules(chart, rules, sentence, start, length)
                 and fill_cell(chart, rules, beam, span, lm_copy, bonus, rival - slack, cell)
@@ -96,8 +97,7 @@ def _side_by_side(chart: Chart, rules: Rules, start: int, length: int) -> float:
 
 @routine
 def _add_rules(chart: Chart, rules: Rules, sentence: Sentence, start: int, length: int) -> bool:
-    """Begin a cell with the cubes of all rules that match its span."""
-    begin_cell(chart)
+    """Add the cubes of all rules that match a span."""
     listed = sentence.phrases[start, length - 1] if length <= sentence.phrases.shape[1] else -1
     if listed >= 0 and rules.offsets[listed] < rules.offsets[listed + 1]:
         add_cube(chart, rules, _rules_of(rules, listed), NO_NODES, NO_NODES, 0)
@@ -158,7 +158,7 @@ def _first_from(chart: Chart, low: int, high: int, label: int) -> int:
 @routine
 def _add_glue(chart: Chart, rules: Rules, end: int) -> bool:
     """Begin the cell of the first `end` words, with a cube for each label of each last cell."""
-    begin_cell(chart)
+    begin_cell(chart, -np.inf)
     for start in range(max(0, end - chart.cells.shape[1] + 1), end):
         before = chart.cells[start, 0, 0], chart.cells[start, 0, 1]
         cell = chart.cells[start, end - start]
