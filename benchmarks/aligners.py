@@ -32,6 +32,8 @@ ALIGNERS = {
     "ibm2-diagonal": "ibm2 --positions diagonal",
     "hmm-separate": f"hmm --no-agreement {HEURISTIC}",
     "ibm3": "ibm3",
+    "ibm5": "ibm5",
+    "ibm6": "ibm6",
 }
 # As Moses's training calls it.
 MGIZA_FLAGS = "-m1 5 -m2 0 -mh 5 -m3 3 -m4 3 -model1dumpfrequency 1 -model4smoothfactor 0.4 "

@@ -16,6 +16,7 @@ from smt_decoder import Translator, model_info, tune
 from smt_decoder.files.reading import read_text
 
 BEST = "--recipe best"
+BEST_WITHOUT_CONTEXT = f"{BEST} --context none"
 BACK_OFF = "--back-off stems spelling"
 
 
@@ -88,7 +89,8 @@ def main() -> None:
     print_row("pair", "text", "flags", "dev BLEU", "BLEU", "chrF", "training", "translating")
     for name in arguments.pairs:
         first = measure(name, "", arguments.folder, [])
-        for flags in [BEST] if arguments.only_best else [*PAIRS[name].variants, BEST]:
+        variants = [] if arguments.only_best else [*PAIRS[name].variants, BEST_WITHOUT_CONTEXT]
+        for flags in [*variants, BEST]:
             measure(name, flags, arguments.folder, first)
 
 
