@@ -112,6 +112,7 @@ class Translator:
         protection: Further text that comes through unchanged.
         memory: TMX files or other corpora, or a mapping. A line or sentence that is in it gets
             that translation.
+        encoding: Of the memory's and the glossary's files that are not Unicode.
         threads: Threads for loading and for each call; by default one per core.
     """
 
@@ -127,6 +128,7 @@ class Translator:
         speech: SpeechSettings | None = None,
         protection: ProtectionSettings | None = None,
         memory: MemoryLike | None = None,
+        encoding: str | None = None,
         threads: int | None = None,
     ) -> None:
         threads = thread_count(threads)
@@ -139,6 +141,7 @@ class Translator:
             speech=speech,
             protection=protection,
             memory=memory,
+            encoding=encoding,
         )
         self._languages = Languages.of(folder.manifest.text)
         self._filter_watch = FilterWatch(folder)

@@ -40,6 +40,8 @@ def _combine(arguments: Namespace) -> None:
     require_distinct(outputs)
     for output in outputs:
         require_not_an_input(output, [*test, *dev, *references])
+    if arguments.weights:
+        require_not_an_input(arguments.output, find_files(arguments.weights))
     texts = {file: read_system(file, arguments.encoding) for file in (*test, *dev)}
     lines = [read_text(file, arguments.encoding) for file in references]
     for files in (test, dev):

@@ -6,7 +6,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.cli.flags import add_files
 from smt_decoder.files.storage import locate
-from smt_decoder.inputs.documents.formats import FORMATS, TEXT, named_format
+from smt_decoder.inputs.documents.formats import FORMATS, TEXT, format_to_read
 
 _ONLY_FOR_LINES = (
     "tokenized",
@@ -43,8 +43,8 @@ def is_document(arguments: Namespace) -> bool:
     """
     given, path = arguments.input_format, arguments.input
     is_folder = path not in (None, "-") and locate(path).is_dir()
-    chosen = given or named_format(path or "")
-    if given not in (None, *FORMATS) or not (is_folder or chosen not in (None, TEXT)):
+    chosen = given or format_to_read(path or "")
+    if given not in (None, *FORMATS) or not (is_folder or chosen != TEXT):
         return False
     values = {name: vars(arguments)[name] for name in _ONLY_FOR_LINES}
     flags = [name for name, value in values.items() if value is not None and value is not False]

@@ -49,6 +49,7 @@ def _serve(arguments: Namespace) -> None:
         search=given_settings(arguments, SearchSettings),
         protection=protection_of(arguments),
         memory=arguments.memory,
+        encoding=arguments.encoding,
         threads=arguments.threads,
     )
 

@@ -112,6 +112,7 @@ def _load(arguments: Namespace) -> "smt_decoder.Translator":
         speech=speech_settings(arguments),
         protection=protection_of(arguments),
         memory=arguments.memory,
+        encoding=arguments.encoding,
         threads=arguments.threads,
     )
 

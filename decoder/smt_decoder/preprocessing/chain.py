@@ -55,8 +55,8 @@ from smt_decoder.text.factors import factors_of, has_factors
 class Preprocessor:
     """Runs the steps that a model's text settings and the user's options call for.
 
-    The arguments are those of `Translator`. `encoding` is for the glossary's files. With
-    `only_tokenizes`, the text gets just what the corpus got: no number or tag is set aside.
+    The arguments are those of `Translator`. With `only_tokenizes`, the text gets just what the
+    corpus got: no number or tag is set aside.
 
     Attributes:
         glossary: The glossary as it was read, if there is one.

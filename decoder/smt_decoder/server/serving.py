@@ -34,6 +34,7 @@ def serve(
     search: Mapping[str, Any] | None = None,
     protection: ProtectionSettings | None = None,
     memory: MemoryLike | None = None,
+    encoding: str | None = None,
     threads: int | None = None,
 ) -> None:
     """Answer HTTP requests until SIGTERM or an interrupt, and then finish those in progress.
@@ -49,7 +50,7 @@ def serve(
     except ModuleNotFoundError as error:
         raise InputError(
             f"serve needs the extra server ({error}). "
-            "Run: pip install 'spark-smt[server]', or 'smt-decoder[server]'"
+            "In the clone, run: pip install '.[server]', or './decoder[server]'"
         ) from None
     settings = settings or ServerSettings()
     settings = replace(
@@ -66,6 +67,7 @@ def serve(
             search=folder.manifest.search_with(search or {}),
             protection=protection,
             memory=memory,
+            encoding=encoding,
             threads=1,  # the scheduler has the threads
         )
 

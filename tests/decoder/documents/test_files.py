@@ -149,8 +149,25 @@ def test_a_missing_extra_is_named(folder, monkeypatch):
     for name in [name for name in sys.modules if name.endswith((".xliff", ".xml_trees"))]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "lxml", None)
-    with pytest.raises(InputError, match=r"pip install 'spark-smt\[documents\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[documents\]'"):
         read_document(folder)
+
+
+def test_without_the_extra_markdown_is_read_as_lines(demo_model, tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "markdown_it", None)
+    file = write_lines(tmp_path / "a.md", lines := ["Le chat", "dort."])
+    assert read_document(file) == lines
+    assert command("translate", "--model", demo_model, "--input", file) == 0
+    output, messages = capsys.readouterr()
+    assert output.splitlines() == Translator(demo_model).translate(lines)
+    assert "line by line, since Markdown needs the extra" in messages
+
+
+def test_a_memory_is_read_in_the_given_encoding(demo_model, tmp_path, capsys):
+    (memory := tmp_path / "a.tsv").write_bytes("Le café\tThe café\n".encode("cp1252"))
+    flags = "--input", write_lines(tmp_path / "a", ["Le café"]), "--encoding", "cp1252"
+    assert command("translate", "--model", demo_model, "--memory", memory, *flags) == 0
+    assert capsys.readouterr().out == "The café\n"
 
 
 def test_unknown_and_coverage_see_only_the_text(demo_model, tmp_path, capsys):

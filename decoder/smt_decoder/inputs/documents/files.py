@@ -10,7 +10,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.files.reading import Paths, find_files, open_file, read_lines
 from smt_decoder.files.storage import Location, PathLike, files_inside, is_inside, locate
 from smt_decoder.files.writing import new_file, output_stream, require_not_an_input
-from smt_decoder.inputs.documents.formats import FORMATS, TEXT, adapter_of, named_format
+from smt_decoder.inputs.documents.formats import FORMATS, TEXT, adapter_of, format_to_read, named_format
 from smt_decoder.inputs.documents.interface import Document, Languages
 from smt_decoder.inputs.documents.segments import Segment, Translate, translate_segments
 
@@ -143,7 +143,7 @@ def _with_formats(places: list[Location], given: str | None) -> Iterable[tuple[L
                 (place / n, chosen) for n, chosen in _documents_inside(place, given).items()
             )
         else:
-            yield place, given or named_format(place.name) or TEXT
+            yield place, given or format_to_read(place.name)
 
 
 def _documents_inside(folder: Location, only_format: str | None) -> dict[str, str]:

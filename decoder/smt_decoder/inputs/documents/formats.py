@@ -2,9 +2,11 @@
 
 import re
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, NamedTuple
 
 from smt_decoder.base.errors import InputError, require_choice
+from smt_decoder.base.progress import log
 from smt_decoder.files.decoding import COMPRESSION_SUFFIX
 
 if TYPE_CHECKING:
@@ -37,6 +39,15 @@ def named_format(name: str) -> str | None:
     return next((key for key, known in FORMATS.items() if dot and suffix in known.suffixes), None)
 
 
+def format_to_read(name: str) -> str:
+    """Choose the format of a file that was given with none. Markdown is lines of text as well."""
+    chosen = named_format(name) or TEXT
+    if chosen == "markdown" and find_spec("markdown_it") is None:
+        log.warning("Reading %s line by line, since Markdown needs the extra documents", name)
+        return TEXT
+    return chosen
+
+
 def adapter_of(input_format: str) -> "type[Document]":
     """Return the class that reads and writes a format."""
     require_choice("format of documents", input_format, FORMATS)
@@ -46,5 +57,5 @@ def adapter_of(input_format: str) -> "type[Document]":
     except ModuleNotFoundError as error:
         raise InputError(
             f"{input_format} files need the extra documents ({error}). "
-            "Run: pip install 'spark-smt[documents]', or 'smt-decoder[documents]'"
+            "In the clone, run: pip install '.[documents]', or './decoder[documents]'"
         ) from None
