@@ -10,7 +10,7 @@ from smt_decoder.base.declaring import check_declared, declarations, documented,
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.search.common.interface import Decoder
 from smt_decoder.searches import COMMON_SETTINGS, SEARCHES
-from smt_decoder.settings import METRICS
+from smt_decoder.settings import TUNING_METRICS
 from smt_decoder.tuning.metrics import registry
 
 
@@ -47,4 +47,4 @@ def test_the_registries_agree_with_the_settings():
     for search in SEARCHES.values():
         module, name = search.decoder.split(":")
         assert issubclass(getattr(import_module(f"smt_decoder.search.{module}"), name), Decoder)
-    assert tuple(registry.NUMBERS) == METRICS
+    assert tuple(registry.NUMBERS) == TUNING_METRICS

@@ -223,15 +223,12 @@ def test_a_document_keeps_to_its_first_translation(model, tmp_path):
     copy = shutil.copytree(model, tmp_path / "copy")
     with (copy / "weights.txt").open("a") as weights:
         print("DocumentCache0= 30", file=weights)
-    lines = ["wet bank", "rich bank", "rich bank", "wet bank"]
+    lines = ["wet bank", "bank", "rich bank", "bank"]
     translator = Translator(copy)
-    assert translator.translate(lines) == ["shore", "lender", "lender", "shore"]
-    assert translator.translate(InDocuments(lines, "aabb")) == [
-        "shore",
-        "shore",
-        "lender",
-        "lender",
-    ]
+    alone = translator.translate(lines)
+    assert alone[::2] == ["shore", "lender"] and alone[1] == alone[3]
+    together = translator.translate(InDocuments(lines, "aabb"))
+    assert together == ["shore", "shore", "lender", "lender"]
     with pytest.raises(InputError, match="its documents has 1"):
         InDocuments(lines, "a")
 

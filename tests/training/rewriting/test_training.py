@@ -54,7 +54,7 @@ def preordered(corpus):
 
 def test_the_best_recipe_splits_by_the_corpus_and_says_why(preordered, tmp_path):
     info = model_info(preordered)
-    assert info["format_version"] == 4 and verify(preordered) == []
+    assert info["format_version"] == 5 and verify(preordered) == []
     assert info["features"]["rewriting"]["split_source"] == "compounds"
     assert "words that occur once" in info["provenance"]["splitting"]["reason"]
     before, after = info["provenance"]["ordering"]["kendall_tau"]

@@ -10,7 +10,13 @@ from smt_decoder.base.progress import log
 from smt_decoder.files.reading import Paths, find_files, open_file, read_lines
 from smt_decoder.files.storage import Location, PathLike, files_inside, is_inside, locate
 from smt_decoder.files.writing import new_file, output_stream, require_not_an_input
-from smt_decoder.inputs.documents.formats import FORMATS, TEXT, adapter_of, format_to_read, named_format
+from smt_decoder.inputs.documents.formats import (
+    FORMATS,
+    TEXT,
+    adapter_of,
+    format_to_read,
+    named_format,
+)
 from smt_decoder.inputs.documents.interface import Document, Languages
 from smt_decoder.inputs.documents.segments import Segment, Translate, translate_segments
 
