@@ -1,8 +1,10 @@
 """A folder of named .npy files, which are written piece by piece and read by memory mapping."""
 
+import pickle
 from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -40,3 +42,35 @@ def map_array(folder: Path, name: str) -> Array:
     The map is copy-on-write, because numba would compile each kernel again for read-only arrays.
     """
     return np.asarray(np.load(folder / f"{name}.npy", mmap_mode="c"))
+
+
+def write_nested(folder: Path, name: str, value: object) -> None:
+    """Write arrays that lie in tuples and dictionaries, each into a file of its own."""
+    numbers = count()
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, part: object) -> str | None:
+            if not isinstance(part, np.ndarray):
+                return None
+            writer.append(**{(key := f"{name}-{next(numbers)}"): part})
+            return key
+
+    with ArrayWriter(folder) as writer, (folder / f"{name}.pickle").open("wb") as stream:
+        Pickler(stream).dump(value)
+
+
+def map_nested(folder: Path, name: str) -> Any:
+    """Return what `write_nested` wrote, with its arrays mapped.
+
+    This unpickles, so it is only for the cache folder, which holds code anyway.
+    """
+
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, key: str) -> Array:
+            return map_array(folder, key)
+
+    with (folder / f"{name}.pickle").open("rb") as stream:
+        try:
+            return Unpickler(stream).load()
+        except pickle.UnpicklingError as error:
+            raise ValueError(f"{stream.name} is damaged") from error

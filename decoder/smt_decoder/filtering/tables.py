@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -17,6 +18,8 @@ from smt_decoder.compiled.selection.spans import (
     source_spans,
     wanted_rows,
 )
+from smt_decoder.features.context.filtering import RowFilter
+from smt_decoder.features.registry import CONTEXT
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
 from smt_decoder.filtering.workers import Shared, Workers
@@ -84,6 +87,8 @@ def complete(
     for (table, _, _), parts in zip(files, results, strict=True):
         for number, part in zip(wanted[table], parts, strict=True):
             tables[number].setdefault(table, []).append(part)
+    for written, of_context in zip(tables, _context_tables(full, targets, workers), strict=True):
+        written.update(of_context)
     for target, written, rows in zip(targets, tables, _lexicons(full, targets), strict=True):
         written["lexicon"] = write_table(target.folder, "lexicon", rows)
         _finish(full, target, written, limits)
@@ -115,6 +120,33 @@ def _filter_ngrams(
     selected = select_ngrams(read_part(file, "lm"), [PieceIndex(*arrays()) for arrays in shared])
     pairs = zip(folders, selected, strict=True)
     return [write_part(folder, table, number, rows) for folder, rows in pairs]
+
+
+def _context_tables(full: ModelFolder, targets: Sequence[Target], workers: Workers) -> list[Tables]:
+    """Write each text's rows of the tables of context, as their features choose them."""
+    wanted: dict[str, list[tuple[Location, RowFilter]]] = {}
+    for name, (source, folder, _) in product(full.features.context, targets):
+        for table, row_filter in CONTEXT[name].row_filters(full, source.truecased.words).items():
+            wanted.setdefault(table, []).append((folder, row_filter))
+    tables: list[Tables] = [{} for _ in targets]
+    if files := [(table, *file) for table in wanted for file in _numbered(full, table)]:
+        results = workers.map("Filtering the context", partial(_filter_context, wanted), files)
+        for (table, _, _), parts in zip(files, results, strict=True):
+            for written, part in zip(tables, parts, strict=True):
+                written.setdefault(table, []).append(part)
+    return tables
+
+
+def _filter_context(
+    wanted: dict[str, list[tuple[Location, RowFilter]]], part: tuple[str, int, Location]
+) -> list[Part]:
+    """Filter one file of a table of context, and return each text's new part."""
+    table, number, file = part
+    rows = read_part(file, table)
+    return [
+        write_part(folder, table, number, rows.filter(row_filter(rows)))
+        for folder, row_filter in wanted[table]
+    ]
 
 
 def _lexicons(full: ModelFolder, targets: Sequence[Target]) -> list[pa.Table]:

@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import kernel
-from smt_decoder.base.strings import as_strings, hash_texts
+from smt_decoder.base.strings import Strings, as_strings, hash_texts
+from smt_decoder.features.context.filtering import RowFilter
 from smt_decoder.features.interface import Feature
 from smt_decoder.model.folder import ModelFolder
 
@@ -38,10 +39,15 @@ class ContextFeature(Feature, ABC):
 
     @abstractmethod
     def load(self, model: ModelFolder) -> Any:
-        """Read its tables, once for a decoder."""
+        """Read its tables into arrays, which may lie in named tuples."""
 
     @abstractmethod
-    def score(self, loaded: Any, phrases: LinkedPhrases) -> Scored: ...
+    def score(self, loaded: Any, phrases: LinkedPhrases) -> Scored:
+        """Score the options of one sentence. `loaded` is what `load` gave."""
+
+    def row_filters(self, model: ModelFolder, words: Strings) -> dict[str, RowFilter]:
+        """Say what a text of these source words needs of its tables. Any other stays whole."""
+        return {}
 
 
 def word_hashes(column: pa.ChunkedArray) -> Array:

@@ -4,15 +4,18 @@ Each source phrase has its own (Carpuat and Wu 2007). The score is the logarithm
 likelier the context makes a translation, so it is 0 for a phrase that has no model.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, group_positions
 from smt_decoder.base.hashing import SEED, find_key, index_keys, mix
 from smt_decoder.base.jit import inline, kernel
-from smt_decoder.base.strings import as_strings, hash_texts, hash_words, to_numpy
+from smt_decoder.base.strings import Strings, as_strings, hash_texts, hash_words, to_numpy
+from smt_decoder.features.context.filtering import RowFilter, only_words
 from smt_decoder.features.context.interface import (
     ContextFeature,
     LinkedPhrases,
@@ -37,6 +40,8 @@ class _Model(NamedTuple):
 
 
 class Neighbours(ContextFeature):
+    """How much likelier the words around a source phrase make its translation."""
+
     name = "Neighbours0"
     default_weights = (0.3,)
     is_relative_to_lm = True
@@ -64,6 +69,17 @@ class Neighbours(ContextFeature):
 
     def score(self, loaded: _Model, phrases: LinkedPhrases) -> Scored:
         return Scored(_score(loaded, phrases))
+
+    def row_filters(self, model: ModelFolder, words: Strings) -> dict[str, RowFilter]:
+        in_text = only_words("source", words), only_words("context", words)
+        return {
+            "neighbours": partial(_may_apply, *in_text),
+            "neighbour_classes": only_words("word", words),
+        }
+
+
+def _may_apply(has_source: RowFilter, has_context: RowFilter, rows: pa.Table) -> Array:
+    return has_source(rows) & (has_context(rows) | to_numpy(pc.not_equal(rows["kind"], WORD)))
 
 
 @kernel

@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, find_key, index_keys, mix
 from smt_decoder.base.jit import inline, kernel
-from smt_decoder.base.strings import as_strings, hash_words, to_numpy
+from smt_decoder.base.strings import Strings, as_strings, hash_words, to_numpy
 from smt_decoder.compiled.cache import short_lived_folder
 from smt_decoder.compiled.language_models import compile_language_models, map_language_models
 from smt_decoder.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.features.context.filtering import RowFilter, only_words
 from smt_decoder.features.context.interface import ContextFeature, LinkedPhrases, Scored
 from smt_decoder.features.context.operations import (
     FIXED,
@@ -26,6 +27,7 @@ from smt_decoder.features.context.operations import (
 )
 from smt_decoder.features.interface import Phrase, StatefulFeature
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.schema import LM_MARKERS
 
 _HISTORY = OPEN + 1  # the slot of the n-gram model's state
 _STEP = np.dtype([("position", np.int32), ("word", np.int32)])
@@ -72,6 +74,13 @@ class OperationSequence(ContextFeature, StatefulFeature):
     def score(self, loaded: _Model, phrases: LinkedPhrases) -> Scored:
         steps, estimates = _steps(loaded, units_of(phrases))
         return Scored(estimates, _Steps(loaded.lm, loaded.numbers, steps))
+
+    def row_filters(self, model: ModelFolder, words: Strings) -> dict[str, RowFilter]:
+        may_occur = only_words("source", words)
+        units = model.read_table("operation_units")
+        kept = as_strings(units["operation"]).filter(may_occur(units))
+        operations = pa.concat_arrays([as_strings([*LM_MARKERS, *FIXED]), kept])
+        return {"operation_units": may_occur, "operation_ngrams": only_words("ngram", operations)}
 
     @staticmethod
     @inline

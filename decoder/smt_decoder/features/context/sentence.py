@@ -7,7 +7,8 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, group_positions
 from smt_decoder.base.hashing import find_key, index_keys
 from smt_decoder.base.jit import kernel
-from smt_decoder.base.strings import to_numpy
+from smt_decoder.base.strings import Strings, to_numpy
+from smt_decoder.features.context.filtering import RowFilter, only_words
 from smt_decoder.features.context.interface import (
     ContextFeature,
     LinkedPhrases,
@@ -47,6 +48,10 @@ class SentenceWords(ContextFeature):
 
     def score(self, loaded: _Model, phrases: LinkedPhrases) -> Scored:
         return Scored(_score(loaded, phrases, np.unique(np.append(phrases.sentence, 0))))
+
+    def row_filters(self, model: ModelFolder, words: Strings) -> dict[str, RowFilter]:
+        """Each classifier keeps its bias, so that the same target words have one."""
+        return {"sentence_words": only_words("source", words)}
 
 
 @kernel

@@ -10,7 +10,8 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, find_key, index_keys, mix
 from smt_decoder.base.jit import kernel
-from smt_decoder.base.strings import to_numpy
+from smt_decoder.base.strings import Strings, to_numpy
+from smt_decoder.features.context.filtering import RowFilter, only_words
 from smt_decoder.features.context.interface import (
     ContextFeature,
     LinkedPhrases,
@@ -32,6 +33,8 @@ class SparseWeights(NamedTuple):
 
 
 class SparseWords(ContextFeature):
+    """The sum of the weights of an option's pairs of words."""
+
     name = "Sparse0"
     default_weights = (1.0,)
 
@@ -42,6 +45,9 @@ class SparseWords(ContextFeature):
 
     def score(self, loaded: SparseWeights, phrases: LinkedPhrases) -> Scored:
         return Scored(_score(loaded, word_pairs(phrases)))
+
+    def row_filters(self, model: ModelFolder, words: Strings) -> dict[str, RowFilter]:
+        return {"sparse_weights": only_words("source", words)}
 
 
 @kernel

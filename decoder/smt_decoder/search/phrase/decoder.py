@@ -15,6 +15,7 @@ from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
 from smt_decoder.search.common.table_decoder import TableDecoder
+from smt_decoder.search.phrase.context_tables import ContextTables
 from smt_decoder.search.phrase.graph import in_a_row, search_graph
 from smt_decoder.search.phrase.in_context import InContext, as_phrases
 from smt_decoder.search.phrase.lattice_pieces import LatticePieces
@@ -32,25 +33,18 @@ class PhraseDecoder(TableDecoder):
     ) -> None:
         super().__init__(model, settings, threads, only_for)
         self._kept = threading.local()
-        self._loading = threading.Lock()
-        self._context_tables: dict[str, Any] = {}
+        self._context = ContextTables(model, cached=only_for is None)
 
     def _decode(self, source: Source, request: Request) -> NBestLists:
         features = (one for one in request.weights.features if isinstance(one, ContextFeature))
-        with self._loading:
-            loaded = {
-                one.name: request.loaded.get(one.name) or self._loaded(one) for one in features
-            }
+        loaded = {
+            one.name: request.loaded.get(one.name) or self._context.of(one) for one in features
+        }
         if (documents := source.chunks.documents) is not None:
             first = self._search(source, Request(request.weights, lambda _: None), loaded)
             cache = loaded[DocumentCache.name]
             loaded[DocumentCache.name] = cache.filled(documents, as_phrases(first, source))
         return self._search(source, request, loaded)
-
-    def _loaded(self, feature: ContextFeature) -> Any:
-        if feature.name not in self._context_tables:
-            self._context_tables[feature.name] = feature.load(self._model)
-        return self._context_tables[feature.name]
 
     def _search(self, source: Source, request: Request, loaded: dict[str, Any]) -> NBestLists:
         settings = self._settings

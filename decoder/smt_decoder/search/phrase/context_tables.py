@@ -1,0 +1,46 @@
+"""The tables of a model's features of context, compiled once and mapped into memory."""
+
+import threading
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from smt_decoder.base.jit import source_digest
+from smt_decoder.compiled.cache import open_cached, short_lived_folder
+from smt_decoder.compiled.tables import LAYOUT_VERSION
+from smt_decoder.features import registry
+from smt_decoder.features.context.interface import ContextFeature
+from smt_decoder.files.array_folder import map_nested, write_nested
+from smt_decoder.model.folder import ModelFolder
+
+
+class ContextTables:
+    """What each feature's `load` gives. Unless `cached`, nothing stays in the cache folder."""
+
+    def __init__(self, model: ModelFolder, cached: bool) -> None:
+        self._model = model
+        self._loading = threading.Lock()
+        self._loaded = _stored_features(model, cached) if model.features.context else {}
+
+    def of(self, feature: ContextFeature) -> Any:
+        """Return a feature's tables. One that only some input brings in is loaded on first use."""
+        with self._loading:
+            if feature.name not in self._loaded:
+                self._loaded[feature.name] = feature.load(self._model)
+            return self._loaded[feature.name]
+
+
+def _stored_features(model: ModelFolder, cached: bool) -> dict[str, Any]:
+    # Named by the features' code, so that other code finds nothing and compiles them again.
+    name = source_digest(registry.__name__)
+    build, read = partial(_compile, model, name), partial(map_nested, name=name)
+    if cached:
+        return open_cached(model, f"layout{LAYOUT_VERSION}+context", build, read)
+    with short_lived_folder() as folder:
+        build(folder)
+        return read(folder)
+
+
+def _compile(model: ModelFolder, name: str, folder: Path) -> None:
+    features = (registry.CONTEXT[key] for key in model.features.context)
+    write_nested(folder, name, {feature.name: feature.load(model) for feature in features})
