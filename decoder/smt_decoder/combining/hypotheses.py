@@ -15,6 +15,7 @@ from smt_decoder.base.strings import (
     Strings,
     as_strings,
     hash_texts,
+    join_words,
     split_words,
     to_numpy,
 )
@@ -34,6 +35,7 @@ _TOKEN = regex.compile(
     rf"(?P<word>https?://\S*\w|{WORD_LETTER}+(?:(?:['’@_-]|(?<=\d)[.,:](?=\d)|\.(?=\p{{Ll}})){WORD_LETTER}+)*)"
     rf"|(?P<before>(?<=\S))?(?P<mark>{TAG}|\.{{3}}|[^\s{_TOUCHES}]\p{{M}}*)(?P<after>(?=\S))?"
 )
+_TAG = regex.compile(TAG)
 _ENTRY = re.compile(r"(\d{1,9}) *\|\|\|(.*?)\|\|\|.*")
 
 
@@ -116,7 +118,15 @@ def _tokenized(lines: Sequence[str]) -> Sentences:
         before, after = (_TOUCHES * (match[side] is not None) for side in ("before", "after"))
         return f" {before}{match['mark'].replace(' ', _INNER_SPACE)}{after} "
 
-    return split_words(as_strings([_TOKEN.sub(spaced, " ".join(line.split())) for line in lines]))
+    def as_one_chunk(tag: regex.Match) -> str:
+        return tag[0].replace(" ", _INNER_SPACE)
+
+    # The pattern runs once for each distinct chunk between spaces, not for each token.
+    ids, chunks = split_words(
+        as_strings([_TAG.sub(as_one_chunk, " ".join(line.split())) for line in lines])
+    )
+    tokens = [_TOKEN.sub(spaced, chunk.replace(_INNER_SPACE, " ")) for chunk in chunks.to_pylist()]
+    return split_words(join_words(ids, as_strings(tokens)))
 
 
 def read_system(file: Location, encoding: str | None) -> System:
