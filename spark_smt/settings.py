@@ -54,6 +54,7 @@ DEFAULT_CLASS_LM_PRUNE = (0, 0, 0, 1)
 # Just above and below alpha: the significance of two phrases that occur once, and together.
 SIGNIFICANCE_NAMES = {"a+e": 1e-3, "a-e": -1e-3}
 CONTEXTS = ("neighbours", "sentence", "operations", "network")
+SPARSE_ITERATIONS = 2
 # What each changes in the defaults.
 RECIPES: dict[str, dict[str, Any]] = {
     "default": {},

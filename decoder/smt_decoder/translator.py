@@ -302,13 +302,14 @@ class Translator:
             def report_in_batch(count: int) -> None:
                 report(done + count)
 
-            for done in range(0, len(items), size):
-                source = preprocessor.source(items[done : done + size])
+            for batch in items.batches(size):
+                done = batch.start
+                source = preprocessor.source(items[batch])
                 self._filter_watch.check(source)
                 weights = self._decoder.weights(source)
                 wanted = None
                 if forced:
-                    wanted = preprocessor.target_pieces(forced[done : done + size].best_guesses())
+                    wanted = preprocessor.target_pieces(forced[batch].best_guesses())
                 request = Request(weights, report_in_batch, n, distinct, wanted, graph_size)
                 lists = self._decoder.decode(source, request)
                 tokens = lists.translations.lines().to_pylist()

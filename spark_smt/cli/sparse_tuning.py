@@ -6,6 +6,7 @@ import spark_smt
 from smt_decoder.cli.flags import add_corpus, add_files, add_model
 from smt_decoder.cli.runner import Command
 from spark_smt.cli.flags import add_spark, spark_settings
+from spark_smt.settings import SPARSE_ITERATIONS
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -19,7 +20,11 @@ def _arguments(parser: ArgumentParser) -> None:
     )
     add_corpus(parser)
     parser.add_argument(
-        "--iterations", type=int, default=2, metavar="N", help="of decoding (default: 2)"
+        "--iterations",
+        type=int,
+        default=SPARSE_ITERATIONS,
+        metavar="N",
+        help=f"of decoding (default: {SPARSE_ITERATIONS})",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     add_spark(parser)

@@ -22,8 +22,6 @@ _NOT_ON_SPARK = (
     "reference",
     "graph_output",
     "graph_size",
-    "source_trees",
-    "document_ids",
 )
 
 
@@ -70,7 +68,9 @@ def _translate(arguments: Namespace) -> None:
         options["input_format"] = arguments.input_format
         spark_smt.translate_document(model, source, output or "-", **options)
     else:
-        spark_smt.translate_file(model, source, output, tokenized=arguments.tokenized, **options)
+        for name in ("tokenized", "source_trees", "document_ids"):
+            options[name] = vars(arguments)[name]
+        spark_smt.translate_file(model, source, output, **options)
 
 
 TRANSLATE = ON_THIS_MACHINE._replace(add_arguments=_arguments, run=_translate)

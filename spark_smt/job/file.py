@@ -2,11 +2,11 @@
 
 import glob
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.bitext.columns import Choice
@@ -22,6 +22,8 @@ from smt_decoder.files.decoding import require_encoding
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.glossary.entries import Entries, Glossary, read_entries
+from smt_decoder.inputs.annotated import annotated
+from smt_decoder.inputs.interface import Input, InputLike
 from smt_decoder.searches import Ability, require_abilities
 from smt_decoder.settings import (
     ALL_METRICS,
@@ -35,9 +37,9 @@ from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
-from spark_smt.settings import HIERO, SparkSettings, TrainingSettings
+from spark_smt.settings import HIERO, SPARSE_ITERATIONS, SparkSettings, TrainingSettings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _Files = Sequence[str]
 _TOP_LEVEL_KEYS = {
     "format_version": int,
@@ -47,13 +49,28 @@ _TOP_LEVEL_KEYS = {
     **dict.fromkeys(["tokenized", "spoken"], bool),
     **dict.fromkeys(["corpus", "test"], list[dict] | dict),  # type: ignore[type-arg]
     **dict.fromkeys(
-        ["train", "dev", "tune", "search", "glossary", "protection", "checks", "keep", "spark"],
-        dict,
+        ["train", "dev", "tune", "sparse", "search", "glossary", "protection", "checks"], dict
     ),
+    **dict.fromkeys(["keep", "spark"], dict),
 }
 _ONE_FILE_KEYS = {"file": _Files, "columns": list[str | int]}
 _CORPUS_KEYS = {"source": _Files, "target": _Files, **_ONE_FILE_KEYS}
-_DEV_KEYS = {"source": str, "reference": _Files, **_ONE_FILE_KEYS}
+_HELD_OUT_KEYS = {"source": str, "reference": _Files, **_ONE_FILE_KEYS}
+_DEV_KEYS = {**_HELD_OUT_KEYS, "source_trees": _Files, "document_ids": str}
+
+
+class HeldOutSet(NamedTuple):
+    """The pairs of a [dev], [sparse] or [[test]] section, once they have been read."""
+
+    text: ReferencedText
+    source: InputLike  # the text's lines, with any trees or documents
+    to_check: HeldOut
+
+    @property
+    def annotations(self) -> dict[str, str]:
+        """The digest of its trees or documents, if it has any, by what a stage calls that."""
+        is_annotated = isinstance(self.source, Input)
+        return {"the file of trees or documents": repr(self.source)} if is_annotated else {}
 
 
 @dataclass(frozen=True)
@@ -128,12 +145,14 @@ class Job:
             self.text = with_rules(self.text, top.get("text_rules"))
         self._corpora = self._sections("corpus", _CORPUS_KEYS)
         self._dev = self._sections("dev", _DEV_KEYS)
+        self._sparse = self._sections("sparse", _HELD_OUT_KEYS | {"iterations": int})
         self._tests = self._sections("test", _DEV_KEYS | keys_of(Test))
         self._glossary = self._sections("glossary", _ONE_FILE_KEYS | {"mode": str})
         for section in self._glossary:
             with self.explained("glossary"):
                 require_choice("mode", section.get("mode", "hard"), ("hard", "soft"))
         self._read_settings()
+        self._check_sparse()
         self._read_tests()
 
     def inputs(self) -> Inputs:
@@ -150,10 +169,15 @@ class Job:
             others: dict[str, Any] = {key: find_files(p) for key, p in paths.items() if p}
             return Inputs(bitexts, self.encoding, **others)
 
-    def read_dev(self) -> ReferencedText | None:
+    def read_dev(self) -> HeldOutSet | None:
         """Read the dev set, or return None if there is no [dev] section."""
         with self.explained("dev"):
-            return read_dev_set(*self._referenced(self._dev[0])) if self._dev else None
+            return self._held_out(self._dev[0], read_dev_set) if self._dev else None
+
+    def read_sparse(self) -> HeldOutSet | None:
+        """Read the pairs for the sparse features, or return None if there is no such section."""
+        with self.explained("sparse"):
+            return self._held_out(self._sparse[0], read_dev_set) if self._sparse else None
 
     def read_glossary(self) -> Entries | None:
         """Read the glossary's entries, or return None if there is no [glossary] section."""
@@ -167,17 +191,12 @@ class Job:
             glossary = Glossary(files, soft=soft, columns=columns, encoding=self.encoding)
             return read_entries(glossary, self.text.source_lang, self.text.target_lang)
 
-    def read_tests(self) -> Iterator[tuple[Test, ReferencedText]]:
+    def read_tests(self) -> Iterator[tuple[Test, HeldOutSet]]:
         """Yield the settings of each test set, with its source and references."""
         for index, (test, section) in enumerate(zip(self.tests, self._tests, strict=True)):
             with self.explained("test", index):
-                text = read_referenced(*self._referenced(section))
-            yield test, text
-
-    def held_out(self, texts: Sequence[ReferencedText]) -> list[HeldOut]:
-        """Give the dev set and the test sets, which have been read, the names of their files."""
-        sections = zip(texts, self._dev + self._tests, strict=True)
-        return [HeldOut.of(text, *self._referenced(section)[:3]) for text, section in sections]
+                pairs = self._held_out(section, read_referenced)
+            yield test, pairs
 
     @contextmanager
     def explained(self, section: str = "", index: int = 0) -> Iterator[None]:
@@ -223,6 +242,15 @@ class Job:
                 conf=dict(_properties(spark.get("conf", {}))),
             )
 
+    def _check_sparse(self) -> None:
+        self.sparse_iterations = (self._sparse or [{}])[0].get("iterations", SPARSE_ITERATIONS)
+        with self.explained("sparse"):
+            require_range("iterations", self.sparse_iterations, 1, 100)
+            if self._sparse and not self._dev:
+                raise InputError("the other weights must be tuned first. Add a [dev] section")
+            if self._sparse and self.settings.grammar == HIERO:
+                raise InputError("a hierarchical model has no sparse features. Leave it out")
+
     def _read_tests(self) -> None:
         self.tests: list[Test] = []
         for index, section in enumerate(self._tests):
@@ -247,10 +275,20 @@ class Job:
         require_use_of_columns(choice, section.get("file"))
         return choice
 
-    def _referenced(self, section: dict[str, Any]) -> tuple[Any, Any, Any, Choice, str | None]:
-        """Return the arguments with which a dev or test set's section is read."""
-        source, reference, file = (self._paths(section, k) for k in ("source", "reference", "file"))
-        return source and source[0], reference, file, self._choice(section), self.encoding
+    def _held_out(self, section: dict[str, Any], read: Callable[..., ReferencedText]) -> HeldOutSet:
+        source, documents = (
+            self._pattern(section[key]) if key in section else None
+            for key in ("source", "document_ids")
+        )
+        reference, file, trees = (
+            self._paths(section, key) for key in ("reference", "file", "source_trees")
+        )
+        text = read(source, reference, file, self._choice(section), self.encoding)
+        return HeldOutSet(
+            text,
+            annotated(text[0], trees, documents, self.encoding),
+            HeldOut.of(text, source, reference, file),
+        )
 
     def _paths(self, section: dict[str, Any], key: str) -> list[Location] | None:
         if (names := section.get(key)) is None:

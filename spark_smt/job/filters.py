@@ -6,6 +6,7 @@ from functools import partial
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import make_folder
 from smt_decoder.filtering.tables import Target, write_filtered
+from smt_decoder.inputs.interface import InputLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import copy_model
 from smt_decoder.preprocessing.chain import Preprocessor
@@ -29,7 +30,7 @@ class FilterPass:
         run: LazyRun,
         spark: SparkSettings,
     ) -> None:
-        self.texts: dict[Stage, list[str]] = {}
+        self.texts: dict[Stage, InputLike] = {}
         self._open_model = open_model
         self._preprocessor_of = preprocessor_of
         self._run = run

@@ -11,6 +11,7 @@ from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.features.weights import model_identity, model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.writing import new_file
+from smt_decoder.inputs.interface import InputLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import identity_of
 from smt_decoder.model.publishing import copy_model
@@ -19,7 +20,7 @@ from smt_decoder.settings import ProtectionSettings, TuningSettings
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.job.file import Job, Test, in_job_words
+from spark_smt.job.file import HeldOutSet, Job, Test, in_job_words
 from spark_smt.job.filters import FilterPass
 from spark_smt.job.versions import MODEL, TRANSLATION, Version
 from spark_smt.pipeline.model_stages import ModelStages
@@ -52,12 +53,13 @@ class JobStages:
         self.copier = run.copier
         inputs = job.inputs()
         dev = job.read_dev()
+        sparse = job.read_sparse()
         tests = list(job.read_tests())
-        held_out = job.held_out([*filter(None, [dev]), *(text for _, text in tests)])
+        held_out = [one.to_check for one in (dev, sparse, *(pairs for _, pairs in tests)) if one]
         self.inputs = inputs = replace(inputs, held_out=held_out)
         self._target_lang = job.text.target_lang
         self.tokenizers = {
-            test.name: choose_tokenizer(text[1], self._target_lang) for test, text in tests
+            test.name: choose_tokenizer(pairs.text[1], self._target_lang) for test, pairs in tests
         }
         self.glossary = job.read_glossary()
         self._options = {"the glossary": identity_of(self.glossary)} if self.glossary else {}
@@ -69,10 +71,7 @@ class JobStages:
 
         def assemble(work: Workspace) -> Record:
             tables.assemble(job.search).write(work.folder / MODEL, run.copier(work.folder))
-            model = ModelFolder(work.folder / MODEL)
-            manifest = model.manifest
-            rows = {table: manifest.rows(table) for table in manifest.tables}
-            return _weights_record(model) | {"rows": rows}
+            return _model_record(ModelFolder(work.folder / MODEL))
 
         def check(_: Workspace) -> Record:
             findings = [finding for one in held_out for finding in one.findings(job.text)]
@@ -90,28 +89,61 @@ class JobStages:
         self.model = plan.add(
             "model", assemble, tables.table_stages, optimizer=optimizer, **asdict(job.search)
         )
-        for_dev = self._filter("tuning-filter", dev[0], self.model) if dev else None
-        filtered = [self._filter(f"filter-{t.name}", text[0], self.model) for t, text in tests]
+        if dev and sparse:
+            self.model = self._with_sparse_features(self.model, dev, sparse, job)
+        for_dev = self._filter("tuning-filter", dev, self.model) if dev else None
+        filtered = [self._filter(f"filter-{t.name}", pairs, self.model) for t, pairs in tests]
         # The current version's score is on record, unless the test set is newer than it.
         unscored = []
-        for test, text in tests:
+        for test, pairs in tests:
             if not current or test.max_bleu_drop is None:
                 continue
-            if current.bleu(test.name, self._digest(test, text)) is None and current.model:
-                stage = self._filter(f"current-filter-{test.name}", text[0], current.model)
-                unscored.append((test, text, stage))
-        self.weights = self._tune(for_dev, dev, job.tuning) if for_dev and dev else self.model
+            if current.bleu(test.name, self._digest(test, pairs)) is None and current.model:
+                stage = self._filter(f"current-filter-{test.name}", pairs, current.model)
+                unscored.append((test, pairs, stage))
+        self.weights = self.model
+        if for_dev and dev:
+            self.weights = self._tune("tune", for_dev, dev, job.tuning)
         self.trials = [
-            self._trial("", test, text, [stage, self.weights])
-            for (test, text), stage in zip(tests, filtered, strict=True)
+            self._trial("", test, pairs, [stage, self.weights])
+            for (test, pairs), stage in zip(tests, filtered, strict=True)
         ]
         self.baselines = {
-            test.name: self._trial("current-", test, text, [stage])
-            for test, text, stage in unscored
+            test.name: self._trial("current-", test, pairs, [stage])
+            for test, pairs, stage in unscored
         }
 
-    def _filter(self, name: str, lines: list[str], model: Stage | ModelFolder) -> Stage:
-        """Add a stage that filters a model for `lines`.
+    def _with_sparse_features(
+        self, dense: Stage, dev: HeldOutSet, pairs: HeldOutSet, job: Job
+    ) -> Stage:
+        """Add the stages that tune a model and then learn its sparse features. Return the last."""
+        for_dev = self._filter("dense-filter", dev, dense)
+        for_pairs = self._filter("sparse-filter", pairs, dense)
+        tuned = self._tune("dense-tune", for_dev, dev, job.tuning)
+        settings = {"iterations": job.sparse_iterations, "seed": job.tuning.seed}
+
+        def build(work: Workspace) -> Record:
+            from spark_smt.translation.sparse import learn_sparse_weights, write_sparse_model
+
+            small = self._with_weights(for_pairs, tuned, self._run().work)
+            rows = learn_sparse_weights(
+                self._run.jobs(),
+                small,
+                pairs.text,
+                **settings,
+                glossary=self.glossary,
+                protection=self._protection,
+            )
+            folder = work.folder / MODEL
+            copier = self._run.copier(folder)
+            write_sparse_model(model_of(dense), rows, small, folder, may_link=True, for_each=copier)
+            return _model_record(ModelFolder(folder))
+
+        files = {"the reference": identity_of(pairs.text[1])}
+        return self._plan.add("sparse", build, [dense, for_pairs, tuned], files, **settings)
+
+    def _filter(self, name: str, pairs: HeldOutSet, model: Stage | ModelFolder) -> Stage:
+        """Add a stage that filters a model for the source of `pairs`.
 
         The model is another stage's result, or the folder of the current version.
         """
@@ -123,7 +155,7 @@ class JobStages:
             filter_pass.write(stage, work.folder / MODEL)
             return _weights_record(ModelFolder(work.folder / MODEL))
 
-        files = {"the source text": identity_of(lines)} | self._options
+        files = {"the source text": identity_of(pairs.text[0])} | pairs.annotations | self._options
         if isinstance(model, Stage):
             stage = self._plan.add(name, build, [model], files)
         else:
@@ -131,14 +163,17 @@ class JobStages:
             stage = self._plan.add(name, build, files=files)
         new_pass = FilterPass(open_model, self._preprocessor, self._run, self._spark)
         filter_pass = self._filter_passes.setdefault(model, new_pass)
-        filter_pass.texts[stage] = lines
+        filter_pass.texts[stage] = pairs.source
         return stage
 
     def _preprocessor(self, model: ModelFolder) -> Preprocessor:
         return Preprocessor(model, glossary=self.glossary, protection=self._protection)
 
-    def _tune(self, filtered: Stage, dev: ReferencedText, settings: TuningSettings) -> Stage:
-        """Add the stage that tunes the weights, on the model that is filtered for the dev set."""
+    def _tune(
+        self, name: str, filtered: Stage, pairs: HeldOutSet, settings: TuningSettings
+    ) -> Stage:
+        """Add a stage that tunes the weights, on the model that is filtered for the dev set."""
+        dev = pairs.source, pairs.text[1]
 
         def build(work: Workspace) -> Record:
             from smt_decoder.tuning.tune import Tuning
@@ -159,22 +194,21 @@ class JobStages:
             return _weights_record(ModelFolder(model.path)) | {"dev": scores}
 
         files = {"the reference": identity_of(dev[1])}
-        stage = self._plan.add("tune", build, [filtered], files, **asdict(settings))
+        stage = self._plan.add(name, build, [filtered], files, **asdict(settings))
         return stage  # `build` reads its key
 
-    def _trial(
-        self, prefix: str, test: Test, text: ReferencedText, needs: Sequence[Stage]
-    ) -> Trial:
+    def _trial(self, prefix: str, test: Test, pairs: HeldOutSet, needs: Sequence[Stage]) -> Trial:
         """Add the stages that translate and score a test set.
 
         The first of `needs` has the filtered tables, and the last has the weights.
         """
+        text = pairs.text
 
         def translate(work: Workspace) -> Record:
             from smt_decoder.evaluation.report import traced
 
             model = self._with_weights(needs[0], needs[-1], work)
-            lines, traces = traced(self._best_derivations(model, text[0]))
+            lines, traces = traced(self._best_derivations(model, pairs.source))
             with new_file(work.folder / TRACES) as stream:
                 stream.write(json.dumps(traces).encode())
             with new_file(work.folder / TRANSLATION) as stream:
@@ -206,7 +240,7 @@ class JobStages:
         del options["name"], options["max_bleu_drop"]
         options["tokenizer"] = self.tokenizers[test.name].signature
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
-        return Trial(test, text, self._digest(test, text), translated, scored)
+        return Trial(test, text, self._digest(test, pairs), translated, scored)
 
     def _decodes_on_spark(self, model: ModelFolder) -> bool:
         """Tell whether executors will decode. If not, stop Spark, which frees its memory."""
@@ -217,7 +251,7 @@ class JobStages:
         self._run.close()
         return False
 
-    def _best_derivations(self, model: ModelFolder, lines: list[str]) -> "list[list[Translation]]":
+    def _best_derivations(self, model: ModelFolder, lines: InputLike) -> "list[list[Translation]]":
         """Translate a test set, on the executors if there are any."""
         from smt_decoder.translator import Translator
         from spark_smt.translation.workers import SharedModel, best_derivations
@@ -227,12 +261,13 @@ class JobStages:
             return best_derivations(self._run.jobs(), SharedModel.of(model.path, **options), lines)
         return Translator(model.path, only_for=lines, **options).nbest(lines, 1, trace=True)
 
-    def _digest(self, test: Test, text: ReferencedText) -> str:
+    def _digest(self, test: Test, pairs: HeldOutSet) -> str:
         """Hash what a test set's scores are of: its text, `lowercase`, options and tokeniser."""
         tokenizer = self.tokenizers[test.name]
         # A record that names no tokeniser was scored with 13a, and stays comparable with 13a.
         signature = [] if tokenizer.is_spaced else [tokenizer.signature]
-        return identity_of(text, test.lowercase, *self._options.values(), *signature)
+        options = self._options | pairs.annotations
+        return identity_of(pairs.text, test.lowercase, *options.values(), *signature)
 
     def _with_weights(self, tables: Stage, weights: Stage, work: Workspace) -> ModelFolder:
         """Make a model in `work` of one stage's tables and another's weights."""
@@ -263,6 +298,14 @@ class JobStages:
 def model_of(stage: Stage) -> ModelFolder:
     """Open the model in a stage's folder."""
     return ModelFolder(stage.work.folder / MODEL)
+
+
+def _model_record(model: ModelFolder) -> Record:
+    """Return what a stage records of a full model, which has the size of each table too."""
+    manifest = model.manifest
+    return _weights_record(model) | {
+        "rows": {name: manifest.rows(name) for name in manifest.tables}
+    }
 
 
 def _weights_record(model: ModelFolder) -> Record:

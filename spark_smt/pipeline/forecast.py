@@ -84,10 +84,11 @@ _RATES = {
     "arpa": _Rate(0.15, kept=0.5, temporary=4, shuffled=4),
     "filter": _Rate(0.1, kept=1.4, fixed_seconds=10),
     "tune": _Rate(0, fixed_seconds=120),
+    "sparse": _Rate(0, fixed_seconds=300),
     "translate": _Rate(0, fixed_seconds=30),
 }
 _OTHER = _Rate(0)
-_KINDS = re.compile(rf"(?:trial-|current-|tuning-)?({'|'.join(_RATES)})(?:-.*)?")
+_KINDS = re.compile(rf"(?:trial-|current-|tuning-|dense-|sparse-)?({'|'.join(_RATES)})(?:-.*)?")
 
 
 class Forecast:

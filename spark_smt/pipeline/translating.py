@@ -1,11 +1,14 @@
 """Translate a large text, or a column of a DataFrame, on the executors."""
 
+from itertools import chain
 from typing import TYPE_CHECKING
 
-from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.base.strings import as_strings, as_text_file
+from smt_decoder.files.reading import Paths, find_files, read_text
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
 from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.inputs.annotated import annotated
 from smt_decoder.inputs.documents.files import DocumentJob
 from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.model.folder import ModelFolder
@@ -38,6 +41,8 @@ def translate_file(
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
     memory: MemoryLike | None = None,
+    source_trees: Paths | None = None,
+    document_ids: PathLike | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
 ) -> None:
@@ -54,6 +59,8 @@ def translate_file(
         speech: As for `Translator`.
         protection: As for `Translator`.
         memory: As for `Translator`. Only the driver reads it.
+        source_trees: The lines' parses, as for `read_trees`. The driver then reads the text.
+        document_ids: A file that names each line's document. The driver then reads the text.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
     """
@@ -62,12 +69,19 @@ def translate_file(
         model, tokenized, search, glossary, markup, speech, protection, encoding, memory
     )
     files = find_files(inputs)
-    require_not_an_input(output, files)
+    beside = [find_files(paths) for paths in (source_trees, document_ids) if paths is not None]
+    require_not_an_input(output, list(chain(files, *beside)))
     with (
         stage("Translating"),
         output_stream(output) as stream,
         Run(output, spark, shared.path) as run,
     ):
+        if beside:
+            items = annotated(read_text(files, encoding), source_trees, document_ids, encoding)
+            shared.check(items)
+            lines = translate_lines(run.start_spark(), shared, items)
+            stream.write(as_text_file(as_strings(lines)).data)
+            return
         run.start_spark_while_reading(files)
         reader = TextReader(run.work, run.start_spark, encoding)
         shards = reader.text(files, "input", "source", LINES_PER_TASK).shards

@@ -4,10 +4,10 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.bitext.parallel import ReferencedText
 from smt_decoder.features.feature_set import Weights
 from smt_decoder.files.storage import Location
 from smt_decoder.glossary.entries import Entries
+from smt_decoder.inputs.interface import Input, InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.settings import ProtectionSettings
@@ -22,7 +22,7 @@ class _Task(NamedTuple):
 
     path: Location
     tables: str  # their identity; unlike the weights, they do not change while tuning
-    lines: tuple[str, ...]
+    lines: Input
     references: tuple[tuple[str, ...], ...]
     metric: str
     glossary: Entries | None
@@ -36,18 +36,18 @@ class DevDecoderOnSpark:
         self,
         jobs: Jobs,
         model: ModelFolder,
-        text: ReferencedText,
+        text: tuple[InputLike, list[list[str]]],
         metric: str,
         glossary: Entries | None = None,
         protection: ProtectionSettings | None = None,
     ) -> None:
         self._jobs = jobs
-        lines = tuple(text[0])
+        lines = as_input(text[0])
         references = tuple(map(tuple, text[1]))
         place = model.path.resolve()
         tables = model.manifest.identity
         self._task = _Task(place, tables, lines, references, metric, glossary, protection)
-        self._shares = in_shares(len(lines), jobs.slots)
+        self._shares = in_shares(lines, jobs.slots)
         (self.weights,) = jobs.map("Loading the model", _stored_weights, [self._task])
 
     def candidates(self, weights: Array, label: str) -> tuple[list[str], Pool]:
@@ -60,7 +60,7 @@ class DevDecoderOnSpark:
 def _load(task: _Task) -> DevDecoder:
     model = ModelFolder(task.path)
     preprocessor = Preprocessor(model, glossary=task.glossary, protection=task.protection)
-    text = list(task.lines), list(map(list, task.references))
+    text = task.lines, list(map(list, task.references))
     search = model.manifest.search
     return DevDecoder(
         model, text, task.metric, preprocessor, threads=1, cached=False, search=search

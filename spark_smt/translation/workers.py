@@ -1,7 +1,8 @@
 """A model that each Python worker loads once, and the Spark job that translates shards with it."""
 
+from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, TypeVar
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
@@ -10,6 +11,7 @@ from smt_decoder.checks.filtered import FilterWatch
 from smt_decoder.features.weights import model_identity
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
+from smt_decoder.inputs.interface import Input, InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.remembering import Memory, MemoryLike, read_memory
@@ -19,6 +21,8 @@ from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.shortfalls import python_megabytes
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.sharding import Shard
+
+Result = TypeVar("Result")
 
 # A few seconds of decoding.
 LINES_PER_TASK = 500
@@ -81,6 +85,10 @@ class SharedModel(NamedTuple):
         del options["path"], options["version"], options["search"]
         return Preprocessor(ModelFolder(self.path), **options)
 
+    def check(self, lines: InputLike) -> None:
+        """Refuse or warn of a text on the driver. A task's warning goes only to its own log."""
+        FilterWatch(ModelFolder(self.path)).check(self.preprocessor().source(lines))
+
 
 @lru_cache(maxsize=2)
 def load(model: SharedModel) -> Translator:
@@ -107,31 +115,35 @@ def fits_executors(jobs: Jobs, model: ModelFolder) -> bool:
     return False
 
 
-def in_shares(lines: int, slots: int) -> list[slice]:
+def in_shares(items: Input, slots: int) -> list[slice]:
     """Cut a dev or test set into runs of lines, enough of them to keep all executors busy."""
-    size = min(max(_FEWEST_LINES_PER_TASK, -(-lines // (_TASKS_PER_SLOT * slots))), LINES_PER_TASK)
-    return [slice(start, start + size) for start in range(0, lines, size)]
+    size = -(-len(items) // (_TASKS_PER_SLOT * slots))
+    return items.batches(min(max(_FEWEST_LINES_PER_TASK, size), LINES_PER_TASK))
 
 
-def best_derivations(jobs: Jobs, model: SharedModel, lines: list[str]) -> list[list[Translation]]:
+def _map_shares(
+    jobs: Jobs, translate: Callable[[Input], list[Result]], lines: InputLike
+) -> list[Result]:
+    items = as_input(lines)
+    shares = [items[share] for share in in_shares(items, jobs.slots)]
+    return [result for share in jobs.map("Translating", translate, shares) for result in share]
+
+
+def best_derivations(jobs: Jobs, model: SharedModel, lines: InputLike) -> list[list[Translation]]:
     """Return what `Translator.nbest` gives for one entry with its trace, from the executors."""
-    shares = [lines[share] for share in in_shares(len(lines), jobs.slots)]
-    results = jobs.map("Translating", partial(_best_derivations, model), shares)
-    return [entries for share in results for entries in share]
+    return _map_shares(jobs, partial(_best_derivations, model), lines)
 
 
-def _best_derivations(model: SharedModel, lines: list[str]) -> list[list[Translation]]:
+def _best_derivations(model: SharedModel, lines: Input) -> list[list[Translation]]:
     return load(model).nbest(lines, 1, trace=True)
 
 
-def translate_lines(jobs: Jobs, model: SharedModel, lines: list[str]) -> list[str]:
+def translate_lines(jobs: Jobs, model: SharedModel, lines: InputLike) -> list[str]:
     """Return what `Translator.translate` gives, from the executors."""
-    shares = [lines[share] for share in in_shares(len(lines), jobs.slots)]
-    results = jobs.map("Translating", partial(_translations, model), shares)
-    return [line for share in results for line in share]
+    return _map_shares(jobs, partial(_translations, model), lines)
 
 
-def _translations(model: SharedModel, lines: list[str]) -> list[str]:
+def _translations(model: SharedModel, lines: Input) -> list[str]:
     return load(model).translate(lines)
 
 

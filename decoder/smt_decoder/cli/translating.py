@@ -212,14 +212,10 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
             "--search forced gives one result for each line. Give --input, and no --nbest"
         )
     is_plain_file = arguments.input not in (None, "-") and arguments.input_format == TEXT
-    if arguments.source_trees and (arguments.reference or not is_plain_file):
-        raise InputError("--source-trees go with a file of text. Give --input, and no --reference")
-    if arguments.document_ids and (
-        arguments.reference or arguments.source_trees or not is_plain_file
-    ):
-        raise InputError(
-            "--document-ids go with a file of text. Give --input, and no trees or --reference"
-        )
+    for flag in ("--source-trees", "--document-ids"):
+        is_given = vars(arguments)[flag[2:].replace("-", "_")]
+        if is_given and (arguments.reference or not is_plain_file):
+            raise InputError(f"{flag} go with a file of text. Give --input, and no --reference")
     _check_speech_and_graphs(arguments)
     if arguments.nbest is not None:
         require_range("--nbest", arguments.nbest, 1, MOST_NBEST)
@@ -276,12 +272,10 @@ def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
     if (speech_input := recognized(arguments, path)) is not None:
         return [speech_input]
     if not is_stream:
+        from smt_decoder.inputs.annotated import annotated
+
         lines = read_text(str(path), encoding)
-        if arguments.document_ids:
-            return [smt_decoder.InDocuments(lines, read_text(arguments.document_ids, encoding))]
-        if not arguments.source_trees:
-            return [lines]
-        return [smt_decoder.Parsed(lines, smt_decoder.read_trees(arguments.source_trees, encoding))]
+        return [annotated(lines, arguments.source_trees, arguments.document_ids, encoding)]
     stdin = cast(BufferedReader, sys.stdin.buffer)
     blocks = stream_blocks(stdin, "standard input", eager=True, encoding=encoding)
     return [list(chain.from_iterable(blocks))] if arguments.graph_output else blocks

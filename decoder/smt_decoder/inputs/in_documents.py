@@ -1,6 +1,7 @@
 """Lines of text, each with the document that it is in."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Self
 
 from smt_decoder.base.strings import as_strings, digest_of, hash_texts
@@ -22,9 +23,18 @@ class InDocuments(TextLines):
         self._documents = [str(name).strip() for name in documents]
 
     def __repr__(self) -> str:
-        """Name the content, as tuning's checkpoints go by that."""
         digest = digest_of(as_strings(self._lines + self._documents))
         return f"<{len(self)} lines in documents, {digest}>"
+
+    def batches(self, size: int) -> list[slice]:
+        """Cut only where no document goes on, since its later lines depend on its earlier ones."""
+        last_lines = {name: line for line, name in enumerate(self._documents)}
+        reaches = accumulate((last_lines[name] for name in self._documents), max)
+        cuts = [0]
+        for end, reach in enumerate(reaches, 1):
+            if reach < end and (end - cuts[-1] >= size or end == len(self)):
+                cuts.append(end)
+        return [slice(*bounds) for bounds in pairwise(cuts)]
 
     def chunks(self, max_words: int | None) -> Chunks:
         return super().chunks(max_words)._replace(documents=hash_texts(as_strings(self._documents)))

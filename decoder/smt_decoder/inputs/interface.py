@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import Strings, as_strings
+from smt_decoder.base.strings import Strings, as_strings, digest_of
 from smt_decoder.graphs.simplifying import Stretches
 from smt_decoder.text.trees import Trees
 
@@ -52,6 +52,10 @@ class Input(ABC):
     def chunks(self, max_words: int | None) -> Chunks:
         """Return the text to preprocess. `max_words` is that of `SpeechSettings`."""
 
+    def batches(self, size: int) -> list[slice]:
+        """Cut the items into runs of about `size`, each of which can be translated on its own."""
+        return [slice(start, start + size) for start in range(0, len(self), size)]
+
     def identities(self) -> frozenset[object]:
         """Return what a model that was loaded only for this input may translate."""
         return frozenset([self])
@@ -64,7 +68,7 @@ class Input(ABC):
 
 
 class TextLines(Input):
-    """Lines of text."""
+    """Lines of text. Equal ones compare equal, also after they have been sent to a task."""
 
     def __init__(self, lines: Sequence[str]) -> None:
         if isinstance(lines, str):
@@ -73,6 +77,16 @@ class TextLines(Input):
 
     def __len__(self) -> int:
         return len(self._lines)
+
+    def __repr__(self) -> str:
+        """Name the content, as checkpoints go by that."""
+        return f"<{len(self)} lines, {digest_of(as_strings(self._lines))}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TextLines) and repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
 
     def best_guesses(self) -> list[str]:
         return self._lines

@@ -31,7 +31,6 @@ class Parsed(TextLines):
             raise InputError(f"tree {error.line + 1}: {error.problem}") from None
 
     def __repr__(self) -> str:
-        """Name the content, as tuning's checkpoints go by that."""
         return f"<{len(self)} parsed lines, {digest_of(as_strings(self._lines + self._given))}>"
 
     def chunks(self, max_words: int | None) -> Chunks:

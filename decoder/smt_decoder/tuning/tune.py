@@ -17,13 +17,12 @@ from smt_decoder.features.penalties import WordPenalty
 from smt_decoder.features.weights import checked_weights
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
-from smt_decoder.files.reading import Paths, find_files, read_text
+from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import require_writable
 from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.inputs.in_documents import InDocuments
+from smt_decoder.inputs.annotated import annotated
 from smt_decoder.inputs.interface import InputLike
-from smt_decoder.inputs.parsed import Parsed, read_trees
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import read_weight_lines, write_weights
@@ -131,19 +130,14 @@ def tune(
     )
     choice = Choice(folder.manifest.text.source_lang, folder.manifest.text.target_lang, columns)
     require_use_of_columns(choice, corpus)
-    if document_ids is not None and (source_trees is not None or isinstance(source, Recognized)):
-        raise InputError("--document-ids go only with plain text. Leave them out")
     text: tuple[InputLike, list[list[str]]]
     if not isinstance(source, Recognized):
-        text = lines = read_dev_set(source, reference, corpus, choice, encoding)
+        lines = read_dev_set(source, reference, corpus, choice, encoding)
         held_out = HeldOut.of(lines, source, reference, corpus)
         warn_of(held_out.findings(folder.manifest.text))
-        if document_ids is not None:
-            text = InDocuments(lines[0], read_text(document_ids, encoding)), lines[1]
-        if source_trees is not None:
-            text = Parsed(lines[0], read_trees(source_trees, encoding)), lines[1]
-    elif source_trees is not None:
-        raise InputError("--source-trees go only with text. Leave them out")
+        text = annotated(lines[0], source_trees, document_ids, encoding), lines[1]
+    elif source_trees is not None or document_ids is not None:
+        raise InputError("--source-trees and --document-ids go only with text. Leave them out")
     elif corpus is None:
         text = source, read_references(reference, len(source), encoding)
         # Its items are no lines of a file, so a reference's lines stand for them.

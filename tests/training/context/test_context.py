@@ -17,11 +17,15 @@ from smt_decoder import (
     tune,
     verify,
 )
+from smt_decoder.base.jit import cache_folder
 from smt_decoder.features.context import network, operations
 from smt_decoder.features.context.interface import LinkedPhrases, affiliations
-from smt_decoder.features.weights import model_weights
+from smt_decoder.features.context.neighbours import Neighbours
+from smt_decoder.features.weights import model_weights, stored_weights
+from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
-from spark_smt import TrainingSettings, train, tune_sparse
+from spark_smt import TrainingSettings, run_job, train, tune_sparse
+from spark_smt.cli import main
 from spark_smt.context.neighbours import occurrences
 from spark_smt.context.operations import sequences
 from spark_smt.settings import CONTEXTS
@@ -202,6 +206,41 @@ def test_a_filtered_model_and_any_batch_give_the_same(model, tmp_path):
     assert [small.nbest([line], 5)[0] for line in lines] == Translator(model).nbest(lines, 5)
 
 
+def test_filtering_keeps_only_the_context_of_the_texts_words(model, tmp_path):
+    lines = ["w1 wet bank", "bank w2"]
+    filter_model(model, write_lines(tmp_path / "a", lines), small := tmp_path / "small")
+    assert Translator(small).nbest(lines, 50) == Translator(model).nbest(lines, 50)
+    known = {"w1", "wet", "bank", "w2"}
+    for table in ("neighbours", "sentence_words", "operation_units"):
+        rows = table_rows(model, table)
+        expected = [
+            row
+            for row in rows
+            if set(row["source"].split()) <= known
+            and (row.get("kind") != "word" or row["context"] in {"", *known})
+        ]
+        assert table_rows(small, table) == expected != rows
+    assert (
+        0
+        < len(table_rows(small, "operation_ngrams"))
+        < len(table_rows(model, "operation_ngrams")) / 2
+    )
+
+
+def test_the_tables_are_compiled_once_and_outlive_their_model(model, tmp_path, monkeypatch):
+    copy = shutil.copytree(model, tmp_path / "copy")
+    expected = Translator(copy).nbest(["w1 wet bank"], 5)
+    with monkeypatch.context() as patch:
+        patch.setattr(Neighbours, "load", None)
+        translator = Translator(copy)
+    (entry,) = (cache_folder() / "models").glob(f"{ModelFolder(copy).fingerprint}-*context")
+    (listing := next(entry.glob("files/*.pickle"))).unlink()
+    listing.write_bytes(b"cut short")
+    assert Translator(copy).nbest(["w1 wet bank"], 5) == expected
+    shutil.rmtree(copy)
+    assert translator.nbest(["w1 wet bank"], 5) == expected
+
+
 def test_sparse_features_learn_what_the_references_prefer(model, tmp_path):
     source, target = made_up(300, 3)
     wanted = [line.replace("lender", "shore") for line in target]
@@ -219,18 +258,71 @@ def test_sparse_features_learn_what_the_references_prefer(model, tmp_path):
     assert tune(output, *files, iterations=3).bleu > 99
 
 
-def test_a_document_keeps_to_its_first_translation(model, tmp_path):
+@pytest.fixture
+def consistent_model(model, tmp_path):
     copy = shutil.copytree(model, tmp_path / "copy")
     with (copy / "weights.txt").open("a") as weights:
         print("DocumentCache0= 30", file=weights)
+    return copy
+
+
+def test_a_document_keeps_to_its_first_translation(consistent_model):
     lines = ["wet bank", "bank", "rich bank", "bank"]
-    translator = Translator(copy)
+    translator = Translator(consistent_model)
     alone = translator.translate(lines)
     assert alone[::2] == ["shore", "lender"] and alone[1] == alone[3]
     together = translator.translate(InDocuments(lines, "aabb"))
     assert together == ["shore", "shore", "lender", "lender"]
     with pytest.raises(InputError, match="its documents has 1"):
         InDocuments(lines, "a")
+
+
+def test_no_batch_or_task_cuts_a_document(consistent_model, tmp_path, monkeypatch):
+    lines = ["wet bank", "rich bank", "bank", "bank", "rich bank", "bank"]
+    expected = ["shore", "lender", "shore", "lender", "lender", "lender"]
+    given = InDocuments(lines, "ababcc")
+    assert given.batches(1) == [slice(0, 4), slice(4, 6)]
+    assert given.batches(5) == [slice(0, 6)]
+    monkeypatch.setattr("smt_decoder.translator._TRANSLATIONS_PER_BATCH", 1)
+    assert Translator(consistent_model).translate(given) == expected
+    monkeypatch.setattr("spark_smt.translation.workers.LINES_PER_TASK", 1)
+    text, ids = write_lines(tmp_path / "text", lines), write_lines(tmp_path / "ids", "ababcc")
+    flags = "--input", text, "--document-ids", ids, "--output", tmp_path / "out", "--spark"
+    assert main(["translate", "--model", *map(str, (consistent_model, *flags))]) == 0
+    assert read_text(tmp_path / "out") == expected
+
+
+def test_a_job_learns_sparse_features_and_tunes_on_documents(spark, tmp_path):
+    source, target = made_up(500, 4)
+    source = [line.replace("wet ", "").replace("rich ", "") for line in source]
+    wanted = [line.replace("lender", "shore") for line in target]
+    texts = {"train.a": source[:300], "train.b": target[:300], "ids": [n // 5 for n in range(50)]}
+    texts |= {"sparse.a": source[300:450], "sparse.b": wanted[300:450]}
+    for name, lines in (texts | {"dev.a": source[450:], "dev.b": wanted[450:]}).items():
+        write_lines(tmp_path / name, lines)
+    dev = 'source = "dev.a"\nreference = "dev.b"\ndocument_ids = "ids"\n'
+    (job := tmp_path / "job.toml").write_text(
+        'output = "out"\ntokenized = true\n[[corpus]]\nsource = "train.a"\ntarget = "train.b"\n'
+        "[train]\nword_classes = 0\n[tune]\niterations = 1\n"
+        '[sparse]\nsource = "sparse.a"\nreference = "sparse.b"\niterations = 1\n'
+        f"[dev]\n{dev}[[test]]\n{dev}"
+    )
+    assert run_job(job)["rows"]["sparse_weights"] > 0
+    current = tmp_path / "out" / "current"
+    assert verify(current) == []
+    assert {"Sparse0", "DocumentCache0"} <= set(stored_weights(ModelFolder(current)))
+    weights = {
+        (r["source"], r["target"]): r["weight"] for r in table_rows(current, "sparse_weights")
+    }
+    assert weights["bank", "shore"] > weights["bank", "lender"]
+    expected = Translator(current).translate(InDocuments(source[450:], texts["ids"]))
+    assert read_text(current / "tests" / "test" / "translation.txt") == expected
+    assert run_job(job)["status"] == "unchanged"
+    write_lines(tmp_path / "ids", range(50))
+    reasons = [
+        stage["reason"] for stage in run_job(job, dry_run=True)["stages"] if "reason" in stage
+    ]
+    assert reasons[0] == "the file of trees or documents has changed"
 
 
 def test_a_grammar_refuses_context_but_the_recipe_leaves_it_out():

@@ -1,12 +1,14 @@
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
+from smt_decoder import InDocuments, Parsed
 from spark_smt import run_job
 from spark_smt.cli import main
 from spark_smt.job.file import Job
-from tests.support import ROOT, demo_job, edit
+from tests.support import ROOT, demo_job, edit, write_lines
 
 
 def test_a_stored_job_file_keeps_its_meaning():
@@ -25,6 +27,20 @@ def test_a_stored_job_file_of_format_2_keeps_its_meaning():
     settings = job.settings
     assert (settings.clean, settings.max_repeats, settings.exclude_held_out) == ("strict", 2, True)
     assert (job.protection.keep_numbers, job.protection.protect) == (True, (r"REF-\d+", "§.*?§"))
+
+
+def test_a_stored_job_file_of_format_3_keeps_its_meaning(tmp_path):
+    """It has the keys that format 3 added. Never write it again."""
+    for name in ("dev.fr", "dev.en", "dev.ids", "held-out.fr", "held-out.en", "test.fr", "test.en"):
+        write_lines(tmp_path / name, [name])
+    write_lines(tmp_path / "test.trees", ["(S x)"])
+    job = Job(shutil.copy(Path(__file__).with_name("format-3.toml"), tmp_path))
+    assert job.read_dev().source == InDocuments(["dev.fr"], ["dev.ids"])
+    assert (job.read_sparse().text, job.sparse_iterations) == (
+        (["held-out.fr"], [["held-out.en"]]),
+        3,
+    )
+    assert [pairs.source for _, pairs in job.read_tests()] == [Parsed(["test.fr"], ["(S x)"])]
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda f: f.name)
@@ -52,11 +68,13 @@ def test_the_examples_are_valid(file):
         ("[dev]", "[keep]\nversions = 0\n[dev]", "versions is 0"),
         ("[dev]", "[spark.conf]\ncores = 2\n[dev]", "would ignore cores"),
         ("[dev]", "[tune]\nseed = 1\n[[test]]", r"without a \[dev\]"),
+        ("[dev]", "[sparse]", r"line 11: in \[sparse\], .*Add a \[dev\]"),
+        ("[dev]", '[dev]\ndocument_ids = "data/test.fr"', r"in \[dev\], .*its documents has 20"),
         ("[dev]", '[[test]]\nname = "Held-out"', "'held-out' is taken"),
         ('"held-out"', '"../x"', "cannot name a folder"),
         ('"fr"', "fr", "line 4: not TOML"),
         ('output = "out"', "", "output is missing"),
-        ('output = "out"', "format_version = 3\nnovelty = 1", "line 3: .*Upgrade"),
+        ('output = "out"', "format_version = 4\nnovelty = 1", "line 3: .*Upgrade"),
         ('"out"', '"data"', "holds README.md, which no job has put there"),
         ("data/train.en", "absent", r"line 7: in \[corpus\], .*absent: no such file"),
         ('target = "data/train.en"', "", "Give both source and target, or file"),

@@ -42,6 +42,19 @@ def test_a_worker_loads_a_model_once_and_again_when_it_has_changed(spark, tmp_pa
         load(shared)
 
 
+def test_source_trees_go_with_their_lines(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr("spark_smt.translation.workers.LINES_PER_TASK", 1)
+    model = small_model(tmp_path)
+    with (model / "weights.txt").open("a") as weights:
+        print("Constituents0= 0 -200", file=weights)
+    text = write_lines(tmp_path / "text", ["du chat noir"] * 2)
+    trees = write_lines(tmp_path / "trees", ["(S (A du chat) noir)", "(S du (A chat noir))"])
+    translate_file(model, text, output := tmp_path / "out", source_trees=trees)
+    assert ["du" in line for line in read_text(output)] == [False, True]
+    with pytest.raises(InputError, match="would be overwritten"):
+        translate_file(model, text, trees, source_trees=trees)
+
+
 def test_a_column_is_translated_in_place(spark, demo_model, tmp_path):
     cells = [None, *LINES, "chat\nchien", "- LE <b>CHAT</b> VOIT 1,5 §le chien§", None]
     rows = spark.parallelize(list(enumerate(cells)), 3)
