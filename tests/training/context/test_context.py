@@ -149,6 +149,28 @@ def test_the_values_are_those_of_the_stored_tables(model):
     entry = next(e for e in entries if e.tokens == "W2 shore W1" and (1, 3, 1, 2) in e.segments)
     target, centres = entry.tokens.split(), [3, 2, 0]
 
+    # Alone, "bank" has two translations, and so weights for its neighbours.
+    apart = next(e for e in entries if e.tokens == "W1 shore W2" and (2, 3, 1, 2) in e.segments)
+    classes = {row["word"]: row["class"] for row in table_rows(model, "neighbour_classes")}
+    expected = 0
+    for start, end, first, last in apart.segments:
+        padded = ["", "", *source, "", ""]
+        seen = dict(
+            zip((-2, -1, 1, 2), padded[start : start + 2] + padded[end + 2 :], strict=False)
+        )
+        priors, gains = {}, defaultdict(float)
+        for row in table_rows(model, "neighbours"):
+            if row["source"] != " ".join(source[start:end]):
+                continue
+            word = seen.get(row["place"])
+            if row["kind"] == "prior":
+                priors[row["target"]] = row["weight"]
+            elif row["context"] == (word if row["kind"] == "word" else classes.get(word, "")):
+                gains[row["target"]] += row["weight"]
+        total = 1 + sum(prior * math.expm1(gains[one]) for one, prior in priors.items())
+        expected += gains[" ".join(apart.tokens.split()[first:last])] - math.log(total)
+    assert apart.features["Neighbours0"][0] == pytest.approx(expected, abs=1e-3) != 0
+
     logits = defaultdict(float)
     for row in table_rows(model, "sentence_words"):
         logits[row["target"]] += row["weight"] * (row["source"] in ("", *source))

@@ -22,6 +22,7 @@ from smt_decoder.features.context.interface import (
     Scored,
     word_hashes,
 )
+from smt_decoder.features.context.sparse import pair_keys
 from smt_decoder.model.folder import ModelFolder
 
 LONGEST_SOURCE = 3
@@ -29,7 +30,8 @@ LONGEST_SOURCE = 3
 PLACES = (-2, -1, 1, 2)
 PRIOR, WORD, CLASS = KINDS = ("prior", "word", "class")
 _MOST_TRANSLATIONS = 256
-_WEIGHT = np.dtype([("target", np.int64), ("weight", np.float32)])
+# The rank is the translation's place among the priors of its source.
+_WEIGHT = np.dtype([("target", np.int64), ("weight", np.float32), ("rank", np.int32)])
 
 
 class _Model(NamedTuple):
@@ -48,17 +50,19 @@ class Neighbours(ContextFeature):
 
     def load(self, model: ModelFolder) -> _Model:
         rows = model.read_table("neighbours")
-        keys = _context_keys(
-            phrase_keys(hash_words(as_strings(rows["source"]))),
-            to_numpy(pc.index_in(rows["kind"], as_strings(KINDS)).fill_null(-1)).astype(np.int64),
-            to_numpy(rows["place"]).astype(np.int64),
-            word_hashes(rows["context"]),
+        sources, targets = (
+            phrase_keys(hash_words(as_strings(rows[side]))) for side in ("source", "target")
         )
-        index, numbers = index_keys(keys)
-        weights = np.empty(len(rows), _WEIGHT)
-        weights["target"] = phrase_keys(hash_words(as_strings(rows["target"])))
-        weights["weight"] = to_numpy(rows["weight"])
+        kinds = to_numpy(pc.index_in(rows["kind"], as_strings(KINDS)).fill_null(-1))
+        places = to_numpy(rows["place"]).astype(np.int64)
+        index, numbers = index_keys(
+            _context_keys(sources, kinds.astype(np.int64), places, word_hashes(rows["context"]))
+        )
         groups = group_positions(numbers, int(numbers.max(initial=-1)) + 1)
+        weights = np.empty(len(rows), _WEIGHT)
+        weights["target"] = targets
+        weights["weight"] = to_numpy(rows["weight"])
+        weights["rank"] = _ranks(sources, targets, groups, kinds == KINDS.index(PRIOR))
         classes = model.read_table("neighbour_classes")
         return _Model(
             index.slots,
@@ -76,6 +80,16 @@ class Neighbours(ContextFeature):
             "neighbours": partial(_may_apply, *in_text),
             "neighbour_classes": only_words("word", words),
         }
+
+
+def _ranks(sources: Array, targets: Array, groups: Ragged, is_prior: Array) -> Array:
+    """Return the place of each row's prior in its group, or a place past all if it has none."""
+    places = np.empty(len(sources), np.int64)
+    places[groups.values] = np.arange(len(sources)) - groups.offsets[groups.row_of_each_value()]
+    pairs = index_keys(pair_keys(np.column_stack([sources, targets])))[1]
+    ranks = np.full(len(sources), _MOST_TRANSLATIONS)
+    ranks[pairs[is_prior]] = places[is_prior]
+    return ranks[pairs]
 
 
 def _may_apply(has_source: RowFilter, has_context: RowFilter, rows: pa.Table) -> Array:
@@ -162,9 +176,8 @@ def _add_gains(
         for kind, context in ((1, word), (2, word_class)):
             first, end = _weights_of(model, _context_key(source, kind, place, context))
             for entry in model.weights.values[first:end]:
-                for index in range(len(priors)):
-                    if priors[index].target == entry.target:
-                        gains[index] += entry.weight
+                if entry.rank < len(priors):
+                    gains[entry.rank] += entry.weight
     total = 1.0  # of which what the priors leave goes to all other translations
     for index in range(len(priors)):
         total += priors[index].weight * (np.exp(gains[index]) - 1)
