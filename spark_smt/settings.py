@@ -37,6 +37,7 @@ LONGEST_FACTORED_PHRASE = 3
 PHRASE, HIERO = GRAMMARS = ("phrase", "hiero")
 SMOOTHINGS = ("kneser-ney", "good-turing", "none")
 COUNT_FEATURES = ("inverse", "bins")
+RULE_SHAPES = ("one_gap", "two_gaps", "swapped_gaps", "moved_gaps")
 # The links inside a phrase pair are the bits of one 64-bit square.
 LONGEST_PHRASE = 8
 # `align` aims at a low error rate, `train` at a small table that translates well.
@@ -289,8 +290,8 @@ class TrainingSettings:
     )
     symmetrize: str = setting(
         "grow-diag-final",
-        "How the two directions' links are joined. The default of ibm1 to ibm6 and of anymalign "
-        "is grow-diag-final-and.",
+        "How the two directions' links are joined. The default of ibm1 to ibm6, of anymalign "
+        "and of a grammar is grow-diag-final-and.",
         noun="way to symmetrise",
         choices=SYMMETRIZATIONS,
     )
@@ -548,6 +549,13 @@ def for_gold_links(settings: TrainingSettings) -> TrainingSettings:
     return replace(
         settings, **{n: value for n, value in SUPERVISED_DEFAULTS.items() if n in left_out}
     )
+
+
+def for_rules(settings: TrainingSettings) -> TrainingSettings:
+    """Give a grammar the sparser links, unless others were asked for. They let more be cut out."""
+    if settings.aligner == "hmm" and "symmetrize" in vars(settings)["_left_out"]:
+        return replace(settings, symmetrize="grow-diag-final-and")
+    return settings
 
 
 def factor_names(settings: TrainingSettings, side: str) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from spark_smt.cluster.rows import words_of_rows
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.grammar.labels import label_names
 from spark_smt.grammar.rows import HEAD, column, side_length
+from spark_smt.grammar.shapes import shape_columns
 from spark_smt.phrases.columns import PairCounts, format_inner_links, scored_columns
 from spark_smt.settings import TrainingSettings
 
@@ -32,7 +33,7 @@ def as_table(
         "alignment": format_inner_links(rows, longest),
         "sentences": counts.occurrences,
     }
-    return pa.table(columns | scored_columns(counts, settings))
+    return pa.table(columns | scored_columns(counts, settings) | shape_columns(rows))
 
 
 def _spelled(

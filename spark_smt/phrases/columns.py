@@ -18,7 +18,7 @@ from spark_smt.phrases.counting import EVENT_COUNTS, TARGET_COUNT, TARGET_PARTNE
 from spark_smt.phrases.records import COUNT, LINKS_HIGH, LINKS_LOW, inner_links
 from spark_smt.phrases.score import ScoredPairs
 from spark_smt.phrases.smoothing import good_turing, kneser_ney
-from spark_smt.settings import LONGEST_PHRASE, TrainingSettings
+from spark_smt.settings import HIERO, LONGEST_PHRASE, RULE_SHAPES, TrainingSettings
 
 # Added to the count of each orientation; Moses's default.
 _REORDERING_PRIOR = 0.5
@@ -43,6 +43,10 @@ class PairCounts(NamedTuple):
 
 def score_columns(settings: TrainingSettings) -> tuple[str, ...]:
     """Return the names of the columns that are the model's features, in Moses's order."""
+    return _counted_scores(settings) + (RULE_SHAPES if settings.grammar == HIERO else ())
+
+
+def _counted_scores(settings: TrainingSettings) -> tuple[str, ...]:
     names = list(PHRASE_SCORES)
     if settings.smoothing != "none":
         names[::2] = _SMOOTHED
@@ -107,7 +111,7 @@ def scored_columns(pairs: PairCounts, settings: TrainingSettings) -> dict[str, A
         "count": pairs.counts,
         "source_count": pairs.source_counts,
         "target_count": pairs.target_counts,
-        **{name: scores[name] for name in (*PHRASE_SCORES, *score_columns(settings))},
+        **{name: scores[name] for name in (*PHRASE_SCORES, *_counted_scores(settings))},
     }
 
 

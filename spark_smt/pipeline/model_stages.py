@@ -57,6 +57,7 @@ from spark_smt.settings import (
     TRAINING_SHARE,
     TrainingSettings,
     for_gold_links,
+    for_rules,
     given_factors,
     only,
 )
@@ -109,6 +110,8 @@ class ModelStages:
         _check(inputs, text, settings)
         if inputs.learn_from:
             settings = for_gold_links(settings)
+        elif settings.grammar == HIERO and not inputs.alignments:
+            settings = for_rules(settings)
         self._plan = plan
         self._run = run
         self._inputs = inputs

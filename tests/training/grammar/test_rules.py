@@ -1,5 +1,6 @@
 """The table `rules`, trained on Spark from given links."""
 
+import math
 import random
 from collections import Counter, defaultdict
 from functools import partial
@@ -10,8 +11,9 @@ from smt_decoder import InputError, Translator, lookup, tune, verify
 from spark_smt import SparkSettings, TrainingSettings, adapt, filter_model, train, translate_file
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
+from spark_smt.settings import RULE_SHAPES, for_rules
 from tests.decoder.chart.test_trees import random_tree
-from tests.support import table_rows, write_lines
+from tests.support import parse_link_line, table_rows, write_lines
 from tests.training.grammar.slow_rules import slow_label, slow_rules
 
 HIERO = {"grammar": "hiero", "word_classes": 0, "lm_order": 2}
@@ -70,7 +72,15 @@ def assert_table_has(model, by_sentence, least=1):
         names = "count", "sentences", "p_target_given_source", "p_source_given_target"
         assert [row[name] for name in names] == pytest.approx(expected, rel=1e-4)
         assert variants[rule][row["alignment"]] == pytest.approx(max(variants[rule].values()))
+        assert [math.log(row[name]) for name in RULE_SHAPES] == pytest.approx(slow_shape(row))
     assert verify(model) == []
+
+
+def slow_shape(row):
+    gaps = {i: word[-2] for i, word in enumerate(row["target"].split()) if word.startswith("[")}
+    links = parse_link_line(row["alignment"])
+    moved = sum(any((j - a) * (i - b) < 0 for a, b in links) for j, i in links if i in gaps)
+    return [int(len(gaps) == 1), int(len(gaps) == 2), int([*gaps.values()] == ["2", "1"]), moved]
 
 
 def escaped(words):
@@ -172,6 +182,15 @@ def test_a_grammar_is_tuned_adapted_and_used_on_spark(spark, tmp_path):
     (entries,) = Translator(tmp_path / "adapted").nbest([line], 20, distinct=True)
     assert entries[0].text.endswith("hedgehog.")
     assert "The dog sees the hedgehog." in {entry.text for entry in entries}
+
+
+def test_a_grammar_gets_sparser_links_unless_others_are_asked_for():
+    for given, expected in (
+        ({}, "grow-diag-final-and"),
+        ({"symmetrize": "grow-diag-final"}, "grow-diag-final"),
+        ({"aligner": "cutnalign"}, TrainingSettings.symmetrize),
+    ):
+        assert for_rules(TrainingSettings(grammar="hiero", **given)).symmetrize == expected
 
 
 @pytest.mark.parametrize(
