@@ -45,11 +45,14 @@ class Feature:
         default_weights: The weights before tuning, one for each score.
         is_relative_to_lm: Whether those are multiples of the first language model's weight. That
             suits a feature that joins a model which is tuned already.
+        values_per_word: If the table limit cuts before the feature can score a row: a guess at what
+            each target word adds to each score.
     """
 
     name: str
     default_weights: tuple[float, ...]
     is_relative_to_lm = False
+    values_per_word: tuple[float, ...] = ()
 
     @property
     def size(self) -> int:

@@ -30,10 +30,16 @@ class Weighting(NamedTuple):
     phrases: int
     columns: Array  # for each column of `PhraseRows.scores`
     unknown_words: int
+    word_guess: float  # the weighted `values_per_word` of all features
 
 
 def weighting_of(weights: Weights) -> Weighting:
     offsets = weights.features.offsets
+    guesses = (
+        np.dot(weights.values[weights.features.place(feature.name)], feature.values_per_word)
+        for feature in weights.features
+        if feature.values_per_word
+    )
     return Weighting(
         weights.values,
         reordering=min(offsets(LexicalReordering), default=0),
@@ -43,6 +49,7 @@ def weighting_of(weights: Weights) -> Weighting:
         phrases=offsets(PhrasePenalty)[0],
         columns=np.array(offsets(TranslationModel, SoftGlossary), np.int64),
         unknown_words=offsets(UnknownWordPenalty)[0],
+        word_guess=float(sum(guesses)),
     )
 
 

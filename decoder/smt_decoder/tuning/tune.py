@@ -250,11 +250,8 @@ class Tuning:
         scores = [
             trial.scores[metric.name] * (-1 if metric.is_error_rate else 1) for trial in trials
         ]
-        last_gain = 0
-        for iteration, score in enumerate(scores):
-            if score > scores[last_gain] + _LEAST_GAIN:
-                last_gain = iteration
-        return len(trials) - 1 - last_gain
+        # The first step often overshoots. Climbing back is a gain too, even below the start.
+        return min(map(_since_last_gain, (scores, scores[1:] or scores)))
 
     def _optimize(self, pool: Pool, weights: Array, random: np.random.Generator) -> Array:
         if self._optimizer == "mira":
@@ -303,3 +300,12 @@ class Tuning:
         confirm_leases()
         write_weights(folder, {**stored, **self._features.named(np.array(trial.weights))}, note)
         self._saved_weights = trial.weights
+
+
+def _since_last_gain(scores: list[float]) -> int:
+    """Count the scores after the last one that beat all earlier ones by more than chance would."""
+    last_gain = 0
+    for iteration, score in enumerate(scores):
+        if score > scores[last_gain] + _LEAST_GAIN:
+            last_gain = iteration
+    return len(scores) - 1 - last_gain

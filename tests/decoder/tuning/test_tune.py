@@ -9,6 +9,7 @@ from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.tuning import mira
 from smt_decoder.tuning.dev_set import DevSet
+from smt_decoder.tuning.judge import Judge
 from spark_smt.demo import DATA as DEMO
 from tests.support import write_lines
 
@@ -66,9 +67,19 @@ def test_another_metric_is_improved_and_decides(copy, metric, best):
     assert result.bleu == dev_bleu(model)
 
 
-def test_mira_stops_once_it_has_settled(copy, monkeypatch):
+@pytest.mark.parametrize(
+    "history",
+    [
+        (10, 20, 19, 20.04, 19, 18),
+        (20, 19, 19, 18, 19, 18),
+        (20, 2, 5, 9, 15, 21, 21, 21, 21, 21),  # it is still climbing back at first
+    ],
+)
+def test_mira_stops_once_it_has_settled(copy, monkeypatch, history):
+    scores = iter(history)
     monkeypatch.setattr(mira, "optimize", lambda _, w, random, __: -random.random(len(w)))
-    assert len(tune(copy(), *DEV).history) == 5
+    monkeypatch.setattr(Judge, "scores", lambda *_: {"BLEU": next(scores)})
+    assert tune(copy(), *DEV).history == history
 
 
 def test_runs_are_averaged(copy, monkeypatch):

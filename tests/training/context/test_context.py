@@ -14,6 +14,7 @@ from smt_decoder import (
     SearchSettings,
     Translator,
     filter_model,
+    read_recognized,
     tune,
     verify,
 )
@@ -24,6 +25,7 @@ from smt_decoder.features.context.neighbours import Neighbours
 from smt_decoder.features.weights import model_weights, stored_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.weights import write_weights
 from spark_smt import TrainingSettings, run_job, train, tune_sparse
 from spark_smt.cli import main
 from spark_smt.context.neighbours import occurrences
@@ -220,6 +222,19 @@ def test_the_values_are_those_of_the_stored_tables(model):
     assert entry.features["JointNetwork0"][0] == pytest.approx(expected, abs=1e-3)
 
 
+def test_the_table_limit_allows_for_what_the_network_will_charge(spark, tmp_path):
+    texts = ["a"] * 50, ["A"] * 49 + ["A b c"], ["0-0"] * 50
+    source, target, links = map(write_lines, (tmp_path / name for name in "stl"), texts)
+    settings = TrainingSettings(context="network", word_classes=0)
+    train(
+        source, target, model := tmp_path / "m", alignments=links, tokenized=True, settings=settings
+    )
+    # The bonus only offsets the network's usual cost. By itself it would rank the longest first.
+    changes = {"WordPenalty0": [-200], "JointNetwork0": [100]}
+    write_weights(model, stored_weights(ModelFolder(model)) | changes, "")
+    assert Translator(model, search=SearchSettings(table_limit=1)).translate("a") == "A"
+
+
 def test_a_filtered_model_and_any_batch_give_the_same(model, tmp_path):
     lines = made_up(10, 2)[0]
     filter_model(model, write_lines(tmp_path / "a", lines), tmp_path / "small")
@@ -345,6 +360,17 @@ def test_a_job_learns_sparse_features_and_tunes_on_documents(spark, tmp_path):
         stage["reason"] for stage in run_job(job, dry_run=True)["stages"] if "reason" in stage
     ]
     assert reasons[0] == "the file of trees or documents has changed"
+
+
+def test_lattices_go_without_context_and_say_so_until_they_are_tuned_on(model, tmp_path, caplog):
+    copy = shutil.copytree(model, tmp_path / "copy")
+    lattices = read_recognized(write_lines(tmp_path / "a.plf", ["((('w1', 0, 1),),)"]), "plf")
+    ((entry,),) = Translator(copy).nbest(lattices, 1)
+    assert entry.text == "W1" and "JointNetwork0" not in entry.features
+    with (copy / "weights.txt").open("a") as weights:
+        print("Lattice0= 1 1 1", file=weights)
+    Translator(copy).translate(lattices)
+    assert caplog.text.count("Tune it on lattices") == 1
 
 
 def test_a_grammar_refuses_context_but_the_recipe_leaves_it_out():

@@ -71,6 +71,7 @@ class JointNetwork(ContextFeature, StatefulFeature):
     name = "JointNetwork0"
     default_weights = (0.4,)
     is_relative_to_lm = True
+    values_per_word = (-2.0,)
     slots = HISTORY
 
     def load(self, model: ModelFolder) -> _Model:

@@ -53,6 +53,7 @@ class OperationSequence(ContextFeature, StatefulFeature):
     name = "OpSequenceModel0"
     default_weights = (0.2, 0.0)
     is_relative_to_lm = True
+    values_per_word = (-2.0, 0.0)
     slots = _HISTORY + 1
 
     def load(self, model: ModelFolder) -> _Model:

@@ -124,7 +124,10 @@ def rank_rows(
                     signatures.phrases[source], signatures.words, words
                 ):
                     continue
+                # Tuning offsets what later features charge for a word by a bonus for each. Without
+                # the guess, long rows would then crowd the good ones out.
                 score = phrase_score(weighting, table, row, scratch)
+                score += weighting.word_guess * len(words)
                 for model in range(len(table.lm_words)):
                     score += weights[weighting.lm + model] * table.lm_estimates[row, model]
                 size = push(heap, size, score, row)
