@@ -51,6 +51,7 @@ class Scheduler:
         self._changed = threading.Condition()
         self._stopped = threading.Event()
         self._is_crowded = False  # whether the last batch had several requests
+        self._idle_threads = threads
         targets = [*[self._work] * threads, self._relieve]
         self._threads = [threading.Thread(target=target, daemon=True) for target in targets]
         for thread in self._threads:
@@ -84,11 +85,16 @@ class Scheduler:
                     if self._stopped.is_set():
                         return
                     continue
-                turns = self._next_batch(self._waiting[0].work, only_short=False)
+                # Or one thread would take all clients' lines, round after round, while others idle.
+                share = -(-len(self._waiting) // self._idle_threads)
+                turns = self._next_batch(self._waiting[0].work, share, only_short=False)
+                self._idle_threads -= 1
                 self._is_crowded = len({turn.request for turn in turns}) > 1
                 if self._waiting:
                     self._changed.notify()
             self._run(turns)
+            with self._changed:
+                self._idle_threads += 1
 
     def _gather(self) -> None:
         """Under load, wait while requests keep coming. The clients of one batch return together."""
@@ -102,20 +108,24 @@ class Scheduler:
             with self._changed:
                 limit = time.monotonic() - _PATIENCE_SECONDS
                 late = [one for one in self._waiting if one.since < limit and _is_short(one)]
-                turns = self._next_batch(late[0].work, only_short=True) if late else []
+                turns = self._next_batch(late[0].work, len(late), only_short=True) if late else []
             if turns:
                 self._run(turns)
 
-    def _next_batch(self, work: Work, only_short: bool) -> list[_Turn]:
+    def _next_batch(self, work: Work, most_requests: int, only_short: bool) -> list[_Turn]:
         """Go round the requests for this work, until the batch is full or they have no more."""
         turns: list[_Turn] = []
+        members: set[_Request] = set()
         size = 0
         passed = []
         while self._waiting and size < _CHARACTERS_PER_BATCH:
             request = self._waiting.popleft()
-            if request.work != work or (not _is_short(request) and (only_short or turns)):
+            has_place = request in members or len(members) < most_requests
+            may_share = _is_short(request) or not (only_short or turns)
+            if not (request.work == work and has_place and may_share):
                 passed.append(request)
                 continue
+            members.add(request)
             start, turn_size = request.taken, 0
             while request.taken < len(request.lines) and turn_size < _CHARACTERS_PER_TURN:
                 if turn_size and not _is_short(request):

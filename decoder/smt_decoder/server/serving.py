@@ -4,6 +4,7 @@ import gc
 import ipaddress
 import os
 import socket
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -22,6 +23,8 @@ from smt_decoder.settings import ProtectionSettings, thread_count
 from smt_decoder.translator import Translator
 
 _SECONDS_TO_FINISH = 60
+# A thread waits so long for the interpreter after each kernel. Python's 5 ms exceed a whole search.
+_SWITCH_SECONDS = 0.0003
 
 
 def serve(
@@ -85,6 +88,8 @@ def serve(
             timeout_graceful_shutdown=_SECONDS_TO_FINISH,
         )
         gc.freeze()  # or each full collection walks numba's objects, and stalls all requests
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
         listener.listen(config.backlog)
         _announce(listener, settings)
         try:

@@ -55,6 +55,19 @@ def test_a_bad_line_fails_only_its_own_request(held):
     assert (good.result(30), other.result(30), str(bad.exception(30))) == (["A"], ["B"], "bad")
 
 
+def test_requests_that_come_together_are_shared_among_the_idle_threads():
+    scheduler, both_at_work = Scheduler(2), threading.Barrier(2)
+
+    def work(lines):
+        both_at_work.wait(30)
+        return [len(lines)] * len(lines)
+
+    with scheduler._changed:  # so that no thread starts before all have come
+        futures = [scheduler.submit(work, ["a"]) for _ in range(8)]
+    assert [future.result(60) for future in futures] == [[4]] * 8
+    scheduler.stop()
+
+
 def test_each_request_gets_its_own_results_in_order():
     chance, scheduler = random.Random(0), Scheduler(3)
     works = [Work(), lambda lines: [line[::-1] for line in lines]]
