@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import smt_decoder
-from smt_decoder.cli.flags import add_encoding, add_files, add_threads
+from smt_decoder.cli.flags import add_encoding, add_files, add_models, add_threads
 from smt_decoder.cli.runner import Command
 from smt_decoder.files.reading import find_files, read_text, require_same_length
 from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
@@ -61,14 +61,7 @@ def _combine(arguments: Namespace) -> None:
 
 
 def _mix_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--model",
-        nargs="+",
-        action="extend",
-        required=True,
-        metavar="DIR",
-        help="one for each corpus",
-    )
+    add_models(parser, "one for each corpus")
     add_files(parser, "--input", "the text or documents to translate, or a sample of their kind")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
     add_encoding(parser)

@@ -32,6 +32,13 @@ def add_encoding(parser: ArgumentParser) -> None:
     )
 
 
+def add_models(parser: ArgumentParser, text: str) -> None:
+    """Add --model, for a command that takes several."""
+    parser.add_argument(
+        "--model", nargs="+", action="extend", required=True, metavar="DIR", help=text
+    )
+
+
 def add_corpus(parser: ArgumentParser) -> None:
     """Add --corpus, for files that hold both languages, with --columns and --encoding."""
     add_files(

@@ -7,6 +7,7 @@ from smt_decoder.cli.documents import add_memory
 from smt_decoder.cli.flags import (
     add_encoding,
     add_glossary,
+    add_models,
     add_protection,
     add_threads,
     add_tokenized,
@@ -21,14 +22,7 @@ from smt_decoder.settings import SearchSettings
 
 
 def _arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--model",
-        nargs="+",
-        action="extend",
-        required=True,
-        metavar="DIR",
-        help="a folder for each pair of languages, such as a job's current",
-    )
+    add_models(parser, "a folder for each pair of languages, such as a job's current")
     add_setting_flags(parser, ServerSettings)
     add_threads(parser)
     add_tokenized(parser)
