@@ -2,13 +2,15 @@ from types import SimpleNamespace
 
 from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer
 from smt_decoder.model.manifest import identity_of
+from spark_smt.job.file import HeldOutSet
 from spark_smt.job.stages import JobStages
 
 
 def test_a_score_on_record_is_compared_only_under_its_own_tokeniser():
     text, test = (["a"], [["b"]]), SimpleNamespace(name="news", lowercase=False)
+    pairs = HeldOutSet(text, text[0], None)
     digests = [
-        JobStages._digest(SimpleNamespace(tokenizers={"news": tokenizer}, _options={}), test, text)
+        JobStages._digest(SimpleNamespace(tokenizers={"news": tokenizer}, _options={}), test, pairs)
         for tokenizer in (SPACED, Tokenizer("zh"), Tokenizer("char"))
     ]
     assert len(set(digests)) == 3
