@@ -152,7 +152,7 @@ class Job:
             with self.explained("glossary"):
                 require_choice("mode", section.get("mode", "hard"), ("hard", "soft"))
         self._read_settings()
-        self._check_sparse()
+        self._read_sparse_settings()
         self._read_tests()
 
     def inputs(self) -> Inputs:
@@ -242,7 +242,7 @@ class Job:
                 conf=dict(_properties(spark.get("conf", {}))),
             )
 
-    def _check_sparse(self) -> None:
+    def _read_sparse_settings(self) -> None:
         self.sparse_iterations = (self._sparse or [{}])[0].get("iterations", SPARSE_ITERATIONS)
         with self.explained("sparse"):
             require_range("iterations", self.sparse_iterations, 1, 100)

@@ -21,6 +21,7 @@ from smt_decoder.features.weights import stored_weights
 from smt_decoder.files.fencing import in_threads
 from smt_decoder.files.storage import Location
 from smt_decoder.glossary.entries import Entries
+from smt_decoder.inputs.interface import TextLines
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import ForEach, copy_tables
 from smt_decoder.model.weights import write_weights
@@ -61,7 +62,7 @@ def learn_sparse_weights(
 ) -> pa.Table:
     """Return the rows of the table `sparse_weights`, for a model that is tuned."""
     lines, references = text
-    cuts = (slice(start, start + LINES_PER_TASK) for start in range(0, len(lines), LINES_PER_TASK))
+    cuts = TextLines(lines).batches(LINES_PER_TASK)
     shares = [(lines[cut], [one[cut] for one in references]) for cut in cuts]
     task = _Task(model.path.resolve(), model.fingerprint, glossary, protection)
     (weights,) = jobs.map("Loading the model", partial(_weights, stored_weights(model)), [task])

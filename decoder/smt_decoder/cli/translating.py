@@ -212,9 +212,9 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
             "--search forced gives one result for each line. Give --input, and no --nbest"
         )
     is_plain_file = arguments.input not in (None, "-") and arguments.input_format == TEXT
-    for flag in ("--source-trees", "--document-ids"):
-        is_given = vars(arguments)[flag[2:].replace("-", "_")]
-        if is_given and (arguments.reference or not is_plain_file):
+    beside = {"--source-trees": arguments.source_trees, "--document-ids": arguments.document_ids}
+    for flag, files in beside.items():
+        if files and (arguments.reference or not is_plain_file):
             raise InputError(f"{flag} go with a file of text. Give --input, and no --reference")
     _check_speech_and_graphs(arguments)
     if arguments.nbest is not None:
