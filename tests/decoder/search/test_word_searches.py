@@ -206,6 +206,13 @@ def test_a_glossary_is_obeyed_and_numbers_and_tags_are_kept(trained):
     assert translate("- Ma <b>sœur</b> aime 1 234,5.") == "- My <b>sister</b> likes 1,234.5."
 
 
+def test_unknown_words_stand_beside_terms_and_numbers(trained):
+    lines = ["Ma sœur aime Zork.", "Ma sœur aime 1 234,5.", "Zork, une voiture verte."]
+    translator = Translator(trained[0], search=trained[1], glossary={"voiture verte": "eco-car"})
+    expected = ["My sister likes Zork.", "My sister likes 1,234.5.", "Zork, a eco-car."]
+    assert translator.translate(lines) == expected
+
+
 def test_tuning_leaves_the_phrase_weights_alone(trained, tmp_path):
     model, name = shutil.copytree(trained[0], tmp_path / "model"), trained[1].method.upper()
     result = tune(model, DEMO / "dev.fr", DEMO / "dev.en", search=trained[1], iterations=2)
