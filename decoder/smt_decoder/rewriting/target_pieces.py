@@ -17,6 +17,8 @@ from smt_decoder.rewriting.segmenting import STEM, SUFFIX
 from smt_decoder.rewriting.splitting import JOINER, Splitter, expanded, with_rows
 from smt_decoder.text.patterns import matching
 
+_CLOSING_MARKS = r"^[.!?:;]+$"
+
 
 class Joined(NamedTuple):
     """Translations in whole words."""
@@ -58,7 +60,7 @@ def joined(splitter: Splitter, tokens: Sentences, is_fixed: Array | None = None)
     """Join pieces into words. Nothing is joined to a token that `is_fixed`.
 
     A first part with no stem after it is a word of its own, and a suffix with no word before it
-    goes.
+    goes. So does a part's hyphen where the clause ends, but not in `HTML- und XML-Dateien`.
     """
     ids, pieces = tokens
     bare = pc.utf8_trim(pieces, JOINER)
@@ -78,8 +80,12 @@ def joined(splitter: Splitter, tokens: Sentences, is_fixed: Array | None = None)
     groups = np.cumsum(~continues) - 1
     is_kept = ~is_suffix[~continues][groups]
 
-    spellings = pa.concat_arrays([bare, pc.utf8_lower(bare)])
-    numbers = (ids.values + len(bare) * (is_lowered & is_head))[is_kept]
+    ends_clause = _is_last(ids) | np.roll(matching(pieces, _CLOSING_MARKS)[ids.values], -1)
+    is_dangling = is_free & is_modifier & ends_clause
+
+    forms = [bare, pc.utf8_lower(bare)]
+    spellings = pa.concat_arrays([*forms, *(pc.utf8_rtrim(form, "-") for form in forms)])
+    numbers = (ids.values + len(bare) * ((is_lowered & is_head) + 2 * is_dangling))[is_kept]
     starts_word = ~continues[is_kept]
     offsets = np.append(np.flatnonzero(starts_word), len(numbers))
     lists = pa.LargeListArray.from_arrays(offsets, spellings.take(numbers))

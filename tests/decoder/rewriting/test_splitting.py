@@ -94,6 +94,20 @@ def test_stray_pieces_make_no_words_with_marks_or_across_lines():
     assert words.lines().to_pylist() == ["talossa", "auto ,", "auto", "talli auto ja", "", "￭ 7"]
 
 
+@pytest.mark.parametrize(
+    ("pieces", "words"),
+    [
+        ("in HTML-￭ .", "in HTML ."),
+        ("EU-￭ Aktions￭ Plan-￭", "EU-Aktionsplan"),
+        ("Familien￭ Plan-￭ ?", "Familienplan ?"),
+        ("EU-￭ , UN-￭ / G-￭ Plan - .", "EU- , UN- / G-Plan - ."),
+    ],
+)
+def test_a_hyphen_that_leads_nowhere_goes(pieces, words):
+    found = joined(Splitter(GERMAN, "compounds"), split_words(as_strings([pieces, "Plan"])))
+    assert found.words.lines().to_pylist() == [words, "Plan"]
+
+
 def test_letters_give_their_words_back():
     words = as_strings(["x", "", "é€𝔘a", "語"])[1:]
     assert letters_of(words).lengths.tolist() == [0, 4, 1]
