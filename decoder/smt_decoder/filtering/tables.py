@@ -32,6 +32,8 @@ from smt_decoder.preprocessing.source import Source
 from smt_decoder.settings import thread_count
 
 Tables = dict[str, list[Part]]
+# Takes one file's rows, and gives those to keep by each text's number. It must be fit to pickle.
+Selection = Callable[[pa.Table], dict[int, pa.Table]]
 
 
 class Target(NamedTuple):
@@ -47,16 +49,13 @@ def write_filtered(full: ModelFolder, targets: Sequence[Target], workers: Worker
     targets = [target._replace(source=target.source.searched) for target in targets]
     spans = [source_spans(target.source, full, thread_count(None)) for target in targets]
     asked = [wanted_rows(t.source, found, full) for t, found in zip(targets, spans, strict=True)]
-    phrases: list[Tables] = [{} for _ in targets]
-    for table in asked[0]:
-        wanted = [
-            (target.folder, workers.share(of_text[table].arrays))
-            for target, of_text in zip(targets, asked, strict=True)
-        ]
-        task = partial(_filter_phrases, table, asked[0][table].select, wanted)
-        by_file = workers.map("Filtering phrases", task, _numbered(full, table))
-        for written, *parts in zip(phrases, *by_file, strict=True):
-            written[table] = parts
+    selections: dict[str, Selection] = {
+        table: partial(
+            _phrase_rows, rows.select, [workers.share(of_text[table].arrays) for of_text in asked]
+        )
+        for table, rows in asked[0].items()
+    }
+    phrases = _filter_tables("Filtering phrases", full, selections, targets, workers)
     complete(full, targets, spans, phrases, workers)
 
 
@@ -69,8 +68,7 @@ def complete(
     limits: Limits | None = None,
 ) -> None:
     """Write the rest of each target's model, once its phrase tables are there."""
-    tables: list[Tables] = list(map(dict, phrases))
-    wanted: dict[str, dict[int, tuple[Location, Shared]]] = {}
+    wanted: dict[str, dict[int, Shared]] = {}
     main = full.features.main_table
     for number, (source, folder, _) in enumerate(targets):
         readers = [
@@ -81,72 +79,71 @@ def complete(
         jump = limits.distortion_limit if limits and not source.graphs else NO_LIMIT
         indexes = piece_indexes(full, source, spans[number], readers, jump) or {}
         for table, index in indexes.items():
-            wanted.setdefault(table, {})[number] = folder, workers.share(index)
-    files = [(table, *file) for table in wanted for file in _numbered(full, table)]
-    results = workers.map("Filtering n-grams", partial(_filter_ngrams, wanted), files)
-    for (table, _, _), parts in zip(files, results, strict=True):
-        for number, part in zip(wanted[table], parts, strict=True):
-            tables[number].setdefault(table, []).append(part)
-    for written, of_context in zip(tables, _context_tables(full, targets, workers), strict=True):
-        written.update(of_context)
-    for target, written, rows in zip(targets, tables, _lexicons(full, targets), strict=True):
-        written["lexicon"] = write_table(target.folder, "lexicon", rows)
-        _finish(full, target, written, limits)
+            wanted.setdefault(table, {})[number] = workers.share(index)
+    selections: dict[str, Selection] = {
+        table: partial(_ngram_rows, indexes) for table, indexes in wanted.items()
+    }
+    ngrams = _filter_tables("Filtering n-grams", full, selections, targets, workers)
+    selections = _context_selections(full, targets)
+    context = _filter_tables("Filtering the context", full, selections, targets, workers)
+    for number, (target, rows) in enumerate(zip(targets, _lexicons(full, targets), strict=True)):
+        lexicon = {"lexicon": write_table(target.folder, "lexicon", rows)}
+        _finish(full, target, phrases[number] | ngrams[number] | context[number] | lexicon, limits)
 
 
-def _numbered(model: ModelFolder, table: str) -> list[tuple[int, Location]]:
-    return list(enumerate(file.resolve() for file in model.files(table)))
-
-
-def _filter_phrases(
-    table: str,
-    select: Callable[..., list[pa.Table]],
-    wanted: list[tuple[Location, Shared]],
-    part: tuple[int, Location],
-) -> list[Part]:
-    """Filter one file of a phrase table, and return each text's new part."""
-    number, file = part
-    needed = [shared() for _, shared in wanted]
-    selected = zip(wanted, select(read_part(file, table), needed), strict=True)
-    return [write_part(folder, table, number, rows) for (folder, _), rows in selected]
-
-
-def _filter_ngrams(
-    wanted: dict[str, dict[int, tuple[Location, Shared]]], part: tuple[str, int, Location]
-) -> list[Part]:
-    """Filter one file of a language model, and return each text's new part."""
-    table, number, file = part
-    folders, shared = zip(*wanted[table].values(), strict=True)
-    selected = select_ngrams(read_part(file, "lm"), [PieceIndex(*arrays()) for arrays in shared])
-    pairs = zip(folders, selected, strict=True)
-    return [write_part(folder, table, number, rows) for folder, rows in pairs]
-
-
-def _context_tables(full: ModelFolder, targets: Sequence[Target], workers: Workers) -> list[Tables]:
-    """Write each text's rows of the tables of context, as their features choose them."""
-    wanted: dict[str, list[tuple[Location, RowFilter]]] = {}
-    for name, (source, folder, _) in product(full.features.context, targets):
-        for table, row_filter in CONTEXT[name].row_filters(full, source.truecased.words).items():
-            wanted.setdefault(table, []).append((folder, row_filter))
+def _filter_tables(
+    label: str,
+    full: ModelFolder,
+    selections: dict[str, Selection],
+    targets: Sequence[Target],
+    workers: Workers,
+) -> list[Tables]:
+    """Write each text's rows of some tables, with a task for each of their files."""
+    files = [
+        (table, number, file.resolve())
+        for table in selections
+        for number, file in enumerate(full.files(table))
+    ]
+    task = partial(_filter_file, selections, [target.folder for target in targets])
+    results = workers.map(label, task, files) if files else []
     tables: list[Tables] = [{} for _ in targets]
-    if files := [(table, *file) for table in wanted for file in _numbered(full, table)]:
-        results = workers.map("Filtering the context", partial(_filter_context, wanted), files)
-        for (table, _, _), parts in zip(files, results, strict=True):
-            for written, part in zip(tables, parts, strict=True):
-                written.setdefault(table, []).append(part)
+    for (table, _, _), parts in zip(files, results, strict=True):
+        for text, part in parts.items():
+            tables[text].setdefault(table, []).append(part)
     return tables
 
 
-def _filter_context(
-    wanted: dict[str, list[tuple[Location, RowFilter]]], part: tuple[str, int, Location]
-) -> list[Part]:
-    """Filter one file of a table of context, and return each text's new part."""
+def _filter_file(
+    selections: dict[str, Selection], folders: list[Location], part: tuple[str, int, Location]
+) -> dict[int, Part]:
     table, number, file = part
-    rows = read_part(file, table)
-    return [
-        write_part(folder, table, number, rows.filter(row_filter(rows)))
-        for folder, row_filter in wanted[table]
-    ]
+    selected = selections[table](read_part(file, table))
+    return {text: write_part(folders[text], table, number, rows) for text, rows in selected.items()}
+
+
+def _phrase_rows(
+    select: Callable[..., list[pa.Table]], wanted: list[Shared], rows: pa.Table
+) -> dict[int, pa.Table]:
+    return dict(enumerate(select(rows, [arrays() for arrays in wanted])))
+
+
+def _ngram_rows(indexes: dict[int, Shared], rows: pa.Table) -> dict[int, pa.Table]:
+    selected = select_ngrams(rows, [PieceIndex(*arrays()) for arrays in indexes.values()])
+    return dict(zip(indexes, selected, strict=True))
+
+
+def _context_rows(row_filters: list[RowFilter], rows: pa.Table) -> dict[int, pa.Table]:
+    return {text: rows.filter(row_filter(rows)) for text, row_filter in enumerate(row_filters)}
+
+
+def _context_selections(full: ModelFolder, targets: Sequence[Target]) -> dict[str, Selection]:
+    """Ask the features of context which rows of their tables each text needs."""
+    wanted: dict[str, list[RowFilter]] = {}
+    for name, target in product(full.features.context, targets):
+        words = target.source.truecased.words
+        for table, row_filter in CONTEXT[name].row_filters(full, words).items():
+            wanted.setdefault(table, []).append(row_filter)
+    return {table: partial(_context_rows, row_filters) for table, row_filters in wanted.items()}
 
 
 def _lexicons(full: ModelFolder, targets: Sequence[Target]) -> list[pa.Table]:
