@@ -33,6 +33,7 @@ _SHAPES = {
     "small": (r"\D?\d{1,2}(\D\d{1,2})?\D*", r"[3-9]\d"),
     "large": (r".*", r"[1-9]\d\d"),
 }
+_SHAPE = regex.compile("|".join(f"(?P<{name}>{form})" for name, (form, _) in _SHAPES.items()))
 _OTHER_RENDERINGS = -1.0  # the logarithm of their probability
 _PLAIN = str.maketrans(FULL_WIDTH)
 
@@ -136,7 +137,7 @@ class NumberReading(Step):
             and first in known.target
         ):
             return first, first
-        shape = next(name for name, (form, _) in _SHAPES.items() if regex.fullmatch(form, numeral))
+        shape = _SHAPE.fullmatch(numeral).lastgroup
         choices = known.stand_ins[shape] or known.stand_ins["small"]
         return choices[rank % len(choices)] if choices else None
 

@@ -46,6 +46,10 @@ _LEAD = (
 _UNIT_TOKEN = regex.compile(rf"{_UNIT}|[\p{{Sc}}{_PERCENT}]")
 _GROUPING_MARKS = " '’٬"
 _PLAIN = str.maketrans(FULL_WIDTH | dict.fromkeys("\u00a0\u202f\u2009", " "))
+_LABEL = regex.compile(r"\d{1,2}\.\d{1,2}")
+_AROUND_JOINTS = regex.compile(f"({_JOINT})")
+_TIMES_SIGN = regex.compile(_TIMES)
+_NO_DIGIT = regex.compile(r"\D")
 _WORD_BEFORE = regex.compile(r"(?r)(\S*)[ \u00a0]*")
 _WORD_AFTER = regex.compile(r"[ \u00a0]*([\p{L}.]*)")
 
@@ -231,7 +235,7 @@ class NumberReader:
         around = text[match.start() - 1 : match.start()] + text[match.end() : match.end() + 1]
         if around == "[]" and regex.fullmatch(r"\d+,\d{1,2}", match[0]):
             return True
-        if not regex.fullmatch(r"\d{1,2}\.\d{1,2}", match[0]):
+        if not _LABEL.fullmatch(match[0]):
             return False
         word = _WORD_BEFORE.match(text, 0, match.start())
         after = _WORD_AFTER.match(text, match.end())[1].lower()
@@ -245,8 +249,8 @@ class NumberReader:
 
     def _written(self, numerals: str, is_label: bool) -> str:
         """Write a numeral, or both ends of a range or ratio. What is in doubt stays as typed."""
-        parts = regex.split(f"({_JOINT})", numerals)
-        is_date = sum(not regex.fullmatch(_TIMES, joint) for joint in parts[1::2]) > 1
+        parts = _AROUND_JOINTS.split(numerals)
+        is_date = sum(not _TIMES_SIGN.fullmatch(joint) for joint in parts[1::2]) > 1
         if is_label or is_date or ":" in parts or not (self._source and self._target):
             return self._digits(numerals)
         for index in range(0, len(parts), 2):
@@ -283,8 +287,8 @@ def _read(numeral: str, source: NumberFormat) -> tuple[str, bool, str] | None:
     Return None if it does not follow the source's conventions, and could mean several things.
     """
     numeral = numeral.translate(_PLAIN)
-    groups = regex.split(r"\D", numeral)
-    marks = regex.findall(r"\D", numeral)
+    groups = _NO_DIGIT.split(numeral)
+    marks = _NO_DIGIT.findall(numeral)
     decimals = ""
     if marks and marks[-1] in ".,٫":
         is_own = marks[-1] in (source.decimal, "٫") and marks.count(marks[-1]) == 1
