@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,14 +10,15 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.strings import as_strings, hash_texts, to_numpy
 from smt_decoder.features.weights import stored_weights
 from smt_decoder.files.locking import locked
-from smt_decoder.files.storage import PathLike, is_inside, locate
+from smt_decoder.files.storage import Location, PathLike, is_inside, locate
 from smt_decoder.model.features import WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.publishing import copy_tables, new_model, require_replaceable
+from smt_decoder.model.schema import PHRASE_SCORES
 from smt_decoder.model.vocabularies import merged_vocabulary
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_part, write_table
@@ -26,6 +28,11 @@ _EM_ROUNDS = 100
 # Even a distant corpus knows words that the others lack.
 _LEAST_SHARE = 0.01
 _ROWS_PER_PASS = 5_000_000
+# By the side that is given.
+_PROBABILITIES = {
+    "source": ("p_target_given_source", "smoothed_target_given_source"),
+    "target": ("p_source_given_target", "smoothed_source_given_target"),
+}
 
 
 def mix_models(models: Sequence[PathLike], lines: Sequence[str], output: PathLike) -> list[float]:
@@ -36,56 +43,68 @@ def mix_models(models: Sequence[PathLike], lines: Sequence[str], output: PathLik
     that of the closest model.
     """
     folders = list(map(ModelFolder, models))
-    _check(folders, output)
+    if len(folders) < 2:
+        raise InputError("there is nothing to mix. Give a model for each of several corpora")
+    place = locate(output)
+    if any(is_inside(place, model.path) for model in folders):
+        raise InputError(f"{output} is one of the models, or inside it. Name another folder")
+    require_mixable(folders)
+    require_replaceable(place)
     shares = closeness(folders, lines)
-    order = np.argsort(-shares, kind="stable")
-    closest, *others = ranked = [folders[index] for index in order]
-    features = closest.features
-    added = {
-        lm_table(len(features.language_models) + n): (model, next(_word_models(model)))
-        for n, model in enumerate(others)
-    }
-    with locked(locate(output)), new_model(output) as draft:
-        tables = {
-            "phrases": [
-                write_part(draft, "phrases", n, rows)
-                for n, rows in enumerate(_mixed(ranked, shares[order]))
-            ]
-        }
-        for name in ("source_vocabulary", "target_vocabulary"):
-            tables[name] = write_table(draft, name, merged_vocabulary(ranked, name))
-        kept = {
-            name: (closest, name) for name in closest.manifest.tables if name not in tables
-        } | added
-        copied = {name: model.manifest.tables[table] for name, (model, table) in kept.items()}
-        origins = {name: model.path / table for name, (model, table) in kept.items()}
-        copy_tables(copied, origins, draft, may_link=False)
-        domains = [
-            {"share": share, "inputs": model.manifest.provenance.get("inputs")}
-            for model, share in zip(folders, shares.tolist(), strict=True)
-        ]
-        replace(
-            closest.manifest,
-            features=replace(
-                features, language_models=features.language_models + (WORDS,) * len(others)
-            ),
-            tables=tables | copied,
-            longest_source_phrase=max(model.manifest.longest_source_phrase for model in folders),
-            provenance=closest.manifest.provenance | {"domains": domains},
-        ).write(draft)
-        weights = stored_weights(closest)
-        first = features.language_models.index(WORDS)
-        (lm_weight,) = weights[f"LM{first}"]
-        numbers = [
-            first,
-            *range(len(features.language_models), len(features.language_models) + len(others)),
-        ]
-        weights |= {
-            f"LM{n}": [lm_weight * share]
-            for n, share in zip(numbers, shares[order].tolist(), strict=True)
-        }
-        write_weights(draft, weights, "Mixed, not tuned")
+    with locked(place), new_model(output) as draft:
+        write_mixture(folders, shares, draft)
     return shares.tolist()
+
+
+def write_mixture(models: list[ModelFolder], shares: Array, folder: Location) -> None:
+    """Write the mixed model into an empty folder."""
+    order = np.argsort(-shares, kind="stable")
+    closest, *others = ranked = [models[index] for index in order]
+    features = closest.features
+    lm_count = len(features.language_models)
+    parts = enumerate(_mixed(ranked, shares[order]))
+    tables = {"phrases": [write_part(folder, "phrases", n, rows) for n, rows in parts]}
+    for name in ("source_vocabulary", "target_vocabulary"):
+        tables[name] = write_table(folder, name, merged_vocabulary(ranked, name))
+    kept = {name: (closest, name) for name in closest.manifest.tables if name not in tables}
+    for number, model in enumerate(others, lm_count):
+        kept[lm_table(number)] = model, next(_word_models(model))
+    copied = {name: model.manifest.tables[table] for name, (model, table) in kept.items()}
+    origins = {name: model.path / table for name, (model, table) in kept.items()}
+    copy_tables(copied, origins, folder, may_link=False)
+    replace(
+        closest.manifest,
+        features=replace(
+            features, language_models=features.language_models + (WORDS,) * len(others)
+        ),
+        tables=tables | copied,
+        longest_source_phrase=max(model.manifest.longest_source_phrase for model in models),
+        provenance=closest.manifest.provenance | _provenance(models, shares),
+    ).write(folder)
+    write_weights(folder, _mixed_weights(closest, shares[order]), "Mixed, not tuned")
+
+
+def _provenance(models: list[ModelFolder], shares: Array) -> dict[str, Any]:
+    """Record each corpus with its share, and keep the warnings about all of them."""
+    records = [model.manifest.provenance for model in models]
+    return {
+        "domains": [
+            {"share": share, "inputs": record.get("inputs")}
+            for record, share in zip(records, shares.tolist(), strict=True)
+        ],
+        "warnings": [finding for record in records for finding in record.get("warnings", [])],
+    }
+
+
+def _mixed_weights(closest: ModelFolder, shares: Array) -> dict[str, Sequence[float]]:
+    """Divide the weight of the closest model's language model of words, whose share is first."""
+    units = closest.features.language_models
+    numbers = [units.index(WORDS), *range(len(units), len(units) + len(shares) - 1)]
+    weights: dict[str, Sequence[float]] = dict(stored_weights(closest))
+    (whole,) = weights[f"LM{numbers[0]}"]
+    return weights | {
+        f"LM{n}": [whole * share] for n, share in zip(numbers, shares.tolist(), strict=True)
+    }
 
 
 def closeness(models: list[ModelFolder], lines: Sequence[str]) -> Array:
@@ -112,6 +131,7 @@ def closeness(models: list[ModelFolder], lines: Sequence[str]) -> Array:
 def _mixed(models: list[ModelFolder], shares: Array) -> Iterator[pa.Table]:
     """Yield the mixed table, in as many passes over the tables as keep each part small."""
     passes = 1 + sum(model.manifest.rows("phrases") for model in models) // _ROWS_PER_PASS
+    sides = [{side: _phrases_of(model, side) for side in _PROBABILITIES} for model in models]
     for number in range(passes):
         tables = []
         for model in models:
@@ -122,14 +142,22 @@ def _mixed(models: list[ModelFolder], shares: Array) -> Iterator[pa.Table]:
                     for rows in parts
                 )
             )
-        yield _weighted_means(tables, shares, models[0].features)
+        yield _weighted_means(tables, sides, shares, models[0].features)
 
 
-def _weighted_means(tables: list[pa.Table], shares: Array, features: Features) -> pa.Table:
+def _phrases_of(model: ModelFolder, side: str) -> KeyIndex:
+    """Index the hashes of a table's source phrases, or of its target phrases."""
+    hashes = [hash_texts(as_strings(part.read([side])[side])) for part in model.readers("phrases")]
+    return index_keys(np.concatenate(hashes))[0]
+
+
+def _weighted_means(
+    tables: list[pa.Table], sides: list[dict[str, KeyIndex]], shares: Array, features: Features
+) -> pa.Table:
     """Average the scores of each pair over the tables that have it.
 
-    The phrase probabilities are averaged over all that have the source, so that p(target | source)
-    still sums to 1. A pair keeps the links of the first table that has it.
+    A phrase probability is averaged over all tables that have its given side, as `sides` tells, so
+    that it still sums to 1. A pair keeps the links of the first table that has it.
     """
     rows = pa.concat_tables(tables)
     owners = np.repeat(np.arange(len(tables)), list(map(len, tables)))
@@ -138,25 +166,24 @@ def _weighted_means(tables: list[pa.Table], shares: Array, features: Features) -
     _, firsts, pairs = np.unique(
         sources.astype(np.int64) << 32 | targets, return_index=True, return_inverse=True
     )
-    has_source = np.zeros((sources.max(initial=-1) + 1, len(tables)))
-    has_source[sources, owners] = shares[owners]
     mixed = rows.take(firsts)
     for name in ("count", "source_count", "target_count"):  # which no longer explain the scores
         mixed = mixed.set_column(
             mixed.column_names.index(name), name, pa.nulls(len(mixed), pa.int64())
         )
-    for name in (*features.phrase_scores, *dict(features.orientation_columns)):
+    divisors: dict[str, Array] = {}
+    for side, names in _PROBABILITIES.items():
+        given = hash_texts(as_strings(mixed[side]))
+        has_given = np.array([phrases[side].find(given) >= 0 for phrases in sides])
+        divisors |= dict.fromkeys(names, shares @ has_given)
+    scores = {*PHRASE_SCORES, *features.phrase_scores, *dict(features.orientation_columns)}
+    for name in scores:
         weights = shares[owners] * to_numpy(rows[name].is_valid())
-        totals = np.bincount(pairs, weights)
-        divisors = has_source.sum(axis=1)[sources[firsts]] if name.startswith("p_") else totals
-        means = np.bincount(pairs, weights * to_numpy(rows[name].fill_null(0))) / np.maximum(
-            divisors, 1e-9
-        )
-        mixed = mixed.set_column(
-            mixed.column_names.index(name),
-            name,
-            pa.array(means.astype(np.float32), mask=totals == 0),
-        )
+        pair_shares = np.bincount(pairs, weights)
+        sums = np.bincount(pairs, weights * to_numpy(rows[name].fill_null(0)))
+        means = sums / np.maximum(divisors.get(name, pair_shares), 1e-9)
+        column = pa.array(means.astype(np.float32), mask=pair_shares == 0)
+        mixed = mixed.set_column(mixed.column_names.index(name), name, column)
     return mixed
 
 
@@ -164,9 +191,8 @@ def _word_models(model: ModelFolder) -> Iterator[str]:
     return (table for table, unit in model.features.lm_tables.items() if unit == WORDS)
 
 
-def _check(models: list[ModelFolder], output: PathLike) -> None:
-    if len(models) < 2:
-        raise InputError("there is nothing to mix. Give a model for each of several corpora")
+def require_mixable(models: list[ModelFolder]) -> None:
+    """Refuse any model that is no plain phrase-based one, or is unlike the first."""
     first = models[0]
     for model in models:
         features = model.features
@@ -191,6 +217,3 @@ def _check(models: list[ModelFolder], output: PathLike) -> None:
                 f"{model.path} has other languages or scores than {first.path}. "
                 "Train it with the same flags"
             )
-        if is_inside(locate(output), model.path):
-            raise InputError(f"{output} is one of the models, or inside it. Name another folder")
-    require_replaceable(locate(output))

@@ -1,5 +1,6 @@
 """Combining systems, and mixing models."""
 
+import math
 import random
 
 import numpy as np
@@ -9,7 +10,9 @@ from smt_decoder import InputError, Translator, combine, mix_models, score, veri
 from smt_decoder.cli import main
 from smt_decoder.combining.hypotheses import hypotheses_of, read_system
 from smt_decoder.combining.networks import NOTHING, confusion_network
+from smt_decoder.files.reading import read_text
 from spark_smt import TrainingSettings, train
+from spark_smt.demo import DATA as DEMO
 from tests.support import format_arpa, ragged, table_rows, write_lines
 from tests.test_fuzzing import outcomes
 
@@ -131,3 +134,27 @@ def test_models_are_mixed_by_their_closeness(spark, tmp_path):
         assert verify(mixed) == []
     with pytest.raises(InputError, match="adapted or mixed"):
         mix_models([models[0], mixed], lines, tmp_path / "again")
+
+
+def test_smoothed_tables_are_mixed_as_a_slow_version_does(spark, demo_model, tmp_path):
+    other, mixed = tmp_path / "other", tmp_path / "mixed"
+    train(DEMO / "dev.fr", DEMO / "dev.en", other, source_lang="fr", target_lang="en")
+    shares = mix_models([demo_model, other], read_text(DEMO / "test.fr"), mixed)
+    *tables, found = (
+        {(row["source"], row["target"]): row for row in table_rows(model, "phrases")}
+        for model in (demo_model, other, mixed)
+    )
+    sides = [[{pair[side] for pair in table} for table in tables] for side in (0, 1)]
+    assert found.keys() == tables[0].keys() | tables[1].keys()
+    for pair, row in found.items():
+        having = [
+            (s, table[pair]) for s, table in zip(shares, tables, strict=True) if pair in table
+        ]
+        divisors = {"lex_target_given_source": sum(share for share, _ in having)}
+        for side, name in enumerate(["target_given_source", "source_given_target"]):
+            total = sum(s for s, own in zip(shares, sides[side], strict=True) if pair[side] in own)
+            divisors |= {f"p_{name}": total, f"smoothed_{name}": total}
+        for name, divisor in divisors.items():
+            expected = sum(share * own[name] for share, own in having) / divisor
+            assert math.isclose(row[name], expected, rel_tol=1e-5, abs_tol=1e-30), (pair, name)
+    assert verify(mixed) == []
