@@ -23,7 +23,9 @@ from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.glossary.entries import Entries, Glossary, read_entries
 from smt_decoder.inputs.annotated import annotated
+from smt_decoder.inputs.documents.files import read_document
 from smt_decoder.inputs.interface import Input, InputLike
+from smt_decoder.model.folder import ModelFolder
 from smt_decoder.searches import Ability, require_abilities
 from smt_decoder.settings import (
     ALL_METRICS,
@@ -37,9 +39,14 @@ from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
-from spark_smt.settings import HIERO, SPARSE_ITERATIONS, SparkSettings, TrainingSettings
+from spark_smt.settings import (
+    HIERO,
+    SPARSE_ITERATIONS,
+    SparkSettings,
+    TrainingSettings,
+)
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _Files = Sequence[str]
 _TOP_LEVEL_KEYS = {
     "format_version": int,
@@ -51,12 +58,16 @@ _TOP_LEVEL_KEYS = {
     **dict.fromkeys(
         ["train", "dev", "tune", "sparse", "search", "glossary", "protection", "checks"], dict
     ),
-    **dict.fromkeys(["keep", "spark"], dict),
+    **dict.fromkeys(["mix", "keep", "spark"], dict),
 }
 _ONE_FILE_KEYS = {"file": _Files, "columns": list[str | int]}
 _CORPUS_KEYS = {"source": _Files, "target": _Files, **_ONE_FILE_KEYS}
 _HELD_OUT_KEYS = {"source": str, "reference": _Files, **_ONE_FILE_KEYS}
 _DEV_KEYS = {**_HELD_OUT_KEYS, "source_trees": _Files, "document_ids": str}
+_UNMIXABLE = (
+    *("grammar", "source_factors", "target_factors"),
+    *("split_source", "split_target", "back_off", "source_order"),
+)
 
 
 class HeldOutSet(NamedTuple):
@@ -71,6 +82,13 @@ class HeldOutSet(NamedTuple):
         """The digest of its trees or documents, if it has any, by what a stage calls that."""
         is_annotated = isinstance(self.source, Input)
         return {"the file of trees or documents": repr(self.source)} if is_annotated else {}
+
+
+class Mix(NamedTuple):
+    """The [mix] section, once it has been read."""
+
+    models: list[ModelFolder]  # besides the one that the job trains
+    lines: list[str]  # whose closeness to each corpus decides the shares
 
 
 @dataclass(frozen=True)
@@ -146,6 +164,7 @@ class Job:
         self._corpora = self._sections("corpus", _CORPUS_KEYS)
         self._dev = self._sections("dev", _DEV_KEYS)
         self._sparse = self._sections("sparse", _HELD_OUT_KEYS | {"iterations": int})
+        self._mix = self._sections("mix", {"model": _Files, "input": _Files})
         self._tests = self._sections("test", _DEV_KEYS | keys_of(Test))
         self._glossary = self._sections("glossary", _ONE_FILE_KEYS | {"mode": str})
         for section in self._glossary:
@@ -153,6 +172,8 @@ class Job:
                 require_choice("mode", section.get("mode", "hard"), ("hard", "soft"))
         self._read_settings()
         self._read_sparse_settings()
+        if self._mix:
+            self._check_mix(self._mix[0])
         self._read_tests()
 
     def inputs(self) -> Inputs:
@@ -178,6 +199,27 @@ class Job:
         """Read the pairs for the sparse features, or return None if there is no such section."""
         with self.explained("sparse"):
             return self._held_out(self._sparse[0], read_dev_set) if self._sparse else None
+
+    def read_mix(self, dev: HeldOutSet | None) -> Mix | None:
+        """Open the models to mix with, or return None if there is no [mix] section."""
+        if not self._mix:
+            return None
+        from smt_decoder.mixing import require_mixable
+
+        section = self._mix[0]
+        with self.explained("mix"):
+            names = [section["model"]] if isinstance(section["model"], str) else section["model"]
+            models = [ModelFolder(self._place(name)) for name in names]
+            require_mixable(models)
+            if models[0].manifest.text != self.text:
+                raise InputError(
+                    f"{models[0].path} has other languages or text rules than this job. "
+                    "Train both alike"
+                )
+            if files := self._paths(section, "input"):
+                return Mix(models, read_document(files, encoding=self.encoding))
+            assert dev
+            return Mix(models, dev.text[0])
 
     def read_glossary(self) -> Entries | None:
         """Read the glossary's entries, or return None if there is no [glossary] section."""
@@ -250,6 +292,18 @@ class Job:
                 raise InputError("the other weights must be tuned first. Add a [dev] section")
             if self._sparse and self.settings.grammar == HIERO:
                 raise InputError("a hierarchical model has no sparse features. Leave it out")
+
+    def _check_mix(self, section: dict[str, Any]) -> None:
+        with self.explained("mix"):
+            if not section.get("model"):
+                raise InputError("model is missing. Name the trained models to mix with")
+            if not section.get("input") and not self._dev:
+                raise InputError("there is no text to mix for. Add input, or a [dev] section")
+            for name in _UNMIXABLE:
+                if getattr(self.settings, name) != getattr(TrainingSettings, name):
+                    raise InputError(
+                        f"a model with {name} cannot be mixed. Train with the default recipe"
+                    )
 
     def _read_tests(self) -> None:
         self.tests: list[Test] = []

@@ -5,22 +5,23 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from smt_decoder.base.progress import log
 from smt_decoder.bitext.parallel import ReferencedText
 from smt_decoder.checks.findings import Finding, warn_of
 from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.features.weights import model_identity, model_weights
 from smt_decoder.files.reading import read_text
-from smt_decoder.files.writing import new_file
+from smt_decoder.files.writing import make_folder, new_file
 from smt_decoder.inputs.interface import InputLike
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.manifest import identity_of
+from smt_decoder.model.manifest import identity_of, read_manifest
 from smt_decoder.model.publishing import copy_model
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.settings import ProtectionSettings, TuningSettings
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.job.file import HeldOutSet, Job, Test, in_job_words
+from spark_smt.job.file import HeldOutSet, Job, Mix, Test, in_job_words
 from spark_smt.job.filters import FilterPass
 from spark_smt.job.versions import MODEL, TRANSLATION, Version
 from spark_smt.pipeline.model_stages import ModelStages
@@ -54,6 +55,7 @@ class JobStages:
         inputs = job.inputs()
         dev = job.read_dev()
         sparse = job.read_sparse()
+        mix = job.read_mix(dev)
         tests = list(job.read_tests())
         held_out = [one.to_check for one in (dev, sparse, *(pairs for _, pairs in tests)) if one]
         self.inputs = inputs = replace(inputs, held_out=held_out)
@@ -89,6 +91,8 @@ class JobStages:
         self.model = plan.add(
             "model", assemble, tables.table_stages, optimizer=optimizer, **asdict(job.search)
         )
+        if mix:
+            self.model = self._mixed(self.model, mix)
         if dev and sparse:
             self.model = self._with_sparse_features(self.model, dev, sparse, job)
         for_dev = self._filter("tuning-filter", dev, self.model) if dev else None
@@ -112,6 +116,31 @@ class JobStages:
             test.name: self._trial("current-", test, pairs, [stage])
             for test, pairs, stage in unscored
         }
+
+    def _mixed(self, trained: Stage, mix: Mix) -> Stage:
+        """Add the stage that mixes the job's own model with others."""
+
+        def build(work: Workspace) -> Record:
+            from smt_decoder.mixing import closeness, require_mixable, write_mixture
+
+            own = model_of(trained)
+            require_mixable(models := [own, *mix.models])
+            shares = closeness(models, mix.lines)
+            names = ["this job's corpus", *(model.path for model in mix.models)]
+            for name, share in zip(names, shares, strict=True):
+                log.info("The share of %s is %.3f", name, share)
+            make_folder(folder := work.folder / MODEL, work.folder)
+            write_mixture(models, shares, folder)
+            # The job's settings hold, even if another model is the closest.
+            search, optimizer = own.manifest.search, own.manifest.optimizer
+            replace(read_manifest(folder), search=search, optimizer=optimizer).write(folder)
+            return _model_record(ModelFolder(folder))
+
+        files = {
+            "a model to mix with": identity_of(*map(model_identity, mix.models)),
+            "the text to mix for": identity_of(mix.lines),
+        }
+        return self._plan.add("mix", build, [trained], files)
 
     def _with_sparse_features(
         self, dense: Stage, dev: HeldOutSet, pairs: HeldOutSet, job: Job

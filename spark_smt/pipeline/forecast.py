@@ -82,6 +82,7 @@ _RATES = {
     "lm": _Rate(0.13, kept=1.8, temporary=2.5, shuffled=2.7),
     "class-lm": _Rate(0.04, kept=0.2, temporary=0.4, shuffled=0.8, fixed_seconds=3),
     "arpa": _Rate(0.15, kept=0.5, temporary=4, shuffled=4),
+    "mix": _Rate(0.05, kept=2.5, fixed_seconds=5),  # not counting the other models
     "filter": _Rate(0.1, kept=1.4, fixed_seconds=10),
     "tune": _Rate(0, fixed_seconds=120),
     "sparse": _Rate(0, fixed_seconds=300),

@@ -43,6 +43,14 @@ def test_a_stored_job_file_of_format_3_keeps_its_meaning(tmp_path):
     assert [pairs.source for _, pairs in job.read_tests()] == [Parsed(["test.fr"], ["(S x)"])]
 
 
+def test_a_stored_job_file_of_format_4_keeps_its_meaning(demo_model, tmp_path):
+    """It has the keys that format 4 added. Never write it again."""
+    write_lines(tmp_path / "sample.fr", ["Un chat."])
+    general = shutil.copytree(demo_model, tmp_path / "general")
+    mix = Job(shutil.copy(Path(__file__).with_name("format-4.toml"), tmp_path)).read_mix(None)
+    assert ([model.path for model in mix.models], mix.lines) == ([general], ["Un chat."])
+
+
 @pytest.mark.parametrize("file", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda f: f.name)
 def test_the_examples_are_valid(file):
     assert Job(file).tests[0].max_bleu_drop > 0
@@ -69,12 +77,16 @@ def test_the_examples_are_valid(file):
         ("[dev]", "[spark.conf]\ncores = 2\n[dev]", "would ignore cores"),
         ("[dev]", "[tune]\nseed = 1\n[[test]]", r"without a \[dev\]"),
         ("[dev]", "[sparse]", r"line 11: in \[sparse\], .*Add a \[dev\]"),
+        ("[dev]", "[mix]\n[dev]", r"line 11: in \[mix\], model is missing"),
+        ("[dev]", '[mix]\nmodel = "data"\n[dev]', r"line 11: in \[mix\], .*data"),
+        ("[dev]", '[mix]\nmodel = "m"\n[[test]]', "no text to mix for"),
+        ("[dev]", '[mix]\nmodel = "m"\n[train]\nrecipe = "best"\n[dev]', "cannot be mixed"),
         ("[dev]", '[dev]\ndocument_ids = "data/test.fr"', r"in \[dev\], .*its documents has 20"),
         ("[dev]", '[[test]]\nname = "Held-out"', "'held-out' is taken"),
         ('"held-out"', '"../x"', "cannot name a folder"),
         ('"fr"', "fr", "line 4: not TOML"),
         ('output = "out"', "", "output is missing"),
-        ('output = "out"', "format_version = 4\nnovelty = 1", "line 3: .*Upgrade"),
+        ('output = "out"', "format_version = 5\nnovelty = 1", "line 3: .*Upgrade"),
         ('"out"', '"data"', "holds README.md, which no job has put there"),
         ("data/train.en", "absent", r"line 7: in \[corpus\], .*absent: no such file"),
         ('target = "data/train.en"', "", "Give both source and target, or file"),
