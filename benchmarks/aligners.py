@@ -19,6 +19,7 @@ from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import TrainingSettings, filter_model, train
 from spark_smt.cluster.session import spark_context
+from spark_smt.demo import DATA as DEMO
 
 HEURISTIC = "--symmetrize grow-diag-final-and"
 ALIGNERS = {
@@ -67,7 +68,10 @@ def main() -> None:
 
 def time_alignment(name: str, source: Path, target: Path) -> None:
     links, flags = source.with_name(name), ("--source", source, "--target", target, "--tokenized")
-    seconds = spark_smt("align", *flags, "--output", links, "--aligner", *ALIGNERS[name].split())
+    aligner = "--aligner", *ALIGNERS[name].split()
+    demo = "--source", DEMO / "dev.fr", "--target", DEMO / "dev.en", "--tokenized"
+    spark_smt("align", *demo, "--output", links, *aligner)  # compiles the kernels
+    seconds = spark_smt("align", *flags, "--output", links, *aligner)
     counts = [len(line.split()) for line in read_text(links) if line]
     row = f"{seconds:.0f}", f"{error_rate(links):.1f}", f"{sum(counts) / len(counts):.1f}"
     links.with_suffix(".json").write_text(json.dumps(row))

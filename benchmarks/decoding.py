@@ -1,7 +1,7 @@
 """The decoder beside Moses2, on the same model and the Europarl test set.
 
 Model score against CPU time, also beside mtplz. Then threads, memory, start-up, and time against
-sentence length.
+sentence length, which need no peer.
 """
 
 import argparse
@@ -48,13 +48,24 @@ class Point(NamedTuple):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", type=Path, help="tuned, and filtered for the test set")
-    parser.add_argument("--moses", type=Path, required=True, help=f"has {', '.join(PROGRAMS)}")
+    parser.add_argument("--moses", type=Path, help=f"has {', '.join(PROGRAMS)}")
     parser.add_argument("--mtplz", type=Path, help=f"has {', '.join(mtplz.PROGRAMS)}")
     parser.add_argument("--pop-limits", type=int, nargs="*", default=[100, 1600], help="and 400")
     parser.add_argument("--lines", type=int, help="race on only so many, from the start")
     parser.add_argument("--plot", type=Path, help="an SVG file to write; needs matplotlib")
     parser.add_argument("--race-only", action="store_true")
     arguments = parser.parse_args()
+    if arguments.moses:
+        race_peers(arguments)
+    elif arguments.mtplz or arguments.lines or arguments.plot or arguments.race_only:
+        parser.error("the race needs --moses")
+    if not arguments.race_only:
+        threads(arguments.model)
+        lengths(arguments.model)
+        start_up(arguments.model)
+
+
+def race_peers(arguments: argparse.Namespace) -> None:
     model, limits = arguments.model, sorted({*arguments.pop_limits, STANDARD_POP_LIMIT})
     with tempfile.TemporaryDirectory() as scratch:
         text = Path(scratch, "text")
@@ -69,10 +80,6 @@ def main() -> None:
     curves.pop("mtplz", None)
     if arguments.plot:
         draw(curves, arguments.plot)
-    if not arguments.race_only:
-        threads(model)
-        lengths(model)
-        start_up(model)
 
 
 def race(
@@ -139,6 +146,7 @@ def draw(curves: dict[str, list[Point]], file: Path) -> None:
 
 def threads(model: Path) -> None:
     lines, seconds, outputs = read_text(TEST), [], []
+    Translator(model).translate(lines[:100])  # compiles the model, and loads the kernels
     for count in (1, 2):
         translator, started = Translator(model, threads=count), time.monotonic()
         outputs.append(translator.translate(lines))
