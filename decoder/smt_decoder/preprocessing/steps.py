@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array
+from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Sentences
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.detokenize import Spaced
+from smt_decoder.text.pairs import DOUBLE_QUOTES, SINGLE_QUOTE
 from smt_decoder.text.patterns import matching
 
 
@@ -74,13 +75,12 @@ def restored(steps: Sequence[Step], output: Output) -> Output:
 def diagonal_alignment(source: Source, tokens: Sentences, lines: Array) -> Alignment:
     """Guess an alignment for translations that have lost theirs: in order, and in proportion.
 
-    A translation with as many sentence ends as its source is matched sentence by sentence.
+    A translation with as many sentence ends as its source is matched sentence by sentence. Those
+    marks are then linked to each other. So are its quotation marks and colons, if it has as many.
     """
-    source_ends = np.flatnonzero(matching(source.typed.words, "^[.?!]$")[source.typed.ids.values])
-    target_ends = np.flatnonzero(matching(tokens.words, "^[.?!]$")[tokens.ids.values])
+    source_ends, target_ends = (_places_of(text, "[.?!]") for text in (source.typed, tokens))
     offsets = source.typed.ids.offsets
     starts = np.zeros(len(tokens.ids.values), np.int64)
-    ends = starts.copy()
     for row, line in enumerate(lines):
         first, end = tokens.ids.offsets[row : row + 2]
         targets = target_ends[slice(*np.searchsorted(target_ends, [first, end - 1]))] + 1
@@ -91,8 +91,22 @@ def diagonal_alignment(source: Source, tokens: Sentences, lines: Array) -> Align
             targets = sources = sources[:0]
         anchors = [first, *targets, end], [offsets[line], *sources, offsets[line + 1]]
         starts[first:end] = np.interp(np.arange(first, end) + 0.5, *anchors)
-        ends[first:end] = np.minimum(starts[first:end] + 1, offsets[line + 1])
+    marks = [(source_ends, target_ends), (_places_of(source.typed, ":"), _places_of(tokens, ":"))]
+    if source.quote_roles is not None:
+        quotes = _places_of(tokens, f"[{DOUBLE_QUOTES}{SINGLE_QUOTE}]")
+        marks.append((np.flatnonzero(source.quote_roles), quotes))
+    for source_marks, target_marks in marks:
+        theirs = Ragged(source_marks, np.searchsorted(source_marks, offsets)).take(lines)
+        ours = Ragged(target_marks, np.searchsorted(target_marks, tokens.ids.offsets))
+        rows = np.flatnonzero(ours.lengths == theirs.lengths)
+        starts[ours.take(rows).values] = theirs.take(rows).values
+    ends = np.minimum(starts + 1, np.repeat(offsets[lines + 1], tokens.ids.lengths))
     positions = np.arange(len(starts))
     return Alignment(
         starts, ends, positions, lambda: np.column_stack([positions, starts])[ends > starts]
     )
+
+
+def _places_of(text: Sentences, pattern: str) -> Array:
+    """Return the positions of the tokens that match a pattern whole."""
+    return np.flatnonzero(matching(text.words, f"^{pattern}$")[text.ids.values])

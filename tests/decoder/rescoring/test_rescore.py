@@ -104,6 +104,20 @@ def test_the_same_language_model_changes_nothing(first_pass, tmp_path):
     }
 
 
+def test_quotations_and_stops_come_out_as_in_the_first_pass(demo_model, tmp_path):
+    lines = [
+        "Hier, ma sœur a acheté une 'voiture' et a acheté 'Zork'.",
+        "Ma sœur a acheté et a acheté : « Une voiture verte. »",
+        "",
+        "'Zork' va visiter une 'ville italienne'. Demain, 'Zork' va visiter une ville.",
+    ]
+    source, first = write_lines(tmp_path / "source", lines), tmp_path / "first"
+    files = "--input", source, "--output", first, "--graph-output", tmp_path / "graphs"
+    assert run("translate", "--model", demo_model, *files) == 0
+    second = rescore(demo_model, graphs=tmp_path / "graphs", source=source)
+    assert [best.text for (best,) in second] == read_text(first)
+
+
 def test_a_line_that_was_cut_is_scored_piece_by_piece(tmp_path):
     model, lm = small_model(tmp_path), tmp_path / "other"
     lm.write_text(OTHER_ARPA)
