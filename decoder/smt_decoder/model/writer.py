@@ -24,6 +24,8 @@ def write_part(folder: Location, table: str, index: int, rows: pa.Table) -> Part
         # For the other columns a dictionary costs more time than it saves space.
         use_dictionary=["alignment"],
         write_statistics=False,
+        # pyarrow 27 defaults to version 2, where fastparquet cannot read a page of only nulls.
+        data_page_version="1.0",
         write_batch_size=1 << 14,
         write_page_checksum=True,
     )

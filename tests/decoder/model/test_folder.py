@@ -3,6 +3,7 @@ import shutil
 from pathlib import Path
 
 import fastparquet
+import pyarrow as pa
 import pytest
 
 from smt_decoder import (
@@ -18,6 +19,7 @@ from smt_decoder.features.weights import model_weights
 from smt_decoder.model.features import CLASSES, WORDS, Features
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import sha256_of
+from smt_decoder.model.writer import write_part
 from tests.support import small_model, write_system
 
 PHRASES = "phrases/part-00000.parquet"
@@ -177,3 +179,20 @@ def test_a_failed_write_leaves_the_old_model(tmp_path):
         import_moses(write_system(tmp_path / "system", phrases="broken\n"), model)
     assert sorted(entry.name for entry in tmp_path.iterdir()) == ["model", "system"]
     assert Translator(model).translate(["chat"]) == ["cat"]
+
+
+def test_fastparquet_reads_a_page_of_only_nulls(tmp_path):
+    """The longest n-grams have no backoff, and fill many pages of a real model."""
+    count = 50_000
+    rows = pa.table(
+        {
+            "n": [5] * count,
+            "ngram": ["a b c d e"] * count,
+            "log10_probability": [-1.0] * count,
+            "log10_backoff": [-0.5] + [None] * (count - 1),
+        }
+    )
+    (tmp_path / "lm").mkdir()
+    part = write_part(tmp_path, "lm", 0, rows)
+    frame = fastparquet.ParquetFile(str(tmp_path / "lm" / part.file)).to_pandas()
+    assert frame["log10_backoff"].isna().sum() == count - 1
