@@ -94,7 +94,6 @@ def rescore(
         require_not_an_input(weights, inputs)
     folder = ModelFolder(model)
     threads = thread_count(threads)
-    preprocessor = Preprocessor(folder, tokenized=tokenized, protection=protection)
     first_pass = (
         graph_files(graphs) if graphs else read_nbest(find_files(nbest_input or ())[0], encoding)
     )
@@ -103,6 +102,11 @@ def rescore(
     require_same_length((str(source), len(sources)), (str(graphs or nbest_input), second.size))
     references = reference and read_references(reference, second.size, encoding)
 
+    # With no source, there is no case or layout to follow.
+    is_blank = not any(map(str.strip, sources))
+    preprocessor = Preprocessor(
+        folder, tokenized=tokenized, protection=protection, only_tokenizes=is_blank
+    )
     prepared = preprocessor.source(sources)
 
     def as_text(translations: Sentences, lines: Array) -> list[str]:

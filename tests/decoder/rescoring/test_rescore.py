@@ -11,6 +11,7 @@ from smt_decoder.cli import main
 from smt_decoder.features.weights import model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
+from spark_smt.demo import DATA as DEMO
 from tests.decoder.inputs.lattice_samples import random_lattice, read_plf, wordings
 from tests.decoder.search.test_exhaustive import SOURCE, System, random_lm
 from tests.support import (
@@ -115,6 +116,15 @@ def test_quotations_and_stops_come_out_as_in_the_first_pass(demo_model, tmp_path
     files = "--input", source, "--output", first, "--graph-output", tmp_path / "graphs"
     assert run("translate", "--model", demo_model, *files) == 0
     second = rescore(demo_model, graphs=tmp_path / "graphs", source=source)
+    assert [best.text for (best,) in second] == read_text(first)
+
+
+def test_raw_text_is_rescored_without_its_source(demo_model, tmp_path):
+    source, first = DEMO / "test.fr", tmp_path / "first"
+    files = "--input", source, "--output", first, "--graph-output", tmp_path / "graphs"
+    assert run("translate", "--model", demo_model, *files) == 0
+    scorer = python("import sys\nfor line in sys.stdin: print(0)")
+    second = rescore(demo_model, graphs=tmp_path / "graphs", scorer=scorer)
     assert [best.text for (best,) in second] == read_text(first)
 
 
