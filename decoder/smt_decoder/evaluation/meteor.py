@@ -78,9 +78,8 @@ class Meteor(Measure):
 
 def read_synonyms(files: Paths, encoding: str | None = None) -> list[list[str]]:
     """Read a set of words from each line, with tabs or commas between them."""
-    return [
-        [word.strip() for word in re.split("[\t,]", line)] for line in read_text(files, encoding)
-    ]
+    lines = filter(str.strip, read_text(files, encoding))
+    return [[word.strip() for word in re.split("[\t,]", line)] for line in lines]
 
 
 def stemmer_for(lang: str | None, text: Strings) -> str | None:

@@ -195,7 +195,7 @@ def _metrics(
         if "METEOR" in names:
             from smt_decoder.evaluation.meteor import Meteor
 
-            metrics["METEOR"] = Meteor(cleaned, tokenizer, synonyms)
+            metrics["METEOR"] = Meteor(cleaned, tokenizer, list(map(_cleaned, synonyms)))
         if terms is not None:
             metrics["terms"] = measures.TermAccuracy(terms, tokenizer)
     return metrics

@@ -1,7 +1,7 @@
 """Lines together with the files that say more about each: its tree, or its document."""
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.reading import Paths, read_text
+from smt_decoder.files.reading import Paths, read_text, require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.inputs.in_documents import InDocuments
 from smt_decoder.inputs.interface import InputLike
@@ -20,5 +20,7 @@ def annotated(
     if source_trees is not None:
         return Parsed(lines, read_trees(source_trees, encoding))
     if document_ids is not None:
-        return InDocuments(lines, read_text(document_ids, encoding))
+        documents = read_text(document_ids, encoding)
+        require_same_length(("the text", len(lines)), (str(document_ids), len(documents)))
+        return InDocuments(lines, documents)
     return lines

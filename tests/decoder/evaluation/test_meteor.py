@@ -55,6 +55,15 @@ def test_the_stemmer_follows_the_references_and_synonyms_come_from_a_file(tmp_pa
     assert main(["score", *map(str, files)]) == 2
 
 
+def test_accents_of_synonyms_are_composed_like_those_of_the_text():
+    def meteor(synonym):
+        options = {"metrics": ["METEOR"], "target_lang": "fr", "synonyms": [["auto", synonym]]}
+        return score(["un auto"], [["un véhicule"]], **options)["METEOR"]
+
+    assert meteor("ve\u0301hicule") == meteor("véhicule")
+    assert meteor("véhicule").score > meteor("camion").score
+
+
 def test_tuning_for_it_reports_it(tmp_path):
     model = small_model(tmp_path)
     source, reference = (
