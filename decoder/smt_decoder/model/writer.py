@@ -23,6 +23,8 @@ def write_part(folder: Location, table: str, index: int, rows: pa.Table) -> Part
         compression="zstd",
         # For the other columns a dictionary costs more time than it saves space.
         use_dictionary=["alignment"],
+        # fastparquet reads nulls once a column has outgrown its dictionary.
+        dictionary_pagesize_limit=1 << 30,
         write_statistics=False,
         # pyarrow 27 defaults to version 2, where fastparquet cannot read a page of only nulls.
         data_page_version="1.0",

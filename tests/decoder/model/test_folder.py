@@ -196,3 +196,13 @@ def test_fastparquet_reads_a_page_of_only_nulls(tmp_path):
     part = write_part(tmp_path, "lm", 0, rows)
     frame = fastparquet.ParquetFile(str(tmp_path / "lm" / part.file)).to_pandas()
     assert frame["log10_backoff"].isna().sum() == count - 1
+
+
+def test_fastparquet_reads_a_part_with_very_many_alignments(demo_model, tmp_path):
+    links = [f"0-0 1-1 2-2 3-3 4-{number}" for number in range(100_000)]
+    rows = ModelFolder(demo_model).read_table("phrases").take([0] * len(links))
+    rows = rows.set_column(rows.column_names.index("alignment"), "alignment", pa.array(links))
+    (tmp_path / "phrases").mkdir()
+    part = write_part(tmp_path, "phrases", 0, rows)
+    frame = fastparquet.ParquetFile(str(tmp_path / "phrases" / part.file)).to_pandas()
+    assert list(frame["alignment"]) == links
