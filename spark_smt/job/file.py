@@ -39,12 +39,7 @@ from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
-from spark_smt.settings import (
-    HIERO,
-    SPARSE_ITERATIONS,
-    SparkSettings,
-    TrainingSettings,
-)
+from spark_smt.settings import HIERO, SPARSE_ITERATIONS, SparkSettings, TrainingSettings
 
 FORMAT_VERSION = 4
 _Files = Sequence[str]
