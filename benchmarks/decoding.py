@@ -1,7 +1,7 @@
 """The decoder beside Moses2, on the same model and the Europarl test set.
 
-Model score against CPU time, also beside mtplz. Then threads, memory, start-up, and time against
-sentence length, which need no peer.
+Model score against CPU time, also beside mtplz, and memory. Then threads, start-up, and time
+against sentence length, which need no peer.
 """
 
 import argparse
@@ -30,6 +30,7 @@ from smt_decoder.preprocessing.chain import Preprocessor
 TEST = EUROPARL / "test.fr"
 STANDARD_POP_LIMIT = 400
 OUR_POP_LIMITS = (12, 25, 50, 100, 200, 800)
+RACE_FLAGS = ("mtplz", "pop_limits", "lines", "plot", "race_only")
 # Takes a pop limit. Gives the cost, the translations and their scores.
 Peer = Callable[[int], tuple[Cost, list[str], list[float]]]
 
@@ -57,7 +58,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.moses:
         race_peers(arguments)
-    elif arguments.mtplz or arguments.lines or arguments.plot or arguments.race_only:
+    elif any(vars(arguments)[name] != parser.get_default(name) for name in RACE_FLAGS):
         parser.error("the race needs --moses")
     if not arguments.race_only:
         threads(arguments.model)

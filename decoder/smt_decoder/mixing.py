@@ -161,8 +161,9 @@ def _weighted_means(
     """
     rows = pa.concat_tables(tables)
     owners = np.repeat(np.arange(len(tables)), list(map(len, tables)))
-    sources = index_keys(hash_texts(as_strings(rows["source"])))[1]
-    targets = index_keys(hash_texts(as_strings(rows["target"])))[1]
+    hashes = {side: hash_texts(as_strings(rows[side])) for side in _PROBABILITIES}
+    sources = index_keys(hashes["source"])[1]
+    targets = index_keys(hashes["target"])[1]
     _, firsts, pairs = np.unique(
         sources.astype(np.int64) << 32 | targets, return_index=True, return_inverse=True
     )
@@ -173,7 +174,7 @@ def _weighted_means(
         )
     divisors: dict[str, Array] = {}
     for side, names in _PROBABILITIES.items():
-        given = hash_texts(as_strings(mixed[side]))
+        given = hashes[side][firsts]
         has_given = np.array([phrases[side].find(given) >= 0 for phrases in sides])
         divisors |= dict.fromkeys(names, shares @ has_given)
     scores = {*PHRASE_SCORES, *features.phrase_scores, *dict(features.orientation_columns)}

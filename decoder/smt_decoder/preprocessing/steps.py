@@ -10,8 +10,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Sentences
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.detokenize import Spaced
-from smt_decoder.text.pairs import DOUBLE_QUOTES, SINGLE_QUOTE
-from smt_decoder.text.patterns import matching
+from smt_decoder.text.pairs import DOUBLE_QUOTES, SINGLE_QUOTE, positions_in
 
 
 class Alignment(NamedTuple):
@@ -78,7 +77,7 @@ def diagonal_alignment(source: Source, tokens: Sentences, lines: Array) -> Align
     A translation with as many sentence ends as its source is matched sentence by sentence. Those
     marks are then linked to each other. So are its quotation marks and colons, if it has as many.
     """
-    source_ends, target_ends = (_places_of(text, "[.?!]") for text in (source.typed, tokens))
+    source_ends, target_ends = (_places_of(text, ".?!") for text in (source.typed, tokens))
     offsets = source.typed.ids.offsets
     starts = np.zeros(len(tokens.ids.values), np.int64)
     for row, line in enumerate(lines):
@@ -93,7 +92,7 @@ def diagonal_alignment(source: Source, tokens: Sentences, lines: Array) -> Align
         starts[first:end] = np.interp(np.arange(first, end) + 0.5, *anchors)
     marks = [(source_ends, target_ends), (_places_of(source.typed, ":"), _places_of(tokens, ":"))]
     if source.quote_roles is not None:
-        quotes = _places_of(tokens, f"[{DOUBLE_QUOTES}{SINGLE_QUOTE}]")
+        quotes = _places_of(tokens, DOUBLE_QUOTES + SINGLE_QUOTE)
         marks.append((np.flatnonzero(source.quote_roles), quotes))
     for source_marks, target_marks in marks:
         theirs = Ragged(source_marks, np.searchsorted(source_marks, offsets)).take(lines)
@@ -107,6 +106,6 @@ def diagonal_alignment(source: Source, tokens: Sentences, lines: Array) -> Align
     )
 
 
-def _places_of(text: Sentences, pattern: str) -> Array:
-    """Return the positions of the tokens that match a pattern whole."""
-    return np.flatnonzero(matching(text.words, f"^{pattern}$")[text.ids.values])
+def _places_of(text: Sentences, marks: str) -> Array:
+    """Return the positions of the tokens that are one of these marks."""
+    return np.flatnonzero(positions_in(text.words, marks)[text.ids.values] >= 0)

@@ -244,7 +244,7 @@ class _WordSearch:
         if batch.model and (given := batch.source.terms):
             # A term's first word stands for its first rendering, and its other words for nothing.
             copied_terms = terms[source < 0]
-            renderings = given.choices.values[given.choices.offsets[:-1]][copied_terms]
+            renderings = given.choices.values[given.choices.offsets[:-1][copied_terms]]
             is_first = (terms != np.append(-1, terms[:-1]))[source < 0]
             rendered = np.where(is_first, batch.first_rendering + renderings, 0)
             copies = np.where(copied_terms >= 0, rendered, copies)
