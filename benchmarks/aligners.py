@@ -92,6 +92,7 @@ def translate(name: str, folder: Path) -> tuple[str, ...]:
         **LANGUAGES,
         alignments=None if is_direct else folder / "links",
         settings=settings,
+        tune=False,
     )
     filter_model(full, [DEV[0], EUROPARL / "test.fr"], small)
     if small == first or is_direct:  # Anymalign's table has other features

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.common import DATA, EUROPARL, print_row, spark_smt, timed, translated_bleu
 from smt_decoder.base.strings import as_strings
-from smt_decoder.checks.conclusions import conclusions
+from smt_decoder.checks.conclusions import conclusions, slips_of
 from smt_decoder.checks.findings import Places
 from smt_decoder.checks.line_keys import line_keys
 from smt_decoder.checks.survey import Surveyor
@@ -78,7 +78,7 @@ def accuracy(folder: Path, kinds: list[str]) -> None:
 def quality(folder: Path) -> None:
     dev = "--dev-source", GERMAN / "dev.de", "--dev-reference", GERMAN / "dev.en"
     for name in ("clean", "noisy"):
-        for cleaning in ("basic", "strict"):
+        for cleaning in ("basic", "auto", "strict"):
             model = folder / f"{name}-{cleaning}"
             flags = "--clean", cleaning, "--model", model
             spark_smt("train", *corpus_flags(folder, name), *dev, *flags)
@@ -121,10 +121,9 @@ def checked(source: list[str], target: list[str]) -> tuple[list[int], float]:
     surveys = []
     for first in range(0, len(source), SHARD_LINES):
         lines = [side[first : first + SHARD_LINES] for side in sides]
-        is_kept = np.ones(len(lines[0]), np.bool_)
-        surveys.append(Surveyor(places).survey(first, lines, list(map(line_keys, lines)), is_kept))
-    findings = list(conclusions(surveys, places, ("fr", "en")))
-    return [one["line"] for one in findings if one["kind"] == "slip"], time.monotonic() - started
+        surveys.append(Surveyor(places).survey(first, lines, list(map(line_keys, lines))))
+    assert not list(conclusions(surveys, places, ("fr", "en")))
+    return [slip.start + 1 for slip in slips_of(surveys, len(source))], time.monotonic() - started
 
 
 def slips() -> None:

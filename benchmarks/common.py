@@ -87,6 +87,11 @@ def command_in(checkout: Path, *arguments: object) -> list[str]:
     return python_in(checkout, "-m", "spark_smt", *arguments)
 
 
+def no_tuning(checkout: Path) -> list[str]:
+    """Return the flag that keeps a checkout's `train` from tuning, if it has and needs one."""
+    return ["--no-tune"] * ("--no-tune" in (checkout / "docs" / "flags.md").read_text("utf-8"))
+
+
 def run_in(checkout: Path, *arguments: object) -> float:
     return timed(*command_in(checkout, *arguments))
 

@@ -65,7 +65,15 @@ def main() -> None:
                 backend = frames_in_place_of_rdds(context)
             started = time.monotonic()
             with backend:
-                train(source, target, model, source_lang="fr", target_lang="en", spark=spark)
+                train(
+                    source,
+                    target,
+                    model,
+                    source_lang="fr",
+                    target_lang="en",
+                    spark=spark,
+                    tune=False,
+                )
             return time.monotonic() - started, model_identity(ModelFolder(model))
 
         ways = ("RDDs", "DataFrames", "Connect")

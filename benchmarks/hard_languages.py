@@ -50,7 +50,8 @@ def measure(name: str, flags: str, folder: Path, first: list[float]) -> list[flo
     model = folder / "-".join([name, *flags.replace("-", " ").split()])
     is_tokenized = name == "talks"
     training = spark_smt(
-        *("train", "--model", model, *["--tokenized"] * is_tokenized, *shlex.split(flags)),
+        *("train", "--no-tune", "--model", model, *shlex.split(flags)),
+        *["--tokenized"] * is_tokenized,
         *("--source", data / f"{pair.training}.{pair.source}.xz", "--source-lang", pair.source),
         *("--target", data / f"{pair.training}.{pair.target}.xz", "--target-lang", pair.target),
     )

@@ -52,7 +52,7 @@ class Steps:
 
     def large(self) -> None:
         source, target = (EUROPARL / f"{EUROPARL_500K}.{lang}.xz" for lang in ("fr", "en"))
-        flags = "--source", source, "--target", target, *LANGUAGES, *HIERO.split()
+        flags = "--source", source, "--target", target, *LANGUAGES, *HIERO.split(), "--no-tune"
         model = self.folder / "500k"
         seconds, peaks = watched(command_in(THIS_CHECKOUT, "train", *flags, "--model", model))
         print_row("500k", f"{seconds:.0f} s", *(f"{kind}: {mb} MB" for kind, mb in peaks.items()))
@@ -126,6 +126,7 @@ class Steps:
                     tokenized=True,
                     settings=settings,
                     target_trees=labels,
+                    tune=False,
                 )
                 dev = tune(model, at("dev.de"), at("dev.en"), source_trees=source_trees).bleu
                 lines = read_text(at("test.de"))
@@ -147,6 +148,7 @@ class Steps:
             lm=arpa,
             tokenized=True,
             settings=settings,
+            tune=False,
         )
         return ModelFolder(model)
 

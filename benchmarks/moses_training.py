@@ -69,7 +69,7 @@ class Race:
         spark_smt("align", *corpus, "--symmetrize", HEURISTIC, "--output", links)
         arpa.write_text(EMPTY_ARPA)
         flags = "--alignments", links, "--lm", arpa, "--recipe", "moses"
-        ours = spark_smt("train", *corpus, *flags, "--model", self.model)
+        ours = spark_smt("train", "--no-tune", *corpus, *flags, "--model", self.model)
         peer = self._train_model(
             "given", "-first-step", 4, "-alignment-file", links.with_suffix("")
         )
@@ -81,7 +81,7 @@ class Race:
             lines = read_text(EUROPARL / f"{EUROPARL_100K}.{lang}.xz")[: self.pairs]
             (self.folder / f"raw.{lang}").write_text("\n".join([*lines, ""]), "utf-8")
         corpus = "--source", self.folder / "raw.fr", "--target", self.folder / "raw.en"
-        ours = spark_smt("train", *corpus, *LANGUAGES, "--model", self.model)
+        ours = spark_smt("train", "--no-tune", *corpus, *LANGUAGES, "--model", self.model)
         flags = "-mgiza", "-mgiza-cpus", max(1, thread_count(None) // 2), "-external-bin-dir", mgiza
         peer = self._train_model("whole", *flags) + self._lmplz(self.target)
         report("train, 100k", ours, peer, *self._pairs("whole"))

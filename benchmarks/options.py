@@ -76,7 +76,7 @@ def train_system(folder: Path, symmetrize: str = TrainingSettings.symmetrize, **
     if not (links := folder / symmetrize).exists():
         align(*CORPUS, links, **LANGUAGES, settings=TrainingSettings(symmetrize=symmetrize))
     settings = TrainingSettings(**rest)
-    train(*CORPUS, folder / "model", **LANGUAGES, alignments=links, settings=settings)
+    train(*CORPUS, folder / "model", **LANGUAGES, alignments=links, settings=settings, tune=False)
     return folder / "model"
 
 

@@ -20,9 +20,11 @@ from smt_decoder.model.manifest import Part
 from smt_decoder.model.publishing import copy_tables
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
-from spark_smt.pipeline.corpus_stages import Inputs
+from spark_smt.pipeline.held_out import LeftOut
+from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.model_stages import ModelStages
 from spark_smt.pipeline.run import Run
+from spark_smt.pipeline.text_stages import TextStages
 from spark_smt.settings import TrainingSettings
 
 SETS = ("dev", "test")
@@ -106,7 +108,8 @@ def main() -> None:
         for name in arguments.variants:
             changes = {"lm_prune": (0,), "class_lm_prune": (0,)} | VARIANTS[name]
             settings = TrainingSettings(**changes)
-            stages = ModelStages(Plan(store), lambda: run, inputs, model.manifest.text, settings)
+            texts = TextStages(Plan(store), lambda: run, inputs, model.manifest.text, settings)
+            stages = ModelStages(texts, LeftOut())
             shutil.rmtree(place := folder / name.replace(" ", "-"), ignore_errors=True)
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
                 row = measure(write_variant(model, stages, place), Path(scratch))

@@ -11,7 +11,15 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.common import DATA, EUROPARL, THIS_CHECKOUT, TRAIN_100K, print_row, run_in
+from benchmarks.common import (
+    DATA,
+    EUROPARL,
+    THIS_CHECKOUT,
+    TRAIN_100K,
+    no_tuning,
+    print_row,
+    run_in,
+)
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 
@@ -48,7 +56,7 @@ def race_training(checkouts: list[Path], folder: Path, rounds: int) -> list[Path
     for number in range(rounds):
         models = [folder / f"{side}-{number}" for side in ("release", "ours")]
         theirs, ours = (
-            run_in(checkout, "train", *TRAIN_100K, "--model", model)
+            run_in(checkout, "train", *no_tuning(checkout), *TRAIN_100K, "--model", model)
             for checkout, model in zip(checkouts, models, strict=True)
         )
         seconds.append((theirs, ours))
@@ -75,6 +83,7 @@ def decoding_cases(release: Path, model: Path, folder: Path) -> Iterator[tuple[s
         run_in(
             release,
             "train",
+            *no_tuning(release),
             *corpus,
             *languages,
             "--spoken",

@@ -40,7 +40,9 @@ def search_alone(folder: Path, name: str) -> float:
     """No word classes, whose own 4-gram model would blur the comparison."""
     model = "--model", folder / name
     settings = *MODELS[name], "--word-classes", 0
-    spark_smt("train", "--source", SOURCE, "--target", TARGET, *LANGUAGES, *settings, *model)
+    spark_smt(
+        "train", "--no-tune", "--source", SOURCE, "--target", TARGET, *LANGUAGES, *settings, *model
+    )
     spark_smt("tune", *model, *DEV)
     files = "--input", EUROPARL / "test.fr", "--output", folder / f"{name}.en"
     return spark_smt("translate", *model, *files)

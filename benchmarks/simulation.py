@@ -37,8 +37,10 @@ from spark_smt.phrases.counting import bucket_keys, distinct_records
 from spark_smt.phrases.extract import extract_pairs
 from spark_smt.phrases.tables import target_keys
 from spark_smt.pipeline.alignment_stages import AlignmentStages
-from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs
+from spark_smt.pipeline.corpus_stages import CorpusStage
+from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.run import Run
+from spark_smt.pipeline.text_stages import TextStages
 from spark_smt.settings import TRAINING_SHARE, TrainingSettings
 
 PAIRS = (2_000_000, 20_000_000, 200_000_000)
@@ -145,7 +147,9 @@ def plan_sizes(folder: Path) -> tuple[dict[str, float], int]:
     text = TextSettings(source_lang="fr", target_lang="en", rules=TEXT_RULES)
     with Run(folder / "links", None) as run:
         inputs = Inputs([TwoSides([source], [target])])
-        prepared = CorpusStage(Plan(Store(run.work.folder)), lambda: run, inputs, text, SETTINGS)
+        prepared = CorpusStage(
+            TextStages(Plan(Store(run.work.folder)), lambda: run, inputs, text, SETTINGS)
+        )
         corpus = prepared.opened(run.work, AlignmentStages(prepared, default_share=0).links)
         for pairs in PAIRS:
             simulation = Simulation(corpus, pairs)
@@ -192,7 +196,7 @@ def main() -> None:
             f"sizing.RECORDS_PER_ROW = {records}; import spark_smt.__main__"
         )
         flags = "--source", source, "--target", target, *LANGUAGES, "--model", folder / "model"
-        peaks = watched([sys.executable, "-c", program, "train", *map(str, flags)])[1]
+        peaks = watched([sys.executable, "-c", program, "train", "--no-tune", *map(str, flags)])[1]
     print_row(
         f"{rows:,} rows in a bucket, or {rows * records:,.0f} phrase pairs",
         f"{words:,} words",

@@ -23,7 +23,7 @@ def main() -> None:
     folder = parser.parse_args().folder
     sides = "--source", SPEECH / "train.es.gz", "--target", SPEECH / "train.en.gz"
     languages = "--source-lang", "es", "--target-lang", "en"
-    spark_smt("train", "--spoken", *sides, *languages, "--model", folder / "untuned")
+    spark_smt("train", "--no-tune", "--spoken", *sides, *languages, "--model", folder / "untuned")
     guesses, oracle = (read_text(SPEECH / f"test.{name}.es") for name in ("asr", "oracle"))
     errors = score(guesses, [oracle], metrics=["WER"])["WER"].score
     print_row("WER of the 1-best against the oracle path", f"{errors:.2f}")

@@ -33,6 +33,7 @@ SYMMETRIZATIONS = (
 )
 CORPUS_FORMATS = ("text", "parquet")
 NONE, AUTO, LEARNED = "none", "auto", "learned"
+BASIC, STRICT = "basic", "strict"
 LONGEST_FACTORED_PHRASE = 3
 PHRASE, HIERO = GRAMMARS = ("phrase", "hiero")
 SMOOTHINGS = ("kneser-ney", "good-turing", "none")
@@ -121,19 +122,19 @@ class TrainingSettings:
         noun="the maximum length ratio",
         within=(1, None),
     )
-    clean: str = setting(
-        "basic",
+    clean: str | None = setting(
+        None,
         "basic leaves pairs out by their lengths alone. strict also leaves out copies, repeats, "
-        "pairs in another language, and pairs that are no translations.",
+        "pairs in another language, and pairs that are no translations. auto does so if a sample "
+        "shows noise. By default auto, but basic for align.",
         noun="way to clean",
-        choices=("basic", "strict"),
+        choices=(AUTO, BASIC, STRICT),
     )
-    max_repeats: int = setting(
-        3, "Strict cleaning keeps a pair at most so many times.", within=(1, None)
-    )
-    exclude_held_out: bool = setting(
-        default=False,
-        help="Leave out the pairs that share a side with a sentence of a dev or test set.",
+    max_repeats: int = setting(3, "Cleaning keeps a pair at most so many times.", within=(1, None))
+    exclude_held_out: bool | None = setting(
+        None,
+        "Leave out the pairs that share a side with a sentence of a dev or test set, as is done by "
+        "default.",
     )
     split_source: str = setting(
         NONE,
@@ -417,8 +418,8 @@ class TrainingSettings:
         check_aligner(self)
         if self.symmetrize != "posterior":
             self.require_defaults(("posterior_threshold",), f"with {self.symmetrize}")
-        if self.clean != "strict":
-            self.require_defaults(("max_repeats",), "without --clean strict")
+        if self.clean == BASIC:
+            self.require_defaults(("max_repeats",), "with --clean basic")
         self._check_pruning()
         self._check_thresholds("lm_prune", self.lm_order)
         self._check_thresholds("class_lm_prune", self.class_lm_order)

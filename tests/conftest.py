@@ -107,7 +107,9 @@ def as_if_large(monkeypatch):
 def demo_model(spark, tmp_path_factory):
     """Untuned. Copy it before changing it."""
     model = tmp_path_factory.mktemp("demo") / "model"
-    train(DEMO / "train.fr", DEMO / "train.en", model, source_lang="fr", target_lang="en")
+    train(
+        DEMO / "train.fr", DEMO / "train.en", model, source_lang="fr", target_lang="en", tune=False
+    )
     return model
 
 

@@ -13,7 +13,7 @@ from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import files_of, find_bitexts, require_use_of_columns
-from smt_decoder.checks.findings import warn_of
+from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.compiled.parts import in_turns
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.files.reading import Paths, require_same_length
@@ -32,7 +32,7 @@ from spark_smt.alignment.unknown_words import with_new_words
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import KEPT, classify_pairs
 from spark_smt.corpus.sharding import SHARD_LINES, Shard, cut_pairs
-from spark_smt.corpus.vetting import check_without_spark
+from spark_smt.corpus.surveying import check_without_spark
 from spark_smt.settings import TrainingSettings
 
 
@@ -135,6 +135,7 @@ class Aligner:
         scores: PathLike | None = None,
         gold: PathLike | None = None,
         gold_line: int | None = None,
+        checks: bool = True,
     ) -> LinkErrors | None:
         """Align files of any size. The arguments are those of the function `align`."""
         choice = Choice(self._text.source_lang, self._text.target_lang, columns)
@@ -148,7 +149,7 @@ class Aligner:
             text = cut_pairs(work, bitexts, encoding)
             if outputs.gold:
                 outputs.gold.expect(text.files)
-            warn_of(check_without_spark(work, text, self._text))
+            refuse_or_warn(check_without_spark(work, text, self._text), checks)
 
             def block(shard: Shard) -> Formatted:
                 lines = [work.load_strings(shard.file(f"raw-{side}")) for side in SIDES]

@@ -2,8 +2,9 @@
 
 import json
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -151,6 +152,27 @@ class Plan:
         self.stages: list[Stage] = []
         self.damaged: list[str] = []
         self.announce: Callable[[Stage], None] | None = None
+        self._prefix = ""
+        self._dropped: dict[str, Stage] = {}
+
+    @property
+    def done(self) -> list[Stage]:
+        """The stages that have run in this process."""
+        return [stage for stage in self.stages if stage.seconds is not None]
+
+    def drop_all_but(self, kept: Sequence[Stage]) -> None:
+        """Drop stages, to plan them anew. One that comes back the same is not checked again."""
+        self._dropped = {stage.key: stage for stage in self.stages if stage.is_checked}
+        self.stages = [stage for stage in self.stages if stage in kept]
+
+    @contextmanager
+    def prefixed(self, prefix: str) -> Iterator[None]:
+        """Put `prefix` before the names of the stages that the block adds."""
+        self._prefix = prefix
+        try:
+            yield
+        finally:
+            self._prefix = ""
 
     def add(
         self,
@@ -178,8 +200,11 @@ class Plan:
             "files": {**(files or {}), **digests},
             "settings": json.loads(json.dumps(settings)),
         }
-        self.stages.append(Stage(self, name, build, needs, inputs, signs))
-        return self.stages[-1]
+        self.stages.append(stage := Stage(self, self._prefix + name, build, needs, inputs, signs))
+        if dropped := self._dropped.get(stage.key):
+            stage.saved = dropped.saved
+            stage.is_checked = True
+        return stage
 
     def keep(self, count: int) -> None:
         """Keep the checkpoints of so many different runs, this one included."""
@@ -188,8 +213,9 @@ class Plan:
 
     def report_damage(self, file: Location) -> None:
         """Warn of a damaged file of a checkpoint, and note it for the summary."""
-        self.damaged.append(f"{file} is damaged or missing")
-        log.warning("%s, so it will be made again", self.damaged[-1])
+        if (problem := f"{file} is damaged or missing") not in self.damaged:
+            self.damaged.append(problem)
+            log.warning("%s, so it will be made again", problem)
 
 
 def run_stages(stages: Sequence[Stage], open_run: Callable[[], object]) -> None:

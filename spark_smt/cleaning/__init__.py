@@ -1,1 +1,1 @@
-"""Strict cleaning: the Spark jobs that give each sentence pair a verdict."""
+"""Cleaning: the Spark jobs that give each sentence pair a verdict."""

@@ -26,6 +26,10 @@ _MOST_NOISE = 0.8
 _SHARE_OF_DECOYS = 0.1
 _SHARDS_WITH_DECOYS = 8
 _DECOY_DISTANCE = 7  # in lines; the next line is too often about the very same things
+LIKE_DECOYS = (
+    "they score no better than mismatched ones. Either their words are too rare, as in a word "
+    "list, or the lines do not match. Check that they do"
+)
 
 
 class Judgement(NamedTuple):
@@ -78,10 +82,7 @@ def choose_threshold(pairs: Array, decoys: Array) -> tuple[float, str | None]:
     median = np.searchsorted(decoys_below, 0.5)
     noise = pairs_below[median] / decoys_below[median]
     if noise > _MOST_NOISE:
-        return float(BOUNDS[0]), (
-            "they score no better than mismatched ones. Either their words are too rare, as in a "
-            "word list, or the lines do not match. Check that they do"
-        )
+        return float(BOUNDS[0]), LIKE_DECOYS
     noise_below = noise * decoys_below
     return float(BOUNDS[np.argmax(noise_below - (pairs_below - noise_below))]), None
 

@@ -1,6 +1,7 @@
-"""The job that finds copies, repeats and pairs in another language, in the raw text."""
+"""The job that judges the raw pairs by rules: copies, repeats, other languages and slips."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,38 +10,61 @@ import numpy as np
 from smt_decoder.base.arrays import Array, group_positions
 from smt_decoder.checks.identifier import other_languages
 from smt_decoder.checks.line_keys import is_copy, line_keys, pair_keys
-from smt_decoder.settings import TextSettings
+from smt_decoder.checks.slips import NO_PARTNER, Slip
+from smt_decoder.checks.survey import is_garbled, without_factors
+from spark_smt.cleaning.mending import partners_in
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.corpus.cleaning import COPY, KEPT, REPEAT, WRONG_LANGUAGE
+from spark_smt.corpus.cleaning import COPY, KEPT, MOJIBAKE, REPEAT, SLIP, WRONG_LANGUAGE
 from spark_smt.corpus.sharding import Shard, Shards
+from spark_smt.corpus.vetting import Vetting
 
 _SHARDS_PER_BUCKET = 80  # a million pairs
 
 
+@dataclass(frozen=True)
+class Screening:
+    """Which pairs are left out.
+
+    Attributes:
+        slips: Those that these leave with no partner.
+        mojibake: Those with garbled letters.
+        languages: Those with a side that is clearly not in its language, if it has one.
+        copies: Those whose target repeats the source.
+        max_repeats: Those that have occurred so many times already.
+        spares_short_lines: A line such as "Yes" counts neither as a copy nor as a repeat.
+    """
+
+    slips: Sequence[Slip] = ()
+    mojibake: bool = False
+    languages: Sequence[str | None] = (None, None)
+    copies: bool = False
+    max_repeats: int | None = None
+    spares_short_lines: bool = False
+
+
 def screen_pairs(
-    jobs: Jobs,
-    raw: Workspace,
-    work: Workspace,
-    shards: Sequence[Shard],
-    text: TextSettings,
-    max_repeats: int,
+    jobs: Jobs, raw: Workspace, work: Workspace, shards: Sequence[Shard], screening: Screening
 ) -> None:
     """Save each shard's verdicts. Equal pairs meet in a bucket, which tells their shards."""
+    save = partial(_save_verdicts, Vetting(raw), work, Shards(shards), screening)
+    if screening.max_repeats is None:
+        jobs.map("Screening pairs", save, range(len(shards)))
+        return
     buckets = 1 + len(shards) // _SHARDS_PER_BUCKET
     jobs.map_reduce(
         "Screening pairs",
-        partial(_send_keys, raw, buckets),
+        partial(_send_keys, Vetting(raw), buckets),
         shards,
-        Reduce(buckets, partial(_send_repeats, max_repeats)),
-        Reduce(len(shards), partial(_save_verdicts, raw, work, Shards(shards), text)),
+        Reduce(buckets, partial(_send_repeats, screening.max_repeats)),
+        Reduce(len(shards), save),
     )
 
 
-def _send_keys(raw: Workspace, buckets: int, shard: Shard) -> Blocks:
-    keys = pair_keys(*(line_keys(side) for side in _sides(raw, shard)))
+def _send_keys(text: Vetting, buckets: int, shard: Shard) -> Blocks:
+    keys = pair_keys(*map(line_keys, text.pairs(shard)))
     groups = group_positions(buckets_of(keys, buckets), buckets)
     for bucket in range(buckets):
         lines = groups.row(bucket)
@@ -60,27 +84,30 @@ def _send_repeats(max_repeats: int, _: int, blocks: list[tuple[int, Any]]) -> Bl
 
 
 def _save_verdicts(
-    raw: Workspace,
+    text: Vetting,
     work: Workspace,
     shards: Sequence[Shard],
-    text: TextSettings,
+    screening: Screening,
     number: int,
-    blocks: list[tuple[int, Array]],
+    repeats: Sequence[tuple[int, Array]] = (),
 ) -> None:
+    """Apply the rules. Of several that a pair breaks, the last one is its verdict."""
     shard = shards[number]
-    sides = list(_sides(raw, shard))
+    sides = text.pairs(shard)
     keys = list(map(line_keys, sides))
     verdicts = np.full(shard.lines, KEPT, np.int8)
-    for _, repeats in blocks:
-        verdicts[repeats] = REPEAT
-    languages = text.source_lang, text.target_lang
-    for lines, side_keys, lang in zip(sides, keys, languages, strict=True):
+    for _, lines in repeats:
+        verdicts[lines] = REPEAT
+    if screening.copies:
+        verdicts[is_copy(*keys)] = COPY
+    if screening.spares_short_lines:
+        verdicts[~keys[0].is_sentence] = KEPT
+    for lines, side_keys, lang in zip(sides, keys, screening.languages, strict=True):
         # The identifier only guesses at a word or two, and the aligner will judge those.
-        sentences = np.flatnonzero(side_keys.is_sentence & (verdicts != WRONG_LANGUAGE))
-        verdicts[sentences[other_languages(lines.take(sentences), lang) >= 0]] = WRONG_LANGUAGE
-    verdicts[is_copy(*keys)] = COPY
+        sentences = np.flatnonzero(side_keys.is_sentence & np.isin(verdicts, [KEPT, REPEAT]))
+        is_other = other_languages(without_factors(lines.take(sentences)), lang) >= 0
+        verdicts[sentences[is_other]] = WRONG_LANGUAGE
+    if screening.mojibake:
+        verdicts[is_garbled(sides[0]) | is_garbled(sides[1])] = MOJIBAKE
+    verdicts[partners_in(shard, shards, screening.slips) == NO_PARTNER] = SLIP
     work.save(shard.file("verdicts"), verdicts)
-
-
-def _sides(raw: Workspace, shard: Shard) -> Iterator[Any]:
-    return (raw.load_strings(shard.file(f"raw-{side}")) for side in ("source", "target"))

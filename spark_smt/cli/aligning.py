@@ -14,6 +14,7 @@ from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.cli.flags import (
     add_dictionary,
     add_learn_from,
+    add_no_checks,
     add_parallel_text,
     add_spark,
     learn_from,
@@ -25,7 +26,7 @@ from spark_smt.settings import ALIGN_DEFAULTS, CLEANING_SETTINGS, TrainingSettin
 
 _SAVED_ALIGNER_FLAGS = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
 _TEXT_FLAGS = ("source_lang", "target_lang", "tokenized", "text_rules")
-_RESULT_FLAGS = ("output", "posteriors", "scores", "gold", "gold_line")
+_RESULT_FLAGS = ("output", "posteriors", "scores", "gold", "gold_line", "checks")
 
 
 def _align_arguments(parser: ArgumentParser) -> None:
@@ -37,6 +38,7 @@ def _align_arguments(parser: ArgumentParser) -> None:
     add_threads(parser)
     add_dictionary(parser)
     add_learn_from(parser)
+    add_no_checks(parser)
     group = parser.add_argument_group("more output")
     group.add_argument("--posteriors", metavar="F", help="each pair's likely links, as 3-4:0.98")
     group.add_argument("--scores", metavar="F", help="each pair's log-likelihood per word")

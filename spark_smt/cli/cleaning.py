@@ -7,6 +7,7 @@ from smt_decoder.cli.flags import add_files
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from spark_smt.cli.flags import (
+    add_no_checks,
     add_parallel_text,
     add_spark,
     parallel_text,
@@ -22,6 +23,7 @@ def _arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--output-format", choices=CORPUS_FORMATS, default="text", help="default: %(default)s"
     )
+    add_no_checks(parser)
     group = parser.add_argument_group("selecting a domain")
     group.add_argument("--select", type=int, metavar="N", help="keep the N closest pairs")
     add_files(group, "--domain-source", "a sample in the source language", required=False)
@@ -39,6 +41,7 @@ def _clean(arguments: Namespace) -> None:
         select=arguments.select,
         domain_source=arguments.domain_source,
         domain_target=arguments.domain_target,
+        checks=arguments.checks,
         settings=training_settings(arguments, clean="strict"),
         spark=spark_settings(arguments),
     )

@@ -19,6 +19,7 @@ from spark_smt.cli.cleaning import CLEAN
 from spark_smt.cli.flags import (
     add_dictionary,
     add_learn_from,
+    add_no_checks,
     add_parallel_text,
     add_spark,
     add_text_rules,
@@ -48,6 +49,13 @@ def _add_dev_set(parser: ArgumentParser) -> None:
         parser, "--dev-reference", "its translations, a file for each reference", required=False
     )
     add_files(parser, "--dev-corpus", "or both in one, as for --corpus", required=False)
+    parser.add_argument(
+        "--no-tune",
+        dest="tune",
+        action="store_false",
+        help="keep the starting weights; else, with no dev set, pairs are held out to tune on",
+    )
+    add_no_checks(parser)
 
 
 def _train_arguments(parser: ArgumentParser) -> None:
@@ -102,7 +110,9 @@ def _train(arguments: Namespace) -> None:
         dev_source=arguments.dev_source,
         dev_reference=arguments.dev_reference,
         dev_corpus=arguments.dev_corpus,
+        tune=arguments.tune,
         **tuning,
+        checks=arguments.checks,
         alignments=arguments.alignments,
         dictionary=arguments.dictionary,
         learn_from=learn_from(arguments),
@@ -149,7 +159,9 @@ def _adapt(arguments: Namespace) -> None:
         dev_source=arguments.dev_source,
         dev_reference=arguments.dev_reference,
         dev_corpus=arguments.dev_corpus,
+        tune=arguments.tune,
         **given_settings(arguments, TuningSettings),
+        checks=arguments.checks,
         spark=spark_settings(arguments),
     )
 
@@ -209,7 +221,7 @@ def _filter(arguments: Namespace) -> None:
 FILTER = filtering.FILTER._replace(add_arguments=_filter_arguments, run=_filter)
 COMMANDS = [
     Command("demo", "train, tune and translate on a small built-in corpus", _demo_arguments, _demo),
-    Command("train", "train a model, and tune it on a dev set", _train_arguments, _train),
+    Command("train", "train a model, and tune it", _train_arguments, _train),
     Command("adapt", "add in-domain phrases and n-grams to a model", _adapt_arguments, _adapt),
     TUNE_SPARSE,
     CLEAN,

@@ -20,6 +20,15 @@ def add_parallel_text(parser: ArgumentParser, language_note: str) -> None:
     add_text_rules(parser)
 
 
+def add_no_checks(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-checks",
+        dest="checks",
+        action="store_false",
+        help="take the text as it is: report its faults, but mend and refuse none",
+    )
+
+
 def add_text_rules(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--text-rules",

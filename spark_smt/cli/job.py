@@ -15,7 +15,9 @@ def _run_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--dry-run", action="store_true", help="show what would run and why, and estimate its needs"
     )
-    parser.add_argument("--force", action="store_true", help="publish even if BLEU falls too far")
+    parser.add_argument(
+        "--force", action="store_true", help="publish a model that would be refused"
+    )
     parser.add_argument("--json", action="store_true", help="print the run's summary")
     add_spark(parser)
 

@@ -9,10 +9,11 @@ from spark_smt.settings import TrainingSettings
 
 # These are always counted. A pair is undecodable if it is, else under the first that applies.
 BASIC_OUTCOMES = ("kept", "empty", "too_long", "length_ratio", "undecodable")
-STRICT_OUTCOMES = ("copy", "repeat", "wrong_language", "no_translation")
-OUTCOMES = (*BASIC_OUTCOMES, *STRICT_OUTCOMES, "held_out", "off_domain")
+NOISE_OUTCOMES = ("copy", "wrong_language", "no_translation", "slip", "mojibake")
+OUTCOMES = (*BASIC_OUTCOMES, *NOISE_OUTCOMES, "repeat", "held_out", "off_domain")
 KEPT = 0
-BAD_BYTES, COPY, REPEAT, WRONG_LANGUAGE, NO_TRANSLATION, HELD_OUT, OFF_DOMAIN = range(4, 11)
+BAD_BYTES, COPY, WRONG_LANGUAGE, NO_TRANSLATION, SLIP, MOJIBAKE = range(4, 10)
+REPEAT, HELD_OUT, OFF_DOMAIN = range(10, 13)
 
 
 def by_name(counts: Array) -> dict[str, int]:
@@ -25,15 +26,28 @@ def report_outcomes(outcomes: dict[str, int]) -> None:
     """Say what cleaning did, if there were pairs. Refuse a corpus of which nothing is left."""
     if not (total := sum(outcomes.values())):
         return
-    reasons = ", ".join(
-        f"{count} {name.replace('_', ' ')}" for name, count in outcomes.items() if name != "kept"
-    )
+    reasons = _reasons(outcomes)
     if not outcomes["kept"]:
         remedy = "Check the files, or raise --max-length and --max-ratio"
         if outcomes.get("wrong_language"):
             remedy = "Check the languages, and that the two sides are not swapped"
         raise InputError(f"none of the {total} pairs is usable ({reasons}). {remedy}")
     log.info("Kept %d of %d pairs; left out: %s", outcomes["kept"], total, reasons)
+
+
+def require_mostly_sound(outcomes: dict[str, int]) -> None:
+    """Refuse a corpus with more noise than pairs that stay, which is likelier a mistake."""
+    if sum(outcomes.get(name, 0) for name in NOISE_OUTCOMES) > outcomes["kept"]:
+        raise InputError(
+            f"only {outcomes['kept']} of the {sum(outcomes.values())} pairs are usable "
+            f"({_reasons(outcomes)}). Check the files, or give --clean strict to train on those"
+        )
+
+
+def _reasons(outcomes: dict[str, int]) -> str:
+    return ", ".join(
+        f"{count} {name.replace('_', ' ')}" for name, count in outcomes.items() if name != "kept"
+    )
 
 
 def classify_pairs(source_lengths: Array, target_lengths: Array, limits: TrainingSettings) -> Array:

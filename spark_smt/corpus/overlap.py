@@ -1,7 +1,8 @@
-"""Find the lines of dev and test sets in the training text, by the keys that tokenising saved."""
+"""Find the lines of dev and test sets in the training text, by the keys that its survey saved."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,16 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.checks.findings import Finding, Places
 from smt_decoder.checks.held_out import HeldOut
 from spark_smt.cluster.jobs import Jobs
-from spark_smt.corpus.prepare import Corpus
+from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.sharding import Shard, first_lines
 
-# The driver reads the keys of so many shards in less time than Spark takes to start a job.
-_SHARDS_FOR_THE_DRIVER = 64
+
+class Overlap(NamedTuple):
+    """What the training text shares with the dev and test sets."""
+
+    keys: list[int]  # of the sentences that both have, in order
+    pairs: int  # of the corpus, that have one of them
+    findings: list[Finding]  # for each set with many of them, should they be trained on
 
 
 def held_out_keys(sets: Sequence[HeldOut]) -> Array:
@@ -22,17 +28,17 @@ def held_out_keys(sets: Sequence[HeldOut]) -> Array:
     return np.unique(np.concatenate([side.keys[side.is_sentence] for side in sides]))
 
 
-def overlap_findings(
-    jobs: Callable[[], Jobs], corpus: Corpus, places: Mapping[str, Places], sets: Sequence[HeldOut]
-) -> list[Finding]:
-    """Report each set with many sentences that are in the corpus. `jobs` starts Spark."""
-    task = partial(_matches, corpus, held_out_keys(sets))
-    if len(corpus.shards) > _SHARDS_FOR_THE_DRIVER:
-        matches = jobs().map("Looking for held-out lines", task, corpus.shards)
-    else:
-        matches = list(map(task, corpus.shards))
+def find_overlap(
+    jobs: Jobs,
+    surveyed: Workspace,
+    shards: Sequence[Shard],
+    places: Mapping[str, Places],
+    sets: Sequence[HeldOut],
+) -> Overlap:
+    task = partial(_matches, surveyed, held_out_keys(sets))
+    results = jobs.map("Looking for held-out lines", task, shards)
     origins: dict[int, tuple[Places, int]] = {}
-    for shard, first, rows in zip(corpus.shards, first_lines(corpus.shards), matches, strict=True):
+    for shard, first, (rows, _) in zip(shards, first_lines(shards), results, strict=True):
         for key, side, line in rows.tolist():
             text = shard.sides[side] if shard.text == "pairs" else "extra"
             origins.setdefault(key, (places[text], first + line))
@@ -49,12 +55,16 @@ def overlap_findings(
             findings += held_out.overlap(
                 is_known.max(axis=0), f"in {files.describe(origin)}", remedy
             )
-    return findings
+    return Overlap(sorted(origins), sum(pairs for _, pairs in results), findings)
 
 
-def _matches(corpus: Corpus, wanted: Array, shard: Shard) -> Array:
-    """Return [match, 3]: each wanted key that the shard has, and its first side and line."""
-    (keys,) = corpus.text.load(shard.file("keys"))
-    sides, kept = np.nonzero(np.isin(keys, wanted))
-    found, firsts = np.unique(keys[sides, kept], return_index=True)
-    return np.column_stack([found, sides[firsts], corpus.kept_lines(shard)[kept[firsts]]])
+def _matches(surveyed: Workspace, wanted: Array, shard: Shard) -> tuple[Array, int]:
+    """Return each wanted key that the shard has, with its first side and line, as [match, 3].
+
+    Also return the number of pairs that have one.
+    """
+    (keys,) = surveyed.load(shard.file("keys"))
+    sides, lines = np.nonzero(np.isin(keys, wanted))
+    found, firsts = np.unique(keys[sides, lines], return_index=True)
+    pairs = len(np.unique(lines)) if shard.text == "pairs" else 0
+    return np.column_stack([found, sides[firsts], lines[firsts]]), pairs

@@ -14,8 +14,6 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
-from smt_decoder.checks.findings import Finding, warn_of
-from smt_decoder.checks.identifier import labels_of
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.settings import TextSettings
@@ -33,9 +31,9 @@ from spark_smt.corpus.cleaning import (
     classify_pairs,
     report_outcomes,
 )
-from spark_smt.corpus.sharding import Shard, Shards, first_lines
+from spark_smt.corpus.sharding import Shard, Shards
 from spark_smt.corpus.text_rules import check_segmenting, sample_of, style_of
-from spark_smt.corpus.vetting import Signs, Vetting, add_signs
+from spark_smt.corpus.vetting import Vetting
 from spark_smt.corpus.vocabulary import FIRST_WORD, add_counts, build_vocabulary, count_words
 from spark_smt.settings import TrainingSettings
 
@@ -115,7 +113,6 @@ class Prepared(NamedTuple):
     vocabularies: dict[str, pa.Table]
     outcomes: dict[str, int]  # pairs kept, and left out by reason
     style: Style  # of the target side
-    findings: list[Finding]
 
 
 def prepare_corpus(
@@ -126,7 +123,7 @@ def prepare_corpus(
     limits: TrainingSettings,
     vetting: Vetting | None = None,
 ) -> Prepared:
-    """Tokenise, check and clean the shards, build the vocabularies, and number the words."""
+    """Tokenise and clean the shards, build the vocabularies, and number the words."""
     vetting = vetting or Vetting(work)
     sides = shards[0].sides if shards else ()
     samples = {side: sample_of(vetting, shards, side) for side in sides}
@@ -134,14 +131,9 @@ def prepare_corpus(
         check_segmenting(sample, text, side)
     buckets = word_count_buckets(len(shards))
     mapper = partial(_tokenize_shard, work, text, limits, vetting, buckets)
-    numbered = list(zip(first_lines(shards), shards, strict=True))
     with ThreadPoolExecutor(1) as pool:  # the driver has nothing else to do meanwhile
         style = pool.submit(lambda: style_of(samples["target"], text))
-        if vetting.places:
-            pool.submit(labels_of, text.source_lang)  # which loads the identifier
-        sums = jobs.map_reduce("Tokenising", mapper, numbered, Reduce(buckets, _add_word_counts))
-    findings = vetting.findings([bucket.signs for bucket in sums], text)
-    warn_of(findings)
+        sums = jobs.map_reduce("Tokenising", mapper, shards, Reduce(buckets, _add_word_counts))
     outcomes = by_name(sums[0].outcomes)
     report_outcomes(outcomes)
     vocabularies = {}
@@ -163,7 +155,7 @@ def prepare_corpus(
     for side, table in vocabularies.items():
         log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
     corpus = Corpus(work, work, work, Shards(shards), tokens, outcomes["kept"])
-    return Prepared(corpus, vocabularies, outcomes, style.result(), findings)
+    return Prepared(corpus, vocabularies, outcomes, style.result())
 
 
 def word_count_buckets(shards: int) -> int:
@@ -175,7 +167,6 @@ class _Counts(NamedTuple):
 
     words: dict[str, pa.Table]
     outcomes: Array
-    signs: Signs
 
 
 def _tokenize_shard(
@@ -184,14 +175,13 @@ def _tokenize_shard(
     limits: TrainingSettings,
     vetting: Vetting,
     buckets: int,
-    numbered: tuple[int, Shard],
+    shard: Shard,
 ) -> Blocks:
     """Tokenise, clean and save one shard, and yield its word counts for each bucket.
 
     Every bucket gets the outcomes of cleaning, so any one of them has the totals.
     """
-    first_line, shard = numbered
-    raw = {side: vetting.raw.load_strings(shard.file(f"raw-{side}")) for side in shard.sides}
+    raw = {side: vetting.lines(shard, side) for side in shard.sides}
     sides = {side: training_tokens(lines, text, side) for side, lines in raw.items()}
     outcomes = np.full(shard.lines, KEPT, np.int8)
     if shard.text == "pairs":
@@ -202,7 +192,7 @@ def _tokenize_shard(
         # A spoken side has lost that mark with its punctuation.
         if text.spoken or pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():
             outcomes[to_numpy(pc.match_substring(lines, UNDECODABLE))] = BAD_BYTES
-    outcomes, signs = vetting.vet(work, shard, first_line, raw, outcomes, buckets)
+    outcomes = vetting.vet(shard, raw.values(), outcomes)
     kept = np.flatnonzero(outcomes == KEPT)
     work.save(shard.file("kept"), kept, outcomes)
     totals = np.bincount(outcomes, None, len(OUTCOMES)) * (shard.text == "pairs")
@@ -218,7 +208,7 @@ def _tokenize_shard(
             side: counts.filter(bucket_of_word == bucket)
             for side, (counts, bucket_of_word) in counted.items()
         }
-        yield bucket, _Counts(parts, totals, signs[bucket])
+        yield bucket, _Counts(parts, totals)
 
 
 def _add_word_counts(_: int, blocks: list[tuple[int, Any]]) -> _Counts:
@@ -229,7 +219,7 @@ def _add_word_counts(_: int, blocks: list[tuple[int, Any]]) -> _Counts:
             tables.setdefault(side, []).append(table)
     outcomes = np.sum([block.outcomes for _, block in blocks], axis=0)
     words = {side: add_counts(parts) for side, parts in tables.items()}
-    return _Counts(words, outcomes, add_signs([block.signs for _, block in blocks]))
+    return _Counts(words, outcomes)
 
 
 def _number_shard(work: Workspace, shard: Shard) -> None:

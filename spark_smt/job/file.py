@@ -38,10 +38,10 @@ from smt_decoder.settings import (
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.job.sections import Document, keys_of
-from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
+from spark_smt.pipeline.inputs import OPTIONAL_FILES, Inputs
 from spark_smt.settings import HIERO, SPARSE_ITERATIONS, SparkSettings, TrainingSettings
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _Files = Sequence[str]
 _TOP_LEVEL_KEYS = {
     "format_version": int,
@@ -50,9 +50,8 @@ _TOP_LEVEL_KEYS = {
     **dict.fromkeys(["source_lang", "target_lang", "encoding"], str),
     **dict.fromkeys(["tokenized", "spoken"], bool),
     **dict.fromkeys(["corpus", "test"], list[dict] | dict),  # type: ignore[type-arg]
-    **dict.fromkeys(
-        ["train", "dev", "tune", "sparse", "search", "glossary", "protection", "checks"], dict
-    ),
+    **dict.fromkeys(["train", "dev", "sparse", "search", "glossary", "protection"], dict),
+    **dict.fromkeys(["tune", "checks"], dict | bool),
     **dict.fromkeys(["mix", "keep", "spark"], dict),
 }
 _ONE_FILE_KEYS = {"file": _Files, "columns": list[str | int]}
@@ -101,7 +100,7 @@ class Keep:
 
 @dataclass(frozen=True)
 class Checks:
-    """The [checks] section: the kinds of warning that refuse the model."""
+    """The [checks] section: the kinds of warning that refuse the model, even if it is mended."""
 
     refuse: Sequence[str] = ()
 
@@ -156,6 +155,8 @@ class Job:
                 **_pop_keys(top, "source_lang", "target_lang", "tokenized", "spoken")
             )
             self.text = with_rules(self.text, top.get("text_rules"))
+        # Each of these is a section, or a switch in its place.
+        self.tunes, self.has_checks = (top.get(key) is not False for key in ("tune", "checks"))
         self._corpora = self._sections("corpus", _CORPUS_KEYS)
         self._dev = self._sections("dev", _DEV_KEYS)
         self._sparse = self._sections("sparse", _HELD_OUT_KEYS | {"iterations": int})
@@ -183,7 +184,7 @@ class Job:
         with self.explained("train"):
             paths = {key: self._paths(self._training_files, key) for key in OPTIONAL_FILES}
             others: dict[str, Any] = {key: find_files(p) for key, p in paths.items() if p}
-            return Inputs(bitexts, self.encoding, **others)
+            return Inputs(bitexts, self.encoding, **others, checks=self.has_checks)
 
     def read_dev(self) -> HeldOutSet | None:
         """Read the dev set, or return None if there is no [dev] section."""
@@ -257,8 +258,8 @@ class Job:
             self.settings = TrainingSettings.recipe(train.pop("recipe", "default"), **train)
         with self.explained("tune"):
             self.tuning = TuningSettings(**tune)
-            if tune and not self._dev:
-                raise InputError("nothing has an effect without a [dev] section. Add one")
+        if self._dev and not self.tunes:
+            raise self._document.error("a dev set has no effect with tune = false", "dev")
         with self.explained("search"):
             given = SearchSettings(**search_defaults(self.text, self.settings) | search)
             self.search = search_for(given, self.settings.grammar == HIERO)
@@ -312,6 +313,8 @@ class Job:
     def _sections(self, name: str, keys: dict[str, Any]) -> list[dict[str, Any]]:
         """Return a checked copy of each section of this name. There may be none, or several."""
         content = self._top.get(name, [])
+        if isinstance(content, bool):
+            return []
         tables = content if isinstance(content, list) else [content]
         return [self._document.checked(table, keys, name, n) for n, table in enumerate(tables)]
 
@@ -365,6 +368,8 @@ def in_job_words(error: InputError | str) -> str:
     text = (
         str(error)
         .replace("--corpus", "file")
+        .replace("give --no-checks", "set checks = false")
+        .replace("give --clean strict", 'set clean = "strict"')
         .replace("--glossary-columns", "--columns")
         .replace("--columns SOURCE TARGET", "columns")
     )

@@ -7,8 +7,11 @@ from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
 from smt_decoder.model.publishing import copy_model, new_model
 from spark_smt.checkpoints.stages import Plan
-from spark_smt.job.stages import JobStages, Trial, model_of
+from spark_smt.job.gate import Gate
+from spark_smt.job.stages import JobStages, model_of
+from spark_smt.job.trials import Trial
 from spark_smt.job.versions import (
+    BEST_TRANSLATION,
     MODEL,
     TRANSLATION,
     Version,
@@ -26,7 +29,7 @@ class Publisher:
         self._stages = stages
         self._versions = versions
         self._current = versions.current
-        self.baselines: dict[str, float] = {}  # the current version's BLEU, where it counts
+        self.gates: dict[str, Gate] = {}  # by test set, once the model is judged
 
     def standstill(self) -> tuple[str, str] | None:
         """Return a status and a message if this model has been published before, else None.
@@ -59,32 +62,21 @@ class Publisher:
             return standstill
         if standstill and not force:
             return standstill
-        if (faults := [*self._faults(), *self._stages.refusals]) and not force:
-            stays = f"Version {current.number} stays. " if current else ""
-            advice = f"{stays}Check the data, or publish with --force"
-            return "refused", f"The model is refused: {'; '.join(faults)}. {advice}"
+        for trial in self._stages.trials:
+            anew = self._stages.baselines.get(trial.test.name)
+            self.gates[trial.test.name] = Gate(trial, current, anew)
+        faults = [gate.fault for gate in self.gates.values() if gate.fault]
+        if (faults := [*faults, *self._stages.refusals]) and not force:
+            return self.refusal(faults)
         version = self._unpublished() or self._new_version()
         self._versions.switch_to(version)
         return "published", f"Published version {version.number} as {self._versions.link}"
 
-    def _faults(self) -> list[str]:
-        """Describe each test set whose BLEU falls too far, and fill in `baselines`."""
-        faults = []
-        current = self._current
-        for trial in self._stages.trials:
-            name = trial.test.name
-            max_drop = trial.test.max_bleu_drop
-            before = current.bleu(name, trial.text) if current else None
-            if name in self._stages.baselines:
-                before = _bleu(self._stages.baselines[name])
-            if before is not None:
-                self.baselines[name] = before
-                if max_drop is not None and before - _bleu(trial) > max_drop:
-                    faults.append(
-                        f"BLEU on {name} would go from {before:.2f} to {_bleu(trial):.2f}, "
-                        f"and max_bleu_drop is {max_drop}"
-                    )
-        return faults
+    def refusal(self, faults: list[str]) -> tuple[str, str]:
+        """Return the status and the message of a run whose model is refused."""
+        stays = f"Version {self._current.number} stays. " if self._current else ""
+        advice = f"{stays}Check the data, or publish with --force"
+        return "refused", f"The model is refused: {'; '.join(faults)}. {advice}"
 
     def _unpublished(self) -> Version | None:
         """Return the newest version if it is this model, whole, and not rolled back.
@@ -109,7 +101,7 @@ class Publisher:
             copy_model(
                 model, version.folder, tuned["weights"], for_each=stages.copier(version.folder)
             )
-            tests = {t.test.name: self._copy_test(t, version.folder) for t in stages.trials}
+            tests = {t.test.name: self._copy_test(t, version) for t in stages.trials}
             version.describe(
                 version=version.number,
                 published=time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
@@ -125,7 +117,7 @@ class Publisher:
             name = trial.test.name
             tests = version.description.get("tests", {})
             if not self._has_test(version, trial, tests.get(name, {})):
-                version.describe(tests=tests | {name: self._copy_test(trial, version.folder)})
+                version.describe(tests=tests | {name: self._copy_test(trial, version)})
 
     def _has_test(self, version: Version, trial: Trial, entry: dict[str, Any]) -> bool:
         """Tell whether a version holds this trial's scores, and its files undamaged."""
@@ -138,21 +130,29 @@ class Publisher:
             return False
         return bool(whole_model(folder / MODEL, digests, self._plan.damaged))
 
-    def _copy_test(self, trial: Trial, version: Location) -> dict[str, Any]:
+    def _copy_test(self, trial: Trial, version: Version) -> dict[str, Any]:
         """Copy a trial's filtered model and translation. Return its entry for version.json."""
-        folder = version / "tests" / trial.test.name
+        folder = version.folder / "tests" / trial.test.name
         model = model_of(trial.translated)
         clear_drafts(folder)
         with new_model(folder / MODEL, is_ours=True) as draft:
-            copy_model(model, draft, self._stages.weights.record["weights"])
-        with new_file(folder / TRANSLATION) as stream:
-            stream.write((trial.translated.work.folder / TRANSLATION).read_bytes())
-        return _entry(trial) | {"sha256": self._plan.store.digests(folder / TRANSLATION)}
+            copy_model(model, draft, "".join(f"{line}\n" for line in model.weight_lines))
+        entry = _entry(trial) | {
+            "sha256": self._copy(trial.translation, folder / TRANSLATION),
+            "is_unseen": self._stages.holding.keeps_sets_out,
+        }
+        gate = self.gates.get(trial.test.name)
+        if best := gate and gate.best(version.number):
+            checksum = self._copy(best.file, folder / BEST_TRANSLATION)
+            entry["best"] = {"version": best.version, "BLEU": best.bleu, "sha256": checksum}
+        return entry
+
+    def _copy(self, file: Location, copy: Location) -> str:
+        """Copy a file, and return its checksum."""
+        with new_file(copy) as stream:
+            stream.write(file.read_bytes())
+        return self._plan.store.digests(copy)
 
 
 def _entry(trial: Trial) -> dict[str, Any]:
     return trial.scored.record | {"text": trial.text}
-
-
-def _bleu(trial: Trial) -> float:
-    return trial.scored.record["BLEU"]["score"]

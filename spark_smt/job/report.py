@@ -6,7 +6,8 @@ from typing import Any
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import Location
 from smt_decoder.inspection.info import model_info
-from spark_smt.job.stages import TRACES, JobStages, Trial, model_of
+from spark_smt.job.stages import TRACES, JobStages, model_of
+from spark_smt.job.trials import Trial
 from spark_smt.job.versions import TRANSLATION, Version
 
 REPORT_FILE = "report.html"
@@ -39,13 +40,20 @@ def write_job_report(
                 matches,
                 test.lowercase,
                 test.metrics,
-                stages.tokenizers[test.name],
+                trial.tokenizer,
             )
         )
     model = model_section(output.name, tuned.path)
     # The tuned model is a filtered copy, so the sizes are taken from the full one.
     model["tables"] = model_info(model_of(stages.model).path)["tables"]
     write_page(output / REPORT_FILE, [model], tests, summary)
+
+
+def write_refusal_report(output: Location, summary: dict[str, Any]) -> None:
+    """Write the report of a run that was refused for its text, and so has no model."""
+    from smt_decoder.evaluation.report import write_page
+
+    write_page(output / REPORT_FILE, [], [], summary)
 
 
 def _previous_translation(
@@ -58,6 +66,6 @@ def _previous_translation(
     file = before.folder / "tests" / name / TRANSLATION
     if name in stages.baselines and stages.baselines[name].translated.saved:
         file = stages.baselines[name].translated.work.folder / TRANSLATION
-    elif before.bleu(name, trial.text) is None or not before.has_translation(name):
+    elif (before.test_record(name) or {}).get("text") != trial.text:
         return {}
     return {f"version {before.number}": read_text(file)}

@@ -10,8 +10,9 @@ from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.job.file import Job, in_job_words
+from spark_smt.job.own_pairs import save_own_pairs
 from spark_smt.job.publishing import Publisher
-from spark_smt.job.report import REPORT_FILE, write_job_report
+from spark_smt.job.report import REPORT_FILE, write_job_report, write_refusal_report
 from spark_smt.job.stages import JobStages
 from spark_smt.job.summary import Summary
 from spark_smt.job.versions import Versions, claimed, require_job_folder
@@ -37,7 +38,7 @@ def run_job(
 
     Returns:
         The run's summary. Its `status` is "published", "unchanged", "refused" (BLEU has fallen
-        too far, or a warning forbids it), "held" (this model was rolled back) or "dry run".
+        too far, or the text is faulty), "held" (this model was rolled back) or "dry run".
     """
     opened = _open(job, spark)
     report_to_yarn(opened.spark)
@@ -104,21 +105,29 @@ def _run(
 ) -> tuple[str, str]:
     """Run the pending stages, publish, and delete what is too old. Return status and message."""
     with LazyRun(job.output / "job", job.spark, plan.store.folder) as run:
-        summary.stages = stages = JobStages(job, plan, run, versions.current)
-        publisher = Publisher(plan, stages, versions)
-        summary.baselines = publisher.baselines
-        plan.keep(job.keep.work + 1)  # until this run has worked, it replaces no other
-        for stage in stages.checks:
-            if stage.saved:  # else it warns when it runs
-                warn_of(stage.record["warnings"])
         plan.store.jobs = run.jobs
+        summary.stages = stages = JobStages(job, plan, run, versions.current)
+        if unsaved := [stage for stage in stages.first_stages if not stage.saved]:
+            _forecast(job, plan, stages, pending([*unsaved, stages.model])).follow(plan)
+            run_stages(pending(unsaved), run)
+            stages.plan_later_stages()
+        publisher = Publisher(plan, stages, versions)
+        summary.gates = publisher.gates
+        plan.keep(job.keep.work + 1)  # until this run has worked, it replaces no other
+        warn_of(stages.warnings)
+        if stages.refusals and not force and not _standstill(stages, publisher, force):
+            outcome = publisher.refusal(stages.refusals)  # before the long stages
+            write_refusal_report(job.output, summary.content(*outcome))
+            return outcome
         to_run = _to_run(stages, publisher, force)
-        Forecast(to_run, stages.inputs, job.settings, job.spark, plan.store.folder).follow(plan)
+        _forecast(job, plan, stages, [*plan.done, *to_run]).follow(plan)
         with compiling_ahead(is_local=bool(to_run) and not run.has_executors, decodes=True):
             run_stages(to_run, run)
         before = versions.current
         outcome = publisher.publish(force)
-        has_news = outcome[0] == "published" or any(s.seconds is not None for s in plan.stages)
+        if outcome[0] != "refused" and not stages.refusals:
+            save_own_pairs(job.output, job.text, stages.own_pairs)
+        has_news = outcome[0] == "published" or bool(plan.done)
         if has_news or not (job.output / REPORT_FILE).exists():
             write_job_report(job.output, stages, before, summary.content(*outcome))
     versions.keep(job.keep.versions)
@@ -148,10 +157,12 @@ def _rehearse(job: Job, force: bool) -> dict[str, Any]:
         "status": "dry run",
         "message": standstill or message,
         "stages": [describe(stage) for stage in plan.stages],
-        "estimate": Forecast(
-            list(reasons), stages.inputs, job.settings, job.spark, plan.store.folder
-        ).estimate(),
+        "estimate": _forecast(job, plan, stages, list(reasons)).estimate(),
     }
+
+
+def _forecast(job: Job, plan: Plan, stages: JobStages, to_run: list[Stage]) -> Forecast:
+    return Forecast(to_run, stages.inputs, job.settings, job.spark, plan.store.folder)
 
 
 def _to_run(stages: JobStages, publisher: Publisher, force: bool) -> list[Stage]:
@@ -160,7 +171,7 @@ def _to_run(stages: JobStages, publisher: Publisher, force: bool) -> list[Stage]
     Where only a stage's record is needed, its files are not even checked.
     """
     recorded = [
-        *stages.checks,
+        *stages.first_stages,
         stages.model,
         stages.weights,
         *(trial.scored for trial in stages.trials),

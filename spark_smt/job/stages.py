@@ -3,12 +3,12 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.parallel import ReferencedText
-from smt_decoder.checks.findings import Finding, warn_of
-from smt_decoder.evaluation.tokenizers import choose_tokenizer
+from smt_decoder.checks.findings import Finding
+from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.evaluation.tokenizers import Tokenizer, choose_tokenizer
 from smt_decoder.features.weights import model_identity, model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.writing import make_folder, new_file
@@ -17,15 +17,21 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import identity_of, read_manifest
 from smt_decoder.model.publishing import copy_model
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.settings import ProtectionSettings, TuningSettings
+from smt_decoder.settings import ProtectionSettings
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.holding_out import FEWEST_TO_TUNE_ON
 from spark_smt.job.file import HeldOutSet, Job, Mix, Test, in_job_words
 from spark_smt.job.filters import FilterPass
+from spark_smt.job.own_pairs import read_own_pairs
+from spark_smt.job.trials import Trial, own_digest
 from spark_smt.job.versions import MODEL, TRANSLATION, Version
-from spark_smt.pipeline.model_stages import ModelStages
+from spark_smt.pipeline.held_out import Holding, as_held_out
+from spark_smt.pipeline.model_stages import TRIAL, ModelStages
 from spark_smt.pipeline.run import LazyRun
+from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.pipeline.tuning import TOO_FEW_PAIRS, carry_weights, unseen_pairs
 
 if TYPE_CHECKING:
     from smt_decoder.translator import Translation
@@ -33,89 +39,124 @@ if TYPE_CHECKING:
 TRACES = "phrases.json"
 
 
-class Trial(NamedTuple):
-    """One model on one test set."""
-
-    test: Test
-    lines: ReferencedText
-    text: str  # a digest of what the scores are of
-    translated: Stage
-    scored: Stage
-
-
 class JobStages:
-    """All stages of a job. Those that need a local Spark come first, so it stops before tuning."""
+    """All stages of a job. Those that need a local Spark come first, so it stops before tuning.
+
+    Attributes:
+        holding: What is held out. Until it is settled, the later stages rest on guesses.
+        trials: The new model on each test set, or with none, on the pairs that it is tuned on.
+        baselines: The current version on those of them that it has no record of.
+    """
 
     def __init__(self, job: Job, plan: Plan, run: LazyRun, current: Version | None) -> None:
+        self._job = job
         self._plan = plan
         self._run = run
-        self._spark = job.spark
-        self._filter_passes: dict[Stage | ModelFolder, FilterPass] = {}
         self.copier = run.copier
-        inputs = job.inputs()
-        dev = job.read_dev()
-        sparse = job.read_sparse()
-        mix = job.read_mix(dev)
-        tests = list(job.read_tests())
-        held_out = [one.to_check for one in (dev, sparse, *(pairs for _, pairs in tests)) if one]
-        self.inputs = inputs = replace(inputs, held_out=held_out)
-        self._target_lang = job.text.target_lang
-        self.tokenizers = {
-            test.name: choose_tokenizer(pairs.text[1], self._target_lang) for test, pairs in tests
-        }
+        self.inputs = job.inputs()
+        self._current = current
+        self._dev = dev = job.read_dev()
+        self._sparse = sparse = job.read_sparse()
+        self._mix = job.read_mix(dev)
+        self._tests = tests = list(job.read_tests())
         self.glossary = job.read_glossary()
         self._options = {"the glossary": identity_of(self.glossary)} if self.glossary else {}
-        self._protection = job.protection
         if job.protection != ProtectionSettings():
             self._options["[protection]"] = identity_of(asdict(job.protection))
+        sets = [one.to_check for one in (dev, sparse, *(pairs for _, pairs in tests)) if one]
+        self._checks = self._add_checks(sets) if sets else None
+        wants_pairs = not dev and (job.tunes or not tests)
+        earlier_pairs = read_own_pairs(job.output, job.text) if wants_pairs else []
         with job.explained():
-            tables = ModelStages(plan, run, inputs, job.text, job.settings)
+            texts = TextStages(plan, run, self.inputs, job.text, job.settings)
+            self.holding = Holding(texts, sets, wants_pairs, earlier_pairs)
+        self.plan_later_stages()
 
-        def assemble(work: Workspace) -> Record:
-            tables.assemble(job.search).write(work.folder / MODEL, run.copier(work.folder))
-            return _model_record(ModelFolder(work.folder / MODEL))
-
-        def check(_: Workspace) -> Record:
-            findings = [finding for one in held_out for finding in one.findings(job.text)]
-            findings += tables.corpus.overlap()
-            warn_of(findings)
-            return {"warnings": findings}
-
-        self.corpus = tables.corpus.stage
-        self.checks = [self.corpus]  # the stages whose records have warnings
-        if held_out:
-            files = {"a dev or test set": identity_of(held_out)}
-            self.checks.append(plan.add("checks", check, [self.corpus], files))
-        self._refusing = job.checks.refuse
-        optimizer = job.settings.optimizer
-        self.model = plan.add(
-            "model", assemble, tables.table_stages, optimizer=optimizer, **asdict(job.search)
-        )
-        if mix:
-            self.model = self._mixed(self.model, mix)
+    def plan_later_stages(self) -> None:
+        """Plan all but the first stages. Call this again once those have run."""
+        self._plan.drop_all_but(self.first_stages)
+        self._filter_passes: dict[Stage | ModelFolder, FilterPass] = {}
+        job, holding, current = self._job, self.holding, self._current
+        dev, sparse, tests = self._dev, self._sparse, self._tests
+        is_tuned_on_own = job.tunes and len(holding.pairs) >= FEWEST_TO_TUNE_ON
+        own = None
+        if holding.pairs and (is_tuned_on_own or not tests):
+            pairs = as_held_out(holding.pairs)
+            own = HeldOutSet(pairs.text, pairs.text[0], pairs)
+        self.own_pairs = holding.pairs if own else []
+        self.corpus, self.model = self._add_model(bool(own) and not holding.puts_pairs_back)
+        lacking = self.model  # the model that has not seen the pairs to tune on
+        if own and holding.puts_pairs_back:
+            with self._plan.prefixed(TRIAL):
+                _, lacking = self._add_model(holds_pairs_out=True)
         if dev and sparse:
-            self.model = self._with_sparse_features(self.model, dev, sparse, job)
-        for_dev = self._filter("tuning-filter", dev, self.model) if dev else None
+            self.model = lacking = self._with_sparse_features(self.model, dev, sparse)
+        dev = dev or own
+        for_dev = self._filter("tuning-filter", dev, lacking) if dev else None
         filtered = [self._filter(f"filter-{t.name}", pairs, self.model) for t, pairs in tests]
-        # The current version's score is on record, unless the test set is newer than it.
-        unscored = []
-        for test, pairs in tests:
-            if not current or test.max_bleu_drop is None:
-                continue
-            if current.bleu(test.name, self._digest(test, pairs)) is None and current.model:
-                stage = self._filter(f"current-filter-{test.name}", pairs, current.model)
-                unscored.append((test, pairs, stage))
-        self.weights = self.model
-        if for_dev and dev:
-            self.weights = self._tune("tune", for_dev, dev, job.tuning)
+        gated = tests or ([(Test(name="dev"), dev)] if dev and not own else [])
+        unscored = [
+            (test, pairs, self._filter(f"current-filter-{test.name}", pairs, current.model))
+            for test, pairs in gated
+            if current and not self._has_record(current, test, pairs) and current.model
+        ]
+        tuned = lacking
+        if for_dev and dev and (is_tuned_on_own or not own):
+            has_other_text = own and (self.inputs.lm or self.inputs.extra_lm or self._mix)
+            tuned = self._tune("tune", for_dev, dev, lacking if has_other_text else None)
+        self.weights = tuned if lacking is self.model else self._carried(tuned)
         self.trials = [
             self._trial("", test, pairs, [stage, self.weights])
             for (test, pairs), stage in zip(tests, filtered, strict=True)
         ]
+        if for_dev and dev and not tests:
+            trial = self._trial("", Test(name="held-out" if own else "dev"), dev, [for_dev, tuned])
+            if own:
+                digest = own_digest(own.text, len(self.own_pairs))
+                trial = trial._replace(text=digest, is_of_own_pairs=True)
+            self.trials.append(trial)
         self.baselines = {
             test.name: self._trial("current-", test, pairs, [stage])
             for test, pairs, stage in unscored
         }
+
+    @property
+    def first_stages(self) -> list[Stage]:
+        """The stages that check the text, and that decide the rest of the plan."""
+        return [*filter(None, [self._checks]), *self.holding.first_stages]
+
+    def _add_checks(self, sets: Sequence[HeldOut]) -> Stage:
+        """Add the stage that looks for faults in the dev and test sets."""
+
+        def check(_: Workspace) -> Record:
+            return {"warnings": [found for one in sets for found in one.findings(self._job.text)]}
+
+        files = {"a dev or test set": identity_of(sets)}
+        return self._plan.add("checks", check, files=files, **self._job.text.stored())
+
+    def _add_model(self, holds_pairs_out: bool) -> tuple[Stage, Stage]:
+        """Add the stages of an untuned model. Return that of its corpus, and the last one."""
+        job = self._job
+        with job.explained():
+            tables = ModelStages(self.holding.texts, self.holding.left_out(holds_pairs_out))
+
+        def assemble(work: Workspace) -> Record:
+            tables.assemble(job.search).write(work.folder / MODEL, self.copier(work.folder))
+            return _model_record(ModelFolder(work.folder / MODEL))
+
+        settings = asdict(job.search) | {"optimizer": job.settings.optimizer}
+        model = self._plan.add("model", assemble, tables.table_stages, **settings)
+        return tables.corpus.stage, self._mixed(model, self._mix) if self._mix else model
+
+    def _carried(self, tuned: Stage) -> Stage:
+        """Add the stage that gives the model the weights of its trial model."""
+
+        def build(work: Workspace) -> Record:
+            model = self._with_weights(self.model, self.model, work)
+            carry_weights(model_of(tuned), model)
+            return _weights_record(ModelFolder(model.path)) | {"dev": tuned.record.get("dev")}
+
+        return self._plan.add("weights", build, [self.model, tuned])
 
     def _mixed(self, trained: Stage, mix: Mix) -> Stage:
         """Add the stage that mixes the job's own model with others."""
@@ -142,14 +183,12 @@ class JobStages:
         }
         return self._plan.add("mix", build, [trained], files)
 
-    def _with_sparse_features(
-        self, dense: Stage, dev: HeldOutSet, pairs: HeldOutSet, job: Job
-    ) -> Stage:
+    def _with_sparse_features(self, dense: Stage, dev: HeldOutSet, pairs: HeldOutSet) -> Stage:
         """Add the stages that tune a model and then learn its sparse features. Return the last."""
         for_dev = self._filter("dense-filter", dev, dense)
         for_pairs = self._filter("sparse-filter", pairs, dense)
-        tuned = self._tune("dense-tune", for_dev, dev, job.tuning)
-        settings = {"iterations": job.sparse_iterations, "seed": job.tuning.seed}
+        tuned = self._tune("dense-tune", for_dev, dev)
+        settings = {"iterations": self._job.sparse_iterations, "seed": self._job.tuning.seed}
 
         def build(work: Workspace) -> Record:
             from spark_smt.translation.sparse import learn_sparse_weights, write_sparse_model
@@ -161,7 +200,7 @@ class JobStages:
                 pairs.text,
                 **settings,
                 glossary=self.glossary,
-                protection=self._protection,
+                protection=self._job.protection,
             )
             folder = work.folder / MODEL
             copier = self._run.copier(folder)
@@ -190,30 +229,40 @@ class JobStages:
         else:
             files["the current version"] = model_identity(model)
             stage = self._plan.add(name, build, files=files)
-        new_pass = FilterPass(open_model, self._preprocessor, self._run, self._spark)
+        new_pass = FilterPass(open_model, self._preprocessor, self._run, self._job.spark)
         filter_pass = self._filter_passes.setdefault(model, new_pass)
         filter_pass.texts[stage] = pairs.source
         return stage
 
     def _preprocessor(self, model: ModelFolder) -> Preprocessor:
-        return Preprocessor(model, glossary=self.glossary, protection=self._protection)
+        return Preprocessor(model, glossary=self.glossary, protection=self._job.protection)
 
     def _tune(
-        self, name: str, filtered: Stage, pairs: HeldOutSet, settings: TuningSettings
+        self, name: str, filtered: Stage, pairs: HeldOutSet, seen_by: Stage | None = None
     ) -> Stage:
-        """Add a stage that tunes the weights, on the model that is filtered for the dev set."""
-        dev = pairs.source, pairs.text[1]
+        """Add a stage that tunes the weights, on the model that is filtered for the dev set.
+
+        If the language models of `seen_by` know some of the job's own pairs, those are left out.
+        """
+        settings = self._job.tuning
 
         def build(work: Workspace) -> Record:
             from smt_decoder.tuning.tune import Tuning
             from spark_smt.translation.tuning import DevDecoderOnSpark
 
             model = self._with_weights(filtered, filtered, work)
+            dev = pairs.source, pairs.text[1]
+            if seen_by:
+                unseen = unseen_pairs(self.own_pairs, model_of(seen_by))
+                if len(unseen) < FEWEST_TO_TUNE_ON:
+                    log.warning(TOO_FEW_PAIRS)
+                    return _weights_record(model)
+                dev = as_held_out(unseen).text
             preprocessor = self._preprocessor(model)
             state = self._plan.store.state(stage.key)
             decoder = None
             if self._decodes_on_spark(model):
-                options = settings.metric, self.glossary, self._protection
+                options = settings.metric, self.glossary, self._job.protection
                 decoder = DevDecoderOnSpark(self._run.jobs(), model, dev, *options)
             result = Tuning(
                 model, dev, settings, preprocessor, state=state, decoder=decoder
@@ -222,8 +271,9 @@ class JobStages:
             scores["history"] = result.scores
             return _weights_record(ModelFolder(model.path)) | {"dev": scores}
 
-        files = {"the reference": identity_of(dev[1])}
-        stage = self._plan.add(name, build, [filtered], files, **asdict(settings))
+        files = {"the reference": identity_of(pairs.text[1])}
+        needs = [filtered, *filter(None, [seen_by])]
+        stage = self._plan.add(name, build, needs, files, **asdict(settings))
         return stage  # `build` reads its key
 
     def _trial(self, prefix: str, test: Test, pairs: HeldOutSet, needs: Sequence[Stage]) -> Trial:
@@ -258,7 +308,7 @@ class JobStages:
                 lowercase=test.lowercase,
                 metrics=test.metrics,
                 terms=terms,
-                target_lang=self._target_lang,
+                target_lang=self._job.text.target_lang,
             )
             return {"lines": len(lines)} | {name: asdict(value) for name, value in scores.items()}
 
@@ -267,9 +317,9 @@ class JobStages:
         files = {"the reference": identity_of(text[1])}
         options = asdict(test)
         del options["name"], options["max_bleu_drop"]
-        options["tokenizer"] = self.tokenizers[test.name].signature
+        options["tokenizer"] = (tokenizer := self._tokenizer(pairs)).signature
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
-        return Trial(test, text, self._digest(test, pairs), translated, scored)
+        return Trial(test, pairs, tokenizer, self._digest(test, pairs), translated, scored)
 
     def _decodes_on_spark(self, model: ModelFolder) -> bool:
         """Tell whether executors will decode. If not, stop Spark, which frees its memory."""
@@ -285,14 +335,21 @@ class JobStages:
         from smt_decoder.translator import Translator
         from spark_smt.translation.workers import SharedModel, best_derivations
 
-        options: dict[str, Any] = {"glossary": self.glossary, "protection": self._protection}
+        options: dict[str, Any] = {"glossary": self.glossary, "protection": self._job.protection}
         if self._decodes_on_spark(model):
             return best_derivations(self._run.jobs(), SharedModel.of(model.path, **options), lines)
         return Translator(model.path, only_for=lines, **options).nbest(lines, 1, trace=True)
 
+    def _tokenizer(self, pairs: HeldOutSet) -> Tokenizer:
+        return choose_tokenizer(pairs.text[1], self._job.text.target_lang)
+
+    def _has_record(self, version: Version, test: Test, pairs: HeldOutSet) -> bool:
+        entry = version.test_record(test.name)
+        return entry is not None and entry["text"] == self._digest(test, pairs)
+
     def _digest(self, test: Test, pairs: HeldOutSet) -> str:
         """Hash what a test set's scores are of: its text, `lowercase`, options and tokeniser."""
-        tokenizer = self.tokenizers[test.name]
+        tokenizer = self._tokenizer(pairs)
         # A record that names no tokeniser was scored with 13a, and stays comparable with 13a.
         signature = [] if tokenizer.is_spaced else [tokenizer.signature]
         options = self._options | pairs.annotations
@@ -306,17 +363,21 @@ class JobStages:
     @property
     def warnings(self) -> list[Finding]:
         """The warnings of the stages that are done so far, in a job's words."""
+        of_sets = self._checks.record["warnings"] if self._checks and self._checks.saved else []
         return [
             finding | {"message": in_job_words(finding["message"])}
-            for stage in self.checks
-            if stage.saved
-            for finding in stage.record["warnings"]
+            for finding in (*self.holding.findings, *of_sets)
         ]
 
     @property
     def refusals(self) -> list[str]:
         """The messages of the warnings that refuse the model."""
-        return [one["message"] for one in self.warnings if one["kind"] in self._refusing]
+        job = self._job
+        return [
+            one["message"]
+            for one in self.warnings
+            if one["kind"] in job.checks.refuse or (one["is_fatal"] and job.has_checks)
+        ]
 
     @property
     def identity(self) -> str:

@@ -13,6 +13,7 @@ from smt_decoder.files.storage import entries
 from smt_decoder.files.writing import remove, write_json
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.job.file import Job
+from spark_smt.job.gate import Gate
 from spark_smt.job.stages import JobStages
 from spark_smt.job.versions import TRANSLATION, Versions, clear_drafts
 
@@ -37,7 +38,7 @@ class Summary:
         self._clock = time.monotonic()
         self._before = versions.current
         self.stages: JobStages | None = None
-        self.baselines: dict[str, float] = {}
+        self.gates: dict[str, Gate] = {}
 
     def write(self, status: str, message: str) -> dict[str, Any]:
         """Save the summary and return it."""
@@ -92,15 +93,17 @@ class Summary:
         """Collect the counts and scores of the stages that are done so far."""
         results: dict[str, Any] = dict.fromkeys(["pairs", "tokens", "rows", "dev"])
         results["tests"] = tests = {}
-        if stages := self.stages:
+        stages = self.stages
+        if stages and stages.holding.is_settled:
             for stage in (stages.corpus, stages.model, stages.weights):
                 record = stage.saved.record if stage.saved else {}
                 results |= {key: record[key] for key in results if key in record}
-            for test, _, _, translated, scored in stages.trials:
-                if scored.saved and translated.saved:
-                    file = self._plan.store.folder / translated.saved.folder / TRANSLATION
-                    tests[test.name] = scored.record | {
-                        "previous_BLEU": self.baselines.get(test.name),
+            for trial in stages.trials:
+                if trial.scored.saved and (translated := trial.translated.saved):
+                    file = self._plan.store.folder / translated.folder / TRANSLATION
+                    gate = self.gates.get(trial.test.name)
+                    tests[trial.test.name] = trial.scored.record | {
+                        "previous_BLEU": gate.current.bleu if gate and gate.current else None,
                         "translation": str(file),
                     }
         return results

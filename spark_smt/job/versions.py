@@ -23,6 +23,7 @@ from spark_smt.checkpoints.digests import Digests
 # Under tests/NAME/ in a version, and in the folders of the stages that they come from.
 MODEL = "model"
 TRANSLATION = "translation.txt"
+BEST_TRANSLATION = "best-translation.txt"
 _CLAIM = ".spark-smt-job"
 _LOCK = ".lock"
 _DRAFT = re.compile(r"\..+\.draft-[0-9a-f]{8}")
@@ -47,16 +48,20 @@ class Version:
         """Return the version's model, or None if it is damaged."""
         return whole_model(self.folder, self._digests, self.damage)
 
-    def bleu(self, test: str, text: str) -> float | None:
-        """Return the score on record, unless it is of another text or of other weights."""
-        entry = self.description.get("tests", {}).get(test, {})
+    def test_record(self, test: str) -> dict[str, Any] | None:
+        """Return a test set's entry, unless its translation is damaged or of other weights."""
         is_edited = self.model and model_identity(self.model) != self.description.get("identity")
-        return entry["BLEU"]["score"] if entry.get("text") == text and not is_edited else None
+        if is_edited or not self.has_translation(test):
+            return None
+        return self.description["tests"][test]
 
     def has_translation(self, test: str) -> bool:
         """Tell whether a test set's translation has the checksum that version.json lists."""
         listed = self.description.get("tests", {}).get(test, {}).get("sha256")
-        return self._digests(self.folder / "tests" / test / TRANSLATION) == listed
+        return self.has_file(self.folder / "tests" / test / TRANSLATION, listed)
+
+    def has_file(self, file: Location, sha256: str | None) -> bool:
+        return sha256 is not None and self._digests(file) == sha256
 
     def describe(self, **changes: Any) -> None:
         """Add `changes` to the description, and write it to version.json."""

@@ -10,8 +10,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
-from smt_decoder.checks.findings import warn_of
-from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
@@ -21,13 +20,12 @@ from smt_decoder.model.publishing import new_model, require_replaceable
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.settings import TuningSettings
-from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.pipeline.adapted_model import language_models, require_adaptable, write_adapted
-from spark_smt.pipeline.corpus_stages import Inputs, find_corpus
+from spark_smt.pipeline.building import Building, Withheld
+from spark_smt.pipeline.inputs import Inputs, find_corpus, optional_files
 from spark_smt.pipeline.language_model import estimate_lm
-from spark_smt.pipeline.training import optional_files, write_untuned
-from spark_smt.pipeline.tuning import tune_new_model
+from spark_smt.pipeline.tuning import checked_dev_set, tune_new_model, tune_on_withheld
 from spark_smt.settings import HIERO, NONE, PHRASE, RULE_SETTINGS, SparkSettings, TrainingSettings
 
 # The general lexicon's pairs that are this likely both ways guide the in-domain alignment.
@@ -48,13 +46,15 @@ def adapt(
     dev_corpus: Paths | None = None,
     columns: Sequence[str] | None = None,
     encoding: str | None = None,
+    tune: bool = True,
     seed: int = 0,
+    checks: bool = True,
     spark: SparkSettings | None = None,
 ) -> None:
     """Add an in-domain phrase table and language model to a model, which is not retrained.
 
-    Each gets weights of its own, which are tuned if there is a dev set. The arguments that are
-    not listed are those of `train`.
+    Each gets weights of its own, which are tuned on the dev set, or else on in-domain pairs that
+    are held out. The arguments that are not listed are those of `train`.
 
     Args:
         model: The general model.
@@ -64,7 +64,6 @@ def adapt(
     """
     report_to_yarn(spark)
     general = ModelFolder(model)
-    dev = None
     text = general.manifest.text
     has_pairs = any(p is not None for p in (source, target, corpus))
     if (domain_model is None) != (has_pairs or lm_text is not None):
@@ -76,12 +75,12 @@ def adapt(
         raise InputError(f"{output} is one of the two models, or inside it. Name another folder")
     choice = Choice(text.source_lang, text.target_lang, columns)
     require_use_of_columns(choice, corpus, dev_corpus)
-    if any(paths is not None for paths in (dev_source, dev_reference, dev_corpus)):
-        dev = read_dev_set(dev_source, dev_reference, dev_corpus, choice, encoding)
-        held_out = HeldOut.of(dev, dev_source, dev_reference, dev_corpus)
-        warn_of(held_out.findings(text))
-    elif seed:
-        raise InputError("--seed has no effect without a dev set. Leave it out")
+    dev = checked_dev_set(
+        dev_source, dev_reference, dev_corpus, choice, encoding, text, tune, checks
+    )
+    holds_out = tune and has_pairs and not dev
+    if seed and not (dev or holds_out):
+        raise InputError("--seed has no effect where nothing is tuned. Leave it out")
     domain = None if domain_model is None else ModelFolder(domain_model)
     for folder in (general, domain or general):
         if folder.features.factors:
@@ -96,8 +95,12 @@ def adapt(
             f"{model} was imported. Import the in-domain system too, as --domain-model"
         )
     require_replaceable(locate(output))
+    if dev:
+        for folder in filter(None, (general, domain)):
+            refuse_or_warn(dev.known_to(folder), checks)
     settings = _domain_settings(general)
     with locked(output), scratch_folder(locate(output).resolve(), "work") as scratch:
+        withheld = None
         if has_pairs:
             bitexts, frame = find_corpus(source, target, corpus, choice)
             inputs = Inputs(
@@ -106,10 +109,12 @@ def adapt(
                 lm_text=optional_files(lm_text),
                 dictionary=optional_files(_trusted_pairs(general, scratch)),
                 rewritten_like=general if general.features.rewriting else None,
+                checks=checks,
             )
-            write_untuned(
-                scratch / "domain", inputs, frame, text, settings, spark or SparkSettings()
+            building = Building(
+                scratch / "domain", inputs, text, settings, spark or SparkSettings(), dev, holds_out
             )
+            withheld = building.write(frame, trial=scratch / "trial-domain")
             domain = ModelFolder(scratch / "domain")
         if domain:
             lms = language_models(domain)
@@ -128,11 +133,32 @@ def adapt(
         with new_model(output) as draft:
             write_adapted(general, domain, lms, draft)
         log.info("Saved %s", output)
+        adapted = ModelFolder(output)
         if dev:
-            warn_of(held_out.known_to(ModelFolder(output)))
-            tune_new_model(ModelFolder(output), dev, TuningSettings(seed), spark)
-        else:
+            # Nothing was left out of an --lm-text that came with no pairs.
+            refuse_or_warn([] if domain else dev.known_to(adapted), checks)
+            tune_new_model(adapted, dev.text, TuningSettings(seed), spark)
+        elif holds_out:
+            withheld = withheld and _adapted_without(withheld, general, domain, adapted, scratch)
+            tune_on_withheld(adapted, withheld, general, TuningSettings(seed), spark)
+        elif tune:
             log.warning("Its new weights are guesses. Tune it on in-domain text")
+
+
+def _adapted_without(
+    withheld: Withheld,
+    general: ModelFolder,
+    domain: ModelFolder | None,
+    adapted: ModelFolder,
+    scratch: Location,
+) -> Withheld:
+    """Return the held-out pairs with an adapted model that has not seen them."""
+    lacking = ModelFolder(withheld.model)
+    if domain and lacking.path == domain.path:
+        return withheld._replace(model=adapted.path)
+    with new_model(scratch / "trial") as draft:
+        write_adapted(general, lacking, language_models(lacking), draft)
+    return withheld._replace(model=scratch / "trial")
 
 
 def _domain_settings(general: ModelFolder) -> TrainingSettings:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
+from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import output_stream
@@ -30,11 +32,14 @@ from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import CutText, Shard
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.pipeline.alignment_stages import AlignmentStages
-from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, find_corpus, with_frame
+from spark_smt.pipeline.corpus_stages import CorpusStage
 from spark_smt.pipeline.forecast import Forecast
+from spark_smt.pipeline.inputs import Inputs, find_corpus, with_frame
 from spark_smt.pipeline.run import Run, stage
+from spark_smt.pipeline.text_stages import TextStages
 from spark_smt.settings import (
     ALIGN_DEFAULTS,
+    BASIC,
     SparkSettings,
     TrainingSettings,
     for_gold_links,
@@ -66,6 +71,7 @@ def align(
     gold_line: int | None = None,
     lexicon: PathLike | None = None,
     also: Mapping[str, Paths] | None = None,
+    checks: bool = True,
     settings: TrainingSettings | None = None,
     spark: SparkSettings | None = None,
 ) -> LinkErrors | None:
@@ -87,6 +93,7 @@ def align(
     report_to_yarn(spark)
     settings = settings or TrainingSettings(**ALIGN_DEFAULTS)
     settings.require_defaults(table_settings(settings), "on alignment")
+    settings = replace(settings, clean=settings.clean or BASIC)
     if learn_from is not None:
         settings = for_gold_links(settings)
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
@@ -100,6 +107,7 @@ def align(
         dictionary=[] if dictionary is None else find_files(dictionary),
         learn_from=[] if learn_from is None else find_files(learn_from),
         also={f"also-{lang}": find_files(paths) for lang, paths in (also or {}).items()},
+        checks=checks,
     )
     gold_links = open_gold(gold, gold_line)
     outputs = Outputs(output, posteriors, scores, gold_links, inputs.all_files, lexicon)
@@ -114,10 +122,12 @@ def align(
         run = stack.enter_context(Run(output or save, spark))
         inputs = stack.enter_context(with_frame(inputs, frame, run.work.folder / "frame"))
         plan = Plan(Store(run.work.folder))
-        prepared = CorpusStage(plan, lambda: run, inputs, text, settings, place_gold)
+        texts = TextStages(plan, lambda: run, inputs, text, settings, place_gold, keeps_lines=True)
+        prepared = CorpusStage(texts)
         stages = AlignmentStages(prepared, outputs.needs_details)
         to_run = pending([stages.links])
         Forecast(to_run, inputs, settings, spark or SparkSettings(), run.work.folder).follow(plan)
+        refuse_or_warn(texts.findings, checks)
         aligned = prepared.opened(run.work, stages.links)
         if draft:
             _save(stages.add_saving(), text, draft)

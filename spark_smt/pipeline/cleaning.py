@@ -12,6 +12,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
+from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.evaluation.report import write_page
 from smt_decoder.files.reading import Paths, find_files, read_lines
 from smt_decoder.files.storage import Location, PathLike
@@ -29,10 +30,17 @@ from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import KEPT, OUTCOMES, by_name
 from spark_smt.corpus.sharding import first_lines
 from spark_smt.corpus.text_rules import with_rules
-from spark_smt.pipeline.cleaning_stages import CleaningStages
-from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs
+from spark_smt.pipeline.corpus_stages import CorpusStage
+from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.run import Run, stage
-from spark_smt.settings import CORPUS_FORMATS, SparkSettings, TrainingSettings, table_settings
+from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.settings import (
+    CORPUS_FORMATS,
+    STRICT,
+    SparkSettings,
+    TrainingSettings,
+    table_settings,
+)
 
 
 def clean(
@@ -51,6 +59,7 @@ def clean(
     select: int | None = None,
     domain_source: Paths | None = None,
     domain_target: Paths | None = None,
+    checks: bool = True,
     settings: TrainingSettings | None = None,
     spark: SparkSettings | None = None,
 ) -> dict[str, Any]:
@@ -73,7 +82,7 @@ def clean(
         raise TypeError("clean() needs `output`, the folder to write")
     report_to_yarn(spark)
     require_choice("output format", output_format, CORPUS_FORMATS)
-    settings = replace(settings or TrainingSettings(), clean="strict")
+    settings = replace(settings or TrainingSettings(), clean=STRICT)
     settings.require_defaults((*ALIGNER_SETTINGS, *table_settings(settings)), "on cleaning")
     if not (tokenized or (source_lang and target_lang)):
         raise InputError(
@@ -82,7 +91,7 @@ def clean(
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
     text = with_rules(text, text_rules)
     require_use_of_columns(choice := Choice(source_lang, target_lang, columns), corpus)
-    inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding)
+    inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding, checks=checks)
     given = {"source": domain_source, "target": domain_target}
     domain = {side: find_files(paths) for side, paths in given.items() if paths is not None}
     samples = {side: _sample(paths, text, side, encoding) for side, paths in domain.items()}
@@ -96,17 +105,17 @@ def clean(
         files.new_output(output, text, [*inputs.all_files, *chain(*domain.values())]) as draft,
         Run(output, spark) as run,
     ):
-        prepared = CorpusStage(Plan(Store(run.work.folder)), lambda: run, inputs, text, settings)
+        texts = TextStages(Plan(Store(run.work.folder)), lambda: run, inputs, text, settings)
+        refuse_or_warn(texts.findings, checks)
+        prepared = CorpusStage(texts)
         record = prepared.stage.record
-        cleaning = prepared.cleaning
-        assert cleaning
-        verdicts = cleaning.judged.work
+        verdicts = texts.checking.work
         if select is not None:
             select_pairs(run.start_spark(), prepared.opened(run.work), samples, select)
             verdicts = run.work
-        examples = examples_of(cleaning.cut.work, verdicts, cleaning.shards, cleaning.places[0])
+        examples = examples_of(texts.vetting.raw, verdicts, texts.shards, texts.places["source"])
         summary = {
-            "pairs": _write_pairs(draft, output_format, text, cleaning, verdicts),
+            "pairs": _write_pairs(draft, output_format, texts, verdicts),
             "warnings": record["warnings"],
             "cleaning": record["cleaning"] | {"examples": examples},
         }
@@ -127,24 +136,21 @@ def _sample(
 
 
 def _write_pairs(
-    folder: Location,
-    output_format: str,
-    text: TextSettings,
-    cleaning: CleaningStages,
-    verdicts: Workspace,
+    folder: Location, output_format: str, texts: TextStages, verdicts: Workspace
 ) -> dict[str, int]:
     """Write the kept pairs and the dropped ones, a shard at a time. Return their counts."""
-    raw = cleaning.cut.work
+    raw = texts.vetting.raw
+    places = texts.places["source"]
     counts = np.zeros(len(OUTCOMES), np.int64)
     with (
-        files.corpus_writer(folder, output_format, text) as write_kept,
+        files.corpus_writer(folder, output_format, texts.text) as write_kept,
         files.dropped_writer(folder) as write_dropped,
     ):
-        for first, shard in zip(first_lines(cleaning.shards), cleaning.shards, strict=True):
+        for first, shard in zip(first_lines(texts.shards), texts.shards, strict=True):
             (outcomes,) = verdicts.load(shard.file("verdicts"))
-            (scores,) = cleaning.judged.work.load(shard.file("scores"))
+            (scores,) = texts.checking.work.load(shard.file("scores"))
             kept = np.flatnonzero(outcomes == KEPT)
             write_kept(pair_table(raw, shard, kept).append_column("score", [scores[kept]]))
-            write_dropped(dropped_pairs(raw, shard, first, outcomes, cleaning.places[0]))
+            write_dropped(dropped_pairs(raw, shard, first, outcomes, places))
             counts += np.bincount(outcomes, None, len(OUTCOMES))
     return by_name(counts)

@@ -24,10 +24,10 @@ from spark_smt.cluster.configuration import (
     overhead_megabytes,
     task_slots,
 )
-from spark_smt.pipeline.corpus_stages import OPTIONAL_FILES, Inputs
+from spark_smt.pipeline.inputs import OPTIONAL_FILES, Inputs
 from spark_smt.pipeline.run import has_executors, master_of
 from spark_smt.pipeline.text_size import text_megabytes
-from spark_smt.settings import LEAST_SAMPLED_PAIRS, SparkSettings, TrainingSettings
+from spark_smt.settings import LEAST_SAMPLED_PAIRS, STRICT, SparkSettings, TrainingSettings
 from spark_smt.sizing import rules_per_token
 
 SKIP_DISK_CHECK = "SPARK_SMT_SKIP_DISK_CHECK"
@@ -52,8 +52,8 @@ class _Rate(NamedTuple):
 # By the name of a stage without its number, and without "trial-" or a test set's name.
 _RATES = {
     "text": _Rate(0.03, kept=1.1, temporary=1.1),
-    "screening": _Rate(0.25),
-    "corpus": _Rate(0.14, kept=0.9, temporary=2.2, shuffled=0.3),
+    "cleaning": _Rate(0.01, kept=0.05, fixed_seconds=3),  # of a corpus with no noise
+    "corpus": _Rate(0.11, kept=0.9, temporary=1.1, shuffled=0.3),
     "splitting": _Rate(0.01, kept=0.9, fixed_seconds=3),
     "factors": _Rate(0.01, fixed_seconds=3),
     "model1": _Rate(0.11, shuffled=3.5),
@@ -66,7 +66,6 @@ _RATES = {
     "model6": _Rate(1.0, shuffled=1),
     "samples": _Rate(0.3, kept=1, shuffled=1, fixed_seconds=60),
     "word-scores": _Rate(0.15, shuffled=3.5),
-    "judging": _Rate(0.07),
     "links": _Rate(0.065, kept=0.4),
     "ordering": _Rate(0.3, kept=0.8, fixed_seconds=40),
     "linker": _Rate(0, fixed_seconds=5),
@@ -88,12 +87,13 @@ _RATES = {
     "sparse": _Rate(0, fixed_seconds=300),
     "translate": _Rate(0, fixed_seconds=30),
 }
+_STRICT_CLEANING = _Rate(0.8, kept=0.1, temporary=2, shuffled=3.5, fixed_seconds=6)
 _OTHER = _Rate(0)
 _KINDS = re.compile(rf"(?:trial-|current-|tuning-|dense-|sparse-)?({'|'.join(_RATES)})(?:-.*)?")
 
 
 class Forecast:
-    """The needs of the stages that are about to run, in order, with their files in `folder`."""
+    """The needs of the stages that this run has done or will do, with their files in `folder`."""
 
     def __init__(
         self,
@@ -109,14 +109,14 @@ class Forecast:
         self._shuffles_elsewhere = not self._is_local or "spark.local.dir" in spark.conf
         master = master_of(spark)
         self._cores = local_tasks(master) if master and self._is_local else task_slots()
-        sides = [files for role, files in inputs.files.items() if role not in OPTIONAL_FILES]
-        self._pairs = sum(map(text_megabytes, sides)) if stages else 0
+        self._pairs = _corpus_megabytes(inputs) if stages else 0
         self._extra = text_megabytes(inputs.lm_text)
         arpas = inputs.lm + inputs.extra_lm
         self._arpa = text_megabytes(arpas) / max(1, len(arpas))
         self._needs = {stage: self._needs_of(stage) for stage in stages}
-        self._started = time.monotonic()
-        self._numbers = count(1)
+        done = [stage.seconds for stage in stages if stage.seconds is not None]
+        self._started = time.monotonic() - sum(done)
+        self._numbers = count(1 + len(done))
 
     def estimate(self) -> dict[str, Any]:
         """Return the totals. On a cluster, whose size is not known here, `seconds` is None."""
@@ -207,8 +207,19 @@ class Forecast:
             megabytes *= rules_per_token(self._settings)
         sample = megabytes * stage.inputs["settings"].get("share", 1)
         megabytes = min(megabytes, max(sample, LEAST_SAMPLED_PAIRS * _MEGABYTES_PER_PAIR))
-        rate = _RATES.get(kind, _OTHER)
+        is_strict = kind == "cleaning" and self._settings.clean == STRICT
+        rate = _STRICT_CLEANING if is_strict else _RATES.get(kind, _OTHER)
         return _Rate(*(megabytes * need for need in rate[:-1]), rate.fixed_seconds)  # type: ignore[call-arg]
+
+
+def estimated_pairs(inputs: Inputs) -> int:
+    """Guess the size of a corpus that has not been read."""
+    return round(_corpus_megabytes(inputs) / _MEGABYTES_PER_PAIR)
+
+
+def _corpus_megabytes(inputs: Inputs) -> float:
+    sides = [files for role, files in inputs.files.items() if role not in OPTIONAL_FILES]
+    return sum(map(text_megabytes, sides))
 
 
 def describe(estimate: dict[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """The stages that make a model's tables, and the model that they add up to."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ from smt_decoder.settings import SearchSettings, TextSettings
 from smt_decoder.text.style import Style
 from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.anymalign.tables import write_entries_as_phrases
-from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
+from spark_smt.checkpoints.stages import Stage, pending, run_stages
 from spark_smt.checkpoints.store import Record
 from spark_smt.classes.learning import learn_classes
 from spark_smt.cluster.workspace import Workspace
@@ -38,11 +38,13 @@ from spark_smt.phrases.pruning import choose_pruning
 from spark_smt.phrases.tables import write_phrases
 from spark_smt.pipeline.alignment_stages import AlignmentStages
 from spark_smt.pipeline.context_stages import add_context_stages
-from spark_smt.pipeline.corpus_stages import CorpusStage, Inputs, table_record
+from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
 from spark_smt.pipeline.factor_stages import FactorStages
 from spark_smt.pipeline.grammar_stages import GrammarStages
+from spark_smt.pipeline.held_out import LeftOut
+from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.rewriting_stages import RewritingStages
-from spark_smt.pipeline.run import Run
+from spark_smt.pipeline.text_stages import TextStages
 from spark_smt.settings import (
     AUTO,
     CLASS_LM_SETTINGS,
@@ -61,6 +63,9 @@ from spark_smt.settings import (
     given_factors,
     only,
 )
+
+# Before the names of the stages of a model that lacks the held-out pairs, and is only tuned.
+TRIAL = "trial-"
 
 
 class _Piece(NamedTuple):
@@ -98,22 +103,18 @@ class ModelStages:
     """Adds the stages of training to a plan, and assembles their results."""
 
     def __init__(
-        self,
-        plan: Plan,
-        run: Callable[[], Run],
-        inputs: Inputs,
-        text: TextSettings,
-        settings: TrainingSettings,
-        earlier: ModelFolder | None = None,
+        self, texts: TextStages, left_out: LeftOut, earlier: ModelFolder | None = None
     ) -> None:
         """The tables of an `earlier` model serve as checkpoints too."""
+        plan, inputs, text, settings = texts.plan, texts.inputs, texts.text, texts.settings
         _check(inputs, text, settings)
         if inputs.learn_from:
             settings = for_gold_links(settings)
         elif settings.grammar == HIERO and not inputs.alignments:
             settings = for_rules(settings)
         self._plan = plan
-        self._run = run
+        self._run = texts.run
+        self._left_out = left_out
         self._inputs = inputs
         self._text = text
         self._settings = settings
@@ -127,7 +128,7 @@ class ModelStages:
             stage = plan.add(f"arpa-{index}", build, files=files, encoding=inputs.encoding)
             pieces.append(_Piece(stage, {lm_table(index): "lm"}))
         self._units = [WORDS] * (first_arpa + len(pieces))
-        self.corpus = CorpusStage(plan, run, inputs, text, settings)
+        self.corpus = CorpusStage(texts, settings, left_out)
         prepared = self.corpus.stage
         self._rewriting = rewriting = RewritingStages(self.corpus)
         self._factors = factors = FactorStages(self.corpus)
@@ -204,19 +205,9 @@ class ModelStages:
         """Return the stages whose tables make up the model, unless the earlier model has them."""
         return [piece.stage for piece in self._pieces if piece not in self._reused]
 
-    def assemble(
-        self, search: SearchSettings, after_corpus: Callable[[], None] | None = None
-    ) -> Assembly:
-        """Run the stages that are missing, and return the model that they add up to.
-
-        `after_corpus` is called once the prepared corpus is there, before the long stages, unless
-        its tables are reused.
-        """
-        goals = self.table_stages
-        if after_corpus and self.corpus.stage in goals:
-            run_stages(pending(goals[: goals.index(self.corpus.stage) + 1]), self._run)
-            after_corpus()
-        run_stages(pending(goals), self._run)
+    def assemble(self, search: SearchSettings) -> Assembly:
+        """Run the stages that are missing, and return the model that they add up to."""
+        run_stages(pending(self.table_stages), self._run)
         tables: dict[str, list[Part]] = {}
         origins: dict[str, Location] = {}
         notes: dict[str, Any] = {}
@@ -262,6 +253,7 @@ class ModelStages:
                 "settings": asdict(settings),
                 "inputs": {k: fingerprints(v, digest) for k, v in self._inputs.files.items()},
                 **notes,
+                "held_out": self._left_out.digest,
                 "stages": {piece.stage.name: piece.stamp(tables) for piece in self._pieces},
             },
         )
@@ -291,7 +283,9 @@ class ModelStages:
         """Write the lexicon, and the phrase table or the rules."""
         jobs = self._run().start_spark()
         corpus = self.corpus.projected(self._rewriting.linked(work), source=WORD, target=WHOLE)
-        pruning = choose_pruning(self._settings, corpus.pairs)
+        # A trial model is pruned as the model is whose weights it finds.
+        held_out = self.corpus.stage.record["pairs"].get("held_out", 0)
+        pruning = choose_pruning(self._settings, corpus.pairs + held_out)
         lexicon = count_all_links(jobs, corpus)
         tables = {"lexicon": lexicon.write(jobs, work.folder)}
         if self._grammar:

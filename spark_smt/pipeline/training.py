@@ -1,34 +1,26 @@
 """Raw parallel text in, a model out."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
-from smt_decoder.checks.findings import warn_of
-from smt_decoder.checks.held_out import HeldOut
-from smt_decoder.files.fencing import confirm_leases
+from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.files.locking import locked
-from smt_decoder.files.reading import Paths, find_files
-from smt_decoder.files.storage import Location, PathLike, locate
-from smt_decoder.files.writing import remove
+from smt_decoder.files.reading import Paths
+from smt_decoder.files.storage import PathLike, locate
+from smt_decoder.files.writing import scratch_folder
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.publishing import new_model, require_replaceable
-from smt_decoder.settings import SearchSettings, TextSettings, TuningSettings
-from smt_decoder.tuning.dev_set import read_dev_set
-from spark_smt.checkpoints.stages import Plan, pending
-from spark_smt.checkpoints.store import Store
+from smt_decoder.model.publishing import require_replaceable
+from smt_decoder.settings import TextSettings, TuningSettings
 from spark_smt.cluster.session import report_to_yarn
-from spark_smt.corpus.text_rules import search_defaults, with_rules
-from spark_smt.pipeline.corpus_stages import Inputs, find_corpus, with_frame
-from spark_smt.pipeline.forecast import Forecast
-from spark_smt.pipeline.model_stages import Assembly, ModelStages
-from spark_smt.pipeline.run import LazyRun, has_executors, stage
-from spark_smt.pipeline.tuning import tune_new_model
+from spark_smt.corpus.text_rules import with_rules
+from spark_smt.pipeline.building import Building
+from spark_smt.pipeline.inputs import Inputs, find_corpus, optional_files
+from spark_smt.pipeline.run import has_executors
+from spark_smt.pipeline.tuning import checked_dev_set, tune_new_model, tune_on_withheld
 from spark_smt.precompiling.helpers import compiling_ahead
 from spark_smt.settings import SparkSettings, TrainingSettings
 
@@ -52,6 +44,7 @@ def train(
     dev_source: PathLike | None = None,
     dev_reference: Paths | None = None,
     dev_corpus: Paths | None = None,
+    tune: bool = True,
     seed: int = 0,
     metric: str = TuningSettings.metric,
     runs: int = TuningSettings.runs,
@@ -62,11 +55,12 @@ def train(
     lm_text: Paths | None = None,
     lm: Paths | None = None,
     extra_lm: Paths | None = None,
+    checks: bool = True,
     settings: TrainingSettings | None = None,
     spark: SparkSettings | None = None,
     dry_run: bool = False,
 ) -> dict[str, Any] | None:
-    """Train a model, and tune it if there is a dev set.
+    """Train a model, and tune it: on a dev set, or else on pairs that it holds out.
 
     A file or folder is a path or a URI: file://, s3://, gs://, abfss:// or hdfs://.
     A call that was stopped goes on from its last stage when it is repeated, and the tables of a
@@ -90,6 +84,7 @@ def train(
         dev_source: Text to tune on.
         dev_reference: Its translations, one file for each reference.
         dev_corpus: Instead of both, files like those of `corpus`.
+        tune: False leaves the starting weights, and holds no pairs out.
         seed: For tuning. Anymalign has a seed of its own, in `settings`.
         metric: What to tune for, as in `tune`.
         runs: Of tuning, whose weights are averaged.
@@ -102,6 +97,7 @@ def train(
         lm_text: More text in the target language, for the language model.
         lm: ARPA files to use instead of estimating a language model, each with its own weight.
         extra_lm: ARPA files to use as well.
+        checks: False takes the text as it is: its faults are reported, but not mended or refused.
         settings: Cleaning, alignment, phrase length, pruning and features.
         spark: Where the work runs.
         dry_run: Train nothing. Return the `stages` that would run, and an `estimate` of their
@@ -127,132 +123,38 @@ def train(
         dictionary=optional_files(dictionary),
         learn_from=optional_files(learn_from),
         target_trees=optional_files(target_trees),
+        checks=checks,
     )
     tuning = TuningSettings(seed, metric=metric, runs=runs)
-    dev = None
-    if any(paths is not None for paths in (dev_source, dev_reference, dev_corpus)):
-        dev = read_dev_set(dev_source, dev_reference, dev_corpus, choice, encoding)
-        held_out = HeldOut.of(dev, dev_source, dev_reference, dev_corpus)
-        warn_of(held_out.findings(text))
-        inputs = replace(inputs, held_out=[held_out])
-    elif tuning != TuningSettings():
-        raise InputError("tuning takes both --dev-source and --dev-reference. Give both")
+    if not tune and tuning != TuningSettings():
+        raise InputError(
+            "--seed, --metric and --runs have no effect with --no-tune. Leave them out"
+        )
+    dev = checked_dev_set(
+        dev_source, dev_reference, dev_corpus, choice, encoding, text, tune, checks
+    )
     require_replaceable(locate(model))
-    settings = settings or TrainingSettings()
     spark = spark or SparkSettings()
+    building = Building(
+        model, inputs, text, settings or TrainingSettings(), spark, dev, holds_out=tune and not dev
+    )
     if dry_run:
         if frame is not None:
             raise InputError("a dry run cannot tell the size of a DataFrame. Save it as Parquet")
-        return _rehearse(model, inputs, text, settings, spark)
-    with locked(model), compiling_ahead(is_local=not has_executors(spark), decodes=bool(dev)):
-        is_checked = write_untuned(model, inputs, frame, text, settings, spark)
+        return building.rehearse()
+    with (
+        locked(model),
+        compiling_ahead(is_local=not has_executors(spark), decodes=tune),
+        scratch_folder(locate(model).resolve(), "work") as scratch,
+    ):
+        withheld = building.write(frame, trial=scratch / "trial")
         folder = ModelFolder(model)
         log.info("Saved %s: %d phrase pairs, %d n-grams", model, *folder.manifest.pairs_and_ngrams)
+        has_other_text = bool(inputs.lm or inputs.extra_lm)  # of which no line was left out
         if dev:
-            if not is_checked:
-                warn_of(held_out.known_to(folder))
-            with stage("Tuning"):
-                tune_new_model(folder, dev, tuning, spark)
+            refuse_or_warn(dev.known_to(folder) if has_other_text else [], checks)
+            tune_new_model(folder, dev.text, tuning, spark)
+        elif tune:
+            other = ModelFolder(withheld.model) if withheld and has_other_text else None
+            tune_on_withheld(folder, withheld, other, tuning, spark)
     return None
-
-
-def write_untuned(
-    model: PathLike,
-    inputs: Inputs,
-    frame: "DataFrame | None",
-    text: TextSettings,
-    settings: TrainingSettings,
-    spark: SparkSettings,
-) -> bool:
-    """Train on the inputs and on a DataFrame's pairs. Return the result of `_build`."""
-    store = Store.of(model, spark.work_dir)
-    for_frame = store.folder.parent / f"{store.folder.name}-frame"
-    with stage("Training"), with_frame(inputs, frame, for_frame) as all_inputs:
-        return _build(model, store, all_inputs, text, settings, spark)
-
-
-def optional_files(paths: Paths | None) -> list[Location]:
-    return [] if paths is None else find_files(paths)
-
-
-def _earlier_model(model: PathLike) -> ModelFolder | None:
-    with suppress(InputError):
-        return ModelFolder(model)
-    return None
-
-
-def _rehearse(
-    model: PathLike,
-    inputs: Inputs,
-    text: TextSettings,
-    settings: TrainingSettings,
-    spark: SparkSettings,
-) -> dict[str, Any]:
-    """Return the stages that `_build` would run, and what they would take."""
-    store = Store.of(model, spark.work_dir)
-    run = LazyRun(model, spark, store.folder)
-    stages = ModelStages(Plan(store), run, inputs, text, settings, _earlier_model(model))
-    to_run = pending(stages.table_stages)
-    return {
-        "stages": [{"name": s.name, "status": "would run", "reason": s.reason()} for s in to_run],
-        "estimate": Forecast(to_run, inputs, settings, spark, store.folder).estimate(),
-    }
-
-
-def _build(
-    model: PathLike,
-    store: Store,
-    inputs: Inputs,
-    text: TextSettings,
-    settings: TrainingSettings,
-    spark: SparkSettings,
-) -> bool:
-    """Run the stages of training, and write the untuned model.
-
-    The checkpoints stay until the model has taken its place. Return whether the dev set was
-    looked for in the corpus, which is not read if the tables are there already.
-    """
-    plan = Plan(store)
-    is_checked = False
-    earlier = _earlier_model(model)
-    try:
-        with LazyRun(model, spark, plan.store.folder) as run:
-            stages = ModelStages(plan, run, inputs, text, settings, earlier)
-            plan.keep(2)  # one run with a mistake in it costs no progress
-            store.jobs = run.jobs
-            to_run = pending(stages.table_stages)
-            Forecast(to_run, inputs, settings, spark, store.folder).follow(plan)
-
-            def look_for_dev_set() -> None:
-                nonlocal is_checked
-                if is_checked := bool(inputs.held_out):
-                    warn_of(stages.corpus.overlap())
-
-            search = SearchSettings(**search_defaults(text, settings))
-            assembly = stages.assemble(search, look_for_dev_set)
-            stages.corpus.warn_if_reused(assembly.manifest.provenance["warnings"])
-            _publish(assembly, model, earlier, run)
-    except BaseException:
-        with suppress(OSError):  # the error that matters is the run's own
-            if plan.store.keys():
-                folder = plan.store.folder
-                log.info("The finished stages are in %s. The same command resumes", folder)
-            else:
-                remove(plan.store.folder)
-        raise
-    remove(store.folder)
-    return is_checked
-
-
-def _publish(
-    assembly: Assembly, model: PathLike, earlier: ModelFolder | None, run: LazyRun
-) -> None:
-    earlier_origins = earlier and {name: earlier.path / name for name in earlier.manifest.tables}
-    if earlier and assembly.origins == earlier_origins:
-        # Its files keep their times, so what was compiled or half tuned for them still holds.
-        log.info("The tables of %s are up to date", model)
-        confirm_leases()
-        assembly.write_description(earlier.path)
-    else:
-        with new_model(model) as draft:
-            assembly.write(draft, run.copier(draft))

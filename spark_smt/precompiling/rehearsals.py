@@ -1,9 +1,7 @@
 """Small runs that each use some of the kernels, with the types that real runs have."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,8 +11,7 @@ from smt_decoder.base.arrays import Ragged
 from smt_decoder.bitext.parallel import TwoSides
 from smt_decoder.settings import TEXT_RULES, TextSettings
 from spark_smt.aligner_settings import joining_of, schedule
-from spark_smt.cluster.jobs import Item, Jobs, Reduce
-from spark_smt.cluster.shuffling import Blocks
+from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus, prepare_corpus
 from spark_smt.corpus.sharding import cut_pairs
@@ -47,39 +44,11 @@ LM0= 0.5
 }
 
 
-class _InThisProcess(Jobs):
-    """Runs one task after another."""
-
-    slots = 1
-
-    def setting(self, key: str) -> None:
-        return None
-
-    def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
-        return list(map(function, items))
-
-    def _shuffle(
-        self,
-        label: str,
-        mapper: Callable[[Item], Blocks],
-        items: Sequence[Item],
-        steps: list[Reduce],
-    ) -> list[Any]:
-        results: list[Any] = list(map(mapper, items))
-        for step in steps:
-            arrived: list[list[Any]] = [[] for _ in range(step.buckets)]
-            for sender, blocks in enumerate(results):
-                for bucket, block in blocks:
-                    arrived[bucket].append((sender, block))
-            results = [step.function(bucket, blocks) for bucket, blocks in enumerate(arrived)]
-        return results
-
-
 def _corpus(folder: Path) -> Corpus:
     work = Workspace(folder)
     shards = cut_pairs(work, [TwoSides([_DEMO / "dev.fr"], [_DEMO / "dev.en"])], None).shards
     text = TextSettings(source_lang="fr", target_lang="en", rules=TEXT_RULES)
-    return prepare_corpus(_InThisProcess(), work, shards, text, _SETTINGS).corpus
+    return prepare_corpus(InThisProcess(), work, shards, text, _SETTINGS).corpus
 
 
 def alignment(folder: Path) -> None:
@@ -95,8 +64,8 @@ def alignment(folder: Path) -> None:
     for step in schedule(_SETTINGS):
         (work := folder / step.name).mkdir()
         corpus = replace(corpus, work=Workspace(work))
-        estimate = em.iterate(_InThisProcess(), corpus, estimate, step)[0]
-    em.link_words(_InThisProcess(), corpus, estimate, joining_of(_SETTINGS), with_details=False)
+        estimate = em.iterate(InThisProcess(), corpus, estimate, step)[0]
+    em.link_words(InThisProcess(), corpus, estimate, joining_of(_SETTINGS), with_details=False)
 
 
 def tables(folder: Path) -> None:
@@ -107,7 +76,7 @@ def tables(folder: Path) -> None:
     from spark_smt.phrases.pruning import choose_pruning
     from spark_smt.phrases.tables import write_phrases
 
-    jobs = _InThisProcess()
+    jobs = InThisProcess()
     corpus = _corpus(folder)
     links = Ragged(np.zeros(corpus.pairs, np.int32), np.arange(corpus.pairs + 1))
     corpus.work.save(corpus.shards[0].file("links"), *links)

@@ -116,7 +116,7 @@ def test_models_are_mixed_by_their_closeness(spark, tmp_path):
         source = write_lines(tmp_path / "a", ["bank", cue, f"{cue} bank"] * 3)
         target = write_lines(tmp_path / "b", [sense, cue.upper(), f"{cue.upper()} {sense}"] * 3)
         settings = TrainingSettings(word_classes=0, smoothing="none")
-        train(source, target, tmp_path / name, tokenized=True, settings=settings)
+        train(source, target, tmp_path / name, tokenized=True, settings=settings, tune=False)
         models.append(tmp_path / name)
     for lines, share, sense in (
         (["wet wet wet rich"], 0.75, "shore"),
@@ -138,7 +138,7 @@ def test_models_are_mixed_by_their_closeness(spark, tmp_path):
 
 def test_smoothed_tables_are_mixed_as_a_slow_version_does(spark, demo_model, tmp_path):
     other, mixed = tmp_path / "other", tmp_path / "mixed"
-    train(DEMO / "dev.fr", DEMO / "dev.en", other, source_lang="fr", target_lang="en")
+    train(DEMO / "dev.fr", DEMO / "dev.en", other, source_lang="fr", target_lang="en", tune=False)
     shares = mix_models([demo_model, other], read_text(DEMO / "test.fr"), mixed)
     *tables, found = (
         {(row["source"], row["target"]): row for row in table_rows(model, "phrases")}

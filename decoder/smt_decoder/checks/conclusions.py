@@ -1,4 +1,7 @@
-"""Turn the surveys of a text into findings, each with its place and its remedy."""
+"""Turn the surveys of a text into findings, each with its place and its remedy.
+
+A finding is fatal if it shows a mistake, such as two files in the wrong order, and not mere noise.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -8,61 +11,69 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import utf8_bytes
+from smt_decoder.base.strings import Strings, utf8_bytes
 from smt_decoder.checks.findings import Finding, Places
-from smt_decoder.checks.identifier import label_names, labels_of, other_languages
+from smt_decoder.checks.identifier import label_names, labels_of, language_scores, other_languages
 from smt_decoder.checks.slips import Slip, find_slips, long_slips, start_among
-from smt_decoder.checks.survey import EDGE_LINES, Survey, Tally
+from smt_decoder.checks.survey import EDGE_LINES, Survey, Tally, copies_are_noise
 
-# A warning takes this share of a file's lines, and this many of them.
+# A finding takes this share of a file's lines, and this many of them.
 _LEAST_SHARES = {"copies": 0.05, "mojibake": 0.01, "language": 0.15}
 _LEAST_LINES = 5
-# Where cleaning has dropped the lines in other languages, they must be half of a file.
-_LEAST_SHARE_IF_CLEANED = 0.5
-DROP_THEM = "leave them out, as spark-smt clean does"
+# From this share on, a file's lines in another language, or a text's copies, are no noise.
+FATAL_SHARE = 0.5
+# Garbled lines are those with accents. Without so many of them, a model would lack their words.
+_FATAL_SHARE_OF_MOJIBAKE = 0.2
+_FAULTS = {
+    "copies": ("only copy their source", "Check that this is the translated file"),
+    "mojibake": (
+        "have garbled letters, such as Ã© for é",
+        "The text was once read in the wrong encoding. Get it again from its origin, or mend it "
+        "with ftfy",
+    ),
+}
 
 
 def conclusions(
     surveys: Sequence[Survey],
     places: Sequence[Places],
     languages: Sequence[str | None],
-    is_cleaned: bool = False,
+    fatal_share: float = FATAL_SHARE,
 ) -> Iterator[Finding]:
-    """`surveys` cover the text in order. `places` and `languages` are by side."""
-    least_share = _LEAST_SHARE_IF_CLEANED if is_cleaned else _LEAST_SHARES["language"]
-    yield from _wrong_languages(surveys, places, languages, least_share)
-    slips = _slips(surveys, sum(places[0].counts))
-    for before, slip in pairwise([Slip(0, 0, 0), *slips]):
-        adjoins = slip.start - before.end < EDGE_LINES / 2 + abs(before.offset or 0)
-        problem = _slip_problem(slip, (before.offset or 0) * adjoins, places)
-        yield places[0].finding("slip", slip.start, problem)
-    yield from _frequent_faults([tally for survey in surveys for tally in survey.tallies], places)
+    """Yield all findings but slips. `surveys` cover the text in order; the lists are by side."""
+    yield from _wrong_languages(surveys, places, languages, fatal_share)
+    fatal_shares = {"mojibake": _FATAL_SHARE_OF_MOJIBAKE, "copies": np.inf}
+    if copies_are_noise(languages):
+        fatal_shares["copies"] = fatal_share
+    tallies = [tally for survey in surveys for tally in survey.tallies]
+    yield from _frequent_faults(tallies, places, fatal_shares)
 
 
-def _frequent_faults(tallies: list[Tally], places: Sequence[Places]) -> Iterator[Finding]:
+def _frequent_faults(
+    tallies: list[Tally], places: Sequence[Places], fatal_shares: dict[str, float]
+) -> Iterator[Finding]:
     by_file: dict[tuple[str, int, int], list[Tally]] = defaultdict(list)
+    shares_of_text: dict[tuple[str, int], float] = defaultdict(float)
     for tally in tallies:
         (file,), _ = places[tally.side].find(np.array([tally.first]))
         by_file[tally.kind, tally.side, file].append(tally)
+        shares_of_text[tally.kind, tally.side] += tally.lines / sum(places[tally.side].counts)
     for (kind, side, file), parts in by_file.items():
         count = sum(part.lines for part in parts)
         share = count / places[side].counts[file]
         if count < _LEAST_LINES or share < _LEAST_SHARES[kind]:
             continue
-        problem = {
-            "copies": f"only copy their source. Translate them, or {DROP_THEM}",
-            "mojibake": "have garbled letters, such as Ã© for é. The text was once read in the "
-            "wrong encoding. Get it again from its origin, or mend it with ftfy",
-        }[kind]
-        lines = f"{count:,} lines ({share:.1%}), of which this is the first,"
-        yield places[side].finding(kind, parts[0].first, f"{lines} {problem}")
+        fault, remedy = _FAULTS[kind]
+        problem = f"{count:,} lines ({share:.1%}), of which this is the first, {fault}. {remedy}"
+        is_fatal = shares_of_text[kind, side] >= fatal_shares[kind]
+        yield places[side].finding(kind, parts[0].first, problem, is_fatal)
 
 
 def _wrong_languages(
     surveys: Sequence[Survey],
     places: Sequence[Places],
     languages: Sequence[str | None],
-    least_share: float,
+    fatal_share: float,
 ) -> Iterator[Finding]:
     """Find the files with many lines in another language, and tell if that is the other side's."""
     lines = np.concatenate([survey.sampled for survey in surveys])
@@ -71,41 +82,58 @@ def _wrong_languages(
         return
     others = [other_languages(*side) for side in zip(texts, languages, strict=True)]
     labels = list(map(labels_of, languages))
+
+    def is_fatal(flagged: Array, file: Array, sides: Sequence[int]) -> bool:
+        """Weigh the flagged samples against those of the file that look right on these sides."""
+        is_right = [_looks_like(texts[side].take(file), labels[side]) for side in sides]
+        right = int(np.all(is_right, axis=0).sum())
+        return len(flagged) >= fatal_share * (len(flagged) + right)
+
     is_swapped = (others[0] >= 0) | (others[1] >= 0)
     for side, other in ((0, 1), (1, 0)):
         if len(labels[side]) and len(labels[other]):
             is_swapped &= np.isin(others[side], labels[other])
         elif len(labels[other]):  # it is not known, so this side must read as the one that is
             is_swapped &= other_languages(texts[side], languages[other]) < 0
-    for flagged, share in _files_with_many(is_swapped, lines, places[0], least_share):
+    for flagged, file in _files_with_many(is_swapped, lines, places[0]):
         problem = (
-            f"the sides look swapped in {share:.0%} of the pairs. Exchange the two files or "
-            "columns, or the two languages"
+            f"the sides look swapped in {len(flagged) / len(file):.0%} of the pairs. Exchange the "
+            "two files or columns, or the two languages"
         )
-        yield places[0].finding("swapped", lines[flagged[0]], problem)
+        yield places[0].finding(
+            "swapped", lines[flagged[0]], problem, is_fatal(flagged, file, (0, 1))
+        )
         for found in others:
             found[flagged] = -1
     for side, found in enumerate(others):
-        for flagged, share in _files_with_many(found >= 0, lines, places[side], least_share):
+        for flagged, file in _files_with_many(found >= 0, lines, places[side]):
             commonest = label_names()[np.bincount(found[flagged]).argmax()]
             problem = (
-                f"{share:.0%} of the lines do not look like {_name(languages[side])}, and most of "
-                f"those look like {_name(commonest)}. Correct the stated language, "
-                f"or {DROP_THEM}"
+                f"{len(flagged) / len(file):.0%} of the lines do not look like "
+                f"{_name(languages[side])}, and most of those look like {_name(commonest)}. "
+                "Check the file and its stated language"
             )
-            yield places[side].finding("language", lines[flagged[0]], problem)
+            yield places[side].finding(
+                "language", lines[flagged[0]], problem, is_fatal(flagged, file, (side,))
+            )
 
 
-def _files_with_many(
-    flags: Array, lines: Array, places: Places, least_share: float
-) -> Iterator[tuple[Array, float]]:
-    """Yield the flagged samples of each file that has too many, and their share of its samples."""
+def _looks_like(samples: Strings, labels: Array) -> Array:
+    """Flag the samples whose likeliest language is among the labels. With no labels, any may be."""
+    has_text = utf8_bytes(samples).lengths > 0
+    if not len(labels):
+        return has_text
+    return has_text & np.isin(language_scores(samples).argmax(axis=1), labels)
+
+
+def _files_with_many(flags: Array, lines: Array, places: Places) -> Iterator[tuple[Array, Array]]:
+    """Yield the flagged samples of each file that has too many, and all samples of that file."""
     files = places.find(lines)[0]
     for file in np.flatnonzero(np.bincount(files[flags]) >= _LEAST_LINES):
-        flagged = np.flatnonzero(flags & (files == file))
-        share = len(flagged) / np.count_nonzero(files == file)
-        if share >= least_share:
-            yield flagged, share
+        samples = np.flatnonzero(files == file)
+        flagged = samples[flags[samples]]
+        if len(flagged) >= _LEAST_SHARES["language"] * len(samples):
+            yield flagged, samples
 
 
 def _name(code: str | None) -> str:
@@ -115,8 +143,8 @@ def _name(code: str | None) -> str:
     return f"{name} ({code})" if name else str(code)
 
 
-def _slips(surveys: Sequence[Survey], size: int) -> list[Slip]:
-    """Return the slips of all runs, and of the seams between them."""
+def slips_of(surveys: Sequence[Survey], size: int) -> list[Slip]:
+    """Return the long slips of all runs, and of the seams between them, in order."""
     slips = list(surveys[0].slips)
     for before, survey in pairwise(surveys):
         seam = np.hstack([before.edges[1], survey.edges[0]])
@@ -128,6 +156,16 @@ def _slips(surveys: Sequence[Survey], size: int) -> list[Slip]:
                 slip = slip._replace(start=min(slip.start, first + start_among(seam, slip.offset)))
             slips.append(slip)
     return long_slips(slips, size)
+
+
+def slip_findings(
+    slips: Sequence[Slip], places: Sequence[Places], is_fatal: bool
+) -> Iterator[Finding]:
+    """Describe each slip. They are fatal in a text whose reader cannot mend them."""
+    for before, slip in pairwise([Slip(0, 0, 0), *slips]):
+        adjoins = slip.start - before.end < EDGE_LINES / 2 + abs(before.offset or 0)
+        problem = _slip_problem(slip, (before.offset or 0) * adjoins, places)
+        yield places[0].finding("slip", slip.start, problem, is_fatal)
 
 
 def _slip_problem(slip: Slip, offset_before: int, places: Sequence[Places]) -> str:

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 
 KINDS = ("swapped", "language", "slip", "copies", "duplicates", "mojibake", "overlap", "unjudged")
 # A corpus of a thousand bad files gets a few warnings, and not a thousand.
 _MOST_OF_A_KIND = 5
 
-# As in a summary: its kind, file, line and message.
+# As in a summary: its kind, file, line and message, and whether it is fatal.
 Finding = dict[str, Any]
 
 
@@ -55,17 +56,18 @@ class Places(NamedTuple):
         (file,), (number,) = self.find(np.array([line]))
         return f"{self.names[file]}, {self.units[file]} {number}"
 
-    def finding(self, kind: str, line: int, problem: str) -> Finding:
+    def finding(self, kind: str, line: int, problem: str, is_fatal: bool = False) -> Finding:
         """`problem` goes on with its remedy."""
         number = int(self.find(np.array([line]))[1][0])
         message = f"{self.describe(line)}: {problem}"
-        return {"kind": kind, "file": self.name(line), "line": number, "message": message}
+        place = {"file": self.name(line), "line": number}
+        return {"kind": kind, **place, "message": message, "is_fatal": bool(is_fatal)}
 
 
 def first_of_each_kind(findings: Iterable[Finding]) -> list[Finding]:
-    """Keep a few findings of each kind. The last of them says how many more there are."""
+    """Keep a few findings of each kind, fatal ones first. The last says how many more there are."""
     by_kind: dict[str, list[Finding]] = {kind: [] for kind in KINDS}
-    for finding in findings:
+    for finding in sorted(findings, key=lambda finding: not finding["is_fatal"]):
         by_kind[finding["kind"]].append(finding)
     for group in by_kind.values():
         if (more := len(group) - _MOST_OF_A_KIND) > 0:
@@ -78,3 +80,15 @@ def first_of_each_kind(findings: Iterable[Finding]) -> list[Finding]:
 def warn_of(findings: Iterable[Mapping[str, Any]]) -> None:
     for finding in findings:
         log.warning("%s", finding["message"])
+
+
+def refuse_if_fatal(findings: Iterable[Finding], checks: bool) -> None:
+    """Refuse the text for its first fatal finding, unless `checks` are off."""
+    for finding in findings:
+        if checks and finding["is_fatal"]:
+            raise InputError(f"{finding['message']}. If the text is right, give --no-checks")
+
+
+def refuse_or_warn(findings: Sequence[Finding], checks: bool) -> None:
+    refuse_if_fatal(findings, checks)
+    warn_of(findings)

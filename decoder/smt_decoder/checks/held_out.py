@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings
 from smt_decoder.bitext.parallel import ReferencedText
-from smt_decoder.checks.conclusions import conclusions
+from smt_decoder.checks.conclusions import conclusions, slip_findings, slips_of
 from smt_decoder.checks.findings import Finding, Places, first_of_each_kind
 from smt_decoder.checks.line_keys import LineKeys, line_keys
 from smt_decoder.checks.survey import Surveyor
@@ -26,6 +26,8 @@ from smt_decoder.text.casing import Truecaser
 # Formulas such as "The debate is closed" are in any text of their kind, so a few lines may be.
 _LEAST_SHARE = 0.05
 _LEAST_LINES = 3
+# With so many, tuning learns to trust the long phrases that only a seen sentence matches.
+_FATAL_SHARE = 0.2
 # Shorter n-grams, or those of a shorter line, may all be known without the line itself.
 _LEAST_ORDER = 4
 _LEAST_BYTES = 35
@@ -56,19 +58,25 @@ class HeldOut(NamedTuple):
         return cls([lines, *references], places)
 
     @property
+    def text(self) -> ReferencedText:
+        return self.texts[0], self.texts[1:]
+
+    @property
     def keys(self) -> list[LineKeys]:
         return [line_keys(as_strings(lines)) for lines in self.texts]
 
     def findings(self, text: TextSettings) -> list[Finding]:
         """Check the source against each reference."""
         keys = self.keys
-        is_kept = np.ones(len(self.texts[0]), np.bool_)
         found = {}
         for other in range(1, len(self.texts)):
             places = self.places[0], self.places[other]
             lines = as_strings(self.texts[0]), as_strings(self.texts[other])
-            survey = Surveyor(places).survey(0, lines, (keys[0], keys[other]), is_kept)
-            for finding in conclusions([survey], places, (text.source_lang, text.target_lang)):
+            surveys = [Surveyor(places).survey(0, lines, (keys[0], keys[other]))]
+            for finding in (
+                *conclusions(surveys, places, (text.source_lang, text.target_lang)),
+                *slip_findings(slips_of(surveys, len(lines[0])), places, is_fatal=True),
+            ):
                 found[finding["message"]] = finding
         return first_of_each_kind(found.values())
 
@@ -85,21 +93,37 @@ class HeldOut(NamedTuple):
             f"{len(lines):,} lines ({share:.0%}) are in the training text, and this one is "
             f"{origin}. Scores on them are too high, and weights tuned on them are poor. {remedy}"
         )
-        return [self.places[0].finding("overlap", lines[0], problem)]
+        return [self.places[0].finding("overlap", lines[0], problem, share >= _FATAL_SHARE)]
 
     def known_to(
         self, model: ModelFolder, tokenized: bool = False, threads: int | None = None
     ) -> list[Finding]:
-        """Find the overlap with no corpus at hand: a language model has a seen line's n-grams."""
+        """Report the lines that a model was trained on, with no corpus at hand."""
+        is_known = self._is_known(model, tokenized, threads)
+        remedy = "Use other lines, or give these to train as its dev set, which keeps them out"
+        return self.overlap(is_known, "among them, as the language model shows", remedy)
+
+    def unseen_lines(self, model: ModelFolder) -> list[int]:
+        """List the lines that are safe to judge a model by, though it may have seen the set.
+
+        If it has seen many, the lines that are too short to tell are not trusted either.
+        """
+        is_known = self._is_known(model, tokenized=False, threads=None)
+        if is_known.mean() >= _LEAST_SHARE:
+            is_known |= self.keys[1].lengths < _LEAST_BYTES
+        return np.flatnonzero(~is_known).tolist()
+
+    def _is_known(self, model: ModelFolder, tokenized: bool, threads: int | None) -> Array:
+        """Flag the long lines of which a language model has every n-gram, as of a seen line."""
+        is_known = np.zeros(len(self.texts[0]), np.bool_)
         units = enumerate(model.features.language_models)
         telling = [lm for lm, unit in units if unit == WORDS and _has_long_ngrams(model, lm)]
         if not telling:
-            return []
+            return is_known
         text = replace(model.manifest.text, tokenized=True) if tokenized else model.manifest.text
         vocabulary = model.read_table("target_vocabulary")
         truecaser = None if text.tokenized else Truecaser(vocabulary, text.target_lang)
         tables = load_tables(model, thread_count(threads))
-        is_known = np.zeros(len(self.texts[0]), np.bool_)
         for lines, keys in zip(self.texts[1:], self.keys[1:], strict=True):
             is_long = keys.lengths >= _LEAST_BYTES
             tokens = training_tokens(lines, text, "target")
@@ -108,8 +132,7 @@ class HeldOut(NamedTuple):
             for lm in telling:
                 sentences = ids.with_values(numbers[ids.values, lm].astype(np.int32))
                 is_known |= needs_no_backoff(tables.lm, lm, sentences) & is_long
-        remedy = "Use other lines, or train again with --exclude-held-out"
-        return self.overlap(is_known, "among them, as the language model shows", remedy)
+        return is_known
 
 
 def _has_long_ngrams(model: ModelFolder, lm: int) -> bool:

@@ -5,6 +5,7 @@ gets the log odds that its lengths belong together, and a slip is a stretch wher
 and become high once one side is moved. No model is needed, so this works in any language.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,16 @@ _MARGIN = 100
 _SHORTEST_UNEXPLAINED = 200
 _UNRELATED = 0.15
 _MOST_TRIES = 20
+# A slip's ends are found to within so many lines.
+_DOUBTFUL_LINES = 20
+NO_PARTNER = -1
 
 
 class Slip(NamedTuple):
-    """Lines that do not match. The translation of source line i is target line i + offset."""
+    """Lines that do not match. The translation of source line i is target line i + offset.
+
+    `start` and `end` count each pair by the earlier of its two lines.
+    """
 
     start: int
     end: int
@@ -82,6 +89,33 @@ def _joined(slips: list[Slip]) -> list[Slip]:
         else:
             result.append(slip)
     return result
+
+
+def partners(slips: Sequence[Slip], lines: range, size: int) -> Array:
+    """Return the target line that translates each of these source lines, or `NO_PARTNER`.
+
+    The lines near the ends of a slip get none, unless the text of `size` lines ends there too.
+    """
+    sources = np.arange(lines.start, lines.stop)
+    targets = sources.copy()
+    claims = np.zeros(len(sources), np.int64)
+    for start, end, offset in slips:
+        reach = abs(offset or 0)
+        if start - _DOUBTFUL_LINES >= lines.stop or end + reach + _DOUBTFUL_LINES <= lines.start:
+            continue
+        is_touched = (sources >= start - _DOUBTFUL_LINES) & (
+            sources < end + reach + _DOUBTFUL_LINES
+        )
+        targets[is_touched & (claims == 0)] = NO_PARTNER
+        if offset is None:
+            continue
+        first = start + _DOUBTFUL_LINES if start else 0
+        last = end - _DOUBTFUL_LINES if end + reach < size else size - reach
+        earlier = sources + min(0, offset)
+        is_mended = (earlier >= first) & (earlier < last)
+        claims += is_mended
+        targets[is_mended] = sources[is_mended] + offset
+    return np.where(claims > 1, NO_PARTNER, targets)
 
 
 def start_among(lengths: Array, offset: int) -> int:

@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.language_codes import base_code
 from smt_decoder.base.strings import Strings, to_numpy
 from smt_decoder.checks.findings import Places
+from smt_decoder.checks.identifier import labels_of
 from smt_decoder.checks.line_keys import LineKeys, is_copy
 from smt_decoder.checks.slips import Slip, find_slips
 
@@ -24,6 +26,24 @@ _MOJIBAKE = (
     f"(^|[^A-Z])[ÂÃ]{_LATER}|Ã[©¨‰]|[a-z][ÄÅ]{_LATER}|â€|ï¿½|\ufffd"
     f"|([Ä-ß]{_LATER}|[à-ï]{_LATER}{{2}}){{2}}"
 )
+
+
+def is_garbled(lines: Strings) -> Array:
+    """Flag the lines with mojibake: UTF-8 that was once read as Windows-1252."""
+    return to_numpy(pc.match_substring_regex(lines, _MOJIBAKE))
+
+
+def without_factors(lines: Strings) -> Strings:
+    """Turn houses|house|NOUN into houses, since the other factors are in no language."""
+    return pc.replace_substring_regex(lines, r"([^|\s])\|\S*", r"\1")
+
+
+def copies_are_noise(languages: Sequence[str | None]) -> bool:
+    """Tell whether a target must differ from its source, as it need not in one language."""
+    source, target = languages
+    if source is None or target is None or base_code(source) == base_code(target):
+        return False
+    return not len(np.intersect1d(labels_of(source), labels_of(target)))
 
 
 class Tally(NamedTuple):
@@ -57,15 +77,14 @@ class Surveyor:
         by_file = np.linspace(bounds[:-1], bounds[1:], per_file, endpoint=False)
         self._sampled = np.union1d(evenly.astype(np.int64), by_file.astype(np.int64))
 
-    def survey(
-        self, first_line: int, lines: Sequence[Strings], keys: Sequence[LineKeys], is_kept: Array
-    ) -> Survey:
-        """Survey the pairs from `first_line` on. Copies and mojibake count only where kept."""
+    def survey(self, first_line: int, lines: Sequence[Strings], keys: Sequence[LineKeys]) -> Survey:
+        """Survey the pairs from `first_line` on."""
         copies = is_copy(*keys)
-        tallies = self._tallies("copies", 1, first_line, copies & keys[0].is_sentence & is_kept)
+        # A short line may be its own translation, but not most of a text's.
+        counted = copies if copies.mean() > 0.5 else copies & keys[0].is_sentence
+        tallies = self._tallies("copies", 1, first_line, counted)
         for side, texts in enumerate(lines):
-            is_garbled = to_numpy(pc.match_substring_regex(texts, _MOJIBAKE))
-            tallies += self._tallies("mojibake", side, first_line, is_garbled & is_kept)
+            tallies += self._tallies("mojibake", side, first_line, is_garbled(texts))
         end = first_line + len(copies)
         sampled = self._sampled[slice(*np.searchsorted(self._sampled, [first_line, end]))]
         is_telling = keys[0].is_sentence & keys[1].is_sentence & ~copies
@@ -73,7 +92,7 @@ class Surveyor:
         samples = [
             pc.if_else(
                 is_telling[chosen],
-                pc.utf8_slice_codeunits(texts.take(chosen), 0, _SAMPLED_LETTERS),
+                pc.utf8_slice_codeunits(without_factors(texts.take(chosen)), 0, _SAMPLED_LETTERS),
                 "",
             )
             for texts in lines

@@ -6,7 +6,7 @@ import pytest
 from py3langid.langid import MODEL_FILE, LanguageIdentifier
 
 from smt_decoder.base.strings import as_strings
-from smt_decoder.checks.conclusions import conclusions
+from smt_decoder.checks.conclusions import conclusions, slip_findings, slips_of
 from smt_decoder.checks.findings import Places, first_of_each_kind
 from smt_decoder.checks.identifier import label_names, labels_of, language_scores
 from smt_decoder.checks.line_keys import line_keys
@@ -28,8 +28,9 @@ def check(source, target, languages=("fr", "en"), counts=None, run=12_500):
     for first in range(0, len(source), run):
         lines = [as_strings(side[first : first + run]) for side in (source, target)]
         keys = list(map(line_keys, lines))
-        surveys.append(Surveyor(places).survey(first, lines, keys, np.ones(len(lines[0]), bool)))
-    return first_of_each_kind(conclusions(surveys, places, languages))
+        surveys.append(Surveyor(places).survey(first, lines, keys))
+    slips = slip_findings(slips_of(surveys, len(source)), places, is_fatal=True)
+    return first_of_each_kind([*conclusions(surveys, places, languages), *slips])
 
 
 def places_of(findings):

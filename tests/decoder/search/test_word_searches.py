@@ -40,7 +40,7 @@ class Tiny:
         settings = TrainingSettings(
             aligner=method, model1_iterations=1, lm_order=3, word_classes=0, **last
         )
-        train(*files, model := folder / "model", tokenized=True, settings=settings)
+        train(*files, model := folder / "model", tokenized=True, settings=settings, tune=False)
         self.model, self.notes = model, ModelFolder(model).manifest.aligner
         self.lm = {
             tuple(r["ngram"].split()): (r["log10_probability"], r["log10_backoff"] or 0)
@@ -177,6 +177,7 @@ def trained(request, spark, tmp_path_factory):
         source_lang="fr",
         target_lang="en",
         settings=settings,
+        tune=False,
     )
     return model, SearchSettings(method=request.param)
 

@@ -71,7 +71,7 @@ def test_a_saved_aligner_repeats_its_training(spark, tmp_path, monkeypatch, flag
 def cipher(spark, tmp_path_factory):
     source, target, links = cipher_corpus(folder := tmp_path_factory.mktemp("cipher"))
     settings = TrainingSettings(aligner="ibm4", model3_iterations=1, model4_iterations=1)
-    train(source, target, folder / "model", tokenized=True, settings=settings)
+    train(source, target, folder / "model", tokenized=True, settings=settings, tune=False)
     return folder, links
 
 

@@ -57,6 +57,7 @@ def test_a_convention_is_learned_saved_and_used_in_training(spark, tmp_path):
         tokenized=True,
         learn_from=taught,
         settings=settings,
+        tune=False,
     )
     assert Aligner(model).align_files(source, target, gold=gold).error_rate < 2
     assert any(r["source"] == "the" and r["target"] == "t41" for r in table_rows(model, "lexicon"))

@@ -71,7 +71,7 @@ def test_a_time_limit_ends_the_sampling(spark, tmp_path):
 def test_the_table_translates_as_it_is(spark, tmp_path):
     corpus, raw = (DEMO / "train.fr", DEMO / "train.en"), {"source_lang": "fr", "target_lang": "en"}
     settings, model = TrainingSettings(aligner="anymalign", samples=30_000), tmp_path / "model"
-    train(*corpus, model, **raw, settings=settings)
+    train(*corpus, model, **raw, settings=settings, tune=False)
     align(*corpus, tmp_path / "links", **raw, settings=settings, lexicon=tmp_path / "lexicon")
     entries = {
         (s, t, int(n))

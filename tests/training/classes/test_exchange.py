@@ -57,7 +57,9 @@ def test_the_class_model_is_the_language_model_of_the_classes(spark, tmp_path, m
     monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 400)
     monkeypatch.setattr("spark_smt.classes.learning._SAMPLED_SHARDS", 1)
     settings, model = TrainingSettings(word_classes=9, class_lm_order=3), tmp_path / "model"
-    train(DEMO / "train.fr", DEMO / "train.en", model, tokenized=True, settings=settings)
+    train(
+        DEMO / "train.fr", DEMO / "train.en", model, tokenized=True, settings=settings, tune=False
+    )
     classes = {row["word"]: row["class"] for row in table_rows(model, "word_classes")}
     assert set(classes.values()) == set(map(str, range(9)))
     lines = (DEMO / "train.en").read_text().splitlines()

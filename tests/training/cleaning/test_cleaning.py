@@ -94,9 +94,9 @@ def test_each_pair_is_kept_as_typed_or_listed_with_its_place_and_reason(cleaned)
 
 def test_strict_training_gives_the_model_of_the_cleaned_corpus(cleaned, tmp_path):
     strict = TrainingSettings(clean="strict", **QUICK)
-    train(*written(tmp_path, PAIRS), tmp_path / "strict", **RAW, settings=strict)
+    train(*written(tmp_path, PAIRS), tmp_path / "strict", **RAW, settings=strict, tune=False)
     corpus = cleaned / "corpus.fr", cleaned / "corpus.en"
-    train(*corpus, tmp_path / "basic", **RAW, settings=TrainingSettings(**QUICK))
+    train(*corpus, tmp_path / "basic", **RAW, settings=TrainingSettings(**QUICK), tune=False)
     for table, key in (("source_vocabulary", "word"), ("lm", "ngram")):
         one, other = (table_rows(tmp_path / name, table) for name in ("strict", "basic"))
         assert Counter(row[key] for row in one) == Counter(row[key] for row in other)
@@ -151,7 +151,13 @@ def test_settings_with_no_effect_are_refused(tmp_path):
     with pytest.raises(InputError, match="--lm-order has no effect on cleaning"):
         clean(*files, tmp_path / "out", **RAW, settings=TrainingSettings(lm_order=2))
     with pytest.raises(InputError, match="--exclude-held-out has no effect without a dev set"):
-        train(*files, tmp_path / "out", **RAW, settings=TrainingSettings(exclude_held_out=True))
+        train(
+            *files,
+            tmp_path / "out",
+            **RAW,
+            settings=TrainingSettings(exclude_held_out=True),
+            tune=False,
+        )
 
 
 def test_a_corpus_that_is_all_swapped_is_refused_with_the_cause(spark, tmp_path):

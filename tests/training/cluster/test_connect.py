@@ -32,7 +32,7 @@ print([row.translation for row in translate_column(model, frame, "text").collect
 
 def test_the_command_trains_the_same_tables_into_s3(connect_server, demo_model, bucket, tmp_path):
     flags = ["--source", DEMO / "train.fr", "--target", DEMO / "train.en", "--model", f"{bucket}/m"]
-    flags += ["--source-lang", "fr", "--target-lang", "en"]
+    flags += ["--source-lang", "fr", "--target-lang", "en", "--no-tune"]
     environment = os.environ | {"SPARK_REMOTE": f"{connect_server}/;user_id=not-for-the-log"}
     result = run_python("-m", "spark_smt", "train", *flags, env=environment, cwd=tmp_path)
     assert result.returncode == 0, result.stderr

@@ -60,14 +60,21 @@ def test_killing_workers_changes_nothing(cluster, spark, bucket, tmp_path, monke
     flags += ["--source-lang", "fr", "--target-lang", "en", "--model", f"{bucket}/out/model"]
     driver = Path(__file__).with_name("killing_driver.py")
     result = run_python(
-        driver, tmp_path, "train", *flags, "--master", url, *IMPATIENT, cwd=tmp_path
+        driver, tmp_path, "train", "--no-tune", *flags, "--master", url, *IMPATIENT, cwd=tmp_path
     )
     assert result.returncode == 0, result.stderr
     killed = {(tmp_path / name).read_text() for name in ("_add_and_prune", "_score")}
     assert len(killed) == 2
     assert not killed & daemons(folder).keys()
     monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 200)
-    train(DEMO / "train.fr", DEMO / "train.en", tmp_path / "m", source_lang="fr", target_lang="en")
+    train(
+        DEMO / "train.fr",
+        DEMO / "train.en",
+        tmp_path / "m",
+        source_lang="fr",
+        target_lang="en",
+        tune=False,
+    )
     remote = ModelFolder(f"{bucket}/out/model")
     assert remote.manifest == ModelFolder(tmp_path / "m").manifest
     assert [entry.name for entry in remote.path.parent.iterdir()] == ["model"]

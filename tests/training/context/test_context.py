@@ -65,7 +65,14 @@ def model(spark, tmp_path_factory):
         for name, lines in zip("abc", (source, target, links), strict=True)
     ]
     settings = TrainingSettings(context=CONTEXTS, word_classes=0, max_phrase_length=3)
-    train(*files[:2], folder / "model", alignments=files[2], tokenized=True, settings=settings)
+    train(
+        *files[:2],
+        folder / "model",
+        alignments=files[2],
+        tokenized=True,
+        settings=settings,
+        tune=False,
+    )
     return folder / "model"
 
 
@@ -227,7 +234,13 @@ def test_the_table_limit_allows_for_what_the_network_will_charge(spark, tmp_path
     source, target, links = map(write_lines, (tmp_path / name for name in "stl"), texts)
     settings = TrainingSettings(context="network", word_classes=0)
     train(
-        source, target, model := tmp_path / "m", alignments=links, tokenized=True, settings=settings
+        source,
+        target,
+        model := tmp_path / "m",
+        alignments=links,
+        tokenized=True,
+        settings=settings,
+        tune=False,
     )
     # The bonus only offsets the network's usual cost. By itself it would rank the longest first.
     changes = {"WordPenalty0": [-200], "JointNetwork0": [100]}

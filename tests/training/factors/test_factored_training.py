@@ -51,7 +51,15 @@ def tagged(spark, tmp_path_factory):
     ]
     settings = TrainingSettings.recipe("best", **TAGGED, align_factor="lemma", source_order="rules")
     source = write_lines(folder / "xx.conllu", rows)
-    train(source, target, folder / "model", lm_text=more, tokenized=True, settings=settings)
+    train(
+        source,
+        target,
+        folder / "model",
+        lm_text=more,
+        tokenized=True,
+        settings=settings,
+        tune=False,
+    )
     return folder / "model"
 
 
@@ -95,7 +103,15 @@ def test_learned_factors_need_only_plain_text_and_survive_moses_s_format(spark, 
     source, target, more = write_corpus(tmp_path, 1)
     settings = TrainingSettings(source_factors="learned", target_factors="learned", word_classes=4)
     languages = {"source_lang": "fi", "target_lang": "en"}
-    train(source, target, model := tmp_path / "model", lm_text=more, settings=settings, **languages)
+    train(
+        source,
+        target,
+        model := tmp_path / "model",
+        lm_text=more,
+        settings=settings,
+        **languages,
+        tune=False,
+    )
     line = f"ko {RARE}lle"
     ((best,),) = Translator(model).nbest([line], 1)
     assert best.tokens.removesuffix("s") == f"the {NOUNS[RARE]}"
@@ -111,16 +127,31 @@ def test_a_token_without_its_factors_is_found(spark, tmp_path):
     lines = target.read_text().splitlines()
     write_lines(target, ["", *lines[1:6], "the|the|D cat|N", *lines[7:]])
     with pytest.raises(InputError, match=r"en, line 7: the token 'cat\|N' is not of the form word"):
-        train(source, target, tmp_path / "m", tokenized=True, settings=TrainingSettings(**TAGGED))
+        train(
+            source,
+            target,
+            tmp_path / "m",
+            tokenized=True,
+            settings=TrainingSettings(**TAGGED),
+            tune=False,
+        )
 
 
 def test_what_would_misread_factors_is_refused(tagged, tmp_path):
     source, target = tagged.with_name("xx.conllu"), tagged.with_name("en")
     with pytest.raises(InputError, match="Give --tokenized --source-factors word lemma tag"):
-        train(source, target, tmp_path / "m", tokenized=True)
+        train(source, target, tmp_path / "m", tokenized=True, tune=False)
     settings = TrainingSettings(**TAGGED)
     with pytest.raises(InputError, match="Give --tokenized"):
-        train(source, target, tmp_path / "m", source_lang="fi", target_lang="en", settings=settings)
+        train(
+            source,
+            target,
+            tmp_path / "m",
+            source_lang="fi",
+            target_lang="en",
+            settings=settings,
+            tune=False,
+        )
     with pytest.raises(InputError, match="has factors"):
         adapt(tagged, tmp_path / "m", source=source, target=target)
 

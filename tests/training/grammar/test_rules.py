@@ -35,6 +35,7 @@ def trained(folder, pairs, settings, **files):
         tokenized=True,
         settings=settings,
         **files,
+        tune=False,
     )
     return folder / "model"
 
@@ -162,6 +163,7 @@ def test_a_grammar_is_tuned_adapted_and_used_on_spark(spark, tmp_path):
         model := tmp_path / "model",
         settings=settings,
         **languages,
+        tune=False,
     )
     result = tune(model, DEMO / "dev.fr", DEMO / "dev.en", iterations=2)
     assert result.bleu > 80 and "Glue0" in result.weights

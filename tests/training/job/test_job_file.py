@@ -51,6 +51,12 @@ def test_a_stored_job_file_of_format_4_keeps_its_meaning(demo_model, tmp_path):
     assert ([model.path for model in mix.models], mix.lines) == ([general], ["Un chat."])
 
 
+def test_a_stored_job_file_of_format_5_keeps_its_meaning():
+    """It has the keys that format 5 added. Never write it again."""
+    job = Job(Path(__file__).with_name("format-5.toml"))
+    assert (job.tunes, job.has_checks, job.settings.clean) == (False, False, "auto")
+
+
 @pytest.mark.parametrize("file", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda f: f.name)
 def test_the_examples_are_valid(file):
     assert Job(file).tests[0].max_bleu_drop > 0
@@ -75,7 +81,11 @@ def test_the_examples_are_valid(file):
         ("[dev]", '[protection]\nprotect = "("\n[dev]', r"in \[protection\], .*no regular"),
         ("[dev]", "[keep]\nversions = 0\n[dev]", "versions is 0"),
         ("[dev]", "[spark.conf]\ncores = 2\n[dev]", "would ignore cores"),
-        ("[dev]", "[tune]\nseed = 1\n[[test]]", r"without a \[dev\]"),
+        (
+            'output = "out"',
+            'output = "out"\ntune = false',
+            r"line 12: .*no effect with tune = false",
+        ),
         ("[dev]", "[sparse]", r"line 11: in \[sparse\], .*Add a \[dev\]"),
         ("[dev]", "[mix]\n[dev]", r"line 11: in \[mix\], model is missing"),
         ("[dev]", '[mix]\nmodel = "data"\n[dev]', r"line 11: in \[mix\], .*data"),
@@ -86,7 +96,7 @@ def test_the_examples_are_valid(file):
         ('"held-out"', '"../x"', "cannot name a folder"),
         ('"fr"', "fr", "line 4: not TOML"),
         ('output = "out"', "", "output is missing"),
-        ('output = "out"', "format_version = 5\nnovelty = 1", "line 3: .*Upgrade"),
+        ('output = "out"', "format_version = 6\nnovelty = 1", "line 3: .*Upgrade"),
         ('"out"', '"data"', "holds README.md, which no job has put there"),
         ("data/train.en", "absent", r"line 7: in \[corpus\], .*absent: no such file"),
         ('target = "data/train.en"', "", "Give both source and target, or file"),

@@ -10,7 +10,9 @@ def test_a_score_on_record_is_compared_only_under_its_own_tokeniser():
     text, test = (["a"], [["b"]]), SimpleNamespace(name="news", lowercase=False)
     pairs = HeldOutSet(text, text[0], None)
     digests = [
-        JobStages._digest(SimpleNamespace(tokenizers={"news": tokenizer}, _options={}), test, pairs)
+        JobStages._digest(
+            SimpleNamespace(_tokenizer=lambda _, t=tokenizer: t, _options={}), test, pairs
+        )
         for tokenizer in (SPACED, Tokenizer("zh"), Tokenizer("char"))
     ]
     assert len(set(digests)) == 3

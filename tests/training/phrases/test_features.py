@@ -38,7 +38,14 @@ def trained(folder, **settings):
     lines = [(" ".join(f), " ".join(e), " ".join(f"{j}-{i}" for j, i in a)) for f, e, a in corpus]
     files = [write_lines(folder / name, text) for name, *text in zip("fea", *lines, strict=True)]
     chosen = TrainingSettings(max_phrase_length=3, word_classes=0, **settings)
-    train(*files[:2], folder / "model", tokenized=True, alignments=files[2], settings=chosen)
+    train(
+        *files[:2],
+        folder / "model",
+        tokenized=True,
+        alignments=files[2],
+        settings=chosen,
+        tune=False,
+    )
     return folder / "model"
 
 

@@ -72,7 +72,15 @@ def test_the_table_equals_its_definition(spark, tmp_path, monkeypatch, longest):
     lines = [(" ".join(f), " ".join(e), " ".join(f"{j}-{i}" for j, i in a)) for f, e, a in corpus]
     files = [write_lines(tmp_path / name, text) for name, *text in zip("fea", *lines, strict=True)]
     settings, model = TrainingSettings(max_phrase_length=longest, lm_order=2), tmp_path / "model"
-    train(files[0], files[1], model, tokenized=True, alignments=files[2], settings=settings)
+    train(
+        files[0],
+        files[1],
+        model,
+        tokenized=True,
+        alignments=files[2],
+        settings=settings,
+        tune=False,
+    )
     seen, sources, targets = defaultdict(list), Counter(), Counter()
     for source, target, *rest in (
         found for pair in corpus for found in slow_extract(*pair, longest)
@@ -146,7 +154,13 @@ def parity_model(spark, parity, tmp_path_factory):
     model = tmp_path_factory.mktemp("parity") / "model"
     links, lm = parity / "grow-diag-final-and.align", parity / "lm.arpa.gz"
     train(
-        parity / "corpus.fr", parity / "corpus.en", model, tokenized=True, alignments=links, lm=lm
+        parity / "corpus.fr",
+        parity / "corpus.en",
+        model,
+        tokenized=True,
+        alignments=links,
+        lm=lm,
+        tune=False,
     )
     return model
 

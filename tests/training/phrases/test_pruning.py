@@ -71,7 +71,9 @@ def table(spark, corpus, tmp_path, monkeypatch):
     def train_with(**pruning):
         settings = TrainingSettings(max_phrase_length=4, lm_order=1, **pruning)
         remove(model := tmp_path / "model")  # or its tables might be kept
-        train(*corpus[:2], model, tokenized=True, alignments=corpus[2], settings=settings)
+        train(
+            *corpus[:2], model, tokenized=True, alignments=corpus[2], settings=settings, tune=False
+        )
         return {(row["source"], row["target"]): row for row in table_rows(model, "phrases")}
 
     return train_with
@@ -137,5 +139,5 @@ def test_pruning_everything_is_refused(table, pruning):
 def test_the_default_counts_spare_a_table_of_single_words(spark, corpus, tmp_path, monkeypatch):
     monkeypatch.setattr("spark_smt.phrases.pruning.PRUNED_FROM_PAIRS", 1)
     settings, model = TrainingSettings(max_phrase_length=1, lm_order=1), tmp_path / "model"
-    train(*corpus[:2], model, tokenized=True, alignments=corpus[2], settings=settings)
+    train(*corpus[:2], model, tokenized=True, alignments=corpus[2], settings=settings, tune=False)
     assert min(row["count"] for row in table_rows(model, "phrases")) == 1

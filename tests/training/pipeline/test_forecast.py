@@ -20,7 +20,7 @@ def test_a_dry_run_estimates_and_writes_nothing(tmp_path, monkeypatch, capsys):
     monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
     assert main(["train", *CORPUS, "--model", str(tmp_path / "model"), "--dry-run"]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert lines[0].split()[:3] == ["corpus", "would", "run:"]
+    assert lines[0].split()[:3] == ["text", "would", "run:"]
     assert [line.split()[0] for line in lines[-4:]] == ["Text:", "Time:", "Disk:", "Memory:"]
     assert not list(tmp_path.iterdir())
 
@@ -55,7 +55,7 @@ def test_a_disk_that_reports_no_size_is_not_refused(tmp_path, monkeypatch):
 def test_a_disk_that_is_too_small_is_refused_and_a_long_run_says_how_far_it_is(
     spark, tmp_path, monkeypatch, capsys
 ):
-    command = ["train", *CORPUS, "--model", str(tmp_path / "model")]
+    command = ["train", "--no-tune", *CORPUS, "--model", str(tmp_path / "model")]
     usage = shutil.disk_usage(tmp_path)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=1000))
     assert main(command) == 1

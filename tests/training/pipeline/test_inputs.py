@@ -137,7 +137,7 @@ def test_pairs_with_bad_bytes_are_left_out_and_counted(spark, demo_model, tmp_pa
     lines[7:7] = [b"caf\xe9\tcoffee\n", b"\n", b"un\tone \xff\n"]
     (file := tmp_path / "a.tsv").write_bytes(b"".join(lines))
     (extra := tmp_path / "extra").write_bytes(b"\n\n\n\xfe zebra\n")
-    train(corpus=file, model=tmp_path / "model", lm_text=extra, **RAW)
+    train(corpus=file, model=tmp_path / "model", lm_text=extra, **RAW, tune=False)
     assert f"{file}, line 8" in caplog.text
     counts = ModelFolder(tmp_path / "model").manifest.provenance["pairs"]
     assert (counts["kept"], counts["undecodable"], counts["empty"]) == (906, 2, 1)
@@ -152,7 +152,7 @@ def test_special_words_survive_training_export_and_import(spark, tmp_path):
     rows = list(zip(words, words[1:] + words[:1], strict=True))
     (file := tmp_path / "a.csv").write_text(table([("src", "tgt"), *rows]))
     links, model = write_lines(tmp_path / "links", ["0-0"] * len(words)), tmp_path / "model"
-    train(corpus=file, model=model, tokenized=True, alignments=links)
+    train(corpus=file, model=model, tokenized=True, alignments=links, tune=False)
     export_moses(model, tmp_path / "moses", text=write_lines(tmp_path / "text", words))
     import_moses(tmp_path / "moses" / "moses.ini", tmp_path / "back")
     spelled = read_text(tmp_path / "moses" / "input")
@@ -197,7 +197,12 @@ def test_train_keeps_the_tables_that_would_come_out_the_same(spark, demo_model, 
     def stages_of(**changes):
         caplog.clear()
         train(
-            DEMO / "train.fr", DEMO / "train.en", model, **RAW, settings=TrainingSettings(**changes)
+            DEMO / "train.fr",
+            DEMO / "train.en",
+            model,
+            **RAW,
+            settings=TrainingSettings(**changes),
+            tune=False,
         )
         return stages_in(caplog.text)
 

@@ -24,7 +24,7 @@ from tests.support import (
 )
 
 CORPUS = ["--source", DEMO / "train.fr", "--target", DEMO / "train.en"]
-CORPUS += ["--source-lang", "fr", "--target-lang", "en"]
+CORPUS += ["--source-lang", "fr", "--target-lang", "en", "--no-tune"]
 
 
 def test_the_demo_runs_on_the_java_of_the_wheel_in_an_ascii_locale(tmp_path):

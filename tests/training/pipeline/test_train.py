@@ -36,7 +36,14 @@ def test_compressed_pieces_give_the_same_tables(spark, demo_model, tmp_path):
         (tmp_path / f"a.{lang}.gz").write_bytes(gzip.compress(b"".join(lines[:100])))
         (tmp_path / f"b.{lang}.xz").write_bytes(lzma.compress(b"".join(lines[100:])))
     elsewhere = SparkSettings(work_dir=tmp_path / "scratch")
-    train(tmp_path / "*.fr.*", tmp_path / "*.en.*", tmp_path / "model", **RAW, spark=elsewhere)
+    train(
+        tmp_path / "*.fr.*",
+        tmp_path / "*.en.*",
+        tmp_path / "model",
+        **RAW,
+        spark=elsewhere,
+        tune=False,
+    )
     assert (
         ModelFolder(tmp_path / "model").manifest.tables == ModelFolder(demo_model).manifest.tables
     )
@@ -59,7 +66,15 @@ def test_extra_text_reaches_only_the_language_model(spark, tmp_path):
     source = write_lines(tmp_path / "source", ["Un chat.", "", "un " * 101, "Un chien."])
     target = write_lines(tmp_path / "target", ["A cat.", "Lost", "long " * 101, "A dog."])
     extra, model = write_lines(tmp_path / "extra", ["Zebras like a cat."]), tmp_path / "model"
-    train(source, target, model, **RAW, lm_text=extra, settings=TrainingSettings(lm_order=3))
+    train(
+        source,
+        target,
+        model,
+        **RAW,
+        lm_text=extra,
+        settings=TrainingSettings(lm_order=3),
+        tune=False,
+    )
     ngrams = {row["ngram"] for row in table_rows(model, "lm")}
     assert {"Zebras like a", "<s> a dog"} <= ngrams
     assert not {"Lost", "long", "Zebras like a cat"} & ngrams
@@ -88,7 +103,14 @@ def test_each_language_model_has_its_own_value_and_weight(spark, tmp_path, flag)
     arpas[1].write_text(SMALL_ARPA.replace("-1\tcat", "-2\tcat"))
     settings, model = TrainingSettings(word_classes=0, reordering="none"), tmp_path / "model"
     train(
-        source, target, model, tokenized=True, alignments=links, settings=settings, **{flag: arpas}
+        source,
+        target,
+        model,
+        tokenized=True,
+        alignments=links,
+        settings=settings,
+        **{flag: arpas},
+        tune=False,
     )
     ((best,),) = Translator(model).nbest(["chat"], 1)
     values = [value for name, (value, *_) in best.features.items() if name.startswith("L")]
@@ -101,7 +123,7 @@ def test_words_that_look_like_markup_are_ordinary_words(spark, tmp_path):
     source = write_lines(tmp_path / "source", words)
     target = write_lines(tmp_path / "target", words[1:] + words[:1])
     links, model = write_lines(tmp_path / "links", ["0-0"] * len(words)), tmp_path / "model"
-    train(source, target, model, tokenized=True, alignments=links)
+    train(source, target, model, tokenized=True, alignments=links, tune=False)
     best = [entry for (entry,) in Translator(model, only_for=words).nbest(words, 1)]
     assert [entry.text for entry in best] == words[1:] + words[:1]
     assert len({entry.features["LM0"] for entry in best}) == 1
@@ -122,7 +144,7 @@ def test_bad_links_are_refused_with_their_line(spark, tmp_path, monkeypatch, lin
     text = write_lines(tmp_path / "text", ["x y"] * 3)
     files = [write_lines(tmp_path / "a", links[:2]), write_lines(tmp_path / "b", links[2:])]
     with pytest.raises(InputError, match=message):
-        train(text, text, tmp_path / "model", tokenized=True, alignments=files)
+        train(text, text, tmp_path / "model", tokenized=True, alignments=files, tune=False)
     checkpoints = [".model.checkpoints"] * ("lines but" not in message)
     assert sorted(file.name for file in tmp_path.iterdir()) == [*checkpoints, "a", "b", "text"]
 
@@ -130,7 +152,7 @@ def test_bad_links_are_refused_with_their_line(spark, tmp_path, monkeypatch, lin
 def test_a_corpus_with_no_usable_pair_is_refused(spark, tmp_path):
     sides = write_lines(tmp_path / "a", ["x", ""]), write_lines(tmp_path / "b", ["", "y"])
     with pytest.raises(InputError, match=r"none of the 2 pairs is usable \(2 empty"):
-        train(*sides, tmp_path / "model", tokenized=True)
+        train(*sides, tmp_path / "model", tokenized=True, tune=False)
 
 
 @pytest.mark.parametrize(
@@ -184,7 +206,7 @@ def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys,
 
 def test_raw_text_needs_its_languages(tmp_path):
     with pytest.raises(InputError, match="--source-lang"):
-        train(DEMO / "train.fr", DEMO / "train.en", tmp_path / "model")
+        train(DEMO / "train.fr", DEMO / "train.en", tmp_path / "model", tune=False)
 
 
 @pytest.mark.parametrize(
@@ -206,7 +228,7 @@ def test_a_large_text_s_language_models_are_pruned_unless_told_otherwise(
 
     def trained(**changes):
         settings = TrainingSettings(**changes)
-        train(DEMO / "train.fr", DEMO / "train.en", model, **RAW, settings=settings)
+        train(DEMO / "train.fr", DEMO / "train.en", model, **RAW, settings=settings, tune=False)
         assert verify(model) == []
         return ModelFolder(model).manifest
 

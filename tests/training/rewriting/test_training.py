@@ -48,7 +48,13 @@ def corpus(spark, tmp_path_factory):
 @pytest.fixture(scope="module")
 def preordered(corpus):
     settings = TrainingSettings.recipe("best", **BEST, source_order="preorder")
-    train(*corpus, model := corpus[0].with_name("model"), tokenized=True, settings=settings)
+    train(
+        *corpus,
+        model := corpus[0].with_name("model"),
+        tokenized=True,
+        settings=settings,
+        tune=False,
+    )
     return model
 
 
@@ -72,7 +78,7 @@ def test_the_same_call_keeps_the_tables(corpus, preordered, tmp_path, caplog):
     model = shutil.copytree(preordered, tmp_path / "model")
     settings = TrainingSettings.recipe("best", **BEST, source_order="preorder")
     caplog.set_level("INFO", "smt")
-    train(*corpus, model, tokenized=True, settings=settings)
+    train(*corpus, model, tokenized=True, settings=settings, tune=False)
     assert "up to date" in caplog.text and not stages_in(caplog.text)
     assert ModelFolder(model).manifest.identity == ModelFolder(preordered).manifest.identity
 
@@ -110,6 +116,7 @@ def test_rules_from_given_links_have_their_counts_across_shards(spark, tmp_path,
         tokenized=True,
         alignments=links,
         settings=settings,
+        tune=False,
     )
     classes = {row["word"]: row["coarse"] for row in table_rows(model, "source_classes")}
     patterns = [f"{classes[one]} {classes[other]}" for one, other, _ in pairs]
@@ -127,7 +134,7 @@ def test_rules_from_given_links_have_their_counts_across_shards(spark, tmp_path,
 def test_a_split_target_is_joined_in_translations_and_in_tuning(corpus, tmp_path):
     # Most compounds are new, so only the classes tell that a noun must follow a first part.
     settings = TrainingSettings.recipe("best", **BEST | {"word_classes": 12})
-    train(*corpus[::-1], model := tmp_path / "model", tokenized=True, settings=settings)
+    train(*corpus[::-1], model := tmp_path / "model", tokenized=True, settings=settings, tune=False)
     assert model_info(model)["features"]["rewriting"] == {
         "split_source": None,
         "split_target": "compounds",
@@ -157,4 +164,5 @@ def test_files_of_whole_words_are_refused_with_splitting(corpus, tmp_path, setti
             tokenized=True,
             settings=TrainingSettings(**settings),
             **{flag: corpus[0]},
+            tune=False,
         )
