@@ -14,7 +14,7 @@ Corpus = tuple[str, Path, str]
 
 
 def corpora(folder: Path) -> dict[str, Corpus]:
-    """Write the spoilt corpora. The slipped one's target gains a header, and loses its last line."""
+    """Write the spoilt corpora. The slipped target gains a header, and loses its last line."""
     write_corpora(folder)
     (folder / "slipped.de").write_bytes((folder / "clean.de").read_bytes())
     lines = ["English", *read_text(folder / "clean.en")[:-1]]

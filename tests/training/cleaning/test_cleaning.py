@@ -13,12 +13,12 @@ from smt_decoder import InputError, Translator, model_info
 from smt_decoder.base.arrays import Ragged, offsets_of
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import entries, locate
-from spark_smt import Aligner, TrainingSettings, adapt, align, clean, filter_model, train
+from spark_smt import TrainingSettings, adapt, align, clean, filter_model, train
 from spark_smt.cleaning.judging import BOUNDS, choose_threshold
 from spark_smt.cleaning.selecting import BigramModel
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
-from tests.support import ROOT, table_rows, write_lines
+from tests.support import table_rows, write_lines
 
 FRENCH, ENGLISH = (read_text(DEMO / f"train.{lang}") for lang in ("fr", "en"))
 RAW = {"source_lang": "fr", "target_lang": "en"}
@@ -146,8 +146,8 @@ def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys,
 
 def test_settings_with_no_effect_are_refused(tmp_path):
     files = written(tmp_path, PAIRS)
-    with pytest.raises(InputError, match="--max-repeats has no effect without --clean strict"):
-        TrainingSettings(max_repeats=1)
+    with pytest.raises(InputError, match="--max-repeats has no effect with --clean basic"):
+        TrainingSettings(max_repeats=1, clean="basic")
     with pytest.raises(InputError, match="--lm-order has no effect on cleaning"):
         clean(*files, tmp_path / "out", **RAW, settings=TrainingSettings(lm_order=2))
     with pytest.raises(InputError, match="--exclude-held-out has no effect without a dev set"):
@@ -163,7 +163,7 @@ def test_settings_with_no_effect_are_refused(tmp_path):
 def test_a_corpus_that_is_all_swapped_is_refused_with_the_cause(spark, tmp_path):
     files = written(tmp_path, [(f"{GERMAN} {n}", f"{GERMAN}n {n}") for n in range(20)])
     with pytest.raises(InputError, match=r"20 wrong language.*not swapped"):
-        clean(*files, tmp_path / "out", **RAW)
+        clean(*files, tmp_path / "out", **RAW, checks=False)
     assert not (tmp_path / "out").exists()
 
 
@@ -181,25 +181,22 @@ def test_train_warns_of_the_corpus_and_of_a_dev_set_from_it(spark, small_shards,
     dev = written(tmp_path, pairs[800:830], "dev")
     options = {"corpus": corpus, "dev_source": dev[0], "dev_reference": dev[1], **RAW}
     model = tmp_path / "model"
-    for overlap in (r"\d+ lines .* in both.tsv, pair 801", "as the language model shows"):
+    for _ in range(2):
         caplog.clear()  # the second time, the tables are reused
-        train(model=model, settings=TrainingSettings(**QUICK), **options)
+        train(model=model, settings=TrainingSettings(exclude_held_out=False, **QUICK), **options)
         assert len(re.findall(r"both.tsv, pair 907: \d+ pairs .* repeat", caplog.text)) == 1
-        assert re.search(rf"dev.fr, line \d+: .*{overlap}", caplog.text)
+        assert re.search(r"dev.fr, line \d+: \d+ lines .* in both.tsv, pair 801", caplog.text)
     caplog.clear()
-    train(model=model, settings=TrainingSettings(exclude_held_out=True, **QUICK), **options)
+    train(model=model, settings=TrainingSettings(**QUICK), **options)
     assert model_info(model)["provenance"]["pairs"]["held_out"] == 29  # one is no sentence
     assert "in the training text" not in caplog.text
 
 
-def test_adapt_and_align_warn_too(spark, demo_model, tmp_path, caplog):
+def test_adapt_keeps_the_warnings_of_a_text_that_it_must_take(spark, demo_model, tmp_path, caplog):
     files = DEMO / "dev.en", DEMO / "dev.fr"
-    align(*files, tmp_path / "links", **RAW)
-    adapt(demo_model, tmp_path / "model", source=files[0], target=files[1])
-    Aligner(ROOT / "tests/training/alignment/format-2").align_files(*files, tmp_path / "links")
-    assert caplog.text.count("dev.en, line 1: the sides look swapped") == 3
+    adapt(demo_model, tmp_path / "model", source=files[0], target=files[1], checks=False)
     (warning,) = model_info(tmp_path / "model")["provenance"]["warnings"]
-    assert warning["kind"] == "swapped"
+    assert warning["kind"] == "swapped" and warning["message"] in caplog.text
     # Its lexicon lacks the new words, which filtering has not taken.
     filter_model(tmp_path / "model", files[0], tmp_path / "small")
     Translator(tmp_path / "small").translate(read_text(files[0]))

@@ -88,13 +88,13 @@ def test_an_unchanged_job_starts_no_spark(job, monkeypatch):
         (
             "[dev]",
             f"{NEW_TEST}[dev]",
-            ["checks", "filter-new", "translate-new", "score-new"],
+            ["checks", "overlap", "filter-new", "translate-new", "score-new"],
             "a dev or test set has changed",
         ),
         (
             "data/test.en",
             "data/test.fr",
-            ["checks", "score-held-out"],
+            ["checks", "overlap", "score-held-out"],
             "a dev or test set has changed",
         ),
     ],
@@ -117,7 +117,8 @@ def test_an_edit_that_keeps_the_size_and_the_time_is_noticed(job, monkeypatch):
     times = (file := job.parent / "data" / "train.en").stat()
     edit(file, "cat", "rat")
     os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
-    assert run_job(job, dry_run=True)["stages"][0]["reason"] == "target has changed"
+    stages = {stage["name"]: stage for stage in run_job(job, dry_run=True)["stages"]}
+    assert stages["text"]["reason"] == "target has changed"
 
 
 @pytest.mark.parametrize("is_new", [False, True])
@@ -311,7 +312,8 @@ def test_a_warning_reaches_the_summary_and_may_refuse_the_model(spark, tmp_path)
     for lang in ("fr", "en"):
         write_lines(tmp_path / "data" / f"test.{lang}", read_text(DEMO / f"train.{lang}")[100:120])
     content = re.sub(r"\[dev\][^\[]*", "", job.read_text())
-    job.write_text(content + '[checks]\nrefuse = "overlap"\n[train]\nword_classes = 0\n')
+    content += '[checks]\nrefuse = "overlap"\n[train]\nword_classes = 0\nexclude_held_out = false\n'
+    job.write_text(f"tune = false\n{content}")
     assert main(["run", str(job)]) == 3
     assert not current(job).exists()
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
@@ -321,8 +323,9 @@ def test_a_warning_reaches_the_summary_and_may_refuse_the_model(spark, tmp_path)
     assert warning["message"] in (tmp_path / "out" / "report.html").read_text()
     edit(job, '"overlap"', '["slip"]')
     summary = run_job(job)
-    assert (summary["status"], ran(summary), summary["warnings"]) == ("published", [], [warning])
-    edit(job, "word_classes", 'clean = "strict"\nexclude_held_out = true\nword_classes')
+    assert (summary["status"], summary["warnings"]) == ("published", [warning])
+    assert ran(summary)[0] == "corpus"
+    edit(job, "exclude_held_out = false", 'clean = "strict"\nexclude_held_out = true')
     summary = run_job(job, force=True)
-    assert ran(summary)[:2] == ["text", "screening"]
+    assert ran(summary)[:2] == ["cleaning", "overlap"]
     assert (summary["warnings"], summary["pairs"]["held_out"]) == ([], 20)
