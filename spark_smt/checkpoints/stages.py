@@ -206,9 +206,9 @@ class Plan:
             stage.is_checked = True
         return stage
 
-    def keep(self, count: int) -> None:
+    def keep(self, count: int, in_use: Sequence[Location] = ()) -> None:
         """Keep the checkpoints of so many different runs, this one included."""
-        self.store.keep([stage.key for stage in self.stages], count)
+        self.store.keep([stage.key for stage in self.stages], count, in_use)
         self.store.digests.save()
 
     def report_damage(self, file: Location) -> None:

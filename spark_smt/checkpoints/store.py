@@ -8,7 +8,7 @@ import json
 import re
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -151,15 +151,18 @@ class Store:
             if (saved := self.load(key)) and remove(self.marker(key)):
                 remove(self.folder / saved.folder)
 
-    def keep(self, plan: list[str], count: int) -> None:
-        """Delete all but the checkpoints of `plan` and of the last other plans, `count` in all."""
+    def keep(self, plan: list[str], count: int, in_use: Sequence[Location] = ()) -> None:
+        """Delete all but the checkpoints of `plan` and of the last other plans, `count` in all.
+
+        The folders `in_use` stay too.
+        """
         plans = [sorted(plan)]
         stored = read_if_present(self.folder / _PLANS)
         with suppress(ValueError, TypeError):
             earlier = json.loads(stored or b"")
             plans += [list(map(str, other)) for other in earlier if not set(other) <= set(plan)]
         make_folder(self.folder, self.folder)
-        kept = {_PLANS, _DIGESTS}
+        kept = {_PLANS, _DIGESTS, *(folder.name for folder in in_use)}
         for key in {key for keys in plans[:count] for key in keys}:
             saved = self.load(key)
             kept |= {self.marker(key).name, self.state(key).name, saved.folder if saved else ""}

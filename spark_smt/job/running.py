@@ -113,7 +113,8 @@ def _run(
             stages.plan_later_stages()
         publisher = Publisher(plan, stages, versions)
         summary.gates = publisher.gates
-        plan.keep(job.keep.work + 1)  # until this run has worked, it replaces no other
+        # Until this run has worked, it replaces no other.
+        plan.keep(job.keep.work + 1, run.folders)
         warn_of(stages.warnings)
         if stages.refusals and not force and not _standstill(stages, publisher, force):
             outcome = publisher.refusal(stages.refusals)  # before the long stages

@@ -93,12 +93,13 @@ class Building:
     def _run(self, plan: Plan, run: LazyRun, trial: Location) -> Withheld | None:
         plan.store.jobs = run.jobs
         holding = self._holding(plan, run)
-        # A mistake in the settings, or a disk that is too small, shows before any work.
-        self._forecast(self._plan(holding).to_run, plan.store).follow(plan)
+        if not holding.is_settled:
+            # A mistake in the settings, or a disk that is too small, shows before any work.
+            self._forecast(self._plan(holding).to_run, plan.store).follow(plan)
         self._check_text(holding, run)
         plan.drop_all_but(holding.first_stages)
         planned = self._plan(holding)
-        plan.keep(2)  # one run with a mistake in it costs no progress
+        plan.keep(2, run.folders)  # one run with a mistake in it costs no progress
         self._forecast([*plan.done, *planned.to_run], plan.store).follow(plan)
         run_stages(planned.to_run, run)
         search = SearchSettings(**search_defaults(self.text, self.settings))

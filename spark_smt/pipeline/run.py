@@ -139,6 +139,11 @@ class LazyRun(ExitStack):
         return self._open[0]
 
     @property
+    def folders(self) -> list[Location]:
+        """The workspace of the run, if it has begun."""
+        return [run.work.folder for run in self._open]
+
+    @property
     def has_executors(self) -> bool:
         return has_executors(self._spark)
 

@@ -76,6 +76,15 @@ def test_a_large_corpus_is_trained_once_without_them(spark, tmp_path, monkeypatc
     assert train(*FILES, model, **RAW, settings=QUICK, dry_run=True)["stages"] == []
 
 
+def test_planning_anew_spares_the_folder_that_spark_has_begun_to_use(tmp_path, monkeypatch):
+    def start_spark(run):
+        raise ConnectionError(run.work.folder.is_dir())
+
+    monkeypatch.setattr("spark_smt.pipeline.run.Run.start_spark", start_spark)
+    with pytest.raises(ConnectionError, match="True"):
+        train(*FILES, tmp_path / "model", **RAW)
+
+
 def test_pairs_that_a_given_language_model_has_seen_are_not_tuned_on(spark, tmp_path, caplog):
     estimate_lm(FILES[1], tmp_path / "arpa", lang="en")
     train(*FILES, tmp_path / "model", **RAW, settings=QUICK, lm=tmp_path / "arpa")
