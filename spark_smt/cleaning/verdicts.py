@@ -20,7 +20,7 @@ from spark_smt.cleaning.trial import screen_and_judge
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.sharding import Shard
-from spark_smt.corpus.surveying import Surveyed, survey_corpus
+from spark_smt.corpus.surveying import Surveyed, check_extra_text, survey_corpus
 from spark_smt.settings import AUTO, STRICT, TrainingSettings
 
 # The sample of a clean corpus shows up to 5%, where its lines are short or full of names.
@@ -47,6 +47,8 @@ class Checking:
         jobs: Starts Spark, and returns its jobs.
         light_jobs: The same for jobs that take little time, which may need no Spark.
         raw: The workspace of the raw shards.
+        places: The files of the source and of the target.
+        extra_places: Those of the further text for the language model.
         settings: `clean` is one of its three choices, and not None.
         checks: Whether faults are acted on. They are reported in any case.
         may_mend: Whether lines may move. They may not if other files go line for line with them.
@@ -57,6 +59,7 @@ class Checking:
     raw: Workspace
     shards: Sequence[Shard]
     places: Sequence[Places]
+    extra_places: Places
     text: TextSettings
     settings: TrainingSettings
     checks: bool
@@ -70,6 +73,11 @@ class Checking:
             self.light_jobs(), self.raw, work, self.shards, self.places, self.text, fatal_share
         )
         findings = [*surveyed.findings, *slip_findings(surveyed.slips, self.places, is_fatal=False)]
+        if extra := [shard for shard in self.shards if shard.text == "extra"]:
+            lang = self.text.target_lang
+            findings += check_extra_text(
+                self.light_jobs(), self.raw, extra, self.extra_places, lang
+            )
         if self.checks and any(finding["is_fatal"] for finding in findings):
             return Checked(first_of_each_kind(findings))
         kinds = {finding["kind"] for finding in findings} if self.checks else set()

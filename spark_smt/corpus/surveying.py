@@ -9,11 +9,18 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, group_positions
 from smt_decoder.base.strings import Strings
-from smt_decoder.checks.conclusions import FATAL_SHARE, conclusions, slip_findings, slips_of
+from smt_decoder.checks.conclusions import (
+    FATAL_SHARE,
+    conclusions,
+    other_language_findings,
+    slip_findings,
+    slips_of,
+)
 from smt_decoder.checks.findings import Finding, Places, first_of_each_kind
+from smt_decoder.checks.identifier import other_languages
 from smt_decoder.checks.line_keys import line_keys, pair_keys
 from smt_decoder.checks.slips import Slip
-from smt_decoder.checks.survey import Survey, Surveyor
+from smt_decoder.checks.survey import Survey, Surveyor, samples_of
 from smt_decoder.settings import TextSettings
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.jobs import Jobs, Reduce
@@ -77,6 +84,29 @@ def survey_corpus(
         findings.append(places[0].finding("duplicates", first, problem))
     sample = [pa.concat_arrays([lines[side] for _, lines in in_order]) for side in (0, 1)]
     return Surveyed(findings, slips_of(surveys, size), sample)
+
+
+def check_extra_text(
+    jobs: Jobs, raw: Workspace, shards: Sequence[Shard], places: Places, lang: str | None
+) -> list[Finding]:
+    """Find the files of text for the language model that are mostly in another language."""
+    numbered = list(zip(first_lines(shards), shards, strict=True))
+    parts = jobs.map("Checking the extra text", partial(_sample_extra, raw, places), numbered)
+    lines = np.concatenate([sampled for sampled, _ in parts])
+    samples = pa.concat_arrays([texts for _, texts in parts])
+    others = other_languages(samples, lang)
+    found = other_language_findings(samples, others, lines, places, lang, FATAL_SHARE)
+    # Less does no harm, since no phrase has those words.
+    return [finding for finding in found if finding["is_fatal"]]
+
+
+def _sample_extra(
+    raw: Workspace, places: Places, numbered: tuple[int, Shard]
+) -> tuple[Array, Strings]:
+    first_line, shard = numbered
+    lines = Vetting(raw).lines(shard, "target")
+    sampled = Surveyor([places, places]).sampled(first_line, shard.lines)
+    return sampled, samples_of(lines, sampled - first_line, line_keys(lines).is_sentence)
 
 
 def check_without_spark(work: Workspace, pairs: CutText, text: TextSettings) -> list[Finding]:

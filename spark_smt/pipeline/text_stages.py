@@ -176,6 +176,7 @@ class TextStages:
             self.cut.work,
             self.shards,
             [self.places[side] for side in ("source", "target")],
+            self.places["extra"],
             self.text,
             self._cleaning,
             self.inputs.checks,

@@ -82,13 +82,6 @@ def _wrong_languages(
         return
     others = [other_languages(*side) for side in zip(texts, languages, strict=True)]
     labels = list(map(labels_of, languages))
-
-    def is_fatal(flagged: Array, file: Array, sides: Sequence[int]) -> bool:
-        """Weigh the flagged samples against those of the file that look right on these sides."""
-        is_right = [_looks_like(texts[side].take(file), labels[side]) for side in sides]
-        right = int(np.all(is_right, axis=0).sum())
-        return len(flagged) >= fatal_share * (len(flagged) + right)
-
     is_swapped = (others[0] >= 0) | (others[1] >= 0)
     for side, other in ((0, 1), (1, 0)):
         if len(labels[side]) and len(labels[other]):
@@ -100,22 +93,44 @@ def _wrong_languages(
             f"the sides look swapped in {len(flagged) / len(file):.0%} of the pairs. Exchange the "
             "two files or columns, or the two languages"
         )
-        yield places[0].finding(
-            "swapped", lines[flagged[0]], problem, is_fatal(flagged, file, (0, 1))
-        )
+        is_right = _looks_like(texts[0].take(file), labels[0])
+        is_right &= _looks_like(texts[1].take(file), labels[1])
+        is_fatal = _outweighs(flagged, is_right, fatal_share)
+        yield places[0].finding("swapped", lines[flagged[0]], problem, is_fatal)
         for found in others:
             found[flagged] = -1
     for side, found in enumerate(others):
-        for flagged, file in _files_with_many(found >= 0, lines, places[side]):
-            commonest = label_names()[np.bincount(found[flagged]).argmax()]
-            problem = (
-                f"{len(flagged) / len(file):.0%} of the lines do not look like "
-                f"{_name(languages[side])}, and most of those look like {_name(commonest)}. "
-                "Check the file and its stated language"
-            )
-            yield places[side].finding(
-                "language", lines[flagged[0]], problem, is_fatal(flagged, file, (side,))
-            )
+        yield from other_language_findings(
+            texts[side], found, lines, places[side], languages[side], fatal_share
+        )
+
+
+def other_language_findings(
+    samples: Strings,
+    others: Array,
+    lines: Array,
+    places: Places,
+    lang: str | None,
+    fatal_share: float,
+) -> Iterator[Finding]:
+    """Report each file with many samples in another language.
+
+    `others` has what `other_languages` gave for each sample, and `lines` has its line.
+    """
+    for flagged, file in _files_with_many(others >= 0, lines, places):
+        commonest = label_names()[np.bincount(others[flagged]).argmax()]
+        problem = (
+            f"{len(flagged) / len(file):.0%} of the lines do not look like {_name(lang)}, and most "
+            f"of those look like {_name(commonest)}. Check the file and its stated language"
+        )
+        is_right = _looks_like(samples.take(file), labels_of(lang))
+        is_fatal = _outweighs(flagged, is_right, fatal_share)
+        yield places.finding("language", lines[flagged[0]], problem, is_fatal)
+
+
+def _outweighs(flagged: Array, is_right: Array, share: float) -> bool:
+    """Weigh a file's flagged samples against those that look right. The others tell nothing."""
+    return len(flagged) >= share * (len(flagged) + int(is_right.sum()))
 
 
 def _looks_like(samples: Strings, labels: Array) -> Array:

@@ -38,6 +38,12 @@ def without_factors(lines: Strings) -> Strings:
     return pc.replace_substring_regex(lines, r"([^|\s])\|\S*", r"\1")
 
 
+def samples_of(lines: Strings, chosen: Array, is_telling: Array) -> Strings:
+    """Return the start of each chosen line for the identifier, or none if it is not telling."""
+    starts = pc.utf8_slice_codeunits(without_factors(lines.take(chosen)), 0, _SAMPLED_LETTERS)
+    return pc.if_else(is_telling[chosen], starts, "")
+
+
 def copies_are_noise(languages: Sequence[str | None]) -> bool:
     """Tell whether a target must differ from its source, as it need not in one language."""
     source, target = languages
@@ -85,22 +91,18 @@ class Surveyor:
         tallies = self._tallies("copies", 1, first_line, counted)
         for side, texts in enumerate(lines):
             tallies += self._tallies("mojibake", side, first_line, is_garbled(texts))
-        end = first_line + len(copies)
-        sampled = self._sampled[slice(*np.searchsorted(self._sampled, [first_line, end]))]
+        sampled = self.sampled(first_line, len(copies))
         is_telling = keys[0].is_sentence & keys[1].is_sentence & ~copies
-        chosen = sampled - first_line
-        samples = [
-            pc.if_else(
-                is_telling[chosen],
-                pc.utf8_slice_codeunits(without_factors(texts.take(chosen)), 0, _SAMPLED_LETTERS),
-                "",
-            )
-            for texts in lines
-        ]
+        samples = [samples_of(texts, sampled - first_line, is_telling) for texts in lines]
         lengths = np.stack([side.lengths for side in keys])
         slips = [slip.moved(first_line) for slip in find_slips(lengths)]
         edges = lengths[:, :EDGE_LINES].copy(), lengths[:, -EDGE_LINES:].copy()
         return Survey(first_line, tallies, sampled, samples, slips, edges)
+
+    def sampled(self, first_line: int, count: int) -> Array:
+        """Return those of a run's lines whose language is to be identified."""
+        bounds = np.searchsorted(self._sampled, [first_line, first_line + count])
+        return self._sampled[slice(*bounds)]
 
     def _tallies(self, kind: str, side: int, first_line: int, flags: Array) -> list[Tally]:
         lines = first_line + np.flatnonzero(flags)

@@ -125,6 +125,7 @@ def test_a_garbled_stretch_is_left_out(tmp_path):
         (ENGLISH, FRENCH, "", "a.src, line 1: the sides look swapped"),
         (ENGLISH, FRENCH, "--clean strict", "the sides look swapped"),
         (FRENCH, ENGLISH, "--source-lang de", "do not look like German"),
+        (FRENCH, ENGLISH, "--lm-text a.src", "a.src, line 1: 9"),
         (FRENCH, FRENCH, "", "only copy their source"),
         (garbled(FRENCH), ENGLISH, "", "garbled letters"),
     ],
