@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.strings import to_numpy
 from smt_decoder.checks.line_keys import line_keys
+from smt_decoder.checks.survey import without_factors
 from smt_decoder.files.decoding import UNDECODABLE
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.corpus.cleaning import KEPT
@@ -50,7 +51,7 @@ def choose_pairs(jobs: Jobs, text: Vetting, shards: Sequence[Shard]) -> list[Pai
 
 def _offer(text: Vetting, highest_rank: int, shard: Shard) -> list[tuple[int, Pair]]:
     sides = text.pairs(shard)
-    source, target = map(line_keys, sides)
+    source, target = (line_keys(without_factors(lines)) for lines in sides)
     ranks = source.keys % _RANKS
     shorter = np.minimum(source.lengths, target.lengths)
     longer = np.maximum(source.lengths, target.lengths)

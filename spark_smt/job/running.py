@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.checks.findings import warn_of
 from smt_decoder.files.storage import PathLike
 from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
@@ -18,6 +19,7 @@ from spark_smt.job.summary import Summary
 from spark_smt.job.versions import Versions, claimed, require_job_folder
 from spark_smt.pipeline.forecast import Forecast
 from spark_smt.pipeline.run import LazyRun
+from spark_smt.pipeline.tuning import TOO_FEW_PAIRS
 from spark_smt.precompiling.helpers import compiling_ahead
 from spark_smt.settings import SparkSettings
 
@@ -116,6 +118,8 @@ def _run(
         # Until this run has worked, it replaces no other.
         plan.keep(job.keep.work + 1, run.folders)
         warn_of(stages.warnings)
+        if job.tunes and not stages.is_tuned:
+            log.warning(TOO_FEW_PAIRS)
         if stages.refusals and not force and not _standstill(stages, publisher, force):
             outcome = publisher.refusal(stages.refusals)  # before the long stages
             write_refusal_report(job.output, summary.content(*outcome))

@@ -21,7 +21,7 @@ from smt_decoder.settings import ProtectionSettings
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.corpus.holding_out import FEWEST_TO_TUNE_ON
+from spark_smt.corpus.holding_out import FEWEST_TO_TUNE_ON, Pair
 from spark_smt.job.file import HeldOutSet, Job, Mix, Test, in_job_words
 from spark_smt.job.filters import FilterPass
 from spark_smt.job.own_pairs import read_own_pairs
@@ -37,6 +37,9 @@ if TYPE_CHECKING:
     from smt_decoder.translator import Translation
 
 TRACES = "phrases.json"
+# What the gate of a job with no test set goes by.
+_DEV = Test(name="dev")
+_OWN = Test(name="held-out")
 
 
 class JobStages:
@@ -76,48 +79,28 @@ class JobStages:
         """Plan all but the first stages. Call this again once those have run."""
         self._plan.drop_all_but(self.first_stages)
         self._filter_passes: dict[Stage | ModelFolder, FilterPass] = {}
-        job, holding, current = self._job, self.holding, self._current
-        dev, sparse, tests = self._dev, self._sparse, self._tests
-        is_tuned_on_own = job.tunes and len(holding.pairs) >= FEWEST_TO_TUNE_ON
-        own = None
-        if holding.pairs and (is_tuned_on_own or not tests):
-            pairs = as_held_out(holding.pairs)
-            own = HeldOutSet(pairs.text, pairs.text[0], pairs)
-        self.own_pairs = holding.pairs if own else []
-        self.corpus, self.model = self._add_model(bool(own) and not holding.puts_pairs_back)
-        lacking = self.model  # the model that has not seen the pairs to tune on
-        if own and holding.puts_pairs_back:
-            with self._plan.prefixed(TRIAL):
-                _, lacking = self._add_model(holds_pairs_out=True)
-        if dev and sparse:
-            self.model = lacking = self._with_sparse_features(self.model, dev, sparse)
-        dev = dev or own
-        for_dev = self._filter("tuning-filter", dev, lacking) if dev else None
-        filtered = [self._filter(f"filter-{t.name}", pairs, self.model) for t, pairs in tests]
-        gated = tests or ([(Test(name="dev"), dev)] if dev and not own else [])
-        unscored = [
-            (test, pairs, self._filter(f"current-filter-{test.name}", pairs, current.model))
-            for test, pairs in gated
-            if current and not self._has_record(current, test, pairs) and current.model
+        pairs = self.holding.pairs
+        self.is_tuned = bool(self._dev) or (self._job.tunes and len(pairs) >= FEWEST_TO_TUNE_ON)
+        # Pairs that are too few to tune on still serve the gate.
+        self.own_pairs = pairs if self.is_tuned or not self._tests else []
+        lacking = self._add_models()
+        dev = self._dev or _as_set(self.own_pairs)
+        for_dev = dev and self._filter("tuning-filter", dev, lacking)
+        tests = [
+            (t, one, self._filter(f"filter-{t.name}", one, self.model)) for t, one in self._tests
         ]
+        unscored = self._filter_current()
         tuned = lacking
-        if for_dev and dev and (is_tuned_on_own or not own):
-            has_other_text = own and (self.inputs.lm or self.inputs.extra_lm or self._mix)
-            tuned = self._tune("tune", for_dev, dev, lacking if has_other_text else None)
+        if dev and for_dev and self.is_tuned:
+            has_other_text = self.inputs.lm or self.inputs.extra_lm or self._mix
+            seen_by = lacking if self.own_pairs and has_other_text else None
+            tuned = self._tune("tune", for_dev, dev, seen_by)
         self.weights = tuned if lacking is self.model else self._carried(tuned)
-        self.trials = [
-            self._trial("", test, pairs, [stage, self.weights])
-            for (test, pairs), stage in zip(tests, filtered, strict=True)
-        ]
-        if for_dev and dev and not tests:
-            trial = self._trial("", Test(name="held-out" if own else "dev"), dev, [for_dev, tuned])
-            if own:
-                digest = own_digest(own.text, len(self.own_pairs))
-                trial = trial._replace(text=digest, is_of_own_pairs=True)
-            self.trials.append(trial)
+        self.trials = [self._trial("", t, one, [stage, self.weights]) for t, one, stage in tests]
+        if dev and for_dev and not tests:
+            self.trials.append(self._dev_trial(dev, [for_dev, tuned]))
         self.baselines = {
-            test.name: self._trial("current-", test, pairs, [stage])
-            for test, pairs, stage in unscored
+            test.name: self._trial("current-", test, one, [stage]) for test, one, stage in unscored
         }
 
     @property
@@ -134,6 +117,17 @@ class JobStages:
         files = {"a dev or test set": identity_of(sets)}
         return self._plan.add("checks", check, files=files, **self._job.text.stored())
 
+    def _add_models(self) -> Stage:
+        """Add the untuned `model`. Return the one that has not seen the pairs to tune on."""
+        has_trial = bool(self.own_pairs) and self.holding.puts_pairs_back
+        self.corpus, self.model = self._add_model(bool(self.own_pairs) and not has_trial)
+        if self._dev and self._sparse:
+            self.model = self._with_sparse_features(self.model, self._dev, self._sparse)
+        if not has_trial:
+            return self.model
+        with self._plan.prefixed(TRIAL):
+            return self._add_model(holds_pairs_out=True)[1]
+
     def _add_model(self, holds_pairs_out: bool) -> tuple[Stage, Stage]:
         """Add the stages of an untuned model. Return that of its corpus, and the last one."""
         job = self._job
@@ -147,6 +141,23 @@ class JobStages:
         settings = asdict(job.search) | {"optimizer": job.settings.optimizer}
         model = self._plan.add("model", assemble, tables.table_stages, **settings)
         return tables.corpus.stage, self._mixed(model, self._mix) if self._mix else model
+
+    def _filter_current(self) -> list[tuple[Test, HeldOutSet, Stage]]:
+        """Add a stage that filters the current version for each set that it has no record of."""
+        current = self._current
+        gated = self._tests or ([(_DEV, self._dev)] if self._dev else [])
+        return [
+            (test, pairs, self._filter(f"current-filter-{test.name}", pairs, current.model))
+            for test, pairs in gated
+            if current and not self._has_record(current, test, pairs) and current.model
+        ]
+
+    def _dev_trial(self, pairs: HeldOutSet, needs: Sequence[Stage]) -> Trial:
+        """Add the trial of a job with no test set."""
+        if not self.own_pairs:
+            return self._trial("", _DEV, pairs, needs)
+        digest = own_digest(pairs.text, len(self.own_pairs))
+        return self._trial("", _OWN, pairs, needs)._replace(text=digest, is_of_own_pairs=True)
 
     def _carried(self, tuned: Stage) -> Stage:
         """Add the stage that gives the model the weights of its trial model."""
@@ -383,6 +394,11 @@ class JobStages:
     def identity(self) -> str:
         """Return the tuned model's digest, as `model_identity` gives it."""
         return identity_of(self.model.record["tables"], self.weights.record["values"])
+
+
+def _as_set(pairs: list[Pair]) -> HeldOutSet | None:
+    held_out = as_held_out(pairs)
+    return HeldOutSet(held_out.text, held_out.text[0], held_out) if pairs else None
 
 
 def model_of(stage: Stage) -> ModelFolder:
