@@ -145,12 +145,6 @@ class Store:
         names = [entry.name for entry in entries(self.folder)]
         return [name[:-5] for name in names if name[-5:] == ".json" and _KEY.fullmatch(name[:-5])]
 
-    def discard(self, keys: list[str]) -> None:
-        """Delete the checkpoints of some stages."""
-        for key in keys:
-            if (saved := self.load(key)) and remove(self.marker(key)):
-                remove(self.folder / saved.folder)
-
     def keep(self, plan: list[str], count: int, in_use: Sequence[Location] = ()) -> None:
         """Delete all but the checkpoints of `plan` and of the last other plans, `count` in all.
 

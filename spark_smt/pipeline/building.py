@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.checks.findings import refuse_if_fatal, warn_of
+from smt_decoder.checks.findings import refuse_if_fatal, refuse_or_warn, warn_of
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.storage import Location, PathLike
@@ -24,7 +24,7 @@ from spark_smt.pipeline.held_out import Holding, LeftOut
 from spark_smt.pipeline.inputs import Inputs, with_frame
 from spark_smt.pipeline.model_stages import TRIAL, Assembly, ModelStages
 from spark_smt.pipeline.run import LazyRun, stage
-from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.pipeline.text_stages import FIRST_STAGES, TextStages
 from spark_smt.settings import SparkSettings, TrainingSettings
 
 if TYPE_CHECKING:
@@ -83,9 +83,9 @@ class Building:
             try:
                 with LazyRun(self.model, self.spark, store.folder) as run:
                     withheld = replace(self, inputs=inputs)._run(Plan(store), run, trial)
-            except BaseException:
+            except BaseException as error:
                 with suppress(OSError):  # the error that matters is the run's own
-                    _keep_or_remove(store)
+                    _keep_or_remove(store, error)
                 raise
             remove(store.folder)
         return withheld
@@ -93,12 +93,20 @@ class Building:
     def _run(self, plan: Plan, run: LazyRun, trial: Location) -> Withheld | None:
         plan.store.jobs = run.jobs
         holding = self._holding(plan, run)
-        if not holding.is_settled:
-            # A mistake in the settings, or a disk that is too small, shows before any work.
-            self._forecast(self._plan(holding).to_run, plan.store).follow(plan)
-        self._check_text(holding, run)
-        plan.drop_all_but(holding.first_stages)
+        # A mistake in the settings, or a disk that is too small, shows before any work.
         planned = self._plan(holding)
+        reads_text = self.dev or self.holds_out or holding.texts.checking in planned.to_run
+        if reads_text and not holding.is_settled:
+            self._forecast(planned.to_run, plan.store).follow(plan)
+            for first in holding.first_stages:
+                refuse_if_fatal(holding.findings, self.inputs.checks)
+                run_stages([] if first.saved else pending([first]), run)
+            plan.drop_all_but(holding.first_stages)
+            planned = self._plan(holding)
+        if holding.is_settled:
+            refuse_or_warn(holding.findings, self.inputs.checks)
+        elif self._earlier:  # whose tables are those of this text
+            warn_of(self._earlier.manifest.provenance["warnings"])
         plan.keep(2, run.folders)  # one run with a mistake in it costs no progress
         self._forecast([*plan.done, *planned.to_run], plan.store).follow(plan)
         run_stages(planned.to_run, run)
@@ -114,18 +122,6 @@ class Building:
     def _holding(self, plan: Plan, run: LazyRun) -> Holding:
         texts = TextStages(plan, run, self.inputs, self.text, self.settings)
         return Holding(texts, [self.dev] if self.dev else [], self.holds_out)
-
-    def _check_text(self, holding: Holding, run: LazyRun) -> None:
-        """Run the first stages. A text that is refused leaves no checkpoint behind."""
-        for first in holding.first_stages:
-            if not first.saved:
-                run_stages(pending([first]), run)
-            try:
-                refuse_if_fatal(holding.findings, self.inputs.checks)
-            except InputError:
-                first.plan.store.discard([one.key for one in holding.first_stages])
-                raise
-        warn_of(holding.findings)
 
     def _plan(self, holding: Holding) -> _Planned:
         texts = holding.texts
@@ -163,9 +159,10 @@ class Building:
                 assembly.write(draft, run.copier(draft))
 
 
-def _keep_or_remove(store: Store) -> None:
-    """After a failure, keep the checkpoints if there are any."""
-    if store.keys():
+def _keep_or_remove(store: Store, error: BaseException) -> None:
+    """After a failure, keep the checkpoints. Bad input leaves none, unless training had begun."""
+    names = {key.rpartition("-")[0] for key in store.keys()}  # noqa: SIM118
+    if names - (FIRST_STAGES if isinstance(error, InputError) else set()):
         log.info("The finished stages are in %s. The same command resumes", store.folder)
     else:
         remove(store.folder)

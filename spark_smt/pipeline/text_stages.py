@@ -30,6 +30,8 @@ from spark_smt.settings import AUTO, CLEANING_SETTINGS, TrainingSettings, only
 
 # The driver checks so many shards in less time than Spark takes to start.
 MOST_SHARDS_FOR_THE_DRIVER = 8
+# The names of the stages here. None of them trains anything.
+FIRST_STAGES = {"text", "cleaning", "overlap", "held-out"}
 
 
 class TextStages:

@@ -26,13 +26,13 @@ def test_a_frame_trains_the_model_of_its_files(session, demo_model, tmp_path, mo
     )
     frame = frame.select(functions.lit(1).alias("id"), functions.struct("en", "fr").alias("text"))
     with caplog.at_level("INFO", "smt"):
-        train(corpus=frame, model=tmp_path / "model", **LANGUAGES)
+        train(corpus=frame, model=tmp_path / "model", **LANGUAGES, tune=False)
         assert (
             ModelFolder(tmp_path / "model").manifest.tables
             == ModelFolder(demo_model).manifest.tables
         )
         caplog.clear()
-        train(corpus=frame, model=tmp_path / "model", **LANGUAGES)
+        train(corpus=frame, model=tmp_path / "model", **LANGUAGES, tune=False)
     assert stages_in(caplog.text) == []
     assert [file.name for file in tmp_path.iterdir()] == ["model"]
 
