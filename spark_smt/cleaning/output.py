@@ -12,9 +12,12 @@ import pyarrow.parquet as pq
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, as_text_file
 from smt_decoder.files.decoding import UNDECODABLE
+from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
+from smt_decoder.files.outputs import require_outside_models
 from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.spreadsheets import inert
 from smt_decoder.files.storage import Location, PathLike, entries, is_inside, locate
 from smt_decoder.files.writing import new_file, remove, replace_folder, scratch_folder
 from smt_decoder.settings import TextSettings
@@ -32,8 +35,14 @@ Writer = Callable[[pa.Table], None]
 
 
 @contextmanager
-def new_output(path: PathLike, text: TextSettings, inputs: list[Location]) -> Iterator[Location]:
-    """Yield a draft folder, which replaces an earlier output at `path` if the block succeeds."""
+def new_output(
+    path: PathLike, text: TextSettings, inputs: list[Location], overwrite: bool = False
+) -> Iterator[Location]:
+    """Yield a draft folder, which replaces an earlier output at `path` if the block succeeds.
+
+    Without `overwrite`, a corpus that someone has edited there is refused.
+    """
+    require_outside_models(locate(path))
     place = locate(path).resolve()
     names = {entry.name for entry in entries(place)}
     corpus_files = {_PARQUET_FILE, *_text_files(text).values()}
@@ -47,8 +56,10 @@ def new_output(path: PathLike, text: TextSettings, inputs: list[Location]) -> It
         raise InputError(f"{path} holds other things than a cleaned corpus. Name a new folder")
     if any(is_inside(file, place) for file in inputs):
         raise InputError(f"{path} holds an input, which would be lost. Name another folder")
-    with locked(place), scratch_folder(place, "draft") as draft:
-        yield draft
+    with locked(place), ExitStack() as stack:
+        for name in corpus_files:
+            stack.enter_context(sparing_edits(place / name, overwrite))
+        yield (draft := stack.enter_context(scratch_folder(place, "draft")))
         if isinstance(draft, Path):
             replace_folder(draft, cast(Path, place))
             return
@@ -89,7 +100,7 @@ def dropped_writer(folder: Location) -> Iterator[Writer]:
         _write_lines(stream, as_strings(["\t".join(_DROPPED_COLUMNS)]))
 
         def write(pairs: pa.Table) -> None:
-            cells = [_without(pairs[name], _LINE_BREAKS + "\t") for name in _DROPPED_COLUMNS]
+            cells = [inert(_without(pairs[name], _LINE_BREAKS + "\t")) for name in _DROPPED_COLUMNS]
             rows = pc.binary_join_element_wise(*cells, as_strings(["\t"])[0])
             _write_lines(stream, pc.replace_substring(rows, UNDECODABLE, "\ufffd"))
 

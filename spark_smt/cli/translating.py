@@ -61,6 +61,7 @@ def _translate(arguments: Namespace) -> None:
         "protection": protection_of(arguments),
         "memory": arguments.memory,
         "encoding": arguments.encoding,
+        "overwrite": arguments.overwrite,
         "spark": spark_settings(arguments),
     }
     model, source, output = arguments.model, arguments.input, arguments.output

@@ -38,6 +38,7 @@ def filter_model(
     input_format: str | None = None,
     encoding: str | None = None,
     threads: int | None = None,
+    overwrite: bool = False,
     spark: SparkSettings | None = None,
 ) -> None:
     """Do what `smt_decoder.filter_model` does, with the same arguments, on Spark if that pays.
@@ -63,6 +64,7 @@ def filter_model(
         protection=protection,
         input_format=input_format,
         encoding=encoding,
+        overwrite=overwrite,
     )
 
     @contextmanager

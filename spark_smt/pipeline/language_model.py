@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
-from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.files.writing import output_stream
 from smt_decoder.settings import TextSettings
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.prepare import prepare_corpus
@@ -48,7 +49,7 @@ def estimate_lm(
     settings = TrainingSettings(lm_order=order, lm_prune=prune, lm_size=size)
     text_settings = with_rules(TextSettings(target_lang=lang, tokenized=tokenized), text_rules)
     files = find_files(text)
-    require_not_an_input(arpa, files)
+    require_safe_output(arpa, files, "arpa")
     with (
         stage("The language model"),
         output_stream(arpa, takes_blocks=True) as stream,

@@ -3,15 +3,19 @@
 from argparse import ArgumentParser, Namespace
 
 import smt_decoder
-from smt_decoder.cli.flags import add_encoding, add_files, add_models, add_threads
+from smt_decoder.cli.flags import add_encoding, add_files, add_models, add_overwrite, add_threads
 from smt_decoder.cli.runner import Command
+from smt_decoder.files.edits import sparing_edits
+from smt_decoder.files.outputs import require_distinct, require_safe_output
 from smt_decoder.files.reading import find_files, read_text, require_same_length
-from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
+from smt_decoder.files.writing import output_stream
+from smt_decoder.inputs.documents.formats import format_of_lines
 
 
 def _combine_arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--hypothesis", "a file for each system: translations, or n-best lists")
     parser.add_argument("--output", metavar="F", help="default: standard output")
+    add_overwrite(parser, "a translation that someone has corrected")
     parser.add_argument(
         "--method",
         choices=("consensus", "network"),
@@ -36,12 +40,10 @@ def _combine(arguments: Namespace) -> None:
 
     given = arguments.hypothesis, arguments.dev_hypothesis, arguments.dev_reference
     test, dev, references = (find_files(paths) if paths else [] for paths in given)
-    outputs = list(filter(None, [arguments.output, arguments.save_weights]))
-    require_distinct(outputs)
-    for output in outputs:
-        require_not_an_input(output, [*test, *dev, *references])
-    if arguments.weights:
-        require_not_an_input(arguments.output, find_files(arguments.weights))
+    # Only --weights may be replaced by --save-weights, since tuning goes on from them.
+    require_safe_output(arguments.save_weights, [*test, *dev, *references])
+    require_distinct(list(filter(None, [arguments.output, arguments.save_weights])))
+    require_safe_output(arguments.output, content=format_of_lines(test, arguments.output))
     texts = {file: read_system(file, arguments.encoding) for file in (*test, *dev)}
     lines = [read_text(file, arguments.encoding) for file in references]
     for files in (test, dev):
@@ -50,7 +52,10 @@ def _combine(arguments: Namespace) -> None:
                 (str(files[0]), len(texts[files[0]])), (str(file), len(texts[file]))
             )
     names = "method", "lm", "weights", "save_weights", "seed", "encoding", "threads"
-    with output_stream(arguments.output) as stream:
+    with (
+        sparing_edits(arguments.output, arguments.overwrite),
+        output_stream(arguments.output) as stream,
+    ):
         combined = smt_decoder.combine(
             [texts[file] for file in test],
             dev_hypotheses=[texts[file] for file in dev],
@@ -64,15 +69,24 @@ def _mix_arguments(parser: ArgumentParser) -> None:
     add_models(parser, "one for each corpus")
     add_files(parser, "--input", "the text or documents to translate, or a sample of their kind")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_overwrite(parser)
     add_encoding(parser)
 
 
 def _mix(arguments: Namespace) -> None:
     lines = smt_decoder.read_document(arguments.input, encoding=arguments.encoding)
-    shares = smt_decoder.mix_models(arguments.model, lines, arguments.output)
+    shares = smt_decoder.mix_models(
+        arguments.model, lines, arguments.output, overwrite=arguments.overwrite
+    )
     for model, share in zip(arguments.model, shares, strict=True):
         print(f"{share:.3f}\t{model}")
 
 
-COMBINE = Command("combine", "merge several systems' translations", _combine_arguments, _combine)
+COMBINE = Command(
+    "combine",
+    "merge several systems' translations",
+    _combine_arguments,
+    _combine,
+    writes=("output",),
+)
 MIX = Command("mix", "mix models by their closeness to a text", _mix_arguments, _mix)

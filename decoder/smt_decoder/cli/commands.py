@@ -15,6 +15,7 @@ from smt_decoder.cli.flags import (
     add_glossary,
     add_languages,
     add_model,
+    add_overwrite,
     add_protection,
     add_source_trees,
     add_threads,
@@ -82,6 +83,7 @@ def _tune(arguments: Namespace) -> None:
 def _import_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--moses-ini", required=True, metavar="F", help="names the text tables")
     add_model(parser, "the folder to write")
+    add_overwrite(parser)
     add_languages(parser, "with both, the model takes and gives raw text")
     add_encoding(parser)
 
@@ -93,19 +95,25 @@ def _import(arguments: Namespace) -> None:
         source_lang=arguments.source_lang,
         target_lang=arguments.target_lang,
         encoding=arguments.encoding,
+        overwrite=arguments.overwrite,
     )
 
 
 def _export_arguments(parser: ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_overwrite(parser, "an export of other languages, or one whose moses.ini has been edited")
     parser.add_argument("--input", metavar="F", help="also write this text as Moses must get it")
     add_encoding(parser)
 
 
 def _export(arguments: Namespace) -> None:
     smt_decoder.export_moses(
-        arguments.model, arguments.output, text=arguments.input, encoding=arguments.encoding
+        arguments.model,
+        arguments.output,
+        text=arguments.input,
+        encoding=arguments.encoding,
+        overwrite=arguments.overwrite,
     )
 
 

@@ -3,10 +3,9 @@
 from argparse import ArgumentParser, Namespace
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.progress import log
 from smt_decoder.cli.flags import add_files
 from smt_decoder.files.storage import locate
-from smt_decoder.inputs.documents.formats import FORMATS, TEXT, format_to_read
+from smt_decoder.inputs.documents.formats import FORMATS, TEXT, named_format
 
 _ONLY_FOR_LINES = (
     "tokenized",
@@ -37,13 +36,10 @@ def add_memory(parser: ArgumentParser) -> None:
 
 
 def is_document(arguments: Namespace) -> bool:
-    """Tell whether --input is a document, or a folder of them, and not lines or speech.
-
-    A file that is only named like a document is read as lines, if some flag is for lines alone.
-    """
+    """Tell whether --input is a document, or a folder of them, and not lines or speech."""
     given, path = arguments.input_format, arguments.input
     is_folder = path not in (None, "-") and locate(path).is_dir()
-    chosen = given or format_to_read(path or "")
+    chosen = given or named_format(path or "") or TEXT
     if given not in (None, *FORMATS) or not (is_folder or chosen != TEXT):
         return False
     values = {name: vars(arguments)[name] for name in _ONLY_FOR_LINES}
@@ -53,7 +49,7 @@ def is_document(arguments: Namespace) -> bool:
     if not flags:
         return True
     flag = f"--{flags[0].replace('_', '-')}"
-    if given or is_folder:
-        raise InputError(f"{flag} is for lines of text, not for documents. Leave it out")
-    log.warning("Translating %s line by line, and not as %s, because of %s", path, chosen, flag)
-    return False
+    remedy = "Leave it out"
+    if not (given or is_folder):
+        remedy += f", or read {path} line by line with --input-format text"
+    raise InputError(f"{flag} is for lines of text, not for documents. {remedy}")

@@ -14,12 +14,14 @@ from smt_decoder.cli.flags import (
     add_glossary,
     add_languages,
     add_model,
+    add_overwrite,
     add_tokenized,
     glossary_of,
 )
 from smt_decoder.cli.runner import Command
+from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import find_files, read_parallel, read_text, require_same_length
-from smt_decoder.files.writing import output_stream, require_not_an_input
+from smt_decoder.files.writing import output_stream
 from smt_decoder.inputs.documents.formats import TEXT
 from smt_decoder.settings import ALL_METRICS, USUAL_METRICS
 
@@ -122,6 +124,7 @@ def _unknown_arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--input", "the text, or documents")
     add_document_format(parser)
     parser.add_argument("--output", metavar="F", help="default: standard output")
+    add_overwrite(parser, "a list that someone has filled in, instead of adding to it")
     parser.add_argument("--min-count", type=int, default=1, metavar="N", help="default: 1")
     add_glossary(parser, "words inside its terms count as known", soft=False)
     add_encoding(parser)
@@ -129,17 +132,16 @@ def _unknown_arguments(parser: ArgumentParser) -> None:
 
 
 def _unknown(arguments: Namespace) -> None:
+    from smt_decoder.glossary.unknown_list import rows_to_keep, unknown_list
+
     require_range("--min-count", arguments.min_count, 1)
-    require_not_an_input(arguments.output, find_files(arguments.input + (arguments.glossary or [])))
+    require_safe_output(arguments.output)
     lines = _source_lines(arguments.input, arguments)
-    options = _text_options(arguments)
     with output_stream(arguments.output) as stream:
-        stream.write(b"source\ttarget\tcount\n")
-        for word, count in smt_decoder.unknown_words(arguments.model, lines, **options):
-            if count >= arguments.min_count:
-                # A spreadsheet would run it as a formula. The space is no part of a term.
-                cell = f" {word}" if word[0] in "=+-@" else word
-                stream.write(f"{cell}\t\t{count}\n".encode())
+        counts = smt_decoder.unknown_words(arguments.model, lines, **_text_options(arguments))
+        frequent = [(word, count) for word, count in counts if count >= arguments.min_count]
+        kept = [] if arguments.overwrite else rows_to_keep(arguments.output)
+        stream.write(unknown_list(frequent, kept).encode())
 
 
 def _coverage_arguments(parser: ArgumentParser) -> None:
@@ -202,8 +204,7 @@ def _report(arguments: Namespace) -> None:
         *(arguments.hypothesis or ()),
         *(arguments.glossary or ()),
     ]
-    if inputs := list(filter(None, named)):
-        require_not_an_input(arguments.output, find_files(inputs))
+    inputs = list(filter(None, named))
     if inputs and not arguments.source:
         raise InputError("the sentences of a report start from --source. Give it")
     source = read_text(arguments.source, arguments.encoding) if inputs else None
@@ -229,8 +230,18 @@ def _report(arguments: Namespace) -> None:
 EVALUATING = [
     Command("score", "BLEU, chrF, TER, WER, SER, NIST and term accuracy", _score_arguments, _score),
     Command(
-        "unknown", "list a text's unknown words, to start a glossary", _unknown_arguments, _unknown
+        "unknown",
+        "list a text's unknown words, to start a glossary",
+        _unknown_arguments,
+        _unknown,
+        writes=("output",),
     ),
     Command("coverage", "measure how much of a text a model knows", _coverage_arguments, _coverage),
-    Command("report", "write an HTML page that compares systems", _report_arguments, _report),
+    Command(
+        "report",
+        "write an HTML page that compares systems",
+        _report_arguments,
+        _report,
+        writes=("output",),
+    ),
 ]

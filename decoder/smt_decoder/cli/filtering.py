@@ -9,6 +9,7 @@ from smt_decoder.cli.flags import (
     add_files,
     add_glossary,
     add_model,
+    add_overwrite,
     add_protection,
     add_threads,
     add_tokenized,
@@ -23,6 +24,7 @@ def _arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the full model")
     add_files(parser, "--input", "the text or documents that will be translated or tuned on")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_overwrite(parser)
     parser.add_argument(
         "--separately",
         action="store_true",
@@ -45,7 +47,7 @@ def filter_arguments(arguments: Namespace) -> dict[str, Any]:
     """Return the arguments of `filter_model` that the flags give."""
     speech_input = recognized(arguments, arguments.input)
     names = "model", "output", "separately", "within_limits", "tokenized", "markup", "encoding"
-    return {name: vars(arguments)[name] for name in (*names, "threads")} | {
+    return {name: vars(arguments)[name] for name in (*names, "threads", "overwrite")} | {
         "inputs": arguments.input if speech_input is None else speech_input,
         "input_format": arguments.input_format if speech_input is None else None,
         "glossary": glossary_of(arguments),

@@ -32,6 +32,11 @@ def add_encoding(parser: ArgumentParser) -> None:
     )
 
 
+def add_overwrite(parser: ArgumentParser, what: str = "an unrelated model") -> None:
+    """Add --overwrite, which lets the command replace `what`."""
+    parser.add_argument("--overwrite", action="store_true", help=f"replace even {what}")
+
+
 def add_models(parser: ArgumentParser, text: str) -> None:
     """Add --model, for a command that takes several."""
     parser.add_argument(

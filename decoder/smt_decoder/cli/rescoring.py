@@ -9,17 +9,21 @@ from smt_decoder.cli.flags import (
     add_encoding,
     add_files,
     add_model,
+    add_overwrite,
     add_protection,
     add_threads,
     add_tokenized,
     protection_of,
 )
 from smt_decoder.cli.runner import Command
-from smt_decoder.files.storage import locate
-from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
+from smt_decoder.files.edits import sparing_edits
+from smt_decoder.files.outputs import require_distinct, require_safe_output
+from smt_decoder.files.storage import entries, locate
+from smt_decoder.files.writing import output_stream
 from smt_decoder.settings import CANDIDATES, SCORER_INPUTS
 
 _INPUTS = ("nbest_input", "lm", "scores", "weights", "source")
+_OUTPUTS = ("output", "nbest_output")
 _OPTIONS = ("graphs", "scorer", "scorer_input", "candidates", "reference", "tokenized", "encoding")
 
 
@@ -29,6 +33,7 @@ def _arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--nbest-input", metavar="F", help="or from translate --nbest-output")
     parser.add_argument("--source", metavar="F", help="what was translated, for case and tags")
     parser.add_argument("--output", metavar="F", help="default: standard output")
+    add_overwrite(parser, "a translation that someone has corrected")
     parser.add_argument("--nbest", type=int, metavar="N", help="the length of each new list")
     parser.add_argument("--nbest-output", metavar="F", help="the new lists")
     group = parser.add_argument_group("new scores")
@@ -58,10 +63,10 @@ def _rescore(arguments: Namespace) -> None:
         raise InputError("--nbest and --nbest-output go together. Give both or neither")
     outputs = [path for path in (arguments.output, arguments.nbest_output) if path]
     require_distinct([*outputs, arguments.weights] if arguments.weights else outputs)
-    inputs = [options[name] for name in _INPUTS if options[name]] + (arguments.reference or [])
+    graphs = entries(locate(arguments.graphs)) if arguments.graphs else []
     for path in outputs:
-        require_not_an_input(path, [place for place in map(locate, inputs) if place.is_file()])
-    with ExitStack() as stack:
+        require_safe_output(path, graphs)
+    with sparing_edits(arguments.output, arguments.overwrite), ExitStack() as stack:
         output = stack.enter_context(output_stream(arguments.output))
         nbest_output = None
         if arguments.nbest_output:
@@ -75,4 +80,6 @@ def _rescore(arguments: Namespace) -> None:
             nbest_output.write("".join(f"{line}\n" for line in nbest_lines(lists, 0)).encode())
 
 
-RESCORE = Command("rescore", "rank search graphs or n-best lists again", _arguments, _rescore)
+RESCORE = Command(
+    "rescore", "rank search graphs or n-best lists again", _arguments, _rescore, writes=_OUTPUTS
+)

@@ -17,6 +17,7 @@ from smt_decoder import __version__
 from smt_decoder.base.errors import NO_ROOM, BusyError, InputError, SetupError
 from smt_decoder.base.no_pandas import refuse_pandas
 from smt_decoder.base.progress import log
+from smt_decoder.cli.outputs import file_flags, require_safe_outputs
 
 FAILURE = 1
 BAD_INPUT = 2
@@ -36,6 +37,7 @@ class Command(NamedTuple):
     run: Callable[[Namespace], int | None]  # may return an exit code
     needs_pandas: bool = False
     group: str = "commands"  # its heading in --help
+    writes: tuple[str, ...] = ()  # the flags for its outputs, which are checked before it runs
 
 
 def grouped(group: str, *commands: Command) -> list[Command]:
@@ -61,8 +63,8 @@ def make_parser(program: str, summary: str, commands: Sequence[Command]) -> Argu
         subparser = subparsers.add_parser(
             command.name, description=command.summary, allow_abbrev=False
         )
-        subparser.set_defaults(command=command)
         command.add_arguments(subparser)
+        subparser.set_defaults(command=command, file_flags=file_flags(subparser))
     return parser
 
 
@@ -88,6 +90,7 @@ def run(program: str, summary: str, commands: Sequence[Command], argv: Sequence[
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
         with _logging_to_stderr(), _terminate_as_interrupt():
+            require_safe_outputs(arguments, arguments.command.writes)
             code = arguments.command.run(arguments)
             sys.stdout.flush()
     except BrokenPipeError:

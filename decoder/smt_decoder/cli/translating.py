@@ -4,9 +4,9 @@ import sys
 import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from io import BufferedReader
-from itertools import chain
+from itertools import chain, islice
 from typing import TYPE_CHECKING, cast
 
 import smt_decoder
@@ -18,6 +18,7 @@ from smt_decoder.cli.flags import (
     add_encoding,
     add_glossary,
     add_model,
+    add_overwrite,
     add_protection,
     add_source_trees,
     add_threads,
@@ -28,10 +29,12 @@ from smt_decoder.cli.flags import (
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.searching import FORCED, add_search, search_settings
 from smt_decoder.cli.speech import add_speech, input_format, recognized, speech_settings
-from smt_decoder.files.reading import find_files, read_text, require_same_length, stream_blocks
+from smt_decoder.files.edits import Checksums, sparing_edits
+from smt_decoder.files.outputs import ending_of, require_safe_output
+from smt_decoder.files.reading import read_lines, read_text, require_same_length, stream_blocks
 from smt_decoder.files.storage import is_inside, locate
-from smt_decoder.files.writing import output_stream, require_distinct, require_not_an_input
-from smt_decoder.inputs.documents.formats import TEXT
+from smt_decoder.files.writing import output_stream
+from smt_decoder.inputs.documents.formats import TEXT, format_of_lines
 from smt_decoder.searches import CHART
 from smt_decoder.settings import GRAPH_SIZE, MOST_NBEST, TIMED_FORMATS
 
@@ -49,6 +52,7 @@ def _arguments(parser: ArgumentParser) -> None:
         help="text, a document, or a folder of them (default: standard input)",
     )
     parser.add_argument("--output", metavar="F", help="default: standard output")
+    add_overwrite(parser, "a translation that someone has corrected")
     add_source_trees(parser)
     add_document_ids(parser)
     add_encoding(parser)
@@ -82,8 +86,6 @@ def _arguments(parser: ArgumentParser) -> None:
 
 
 def _translate(arguments: Namespace) -> None:
-    if arguments.memory and arguments.output:
-        require_not_an_input(arguments.output, find_files(arguments.memory))
     if is_document(arguments):
         _translate_documents(arguments)
     else:
@@ -93,12 +95,13 @@ def _translate(arguments: Namespace) -> None:
 def _translate_documents(arguments: Namespace) -> None:
     given_format = arguments.input_format
     arguments.input_format = input_format(arguments, None)
-    _check(arguments, [arguments.output] if arguments.output else [])
+    _check(arguments)
     _load(arguments).translate_document(
         arguments.input or "-",
         arguments.output or "-",
         input_format=given_format,
         encoding=arguments.encoding,
+        overwrite=arguments.overwrite,
     )
 
 
@@ -121,10 +124,17 @@ def _translate_lines(arguments: Namespace) -> None:
     """Translate the input batch by batch, and flush every output after each batch."""
     outputs = {name: path for name in _OUTPUTS if (path := vars(arguments)[name])}
     arguments.input_format = input_format(arguments, arguments.input)
-    has_srt_name = (arguments.output or "").lower().endswith(".srt")
-    is_srt = arguments.input_format in TIMED_FORMATS and has_srt_name
-    arguments.output_format = arguments.output_format or ("srt" if is_srt else "text")
-    _check(arguments, list(outputs.values()))
+    if arguments.output_format is None:
+        is_timed = arguments.input_format in TIMED_FORMATS
+        is_srt = is_timed and ending_of(arguments.output or "") == "srt"
+        arguments.output_format = "srt" if is_srt else "text"
+    _check(arguments)
+    texts = [arguments.input] if arguments.input_format == TEXT else []
+    for name, path in outputs.items():
+        content = format_of_lines(texts, path)
+        if name == "output" and arguments.output_format in ("jsonl", "srt"):
+            content = arguments.output_format
+        require_safe_output(path, content=content)
     search = search_settings(arguments)
     if arguments.output_format == "derivation" and search.method != CHART:
         raise InputError(
@@ -132,7 +142,7 @@ def _translate_lines(arguments: Namespace) -> None:
         )
     if arguments.memory and arguments.input_format != TEXT:
         raise InputError("--memory is for written text, not for speech. Leave it out")
-    with ExitStack() as stack:
+    with sparing_edits(arguments.output, arguments.overwrite), ExitStack() as stack:
         paths = ({"output": None} | outputs).items()
         streams = {name: stack.enter_context(output_stream(path)) for name, path in paths}
         batches = _input_batches(arguments)
@@ -140,6 +150,8 @@ def _translate_lines(arguments: Namespace) -> None:
         done = 0
         started = time.monotonic()
         for lines in batches:
+            if not done and isinstance(lines, list):
+                _require_other_text(lines, arguments)
             if arguments.markup and isinstance(lines, list):
                 _check_markup(lines, done, arguments.input or "standard input")
             results = _results(translator, lines, done, arguments)
@@ -192,6 +204,19 @@ def _results(
     return results | {"output": output}
 
 
+def _require_other_text(first_lines: list[str], arguments: Namespace) -> None:
+    """Refuse an output that holds the very text which comes through a pipe."""
+    if arguments.overwrite or arguments.input not in (None, "-") or arguments.output in (None, "-"):
+        return
+    file = locate(arguments.output)
+    held = None
+    if any(first_lines) and Checksums.of_file(file).is_foreign(file):
+        with suppress(InputError):  # it is not text
+            held = list(islice(read_lines([file], arguments.encoding), len(first_lines)))
+    if held == first_lines:
+        raise InputError(f"{file} holds the input and would be overwritten. Choose another name")
+
+
 def _check_markup(lines: list[str], done: int, name: str) -> None:
     """Refuse bad markup, and name its line. `done` lines came before this batch."""
     from smt_decoder.glossary.markup import split_markup
@@ -203,8 +228,8 @@ def _check_markup(lines: list[str], done: int, name: str) -> None:
             raise InputError(f"{name}, line {number}: {error}") from None
 
 
-def _check(arguments: Namespace, outputs: list[str]) -> None:
-    """Refuse flags that do not go together, and outputs that would replace an input."""
+def _check(arguments: Namespace) -> None:
+    """Refuse flags that do not go together."""
     if (arguments.method == FORCED) != bool(arguments.reference):
         raise InputError("--search forced and --reference go together. Give both or neither")
     if arguments.reference and (arguments.nbest or arguments.input in (None, "-")):
@@ -224,21 +249,6 @@ def _check(arguments: Namespace, outputs: list[str]) -> None:
         raise InputError("--nbest and --nbest-output go together. Give both or neither")
     if arguments.distinct and not arguments.nbest:
         raise InputError("--distinct has no effect without --nbest. Leave it out")
-    require_distinct(outputs)
-    inputs = [
-        path
-        for path in (
-            arguments.input,
-            arguments.reference,
-            arguments.document_ids,
-            *(arguments.glossary or ()),
-            *(arguments.source_trees or ()),
-        )
-        if path not in (None, "-")
-    ]
-    if inputs:
-        for name in outputs:
-            require_not_an_input(name, find_files(inputs))
 
 
 def _check_speech_and_graphs(arguments: Namespace) -> None:
@@ -281,4 +291,6 @@ def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
     return [list(chain.from_iterable(blocks))] if arguments.graph_output else blocks
 
 
-TRANSLATE = Command("translate", "translate lines, documents or speech", _arguments, _translate)
+TRANSLATE = Command(
+    "translate", "translate lines, documents or speech", _arguments, _translate, writes=_OUTPUTS
+)

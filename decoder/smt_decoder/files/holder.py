@@ -55,9 +55,15 @@ def busy(output: PathLike, holder: Holder) -> BusyError:
     return BusyError(f"{output} is held by {described(holder)}. Wait for it to end, or stop it")
 
 
+def this_machine() -> str:
+    """Identify the running system. Containers that share it see each other's file locks."""
+    with suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    return socket.gethostname()
+
+
 def _process_table() -> str:
     """Identify Linux's table of process ids: containers may share a host name, but not that."""
     with suppress(OSError):
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-        return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
+        return f"{this_machine()} {Path('/proc/self/ns/pid').readlink()}"
     return secrets.token_hex(8)

@@ -6,7 +6,6 @@ S3, the holder renews a lease instead, which runs out.
 
 import json
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,8 +13,8 @@ from pathlib import Path
 
 from smt_decoder.files.holder import Holder, busy, this_process
 from smt_decoder.files.lease import leased
-from smt_decoder.files.storage import Location, PathLike, entries, json_object, locate
-from smt_decoder.files.writing import hidden_sibling, refusal_as_bad_input, remove
+from smt_decoder.files.storage import Location, PathLike, json_object, locate
+from smt_decoder.files.writing import clear_abandoned, hidden_sibling, refusal_as_bad_input
 
 
 @contextmanager
@@ -27,9 +26,9 @@ def locked(output: PathLike) -> Iterator[None]:
         return
     hidden_sibling(place, "lock")  # refuses a place that cannot be written
     with holding(place.parent / f".{place.name}.lock", output):
-        for entry in entries(place.parent):
-            if re.fullmatch(rf"\.{re.escape(place.name)}\.(draft|work)-[0-9a-f]{{8}}", entry.name):
-                remove(entry)
+        clear_abandoned(place.parent, held_output=place.name)
+        if isinstance(place, Path):
+            clear_abandoned(place)
         yield
 
 

@@ -8,18 +8,24 @@ import io
 import json
 import lzma
 import os
-import secrets
 import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
 
 from smt_decoder.base.errors import NO_ROOM, InputError, StoreRefusedError
+from smt_decoder.files.drafts import abandoned_drafts, draft_name, in_use, open_file_in_use
 from smt_decoder.files.fencing import check_leases, confirm_leases
+from smt_decoder.files.permissions import (
+    mode_of,
+    take_draft_permissions,
+    take_folder_permissions,
+    take_permissions,
+)
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, locate
 
@@ -66,7 +72,7 @@ def hidden_sibling(path: Place, purpose: str) -> Place:
     _require_name(path)
     make_folder(path.parent, path)
     require_writable(path.parent)
-    return cast(Place, path.parent / f".{path.name}.{purpose}-{secrets.token_hex(4)}")
+    return cast(Place, path.parent / draft_name(path, purpose))
 
 
 def _require_name(path: Location) -> None:
@@ -86,6 +92,13 @@ def make_folder(folder: Location, output: Location) -> None:
         raise InputError(f"cannot write {output}: {error.strerror}. Choose another place") from None
 
 
+def close_like(folder: Location, output: Location) -> None:
+    """If `output` is a folder already, make `folder`, for work on it, no more open than that."""
+    if isinstance(folder, Path) and isinstance(output, Path) and output.is_dir():
+        make_folder(folder, output)
+        take_draft_permissions(folder, output)
+
+
 def remove(place: Location) -> bool:
     """Delete a file or a whole folder, as far as that is possible. Return whether it is gone."""
     try:
@@ -103,6 +116,13 @@ def remove(place: Location) -> bool:
     except OSError:
         return False
     return True
+
+
+def clear_abandoned(folder: Location, held_output: str | None = None) -> None:
+    """Delete what killed runs have left in a folder. `held_output` is as in `abandoned_drafts`."""
+    with suppress(OSError):  # one may write where one may not list
+        for draft in abandoned_drafts(folder, held_output):
+            remove(draft)
 
 
 @contextmanager
@@ -134,38 +154,19 @@ def require_writable(folder: Location) -> None:
         raise InputError(f"cannot write in {folder}. Use a place that you may write to")
 
 
-def require_not_an_input(output: PathLike | None, inputs: list[Location]) -> None:
-    """Refuse an output that is the same file as one of the inputs."""
-    if (
-        output
-        and (place := locate(output)).is_file()
-        and any(_is_same_file(place, p) for p in inputs)
-    ):
-        raise InputError(f"{output} is also an input and would be overwritten. Choose another name")
-
-
-def require_distinct(outputs: list[str]) -> None:
-    """Refuse outputs of which two name the same file."""
-    if len({locate(name).resolve() for name in outputs}) < len(outputs):
-        raise InputError("two outputs name the same file. Give each its own")
-
-
-def _is_same_file(one: Location, other: Location) -> bool:
-    if isinstance(one, Path) and isinstance(other, Path):
-        return one.samefile(other)
-    return one == other
-
-
 def is_device(path: Location) -> bool:
     """Whether `path` exists but is neither a file nor a folder, such as a pipe or /dev/null."""
     return isinstance(path, Path) and path.exists() and not (path.is_file() or path.is_dir())
 
 
 @contextmanager
-def new_file(path: PathLike, durable: bool = True) -> Iterator[BinaryIO]:
+def new_file(
+    path: PathLike, durable: bool = True, like: Location | None = None
+) -> Iterator[BinaryIO]:
     """Open a file that replaces `path` when the block ends without an error.
 
-    A file that is not `durable` may be lost if the machine fails.
+    A file that is not `durable` may be lost if the machine fails. It has the permissions of the
+    file that it replaces, narrowed to those of `like`, from which it is made.
     """
     path = locate(path)
     if path.is_dir():
@@ -176,7 +177,7 @@ def new_file(path: PathLike, durable: bool = True) -> Iterator[BinaryIO]:
         opened = _upload(path)
     else:
         # A pipe or /dev/null must not be replaced.
-        opened = path.open("wb") if is_device(path) else _draft(path.resolve(), durable)
+        opened = path.open("wb") if is_device(path) else _draft(path.resolve(), durable, like)
     with _named_if_full(path), opened as stream:
         yield stream
 
@@ -188,19 +189,39 @@ def write_json(path: Location, content: object) -> None:
 
 
 @contextmanager
-def _draft(path: Path, durable: bool) -> Iterator[BinaryIO]:
+def _draft(path: Path, durable: bool, like: Location | None) -> Iterator[BinaryIO]:
     """Open a hidden file that is renamed to `path` if the block ends without an error."""
-    draft = hidden_sibling(path, "draft")
-    try:
-        with draft.open("wb") as stream:
+    patterns = [file for file in (path, like) if isinstance(file, Path) and file.is_file()]
+    # Whoever opens a file can go on reading it, so it is private until it has its permissions.
+    with _new_hidden_file(path, 0o600 if patterns else 0o666) as (draft, stream):
+        with stream:
+            if patterns:
+                take_permissions(draft, patterns[0], mode_of(patterns[-1]) & 0o777)
             yield stream
             if durable:
                 stream.flush()
                 os.fsync(stream.fileno())
         check_leases()
         draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _new_hidden_file(beside: Path, mode: int) -> Iterator[tuple[Path, BinaryIO]]:
+    """Create and open a file that is marked as in use, and deleted afterwards if it is there."""
+    while True:
+        draft = hidden_sibling(beside, "draft")
+        try:
+            stream = open(draft, "xb", opener=partial(os.open, mode=mode))  # noqa: SIM115
+        except FileExistsError:
+            continue
+        with open_file_in_use(draft, stream.fileno()) as is_there:
+            try:
+                with stream:
+                    if is_there:
+                        yield draft, stream
+                        return
+            finally:
+                draft.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -217,13 +238,15 @@ def new_text_file(path: PathLike, takes_blocks: bool = False) -> Iterator[Binary
 
     One that `takes_blocks` leaves the compressing to `compressed_block`.
     """
+    if isinstance(place := locate(path), Path):
+        clear_abandoned(place.resolve().parent)
     with new_file(path) as stream:
-        if isinstance(place := locate(path), RemotePath):
+        if isinstance(place, RemotePath):
             # Hours of work may come before the upload, so find out now whether it is allowed.
             with refusal_as_bad_input():
                 (probe := hidden_sibling(place, "draft")).write_bytes(b"")
             remove(probe)
-        if not takes_blocks and (compressor := _COMPRESSORS.get(locate(path).suffix)):
+        if not takes_blocks and (compressor := _COMPRESSORS.get(place.suffix.lower())):
             with compressor(stream) as compressed:
                 yield compressed
         else:
@@ -232,7 +255,7 @@ def new_text_file(path: PathLike, takes_blocks: bool = False) -> Iterator[Binary
 
 def compressed_block(path: PathLike | None, data: Any) -> Any:
     """Compress bytes as the name of their file says. Such blocks may be joined, in every format."""
-    suffix = locate(path).suffix if path else ""
+    suffix = locate(path).suffix.lower() if path else ""
     if suffix == ".zst":  # its writer needs a real file
         import pyarrow as pa
 
@@ -256,18 +279,40 @@ def output_stream(path: PathLike | None, takes_blocks: bool = False) -> Iterator
 
 @contextmanager
 def scratch_folder(beside: Place, purpose: str) -> Iterator[Place]:
-    """Yield a new hidden folder, which is deleted afterwards."""
-    folder = hidden_sibling(beside, purpose)
-    if isinstance(folder, Path):
-        folder.mkdir()
-    else:
+    """Yield a new hidden folder, which is deleted afterwards, or by a later run if this is killed.
+
+    If `beside` is a folder, the new one is no more open than that.
+    """
+    clear_abandoned(beside.parent)
+    with _new_hidden_folder(beside, purpose) as folder:
+        try:
+            with _named_if_full(beside):
+                yield cast(Place, folder)
+        finally:
+            remove(folder)
+
+
+@contextmanager
+def _new_hidden_folder(beside: Location, purpose: str) -> Iterator[Location]:
+    """Create a folder that is marked as in use."""
+    if isinstance(beside, RemotePath):
+        remote = hidden_sibling(beside, purpose)
         with refusal_as_bad_input():
-            (folder / _PLACEHOLDER).write_bytes(b"")
-    try:
-        with _named_if_full(beside):
-            yield folder
-    finally:
-        remove(folder)
+            (remote / _PLACEHOLDER).write_bytes(b"")
+        yield remote
+        return
+    while True:
+        folder = hidden_sibling(beside, purpose)
+        try:
+            folder.mkdir(0o700 if beside.is_dir() else 0o777)
+        except FileExistsError:
+            continue
+        with in_use(folder) as is_there:
+            if is_there:
+                if beside.is_dir():
+                    take_draft_permissions(folder, beside)
+                yield folder
+                return
 
 
 def replace_folder(draft: Path, path: Path) -> None:
@@ -276,6 +321,7 @@ def replace_folder(draft: Path, path: Path) -> None:
     if not path.exists():
         draft.rename(path)
         return
+    take_folder_permissions(draft, path)
     if _exchange(draft, path):
         remove(draft)
         return

@@ -17,7 +17,8 @@ from smt_decoder.inputs.documents.files import files_of, lines_to_filter_for
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import fingerprints
-from smt_decoder.model.publishing import new_model, require_replaceable
+from smt_decoder.model.publishing import new_model
+from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.settings import ProtectionSettings, SpeechSettings, thread_count
 
@@ -40,6 +41,7 @@ def filter_model(
     input_format: str | None = None,
     encoding: str | None = None,
     threads: int | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Write a model that translates the lines of `inputs` exactly as `model` does.
 
@@ -47,7 +49,7 @@ def filter_model(
         model: The full model.
         inputs: Paths or globs of the text or documents that will be translated or tuned on, or
             what `read_recognized` gave.
-        output: The folder to write. A model that is there is replaced.
+        output: The folder to write. A filtered model of the same languages is replaced.
         separately: Write a model for each input file, into `output` under the file's name.
         within_limits: Keep only what the model's own distortion limit, table limit and weights
             can use. The result refuses higher limits, other weights and tuning.
@@ -60,6 +62,7 @@ def filter_model(
         input_format: As for `read_document`.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         threads: By default one per core.
+        overwrite: Replace any model at `output`.
     """
     Filtering(
         ModelFolder(model),
@@ -74,6 +77,7 @@ def filter_model(
         protection=protection,
         input_format=input_format,
         encoding=encoding,
+        overwrite=overwrite,
     ).run(threads=threads)
 
 
@@ -90,6 +94,7 @@ class Filtering:
         within_limits: bool,
         input_format: str | None,
         encoding: str | None,
+        overwrite: bool,
         **options: Any,
     ) -> None:
         """`options` are those of `Preprocessor`."""
@@ -121,7 +126,7 @@ class Filtering:
                 raise InputError(
                     f"{target.folder} is the full model, or inside it. Name another folder"
                 )
-            require_replaceable(target.folder)
+            require_replaceable(target.folder, "filter", full.manifest.text, overwrite)
         if separately:
             make_folder(place, place)
 

@@ -1,5 +1,6 @@
 """A glossary as the user names it, and its entries for two languages."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -11,6 +12,8 @@ from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.remote.path import RemotePath
+from smt_decoder.files.storage import Location
 
 _DO_NOT_TRANSLATE = re.compile(r"[\[(<]?(dnt|do[ _-]not[ _-]translate)[\])>]?", re.IGNORECASE)
 
@@ -62,6 +65,14 @@ class Entries(NamedTuple):
 
 
 GlossaryLike = Glossary | Entries | Paths | Mapping[str, str | Sequence[str]]
+
+
+def named_files(terms: object) -> list[Location]:
+    """Return the files of a glossary or a memory, which has none if it is given as data."""
+    given = terms.terms if isinstance(terms, Glossary) else terms
+    items = given if isinstance(given, list | tuple) else [given]
+    paths = [item for item in items if isinstance(item, str | os.PathLike | RemotePath)]
+    return find_files(paths) if paths else []
 
 
 def read_entries(

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any, cast
 
 from smt_decoder.base.errors import InputError, SetupError
+from smt_decoder.files.drafts import DRAFT_NAME
 from smt_decoder.files.fencing import confirm_leases, in_threads
+from smt_decoder.files.outputs import require_outside_models
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, entries, locate
 from smt_decoder.files.writing import make_folder, new_file, replace_folder, scratch_folder
@@ -32,12 +34,12 @@ def new_model(path: PathLike, is_ours: bool = False) -> Iterator[Location]:
     With `is_ours`, whatever is at `path` is replaced, even if it no longer looks like a model.
     """
     if not is_ours:
-        require_replaceable(locate(path))
+        require_place_for_model(locate(path))
     place = locate(path).resolve()
     with scratch_folder(place, "draft") as draft:
         yield draft
         if not is_ours:
-            require_replaceable(place)
+            require_place_for_model(place)
         manifest = ModelFolder(draft).manifest  # checks that every task's file has arrived
         if isinstance(place, RemotePath):
             _move_file_by_file(cast(RemotePath, draft), manifest, place)
@@ -141,17 +143,18 @@ def remove_unlisted(folder: Location, tables: dict[str, list[Part]]) -> None:
                 file.unlink()
 
 
-def require_replaceable(path: Location) -> None:
+def require_place_for_model(path: Location) -> None:
     """Refuse a path unless it is absent, empty, or holds a model and nothing else."""
-    if not path.exists():
-        return
     if (current_version(path) / VERSION_FILE).is_file():
         raise InputError(f"{path} is a version that a job has published. Name another folder")
+    require_outside_models(path)
+    if not path.exists():
+        return
     if not path.is_dir():
         raise InputError(f"{path} is a file. Name a new or empty folder for the model")
     if path.resolve() == Path.cwd():
         raise InputError(f"{path} is the current folder. Name a folder inside it for the model")
-    names = {entry.name for entry in path.iterdir()}
+    names = {entry.name for entry in path.iterdir() if not DRAFT_NAME.fullmatch(entry.name)}
     manifest = path / MANIFEST_FILE
     if _MARKER in names or (manifest.is_file() and FORMAT_NAME.encode() in manifest.read_bytes()):
         model_files = {MANIFEST_FILE, WEIGHTS_FILE, _MARKER, *SCHEMAS}

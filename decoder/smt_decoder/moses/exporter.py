@@ -18,14 +18,17 @@ from smt_decoder.base.strings import Strings, as_strings, as_text_file
 from smt_decoder.features.glue import GLUE_FILE
 from smt_decoder.features.reordering import moses_reordering_file
 from smt_decoder.features.translation_model import moses_table_file
+from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.locking import locked
+from smt_decoder.files.outputs import require_outside_models, require_safe_output
 from smt_decoder.files.reading import find_files, read_text
-from smt_decoder.files.storage import PathLike, is_inside, locate
-from smt_decoder.files.writing import replace_folder, require_not_an_input, scratch_folder
+from smt_decoder.files.storage import PathLike, is_inside, locate, read_if_present
+from smt_decoder.files.writing import replace_folder, scratch_folder
 from smt_decoder.model.factors import Mapping
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.reordering import reordering_columns
+from smt_decoder.model.replacing import require_same_languages
 from smt_decoder.model.rules import PLAIN_LABEL
 from smt_decoder.moses.arpa import arpa_lines, write_arpa
 from smt_decoder.moses.ini_writing import format_ini
@@ -34,6 +37,7 @@ from smt_decoder.moses.spelling import MosesSpelling
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.factors import require_factors
 from smt_decoder.rewriting.splitting import JOINER
+from smt_decoder.settings import TextSettings
 
 _HEADING = "Exported by spark-smt"
 _EXPORTED_FILE = (
@@ -43,7 +47,12 @@ _EXPORTED_FILE = (
 
 
 def export_moses(
-    model: PathLike, output: PathLike, *, text: PathLike | None = None, encoding: str | None = None
+    model: PathLike,
+    output: PathLike,
+    *,
+    text: PathLike | None = None,
+    encoding: str | None = None,
+    overwrite: bool = False,
 ) -> list[str]:
     """Write moses.ini, phrase and reordering tables and ARPA files, which Moses scores as we do.
 
@@ -52,6 +61,7 @@ def export_moses(
         output: A folder on this machine: new, empty, or an earlier export. moses.ini names it.
         text: Source text to write as `input` there: tokenised, cased and escaped for the tables.
         encoding: Of `text`, if it is not Unicode.
+        overwrite: Replace an export of other languages too, or one whose moses.ini was edited.
 
     Returns:
         What Moses has no equivalent for. It is also logged, and written at the top of moses.ini.
@@ -61,7 +71,9 @@ def export_moses(
     folder = ModelFolder(model)
     lines = None if text is None else read_text(text, encoding)
     place = _checked_place(output, folder)
-    require_not_an_input(place / "input", [] if text is None else find_files(text))
+    require_safe_output(place / "input", [] if text is None else find_files(text))
+    if not overwrite:
+        require_same_languages(output, "an export", _languages_of(place), folder.manifest.text)
     spelling = MosesSpelling(folder)
     factoring = folder.features.factors
     source = None
@@ -73,7 +85,11 @@ def export_moses(
     has_classes = CLASSES in folder.features.language_models
     lists_copies = source is not None and has_classes and not factoring
     notes = _notes(folder, spelling, lists_copies)
-    with locked(place), scratch_folder(place, "draft") as draft:
+    with (
+        locked(place),
+        sparing_edits(place / "moses.ini", overwrite),
+        scratch_folder(place, "draft") as draft,
+    ):
         _write_tables(folder, spelling, source.words if source and lists_copies else None, draft)
         for mapping in factoring.mappings[1:]:
             _write_mapping(folder, spelling, mapping, draft)
@@ -85,7 +101,7 @@ def export_moses(
             (draft / "input").write_bytes(as_text_file(escaped).data)
         ini, lacking = format_ini(folder, place, orders, lists_copies)
         notes += [f"Moses has no equivalent of the feature {name}: it is off." for name in lacking]
-        comments = "".join(f"# {line}\n" for line in (_HEADING, *notes))
+        comments = "".join(f"# {line}\n" for line in (_heading(folder.manifest.text), *notes))
         (draft / "moses.ini").write_text(comments + ini, "utf-8")
         replace_folder(draft, _checked_place(output, folder))
     for note in notes:
@@ -105,9 +121,24 @@ def _checked_place(output: PathLike, model: ModelFolder) -> Path:
         raise InputError(f"moses.ini cannot name {place}. Choose a path with no space, # or =")
     if is_inside(place, model.path) or place == Path.cwd():
         raise InputError(f"{output} is the current folder or in the model. Name another folder")
+    require_outside_models(locate(output))
     if place.exists() and not (place.is_dir() and _is_replaceable(place)):
         raise InputError(f"{output} holds other things than an export. Name a new or empty folder")
     return place
+
+
+def _heading(text: TextSettings) -> str:
+    has_languages = text.source_lang and text.target_lang
+    return (
+        f"{_HEADING}, from {text.source_lang} to {text.target_lang}" if has_languages else _HEADING
+    )
+
+
+def _languages_of(export: Path) -> TextSettings:
+    """Return the languages that the heading of an earlier export states, if any."""
+    ini = (read_if_present(export / "moses.ini") or b"").decode(errors="replace")
+    stated = re.match(rf"# {_HEADING}, from (\S+) to (\S+)", ini)
+    return TextSettings(source_lang=stated[1], target_lang=stated[2]) if stated else TextSettings()
 
 
 def _is_replaceable(place: Path) -> bool:

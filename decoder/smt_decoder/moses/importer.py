@@ -15,6 +15,7 @@ from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.manifest import MAX_SOURCE_WORDS, Manifest, Part, fingerprints
 from smt_decoder.model.publishing import new_model
+from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.model.rules import as_words, gaps_among
 from smt_decoder.model.schema import SCHEMAS, UNKNOWN
 from smt_decoder.model.weights import write_weights
@@ -35,6 +36,7 @@ def import_moses(
     source_lang: str | None = None,
     target_lang: str | None = None,
     encoding: str | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Import a phrase-based or hierarchical Moses system.
 
@@ -42,11 +44,12 @@ def import_moses(
 
     Args:
         moses_ini: Names text phrase tables, ARPA files, and any reordering and generation tables.
-        model: The folder to write. A model that is there is replaced.
+        model: The folder to write. An imported model of the same languages is replaced.
         source_lang: With `target_lang`, makes the model take and give raw text. Without them
             it takes text that was prepared as for Moses.
         target_lang: See `source_lang`.
         encoding: Of those files that are not Unicode, such as "windows-1252".
+        overwrite: Replace any model at `model`.
     """
     if (source_lang is None) != (target_lang is None):
         raise InputError("only one language was given. Give both for raw text, or neither")
@@ -58,6 +61,7 @@ def import_moses(
     )
     if not isinstance(ini := locate(moses_ini), Path):
         raise InputError(f"{ini} is not on this machine. Copy the Moses system here first")
+    require_replaceable(model, "import", text, overwrite)
     try:
         _import(ini, read_moses_ini(ini, encoding), model, text)
     except _NoClassesError:

@@ -13,6 +13,7 @@ from lxml import etree
 import spark_smt
 from smt_decoder import InputError, Translator, filter_model, read_document
 from smt_decoder.cli import main
+from smt_decoder.files.edits import CHECKSUMS_FILE
 from smt_decoder.inputs.documents.formats import named_format
 from smt_decoder.inputs.documents.interface import Languages
 from tests.decoder.bitext.test_formats import read
@@ -68,7 +69,9 @@ def test_real_files_come_back_unchanged_from_an_identity_translator(data):
 
 
 def text_of(kind, content):
-    return "".join(re.sub("<[^<>]*>|\\s", "", one.line) for one in opened(kind, content).segments)
+    return "".join(
+        re.sub("<[^<>]*>|\\s", "", one.line) for one in opened(kind, content, Languages()).segments
+    )
 
 
 def test_real_files_keep_all_their_text_and_codes(data):
@@ -99,7 +102,7 @@ def test_a_folder_translates_alike_with_a_filtered_model_and_on_spark(demo_model
         == 0
     )
     results = contents(tmp_path / "a")
-    assert results.keys() == contents(folder).keys()
+    assert results.keys() == {*contents(folder), CHECKSUMS_FILE}
     assert results["deep/a.png"] == b"\x89PNG"
     assert results["deep/a.txt"] == b"The cat\n"
     assert b'The <b class="x">cat</b>' in results["deep/a.html"]
@@ -125,6 +128,8 @@ def test_one_bad_file_leaves_nothing_written(demo_model, folder, tmp_path):
         ("--input in", "Name a folder for its translation"),
         ("--input in/deep/a.md --output in/deep/a.md", "a.md"),
         ("--input in/deep/a.md --output a.docx", "named as docx"),
+        ("--input in/deep/a.html --output a.txt", "named as txt"),
+        ("--input in/deep/a.md --nbest 2 --nbest-output n", "--input-format text"),
         ("--input in/deep/a.md --input-format markdown --tokenized", "--tokenized is for lines"),
         ("--input in/deep/a.md --input-format docx", "no ZIP archive"),
         ("--input in/deep/a.md --pause 1", "--pause has no effect"),
@@ -136,12 +141,10 @@ def test_wrong_uses_are_refused(demo_model, folder, monkeypatch, capsys, flags, 
     assert message in capsys.readouterr().err
 
 
-def test_flags_for_lines_still_read_any_file_as_lines(demo_model, tmp_path, capsys):
+def test_any_file_can_be_read_as_lines(demo_model, tmp_path, capsys):
     file = write_lines(tmp_path / "a.html", ["<p>Le chat</p>", "<p>Le chien</p>"])
-    assert (
-        command("translate", "--model", demo_model, "--input", file, "--output-format", "jsonl")
-        == 0
-    )
+    flags = "--input", file, "--input-format", "text", "--output-format", "jsonl"
+    assert command("translate", "--model", demo_model, *flags) == 0
     assert len(capsys.readouterr().out.splitlines()) == 2
 
 
@@ -153,14 +156,16 @@ def test_a_missing_extra_is_named(folder, monkeypatch):
         read_document(folder)
 
 
-def test_without_the_extra_markdown_is_read_as_lines(demo_model, tmp_path, monkeypatch, capsys):
+def test_without_its_extra_markdown_is_refused(demo_model, tmp_path, monkeypatch, capsys):
+    for name in [name for name in sys.modules if re.search(r"markdown|mdit", name)]:
+        monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "markdown_it", None)
-    file = write_lines(tmp_path / "a.md", lines := ["Le chat", "dort."])
-    assert read_document(file) == lines
-    assert command("translate", "--model", demo_model, "--input", file) == 0
-    output, messages = capsys.readouterr()
-    assert output.splitlines() == Translator(demo_model).translate(lines)
-    assert "line by line, since Markdown needs the extra" in messages
+    file = write_lines(tmp_path / "a.md", ["Le chat", "dort."])
+    for name in ("translate", "unknown"):
+        assert command(name, "--model", demo_model, "--input", file) == 2
+        output, messages = capsys.readouterr()
+        assert not output
+        assert "pip install '.[documents]'" in messages
 
 
 def test_a_memory_is_read_in_the_given_encoding(demo_model, tmp_path, capsys):

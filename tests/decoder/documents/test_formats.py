@@ -12,7 +12,7 @@ from lxml import etree
 from markdown_it import MarkdownIt
 
 from smt_decoder import InputError
-from smt_decoder.inputs.documents.formats import named_format
+from smt_decoder.inputs.documents.formats import adapter_of, named_format
 from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.inputs.documents.segments import Code, Kind, Segment, translate_segments
 from tests.decoder.documents import samples
@@ -170,18 +170,37 @@ def test_a_po_translation_cannot_break_a_format_string():
         ("xliff", samples.XLIFF.replace('"en"', '"de"')),
     ],
 )
-def test_a_file_with_translations_in_another_language_gets_none(kind, content):
-    (warning,) = opened(kind, content).warnings
-    assert warning.startswith(f"sample.{kind} is for de, but the model translates into en")
-    assert "!!" not in translated(kind, content, lambda line: f"{line}!!")
+def test_a_file_with_translations_in_another_language_is_refused(kind, content):
+    with pytest.raises(InputError, match=f"{kind} is for de, but the model translates into en"):
+        opened(kind, content)
+
+
+def test_only_the_parts_of_an_xliff_file_that_are_in_the_models_language_are_translated():
+    unit = '<body><trans-unit id="1"><source>{}</source></trans-unit></body></file>'
+    parts = (
+        f'<file source-language="{lang}">{unit.format(text)}'
+        for lang, text in (("de", "Hund"), ("fr", "chat"))
+    )
+    content = f"<xliff>{''.join(parts)}</xliff>"
+    assert re.findall(">(\\w+)</target>", translated("xliff", content)) == ["CHAT"]
+    assert "1 of its <file> parts" in opened("xliff", content).warnings[0]
+
+
+def test_plurals_are_left_empty_where_their_rule_is_unknown():
+    content = 'msgid "a"\nmsgstr ""\n\nmsgid "b"\nmsgid_plural "c"\nmsgstr[0] ""\nmsgstr[1] ""\n'
+    output = translated("po", content, languages=Languages("fr", "qqq"))
+    assert 'msgstr "A"' in output
+    assert output.endswith('msgstr[0] ""\nmsgstr[1] ""\n')
+    assert "Plural-Forms" not in output
 
 
 @pytest.mark.parametrize("name", ["a.html", "a.md", "a.vtt", "a.xlf", "b.xlf"])
-def test_another_source_language_is_named(name):
+def test_another_source_language_is_refused(name):
     kind, content = named_format(name), samples.SAMPLES[name]
     assert opened(kind, content, Languages("fr-CA", "en")).warnings == []
-    (warning,) = opened(kind, content, Languages("de", "en")).warnings
-    assert warning == f"sample.{kind} says that it is in fr, but the model translates from de"
+    with pytest.raises(InputError, match="is in fr, but the model translates from de"):
+        opened(kind, content, Languages("de", "en"))
+    assert adapter_of(kind)(content.encode(), name, Languages("de", "en"), checks=False).segments
 
 
 def test_xliff_1_gets_targets_that_await_review():

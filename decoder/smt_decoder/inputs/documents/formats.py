@@ -1,13 +1,11 @@
 """The formats of documents, by name. Each adapter is imported only when a file needs it."""
 
-import re
+from collections.abc import Iterable
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, NamedTuple
 
 from smt_decoder.base.errors import InputError, require_choice
-from smt_decoder.base.progress import log
-from smt_decoder.files.decoding import COMPRESSION_SUFFIX
+from smt_decoder.files.outputs import ending_of
 
 if TYPE_CHECKING:
     from smt_decoder.inputs.documents.interface import Document
@@ -35,17 +33,16 @@ FORMATS = {
 
 def named_format(name: str) -> str | None:
     """Return the format that a file's name shows, if any."""
-    _, dot, suffix = re.sub(COMPRESSION_SUFFIX, "", name.lower()).rpartition(".")
-    return next((key for key, known in FORMATS.items() if dot and suffix in known.suffixes), None)
+    ending = ending_of(name)
+    return next((key for key, known in FORMATS.items() if ending in known.suffixes), None)
 
 
-def format_to_read(name: str) -> str:
-    """Choose the format of a file that was given with none. Markdown is lines of text as well."""
-    chosen = named_format(name) or TEXT
-    if chosen == "markdown" and find_spec("markdown_it") is None:
-        log.warning("Reading %s line by line, since Markdown needs the extra documents", name)
-        return TEXT
-    return chosen
+def format_of_lines(inputs: Iterable[object], output: object) -> str | None:
+    """Return what an output of translated lines holds, for `require_safe_output`.
+
+    Under an input's own ending, it is of whatever format that input is.
+    """
+    return None if ending_of(str(output)) in {ending_of(str(name)) for name in inputs} else TEXT
 
 
 def adapter_of(input_format: str) -> "type[Document]":

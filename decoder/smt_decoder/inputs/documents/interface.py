@@ -16,6 +16,10 @@ from smt_decoder.settings import TextSettings
 MOST_CHARACTERS = 100_000_000
 
 
+class OtherLanguageError(InputError):
+    """A document says that it is not for the model's languages."""
+
+
 class Languages(NamedTuple):
     """A model's languages. Where one is unknown, what a document declares is left as it is."""
 
@@ -35,6 +39,7 @@ class Document(ABC):
         name: For messages.
         languages: Of the model.
         encoding: For a file that is not Unicode, in place of the one that it declares.
+        checks: Refuse a file that declares another source language.
 
     Attributes:
         segments: All of its text.
@@ -42,10 +47,16 @@ class Document(ABC):
     """
 
     def __init__(
-        self, content: bytes, name: str, languages: Languages, encoding: str | None = None
+        self,
+        content: bytes,
+        name: str,
+        languages: Languages,
+        encoding: str | None = None,
+        checks: bool = True,
     ) -> None:
         self.name = name
         self.languages = languages
+        self._checks = checks
         self.segments: list[Segment] = []
         self.warnings: list[str] = []
         self._read(content, encoding)
@@ -82,20 +93,24 @@ class Document(ABC):
             self.warnings.append(warning)
 
     def check_source(self, declared: str | None) -> None:
-        """Warn if the file says that its text is in another language than the model reads."""
-        if differs(declared, source := self.languages.source):
-            self.warn(f" says that it is in {declared}, but the model translates from {source}")
+        """Refuse a file which says that its text is in another language than the model reads."""
+        source = self.languages.source
+        if self._checks and differs(declared, source) and is_language(str(declared)):
+            raise OtherLanguageError(
+                f"{self.name} says that it is in {declared}, but the model translates from "
+                f"{source}. Use another model. If the label is wrong, mend it or give --no-checks"
+            )
 
-    def admits_target(self, declared: str | None, has_translations: bool) -> bool:
-        """Tell whether a bilingual file may get translations. It must not mix two languages."""
+    def check_target(self, declared: str | None, has_translations: bool) -> None:
+        """Refuse a bilingual file in which new translations would mix two languages."""
         if not differs(declared, target := self.languages.target):
-            return True
+            return
         problem = f" is for {declared}, but the model translates into {target}"
         if has_translations and is_language(str(declared)):
-            self.warn(f"{problem}. It has translations in {declared}, so none is added")
-            return False
+            raise OtherLanguageError(
+                f"{self.name}{problem}. It has translations in {declared}, so use a model for that"
+            )
         self.warn(f"{problem}. It now says {target}")
-        return True
 
     def new_label(self, declared: str | None) -> str | None:
         """Return the target language's code, unless the declared one can stay, as en-GB for en."""

@@ -36,17 +36,17 @@ class Catalog(Document):
         team = (self._field("Language-Team") or "").partition("<")[0].strip()
         declared = self._field("Language") or (team if is_language(team) else None)
         has_translations = any(any(entry.translations) for entry in messages)
-        is_admitted = self.admits_target(declared, has_translations)
+        self.check_target(declared, has_translations)
 
         self._fields = {"Content-Type": "text/plain; charset=UTF-8"}
         if re.search("(?i)charset=utf-8", self._field("Content-Type") or ""):
             self._fields = {}
-        if is_admitted and (label := self.new_label(self._field("Language"))):
+        if label := self.new_label(self._field("Language")):
             self._fields["Language"] = label.replace("-", "_")
         self._forms: list[list[int]] = []  # the counts that take each plural form
-        if is_admitted and any("msgid_plural" in entry.texts for entry in messages):
+        if any("msgid_plural" in entry.texts for entry in messages):
             self._forms = self._plural_forms(not differs(declared, self.languages.target))
-        self._new = [(entry, self._read_entry(entry, is_admitted)) for entry in messages]
+        self._new = [(entry, self._read_entry(entry)) for entry in messages]
 
     def render(self) -> bytes:
         # From the last to the first, so that the numbers of the earlier lines still hold.
@@ -65,19 +65,22 @@ class Catalog(Document):
         try:
             rule = get_plural((self.new_label(None) or "en").replace("-", "_")).plural_forms
         except (UnknownLocaleError, ValueError):
-            rule = get_plural("en").plural_forms
-            self.warn(f": no plural rule is known for {self.languages.target}. Check Plural-Forms")
+            self.warn(
+                f": no plural rule is known for {self.languages.target}, so entries with plurals "
+                "are left empty. State one in Plural-Forms"
+            )
+            return []
         self._fields["Plural-Forms"] = rule
         return _counts_by_form(rule)
 
-    def _read_entry(self, entry: Entry, is_admitted: bool) -> dict[str, Segment]:
+    def _read_entry(self, entry: Entry) -> dict[str, Segment]:
         """Return a segment for each of the entry's translations that is missing, by keyword."""
         sources = {"msgstr": entry.texts["msgid"]}
         if "msgid_plural" in entry.texts:
-            forms = self._forms or [[1], [2]]
-            sources = {f"msgstr[{i}]": _source_for(entry, counts) for i, counts in enumerate(forms)}
+            forms = enumerate(self._forms)
+            sources = {f"msgstr[{i}]": _source_for(entry, counts) for i, counts in forms}
         segments = {
-            keyword: self.add([source], is_admitted and not entry.texts.get(keyword))
+            keyword: self.add([source], not entry.texts.get(keyword))
             for keyword, source in sources.items()
         }
         return segments if any(segment.is_wanted for segment in segments.values()) else {}

@@ -6,7 +6,7 @@ from copy import deepcopy
 from functools import partial
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.inputs.documents.interface import Document
+from smt_decoder.inputs.documents.interface import Document, OtherLanguageError
 from smt_decoder.inputs.documents.segments import Code, Kind, Piece, Segment, partners
 from smt_decoder.inputs.documents.xml_trees import (
     XML,
@@ -45,30 +45,38 @@ class Xliff(Document):
         pairs = root.iter(f"{self._ns}trans-unit", f"{self._ns}segment")
         self._has_translations = any(map(self._has_translation, pairs))
         if "srcLang" in root.attrib or root.get("version", "").startswith("2"):
-            is_admitted = self._check_languages(root, "srcLang", "trgLang")
+            self._check_languages(root, "srcLang", "trgLang")
             for unit in root.iter(f"{self._ns}unit"):
-                self._read_unit_2(unit, is_admitted)
+                self._read_unit_2(unit)
             return
-        for file in root.iter(f"{self._ns}file"):
-            is_admitted = self._check_languages(file, "source-language", "target-language")
+        files = list(root.iter(f"{self._ns}file"))
+        skipped = []
+        for file in files:
+            try:
+                self._check_languages(file, "source-language", "target-language")
+            except OtherLanguageError as error:
+                skipped.append(error)
+                continue
             for unit in file.iter(f"{self._ns}trans-unit"):
-                self._read_unit_1(unit, is_admitted)
+                self._read_unit_1(unit)
+        if skipped and len(skipped) == len(files):
+            raise skipped[0]
+        if skipped:
+            self.warn(f": {len(skipped)} of its <file> parts are of other languages, and are left")
 
     def render(self) -> bytes:
         for change in self._changes:
             change()
         return as_bytes(self._root) + b"\n"
 
-    def _check_languages(self, holder: Element, source: str, target: str) -> bool:
-        """Compare two attributes with the model's languages. Tell whether to add translations."""
+    def _check_languages(self, holder: Element, source: str, target: str) -> None:
+        """Compare two attributes with the model's languages, and declare its target language."""
         self.check_source(holder.get(source))
-        if not self.admits_target(holder.get(target), self._has_translations):
-            return False
+        self.check_target(holder.get(target), self._has_translations)
         label = self.new_label(holder.get(target))
         if label or (target == "trgLang" and target not in holder.attrib):
             holder.set(target, label or "und")  # which XLIFF 2 requires beside any target
         self._target_lang = holder.get(target)
-        return True
 
     def _has_translation(self, pair: Element) -> bool:
         """A copy of the source is none, if its state says so."""
@@ -79,17 +87,17 @@ class Xliff(Document):
             return _words(target) not in ("", _words(source))
         return bool(_words(target))
 
-    def _read_unit_1(self, unit: Element, is_admitted: bool) -> None:
+    def _read_unit_1(self, unit: Element) -> None:
         source = unit.find(f"{self._ns}seg-source")
         if source is None:
             source = unit.find(f"{self._ns}source")
         if source is None or _inherited(unit, "translate") == "no":
             return
-        if is_admitted and self._has_translation(unit):
+        if self._has_translation(unit):
             has_news = self._fill_empty_segments(source, unit.find(f"{self._ns}target"))
             self._read_copy(source, is_wanted=False)
         else:
-            has_news = self._add_target(source, is_admitted)
+            has_news = self._add_target(source, is_wanted=True)
         if has_news:
             self._changes.append(partial(self._mark_for_review, unit))
 
@@ -109,14 +117,14 @@ class Xliff(Document):
                 has_news |= has_words
         return has_news
 
-    def _read_unit_2(self, unit: Element, is_admitted: bool) -> None:
+    def _read_unit_2(self, unit: Element) -> None:
         if _inherited(unit, "translate") == "no":
             return
         self._kept_spans.clear()
         has_news = False
         for source in unit.iterfind(f"{self._ns}segment/{self._ns}source"):
             segment = source.getparent()
-            if self._add_target(source, is_admitted and not self._has_translation(segment)):
+            if self._add_target(source, not self._has_translation(segment)):
                 self._changes.append(partial(segment.attrib.update, _NEEDS_REVIEW_2))
                 has_news = True
         for source in unit.iterfind(f"{self._ns}ignorable/{self._ns}source"):
