@@ -10,6 +10,7 @@ from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.delimited import read_delimited
 from smt_decoder.bitext.localization import read_po, read_xliff
 from smt_decoder.bitext.records import read_json_lines, read_parquet
+from smt_decoder.bitext.scripts import require_script
 from smt_decoder.bitext.tbx import read_tbx
 from smt_decoder.bitext.tmx import read_tmx
 from smt_decoder.bitext.workbook import read_workbook
@@ -31,6 +32,9 @@ def read_pairs(
     """Yield the pairs of a file, some thousands at a time. `lenient` is as in `read_blocks`."""
     count = 0
     for pairs in _read(path, choice, encoding, lenient):
+        if not count:
+            require_script(pairs[0], choice.source_lang, path)
+            require_script(pairs[1], choice.target_lang, path)
         count += len(pairs[0])
         yield pairs
     if not count:

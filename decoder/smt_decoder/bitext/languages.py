@@ -266,12 +266,7 @@ def log_choice(name: object, lang: str, offered: Sequence[str], taken: Sequence[
 def warn_of_assumed_script(name: object, lang: str, label: str) -> None:
     """Warn if a label that is read for `lang` is usually in another script."""
     if is_script_assumed(label, lang):
-        log.warning(
-            "%s has %s, which states no script, and it is read as %s. Check its script",
-            name,
-            label,
-            lang,
-        )
+        log.warning("%s has %s, which states no script, and it is read as %s", name, label, lang)
 
 
 @lru_cache(_CACHED_LABELS)

@@ -6,7 +6,7 @@ from typing import Any
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.columns import Choice, Pairs
+from smt_decoder.bitext.columns import Choice, Pairs, listed
 from smt_decoder.bitext.layout import chosen_pairs
 from smt_decoder.bitext.shown_cells import cell_name, shown_cells
 from smt_decoder.files.storage import Location
@@ -18,11 +18,12 @@ _NAMED_CELLS = 5  # in a warning
 
 
 def read_workbook(stream: BufferedReader, path: Location, choice: Choice) -> Iterator[Pairs]:
-    """Yield the pairs of one sheet of a workbook, as its cells show them.
+    """Yield the pairs of a workbook, as its cells show them.
 
-    That is the first sheet whose header names the columns; failing that, the first that has cells.
+    They are those of each visible sheet whose header names the columns; failing that, of the first
+    sheet that has cells.
     """
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     content = stream.read()
     cells = {}
@@ -39,17 +40,23 @@ def read_workbook(stream: BufferedReader, path: Location, choice: Choice) -> Ite
             f"{path} cannot be read as a workbook ({cause}). Save it again as XLSX"
         ) from None
     sheets = {name: [list(map(_text, row)) for row in rows] for name, rows in cells.items() if rows}
+    hidden = {one.name for one in book.sheets_metadata if one.visible != SheetVisibleEnum.Visible}
     with_header = [name for name, rows in sheets.items() if any(map(choice.find, rows[:5]))]
     if len(sheets) > 1 and not (with_header or choice.numbers):
         raise choice.refusal(path, f"has {len(sheets)} sheets and no header")
     if not sheets:
         return
-    name = (with_header or list(sheets))[0]
-    if len(sheets) > 1:
-        log.warning("Of the %d sheets of %s, only %r is read", len(sheets), path, name)
-    _show_numbers(sheets[name], cells[name], content, name, path)
-    _fill_merged(sheets[name], merged[name])
-    yield from chosen_pairs(enumerate(sheets[name], 1), path, choice)
+    chosen = [name for name in with_header if name not in hidden] or (with_header or [*sheets])[:1]
+    if others := [name for name in sheets if name not in chosen]:
+        log.warning(
+            "%s: the sheet(s) %s are hidden or lack the header, and are left out",
+            path,
+            listed(others),
+        )
+    for name in chosen:
+        _show_numbers(sheets[name], cells[name], content, name, path)
+        _fill_merged(sheets[name], merged[name])
+        yield from chosen_pairs(enumerate(sheets[name], 1), path, choice)
 
 
 def _show_numbers(
@@ -57,7 +64,8 @@ def _show_numbers(
 ) -> None:
     """Replace the text of each cell that holds a number, a date or a truth value by what it shows.
 
-    Calamine reads text fast and in every format, but it knows nothing of number formats.
+    Calamine reads text fast and in every format, but it knows nothing of number formats. A
+    cell whose format cannot be read is emptied, since 0.5 would be a wrong text for 50%.
     """
     places = [
         (row, column)
@@ -72,9 +80,11 @@ def _show_numbers(
     for (row, column), text in shown.items():
         rows[row][column] = _text(text).strip()
     if unformatted := [place for place in places if place not in shown]:
+        for row, column in unformatted:
+            rows[row][column] = ""
         log.warning(
-            "%s: %d cell(s) are read as plain values, without their number formats: %s%s. "
-            "Check them, or %s",
+            "%s: %d cell(s) are left out, as their number formats cannot be read: %s%s. "
+            "To keep them, %s",
             path,
             len(unformatted),
             ", ".join(map(cell_name, unformatted[:_NAMED_CELLS])),

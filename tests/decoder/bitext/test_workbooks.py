@@ -89,17 +89,17 @@ def test_no_entity_is_expanded_where_only_formats_are_read(tmp_path, part):
         read(tmp_path / "a.xlsx", with_part(SAMPLE, part, hostile))
 
 
-def test_unsupported_formats_give_plain_values_and_one_warning(tmp_path, caplog):
+def test_unsupported_formats_are_left_out_with_one_warning(tmp_path, caplog):
     rows = [("fr", "en"), ("demi", 0.5), ("cent", 100), ("un", 1)]
     content = workbook(rows, [("B2", "# ?/?"), ("B3", "[>9]0.0;0"), ("B4", "0%")])
-    assert [target for _, target in read(tmp_path / "a.xlsx", content)] == ["0.5", "100", "100%"]
+    assert [target for _, target in read(tmp_path / "a.xlsx", content)] == ["", "", "100%"]
     (warning,) = caplog.messages
-    assert "formats: B2, B3." in warning
+    assert "read: B2, B3." in warning
 
 
 @pytest.mark.parametrize(
     ("number", "shown", "warns"),
-    [(44, "$45,413.00", False), (31, "2024-05-01", True), (170, "45413", True)],
+    [(44, "$45,413.00", False), (31, "", True), (170, "", True)],
 )
 def test_a_format_may_be_given_only_by_its_number(tmp_path, caplog, number, shown, warns):
     content = workbook([("fr", "en"), ("mot", 45413)], [("B2", "0%")])
@@ -114,6 +114,23 @@ def test_dates_may_count_from_1904(tmp_path):
     book.active["B3"].number_format = "d mmm yyyy"
     book.save(content := io.BytesIO())
     assert read(tmp_path / "a.xlsx", content.getvalue())[1] == ("moitié", "1 May 2024")
+
+
+def test_every_visible_sheet_with_the_header_is_read(tmp_path, caplog):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    for name, rows in {
+        "cats": [("fr", "en"), ("chat", "cat")],
+        "old": [("fr", "en"), ("chat", "puss")],
+        "dogs": [("en", "fr"), ("dog", "chien")],
+    }.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book["old"].sheet_state = "hidden"
+    book.save(tmp_path / "a.xlsx")
+    assert read(tmp_path / "a.xlsx") == [("chat", "cat"), ("chien", "dog")]
+    assert "'Sheet', 'old' are hidden or lack the header" in caplog.text
 
 
 def test_a_sheet_may_misstate_its_size(tmp_path):

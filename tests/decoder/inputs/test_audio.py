@@ -79,21 +79,21 @@ def test_another_recogniser_from_the_command_line(tmp_path, capsys, monkeypatch)
     assert "hears en, but the model translates from fr" in capsys.readouterr().err
 
 
-def test_bad_audio(tmp_path, caplog):
+def test_bad_audio(tmp_path):
     file, options = tmp_path / "a.wav", {"recognizer": ToneRecognizer()}
     whole = tones(file).read_bytes()
+    piped = b"RIFF\xff\xff\xff\xff" + whole[8:]  # from a recorder that cannot know the size
     for content, cause in (
         (b"", "as audio"),
         (b"le chat\n" * 9, "as audio"),
-        (whole[:44], "no sound"),
+        (piped[:44], "no sound"),
+        (whole[: len(whole) // 2], "shorter than its header"),
     ):
         file.write_bytes(content)
         with pytest.raises(InputError, match=f"a.wav .*{cause}"):
             read_recognized(file, "wav", **options)
-    caplog.clear()
-    file.write_bytes(whole[: len(whole) // 2])
+    file.write_bytes(piped[: len(whole) // 2])
     assert read_recognized(file, "wav", **options).best_guesses() == ["chat chat"]
-    assert "shorter than its header" in caplog.text
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):

@@ -21,7 +21,7 @@ def read_samples(stream: BinaryIO, name: str, rate: int) -> Array:
     soundfile = speech_library("soundfile")
     soxr = speech_library("soxr")
     stream = stream if stream.seekable() else io.BytesIO(stream.read())
-    _warn_if_truncated(stream, name)
+    _require_whole(stream, name)
     try:
         with soundfile.SoundFile(_Unnamed(stream)) as sound:
             resampler = soxr.ResampleStream(sound.samplerate, rate, 1)
@@ -62,16 +62,19 @@ class _Unnamed:
         self.tell = stream.tell
 
 
-def _warn_if_truncated(stream: BinaryIO, name: str) -> None:
-    """Warn of a WAV file that is shorter than its header says.
+def _require_whole(stream: BinaryIO, name: str) -> None:
+    """Refuse a WAV file that is shorter than its header says.
 
-    It is no error, since a recorder that writes to a pipe cannot state the true size.
+    A recorder that writes to a pipe cannot state the true size, and states a vast one instead.
     """
     header = stream.read(8)
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)
     if header[:4] == b"RIFF" and size < int.from_bytes(header[4:], "little") < 0x7FFF0000:
-        log.warning("%s is shorter than its header says. Its end may be missing", name)
+        raise InputError(
+            f"{name} is shorter than its header says, so its end is missing. "
+            "Copy it again, or save what is left with an audio editor"
+        )
 
 
 def round_to_int16(samples: Array) -> Array:
