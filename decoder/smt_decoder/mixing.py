@@ -17,7 +17,8 @@ from smt_decoder.files.locking import locked
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
 from smt_decoder.model.features import WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder, read_part
-from smt_decoder.model.publishing import copy_tables, new_model, require_replaceable
+from smt_decoder.model.publishing import copy_tables, new_model
+from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.model.schema import PHRASE_SCORES
 from smt_decoder.model.vocabularies import merged_vocabulary
 from smt_decoder.model.weights import write_weights
@@ -35,12 +36,14 @@ _PROBABILITIES = {
 }
 
 
-def mix_models(models: Sequence[PathLike], lines: Sequence[str], output: PathLike) -> list[float]:
+def mix_models(
+    models: Sequence[PathLike], lines: Sequence[str], output: PathLike, *, overwrite: bool = False
+) -> list[float]:
     """Write one model whose phrase table is a weighted mean of theirs. Return their shares.
 
     The shares are those under which a mixture of the corpora's source words best predicts `lines`.
     The language models of words are all kept, with weights in the same proportions. The rest is
-    that of the closest model.
+    that of the closest model. `overwrite` replaces even an unrelated model at `output`.
     """
     folders = list(map(ModelFolder, models))
     if len(folders) < 2:
@@ -49,7 +52,7 @@ def mix_models(models: Sequence[PathLike], lines: Sequence[str], output: PathLik
     if any(is_inside(place, model.path) for model in folders):
         raise InputError(f"{output} is one of the models, or inside it. Name another folder")
     require_mixable(folders)
-    require_replaceable(place)
+    require_replaceable(place, "mix", folders[0].manifest.text, overwrite)
     shares = closeness(folders, lines)
     with locked(place), new_model(output) as draft:
         write_mixture(folders, shares, draft)

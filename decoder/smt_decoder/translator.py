@@ -14,8 +14,8 @@ from smt_decoder.features.feature_set import TUNED, FeatureSet
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.inputs.documents.files import DocumentJob
 from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.inputs.documents.job import DocumentJob
 from smt_decoder.inputs.interface import Input, InputLike, TextLines, as_input
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.inputs.speech.subtitles import as_srt
@@ -230,6 +230,7 @@ class Translator:
         *,
         input_format: str | None = None,
         encoding: str | None = None,
+        overwrite: bool = False,
     ) -> None:
         """Translate a file into one of the same format, or a folder into a folder.
 
@@ -238,8 +239,9 @@ class Translator:
             output: The file or folder to write. A folder's other files are copied there.
             input_format: As for `read_document`. In a folder, only files of it are translated.
             encoding: Of those files that are not Unicode, in place of the one that they declare.
+            overwrite: Replace even a translation that someone has corrected.
         """
-        job = DocumentJob(source, output, self._languages, input_format, encoding)
+        job = DocumentJob(source, output, self._languages, input_format, encoding, overwrite)
         job.run(self.translate, self.keeps_tags)
 
     def subtitles(self, speech: Recognized) -> str:

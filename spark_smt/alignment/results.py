@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, as_text_file, join_words
+from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.storage import Location, PathLike, locate
-from smt_decoder.files.writing import compressed_block, output_stream, require_not_an_input
+from smt_decoder.files.writing import compressed_block, output_stream
 from spark_smt.alignment.gold import Gold, LinkErrors
 from spark_smt.alignment.link_text import format_links
 from spark_smt.alignment.linking import Details
@@ -93,7 +94,7 @@ class Outputs(ExitStack):
         if len({locate(path).resolve() for path in named}) < len(named):
             raise InputError("two outputs name the same file. Give each its own")
         for path in named:
-            require_not_an_input(path, inputs + ([gold.path] if gold else []))
+            require_safe_output(path, inputs + ([gold.path] if gold else []))
         self.gold = gold
         self.needs_details = bool(posteriors or scores)
 

@@ -5,7 +5,7 @@ The tables hold the very numbers that the kernels use, so the links come out the
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -19,6 +19,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import to_numpy
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
+from smt_decoder.files.outputs import require_outside_models
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, entries, locate
 from smt_decoder.files.writing import replace_folder, scratch_folder, write_json
@@ -26,6 +27,7 @@ from smt_decoder.model.aligner_tables import AlignerTables
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import MANIFEST_FILE, AlignerNotes, read_parts, typed
 from smt_decoder.model.publishing import move_tables_beside, remove_unlisted
+from smt_decoder.model.replacing import require_same_languages
 from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.settings import TextSettings
 from spark_smt.alignment.cells import PairCounts
@@ -131,18 +133,27 @@ def write_description(folder: Location, text: TextSettings, record: dict[str, An
 
 
 @contextmanager
-def new_aligner(path: PathLike) -> Iterator[Location]:
+def new_aligner(path: PathLike, text: TextSettings, overwrite: bool) -> Iterator[Location]:
     """Yield a draft folder, which replaces the aligner at `path` if the block succeeds."""
     place = locate(path).resolve()
     names = {entry.name for entry in entries(place)}
     if place.is_file() or names - {ALIGNER_FILE, *ALIGNER_TABLES} or place == Path.cwd():
         raise InputError(f"{path} holds other things than an aligner. Name a new or empty folder")
+    require_outside_models(place)
+    if (earlier := _text_of(place)) and not overwrite:
+        require_same_languages(path, "an aligner", earlier, text)
     with locked(place), scratch_folder(place, "draft") as draft:
         yield draft
         if isinstance(draft, Path):
             replace_folder(draft, cast(Path, place))
         else:
             _move_file_by_file(draft, cast(RemotePath, place))
+
+
+def _text_of(aligner: Location) -> TextSettings | None:
+    with suppress(InputError):  # there is none, or it is damaged
+        return SavedAligner.open(aligner).text
+    return None
 
 
 def _move_file_by_file(draft: RemotePath, place: RemotePath) -> None:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import as_strings, as_text_file, join_words, to_numpy
+from smt_decoder.files.spreadsheets import inert
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.schema import PHRASE_SCORES, REORDERING_SCORES
 from smt_decoder.model.writer import write_part
@@ -88,7 +89,8 @@ def _format(corpus: Corpus, table: EntryTable, bucket: int) -> None:
     entries: Entries = table.load(bucket)
     sides = corpus.pair_shards[0].sides
     cells = [
-        join_words(p, corpus.words(side)) for p, side in zip(entries.phrases, sides, strict=True)
+        inert(join_words(p, corpus.words(side)))
+        for p, side in zip(entries.phrases, sides, strict=True)
     ]
     cells.append(pa.array(entries.counts))
     for totals in entries.totals:

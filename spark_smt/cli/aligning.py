@@ -7,9 +7,10 @@ from typing import Any
 
 import spark_smt
 from smt_decoder.base.errors import InputError, require_range
-from smt_decoder.cli.flags import add_files, add_threads
+from smt_decoder.cli.flags import add_files, add_overwrite, add_threads
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
+from smt_decoder.files.outputs import require_safe_output
 from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.cli.flags import (
     add_dictionary,
@@ -39,6 +40,7 @@ def _align_arguments(parser: ArgumentParser) -> None:
     add_dictionary(parser)
     add_learn_from(parser)
     add_no_checks(parser)
+    add_overwrite(parser, "an aligner of other languages, at --save")
     group = parser.add_argument_group("more output")
     group.add_argument("--posteriors", metavar="F", help="each pair's likely links, as 3-4:0.98")
     group.add_argument("--scores", metavar="F", help="each pair's log-likelihood per word")
@@ -64,7 +66,16 @@ def _align(arguments: Namespace) -> None:
     results = {name: vars(arguments)[name] for name in _RESULT_FLAGS}
     if arguments.model:
         training = {field.name for field in fields(TrainingSettings)} - set(_SAVED_ALIGNER_FLAGS)
-        others = "dictionary", "learn_from", "lexicon", "also", "master", "work_dir", "conf"
+        others = (
+            "dictionary",
+            "learn_from",
+            "lexicon",
+            "also",
+            "master",
+            "work_dir",
+            "conf",
+            "overwrite",
+        )
         _refuse(arguments, [*sorted(training), *_TEXT_FLAGS, *others], "with --model")
         options = {name: vars(arguments)[name] for name in _SAVED_ALIGNER_FLAGS}
         errors = spark_smt.Aligner(arguments.model, **options).align_files(
@@ -85,6 +96,7 @@ def _align(arguments: Namespace) -> None:
             dictionary=arguments.dictionary,
             learn_from=learn_from(arguments),
             save=arguments.save,
+            overwrite=arguments.overwrite,
             lexicon=arguments.lexicon,
             also=also,
             settings=training_settings(arguments, **defaults),
@@ -110,7 +122,7 @@ def _draw_arguments(parser: ArgumentParser) -> None:
 
 def _draw(arguments: Namespace) -> None:
     from smt_decoder.files.reading import find_files, read_lines
-    from smt_decoder.files.writing import new_file
+    from smt_decoder.files.writing import new_text_file
     from spark_smt.alignment.drawing import Matrix, as_svg, as_text
     from spark_smt.alignment.gold import Links, parse_gold
 
@@ -128,6 +140,7 @@ def _draw(arguments: Namespace) -> None:
         return sure, possible
 
     require_range("--line", arguments.line, 1)
+    require_safe_output(arguments.svg, content="svg")
     if arguments.derivations:
         _draw_derivation(arguments)
         return
@@ -138,14 +151,14 @@ def _draw(arguments: Namespace) -> None:
     gold = links_in(arguments.gold) if arguments.gold else None
     matrix = Matrix(source, target, links, alignment.posteriors if alignment else {}, gold)
     if arguments.svg:
-        with new_file(arguments.svg) as stream:
+        with new_text_file(arguments.svg) as stream:
             stream.write(as_svg(matrix).encode())
     print(as_text(matrix), end="")
 
 
 def _draw_derivation(arguments: Namespace) -> None:
     from smt_decoder.files.reading import find_files, read_lines
-    from smt_decoder.files.writing import new_file
+    from smt_decoder.files.writing import new_text_file
     from spark_smt.grammar.drawing import as_svg, as_text, parse_derivation
 
     unused = "source", "target", "corpus", "columns", "gold", *_TEXT_FLAGS
@@ -153,7 +166,7 @@ def _draw_derivation(arguments: Namespace) -> None:
     lines = read_lines(find_files(name := arguments.derivations), arguments.encoding)
     tree = parse_derivation(_nth(lines, arguments.line, name), f"{name}, line {arguments.line}")
     if arguments.svg:
-        with new_file(arguments.svg) as stream:
+        with new_text_file(arguments.svg) as stream:
             stream.write(as_svg(tree).encode())
     print(as_text(tree), end="")
 
@@ -207,16 +220,23 @@ def _refuse(arguments: Namespace, names: Any, reason: str) -> None:
     """Raise an error if any of the flags `names` was given. `reason` says when it has no effect."""
     for name in names:
         value = vars(arguments).get(name)
-        if not (value is None or value == [] or (name == "tokenized" and not value)):
+        if not (value is None or value == [] or (name in ("tokenized", "overwrite") and not value)):
             raise InputError(f"--{name.replace('_', '-')} has no effect {reason}. Leave it out")
 
 
 COMMANDS = [
-    Command("align", "link the words of a parallel corpus", _align_arguments, _align),
+    Command(
+        "align",
+        "link the words of a parallel corpus",
+        _align_arguments,
+        _align,
+        writes=("output", "posteriors", "scores", "lexicon"),
+    ),
     Command(
         "draw",
         "show one pair's links as a matrix, or a derivation as a tree",
         _draw_arguments,
         _draw,
+        writes=("svg",),
     ),
 ]

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
-from smt_decoder.cli.flags import add_files
+from smt_decoder.cli.flags import add_files, add_overwrite
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from spark_smt.cli.flags import (
@@ -20,6 +20,7 @@ from spark_smt.settings import CORPUS_FORMATS, TrainingSettings
 def _arguments(parser: ArgumentParser) -> None:
     add_parallel_text(parser, "needed unless --tokenized")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_overwrite(parser, "a cleaned corpus that someone has edited")
     parser.add_argument(
         "--output-format", choices=CORPUS_FORMATS, default="text", help="default: %(default)s"
     )
@@ -37,6 +38,7 @@ def _clean(arguments: Namespace) -> None:
     spark_smt.clean(
         **parallel_text(arguments),
         output=arguments.output,
+        overwrite=arguments.overwrite,
         output_format=arguments.output_format,
         select=arguments.select,
         domain_source=arguments.domain_source,

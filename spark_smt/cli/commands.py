@@ -9,6 +9,7 @@ from smt_decoder.cli.flags import (
     add_encoding,
     add_files,
     add_model,
+    add_overwrite,
     add_tokenized,
 )
 from smt_decoder.cli.runner import Command
@@ -64,6 +65,7 @@ def _train_arguments(parser: ArgumentParser) -> None:
         "--spoken", action="store_true", help="for speech: a source with no case or punctuation"
     )
     add_model(parser, "the folder to write")
+    add_overwrite(parser)
     _add_dev_set(parser)
     add_setting_flags(
         parser.add_argument_group("tuning"), TuningSettings, ["seed", "metric", "runs"]
@@ -123,6 +125,7 @@ def _train(arguments: Namespace) -> None:
         settings=training_settings(arguments, **defaults),
         spark=spark_settings(arguments),
         dry_run=arguments.dry_run,
+        overwrite=arguments.overwrite,
     )
     if rehearsal:
         print_rehearsal(rehearsal)
@@ -133,6 +136,7 @@ def _train(arguments: Namespace) -> None:
 def _adapt_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the general model")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_overwrite(parser)
     add_files(parser, "--source", "in-domain text", required=False)
     add_files(parser, "--target", "its translations, line for line", required=False)
     add_corpus(parser)
@@ -149,6 +153,7 @@ def _adapt(arguments: Namespace) -> None:
     spark_smt.adapt(
         model=arguments.model,
         output=arguments.output,
+        overwrite=arguments.overwrite,
         source=arguments.source,
         target=arguments.target,
         corpus=arguments.corpus,

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
-from smt_decoder.cli.flags import add_corpus, add_files, add_model
+from smt_decoder.cli.flags import add_corpus, add_files, add_model, add_overwrite
 from smt_decoder.cli.runner import Command
 from spark_smt.cli.flags import add_spark, spark_settings
 from spark_smt.settings import SPARSE_ITERATIONS
@@ -12,6 +12,7 @@ from spark_smt.settings import SPARSE_ITERATIONS
 def _arguments(parser: ArgumentParser) -> None:
     add_model(parser, "a tuned model")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
+    add_overwrite(parser)
     parser.add_argument(
         "--source", metavar="F", help="thousands of lines that it was not trained on"
     )
@@ -41,6 +42,7 @@ def _tune_sparse(arguments: Namespace) -> None:
         "encoding",
         "iterations",
         "seed",
+        "overwrite",
     )
     spark_smt.tune_sparse(
         **{name: vars(arguments)[name] for name in names}, spark=spark_settings(arguments)

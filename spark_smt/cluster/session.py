@@ -7,7 +7,6 @@ import re
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -22,6 +21,7 @@ from pyspark.java_gateway import launch_gateway
 from smt_decoder.base.errors import InputError, SetupError
 from smt_decoder.base.jit import cache_folder
 from smt_decoder.base.progress import log
+from smt_decoder.files.writing import scratch_folder
 from spark_smt.cluster.class_archive import ClassArchive
 from spark_smt.cluster.configuration import (
     is_on_this_machine,
@@ -120,9 +120,9 @@ def _own_spark(settings: dict[str, str], log_file: Path) -> Iterator[SparkContex
     """Launch a JVM and a context for the block, with their output in `log_file`. End both after."""
     master = settings["spark.master"]
     log.info("Starting Spark on %s; its log is %s", master, log_file)
-    with tempfile.TemporaryDirectory(dir=cache_folder()) as wrapper, log_file.open("wb") as chatter:
+    with scratch_folder(cache_folder() / "java", "work") as wrapper, log_file.open("wb") as chatter:
         gateway = None
-        java = java_home(Path(wrapper))
+        java = java_home(wrapper)
         archive = ClassArchive(java)
         options = f"{archive.java_option} {settings.get(_JAVA_OPTIONS, '')}"
         conf = SparkConf(loadDefaults=False).setAll([*settings.items(), (_JAVA_OPTIONS, options)])

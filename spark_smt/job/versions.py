@@ -15,6 +15,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.features.weights import model_identity, stored_weights
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import holding
+from smt_decoder.files.outputs import JOB_MARK
 from smt_decoder.files.storage import Location, entries, file_status, json_object, read_if_present
 from smt_decoder.files.writing import hidden_sibling, make_folder, new_file, remove, write_json
 from smt_decoder.model.folder import CURRENT, VERSION_FILE, ModelFolder, current_version
@@ -24,7 +25,6 @@ from spark_smt.checkpoints.digests import Digests
 MODEL = "model"
 TRANSLATION = "translation.txt"
 BEST_TRANSLATION = "best-translation.txt"
-_CLAIM = ".spark-smt-job"
 _LOCK = ".lock"
 _DRAFT = re.compile(r"\..+\.draft-[0-9a-f]{8}")
 
@@ -174,7 +174,7 @@ def require_job_folder(output: Location) -> None:
     with suppress(StoreRefusedError):
         if not names and output.exists() and not output.is_dir():
             raise InputError(f"{output} is a file. Name a new or empty folder as the output")
-    if _CLAIM not in names and (others := names - {_LOCK, "lost+found"}):
+    if JOB_MARK not in names and (others := names - {_LOCK, "lost+found"}):
         raise InputError(
             f"{output} holds {min(others)}, which no job has put there. "
             "Move it, or name a new or empty folder as the output"
@@ -189,8 +189,8 @@ def claimed(output: Location) -> Iterator[None]:
     require_job_folder(output)
     hidden_sibling(output / _LOCK, "draft")  # makes the folder, or refuses it
     with holding(output / _LOCK, output):
-        if not (output / _CLAIM).exists():
-            (output / _CLAIM).write_bytes(b"")
+        if not (output / JOB_MARK).exists():
+            (output / JOB_MARK).write_bytes(b"")
         yield
 
 

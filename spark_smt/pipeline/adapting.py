@@ -16,7 +16,8 @@ from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
 from smt_decoder.files.writing import new_file, scratch_folder
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.publishing import new_model, require_replaceable
+from smt_decoder.model.publishing import new_model
+from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.settings import TuningSettings
@@ -50,6 +51,7 @@ def adapt(
     seed: int = 0,
     checks: bool = True,
     spark: SparkSettings | None = None,
+    overwrite: bool = False,
 ) -> None:
     """Add an in-domain phrase table and language model to a model, which is not retrained.
 
@@ -94,7 +96,7 @@ def adapt(
         raise InputError(
             f"{model} was imported. Import the in-domain system too, as --domain-model"
         )
-    require_replaceable(locate(output))
+    require_replaceable(output, "adapt", text, overwrite)
     if dev:
         for folder in filter(None, (general, domain)):
             refuse_or_warn(dev.known_to(folder), checks)

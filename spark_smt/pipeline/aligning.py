@@ -73,6 +73,7 @@ def align(
     also: Mapping[str, Paths] | None = None,
     checks: bool = True,
     settings: TrainingSettings | None = None,
+    overwrite: bool = False,
     spark: SparkSettings | None = None,
 ) -> LinkErrors | None:
     """Write the links of each pair on a line, as `3-4`: from 0, source first.
@@ -83,6 +84,7 @@ def align(
 
     Args:
         save: A folder for the trained aligner, which `Aligner` opens.
+        overwrite: Replace even an aligner of other languages at `save`.
         posteriors: A file for each pair's likely links, as `3-4:0.98`.
         scores: A file for each pair's log-likelihood per word.
         gold: Sure (`3-4`) and possible (`3?4`) links of some pairs. The errors are returned.
@@ -117,7 +119,7 @@ def align(
             outputs.gold.expect(read.files)
 
     with stage("Aligning"), outputs, ExitStack() as stack:
-        draft = None if save is None else stack.enter_context(new_aligner(save))
+        draft = None if save is None else stack.enter_context(new_aligner(save, text, overwrite))
         entries = None if lexicon is None else stack.enter_context(output_stream(lexicon))
         run = stack.enter_context(Run(output or save, spark))
         inputs = stack.enter_context(with_frame(inputs, frame, run.work.folder / "frame"))

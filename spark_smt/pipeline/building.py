@@ -10,8 +10,8 @@ from smt_decoder.base.progress import log
 from smt_decoder.checks.findings import refuse_if_fatal, refuse_or_warn, warn_of
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.files.fencing import confirm_leases
-from smt_decoder.files.storage import Location, PathLike
-from smt_decoder.files.writing import remove
+from smt_decoder.files.storage import Location, PathLike, locate
+from smt_decoder.files.writing import close_like, remove
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model
 from smt_decoder.settings import SearchSettings, TextSettings
@@ -81,6 +81,7 @@ class Building:
         for_frame = store.folder.parent / f"{store.folder.name}-frame"
         with stage("Training"), with_frame(self.inputs, frame, for_frame) as inputs:
             try:
+                close_like(store.folder, locate(self.model))
                 with LazyRun(self.model, self.spark, store.folder) as run:
                     withheld = replace(self, inputs=inputs)._run(Plan(store), run, trial)
             except BaseException as error:

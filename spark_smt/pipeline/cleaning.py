@@ -62,6 +62,7 @@ def clean(
     checks: bool = True,
     settings: TrainingSettings | None = None,
     spark: SparkSettings | None = None,
+    overwrite: bool = False,
 ) -> dict[str, Any]:
     """Write the pairs that strict cleaning keeps, as they were typed, and those that it drops.
 
@@ -74,6 +75,7 @@ def clean(
         domain_source: A sample of that domain in the source language.
         domain_target: One in the target language. Give either or both; they need not be parallel.
         settings: For `max_length`, `max_ratio` and `max_repeats`.
+        overwrite: Replace even a cleaned corpus that someone has edited.
 
     Returns:
         The summary: `pairs`, counted by outcome; `warnings`; and `cleaning`, with the scores.
@@ -102,7 +104,9 @@ def clean(
 
     with (
         stage("Cleaning"),
-        files.new_output(output, text, [*inputs.all_files, *chain(*domain.values())]) as draft,
+        files.new_output(
+            output, text, [*inputs.all_files, *chain(*domain.values())], overwrite
+        ) as draft,
         Run(output, spark) as run,
     ):
         texts = TextStages(Plan(Store(run.work.folder)), lambda: run, inputs, text, settings)

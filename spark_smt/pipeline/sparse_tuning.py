@@ -11,7 +11,8 @@ from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike, is_inside, locate
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.publishing import new_model, require_replaceable
+from smt_decoder.model.publishing import new_model
+from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.pipeline.run import Run, stage
@@ -30,12 +31,13 @@ def tune_sparse(
     encoding: str | None = None,
     iterations: int = SPARSE_ITERATIONS,
     seed: int = 0,
+    overwrite: bool = False,
     spark: SparkSettings | None = None,
 ) -> None:
     """Write a copy of a tuned model with sparse features. Arguments are as for `tune`.
 
     The pairs should be thousands, and none of them from the model's corpus. Tune the result on a
-    dev set, which decides how far to trust the new weights.
+    dev set, which decides how far to trust the new weights. `overwrite` is as for `train`.
     """
     report_to_yarn(spark)
     require_range("--iterations", iterations, 1, 100)
@@ -46,7 +48,7 @@ def tune_sparse(
         )
     if is_inside(locate(output), folder.path):
         raise InputError(f"{output} is the model, or inside it. Name another folder")
-    require_replaceable(locate(output))
+    require_replaceable(output, "tune-sparse", folder.manifest.text, overwrite)
     choice = Choice(folder.manifest.text.source_lang, folder.manifest.text.target_lang, columns)
     require_use_of_columns(choice, corpus)
     text = read_dev_set(source, reference, corpus, choice, encoding)

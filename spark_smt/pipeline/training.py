@@ -13,7 +13,7 @@ from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike, locate
 from smt_decoder.files.writing import scratch_folder
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.publishing import require_replaceable
+from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.settings import TextSettings, TuningSettings
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.text_rules import with_rules
@@ -59,6 +59,7 @@ def train(
     settings: TrainingSettings | None = None,
     spark: SparkSettings | None = None,
     dry_run: bool = False,
+    overwrite: bool = False,
 ) -> dict[str, Any] | None:
     """Train a model, and tune it: on a dev set, or else on pairs that it holds out.
 
@@ -69,7 +70,8 @@ def train(
     Args:
         source: Paths or globs of plain or compressed text, one sentence on each line.
         target: The translations, line for line.
-        model: The folder to write. A model that is there is replaced once the new one is whole.
+        model: The folder to write. A trained model of the same languages is replaced, once the
+            new one is whole.
         corpus: Files that hold both sides: TSV, CSV, `|||`, TMX, JSON Lines or Parquet. Or a
             Spark DataFrame, whose rows stay on the executors.
         columns: Their source and target columns, by name or from 1, if the languages do not tell.
@@ -102,6 +104,7 @@ def train(
         spark: Where the work runs.
         dry_run: Train nothing. Return the `stages` that would run, and an `estimate` of their
             time, disk and memory.
+        overwrite: Replace even an unrelated model.
     """
     if model is None:
         raise TypeError("train() needs `model`, the folder to write")
@@ -133,7 +136,7 @@ def train(
     dev = checked_dev_set(
         dev_source, dev_reference, dev_corpus, choice, encoding, text, tune, checks
     )
-    require_replaceable(locate(model))
+    require_replaceable(model, "train", text, overwrite, bitexts, encoding)
     spark = spark or SparkSettings()
     building = Building(
         model, inputs, text, settings or TrainingSettings(), spark, dev, holds_out=tune and not dev

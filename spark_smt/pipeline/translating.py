@@ -4,13 +4,16 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from smt_decoder.base.strings import as_strings, as_text_file
+from smt_decoder.files.edits import sparing_edits
+from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import Paths, find_files, read_text
 from smt_decoder.files.storage import PathLike
-from smt_decoder.files.writing import output_stream, require_not_an_input
-from smt_decoder.glossary.entries import GlossaryLike
+from smt_decoder.files.writing import output_stream
+from smt_decoder.glossary.entries import GlossaryLike, named_files
 from smt_decoder.inputs.annotated import annotated
-from smt_decoder.inputs.documents.files import DocumentJob
+from smt_decoder.inputs.documents.formats import format_of_lines
 from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.inputs.documents.job import DocumentJob
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.remembering import MemoryLike
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
@@ -44,6 +47,7 @@ def translate_file(
     source_trees: Paths | None = None,
     document_ids: PathLike | None = None,
     encoding: str | None = None,
+    overwrite: bool = False,
     spark: SparkSettings | None = None,
 ) -> None:
     """Write one line for each line, in order, as `Translator.translate` gives it.
@@ -62,6 +66,7 @@ def translate_file(
         source_trees: The lines' parses, as for `read_trees`. The driver then reads the text.
         document_ids: A file that names each line's document. The driver then reads the text.
         encoding: Of those files that are not Unicode, such as "windows-1252".
+        overwrite: Replace even a translation that someone has corrected.
         spark: Where the work runs.
     """
     report_to_yarn(spark)
@@ -70,9 +75,11 @@ def translate_file(
     )
     files = find_files(inputs)
     beside = [find_files(paths) for paths in (source_trees, document_ids) if paths is not None]
-    require_not_an_input(output, list(chain(files, *beside)))
+    read = chain(files, *beside, named_files(glossary), named_files(memory))
+    require_safe_output(output, read, format_of_lines(files, output))
     with (
         stage("Translating"),
+        sparing_edits(output, overwrite),
         output_stream(output) as stream,
         Run(output, spark, shared.path) as run,
     ):
@@ -101,6 +108,7 @@ def translate_document(
     protection: ProtectionSettings | None = None,
     memory: MemoryLike | None = None,
     encoding: str | None = None,
+    overwrite: bool = False,
     spark: SparkSettings | None = None,
 ) -> None:
     """Do what `Translator.translate_document` does. The other arguments are `translate_file`'s.
@@ -119,7 +127,7 @@ def translate_document(
         memory=memory,
     )
     languages = Languages.of(ModelFolder(shared.path).manifest.text)
-    job = DocumentJob(source, output, languages, input_format, encoding)
+    job = DocumentJob(source, output, languages, input_format, encoding, overwrite)
     with stage("Translating"), Run(None if output == "-" else output, spark, shared.path) as run:
         job.run(
             lambda lines: translate_lines(run.start_spark(), shared, lines),

@@ -11,6 +11,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, as_strings
 from smt_decoder.combining.candidates import CONSENSUS, NETWORK, Combiner, default_weights
 from smt_decoder.combining.hypotheses import System, hypotheses_of, words_of
+from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import read_text, require_same_length
 from smt_decoder.files.storage import PathLike, locate
 from smt_decoder.files.writing import new_file
@@ -55,6 +56,7 @@ def combine(
         threads: By default one per core.
     """
     _check(hypotheses, method, dev_hypotheses, dev_references, bool(lm), bool(save_weights))
+    require_safe_output(save_weights, [locate(lm)] if lm else [])
     threads = thread_count(threads)
     named = default_weights(method, len(hypotheses), bool(lm))
     sizes = {name: len(values) for name, values in named.items()}

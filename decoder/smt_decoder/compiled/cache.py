@@ -6,7 +6,6 @@ model was last seen, and a folder of content that appears whole.
 
 import os
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +18,7 @@ from smt_decoder.base.jit import cache_folder
 from smt_decoder.base.progress import log
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import locate
+from smt_decoder.files.writing import scratch_folder
 from smt_decoder.model.folder import ModelFolder
 
 Content = TypeVar("Content")
@@ -71,8 +71,8 @@ def open_cached(
 @contextmanager
 def short_lived_folder() -> Iterator[Path]:
     """Yield a folder for arrays that are mapped within the block. A map outlives its file."""
-    with tempfile.TemporaryDirectory(dir=cache_folder(), ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
+    with scratch_folder(cache_folder() / "arrays", "work") as folder:
+        yield folder
 
 
 def _remove_stale(new: Path, new_origin: bytes) -> None:

@@ -16,8 +16,9 @@ from smt_decoder.evaluation.measures import find_renderings
 from smt_decoder.evaluation.scoring import compare_by, sentence_scores
 from smt_decoder.evaluation.terms import Match, match_terms
 from smt_decoder.evaluation.tokenizers import Tokenizer, choose_tokenizer
+from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import read_text, require_same_length
-from smt_decoder.files.storage import PathLike
+from smt_decoder.files.storage import PathLike, locate
 from smt_decoder.files.writing import new_text_file
 from smt_decoder.glossary.entries import GlossaryLike, read_entries
 from smt_decoder.inspection.info import model_info
@@ -69,6 +70,7 @@ def write_report(
     """
     if not (models or systems) or (source is None and (references or systems or glossary)):
         raise InputError("a report needs a --model, or a --source and its --hypothesis. Give them")
+    require_safe_output(output, [locate(summary)] if summary else [], "html")
     folders = {str(path): ModelFolder(path) for path in models}
     first_model = next(iter(folders.values()), None)
     tests = []

@@ -8,9 +8,10 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.strings import Sentences
 from smt_decoder.features.weights import stored_weights
+from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import Paths, find_files, read_text, require_same_length
 from smt_decoder.files.storage import PathLike
-from smt_decoder.files.writing import new_file, require_not_an_input
+from smt_decoder.files.writing import new_file
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
 from smt_decoder.preprocessing.chain import Preprocessor
@@ -91,7 +92,7 @@ def rescore(
         for path in (nbest_input, lm, scores, source):
             if path:
                 inputs = inputs + find_files(path)
-        require_not_an_input(weights, inputs)
+        require_safe_output(weights, inputs)
     folder = ModelFolder(model)
     threads = thread_count(threads)
     first_pass = (

@@ -74,7 +74,7 @@ def test_the_table_translates_as_it_is(spark, tmp_path):
     train(*corpus, model, **raw, settings=settings, tune=False)
     align(*corpus, tmp_path / "links", **raw, settings=settings, lexicon=tmp_path / "lexicon")
     entries = {
-        (s, t, int(n))
+        (s.removeprefix(" "), t.removeprefix(" "), int(n))
         for s, t, n, *_ in (line.split("\t") for line in read_text(tmp_path / "lexicon")[1:])
     }
     assert {

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, as_text_file
+from smt_decoder.files.outputs import require_outside_models
 from smt_decoder.files.storage import PathLike, entries, locate
 from smt_decoder.files.writing import replace_folder, scratch_folder
 from smt_decoder.graphs.word_graphs import Graphs
@@ -72,6 +73,7 @@ def _checked_place(path: PathLike) -> Path:
         raise InputError(
             f"{path} is not on this machine. Write the graphs here, and then copy them"
         )
+    require_outside_models(place)
     names = {entry.name for entry in entries(place)}
     is_ours = all(re.fullmatch(GRAPH_FILE, name) for name in names - {SYMBOLS})
     if place.is_file() or place == Path.cwd() or not is_ours or (names and SYMBOLS not in names):
