@@ -139,13 +139,14 @@ class Checking:
             if has_verdicts := bool(screening.slips) or screening.mojibake:
                 screen_pairs(self.light_jobs(), raw, work, pairs, screening)
             return Checked(findings, is_mended, has_verdicts)
+        log.info("Cleaning the corpus, with a trial aligner")
         judged = screen_and_judge(
             self.jobs(), raw, work, pairs, screening, self.text, self.settings
         )
         if judged.doubt:
             problem = f"no pair was left out for its score, since {judged.doubt}"
             findings = [*findings, self.places[0].finding("unjudged", 0, problem)]
-        else:
+        elif judged.threshold > BOUNDS[0]:
             log.info("Pairs that score under %.2f are no translations", judged.threshold)
         account = {
             "bounds": BOUNDS.tolist(),

@@ -95,8 +95,11 @@ class Gate:
         if len(unseen) == len(theirs):
             return fall
         log.info(
-            "Version %d was trained on lines of %s, so only %d of them are compared",
-            *(rival.version, self._trial.test.name, len(unseen)),
+            "Version %d was trained on lines of %s, so %d of its %d lines are not compared",
+            rival.version,
+            self._trial.test.name,
+            len(theirs) - len(unseen),
+            len(theirs),
         )
         return self._fall_on(theirs, unseen, limit, whose) if unseen else None
 

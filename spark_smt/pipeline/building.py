@@ -110,6 +110,8 @@ class Building:
             warn_of(self._earlier.manifest.provenance["warnings"])
         plan.keep(2, run.folders)  # one run with a mistake in it costs no progress
         self._forecast([*plan.done, *planned.to_run], plan.store).follow(plan)
+        if planned.trial:
+            log.info("The corpus is small, so a trial model goes without the held-out pairs")
         run_stages(planned.to_run, run)
         search = SearchSettings(**search_defaults(self.text, self.settings))
         if planned.trial:
