@@ -14,6 +14,7 @@ from smt_decoder.base.jit import kernel
 from smt_decoder.base.language_codes import LanguageCode, base_code, parse_code
 from smt_decoder.base.likely_codes import completed
 from smt_decoder.base.strings import Strings, utf8_bytes
+from smt_decoder.text.accents import composed
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.tags import without_tags
 
@@ -82,7 +83,7 @@ def labels_of(lang: str | None) -> Array:
 
 def language_scores(lines: Strings) -> Array:
     """Return [line, label]: log probabilities up to a constant, calibrated as the library does."""
-    lines = pc.utf8_normalize(without_tags(lines), "NFC")
+    lines = composed(without_tags(lines))
     lines = pc.if_else(matching(lines, r"\p{Ll}"), lines, pc.utf8_lower(lines))
     return _score_lines(_load()[0], utf8_bytes(lines))
 

@@ -10,6 +10,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
 from smt_decoder.rewriting.letters import PLAIN_WORD, letters_of
+from smt_decoder.text.accents import composed
 from smt_decoder.text.case_styles import without_accents
 from smt_decoder.text.patterns import matching
 
@@ -48,7 +49,7 @@ class KnownForms:
 
 
 def _bare(words: Strings) -> Strings:
-    return pc.utf8_normalize(pc.utf8_lower(without_accents(pc.utf8_upper(words))), "NFC")
+    return composed(pc.utf8_lower(without_accents(pc.utf8_upper(words))))
 
 
 @kernel
