@@ -17,6 +17,7 @@ from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from smt_decoder.base.kernel_files import KernelFiles
 from smt_decoder.base.linked_only import LinkedOnly
 from smt_decoder.base.portable_kernels import load_portable
 from smt_decoder.base.progress import log
@@ -132,12 +133,11 @@ def _share_between_installs(disk_cache: Any, folder: Path) -> None:
 
     numba's own folder is named by the source's path, and Spark unpacks to a new one each run.
     """
-    if hasattr(files := getattr(disk_cache, "_cache_file", None), "_index_name"):
-        folder.mkdir(exist_ok=True)
-        # The folder's name covers the source, whose time may change when it is unpacked.
-        files._source_stamp = None  # type: ignore[union-attr]
-        files._cache_path = str(folder)  # type: ignore[union-attr]
-        files._index_path = str(folder / files._index_name)  # type: ignore[union-attr]
+    folder.mkdir(exist_ok=True)
+    # The folder's name covers the source, whose time may change when it is unpacked.
+    disk_cache._cache_file = KernelFiles(
+        str(folder), disk_cache._impl.filename_base, source_stamp=None
+    )
 
 
 def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:

@@ -1,7 +1,7 @@
 """Files that are derived from a model: made once, and deleted once the model has gone.
 
 An entry is `models/FINGERPRINT-VERSION/` in the cache folder. It holds a lock, the place where its
-model was last seen, and a folder of content that appears whole.
+model was last seen, a folder of content that appears whole, and the checksums of that content.
 """
 
 import os
@@ -17,6 +17,7 @@ from filelock import FileLock, Timeout
 from smt_decoder.base.errors import InputError, SetupError, StorageError
 from smt_decoder.base.jit import cache_folder
 from smt_decoder.base.progress import log
+from smt_decoder.compiled.checksums import has_checksums, is_sound, record_checksums
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import locate
 from smt_decoder.model.folder import ModelFolder
@@ -34,7 +35,7 @@ def open_cached(
 ) -> Content:
     """Return what `read` makes of a model's cache entry, building the entry if need be.
 
-    `build` fills a new folder if there is none that `read` accepts.
+    `build` fills a new folder if there is none that is sound and that `read` accepts.
     """
     entry = cache_folder() / "models" / f"{model.fingerprint}-{version}"
     origin = os.fsencode(str(model.path.resolve()))
@@ -43,8 +44,11 @@ def open_cached(
     entry.mkdir(parents=True, exist_ok=True)
     with FileLock(entry / "lock"):
         (entry / "origin").write_bytes(origin)
-        with suppress(OSError, ValueError, EOFError):
-            return read(content)
+        if is_sound(content):
+            with suppress(OSError, ValueError, EOFError):
+                return read(content)
+        elif has_checksums(content):
+            log.warning("%s is damaged, so it will be made again", content)
         _remove_stale(entry, origin)
         log.info("Compiling %s into %s; later runs reuse it", model.path, entry.parent)
         for folder in (content, draft):
@@ -56,6 +60,7 @@ def open_cached(
                 with file.open("r+b") as stream:  # Windows syncs only a writable handle
                     os.fsync(stream.fileno())
             draft.rename(content)
+            record_checksums(content)
         except StorageError:
             raise
         except OSError as error:
@@ -66,6 +71,20 @@ def open_cached(
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         return read(content)
+
+
+def remove_damaged(model: ModelFolder) -> list[Path]:
+    """Read every byte of a model's cache entries. Delete the damaged ones, and return them.
+
+    Content with no checksums is passed over, since it is never used.
+    """
+    damaged = []
+    for content in sorted((cache_folder() / "models").glob(f"{model.fingerprint}-*/files")):
+        with FileLock(content.parent / "lock"):
+            if has_checksums(content) and not is_sound(content, reads_all=True):
+                shutil.rmtree(content)
+                damaged.append(content)
+    return damaged
 
 
 @contextmanager

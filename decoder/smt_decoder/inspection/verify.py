@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
+from smt_decoder.compiled.cache import remove_damaged
 from smt_decoder.features.weights import checked_weights
 from smt_decoder.files.storage import Location, PathLike, file_status, locate
 from smt_decoder.inspection.sums import check_language_model, check_lexicon, check_phrases
@@ -22,6 +23,7 @@ from smt_decoder.model.weights import read_weight_lines
 def verify(model: PathLike) -> list[str]:
     """Check checksums, schemas, row counts, weights, and that probabilities sum to one.
 
+    Every byte of the model's compiled copies is checked too, and a damaged copy is deleted.
     With the `verify` extra, fastparquet reads every table again, and must find the same values.
 
     Args:
@@ -46,12 +48,21 @@ def verify(model: PathLike) -> list[str]:
     except InputError as error:
         problems.append(str(error))
     if not has_second_reader:
-        log.warning("No second reader has checked the tables. Install the extra: [verify]")
+        log.warning(
+            "Whether other programs read the tables alike was not checked. "
+            "For that, run: pip install 'spark-smt[verify]'"
+        )
     if problems:
         return problems
     readers = ", by two readers" if has_second_reader else ""
     log.info("%d files have their checksums and columns%s", len(parts), readers)
-    return list(_check_sums(ModelFolder(folder)))
+    opened = ModelFolder(folder)
+    problems = [
+        f"{copy}, the compiled model, was damaged and has been deleted. Restart any server that "
+        "uses it, and repeat recent translations"
+        for copy in remove_damaged(opened)
+    ]
+    return [*problems, *_check_sums(opened)]
 
 
 def _check_file(

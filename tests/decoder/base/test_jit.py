@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from smt_decoder.base import portable_kernels
-from tests.support import run_python
+from tests.support import flip_a_byte, run_python
 
 CALLER = """\
 from smt_decoder.base.jit import kernel
@@ -34,6 +34,15 @@ def prepare(folder, value):
 def test_the_cache_notices_an_edit_to_a_callee(tmp_path):
     assert run_python("-c", MAIN, **prepare(tmp_path, 1)).stdout == "1\n"
     assert run_python("-c", MAIN, **prepare(tmp_path, 22)).stdout == "22\n"
+
+
+def test_a_damaged_kernel_is_compiled_again(tmp_path):
+    options = prepare(tmp_path, 1)
+    run_python("-c", MAIN, **options)
+    for ending in ("nbc", "nbi"):
+        flip_a_byte(*tmp_path.rglob(f"*.{ending}"))
+        result = run_python("-c", MAIN, **options)
+        assert result.stdout == "1\n" and "Compiling" in result.stderr
 
 
 @pytest.mark.parametrize(

@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from smt_decoder import InputError, SearchSettings, Translator, import_moses
+from smt_decoder import InputError, SearchSettings, Translator, import_moses, verify
 from smt_decoder.base.errors import SetupError
-from smt_decoder.compiled import tables
+from smt_decoder.compiled import checksums, tables
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.writer import write_part
 from spark_smt.demo import DATA as DEMO
-from tests.support import ROOT, small_model, write_system
+from tests.support import ROOT, small_model, truncate, write_system
 
 
 @pytest.fixture
@@ -104,6 +104,95 @@ def test_a_file_that_is_cut_short_or_missing_is_made_again(tmp_path, entries, si
     file = entries()[0] / "files" / "transitions.npy"
     file.unlink() if size is None else file.write_bytes(file.read_bytes()[:size])
     assert Translator(model).translate(["le chat noir"]) == ["the black cat"]
+
+
+def flip_the_last_byte(file):
+    """In place, and with the file's own time put back."""
+    status = file.stat()
+    with file.open("r+b") as stream:
+        stream.seek(-1, os.SEEK_END)
+        flipped = stream.read()[0] ^ 1
+        stream.seek(-1, os.SEEK_END)
+        stream.write(bytes([flipped]))
+    os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def contents(entries):
+    return {file: file.read_bytes() for entry in entries() for file in (entry / "files").iterdir()}
+
+
+@pytest.fixture
+def as_if_huge(monkeypatch):
+    """A start's sample of blocks then misses the damage."""
+    monkeypatch.setattr(checksums.random.Random, "randrange", lambda *_: 10**9)
+
+
+@pytest.fixture
+def decay(monkeypatch):
+    """Damage leaves no trace in a file's status."""
+    monkeypatch.setattr(checksums, "_status", lambda file: [file.stat().st_size])
+
+
+def test_a_changed_byte_in_any_file_is_mended(tmp_path, entries, as_if_huge, caplog):
+    Translator(model := small_model(tmp_path))
+    for file, sound in contents(entries).items():
+        flip_the_last_byte(file)
+        caplog.clear()
+        assert Translator(model).translate(["le chat noir"]) == ["the black cat"]
+        assert file.read_bytes() == sound
+        assert "is damaged" in caplog.text
+
+
+def test_the_tables_of_context_are_mended_too(entries):
+    Translator(model := ROOT / "tests/decoder/model/format-5")
+    sound = contents(entries)
+    file = max(file for file in sound if "+context" in str(file) and file.suffix == ".npy")
+    flip_the_last_byte(file)
+    Translator(model)
+    assert file.read_bytes() == sound[file]
+
+
+def test_a_start_reads_only_a_sample_unless_the_cache_was_copied(
+    tmp_path, entries, compilations, monkeypatch
+):
+    monkeypatch.setattr(checksums, "_BLOCK_BYTES", 4)
+    Translator(model := small_model(tmp_path))
+    read, checksums_of = [], checksums._checksums
+    monkeypatch.setattr(checksums, "_checksums", lambda *a: read.extend(a[1]) or checksums_of(*a))
+    files = entries()[0] / "files"
+    shutil.copytree(files.rename(tmp_path / "elsewhere"), files)
+    counts = []
+    for _ in range(2):
+        read.clear()
+        Translator(model)
+        counts.append(len(read))
+    assert counts[0] > 500 and 0 < counts[1] < 60
+    assert len(compilations) == 1
+
+
+def test_the_sample_finds_decay(tmp_path, entries, compilations, decay):
+    Translator(model := small_model(tmp_path))
+    flip_the_last_byte(entries()[0] / "files" / "transitions.npy")
+    Translator(model)
+    assert len(compilations) == 2
+
+
+def test_verify_reads_every_byte(tmp_path, entries, decay, as_if_huge):
+    Translator(model := small_model(tmp_path))
+    assert verify(model) == []
+    flip_the_last_byte(entries()[0] / "files" / "transitions.npy")
+    (problem,) = verify(model)
+    assert "the compiled model, was damaged" in problem
+    assert verify(model) == []
+    assert Translator(model).translate(["le chat noir"]) == ["the black cat"]
+
+
+@pytest.mark.parametrize("damage", [truncate, os.unlink, lambda file: file.write_text("[]")])
+def test_files_with_no_sound_checksums_are_not_trusted(tmp_path, entries, compilations, damage):
+    Translator(model := small_model(tmp_path))
+    damage(entries()[0] / "checksums.json")
+    assert Translator(model).translate(["le chat noir"]) == ["the black cat"]
+    assert len(compilations) == 2
 
 
 def test_a_full_disk_names_the_remedy_and_leaves_nothing(tmp_path, entries, monkeypatch):
