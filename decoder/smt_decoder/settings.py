@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from smt_decoder.base.arguments import checked
 from smt_decoder.base.declaring import check_declared, documented, flag_of, setting
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.searches import CHART, COMMON_SETTINGS, SEARCHES
@@ -37,6 +38,7 @@ CONSTRAINTS = ("distortion", "window", "ibm", "itg")
 
 
 @documented
+@checked
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings:
     """How widely the decoder searches."""
@@ -177,6 +179,7 @@ def require_effect(settings: SearchSettings, names: list[str]) -> None:
             raise InputError(f"{flag} has no effect on this search. Leave it out")
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class TextSettings:
     """How raw text becomes the model's words, and back."""
@@ -210,6 +213,7 @@ class TextSettings:
 
 
 @documented
+@checked
 @dataclass(frozen=True, kw_only=True)
 class ProtectionSettings:
     """What comes through translation unchanged, besides tags, placeholders, paths and the like."""
@@ -244,6 +248,7 @@ class ProtectionSettings:
 
 
 @documented
+@checked
 @dataclass(frozen=True, kw_only=True)
 class SpeechSettings:
     """What is done to spoken language before it is translated. None leaves it to the model."""
@@ -265,6 +270,7 @@ class SpeechSettings:
 
 
 @documented
+@checked
 @dataclass(frozen=True)
 class TuningSettings:
     """The arguments of `tune` that decide its result."""

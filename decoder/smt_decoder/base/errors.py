@@ -2,12 +2,17 @@
 
 import errno
 from collections.abc import Collection
+from difflib import get_close_matches
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):
     """Bad input or usage. The message is one line: the place, the cause and the remedy."""
+
+
+class ArgumentError(InputError, TypeError):
+    """A function was given an unknown keyword, or a value of the wrong type."""
 
 
 class SetupError(RuntimeError):
@@ -51,4 +56,14 @@ def require_range(name: str, value: float, lowest: float, highest: float | None 
 def require_choice(kind: str, value: str, choices: Collection[str]) -> None:
     """Refuse a value that is not among `choices`. `kind` names the setting in the message."""
     if value not in choices:
-        raise InputError(f"{value!r} is no {kind}. Use {', '.join(choices)}")
+        raise InputError(
+            f"{value!r} is no {kind}. Use {', '.join(choices)}. "
+            f"The nearest is {nearest(value, choices)!r}"
+        )
+
+
+def nearest(name: str, valid: Collection[str]) -> str | None:
+    """Return the valid name that is spelled most like `name`, whatever their case."""
+    by_spelling = {one.lower(): one for one in valid}
+    closest = get_close_matches(str(name).lower(), by_spelling, n=1, cutoff=0)
+    return by_spelling[closest[0]] if closest else None

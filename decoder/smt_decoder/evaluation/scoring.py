@@ -8,7 +8,7 @@ from typing import Any
 
 from sacrebleu import BLEU, CHRF, TER
 
-from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer, choose_tokenizer
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.settings import ALL_METRICS, METRICS
@@ -172,8 +172,8 @@ def _metrics(
     synonyms: Sequence[Sequence[str]] = (),
 ) -> dict[str, Any]:
     """Make the scorer of each named metric. `is_quiet` silences a warning about tokenised text."""
-    if unknown := set(names) - set(ALL_METRICS):
-        raise InputError(f"{min(unknown)!r} is not a metric. Use {', '.join(ALL_METRICS)}")
+    for name in names:
+        require_choice("metric", name, ALL_METRICS)
     if synonyms and "METEOR" not in names:
         raise InputError("--synonyms are for METEOR. Add it to --metrics")
     cleaned = list(map(_cleaned, references))
