@@ -14,7 +14,7 @@ from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.searches import CHART
 from smt_decoder.settings import TEXT_RULES, TextSettings
 from smt_decoder.text.languages import language_of, token_rules
-from smt_decoder.text.segmenting import UNSPACED, is_installed, missing_extra
+from smt_decoder.text.segmenting import UNSPACED, require_installed
 from smt_decoder.text.style import Style, learn_style
 from smt_decoder.text.tags import without_tags
 from spark_smt.corpus.cleaning import KEPT
@@ -36,17 +36,17 @@ _LONGEST_LINE = 1000  # in characters
 def with_rules(text: TextSettings, rules: int | None) -> TextSettings:
     """Give a corpus's settings the version of the text rules that was asked for, or the newest.
 
-    The newest need a segmenter for some languages. A corpus that is segmented already can do
-    without it, under version 1; `check_segmenting` refuses any other.
+    The newest need a segmenter for some languages, and are refused if its extra is missing.
     """
     if text.tokenized:
         if rules is not None:
             raise InputError("--text-rules has no effect with --tokenized. Leave it out")
         return text
-    if rules is None:
-        extras = (language_of(lang).segmenter for lang in (text.source_lang, text.target_lang))
-        rules = TEXT_RULES if all(map(is_installed, filter(None, extras))) else 1
-    return replace(text, rules=rules)
+    text = replace(text, rules=TEXT_RULES if rules is None else rules)
+    for lang in (text.source_lang, text.target_lang):
+        if extra := token_rules(lang, text.rules).segmenter:
+            require_installed(extra)
+    return text
 
 
 def search_defaults(text: TextSettings, settings: TrainingSettings) -> dict[str, Any]:
@@ -80,19 +80,19 @@ def _spread(size: int, count: int) -> np.ndarray:
 
 
 def check_segmenting(sample: Strings, text: TextSettings, side: str) -> None:
-    """Refuse, or warn of, a side with no spaces between its words and no segmenter for them."""
+    """Refuse a side with no spaces between its words, if the text rules cannot cut it."""
     letters, unspaced, spaces = (
         pc.sum(pc.count_substring_regex(sample, pattern)).as_py() or 0
         for pattern in (r"\pL", f"[{UNSPACED}]", f"[{UNSPACED}] ")
     )
     if text.tokenized or unspaced <= letters / 3 or spaces > unspaced / _LONGEST_MEAN_WORD:
         return
-    extra = language_of(text.lang_of(side)).segmenter
-    if extra and not is_installed(extra):
-        raise missing_extra(extra)
     if text.rules == 1:
-        log.warning("The %s text has no spaces, and text rules 1 do not find its words", side)
-    elif not extra:
+        raise InputError(
+            f"the {side} text has no spaces, and text rules 1 do not find its words. "
+            "Segment it first, or train a model under the newest rules"
+        )
+    if not language_of(text.lang_of(side)).segmenter:
         log.warning(
             "The %s text has no spaces, and its language no segmenter: each character is a word",
             side,

@@ -7,6 +7,7 @@ from itertools import chain
 
 import regex
 
+from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import parse_code
 from smt_decoder.base.likely_codes import completed
 from smt_decoder.base.progress import log
@@ -59,7 +60,7 @@ SPACED = Tokenizer("13a")
 
 
 def choose_tokenizer(references: Sequence[Sequence[str]], target_lang: str | None) -> Tokenizer:
-    """Choose by the language's script. If that is not known, go by the references and say so."""
+    """Choose by the language's script, unless the references show one that has no spaces."""
     return replace(_by_script(references, target_lang), lang=target_lang)
 
 
@@ -70,17 +71,10 @@ def _by_script(references: Sequence[Sequence[str]], target_lang: str | None) -> 
     seen = _unspaced_script(references)
     if seen is None:
         return SPACED
-    if stated:
-        log.warning(
-            "The references have no spaces between words, but are scored by words, as the target "
-            "language %s is. Check the language",
-            target_lang,
-        )
-        return SPACED
     tokenizer = _for_script(seen)
     log.info(
         "The references are in a script with no spaces between words, so they are scored with the "
-        "tokeniser %s. Give the target language to choose",
+        "tokeniser %s",
         tokenizer.name,
     )
     return tokenizer
@@ -95,11 +89,7 @@ def _for_script(script: str) -> Tokenizer:
     try:
         _load("ja-mecab")
     except (RuntimeError, ImportError):
-        log.warning(
-            "Japanese is scored by characters, since MeCab is missing. For sacrebleu's usual "
-            "scores, install the extra ja: pip install 'spark-smt[ja]' or 'smt-decoder[ja]'"
-        )
-        return Tokenizer("char", is_chinese_or_japanese=True)
+        raise InputError("scoring Japanese needs MeCab. Run: pip install 'spark-smt[ja]'") from None
     return Tokenizer("ja-mecab", is_chinese_or_japanese=True)
 
 

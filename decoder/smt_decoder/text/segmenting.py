@@ -18,23 +18,19 @@ _MODULES = {"ja": ("fugashi", "unidic_lite"), "th": ("pythainlp",), "zh": ("rjie
 _per_thread = threading.local()
 
 
-def is_installed(extra: str) -> bool:
-    return all(map(find_spec, _MODULES[extra]))
-
-
-def missing_extra(extra: str) -> InputError:
-    return InputError(
-        f"raw text in the language {extra} needs a word segmenter. "
-        f"Run: pip install 'spark-smt[{extra}]'"
-    )
+def require_installed(extra: str) -> None:
+    if not all(map(find_spec, _MODULES[extra])):
+        raise InputError(
+            f"raw text in the language {extra} needs a word segmenter. "
+            f"Run: pip install 'spark-smt[{extra}]'"
+        )
 
 
 def segmenter(extra: str | None) -> Callable[[str], list[str]]:
     """Return what cuts a run of unspaced letters into words. With no extra, into characters."""
     if extra is None:
         return _CHARACTER.findall
-    if not is_installed(extra):
-        raise missing_extra(extra)
+    require_installed(extra)
     return {"ja": _japanese, "th": _thai, "zh": _chinese}[extra]
 
 

@@ -6,7 +6,7 @@ import pytest
 import sacrebleu
 from sacrebleu.tokenizers import tokenizer_ja_mecab
 
-from smt_decoder import compare, score, write_report
+from smt_decoder import InputError, compare, score, write_report
 from smt_decoder.cli import main
 from smt_decoder.evaluation import tokenizers
 from smt_decoder.settings import ALL_METRICS
@@ -60,9 +60,9 @@ def test_japanese_is_scored_by_mecab(lang):
 
 
 @pytest.mark.parametrize("lang", ["jpn_Jpan", None])
-def test_japanese_falls_back_to_characters(without_mecab, caplog, lang):
-    assert "tok:char" in score(*JAPANESE, target_lang=lang)["BLEU"].signature
-    assert "the extra ja" in caplog.text
+def test_japanese_is_refused_without_its_extra(without_mecab, lang):
+    with pytest.raises(InputError, match=r"pip install 'spark-smt\[ja\]'"):
+        score(*JAPANESE, target_lang=lang)
 
 
 @pytest.mark.parametrize(
@@ -82,9 +82,10 @@ def test_spaced_text_keeps_its_tokeniser(caplog, lang, line):
     assert not caplog.text
 
 
-def test_a_language_that_the_references_belie_gets_a_warning(caplog):
-    assert score(*CHINESE, target_lang="en")["BLEU"].score == 0
-    assert "Check the language" in caplog.text
+def test_a_language_that_the_references_belie_does_not_choose_the_tokeniser(caplog):
+    caplog.set_level(logging.INFO)
+    assert round(score(*CHINESE, target_lang="en")["BLEU"].score, 1) == 80.2
+    assert "tokeniser zh" in caplog.text
 
 
 @pytest.mark.parametrize(

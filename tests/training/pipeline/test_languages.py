@@ -88,13 +88,21 @@ def test_other_unspaced_text_falls_back_to_characters(spark, tmp_path, caplog):
     assert "แ" in {row["word"] for row in table_rows(model, "target_vocabulary")}
 
 
-def test_a_missing_segmenter_is_named_unless_the_text_is_segmented(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr("spark_smt.corpus.text_rules.is_installed", lambda _: False)
-    with pytest.raises(InputError, match=r"pip install 'spark-smt\[ja\]'"):
-        trained(tmp_path, UNSPACED["ja"], ENGLISH, "ja", "en")
+def test_a_missing_segmenter_is_named_and_never_changes_the_rules(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr("smt_decoder.text.segmenting.find_spec", lambda _: None)
     segmented = [" ".join(line) for line in UNSPACED["ja"]]
-    model = trained(tmp_path, segmented, ENGLISH, "ja", "en")
+    for source in (UNSPACED["ja"], segmented):
+        with pytest.raises(InputError, match=r"pip install 'spark-smt\[ja\]'"):
+            trained(tmp_path, source, ENGLISH, "ja", "en")
+    model = trained(tmp_path, segmented, ENGLISH, "ja", "en", text_rules=1)
     assert json.loads((model / "manifest.json").read_text())["format_version"] == 2
+    assert Translator(model).translate(segmented[0]) == ENGLISH[0]
+
+
+def test_text_rules_that_find_no_words_are_refused(spark, tmp_path):
+    with pytest.raises(InputError, match="text rules 1 do not find its words"):
+        trained(tmp_path, UNSPACED["ja"], ENGLISH, "ja", "en", text_rules=1)
+    assert not (tmp_path / "model").exists()
 
 
 @pytest.mark.parametrize(
