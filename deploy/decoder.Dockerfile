@@ -19,4 +19,5 @@ EXPOSE 5000
 HEALTHCHECK --start-period=10m CMD ["python3", "-c", "from urllib.request import urlopen; urlopen('http://127.0.0.1:5000/health')"]
 ENTRYPOINT ["smt-decode"]
 # Mount a job's whole output folder, and not its link current, so that new versions are seen.
+# Beyond loopback the server needs a key: run with --env SPARK_SMT_API_KEY.
 CMD ["serve", "--model", "/job/current", "--host", "0.0.0.0"]

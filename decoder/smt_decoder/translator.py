@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple, Self, overload
 
+from smt_decoder.base.arguments import checked
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import progress
-from smt_decoder.checks.filtered import FilterWatch
+from smt_decoder.checks.source_text import SourceChecks, StreamChecks
 from smt_decoder.features.feature_set import TUNED, FeatureSet
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
@@ -95,6 +96,7 @@ class _Batch(NamedTuple):
     texts: list[str]
 
 
+@checked
 class Translator:
     """A loaded model. Any number of threads may use it at once.
 
@@ -114,6 +116,7 @@ class Translator:
             that translation.
         encoding: Of the memory's and the glossary's files that are not Unicode.
         threads: Threads for loading and for each call; by default one per core.
+        checks: Refuse a text that is in another language, or that the model was not filtered for.
     """
 
     def __init__(
@@ -130,6 +133,7 @@ class Translator:
         memory: MemoryLike | None = None,
         encoding: str | None = None,
         threads: int | None = None,
+        checks: bool = True,
     ) -> None:
         threads = thread_count(threads)
         folder = ModelFolder(model)
@@ -144,7 +148,8 @@ class Translator:
             encoding=encoding,
         )
         self._languages = Languages.of(folder.manifest.text)
-        self._filter_watch = FilterWatch(folder)
+        self.source_checks = SourceChecks(folder, self._preprocessor)
+        self._check = self.source_checks.check if checks else None
         self._loaded_for = None
         selection = None
         if only_for is not None:
@@ -172,13 +177,20 @@ class Translator:
         require_abilities(self._method, translator._preprocessor.needs)
         return translator
 
+    def for_stream(self) -> Self:
+        """Return a translator whose calls are checked as the parts of one text, in their order."""
+        translator = copy(self)
+        if self._check:
+            translator._check = StreamChecks(self.source_checks).check
+        return translator
+
     @overload
     def translate(self, lines: str) -> str: ...  # type: ignore[overload-overlap]
 
     @overload
     def translate(self, lines: InputLike) -> list[str]: ...
 
-    def translate(self, lines: InputLike) -> str | list[str]:
+    def translate(self, lines: str | InputLike) -> str | list[str]:
         """Return one translation for each line. One string gives one, with as many lines.
 
         What `read_recognized` gave may stand for the lines, here and in `nbest`.
@@ -240,7 +252,7 @@ class Translator:
             encoding: Of those files that are not Unicode, in place of the one that they declare.
         """
         job = DocumentJob(source, output, self._languages, input_format, encoding)
-        job.run(self.translate, self.keeps_tags)
+        job.run(self.for_stream().translate, self.keeps_tags)
 
     def subtitles(self, speech: Recognized) -> str:
         """Return the translation of one recording, from CTM or audio, as an SRT file's text."""
@@ -250,7 +262,7 @@ class Translator:
         texts = self._texts(recording.one_for_each_segment(max_words))
         return as_srt(recording.segments(max_words), texts)
 
-    def force(self, lines: Sequence[str], translations: Sequence[str]) -> list[Translation | None]:
+    def force(self, lines: InputLike, translations: Sequence[str]) -> list[Translation | None]:
         """Return the best derivation of each given translation, traced, or None if there is none.
 
         The search is exact, within the limits on reordering and the table limit. Case is ignored.
@@ -264,11 +276,13 @@ class Translator:
         return [entries[0] if entries else None for entries in lists]
 
     def _checked(self, lines: InputLike) -> Input:
-        """Refuse input that the model was not loaded for, or that is in another language."""
+        """Refuse input that the model was not loaded for, or that it would ruin."""
         items = as_input(lines)
         if self._loaded_for is not None and not self._loaded_for >= items.identities():
             raise InputError("a line was not in only_for. Load the model again without only_for")
         items.require_language(self._languages.source)
+        if self._check:
+            self._check(items)
         return items
 
     def _texts(self, items: Input) -> list[str]:
@@ -305,7 +319,6 @@ class Translator:
             for batch in items.batches(size):
                 done = batch.start
                 source = preprocessor.source(items[batch])
-                self._filter_watch.check(source)
                 weights = self._decoder.weights(source)
                 wanted = None
                 if forced:

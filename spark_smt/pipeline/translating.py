@@ -4,6 +4,7 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from smt_decoder.base.strings import as_strings, as_text_file
+from smt_decoder.checks.source_text import StreamChecks
 from smt_decoder.files.reading import Paths, find_files, read_text
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream, require_not_an_input
@@ -45,6 +46,7 @@ def translate_file(
     document_ids: PathLike | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
+    checks: bool = True,
 ) -> None:
     """Write one line for each line, in order, as `Translator.translate` gives it.
 
@@ -63,10 +65,11 @@ def translate_file(
         document_ids: A file that names each line's document. The driver then reads the text.
         encoding: Of those files that are not Unicode, such as "windows-1252".
         spark: Where the work runs.
+        checks: As for `Translator`.
     """
     report_to_yarn(spark)
     shared = SharedModel.of(
-        model, tokenized, search, glossary, markup, speech, protection, encoding, memory
+        model, tokenized, search, glossary, markup, speech, protection, encoding, memory, checks
     )
     files = find_files(inputs)
     beside = [find_files(paths) for paths in (source_trees, document_ids) if paths is not None]
@@ -102,6 +105,7 @@ def translate_document(
     memory: MemoryLike | None = None,
     encoding: str | None = None,
     spark: SparkSettings | None = None,
+    checks: bool = True,
 ) -> None:
     """Do what `Translator.translate_document` does. The other arguments are `translate_file`'s.
 
@@ -117,14 +121,19 @@ def translate_document(
         protection=protection,
         encoding=encoding,
         memory=memory,
+        checks=checks,
     )
     languages = Languages.of(ModelFolder(shared.path).manifest.text)
     job = DocumentJob(source, output, languages, input_format, encoding)
     with stage("Translating"), Run(None if output == "-" else output, spark, shared.path) as run:
-        job.run(
-            lambda lines: translate_lines(run.start_spark(), shared, lines),
-            shared.preprocessor().keeps_tags,
-        )
+        stream_checks = StreamChecks(shared.source_checks())
+
+        def translate(lines: list[str]) -> list[str]:
+            if checks:
+                stream_checks.check(lines)
+            return translate_lines(run.start_spark(), shared, lines)
+
+        job.run(translate, shared.preprocessor().keeps_tags)
 
 
 def translate_column(
@@ -140,15 +149,17 @@ def translate_column(
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
     memory: MemoryLike | None = None,
+    checks: bool = True,
 ) -> "DataFrame":
     """Return `frame` with one more column. Its rows, partitions and order stay as they are.
 
     A cell is translated line by line, and null stays null. As ever with a DataFrame, the work
-    is done by each action, one task to a partition. The other arguments are `translate_file`'s.
+    is done by each action, one task to a partition. Only the checks read some rows at once.
+    The other arguments are `translate_file`'s.
     """
     from spark_smt.translation.frames import with_translations
 
     shared = SharedModel.of(
-        model, tokenized, search, glossary, markup, speech, protection, memory=memory
+        model, tokenized, search, glossary, markup, speech, protection, memory=memory, checks=checks
     )
     return with_translations(shared, frame, column, output_column)

@@ -10,8 +10,9 @@ from pyspark.sql.types import StringType
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
+from smt_decoder.checks.language import SAMPLED_LINES
 from spark_smt.cluster.batches import needs_no_pandas, obstacle_to_batches
-from spark_smt.translation.workers import SharedModel, load
+from spark_smt.translation.workers import SharedModel, load_for
 
 
 def with_translations(model: SharedModel, frame: DataFrame, column: str, added: str) -> DataFrame:
@@ -21,8 +22,22 @@ def with_translations(model: SharedModel, frame: DataFrame, column: str, added: 
     if added.lower() in map(str.lower, frame.columns):
         raise InputError(f"the DataFrame has a column {added!r} already. Name another")
 
-    translate = _column_function(model, frame.sparkSession)
-    return frame.withColumn(added, translate(frame[f"`{column.replace('`', '``')}`"]))
+    cells = frame[f"`{column.replace('`', '``')}`"]
+    if model.checks and not frame.isStreaming:
+        _check(model, frame.select(cells.alias("text")).where("text != ''"))
+    return frame.withColumn(added, _column_function(model, frame.sparkSession)(cells))
+
+
+def _check(model: SharedModel, texts: DataFrame) -> None:
+    """Refuse a column that the model would ruin. All of it is read only if its start is refused."""
+
+    def first_lines(rows: DataFrame) -> list[str]:
+        return [line for row in rows.take(SAMPLED_LINES) for line in row.text.split("\n")]
+
+    try:
+        model.check(first_lines(texts))
+    except InputError:
+        model.check(first_lines(texts.orderBy(functions.rand(0))))
 
 
 def _column_function(model: SharedModel, session: SparkSession) -> Any:
@@ -48,6 +63,7 @@ def _column_function(model: SharedModel, session: SparkSession) -> Any:
 def _translate_cells(model: SharedModel, cells: pa.Array) -> pa.Array:
     """Translate each cell line by line. A null cell stays null."""
     lines = pc.split_pattern(cells, "\n")
-    translated = pa.array(load(model).translate(lines.flatten().to_pylist()), pa.string())
+    source = lines.flatten().to_pylist()
+    translated = pa.array(load_for(model, source).translate(source), pa.string())
     by_cell = pa.ListArray.from_arrays(lines.offsets, translated, mask=cells.is_null())
     return pc.binary_join(by_cell, "\n")

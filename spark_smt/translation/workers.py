@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
+from random import Random
 from typing import BinaryIO, NamedTuple, TypeVar
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import as_strings, as_text_file
-from smt_decoder.checks.filtered import FilterWatch
+from smt_decoder.checks.source_text import SourceChecks
 from smt_decoder.features.weights import model_identity
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
@@ -26,7 +27,7 @@ Result = TypeVar("Result")
 
 # A few seconds of decoding.
 LINES_PER_TASK = 500
-_CHECKED_SHARDS = 8
+_CHECKED_SHARDS = 50
 _FEWEST_LINES_PER_TASK = 20
 _TASKS_PER_SLOT = 2
 # What compiling a model takes, or decoding with a compiled one. Most is mapped, and so shared.
@@ -49,6 +50,7 @@ class SharedModel(NamedTuple):
     speech: SpeechSettings | None
     protection: ProtectionSettings | None
     memory: Memory | None
+    checks: bool
 
     @classmethod
     def of(
@@ -62,6 +64,7 @@ class SharedModel(NamedTuple):
         protection: ProtectionSettings | None = None,
         encoding: str | None = None,
         memory: MemoryLike | None = None,
+        checks: bool = True,
     ) -> "SharedModel":
         """Note the model's present version, and read the glossary and the memory, on the driver."""
         model = ModelFolder(path)
@@ -77,28 +80,40 @@ class SharedModel(NamedTuple):
             speech,
             protection,
             read_memory(memory, text.source_lang, text.target_lang, encoding),
+            checks,
         )
 
     def preprocessor(self) -> Preprocessor:
         """Make the steps that the workers run, for the driver's own checks."""
         options = self._asdict()
-        del options["path"], options["version"], options["search"]
+        del options["path"], options["version"], options["search"], options["checks"]
         return Preprocessor(ModelFolder(self.path), **options)
 
+    def source_checks(self) -> SourceChecks:
+        return SourceChecks(ModelFolder(self.path), self.preprocessor())
+
     def check(self, lines: InputLike) -> None:
-        """Refuse or warn of a text on the driver. A task's warning goes only to its own log."""
-        FilterWatch(ModelFolder(self.path)).check(self.preprocessor().source(lines))
+        """Refuse a text, or a sample of it, on the driver. No task sees enough of it to judge."""
+        if self.checks:
+            self.source_checks().check(lines)
 
 
 @lru_cache(maxsize=2)
 def load(model: SharedModel) -> Translator:
     """Load a model once in each worker, and refuse it if it has changed since the job began."""
-    options = {
-        name: value for name, value in model._asdict().items() if name not in ("path", "version")
-    }
+    options = model._asdict() | {"checks": False}
+    del options["path"], options["version"]
     translator = Translator(model.path, **options, threads=1)
     if model_identity(ModelFolder(model.path)) != model.version:
         raise InputError(f"{model.path} has changed since the job began. Start the job again")
+    return translator
+
+
+def load_for(model: SharedModel, part: InputLike) -> Translator:
+    """Load a model in a task, and refuse a part of a text that it was not filtered for."""
+    translator = load(model)
+    if model.checks:
+        translator.source_checks.require_filtered_for(part)
     return translator
 
 
@@ -135,7 +150,7 @@ def best_derivations(jobs: Jobs, model: SharedModel, lines: InputLike) -> list[l
 
 
 def _best_derivations(model: SharedModel, lines: Input) -> list[list[Translation]]:
-    return load(model).nbest(lines, 1, trace=True)
+    return load_for(model, lines).nbest(lines, 1, trace=True)
 
 
 def translate_lines(jobs: Jobs, model: SharedModel, lines: InputLike) -> list[str]:
@@ -144,31 +159,26 @@ def translate_lines(jobs: Jobs, model: SharedModel, lines: InputLike) -> list[st
 
 
 def _translations(model: SharedModel, lines: Input) -> list[str]:
-    return load(model).translate(lines)
+    return load_for(model, lines).translate(lines)
 
 
 def translate_shards(
     jobs: Jobs, work: Workspace, model: SharedModel, shards: list[Shard], stream: BinaryIO
 ) -> None:
     """Translate each shard in a task, and write the translations to `stream` in order."""
-    _warn_if_filtered_for_other_text(work, model, shards)
+    if model.checks:
+        sample = Random(0).sample(shards, min(len(shards), _CHECKED_SHARDS))
+        model.check([line for shard in sample for line in _lines_of(work, shard)])
     jobs.map("Translating", partial(_translate, work, model), shards)
     for shard in shards:
         stream.write(work.load(shard.file("translations"))[0].data)
 
 
-def _warn_if_filtered_for_other_text(
-    work: Workspace, model: SharedModel, shards: list[Shard]
-) -> None:
-    """Check some shards on the driver, since a task's warning goes only to its executor's log."""
-    folder = ModelFolder(model.path)
-    if not (watch := FilterWatch(folder)).is_watching:
-        return
-    preprocessor = model.preprocessor()
-    for shard in shards[:: 1 + len(shards) // _CHECKED_SHARDS]:
-        watch.check(preprocessor.source(work.load_strings(shard.file("raw-source")).to_pylist()))
+def _lines_of(work: Workspace, shard: Shard) -> list[str]:
+    return work.load_strings(shard.file("raw-source")).to_pylist()
 
 
 def _translate(work: Workspace, model: SharedModel, shard: Shard) -> None:
-    lines = load(model).translate(work.load_strings(shard.file("raw-source")).to_pylist())
+    source = _lines_of(work, shard)
+    lines = load_for(model, source).translate(source)
     work.save(shard.file("translations"), as_text_file(as_strings(lines)))

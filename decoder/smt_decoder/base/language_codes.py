@@ -33,3 +33,11 @@ def parse_code(code: str) -> LanguageCode:
 def base_code(code: str) -> str:
     """Return a code's language alone: "pt" for "pt-BR" and for "por_Latn"."""
     return parse_code(code).language
+
+
+def language_name(code: str) -> str:
+    """Name a language for a message: "French (fr)", or just the code if CLDR lacks it."""
+    from babel import Locale
+
+    name = Locale("en").languages.get(base_code(code))
+    return f"{name} ({code})" if name else code

@@ -1,11 +1,11 @@
-"""Notice when a filtered model gets text that it was not filtered for."""
+"""Refuse text that a filtered model was not filtered for."""
 
 from functools import cached_property
 
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.base.progress import log
+from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, split_words, to_numpy
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
@@ -19,7 +19,7 @@ _QUOTED_LETTERS = 60
 
 
 class FilterWatch:
-    """Warns, once, of a word that the full model could translate and the filtered one cannot.
+    """Refuses a word that the full model could translate and the filtered one cannot.
 
     Filtering keeps the whole vocabulary, but only the input's own words in the lexicon.
     """
@@ -43,15 +43,12 @@ class FilterWatch:
         )
         if not (len(lost) and is_sure):
             return
-        self.is_watching = False
         line = int(np.searchsorted(source.bounds[source.pieces], lost[0], "right")) - 1
-        log.warning(
-            "%s was filtered for other text: it lacks the word %r, in the line that starts %r. "
-            "Its translations will be poor. Filter the full model for this input, with the same "
-            "flags",
-            self._model.path,
-            words[ids.values[lost[0]]].as_py(),
-            source.lines[line][:_QUOTED_LETTERS],
+        word = words[ids.values[lost[0]]].as_py()
+        raise InputError(
+            f"{self._model.path} was filtered for other text: it lacks the word {word!r}, in the "
+            f"line that starts {source.lines[line][:_QUOTED_LETTERS]!r}. Use the full model, or "
+            "filter it for this input with the same flags, or give --no-checks"
         )
 
     @cached_property

@@ -50,6 +50,7 @@ def write_report(
     summary: PathLike | None = None,
     lowercase: bool = False,
     metrics: Sequence[str] = REPORT_METRICS,
+    checks: bool = True,
 ) -> None:
     """Write a page that needs no other file, and no network.
 
@@ -66,6 +67,7 @@ def write_report(
         summary: A job's summary.json, for its stage times.
         lowercase: Ignore case in the scores.
         metrics: As in `score`.
+        checks: As for `Translator`.
     """
     if not (models or systems) or (source is None and (references or systems or glossary)):
         raise InputError("a report needs a --model, or a --source and its --hypothesis. Give them")
@@ -83,7 +85,8 @@ def write_report(
         for reference in references:
             require_same_length(("the source", len(source)), ("a reference", len(reference)))
         for name in folders:
-            compared[name] = traced(Translator(name, glossary=entries).nbest(source, 1, trace=True))
+            translator = Translator(name, glossary=entries, checks=checks)
+            compared[name] = traced(translator.nbest(source, 1, trace=True))
         matches = entries and match_terms(source, entries, first_model, source_lang, target_lang)
         # With no references, the translations show the script in which terms are to be marked.
         samples = references or [system.lines for system in compared.values()]

@@ -116,15 +116,15 @@ class Preprocessor:
         steps += self._source_steps
         if is_written:
             steps += [Pairing(source_lang), SentenceFinding(source_lang), WallBuilding()]
-            if ends_sentences_with_marks(self._source_vocabulary):
+            if ends_sentences_with_marks(self.source_vocabulary):
                 steps.append(EndMarkKeeping())
         truecaser = None
         # A spoken model knows only lower case, which its truecaser therefore gives.
         if text.spoken or not text.tokenized:
-            truecaser = Truecaser(self._source_vocabulary, source_lang)
+            truecaser = Truecaser(self.source_vocabulary, source_lang)
             steps.append(Truecasing(truecaser))
         if is_written:
-            steps.append(CaseReading(self._source_vocabulary, source_lang))
+            steps.append(CaseReading(self.source_vocabulary, source_lang))
         steps.append(GraphBuilding())
         if (factoring := model.features.factors).reads_source:
             steps.append(FactorReading(factoring.source, is_strict=not only_tokenizes))
@@ -138,7 +138,7 @@ class Preprocessor:
         rewriting = model.features.rewriting
         self._steps.append(TreeFitting(rewriting.changes_source))
         if rewriting.changes_source:
-            self._steps.append(SourceRewriting(model, self._source_vocabulary))
+            self._steps.append(SourceRewriting(model, self.source_vocabulary))
         if factoring.learns_source:
             self._steps.append(Stemming(Stemmer(model.read_table("source_stems"))))
         self._joining = None
@@ -229,22 +229,22 @@ class Preprocessor:
     def _number_reading(self, lang: str | None, protection: ProtectionSettings) -> NumberReading:
         return NumberReading(
             (lang, self._text.target_lang),
-            lambda: (self._source_vocabulary, self._target_vocabulary),
+            lambda: (self.source_vocabulary, self.target_vocabulary),
             self._model.manifest.style.zero,
             protection.keep_numbers,
         )
 
     @cached_property
-    def _source_vocabulary(self) -> pa.Table:
+    def source_vocabulary(self) -> pa.Table:
         return self._model.read_table("source_vocabulary")
 
     @cached_property
-    def _target_vocabulary(self) -> pa.Table:
+    def target_vocabulary(self) -> pa.Table:
         return self._model.read_table("target_vocabulary")
 
     @cached_property
     def _target_truecaser(self) -> Truecaser:
-        return Truecaser(self._target_vocabulary, self._text.target_lang)
+        return Truecaser(self.target_vocabulary, self._text.target_lang)
 
     def _term_tokens(self, lines: list[str]) -> tuple[Sentences, Sentences]:
         """Tokenise the renderings of terms: as typed, and as the language model has them."""

@@ -87,6 +87,7 @@ async def _translate(service: Service, asked: _Call) -> dict[str, Any]:
             version.translator_for, service.entries(asked.glossary)
         )
     lines = [" ".join(asked.text.splitlines())]
+    await service.require_fit(translator, lines)
     trace = asked.align or asked.word_align
     if not (trace or asked.nbest):
         return {"text": (await service.run(translator.translate, lines))[0]}

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
@@ -25,11 +26,14 @@ Terms = Mapping[str, str | Sequence[str]]
 class Service:
     """Checks requests, and has their lines translated. `lines` counts those."""
 
-    def __init__(self, models: Models, scheduler: Scheduler, settings: ServerSettings) -> None:
+    def __init__(
+        self, models: Models, scheduler: Scheduler, settings: ServerSettings, checks: bool
+    ) -> None:
         self.models = models
         self.settings = settings
         self.lines = 0
         self._scheduler = scheduler
+        self._checks = checks
 
     def require_key(self, request: Request, in_body: object = None) -> None:
         """Take the key from the body, as LibreTranslate does, or as a token or a password."""
@@ -60,6 +64,11 @@ class Service:
                 "the text has half of a surrogate pair. Send whole characters"
             ) from None
 
+    async def require_fit(self, translator: Translator, lines: list[str]) -> None:
+        """Refuse all of a request's text if the model would ruin it, before it joins a batch."""
+        if self._checks and translator.source_checks.may_refuse(lines):
+            await run_in_threadpool(translator.source_checks.check, lines)
+
     def entries(self, terms: Terms | None) -> Entries | None:
         if not (entries := read_entries(terms or None, None, None)):
             return None
@@ -79,7 +88,10 @@ class Service:
         self, document: Document, translator: Translator, translate: Translate | None = None
     ) -> bytes:
         """Translate a document, from a thread that may block."""
-        self.require_size([one.line for one in document.segments if one.is_wanted and one.line])
+        lines = [one.line for one in document.segments if one.is_wanted and one.line]
+        self.require_size(lines)
+        if self._checks:
+            translator.source_checks.check(lines)
         translate = translate or partial(self.wait_for, translator.translate)
         translate_segments(document.segments, translate, translator.keeps_tags)
         return document.render()

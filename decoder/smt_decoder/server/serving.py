@@ -39,6 +39,7 @@ def serve(
     memory: MemoryLike | None = None,
     encoding: str | None = None,
     threads: int | None = None,
+    checks: bool = True,
 ) -> None:
     """Answer HTTP requests until SIGTERM or an interrupt, and then finish those in progress.
 
@@ -72,6 +73,7 @@ def serve(
             memory=memory,
             encoding=encoding,
             threads=1,  # the scheduler has the threads
+            checks=False,  # a batch mixes requests, so the service checks each one
         )
 
     with ExitStack() as stack:
@@ -81,7 +83,7 @@ def serve(
         scheduler = Scheduler(threads)
         stack.callback(scheduler.stop)
         config = uvicorn.Config(
-            new_app(Service(loaded, scheduler, settings)),
+            new_app(Service(loaded, scheduler, settings, checks)),
             lifespan="off",
             log_level="warning",
             access_log=False,
@@ -91,7 +93,7 @@ def serve(
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
         listener.listen(config.backlog)
-        _announce(listener, settings)
+        _announce(listener)
         try:
             uvicorn.Server(config).run([listener])
         except KeyboardInterrupt:  # which uvicorn passes on, once it has finished
@@ -105,6 +107,12 @@ def _bound(settings: ServerSettings) -> socket.socket:
     listener = socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
+        if not (settings.api_key or settings.public or _is_loopback(settings.host, family)):
+            listener.close()
+            raise InputError(
+                f"anyone who can reach {settings.host or 'this machine'} could use the server. "
+                f"Give a key by --api-key or {API_KEY_VARIABLE}, or give --public"
+            )
         listener.bind((settings.host, settings.port))
     except OSError as error:
         listener.close()
@@ -115,8 +123,12 @@ def _bound(settings: ServerSettings) -> socket.socket:
     return listener
 
 
-def _announce(listener: socket.socket, settings: ServerSettings) -> None:
+def _is_loopback(host: str, family: socket.AddressFamily) -> bool:
+    """Tell whether a name or an address stands only for this machine. An empty one means all."""
+    found = socket.getaddrinfo(host or None, 0, family, flags=socket.AI_PASSIVE)
+    return all(ipaddress.ip_address(address[0]).is_loopback for *_, address in found)
+
+
+def _announce(listener: socket.socket) -> None:
     host, port = listener.getsockname()[:2]
     log.info("Serving on http://%s:%d", f"[{host}]" if ":" in host else host, port)
-    if not (settings.api_key or ipaddress.ip_address(host).is_loopback):
-        log.warning("Anyone who can reach this port can use it. To prevent that, give --api-key")

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from smt_decoder.base.arguments import checked
 from smt_decoder.base.declaring import setting
 from smt_decoder.base.errors import InputError, require_range
 
 API_KEY_VARIABLE = "SPARK_SMT_API_KEY"
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class ServerSettings:
     """The address and the limits of `serve`."""
@@ -19,6 +21,9 @@ class ServerSettings:
         None,
         f"What requests must carry. By default the variable {API_KEY_VARIABLE}.",
         metavar="KEY",
+    )
+    public: bool = setting(
+        default=False, help="Listen beyond loopback with no key, for anyone who can reach the port."
     )
     max_bytes: int = setting(20_000_000, "A larger request gets the status 413.")
     max_characters: int = setting(
@@ -35,5 +40,7 @@ class ServerSettings:
             require_range(f"--{name.replace('_', '-')}", getattr(self, name), 1)
         if self.api_key == "":
             raise InputError("--api-key is empty. Give a key, or leave it out")
+        if self.public and self.api_key:
+            raise InputError("--public is for a server with no API key. Leave one of them out")
         if isinstance(self.allow_origin, str):
             object.__setattr__(self, "allow_origin", (self.allow_origin,))

@@ -88,6 +88,7 @@ async def phrase(request: Request) -> list[dict[str, Any]]:
     service.require_key(request, asked.api_key)
     service.require_size([asked.q])
     translator = await with_terms(service, service.models.choose(asked.source, asked.target), asked)
+    await service.require_fit(translator, [asked.q])
     (entries,) = await service.run(
         Lists(translator, _PHRASE_LIST, distinct=False, trace=True), [asked.q]
     )
@@ -127,6 +128,7 @@ async def _answers(
         return await asyncio.gather(*(run_in_threadpool(answer, text) for text in texts))
     split = [text.split("\n") for text in texts]
     lines = [line.removesuffix("\r") for lines in split for line in lines]
+    await service.require_fit(translator, lines)
     if not (asked.alternatives or asked.word_links):
         results = iter(await service.run(translator.translate, lines))
         return [{"translatedText": _joined(one, list(islice(results, len(one))))} for one in split]
