@@ -1,4 +1,4 @@
-"""What must hold on every supported Spark. `.ci/run` runs this file on the oldest too."""
+"""What must hold on every supported Spark. `.ci/lowest` runs this file on the oldest too."""
 
 import json
 import os
