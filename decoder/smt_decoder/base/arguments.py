@@ -18,7 +18,7 @@ from smt_decoder.base.errors import ArgumentError, nearest
 
 Checked = TypeVar("Checked", bound=Callable[..., Any])
 
-_LISTS = (Sequence, Iterable, list, tuple)
+_LISTS: tuple[object, ...] = (Sequence, Iterable, list, tuple)
 _KINDS = {
     bool: "True or False",
     int: "a whole number",

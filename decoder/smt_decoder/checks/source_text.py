@@ -57,10 +57,11 @@ class StreamChecks:
         self._checks = checks
         self._start: list[str] = []
 
-    def check(self, part: InputLike) -> None:
+    def check(self, text: InputLike) -> None:
+        """Check the next part."""
         if len(self._start) < SAMPLED_LINES:
             is_first = not self._start
-            self._start += as_input(part).best_guesses()
+            self._start += as_input(text).best_guesses()
             if is_first or len(self._start) >= SAMPLED_LINES:
                 self._checks.require_language(self._start)
-        self._checks.require_filtered_for(part)
+        self._checks.require_filtered_for(text)

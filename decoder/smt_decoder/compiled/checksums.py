@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 _BLOCK_BYTES = 1 << 18
-# They take about five milliseconds.
+# They take a few milliseconds to read.
 _SAMPLED_BLOCKS = 32
 
 
