@@ -6,6 +6,7 @@ from dataclasses import InitVar, dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar
 
+from smt_decoder.base.arguments import checked
 from smt_decoder.base.declaring import check_declared, documented, flag_of, setting
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.files.storage import PathLike
@@ -104,6 +105,7 @@ def _with_aligner_defaults(settings: Settings) -> Settings:
 
 
 @documented
+@checked
 @_with_aligner_defaults
 @dataclass(frozen=True, kw_only=True)
 class TrainingSettings:
@@ -625,6 +627,7 @@ def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
 
 
 @documented
+@checked
 @dataclass(frozen=True, kw_only=True)
 class SparkSettings:
     """Where the work runs. An active Spark context or Connect session is used, and left running."""

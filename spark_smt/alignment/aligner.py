@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
+from smt_decoder.base.arguments import checked
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
@@ -56,6 +57,7 @@ class Alignment:
     score: float
 
 
+@checked
 class Aligner:
     """A saved aligner. On the text that it was trained on, it gives the links of its training.
 

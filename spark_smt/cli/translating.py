@@ -62,6 +62,7 @@ def _translate(arguments: Namespace) -> None:
         "memory": arguments.memory,
         "encoding": arguments.encoding,
         "spark": spark_settings(arguments),
+        "checks": arguments.checks,
     }
     model, source, output = arguments.model, arguments.input, arguments.output
     if is_document(arguments):

@@ -14,6 +14,7 @@ from smt_decoder.cli.flags import (
     add_glossary,
     add_languages,
     add_model,
+    add_no_checks,
     add_tokenized,
     glossary_of,
 )
@@ -191,6 +192,7 @@ def _report_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--summary", metavar="F", help="a job's summary.json, for stage times")
     _add_systems(parser, required=False, default_metrics="all but TER")
     add_glossary(parser, "its terms are marked and scored, and the models use it")
+    add_no_checks(parser)
 
 
 def _report(arguments: Namespace) -> None:
@@ -223,6 +225,7 @@ def _report(arguments: Namespace) -> None:
         summary=arguments.summary,
         lowercase=arguments.lowercase,
         metrics=arguments.metrics or REPORT_METRICS,
+        checks=arguments.checks,
     )
 
 

@@ -128,6 +128,14 @@ def add_document_ids(parser: ArgumentParser) -> None:
     )
 
 
+def add_no_checks(
+    parser: ArgumentParser,
+    text: str = "translate even text in another language, or that the model was not filtered for",
+) -> None:
+    """Add --no-checks, with `text` as its help."""
+    parser.add_argument("--no-checks", dest="checks", action="store_false", help=text)
+
+
 def add_threads(parser: ArgumentParser) -> None:
     """Add --threads."""
     parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")

@@ -8,6 +8,7 @@ from smt_decoder.cli.flags import (
     add_encoding,
     add_glossary,
     add_models,
+    add_no_checks,
     add_protection,
     add_threads,
     add_tokenized,
@@ -25,6 +26,7 @@ def _arguments(parser: ArgumentParser) -> None:
     add_models(parser, "a folder for each pair of languages, such as a job's current")
     add_setting_flags(parser, ServerSettings)
     add_threads(parser)
+    add_no_checks(parser)
     add_tokenized(parser)
     add_memory(parser)
     add_encoding(parser)
@@ -45,6 +47,7 @@ def _serve(arguments: Namespace) -> None:
         memory=arguments.memory,
         encoding=arguments.encoding,
         threads=arguments.threads,
+        checks=arguments.checks,
     )
 
 

@@ -18,6 +18,7 @@ from smt_decoder.cli.flags import (
     add_encoding,
     add_glossary,
     add_model,
+    add_no_checks,
     add_protection,
     add_source_trees,
     add_threads,
@@ -54,6 +55,7 @@ def _arguments(parser: ArgumentParser) -> None:
     add_encoding(parser)
     add_tokenized(parser)
     add_threads(parser)
+    add_no_checks(parser)
     add_glossary(parser, "a term must be rendered by one of its translations", markup=True)
     add_memory(parser)
     group = parser.add_argument_group("more output")
@@ -114,6 +116,7 @@ def _load(arguments: Namespace) -> "smt_decoder.Translator":
         memory=arguments.memory,
         encoding=arguments.encoding,
         threads=arguments.threads,
+        checks=arguments.checks,
     )
 
 
@@ -136,7 +139,7 @@ def _translate_lines(arguments: Namespace) -> None:
         paths = ({"output": None} | outputs).items()
         streams = {name: stack.enter_context(output_stream(path)) for name, path in paths}
         batches = _input_batches(arguments)
-        translator = _load(arguments)
+        translator = _load(arguments).for_stream()
         done = 0
         started = time.monotonic()
         for lines in batches:

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import compress
 from typing import NamedTuple
 
+from smt_decoder.base.arguments import checked
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
@@ -15,6 +16,7 @@ from smt_decoder.files.reading import Paths, find_files
 _DO_NOT_TRANSLATE = re.compile(r"[\[(<]?(dnt|do[ _-]not[ _-]translate)[\])>]?", re.IGNORECASE)
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Glossary:
     """Source terms and their translations. Wherever one is taken, a path will do too.

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Self
 
+from smt_decoder.base.arguments import checked
 from smt_decoder.base.strings import as_strings, digest_of, hash_texts
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.inputs.interface import Chunks, TextLines
 
 
+@checked
 class InDocuments(TextLines):
     """Stands in for a list of lines in `Translator`, which then keeps each document's terms alike.
 

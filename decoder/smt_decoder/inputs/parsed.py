@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Self
 
+from smt_decoder.base.arguments import checked
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import as_strings, digest_of
 from smt_decoder.files.conllu import conllu_blocks
@@ -13,6 +14,7 @@ from smt_decoder.text.dependencies import as_brackets
 from smt_decoder.text.trees import BadTreeError, parse_trees
 
 
+@checked
 class Parsed(TextLines):
     """Lines with their trees. It stands in for a list of lines in `Translator`.
 
