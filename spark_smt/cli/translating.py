@@ -63,6 +63,7 @@ def _translate(arguments: Namespace) -> None:
         "encoding": arguments.encoding,
         "overwrite": arguments.overwrite,
         "spark": spark_settings(arguments),
+        "checks": arguments.checks,
     }
     model, source, output = arguments.model, arguments.input, arguments.output
     if is_document(arguments):

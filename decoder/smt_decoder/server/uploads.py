@@ -85,7 +85,7 @@ async def translate_file(request: Request) -> dict[str, Any]:
         version = service.models.choose(asked.source, asked.target)
     translator = await with_terms(service, version, asked)
     document = await run_in_threadpool(
-        adapter, content, path.name, version.languages, asked.encoding
+        adapter, content, path.name, version.languages, asked.encoding, service.checks
     )
     output = await run_in_threadpool(service.translated, document, translator)
     key = request.app.state.downloads.add(f"{path.stem}.{version.target}{path.suffix}", output)
