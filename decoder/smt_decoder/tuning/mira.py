@@ -24,11 +24,23 @@ from smt_decoder.tuning.pool import (
     project,
 )
 
-_MIRA_C = 0.001  # the longest step
 BACKGROUND_DECAY = 0.999
 _EPOCHS = 30
 # Passes in other orders are averaged. A fixed number keeps the result apart from the threads.
 _ORDERS = 2
+
+
+class Pace(NamedTuple):
+    """How readily MIRA leaves its starting weights."""
+
+    scale: float  # the sum of their sizes, when learning starts
+    longest_step: float
+
+
+# The model's score hardly counts: hope and fear are a list's best and worst, however unlikely.
+BOLD = Pace(1, 0.001)
+# For a decoder's n-best lists, on which hope and fear should be translations that it might choose.
+CAREFUL = Pace(10, 0.003)
 
 
 class _Learner(NamedTuple):
@@ -39,10 +51,13 @@ class _Learner(NamedTuple):
     document: Array
 
 
-def optimize(pool: Pool, start: Array, random: np.random.Generator, threads: int) -> Array:
+def optimize(
+    pool: Pool, start: Array, random: np.random.Generator, threads: int, pace: Pace = BOLD
+) -> Array:
     """Return L1-normalised weights that do well on the pool, learned from `start`."""
+    learn = partial(_learn, pool, pace.scale * normalized(start), pace.longest_step)
     with ThreadPoolExecutor(threads) as executor:
-        results = executor.map(partial(_learn, pool, normalized(start)), random.spawn(_ORDERS))
+        results = executor.map(learn, random.spawn(_ORDERS))
         return normalized(np.mean(list(map(normalized, results)), axis=0))
 
 
@@ -60,13 +75,13 @@ def lengthened(pool: Pool, weights: Array, word_penalty: int) -> Array:
     return normalized(weights + step * direction)
 
 
-def _learn(pool: Pool, start: Array, random: np.random.Generator) -> Array:
+def _learn(pool: Pool, start: Array, longest_step: float, random: np.random.Generator) -> Array:
     """Return the running average of the weights, after the epoch at which it was best."""
     learner = _Learner(start.copy(), np.zeros_like(start), np.ones(pool.statistics.shape[1]))
     sentences = len(pool.offsets) - 1
     averages = []
     for epoch in range(1, _EPOCHS + 1):
-        learn_from(pool, learner, random.permutation(sentences), _MIRA_C)
+        learn_from(pool, learner, random.permutation(sentences), longest_step)
         averages.append(learner.weight_sums / (epoch * sentences))
     return max(averages, key=lambda weights: pool_quality(pool, project(pool.features, weights)))
 

@@ -39,12 +39,15 @@ from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
 from smt_decoder.tuning.dev_set import Decoding, DevDecoder, DevSet, read_dev_set, read_references
 from smt_decoder.tuning.judge import Judge
-from smt_decoder.tuning.pool import Pool, merge_pools, normalized
+from smt_decoder.tuning.pool import Pool, merge_pools, normalized, pool_quality, project
+from smt_decoder.tuning.trust import RADIUS, within_radius
 
 # MIRA settles in a few iterations. MERT may still jump after a long wait, so it gets them all.
-_MIRA_PATIENCE = 4
+_MIRA_PATIENCE = 3
 # In points of the metric. Iterations differ by this much from chance alone.
 _LEAST_GAIN = 0.05
+# A trial has fallen if it is worse than the best one by this share of its score.
+_FALL = 0.02
 
 
 @dataclass(frozen=True)
@@ -230,14 +233,13 @@ class Tuning:
         earlier = self._trials_of(standing.run)
         weights = np.array(standing.upcoming)
         label = f"run {standing.run + 1}, " * (settings.runs > 1) + f"iteration {len(earlier)}"
-        known = 0 if self._pool is None else self._pool.offsets[-1]
-        pool = merge_pools(self._pool, self._try(weights, label)[1])
-        waited = self._iterations_without_gain(self._trials_of(standing.run))
-        has_settled = self._optimizer == "mira" and waited >= _MIRA_PATIENCE
-        if pool.offsets[-1] > known and len(earlier) < settings.iterations and not has_settled:
-            random = np.random.default_rng([settings.seed, standing.run, len(earlier)])
-            tuned = self._optimize(pool, weights[TUNED], random)
-            if not np.allclose(normalized(tuned), normalized(weights[TUNED]), rtol=0, atol=1e-5):
+        lists = self._try(weights, label)[1]
+        pool = merge_pools(self._pool, lists)
+        merits = list(map(self._merit, self._trials_of(standing.run)))
+        has_settled = self._optimizer == "mira" and _since_last_gain(merits) >= _MIRA_PATIENCE
+        if len(earlier) < settings.iterations and not has_settled:
+            tuned = self._step(pool, lists)
+            if not np.allclose(tuned, normalized(weights[TUNED]), rtol=0, atol=1e-5):
                 standing.upcoming = [*tuned.tolist(), standing.start[-1]]
                 self._pool = pool
                 return
@@ -245,17 +247,30 @@ class Tuning:
         standing.upcoming = standing.start
         self._pool = None
 
-    def _iterations_without_gain(self, trials: list[Trial]) -> int:
-        metric = self._dev.judge.metric
-        scores = [
-            trial.scores[metric.name] * (-1 if metric.is_error_rate else 1) for trial in trials
-        ]
-        # The first step often overshoots. Climbing back is a gain too, even below the start.
-        return min(map(_since_last_gain, (scores, scores[1:] or scores)))
+    def _step(self, pool: Pool, lists: Pool) -> Array:
+        """Return the weights to try next, or the latest ones if there is nothing left to try.
+
+        `lists` are the latest n-best lists, and `pool` has them too. After a fall, the step starts
+        from the best weights again, and is half as long.
+        """
+        run = self._standing.run
+        trials = self._trials_of(run)
+        best = self._best(trials)
+        floor = self._merit(best) - _FALL * abs(self._merit(best))
+        falls = sum(self._merit(trial) < floor for trial in trials[trials.index(best) :])
+        latest = np.array(trials[-1].weights[TUNED])
+        start = np.array(best.weights[TUNED]) if self._merit(trials[-1]) < floor else latest
+        random = np.random.default_rng([self._settings.seed, run, len(trials) - 1])
+        goal = self._optimize(pool, start, random)
+        if self._pool is None or pool.offsets[-1] > self._pool.offsets[-1]:
+            return within_radius(start, goal, lists, RADIUS / 2**falls)
+        # The search has found nothing that the pool lacked, so the pool can be believed.
+        now, promised = (pool_quality(pool, project(pool.features, w)) for w in (latest, goal))
+        return normalized(goal if promised > now else latest)
 
     def _optimize(self, pool: Pool, weights: Array, random: np.random.Generator) -> Array:
         if self._optimizer == "mira":
-            tuned = mira.optimize(pool, weights, random, self._threads)
+            tuned = mira.optimize(pool, weights, random, self._threads, mira.CAREFUL)
             for word_penalty in self._features.offsets(WordPenalty):
                 tuned = mira.lengthened(pool, tuned, word_penalty)
             return tuned
@@ -273,9 +288,12 @@ class Tuning:
         return [trial for trial in self._standing.trials if trial.run == run]
 
     def _best(self, trials: list[Trial]) -> Trial:
+        return max(trials, key=self._merit)
+
+    def _merit(self, trial: Trial) -> float:
+        """Return a trial's score, negated if it is an error rate, so that higher is better."""
         metric = self._dev.judge.metric
-        best = min if metric.is_error_rate else max
-        return best(trials, key=lambda trial: trial.scores[metric.name])
+        return trial.scores[metric.name] * (-1 if metric.is_error_rate else 1)
 
     def _average(self) -> Array:
         """Average the runs' best weights. Each counts alike, whatever the scale of its weights."""

@@ -10,6 +10,7 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.tuning import mira
 from smt_decoder.tuning.dev_set import DevSet
 from smt_decoder.tuning.judge import Judge
+from smt_decoder.tuning.tune import Tuning
 from spark_smt.demo import DATA as DEMO
 from tests.support import write_lines
 
@@ -70,21 +71,21 @@ def test_another_metric_is_improved_and_decides(copy, metric, best):
 @pytest.mark.parametrize(
     "history",
     [
-        (10, 20, 19, 20.04, 19, 18),
-        (20, 19, 19, 18, 19, 18),
-        (20, 2, 5, 9, 15, 21, 21, 21, 21, 21),  # it is still climbing back at first
+        (10, 20, 19, 20.04, 19),
+        (20, 19, 19, 18),
+        (20, 2, 15, 21, 21, 21, 21),
     ],
 )
 def test_mira_stops_once_it_has_settled(copy, monkeypatch, history):
     scores = iter(history)
-    monkeypatch.setattr(mira, "optimize", lambda _, w, random, __: -random.random(len(w)))
+    monkeypatch.setattr(mira, "optimize", lambda _, w, random, *__: -random.random(len(w)))
     monkeypatch.setattr(Judge, "scores", lambda *_: {"BLEU": next(scores)})
     assert tune(copy(), *DEV).history == history
 
 
 def test_runs_are_averaged(copy, monkeypatch):
-    answers, optimize = [], mira.optimize
-    monkeypatch.setattr(mira, "optimize", lambda *a: answers.append(optimize(*a)) or answers[-1])
+    answers, step = [], Tuning._step
+    monkeypatch.setattr(Tuning, "_step", lambda *a: answers.append(step(*a)) or answers[-1])
     result = tune(model := copy(), *DEV, runs=2, iterations=1)
     start, first, again, second, average = result.history
     assert start == again < min(first, second)
