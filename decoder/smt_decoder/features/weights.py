@@ -1,10 +1,11 @@
 """A model's weights, checked against its features."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 
 from smt_decoder.features.feature_set import Weights
+from smt_decoder.features.ibm import Model2, Model4
 from smt_decoder.features.interface import Feature
+from smt_decoder.features.penalties import UnknownWordPenalty
 from smt_decoder.features.registry import ON_DEMAND, STATEFUL, phrase_features
 from smt_decoder.files.storage import Location
 from smt_decoder.model.features import Features
@@ -32,17 +33,30 @@ def stored_weights(model: ModelFolder) -> dict[str, list[float]]:
     return checked_weights(model.path, model.weight_lines, model.features)
 
 
-def model_weights(
-    model: ModelFolder, on_demand: Iterable[Feature] = (), has_sentences: bool = True
-) -> Weights:
-    """Return the weights for a phrase-based search, with those that its input brings in.
+def lm_scale(weights: Mapping[str, Sequence[float]]) -> float:
+    """Return the summed sizes of the language models' weights, by which others are compared."""
+    return sum(abs(row[0]) for name, row in weights.items() if name.startswith("LM"))
 
-    A recogniser's lattice has no one sentence, so it goes without the features of context.
+
+def with_tuned(
+    stored: Mapping[str, Sequence[float]], tuned: Mapping[str, Sequence[float]]
+) -> dict[str, Sequence[float]]:
+    """Replace some of a model's weights by tuned ones, which may be on another scale.
+
+    A feature that took no part, such as that of lattices on text, keeps its ratio to the
+    language models. A word-based search has a scale of its own.
     """
+    factor = lm_scale(tuned) / lm_scale(stored) if lm_scale(tuned) and lm_scale(stored) else 1
+    followers = stored.keys() - {Model2.name, Model4.name, UnknownWordPenalty.name}
+    scaled = {name: [factor * weight for weight in stored[name]] for name in followers}
+    return {**stored, **scaled, **tuned}
+
+
+def model_weights(model: ModelFolder, on_demand: Iterable[Feature] = ()) -> Weights:
+    """Return the weights for a phrase-based search, with those that its input brings in."""
     named = stored_weights(model)
     stateful = [feature for feature in STATEFUL if feature.name in named]
-    stored = model.features if has_sentences else replace(model.features, context=())
-    return phrase_features(stored, [*on_demand, *stateful]).weights(named)
+    return phrase_features(model.features, [*on_demand, *stateful]).weights(named)
 
 
 def model_identity(model: ModelFolder) -> str:

@@ -21,6 +21,7 @@ from smt_decoder.model.weights import read_weight_lines
 # In a version that a job has published, beside the model's own files.
 VERSION_FILE = "version.json"
 CURRENT = "current"
+VERSIONS = "versions"
 
 
 def current_version(place: Location) -> Location:
@@ -76,6 +77,12 @@ class ModelFolder:
         # Changes with any table, even one that was edited behind the manifest's back.
         self.fingerprint = hashlib.sha256(repr(versions).encode()).hexdigest()[:24]
         self.weight_lines = read_weight_lines(self.path)
+
+    @property
+    def is_published(self) -> bool:
+        """Whether this is a version in a job's output, and not just a copy of one."""
+        is_described = file_status(self.path / VERSION_FILE) is not None
+        return is_described and self.path.resolve().parent.name == VERSIONS
 
     def damaged_files(self, digest: Callable[[Location], str] = sha256_of) -> list[Location]:
         """List the files of tables that differ from their checksums."""

@@ -1,14 +1,17 @@
 """weights.txt: the weights of the features, in the form of moses.ini's [weight] section."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.files.reading import read_lines
-from smt_decoder.files.storage import Location
+from smt_decoder.files.storage import Location, entries, read_if_present
 from smt_decoder.files.writing import new_file
 
 WEIGHTS_FILE = "weights.txt"
+# Earlier weights stay beside it. The highest number is the latest.
+KEPT_WEIGHTS = re.compile(r"weights-(\d+)\.txt")
 
 
 def read_weight_lines(folder: Location) -> tuple[str, ...]:
@@ -53,3 +56,15 @@ def write_weights(folder: Location, named: Mapping[str, Sequence[float]], commen
     comments = "".join(f"# {line}\n" for line in comment.split("\n"))
     with new_file(folder / WEIGHTS_FILE) as stream:
         stream.write((comments + format_weights(named)).encode())
+
+
+def keep_weights(folder: Location) -> Location:
+    """Copy weights.txt to the next numbered file, unless the last is the same. Return the copy."""
+    content = (folder / WEIGHTS_FILE).read_bytes()
+    matches = filter(None, (KEPT_WEIGHTS.fullmatch(file.name) for file in entries(folder)))
+    last = max((int(match[1]) for match in matches), default=0)
+    if read_if_present(latest := folder / f"weights-{last}.txt") == content:
+        return latest
+    with new_file(copy := folder / f"weights-{last + 1}.txt") as stream:
+        stream.write(content)
+    return copy

@@ -74,16 +74,23 @@ class Decoding(Protocol):
 
 
 class DevSet:
-    """A dev set's decoder, and the judge of its translations."""
+    """A dev set's decoder, and the judge of its translations.
 
-    def __init__(self, decoder: Decoding, judge: Judge) -> None:
+    With `checks`, the first translations must show that the references belong to the source.
+    """
+
+    def __init__(self, decoder: Decoding, judge: Judge, checks: bool = True) -> None:
         self._decoder = decoder
+        self._needs_check = checks
         self.weights = decoder.weights
         self.judge = judge
 
     def decode(self, weights: Array, label: str) -> tuple[dict[str, float], Pool]:
         """Return sacrebleu's scores of the best translations, and the n-best lists as a pool."""
         texts, pool = self._decoder.candidates(weights, label)
+        if self._needs_check:
+            self.judge.require_translations(texts)
+            self._needs_check = False
         return self.judge.scores(texts), pool
 
 

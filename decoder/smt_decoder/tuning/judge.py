@@ -12,6 +12,7 @@ from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.tuning.metrics import registry
 from smt_decoder.tuning.pool import Pool
+from smt_decoder.tuning.references import require_translations
 
 
 class Judge:
@@ -36,6 +37,10 @@ class Judge:
     def scores(self, texts: list[str]) -> dict[str, float]:
         """Return sacrebleu's lower-cased BLEU, and its score in the metric."""
         return {name: scorer(texts) for name, scorer in self._scorers.items()}
+
+    def require_translations(self, texts: list[str]) -> None:
+        """Refuse the references if the model's translations show them to be of other lines."""
+        require_translations(self._preprocessor.target_tokens(texts), self._tokens, self._threads)
 
     @cached_property
     def _scorers(self) -> dict[str, Callable[[list[str]], float]]:

@@ -14,7 +14,7 @@ from smt_decoder.checks.findings import warn_of
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.features.feature_set import TUNED
 from smt_decoder.features.penalties import WordPenalty
-from smt_decoder.features.weights import checked_weights
+from smt_decoder.features.weights import checked_weights, with_tuned
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files
@@ -25,7 +25,7 @@ from smt_decoder.inputs.annotated import annotated
 from smt_decoder.inputs.interface import InputLike
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.weights import read_weight_lines, write_weights
+from smt_decoder.model.weights import WEIGHTS_FILE, keep_weights, read_weight_lines, write_weights
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.searches import SEARCHES
 from smt_decoder.settings import (
@@ -92,9 +92,11 @@ def tune(
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
     threads: int | None = None,
+    checks: bool = True,
 ) -> TuningResult:
     """Tune a model's weights, in place. Each new best is saved as soon as it is seen.
 
+    The weights that it had stay in its folder, as weights-1.txt, weights-2.txt and so on.
     If a call is stopped, the same call goes on from the last iteration, to the same result.
 
     Args:
@@ -119,9 +121,15 @@ def tune(
         speech: As for `Translator`.
         protection: As for `Translator`.
         threads: By default one per core.
+        checks: Refuse a dev set whose references are no translations of its source.
     """
     settings = TuningSettings(seed, iterations, optimizer, metric, runs)
     folder = ModelFolder(model)
+    if folder.is_published:
+        raise InputError(
+            f"{model} is a version that a job has published, and those never change. "
+            "Give the job this dev set in its [dev] section, or tune a copy of the folder"
+        )
     preprocessor = Preprocessor(
         folder,
         tokenized=tokenized,
@@ -151,7 +159,8 @@ def tune(
         raise InputError("--corpus holds only text. Give --source and --reference")
     with locked(folder.path):
         warn_of(held_out.known_to(folder, tokenized, threads))
-        return Tuning(folder, text, settings, preprocessor, threads, search=search).finish()
+        tuning = Tuning(folder, text, settings, preprocessor, threads, search=search, checks=checks)
+        return tuning.finish(keeps_previous=True)
 
 
 class Tuning:
@@ -167,6 +176,7 @@ class Tuning:
         state: Location | None = None,
         search: SearchSettings | None = None,
         decoder: Decoding | None = None,
+        checks: bool = True,
     ) -> None:
         """Load the model, unless another `decoder` has it.
 
@@ -189,7 +199,8 @@ class Tuning:
         decoder = decoder or DevDecoder(
             model, text, settings.metric, preprocessor, self._threads, state is None, search
         )
-        self._dev = DevSet(decoder, Judge(text[1], settings.metric, preprocessor, self._threads))
+        judge = Judge(text[1], settings.metric, preprocessor, self._threads)
+        self._dev = DevSet(decoder, judge, checks)
         identity = model.fingerprint, search, self._optimizer
         self._checkpoint = Checkpoint(
             state or cached_file(identity, text, settings, preprocessor.options)
@@ -198,20 +209,23 @@ class Tuning:
         self._saved_weights = self._dev.weights.values.tolist()
         self._standing, self._pool = self._resumed(self._saved_weights)
 
-    def finish(self) -> TuningResult:
-        """Run the remaining iterations, and leave the best weights in the model."""
+    def finish(self, keeps_previous: bool = False) -> TuningResult:
+        """Run the remaining iterations, and leave the best weights in the model.
+
+        With `keeps_previous`, a copy of the weights that tuning started from stays there too.
+        """
         standing = self._standing
         metric = self._settings.metric
         while standing.run < self._settings.runs:
             self._iterate()
             self._checkpoint.save(standing, self._pool)
             if (best := self._best(standing.trials)) is standing.trials[-1]:
-                self._publish(best)
+                self._publish(best, keeps_previous)
         chosen = self._best(standing.trials)
         if self._settings.runs > 1:
             # The best of several runs owes something to luck, so only the start can beat this.
             chosen = self._best([standing.trials[0], self._try(self._average(), "the average")[0]])
-        self._publish(chosen)
+        self._publish(chosen, keeps_previous)
         self._checkpoint.remove()
         bleu, scores = (tuple(t.scores[name] for t in standing.trials) for name in ("BLEU", metric))
         log.info("Tuned: dev %s went from %.2f to %.2f", metric, scores[0], chosen.scores[metric])
@@ -265,12 +279,14 @@ class Tuning:
         if self._pool is None or pool.offsets[-1] > self._pool.offsets[-1]:
             return within_radius(start, goal, lists, RADIUS / 2**falls)
         # The search has found nothing that the pool lacked, so the pool can be believed.
-        now, promised = (pool_quality(pool, project(pool.features, w)) for w in (latest, goal))
-        return normalized(goal if promised > now else latest)
+        return normalized(goal if _promise(pool, goal) > _promise(pool, latest) else latest)
 
     def _optimize(self, pool: Pool, weights: Array, random: np.random.Generator) -> Array:
         if self._optimizer == "mira":
             tuned = mira.optimize(pool, weights, random, self._threads, mira.CAREFUL)
+            if _promise(pool, tuned) == _promise(pool, weights):
+                # It has changed no choice. A few lines give too few steps to reach a far hope.
+                tuned = mira.optimize(pool, weights, random, self._threads, mira.BOLD)
             for word_penalty in self._features.offsets(WordPenalty):
                 tuned = mira.lengthened(pool, tuned, word_penalty)
             return tuned
@@ -302,7 +318,7 @@ class Tuning:
         average = np.mean(list(map(normalized, tuned)), axis=0) * np.abs(tuned).sum() / len(runs)
         return np.append(average, self._standing.start[-1])
 
-    def _publish(self, trial: Trial) -> None:
+    def _publish(self, trial: Trial, keeps_previous: bool) -> None:
         """Write a trial's weights into the model, unless it has had them all along."""
         if trial.weights == self._standing.start == self._saved_weights:
             return
@@ -312,12 +328,19 @@ class Tuning:
             f"{self._optimizer.upper()}, seed {self._settings.seed}: "
             f"lower-cased dev {metric} {trial.scores[metric]:.2f}\nBy iteration: {history}"
         )
-        # The lines of features that this tuning does not use are kept.
         folder = self._model.path
         stored = checked_weights(folder, read_weight_lines(folder), self._model.features)
         confirm_leases()
-        write_weights(folder, {**stored, **self._features.named(np.array(trial.weights))}, note)
+        if keeps_previous and self._saved_weights == self._standing.start:
+            log.info("To undo this tuning, copy %s over %s", keep_weights(folder), WEIGHTS_FILE)
+        tuned = self._features.named(np.array(trial.weights))
+        write_weights(folder, with_tuned(stored, tuned), note)
         self._saved_weights = trial.weights
+
+
+def _promise(pool: Pool, weights: Array) -> float:
+    """Return the quality of the candidates that the weights choose from the pool."""
+    return pool_quality(pool, project(pool.features, weights))
 
 
 def _since_last_gain(scores: list[float]) -> int:

@@ -3,7 +3,6 @@
 from abc import ABC
 from functools import cache, partial
 
-from smt_decoder.base.progress import log
 from smt_decoder.compiled.tables import load_tables, load_tables_for
 from smt_decoder.features.constituents import Constituents
 from smt_decoder.features.context.document import DocumentCache
@@ -11,7 +10,7 @@ from smt_decoder.features.feature_set import Weights
 from smt_decoder.features.glossary import SoftGlossary
 from smt_decoder.features.interface import Feature
 from smt_decoder.features.lattice import LatticePath
-from smt_decoder.features.weights import model_weights, stored_weights
+from smt_decoder.features.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.interface import Decoder
@@ -43,11 +42,4 @@ class TableDecoder(Decoder, ABC):
 
 
 def _weights_with(model: ModelFolder, kinds: tuple[type[Feature], ...]) -> Weights:
-    has_sentences = LatticePath not in kinds
-    if model.features.context and not (has_sentences or LatticePath.name in stored_weights(model)):
-        log.warning(
-            "Lattices are translated without the features of context, so the other weights of %s "
-            "no longer fit. Tune it on lattices",
-            model.path,
-        )
-    return model_weights(model, [kind() for kind in kinds], has_sentences)
+    return model_weights(model, [kind() for kind in kinds])

@@ -1,7 +1,7 @@
 """Have the features of context score a sentence's options, and fold their scores in."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,30 @@ from smt_decoder.search.phrase.options import Options
 _DASH, _ZERO, _NINE = b"-09"
 
 
+class Line(NamedTuple):
+    """The sentences that the features of context see in a batch."""
+
+    words: Array  # hashes
+    bounds: Array  # each piece's first word
+    places: Array  # [token or edge]: the word that it is, or stands in for
+
+
+def line_of(source: Source) -> Line:
+    """Return the text, the usual path of a rewritten lattice, or a recogniser's best path."""
+    if (usual := source.context) and source.rewrites:
+        return Line(_hashes(usual), usual.bounds, source.rewrites.places)
+    words = _hashes(source)
+    if not (graphs := source.graphs):
+        return Line(words, source.bounds, np.arange(len(words)))
+    numbered = graphs.edges._replace(words=np.arange(len(words)))
+    best = graphs._replace(edges=numbered).best_paths().words
+    starts = graphs.edges.starts
+    # An edge stands in for the last word of the best path that starts no deeper than it does.
+    depths = graphs.owners[starts].astype(np.int64) << 32 | graphs.depths[starts]
+    places = np.searchsorted(depths[best], depths, "right") - 1
+    return Line(words[best], np.searchsorted(best, graphs.edge_offsets), places)
+
+
 class InContext:
     """The features of context for one batch. `loaded` has each one's tables, by its name."""
 
@@ -37,7 +61,7 @@ class InContext:
         self._loaded = loaded
         self._weights = weights
         self._features = [one for one in weights.features if isinstance(one, ContextFeature)]
-        self._words = _hashes(source.context or source)
+        self.line = line_of(source)
         known = tables.words.hashes
         self._targets = np.concatenate([known, hash_texts(batch.words[len(known) :])])
         self._links = utf8_bytes(batch.lists.links)
@@ -50,7 +74,7 @@ class InContext:
         `tokens` are the sentence's, and `sources` has each option's positions among them.
         """
         words, links = _linked_words(options, sources, self._targets, self._links)
-        phrases = LinkedPhrases(self._words[tokens], sources, words, links, line)
+        phrases = LinkedPhrases(self.line.words[tokens], sources, words, links, line)
         features = self._weights.features
         scores, estimates = np.zeros((2, len(options.items)))
         columns = [np.zeros((len(scores), 0), np.float32)]
@@ -71,8 +95,9 @@ class InContext:
 
 def as_phrases(lists: NBestLists, searched: Source) -> LinkedPhrases:
     """Return each entry of the lists as one phrase, in the sentence that is the whole batch."""
-    if lists.paths is not None and searched.rewrites:
-        sources = lists.paths.with_values(searched.rewrites.places[lists.paths.values])
+    line = line_of(searched)
+    if lists.paths is not None:
+        sources = lists.paths.with_values(line.places[lists.paths.values])
     else:
         offsets = searched.typed.ids.offsets
         sources = ranges(offsets[lists.lines], offsets[lists.lines + 1])
@@ -82,7 +107,7 @@ def as_phrases(lists: NBestLists, searched: Source) -> LinkedPhrases:
     by_word = group_positions(ids.offsets[entries] + links.values[:, 1], len(ids.values))
     positions = sources.values[sources.offsets[entries] + links.values[:, 0]]
     return LinkedPhrases(
-        _hashes(searched.context or searched),
+        line.words,
         sources,
         ids.with_values(hash_texts(words)[ids.values]),
         by_word.with_values(positions[by_word.values]),

@@ -56,7 +56,6 @@ class LatticePieces(Pieces):
             raise InputError("--constraint does not work on lattices. Leave it out")
         self._tables = tables
         self._graphs = graphs
-        self._source = source
         self._distortion_limit = settings.distortion_limit
         self.offsets = source.pieces
         self.longest = tables.longest_source_phrase
@@ -114,10 +113,11 @@ class LatticePieces(Pieces):
             self._graphs.depths[nodes],
             self._distortion_limit,
         )
-        if self.context and (line := self._source.context) and self._source.rewrites:
+        if self.context:
+            line = self.context.line
             tokens = slice(*line.bounds[piece : piece + 2])
             paths = self._spans.edges.take(spans.start + options.items["span"][1:].astype(np.int64))
-            places = self._source.rewrites.places[paths.values] - tokens.start
+            places = line.places[paths.values] - tokens.start
             sources = Ragged(places, np.append(0, paths.offsets))  # the first option is empty
             search.scoring, best = self.context.apply(
                 search.scoring, options, sources, tokens, self._line_of(piece)
