@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import KeyIndex, index_keys
+from smt_decoder.base.progress import log
 from smt_decoder.base.strings import as_strings, hash_texts, to_numpy
-from smt_decoder.features.weights import stored_weights
+from smt_decoder.features.registry import CONTEXT
+from smt_decoder.features.weights import lm_scale, stored_weights
 from smt_decoder.files.locking import locked
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
-from smt_decoder.model.features import WORDS, Features, lm_table
+from smt_decoder.model.features import CONTEXT_TABLES, WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.left_out import report_left_out
 from smt_decoder.model.publishing import copy_tables, new_model, require_replaceable
 from smt_decoder.model.schema import PHRASE_SCORES
 from smt_decoder.model.vocabularies import merged_vocabulary
@@ -53,35 +57,54 @@ def mix_models(models: Sequence[PathLike], lines: Sequence[str], output: PathLik
     shares = closeness(folders, lines)
     with locked(place), new_model(output) as draft:
         write_mixture(folders, shares, draft)
+    if len({model.manifest.search for model in folders}) > 1:
+        closest = folders[shares.argmax()].path
+        log.warning("The models' search settings differ. The new one has those of %s", closest)
     return shares.tolist()
 
 
 def write_mixture(models: list[ModelFolder], shares: Array, folder: Location) -> None:
-    """Write the mixed model into an empty folder."""
+    """Write the mixed model into an empty folder.
+
+    Each feature of context comes from the closest model that has it.
+    """
     order = np.argsort(-shares, kind="stable")
     closest, *others = ranked = [models[index] for index in order]
     features = closest.features
-    lm_count = len(features.language_models)
     parts = enumerate(_mixed(ranked, shares[order]))
     tables = {"phrases": [write_part(folder, "phrases", n, rows) for n, rows in parts]}
     for name in ("source_vocabulary", "target_vocabulary"):
         tables[name] = write_table(folder, name, merged_vocabulary(ranked, name))
     kept = {name: (closest, name) for name in closest.manifest.tables if name not in tables}
-    for number, model in enumerate(others, lm_count):
-        kept[lm_table(number)] = model, next(_word_models(model))
+    added_lms = [(model, lm_table(number)) for model in others for number in _word_models(model)]
+    kept |= {lm_table(n): lm for n, lm in enumerate(added_lms, len(features.language_models))}
+    owners = _context_owners(ranked)
+    for name, owner in owners.items():
+        kept |= {table: (ranked[owner], table) for table in CONTEXT_TABLES[name]}
     copied = {name: model.manifest.tables[table] for name, (model, table) in kept.items()}
     origins = {name: model.path / table for name, (model, table) in kept.items()}
     copy_tables(copied, origins, folder, may_link=False)
-    replace(
+    units = features.language_models + (WORDS,) * len(added_lms)
+    manifest = replace(
         closest.manifest,
-        features=replace(
-            features, language_models=features.language_models + (WORDS,) * len(others)
-        ),
+        features=replace(features, language_models=units, context=tuple(owners)),
         tables=tables | copied,
         longest_source_phrase=max(model.manifest.longest_source_phrase for model in models),
         provenance=closest.manifest.provenance | _provenance(models, shares),
-    ).write(folder)
-    write_weights(folder, _mixed_weights(closest, shares[order]), "Mixed, not tuned")
+    )
+    manifest.write(folder)
+    write_weights(folder, _mixed_weights(ranked, shares[order]), "Mixed, not tuned")
+    for model in others:
+        report_left_out(model, manifest)
+
+
+def _context_owners(ranked: list[ModelFolder]) -> dict[str, int]:
+    """Map each feature of context to the first of the models that has it."""
+    owners: dict[str, int] = {}
+    for rank, model in enumerate(ranked):
+        for name in model.features.context:
+            owners.setdefault(name, rank)
+    return owners
 
 
 def _provenance(models: list[ModelFolder], shares: Array) -> dict[str, Any]:
@@ -96,15 +119,31 @@ def _provenance(models: list[ModelFolder], shares: Array) -> dict[str, Any]:
     }
 
 
-def _mixed_weights(closest: ModelFolder, shares: Array) -> dict[str, Sequence[float]]:
-    """Divide the weight of the closest model's language model of words, whose share is first."""
-    units = closest.features.language_models
-    numbers = [units.index(WORDS), *range(len(units), len(units) + len(shares) - 1)]
-    weights: dict[str, Sequence[float]] = dict(stored_weights(closest))
-    (whole,) = weights[f"LM{numbers[0]}"]
-    return weights | {
-        f"LM{n}": [whole * share] for n, share in zip(numbers, shares.tolist(), strict=True)
-    }
+def _mixed_weights(ranked: list[ModelFolder], shares: Array) -> dict[str, Sequence[float]]:
+    """Return the closest model's weights, with weights for what the others add.
+
+    The weight of its language models of words is divided among all models, by their shares. A
+    feature of context from a farther model counts by that model's share, too.
+    """
+    stored = list(map(stored_weights, ranked))
+    weights: dict[str, Sequence[float]] = dict(stored[0])
+    by_model = [
+        np.array([own[f"LM{number}"][0] for number in _word_models(model)])
+        for model, own in zip(ranked, stored, strict=True)
+    ]
+    proportions = [
+        row / row.sum() if row.sum() else np.ones(len(row)) / len(row) for row in by_model
+    ]
+    divided = np.concatenate([share * row for share, row in zip(shares, proportions, strict=True)])
+    numbers = chain(_word_models(ranked[0]), count(len(ranked[0].features.language_models)))
+    for number, weight in zip(numbers, (by_model[0].sum() * divided).tolist(), strict=False):
+        weights[f"LM{number}"] = [weight]
+    for context, owner in _context_owners(ranked).items():
+        if owner:
+            name = CONTEXT[context].name
+            scale = float(shares[owner]) * lm_scale(stored[0]) / (lm_scale(stored[owner]) or 1)
+            weights[name] = [scale * weight for weight in stored[owner][name]]
+    return weights
 
 
 def closeness(models: list[ModelFolder], lines: Sequence[str]) -> Array:
@@ -188,8 +227,9 @@ def _weighted_means(
     return mixed
 
 
-def _word_models(model: ModelFolder) -> Iterator[str]:
-    return (table for table, unit in model.features.lm_tables.items() if unit == WORDS)
+def _word_models(model: ModelFolder) -> list[int]:
+    """List the numbers of a model's language models of words."""
+    return [number for number, unit in enumerate(model.features.language_models) if unit == WORDS]
 
 
 def require_mixable(models: list[ModelFolder]) -> None:
@@ -209,11 +249,9 @@ def require_mixable(models: list[ModelFolder]) -> None:
                 f"{model.path} has rules, factors or a rewritten source, which cannot be mixed. "
                 "Train it with the default recipe, or use adapt"
             )
-        alike = (
-            (one.manifest.text, one.features.phrase_scores, one.features.reordering)
-            for one in (first, model)
-        )
-        if next(alike) != next(alike):
+        same_scores = features.phrase_scores == first.features.phrase_scores
+        same_reordering = features.reordering == first.features.reordering
+        if not (model.manifest.text == first.manifest.text and same_scores and same_reordering):
             raise InputError(
                 f"{model.path} has other languages or scores than {first.path}. "
                 "Train it with the same flags"

@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.progress import log
 from smt_decoder.features.registry import phrase_features
-from smt_decoder.features.weights import model_weights
+from smt_decoder.features.weights import stored_weights
 from smt_decoder.files.storage import Location
 from smt_decoder.model.features import WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.left_out import report_left_out
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.publishing import copy_tables
 from smt_decoder.model.vocabularies import merged_vocabulary
@@ -80,13 +80,16 @@ def write_adapted(
     domains = [*manifest.provenance.get("domains", []), notes]
     models = [model.manifest for model in (general, domain) if model]
     warnings = [finding for model in models for finding in model.provenance.get("warnings", [])]
-    replace(
+    adapted = replace(
         manifest,
         features=features,
         tables=tables | merged,
         longest_source_phrase=max(model.longest_source_phrase for model in models),
         provenance=manifest.provenance | {"domains": domains, "warnings": warnings},
-    ).write(draft)
+    )
+    adapted.write(draft)
+    if domain:
+        report_left_out(domain, adapted)
     write_weights(draft, _weights(general, features, columns, len(lms)), "Adapted, not tuned")
 
 
@@ -108,12 +111,9 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
             "Give adapt the in-domain text instead"
         )
     if text.rules != domain.manifest.text.rules:
-        log.warning(
-            "%s has other text rules than %s, so a few of its phrases will never match. "
-            "Train it with --text-rules %d",
-            domain.path,
-            general.path,
-            text.rules,
+        raise InputError(
+            f"{domain.path} has other text rules than {general.path}, so their tokens differ. "
+            f"Train it with --text-rules {text.rules}, or give adapt the in-domain text instead"
         )
 
 
@@ -155,7 +155,7 @@ def _weights(
 ) -> dict[str, tuple[float, ...]]:
     """Start the in-domain scores with the weights of the same scores of the general table."""
     old = general.features
-    weights = model_weights(general).named()
+    weights = {name: tuple(row) for name, row in stored_weights(general).items()}
     by_column = dict(zip(old.phrase_scores, weights["TranslationModel0"], strict=True))
     mean_weight = float(np.mean(weights["TranslationModel0"][:4]))
     # Of the scores that the general table lacks, only the probabilities get a weight.

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.files.reading import require_same_length
@@ -32,7 +33,7 @@ from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.reader import TextReader
 from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
-from spark_smt.settings import only
+from spark_smt.settings import TrainingSettings, only
 
 
 class AlignmentStages:
@@ -100,6 +101,20 @@ class AlignmentStages:
         assert self.samples
         return EntryTable(self.samples.work, *self.samples.record["table"])
 
+    def is_kept_in_model(self) -> bool:
+        """Tell whether a model gets the aligner's tables. Say so if an IBM aligner's do not fit."""
+        settings = self._settings
+        if not settings.aligner.startswith("ibm"):
+            return False
+        if self._corpus.splitting or settings.source_factors or settings.target_factors:
+            log.warning(
+                "A model that may split its words, or has factors, goes without the tables of %s. "
+                "Its links are used, but the word-based searches and align --model cannot be",
+                settings.aligner,
+            )
+            return False
+        return True
+
     def add_saving(self) -> Stage:
         """Add the stage that writes the parameters as Parquet tables.
 
@@ -132,6 +147,9 @@ class AlignmentStages:
         """Add the stage that learns from gold links. Its probabilities replace the posteriors."""
         if self._settings.aligner in ("anymalign", "cutnalign"):
             raise InputError(f"--learn-from does not work with {self._settings.aligner}. Use hmm")
+        method = self._settings.symmetrize
+        if method not in ("posterior", TrainingSettings.symmetrize):
+            log.warning("--learn-from decides on each link itself, so %s is not used", method)
         pairs = GoldPairs.read(files, self._corpus.text, self._corpus.inputs.encoding)
 
         def learn(_: Workspace) -> Record:

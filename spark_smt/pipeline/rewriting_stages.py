@@ -141,12 +141,28 @@ def _splitters(corpus: CorpusStage) -> dict[str, str]:
     Given links, factors, trees and ARPA files are of whole words, so "auto" has no choice then.
     """
     settings, inputs = corpus.settings, corpus.inputs
-    if inputs.alignments or given_factors(settings, "source"):
-        return {}
-    methods = {"source": settings.split_source, "target": settings.split_target}
-    if inputs.lm or inputs.extra_lm or inputs.target_trees or given_factors(settings, "target"):
-        del methods["target"]
-    return {side: method for side, method in methods.items() if method != NONE}
+    of_both = {
+        "--alignments": inputs.alignments,
+        "--source-factors": given_factors(settings, "source"),
+    }
+    of_target = {
+        "--lm": inputs.lm,
+        "--extra-lm": inputs.extra_lm,
+        "--target-trees": inputs.target_trees,
+        "--target-factors": given_factors(settings, "target"),
+    }
+    methods = {}
+    for side, method, whole_words in (
+        ("source", settings.split_source, of_both),
+        ("target", settings.split_target, of_both | of_target),
+    ):
+        if method == NONE:
+            continue
+        if flags := [flag for flag, is_given in whole_words.items() if is_given]:
+            log.info("Chose --split-%s none: %s needs whole words", side, flags[0])
+        else:
+            methods[side] = method
+    return methods
 
 
 def _files(stage: Stage, table: str) -> list[Location]:

@@ -14,6 +14,7 @@ from smt_decoder import (
     SearchSettings,
     Translator,
     filter_model,
+    mix_models,
     read_recognized,
     tune,
     verify,
@@ -26,7 +27,7 @@ from smt_decoder.features.weights import model_weights, stored_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
-from spark_smt import TrainingSettings, run_job, train, tune_sparse
+from spark_smt import TrainingSettings, adapt, run_job, train, tune_sparse
 from spark_smt.cli import main
 from spark_smt.context.neighbours import occurrences
 from spark_smt.context.operations import sequences
@@ -362,18 +363,43 @@ def test_a_job_learns_sparse_features_and_tunes_on_documents(spark, tmp_path):
     assert reasons[0] == "the file of trees or documents has changed"
 
 
-def test_lattices_go_without_context_and_say_so_until_they_are_tuned_on(model, tmp_path, caplog):
-    copy = shutil.copytree(model, tmp_path / "copy")
-    lattices = read_recognized(write_lines(tmp_path / "a.plf", ["((('w1', 0, 1),),)"]), "plf")
-    ((entry,),) = Translator(copy).nbest(lattices, 1)
-    assert entry.text == "W1" and "JointNetwork0" not in entry.features
-    with (copy / "weights.txt").open("a") as weights:
-        print("Lattice0= 1 1 1", file=weights)
-    Translator(copy).translate(lattices)
-    assert caplog.text.count("Tune it on lattices") == 1
+def test_a_lattices_best_path_is_its_context(model, tmp_path):
+    lattices = [
+        "((('w1', 0, 1),), (('wet', 0, 1), ('rich', -9, 1)), (('bank', 0, 1),), (('w2', 0, 1),),)",
+        "",
+        "((('w3', -9, 2), ('w1', 0, 1)), (('w4', 0, 1),), (('rich', 0, 1),), (('bank', 0, 1),),)",
+    ]
+    heard = read_recognized(write_lines(tmp_path / "a.plf", lattices), "plf")
+    translator = Translator(model)
+    assert translator.translate(heard) == ["W1 shore W2", "", "W1 W4 lender"]
+    for (entry,), (of_text,) in zip(
+        translator.nbest(heard, 1), translator.nbest(heard.best_guesses(), 1), strict=True
+    ):
+        for name in ("Neighbours0", "SentenceWords0", "OpSequenceModel0", "JointNetwork0"):
+            assert entry.features[name] == pytest.approx(of_text.features[name])
 
 
-def test_a_grammar_refuses_context_but_the_recipe_leaves_it_out():
+def test_mixing_takes_context_from_the_closest_model_that_has_it(model, tmp_path, caplog):
+    texts = (write_lines(tmp_path / word, [word] * 5) for word in ("x", "X1"))
+    settings = TrainingSettings(context=["sentence"], word_classes=0)
+    train(*texts, closest := tmp_path / "closest", tokenized=True, settings=settings)
+    shares = mix_models([model, closest], ["x x x bank"], mixed := tmp_path / "mixed")
+    folder, far, near = map(ModelFolder, (mixed, model, closest))
+    assert sorted(folder.features.context) == sorted(CONTEXTS)
+    assert folder.manifest.tables["sentence_words"] == near.manifest.tables["sentence_words"]
+    assert f"these parts of {model}: the context feature sentence\n" in caplog.text
+    (weight,) = stored_weights(far)["JointNetwork0"]
+    assert stored_weights(folder)["JointNetwork0"] == pytest.approx([shares[0] * weight])
+    lines = ["x w1 wet bank w2", "x w1 rich bank w2"]
+    assert Translator(mixed).translate(lines) == ["X1 W1 shore W2", "X1 W1 lender W2"]
+    assert verify(mixed) == []
+
+    adapt(closest, tmp_path / "adapted", domain_model=model)
+    assert f"these parts of {model}: the context feature neighbours, " in caplog.text
+
+
+def test_a_grammar_refuses_context_but_the_recipe_leaves_it_out(caplog):
     assert TrainingSettings.recipe("best", grammar="hiero").context == ()
+    assert "the recipe best goes without --back-off and --context" in caplog.text
     with pytest.raises(InputError, match="does not work with --context"):
         TrainingSettings(grammar="hiero", context="network")

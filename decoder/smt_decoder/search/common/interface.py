@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences
 from smt_decoder.features.feature_set import Weights
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.rewriting import RULES
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.origins import with_origins
@@ -40,6 +42,18 @@ class Decoder(ABC):
         self._model = model
         self._settings = settings
         self._threads = threads
+        self._takes_lattices = (
+            Ability.LATTICES in SEARCHES[settings.method].abilities
+            and settings.constraint == "distortion"
+        )
+        rewriting = model.features.rewriting
+        offers = {"back-off": rewriting.back_off, "rules of order": rewriting.source_order == RULES}
+        if not self._takes_lattices and any(offers.values()):
+            log.warning(
+                "Translating without the model's %s. For that, use the beam search with no "
+                "--constraint",
+                " and ".join(name for name, is_offered in offers.items() if is_offered),
+            )
 
     @abstractmethod
     def weights(self, source: Source) -> Weights:
@@ -55,12 +69,7 @@ class Decoder(ABC):
             Ability.GRAPHS: request.graph_size,
         }
         require_abilities(self._settings.method, filter(is_needed.get, is_needed))
-        takes_lattices = (
-            Ability.LATTICES in SEARCHES[self._settings.method].abilities
-            and self._settings.constraint == "distortion"
-            and not request.forced
-        )
-        searched = source.searched if takes_lattices else source.line
+        searched = source.searched if self._takes_lattices and not request.forced else source.line
         return with_origins(self._decode(searched, request), source, searched)
 
     @abstractmethod

@@ -122,6 +122,12 @@ class WordLexicon:
 def _tables_for(model: ModelFolder, method: str) -> AlignerTables:
     """Return a model's aligner tables. Refuse a model that the search `method` cannot use."""
     notes = model.manifest.aligner
+    rewriting = model.features.rewriting
+    if rewriting.split_source or rewriting.split_target or rewriting.source_order:
+        raise InputError(
+            f"{model.path} splits or reorders its words, and {method} takes them as they are. "
+            "Use the beam search, or train with the default recipe"
+        )
     if notes is None or notes.model != f"Model {method[-1]}" or notes.stem_length:
         raise InputError(
             f"{model.path} lacks the parameters of IBM Model {method[-1]} for whole words. "
