@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from smt_decoder.base.declaring import check_declared, documented, flag_of, setting
 from smt_decoder.base.errors import InputError, require_choice, require_range
+from smt_decoder.base.progress import log
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.factors import FACTOR_NAME, LEARNED_FACTORS, MOST_FACTORS, WORD
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
@@ -77,6 +78,12 @@ RECIPES: dict[str, dict[str, Any]] = {
         "source_order": AUTO,
         "context": ("neighbours", "operations", "network"),
     },
+}
+# What a recipe offers, but a choice of the user's excludes.
+_NOT_IN_RECIPES = {
+    ("aligner", "cutnalign"): ("symmetrize",),
+    ("aligner", "anymalign"): ("reordering", "source_order"),
+    ("grammar", HIERO): ("reordering", "back_off", "context"),
 }
 
 
@@ -400,15 +407,14 @@ class TrainingSettings:
         """
         require_choice("recipe", name, RECIPES)
         recipe = dict(RECIPES[name])
-        if changes.get("aligner") == "cutnalign":
-            recipe.pop("symmetrize", None)
-        if changes.get("aligner") == "anymalign":
-            recipe.pop("reordering", None)
-            recipe.pop("source_order", None)
-        if changes.get("grammar") == HIERO:
-            recipe.pop("reordering", None)
-            recipe.pop("back_off", None)
-            recipe.pop("context", None)
+        for (chosen, value), unusable in _NOT_IN_RECIPES.items():
+            left_out = [one for one in unusable if one in recipe and one not in changes]
+            if changes.get(chosen) == value and left_out:
+                flags = " and ".join(flag_of(cls, one) for one in left_out)
+                log.warning(
+                    "With --%s %s, the recipe %s goes without %s", chosen, value, name, flags
+                )
+                recipe = {one: recipe[one] for one in recipe if one not in left_out}
         return cls(**recipe | changes)
 
     def __post_init__(self, _left_out: tuple[str, ...]) -> None:

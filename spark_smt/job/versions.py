@@ -17,7 +17,7 @@ from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import holding
 from smt_decoder.files.storage import Location, entries, file_status, json_object, read_if_present
 from smt_decoder.files.writing import hidden_sibling, make_folder, new_file, remove, write_json
-from smt_decoder.model.folder import CURRENT, VERSION_FILE, ModelFolder, current_version
+from smt_decoder.model.folder import CURRENT, VERSION_FILE, VERSIONS, ModelFolder, current_version
 from spark_smt.checkpoints.digests import Digests
 
 # Under tests/NAME/ in a version, and in the folders of the stages that they come from.
@@ -89,7 +89,7 @@ class Versions:
         """
         number = 1 + max((version.number for version in self.all), default=0)
         confirm_leases()
-        folder = self._output / "versions" / f"{number:04d}"
+        folder = self._output / VERSIONS / f"{number:04d}"
         remove(folder)
         make_folder(folder, self._output)
         try:
@@ -127,7 +127,7 @@ class Versions:
             clear_drafts(folder)
 
     def _folders(self) -> list[Location]:
-        listing = entries(self._output / "versions")
+        listing = entries(self._output / VERSIONS)
         numbered = [entry for entry in listing if re.fullmatch("[0-9]{4,9}", entry.name)]
         return sorted(numbered, key=lambda entry: int(entry.name))
 

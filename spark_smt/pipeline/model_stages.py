@@ -167,9 +167,7 @@ class ModelStages:
             pieces.append(_Piece(of_context, _same_names(*CONTEXT_TABLES[name])))
         if back_off := rewriting.add_back_off(stage, table):
             pieces.append(_Piece(back_off, _same_names("known_words", "spellings")))
-        # The word-based searches, which read the aligner, know only plain words in their order.
-        is_plain = not (back_off or rewriting.ordering or factors.factoring or self._grammar)
-        if settings.aligner.startswith("ibm") and is_plain:
+        if aligning.is_kept_in_model():
             pieces.append(_Piece(aligning.add_saving(), _same_names(*ALIGNER_TABLES), ("aligner",)))
         pieces += language_models
         self._earlier = earlier

@@ -35,7 +35,7 @@ from smt_decoder.settings import TuningSettings
 
 
 def _tune_arguments(parser: ArgumentParser) -> None:
-    add_model(parser, "the model folder; its weights.txt is replaced")
+    add_model(parser, "the model folder; its weights.txt is replaced, and kept as weights-N.txt")
     parser.add_argument("--source", metavar="F", help="the dev set's source text")
     add_files(
         parser, "--reference", "its translations, one file for each reference", required=False

@@ -17,7 +17,7 @@ from smt_decoder.files.writing import make_folder, new_file, replace_folder, scr
 from smt_decoder.model.folder import VERSION_FILE, ModelFolder, current_version
 from smt_decoder.model.manifest import FORMAT_NAME, MANIFEST_FILE, Manifest, Part
 from smt_decoder.model.schema import SCHEMAS, kind_of
-from smt_decoder.model.weights import WEIGHTS_FILE
+from smt_decoder.model.weights import KEPT_WEIGHTS, WEIGHTS_FILE
 
 # Claims a remote folder while files move in, so that a run that was cut short may be repeated.
 _MARKER = "_publishing"
@@ -111,6 +111,8 @@ def _move_file_by_file(draft: RemotePath, manifest: Manifest, place: RemotePath)
     for entry in place.iterdir():
         if kind_of(entry.name) in SCHEMAS and entry.name not in tables:
             entry.remove_tree()
+        elif KEPT_WEIGHTS.fullmatch(entry.name):
+            entry.unlink()
     (place / _MARKER).unlink()
 
 
@@ -156,6 +158,7 @@ def require_replaceable(path: Location) -> None:
     if _MARKER in names or (manifest.is_file() and FORMAT_NAME.encode() in manifest.read_bytes()):
         model_files = {MANIFEST_FILE, WEIGHTS_FILE, _MARKER, *SCHEMAS}
         names = {name for name in names if kind_of(name) not in model_files}
+        names = {name for name in names if not KEPT_WEIGHTS.fullmatch(name)}
     if names:
         raise InputError(
             f"{path} holds {min(names)}, which is not part of a model. "
