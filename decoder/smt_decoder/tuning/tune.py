@@ -14,7 +14,7 @@ from smt_decoder.checks.findings import warn_of
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.features.feature_set import TUNED
 from smt_decoder.features.penalties import WordPenalty
-from smt_decoder.features.weights import checked_weights
+from smt_decoder.features.weights import checked_weights, with_tuned
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files
@@ -25,7 +25,7 @@ from smt_decoder.inputs.annotated import annotated
 from smt_decoder.inputs.interface import InputLike
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.weights import read_weight_lines, write_weights
+from smt_decoder.model.weights import WEIGHTS_FILE, keep_weights, read_weight_lines, write_weights
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.searches import SEARCHES
 from smt_decoder.settings import (
@@ -39,12 +39,15 @@ from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
 from smt_decoder.tuning.dev_set import Decoding, DevDecoder, DevSet, read_dev_set, read_references
 from smt_decoder.tuning.judge import Judge
-from smt_decoder.tuning.pool import Pool, merge_pools, normalized
+from smt_decoder.tuning.pool import Pool, merge_pools, normalized, pool_quality, project
+from smt_decoder.tuning.trust import RADIUS, within_radius
 
 # MIRA settles in a few iterations. MERT may still jump after a long wait, so it gets them all.
-_MIRA_PATIENCE = 4
+_MIRA_PATIENCE = 3
 # In points of the metric. Iterations differ by this much from chance alone.
 _LEAST_GAIN = 0.05
+# A trial has fallen if it is worse than the best one by this share of its score.
+_FALL = 0.02
 
 
 @dataclass(frozen=True)
@@ -89,9 +92,11 @@ def tune(
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
     threads: int | None = None,
+    checks: bool = True,
 ) -> TuningResult:
     """Tune a model's weights, in place. Each new best is saved as soon as it is seen.
 
+    The weights that it had stay in its folder, as weights-1.txt, weights-2.txt and so on.
     If a call is stopped, the same call goes on from the last iteration, to the same result.
 
     Args:
@@ -116,9 +121,15 @@ def tune(
         speech: As for `Translator`.
         protection: As for `Translator`.
         threads: By default one per core.
+        checks: Refuse a dev set whose references are no translations of its source.
     """
     settings = TuningSettings(seed, iterations, optimizer, metric, runs)
     folder = ModelFolder(model)
+    if folder.is_published:
+        raise InputError(
+            f"{model} is a version that a job has published, and those never change. "
+            "Give the job this dev set in its [dev] section, or tune a copy of the folder"
+        )
     preprocessor = Preprocessor(
         folder,
         tokenized=tokenized,
@@ -148,7 +159,8 @@ def tune(
         raise InputError("--corpus holds only text. Give --source and --reference")
     with locked(folder.path):
         warn_of(held_out.known_to(folder, tokenized, threads))
-        return Tuning(folder, text, settings, preprocessor, threads, search=search).finish()
+        tuning = Tuning(folder, text, settings, preprocessor, threads, search=search, checks=checks)
+        return tuning.finish(keeps_previous=True)
 
 
 class Tuning:
@@ -164,6 +176,7 @@ class Tuning:
         state: Location | None = None,
         search: SearchSettings | None = None,
         decoder: Decoding | None = None,
+        checks: bool = True,
     ) -> None:
         """Load the model, unless another `decoder` has it.
 
@@ -186,7 +199,8 @@ class Tuning:
         decoder = decoder or DevDecoder(
             model, text, settings.metric, preprocessor, self._threads, state is None, search
         )
-        self._dev = DevSet(decoder, Judge(text[1], settings.metric, preprocessor, self._threads))
+        judge = Judge(text[1], settings.metric, preprocessor, self._threads)
+        self._dev = DevSet(decoder, judge, checks)
         identity = model.fingerprint, search, self._optimizer
         self._checkpoint = Checkpoint(
             state or cached_file(identity, text, settings, preprocessor.options)
@@ -195,20 +209,23 @@ class Tuning:
         self._saved_weights = self._dev.weights.values.tolist()
         self._standing, self._pool = self._resumed(self._saved_weights)
 
-    def finish(self) -> TuningResult:
-        """Run the remaining iterations, and leave the best weights in the model."""
+    def finish(self, keeps_previous: bool = False) -> TuningResult:
+        """Run the remaining iterations, and leave the best weights in the model.
+
+        With `keeps_previous`, a copy of the weights that tuning started from stays there too.
+        """
         standing = self._standing
         metric = self._settings.metric
         while standing.run < self._settings.runs:
             self._iterate()
             self._checkpoint.save(standing, self._pool)
             if (best := self._best(standing.trials)) is standing.trials[-1]:
-                self._publish(best)
+                self._publish(best, keeps_previous)
         chosen = self._best(standing.trials)
         if self._settings.runs > 1:
             # The best of several runs owes something to luck, so only the start can beat this.
             chosen = self._best([standing.trials[0], self._try(self._average(), "the average")[0]])
-        self._publish(chosen)
+        self._publish(chosen, keeps_previous)
         self._checkpoint.remove()
         bleu, scores = (tuple(t.scores[name] for t in standing.trials) for name in ("BLEU", metric))
         log.info("Tuned: dev %s went from %.2f to %.2f", metric, scores[0], chosen.scores[metric])
@@ -230,14 +247,13 @@ class Tuning:
         earlier = self._trials_of(standing.run)
         weights = np.array(standing.upcoming)
         label = f"run {standing.run + 1}, " * (settings.runs > 1) + f"iteration {len(earlier)}"
-        known = 0 if self._pool is None else self._pool.offsets[-1]
-        pool = merge_pools(self._pool, self._try(weights, label)[1])
-        waited = self._iterations_without_gain(self._trials_of(standing.run))
-        has_settled = self._optimizer == "mira" and waited >= _MIRA_PATIENCE
-        if pool.offsets[-1] > known and len(earlier) < settings.iterations and not has_settled:
-            random = np.random.default_rng([settings.seed, standing.run, len(earlier)])
-            tuned = self._optimize(pool, weights[TUNED], random)
-            if not np.allclose(normalized(tuned), normalized(weights[TUNED]), rtol=0, atol=1e-5):
+        lists = self._try(weights, label)[1]
+        pool = merge_pools(self._pool, lists)
+        merits = list(map(self._merit, self._trials_of(standing.run)))
+        has_settled = self._optimizer == "mira" and _since_last_gain(merits) >= _MIRA_PATIENCE
+        if len(earlier) < settings.iterations and not has_settled:
+            tuned = self._step(pool, lists)
+            if not np.allclose(tuned, normalized(weights[TUNED]), rtol=0, atol=1e-5):
                 standing.upcoming = [*tuned.tolist(), standing.start[-1]]
                 self._pool = pool
                 return
@@ -245,17 +261,32 @@ class Tuning:
         standing.upcoming = standing.start
         self._pool = None
 
-    def _iterations_without_gain(self, trials: list[Trial]) -> int:
-        metric = self._dev.judge.metric
-        scores = [
-            trial.scores[metric.name] * (-1 if metric.is_error_rate else 1) for trial in trials
-        ]
-        # The first step often overshoots. Climbing back is a gain too, even below the start.
-        return min(map(_since_last_gain, (scores, scores[1:] or scores)))
+    def _step(self, pool: Pool, lists: Pool) -> Array:
+        """Return the weights to try next, or the latest ones if there is nothing left to try.
+
+        `lists` are the latest n-best lists, and `pool` has them too. After a fall, the step starts
+        from the best weights again, and is half as long.
+        """
+        run = self._standing.run
+        trials = self._trials_of(run)
+        best = self._best(trials)
+        floor = self._merit(best) - _FALL * abs(self._merit(best))
+        falls = sum(self._merit(trial) < floor for trial in trials[trials.index(best) :])
+        latest = np.array(trials[-1].weights[TUNED])
+        start = np.array(best.weights[TUNED]) if self._merit(trials[-1]) < floor else latest
+        random = np.random.default_rng([self._settings.seed, run, len(trials) - 1])
+        goal = self._optimize(pool, start, random)
+        if self._pool is None or pool.offsets[-1] > self._pool.offsets[-1]:
+            return within_radius(start, goal, lists, RADIUS / 2**falls)
+        # The search has found nothing that the pool lacked, so the pool can be believed.
+        return normalized(goal if _promise(pool, goal) > _promise(pool, latest) else latest)
 
     def _optimize(self, pool: Pool, weights: Array, random: np.random.Generator) -> Array:
         if self._optimizer == "mira":
-            tuned = mira.optimize(pool, weights, random, self._threads)
+            tuned = mira.optimize(pool, weights, random, self._threads, mira.CAREFUL)
+            if _promise(pool, tuned) == _promise(pool, weights):
+                # It has changed no choice. A few lines give too few steps to reach a far hope.
+                tuned = mira.optimize(pool, weights, random, self._threads, mira.BOLD)
             for word_penalty in self._features.offsets(WordPenalty):
                 tuned = mira.lengthened(pool, tuned, word_penalty)
             return tuned
@@ -273,9 +304,12 @@ class Tuning:
         return [trial for trial in self._standing.trials if trial.run == run]
 
     def _best(self, trials: list[Trial]) -> Trial:
+        return max(trials, key=self._merit)
+
+    def _merit(self, trial: Trial) -> float:
+        """Return a trial's score, negated if it is an error rate, so that higher is better."""
         metric = self._dev.judge.metric
-        best = min if metric.is_error_rate else max
-        return best(trials, key=lambda trial: trial.scores[metric.name])
+        return trial.scores[metric.name] * (-1 if metric.is_error_rate else 1)
 
     def _average(self) -> Array:
         """Average the runs' best weights. Each counts alike, whatever the scale of its weights."""
@@ -284,7 +318,7 @@ class Tuning:
         average = np.mean(list(map(normalized, tuned)), axis=0) * np.abs(tuned).sum() / len(runs)
         return np.append(average, self._standing.start[-1])
 
-    def _publish(self, trial: Trial) -> None:
+    def _publish(self, trial: Trial, keeps_previous: bool) -> None:
         """Write a trial's weights into the model, unless it has had them all along."""
         if trial.weights == self._standing.start == self._saved_weights:
             return
@@ -294,12 +328,19 @@ class Tuning:
             f"{self._optimizer.upper()}, seed {self._settings.seed}: "
             f"lower-cased dev {metric} {trial.scores[metric]:.2f}\nBy iteration: {history}"
         )
-        # The lines of features that this tuning does not use are kept.
         folder = self._model.path
         stored = checked_weights(folder, read_weight_lines(folder), self._model.features)
         confirm_leases()
-        write_weights(folder, {**stored, **self._features.named(np.array(trial.weights))}, note)
+        if keeps_previous and self._saved_weights == self._standing.start:
+            log.info("To undo this tuning, copy %s over %s", keep_weights(folder), WEIGHTS_FILE)
+        tuned = self._features.named(np.array(trial.weights))
+        write_weights(folder, with_tuned(stored, tuned), note)
         self._saved_weights = trial.weights
+
+
+def _promise(pool: Pool, weights: Array) -> float:
+    """Return the quality of the candidates that the weights choose from the pool."""
+    return pool_quality(pool, project(pool.features, weights))
 
 
 def _since_last_gain(scores: list[float]) -> int:
