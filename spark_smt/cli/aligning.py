@@ -7,15 +7,15 @@ from typing import Any
 
 import spark_smt
 from smt_decoder.base.errors import InputError, require_range
-from smt_decoder.cli.flags import add_files, add_overwrite, add_threads
+from smt_decoder.cli.flags import add_files, add_no_checks, add_overwrite, add_threads
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from smt_decoder.files.outputs import require_safe_output
 from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.cli.flags import (
+    NO_CHECKS,
     add_dictionary,
     add_learn_from,
-    add_no_checks,
     add_parallel_text,
     add_spark,
     learn_from,
@@ -39,7 +39,7 @@ def _align_arguments(parser: ArgumentParser) -> None:
     add_threads(parser)
     add_dictionary(parser)
     add_learn_from(parser)
-    add_no_checks(parser)
+    add_no_checks(parser, NO_CHECKS)
     add_overwrite(parser, "an aligner of other languages, at --save")
     group = parser.add_argument_group("more output")
     group.add_argument("--posteriors", metavar="F", help="each pair's likely links, as 3-4:0.98")

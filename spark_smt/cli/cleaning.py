@@ -3,11 +3,11 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
-from smt_decoder.cli.flags import add_files, add_overwrite
+from smt_decoder.cli.flags import add_files, add_no_checks, add_overwrite
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from spark_smt.cli.flags import (
-    add_no_checks,
+    NO_CHECKS,
     add_parallel_text,
     add_spark,
     parallel_text,
@@ -24,7 +24,7 @@ def _arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--output-format", choices=CORPUS_FORMATS, default="text", help="default: %(default)s"
     )
-    add_no_checks(parser)
+    add_no_checks(parser, NO_CHECKS)
     group = parser.add_argument_group("selecting a domain")
     group.add_argument("--select", type=int, metavar="N", help="keep the N closest pairs")
     add_files(group, "--domain-source", "a sample in the source language", required=False)

@@ -9,6 +9,7 @@ from smt_decoder.cli.flags import (
     add_encoding,
     add_files,
     add_model,
+    add_no_checks,
     add_overwrite,
     add_tokenized,
 )
@@ -18,9 +19,9 @@ from smt_decoder.settings import TuningSettings
 from spark_smt.cli.aligning import COMMANDS as ALIGNING
 from spark_smt.cli.cleaning import CLEAN
 from spark_smt.cli.flags import (
+    NO_CHECKS,
     add_dictionary,
     add_learn_from,
-    add_no_checks,
     add_parallel_text,
     add_spark,
     add_text_rules,
@@ -56,7 +57,7 @@ def _add_dev_set(parser: ArgumentParser) -> None:
         action="store_false",
         help="keep the starting weights; else, with no dev set, pairs are held out to tune on",
     )
-    add_no_checks(parser)
+    add_no_checks(parser, NO_CHECKS)
 
 
 def _train_arguments(parser: ArgumentParser) -> None:

@@ -9,6 +9,8 @@ from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.settings import TEXT_RULES
 from spark_smt.settings import SparkSettings, TrainingSettings
 
+NO_CHECKS = "take the text as it is: report its faults, but mend and refuse none"
+
 
 def add_parallel_text(parser: ArgumentParser, language_note: str) -> None:
     """Add the flags that name a parallel corpus, its languages and its tokenising."""
@@ -18,15 +20,6 @@ def add_parallel_text(parser: ArgumentParser, language_note: str) -> None:
     add_languages(parser, language_note)
     add_tokenized(parser)
     add_text_rules(parser)
-
-
-def add_no_checks(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--no-checks",
-        dest="checks",
-        action="store_false",
-        help="take the text as it is: report its faults, but mend and refuse none",
-    )
 
 
 def add_text_rules(parser: ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
-from smt_decoder.cli.flags import add_corpus, add_files, add_model, add_overwrite
+from smt_decoder.cli.flags import add_corpus, add_files, add_model, add_no_checks, add_overwrite
 from smt_decoder.cli.runner import Command
 from spark_smt.cli.flags import add_spark, spark_settings
 from spark_smt.settings import SPARSE_ITERATIONS
@@ -28,6 +28,7 @@ def _arguments(parser: ArgumentParser) -> None:
         help=f"of decoding (default: {SPARSE_ITERATIONS})",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add_no_checks(parser, "learn even from pairs that look faulty, or were trained on")
     add_spark(parser)
 
 
@@ -42,6 +43,7 @@ def _tune_sparse(arguments: Namespace) -> None:
         "encoding",
         "iterations",
         "seed",
+        "checks",
         "overwrite",
     )
     spark_smt.tune_sparse(

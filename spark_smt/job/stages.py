@@ -276,7 +276,13 @@ class JobStages:
                 options = settings.metric, self.glossary, self._job.protection
                 decoder = DevDecoderOnSpark(self._run.jobs(), model, dev, *options)
             result = Tuning(
-                model, dev, settings, preprocessor, state=state, decoder=decoder
+                model,
+                dev,
+                settings,
+                preprocessor,
+                state=state,
+                decoder=decoder,
+                checks=self._job.has_checks,
             ).finish()
             scores = {"metric": settings.metric, "before": result.scores[0], "after": result.score}
             scores["history"] = result.scores
@@ -347,6 +353,7 @@ class JobStages:
         from spark_smt.translation.workers import SharedModel, best_derivations
 
         options: dict[str, Any] = {"glossary": self.glossary, "protection": self._job.protection}
+        options["checks"] = False  # the set has been checked, and the model is filtered for it
         if self._decodes_on_spark(model):
             return best_derivations(self._run.jobs(), SharedModel.of(model.path, **options), lines)
         return Translator(model.path, only_for=lines, **options).nbest(lines, 1, trace=True)

@@ -139,10 +139,10 @@ def adapt(
         if dev:
             # Nothing was left out of an --lm-text that came with no pairs.
             refuse_or_warn([] if domain else dev.known_to(adapted), checks)
-            tune_new_model(adapted, dev.text, TuningSettings(seed), spark)
+            tune_new_model(adapted, dev.text, TuningSettings(seed), spark, checks)
         elif holds_out:
             withheld = withheld and _adapted_without(withheld, general, domain, adapted, scratch)
-            tune_on_withheld(adapted, withheld, general, TuningSettings(seed), spark)
+            tune_on_withheld(adapted, withheld, general, TuningSettings(seed), spark, checks)
         elif tune:
             log.warning("Its new weights are guesses. Tune it on in-domain text")
 

@@ -9,11 +9,13 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.checks.findings import refuse_if_fatal, refuse_or_warn, warn_of
 from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.files.writing import close_like, remove
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model
+from smt_decoder.model.weights import keep_weights
 from smt_decoder.settings import SearchSettings, TextSettings
 from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
 from spark_smt.checkpoints.store import Store
@@ -123,6 +125,8 @@ class Building:
         return Withheld(holding.pairs, trial if planned.trial else self.model)
 
     def _holding(self, plan: Plan, run: LazyRun) -> Holding:
+        if self.dev or self.holds_out:
+            choose_tokenizer([], self.text.target_lang)  # so that a missing extra shows now
         texts = TextStages(plan, run, self.inputs, self.text, self.settings)
         return Holding(texts, [self.dev] if self.dev else [], self.holds_out)
 
@@ -156,6 +160,8 @@ class Building:
             # Its files keep their times, so what was compiled or half tuned for them still holds.
             log.info("The tables of %s are up to date", self.model)
             confirm_leases()
+            if not assembly.has_weights_of(earlier):
+                log.info("Its weights stay as %s", keep_weights(earlier.path))
             assembly.write_description(earlier.path)
         else:
             with new_model(self.model) as draft:

@@ -15,7 +15,7 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import AlignerNotes, Manifest, Part, fingerprints, identity_of
 from smt_decoder.model.publishing import ForEach, copy_tables
 from smt_decoder.model.schema import ALIGNER_TABLES
-from smt_decoder.model.weights import write_weights
+from smt_decoder.model.weights import format_weights, write_weights
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.settings import SearchSettings, TextSettings
@@ -91,6 +91,11 @@ class Assembly(NamedTuple):
         """Write the whole model into `folder`, linking its tables' files where that is possible."""
         copy_tables(self.manifest.tables, self.origins, folder, may_link=True, for_each=for_each)
         self.write_description(folder)
+
+    def has_weights_of(self, model: ModelFolder) -> bool:
+        """Tell whether a model's weights.txt is the one that `write_description` writes."""
+        weights = format_weights(starting_weights(self.manifest.features).named())
+        return [line for line in model.weight_lines if line[:1] != "#"] == weights.splitlines()
 
     def write_description(self, folder: Location) -> None:
         """Write the manifest and the starting weights, but no table."""

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
-from smt_decoder.checks.findings import warn_of
+from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.checks.source_text import SourceChecks
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike, is_inside, locate
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.replacing import require_replaceable
+from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.pipeline.run import Run, stage
@@ -31,6 +33,7 @@ def tune_sparse(
     encoding: str | None = None,
     iterations: int = SPARSE_ITERATIONS,
     seed: int = 0,
+    checks: bool = True,
     overwrite: bool = False,
     spark: SparkSettings | None = None,
 ) -> None:
@@ -53,12 +56,10 @@ def tune_sparse(
     require_use_of_columns(choice, corpus)
     text = read_dev_set(source, reference, corpus, choice, encoding)
     held_out = HeldOut.of(text, source, reference, corpus)
-    warn_of(
-        [
-            *held_out.findings(folder.manifest.text),
-            *held_out.known_to(folder, tokenized=False, threads=None),
-        ]
-    )
+    refuse_or_warn(held_out.findings(folder.manifest.text), checks)
+    refuse_or_warn(held_out.known_to(folder), checks)
+    if checks:
+        SourceChecks(folder, Preprocessor(folder)).require_filtered_for(text[0])
     with stage("Tuning"), locked(locate(output)), Run(output, spark, folder.path.resolve()) as run:
         rows = learn_sparse_weights(run.start_spark(), folder, text, iterations, seed)
         with new_model(output) as draft:

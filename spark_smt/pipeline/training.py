@@ -156,8 +156,8 @@ def train(
         has_other_text = bool(inputs.lm or inputs.extra_lm)  # of which no line was left out
         if dev:
             refuse_or_warn(dev.known_to(folder) if has_other_text else [], checks)
-            tune_new_model(folder, dev.text, tuning, spark)
+            tune_new_model(folder, dev.text, tuning, spark, checks)
         elif tune:
             other = ModelFolder(withheld.model) if withheld and has_other_text else None
-            tune_on_withheld(folder, withheld, other, tuning, spark)
+            tune_on_withheld(folder, withheld, other, tuning, spark, checks)
     return None

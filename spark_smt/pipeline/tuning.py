@@ -57,16 +57,20 @@ def checked_dev_set(
 
 
 def tune_new_model(
-    model: ModelFolder, dev: ReferencedText, settings: TuningSettings, spark: SparkSettings | None
+    model: ModelFolder,
+    dev: ReferencedText,
+    settings: TuningSettings,
+    spark: SparkSettings | None,
+    checks: bool,
 ) -> None:
     """Executors decode with a copy that is filtered for the dev set, to the same weights."""
     with stage("Tuning"):
         if has_executors(spark := spark or SparkSettings()):
             with Run(model.path, spark) as run:
                 if decoder := _decoder_on_spark(run, spark, model, dev, settings.metric):
-                    Tuning(model, dev, settings, decoder=decoder).finish()
+                    Tuning(model, dev, settings, decoder=decoder, checks=checks).finish()
                     return
-        Tuning(model, dev, settings).finish()
+        Tuning(model, dev, settings, checks=checks).finish()
 
 
 def tune_on_withheld(
@@ -75,6 +79,7 @@ def tune_on_withheld(
     other: ModelFolder | None,
     settings: TuningSettings,
     spark: SparkSettings | None,
+    checks: bool,
 ) -> None:
     """Tune the model that lacks the held-out pairs, and give `model` its weights.
 
@@ -85,7 +90,7 @@ def tune_on_withheld(
         log.warning(TOO_FEW_PAIRS)
         return
     log.info("Tuning on %d pairs that were held out of the corpus", len(pairs))
-    tune_new_model(ModelFolder(withheld.model), as_held_out(pairs).text, settings, spark)
+    tune_new_model(ModelFolder(withheld.model), as_held_out(pairs).text, settings, spark, checks)
     if (tuned := ModelFolder(withheld.model)).path != model.path:
         carry_weights(tuned, model)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
+from smt_decoder.base.language_codes import language_name
 from smt_decoder.base.strings import Strings, utf8_bytes
 from smt_decoder.checks.findings import Finding, Places
 from smt_decoder.checks.identifier import label_names, labels_of, language_scores, other_languages
@@ -120,8 +121,9 @@ def other_language_findings(
     for flagged, file in _files_with_many(others >= 0, lines, places):
         commonest = label_names()[np.bincount(others[flagged]).argmax()]
         problem = (
-            f"{len(flagged) / len(file):.0%} of the lines do not look like {_name(lang)}, and most "
-            f"of those look like {_name(commonest)}. Check the file and its stated language"
+            f"{len(flagged) / len(file):.0%} of the lines do not look like "
+            f"{language_name(str(lang))}, and most of those look like {language_name(commonest)}. "
+            "Check the file and its stated language"
         )
         is_right = _looks_like(samples.take(file), labels_of(lang))
         is_fatal = _outweighs(flagged, is_right, fatal_share)
@@ -149,13 +151,6 @@ def _files_with_many(flags: Array, lines: Array, places: Places) -> Iterator[tup
         flagged = samples[flags[samples]]
         if len(flagged) >= _LEAST_SHARES["language"] * len(samples):
             yield flagged, samples
-
-
-def _name(code: str | None) -> str:
-    from babel import Locale
-
-    name = Locale("en").languages.get(str(code))
-    return f"{name} ({code})" if name else str(code)
 
 
 def slips_of(surveys: Sequence[Survey], size: int) -> list[Slip]:

@@ -15,6 +15,7 @@ from smt_decoder.cli.flags import (
     add_glossary,
     add_languages,
     add_model,
+    add_no_checks,
     add_overwrite,
     add_protection,
     add_source_trees,
@@ -51,6 +52,7 @@ def _tune_arguments(parser: ArgumentParser) -> None:
     add_search(parser)
     add_tokenized(parser)
     add_threads(parser)
+    add_no_checks(parser, "tune even on a dev set that looks faulty, or was trained on")
 
 
 def _tune(arguments: Namespace) -> None:
@@ -75,6 +77,7 @@ def _tune(arguments: Namespace) -> None:
         speech=speech_settings(arguments),
         protection=protection_of(arguments),
         threads=arguments.threads,
+        checks=arguments.checks,
     )
     change = f"{result.scores[0]:.2f} before, {result.score:.2f} after"
     print(f"Dev {TuningSettings(**tuning).metric}, lower-cased: {change}")

@@ -10,7 +10,6 @@ from smt_decoder.base.progress import progress
 from smt_decoder.base.strings import Sentences
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import ReferencedText, read_referenced
-from smt_decoder.checks.filtered import FilterWatch
 from smt_decoder.features.feature_set import TUNED, Weights
 from smt_decoder.files.reading import Paths, find_files, read_text
 from smt_decoder.files.storage import PathLike
@@ -114,7 +113,6 @@ class DevDecoder:
         self._items = as_input(lines)
         self._preprocessor = preprocessor
         self._source = preprocessor.source(lines)
-        FilterWatch(model).check(self._source)
         only_for = None if cached else self._source
         self._decoder = load_decoder(model, search, preprocessor.needs, threads, only_for)
         self.weights = self._decoder.weights(self._source)

@@ -10,8 +10,9 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import require_use_of_columns
-from smt_decoder.checks.findings import warn_of
+from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.checks.source_text import SourceChecks
 from smt_decoder.features.feature_set import TUNED
 from smt_decoder.features.penalties import WordPenalty
 from smt_decoder.features.weights import checked_weights, with_tuned
@@ -121,7 +122,7 @@ def tune(
         speech: As for `Translator`.
         protection: As for `Translator`.
         threads: By default one per core.
-        checks: Refuse a dev set whose references are no translations of its source.
+        checks: Refuse a dev set that is faulty, or that the model has been trained on.
     """
     settings = TuningSettings(seed, iterations, optimizer, metric, runs)
     folder = ModelFolder(model)
@@ -145,7 +146,7 @@ def tune(
     if not isinstance(source, Recognized):
         lines = read_dev_set(source, reference, corpus, choice, encoding)
         held_out = HeldOut.of(lines, source, reference, corpus)
-        warn_of(held_out.findings(folder.manifest.text))
+        refuse_or_warn(held_out.findings(folder.manifest.text), checks)
         text = annotated(lines[0], source_trees, document_ids, encoding), lines[1]
     elif source_trees is not None or document_ids is not None:
         raise InputError("--source-trees and --document-ids go only with text. Leave them out")
@@ -157,8 +158,10 @@ def tune(
         )
     else:
         raise InputError("--corpus holds only text. Give --source and --reference")
+    if checks:
+        SourceChecks(folder, preprocessor).require_filtered_for(text[0])
     with locked(folder.path):
-        warn_of(held_out.known_to(folder, tokenized, threads))
+        refuse_or_warn(held_out.known_to(folder, tokenized, threads), checks)
         tuning = Tuning(folder, text, settings, preprocessor, threads, search=search, checks=checks)
         return tuning.finish(keeps_previous=True)
 

@@ -7,6 +7,7 @@ import pytest
 
 from smt_decoder import InputError, model_info
 from smt_decoder.base.strings import as_strings
+from smt_decoder.checks.identifier import other_languages
 from smt_decoder.checks.slips import NO_PARTNER, Slip, partners
 from smt_decoder.files.reading import read_text
 from smt_decoder.settings import TextSettings
@@ -111,6 +112,14 @@ def test_cleaning_by_default_spares_short_replies_and_one_language_s_copies(tmp_
     assert verdicts.count("copy") > 100 and not {"copy", "repeat"} & set(verdicts[-20:])
     texts, rows = checked(tmp_path, written(tmp_path, FRENCH, FRENCH), ("fr", "fr-CA"))
     assert len(kept(rows)) == len(FRENCH) and not texts.findings[0]["is_fatal"]
+
+
+def test_a_japanese_title_in_kanji_is_not_taken_for_chinese():
+    lines = [
+        "豊前国中津城主",
+        "我们今天下午要在北京的一家饭店里讨论这个问题，请你们大家都准时来参加这次会议。",
+    ]
+    assert (other_languages(as_strings(lines), "ja") >= 0).tolist() == [False, True]
 
 
 def test_a_garbled_stretch_is_left_out(tmp_path):

@@ -1,6 +1,7 @@
 """Tuning with no dev set."""
 
 import random
+import shutil
 
 import pytest
 
@@ -17,7 +18,7 @@ from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vetting import Vetting
 from spark_smt.demo import DATA as DEMO
 from spark_smt.pipeline.held_out import _topped_up
-from tests.support import write_lines
+from tests.support import edit, write_lines
 
 FILES = DEMO / "train.fr", DEMO / "train.en"
 RAW = {"source_lang": "fr", "target_lang": "en"}
@@ -74,6 +75,16 @@ def test_a_large_corpus_is_trained_once_without_them(spark, tmp_path, monkeypatc
     assert "trial-" not in caplog.text and is_tuned(model)
     assert 50 <= model_info(model)["provenance"]["pairs"]["held_out"] < 130
     assert train(*FILES, model, **RAW, settings=QUICK, dry_run=True)["stages"] == []
+
+
+def test_training_again_keeps_the_weights_that_it_resets(demo_model, tmp_path):
+    model = shutil.copytree(demo_model, tmp_path / "model")
+    train(*FILES, model, **RAW, tune=False)
+    assert not list(model.glob("weights-*"))
+    edit(model / "weights.txt", "LM0= ", "LM0= 1")
+    edited = (model / "weights.txt").read_text()
+    train(*FILES, model, **RAW, tune=False)
+    assert (model / "weights-1.txt").read_text() == edited and not is_tuned(model)
 
 
 def test_planning_anew_spares_the_folder_that_spark_has_begun_to_use(tmp_path, monkeypatch):
