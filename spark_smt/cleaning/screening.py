@@ -6,9 +6,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, group_positions
-from smt_decoder.checks.identifier import other_languages
+from smt_decoder.base.language_codes import base_code
+from smt_decoder.base.strings import Strings, to_numpy
+from smt_decoder.checks.identifier import labels_of, other_languages
 from smt_decoder.checks.line_keys import is_copy, line_keys, pair_keys
 from smt_decoder.checks.slips import NO_PARTNER, Slip
 from smt_decoder.checks.survey import is_garbled, without_factors
@@ -22,6 +25,8 @@ from spark_smt.corpus.sharding import Shard, Shards
 from spark_smt.corpus.vetting import Vetting
 
 _SHARDS_PER_BUCKET = 80  # a million pairs
+# A Japanese name or title of up to so many characters may be all kanji, and then reads as Chinese.
+_LONGEST_WITHOUT_KANA = 30
 
 
 @dataclass(frozen=True)
@@ -105,9 +110,16 @@ def _save_verdicts(
     for lines, side_keys, lang in zip(sides, keys, screening.languages, strict=True):
         # The identifier only guesses at a word or two, and the aligner will judge those.
         sentences = np.flatnonzero(side_keys.is_sentence & np.isin(verdicts, [KEPT, REPEAT]))
-        is_other = other_languages(without_factors(lines.take(sentences)), lang) >= 0
-        verdicts[sentences[is_other]] = WRONG_LANGUAGE
+        verdicts[sentences[_is_foreign(lines.take(sentences), lang)]] = WRONG_LANGUAGE
     if screening.mojibake:
         verdicts[is_garbled(sides[0]) | is_garbled(sides[1])] = MOJIBAKE
     verdicts[partners_in(shard, shards, screening.slips) == NO_PARTNER] = SLIP
     work.save(shard.file("verdicts"), verdicts)
+
+
+def _is_foreign(lines: Strings, lang: str | None) -> Array:
+    others = other_languages(without_factors(lines), lang)
+    if lang and base_code(lang) == "ja":
+        is_brief = to_numpy(pc.utf8_length(lines)) <= _LONGEST_WITHOUT_KANA
+        others[is_brief & np.isin(others, labels_of("zh"))] = -1
+    return others >= 0

@@ -13,7 +13,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.language_codes import LanguageCode, base_code, parse_code
 from smt_decoder.base.likely_codes import completed
-from smt_decoder.base.strings import Strings, to_numpy, utf8_bytes
+from smt_decoder.base.strings import Strings, utf8_bytes
 from smt_decoder.text.accents import composed
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.tags import without_tags
@@ -22,8 +22,6 @@ _MOST_BYTES = 300  # of a line; more adds time but no certainty
 _NO_LANGUAGE = "zxx"
 # How much likelier another language must be, as a natural logarithm of the calibrated odds.
 _LEAST_MARGIN = 3.0
-# A Japanese name or title of up to so many characters may be all kanji, and then reads as Chinese.
-_LONGEST_WITHOUT_KANA = 30
 # Languages that the model often takes for each other count as one.
 _ALIKE = [
     ["bs", "hr", "sr"],
@@ -97,9 +95,6 @@ def other_languages(lines: Strings, lang: str | None) -> Array:
     scores = language_scores(lines)
     best = scores.argmax(axis=1)
     is_other = scores.max(axis=1) - scores[:, own].max(axis=1) > _LEAST_MARGIN
-    if lang and base_code(lang) == "ja":
-        is_brief = to_numpy(pc.utf8_length(lines)) <= _LONGEST_WITHOUT_KANA
-        is_other &= ~(is_brief & np.isin(best, labels_of("zh")))
     return np.where(is_other & (best != label_names().index(_NO_LANGUAGE)), best, -1)
 
 

@@ -7,7 +7,6 @@ import pytest
 
 from smt_decoder import InputError, model_info
 from smt_decoder.base.strings import as_strings
-from smt_decoder.checks.identifier import other_languages
 from smt_decoder.checks.slips import NO_PARTNER, Slip, partners
 from smt_decoder.files.reading import read_text
 from smt_decoder.settings import TextSettings
@@ -15,6 +14,7 @@ from spark_smt import Aligner, TrainingSettings, adapt, align, clean, train
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
 from spark_smt.cleaning.mending import mend_slips
+from spark_smt.cleaning.screening import _is_foreign
 from spark_smt.cli import main
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.workspace import Workspace
@@ -119,7 +119,7 @@ def test_a_japanese_title_in_kanji_is_not_taken_for_chinese():
         "豊前国中津城主",
         "我们今天下午要在北京的一家饭店里讨论这个问题，请你们大家都准时来参加这次会议。",
     ]
-    assert (other_languages(as_strings(lines), "ja") >= 0).tolist() == [False, True]
+    assert _is_foreign(as_strings(lines), "ja").tolist() == [False, True]
 
 
 def test_a_garbled_stretch_is_left_out(tmp_path):
