@@ -1,6 +1,8 @@
 import logging
 import shutil
 
+import pytest
+
 from smt_decoder import InputError, tune
 from smt_decoder.cli import main
 from smt_decoder.files.reading import read_text
