@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -9,11 +10,13 @@ import pytest
 from smt_decoder import InputError
 from smt_decoder.evaluation.tokenizers import SPACED
 from smt_decoder.files.reading import read_text
+from smt_decoder.settings import TextSettings
 from spark_smt import run_job
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
 from spark_smt.job.file import Test as Settings
 from spark_smt.job.gate import Gate
+from spark_smt.job.own_pairs import read_own_pairs
 from spark_smt.job.versions import BEST_TRANSLATION, TRANSLATION
 from tests.support import edit, write_lines
 
@@ -91,6 +94,14 @@ def test_swapped_sides_are_refused_before_training(job, monkeypatch):
     summary = json.loads((job.parent / "out" / "summary.json").read_text())
     assert (summary["version"], ran(summary)) == (1, ["text", "cleaning", "held-out"])
     assert "look swapped" in (job.parent / "out" / "report.html").read_text()
+
+
+def test_a_stored_file_of_held_out_pairs_serves_only_its_own_languages():
+    """Never write it again."""
+    folder = Path(__file__).with_name("held-out-1")
+    pairs = read_own_pairs(folder, TextSettings(source_lang="fr", target_lang="en"))
+    assert pairs == [("Ma sœur a acheté une voiture verte.", "My sister bought a green car.")]
+    assert read_own_pairs(folder, TextSettings(source_lang="de", target_lang="en")) == []
 
 
 def test_a_damaged_file_of_held_out_pairs_is_named(job):
