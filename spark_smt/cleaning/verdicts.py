@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from smt_decoder.base.progress import log
-from smt_decoder.checks.conclusions import FATAL_SHARE, slip_findings
+from smt_decoder.base.strings import Strings
+from smt_decoder.checks.conclusions import slip_findings
 from smt_decoder.checks.findings import Finding, Places, first_of_each_kind
 from smt_decoder.checks.slips import Slip
 from smt_decoder.checks.survey import copies_are_noise
@@ -14,20 +15,23 @@ from smt_decoder.settings import TextSettings
 from spark_smt.cleaning.dropped import examples_of
 from spark_smt.cleaning.judging import BOUNDS
 from spark_smt.cleaning.mending import mend_slips
-from spark_smt.cleaning.sampling import noise_in
+from spark_smt.cleaning.sampling import Noise, noise_in
 from spark_smt.cleaning.screening import Screening, screen_pairs
 from spark_smt.cleaning.trial import screen_and_judge
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.corpus.cleaning import fatal_share_of_noise
 from spark_smt.corpus.sharding import Shard
-from spark_smt.corpus.surveying import Surveyed, check_extra_text, survey_corpus
-from spark_smt.settings import AUTO, STRICT, TrainingSettings
+from spark_smt.corpus.surveying import check_extra_text, survey_corpus
+from spark_smt.settings import AUTO, BASIC, STRICT, TrainingSettings
 
 # The sample of a clean corpus shows up to 5%, where its lines are short or full of names.
 _LEAST_NOISE = 0.06
-# Whoever asks for strict cleaning expects noise, so only a file with little else is a mistake.
-_FATAL_SHARE_IF_STRICT = 0.9
 _NOISE_KINDS = ("swapped", "language", "copies")
+_UNRELATED = (
+    "neither the words nor the lengths of the pairs go together. Check that both sides have the "
+    "same order"
+)
 
 
 class Checked(NamedTuple):
@@ -68,7 +72,7 @@ class Checking:
     def run(self, work: Workspace) -> Checked:
         """Save the lines' keys in `work`, and any mended shards, verdicts and scores."""
         is_strict = self.settings.clean == STRICT
-        fatal_share = _FATAL_SHARE_IF_STRICT if is_strict else FATAL_SHARE
+        fatal_share = fatal_share_of_noise(self.settings)
         surveyed = survey_corpus(
             self.light_jobs(), self.raw, work, self.shards, self.places, self.text, fatal_share
         )
@@ -86,15 +90,16 @@ class Checking:
             slips = [_left_out(slip) for slip in slips]
         basic = Screening(slips=slips, mojibake="mojibake" in kinds)
         thorough = self._thorough(basic)
-        is_judged = is_strict
-        if self.checks and self.settings.clean == AUTO:
-            # After a slip, the scores confirm that it was mended rightly.
-            is_judged = bool(slips) or bool(kinds & {"swapped", "language"})
-            is_judged |= "copies" in kinds and thorough.copies
-            if not is_judged:
-                is_judged, unrelated = self._is_noisy(surveyed, thorough)
-                if unrelated:
-                    return Checked(first_of_each_kind([*findings, unrelated]))
+        # After a slip, the scores confirm that it was mended rightly.
+        has_noise = bool(slips or kinds & {"swapped", "language"})
+        has_noise |= "copies" in kinds and thorough.copies
+        if self.checks and self.settings.clean != BASIC and not slips:
+            noise = self._noise_in(surveyed.sample, thorough)
+            if noise.is_unrelated:
+                unrelated = self.places[0].finding("slip", 0, _UNRELATED, is_fatal=True)
+                return Checked(first_of_each_kind([*findings, unrelated]))
+            has_noise |= noise.share >= _LEAST_NOISE
+        is_judged = is_strict or (self.settings.clean == AUTO and has_noise)
         screening = thorough if is_judged else basic
         if is_strict:  # what it drops is counted, and is no surprise
             findings = [one for one in findings if one["kind"] not in (*_NOISE_KINDS, "duplicates")]
@@ -113,18 +118,11 @@ class Checking:
             spares_short_lines=not is_strict,
         )
 
-    def _is_noisy(self, surveyed: Surveyed, screening: Screening) -> tuple[bool, Finding | None]:
-        """Tell whether the sample has noise. Also return a finding if it has nothing else."""
+    def _noise_in(self, sample: list[Strings], screening: Screening) -> Noise:
         task = partial(noise_in, screening, self.text, self.settings)
-        (noise,) = self.light_jobs().map("Cleaning a sample", task, [surveyed.sample])
+        (noise,) = self.light_jobs().map("Cleaning a sample", task, [sample])
         log.info("A sample of the corpus has %.1f%% of noise", 100 * noise.share)
-        if not noise.is_unrelated:
-            return noise.share >= _LEAST_NOISE, None
-        problem = (
-            "neither the words nor the lengths of the pairs go together. Check that both sides "
-            "have the same order"
-        )
-        return False, self.places[0].finding("slip", 0, problem, is_fatal=True)
+        return noise
 
     def _apply(
         self, work: Workspace, screening: Screening, is_judged: bool, findings: list[Finding]

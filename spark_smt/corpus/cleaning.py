@@ -5,7 +5,8 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from spark_smt.settings import TrainingSettings
+from smt_decoder.checks.conclusions import FATAL_SHARE
+from spark_smt.settings import STRICT, TrainingSettings
 
 # These are always counted. A pair is undecodable if it is, else under the first that applies.
 BASIC_OUTCOMES = ("kept", "empty", "too_long", "length_ratio", "undecodable")
@@ -14,6 +15,8 @@ OUTCOMES = (*BASIC_OUTCOMES, *NOISE_OUTCOMES, "repeat", "held_out", "off_domain"
 KEPT = 0
 BAD_BYTES, COPY, WRONG_LANGUAGE, NO_TRANSLATION, SLIP, MOJIBAKE = range(4, 10)
 REPEAT, HELD_OUT, OFF_DOMAIN = range(10, 13)
+# Whoever asks for strict cleaning expects noise, so only a text with little else is a mistake.
+_FATAL_SHARE_IF_STRICT = 0.9
 
 
 def by_name(counts: Array) -> dict[str, int]:
@@ -35,12 +38,19 @@ def report_outcomes(outcomes: dict[str, int]) -> None:
     log.info("Kept %d of %d pairs; left out: %s", outcomes["kept"], total, reasons)
 
 
-def require_mostly_sound(outcomes: dict[str, int]) -> None:
-    """Refuse a corpus with more noise than pairs that stay, which is likelier a mistake."""
-    if sum(outcomes.get(name, 0) for name in NOISE_OUTCOMES) > outcomes["kept"]:
+def fatal_share_of_noise(settings: TrainingSettings) -> float:
+    """Return the share of noise from which a text is likelier a mistake than merely dirty."""
+    return _FATAL_SHARE_IF_STRICT if settings.clean == STRICT else FATAL_SHARE
+
+
+def require_mostly_sound(outcomes: dict[str, int], settings: TrainingSettings) -> None:
+    """Refuse a corpus of which cleaning has left too little."""
+    noise = sum(outcomes.get(name, 0) for name in NOISE_OUTCOMES)
+    if noise > fatal_share_of_noise(settings) * (noise + outcomes["kept"]):
+        flag = "--no-checks" if settings.clean == STRICT else "--clean strict"
         raise InputError(
             f"only {outcomes['kept']} of the {sum(outcomes.values())} pairs are usable "
-            f"({_reasons(outcomes)}). Check the files, or give --clean strict to train on those"
+            f"({_reasons(outcomes)}). Check the files. To take just those, give {flag}"
         )
 
 

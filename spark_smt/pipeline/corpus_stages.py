@@ -15,7 +15,7 @@ from spark_smt.corpus.prepare import Corpus, Projection, prepare_corpus
 from spark_smt.pipeline.held_out import LeftOut
 from spark_smt.pipeline.records import opened_corpus
 from spark_smt.pipeline.text_stages import TextStages
-from spark_smt.settings import STRICT, TrainingSettings
+from spark_smt.settings import TrainingSettings
 
 
 class CorpusStage:
@@ -84,8 +84,8 @@ class CorpusStage:
         prepared = prepare_corpus(
             self.jobs(), work, texts.shards, self.text, self.settings, vetting
         )
-        if self.settings.clean != STRICT:
-            require_mostly_sound(prepared.outcomes)
+        if self.inputs.checks:
+            require_mostly_sound(prepared.outcomes, self.settings)
         words = prepared.vocabularies
         tables = {f"{side}_vocabulary": words[side] for side in ("source", "target")}
         parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}

@@ -18,7 +18,7 @@ from spark_smt.cleaning.screening import _is_foreign
 from spark_smt.cli import main
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.corpus.cleaning import OUTCOMES
+from spark_smt.corpus.cleaning import OUTCOMES, require_mostly_sound
 from spark_smt.corpus.sharding import Shard
 from spark_smt.demo import DATA as DEMO
 from spark_smt.pipeline.inputs import Inputs, find_corpus
@@ -152,10 +152,20 @@ def test_a_mistake_is_refused_before_spark_starts(
     assert sorted(file.name for file in tmp_path.iterdir()) == ["a.src", "a.tgt"]
 
 
-def test_sides_in_different_orders_give_no_model(spark, tmp_path):
+@pytest.mark.parametrize("how", [None, "strict"])
+def test_sides_in_different_orders_give_no_model(spark, tmp_path, how):
+    settings = TrainingSettings(clean=how)
     with pytest.raises(InputError, match=r"same order|pairs (is|are) usable"):
-        train(*written(tmp_path, FRENCH, SHUFFLED), tmp_path / "model", **RAW)
+        train(*written(tmp_path, FRENCH, SHUFFLED), tmp_path / "model", **RAW, settings=settings)
     assert not (tmp_path / "model").exists()
+
+
+def test_a_corpus_that_is_mostly_noise_takes_strict_cleaning():
+    outcomes = {"kept": 40, "too_long": 500, "copy": 30, "no_translation": 30}
+    with pytest.raises(InputError, match=r"only 40 of the 600 .* give --clean strict"):
+        require_mostly_sound(outcomes, TrainingSettings())
+    require_mostly_sound(outcomes, TrainingSettings(clean="strict"))
+    require_mostly_sound(outcomes | {"copy": 0}, TrainingSettings())
 
 
 def test_every_command_that_reads_a_corpus_refuses_swapped_sides(spark, demo_model, tmp_path):
