@@ -268,19 +268,23 @@ class Tuning:
         """Return the weights to try next, or the latest ones if there is nothing left to try.
 
         `lists` are the latest n-best lists, and `pool` has them too. After a fall, the step starts
-        from the best weights again, and is half as long.
+        from the best weights again, and is half as long. After two gains in a row, it may be twice
+        as long.
         """
         run = self._standing.run
         trials = self._trials_of(run)
         best = self._best(trials)
         floor = self._merit(best) - _FALL * abs(self._merit(best))
         falls = sum(self._merit(trial) < floor for trial in trials[trials.index(best) :])
+        is_climbing = (
+            len(trials) > 2 and best is trials[-1] and self._best(trials[:-1]) is trials[-2]
+        )
         latest = np.array(trials[-1].weights[TUNED])
         start = np.array(best.weights[TUNED]) if self._merit(trials[-1]) < floor else latest
         random = np.random.default_rng([self._settings.seed, run, len(trials) - 1])
         goal = self._optimize(pool, start, random)
         if self._pool is None or pool.offsets[-1] > self._pool.offsets[-1]:
-            return within_radius(start, goal, lists, RADIUS / 2**falls)
+            return within_radius(start, goal, lists, RADIUS * (2 if is_climbing else 0.5**falls))
         # The search has found nothing that the pool lacked, so the pool can be believed.
         return normalized(goal if _promise(pool, goal) > _promise(pool, latest) else latest)
 

@@ -24,9 +24,15 @@ def test_tuning_refuses_a_faulty_dev_set_and_leaves_the_weights(demo_model, tmp_
         write_lines(tmp_path / f"seen.{lang}", read_text(DEMO / f"train.{lang}")[:60])
         for lang in ("fr", "en")
     ]
-    slipped = write_lines(tmp_path / "slipped.en", ["English", *read_text(DEMO / "dev.en")[:-1]])
+    slipped = {
+        name: write_lines(
+            tmp_path / f"{name}.en", ["English", *read_text(DEMO / f"{name}.en")[:-1]]
+        )
+        for name in ("train", "dev")
+    }
     for files, message in (
-        ((DEMO / "dev.fr", slipped), r"dev\.fr, line \d+: .*offset of \+1"),
+        ((DEMO / "train.fr", slipped["train"]), r"train\.fr, line \d+: .*offset of \+1"),
+        ((DEMO / "dev.fr", slipped["dev"]), "no better than by chance"),  # too short to tell sooner
         ((DEMO / "dev.en", DEMO / "dev.fr"), r"dev\.en, line 1: the sides look swapped"),
         (seen, r"seen\.fr, line \d: \d+ lines .* are in the training text"),
     ):

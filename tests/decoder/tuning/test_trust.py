@@ -47,7 +47,7 @@ def test_a_ruinous_optimum_is_only_approached(model, monkeypatch, optimizer):
 
 
 def test_after_a_fall_a_shorter_step_starts_from_the_best(model, monkeypatch):
-    scores, steps = iter([10, 20, 5, 6, 21, 22]), []
+    scores, steps = iter([10, 20, 5, 6, 21, 22, 23]), []
 
     def recorded(start, goal, lists, radius):
         steps.append((start, radius))
@@ -55,7 +55,7 @@ def test_after_a_fall_a_shorter_step_starts_from_the_best(model, monkeypatch):
 
     monkeypatch.setattr(Judge, "scores", lambda *_: {"BLEU": next(scores)})
     monkeypatch.setattr(tuning, "within_radius", recorded)
-    tune(model, *DEV, iterations=5)
+    tune(model, *DEV, iterations=6)
     starts, radii = zip(*steps, strict=True)
-    assert radii == (RADIUS, RADIUS, RADIUS / 2, RADIUS / 4, RADIUS)
+    assert radii == (RADIUS, RADIUS, RADIUS / 2, RADIUS / 4, RADIUS, 2 * RADIUS)
     assert starts[1].tolist() == starts[2].tolist() == starts[3].tolist() != starts[4].tolist()

@@ -199,8 +199,9 @@ def test_adapt_keeps_the_warnings_of_a_text_that_it_must_take(spark, demo_model,
     assert warning["kind"] == "swapped" and warning["message"] in caplog.text
     # Its lexicon lacks the new words, which filtering has not taken.
     filter_model(tmp_path / "model", files[0], tmp_path / "small")
-    Translator(tmp_path / "small").translate(read_text(files[0]))
-    assert "filtered for other text" not in caplog.text
+    Translator(tmp_path / "small").source_checks.require_filtered_for(read_text(files[0]))
+    with pytest.raises(InputError, match="filtered for other text"):
+        Translator(tmp_path / "small").translate(FRENCH)
 
 
 @pytest.mark.parametrize("noise", [0, 0.1, 0.5])

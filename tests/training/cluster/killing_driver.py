@@ -14,6 +14,7 @@ from spark_smt.alignment import counting
 from spark_smt.cli import main
 from spark_smt.corpus import sharding
 from spark_smt.phrases import tables
+from spark_smt.pipeline import text_stages
 
 
 def kill_once(mark, module, name, *arguments):
@@ -31,6 +32,7 @@ def kill_once(mark, module, name, *arguments):
 
 if __name__ == "__main__":
     sharding.SHARD_LINES = 200
+    text_stages.MOST_SHARDS_FOR_THE_DRIVER = 0
     for module, name in ((counting, "_add_and_prune"), (tables, "_score")):
         setattr(module, name, partial(kill_once, Path(sys.argv[1], name), module.__name__, name))
     sys.exit(main(sys.argv[2:]))

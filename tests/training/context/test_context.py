@@ -322,16 +322,16 @@ def test_a_document_keeps_to_its_first_translation(consistent_model):
     translator = Translator(consistent_model)
     alone = translator.translate(lines)
     assert alone[::2] == ["shore", "lender"] and alone[1] == alone[3]
-    together = translator.translate(InDocuments(lines, "aabb"))
+    together = translator.translate(InDocuments(lines, list("aabb")))
     assert together == ["shore", "shore", "lender", "lender"]
     with pytest.raises(InputError, match="its documents has 1"):
-        InDocuments(lines, "a")
+        InDocuments(lines, list("a"))
 
 
 def test_no_batch_or_task_cuts_a_document(consistent_model, tmp_path, monkeypatch):
     lines = ["wet bank", "rich bank", "bank", "bank", "rich bank", "bank"]
     expected = ["shore", "lender", "shore", "lender", "lender", "lender"]
-    given = InDocuments(lines, "ababcc")
+    given = InDocuments(lines, list("ababcc"))
     assert given.batches(1) == [slice(0, 4), slice(4, 6)]
     assert given.batches(5) == [slice(0, 6)]
     monkeypatch.setattr("smt_decoder.translator._TRANSLATIONS_PER_BATCH", 1)
