@@ -78,7 +78,7 @@ def accuracy(folder: Path, kinds: list[str]) -> None:
 def quality(folder: Path) -> None:
     dev = "--dev-source", GERMAN / "dev.de", "--dev-reference", GERMAN / "dev.en"
     for name in ("clean", "noisy"):
-        for cleaning in ("basic", "auto", "strict"):
+        for cleaning in ("basic", "strict"):
             model = folder / f"{name}-{cleaning}"
             flags = "--clean", cleaning, "--model", model
             spark_smt("train", *corpus_flags(folder, name), *dev, *flags)
