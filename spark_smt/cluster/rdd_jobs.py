@@ -9,6 +9,7 @@ from uuid import uuid4
 
 from py4j.protocol import Py4JError
 from pyspark import RDD, SparkContext
+from pyspark.errors import PySparkException
 
 from smt_decoder.base.progress import progress
 from spark_smt.cluster.background import cancellable
@@ -54,7 +55,7 @@ class RddJobs(Jobs):
         try:
             with self._watched(label, tasks):
                 return data.collect()
-        except Py4JError as error:
+        except (Py4JError, PySparkException) as error:  # the latter once a SparkSession exists
             raise job_failure(label, str(error), self._local_folder) from error
 
     @contextmanager

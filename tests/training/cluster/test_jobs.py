@@ -3,6 +3,7 @@ import time
 import numpy as np
 import pytest
 from pyspark import TaskContext
+from pyspark.sql import SparkSession
 
 from smt_decoder.base.errors import InputError, SetupError
 from spark_smt import SparkSettings
@@ -81,6 +82,12 @@ def test_the_first_bad_input_reaches_the_driver_as_it_is(jobs):
 
     with pytest.raises(InputError, match=r"^line 1$"):
         jobs.map("Test", check, [0, 1, 2])
+
+
+def test_a_failed_task_gives_one_line_beside_a_session_too(spark):
+    SparkSession(spark)  # from now on, pyspark raises errors of its own
+    with pytest.raises(SetupError, match=r"^Test failed on Spark \(ZeroDivisionError: .*log$"):
+        RddJobs(spark).map("Test", lambda item: 1 / item, [0])
 
 
 def test_a_failed_task_gives_one_line(jobs):
