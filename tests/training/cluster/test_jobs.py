@@ -3,7 +3,7 @@ import time
 import numpy as np
 import pytest
 from pyspark import TaskContext
-from pyspark.sql import SparkSession
+from pyspark.errors.exceptions.captured import install_exception_handler
 
 from smt_decoder.base.errors import InputError, SetupError
 from spark_smt import SparkSettings
@@ -85,7 +85,7 @@ def test_the_first_bad_input_reaches_the_driver_as_it_is(jobs):
 
 
 def test_a_failed_task_gives_one_line_beside_a_session_too(spark):
-    SparkSession(spark)  # from now on, pyspark raises errors of its own
+    install_exception_handler()  # as a session does; pyspark then raises errors of its own
     with pytest.raises(SetupError, match=r"^Test failed on Spark \(ZeroDivisionError: .*log$"):
         RddJobs(spark).map("Test", lambda item: 1 / item, [0])
 
