@@ -49,6 +49,13 @@ class Rewrites(NamedTuple):
     places: Array  # in a lattice: the token of its `context` that it is, or stands in for
 
 
+class Unexpanded(NamedTuple):
+    """The tokens of some lines before their contractions were written out."""
+
+    typed: Sentences
+    places: Array  # for the gap before each of them, and after the last: where that is now
+
+
 def _no_rows() -> Array:
     return np.zeros(1, np.int64)
 
@@ -66,7 +73,8 @@ class Source:
         typed: The tokens as they were typed, to copy where the table has nothing. There is a row
             for each chunk until the chunks are joined, and then for each line. For lattices a row
             is in the end one of `graphs`, with a token for each edge.
-        truecased: The same tokens as the phrase table is asked for them.
+        unexpanded: What they were, if any contraction was written out.
+        truecased: The tokens of `typed` as the phrase table is asked for them.
         factored: The same with their factors, for a model that has any.
         chunk_starts: Each chunk's first token, once the chunks are joined.
         segments: The bounds of the lines, and of the stretches between their breaks.
@@ -94,6 +102,7 @@ class Source:
     lines: Sequence[str] = ()
     notes: Mapping[int, Note] = field(default_factory=dict)
     typed: Sentences = _NO_TOKENS
+    unexpanded: Unexpanded | None = None
     truecased: Sentences = _NO_TOKENS
     factored: Sentences | None = None
     chunk_starts: Array = field(default_factory=_no_rows)
