@@ -96,6 +96,37 @@ def run_in(checkout: Path, *arguments: object) -> float:
     return timed(*command_in(checkout, *arguments))
 
 
+def train_once(
+    checkout: Path, model: Path, flags: list[object], dev_source: Path, dev_reference: Path
+) -> None:
+    if not model.exists():
+        dev = "--dev-source", dev_source, "--dev-reference", dev_reference
+        run_in(checkout, "train", *flags, *dev, "--model", model)
+
+
+class System(NamedTuple):
+    """A checkout and a model, which translate through the command line."""
+
+    name: str
+    checkout: Path
+    model: Path
+
+    def _run(self, lines: list[str], *flags: object) -> tuple[list[str], Cost]:
+        with tempfile.TemporaryDirectory() as folder:
+            source, output = Path(folder, "input"), Path(folder, "output")
+            source.write_text("".join(f"{line}\n" for line in lines), "utf-8")
+            files = "--model", self.model, "--input", source, "--output", output
+            cost = measured(*command_in(self.checkout, "translate", *files, *flags))
+            return read_text(output), cost
+
+    def translate(self, lines: list[str], *flags: object) -> list[str]:
+        return self._run(lines, *flags)[0]
+
+    def cost(self, lines: list[str]) -> Cost:
+        """Measure a translation on one thread."""
+        return self._run(lines, "--threads", 1)[1]
+
+
 def first_answer(model: Path, line: str) -> float:
     """Seconds from the start of `translate` until it has answered a line on its open input."""
     command = [sys.executable, "-m", "smt_decoder", "translate", "--model", str(model)]
@@ -105,6 +136,10 @@ def first_answer(model: Path, line: str) -> float:
         os.write(process.stdin.fileno(), f"{line}\n".encode())
         assert process.stdout.readline()
         return time.monotonic() - started
+
+
+def bleu(output: list[str], reference: list[str], *, lowercase: bool) -> str:
+    return f"{score(output, [reference], lowercase=lowercase, metrics=['BLEU'])['BLEU'].score:.2f}"
 
 
 def translated_bleu(

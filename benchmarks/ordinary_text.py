@@ -1,4 +1,4 @@
-"""Numbers, capitals, tags, long lines and Japanese, beside a checkout of the last release.
+"""Capitals, tags, long lines and Japanese, beside a checkout of the last release.
 
 Each checkout trains and tunes a model of its own. Models that the folder has already are kept.
 """
@@ -7,7 +7,6 @@ import argparse
 import re
 import sys
 from collections import Counter
-from decimal import Decimal
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -16,31 +15,20 @@ from benchmarks.common import (
     EUROPARL,
     THIS_CHECKOUT,
     TRAIN_100K,
+    System,
+    bleu,
     measured,
     print_row,
-    run_in,
+    train_once,
     translated_bleu,
 )
-from smt_decoder import Translator, score
+from smt_decoder import Translator
 from smt_decoder.files.reading import read_text
 
 TEXTS = [DATA / "tico19" / "dev", DATA / "news" / "newstest2013", EUROPARL / "test"]
 JAPANESE = DATA / "japanese"
 LONG_LINE_WORDS = 120_000
-# These share nothing with the product's reader. Both skip forms such as 2.3.1.
-_FRENCH_NUMBER = re.compile(r"(?<![\w.,])(\d{1,3}(?:\s\d{3})+(?:,\d+)?|\d+,\d+)(?![.,]?\d)")
-_ENGLISH_NUMBER = re.compile(r"(?<![\d.,])(\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d+(?:\.\d+)?)(?![.,]?\d)")
 _TAG = re.compile(r"<[^<>]*>")
-
-
-def kept_numbers(french: str, english: str) -> tuple[int, int]:
-    """Count the grouped or decimal numbers that keep their value, and all of them."""
-    wanted = Counter(
-        Decimal(re.sub(r"\s", "", number).replace(",", "."))
-        for number in _FRENCH_NUMBER.findall(french)
-    )
-    found = Counter(Decimal(number.replace(",", "")) for number in _ENGLISH_NUMBER.findall(english))
-    return (wanted & found).total(), wanted.total()
 
 
 def tagged_words(line: str) -> dict[str | None, str] | None:
@@ -56,41 +44,18 @@ def _words(text: str) -> str:
     return " " + " ".join(re.findall(r"\w+", text.lower())) + " "
 
 
-class System:
-    """A checkout and a model, which translate through the command line."""
-
-    def __init__(self, name: str, checkout: Path, model: Path) -> None:
-        self.name = name
-        self._checkout = checkout
-        self._model = model
-
-    def translate(self, lines: list[str]) -> list[str]:
-        source = self._model.with_suffix(".input")
-        output = self._model.with_suffix(".output")
-        source.write_text("".join(f"{line}\n" for line in lines))
-        files = "--input", source, "--output", output
-        run_in(self._checkout, "translate", "--model", self._model, *files)
-        return read_text(output)
-
-
-def bleu(output: list[str], reference: list[str], *, lowercase: bool) -> str:
-    return f"{score(output, [reference], lowercase=lowercase, metrics=['BLEU'])['BLEU'].score:.2f}"
-
-
-def numbers_and_case(system: System) -> None:
-    """Print cased BLEU, lower-cased BLEU for three styles of input, and the numbers kept."""
+def capitals(system: System) -> None:
+    """Print cased BLEU, and lower-cased BLEU for three styles of input."""
     for text in TEXTS:
         source = read_text(f"{text}.fr")
         reference = read_text(f"{text}.en")
         output = system.translate(source)
         styled = [system.translate(list(map(style, source))) for style in (str.upper, str.title)]
-        kept, total = map(sum, zip(*map(kept_numbers, source, output), strict=True))
         print_row(
             system.name,
             text.parent.name,
             bleu(output, reference, lowercase=False),
             *(bleu(lines, reference, lowercase=True) for lines in (output, *styled)),
-            f"{kept} of {total}",
         )
 
 
@@ -139,14 +104,6 @@ def japanese(folder: Path) -> None:
     print_row(model.name, f"{spaced} of {len(output)} lines have a space between Japanese words")
 
 
-def train_once(
-    checkout: Path, model: Path, flags: list[object], dev_source: Path, dev_reference: Path
-) -> None:
-    if not model.exists():
-        dev = "--dev-source", dev_source, "--dev-reference", dev_reference
-        run_in(checkout, "train", *flags, *dev, "--model", model)
-
-
 def main() -> None:
     steps = ["text", "tags", "long", "japanese"]
     parser = argparse.ArgumentParser(description=__doc__)
@@ -160,7 +117,7 @@ def main() -> None:
         train_once(checkout, folder / name, [*TRAIN_100K], EUROPARL / "dev.fr", EUROPARL / "dev.en")
         system = System(name, checkout, folder / name)
         if "text" in arguments.steps:
-            numbers_and_case(system)
+            capitals(system)
         if "tags" in arguments.steps:
             tags(system)
     if "long" in arguments.steps:

@@ -8,7 +8,7 @@ from benchmarks.alignment import error_rate
 from benchmarks.common import timed
 from benchmarks.event_log import Stage, replayed
 from benchmarks.large_corpus import respelled, spellings_of
-from benchmarks.ordinary_text import kept_numbers, tagged_words
+from benchmarks.ordinary_text import tagged_words
 from benchmarks.usage import _memory
 from smt_decoder.base.strings import as_strings, split_words
 from smt_decoder.files.reading import read_text
@@ -49,10 +49,7 @@ def test_a_copy_keeps_the_frequent_words_trades_others_and_makes_up_the_rarest(m
     assert respelled(text, spellings).to_pylist() == ["Dog, the cat's qyak"]
 
 
-def test_a_corrupted_number_or_tag_is_not_counted_as_kept():
-    french = "2 692 patients (37,6 %), version 2.3.1"
-    assert kept_numbers(french, "2,692 patients (37.6%)") == (2, 2)
-    assert kept_numbers(french, "37,6 692 patients (2%)") == (0, 2)
+def test_a_corrupted_tag_is_not_counted_as_kept():
     assert tagged_words('<g id="1">A <g id="2">cat</g></g>') == {"1": " a cat ", "2": " cat "}
     assert tagged_words('</g>A <g id="1">cat') is None
 
