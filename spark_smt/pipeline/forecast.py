@@ -69,6 +69,7 @@ _RATES = {
     "links": _Rate(0.065, kept=0.4),
     "ordering": _Rate(0.3, kept=0.8, fixed_seconds=40),
     "linker": _Rate(0, fixed_seconds=5),
+    "negation": _Rate(0, fixed_seconds=1),
     "context-neighbours": _Rate(0.6, kept=0.7, shuffled=2.5),
     "context-sentence": _Rate(0.05, kept=0.3, fixed_seconds=40),
     "context-operations": _Rate(0.3, kept=0.8, shuffled=3),

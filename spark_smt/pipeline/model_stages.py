@@ -19,6 +19,7 @@ from smt_decoder.model.weights import format_weights, write_weights
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.settings import SearchSettings, TextSettings
+from smt_decoder.text.negation import Polarity
 from smt_decoder.text.style import Style
 from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.anymalign.tables import write_entries_as_phrases
@@ -43,6 +44,7 @@ from spark_smt.pipeline.factor_stages import FactorStages
 from spark_smt.pipeline.grammar_stages import GrammarStages
 from spark_smt.pipeline.held_out import LeftOut
 from spark_smt.pipeline.inputs import Inputs
+from spark_smt.pipeline.negation_stage import add_negation_stage
 from spark_smt.pipeline.rewriting_stages import RewritingStages
 from spark_smt.pipeline.text_stages import TextStages
 from spark_smt.settings import (
@@ -165,6 +167,10 @@ class ModelStages:
             needs = [*needs, *self._grammar.needs]
         table = "rules" if self._grammar else "phrases"
         chosen = only(settings, *PHRASE_SETTINGS, *(RULE_SETTINGS if self._grammar else ()))
+        if not text.tokenized:
+            pieces.append(
+                _Piece(add_negation_stage(self.corpus, aligning.links), {}, ("polarity",))
+            )
         stage = plan.add(table, self._phrases, needs, **chosen)
         pieces.append(_Piece(stage, _same_names("lexicon", table), ("pruning", "alignment")))
         for name, of_factor in factors.add_phrase_tables(needs, rewriting.linked).items():
@@ -251,6 +257,7 @@ class ModelStages:
             tables=tables,
             aligner=AlignerNotes(**notes.pop("aligner")) if "aligner" in notes else None,
             style=Style(**notes.pop("style")),
+            polarity=Polarity.parse(notes.pop("polarity")) if "polarity" in notes else None,
             provenance={
                 "spark_smt_version": __version__,
                 "settings": asdict(settings),

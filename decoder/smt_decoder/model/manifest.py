@@ -19,11 +19,12 @@ from smt_decoder.settings import (
     require_effect,
     search_for,
 )
+from smt_decoder.text.negation import Polarity
 from smt_decoder.text.style import Style
 
 MANIFEST_FILE = "manifest.json"
 FORMAT_NAME = "spark-smt-model"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # The longest source phrase that the decoder looks up; Moses has the same default.
 MAX_SOURCE_WORDS = 20
 
@@ -104,6 +105,7 @@ class Manifest:
     tables: dict[str, list[Part]]
     aligner: AlignerNotes | None = None  # if its tables are there
     style: Style = field(default_factory=Style)  # of the target corpus
+    polarity: Polarity | None = None  # if it was trained on raw text
     limits: Limits | None = None  # if it was filtered within them
     # For people to read: the settings, input fingerprints and counts behind the tables.
     provenance: dict[str, Any] = field(default_factory=dict)
@@ -124,6 +126,8 @@ class Manifest:
         values = [tables, self.text.stored(), self.search.stored(), self.features.stored()]
         if self.text.rules > 1:
             values.append(asdict(self.style))
+        if self.polarity:
+            values.append(asdict(self.polarity))
         return identity_of(*values)
 
     def search_with(self, changes: Mapping[str, Any]) -> SearchSettings:
@@ -136,12 +140,15 @@ class Manifest:
         """Write the oldest format that can hold the model, so that older releases may open it."""
         content = asdict(self) | {"text": self.text.stored(), "search": self.search.stored()}
         content["features"] = self.features.stored()
-        if not self.limits:
-            del content["limits"]
+        for name in ("limits", "polarity"):
+            if not content[name]:
+                del content[name]
         is_plain = not (self.features.rewriting or self.features.factors)
         version = 3 if is_plain and not self.features.is_hierarchical else 4
         content["aligner"] = self.aligner and self.aligner.stored()
         if self.features.context or (self.aligner and self.aligner.needs_newest_format):
+            version = 5
+        if self.polarity or self.text.rules > 2:
             version = FORMAT_VERSION
         if version == 3 and self.text.rules == 1 and not (self.limits or self.search.quantize):
             version = 2
@@ -192,6 +199,7 @@ def _parse(content: dict[str, Any]) -> Manifest:
         tables=tables,
         aligner=aligner,
         style=Style(**content.get("style", {})),
+        polarity=Polarity.parse(content["polarity"]) if "polarity" in content else None,
         limits=typed(Limits, content["limits"]) if "limits" in content else None,
         provenance=dict(content["provenance"]),
     )

@@ -1,0 +1,236 @@
+"""The words that make a sentence negative in one language, and where a text has them."""
+
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
+from itertools import chain
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
+from smt_decoder.text.patterns import matching
+
+GAP = "…"
+ANY_NUMBER = "0"
+# The second word of a pattern with a gap is at most so many tokens after the first.
+WINDOW = 5
+# An echo belongs to a negation that is at most so many tokens before it.
+ECHO_WINDOW = 10
+# A negation bears on the words that are at most so many tokens from it.
+REACH = 4
+_STOP = r"^[.?!;:。？！]+$"
+
+
+@dataclass(frozen=True)
+class Negations:
+    """How one side of a corpus negates. All words are as `keys_of` spells them.
+
+    A pattern is one word, two in a row, or two with `GAP` between them, as in "ne … pas".
+
+    Attributes:
+        patterns: What is surely a negation.
+        exceptions: Patterns that look like one and are none, as "sans doute" and "ne … que".
+        signs: Words that show a negation in a translation, although a source may have them in
+            another sense, as "pas".
+        echoes: Words that only repeat an earlier negation, as "nada" does after "no".
+        loose: Negations that are often translated by a paraphrase, as "sans".
+        hints: Words that are often translated with a negation, as "ignore".
+        paraphrases: Words that often translate a negation, as "impossible".
+    """
+
+    patterns: tuple[str, ...] = ()
+    exceptions: tuple[str, ...] = ()
+    signs: tuple[str, ...] = ()
+    echoes: tuple[str, ...] = ()
+    loose: tuple[str, ...] = ()
+    hints: tuple[str, ...] = ()
+    paraphrases: tuple[str, ...] = ()
+
+    @classmethod
+    def parse(cls, stored: dict[str, Any]) -> Self:
+        return cls(*(_patterns(stored[field.name]) for field in fields(cls)))
+
+    @property
+    def words(self) -> list[str]:
+        """The words that show a negation on their own."""
+        return list(dict.fromkeys([*self.signs, *(p for p in self.patterns if " " not in p)]))
+
+
+@dataclass(frozen=True)
+class Polarity:
+    """A manifest's `polarity`: what training has learned of negation.
+
+    Attributes:
+        opposites: Source and target words that are linked only where one of them is negated, as
+            "ignore know".
+        rare_below: Of a word that the corpus has fewer times than this, nothing was learned.
+        has_affixes: Whether the target often negates inside a word, so that a rare one may be
+            negative.
+    """
+
+    source: Negations
+    target: Negations
+    opposites: tuple[str, ...] = ()
+    rare_below: int = 0
+    has_affixes: bool = False
+
+    @classmethod
+    def parse(cls, stored: dict[str, Any]) -> Self:
+        source, target = (Negations.parse(stored[side]) for side in ("source", "target"))
+        opposites = _patterns(stored["opposites"])
+        return cls(
+            source, target, opposites, int(stored["rare_below"]), bool(stored["has_affixes"])
+        )
+
+
+def _patterns(stored: object) -> tuple[str, ...]:
+    """Raise `ValueError` unless this is a list of patterns."""
+    if not (isinstance(stored, list | tuple) and all(map(_is_pattern, stored))):
+        raise ValueError("bad polarity")
+    return tuple(stored)
+
+
+def _is_pattern(text: object) -> bool:
+    return isinstance(text, str) and 1 <= len(text.replace(f" {GAP} ", " ", 1).split(" ")) <= 2
+
+
+def keys_of(words: Strings) -> Strings:
+    """Spell words as patterns do: in lower case, and with one token for all numbers."""
+    plain = pc.utf8_lower(pc.replace_substring(words, "&apos;", "'"))
+    return pc.if_else(matching(words, r"^[\x01\x03]*\p{Nd}"), ANY_NUMBER, plain)
+
+
+class Found(NamedTuple):
+    """What each token of a text has to do with negation."""
+
+    negations: Array  # the number of the negation that it is part of, or -1
+    # Whether it is the word that a translation cannot do without: "pas", rather than "ne".
+    is_carrier: Array
+    is_sign: Array  # whether it is a carrier, or a sign of negation
+    is_excepted: Array
+    is_loose: Array
+    is_hint: Array
+    is_paraphrase: Array
+
+
+class NegationFinder:
+    """Finds one language's negations in all tokens of a text at once."""
+
+    def __init__(self, negations: Negations) -> None:
+        patterns = [pattern.split(" ") for pattern in negations.patterns]
+        exceptions = [pattern.split(" ") for pattern in negations.exceptions]
+        listed = (word for pattern in patterns + exceptions for word in pattern)
+        others = chain(*astuple(negations)[2:])
+        codes = {
+            word: code for code, word in enumerate(dict.fromkeys([ANY_NUMBER, *listed, *others]))
+        }
+        self._words = as_strings(list(codes))
+        self._other = len(codes)  # the code of any other word
+
+        def flags(words: Iterable[str]) -> Array:
+            return np.isin(np.arange(len(codes) + 1), [codes[word] for word in words])
+
+        def pairs(of: list[list[str]], length: int) -> Array:
+            ends = [(codes[p[0]], codes[p[-1]]) for p in of if len(p) == length]
+            return self._pair_codes(*np.array(ends, np.int64).reshape(-1, 2).T)
+
+        self._is_single = flags(pattern[0] for pattern in patterns if len(pattern) == 1)
+        self._is_sign = flags(negations.words)
+        self._is_echo = flags(negations.echoes)
+        self._is_loose = flags(negations.loose)
+        self._is_hint = flags(negations.hints)
+        self._is_paraphrase = flags(negations.paraphrases)
+        self._is_head = flags(pattern[0] for pattern in patterns if len(pattern) == 3)
+        self._adjacent, self._gapped = pairs(patterns, 2), pairs(patterns, 3)
+        self._adjacent_exceptions, self._gapped_exceptions = (pairs(exceptions, n) for n in (2, 3))
+        self._may_start = flags(p[0] for p in patterns + exceptions if len(p) == 2)
+
+    def find(self, text: Sentences) -> Found:
+        ids, words = text
+        by_word = to_numpy(pc.index_in(keys_of(words), self._words).fill_null(self._other))
+        codes = by_word[ids.values]
+        sentences = sentence_numbers(text)
+        is_stop = matching(words, r"^\.$")[ids.values]
+        # As in "No. 5", a full stop before a number is read as that number.
+        is_in_label = is_stop & (np.roll(codes, -1) == 0)
+        is_in_label[ids.offsets[1:][ids.lengths > 0] - 1] = False
+        codes[is_in_label] = 0
+
+        starts = np.flatnonzero(self._may_start[codes[:-1]] & (np.diff(sentences) == 0))
+        in_a_row = self._pair_codes(codes[starts], codes[starts + 1])
+        excepted = starts[np.isin(in_a_row, self._adjacent_exceptions)]
+        is_excepted = np.zeros(len(codes), np.bool_)
+        is_excepted[excepted] = is_excepted[excepted + 1] = True
+        # Between two capitals it is part of a name, as in Fujiwara no Michinaga.
+        has_capital = matching(words, r"^\p{Lu}\p{Ll}")[ids.values]
+        is_excepted[1:-1] |= has_capital[:-2] & has_capital[2:] & (sentences[:-2] == sentences[2:])
+        heads, tails, is_negative = self._with_gaps(codes, sentences)
+        is_excepted[heads] = ~is_negative
+        is_excepted[tails[is_negative]] = False
+
+        # A sign that opens its sentence is no noun: "Pas de sucre".
+        is_first = np.diff(sentences, prepend=-1) > 0
+        singles = np.flatnonzero(self._is_single[codes] | (self._is_sign[codes] & is_first))
+        starts = starts[np.isin(in_a_row, self._adjacent)]
+        firsts = np.concatenate([singles, starts, heads[is_negative]])
+        lasts = np.concatenate([singles, starts + 1, tails[is_negative]])
+        is_free = ~is_excepted[firsts] & ~is_excepted[lasts]
+        firsts, lasts = firsts[is_free], lasts[is_free]
+
+        negations = self._numbered(firsts, lasts, codes, sentences)
+        is_sign = self._is_sign[codes]
+        is_carrier = _carriers(negations, is_sign)
+        return Found(
+            negations,
+            is_carrier,
+            is_sign | is_carrier,
+            is_excepted,
+            self._is_loose[codes],
+            self._is_hint[codes] & ~is_excepted,
+            self._is_paraphrase[codes],
+        )
+
+    def _pair_codes(self, firsts: Array, seconds: Array) -> Array:
+        return firsts.astype(np.int64) * (self._other + 1) + seconds
+
+    def _with_gaps(self, codes: Array, sentences: Array) -> tuple[Array, Array, Array]:
+        """Pair each word such as "ne" with its nearest partner. Tell if each pair is a negation."""
+        heads = np.flatnonzero(self._is_head[codes])
+        places = np.minimum(heads[:, None] + np.arange(1, WINDOW + 1), len(codes) - 1)
+        pairs = self._pair_codes(codes[heads, None], codes[places])
+        is_negative = np.isin(pairs, self._gapped)
+        is_partner = is_negative | np.isin(pairs, self._gapped_exceptions)
+        is_partner &= (sentences[places] == sentences[heads, None]) & (places > heads[:, None])
+        rows = np.flatnonzero(is_partner.any(axis=1))
+        nearest = rows, is_partner[rows].argmax(axis=1)
+        return heads[rows], places[nearest], is_negative[nearest]
+
+    def _numbered(self, firsts: Array, lasts: Array, codes: Array, sentences: Array) -> Array:
+        """Give one number to matches that overlap or touch, and to an echo of one."""
+        order = np.argsort(firsts, kind="stable")
+        firsts, lasts = firsts[order], lasts[order]
+        reach = np.roll(np.maximum.accumulate(lasts), 1)
+        is_new = firsts - reach > np.where(self._is_echo[codes[firsts]], ECHO_WINDOW, 1)
+        is_new |= np.diff(sentences[firsts], prepend=-1) != 0
+        negations = np.full(len(codes), -1, np.int32)
+        negations[firsts] = negations[lasts] = np.cumsum(is_new) - 1
+        return negations
+
+
+def sentence_numbers(text: Sentences, stop: str = _STOP) -> Array:
+    """Number each token by its sentence, which ends with its line or with a `stop`."""
+    ids, words = text
+    ends_one = matching(words, stop)[ids.values]
+    ends_one[ids.offsets[1:][ids.lengths > 0] - 1] = True
+    return offsets_of(ends_one)[:-1]
+
+
+def _carriers(negations: Array, is_sign: Array) -> Array:
+    """Flag one token of each negation: its first sign, or else its first word."""
+    members = np.flatnonzero(negations >= 0)
+    ranked = members[np.lexsort((~is_sign[members], negations[members]))]
+    is_carrier = np.zeros(len(negations), np.bool_)
+    is_carrier[ranked[np.unique(negations[ranked], return_index=True)[1]]] = True
+    return is_carrier

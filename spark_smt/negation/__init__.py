@@ -1,0 +1,1 @@
+"""Learn which words carry negation on each side of a corpus."""

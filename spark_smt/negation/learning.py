@@ -1,0 +1,250 @@
+"""Learn how each side of a corpus negates, from where the other side does.
+
+A rule is judged only on the sentences that no better rule explains. That keeps out the words that
+merely go with a negation, such as "ever" and "any", although the links tie them to "jamais".
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.hashing import index_keys
+from smt_decoder.base.strings import Sentences, hash_texts
+from smt_decoder.text.negation import ECHO_WINDOW, GAP, REACH, Found, Negations, Polarity
+from spark_smt.negation.evidence import Evidence, Pairs, Side
+
+# A rarer word shows nothing, one way or the other.
+LEAST_COUNT = 5
+# Each of these is a share of a word's or a pattern's tokens whose sentences translate as negative.
+_SUSPECT = 0.45
+_SURE = 0.75
+_SURE_BEYOND_CHANCE = 0.55
+_SURE_PAIR = 0.68  # beyond chance. It is higher, since so many pairs are tried
+_SIGN = 0.7
+_LITERAL = 0.8  # below it, a negation is often put in other words
+_EXCEPTION = 0.5  # at most, as a part of the share that all negations have
+_HINT = 0.17
+# These are shares of its tokens that are linked to a negation.
+_LINKED = 0.25
+
+_LEAST_SHARE_OF_GAPPED_EXCEPTION = 0.1
+_LEAST_ECHO_SHARE = 0.5
+_MOST_PAIRS_PER_WORD = 20
+# Of the links of the source's negations, so many must lead to rare words to show affixes.
+_LEAST_SHARE_OF_AFFIXES = 0.03
+_LEAST_AFFIXES = 20
+_OPPOSITE = 0.75  # the share of two words' links at which just one of them is negated
+_OPPOSITE_BEYOND_CHANCE = 0.45
+
+
+class _Lesson(NamedTuple):
+    """What the other side shows of each token of this one."""
+
+    is_negative: Array  # whether its sentence's translation surely is
+    has_sign: Array  # whether that translation has a sign of negation
+    may_be_negative: Array  # whether it has one, or a paraphrase
+    negations: Array  # how many that translation has
+    is_linked: Array  # to a negation
+
+
+def learn_polarity(
+    texts: tuple[Sentences, Sentences], links: Array, seeds: tuple[Negations, Negations]
+) -> Polarity:
+    """Learn the negations of the source and of the target, which teach each other in turn.
+
+    `links` is [link, side], with positions among all tokens of the texts.
+    """
+    texts, links = _without_repeats(texts, links)
+    sides = list(map(Side, texts))
+    learned = list(seeds)
+    for turn, pupil in enumerate((0, 1, 0) if seeds[1].patterns else (1, 0, 1)):
+        teacher = 1 - pupil
+        lesson = _lesson(sides[pupil], sides[teacher], learned[teacher], links[:, [pupil, teacher]])
+        # An exception can be told from a paraphrase only once the teacher has learned those.
+        learned[pupil] = _learn(sides[pupil], seeds[pupil], lesson, learns_exceptions=turn > 0)
+    found = [side.find(negations) for side, negations in zip(sides, learned, strict=True)]
+    is_rare = np.bincount(sides[1].ids)[sides[1].ids] < LEAST_COUNT
+    translations = links[found[0].is_carrier[links[:, 0]], 1]
+    is_unlisted = (is_rare & ~found[1].is_sign)[translations]
+    return Polarity(
+        replace(learned[0], paraphrases=()),
+        replace(learned[1], echoes=(), hints=()),
+        _opposites(sides, found, links),
+        LEAST_COUNT,
+        bool(is_unlisted.sum() >= max(_LEAST_AFFIXES, _LEAST_SHARE_OF_AFFIXES * len(translations))),
+    )
+
+
+def _without_repeats(
+    texts: tuple[Sentences, Sentences], links: Array
+) -> tuple[tuple[Sentences, Sentences], Array]:
+    """Keep one pair for each source, since a formula that is repeated proves nothing more."""
+    source, target = texts
+    is_kept = np.zeros(source.ids.size, np.bool_)
+    is_kept[np.unique(hash_texts(source.lines()), return_index=True)[1]] = True
+    flags = [np.repeat(is_kept, text.ids.lengths) for text in texts]
+    links = links[flags[0][links[:, 0]]]
+    moved = [offsets_of(kept)[tokens] for kept, tokens in zip(flags, links.T, strict=True)]
+    lines = np.flatnonzero(is_kept)
+    kept = source._replace(ids=source.ids.take(lines)), target._replace(ids=target.ids.take(lines))
+    return kept, np.column_stack(moved)
+
+
+def _lesson(pupil: Side, teacher: Side, negations: Negations, links: Array) -> _Lesson:
+    found = teacher.find(negations)
+    counts = teacher.count_by_line(found.is_carrier)[pupil.lines]
+    has_sign, has_paraphrase = (
+        teacher.count_by_line(flags)[pupil.lines] > 0
+        for flags in (found.is_sign, found.is_paraphrase)
+    )
+    is_linked = np.zeros(len(pupil.ids), np.bool_)
+    is_linked[links[found.negations[links[:, 1]] >= 0, 0]] = True
+    return _Lesson(counts > 0, has_sign, has_sign | has_paraphrase, counts, is_linked)
+
+
+def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: bool) -> Negations:
+    """Learn one side's patterns, and then what is known of the words around them."""
+    is_open = side.count_by_line(side.find(seeds).negations >= 0) == 0
+    suspects = _suspects(side, is_open, lesson)
+    # A word is a negation on its own if it is one where no other word could be.
+    is_alone = is_open & (side.count_by_line(np.isin(side.ids, suspects)) == 1)
+    alone = side.evidence(is_alone[side.lines], lesson.is_negative)
+    is_sure = ((alone.share >= _SURE) & (alone.least_share >= _SURE_BEYOND_CHANCE))[suspects]
+    is_open &= side.count_by_line(np.isin(side.ids, suspects[is_sure])) == 0
+    patterns = [*seeds.patterns, *side.spelled(suspects[is_sure])]
+    exceptions = list(seeds.exceptions)
+    ambiguous = np.flatnonzero(np.isin(side.ids, suspects[~is_sure]))
+    for word in suspects[~is_sure]:
+        tokens = ambiguous[side.ids[ambiguous] == word]
+        patterns += (pairs := _negative_pairs(side, tokens, is_open, lesson))
+        if any(pair.startswith(f"{side.keys[word]} {GAP} ") for pair in pairs):
+            exceptions += _gapped_exceptions(side, tokens[is_open[side.lines[tokens]]], lesson)
+    signs = (*seeds.signs, *_signs(side, patterns, lesson))
+    known = Negations(*(tuple(dict.fromkeys(one)) for one in (patterns, exceptions, signs)))
+
+    found = side.find(known)
+    is_only = found.is_carrier & (side.count_by_line(found.negations >= 0) == 1)[side.lines]
+    if learns_exceptions:
+        exceptions += _exceptions(side, is_only, lesson)
+    only = side.evidence(is_only & side.flags(patterns)[side.ids], lesson.has_sign)
+    has_no_sign = (side.count_by_line(found.is_sign) == 0)[side.lines] & ~found.is_excepted
+    hinted = side.evidence(has_no_sign, lesson.is_negative)
+    heads = [pattern.split(" ")[0] for pattern in patterns if f" {GAP} " in pattern]
+    linked = side.evidence(has_no_sign & ~side.flags(heads)[side.ids], lesson.is_linked)
+
+    def words(flags: Array) -> tuple[str, ...]:
+        return tuple(sorted(side.spelled(np.flatnonzero(flags & side.is_word))))
+
+    return replace(
+        known,
+        exceptions=tuple(dict.fromkeys(exceptions)),
+        echoes=words(_is_echo(side, found, lesson)),
+        loose=words((only.share < _LITERAL) & (only.seen >= LEAST_COUNT)),
+        hints=words((hinted.share >= _HINT) & (hinted.negative > 1)),
+        paraphrases=words((linked.share >= _LINKED) & (linked.negative > 1)),
+    )
+
+
+def _suspects(side: Side, is_open: Array, lesson: _Lesson) -> Array:
+    """Return the words that go with negative translations, those that explain the most first."""
+    is_counted = is_open[side.lines]
+    is_linked = side.evidence(is_counted, lesson.is_linked).share >= _LINKED
+    tokens = np.flatnonzero(is_counted & (is_linked & side.is_word)[side.ids])
+    suspects = []
+    while True:
+        ids, lines = side.ids[tokens], side.lines[tokens]
+        evidence = Evidence(np.bincount(ids, lesson.is_negative[tokens]), np.bincount(ids))
+        gains = evidence.negative * (evidence.least_share >= _SUSPECT)
+        if not gains.any():
+            return np.array(suspects, np.int64)
+        best = np.flatnonzero(gains > gains.max() / 3)
+        suspects += best[np.argsort(-gains[best], kind="stable")].tolist()
+        tokens = tokens[~np.isin(lines, lines[np.isin(ids, best)])]
+
+
+def _negative_pairs(side: Side, tokens: Array, is_open: Array, lesson: _Lesson) -> list[str]:
+    """Return the patterns in which an ambiguous word is a negation, and close their lines."""
+    patterns: list[str] = []
+    while len(patterns) < _MOST_PAIRS_PER_WORD:
+        pairs = Pairs(side, tokens[is_open[side.lines[tokens]]], lesson.is_negative)
+        gains = pairs.evidence.negative * (pairs.evidence.least_share >= _SURE_PAIR)
+        if not gains.any():
+            break
+        # A gap must earn its place, by matching twice as much as the two words in a row.
+        best = int(np.where(pairs.is_gapped, gains / 2, gains).argmax())
+        patterns.append(pairs.spelled(best))
+        is_open[pairs.lines_of(best)] = False
+    return patterns
+
+
+def _gapped_exceptions(side: Side, tokens: Array, lesson: _Lesson) -> list[str]:
+    """Return the patterns that start as a negation does and are none, such as "ne … que"."""
+    least_seen = _LEAST_SHARE_OF_GAPPED_EXCEPTION * len(tokens)
+    patterns = []
+    while True:
+        pairs = Pairs(side, tokens, lesson.is_negative)
+        is_exception = pairs.is_gapped & pairs.is_after & (pairs.evidence.seen >= least_seen)
+        is_exception &= pairs.evidence.most_share <= _EXCEPTION / 2
+        if not is_exception.any():
+            return patterns
+        best = int((pairs.evidence.seen * is_exception).argmax())
+        patterns.append(pairs.spelled(best))
+        tokens = tokens[~np.isin(side.lines[tokens], pairs.lines_of(best))]
+
+
+def _signs(side: Side, patterns: list[str], lesson: _Lesson) -> list[str]:
+    """Return the words after a gap that mostly are negations, wherever they stand."""
+    gapped = [pattern.split(" ") for pattern in patterns if f" {GAP} " in pattern]
+    is_counted = side.flags([words[2] for words in gapped])[side.ids]
+    is_sign = side.evidence(is_counted, lesson.is_negative).share >= _SIGN
+    is_sign &= side.evidence(is_counted, lesson.is_linked).share >= _LINKED
+    return side.spelled(np.flatnonzero(is_sign & ~side.flags([words[0] for words in gapped])))
+
+
+def _exceptions(side: Side, is_only: Array, lesson: _Lesson) -> list[str]:
+    """Return the two words in a row in which a negation mostly is none, such as "sans cesse"."""
+    tokens = np.flatnonzero(is_only)
+    most = _EXCEPTION * lesson.may_be_negative[tokens].sum() / max(len(tokens), 1)
+    words, counts = np.unique(side.ids[tokens], return_counts=True)
+    patterns: list[str] = []
+    for word in words[counts >= LEAST_COUNT]:
+        pairs = Pairs(side, tokens[side.ids[tokens] == word], lesson.may_be_negative)
+        is_exception = ~pairs.is_gapped & (pairs.evidence.most_share <= most)
+        patterns += map(pairs.spelled, np.flatnonzero(is_exception).tolist())
+    return patterns
+
+
+def _is_echo(side: Side, found: Found, lesson: _Lesson) -> Array:
+    """Flag the words that mostly add no negation to the translation of an earlier one."""
+    has_two = (side.count_by_line(found.is_carrier) == 2)[side.lines]
+    firsts, seconds = np.flatnonzero(found.is_carrier & has_two).reshape(-1, 2).T
+    is_near = (seconds - firsts <= ECHO_WINDOW) & (side.ids[firsts] != side.ids[seconds])
+    is_counted = np.zeros(len(side.ids), np.bool_)
+    is_counted[seconds[is_near]] = True
+    evidence = side.evidence(is_counted & lesson.is_negative, lesson.negations == 1)
+    return (evidence.share >= _LEAST_ECHO_SHARE) & (evidence.seen >= LEAST_COUNT)
+
+
+def _opposites(sides: list[Side], found: list[Found], links: Array) -> tuple[str, ...]:
+    """Return the pairs of words that translate each other only if just one of them is negated."""
+    is_negated, has_sign, is_plain = [], [], []
+    for side, own, tokens in zip(sides, found, links.T, strict=True):
+        is_member = own.negations >= 0
+        is_near = np.convolve(is_member, np.ones(2 * REACH + 1, np.int8))[REACH:-REACH] > 0
+        is_negated.append(is_near[tokens])
+        has_sign.append((side.count_by_line(own.is_sign) > 0)[side.lines[tokens]])
+        is_plain.append((side.is_word[side.ids] & ~own.is_sign & ~is_member)[tokens])
+    pairs = sides[0].ids[links[:, 0]].astype(np.int64) << 32 | sides[1].ids[links[:, 1]]
+    is_opposed = (is_negated[0] & ~has_sign[1]) | (is_negated[1] & ~has_sign[0])
+    is_opposed &= is_plain[0] & is_plain[1]
+    # Where both sentences have a negation, but not both near the link, nothing is shown.
+    pairs[has_sign[0] & has_sign[1] & (is_negated[0] != is_negated[1])] = -1
+    candidates, opposed = np.unique(pairs[is_opposed], return_counts=True)
+    numbers = index_keys(candidates)[0].find(pairs)
+    evidence = Evidence(opposed, np.bincount(numbers[numbers >= 0], minlength=len(candidates)))
+    is_sure = (evidence.share >= _OPPOSITE) & (evidence.least_share >= _OPPOSITE_BEYOND_CHANCE)
+    chosen = candidates[is_sure]
+    words = zip(sides[0].spelled(chosen >> 32), sides[1].spelled(chosen & 0xFFFFFFFF), strict=True)
+    return tuple(sorted(f"{source} {target}" for source, target in words if source != target))

@@ -1,0 +1,28 @@
+"""The stage that learns which words carry negation."""
+
+from functools import partial
+
+from spark_smt.checkpoints.stages import Stage
+from spark_smt.checkpoints.store import Record
+from spark_smt.cluster.workspace import Workspace
+from spark_smt.negation.sampling import polarity_of
+from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
+from spark_smt.pipeline.records import opened_corpus
+from spark_smt.settings import given_factors
+
+
+def add_negation_stage(corpus: CorpusStage, links: Stage) -> Stage:
+    """Add the stage. It is one task, so it runs beside the extraction of phrases."""
+
+    def build(work: Workspace) -> Record:
+        factors = {
+            side: len(given_factors(corpus.settings, side)) or 1 for side in ("source", "target")
+        }
+        whole, linked = opened_corpus(corpus.stage, work), corpus.opened_whole(work, links)
+        learn = partial(polarity_of, whole, linked, corpus.text)
+        (polarity,) = corpus.jobs().map("Learning negation", learn, [factors])
+        return table_record({}, polarity=polarity)
+
+    stage = corpus.plan.add("negation", build, [*corpus.needs, links])
+    stage.in_background = True
+    return stage
