@@ -2,23 +2,31 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from heapq import merge
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import regex
 
 from smt_decoder.base.strings import as_strings
 from smt_decoder.glossary.markup import Rendering, Spelling
 from smt_decoder.glossary.terms import as_given
+from smt_decoder.preprocessing.parting import with_numbers_apart
 from smt_decoder.preprocessing.protecting import as_token
 from smt_decoder.preprocessing.source import Literal, Note, Source, split_chunks
-from smt_decoder.preprocessing.steps import Step
+from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.text.eras import with_one_calendar
+from smt_decoder.text.formatting import PlainText, among_same_digits, with_tags
 from smt_decoder.text.languages import language_of
+from smt_decoder.text.number_formats import number_format
 from smt_decoder.text.numbers import Number, NumberReader
+from smt_decoder.text.numerals import VULGAR
 from smt_decoder.text.patterns import matching
+from smt_decoder.text.scanning import WORD_LETTER
 from smt_decoder.text.tokenize import FULL_WIDTH
 
 # A number that the corpus has fewer times is looked up as a frequent one of its shape.
@@ -35,6 +43,7 @@ _SHAPES = {
 }
 _SHAPE = regex.compile("|".join(f"(?P<{name}>{form})" for name, (form, _) in _SHAPES.items()))
 _OTHER_RENDERINGS = -1.0  # the logarithm of their probability
+_ALPHANUMERIC = regex.compile(rf"{WORD_LETTER}++(?:[-'’]{WORD_LETTER}++)*+")
 _PLAIN = str.maketrans(FULL_WIDTH)
 
 
@@ -55,6 +64,7 @@ class NumberReading(Step):
         vocabularies: Reads theirs from the model, once the first number is met.
         zero: The target corpus's digit 0.
         keeps_typed: Whether each number is rendered just as it was typed.
+        moses_escapes: Whether the model's tokens have Moses's escapes.
     """
 
     def __init__(
@@ -63,47 +73,109 @@ class NumberReading(Step):
         vocabularies: Callable[[], tuple[pa.Table, pa.Table]],
         zero: str,
         keeps_typed: bool,
+        moses_escapes: bool = False,
     ) -> None:
         self._languages = languages
         self._vocabularies = vocabularies
         self._zero = zero
         self._keeps_typed = keeps_typed
+        self._moses_escapes = moses_escapes
         source_has_eras, target_has_eras = (language_of(lang).has_eras for lang in languages)
         self._drops_eras = source_has_eras and not (target_has_eras or keeps_typed)
 
     def apply(self, source: Source) -> Source:
-        if source.chunks.stretches:
+        chunks = source.chunks
+        if chunks.stretches:
             return source
-        lines = np.repeat(np.arange(len(source.chunks.offsets) - 1), np.diff(source.chunks.offsets))
-        counts = Counter[int]()
+        has_digit = matching(chunks.texts, rf"\p{{Nd}}|{VULGAR}")
+        lines = np.repeat(np.arange(len(chunks.offsets) - 1), np.diff(chunks.offsets))
+        ranks = Counter[int]()
+        if not chunks.is_written:
+            return split_chunks(
+                source, has_digit, lambda chunk, text: self._split([text], ranks, lines[chunk])
+            )
+        # A written line is read as a whole, through its tags. Its first chunk gets all its parts.
+        is_read = np.isin(lines, lines[has_digit])
+        parts: dict[int, list[str | Note]] = {}
+        numbers = np.flatnonzero(is_read)
+        for chunk, text in zip(
+            numbers.tolist(), chunks.texts.take(numbers).to_pylist(), strict=True
+        ):
+            parts.setdefault(lines[chunk], []).append(source.notes.get(chunk, text))
+        notes = {chunk: note for chunk, note in source.notes.items() if not is_read[chunk]}
+        return split_chunks(
+            replace(source, notes=notes) if parts else source,
+            is_read,
+            lambda chunk, _: self._split(parts.pop(lines[chunk], []), ranks, lines[chunk]),
+        )
 
-        def split(chunk: int, text: str) -> Iterator[str | Note]:
-            if self._drops_eras:
-                text = with_one_calendar(text)
-            done = 0
-            for number in self._known.reader.find(text):
-                yield text[done : number.start]
-                yield self._literal(number, text[number.start : number.end], counts[lines[chunk]])
-                counts[lines[chunk]] += 1
-                done = number.end
-            yield text[done:]
+    def restore(self, output: Output) -> Output:
+        numbers = number_format(self._languages[1])
+        return replace(
+            output, text=with_numbers_apart(output, not numbers or numbers.currency_first)
+        )
 
-        return split_chunks(source, matching(source.chunks.texts, r"\p{Nd}"), split)
+    def _split(
+        self, parts: list[str | Note], ranks: Counter[int], row: int
+    ) -> Iterator[str | Note]:
+        """Yield some parts of a line, with a literal for each number. `ranks` counts those."""
+        if self._drops_eras:
+            parts = [with_one_calendar(part) if isinstance(part, str) else part for part in parts]
+        line = PlainText[Note](parts)
+        done = 0
+        numbers = self._known.reader.find(line.text)
+        for number in merge(numbers, _codes_with_tags(line), key=lambda number: number.start):
+            # If numbers are kept, a currency stays where it was.
+            if number.start < done or (self._keeps_typed and number.start == number.end):
+                continue
+            done = number.end
+            typed = line.text[number.start : done]
+            before, tags, after = line.take(number.start, done, number.in_place is not None)
+            if not (number.tokens or self._keeps_typed):
+                yield from (*before, *after)
+                continue
+            literal = self._literal(number, typed, ranks[row])
+            if tags:
+                written = typed if self._keeps_typed else str(number.in_place)
+                literal = self._shown_as(
+                    literal, with_tags(written, among_same_digits(tags, typed, written))
+                )
+            ranks[row] += 1
+            yield from (*before, literal, *after)
+        yield from line.rest()
+
+    def _shown_as(self, literal: Literal, text: str) -> Literal:
+        """Let a literal come out as a text, which the search does not see."""
+        shown = as_given(
+            text.replace("&", "&amp;") if self._moses_escapes else text, keeps_case=True
+        )
+        first, *others = literal.renderings[0].tokens
+        tokens = (
+            Spelling(as_token(text), first.cased, shown),
+            *(Spelling(token.typed, token.cased, "") for token in others),
+        )
+        return literal._replace(renderings=[Rendering(text, tokens=tokens)])
 
     def _literal(self, number: Number, typed: str, rank: int) -> Literal:
         """`rank` counts the numbers before it in its line."""
         tokens = tuple(map(_token, number.tokens))
         renderings = number.renderings
-        if self._keeps_typed and renderings[0] != (typed,):
+        if self._keeps_typed and (renderings[0] != (typed,) or not tokens):
             tokens = (_token(typed),)
             renderings = ((typed,),)
         stand_in = self._stand_in(tokens, renderings[0], rank) if number.is_quantity else None
-        if stand_in:
+        if stand_in and len(tokens) == 1:
             renderings = renderings[:1]
+
+        is_count = tokens[0][0].isdecimal() and not any(map(str.isalpha, tokens[1:]))
 
         def spelling(text: str) -> Spelling:
             if not _has_digit(text):
-                return Spelling(text, text, text)
+                # The model sees the first word of a name such as "dollars US".
+                shown = (
+                    text if len(text) == 1 or text.isalpha() else as_given(text, keeps_case=False)
+                )
+                return Spelling(as_token(text), text.split()[0], shown)
             token = _token(text)
             is_plain = text == token and text.isdecimal() and not stand_in
             shown = text if is_plain else as_given(text, keeps_case=number.is_quantity)
@@ -112,7 +184,7 @@ class NumberReading(Step):
         choices = [
             Rendering(
                 " ".join(texts),
-                log_probability=_OTHER_RENDERINGS if index else 0.0,
+                log_probability=_OTHER_RENDERINGS if index and is_count else 0.0,
                 tokens=tuple(map(spelling, texts)),
             )
             for index, texts in enumerate(renderings)
@@ -148,7 +220,9 @@ class NumberReading(Step):
         for word, count in target.items():
             if len(word) < 6 and (time := regex.fullmatch(r"(?:1\d|[7-9])([.:])(?:00|30)", word)):
                 times[time[1]] += count
-        reader = NumberReader(*self._languages, self._zero, times.most_common(1)[0][0])
+        # References are read in the target language.
+        shares = _shares(self._vocabularies()[self._languages[0] == self._languages[1]])
+        reader = NumberReader(*self._languages, self._zero, times.most_common(1)[0][0], shares)
         frequent = [word for word, count in source.items() if count >= _LEAST_COUNT_OF_STAND_IN]
         stand_ins: dict[str, list[tuple[str, str]]] = {}
         for shape, (_, form) in _SHAPES.items():
@@ -162,6 +236,27 @@ class NumberReading(Step):
         return _Known(reader, source, target, stand_ins)
 
 
+def _codes_with_tags(line: PlainText[Note]) -> Iterator[Number]:
+    """Yield the words such as CO2 and 1990s that have a tag inside, which stays there."""
+    for word in _ALPHANUMERIC.finditer(line.text) if line.has_tags else ():
+        if line.is_split(*word.span()) and _has_digit(word[0]):
+            yield Number(
+                word.start(), word.end(), (word[0],), ((word[0],),), word[0], is_quantity=False
+            )
+
+
+def _shares(vocabulary: pa.Table) -> Callable[[str], float]:
+    """Return a function that gives a word's share of a corpus."""
+    total = pc.sum(vocabulary["count"]).as_py() or 1
+
+    @lru_cache(maxsize=1 << 12)
+    def share_of(word: str) -> float:
+        row = pc.index(vocabulary["word"], word).as_py()
+        return vocabulary["count"][row].as_py() / total if row >= 0 else 0.0
+
+    return share_of
+
+
 def _number_counts(vocabulary: pa.Table) -> dict[str, int]:
     """Return the counts of the words that start with a digit, most frequent first."""
     rows = vocabulary.filter(matching(as_strings(vocabulary["word"]), r"^\p{Nd}"))
@@ -170,7 +265,7 @@ def _number_counts(vocabulary: pa.Table) -> dict[str, int]:
 
 
 def _has_digit(text: str) -> bool:
-    return any(map(str.isdecimal, text))
+    return any(map(str.isnumeric, text)) and not text.isalpha()
 
 
 def _token(text: str) -> str:

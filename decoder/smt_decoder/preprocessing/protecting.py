@@ -4,36 +4,38 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.strings import Strings
+from smt_decoder.base.strings import Strings, as_strings, to_numpy
 from smt_decoder.glossary.markup import Rendering, Spelling
 from smt_decoder.glossary.terms import as_given
 from smt_decoder.preprocessing.placing import with_inserts
 from smt_decoder.preprocessing.source import INNER_SPACE, Literal, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Output, Step
+from smt_decoder.text.admitting import MAY_BE_OPAQUE, Admitter
 from smt_decoder.text.casing import GLUE
+from smt_decoder.text.layout import MAY_HAVE_LAYOUT, NO_TEXT, with_list_markers
 from smt_decoder.text.number_formats import number_format
 from smt_decoder.text.patterns import matching
-from smt_decoder.text.scanning import (
-    MAY_HAVE_LAYOUT,
-    MAY_HAVE_PARTS,
-    NO_TEXT,
-    Insert,
-    Part,
-    Role,
-    Scanner,
-    Verbatim,
-    with_list_markers,
-)
+from smt_decoder.text.scanning import MAY_HAVE_MARKUP, Insert, Part, Role, Scanner, Verbatim
+
+# Of a corpus's tokens. Only a letter that was split off its words is so frequent.
+_SHARE_OF_LETTER = 0.03
 
 
 class Protecting(Step):
-    """Takes layout and tags out and puts them back, and makes one token of verbatim text."""
+    """Takes layout and tags out and puts them back, and makes one token of each opaque chunk.
 
-    def __init__(self, lang: str | None, patterns: Sequence[str], moses_escapes: bool) -> None:
+    `word_marks` are the marks that count as letters in the language.
+    """
+
+    def __init__(
+        self, lang: str | None, patterns: Sequence[str], moses_escapes: bool, word_marks: str = ""
+    ) -> None:
         numbers = number_format(lang)
-        self._scanner = Scanner(patterns, percent_first=bool(numbers and numbers.percent_first))
+        self._scanner = Scanner(patterns, word_marks)
+        self._admitter = Admitter(bool(numbers and numbers.percent_first), word_marks)
         self._scans_all = bool(patterns)
         self._moses_escapes = moses_escapes
 
@@ -41,7 +43,8 @@ class Protecting(Step):
         chunks = source.chunks
         if not chunks.is_written:
             return source
-        needs_scan = matching(chunks.texts, MAY_HAVE_PARTS) | self._scans_all
+        needs_scan = matching(chunks.texts, MAY_HAVE_MARKUP) | self._scans_all
+        needs_check = needs_scan | matching(chunks.texts, MAY_BE_OPAQUE)
         is_bound = np.isin(np.arange(len(chunks.texts) + 1), chunks.offsets)
 
         def split(chunk: int, text: str) -> Iterator[str | Note]:
@@ -52,10 +55,11 @@ class Protecting(Step):
                 yield Insert(text, Role.BREAK)
                 return
             parts: list[Part] = self._scanner.parts(text) if needs_scan[chunk] else [text]
-            for part in with_list_markers(parts, is_bound[chunk], is_bound[chunk + 1]):
+            parts = with_list_markers(parts, is_bound[chunk], is_bound[chunk + 1])
+            for part in self._admitter.admitted(parts) if needs_check[chunk] else parts:
                 yield self.literal(part.text) if isinstance(part, Verbatim) else part
 
-        return split_chunks(source, needs_scan | matching(chunks.texts, MAY_HAVE_LAYOUT), split)
+        return split_chunks(source, needs_check | matching(chunks.texts, MAY_HAVE_LAYOUT), split)
 
     def restore(self, output: Output) -> Output:
         return replace(output, text=with_inserts(output))
@@ -69,6 +73,14 @@ class Protecting(Step):
         )
         spelling = Spelling(target_token, target_token, shown)
         return Literal((token,), (token,), [Rendering(target, tokens=(spelling,))])
+
+
+def split_letters(vocabulary: pa.Table) -> str:
+    """Return the symbols that a corpus spells its words with, but has as tokens of their own."""
+    words = as_strings(vocabulary["word"])
+    counts = to_numpy(vocabulary["count"])
+    frequent = words.filter(counts > _SHARE_OF_LETTER * counts.sum()).to_pylist()
+    return "".join(word for word in frequent if word in tuple("+*=@#^~_"))
 
 
 def as_shown(words: Strings, source: Source) -> Strings:

@@ -1,57 +1,34 @@
-"""Read numbers by one language's conventions, and write them by another's. No digit changes."""
+"""Read numbers by one language's conventions, and write them by another's. No value changes."""
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import regex
 
-from smt_decoder.text.dates import date_pattern, written_date
+from smt_decoder.text.clock import ClockReader, Time, Times, with_period
+from smt_decoder.text.dates import written_date
+from smt_decoder.text.formatting import OBJECT
 from smt_decoder.text.languages import language_of
+from smt_decoder.text.number_context import WORD_AFTER, Context, is_prime
 from smt_decoder.text.number_formats import (
-    NumberFormat,
-    magnitude_words,
-    month_names,
     number_format,
     ordinal_category,
 )
-from smt_decoder.text.scanning import WORD_LETTER
-from smt_decoder.text.tokenize import FULL_WIDTH
+from smt_decoder.text.number_patterns import (
+    BETWEEN_ENDS,
+    CURRENCY_AFTER,
+    TYPED_NUMERAL,
+    number_pattern,
+)
+from smt_decoder.text.numerals import PLAIN, is_misread, read_numeral, write_numeral
+from smt_decoder.text.units import (
+    METRIC_UNIT,
+    PERCENT,
+    currency_name,
+)
 
-_SPACE = "[ \u00a0\u202f\u2009]"
-_PERCENT = "%‰٪％"
-_NUMERAL = (
-    rf"(?:\d{{1,3}}(?:{_SPACE}\d{{3}}(?!\d))++|\d++)(?:(?:[.,٫٬．]|['’，](?=\d{{3}}(?!\d)))\d++)*+"
-)
-_TIMES = rf"{_SPACE}?[×x±]{_SPACE}?"
-_JOINT = rf"[-–][-−]|[-–‑/:：*+]|{_TIMES}"
-# Digits in groups that are no thousands: telephone numbers, codes, and long decimals.
-_CODE = (
-    r"(?:\+\d{1,3}|0\d{0,3})(?:[ .-]\d{1,4}){3,}+|(?:1[ -])?\d{3}[ .-]\d{3}[ .-]\d{4}"
-    rf"|\d{{3}}(?:[ ]\d{{3}})+[ ]\d{{5,}}|\d++,\d{{3}}(?:{_SPACE}\d{{3}}(?!\d))++"
-)
-_UNIT = (
-    r"°\s?\d\d?[′'](?:\s?\d\d?[″\"])?|°[ \u00a0]?[CF]|°|[µμnmcdk]?m[²³23]?|[µμnmk]?g|[µμmcdh]?[lL]"
-    r"|[mµμ]?mol|[kMGT]?Wh?|[kMG]?Hz|[kKMGT](?:i?B|o)|[kM]?Pa|[mk]?V|mAh?|mmHg|kcal|ppm|dB|ms|ha"
-    r"|UI|IU|m?(?:Gy|Sv)|[kM]?Bq|[kM]J|(?:h|min|(?<=\s)s)(?:\s?\d\d?\s?(?:min|s))*+"
-    r"|(?:[kKMG]|Mds?|Mrd)\s?\p{Sc}"
-)
-# What is written onto a number: primes, an exponent, or the cents in 12€50.
-_SUFFIX = r"[″′]|[⁺⁻]?[⁰¹²³⁴-⁹]++|\p{Sc}\d\d(?![\d.,]\d)"
-# A sign, after any comparison with its variable, as in p < 0.05 or dose=-2.
-_LEAD = (
-    rf"(?:(?<!\w)(?:\p{{Latin}}{{1,20}}+|[b-xzB-XZ]{_SPACE})?(?<![-<>=!])[=<>≤≥≈]{_SPACE}?)?"
-    r"(?:(?<![^\s(\[:;=<>])[-–‑+−±])?"
-)
-_UNIT_TOKEN = regex.compile(rf"{_UNIT}|[\p{{Sc}}{_PERCENT}]")
-_GROUPING_MARKS = " '’٬"
-_PLAIN = str.maketrans(FULL_WIDTH | dict.fromkeys("\u00a0\u202f\u2009", " "))
-_LABEL = regex.compile(r"\d{1,2}\.\d{1,2}")
-_AROUND_JOINTS = regex.compile(f"({_JOINT})")
-_TIMES_SIGN = regex.compile(_TIMES)
-_NO_DIGIT = regex.compile(r"\D")
-_WORD_BEFORE = regex.compile(r"(?r)(\S*)[ \u00a0]*")
-_WORD_AFTER = regex.compile(r"[ \u00a0]*([\p{L}.]*)")
+_UNIT_TOKEN = regex.compile(rf"{METRIC_UNIT}|[\p{{Sc}}{PERCENT}]")
 
 
 class Number(NamedTuple):
@@ -60,9 +37,12 @@ class Number(NamedTuple):
     start: int
     end: int
     # Its tokens in the source: one for the numeral, and one for any sign or stop beside it.
+    # A currency that moves has none where it was, and no text where it goes.
     tokens: tuple[str, ...]
     # Each way to write it in the target language, in such tokens.
     renderings: tuple[tuple[str, ...], ...]
+    # A rendering in which nothing has moved, so that tags can stay among its digits.
+    in_place: str | None = None
     is_quantity: bool = True  # and not a time or an ordinal
 
 
@@ -74,51 +54,81 @@ class NumberReader:
         target_lang: That of the renderings.
         zero: The target language's digit 0.
         time_separator: What it has between hours and minutes.
+        share_of: Gives a word's share of the source corpus.
     """
 
     def __init__(
-        self, source_lang: str | None, target_lang: str | None, zero: str, time_separator: str
+        self,
+        source_lang: str | None,
+        target_lang: str | None,
+        zero: str,
+        time_separator: str,
+        share_of: Callable[[str], float],
     ) -> None:
         self._source_lang = source_lang
         self._target_lang = target_lang
-        self._language = language = language_of(source_lang)
+        self._language = language_of(source_lang)
         self._source = number_format(source_lang)
         self._target = number_format(target_lang, zero)
         self._zero = zero
         self._time_separator = time_separator
-        percent_first = _PERCENT if self._source and self._source.percent_first else ""
-        ends = rf"(?!{WORD_LETTER})"
-        hour_mark = language.hour_mark or "(?!)"
-        time = rf"(?:[01]?\d|2[0-4]){_SPACE}?(?i:{hour_mark})(?:{_SPACE}?[0-5]\d)?"
-        self._pattern = regex.compile(
-            rf"""
-            (?P<lead>{_LEAD})
-            (?P<before>[\p{{Sc}}{percent_first}]{_SPACE}?(?<!\d{_SPACE}?.{_SPACE}?))?
-            (?<!{WORD_LETTER}[-‑.,']?|_) (?P<body>
-                (?P<code>{_CODE}) {ends}
-              | (?P<times>{time} [-–] {time}) {ends}
-              | {date_pattern(source_lang) or "(?P<month>(?!))"}
-              | (?P<hours>[01]?\d|2[0-4]) {_SPACE}? (?i:{hour_mark}) {_SPACE}?
-                [0-5]\d {ends} (?!{_SPACE}?min|[.,]\d)
-              | {language.whole_hour or "(?!)"}
-              | (?P<ordinal>\d{{1,3}}) (?P<ending>{language.ordinal or "(?!)"})
-                {ends} (?!-\p{{L}})
-              | (?P<numerals>{_NUMERAL}(?:(?:{_JOINT}){_NUMERAL})*+)
-                (?: {_SPACE}? (?P<after>[{_PERCENT}](?![A-Za-z]{ends})|\p{{Sc}}(?!\d))
-                  | (?P<unit>{_SPACE}?(?:{_UNIT})(?:/\p{{L}}{{1,4}}[²³]?)*+
-                        (?![\p{{L}}\p{{N}}'’-])|{_SUFFIX})
-                  | (?P<rest>(?:[-‑'’]?{WORD_LETTER})++)
-                )?
-            )""",
-            regex.VERBOSE,
-        )
+        self._context = Context(source_lang, share_of)
+        self._pattern = number_pattern(source_lang)
+        self._clock = ClockReader(source_lang)
 
     def find(self, text: str) -> Iterator[Number]:
-        for match in self._pattern.finditer(text):
+        """Yield the numbers of a text in order. Both ends of a range are one number."""
+        last = None
+        for number in self._each(text):
+            joint = last and BETWEEN_ENDS.fullmatch(text, last.end, number.start)
+            if last and joint and (joined := _as_range(last, joint[0], number)):
+                last = joined
+                continue
+            if last:
+                yield last
+            last = number
+        if last:
+            yield last
+
+    def _each(self, text: str) -> Iterator[Number]:
+        times = {found.start: found for found in self._clock.find(text)}
+        # The other numbers are sought in what the times leave.
+        letters = list(text) if times else []
+        for start, end, _ in times.values():
+            letters[start:end] = OBJECT * (end - start)
+        rest = "".join(letters) or text
+        matches = list(self._pattern.finditer(rest))
+        has_version = any(self._context.is_version(match) for match in matches)
+        numbers = [self._clock_time(text, found) for found in times.values()]
+        for match in matches:
             if match["month"]:
-                yield from self._date(match)
-            elif number := (self._quantity if match["numerals"] else self._other)(text, match):
-                yield number
+                numbers += self._date(match)
+            elif match["numerals"]:
+                numbers += self._quantity(rest, match, has_version)
+            elif number := self._other(rest, match):
+                numbers.append(number)
+        return iter(sorted(numbers, key=lambda number: number.start))
+
+    def _clock_time(self, text: str, found: Times) -> Number:
+        """Write a time that has a day period by the target language's clock, or else as typed."""
+        start, end, times = found
+        typed = text[start:end]
+        tokens = tuple(typed.split())
+        if not (times and self._target):
+            return Number(start, end, tokens, ((typed,),), typed, is_quantity=False)
+        written = self._digits("-".join(map(self._on_clock, times)))
+        written = written.rstrip(".") if text[end : end + 1] == "." else written
+        renderings = [tuple(written.split()) if len(times) == 1 else (written,)]
+        if language_of(self._target_lang).hour_mark:
+            renderings.append((written.replace(" ", ""),))
+        return Number(start, end, tokens, tuple(renderings), typed, is_quantity=False)
+
+    def _on_clock(self, time: Time) -> str:
+        if marked := with_period(time, self._target_lang):
+            return marked
+        if len(time.rest) > 1:
+            return ":".join([str(time.hour), *time.rest])
+        return self._time(str(time.hour), "".join(time.rest))
 
     def _date(self, match: regex.Match) -> Iterator[Number]:
         """Read a date whose month is a number. Where it gets no name, each number stands alone."""
@@ -138,14 +148,14 @@ class NumberReader:
         start = match.start("body")
         typed = match["body"]
         if match["code"]:
-            return Number(start, match.end(), (typed,), ((typed,),), is_quantity=False)
+            return Number(start, match.end(), (typed,), ((typed,),), typed, is_quantity=False)
         if match["hours"] or match["times"]:
-            written = regex.sub(r"(\d+)[^\d–-]+(\d*)", self._time, typed)
+            written = regex.sub(r"(\d+)[^\d–-]+(\d*)", lambda m: self._time(*m.groups()), typed)
             token = "".join(typed.split()).lower()
-            return Number(start, match.end(), (token,), ((written,),), is_quantity=False)
+            return Number(start, match.end(), (token,), ((written,),), typed, is_quantity=False)
         digits = self._digits(match["ordinal"])
         is_dotted = match["ending"] == "."
-        if is_dotted and not self._is_ordinal(text, start, match.end()):
+        if is_dotted and not self._context.is_ordinal(text, start, match.end()):
             return Number(start, match.end() - 1, (match["ordinal"],), ((digits,),))
         ordinal = self._ordinal(digits) or ((digits, ".") if is_dotted else ())
         if not ordinal:
@@ -153,12 +163,11 @@ class NumberReader:
         tokens = (match["ordinal"], ".") if is_dotted else (typed.lower(),)
         # A day of the month is an ordinal in some languages only.
         renderings = (ordinal, (digits,)) if int(digits) <= 31 else (ordinal,)
-        return Number(start, match.end(), tokens, renderings, is_quantity=False)
+        return Number(start, match.end(), tokens, renderings, "".join(ordinal), is_quantity=False)
 
-    def _time(self, match: regex.Match) -> str:
-        """Write the hours and the minutes, which are the match's two groups."""
-        hours = self._digits(match[1])
-        minutes = self._digits(match[2] or "00")
+    def _time(self, hours: str, minutes: str) -> str:
+        hours = self._digits(hours)
+        minutes = self._digits(minutes or "00")
         mark = language_of(self._target_lang).hour_mark
         return f"{hours} {mark} {minutes}" if mark else hours + self._time_separator + minutes
 
@@ -176,87 +185,110 @@ class NumberReader:
         spelled = [(word,) for pair in words for word in pair.split()]
         return list(filter(None, [self._ordinal(digits), *spelled]))
 
-    def _is_ordinal(self, text: str, start: int, end: int) -> bool:
-        """Tell whether the full stop after some digits makes an ordinal, or ends a sentence."""
-        before = _WORD_BEFORE.match(text, 0, start)[1]
-        after = _WORD_AFTER.match(text, end)[1].rstrip(".")
-        return bool(after) and (
-            after[0].islower()
-            or after in month_names(self._source_lang)
-            or before.lower() in self._language.before_ordinal
-        )
-
-    def _quantity(self, text: str, match: regex.Match) -> Number | None:
+    def _quantity(self, text: str, match: regex.Match, has_version: bool) -> Iterator[Number]:
         """Read a numeral or a range, with its sign and its currency, percent sign or unit."""
         numerals = match["numerals"]
-        if match["rest"] and numerals.isdecimal():
-            return None  # a word such as 1990s, which the tables may know
-        start, end = match.span()
-        sign = match["lead"]
-        unit = match["unit"] or match["rest"] or ""
-        before = (match["before"] or "").strip()
-        symbol = match["after"] or before
-        if text[end : end + 1] in tuple("\"'") and _is_prime(text, end) and not symbol:
-            unit += text[end]
+        lead, inner = match["lead"], match["inner"] or ""
+        before, after = match["before"] or "", match["after"] or ""
+        is_word = match["rest"] and numerals.isdecimal() and not regex.search(r"\d", match["rest"])
+        if is_word and not (lead or before):
+            return  # such as 1990s, which the tables may know
+        start = match.start()
+        end = match.end("numerals") if self._context.is_word(match) else match.end()
+        if inner == "(" or (not (before or after) and is_prime(text, end)):
             end += 1
-        written = self._written(numerals, is_label=not symbol and self._is_label(text, match))
-        numeral = sign + numerals + unit
-        rendering = sign + written + unit
-        is_scaled = _WORD_AFTER.match(text, end)[1].rstrip(".").lower() in magnitude_words(
-            self._source_lang
+        unit = "" if after else text[match.end("numerals") : end]
+        if self._context.is_named(match):
+            written = self._digits(numerals)
+        elif self._context.is_label(match, has_version):
+            written = self._unless_safe(numerals)
+        else:
+            written = self._written(numerals)
+        written_unit = self._written(unit) if regex.search("[-/]", unit) or match["rest"] else unit
+        in_place = (
+            text[start : match.start("numerals")]
+            + written
+            + (text[match.end("numerals") : end] if after else written_unit)
         )
-        if before and sign and match["after"]:  # two symbols are in doubt
-            return Number(start, end, (match[0],), ((match[0],),))
-        # In $2 billion, it is the model that moves the symbol.
-        if before and not sign and (match["after"] or is_scaled):
-            start = match.end("before")
-            before = ""
-            symbol = match["after"]
-        if not symbol:
+        numeral, rendering = lead + numerals + unit, lead + written + written_unit
+        if sign := not (before or after or unit) and self._sign_after_magnitude(match):
+            yield from self._with_late_sign(Number(start, end, (numeral,), ((rendering,),)), sign)
+        elif not (before or after):
             is_count = self._language.counts_in_digits and numeral.isdecimal() and len(numeral) < 4
             others = self._counts(written) if is_count else []
-            return Number(start, end, (numeral,), ((rendering,), *others))
-        symbol = symbol.translate(_PLAIN)
-        tokens = (symbol, numeral) if before else (numeral, symbol)
-        is_first = bool(before)
-        if self._target and symbol in _PERCENT:
+            yield Number(start, end, (numeral,), ((rendering,), *others), in_place)
+        elif before and (after or inner or unit or self._context.is_scaled(match)):
+            # In £3m and $(5), a symbol that moved would change what the rest means.
+            is_last = self._target and not self._target.currency_first
+            if is_last and not (after or inner or unit):
+                yield Number(start, end, (numeral,), ((rendering,),))
+                yield self._currency_after(before, WORD_AFTER.match(text, end))
+            else:
+                yield Number(start, end, (text[start:end],), ((in_place,),), in_place)
+        else:
+            symbol = (before or after).translate(PLAIN)
+            tokens = (symbol, numeral) if before else (numeral, symbol)
+            renderings = self._with_symbol(lead, written, symbol, is_first=bool(before))
+            yield Number(start, end, tokens, renderings, in_place)
+
+    def _with_symbol(
+        self, lead: str, written: str, symbol: str, is_first: bool
+    ) -> tuple[tuple[str, ...], ...]:
+        """Put a currency or a percent sign where the target language has it."""
+        if self._target and symbol in PERCENT:
             is_first = self._target.percent_first
             symbol = symbol if symbol == "‰" else self._target.percent
         elif self._target:
-            is_first = self._target.currency_first and symbol != "¢"
-        if is_first and sign:  # -$5, and not $-5
-            return Number(start, end, tokens, ((sign + symbol + written,),))
-        return Number(
-            start, end, tokens, ((symbol, rendering) if is_first else (rendering, symbol),)
-        )
+            is_first = self._target.currency_first and not regex.match(r"¢|\$.", symbol)
+        if is_first and (lead or (len(symbol) > 1 and not symbol.isalpha())):  # -$5, and not $-5
+            return ((lead + symbol + " " * symbol.isalpha() + written,),)
+        usual = (symbol, written) if is_first else (lead + written, symbol)
+        name = currency_name(symbol, self._target_lang) if symbol.isalpha() else None
+        return (usual, (lead + written, name)) if name else (usual,)
 
-    def _is_label(self, text: str, match: regex.Match) -> bool:
-        """Tell whether a form such as 2.3 names a version, a section, a time or citations."""
-        around = text[match.start() - 1 : match.start()] + text[match.end() : match.end() + 1]
-        if around == "[]" and regex.fullmatch(r"\d+,\d{1,2}", match[0]):
-            return True
-        if not _LABEL.fullmatch(match[0]):
-            return False
-        word = _WORD_BEFORE.match(text, 0, match.start())
-        after = _WORD_AFTER.match(text, match.end())[1].lower()
-        follows_name = word[1].isalpha() and not word[1].islower() and word.start() > 0
-        is_counted = after.rstrip(".") in magnitude_words(self._source_lang)
-        return (
-            word[1].lower().strip("(.") in self._language.before_label
-            or (follows_name and not is_counted and not word[1].isupper())
-            or after.replace(".", "") in ("am", "pm")
-        )
+    def _sign_after_magnitude(self, match: regex.Match) -> regex.Match | None:
+        if not self._context.is_scaled(match):
+            return None
+        return CURRENCY_AFTER.match(match.string, WORD_AFTER.match(match.string, match.end()).end())
 
-    def _written(self, numerals: str, is_label: bool) -> str:
-        """Write a numeral, or both ends of a range or ratio. What is in doubt stays as typed."""
-        parts = _AROUND_JOINTS.split(numerals)
-        is_date = sum(not _TIMES_SIGN.fullmatch(joint) for joint in parts[1::2]) > 1
-        if is_label or is_date or ":" in parts or not (self._source and self._target):
-            return self._digits(numerals)
-        for index in range(0, len(parts), 2):
-            if reading := _read(parts[index], self._source):
-                parts[index] = _write(*reading, self._target)
-        return self._digits("".join(parts))
+    def _with_late_sign(self, number: Number, sign: regex.Match) -> Iterator[Number]:
+        """Read 2 milliards $ as $2 milliards, if the target language has its currency first."""
+        currency = sign["sign"]
+        late = Number(
+            sign.start("sign"), sign.end(), (currency,), ((currency,),), is_quantity=False
+        )
+        written = number.renderings[0][0]
+        if self._target and self._target.currency_first and written[0].isdecimal():
+            renderings = self._with_symbol("", written, currency, is_first=True)
+            number = number._replace(tokens=(currency, *number.tokens), renderings=renderings)
+            late = late._replace(tokens=())
+        yield from (number, late)
+
+    def _currency_after(self, currency: str, magnitude: regex.Match) -> Number:
+        """Read $2 billion as 2 billion dollars, so that the model can add what grammar needs."""
+        end = magnitude.start(1) + len(magnitude[1].rstrip("."))
+        source, target = (
+            currency_name(currency, lang) or currency
+            for lang in (self._source_lang, self._target_lang)
+        )
+        token = max(source.split(), key=len)
+        return Number(end, end, (token,), ((target,),), is_quantity=False)
+
+    def _unless_safe(self, numerals: str) -> str:
+        """Leave what is in doubt as it is typed, unless it would then have another value."""
+        source, target = self._source, self._target
+        typed = TYPED_NUMERAL.findall(numerals)
+        is_unsafe = source and target and any(is_misread(one, source, target) for one in typed)
+        return self._written(numerals) if is_unsafe else self._digits(numerals)
+
+    def _written(self, text: str) -> str:
+        """Write each numeral of a text for the target language, if the source's rules read it."""
+
+        def write(numeral: regex.Match) -> str:
+            reading = self._source and read_numeral(numeral[0], self._source)
+            return write_numeral(*reading, self._target) if reading and self._target else numeral[0]
+
+        return self._digits(TYPED_NUMERAL.sub(write, text))
 
     def _digits(self, text: str) -> str:
         """Spell the digits as the target language does."""
@@ -271,50 +303,14 @@ def is_unit(word: str) -> bool:
     return _UNIT_TOKEN.fullmatch(word) is not None
 
 
-def _is_prime(text: str, position: int) -> bool:
-    """Tell whether the quote after a number means feet or inches, since it closes no quotation."""
-    before = text[max(0, position - 1000) : position]
-    mark = text[position]
-    is_open = regex.search(rf"(?<![\w]){mark}[^{mark}]*$", before) is not None
-    if mark == '"':
-        is_open = len(regex.findall(r'(?<!\d)"|[“«„]', before)) % 2 == 1 and is_open
-    return not is_open and not text[position + 1 : position + 2].isalpha()
-
-
-def _read(numeral: str, source: NumberFormat) -> tuple[str, bool, str] | None:
-    """Return a numeral's whole digits, whether they are grouped, and its decimals.
-
-    Return None if it does not follow the source's conventions, and could mean several things.
-    """
-    numeral = numeral.translate(_PLAIN)
-    groups = _NO_DIGIT.split(numeral)
-    marks = _NO_DIGIT.findall(numeral)
-    decimals = ""
-    if marks and marks[-1] in ".,٫":
-        is_own = marks[-1] in (source.decimal, "٫") and marks.count(marks[-1]) == 1
-        if is_own or (len(marks) > 1 and marks[-1] != marks[0]):
-            marks.pop()
-            decimals = groups.pop()
-    if not marks:
-        return groups[0], False, decimals
-    inner_sizes = {len(group) for group in groups[1:-1]}
-    is_regular = (
-        len(set(marks)) == 1
-        and len(groups[0]) <= 3
-        and int(groups[0]) > 0
-        and len(groups[-1]) == 3
-        and inner_sizes <= {3, source.group_sizes[1]}
-    )
-    is_address = marks == ["."] * 3 and not decimals and max(map(int, groups)) < 256
-    own_group = source.group.translate(_PLAIN)
-    is_clear = marks[0] in own_group + _GROUPING_MARKS or len(marks) > 1 or bool(decimals)
-    return ("".join(groups), True, decimals) if is_regular and is_clear and not is_address else None
-
-
-def _write(whole: str, is_grouped: bool, decimals: str, target: NumberFormat) -> str:
-    groups = [whole]
-    size = target.group_sizes[0]
-    while is_grouped and len(groups[0]) > size:
-        groups[:1] = [groups[0][:-size], groups[0][-size:]]
-        size = target.group_sizes[1]
-    return target.group.join(groups) + (target.decimal + decimals if decimals else "")
+def _as_range(first: Number, joint: str, last: Number) -> Number | None:
+    """Make one number of two, so that they keep their order, as in 5%-10% and 3 - 1."""
+    if not (first.in_place and last.in_place) or len(first.tokens) > 8:
+        return None
+    in_place = first.in_place + joint + last.in_place
+    mark = joint.strip()
+    one, other = first.renderings[0], last.renderings[0]
+    rendering = (one[0] + joint + other[0],) if len(one + other) == 2 else (*one, mark, *other)
+    tokens = (*first.tokens, mark, *last.tokens)
+    is_quantity = first.is_quantity and last.is_quantity
+    return Number(first.start, last.end, tokens, (rendering,), in_place, is_quantity)

@@ -63,7 +63,7 @@ def translator(demo_model):
         ("Une voiture <1>verte</1>.", "A <1>green</1> car."),
         ("Une voiture &lt;b&gt;verte&lt;/b&gt;.", "A &lt;b&gt;green&lt;/b&gt; car."),
         ("Le chat voit <le chien>.", "The cat sees <the dog>."),
-        ("Le chat voit <b>12</b>,50 €.", "The cat sees <b>12.50</b> €."),
+        ("Le chat voit <b>12</b>,50 €.", "The cat sees <b>12</b>.50 €."),
         ("<![CDATA[Le chat]]>", "<![CDATA[The cat]]>"),
         ("{\\an8}Le chat", "{\\an8}The cat"),
         ("{0}Une voiture{1}", "{0}A car{1}"),

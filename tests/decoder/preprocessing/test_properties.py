@@ -146,6 +146,8 @@ def test_any_jumble_gives_a_line_with_all_its_digits_and_tags(careless_model):
     rng = random.Random(0)
     lines = ["".join(rng.choices(pieces, k=rng.randint(0, 14))) for _ in range(3000)]
     for line, text in zip(lines, Translator(careless_model).translate(lines), strict=True):
-        assert sum(map(str.isdecimal, text)) == sum(map(str.isdecimal, line)), (line, text)
+        # .5 gains a zero, and the jumble has no other.
+        digits = [sum(c.isdecimal() and c != "0" for c in one) for one in (line, text)]
+        assert digits[0] == digits[1], (line, text)
         for tag in ("<b>", "</b>", "<br/>"):
             assert text.count(tag) == line.count(tag), (line, text)

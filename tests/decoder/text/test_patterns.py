@@ -3,11 +3,20 @@ import random
 import pytest
 
 from smt_decoder.base.strings import as_strings
+from smt_decoder.text.admitting import MAY_BE_OPAQUE
+from smt_decoder.text.layout import MAY_HAVE_LAYOUT
 from smt_decoder.text.patterns import letter_counts, matching
-from smt_decoder.text.scanning import MAY_HAVE_LAYOUT, MAY_HAVE_PARTS
+from smt_decoder.text.scanning import MAY_HAVE_MARKUP
 from smt_decoder.text.segmenting import UNSPACED
 
-PATTERNS = [MAY_HAVE_LAYOUT, MAY_HAVE_PARTS, rf"^[{UNSPACED}]", r"^\PL*\p{Ll}$", r"[^\P{So}°]"]
+PATTERNS = [
+    MAY_HAVE_LAYOUT,
+    MAY_HAVE_MARKUP,
+    MAY_BE_OPAQUE,
+    rf"^[{UNSPACED}]",
+    r"^\PL*\p{Ll}$",
+    r"[^\P{So}°]",
+]
 
 
 @pytest.mark.parametrize("pattern", PATTERNS, ids=range(len(PATTERNS)))
