@@ -34,6 +34,7 @@ _CONTAINERS = (
 )
 _RANGE = re.compile(r"(bookmark|commentRange|perm|move(?:To|From)Range)(Start|End)")
 _OBJECTS = ("fldSimple", "oMath", "oMathPara", "AlternateContent")
+_DELETIONS = ("del", "moveFrom")
 _BREAKS = ("br", "cr", "tab", "ptab")
 _MARKS = ("commentReference", "annotationRef", "footnoteRef", "endnoteRef")
 # Word works these out again, and they would only split words.
@@ -194,7 +195,8 @@ class Paragraph:
             kind = Kind.OPENING if match[2] == "Start" else Kind.CLOSING
             yield Code(kind, [part], f"{match[1]} {part.get(f'{self._ns}id')}")
         else:
-            yield Code(Kind.OBJECT if name in _OBJECTS else Kind.MARK, [part])
+            kind = Kind.OBJECT if name in _OBJECTS else Kind.MARK
+            yield Code(kind, [part], is_deletion=name in _DELETIONS)
 
     def _item_of_run(self, run: _Run) -> _Run | Code:
         element: Element = run.content
@@ -213,6 +215,12 @@ class Paragraph:
 
 def _is_properties(element: Element) -> bool:
     return local_name(element).endswith("Pr")
+
+
+def _is_script(run: _Run) -> bool:
+    """Tell whether a run is raised or lowered."""
+    marks = [] if run.properties is None else run.properties.iterchildren("{*}vertAlign")
+    return any("baseline" not in mark.attrib.values() for mark in marks)
 
 
 def _format_of(run: _Run) -> tuple[object, ...]:
@@ -244,6 +252,6 @@ def _with_formats(items: list[_Run | Code], usual: tuple[object, ...]) -> Iterat
         if shared == usual:
             yield text
         else:
-            yield Code(Kind.OPENING, first.properties, _FORMAT)
+            yield Code(Kind.OPENING, first.properties, _FORMAT, is_script=_is_script(first))
             yield text
             yield Code(Kind.CLOSING, None, _FORMAT)

@@ -22,7 +22,16 @@ _TAG = re.compile(r'(</?g\d{1,9}>|<x\d{1,9}/>|<var>\d{1,9}</var>|<br n="\d{1,9}"
 _OPERATOR = re.compile("[=^*]")
 _WORD = regex.compile(r"\p{L}{2}|\p{Lo}")
 _LETTER = regex.compile(WORD_LETTER)
-_REST_OF_WORD = regex.compile(rf"(?:{WORD_LETTER}|['’.,-](?={WORD_LETTER}))*+")
+_ENDS_IN_WORD = regex.compile(rf"(?r)(?!\d){WORD_LETTER}")
+_REST_OF_WORD = regex.compile(
+    rf"(?!\d|\p{{Lu}}\p{{Ll}})(?:{WORD_LETTER}|['’.,-](?={WORD_LETTER}))*+|"
+)
+_SCRIPTS = ("sub", "sup")
+# What a script is attached to. The translator reads CO2, 5 m2, 1st and 12,99 through their codes.
+_BASE = regex.compile(
+    r"(?:(?:\p{L}{4}|\p{P}(?<!\d,))\0|\d\0(?=[-−+\d])|(?<!\w)(?P<symbol>\p{L}{1,3})\0(?!\d++$))"
+    r"(?!.*\p{L}{4})\S{1,12}$"
+)
 _WORD_END = regex.compile(rf"{WORD_LETTER}|[.,;:!?)»”]")
 
 
@@ -44,6 +53,8 @@ class Code:
     content: Any
     name: str = ""  # that an opening and its closing share
     is_ordered: bool = False  # whether it must keep its place among such codes
+    is_script: bool = False  # whether it opens raised or lowered text
+    is_deletion: bool = False  # whether it holds text that a tracked change has deleted
 
 
 Piece = str | Code
@@ -64,9 +75,10 @@ class Segment:
         self.result = self.source
         self.is_wanted = is_wanted
         self._partners = partners(self.source)
-        empty = (pair for pair in pairwise(self.source) if self._partners.get(pair[0]) is pair[1])
+        tidy = merged(self._with_whole_words(self._with_scripts_attached(self.source)))
+        empty = (pair for pair in pairwise(tidy) if self._partners.get(pair[0]) is pair[1])
         self._empty_pairs = set(chain.from_iterable(empty))
-        tidy = merged(self._outside_words(_with_line_breaks(self.source)))
+        tidy = merged(self._outside_words(_with_line_breaks(tidy)))
         self._before, self._core, self._after = self._peeled(tidy)
         self._tags = self._numbered_tags()
         text = " ".join(piece for piece in self._core if isinstance(piece, str))
@@ -111,9 +123,9 @@ class Segment:
             self._set(pieces)
 
     def _set(self, core: list[Piece]) -> None:
+        pieces = (*self._before, *core, *self._after)
         self.result = merged(
-            piece.content if isinstance(piece, _LineBreak) else piece
-            for piece in (*self._before, *core, *self._after)
+            chain.from_iterable(one.content if isinstance(one, _Held) else [one] for one in pieces)
         )
 
     def _is_mark(self, piece: Piece) -> bool:
@@ -121,23 +133,67 @@ class Segment:
         takes_room = isinstance(piece, str) or piece.kind in (Kind.OBJECT, Kind.BREAK)
         return not takes_room and (piece not in self._partners or piece in self._empty_pairs)
 
-    def _outside_words(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
-        """Move each mark that splits a word to that word's end."""
-        marks: list[Piece] = []
-        is_in_word = False
+    def _with_scripts_attached(self, pieces: list[Piece]) -> list[Piece]:
+        """Make one code of short raised or lowered text, which then stays on its base."""
+        result: list[Piece] = []
         for piece in pieces:
-            if self._is_mark(piece):
-                marks.append(piece)
+            result.append(piece)
+            if len(result) < 4 or self._partners.get(piece) is not result[-3]:
                 continue
-            if marks and is_in_word and isinstance(piece, str):
-                rest = _REST_OF_WORD.match(piece)[0]
+            before, opening, script = result[-4:-1]
+            is_script = isinstance(opening, Code) and (
+                opening.is_script or opening.name in _SCRIPTS
+            )
+            if not (is_script and isinstance(before, str) and isinstance(script, str)):
+                continue
+            if base := _BASE.search(f"{before[-9:]}\0{script}"):
+                cut = len(before) - len(base["symbol"] or "")
+                held = _Held(Kind.OBJECT, [before[cut:], *result[-3:]])
+                result[-4:] = [before[:cut], held] if cut else [held]
+        return result
+
+    def _with_whole_words(self, pieces: list[Piece]) -> Iterator[Piece]:
+        """Give a word that has several formats the first. The translator spreads a single one."""
+        codes: list[Piece] = []
+        pairs: set[Piece] = set()  # the openings of those that start or end inside the word
+        last = ""
+        for piece in pieces:
+            if isinstance(piece, Code) and piece.kind not in (Kind.OBJECT, Kind.BREAK):
+                codes.append(piece)
+                continue
+            rest = _rest_of_word(last, piece)
+            inner = (code for code in codes if isinstance(code, Code) and code in self._partners)
+            pairs |= {code if code.kind == Kind.OPENING else self._partners[code] for code in inner}
+            last = piece if isinstance(piece, str) else ""
+            if rest and len(pairs) > 1:
                 yield rest
-                if not (piece := piece[len(rest) :]):
+                if rest == piece:
                     continue
-            yield from (*marks, piece)
-            marks = []
-            is_in_word = isinstance(piece, str) and bool(_LETTER.match(piece[-1]))
-        yield from marks
+                piece = last[len(rest) :]
+            yield from (*codes, piece)
+            codes = []
+            pairs = pairs if rest == last else set()
+        yield from codes
+
+    def _outside_words(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
+        """Move each mark that splits a word to that word's end. One in a number stays there."""
+        marks: list[Piece] = []
+        codes: list[Piece] = []  # since the last text
+        last = ""
+        for piece in pieces:
+            if isinstance(piece, Code) and (piece in self._partners or self._is_mark(piece)):
+                codes.append(piece)
+                continue
+            if rest := _rest_of_word(last, piece):
+                marks += filter(self._is_mark, codes)
+                yield from (*(code for code in codes if not self._is_mark(code)), rest)
+                codes, last = [], rest
+                if not (piece := str(piece)[len(rest) :]):
+                    continue
+            yield from (*marks, *codes, piece)
+            marks, codes = [], []
+            last = piece if isinstance(piece, str) else ""
+        yield from (*marks, *codes)
 
     def _peeled(self, pieces: list[Piece]) -> tuple[list[Piece], list[Piece], list[Piece]]:
         """Set apart what only surrounds the words: space, marks, breaks and enclosing pairs."""
@@ -145,8 +201,15 @@ class Segment:
         def is_outer(piece: Piece) -> bool:
             if isinstance(piece, str):
                 return piece.isspace()
-            return piece.kind == Kind.BREAK or self._is_mark(piece)
+            return piece.kind == Kind.BREAK or (self._is_mark(piece) and piece not in at_digits)
 
+        # Such a mark may be a deleted digit, which must stay with the others.
+        at_digits = {
+            code
+            for one, other in pairwise(p for p in pieces if p not in self._partners)
+            for code, text in ((one, str(other)[:1]), (other, str(one)[-1:]))
+            if text.isdecimal() and isinstance(code, Code) and code.is_deletion
+        }
         start, end = 0, len(pieces)
         while start < end:
             first, last = pieces[start], pieces[end - 1]
@@ -219,8 +282,8 @@ class Segment:
         return parents, ordered, filled
 
 
-class _LineBreak(Code):
-    """White space with a line break in it, which a line cannot hold."""
+class _Held(Code):
+    """Pieces that the translator sees as one code: a line break, or a script and its base."""
 
 
 def translate_segments(segments: Sequence[Segment], translate: Translate, keeps_tags: bool) -> None:
@@ -273,7 +336,14 @@ def _with_line_breaks(pieces: list[Piece]) -> Iterator[Piece]:
             yield piece
             continue
         for text in filter(None, re.split(r"(\s+)", piece) if _has_break(piece) else [piece]):
-            yield _LineBreak(Kind.BREAK, text) if _has_break(text) else text
+            yield _Held(Kind.BREAK, [text]) if _has_break(text) else text
+
+
+def _rest_of_word(before: str, piece: Piece) -> str:
+    """Return the start of a piece that belongs to the word before it, unless that is a number."""
+    if not isinstance(piece, str) or not _ENDS_IN_WORD.match(before):
+        return ""
+    return str(_REST_OF_WORD.match(piece)[0])
 
 
 def _has_break(text: str) -> bool:
