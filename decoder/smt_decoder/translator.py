@@ -1,15 +1,19 @@
 """Translate text with a model folder."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple, Self, overload
+from typing import Any, Self, overload
+
+import numpy as np
 
 from smt_decoder.base.arguments import checked
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import progress
+from smt_decoder.base.untranslated import Untranslated
 from smt_decoder.checks.source_text import SourceChecks, StreamChecks
 from smt_decoder.features.feature_set import TUNED, FeatureSet
 from smt_decoder.files.reading import require_same_length
@@ -30,6 +34,7 @@ from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.restoring import as_text
 from smt_decoder.search.common.tracing import derivations, segments, unknown_positions, word_links
+from smt_decoder.search.guarding import Guard, Guarded
 from smt_decoder.search.loading import load_decoder
 from smt_decoder.searches import require_abilities
 from smt_decoder.settings import (
@@ -49,7 +54,7 @@ _GRAPHS_PER_BATCH = 1000
 
 @dataclass(frozen=True)
 class Translation:
-    """One entry of an n-best list. The last five attributes are None without `trace`.
+    """One entry of an n-best list. From `source_tokens` to `unknown` it needs `trace`.
 
     Attributes:
         text: The translation as `Translator.translate` would give it.
@@ -65,6 +70,8 @@ class Translation:
         derivation: Of a hierarchical model, the tree of its rules, in brackets. Its `segments` are
             the runs of words between gaps, each with the source span of its whole rule.
         unknown: The positions in `tokens` of the words that were copied for lack of a translation.
+        untranslated: If no translation kept the line's facts, what they got wrong. `text` is then
+            the line itself, with no tokens, and the only entry of its list.
     """
 
     text: str
@@ -76,6 +83,7 @@ class Translation:
     alignment: tuple[tuple[int, int], ...] | None = None
     derivation: str | None = None
     unknown: tuple[int, ...] | None = None
+    untranslated: str | None = None
 
 
 def features_for_moses(entry: Translation) -> str:
@@ -84,16 +92,6 @@ def features_for_moses(entry: Translation) -> str:
         f"{name}= {' '.join(f'{value:.7g}' for value in values)}"
         for name, values in entry.features.items()
     )
-
-
-class _Batch(NamedTuple):
-    """One batch's input, its n-best lists, and their entries as tokens and as text."""
-
-    source: Source
-    lists: NBestLists
-    features: FeatureSet
-    tokens: list[str]
-    texts: list[str]
 
 
 @checked
@@ -194,9 +192,13 @@ class Translator:
         """Return one translation for each line. One string gives one, with as many lines.
 
         What `read_recognized` gave may stand for the lines, here and in `nbest`.
+        A line whose facts no search can keep comes back as it is, as an `Untranslated` string. So
+        does one string that has such a line.
         """
         if isinstance(lines, str):
-            return "\n".join(self.translate(lines.split("\n")))
+            texts = self.translate(lines.split("\n"))
+            reasons = [text.reason for text in texts if isinstance(text, Untranslated)]
+            return Untranslated("\n".join(texts), reasons[0]) if reasons else "\n".join(texts)
         return self._texts(self._checked(lines))
 
     def nbest(
@@ -226,13 +228,15 @@ class Translator:
         if graph_output is None:
             if graph_size is not None:
                 raise InputError("--graph-size has no effect without --graph-output. Leave it out")
-            return self._lists(self._batches(items, n, distinct), trace)
+            batches = self._batches(items, n, distinct)
+            return [one for _, batch, features in batches for one in _lists(batch, features, trace)]
         require_range("--graph-size", size := GRAPH_SIZE if graph_size is None else graph_size, 1)
         lists = []
         with new_graphs(graph_output) as writer:
-            for batch in self._batches(items, n, distinct, graph_size=size):
-                writer.add(batch.lists.graphs, batch.lists.translations.words)
-                lists += self._lists([batch], trace)
+            for first, batch, features in self._batches(items, n, distinct, size):
+                for numbers, _, found, _, _ in batch.attempts:
+                    writer.add([first + n for n in numbers], found.graphs, found.translations.words)
+                lists += _lists(batch, features, trace)
         return lists
 
     def translate_document(
@@ -282,9 +286,15 @@ class Translator:
         if isinstance(lines, Recognized):
             raise InputError("only text can be forced. Give the recogniser's best guess")
         require_same_length(("the source", len(lines)), ("its translation", len(translations)))
-        batches = self._batches(self._checked(lines), forced=TextLines(translations))
-        lists = self._lists(batches, trace=True)
-        return [entries[0] if entries else None for entries in lists]
+        found: list[Translation | None] = []
+        for batch, source, request in self._requests(self._checked(lines), _TRANSLATIONS_PER_BATCH):
+            wanted = self._preprocessor.target_pieces(TextLines(translations)[batch].best_guesses())
+            lists = self._decoder.decode(source, request._replace(forced=wanted))
+            texts = as_text(lists, source, self._preprocessor)
+            entries = _entries(source, lists, texts, request.weights.features, trace=True)
+            bounds = pairwise(lists.offsets.tolist())
+            found += [entries[start] if end > start else None for start, end in bounds]
+        return found
 
     def _checked(self, lines: InputLike) -> Input:
         """Refuse input that the model was not loaded for, or that it would ruin."""
@@ -297,57 +307,64 @@ class Translator:
         return items
 
     def _texts(self, items: Input) -> list[str]:
-        return [text for batch in self._batches(items) for text in batch.texts]
-
-    def _lists(self, batches: Iterable[_Batch], trace: bool) -> list[list[Translation]]:
-        lists = []
-        for batch in batches:
-            features = map(batch.features.named, batch.lists.features[:, TUNED])
-            columns = batch.texts, batch.tokens, batch.lists.scores.tolist(), features
-            entries = list(map(Translation, *columns, *(_traces(batch) if trace else ())))
-            lists += [entries[start:end] for start, end in pairwise(batch.lists.offsets)]
-        return lists
+        return [text for _, batch, _ in self._batches(items) for text in batch.best_texts()]
 
     def _batches(
-        self,
-        items: Input,
-        n: int = 1,
-        distinct: bool = False,
-        forced: TextLines | None = None,
-        graph_size: int = 0,
-    ) -> Iterator[_Batch]:
-        """Take the input through preprocessing, the search and back, a batch at a time."""
-        preprocessor = self._preprocessor
-        size = min(_TRANSLATIONS_PER_BATCH // n, items.largest_batch)
-        if graph_size:
-            size = min(size, _GRAPHS_PER_BATCH)
-        done = 0
+        self, items: Input, n: int = 1, distinct: bool = False, graph_size: int = 0
+    ) -> Iterator[tuple[int, Guarded, FeatureSet]]:
+        """Take the input through preprocessing, the search and back, a batch at a time.
+
+        Each batch comes with the number of its first line, and the features that scored it.
+        """
+        guard = Guard(self._preprocessor, self._decoder)
+        size = min(_TRANSLATIONS_PER_BATCH // n, _GRAPHS_PER_BATCH if graph_size else len(items))
+        for batch, source, request in self._requests(items, size):
+            request = request._replace(nbest=n, distinct=distinct, graph_size=graph_size)
+            yield (
+                batch.start,
+                guard.translate(items[batch], source, request),
+                request.weights.features,
+            )
+
+    def _requests(self, items: Input, size: int) -> Iterator[tuple[slice, Source, Request]]:
+        """Preprocess batches of up to `size` items, and show the progress of their searches."""
         with progress("Translating", len(items), "lines") as report:
-
-            def report_in_batch(count: int) -> None:
-                report(done + count)
-
-            for batch in items.batches(size):
-                done = batch.start
-                source = preprocessor.source(items[batch])
-                weights = self._decoder.weights(source)
-                wanted = None
-                if forced:
-                    wanted = preprocessor.target_pieces(forced[batch].best_guesses())
-                request = Request(weights, report_in_batch, n, distinct, wanted, graph_size)
-                lists = self._decoder.decode(source, request)
-                tokens = lists.translations.lines().to_pylist()
-                texts = as_text(lists, source, preprocessor)
-                yield _Batch(source, lists, weights.features, tokens, texts)
+            for batch in items.batches(min(max(size, 1), items.largest_batch)):
+                source = self._preprocessor.source(items[batch])
+                in_batch = partial(_report_from, report, batch.start)
+                yield batch, source, Request(self._decoder.weights(source), in_batch)
 
 
-def _traces(batch: _Batch) -> tuple[list[Any], ...]:
+def _report_from(report: Callable[[int], None], first: int, done: int) -> None:
+    report(first + done)
+
+
+def _lists(batch: Guarded, features: FeatureSet, trace: bool) -> list[list[Translation]]:
+    """Return each line's entries, without those that have changed a fact."""
+    lists = {}
+    for lines, source, found, texts, faults in batch.attempts:
+        entries = _entries(source, found, texts, features, trace)
+        for line, bounds in zip(lines, pairwise(found.offsets.tolist()), strict=True):
+            lists[line] = [entries[entry] for entry in range(*bounds) if entry not in faults]
+    for line, text in batch.untranslated.items():
+        traces = ("", (), (), None, ()) if trace else ()
+        zeros = features.named(np.zeros(len(batch.attempts[0].lists.features[0, TUNED])))
+        lists[line] = [Translation(text, "", 0.0, zeros, *traces, untranslated=text.reason)]
+    return list(lists.values())
+
+
+def _entries(
+    source: Source, lists: NBestLists, texts: list[str], features: FeatureSet, trace: bool
+) -> list[Translation]:
+    tokens = lists.translations.lines().to_pylist()
+    values = map(features.named, lists.features[:, TUNED])
+    traces = _traces(source, lists) if trace else ()
+    return list(map(Translation, texts, tokens, lists.scores.tolist(), values, *traces))
+
+
+def _traces(source: Source, lists: NBestLists) -> tuple[list[Any], ...]:
     """Return the source tokens, the segments, the word links, any tree and the unknown words."""
-    lists = batch.lists
-    if lists.sources:
-        sources = lists.sources.lines()
-    else:
-        sources = batch.source.typed.lines().take(lists.lines)
+    sources = lists.sources.lines() if lists.sources else source.typed.lines().take(lists.lines)
     traces = sources.to_pylist(), _as_tuples(segments(lists)), _as_tuples(word_links(lists))
     trees = derivations(lists)
     unknown = unknown_positions(lists)

@@ -25,7 +25,8 @@ _SURE_PAIR = 0.68  # beyond chance. It is higher, since so many pairs are tried
 _SIGN = 0.7
 _LITERAL = 0.8  # below it, a negation is often put in other words
 _EXCEPTION = 0.5  # at most, as a part of the share that all negations have
-_HINT = 0.17
+_HINT = 0.15
+_HINT_BY_CHANCE = 0.3  # which the share of a hint must be able to reach
 # These are shares of its tokens that are linked to a negation.
 _LINKED = 0.25
 
@@ -106,12 +107,10 @@ def _lesson(pupil: Side, teacher: Side, negations: Negations, links: Array) -> _
 
 def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: bool) -> Negations:
     """Learn one side's patterns, and then what is known of the words around them."""
-    is_open = side.count_by_line(side.find(seeds).negations >= 0) == 0
+    found = side.find(seeds)
+    is_open = side.count_by_line((found.negations >= 0) | found.is_excepted) == 0
     suspects = _suspects(side, is_open, lesson)
-    # A word is a negation on its own if it is one where no other word could be.
-    is_alone = is_open & (side.count_by_line(np.isin(side.ids, suspects)) == 1)
-    alone = side.evidence(is_alone[side.lines], lesson.is_negative)
-    is_sure = ((alone.share >= _SURE) & (alone.least_share >= _SURE_BEYOND_CHANCE))[suspects]
+    is_sure = _is_sure_alone(side, suspects, is_open, lesson)
     is_open &= side.count_by_line(np.isin(side.ids, suspects[is_sure])) == 0
     patterns = [*seeds.patterns, *side.spelled(suspects[is_sure])]
     exceptions = list(seeds.exceptions)
@@ -127,10 +126,15 @@ def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: boo
     found = side.find(known)
     is_only = found.is_carrier & (side.count_by_line(found.negations >= 0) == 1)[side.lines]
     if learns_exceptions:
-        exceptions += _exceptions(side, is_only, lesson)
+        is_lone_sign = found.is_sign & (side.count_by_line(found.is_carrier) == 0)[side.lines]
+        usual_share = lesson.may_be_negative[found.is_carrier].sum() / max(
+            found.is_carrier.sum(), 1
+        )
+        exceptions += _exceptions(side, is_only | is_lone_sign, lesson, _EXCEPTION * usual_share)
     only = side.evidence(is_only & side.flags(patterns)[side.ids], lesson.has_sign)
     has_no_sign = (side.count_by_line(found.is_sign) == 0)[side.lines] & ~found.is_excepted
     hinted = side.evidence(has_no_sign, lesson.is_negative)
+    is_hint = (hinted.share >= _HINT) & (hinted.most_share >= _HINT_BY_CHANCE)
     heads = [pattern.split(" ")[0] for pattern in patterns if f" {GAP} " in pattern]
     linked = side.evidence(has_no_sign & ~side.flags(heads)[side.ids], lesson.is_linked)
 
@@ -142,7 +146,7 @@ def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: boo
         exceptions=tuple(dict.fromkeys(exceptions)),
         echoes=words(_is_echo(side, found, lesson)),
         loose=words((only.share < _LITERAL) & (only.seen >= LEAST_COUNT)),
-        hints=words((hinted.share >= _HINT) & (hinted.negative > 1)),
+        hints=words(is_hint & (hinted.negative > 1)),
         paraphrases=words((linked.share >= _LINKED) & (linked.negative > 1)),
     )
 
@@ -162,6 +166,21 @@ def _suspects(side: Side, is_open: Array, lesson: _Lesson) -> Array:
         best = np.flatnonzero(gains > gains.max() / 3)
         suspects += best[np.argsort(-gains[best], kind="stable")].tolist()
         tokens = tokens[~np.isin(lines, lines[np.isin(ids, best)])]
+
+
+def _is_sure_alone(side: Side, suspects: Array, is_open: Array, lesson: _Lesson) -> Array:
+    """Tell which suspects are negations where no other is, whatever their neighbours."""
+    is_suspect = np.isin(side.ids, suspects)
+    is_alone = is_suspect & (is_open & (side.count_by_line(is_suspect) == 1))[side.lines]
+    alone = side.evidence(is_alone, lesson.is_negative)
+    is_sure = ((alone.share >= _SURE) & (alone.least_share >= _SURE_BEYOND_CHANCE))[suspects]
+    tokens = np.flatnonzero(is_alone)
+    for index in np.flatnonzero(is_sure & (alone.negative < alone.seen)[suspects]):
+        word = suspects[index]
+        negative, seen = Pairs(side, tokens[side.ids[tokens] == word], lesson.is_negative).evidence
+        without = Evidence(alone.negative[word] - negative, alone.seen[word] - seen)
+        is_sure[index] = not (without.most_share < _SURE).any()
+    return is_sure
 
 
 def _negative_pairs(side: Side, tokens: Array, is_open: Array, lesson: _Lesson) -> list[str]:
@@ -203,10 +222,9 @@ def _signs(side: Side, patterns: list[str], lesson: _Lesson) -> list[str]:
     return side.spelled(np.flatnonzero(is_sign & ~side.flags([words[0] for words in gapped])))
 
 
-def _exceptions(side: Side, is_only: Array, lesson: _Lesson) -> list[str]:
-    """Return the two words in a row in which a negation mostly is none, such as "sans cesse"."""
-    tokens = np.flatnonzero(is_only)
-    most = _EXCEPTION * lesson.may_be_negative[tokens].sum() / max(len(tokens), 1)
+def _exceptions(side: Side, is_counted: Array, lesson: _Lesson, most: float) -> list[str]:
+    """Return the two words in a row in which a sign is no negation: "sans cesse", "un pas"."""
+    tokens = np.flatnonzero(is_counted)
     words, counts = np.unique(side.ids[tokens], return_counts=True)
     patterns: list[str] = []
     for word in words[counts >= LEAST_COUNT]:

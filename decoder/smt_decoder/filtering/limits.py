@@ -56,8 +56,8 @@ def _usable_rows(exact: ModelFolder, source: Source, spans: SourceSpans, threads
     for condition in conditions:
         _, best = best_translations(tables, hashes, condition, weighting, search.table_limit)
         is_kept[best.values] = True
-    if source.terms:
-        in_term = source.flagged(source.terms.tokens.values)
+    for terms in filter(None, [source.terms, source.reserves()]):
+        in_term = source.flagged(terms.tokens.values)
         has_term = count_in_spans(in_term, spans.first_tokens, spans.last_tokens + 1) > 0
         is_unlimited = np.isin(spans.phrases.find(hashes), spans.numbers[has_term])
         is_kept |= is_unlimited[sources.indices.to_numpy()]

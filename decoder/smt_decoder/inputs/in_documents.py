@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import Self
 
 from smt_decoder.base.arguments import checked
 from smt_decoder.base.strings import as_strings, digest_of, hash_texts
@@ -41,5 +40,6 @@ class InDocuments(TextLines):
     def chunks(self, max_words: int | None) -> Chunks:
         return super().chunks(max_words)._replace(documents=hash_texts(as_strings(self._documents)))
 
-    def _part(self, start: int, end: int) -> Self:
-        return type(self)(self._lines[start:end], self._documents[start:end])
+    @property
+    def _columns(self) -> list[list[str]]:
+        return [self._lines, self._documents]

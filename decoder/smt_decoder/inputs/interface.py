@@ -56,6 +56,10 @@ class Input(ABC):
         """Cut the items into runs of about `size`, each of which can be translated on its own."""
         return [slice(start, start + size) for start in range(0, len(self), size)]
 
+    def parts(self, numbers: list[int]) -> list[tuple[list[int], Self]]:
+        """Return some of the items, in as few parts as can be, each with its items' numbers."""
+        return [([number], self[number : number + 1]) for number in numbers]
+
     def identities(self) -> frozenset[object]:
         """Return what a model that was loaded only for this input may translate."""
         return frozenset([self])
@@ -97,8 +101,19 @@ class TextLines(Input):
     def identities(self) -> frozenset[object]:
         return frozenset(self._lines)
 
+    def parts(self, numbers: list[int]) -> list[tuple[list[int], Self]]:
+        return [(numbers, self._chosen(numbers))]
+
     def _part(self, start: int, end: int) -> Self:
-        return type(self)(self._lines[start:end])
+        return self._chosen(range(start, end))
+
+    def _chosen(self, numbers: Sequence[int]) -> Self:
+        return type(self)(*([column[number] for number in numbers] for column in self._columns))
+
+    @property
+    def _columns(self) -> list[list[str]]:
+        """The arguments that it was made from, each with an entry for each line."""
+        return [self._lines]
 
 
 InputLike = Sequence[str] | Input

@@ -1,7 +1,6 @@
 """Lines of text with a parser's tree for each."""
 
 from collections.abc import Iterator, Sequence
-from typing import Self
 
 from smt_decoder.base.arguments import checked
 from smt_decoder.base.errors import InputError
@@ -38,8 +37,9 @@ class Parsed(TextLines):
     def chunks(self, max_words: int | None) -> Chunks:
         return super().chunks(max_words)._replace(trees=self._trees)
 
-    def _part(self, start: int, end: int) -> Self:
-        return type(self)(self._lines[start:end], self._given[start:end])
+    @property
+    def _columns(self) -> list[list[str]]:
+        return [self._lines, self._given]
 
 
 def read_trees(files: Paths, encoding: str | None = None) -> list[str]:

@@ -1,7 +1,7 @@
 """What the word links of a model's corpus say of single source words."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -14,16 +14,21 @@ from smt_decoder.model.folder import ModelFolder, read_part
 _COLUMNS = ["source", "target", "p_target_given_source"]
 # Rarer links are mostly errors of the aligner, and they are most of the table.
 _LEAST_PROBABILITY = 0.01
+_REMEMBERED_WORDS = 10_000
 
 
 class Lexicon:
     """Reads the table `lexicon` when it is first asked.
 
     A filtered model has the rows of its own text's words, and an imported one has none.
+
+    Attributes:
+        of_word: Gives the `translations` of one word.
     """
 
     def __init__(self, model: ModelFolder) -> None:
         self._model = model
+        self.of_word = lru_cache(_REMEMBERED_WORDS)(lambda word: self.translations([word])[word])
 
     def translations(self, words: Sequence[str]) -> dict[str, dict[str, float]]:
         """Return each word's translations with their probabilities, the likeliest first."""

@@ -17,12 +17,15 @@ from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.glossary.matching import Matcher
 from smt_decoder.inputs.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.preprocessing.assembling import Cutting, GraphBuilding, Joining, Keeping
 from smt_decoder.preprocessing.casing import CaseReading, Truecasing
 from smt_decoder.preprocessing.constituents import TreeFitting
 from smt_decoder.preprocessing.factors import FactorReading, Stemming
+from smt_decoder.preprocessing.facts.faults import Demands, Fault
+from smt_decoder.preprocessing.facts.step import FactKeeping
 from smt_decoder.preprocessing.numbers import NumberReading
-from smt_decoder.preprocessing.protecting import Protecting
+from smt_decoder.preprocessing.protecting import Protecting, split_letters
 from smt_decoder.preprocessing.remembering import MemoryLike, Remembering, read_memory
 from smt_decoder.preprocessing.rewriting.joining import PieceJoining
 from smt_decoder.preprocessing.rewriting.step import SourceRewriting
@@ -48,8 +51,9 @@ from smt_decoder.settings import (
     SpeechSettings,
 )
 from smt_decoder.text.casing import Truecaser
-from smt_decoder.text.detokenize import SPACE, with_gaps
+from smt_decoder.text.detokenize import SPACE, Spaced, with_gaps
 from smt_decoder.text.factors import factors_of, has_factors
+from smt_decoder.text.word_counts import WordCounts
 
 
 class Preprocessor:
@@ -99,7 +103,12 @@ class Preprocessor:
         self.keeps_tags = is_written
         steps: list[Step] = [MarkupReading()] if markup else []
         if is_written:
-            protecting = Protecting(source_lang, self._protection.protect, text.moses_escapes)
+            protecting = Protecting(
+                source_lang,
+                self._protection.protect,
+                text.moses_escapes,
+                split_letters(self.source_vocabulary),
+            )
             self._source_steps.append(protecting)
             if units := read_memory(memory, source_lang, text.target_lang, encoding):
                 steps.append(Remembering(units, protecting.literal))
@@ -112,6 +121,11 @@ class Preprocessor:
         self._source_steps += token_steps(text, "source", cleans_up, model.manifest.style)
         self._source_steps.append(Joining())
         self._protects = protects
+        lexicon = Lexicon(model)
+        counts = (
+            WordCounts(lambda: self.source_vocabulary),
+            WordCounts(lambda: self.target_vocabulary),
+        )
 
         steps += self._source_steps
         if is_written:
@@ -131,7 +145,7 @@ class Preprocessor:
         self._truecaser = truecaser
         steps.append(self._term_finding(entries))
         if protects:
-            steps.append(Keeping(keeps_marks=not text.spoken))
+            steps += [Keeping(keeps_marks=not text.spoken), FactKeeping(model, counts, lexicon)]
         usual_longest = PIECE_WORDS if text.spoken else LONGEST_PIECE
         max_words = self.speech.max_words
         self._steps = [*steps, Cutting(usual_longest if max_words is None else max_words)]
@@ -157,19 +171,24 @@ class Preprocessor:
         changed._steps = [finding if isinstance(s, TermFinding) else s for s in self._steps]
         return changed
 
-    def source(self, given: InputLike) -> Source:
-        """Take input through all steps."""
+    def source(self, given: InputLike, demands: Demands | None = None) -> Source:
+        """Take input through all steps. `demands` are for lines that are searched again."""
         items = as_input(given)
         chunks = items.chunks(self.speech.max_words)
-        return applied(self._steps, Source(chunks, items.best_guesses()))
+        return applied(self._steps, Source(chunks, items.best_guesses(), demands or {}))
 
     def restore(
         self, source: Source, tokens: Sentences, lines: Array, alignment: Alignment
     ) -> list[str]:
         """Turn the model's words into text. Row i of `tokens` translates line `lines[i]`."""
-        text = with_gaps(_only_used(tokens), np.full(len(tokens.ids.values), SPACE))
-        output = Output(source, lines, text, alignment)
-        return restored(self._steps, output).text.lines()
+        return restored(self._steps, Output(source, lines, _spaced(tokens), alignment)).text.lines()
+
+    def read_back(
+        self, source: Source, tokens: Sentences, lines: Array, alignment: Alignment
+    ) -> tuple[list[str], dict[int, list[Fault]]]:
+        """Do the same, and also return the faults of the rows that have changed a fact."""
+        output = restored(self._steps, Output(source, lines, _spaced(tokens), alignment, faults={}))
+        return output.text.lines(), output.faults or {}
 
     def source_tokens(self, lines: Sequence[str] | Strings) -> Sentences:
         """Only tokenise text in the source language."""
@@ -221,7 +240,12 @@ class Preprocessor:
         if not self._protects:
             return steps
         return [
-            Protecting(text.target_lang, self._protection.protect, text.moses_escapes),
+            Protecting(
+                text.target_lang,
+                self._protection.protect,
+                text.moses_escapes,
+                split_letters(self.target_vocabulary),
+            ),
             self._number_reading(text.target_lang, ProtectionSettings()),
             *steps,
         ]
@@ -232,6 +256,7 @@ class Preprocessor:
             lambda: (self.source_vocabulary, self.target_vocabulary),
             self._model.manifest.style.zero,
             protection.keep_numbers,
+            self._text.moses_escapes,
         )
 
     @cached_property
@@ -255,6 +280,10 @@ class Preprocessor:
         """Spell a rendering so that it comes out of the inverse steps as it is."""
         rendering = "".join(letter if letter > "\x1f" else " " for letter in rendering)
         return rendering.replace("&", "&amp;") if self._text.moses_escapes else rendering
+
+
+def _spaced(tokens: Sentences) -> Spaced:
+    return with_gaps(_only_used(tokens), np.full(len(tokens.ids.values), SPACE))
 
 
 def _only_used(tokens: Sentences) -> Sentences:

@@ -13,6 +13,7 @@ from smt_decoder.glossary.markup import Rendering
 from smt_decoder.glossary.terms import Terms
 from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.inputs.interface import Chunks
+from smt_decoder.preprocessing.facts.faults import Demands
 from smt_decoder.text.scanning import Insert
 
 _NO_TOKENS = Sentences(Ragged(np.zeros(0, np.int32), np.zeros(1, np.int64)), as_strings([]))
@@ -40,6 +41,13 @@ Note = Marked | Literal | Insert
 Kind = TypeVar("Kind", Marked, Literal, Insert)
 
 
+class Ban(NamedTuple):
+    """Target words, in lower case, that no translation of some tokens may hold."""
+
+    tokens: Array
+    words: tuple[str, ...]
+
+
 class Rewrites(NamedTuple):
     """What is known of each token of a rewritten source."""
 
@@ -60,6 +68,10 @@ def _no_rows() -> Array:
     return np.zeros(1, np.int64)
 
 
+def _no_terms() -> None:
+    return None
+
+
 @dataclass(frozen=True)
 class Source:
     """A batch of input. Each step of preprocessing fills in or rewrites some fields.
@@ -69,6 +81,7 @@ class Source:
     Attributes:
         chunks: The raw text.
         lines: Each item as a line of text.
+        demands: For the lines that are searched again, what will keep their facts.
         notes: For each chunk that is not ordinary words, what it is. In order.
         typed: The tokens as they were typed, to copy where the table has nothing. There is a row
             for each chunk until the chunks are joined, and then for each line. For lattices a row
@@ -86,6 +99,8 @@ class Source:
         graphs: For lattices, a graph for each piece.
         constituents: [constituent, start or end], if the input has trees.
         terms: The spans whose translations are given.
+        bans: What the demands forbid.
+        reserves: Gives all terms that demands could add, whose words a filter must keep too.
         has_soft_glossary: Whether a glossary's terms are offered, even if none occurs here.
         kept_columns: For each column of a signature, 1 if translations must keep it.
         pieces: Line i is made of the pieces from pieces[i] up to pieces[i + 1]. Each is searched
@@ -100,6 +115,7 @@ class Source:
 
     chunks: Chunks
     lines: Sequence[str] = ()
+    demands: Demands = field(default_factory=dict)
     notes: Mapping[int, Note] = field(default_factory=dict)
     typed: Sentences = _NO_TOKENS
     unexpanded: Unexpanded | None = None
@@ -115,6 +131,8 @@ class Source:
     graphs: Graphs | None = None
     constituents: Array | None = None
     terms: Terms | None = None
+    bans: Sequence[Ban] = ()
+    reserves: Callable[[], Terms | None] = _no_terms
     has_soft_glossary: bool = False
     kept_columns: Array | None = None
     pieces: Array = field(default_factory=_no_rows)
@@ -148,6 +166,13 @@ class Source:
         flags = np.zeros(len(self.typed.ids.values), np.bool_)
         flags[tokens] = True
         return flags
+
+    @property
+    def bound_tokens(self) -> Array:
+        """The tokens of the required terms and of the bans."""
+        terms = self.terms
+        required = [terms.tokens.take(np.flatnonzero(terms.is_hard)).values] if terms else []
+        return np.concatenate([self.walls[:0], *required, *(ban.tokens for ban in self.bans)])
 
     @property
     def is_literal(self) -> Array:

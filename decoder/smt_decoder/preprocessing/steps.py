@@ -8,6 +8,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Sentences
+from smt_decoder.preprocessing.facts.faults import Fault
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.detokenize import Spaced
 from smt_decoder.text.pairs import DOUBLE_QUOTES, SINGLE_QUOTE, positions_in
@@ -34,6 +35,7 @@ class Output:
         alignment: Meaningless for lattices, whose tokens are not in a row.
         quote_roles: For each token, whether it is known to open or close a quotation.
         cases: For each token, the `Case` that it is to be written in.
+        faults: By translation, the facts that it has changed. None if they are not wanted.
     """
 
     source: Source
@@ -42,6 +44,7 @@ class Output:
     alignment: Alignment
     quote_roles: Array | None = None
     cases: Array | None = None
+    faults: dict[int, list[Fault]] | None = None
 
     @property
     def tokens(self) -> Sentences:
@@ -104,6 +107,13 @@ def diagonal_alignment(source: Source, tokens: Sentences, lines: Array) -> Align
     return Alignment(
         starts, ends, positions, lambda: np.column_stack([positions, starts])[ends > starts]
     )
+
+
+def line_alignment(source: Source, tokens: Sentences, lines: Array) -> Alignment:
+    """Say of each translation only what is sure: that it is one phrase, for its whole line."""
+    rows = tokens.ids.row_of_each_value()
+    starts, ends = (source.typed.ids.offsets[lines + step][rows] for step in (0, 1))
+    return Alignment(starts, ends, rows, lambda: np.zeros((0, 2), np.int64))
 
 
 def _places_of(text: Sentences, marks: str) -> Array:

@@ -15,8 +15,10 @@ from smt_decoder.files.writing import new_file
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.facts.faults import Fault
 from smt_decoder.preprocessing.protecting import as_shown
-from smt_decoder.preprocessing.steps import diagonal_alignment
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.preprocessing.steps import diagonal_alignment, line_alignment
 from smt_decoder.rescoring.language_models import first_of_words, named_model, own_model
 from smt_decoder.rescoring.outside import read_scores, run_scorer
 from smt_decoder.rescoring.reading import graph_files, read_nbest
@@ -157,7 +159,24 @@ def rescore(
             )
             stream.write(f"# {note}\n{format_weights(named_weights)}".encode())
     chosen, offsets, totals = scored.ranked(named_weights, n)
+    if not is_blank and _faults(preprocessor, prepared, scored, chosen):
+        # Few candidates change a fact, so all are read only if one of the best does.
+        if graphs and list_size < candidates:
+            scored = second.scored(named_weights, candidates)
+        everyone = np.arange(scored.offsets[-1])
+        is_faulty = np.isin(everyone, list(_faults(preprocessor, prepared, scored, everyone)))
+        chosen, offsets, totals = scored.ranked(named_weights, n, is_faulty)
     return _as_lists(scored, chosen, offsets, totals, texts(scored, chosen))
+
+
+def _faults(
+    preprocessor: Preprocessor, source: Source, scored: Scored, chosen: Array
+) -> dict[int, list[Fault]]:
+    """Read some candidates back. They have no word links, so each is compared as a whole."""
+    ids, words = scored.translations
+    tokens = Sentences(ids.take(chosen), as_shown(words, source))
+    lines = np.searchsorted(scored.offsets, chosen, "right") - 1
+    return preprocessor.read_back(source, tokens, lines, line_alignment(source, tokens, lines))[1]
 
 
 def _check(

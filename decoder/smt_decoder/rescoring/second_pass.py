@@ -32,12 +32,18 @@ class Scored(NamedTuple):
         """All features side by side, as [candidate, value]."""
         return np.hstack(list(self.features.values()))
 
-    def ranked(self, weights: Named, n: int) -> tuple[Array, Array, Array]:
-        """Return the indices of each line's `n` best candidates, their offsets, and all scores."""
+    def ranked(
+        self, weights: Named, n: int, is_faulty: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return the indices of each line's `n` best candidates, their offsets, and all scores.
+
+        Those that are faulty come last.
+        """
         scores = (self.matrix * np.concatenate([weights[name] for name in self.features])).sum(1)
         sizes = np.diff(self.offsets)
         lines = np.repeat(np.arange(len(sizes)), sizes)
-        order = np.lexsort((-scores, lines))[np.arange(len(lines)) - self.offsets[lines] < n]
+        keys = (-scores, lines) if is_faulty is None else (-scores, is_faulty, lines)
+        order = np.lexsort(keys)[np.arange(len(lines)) - self.offsets[lines] < n]
         return order, offsets_of(np.minimum(sizes, n)), scores
 
 

@@ -16,6 +16,8 @@ GAP = "…"
 ANY_NUMBER = "0"
 # The second word of a pattern with a gap is at most so many tokens after the first.
 WINDOW = 5
+# An exception as far away as this casts doubt on what would otherwise be a negation.
+_WINDOW_OF_DOUBT = 14
 # An echo belongs to a negation that is at most so many tokens before it.
 ECHO_WINDOW = 10
 # A negation bears on the words that are at most so many tokens from it.
@@ -142,46 +144,42 @@ class NegationFinder:
         self._is_loose = flags(negations.loose)
         self._is_hint = flags(negations.hints)
         self._is_paraphrase = flags(negations.paraphrases)
-        self._is_head = flags(pattern[0] for pattern in patterns if len(pattern) == 3)
+        self._is_head = flags(p[0] for p in patterns + exceptions if len(p) == 3)
         self._adjacent, self._gapped = pairs(patterns, 2), pairs(patterns, 3)
         self._adjacent_exceptions, self._gapped_exceptions = (pairs(exceptions, n) for n in (2, 3))
         self._may_start = flags(p[0] for p in patterns + exceptions if len(p) == 2)
 
     def find(self, text: Sentences) -> Found:
-        ids, words = text
-        by_word = to_numpy(pc.index_in(keys_of(words), self._words).fill_null(self._other))
-        codes = by_word[ids.values]
+        codes = self._codes(text)
         sentences = sentence_numbers(text)
-        is_stop = matching(words, r"^\.$")[ids.values]
-        # As in "No. 5", a full stop before a number is read as that number.
-        is_in_label = is_stop & (np.roll(codes, -1) == 0)
-        is_in_label[ids.offsets[1:][ids.lengths > 0] - 1] = False
-        codes[is_in_label] = 0
-
         starts = np.flatnonzero(self._may_start[codes[:-1]] & (np.diff(sentences) == 0))
         in_a_row = self._pair_codes(codes[starts], codes[starts + 1])
         excepted = starts[np.isin(in_a_row, self._adjacent_exceptions)]
+        starts = starts[np.isin(in_a_row, self._adjacent)]
+        heads, tails, is_negative = self._with_gaps(codes, sentences)
+        is_near = tails - heads <= WINDOW
+
         is_excepted = np.zeros(len(codes), np.bool_)
         is_excepted[excepted] = is_excepted[excepted + 1] = True
         # Between two capitals it is part of a name, as in Fujiwara no Michinaga.
-        has_capital = matching(words, r"^\p{Lu}\p{Ll}")[ids.values]
+        has_capital = matching(text.words, r"^\p{Lu}\p{Ll}")[text.ids.values]
         is_excepted[1:-1] |= has_capital[:-2] & has_capital[2:] & (sentences[:-2] == sentences[2:])
-        heads, tails, is_negative = self._with_gaps(codes, sentences)
-        is_excepted[heads] = ~is_negative
-        is_excepted[tails[is_negative]] = False
+        # "ne peut accepter que" may be either, so it is a sign and no more.
+        in_doubt = heads[~is_negative & (tails - heads > 2) & np.isin(heads, starts)]
+        is_excepted[in_doubt] = True
+        for is_chosen, value in (~is_negative & is_near, True), (is_negative & is_near, False):
+            is_excepted[heads[is_chosen]] = is_excepted[tails[is_chosen]] = value
 
         # A sign that opens its sentence is no noun: "Pas de sucre".
-        is_first = np.diff(sentences, prepend=-1) > 0
-        singles = np.flatnonzero(self._is_single[codes] | (self._is_sign[codes] & is_first))
-        starts = starts[np.isin(in_a_row, self._adjacent)]
-        firsts = np.concatenate([singles, starts, heads[is_negative]])
-        lasts = np.concatenate([singles, starts + 1, tails[is_negative]])
-        is_free = ~is_excepted[firsts] & ~is_excepted[lasts]
-        firsts, lasts = firsts[is_free], lasts[is_free]
-
-        negations = self._numbered(firsts, lasts, codes, sentences)
         is_sign = self._is_sign[codes]
+        is_first = np.diff(sentences, prepend=-1) > 0
+        singles = np.flatnonzero(self._is_single[codes] | (is_sign & is_first))
+        firsts = np.concatenate([singles, starts, heads[is_negative & is_near]])
+        lasts = np.concatenate([singles, starts + 1, tails[is_negative & is_near]])
+        is_free = ~is_excepted[firsts] & ~is_excepted[lasts]
+        negations = self._numbered(firsts[is_free], lasts[is_free], codes, sentences)
         is_carrier = _carriers(negations, is_sign)
+        is_sign[in_doubt] = True
         return Found(
             negations,
             is_carrier,
@@ -192,13 +190,25 @@ class NegationFinder:
             self._is_paraphrase[codes],
         )
 
+    def _codes(self, text: Sentences) -> Array:
+        """Return each token's place among the listed words. `ANY_NUMBER` is the first of those."""
+        ids, words = text
+        codes = to_numpy(pc.index_in(keys_of(words), self._words).fill_null(self._other))[
+            ids.values
+        ]
+        # As in "No. 5", a full stop before a number is read as that number.
+        is_in_label = matching(words, r"^\.$")[ids.values] & (np.roll(codes, -1) == 0)
+        is_in_label[ids.offsets[1:][ids.lengths > 0] - 1] = False
+        codes[is_in_label] = 0
+        return codes
+
     def _pair_codes(self, firsts: Array, seconds: Array) -> Array:
         return firsts.astype(np.int64) * (self._other + 1) + seconds
 
     def _with_gaps(self, codes: Array, sentences: Array) -> tuple[Array, Array, Array]:
         """Pair each word such as "ne" with its nearest partner. Tell if each pair is a negation."""
         heads = np.flatnonzero(self._is_head[codes])
-        places = np.minimum(heads[:, None] + np.arange(1, WINDOW + 1), len(codes) - 1)
+        places = np.minimum(heads[:, None] + np.arange(1, _WINDOW_OF_DOUBT + 1), len(codes) - 1)
         pairs = self._pair_codes(codes[heads, None], codes[places])
         is_negative = np.isin(pairs, self._gapped)
         is_partner = is_negative | np.isin(pairs, self._gapped_exceptions)

@@ -58,17 +58,26 @@ _WORDS = {
     "vi": "không chưa chẳng đừng",
     "zh": "不 没有 没 未 不是 不能 不会 不要 沒有 沒 不會",
 }
-_FRENCH_SECOND_WORDS = ("pas", "jamais", "rien", "guère", "plus", "personne")
+
+
+def _pairs(firsts: str, joint: str, seconds: str) -> list[str]:
+    return [first + joint + second for first in firsts.split() for second in seconds.split()]
+
+
 _FRENCH = Negations(
     patterns=(
         *_WORDS["fr"].split(),
-        *(f"{ne} {GAP} {word}" for ne in ("ne", "n'") for word in _FRENCH_SECOND_WORDS),
-        *(f"{word} {ne}" for ne in ("ne", "n'") for word in ("personne", "rien", "nul")),
-        *(f"jamais {GAP} {ne}" for ne in ("ne", "n'")),
+        *_pairs("ne n'", f" {GAP} ", "pas jamais rien guère plus personne"),
+        *_pairs("personne rien nul", " ", "ne n'"),
+        *_pairs("jamais", f" {GAP} ", "ne n'"),
         "plus jamais",
     ),
-    exceptions=(*(f"{ne} {GAP} {que}" for ne in ("ne", "n'") for que in ("que", "qu'")), "pas à"),
-    signs=_FRENCH_SECOND_WORDS[:4],
+    exceptions=(
+        *_pairs("ne n'", f" {GAP} ", "que qu'"),
+        *_pairs("avant moins crains craint craindre éviter empêcher", f" {GAP} ", "ne n'"),
+        "pas à",
+    ),
+    signs=("pas", "jamais", "rien", "guère"),
 )
 _ENGLISH = Negations(tuple(_WORDS["en"].split()), exceptions=("no 0",))
 

@@ -18,7 +18,7 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
-from smt_decoder.search.common.restoring import as_text
+from smt_decoder.search.guarding import Guard
 from smt_decoder.search.loading import load_decoder
 from smt_decoder.settings import SearchSettings
 from smt_decoder.tuning.judge import Judge
@@ -122,11 +122,14 @@ class DevDecoder:
         self, weights: Array, label: str, share: slice | None = None
     ) -> tuple[list[str], Pool]:
         """Decode all lines, or only a `share` of them."""
-        source = self._preprocessor.source(self._items[share]) if share else self._source
+        items = self._items[share] if share else self._items
+        source = self._preprocessor.source(items) if share else self._source
         with progress(label, len(source.lines), "lines") as report:
             request = Request(self.weights._replace(values=weights), report, _NBEST, distinct=True)
             lists = self._decoder.decode(source, request)
-        texts = as_text(lists.take(lists.offsets[:-1]), source, self._preprocessor)
+        best = lists.take(lists.offsets[:-1])
+        guard = Guard(self._preprocessor, self._decoder)
+        texts = guard.mend(items, source, best, request._replace(nbest=1)).best_texts()
         return texts, _as_pool(lists, self._judge.of_lines(share) if share else self._judge)
 
 

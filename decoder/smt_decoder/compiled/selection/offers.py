@@ -41,8 +41,10 @@ def offers_for(
     if not model.features.factors.is_direct:
         rows = rows[:0]
     target = TargetTokens(model)
+    all_terms = list(filter(None, [source.terms, source.reserves()]))
+    term_words = pa.concat_arrays([as_strings([]), *(terms.cased for terms in all_terms)])
     if model.features.is_hierarchical:
-        return _of_rules(source, as_strings(rows["target"]), target)
+        return _of_rules(source, as_strings(rows["target"]), term_words, target)
     targets, words = split_words(as_strings(rows["target"]))
     phrase_count = int(spans.numbers.max(initial=-1)) + 1
     choices = group_positions(spans.phrases.find(hash_texts(rows["source"])), phrase_count)
@@ -59,7 +61,7 @@ def offers_for(
         bounds = [composed.firsts, composed.firsts + composed.lengths - 1, composed.phrases]
         by_phrase = group_positions(composed.rows.owners, len(composed.keys))
         others.append((by_phrase, *composed.targets, np.column_stack(bounds)))
-    if terms := source.terms:
+    for terms in all_terms:
         renderings = Ragged(np.arange(len(terms.cased)), terms.offsets)
         of_terms = np.column_stack([terms.spans - [0, 1], np.arange(terms.tokens.size)])
         others.append((terms.choices, renderings, target.commonest(terms.cased), of_terms))
@@ -68,18 +70,18 @@ def offers_for(
         choices = concatenate([choices, _shifted(more_choices, targets.size)])
         targets = concatenate([targets, _shifted(more_targets, len(words))])
         words = pa.concat_arrays([words, more_words])
-    term_words = terms.cased if terms else as_strings([])
     records = _span_records(source, np.vstack(places))
     return Offers(records, choices, targets, words, term_words, target)
 
 
-def _of_rules(source: Source, rule_targets: Strings, target: TargetTokens) -> Offers:
+def _of_rules(
+    source: Source, rule_targets: Strings, term_words: Strings, target: TargetTokens
+) -> Offers:
     """Offer every run of words in the rules, and each copy and term, in every place of one line.
 
     Rules nest, so their runs need not come from spans that are apart.
     """
     targets, words = split_words(pc.unique(between_gaps(rule_targets)[1]))
-    term_words = source.terms.cased if source.terms else as_strings([])
     others = pa.concat_arrays([source.typed.words, term_words])
     singles = Ragged(len(words) + np.arange(len(others)), np.arange(len(others) + 1))
     targets = concatenate([targets, singles])

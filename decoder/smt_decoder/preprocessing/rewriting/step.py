@@ -103,6 +103,8 @@ def _rewritten(source: Source, paths: Paths, bounds: Array, graphs: Graphs | Non
         walls=np.sort(by_origin.take(source.walls).values),
         graphs=graphs,
         terms=source.terms and _moved(source.terms, by_origin),
+        bans=[ban._replace(tokens=by_origin.take(ban.tokens).values) for ban in source.bans],
+        reserves=lambda: (terms := source.reserves()) and _on_each_edge(terms, by_origin),
         has_soft_glossary=source.has_soft_glossary,
         kept_columns=source.kept_columns,
         pieces=source.pieces,
@@ -123,14 +125,26 @@ def _places(edges: Array) -> Array:
     return places
 
 
+def _on_each_edge(terms: Terms, by_origin: Ragged) -> Terms:
+    """Repeat each term of one token for all of that token's edges."""
+    edges = by_origin.take(terms.tokens.values)
+    return _chosen(
+        terms, edges.row_of_each_value(), Ragged(edges.values, np.arange(len(edges.values) + 1))
+    )
+
+
 def _moved(terms: Terms, by_origin: Ragged) -> Terms:
     """Give the terms their new tokens, and put them in the order of those."""
     rows = by_origin.take(terms.tokens.values)
     tokens = Ragged(rows.values, rows.offsets[terms.tokens.offsets])
     order = np.argsort(tokens.values[tokens.offsets[:-1]])
+    return _chosen(terms, order, tokens.take(order))
+
+
+def _chosen(terms: Terms, numbers: Array, tokens: Ragged) -> Terms:
     return terms._replace(
-        tokens=tokens.take(order),
-        is_hard=terms.is_hard[order],
-        is_counted=terms.is_counted[order],
-        choices=terms.choices.take(order),
+        tokens=tokens,
+        is_hard=terms.is_hard[numbers],
+        is_counted=terms.is_counted[numbers],
+        choices=terms.choices.take(numbers),
     )

@@ -127,10 +127,9 @@ def _tokens(source: Source, settings: SearchSettings) -> Array:
     tokens["zone_length"][zones[:, 0]] = zones[:, 1] - zones[:, 0]
     tokens["is_free"] = True
     tokens["is_free"][zones - [0, 1]] = False
-    if terms := source.terms:
-        required = terms.tokens.take(np.flatnonzero(terms.is_hard)).values
-        tokens["is_free"][required] = False
-        tokens["hash"][required] = -1  # which no rule has, not even as a zone's mark
+    # Rules with gaps are ranked once for the batch, so they take no token with rules of its own.
+    tokens["is_free"][bound := source.bound_tokens] = False
+    tokens["hash"][bound] = -1  # which no rule has, not even as a zone's mark
     return tokens
 
 

@@ -29,17 +29,16 @@ class GraphWriter:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._count = 0
         self._labels = as_strings([NO_LABEL])
 
-    def add(self, graphs: Sequence[Graphs], words: Strings) -> None:
-        """Write a file for each graph, numbered on from the last. Its edges index `words`."""
+    def add(self, lines: Sequence[int], graphs: Sequence[Graphs], words: Strings) -> None:
+        """Write the graph of each line, in the place of any earlier one. Edges index `words`."""
         escaped = pc.replace_substring_regex(words, f"^({SPECIAL})$", r"\\\1")
         # Counted from the end, these are SENTENCE_BREAK and EPSILON.
         labels = pa.concat_arrays([escaped, as_strings([SENTENCE_END, NO_LABEL])])
         is_used = np.zeros(len(labels), np.bool_)
         tab = as_strings(["\t"])[0]
-        for (starts, ends, numbers, scores), bounds, _ in graphs:
+        for line, ((starts, ends, numbers, scores), bounds, _) in zip(lines, graphs, strict=True):
             is_used[numbers] = True
             arc_labels = labels.take(numbers % len(labels))
             columns = starts, ends, (0 - scores).astype(np.float32)
@@ -48,8 +47,7 @@ class GraphWriter:
                 pc.binary_join_element_wise(first, second, arc_labels, arc_labels, cost, tab)
             )
             content = arcs.tobytes() + b"%d\n" % (bounds[-1] - 1)
-            (self._folder / f"{self._count}.fst.txt").write_bytes(content)
-            self._count += 1
+            (self._folder / f"{line}.fst.txt").write_bytes(content)
         self._labels = pc.unique(pa.concat_arrays([self._labels, labels.filter(is_used)]))
 
     def finish(self) -> None:

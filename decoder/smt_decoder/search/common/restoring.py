@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.strings import Sentences, to_numpy
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.facts.faults import Fault
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Alignment
 from smt_decoder.search.common.lists import NBestLists
@@ -16,6 +17,18 @@ from smt_decoder.search.common.tracing import segments, word_links
 
 def as_text(lists: NBestLists, source: Source, preprocessor: Preprocessor) -> list[str]:
     """Return each entry as the user gets it."""
+    return preprocessor.restore(source, *_aligned(lists, source))
+
+
+def read_back(
+    lists: NBestLists, source: Source, preprocessor: Preprocessor
+) -> tuple[list[str], dict[int, list[Fault]]]:
+    """Return the same, and the faults of those entries that have changed a fact."""
+    return preprocessor.read_back(source, *_aligned(lists, source))
+
+
+def _aligned(lists: NBestLists, source: Source) -> tuple[Sentences, Array, Alignment]:
+    """Return the entries' tokens, the line of each entry, and where the tokens came from."""
     ids, words = lists.translations
     lines = lists.lines
     # A term's first token holds all of its text, and the others are empty.
@@ -38,4 +51,4 @@ def as_text(lists: NBestLists, source: Source, preprocessor: Preprocessor) -> li
 
     spans = segments(lists).values[phrases]
     alignment = Alignment(firsts + spans[:, 0], firsts + spans[:, 1], phrases, links)
-    return preprocessor.restore(source, Sentences(ids.filter(is_shown), words), lines, alignment)
+    return Sentences(ids.filter(is_shown), words), lines, alignment

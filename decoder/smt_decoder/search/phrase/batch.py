@@ -11,6 +11,7 @@ from smt_decoder.base.strings import Strings, hash_texts
 from smt_decoder.compiled.tables import Tables
 from smt_decoder.features.scoring import Weighting
 from smt_decoder.preprocessing.source import Source
+from smt_decoder.search.phrase.bans import without_banned
 from smt_decoder.search.phrase.ranking import ANY_ROW, Signatures, best_translations
 from smt_decoder.search.phrase.term_rows import Lists, gathered, with_terms
 from smt_decoder.search.phrase.term_spans import TermSpans
@@ -70,6 +71,7 @@ def prepare_batch(
         )
         shown = pa.concat_arrays([words, term_spans.terms.shown])
         words = pa.concat_arrays([words, term_spans.terms.typed])
+    lists = without_banned(lists, source, words, span_sums)
     lm_copies = tables.copied_tokens(source)
     if source.rewrites:  # which may offer target words to be copied, so those need their classes
         known = known[ids.values]

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.strings import Strings, as_strings
+from smt_decoder.base.strings import Strings, as_strings, to_numpy
 from smt_decoder.compiled.ngram_model import score_phrases
 from smt_decoder.compiled.tables import Tables, load_tables
 from smt_decoder.features.feature_set import TUNED, FeatureSet, Weights
@@ -237,6 +238,12 @@ class _WordSearch:
         if batch.model:
             source = np.where(terms >= 0, -1, source)
         words, may_open, lexical = lexicon.candidates(source, self._settings.table_limit)
+        for ban in batch.source.bans:
+            is_banned = to_numpy(
+                pc.is_in(pc.utf8_lower(lexicon.words.take(words)), as_strings(ban.words))
+            )
+            banned = np.outer(is_banned, np.isin(np.arange(tokens.start, tokens.stop), ban.tokens))
+            may_open, lexical = may_open & ~banned, np.where(banned, -np.inf, lexical)
         copied = np.eye(len(source), dtype=np.bool_)[source < 0]
         may_open = np.vstack([may_open, copied])
         lexical = np.vstack([lexical, np.where(copied, 0, -np.inf)])

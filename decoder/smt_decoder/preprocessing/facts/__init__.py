@@ -1,0 +1,1 @@
+"""Read the facts of a source and of its translations, and mend the search where they differ."""

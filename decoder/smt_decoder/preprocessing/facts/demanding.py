@@ -1,0 +1,98 @@
+"""Turn what the faults demand into a source's terms, bans, zones and walls."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from smt_decoder.base.arrays import Array, Ragged, concatenate
+from smt_decoder.glossary.markup import Rendering, Spelling
+from smt_decoder.glossary.terms import Terms, make_terms
+from smt_decoder.preprocessing.facts.faults import (
+    Banned,
+    Choices,
+    Demand,
+    InPlace,
+    Required,
+    Together,
+)
+from smt_decoder.preprocessing.source import Ban, Source
+
+
+def with_demands(source: Source, demands: Iterable[Demand]) -> Source:
+    """Return the source under some demands, whose positions count the tokens of the batch."""
+    required, spans, walls = {}, [], []
+    bans: dict[tuple[str, ...], list[int]] = {}
+    for demand in sorted(demands, key=repr):
+        match demand:
+            case Required(position, choices):
+                required[position] = choices
+            case Banned(position, words):
+                bans.setdefault(words, []).append(position)
+            case Together(position, length):
+                spans.append((position, position + length))
+            case InPlace(position):
+                walls.append(position)
+    return replace(
+        with_zones(source, spans),
+        terms=_merged(source.terms, as_terms(required)) if required else source.terms,
+        bans=[Ban(np.array(tokens), words) for words, tokens in bans.items()],
+        walls=np.union1d(source.walls, np.array(walls, np.int64)),
+    )
+
+
+def with_zones(source: Source, spans: list[tuple[int, int]]) -> Source:
+    """Make a zone of each span of words and numbers. Spans that overlap become one."""
+    if not spans:
+        return source
+    # Of the zones that are there, only a number with its unit can overlap such a span.
+    is_short = np.diff(source.zones)[:, 0] == 2
+    merged: list[list[int]] = []
+    for start, end in sorted([*spans, *map(tuple, source.zones[is_short].tolist())]):
+        if merged and start < merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], end)
+        else:
+            merged.append([start, end])
+    return replace(source, zones=np.vstack([source.zones[~is_short], merged]))
+
+
+def as_terms(choices: Mapping[int, Choices]) -> Terms:
+    """Make a required term of each of some tokens. Its choices are target tokens already."""
+    positions = np.array(sorted(choices), np.int64)
+    renderings = [
+        [
+            Rendering(
+                text,
+                log_probability=score,
+                tokens=tuple(Spelling(w, w, w) for w in text.split(" ")),
+            )
+            for text, score in choices[position]
+        ]
+        for position in positions.tolist()
+    ]
+    tokens = Ragged(positions, np.arange(len(positions) + 1))
+    is_hard = np.ones(len(positions), np.bool_)
+    return make_terms(tokens, is_hard, ~is_hard, renderings, None, None)
+
+
+def _merged(old: Terms | None, new: Terms) -> Terms:
+    """Add terms, in the place of any soft ones that they overlap."""
+    if not old:
+        return new
+    tokens = concatenate([old.tokens, new.tokens])
+    shifted = new.choices.with_values(new.choices.values + len(old.log_probabilities))
+    is_free = old.tokens.filter(np.isin(old.tokens.values, new.tokens.values)).lengths == 0
+    kept: Array = np.flatnonzero(np.append(is_free, np.ones(new.tokens.size, np.bool_)))
+    kept = kept[np.argsort(tokens.values[tokens.offsets[kept]])]
+    return Terms(
+        tokens.take(kept),
+        np.append(old.is_hard, new.is_hard)[kept],
+        np.append(old.is_counted, new.is_counted)[kept],
+        concatenate([old.choices, shifted]).take(kept),
+        np.append(old.log_probabilities, new.log_probabilities),
+        np.append(old.offsets, new.offsets[1:] + old.offsets[-1]),
+        pa.concat_arrays([old.typed, new.typed]),
+        pa.concat_arrays([old.cased, new.cased]),
+        pa.concat_arrays([old.shown, new.shown]),
+    )

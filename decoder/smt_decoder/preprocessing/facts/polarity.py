@@ -1,0 +1,146 @@
+"""The check that a negative stays negative, and a positive positive."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
+from smt_decoder.preprocessing.facts.faults import Choices, Fault
+from smt_decoder.preprocessing.facts.reading import Reading
+from smt_decoder.text.negation import REACH, Polarity
+
+# A negation may move so many tokens out of its clause, as across "is, however, not".
+_LONGEST_MOVE = 6
+# A hint so near a phrase may be why that is negative: "is unable" gives "n'est pas" "en mesure".
+_REACH_OF_HINT = 2
+_WIDEST_NEGATION = 16  # with its echoes, in tokens
+
+
+class PolarityCheck:
+    """Compares the negations of a line and of its translation.
+
+    A model that has learned no `Polarity` has only the seeds. It cannot tell which words may
+    rightly gain a negation, so it checks just that none is lost.
+    """
+
+    def __init__(self, polarity: Polarity, is_learned: bool) -> None:
+        self._polarity = polarity
+        self._is_learned = is_learned
+        self._words = polarity.target.words
+        self._opposites: dict[str, set[str]] = {}
+        for pair in polarity.opposites:
+            source, target = pair.split(" ")
+            self._opposites.setdefault(source, set()).add(target)
+
+    @property
+    def watched_words(self) -> list[str]:
+        """The source words that have opposites."""
+        return list(self._opposites)
+
+    def choices(self, facts: SourceFacts) -> Iterator[tuple[int, Choices]]:
+        """Yield each token that a fault could make required, with its choices."""
+        for carrier in np.flatnonzero(facts.reading.found.is_carrier & ~facts.is_given).tolist():
+            if self._words:
+                yield carrier, self._choices(facts, carrier)
+
+    def faults(self, pair: Comparison) -> Iterator[Fault]:
+        if not self._words:
+            return
+        source = pair.source
+        carriers = [p for p in source.signs.get(pair.line, ()) if source.found.is_carrier[p]]
+        signs = pair.target.signs.get(pair.row, [])
+        owners = {sign: _owners(pair, carriers, sign) for sign in signs}
+        kept = {carrier for own in owners.values() for carrier in own}
+        for carrier in carriers:
+            if not (carrier in kept or pair.facts.is_given[carrier]):
+                yield from self._lost(pair, carrier)
+        for sign in signs:
+            if self._is_learned and not owners[sign]:
+                yield from self._added(pair, sign, owners)
+        for position in source.watched.get(pair.line, ()):
+            yield from self._reversed(pair, position, carriers, signs)
+
+    def _choices(self, facts: SourceFacts, carrier: int) -> Choices:
+        """Offer the plainest negation and those that the word is linked to, or else all."""
+        whole = [word for word in self._words if not word.startswith("'")]
+        linked = [word for word in whole if word in facts.translations(carrier)]
+        return facts.choices(carrier, [*linked, *whole[: 1 if linked else None]])
+
+    def _lost(self, pair: Comparison, carrier: int) -> Iterator[Fault]:
+        """Yield a fault, unless the negation is inside the word that it is linked to."""
+        word = pair.source.word(carrier)
+        for token in pair.linked_to(carrier):
+            is_paraphrase = pair.target.found.is_paraphrase[token]
+            if pair.source.found.is_loose[carrier] and is_paraphrase:
+                return
+            if self._polarity.has_affixes and (is_paraphrase or self._is_rare(pair.target, token)):
+                return
+        choices = self._choices(pair.facts, carrier)
+        yield Fault(f'the negation "{word}" was lost', [pair.requiring(carrier, choices)])
+
+    def _added(self, pair: Comparison, sign: int, owners: dict[int, list[int]]) -> Iterator[Fault]:
+        """Yield a fault, unless some source word accounts for a negation that has no owner."""
+        source, target = pair.source, pair.target
+        word = target.word(sign)
+        members = _members(target, sign)
+        # "No 3" is a label, but a reader would take "no 3" for a negation.
+        is_misread = word.islower() and target.is_number[sign + 1 : sign + 2].any()
+        is_innocent = target.found.is_excepted[sign] and not is_misread
+        if is_innocent or any(map(owners.get, members)) or pair.is_given(sign):
+            return
+        for position in pair.near(members, _REACH_OF_HINT):
+            is_hint = source.found.is_hint[position] or source.found.is_sign[position]
+            if is_hint or self._is_rare(source, position):
+                return
+        # A loose negation may itself be a paraphrase, as "sans" is for "free from".
+        is_linked = any(word in pair.facts.translations(p) for p in pair.origin(sign))
+        if not (target.found.is_loose[sign] and is_linked):
+            banned = pair.banning(pair.origin(sign), [*self._words, word])
+            yield Fault(f'the negation "{word}" was added', banned)
+
+    def _reversed(
+        self, pair: Comparison, position: int, carriers: list[int], signs: list[int]
+    ) -> Iterator[Fault]:
+        """Yield a fault if a word has become its opposite, and no negation makes up for that."""
+        word = pair.source.word(position)
+        opposites = self._opposites.get(word.lower(), set())
+        for token in pair.phrase_of(position):
+            translation = pair.target.word(token)
+            if translation.lower() not in opposites or token not in pair.linked_to(position):
+                continue
+            is_negated = any(abs(carrier - position) <= REACH for carrier in carriers)
+            stays_negated = any(abs(sign - token) <= REACH for sign in signs)
+            if is_negated == stays_negated and not pair.is_given(token):
+                reason = f'"{word}" became its opposite, "{translation}"'
+                yield Fault(reason, pair.banning([position], opposites))
+
+    def _is_rare(self, reading: Reading, position: int) -> bool:
+        word = reading.word(position)
+        is_plain = any(map(str.isalpha, word)) and not word[0].isupper()
+        return is_plain and 0 < reading.reader.counts.of_word(word) < self._polarity.rare_below
+
+
+def _members(reading: Reading, position: int) -> list[int]:
+    """Return the tokens of the negation that a token is part of, or else just that token."""
+    negations = reading.found.negations
+    if negations[position] < 0:
+        return [position]
+    start = max(position - _WIDEST_NEGATION, 0)
+    is_member = negations[start : position + _WIDEST_NEGATION] == negations[position]
+    return (is_member.nonzero()[0] + start).tolist()
+
+
+def _owners(pair: Comparison, carriers: list[int], sign: int) -> list[int]:
+    """Return the source's negations that a sign translates: those in its phrase, or the nearest."""
+    source = pair.source
+    origin = pair.origin(sign)
+    if inside := [carrier for carrier in carriers if carrier in origin]:
+        return inside
+    distances = {}
+    for carrier in carriers:
+        members = _members(source, carrier)
+        distance = min(max(origin.start - p, p - origin.stop + 1, 0) for p in members)
+        is_near = pair.shares(source.sentences, carrier, sign) and distance <= _LONGEST_MOVE
+        if is_near or pair.shares(source.clauses, carrier, sign):
+            distances[carrier] = distance
+    return [min(distances, key=distances.__getitem__)] if distances else []

@@ -1,0 +1,179 @@
+"""The check that units, currencies, magnitudes, dates and counts keep their meanings."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
+from smt_decoder.preprocessing.facts.faults import Choices, Fault
+from smt_decoder.preprocessing.facts.reading import Reader, Reading
+from smt_decoder.text.meanings import CURRENCIES, HALVES_OF_DAY, HOUR, SYMBOLS, Word
+
+# A word that CLDR does not list translates a value if the corpus so often says so.
+_LEAST_PROBABILITY = 0.08
+# An ordinary word accounts for a value if it so often gives it, as "semestre" gives "six months".
+_LEAST_PROBABILITY_OF_ADDED = 0.03
+# Fewer links prove neither, unless a word nearly always gives that value.
+_LEAST_LINKS = 4
+_LEAST_PROBABILITY_OF_RARE = 0.4
+
+
+class ValueCheck:
+    """Compares the words of value in a line and in its translation."""
+
+    def __init__(self, target: Reader) -> None:
+        self._target = target
+
+    def choices(self, facts: SourceFacts) -> Iterator[tuple[int, Choices]]:
+        """Yield each token that a fault could make required, with its choices."""
+        for line in facts.reading.values:
+            for position, word in _stated_values(facts, line):
+                yield position, self._choices(facts, position, word)
+        for line in facts.reading.measures:
+            for position, amount, unit in _stated_measures(facts, line):
+                yield position, self._measure_choices(facts, position, amount, unit)
+
+    def faults(self, pair: Comparison) -> Iterator[Fault]:
+        source, target = pair.source, pair.target
+        for position, word in _stated_values(pair.facts, pair.line):
+            if not self._is_kept(pair, position, word):
+                demand = pair.requiring(position, self._choices(pair.facts, position, word))
+                yield Fault(f'"{source.word(position)}" was lost or changed', [demand])
+        for position, amount, unit in _stated_measures(pair.facts, pair.line):
+            if not self._keeps_measure(pair, position, amount, unit):
+                choices = self._measure_choices(pair.facts, position, amount, unit)
+                reason = f'"{source.word(position)}" was lost or changed'
+                yield Fault(reason, [pair.requiring(position, choices)])
+        for token in target.values.get(pair.row, ()):
+            if (said := target.meaning(token)) and _is_stated(target, token, said):
+                yield from self._added(pair, token, said.meanings)
+        for token in target.numbers.get(pair.row, ()):
+            # The search itself keeps the digits of a phrase that has any.
+            if not any(source.has_digit[position] for position in pair.origin(token)):
+                yield from self._added(pair, token, frozenset([target.word(token)]))
+
+    def _is_kept(self, pair: Comparison, position: int, word: Word) -> bool:
+        """Look for a word of value in its own phrase, and then in the rest of its clause."""
+        others = pair.target.values.get(pair.row, ())
+        in_clause = (token for token in others if pair.shares(pair.source.clauses, position, token))
+        for token in chain(pair.phrase_of(position), in_clause):
+            meanings = pair.target.meanings(token)
+            if meanings & word.meanings or (HOUR in word.meanings and meanings & HALVES_OF_DAY):
+                return True
+            if self._translates(pair.facts, position, word, pair.target.word(token)):
+                return True
+        return False
+
+    def _keeps_measure(self, pair: Comparison, position: int, amount: str, unit: Word) -> bool:
+        """The phrase of "five-year" must have both values, or a word such as "quinquennal"."""
+        words = list(map(pair.target.word, pair.phrase_of(position)))
+        meanings = frozenset[str]().union(*map(self._target.meanings_in, words))
+        unlisted = unit._replace(meanings=frozenset())
+        return (amount in meanings and bool(unit.meanings & meanings)) or any(
+            self._translates(pair.facts, position, unlisted, word) for word in words
+        )
+
+    def _measure_choices(
+        self, facts: SourceFacts, position: int, amount: str, unit: Word
+    ) -> Choices:
+        names = self._target.meanings.names
+        word = facts.reading.word(position)
+        spelled = amount if word[0].isdecimal() else names.get(amount, [amount])[0]
+        listed = [f"{spelled} {names[one][0]}" for one in sorted(unit.meanings) if one in names]
+        return facts.choices(position, listed or [word])
+
+    def _translates(self, facts: SourceFacts, position: int, word: Word, translation: str) -> bool:
+        """CLDR decides where it can. Else a copy will do, or what the corpus often has."""
+        if word.meanings & self._target.meanings_in(translation):
+            return True
+        other = self._target.meaning_of(translation)
+        if translation.lower() == facts.reading.word(position).lower():
+            return not other or other.is_short  # the English "billion" is not the French one
+        is_plain = not other and translation not in self._target.minor_words
+        is_likely = facts.translations(position).get(translation, 0) >= _LEAST_PROBABILITY
+        if word.meanings & self._target.meanings.names.keys():
+            is_likely &= facts.links_to(position, translation) >= _LEAST_LINKS
+        return is_plain and is_likely and any(map(str.isalpha, translation))
+
+    def _choices(self, facts: SourceFacts, position: int, word: Word) -> Choices:
+        """Offer the corpus's right translations and CLDR's names, or else the word itself."""
+        names = self._target.meanings.names
+        listed = [name for meaning in sorted(word.meanings) for name in names.get(meaning, ())]
+        linked = [
+            t for t in facts.translations(position) if self._translates(facts, position, word, t)
+        ]
+        return facts.choices(position, [*linked, *listed] or [facts.reading.word(position)])
+
+    def _added(self, pair: Comparison, token: int, meanings: frozenset[str]) -> Iterator[Fault]:
+        """Yield a fault, unless the source has a token's meaning, or a word that often gives it."""
+        source = pair.source
+        text = pair.target.word(token)
+        others = (
+            p for p in source.values.get(pair.line, ()) if pair.shares(source.sentences, p, token)
+        )
+        for position in chain(pair.near([token], 1), others):
+            # A number does not account for its own digits a second time.
+            is_repeated = source.has_digit[position] and pair.target.is_number[token]
+            if meanings & source.meanings(position) and not is_repeated:
+                return
+        for position in pair.near([token], 1):
+            word = source.meaning(position)
+            is_plain = not source.is_number[position] and (not word or word.is_short)
+            probability = pair.facts.translations(position).get(text, 0) if is_plain else 0
+            is_attested = pair.facts.links_to(position, text) >= _LEAST_LINKS
+            least = _LEAST_PROBABILITY_OF_ADDED if is_attested else _LEAST_PROBABILITY_OF_RARE
+            if probability >= least and source.word(position).replace("-", "").isalnum():
+                return
+        if not pair.is_given(token):
+            known = self._target.meanings.words
+            same = [name for name in known if self._target.meanings_in(name) & meanings]
+            yield Fault(f'"{text}" was added', pair.banning(pair.origin(token), [text, *same]))
+
+
+def _stated_values(facts: SourceFacts, line: int) -> Iterator[tuple[int, Word]]:
+    """Yield the words of value in a line that the search is to translate."""
+    source = facts.reading
+    for position in source.values.get(line, ()):
+        word = source.meaning(position)
+        is_plain = word and (not word.is_short or _is_symbol(source.word(position), word))
+        if (
+            word
+            and is_plain
+            and not facts.is_given[position]
+            and _is_stated(source, position, word)
+        ):
+            yield position, word
+
+
+def _stated_measures(facts: SourceFacts, line: int) -> Iterator[tuple[int, str, Word]]:
+    source = facts.reading
+    for position in source.measures.get(line, ()):
+        measure = source.reader.measure_in(source.word(position))
+        if measure and not facts.is_given[position]:
+            yield position, *measure
+
+
+def _is_symbol(text: str, word: Word) -> bool:
+    """Tell whether a short word is a sign such as €, or a currency's code."""
+    return text in SYMBOLS or (text.isupper() and bool(word.meanings & CURRENCIES.keys()))
+
+
+def _is_stated(reading: Reading, position: int, word: Word) -> bool:
+    """Tell whether a word states a value. A unit does so only beside an amount."""
+    if not word.needs_number:
+        return True
+    after = reading.in_clause(position, 1)
+    is_symbol = _is_symbol(reading.word(position), word)
+    if is_symbol and after is not None and reading.is_number[after]:  # EUR 5
+        return True
+    before = reading.in_clause(position, -1)
+    # As in "3 millions d'euros" and "5 per cent".
+    if before is not None and (
+        reading.is_minor(before) or word != reading.reader.meaning_of(reading.word(position))
+    ):
+        before = reading.in_clause(position, -2)
+    if before is None:
+        return False
+    if reading.is_number[before]:
+        return not reading.word(before)[-1].isalpha()  # which "90er Jahre" does not count
+    amount = reading.meaning(before)
+    return any(map(str.isdecimal, amount.meanings if amount else ()))
