@@ -1,7 +1,9 @@
 """The step that writes out the contractions that a model's corpus hardly has."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,15 @@ from smt_decoder.base.arrays import Array, offsets_of, ranges
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
 from smt_decoder.preprocessing.source import Source, Unexpanded
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.text.contractions import WORDS_AFTER, Contractions, Place, Reading, is_plain_word
+from smt_decoder.text.contractions import (
+    NEGATED_VERBS,
+    OPEN_START,
+    WORDS_AFTER,
+    Contractions,
+    Place,
+    Reading,
+    is_plain_word,
+)
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.word_counts import WordCounts
@@ -21,9 +31,11 @@ from smt_decoder.text.word_counts import WordCounts
 # forms for each full one.
 _LEAST_COUNT = 3
 _LEAST_RATIO = 0.2
+_REMEMBERED_WORDS = 30_000
+_ENGLISH_PARTS = ("can", "cannot", "t", "s")
 _ESCAPED = "&apos;"
 # A contraction is judged by so many tokens on each side.
-_BEFORE, _AFTER = 2, WORDS_AFTER
+_BEFORE, _AFTER = 3, WORDS_AFTER
 
 
 class _Edit(NamedTuple):
@@ -44,7 +56,7 @@ class ContractionReading(Step):
         self._counts = counts
         self._apostrophe = _ESCAPED if moses_escapes else "'"
         self._has_clitics = bool(language_of(lang).clitic)
-        self._unmarked = as_strings([*rules.unmarked, *["cannot"] * self._has_clitics])
+        self._is_candidate = lru_cache(_REMEMBERED_WORDS)(self._may_be_contraction)
 
     def apply(self, source: Source) -> Source:
         edits: list[_Edit] = []
@@ -58,17 +70,17 @@ class ContractionReading(Step):
     def _candidates(self, source: Source) -> Array:
         """Return the positions of the tokens that may be or end a contraction."""
         ids, words = source.typed
-        small = pc.replace_substring(pc.utf8_lower(words), _ESCAPED, "'")
-        is_candidate = to_numpy(pc.is_in(small, self._unmarked))
-        marked = np.flatnonzero(matching(words, self._apostrophe))
-        for number, word in zip(marked.tolist(), small.take(marked).to_pylist(), strict=True):
-            is_usual_elision = word[-1] == "'" and word != "t'" and self._is_known(word)
-            is_candidate[number] = word != "'" and not is_usual_elision
-        flags = is_candidate[ids.values]
-        if self._has_clitics:
-            is_can, is_not = (to_numpy(pc.equal(small, w))[ids.values] for w in ("can", "not"))
-            flags[:-1] |= is_can[:-1] & is_not[1:]
-        return np.flatnonzero(flags & ~source.is_literal) if flags.any() else ids.values[:0]
+        flags = np.fromiter(map(self._is_candidate, words.to_pylist()), np.bool_, len(words))
+        return np.flatnonzero(flags[ids.values] & ~source.is_literal) if flags.any() else flags[:0]
+
+    def _may_be_contraction(self, token: str) -> bool:
+        word = token.lower().replace(_ESCAPED, "'")
+        if f"{word}'" in self._rules.halves:
+            return True
+        if "'" not in word:
+            return word in self._rules.unmarked or (self._has_clitics and word in _ENGLISH_PARTS)
+        is_usual_elision = word[-1] == "'" and word != "t'" and self._is_known(word)
+        return word != "'" and not is_usual_elision
 
     def _edits(self, source: Source) -> Iterator[_Edit]:
         if not len(places := self._candidates(source)):
@@ -104,6 +116,12 @@ class ContractionReading(Step):
         token, after = small[_BEFORE], small[_BEFORE + 1 :]
         if token in ("can", "cannot"):
             return self._with_can(window[_BEFORE], after, joins_next)
+        if f"{token}'" in self._rules.halves:  # as in d 'entre, but not in the letter 'd'
+            is_detached = joins_next and after[0] == "'" != small[_BEFORE - 1]
+            is_elided = is_detached and re.match(OPEN_START, after[1])
+            return _Edit(0, 2, [f"{window[_BEFORE]}'"]) if is_elided else None
+        if token in ("t", "s"):
+            return self._detached(window, joins_next, may_ask)
         is_clitic = self._has_clitics and token in self._rules.halves and joins_last
         first = _BEFORE - is_clitic
         typed = "".join(window[first : _BEFORE + 1])
@@ -126,6 +144,17 @@ class ContractionReading(Step):
         if reading.is_inverted and joins_next:
             return _Edit(-is_clitic, 2, [words[0], following[0], *words[1:]])
         return _Edit(-is_clitic, 1, words)
+
+    def _detached(self, window: list[str], joins_next: bool, may_ask: bool) -> _Edit | None:
+        """Read a clitic whose apostrophe is a token too, as in `don ' t` and `<b>Ann</b>'s`."""
+        host, mark, letter, following = window[_BEFORE - 2 : _BEFORE + 2]
+        is_negative = letter.lower() == "t"
+        has_host = host.lower() in NEGATED_VERBS if is_negative else host[-1:].isalnum()
+        if mark != "'" or following == "'" or not has_host:
+            return None
+        joined = ["", *window[: _BEFORE - 1], mark + letter, *window[_BEFORE + 1 :]]
+        edit = is_negative and self._edit(joined, is_negative, joins_next, may_ask)
+        return edit._replace(start=edit.start - 1) if edit else _Edit(-1, 1, [mark + letter])
 
     def _is_usual(self, reading: Reading, tokens: list[str]) -> bool:
         """Tell whether the corpus has a contraction often, as subtitles and speech do."""
@@ -153,7 +182,7 @@ class ContractionReading(Step):
         return self._count(word) + (word == "i") * self._count("I") >= _LEAST_COUNT
 
     def _count(self, word: str) -> int:
-        return self._counts.of_word(word.replace("'", self._apostrophe))
+        return self._counts[word.replace("'", self._apostrophe)]
 
 
 def _is_name(typed: str, before: str) -> bool:

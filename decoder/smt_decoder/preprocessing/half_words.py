@@ -11,11 +11,9 @@ from smt_decoder.base.strings import as_strings, to_numpy
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.text.case_styles import replaced
-from smt_decoder.text.contractions import NEGATED_VERBS, NEGATIVE_CLITIC, Contractions
+from smt_decoder.text.contractions import NEGATED_VERBS, NEGATIVE_CLITIC, OPEN_START, Contractions
 from smt_decoder.text.patterns import matching
 
-# An elided word needs one of these after it. An h or a y may be silent or a vowel.
-_OPEN_START = r"^[\x01\x03]*(?:[aeiouhyAEIOUHYà-æè-ïò-öù-ýÿœÀ-ÆÈ-ÏÒ-ÖÙ-ÝŒ18]|[FLMNRSX]\p{Lu})"
 _QUOTES = r"^(?:[\"'«]|&quot;)$"
 # The words that these clitics may follow. The others may follow any word.
 _HOSTS = {"'m": {"i"}, NEGATIVE_CLITIC: set(NEGATED_VERBS)}
@@ -75,7 +73,8 @@ class HalfWordMending(Step):
             word = words[ids[place]]
             if full := self.rules.halves.get(word):
                 before = words[ids[place - 1]] if place > first else ""
-                if not (before in _HOSTS[word] if word in _HOSTS else _OWNER.search(before)):
+                is_owner = before not in self.rules.halves and _OWNER.search(before)
+                if not (before in _HOSTS[word] if word in _HOSTS else is_owner):
                     mended[place] = "" if word == "'s" and before else full
                 continue
             after = [words[number] for number in ids[place + 1 : min(place + _REACH, end)]]
@@ -90,10 +89,8 @@ class HalfWordMending(Step):
     def _is_half(self, output: Output, place: int, word: str) -> bool:
         """Tell by its source phrase whether `won` is half of `won't`, and not a form of `win`."""
         source = output.source
-        if (
-            source.graphs
-            or not output.tokens.words[output.tokens.ids.values[place]].as_py().islower()
-        ):
+        is_name = output.tokens.words[output.tokens.ids.values[place]].as_py() != word
+        if source.graphs or is_name:
             return False
         ids, words = source.truecased
         span = ids.values[output.alignment.starts[place] : output.alignment.ends[place]]
@@ -108,4 +105,4 @@ def _is_elided_rightly(output: Output, places: Array, ends: Array) -> Array:
     ids, words = output.tokens
     padded = np.append(ids.values, [0, 0])
     following = places + 1 + matching(words, _QUOTES)[padded[places + 1]]
-    return matching(words, _OPEN_START)[padded[following]] & (following < ends)
+    return matching(words, OPEN_START)[padded[following]] & (following < ends)

@@ -64,6 +64,14 @@ class Unexpanded(NamedTuple):
     places: Array  # for the gap before each of them, and after the last: where that is now
 
 
+class Names(NamedTuple):
+    """The names of a batch, which come through as they were typed."""
+
+    spans: Array  # [name, 2]
+    is_person: Array
+    respellings: dict[int, str]  # by token, where the target language spells it in another way
+
+
 def _no_rows() -> Array:
     return np.zeros(1, np.int64)
 
@@ -96,6 +104,7 @@ class Source:
         walls: The tokens that nothing is reordered across.
         sentences: The bounds of the segments, and of the sentences inside them.
         cases: For each token of written text, its `Case`.
+        names: Those of written text, if the target has its script.
         graphs: For lattices, a graph for each piece.
         constituents: [constituent, start or end], if the input has trees.
         terms: The spans whose translations are given.
@@ -128,6 +137,7 @@ class Source:
     walls: Array = field(default_factory=lambda: np.zeros(0, np.int64))
     sentences: Array = field(default_factory=_no_rows)
     cases: Array | None = None
+    names: Names | None = None
     graphs: Graphs | None = None
     constituents: Array | None = None
     terms: Terms | None = None

@@ -1,4 +1,4 @@
-"""The steps that find the spans whose translations are given: marked ones, terms and literals."""
+"""The steps that find the spans whose translations are given: marked, terms, literals, names."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -8,19 +8,20 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged, concatenate, ranges
+from smt_decoder.base.arrays import Array, Ragged, concatenate, is_in_spans, ranges
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.strings import Sentences, as_strings, hash_texts
+from smt_decoder.base.strings import Sentences, as_strings, hash_texts, join_words
+from smt_decoder.glossary.casing import in_case_of
 from smt_decoder.glossary.entries import Entries
-from smt_decoder.glossary.markup import Rendering, markup_error, split_markup
+from smt_decoder.glossary.markup import Rendering, Spelling, markup_error, split_markup
 from smt_decoder.glossary.matching import LONGEST_TERM, Matcher
-from smt_decoder.glossary.terms import make_terms
+from smt_decoder.glossary.terms import as_given, make_terms
 from smt_decoder.graphs.unfolding import unfolded
 from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.preprocessing.assembling import with_graphs
-from smt_decoder.preprocessing.source import Literal, Marked, Note, Source, split_chunks
+from smt_decoder.preprocessing.source import Literal, Marked, Names, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.text.case_styles import count_in_spans, replaced
+from smt_decoder.text.case_styles import Case, count_in_spans, replaced
 from smt_decoder.text.casing import first_words, opens_sentence
 from smt_decoder.text.patterns import matching
 
@@ -49,10 +50,11 @@ class LoadedGlossary(NamedTuple):
 
 @dataclass(frozen=True)
 class TermFinding(Step):
-    """Collects the marked spans, the glossary's terms and the literals, with their translations.
+    """Collects the marked spans, the glossary's terms, the literals and the names, with renderings.
 
     Where they overlap, they win in that order. But a term that is only offered, or that holds
-    only part of a literal, yields to a literal that must be respelled.
+    only part of a literal, yields to a literal that must be respelled. A term in lower case yields
+    to a person's name.
 
     `tokenize` and `show` are as for `make_terms`.
     """
@@ -84,8 +86,7 @@ class TermFinding(Step):
                 literal_tokens = literal_tokens.take(np.flatnonzero(is_free))
             tokens = concatenate([tokens, matches])
             is_hard += [not entries.soft] * matches.size
-            for numbers in entry_lists:
-                choices.append([Rendering(*entries.translation(entry)) for entry in numbers])
+            choices += _term_renderings(source, entries, matches, entry_lists)
             source = replace(source, has_soft_glossary=entries.soft)
         is_counted = [True] * len(choices) + [False] * len(literals)
         if literals:
@@ -96,6 +97,12 @@ class TermFinding(Step):
             source = replace(
                 source, truecased=replaced(source.truecased, literal_tokens.values, words)
             )
+        if source.names:
+            name_tokens, renderings = _name_terms(source, source.names, tokens.values)
+            tokens = concatenate([tokens, name_tokens])
+            is_hard += [True] * len(renderings)
+            is_counted += [False] * len(renderings)
+            choices += renderings
         if not choices:
             return source
         order = np.argsort(tokens.values[tokens.offsets[:-1]])
@@ -120,6 +127,76 @@ def _marked_tokens(source: Source, marked: Array) -> Ragged:
     return tokens
 
 
+def _texts(source: Source, tokens: Ragged) -> list[str]:
+    """Return each run of tokens as it was typed, with spaces between them."""
+    ids, words = source.typed
+    return list(join_words(tokens.with_values(ids.values[tokens.values]), words).to_pylist())
+
+
+def _term_renderings(
+    source: Source, entries: Entries, matches: Ragged, entry_lists: list[list[int]]
+) -> Iterator[list[Rendering]]:
+    """Yield the renderings of each match. Only written text has a case for them to take."""
+    if source.cases is None:
+        for numbers in entry_lists:
+            yield [Rendering(*entries.translation(entry)) for entry in numbers]
+        return
+    firsts = matches.values[matches.offsets[:-1]]
+    is_raised = (_opening_words(source, source.typed) | (source.cases > 0))[firsts].tolist()
+    # A style gives the whole translation its capitals.
+    is_styled = (source.cases[firsts] == Case.UPPER).tolist()
+    for typed, numbers, raised, styled in zip(
+        _texts(source, matches), entry_lists, is_raised, is_styled, strict=True
+    ):
+        renderings = []
+        for entry in numbers:
+            text, is_kept = entries.translation(entry)
+            if is_kept or not styled:
+                text = in_case_of(typed, " ".join(entries.sources[entry].split()), text, raised)
+            renderings.append(Rendering(text, is_kept))
+        yield renderings
+
+
+def _name_terms(source: Source, names: Names, taken: Array) -> tuple[Ragged, list[list[Rendering]]]:
+    """Return the tokens and the rendering of each stretch of a name that no other term has.
+
+    A tag ends a stretch too, so that it stays around its own words.
+    """
+    size = len(source.typed.ids.values)
+    is_free = is_in_spans(names.spans[:, 0], names.spans[:, 1], size) & ~source.flagged(taken)
+    is_start = np.append(True, ~is_free)
+    is_start[names.spans[:, 0]] = is_start[source.chunk_starts] = True
+    places = np.flatnonzero(is_free)
+    tokens = Ragged(places, np.append(np.flatnonzero(is_start[places]), len(places)))
+    texts = _texts(source, tokens)
+    for place, spelling in names.respellings.items():
+        if is_free[place]:
+            row = np.searchsorted(tokens.offsets, np.searchsorted(places, place), "right") - 1
+            words = texts[row].split(" ")
+            words[place - places[tokens.offsets[row]]] = spelling
+            texts[row] = " ".join(words)
+    renderings = {text: [_as_name(text)] for text in dict.fromkeys(texts)}
+    return tokens, [renderings[text] for text in texts]
+
+
+def _as_name(text: str) -> Rendering:
+    """A particle such as `van` stays small in a headline."""
+    spellings = (
+        Spelling(
+            word,
+            word,
+            as_given(word, keeps_case=True) if word.isalpha() and word.islower() else word,
+        )
+        for word in text.split(" ")
+    )
+    return Rendering(text, tokens=tuple(spellings))
+
+
+def _opening_words(source: Source, text: Sentences) -> Array:
+    is_word = matching(text.words, r"[\pL\pN]")[text.ids.values]
+    return opens_sentence(text) | first_words(is_word, source.sentences)
+
+
 def _match_in_lines(
     source: Source, glossary: LoadedGlossary, taken: Array
 ) -> tuple[Ragged, list[list[int]]]:
@@ -130,10 +207,7 @@ def _match_in_lines(
         text = replaced(
             text, styled, source.truecased.words.take(source.truecased.ids.values[styled])
         )
-    ids, words = text
-    opens = opens_sentence(text) | first_words(
-        matching(words, r"[\pL\pN]")[ids.values], source.sentences
-    )
+    opens = _opening_words(source, text)
     spans, entry_lists = glossary.matcher.find(text, source.flagged(taken), opens)
     starts, ends = spans.T
     chunks, literals = source.noted(Literal)
@@ -145,6 +219,11 @@ def _match_in_lines(
     is_usable &= np.searchsorted(source.segments, starts, "right") == np.searchsorted(
         source.segments, ends
     )
+    if names := source.names:
+        people = names.spans[names.is_person]
+        is_person = is_in_spans(people[:, 0], people[:, 1], len(opens))
+        for match in np.flatnonzero(count_in_spans(is_person, starts, ends) == ends - starts):
+            is_usable[match] &= not glossary.entries.sources[entry_lists[match][0]].islower()
     if glossary.entries.soft:
         is_respelled = [
             (one.renderings[0].text,) != one.tokens or not one.tokens[0].isalnum()

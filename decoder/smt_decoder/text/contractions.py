@@ -41,6 +41,8 @@ class Contractions(NamedTuple):
 
 
 WORDS_AFTER = 4
+# An elided word needs one of these after it. An h or a y may be silent or a vowel.
+OPEN_START = r"^[\x01\x03]*[aeiouhyAEIOUHYà-æè-ïò-öù-ýÿœÀ-ÆÈ-ÏÒ-ÖÙ-ÝŒ18]"
 
 
 @cache
@@ -130,7 +132,8 @@ def _for_s(host: str, place: Place) -> str | None:
         return None
     # "It's made of wood" is a passive, but "it's made a noise" has an object.
     has_object = _is_participle(verb) and following in _OBJECTS and verb not in ("called", "named")
-    return "has" if verb in _ALWAYS_PERFECT or has_object else "is"
+    is_asked = host in _QUESTION_WORDS and place.after[0] in _PERSONS and verb in _PARTICIPLES
+    return "has" if verb in _ALWAYS_PERFECT or has_object or is_asked else "is"
 
 
 def _english(word: str, place: Place) -> Reading | None:
@@ -142,7 +145,7 @@ def _english(word: str, place: Place) -> Reading | None:
         return None
     if clitic == NEGATIVE_CLITIC:
         return _negative(host, place)
-    if "'" in host and (first := _english(host, place)):  # shouldn't've
+    if "'" in host and (first := _english(host, place._replace(after=[full]))):  # shouldn't've
         return Reading((*first.words, full), first.evidence)
     if clitic == "'s":
         # Its own count is mostly that of possessives.
