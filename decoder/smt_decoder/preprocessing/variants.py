@@ -43,6 +43,8 @@ class VariantReading(Step):
         self._has_variant = lru_cache(_REMEMBERED_WORDS)(self._may_have_variant)
 
     def apply(self, source: Source) -> Source:
+        if source.chunks.stretches:  # a lattice's edges number its words and their recased forms
+            return source
         ids, words = source.typed
         flags = np.fromiter(map(self._has_variant, words.to_pylist()), np.bool_, len(words))
         if not flags.any():

@@ -27,6 +27,8 @@ def _name_pattern(capitalizes_nouns: bool) -> re.Pattern[bytes]:
 
     Every repetition is bounded, so the time is linear.
     """
+    # Between two parts: initials, or particles. The de of Charles de Gaulle is also a common word,
+    # so it counts only between a title or a given name and a sure name.
     link = "(?:i{1,3}|[pq]{0,2}p|[pq]{1,2}(?=[NU]))?"
     foreign_link = "(?:i{1,3}|pq?|p{0,2})"
     any_word = "[GgfNUuSAWKRCh]"
@@ -38,6 +40,7 @@ def _name_pattern(capitalizes_nouns: bool) -> re.Pattern[bytes]:
         more, after_rank, surname = "[GgNUSAW]", "[GgNUSAWKR]", any_word
         after_title = f"{any_word}(?:{link}[KRC](?![Oo]))?"
         part = f"{foreign_link}{more}"
+        # A longer run of common words is a description, as in Acute Respiratory Syndrome Virus.
         other = (
             f"(?<![SW])(?:[SW]{{1,2}}[NU](?:{part})?|[NU](?:{part}){{1,2}})(?![SAW])"
             f"|[NU](?:{foreign_link}[NU]){{1,4}}|NC?"
@@ -48,7 +51,7 @@ def _name_pattern(capitalizes_nouns: bool) -> re.Pattern[bytes]:
     no_office = "(?![KRAWh]{0,2}[Oo])"  # as in Mr Prime Minister
     return re.compile(
         (
-            f"(?=[TOGgfNUSWiRC])(?:"
+            f"(?=[TOGgfNUSWiRC])(?:"  # which only saves time
             f"T{no_office}(?P<titled>{titled}{rest})"
             f"|O{no_office}(?P<ranked>(?:{given}|{after_rank}){rest})"
             f"|(?P<given>{given}{rest}|C[Ggf](?=[.dq]|$)|G|(?<![SAWKR])g|i{{1,3}}[NU]{rest})"
@@ -128,7 +131,7 @@ class NameFinding(Step):
         """Give the names their target's forms. One such as Londres that has none is dropped."""
         is_alone = groups == _TRANSLATED
         is_inside = is_in_spans(spans[~is_alone, 0], spans[~is_alone, 1], len(kinds))
-        forms = {}
+        forms: dict[int, str] = {}
         for places, find in (
             (spans[is_alone, 0], self._spellings.translations),
             (np.flatnonzero(is_inside & is_kind(kinds, "KRAh")), self._spellings.respellings),
