@@ -21,9 +21,12 @@ from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.preprocessing.assembling import Cutting, GraphBuilding, Joining, Keeping
 from smt_decoder.preprocessing.casing import CaseReading, Truecasing
 from smt_decoder.preprocessing.constituents import TreeFitting
+from smt_decoder.preprocessing.contractions import ContractionReading
 from smt_decoder.preprocessing.factors import FactorReading, Stemming
 from smt_decoder.preprocessing.facts.faults import Demands, Fault
 from smt_decoder.preprocessing.facts.step import FactKeeping
+from smt_decoder.preprocessing.half_words import HalfWordMending
+from smt_decoder.preprocessing.names.step import NameFinding
 from smt_decoder.preprocessing.numbers import NumberReading
 from smt_decoder.preprocessing.protecting import Protecting, split_letters
 from smt_decoder.preprocessing.remembering import MemoryLike, Remembering, read_memory
@@ -40,6 +43,7 @@ from smt_decoder.preprocessing.structure import (
 )
 from smt_decoder.preprocessing.terms import LoadedGlossary, MarkupReading, TermFinding
 from smt_decoder.preprocessing.tokens import token_steps, tokens_of
+from smt_decoder.preprocessing.variants import VariantReading
 from smt_decoder.rewriting.splitting import Splitter
 from smt_decoder.rewriting.stems import Stemmer
 from smt_decoder.rewriting.target_pieces import joined
@@ -51,6 +55,7 @@ from smt_decoder.settings import (
     SpeechSettings,
 )
 from smt_decoder.text.casing import Truecaser
+from smt_decoder.text.contractions import contractions_of
 from smt_decoder.text.detokenize import SPACE, Spaced, with_gaps
 from smt_decoder.text.factors import factors_of, has_factors
 from smt_decoder.text.word_counts import WordCounts
@@ -126,6 +131,10 @@ class Preprocessor:
             WordCounts(lambda: self.source_vocabulary),
             WordCounts(lambda: self.target_vocabulary),
         )
+        if protects and (rules := contractions_of(source_lang)):
+            self._source_steps.append(
+                ContractionReading(rules, source_lang, counts[0], text.moses_escapes)
+            )
 
         steps += self._source_steps
         if is_written:
@@ -139,6 +148,14 @@ class Preprocessor:
             steps.append(Truecasing(truecaser))
         if is_written:
             steps.append(CaseReading(self.source_vocabulary, source_lang))
+        if protects:
+            steps.append(VariantReading(source_lang, counts[0]))
+        if is_written:
+            methods = model.features.rewriting
+            by_parts = bool(
+                methods.split_source or methods.back_off or model.features.factors.learns_source
+            )
+            steps.append(NameFinding((source_lang, text.target_lang), counts, lexicon, by_parts))
         steps.append(GraphBuilding())
         if (factoring := model.features.factors).reads_source:
             steps.append(FactorReading(factoring.source, is_strict=not only_tokenizes))
@@ -146,6 +163,9 @@ class Preprocessor:
         steps.append(self._term_finding(entries))
         if protects:
             steps += [Keeping(keeps_marks=not text.spoken), FactKeeping(model, counts, lexicon)]
+        # Steps restore in reverse, so the facts are read from whole words.
+        if protects and (rules := contractions_of(text.target_lang)):
+            steps.append(HalfWordMending(rules, lexicon, "&apos;" if text.moses_escapes else "'"))
         usual_longest = PIECE_WORDS if text.spoken else LONGEST_PIECE
         max_words = self.speech.max_words
         self._steps = [*steps, Cutting(usual_longest if max_words is None else max_words)]

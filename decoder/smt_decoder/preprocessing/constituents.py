@@ -22,7 +22,8 @@ class TreeFitting(Step):
             return source
         if self.is_rewritten:
             raise InputError("the model rewrites its source, so no tree fits it. Leave them out")
-        rows, fits = fit_to_tokens(trees, source.typed)
+        typed, places = source.unexpanded or (source.typed, None)
+        rows, fits = fit_to_tokens(trees, typed)
         unfit = np.flatnonzero(~fits & (trees.leaves.ids.lengths > 0))
         if len(unfit):
             problem = (
@@ -32,5 +33,8 @@ class TreeFitting(Step):
             if 2 * len(unfit) > len(fits):
                 raise InputError(f"{problem}. Give a tree for each line, in the same order")
             log.warning("%s. They are not used", problem)
-        line_starts = source.typed.ids.offsets[rows.row_of_each_value()]
-        return replace(source, constituents=rows.values[:, :2] + line_starts[:, None])
+        spans = rows.values[:, :2] + typed.ids.offsets[rows.row_of_each_value()][:, None]
+        if places is not None:
+            spans = places[spans]
+            spans = spans[spans[:, 0] < spans[:, 1]]
+        return replace(source, constituents=spans)

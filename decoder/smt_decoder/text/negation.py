@@ -101,6 +101,7 @@ def _is_pattern(text: object) -> bool:
 def keys_of(words: Strings) -> Strings:
     """Spell words as patterns do: in lower case, and with one token for all numbers."""
     plain = pc.utf8_lower(pc.replace_substring(words, "&apos;", "'"))
+    plain = pc.if_else(pc.ends_with(plain, "n't"), "'t", plain)  # a half word that was completed
     return pc.if_else(matching(words, r"^[\x01\x03]*\p{Nd}"), ANY_NUMBER, plain)
 
 

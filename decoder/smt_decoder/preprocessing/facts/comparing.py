@@ -37,7 +37,7 @@ class SourceFacts:
 
     def links_to(self, position: int, word: str) -> float:
         """Return about how often the corpus links a token's word to a target word."""
-        count = self.reading.reader.counts.of_word(self.reading.word(position))
+        count = self.reading.reader.counts[self.reading.word(position)]
         return count * self.translations(position).get(word, 0)
 
     def choices(self, position: int, words: Iterable[str]) -> Choices:

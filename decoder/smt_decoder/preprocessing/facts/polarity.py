@@ -117,7 +117,7 @@ class PolarityCheck:
     def _is_rare(self, reading: Reading, position: int) -> bool:
         word = reading.word(position)
         is_plain = any(map(str.isalpha, word)) and not word[0].isupper()
-        return is_plain and 0 < reading.reader.counts.of_word(word) < self._polarity.rare_below
+        return is_plain and 0 < reading.reader.counts[word] < self._polarity.rare_below
 
 
 def _members(reading: Reading, position: int) -> list[int]:
