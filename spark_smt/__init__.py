@@ -5,7 +5,7 @@ The names in `__all__` are the public API. Every submodule is private.
 
 from typing import TYPE_CHECKING
 
-from smt_decoder import InputError
+from smt_decoder import InputError, Untranslated
 from smt_decoder.base.lazy import lazy_attributes
 from spark_smt.settings import SparkSettings, TrainingSettings
 
@@ -29,6 +29,7 @@ __all__ = [
     "LinkErrors",
     "SparkSettings",
     "TrainingSettings",
+    "Untranslated",
     "adapt",
     "align",
     "clean",

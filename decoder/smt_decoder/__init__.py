@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.lazy import lazy_attributes
+from smt_decoder.base.untranslated import Untranslated
 from smt_decoder.server.settings import ServerSettings
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 
@@ -52,6 +53,7 @@ __all__ = [
     "Translation",
     "Translator",
     "TuningResult",
+    "Untranslated",
     "combine",
     "compare",
     "coverage",

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 from smt_decoder.base.progress import log
+from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.checks.findings import Finding
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.evaluation.tokenizers import Tokenizer, choose_tokenizer
@@ -309,7 +310,9 @@ class JobStages:
                 stream.write(json.dumps(traces).encode())
             with new_file(work.folder / TRANSLATION) as stream:
                 stream.write("".join(f"{line}\n" for line in lines).encode())
-            return {}
+            with UntranslatedLog() as left:
+                left.add_lines(lines, f"The test set {test.name}")
+            return {"untranslated": left.count}
 
         def measure(_: Workspace) -> Record:
             from smt_decoder.evaluation.scoring import score

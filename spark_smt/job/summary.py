@@ -105,5 +105,6 @@ class Summary:
                     tests[trial.test.name] = trial.scored.record | {
                         "previous_BLEU": gate.current.bleu if gate and gate.current else None,
                         "translation": str(file),
+                        "untranslated": translated.record.get("untranslated", 0),
                     }
         return results

@@ -3,7 +3,9 @@
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from smt_decoder.base.reviewing import UntranslatedLog, reasons_in
 from smt_decoder.base.strings import as_strings, as_text_file
+from smt_decoder.checks.findings import Places
 from smt_decoder.checks.source_text import StreamChecks
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.outputs import require_safe_output
@@ -54,6 +56,8 @@ def translate_file(
 ) -> None:
     """Write one line for each line, in order, as `Translator.translate` gives it.
 
+    Lines that are left untranslated are named in the log.
+
     Args:
         model: A model folder that every executor can reach.
         inputs: Paths or globs of plain or compressed text.
@@ -87,15 +91,19 @@ def translate_file(
         Run(output, spark, shared.path) as run,
     ):
         if beside:
-            items = annotated(read_text(files, encoding), source_trees, document_ids, encoding)
+            texts = [read_text([file], encoding) for file in files]
+            items = annotated(list(chain(*texts)), source_trees, document_ids, encoding)
             shared.check(items)
             lines = translate_lines(run.start_spark(), shared, items)
             stream.write(as_text_file(as_strings(lines)).data)
+            places = Places(list(map(str, files)), list(map(len, texts)), ["line"] * len(files))
+            with UntranslatedLog() as left:
+                left.add(reasons_in(lines), places.describe)
             return
         run.start_spark_while_reading(files)
         reader = TextReader(run.work, run.start_spark, encoding)
-        shards = reader.text(files, "input", "source", LINES_PER_TASK).shards
-        translate_shards(run.start_spark(), run.work, shared, shards, stream)
+        text = reader.text(files, "input", "source", LINES_PER_TASK)
+        translate_shards(run.start_spark(), run.work, shared, text, stream)
 
 
 def translate_document(
@@ -160,6 +168,7 @@ def translate_column(
     column: str,
     output_column: str = "translation",
     *,
+    untranslated_column: str | None = None,
     tokenized: bool = False,
     glossary: GlossaryLike | None = None,
     markup: bool = False,
@@ -173,6 +182,9 @@ def translate_column(
 
     A cell is translated line by line, and null stays null. As ever with a DataFrame, the work
     is done by each action, one task to a partition. Only the checks read some rows at once.
+
+    A line that is left untranslated stays as it was, and its task logs that. `untranslated_column`
+    names a further column, which has the reason for such a cell and is null for any other.
     The other arguments are `translate_file`'s.
     """
     from spark_smt.translation.frames import with_translations
@@ -180,4 +192,4 @@ def translate_column(
     shared = SharedModel.of(
         model, tokenized, search, glossary, markup, speech, protection, memory=memory, checks=checks
     )
-    return with_translations(shared, frame, column, output_column)
+    return with_translations(shared, frame, column, output_column, untranslated_column)

@@ -7,6 +7,7 @@ from typing import BinaryIO, NamedTuple, TypeVar
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
+from smt_decoder.base.reviewing import UntranslatedLog, reasons_in
 from smt_decoder.base.strings import as_strings, as_text_file
 from smt_decoder.checks.source_text import SourceChecks
 from smt_decoder.features.weights import model_identity
@@ -21,7 +22,7 @@ from smt_decoder.translator import Translation, Translator
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.shortfalls import python_megabytes
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.corpus.sharding import Shard
+from spark_smt.corpus.sharding import CutText, Shard
 
 Result = TypeVar("Result")
 
@@ -163,22 +164,27 @@ def _translations(model: SharedModel, lines: Input) -> list[str]:
 
 
 def translate_shards(
-    jobs: Jobs, work: Workspace, model: SharedModel, shards: list[Shard], stream: BinaryIO
+    jobs: Jobs, work: Workspace, model: SharedModel, text: CutText, stream: BinaryIO
 ) -> None:
     """Translate each shard in a task, and write the translations to `stream` in order."""
+    shards = text.shards
     if model.checks:
         sample = Random(0).sample(shards, min(len(shards), _CHECKED_SHARDS))
         model.check([line for shard in sample for line in _lines_of(work, shard)])
-    jobs.map("Translating", partial(_translate, work, model), shards)
-    for shard in shards:
-        stream.write(work.load(shard.file("translations"))[0].data)
+    reasons = jobs.map("Translating", partial(_translate, work, model), shards)
+    with UntranslatedLog() as left:
+        for shard, of_shard in zip(shards, reasons, strict=True):
+            stream.write(work.load(shard.file("translations"))[0].data)
+            left.add(of_shard, partial(text.place, shard))
 
 
 def _lines_of(work: Workspace, shard: Shard) -> list[str]:
     return work.load_strings(shard.file("raw-source")).to_pylist()
 
 
-def _translate(work: Workspace, model: SharedModel, shard: Shard) -> None:
+def _translate(work: Workspace, model: SharedModel, shard: Shard) -> list[tuple[int, str]]:
+    """Save a shard's translations, and return its untranslated lines as `reasons_in` does."""
     source = _lines_of(work, shard)
     lines = load_for(model, source).translate(source)
     work.save(shard.file("translations"), as_text_file(as_strings(lines)))
+    return reasons_in(lines)

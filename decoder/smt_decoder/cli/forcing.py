@@ -4,6 +4,7 @@ import json
 from collections import Counter
 
 from smt_decoder.base.progress import log
+from smt_decoder.base.reviewing import reason_of
 from smt_decoder.cli.formats import links, segmented
 from smt_decoder.translator import Translation, Translator
 
@@ -19,6 +20,8 @@ def verdict(forced: Translation | None, found: Translation) -> str:
     """
     if forced is None:
         return "unreachable"
+    if reason_of(found.text):
+        return "untranslated"
     if forced.tokens.lower() == found.tokens.lower():
         return "found"
     return "search error" if forced.score > found.score + _TOLERANCE else "model error"
@@ -26,8 +29,11 @@ def verdict(forced: Translation | None, found: Translation) -> str:
 
 def forced_results(
     translator: Translator, lines: list[str], wanted: list[str], as_json: bool
-) -> dict[str, list[str]]:
-    """Force-decode `lines` into the translations `wanted`, and return the lines of each output."""
+) -> tuple[dict[str, list[str]], list[str]]:
+    """Force-decode `lines` into the translations `wanted`.
+
+    Return the lines of each output, and the search's own translations.
+    """
     forced = translator.force(lines, wanted)
     searched = [best for (best,) in translator.nbest(lines, 1)]
     verdicts = list(map(verdict, forced, searched))
@@ -45,7 +51,5 @@ def forced_results(
             cells = (f"{derivation.score:.7g}", segmented(derivation)) if derivation else ("", "")
             output.append("\t".join([name, f"{best.score:.7g}", *cells]))
     log.info("%s", ", ".join(f"{name}: {count}" for name, count in Counter(verdicts).most_common()))
-    return {
-        "output": output,
-        "alignment_output": [links(derivation) if derivation else "" for derivation in forced],
-    }
+    alignments = [links(derivation) if derivation else "" for derivation in forced]
+    return {"output": output, "alignment_output": alignments}, [best.text for best in searched]

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 import smt_decoder
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.cli.flags import (
     add_encoding,
     add_files,
@@ -75,7 +76,9 @@ def _rescore(arguments: Namespace) -> None:
         lists = smt_decoder.rescore(
             arguments.model, n=n, protection=protection_of(arguments), **options
         )
-        output.write("".join(f"{entries[0].text}\n" for entries in lists).encode())
+        texts = [entries[0].text for entries in lists]
+        stack.enter_context(UntranslatedLog()).add_lines(texts, arguments.source or "the source")
+        output.write("".join(f"{text}\n" for text in texts).encode())
         if nbest_output:
             nbest_output.write("".join(f"{line}\n" for line in nbest_lines(lists, 0)).encode())
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, cast
 import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import log
+from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.cli.documents import add_memory, is_document
 from smt_decoder.cli.flags import (
     add_document_ids,
@@ -132,9 +133,9 @@ def _translate_lines(arguments: Namespace) -> None:
         is_srt = is_timed and ending_of(arguments.output or "") == "srt"
         arguments.output_format = "srt" if is_srt else "text"
     _check(arguments)
-    texts = [arguments.input] if arguments.input_format == TEXT else []
+    inputs = [arguments.input] if arguments.input_format == TEXT else []
     for name, path in outputs.items():
-        content = format_of_lines(texts, path)
+        content = format_of_lines(inputs, path)
         if name == "output" and arguments.output_format in ("jsonl", "srt"):
             content = arguments.output_format
         require_safe_output(path, content=content)
@@ -152,27 +153,31 @@ def _translate_lines(arguments: Namespace) -> None:
         translator = _load(arguments).for_stream()
         done = 0
         started = time.monotonic()
+        left = stack.enter_context(UntranslatedLog())
+        source = "standard input" if arguments.input in (None, "-") else arguments.input
+        unit = "line" if arguments.input_format in (TEXT, "plf") else "utterance"
         for lines in batches:
             if not done and isinstance(lines, list):
                 _require_other_text(lines, arguments)
             if arguments.markup and isinstance(lines, list):
-                _check_markup(lines, done, arguments.input or "standard input")
-            results = _results(translator, lines, done, arguments)
+                _check_markup(lines, done, source)
+            results, texts = _results(translator, lines, done, arguments)
+            left.add_lines(texts, source, done, unit)
             for name, stream in streams.items():
                 stream.write("".join(f"{line}\n" for line in results[name]).encode())
                 stream.flush()
             done += len(lines)
-        log.info("Translated %d lines in %.1f s", done, time.monotonic() - started)
+        log.info("Translated %d lines in %.1f s", done - left.count, time.monotonic() - started)
 
 
 def _results(
     translator: "smt_decoder.Translator", lines: "InputLike", done: int, arguments: Namespace
-) -> dict[str, list[str]]:
-    """Translate one batch, and return the lines for each output."""
+) -> tuple[dict[str, list[str]], list[str]]:
+    """Translate one batch. Return the lines for each output, and the best text for each line."""
     from smt_decoder.cli import formats
 
     if arguments.output_format == "srt" and isinstance(lines, smt_decoder.Recognized):
-        return {"output": translator.subtitles(lines).split("\n")[:-1]}
+        return {"output": translator.subtitles(lines).split("\n")[:-1]}, []
     if arguments.method == FORCED and isinstance(lines, list):
         from smt_decoder.cli.forcing import forced_results
 
@@ -181,7 +186,8 @@ def _results(
         return forced_results(translator, lines, references, arguments.output_format == "jsonl")
     trace = arguments.output_format != "text" or bool(arguments.alignment_output)
     if not (trace or arguments.nbest or arguments.graph_output):
-        return {"output": translator.translate(lines)}
+        texts = translator.translate(lines)
+        return {"output": texts}, texts
     lists = translator.nbest(
         lines,
         arguments.nbest or 1,
@@ -201,10 +207,10 @@ def _results(
     elif arguments.output_format == "segments":
         output = list(map(formats.segmented, best))
     elif arguments.output_format == "derivation":
-        output = [str(entry.derivation) for entry in best]
+        output = list(map(formats.derivation, best))
     else:
         output = [entry.text for entry in best]
-    return results | {"output": output}
+    return results | {"output": output}, [entry.text for entry in best]
 
 
 def _require_other_text(first_lines: list[str], arguments: Namespace) -> None:

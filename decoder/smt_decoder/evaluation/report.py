@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.reviewing import UntranslatedLog, reason_of
 from smt_decoder.evaluation.coverage import coverage
 from smt_decoder.evaluation.measures import find_renderings
 from smt_decoder.evaluation.scoring import compare_by, sentence_scores
@@ -35,6 +36,7 @@ class System(NamedTuple):
 
     lines: Sequence[str]
     # For each line: its source tokens, its own tokens, and the spans of its phrases in both.
+    # For an untranslated line, the reason.
     traces: Sequence[Any] | None = None
 
 
@@ -89,6 +91,8 @@ def write_report(
         for name in folders:
             translator = Translator(name, glossary=entries, checks=checks)
             compared[name] = traced(translator.nbest(source, 1, trace=True))
+            with UntranslatedLog() as left:
+                left.add_lines(compared[name].lines, f"For {name}: the source")
         matches = entries and match_terms(source, entries, first_model, source_lang, target_lang)
         # With no references, the translations show the script in which terms are to be marked.
         samples = references or [system.lines for system in compared.values()]
@@ -117,7 +121,7 @@ def _read_summary(path: PathLike | None) -> Section | None:
 def traced(lists: list[list[Translation]]) -> System:
     """Return the best entry of each n-best list, with its phrase trace, as a system."""
     best = [entries[0] for entries in lists]
-    traces = [[entry.source_tokens, entry.tokens, entry.segments] for entry in best]
+    traces = [reason_of(one.text) or [one.source_tokens, one.tokens, one.segments] for one in best]
     return System([entry.text for entry in best], traces)
 
 

@@ -122,6 +122,11 @@ class _ServiceMetrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         yield CounterMetricFamily("smt_lines", "Lines translated", self._service.lines)
+        yield CounterMetricFamily(
+            "smt_untranslated_lines",
+            "Lines returned as they were, since no translation kept their facts",
+            self._service.untranslated,
+        )
         stale = GaugeMetricFamily(
             "smt_model_stale",
             "1 if the model's folder holds a version that cannot be loaded",

@@ -55,6 +55,15 @@ class Link(BaseModel):
 
 class LinkedPhrase(Link):
     unknown: bool
+    untranslated: str | None = Field(None, description="The reason, if this is such a line.")
+
+
+class LeftLine(BaseModel):
+    """Text that stands as in the source, since no translation kept its facts."""
+
+    place: str = Field(description='In q or in the file, such as "line 2".')
+    text: str
+    reason: str
 
 
 class Detected(BaseModel):
@@ -70,6 +79,9 @@ class Translated(BaseModel):
     detectedLanguage: Detected | list[Detected] | None = None
     wordLinks: list[Link] | list[list[Link]] | None = None
     phrases: list[LinkedPhrase] | list[list[LinkedPhrase]] | None = None
+    untranslated: list[LeftLine] | list[list[LeftLine]] | None = Field(
+        None, description="Only if some text is left untranslated."
+    )
 
 
 class Refusal(BaseModel):

@@ -11,6 +11,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.reviewing import reason_of
 from smt_decoder.server.messages import Glossary
 from smt_decoder.server.models import Lists
 from smt_decoder.server.service import Service
@@ -90,19 +91,29 @@ async def _translate(service: Service, asked: _Call) -> dict[str, Any]:
     await service.require_fit(translator, lines)
     trace = asked.align or asked.word_align
     if not (trace or asked.nbest):
-        return {"text": (await service.run(translator.translate, lines))[0]}
+        return _text("text", (await service.run(translator.translate, lines))[0])
     (entries,) = await service.run(
         Lists(translator, max(1, asked.nbest), asked.nbest_distinct, trace), lines
     )
-    answer = {"text": entries[0].text} | _links(entries[0], asked)
+    answer = _text("text", entries[0].text) | _links(entries[0], asked)
     if asked.nbest:
         answer["nbest"] = [
-            {"hyp": entry.text, "totalScore": entry.score}
+            _text("hyp", entry.text)
+            | {"totalScore": entry.score}
             | _links(entry, asked)
             | ({"fvals": features_for_moses(entry)} if asked.add_score_breakdown else {})
             for entry in entries
         ]
     return answer
+
+
+def _text(key: str, text: str) -> dict[str, Any]:
+    """Give a result under `key`, with the reason if it is untranslated.
+
+    XML-RPC takes no subclass of str.
+    """
+    reason = reason_of(text)
+    return {key: str(text)} | ({"untranslated": reason} if reason else {})
 
 
 def _links(entry: Translation, asked: _Call) -> dict[str, Any]:
@@ -118,4 +129,4 @@ def _links(entry: Translation, asked: _Call) -> dict[str, Any]:
             {"source-word": source, "target-word": target}
             for source, target in entry.alignment or ()
         ]
-    return links and links | {"source-tokens": entry.source_tokens, "tokens": entry.tokens}
+    return links and links | {"source-tokens": entry.source_tokens or "", "tokens": entry.tokens}

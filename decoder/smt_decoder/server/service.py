@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.reviewing import reasons_in
 from smt_decoder.glossary.entries import Entries, read_entries
 from smt_decoder.inputs.documents.interface import Document
 from smt_decoder.inputs.documents.segments import Translate, translate_segments
@@ -24,7 +25,10 @@ Terms = Mapping[str, str | Sequence[str]]
 
 
 class Service:
-    """Checks requests, and has their lines translated. `lines` counts those."""
+    """Checks requests, and has their lines translated. `lines` counts those.
+
+    `untranslated` counts the ones among them that came back as they were.
+    """
 
     def __init__(
         self, models: Models, scheduler: Scheduler, settings: ServerSettings, checks: bool
@@ -32,6 +36,7 @@ class Service:
         self.models = models
         self.settings = settings
         self.lines = 0
+        self.untranslated = 0
         self._scheduler = scheduler
         self.checks = checks
 
@@ -76,13 +81,18 @@ class Service:
         return entries
 
     async def run(self, work: Work, lines: list[str]) -> list[Any]:
-        self.lines += len(lines)
-        return await asyncio.wrap_future(self._scheduler.submit(work, lines))
+        return self._counted(await asyncio.wrap_future(self._scheduler.submit(work, lines)))
 
     def wait_for(self, work: Work, lines: list[str]) -> list[Any]:
         """Do what `run` does, from a thread that may block."""
-        self.lines += len(lines)
-        return self._scheduler.submit(work, lines).result()
+        return self._counted(self._scheduler.submit(work, lines).result())
+
+    def _counted(self, results: list[Any]) -> list[Any]:
+        """Count the results of some lines, each of which is a text or an n-best list."""
+        self.lines += len(results)
+        texts = (one if isinstance(one, str) else one[0].text for one in results)
+        self.untranslated += len(reasons_in(texts))
+        return results
 
     def translated(
         self, document: Document, translator: Translator, translate: Translate | None = None

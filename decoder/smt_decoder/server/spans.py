@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from smt_decoder.base.reviewing import reason_of
 from smt_decoder.preprocessing.source import INNER_SPACE
 from smt_decoder.text.tags import TAG
 from smt_decoder.translator import Translation
@@ -37,6 +38,12 @@ def links_and_phrases(lines: Sequence[str], entries: Sequence[Translation]) -> d
             if source and target:
                 is_unknown = first in (entry.unknown or ())
                 phrases.append({"source": source, "target": target, "unknown": is_unknown})
+        if reason := reason_of(entry.text):
+            spans = {
+                "source": (source_start, source_start + len(entry.text)),
+                "target": (target_start, target_start + len(entry.text)),
+            }
+            phrases.append(spans | {"unknown": False, "untranslated": reason})
         source_start += len(line) + 1
         target_start += len(entry.text) + 1 + line.endswith("\r")
     return {"wordLinks": links, "phrases": phrases}

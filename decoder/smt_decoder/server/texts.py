@@ -15,7 +15,9 @@ from starlette.responses import JSONResponse
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
+from smt_decoder.base.reviewing import reason_of, reasons_in
 from smt_decoder.inputs.documents.html import Html
+from smt_decoder.inputs.documents.interface import LeftSegment
 from smt_decoder.server import messages
 from smt_decoder.server.detecting import detect, likeliest
 from smt_decoder.server.messages import described, read_message
@@ -50,6 +52,9 @@ async def translate(request: Request) -> JSONResponse:
         answers = await _answers(
             service, service.models.choose(asked.source, asked.target), asked, texts
         )
+    if not any(answer["untranslated"] for answer in answers):
+        for answer in answers:
+            del answer["untranslated"]
     if isinstance(asked.q, str):
         return JSONResponse(answers[0])
     names = answers[0] if answers else ["translatedText"]
@@ -96,6 +101,8 @@ async def phrase(request: Request) -> list[dict[str, Any]]:
     options: dict[str, dict[str, Any]] = {}
     for entry in sorted(whole, key=lambda entry: -(_probability(entry) or 0)) or entries:
         option = {"text": entry.text, "score": entry.score, "probability": _probability(entry)}
+        if reason := reason_of(entry.text):
+            option["untranslated"] = reason
         options.setdefault(entry.text, option)
     return list(options.values())[:_SHOWN_PHRASES]
 
@@ -131,18 +138,25 @@ async def _answers(
     await service.require_fit(translator, lines)
     if not (asked.alternatives or asked.word_links):
         results = iter(await service.run(translator.translate, lines))
-        return [{"translatedText": _joined(one, list(islice(results, len(one))))} for one in split]
+        return [_text_answer(source, [list(islice(results, len(source)))]) for source in split]
     work = Lists(translator, 1 + asked.alternatives, trace=asked.word_links)
     results = iter(await service.run(work, lines))
     answers = []
     for source in split:
         lists = list(islice(results, len(source)))
-        ranked = [_joined(source, _at(lists, rank)) for rank in range(1 + asked.alternatives)]
-        answers.append(_answer(ranked))
+        ranked = [_at(lists, rank) for rank in range(1 + asked.alternatives)]
+        answers.append(_text_answer(source, ranked))
         if asked.word_links:
             best = [entries[0] for entries in lists]
             answers[-1] |= await run_in_threadpool(links_and_phrases, source, best)
     return answers
+
+
+def _text_answer(source: list[str], ranked: list[list[str]]) -> dict[str, Any]:
+    """`ranked` has the best translation of each line, then the second best, and so on."""
+    best = ranked[0]
+    left = [LeftSegment(f"line {n + 1}", best[n], reason) for n, reason in reasons_in(best)]
+    return _answer([_joined(source, lines) for lines in ranked], left)
 
 
 def _html_answer(
@@ -157,17 +171,19 @@ def _html_answer(
         )
         return _at([lists[line] for line in lines], rank)
 
-    def page(rank: int) -> str:
+    def page(rank: int) -> tuple[str, list[LeftSegment]]:
         document = Html(
             codecs.BOM_UTF8 + text.encode(), "q", version.languages, checks=service.checks
         )
-        return service.translated(document, translator, partial(at_rank, rank)).decode()
+        output = service.translated(document, translator, partial(at_rank, rank))
+        return output.decode(), document.untranslated()
 
-    return _answer(list(map(page, range(1 + alternatives))))
+    pages, left = zip(*map(page, range(1 + alternatives)), strict=True)
+    return _answer(list(pages), left[0])
 
 
-def _answer(ranked: list[str]) -> dict[str, Any]:
-    answer: dict[str, Any] = {"translatedText": ranked[0]}
+def _answer(ranked: list[str], left: list[LeftSegment]) -> dict[str, Any]:
+    answer = {"translatedText": ranked[0], "untranslated": [one._asdict() for one in left]}
     return answer | {"alternatives": list(dict.fromkeys(ranked))[1:]} if ranked[1:] else answer
 
 

@@ -14,6 +14,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.reviewing import VISIBLE_MARK, UntranslatedLog
 from smt_decoder.inputs.documents.formats import FORMATS, adapter_of, named_format
 from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.server import messages
@@ -64,7 +65,10 @@ class Downloads:
     "/translate_file", openapi_extra=described(messages.TranslateFile, "multipart/form-data")
 )
 async def translate_file(request: Request) -> dict[str, Any]:
-    """Translate a document. The answer has translatedFileUrl, warnings and a preview."""
+    """Translate a document. The answer has translatedFileUrl, warnings and a preview.
+
+    If some text is left untranslated, `untranslated` lists it as /translate does.
+    """
     service: Service = request.app.state.service
     asked = await read_message(request, messages.TranslateFile)
     service.require_key(request, asked.api_key)
@@ -90,11 +94,17 @@ async def translate_file(request: Request) -> dict[str, Any]:
     output = await run_in_threadpool(service.translated, document, translator)
     key = request.app.state.downloads.add(f"{path.stem}.{version.target}{path.suffix}", output)
     shown = [one for one in document.segments if one.is_wanted and one.line][:_PREVIEWED_SEGMENTS]
-    return {
+    with UntranslatedLog(document.warnings.append) as warnings:
+        document.name_untranslated(warnings)
+    answer = {
         "translatedFileUrl": str(request.url_for("download_file", key=key)),
         "warnings": document.warnings,
-        "preview": [segment.text.strip() for segment in shown],
+        "preview": [
+            one.text.strip() + f" {VISIBLE_MARK}" * bool(one.untranslated) for one in shown
+        ],
     }
+    left = [one._asdict() for one in document.untranslated()]
+    return answer | {"untranslated": left} if left else answer
 
 
 @router.get("/download_file/{key}", response_class=Response)

@@ -5,11 +5,13 @@ from contextlib import contextmanager
 
 import pytest
 
+from tests.support import ROOT
+
 
 @contextmanager
-def _server(*flags):
-    command = [sys.executable, "-m", "smt_decoder", "serve", "--port", "0", *map(str, flags)]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8") as process:
+def _server(*flags, program="smt_decoder"):
+    command = [sys.executable, "-m", program, "serve", "--port", "0", *map(str, flags)]
+    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, encoding="utf-8") as process:
         try:
             log = ""
             while not (match := re.search(r"Serving on (\S+)", log)):

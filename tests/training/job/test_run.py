@@ -17,6 +17,7 @@ from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
 from spark_smt.job.versions import claimed
 from tests.support import demo_job, edit, flip_a_byte, truncate, write_lines
+from tests.untranslatable import LEFT, REASON, give_up
 
 TEST = read_text(DEMO / "test.fr")
 AFTER_THE_MODEL = ["model", "tuning-filter", "filter-held-out", "tune"]
@@ -305,6 +306,14 @@ def test_protection_reaches_the_tests_and_trains_nothing_again(job):
     summary = run_job(job, force=True)
     assert ran(summary)[0] == "tuning-filter"
     assert "CAT 1,5 §le chien§" in read_text(summary["tests"]["new"]["translation"])[0]
+
+
+def test_an_untranslated_line_reaches_the_log_and_the_summary(job, monkeypatch, caplog):
+    give_up(monkeypatch.setattr)
+    (job.parent / "new.tsv").write_text(f"le chat\tthe cat\n{LEFT}\tnever\n")
+    edit(job, "[tune]", '[[test]]\nname = "new"\nfile = "new.tsv"\n[tune]')
+    assert run_job(job)["tests"]["new"]["untranslated"] == 1
+    assert f"The test set new, line 2 is not translated: {REASON}" in caplog.messages
 
 
 def test_a_warning_reaches_the_summary_and_may_refuse_the_model(spark, tmp_path):

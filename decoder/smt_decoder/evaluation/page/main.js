@@ -50,6 +50,10 @@ document.querySelector("main").append(
     report.tests.map((test) => [
       make("h2", {}, `Scores${test.name && ` on ${test.name}`}, ${whole(test.source.length)} sentences`),
       scores(test.systems),
+      test.systems.map((system) => {
+        const count = system.lines.filter((_, n) => untranslated(system, n)).length;
+        return count > 0 && note(`${system.name} leaves ${whole(count)} line(s) as in the source. Find "Not translated" in the sentences.`);
+      }),
       make("div", { class: "cards" }, Object.entries(test.coverage ?? {}).map(coverage)),
     ]),
     report.models.map((model) => training(model, report.run)),

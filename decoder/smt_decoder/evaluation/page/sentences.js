@@ -63,6 +63,9 @@ function phrases([source, target, segments]) {
     line("", inOrder.map(({ pair }) => [pair[0], " "])), line("", pairs.map(({ pair }) => [pair[1], " "])));
 }
 
+// An untranslated line has its reason in place of a trace.
+const untranslated = (system, n) => (typeof system.traces?.[n] === "string" ? `Not translated: ${system.traces[n]}` : "");
+
 function texts(test, n) {
   const terms = test.terms?.[n] ?? [];
   return [
@@ -75,7 +78,8 @@ function texts(test, n) {
       return [
         line(system.name, marked(system.lines[n], other, spans),
           missed.length > 0 && make("small", { class: "missed" }, ` lacks: ${missed.join("; ")}`)),
-        system.traces && phrases(system.traces[n]),
+        untranslated(system, n) ? line("", make("small", { class: "missed" }, untranslated(system, n)))
+          : system.traces && phrases(system.traces[n]),
       ];
     }),
   ];
@@ -104,7 +108,7 @@ function sentences(test) {
       value: (n) => scored.at(-1).chrF[n] - scored[0].chrF[n] });
   const state = { column: columns[0], direction: 1, page: 0, rows: [] };
   const searched = test.source.map((text, n) =>
-    [text, ...test.references.map((lines) => lines[n]), ...test.systems.map((system) => system.lines[n])].join("\n").toLowerCase());
+    [text, ...test.references.map((lines) => lines[n]), ...test.systems.flatMap((system) => [system.lines[n], untranslated(system, n)])].join("\n").toLowerCase());
   const search = make("input", { type: "search", placeholder: "Find text", "aria-label": "Find text", oninput: choose });
   const [differing, withTerms] = [0, 1].map(() => make("input", { type: "checkbox", onchange: choose }));
   const [previous, next] = [-1, 1].map((step) =>

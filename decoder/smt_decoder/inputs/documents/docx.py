@@ -1,5 +1,6 @@
 """Word's DOCX: the body, headers, footers, notes, comments, text boxes, charts and alt text."""
 
+import posixpath
 import re
 from collections.abc import Callable
 from functools import partial
@@ -7,9 +8,11 @@ from functools import partial
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import parse_code
 from smt_decoder.base.likely_codes import completed
+from smt_decoder.base.reviewing import remark
+from smt_decoder.inputs.documents import docx_comments
 from smt_decoder.inputs.documents.archives import as_archive, read_archive
 from smt_decoder.inputs.documents.docx_paragraphs import Fields, Paragraph
-from smt_decoder.inputs.documents.interface import Document
+from smt_decoder.inputs.documents.interface import Document, excerpt
 from smt_decoder.inputs.documents.segments import Segment
 from smt_decoder.inputs.documents.xml_trees import (
     Element,
@@ -38,6 +41,7 @@ class Docx(Document):
         self._members = read_archive(content, self.name)
         # For each part: its root, and functions that each tell whether they have changed it.
         self._parts: dict[str, tuple[Element, list[Callable[[], bool]]]] = {}
+        self._holders: dict[Segment, Element] = {}
         overrides = self._parse(_CONTENT_TYPES) if _CONTENT_TYPES in self._members else []
         names = [
             override.get("PartName", "").lstrip("/")
@@ -47,7 +51,7 @@ class Docx(Document):
         for name in dict.fromkeys(["word/document.xml", *names]):
             if name in self._members:
                 root = self._parse(name)
-                self._parts[name] = root, self._read_part(root)
+                self._parts[name] = root, self._read_part(root, name)
         if not any(local_name(root) == "document" for root, _ in self._parts.values()):
             raise InputError(f"{self.name} is an archive, but no Word document. Save it as DOCX")
 
@@ -55,17 +59,52 @@ class Docx(Document):
         for name, (root, changes) in self._parts.items():
             if sum(change() for change in changes) + self._declare_language(root):
                 self._members[name] = as_bytes(root, standalone=True)
+        self._comment_on_untranslated()
         return as_archive(self._members)
+
+    def _comment_on_untranslated(self) -> None:
+        remarks = [
+            (self._holders[segment], f"{remark(segment.untranslated)} ({excerpt(segment.text)})")
+            for segment in self.segments
+            if segment.untranslated
+        ]
+        if not remarks:
+            return
+        by_kind = {local_name(root): (name, root) for name, (root, _) in self._parts.items()}
+        main_part, main = by_kind["document"]
+        part, comments = by_kind.get("comments") or self._new_comments(main_part, main)
+        docx_comments.add_comments(main, comments, remarks)
+        self._members[main_part] = as_bytes(main, standalone=True)
+        self._members[part] = as_bytes(comments, standalone=True)
+
+    def _new_comments(self, main_part: str, main: Element) -> tuple[str, Element]:
+        """Add a part for comments to the package, and return its name and its root."""
+        part = posixpath.join(posixpath.dirname(main_part), "comments.xml")
+        listing = docx_comments.relationships_part(main_part)
+        lists = {
+            name: self._parse(name) if name in self._members else parse_xml(empty, name)
+            for name, empty in zip(
+                (_CONTENT_TYPES, listing), docx_comments.EMPTY_LISTS, strict=True
+            )
+        }
+        comments = docx_comments.new_comments(main, part, lists[_CONTENT_TYPES], lists[listing])
+        self._members |= {name: as_bytes(root, standalone=True) for name, root in lists.items()}
+        return part, comments
 
     def _parse(self, part: str) -> Element:
         return parse_xml(self.decoded(self._members[part], None), f"{self.name}, part {part}")
 
-    def _read_part(self, root: Element) -> list[Callable[[], bool]]:
+    def _read_part(self, root: Element, part: str) -> list[Callable[[], bool]]:
         changes: list[Callable[[], bool]] = []
         fields: dict[Element, Fields] = {}  # by the part or text box that they run through
+        self.place = part
+        paragraphs = 0
         for element in root.iter("{*}*"):
             name = local_name(element)
+            first = len(self.segments)
             if name == "p" and "wordprocessingml" in namespace(element):
+                paragraphs += 1
+                self.place = f"paragraph {paragraphs} of {part}"
                 story = next(element.iterancestors("{*}txbxContent"), root)
                 changes.append(Paragraph(element, fields.setdefault(story, []), self).rewrite)
             elif _DRAWING_TEXT.fullmatch(element.tag) or _PROPERTIES.fullmatch(element.tag):
@@ -73,6 +112,7 @@ class Docx(Document):
             for attribute in _SHOWN_ATTRIBUTES.get(name, ()):
                 if value := element.get(attribute):
                     changes.append(partial(_set, element, attribute, self.add([value])))
+            self._holders |= dict.fromkeys(self.segments[first:], element)
         return changes
 
     def _declare_language(self, root: Element) -> bool:

@@ -2,11 +2,12 @@
 
 import html
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
+from smt_decoder.base.reviewing import remark
 from smt_decoder.files.decoding import require_encoding
 from smt_decoder.inputs.documents.html_tokens import (
     END,
@@ -26,12 +27,24 @@ _CHARSET = re.compile(r"""(charset\s*=\s*["']?)([\w:.-]+)""", re.I)
 _META_CHARSET = re.compile(rf"<meta\s[^>]{{0,200}}?{_CHARSET.pattern}", re.I)
 _XML_ENCODING = re.compile(r"""(<\?xml[^>]*\sencoding\s*=\s*["'])[\w.:-]+""")
 _SPACE = re.compile(r"[ \t\n\r\f]+")
+# In these a comment would be shown as text.
+_RAW_TEXT = ("title", "textarea")
+_MARK = "data-untranslated"
 
 
 class HtmlText:
-    """Some HTML whose text and shown attributes are segments of a document."""
+    """Some HTML whose text and shown attributes are segments of a document.
 
-    def __init__(self, text: str, document: Document) -> None:
+    `first_line` is the document's line on which it starts. With None, the place is left as it is.
+    """
+
+    def __init__(self, text: str, document: Document, first_line: int | None = None) -> None:
+        def add(pieces: Iterable[Piece], token: Token | None) -> Segment:
+            if token and first_line is not None:
+                blank_lines = token.raw.removesuffix(token.raw.lstrip()).count("\n")
+                document.place = f"line {first_line + token.line + blank_lines}"
+            return document.add(pieces)
+
         self.tokens = tokens_of(text)
         source = document.languages.source
         roots = (token for token in self.tokens if token.name in ("html", "body"))
@@ -42,10 +55,12 @@ class HtmlText:
         self._blocks: list[tuple[list[Token], Segment | None]] = []
         for is_inline, group in groupby(self.tokens, lambda token: token.is_inline):
             tokens = list(group)
-            segment = document.add(_apart_links(list(_pieces(tokens)))) if is_inline else None
+            segment = None
+            if is_inline:
+                segment = add(_apart_links(list(_pieces(tokens))), _first_words(tokens))
             self._blocks.append((tokens, segment))
         self._attributes = [
-            (token, name, document.add([_SPACE.sub(" ", token.attributes[name])]))
+            (token, name, add([_SPACE.sub(" ", token.attributes[name])], token))
             for token in self.tokens
             for name in _shown_attributes(token)
         ]
@@ -55,6 +70,13 @@ class HtmlText:
         for token, name, segment in self._attributes:
             if segment.is_changed:
                 token.set(name, segment.text)
+            elif segment.untranslated:
+                token.set(_MARK, f"{remark(segment.untranslated)} ({name})")
+        before = None
+        for tokens, block in self._blocks:
+            if block and block.untranslated:
+                _mark(before, tokens, block.untranslated)
+            before = tokens[-1]
         return "".join(
             "".join(map(_spelled, segment.result))
             if segment and segment.is_changed
@@ -67,7 +89,7 @@ class Html(Document):
     """A page, or a fragment of one. It is written in UTF-8, and says so."""
 
     def _read(self, content: bytes, encoding: str | None) -> None:
-        self._html = HtmlText(self.decoded(content, encoding or _charset_of(content)), self)
+        self._html = HtmlText(self.decoded(content, encoding or _charset_of(content)), self, 1)
         self.check_source(self._html.lang)
 
     def render(self) -> bytes:
@@ -95,6 +117,25 @@ class Html(Document):
             direction = "rtl" if _is_right_to_left(target) else "ltr"
             if attributes.get("dir", "ltr" if token.name == "html" else direction) != direction:
                 token.set("dir", direction)
+
+
+def comment(reason: str) -> str:
+    """Return the comment that marks untranslated text."""
+    return f"<!-- {remark(reason)} -->"
+
+
+def _mark(before: Token | None, tokens: list[Token], reason: str) -> None:
+    """Mark an untranslated block, which follows the tag `before`. A second call adds nothing."""
+    if before and before.kind == START and before.name in _RAW_TEXT:
+        before.set(_MARK, remark(reason))
+    elif (first := _first_words(tokens)) and comment(reason) not in first.raw:
+        words = first.raw.lstrip()
+        first.raw = first.raw.removesuffix(words) + comment(reason) + words
+
+
+def _first_words(tokens: list[Token]) -> Token | None:
+    texts = (token for token in tokens if token.kind == TEXT and token.is_translated)
+    return next((token for token in texts if token.text.strip()), None)
 
 
 def code_of(token: Token, content: object) -> Code:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from html.parser import HTMLParser
+from itertools import pairwise
 
 START, END, TEXT, OTHER = "start", "end", "text", "other"
 
@@ -42,6 +43,7 @@ class Token:
     kind: str
     start: int
     name: str = ""
+    line: int = 0  # counted from 0
     attributes: dict[str, str] = field(default_factory=dict)
     text: str = ""  # with its entities read
     raw: str = ""
@@ -79,6 +81,8 @@ def tokens_of(text: str) -> list[Token]:
         tokens.insert(0, Token(OTHER, 0))
     for token, end in zip(tokens, [*(t.start for t in tokens[1:]), len(text)], strict=False):
         token.raw = text[token.start : end]
+    for before, token in pairwise(tokens):
+        token.line = before.line + before.raw.count("\n")
     return tokens
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
+from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.bitext.languages import parse_label
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.inputs.documents.segments import Piece, Segment
@@ -14,6 +15,7 @@ from smt_decoder.settings import TextSettings
 
 # Bounds what a compressed file may expand to. A document is held in memory.
 MOST_CHARACTERS = 100_000_000
+_EXCERPT_LENGTH = 40
 
 
 class OtherLanguageError(InputError):
@@ -31,6 +33,14 @@ class Languages(NamedTuple):
         return cls(text.source_lang, text.target_lang)
 
 
+class LeftSegment(NamedTuple):
+    """A segment that is left untranslated."""
+
+    place: str
+    text: str
+    reason: str
+
+
 class Document(ABC):
     """A file that has been read into segments, and can be written with their translations.
 
@@ -44,6 +54,7 @@ class Document(ABC):
     Attributes:
         segments: All of its text.
         warnings: What its user should know, each with the file's name.
+        place: Where the reader is, such as "line 3". Each segment that is added keeps it.
     """
 
     def __init__(
@@ -59,6 +70,8 @@ class Document(ABC):
         self._checks = checks
         self.segments: list[Segment] = []
         self.warnings: list[str] = []
+        self.place = ""
+        self._places: dict[Segment, str] = {}
         self._read(content, encoding)
 
     @abstractmethod
@@ -67,12 +80,36 @@ class Document(ABC):
 
     @abstractmethod
     def render(self) -> bytes:
-        """Return the file with each segment's `result`. Call it only once."""
+        """Return the file with each segment's `result`, and a mark on each that is untranslated.
+
+        Call it only once.
+        """
 
     def add(self, pieces: Iterable[Piece], is_wanted: bool = True) -> Segment:
         """Make a segment, and list it for translating."""
         self.segments.append(segment := Segment(pieces, is_wanted))
+        self._places[segment] = self.place
         return segment
+
+    def untranslated(self) -> list[LeftSegment]:
+        """Return the segments that stand as in the source, as no translation kept their facts.
+
+        Equal ones in one place, such as the plural forms of a message, are given once.
+        """
+        left = (
+            LeftSegment(self._places[segment], segment.text.strip(), segment.untranslated)
+            for segment in self.segments
+            if segment.untranslated
+        )
+        return list(dict.fromkeys(left))
+
+    def name_untranslated(self, messages: UntranslatedLog) -> None:
+        """Name each untranslated segment by its place and its first words."""
+        left = self.untranslated()
+        messages.add(
+            list(enumerate(one.reason for one in left)),
+            lambda index: f"{self.name}, {left[index].place} ({excerpt(left[index].text)})",
+        )
 
     def decoded(self, content: bytes, encoding: str | None) -> str:
         """Return the text of the file, or of a part of it."""
@@ -118,6 +155,17 @@ class Document(ABC):
         if target is None or (declared and not differs(declared, target)):
             return None
         return "-".join(filter(None, tag.code)) if (tag := parse_label(target)) else target
+
+
+def excerpt(text: str) -> str:
+    """Quote the start of a text, so that a reviewer can search for it."""
+    words = " ".join(text.split())
+    return f'"{words[:_EXCERPT_LENGTH]}{"..." * (len(words) > _EXCERPT_LENGTH)}"'
+
+
+def first_reason(segments: Iterable[Segment]) -> str | None:
+    """Return why the first of some segments that is untranslated is so."""
+    return next((segment.untranslated for segment in segments if segment.untranslated), None)
 
 
 def differs(declared: str | None, lang: str | None) -> bool:

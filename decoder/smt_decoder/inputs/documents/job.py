@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
+from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.files.edits import Checksums, checksum, require_unedited
 from smt_decoder.files.outputs import require_safe_output, stored_kind
 from smt_decoder.files.permissions import take_own_permissions
@@ -80,7 +81,10 @@ class DocumentJob:
         for document in documents:
             for warning in document.warnings:
                 log.warning("%s", warning)
-        count = sum(segment.is_wanted and bool(segment.line) for segment in segments)
+        with UntranslatedLog() as left:
+            for document in documents:
+                document.name_untranslated(left)
+        count = sum(one.is_wanted and bool(one.line) and not one.untranslated for one in segments)
         log.info("Translated %d segments of %d file(s)", count, len(documents))
         self._files.write(contents)
 

@@ -11,9 +11,10 @@ from urllib.parse import unquote
 
 from markdown_it.token import Token
 
-from smt_decoder.inputs.documents.html import HtmlText
+from smt_decoder.base.reviewing import remark
+from smt_decoder.inputs.documents.html import HtmlText, comment
 from smt_decoder.inputs.documents.interface import Document
-from smt_decoder.inputs.documents.markdown_inline import Inline, Titled, new_parser
+from smt_decoder.inputs.documents.markdown_inline import Inline, Titled, new_parser, with_comment
 from smt_decoder.inputs.documents.segments import Segment
 
 _HEADING_ID = re.compile(r" \{[#.:][^{}]*\}$")
@@ -47,6 +48,8 @@ class Markdown(Document):
         self._cell_end = 0
         tokens = self._parser.parse(text, self._references)
         for parent, token in pairwise([Token("", "", 0), *tokens]):
+            if token.map:
+                self.place = f"line {token.map[0] + 1}"
             if token.type == "front_matter":
                 self._read_front_matter(token)
             elif token.type == "html_block" and token.content.strip():
@@ -54,9 +57,7 @@ class Markdown(Document):
             elif token.type == "inline" and token.content:
                 self._read_inline(token, parent.tag)
         for reference in self._references.get("references", {}).values():
-            line = reference["map"][1] - 1
-            title = Titled(self._lines[line], self)
-            self._edit(line, 0, len(self._lines[line]), partial(str, title))
+            self._read_definition(reference["map"][0], reference["map"][1] - 1)
 
     def render(self) -> bytes:
         parts = []
@@ -82,13 +83,25 @@ class Markdown(Document):
         end = self._line_starts[last] + column + len(lines[-1].strip())
         return self._line_starts[first] + start, end, self._line_end + margin
 
+    def _read_definition(self, first: int, last: int) -> None:
+        """Read the title of a link's definition, which stands on the last of its lines."""
+        self.place = f"line {last + 1}"
+        definition = Titled(self._lines[last], self)
+        margin = re.sub(r"[^>\t]", " ", self._lines[first].partition("[")[0])
+
+        def spell() -> str:
+            reason = definition.title.untranslated
+            return str(definition) + (self._line_end + margin + comment(reason) if reason else "")
+
+        self._edit(last, 0, len(self._lines[last]), spell)
+
     def _read_html(self, token: Token) -> None:
         content = token.content.strip()
         start, end, _ = self._place(token, content)
         line = (token.map or [0])[0]
         indent = len(token.content) - len(token.content.lstrip())
         margin = re.sub(r"[^>\t]", " ", self._text[self._line_starts[line] : start - indent])
-        html = HtmlText(content, self)
+        html = HtmlText(content, self, line + 1)
 
         def spell() -> str | None:
             text = str(html)
@@ -113,8 +126,12 @@ class Markdown(Document):
         anchor = self._anchor(token) if is_heading and content == token.content else ""
 
         def spell() -> str | None:
-            if not inline.is_changed:
-                return None
+            text = translation() if inline.is_changed else None
+            if reason := inline.untranslated:
+                return with_comment(text or self._text[start:end], reason)
+            return text
+
+        def translation() -> str:
             text = str(inline)
             if is_cell:
                 return text.replace("|", "\\|")
@@ -140,12 +157,19 @@ class Markdown(Document):
             text = self._lines[line]
             if self._lines[line + 1].startswith((" ", "\t")):  # a value of several lines
                 continue
+            self.place = f"line {line + 1}"
             if match := _SHOWN_FIELD.fullmatch(text):
                 value = match[1][1:-1] if match[1][0] in "\"'" else match[1]
-                self._edit(line, *match.span(1), partial(_as_yaml, self.add([value])))
+                segment = self.add([value])
+                self._edit(line, 0, 0, partial(_yaml_comment, segment, self._line_end))
+                self._edit(line, *match.span(1), partial(_as_yaml, segment))
             elif match := _LANGUAGE_FIELD.fullmatch(text):
                 self.check_source(match[1])
                 self._edit(line, *match.span(1), partial(self.new_label, match[1]))
+
+
+def _yaml_comment(value: Segment, line_end: str) -> str | None:
+    return f"# {remark(value.untranslated)}{line_end}" if value.untranslated else None
 
 
 def _as_yaml(value: Segment) -> str | None:

@@ -12,8 +12,8 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from mdit_py_plugins.footnote import footnote_plugin
 from mdit_py_plugins.front_matter import front_matter_plugin
 
-from smt_decoder.inputs.documents.html import HtmlText, code_of
-from smt_decoder.inputs.documents.interface import Document
+from smt_decoder.inputs.documents.html import HtmlText, code_of, comment
+from smt_decoder.inputs.documents.interface import Document, first_reason
 from smt_decoder.inputs.documents.segments import Code, Kind, Piece, merged
 
 _Rule = Callable[[StateInline, bool], bool]
@@ -60,12 +60,12 @@ class Titled:
         self._raw = raw
         self._match = _TITLE.search(raw)
         title = self._match and (self._match[1] or self._match[2])
-        self._title = document.add([unescapeAll(title or "")])
+        self.title = document.add([unescapeAll(title or "")])
 
     def __str__(self) -> str:
-        if not (self._match and self._title.is_changed):
+        if not (self._match and self.title.is_changed):
             return self._raw
-        title = re.sub(r'["\\]|&(?=#?\w+;)', r"\\\g<0>", self._title.text)
+        title = re.sub(r'["\\]|&(?=#?\w+;)', r"\\\g<0>", self.title.text)
         return f'{self._raw[: self._match.start()]}"{title}"{self._raw[self._match.end() :]}'
 
 
@@ -86,6 +86,11 @@ class Inline:
     @property
     def is_changed(self) -> bool:
         return any(segment.is_changed for segment in self._all_segments)
+
+    @property
+    def untranslated(self) -> str | None:
+        """The reason, if its text or any title or alt text in it is left untranslated."""
+        return first_reason(self._all_segments)
 
     def __str__(self) -> str:
         """Spell the translation in the plainest way that is read as it is meant."""
@@ -171,6 +176,16 @@ class Inline:
             if not depth:
                 return Code(Kind.OBJECT, [self._source(token, last)])
         return Code(Kind.BREAK, [self._raw[token.meta["start"] :]])
+
+
+def with_comment(text: str, reason: str) -> str:
+    """Mark inline Markdown as untranslated. At its start, a comment would make it all HTML."""
+    lines = text.split("\n")
+    prose = [n for n, line in enumerate(lines) if not _OWN_LINE.fullmatch(line.strip("> \t\r"))]
+    last = prose[-1] if prose else -1
+    words = lines[last].rstrip(" \t\r\\")
+    lines[last] = words + comment(reason) + lines[last].removeprefix(words)
+    return "\n".join(lines)
 
 
 def _escaped(pieces: list[Piece], spell: Callable[[Code], str]) -> str:

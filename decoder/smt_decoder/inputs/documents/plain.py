@@ -7,7 +7,8 @@ class PlainText(Document):
     """Each line is a segment."""
 
     def _read(self, content: bytes, encoding: str | None) -> None:
-        for line in self.decoded(content, encoding).split("\n"):
+        for number, line in enumerate(self.decoded(content, encoding).split("\n"), 1):
+            self.place = f"line {number}"
             self.add([line])
 
     def render(self) -> bytes:

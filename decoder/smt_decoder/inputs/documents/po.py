@@ -7,8 +7,9 @@ from babel import UnknownLocaleError
 from babel.messages.plurals import get_plural
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.reviewing import LABEL, remark
 from smt_decoder.files.po import Entry, declared_charset, quoted, read_entries
-from smt_decoder.inputs.documents.interface import Document, differs, is_language
+from smt_decoder.inputs.documents.interface import Document, differs, first_reason, is_language
 from smt_decoder.inputs.documents.segments import Segment
 
 _PLURAL_FORMS = re.compile(r"nplurals\s*=\s*([1-9])\s*;\s*plural\s*=\s*([^;]+)")
@@ -51,7 +52,9 @@ class Catalog(Document):
     def render(self) -> bytes:
         # From the last to the first, so that the numbers of the earlier lines still hold.
         edits = [edit for entry, segments in self._new for edit in self._edits(entry, segments)]
-        for lines, new in sorted(edits + self._header_edits(), key=lambda edit: -edit[0].start):
+        edits += [edit for entry, segments in self._new for edit in self._remarks(entry, segments)]
+        edits += self._header_edits()
+        for lines, new in sorted(edits, key=lambda edit: (-edit[0].start, -edit[0].stop)):
             self._lines[lines.start : lines.stop] = new
         return self._line_end.join(self._lines).encode()
 
@@ -75,6 +78,7 @@ class Catalog(Document):
 
     def _read_entry(self, entry: Entry) -> dict[str, Segment]:
         """Return a segment for each of the entry's translations that is missing, by keyword."""
+        self.place = f"line {entry.lines['msgid'].start + 1}"
         sources = {"msgstr": entry.texts["msgid"]}
         if "msgid_plural" in entry.texts:
             forms = enumerate(self._forms)
@@ -87,6 +91,8 @@ class Catalog(Document):
 
     def _edits(self, entry: Entry, segments: dict[str, Segment]) -> list[tuple[range, list[str]]]:
         """Return lines of the file, each with what replaces them."""
+        if first_reason(segments.values()):
+            return []
         new = []
         for keyword, segment in segments.items():
             text = _safe_format(entry, segment) if segment.is_wanted else entry.texts[keyword]
@@ -113,6 +119,16 @@ class Catalog(Document):
                 (range(line, line + 1), [self._lines[line].replace("#,", "#, fuzzy,", 1)]),
             ]
         return [*edits, (range(line, line), ["#, fuzzy"])]
+
+    def _remarks(self, entry: Entry, segments: dict[str, Segment]) -> list[tuple[range, list[str]]]:
+        """Return the edits that say why an entry stays empty, in place of an earlier run's."""
+        comments = range(entry.start, next(iter(entry.lines.values())).start + 1)
+        stale = [n for n in comments if segments and self._lines[n].startswith(f"# {LABEL}: ")]
+        edits: list[tuple[range, list[str]]] = [(range(n, n + 1), []) for n in stale]
+        if reason := first_reason(segments.values()):
+            first = next(n for n in comments if self._lines[n].strip())
+            edits.append((range(first, first), [f"# {remark(reason)}"]))
+        return edits
 
     def _header_edits(self) -> list[tuple[range, list[str]]]:
         if not self._fields:

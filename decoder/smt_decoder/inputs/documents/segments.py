@@ -13,6 +13,7 @@ from typing import Any
 
 import regex
 
+from smt_decoder.base.reviewing import reason_of
 from smt_decoder.text.scanning import WORD_LETTER
 
 Translate = Callable[[list[str]], list[str]]
@@ -68,12 +69,14 @@ class Segment:
         line: What the translator gets. It is empty if there is nothing to translate.
         result: The translation. It has each code of `source` once, nested as there.
         is_wanted: False if the document has a translation already.
+        untranslated: The reason, if no translation kept its facts. `result` is then `source`.
     """
 
     def __init__(self, pieces: Iterable[Piece], is_wanted: bool = True) -> None:
         self.source = merged(pieces)
         self.result = self.source
         self.is_wanted = is_wanted
+        self.untranslated: str | None = None
         self._partners = partners(self.source)
         tidy = merged(self._with_whole_words(self._with_scripts_attached(self.source)))
         empty = (pair for pair in pairwise(tidy) if self._partners.get(pair[0]) is pair[1])
@@ -102,7 +105,8 @@ class Segment:
 
     def accept(self, translation: str) -> bool:
         """Take the translation of `line`, unless it has lost or mixed up a code."""
-        if translation == self.line:
+        self.untranslated = reason_of(translation)
+        if self.untranslated or translation == self.line:
             return True
         codes = {tag: code for code, tag in self._tags.items()}
         pieces = merged(codes.get(part, part) for part in _TAG.split(translation))
@@ -113,6 +117,10 @@ class Segment:
 
     def accept_runs(self, translations: dict[str, str]) -> None:
         """Take the translation of each of `runs`, and leave the codes where they are."""
+        reasons = (reason_of(translations[run]) for run in self.runs)
+        self.untranslated = next(filter(None, reasons), None)
+        if self.untranslated:
+            return
         pieces = [
             piece.replace(piece.strip(), translations[piece.strip()], 1)
             if isinstance(piece, str) and _has_words(piece)

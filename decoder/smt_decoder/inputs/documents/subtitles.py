@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.reviewing import VISIBLE_MARK, remark
 from smt_decoder.inputs.documents.interface import Document
 from smt_decoder.inputs.documents.passages import Cue, Line, passages, spread
-from smt_decoder.inputs.documents.segments import Code, Kind, Piece
+from smt_decoder.inputs.documents.segments import Code, Kind, Piece, Segment
 
 _TIME = r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2})(?:[.,:](\d{1,3}))?"
 _TIMES = re.compile(rf"\s*{_TIME}\s*-->\s*{_TIME}(?!\S)")
@@ -30,11 +31,15 @@ class SubRip(Document):
         self._lines: list[str] = parts[::2]
         self._ends = [*parts[1::2], ""]
         self._read_header()
-        self._passages = [
-            (lines, self.add(pieces)) for lines, pieces in passages(list(self._cues()))
-        ]
+        self._passages: list[tuple[list[Line], Segment]] = []
+        for lines, pieces in passages(list(self._cues())):
+            self.place = f"line {lines[0].number + 1}"
+            self._passages.append((lines, self.add(pieces)))
 
     def render(self) -> bytes:
+        for lines, segment in self._passages:
+            if segment.untranslated:
+                self._mark_untranslated(lines, segment.untranslated)
         for lines, segment in self._passages:
             if not segment.is_changed:
                 continue
@@ -46,6 +51,11 @@ class SubRip(Document):
                 if not text:  # an empty line would end the cue
                     self._ends[line.number] = ""
         return self._mark + "".join(map(str.__add__, self._lines, self._ends)).encode()
+
+    def _mark_untranslated(self, lines: list[Line], reason: str) -> None:
+        """SRT has no comments, so the mark is shown, at the end of the text in each cue."""
+        for line in {line.cue: line for line in lines}.values():
+            self._lines[line.number] += f" {VISIBLE_MARK}"
 
     def _read_header(self) -> None:
         if not any(map(_TIMES.match, self._lines)):
@@ -121,6 +131,17 @@ class WebVtt(SubRip):
             if match := _LANGUAGE.match(line):
                 self.check_source(match[2])
                 self._lines[number] = match[1] + (self.new_label(match[2]) or match[2])
+
+    def _mark_untranslated(self, lines: list[Line], reason: str) -> None:
+        """Put a note before the first cue, unless no blank line sets that apart."""
+        first = lines[0].cue.lines[0].number
+        # A cue's text follows its times, and perhaps its name.
+        blanks = [n for n in (first - 2, first - 3) if n > 0 and not self._lines[n].strip()]
+        if not blanks:
+            super()._mark_untranslated(lines, reason)
+            return
+        end = self._ends[first - 1]
+        self._ends[blanks[0]] += f"NOTE {remark(reason)}{end}{end}"
 
     def _is_comment(self, line: str) -> bool:
         return bool(_NOT_A_CUE.match(line))

@@ -8,6 +8,7 @@ from functools import partial
 from smt_decoder.base.errors import InputError
 from smt_decoder.inputs.documents.interface import Document, OtherLanguageError
 from smt_decoder.inputs.documents.segments import Code, Kind, Piece, Segment, partners
+from smt_decoder.inputs.documents.xliff_marks import mark_segment_2, mark_unit_1, note_unit_2
 from smt_decoder.inputs.documents.xml_trees import (
     XML,
     Element,
@@ -25,9 +26,6 @@ _CLOSINGS = {"ex": "x", "ept": "pt", "ec": "c", "em": "m"}
 _PAIRING_ATTRIBUTES = ("rid", "startRef", "id")
 _UNTRANSLATED_STATES = ("new", "needs-translation", "initial")
 _INDENTED_LINE = re.compile(r"\r?\n[ \t]+")
-_NEEDS_REVIEW_1 = {"state": "needs-review-translation", "state-qualifier": "mt-suggestion"}
-# XLIFF 2 has no state for that. "translated" comes before "reviewed".
-_NEEDS_REVIEW_2 = {"state": "translated", "subState": "smt:needs-review"}
 
 
 class Xliff(Document):
@@ -93,25 +91,24 @@ class Xliff(Document):
             source = unit.find(f"{self._ns}source")
         if source is None or _inherited(unit, "translate") == "no":
             return
+        first = len(self.segments)
         if self._has_translation(unit):
             has_news = self._fill_empty_segments(source, unit.find(f"{self._ns}target"))
             self._read_copy(source, is_wanted=False)
         else:
             has_news = self._add_target(source, is_wanted=True)
         if has_news:
-            self._changes.append(partial(self._mark_for_review, unit))
-
-    def _mark_for_review(self, unit: Element) -> None:
-        unit.find(f"{self._ns}target").attrib.update(_NEEDS_REVIEW_1)
-        if unit.get("approved") == "yes":
-            unit.set("approved", "no")
+            self._changes.append(partial(mark_unit_1, unit, self.segments[first:]))
 
     def _fill_empty_segments(self, source: Element, target: Element) -> bool:
         """Complete a target of which only some sentences are translated."""
         sources = {marker.get("mid"): marker for marker in _segment_markers(source)}
+        has_copies = target.get("state") in _UNTRANSLATED_STATES
         has_news = False
         for marker in _segment_markers(target):
-            if not _words(marker) and (original := sources.get(marker.get("mid"))) is not None:
+            if (original := sources.get(marker.get("mid"))) is None:
+                continue
+            if not _words(marker) or (has_copies and _words(marker) == _words(original)):
                 copy, has_words = self._read_copy(original, is_wanted=True)
                 self._changes.append(partial(_move_content, copy, marker))
                 has_news |= has_words
@@ -122,11 +119,15 @@ class Xliff(Document):
             return
         self._kept_spans.clear()
         has_news = False
+        first_of_unit = len(self.segments)
         for source in unit.iterfind(f"{self._ns}segment/{self._ns}source"):
             segment = source.getparent()
+            first = len(self.segments)
             if self._add_target(source, not self._has_translation(segment)):
-                self._changes.append(partial(segment.attrib.update, _NEEDS_REVIEW_2))
+                self._changes.append(partial(mark_segment_2, segment, self.segments[first:]))
                 has_news = True
+        if has_news:
+            self._changes.append(partial(note_unit_2, unit, self.segments[first_of_unit:]))
         for source in unit.iterfind(f"{self._ns}ignorable/{self._ns}source"):
             if has_news and source.getparent().find(f"{self._ns}target") is None:
                 self._changes.append(partial(self._attach, deepcopy(source), source, None))
@@ -158,6 +159,7 @@ class Xliff(Document):
 
     def _read_copy(self, source: Element, is_wanted: bool) -> tuple[Element, bool]:
         """Return a copy that will hold the translation, and whether it has any words."""
+        self.place = f"line {source.sourceline}"
         copy = deepcopy(source)
         keeps_space = _inherited(source, f"{XML}space") == "preserve"
         holders = [*(_segment_markers(copy) or [copy]), *copy.iter(f"{self._ns}sub")]

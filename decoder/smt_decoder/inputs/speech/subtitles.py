@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from smt_decoder.base.reviewing import VISIBLE_MARK, UntranslatedLog, reason_of, reasons_in
 from smt_decoder.inputs.speech.transcripts import Segments
 
 _LINE_LENGTH = 42
@@ -11,7 +12,15 @@ _SHORTEST_MILLISECONDS = 1000
 
 
 def as_srt(segments: Segments, translations: Sequence[str]) -> str:
-    """Return the text of an SRT file that shows each translation during its segment."""
+    """Return the text of an SRT file that shows each translation during its segment.
+
+    A segment that is untranslated is marked in each of its cues, and named in the log.
+    """
+    with UntranslatedLog() as left:
+        left.add(
+            reasons_in(translations),
+            lambda index: f"The speech at {_clock(round(1000 * segments.starts[index]))}",
+        )
     timed = zip(segments.starts.tolist(), segments.ends.tolist(), translations, strict=True)
     cues = sorted(cue for segment in timed for cue in _cues(*segment))
     blocks = []
@@ -31,6 +40,7 @@ def _cues(start: float, end: float, text: str) -> Iterator[tuple[int, int, str]]
     """
     lines = _even_lines(text)
     total = sum(map(len, lines))
+    mark = f" {VISIBLE_MARK}" if reason_of(text) else ""
     done = 0
     for first in range(0, len(lines), _LINES):
         cue_lines = lines[first : first + _LINES]
@@ -38,7 +48,7 @@ def _cues(start: float, end: float, text: str) -> Iterator[tuple[int, int, str]]
         shares = done / total, (done + length) / total
         since, until = (round(1000 * (start + (end - start) * share)) for share in shares)
         done += length
-        yield since, until, "\n".join(cue_lines)
+        yield since, until, "\n".join(cue_lines) + mark
 
 
 def _even_lines(text: str) -> list[str]:

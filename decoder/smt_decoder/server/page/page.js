@@ -1,6 +1,7 @@
 "use strict";
 
 const TYPING_PAUSE_MS = 250;
+const UNKNOWN = "The model does not know this word.";
 const [pair, key, file, source, target, details, message] =
   ["pair", "key", "file", "source", "target", "details", "message"].map((id) => document.getElementById(id));
 let latest = 0; // the number of the last request, whose answer alone is shown
@@ -52,12 +53,15 @@ async function translateText() {
     const [start, end] = phrase.target;
     const node = element("span", { className: "phrase", tabIndex: 0 }, text.slice(start, end).join(""));
     node.classList.toggle("unknown", phrase.unknown);
-    node.onmouseenter = node.onfocus = () => explain(node, typed.slice(...phrase.source).join(""), phrase.unknown);
+    node.classList.toggle("untranslated", Boolean(phrase.untranslated));
+    const remark = phrase.untranslated ? `Not translated: ${phrase.untranslated}` : phrase.unknown && UNKNOWN;
+    node.onmouseenter = node.onfocus = () => explain(node, typed.slice(...phrase.source).join(""), remark);
     node.onmouseleave = node.onblur = () => (details.hidden = true);
     nodes.push(text.slice(done, start).join(""), node);
     done = end;
   }
-  return [[...nodes, text.slice(done).join("")], []];
+  const warnings = (answer.untranslated ?? []).map(({ place, reason }) => `Not translated, ${place}: ${reason}`);
+  return [[...nodes, text.slice(done).join("")], warnings];
 }
 
 async function translateFile(chosen) {
@@ -67,7 +71,8 @@ async function translateFile(chosen) {
   return [[link, "\n\n", answer.preview.join("\n")], answer.warnings];
 }
 
-async function explain(node, phrase, isUnknown) {
+// A phrase with a remark was copied, and has no other translations.
+async function explain(node, phrase, remark) {
   const heading = element("h2", { dir: "auto" }, phrase);
   const place = () => {
     const box = node.getBoundingClientRect();
@@ -76,11 +81,11 @@ async function explain(node, phrase, isUnknown) {
   };
   details.replaceChildren(heading);
   details.hidden = false;
-  if (isUnknown) details.append(element("p", {}, "The model does not know this word."));
+  if (remark) details.append(element("p", {}, remark));
   place();
-  if (isUnknown) return;
+  if (remark) return;
   const options = await post("phrase", { q: phrase }).catch(() => []);
-  if (!heading.isConnected || !options.length) return;
+  if (!heading.isConnected || !options.length || options[0].untranslated) return;
   const row = (tag, cells, className = "") => element("tr", { className }, ...cells.map((cell) => element(tag, {}, cell)));
   const chosen = options.findIndex(({ text }) => text.toLowerCase() === node.textContent.toLowerCase());
   const rows = options.map(({ text, probability, score }, index) =>
