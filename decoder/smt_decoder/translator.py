@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, Self, overload
@@ -50,6 +50,12 @@ from smt_decoder.settings import (
 # Bounds the memory that results take while they are still arrays.
 _TRANSLATIONS_PER_BATCH = 100_000
 _GRAPHS_PER_BATCH = 1000
+_EMPTY_TRACES: dict[str, Any] = {
+    "source_tokens": "",
+    "segments": (),
+    "alignment": (),
+    "unknown": (),
+}
 
 
 @dataclass(frozen=True)
@@ -347,9 +353,9 @@ def _lists(batch: Guarded, features: FeatureSet, trace: bool) -> list[list[Trans
         for line, bounds in zip(lines, pairwise(found.offsets.tolist()), strict=True):
             lists[line] = [entries[entry] for entry in range(*bounds) if entry not in faults]
     for line, text in batch.untranslated.items():
-        traces = ("", (), (), None, ()) if trace else ()
         zeros = features.named(np.zeros(len(batch.attempts[0].lists.features[0, TUNED])))
-        lists[line] = [Translation(text, "", 0.0, zeros, *traces, untranslated=text.reason)]
+        entry = Translation(text, "", 0.0, zeros, untranslated=text.reason)
+        lists[line] = [replace(entry, **_EMPTY_TRACES) if trace else entry]
     return list(lists.values())
 
 

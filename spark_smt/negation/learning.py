@@ -44,9 +44,8 @@ class _Lesson(NamedTuple):
     """What the other side shows of each token of this one."""
 
     is_negative: Array  # whether its sentence's translation surely is
-    has_sign: Array  # whether that translation has a sign of negation
+    signs: Array  # how many signs of negation that translation has
     may_be_negative: Array  # whether it has one, or a paraphrase
-    negations: Array  # how many that translation has
     is_linked: Array  # to a negation
 
 
@@ -95,14 +94,13 @@ def _without_repeats(
 
 def _lesson(pupil: Side, teacher: Side, negations: Negations, links: Array) -> _Lesson:
     found = teacher.find(negations)
-    counts = teacher.count_by_line(found.is_carrier)[pupil.lines]
-    has_sign, has_paraphrase = (
-        teacher.count_by_line(flags)[pupil.lines] > 0
-        for flags in (found.is_sign, found.is_paraphrase)
+    carriers, signs, paraphrases = (
+        teacher.count_by_line(flags)[pupil.lines]
+        for flags in (found.is_carrier, found.is_sign, found.is_paraphrase)
     )
     is_linked = np.zeros(len(pupil.ids), np.bool_)
     is_linked[links[found.negations[links[:, 1]] >= 0, 0]] = True
-    return _Lesson(counts > 0, has_sign, has_sign | has_paraphrase, counts, is_linked)
+    return _Lesson(carriers > 0, signs, signs + paraphrases > 0, is_linked)
 
 
 def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: bool) -> Negations:
@@ -131,7 +129,7 @@ def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: boo
             found.is_carrier.sum(), 1
         )
         exceptions += _exceptions(side, is_only | is_lone_sign, lesson, _EXCEPTION * usual_share)
-    only = side.evidence(is_only & side.flags(patterns)[side.ids], lesson.has_sign)
+    only = side.evidence(is_only & side.flags(patterns)[side.ids], lesson.signs > 0)
     has_no_sign = (side.count_by_line(found.is_sign) == 0)[side.lines] & ~found.is_excepted
     hinted = side.evidence(has_no_sign, lesson.is_negative)
     is_hint = (hinted.share >= _HINT) & (hinted.most_share >= _HINT_BY_CHANCE)
@@ -156,7 +154,7 @@ def _suspects(side: Side, is_open: Array, lesson: _Lesson) -> Array:
     is_counted = is_open[side.lines]
     is_linked = side.evidence(is_counted, lesson.is_linked).share >= _LINKED
     tokens = np.flatnonzero(is_counted & (is_linked & side.is_word)[side.ids])
-    suspects = []
+    suspects: list[int] = []
     while True:
         ids, lines = side.ids[tokens], side.lines[tokens]
         evidence = Evidence(np.bincount(ids, lesson.is_negative[tokens]), np.bincount(ids))
@@ -201,7 +199,7 @@ def _negative_pairs(side: Side, tokens: Array, is_open: Array, lesson: _Lesson) 
 def _gapped_exceptions(side: Side, tokens: Array, lesson: _Lesson) -> list[str]:
     """Return the patterns that start as a negation does and are none, such as "ne … que"."""
     least_seen = _LEAST_SHARE_OF_GAPPED_EXCEPTION * len(tokens)
-    patterns = []
+    patterns: list[str] = []
     while True:
         pairs = Pairs(side, tokens, lesson.is_negative)
         is_exception = pairs.is_gapped & pairs.is_after & (pairs.evidence.seen >= least_seen)
@@ -241,7 +239,7 @@ def _is_echo(side: Side, found: Found, lesson: _Lesson) -> Array:
     is_near = (seconds - firsts <= ECHO_WINDOW) & (side.ids[firsts] != side.ids[seconds])
     is_counted = np.zeros(len(side.ids), np.bool_)
     is_counted[seconds[is_near]] = True
-    evidence = side.evidence(is_counted & lesson.is_negative, lesson.negations == 1)
+    evidence = side.evidence(is_counted & lesson.is_negative, lesson.signs == 1)
     return (evidence.share >= _LEAST_ECHO_SHARE) & (evidence.seen >= LEAST_COUNT)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from smt_decoder.base.arrays import Array
 from smt_decoder.base.untranslated import Untranslated
 from smt_decoder.inputs.interface import Input
 from smt_decoder.preprocessing.chain import Preprocessor
@@ -13,7 +12,7 @@ from smt_decoder.search.common.interface import Decoder, Request
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.restoring import read_back
 
-# Mending one fault may bring another. After so many searches, a line is taken in its own order.
+# Mending one fault may bring another. After so many searches, a sentence keeps its own order.
 _MOST_FREE_SEARCHES = 5
 _MOST_SEARCHES = 8
 
@@ -61,7 +60,6 @@ class Guard(NamedTuple):
         request = request._replace(report=lambda _: None)
         latest = [Attempt(list(range(len(items))), source, lists, *self._read(lists, source))]
         result = Guarded(list(latest), {})
-        lengths: Array = source.typed.ids.lengths
         demands: dict[int, frozenset[Demand]] = {}
         for count in range(1, _MOST_SEARCHES + 1):
             again = []
@@ -69,7 +67,7 @@ class Guard(NamedTuple):
                 old = demands.get(line, frozenset())
                 new = old.union(*(fault.demands for fault in faults))
                 if new == old or count >= _MOST_FREE_SEARCHES:
-                    new = new.union(map(InPlace, range(lengths[line])))
+                    new = new.union(*(map(InPlace, fault.sentence) for fault in faults))
                 if new == old or count == _MOST_SEARCHES:
                     result.untranslated[line] = Untranslated(source.lines[line], faults[0].reason)
                 else:

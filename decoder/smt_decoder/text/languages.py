@@ -48,6 +48,7 @@ class Language(NamedTuple):
     hour_mark: str | None = None  # the letter between hours and minutes, as in 8 h 30
     # A pattern for a whole hour that is surely a time of day. Its group `hours` is the hour.
     whole_hour: str | None = None
+    before_time: frozenset[str] = frozenset()  # words after which 2 h 30 is a time of day
     # Words after which 2.3 is a label, and not a decimal number.
     before_label: frozenset[str] = frozenset()
 
@@ -93,6 +94,7 @@ _LANGUAGES = {
         ordinal="er|re|ère|e|ème|eme|ᵉ|ᵉʳ|ER|[ÈE]ME",
         ordinal_endings=(("one", "er"), ("other", "e")),
         hour_mark="h",
+        before_time=_words("à vers dès jusqu'à jusqu’à"),
         whole_hour=(
             r"(?<=\b(?i:à|vers|dès)\s|\bde\s(?=\d+\s?h\w*\sà\s\d))"
             r"(?P<hours>(?:1[3-9]|2[0-3])(?=\s?heures)|(?:1?\d|2[0-3])(?=\s?h\b))\s?h(?:eures)?\b"

@@ -50,7 +50,7 @@ CURRENCIES = {
 SYMBOLS = {"€": "euro", "$": "dollar", "£": "sterling", "₹": "rupee", "%": _PERCENT}
 _OTHER_SPELLING = {"en": "en_GB", "pt": "pt_PT"}
 # Model-written, since Babel has no rules for spelling numbers out. One is an article too often.
-_COUNTS = (*range(2, 21), *range(30, 101, 10))
+COUNTS = (*range(2, 21), *range(30, 101, 10))
 _COUNT_WORDS = {
     "en": "two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
     "sixteen seventeen eighteen nineteen twenty thirty forty fifty sixty seventy eighty ninety "
@@ -66,6 +66,8 @@ _COUNT_WORDS = {
     "ochenta noventa cien",
 }
 _TWO_IN_OTHER_WORDS = {"en": "both twice", "de": "beide beiden zweimal", "es": "ambos ambas"}
+# What these govern is left out, so losing one turns a sentence round as a lost negation does.
+_EXCEPTIONS = {"en": "except unless", "fr": "sauf", "de": "außer", "es": "salvo excepto"}
 _NO_LETTERS = regex.compile(r"[^\p{L}\p{M}]+")
 
 
@@ -86,17 +88,27 @@ class Meanings(NamedTuple):
 
 
 @cache
+def leads_with_number(lang: str | None) -> bool:
+    """Tell whether a language is known to put a number before what it counts."""
+    from babel.units import format_unit
+
+    locale = locale_of(lang)
+    return bool(locale) and format_unit(5, "duration-day", locale=locale)[0].isdecimal()
+
+
+@cache
 def meanings_of(lang: str | None) -> Meanings:
     """Return the words of a language. Only CLDR's names of months and days may have capitals."""
     code = base_code(lang) if lang else ""
     locales = filter(None, map(locale_of, [lang, _OTHER_SPELLING.get(code)]))
     entries = [entry for locale in locales for entry in _entries(locale)]
-    counts = zip(_COUNT_WORDS.get(code, "").split(), _COUNTS, strict=False)
+    counts = zip(_COUNT_WORDS.get(code, "").split(), COUNTS, strict=False)
     entries += [(word, str(count), False, False) for word, count in counts]
     entries += [(word, "2", True, False) for word in _TWO_IN_OTHER_WORDS.get(code, "").split()]
+    entries += [(word, "except", False, False) for word in _EXCEPTIONS.get(code, "").split()]
     entries += [(symbol, meaning, True, True) for symbol, meaning in SYMBOLS.items()]
     words: dict[str, Word] = {}
-    names = defaultdict(list)
+    names: dict[str, list[str]] = defaultdict(list)
     for word, meaning, needs_number, is_short in entries:
         old = words.get(word, Word(frozenset(), needs_number=True, is_short=True))
         if is_short and not old.is_short and meaning not in old.meanings:
@@ -116,10 +128,12 @@ def _entries(locale: "Locale") -> Iterator[tuple[str, str, bool, bool]]:
     from babel.units import format_unit
 
     for unit in (f"{kind}-{name}" for kind, names in _UNITS.items() for name in names.split()):
-        for count, length in (5, "long"), (2, "long"), (1, "long"), (5, "short"):
-            words = _words_of(format_unit(count, unit, length, locale=locale))
+        for count, is_short in (5, False), (2, False), (1, False), (5, True):
+            words = _words_of(
+                format_unit(count, unit, "short" if is_short else "long", locale=locale)
+            )
             if len(words) == 1 or (words and unit == _PERCENT):
-                yield " ".join(words), _SAME_AS.get(unit, unit), True, length == "short"
+                yield " ".join(words), _SAME_AS.get(unit, unit), True, is_short
     for meaning, codes in CURRENCIES.items():
         for count in 5, 1:
             names = [_words_of(get_currency_name(code, count, locale)) for code in codes]

@@ -13,6 +13,8 @@ from smt_decoder.text.units import unit_names
 _VERSION = regex.compile(r"\d{1,4}\.\d{1,3}(?:[-–/]\d{1,4}\.\d{1,3})?")
 _WORD_BEFORE = regex.compile(r"(?r)(\S{0,100})[ \u00a0]{0,9}")
 WORD_AFTER = regex.compile(r"[ \u00a0]*([\p{L}.]*)")
+_DATE_LETTERS = 25
+_LONGEST_HOURS = 5  # that a length of time is taken to have
 _VOWEL = regex.compile("[aeiouAEIOU]")
 # A symbol that is this frequent in a corpus is a word there too, as "in" is.
 _SHARE_OF_WORD = 2e-4
@@ -91,6 +93,16 @@ class Context:
         is_date = sum(not TIMES_SIGN.fullmatch(joint) for joint in joints) > 1
         is_code = ":" in joints or (is_date and not regex.search(r"[\^eE]", match["numerals"]))
         return is_code or (has_version and self._may_be_version(match))
+
+    def may_be_day(self, match: regex.Match) -> bool:
+        """Tell whether a month stands near an ordinal, as in "the 5th and 6th of May"."""
+        around = match.string[max(0, match.start() - _DATE_LETTERS) : match.end() + _DATE_LETTERS]
+        return not month_names(self._lang).isdisjoint(regex.findall(r"\p{L}+", around))
+
+    def is_time_of_day(self, match: regex.Match) -> bool:
+        """Tell a time such as "à 8 h 30" from what may be a length of time, as "1 h 30" is."""
+        is_late = int(match["hours"] or 24) > _LONGEST_HOURS
+        return is_late or _word_before(match).lower() in self._language.before_time
 
     def is_ordinal(self, text: str, start: int, end: int) -> bool:
         """Tell whether the full stop after some digits makes an ordinal, or ends a sentence."""

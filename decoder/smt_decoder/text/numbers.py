@@ -151,6 +151,8 @@ class NumberReader:
             return Number(start, match.end(), (typed,), ((typed,),), typed, is_quantity=False)
         if match["hours"] or match["times"]:
             written = regex.sub(r"(\d+)[^\d–-]+(\d*)", lambda m: self._time(*m.groups()), typed)
+            if not self._context.is_time_of_day(match):
+                written = written.replace(".", ":")  # 1.30 would read as a decimal
             token = "".join(typed.split()).lower()
             return Number(start, match.end(), (token,), ((written,),), typed, is_quantity=False)
         digits = self._digits(match["ordinal"])
@@ -162,7 +164,8 @@ class NumberReader:
             return None
         tokens = (match["ordinal"], ".") if is_dotted else (typed.lower(),)
         # A day of the month is an ordinal in some languages only.
-        renderings = (ordinal, (digits,)) if int(digits) <= 31 else (ordinal,)
+        is_day = int(digits) <= 31 and self._context.may_be_day(match)
+        renderings = (ordinal, (digits,)) if is_day else (ordinal,)
         return Number(start, match.end(), tokens, renderings, "".join(ordinal), is_quantity=False)
 
     def _time(self, hours: str, minutes: str) -> str:

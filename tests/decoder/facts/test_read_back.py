@@ -119,7 +119,7 @@ def test_no_entry_of_a_list_changes_a_fact(translator):
     assert [entries[0].text for entries in lists[:3]] == [right for _, _, right in CASES[:3]]
     assert all(len(entries) > 1 for entries in lists)
     assert all(NEGATION.search(entry.text) for entries in lists[:3] for entry in entries)
-    assert all({"20", "miles"} <= set(entry.text.split()) for entry in lists[3])
+    assert all("20 mile" in entry.text for entry in lists[3])
     assert (2, 2) in lists[0][0].alignment
 
 

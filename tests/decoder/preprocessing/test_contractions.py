@@ -30,7 +30,7 @@ GERMAN = "geht=goes es=it wie=how das=the für=for groß=big Gross=Gross Straße
 def models(tmp_path_factory):
     words = {"en": ENGLISH, "fr": FRENCH, "de": GERMAN}
     return {
-        lang: tiny_model(tmp_path_factory.mktemp(lang), lang, "es", text)
+        lang: tiny_model(tmp_path_factory.mktemp(lang), lang, "qaa", text)
         for lang, text in words.items()
     }
 
@@ -132,7 +132,7 @@ def test_random_lines_translate_as_their_full_forms(models):
 @pytest.fixture(scope="module")
 def into_halves(tmp_path_factory):
     english = "er=he tut=doesn nicht='t geht=goes ich=I bin='m wird=won*5 wird=will*9 des='s ,=,"
-    french = "that=qu' he=il the=l' car=voiture not=n' .=. man=homme"
+    french = "that=qu' he=il the=l' car=voiture lest=n' .=. man=homme"
     return {
         "en": tiny_model(
             tmp_path_factory.mktemp("en"), "de", "en", f"{english} gewann=won", [("wird", "won")]
@@ -152,7 +152,7 @@ def into_halves(tmp_path_factory):
         ("en", "er gewann", "he won"),
         ("en", "ich bin, er bin", "I'm, he am"),
         ("en", "er des, des geht", "he's, goes"),
-        ("fr", "that he not.", "qu'il ne."),
+        ("fr", "that he lest.", "qu'il ne."),
         ("fr", "The man that", "L'homme que"),
         ("fr", "The car", "Le voiture"),
     ],

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import cached_property
 from math import log
+from typing import NamedTuple
 
 import numpy as np
 
@@ -58,32 +59,30 @@ class SourceFacts:
         return any(word.lower() in text.lower() for text in given)
 
 
+class Place(NamedTuple):
+    """Where one translation of a sentence is in the batches."""
+
+    line: int  # the sentence's row in the source's reading
+    row: int  # the translation's in the target's
+    first: int  # the first token of the line of input that has the sentence
+    demanded: frozenset[Demand]  # of the search of that line
+
+
 class Comparison:
-    """One translation and its line. Positions count the tokens of their batches.
+    """One sentence beside one of its translations. Positions count the tokens of their batches.
 
     Attributes:
-        line: The number of the line in `source`.
-        row: That of the translation in `target`.
-        first: The line's first token.
-        demanded: What the search for this translation was asked to do.
+        start: The sentence's first token. The others are as in `Place`.
     """
 
     def __init__(
-        self,
-        facts: SourceFacts,
-        target: Reading,
-        alignment: Alignment,
-        line: int,
-        row: int,
-        demanded: frozenset[Demand],
+        self, facts: SourceFacts, target: Reading, alignment: Alignment, place: Place
     ) -> None:
-        self.demanded = demanded
         self.facts = facts
         self.source = facts.reading
         self.target = target
-        self.line = line
-        self.row = row
-        self.first, self.end = self.source.offsets[line : line + 2]
+        self.line, self.row, self.first, self.demanded = place
+        self.start, self.end = self.source.offsets[self.line : self.line + 2]
         self._alignment = alignment
 
     def origin(self, token: int) -> range:
@@ -113,7 +112,7 @@ class Comparison:
         origins = list(map(self.origin, tokens))
         start = min(origin.start for origin in origins) - reach
         end = max(origin.stop for origin in origins) + reach
-        return range(max(start, self.first), min(end, self.end))
+        return range(max(start, self.start), min(end, self.end))
 
     def shares(self, stretches: Array, position: int, token: int) -> bool:
         """Tell whether a target token comes from a source token's clause, or its sentence."""

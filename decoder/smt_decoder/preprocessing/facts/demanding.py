@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.base.arrays import Array, Ragged, concatenate
-from smt_decoder.glossary.markup import Rendering, Spelling
-from smt_decoder.glossary.terms import Terms, make_terms
+from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.base.strings import as_strings, split_words
+from smt_decoder.glossary.terms import Terms
 from smt_decoder.preprocessing.facts.faults import (
     Banned,
     Choices,
@@ -60,20 +60,24 @@ def with_zones(source: Source, spans: list[tuple[int, int]]) -> Source:
 def as_terms(choices: Mapping[int, Choices]) -> Terms:
     """Make a required term of each of some tokens. Its choices are target tokens already."""
     positions = np.array(sorted(choices), np.int64)
-    renderings = [
-        [
-            Rendering(
-                text,
-                log_probability=score,
-                tokens=tuple(Spelling(w, w, w) for w in text.split(" ")),
-            )
-            for text, score in choices[position]
-        ]
-        for position in positions.tolist()
-    ]
-    tokens = Ragged(positions, np.arange(len(positions) + 1))
+    texts, scores = zip(
+        *(one for position in sorted(choices) for one in choices[position]), strict=True
+    )
+    ids, words = split_words(as_strings(texts))
+    tokens = words.take(ids.values)
     is_hard = np.ones(len(positions), np.bool_)
-    return make_terms(tokens, is_hard, ~is_hard, renderings, None, None)
+    lengths = [len(choices[position]) for position in sorted(choices)]
+    return Terms(
+        Ragged(positions, np.arange(len(positions) + 1)),
+        is_hard,
+        ~is_hard,
+        Ragged(np.arange(len(texts)), offsets_of(lengths)),
+        np.array(scores, np.float32),
+        ids.offsets,
+        typed=tokens,
+        cased=tokens,
+        shown=tokens,
+    )
 
 
 def _merged(old: Terms | None, new: Terms) -> Terms:

@@ -42,6 +42,7 @@ class Fault(NamedTuple):
 
     reason: str
     demands: Sequence[Demand]  # with positions in the line
+    sentence: range = range(0)  # its tokens in the line
 
 
 # By the number of a line: all that its earlier translations have shown to be needed.

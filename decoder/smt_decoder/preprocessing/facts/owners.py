@@ -24,17 +24,17 @@ def owned_spans(source: Reading, line: int) -> Iterator[tuple[int, int]]:
     A number has the units after it, or else counts the next word. It labels the word before it if
     that is a name, or if nothing follows. A year belongs only to names, months and units.
     """
-    for number in source.numbers.get(line, ()):
+    for number in filter(source.is_amount.__getitem__, source.amounts.get(line, ())):
         is_year = bool(_YEAR.fullmatch(source.word(number)))
         before, after = (source.in_clause(number, step) for step in (-1, 1))
         owners = _units_after(source, number)
-        has_unit = bool(owners) or not source.word(number)[-1].isdecimal()
+        has_unit = bool(owners) or not _is_bare(source, number)
         has_currency = before is not None and _is_currency(source, before)
         may_count = not (owners or is_year or has_currency)
         if may_count and after is not None and _is_content(source, after):
             owners = [after]
         # What follows the number before is that one's.
-        if before is not None and before - 1 not in source.numbers[line]:
+        if before is not None and not source.is_number_at(number, -2):
             is_name = source.word(before)[0].isupper()
             is_label = _is_content(source, before) and (is_name or not (owners or is_year))
             if _is_value(source, before) or (is_label and not has_unit):
@@ -48,7 +48,7 @@ def separators(facts: SourceFacts, line: int) -> Iterator[tuple[int, int, Choice
     They are that token's likeliest translation, or else the token itself.
     """
     source = facts.reading
-    for number, following in pairwise(source.numbers.get(line, ())):
+    for number, following in pairwise(source.amounts.get(line, ())):
         between = (p for p in range(number + 1, following) if not _is_value(source, p))
         if (position := next(between, None)) is not None and not facts.is_given[position]:
             words = [w for w in facts.translations(position) if not any(map(str.isdecimal, w))]
@@ -63,12 +63,16 @@ class OwnerCheck:
 
     def faults(self, pair: Comparison) -> Iterator[Fault]:
         source = pair.source
-        found = ((number, _place_of(pair, number)) for number in source.numbers.get(pair.line, ()))
+        found = ((number, _place_of(pair, number)) for number in source.amounts.get(pair.line, ()))
         places = {number: place for number, place in found if place is not None}
         for number, owner in owned_spans(source, pair.line):
             if number in places and _is_apart(pair, number, places[number], owner):
                 reason = f'"{source.word(number)}" was parted from "{source.word(owner)}"'
                 yield from self._joining(pair, reason, min(number, owner), max(number, owner))
+        for number, place in places.items():
+            if (stranger := _stranger(pair, number, place)) is not None:
+                reason = f'"{source.word(number)}" came to count "{source.word(stranger)}"'
+                yield from self._joining(pair, reason, stranger, number)
         for first, second in pairwise(places):
             is_range = second - first < _LONGEST_RANGE and source.in_clause(first, second - first)
             is_swapped = places[second] < places[first] and second not in pair.origin(places[first])
@@ -78,7 +82,11 @@ class OwnerCheck:
         for one, other in pairwise(sorted(places, key=places.__getitem__)):
             first, last = sorted([one, other])
             has_met = _are_joined(pair.target, places[one], places[other])
-            if has_met and not _are_joined(source, first, last):
+            if (
+                has_met
+                and source.is_number[[first, last]].all()
+                and not _are_joined(source, first, last)
+            ):
                 yield from self._parting(pair, first, last)
 
     def _joining(self, pair: Comparison, reason: str, first: int, last: int) -> Iterator[Fault]:
@@ -106,10 +114,15 @@ def _units_after(source: Reading, number: int) -> list[int]:
     while len(units) < 2 and (after := source.in_clause(last, 1)) is not None:
         if units and source.is_minor(after) and source.in_clause(after, 1):
             after += 1
-        if not source.meaning(after) or (source.is_number[after + 1 : after + 2].any() and units):
+        if not source.meaning(after) or (source.is_number_at(after, 1) and units):
             break
         units.append(last := after)
     return units
+
+
+def _is_bare(reading: Reading, number: int) -> bool:
+    """Tell whether a number has no unit or ending in its own token."""
+    return not reading.is_number[number] or reading.word(number)[-1].isdecimal()
 
 
 def _is_value(reading: Reading, position: int) -> bool:
@@ -132,11 +145,39 @@ def _are_joined(reading: Reading, first: int, last: int) -> bool:
 
 
 def _place_of(pair: Comparison, number: int) -> int | None:
-    """Return the target token that a number has become, unless it is in doubt."""
-    tokens = [token for token in pair.phrase_of(number) if pair.target.is_number[token]]
+    """Return the target token that a number or an opaque chunk has become, unless in doubt."""
+    source, target = pair.source, pair.target
+    tokens = pair.phrase_of(number)
+    if source.is_amount[number]:
+        tokens = [token for token in tokens if target.is_amount[token]]
     if len(tokens) > 1:
         tokens = [token for token in pair.linked_to(number) if token in tokens]
     return tokens[0] if len(tokens) == 1 else None
+
+
+def _stranger(pair: Comparison, number: int, place: int) -> int | None:
+    """Return a word from just before a number that now stands where a counted one would.
+
+    So "patients over 65" is kept from becoming "plus de 65 patients".
+    """
+    source, target = pair.source, pair.target
+    after = target.in_clause(place, 1)
+    is_plain = source.is_amount[number] and _is_bare(source, number)
+    if not (is_plain and target.reader.leads_with_number) or _YEAR.fullmatch(source.word(number)):
+        return None
+    if after is None or not _is_content(target, after) or number in pair.origin(after):
+        return None
+    if _is_value(target, after):  # "aged 14" gives "14 ans"
+        return None
+    following = source.in_clause(number, 1)
+    if following is not None and (_is_content(source, following) or _is_value(source, following)):
+        return None  # it counts that, and an adjective may have passed it
+    for position in range(number - 1, max(number - _LONGEST_NOUN_PHRASE, pair.start - 1), -1):
+        if source.clauses[position] != source.clauses[number] or _is_value(source, position):
+            break
+        if after in pair.linked_to(position) and _is_content(source, position):
+            return position
+    return None
 
 
 def _is_apart(pair: Comparison, number: int, place: int, owner: int) -> bool:
@@ -151,14 +192,18 @@ def _is_apart(pair: Comparison, number: int, place: int, owner: int) -> bool:
     if owner < number:  # "route nationale 13" gives "national road 13"
         own = range(owner - source.word(owner).islower(), number + 1)
 
+    # Before its number, a counted word would make a label of it: "1 packet" is not "paquet 1".
+    is_counted = owner > number and _is_bare(source, number) and not source.meanings(owner)
+    is_counted &= target.reader.leads_with_number
+
     def belongs(token: int) -> bool:
         origin = pair.origin(token)
         is_own = origin.start < own.stop and own.start < origin.stop
-        return not target.is_number[token] and (is_own or not _is_content(target, token))
+        return not target.is_amount[token] and (is_own or not _is_content(target, token))
 
     def is_near(token: int) -> bool:
         between = range(min(token, place) + 1, max(token, place))
         is_in_clause = target.clauses[token] == target.clauses[place] or len(between) == 1
-        return is_in_clause and all(map(belongs, between))
+        return is_in_clause and all(map(belongs, between)) and not (is_counted and token < place)
 
     return bool(tokens) and not any(map(is_near, tokens))

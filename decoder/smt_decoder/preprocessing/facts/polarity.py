@@ -7,12 +7,13 @@ import numpy as np
 from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
 from smt_decoder.preprocessing.facts.faults import Choices, Fault
 from smt_decoder.preprocessing.facts.reading import Reading
-from smt_decoder.text.negation import REACH, Polarity
+from smt_decoder.text.negation import GAP, REACH, WINDOW, Polarity
 
 # A negation may move so many tokens out of its clause, as across "is, however, not".
 _LONGEST_MOVE = 6
 # A hint so near a phrase may be why that is negative: "is unable" gives "n'est pas" "en mesure".
 _REACH_OF_HINT = 2
+_LEAST_PROBABILITY = 0.02
 _WIDEST_NEGATION = 16  # with its echoes, in tokens
 
 
@@ -27,6 +28,7 @@ class PolarityCheck:
         self._polarity = polarity
         self._is_learned = is_learned
         self._words = polarity.target.words
+        self._halves = [p.split(" ")[0] for p in polarity.target.patterns if f" {GAP} " in p]
         self._opposites: dict[str, set[str]] = {}
         for pair in polarity.opposites:
             source, target = pair.split(" ")
@@ -50,7 +52,7 @@ class PolarityCheck:
         carriers = [p for p in source.signs.get(pair.line, ()) if source.found.is_carrier[p]]
         signs = pair.target.signs.get(pair.row, [])
         owners = {sign: _owners(pair, carriers, sign) for sign in signs}
-        kept = {carrier for own in owners.values() for carrier in own}
+        kept = {one for sign in signs for one in owners[sign] if not _is_echo(pair, one, sign)}
         for carrier in carriers:
             if not (carrier in kept or pair.facts.is_given[carrier]):
                 yield from self._lost(pair, carrier)
@@ -84,18 +86,21 @@ class PolarityCheck:
         word = target.word(sign)
         members = _members(target, sign)
         # "No 3" is a label, but a reader would take "no 3" for a negation.
-        is_misread = word.islower() and target.is_number[sign + 1 : sign + 2].any()
+        is_misread = word.islower() and target.is_number_at(sign, 1)
         is_innocent = target.found.is_excepted[sign] and not is_misread
         if is_innocent or any(map(owners.get, members)) or pair.is_given(sign):
             return
-        for position in pair.near(members, _REACH_OF_HINT):
+        # If it is one word's own translation, as "aucun" is of "any", no neighbour has caused it.
+        makers = [p for p in pair.origin(sign) if _gives(pair, p, word)]
+        for position in makers or pair.near(members, _REACH_OF_HINT):
             is_hint = source.found.is_hint[position] or source.found.is_sign[position]
             if is_hint or self._is_rare(source, position):
                 return
         # A loose negation may itself be a paraphrase, as "sans" is for "free from".
-        is_linked = any(word in pair.facts.translations(p) for p in pair.origin(sign))
-        if not (target.found.is_loose[sign] and is_linked):
-            banned = pair.banning(pair.origin(sign), [*self._words, word])
+        if not (target.found.is_loose[sign] and makers):
+            banned = pair.banning(
+                pair.origin(sign), [*self._words, *self._halves, word, word.partition("'")[0]]
+            )
             yield Fault(f'the negation "{word}" was added', banned)
 
     def _reversed(
@@ -120,6 +125,11 @@ class PolarityCheck:
         return is_plain and 0 < reading.reader.counts[word] < self._polarity.rare_below
 
 
+def _gives(pair: Comparison, position: int, word: str) -> bool:
+    """Tell whether the corpus often translates a source token by a word."""
+    return pair.facts.translations(position).get(word.lower(), 0) >= _LEAST_PROBABILITY
+
+
 def _members(reading: Reading, position: int) -> list[int]:
     """Return the tokens of the negation that a token is part of, or else just that token."""
     negations = reading.found.negations
@@ -128,6 +138,13 @@ def _members(reading: Reading, position: int) -> list[int]:
     start = max(position - _WIDEST_NEGATION, 0)
     is_member = negations[start : position + _WIDEST_NEGATION] == negations[position]
     return (is_member.nonzero()[0] + start).tolist()
+
+
+def _is_echo(pair: Comparison, carrier: int, sign: int) -> bool:
+    """Tell whether a sign translates only a distant echo, as "nor" does, and not the negation."""
+    origin = pair.origin(sign)
+    is_far = origin.start - carrier > WINDOW
+    return is_far and any(member in origin for member in _members(pair.source, carrier))
 
 
 def _owners(pair: Comparison, carriers: list[int], sign: int) -> list[int]:

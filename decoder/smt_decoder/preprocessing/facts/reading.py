@@ -9,7 +9,7 @@ import regex
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
 from smt_decoder.text.casing import AS_GIVEN, KEEP_CASE
-from smt_decoder.text.meanings import Word, meanings_of
+from smt_decoder.text.meanings import COUNTS, Word, leads_with_number, meanings_of
 from smt_decoder.text.negation import NegationFinder, Negations, sentence_numbers
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.word_counts import WordCounts
@@ -29,6 +29,7 @@ class Reader:
         self.negations = negations
         self.meanings = meanings = meanings_of(lang)
         self.counts = counts
+        self.leads_with_number = leads_with_number(lang)
         self.finder = NegationFinder(negations)
         frequent = counts.words.filter(counts.counts > _LEAST_SHARE_OF_MINOR_WORD * counts.total)
         full_words = {word for word, meant in meanings.words.items() if not meant.is_short}
@@ -38,6 +39,14 @@ class Reader:
             if len(word) <= _LONGEST_MINOR_WORD and word.replace("'", "").isalpha()
             if word == word.lower() and word not in full_words
         }
+        self.counting_words = as_strings(
+            [
+                name
+                for n in COUNTS
+                for name in meanings.names.get(str(n), ())
+                if not meanings.words[name].needs_number
+            ]
+        )
         self.valued_words = as_strings([word.lower().split()[-1] for word in meanings.words])
 
     def meaning_of(self, word: str) -> Word | None:
@@ -71,6 +80,7 @@ class Reading:
     Attributes:
         found: Each token's part in a negation.
         numbers: For each row, the positions of its numbers in digits.
+        amounts: The same for those, for counts in words, and for opaque chunks.
         signs: The same for the signs of negation.
         values: The same for the words that may state a value.
         measures: The same for words such as "two-week".
@@ -79,7 +89,13 @@ class Reading:
         clauses: The same for its clause.
     """
 
-    def __init__(self, reader: Reader, text: Sentences, watched: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        reader: Reader,
+        text: Sentences,
+        watched: Sequence[str] = (),
+        is_opaque: Array | bool = False,
+    ) -> None:
         ids = text.ids
         words = pc.replace_substring_regex(text.words, f"[{AS_GIVEN}{KEEP_CASE}]", "")
         text = Sentences(ids, words)
@@ -89,7 +105,7 @@ class Reading:
         self.sentences = sentence_numbers(text)
         self.clauses = sentence_numbers(text, _CLAUSE_END)
         self.has_digit = matching(words, r"\p{Nd}")[ids.values]
-        self.is_number = matching(words, r"^\PL*\p{Nd}")[ids.values]
+        self.is_number = matching(words, r"^[^\pL%{]*\p{Nd}")[ids.values]
         self._text = text
         self._ids: list[int] = ids.values.tolist()
         self._words: list[str] = words.to_pylist()
@@ -104,7 +120,10 @@ class Reading:
         for index in np.flatnonzero(is_compound).tolist():
             is_compound[index] = bool(reader.measure_in(self._words[index]))
         self.measures = self._by_row(is_compound[ids.values])
-        finds = self.numbers, self.signs, self.values, self.measures, self.watched
+        is_count = to_numpy(pc.is_in(lowered, reader.counting_words))[ids.values]
+        self.is_amount = self.is_number | is_count
+        self.amounts = self._by_row(self.is_amount | is_opaque)
+        finds = self.amounts, self.signs, self.values, self.measures, self.watched
         self.rows_with_facts = list(set().union(*finds))
 
     def word(self, position: int) -> str:
@@ -113,7 +132,9 @@ class Reading:
     def meaning(self, position: int) -> Word | None:
         word = self.word(position)
         in_two_words = self.reader.meanings.words.get(f"{self.word(position - 1)} {word}")
-        return in_two_words or self.reader.meaning_of(word)
+        if in_two_words and self.in_clause(position, -1) is not None:
+            return in_two_words
+        return self.reader.meaning_of(word)
 
     def meanings(self, position: int) -> frozenset[str]:
         """Return the meanings of a token, or of its parts."""
@@ -128,6 +149,11 @@ class Reading:
         other = position + step
         is_inside = 0 <= other < len(self.clauses) and self.clauses[other] == self.clauses[position]
         return other if is_inside else None
+
+    def is_number_at(self, position: int, step: int) -> bool:
+        """Tell whether a number stands so many tokens on, in the same clause."""
+        other = self.in_clause(position, step)
+        return other is not None and bool(self.is_number[other])
 
     def _by_row(self, flags: Array) -> dict[int, list[int]]:
         """List the flagged positions of each row that has any."""

@@ -5,11 +5,13 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
+from smt_decoder.base.arrays import Array, Ragged, ranges
+from smt_decoder.base.strings import Sentences
 from smt_decoder.glossary.terms import Terms
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.model.rewriting import PREORDER
-from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
+from smt_decoder.preprocessing.facts.comparing import Comparison, Place, SourceFacts
 from smt_decoder.preprocessing.facts.demanding import as_terms, with_demands, with_zones
 from smt_decoder.preprocessing.facts.faults import Fault
 from smt_decoder.preprocessing.facts.owners import OwnerCheck, owned_spans, separators
@@ -21,6 +23,7 @@ from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.negation import Polarity
 from smt_decoder.text.negation_seeds import seeds_of
+from smt_decoder.text.patterns import matching
 from smt_decoder.text.word_counts import WordCounts
 
 
@@ -38,7 +41,7 @@ class FactKeeping(Step):
         self._counts = counts
         self._lexicon = lexicon
         learned = model.manifest.polarity
-        self._polarity = learned or Polarity(*map(seeds_of, self._languages))
+        self._polarity = learned or Polarity(seeds_of(text.source_lang), seeds_of(text.target_lang))
         self._negations = PolarityCheck(self._polarity, is_learned=bool(learned))
         # Zones change a pre-ordered line, and a filtered model has the phrases of just one order.
         self._joins_at_once = model.features.rewriting.source_order == PREORDER
@@ -47,8 +50,8 @@ class FactKeeping(Step):
         if source.graphs:  # each path of a lattice has facts of its own
             return source
         if self._joins_at_once:
-            reading = self._read(source).reading
-            spans = (owned_spans(reading, line) for line in reading.numbers)
+            reading = self._read(source, source.typed.ids.offsets).reading
+            spans = (owned_spans(reading, line) for line in reading.amounts)
             source = with_zones(source, [(min(s), max(s) + 1) for own in spans for s in own])
         offsets = source.typed.ids.offsets.tolist()
         demands = [
@@ -64,34 +67,45 @@ class FactKeeping(Step):
         source = output.source
         if source.graphs or output.faults is None:
             return output
-        facts = self._read(source)
-        target = Reading(self._readers[1], output.tokens)
+        bounds, sentences, offsets = _by_sentence(output)
+        facts = self._read(source, bounds)
+        ids, words = output.tokens
+        target = Reading(self._readers[1], Sentences(Ragged(ids.values, offsets), words))
         checks = self._negations, self._values, OwnerCheck(source)
         alignment = output.alignment._replace(links=cache(output.alignment.links))
-        has_facts = np.isin(output.lines, facts.reading.rows_with_facts)
+        has_facts = np.isin(sentences.values, facts.reading.rows_with_facts)
         has_facts[target.rows_with_facts] = True
+        rows = np.flatnonzero(has_facts)
+        entries = sentences.row_of_each_value()[rows]
+        lines = output.lines[entries]
+        columns = rows, entries, lines, sentences.values[rows], source.typed.ids.offsets[lines]
         faults: dict[int, list[Fault]] = {}
-        for row in np.flatnonzero(has_facts).tolist():
-            line = int(output.lines[row])
-            demanded = source.demands.get(line, frozenset())
-            pair = Comparison(facts, target, alignment, line, row, demanded)
-            if found := [fault for check in checks for fault in check.faults(pair)]:
-                faults[row] = found
+        for row, entry, line, sentence, first in np.column_stack(columns).tolist():
+            place = Place(sentence, row, first, source.demands.get(line, frozenset()))
+            pair = Comparison(facts, target, alignment, place)
+            for fault in (fault for check in checks for fault in check.faults(pair)):
+                tokens = range(pair.start - first, pair.end - first)
+                faults.setdefault(entry, []).append(fault._replace(sentence=tokens))
         return replace(output, faults=faults)
 
-    def _read(self, source: Source) -> SourceFacts:
+    def _read(self, source: Source, bounds: Array) -> SourceFacts:
+        """Read the source in rows that start at `bounds`."""
         # The tables are asked for a rare number's stand-in, but the fact is the number itself.
         ids, words = source.typed
-        literals = np.flatnonzero(source.is_literal)
+        is_literal = source.is_literal
+        literals = np.flatnonzero(is_literal)
         text = replaced(source.truecased, literals, words.take(ids.values[literals]))
-        reading = Reading(self._readers[0], text, self._negations.watched_words)
+        text = text._replace(ids=Ragged(text.ids.values, bounds))
+        # A numbered placeholder is made to be moved.
+        is_opaque = is_literal & matching(words, r"^[^%{$]*\pL")[ids.values]
+        reading = Reading(self._readers[0], text, self._negations.watched_words, is_opaque)
         return SourceFacts(reading, source, self._lexicon)
 
     def _reserves(self, source: Source) -> Terms | None:
         """Return all terms that any fault could call for."""
-        facts = self._read(source)
+        facts = self._read(source, source.typed.ids.offsets)
         choices = dict(self._negations.choices(facts)) | dict(self._values.choices(facts))
-        for line in facts.reading.numbers:
+        for line in facts.reading.amounts:
             for _, position, more in separators(facts, line):
                 choices[position] = choices.get(position, ()) + more
         return as_terms(choices) if choices else None
@@ -104,3 +118,20 @@ class FactKeeping(Step):
     @cached_property
     def _values(self) -> ValueCheck:
         return ValueCheck(self._readers[1])
+
+
+def _by_sentence(output: Output) -> tuple[Array, Ragged, Array]:
+    """Cut the translations where the search has cut their lines, which keeps each check short.
+
+    Return the bounds of the source's sentences, each translation's sentences, and the bounds of
+    those among the target tokens. Translations that have lost their alignment stay whole.
+    """
+    source, (starts, ends, _, _) = output.source, output.alignment
+    bounds, firsts = source.bounds, source.pieces
+    if (ends > bounds[np.searchsorted(bounds[:-1], starts, "right")]).any():
+        bounds, firsts = source.typed.ids.offsets, np.arange(source.typed.ids.size + 1)
+    sentences = ranges(firsts[output.lines], firsts[output.lines + 1])
+    entries = output.tokens.ids.row_of_each_value()
+    own = np.searchsorted(bounds[:-1], starts, "right") - 1 - firsts[output.lines][entries]
+    rows = sentences.offsets[entries] + own
+    return bounds, sentences, np.searchsorted(rows, np.arange(len(sentences.values) + 1))

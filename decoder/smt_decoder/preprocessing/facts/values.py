@@ -161,9 +161,7 @@ def _is_stated(reading: Reading, position: int, word: Word) -> bool:
     """Tell whether a word states a value. A unit does so only beside an amount."""
     if not word.needs_number:
         return True
-    after = reading.in_clause(position, 1)
-    is_symbol = _is_symbol(reading.word(position), word)
-    if is_symbol and after is not None and reading.is_number[after]:  # EUR 5
+    if _is_symbol(reading.word(position), word) and reading.is_number_at(position, 1):  # EUR 5
         return True
     before = reading.in_clause(position, -1)
     # As in "3 millions d'euros" and "5 per cent".
