@@ -24,6 +24,7 @@ from smt_decoder.model.left_out import report_left_out
 from smt_decoder.model.publishing import copy_tables, new_model
 from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.model.schema import PHRASE_SCORES
+from smt_decoder.model.shared_text import shared_text
 from smt_decoder.model.vocabularies import merged_vocabulary
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_part, write_table
@@ -90,6 +91,7 @@ def write_mixture(models: list[ModelFolder], shares: Array, folder: Location) ->
     units = features.language_models + (WORDS,) * len(added_lms)
     manifest = replace(
         closest.manifest,
+        text=shared_text(ranked),
         features=replace(features, language_models=units, context=tuple(owners)),
         tables=tables | copied,
         longest_source_phrase=max(model.manifest.longest_source_phrase for model in models),
@@ -254,8 +256,10 @@ def require_mixable(models: list[ModelFolder]) -> None:
             )
         same_scores = features.phrase_scores == first.features.phrase_scores
         same_reordering = features.reordering == first.features.reordering
-        if not (model.manifest.text == first.manifest.text and same_scores and same_reordering):
+        same_text = model.manifest.text.unlearned == first.manifest.text.unlearned
+        if not (same_text and same_scores and same_reordering):
             raise InputError(
-                f"{model.path} has other languages or scores than {first.path}. "
+                f"{model.path} has other languages, text rules or scores than {first.path}. "
                 "Train it with the same flags"
             )
+    shared_text(models)

@@ -15,8 +15,9 @@ from smt_decoder.searches import CHART, COMMON_SETTINGS, SEARCHES
 MAX_DISTORTION_LIMIT = 63
 MOST_GAPS = 2  # in a rule
 METRICS = ("BLEU", "chrF", "TER")
-TUNING_METRICS = (*METRICS, "METEOR")
-USUAL_METRICS = (*METRICS, "WER", "SER", "NIST")
+SACREBLEU_METRICS = ("BLEU", "chrF", "chrF++", "TER")
+TUNING_METRICS = (*METRICS, "METEOR", "chrF++")
+USUAL_METRICS = (*SACREBLEU_METRICS, "WER", "SER", "NIST")
 ALL_METRICS = (*USUAL_METRICS, "METEOR")
 OPTIMIZERS = ("mira", "mert")
 MOST_NBEST = 100_000
@@ -29,7 +30,7 @@ LATTICE_BEAM = 15.0
 # Of other text, in words. The search's memory grows with a piece's length.
 LONGEST_PIECE = 1000
 # The newest version of the rules that turn raw text into tokens.
-TEXT_RULES = 2
+TEXT_RULES = 3
 # The defaults for search graphs: phrases for each source word, and candidates for each line.
 GRAPH_SIZE = 10
 CANDIDATES = 100
@@ -193,12 +194,33 @@ class TextSettings:
     spoken: bool = False
     # The version of the tokenising rules. Stored models with none have the first.
     rules: int = 1
+    # The marks that are letters on each side, as `WordMarks` takes them. Training learns them from
+    # version 3 of the rules on, and until then they are None.
+    source_marks: str | None = None
+    target_marks: str | None = None
 
     def __post_init__(self) -> None:
         require_range("--text-rules", self.rules, 1, TEXT_RULES)
         for code in (self.source_lang, self.target_lang):
             if code is not None and not re.fullmatch(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]+)*", code):
                 raise InputError(f"{code!r} is not a language code: use one like fr or pt-BR")
+        for place in f"{self.source_marks or ''} {self.target_marks or ''}".split():
+            if not re.fullmatch(r"\Wa|a[\W\d]a?", place):
+                raise ValueError("bad marks")
+
+    @property
+    def learns_spelling(self) -> bool:
+        """Whether the rules learn which marks are letters, and record unusual spacing."""
+        return self.rules > 2 and not self.tokenized
+
+    @property
+    def unlearned(self) -> "TextSettings":
+        """The same settings as they were before any corpus was read."""
+        return replace(self, source_marks=None, target_marks=None)
+
+    def marks_of(self, side: str) -> str | None:
+        """Return the marks that are letters on a side. A further language has none."""
+        return {"source": self.source_marks, "target": self.target_marks}.get(side)
 
     def lang_of(self, side: str) -> str | None:
         """Return the language of "source", of "target", or of "also-" and a language."""
@@ -208,7 +230,7 @@ class TextSettings:
 
     def stored(self) -> dict[str, Any]:
         """Return the manifest's `text`. An unset newer field is left out, to keep identities."""
-        unset = {"spoken": False, "rules": 1}.items()
+        unset = {"spoken": False, "rules": 1, "source_marks": None, "target_marks": None}.items()
         return {name: value for name, value in asdict(self).items() if (name, value) not in unset}
 
 
@@ -290,7 +312,12 @@ class TuningSettings:
     optimizer: str | None = setting(
         None, "By default, the one that the model names.", noun="optimizer", choices=OPTIMIZERS
     )
-    metric: str = setting("BLEU", "The metric to tune for.", noun="metric", choices=TUNING_METRICS)
+    metric: str = setting(
+        "auto",
+        "The metric to tune for. auto is BLEU, or chrF++ if the target has marks that are letters.",
+        noun="metric",
+        choices=("auto", *TUNING_METRICS),
+    )
     runs: int = setting(
         1,
         "Tune so many times from the same start, and average the weights.",
@@ -300,6 +327,12 @@ class TuningSettings:
 
     def __post_init__(self) -> None:
         check_declared(self)
+
+    def for_text(self, text: TextSettings) -> "TuningSettings":
+        """Settle the metric for a model. BLEU would cut its words at the marks that are letters."""
+        if self.metric != "auto":
+            return self
+        return replace(self, metric="chrF++" if text.target_marks else "BLEU")
 
 
 def thread_count(threads: int | None) -> int:

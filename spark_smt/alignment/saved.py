@@ -38,7 +38,7 @@ from spark_smt.alignment.positions import TABLE_SIZE, UNSEEN, table_places
 
 ALIGNER_FILE = "aligner.json"
 FORMAT_NAME = "spark-smt-aligner"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -127,6 +127,8 @@ def write_description(folder: Location, text: TextSettings, record: dict[str, An
     """Write aligner.json, with the text settings and the record's notes and list of tables."""
     version = 2 if text.rules > 1 else 1  # the oldest that can hold it
     if AlignerNotes(**record["aligner"]).needs_newest_format:
+        version = 3
+    if text.rules > 2:
         version = FORMAT_VERSION
     content = {"format": FORMAT_NAME, "format_version": version, "text": text.stored()}
     write_json(folder / ALIGNER_FILE, content | {key: record[key] for key in ("aligner", "tables")})

@@ -42,7 +42,9 @@ def screen_and_judge(
 
         screen_pairs(jobs, raw, screened := scratch(), shards, screening)
         vetting = Vetting(raw, screened)
-        corpus = prepare_corpus(jobs, scratch(), list(shards), text, settings, vetting).corpus
+        corpus = prepare_corpus(
+            jobs, scratch(), list(shards), text, settings, vetting, has_spacers=False
+        ).corpus
         estimate = start_estimate(corpus, settings, _LEAST_COUNT)
         stems = list(map(estimate.spellings, SIDES))
         save_dictionary(estimate, dictionary_counts(([], []), stems, text, settings))

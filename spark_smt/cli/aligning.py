@@ -26,6 +26,7 @@ from spark_smt.cli.flags import (
 from spark_smt.settings import ALIGN_DEFAULTS, CLEANING_SETTINGS, TrainingSettings
 
 _SAVED_ALIGNER_FLAGS = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
+_PAIRS_TO_LEARN_FROM = 100_000  # which marks are letters
 _TEXT_FLAGS = ("source_lang", "target_lang", "tokenized", "text_rules")
 _RESULT_FLAGS = ("output", "posteriors", "scores", "gold", "gold_line", "checks")
 
@@ -173,12 +174,13 @@ def _draw_derivation(arguments: Namespace) -> None:
 
 def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignment | None"]:
     """Return the tokens of the chosen line, and what a saved aligner makes of them."""
+    from smt_decoder.base.strings import as_strings
     from smt_decoder.bitext.columns import Choice
     from smt_decoder.bitext.parallel import find_bitexts, read_bitext, require_use_of_columns
     from smt_decoder.preprocessing.tokens import training_tokens
     from smt_decoder.settings import TextSettings
     from spark_smt.alignment.saved import SavedAligner
-    from spark_smt.corpus.text_rules import with_rules
+    from spark_smt.corpus.text_rules import with_marks_of, with_rules
 
     text = TextSettings(
         source_lang=arguments.source_lang,
@@ -193,6 +195,11 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
     require_use_of_columns(choice, arguments.corpus)
     bitexts = find_bitexts(arguments.source, arguments.target, arguments.corpus, choice)
     pairs = chain.from_iterable(read_bitext(bitext, arguments.encoding) for bitext in bitexts)
+    if text.learns_spelling and not arguments.model:
+        first = list(islice(pairs, _PAIRS_TO_LEARN_FROM))
+        pairs = chain(first, pairs)
+        sources, targets = (as_strings([pair[side] for pair in first]) for side in (0, 1))
+        text = with_marks_of(text, {"source": sources, "target": targets})
     lines = _nth(pairs, arguments.line, "the corpus")
     source, target = (
         training_tokens([line], text, side).lines()[0].as_py().split()

@@ -1,6 +1,5 @@
 """The Spark jobs that tokenise, clean, truecase and number the text, once."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
 from smt_decoder.files.decoding import UNDECODABLE
-from smt_decoder.preprocessing.tokens import training_tokens
+from smt_decoder.preprocessing.tokens import reversible_tokens, training_tokens
 from smt_decoder.settings import TextSettings
 from smt_decoder.text.casing import opens_sentence
 from smt_decoder.text.style import Style
@@ -32,7 +31,7 @@ from spark_smt.corpus.cleaning import (
     report_outcomes,
 )
 from spark_smt.corpus.sharding import Shard, Shards
-from spark_smt.corpus.text_rules import check_segmenting, sample_of, style_of
+from spark_smt.corpus.text_rules import check_segmenting, sample_of, style_of, with_learned_marks
 from spark_smt.corpus.vetting import Vetting
 from spark_smt.corpus.vocabulary import FIRST_WORD, add_counts, build_vocabulary, count_words
 from spark_smt.settings import TrainingSettings
@@ -113,6 +112,7 @@ class Prepared(NamedTuple):
     vocabularies: dict[str, pa.Table]
     outcomes: dict[str, int]  # pairs kept, and left out by reason
     style: Style  # of the target side
+    text: TextSettings  # with the marks that are letters
 
 
 def prepare_corpus(
@@ -122,18 +122,26 @@ def prepare_corpus(
     text: TextSettings,
     limits: TrainingSettings,
     vetting: Vetting | None = None,
+    has_spacers: bool = True,
 ) -> Prepared:
-    """Tokenise and clean the shards, build the vocabularies, and number the words."""
+    """Tokenise and clean the shards, build the vocabularies, and number the words.
+
+    Only a target that is to be written out again needs `has_spacers`.
+    """
     vetting = vetting or Vetting(work)
     sides = shards[0].sides if shards else ()
     samples = {side: sample_of(vetting, shards, side) for side in sides}
     for side, sample in samples.items():
         check_segmenting(sample, text, side)
     buckets = word_count_buckets(len(shards))
-    mapper = partial(_tokenize_shard, work, text, limits, vetting, buckets)
-    with ThreadPoolExecutor(1) as pool:  # the driver has nothing else to do meanwhile
-        style = pool.submit(lambda: style_of(samples["target"], text))
-        sums = jobs.map_reduce("Tokenising", mapper, shards, Reduce(buckets, _add_word_counts))
+    text = with_learned_marks(text, vetting.raw, shards)
+    for side in sides:
+        if marks := text.marks_of(side):
+            letters = " ".join(sorted(set(marks) - {"a", " "}))
+            log.info("These marks are letters in the %s text: %s", side, letters)
+    style = style_of(samples, text) if samples and has_spacers else None
+    mapper = partial(_tokenize_shard, work, text, style, limits, vetting, buckets)
+    sums = jobs.map_reduce("Tokenising", mapper, shards, Reduce(buckets, _add_word_counts))
     outcomes = by_name(sums[0].outcomes)
     report_outcomes(outcomes)
     vocabularies = {}
@@ -155,7 +163,7 @@ def prepare_corpus(
     for side, table in vocabularies.items():
         log.info("The %s text has %d tokens of %d words", side, tokens[side], len(table))
     corpus = Corpus(work, work, work, Shards(shards), tokens, outcomes["kept"])
-    return Prepared(corpus, vocabularies, outcomes, style.result())
+    return Prepared(corpus, vocabularies, outcomes, style or Style(), text)
 
 
 def word_count_buckets(shards: int) -> int:
@@ -172,6 +180,7 @@ class _Counts(NamedTuple):
 def _tokenize_shard(
     work: Workspace,
     text: TextSettings,
+    style: Style | None,
     limits: TrainingSettings,
     vetting: Vetting,
     buckets: int,
@@ -182,7 +191,12 @@ def _tokenize_shard(
     Every bucket gets the outcomes of cleaning, so any one of them has the totals.
     """
     raw = {side: vetting.lines(shard, side) for side in shard.sides}
-    sides = {side: training_tokens(lines, text, side) for side, lines in raw.items()}
+    sides = {
+        side: reversible_tokens(lines, text, style)
+        if style and side == "target"
+        else training_tokens(lines, text, side)
+        for side, lines in raw.items()
+    }
     outcomes = np.full(shard.lines, KEPT, np.int8)
     if shard.text == "pairs":
         outcomes[:] = classify_pairs(

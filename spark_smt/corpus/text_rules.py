@@ -1,5 +1,6 @@
 """The text rules of a new model, and what a sample of the raw corpus shows of its writing."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +15,11 @@ from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.searches import CHART
 from smt_decoder.settings import TEXT_RULES, TextSettings
 from smt_decoder.text.languages import language_of, token_rules
+from smt_decoder.text.mark_learning import learn_marks
 from smt_decoder.text.segmenting import UNSPACED, require_installed
-from smt_decoder.text.style import Style, learn_style
+from smt_decoder.text.style import Style, has_capitals, learn_style
 from smt_decoder.text.tags import without_tags
+from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import KEPT
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vetting import Vetting
@@ -99,8 +102,34 @@ def check_segmenting(sample: Strings, text: TextSettings, side: str) -> None:
         )
 
 
-def style_of(sample: Strings, text: TextSettings) -> Style:
+def with_learned_marks(text: TextSettings, raw: Workspace, shards: list[Shard]) -> TextSettings:
+    """Learn which marks are letters on each side, unless the settings have them from a model.
+
+    Neither cleaning nor further text has a say, so `align` and `train` find the same tokens.
+    """
+    if not text.learns_spelling or text.target_marks is not None:
+        return text
+    pairs = [shard for shard in shards if shard.text == "pairs"] or shards
+    sides = pairs[0].sides[:2] if pairs else ()
+    return with_marks_of(text, {side: sample_of(Vetting(raw), pairs, side) for side in sides})
+
+
+def with_marks_of(text: TextSettings, lines: Mapping[str, Strings]) -> TextSettings:
+    """Give the settings the marks that are letters in some lines of each side."""
+    marks = {}
+    for side, own in lines.items():
+        sample = own.take(_spread(len(own), _LINES_PER_SHARD * _SAMPLED_SHARDS))
+        marks[side] = learn_marks(without_tags(sample).to_pylist(), text.lang_of(side))
+    return replace(text, source_marks=marks.get("source", ""), target_marks=marks.get("target", ""))
+
+
+def style_of(samples: Mapping[str, Strings], text: TextSettings) -> Style:
     """Learn how the target side writes its punctuation. Text rules 1 learn nothing."""
     if text.rules == 1:
         return Style()
-    return learn_style(without_tags(sample).to_pylist(), training_tokens(sample, text, "target"))
+    lines = without_tags(samples["target"])
+    tokens = training_tokens(samples["target"], text, "target")
+    style = learn_style(lines.to_pylist(), tokens, text.rules, text.target_marks)
+    if text.learns_spelling and "source" in samples:
+        return replace(style, has_capitals=has_capitals(without_tags(samples["source"]), lines))
+    return style

@@ -10,6 +10,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
+from smt_decoder.text.spacers import without_spacers
 from smt_decoder.text.trees import BadTreeError, fit_to_tokens, parse_trees
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
@@ -70,7 +71,7 @@ def _fit(corpus: Corpus, shard: Shard) -> tuple[Sequence[str], Array] | BadTreeE
         return error
     kept = corpus.kept_lines(shard)
     tokens = Sentences(corpus.sentences(shard, "target"), corpus.words("target"))
-    constituents, fits = fit_to_tokens(trees.take(kept), tokens)
+    constituents, fits = fit_to_tokens(trees.take(kept), without_spacers(tokens))
     corpus.work.save(shard.file(SIDE), *constituents)
     corpus.work.save_strings(shard.file("categories"), trees.categories)
     return trees.categories.to_pylist(), kept[~fits]

@@ -3,7 +3,7 @@
 import glob
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ from smt_decoder.inputs.annotated import annotated
 from smt_decoder.inputs.documents.files import read_document
 from smt_decoder.inputs.interface import Input, InputLike
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.manifest import read_manifest
 from smt_decoder.searches import Ability, require_abilities
 from smt_decoder.settings import (
     ALL_METRICS,
@@ -41,7 +42,8 @@ from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.inputs import OPTIONAL_FILES, Inputs
 from spark_smt.settings import HIERO, SPARSE_ITERATIONS, SparkSettings, TrainingSettings
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
+_GATE_METRICS = ("BLEU", "chrF", "chrF++")
 _Files = Sequence[str]
 _TOP_LEVEL_KEYS = {
     "format_version": int,
@@ -118,6 +120,8 @@ class Test:
     name: str = "test"
     metrics: Sequence[str] = ("BLEU", "chrF")
     lowercase: bool = False
+    gate: str = "BLEU"  # the metric by which a model is refused
+    max_drop: float | None = None
     max_bleu_drop: float | None = None
 
     def __post_init__(self) -> None:
@@ -126,9 +130,21 @@ class Test:
         metrics = [self.metrics] if isinstance(self.metrics, str) else self.metrics
         for metric in metrics:
             require_choice("metric", metric, ALL_METRICS)
-        object.__setattr__(self, "metrics", tuple(dict.fromkeys(["BLEU", *metrics])))
-        if self.max_bleu_drop is not None:
-            require_range("max_bleu_drop", self.max_bleu_drop, -100, 100)
+        require_choice("metric for the gate", self.gate, _GATE_METRICS)
+        object.__setattr__(self, "metrics", tuple(dict.fromkeys(["BLEU", *metrics, self.gate])))
+        if self.max_bleu_drop is not None and (self.gate != "BLEU" or self.max_drop is not None):
+            raise InputError("max_bleu_drop is max_drop for a gate on BLEU. Give just max_drop")
+        if self.limit is not None:
+            require_range(self.limit_key, self.limit, -100, 100)
+
+    @property
+    def limit(self) -> float | None:
+        """By how much the gate's metric may fall, if that is fixed."""
+        return self.max_drop if self.max_bleu_drop is None else self.max_bleu_drop
+
+    @property
+    def limit_key(self) -> str:
+        return "max_drop" if self.max_bleu_drop is None else "max_bleu_drop"
 
 
 class Job:
@@ -154,13 +170,14 @@ class Job:
             self.text = TextSettings(
                 **_pop_keys(top, "source_lang", "target_lang", "tokenized", "spoken")
             )
-            self.text = with_rules(self.text, top.get("text_rules"))
+        self._mix = self._sections("mix", {"model": _Files, "input": _Files})
+        with self.explained():
+            self.text = with_rules(self.text, top.get("text_rules", self._rules_to_mix_with()))
         # Each of these is a section, or a switch in its place.
         self.tunes, self.has_checks = (top.get(key) is not False for key in ("tune", "checks"))
         self._corpora = self._sections("corpus", _CORPUS_KEYS)
         self._dev = self._sections("dev", _DEV_KEYS)
         self._sparse = self._sections("sparse", _HELD_OUT_KEYS | {"iterations": int})
-        self._mix = self._sections("mix", {"model": _Files, "input": _Files})
         self._tests = self._sections("test", _DEV_KEYS | keys_of(Test))
         self._glossary = self._sections("glossary", _ONE_FILE_KEYS | {"mode": str})
         for section in self._glossary:
@@ -207,7 +224,7 @@ class Job:
             names = [section["model"]] if isinstance(section["model"], str) else section["model"]
             models = [ModelFolder(self._place(name)) for name in names]
             require_mixable(models)
-            if models[0].manifest.text != self.text:
+            if models[0].manifest.text.unlearned != self.text:
                 raise InputError(
                     f"{models[0].path} has other languages or text rules than this job. "
                     "Train both alike"
@@ -288,6 +305,17 @@ class Job:
                 raise InputError("the other weights must be tuned first. Add a [dev] section")
             if self._sparse and self.settings.grammar == HIERO:
                 raise InputError("a hierarchical model has no sparse features. Leave it out")
+
+    def _rules_to_mix_with(self) -> int | None:
+        """Return the text rules of the first model to mix with. `read_mix` reports any fault."""
+        names = self._mix[0].get("model") if self._mix else None
+        if not names or self.text.tokenized:
+            return None
+        with suppress(InputError):
+            return read_manifest(
+                self._place(names if isinstance(names, str) else names[0])
+            ).text.rules
+        return None
 
     def _check_mix(self, section: dict[str, Any]) -> None:
         with self.explained("mix"):

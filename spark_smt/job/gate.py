@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from smt_decoder.base.progress import log
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import Location
-from spark_smt.job.trials import Trial
+from spark_smt.job.trials import Trial, scores_in
 from spark_smt.job.versions import BEST_TRANSLATION, TRANSLATION, Version
 
 # Tuning alone moves a score a little each night. At the usual 0.05, a good model would often fail.
@@ -25,7 +25,7 @@ class Rival(NamedTuple):
 
     version: int
     file: Location
-    bleu: float
+    scores: dict[str, float]  # by BLEU, and by the gate's metric unless that is a new one
     is_unseen: bool  # the set was kept out of that version's training
 
 
@@ -43,17 +43,18 @@ class Gate:
         self.current: Rival | None = None
         self._best: Rival | None = None
         if version and anew:
-            self.current = Rival(version.number, anew.translation, anew.bleu, is_unseen=False)
+            self.current = Rival(version.number, anew.translation, anew.scores, is_unseen=False)
         elif version and (entry := trial.record_in(version)):
             folder = version.folder / "tests" / trial.test.name
             is_unseen = entry.get("is_unseen", False)
             self.current = Rival(
-                version.number, folder / TRANSLATION, entry["BLEU"]["score"], is_unseen
+                version.number, folder / TRANSLATION, scores_in(entry, trial.test), is_unseen
             )
             best = entry.get("best")
             if best and version.has_file(folder / BEST_TRANSLATION, best["sha256"]):
                 file = folder / BEST_TRANSLATION
-                self._best = Rival(best["version"], file, best["BLEU"], is_unseen=True)
+                scores = {name: best[name] for name in trial.scores if name in best}
+                self._best = Rival(best["version"], file, scores, is_unseen=True)
         elif version:
             name = trial.test.name
             log.info("Version %d has no score on %s to compare with", version.number, name)
@@ -61,7 +62,7 @@ class Gate:
     @cached_property
     def fault(self) -> str | None:
         """Why the model is refused, if it is."""
-        limit = self._trial.test.max_bleu_drop
+        limit = self._trial.test.limit
         if self.current and (fault := self._fall(self.current, limit, "")):
             return fault
         if not self._best:
@@ -75,14 +76,16 @@ class Gate:
 
         A fall that the user has forced through sets a new bar.
         """
+        metric = self._trial.test.gate
         rivals = [
             rival
             for rival in (self.current, self._best)
             if rival and rival.is_unseen and number - rival.version < _RECENT_VERSIONS
-            if len(read_text(rival.file)) == len(self._trial.lines[0])
+            if metric in rival.scores and len(read_text(rival.file)) == len(self._trial.lines[0])
         ]
-        best = max(rivals, key=lambda rival: rival.bleu, default=None)
-        return best if best and best.bleu > self._trial.bleu and not self.fault else None
+        best = max(rivals, key=lambda rival: rival.scores[metric], default=None)
+        is_better = best and best.scores[metric] > self._trial.scores[metric]
+        return best if is_better and not self.fault else None
 
     def _fall(self, rival: Rival, limit: float | None, whose: str) -> str | None:
         theirs = read_text(rival.file)
@@ -114,18 +117,19 @@ class Gate:
             [text[line] for line in lines]
             for text in (theirs, read_text(trial.translation), *trial.lines[1])
         )
-        options: dict[str, Any] = {"metrics": ["BLEU"], "terms": None}
+        metric = trial.test.gate
+        options: dict[str, Any] = {"metrics": [metric], "terms": None}
         results = compare_by(
             trial.tokenizer, {"old": old, "new": new}, references, trial.test.lowercase, **options
         )
-        before, after = (results[name]["BLEU"] for name in ("old", "new"))
+        before, after = (results[name][metric] for name in ("old", "new"))
         change = (
-            f"BLEU on {trial.test.name} would go from {before.score:.2f}{whose} "
+            f"{metric} on {trial.test.name} would go from {before.score:.2f}{whose} "
             f"to {after.score:.2f}"
         )
         if limit is not None:
             is_too_far = before.score - after.score > limit
-            return f"{change}, and max_bleu_drop is {limit}" if is_too_far else None
+            return f"{change}, and {trial.test.limit_key} is {limit}" if is_too_far else None
         if after.score < before.score and (after.p_value or 0) < _SIGNIFICANCE:
             return f"{change}, which is no chance (p = {after.p_value:.3f})"
         return None

@@ -144,7 +144,7 @@ class Publisher:
         gate = self.gates.get(trial.test.name)
         if best := gate and gate.best(version.number):
             checksum = self._copy(best.file, folder / BEST_TRANSLATION)
-            entry["best"] = {"version": best.version, "BLEU": best.bleu, "sha256": checksum}
+            entry["best"] = {"version": best.version, **best.scores, "sha256": checksum}
         return entry
 
     def _copy(self, file: Location, copy: Location) -> str:

@@ -39,7 +39,7 @@ def run_job(
         spark: What it sets replaces the same in the file's [spark] section.
 
     Returns:
-        The run's summary. Its `status` is "published", "unchanged", "refused" (BLEU has fallen
+        The run's summary. Its `status` is "published", "unchanged", "refused" (a score has fallen
         too far, or the text is faulty), "held" (this model was rolled back) or "dry run".
     """
     opened = _open(job, spark)

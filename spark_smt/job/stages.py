@@ -263,6 +263,7 @@ class JobStages:
             from spark_smt.translation.tuning import DevDecoderOnSpark
 
             model = self._with_weights(filtered, filtered, work)
+            metric = settings.for_text(model.manifest.text).metric
             dev = pairs.source, pairs.text[1]
             if seen_by:
                 unseen = unseen_pairs(self.own_pairs, model_of(seen_by))
@@ -274,7 +275,7 @@ class JobStages:
             state = self._plan.store.state(stage.key)
             decoder = None
             if self._decodes_on_spark(model):
-                options = settings.metric, self.glossary, self._job.protection
+                options = metric, self.glossary, self._job.protection
                 decoder = DevDecoderOnSpark(self._run.jobs(), model, dev, *options)
             result = Tuning(
                 model,
@@ -285,7 +286,7 @@ class JobStages:
                 decoder=decoder,
                 checks=self._job.has_checks,
             ).finish()
-            scores = {"metric": settings.metric, "before": result.scores[0], "after": result.score}
+            scores = {"metric": metric, "before": result.scores[0], "after": result.score}
             scores["history"] = result.scores
             return _weights_record(ModelFolder(model.path)) | {"dev": scores}
 
@@ -335,8 +336,7 @@ class JobStages:
         add = self._plan.add
         translated = add(f"{prefix}translate-{test.name}", translate, needs)
         files = {"the reference": identity_of(text[1])}
-        options = asdict(test)
-        del options["name"], options["max_bleu_drop"]
+        options: dict[str, Any] = {"metrics": test.metrics, "lowercase": test.lowercase}
         options["tokenizer"] = (tokenizer := self._tokenizer(pairs)).signature
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
         return Trial(test, pairs, tokenizer, self._digest(test, pairs), translated, scored)

@@ -102,8 +102,9 @@ class Summary:
                 if trial.scored.saved and (translated := trial.translated.saved):
                     file = self._plan.store.folder / translated.folder / TRANSLATION
                     gate = self.gates.get(trial.test.name)
+                    current = gate and gate.current
                     tests[trial.test.name] = trial.scored.record | {
-                        "previous_BLEU": gate.current.bleu if gate and gate.current else None,
+                        "previous_BLEU": current.scores["BLEU"] if current else None,
                         "translation": str(file),
                         "untranslated": translated.record.get("untranslated", 0),
                     }

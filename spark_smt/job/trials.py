@@ -31,8 +31,8 @@ class Trial(NamedTuple):
         return self.translated.work.folder / TRANSLATION
 
     @property
-    def bleu(self) -> float:
-        return self.scored.record["BLEU"]["score"]
+    def scores(self) -> dict[str, float]:
+        return scores_in(self.scored.record, self.test)
 
     def record_in(self, version: Version) -> dict[str, Any] | None:
         """Return a version's entry for this set, or for the job's own pairs as they were then."""
@@ -41,6 +41,11 @@ class Trial(NamedTuple):
         if entry and self.is_of_own_pairs:
             digest = own_digest(self.lines, entry["lines"])
         return entry if entry and entry["text"] == digest else None
+
+
+def scores_in(record: dict[str, Any], test: Test) -> dict[str, float]:
+    """Return a record's BLEU, and its score by the gate's metric if it has that."""
+    return {name: record[name]["score"] for name in ("BLEU", test.gate) if name in record}
 
 
 def own_digest(text: ReferencedText, lines: int) -> str:

@@ -19,6 +19,7 @@ from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.left_out import report_left_out
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.publishing import copy_tables
+from smt_decoder.model.shared_text import shared_text
 from smt_decoder.model.vocabularies import merged_vocabulary
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_part, write_table
@@ -82,6 +83,7 @@ def write_adapted(
     warnings = [finding for model in models for finding in model.provenance.get("warnings", [])]
     adapted = replace(
         manifest,
+        text=shared_text([general, domain or general]),
         features=features,
         tables=tables | merged,
         longest_source_phrase=max(model.longest_source_phrase for model in models),
@@ -98,7 +100,7 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
     if "filtered_for" in general.manifest.provenance | domain.manifest.provenance:
         raise InputError("a filtered model cannot be adapted. Adapt the full one, then filter")
     text = general.manifest.text
-    if text != replace(domain.manifest.text, rules=text.rules):
+    if text.unlearned != replace(domain.manifest.text.unlearned, rules=text.rules):
         raise InputError(
             f"{domain.path} has other languages or another tokenising than {general.path}. "
             "Train it with the same flags"
@@ -115,6 +117,7 @@ def require_adaptable(general: ModelFolder, domain: ModelFolder) -> None:
             f"{domain.path} has other text rules than {general.path}, so their tokens differ. "
             f"Train it with --text-rules {text.rules}, or give adapt the in-domain text instead"
         )
+    shared_text([general, domain])
 
 
 def _splits_and_order(model: ModelFolder) -> list[list[Part] | None]:

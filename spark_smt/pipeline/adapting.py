@@ -25,7 +25,7 @@ from spark_smt.cluster.session import report_to_yarn
 from spark_smt.pipeline.adapted_model import language_models, require_adaptable, write_adapted
 from spark_smt.pipeline.building import Building, Withheld
 from spark_smt.pipeline.inputs import Inputs, find_corpus, optional_files
-from spark_smt.pipeline.language_model import estimate_lm
+from spark_smt.pipeline.language_model import write_arpa
 from spark_smt.pipeline.tuning import checked_dev_set, tune_new_model, tune_on_withheld
 from spark_smt.settings import HIERO, NONE, PHRASE, RULE_SETTINGS, SparkSettings, TrainingSettings
 
@@ -121,16 +121,8 @@ def adapt(
         if domain:
             lms = language_models(domain)
         elif lm_text is not None:
-            estimate_lm(
-                lm_text,
-                scratch / "arpa",
-                order=settings.lm_order,
-                lang=text.target_lang,
-                tokenized=text.tokenized,
-                text_rules=None if text.tokenized else text.rules,
-                encoding=encoding,
-                spark=spark,
-            )
+            plain = TrainingSettings(lm_order=settings.lm_order)
+            write_arpa(lm_text, scratch / "arpa", text, plain, encoding, spark)
             lms = [(write_table(scratch, "lm", read_arpa(scratch / "arpa")), scratch / "lm")]
         with new_model(output) as draft:
             write_adapted(general, domain, lms, draft)

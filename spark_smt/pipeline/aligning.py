@@ -132,7 +132,7 @@ def align(
         refuse_or_warn(texts.findings, checks)
         aligned = prepared.opened(run.work, stages.links)
         if draft:
-            _save(stages.add_saving(), text, draft)
+            _save(stages.add_saving(), prepared.learned_text, draft)
         if entries:
             write_lexicon_text(run.start_spark(), aligned, stages.entries(), languages, entries)
         return outputs.write(_blocks(run.start_spark(), aligned, outputs))

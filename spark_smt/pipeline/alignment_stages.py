@@ -153,7 +153,11 @@ class AlignmentStages:
         pairs = GoldPairs.read(files, self._corpus.text, self._corpus.inputs.encoding)
 
         def learn(_: Workspace) -> Record:
-            return pairs.learn(self.estimate(), self._settings.stem_length).stored()
+            text = self._corpus.learned_text
+            gold = pairs
+            if text.source_marks or text.target_marks:  # which give other tokens
+                gold = GoldPairs.read(files, text, self._corpus.inputs.encoding)
+            return gold.learn(self.estimate(), self._settings.stem_length).stored()
 
         self._linker = self._plan.add("linker", learn, self.needs, {"learn_from": files})
         self._joining = self._joining._replace(symmetrize="posterior")
@@ -173,7 +177,7 @@ class AlignmentStages:
     def _start(self, work: Workspace) -> Record:
         """Number the stems, and save the initial parameters and the dictionary's counts."""
         estimate = start_estimate(self._opened(work), self._settings)
-        text = self._corpus.text
+        text = self._corpus.learned_text
         inputs = self._corpus.inputs
         choice = Choice(text.source_lang, text.target_lang)
         entries: Pairs = [], []

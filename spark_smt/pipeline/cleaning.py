@@ -9,7 +9,6 @@ import numpy as np
 
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.progress import log
-from smt_decoder.base.strings import Sentences
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
 from smt_decoder.checks.findings import refuse_or_warn
@@ -115,7 +114,11 @@ def clean(
         record = prepared.stage.record
         verdicts = texts.checking.work
         if select is not None:
-            select_pairs(run.start_spark(), prepared.opened(run.work), samples, select)
+            tokens = {
+                side: training_tokens(lines, prepared.learned_text, side)
+                for side, lines in samples.items()
+            }
+            select_pairs(run.start_spark(), prepared.opened(run.work), tokens, select)
             verdicts = run.work
         examples = examples_of(texts.vetting.raw, verdicts, texts.shards, texts.places["source"])
         summary = {
@@ -131,10 +134,10 @@ def clean(
 
 def _sample(
     paths: list[Location], text: TextSettings, side: str, encoding: str | None
-) -> Sentences:
-    """Read and tokenise one side's sample of the domain."""
-    sample = training_tokens(list(read_lines(paths, encoding)), text, side)
-    if not len(sample.ids.values):
+) -> list[str]:
+    """Read one side's sample of the domain."""
+    sample = list(read_lines(paths, encoding))
+    if not len(training_tokens(sample, text, side).ids.values):
         raise InputError(f"--domain-{side} has no words. Give a sample of the domain")
     return sample
 

@@ -7,6 +7,7 @@ import numpy as np
 from smt_decoder.model.factors import WORD
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_table
+from smt_decoder.settings import TextSettings
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
@@ -26,8 +27,13 @@ class CorpusStage:
         texts: TextStages,
         settings: TrainingSettings | None = None,
         left_out: LeftOut | None = None,
+        has_spacers: bool = False,
     ) -> None:
-        """`settings` are for the later stages, if they differ from those of `texts`."""
+        """`settings` are for the later stages, if they differ from those of `texts`.
+
+        A corpus that a translation model is made of `has_spacers`.
+        """
+        self._has_spacers = has_spacers
         self.plan = texts.plan
         self.jobs = texts.jobs
         self.inputs = texts.inputs
@@ -41,7 +47,12 @@ class CorpusStage:
         self.factors: Stage | None = None  # and `FactorStages`
         digest = self._left_out.digest
         files = {"the held-out text": digest} if digest else {}
-        self.stage = self.plan.add("corpus", self._prepare, texts.needs, files)
+        self.stage = self.plan.add("corpus", self._prepare, texts.needs, files, spacers=has_spacers)
+
+    @property
+    def learned_text(self) -> TextSettings:
+        """The text settings with the marks that are letters, once the stage is done."""
+        return TextSettings(**self.stage.record["text"])
 
     @property
     def needs(self) -> list[Stage]:
@@ -82,7 +93,7 @@ class CorpusStage:
         keys = self._left_out.keys
         vetting = replace(texts.vetting, held_out=np.array(keys, np.int64) if keys else None)
         prepared = prepare_corpus(
-            self.jobs(), work, texts.shards, self.text, self.settings, vetting
+            self.jobs(), work, texts.shards, self.text, self.settings, vetting, self._has_spacers
         )
         if self.inputs.checks:
             require_mostly_sound(prepared.outcomes, self.settings)
@@ -94,7 +105,8 @@ class CorpusStage:
             **texts.cut.record,
             tokens=prepared.corpus.tokens,
             pairs=prepared.outcomes,
-            style=asdict(prepared.style),
+            style=prepared.style.stored(),
+            text=prepared.text.stored(),
             warnings=texts.findings,
             cleaning=texts.checked.cleaning,
         )

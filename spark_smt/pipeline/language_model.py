@@ -48,6 +48,19 @@ def estimate_lm(
     report_to_yarn(spark)
     settings = TrainingSettings(lm_order=order, lm_prune=prune, lm_size=size)
     text_settings = with_rules(TextSettings(target_lang=lang, tokenized=tokenized), text_rules)
+    write_arpa(text, arpa, text_settings, settings, encoding, spark)
+
+
+def write_arpa(
+    text: Paths,
+    arpa: PathLike,
+    text_settings: TextSettings,
+    settings: TrainingSettings,
+    encoding: str | None,
+    spark: SparkSettings | None,
+) -> None:
+    """Do as `estimate_lm` does, with text settings that may be a model's own."""
+    order, prune, size = settings.lm_order, settings.lm_prune or (0,), settings.lm_size
     files = find_files(text)
     require_safe_output(arpa, files, "arpa")
     with (

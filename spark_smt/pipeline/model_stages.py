@@ -123,7 +123,6 @@ class ModelStages:
         self._run = texts.run
         self._left_out = left_out
         self._inputs = inputs
-        self._text = text
         self._settings = settings
         pieces: list[_Piece] = []
         self._pieces = pieces
@@ -135,7 +134,7 @@ class ModelStages:
             stage = plan.add(f"arpa-{index}", build, files=files, encoding=inputs.encoding)
             pieces.append(_Piece(stage, {lm_table(index): "lm"}))
         self._units = [WORDS] * (first_arpa + len(pieces))
-        self.corpus = CorpusStage(texts, settings, left_out)
+        self.corpus = CorpusStage(texts, settings, left_out, has_spacers=True)
         prepared = self.corpus.stage
         self._rewriting = rewriting = RewritingStages(self.corpus)
         self._factors = factors = FactorStages(self.corpus)
@@ -150,7 +149,7 @@ class ModelStages:
         for side in ("source", "target"):
             if given_factors(settings, side):
                 factor_tables[f"{side}_vocabulary"] = vocabularies.pop(f"{side}_vocabulary")
-        notes = "pairs", "tokens", "style", "warnings", "cleaning"
+        notes = "pairs", "tokens", "text", "style", "warnings", "cleaning"
         pieces.append(_Piece(prepared, vocabularies, notes))
         if rewriting.splitting:
             pieces.append(_Piece(rewriting.splitting, morphs, ("splitting",)))
@@ -247,7 +246,7 @@ class ModelStages:
             tables.pop("known_words", None)
             origins.pop("known_words", None)
         manifest = Manifest(
-            text=self._text,
+            text=TextSettings(**notes.pop("text")),
             search=search,
             features=features,
             optimizer=settings.optimizer,

@@ -64,6 +64,7 @@ def tune_new_model(
     checks: bool,
 ) -> None:
     """Executors decode with a copy that is filtered for the dev set, to the same weights."""
+    settings = settings.for_text(model.manifest.text)
     with stage("Tuning"):
         if has_executors(spark := spark or SparkSettings()):
             with Run(model.path, spark) as run:

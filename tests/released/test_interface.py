@@ -7,6 +7,8 @@ from tests.released.interface import facts
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
 # CHANGELOG.md has the upgrade step for each.
 CHANGED = {
+    "smt_decoder.tune takes metric, by default 'BLEU'",
+    "spark_smt.train takes metric, by default 'BLEU'",
     "spark_smt.TrainingSettings takes clean, by default 'basic'",
     "spark_smt.TrainingSettings takes exclude_held_out, by default False",
 }

@@ -19,7 +19,7 @@ from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.features import WORDS, lm_table
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.preprocessing.tokens import training_tokens
+from smt_decoder.preprocessing.tokens import reversible_tokens
 from smt_decoder.settings import TextSettings, thread_count
 from smt_decoder.text.casing import Truecaser
 
@@ -126,7 +126,7 @@ class HeldOut(NamedTuple):
         tables = load_tables(model, thread_count(threads))
         for lines, keys in zip(self.texts[1:], self.keys[1:], strict=True):
             is_long = keys.lengths >= _LEAST_BYTES
-            tokens = training_tokens(lines, text, "target")
+            tokens = reversible_tokens(lines, text, model.manifest.style)
             ids, words = truecaser(tokens) if truecaser else tokens
             numbers = tables.copied_words(words)
             for lm in telling:

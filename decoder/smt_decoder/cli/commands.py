@@ -56,6 +56,9 @@ def _tune_arguments(parser: ArgumentParser) -> None:
 
 
 def _tune(arguments: Namespace) -> None:
+    from smt_decoder.files.storage import locate
+    from smt_decoder.model.manifest import read_manifest
+
     if input_format(arguments, arguments.source) != TEXT and not arguments.source:
         raise InputError("--input-format describes --source. Give that")
     heard = recognized(arguments, arguments.source)
@@ -80,7 +83,8 @@ def _tune(arguments: Namespace) -> None:
         checks=arguments.checks,
     )
     change = f"{result.scores[0]:.2f} before, {result.score:.2f} after"
-    print(f"Dev {TuningSettings(**tuning).metric}, lower-cased: {change}")
+    text = read_manifest(locate(arguments.model)).text
+    print(f"Dev {TuningSettings(**tuning).for_text(text).metric}, lower-cased: {change}")
 
 
 def _import_arguments(parser: ArgumentParser) -> None:

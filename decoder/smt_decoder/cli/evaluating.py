@@ -198,8 +198,6 @@ def _report_arguments(parser: ArgumentParser) -> None:
 
 
 def _report(arguments: Namespace) -> None:
-    from smt_decoder.evaluation.report import REPORT_METRICS
-
     named = [
         arguments.source,
         *(arguments.reference or ()),
@@ -225,13 +223,18 @@ def _report(arguments: Namespace) -> None:
         target_lang=arguments.target_lang,
         summary=arguments.summary,
         lowercase=arguments.lowercase,
-        metrics=arguments.metrics or REPORT_METRICS,
+        metrics=arguments.metrics or [name for name in USUAL_METRICS if name != "TER"],
         checks=arguments.checks,
     )
 
 
 EVALUATING = [
-    Command("score", "BLEU, chrF, TER, WER, SER, NIST and term accuracy", _score_arguments, _score),
+    Command(
+        "score",
+        "BLEU, chrF, chrF++, TER, WER, SER, NIST and term accuracy",
+        _score_arguments,
+        _score,
+    ),
     Command(
         "unknown",
         "list a text's unknown words, to start a glossary",

@@ -11,7 +11,7 @@ from sacrebleu import BLEU, CHRF, TER
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer, choose_tokenizer
 from smt_decoder.files.reading import require_same_length
-from smt_decoder.settings import ALL_METRICS, METRICS
+from smt_decoder.settings import ALL_METRICS, METRICS, SACREBLEU_METRICS
 
 _SAMPLES = 1000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
@@ -58,7 +58,8 @@ def score(
         hypotheses: The translations.
         references: One or more lists of lines, each as long as `hypotheses`.
         lowercase: Ignore case. TER always does, as in sacrebleu.
-        metrics: Any of "BLEU", "chrF", "TER", "WER", "SER", "NIST" and "METEOR". TER is slow.
+        metrics: Any of "BLEU", "chrF", "chrF++", "TER", "WER", "SER", "NIST" and "METEOR".
+            TER is slow.
         terms: What `find_terms` gives for the source. It adds the score "terms": the percentage
             of them that are rendered as the glossary says.
         target_lang: The translations' language, which chooses the tokeniser. With none, the
@@ -184,9 +185,11 @@ def _metrics(
         )
     if "chrF" in names:
         metrics["chrF"] = CHRF(lowercase=lowercase, references=cleaned)
+    if "chrF++" in names:
+        metrics["chrF++"] = CHRF(word_order=2, lowercase=lowercase, references=cleaned)
     if "TER" in names:
         metrics["TER"] = _ter(cleaned, tokenizer)
-    if terms is not None or set(names) - set(METRICS):
+    if terms is not None or set(names) - set(SACREBLEU_METRICS):
         from smt_decoder.evaluation import measures
 
         for kind in (measures.WordErrors, measures.SentenceErrors, measures.Nist):

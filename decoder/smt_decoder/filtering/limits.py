@@ -18,6 +18,7 @@ from smt_decoder.search.loading import limits_of
 from smt_decoder.search.phrase.ranking import ANY_ROW, Signatures, best_translations
 from smt_decoder.text.case_styles import count_in_spans
 from smt_decoder.text.signatures import signatures
+from smt_decoder.text.word_marks import word_marks
 
 
 def write_within_limits(exact: ModelFolder, target: Target, threads: int) -> None:
@@ -48,6 +49,7 @@ def _usable_rows(exact: ModelFolder, source: Source, spans: SourceSpans, threads
     conditions = [ANY_ROW]
     if (columns := source.kept_columns) is not None:
         ids, words = split_words(sources.dictionary)
+        words = word_marks(source.marks).with_digits_masked(words)
         sums = np.zeros((ids.size, len(columns)), np.int64)
         np.add.at(sums, ids.row_of_each_value(), (signatures(words) * columns)[ids.values])
         conditions.append(Signatures(sums, tables.words.signatures * columns))

@@ -125,7 +125,7 @@ class Manifest:
         tables = {name: [part.sha256 for part in parts] for name, parts in self.tables.items()}
         values = [tables, self.text.stored(), self.search.stored(), self.features.stored()]
         if self.text.rules > 1:
-            values.append(asdict(self.style))
+            values.append(self.style.stored())
         if self.polarity:
             values.append(asdict(self.polarity))
         return identity_of(*values)
@@ -139,7 +139,7 @@ class Manifest:
     def write(self, folder: Location) -> None:
         """Write the oldest format that can hold the model, so that older releases may open it."""
         content = asdict(self) | {"text": self.text.stored(), "search": self.search.stored()}
-        content["features"] = self.features.stored()
+        content |= {"features": self.features.stored(), "style": self.style.stored()}
         for name in ("limits", "polarity"):
             if not content[name]:
                 del content[name]

@@ -38,6 +38,7 @@ from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.factors import require_factors
 from smt_decoder.rewriting.splitting import JOINER
 from smt_decoder.settings import TextSettings
+from smt_decoder.text.spacers import APART, TIGHT
 
 _HEADING = "Exported by spark-smt"
 _EXPORTED_FILE = (
@@ -160,6 +161,8 @@ def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> l
             "Moses has no equivalent of the model's tokeniser and truecaser. Give it text that "
             "export --input has prepared, and recase and detokenise its output yourself."
         )
+        if model.manifest.text.learns_spelling:
+            notes[-1] += f" Beside a mark in it, {TIGHT} stands for no space and {APART} for one."
     elif spelling.changes_words:
         notes.append("Moses reserves | < > [ and ]. Escape them as export --input does.")
     rewriting = model.features.rewriting

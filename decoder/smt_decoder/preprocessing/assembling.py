@@ -48,10 +48,11 @@ class Keeping(Step):
     """Asks the search for phrases that keep their digits, and perhaps their brackets and quotes."""
 
     keeps_marks: bool
+    letters: str | None  # the marks and digits that are letters
 
     def apply(self, source: Source) -> Source:
         kept = [self.keeps_marks or column == DIGITS for column in COLUMNS]
-        return replace(source, kept_columns=np.array(kept, np.int64))
+        return replace(source, kept_columns=np.array(kept, np.int64), marks=self.letters)
 
 
 class GraphBuilding(Step):

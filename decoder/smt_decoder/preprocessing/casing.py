@@ -25,6 +25,7 @@ from smt_decoder.text.languages import language_of
 from smt_decoder.text.patterns import letter_counts, matching
 
 _WORD = r"[\pL\pN\x01]"
+_STARTS_SMALL = r"^[^\p{Lu}\p{Lt}]*\p{Ll}"  # perhaps after a letter with no case, such as a click
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ class Capitalizing(Step):
         # For each token, the word after it in its own line.
         line_ends = source_ids.offsets[source_ids.row_of_each_value() + 1]
         word_after = np.where(next_word[1:] < line_ends, next_word[1:], len(has_letter))
-        is_small = np.append(matching(source_words, r"^\PL*\p{Ll}")[source_ids.values], False)
+        is_small = np.append(matching(source_words, _STARTS_SMALL)[source_ids.values], False)
         is_lowered = matching(source.truecased.words, r"^\p{Ll}")[source.truecased.ids.values]
 
         sentences = np.searchsorted(source.sentences[1:-1], starts, "right")

@@ -58,7 +58,9 @@ from smt_decoder.text.casing import Truecaser
 from smt_decoder.text.contractions import contractions_of
 from smt_decoder.text.detokenize import SPACE, Spaced, with_gaps
 from smt_decoder.text.factors import factors_of, has_factors
+from smt_decoder.text.spacers import without_spacers
 from smt_decoder.text.word_counts import WordCounts
+from smt_decoder.text.word_marks import word_marks
 
 
 class Preprocessor:
@@ -108,12 +110,7 @@ class Preprocessor:
         self.keeps_tags = is_written
         steps: list[Step] = [MarkupReading()] if markup else []
         if is_written:
-            protecting = Protecting(
-                source_lang,
-                self._protection.protect,
-                text.moses_escapes,
-                split_letters(self.source_vocabulary),
-            )
+            protecting = self._protecting("source")
             self._source_steps.append(protecting)
             if units := read_memory(memory, source_lang, text.target_lang, encoding):
                 steps.append(Remembering(units, protecting.literal))
@@ -138,7 +135,11 @@ class Preprocessor:
 
         steps += self._source_steps
         if is_written:
-            steps += [Pairing(source_lang), SentenceFinding(source_lang), WallBuilding()]
+            steps += [
+                Pairing(source_lang, text.source_marks),
+                SentenceFinding(source_lang),
+                WallBuilding(),
+            ]
             if ends_sentences_with_marks(self.source_vocabulary):
                 steps.append(EndMarkKeeping())
         truecaser = None
@@ -162,7 +163,8 @@ class Preprocessor:
         self._truecaser = truecaser
         steps.append(self._term_finding(entries))
         if protects:
-            steps += [Keeping(keeps_marks=not text.spoken), FactKeeping(model, counts, lexicon)]
+            keeping = Keeping(keeps_marks=not text.spoken, letters=text.source_marks)
+            steps += [keeping, FactKeeping(model, counts, lexicon)]
         # Steps restore in reverse, so the facts are read from whole words.
         if protects and (rules := contractions_of(text.target_lang)):
             steps.append(HalfWordMending(rules, lexicon, "&apos;" if text.moses_escapes else "'"))
@@ -238,10 +240,10 @@ class Preprocessor:
         )
 
     def whole_words(self, tokens: Sentences) -> Sentences:
-        """Join the search's own tokens, if they are pieces of words."""
-        if not self._joining:
-            return tokens
-        return joined(self._joining.splitter, _only_used(tokens)).words
+        """Join the search's own tokens, if they are pieces of words, and drop their spacers."""
+        if self._joining:
+            tokens = joined(self._joining.splitter, _only_used(tokens)).words
+        return without_spacers(tokens) if self._text.learns_spelling else tokens
 
     def _term_finding(self, entries: Entries | None) -> TermFinding:
         """Set `glossary` and `needs`, and make the step that uses them."""
@@ -260,15 +262,19 @@ class Preprocessor:
         if not self._protects:
             return steps
         return [
-            Protecting(
-                text.target_lang,
-                self._protection.protect,
-                text.moses_escapes,
-                split_letters(self.target_vocabulary),
-            ),
+            self._protecting("target"),
             self._number_reading(text.target_lang, ProtectionSettings()),
             *steps,
         ]
+
+    def _protecting(self, side: str) -> Protecting:
+        text = self._text
+        if text.learns_spelling:
+            letters = word_marks(text.marks_of(side)).characters
+        else:
+            vocabulary = self.source_vocabulary if side == "source" else self.target_vocabulary
+            letters = split_letters(vocabulary)
+        return Protecting(text.lang_of(side), self._protection.protect, text.moses_escapes, letters)
 
     def _number_reading(self, lang: str | None, protection: ProtectionSettings) -> NumberReading:
         return NumberReading(

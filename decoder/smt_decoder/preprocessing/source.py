@@ -112,6 +112,7 @@ class Source:
         reserves: Gives all terms that demands could add, whose words a filter must keep too.
         has_soft_glossary: Whether a glossary's terms are offered, even if none occurs here.
         kept_columns: For each column of a signature, 1 if translations must keep it.
+        marks: Those that are letters, as `WordMarks` takes them. Such a digit need not be kept.
         pieces: Line i is made of the pieces from pieces[i] up to pieces[i + 1]. Each is searched
             alone.
         bounds: Each piece's first token.
@@ -145,6 +146,7 @@ class Source:
     reserves: Callable[[], Terms | None] = _no_terms
     has_soft_glossary: bool = False
     kept_columns: Array | None = None
+    marks: str | None = None
     pieces: Array = field(default_factory=_no_rows)
     bounds: Array = field(default_factory=_no_rows)
     rewritten: "Source | None" = None

@@ -26,6 +26,7 @@ from smt_decoder.text.pairs import (
 )
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.scanning import Insert
+from smt_decoder.text.word_marks import WordMarks, word_marks
 
 SENTENCE_ENDS = ".?!。！？؟।॥።։۔"
 _QUOTES = DOUBLE_QUOTES + SINGLE_QUOTE
@@ -41,12 +42,13 @@ class Pairing(Step):
     """Makes a zone of each pair of brackets or quotes, and of each number and its unit."""
 
     lang: str | None
+    marks: str | None  # that are letters
 
     def apply(self, source: Source) -> Source:
         if not source.chunks.is_written:
             return source
         ids, words = source.typed
-        roles = _source_quote_roles(source)
+        roles = _source_quote_roles(source, word_marks(self.marks))
         brackets = positions_in(words, BRACKETS)[ids.values]
         marks = np.flatnonzero((brackets >= 0) | (roles != 0))
         is_single = positions_in(words, SINGLE_QUOTE)[ids.values[marks]] >= 0
@@ -100,7 +102,7 @@ class Pairing(Step):
         return replace(output, quote_roles=roles)
 
 
-def _source_quote_roles(source: Source) -> Array:
+def _source_quote_roles(source: Source, letters: WordMarks) -> Array:
     """Return each token's role as a quotation mark, which the spaces of the raw text tell."""
     ids, words = source.typed
     roles = np.zeros(len(ids.values), np.int8)
@@ -108,7 +110,8 @@ def _source_quote_roles(source: Source) -> Array:
     is_double = positions_in(words, DOUBLE_QUOTES)[ids.values[places]] >= 0
     bounds = np.searchsorted(places, ids.offsets)
     for line in np.flatnonzero(np.diff(bounds)).tolist():
-        typed = np.array(list(quote_roles(_words_of(source, line))), np.int8).reshape(-1, 2)
+        text = letters.masked(_words_of(source, line))
+        typed = np.array(list(quote_roles(text)), np.int8).reshape(-1, 2)
         in_line = slice(*bounds[line : line + 2])
         for kind in (True, False):
             marks = places[in_line][is_double[in_line] == kind]

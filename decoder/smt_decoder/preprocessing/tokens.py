@@ -3,19 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.base.strings import Sentences, Strings
+from smt_decoder.base.strings import Sentences, Strings, as_strings
 from smt_decoder.inputs.interface import Chunks
 from smt_decoder.preprocessing.casing import Capitalizing
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.speech import Lowercasing, Unpunctuating, with_clean_up
 from smt_decoder.preprocessing.steps import Output, Step, applied
 from smt_decoder.settings import TextSettings
-from smt_decoder.text.detokenize import Detokenizer
+from smt_decoder.text.detokenize import NO_GAP, Detokenizer
+from smt_decoder.text.patterns import matching
+from smt_decoder.text.spacers import faulty_gaps, with_spacers, without_spacers
 from smt_decoder.text.style import Style
 from smt_decoder.text.tags import without_tags
-from smt_decoder.text.tokenize import split_tokenized, tokenize
+from smt_decoder.text.tokenize import split_tokenized, tokenize, tokens_and_spaces
 
 # "&" comes first when escaping, and last when unescaping.
 MOSES_ESCAPES = {
@@ -30,11 +33,19 @@ MOSES_ESCAPES = {
 }
 
 
+@dataclass(frozen=True)
 class Splitting(Step):
-    """Splits text that is tokenised already at its spaces, and changes nothing."""
+    """Splits text that is tokenised already at its spaces. Its translations are plain tokens."""
+
+    has_spacers: bool
 
     def apply(self, source: Source) -> Source:
         return replace(source, typed=split_tokenized(source.chunks.texts))
+
+    def restore(self, output: Output) -> Output:
+        if not self.has_spacers:
+            return output
+        return replace(output, text=output.text._replace(tokens=without_spacers(output.tokens)))
 
 
 @dataclass(frozen=True)
@@ -43,10 +54,12 @@ class Tokenizing(Step):
 
     lang: str | None
     rules: int
+    marks: str | None
     detokenizer: Detokenizer
 
     def apply(self, source: Source) -> Source:
-        return replace(source, typed=tokenize(source.chunks.texts, self.lang, self.rules))
+        typed = tokenize(source.chunks.texts, self.lang, self.rules, self.marks)
+        return replace(source, typed=typed)
 
     def restore(self, output: Output) -> Output:
         return replace(output, text=self.detokenizer(output.tokens, output.quote_roles))
@@ -85,12 +98,11 @@ def token_steps(
     With `cleans_up`, they drop the disfluencies of speech too. `style` is for their inverses.
     """
     lang = text.lang_of(side)
-    steps: list[Step] = [Splitting()]
+    steps: list[Step] = [Splitting(has_spacers=text.rules > 2)]
     if not text.tokenized:
-        steps = [
-            Capitalizing(text.target_lang, source_has_case=not text.spoken),
-            Tokenizing(lang, text.rules, Detokenizer(text.target_lang, text.rules, style)),
-        ]
+        steps = [Tokenizing(lang, text.rules, text.marks_of(side), detokenizer_of(text, style))]
+        if style is None or style.has_capitals:
+            steps.insert(0, Capitalizing(text.target_lang, source_has_case=not text.spoken))
         if text.moses_escapes:
             steps.append(MosesEscaping())
     if cleans_up:
@@ -98,6 +110,11 @@ def token_steps(
     if text.spoken and side == "source":
         steps.append(Unpunctuating())
     return steps
+
+
+def detokenizer_of(text: TextSettings, style: Style | None) -> Detokenizer:
+    """Return the detokeniser for a model's target side."""
+    return Detokenizer(text.target_lang, text.rules, style, text.target_marks, text.moses_escapes)
 
 
 def tokens_of(steps: Sequence[Step], lines: Sequence[str] | Strings) -> Sentences:
@@ -114,3 +131,21 @@ def training_tokens(lines: Sequence[str] | Strings, text: TextSettings, side: st
     if text.spoken and side == "source":
         steps.append(Lowercasing(text.source_lang if text.rules > 1 else None))
     return tokens_of(steps, lines)
+
+
+def reversible_tokens(
+    lines: Sequence[str] | Strings, text: TextSettings, style: Style
+) -> Sentences:
+    """Return the target's `training_tokens`, with the spacers that give the lines back."""
+    if not text.learns_spelling:
+        return training_tokens(lines, text, "target")
+    lines = without_tags(as_strings(lines))
+    tokens, typed = tokens_and_spaces(lines, text.target_lang, text.rules, text.target_marks)
+    ids, words = tokens
+    written = detokenizer_of(text, style).usual_gaps(tokens)[1] != NO_GAP
+    # A long dash has the hyphen's token, so its own spacing would make a hyphen of it.
+    is_dash = matching(words, "^-$")[ids.values] & np.repeat(matching(lines, "[—―]"), ids.lengths)
+    is_elided = matching(words, r"\pL'$")[ids.values] & ~np.roll(written, -1)
+    typed = np.where(is_dash | np.roll(is_dash | is_elided, 1), written, typed)
+    is_word = matching(words, r"[\pL\pN]")[ids.values]
+    return with_spacers(tokens, is_word, faulty_gaps(tokens, is_word, typed, written), typed)

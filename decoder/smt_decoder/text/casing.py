@@ -48,7 +48,9 @@ def capitalized(word: str, lang: str | None) -> str:
     for small, capital in (*language.capitals, *((d, d.upper()) for d in language.digraphs)):
         if first_word.startswith(small):
             return word[:start] + capital + word[start + len(small) :]
-    return word[:start] + first_word[0].title() + word[start + 1 :]
+    if len(first_word) > len("'ll"):  # a glottal stop leaves the capital to the next letter
+        start += len(first_word) - len(first_word[:-1].lstrip("'’ʻʼ")) - 1
+    return word[:start] + word[start].title() + word[start + 1 :]
 
 
 def opens_sentence(sentences: Sentences) -> Array:

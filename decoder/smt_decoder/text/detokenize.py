@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 import regex
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.strings import Sentences, Strings, as_strings
+from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
 from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.casing import AS_GIVEN, GLUE, KEEP_CASE
 from smt_decoder.text.languages import token_rules
@@ -16,13 +16,16 @@ from smt_decoder.text.number_formats import number_format
 from smt_decoder.text.pairs import CLOSES, DOUBLE_QUOTES, OPENS, SINGLE_QUOTE, matched, positions_in
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.segmenting import UNSPACED
+from smt_decoder.text.spacers import SPACERS, TIGHT, split_spacers
 from smt_decoder.text.style import GAPS, SIDES, Style
+from smt_decoder.text.word_marks import word_marks
 
 # Positions in `GAPS`. Where two tokens disagree, no gap wins, and else the later position.
 NO_GAP, SPACE = 0, 1
 _BEFORE, _AFTER, _AFTER_NUMBER, _BEFORE_NUMBER = range(len(SIDES))
 _CLOSING_MARKS = regex.compile(r"[\p{Terminal_Punctuation}\p{Pe}\p{Pf}%‰٪…®™]+")
 _OPENING_MARK = regex.compile(r"[\p{Ps}\p{Pi}¿¡#@]")
+_SPACED_LETTER = rf"(?:[^\PL{UNSPACED}]|\pN)"
 _WIDE_MARK = "^[、-〃〈-〟・！-／：-？]$"
 _PARTNERS = dict(zip("«‹「『", "»›」』", strict=True))
 _ROLE_BY_SHAPE = dict.fromkeys(_PARTNERS, OPENS) | dict.fromkeys(_PARTNERS.values(), CLOSES)
@@ -61,9 +64,22 @@ def with_gaps(tokens: Sentences, gaps: Array) -> Spaced:
 class Detokenizer:
     """Spaces tokens by what was learned of a corpus, and else by a language's rules."""
 
-    def __init__(self, lang: str | None, rules: int = 1, style: Style | None = None) -> None:
+    def __init__(
+        self,
+        lang: str | None,
+        rules: int = 1,
+        style: Style | None = None,
+        marks: str | None = None,
+        is_imported: bool = False,
+    ) -> None:
+        """`marks` are those that are letters, as `WordMarks` takes them.
+
+        A model that `is_imported` has the first rules, but may be an export with spacers.
+        """
         self._lang = lang
-        self._language = language = token_rules(lang, rules)
+        self._language = language = word_marks(marks).applied_to(token_rules(lang, rules))
+        self._has_spacers = rules > 2 or is_imported
+        self._pairs_by_kind = rules > 2
         self._joins_unspaced = rules > 1
         self._style = style or Style()
         attached = [rf"'(?:{language.clitic})"] if language.clitic else []
@@ -72,6 +88,20 @@ class Detokenizer:
 
     def __call__(self, tokens: Sentences, known_roles: Array | None = None) -> Spaced:
         """`known_roles` says which tokens open or close a quotation, and is 0 where unknown."""
+        found = split_spacers(tokens.words) if self._has_spacers else None
+        if not found:
+            return with_gaps(*self.usual_gaps(tokens, known_roles))
+        plain = Sentences(tokens.ids, found.words)
+        spelled, gaps = self.usual_gaps(plain, known_roles)
+        before, after = (side[tokens.ids.values] for side in (found.before, found.after))
+        if known_roles is not None:  # the source tells more surely which way a quote faces
+            before[known_roles != 0] = after[known_roles != 0] = 0
+        return with_gaps(spelled, _with_spacers_obeyed(plain, gaps, before, after))
+
+    def usual_gaps(
+        self, tokens: Sentences, known_roles: Array | None = None
+    ) -> tuple[Sentences, Array]:
+        """Return tokens with no spacers as they are spelled, and the gap before each."""
         ids = tokens.ids.values
         words = tokens.words
         sides = self._sides(words)
@@ -93,7 +123,7 @@ class Detokenizer:
             is_wide = matching(tokens.words, _WIDE_MARK)[tokens.ids.values]
             before[is_wide] = after[is_wide] = NO_GAP
         after = np.roll(after, 1)
-        return with_gaps(tokens, np.where(np.minimum(before, after), np.maximum(before, after), 0))
+        return tokens, np.where(np.minimum(before, after), np.maximum(before, after), NO_GAP)
 
     def _sides(self, words: Strings) -> Array:
         """Return [word, side]: the gap that each word asks for."""
@@ -102,6 +132,8 @@ class Detokenizer:
         sides[is_attached, _BEFORE] = sides[is_attached, _AFTER_NUMBER] = NO_GAP
         if self._language.elision:
             is_elided = matching(words, r"^[^\x03]*\pL'$")
+            if apart := self._style.unelided:
+                is_elided &= ~to_numpy(pc.is_in(pc.utf8_lower(words), as_strings(apart)))
             sides[is_elided, _AFTER] = sides[is_elided, _BEFORE_NUMBER] = NO_GAP
         marks = np.flatnonzero(~matching(words, r"[\pL\pN\x03]"))
         for index, mark in zip(marks, words.take(marks).to_pylist(), strict=True):
@@ -177,6 +209,11 @@ class Detokenizer:
         follows_s = np.roll(matching(plain.words, "[sS]$")[ids], 1)
         follows_s[offsets[:-1][offsets[:-1] < len(ids)]] = False
         roles = [0] * len(places) if known_roles is None else known_roles[places].tolist()
+        # A single mark may stand for a double one of the source. Else it closes only its own kind.
+        kinds = [
+            int(self._pairs_by_kind and mark == SINGLE_QUOTE and not role)
+            for mark, role in zip(marks, roles, strict=True)
+        ]
         spellings = spelled.words.take(spelled.ids.values[places]).to_pylist()
         bounds = np.searchsorted(places, offsets)
         for line in np.flatnonzero(np.diff(bounds)):
@@ -186,7 +223,7 @@ class Detokenizer:
             roles[first:end] = _completed(marks[first:end], roles[first:end], is_plural, is_at_end)
             opener_of = {
                 first + closing: first + opening
-                for opening, closing in matched([0] * (end - first), roles[first:end])
+                for opening, closing in matched(kinds[first:end], roles[first:end])
             }
             for index in range(first, end):
                 place = places[index]
@@ -210,6 +247,28 @@ class Detokenizer:
         opening = {closing: opening for opening, closing in _PARTNERS.items()}.get(mark, mark)
         gap = " " if opening in self._language.spaced_marks else ""
         return [opening, _PARTNERS.get(opening, opening), gap]
+
+
+def _with_spacers_obeyed(tokens: Sentences, gaps: Array, before: Array, after: Array) -> Array:
+    """Change the gaps as the tokens' spacers say, unless that makes one word or number of two.
+
+    No spacer makes a sign or a decimal point either. The corpus had all those inside its tokens.
+    """
+    ids, offsets = tokens.ids
+    after[offsets[1:][tokens.ids.lengths > 0] - 1] = 0
+    spacers = np.where(before, before, np.roll(after, 1))
+    is_tight = spacers == SPACERS.index(TIGHT)
+    obeyed = np.where(is_tight, NO_GAP, np.where(spacers, np.maximum(gaps, SPACE), gaps))
+    has_gap = obeyed != NO_GAP
+    has_gap[offsets[:-1][tokens.ids.lengths > 0]] = True
+    follows_digit = np.roll(matching(tokens.words, r"\p{Nd}$")[ids], 1)
+    would_count = follows_digit & ~has_gap & matching(tokens.words, "^[-.,:]$")[ids]
+    would_count |= has_gap & matching(tokens.words, "^[-.]$")[ids]
+    is_number = matching(tokens.words, r"^[\x01\x03]*\p{Nd}")[ids]
+    would_fuse = np.roll(matching(tokens.words, f"{_SPACED_LETTER}$")[ids], 1)
+    would_fuse &= matching(tokens.words, rf"^[\x01\x03]*{_SPACED_LETTER}")[ids]
+    is_refused = is_tight & (would_fuse | (is_number & np.roll(would_count, 1)))
+    return np.where(is_refused, gaps, obeyed)
 
 
 def _completed(marks: list[str], roles: list[int], is_plural: Array, is_at_end: bool) -> list[int]:

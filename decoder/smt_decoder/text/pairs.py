@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pyarrow.compute as pc
@@ -10,6 +11,7 @@ import regex
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
 from smt_decoder.text.patterns import as_few
+from smt_decoder.text.spacers import SPACERS
 
 OPENS, CLOSES = 1, -1
 # Each opening bracket is followed by its closing one.
@@ -29,7 +31,10 @@ _USUALLY_CLOSING = "»›”’"
 
 
 def positions_in(words: Strings, marks: str) -> Array:
-    """Return each word's position among some one-letter marks, or -1. Moses's escapes count."""
+    """Return each word's position among some one-letter marks, or -1.
+
+    Moses's escapes count, and so does a mark with spacers.
+    """
     positions = _positions_of_spellings(marks)
     if (few := as_few(words)) is not None:
         return np.array([positions.get(word, -1) for word in few], np.int64)
@@ -40,11 +45,11 @@ def positions_in(words: Strings, marks: str) -> Array:
 @cache
 def _positions_of_spellings(marks: str) -> dict[str, int]:
     escapes = {'"': "&quot;", "'": "&apos;", "[": "&#91;", "]": "&#93;"}
-    return {
-        spelling: marks.index(mark)
-        for mark in marks
-        for spelling in (mark, escapes.get(mark, mark))
+    positions = {
+        f"{before}{mark}{after}": marks.index(mark)
+        for before, mark, after in product(SPACERS, marks, SPACERS)
     }
+    return positions | {escapes[mark]: marks.index(mark) for mark in marks if mark in escapes}
 
 
 def quote_roles(line: str) -> Iterator[tuple[bool, int]]:

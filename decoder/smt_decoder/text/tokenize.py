@@ -5,20 +5,23 @@ token, and array operations spread the result over the text.
 
 A model records the version of the rules that it was trained with. Version 2 adds to version 1:
 one token for guillemets and other double quotes, ASCII for full-width forms, the words of unspaced
-scripts, and the newer fields of `Language`.
+scripts, and the newer fields of `Language`. Version 3 keeps the marks that a side has as letters in
+their words, and leaves U+02BC, which is a letter, as it is.
 """
 
 import unicodedata
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 
+import numpy as np
 import pyarrow.compute as pc
 import regex
 
-from smt_decoder.base.arrays import Ragged
+from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Sentences, Strings, as_strings, split_words
 from smt_decoder.text.languages import Language, token_rules
 from smt_decoder.text.segmenting import UNSPACED_RUN, segmenter
+from smt_decoder.text.word_marks import word_marks
 
 # With the ASCII white space that `split_words` cuts at, this is white space in every stage.
 _OTHER_SPACE = regex.compile(r"[\p{White_Space}\x00-\x1f\x7f]")
@@ -29,12 +32,7 @@ _OTHER_FORMS = {"—": " - ", "―": " - ", "…": "..."} | dict.fromkeys(
     "\u00ad\u200b\u200e\u200f\u2060\ufeff", ""
 )
 FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
-# The characters that version 2 replaces by one other character.
-PLAIN_FORMS = _ONE_FOR_ONE | FULL_WIDTH | dict.fromkeys("«»‹›", '"')
-_NORMAL_FORMS = {
-    1: str.maketrans(_ONE_FOR_ONE | _OTHER_FORMS),
-    2: str.maketrans(PLAIN_FORMS | _OTHER_FORMS),
-}
+_PLAIN_FORMS = _ONE_FOR_ONE | FULL_WIDTH | dict.fromkeys("«»‹›", '"')
 _LETTERS = r"[\p{L}\p{N}][\p{L}\p{N}\p{M}\u200c\u200d]*+"
 URL = r"""(?:(?:https?|ftp)://|www\.)[^\s<>"«»]*[\w/=\#]"""
 EMAIL = r"\w[\w.+-]{0,63}+@[\w-]++(?:\.[\w-]++)++"
@@ -43,13 +41,42 @@ _INITIALS = regex.compile(r"(?:\p{Lu}\.-?)+|(?:\p{L}{1,2}\.){2,}")
 _DETACHED_POSSESSIVE = r"['’] s( |[,.;:?!]|$)"
 
 
-def tokenize(lines: Iterable[str] | Strings, lang: str | None, rules: int = 1) -> Sentences:
-    """Normalise and tokenise lines by a version of a language's rules, keeping their case."""
-    lines = as_strings(lines)
-    language = token_rules(lang, rules)
+def tokenize(
+    lines: Iterable[str] | Strings, lang: str | None, rules: int = 1, marks: str | None = None
+) -> Sentences:
+    """Normalise and tokenise lines by a version of a language's rules, keeping their case.
+
+    `marks` are those that are letters, as `WordMarks` takes them.
+    """
+    lines = _with_possessives(as_strings(lines), lang, rules, marks)
+    return _rewrite_chunks(lines, _chunk_tokenizer(lang, rules, marks))
+
+
+def tokens_and_spaces(
+    lines: Strings, lang: str | None, rules: int, marks: str | None
+) -> tuple[Sentences, Array]:
+    """Tokenise as `tokenize` does, and flag the tokens that follow white space."""
+    ids, chunks = split_tokenized(_with_possessives(lines, lang, rules, marks))
+    tokens = _rewrite_chunks(chunks, _chunk_tokenizer(lang, rules, marks))
+    spread = tokens.ids.take(ids.values)
+    is_spaced = np.zeros(len(spread.values) + 1, np.bool_)
+    is_spaced[spread.offsets] = True
+    by_line = spread._replace(offsets=spread.offsets[ids.offsets])
+    return Sentences(by_line, tokens.words), is_spaced[:-1]
+
+
+def plain_forms(rules: int, marks: str | None = None) -> dict[str, str]:
+    """Return the characters that a version of the rules replaces by one other character."""
+    kept = "ʼ" + word_marks(marks).own_apostrophes if rules > 2 else ""
+    forms = _ONE_FOR_ONE if rules == 1 else _PLAIN_FORMS
+    return {typed: plain for typed, plain in forms.items() if typed not in kept}
+
+
+def _with_possessives(lines: Strings, lang: str | None, rules: int, marks: str | None) -> Strings:
+    language = word_marks(marks).applied_to(token_rules(lang, rules))
     if language.clitic and not language.elision:
-        lines = pc.replace_substring_regex(lines, _DETACHED_POSSESSIVE, r"'s\1")
-    return _rewrite_chunks(lines, _chunk_tokenizer(lang, rules))
+        return pc.replace_substring_regex(lines, _DETACHED_POSSESSIVE, r"'s\1")
+    return lines
 
 
 def split_tokenized(lines: Iterable[str] | Strings) -> Sentences:
@@ -93,11 +120,12 @@ def _token_pattern(language: Language, rules: int) -> regex.Pattern:
 
 
 @cache
-def _chunk_tokenizer(lang: str | None, rules: int) -> Callable[[str], str]:
+def _chunk_tokenizer(lang: str | None, rules: int, marks: str | None) -> Callable[[str], str]:
     """Return the function that normalises one chunk and puts spaces between its tokens."""
-    language = token_rules(lang, rules)
+    letters = word_marks(marks)
+    language = letters.applied_to(token_rules(lang, rules))
     token = _token_pattern(language, rules)
-    normal_forms = _NORMAL_FORMS[rules]
+    normal_forms = str.maketrans(plain_forms(rules, marks) | _OTHER_FORMS)
     segment = segmenter(language.segmenter)
     enclitics = regex.compile(rf"(?<=\p{{L}})(?:(-(?:{language.enclitic})))+$", regex.IGNORECASE)
     cuts = []
@@ -130,7 +158,9 @@ def _chunk_tokenizer(lang: str | None, rules: int) -> Callable[[str], str]:
         return chunk if chunk.isalpha() else tokenize_spaced(chunk)
 
     def tokenize_spaced(text: str) -> str:
-        return " ".join(split_word(word) for part in text.split() for word in token.findall(part))
+        parts = letters.masked(text).split()
+        spaced = " ".join(split_word(word) for part in parts for word in token.findall(part))
+        return letters.unmasked(spaced, text)
 
     def tokenize_between(text: str, follows_word: bool) -> str:
         """After a word, a hyphen is no minus sign, and a full stop starts no name."""

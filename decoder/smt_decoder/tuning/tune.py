@@ -113,7 +113,8 @@ def tune(
         seed: The same seed gives the same weights, with any number of threads.
         iterations: The most rounds of optimising in a run; it ends sooner if nothing is gained.
         optimizer: "mira" or "mert". By default, the one that the model names.
-        metric: "BLEU", "chrF", "TER" or "METEOR".
+        metric: "BLEU", "chrF", "chrF++", "TER" or "METEOR". "auto" is BLEU, or chrF++ if the
+            model's target has marks that are letters.
         runs: Tune so many times from the same start, and average the weights.
         tokenized: Split source and references on spaces and change nothing.
         glossary: As for `Translator`. In soft mode its weight is tuned too.
@@ -186,7 +187,7 @@ class Tuning:
         With `state`, a file for its checkpoint, the cache folder is not used.
         """
         self._model = model
-        self._settings = settings
+        self._settings = settings = settings.for_text(model.manifest.text)
         self._threads = thread_count(threads)
         search = search or model.manifest.search
         self._optimizer = (

@@ -112,7 +112,17 @@ def test_term_accuracy_counts_whole_words_once(tmp_path, capsys):
     ]
     assert main(["score", *flags, "--json", "--bootstrap", "10"]) == 0
     (found,) = json.loads(capsys.readouterr().out)
-    assert list(found) == ["hypothesis", "BLEU", "chrF", "TER", "WER", "SER", "NIST", "terms"]
+    assert list(found) == [
+        "hypothesis",
+        "BLEU",
+        "chrF",
+        "chrF++",
+        "TER",
+        "WER",
+        "SER",
+        "NIST",
+        "terms",
+    ]
     assert found["terms"]["score"] == 75
     assert find_terms(source, tmp_path / "glossary")[0] == [("flu",), ("bird flu",), ("flu",)]
     assert main(["score", *flags[2:]]) == 2
@@ -142,3 +152,10 @@ def test_coverage_and_unknown_words(tmp_path, capsys):
         == 0
     )
     assert capsys.readouterr().out.splitlines()[1].split()[2:] == ["33.3%", "28.6%", "50.0%"]
+
+
+def test_chrf_plus_plus_sees_fused_words():
+    found = score(["m+k+ki p+xei"], [["m+k+ ki p+xei"]], metrics=["chrF", "chrF++"])
+    peer = sacrebleu.CHRF(word_order=2).corpus_score(["m+k+ki p+xei"], [["m+k+ ki p+xei"]])
+    assert found["chrF"].score == 100 > found["chrF++"].score == peer.score
+    assert "nw:2" in found["chrF++"].signature

@@ -143,7 +143,7 @@ def with_field(**fields):
         ("manifest.json", lambda data: data[:50], "manifest.json is damaged"),
         ("manifest.json", with_field(tables={}), "manifest.json is damaged"),
         ("manifest.json", with_field(longest_source_phrase=99), "manifest.json is damaged"),
-        ("manifest.json", with_field(format_version=6), "version 6.*Upgrade"),
+        ("manifest.json", with_field(format_version=7), "version 7.*Upgrade"),
         ("manifest.json", with_field(features={"reordering": ["x"]}), "manifest.json is damaged"),
         ("manifest.json", with_field(style={"script_gap": "\n"}), "manifest.json is damaged"),
         ("manifest.json", with_field(optimizer="pro"), "manifest.json is damaged"),

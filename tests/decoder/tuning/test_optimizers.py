@@ -15,11 +15,12 @@ from smt_decoder.tuning.pool import Pool, merge_pools, pool_quality, project
 from tests.support import ragged
 
 SENTENCES, CANDIDATES, FEATURES = 5, 12, 3
-WORDS = ["a", "ab", "é", "bab"]
+WORDS = ["a", "ab", "é", "bab", "a+", "+", "'a+", "+ab"]
+PEERS = {"BLEU": BLEU(tokenize="none"), "chrF": CHRF(), "chrF++": CHRF(word_order=2), "TER": TER()}
 
 
-def random_texts(rng, count):
-    return [rng.integers(0, 4, rng.integers(0, 12)).tolist() for _ in range(count)]
+def random_texts(rng, count, words=4):
+    return [rng.integers(0, words, rng.integers(0, 12)).tolist() for _ in range(count)]
 
 
 def as_text(rows):
@@ -34,8 +35,9 @@ def statistics_of(metric, candidates, offsets, references, words=WORDS):
 def random_pool(seed, metric=registry.NUMBERS["BLEU"]):
     """Also returns sacrebleu's score of the best candidates under given model scores."""
     rng = np.random.default_rng(seed)
-    candidates = random_texts(rng, SENTENCES * CANDIDATES)
-    references = [random_texts(rng, SENTENCES) for _ in range(1 + seed % 3)]
+    words = len(WORDS) if metric == registry.NUMBERS["chrF++"] else 4  # it splits marks off
+    candidates = random_texts(rng, SENTENCES * CANDIDATES, words)
+    references = [random_texts(rng, SENTENCES, words) for _ in range(1 + seed % 3)]
     offsets = np.arange(SENTENCES + 1) * CANDIDATES
     numbered = ragged([row for text in references for row in text])
     features = rng.normal(size=(FEATURES, len(candidates))).astype(np.float32)
@@ -44,7 +46,7 @@ def random_pool(seed, metric=registry.NUMBERS["BLEU"]):
     def judge(scores):
         best = offsets[:-1] + scores.reshape(SENTENCES, -1).argmax(axis=1)
         chosen = as_text(candidates[index] for index in best)
-        peer = (BLEU(tokenize="none"), CHRF(), TER())[metric]
+        peer = PEERS[registry.ALL[metric].name]
         value = peer.corpus_score(chosen, list(map(as_text, references))).score / 100
         return 1 - value if registry.ALL[metric].is_error_rate else value
 
@@ -52,7 +54,7 @@ def random_pool(seed, metric=registry.NUMBERS["BLEU"]):
     return Pool(features, statistics, offsets, metric), judge
 
 
-@pytest.mark.parametrize("metric", range(3))
+@pytest.mark.parametrize("metric", [registry.NUMBERS[name] for name in PEERS])
 @pytest.mark.parametrize("seed", range(20))
 def test_each_metric_is_sacrebleus(seed, metric):
     pool, judge = random_pool(seed, metric)

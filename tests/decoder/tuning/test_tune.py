@@ -59,7 +59,7 @@ def test_worse_weights_are_not_saved(copy, monkeypatch):
     assert (model / "weights.txt").read_bytes() == before
 
 
-@pytest.mark.parametrize(("metric", "best"), [("chrF", max), ("TER", min)])
+@pytest.mark.parametrize(("metric", "best"), [("chrF", max), ("chrF++", max), ("TER", min)])
 def test_another_metric_is_improved_and_decides(copy, metric, best):
     result = tune(model := copy(), *DEV, metric=metric, iterations=3)
     translations = Translator(model).translate(read_text(DEV[0]))

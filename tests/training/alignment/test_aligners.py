@@ -186,6 +186,12 @@ def test_a_stored_aligner_keeps_its_text_rules():
     assert {(1, 1), (3, 3), (4, 4), (6, 5)} <= set(new.links)
 
 
+def test_a_stored_aligner_keeps_its_marks():
+    """The same holds for format 4."""
+    (found,) = Aligner(STORED.with_name("format-4")).align(["ellos comen"], ["m+k+ ie'!"])
+    assert list(found.target) == ["m+k+", "ie'", "!"] and (0, 0) in found.links
+
+
 def test_a_damaged_or_newer_aligner_is_refused(tmp_path, demo_model):
     flip_a_byte(
         file := (copy := shutil.copytree(STORED, tmp_path / "a"))
@@ -197,7 +203,7 @@ def test_a_damaged_or_newer_aligner_is_refused(tmp_path, demo_model):
     edit(copy / "aligner.json", '"Model 4"', '"Model 9"')
     with pytest.raises(InputError, match=r"aligner\.json is damaged"):
         Aligner(copy)
-    (copy / "aligner.json").write_text(json.dumps({"format_version": 4}))
+    (copy / "aligner.json").write_text(json.dumps({"format_version": 5}))
     for folder, message in (
         (copy, "Upgrade"),
         (demo_model, "holds no aligner"),

@@ -143,15 +143,16 @@ class Nights:
             lines=(FRENCH[:400], [ENGLISH[:400]]),
             tokenizer=SPACED,
             translation=write_lines(folder / TRANSLATION, lines),
-            bleu=-spoilt_lines,
+            scores=dict.fromkeys(["BLEU", self.test.gate], -spoilt_lines),
             record_in=lambda version: version.entry,
         )
         gate = Gate(trial, self.version, None)
         if force or not gate.fault:
-            entry = {"BLEU": {"score": trial.bleu}, "is_unseen": True}
+            entry = {name: {"score": value} for name, value in trial.scores.items()}
+            entry["is_unseen"] = True
             if best := gate.best(number):
                 shutil.copy(best.file, folder / BEST_TRANSLATION)
-                entry["best"] = {"version": best.version, "BLEU": best.bleu, "sha256": ""}
+                entry["best"] = {"version": best.version, **best.scores, "sha256": ""}
             self.version = SimpleNamespace(
                 number=number,
                 folder=folder.parents[1],
@@ -169,6 +170,16 @@ def test_small_losses_cannot_add_up(tmp_path, limit):
     assert faults[:2] == [None, None] and "in version 1 to" in next(filter(None, faults))
     assert nights.fault(0) is None
     assert nights.fault(40, force=True) and nights.fault(41) is None  # which set a new bar
+
+
+@pytest.mark.parametrize("limit", [None, 1.0])
+def test_the_gate_may_change_its_metric(tmp_path, limit):
+    nights = Nights(tmp_path, limit)
+    assert nights.fault(0) is None
+    nights.test = Settings(gate="chrF++", max_drop=limit)
+    assert nights.fault(40).startswith("chrF++ on test would go from 100.00 to")
+    faults = [nights.fault(spoilt) for spoilt in range(0, 16, 2)]
+    assert faults[:2] == [None, None] and "in version 2 to" in next(filter(None, faults))
 
 
 def test_an_old_best_no_longer_counts(tmp_path, monkeypatch):

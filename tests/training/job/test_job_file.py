@@ -57,6 +57,17 @@ def test_a_stored_job_file_of_format_5_keeps_its_meaning():
     assert (job.tunes, job.has_checks, job.settings.clean) == (False, False, "auto")
 
 
+def test_a_stored_job_file_of_format_6_keeps_its_meaning():
+    """It has the keys that format 6 added. Never write it again."""
+    (test,) = Job(Path(__file__).with_name("format-6.toml")).tests
+    assert (test.gate, test.limit, test.metrics) == ("chrF++", 0.5, ("BLEU", "chrF", "chrF++"))
+
+
+def test_a_job_takes_the_text_rules_of_the_model_to_mix_with(tmp_path):
+    shutil.copytree(ROOT / "tests" / "decoder" / "model" / "format-3", tmp_path / "general")
+    assert Job(shutil.copy(Path(__file__).with_name("format-4.toml"), tmp_path)).text.rules == 2
+
+
 @pytest.mark.parametrize("file", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda f: f.name)
 def test_the_examples_are_valid(file):
     assert Job(file).tests[0].max_bleu_drop > 0
@@ -96,7 +107,7 @@ def test_the_examples_are_valid(file):
         ('"held-out"', '"../x"', "cannot name a folder"),
         ('"fr"', "fr", "line 4: not TOML"),
         ('output = "out"', "", "output is missing"),
-        ('output = "out"', "format_version = 6\nnovelty = 1", "line 3: .*Upgrade"),
+        ('output = "out"', "format_version = 7\nnovelty = 1", "line 3: .*Upgrade"),
         ('"out"', '"data"', "holds README.md, which no job has put there"),
         ("data/train.en", "absent", r"line 7: in \[corpus\], .*absent: no such file"),
         ('target = "data/train.en"', "", "Give both source and target, or file"),

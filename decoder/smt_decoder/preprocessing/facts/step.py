@@ -24,6 +24,7 @@ from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.negation import Polarity
 from smt_decoder.text.negation_seeds import seeds_of
 from smt_decoder.text.patterns import matching
+from smt_decoder.text.spacers import without_spacers
 from smt_decoder.text.word_counts import WordCounts
 
 
@@ -69,7 +70,7 @@ class FactKeeping(Step):
             return output
         bounds, sentences, offsets = _by_sentence(output)
         facts = self._read(source, bounds)
-        ids, words = output.tokens
+        ids, words = without_spacers(output.tokens)
         target = Reading(self._readers[1], Sentences(Ragged(ids.values, offsets), words))
         checks = self._negations, self._values, OwnerCheck(source)
         alignment = output.alignment._replace(links=cache(output.alignment.links))

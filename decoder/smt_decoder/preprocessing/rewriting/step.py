@@ -107,6 +107,7 @@ def _rewritten(source: Source, paths: Paths, bounds: Array, graphs: Graphs | Non
         reserves=lambda: (terms := source.reserves()) and _on_each_edge(terms, by_origin),
         has_soft_glossary=source.has_soft_glossary,
         kept_columns=source.kept_columns,
+        marks=source.marks,
         pieces=source.pieces,
         bounds=bounds,
         rewrites=Rewrites(

@@ -17,6 +17,7 @@ from smt_decoder.search.phrase.term_rows import Lists, gathered, with_terms
 from smt_decoder.search.phrase.term_spans import TermSpans
 from smt_decoder.text.signatures import DIGITS
 from smt_decoder.text.signatures import signatures as signatures_of
+from smt_decoder.text.word_marks import word_marks
 
 
 class Batch(NamedTuple):
@@ -86,6 +87,7 @@ def _signatures(tables: Tables, source: Source, span_sums: Callable[[Array], Arr
     if (kept := source.kept_columns) is None:
         return ANY_ROW
     ids, words = source.truecased
+    words = word_marks(source.marks).with_digits_masked(words)
     by_word = tables.words.signatures if kept.all() else tables.words.signatures * kept
     return Signatures(span_sums((signatures_of(words) * kept)[ids.values]), by_word)
 

@@ -1,4 +1,6 @@
-"""chrF (Popović 2015): the F-score of character n-grams."""
+"""chrF (Popović 2015), the F-score of character n-grams, and chrF++ (2017), which adds words."""
+
+import string
 
 import numpy as np
 import pyarrow.compute as pc
@@ -6,21 +8,24 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Sentences
+from smt_decoder.text.tokenize import respelled
 from smt_decoder.tuning.matches import References, count_matches
-from smt_decoder.tuning.metrics.interface import Metric, ngram_counts
+from smt_decoder.tuning.metrics.interface import Metric, ngram_counts, numbered_alike
 
-_ORDER = 6
+_CHARACTER_ORDER = 6
+_WORD_ORDER = 2
 _BETA = 2
 
 
 @inline
 def _chrf(totals: Array) -> float:
+    kinds = len(totals) // 3
     precision = 0.0
     recall = 0.0
     orders = 0
-    for n in range(_ORDER):
-        hypothesis_ngrams = totals[_ORDER + n]
-        reference_ngrams = totals[2 * _ORDER + n]
+    for n in range(kinds):
+        hypothesis_ngrams = totals[kinds + n]
+        reference_ngrams = totals[2 * kinds + n]
         if hypothesis_ngrams > 0 and reference_ngrams > 0:
             precision += totals[n] / hypothesis_ngrams
             recall += totals[n] / reference_ngrams
@@ -31,7 +36,7 @@ def _chrf(totals: Array) -> float:
 
 
 class Chrf(Metric):
-    """Its statistics are the matches, own n-grams and the best reference's, each by length."""
+    """Its statistics are the matches, own n-grams and the best reference's, each by kind."""
 
     name = "chrF"
     quality = staticmethod(_chrf)
@@ -39,22 +44,53 @@ class Chrf(Metric):
     def statistics(
         self, candidates: Sentences, offsets: Array, references: Sentences, threads: int
     ) -> Array:
-        letters = _lowercase_letters(candidates)
-        reference_letters = _lowercase_letters(references)
         sizes = np.diff(offsets)
+        units = self._units(candidates, references)
         by_reference = []
         for first in range(0, references.ids.size, len(sizes)):
             lines = np.arange(first, first + len(sizes))
-            reference = References(reference_letters.take(lines), len(sizes))
-            matches = count_matches(letters, offsets, reference, _ORDER)
-            reference_ngrams = ngram_counts(np.repeat(reference.lines.lengths, sizes), _ORDER)
-            hypothesis_ngrams = ngram_counts(letters.lengths, _ORDER) * (reference_ngrams > 0)
+            matches, own_ngrams, their_ngrams = [], [], []
+            for own, theirs, order in units:
+                reference = References(theirs.take(lines), len(sizes))
+                matches.append(count_matches(own, offsets, reference, order))
+                their_ngrams.append(ngram_counts(np.repeat(reference.lines.lengths, sizes), order))
+                own_ngrams.append(ngram_counts(own.lengths, order) * (their_ngrams[-1] > 0))
             words = np.repeat(references.ids.lengths[lines], sizes)
-            by_reference.append(
-                np.column_stack([matches, hypothesis_ngrams, reference_ngrams, words])
-            )
+            by_reference.append(np.column_stack([*matches, *own_ngrams, *their_ngrams, words]))
         stacked = np.stack(by_reference).astype(np.int32)
-        return stacked[np.argmax(list(map(_each_chrf, stacked)), axis=0), np.arange(letters.size)]
+        best = np.argmax(list(map(_each_chrf, stacked)), axis=0)
+        return stacked[best, np.arange(candidates.ids.size)]
+
+    def _units(
+        self, candidates: Sentences, references: Sentences
+    ) -> list[tuple[Ragged, Ragged, int]]:
+        """Return each kind of unit: the candidates', the references', and the longest n-gram."""
+        return [(_lowercase_letters(candidates), _lowercase_letters(references), _CHARACTER_ORDER)]
+
+
+class ChrfPlusPlus(Chrf):
+    """It also counts words and pairs of words, so it sees where words are fused or split."""
+
+    name = "chrF++"
+
+    def _units(
+        self, candidates: Sentences, references: Sentences
+    ) -> list[tuple[Ragged, Ragged, int]]:
+        own, theirs = (
+            respelled(ids, list(map(_with_mark_apart, words.to_pylist())))
+            for ids, words in (candidates, references)
+        )
+        words, reference = numbered_alike(own, theirs, references.ids.size)
+        return [*super()._units(candidates, references), (words, reference.lines, _WORD_ORDER)]
+
+
+def _with_mark_apart(word: str) -> str:
+    """Split one ASCII mark off a word's end, or else off its start, as sacrebleu does."""
+    if len(word) > 1 and word[-1] in string.punctuation:
+        return f"{word[:-1]} {word[-1]}"
+    if len(word) > 1 and word[0] in string.punctuation:
+        return f"{word[0]} {word[1:]}"
+    return word
 
 
 def _lowercase_letters(sentences: Sentences) -> Ragged:

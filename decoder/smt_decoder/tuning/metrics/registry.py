@@ -5,11 +5,11 @@ from collections.abc import Callable
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline
 from smt_decoder.tuning.metrics.bleu import Bleu
-from smt_decoder.tuning.metrics.chrf import Chrf
+from smt_decoder.tuning.metrics.chrf import Chrf, ChrfPlusPlus
 from smt_decoder.tuning.metrics.meteor import Meteor
 from smt_decoder.tuning.metrics.ter import Ter
 
-ALL = (Bleu(), Chrf(), Ter(), Meteor())
+ALL = (Bleu(), Chrf(), Ter(), Meteor(), ChrfPlusPlus())
 NUMBERS = {metric.name: number for number, metric in enumerate(ALL)}
 
 
