@@ -29,6 +29,7 @@ from smt_decoder.model.vocabularies import merged_vocabulary
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_part, write_table
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.text.negation import shared_polarity
 
 _EM_ROUNDS = 100
 # Even a distant corpus knows words that the others lack.
@@ -92,6 +93,7 @@ def write_mixture(models: list[ModelFolder], shares: Array, folder: Location) ->
     manifest = replace(
         closest.manifest,
         text=shared_text(ranked),
+        polarity=shared_polarity([model.manifest.polarity for model in ranked]),
         features=replace(features, language_models=units, context=tuple(owners)),
         tables=tables | copied,
         longest_source_phrase=max(model.manifest.longest_source_phrase for model in models),

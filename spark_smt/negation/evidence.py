@@ -7,12 +7,11 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
-from smt_decoder.text.negation import (
-    GAP,
+from smt_decoder.text.negation import GAP, Negations
+from smt_decoder.text.negation_finding import (
     WINDOW,
     Found,
     NegationFinder,
-    Negations,
     keys_of,
     sentence_numbers,
 )

@@ -12,7 +12,8 @@ import numpy as np
 from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, hash_texts
-from smt_decoder.text.negation import ECHO_WINDOW, GAP, REACH, Found, Negations, Polarity
+from smt_decoder.text.negation import GAP, Negations, Polarity
+from smt_decoder.text.negation_finding import ECHO_WINDOW, REACH, Found
 from spark_smt.negation.evidence import Evidence, Pairs, Side
 
 # A rarer word shows nothing, one way or the other.

@@ -23,6 +23,7 @@ from smt_decoder.model.shared_text import shared_text
 from smt_decoder.model.vocabularies import merged_vocabulary
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_part, write_table
+from smt_decoder.text.negation import shared_polarity
 from spark_smt.rewriting.known_words import joined_words, single_words
 
 # Until it is tuned, the in-domain language model takes this share of the general one's weight.
@@ -84,6 +85,7 @@ def write_adapted(
     adapted = replace(
         manifest,
         text=shared_text([general, domain or general]),
+        polarity=shared_polarity([model.polarity for model in models]),
         features=features,
         tables=tables | merged,
         longest_source_phrase=max(model.longest_source_phrase for model in models),

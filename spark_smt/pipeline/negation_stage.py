@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from smt_decoder.base.progress import log
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
@@ -21,6 +22,8 @@ def add_negation_stage(corpus: CorpusStage, links: Stage) -> Stage:
         whole, linked = opened_corpus(corpus.stage, work), corpus.opened_whole(work, links)
         learn = partial(polarity_of, whole, linked, corpus.text)
         (polarity,) = corpus.jobs().map("Learning negation", learn, [factors])
+        if not polarity["target"]["patterns"] or not polarity["source"]["patterns"]:
+            log.info("No negation is known on one side or both, so none will be checked")
         return table_record({}, polarity=polarity)
 
     stage = corpus.plan.add("negation", build, [*corpus.needs, links])

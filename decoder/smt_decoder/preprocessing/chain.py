@@ -105,83 +105,38 @@ class Preprocessor:
         is_written = protects and not (text.spoken or cleans_up)
         self._protection.require_effect(protects, is_written)
 
-        source_lang = text.source_lang
-        self._source_steps: list[Step] = []
+        self._protects = protects
         self.keeps_tags = is_written
-        steps: list[Step] = [MarkupReading()] if markup else []
-        if is_written:
-            protecting = self._protecting("source")
-            self._source_steps.append(protecting)
-            if units := read_memory(memory, source_lang, text.target_lang, encoding):
-                steps.append(Remembering(units, protecting.literal))
-        elif memory is not None:
+        if memory is not None and not is_written:
             raise InputError(
                 "--memory is for raw, written text, not tokens or speech. Leave it out"
             )
-        if protects:
-            self._source_steps.append(self._number_reading(source_lang, self._protection))
-        self._source_steps += token_steps(text, "source", cleans_up, model.manifest.style)
-        self._source_steps.append(Joining())
-        self._protects = protects
-        lexicon = Lexicon(model)
-        counts = (
+        self._lexicon = Lexicon(model)
+        self._counts = (
             WordCounts(lambda: self.source_vocabulary),
             WordCounts(lambda: self.target_vocabulary),
         )
-        if protects and (rules := contractions_of(source_lang)):
-            self._source_steps.append(
-                ContractionReading(rules, source_lang, counts[0], text.moses_escapes)
-            )
-
-        steps += self._source_steps
-        if is_written:
-            steps += [
-                Pairing(source_lang, text.source_marks),
-                SentenceFinding(source_lang),
-                WallBuilding(),
-            ]
-            if ends_sentences_with_marks(self.source_vocabulary):
-                steps.append(EndMarkKeeping())
-        truecaser = None
         # A spoken model knows only lower case, which its truecaser therefore gives.
+        self._truecaser = None
         if text.spoken or not text.tokenized:
-            truecaser = Truecaser(self.source_vocabulary, source_lang)
-            steps.append(Truecasing(truecaser))
+            self._truecaser = Truecaser(self.source_vocabulary, text.source_lang)
+
+        steps: list[Step] = [MarkupReading()] if markup else []
+        self._source_steps: list[Step] = []
         if is_written:
-            steps.append(CaseReading(self.source_vocabulary, source_lang))
-        if protects:
-            steps.append(VariantReading(source_lang, counts[0]))
-        if is_written:
-            methods = model.features.rewriting
-            by_parts = bool(
-                methods.split_source or methods.back_off or model.features.factors.learns_source
-            )
-            steps.append(NameFinding((source_lang, text.target_lang), counts, lexicon, by_parts))
-        steps.append(GraphBuilding())
+            self._source_steps.append(protecting := self._protecting("source"))
+            if units := read_memory(memory, text.source_lang, text.target_lang, encoding):
+                steps.append(Remembering(units, protecting.literal))
+        self._source_steps += self._token_steps(cleans_up)
+        steps += [*self._source_steps, *self._word_steps(), GraphBuilding()]
         if (factoring := model.features.factors).reads_source:
             steps.append(FactorReading(factoring.source, is_strict=not only_tokenizes))
-        self._truecaser = truecaser
-        steps.append(self._term_finding(entries))
-        if protects:
-            keeping = Keeping(keeps_marks=not text.spoken, letters=text.source_marks)
-            steps += [keeping, FactKeeping(model, counts, lexicon)]
-        # Steps restore in reverse, so the facts are read from whole words.
-        if protects and (rules := contractions_of(text.target_lang)):
-            steps.append(HalfWordMending(rules, lexicon, "&apos;" if text.moses_escapes else "'"))
-        usual_longest = PIECE_WORDS if text.spoken else LONGEST_PIECE
-        max_words = self.speech.max_words
-        self._steps = [*steps, Cutting(usual_longest if max_words is None else max_words)]
-        rewriting = model.features.rewriting
-        self._steps.append(TreeFitting(rewriting.changes_source))
-        if rewriting.changes_source:
-            self._steps.append(SourceRewriting(model, self.source_vocabulary))
-        if factoring.learns_source:
-            self._steps.append(Stemming(Stemmer(model.read_table("source_stems"))))
-        self._joining = None
-        if rewriting.split_target:
-            splitter = Splitter(model.read_table("target_morphs"), rewriting.split_target)
-            self._joining = PieceJoining(splitter)
-            self._steps.append(self._joining)
+        self._steps = [
+            *steps,
+            self._term_finding(entries),
+            *self._fact_steps(),
+            *self._last_steps(),
+        ]
 
     def with_terms(self, glossary: GlossaryLike) -> Self:
         """Return the same steps with more terms, as `Translator.with_glossary` describes."""
@@ -244,6 +199,67 @@ class Preprocessor:
         if self._joining:
             tokens = joined(self._joining.splitter, _only_used(tokens)).words
         return without_spacers(tokens) if self._text.learns_spelling else tokens
+
+    def _token_steps(self, cleans_up: bool) -> list[Step]:
+        """Return the steps from the source's chunks to one row of tokens for each line."""
+        text, lang = self._text, self._text.source_lang
+        steps = [*token_steps(text, "source", cleans_up, self._model.manifest.style), Joining()]
+        if not self._protects:
+            return steps
+        if rules := contractions_of(lang):
+            steps.append(ContractionReading(rules, lang, self._counts[0], text.moses_escapes))
+        return [self._number_reading(lang, self._protection), *steps]
+
+    def _word_steps(self) -> list[Step]:
+        """Return the steps that find sentences and names, and spell words as the corpus does."""
+        text, lang = self._text, self._text.source_lang
+        truecasing = [Truecasing(self._truecaser)] if self._truecaser else []
+        variants = [VariantReading(lang, self._counts[0])] if self._protects else []
+        if not self.keeps_tags:
+            return [*truecasing, *variants]
+        steps = [Pairing(lang, text.source_marks), SentenceFinding(lang), WallBuilding()]
+        if ends_sentences_with_marks(self.source_vocabulary):
+            steps.append(EndMarkKeeping())
+        features = self._model.features
+        methods = features.rewriting
+        by_parts = bool(methods.split_source or methods.back_off or features.factors.learns_source)
+        names = NameFinding((lang, text.target_lang), self._counts, self._lexicon, by_parts)
+        return [*steps, *truecasing, CaseReading(self.source_vocabulary, lang), *variants, names]
+
+    def _fact_steps(self) -> list[Step]:
+        """Return the steps that keep digits, marks and facts, and read the result back."""
+        if not self._protects:
+            return []
+        text = self._text
+        steps = [
+            Keeping(keeps_marks=not text.spoken, letters=text.source_marks),
+            FactKeeping(self._model, self._counts, self._lexicon),
+        ]
+        # Steps restore in reverse, so the facts are read from whole words.
+        if rules := contractions_of(text.target_lang):
+            apostrophe = "&apos;" if text.moses_escapes else "'"
+            steps.append(HalfWordMending(rules, self._lexicon, apostrophe))
+        return steps
+
+    def _last_steps(self) -> list[Step]:
+        """Return the steps that cut lines into pieces, and rewrite them as training did."""
+        model = self._model
+        longest = self.speech.max_words
+        if longest is None:
+            longest = PIECE_WORDS if self._text.spoken else LONGEST_PIECE
+        rewriting = model.features.rewriting
+        steps = [Cutting(longest), TreeFitting(rewriting.changes_source)]
+        if rewriting.changes_source:
+            steps.append(SourceRewriting(model, self.source_vocabulary))
+        if model.features.factors.learns_source:
+            steps.append(Stemming(Stemmer(model.read_table("source_stems"))))
+        return [*steps, self._joining] if self._joining else steps
+
+    @cached_property
+    def _joining(self) -> PieceJoining | None:
+        if not (method := self._model.features.rewriting.split_target):
+            return None
+        return PieceJoining(Splitter(self._model.read_table("target_morphs"), method))
 
     def _term_finding(self, entries: Entries | None) -> TermFinding:
         """Set `glossary` and `needs`, and make the step that uses them."""

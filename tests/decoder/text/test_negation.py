@@ -4,7 +4,8 @@ from dataclasses import asdict, replace
 import pytest
 
 from smt_decoder.text.meanings import meanings_of
-from smt_decoder.text.negation import GAP, WINDOW, NegationFinder, Negations, Polarity
+from smt_decoder.text.negation import GAP, Negations, Polarity, shared_polarity
+from smt_decoder.text.negation_finding import WINDOW, NegationFinder
 from smt_decoder.text.negation_seeds import seeds_of
 from smt_decoder.text.tokenize import split_tokenized
 
@@ -96,3 +97,11 @@ def test_a_meaning_has_one_name_in_all_languages(french, english):
 
 def test_a_language_that_cldr_lacks_has_only_the_symbols():
     assert not any(word.isalpha() for word in meanings_of("hch").words)
+
+
+def test_a_model_of_several_corpora_knows_the_negations_of_them_all():
+    first = Polarity(Negations(("a",), hints=("x",)), Negations(("b",)), ("p q",), 5)
+    second = Polarity(Negations(("a", "c"), hints=("y",)), Negations(), (), 20, has_affixes=True)
+    joined = Negations(("a", "c"), hints=("x", "y")), Negations(("b",))
+    assert shared_polarity([first, second]) == Polarity(*joined, ("p q",), 20, has_affixes=True)
+    assert shared_polarity([first, None]) is None

@@ -7,7 +7,8 @@ import numpy as np
 from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
 from smt_decoder.preprocessing.facts.faults import Choices, Fault
 from smt_decoder.preprocessing.facts.reading import Reading
-from smt_decoder.text.negation import GAP, REACH, WINDOW, Polarity
+from smt_decoder.text.negation import GAP, Polarity
+from smt_decoder.text.negation_finding import REACH, WINDOW
 
 # A negation may move so many tokens out of its clause, as across "is, however, not".
 _LONGEST_MOVE = 6

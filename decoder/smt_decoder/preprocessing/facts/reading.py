@@ -10,7 +10,8 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
 from smt_decoder.text.casing import AS_GIVEN, KEEP_CASE
 from smt_decoder.text.meanings import COUNTS, Word, leads_with_number, meanings_of
-from smt_decoder.text.negation import NegationFinder, Negations, sentence_numbers
+from smt_decoder.text.negation import Negations
+from smt_decoder.text.negation_finding import NegationFinder, sentence_numbers
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.word_counts import WordCounts
 
