@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, offsets_of
-from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, hash_texts
 from smt_decoder.text.negation import GAP, Negations, Polarity
-from smt_decoder.text.negation_finding import ECHO_WINDOW, REACH, Found
+from smt_decoder.text.negation_finding import ECHO_WINDOW, Found
 from spark_smt.negation.evidence import Evidence, Pairs, Side
+from spark_smt.negation.opposites import find_opposites
 
 # A rarer word shows nothing, one way or the other.
 LEAST_COUNT = 5
@@ -37,8 +37,6 @@ _MOST_PAIRS_PER_WORD = 20
 # Of the links of the source's negations, so many must lead to rare words to show affixes.
 _LEAST_SHARE_OF_AFFIXES = 0.03
 _LEAST_AFFIXES = 20
-_OPPOSITE = 0.75  # the share of two words' links at which just one of them is negated
-_OPPOSITE_BEYOND_CHANCE = 0.45
 
 
 class _Lesson(NamedTuple):
@@ -72,7 +70,7 @@ def learn_polarity(
     return Polarity(
         replace(learned[0], paraphrases=()),
         replace(learned[1], echoes=(), hints=()),
-        _opposites(sides, found, links),
+        find_opposites(sides, found, links, learned[0].heads),
         LEAST_COUNT,
         bool(is_unlisted.sum() >= max(_LEAST_AFFIXES, _LEAST_SHARE_OF_AFFIXES * len(translations))),
     )
@@ -134,8 +132,7 @@ def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: boo
     has_no_sign = (side.count_by_line(found.is_sign) == 0)[side.lines] & ~found.is_excepted
     hinted = side.evidence(has_no_sign, lesson.is_negative)
     is_hint = (hinted.share >= _HINT) & (hinted.most_share >= _HINT_BY_CHANCE)
-    heads = [pattern.split(" ")[0] for pattern in patterns if f" {GAP} " in pattern]
-    linked = side.evidence(has_no_sign & ~side.flags(heads)[side.ids], lesson.is_linked)
+    linked = side.evidence(has_no_sign & ~side.flags(known.heads)[side.ids], lesson.is_linked)
 
     def words(flags: Array) -> tuple[str, ...]:
         return tuple(sorted(side.spelled(np.flatnonzero(flags & side.is_word))))
@@ -242,26 +239,3 @@ def _is_echo(side: Side, found: Found, lesson: _Lesson) -> Array:
     is_counted[seconds[is_near]] = True
     evidence = side.evidence(is_counted & lesson.is_negative, lesson.signs == 1)
     return (evidence.share >= _LEAST_ECHO_SHARE) & (evidence.seen >= LEAST_COUNT)
-
-
-def _opposites(sides: list[Side], found: list[Found], links: Array) -> tuple[str, ...]:
-    """Return the pairs of words that translate each other only if just one of them is negated."""
-    is_negated, has_sign, is_plain = [], [], []
-    for side, own, tokens in zip(sides, found, links.T, strict=True):
-        is_member = own.negations >= 0
-        is_near = np.convolve(is_member, np.ones(2 * REACH + 1, np.int8))[REACH:-REACH] > 0
-        is_negated.append(is_near[tokens])
-        has_sign.append((side.count_by_line(own.is_sign) > 0)[side.lines[tokens]])
-        is_plain.append((side.is_word[side.ids] & ~own.is_sign & ~is_member)[tokens])
-    pairs = sides[0].ids[links[:, 0]].astype(np.int64) << 32 | sides[1].ids[links[:, 1]]
-    is_opposed = (is_negated[0] & ~has_sign[1]) | (is_negated[1] & ~has_sign[0])
-    is_opposed &= is_plain[0] & is_plain[1]
-    # Where both sentences have a negation, but not both near the link, nothing is shown.
-    pairs[has_sign[0] & has_sign[1] & (is_negated[0] != is_negated[1])] = -1
-    candidates, opposed = np.unique(pairs[is_opposed], return_counts=True)
-    numbers = index_keys(candidates)[0].find(pairs)
-    evidence = Evidence(opposed, np.bincount(numbers[numbers >= 0], minlength=len(candidates)))
-    is_sure = (evidence.share >= _OPPOSITE) & (evidence.least_share >= _OPPOSITE_BEYOND_CHANCE)
-    chosen = candidates[is_sure]
-    words = zip(sides[0].spelled(chosen >> 32), sides[1].spelled(chosen & 0xFFFFFFFF), strict=True)
-    return tuple(sorted(f"{source} {target}" for source, target in words if source != target))

@@ -134,6 +134,8 @@ def _entries(locale: "Locale") -> Iterator[tuple[str, str, bool, bool]]:
             )
             if len(words) == 1 or (words and unit == _PERCENT):
                 yield " ".join(words), _SAME_AS.get(unit, unit), True, is_short
+    for scale in "celsius", "fahrenheit":
+        yield scale, f"temperature-{scale}", True, False
     for meaning, codes in CURRENCIES.items():
         for count in 5, 1:
             names = [_words_of(get_currency_name(code, count, locale)) for code in codes]

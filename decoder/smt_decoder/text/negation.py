@@ -38,6 +38,12 @@ class Negations:
         return cls(*(_patterns(stored[field.name]) for field in fields(cls)))
 
     @property
+    def heads(self) -> list[str]:
+        """The words before a gap, such as "ne"."""
+        gapped = (pattern for pattern in self.patterns if f" {GAP} " in pattern)
+        return list(dict.fromkeys(pattern.partition(" ")[0] for pattern in gapped))
+
+    @property
     def words(self) -> list[str]:
         """The words that show a negation on their own."""
         return list(dict.fromkeys([*self.signs, *(p for p in self.patterns if " " not in p)]))

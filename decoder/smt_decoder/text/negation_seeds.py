@@ -67,9 +67,9 @@ def _pairs(firsts: str, joint: str, seconds: str) -> list[str]:
 _FRENCH = Negations(
     patterns=(
         *_WORDS["fr"].split(),
-        *_pairs("ne n'", f" {GAP} ", "pas jamais rien guère plus personne"),
+        *_pairs("ne n'", f" {GAP} ", "pas jamais rien guère plus personne aucun aucune ni"),
         *_pairs("personne rien nul", " ", "ne n'"),
-        *_pairs("jamais", f" {GAP} ", "ne n'"),
+        *_pairs("jamais aucun aucune ni", f" {GAP} ", "ne n'"),
         "plus jamais",
     ),
     exceptions=(

@@ -13,6 +13,7 @@ from smt_decoder.text.units import unit_names
 _VERSION = regex.compile(r"\d{1,4}\.\d{1,3}(?:[-–/]\d{1,4}\.\d{1,3})?")
 _WORD_BEFORE = regex.compile(r"(?r)(\S{0,100})[ \u00a0]{0,9}")
 WORD_AFTER = regex.compile(r"[ \u00a0]*([\p{L}.]*)")
+_INITIALS = regex.compile(r"(?:\p{Lu}\.){3,}")
 _DATE_LETTERS = 25
 _LONGEST_HOURS = 5  # that a length of time is taken to have
 _VOWEL = regex.compile("[aeiouAEIOU]")
@@ -82,6 +83,8 @@ class Context:
         """Tell whether the word before a number is opaque, unknown, or has a capital of its own."""
         if word.endswith(OBJECT):
             return match.string[match.start() - 1].isspace()
+        if _INITIALS.fullmatch(word):  # as in 48 C.F.R. 12.212
+            return True
         if not (word[-1:].isalnum() and word[0].isalpha()):
             return False
         share = self._share_of(word.lower())

@@ -10,7 +10,8 @@ from tests.support import format_arpa, write_lines
 
 PLAIN = """prenez take, donnez give, ce this, médicament drug, code code, et and, il it, est is,
 reste remains, que only, à to, avec with, eau water, Python Python, Java Java, de from, 3 3, 5 5,
-17 17, 20 20, . ., comprimés tablets, fois times, possible possible, ici here, en in"""
+17 17, 20 20, . ., comprimés tablets, fois times, possible possible, ici here, en in,
+patients patients, dessus over, jour day, paquets packets, ensuite then, 65 65"""
 # Each word's likeliest translation changes a fact, and its other one does not.
 CARELESS = {
     "ne": ("does", "not"),
@@ -26,6 +27,8 @@ CARELESS = {
     "article": ("article 7", "article"),
     "heures": ("p.m.", "hours"),
     "euros": ("dollars", "euros"),
+    "sauf": ("if", "except"),
+    "deux-jours": ("holiday", "two days"),
     "impossible": ("possible", "impossible"),
 }
 OTHER_ROWS = [
@@ -47,6 +50,7 @@ def careless_system(folder):
     words = {word for row in rows for word in row.split(" ||| ")[1].split()}
     ngrams = {(word,): (-1, 0) for word in [*sorted(words), "<unk>", "<s>", "</s>"]}
     liked = ["Java Python", "Python 3", "3 and", "and 17", "5 to", "to 3", "from 5", "17 20"]
+    liked += ["65 patients", "over 65", "17 day", "packets 5", "65 5", "5 then"]
     ngrams |= {tuple(pair.split()): (-0.01, 0) for pair in [*liked, "never this", "take never"]}
     write_lines(folder / "phrases", rows)
     (folder / "lm").write_text(format_arpa(ngrams))

@@ -35,6 +35,12 @@ CASES = [
     ("ce article", "7", "this article"),
     ("il reste 20 heures", "p.m.", "it remains 20 hours"),
     ("avec Python 3 et Java 17", "Java Python", "with Python 3 and Java 17"),
+    ("prenez sauf eau", "if", "take except water"),
+    ("ce deux-jours", "holiday", "this two days"),
+    ("patients dessus 65 .", "65 patients", "patients over 65."),
+    ("en jour 17 .", "17 day", "in day 17."),
+    ("donnez 5 paquets", "packets 5", "give 5 packets"),
+    ("donnez 65 , ensuite , 5", "65 5", "give 65, then, 5"),
     ("de 3 à 5", "5 to 3", "from 3 to 5"),
 ]
 LINES = [line for line, _, _ in CASES]

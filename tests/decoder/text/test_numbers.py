@@ -114,3 +114,19 @@ def test_any_number_is_written_as_babel_writes_it():
         pair = rng.choices(languages, k=2)
         source, target = (format_decimal(value, locale=code.replace("-", "_")) for code in pair)
         assert converted(source, *pair) == [target]
+
+
+def test_an_ordinal_may_lose_its_ending_only_as_a_day():
+    reader = NumberReader("en", "fr", "0", ":", share_of)
+    lines = "the 2nd of May", "finished 2nd"
+    renderings = [next(reader.find(line)).renderings for line in lines]
+    assert renderings == [(("2e",), ("2",)), (("2e",),)]
+
+
+def test_what_may_be_a_length_of_time_does_not_read_as_a_decimal():
+    numbers = NumberReader("fr", "en", "0", ".", share_of).find("cuire 1 h 30, à 1 h 30, 14 h 30")
+    assert [number.renderings[0][0] for number in numbers] == ["1:30", "1.30", "14.30"]
+
+
+def test_a_section_after_initials_keeps_its_point():
+    assert converted("48 C.F.R. 12.212", "en", "fr") == ["48", "12.212"]

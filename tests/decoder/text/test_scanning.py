@@ -69,6 +69,7 @@ OPAQUE = r"""
 CVE-2021-44228 H1N1 A5-0123/2000 a/b=c 2001:db8::1 ::1 fe80:: index.html .gitignore __init__.py
 ./run ../x --force -rf key:value std::vec print(value) x[i] a+b GPT-3.5 2021-05-12T10:00:00Z
 jo@a.example #tag 2**3 name="a" 4.2(b)(ii) =SUM(A1:A5) <<EOF ^a.*b$ R&amp;D
+Bug#95479 resuse.[ch] application/x-7z-compressed
 """
 
 
@@ -129,3 +130,7 @@ def test_tags_are_taken_out_of_a_corpus():
     ]
     cleaned = [" ".join(line.split()) for line in without_tags(as_strings(lines)).to_pylist()]
     assert cleaned == ["a bc d e f", "a b c snake_case 5 * 3 * 2", "a &amp; b : a < b > c"]
+
+
+def test_an_option_in_quotes_is_opaque():
+    assert parts("see '-Woverlength' now") == ["see '", Verbatim("-Woverlength"), "' now"]

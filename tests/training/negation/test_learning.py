@@ -99,6 +99,19 @@ def test_negation_inside_words_is_noticed():
     assert learned((lines[0], targets), links, (seeds_of("en"), Negations())).has_affixes
 
 
+def test_a_negative_prefix_shows_opposites_from_one_link():
+    stems = [f"{a}{b}ine" for a in "bdgl" for b in "aeiou"]
+    rows = [(f"it is {stem}", f"es {stem}o", [(2, 1)]) for stem in stems]
+    rows += [(f"it is un{stem}", f"no es {stem}o", [(2, 2)]) for stem in stems]
+    rows += [(f"it is re{stem}", f"es {stem}o", [(2, 1)]) for stem in stems[1:]]
+    rows += [(f"it is re{stems[0]}", f"no es {stems[0]}o", [(2, 2)])]
+    sources, targets, own = zip(*rows, strict=True)
+    starts = [np.cumsum([0] + [len(line.split()) for line in side]) for side in (sources, targets)]
+    links = np.array([(starts[0][n] + j, starts[1][n] + i) for n, ((j, i),) in enumerate(own)])
+    polarity = learned((sources, targets), links, (seeds_of("en"), seeds_of("es")))
+    assert set(polarity.opposites) == {f"un{stem} {stem}o" for stem in stems}
+
+
 def test_with_no_seeds_nothing_is_learned():
     polarity = learned(*corpus(300), (Negations(), Negations()))
     assert not (polarity.source.patterns or polarity.target.patterns or polarity.opposites)

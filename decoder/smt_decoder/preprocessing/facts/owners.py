@@ -33,6 +33,8 @@ def owned_spans(source: Reading, line: int) -> Iterator[tuple[int, int]]:
         may_count = not (owners or is_year or has_currency)
         if may_count and after is not None and _is_content(source, after):
             owners = [after]
+        elif owners and (counted := _counted_after(source, owners[-1])) is not None:
+            owners.append(counted)
         # What follows the number before is that one's.
         if before is not None and not source.is_number_at(number, -2):
             is_name = source.word(before)[0].isupper()
@@ -120,6 +122,13 @@ def _units_after(source: Reading, number: int) -> list[int]:
     return units
 
 
+def _counted_after(source: Reading, unit: int) -> int | None:
+    """Return the word that directly follows a symbol or a magnitude, as in "3 million cases"."""
+    after, word = source.in_clause(unit, 1), source.meaning(unit)
+    is_full_unit = word and word.needs_number and not word.is_short
+    return after if after is not None and _is_content(source, after) and not is_full_unit else None
+
+
 def _is_bare(reading: Reading, number: int) -> bool:
     """Tell whether a number has no unit or ending in its own token."""
     return not reading.is_number[number] or reading.word(number)[-1].isdecimal()
@@ -167,16 +176,18 @@ def _stranger(pair: Comparison, number: int, place: int) -> int | None:
         return None
     if after is None or not _is_content(target, after) or number in pair.origin(after):
         return None
-    if _is_value(target, after):  # "aged 14" gives "14 ans"
-        return None
     following = source.in_clause(number, 1)
     if following is not None and (_is_content(source, following) or _is_value(source, following)):
         return None  # it counts that, and an adjective may have passed it
     for position in range(number - 1, max(number - _LONGEST_NOUN_PHRASE, pair.start - 1), -1):
-        if source.clauses[position] != source.clauses[number] or _is_value(source, position):
+        if source.clauses[position] != source.clauses[number]:
             break
         if after in pair.linked_to(position) and _is_content(source, position):
-            return position
+            # "May 5" may become "5 mai" and "aged 14" "14 ans", but "day 31" not "31 jours".
+            word = source.meaning(position)
+            is_label = word and word.needs_number and not word.is_short and position == number - 1
+            is_value = _is_value(source, position) or _is_value(target, after)
+            return position if is_label or not is_value else None
     return None
 
 
@@ -188,12 +199,12 @@ def _is_apart(pair: Comparison, number: int, place: int, owner: int) -> bool:
     tokens = pair.phrase_of(owner)
     if len(tokens) > 1:
         tokens = pair.linked_to(owner) or tokens
-    own = range(number - 2, number + _LONGEST_NOUN_PHRASE)
+    own = range(number - 2, owner + 2 if source.meaning(owner) else number + _LONGEST_NOUN_PHRASE)
     if owner < number:  # "route nationale 13" gives "national road 13"
         own = range(owner - source.word(owner).islower(), number + 1)
 
     # Before its number, a counted word would make a label of it: "1 packet" is not "paquet 1".
-    is_counted = owner > number and _is_bare(source, number) and not source.meanings(owner)
+    is_counted = owner == number + 1 and _is_bare(source, number) and not source.meanings(owner)
     is_counted &= target.reader.leads_with_number
 
     def belongs(token: int) -> bool:

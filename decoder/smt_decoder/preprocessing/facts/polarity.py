@@ -1,13 +1,14 @@
 """The check that a negative stays negative, and a positive positive."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
 from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
 from smt_decoder.preprocessing.facts.faults import Choices, Fault
 from smt_decoder.preprocessing.facts.reading import Reading
-from smt_decoder.text.negation import GAP, Polarity
+from smt_decoder.text.negation import Polarity
 from smt_decoder.text.negation_finding import REACH, WINDOW
 
 # A negation may move so many tokens out of its clause, as across "is, however, not".
@@ -29,16 +30,16 @@ class PolarityCheck:
         self._polarity = polarity
         self._is_learned = is_learned
         self._words = polarity.target.words
-        self._halves = [p.split(" ")[0] for p in polarity.target.patterns if f" {GAP} " in p]
+        self._source_halves, self._halves = polarity.source.heads, polarity.target.heads
         self._opposites: dict[str, set[str]] = {}
         for pair in polarity.opposites:
             source, target = pair.split(" ")
             self._opposites.setdefault(source, set()).add(target)
 
     @property
-    def watched_words(self) -> list[str]:
-        """The source words that have opposites."""
-        return list(self._opposites)
+    def watched_words(self) -> tuple[list[str], list[str]]:
+        """The source words that have opposites, and those opposites."""
+        return list(self._opposites), list(set().union(*self._opposites.values()))
 
     def choices(self, facts: SourceFacts) -> Iterator[tuple[int, Choices]]:
         """Yield each token that a fault could make required, with its choices."""
@@ -52,7 +53,7 @@ class PolarityCheck:
         source = pair.source
         carriers = [p for p in source.signs.get(pair.line, ()) if source.found.is_carrier[p]]
         signs = pair.target.signs.get(pair.row, [])
-        owners = {sign: _owners(pair, carriers, sign) for sign in signs}
+        owners = _owners_by_sign(pair, carriers, signs)
         kept = {one for sign in signs for one in owners[sign] if not _is_echo(pair, one, sign)}
         for carrier in carriers:
             if not (carrier in kept or pair.facts.is_given[carrier]):
@@ -60,8 +61,9 @@ class PolarityCheck:
         for sign in signs:
             if self._is_learned and not owners[sign]:
                 yield from self._added(pair, sign, owners)
-        for position in source.watched.get(pair.line, ()):
-            yield from self._reversed(pair, position, carriers, signs)
+        watched = source.watched.get(pair.line, ()), pair.target.watched.get(pair.row, ())
+        for position, token in product(*watched):
+            yield from self._reversed(pair, position, token, carriers, signs)
 
     def _choices(self, facts: SourceFacts, carrier: int) -> Choices:
         """Offer the plainest negation and those that the word is linked to, or else all."""
@@ -105,20 +107,20 @@ class PolarityCheck:
             yield Fault(f'the negation "{word}" was added', banned)
 
     def _reversed(
-        self, pair: Comparison, position: int, carriers: list[int], signs: list[int]
+        self, pair: Comparison, position: int, token: int, carriers: list[int], signs: list[int]
     ) -> Iterator[Fault]:
         """Yield a fault if a word has become its opposite, and no negation makes up for that."""
-        word = pair.source.word(position)
+        word, translation = pair.source.word(position), pair.target.word(token)
         opposites = self._opposites.get(word.lower(), set())
-        for token in pair.phrase_of(position):
-            translation = pair.target.word(token)
-            if translation.lower() not in opposites or token not in pair.linked_to(position):
-                continue
-            is_negated = any(abs(carrier - position) <= REACH for carrier in carriers)
-            stays_negated = any(abs(sign - token) <= REACH for sign in signs)
-            if is_negated == stays_negated and not pair.is_given(token):
-                reason = f'"{word}" became its opposite, "{translation}"'
-                yield Fault(reason, pair.banning([position], opposites))
+        if translation.lower() not in opposites or token not in pair.linked_to(position):
+            return
+        if word.lower() in self._source_halves and pair.source.found.negations[position] < 0:
+            return  # "ne" may give "only" unless it is part of a negation
+        is_negated = any(abs(carrier - position) <= REACH for carrier in carriers)
+        stays_negated = any(abs(sign - token) <= REACH for sign in signs)
+        if is_negated == stays_negated and not pair.is_given(token):
+            reason = f'"{word}" became its opposite, "{translation}"'
+            yield Fault(reason, pair.banning([position], opposites))
 
     def _is_rare(self, reading: Reading, position: int) -> bool:
         word = reading.word(position)
@@ -148,17 +150,30 @@ def _is_echo(pair: Comparison, carrier: int, sign: int) -> bool:
     return is_far and any(member in origin for member in _members(pair.source, carrier))
 
 
-def _owners(pair: Comparison, carriers: list[int], sign: int) -> list[int]:
-    """Return the source's negations that a sign translates: those in its phrase, or the nearest."""
+def _owners_by_sign(
+    pair: Comparison, carriers: list[int], signs: list[int]
+) -> dict[int, list[int]]:
+    """Return the source's negations that each sign translates: those in its phrase, or the nearest.
+
+    A sign may have moved far inside its clause, unless a nearer one translates that negation.
+    """
     source = pair.source
-    origin = pair.origin(sign)
-    if inside := [carrier for carrier in carriers if carrier in origin]:
-        return inside
-    distances = {}
-    for carrier in carriers:
-        members = _members(source, carrier)
-        distance = min(max(origin.start - p, p - origin.stop + 1, 0) for p in members)
-        is_near = pair.shares(source.sentences, carrier, sign) and distance <= _LONGEST_MOVE
-        if is_near or pair.shares(source.clauses, carrier, sign):
-            distances[carrier] = distance
-    return [min(distances, key=distances.__getitem__)] if distances else []
+    owners: dict[int, list[int]] = {}
+    far = {}
+    for sign in signs:
+        origin = pair.origin(sign)
+        owners[sign] = [carrier for carrier in carriers if carrier in origin]
+        distances = [
+            (min(max(origin.start - p, p - origin.stop + 1, 0) for p in _members(source, one)), one)
+            for one in carriers
+            if not owners[sign] and pair.shares(source.sentences, one, sign)
+        ]
+        for distance, carrier in sorted(distances):
+            if distance <= _LONGEST_MOVE:
+                owners[sign] = [carrier]
+                break
+            if pair.shares(source.clauses, carrier, sign):
+                far[sign] = carrier
+                break
+    taken = {carrier for own in owners.values() for carrier in own}
+    return owners | {sign: [carrier] for sign, carrier in far.items() if carrier not in taken}

@@ -1,7 +1,5 @@
 """The one reader of facts, for the tokens of a source and for those of its translations."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pyarrow.compute as pc
 import regex
@@ -26,10 +24,13 @@ _CLAUSE_END = r"^[.?!;:,()\[\]。？！、-]+$"
 class Reader:
     """Knows one language's words of negation and of value, and how frequent its words are."""
 
-    def __init__(self, lang: str | None, negations: Negations, counts: WordCounts) -> None:
+    def __init__(
+        self, lang: str | None, negations: Negations, counts: WordCounts, watched: list[str]
+    ) -> None:
         self.negations = negations
         self.meanings = meanings = meanings_of(lang)
         self.counts = counts
+        self.watched_words = as_strings(watched)
         self.leads_with_number = leads_with_number(lang)
         self.finder = NegationFinder(negations)
         frequent = counts.words.filter(counts.counts > _LEAST_SHARE_OF_MINOR_WORD * counts.total)
@@ -85,7 +86,7 @@ class Reading:
         signs: The same for the signs of negation.
         values: The same for the words that may state a value.
         measures: The same for words such as "two-week".
-        watched: The same for some further words.
+        watched: The same for the words that have opposites.
         sentences: For each token, the number of its sentence.
         clauses: The same for its clause.
     """
@@ -94,7 +95,6 @@ class Reading:
         self,
         reader: Reader,
         text: Sentences,
-        watched: Sequence[str] = (),
         is_opaque: Array | bool = False,
     ) -> None:
         ids = text.ids
@@ -115,16 +115,16 @@ class Reading:
         self.signs = self._by_row(self.found.is_sign)
         self.values, self.watched = (
             self._by_row(to_numpy(pc.is_in(lowered, listed))[ids.values])
-            for listed in (reader.valued_words, as_strings(watched))
+            for listed in (reader.valued_words, reader.watched_words)
         )
         is_compound = to_numpy(pc.match_substring(words, "-"))
         for index in np.flatnonzero(is_compound).tolist():
             is_compound[index] = bool(reader.measure_in(self._words[index]))
         self.measures = self._by_row(is_compound[ids.values])
-        is_count = to_numpy(pc.is_in(lowered, reader.counting_words))[ids.values]
-        self.is_amount = self.is_number | is_count
+        self.is_count = to_numpy(pc.is_in(lowered, reader.counting_words))[ids.values]
+        self.is_amount = self.is_number | self.is_count
         self.amounts = self._by_row(self.is_amount | is_opaque)
-        finds = self.amounts, self.signs, self.values, self.measures, self.watched
+        finds = self.amounts, self.signs, self.values, self.measures
         self.rows_with_facts = list(set().union(*finds))
 
     def word(self, position: int) -> str:

@@ -76,6 +76,8 @@ class FactKeeping(Step):
         alignment = output.alignment._replace(links=cache(output.alignment.links))
         has_facts = np.isin(sentences.values, facts.reading.rows_with_facts)
         has_facts[target.rows_with_facts] = True
+        watched = np.array(list(target.watched), np.int64)
+        has_facts[watched] |= np.isin(sentences.values[watched], list(facts.reading.watched))
         rows = np.flatnonzero(has_facts)
         entries = sentences.row_of_each_value()[rows]
         lines = output.lines[entries]
@@ -99,7 +101,7 @@ class FactKeeping(Step):
         text = text._replace(ids=Ragged(text.ids.values, bounds))
         # A numbered placeholder is made to be moved.
         is_opaque = is_literal & matching(words, r"^[^%{$]*\pL")[ids.values]
-        reading = Reading(self._readers[0], text, self._negations.watched_words, is_opaque)
+        reading = Reading(self._readers[0], text, is_opaque)
         return SourceFacts(reading, source, self._lexicon)
 
     def _reserves(self, source: Source) -> Terms | None:
@@ -114,7 +116,9 @@ class FactKeeping(Step):
     @cached_property
     def _readers(self) -> list[Reader]:
         negations = self._polarity.source, self._polarity.target
-        return list(map(Reader, self._languages, negations, self._counts))
+        return list(
+            map(Reader, self._languages, negations, self._counts, self._negations.watched_words)
+        )
 
     @cached_property
     def _values(self) -> ValueCheck:

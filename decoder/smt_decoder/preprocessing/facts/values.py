@@ -15,6 +15,8 @@ _LEAST_PROBABILITY_OF_ADDED = 0.03
 # Fewer links prove neither, unless a word nearly always gives that value.
 _LEAST_LINKS = 4
 _LEAST_PROBABILITY_OF_RARE = 0.4
+_LEAST_SHARE_OF_UNIT = 0.2
+_STEM = 3  # the letters that a unit's forms share
 
 
 class ValueCheck:
@@ -90,18 +92,27 @@ class ValueCheck:
             return not other or other.is_short  # the English "billion" is not the French one
         is_plain = not other and translation not in self._target.minor_words
         is_likely = facts.translations(position).get(translation, 0) >= _LEAST_PROBABILITY
-        if word.meanings & self._target.meanings.names.keys():
+        if names := self._names(word):
             is_likely &= facts.links_to(position, translation) >= _LEAST_LINKS
+            # The corpus may know a unit only in another sense, as "bit" in "a bit".
+            as_named = sum(facts.translations(position).get(name, 0) for name in names)
+            is_alike = any(name[:_STEM] == translation[:_STEM] for name in names)
+            is_likely &= as_named >= _LEAST_SHARE_OF_UNIT or is_alike or not word.needs_number
         return is_plain and is_likely and any(map(str.isalpha, translation))
+
+    def _names(self, word: Word) -> list[str]:
+        """Return the target language's names for a source word's meanings."""
+        names = self._target.meanings.names
+        return [name for meaning in sorted(word.meanings) for name in names.get(meaning, ())]
 
     def _choices(self, facts: SourceFacts, position: int, word: Word) -> Choices:
         """Offer the corpus's right translations and CLDR's names, or else the word itself."""
-        names = self._target.meanings.names
-        listed = [name for meaning in sorted(word.meanings) for name in names.get(meaning, ())]
         linked = [
             t for t in facts.translations(position) if self._translates(facts, position, word, t)
         ]
-        return facts.choices(position, [*linked, *listed] or [facts.reading.word(position)])
+        return facts.choices(
+            position, [*linked, *self._names(word)] or [facts.reading.word(position)]
+        )
 
     def _added(self, pair: Comparison, token: int, meanings: frozenset[str]) -> Iterator[Fault]:
         """Yield a fault, unless the source has a token's meaning, or a word that often gives it."""
