@@ -105,12 +105,32 @@ class ModelFolder:
     def read_table(self, table: str) -> pa.Table:
         return pa.concat_tables(read_part(file, table) for file in self.files(table))
 
+    def held(self, table: str) -> Callable[..., pa.Table]:
+        """Return what reads some columns of a table later, even if the folder is gone by then."""
+        contents = {file: _content(file) for file in self.files(table)}
+        return lambda columns=None: pa.concat_tables(
+            read_part(file, table, columns, content=content) for file, content in contents.items()
+        )
+
+
+def _content(file: Location) -> pa.Buffer:
+    if isinstance(file, RemotePath):
+        return pa.py_buffer(file.read_bytes())
+    with pa.memory_map(str(file)) as mapped:
+        return mapped.read_buffer()
+
 
 def read_part(
-    file: Location, table: str, columns: list[str] | None = None, rows: int | None = None
+    file: Location,
+    table: str,
+    columns: list[str] | None = None,
+    rows: int | None = None,
+    content: pa.Buffer | None = None,
 ) -> pa.Table:
     """Read one file of a table, or its first `rows`, checking the checksum of each page."""
-    source = pa.BufferReader(file.read_bytes()) if isinstance(file, RemotePath) else file
+    if content is None and isinstance(file, RemotePath):
+        content = _content(file)
+    source = file if content is None else pa.BufferReader(content)
     try:
         with pq.ParquetFile(source, page_checksum_verification=True) as parquet:
             schema = schema_of(table, columns or all_columns(table, parquet.schema_arrow.names))

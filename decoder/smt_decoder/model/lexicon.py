@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings, hash_texts
-from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.model.folder import ModelFolder
 
 _COLUMNS = ["source", "target", "p_target_given_source"]
 # Rarer links are mostly errors of the aligner, and they are most of the table.
@@ -27,7 +27,7 @@ class Lexicon:
     """
 
     def __init__(self, model: ModelFolder) -> None:
-        self._model = model
+        self._read = model.held("lexicon")
         self.of_word = lru_cache(_REMEMBERED_WORDS)(lambda word: self.translations([word])[word])
 
     def translations(self, words: Sequence[str]) -> dict[str, dict[str, float]]:
@@ -47,8 +47,7 @@ class Lexicon:
     def _index(self) -> tuple[Array, pa.Table]:
         """The sorted hashes of the rows' source words, and the rows' other columns."""
         is_likely = pc.field("p_target_given_source") >= _LEAST_PROBABILITY
-        parts = (read_part(file, "lexicon", _COLUMNS) for file in self._model.files("lexicon"))
-        rows = pa.concat_tables(part.filter(is_likely).drop_null() for part in parts)
+        rows = self._read(_COLUMNS).filter(is_likely).drop_null()
         hashes = hash_texts(as_strings(rows["source"]))
         order = np.argsort(hashes)
         return hashes[order], rows.select(_COLUMNS[1:]).take(order).combine_chunks()

@@ -111,7 +111,7 @@ class Preprocessor:
             raise InputError(
                 "--memory is for raw, written text, not tokens or speech. Leave it out"
             )
-        self._lexicon = Lexicon(model)
+        self._read_target_vocabulary = model.held("target_vocabulary")
         self._counts = (
             WordCounts(lambda: self.source_vocabulary),
             WordCounts(lambda: self.target_vocabulary),
@@ -256,6 +256,10 @@ class Preprocessor:
         return [*steps, self._joining] if self._joining else steps
 
     @cached_property
+    def _lexicon(self) -> Lexicon:
+        return Lexicon(self._model)
+
+    @cached_property
     def _joining(self) -> PieceJoining | None:
         if not (method := self._model.features.rewriting.split_target):
             return None
@@ -307,7 +311,7 @@ class Preprocessor:
 
     @cached_property
     def target_vocabulary(self) -> pa.Table:
-        return self._model.read_table("target_vocabulary")
+        return self._read_target_vocabulary()
 
     @cached_property
     def _target_truecaser(self) -> Truecaser:

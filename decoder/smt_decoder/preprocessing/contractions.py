@@ -130,7 +130,7 @@ class ContractionReading(Step):
             return None
         word = self._rules.unmarked.get(typed.lower(), typed.lower())
         if not (reading := self._rules.read(word, Place(before, after, may_ask))):
-            is_new_elision = token[-1] == "'" and not self._is_known(token)
+            is_new_elision = token[-1] == "'" and not self._count(token)
             full = self._rules.halves.get(token) if is_new_elision else None
             return _Edit(0, 1, _cased([full], typed, following)) if full else None
         if self._is_usual(reading, small[first : _BEFORE + 1]):

@@ -20,7 +20,7 @@ PUBLIC = [
 # The package makes these, or they are only for subclassing.
 NOT_CALLED_BY_USERS = {
     *("Alignment", "Comparison", "LinkErrors", "Score", "Translation", "TuningResult"),
-    *("InputError", "Recognized", "Recognizer"),
+    *("InputError", "Recognized", "Recognizer", "Untranslated"),
 }
 CALLED = [one for one in PUBLIC if one.__name__ not in NOT_CALLED_BY_USERS]
 LINES = ["le chat", "noir"]

@@ -1,6 +1,7 @@
 import pickle
 import random
 import re
+import shutil
 
 import pytest
 
@@ -205,3 +206,9 @@ def test_random_lines_keep_their_negations_and_their_quantities(translator):
 
 def test_the_manifest_keeps_what_was_learned(model):
     assert ModelFolder(model).manifest.polarity.opposites == ("impossible possible",)
+
+
+def test_a_loaded_model_needs_its_folder_no_more(model, tmp_path):
+    translator = Translator(shutil.copytree(model, tmp_path / "model"), checks=False)
+    shutil.rmtree(tmp_path / "model")
+    assert translator.translate(LINES) == [right for _, _, right in CASES]

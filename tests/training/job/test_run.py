@@ -82,7 +82,7 @@ def test_an_unchanged_job_starts_no_spark(job, monkeypatch):
         (
             "[train]",
             "[train]\nhmm_iterations = 4",
-            ["hmm-4", "links", "phrases", *AFTER_THE_MODEL],
+            ["hmm-4", "links", "negation", "phrases", *AFTER_THE_MODEL],
             "it has no checkpoint",
         ),
         ("iterations = 2", "seed = 1\niterations = 2", AFTER_THE_MODEL[3:], "seed was 0 and is 1"),

@@ -95,7 +95,7 @@ def test_a_missing_segmenter_is_named_and_never_changes_the_rules(spark, tmp_pat
         with pytest.raises(InputError, match=r"pip install 'spark-smt\[ja\]'"):
             trained(tmp_path, source, ENGLISH, "ja", "en")
     model = trained(tmp_path, segmented, ENGLISH, "ja", "en", text_rules=1)
-    assert json.loads((model / "manifest.json").read_text())["format_version"] == 2
+    assert json.loads((model / "manifest.json").read_text())["text"].get("rules", 1) == 1
     assert Translator(model).translate(segmented[0]) == ENGLISH[0]
 
 

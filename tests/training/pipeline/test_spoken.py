@@ -7,6 +7,7 @@ import pytest
 from smt_decoder import SpeechSettings, Translator, read_recognized, tune
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.facts.step import FactKeeping
 from spark_smt import adapt, translate_file
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
@@ -64,7 +65,8 @@ def test_clean_up_is_the_default_of_a_spoken_model(spoken, tmp_path):
     assert read_text(tmp_path / "out") == [kept]
 
 
-def test_a_long_line_and_its_lattice_are_cut_alike(spoken, tmp_path):
+def test_a_long_line_and_its_lattice_are_cut_alike(spoken, tmp_path, monkeypatch):
+    monkeypatch.setattr(FactKeeping, "restore", lambda _, output: output)  # as for a lattice
     line = as_heard(" ".join(read_text(DEMO / "dev.en")))
     translator, whole = Translator(spoken), Translator(spoken, speech=SpeechSettings(max_words=0))
     ((cut,),), ((uncut,),) = translator.nbest([line], 1), whole.nbest([line], 1)

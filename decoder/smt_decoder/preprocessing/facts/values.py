@@ -37,7 +37,9 @@ class ValueCheck:
     def faults(self, pair: Comparison) -> Iterator[Fault]:
         source, target = pair.source, pair.target
         for position, word in _stated_values(pair.facts, pair.line):
-            if not self._is_kept(pair, position, word):
+            # With no name and no link to go by, any translation may be right.
+            is_known = self._names(word) or pair.facts.translations(position)
+            if is_known and not self._is_kept(pair, position, word):
                 demand = pair.requiring(position, self._choices(pair.facts, position, word))
                 yield Fault(f'"{source.word(position)}" was lost or changed', [demand])
         for position, amount, unit in _stated_measures(pair.facts, pair.line):
@@ -90,8 +92,12 @@ class ValueCheck:
         other = self._target.meaning_of(translation)
         if translation.lower() == facts.reading.word(position).lower():
             return not other or other.is_short  # the English "billion" is not the French one
-        is_plain = not other and translation not in self._target.minor_words
-        is_likely = facts.translations(position).get(translation, 0) >= _LEAST_PROBABILITY
+        probability = facts.translations(position).get(translation, 0)
+        is_minor = (
+            translation in self._target.minor_words and probability < _LEAST_PROBABILITY_OF_RARE
+        )
+        is_plain = not (other or is_minor)
+        is_likely = probability >= _LEAST_PROBABILITY
         if names := self._names(word):
             is_likely &= facts.links_to(position, translation) >= _LEAST_LINKS
             # The corpus may know a unit only in another sense, as "bit" in "a bit".
