@@ -206,3 +206,12 @@ def test_fastparquet_reads_a_part_with_very_many_alignments(demo_model, tmp_path
     part = write_part(tmp_path, "phrases", 0, rows)
     frame = fastparquet.ParquetFile(str(tmp_path / "phrases" / part.file)).to_pandas()
     assert list(frame["alignment"]) == links
+
+
+def test_a_stored_model_keeps_its_marks_and_its_negations():
+    """It was trained on a few model-written pairs."""
+    stored = Path(__file__).parent / "format-6"
+    assert verify(stored) == []
+    assert ModelFolder(stored).manifest.polarity.target.patterns == ("waik+",)
+    ((best,),) = Translator(stored).nbest(["ellos no vieron la casa"], 1)
+    assert (best.text, best.score) == ("m+k+ waik+ ki p+xei", pytest.approx(-1.6851, abs=1e-3))
