@@ -12,8 +12,8 @@ from smt_decoder.text.negation_finding import (
     WINDOW,
     Found,
     NegationFinder,
-    keys_of,
-    sentence_numbers,
+    key_of,
+    shape_of,
 )
 from smt_decoder.text.patterns import matching
 
@@ -57,12 +57,14 @@ class Side:
     """
 
     def __init__(self, text: Sentences) -> None:
-        self._text = text
-        encoded = pc.dictionary_encode(keys_of(text.words))
+        words = text.words.to_pylist()
+        encoded = pc.dictionary_encode(as_strings(list(map(key_of, words))))
+        self._tokens = text.ids
+        self._shapes = np.array(list(map(shape_of, words)), np.int64)[text.ids.values]
         self.keys = encoded.dictionary
         self.ids = to_numpy(encoded.indices)[text.ids.values]
         self.lines = text.ids.row_of_each_value()
-        self.sentences = sentence_numbers(text)
+        self.sentences = self.find(Negations()).sentences
         self.is_word = matching(self.keys, r"\pL")
 
     def spelled(self, words: Array) -> list[str]:
@@ -73,10 +75,12 @@ class Side:
         return to_numpy(pc.is_in(self.keys, as_strings(words)))
 
     def find(self, negations: Negations) -> Found:
-        return NegationFinder(negations).find(self._text)
+        finder = NegationFinder(negations)
+        codes = np.array(list(map(finder.code_of, self.keys.to_pylist())), np.int64)
+        return finder.find(self._tokens.with_values(codes[self.ids]), self._shapes)
 
     def count_by_line(self, flags: Array) -> Array:
-        return np.bincount(self.lines[flags], minlength=self._text.ids.size)
+        return np.bincount(self.lines[flags], minlength=self._tokens.size)
 
     def evidence(self, is_counted: Array, is_negative: Array) -> Evidence:
         """Count the tokens of each key. Both arguments have a flag for each token."""

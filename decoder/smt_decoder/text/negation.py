@@ -10,7 +10,7 @@ GAP = "…"
 
 @dataclass(frozen=True)
 class Negations:
-    """How one side of a corpus negates. All words are as `keys_of` spells them.
+    """How one side of a corpus negates. All words are as `key_of` spells them.
 
     A pattern is one word, two in a row, or two with `GAP` between them, as in "ne … pas".
 

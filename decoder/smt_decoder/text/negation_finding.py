@@ -6,12 +6,10 @@ from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, offsets_of
-from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.text.negation import Negations
-from smt_decoder.text.patterns import matching
 
 ANY_NUMBER = "0"
 # The second word of a pattern with a gap is at most so many tokens after the first.
@@ -22,19 +20,39 @@ _WINDOW_OF_DOUBT = 14
 ECHO_WINDOW = 10
 # A negation bears on the words that are at most so many tokens from it.
 REACH = 4
-_STOP = r"^[.?!;:。？！]+$"
+
+# The bits of a word's shape.
+_STOP, _FULL_STOP, _CAPITAL = 1, 2, 4
+# The bits of what is known of a word, and then of a token.
+_SINGLE, _STARTS_PAIR, _SIGN, _ECHO, _LOOSE, _HINT, _PARAPHRASE, _EXCEPTED, _CARRIER = (
+    1 << bit for bit in range(9)
+)
+_BITS_OF_FOUND = np.array(
+    [[_CARRIER], [_SIGN | _CARRIER], [_EXCEPTED], [_LOOSE], [_HINT], [_PARAPHRASE]], np.int16
+)
+# The kinds of pairs of words.
+_NO_PAIR, _NEGATIVE, _EXCEPTION = range(3)
 
 
-def keys_of(words: Strings) -> Strings:
-    """Spell words as patterns do: in lower case, and with one token for all numbers."""
-    plain = pc.utf8_lower(pc.replace_substring(words, "&apos;", "'"))
-    plain = pc.if_else(pc.ends_with(plain, "n't"), "'t", plain)  # a half word that was completed
-    return pc.if_else(matching(words, r"^[\x01\x03]*\p{Nd}"), ANY_NUMBER, plain)
+def key_of(word: str) -> str:
+    """Spell a word as patterns do: in lower case, and with one token for all numbers."""
+    if word[:1].isdecimal():
+        return ANY_NUMBER
+    key = word.lower().replace("&apos;", "'")
+    return "'t" if key.endswith("n't") else key  # a half word that was completed
+
+
+def shape_of(word: str) -> int:
+    """Tell whether a word ends a sentence, and whether it is written as a name is."""
+    if word and not word.strip(".?!;:。？！"):
+        return _STOP | _FULL_STOP * (word == ".")
+    return _CAPITAL * (word[:1].isupper() and word[1:2].islower())
 
 
 class Found(NamedTuple):
     """What each token of a text has to do with negation."""
 
+    sentences: Array  # the number of its sentence, which ends with its line or with a stop
     negations: Array  # the number of the negation that it is part of, or -1
     # Whether it is the word that a translation cannot do without: "pas", rather than "ne".
     is_carrier: Array
@@ -45,130 +63,150 @@ class Found(NamedTuple):
     is_paraphrase: Array
 
 
+class _Patterns(NamedTuple):
+    """One language's `Negations`, for the kernels. A word is known by its code."""
+
+    words: Array  # [code]: its bits
+    pairs: Array  # sorted keys, each of two codes and of whether a gap parts them
+    kinds: Array  # of those pairs
+
+
 class NegationFinder:
-    """Finds one language's negations in all tokens of a text at once."""
+    """Finds one language's negations."""
 
     def __init__(self, negations: Negations) -> None:
         patterns = [pattern.split(" ") for pattern in negations.patterns]
         exceptions = [pattern.split(" ") for pattern in negations.exceptions]
-        listed = (word for pattern in patterns + exceptions for word in pattern)
-        others = chain(*astuple(negations)[2:])
-        codes = {
-            word: code for code, word in enumerate(dict.fromkeys([ANY_NUMBER, *listed, *others]))
+        listed = chain([ANY_NUMBER], *patterns, *exceptions, *astuple(negations)[2:])
+        self._codes = codes = {key: code for code, key in enumerate(dict.fromkeys(listed))}
+        lists: dict[int, Iterable[str]] = {
+            _SINGLE: (pattern[0] for pattern in patterns if len(pattern) == 1),
+            _STARTS_PAIR: (pattern[0] for pattern in patterns + exceptions if len(pattern) > 1),
+            _SIGN: negations.words,
+            _ECHO: negations.echoes,
+            _LOOSE: negations.loose,
+            _HINT: negations.hints,
+            _PARAPHRASE: negations.paraphrases,
         }
-        self._words = as_strings(list(codes))
-        self._other = len(codes)  # the code of any other word
+        words = np.zeros(len(codes) + 1, np.int64)
+        for bit, keys in lists.items():
+            words[[codes[key] for key in keys]] |= bit
+        pairs = {
+            (codes[pair[0]] << 32 | codes[pair[-1]]) << 1 | (len(pair) == 3): kind
+            for kind, of_kind in ((_NEGATIVE, patterns), (_EXCEPTION, exceptions))
+            for pair in of_kind
+            if len(pair) > 1
+        }
+        keys_and_kinds = np.array([*sorted(pairs.items()), (2**63 - 1, _NO_PAIR)], np.int64)
+        self._patterns = _Patterns(words, *keys_and_kinds.T.copy())
 
-        def flags(words: Iterable[str]) -> Array:
-            return np.isin(np.arange(len(codes) + 1), [codes[word] for word in words])
+    def code_of(self, key: str) -> int:
+        """Return a key's place among the listed words. All others share the last."""
+        return self._codes.get(key, len(self._codes))
 
-        def pairs(of: list[list[str]], length: int) -> Array:
-            ends = [(codes[p[0]], codes[p[-1]]) for p in of if len(p) == length]
-            return self._pair_codes(*np.array(ends, np.int64).reshape(-1, 2).T)
+    def find(self, codes: Ragged, shapes: Array) -> Found:
+        """Take the `code_of` and the `shape_of` of each token, as 64-bit numbers."""
+        sentences, negations, bits = _find(self._patterns, codes, shapes)
+        return Found(sentences, negations, *(bits & _BITS_OF_FOUND > 0))
 
-        self._is_single = flags(pattern[0] for pattern in patterns if len(pattern) == 1)
-        self._is_sign = flags(negations.words)
-        self._is_echo = flags(negations.echoes)
-        self._is_loose = flags(negations.loose)
-        self._is_hint = flags(negations.hints)
-        self._is_paraphrase = flags(negations.paraphrases)
-        self._is_head = flags(p[0] for p in patterns + exceptions if len(p) == 3)
-        self._adjacent, self._gapped = pairs(patterns, 2), pairs(patterns, 3)
-        self._adjacent_exceptions, self._gapped_exceptions = (pairs(exceptions, n) for n in (2, 3))
-        self._may_start = flags(p[0] for p in patterns + exceptions if len(p) == 2)
 
-    def find(self, text: Sentences) -> Found:
-        codes = self._codes(text)
-        sentences = sentence_numbers(text)
-        starts = np.flatnonzero(self._may_start[codes[:-1]] & (np.diff(sentences) == 0))
-        in_a_row = self._pair_codes(codes[starts], codes[starts + 1])
-        excepted = starts[np.isin(in_a_row, self._adjacent_exceptions)]
-        starts = starts[np.isin(in_a_row, self._adjacent)]
-        heads, tails, is_negative = self._with_gaps(codes, sentences)
-        is_near = tails - heads <= WINDOW
+@kernel
+def _find(patterns: _Patterns, codes: Ragged, shapes: Array) -> tuple[Array, Array, Array]:
+    """Return each token's sentence, its negation and its bits."""
+    sentences = np.empty(len(shapes), np.int32)
+    negations = np.full(len(shapes), -1, np.int32)
+    bits = np.empty(len(shapes), np.int16)
+    partners = np.full((len(shapes), 2), -1, np.int64)  # in a row, and after a gap
+    sentence = count = 0
+    for line in range(len(codes.offsets) - 1):
+        start, line_end = codes.offsets[line], codes.offsets[line + 1]
+        for last in range(start, line_end):
+            sentences[last] = sentence
+            bits[last] = patterns.words[codes.values[last]]
+            if shapes[last] & _STOP or last + 1 == line_end:
+                # In "No. 5", the full stop is read as the number.
+                is_full_stop = shapes[last] & _FULL_STOP > 0
+                is_label = is_full_stop and last + 1 < line_end and codes.values[last + 1] == 0
+                own = slice(start, last + 1)
+                _pair(patterns, codes.values[own], shapes[own], is_label, bits[own], partners[own])
+                count = _number(bits[own], partners[own], negations[own], count)
+                sentence += 1
+                start = last + 1
+    return sentences, negations, bits
 
-        is_excepted = np.zeros(len(codes), np.bool_)
-        is_excepted[excepted] = is_excepted[excepted + 1] = True
-        # Between two capitals it is part of a name, as in Fujiwara no Michinaga.
-        has_capital = matching(text.words, r"^\p{Lu}\p{Ll}")[text.ids.values]
-        is_excepted[1:-1] |= has_capital[:-2] & has_capital[2:] & (sentences[:-2] == sentences[2:])
-        # "ne peut accepter que" may be either, so it is a sign and no more.
-        in_doubt = heads[~is_negative & (tails - heads > 2) & np.isin(heads, starts)]
-        is_excepted[in_doubt] = True
-        for is_chosen, value in (~is_negative & is_near, True), (is_negative & is_near, False):
-            is_excepted[heads[is_chosen]] = is_excepted[tails[is_chosen]] = value
 
+@inline
+def _kind(patterns: _Patterns, first: int, second: int, has_gap: int) -> int:
+    key = (first << 32 | second) << 1 | has_gap
+    place = np.searchsorted(patterns.pairs, key)
+    return patterns.kinds[place] if patterns.pairs[place] == key else _NO_PAIR
+
+
+@routine
+def _pair(
+    patterns: _Patterns, codes: Array, shapes: Array, is_label: bool, bits: Array, partners: Array
+) -> None:
+    """Find the pairs of one sentence. Note the negative ones, and mark the exceptions."""
+    size = len(codes)
+    for place in range(size - 1):
+        # Between two capitals a word is part of a name, as in Fujiwara no Michinaga.
+        if place > 0 and shapes[place - 1] & shapes[place + 1] & _CAPITAL:
+            bits[place] |= _EXCEPTED
+        if bits[place] & _STARTS_PAIR:
+            following = 0 if is_label and place + 2 == size else codes[place + 1]
+            kind = _kind(patterns, codes[place], following, 0)
+            if kind == _NEGATIVE:
+                partners[place, 0] = place + 1
+            elif kind == _EXCEPTION:
+                bits[place] |= _EXCEPTED
+                bits[place + 1] |= _EXCEPTED
+    for place in range(size - 1):
+        reach = min(place + _WINDOW_OF_DOUBT + 1, size) if bits[place] & _STARTS_PAIR else 0
+        for other in range(place + 1, reach):  # the nearest partner decides
+            kind = _kind(patterns, codes[place], codes[other], 1)
+            if kind == _NO_PAIR:
+                continue
+            if kind == _EXCEPTION and other - place > 2 and partners[place, 0] >= 0:
+                bits[place] |= _EXCEPTED | _SIGN  # "ne peut accepter que" may be either
+            if kind == _EXCEPTION and other - place <= WINDOW:
+                bits[place] |= _EXCEPTED
+                bits[other] |= _EXCEPTED
+            elif other - place <= WINDOW:
+                partners[place, 1] = other
+            break
+    for place in range(size):
+        if partners[place, 1] >= 0:  # a negation with a gap overrules any exception
+            bits[place] &= ~_EXCEPTED
+            bits[partners[place, 1]] &= ~_EXCEPTED
+
+
+@routine
+def _number(bits: Array, partners: Array, negations: Array, count: int) -> int:
+    """Number one sentence's negations from `count` on, and mark their carriers. Return the count.
+
+    Matches that overlap or touch are one negation, and so is an echo with what it repeats.
+    """
+    reach = -ECHO_WINDOW - 1
+    for place in range(len(bits)):
+        if bits[place] & _EXCEPTED:
+            bits[place] &= ~_HINT
+            continue
         # A sign that opens its sentence is no noun: "Pas de sucre".
-        is_sign = self._is_sign[codes]
-        is_first = np.diff(sentences, prepend=-1) > 0
-        singles = np.flatnonzero(self._is_single[codes] | (is_sign & is_first))
-        firsts = np.concatenate([singles, starts, heads[is_negative & is_near]])
-        lasts = np.concatenate([singles, starts + 1, tails[is_negative & is_near]])
-        is_free = ~is_excepted[firsts] & ~is_excepted[lasts]
-        negations = self._numbered(firsts[is_free], lasts[is_free], codes, sentences)
-        is_carrier = _carriers(negations, is_sign)
-        is_sign[in_doubt] = True
-        return Found(
-            negations,
-            is_carrier,
-            is_sign | is_carrier,
-            is_excepted,
-            self._is_loose[codes],
-            self._is_hint[codes] & ~is_excepted,
-            self._is_paraphrase[codes],
-        )
-
-    def _codes(self, text: Sentences) -> Array:
-        """Return each token's place among the listed words. `ANY_NUMBER` is the first of those."""
-        ids, words = text
-        codes = to_numpy(pc.index_in(keys_of(words), self._words).fill_null(self._other))[
-            ids.values
-        ]
-        # As in "No. 5", a full stop before a number is read as that number.
-        is_in_label = matching(words, r"^\.$")[ids.values] & (np.roll(codes, -1) == 0)
-        is_in_label[ids.offsets[1:][ids.lengths > 0] - 1] = False
-        codes[is_in_label] = 0
-        return codes
-
-    def _pair_codes(self, firsts: Array, seconds: Array) -> Array:
-        return firsts.astype(np.int64) * (self._other + 1) + seconds
-
-    def _with_gaps(self, codes: Array, sentences: Array) -> tuple[Array, Array, Array]:
-        """Pair each word such as "ne" with its nearest partner. Tell if each pair is a negation."""
-        heads = np.flatnonzero(self._is_head[codes])
-        places = np.minimum(heads[:, None] + np.arange(1, _WINDOW_OF_DOUBT + 1), len(codes) - 1)
-        pairs = self._pair_codes(codes[heads, None], codes[places])
-        is_negative = np.isin(pairs, self._gapped)
-        is_partner = is_negative | np.isin(pairs, self._gapped_exceptions)
-        is_partner &= (sentences[places] == sentences[heads, None]) & (places > heads[:, None])
-        rows = np.flatnonzero(is_partner.any(axis=1))
-        nearest = rows, is_partner[rows].argmax(axis=1)
-        return heads[rows], places[nearest], is_negative[nearest]
-
-    def _numbered(self, firsts: Array, lasts: Array, codes: Array, sentences: Array) -> Array:
-        """Give one number to matches that overlap or touch, and to an echo of one."""
-        order = np.argsort(firsts, kind="stable")
-        firsts, lasts = firsts[order], lasts[order]
-        reach = np.roll(np.maximum.accumulate(lasts), 1)
-        is_new = firsts - reach > np.where(self._is_echo[codes[firsts]], ECHO_WINDOW, 1)
-        is_new |= np.diff(sentences[firsts], prepend=-1) != 0
-        negations = np.full(len(codes), -1, np.int32)
-        negations[firsts] = negations[lasts] = np.cumsum(is_new) - 1
-        return negations
-
-
-def sentence_numbers(text: Sentences, stop: str = _STOP) -> Array:
-    """Number each token by its sentence, which ends with its line or with a `stop`."""
-    ids, words = text
-    ends_one = matching(words, stop)[ids.values]
-    ends_one[ids.offsets[1:][ids.lengths > 0] - 1] = True
-    return offsets_of(ends_one)[:-1]
-
-
-def _carriers(negations: Array, is_sign: Array) -> Array:
-    """Flag one token of each negation: its first sign, or else its first word."""
-    members = np.flatnonzero(negations >= 0)
-    ranked = members[np.lexsort((~is_sign[members], negations[members]))]
-    is_carrier = np.zeros(len(negations), np.bool_)
-    is_carrier[ranked[np.unique(negations[ranked], return_index=True)[1]]] = True
-    return is_carrier
+        is_single = bits[place] & (_SINGLE | _SIGN * (place == 0)) > 0
+        for last in (place if is_single else -1, partners[place, 0], partners[place, 1]):
+            if last >= 0 and not bits[last] & _EXCEPTED:
+                count += place - reach > (ECHO_WINDOW if bits[place] & _ECHO else 1)
+                negations[place] = negations[last] = count - 1
+                reach = max(reach, last)
+    # The carrier is a negation's first sign, or else its first word.
+    carrier = -1
+    for place in range(len(bits)):
+        if negations[place] < 0:
+            continue
+        if carrier >= 0 and negations[carrier] == negations[place]:
+            if bits[carrier] & _SIGN or not bits[place] & _SIGN:
+                continue
+            bits[carrier] &= ~_CARRIER
+        carrier = place
+        bits[carrier] |= _CARRIER
+    return count

@@ -1,20 +1,28 @@
 import random
 from dataclasses import asdict, replace
 
+import numpy as np
 import pytest
 
 from smt_decoder.text.meanings import meanings_of
 from smt_decoder.text.negation import GAP, Negations, Polarity, shared_polarity
-from smt_decoder.text.negation_finding import WINDOW, NegationFinder
+from smt_decoder.text.negation_finding import WINDOW, NegationFinder, key_of, shape_of
 from smt_decoder.text.negation_seeds import seeds_of
-from smt_decoder.text.tokenize import split_tokenized
+from tests.support import ragged
 
 FRENCH = seeds_of("fr")
 FRENCH = replace(FRENCH, patterns=(*FRENCH.patterns, "ne peut"), echoes=("aucun",))
 
 
+def found_in(negations, lines):
+    finder = NegationFinder(negations)
+    tokens = [word for line in lines for word in line.split()]
+    codes = ragged([[finder.code_of(key_of(w)) for w in line.split()] for line in lines], np.int64)
+    return finder.find(codes, np.array(list(map(shape_of, tokens)), np.int64))
+
+
 def carriers(negations, line):
-    found = NegationFinder(negations).find(split_tokenized([line]))
+    found = found_in(negations, [line])
     return [word for word, flag in zip(line.split(), found.is_carrier, strict=True) if flag]
 
 
@@ -65,7 +73,7 @@ def test_the_finder_agrees_with_a_slow_one():
                 found |= {place, place + 1 + partner}
         return [place in found for place in range(len(words))]
 
-    found = NegationFinder(negations).find(split_tokenized(map(" ".join, lines)))
+    found = found_in(negations, list(map(" ".join, lines)))
     assert (found.negations >= 0).tolist() == [flag for words in lines for flag in members(words)]
 
 

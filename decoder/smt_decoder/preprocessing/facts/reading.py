@@ -1,16 +1,16 @@
 """The one reader of facts, for the tokens of a source and for those of its translations."""
 
+from functools import lru_cache
+
 import numpy as np
-import pyarrow.compute as pc
 import regex
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import Sentences, as_strings, to_numpy
+from smt_decoder.base.strings import Sentences
 from smt_decoder.text.casing import AS_GIVEN, KEEP_CASE
 from smt_decoder.text.meanings import COUNTS, Word, leads_with_number, meanings_of
 from smt_decoder.text.negation import Negations
-from smt_decoder.text.negation_finding import NegationFinder, sentence_numbers
-from smt_decoder.text.patterns import matching
+from smt_decoder.text.negation_finding import NegationFinder, key_of, shape_of
 from smt_decoder.text.word_counts import WordCounts
 
 # A short word with this share of a corpus's tokens is a function word, such as "of" or "de".
@@ -18,7 +18,12 @@ _LEAST_SHARE_OF_MINOR_WORD = 0.0005
 _LONGEST_MINOR_WORD = 4
 _PART = regex.compile(r"[\p{L}\p{M}]+|\d+|\p{Sc}|%")
 _DECADE = regex.compile(r"^\d\d(\d0)\p{L}")
-_CLAUSE_END = r"^[.?!;:,()\[\]。？！、-]+$"
+_CLAUSE_MARKS = ".?!;:,()[]。？！、-"
+_HAS_DIGIT = regex.compile(r"\d").search
+_IS_NUMBER = regex.compile(r"[^\p{L}%{\d]*\d").match
+_REMEMBERED_WORDS = 50_000
+# The kinds of a word.
+_DIGIT, _NUMBER, _COUNT, _VALUE, _MEASURE, _WATCHED, _CLAUSE_END = (1 << bit for bit in range(7))
 
 
 class Reader:
@@ -30,7 +35,6 @@ class Reader:
         self.negations = negations
         self.meanings = meanings = meanings_of(lang)
         self.counts = counts
-        self.watched_words = as_strings(watched)
         self.leads_with_number = leads_with_number(lang)
         self.finder = NegationFinder(negations)
         frequent = counts.words.filter(counts.counts > _LEAST_SHARE_OF_MINOR_WORD * counts.total)
@@ -41,15 +45,22 @@ class Reader:
             if len(word) <= _LONGEST_MINOR_WORD and word.replace("'", "").isalpha()
             if word == word.lower() and word not in full_words
         }
-        self.counting_words = as_strings(
-            [
-                name
-                for n in COUNTS
-                for name in meanings.names.get(str(n), ())
-                if not meanings.words[name].needs_number
-            ]
-        )
-        self.valued_words = as_strings([word.lower().split()[-1] for word in meanings.words])
+        self._watched = set(watched)
+        self._valued = {word.lower().split()[-1] for word in meanings.words}
+        named = (name for count in COUNTS for name in meanings.names.get(str(count), ()))
+        self._counting = {name for name in named if not meanings.words[name].needs_number}
+        self.record_of = lru_cache(_REMEMBERED_WORDS)(self._record)
+
+    def _record(self, word: str) -> int:
+        """Pack all that a word shows by itself into one number: its code, shape and kinds."""
+        lowered = word.lower()
+        kinds = _VALUE * (lowered in self._valued) | _WATCHED * (lowered in self._watched)
+        kinds |= _COUNT * (lowered in self._counting)
+        if not word.isalpha():
+            kinds |= _DIGIT * bool(_HAS_DIGIT(word)) | _NUMBER * bool(_IS_NUMBER(word))
+            kinds |= _CLAUSE_END * (bool(word) and not word.strip(_CLAUSE_MARKS))
+            kinds |= _MEASURE * ("-" in word and bool(self.measure_in(word)))
+        return self.finder.code_of(key_of(word)) << 16 | shape_of(word) << 8 | kinds
 
     def meaning_of(self, word: str) -> Word | None:
         """Return what a word may mean. "May" has a meaning, and "may" has none."""
@@ -98,34 +109,27 @@ class Reading:
         is_opaque: Array | bool = False,
     ) -> None:
         ids = text.ids
-        words = pc.replace_substring_regex(text.words, f"[{AS_GIVEN}{KEEP_CASE}]", "")
-        text = Sentences(ids, words)
+        self._words = [word.lstrip(AS_GIVEN + KEEP_CASE) for word in text.words.to_pylist()]
+        records = np.array(list(map(reader.record_of, self._words)), np.int64)[ids.values]
+        self._ids: list[int] = ids.values.tolist()
+        self._rows = ids.offsets
         self.reader = reader
         self.offsets: list[int] = ids.offsets.tolist()
-        self.found = reader.finder.find(text)
-        self.sentences = sentence_numbers(text)
-        self.clauses = sentence_numbers(text, _CLAUSE_END)
-        self.has_digit = matching(words, r"\p{Nd}")[ids.values]
-        self.is_number = matching(words, r"^[^\pL%{]*\p{Nd}")[ids.values]
-        self._text = text
-        self._ids: list[int] = ids.values.tolist()
-        self._words: list[str] = words.to_pylist()
-        lowered = pc.utf8_lower(words)
-        self.numbers = self._by_row(self.is_number)
-        self.signs = self._by_row(self.found.is_sign)
-        self.values, self.watched = (
-            self._by_row(to_numpy(pc.is_in(lowered, listed))[ids.values])
-            for listed in (reader.valued_words, reader.watched_words)
+        self.found = reader.finder.find(ids.with_values(records >> 16), records >> 8 & 0xFF)
+        self.sentences = self.found.sentences
+        ends_clause = records & _CLAUSE_END > 0
+        self.clauses = ends_clause.cumsum() - ends_clause + self.sentences
+        self.has_digit, self.is_number, self.is_count = (
+            records & kind > 0 for kind in (_DIGIT, _NUMBER, _COUNT)
         )
-        is_compound = to_numpy(pc.match_substring(words, "-"))
-        for index in np.flatnonzero(is_compound).tolist():
-            is_compound[index] = bool(reader.measure_in(self._words[index]))
-        self.measures = self._by_row(is_compound[ids.values])
-        self.is_count = to_numpy(pc.is_in(lowered, reader.counting_words))[ids.values]
         self.is_amount = self.is_number | self.is_count
-        self.amounts = self._by_row(self.is_amount | is_opaque)
-        finds = self.amounts, self.signs, self.values, self.measures
-        self.rows_with_facts = list(set().union(*finds))
+        self.numbers, self.amounts, self.signs = map(
+            self._by_row, (self.is_number, self.is_amount | is_opaque, self.found.is_sign)
+        )
+        self.values, self.measures, self.watched = (
+            self._by_row(records & kind) for kind in (_VALUE, _MEASURE, _WATCHED)
+        )
+        self.rows_with_facts = list({*self.amounts, *self.signs, *self.values, *self.measures})
 
     def word(self, position: int) -> str:
         return self._words[self._ids[position]]
@@ -158,8 +162,8 @@ class Reading:
 
     def _by_row(self, flags: Array) -> dict[int, list[int]]:
         """List the flagged positions of each row that has any."""
-        positions = np.flatnonzero(flags)
-        rows = np.searchsorted(self._text.ids.offsets, positions, "right") - 1
+        (positions,) = flags.nonzero()
+        rows = self._rows.searchsorted(positions, "right") - 1
         by_row: dict[int, list[int]] = {}
         for row, position in zip(rows.tolist(), positions.tolist(), strict=True):
             by_row.setdefault(row, []).append(position)

@@ -74,11 +74,13 @@ class FactKeeping(Step):
         target = Reading(self._readers[1], Sentences(Ragged(ids.values, offsets), words))
         checks = self._negations, self._values, OwnerCheck(source)
         alignment = output.alignment._replace(links=cache(output.alignment.links))
-        has_facts = np.isin(sentences.values, facts.reading.rows_with_facts)
-        has_facts[target.rows_with_facts] = True
-        watched = np.array(list(target.watched), np.int64)
-        has_facts[watched] |= np.isin(sentences.values[watched], list(facts.reading.watched))
-        rows = np.flatnonzero(has_facts)
+        has_facts, is_watched = np.zeros((2, len(bounds)), np.bool_)
+        has_facts[facts.reading.rows_with_facts] = is_watched[list(facts.reading.watched)] = True
+        is_checked = has_facts[sentences.values]
+        is_checked[list(target.watched)] |= is_watched[sentences.values[list(target.watched)]]
+        is_checked[target.rows_with_facts] = True
+        if not len(rows := is_checked.nonzero()[0]):
+            return output
         entries = sentences.row_of_each_value()[rows]
         lines = output.lines[entries]
         columns = rows, entries, lines, sentences.values[rows], source.typed.ids.offsets[lines]
@@ -94,14 +96,17 @@ class FactKeeping(Step):
     def _read(self, source: Source, bounds: Array) -> SourceFacts:
         """Read the source in rows that start at `bounds`."""
         # The tables are asked for a rare number's stand-in, but the fact is the number itself.
-        ids, words = source.typed
-        is_literal = source.is_literal
-        literals = np.flatnonzero(is_literal)
-        text = replaced(source.truecased, literals, words.take(ids.values[literals]))
-        text = text._replace(ids=Ragged(text.ids.values, bounds))
-        # A numbered placeholder is made to be moved.
-        is_opaque = is_literal & matching(words, r"^[^%{$]*\pL")[ids.values]
-        reading = Reading(self._readers[0], text, is_opaque)
+        text = source.truecased
+        is_opaque = np.zeros(len(text.ids.values), np.bool_)
+        if source.notes:
+            (literals,) = source.is_literal.nonzero()
+            typed = source.typed.words.take(source.typed.ids.values[literals])
+            text = replaced(text, literals, typed)
+            # A numbered placeholder is made to be moved.
+            is_opaque[literals] = matching(typed, r"^[^%{$]*\pL")
+        reading = Reading(
+            self._readers[0], text._replace(ids=Ragged(text.ids.values, bounds)), is_opaque
+        )
         return SourceFacts(reading, source, self._lexicon)
 
     def _reserves(self, source: Source) -> Terms | None:
