@@ -15,7 +15,8 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.reviewing import reasons_in
 from smt_decoder.glossary.entries import Entries, read_entries
 from smt_decoder.inputs.documents.interface import Document
-from smt_decoder.inputs.documents.segments import Translate, translate_segments
+from smt_decoder.inputs.documents.segments import Translate
+from smt_decoder.inputs.documents.translating import translate_documents
 from smt_decoder.server.models import Models
 from smt_decoder.server.scheduling import Scheduler, Work
 from smt_decoder.server.settings import ServerSettings
@@ -103,5 +104,4 @@ class Service:
         if self.checks:
             translator.source_checks.check(lines)
         translate = translate or partial(self.wait_for, translator.translate)
-        translate_segments(document.segments, translate, translator.keeps_tags)
-        return document.render()
+        return translate_documents([document], translate, translator.keeps_tags)[0]

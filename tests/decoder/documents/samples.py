@@ -6,7 +6,7 @@ import zipfile
 
 from smt_decoder.inputs.documents.formats import adapter_of
 from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.segments import translate_segments
+from smt_decoder.inputs.documents.translating import translate_documents
 
 FR_EN = Languages("fr", "en")
 KEPT = r'(</?g\d+>|<x\d+/>|<var>\d+</var>|<br n="\d+"/>|%\(\w+\)\w|%\w)'
@@ -32,10 +32,10 @@ def lines_of(kind, content):
 
 def translated(kind, content, translate=upper, languages=FR_EN):
     document = opened(kind, content, languages)
-    translate_segments(
-        document.segments, lambda lines: list(map(translate, lines)), keeps_tags=True
+    (content,) = translate_documents(
+        [document], lambda lines: list(map(translate, lines)), keeps_tags=True
     )
-    return document.render() if kind == "docx" else document.render().decode()
+    return content if kind == "docx" else content.decode()
 
 
 def docx(body, **parts):

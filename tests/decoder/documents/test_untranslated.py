@@ -15,7 +15,7 @@ from smt_decoder.inputs.documents.formats import named_format
 from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.inputs.documents.job import DocumentJob
 from smt_decoder.inputs.documents.markdown_inline import new_parser
-from smt_decoder.inputs.documents.segments import translate_segments
+from smt_decoder.inputs.documents.translating import translate_segments
 from tests.decoder.documents.samples import (
     FR_EN,
     MARKDOWN,

@@ -8,7 +8,7 @@ import pytest
 from lxml import etree
 
 from smt_decoder import Translator
-from smt_decoder.inputs.documents.segments import translate_segments
+from smt_decoder.inputs.documents.translating import translate_documents
 from tests.decoder.documents.samples import docx, opened, run
 
 BOLD, ITALIC = "<w:b/>", "<w:i/>"
@@ -24,9 +24,9 @@ def inserted(text):
 
 
 def translated(model, kind, content):
-    document = opened(kind, content)
-    translate_segments(document.segments, Translator(model).translate, keeps_tags=True)
-    return document.render()
+    return translate_documents(
+        [opened(kind, content)], Translator(model).translate, keeps_tags=True
+    )[0]
 
 
 def paragraph(model, *parts):

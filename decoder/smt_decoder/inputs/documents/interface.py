@@ -3,7 +3,7 @@
 import io
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
@@ -65,6 +65,8 @@ class Document(ABC):
         encoding: str | None = None,
         checks: bool = True,
     ) -> None:
+        self.content = content
+        self.encoding = encoding
         self.name = name
         self.languages = languages
         self._checks = checks
@@ -84,6 +86,21 @@ class Document(ABC):
 
         Call it only once.
         """
+
+    def skeleton(self, content: bytes, encoding: str | None) -> object:
+        """Parse the source or its translation, and return all that translating must not change.
+
+        That is the tree, the codes, keys, addresses and numbers. It leaves out the words, the order
+        of the codes that may move with them, and what `render` sets, such as languages and marks.
+
+        Raises:
+            InputError: If the content is not of this format.
+        """
+        return None
+
+    def read_again(self) -> Self:
+        """Return the same document, with no translation yet."""
+        return type(self)(self.content, self.name, self.languages, self.encoding, self._checks)
 
     def add(self, pieces: Iterable[Piece], is_wanted: bool = True) -> Segment:
         """Make a segment, and list it for translating."""

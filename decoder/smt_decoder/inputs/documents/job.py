@@ -25,7 +25,8 @@ from smt_decoder.inputs.documents.files import STDIN, open_document
 from smt_decoder.inputs.documents.folders import list_folder
 from smt_decoder.inputs.documents.formats import named_format
 from smt_decoder.inputs.documents.interface import Document, Languages, OtherLanguageError
-from smt_decoder.inputs.documents.segments import Translate, translate_segments
+from smt_decoder.inputs.documents.segments import Translate
+from smt_decoder.inputs.documents.translating import translate_documents
 
 _NAMED_FILES = 10  # in a message
 
@@ -75,15 +76,14 @@ class DocumentJob:
     def run(self, translate: Translate, keeps_tags: bool) -> None:
         """Translate all text as one batch. Nothing is written until every file is ready."""
         documents = self._files.documents
-        segments = [segment for document in documents for segment in document.segments]
-        translate_segments(segments, translate, keeps_tags)
-        contents = [document.render() for document in documents]
+        contents = translate_documents(documents, translate, keeps_tags)
         for document in documents:
             for warning in document.warnings:
                 log.warning("%s", warning)
         with UntranslatedLog() as left:
             for document in documents:
                 document.name_untranslated(left)
+        segments = [segment for document in documents for segment in document.segments]
         count = sum(one.is_wanted and bool(one.line) and not one.untranslated for one in segments)
         log.info("Translated %d segments of %d file(s)", count, len(documents))
         self._files.write(contents)

@@ -11,5 +11,8 @@ class PlainText(Document):
             self.place = f"line {number}"
             self.add([line])
 
+    def skeleton(self, content: bytes, encoding: str | None) -> int:
+        return self.decoded(content, encoding).count("\n")
+
     def render(self) -> bytes:
         return "\n".join(segment.text for segment in self.segments).encode()

@@ -5,7 +5,7 @@ that comes back is text. So no translation can add markup to a document.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import chain, count, groupby, pairwise
@@ -17,6 +17,8 @@ from smt_decoder.base.reviewing import reason_of
 from smt_decoder.text.scanning import WORD_LETTER
 
 Translate = Callable[[list[str]], list[str]]
+# The translation of a segment's `line`, or those of its `runs`.
+Answer = str | dict[str, str]
 
 _TAG = re.compile(r'(</?g\d{1,9}>|<x\d{1,9}/>|<var>\d{1,9}</var>|<br n="\d{1,9}"/>)')
 # A formula has an operator and no word. It would only be shuffled.
@@ -68,6 +70,7 @@ class Segment:
         source: Its text and codes.
         line: What the translator gets. It is empty if there is nothing to translate.
         result: The translation. It has each code of `source` once, nested as there.
+        answer: What `result` was made from.
         is_wanted: False if the document has a translation already.
         untranslated: The reason, if no translation kept its facts. `result` is then `source`.
     """
@@ -75,6 +78,7 @@ class Segment:
     def __init__(self, pieces: Iterable[Piece], is_wanted: bool = True) -> None:
         self.source = merged(pieces)
         self.result = self.source
+        self.answer: Answer | None = None
         self.is_wanted = is_wanted
         self.untranslated: str | None = None
         self._partners = partners(self.source)
@@ -103,8 +107,15 @@ class Segment:
         """The stretches between the codes, for where `line` cannot be used."""
         return [run.strip() for run in self._core if isinstance(run, str) and _has_words(run)]
 
-    def accept(self, translation: str) -> bool:
-        """Take the translation of `line`, unless it has lost or mixed up a code."""
+    def accept(self, answer: Answer) -> bool:
+        """Take a translation in place of any before, unless it has lost or mixed up a code."""
+        self.answer, self.result = answer, self.source
+        if isinstance(answer, str):
+            return self._accept_line(answer)
+        self._accept_runs(answer)
+        return True
+
+    def _accept_line(self, translation: str) -> bool:
         self.untranslated = reason_of(translation)
         if self.untranslated or translation == self.line:
             return True
@@ -115,7 +126,7 @@ class Segment:
         self._set(pieces)
         return True
 
-    def accept_runs(self, translations: dict[str, str]) -> None:
+    def _accept_runs(self, translations: dict[str, str]) -> None:
         """Take the translation of each of `runs`, and leave the codes where they are."""
         reasons = (reason_of(translations[run]) for run in self.runs)
         self.untranslated = next(filter(None, reasons), None)
@@ -292,22 +303,6 @@ class Segment:
 
 class _Held(Code):
     """Pieces that the translator sees as one code: a line break, or a script and its base."""
-
-
-def translate_segments(segments: Sequence[Segment], translate: Translate, keeps_tags: bool) -> None:
-    """Give each wanted segment its `result`. Without `keeps_tags`, `translate` gets no tag."""
-
-    def translations_of(lines: Iterable[str]) -> dict[str, str]:
-        distinct = list(dict.fromkeys(lines))
-        return dict(zip(distinct, translate(distinct) if distinct else [], strict=True))
-
-    waiting = [segment for segment in segments if segment.is_wanted and segment.line]
-    if keeps_tags:
-        whole = translations_of(segment.line for segment in waiting)
-        waiting = [segment for segment in waiting if not segment.accept(whole[segment.line])]
-    runs = translations_of(run for segment in waiting for run in segment.runs)
-    for segment in waiting:
-        segment.accept_runs(runs)
 
 
 def merged(pieces: Iterable[Piece]) -> list[Piece]:
