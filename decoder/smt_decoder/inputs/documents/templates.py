@@ -1,0 +1,241 @@
+"""Find the code of template languages in a text, in linear time.
+
+A file seldom says which engine reads it, so all are read at once: Jinja, Django, Twig, Liquid,
+Handlebars, Mustache, Go and Hugo, Vue, Blade, ERB, EJS, JSP and PHP. In doubt, code is a statement,
+which stays where it is.
+"""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterator
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+from smt_decoder.inputs.documents.segments import Code, Kind, Piece
+
+OPENER = re.compile(r"\{[{%#]|\{!!|<%|<\?(?!xml)")
+
+# Code in which neither quotes nor other code count. The longest opener comes first.
+_COMMENTS = {
+    re.compile(r"\{\{~?!--"): re.compile(r"--~?\}\}"),
+    re.compile(r"\{\{~?!"): re.compile(r"\}\}"),
+    re.compile(r"\{\{--"): re.compile(r"--\}\}"),
+    re.compile(r"\{\{(?:- )?/\*"): re.compile(r"\*/(?: -)?\}\}"),
+    re.compile(r"\{#(?![\w-][^{}#]*\})"): re.compile(r"#\}"),  # but {#intro} is a heading's id
+    re.compile(r"<%--"): re.compile(r"--%>"),
+    re.compile(r"<%#"): re.compile(r"%>"),
+}
+_CLOSERS = {"{{": "}}", "{%": "%}", "{!!": "!!}", "<%": "%>"}
+_STRING = r"""(?<!\w)(?:"(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'|`[^`]*+`)"""
+_IN_BRACES = re.compile(rf"{_STRING}|\\.|(?P<mark>\{{[{{%]?|%?\}})|(?P<quote>[\"'`])")
+# A comment of one line ends at ?>, unlike a string or any other comment.
+_PHP = re.compile(
+    r"""(?:[^"'`/#<?]++|"(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?|`[^`]*+`?|/\*.*?(?:\*/|\Z)"""
+    r"""|(?://|\#(?!\[))(?:[^\n?]|\?(?!>))*+"""
+    r"""|<<<[ \t]*+["']?(\w++)["']?\r?\n.*?(?:^[ \t]*+\1\b|\Z)|\?(?!>)|[/#<])*+(?:\?>)?""",
+    re.S | re.M,
+)
+_PHP_OPENER = re.compile(r"<\?(?:php\b|=|\s|\$|\}|(?:echo|if|else|end|for|while)[a-z]*\b)", re.I)
+
+_TAG = re.compile(r"\{%[-+~]?\s*+(?P<end>end_?)?(?P<name>\w+)")
+_SHORTCODE = re.compile(r"\{\{(?:[<%]\s*+|~?#|~?(?=/))(?P<end>/\s*+)?(?P<name>[\w./-]+)")
+_HOLDS_CODE = re.compile(
+    r"comment|doc|schema|javascript|stylesheet|style|script|json|css|js|sql|graphql|"
+    r"highlight|code|codeblock|code-block|sourcecode|prism|terminal|console|"
+    r"math|katex|latex|tex|mermaid|plantuml|graphviz|goat|chart"
+)
+_PRINTING_TAG = re.compile(
+    r"\{%[-+~]?\s*+(?:trans(?:late)?\s++[^\s%-]|(?:url|static|now|firstof|widthratio|link|post_url|"
+    r"echo|t)\s)(?!.*\sas\s)",
+    re.S,
+)
+_GO_BLOCK = re.compile(r"\{\{-?\s*+(?:if|range|with|block|define)\s++[^\s|}]")
+_GO_END = re.compile(r"\{\{-?\s*+end\s*+-?\}\}")
+_BRACED_STATEMENT = re.compile(
+    r"\{\{\{\{|\{\{[-~]?\s*+(?:[#/^>*?=]|(?:else|break|continue)\b(?![.|])|"
+    r"(?:template|partial|partialCached|return)\s++[\"`$.]|\$\w*+\s*+:?=(?!=))"
+)
+_QUOTED = re.compile(r""""(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?""", re.S)
+_PRINTS = re.compile(r"<%[=:]|<%-\s*+[\w@.]++\s*+[(%]|<\?=|<\?(?:php)?\s*+(?:echo|print|\w++\()")
+_CONTROLS = re.compile(
+    r"^<[%?]\W*+(?:php\s++)?(?:if|else|elsif|elseif|unless|for|foreach|while|switch|case|end\w*|"
+    r"include|require|yield|render)\b|\bdo\b|[{}]|;\s*+[^\s?%-]"
+)
+
+
+class Role(Enum):
+    """What a piece of code is to the words around it."""
+
+    VALUE = auto()  # prints something, and may move with the words
+    STATEMENT = auto()  # such as a branch or a loop, which no sentence crosses
+    COMMENT = auto()  # prints nothing
+    STRETCH = auto()  # two tags and the code between them, as highlight and endhighlight
+
+
+class Span(NamedTuple):
+    """Where a piece of code is, with its delimiters."""
+
+    start: int
+    end: int
+    role: Role
+
+
+class Template:
+    """A text that may hold code. An opener that nothing closes is text, except PHP's."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self._next: dict[re.Pattern[str], tuple[int, re.Match[str] | None]] = {}
+        # How many characters may still be read in vain. After that, quotes no longer count.
+        self._spare = 4 * len(text)
+
+    def spans(self) -> Iterator[Span]:
+        """Yield all code, in order."""
+        position = 0
+        while opener := OPENER.search(self.text, position):
+            position = opener.start() + 1
+            if span := self.at(opener.start()):
+                position = span.end
+                yield span
+
+    def at(self, start: int) -> Span | None:
+        """Return the code that starts just here, for a parser that skips parts of the text."""
+        span = self._tag_at(start)
+        if span is None or span.role == Role.COMMENT:
+            return span
+        named = self._named(start)
+        if named is None or named["end"]:
+            return span
+        closings = self._closings.get((named.re, named["name"]), [])
+        index = bisect_left(closings, span.end)
+        closing = self._tag_at(closings[index]) if index < len(closings) else None
+        if closing is None or self.text.endswith(("/>}}", "/%}}"), start, span.end):
+            return span
+        if _HOLDS_CODE.fullmatch(named["name"]):
+            return Span(start, closing.end, Role.STRETCH)
+        return span._replace(role=Role.STATEMENT)
+
+    def _named(self, start: int) -> re.Match[str] | None:
+        return _TAG.match(self.text, start) or _SHORTCODE.match(self.text, start)
+
+    @cached_property
+    def _closings(self) -> dict[tuple[re.Pattern[str], str], list[int]]:
+        """Where the tags are that close another, by their syntax and name."""
+        closings: dict[tuple[re.Pattern[str], str], list[int]] = {}
+        for opener in re.finditer(r"\{(?=[{%])", self.text):
+            if (named := self._named(opener.start())) and named["end"]:
+                closings.setdefault((named.re, named["name"]), []).append(opener.start())
+        return closings
+
+    @cached_property
+    def _has_go_blocks(self) -> bool:
+        return bool(_GO_BLOCK.search(self.text))
+
+    def _tag_at(self, start: int) -> Span | None:
+        if not (opener := OPENER.match(self.text, start)):
+            return None
+        for opening, closing in _COMMENTS.items():
+            opened = opening.match(self.text, start)
+            if opened and (closed := self._search(closing, opened.end())):
+                return Span(start, closed.end(), Role.COMMENT)
+        if end := self._end(opener):
+            is_value = self._is_value(self.text[start:end])
+            return Span(start, end, Role.VALUE if is_value else Role.STATEMENT)
+        return None
+
+    def _search(self, pattern: re.Pattern[str], start: int) -> re.Match[str] | None:
+        """Search, unless the last search for this pattern gives the answer."""
+        since, match = self._next.get(pattern, (len(self.text) + 1, None))
+        if start < since or (match and match.start() < start):
+            match = pattern.search(self.text, start)
+            self._next[pattern] = start, match
+        return match
+
+    def _end(self, opener: re.Match[str]) -> int | None:
+        if _PHP_OPENER.match(self.text, opener.start()):
+            code = _PHP.match(self.text, opener.end())
+            return code.end() if code else None
+        if opener[0] not in _CLOSERS:
+            return None
+        if opener[0] in ("{{", "{%") and (end := self._balanced_end(opener)):
+            return end
+        closer = self._search(re.compile(re.escape(_CLOSERS[opener[0]])), opener.end())
+        if closer is None:
+            return None
+        if opener[0] == "{{":
+            brace = self._search(re.compile("[{}]"), opener.end())
+            return closer.end() if brace and brace.start() == closer.start() else None
+        another = self._search(re.compile(re.escape(opener[0])), opener.end())
+        is_stray = opener[0] != "<%" and another and another.start() < closer.start()
+        return None if is_stray else closer.end()
+
+    def _balanced_end(self, opener: re.Match[str]) -> int | None:
+        """Find the closer that is outside all strings and inner braces."""
+        depth = 0
+        start = opener.end()
+        reached = stop = min(start + max(self._spare, 0), len(self.text))
+        for match in _IN_BRACES.finditer(self.text, start, stop):
+            mark = match["mark"] or ""
+            if match["quote"] and not self.text[match.start() - 1].isalnum():
+                # A string with no end was read to the end of its line, or of the text.
+                self._spare -= (stop if match[0] == "`" else self._line_end(match.end())) - start
+                if self._spare < 0:
+                    return None
+            if mark == "{" or (mark == "{{" and match.start() == start):
+                depth += len(mark)
+            elif mark.endswith("}") and depth:
+                depth -= 1
+            elif mark:
+                position = match.start() if opener[0] == "{%" else match.end() - 1
+                if self.text.startswith(_CLOSERS[opener[0]], position):
+                    return position + 2
+                reached = match.end()
+                break
+        self._spare -= reached - start
+        return None
+
+    def _line_end(self, start: int) -> int:
+        line_break = self._search(re.compile("\n"), start)
+        return line_break.start() if line_break else len(self.text)
+
+    def _is_value(self, code: str) -> bool:
+        if code.startswith("<"):
+            return bool(_PRINTS.match(code)) and not _CONTROLS.search(_QUOTED.sub("", code))
+        if code.startswith("{%"):
+            return bool(_PRINTING_TAG.match(code))
+        if shortcode := _SHORTCODE.match(code):
+            return not shortcode["end"] and code[2] in "<%"
+        if _GO_END.fullmatch(code):
+            return not self._has_go_blocks  # elsewhere it is a name, as in {{start}} to {{end}}
+        return not (_BRACED_STATEMENT.match(code) or _GO_BLOCK.match(code))
+
+
+def code_for(role: Role, content: object) -> Code:
+    """Make the code that stands for template code in a segment."""
+    if role == Role.COMMENT:
+        return Code(Kind.MARK, content, is_ordered=True)
+    return Code(Kind.OBJECT if role == Role.VALUE else Kind.BREAK, content)
+
+
+def pieces_of(text: str) -> list[Piece]:
+    """Split a text into its words and its code. Each code's `content` is its spelling."""
+    pieces: list[Piece] = []
+    position = 0
+    for start, end, role in Template(text).spans():
+        pieces += [text[position:start], code_for(role, text[start:end])]
+        position = end
+    return [piece for piece in (*pieces, text[position:]) if piece]
+
+
+def skeleton_of(text: str) -> list[str | list[str]]:
+    """Return the statements in order, and between them the sorted values and comments."""
+    skeleton: list[str | list[str]] = []
+    between: list[str] = []
+    for start, end, role in Template(text).spans():
+        if role in (Role.VALUE, Role.COMMENT):
+            between.append(text[start:end])
+        else:
+            skeleton += [sorted(between), text[start:end]]
+            between = []
+    return [*skeleton, sorted(between)]
