@@ -1,0 +1,65 @@
+"""What a segment is made of: text, and codes that stand for its format's markup."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import groupby
+from typing import Any
+
+
+class Kind(Enum):
+    """What a code is to the words around it."""
+
+    OPENING = auto()
+    CLOSING = auto()
+    MARK = auto()  # that takes no room, as a bookmark
+    OBJECT = auto()  # that is seen, as a picture, a variable or a piece of code
+    BREAK = auto()  # that no sentence runs across
+
+
+@dataclass(eq=False, slots=True)
+class Code:
+    """Markup inside a segment. Only its format knows what `content` is."""
+
+    kind: Kind
+    content: Any
+    name: str = ""  # that an opening and its closing share
+    is_ordered: bool = False  # whether it must keep its place among such codes
+    is_script: bool = False  # whether it opens raised or lowered text
+    is_deletion: bool = False  # whether it holds text that a tracked change has deleted
+
+
+Piece = str | Code
+
+
+def merged(pieces: Iterable[Piece]) -> list[Piece]:
+    """Join neighbouring texts, and leave out empty ones."""
+    result: list[Piece] = []
+    for is_text, group in groupby((one for one in pieces if one), lambda one: isinstance(one, str)):
+        neighbours: list[Piece] = list(group)
+        result += ["".join(map(str, neighbours))] if is_text else neighbours
+    return result
+
+
+def partners(pieces: Iterable[Piece]) -> dict[Piece, Code]:
+    """Map openings to their closings and back, for the pairs that nest properly."""
+    pairs: dict[Piece, Code] = {}
+    stack: list[Code] = []
+    depths: dict[str, list[int]] = {}  # of the open codes, by name
+    for code in pieces:
+        if isinstance(code, str):
+            continue
+        if code.kind == Kind.OPENING:
+            depths.setdefault(code.name, []).append(len(stack))
+            stack.append(code)
+        elif code.kind == Kind.CLOSING and depths.get(code.name):
+            depth = depths[code.name][-1]
+            pairs[code], pairs[stack[depth]] = stack[depth], code
+            while len(stack) > depth:
+                depths[stack.pop().name].pop()
+    return pairs
+
+
+def text_of(pieces: Iterable[Piece]) -> str:
+    """Return the text, without the codes."""
+    return "".join(piece for piece in pieces if isinstance(piece, str))

@@ -1,0 +1,184 @@
+"""Arrange a segment's codes so that the translator sees whole words, and as few codes as can be."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import regex
+
+from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, merged
+from smt_decoder.text.scanning import WORD_LETTER
+
+_ENDS_IN_WORD = regex.compile(rf"(?r)(?!\d){WORD_LETTER}")
+_REST_OF_WORD = regex.compile(
+    rf"(?!\d|\p{{Lu}}\p{{Ll}})(?:{WORD_LETTER}|['’.,-](?={WORD_LETTER}))*+|"
+)
+_SCRIPTS = ("sub", "sup")
+# What a script is attached to. The translator reads CO2, 5 m2, 1st and 12,99 through their codes.
+_BASE = regex.compile(
+    r"(?:(?:\p{L}{4}|\p{P}(?<!\d,))\0|\d\0(?=[-−+\d])|(?<!\w)(?P<symbol>\p{L}{1,3})\0(?!\d++$))"
+    r"(?!.*\p{L}{4})\S{1,12}$"
+)
+
+
+class Held(Code):
+    """Pieces that the translator sees as one code: a line break, or a script and its base."""
+
+    __slots__ = ()
+
+
+class Tidy(NamedTuple):
+    """A segment's pieces. Only `core` goes to the translator."""
+
+    before: list[Piece]
+    core: list[Piece]
+    after: list[Piece]
+
+    def around(self, core: list[Piece]) -> list[Piece]:
+        """Return the segment with another core, in its format's own pieces."""
+        pieces = (*self.before, *core, *self.after)
+        return merged(
+            chain.from_iterable(one.content if isinstance(one, Held) else [one] for one in pieces)
+        )
+
+
+def tidied(pieces: list[Piece], partners: dict[Piece, Code]) -> Tidy:
+    """Move the codes out of words, and set apart those that only surround the text."""
+    return _Tidier(partners).tidied(pieces)
+
+
+class _Tidier:
+    def __init__(self, partners: dict[Piece, Code]) -> None:
+        self._partners = partners
+        self._empty_pairs: set[Piece] = set()
+
+    def tidied(self, pieces: list[Piece]) -> Tidy:
+        if self._partners:
+            pieces = merged(self._with_whole_words(self._with_scripts_attached(pieces)))
+            empty = (pair for pair in pairwise(pieces) if self._partners.get(pair[0]) is pair[1])
+            self._empty_pairs.update(chain.from_iterable(empty))
+        pieces = list(_with_line_breaks(pieces))
+        return self._peeled(merged(self._outside_words(pieces)) if len(pieces) > 1 else pieces)
+
+    def _is_mark(self, piece: Piece) -> bool:
+        """Tell whether a piece is a mark, or half of a pair that is empty or ends elsewhere."""
+        takes_room = isinstance(piece, str) or piece.kind in (Kind.OBJECT, Kind.BREAK)
+        return not takes_room and (piece not in self._partners or piece in self._empty_pairs)
+
+    def _with_scripts_attached(self, pieces: list[Piece]) -> list[Piece]:
+        """Make one code of short raised or lowered text, which then stays on its base."""
+        result: list[Piece] = []
+        for piece in pieces:
+            result.append(piece)
+            if len(result) < 4 or self._partners.get(piece) is not result[-3]:
+                continue
+            before, opening, script = result[-4:-1]
+            is_script = isinstance(opening, Code) and (
+                opening.is_script or opening.name in _SCRIPTS
+            )
+            if not (is_script and isinstance(before, str) and isinstance(script, str)):
+                continue
+            if base := _BASE.search(f"{before[-9:]}\0{script}"):
+                cut = len(before) - len(base["symbol"] or "")
+                held = Held(Kind.OBJECT, [before[cut:], *result[-3:]])
+                result[-4:] = [before[:cut], held] if cut else [held]
+        return result
+
+    def _with_whole_words(self, pieces: list[Piece]) -> Iterator[Piece]:
+        """Give a word that has several formats the first. The translator spreads a single one."""
+        codes: list[Piece] = []
+        pairs: set[Piece] = set()  # the openings of those that start or end inside the word
+        last = ""
+        for piece in pieces:
+            if isinstance(piece, Code) and piece.kind not in (Kind.OBJECT, Kind.BREAK):
+                codes.append(piece)
+                continue
+            rest = _rest_of_word(last, piece)
+            inner = (code for code in codes if isinstance(code, Code) and code in self._partners)
+            pairs |= {code if code.kind == Kind.OPENING else self._partners[code] for code in inner}
+            last = piece if isinstance(piece, str) else ""
+            if rest and len(pairs) > 1:
+                yield rest
+                if rest == piece:
+                    continue
+                piece = last[len(rest) :]
+            yield from (*codes, piece)
+            codes = []
+            pairs = pairs if rest == last else set()
+        yield from codes
+
+    def _outside_words(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
+        """Move each mark that splits a word to that word's end. One in a number stays there."""
+        marks: list[Piece] = []
+        codes: list[Piece] = []  # since the last text
+        last = ""
+        for piece in pieces:
+            if isinstance(piece, Code) and (piece in self._partners or self._is_mark(piece)):
+                codes.append(piece)
+                continue
+            if rest := _rest_of_word(last, piece):
+                marks += filter(self._is_mark, codes)
+                yield from (*(code for code in codes if not self._is_mark(code)), rest)
+                codes, last = [], rest
+                if not (piece := str(piece)[len(rest) :]):
+                    continue
+            yield from (*marks, *codes, piece)
+            marks, codes = [], []
+            last = piece if isinstance(piece, str) else ""
+        yield from (*marks, *codes)
+
+    def _peeled(self, pieces: list[Piece]) -> Tidy:
+        """Set apart what only surrounds the words: space, marks, breaks and enclosing pairs."""
+
+        def is_outer(piece: Piece) -> bool:
+            if isinstance(piece, str):
+                return piece.isspace()
+            return piece.kind == Kind.BREAK or (self._is_mark(piece) and piece not in at_digits)
+
+        # Such a mark may be a deleted digit, which must stay with the others.
+        at_digits = {
+            code
+            for one, other in pairwise(p for p in pieces if p not in self._partners)
+            for code, text in ((one, str(other)[:1]), (other, str(one)[-1:]))
+            if text.isdecimal() and isinstance(code, Code) and code.is_deletion
+        }
+        start, end = 0, len(pieces)
+        while start < end:
+            first, last = pieces[start], pieces[end - 1]
+            if is_outer(first):
+                start += 1
+            elif is_outer(last):
+                end -= 1
+            elif isinstance(first, Code) and self._partners.get(first) is last:
+                start, end = start + 1, end - 1
+            else:
+                break
+        before, core, after = pieces[:start], pieces[start:end], pieces[end:]
+        if core and isinstance(first := core[0], str):
+            core[0] = first.lstrip()
+            before.append(first[: len(first) - len(first.lstrip())])
+        if core and isinstance(last := core[-1], str):
+            core[-1] = last.rstrip()
+            after.insert(0, last[len(last.rstrip()) :])
+        return Tidy(before, core, after)
+
+
+def _with_line_breaks(pieces: list[Piece]) -> Iterator[Piece]:
+    for piece in pieces:
+        if isinstance(piece, Code):
+            yield piece
+            continue
+        for text in filter(None, re.split(r"(\s+)", piece) if _has_break(piece) else [piece]):
+            yield Held(Kind.BREAK, [text]) if _has_break(text) else text
+
+
+def _rest_of_word(before: str, piece: Piece) -> str:
+    """Return the start of a piece that belongs to the word before it, unless that is a number."""
+    if not isinstance(piece, str) or not _ENDS_IN_WORD.match(before):
+        return ""
+    return str(_REST_OF_WORD.match(piece)[0])
+
+
+def _has_break(text: str) -> bool:
+    return text.splitlines() != [text]
