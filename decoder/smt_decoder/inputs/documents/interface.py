@@ -104,7 +104,11 @@ class Document(ABC):
 
     def add(self, pieces: Iterable[Piece], is_wanted: bool = True) -> Segment:
         """Make a segment, and list it for translating."""
-        self.segments.append(segment := Segment(pieces, is_wanted))
+        return self.keep(Segment(pieces, is_wanted))
+
+    def keep(self, segment: Segment) -> Segment:
+        """List a segment for translating."""
+        self.segments.append(segment)
         self._places[segment] = self.place
         return segment
 
