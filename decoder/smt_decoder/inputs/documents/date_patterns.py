@@ -18,8 +18,10 @@ _WHOLE = regex.compile(
 _SURE = regex.compile(_FIELDS)
 _STRFTIME = r"%[-_0^#]?[EO]?[A-Za-z](?![A-Za-z])"
 # Inside a sentence, as in "Use dd/MM/yyyy" and "%b %-d at %H:%M".
-IN_SENTENCE = rf"(?<![\w%])(?:[dDMhH][-./: ])?{_FIELDS}"
+IN_SENTENCE = (
+    rf"(?<![\w%])(?:[dDMhH][-./: ])?{_FIELDS}"
     rf"(?:(?:[-./:]|,? (?={_FIELDS}|[dD]\b,)){_FIELD})++(?!\w)"
+)
 STRFTIME = rf"(?!%[sdiuf][^%]{{0,2}}%[sdiuf]){_STRFTIME}(?:[-.,:/ ∶]{{0,2}}{_STRFTIME})++"
 
 

@@ -73,7 +73,7 @@ _OBJECTS = [
     r"\[[\w#*.-]{1,40}+\]_(?!\w)",  # a footnote
     date_patterns.IN_SENTENCE,
     r"\$\d(?![.,]?\d)(?:\$(?!\d))?",
-    rf"'{{1,2}}+(?<!\w'++)(?:{_BRACES}|[{{}}]++)'{{1,2}}+",  # which ICU and Java read as a quotation
+    rf"'{{1,2}}+(?<!\w'++)(?:{_BRACES}|[{{}}]++)'{{1,2}}+",  # a quotation, to ICU and Java
     r"&&(?!\w)|(?<!\S)&(?!\S)",
 ]
 _KNOWN_OBJECTS = [
