@@ -1,35 +1,35 @@
-"""HTML pages, and pieces of HTML in other documents."""
+"""HTML pages and templates, and pieces of HTML in other documents."""
 
-import html
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from itertools import groupby
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.language_codes import base_code
 from smt_decoder.base.reviewing import remark
-from smt_decoder.files.decoding import require_encoding
+from smt_decoder.inputs.documents import html_declarations as declarations
+from smt_decoder.inputs.documents.html_elements import (
+    mark_untranslated,
+    options_that_send_their_text,
+    sent_text,
+    shown_attributes,
+)
+from smt_decoder.inputs.documents.html_literals import named_blocks, with_literals_flagged
+from smt_decoder.inputs.documents.html_passages import Passage, passages_of
+from smt_decoder.inputs.documents.html_skeleton import MARK, skeleton_of
 from smt_decoder.inputs.documents.html_tokens import (
-    END,
-    OTHER,
+    CODE,
+    RAW_TEXT,
     START,
     TEXT,
+    Attribute,
     Token,
-    mark_untranslated,
     tokens_of,
 )
 from smt_decoder.inputs.documents.interface import Document, differs
-from smt_decoder.inputs.documents.segments import Code, Kind, Piece, Segment
 
-_SHOWN_ATTRIBUTES = ("alt", "title", "placeholder", "label", "aria-label", "aria-description")
-_SHOWN_METADATA = re.compile(r"(og:|twitter:)?(description|title|keywords|image:alt)", re.I)
-_CHARSET = re.compile(r"""(charset\s*=\s*["']?)([\w:.-]+)""", re.I)
-_META_CHARSET = re.compile(rf"<meta\s[^>]{{0,200}}?{_CHARSET.pattern}", re.I)
-_XML_ENCODING = re.compile(r"""(<\?xml[^>]*\sencoding\s*=\s*["'])[\w.:-]+""")
-_SPACE = re.compile(r"[ \t\n\r\f]+")
-# In these a comment would be shown as text.
-_RAW_TEXT = ("title", "textarea")
-_MARK = "data-untranslated"
+# Every tag and every piece of code has one of these. Each takes some hundred bytes of memory.
+_MARKUP_SIGNS = "<{}@"
+MOST_MARKUP_SIGNS = 1_000_000
 
 
 class HtmlText:
@@ -39,196 +39,124 @@ class HtmlText:
     """
 
     def __init__(self, text: str, document: Document, first_line: int | None = None) -> None:
-        def add(pieces: Iterable[Piece], token: Token | None) -> Segment:
-            if token and first_line is not None:
-                blank_lines = token.raw.removesuffix(token.raw.lstrip()).count("\n")
-                document.place = f"line {first_line + token.line + blank_lines}"
-            return document.add(pieces)
-
-        self.tokens = tokens_of(text)
+        if sum(map(text.count, _MARKUP_SIGNS)) > MOST_MARKUP_SIGNS:
+            raise InputError(
+                f"{document.name} has too much markup: over {MOST_MARKUP_SIGNS:,} of the signs "
+                f"{' '.join(_MARKUP_SIGNS)}. Split it"
+            )
+        self._document = document
+        self._first_line = first_line
+        tokens = tokens_of(text)
         source = document.languages.source
-        roots = (token for token in self.tokens if token.name in ("html", "body"))
-        self.lang = next(filter(None, map(_declared_language, roots)), None)
+        self.lang = declarations.language_of(tokens)
         mark_untranslated(
-            self.tokens, lambda lang: differs(lang, source) and differs(lang, self.lang or source)
+            tokens, lambda lang: differs(lang, source) and differs(lang, self.lang or source)
         )
-        self._blocks: list[tuple[list[Token], Segment | None]] = []
+        self.tokens = with_literals_flagged(tokens)
+        self._passages: list[Passage] = []
         for is_inline, group in groupby(self.tokens, lambda token: token.is_inline):
-            tokens = list(group)
-            segment = None
-            if is_inline:
-                segment = add(_apart_links(list(_pieces(tokens))), _first_words(tokens))
-            self._blocks.append((tokens, segment))
+            row = list(group)
+            self._passages += self._added(passages_of(row)) if is_inline else [Passage(row)]
         self._attributes = [
-            (token, name, add([_SPACE.sub(" ", token.attributes[name])], token))
-            for token in self.tokens
-            for name in _shown_attributes(token)
+            (tag, attribute, self._read_attribute(tag, attribute))
+            for tag in self.tokens
+            if (names := shown_attributes(tag))
+            for attribute in tag.spelled_attributes()
+            if attribute.name in names
         ]
+
+    def _added(self, passages: Iterable[Passage], tag: Token | None = None) -> list[Passage]:
+        """Make a segment of each passage that has words."""
+        passages = list(passages)
+        for passage in passages:
+            if first := passage.first_words():
+                if self._first_line is not None:
+                    place = tag or first
+                    blank_lines = place.raw.removesuffix(place.raw.lstrip()).count("\n")
+                    self._document.place = f"line {self._first_line + place.line + blank_lines}"
+                passage.segment = self._document.add(passage.pieces)
+        return passages
+
+    def _read_attribute(self, tag: Token, attribute: Attribute) -> list[Passage]:
+        value = tag.value_of(attribute)
+        if _has_code(value) and tag.raw[attribute.start] not in "\"'":
+            return []  # where such a value ends depends on what the code prints
+        return self._added(passages_of(with_literals_flagged(value)), tag)
 
     def __str__(self) -> str:
         """Return the HTML with its translations."""
-        for token, name, segment in self._attributes:
-            if segment.is_changed:
-                token.set(name, segment.text)
-            elif segment.untranslated:
-                token.set(_MARK, f"{remark(segment.untranslated)} ({name})")
-        before = None
-        for tokens, block in self._blocks:
-            if block and block.untranslated:
-                _mark(before, tokens, block.untranslated)
-            before = tokens[-1]
-        return "".join(
-            "".join(map(_spelled, segment.result))
-            if segment and segment.is_changed
-            else "".join(token.raw for token in tokens)
-            for tokens, segment in self._blocks
-        )
+        for tag, attribute, passages in self._attributes:
+            _write_attribute(tag, attribute, passages)
+        changed = {token for one in self._passages if one.is_changed for token in one.tokens}
+        for option, content in options_that_send_their_text(self.tokens):
+            if not changed.isdisjoint(content):
+                option.set("value", sent_text(content))
+        if any(passage.untranslated for passage in self._passages):
+            self._mark_untranslated()
+        return "".join(passage.spelled() for passage in self._passages)
+
+    def _mark_untranslated(self) -> None:
+        # Another template may put these in a title or an attribute, where a comment would show.
+        in_blocks = {token for _, content in named_blocks(self.tokens) for token in content}
+        tag = None
+        for passage in self._passages:
+            if not passage.tokens[-1].is_inline:
+                tag = passage.tokens[-1]
+            if not (passage.untranslated and (first := passage.first_words())):
+                continue
+            if tag and tag.kind == START and tag.name in RAW_TEXT:
+                tag.set(MARK, remark(passage.untranslated))
+            elif first not in in_blocks:
+                start = len(first.raw) - len(first.raw.lstrip())
+                first.edit(start, start, comment(passage.untranslated))
 
 
 class Html(Document):
-    """A page, or a fragment of one. It is written in UTF-8, and says so."""
+    """A page, a fragment of one, or a template. It is written in UTF-8, and says so."""
 
     def _read(self, content: bytes, encoding: str | None) -> None:
-        self._html = HtmlText(self.decoded(content, encoding or _charset_of(content)), self, 1)
+        self._html = HtmlText(self._text(content, encoding), self, 1)
         self.check_source(self._html.lang)
+
+    def _text(self, content: bytes, encoding: str | None) -> str:
+        return self.decoded(content, encoding or declarations.charset_of(content))
 
     def render(self) -> bytes:
         tokens = self._html.tokens
         for token in tokens:
             if token.kind == START and token.has_translated_attributes:
-                self._declare_language(token)
-        is_declared = sum(map(_declare_utf8, tokens))
-        if not is_declared and not str(self._html).isascii():
-            for name in ("head", "html"):
-                if opening := next((t for t in tokens if (t.kind, t.name) == (START, name)), None):
-                    opening.raw += '<meta charset="utf-8"/>'
-                    break
-        return str(self._html).encode()
+                declarations.declare_language(token, self)
+        declarations.declare_utf8(tokens)
+        text = str(self._html)
+        is_declared = text.isascii() or any(map(declarations.declares_encoding, tokens))
+        if not is_declared and declarations.add_encoding(tokens):
+            text = str(self._html)
+        return text.encode()
 
-    def _declare_language(self, token: Token) -> None:
-        attributes = token.attributes
-        names = [name for name in ("lang", "xml:lang") if attributes.get(name)]
-        if attributes.get("http-equiv", "").lower() == "content-language":
-            names.append("content")
-        for name in names:
-            if label := self.new_label(attributes.get(name)):
-                token.set(name, label)
-        if token.name in ("html", "body") and (target := self.languages.target):
-            direction = "rtl" if _is_right_to_left(target) else "ltr"
-            if attributes.get("dir", "ltr" if token.name == "html" else direction) != direction:
-                token.set("dir", direction)
+    def skeleton(self, content: bytes, encoding: str | None) -> object:
+        tokens = tokens_of(self._text(content, encoding))
+        own = (*self.languages, self._html.lang or self.languages.source)
+        mark_untranslated(tokens, lambda lang: all(differs(lang, one) for one in own))
+        return skeleton_of(tokens)
 
 
 def comment(reason: str) -> str:
-    """Return the comment that marks untranslated text."""
-    return f"<!-- {remark(reason)} -->"
+    """Return the comment that marks untranslated text. An engine would read code even there."""
+    return f"<!-- {re.sub('[{}]', ' ', remark(reason))} -->"
 
 
-def _mark(before: Token | None, tokens: list[Token], reason: str) -> None:
-    """Mark an untranslated block, which follows the tag `before`. A second call adds nothing."""
-    if before and before.kind == START and before.name in _RAW_TEXT:
-        before.set(_MARK, remark(reason))
-    elif (first := _first_words(tokens)) and comment(reason) not in first.raw:
-        words = first.raw.lstrip()
-        first.raw = first.raw.removesuffix(words) + comment(reason) + words
+def _has_code(tokens: Iterable[Token]) -> bool:
+    return any(token.kind == CODE for token in tokens)
 
 
-def _first_words(tokens: list[Token]) -> Token | None:
-    texts = (token for token in tokens if token.kind == TEXT and token.is_translated)
-    return next((token for token in texts if token.text.strip()), None)
-
-
-def code_of(token: Token, content: object) -> Code:
-    """Make the code for a tag or a comment inside a sentence."""
-    if token.name == "br":
-        return Code(Kind.BREAK, content)
-    if token.kind == OTHER or token.name == "wbr":
-        return Code(Kind.MARK, content, is_ordered=True)
-    if token.is_empty:
-        return Code(Kind.OBJECT, content)
-    return Code(Kind.OPENING if token.kind == START else Kind.CLOSING, content, token.name)
-
-
-def _pieces(tokens: list[Token]) -> Iterator[Piece]:
-    for is_translated, group in groupby(tokens, lambda token: token.is_translated):
-        if is_translated:
-            for token in group:
-                yield _SPACE.sub(" ", token.text) if token.kind == TEXT else code_of(token, [token])
-            continue
-        kept = list(group)
-        depth = sum((t.kind == START and not t.is_empty) - (t.kind == END) for t in kept)
-        yield Code(Kind.BREAK if depth else Kind.OBJECT, kept)
-
-
-def _apart_links(pieces: list[Piece]) -> Iterator[Piece]:
-    """Put a break between links that only space parts, as in a menu."""
-    closed = ""
-    for piece in pieces:
-        if isinstance(piece, Code):
-            if piece.kind == Kind.OPENING and piece.name == closed:
-                yield Code(Kind.BREAK, [])
-            closed = piece.name if piece.kind == Kind.CLOSING and piece.name == "a" else ""
-        elif piece.strip():
-            closed = ""
-        yield piece
-
-
-def _spelled(piece: Piece) -> str:
-    if isinstance(piece, Code):
-        return "".join(token.raw for token in piece.content)
-    # By number, since XHTML without a DTD has no &nbsp;.
-    return html.escape(piece, quote=False).replace("\xa0", "&#160;")
-
-
-def _shown_attributes(token: Token) -> list[str]:
-    attributes = token.attributes
-    if not token.has_translated_attributes or token.name in ("link", "style"):
-        return []
-    names = list(_SHOWN_ATTRIBUTES)
-    subject = attributes.get("name") or attributes.get("property", "")
-    if token.name == "meta" and _SHOWN_METADATA.fullmatch(subject):
-        names.append("content")
-    # A button with a name sends its value with the form.
-    is_button = attributes.get("type", "").lower() in ("button", "reset", "submit")
-    if token.name == "input" and is_button and "name" not in attributes:
-        names.append("value")
-    if token.name == "table":
-        names.append("summary")
-    return [name for name in names if attributes.get(name)]
-
-
-def _declared_language(token: Token) -> str | None:
-    return token.attributes.get("lang") or token.attributes.get("xml:lang")
-
-
-def _charset_of(content: bytes) -> str | None:
-    """Return the encoding that a page declares, if that can be what it is in."""
-    match = _META_CHARSET.search(content[:8192].decode("latin-1"))
-    if match is None or match[2].lower().startswith(("utf", "us-ascii")):
-        return None
-    try:
-        require_encoding(match[2])
-    except InputError:
-        return None
-    return match[2]
-
-
-def _declare_utf8(token: Token) -> bool:
-    """Make a token say UTF-8, if it declares an encoding. Tell whether browsers read it."""
-    if token.kind == OTHER and not re.search("(?i)utf-8", token.raw):
-        token.raw = _XML_ENCODING.sub(r"\1UTF-8", token.raw)
-    is_http = token.attributes.get("http-equiv", "").lower() == "content-type"
-    if token.name != "meta" or not (is_http or "charset" in token.attributes):
-        return False
-    if (match := _CHARSET.search(token.raw)) and match[2].lower() != "utf-8":
-        token.raw = _CHARSET.sub(r"\1utf-8", token.raw)
-    return bool(match)
-
-
-def _is_right_to_left(lang: str) -> bool:
-    from babel import Locale, UnknownLocaleError
-
-    try:
-        return Locale.parse(base_code(lang)).text_direction == "rtl"
-    except (UnknownLocaleError, ValueError):
-        return False
+def _write_attribute(tag: Token, attribute: Attribute, passages: list[Passage]) -> None:
+    if reason := next(filter(None, (passage.untranslated for passage in passages)), None):
+        tag.set(MARK, f"{remark(reason)} ({attribute.name})")
+    if not any(passage.is_changed for passage in passages):
+        return
+    # Code may print the other quote, so the value keeps its own.
+    is_plain = all(token.kind == TEXT for passage in passages for token in passage.tokens)
+    is_plain &= '"' not in tag.raw[attribute.start + 1 : attribute.end - 1]
+    quote = "'" if tag.raw[attribute.start] == "'" and not is_plain else '"'
+    value = "".join(passage.spelled(quote) for passage in passages)
+    tag.edit(attribute.name_end, attribute.end, f"={quote}{value}{quote}")

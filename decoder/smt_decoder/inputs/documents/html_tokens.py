@@ -1,13 +1,19 @@
-"""HTML as a row of tags and texts that keep their spelling, so that the rest can stay as it is."""
+"""HTML as a row of tags, texts and code that keep their spelling, so the rest can stay as it is.
+
+The tokens are those of the HTML standard. Python's own parser does not tell where an attribute
+stands, and takes quadratic time over tags that never end.
+"""
 
 import html
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from html.parser import HTMLParser
-from itertools import pairwise
+from typing import NamedTuple
 
-START, END, TEXT, OTHER = "start", "end", "text", "other"
+from smt_decoder.inputs.documents.html_masks import MASKS, STATEMENT, masked
+
+START, END, TEXT, CODE, OTHER = "start", "end", "text", "code", "other"
+SPACES = " \t\n\r\f"
 
 _VOID = re.compile("area|base|br|col|embed|hr|img|input|link|meta|param|source|track|wbr")
 # The elements that a sentence runs through. Those with a dash are a page's own.
@@ -15,167 +21,170 @@ _INLINE = re.compile(
     "a|abbr|acronym|b|bdi|bdo|big|br|cite|code|data|del|dfn|em|font|i|img|input|ins|kbd|mark|math|"
     "nobr|q|ruby|s|samp|small|span|strike|strong|sub|sup|svg|time|tt|u|var|wbr|.*-.*"
 )
-_NOT_TEXT = ("code", "kbd", "math", "pre", "samp", "svg", "textarea", "tt", "var", "xmp")
-_PROGRAMS = ("script", "style")
-# What each start tag ends, if that is open and its end tag was left out.
-_CELLS = {"td", "th"}
-_ENDED_BY = {
-    "li": {"li"},
-    "dd": {"dd", "dt"},
-    "dt": {"dd", "dt"},
-    "option": {"option"},
-    "optgroup": {"option", "optgroup"},
-    "td": _CELLS,
-    "th": _CELLS,
-    "tr": {"tr", *_CELLS},
-    "tbody": {"thead", "tbody", "tr", *_CELLS},
-    "body": {"head"},
-}
-_ALLOWED_IN_PARAGRAPH = ("button", "label", "select", "option", "textarea", "script")
-_DEEPEST = 512  # as in browsers
-_ATTRIBUTE = re.compile(r"""([^\s/>=]+)(?:\s*=\s*("[^"]*"|'[^']*'|[^\s>]*))?""")
+# The elements that hold no tags.
+RAW_TEXT = ("script", "style", "textarea", "title", "xmp")
+_RAW_ENDS = {name: re.compile(rf"</{name}[{SPACES}/>]|\Z", re.I) for name in RAW_TEXT}
+_IN_SCRIPT = re.compile(rf"<!(?=--)|-->|</?script[{SPACES}/>]", re.I)
+# Between attributes, statements and comments part them as spaces do.
+_GAP = rf"{SPACES}/\x02\x03"
+_ATTRIBUTE = re.compile(
+    rf"([^{_GAP}>][^{_GAP}>=]*+)"
+    rf"""(?:[{SPACES}]*+=[{SPACES}]*+("[^"]*+"?|'[^']*+'?|[^{SPACES}>]*+))?"""
+)
+_MARKUP = re.compile(
+    rf"<(?P<slash>/?)(?=[A-Za-z\x01\x02])(?P<name>[^{_GAP}\x01>]*+)"
+    rf"(?:(?P<gap>[{_GAP}])|{_ATTRIBUTE.pattern})*+(?P<end>>?)"
+    r"|<!--(?:-?>|.*?(?:--!?>|\Z))|<!\[CDATA\[.*?(?:\]\]>|\Z)|<[!?/][^>]*+>?",
+    re.S,
+)
+# By number, since XHTML without a DTD has no &nbsp;.
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "{": "&#123;", "}": "&#125;", "\xa0": "&#160;"}
+_CODE_OR_TEXT = re.compile(rf"\x01++|\x02++|\x03++|[^{MASKS}]++")
 
 
-@dataclass(eq=False)
+class Attribute(NamedTuple):
+    """An attribute, and where its value stands in its tag, with the quotes."""
+
+    name: str
+    name_end: int
+    start: int
+    end: int
+
+
+@dataclass(eq=False, slots=True)
 class Token:
-    """A tag, a text, or something else such as a comment."""
+    """A tag, a text, template code, or something else such as a comment."""
 
     kind: str
-    start: int
-    name: str = ""
+    raw: str
+    masked: str  # the same, with its template code hidden
     line: int = 0  # counted from 0
-    attributes: dict[str, str] = field(default_factory=dict)
-    text: str = ""  # with its entities read
-    raw: str = ""
+    name: str = ""
+    attributes: dict[str, str] = field(default_factory=dict)  # their code is masked
     is_empty: bool = False  # of a start tag: whether no end tag is to come
     is_translated: bool = True  # the text, or what the tag's element holds
     has_translated_attributes: bool = True
+    # What replaces stretches of `raw`. A name sets apart additions in the same place.
+    edits: dict[tuple[int, int, str], str] | None = None
+
+    def __str__(self) -> str:
+        """Spell the token with its edits."""
+        parts = []
+        position = 0
+        for (start, end, _), text in sorted((self.edits or {}).items()):
+            parts += [self.raw[position:start], text]
+            position = end
+        return "".join([*parts, self.raw[position:]])
+
+    @property
+    def text(self) -> str:
+        """The text, with its entities read."""
+        return unescaped(self.raw)
 
     @property
     def is_inline(self) -> bool:
-        return self.kind in (TEXT, OTHER) or bool(_INLINE.fullmatch(self.name))
+        return self.kind not in (START, END) or bool(_INLINE.fullmatch(self.name))
+
+    @property
+    def is_statement(self) -> bool:
+        return self.kind == CODE and self.masked[0] == STATEMENT
+
+    def spelled_attributes(self) -> Iterator[Attribute]:
+        """Yield a start tag's attributes. A name may come twice, as in two branches."""
+        for match in _ATTRIBUTE.finditer(self.masked, 1 + len(self.name)):
+            start = match.end() if match[2] is None else match.start(2)
+            yield Attribute(match[1].lower(), match.end(1), start, match.end())
+
+    def value_of(self, attribute: Attribute) -> list["Token"]:
+        """Return an attribute's text and code."""
+        *_, start, end = attribute
+        if self.masked.startswith(('"', "'"), start, end):
+            start, end = start + 1, end - 1
+        return list(_text_tokens(self.raw, self.masked, start, end))
+
+    def edit(self, start: int, end: int, text: str, name: str = "") -> None:
+        self.edits = self.edits or {}
+        self.edits[start, end, name] = text
 
     def set(self, name: str, value: str) -> None:
         """Change or add one attribute of a start tag."""
-        quoted = '"{}"'.format(html.escape(value, quote=False).replace('"', "&quot;"))
+        quoted = '"{}"'.format(escaped(value, {'"': "&quot;", "@": "&#64;"}))
         end = 1 + len(self.name)
-        for match in _ATTRIBUTE.finditer(self.raw, end):
-            end = match.end()
-            if match[1].lower() == name:
-                self.raw = f"{self.raw[: match.end(1)]}={quoted}{self.raw[end:]}"
+        for attribute in self.spelled_attributes():
+            end = attribute.end
+            if attribute.name == name:
+                self.edit(attribute.name_end, end, f"={quoted}")
                 return
-        self.raw = f"{self.raw[:end]} {name}={quoted}{self.raw[end:]}"
+        # After all code, so that it is in no branch.
+        end = max(end, len(self.masked.rstrip(f"{SPACES}/>")))
+        self.edit(end, end, f" {name}={quoted}", name)
+
+
+def escaped(text: str, more_entities: dict[str, str]) -> str:
+    """Spell text so that it is neither markup nor template code."""
+    return text.translate(str.maketrans(_ENTITIES | more_entities))
+
+
+def unescaped(text: str) -> str:
+    """Read the entities in a text."""
+    if "&" not in text:
+        return text
+    # Python refuses to read a number of thousands of digits.
+    return html.unescape(re.sub(r"&#0*+\d{9,}+", "&#65533", re.sub(r"&#0{9,}", "&#0", text)))
 
 
 def tokens_of(text: str) -> list[Token]:
     """Split HTML into tokens, whose `raw` spellings add up to it. Any text is accepted."""
-    # The parser takes quadratic time over tags and comments that never end.
-    end = text.rfind(">") + 1
-    if (unended := text.find("<!--", text.rfind("-->") + 1)) >= 0:
-        end = min(end, unended)
-    tokens = _Tokenizer(text[:end]).tokens
-    if rest := text[end:]:
-        kind = OTHER if re.search("<[A-Za-z!/?]", rest) else TEXT
-        tokens.append(Token(kind, end, text=html.unescape(rest)))
-    if text and (not tokens or tokens[0].start):
-        tokens.insert(0, Token(OTHER, 0))
-    for token, end in zip(tokens, [*(t.start for t in tokens[1:]), len(text)], strict=False):
-        token.raw = text[token.start : end]
-    for before, token in pairwise(tokens):
-        token.line = before.line + before.raw.count("\n")
+    tokens = list(_tokens(text, masked(text)))
+    line = 0
+    for token in tokens:
+        token.line = line
+        line += token.raw.count("\n")
     return tokens
 
 
-def mark_untranslated(tokens: list[Token], is_foreign: Callable[[str], bool]) -> None:
-    """Flag code, and what `translate="no"` or the `lang` of a third language applies to."""
-    root = Token(START, 0)
-    stack = [root]
-    for token in tokens:
+def _tokens(text: str, hidden: str) -> Iterator[Token]:
+    position = 0
+    while match := _MARKUP.search(hidden, position):
+        yield from _text_tokens(text, hidden, position, match.start())
+        position = match.end()
+        token = Token(OTHER, text[match.start() : position], match[0])
+        if match["end"]:
+            token.kind, token.name = END if match["slash"] else START, match["name"].lower()
         if token.kind == START:
-            _close_implied(stack, token)
-        owner = stack[-1]
-        if token.kind == START:
-            _inherit(token, owner, is_foreign)
-            if not token.is_empty and len(stack) < _DEEPEST:
-                stack.append(token)
-            continue
-        if token.kind == END and any(opened.name == token.name for opened in reversed(stack)):
-            while (owner := stack.pop()).name != token.name:
-                pass
-        token.is_translated = owner.is_translated
+            for attribute in token.spelled_attributes():
+                value = token.masked[attribute.start : attribute.end]
+                value = value[1:-1] if value.startswith(('"', "'")) else value
+                token.attributes.setdefault(attribute.name, unescaped(value))
+            is_closed = match["gap"] == "/" and match.end("gap") == position - 1
+            token.is_empty = is_closed or bool(_VOID.fullmatch(token.name))
+        yield token
+        if token.kind == START and token.name in RAW_TEXT and not token.is_empty:
+            start, position = position, _raw_end(hidden, token.name, position)
+            yield from _text_tokens(text, hidden, start, position)
+    yield from _text_tokens(text, hidden, position, len(text))
 
 
-def _inherit(token: Token, parent: Token, is_foreign: Callable[[str], bool]) -> None:
-    attributes = token.attributes
-    is_translated = parent.is_translated
-    if "notranslate" in attributes.get("class", "").split():
-        is_translated = False
-    if token.name not in ("html", "body") and is_foreign(attributes.get("lang", "")):
-        is_translated = False
-    stated = {"no": False, "yes": True, "": True}.get(attributes.get("translate", "?").lower())
-    token.has_translated_attributes = is_translated if stated is None else stated
-    token.is_translated = (
-        is_translated and token.name not in _NOT_TEXT if stated is None else stated
-    )
-    token.is_translated &= token.name not in _PROGRAMS
+def _text_tokens(text: str, hidden: str, start: int, end: int) -> Iterator[Token]:
+    for match in _CODE_OR_TEXT.finditer(hidden, start, end):
+        raw = text[match.start() : match.end()]
+        yield Token(CODE, raw, match[0]) if match[0][0] in MASKS else Token(TEXT, raw, raw)
 
 
-def _close_implied(stack: list[Token], token: Token) -> None:
-    ended = _ENDED_BY.get(token.name, set())
-    if token.name not in _ALLOWED_IN_PARAGRAPH and not token.is_inline:
-        ended = ended | {"p"}
-    depth = len(stack) - 1
-    while ended and depth and (stack[depth].name in ended or stack[depth].is_inline):
-        if stack[depth].name in ended:
-            del stack[depth:]
-        depth -= 1
-
-
-class _Tokenizer(HTMLParser):
-    """Notes where each token starts."""
-
-    def __init__(self, text: str) -> None:
-        super().__init__()
-        self.tokens: list[Token] = []
-        self._line_starts = [0, *(match.end() for match in re.finditer("\n", text))]
-        self.feed(text)
-        self.close()
-
-    def _add(self, kind: str, name: str = "") -> Token:
-        line, column = self.getpos()
-        self.tokens.append(Token(kind, self._line_starts[line - 1] + column, name))
-        return self.tokens[-1]
-
-    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        token = self._add(START, tag)
-        token.attributes = {name: value or "" for name, value in reversed(attrs)}
-        token.is_empty = bool(_VOID.fullmatch(tag))
-
-    def handle_startendtag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        self.handle_starttag(tag, attrs)
-        self.tokens[-1].is_empty = True
-
-    def handle_endtag(self, tag: str) -> None:
-        self._add(END, tag)
-
-    def handle_data(self, data: str) -> None:
-        self._add(TEXT).text = data
-
-    def handle_comment(self, data: str) -> None:
-        self._add(OTHER)
-
-    def handle_decl(self, decl: str) -> None:
-        self._add(OTHER)
-
-    def handle_pi(self, data: str) -> None:
-        self._add(OTHER)
-
-    def unknown_decl(self, data: str) -> None:
-        self._add(OTHER)
-
-    def parse_marked_section(self, i: int, report: bool = True) -> int:
-        """Read <![...> as browsers do. The base class fails on a keyword that it does not know."""
-        if self.rawdata.startswith("<![CDATA[", i) and (end := self.rawdata.find("]]>", i)) >= 0:
-            self._add(OTHER)
-            return end + len("]]>")
-        return self.parse_bogus_comment(i)
+def _raw_end(hidden: str, name: str, start: int) -> int:
+    """Find the end tag of raw text. Inside <!-- and -->, a script may spell another script."""
+    if name != "script":
+        return next(_RAW_ENDS[name].finditer(hidden, start)).start()
+    is_escaped = is_nested = False
+    for match in _IN_SCRIPT.finditer(hidden, start):
+        if match[0] == "<!":
+            is_escaped = True
+        elif match[0] == "-->":
+            is_escaped = is_nested = False
+        elif match[0][1] != "/":
+            is_nested = is_escaped
+        elif is_nested:
+            is_nested = False
+        else:
+            return match.start()
+    return len(hidden)

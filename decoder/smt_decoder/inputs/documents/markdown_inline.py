@@ -12,7 +12,8 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from mdit_py_plugins.footnote import footnote_plugin
 from mdit_py_plugins.front_matter import front_matter_plugin
 
-from smt_decoder.inputs.documents.html import HtmlText, code_of, comment
+from smt_decoder.inputs.documents.html import HtmlText, comment
+from smt_decoder.inputs.documents.html_passages import code_of
 from smt_decoder.inputs.documents.interface import Document, first_reason
 from smt_decoder.inputs.documents.segments import Code, Kind, Piece, merged
 

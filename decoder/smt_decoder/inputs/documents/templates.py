@@ -56,12 +56,14 @@ _BRACED_STATEMENT = re.compile(
     r"\{\{\{\{|\{\{[-~]?\s*+(?:[#/^>*?=]|(?:else|break|continue)\b(?![.|])|"
     r"(?:template|partial|partialCached|return)\s++[\"`$.]|\$\w*+\s*+:?=(?!=))"
 )
-_QUOTED = re.compile(r""""(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?""", re.S)
+QUOTED = re.compile(r""""(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?""", re.S)
 _PRINTS = re.compile(r"<%[=:]|<%-\s*+[\w@.]++\s*+[(%]|<\?=|<\?(?:php)?\s*+(?:echo|print|\w++\()")
 _CONTROLS = re.compile(
     r"^<[%?]\W*+(?:php\s++)?(?:if|else|elsif|elseif|unless|for|foreach|while|switch|case|end\w*|"
     r"include|require|yield|render)\b|\bdo\b|[{}]|;\s*+[^\s?%-]"
 )
+_NEXT_BRANCH = re.compile(r"\b(?:else|elif|elsif|elseif|when|case|empty|plural)\b|\{\{\^\}\}")
+_CLOSING = re.compile(r"(?:\bend\w*+(?:\s++\w++)?|\{/\w++|\}(?=\s*+[?%]>)|^\})[\s;~%?>}-]*+$")
 
 
 class Role(Enum):
@@ -201,7 +203,7 @@ class Template:
 
     def _is_value(self, code: str) -> bool:
         if code.startswith("<"):
-            return bool(_PRINTS.match(code)) and not _CONTROLS.search(_QUOTED.sub("", code))
+            return bool(_PRINTS.match(code)) and not _CONTROLS.search(QUOTED.sub("", code))
         if code.startswith("{%"):
             return bool(_PRINTING_TAG.match(code))
         if shortcode := _SHORTCODE.match(code):
@@ -209,6 +211,16 @@ class Template:
         if _GO_END.fullmatch(code):
             return not self._has_go_blocks  # elsewhere it is a name, as in {{start}} to {{end}}
         return not (_BRACED_STATEMENT.match(code) or _GO_BLOCK.match(code))
+
+
+def is_next_branch(statement: str) -> bool:
+    """Tell whether a statement ends one branch and starts another, as else does."""
+    return bool(_NEXT_BRANCH.search(statement))
+
+
+def is_closing(statement: str) -> bool:
+    """Tell whether a statement ends a block, and starts none."""
+    return bool(_CLOSING.search(statement[-40:]))
 
 
 def code_for(role: Role, content: object) -> Code:

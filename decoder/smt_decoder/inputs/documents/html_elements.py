@@ -1,0 +1,180 @@
+"""Which elements and attributes of a page hold text for people."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+from smt_decoder.inputs.documents.html_masks import MASKS, STATEMENT, VALUE
+from smt_decoder.inputs.documents.html_tokens import END, SPACES, START, TEXT, Token
+from smt_decoder.inputs.documents.templates import is_closing, is_next_branch
+
+_NOT_TEXT = re.compile(
+    "code|kbd|listing|math|pre|samp|svg|textarea|tt|var|xmp|mjx-container|(?:mat|md|v|q)-icon|"
+    "i18n|route"  # the data of a Vue component
+)
+# Fonts that draw a word as an icon, formulas and diagrams.
+_NOT_TEXT_CLASS = re.compile(
+    r"(?:material|google)-(?:icons?|symbols?)[\w-]*|mat-icon|katex|MathJax\w*|arithmatex|mermaid|"
+    "mwe-math-element"
+)
+_PROGRAMS = ("script", "style")
+_SHOWN_ATTRIBUTES = ("alt", "title", "placeholder", "label", "aria-label", "aria-description")
+_SHOWN_METADATA = re.compile(r"(og:|twitter:)?(description|title|keywords|image:alt)", re.I)
+# What each start tag ends, if that is open and its end tag was left out.
+_CELLS = {"td", "th"}
+_ENDED_BY = {
+    "li": {"li"},
+    "dd": {"dd", "dt"},
+    "dt": {"dd", "dt"},
+    "option": {"option"},
+    "optgroup": {"option", "optgroup"},
+    "td": _CELLS,
+    "th": _CELLS,
+    "tr": {"tr", *_CELLS},
+    "tbody": {"thead", "tbody", "tr", *_CELLS},
+    "body": {"head"},
+}
+_ALLOWED_IN_PARAGRAPH = ("button", "label", "select", "option", "textarea", "script")
+
+
+class _OpenElements:
+    """The elements around a token. No step searches them, so any depth takes linear time."""
+
+    def __init__(self) -> None:
+        self.tags = [Token(START, "", "")]
+        self._blocks = [0]  # the depths of those that are not inline
+        self._counts: Counter[str] = Counter()
+
+    def open(self, tag: Token) -> None:
+        if not tag.is_inline:
+            self._blocks.append(len(self.tags))
+        self.tags.append(tag)
+        self._counts[tag.name] += 1
+
+    def close(self, name: str) -> Token:
+        """Close the innermost element of a name, and return it. With none, return the parent."""
+        while self._counts[name]:
+            tag = self.tags.pop()
+            self._counts[tag.name] -= 1
+            if self._blocks[-1] == len(self.tags):
+                self._blocks.pop()
+            if tag.name == name:
+                return tag
+        return self.tags[-1]
+
+    def close_implied(self, tag: Token) -> None:
+        ended = _ENDED_BY.get(tag.name, set())
+        if tag.name not in _ALLOWED_IN_PARAGRAPH and not tag.is_inline:
+            ended = ended | {"p"}
+        while (name := self.tags[self._blocks[-1]].name) in ended:
+            self.close(name)
+
+
+def mark_untranslated(tokens: list[Token], is_foreign: Callable[[str], bool]) -> None:
+    """Flag code, and what `translate="no"` or the `lang` of a third language applies to."""
+    elements = _OpenElements()
+    branch_depth = 1
+    left_open = ""  # by the branch before. The next one opens it again, and one end tag serves both
+    for token in tokens:
+        if token.kind == START:
+            if token.name == left_open:
+                elements.close(left_open)
+            left_open = ""
+            elements.close_implied(token)
+            _inherit(token, elements.tags[-1], is_foreign)
+            if not token.is_empty:
+                elements.open(token)
+            continue
+        owner = elements.close(token.name) if token.kind == END else elements.tags[-1]
+        token.is_translated = owner.is_translated
+        if token.is_statement:
+            has_opened = len(elements.tags) > branch_depth and is_next_branch(token.raw)
+            left_open = elements.tags[branch_depth].name if has_opened else ""
+            branch_depth = branch_depth if has_opened else len(elements.tags)
+
+
+def _inherit(token: Token, parent: Token, is_foreign: Callable[[str], bool]) -> None:
+    attributes = token.attributes
+    classes = classes_of(token)
+    is_translated = parent.is_translated and "notranslate" not in classes
+    if token.name not in ("html", "body") and is_foreign(fixed(token, "lang")):
+        is_translated = False
+    stated = {"no": False, "yes": True, "": True}.get(attributes.get("translate", "?").lower())
+    token.has_translated_attributes = is_translated if stated is None else stated
+    is_formula = "math" in classes and (token.name == "span" or "display" in classes)
+    if (
+        is_formula
+        or _NOT_TEXT.fullmatch(token.name)
+        or any(map(_NOT_TEXT_CLASS.fullmatch, classes))
+    ):
+        is_translated = False
+    token.is_translated = is_translated if stated is None else stated
+    token.is_translated &= token.name not in _PROGRAMS
+
+
+def classes_of(tag: Token) -> list[str]:
+    return re.findall(rf"[^\s{MASKS}]+", tag.attributes.get("class", ""))
+
+
+def fixed(tag: Token, name: str) -> str:
+    """Return an attribute's value, unless a template fills it in."""
+    value = tag.attributes.get(name, "")
+    return "" if any(mask in value for mask in MASKS) else value
+
+
+def shown_attributes(tag: Token) -> set[str]:
+    """Return the names of a tag's attributes that people read, and no form sends."""
+    attributes = tag.attributes
+    if not (attributes and tag.has_translated_attributes) or tag.name in ("link", "style"):
+        return set()
+    names = set(_SHOWN_ATTRIBUTES)
+    if "radio" in tag.name or "checkbox" in tag.name:  # some components send their label
+        names.remove("label")
+    subject = attributes.get("name") or attributes.get("property", "")
+    if tag.name == "meta" and _SHOWN_METADATA.fullmatch(subject):
+        names.add("content")
+    # A button with a name sends its value with the form. Code may print a name.
+    is_button = attributes.get("type", "").lower() in ("button", "reset", "submit")
+    may_have_name = _has(tag, "name") or any(VALUE in name for name in attributes)
+    if tag.name == "input" and is_button and not may_have_name:
+        names.add("value")
+    if tag.name == "table":
+        names.add("summary")
+    return names
+
+
+def options_that_send_their_text(tokens: list[Token]) -> Iterator[tuple[Token, list[Token]]]:
+    """Yield each option that has no value, with what it holds."""
+    option = None
+    content: list[Token] = []
+    for token in tokens:
+        if option and token.is_inline:
+            content.append(token)
+            continue
+        if option:
+            yield option, content
+        is_option = token.kind == START and token.name == "option" and not token.is_empty
+        option, content = token if is_option and not _always_has_value(token) else None, []
+    if option:
+        yield option, content
+
+
+def sent_text(content: list[Token]) -> str:
+    """Return what a form sends for an option that has no value."""
+    text = "".join(token.text for token in content if token.kind == TEXT)
+    return re.sub(f"[{SPACES}]+", " ", text).strip(" ")
+
+
+def _always_has_value(tag: Token) -> bool:
+    value = next((one for one in tag.spelled_attributes() if one.name == "value"), None)
+    if value is None:
+        return _has(tag, "value")
+    last_statement_end = tag.masked.rfind(STATEMENT, 0, value.name_end) + 1
+    may_be_in_branch = last_statement_end and STATEMENT in tag.masked[value.end :]
+    return not may_be_in_branch or is_closing(tag.raw[:last_statement_end])
+
+
+def _has(tag: Token, name: str) -> bool:
+    """Tell whether a tag has an attribute, or binds it as Vue, Angular or Thymeleaf do."""
+    bound = rf"(?:.*:|\[(?:attr\.|ng)?)?{name}\]?"
+    return any(re.fullmatch(bound, spelled) for spelled in tag.attributes)

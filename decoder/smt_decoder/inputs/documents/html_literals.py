@@ -1,0 +1,197 @@
+"""Text in a page that a program reads: formulas, icons, hashtags, and what a template uses as code.
+
+Only its spelling shows it, so a translation may look the same. The skeleton therefore ignores it.
+"""
+
+import re
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import accumulate, groupby, pairwise
+
+import regex
+
+from smt_decoder.inputs.documents.html_elements import classes_of, options_that_send_their_text
+from smt_decoder.inputs.documents.html_tokens import CODE, END, START, TEXT, Token
+from smt_decoder.inputs.documents.templates import is_closing, is_next_branch
+
+# In a paragraph's spelling, this stands for an inline tag.
+_TAG = "\0"
+_IN_ENVIRONMENT = r"(?:(?!\\(?:begin|end)\{).)*+"
+# No formula holds its own opener, so a failed search ends at the next one.
+FORMULA = regex.compile(
+    r"\\\((?:[^\\]|\\[^()])*+\\\)|\\\[(?:[^\\]|\\[^\[\]])*+\\\]|\$\$(?:[^$\\]|\\.)++\$\$(?!\$)"
+    rf"|\\begin\{{(?P<name>[A-Za-z*]++)\}}{_IN_ENVIRONMENT}"
+    rf"(?:\\(?:begin|end)\{{(?!(?P=name)\}}){_IN_ENVIRONMENT}){{0,40}}+\\end\{{(?P=name)\}}",
+    regex.S,
+)
+_LITERAL = regex.compile(
+    rf"{FORMULA.pattern}"
+    # Not two prices, as in $5 or $6.
+    r"|(?<![\\\w$])\$(?![\s.,;:)])(?:[^$\\\0\x01]|\\.)++(?<![\s(])\$(?!\w)"
+    # The translator knows these too, unless a tag splits them.
+    r"|(?P<word>(?<![\w&])[#@＃]\0*+\w(?:\0*+(?:\w|[.@-](?=\0*+\w)))*+"
+    r"|\b(?:https?://|www\.)(?:[!-~]|\0++(?=[A-Za-z\d/]))++)",
+    regex.S,
+)
+_ICON_CLASS = re.compile(r"(?:.*[-_])?(?:icons?|symbols?|ligature)", re.I)
+_LIGATURE = re.compile(r"\s*+[a-z0-9_-]++\s*+")
+
+# A block that another template puts in place, maybe inside a tag or a script.
+_NAMED_BLOCK = re.compile(
+    r"""(?:(?:\{%[-+]?\s*+(?:block|capture|macro|set(?=\s++\w++\s*+-?%))|@(?:section|push)(?!.*,)"""
+    r"""|\{\{[-~]?\s*+(?:define|block|#contentFor|#\*inline)|<%[-=]?\s*+(?:content_for|provide)"""
+    r"""(?=[^%]*\bdo\b))[\s("':]++(?P<name>[\w./-]++))"""
+    r"|(?P<end>\{%[-+]?\s*+end(?:block|capture|macro|set)\b|@(?:endsection|endpush|stop|show)\b"
+    r"|\{\{~?/(?:contentFor|inline))"
+    r"|(?P<any_end>(?:\{\{|<%)-?\s*+end\b)"
+    r"|(?P<inner>(?:\{\{|<%)-?\s*+(?:if|unless|range|with|case)\b|\bdo\b)"
+)
+_NAME_OF_CODE = re.compile(
+    r"(?:class(?:es|name)?|css|styles?|scripts?|js|json|attrs?|attributes|url|href|src|slug|type|"
+    r"robots|(?<![a-z])(?:ids?|lang|path|icon|key))$",
+    re.I,
+)
+_NAME_OF_TEXT = re.compile("title|content|description|head(?:ing|er)|label|text|message|main", re.I)
+_STARTS_AS_PROSE = regex.compile(r"\P{L}*+(?:[^a-z]|(?:[\p{L}'’]++[.,;:]?\s++){3})")
+_PROGRAM = re.compile(
+    r"""[\w\]]=["']|\w\((?:["'$]|\))|\);|=>|&&|===|\b(?:var|let|const) \w+ ?=|"""
+    r"^\s*+/?>|^\s*+[a-z-]++:[^:;\n]++;\s*$"
+)
+_RULES = re.compile(r"\{(?![{%#])[^{}]*?[\w-]\s*+:[^{}:]*+[;}]")
+_ENDING = regex.compile(r"\p{Ll}{1,3}")
+
+
+def with_literals_flagged(tokens: list[Token]) -> list[Token]:
+    """Return the tokens with each literal flagged as untranslated. Texts are cut at its ends."""
+    for tag, text, closing in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        if closing.kind == END and _is_icon(tag) and _LIGATURE.fullmatch(text.raw):
+            tag.is_translated = text.is_translated = closing.is_translated = False
+    for option, content in options_that_send_their_text(tokens):
+        # Its value cannot be written out if code prints it, or if only a branch has one.
+        is_computed = option.raw != option.masked and re.search(r"\bvalue\b[=}]", option.raw)
+        if is_computed or any(token.kind == CODE for token in content):
+            _keep(content)
+    if any(token.is_statement for token in tokens):
+        _flag_programs(tokens)
+        _flag_endings(tokens)
+    result: list[Token] = []
+    for is_text, group in groupby(tokens, lambda token: token.is_inline and token.is_translated):
+        row = list(group)
+        result += _with_spelled_literals(row) if is_text else row
+    return result
+
+
+def named_blocks(tokens: list[Token]) -> Iterator[tuple[str, list[Token]]]:
+    """Yield the name and the content of each block that holds no tag."""
+    name = None
+    content: list[Token] = []
+    depth = 0
+    for token in tokens:
+        if token.kind in (START, END):
+            name = None
+        for match in _NAMED_BLOCK.finditer(token.raw[:1000] if token.is_statement else ""):
+            if match["name"]:
+                name, content, depth = match["name"], [], -bool(token.raw.startswith("<%"))
+            depth += bool(match["inner"]) - bool(match["any_end"])
+            if name and (match["end"] or (match["any_end"] and depth < 0)):
+                yield name, content
+                name = None
+        if name:
+            content.append(token)
+
+
+def _keep(tokens: list[Token]) -> None:
+    for token in tokens:
+        token.is_translated = False
+
+
+def _is_icon(tag: Token) -> bool:
+    if tag.kind != START or "translate" in tag.attributes:
+        return False
+    has_class = tag.name in ("i", "span") and any(map(_ICON_CLASS.fullmatch, classes_of(tag)))
+    return has_class or tag.name.endswith("icon")
+
+
+def _flag_programs(tokens: list[Token]) -> None:
+    """Flag the attributes, classes, scripts and styles that a template holds outside any tag."""
+    for name, content in named_blocks(tokens):
+        text = " ".join(token.text for token in content if token.kind == TEXT)
+        is_prose = _NAME_OF_TEXT.search(name) or _STARTS_AS_PROSE.match(text)
+        if _NAME_OF_CODE.search(name) or not is_prose:
+            _keep(content)
+    for is_tag, group in groupby(tokens, lambda token: token.kind in (START, END)):
+        run = list(group)
+        if is_tag or not any(token.is_statement for token in run):
+            continue
+        if any(map(_is_program, run)):
+            _keep(run)
+
+
+def _is_program(token: Token) -> bool:
+    if token.kind == TEXT:
+        return bool(_PROGRAM.search(token.raw))
+    return token.is_statement and bool(_RULES.match(token.raw))
+
+
+def _flag_endings(tokens: list[Token]) -> None:
+    """Flag the branches that only end a word, as in item{% if many %}s{% endif %}."""
+    is_in_word = False
+    for before, statement, text, after in zip(
+        tokens, tokens[1:], tokens[2:], tokens[3:], strict=False
+    ):
+        if not statement.is_statement:
+            continue
+        if not is_next_branch(statement.raw):
+            is_in_word = before.kind == TEXT and before.raw[-1].isalpha()
+            is_in_word &= not is_closing(statement.raw)
+        if is_in_word and after.is_statement and _ENDING.fullmatch(text.raw):
+            text.is_translated = False
+
+
+def spelling(token: Token) -> str:
+    """Spell an inline token for the patterns of literals. TeX has braces too."""
+    if token.kind == CODE:
+        return token.raw if token.raw[0] in "{}$#%" and "{%" not in token.raw else token.masked
+    if token.kind == TEXT:
+        return token.raw
+    return " " if token.name in ("a", "br") else _TAG
+
+
+def _with_spelled_literals(tokens: list[Token]) -> list[Token]:
+    spellings = list(map(spelling, tokens))
+    matches = _LITERAL.finditer("".join(spellings))
+    bounds = [end for m in matches if not m["word"] or _TAG in m["word"] for end in m.span()]
+    if not bounds:
+        return tokens
+    result = []
+    ranges = pairwise(accumulate(map(len, spellings), initial=0))
+    for token, (start, end) in zip(tokens, ranges, strict=True):
+        first = bisect_left(bounds, start + 1)
+        cuts = bounds[first : bisect_left(bounds, end)] if token.kind == TEXT else []
+        if not cuts:
+            token.is_translated = first % 2 == 0
+            result.append(token)
+            continue
+        line = token.line
+        for index, (left, right) in enumerate(pairwise([start, *cuts, end]), first):
+            if raw := token.raw[left - start : right - start]:
+                part = replace(token, raw=raw, masked=raw, line=line, is_translated=index % 2 == 0)
+                result.append(part)
+                line += raw.count("\n")
+    _flag_partners(result)
+    return result
+
+
+def _flag_partners(tokens: list[Token]) -> None:
+    """Take into a literal the other half of each tag in it, if that stands right beside it."""
+    for row, opens, closes in ((tokens, START, END), (tokens[::-1], END, START)):
+        names: list[str] = []
+        for token in row:
+            if names and (token.kind, token.name) == (closes, names[-1]):
+                token.is_translated = False
+                names.pop()
+            elif token.is_translated:
+                names = []
+            elif token.kind == opens and not token.is_empty:
+                names.append(token.name)

@@ -1,0 +1,165 @@
+"""Cut a row of inline tokens into passages, so that no word can leave its branch or its element."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+from smt_decoder.inputs.documents.html_masks import COMMENT
+from smt_decoder.inputs.documents.html_tokens import (
+    CODE,
+    END,
+    OTHER,
+    SPACES,
+    START,
+    TEXT,
+    Token,
+    escaped,
+    unescaped,
+)
+from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, partners
+from smt_decoder.inputs.documents.segments import Segment
+
+_SPACE = re.compile(f"[{SPACES}]+")
+_ENTITY = re.compile(r"&#?\w{1,10};")
+# An author who spells one of these as an entity hides it from a template engine.
+_ENGINE_SIGNS = set("@$#%\\[]")
+# The attributes with which Vue, Angular, Alpine and Thymeleaf make an element a branch or a loop.
+_CONTROL = re.compile(
+    r"\*.+|#.+|v-slot.*|slot|(?:v-|x-|(?:data-)?ng-|th:)"
+    r"(?:if|else|else-if|unless|for|each|repeat|show|hide|case|switch.*)"
+)
+_CONTROL_ELEMENTS = ("ng-container", "ng-template", "ng-content")
+
+
+@dataclass(eq=False, slots=True)
+class Passage:
+    """Neighbouring tokens. If they have `pieces` with words, they are translated as one segment."""
+
+    tokens: list[Token]
+    pieces: list[Piece] = field(default_factory=list)
+    segment: Segment | None = None
+
+    @property
+    def is_changed(self) -> bool:
+        return bool(self.segment and self.segment.is_changed)
+
+    @property
+    def untranslated(self) -> str | None:
+        return self.segment.untranslated if self.segment else None
+
+    def first_words(self) -> Token | None:
+        texts = (one for one in self.tokens if one.kind == TEXT and one.is_translated)
+        return next((one for one in texts if one.text.strip()), None) if self.pieces else None
+
+    def spelled(self, quote: str = "") -> str:
+        """Return the HTML with its translation. `quote` is that of the attribute that holds it."""
+        if not (self.segment and self.segment.is_changed):
+            return "".join(map(str, self.tokens))
+        source = " ".join(token.raw for token in self.tokens if token.kind == TEXT)
+        hidden = {unescaped(entity): entity for entity in _ENTITY.findall(source)}
+        entities = {sign: hidden[sign] for sign in _ENGINE_SIGNS & hidden.keys()}
+        entities |= {quote: "&quot;" if quote == '"' else "&#39;"} if quote else {}
+        return "".join(
+            escaped(piece, entities) if isinstance(piece, str) else "".join(map(str, piece.content))
+            for piece in self.segment.result
+        )
+
+
+def code_of(token: Token, content: object) -> Code:
+    """Make the code for a tag, a comment or template code inside a sentence."""
+    if token.name == "br" or token.is_statement:
+        return Code(Kind.BREAK, content)
+    if token.kind == OTHER or token.name == "wbr" or token.masked[0] == COMMENT:
+        return Code(Kind.MARK, content, is_ordered=True)
+    if token.is_empty or token.kind == CODE:
+        return Code(Kind.OBJECT, content)
+    return Code(Kind.OPENING if token.kind == START else Kind.CLOSING, content, token.name)
+
+
+def passages_of(tokens: Iterable[Token]) -> Iterator[Passage]:
+    """Cut at each statement, and at the tags of the elements that a statement runs through."""
+    parts = list(_parts(tokens))
+    cuts = _cuts([piece for piece, _ in parts])
+    groups = [(is_cut, list(group)) for is_cut, group in groupby(parts, lambda p: p[0] in cuts)]
+    for index, (is_cut, group) in enumerate(groups):
+        inside = [token for _, held in group for token in held]
+        if is_cut:
+            yield Passage(inside)
+            continue
+        # The line breaks around a statement stay, as some engines read by lines.
+        before = _split_off_space(inside, 0) if index else None
+        after = _split_off_space(inside, -1) if index + 1 < len(groups) else None
+        pieces = list(_apart_items(piece for piece, _ in _parts(inside)))
+        passages = before, Passage(inside, pieces), after
+        yield from (passage for passage in passages if passage and passage.tokens)
+
+
+def _parts(tokens: Iterable[Token]) -> Iterator[tuple[Piece, list[Token]]]:
+    """Yield each piece with its tokens. What is not translated becomes one code."""
+    for is_translated, group in groupby(tokens, lambda token: token.is_translated):
+        if is_translated:
+            for token in group:
+                is_text = token.kind == TEXT
+                yield _SPACE.sub(" ", token.text) if is_text else code_of(token, [token]), [token]
+            continue
+        kept = list(group)
+        depth = sum((t.kind == START and not t.is_empty) - (t.kind == END) for t in kept)
+        yield Code(Kind.BREAK if depth else Kind.OBJECT, kept), kept
+
+
+def _cuts(pieces: list[Piece]) -> set[Piece]:
+    codes = [piece for piece in pieces if isinstance(piece, Code)]
+    pairs = partners(codes)
+    cuts: set[Piece] = set()
+    cuts_before: dict[Piece, int] = {}
+    for code in codes:
+        cuts_before[code] = len(cuts)
+        is_half = code.kind in (Kind.OPENING, Kind.CLOSING) and code not in pairs
+        if is_half or _controls(code.content):
+            cuts.add(code)
+        elif code.kind == Kind.CLOSING and cuts_before[pairs[code]] < len(cuts):
+            cuts |= {code, pairs[code]}
+    return cuts
+
+
+def _controls(tokens: list[Token]) -> bool:
+    """Tell whether a code decides what is shown. Inside an element such as <code>, none does."""
+    depth = 0
+    for token in tokens:
+        if not depth and (token.is_statement or _is_control_tag(token)):
+            return True
+        depth += (token.kind == START and not token.is_empty) - (token.kind == END)
+    return False
+
+
+def _is_control_tag(token: Token) -> bool:
+    return token.name in _CONTROL_ELEMENTS or any(map(_CONTROL.fullmatch, token.attributes))
+
+
+def _split_off_space(tokens: list[Token], index: int) -> Passage | None:
+    """Take the white space off the first token or the last, and return it."""
+    if not tokens or (token := tokens[index]).kind != TEXT:
+        return None
+    words = token.raw.rstrip(SPACES) if index else token.raw.lstrip(SPACES)
+    space = token.raw.removeprefix(words) if index else token.raw.removesuffix(words)
+    if not words:
+        return Passage([tokens.pop(index)])
+    token.raw = token.masked = words
+    token.line += 0 if index else space.count("\n")
+    return Passage([replace(token, raw=space, masked=space)]) if space else None
+
+
+def _apart_items(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Put a break between links or components that only space parts, as in a menu."""
+    closed = ""
+    for piece in pieces:
+        if isinstance(piece, Code):
+            names = closed, piece.name
+            is_item = names == ("a", "a") or (closed and "-" in "".join(names))
+            if piece.kind == Kind.OPENING and is_item:
+                yield Code(Kind.BREAK, [])
+            closed = piece.name if piece.kind == Kind.CLOSING else ""
+        elif piece.strip():
+            closed = ""
+        yield piece
