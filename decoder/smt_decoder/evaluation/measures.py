@@ -16,10 +16,13 @@ import regex
 from sacrebleu.metrics.base import Score, Signature
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.errors import InputError
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import as_strings, split_words
 from smt_decoder.evaluation.tokenizers import SPACED, UNSPACED_SCRIPTS, Tokenizer
 
+# WER takes quadratic time, and TER some hundred bytes for each word.
+MOST_WORDS = 50_000
 _NIST_ORDER = 5
 # The brevity factor is a half for a translation that has two thirds of the references' length.
 _NIST_BETA = math.log(0.5) / math.log(1.5) ** 2
@@ -70,6 +73,15 @@ class Measure:
         return signature
 
 
+def require_short_lines(metric: str, lengths: Array, count: int) -> None:
+    """Refuse a line of over `MOST_WORDS`. `lengths` is of texts that have `count` lines each."""
+    if lengths.max() > MOST_WORDS:
+        raise InputError(
+            f"line {lengths.argmax() % count + 1} has {lengths.max():,} words, and {metric} takes "
+            f"at most {MOST_WORDS:,}. Put one sentence on each line, or give --metrics BLEU chrF"
+        )
+
+
 class WordErrors(Measure):
     """Word error rate: the edits to the nearest reference, per word of it (Langlais 2002)."""
 
@@ -79,6 +91,7 @@ class WordErrors(Measure):
         texts = [line for text in (lines, *self._references) for line in self._tokens(text)]
         ids = split_words(as_strings(texts)).ids
         count = len(lines)
+        require_short_lines(self.name, ids.lengths, count)
         edits = word_edits(ids, count)
         lengths = ids.lengths[count:].reshape(-1, count)
         # Of equally near references, the longest counts.

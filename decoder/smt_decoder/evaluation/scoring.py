@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sacrebleu import BLEU, CHRF, TER
+from sacrebleu import BLEU, CHRF
 
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer, choose_tokenizer
@@ -59,7 +59,6 @@ def score(
         references: One or more lists of lines, each as long as `hypotheses`.
         lowercase: Ignore case. TER always does, as in sacrebleu.
         metrics: Any of "BLEU", "chrF", "chrF++", "TER", "WER", "SER", "NIST" and "METEOR".
-            TER is slow.
         terms: What `find_terms` gives for the source. It adds the score "terms": the percentage
             of them that are rendered as the glossary says.
         target_lang: The translations' language, which chooses the tokeniser. With none, the
@@ -188,7 +187,9 @@ def _metrics(
     if "chrF++" in names:
         metrics["chrF++"] = CHRF(word_order=2, lowercase=lowercase, references=cleaned)
     if "TER" in names:
-        metrics["TER"] = _ter(cleaned, tokenizer)
+        from smt_decoder.evaluation.ter import Ter
+
+        metrics["TER"] = Ter(cleaned, tokenizer)
     if terms is not None or set(names) - set(SACREBLEU_METRICS):
         from smt_decoder.evaluation import measures
 
@@ -202,25 +203,6 @@ def _metrics(
         if terms is not None:
             metrics["terms"] = measures.TermAccuracy(terms, tokenizer)
     return metrics
-
-
-def _ter(references: list[list[str]], tokenizer: Tokenizer) -> TER:
-    """Make TER's scorer, which has a tokeniser of its own."""
-    if tokenizer.is_chinese_or_japanese:
-        # sacrebleu's Asian support does nothing unless the text is normalised too.
-        return TER(normalized=True, asian_support=True, references=references)
-    return TER(references=references) if tokenizer.is_spaced else _CharacterTer(references)
-
-
-class _CharacterTer(TER):
-    """TER on characters, for the unspaced scripts that sacrebleu's Asian support leaves whole."""
-
-    def __init__(self, references: list[list[str]]) -> None:
-        super().__init__(references=references)
-        self.tokenizer_signature = "char"
-
-    def _preprocess_segment(self, sent: str) -> str:
-        return super()._preprocess_segment(" ".join(sent))
 
 
 def _scored(metric: Any, lines: list[str]) -> Score:

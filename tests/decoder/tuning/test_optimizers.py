@@ -5,9 +5,9 @@ import pytest
 from sacrebleu import BLEU, CHRF, TER
 
 from smt_decoder.base.strings import Sentences, as_strings, split_words
+from smt_decoder.evaluation.edits import count_edits
 from smt_decoder.files.reading import read_text
 from smt_decoder.tuning import mira
-from smt_decoder.tuning.edits import count_edits
 from smt_decoder.tuning.line_search import best_step
 from smt_decoder.tuning.mert import optimize
 from smt_decoder.tuning.metrics import registry

@@ -7,7 +7,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline
 from smt_decoder.base.strings import Sentences
-from smt_decoder.tuning.edits import count_edits
+from smt_decoder.evaluation.edits import count_edits
 from smt_decoder.tuning.metrics.interface import Metric, numbered_alike
 
 
