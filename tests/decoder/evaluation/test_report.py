@@ -96,6 +96,37 @@ def test_text_stays_text_on_a_long_page_and_in_its_csv(visit, tmp_path):
     assert (len(rows), rows[0]["line"], rows[0]["source"]) == (1000, "2", f"'{HOSTILE[1]}")
 
 
+def test_any_two_of_three_systems_are_compared(visit, tmp_path):
+    source = ["l’homme est là", "l'eau (1+1)", "le the\u0301"]
+    answers = ["the man is there", "the water", "the tea"]
+    other = ["the man's here", *answers[1:]]
+    name = "/data/experiments/a-long-folder-name-for-the-whole-project/{}/decoded/output.en".format
+    systems = {name("old"): answers, name("new"): other, name("same"): answers}
+    write_report(tmp_path / "r.html", source, [answers], systems=systems)
+    page = visit(tmp_path / "r.html")
+    labels = page.locator(".sentences tbody tr").first.locator(".line > :first-child")
+    assert labels.all_inner_texts() == ["source", "reference", "1. old", "2. new", "3. same"]
+    loss = round(score(other[:1], [answers[:1]])["chrF"].score, 1) - 100
+    assert column(page, 6) == [f"{loss:.1f}", "0.0", "0.0"]
+    page.get_by_label("Compared system").select_option("3. same")
+    assert column(page, 6) == ["0.0"] * 3
+    assert page.get_by_text("the same text on every line").is_visible()
+    page.get_by_label("Baseline").select_option("2. new")
+    page.get_by_label("the two differ").check()
+    assert column(page, 6) == [f"{-loss:+.1f}"]
+    assert not page.get_by_text("the same text on every line").is_visible()
+    page.get_by_label("the two differ").uncheck()
+    matches = {"L'": "l’l'", "n’s h": "n's h", "(1+": "(1+", "thé": "the\u0301", "là the": ""}
+    for query, marked in matches.items():
+        page.get_by_label("Find text").fill(query)
+        assert "".join(page.locator("mark").all_text_contents()) == marked
+    assert page.get_by_role("status").inner_text() == "No sentence matches"
+    page.get_by_label("Find text").fill("")
+    page.set_viewport_size({"width": 360, "height": 640})
+    for part in page.locator("html, .wide").all():
+        assert part.evaluate("node => node.scrollWidth <= node.clientWidth")
+
+
 def test_a_model_alone_is_described(visit, demo_model, tmp_path):
     write_report(tmp_path / "r.html", models=[demo_model])
     assert "pairs kept\t906" in visit(tmp_path / "r.html").locator("main").inner_text()

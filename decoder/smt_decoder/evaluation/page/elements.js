@@ -19,6 +19,18 @@ const spaced = (name) => name.replaceAll("_", " ");
 const note = (text) => make("p", { class: "note" }, text);
 const card = (title, ...content) => make("div", { class: "card" }, make("h3", {}, title), content);
 
+// Names that are paths lose the folders that all of them start with, and the parts that all end with.
+function shortNames(names) {
+  const paths = names.map((name) => name.split(/(?<=[\\/])(?=.)/));
+  const isShared = (at) => paths.every((parts) => parts.length > 1 && parts.at(at) === paths[0].at(at));
+  while (isShared(0)) paths.forEach((parts) => parts.shift());
+  while (isShared(-1)) paths.forEach((parts) => parts.pop());
+  // Of the rest, the end is enough if it tells them apart.
+  const ends = paths.map((parts) => parts.at(-1));
+  const shown = new Set(ends).size === names.length ? ends : paths.map((parts) => parts.join(""));
+  return shown.map((name) => name.replace(/(?<=.)[\\/]$/, ""));
+}
+
 function table(header, rows) {
   const row = (tag) => (cells) => make("tr", {}, cells.map((cell) => make(tag, {}, cell)));
   return make("table", {}, header && make("thead", {}, row("th")(header)), make("tbody", {}, rows.map(row("td"))));

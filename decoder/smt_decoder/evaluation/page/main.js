@@ -1,10 +1,11 @@
 
 function scores(systems) {
   const metrics = Object.keys(systems[0].scores);
-  const cell = ({ score, interval, p_value: chance, signature }) =>
-    make("span", { title: signature }, score.toFixed(2), chance != null && chance < 0.05 && "*",
+  const cell = (name, { score, interval, p_value: chance, signature }) =>
+    make("span", { title: signature, "data-label": name }, score.toFixed(2), chance != null && chance < 0.05 && "*",
       make("small", {}, ` ± ${interval.toFixed(2)}`, chance != null && [make("br"), `p = ${chance.toFixed(3)}`]));
-  const rows = systems.map((system, k) => [`${k + 1}. ${system.name}`, ...metrics.map((name) => cell(system.scores[name]))]);
+  const label = (system) => [system.label, !system.label.endsWith(system.name) && make("small", {}, system.name)];
+  const rows = systems.map((system) => [label(system), ...metrics.map((name) => cell(name, system.scores[name]))]);
   return metrics.length > 0 && [
     make("div", { class: "wide scores" }, table(["system", ...metrics], rows)),
     note("Intervals hold 95%. A star marks a difference from the first system with p < 0.05, by paired bootstrap. Lower is better for WER, SER and TER."),
@@ -43,6 +44,8 @@ function training(model, run) {
 }
 
 const report = JSON.parse(document.getElementById("data").textContent);
+for (const { systems } of report.tests)
+  shortNames(systems.map(({ name }) => name)).forEach((name, k) => (systems[k].label = `${k + 1}. ${name}`));
 document.querySelector("main").append(
   make("div", {},
     report.run && make("p", {}, `${report.run.started}: ${report.run.message}`),
@@ -52,7 +55,7 @@ document.querySelector("main").append(
       scores(test.systems),
       test.systems.map((system) => {
         const count = system.lines.filter((_, n) => untranslated(system, n)).length;
-        return count > 0 && note(`${system.name} leaves ${whole(count)} line(s) as in the source. Find "Not translated" in the sentences.`);
+        return count > 0 && note(`${system.label} leaves ${whole(count)} line(s) as in the source. Find "Not translated" in the sentences.`);
       }),
       make("div", { class: "cards" }, Object.entries(test.coverage ?? {}).map(coverage)),
     ]),
