@@ -19,8 +19,9 @@ from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import is_parquet, read_pairs
 from smt_decoder.bitext.records import read_parquet
+from smt_decoder.bitext.wmt import sentence_blocks
 from smt_decoder.files.decoding import UNDECODABLE, decompressed
-from smt_decoder.files.reading import MAX_LINE_CHARACTERS, is_conllu, open_file, read_blocks
+from smt_decoder.files.reading import MAX_LINE_CHARACTERS, is_conllu, open_file
 from smt_decoder.files.storage import Location, file_status
 
 PORTION_BYTES = 32 << 20
@@ -66,7 +67,7 @@ class Portion(NamedTuple):
 
     def _lists(self, encoding: str | None, lenient: bool) -> Iterator[tuple[list[str], ...]]:
         if self.choice is None:
-            yield from zip(read_blocks(self.file, encoding, lenient))
+            yield from zip(sentence_blocks(self.file, encoding, lenient))
         elif self.span is None:
             yield from read_pairs(self.file, self.choice, encoding, lenient)
         else:
@@ -137,7 +138,7 @@ def _row_group_bounds(file: Location) -> list[int]:
 
 def _require_start(file: Location, lines: Strings) -> None:
     """Refuse the first plain lines of a file, unless the ordinary reader finds the same."""
-    with held_back_messages(), closing(read_blocks(file, lenient=True)) as blocks:
+    with held_back_messages(), closing(sentence_blocks(file, lenient=True)) as blocks:
         expected = next(blocks)[: len(lines)]
     if not expected or expected != lines[: len(expected)].to_pylist():
         raise IrregularTextError

@@ -71,6 +71,9 @@ class TextReader:
 
     def pairs(self, bitexts: list[Bitext]) -> CutText:
         """Shard a corpus as `cut_pairs` does."""
+        for bitext in bitexts:
+            if isinstance(bitext, TwoSides):
+                bitext.require_matching_test_sets(self.encoding)
         paths = [path for paths in files_of(bitexts).values() for path in paths]
         if not (is_for_tasks(paths) or any(isinstance(b, SavedFrame) for b in bitexts)):
             return cut_pairs(self.work, bitexts, self.encoding)

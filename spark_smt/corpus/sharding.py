@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from smt_decoder.base.strings import as_strings
 from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.bitext.parallel import Bitext, TwoSides
+from smt_decoder.bitext.wmt import sentence_blocks
 from smt_decoder.checks.findings import Places
-from smt_decoder.files.reading import read_blocks, require_same_length
+from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import Location
 from spark_smt.cluster.workspace import Workspace
 
@@ -151,7 +152,7 @@ class _Cutter:
     def add_files(self, paths: list[Location], encoding: str | None, lenient: bool) -> CutText:
         """Add the lines of these files. Return the names and lengths of these files alone."""
         for path in paths:
-            self.add_file(str(path), read_blocks(path, encoding, lenient))
+            self.add_file(str(path), sentence_blocks(path, encoding, lenient))
         return CutText([], self.files[len(self.files) - len(paths) :])
 
     def add_file(self, name: str, blocks: Iterable[list[str]]) -> None:

@@ -10,10 +10,11 @@ import numpy as np
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.matching import read_source
 from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
 from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.evaluation.report import write_page
-from smt_decoder.files.reading import Paths, find_files, read_lines
+from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import write_json
 from smt_decoder.preprocessing.tokens import training_tokens
@@ -136,7 +137,7 @@ def _sample(
     paths: list[Location], text: TextSettings, side: str, encoding: str | None
 ) -> list[str]:
     """Read one side's sample of the domain."""
-    sample = list(read_lines(paths, encoding))
+    sample = read_source(paths, encoding)
     if not len(training_tokens(sample, text, side).ids.values):
         raise InputError(f"--domain-{side} has no words. Give a sample of the domain")
     return sample

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 from smt_decoder.base.reviewing import UntranslatedLog, reasons_in
 from smt_decoder.base.strings import as_strings, as_text_file
+from smt_decoder.bitext.matching import read_source
 from smt_decoder.checks.findings import Places
 from smt_decoder.checks.source_text import StreamChecks
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.outputs import require_safe_output
-from smt_decoder.files.reading import Paths, find_files, read_text
+from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream
 from smt_decoder.glossary.entries import GlossaryLike, named_files
@@ -91,7 +92,7 @@ def translate_file(
         Run(output, spark, shared.path) as run,
     ):
         if beside:
-            texts = [read_text([file], encoding) for file in files]
+            texts = [read_source([file], encoding) for file in files]
             items = annotated(list(chain(*texts)), source_trees, document_ids, encoding)
             shared.check(items)
             lines = translate_lines(run.start_spark(), shared, items)

@@ -8,7 +8,7 @@ import pytest
 
 from smt_decoder import InputError, Translator, combine, mix_models, score, verify
 from smt_decoder.cli import main
-from smt_decoder.combining.hypotheses import hypotheses_of, read_system
+from smt_decoder.combining.hypotheses import as_system, hypotheses_of
 from smt_decoder.combining.networks import NOTHING, confusion_network
 from smt_decoder.files.reading import read_text
 from spark_smt import TrainingSettings, train
@@ -102,9 +102,11 @@ def test_a_language_model_breaks_a_tie(tmp_path):
 def test_n_best_lists_are_read(tmp_path):
     content = "0 ||| a b ||| F= 1 ||| 0\n0 ||| a c ||| F= 1 ||| -1\n1 ||| d ||| F= 1 ||| 0\n"
     (file := tmp_path / "lists").write_text(content)
-    assert read_system(file, None) == [["a b", "a c"], ["d"]]
-    assert combine([read_system(file, None), ["a c", "d"]]) == ["a c", "d"]
-    assert outcomes(lambda: combine([read_system(file, None)]), file, content, 100) == {
+    assert as_system(read_text(file), file.name) == [["a b", "a c"], ["d"]]
+    assert combine([as_system(read_text(file), file.name), ["a c", "d"]]) == ["a c", "d"]
+    assert outcomes(
+        lambda: combine([as_system(read_text(file), file.name)]), file, content, 100
+    ) == {
         "read",
         "refused",
     }

@@ -26,10 +26,10 @@ def read_delimited(
     if hint := re.fullmatch(r'"?sep=([,;\t|])"?', first_block[0]):  # as Excel reads it
         rows = islice(_csv_rows(numbered, hint[1], path), 1, None)
     elif is_csv:
-        rows = _csv_rows(numbered, _best_delimiter(sample), path)
+        rows = _csv_rows(numbered, best_delimiter(sample), path)
     elif _most_contain(sample, "|||") and not all("\t" in line for line in sample):
         rows = ((number, _split_at_bars(line, number, path)) for number, line in numbered)
-    elif _is_quoted_tsv(first_block):
+    elif is_quoted_tsv(first_block):
         rows = _csv_rows(numbered, "\t", path)
     elif _most_contain(sample, "\t") or (choice.of_glossary and "\t" in "".join(sample)):
         rows = ((number, line.split("\t")) for number, line in numbered)
@@ -76,7 +76,7 @@ def _csv_rows(numbered: Iterator[tuple[int, str]], delimiter: str, path: Locatio
         ) from None
 
 
-def _best_delimiter(lines: list[str]) -> str:
+def best_delimiter(lines: list[str]) -> str:
     """Choose the CSV delimiter that most often gives the same number of cells.
 
     A tie goes to one that is not always followed by a space.
@@ -93,7 +93,7 @@ def _best_delimiter(lines: list[str]) -> str:
     return max("\t;,|", key=regularity)  # of equals, the one that is rarer in prose
 
 
-def _is_quoted_tsv(lines: list[str]) -> bool:
+def is_quoted_tsv(lines: list[str]) -> bool:
     """Whether the quotes in tab-separated lines are CSV quoting.
 
     Quotes are text, unless they stand exactly where a spreadsheet or a library puts them.

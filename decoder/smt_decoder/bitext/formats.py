@@ -9,10 +9,13 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice, Pairs
 from smt_decoder.bitext.delimited import read_delimited
 from smt_decoder.bitext.localization import read_po, read_xliff
+from smt_decoder.bitext.matching import as_corpus
+from smt_decoder.bitext.opus import read_opus
 from smt_decoder.bitext.records import read_json_lines, read_parquet
 from smt_decoder.bitext.scripts import require_script
 from smt_decoder.bitext.tbx import read_tbx
 from smt_decoder.bitext.tmx import read_tmx
+from smt_decoder.bitext.wmt import is_wmt, parse_wmt
 from smt_decoder.bitext.workbook import read_workbook
 from smt_decoder.files.decoding import COMPRESSION_SUFFIX, DecodedText
 from smt_decoder.files.po import declared_charset
@@ -59,11 +62,19 @@ def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -
         if suffix in ("xlsx", "xlsm", "xls", "ods"):
             yield from read_workbook(stream, path, choice)
             return
+        if suffix == "zip" or stream.peek(4).startswith(b"PK\x03\x04"):
+            yield from read_opus(stream, path, choice, encoding, lenient)
+            return
         if suffix in ("po", "pot"):
             encoding = encoding or declared_charset(stream.peek())
         text = DecodedText(stream, str(path), encoding)
         start = next(rest := iter(text))
         pieces = chain([start], rest)
+        if is_wmt(start):
+            whole = "\n".join(chain.from_iterable(line_blocks(text, lenient, pieces)))
+            source, references, _ = as_corpus(parse_wmt(whole, str(path)), choice)
+            yield source, references[0]
+            return
         is_named_as_table = suffix in ("csv", "tsv")
         if start and (suffix == "tbx" or (_XML.match(start) and _TBX.search(start[:10_000]))):
             yield from read_tbx(text, pieces, choice)

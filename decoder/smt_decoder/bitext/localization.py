@@ -20,15 +20,15 @@ _PAIRS = ("trans-unit", "segment")
 
 def read_po(blocks: Iterator[list[str]], name: str, choice: Choice) -> Iterator[Pairs]:
     """Yield each translated message. One with plural forms gives its first and its last."""
-    is_reversed = False
+    is_turned = False
     entries = read_entries(chain.from_iterable(blocks), name)
-    _refuse_columns(name, choice)
+    refuse_columns(name, choice)
     while block := list(islice(entries, _ENTRIES_PER_BLOCK)):
         sources, targets = [], []
         for entry in block:
             if entry.is_header:
                 source, target = map(entry.header_field, ("X-Source-Language", "Language"))
-                is_reversed = _is_reversed(name, source, target, choice)
+                is_turned = is_reversed(name, source, target, choice)
             elif "fuzzy" not in entry.flags:
                 pairs = [(entry.texts["msgid"], entry.translations[0])]
                 if plural := entry.texts.get("msgid_plural"):
@@ -36,14 +36,14 @@ def read_po(blocks: Iterator[list[str]], name: str, choice: Choice) -> Iterator[
                     pairs = [*(pairs if has_singular else ()), (plural, entry.translations[-1])]
                 sources += [_one_line(source) for source, target in pairs if target]
                 targets += [_one_line(target) for _, target in pairs if target]
-        yield (targets, sources) if is_reversed else (sources, targets)
+        yield (targets, sources) if is_turned else (sources, targets)
 
 
 def read_xliff(
     text: DecodedText, pieces: Iterable[str], choice: Choice, lenient: bool
 ) -> Iterator[Pairs]:
     """Yield each translated unit or segment, without its inline codes."""
-    _refuse_columns(text.name, choice)
+    refuse_columns(text.name, choice)
     parser = _Units(text.name, choice)
     damage = reading.Damage(text, lenient)
     for _ in parser.parse(pieces):
@@ -55,14 +55,14 @@ def read_xliff(
         log.info("Leaving out %d units of %s that await review", parser.unreviewed, text.name)
 
 
-def _refuse_columns(name: str, choice: Choice) -> None:
+def refuse_columns(name: str, choice: Choice) -> None:
     if choice.columns:
         raise InputError(
             f"{name} has no columns, only a source and a target. Leave {choice.flag} out"
         )
 
 
-def _is_reversed(name: str, source: str | None, target: str | None, choice: Choice) -> bool:
+def is_reversed(name: str, source: str | None, target: str | None, choice: Choice) -> bool:
     """Tell whether a file's languages are the wanted ones the other way round. Refuse others."""
 
     def fit(*wanted: str | None) -> bool:
@@ -104,7 +104,7 @@ class _Units(XmlStream):
         source = attributes.get("srcLang") or attributes.get("source-language")
         if source and tag in ("xliff", "file"):
             target = attributes.get("trgLang") or attributes.get("target-language")
-            self._is_reversed = _is_reversed(self.name, source, target, self._choice)
+            self._is_reversed = is_reversed(self.name, source, target, self._choice)
         if tag in _PAIRS:
             self._sides = {}
             self._awaits_review = "needs-review" in attributes.get("subState", "")

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import cast
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.bitext.columns import Choice
 from smt_decoder.bitext.formats import read_pairs
-from smt_decoder.files.reading import Paths, find_files, read_lines, read_parallel
+from smt_decoder.bitext.matching import as_corpus, read_matched, require_same_order, wmt_or_lines
+from smt_decoder.bitext.wmt import WmtFile, holds_wmt, sentence_blocks
+from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 
 # Source lines, and each reference's lines.
@@ -20,6 +23,12 @@ class TwoSides:
 
     source: list[Location]
     target: list[Location]
+
+    def require_matching_test_sets(self, encoding: str | None) -> None:
+        """Refuse sides in WMT's formats whose segments are not in the same order."""
+        for source, target in zip(self.source, self.target, strict=False):
+            if holds_wmt(target):
+                require_same_order(source, target, encoding)
 
 
 @dataclass(frozen=True)
@@ -59,9 +68,11 @@ def files_of(bitexts: list[Bitext]) -> dict[str, list[Location]]:
 def read_bitext(bitext: Bitext, encoding: str | None) -> Iterator[tuple[str, str]]:
     """Yield a corpus's pairs, for a look at some of them. The sides' lengths are not compared."""
     if isinstance(bitext, TwoSides):
-        return zip(
-            read_lines(bitext.source, encoding), read_lines(bitext.target, encoding), strict=False
+        sources, targets = (
+            (line for path in side for block in sentence_blocks(path, encoding) for line in block)
+            for side in (bitext.source, bitext.target)
         )
+        return zip(sources, targets, strict=False)
     blocks = (b for path in bitext.corpus for b in read_pairs(path, bitext.choice, encoding))
     return chain.from_iterable(zip(*block, strict=True) for block in blocks)
 
@@ -81,11 +92,14 @@ def read_referenced(
 ) -> ReferencedText:
     """Read a dev or test set into memory, from a source and references or from one corpus."""
     if corpus is None and source is not None and reference is not None:
-        return read_parallel(source, reference, encoding)
+        return read_matched(source, reference, encoding=encoding)[:2]
     if corpus is None or source is not None or reference is not None:
         raise InputError(
             "a dev or test set takes a source and a reference. Give both, or one corpus instead"
         )
-    blocks = [pairs for path in find_files(corpus) for pairs in read_pairs(path, choice, encoding)]
+    files = find_files(corpus)
+    if len(files) == 1 and holds_wmt(files[0]):
+        return as_corpus(cast(WmtFile, wmt_or_lines(files[0], encoding)), choice)[:2]
+    blocks = [pairs for path in files for pairs in read_pairs(path, choice, encoding)]
     sources, targets = (list(chain.from_iterable(side)) for side in zip(*blocks, strict=True))
     return sources, [targets]

@@ -51,9 +51,10 @@ class HeldOut(NamedTuple):
         lines, references = text
         if corpus is not None:
             name = " + ".join(file.name for file in find_files(corpus))
-            places = [Places([name], [len(lines)], ["pair"])] * 2
+            places = [Places([name], [len(lines)], ["pair"])] * (1 + len(references))
         else:
             files = [*find_files(source or ())[:1], *find_files(reference or ())]
+            files += files[-1:] * (1 + len(references) - len(files))  # one may hold several
             places = Places.of_sides(*([(str(file), len(lines))] for file in files))
         return cls([lines, *references], places)
 

@@ -3,11 +3,14 @@
 from argparse import ArgumentParser, Namespace
 
 import smt_decoder
+from smt_decoder.bitext.matching import Matched, matched, read_texts
+from smt_decoder.bitext.wmt import HYPOTHESIS, REFERENCE
 from smt_decoder.cli.flags import add_encoding, add_files, add_models, add_overwrite, add_threads
 from smt_decoder.cli.runner import Command
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.outputs import require_distinct, require_safe_output
-from smt_decoder.files.reading import find_files, read_text, require_same_length
+from smt_decoder.files.reading import find_files
+from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import output_stream
 from smt_decoder.inputs.documents.formats import format_of_lines
 
@@ -36,7 +39,7 @@ def _combine_arguments(parser: ArgumentParser) -> None:
 
 
 def _combine(arguments: Namespace) -> None:
-    from smt_decoder.combining.hypotheses import read_system
+    from smt_decoder.combining.hypotheses import as_system
 
     given = arguments.hypothesis, arguments.dev_hypothesis, arguments.dev_reference
     test, dev, references = (find_files(paths) if paths else [] for paths in given)
@@ -44,22 +47,26 @@ def _combine(arguments: Namespace) -> None:
     require_safe_output(arguments.save_weights, [*test, *dev, *references])
     require_distinct(list(filter(None, [arguments.output, arguments.save_weights])))
     require_safe_output(arguments.output, content=format_of_lines(test, arguments.output))
-    texts = {file: read_system(file, arguments.encoding) for file in (*test, *dev)}
-    lines = [read_text(file, arguments.encoding) for file in references]
-    for files in (test, dev):
-        for file in files:
-            require_same_length(
-                (str(files[0]), len(texts[files[0]])), (str(file), len(texts[file]))
-            )
+
+    def read(files: list[Location], references: list[Location]) -> Matched:
+        systems = read_texts(files, HYPOTHESIS, arguments.encoding)
+        texts = [
+            # A system may be given twice, so its name does not tell it from the others.
+            text._replace(name=f"{text.name} (system {n})", lines=as_system(text.lines, text.name))
+            for n, text in enumerate(systems, 1)
+        ]
+        return matched(texts + read_texts(references, REFERENCE, arguments.encoding))
+
+    to_combine, to_tune_on = read(test, []), read(dev, references)
     names = "method", "lm", "weights", "save_weights", "seed", "encoding", "threads"
     with (
         sparing_edits(arguments.output, arguments.overwrite),
         output_stream(arguments.output) as stream,
     ):
         combined = smt_decoder.combine(
-            [texts[file] for file in test],
-            dev_hypotheses=[texts[file] for file in dev],
-            dev_references=lines,
+            list(to_combine.systems.values()),
+            dev_hypotheses=list(to_tune_on.systems.values()),
+            dev_references=to_tune_on.references,
             **{name: vars(arguments)[name] for name in names},
         )
         stream.write("".join(f"{line}\n" for line in combined).encode())

@@ -3,9 +3,10 @@
 from argparse import ArgumentParser, Namespace
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.bitext.wmt import is_named_as_wmt
 from smt_decoder.cli.flags import add_files
 from smt_decoder.files.storage import locate
-from smt_decoder.inputs.documents.formats import FORMATS, TEXT, named_format
+from smt_decoder.inputs.documents.formats import FORMATS, TEXT, WMT, format_of_file
 
 _ONLY_FOR_LINES = (
     "tokenized",
@@ -38,13 +39,17 @@ def add_memory(parser: ArgumentParser) -> None:
 def is_document(arguments: Namespace) -> bool:
     """Tell whether --input is a document, or a folder of them, and not lines or speech."""
     given, path = arguments.input_format, arguments.input
-    is_folder = path not in (None, "-") and locate(path).is_dir()
-    chosen = given or named_format(path or "") or TEXT
+    is_named = path not in (None, "-")
+    is_folder = is_named and locate(path).is_dir()
+    chosen = given or (format_of_file(path) if is_named and not is_folder else None) or TEXT
+    if chosen == WMT and not (given or is_named_as_wmt(arguments.output or "")):
+        return False  # it gives a line for each segment
     if given not in (None, *FORMATS) or not (is_folder or chosen != TEXT):
         return False
     values = {name: vars(arguments)[name] for name in _ONLY_FOR_LINES}
     flags = [name for name, value in values.items() if value is not None and value is not False]
-    if arguments.output_format not in (None, chosen):
+    # --output-format jsonl is an account of each line, not a file like the input.
+    if arguments.output_format not in (None, chosen) or arguments.output_format == "jsonl":
         flags.append("output_format")
     if not flags:
         return True

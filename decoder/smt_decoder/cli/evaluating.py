@@ -7,6 +7,8 @@ from typing import Any
 
 import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.bitext.matching import Matched, read_matched
+from smt_decoder.bitext.wmt import holds_wmt
 from smt_decoder.cli.documents import add_document_format
 from smt_decoder.cli.flags import (
     add_encoding,
@@ -21,7 +23,7 @@ from smt_decoder.cli.flags import (
 )
 from smt_decoder.cli.runner import Command
 from smt_decoder.files.outputs import require_safe_output
-from smt_decoder.files.reading import find_files, read_parallel, read_text, require_same_length
+from smt_decoder.files.reading import find_files, require_same_length
 from smt_decoder.files.writing import output_stream
 from smt_decoder.inputs.documents.formats import TEXT
 from smt_decoder.settings import ALL_METRICS, USUAL_METRICS
@@ -40,8 +42,14 @@ def _add_systems(parser: ArgumentParser, required: bool, default_metrics: str) -
     add_encoding(parser)
 
 
+def _read_systems(arguments: Namespace) -> Matched:
+    return read_matched(
+        arguments.source, arguments.reference, arguments.hypothesis, arguments.encoding
+    )
+
+
 def _score_arguments(parser: ArgumentParser) -> None:
-    _add_systems(parser, required=True, default_metrics="all but METEOR; TER is slow")
+    _add_systems(parser, required=True, default_metrics="all but METEOR")
     add_files(
         parser,
         "--synonyms",
@@ -62,10 +70,8 @@ def _score_arguments(parser: ArgumentParser) -> None:
 
 
 def _score(arguments: Namespace) -> None:
-    paths = find_files(arguments.hypothesis)
     glossary = glossary_of(arguments)
-    first, references = read_parallel(paths[0], arguments.reference, arguments.encoding)
-    systems = {str(paths[0]): first} | _read_alongside(paths[0], first, paths[1:], arguments)
+    source, references, systems = _read_systems(arguments)
     options = {"lowercase": arguments.lowercase, "metrics": arguments.metrics or USUAL_METRICS}
     if arguments.synonyms:
         from smt_decoder.evaluation.meteor import read_synonyms
@@ -76,7 +82,6 @@ def _score(arguments: Namespace) -> None:
     if bool(glossary) != bool(arguments.source) or (is_for_terms and not glossary):
         raise InputError("terms are scored from --glossary and --source together. Give both")
     if glossary:
-        (source,) = _read_alongside(paths[0], first, [arguments.source], arguments).values()
         options["terms"] = smt_decoder.find_terms(source, glossary, **languages)
     options["target_lang"] = arguments.target_lang
     if arguments.model and not arguments.target_lang:
@@ -104,20 +109,6 @@ def _score(arguments: Namespace) -> None:
             interval = f" ± {row['interval']:.2f}" if "interval" in row else ""
             p_value = f"  p = {row['p_value']:.3f}" if row.get("p_value") is not None else ""
             print(f"  {metric:<4} {row['score']:6.2f}{interval}{p_value}  {row['signature']}")
-
-
-def _read_alongside(
-    name: object, lines: list[str], paths: Any, arguments: Namespace
-) -> dict[str, list[str]]:
-    """Read files that must each have a line for each of `lines`, and return them by path.
-
-    Each is read only once, as a pipe must be.
-    """
-    files = find_files(paths) if paths else []
-    texts = {str(path): read_text(path, arguments.encoding) for path in files}
-    for other, other_lines in texts.items():
-        require_same_length((str(name), len(lines)), (other, len(other_lines)))
-    return texts
 
 
 def _unknown_arguments(parser: ArgumentParser) -> None:
@@ -157,11 +148,14 @@ def _coverage_arguments(parser: ArgumentParser) -> None:
 
 
 def _coverage(arguments: Namespace) -> None:
-    lines = _source_lines(arguments.source, arguments)
-    references = []
-    for path in find_files(arguments.reference) if arguments.reference else []:
-        references.append(_source_lines(str(path), arguments))
-        require_same_length((arguments.source, len(lines)), (str(path), len(references[-1])))
+    files = find_files(arguments.reference) if arguments.reference else []
+    if not arguments.input_format and any(map(holds_wmt, files + find_files(arguments.source))):
+        lines, references, _ = read_matched(arguments.source, files, encoding=arguments.encoding)
+    else:
+        lines = _source_lines(arguments.source, arguments)
+        references = [_source_lines(str(path), arguments) for path in files]
+    for path, reference in zip(files, references, strict=False):
+        require_same_length((arguments.source, len(lines)), (str(path), len(reference)))
     shares = smt_decoder.coverage(arguments.model, lines, references, **_text_options(arguments))
     if arguments.json:
         print(json.dumps(shares, indent=1))
@@ -207,15 +201,11 @@ def _report(arguments: Namespace) -> None:
     inputs = list(filter(None, named))
     if inputs and not arguments.source:
         raise InputError("the sentences of a report start from --source. Give it")
-    source = read_text(arguments.source, arguments.encoding) if inputs else None
-    references, systems = (
-        _read_alongside(arguments.source, source or [], paths, arguments)
-        for paths in (arguments.reference, arguments.hypothesis)
-    )
+    source, references, systems = _read_systems(arguments)
     smt_decoder.write_report(
         arguments.output,
-        source,
-        list(references.values()),
+        source if inputs else None,
+        references,
         models=arguments.model,
         systems=systems,
         glossary=glossary_of(arguments),

@@ -13,6 +13,8 @@ import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog
+from smt_decoder.bitext.matching import Text, matched, read_source, read_texts
+from smt_decoder.bitext.wmt import REFERENCE, SOURCE, holds_wmt
 from smt_decoder.cli.documents import add_memory, is_document
 from smt_decoder.cli.flags import (
     add_document_ids,
@@ -33,7 +35,7 @@ from smt_decoder.cli.searching import FORCED, add_search, search_settings
 from smt_decoder.cli.speech import add_speech, input_format, recognized, speech_settings
 from smt_decoder.files.edits import Checksums, sparing_edits
 from smt_decoder.files.outputs import ending_of, require_safe_output
-from smt_decoder.files.reading import read_lines, read_text, require_same_length, stream_blocks
+from smt_decoder.files.reading import read_lines, require_same_length, stream_blocks
 from smt_decoder.files.storage import is_inside, locate
 from smt_decoder.files.writing import output_stream
 from smt_decoder.inputs.documents.formats import TEXT, format_of_lines
@@ -181,8 +183,7 @@ def _results(
     if arguments.method == FORCED and isinstance(lines, list):
         from smt_decoder.cli.forcing import forced_results
 
-        references = read_text(arguments.reference, arguments.encoding)
-        require_same_length((arguments.input, len(lines)), (arguments.reference, len(references)))
+        references = _forced_references(lines, arguments)
         return forced_results(translator, lines, references, arguments.output_format == "jsonl")
     trace = arguments.output_format != "text" or bool(arguments.alignment_output)
     if not (trace or arguments.nbest or arguments.graph_output):
@@ -211,6 +212,19 @@ def _results(
     else:
         output = [entry.text for entry in best]
     return results | {"output": output}, [entry.text for entry in best]
+
+
+def _forced_references(lines: list[str], arguments: Namespace) -> list[str]:
+    """Read the translation of each line. Of several references, the first is taken."""
+    source = [Text(arguments.input, SOURCE, lines)]
+    if holds_wmt(locate(arguments.input)):
+        source = read_texts(arguments.input, SOURCE, arguments.encoding)
+    others = read_texts(arguments.reference, REFERENCE, arguments.encoding)
+    if not others[0].version:
+        others = [others[0]._replace(lines=[line for text in others for line in text.lines])]
+    references = matched(source + others).references[0]
+    require_same_length((arguments.input, len(lines)), (arguments.reference, len(references)))
+    return references
 
 
 def _require_other_text(first_lines: list[str], arguments: Namespace) -> None:
@@ -293,7 +307,7 @@ def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
     if not is_stream:
         from smt_decoder.inputs.annotated import annotated
 
-        lines = read_text(str(path), encoding)
+        lines = read_source(str(path), encoding)
         return [annotated(lines, arguments.source_trees, arguments.document_ids, encoding)]
     stdin = cast(BufferedReader, sys.stdin.buffer)
     blocks = stream_blocks(stdin, "standard input", eager=True, encoding=encoding)

@@ -19,8 +19,7 @@ from smt_decoder.base.strings import (
     split_words,
     to_numpy,
 )
-from smt_decoder.files.reading import read_lines, require_same_length
-from smt_decoder.files.storage import Location
+from smt_decoder.files.reading import require_same_length
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.scanning import WORD_LETTER
 from smt_decoder.text.tags import TAG
@@ -129,9 +128,8 @@ def _tokenized(lines: Sequence[str]) -> Sentences:
     return split_words(join_words(ids, as_strings(tokens)))
 
 
-def read_system(file: Location, encoding: str | None) -> System:
-    """Read a translation on each line, or n-best lists in Moses's form."""
-    lines = list(read_lines([file], encoding))
+def as_system(lines: list[str], file: str) -> System:
+    """Take a file that has a translation on each line, or n-best lists in Moses's form."""
     if not (_ENTRY.fullmatch(lines[0]) and lines[0].startswith("0")):
         return lines
     lists: list[list[str]] = []

@@ -15,13 +15,14 @@ import pyarrow.compute as pc
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
 from smt_decoder.base.strings import Strings, as_strings, as_text_file
+from smt_decoder.bitext.matching import read_source
 from smt_decoder.features.glue import GLUE_FILE
 from smt_decoder.features.reordering import moses_reordering_file
 from smt_decoder.features.translation_model import moses_table_file
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.locking import locked
 from smt_decoder.files.outputs import require_outside_models, require_safe_output
-from smt_decoder.files.reading import find_files, read_text
+from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import PathLike, is_inside, locate, read_if_present
 from smt_decoder.files.writing import replace_folder, scratch_folder
 from smt_decoder.model.factors import Mapping
@@ -70,7 +71,7 @@ def export_moses(
     if encoding and text is None:
         raise InputError("--encoding has no effect without --input. Leave it out")
     folder = ModelFolder(model)
-    lines = None if text is None else read_text(text, encoding)
+    lines = None if text is None else read_source(text, encoding)
     place = _checked_place(output, folder)
     require_safe_output(place / "input", [] if text is None else find_files(text))
     if not overwrite:

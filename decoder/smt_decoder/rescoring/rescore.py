@@ -7,9 +7,10 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.strings import Sentences
+from smt_decoder.bitext.matching import read_source
 from smt_decoder.features.weights import stored_weights
 from smt_decoder.files.outputs import require_safe_output
-from smt_decoder.files.reading import Paths, find_files, read_text, require_same_length
+from smt_decoder.files.reading import Paths, find_files, require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import new_file
 from smt_decoder.model.folder import ModelFolder
@@ -101,7 +102,7 @@ def rescore(
         graph_files(graphs) if graphs else read_nbest(find_files(nbest_input or ())[0], encoding)
     )
     second = SecondPass(first_pass, None, None, encoding, threads)
-    sources = [""] * second.size if source is None else read_text(source, encoding)
+    sources = [""] * second.size if source is None else read_source(source, encoding)
     require_same_length((str(source), len(sources)), (str(graphs or nbest_input), second.size))
     references = reference and read_references(reference, second.size, encoding)
 

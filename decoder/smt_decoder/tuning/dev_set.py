@@ -9,9 +9,11 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import progress
 from smt_decoder.base.strings import Sentences
 from smt_decoder.bitext.columns import Choice
+from smt_decoder.bitext.matching import matched, read_texts
 from smt_decoder.bitext.parallel import ReferencedText, read_referenced
+from smt_decoder.bitext.wmt import REFERENCE
 from smt_decoder.features.feature_set import TUNED, Weights
-from smt_decoder.files.reading import Paths, find_files, read_text
+from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike
 from smt_decoder.inputs.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
@@ -47,15 +49,16 @@ def read_references(paths: Paths | None, count: int, encoding: str | None) -> li
     """Read the references of `count` items that are not lines of a file, such as lattices."""
     if paths is None:
         raise InputError("tuning needs translations to aim at. Give --reference")
-    references = []
-    for path in find_files(paths):
-        references.append(lines := read_text(path, encoding))
+    texts = read_texts(paths, REFERENCE, encoding)
+    references = matched(texts).references
+    for text, lines in zip(texts, references, strict=True):
         if len(lines) != count:
             raise InputError(
-                f"{path} has {len(lines)} lines, but the input has {count}. Give a line for each"
+                f"{text.name} has {len(lines)} lines, but the input has {count}. "
+                "Give a line for each"
             )
         if not any(map(str.strip, lines)):
-            raise InputError(f"{path} has only empty lines. Tune on real sentences")
+            raise InputError(f"{text.name} has only empty lines. Tune on real sentences")
     return references
 
 

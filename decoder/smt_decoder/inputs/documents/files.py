@@ -4,10 +4,11 @@ import sys
 from collections.abc import Iterable
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.reading import Paths, find_files, open_file, read_lines
+from smt_decoder.bitext.matching import read_source
+from smt_decoder.files.reading import Paths, find_files, open_file
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.inputs.documents.folders import list_folder
-from smt_decoder.inputs.documents.formats import TEXT, adapter_of, named_format
+from smt_decoder.inputs.documents.formats import TEXT, adapter_of, format_of_file
 from smt_decoder.inputs.documents.interface import Document, Languages
 from smt_decoder.inputs.documents.segments import Segment
 
@@ -28,7 +29,7 @@ def read_document(
     lines: list[str] = []
     for file, chosen in _with_formats(find_files(files), input_format):
         if chosen == TEXT:
-            lines += read_lines([file], encoding)
+            lines += read_source([file], encoding)
         else:
             lines += (segment.line for segment in _segments(file, chosen, encoding))
     return lines
@@ -46,7 +47,7 @@ def lines_to_filter_for(
         # With no format given, a program may go on to translate the file line by line.
         if file in places and (chosen == TEXT or not input_format):
             try:
-                lines += read_lines([file], encoding)
+                lines += read_source([file], encoding)
             except InputError:
                 if chosen == TEXT:
                     raise
@@ -64,7 +65,7 @@ def _with_formats(places: list[Location], given: str | None) -> Iterable[tuple[L
             documents = list_folder(place, given).documents
             yield from ((place / name, chosen) for name, chosen in documents.items())
         else:
-            yield place, given or named_format(place.name) or TEXT
+            yield place, given or format_of_file(place) or TEXT
 
 
 def _segments(file: Location, chosen: str, encoding: str | None) -> list[Segment]:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import regex
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.bitext.wmt import holds_wmt
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.reading import open_file
 from smt_decoder.files.storage import Location, files_inside
-from smt_decoder.inputs.documents.formats import FORMATS, TEXT, named_format
+from smt_decoder.inputs.documents.formats import FORMATS, TEXT, WMT, named_format
 
 _SAMPLED_CHARACTERS = 20_000
 # Letters, maybe joined by hyphens or apostrophes, with the marks that a sentence puts around them.
@@ -46,6 +47,8 @@ def list_folder(folder: Location, only_format: str | None) -> Listing:
         if chosen == TEXT and only_format is None and not _is_prose(folder / name):
             listing.not_prose.append(name)
             listing.others.append(name)
+        elif only_format == WMT and holds_wmt(folder / name):
+            listing.documents[name] = WMT
         elif chosen and only_format in (None, chosen):
             listing.documents[name] = chosen
         else:
@@ -57,8 +60,8 @@ def list_folder(folder: Location, only_format: str | None) -> Listing:
                 "If it is, give --input-format text"
             )
         formats = FORMATS.values() if only_format is None else [FORMATS[only_format]]
-        patterns = ", ".join(f"*.{known.suffixes[0]}" for known in formats)
-        raise InputError(f"{folder} holds no document. Those are named {patterns}")
+        patterns = ", ".join(f"*.{known.suffixes[0]}" for known in formats if known.suffixes)
+        raise InputError(f"{folder} holds no document. Those are named {patterns or '*.sgm'}")
     return listing
 
 

@@ -1,16 +1,21 @@
 """The formats of documents, by name. Each adapter is imported only when a file needs it."""
 
+from codecs import BOM_UTF8
 from collections.abc import Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
 from smt_decoder.base.errors import InputError, require_choice
+from smt_decoder.bitext.wmt import holds_wmt
 from smt_decoder.files.outputs import ending_of
+from smt_decoder.files.reading import open_file
+from smt_decoder.files.storage import Location, PathLike, locate
 
 if TYPE_CHECKING:
     from smt_decoder.inputs.documents.interface import Document
 
 TEXT = "text"
+WMT = "wmt"
 
 
 class Format(NamedTuple):
@@ -27,14 +32,51 @@ FORMATS = {
     "docx": Format("docx", "Docx", ("docx",)),
     "srt": Format("subtitles", "SubRip", ("srt",)),
     "vtt": Format("subtitles", "WebVtt", ("vtt",)),
+    # Its names, .sgm and .xml, are those of other files too.
+    WMT: Format("wmt", "WmtSet", ()),
     TEXT: Format("plain", "PlainText", ("txt",)),
 }
+# None is a language's usual code, as pl, cs and ts are.
+_OTHER_STRUCTURES = frozenset(
+    """
+    xml sgm sgml svg rss atom dita ditamap dbk tmx tbx ttml dfxp xaml resx resw plist storyboard xib
+    toml ini cfg conf properties strings stringsdict xcstrings ftl json5 geojson webmanifest
+    ipynb rst adoc asciidoc tex ltx bib texi textile rmd qmd typ rtf ass ssa sbv lrc ics eml
+    js mjs jsx tsx vue svelte astro css scss py rb php java sql j2 jinja njk hbs erb liquid twig
+    pdf doc docm dotx odt ods odp ppt pptx xls xlsx epub idml parquet zip
+    """.split()  # noqa: SIM905  # a list would take a line for each
+)
 
 
 def named_format(name: str) -> str | None:
     """Return the format that a file's name shows, if any."""
     ending = ending_of(name)
     return next((key for key, known in FORMATS.items() if ending in known.suffixes), None)
+
+
+def format_of_file(name: PathLike) -> str | None:
+    """Return a file's format, or None for lines. Refuse a structure that no adapter knows."""
+    if chosen := named_format(str(name)):
+        return chosen
+    file = locate(name)
+    if holds_wmt(file):
+        return WMT
+    ending = ending_of(file.name)
+    if ending in _OTHER_STRUCTURES or _is_xml(file):
+        kind = ending.upper() if ending in _OTHER_STRUCTURES else "XML"
+        raise InputError(
+            f"{name}: {kind} files cannot be translated, and would break if read as lines. Convert "
+            "it to a format such as XLIFF, PO or HTML. For plain lines, give --input-format text"
+        )
+    return None
+
+
+def _is_xml(file: Location) -> bool:
+    """Tell by its declaration, as a name such as .ts may be a language's too. No pipe is read."""
+    if not file.is_file():
+        return False
+    with open_file(file) as stream:
+        return stream.peek().removeprefix(BOM_UTF8).startswith(b"<?xml ")
 
 
 def format_of_lines(inputs: Iterable[object], output: object) -> str | None:

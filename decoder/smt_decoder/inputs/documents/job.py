@@ -23,7 +23,7 @@ from smt_decoder.files.writing import (
 )
 from smt_decoder.inputs.documents.files import STDIN, open_document
 from smt_decoder.inputs.documents.folders import list_folder
-from smt_decoder.inputs.documents.formats import named_format
+from smt_decoder.inputs.documents.formats import format_of_file
 from smt_decoder.inputs.documents.interface import Document, Languages, OtherLanguageError
 from smt_decoder.inputs.documents.segments import Translate
 from smt_decoder.inputs.documents.translating import translate_documents
@@ -100,7 +100,7 @@ class _OneFile:
         reading: _Reading,
         overwrite: bool,
     ) -> None:
-        chosen = input_format or named_format(str(source))
+        chosen = input_format or format_of_file(source)
         if chosen is None:
             raise InputError(f"{source}: the name shows no format. Give --input-format")
         self._source = None if source == STDIN else locate(source)
