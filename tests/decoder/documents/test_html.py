@@ -5,6 +5,7 @@ import pytest
 from smt_decoder import InputError
 from smt_decoder.base.untranslated import Untranslated
 from smt_decoder.inputs.documents import html
+from smt_decoder.inputs.documents.formats import named_format
 from smt_decoder.inputs.documents.interface import Languages
 from tests.decoder.documents.samples import backwards, lines_of, opened, translated
 
@@ -141,6 +142,23 @@ def test_the_skeleton_shows_each_change_but_of_words(old, new):
     skeleton = document.skeleton(page.encode(), None)
     assert skeleton == document.skeleton(page.replace("un", "one").encode(), None)
     assert skeleton != document.skeleton(page.replace(old, new).encode(), None)
+
+
+@pytest.mark.parametrize(
+    "name", ["a.html.erb", "a.blade.php", "a.hbs", "a.en.njk", "a.J2", "a.vue"]
+)
+def test_a_template_is_known_by_its_ending(name):
+    assert named_format(name) == "html"
+
+
+def test_a_template_of_something_else_is_not_read_as_html():
+    assert not any(map(named_format, ["a.js.erb", "a.conf.j2", "a.txt.twig", "a.xml.hbs"]))
+    config = b"<VirtualHost *:80>\n  Require all granted\n"
+    document = html.Html(config, "site.j2", Languages("en", "fr"))
+    assert (document.segments, document.render()) == ([], config)
+    assert "site.j2 shows no HTML" in document.warnings[0]
+    assert html.Html(b"<p>Hello", "site.j2", Languages("en", "fr")).segments
+    assert html.Html(b"Hello", "site.html.j2", Languages("en", "fr")).segments
 
 
 def test_elements_may_nest_to_any_depth():

@@ -10,6 +10,7 @@ from smt_decoder.bitext.wmt import holds_wmt
 from smt_decoder.files.outputs import ending_of
 from smt_decoder.files.reading import open_file
 from smt_decoder.files.storage import Location, PathLike, locate
+from smt_decoder.inputs.documents import html_names
 
 if TYPE_CHECKING:
     from smt_decoder.inputs.documents.interface import Document
@@ -27,7 +28,7 @@ class Format(NamedTuple):
 FORMATS = {
     "xliff": Format("xliff", "Xliff", ("xlf", "xliff", "sdlxliff", "mqxliff")),
     "po": Format("po", "Catalog", ("po", "pot")),
-    "html": Format("html", "Html", ("html", "htm", "xhtml")),
+    "html": Format("html", "Html", html_names.ENDINGS),
     "markdown": Format("markdown", "Markdown", ("md", "markdown")),
     "docx": Format("docx", "Docx", ("docx",)),
     "srt": Format("subtitles", "SubRip", ("srt",)),
@@ -50,6 +51,8 @@ _OTHER_STRUCTURES = frozenset(
 
 def named_format(name: str) -> str | None:
     """Return the format that a file's name shows, if any."""
+    if html_names.makes_other_format(name):
+        return None
     ending = ending_of(name)
     return next((key for key, known in FORMATS.items() if ending in known.suffixes), None)
 

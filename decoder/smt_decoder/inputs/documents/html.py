@@ -14,6 +14,7 @@ from smt_decoder.inputs.documents.html_elements import (
     shown_attributes,
 )
 from smt_decoder.inputs.documents.html_literals import named_blocks, with_literals_flagged
+from smt_decoder.inputs.documents.html_names import may_make_anything
 from smt_decoder.inputs.documents.html_passages import Passage, passages_of
 from smt_decoder.inputs.documents.html_skeleton import MARK, skeleton_of
 from smt_decoder.inputs.documents.html_tokens import (
@@ -30,6 +31,9 @@ from smt_decoder.inputs.documents.interface import Document, differs
 # Every tag and every piece of code has one of these. Each takes some hundred bytes of memory.
 _MARKUP_SIGNS = "<{}@"
 MOST_MARKUP_SIGNS = 1_000_000
+_COMMON_TAG = re.compile(
+    r"<(?:html|body|div|span|p|h[1-6]|li|td|label|button|br|img|a href)[\s/>=]"
+)
 
 
 class HtmlText:
@@ -115,13 +119,19 @@ class Html(Document):
     """A page, a fragment of one, or a template. It is written in UTF-8, and says so."""
 
     def _read(self, content: bytes, encoding: str | None) -> None:
-        self._html = HtmlText(self._text(content, encoding), self, 1)
+        text = self._text(content, encoding)
+        self._is_html = not may_make_anything(self.name) or bool(_COMMON_TAG.search(text))
+        if not self._is_html:
+            self.warn(" shows no HTML, so it is copied. If it makes a page, name it like a.html.j2")
+        self._html = HtmlText(text if self._is_html else "", self, 1)
         self.check_source(self._html.lang)
 
     def _text(self, content: bytes, encoding: str | None) -> str:
         return self.decoded(content, encoding or declarations.charset_of(content))
 
     def render(self) -> bytes:
+        if not self._is_html:
+            return self.content
         tokens = self._html.tokens
         for token in tokens:
             if token.kind == START and token.has_translated_attributes:
@@ -134,6 +144,8 @@ class Html(Document):
         return text.encode()
 
     def skeleton(self, content: bytes, encoding: str | None) -> object:
+        if not self._is_html:
+            return content
         tokens = tokens_of(self._text(content, encoding))
         own = (*self.languages, self._html.lang or self.languages.source)
         mark_untranslated(tokens, lambda lang: all(differs(lang, one) for one in own))
