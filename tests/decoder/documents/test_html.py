@@ -47,6 +47,7 @@ def check(marked):
         '<b>{{</b> «and» <b>}}</b> <a title="{">«go»</a> <a href="b">}</a>',
         "{% if a %}<b translate=no>{% else %}<b translate=no>{% endif %}name</b> «go»",
         '<html lang="{{ lang }}" dir="{{ dir }}"><meta charset="<?= $a ?>">«été»',
+        '<th scope="col"{{ a }}><a{% if b %} c="d"{% endif %} e>«go»</a>',
         "<script><!-- a('<script></script>b') --></script>«go»",
     ],
 )

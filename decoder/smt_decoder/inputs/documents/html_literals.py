@@ -3,7 +3,6 @@
 Only its spelling shows it, so a translation may look the same. The skeleton therefore ignores it.
 """
 
-import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
@@ -34,11 +33,11 @@ _LITERAL = regex.compile(
     r"|\b(?:https?://|www\.)(?:[!-~]|\0++(?=[A-Za-z\d/]))++)",
     regex.S,
 )
-_ICON_CLASS = re.compile(r"(?:.*[-_])?(?:icons?|symbols?|ligature)", re.I)
-_LIGATURE = re.compile(r"\s*+[a-z0-9_-]++\s*+")
+_ICON_CLASS = regex.compile(r"(?:.*[-_])?(?:icons?|symbols?|ligature)", regex.I)
+_LIGATURE = regex.compile(r"\s*+[a-z0-9_-]++\s*+")
 
 # A block that another template puts in place, maybe inside a tag or a script.
-_NAMED_BLOCK = re.compile(
+_NAMED_BLOCK = regex.compile(
     r"""(?:(?:\{%[-+]?\s*+(?:block|capture|macro|set(?=\s++\w++\s*+-?%))|@(?:section|push)(?!.*,)"""
     r"""|\{\{[-~]?\s*+(?:define|block|#contentFor|#\*inline)|<%[-=]?\s*+(?:content_for|provide)"""
     r"""(?=[^%]*\bdo\b))[\s("':]++(?P<name>[\w./-]++))"""
@@ -47,18 +46,20 @@ _NAMED_BLOCK = re.compile(
     r"|(?P<any_end>(?:\{\{|<%)-?\s*+end\b)"
     r"|(?P<inner>(?:\{\{|<%)-?\s*+(?:if|unless|range|with|case)\b|\bdo\b)"
 )
-_NAME_OF_CODE = re.compile(
+_NAME_OF_CODE = regex.compile(
     r"(?:class(?:es|name)?|css|styles?|scripts?|js|json|attrs?|attributes|url|href|src|slug|type|"
     r"robots|(?<![a-z])(?:ids?|lang|path|icon|key))$",
-    re.I,
+    regex.I,
 )
-_NAME_OF_TEXT = re.compile("title|content|description|head(?:ing|er)|label|text|message|main", re.I)
+_NAME_OF_TEXT = regex.compile(
+    "title|content|description|head(?:ing|er)|label|text|message|main", regex.I
+)
 _STARTS_AS_PROSE = regex.compile(r"\P{L}*+(?:[^a-z]|(?:[\p{L}'’]++[.,;:]?\s++){3})")
-_PROGRAM = re.compile(
+_PROGRAM = regex.compile(
     r"""[\w\]]=["']|\w\((?:["'$]|\))|\);|=>|&&|===|\b(?:var|let|const) \w+ ?=|"""
     r"^\s*+/?>|^\s*+[a-z-]++:[^:;\n]++;\s*$"
 )
-_RULES = re.compile(r"\{(?![{%#])[^{}]*?[\w-]\s*+:[^{}:]*+[;}]")
+_RULES = regex.compile(r"\{(?![{%#])[^{}]*?[\w-]\s*+:[^{}:]*+[;}]")
 _ENDING = regex.compile(r"\p{Ll}{1,3}")
 
 
@@ -69,7 +70,7 @@ def with_literals_flagged(tokens: list[Token]) -> list[Token]:
             tag.is_translated = text.is_translated = closing.is_translated = False
     for option, content in options_that_send_their_text(tokens):
         # Its value cannot be written out if code prints it, or if only a branch has one.
-        is_computed = option.raw != option.masked and re.search(r"\bvalue\b[=}]", option.raw)
+        is_computed = option.raw != option.masked and regex.search(r"\bvalue\b[=}]", option.raw)
         if is_computed or any(token.kind == CODE for token in content):
             _keep(content)
     if any(token.is_statement for token in tokens):

@@ -3,16 +3,17 @@
 The masked text is as long as the page. Each character of code becomes the mask of its role.
 """
 
-import re
 from collections.abc import Iterable, Iterator
+
+import regex
 
 from smt_decoder.inputs.documents.templates import OPENER, QUOTED, Role, Span, Template
 
 VALUE, STATEMENT, COMMENT = MASKS = "\x01\x02\x03"
 _MASK_OF = {Role.VALUE: VALUE, Role.COMMENT: COMMENT}
 
-_FRONT_MATTER = re.compile(r"#!/.*|(---|\+\+\+)[ \t]*+\r?\n(?:.*+\n)*?\1[ \t]*+\r?$", re.M)
-_END_TAG = re.compile(r"</[A-Za-z]")
+_FRONT_MATTER = regex.compile(r"#!/.*|(---|\+\+\+)[ \t]*+\r?\n(?:.*+\n)*?\1[ \t]*+\r?$", regex.M)
+_END_TAG = regex.compile(r"</[A-Za-z]")
 # Angular's plurals and choices: {n, plural, =0 {none} other {some}}
 _CHOICE = r"\{[^{},<>]++,\s*+(?:plural|select|selectordinal)\s*+,[^{}<>]*+\{"
 _KEYWORDS = (
@@ -23,7 +24,7 @@ _BARE_KEYWORDS = (
     "else|end[a-z]++|empty|default|break|continue|csrf|auth|guest|verbatim|parent|show|stop|once"
 )
 # The engines whose marks are too weak to be looked for in other formats.
-_WEAK_CODE = re.compile(
+_WEAK_CODE = regex.compile(
     r"(?P<skipped><!--.*?(?:-->|\Z)|<(?P<program>(?i:script|style))(?=[\s>\x01-\x03])"
     r"(?:[^<>]*+(?<=/)>|.*?(?:</(?i:(?P=program))|\Z))"
     r"""|=(?:"[^"{}]*+\{[^"}]*+"|'[^'{}]*+\{[^'}]*+')(?=[\s/>]))"""  # a lone brace in a value
@@ -38,27 +39,27 @@ _WEAK_CODE = re.compile(
     r"""|</?[%#@][A-Za-z](?:[^<>"]|"[^"<]*+")*+>"""
     r"|(?P<value>\[\[[^\[\]<>\x02]{1,200}+\]\]|\[\([$#*]\{[^{}]{1,200}+\}\)\])"  # Thymeleaf's
     r"|(?P<brace>[$#%]?\{)|(?P<closing>\})",
-    re.S | re.M,
+    regex.S | regex.M,
 )
-_NEXT_BRANCH = re.compile(r"\s*+else\s*+\{")
-_NEXT_CHOICE = re.compile(r"\s*+=?[\w-]++\s*+\{")
-_BODY = re.compile(r"\s*+\{")
-_IN_BRACKETS = re.compile(
+_NEXT_BRANCH = regex.compile(r"\s*+else\s*+\{")
+_NEXT_CHOICE = regex.compile(r"\s*+=?[\w-]++\s*+\{")
+_BODY = regex.compile(r"\s*+\{")
+_IN_BRACKETS = regex.compile(
     r"""(?<!\w)(?:"(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|`[^`]*+`|(?P<stop>["'`]))"""
     r"|(?P<tag></?[A-Za-z][\w-]*+[\s>/])|[(){}]",
-    re.S,
+    regex.S,
 )
 # Svelte's blocks and Smarty's, or a piece of a program.
-_BRACED_STATEMENT = re.compile(
+_BRACED_STATEMENT = regex.compile(
     r"\{(?:[#:/@*]|(?:if|else|elseif|foreach|foreachelse|for|block|include|assign|extends|capture|"
     r"literal|strip)[\s}]|.*?[;\n\x02])",
-    re.S,
+    regex.S,
 )
 
 
 def masked(text: str) -> str:
     """Return a page with its code hidden."""
-    text = re.sub(f"[{MASKS}]", "\ufffd", text)
+    text = regex.sub(f"[{MASKS}]", "\ufffd", text)
     # An engine reads its own code first, wherever that stands.
     text = _hidden(text, _engine_code(text))
     return _hidden(text, _WeakCode(text).spans())
@@ -75,7 +76,7 @@ def _hidden(text: str, spans: Iterable[Span]) -> str:
 
 def _engine_code(text: str) -> Iterator[Span]:
     template = Template(text)
-    has_choices = bool(re.search(_CHOICE, text))
+    has_choices = bool(regex.search(_CHOICE, text))
     position = 0
     if front_matter := _FRONT_MATTER.match(text):
         position = front_matter.end()

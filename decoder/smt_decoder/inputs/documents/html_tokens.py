@@ -5,41 +5,43 @@ stands, and takes quadratic time over tags that never end.
 """
 
 import html
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import regex
 
 from smt_decoder.inputs.documents.html_masks import MASKS, STATEMENT, masked
 
 START, END, TEXT, CODE, OTHER = "start", "end", "text", "code", "other"
 SPACES = " \t\n\r\f"
 
-_VOID = re.compile("area|base|br|col|embed|hr|img|input|link|meta|param|source|track|wbr")
+_VOID = regex.compile("area|base|br|col|embed|hr|img|input|link|meta|param|source|track|wbr")
 # The elements that a sentence runs through. Those with a dash are a page's own.
-_INLINE = re.compile(
+_INLINE = regex.compile(
     "a|abbr|acronym|b|bdi|bdo|big|br|cite|code|data|del|dfn|em|font|i|img|input|ins|kbd|mark|math|"
     "nobr|q|ruby|s|samp|small|span|strike|strong|sub|sup|svg|time|tt|u|var|wbr|.*-.*"
 )
 # The elements that hold no tags.
 RAW_TEXT = ("script", "style", "textarea", "title", "xmp")
-_RAW_ENDS = {name: re.compile(rf"</{name}[{SPACES}/>]|\Z", re.I) for name in RAW_TEXT}
-_IN_SCRIPT = re.compile(rf"<!(?=--)|-->|</?script[{SPACES}/>]", re.I)
+_RAW_ENDS = {name: regex.compile(rf"</{name}[{SPACES}/>]|\Z", regex.I) for name in RAW_TEXT}
+_IN_SCRIPT = regex.compile(rf"<!(?=--)|-->|</?script[{SPACES}/>]", regex.I)
 # Between attributes, statements and comments part them as spaces do.
 _GAP = rf"{SPACES}/\x02\x03"
-_ATTRIBUTE = re.compile(
-    rf"([^{_GAP}>][^{_GAP}>=]*+)"
-    rf"""(?:[{SPACES}]*+=[{SPACES}]*+("[^"]*+"?|'[^']*+'?|[^{SPACES}>]*+))?"""
-)
-_MARKUP = re.compile(
+_NAME = rf"[^{_GAP}>][^{_GAP}>=]*+"
+_EQUALS = rf"[{SPACES}]*+=[{SPACES}]*+"
+_VALUE = rf""""[^"]*+"?|'[^']*+'?|[^{SPACES}>]*+"""
+_ATTRIBUTE = regex.compile(rf"({_NAME})(?:{_EQUALS}({_VALUE}))?")
+_MARKUP = regex.compile(
     rf"<(?P<slash>/?)(?=[A-Za-z\x01\x02])(?P<name>[^{_GAP}\x01>]*+)"
-    rf"(?:(?P<gap>[{_GAP}])|{_ATTRIBUTE.pattern})*+(?P<end>>?)"
+    rf"(?:[{_GAP}]*+{_NAME}(?:{_EQUALS}(?:{_VALUE}))?)*+(?P<gap>[{_GAP}]*+)(?P<end>>?)"
     r"|<!--(?:-?>|.*?(?:--!?>|\Z))|<!\[CDATA\[.*?(?:\]\]>|\Z)|<[!?/][^>]*+>?",
-    re.S,
+    regex.S,
 )
 # By number, since XHTML without a DTD has no &nbsp;.
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "{": "&#123;", "}": "&#125;", "\xa0": "&#160;"}
-_CODE_OR_TEXT = re.compile(rf"\x01++|\x02++|\x03++|[^{MASKS}]++")
+_LONG_NUMBER = regex.compile(r"&#(?=[0-9]{10})0*([0-9]{1,9})[0-9]*+")
+_CODE_OR_TEXT = regex.compile(rf"\x01++|\x02++|\x03++|[^{MASKS}]++")
 
 
 class Attribute(NamedTuple):
@@ -129,8 +131,8 @@ def unescaped(text: str) -> str:
     """Read the entities in a text."""
     if "&" not in text:
         return text
-    # Python refuses to read a number of thousands of digits.
-    return html.unescape(re.sub(r"&#0*+\d{9,}+", "&#65533", re.sub(r"&#0{9,}", "&#0", text)))
+    # Python refuses to read a number of thousands of digits. Nine are past all characters.
+    return html.unescape(_LONG_NUMBER.sub(r"&#\1", text))
 
 
 def tokens_of(text: str) -> list[Token]:
@@ -156,8 +158,7 @@ def _tokens(text: str, hidden: str) -> Iterator[Token]:
                 value = token.masked[attribute.start : attribute.end]
                 value = value[1:-1] if value.startswith(('"', "'")) else value
                 token.attributes.setdefault(attribute.name, unescaped(value))
-            is_closed = match["gap"] == "/" and match.end("gap") == position - 1
-            token.is_empty = is_closed or bool(_VOID.fullmatch(token.name))
+            token.is_empty = match["gap"].endswith("/") or bool(_VOID.fullmatch(token.name))
         yield token
         if token.kind == START and token.name in RAW_TEXT and not token.is_empty:
             start, position = position, _raw_end(hidden, token.name, position)

@@ -5,65 +5,74 @@ Handlebars, Mustache, Go and Hugo, Vue, Blade, ERB, EJS, JSP and PHP. In doubt, 
 which stays where it is.
 """
 
-import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
+import regex
+
 from smt_decoder.inputs.documents.segments import Code, Kind, Piece
 
-OPENER = re.compile(r"\{[{%#]|\{!!|<%|<\?(?!xml)")
+OPENER = regex.compile(r"\{[{%#]|\{!!|<%|<\?(?!xml)")
 
 # Code in which neither quotes nor other code count. The longest opener comes first.
 _COMMENTS = {
-    re.compile(r"\{\{~?!--"): re.compile(r"--~?\}\}"),
-    re.compile(r"\{\{~?!"): re.compile(r"\}\}"),
-    re.compile(r"\{\{--"): re.compile(r"--\}\}"),
-    re.compile(r"\{\{(?:- )?/\*"): re.compile(r"\*/(?: -)?\}\}"),
-    re.compile(r"\{#(?![\w-][^{}#]*\})"): re.compile(r"#\}"),  # but {#intro} is a heading's id
-    re.compile(r"<%--"): re.compile(r"--%>"),
-    re.compile(r"<%#"): re.compile(r"%>"),
+    regex.compile(r"\{\{~?!--"): regex.compile(r"--~?\}\}"),
+    regex.compile(r"\{\{~?!"): regex.compile(r"\}\}"),
+    regex.compile(r"\{\{--"): regex.compile(r"--\}\}"),
+    regex.compile(r"\{\{(?:- )?/\*"): regex.compile(r"\*/(?: -)?\}\}"),
+    regex.compile(r"\{#(?![\w-][^{}#]*\})"): regex.compile(
+        r"#\}"
+    ),  # but {#intro} is a heading's id
+    regex.compile(r"<%--"): regex.compile(r"--%>"),
+    regex.compile(r"<%#"): regex.compile(r"%>"),
 }
 _CLOSERS = {"{{": "}}", "{%": "%}", "{!!": "!!}", "<%": "%>"}
+_SOUGHT = {
+    mark: regex.compile(regex.escape(mark)) for mark in (*_CLOSERS, *_CLOSERS.values(), "\n")
+}
+_BRACE = regex.compile("[{}]")
 _STRING = r"""(?<!\w)(?:"(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'|`[^`]*+`)"""
-_IN_BRACES = re.compile(rf"{_STRING}|\\.|(?P<mark>\{{[{{%]?|%?\}})|(?P<quote>[\"'`])")
+_IN_BRACES = regex.compile(rf"{_STRING}|\\.|(?P<mark>\{{[{{%]?|%?\}})|(?P<quote>[\"'`])")
 # A comment of one line ends at ?>, unlike a string or any other comment.
-_PHP = re.compile(
+_PHP = regex.compile(
     r"""(?:[^"'`/#<?]++|"(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?|`[^`]*+`?|/\*.*?(?:\*/|\Z)"""
     r"""|(?://|\#(?!\[))(?:[^\n?]|\?(?!>))*+"""
     r"""|<<<[ \t]*+["']?(\w++)["']?\r?\n.*?(?:^[ \t]*+\1\b|\Z)|\?(?!>)|[/#<])*+(?:\?>)?""",
-    re.S | re.M,
+    regex.S | regex.M,
 )
-_PHP_OPENER = re.compile(r"<\?(?:php\b|=|\s|\$|\}|(?:echo|if|else|end|for|while)[a-z]*\b)", re.I)
+_PHP_OPENER = regex.compile(
+    r"<\?(?:php\b|=|\s|\$|\}|(?:echo|if|else|end|for|while)[a-z]*\b)", regex.I
+)
 
-_TAG = re.compile(r"\{%[-+~]?\s*+(?P<end>end_?)?(?P<name>\w+)")
-_SHORTCODE = re.compile(r"\{\{(?:[<%]\s*+|~?#|~?(?=/))(?P<end>/\s*+)?(?P<name>[\w./-]+)")
-_HOLDS_CODE = re.compile(
+_TAG = regex.compile(r"\{%[-+~]?\s*+(?P<end>end_?)?(?P<name>\w+)")
+_SHORTCODE = regex.compile(r"\{\{(?:[<%]\s*+|~?#|~?(?=/))(?P<end>/\s*+)?(?P<name>[\w./-]+)")
+_HOLDS_CODE = regex.compile(
     r"comment|doc|schema|javascript|stylesheet|style|script|json|css|js|sql|graphql|"
     r"highlight|code|codeblock|code-block|sourcecode|prism|terminal|console|"
     r"math|katex|latex|tex|mermaid|plantuml|graphviz|goat|chart"
 )
-_PRINTING_TAG = re.compile(
+_PRINTING_TAG = regex.compile(
     r"\{%[-+~]?\s*+(?:trans(?:late)?\s++[^\s%-]|(?:url|static|now|firstof|widthratio|link|post_url|"
     r"echo|t)\s)(?!.*\sas\s)",
-    re.S,
+    regex.S,
 )
-_GO_BLOCK = re.compile(r"\{\{-?\s*+(?:if|range|with|block|define)\s++[^\s|}]")
-_GO_END = re.compile(r"\{\{-?\s*+end\s*+-?\}\}")
-_BRACED_STATEMENT = re.compile(
+_GO_BLOCK = regex.compile(r"\{\{-?\s*+(?:if|range|with|block|define)\s++[^\s|}]")
+_GO_END = regex.compile(r"\{\{-?\s*+end\s*+-?\}\}")
+_BRACED_STATEMENT = regex.compile(
     r"\{\{\{\{|\{\{[-~]?\s*+(?:[#/^>*?=]|(?:else|break|continue)\b(?![.|])|"
     r"(?:template|partial|partialCached|return)\s++[\"`$.]|\$\w*+\s*+:?=(?!=))"
 )
-QUOTED = re.compile(r""""(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?""", re.S)
-_PRINTS = re.compile(r"<%[=:]|<%-\s*+[\w@.]++\s*+[(%]|<\?=|<\?(?:php)?\s*+(?:echo|print|\w++\()")
-_CONTROLS = re.compile(
+QUOTED = regex.compile(r""""(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?""", regex.S)
+_PRINTS = regex.compile(r"<%[=:]|<%-\s*+[\w@.]++\s*+[(%]|<\?=|<\?(?:php)?\s*+(?:echo|print|\w++\()")
+_CONTROLS = regex.compile(
     r"^<[%?]\W*+(?:php\s++)?(?:if|else|elsif|elseif|unless|for|foreach|while|switch|case|end\w*|"
     r"include|require|yield|render)\b|\bdo\b|[{}]|;\s*+[^\s?%-]"
 )
-_NEXT_BRANCH = re.compile(r"\b(?:else|elif|elsif|elseif|when|case|empty|plural)\b|\{\{\^\}\}")
-_CLOSING = re.compile(r"(?:\bend\w*+(?:\s++\w++)?|\{/\w++|\}(?=\s*+[?%]>)|^\})[\s;~%?>}-]*+$")
+_NEXT_BRANCH = regex.compile(r"\b(?:else|elif|elsif|elseif|when|case|empty|plural)\b|\{\{\^\}\}")
+_CLOSING = regex.compile(r"(?:\bend\w*+(?:\s++\w++)?|\{/\w++|\}(?=\s*+[?%]>)|^\})[\s;~%?>}-]*+$")
 
 
 class Role(Enum):
@@ -88,7 +97,7 @@ class Template:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self._next: dict[re.Pattern[str], tuple[int, re.Match[str] | None]] = {}
+        self._next: dict[regex.Pattern[str], tuple[int, regex.Match[str] | None]] = {}
         # How many characters may still be read in vain. After that, quotes no longer count.
         self._spare = 4 * len(text)
 
@@ -118,14 +127,14 @@ class Template:
             return Span(start, closing.end, Role.STRETCH)
         return span._replace(role=Role.STATEMENT)
 
-    def _named(self, start: int) -> re.Match[str] | None:
+    def _named(self, start: int) -> regex.Match[str] | None:
         return _TAG.match(self.text, start) or _SHORTCODE.match(self.text, start)
 
     @cached_property
-    def _closings(self) -> dict[tuple[re.Pattern[str], str], list[int]]:
+    def _closings(self) -> dict[tuple[regex.Pattern[str], str], list[int]]:
         """Where the tags are that close another, by their syntax and name."""
-        closings: dict[tuple[re.Pattern[str], str], list[int]] = {}
-        for opener in re.finditer(r"\{(?=[{%])", self.text):
+        closings: dict[tuple[regex.Pattern[str], str], list[int]] = {}
+        for opener in regex.finditer(r"\{(?=[{%])", self.text):
             if (named := self._named(opener.start())) and named["end"]:
                 closings.setdefault((named.re, named["name"]), []).append(opener.start())
         return closings
@@ -146,7 +155,7 @@ class Template:
             return Span(start, end, Role.VALUE if is_value else Role.STATEMENT)
         return None
 
-    def _search(self, pattern: re.Pattern[str], start: int) -> re.Match[str] | None:
+    def _search(self, pattern: regex.Pattern[str], start: int) -> regex.Match[str] | None:
         """Search, unless the last search for this pattern gives the answer."""
         since, match = self._next.get(pattern, (len(self.text) + 1, None))
         if start < since or (match and match.start() < start):
@@ -154,7 +163,7 @@ class Template:
             self._next[pattern] = start, match
         return match
 
-    def _end(self, opener: re.Match[str]) -> int | None:
+    def _end(self, opener: regex.Match[str]) -> int | None:
         if _PHP_OPENER.match(self.text, opener.start()):
             code = _PHP.match(self.text, opener.end())
             return code.end() if code else None
@@ -162,17 +171,17 @@ class Template:
             return None
         if opener[0] in ("{{", "{%") and (end := self._balanced_end(opener)):
             return end
-        closer = self._search(re.compile(re.escape(_CLOSERS[opener[0]])), opener.end())
+        closer = self._search(_SOUGHT[_CLOSERS[opener[0]]], opener.end())
         if closer is None:
             return None
         if opener[0] == "{{":
-            brace = self._search(re.compile("[{}]"), opener.end())
+            brace = self._search(_BRACE, opener.end())
             return closer.end() if brace and brace.start() == closer.start() else None
-        another = self._search(re.compile(re.escape(opener[0])), opener.end())
+        another = self._search(_SOUGHT[opener[0]], opener.end())
         is_stray = opener[0] != "<%" and another and another.start() < closer.start()
         return None if is_stray else closer.end()
 
-    def _balanced_end(self, opener: re.Match[str]) -> int | None:
+    def _balanced_end(self, opener: regex.Match[str]) -> int | None:
         """Find the closer that is outside all strings and inner braces."""
         depth = 0
         start = opener.end()
@@ -198,7 +207,7 @@ class Template:
         return None
 
     def _line_end(self, start: int) -> int:
-        line_break = self._search(re.compile("\n"), start)
+        line_break = self._search(_SOUGHT["\n"], start)
         return line_break.start() if line_break else len(self.text)
 
     def _is_value(self, code: str) -> bool:
