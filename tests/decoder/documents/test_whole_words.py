@@ -47,8 +47,8 @@ def text_without(element, name):
         (["Le chat voit 202", deleted(4), inserted(5), "."], "2025.", "2024."),
         (["Le chat voit 1", deleted(0), "5,5."], "15.5.", "105.5."),
         (["Le chat voit 1,2", inserted(5), "0 mg."], "1.250 mg.", "1.20 mg."),
-        (["Le chat voit ", deleted(1), "20 €."], "20 €.", "120 €."),
-        (["Le chat voit ", deleted(10), inserted(12), " €."], "12 €.", "10 €."),
+        (["Le chat voit ", deleted(1), "20 €."], "€20.", "€120."),
+        (["Le chat voit ", deleted(10), inserted(12), " €."], "€12.", "€10."),
         (["Le chat voit 12", deleted(0)], "12", "120"),
     ],
 )

@@ -3,6 +3,9 @@
 import io
 import zipfile
 import zlib
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from smt_decoder.base.errors import InputError
 
@@ -11,36 +14,61 @@ _MOST_BYTES = 1 << 30
 # Word's XML shrinks about 30 times at most. Small files may do what they like.
 _HIGHEST_RATIO = 100
 _ALWAYS_ALLOWED_BYTES = 20 << 20
+_BLOCK_BYTES = 1 << 20
 _OLD_OR_ENCRYPTED = b"\xd0\xcf\x11\xe0"
 
 
-def read_archive(content: bytes, name: str) -> dict[str, bytes]:
-    """Return the members by name, in order. Their sizes are checked before any is expanded."""
-    if content.startswith(_OLD_OR_ENCRYPTED):
-        raise InputError(f"{name} has a password, or is an old .doc. Save it as DOCX, without one")
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _check(archive.infolist(), len(content), name)
-            # A member that is longer than it says is cut there, and fails its checksum.
-            return {
-                member.filename: archive.open(member).read(member.file_size + 1)
-                for member in archive.infolist()
-            }
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
-        cause = " ".join(str(error).split())[:100]
-        raise InputError(
-            f"{name} is no ZIP archive, or a damaged one ({cause}). Copy it again"
-        ) from None
+class Archive:
+    """An archive whose sizes have been checked. A member is only expanded when it is asked for.
 
+    Attributes:
+        members: By name, in order.
+    """
 
-def as_archive(members: dict[str, bytes]) -> bytes:
-    """Write an archive. It holds no times, so the same content gives the same bytes."""
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-        for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    return buffer.getvalue()
+    def __init__(self, content: bytes, name: str) -> None:
+        if content.startswith(_OLD_OR_ENCRYPTED):
+            raise InputError(
+                f"{name} has a password, or is an old .doc. Save it as DOCX, without one"
+            )
+        self._name = name
+        with self._refusing_damage():
+            self._archive = zipfile.ZipFile(io.BytesIO(content))
+        _check(self._archive.infolist(), len(content), name)
+        self.members = {member.filename: member for member in self._archive.infolist()}
+
+    def read(self, member: str) -> bytes:
+        return b"".join(self._blocks(member))
+
+    def require_whole(self) -> None:
+        """Refuse the archive if any member fails its checksum."""
+        for member in self.members:
+            deque(self._blocks(member), maxlen=0)
+
+    def updated(self, contents: dict[str, bytes]) -> bytes:
+        """Write a copy with some new members. It holds no times, so its bytes are repeatable."""
+        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+            for name in dict.fromkeys([*self.members, *contents]):
+                member = zipfile.ZipInfo(name)
+                member.compress_type = zipfile.ZIP_DEFLATED
+                with archive.open(member, "w") as stream:
+                    stream.writelines([contents[name]] if name in contents else self._blocks(name))
+        return buffer.getvalue()
+
+    def _blocks(self, member: str) -> Iterator[bytes]:
+        """Expand a member. One that is longer than it says is cut there, and fails its checksum."""
+        with self._refusing_damage(), self._archive.open(member) as stream:
+            while block := stream.read(_BLOCK_BYTES):
+                yield block
+
+    @contextmanager
+    def _refusing_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
+            cause = " ".join(str(error).split())[:100]
+            raise InputError(
+                f"{self._name} is no ZIP archive, or a damaged one ({cause}). Copy it again"
+            ) from None
 
 
 def _check(members: list[zipfile.ZipInfo], packed: int, name: str) -> None:

@@ -7,7 +7,7 @@ from lxml import etree
 
 from smt_decoder.inputs.documents.xml_trees import Element, allowed_in_xml, namespace
 
-_AUTHOR = "spark-smt"
+AUTHOR = "spark-smt"
 _CONTENT_TYPE = "application/vnd.openxmlformats-officedocument.wordprocessingml.comments+xml"
 _RELATIONSHIP = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/comments"
 _STRICT_RELATIONSHIP = "http://purl.oclc.org/ooxml/officeDocument/relationships/comments"
@@ -51,7 +51,7 @@ def add_comments(main: Element, comments: Element, remarks: list[tuple[Element, 
     numbers = (number for number in map(str, count()) if number not in taken)
     for element, text in remarks:
         identity = {f"{ns}id": next(numbers)}
-        comment = etree.SubElement(comments, f"{ns}comment", identity | {f"{ns}author": _AUTHOR})
+        comment = etree.SubElement(comments, f"{ns}comment", identity | {f"{ns}author": AUTHOR})
         for name in ("p", "r", "t"):
             comment = etree.SubElement(comment, f"{ns}{name}")
         comment.text = allowed_in_xml(text)

@@ -26,7 +26,6 @@ class Code:
     name: str = ""  # that an opening and its closing share
     is_ordered: bool = False  # whether it must keep its place among such codes
     is_script: bool = False  # whether it opens raised or lowered text
-    is_deletion: bool = False  # whether it holds text that a tracked change has deleted
 
 
 Piece = str | Code

@@ -134,15 +134,8 @@ class _Tidier:
         def is_outer(piece: Piece) -> bool:
             if isinstance(piece, str):
                 return piece.isspace()
-            return piece.kind == Kind.BREAK or (self._is_mark(piece) and piece not in at_digits)
+            return piece.kind == Kind.BREAK or self._is_mark(piece)
 
-        # Such a mark may be a deleted digit, which must stay with the others.
-        at_digits = {
-            code
-            for one, other in pairwise(p for p in pieces if p not in self._partners)
-            for code, text in ((one, str(other)[:1]), (other, str(one)[-1:]))
-            if text.isdecimal() and isinstance(code, Code) and code.is_deletion
-        }
         start, end = 0, len(pieces)
         while start < end:
             first, last = pieces[start], pieces[end - 1]
