@@ -28,6 +28,12 @@ class Code:
     is_script: bool = False  # whether it opens raised or lowered text
 
 
+class Held(Code):
+    """Pieces that the translator sees as one code: a line break, or a script and its base."""
+
+    __slots__ = ()
+
+
 Piece = str | Code
 
 

@@ -7,25 +7,14 @@ from typing import NamedTuple
 
 import regex
 
-from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, merged
+from smt_decoder.inputs.documents.pieces import Code, Held, Kind, Piece, merged
+from smt_decoder.inputs.documents.raised_text import with_scripts_attached
 from smt_decoder.text.scanning import WORD_LETTER
 
 _ENDS_IN_WORD = regex.compile(rf"(?r)(?!\d){WORD_LETTER}")
 _REST_OF_WORD = regex.compile(
     rf"(?!\d|\p{{Lu}}\p{{Ll}})(?:{WORD_LETTER}|['’.,-](?={WORD_LETTER}))*+|"
 )
-_SCRIPTS = ("sub", "sup")
-# What a script is attached to. The translator reads CO2, 5 m2, 1st and 12,99 through their codes.
-_BASE = regex.compile(
-    r"(?:(?:\p{L}{4}|\p{P}(?<!\d,))\0|\d\0(?=[-−+\d])|(?<!\w)(?P<symbol>\p{L}{1,3})\0(?!\d++$))"
-    r"(?!.*\p{L}{4})\S{1,12}$"
-)
-
-
-class Held(Code):
-    """Pieces that the translator sees as one code: a line break, or a script and its base."""
-
-    __slots__ = ()
 
 
 class Tidy(NamedTuple):
@@ -55,7 +44,7 @@ class _Tidier:
 
     def tidied(self, pieces: list[Piece]) -> Tidy:
         if self._partners:
-            pieces = merged(self._with_whole_words(self._with_scripts_attached(pieces)))
+            pieces = merged(self._with_whole_words(with_scripts_attached(pieces, self._partners)))
             empty = (pair for pair in pairwise(pieces) if self._partners.get(pair[0]) is pair[1])
             self._empty_pairs.update(chain.from_iterable(empty))
         pieces = list(_with_line_breaks(pieces))
@@ -65,25 +54,6 @@ class _Tidier:
         """Tell whether a piece is a mark, or half of a pair that is empty or ends elsewhere."""
         takes_room = isinstance(piece, str) or piece.kind in (Kind.OBJECT, Kind.BREAK)
         return not takes_room and (piece not in self._partners or piece in self._empty_pairs)
-
-    def _with_scripts_attached(self, pieces: list[Piece]) -> list[Piece]:
-        """Make one code of short raised or lowered text, which then stays on its base."""
-        result: list[Piece] = []
-        for piece in pieces:
-            result.append(piece)
-            if len(result) < 4 or self._partners.get(piece) is not result[-3]:
-                continue
-            before, opening, script = result[-4:-1]
-            is_script = isinstance(opening, Code) and (
-                opening.is_script or opening.name in _SCRIPTS
-            )
-            if not (is_script and isinstance(before, str) and isinstance(script, str)):
-                continue
-            if base := _BASE.search(f"{before[-9:]}\0{script}"):
-                cut = len(before) - len(base["symbol"] or "")
-                held = Held(Kind.OBJECT, [before[cut:], *result[-3:]])
-                result[-4:] = [before[:cut], held] if cut else [held]
-        return result
 
     def _with_whole_words(self, pieces: list[Piece]) -> Iterator[Piece]:
         """Give a word that has several formats the first. The translator spreads a single one."""
