@@ -6,6 +6,7 @@ Libraries for PO write the whole file anew. With the lines, a change touches onl
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.files.decoding import require_encoding
@@ -26,10 +27,16 @@ class Entry:
     parts: dict[str, list[str]] = field(default_factory=dict)  # by keyword, such as msgstr[1]
     lines: dict[str, range] = field(default_factory=dict)  # likewise
     flags: list[str] = field(default_factory=list)
+    has_previous: bool = False  # whether #| gives the text that its translation was made for
 
-    @property
+    @cached_property
     def texts(self) -> dict[str, str]:
         return {keyword: "".join(parts) for keyword, parts in self.parts.items()}
+
+    @property
+    def comments(self) -> range:
+        """The lines before its first keyword."""
+        return range(self.start, next(iter(self.lines.values())).start)
 
     @property
     def is_header(self) -> bool:
@@ -66,13 +73,14 @@ def read_entries(lines: Iterable[str], name: str) -> Iterator[Entry]:
             continue
         match = _LINE.fullmatch(line)
         begins_entry = line.startswith("#") or (match and match[1] in ("msgctxt", "msgid"))
-        if begins_entry and entry.translations:
+        if begins_entry and keyword.startswith("msgstr"):
             yield entry
             entry, keyword = Entry(number), ""
         if line.startswith("#~"):
             entry, keyword = Entry(number + 1), ""
         elif line.startswith("#"):
             entry.flags += re.findall(r"[^\s,]+", line[2:]) if line.startswith("#,") else []
+            entry.has_previous |= line.startswith("#|")
         elif not match or not (match[1] or keyword):
             raise _error(name, number, "this is no keyword with a quoted text")
         else:
@@ -83,9 +91,9 @@ def read_entries(lines: Iterable[str], name: str) -> Iterator[Entry]:
             entry.parts.setdefault(keyword, []).append(text)
             first = entry.lines[keyword].start if keyword in entry.lines else number
             entry.lines[keyword] = range(first, number + 1)
-    if entry.translations:
+    if keyword.startswith("msgstr"):
         yield entry
-    elif entry.texts:
+    elif keyword:
         raise _error(name, number, "the last entry has no msgstr")
 
 
@@ -97,7 +105,8 @@ def quoted(keyword: str, text: str) -> list[str]:
 
 def _may_follow(keyword: str, previous: str, entry: Entry) -> bool:
     if keyword.startswith("msgstr["):
-        return "msgid_plural" in entry.texts and int(keyword[7:-1]) == len(entry.translations)
+        forms = sum(name.startswith("msgstr") for name in entry.parts)
+        return "msgid_plural" in entry.parts and int(keyword[7:-1]) == forms
     allowed = {"msgctxt": [""], "msgid": ["", "msgctxt"]}
     return previous in allowed.get(keyword, ["msgid"])
 

@@ -147,7 +147,9 @@ def test_a_po_entry_stays_empty_under_one_comment_until_it_is_translated():
     output = translated("po", entries.format(""), all_but_jamais)
     assert output.endswith("#, fuzzy\n" + entries.format(f"# {REMARK}\n").replace('""', '"OUI"', 1))
     assert translated("po", output, all_but_jamais) == output
-    assert translated("po", output) == translated("po", entries.format(""))
+    assert translated("po", output) == translated("po", entries.format("")).replace(
+        "#: a.c", "# Machine translation by spark-smt\n#: a.c"
+    )
     if msgfmt := shutil.which("msgfmt"):
         subprocess.run(
             [msgfmt, "-o", "-", "-"], input=output.encode(), check=True, capture_output=True

@@ -1,6 +1,7 @@
 """What each format of documents does, and what they share."""
 
 import io
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import NamedTuple, Self
@@ -8,7 +9,7 @@ from typing import NamedTuple, Self
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
 from smt_decoder.base.reviewing import UntranslatedLog
-from smt_decoder.bitext.languages import parse_label
+from smt_decoder.bitext.languages import Tag, parse_label
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.inputs.documents.segments import Piece, Segment
 from smt_decoder.settings import TextSettings
@@ -16,6 +17,10 @@ from smt_decoder.settings import TextSettings
 # Bounds what a compressed file may expand to. A document is held in memory.
 MOST_CHARACTERS = 100_000_000
 _EXCERPT_LENGTH = 40
+_POSIX_LOCALE = re.compile(
+    r"(?P<code>[a-z]{2,3}(?:_\w{2,4})?)(?:\.[\w-]+)?(?P<modifier>@\w{1,30})?"
+)
+_LATIN_MODIFIER = re.compile(r"\w*latin|iqtelif")
 
 
 class OtherLanguageError(InputError):
@@ -161,9 +166,21 @@ class Document(ABC):
 
     def check_target(self, declared: str | None, has_translations: bool) -> None:
         """Refuse a bilingual file in which new translations would mix two languages."""
-        if not differs(declared, target := self.languages.target):
-            return
+        target = self.languages.target
         problem = f" is for {declared}, but the model translates into {target}"
+        if scripts := _two_scripts(declared, target):
+            # Filled with the wrong script, a file looks right to anyone who cannot read it.
+            problem += f" ({scripts[1].script}, not {scripts[0].script})"
+            if scripts[1].is_plain and not self._checks:
+                return
+            if scripts[1].is_plain:
+                remedy = "If the model does write that script, give --no-checks"
+                raise OtherLanguageError(f"{self.name}{problem}. {remedy}")
+            if has_translations or not scripts[0].is_plain:
+                remedy = "Use a model for that script. If the label is wrong, mend it"
+                raise OtherLanguageError(f"{self.name}{problem}. {remedy}")
+        elif not differs(declared, target):
+            return
         if has_translations and is_language(str(declared)):
             raise OtherLanguageError(
                 f"{self.name}{problem}. It has translations in {declared}, so use a model for that"
@@ -173,7 +190,9 @@ class Document(ABC):
     def new_label(self, declared: str | None) -> str | None:
         """Return the target language's code, unless the declared one can stay, as en-GB for en."""
         target = self.languages.target
-        if target is None or (declared and not differs(declared, target)):
+        scripts = _two_scripts(declared, target)
+        is_wrong = differs(declared, target) or (scripts and not scripts[1].is_plain)
+        if target is None or (declared and not is_wrong):
             return None
         return "-".join(filter(None, tag.code)) if (tag := parse_label(target)) else target
 
@@ -190,10 +209,15 @@ def first_reason(segments: Iterable[Segment]) -> str | None:
 
 
 def differs(declared: str | None, lang: str | None) -> bool:
-    """Tell whether both are known and name two languages. Regions do not count."""
+    """Tell whether both are known and name two languages, or two scripts. Regions do not count.
+
+    A label such as zh-TW implies a script, but a plain one such as zh may be for either.
+    """
     if not (declared and lang):
         return False
-    tag = parse_label(declared)
+    if scripts := _two_scripts(declared, lang):
+        return not any(tag.is_plain for tag in scripts)
+    tag = _tag_of(declared)
     return (tag.code.language if tag else base_code(declared)) != base_code(lang)
 
 
@@ -201,5 +225,21 @@ def is_language(label: str) -> bool:
     """Tell a real language's code or name from a stand-in, such as xx or LANGUAGE."""
     from babel import Locale
 
-    tag = parse_label(label)
+    tag = _tag_of(label)
     return tag is not None and tag.code.language in set(Locale("en").languages) - {"und", "mul"}
+
+
+def _two_scripts(declared: str | None, lang: str | None) -> tuple[Tag, Tag] | None:
+    """Read both labels, if they are of one language and their likeliest scripts differ."""
+    one, other = _tag_of(declared or ""), _tag_of(lang or "")
+    if not (one and other) or one.code.language != other.code.language:
+        return None
+    return (one, other) if one.script and other.script and one.script != other.script else None
+
+
+def _tag_of(label: str) -> Tag | None:
+    """Read a label, also as POSIX writes it: zh_TW.Big5, sr@ijekavianlatin."""
+    if not (posix := _POSIX_LOCALE.fullmatch(label)):
+        return parse_label(label)
+    modifier = _LATIN_MODIFIER.sub("latin", posix["modifier"] or "")
+    return parse_label(posix["code"] + modifier) or parse_label(posix["code"])

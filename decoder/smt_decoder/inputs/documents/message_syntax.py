@@ -46,7 +46,7 @@ _BRACES = r"\{(?:[^{}]{1,300}+|\{(?:[^{}]{1,300}+|\{[^{}]{0,300}+\}){0,9}+\}){0,
 _ATTRIBUTES = r"""(?:\s(?:[^<>"']|"[^"]{0,2000}+"|'[^']{0,2000}+'){0,300}?)?"""
 _TAG = r"</?(?:[A-Za-z][\w:.-]{0,40}+|\d{1,3}+)"
 # Elements of HTML, DocBook, Mallard and KDE whose text is a program's.
-_VERBATIM = (
+VERBATIM_ELEMENTS = (
     "code|kbd|samp|var|tt|pre|style|script|command|cmd|filename|file|envar|icode|bcode|shortcut|"
     "literal|userinput|varname|sys|email"
 )
@@ -78,7 +78,7 @@ _OBJECTS = [
 ]
 _KNOWN_OBJECTS = [
     r"(?<!`)(?P<ticks>`++)(?:(?!(?P=ticks)).){1,1000}+(?P=ticks)(?!`)(?<!\p{L}`[^`]*`(?=\p{L}))",
-    rf"<(?P<element>{_VERBATIM}){_ATTRIBUTES}>(?:[^<]{{1,2000}}+|<(?!/?(?P=element)\b)){{0,40}}+"
+    rf"<(?P<element>{VERBATIM_ELEMENTS}){_ATTRIBUTES}>(?:[^<]{{1,2000}}+|<(?!/?(?P=element)\b)){{0,40}}+"
     r"</(?P=element)>",
     r"<!--(?:[^<-]{1,500}+|-(?!->)|<(?!!--)){0,40}+-->",
     r"(?<![\w.+-])[a-z]{2,10}://[^\s<>\"|\U000F0000-\U0010FFFD]*[\w/=#}]",

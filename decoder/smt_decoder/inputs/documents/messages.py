@@ -20,14 +20,20 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.inputs.documents import date_patterns, icu
 from smt_decoder.inputs.documents.accelerators import Accelerators
 from smt_decoder.inputs.documents.interface import Document, first_reason
-from smt_decoder.inputs.documents.message_syntax import STAND_IN, STAND_INS, Dialect
+from smt_decoder.inputs.documents.message_syntax import (
+    PLACEHOLDER,
+    STAND_IN,
+    STAND_INS,
+    Dialect,
+    pieces_of,
+)
 from smt_decoder.inputs.documents.plurals import (
     CATEGORIES,
     counts_by_category,
     example_for,
     planned_branches,
 )
-from smt_decoder.inputs.documents.segments import Code, Kind, Piece, Segment, merged
+from smt_decoder.inputs.documents.segments import Code, Piece, Segment, merged, partners
 from smt_decoder.inputs.documents.wordings import Example, Reading, Wording
 from smt_decoder.text.scanning import WORD_LETTER
 
@@ -35,6 +41,7 @@ MOST_CODES = 100_000  # that a format holds in one message, with the choices
 MOST_GROWTH = 50  # of a message, by the plural forms that the target language adds
 _PLAIN = Dialect()
 _PLURALS = ("plural", "selectordinal")
+_POSITION = re.compile(r"%\d+\$")
 _STEM = regex.compile(rf"(?r)(?<![^\s(\"“«])(?:(?!\d){WORD_LETTER})++")
 _ENDING = regex.compile(rf"(?:(?!\d){WORD_LETTER})*+")
 
@@ -58,15 +65,20 @@ class Message:
         segments: One for its text, and one for each branch of a choice.
     """
 
-    def __init__(self, source: "_Source") -> None:
-        self.segments: list[Segment] = []
+    def __init__(self, source: "_Source", segments: list[Segment], text: _Text | None) -> None:
+        self.segments = segments
         self._source = source
-        self._text: _Text | None = None
+        self._text = text
 
     @property
     def untranslated(self) -> str | None:
         """The reason, if any part of it could not be translated."""
         return first_reason(self.segments)
+
+    @property
+    def is_changed(self) -> bool:
+        """Whether the translation differs from the source."""
+        return self._written() != self._source.text
 
     def translation(self) -> str:
         """Return the translation of a message that was added as a string."""
@@ -74,9 +86,12 @@ class Message:
 
     def translated_pieces(self) -> list[Piece]:
         """Return the translation. A code comes once for each plural form that is made from it."""
-        is_translated = self._text and not self.untranslated
-        text = self._text.written() if self._text and is_translated else self._source.text
-        return merged(self._source.held.get(part, part) for part in STAND_IN.split(text))
+        parts = STAND_IN.split(self._written())
+        return merged(self._source.held.get(part, part) for part in parts)
+
+    def _written(self) -> str:
+        is_new = self._text and self.segments[0].is_wanted and not self.untranslated
+        return self._text.written() if self._text and is_new else self._source.text
 
 
 class Messages:
@@ -105,20 +120,28 @@ class Messages:
             InputError: If it is past a limit.
         """
         read = _Source(source, self._accelerators, self._document)
-        message = Message(read)
         parts, problem = read.parts()
         if not problem and date_patterns.is_pattern(read.text):
             problem = "it is a date pattern with words" * date_patterns.has_words(read.text)
         if problem:
-            message.segments.append(segment := Segment([Code(Kind.OBJECT, None)], is_wanted))
-            segment.source = segment.result = [read.text]
-            segment.untranslated = problem if is_wanted else None
-        else:
-            planner = _Planner(read, message.segments, is_wanted)
-            message._text = planner.text(parts, dialect._replace(is_icu=len(parts) > 1), example)
-        for segment in message.segments:
-            self._document.keep(segment)
-        return message
+            return self.left(source, problem if is_wanted else None)
+        planner = _Planner(read, is_wanted)
+        text = planner.text(parts, dialect._replace(is_icu=len(parts) > 1), example)
+        return Message(read, list(map(self._document.keep, planner.segments)), text)
+
+    def left(self, source: str | Sequence[Piece], reason: str | None) -> Message:
+        """Add a message that is not to be translated, and is reported if there is a reason."""
+        segment = self._document.add(
+            [source] if isinstance(source, str) else source, is_wanted=False
+        )
+        segment.line, segment.untranslated = "", reason
+        return Message(_Source(source, self._accelerators, self._document), [segment], None)
+
+    def placeholders(self, text: str, dialect: Dialect = _PLAIN) -> frozenset[str]:
+        """Return the spellings of a message's placeholders."""
+        pieces = pieces_of(text, dialect, {})
+        codes = (p for p in pieces if isinstance(p, Code) and p.name == PLACEHOLDER)
+        return frozenset(_POSITION.sub("%", code.content.split(",")[0]) for code in codes)
 
     def skeleton(self, source: str | Sequence[Piece], dialect: Dialect = _PLAIN) -> Hashable:
         """Return all that a message shares with its translation.
@@ -152,11 +175,18 @@ class _Source:
     def parts(self) -> tuple[list[icu.Part], str]:
         """Return the texts and choices, or else why they cannot be read."""
         try:
-            return icu.parse(self.text), ""
+            parts = icu.parse(self.text)
         except icu.IcuError as error:
             return [], f"its ICU syntax is wrong: {error}"
         except icu.TooDeepError:
             raise self.refusal(f"has choices nested over {icu.DEEPEST} deep") from None
+        if len(parts) > 1 and self.held:
+            levels = dict(_levels(parts))
+            codes = {code: levels.get(stand_in) for stand_in, code in self.held.items()}
+            pairs = partners(codes)
+            if None in codes.values() or any(codes[a] != codes[b] for a, b in pairs.items()):
+                return [], "its codes run across the branches of a choice"
+        return parts, ""
 
     def skeleton(self, parts: list[icu.Part], dialect: Dialect) -> Hashable:
         keys: dict[str, Hashable] = {}
@@ -196,9 +226,9 @@ class _Source:
 class _Planner:
     """Makes the wordings of one message, with the plural forms of the target language."""
 
-    def __init__(self, source: _Source, segments: list[Segment], is_wanted: bool) -> None:
+    def __init__(self, source: _Source, is_wanted: bool) -> None:
         self._source = source
-        self._segments = segments
+        self.segments: list[Segment] = []
         self._is_wanted = is_wanted
         self._spare = MOST_GROWTH * (len(source.text) + 100)
 
@@ -213,7 +243,7 @@ class _Planner:
         if self._spare < 0:
             raise self._source.refusal(f"would grow over {MOST_GROWTH}-fold by its plural forms")
         wording = Wording(text, self._source.reading(dialect), self._is_wanted, example)
-        self._segments.append(wording)
+        self.segments.append(wording)
         return _Text(wording, {c: self._choice(choice, dialect) for c, choice in choices.items()})
 
     def _choice(self, choice: icu.Choice, dialect: Dialect) -> list[str | _Text]:
@@ -239,6 +269,8 @@ class _Planner:
             list(by_key), choice.offset, source, target, lambda key: shapes[key] == shapes["other"]
         )
         placeholder = re.compile(rf"#|\{{\s*{re.escape(choice.name)}\s*(?:,\s*number\s*)?\}}")
+        if choice.name.startswith("VAR_PLURAL"):  # Angular's, whose count is a code of the file
+            placeholder = re.compile(STAND_IN.pattern)
         for key, origin in plan.items():
             counts = target.get(key, [])
             if is_ordinal:
@@ -250,6 +282,16 @@ class _Planner:
                 count = example_for(counts, origin in ("one", "=1"))
             branch = by_key[origin] if key == origin else by_key[origin].named(key)
             yield branch, None if count is None else Example(count, placeholder)
+
+
+def _levels(parts: list[icu.Part]) -> Iterator[tuple[str, int]]:
+    """Yield each stand-in, with a number that only those of the same branch share."""
+    for part in parts:
+        if isinstance(part, str):
+            yield from ((stand_in, id(parts)) for stand_in in STAND_IN.findall(part))
+        else:
+            for branch in part.branches:
+                yield from _levels(branch.parts)
 
 
 def _inside(choice: icu.Choice, dialect: Dialect) -> Dialect:

@@ -1,136 +1,226 @@
 """gettext's PO files and templates: empty entries get translations, which are marked fuzzy."""
 
-import gettext
 import re
+from collections import Counter
+from collections.abc import Hashable
+from typing import NamedTuple
 
 from babel import UnknownLocaleError
 from babel.messages.plurals import get_plural
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.reviewing import LABEL, remark
 from smt_decoder.files.po import Entry, declared_charset, quoted, read_entries
-from smt_decoder.inputs.documents.interface import Document, differs, first_reason, is_language
-from smt_decoder.inputs.documents.segments import Segment
+from smt_decoder.inputs.documents import po_marks
+from smt_decoder.inputs.documents.interface import Document, differs, is_language
+from smt_decoder.inputs.documents.message_syntax import Dialect
+from smt_decoder.inputs.documents.messages import Message, Messages
+from smt_decoder.inputs.documents.plurals import counts_by_form, example_for, takes_singular
+from smt_decoder.inputs.documents.po_marks import Edit
+from smt_decoder.inputs.documents.wordings import Example
 
-_PLURAL_FORMS = re.compile(r"nplurals\s*=\s*([1-9])\s*;\s*plural\s*=\s*([^;]+)")
-_PRINTF = re.compile(
-    r"%%|%(?P<name>\d+\$|\([^()]*\))?[-+#0']*(?:\d+|\*)?(?:\.(?:\d+|\*))?"
-    r"(?:<\w+>|(?:hh?|ll?|[Lqjzt])?[A-Za-z@])"
+_PRINTF_FLAGS = {
+    f"{language}-format"
+    for language in (
+        "c",
+        "python",
+        "php",
+        "objc",
+        "javascript",
+        "java-printf",
+        "perl",
+        "awk",
+        "lua",
+    )
+}
+_SET_FIELDS = ("content-type", "language", "plural-forms")
+_NAME_OF_COUNT = r"(?:\w*(?:count|num|total)\w*|n)"
+_COUNT = re.compile(
+    rf"%(?:\(\w+\)|\d\$)?'?[hljz]*[diu]|%[1n]|[%$]?\W+{_NAME_OF_COUNT}\W+[sd]?", re.I
 )
-_BRACES = re.compile(r"\{\{|\}\}|\{(?P<name>\w[^{}]*)?(?:[:!][^{}]*)?\}")
-_COUNTS = range(1000)
+_COUNT_OR_SOLE = re.compile(rf"{_COUNT.pattern}|%s|\{{0?\}}", re.I)
+# Entries that ask for the translator's name, or for a setting.
+_NO_TEXT = re.compile(
+    r"translator[-_]credits|default:LTR|(?:NAME|EMAIL) OF TRANSLATORS|text direction"
+)
+_DO_NOT_TRANSLATE = re.compile(r"(?i)(?:do not|don['’]t|not be) translated?\b")
+
+
+class _Plan(NamedTuple):
+    """An entry that gets new translations."""
+
+    entry: Entry
+    messages: dict[str, Message]  # by keyword, such as msgstr[1]
+    kept: dict[str, str]  # the plural forms that it has already
+    is_stale: bool
 
 
 class Catalog(Document):
     """All lines stay as they are, but for the header and the entries that are translated."""
 
     def _read(self, content: bytes, encoding: str | None) -> None:
+        self._lines, self._line_end, entries = self._parsed(content, encoding)
+        self._header = next((entry for entry in entries if entry.is_header), None)
+        self._entries = entries = [entry for entry in entries if not entry.is_header]
+        self._settle_header()
+        self._messages = Messages(
+            self,
+            (entry.texts["msgid"] for entry in entries),
+            self._field("X-Accelerator-Marker") or "",
+        )
+        self._approved = Counter(e.translations[0] for e in entries if "fuzzy" not in e.flags)
+        plans = enumerate(map(self._read_entry, entries))
+        self._plans = {index: plan for index, plan in plans if plan}
+        self._old_fuzzy = [
+            entry
+            for index, entry in enumerate(entries)
+            if "fuzzy" in entry.flags and index not in self._plans
+        ]
+        if self._old_fuzzy:
+            self.warn(
+                f": {len(self._old_fuzzy):,} translation(s) were fuzzy already, and are kept "
+                f"(the first is at {_place(self._old_fuzzy[0])}). Empty one to have it translated"
+            )
+
+    def render(self) -> bytes:
+        edits = [edit for plan in self._plans.values() for edit in self._edits(plan)]
+        lines: list[str] = []
+        done = 0
+        for old, new in sorted(self._header_edits() + edits, key=lambda e: (e[0].start, e[0].stop)):
+            lines += self._lines[done : old.start] + new
+            done = old.stop
+        return self._line_end.join(lines + self._lines[done:]).encode()
+
+    def skeleton(self, content: bytes, encoding: str | None) -> object:
+        lines, _, entries = self._parsed(content, encoding)
+        header = next((entry.translations[0] for entry in entries if entry.is_header), "")
+        fields = [one for one in header.split("\n") if one.lower().split(":")[0] not in _SET_FIELDS]
+        entries = [entry for entry in entries if not entry.is_header]
+        return (
+            list(filter(None, fields)),
+            [line for line in lines if po_marks.is_lasting_comment(line)],
+            [self._entry_skeleton(entry, self._plans.get(n)) for n, entry in enumerate(entries)],
+        )
+
+    def _entry_skeleton(self, entry: Entry, plan: _Plan | None) -> Hashable:
+        if plan is None:
+            return tuple(entry.texts.items()), tuple(entry.flags)
+        texts, dialect = entry.texts, _dialect(entry)
+        shapes = []
+        for keyword, source in self._sources(plan.entry).items():
+            text = texts.get(keyword)
+            # A missing translation stands for its source, as it does in the program.
+            is_missing = not text or text == plan.entry.texts.get(keyword)
+            shape = self._messages.skeleton(source if is_missing else str(text), dialect)
+            shapes.append(text if keyword in plan.kept else shape)
+        keys = tuple(item for item in texts.items() if not item[0].startswith("msgstr"))
+        return keys, frozenset(entry.flags) - {"fuzzy"}, tuple(shapes)
+
+    def _parsed(self, content: bytes, encoding: str | None) -> tuple[list[str], str, list[Entry]]:
+        """Return the lines, what ends them, and the entries."""
         text = self.decoded(content, encoding or declared_charset(content[:8192]))
-        self._line_end = "\r\n" if "\r\n" in text else "\n" if "\n" in text else "\r"
-        self._lines = re.split(r"\r*\n" if "\n" in text else "\r", text)
-        entries = list(read_entries(self._lines, self.name))
+        line_end = "\r\n" if "\r\n" in text else "\n" if "\n" in text else "\r"
+        lines = [line.rstrip("\r") for line in text.split(line_end[-1])]
+        entries = list(read_entries(lines, self.name))
         if not entries:
             raise InputError(f"{self.name} has no msgid. Check how it was made")
-        self._header = next((entry for entry in entries if entry.is_header), None)
-        messages = [entry for entry in entries if not entry.is_header]
+        return lines, line_end, entries
+
+    def _field(self, name: str) -> str | None:
+        return self._header.header_field(name) if self._header else None
+
+    def _settle_header(self) -> None:
+        """Check the languages, and find the fields to set and the counts of each plural form."""
         self.check_source(self._field("X-Source-Language"))
         team = (self._field("Language-Team") or "").partition("<")[0].strip()
         declared = self._field("Language") or (team if is_language(team) else None)
-        has_translations = any(any(entry.translations) for entry in messages)
-        self.check_target(declared, has_translations)
-
+        self.check_target(declared, any(any(entry.translations) for entry in self._entries))
         self._fields = {"Content-Type": "text/plain; charset=UTF-8"}
         if re.search("(?i)charset=utf-8", self._field("Content-Type") or ""):
             self._fields = {}
         if label := self.new_label(self._field("Language")):
             self._fields["Language"] = label.replace("-", "_")
-        self._forms: list[list[int]] = []  # the counts that take each plural form
-        if any("msgid_plural" in entry.texts for entry in messages):
-            self._forms = self._plural_forms(not differs(declared, self.languages.target))
-        self._new = [(entry, self._read_entry(entry)) for entry in messages]
-
-    def render(self) -> bytes:
-        # From the last to the first, so that the numbers of the earlier lines still hold.
-        edits = [edit for entry, segments in self._new for edit in self._edits(entry, segments)]
-        edits += [edit for entry, segments in self._new for edit in self._remarks(entry, segments)]
-        edits += self._header_edits()
-        for lines, new in sorted(edits, key=lambda edit: (-edit[0].start, -edit[0].stop)):
-            self._lines[lines.start : lines.stop] = new
-        return self._line_end.join(self._lines).encode()
-
-    def _field(self, name: str) -> str | None:
-        return self._header.header_field(name) if self._header else None
-
-    def _plural_forms(self, may_keep: bool) -> list[list[int]]:
-        """Settle the file's plural rule: its own if that is usable, or else CLDR's."""
-        if may_keep and (forms := _counts_by_form(self._field("Plural-Forms") or "")):
-            return forms
+        rule = self._field("Plural-Forms")
+        is_own = not differs(declared, self.languages.target)
+        self._forms = counts_by_form(rule or "") if is_own else []
+        has_plurals = any("msgid_plural" in entry.texts for entry in self._entries)
+        if self._forms or not (has_plurals or rule):
+            return
         try:
             rule = get_plural((self.new_label(None) or "en").replace("-", "_")).plural_forms
         except (UnknownLocaleError, ValueError):
-            self.warn(
-                f": no plural rule is known for {self.languages.target}, so entries with plurals "
-                "are left empty. State one in Plural-Forms"
-            )
-            return []
+            if has_plurals:
+                self.warn(
+                    f": no plural rule is known for {self.languages.target}, so entries with "
+                    "plurals are left empty. State one in Plural-Forms"
+                )
+            return
         self._fields["Plural-Forms"] = rule
-        return _counts_by_form(rule)
+        self._forms = counts_by_form(rule)
 
-    def _read_entry(self, entry: Entry) -> dict[str, Segment]:
-        """Return a segment for each of the entry's translations that is missing, by keyword."""
-        self.place = f"line {entry.lines['msgid'].start + 1}"
-        sources = {"msgstr": entry.texts["msgid"]}
-        if "msgid_plural" in entry.texts:
-            forms = enumerate(self._forms)
-            sources = {f"msgstr[{i}]": _source_for(entry, counts) for i, counts in forms}
-        segments = {
-            keyword: self.add([source], not entry.texts.get(keyword))
-            for keyword, source in sources.items()
+    def _sources(self, entry: Entry) -> dict[str, str]:
+        """Return what each of an entry's translations is made from, by keyword."""
+        singular, plural = entry.texts["msgid"], entry.texts.get("msgid_plural")
+        if plural is None:
+            return {"msgstr": singular}
+        shapes = {self._messages.skeleton(text, _dialect(entry)) for text in (singular, plural)}
+        return {
+            f"msgstr[{index}]": singular if takes_singular(counts, len(shapes) == 1) else plural
+            for index, counts in enumerate(self._forms)
         }
-        return segments if any(segment.is_wanted for segment in segments.values()) else {}
 
-    def _edits(self, entry: Entry, segments: dict[str, Segment]) -> list[tuple[range, list[str]]]:
+    def _read_entry(self, entry: Entry) -> _Plan | None:
+        self.place = _place(entry)
+        sources = self._sources(entry)
+        is_stale = self._is_stale(entry)
+        old = {} if is_stale else entry.texts
+        kept = {keyword: old[keyword] for keyword in sources if old.get(keyword)}
+        if len(kept) < len(sources) and _asks_for_setting(entry, self._lines):
+            reason = "it is a setting or a credit, and no text"
+            return _Plan(
+                entry, {"": self._messages.left(sources.popitem()[1], reason)}, kept, is_stale
+            )
+        messages = {
+            keyword: self._messages.add(
+                source, keyword not in kept, _dialect(entry), self._example(entry, index, source)
+            )
+            for index, (keyword, source) in enumerate(sources.items())
+        }
+        return _Plan(entry, messages, kept, is_stale) if len(kept) < len(sources) else None
+
+    def _example(self, entry: Entry, form: int, source: str) -> Example | None:
+        if "msgid_plural" not in entry.texts:
+            return None
+        count = example_for(self._forms[form], source != entry.texts["msgid_plural"])
+        return Example(count, _COUNT if _COUNT.search(source[:1000]) else _COUNT_OR_SOLE)
+
+    def _is_stale(self, entry: Entry) -> bool:
+        """Tell whether a fuzzy translation was made for another text, as msgmerge's guesses are."""
+        if "fuzzy" not in entry.flags or not any(entry.translations):
+            return False
+        if entry.has_previous or self._approved[entry.translations[0]]:
+            return True
+        dialect = _dialect(entry)
+        sources = (entry.texts["msgid"], entry.texts.get("msgid_plural", entry.texts["msgid"]))
+        shapes = {self._messages.placeholders(text, dialect) for text in sources}
+        return self._messages.placeholders(entry.translations[-1], dialect) not in shapes
+
+    def _edits(self, plan: _Plan) -> list[Edit]:
         """Return lines of the file, each with what replaces them."""
-        if first_reason(segments.values()):
-            return []
-        new = []
-        for keyword, segment in segments.items():
-            text = _safe_format(entry, segment) if segment.is_wanted else entry.texts[keyword]
-            if text is None:
-                line = entry.lines["msgid"].start + 1
-                self.warn(f", line {line}: left empty, as its placeholders did not come through")
-                return []
-            new += quoted(keyword, text)
-        if not new:
-            return []
-        old = [lines for keyword, lines in entry.lines.items() if keyword.startswith("msgstr")]
-        edits = [(range(old[0].start, old[-1].stop), new)]
-        if "fuzzy" in entry.flags:
-            return edits
-        first = next(iter(entry.lines.values())).start
-        # The flags go before any earlier msgid.
-        marks = (
-            n for n in range(entry.start, first) if self._lines[n].lstrip()[:2] in ("#,", "#|")
+        entry = plan.entry
+        reason = next(filter(None, (m.untranslated for m in plan.messages.values())), None)
+        edits = po_marks.comment_edits(
+            entry, self._lines, reason, plan.is_stale, is_signed=bool(self._old_fuzzy)
         )
-        line = next(marks, first)
-        if self._lines[line].lstrip().startswith("#,"):
-            return [
-                *edits,
-                (range(line, line + 1), [self._lines[line].replace("#,", "#, fuzzy,", 1)]),
-            ]
-        return [*edits, (range(line, line), ["#, fuzzy"])]
+        if reason and not plan.is_stale:
+            return edits
+        new = []
+        for keyword in self._sources(entry) if reason else plan.messages:
+            text = "" if reason else plan.kept.get(keyword) or plan.messages[keyword].translation()
+            new += quoted(keyword, text)
+        old = [lines for keyword, lines in entry.lines.items() if keyword.startswith("msgstr")]
+        return [*edits, (range(old[0].start, old[-1].stop), new)]
 
-    def _remarks(self, entry: Entry, segments: dict[str, Segment]) -> list[tuple[range, list[str]]]:
-        """Return the edits that say why an entry stays empty, in place of an earlier run's."""
-        comments = range(entry.start, next(iter(entry.lines.values())).start + 1)
-        stale = [n for n in comments if segments and self._lines[n].startswith(f"# {LABEL}: ")]
-        edits: list[tuple[range, list[str]]] = [(range(n, n + 1), []) for n in stale]
-        if reason := first_reason(segments.values()):
-            first = next(n for n in comments if self._lines[n].strip())
-            edits.append((range(first, first), [f"# {remark(reason)}"]))
-        return edits
-
-    def _header_edits(self) -> list[tuple[range, list[str]]]:
+    def _header_edits(self) -> list[Edit]:
         if not self._fields:
             return []
         text = self._header.translations[0] if self._header else ""
@@ -145,52 +235,19 @@ class Catalog(Document):
         return [(range(0), ['msgid ""', *lines, ""])]
 
 
-def _counts_by_form(rule: str) -> list[list[int]]:
-    """Return the counts that take each form of a Plural-Forms rule, or nothing if it is none."""
-    if not (match := _PLURAL_FORMS.search(rule)):
-        return []
-    try:
-        forms = list(map(gettext.c2py(match[2].strip()), _COUNTS))
-    except (ValueError, SyntaxError, ZeroDivisionError):
-        return []
-    return [[n for n in _COUNTS if forms[n] == form] for form in range(int(match[1]))]
+def _place(entry: Entry) -> str:
+    return f"line {entry.lines['msgid'].start + 1}"
 
 
-def _source_for(entry: Entry, counts: list[int]) -> str:
-    """Choose the singular for the form of 1, unless that form must also show other numbers."""
-    singular, plural = entry.texts["msgid"], entry.texts["msgid_plural"]
-    if 1 not in counts or 2 in counts:
-        return plural
-    shows_number = all(
-        _directives(p, singular) == _directives(p, plural) for p in (_PRINTF, _BRACES)
-    )
-    return singular if shows_number or counts == [1] else plural
+def _dialect(entry: Entry) -> Dialect:
+    return Dialect(not _PRINTF_FLAGS.isdisjoint(entry.flags), "java-format" in entry.flags)
 
 
-def _directives(pattern: re.Pattern[str], text: str) -> tuple[list[str], list[str]]:
-    """Return the placeholders that must stay in order, and those with names, sorted."""
-    matches = [match for match in pattern.finditer(text) if match[0] not in ("%%", "{{", "}}")]
-    return [m[0] for m in matches if not m["name"]], sorted(m[0] for m in matches if m["name"])
-
-
-def _safe_format(entry: Entry, segment: Segment) -> str | None:
-    """Return a translation that a program can format as it does the source, or else None."""
-    text = segment.text
-    source = "".join(map(str, segment.source))
-    for flag in entry.flags:
-        if flag in ("c-format", "python-format", "php-format", "objc-format", "javascript-format"):
-            pattern, special = _PRINTF, "%"
-        elif flag == "python-brace-format":
-            pattern, special = _BRACES, "[{}]"
-        else:
-            continue
-        if not re.search(special, pattern.sub("", source)):
-            # A sign that the model wrote, as for "per cent", is doubled.
-            text = re.sub(
-                f"{pattern.pattern}|(?P<stray>{special})",
-                lambda match: match[0] * (2 if match["stray"] else 1),
-                text,
-            )
-        if _directives(pattern, text) != _directives(pattern, source):
-            return None
-    return text
+def _asks_for_setting(entry: Entry, lines: list[str]) -> bool:
+    """Tell whether a program reads an entry's translation, or its author forbids one."""
+    text, context = entry.texts["msgid"], entry.texts.get("msgctxt", "")
+    if _NO_TEXT.fullmatch(text) or _NO_TEXT.fullmatch(context) or "read-only" in entry.flags:
+        return True
+    # For a longer text, such a note is about some part of it.
+    notes = (lines[number].lstrip("#. ") for number in entry.comments)
+    return text.isalpha() and bool(_DO_NOT_TRANSLATE.search(" ".join([context, *notes])))

@@ -62,5 +62,11 @@ def namespace(element: Element) -> str:
     return element.tag.removesuffix(local_name(element))
 
 
+def inherited(element: Element, attribute: str) -> str | None:
+    """Return an attribute of an element, or else of its nearest ancestor that has it."""
+    values = (holder.get(attribute) for holder in (element, *element.iterancestors()))
+    return next(filter(None, values), None)
+
+
 def allowed_in_xml(text: str) -> str:
     return _FORBIDDEN.sub(" ", text)
