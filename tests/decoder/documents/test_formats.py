@@ -30,10 +30,10 @@ def test_html_changes_only_its_text_and_declarations():
 <html lang="en"><head><meta charset="utf-8"/><title>LE CHAT</title><meta name="description" \
 content="UN CHAT">
 <script>let a = "<b>le chat</b>";</script><style>p { color: red }</style></head>
-<body><p id=un>LE <b class="x">CHAT</b> <img src="a.png" alt="UN CHIEN"> VOIT \
-<code>le code</code> &amp; L'ÉTÉ.<br>OUI<!-- note -->. \
-<p translate="no">Le nom<p>LE <span translate=no>nom <i>propre</i></span> <q lang="de">so</q> \
-<pre>le  code</pre><div class="notranslate" title="non">non <p translate="yes">OUI</p></div> \
+<body><p id=un>LE <b class="x">CHAT</b> <img src="a.png" alt="UN CHIEN"> VOIT
+   <code>le code</code> &amp; L'ÉTÉ.<br>OUI<!-- note -->.
+<p translate="no">Le nom<p>LE <span translate=no>nom <i>propre</i></span> <q lang="de">so</q>
+<pre>le  code</pre><div class="notranslate" title="non">non <p translate="yes">OUI</p></div>
 <a href="/a">ACCUEIL</a> <a href="/b">AIDE</a></body></html>
 """
     assert translated("html", samples.HTML) == expected

@@ -36,7 +36,12 @@ def check(marked):
         "{% block coltype %}colM{% endblock %}{% block extra %}dark wide{% endblock %}",
         '{% block more %}Data="a b"{% endblock %}{% block js %}Start(){% endblock %}',
         "<% content_for :body_class do %>Wide<% end %><% content_for :a do %>«Go»<% end %>",
-        "«one item»{% if a %}s{% endif %} «left»",
+        "«one item»{% if a %}s{% endif %} «or» child{% if a %}ren{% endif %} «left»",
+        "«a» sk{{#a}}ies{{else}}y{{/a}} «is» {% if a %}un{% endif %}able",
+        "{% if a %}«yes»{% else %}«no»{% endif %} {{#comment}}«go»{{/comment}}",
+        "<%= javascript_tag do %>Start<% end %>",
+        "<li>\n  <a>\n    «go» <img>\n  </a>\r\n\t<a>«on»</a>\n</li>",
+        '<template lang="html">«go»</template><template lang="pug">p go</template>',
         '<p :title="a > b" @click="go({a: 1})" @error="b">«Hi» {{ a < b ? "c" : "d" }}</p>',
         "@if (a > f(b)) {\n«yes»\n} @else if (c) {«no»} @else {«never» {{ a | b }}}",
         "@for (a of b; track a) {<li>«go»</li>} @empty {«none»} «mail a»&#64;«b»",
@@ -59,6 +64,7 @@ def test_each_branch_keeps_its_own_words():
     page = "<p>a b <i>c d{% if x %} e {{ f }}{% else %} g h{% endif %}</i> i j</p>"
     wanted = "<p>b a <i>d c{% if x %} {{ f }} e{% else %} h g{% endif %}</i> j i</p>"
     assert translated("html", page, backwards) == wanted
+    assert lines_of("html", "a {t}b{/t} c {$d}") == ["a", "b", "c <var>1</var>"]
     page = 'a <b v-if="x">b</b> <b v-else>c</b> d <i *ngIf="y">e</i> f'
     assert lines_of("html", page) == list("abcdef")
 
@@ -86,6 +92,8 @@ def test_components_side_by_side_are_not_one_word():
         '<mat-icon>search</mat-icon> <span class="nav-icon">close</span> <i class=icon>«Go»</i>',
         r"«So» \(a + \text{the sum}\) «and» \[ b<br>over c \] «or» $$ x and y $$ «or» $n \in all$.",
         r"«So» \begin{align} a &amp;= \begin{cases} b if c \end{cases} \end{align} «holds»",
+        r"«So» $ a \cup all $ «costs» 5 $ «or» 6 $ #<a href=t>summer</a>",
+        '<b style="font-family: Material Icons">home</b><h2><a href="#a">#</a>«Go»</h2>',
         '«So» <span class="math inline">a or b</span> «costs» $5 «or» $6',
         '«See» <a href="/t">#<span>summer</span></a> «and» <b>@</b>house «or» #big<i>cat</i>',
         '«See» <a href="/t"><span>https://</span><span>a.org/big</span><span>cat</span></a> «now»',
@@ -98,7 +106,7 @@ def test_text_that_a_program_reads_stays(marked):
 def test_an_option_without_a_value_gets_its_old_text_as_one():
     page = '<select><option>\n a  "b" &amp; c\n<option {{ d }}>OK<option {% e %}>f</select>'
     assert translated("html", page) == (
-        '<select><option value="a &quot;b&quot; &amp; c"> A "B" &amp; C <option {{ d }}>OK'
+        '<select><option value="a &quot;b&quot; &amp; c">\n A "B" &amp; C\n<option {{ d }}>OK'
         '<option {% e %} value="f">F</select>'
     )
 

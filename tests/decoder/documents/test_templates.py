@@ -21,6 +21,7 @@ CODES = {
         '{{< ref "report.md" >}}',
         "<%= link_to 'What to do', a_path %>",
         "<%- name %>",
+        "<%= link_to a, data: { b: 1 } %>",
         "<?= $a->b ?>",
         "<?php echo 'a ?> b; c'; ?>",
         "<?php the_title(); ?>",

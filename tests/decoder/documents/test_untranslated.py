@@ -65,7 +65,7 @@ def parts_of(content):
         (
             "html",
             '<p>oui\n<img alt="jamais"/> non',
-            f'<p>OUI <img alt="jamais" data-untranslated="{REMARK} (alt)"/> NON',
+            f'<p>OUI\n<img alt="jamais" data-untranslated="{REMARK} (alt)"/> NON',
             "line 2",
         ),
         (

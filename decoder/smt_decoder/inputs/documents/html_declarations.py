@@ -66,7 +66,7 @@ def language_attributes(tag: Token) -> list[str]:
     names = ["lang", "xml:lang"]
     if tag.attributes.get("http-equiv", "").lower() == "content-language":
         names.append("content")
-    return [name for name in names if fixed(tag, name)]
+    return [name for name in names if fixed(tag, name) not in ("", "html")]
 
 
 def declare_language(tag: Token, document: Document) -> None:

@@ -97,7 +97,8 @@ def _inherit(token: Token, parent: Token, is_foreign: Callable[[str], bool]) -> 
     attributes = token.attributes
     classes = classes_of(token)
     is_translated = parent.is_translated and "notranslate" not in classes
-    if token.name not in ("html", "body") and is_foreign(fixed(token, "lang")):
+    lang = fixed(token, "lang")  # of a Vue component's part, this is its syntax
+    if token.name not in ("html", "body") and lang != "html" and is_foreign(lang):
         is_translated = False
     stated = {"no": False, "yes": True, "": True}.get(attributes.get("translate", "?").lower())
     token.has_translated_attributes = is_translated if stated is None else stated

@@ -14,8 +14,9 @@ from smt_decoder.inputs.documents.html_elements import classes_of, options_that_
 from smt_decoder.inputs.documents.html_tokens import CODE, END, START, TEXT, Token
 from smt_decoder.inputs.documents.templates import is_closing, is_next_branch
 
-# In a paragraph's spelling, this stands for an inline tag.
-_TAG = "\0"
+# In a paragraph's spelling, these stand for an inline tag and for statements.
+_TAG, _IF, _ELSE, _END = "\0", "\x02", "\x05", "\x06"
+_BRACES_OF_TEX = regex.compile(r"[$#%]?\{(?![{%#/:])|\}(?!\s)")
 _IN_ENVIRONMENT = r"(?:(?!\\(?:begin|end)\{).)*+"
 # No formula holds its own opener, so a failed search ends at the next one.
 FORMULA = regex.compile(
@@ -24,16 +25,22 @@ FORMULA = regex.compile(
     rf"(?:\\(?:begin|end)\{{(?!(?P=name)\}}){_IN_ENVIRONMENT}){{0,40}}+\\end\{{(?P=name)\}}",
     regex.S,
 )
+_AFFIX = rf"{_IF}(?:\p{{Ll}}{{0,3}}{_ELSE})?\p{{Ll}}{{1,3}}{_END}"
 _LITERAL = regex.compile(
     rf"{FORMULA.pattern}"
     # Not two prices, as in $5 or $6.
     r"|(?<![\\\w$])\$(?![\s.,;:)])(?:[^$\\\0\x01]|\\.)++(?<![\s(])\$(?!\w)"
+    r"|(?<![\\\w$])\$ (?=[^$\0\\^_=]*+[\\^_=])[^$\0]++(?<= )\$(?! ?\d)"
+    # A word that a branch completes. Only a plural's s suits a translation, too.
+    rf"|(?<=\p{{LC}}){_IF}s{_END}|(?<!\w)\p{{LC}}++(?!{_IF}s{_END}){_AFFIX}"
+    rf"|(?<!\w){_AFFIX}\p{{Ll}}++"
     # The translator knows these too, unless a tag splits them.
     r"|(?P<word>(?<![\w&])[#@＃]\0*+\w(?:\0*+(?:\w|[.@-](?=\0*+\w)))*+"
     r"|\b(?:https?://|www\.)(?:[!-~]|\0++(?=[A-Za-z\d/]))++)",
     regex.S,
 )
 _ICON_CLASS = regex.compile(r"(?:.*[-_])?(?:icons?|symbols?|ligature)", regex.I)
+_ICON_FONT = regex.compile(r"font-family:[^;:]*(?:icons|symbols|awesome)", regex.I)
 _LIGATURE = regex.compile(r"\s*+[a-z0-9_-]++\s*+")
 
 # A block that another template puts in place, maybe inside a tag or a script.
@@ -41,6 +48,7 @@ _NAMED_BLOCK = regex.compile(
     r"""(?:(?:\{%[-+]?\s*+(?:block|capture|macro|set(?=\s++\w++\s*+-?%))|@(?:section|push)(?!.*,)"""
     r"""|\{\{[-~]?\s*+(?:define|block|#contentFor|#\*inline)|<%[-=]?\s*+(?:content_for|provide)"""
     r"""(?=[^%]*\bdo\b))[\s("':]++(?P<name>[\w./-]++))"""
+    r"|<%=\s*+(?P<name>javascript)_tag\b(?=[^%]*\bdo\b)"
     r"|(?P<end>\{%[-+]?\s*+end(?:block|capture|macro|set)\b|@(?:endsection|endpush|stop|show)\b"
     r"|\{\{~?/(?:contentFor|inline))"
     r"|(?P<any_end>(?:\{\{|<%)-?\s*+end\b)"
@@ -60,7 +68,6 @@ _PROGRAM = regex.compile(
     r"^\s*+/?>|^\s*+[a-z-]++:[^:;\n]++;\s*$"
 )
 _RULES = regex.compile(r"\{(?![{%#])[^{}]*?[\w-]\s*+:[^{}:]*+[;}]")
-_ENDING = regex.compile(r"\p{Ll}{1,3}")
 
 
 def with_literals_flagged(tokens: list[Token]) -> list[Token]:
@@ -75,7 +82,6 @@ def with_literals_flagged(tokens: list[Token]) -> list[Token]:
             _keep(content)
     if any(token.is_statement for token in tokens):
         _flag_programs(tokens)
-        _flag_endings(tokens)
     result: list[Token] = []
     for is_text, group in groupby(tokens, lambda token: token.is_inline and token.is_translated):
         row = list(group)
@@ -111,7 +117,8 @@ def _is_icon(tag: Token) -> bool:
     if tag.kind != START or "translate" in tag.attributes:
         return False
     has_class = tag.name in ("i", "span") and any(map(_ICON_CLASS.fullmatch, classes_of(tag)))
-    return has_class or tag.name.endswith("icon")
+    has_font = _ICON_FONT.search(tag.attributes.get("style", ""))
+    return bool(has_class or has_font) or tag.name.endswith("icon")
 
 
 def _flag_programs(tokens: list[Token]) -> None:
@@ -135,28 +142,15 @@ def _is_program(token: Token) -> bool:
     return token.is_statement and bool(_RULES.match(token.raw))
 
 
-def _flag_endings(tokens: list[Token]) -> None:
-    """Flag the branches that only end a word, as in item{% if many %}s{% endif %}."""
-    is_in_word = False
-    for before, statement, text, after in zip(
-        tokens, tokens[1:], tokens[2:], tokens[3:], strict=False
-    ):
-        if not statement.is_statement:
-            continue
-        if not is_next_branch(statement.raw):
-            is_in_word = before.kind == TEXT and before.raw[-1].isalpha()
-            is_in_word &= not is_closing(statement.raw)
-        if is_in_word and after.is_statement and _ENDING.fullmatch(text.raw):
-            text.is_translated = False
-
-
 def spelling(token: Token) -> str:
-    """Spell an inline token for the patterns of literals. TeX has braces too."""
-    if token.kind == CODE:
-        return token.raw if token.raw[0] in "{}$#%" and "{%" not in token.raw else token.masked
-    if token.kind == TEXT:
+    """Spell an inline token for the patterns of literals."""
+    if token.kind == TEXT or (token.kind == CODE and _BRACES_OF_TEX.match(token.raw)):
         return token.raw
-    return " " if token.name in ("a", "br") else _TAG
+    if token.is_statement:
+        return _END if is_closing(token.raw) else _ELSE if is_next_branch(token.raw) else _IF
+    if token.kind == CODE:
+        return token.masked[0]
+    return " " if token.name == "br" or (token.kind, token.name) == (END, "a") else _TAG
 
 
 def _with_spelled_literals(tokens: list[Token]) -> list[Token]:

@@ -43,6 +43,7 @@ _WEAK_CODE = regex.compile(
 )
 _NEXT_BRANCH = regex.compile(r"\s*+else\s*+\{")
 _NEXT_CHOICE = regex.compile(r"\s*+=?[\w-]++\s*+\{")
+_NAME = regex.compile(r"\w+")
 _BODY = regex.compile(r"\s*+\{")
 _IN_BRACKETS = regex.compile(
     r"""(?<!\w)(?:"(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|`[^`]*+`|(?P<stop>["'`]))"""
@@ -106,6 +107,7 @@ class _WeakCode:
 
     def __init__(self, text: str) -> None:
         self._text = text
+        self._block_names = set(regex.findall(r"\{/(\w++)\}", text))
         self._spare = 4 * len(text)  # how many characters may still be read in vain
 
     def spans(self) -> Iterator[Span]:
@@ -127,7 +129,10 @@ class _WeakCode:
                 position = body.end() if body else end
                 role = Role.VALUE if match[0] in ("@lang(", "@choice(") else role
             elif match["brace"] and (end := self._closed(position, "{}")):
-                role = role if _BRACED_STATEMENT.match(text, position - 1, end) else Role.VALUE
+                name = _NAME.match(text, position)
+                is_block = name and name[0] in self._block_names
+                if not (is_block or _BRACED_STATEMENT.match(text, position - 1, end)):
+                    role = Role.VALUE
                 position = end
             yield Span(match.start(), position, role)
 

@@ -4,7 +4,7 @@ from smt_decoder.files.outputs import ending_of
 
 # These engines make configuration files as often as pages.
 _GENERAL_ENGINES = ("j2", "jinja", "jinja2", "erb", "ejs", "mustache", "tmpl", "tpl", "gotmpl")
-_WEB_ENGINES = ("njk", "twig", "liquid", "hbs", "handlebars", "gohtml", "rhtml", "jsp")
+_WEB_ENGINES = ("njk", "twig", "liquid", "hbs", "handlebars", "gohtml", "rhtml")
 _PAGES = ("html", "htm", "xhtml")
 ENDINGS = (*_PAGES, *_GENERAL_ENGINES, *_WEB_ENGINES, "php", "phtml", "vue", "svelte")
 _OTHER_OUTPUTS = frozenset(

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from itertools import groupby
+from dataclasses import dataclass, field
+from itertools import chain, groupby
 
 from smt_decoder.inputs.documents.html_masks import COMMENT
 from smt_decoder.inputs.documents.html_tokens import (
@@ -17,7 +17,7 @@ from smt_decoder.inputs.documents.html_tokens import (
     escaped,
     unescaped,
 )
-from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, partners
+from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, merged, partners
 from smt_decoder.inputs.documents.segments import Segment
 
 _SPACE = re.compile(f"[{SPACES}]+")
@@ -60,9 +60,10 @@ class Passage:
         hidden = {unescaped(entity): entity for entity in _ENTITY.findall(source)}
         entities = {sign: hidden[sign] for sign in _ENGINE_SIGNS & hidden.keys()}
         entities |= {quote: "&quot;" if quote == '"' else "&#39;"} if quote else {}
+        result = merged(one for one in self.segment.result if isinstance(one, str) or one.content)
         return "".join(
             escaped(piece, entities) if isinstance(piece, str) else "".join(map(str, piece.content))
-            for piece in self.segment.result
+            for piece in _with_layout(result, self.tokens)
         )
 
 
@@ -81,18 +82,9 @@ def passages_of(tokens: Iterable[Token]) -> Iterator[Passage]:
     """Cut at each statement, and at the tags of the elements that a statement runs through."""
     parts = list(_parts(tokens))
     cuts = _cuts([piece for piece, _ in parts])
-    groups = [(is_cut, list(group)) for is_cut, group in groupby(parts, lambda p: p[0] in cuts)]
-    for index, (is_cut, group) in enumerate(groups):
-        inside = [token for _, held in group for token in held]
-        if is_cut:
-            yield Passage(inside)
-            continue
-        # The line breaks around a statement stay, as some engines read by lines.
-        before = _split_off_space(inside, 0) if index else None
-        after = _split_off_space(inside, -1) if index + 1 < len(groups) else None
-        pieces = list(_apart_items(piece for piece, _ in _parts(inside)))
-        passages = before, Passage(inside, pieces), after
-        yield from (passage for passage in passages if passage and passage.tokens)
+    for is_cut, group in groupby(parts, lambda part: part[0] in cuts):
+        pieces, held = zip(*group, strict=True)
+        yield Passage(list(chain.from_iterable(held)), [] if is_cut else list(_apart_items(pieces)))
 
 
 def _parts(tokens: Iterable[Token]) -> Iterator[tuple[Piece, list[Token]]]:
@@ -137,17 +129,25 @@ def _is_control_tag(token: Token) -> bool:
     return token.name in _CONTROL_ELEMENTS or any(map(_CONTROL.fullmatch, token.attributes))
 
 
-def _split_off_space(tokens: list[Token], index: int) -> Passage | None:
-    """Take the white space off the first token or the last, and return it."""
-    if not tokens or (token := tokens[index]).kind != TEXT:
-        return None
-    words = token.raw.rstrip(SPACES) if index else token.raw.lstrip(SPACES)
-    space = token.raw.removeprefix(words) if index else token.raw.removesuffix(words)
-    if not words:
-        return Passage([tokens.pop(index)])
-    token.raw = token.masked = words
-    token.line += 0 if index else space.count("\n")
-    return Passage([replace(token, raw=space, masked=space)]) if space else None
+def _with_layout(pieces: list[Piece], tokens: list[Token]) -> Iterator[Piece]:
+    """Give the spaces beside codes their line breaks again. Some engines read by lines."""
+    after: dict[Token | None, str] = {}
+    before: dict[Token | None, str] = {}
+    for left, text, right in zip([None, *tokens], tokens, [*tokens[1:], None], strict=False):
+        if text.kind == TEXT and text.is_translated:
+            after[left] = text.raw.removesuffix(text.raw.lstrip(SPACES))
+            before[right] = text.raw.removeprefix(text.raw.rstrip(SPACES))
+    codes = [None if isinstance(piece, str) else piece.content for piece in pieces]
+    for first, piece, last in zip([None, *codes], pieces, [*codes[1:], None], strict=False):
+        if isinstance(piece, Code):
+            yield piece
+            continue
+        start = after.get(first[-1] if first else None) or " "
+        end = before.get(last[0] if last else None) or " "
+        if piece == " ":
+            yield start if last else end
+        else:
+            yield start * piece.startswith(" ") + piece.strip(" ") + end * piece.endswith(" ")
 
 
 def _apart_items(pieces: Iterable[Piece]) -> Iterator[Piece]:

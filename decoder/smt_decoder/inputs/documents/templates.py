@@ -69,7 +69,7 @@ QUOTED = regex.compile(r""""(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?""", regex.S)
 _PRINTS = regex.compile(r"<%[=:]|<%-\s*+[\w@.]++\s*+[(%]|<\?=|<\?(?:php)?\s*+(?:echo|print|\w++\()")
 _CONTROLS = regex.compile(
     r"^<[%?]\W*+(?:php\s++)?(?:if|else|elsif|elseif|unless|for|foreach|while|switch|case|end\w*|"
-    r"include|require|yield|render)\b|\bdo\b|[{}]|;\s*+[^\s?%-]"
+    r"include|require|yield|render)\b|\bdo\b|;\s*+[^\s?%-]"
 )
 _NEXT_BRANCH = regex.compile(r"\b(?:else|elif|elsif|elseif|when|case|empty|plural)\b|\{\{\^\}\}")
 _CLOSING = regex.compile(r"(?:\bend\w*+(?:\s++\w++)?|\{/\w++|\}(?=\s*+[?%]>)|^\})[\s;~%?>}-]*+$")
@@ -123,7 +123,9 @@ class Template:
         closing = self._tag_at(closings[index]) if index < len(closings) else None
         if closing is None or self.text.endswith(("/>}}", "/%}}"), start, span.end):
             return span
-        if _HOLDS_CODE.fullmatch(named["name"]):
+        # A section is most often named after a variable, which may well be a comment or a code.
+        is_section = "#" in named[0] and named["name"] != "highlight"
+        if _HOLDS_CODE.fullmatch(named["name"]) and not is_section:
             return Span(start, closing.end, Role.STRETCH)
         return span._replace(role=Role.STATEMENT)
 
@@ -212,7 +214,9 @@ class Template:
 
     def _is_value(self, code: str) -> bool:
         if code.startswith("<"):
-            return bool(_PRINTS.match(code)) and not _CONTROLS.search(QUOTED.sub("", code))
+            bare = QUOTED.sub("", code)
+            is_whole = bare.count("{") == bare.count("}") and bare.find("{") <= bare.find("}")
+            return is_whole and bool(_PRINTS.match(code)) and not _CONTROLS.search(bare)
         if code.startswith("{%"):
             return bool(_PRINTING_TAG.match(code))
         if shortcode := _SHORTCODE.match(code):
