@@ -5,7 +5,7 @@ import pytest
 from smt_decoder import InputError
 from smt_decoder.base.untranslated import Untranslated
 from smt_decoder.inputs.documents import html
-from smt_decoder.inputs.documents.formats import named_format
+from smt_decoder.inputs.documents.formats import format_of_file, named_format
 from smt_decoder.inputs.documents.interface import Languages
 from tests.decoder.documents.samples import backwards, lines_of, opened, translated
 
@@ -162,6 +162,8 @@ def test_a_template_is_known_by_its_ending(name):
 
 def test_a_template_of_something_else_is_not_read_as_html():
     assert not any(map(named_format, ["a.js.erb", "a.conf.j2", "a.txt.twig", "a.xml.hbs"]))
+    with pytest.raises(InputError, match="EJS files cannot be translated"):
+        format_of_file("a.js.ejs")
     config = b"<VirtualHost *:80>\n  Require all granted\n"
     document = html.Html(config, "site.j2", Languages("en", "fr"))
     assert (document.segments, document.render()) == ([], config)

@@ -43,10 +43,10 @@ _OTHER_STRUCTURES = frozenset(
     xml sgm sgml svg rss atom dita ditamap dbk tmx tbx ttml dfxp xaml resx resw plist storyboard xib
     toml ini cfg conf properties strings stringsdict xcstrings ftl json5 geojson webmanifest
     ipynb rst adoc asciidoc tex ltx bib texi textile rmd qmd typ rtf ass ssa sbv lrc ics eml
-    js mjs jsx tsx vue svelte astro css scss py rb php java sql j2 jinja njk hbs erb liquid twig
+    js mjs jsx tsx astro css scss py rb java sql jsp aspx cshtml razor haml slim pug
     pdf doc docm dotx odt ods odp ppt pptx xls xlsx epub idml parquet zip
     """.split()  # noqa: SIM905  # a list would take a line for each
-)
+).union(html_names.ENDINGS)  # for a template that makes something else
 
 
 def named_format(name: str) -> str | None:
