@@ -11,7 +11,9 @@ translation has the same, or else the message stays as it is and is reported.
 """
 
 import re
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 import regex
@@ -101,11 +103,19 @@ class Messages:
         document: Gets their segments, at its present `place`.
         texts: All its messages, which show whether it has accelerators.
         accelerator: Their mark, if the file declares one.
+        key_of: Tells what a code of the document's own is compared by.
     """
 
-    def __init__(self, document: Document, texts: Iterable[str], accelerator: str = "") -> None:
+    def __init__(
+        self,
+        document: Document,
+        texts: Iterable[str],
+        accelerator: str = "",
+        key_of: Callable[[Code], Hashable] = attrgetter("content"),
+    ) -> None:
         self._document = document
-        self._accelerators = Accelerators(list(texts), accelerator)
+        accelerators = Accelerators(list(texts), accelerator)
+        self._source = partial(_Source, document, accelerators, key_of)
 
     def add(
         self,
@@ -119,7 +129,7 @@ class Messages:
         Raises:
             InputError: If it is past a limit.
         """
-        read = _Source(source, self._accelerators, self._document)
+        read = self._source(source)
         parts, problem = read.parts()
         if not problem and date_patterns.is_pattern(read.text):
             problem = "it is a date pattern with words" * date_patterns.has_words(read.text)
@@ -135,7 +145,7 @@ class Messages:
             [source] if isinstance(source, str) else source, is_wanted=False
         )
         segment.line, segment.untranslated = "", reason
-        return Message(_Source(source, self._accelerators, self._document), [segment], None)
+        return Message(self._source(source), [segment], None)
 
     def placeholders(self, text: str, dialect: Dialect = _PLAIN) -> frozenset[str]:
         """Return the spellings of a message's placeholders."""
@@ -144,11 +154,8 @@ class Messages:
         return frozenset(_POSITION.sub("%", code.content.split(",")[0]) for code in codes)
 
     def skeleton(self, source: str | Sequence[Piece], dialect: Dialect = _PLAIN) -> Hashable:
-        """Return all that a message shares with its translation.
-
-        Codes of the document's own are compared by their `content`.
-        """
-        read = _Source(source, self._accelerators, self._document)
+        """Return all that a message shares with its translation."""
+        read = self._source(source)
         parts, problem = read.parts()
         return problem or read.skeleton(parts, dialect._replace(is_icu=len(parts) > 1))
 
@@ -157,11 +164,12 @@ class _Source:
     """A message as one string, in which a character stands in for each code that it holds."""
 
     def __init__(
-        self, source: str | Sequence[Piece], accelerators: Accelerators, document: Document
+        self, document: Document, accelerators: Accelerators, key_of: Callable[[Code], Hashable], source: str | Sequence[Piece],
     ) -> None:
         self.document = document
         self.held: dict[str, Code] = {}
         self._accelerators = accelerators
+        self._key_of = key_of
         self._pieces = [source] if isinstance(source, str) else source
         self._free = self._unused()
         self.text = "".join(p if isinstance(p, str) else self._hold(p) for p in self._pieces)
@@ -195,7 +203,7 @@ class _Source:
             if isinstance(part, icu.Choice):
                 keys[stand_in := self.stand_in()] = self._choice_skeleton(part, dialect)
             text += part if isinstance(part, str) else stand_in
-        keys |= {c: self.held[c].content for c in STAND_IN.findall(text) if c in self.held}
+        keys |= {c: self._key_of(self.held[c]) for c in STAND_IN.findall(text) if c in self.held}
         reading = self.reading(dialect)
         return reading.skeleton(reading.pieces(text), keys)
 

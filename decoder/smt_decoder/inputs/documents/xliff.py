@@ -18,6 +18,7 @@ from smt_decoder.inputs.documents.xliff_inline import (
 from smt_decoder.inputs.documents.xliff_skeleton import (
     Slot,
     holders_in,
+    key_of,
     pairs_in,
     skeleton,
     source_of,
@@ -46,7 +47,8 @@ class Xliff(Document):
         self._numbers = {pair: number for number, pair in enumerate(pairs_in(root))}
         self._filled: set[Slot] = set()
         self._old_targets = targets_in(root)
-        self._messages = Messages(self, map(_words, root.iter(f"{self._ns}source")))
+        texts = map(_words, root.iter(f"{self._ns}source"))
+        self._messages: Messages = Messages(self, texts, key_of=lambda code: key_of(code, self._messages))
         pairs = root.iter(f"{self._ns}trans-unit", f"{self._ns}segment")
         self._has_translations = any(map(self._has_translated_words, pairs))
         self._is_version_2 = "srcLang" in root.attrib or root.get("version", "").startswith("2")

@@ -1,7 +1,6 @@
 """What translating must not change in an XLIFF file."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
 
 from smt_decoder.inputs.documents.messages import Messages
 from smt_decoder.inputs.documents.segments import Code
@@ -88,16 +87,11 @@ def _frame(root: Element) -> Iterator[Hashable]:
 
 def _shape(holder: Element, messages: Messages) -> Hashable:
     keeps_space = inherited(holder, f"{XML}space") == "preserve"
-    pieces = InlineReader().pieces(holder, keeps_space)
-    return messages.skeleton(
-        [
-            replace(piece, content=_key(piece, messages)) if isinstance(piece, Code) else piece
-            for piece in pieces
-        ]
-    )
+    return messages.skeleton(InlineReader().pieces(holder, keeps_space))
 
 
-def _key(code: Code, messages: Messages) -> Hashable:
+def key_of(code: Code, messages: Messages) -> Hashable:
+    """Return what an inline code is compared by."""
     is_container = code.name in ("g", "pc", "mrk")
     return code.name, *(
         part if isinstance(part, str) else _element_key(part, messages, not is_container)
