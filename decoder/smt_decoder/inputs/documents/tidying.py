@@ -59,14 +59,16 @@ class _Tidier:
         """Give a word that has several formats the first. The translator spreads a single one."""
         codes: list[Piece] = []
         pairs: set[Piece] = set()  # the openings of those that start or end inside the word
+        seen = 0  # how many of the codes have been looked at for that
         last = ""
         for piece in pieces:
             if isinstance(piece, Code) and piece.kind not in (Kind.OBJECT, Kind.BREAK):
                 codes.append(piece)
                 continue
             rest = _rest_of_word(last, piece)
-            inner = (code for code in codes if isinstance(code, Code) and code in self._partners)
+            inner = (one for one in codes[seen:] if isinstance(one, Code) and one in self._partners)
             pairs |= {code if code.kind == Kind.OPENING else self._partners[code] for code in inner}
+            seen = len(codes)
             last = piece if isinstance(piece, str) else ""
             if rest and len(pairs) > 1:
                 yield rest
@@ -74,7 +76,7 @@ class _Tidier:
                     continue
                 piece = last[len(rest) :]
             yield from (*codes, piece)
-            codes = []
+            codes, seen = [], 0
             pairs = pairs if rest == last else set()
         yield from codes
 
