@@ -50,7 +50,8 @@ VERBATIM_ELEMENTS = (
     "code|kbd|samp|var|tt|pre|style|script|command|cmd|filename|file|envar|icode|bcode|shortcut|"
     "literal|userinput|varname|sys|email"
 )
-_BREAKS = regex.compile(f"(?i:{BLOCKS}|nl|para|item|list|qt)")
+_KNOWN_ELEMENTS = ("code", "kbd", "samp", "var", "tt")
+_BREAKS = regex.compile(f"(?i:{BLOCKS}|nl|para|qt|(?:numbered)?(?:item|list))")
 _GLOB = r"\*(?:\.[\w*?\[\]+.-]{1,40}+|(?=[|)]))"
 _ROLE = r":(?:[\w.+-]{1,30}+:){1,3}+"
 # Sphinx's roles whose text is prose, unless it is a target.
@@ -97,11 +98,13 @@ _SEPARATORS = [
     r"(?:\|++|^)(?:\{\d++(?:, ?\d++)*+\}(?=.*\||(?<=\|.*))"
     r"|[\[\]](?:-Inf|\*|-?\d++), ?(?:\+?Inf|\*|\d++)[\[\]])",
     r"\|++|;;|(?<=[^\s;]);(?=[^\s;][^;]{0,60};|$)(?<=;.*;|;(?=.))|(?<=;[^;]{1,60});(?=\S|$)",
+    r"(?<=^\S{1,80}) (?:--?|[–—]) ",  # after the term of a definition
     r"(?<=\S)::$|(?<=\S) {3,}+(?=\S)|(?<=(?<!\S)--?\w\S{0,40}) {2}(?=\S)",
 ]
 _MAY_HAVE_SYNTAX = regex.compile(
-    r"[#-'*;<@\[\]_`{|\U000F0000-\U0010FFFD]|:\S|  |(?i:([dyhms])\1\b)"
+    r"[#-'*;<@\[\]_`{|\U000F0000-\U0010FFFD]|:\S| [-–— ]|(?i:([dyhms])\1\b)"
 )
+_UNNUMBERED = regex.compile(r"%(?![0-9A-F]{2})[-+#0-9.]*+[A-Za-z@]|\{(?:[:!][^{}]*+)?\}")
 _KNOWN_TAG = regex.compile(TAG)
 _UNKNOWN = Code(Kind.OBJECT, None)
 _TOUCHES_WORD = regex.compile(r"[\w%${}]")
@@ -153,12 +156,21 @@ def pieces_of(text: str, dialect: Dialect, held: Mapping[str, Code]) -> list[Pie
         )
     reader = _Reader(text, "".join(masked), _pattern(dialect), held, codes)
     pieces = merged(reader.pieces(0, len(text)))
-    paired = partners(pieces)
-    for piece in pieces:
-        is_tag = isinstance(piece, Syntax) and piece.name.startswith("<")
-        if is_tag and piece not in paired and piece.kind == Kind.OPENING:
-            piece.kind, piece.is_known = Kind.OBJECT, False  # such as <img> or <file>
+    _settle([piece for piece in pieces if isinstance(piece, Syntax)])
     return pieces
+
+
+def _settle(codes: list[Syntax]) -> None:
+    """Decide what depends on a code's partner, or on the placeholders inside it."""
+    paired = partners(codes)
+    for code in codes:
+        if code.name.startswith("<") and code not in paired and code.kind == Kind.OPENING:
+            code.kind, code.is_known = Kind.OBJECT, False  # such as <img> or <file>
+        if code.name != PLACEHOLDER and _UNNUMBERED.search(code.content.replace("%%", "")):
+            code.is_ordered, code.is_known = True, False  # as in <a href="%s">
+    for code in codes:
+        if isinstance(partner := paired.get(code), Syntax):
+            code.is_known &= partner.is_known
 
 
 class _Reader(NamedTuple):
@@ -209,7 +221,7 @@ class _Reader(NamedTuple):
             is_known = kind != "count" and _is_apart(self.text, start, end)
             yield Syntax(Kind.OBJECT, spelling, PLACEHOLDER, kind == "ordered", is_known=is_known)
         else:
-            is_known &= kind == "known_object"
+            is_known &= kind == "known_object" and match["element"] in (None, *_KNOWN_ELEMENTS)
             yield Syntax(Kind.OBJECT, spelling, is_ordered=kind == "date", is_known=is_known)
 
 

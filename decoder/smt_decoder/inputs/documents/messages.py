@@ -164,7 +164,11 @@ class _Source:
     """A message as one string, in which a character stands in for each code that it holds."""
 
     def __init__(
-        self, document: Document, accelerators: Accelerators, key_of: Callable[[Code], Hashable], source: str | Sequence[Piece],
+        self,
+        document: Document,
+        accelerators: Accelerators,
+        key_of: Callable[[Code], Hashable],
+        source: str | Sequence[Piece],
     ) -> None:
         self.document = document
         self.held: dict[str, Code] = {}
@@ -289,7 +293,7 @@ class _Planner:
             else:
                 count = example_for(counts, origin in ("one", "=1"))
             branch = by_key[origin] if key == origin else by_key[origin].named(key)
-            yield branch, None if count is None else Example(count, placeholder)
+            yield branch, None if count is None else Example(count, placeholder, is_ordinal)
 
 
 def _levels(parts: list[icu.Part]) -> Iterator[tuple[str, int]]:

@@ -59,7 +59,7 @@ def example_for(counts: Sequence[int], is_singular: bool) -> int:
     if is_singular:
         return 1
     larger = [count for count in counts if count > 1]
-    return next((count for count in larger if 20 < count < 30), next(iter(larger), 25))
+    return next((count for count in larger if 21 < count < 30), next(iter(larger), 25))
 
 
 def planned_branches(

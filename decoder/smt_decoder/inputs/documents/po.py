@@ -16,7 +16,8 @@ from smt_decoder.inputs.documents.message_syntax import Dialect
 from smt_decoder.inputs.documents.messages import Message, Messages
 from smt_decoder.inputs.documents.plurals import counts_by_form, example_for, takes_singular
 from smt_decoder.inputs.documents.po_marks import Edit
-from smt_decoder.inputs.documents.wordings import Example
+from smt_decoder.inputs.documents.po_settings import reason_to_leave
+from smt_decoder.inputs.documents.wordings import NUMERIC, Example
 
 _PRINTF_FLAGS = {
     f"{language}-format"
@@ -33,16 +34,8 @@ _PRINTF_FLAGS = {
     )
 }
 _SET_FIELDS = ("content-type", "language", "plural-forms")
-_NAME_OF_COUNT = r"(?:\w*(?:count|num|total)\w*|n)"
-_COUNT = re.compile(
-    rf"%(?:\(\w+\)|\d\$)?'?[hljz]*[diu]|%[1n]|[%$]?\W+{_NAME_OF_COUNT}\W+[sd]?", re.I
-)
-_COUNT_OR_SOLE = re.compile(rf"{_COUNT.pattern}|%s|\{{0?\}}", re.I)
-# Entries that ask for the translator's name, or for a setting.
-_NO_TEXT = re.compile(
-    r"translator[-_]credits|default:LTR|(?:NAME|EMAIL) OF TRANSLATORS|text direction"
-)
-_DO_NOT_TRANSLATE = re.compile(r"(?i)(?:do not|don['’]t|not be) translated?\b")
+_COUNT = re.compile(rf"{NUMERIC}|%[1n](?![$\d])")
+_COUNT_OR_SOLE = re.compile(r"%s|\{0?\}")
 
 
 class _Plan(NamedTuple):
@@ -68,7 +61,7 @@ class Catalog(Document):
             self._field("X-Accelerator-Marker") or "",
         )
         self._approved = Counter(e.translations[0] for e in entries if "fuzzy" not in e.flags)
-        plans = enumerate(map(self._read_entry, entries))
+        plans = enumerate(map(self._read_entry, entries, [None, *entries]))
         self._plans = {index: plan for index, plan in plans if plan}
         self._old_fuzzy = [
             entry
@@ -168,17 +161,15 @@ class Catalog(Document):
             for index, counts in enumerate(self._forms)
         }
 
-    def _read_entry(self, entry: Entry) -> _Plan | None:
+    def _read_entry(self, entry: Entry, before: Entry | None) -> _Plan | None:
         self.place = _place(entry)
         sources = self._sources(entry)
         is_stale = self._is_stale(entry)
         old = {} if is_stale else entry.texts
         kept = {keyword: old[keyword] for keyword in sources if old.get(keyword)}
-        if len(kept) < len(sources) and _asks_for_setting(entry, self._lines):
-            reason = "it is a setting or a credit, and no text"
-            return _Plan(
-                entry, {"": self._messages.left(sources.popitem()[1], reason)}, kept, is_stale
-            )
+        if len(kept) < len(sources) and (reason := reason_to_leave(entry, before, self._lines)):
+            left = self._messages.left(entry.texts["msgid"], reason)
+            return _Plan(entry, {"msgstr": left}, kept, is_stale)
         messages = {
             keyword: self._messages.add(
                 source, keyword not in kept, _dialect(entry), self._example(entry, index, source)
@@ -241,13 +232,3 @@ def _place(entry: Entry) -> str:
 
 def _dialect(entry: Entry) -> Dialect:
     return Dialect(not _PRINTF_FLAGS.isdisjoint(entry.flags), "java-format" in entry.flags)
-
-
-def _asks_for_setting(entry: Entry, lines: list[str]) -> bool:
-    """Tell whether a program reads an entry's translation, or its author forbids one."""
-    text, context = entry.texts["msgid"], entry.texts.get("msgctxt", "")
-    if _NO_TEXT.fullmatch(text) or _NO_TEXT.fullmatch(context) or "read-only" in entry.flags:
-        return True
-    # For a longer text, such a note is about some part of it.
-    notes = (lines[number].lstrip("#. ") for number in entry.comments)
-    return text.isalpha() and bool(_DO_NOT_TRANSLATE.search(" ".join([context, *notes])))

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from smt_decoder.inputs.documents.accelerators import Accelerator, Accelerators
@@ -19,8 +20,11 @@ from smt_decoder.inputs.documents.segments import Answer, Code, Kind, Piece, Seg
 BREAKS_SYNTAX = "no translation kept its placeholders and markup"
 # What some library reads as syntax, wherever it stands.
 _SPECIAL = re.compile(r"[{}<>|`\\@*]")
+_LIST_MARKER = re.compile(r"[-+#] ")
+_COUNT_TAG = re.compile("</?count>")
 _APOSTROPHE = re.compile("''?")
 _ELISION = re.compile(r"(?<=[^\W\d])'(?=[{}#|<>\U000F0000-\U0010FFFD]|$)")
+_ELISION_BEFORE_TAG = re.compile(r"(?<=[^\W\d])'(?=<)")
 
 
 class Example(NamedTuple):
@@ -28,6 +32,18 @@ class Example(NamedTuple):
 
     count: int
     placeholder: re.Pattern[str]
+    is_ordinal: bool = False
+
+
+# A placeholder that shows that it is a number.
+NUMERIC = (
+    r"%(?:\(\w+\)|\d\$)?'?[hljz]*[diu]|:count|"
+    r"[%${(]+ ?(?i:(?:\w+_)?count|(?-i:\w+Count)|num(?:ber)?(?:_?of\w+|_\w+)?|n) ?(?:\)s|[%}]+)"
+)
+# Seen as a number, it stays before its noun and keeps its unit.
+_ANY_COUNT = Example(
+    25, re.compile(rf"(?:{NUMERIC})(?=\s[^\W\d_])|%[\d$.]*[sf](?=\s[kKMGTP]i?B\b)")
+)
 
 
 class Reading(NamedTuple):
@@ -50,12 +66,14 @@ class Reading(NamedTuple):
         ordered: list[Hashable] = []
         parents: list[Hashable] = [None]
         visible = [piece for piece in pieces if isinstance(piece, Code) or piece.strip()]
+        # A word with several formats gets the first, which may leave such a pair empty.
+        glued = {b for a, b in pairwise(pieces) if isinstance(a, Code) and a.kind == Kind.CLOSING}
         for before, code in zip(["", *visible], visible, strict=False):
-            if isinstance(code, str) or code.name == "entity" or not code.content.strip(" %"):
+            if isinstance(code, str) or code.name == "entity" or not code.content.strip(" %-–—"):
                 continue
             key = tuple(keys.get(part, part) for part in STAND_IN.split(code.content))
             is_closing = code in paired and code.kind == Kind.CLOSING
-            is_empty = is_closing and before is paired[code]
+            is_empty = is_closing and before is paired[code] and before not in glued
             codes[key, parents.pop() if is_closing else parents[-1], is_empty] += 1
             if code in paired and not is_closing:
                 parents.append(key)
@@ -63,6 +81,7 @@ class Reading(NamedTuple):
                 ordered.append(key)
         words = masked(pieces)
         marks = _SPECIAL.findall(words) + [m * words.count(m) for m in self._counted(pieces)]
+        marks += ["list"] if _LIST_MARKER.match(words) else []
         return frozenset(codes.items()), tuple(ordered), tuple(sorted(filter(None, marks)))
 
     def _counted(self, pieces: list[Piece]) -> set[str]:
@@ -99,8 +118,9 @@ class Wording(Segment):
         if self._doubles_apostrophes:
             pieces = [p.replace("''", "'") if isinstance(p, str) else p for p in pieces]
         self._coded = pieces
-        self._counted = _counted_code(pieces, example) if example else None
-        self._count = str(example.count) if example else ""
+        example = example or _ANY_COUNT
+        self._counted = _counted_code(pieces, example) if len(pieces) > 1 else None
+        self._count, self._is_ordinal = example.count, example.is_ordinal
         has_words = any(map(str.isalnum, masked(pieces)))
         super().__init__(map(self._shown, pieces) if has_words else pieces, is_wanted)
 
@@ -134,16 +154,22 @@ class Wording(Segment):
 
     def _shown(self, piece: Piece) -> Piece:
         if piece is self._counted:
-            return self._count
+            return f"<count>{self._count}</count>"
         return piece.content if isinstance(piece, Syntax) and piece.is_known else piece
 
     def _spelt(self, result: list[Piece], has_count: bool) -> str | None:
         """Write a translation in the source's syntax. Return None if that cannot be done."""
+        text = spelt(result)
         if has_count and self._counted:
-            number = re.compile(rf"(?<!\d)(?<!\d[.,]){self._count}(?![.,]?\d)")
-            spelling = self._counted.content.replace("\\", r"\\")
-            result = [number.sub(spelling, p) if isinstance(p, str) else p for p in result]
-        text = self._escaped(spelt(result))
+            # A translation may have moved the tags, or given the number an ending.
+            ending = "" if self._is_ordinal else r"(?![A-Za-zÀ-ɏ])"
+            number = re.compile(rf"(?<!\d)(?<!\d[.,]){self._count}(?![.,]?\d){ending}")
+            text = _COUNT_TAG.sub("", text)
+            found = list(number.finditer(masked(self._reading.pieces(text))))
+            if len(found) != 1:
+                return None
+            text = text[: found[0].start()] + self._counted.content + text[found[0].end() :]
+        text = self._escaped(text)
         pieces = self._reading.pieces(text)
         wanted = self._reading.skeleton(self._pieces, {})
         if not self._accelerator:
@@ -165,6 +191,8 @@ class Wording(Segment):
         if self._has_braces or self._doubles_apostrophes:
             # An elision such as l'{name} would start a quotation. The curly one is safe everywhere.
             text = _ELISION.sub("’", text)
+        elif "'<" not in self._original:
+            text = _ELISION_BEFORE_TAG.sub("’", text)
         if self._doubles_apostrophes:
             pieces = self._reading.pieces(text)
             text = spelt(_APOSTROPHE.sub("''", p) if isinstance(p, str) else p for p in pieces)
@@ -182,7 +210,16 @@ def masked(pieces: Iterable[Piece]) -> str:
 
 def _counted_code(pieces: list[Piece], example: Example) -> Code | None:
     """Return the placeholder of the count, if there is just one and the example can be told."""
-    codes = [piece for piece in pieces if isinstance(piece, Code) and piece.name == PLACEHOLDER]
-    counts = [code for code in codes if example.placeholder.fullmatch(code.content)]
-    is_clear = len(counts) == 1 and str(example.count) not in spelt(pieces)
-    return counts[0] if is_clear else None
+    text = spelt(pieces)
+    if str(example.count) in masked(pieces):
+        return None
+    counts = []
+    start = 0
+    for piece in pieces:
+        end = start + len(piece if isinstance(piece, str) else piece.content)
+        if isinstance(piece, Code) and piece.name == PLACEHOLDER:
+            match = example.placeholder.match(text, start)
+            is_apart = not text[start - 1 : start].strip('("“« ') or STAND_IN.match(text, start - 1)
+            counts += [piece] if match and match.end() == end and is_apart else []
+        start = end
+    return counts[0] if len(counts) == 1 else None

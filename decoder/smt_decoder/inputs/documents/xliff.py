@@ -48,7 +48,9 @@ class Xliff(Document):
         self._filled: set[Slot] = set()
         self._old_targets = targets_in(root)
         texts = map(_words, root.iter(f"{self._ns}source"))
-        self._messages: Messages = Messages(self, texts, key_of=lambda code: key_of(code, self._messages))
+        self._messages: Messages = Messages(
+            self, texts, key_of=lambda code: key_of(code, self._messages)
+        )
         pairs = root.iter(f"{self._ns}trans-unit", f"{self._ns}segment")
         self._has_translations = any(map(self._has_translated_words, pairs))
         self._is_version_2 = "srcLang" in root.attrib or root.get("version", "").startswith("2")

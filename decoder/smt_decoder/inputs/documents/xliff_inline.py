@@ -71,7 +71,7 @@ class InlineReader:
         for child in element:
             name = local_name(child)
             switch = switch_of(child) if name else None
-            is_kept = switch is False and not has_translated_part(child)
+            is_kept = _is_deleted(child) or (switch is False and not has_translated_part(child))
             if name in _CONTAINERS and not (is_kept or _is_verbatim(child)):
                 if switch is not None:
                     self._switches[child] = switch
@@ -102,6 +102,8 @@ def _code_for(element: Element) -> Code:
         return Code(kind, [element], f"{(_OPENINGS | _CLOSINGS)[name]} {pair}")
     if not name or name == "it":
         return Code(Kind.MARK, [element], is_ordered=True)
+    if _is_deleted(element):
+        return Code(Kind.MARK, [element])
     label = _label(element)
     if element.get("ctype") == "lb" or element.get("subType") == "xlf:lb" or "LINE_BREAK" in label:
         return Code(Kind.BREAK, [element])
@@ -113,6 +115,14 @@ def _code_for(element: Element) -> Code:
         if end.re is _ANGULAR_END or end["name"].lower() not in ("img", "input"):
             return Code(kind, [element], f"tag {end['name'].lower()}", is_conditional)
     return Code(Kind.OBJECT, [element], PLACEHOLDER if label.startswith("INTERPOLATION") else "")
+
+
+def _is_deleted(element: Element) -> bool:
+    """Tell whether an element holds the text that a tracked change has taken out."""
+    return (
+        element.get("mtype") in ("x-sdl-deleted", "x-mq-tc")
+        and element.get("{MQXliff}tctype") != "ins"
+    )
 
 
 def _label(element: Element) -> str:
