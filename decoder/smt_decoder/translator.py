@@ -257,7 +257,7 @@ class Translator:
         """Translate a file into one of the same format, or a folder into a folder.
 
         Args:
-            source: An XLIFF, PO, HTML, Markdown, DOCX, SRT, WebVTT or text file, or a folder.
+            source: A document such as an XLIFF, HTML, DOCX, JSON or text file, or a folder.
             output: The file or folder to write. A folder's other files are copied there.
             input_format: As for `read_document`. In a folder, only files of it are translated.
             encoding: Of those files that are not Unicode, in place of the one that they declare.

@@ -48,8 +48,7 @@ def is_document(arguments: Namespace) -> bool:
         return False
     values = {name: vars(arguments)[name] for name in _ONLY_FOR_LINES}
     flags = [name for name, value in values.items() if value is not None and value is not False]
-    # --output-format jsonl is an account of each line, not a file like the input.
-    if arguments.output_format not in (None, chosen) or arguments.output_format == "jsonl":
+    if arguments.output_format not in (None, chosen):
         flags.append("output_format")
     if not flags:
         return True

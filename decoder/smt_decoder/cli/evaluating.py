@@ -153,7 +153,7 @@ def _coverage(arguments: Namespace) -> None:
         lines, references, _ = read_matched(arguments.source, files, encoding=arguments.encoding)
     else:
         lines = _source_lines(arguments.source, arguments)
-        references = [_source_lines(str(path), arguments) for path in files]
+        references = [_source_lines(str(path), arguments, "target") for path in files]
     for path, reference in zip(files, references, strict=False):
         require_same_length((arguments.source, len(lines)), (str(path), len(reference)))
     shares = smt_decoder.coverage(arguments.model, lines, references, **_text_options(arguments))
@@ -165,10 +165,14 @@ def _coverage(arguments: Namespace) -> None:
         print(f"{name.replace('_', ' '):<20}" + "".join(f"{x:9.1f}%" for x in units.values()))
 
 
-def _source_lines(files: str | list[str], arguments: Namespace) -> list[str]:
+def _source_lines(files: str | list[str], arguments: Namespace, side: str = "source") -> list[str]:
     """Read text or documents. Tokens are lines, whatever their file is named."""
+    from smt_decoder.model.folder import ModelFolder
+
+    text = ModelFolder(arguments.model).manifest.text
+    lang = text.source_lang if side == "source" else text.target_lang
     input_format = arguments.input_format or (TEXT if arguments.tokenized else None)
-    return smt_decoder.read_document(files, input_format, arguments.encoding)
+    return smt_decoder.read_document(files, input_format, arguments.encoding, lang)
 
 
 def _text_options(arguments: Namespace) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from smt_decoder.filtering.tables import Target, write_filtered
 from smt_decoder.filtering.workers import Threads, Workers
 from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.inputs.documents.files import files_of, lines_to_filter_for
+from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.inputs.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import fingerprints
@@ -113,11 +114,12 @@ class Filtering:
             origin = [{"name": repr(inputs)[1:-1]}]
             self._targets = [Target(preprocessor.source(inputs), place, origin)]
         else:
+            reading = input_format, Languages.of(full.manifest.text), encoding
             self._targets = [
                 Target(
-                    preprocessor.source(lines_to_filter_for(files, input_format, encoding)),
+                    preprocessor.source(lines_to_filter_for(files, *reading)),
                     folder,
-                    fingerprints(files_of(files, input_format)),
+                    fingerprints(files_of(files, *reading)),
                 )
                 for folder, files in _files_by_output(find_files(inputs), place, separately)
             ]

@@ -114,11 +114,11 @@ def test_a_folder_translates_alike_with_a_filtered_model_and_on_spark(demo_model
     assert contents(tmp_path / "b") == contents(tmp_path / "c") == results
 
 
-def test_one_bad_file_leaves_nothing_written(demo_model, folder, tmp_path):
+def test_one_bad_file_is_copied_and_named(demo_model, folder, tmp_path):
     (folder / "z.xlf").write_text("<xliff>\n<file>")
     with pytest.raises(InputError, match=r"z\.xlf, line 2: not well-formed XML"):
         Translator(demo_model).translate_document(folder, tmp_path / "out")
-    assert not (tmp_path / "out").exists()
+    assert (tmp_path / "out/z.xlf").read_text() == "<xliff>\n<file>"
 
 
 @pytest.mark.parametrize(

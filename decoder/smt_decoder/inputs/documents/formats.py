@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 TEXT = "text"
 WMT = "wmt"
+DATA_FORMATS = ("json", "yaml", "csv", "tsv")
 
 
 class Format(NamedTuple):
@@ -33,6 +34,10 @@ FORMATS = {
     "docx": Format("docx", "Docx", ("docx",)),
     "srt": Format("subtitles", "SubRip", ("srt",)),
     "vtt": Format("subtitles", "WebVtt", ("vtt",)),
+    "json": Format("json", "Json", ("json", "jsonc", "jsonl", "ndjson", "arb")),
+    "yaml": Format("yaml", "Yaml", ("yaml", "yml")),
+    "csv": Format("tables", "Csv", ("csv",)),
+    "tsv": Format("tables", "Tsv", ("tsv",)),
     # Its names, .sgm and .xml, are those of other files too.
     WMT: Format("wmt", "WmtSet", ()),
     TEXT: Format("plain", "PlainText", ("txt",)),
@@ -65,8 +70,9 @@ def format_of_file(name: PathLike) -> str | None:
     if holds_wmt(file):
         return WMT
     ending = ending_of(file.name)
-    if ending in _OTHER_STRUCTURES or _is_xml(file):
-        kind = ending.upper() if ending in _OTHER_STRUCTURES else "XML"
+    is_named = ending in _OTHER_STRUCTURES or html_names.makes_other_format(file.name)
+    if is_named or _is_xml(file):
+        kind = ending.upper() if is_named else "XML"
         raise InputError(
             f"{name}: {kind} files cannot be translated, and would break if read as lines. Convert "
             "it to a format such as XLIFF, PO or HTML. For plain lines, give --input-format text"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from smt_decoder.base.errors import InputError
+from smt_decoder.base.errors import InputError, UnreadableError
 from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.files.edits import Checksums, checksum, require_unedited
@@ -23,7 +23,7 @@ from smt_decoder.files.writing import (
 )
 from smt_decoder.inputs.documents.files import STDIN, open_document
 from smt_decoder.inputs.documents.folders import list_folder
-from smt_decoder.inputs.documents.formats import format_of_file
+from smt_decoder.inputs.documents.formats import adapter_of, format_of_file
 from smt_decoder.inputs.documents.interface import Document, Languages, OtherLanguageError
 from smt_decoder.inputs.documents.segments import Translate
 from smt_decoder.inputs.documents.translating import translate_documents
@@ -75,8 +75,11 @@ class DocumentJob:
 
     def run(self, translate: Translate, keeps_tags: bool) -> None:
         """Translate all text as one batch. Nothing is written until every file is ready."""
+        refused: dict[Document, InputError] = {}
+        contents = translate_documents(self._files.documents, translate, keeps_tags, refused)
+        translated = dict(zip(self._files.documents, contents, strict=True))
+        self._files.leave_out(refused)
         documents = self._files.documents
-        contents = translate_documents(documents, translate, keeps_tags)
         for document in documents:
             for warning in document.warnings:
                 log.warning("%s", warning)
@@ -86,7 +89,7 @@ class DocumentJob:
         segments = [segment for document in documents for segment in document.segments]
         count = sum(one.is_wanted and bool(one.line) and not one.untranslated for one in segments)
         log.info("Translated %d segments of %d file(s)", count, len(documents))
-        self._files.write(contents)
+        self._files.write([translated[document] for document in documents])
 
 
 class _OneFile:
@@ -112,6 +115,10 @@ class _OneFile:
         if self._file and not overwrite:
             require_unedited(self._file, Checksums.of_file(self._file))
 
+    def leave_out(self, refused: dict[Document, InputError]) -> None:
+        if refused:
+            raise refused[self.documents[0]]
+
     def write(self, contents: list[bytes]) -> None:
         if (file := self._file) is None:
             with output_stream(self._output) as stream:
@@ -132,7 +139,10 @@ class _OneFile:
 
 
 class _Folder:
-    """A folder of documents. A file that must not be replaced is kept, and named."""
+    """A folder of documents. A file that must not be replaced is kept, and named.
+
+    A document that cannot be translated is copied and named, unless that is true of them all.
+    """
 
     def __init__(
         self,
@@ -145,23 +155,33 @@ class _Folder:
         self._source = folder = locate(source)
         self._place = _checked_place(folder, output)
         self._overwrite = overwrite
-        self._listing = list_folder(folder, only_format)
-        self._skipped: dict[str, OtherLanguageError] = {}
-        self._translated: list[str] = []
-        self.documents: list[Document] = []
+        self._listing = list_folder(folder, only_format, reading.languages, reading.encoding)
+        self._skipped: dict[str, InputError] = {}
+        self._names: dict[Document, str] = {}
         for name, chosen in self._listing.documents.items():
+            adapter_of(chosen)  # a missing extra is no fault of the file
             try:
-                self.documents.append(reading.open(folder / name, chosen))
-                self._translated.append(name)
-            except OtherLanguageError as error:
+                self._names[reading.open(folder / name, chosen)] = name
+            except UnreadableError:
+                raise
+            except InputError as error:
                 self._skipped[name] = error
-        if not self.documents:
+        self.leave_out({})
+
+    @property
+    def documents(self) -> list[Document]:
+        return list(self._names)
+
+    def leave_out(self, refused: dict[Document, InputError]) -> None:
+        """Have these documents copied. Refuse the folder if none is left to translate."""
+        self._skipped |= {self._names.pop(one): error for one, error in refused.items()}
+        if not self._names:
             raise next(iter(self._skipped.values()))
 
     def write(self, contents: list[bytes]) -> None:
         """Write the translations and copy the rest. Then raise if a document was skipped."""
         files: dict[str, bytes | None] = dict.fromkeys([*self._listing.others, *self._skipped])
-        for name, content in zip(self._translated, contents, strict=True):
+        for name, content in zip(self._names.values(), contents, strict=True):
             files[name] = compressed_block(self._place / name, content)
         astray = [name for name in files if not is_inside(self._place / name, self._place)]
         names = sorted(files.keys() - astray)
@@ -212,10 +232,17 @@ class _Folder:
         ):
             if names:
                 log.warning(message, _listed(names))
-        if self._skipped:
-            raise OtherLanguageError(
-                f"copied without translating, for another language: {_listed(self._skipped)}. "
-                f"The rest is written. {next(iter(self._skipped.values()))}"
+        foreign: list[str] = []
+        faulty: list[str] = []
+        for name, error in self._skipped.items():
+            (foreign if isinstance(error, OtherLanguageError) else faulty).append(name)
+        for name in faulty[1:_NAMED_FILES]:
+            log.warning("%s", self._skipped[name])
+        groups = {"for a fault in the file": faulty, "for another language": foreign}
+        if causes := [f"{why}: {_listed(names)}" for why, names in groups.items() if names]:
+            first = self._skipped[(faulty or foreign)[0]]
+            raise (InputError if faulty else OtherLanguageError)(
+                f"copied without translating, {'; '.join(causes)}. The rest is written. {first}"
             )
 
 

@@ -20,13 +20,32 @@ _SEGMENTS_TO_TRY = 200_000
 _LEAST_TRIES, _MOST_TRIES = 24, 400
 
 
+class BrokenError(InputError):
+    """A document cannot be written back with its skeleton, even with no translation."""
+
+
 def translate_documents(
-    documents: Sequence[Document], translate: Translate, keeps_tags: bool
+    documents: Sequence[Document],
+    translate: Translate,
+    keeps_tags: bool,
+    refused: dict[Document, InputError] | None = None,
 ) -> list[bytes]:
-    """Translate all text as one batch, and return each file's content."""
+    """Translate all text as one batch, and return each file's content.
+
+    If `refused` is given, a file that cannot be written back is noted there, and keeps its content.
+    """
     segments = [segment for document in documents for segment in document.segments]
     translate_segments(segments, translate, keeps_tags)
-    return [_Writer(document, translate).checked_content() for document in documents]
+    contents = []
+    for document in documents:
+        try:
+            contents.append(_Writer(document, translate).checked_content())
+        except BrokenError as error:
+            if refused is None:
+                raise
+            refused[document] = error
+            contents.append(document.content)
+    return contents
 
 
 def translate_segments(segments: Sequence[Segment], translate: Translate, keeps_tags: bool) -> None:
@@ -115,8 +134,8 @@ class _Writer:
         except InputError:
             return False
 
-    def _refusal(self) -> InputError:
-        return InputError(
-            f"{self._document.name} cannot be written back with its structure whole, so nothing "
-            "is written. Save it again with its own program, or translate it in parts"
+    def _refusal(self) -> BrokenError:
+        return BrokenError(
+            f"{self._document.name} cannot be written back with its structure whole. "
+            "Save it again with its own program, or translate it in parts"
         )
