@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.bitext.columns import Pairs
+from smt_decoder.text.accents import normalized
 
 LONGEST_SPELLING = 12
 _ALIKE = str.maketrans("cqywz", "kkivs")
@@ -27,7 +28,7 @@ def cognates(sources: Strings, targets: Strings) -> Pairs:
 
 def plain_spelling(word: str) -> str:
     """Spell a word in small Latin letters, with one for those that sound alike."""
-    letters = unicodedata.normalize("NFD", word.lower())
+    letters = normalized("NFD", word.lower())
     return "".join(map(_in_latin, letters)).translate(_ALIKE)[:LONGEST_SPELLING]
 
 

@@ -1,6 +1,6 @@
 """Language codes in any usual spelling, such as fr, fra_Latn or zh-Hans-CN, read by Babel."""
 
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -12,7 +12,7 @@ class LanguageCode(NamedTuple):
     region: str | None = None
 
 
-@cache
+@lru_cache(maxsize=1 << 12)  # a server's clients may send any number of codes
 def parse_code(code: str) -> LanguageCode:
     """Take a code apart. Variants, extensions and any part that cannot be read are left out."""
     from babel.core import get_global, parse_locale

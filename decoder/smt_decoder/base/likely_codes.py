@@ -1,6 +1,6 @@
 """The script and region that a language code leaves unsaid, from CLDR's likely subtags."""
 
-from functools import cache
+from functools import lru_cache
 
 from smt_decoder.base.language_codes import LanguageCode, parse_code
 
@@ -8,7 +8,7 @@ from smt_decoder.base.language_codes import LanguageCode, parse_code
 _SAME_SCRIPTS = {"Hang": "Kore", "Aran": "Arab"}
 
 
-@cache
+@lru_cache(maxsize=1 << 12)
 def completed(code: LanguageCode) -> LanguageCode:
     """Fill in the likeliest script and region: zh-TW is zh-Hant-TW, and zh is zh-Hans-CN.
 

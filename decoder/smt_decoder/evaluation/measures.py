@@ -5,7 +5,6 @@ Words are those of BLEU's tokeniser.
 
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from itertools import repeat
@@ -20,6 +19,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import as_strings, split_words
 from smt_decoder.evaluation.tokenizers import SPACED, UNSPACED_SCRIPTS, Tokenizer
+from smt_decoder.text.accents import normalized
 
 # WER takes quadratic time, and TER some hundred bytes for each word.
 MOST_WORDS = 50_000
@@ -240,5 +240,5 @@ def _search_unspaced(rendering: str, text: str) -> re.Match[str] | None:
 
 def _folded(text: str) -> str:
     """Fold case, apostrophes and white space. Text in NFC keeps its length, so spans carry over."""
-    text = unicodedata.normalize("NFC", text).translate(_APOSTROPHES).replace("İ", "I")
+    text = normalized("NFC", text).translate(_APOSTROPHES).replace("İ", "I")
     return re.sub(r"\s", " ", text).lower()

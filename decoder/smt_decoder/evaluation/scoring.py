@@ -1,7 +1,6 @@
 """Scores of translations, and sacrebleu's paired bootstrap over them."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer, choose_tokenizer
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.settings import ALL_METRICS, METRICS, SACREBLEU_METRICS
+from smt_decoder.text.accents import normalized
 
 _SAMPLES = 1000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
@@ -215,4 +215,4 @@ def _cleaned(lines: Sequence[str]) -> list[str]:
 
     sacrebleu would tell a composed accent from a combining one, and take NUL for a letter.
     """
-    return [line and unicodedata.normalize("NFC", _CONTROL.sub(" ", line)) for line in lines]
+    return [line and normalized("NFC", _CONTROL.sub(" ", line)) for line in lines]

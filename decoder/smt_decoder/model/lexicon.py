@@ -1,7 +1,7 @@
 """What the word links of a model's corpus say of single source words."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings, hash_texts
+from smt_decoder.base.word_cache import word_cache
 from smt_decoder.model.folder import ModelFolder
 
 _COLUMNS = ["source", "target", "p_target_given_source"]
@@ -28,7 +29,7 @@ class Lexicon:
 
     def __init__(self, model: ModelFolder) -> None:
         self._read = model.held("lexicon")
-        self.of_word = lru_cache(_REMEMBERED_WORDS)(lambda word: self.translations([word])[word])
+        self.of_word = word_cache(lambda word: self.translations([word])[word], _REMEMBERED_WORDS)
 
     def translations(self, words: Sequence[str]) -> dict[str, dict[str, float]]:
         """Return each word's translations with their probabilities, the likeliest first."""

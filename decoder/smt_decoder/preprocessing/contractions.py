@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, offsets_of, ranges
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
+from smt_decoder.base.word_cache import word_cache
 from smt_decoder.preprocessing.source import Source, Unexpanded
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.contractions import (
@@ -56,7 +56,7 @@ class ContractionReading(Step):
         self._counts = counts
         self._apostrophe = _ESCAPED if moses_escapes else "'"
         self._has_clitics = bool(language_of(lang).clitic)
-        self._is_candidate = lru_cache(_REMEMBERED_WORDS)(self._may_be_contraction)
+        self._is_candidate = word_cache(self._may_be_contraction, _REMEMBERED_WORDS)
 
     def apply(self, source: Source) -> Source:
         edits: list[_Edit] = []

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from heapq import merge
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import regex
 
 from smt_decoder.base.strings import as_strings
+from smt_decoder.base.word_cache import word_cache
 from smt_decoder.glossary.markup import Rendering, Spelling
 from smt_decoder.glossary.terms import as_given
 from smt_decoder.preprocessing.parting import with_numbers_apart
@@ -249,12 +250,11 @@ def _shares(vocabulary: pa.Table) -> Callable[[str], float]:
     """Return a function that gives a word's share of a corpus."""
     total = pc.sum(vocabulary["count"]).as_py() or 1
 
-    @lru_cache(maxsize=1 << 12)
     def share_of(word: str) -> float:
         row = pc.index(vocabulary["word"], word).as_py()
         return vocabulary["count"][row].as_py() / total if row >= 0 else 0.0
 
-    return share_of
+    return word_cache(share_of, 1 << 12)
 
 
 def _number_counts(vocabulary: pa.Table) -> dict[str, int]:

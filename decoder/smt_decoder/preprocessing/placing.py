@@ -100,10 +100,15 @@ class _Placer:
         self._segments = output.source.segments
         self._starts = output.alignment.starts[first:end]
         self._ends = output.alignment.ends[first:end]
-        self._sorted_starts = np.sort(self._starts)
+        self._by_start = np.argsort(self._starts)
+        self._sorted_starts = self._starts[self._by_start]
+        self._widest_phrase = (self._ends - self._starts).max(initial=0)
         own_links = links[slice(*np.searchsorted(links[:, 0], [first, end]))]
         self._targets = own_links[:, 0] - first
         self._sources = own_links[:, 1]
+        by_source = np.lexsort((self._targets, self._sources))
+        self._sorted_sources = self._sources[by_source]
+        self._targets_by_source = self._targets[by_source]
 
     def placed(self, nodes: list[_Node], low: int, high: int) -> Iterator[tuple[int, Insert]]:
         """Yield the gap of each insert of some siblings, in order, between `low` and `high`."""
@@ -165,9 +170,12 @@ class _Placer:
         """Return the free target span that best matches a pair's source span. It may be empty."""
         source_first, source_end = self._around(node.start, node.end)
         first, end = np.clip([self._at_bound(source_first), self._at_bound(source_end)], low, high)
-        is_free = owners[first - low : end - low] < 0
-        if (source_first, source_end) == (node.start, node.end) and is_free.all():
+        is_whole = (source_first, source_end) == (node.start, node.end)
+        if is_whole and (owners[first - low : end - low] < 0).all():
             return int(first), int(end)
+        limits = first, end
+        first, end = np.clip(self._reach_of(node), *limits)
+        is_free = owners[first - low : end - low] < 0
         weights = self._weights(node, first, end)
         if bounds := self._bounds_in(node):
             inner_first, inner_end = np.clip(
@@ -182,8 +190,17 @@ class _Placer:
         sums = np.cumsum(np.append(0, weights))
         gains = sums - np.minimum.accumulate(sums)
         if not (stop := int(np.argmax(gains))):
-            return (int(np.clip(self._gap_of(node), first, end)),) * 2
+            return (int(np.clip(self._gap_of(node), *limits)),) * 2
         return int(first + stop - np.argmin(sums[stop::-1])), int(first + stop)
+
+    def _reach_of(self, node: _Node) -> tuple[int, int]:
+        """Return the target span of all phrases near a pair, outside which it has nothing to gain.
+
+        Looking no further keeps a long line with many tags linear.
+        """
+        first, end = map(self._at_bound, (node.start - self._widest_phrase, node.end))
+        tokens = self._by_start[first:end]
+        return int(tokens.min(initial=first)), int(tokens.max(initial=end - 1)) + 1
 
     def _weights(self, node: _Node, first: int, end: int) -> Array:
         """Weigh each of some target tokens by whether it translates a pair's content."""
@@ -205,13 +222,12 @@ class _Placer:
         first, end = self._around(position, position)
         if position in (first, end):
             return self._at_bound(position)
-        sources = self._sources
-        is_before = (sources >= first) & (sources < position)
-        is_after = (sources >= position) & (sources < end)
-        if is_before.any() and not (node.insert.space_before and is_after.any()):
-            return int(self._targets[sources == sources[is_before].max()].max()) + 1
-        if is_after.any():
-            return int(self._targets[sources == sources[is_after].min()].min())
+        lowest, after, highest = np.searchsorted(self._sorted_sources, [first, position, end])
+        has_before, has_after = lowest < after, after < highest
+        if has_before and not (node.insert.space_before and has_after):
+            return int(self._targets_by_source[after - 1]) + 1
+        if has_after:
+            return int(self._targets_by_source[after])
         return self._at_bound(end)
 
 
@@ -227,7 +243,7 @@ def _filled(inserts: list[Insert], space: str | None) -> str:
     attached = [
         index + 1
         for index, insert in enumerate(inserts)
-        if insert.role == Role.CLOSING or (index in alone and not insert.space_before)
+        if insert.role == Role.CLOSING or (insert.role == Role.ALONE and not insert.space_before)
     ]
     apart = [i for i in alone if inserts[i].space_before and inserts[i].space_after]
     for index in apart:

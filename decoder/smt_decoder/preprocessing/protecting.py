@@ -13,7 +13,7 @@ from smt_decoder.glossary.terms import as_given
 from smt_decoder.preprocessing.placing import with_inserts
 from smt_decoder.preprocessing.source import INNER_SPACE, Literal, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Output, Step
-from smt_decoder.text.admitting import MAY_BE_OPAQUE, Admitter
+from smt_decoder.text.admitting import LONGEST_CHUNK, MAY_BE_OPAQUE, Admitter
 from smt_decoder.text.casing import GLUE
 from smt_decoder.text.layout import MAY_HAVE_LAYOUT, NO_TEXT, with_list_markers
 from smt_decoder.text.number_formats import number_format
@@ -45,6 +45,7 @@ class Protecting(Step):
             return source
         needs_scan = matching(chunks.texts, MAY_HAVE_MARKUP) | self._scans_all
         needs_check = needs_scan | matching(chunks.texts, MAY_BE_OPAQUE)
+        needs_check |= to_numpy(pc.binary_length(chunks.texts)) > LONGEST_CHUNK
         is_bound = np.isin(np.arange(len(chunks.texts) + 1), chunks.offsets)
 
         def split(chunk: int, text: str) -> Iterator[str | Note]:

@@ -1,7 +1,6 @@
 """The step that answers lines and sentences from a translation memory."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.preprocessing.source import Literal, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
+from smt_decoder.text.accents import normalized
 from smt_decoder.text.scanning import Insert, Role
 
 # After a sentence, and around a tab or a document's line break.
@@ -91,4 +91,4 @@ class Remembering(Step):
 
 def _key(text: str) -> str:
     """Only white space and Unicode's composition may differ in an exact match."""
-    return unicodedata.normalize("NFC", " ".join(text.split()))
+    return normalized("NFC", " ".join(text.split()))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.base.strings import Sentences
 from smt_decoder.preprocessing.facts.faults import Fault
 from smt_decoder.preprocessing.source import Source
@@ -64,12 +65,14 @@ class Step:
 
 def applied(steps: Iterable[Step], source: Source) -> Source:
     for step in steps:
+        stop_if_abandoned()
         source = step.apply(source)
     return source
 
 
 def restored(steps: Sequence[Step], output: Output) -> Output:
     for step in reversed(steps):
+        stop_if_abandoned()
         output = step.restore(output)
     return output
 

@@ -3,13 +3,13 @@
 import re
 from dataclasses import replace
 from enum import IntEnum
-from functools import lru_cache
 from itertools import compress
 
 import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings
+from smt_decoder.base.word_cache import word_cache
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.case_styles import replaced
@@ -40,7 +40,7 @@ class VariantReading(Step):
     def __init__(self, lang: str | None, counts: WordCounts) -> None:
         self._variants = Variants(lang, counts)
         self._counts = counts
-        self._has_variant = lru_cache(_REMEMBERED_WORDS)(self._may_have_variant)
+        self._has_variant = word_cache(self._may_have_variant, _REMEMBERED_WORDS)
 
     def apply(self, source: Source) -> Source:
         if source.chunks.stretches:  # a lattice's edges number its words and their recased forms

@@ -1,21 +1,24 @@
 """Admit to the search only what is plainly language: words, numbers and their punctuation.
 
 Text is judged chunk by chunk. A chunk ends at white space, a long dash or a script with no spaces.
-One that the grammar here does not describe is opaque, and is copied as it was typed.
+One that the grammar here does not describe, or that is longer than any word, is opaque. It is
+copied as it was typed.
 """
 
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import cache
 from heapq import merge
 
 import regex
 
+from smt_decoder.base.word_cache import word_cache
 from smt_decoder.text.formatting import OBJECT, PlainText, with_tags
 from smt_decoder.text.scanning import BRACES, ENTITY, WORD_LETTER, Part, Verbatim, joined
 from smt_decoder.text.segmenting import UNSPACED
 from smt_decoder.text.units import CURRENCY_CODES
 
-# For Arrow: a text with none of this has no opaque chunk.
+LONGEST_CHUNK = 1000  # in characters
+# For Arrow: a text with none of this has no opaque chunk, unless it has a longer one.
 MAY_BE_OPAQUE = (
     r"[\p{Sc}#-&*+/<=>@\[-`{-~]|[.,:;!?][^\s\pZ]|[^\s\pZ][(:]|\(\pL\)"
     r"|\pN[^\s\pZ\pN]|[^\s\pZ\pN]\pN|--|[^\pL]-\pL|^-"
@@ -23,7 +26,7 @@ MAY_BE_OPAQUE = (
 
 _BETWEEN_CHUNKS = rf"\s\x00-\x1f—―…\u3000-\u303f・！（），：；？{OBJECT}{UNSPACED}"
 _CHUNK = regex.compile(
-    rf"(?:\p{{L}}++[,.]?[ ])++(*SKIP)(*FAIL)|(?:{BRACES}|[^{_BETWEEN_CHUNKS}])++"
+    rf"(?:\p{{L}}{{1,100}}+[,.]?[ ])++(*SKIP)(*FAIL)|(?:{BRACES}|[^{_BETWEEN_CHUNKS}])++"
 )
 # What may stand before an opaque chunk and after it, and is no part of it.
 _OPENERS = regex.compile(r"(?:[(\"'«‹“‘„‚»¿¡]|\[(?!.{0,200}\])|\p{L}{1,6}['’](?=.))*+")
@@ -97,6 +100,7 @@ class Admitter:
 
     def __init__(self, percent_first: bool, word_marks: str = "") -> None:
         self._language = percent_first, word_marks
+        self._opaque_span = word_cache(lambda chunk: _opaque_span(chunk, *self._language), 1 << 12)
 
     def admitted(self, parts: list[Part]) -> list[Part]:
         """Make each opaque chunk verbatim, and move each tag inside a word to that word's edge."""
@@ -117,12 +121,15 @@ class Admitter:
 
     def _opaque_spans(self, text: str) -> Iterator[tuple[int, int]]:
         for chunk in _CHUNK.finditer(text):
+            if len(chunk[0]) > LONGEST_CHUNK:
+                yield chunk.span()
+                continue
             if chunk[0].isalpha() or _BEFORE_NUMBER.match(text, chunk.start()):
                 continue
             is_symbol = _AFTER_NUMBER.match(text, chunk.start())
             if is_symbol and _plain_chunk(*self._language).fullmatch("0" + chunk[0]):
                 continue
-            if span := _opaque_span(chunk[0], *self._language):
+            if span := self._opaque_span(chunk[0]):
                 yield chunk.start() + span[0], chunk.start() + span[1]
 
 
@@ -131,7 +138,6 @@ def _is_word(text: str) -> bool:
     return not any(map(str.isdecimal, text)) or bool(regex.search(r"^\d*+\p{L}{4}", text))
 
 
-@lru_cache(maxsize=1 << 12)
 def _opaque_span(chunk: str, percent_first: bool, word_marks: str) -> tuple[int, int] | None:
     """Return the part of a chunk that must be copied: all but the sentence's marks around it."""
     if smiley := _SMILEY.fullmatch(chunk.rstrip(".,!")):

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.text.accents import in_form
 from smt_decoder.text.casing import uppercased
 from smt_decoder.text.patterns import letter_counts, matching
 
@@ -159,5 +160,5 @@ def _follows_elision(text: Sentences) -> Array:
 
 
 def without_accents(words: Strings) -> Strings:
-    bare = pc.replace_substring_regex(pc.utf8_normalize(words, "NFD"), r"[\x{300}-\x{36f}]", "")
+    bare = pc.replace_substring_regex(in_form("NFD", words), r"[\x{300}-\x{36f}]", "")
     return pc.replace_substring(pc.replace_substring(bare, "Œ", "OE"), "Æ", "AE")

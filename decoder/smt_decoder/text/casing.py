@@ -8,7 +8,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
-from smt_decoder.text.accents import composed
+from smt_decoder.text.accents import composed, in_form
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.patterns import matching
 
@@ -32,7 +32,7 @@ def uppercased(words: Strings, lang: str | None) -> Strings:
         words = pc.replace_substring(words, small, capital)
     words = pc.utf8_upper(words)
     if language.drops_in_capitals:
-        words = pc.utf8_normalize(words, "NFD")
+        words = in_form("NFD", words)
         words = pc.replace_substring_regex(words, f"[{language.drops_in_capitals}]", "")
         words = composed(words)
     return words

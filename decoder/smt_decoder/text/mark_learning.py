@@ -5,13 +5,14 @@ otherwise. It then counts at a word's edges too, unless it comes and goes there 
 A digit, such as that of a tone, is judged like a mark.
 """
 
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import regex
 
+from smt_decoder.base.word_cache import LONGEST_WORD
+from smt_decoder.text.accents import normalized
 from smt_decoder.text.languages import Language, language_of
 from smt_decoder.text.tokenize import plain_forms
 from smt_decoder.text.word_marks import APOSTROPHES, LETTER
@@ -54,7 +55,7 @@ class _Use(NamedTuple):
 
 def learn_marks(lines: Iterable[str], lang: str | None) -> str:
     """Return the marks that are letters in some lines, as `WordMarks` takes them."""
-    typed = [unicodedata.normalize("NFC", _CODE_SPAN.sub(" ", line)) for line in lines]
+    typed = [normalized("NFC", _CODE_SPAN.sub(" ", line)) for line in lines]
     plain = [line.translate(_PLAIN) for line in typed]
     words = [list(_words_of(line)) for line in plain]
     counts = Counter(_bare(word) for line in words for word, _ in line)
@@ -77,6 +78,8 @@ def learn_marks(lines: Iterable[str], lang: str | None) -> str:
 def _words_of(line: str) -> Iterator[tuple[str, str]]:
     """Yield each word with its marks, and the punctuation after it, and other chunks' quotes."""
     for chunk in line.split():
+        if len(chunk) > LONGEST_WORD:
+            continue
         if chunk.isalpha():
             yield chunk, ""
         elif match := _WORD.fullmatch(chunk):

@@ -5,6 +5,7 @@ Over a few strings that is most of the work, so there the `regex` module does it
 """
 
 from collections import deque
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -13,20 +14,20 @@ import regex
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings, to_numpy, utf8_bytes
+from smt_decoder.base.word_cache import word_cache
 
 _FEW_TEXTS = 1200
 _FEW_BYTES = 7000
 # The two libraries may know different versions of Unicode, which grows in its four-byte part.
 _ODD_BYTE = regex.compile(rb"[\n\xf0-\xff]")
 _REMEMBERED_WORDS = 20_000
-_LONGEST_WORD = 40
 _last_answers: deque[tuple[Strings, list[str]]] = deque(maxlen=4)
 
 
 def matching(texts: Strings, pattern: str) -> Array:
     """Tell, for each text, whether a pattern occurs in it. Both libraries must read it alike."""
     if (few := as_few(texts)) is not None:
-        return np.fromiter(map(_answers(pattern).__getitem__, few), np.bool_, len(few))
+        return np.fromiter(map(_answers(pattern), few), np.bool_, len(few))
     return to_numpy(pc.match_substring_regex(texts, pattern))
 
 
@@ -55,19 +56,8 @@ def as_few(texts: Strings) -> list[str] | None:
     return answer
 
 
-class _Answers(dict[str, bool]):
-    """Whether a pattern occurs in a text, for the words that it was last asked about."""
-
-    def __init__(self, pattern: str) -> None:
-        self._search = regex.compile(pattern).search
-
-    def __missing__(self, text: str) -> bool:
-        answer = self._search(text) is not None
-        if len(self) >= _REMEMBERED_WORDS:
-            self.clear()
-        if len(text) <= _LONGEST_WORD:
-            self[text] = answer
-        return answer
-
-
-_answers = cache(_Answers)
+@cache
+def _answers(pattern: str) -> Callable[[str], bool]:
+    """Return a function that tells whether a pattern occurs in a text."""
+    search = regex.compile(pattern).search
+    return word_cache(lambda text: search(text) is not None, _REMEMBERED_WORDS)

@@ -1,7 +1,7 @@
 """Find the markup of a line: tags, breaks, and the code that may have spaces or tags inside it."""
 
 import html
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from itertools import groupby
@@ -133,23 +133,22 @@ class Scanner:
 
     def parts(self, line: str) -> list[Part]:
         """Return the parts of a line, in order."""
-        protected = sorted(
+        spans = sorted(
             (match.start(), -match.end())
             for pattern in self._user_patterns
             for match in pattern.finditer(line)
             if match[0].strip()
         )
+        protected = deque(spans)
         parts: list[Part] = []
         emphases = Counter[str]()  # that are open
         done = 0
+        match = self._next_markup(line, done, emphases)
         while done < len(line):
             while protected and protected[0][0] < done:
-                protected.pop(0)
-            match = _MARKUP.search(line, done)
-            while match and self._is_text(match, emphases):
-                match = _MARKUP.search(
-                    line, match.end() if match["emphasis_end"] else match.start() + 1
-                )
+                protected.popleft()
+            if match and match.start() < done:
+                match = self._next_markup(line, done, emphases)
             if protected and (match is None or protected[0][0] <= match.start()):
                 start, end = protected[0][0], -protected[0][1]
                 part: Part = Verbatim(line[start:end])
@@ -163,6 +162,14 @@ class Scanner:
             parts += [line[done:start], part]
             done = end
         return joined([*parts, line[done:]])
+
+    def _next_markup(self, line: str, start: int, emphases: Counter[str]) -> regex.Match | None:
+        match = _MARKUP.search(line, start)
+        while match and self._is_text(match, emphases):
+            match = _MARKUP.search(
+                line, match.end() if match["emphasis_end"] else match.start() + 1
+            )
+        return match
 
     def _is_text(self, match: regex.Match, emphases: Counter[str]) -> bool:
         """Tell whether a match starts with a letter of the language, or closes nothing."""

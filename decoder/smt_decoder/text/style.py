@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import regex
 
 from smt_decoder.base.strings import Sentences, Strings
+from smt_decoder.text.accents import normalized
 from smt_decoder.text.pairs import DOUBLE_QUOTES, SINGLE_QUOTE, matched, quote_roles
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.segmenting import UNSPACED_RUN
@@ -100,7 +101,7 @@ def learn_style(
     forms = str.maketrans(plain_forms(rules, marks) | {"—": "-", "―": "-"})
     counts: dict[tuple[str, ...], Counter[Any]] = defaultdict(Counter)
     for line, words in zip(lines, tokens.lines().to_pylist(), strict=True):
-        composed = unicodedata.normalize("NFC", line)
+        composed = normalized("NFC", line)
         located = _located(composed, composed.translate(forms), words.split(" ")) if words else []
         roles = _quote_roles(word_marks(marks).masked(line), located)
         for key, value in (*_spacing(located, roles, rules), *_quotations(located, roles)):

@@ -9,9 +9,8 @@ scripts, and the newer fields of `Language`. Version 3 keeps the marks that a si
 their words, and leaves U+02BC, which is a letter, as it is.
 """
 
-import unicodedata
 from collections.abc import Callable, Iterable
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 import pyarrow.compute as pc
@@ -19,6 +18,8 @@ import regex
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Sentences, Strings, as_strings, split_words
+from smt_decoder.base.word_cache import word_cache
+from smt_decoder.text.accents import normalized
 from smt_decoder.text.languages import Language, token_rules
 from smt_decoder.text.segmenting import UNSPACED_RUN, segmenter
 from smt_decoder.text.word_marks import word_marks
@@ -113,7 +114,9 @@ def _token_pattern(language: Language, rules: int) -> regex.Pattern:
         (?:(?<![\w)\]%.,-])-(?=\d)|^\.)? {_LETTERS}          # word, -3 or .NET
           (?:(?:[-.'_&{inner_marks}]|(?<=\d)[{between_digits}](?=\d)){_LETTERS})*+  # inner marks
           (?:-(?!-)|'|\.(?!\.))?                             # and a mark that it may own
-        | \.{{2,}} | -{{2,}} | \X
+        | \.{{2,}} | -{{2,}}
+        | \p{{RI}}{{2}}(?=\p{{RI}})  # a flag in a row of them, which \X would count from its start
+        | \X
         """,
         regex.VERBOSE,
     )
@@ -127,7 +130,7 @@ def _chunk_tokenizer(lang: str | None, rules: int, marks: str | None) -> Callabl
     token = _token_pattern(language, rules)
     normal_forms = str.maketrans(plain_forms(rules, marks) | _OTHER_FORMS)
     segment = segmenter(language.segmenter)
-    enclitics = regex.compile(rf"(?<=\p{{L}})(?:(-(?:{language.enclitic})))+$", regex.IGNORECASE)
+    enclitics = regex.compile(rf"(?i)(?<=\p{{L}})(-(?:{language.enclitic})){{1,20}}$")
     cuts = []
     if language.elision:
         cuts.append(rf"(?<=(?:^|[-'])(?:{language.elision})')(?=.|$)")
@@ -150,9 +153,8 @@ def _chunk_tokenizer(lang: str | None, rules: int, marks: str | None) -> Callabl
         parts = apostrophe_cut.sub(" ", word)
         return parts[:-1] + " '" if parts.endswith("'") else parts
 
-    @lru_cache(maxsize=1 << 18)  # which a worker then holds for good, at 250 bytes a chunk
     def tokenize_chunk(chunk: str) -> str:
-        chunk = unicodedata.normalize("NFC", _plain_spaces(chunk).translate(normal_forms))
+        chunk = normalized("NFC", _plain_spaces(chunk).translate(normal_forms))
         if rules > 1 and UNSPACED_RUN.search(chunk):
             return tokenize_unspaced(chunk)
         return chunk if chunk.isalpha() else tokenize_spaced(chunk)
@@ -176,4 +178,5 @@ def _chunk_tokenizer(lang: str | None, rules: int, marks: str | None) -> Callabl
             done = run.end()
         return " ".join([*tokens, tokenize_between(chunk[done:], follows_word=True)])
 
-    return tokenize_chunk
+    # A worker holds these for good, at 250 bytes a chunk.
+    return word_cache(tokenize_chunk, 1 << 18)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Sentences, Strings, split_words, to_numpy
+from smt_decoder.text.accents import in_form
 
 # As in the Penn Treebank.
 ESCAPES = {"(": "-LRB-", ")": "-RRB-", "[": "-LSB-", "]": "-RSB-", "{": "-LCB-", "}": "-RCB-"}
@@ -137,7 +138,7 @@ def _boundaries(text: Sentences) -> tuple[Array, Array]:
     return the number of letters in each line.
     """
     used, ids = np.unique(text.ids.values, return_inverse=True)
-    words = pc.utf8_normalize(text.words.take(used), "NFKD")
+    words = in_form("NFKD", text.words.take(used))
     words = pc.replace_substring_regex(pc.utf8_lower(words), r"&#?\w+;|[^\pL\pN]", "")
     letters = to_numpy(pc.utf8_length(words)).astype(np.int64)[ids]
     # Each line gets a made-up letter before its words, which sets it apart from the one before.

@@ -1,12 +1,12 @@
 """Other spellings of a word: colour for color, sécurité for securite, e-mail for email."""
 
 import re
-import unicodedata
 from collections import Counter
 from functools import cached_property
 from itertools import filterfalse
 
 from smt_decoder.base.language_codes import base_code
+from smt_decoder.text.accents import normalized
 from smt_decoder.text.word_counts import WordCounts
 
 # Each rule has two spellings, between the patterns for what must come before and after them.
@@ -56,7 +56,7 @@ def bare(word: str) -> str:
     """Return a word without its accents."""
     if word.isascii():
         return word
-    return unicodedata.normalize("NFC", _ACCENT.sub("", unicodedata.normalize("NFD", word)))
+    return normalized("NFC", _ACCENT.sub("", normalized("NFD", word)))
 
 
 class Variants:

@@ -1,12 +1,11 @@
 """The one reader of facts, for the tokens of a source and for those of its translations."""
 
-from functools import lru_cache
-
 import numpy as np
 import regex
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences
+from smt_decoder.base.word_cache import word_cache
 from smt_decoder.text.casing import AS_GIVEN, KEEP_CASE
 from smt_decoder.text.meanings import COUNTS, Word, leads_with_number, meanings_of
 from smt_decoder.text.negation import Negations
@@ -49,7 +48,7 @@ class Reader:
         self._valued = {word.lower().split()[-1] for word in meanings.words}
         named = (name for count in COUNTS for name in meanings.names.get(str(count), ()))
         self._counting = {name for name in named if not meanings.words[name].needs_number}
-        self.record_of = lru_cache(_REMEMBERED_WORDS)(self._record)
+        self.record_of = word_cache(self._record, _REMEMBERED_WORDS)
 
     def _record(self, word: str) -> int:
         """Pack all that a word shows by itself into one number: its code, shape and kinds."""

@@ -14,13 +14,14 @@ A word is a name if the corpus has it with a capital, and its translators have c
     .  anything else
 """
 
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 
 import numpy as np
 import regex
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings
+from smt_decoder.base.word_cache import word_cache
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.text.number_formats import locale_of
 from smt_decoder.text.titles import (
@@ -77,7 +78,7 @@ class WordKinds:
         own, self._target_titles = map(titles_of, languages)
         self.learns_titles = not own and bool(self._target_titles)
         self.titles = own or Titles(inflects_names=True)
-        self._records = lru_cache(_REMEMBERED_WORDS)(self._record)
+        self._records = word_cache(self._record, _REMEMBERED_WORDS)
 
     def of(self, words: Strings) -> Array:
         """Return a record of the type `WORD` for each word."""

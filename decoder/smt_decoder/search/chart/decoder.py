@@ -4,6 +4,7 @@ import threading
 from typing import cast
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.compiled.grammar import Grammar
 from smt_decoder.features.constituents import SpanValues
 from smt_decoder.features.interface import StatefulFeature
@@ -46,6 +47,7 @@ class ChartDecoder(TableDecoder):
         def decode_line(line: int) -> Derivations:
             lists = []
             for piece in range(source.pieces[line], source.pieces[line + 1]):
+                stop_if_abandoned()
                 start, end = source.bounds[piece : piece + 2]
                 sentence = Sentence(
                     tokens[start : end + 1],

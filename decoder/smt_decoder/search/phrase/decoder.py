@@ -3,6 +3,7 @@
 import threading
 from typing import Any
 
+from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.features.context.document import DocumentCache
 from smt_decoder.features.context.interface import ContextFeature
 from smt_decoder.features.interface import StatefulFeature
@@ -82,6 +83,7 @@ class PhraseDecoder(TableDecoder):
             piece_lists = []
             piece_graphs = []
             for piece in range(pieces.offsets[line], pieces.offsets[line + 1]):
+                stop_if_abandoned()
                 options, goal, first = pieces.search(search, piece)
                 hypotheses = search.stacks.hypotheses
                 if goal is None:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
 from smt_decoder.compiled.ngram_model import score_phrases
 from smt_decoder.compiled.tables import Tables, load_tables
@@ -119,6 +120,7 @@ class _WordSearch:
                 is_mark = batch.is_mark[first:end]
                 cuts = cut_into_pieces(is_mark, batch.is_stop[first:end], is_inside, LONGEST_PIECE)
                 for start, stop in pairwise((first + cuts).tolist()):
+                    stop_if_abandoned()
                     place = start - bounds[0]
                     goal = self._search(
                         batch, per_thread, slice(start, stop), place, stop == end, state
