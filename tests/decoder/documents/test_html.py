@@ -73,6 +73,13 @@ def test_a_statement_that_is_quoted_as_code_does_not_cut_its_sentence():
     assert lines_of("html", "Use <code>{% if %}</code> here") == ["Use <var>1</var> here"]
 
 
+def test_a_formula_a_picture_and_a_reading_are_no_words_and_end_no_sentence():
+    page = "<p>If <math><mi>a</mi><mtext>or</mtext></math> is <svg><text>b</text></svg> now"
+    assert lines_of("html", page) == ["If <var>1</var> is <var>2</var> now"]
+    page = "<p><ruby>猫<rp>(</rp><rt>ねこ</rt><rp>)</rp></ruby>が好き"
+    assert lines_of("html", page) == ["<g1>猫<x2/></g1>が好き"]
+
+
 def test_components_side_by_side_are_not_one_word():
     assert lines_of("html", "<a-b>un</a-b><a-b>deux</a-b>") == [
         '<g1>un</g1><br n="2"/><g3>deux</g3>'
@@ -94,6 +101,7 @@ def test_components_side_by_side_are_not_one_word():
         r"«So» \begin{align} a &amp;= \begin{cases} b if c \end{cases} \end{align} «holds»",
         r"«So» $ a \cup all $ «costs» 5 $ «or» 6 $ #<a href=t>summer</a>",
         '<b style="font-family: Material Icons">home</b><h2><a href="#a">#</a>«Go»</h2>',
+        r"<p>«By» \eqref{sum} %app.name% <p translate=no><my:tag>name</my:tag><p>«go»",
         '«So» <span class="math inline">a or b</span> «costs» $5 «or» $6',
         '«See» <a href="/t">#<span>summer</span></a> «and» <b>@</b>house «or» #big<i>cat</i>',
         '«See» <a href="/t"><span>https://</span><span>a.org/big</span><span>cat</span></a> «now»',
@@ -177,5 +185,5 @@ def test_elements_may_nest_to_any_depth():
 
 
 def test_a_page_with_too_much_markup_is_refused():
-    with pytest.raises(InputError, match="too much markup: over 1,000,000"):
+    with pytest.raises(InputError, match="too much markup: over 500,000"):
         opened("html", "<b>" * (html.MOST_MARKUP_SIGNS + 1))

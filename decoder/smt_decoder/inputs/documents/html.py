@@ -28,9 +28,9 @@ from smt_decoder.inputs.documents.html_tokens import (
 )
 from smt_decoder.inputs.documents.interface import Document, differs
 
-# Every tag and every piece of code has one of these. Each takes some hundred bytes of memory.
+# Every tag and every piece of code has one of these. Each takes up to 3 KB of memory.
 _MARKUP_SIGNS = "<{}@"
-MOST_MARKUP_SIGNS = 1_000_000
+MOST_MARKUP_SIGNS = 500_000
 _COMMON_TAG = re.compile(
     r"<(?:html|body|div|span|p|h[1-6]|li|td|label|button|br|img|a href)[\s/>=]"
 )

@@ -9,7 +9,7 @@ from smt_decoder.inputs.documents.html_tokens import END, SPACES, START, TEXT, T
 from smt_decoder.inputs.documents.templates import is_closing, is_next_branch
 
 _NOT_TEXT = re.compile(
-    "code|kbd|listing|math|pre|samp|svg|textarea|tt|var|xmp|mjx-container|(?:mat|md|v|q)-icon|"
+    r"code|kbd|listing|(?:\w+:)?(?:math|svg)|pre|rp|rt|samp|textarea|tt|var|xmp|mjx-container|(?:mat|md|v|q)-icon|"
     "i18n|route"  # the data of a Vue component
 )
 # Fonts that draw a word as an icon, formulas and diagrams.
@@ -34,7 +34,11 @@ _ENDED_BY = {
     "tbody": {"thead", "tbody", "tr", *_CELLS},
     "body": {"head"},
 }
-_ALLOWED_IN_PARAGRAPH = ("button", "label", "select", "option", "textarea", "script")
+_ENDS_PARAGRAPH = re.compile(
+    "address|article|aside|blockquote|center|dd|details|dialog|dir|div|dl|dt|fieldset|figcaption|"
+    "figure|footer|form|h[1-6]|header|hgroup|hr|li|listing|main|menu|nav|ol|p|pre|search|section|"
+    "summary|table|tbody|td|th|tr|ul|xmp"
+)
 
 
 class _OpenElements:
@@ -62,9 +66,14 @@ class _OpenElements:
                 return tag
         return self.tags[-1]
 
+    @property
+    def is_drawing(self) -> bool:
+        """Whether this is inside a formula or a picture, whose own elements end no sentence."""
+        return bool(self._counts["math"] or self._counts["svg"])
+
     def close_implied(self, tag: Token) -> None:
         ended = _ENDED_BY.get(tag.name, set())
-        if tag.name not in _ALLOWED_IN_PARAGRAPH and not tag.is_inline:
+        if _ENDS_PARAGRAPH.fullmatch(tag.name):
             ended = ended | {"p"}
         while (name := self.tags[self._blocks[-1]].name) in ended:
             self.close(name)
@@ -76,6 +85,8 @@ def mark_untranslated(tokens: list[Token], is_foreign: Callable[[str], bool]) ->
     branch_depth = 1
     left_open = ""  # by the branch before. The next one opens it again, and one end tag serves both
     for token in tokens:
+        if elements.is_drawing and not elements.tags[-1].is_translated:
+            token.is_inline |= not _ENDS_PARAGRAPH.fullmatch(token.name)
         if token.kind == START:
             if token.name == left_open:
                 elements.close(left_open)
@@ -95,10 +106,10 @@ def mark_untranslated(tokens: list[Token], is_foreign: Callable[[str], bool]) ->
 
 def _inherit(token: Token, parent: Token, is_foreign: Callable[[str], bool]) -> None:
     attributes = token.attributes
-    classes = classes_of(token)
+    classes = classes_of(token) if "class" in attributes else []
     is_translated = parent.is_translated and "notranslate" not in classes
     lang = fixed(token, "lang")  # of a Vue component's part, this is its syntax
-    if token.name not in ("html", "body") and lang != "html" and is_foreign(lang):
+    if token.name not in ("html", "body") and lang not in ("", "html") and is_foreign(lang):
         is_translated = False
     stated = {"no": False, "yes": True, "": True}.get(attributes.get("translate", "?").lower())
     token.has_translated_attributes = is_translated if stated is None else stated
@@ -120,7 +131,7 @@ def classes_of(tag: Token) -> list[str]:
 def fixed(tag: Token, name: str) -> str:
     """Return an attribute's value, unless a template fills it in."""
     value = tag.attributes.get(name, "")
-    return "" if any(mask in value for mask in MASKS) else value
+    return value if set(MASKS).isdisjoint(value) else ""
 
 
 def shown_attributes(tag: Token) -> set[str]:

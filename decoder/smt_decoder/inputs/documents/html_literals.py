@@ -31,6 +31,7 @@ _LITERAL = regex.compile(
     # Not two prices, as in $5 or $6.
     r"|(?<![\\\w$])\$(?![\s.,;:)])(?:[^$\\\0\x01]|\\.)++(?<![\s(])\$(?!\w)"
     r"|(?<![\\\w$])\$ (?=[^$\0\\^_=]*+[\\^_=])[^$\0]++(?<= )\$(?! ?\d)"
+    r"|\\[A-Za-z]++(?:\{[^{}\0]*+\})++"  # MathJax reads \eqref{a} outside formulas too
     # A word that a branch completes. Only a plural's s suits a translation, too.
     rf"|(?<=\p{{LC}}){_IF}s{_END}|(?<!\w)\p{{LC}}++(?!{_IF}s{_END}){_AFFIX}"
     rf"|(?<!\w){_AFFIX}\p{{Ll}}++"

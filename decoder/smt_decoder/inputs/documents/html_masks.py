@@ -37,7 +37,8 @@ _WEAK_CODE = regex.compile(
     # Mako's lines and tags, and FreeMarker's.
     r"|^[ \t]*+%[ \t]*+(?:(?:if|elif|else|for|while)\b[^\n]*:|end[a-z]++)"
     r"""|</?[%#@][A-Za-z](?:[^<>"]|"[^"<]*+")*+>"""
-    r"|(?P<value>\[\[[^\[\]<>\x02]{1,200}+\]\]|\[\([$#*]\{[^{}]{1,200}+\}\)\])"  # Thymeleaf's
+    r"|(?P<value>(?<![\w%])%[A-Za-z][\w.]{2,60}+%"  # that a bundler fills in
+    r"|\[\[[^\[\]<>\x02]{1,200}+\]\]|\[\([$#*]\{[^{}]{1,200}+\}\)\])"  # Thymeleaf's
     r"|(?P<brace>[$#%]?\{)|(?P<closing>\})",
     regex.S | regex.M,
 )

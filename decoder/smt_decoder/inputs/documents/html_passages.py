@@ -97,7 +97,8 @@ def _parts(tokens: Iterable[Token]) -> Iterator[tuple[Piece, list[Token]]]:
             continue
         kept = list(group)
         depth = sum((t.kind == START and not t.is_empty) - (t.kind == END) for t in kept)
-        yield Code(Kind.BREAK if depth else Kind.OBJECT, kept), kept
+        is_reading = kept[0].name in ("rp", "rt")  # which stands above its word
+        yield Code(Kind.BREAK if depth else Kind.MARK if is_reading else Kind.OBJECT, kept), kept
 
 
 def _cuts(pieces: list[Piece]) -> set[Piece]:

@@ -66,6 +66,8 @@ def _inline(tokens: list[Token]) -> Iterator[Hashable]:
 def _signature(token: Token, sent: str | None = None) -> Hashable:
     if token.kind != START:
         return encoding_in(token) is None and token.raw
+    if not token.attributes and token.raw == token.masked:
+        return token.name, token.is_empty, sent
     shown = shown_attributes(token)
     declared = {MARK}
     if token.has_translated_attributes:

@@ -20,7 +20,7 @@ _VOID = regex.compile("area|base|br|col|embed|hr|img|input|link|meta|param|sourc
 # The elements that a sentence runs through. Those with a dash are a page's own.
 _INLINE = regex.compile(
     "a|abbr|acronym|b|bdi|bdo|big|br|cite|code|data|del|dfn|em|font|i|img|input|ins|kbd|mark|math|"
-    "nobr|q|ruby|s|samp|small|span|strike|strong|sub|sup|svg|time|tt|u|var|wbr|.*-.*"
+    "nobr|q|rb|rp|rt|ruby|s|samp|small|span|strike|strong|sub|sup|svg|time|tt|u|var|wbr|.*-.*"
 )
 # The elements that hold no tags.
 RAW_TEXT = ("script", "style", "textarea", "title", "xmp")
@@ -64,6 +64,7 @@ class Token:
     name: str = ""
     attributes: dict[str, str] = field(default_factory=dict)  # their code is masked
     is_empty: bool = False  # of a start tag: whether no end tag is to come
+    is_inline: bool = True  # whether a sentence may run through it
     is_translated: bool = True  # the text, or what the tag's element holds
     has_translated_attributes: bool = True
     # What replaces stretches of `raw`. A name sets apart additions in the same place.
@@ -84,15 +85,13 @@ class Token:
         return unescaped(self.raw)
 
     @property
-    def is_inline(self) -> bool:
-        return self.kind not in (START, END) or bool(_INLINE.fullmatch(self.name))
-
-    @property
     def is_statement(self) -> bool:
         return self.kind == CODE and self.masked[0] == STATEMENT
 
     def spelled_attributes(self) -> Iterator[Attribute]:
         """Yield a start tag's attributes. A name may come twice, as in two branches."""
+        if len(self.masked) == len(self.name) + len("<>"):
+            return
         for match in _ATTRIBUTE.finditer(self.masked, 1 + len(self.name)):
             start = match.end() if match[2] is None else match.start(2)
             yield Attribute(match[1].lower(), match.end(1), start, match.end())
@@ -153,6 +152,7 @@ def _tokens(text: str, hidden: str) -> Iterator[Token]:
         token = Token(OTHER, text[match.start() : position], match[0])
         if match["end"]:
             token.kind, token.name = END if match["slash"] else START, match["name"].lower()
+            token.is_inline = bool(_INLINE.fullmatch(token.name))
         if token.kind == START:
             for attribute in token.spelled_attributes():
                 value = token.masked[attribute.start : attribute.end]
@@ -167,6 +167,8 @@ def _tokens(text: str, hidden: str) -> Iterator[Token]:
 
 
 def _text_tokens(text: str, hidden: str, start: int, end: int) -> Iterator[Token]:
+    if start == end:
+        return
     for match in _CODE_OR_TEXT.finditer(hidden, start, end):
         raw = text[match.start() : match.end()]
         yield Token(CODE, raw, match[0]) if match[0][0] in MASKS else Token(TEXT, raw, raw)
