@@ -6,7 +6,7 @@ which the two differ are marked as inserted or deleted.
 """
 
 from bisect import bisect_right
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from itertools import groupby, pairwise
 
 import regex
@@ -15,12 +15,11 @@ from smt_decoder.inputs.documents.docx_runs import Part
 from smt_decoder.inputs.documents.xml_trees import Element, local_name, namespace
 from smt_decoder.text.scanning import WORD_LETTER
 
-# A whole number, a word or one other character, with the space before it.
-_TOKEN = regex.compile(
-    rf"\s*+(?:\d++(?:[.,\u00a0\u202f]\d++)++|{WORD_LETTER}++|.)|\s++", regex.DOTALL
-)
+_TOKEN = regex.compile(rf"\d++(?:[.,\u00a0\u202f]\d++)++|{WORD_LETTER}++|\s++|.")
 # Of two stretches that are compared. Longer ones are replaced whole, so the work stays linear.
 _MOST_TOKENS = 5_000
+
+_IsKind = Callable[[Part], bool]
 
 
 def with_changes(new: list[Part], old: list[Part], source: list[Part]) -> list[Part]:
@@ -33,7 +32,8 @@ def with_changes(new: list[Part], old: list[Part], source: list[Part]) -> list[P
     deletions = _Authors(source, is_inserting=False)
     result: list[Part] = []
     done_new = done_old = 0
-    for next_new, next_old in [*_alignment(new, old), (len(new), len(old))]:
+    staying = _alignment(new, old, (range(len(new)), range(len(old))), (_is_shared_code, _is_word))
+    for next_new, next_old in [*staying, (len(new), len(old))]:
         for place in range(done_old, next_old):
             part = deletions.tracked(old[place], place / len(old))
             # What both versions have, such as a picture, stays where the new one has it.
@@ -74,7 +74,8 @@ class _Authors:
     def tracked(self, part: Part, share: float) -> Part:
         """Mark text that comes after this share of its version. Other parts keep their state."""
         content = part.content
-        if part.change is None and not isinstance(content, str) and local_name(content) == "t":
+        is_element = part.format and part.change is None and not isinstance(content, str)
+        if is_element and local_name(content) == "t":
             content = content.text or ""  # of code, or of a field
         if not isinstance(content, str):
             return part
@@ -105,26 +106,40 @@ def _joined(parts: list[Part]) -> Iterator[Part]:
             yield from members
 
 
-def _alignment(new: list[Part], old: list[Part]) -> Iterator[tuple[int, int]]:
-    """Yield the places of what stays: first tabs, links and the like, then the words."""
+def _alignment(
+    new: list[Part], old: list[Part], spans: tuple[range, range], kinds: Sequence[_IsKind]
+) -> Iterator[tuple[int, int]]:
+    """Yield the places of what stays in two spans. Parts of the first kind are matched first."""
+    new_span, old_span = spans
+    if not (new_span and old_span):
+        return
+    if not kinds:
+        # Spaces inside a change belong to it.
+        first, last = (new_span[0], old_span[0]), (new_span[-1], old_span[-1])
+        edges = [(n, o) for n, o in (first, last) if _key(new[n]) == _key(old[o])]
+        yield from edges[: min(len(new_span), len(old_span))]
+        return
+    ones, others = ([n for n in s if kinds[0](p[n])] for p, s in ((new, new_span), (old, old_span)))
+    pairs = common_places([_key(new[n]) for n in ones], [_key(old[n]) for n in others])
+    next_new, next_old = new_span.start, old_span.start
+    for one, other in ((ones[n], others[o]) for n, o in pairs):
+        yield from _alignment(new, old, (range(next_new, one), range(next_old, other)), kinds[1:])
+        yield one, other
+        next_new, next_old = one + 1, other + 1
+    rest = range(next_new, new_span.stop), range(next_old, old_span.stop)
+    yield from _alignment(new, old, rest, kinds[1:])
 
-    def keys(parts: list[Part]) -> list[Hashable]:
-        return [(p.content, p.step, p.format and p.format.is_script) for p in parts]
 
-    new_keys, old_keys = keys(new), keys(old)
-    new_codes, old_codes = (
-        [n for n, p in enumerate(parts) if not isinstance(p.content, str) and p.change is None]
-        for parts in (new, old)
-    )
-    pairs = common_places([new_keys[n] for n in new_codes], [old_keys[n] for n in old_codes])
-    anchors = [(new_codes[one], old_codes[other]) for one, other in pairs]
-    bounds = [(-1, -1), *anchors, (len(new), len(old))]
-    for (last_new, last_old), (next_new, next_old) in pairwise(bounds):
-        between = common_places(
-            new_keys[last_new + 1 : next_new], old_keys[last_old + 1 : next_old]
-        )
-        yield from ((last_new + 1 + one, last_old + 1 + other) for one, other in between)
-        yield from [(next_new, next_old)] if next_new < len(new) else []
+def _is_shared_code(part: Part) -> bool:
+    return not isinstance(part.content, str) and part.change is None
+
+
+def _is_word(part: Part) -> bool:
+    return isinstance(part.content, str) and not part.content.isspace()
+
+
+def _key(part: Part) -> Hashable:
+    return part.content, part.step, part.format and part.format.is_script
 
 
 def common_places(ones: Sequence[Hashable], others: Sequence[Hashable]) -> list[tuple[int, int]]:
