@@ -269,8 +269,8 @@ def test_docx_keeps_code_and_declares_its_language():
 def test_a_sentence_over_cues_is_translated_whole_and_spread_over_them():
     assert lines_of("srt", samples.SRT) == [
         "Le chat noir <g1>voit le chien de la maison et puis il dort.</g1>",
-        "- Qui ?",
-        "- Le chat",
+        "Qui ?",
+        "Le chat",
     ]
     assert translated("srt", samples.SRT) == re.sub(
         r"<I>|</I>|AN8", lambda tag: tag[0].lower(), samples.SRT.upper()
