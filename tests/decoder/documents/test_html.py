@@ -80,6 +80,11 @@ def test_a_formula_a_picture_and_a_reading_are_no_words_and_end_no_sentence():
     assert lines_of("html", page) == ["<g1>猫<x2/></g1>が好き"]
 
 
+def test_a_possessive_stays_on_its_value():
+    assert lines_of("html", "{{ a }}'s big cat") == ["<var>1</var> big cat"]
+    assert translated("html", "{{ a }}'s big cat", backwards) == "cat big {{ a }}'s"
+
+
 def test_components_side_by_side_are_not_one_word():
     assert lines_of("html", "<a-b>un</a-b><a-b>deux</a-b>") == [
         '<g1>un</g1><br n="2"/><g3>deux</g3>'

@@ -12,6 +12,7 @@ from smt_decoder.inputs.documents.raised_text import with_scripts_attached
 from smt_decoder.text.scanning import WORD_LETTER
 
 _ENDS_IN_WORD = regex.compile(rf"(?r)(?!\d){WORD_LETTER}")
+_POSSESSIVE = re.compile(r"['’]s(?![\w'’])")
 _REST_OF_WORD = regex.compile(
     rf"(?!\d|\p{{Lu}}\p{{Ll}})(?:{WORD_LETTER}|['’.,-](?={WORD_LETTER}))*+|"
 )
@@ -47,7 +48,7 @@ class _Tidier:
             pieces = merged(self._with_whole_words(with_scripts_attached(pieces, self._partners)))
             empty = (pair for pair in pairwise(pieces) if self._partners.get(pair[0]) is pair[1])
             self._empty_pairs.update(chain.from_iterable(empty))
-        pieces = list(_with_line_breaks(pieces))
+        pieces = list(_with_line_breaks(_with_possessives(pieces)))
         return self._peeled(merged(self._outside_words(pieces)) if len(pieces) > 1 else pieces)
 
     def _is_mark(self, piece: Piece) -> bool:
@@ -127,6 +128,19 @@ class _Tidier:
             core[-1] = last.rstrip()
             after.insert(0, last[len(last.rstrip()) :])
         return Tidy(before, core, after)
+
+
+def _with_possessives(pieces: list[Piece]) -> list[Piece]:
+    """Keep 's on the object before it. After a tag, the apostrophe would be read as a quote."""
+    result: list[Piece] = []
+    for before, piece in pairwise(["", *pieces]):
+        is_object = type(before) is Code and before.kind == Kind.OBJECT and not before.is_ordered
+        if is_object and isinstance(piece, str) and _POSSESSIVE.match(piece):
+            result[-1] = Held(Kind.OBJECT, [before, piece[:2]])
+            piece = piece[2:]
+        if piece:
+            result.append(piece)
+    return result
 
 
 def _with_line_breaks(pieces: list[Piece]) -> Iterator[Piece]:
