@@ -39,6 +39,8 @@ def check(marked):
         "«one item»{% if a %}s{% endif %} «or» child{% if a %}ren{% endif %} «left»",
         "«a» sk{{#a}}ies{{else}}y{{/a}} «is» {% if a %}un{% endif %}able",
         "{% if a %}«yes»{% else %}«no»{% endif %} {{#comment}}«go»{{/comment}}",
+        "«Open» {{ a }}user/verify?code={{ b }} «or» https://a.org/{{ b }}/edit. {{ c }}/«month»",
+        "{% sample 'python' %}import this{% endsample %}{% if python %}«go»{% endif %}",
         "<%= javascript_tag do %>Start<% end %>",
         "<li>\n  <a>\n    «go» <img>\n  </a>\r\n\t<a>«on»</a>\n</li>",
         '<template lang="html">«go»</template><template lang="pug">p go</template>',

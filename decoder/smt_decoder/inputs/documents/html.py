@@ -32,7 +32,7 @@ from smt_decoder.inputs.documents.interface import Document, differs
 _MARKUP_SIGNS = "<{}@"
 MOST_MARKUP_SIGNS = 500_000
 _COMMON_TAG = re.compile(
-    r"<(?:html|body|div|span|p|h[1-6]|li|td|label|button|br|img|a href)[\s/>=]"
+    r"<(?:html|meta|body|div|span|p|h[1-6]|li|td|form|label|button|br|img|a href|\w+ class)[\s/>=]"
 )
 
 

@@ -26,6 +26,7 @@ FORMULA = regex.compile(
     regex.S,
 )
 _AFFIX = rf"{_IF}(?:\p{{Ll}}{{0,3}}{_ELSE})?\p{{Ll}}{{1,3}}{_END}"
+_IN_ADDRESS = r"(?:[\x01#-&*+/-9=@-~-]|[.:;?](?=[!-~\x01]))"
 _LITERAL = regex.compile(
     rf"{FORMULA.pattern}"
     # Not two prices, as in $5 or $6.
@@ -35,6 +36,9 @@ _LITERAL = regex.compile(
     # A word that a branch completes. Only a plural's s suits a translation, too.
     rf"|(?<=\p{{LC}}){_IF}s{_END}|(?<!\w)\p{{LC}}++(?!{_IF}s{_END}){_AFFIX}"
     rf"|(?<!\w){_AFFIX}\p{{Ll}}++"
+    # An address that values complete.
+    rf"|(?<!{_IN_ADDRESS})(?={_IN_ADDRESS}*?\x01)"
+    rf"(?={_IN_ADDRESS}*?(?:[?&;]\w++=|/[\w.\x01-]*+/|@[\w\x01-]++\.\w)){_IN_ADDRESS}++"
     # The translator knows these too, unless a tag splits them.
     r"|(?P<word>(?<![\w&])[#@＃]\0*+\w(?:\0*+(?:\w|[.@-](?=\0*+\w)))*+"
     r"|\b(?:https?://|www\.)(?:[!-~]|\0++(?=[A-Za-z\d/]))++)",

@@ -51,9 +51,15 @@ _TAG = regex.compile(r"\{%[-+~]?\s*+(?P<end>end_?)?(?P<name>\w+)")
 _SHORTCODE = regex.compile(r"\{\{(?:[<%]\s*+|~?#|~?(?=/))(?P<end>/\s*+)?(?P<name>[\w./-]+)")
 _HOLDS_CODE = regex.compile(
     r"comment|doc|schema|javascript|stylesheet|style|script|json|css|js|sql|graphql|"
-    r"highlight|code|codeblock|code-block|sourcecode|prism|terminal|console|"
+    r"highlight|pygments?|code|codeblock|code-block|sourcecode|prism|terminal|console|"
     r"math|katex|latex|tex|mermaid|plantuml|graphviz|goat|chart"
 )
+# A block whose first argument is a language holds a program, whatever it is called.
+_NAMES_LANGUAGE = regex.compile(
+    r"""\s++(?:lang(?:uage)?[=:])?["']?(?:python|py|ruby|javascript|typescript|java|cpp|rust|php|"""
+    r"""bash|sh|shell|sql|css|json|yaml|toml|xml|django|jinja)(?=["'\s])"""
+)
+_OF_ANY_TEXT = ("if", "unless", "for", "case", "with", "block", "tab", "tabs", "details")
 _PRINTING_TAG = regex.compile(
     r"\{%[-+~]?\s*+(?:trans(?:late)?\s++[^\s%-]|(?:url|static|now|firstof|widthratio|link|post_url|"
     r"echo|t)\s)(?!.*\sas\s)",
@@ -125,7 +131,10 @@ class Template:
             return span
         # A section is most often named after a variable, which may well be a comment or a code.
         is_section = "#" in named[0] and named["name"] != "highlight"
-        if _HOLDS_CODE.fullmatch(named["name"]) and not is_section:
+        is_listing = named["name"] not in _OF_ANY_TEXT and _NAMES_LANGUAGE.match(
+            self.text, named.end()
+        )
+        if (is_listing or _HOLDS_CODE.fullmatch(named["name"])) and not is_section:
             return Span(start, closing.end, Role.STRETCH)
         return span._replace(role=Role.STATEMENT)
 
