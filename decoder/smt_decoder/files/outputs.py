@@ -20,7 +20,7 @@ _CONTENTS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(["xlf", "xliff", "sdlxliff", "mqxliff"], ("xliff",)),
     **dict.fromkeys(["po", "pot"], ("po",)),
     **dict.fromkeys(["html", "htm", "xhtml"], ("html",)),
-    **dict.fromkeys(["md", "markdown"], ("markdown",)),
+    **dict.fromkeys(["md", "markdown", "mdx"], ("markdown", "mdx")),
     **dict.fromkeys(["json", "jsonl", "ndjson"], ("json", "jsonl")),
     **dict.fromkeys(["jsonc", "arb"], ("json",)),
     **dict.fromkeys(["yaml", "yml"], ("yaml",)),

@@ -8,13 +8,15 @@ import zipfile
 
 import pytest
 from lxml import etree
+from markdown_it import MarkdownIt
+from mdit_py_plugins.footnote import footnote_plugin
+from mdit_py_plugins.front_matter import front_matter_plugin
 
 from smt_decoder import Untranslated
 from smt_decoder.base.reviewing import LABEL, MOST_NAMED
 from smt_decoder.inputs.documents.formats import named_format
 from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.inputs.documents.job import DocumentJob
-from smt_decoder.inputs.documents.markdown_inline import new_parser
 from smt_decoder.inputs.documents.translating import translate_segments
 from tests.decoder.documents.samples import (
     FR_EN,
@@ -74,7 +76,7 @@ def parts_of(content):
             f"OUI\n\n> non,\n> jamais<!-- {REMARK} -->\n",
             "line 3",
         ),
-        ("markdown", "::: a\njamais\n:::\n", f"::: a\njamais<!-- {REMARK} -->\n:::\n", "line 1"),
+        ("markdown", "::: a\njamais\n:::\n", f"::: a\njamais<!-- {REMARK} -->\n:::\n", "line 2"),
         ("markdown", "oui ![jamais](a)", f"OUI ![jamais](a)<!-- {REMARK} -->", "line 1"),
         (
             "markdown",
@@ -127,10 +129,9 @@ def test_no_reason_can_change_the_text_of_a_file(name):
 
 
 def test_markdown_renders_as_it_did():
-    output = new_parser().render(translated("markdown", MARKDOWN, nothing))
-    assert (
-        re.sub(f"<!-- {LABEL}[^>]*>", "", output).split() == new_parser().render(MARKDOWN).split()
-    )
+    render = MarkdownIt().enable("table").use(front_matter_plugin).use(footnote_plugin).render
+    output = render(translated("markdown", MARKDOWN, nothing))
+    assert re.sub(f"<!-- {LABEL}[^>]*>", "", output).split() == render(MARKDOWN).split()
 
 
 def test_a_paragraph_stays_whole_if_one_stretch_between_its_tags_is_left():

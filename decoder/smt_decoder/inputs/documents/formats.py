@@ -31,6 +31,7 @@ FORMATS = {
     "po": Format("po", "Catalog", ("po", "pot")),
     "html": Format("html", "Html", html_names.ENDINGS),
     "markdown": Format("markdown", "Markdown", ("md", "markdown")),
+    "mdx": Format("markdown", "Mdx", ("mdx",)),
     "docx": Format("docx", "Docx", ("docx",)),
     "srt": Format("subtitles", "SubRip", ("srt",)),
     "vtt": Format("subtitles", "WebVtt", ("vtt",)),

@@ -3,7 +3,7 @@
 import io
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 from smt_decoder.base.errors import InputError
@@ -102,6 +102,10 @@ class Document(ABC):
             InputError: If the content is not of this format.
         """
         return None
+
+    @classmethod  # noqa: B027
+    def connect(cls, documents: Sequence["Document"]) -> None:
+        """Let those of this format know what the others in their batch link to."""
 
     def read_again(self) -> Self:
         """Return the same document, with no translation yet."""

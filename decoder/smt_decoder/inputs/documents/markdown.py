@@ -1,176 +1,172 @@
-"""Markdown, as CommonMark and GitHub define it. Only the places that hold text are rewritten."""
+"""Markdown as sites write it, and MDX. Only the places that hold text are rewritten."""
 
-import json
 import re
-from collections import Counter
-from collections.abc import Callable
-from functools import partial
-from itertools import accumulate, pairwise
-from typing import Any
-from urllib.parse import unquote
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Self
 
-from markdown_it.token import Token
-
+from smt_decoder.base.errors import InputError
 from smt_decoder.base.reviewing import remark
-from smt_decoder.inputs.documents.html import HtmlText, comment
+from smt_decoder.inputs.documents import templates
+from smt_decoder.inputs.documents.front_matter import TOML, YAML, FrontMatter
 from smt_decoder.inputs.documents.interface import Document
-from smt_decoder.inputs.documents.markdown_inline import Inline, Titled, new_parser, with_comment
-from smt_decoder.inputs.documents.segments import Segment
+from smt_decoder.inputs.documents.markdown_anchors import Anchor, Links, anchors_of
+from smt_decoder.inputs.documents.markdown_inline import Inline, Titled
+from smt_decoder.inputs.documents.markdown_page import DEFINITION, ONLY_CODE, Page, Passage
+from smt_decoder.inputs.documents.markdown_skeleton import skeleton_of
 
-_HEADING_ID = re.compile(r" \{[#.:][^{}]*\}$")
-_LINK_TO_HEADING = re.compile(r"""(?:\]\(|\]: *|href=["'])#([^\s)"']+)""")
-# What would begin another block at the start of a line. The backslash goes at the match's end.
-_BLOCK_START = re.compile(
-    r"^(?:\d{1,9}(?=[.)](?: |$))|(?=#{1,6}(?: |$)|>|[-+*](?: |$)|[-=_* ]+$|```|~~~|\[[^]]+\]:))",
-    re.M,
-)
-_SHOWN_FIELD = re.compile(
-    r"""(?:title|subtitle|description|summary): +("[^"\\]*"|'[^']*'|[^\s"'>|\[{&*!#][^#]*?) *"""
-)
-_LANGUAGE_FIELD = re.compile(r"""lang(?:uage)?: +["']?([A-Za-z_-]+)["']? *""")
+_Edit = tuple[int, int, str]
+_OPTS_OUT = re.compile(r"""translate=["']?no\b|\.notranslate\b""")
 
 
 class Markdown(Document):
-    """A translated paragraph is written on one line."""
+    """A translated paragraph is written on one line, but for breaks that may mean something."""
+
+    _is_mdx = False
 
     def _read(self, content: bytes, encoding: str | None) -> None:
-        self._text = text = self.decoded(content, encoding).replace("\0", "\ufffd")
-        parts = re.split(r"(\r\n?|\n)", text)
-        self._lines = parts[::2]
-        self._line_starts = list(accumulate(map(len, parts), initial=0))[::2]
-        self._line_end = parts[1] if len(parts) > 1 else "\n"
-        # Each is a start, an end, and what returns the text for there or None to leave it.
-        self._edits: list[tuple[int, int, Callable[[], str | None]]] = []
-        self._parser = new_parser()
-        self._references: dict[str, Any] = {}
-        self._linked = set(map(unquote, _LINK_TO_HEADING.findall(text)))
-        self._slugs = Counter[str]()
-        self._cell_end = 0
-        tokens = self._parser.parse(text, self._references)
-        for parent, token in pairwise([Token("", "", 0), *tokens]):
-            if token.map:
-                self.place = f"line {token.map[0] + 1}"
-            if token.type == "front_matter":
-                self._read_front_matter(token)
-            elif token.type == "html_block" and token.content.strip():
-                self._read_html(token)
-            elif token.type == "inline" and token.content:
-                self._read_inline(token, parent.tag)
-        for reference in self._references.get("references", {}).values():
-            self._read_definition(reference["map"][0], reference["map"][1] - 1)
+        self._text, self._line_end = self._with_plain_line_ends(content, encoding)
+        self._front, self._page = self._parsed(self._text)
+        self._site = self._links = Links.of(self._text)
+        self._fields = {}
+        for field in self._front.fields:
+            self.place = "line " + str(self._text.count("\n", 0, field.start) + 1)
+            if field.is_language:
+                self.check_source(field.value)
+            else:
+                self._fields[field] = self.add(templates.pieces_of(field.value))
+        self._passages: dict[int, Inline | Titled] = {}
+        page = self._page
+        line, position = self._text.count("\n", 0, self._front.end) + 1, 0
+        for number, passage in enumerate(page.passages):
+            line += page.mask.shown(page.text[position : passage.start]).count("\n")
+            self.place, position = f"line {line}", passage.start
+            with self._naming_the_file():
+                if passage.role == DEFINITION:
+                    self._passages[number] = Titled(passage.text, page, self)
+                elif not self._opts_out(passage):
+                    self._passages[number] = Inline(passage, page, self)
+
+    @classmethod
+    def connect(cls, documents: Sequence[Document]) -> None:
+        pages = [document for document in documents if isinstance(document, Markdown)]
+        # A site's layouts, menus and data may link to its pages too.
+        others = (one.content for one in documents if not isinstance(one, Markdown))
+        layouts = (content.decode(errors="replace") for content in others)
+        site = Links.between([*(page._links for page in pages), *map(Links.of, layouts)])
+        for page in pages:
+            page._site = site
+
+    def read_again(self) -> Self:
+        copy = super().read_again()
+        copy._site = self._site
+        return copy
 
     def render(self) -> bytes:
-        parts = []
-        done = 0
-        for start, end, spell in sorted(self._edits, key=lambda edit: edit[0]):
-            if (text := spell()) is not None:
-                parts += [self._text[done:start], text]
-                done = end
-        return "".join([*parts, self._text[done:]]).encode()
+        front = _edited(self._text[: self._front.end], self._field_edits())
+        body = self._page.mask.shown(_edited(self._page.text, self._passage_edits()))
+        return (front + body).replace("\n", self._line_end).encode()
 
-    def _edit(self, line: int, start: int, end: int, spell: Callable[[], str | None]) -> None:
-        self._edits.append((self._line_starts[line] + start, self._line_starts[line] + end, spell))
-
-    def _place(self, token: Token, content: str) -> tuple[int, int, str]:
-        """Return the start and end of a block's content, and what joins its lines in the file."""
-        first = (token.map or [0])[0]
-        lines = content.split("\n")
-        last = first + len(lines) - 1
-        start = self._lines[first].rfind(lines[0].strip())
-        column = self._lines[last].rfind(lines[-1].strip())
-        # Quotation marks and indentation carry on, but a list's bullet does not.
-        margin = re.sub(r"[^>\t]", " ", self._lines[first][:start])
-        end = self._line_starts[last] + column + len(lines[-1].strip())
-        return self._line_starts[first] + start, end, self._line_end + margin
-
-    def _read_definition(self, first: int, last: int) -> None:
-        """Read the title of a link's definition, which stands on the last of its lines."""
-        self.place = f"line {last + 1}"
-        definition = Titled(self._lines[last], self)
-        margin = re.sub(r"[^>\t]", " ", self._lines[first].partition("[")[0])
-
-        def spell() -> str:
-            reason = definition.title.untranslated
-            return str(definition) + (self._line_end + margin + comment(reason) if reason else "")
-
-        self._edit(last, 0, len(self._lines[last]), spell)
-
-    def _read_html(self, token: Token) -> None:
-        content = token.content.strip()
-        start, end, _ = self._place(token, content)
-        line = (token.map or [0])[0]
-        indent = len(token.content) - len(token.content.lstrip())
-        margin = re.sub(r"[^>\t]", " ", self._text[self._line_starts[line] : start - indent])
-        html = HtmlText(content, self, line + 1)
-
-        def spell() -> str | None:
-            text = str(html)
-            return None if text == content else text.replace("\n", self._line_end + margin)
-
-        self._edits.append((start, end, spell))
-
-    def _read_inline(self, token: Token, parent: str) -> None:
-        is_cell = parent in ("td", "th")
-        is_heading = parent.startswith("h")
-        content = _HEADING_ID.sub("", token.content) if is_heading else token.content
-        if is_cell:
-            raw = content.replace("|", "\\|")
-            line_start = self._line_starts[(token.map or [0])[0]]
-            start = self._text.find(raw, max(line_start, self._cell_end))
-            self._cell_end = end = start + len(raw)
-            joint = " "
+    def skeleton(self, content: bytes, encoding: str | None) -> object:
+        if content is self.content:
+            text, front, page = self._text, self._front, self._page
         else:
-            start, end, joint = self._place(token, token.content)
-            end -= len(token.content) - len(content)
-        inline = Inline(content, self._parser, self._references, self)
-        anchor = self._anchor(token) if is_heading and content == token.content else ""
+            text, _ = self._with_plain_line_ends(content, encoding)
+            front, page = self._parsed(text)
+        fields = _edited(
+            text[: front.end], ((field.start, field.end, "") for field in front.fields)
+        )
+        return (
+            re.sub(f"^# {remark('')}.*\n", "", fields, flags=re.M),
+            [templates.skeleton_of(field.value) for field in front.fields],
+            page.is_mdx,
+            skeleton_of(page, self._anchors()),
+        )
 
-        def spell() -> str | None:
-            text = translation() if inline.is_changed else None
-            if reason := inline.untranslated:
-                return with_comment(text or self._text[start:end], reason)
-            return text
+    def _with_plain_line_ends(self, content: bytes, encoding: str | None) -> tuple[str, str]:
+        """Return the text with LF, and the line end that the file has first."""
+        text = self.decoded(content, encoding).replace("\0", "\ufffd")
+        line_end = re.search(r"\r\n?|\n", text)
+        return re.sub(r"\r\n?", "\n", text), line_end[0] if line_end else "\n"
 
-        def translation() -> str:
-            text = str(inline)
-            if is_cell:
-                return text.replace("|", "\\|")
-            if is_heading:
-                text = re.sub(r"(?<!\S)#+$", r"\\\g<0>", text)
-            if not (is_heading and "#" in self._text[max(start - 8, 0) : start].split("\n")[-1]):
-                text = _BLOCK_START.sub(r"\g<0>\\", text)
-            return anchor + text.replace("\n", joint)
+    def _parsed(self, text: str) -> tuple[FrontMatter, Page]:
+        with self._naming_the_file():
+            front = FrontMatter(text)
+            return front, Page(text[front.end :], self._is_mdx, self.languages.source)
 
-        self._edits.append((start, end, spell))
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
 
-    def _anchor(self, heading: Token) -> str:
-        """Return a tag that keeps the id that a heading's text gave it, if a link needs that."""
-        shown = (t.content for t in heading.children or [] if t.type in ("text", "code_inline"))
-        slug = re.sub(r"[^\w\- ]", "", "".join(shown).lower()).replace(" ", "-")
-        self._slugs[slug] += 1
-        if self._slugs[slug] > 1:
-            slug += f"-{self._slugs[slug] - 1}"
-        return f'<a id="{slug}"></a>' if slug in self._linked else ""
+    def _opts_out(self, passage: Passage) -> bool:
+        """Tell whether attributes at the end of a passage say that it is not to be translated."""
+        last_line = self._page.mask.shown(passage.text.rpartition("\n")[2])
+        attributes = last_line if last_line.startswith("{") else passage.attributes
+        return bool(_OPTS_OUT.search(self._page.mask.shown(attributes)))
 
-    def _read_front_matter(self, token: Token) -> None:
-        for line in range(1, (token.map or [0, 0])[1] - 1):
-            text = self._lines[line]
-            if self._lines[line + 1].startswith((" ", "\t")):  # a value of several lines
-                continue
-            self.place = f"line {line + 1}"
-            if match := _SHOWN_FIELD.fullmatch(text):
-                value = match[1][1:-1] if match[1][0] in "\"'" else match[1]
-                segment = self.add([value])
-                self._edit(line, 0, 0, partial(_yaml_comment, segment, self._line_end))
-                self._edit(line, *match.span(1), partial(_as_yaml, segment))
-            elif match := _LANGUAGE_FIELD.fullmatch(text):
-                self.check_source(match[1])
-                self._edit(line, *match.span(1), partial(self.new_label, match[1]))
+    def _anchors(self) -> dict[int, Anchor]:
+        return anchors_of(self._page, self._links, self._site, bool(self._front.end))
+
+    def _field_edits(self) -> Iterator[_Edit]:
+        for field in self._front.fields:
+            segment = self._fields.get(field)
+            if segment is None:
+                if label := self.new_label(field.value):
+                    spelled = self._text[field.start : field.end]
+                    yield field.start, field.end, spelled.replace(field.value, label)
+            elif segment.is_changed:
+                value = "".join(
+                    one if isinstance(one, str) else one.content for one in segment.result
+                )
+                yield field.start, field.end, self._front.spelled(value)
+            elif segment.untranslated and self._front.syntax in (YAML, TOML):
+                yield field.line_start, field.line_start, f"# {remark(segment.untranslated)}\n"
+
+    def _passage_edits(self) -> Iterator[_Edit]:
+        anchors = self._anchors()
+        for number, read in self._passages.items():
+            passage = self._page.passages[number]
+            text = self._page.text[passage.start : passage.end]
+            anchor = anchors.get(number, Anchor())
+            if read.is_changed:
+                text = str(read)
+            elif not anchor.is_numbered:
+                anchor = Anchor()
+            if read.untranslated:
+                text = self._marked(text, passage, read.untranslated)
+            yield passage.start, passage.end, anchor.before + text + anchor.after
+
+    def _marked(self, text: str, passage: Passage, reason: str) -> str:
+        """Put a comment after the last words. At their start, it would make the line HTML."""
+        words = re.sub(r'[{}\[\]*$"]', "", remark(reason))
+        comment = f"{{/* {words} */}}" if self._is_mdx else f"<!-- {words} -->"
+        if passage.role == DEFINITION:
+            margin = re.sub(r"[^>\t]", " ", text.partition("[")[0]) if "[" in text else ""
+            return f"{text}\n{margin}{comment}"
+        lines = text.split("\n")
+        with_words = [
+            n for n, line in enumerate(lines) if not ONLY_CODE.fullmatch(line.strip("> \t"))
+        ]
+        last = with_words[-1] if with_words else -1
+        start = lines[last].rstrip(" \t\\")
+        lines[last] = start + comment + lines[last].removeprefix(start)
+        return "\n".join(lines)
 
 
-def _yaml_comment(value: Segment, line_end: str) -> str | None:
-    return f"# {remark(value.untranslated)}{line_end}" if value.untranslated else None
+class Mdx(Markdown):
+    """Markdown with JSX and JavaScript, in which indented text is no code."""
+
+    _is_mdx = True
 
 
-def _as_yaml(value: Segment) -> str | None:
-    return json.dumps(value.text, ensure_ascii=False) if value.is_changed else None
+def _edited(text: str, edits: Iterable[_Edit]) -> str:
+    """Replace stretches of a text, which come in order."""
+    parts = []
+    position = 0
+    for start, end, replacement in edits:
+        parts += [text[position:start], replacement]
+        position = end
+    return "".join([*parts, text[position:]])

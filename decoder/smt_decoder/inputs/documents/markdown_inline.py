@@ -1,87 +1,99 @@
 """The text of one Markdown paragraph, heading or cell, with its emphasis, links and code."""
 
 import re
-from collections.abc import Callable, Iterator
-from typing import Any
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
 
-from markdown_it import MarkdownIt
 from markdown_it.common.utils import unescapeAll
-from markdown_it.rules_inline import StateInline
 from markdown_it.token import Token
-from mdit_py_plugins.dollarmath import dollarmath_plugin
-from mdit_py_plugins.footnote import footnote_plugin
-from mdit_py_plugins.front_matter import front_matter_plugin
 
-from smt_decoder.inputs.documents.html import HtmlText, comment
-from smt_decoder.inputs.documents.html_passages import code_of
+from smt_decoder.inputs.documents.html import HtmlText
 from smt_decoder.inputs.documents.interface import Document, first_reason
-from smt_decoder.inputs.documents.segments import Code, Kind, Piece, merged
+from smt_decoder.inputs.documents.markdown_masks import PLACEHOLDER
+from smt_decoder.inputs.documents.markdown_page import (
+    CELL,
+    HEADING,
+    PARAGRAPH,
+    TITLE,
+    Page,
+    Passage,
+)
+from smt_decoder.inputs.documents.markdown_spelling import Spelling
+from smt_decoder.inputs.documents.markdown_tags import has_shown_attributes
+from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, merged
 
-_Rule = Callable[[StateInline, bool], bool]
-
-_EMPHASIS = ("em", "strong", "s")
-_TITLE = re.compile(r"""(?<=\s)(?:"((?:[^"\\]|\\.)*+)"|'((?:[^'\\]|\\.)*+)')(?=\s*\)?\s*$)""")
-_SPECIAL = re.compile(r"[\\`*\[\]<~$]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])|!$")
-# GitHub's alerts, and the fences of other dialects, which need a line of their own.
-_OWN_LINE = re.compile(r"\[!\w+\]|:::.*|!!!.*|\{%.*%\}|\{\{.*\}\}|\{:.*\}")
-
-
-def new_parser() -> MarkdownIt:
-    """Make a parser of GitHub's Markdown whose inline tokens know their place in the source."""
-    parser = MarkdownIt("commonmark", {"maxNesting": 40}).enable(["table", "strikethrough"])
-    parser.use(front_matter_plugin).use(footnote_plugin, inline=False, move_to_end=False)
-    parser.use(dollarmath_plugin, allow_space=False, allow_digits=False)
-    ruler = parser.inline.ruler
-    for name, rule in zip(ruler.get_active_rules(), list(ruler.getRules("")), strict=True):
-        if name != "text":
-            ruler.at(name, _noting_places(rule))
-    return parser
-
-
-def _noting_places(rule: _Rule) -> _Rule:
-    def noting(state: StateInline, silent: bool) -> bool:
-        start, count = state.pos, len(state.tokens)
-        if not rule(state, silent):
-            return False
-        if len(state.tokens) > count:
-            last = state.tokens[-1]
-            last.meta = {**last.meta, "start": start, "end": state.pos}
-            if last.type in ("link_close", "image") and last.markup != "autolink":
-                label = start + (last.type == "image")
-                last.meta["label_end"] = state.md.helpers.parseLinkLabel(state, label)
-        return True
-
-    return noting
+EMPHASIS = ("em", "strong", "s")
+LINK_TITLE = re.compile(r"""(?<=\s)(?:"((?:[^"\\]|\\.)*+)"|'((?:[^'\\]|\\.)*+)')(?=\s*+\)?\s*+$)""")
+_PARTS = re.compile(f"({PLACEHOLDER.pattern})")
+# A line's margin stands between two NULs, so that a spelling can be parsed without it.
+_MARGIN = re.compile("\0[^\0]*+\0")
+# A callout, as MkDocs' own manual writes it. In a quotation, it may be of any kind.
+_CALLOUT = re.compile(
+    r"(?:NOTE|TIP|INFO|WARNING|DANGER|EXAMPLE|NEW|QUESTION|BUG):(?!\S)"
+    r"|(?:(?<=>)[?!] |(?<=> ))[A-Z]{2,}+:(?!\S)"
+)
+_ADDRESS = r"[\w./:@=?&#%+-]"
+_GLUED_BEFORE = re.compile(rf"(?<!{_ADDRESS}){_ADDRESS}++(?<![.:?])\Z", re.A)
+_GLUED_AFTER = re.compile(rf"{_ADDRESS}*[\w/]", re.A)
 
 
 class Titled:
     """The end of a link, or a link's definition. Any title in it is a segment."""
 
-    def __init__(self, raw: str, document: Document) -> None:
+    def __init__(self, raw: str, page: Page, document: Document) -> None:
         self._raw = raw
-        self._match = _TITLE.search(raw)
-        title = self._match and (self._match[1] or self._match[2])
-        self.title = document.add([unescapeAll(title or "")])
+        self._match = LINK_TITLE.search(raw)
+        title = unescapeAll((self._match and (self._match[1] or self._match[2])) or "")
+        self._title = (
+            document.add(
+                Code(page.mask[part].kind, part) if index % 2 else part
+                for index, part in enumerate(_PARTS.split(title))
+            )
+            if title
+            else None
+        )
+
+    @property
+    def is_changed(self) -> bool:
+        return self._title is not None and self._title.is_changed
+
+    @property
+    def untranslated(self) -> str | None:
+        return self._title and self._title.untranslated
 
     def __str__(self) -> str:
-        if not (self._match and self.title.is_changed):
+        if not (self._match and self._title and self._title.is_changed):
             return self._raw
-        title = re.sub(r'["\\]|&(?=#?\w+;)', r"\\\g<0>", self.title.text)
+        title = "".join(
+            _in_title(piece) if isinstance(piece, str) else piece.content
+            for piece in self._title.result
+        )
         return f'{self._raw[: self._match.start()]}"{title}"{self._raw[self._match.end() :]}'
 
 
-class Inline:
-    """Inline Markdown as a segment. The content of each code is a list of what spells it."""
+class _Tag:
+    """A tag with alt text or the like, which is spelled as a placeholder."""
 
-    def __init__(
-        self, raw: str, parser: MarkdownIt, references: dict[str, Any], document: Document
-    ) -> None:
-        self._raw = raw
-        self._parser = parser
-        self._references = references
+    def __init__(self, placeholder: str, page: Page, document: Document) -> None:
+        self._mask = page.mask
+        self._hidden = page.mask[placeholder]
+        self._html = HtmlText(self._hidden.text, document)
+
+    def __str__(self) -> str:
+        return self._mask.hide(str(self._html), self._hidden.kind, self._hidden.tag)
+
+
+class Inline:
+    """A passage as a segment. The content of each code is a list of what spells it."""
+
+    def __init__(self, passage: Passage, page: Page, document: Document) -> None:
+        self._passage = passage
+        self._page = page
         self._document = document
+        self._line_ends = [match.start() for match in re.finditer("\n", passage.text)]
+        self._texts: list[tuple[str, str]] = []
         first = len(document.segments)
-        self._segment = document.add(self._pieces())
+        self._segment = document.add(_glued(merged(self._pieces()), page))
         self._all_segments = document.segments[first:]
 
     @property
@@ -96,111 +108,163 @@ class Inline:
     def __str__(self) -> str:
         """Spell the translation in the plainest way that is read as it is meant."""
         if not self.is_changed:
-            return self._raw
-        pieces = self._segment.result
-        plain = "".join(piece if isinstance(piece, str) else _spelled(piece) for piece in pieces)
-        escaped = _escaped(pieces, _spelled)
-        meant = _escaped(pieces, _in_html)
-        # Half of a tag is no markup inside a line, but may begin a block of HTML.
-        has_tag = any(
-            isinstance(piece, str) and re.search("<[A-Za-z/!?]", piece) for piece in pieces
+            return self._passage.text
+        page = self._page
+        tags = [hidden for hidden in page.mask.hidden_in(self._passage.text) if hidden.tag]
+        is_html = any(tag.kind == Kind.BREAK for tag in tags) or (
+            bool(tags) and bool(PLACEHOLDER.match(self._passage.text))
         )
-        for spelling in [escaped] if has_tag else [plain, escaped]:
-            if self._as_html(spelling) == self._as_html(meant):
-                return spelling
+        spelling = Spelling(self._texts, is_html, page.is_mdx)
         # Asterisks are no emphasis beside some punctuation, or where two spans touch.
-        return meant
+        *plainer, meant = dict.fromkeys(
+            self._spelled(spelling, is_escaped, in_html)
+            for in_html in self._emphasis_styles()
+            for is_escaped in (False, True)
+        )
+        wanted = plainer and page.as_html(_MARGIN.sub("", meant))
+        fitting = (text for text in plainer if page.as_html(_MARGIN.sub("", text)) == wanted)
+        return next(fitting, meant).replace("\0", "")
 
-    def _as_html(self, text: str) -> str:
-        return self._parser.renderInline(text, self._environment())
+    def _emphasis_styles(self) -> list[bool]:
+        codes = (piece for piece in self._segment.result if isinstance(piece, Code))
+        return [False, True] if any(code.name.startswith("*") for code in codes) else [False]
 
-    def _environment(self) -> dict[str, Any]:
-        """Rendering counts the references to each footnote, so it gets a copy of their labels."""
-        labels = self._references.get("footnotes", {}).get("refs", {})
-        footnotes = {"refs": dict.fromkeys(labels, -1), "list": {}}
-        return self._references | {"footnotes": footnotes}
+    def _spelled(self, spelling: Spelling, is_escaped: bool, in_html: bool) -> str:
+        pieces = self._segment.result
+        parts = [
+            _spelled_code(piece, in_html)
+            if isinstance(piece, Code)
+            else spelling.of(piece, self._passage.role, is_escaped)
+            for piece in pieces
+        ]
+        is_line_start = self._starts_line()
+        for index, (piece, part) in enumerate(zip(pieces, parts, strict=True)):
+            if isinstance(piece, Code):
+                # A bullet, or a statement that prints nothing, may stand before a line's text.
+                is_unseen = piece.kind in (Kind.BREAK, Kind.MARK) and not piece.name
+                is_line_start = part.endswith("\0") or (is_line_start and is_unseen)
+            elif is_line_start and part.strip():
+                following = "".join(parts[index + 1 : index + 9]).partition("\n")[0]
+                parts[index] = spelling.at_line_start(part, following)
+                is_line_start = False
+        return "".join(parts)
+
+    def _starts_line(self) -> bool:
+        """Tell whether the first word could begin a block. Some sites read a title as a line."""
+        start, role = self._passage.start, self._passage.role
+        if role == HEADING:
+            return "#" not in self._page.text[max(start - 8, 0) : start].rpartition("\n")[2]
+        return role == PARAGRAPH or (role == TITLE and self._passage.text[:1].isalpha())
 
     def _pieces(self) -> Iterator[Piece]:
-        tokens = iter(self._parser.parseInline(self._raw, self._environment())[0].children or [])
-        line_start = 0
+        tokens = iter(self._page.inline_tokens(self._passage.text))
+        is_first = self._passage.role == PARAGRAPH
         for token in tokens:
             if token.type == "text":
+                callout = _CALLOUT.match(self._page.text, self._passage.start) if is_first else None
+                if callout:
+                    yield Code(Kind.BREAK, [callout[0]])
+                yield from self._text_pieces(
+                    token.content.removeprefix(callout[0] if callout else "")
+                )
+            elif token.type == "text_special" and "\u2e04" not in token.content:
+                self._texts.append((token.content, token.markup))
                 yield token.content
-            elif token.type in ("softbreak", "hardbreak"):
-                start, end = token.meta["start"], token.meta["end"]
-                lines = self._raw[line_start:start].strip(), self._raw[end:].partition("\n")[0]
-                line_start = end
-                if token.type == "hardbreak":
-                    yield Code(Kind.BREAK, ["\\\n" if self._raw[start] == "\\" else "  \n"])
-                else:
-                    yield Code(Kind.BREAK, ["\n"]) if any(map(_OWN_LINE.fullmatch, lines)) else " "
             else:
-                yield self._code(token, tokens)
+                self._texts.append((" ", " "))
+                yield self._piece(token, tokens)
+            is_first = False
 
-    def _code(self, token: Token, following: Iterator[Token]) -> Code:
-        if token.tag in _EMPHASIS:
+    def _text_pieces(self, text: str) -> Iterator[Piece]:
+        for index, part in enumerate(_PARTS.split(text)):
+            self._texts.append((" ", " ") if index % 2 else (part, part))
+            if index % 2 == 0:
+                yield part
+                continue
+            spelled, kind, tag = self._page.mask[part]
+            has_words = tag and has_shown_attributes(spelled, tag)
+            content = _Tag(part, self._page, self._document) if has_words else part
+            yield Code(kind, [content], tag, is_ordered=kind == Kind.MARK)
+
+    def _piece(self, token: Token, following: Iterator[Token]) -> Piece:
+        if token.tag in EMPHASIS:
             kind = Kind.OPENING if token.nesting > 0 else Kind.CLOSING
             return Code(kind, [token.markup], f"*{token.tag}")
         if token.markup == "autolink":
             token = next(token for token in following if token.type == "link_close")
+        elif token.type == "highlight":
+            kind = Kind.OPENING if token.meta["opens"] else Kind.CLOSING
+            return Code(kind, [token.content], token.content)
         elif token.type == "link_open":
-            return Code(Kind.OPENING, ["["], "[")
+            return Code(Kind.OPENING, [token.markup or "["], "[")
         elif token.type == "link_close":
             return Code(Kind.CLOSING, [self._link_end(token)], "[")
         elif token.type == "image" and "![" not in token.content:
-            alt = Inline(token.content, self._parser, self._references, self._document)
-            return Code(Kind.OBJECT, ["![", alt, self._link_end(token)])
-        elif token.type == "html_inline":
-            return self._html_code(token, following)
-        return Code(Kind.OBJECT, [self._source(token, token)])
+            alt = Passage(0, 0, CELL, token.content.replace("\n", " "), [], set())
+            spelled = Inline(alt, self._page, self._document)
+            return Code(Kind.OBJECT, ["![", spelled, self._link_end(token)])
+        elif token.type == "hardbreak":
+            spaces = "" if self._passage.text[token.meta["start"]] == "\\" else "  "
+            return Code(Kind.BREAK, [spaces + self._source(token)])
+        elif token.type == "softbreak":
+            line = bisect_left(self._line_ends, token.meta["start"])
+            is_kept = line in self._passage.kept_lines
+            return Code(Kind.BREAK, [self._source(token)]) if is_kept else " "
+        return Code(Kind.OBJECT, [self._source(token)])
 
-    def _source(self, first: Token, last: Token) -> str:
-        return self._raw[first.meta["start"] : last.meta["end"]].replace("\n", " ")
+    def _source(self, token: Token) -> str:
+        """Return a token's spelling, with the margin of each line that starts in it."""
+        first, *lines = self._passage.text[token.meta["start"] : token.meta["end"]].split("\n")
+        index = bisect_left(self._line_ends, token.meta["start"])
+        margins = self._passage.margins[index : index + len(lines)]
+        pairs = zip(margins, lines, strict=True)
+        return first + "".join(f"\n\0{margin}\0{line}" for margin, line in pairs)
 
     def _link_end(self, token: Token) -> Titled:
-        start, label_end = token.meta["start"], token.meta["label_end"]
-        raw = self._raw[label_end : token.meta["end"]]
-        if raw in ("]", "][]"):  # its text is its label, which must outlast the translation
-            raw = f"][{self._raw[self._raw.index('[', start) + 1 : label_end]}]"
-        return Titled(raw.replace("\n", " "), self._document)
-
-    def _html_code(self, token: Token, following: Iterator[Token]) -> Code:
-        """Make the code for a tag. One whose content is not translated takes all of that in."""
-        text = HtmlText(self._source(token, token), self._document)
-        tag = text.tokens[0]
-        if tag.is_translated or tag.is_empty:
-            return code_of(tag, [text])
-        depth = 1
-        for last in following:
-            if match := last.type == "html_inline" and re.match(r"<(/?)([\w-]+)", last.content):
-                depth += (match[2].lower() == tag.name) * (-1 if match[1] else 1)
-            if not depth:
-                return Code(Kind.OBJECT, [self._source(token, last)])
-        return Code(Kind.BREAK, [self._raw[token.meta["start"] :]])
+        return Titled(link_end(token, self._passage.text), self._page, self._document)
 
 
-def with_comment(text: str, reason: str) -> str:
-    """Mark inline Markdown as untranslated. At its start, a comment would make it all HTML."""
-    lines = text.split("\n")
-    prose = [n for n, line in enumerate(lines) if not _OWN_LINE.fullmatch(line.strip("> \t\r"))]
-    last = prose[-1] if prose else -1
-    words = lines[last].rstrip(" \t\r\\")
-    lines[last] = words + comment(reason) + lines[last].removeprefix(words)
-    return "\n".join(lines)
+def link_end(token: Token, text: str) -> str:
+    """Return what follows the text of a link or an image, on one line."""
+    start, label_end = token.meta["start"], token.meta["label_end"]
+    end = text[label_end : token.meta["end"]]
+    if end in ("]", "][]") and token.markup != "unresolved":
+        # Its text is its label, which must outlast the translation.
+        end = f"][{text[text.index('[', start) + 1 : label_end]}]"
+    return end.replace("\n", " ")
 
 
-def _escaped(pieces: list[Piece], spell: Callable[[Code], str]) -> str:
-    return "".join(
-        _SPECIAL.sub(r"\\\g<0>", piece) if isinstance(piece, str) else spell(piece)
-        for piece in merged(pieces)
-    )
+def _glued(pieces: Iterable[Piece], page: Page) -> Iterator[Piece]:
+    """Join attributes to what they follow, and a variable to the address that it is part of."""
+    result: list[Piece] = []
+    takes_address = False
+    for piece in pieces:
+        last = result[-1] if result else ""
+        if isinstance(piece, str):
+            if takes_address and isinstance(last, Code) and (rest := _GLUED_AFTER.match(piece)):
+                last.content.append(rest[0])
+                piece = piece[rest.end() :]
+            result += [piece] if piece else []
+            continue
+        is_object = piece.kind == Kind.OBJECT
+        is_braces = is_object and page.mask.shown(str(piece.content[0])).startswith("{")
+        if isinstance(last, Code) and is_object:
+            if last.kind == Kind.OBJECT or (is_braces and last.name == "[" != last.content[0]):
+                last.content += piece.content
+                continue
+        elif is_braces and (start := _GLUED_BEFORE.search(str(last))):
+            piece.content.insert(0, start[0])
+            result[-1] = str(last)[: start.start()]
+        result.append(piece)
+        takes_address = is_braces
+    return iter(result)
 
 
-def _spelled(code: Code) -> str:
+def _spelled_code(code: Code, in_html: bool) -> str:
+    if in_html and code.name.startswith("*"):
+        return f"<{'/' * (code.kind == Kind.CLOSING)}{code.name[1:]}>"
     return "".join(map(str, code.content))
 
 
-def _in_html(code: Code) -> str:
-    if not code.name.startswith("*"):
-        return _spelled(code)
-    return f"<{'/' * (code.kind == Kind.CLOSING)}{code.name[1:]}>"
+def _in_title(text: str) -> str:
+    return re.sub(r'["\\`{}<|\n\r]|&(?=#?\w+;)', lambda match: f"&#{ord(match[0])};", text)

@@ -34,6 +34,8 @@ def translate_documents(
 
     If `refused` is given, a file that cannot be written back is noted there, and keeps its content.
     """
+    for adapter in {type(document) for document in documents}:
+        adapter.connect(documents)
     segments = [segment for document in documents for segment in document.segments]
     translate_segments(segments, translate, keeps_tags)
     contents = []
