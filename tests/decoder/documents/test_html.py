@@ -41,6 +41,8 @@ def check(marked):
         "{% if a %}«yes»{% else %}«no»{% endif %} {{#comment}}«go»{{/comment}}",
         "«Open» {{ a }}user/verify?code={{ b }} «or» https://a.org/{{ b }}/edit. {{ c }}/«month»",
         "{% sample 'python' %}import this{% endsample %}{% if python %}«go»{% endif %}",
+        "«Dear all»,\n\n«see» {{ a }} «now».\n\n  «Bye»\n",
+        "<script>a = /<?$/; b = '<?php '</script>«ask» @«php now»</html>",
         "<%= javascript_tag do %>Start<% end %>",
         "<li>\n  <a>\n    «go» <img>\n  </a>\r\n\t<a>«on»</a>\n</li>",
         '<template lang="html">«go»</template><template lang="pug">p go</template>',

@@ -31,7 +31,7 @@ _WEAK_CODE = regex.compile(
     rf"|(?P<choice>{_CHOICE})"
     # The directives of Angular and Blade.
     rf"|(?P<call>(?<![\w@])@(?:(?:{_KEYWORDS})\s*+|\w++)\()"
-    r"|(?<![\w@])@(?:php\b.*?(?:@endphp|\Z)|let\s++\w++\s*+=[^;]*+;?"
+    r"|(?<![\w@])@(?:php\b(?:(?!@php\b|@endphp).)*+@endphp|let\s++\w++\s*+=[^;@]*+;"
     r"|(?:else|empty|default|defer|placeholder|loading|error)\s*+\{"
     rf"|(?:{_BARE_KEYWORDS})(?![\w=:-]|\.\w))|^[ \t]*+@\w++[ \t\r]*+$"
     # Mako's lines and tags, and FreeMarker's.

@@ -20,7 +20,8 @@ from smt_decoder.inputs.documents.html_tokens import (
 from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, merged, partners
 from smt_decoder.inputs.documents.segments import Segment
 
-_SPACE = re.compile(f"[{SPACES}]+")
+# An empty line after a sentence stays, as a template that is named .html may make a plain mail.
+_SPACE = re.compile(rf"(?<![{SPACES}])(?!(?<=[.,:!?])\r?\n\r?\n)[{SPACES}]+")
 _ENTITY = re.compile(r"&#?\w{1,10};")
 # An author who spells one of these as an entity hides it from a template engine.
 _ENGINE_SIGNS = set("@$#%\\[]")

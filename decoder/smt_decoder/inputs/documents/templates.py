@@ -31,7 +31,7 @@ _COMMENTS = {
 }
 _CLOSERS = {"{{": "}}", "{%": "%}", "{!!": "!!}", "<%": "%>"}
 _SOUGHT = {
-    mark: regex.compile(regex.escape(mark)) for mark in (*_CLOSERS, *_CLOSERS.values(), "\n")
+    mark: regex.compile(regex.escape(mark)) for mark in (*_CLOSERS, *_CLOSERS.values(), "?>", "\n")
 }
 _BRACE = regex.compile("[{}]")
 _STRING = r"""(?<!\w)(?:"(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'|`[^`]*+`)"""
@@ -154,6 +154,10 @@ class Template:
     def _has_go_blocks(self) -> bool:
         return bool(_GO_BLOCK.search(self.text))
 
+    @cached_property
+    def _ends_as_page(self) -> bool:
+        return self.text.rstrip().lower().endswith(("</html>", "</body>"))
+
     def _tag_at(self, start: int) -> Span | None:
         if not (opener := OPENER.match(self.text, start)):
             return None
@@ -176,8 +180,7 @@ class Template:
 
     def _end(self, opener: regex.Match[str]) -> int | None:
         if _PHP_OPENER.match(self.text, opener.start()):
-            code = _PHP.match(self.text, opener.end())
-            return code.end() if code else None
+            return self._php_end(opener.start())
         if opener[0] not in _CLOSERS:
             return None
         if opener[0] in ("{{", "{%") and (end := self._balanced_end(opener)):
@@ -191,6 +194,14 @@ class Template:
         another = self._search(_SOUGHT[opener[0]], opener.end())
         is_stray = opener[0] != "<%" and another and another.start() < closer.start()
         return None if is_stray else closer.end()
+
+    def _php_end(self, start: int) -> int | None:
+        """PHP's last tag need not be closed. But a page that ends as HTML only mentions it."""
+        may_stay_open = self.text[start : start + 5].lower() == "<?php" and not self._ends_as_page
+        if not (may_stay_open or self._search(_SOUGHT["?>"], start)):
+            return None
+        code = _PHP.match(self.text, start + len("<?"))
+        return code.end() if code else None
 
     def _balanced_end(self, opener: regex.Match[str]) -> int | None:
         """Find the closer that is outside all strings and inner braces."""
