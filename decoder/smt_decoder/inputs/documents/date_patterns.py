@@ -8,7 +8,7 @@ _SURE_FIELD = (
 )
 _FIELDS = rf"(?:[dDMhH](?={_SURE_FIELD}))?(?:{_SURE_FIELD}T?)++[aAdDMZ]?"
 _OTHER_FIELD = (
-    r"[A-Za-z]|[DMQdw]o|jS|LTS?|LL|l{2,4}|AP|ap|aa|tt|z{2,4}|Z{2,5}|f{2,7}|Q{2,4}|ww|i[aA]"
+    r"[A-HJ-Za-z]|[DMQ]o|jS|LTS?|LL|l{2,4}|AP|ap|aa|tt|z{2,4}|Z{2,5}|f{2,7}|Q{2,4}|ww|i[aA]"
 )
 _FIELD = rf"(?:{_FIELDS}|{_OTHER_FIELD}|Ymd|His|YmdHis)(?![A-Za-z])"
 _LITERAL = r"'[^']*+'|\[[^\[\]]*+\]|(?:\\.)++"

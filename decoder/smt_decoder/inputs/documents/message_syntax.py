@@ -6,7 +6,9 @@ of them stays text, in which the translator copies each chunk that is not plainl
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from itertools import takewhile
+from operator import is_not
 from typing import NamedTuple
 
 import regex
@@ -48,9 +50,10 @@ _TAG = r"</?(?:[A-Za-z][\w:.-]{0,40}+|\d{1,3}+)"
 # Elements of HTML, DocBook, Mallard and KDE whose text is a program's.
 VERBATIM_ELEMENTS = (
     "code|kbd|samp|var|tt|pre|style|script|command|cmd|filename|file|envar|icode|bcode|shortcut|"
-    "literal|userinput|varname|sys|email"
+    "literal|userinput|key|keycap|varname|sys|email"
 )
 _KNOWN_ELEMENTS = ("code", "kbd", "samp", "var", "tt")
+_SEQUENCES = ("guiseq", "keyseq", "menuchoice", "keycombo")  # whose steps keep their order
 _BREAKS = regex.compile(f"(?i:{BLOCKS}|nl|para|qt|(?:numbered)?(?:item|list))")
 _GLOB = r"\*(?:\.[\w*?\[\]+.-]{1,40}+|(?=[|)]))"
 _ROLE = r":(?:[\w.+-]{1,30}+:){1,3}+"
@@ -75,7 +78,7 @@ _OBJECTS = [
     date_patterns.IN_SENTENCE,
     r"\$\d(?![.,]?\d)(?:\$(?!\d))?",
     rf"'{{1,2}}+(?<!\w'++)(?:{_BRACES}|[{{}}]++)'{{1,2}}+",  # a quotation, to ICU and Java
-    r"&&(?!\w)|(?<!\S)&(?!\S)",
+    r"&&(?!\w)",
 ]
 _KNOWN_OBJECTS = [
     r"(?<!`)(?P<ticks>`++)(?:(?!(?P=ticks)).){1,1000}+(?P=ticks)(?!`)(?<!\p{L}`[^`]*`(?=\p{L}))",
@@ -98,13 +101,19 @@ _SEPARATORS = [
     r"(?:\|++|^)(?:\{\d++(?:, ?\d++)*+\}(?=.*\||(?<=\|.*))"
     r"|[\[\]](?:-Inf|\*|-?\d++), ?(?:\+?Inf|\*|\d++)[\[\]])",
     r"\|++|;;|(?<=[^\s;]);(?=[^\s;][^;]{0,60};|$)(?<=;.*;|;(?=.))|(?<=;[^;]{1,60});(?=\S|$)",
+    r" (?:[→▸›]|-{0,2}>|&gt;|&rarr;) (?!\d)",  # in a path through menus
+    # The options that start a line of help.
+    r"(?<=(?:^|\n) {0,12})--?[A-Za-z]\S*+"
+    r"(?: --?\w\S*+| [A-Z<\[\U0010FFFD][^\sa-z]*+| <\S++){0,12}+(?=  |\n|$)",
     r"(?<=^\S{1,80}) (?:--?|[–—]) ",  # after the term of a definition
     r"(?<=\S)::$|(?<=\S) {3,}+(?=\S)|(?<=(?<!\S)--?\w\S{0,40}) {2}(?=\S)",
 ]
 _MAY_HAVE_SYNTAX = regex.compile(
-    r"[#-'*;<@\[\]_`{|\U000F0000-\U0010FFFD]|:\S| [-–— ]|(?i:([dyhms])\1\b)"
+    r"[#-'*;<@\[\]_`{|\U000F0000-\U0010FFFD]|:\S| [-–— >→▸›]|^-|\n-|(?i:([dyhms])\1\b)"
 )
 _UNNUMBERED = regex.compile(r"%(?![0-9A-F]{2})[-+#0-9.]*+[A-Za-z@]|\{(?:[:!][^{}]*+)?\}")
+_ARGUMENT = regex.compile(r"(?<=\w\[?=)[A-Z_]{2,}+\b")  # as FILE in --output=FILE
+_CAPITALS = regex.compile(r"\b[A-Z_]{2,}+\b")
 _KNOWN_TAG = regex.compile(TAG)
 _UNKNOWN = Code(Kind.OBJECT, None)
 _TOUCHES_WORD = regex.compile(r"[\w%${}]")
@@ -154,6 +163,11 @@ def pieces_of(text: str, dialect: Dialect, held: Mapping[str, Code]) -> list[Pie
             end,
             Syntax(code.kind, code.content, name, code.is_ordered, is_known=is_known),
         )
+    arguments = set(_ARGUMENT.findall(text)) if "--" in text else set()
+    for word in _CAPITALS.finditer("".join(masked)) if arguments else ():
+        if word[0] in arguments:
+            masked[slice(*word.span())] = chr(STAND_INS[-1]) * len(word[0])
+            codes[word.start()] = word.end(), Syntax(Kind.OBJECT, word[0])
     reader = _Reader(text, "".join(masked), _pattern(dialect), held, codes)
     pieces = merged(reader.pieces(0, len(text)))
     _settle([piece for piece in pieces if isinstance(piece, Syntax)])
@@ -168,7 +182,13 @@ def _settle(codes: list[Syntax]) -> None:
             code.kind, code.is_known = Kind.OBJECT, False  # such as <img> or <file>
         if code.name != PLACEHOLDER and _UNNUMBERED.search(code.content.replace("%%", "")):
             code.is_ordered, code.is_known = True, False  # as in <a href="%s">
+    for index, code in enumerate(codes):
+        if code in paired and code.kind == Kind.OPENING and code.name[1:] in _SEQUENCES:
+            for step in takewhile(partial(is_not, paired[code]), codes[index : index + 100]):
+                step.kind = Kind.BREAK if step.name.startswith("<") else step.kind
+            paired[code].kind = Kind.BREAK
     for code in codes:
+        code.is_known &= not (code.kind == Kind.BREAK and code.name)
         if isinstance(partner := paired.get(code), Syntax):
             code.is_known &= partner.is_known
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -159,7 +159,7 @@ class Wording(Segment):
 
     def _spelt(self, result: list[Piece], has_count: bool) -> str | None:
         """Write a translation in the source's syntax. Return None if that cannot be done."""
-        text = spelt(result)
+        text = spelt(self._with_safe_elisions(result))
         if has_count and self._counted:
             # A translation may have moved the tags, or given the number an ending.
             ending = "" if self._is_ordinal else r"(?![A-Za-zÀ-ɏ])"
@@ -179,6 +179,15 @@ class Wording(Segment):
                 return marked
         return None
 
+    def _with_safe_elisions(self, result: list[Piece]) -> Iterator[Piece]:
+        """Curl the apostrophe of l'{name} or l'<b>, as a straight one starts a quotation in ICU."""
+        pattern = _ELISION if self._has_braces else _ELISION_BEFORE_TAG
+        for piece, following in pairwise([*result, ""]):
+            if isinstance(piece, str) and "'" in piece:
+                ahead = spelt([following])[:1]
+                piece = pattern.sub("’", piece + ahead)[: len(piece)]
+            yield piece
+
     def _escaped(self, text: str) -> str:
         """Keep a translation's apostrophes and per cent signs from being read as syntax."""
         dialect = self._reading.dialect
@@ -188,11 +197,6 @@ class Wording(Segment):
             if not any(spelling.startswith("% ") for spelling in own):
                 pieces = loosely.pieces(text)
                 text = spelt(p.replace("%", "%%") if isinstance(p, str) else p for p in pieces)
-        if self._has_braces or self._doubles_apostrophes:
-            # An elision such as l'{name} would start a quotation. The curly one is safe everywhere.
-            text = _ELISION.sub("’", text)
-        elif "'<" not in self._original:
-            text = _ELISION_BEFORE_TAG.sub("’", text)
         if self._doubles_apostrophes:
             pieces = self._reading.pieces(text)
             text = spelt(_APOSTROPHE.sub("''", p) if isinstance(p, str) else p for p in pieces)

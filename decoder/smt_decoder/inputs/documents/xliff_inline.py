@@ -207,12 +207,12 @@ def write_content(holder: Element, pieces: list[Piece], needs_unique_ids: bool) 
 
 def _copy(element: Element, number: int, needs_unique_id: bool) -> Element:
     copy = deepcopy(element)
-    if needs_unique_id and local_name(copy):
-        is_copyable = local_name(copy) in ("ph", "pc", "sc")
-        if is_copyable and not any(name.startswith("dataRef") for name in copy.attrib):
-            copy.set("copyOf", copy.get("id", ""))
-        for name in {"id", "startRef"} & set(copy.attrib):
-            copy.set(name, f"{copy.get(name)}-copy{number}")
+    for one in copy.iter("{*}*") if needs_unique_id else ():
+        is_copyable = local_name(one) in ("ph", "pc", "sc")
+        if is_copyable and not any(name.startswith("dataRef") for name in one.attrib):
+            one.set("copyOf", one.get("id", ""))
+        for name in {"id", "startRef"} & set(one.attrib):
+            one.set(name, f"{one.get(name)}-copy{number}")
     return copy
 
 

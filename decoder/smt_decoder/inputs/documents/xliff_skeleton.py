@@ -93,7 +93,7 @@ def _shape(holder: Element, messages: Messages) -> Hashable:
 def key_of(code: Code, messages: Messages) -> Hashable:
     """Return what an inline code is compared by."""
     is_container = code.name in ("g", "pc", "mrk")
-    return code.name, *(
+    return COPY_NUMBER.sub("", code.name), *(
         part if isinstance(part, str) else _element_key(part, messages, not is_container)
         for part in code.content
     )

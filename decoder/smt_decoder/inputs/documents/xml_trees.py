@@ -40,6 +40,8 @@ def parse_xml(text: str, name: str) -> Element:
     try:
         return etree.fromstring(text.encode(), parser)
     except etree.XMLSyntaxError as error:
+        if "Excessive depth" in error.msg:
+            raise InputError(f"{name} has elements nested over 256 deep. Flatten them") from None
         cause = " ".join(re.sub(r", line \d+, column \d+$", "", error.msg).split())[:150]
         raise InputError(
             f"{name}, line {error.lineno}: not well-formed XML ({cause}). Export the file again"
