@@ -123,7 +123,8 @@ class Token:
 
 def escaped(text: str, more_entities: dict[str, str]) -> str:
     """Spell text so that it is neither markup nor template code."""
-    return text.translate(str.maketrans(_ENTITIES | more_entities))
+    entities = _ENTITIES | more_entities
+    return text.translate({ord(sign): entity for sign, entity in entities.items()})
 
 
 def unescaped(text: str) -> str:
