@@ -43,6 +43,8 @@ def check(marked):
         "{% sample 'python' %}import this{% endsample %}{% if python %}«go»{% endif %}",
         "«Dear all»,\n\n«see» {{ a }} «now».\n\n  «Bye»\n",
         "<script>a = /<?$/; b = '<?php '</script>«ask» @«php now»</html>",
+        '<html <?php if ($a): ?> dir="rtl" lang="ar" <?php endif; ?>>«go»',
+        "---js\nimport data\n---\n«go»",
         "<%= javascript_tag do %>Start<% end %>",
         "<li>\n  <a>\n    «go» <img>\n  </a>\r\n\t<a>«on»</a>\n</li>",
         '<template lang="html">«go»</template><template lang="pug">p go</template>',

@@ -5,7 +5,7 @@ import re
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
 from smt_decoder.files.decoding import require_encoding
-from smt_decoder.inputs.documents.html_elements import fixed
+from smt_decoder.inputs.documents.html_elements import fixed, is_in_branch
 from smt_decoder.inputs.documents.html_tokens import CODE, OTHER, START, Token
 from smt_decoder.inputs.documents.interface import Document
 
@@ -27,7 +27,9 @@ def charset_of(content: bytes) -> str | None:
 
 
 def language_of(tokens: list[Token]) -> str | None:
-    roots = (token for token in tokens if token.name in ("html", "body"))
+    roots = (
+        one for one in tokens if one.name in ("html", "body") and not is_in_branch(one, "lang")
+    )
     return next(filter(None, (fixed(tag, "lang") or fixed(tag, "xml:lang") for tag in roots)), None)
 
 
@@ -66,7 +68,17 @@ def language_attributes(tag: Token) -> list[str]:
     names = ["lang", "xml:lang"]
     if tag.attributes.get("http-equiv", "").lower() == "content-language":
         names.append("content")
-    return [name for name in names if fixed(tag, name) not in ("", "html")]
+    return [
+        name
+        for name in names
+        if fixed(tag, name) not in ("", "html") and not is_in_branch(tag, name)
+    ]
+
+
+def may_set_direction(tag: Token) -> bool:
+    """Tell whether a tag gives the page's direction, or could, and leaves it to no template."""
+    is_fixed = fixed(tag, "dir") == tag.attributes.get("dir", "") and not is_in_branch(tag, "dir")
+    return tag.name in ("html", "body") and is_fixed
 
 
 def declare_language(tag: Token, document: Document) -> None:
@@ -74,10 +86,10 @@ def declare_language(tag: Token, document: Document) -> None:
     for name in language_attributes(tag):
         if label := document.new_label(tag.attributes[name]):
             tag.set(name, label)
-    if tag.name in ("html", "body") and (target := document.languages.target):
+    if may_set_direction(tag) and (target := document.languages.target):
         direction = "rtl" if _is_right_to_left(target) else "ltr"
         stated = tag.attributes.get("dir", "ltr" if tag.name == "html" else direction)
-        if stated != direction and fixed(tag, "dir") == tag.attributes.get("dir", ""):
+        if stated != direction:
             tag.set("dir", direction)
 
 

@@ -177,13 +177,18 @@ def sent_text(content: list[Token]) -> str:
     return re.sub(f"[{SPACES}]+", " ", text).strip(" ")
 
 
+def is_in_branch(tag: Token, name: str) -> bool:
+    """Tell whether a tag has an attribute only if some condition of its template holds."""
+    if STATEMENT not in tag.masked or name not in tag.attributes:
+        return False
+    attribute = next(one for one in tag.spelled_attributes() if one.name == name)
+    last_end = tag.masked.rfind(STATEMENT, 0, attribute.name_end) + 1
+    is_between = last_end > 0 and STATEMENT in tag.masked[attribute.end :]
+    return is_between and not is_closing(tag.raw[:last_end])
+
+
 def _always_has_value(tag: Token) -> bool:
-    value = next((one for one in tag.spelled_attributes() if one.name == "value"), None)
-    if value is None:
-        return _has(tag, "value")
-    last_statement_end = tag.masked.rfind(STATEMENT, 0, value.name_end) + 1
-    may_be_in_branch = last_statement_end and STATEMENT in tag.masked[value.end :]
-    return not may_be_in_branch or is_closing(tag.raw[:last_statement_end])
+    return _has(tag, "value") and not is_in_branch(tag, "value")
 
 
 def _has(tag: Token, name: str) -> bool:

@@ -12,7 +12,9 @@ from smt_decoder.inputs.documents.templates import OPENER, QUOTED, Role, Span, T
 VALUE, STATEMENT, COMMENT = MASKS = "\x01\x02\x03"
 _MASK_OF = {Role.VALUE: VALUE, Role.COMMENT: COMMENT}
 
-_FRONT_MATTER = regex.compile(r"#!/.*|(---|\+\+\+)[ \t]*+\r?\n(?:.*+\n)*?\1[ \t]*+\r?$", regex.M)
+_FRONT_MATTER = regex.compile(
+    r"#!/.*|(---|\+\+\+)[a-z]*+[ \t]*+\r?\n(?:.*+\n)*?\1[ \t]*+\r?$", regex.M
+)
 _END_TAG = regex.compile(r"</[A-Za-z]")
 # Angular's plurals and choices: {n, plural, =0 {none} other {some}}
 _CHOICE = r"\{[^{},<>]++,\s*+(?:plural|select|selectordinal)\s*+,[^{}<>]*+\{"

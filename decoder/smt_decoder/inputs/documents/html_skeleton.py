@@ -9,6 +9,7 @@ from smt_decoder.inputs.documents.html_declarations import (
     declares_encoding,
     encoding_in,
     language_attributes,
+    may_set_direction,
 )
 from smt_decoder.inputs.documents.html_elements import (
     fixed,
@@ -72,7 +73,7 @@ def _signature(token: Token, sent: str | None = None) -> Hashable:
     declared = {MARK}
     if token.has_translated_attributes:
         declared.update(language_attributes(token))
-    if token.name in ("html", "body") and (fixed(token, "dir") or "dir" not in token.attributes):
+    if may_set_direction(token):
         declared.add("dir")
     parts: list[Hashable] = []
     position = 1 + len(token.name)
