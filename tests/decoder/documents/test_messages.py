@@ -175,6 +175,19 @@ def test_a_plural_gets_the_forms_of_the_target_language(source, target, branches
     assert results([source], languages=("en", target)) == [f"{{n, plural, {branches}}}"]
 
 
+@pytest.mark.parametrize(
+    ("source", "target", "wanted"),
+    [
+        ("%count% chat|%count% chats", "ru", "%count% CHAT|%count% CHATS|%count% CHATS"),
+        ("un chat|:count chats", "de", "UN CHAT|:count CHATS"),
+        ("un chat|:count chats", "ja", ":count CHATS|:count CHATS"),
+        ("{0} un chat|[1,*] :count chats", "ru", "{0} UN CHAT|[1,*] :count CHATS"),
+    ],
+)
+def test_so_does_a_plural_of_symfony_or_laravel(source, target, wanted):
+    assert results([source], languages=("en", target)) == [wanted]
+
+
 def test_each_form_is_translated_with_a_count_that_takes_it():
     counts = [re.sub(r"\D", "", line) for line in lines(FILES, languages=("en", "ru"))]
     assert counts[:3] == ["1", "22", "25"]

@@ -1,7 +1,8 @@
 """A parser for the choices in ICU's MessageFormat: plural, selectordinal, select and choice.
 
 All text keeps its spelling, simple arguments and quotes included, so the parts add up to the
-message. MediaWiki's {{PLURAL:$1|page|pages}} is read as a choice too.
+message. MediaWiki's {{PLURAL:$1|page|pages}} and the "one file|%count% files" of Symfony and
+Laravel are read as choices too.
 """
 
 import re
@@ -22,6 +23,8 @@ _KEY = re.compile(r"\s*+(?P<key>[^\s{}]++(?: ++[^\s{}]++)*+)\s*+\{")  # Angular 
 _END = re.compile(r"\s*+\}")
 _LIMIT = re.compile(r"\|?\s*+(?P<key>-?[\d.∞]++\s*+[#<≤])")
 _WIKI_KEY = re.compile(r"\|(?P<key>(?:\d++=)?)")
+PIPED_COUNT = re.compile(r"%count%|:count\b|\{\{ ?(?:count|limit) ?\}\}")
+_PIPED_FORM = re.compile(r"(?![\[\]]|\{\d|\w+: )\S")  # with no interval or label
 _WIKI_END = re.compile(r"\}\}")
 
 
@@ -67,6 +70,9 @@ def parse(message: str) -> list[Part]:
     Raises:
         IcuError, TooDeepError: See there.
     """
+    if forms := _piped_forms(message):
+        branches = [Branch("", "|" * bool(n), [form], "") for n, form in enumerate(forms)]
+        return ["", Choice("count", "pipes", 0, "", branches, ""), ""]
     if "{" not in message or not _HEAD.search(message):
         return [message]
     parser = _Parser(message)
@@ -74,6 +80,14 @@ def parse(message: str) -> list[Part]:
     if all(isinstance(part, str) for part in parts):
         raise IcuError("an apostrophe hides a choice")
     return parts
+
+
+def _piped_forms(message: str) -> list[str]:
+    """Return the forms of a plural that are only known by their order, if the message is one."""
+    forms = message.split("|")
+    is_plural = 2 <= len(forms) <= 6 and PIPED_COUNT.search(forms[-1]) and not _HEAD.search(message)
+    is_plain = all(_PIPED_FORM.match(form) and form.count("{") == form.count("}") for form in forms)
+    return forms if is_plural and is_plain else []
 
 
 class _Parser:

@@ -168,7 +168,7 @@ def pieces_of(text: str, dialect: Dialect, held: Mapping[str, Code]) -> list[Pie
         if word[0] in arguments:
             masked[slice(*word.span())] = chr(STAND_INS[-1]) * len(word[0])
             codes[word.start()] = word.end(), Syntax(Kind.OBJECT, word[0])
-    reader = _Reader(text, "".join(masked), _pattern(dialect), held, codes)
+    reader = _Reader(text, "".join(masked), _pattern(dialect._replace(is_java=False)), held, codes)
     pieces = merged(reader.pieces(0, len(text)))
     _settle([piece for piece in pieces if isinstance(piece, Syntax)])
     return pieces

@@ -4,9 +4,11 @@ import gettext
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 from babel import Locale, UnknownLocaleError
+from babel.messages.plurals import get_plural
 
 from smt_decoder.base.language_codes import parse_code
 
@@ -35,6 +37,16 @@ def counts_by_category(lang: str | None, is_ordinal: bool = False) -> dict[str, 
     }
 
 
+def gettext_rule(lang: str | None) -> str:
+    """Return a language's Plural-Forms, or nothing if CLDR does not know the language."""
+    language, _, region = parse_code(lang or "en")
+    for locale in (f"{language}_{region}", language):
+        with suppress(UnknownLocaleError, ValueError):
+            return get_plural(locale).plural_forms
+    return ""
+
+
+@lru_cache(64)
 def counts_by_form(rule: str) -> list[list[int]]:
     """Return the counts that take each form of gettext's Plural-Forms, or nothing if it is none."""
     if not (match := _PLURAL_FORMS.search(rule)):

@@ -5,16 +5,18 @@ from collections import Counter
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from babel import UnknownLocaleError
-from babel.messages.plurals import get_plural
-
 from smt_decoder.base.errors import InputError
 from smt_decoder.files.po import Entry, declared_charset, quoted, read_entries
 from smt_decoder.inputs.documents import po_marks
 from smt_decoder.inputs.documents.interface import Document, differs, is_language
 from smt_decoder.inputs.documents.message_syntax import Dialect
 from smt_decoder.inputs.documents.messages import Message, Messages
-from smt_decoder.inputs.documents.plurals import counts_by_form, example_for, takes_singular
+from smt_decoder.inputs.documents.plurals import (
+    counts_by_form,
+    example_for,
+    gettext_rule,
+    takes_singular,
+)
 from smt_decoder.inputs.documents.po_marks import Edit
 from smt_decoder.inputs.documents.po_settings import reason_to_leave
 from smt_decoder.inputs.documents.wordings import NUMERIC, Example
@@ -138,9 +140,7 @@ class Catalog(Document):
         has_plurals = any("msgid_plural" in entry.texts for entry in self._entries)
         if self._forms or not (has_plurals or rule):
             return
-        try:
-            rule = get_plural((self.new_label(None) or "en").replace("-", "_")).plural_forms
-        except (UnknownLocaleError, ValueError):
+        if not (rule := gettext_rule(self.languages.target)):
             if has_plurals:
                 self.warn(
                     f": no plural rule is known for {self.languages.target}, so entries with "

@@ -166,9 +166,8 @@ class Wording(Segment):
             number = re.compile(rf"(?<!\d)(?<!\d[.,]){self._count}(?![.,]?\d){ending}")
             text = _COUNT_TAG.sub("", text)
             found = list(number.finditer(masked(self._reading.pieces(text))))
-            if len(found) != 1:
-                return None
-            text = text[: found[0].start()] + self._counted.content + text[found[0].end() :]
+            if len(found) == 1:
+                text = text[: found[0].start()] + self._counted.content + text[found[0].end() :]
         text = self._escaped(text)
         pieces = self._reading.pieces(text)
         wanted = self._reading.skeleton(self._pieces, {})
