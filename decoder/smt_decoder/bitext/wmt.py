@@ -5,7 +5,7 @@ A file holds one or more versions of the same documents: a source, references an
 
 import html
 import re
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -190,7 +190,7 @@ def _read_sgml(text: str, file: WmtFile) -> None:
             opening = tag
         if opening and element == "seg" and (is_closing or tag[3].endswith("/")):
             count += 1
-            both = of_set | of_document
+            both = ChainMap(of_document, of_set)
             name = both.get("refid") or both.get("sysid", "")
             version = file.version(role, name, both.get("srclang" if role == SOURCE else "trglang"))
             segment_id = _attributes(opening[3]).get("id", str(count))

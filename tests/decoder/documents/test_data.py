@@ -63,6 +63,7 @@ plie: >- # ici
     "title.csv": "[[Nos prix]];;\r\n\r\nref;Nom du produit;prix\r\n"
     'A-1;"[[Un ""bon""]]\n[[vin]]";1,5\r\nb;[[Pain]];=SOMME(A1)\r\n',
     "shop.csv": "Handle,Nom du produit dans la boutique,Stock\nun-pull,[[Un pull]],3\n",
+    "groups.csv": "[[Les produits]],,[[Les ventes]],\nid,nom,prix,stock\n1,[[Un pull]],3,4\n",
     "bare.tsv": 'accueil.titre\t[["Bonjour", dit-il.]]\naccueil.fin\t[[Au revoir]]\n',
 }
 
@@ -244,7 +245,7 @@ def test_a_damaged_file_is_translated_or_refused(kind):
 )
 def test_a_skeleton_shows_a_change(kind, source, broken):
     document = opened(kind, source)
-    assert document.skeleton(source.encode(), None) == document.skeleton(document.content, None)
+    assert document.skeleton(source.replace("Le", "The").encode(), None) == document.skeleton(document.content, None)
     assert document.skeleton(broken.encode(), None) != document.skeleton(document.content, None)
 
 

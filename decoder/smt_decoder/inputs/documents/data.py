@@ -59,7 +59,7 @@ class DataFile(Document):
 
     def skeleton(self, content: bytes, encoding: str | None) -> object:
         """Return the syntax of each message, and every character outside the messages."""
-        is_source = content is self.content
+        is_source = content == self.content
         tree = self.tree if is_source else self._parse(self.decoded(content, encoding))
         parts: list[Hashable] = [len(tree.values)]
         done = 0

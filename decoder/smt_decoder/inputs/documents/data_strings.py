@@ -91,7 +91,7 @@ class Selection:
         self.chosen = sorted(own + self._filled, key=lambda one: one.place.start)
         filled = sum(len(one.origin.text or "") for one in self._filled)
         prose = sum(len(one.text) for one in strings if one.shape in _SEVERAL_WORDS)
-        whole = sum(len(one.text) for one in self._strings)
+        whole = sum(len(one.text) for one in self._strings if _has_letter(one.text))
         self.prose_share = 0 if is_of_tool else (filled + prose) / max(filled + whole, 1)
 
     def _language(self, tree: Tree, file_name: str) -> tuple[list[_String], bool]:

@@ -126,7 +126,11 @@ def _header_row(top: list[list[Node]]) -> int | None:
     widths = [sum(map(bool, row)) for row in rows]
     for number, row in enumerate(rows):
         if widths[number] >= min(2, max(*widths, 1)) and not row[0].startswith("# "):
-            return number if _is_header(row, rows[number + 1 :]) else None
+            if not _is_header(row, rows[number + 1 :]):
+                return None
+            # A sparse row above a fuller one names groups of columns.
+            is_fuller = max(widths[number + 1 : number + 2], default=0) > widths[number] + 1
+            return number + (is_fuller and _is_header(rows[number + 1], rows[number + 2 :]))
     return None
 
 

@@ -23,7 +23,7 @@ class WmtSet(Document):
 
     def skeleton(self, content: bytes, encoding: str | None) -> list[Key]:
         file = parse_wmt(self.decoded(content, encoding), self.name)
-        is_source = content is self.content
+        is_source = content == self.content
         return list(file.only(SOURCE if is_source else HYPOTHESIS).segments)
 
     def render(self) -> bytes:
