@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import regex
 
+from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.base.strings import as_strings
 from smt_decoder.base.word_cache import word_cache
 from smt_decoder.glossary.markup import Rendering, Spelling
@@ -159,6 +160,7 @@ class NumberReading(Step):
 
     def _literal(self, number: Number, typed: str, rank: int) -> Literal:
         """`rank` counts the numbers before it in its line."""
+        stop_if_abandoned()
         tokens = tuple(map(_token, number.tokens))
         renderings = number.renderings
         if self._keeps_typed and (renderings[0] != (typed,) or not tokens):

@@ -15,17 +15,21 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from smt_decoder import __version__
 from smt_decoder.base.errors import InputError
+from smt_decoder.base.stopping import AbandonedError
 from smt_decoder.server import moses_rpc, texts, uploads
-from smt_decoder.server.gate import Gate
+from smt_decoder.server.gate import CLIENT_LEFT, Gate
 from smt_decoder.server.messages import Refusal
 from smt_decoder.server.service import Service
+from smt_decoder.server.wording import for_clients
 
-_PAGE = {"index.html": "text/html", "page.js": "text/javascript", "page.css": "text/css"}
+_SCRIPTS = ("page", "api", "elements", "text", "phrases", "files")
+_PAGE = {"index.html": "text/html", "page.css": "text/css"}
+_PAGE |= {f"{name}.js": "text/javascript" for name in _SCRIPTS}
 _PAGE_HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "Cache-Control": "no-cache",
@@ -40,6 +44,7 @@ def new_app(service: Service) -> FastAPI:
     app = FastAPI(title="spark-smt", version=__version__, docs_url=None, redoc_url=None)
     app.state.service = service
     app.state.downloads = uploads.Downloads()
+    app.state.uploads = {}  # the calls that have a progress_id
     app.state.registry = registry = CollectorRegistry()
     registry.register(_ServiceMetrics(service))
     ProcessCollector(registry=registry)
@@ -49,10 +54,11 @@ def new_app(service: Service) -> FastAPI:
     for module in (texts, uploads, moses_rpc):
         app.include_router(module.router, responses=refusals)
     app.include_router(router)
-    for kind in (InputError, HTTPException, ClientDisconnect, Exception):
+    for kind in (InputError, HTTPException, AbandonedError, Exception):
         app.add_exception_handler(kind, _refusal)
-    app.add_middleware(Gate, settings=service.settings, registry=registry)
-    if origins := service.settings.allow_origin:
+    app.add_middleware(Gate, service=service, registry=registry)
+    # A browser sends an origin without the last slash that its address bar shows.
+    if origins := [origin.rstrip("/") for origin in service.settings.allow_origin]:
         app.add_middleware(
             CORSMiddleware, allow_origins=origins, allow_methods=["*"], allow_headers=["*"]
         )
@@ -90,6 +96,7 @@ async def frontend_settings(request: Request) -> dict[str, Any]:
         "apiKeys": service.settings.api_key is not None,
         "keyRequired": service.settings.api_key is not None,
         "charLimit": service.settings.max_characters,
+        "byteLimit": service.settings.max_bytes,
         "filesTranslation": True,
         "supportedFilesFormat": uploads.SUFFIXES,
         "suggestions": False,
@@ -99,9 +106,9 @@ async def frontend_settings(request: Request) -> dict[str, Any]:
 
 
 @router.get("/", include_in_schema=False)
-@router.get("/page.{kind}", include_in_schema=False)
+@router.get("/page/{name}", include_in_schema=False)
 async def page(request: Request) -> Response:
-    name = request.url.path.rpartition("/")[2] or "index.html"
+    name = request.path_params.get("name", "index.html")
     if name not in _PAGE:
         raise HTTPException(404)
     content = (files(__package__) / "page" / name).read_bytes()
@@ -111,8 +118,10 @@ async def page(request: Request) -> Response:
 async def _refusal(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, HTTPException):
         return JSONResponse({"error": error.detail}, error.status_code, error.headers)
-    if isinstance(error, InputError | ClientDisconnect):
-        return JSONResponse({"error": str(error).encode(errors="replace").decode()}, 400)
+    if isinstance(error, InputError):
+        return JSONResponse({"error": for_clients(str(error))}, 400)
+    if isinstance(error, AbandonedError):
+        return JSONResponse({"error": "the client has left"}, CLIENT_LEFT)
     return JSONResponse({"error": "the server has failed. Its log says why"}, 500)
 
 

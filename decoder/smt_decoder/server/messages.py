@@ -1,13 +1,8 @@
-"""The requests and answers of the JSON API, and how a request's body is read."""
+"""The requests and answers of the JSON API."""
 
-import json
-from typing import Any, Literal, TypeVar
-from urllib.parse import parse_qsl
+from typing import Any, Literal
 
-from pydantic import BaseModel, Field, Json, ValidationError
-from starlette.requests import Request
-
-from smt_decoder.base.errors import InputError
+from pydantic import BaseModel, Field
 
 _MOST_ALTERNATIVES = 50
 
@@ -19,13 +14,13 @@ class Keyed(BaseModel):
 
 
 class Detect(Keyed):
-    q: str
+    q: str | list[str]
 
 
 class Directed(Keyed):
     source: str | None = Field(None, description='A code, or "auto". Optional with one model.')
     target: str | None = None
-    glossary: Glossary | Json[Glossary] | None = Field(
+    glossary: Glossary | None = Field(
         None, description="Terms and their required translations. In a form, as JSON."
     )
 
@@ -40,6 +35,9 @@ class Translate(Directed):
 class TranslateFile(Directed):
     file: Any = Field(json_schema_extra={"type": "string", "format": "binary"})
     encoding: str | None = Field(None, description="Of a file that is not Unicode.")
+    progress_id: str | None = Field(
+        None, max_length=100, description="A random name, by which /progress tells how far it is."
+    )
 
 
 class Phrase(Directed):
@@ -88,45 +86,8 @@ class Refusal(BaseModel):
     error: str
 
 
-Message = TypeVar("Message", bound=BaseModel)
-
-
-async def read_message(request: Request, kind: type[Message]) -> Message:
-    """Read JSON or a form, with any fields of the query string."""
-    media_type = request.headers.get("content-type", "").lower()
-    fields: Any
-    if media_type.startswith("multipart/"):
-        fields = dict(await request.form())
-    else:
-        body = await request.body()
-        try:
-            is_json = "json" in media_type or body.startswith(b"{")
-            fields = json.loads(body) if is_json else _form(body.decode())
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"the body is neither JSON nor a form in UTF-8 ({error})") from None
-    if not isinstance(fields, dict):
-        raise InputError('the body is no JSON object. Send one such as {"q": "text"}')
-    if request.scope["query_string"]:
-        fields = dict(request.query_params) | fields
-    try:
-        return kind.model_validate(fields)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"Invalid request: {first['loc'][0]}: {first['msg']}") from None
-
-
 def described(kind: type[BaseModel], *media_types: str) -> dict[str, Any]:
-    """Return the OpenAPI of a body that `read_message` reads."""
+    """Return the OpenAPI of a body that `bodies.read_message` reads."""
     types = media_types or ("application/json", "application/x-www-form-urlencoded")
     content = {media_type: {"schema": kind.model_json_schema()} for media_type in types}
     return {"requestBody": {"required": True, "content": content}}
-
-
-def _form(body: str) -> dict[str, str | list[str]]:
-    """Several fields q, or any named q[], are a list."""
-    pairs = parse_qsl(body, keep_blank_values=True, errors="strict")
-    texts = [value for name, value in pairs if name in ("q", "q[]")]
-    fields: dict[str, str | list[str]] = {
-        name: value for name, value in pairs if value or name == "q"
-    }
-    return fields | {"q": texts} if len(texts) > 1 or "q[]" in fields else fields

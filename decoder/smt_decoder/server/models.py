@@ -3,42 +3,25 @@
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.language_codes import parse_code
-from smt_decoder.base.likely_codes import completed
 from smt_decoder.base.progress import log
 from smt_decoder.features.weights import model_identity
 from smt_decoder.files.storage import Location, PathLike, file_status, locate
-from smt_decoder.glossary.entries import Entries
 from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.model.folder import ModelFolder, current_version
 from smt_decoder.model.manifest import MANIFEST_FILE
 from smt_decoder.model.weights import WEIGHTS_FILE
-from smt_decoder.translator import Translation, Translator
+from smt_decoder.server.glossaries import KeptGlossaries
+from smt_decoder.translator import Translator
 
 UNKNOWN_LANGUAGE = "und"
 _SECONDS_BETWEEN_LOOKS = 1.0
 _SECONDS_BETWEEN_TRIES = 30
-_KEPT_GLOSSARIES = 64
 # It makes a model read what it would otherwise read at some request, when it may be gone.
 _WARM_UP = 'A <b>b</b> "c" (1,000.5 %). D e'
 
 OpenTranslator = Callable[[ModelFolder], Translator]
-
-
-@dataclass(frozen=True)
-class Lists:
-    """The work of making n-best lists."""
-
-    translator: Translator
-    size: int
-    distinct: bool = True
-    trace: bool = False
-
-    def __call__(self, lines: list[str]) -> list[list[Translation]]:
-        return self.translator.nbest(lines, self.size, distinct=self.distinct, trace=self.trace)
 
 
 class Version:
@@ -51,12 +34,9 @@ class Version:
         self.languages = Languages.of(folder.manifest.text)
         self.source, self.target = (lang or UNKNOWN_LANGUAGE for lang in self.languages)
         self.translator = open_translator(folder)
-        self._with_terms = lru_cache(_KEPT_GLOSSARIES)(self.translator.with_glossary)
+        self.glossaries = KeptGlossaries(self.translator)
         self.translator.translate([_WARM_UP])
         self.translator.nbest([_WARM_UP], 1, trace=True)
-
-    def translator_for(self, terms: Entries | None) -> Translator:
-        return self._with_terms(terms) if terms and terms.sources else self.translator
 
 
 @dataclass
@@ -92,30 +72,8 @@ class Models:
     def versions(self) -> list[Version]:
         return [served.version for served in self.served]
 
-    def matching(self, source: str | None, target: str | None) -> list[Version]:
-        """Return the models for two languages, the closest first. None stands for any."""
-
-        def fit(version: Version) -> int:
-            return _fit(source, version.source) * _fit(target, version.target)
-
-        if not (versions := sorted(filter(fit, self.versions), key=fit, reverse=True)):
-            raise InputError(
-                f"{(source or 'any language')[:30]} to {(target or 'any language')[:30]} is not "
-                f"supported. This server translates {self._pairs()}"
-            )
-        return versions
-
-    def choose(self, source: str | None, target: str | None) -> Version:
-        versions = self.matching(source, target)
-        if len(versions) > 1 and not (source and target):
-            raise InputError(f"give source and target. This server translates {self._pairs()}")
-        return versions[0]
-
     def stop(self) -> None:
         self._stopped.set()
-
-    def _pairs(self) -> str:
-        return ", ".join(f"{version.source} to {version.target}" for version in self.versions)
 
     def _follow(self) -> None:
         while not self._stopped.wait(_SECONDS_BETWEEN_LOOKS):
@@ -149,18 +107,3 @@ def _state_of(place: Location) -> tuple[Location, object]:
     version = current_version(place)
     statuses = (file_status(version / name) for name in (MANIFEST_FILE, WEIGHTS_FILE))
     return version, [status and (status.st_size, status.st_mtime_ns) for status in statuses]
-
-
-def _fit(asked: str | None, lang: str) -> int:
-    """Rate how well a model's language suits a request's. 0 rules it out."""
-    if asked == lang:
-        return 3
-    if not asked or lang == UNKNOWN_LANGUAGE:
-        return 1
-    return 2 if _language_of(asked[:30]) == _language_of(lang) else 0
-
-
-@lru_cache(maxsize=1000)
-def _language_of(code: str) -> tuple[str, str | None]:
-    """A region does not count, but a script does."""
-    return completed(parse_code(code))[:2]

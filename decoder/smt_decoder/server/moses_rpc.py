@@ -1,29 +1,33 @@
-"""The `translate` call of Moses's server, in XML-RPC."""
+"""The calls of Moses's server, in XML-RPC."""
 
 import xmlrpc.client
 from typing import Any
 from xml.parsers.expat import ExpatError
 
 from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
-from starlette.concurrency import run_in_threadpool
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.requests import Request
 from starlette.responses import Response
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.reviewing import reason_of
+from smt_decoder.server.bodies import require_few, validated
+from smt_decoder.server.calls import TRACE_COPIES, Call, answered
+from smt_decoder.server.directions import choose
 from smt_decoder.server.messages import Glossary
-from smt_decoder.server.models import Lists
-from smt_decoder.server.service import Service
-from smt_decoder.settings import MOST_NBEST
+from smt_decoder.server.translating import Translating
+from smt_decoder.server.wording import for_clients
 from smt_decoder.translator import Translation, features_for_moses
 
+MOST_NBEST = 1000
 _INVALID_PARAMETERS = -32602
+_LIST_METHODS = "system.listMethods"  # by which OmegaT tests an address
+_TAGS_PER_VALUE = 8  # of a struct's member
 
 router = APIRouter()
 
 
-class _Call(BaseModel):
+class _Keys(BaseModel):
     """The keys of a call. Moses has more, and they are refused."""
 
     model_config = ConfigDict(extra="forbid", alias_generator=lambda name: name.replace("_", "-"))
@@ -44,18 +48,28 @@ class _Call(BaseModel):
 @router.post("/RPC2", response_class=Response)
 @router.post("/", include_in_schema=False)
 async def call(request: Request) -> Response:
-    """Moses's XML-RPC call `translate`."""
-    service: Service = request.app.state.service
+    """Moses's XML-RPC calls `translate` and `system.listMethods`."""
+    return await answered(request, _respond)
+
+
+def _respond(call: Call, request: Request) -> Response:
+    answer: Any
     try:
-        asked = _read_call(await request.body())
-        service.require_key(request, asked.api_key)
-        answer: Any = (await _translate(service, asked),)
+        with call.turn_to_parse(len(call.body)):
+            asked = _read_call(call.body)
+        if asked is None:
+            answer = ([_LIST_METHODS, "translate"],)
+        else:
+            call.service.require_key(request, asked.api_key)
+            answer = (_translate(call, asked),)
     except InputError as error:
-        answer = xmlrpc.client.Fault(_INVALID_PARAMETERS, str(error))
+        answer = xmlrpc.client.Fault(_INVALID_PARAMETERS, for_clients(str(error)))
     return Response(xmlrpc.client.dumps(answer, methodresponse=True), media_type="text/xml")
 
 
-def _read_call(body: bytes) -> _Call:
+def _read_call(body: bytes) -> _Keys | None:
+    """Return the keys of a call of `translate`, or None for one that lists the methods."""
+    require_few(body.count(b"<") // _TAGS_PER_VALUE)
     # Entities need a DOCTYPE, and UTF-16 would hide one.
     if b"<!DOCTYPE" in body or b"\0" in body:
         raise InputError("a call has no DOCTYPE, and is not in UTF-16")
@@ -70,31 +84,29 @@ def _read_call(body: bytes) -> _Call:
         ArithmeticError,
     ) as error:
         raise InputError(f"the body is no XML-RPC call ({error})") from None
+    if method == _LIST_METHODS:
+        return None
     if method != "translate" or len(arguments) != 1 or not isinstance(arguments[0], dict):
         raise InputError('the only call is translate({"text": "..."})')
-    try:
-        return _Call.model_validate(arguments[0])
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"the key {first['loc'][0]}: {first['msg']}") from None
+    return validated(_Keys, arguments[0], "the key")
 
 
-async def _translate(service: Service, asked: _Call) -> dict[str, Any]:
-    service.require_size([asked.text], max(1, asked.nbest))
-    version = service.models.choose(asked.source, asked.target)
-    translator = version.translator
-    if asked.glossary:
-        translator = await run_in_threadpool(
-            version.translator_for, service.entries(asked.glossary)
-        )
-    lines = [" ".join(asked.text.splitlines())]
-    await service.require_fit(translator, lines)
+def _translate(call: Call, asked: _Keys) -> dict[str, Any]:
+    call.require_size([asked.text])
+    direction = choose(call.service.models.versions, asked.source, asked.target)
     trace = asked.align or asked.word_align
+    if trace and len(direction.versions) != 1:
+        raise InputError(
+            f"no one model translates {direction.source} to {direction.target}, so there is no "
+            "alignment of tokens. Leave out align and word-align"
+        )
+    translating = Translating(call, direction, asked.glossary)
+    lines = [" ".join(asked.text.splitlines())]
+    size = max(1, asked.nbest)
+    translating.admit(lines, size * (TRACE_COPIES if trace else 1))
     if not (trace or asked.nbest):
-        return _text("text", (await service.run(translator.translate, lines))[0])
-    (entries,) = await service.run(
-        Lists(translator, max(1, asked.nbest), asked.nbest_distinct, trace), lines
-    )
+        return _text("text", translating.texts(lines)[0])
+    entries = translating.lists(lines, size, distinct=asked.nbest_distinct, trace=trace)[0].entries
     answer = _text("text", entries[0].text) | _links(entries[0], asked)
     if asked.nbest:
         answer["nbest"] = [
@@ -116,7 +128,7 @@ def _text(key: str, text: str) -> dict[str, Any]:
     return {key: str(text)} | ({"untranslated": reason} if reason else {})
 
 
-def _links(entry: Translation, asked: _Call) -> dict[str, Any]:
+def _links(entry: Translation, asked: _Keys) -> dict[str, Any]:
     """Positions count tokens, so those are given too. Ends are included, as in Moses."""
     links: dict[str, Any] = {}
     if asked.align:

@@ -7,9 +7,12 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+from smt_decoder.base.stopping import stopping_when
 
 # Takes lines, and gives a result for each. The lines of equal ones may share a batch.
 Work = Callable[[list[str]], Sequence[Any]]
@@ -26,11 +29,23 @@ _LONGEST_GATHERING_SECONDS = 0.015
 class _Request:
     work: Work
     lines: list[str]
+    weight: int
+    report: Callable[[int], None]
     results: list[Any]
+    size: int  # of the lines that are not yet taken
     future: Future[list[Any]] = field(default_factory=Future)
     since: float = field(default_factory=time.monotonic)  # its last turn
     taken: int = 0
     done: int = 0
+
+    @property
+    def next_size(self) -> int:
+        return (len(self.lines[self.taken]) + 1) * self.weight
+
+    @property
+    def may_share(self) -> bool:
+        """Whether its next line is short enough to share a batch."""
+        return self.next_size <= _CHARACTERS_PER_BATCH
 
 
 class _Turn(NamedTuple):
@@ -42,8 +57,8 @@ class _Turn(NamedTuple):
 class Scheduler:
     """Requests take turns, a few lines at a time.
 
-    A single line cannot be shared out. So one more thread takes short lines, when long ones have
-    held all the others for a while.
+    A single line cannot be shared out, and a round of many requests takes long. So one more thread
+    takes the shortest of the requests that have waited for a while.
     """
 
     def __init__(self, threads: int) -> None:
@@ -57,15 +72,28 @@ class Scheduler:
         for thread in self._threads:
             thread.start()
 
-    def submit(self, work: Work, lines: list[str]) -> Future[list[Any]]:
-        request = _Request(work, lines, [None] * len(lines))
-        request.future.set_running_or_notify_cancel()
+    def submit(
+        self,
+        work: Work,
+        lines: list[str],
+        weight: int = 1,
+        report: Callable[[int], None] = lambda _: None,
+    ) -> Future[list[Any]]:
+        """Return the future of a result for each line. Cancelling it stops the work.
+
+        A character of this work costs as much as `weight` plain ones. After each turn, `report`
+        is told the number of lines that it had.
+        """
+        size = (sum(map(len, lines)) + len(lines)) * weight
+        request = _Request(work, lines, weight, report, [None] * len(lines), size)
         if not lines:
             request.future.set_result([])
             return request.future
         with self._changed:
             self._waiting.append(request)
             self._changed.notify()
+        # A future keeps its callbacks, so one that held the request would keep its results alive.
+        request.future.add_done_callback(self._withdraw)
         return request.future
 
     def stop(self) -> None:
@@ -87,12 +115,13 @@ class Scheduler:
                     continue
                 # Or one thread would take all clients' lines, round after round, while others idle.
                 share = -(-len(self._waiting) // self._idle_threads)
-                turns = self._next_batch(self._waiting[0].work, share, only_short=False)
+                turns = self._next_batch(self._waiting[0].work, share)
                 self._idle_threads -= 1
                 self._is_crowded = len({turn.request for turn in turns}) > 1
                 if self._waiting:
                     self._changed.notify()
             self._run(turns)
+            del turns  # or an idle thread would keep the last request
             with self._changed:
                 self._idle_threads += 1
 
@@ -106,13 +135,23 @@ class Scheduler:
     def _relieve(self) -> None:
         while not self._stopped.wait(_PATIENCE_SECONDS):
             with self._changed:
-                limit = time.monotonic() - _PATIENCE_SECONDS
-                late = [one for one in self._waiting if one.since < limit and _is_short(one)]
-                turns = self._next_batch(late[0].work, len(late), only_short=True) if late else []
+                turns = self._shortest_late()
             if turns:
                 self._run(turns)
 
-    def _next_batch(self, work: Work, most_requests: int, only_short: bool) -> list[_Turn]:
+    def _shortest_late(self) -> list[_Turn]:
+        """Take a turn of the shortest request that is late. One-turn requests go together."""
+        limit = time.monotonic() - _PATIENCE_SECONDS
+        late = [one for one in self._waiting if one.since < limit and one.may_share]
+        late.sort(key=lambda one: one.size)
+        turns: list[_Turn] = []
+        for request in late[: _CHARACTERS_PER_BATCH // _CHARACTERS_PER_TURN]:
+            if not turns or (request.work == late[0].work and request.size <= _CHARACTERS_PER_TURN):
+                self._waiting.remove(request)
+                turns.append(self._take_turn(request))
+        return turns
+
+    def _next_batch(self, work: Work, most_requests: int) -> list[_Turn]:
         """Go round the requests for this work, until the batch is full or they have no more."""
         turns: list[_Turn] = []
         members: set[_Request] = set()
@@ -121,51 +160,55 @@ class Scheduler:
         while self._waiting and size < _CHARACTERS_PER_BATCH:
             request = self._waiting.popleft()
             has_place = request in members or len(members) < most_requests
-            may_share = _is_short(request) or not (only_short or turns)
-            if not (request.work == work and has_place and may_share):
+            if not (request.work == work and has_place and (request.may_share or not turns)):
                 passed.append(request)
                 continue
             members.add(request)
-            start, turn_size = request.taken, 0
-            while request.taken < len(request.lines) and turn_size < _CHARACTERS_PER_TURN:
-                if turn_size and not _is_short(request):
-                    break
-                turn_size += len(request.lines[request.taken]) + 1
-                request.taken += 1
-            turns.append(_Turn(request, start, request.taken))
-            size += turn_size
-            request.since = time.monotonic()
-            if request.taken < len(request.lines):
-                self._waiting.append(request)
+            size_before = request.size
+            turns.append(self._take_turn(request))
+            size += size_before - request.size
         self._waiting.extendleft(reversed(passed))
         return turns
+
+    def _take_turn(self, request: _Request) -> _Turn:
+        """Take the next lines of a request. If it has more, it goes to the end of the queue."""
+        start, size = request.taken, 0
+        while request.taken < len(request.lines) and size < _CHARACTERS_PER_TURN:
+            if size and not request.may_share:
+                break
+            size += request.next_size
+            request.taken += 1
+        request.size -= size
+        request.since = time.monotonic()
+        if request.taken < len(request.lines):
+            self._waiting.append(request)
+        return _Turn(request, start, request.taken)
 
     def _run(self, turns: list[_Turn]) -> None:
         lines = [line for request, start, end in turns for line in request.lines[start:end]]
         try:
-            results = iter(turns[0].request.work(lines))
+            with stopping_when(lambda: all(turn.request.future.done() for turn in turns)):
+                results = iter(turns[0].request.work(lines))
         except Exception as error:
             if len(turns) == 1:
-                self._fail(turns[0].request, error)
+                with suppress(InvalidStateError):  # it has failed before, or is cancelled
+                    turns[0].request.future.set_exception(error)
             else:  # find out whose line it was
                 for turn in turns:
-                    self._run([turn])
+                    if not turn.request.future.done():
+                        self._run([turn])
             return
         with self._changed:
             for request, start, end in turns:
                 request.results[start:end] = [next(results) for _ in range(start, end)]
                 request.done += end - start
+                request.report(end - start)
                 if request.done == len(request.lines):
-                    request.future.set_result(request.results)
+                    with suppress(InvalidStateError):
+                        request.future.set_result(request.results)
 
-    def _fail(self, request: _Request, error: Exception) -> None:
-        with self._changed:
-            if request in self._waiting:
-                self._waiting.remove(request)
-            if not request.future.done():
-                request.future.set_exception(error)
-
-
-def _is_short(request: _Request) -> bool:
-    """Tell whether a request's next line may share a batch."""
-    return len(request.lines[request.taken]) <= _CHARACTERS_PER_BATCH
+    def _withdraw(self, future: Future[list[Any]]) -> None:
+        """Take what is left of a request out of the queue, if it has failed or is cancelled."""
+        if future.cancelled() or future.exception():
+            with self._changed:
+                self._waiting = deque(one for one in self._waiting if one.future is not future)

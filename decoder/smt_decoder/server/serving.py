@@ -17,7 +17,6 @@ from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.remembering import MemoryLike
 from smt_decoder.server.models import Models
-from smt_decoder.server.scheduling import Scheduler
 from smt_decoder.server.settings import API_KEY_VARIABLE, ServerSettings
 from smt_decoder.settings import ProtectionSettings, thread_count
 from smt_decoder.translator import Translator
@@ -50,6 +49,7 @@ def serve(
         import uvicorn
 
         from smt_decoder.server.app import new_app
+        from smt_decoder.server.connections import Connection
         from smt_decoder.server.service import Service
     except ModuleNotFoundError as error:
         raise InputError(
@@ -80,10 +80,13 @@ def serve(
         listener = stack.enter_context(_bound(settings))
         loaded = Models(models if isinstance(models, list | tuple) else [models], open_translator)  # type: ignore[list-item]
         stack.callback(loaded.stop)
-        scheduler = Scheduler(threads)
-        stack.callback(scheduler.stop)
+        service = Service(loaded, threads, settings, checks)
+        stack.callback(service.stop)
+        Connection.make_room(settings.max_queue)
         config = uvicorn.Config(
-            new_app(Service(loaded, scheduler, settings, checks)),
+            new_app(service),
+            http=Connection,
+            ws="none",
             lifespan="off",
             log_level="warning",
             access_log=False,

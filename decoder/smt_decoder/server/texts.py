@@ -1,32 +1,31 @@
 """LibreTranslate's calls for text: /translate, /detect and /languages. /phrase is our own."""
 
-import asyncio
 import codecs
 import math
-from functools import partial
 from itertools import islice
 from typing import Any
 
 from babel import Locale
 from fastapi import APIRouter
-from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, Response
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
 from smt_decoder.base.reviewing import reason_of, reasons_in
-from smt_decoder.inputs.documents.html import Html
 from smt_decoder.inputs.documents.interface import LeftSegment
 from smt_decoder.server import messages
-from smt_decoder.server.detecting import detect, likeliest
-from smt_decoder.server.messages import described, read_message
-from smt_decoder.server.models import Lists, Version
-from smt_decoder.server.service import Service
+from smt_decoder.server.bodies import read_message
+from smt_decoder.server.calls import TRACE_COPIES, Call, answered
+from smt_decoder.server.detecting import AUTO, detect, likeliest
+from smt_decoder.server.directions import Direction, all_directions, choose, standard_code
+from smt_decoder.server.documents import sample_of, translated_files
+from smt_decoder.server.messages import described
+from smt_decoder.server.reader_process import File
 from smt_decoder.server.spans import links_and_phrases
-from smt_decoder.translator import Translation, Translator
+from smt_decoder.server.translating import Translating
+from smt_decoder.translator import Translation
 
-AUTO = "auto"
 _PHRASE_LIST = 100
 _SHOWN_PHRASES = 8
 _DIRECT_PROBABILITY = 2  # its place among a table's scores, as in Moses
@@ -37,118 +36,117 @@ router = APIRouter()
 @router.post(
     "/translate", response_model=messages.Translated, openapi_extra=described(messages.Translate)
 )
-async def translate(request: Request) -> JSONResponse:
+async def translate(request: Request) -> Response:
     """Translate a text or a list of texts, plain or HTML."""
-    service: Service = request.app.state.service
-    asked = await read_message(request, messages.Translate)
-    service.require_key(request, asked.api_key)
-    texts = [asked.q] if isinstance(asked.q, str) else asked.q
-    service.require_size(texts, 1 + asked.alternatives)
-    if asked.word_links and asked.format == "html":
-        raise InputError("word_links are for text. Send the HTML as text, or leave them out")
-    if asked.source == AUTO:
-        answers = [await _detected_and_translated(service, asked, text) for text in texts]
-    else:
-        answers = await _answers(
-            service, service.models.choose(asked.source, asked.target), asked, texts
-        )
-    if not any(answer["untranslated"] for answer in answers):
-        for answer in answers:
-            del answer["untranslated"]
-    if isinstance(asked.q, str):
-        return JSONResponse(answers[0])
-    names = answers[0] if answers else ["translatedText"]
-    return JSONResponse({name: [answer[name] for answer in answers] for name in names})
+    return await answered(request, _translate)
 
 
 @router.post(
     "/detect", response_model=list[messages.Detected], openapi_extra=described(messages.Detect)
 )
-async def detect_language(request: Request) -> JSONResponse:
-    """Tell a text's language."""
-    service: Service = request.app.state.service
-    asked = await read_message(request, messages.Detect)
-    service.require_key(request, asked.api_key)
-    service.require_size([asked.q])
-    return JSONResponse([(await run_in_threadpool(detect, asked.q))._asdict()])
+async def detect_language(request: Request) -> Response:
+    """Tell the language of a text, or the one language of a list of texts."""
+    return await answered(request, _detect)
 
 
 @router.get("/languages")
 @router.post("/languages", include_in_schema=False)
 async def languages(request: Request) -> list[dict[str, Any]]:
     """List the languages, each with those that it is translated into."""
-    versions: list[Version] = request.app.state.service.models.versions
-    codes = dict.fromkeys(code for version in versions for code in (version.source, version.target))
+    directions = all_directions(request.app.state.service.models.versions)
+    codes = dict.fromkeys(code for one in directions for code in (one.source, one.target))
     return [
-        named(code) | {"targets": [one.target for one in versions if one.source == code]}
+        named(code) | {"targets": [one.target for one in directions if one.source == code]}
         for code in codes
     ]
 
 
-@router.post("/phrase", openapi_extra=described(messages.Phrase))
-async def phrase(request: Request) -> list[dict[str, Any]]:
+@router.post(
+    "/phrase", response_model=list[dict[str, Any]], openapi_extra=described(messages.Phrase)
+)
+async def phrase(request: Request) -> Response:
     """List a phrase's translations, each with its probability and its model score."""
-    service: Service = request.app.state.service
-    asked = await read_message(request, messages.Phrase)
-    service.require_key(request, asked.api_key)
-    service.require_size([asked.q])
-    translator = await with_terms(service, service.models.choose(asked.source, asked.target), asked)
-    await service.require_fit(translator, [asked.q])
-    (entries,) = await service.run(
-        Lists(translator, _PHRASE_LIST, distinct=False, trace=True), [asked.q]
-    )
-    whole = [entry for entry in entries if len(entry.segments or ()) == 1]
-    options: dict[str, dict[str, Any]] = {}
-    for entry in sorted(whole, key=lambda entry: -(_probability(entry) or 0)) or entries:
-        option = {"text": entry.text, "score": entry.score, "probability": _probability(entry)}
-        if reason := reason_of(entry.text):
-            option["untranslated"] = reason
-        options.setdefault(entry.text, option)
-    return list(options.values())[:_SHOWN_PHRASES]
+    return await answered(request, _phrase)
 
 
 def named(code: str) -> dict[str, Any]:
-    return {"code": code, "name": Locale("en").languages.get(base_code(code), code)}
+    name = Locale("en").languages.get(base_code(standard_code(code)), code)
+    return {"code": code, "name": name}
 
 
-async def with_terms(service: Service, version: Version, asked: messages.Directed) -> Translator:
-    if not asked.glossary:
-        return version.translator
-    return await run_in_threadpool(version.translator_for, service.entries(asked.glossary))
+def _translate(call: Call, request: Request) -> Response:
+    asked = read_message(call, request, messages.Translate)
+    texts = [asked.q] if isinstance(asked.q, str) else asked.q
+    is_html = asked.format == "html"
+    if asked.word_links and is_html:
+        raise InputError("word_links are for text. Send the HTML as text, or leave them out")
+    copies = (1 + asked.alternatives) * (TRACE_COPIES if asked.word_links else 1)
+    call.require_size(texts, copies)
+    pages = [File(codecs.BOM_UTF8 + text.encode(), "q", "html") for text in texts if is_html]
+    versions = call.service.models.versions
+    detected = {}
+    if asked.source == AUTO:
+        sample = sample_of(call, pages) if is_html else texts
+        direction, detection = likeliest(versions, asked.target, sample)
+        detected["detectedLanguage"] = detection._asdict()
+    else:
+        direction = choose(versions, asked.source, asked.target)
+    if is_html and direction.versions:
+        answers = _html_answers(call, direction, asked, pages)
+    else:
+        answers = _text_answers(Translating(call, direction, asked.glossary), asked, texts, copies)
+    if not any(answer["untranslated"] for answer in answers):
+        for answer in answers:
+            del answer["untranslated"]
+    answers = [answer | detected for answer in answers]
+    if isinstance(asked.q, str):
+        return JSONResponse(answers[0])
+    names = answers[0] if answers else ["translatedText"]
+    return JSONResponse({name: [answer[name] for answer in answers] for name in names})
 
 
-async def _detected_and_translated(
-    service: Service, asked: messages.Translate, text: str
-) -> dict[str, Any]:
-    candidates = service.models.matching(None, asked.target)
-    version, detection = await run_in_threadpool(likeliest, candidates, text)
-    (answer,) = await _answers(service, version, asked, [text])
-    return answer | {"detectedLanguage": detection._asdict()}
+def _detect(call: Call, request: Request) -> Response:
+    asked = read_message(call, request, messages.Detect)
+    texts = [asked.q] if isinstance(asked.q, str) else asked.q
+    call.require_size(texts)
+    return JSONResponse([detect(call.service.models.versions, texts)._asdict()])
 
 
-async def _answers(
-    service: Service, version: Version, asked: messages.Translate, texts: list[str]
+def _phrase(call: Call, request: Request) -> Response:
+    asked = read_message(call, request, messages.Phrase)
+    direction = choose(call.service.models.versions, asked.source, asked.target)
+    translating = Translating(call, direction, asked.glossary)
+    translating.admit([asked.q])
+    ((entries, via),) = translating.lists([asked.q], _PHRASE_LIST, distinct=False, trace=True)
+    whole = [entry for entry in entries if len(entry.segments or ()) == 1]
+    options: dict[str, dict[str, Any]] = {}
+    for entry in sorted(whole, key=lambda entry: -(_probability(entry) or 0)) or entries:
+        # The second of two models has no probability for the phrase that was asked about.
+        probability = None if via else _probability(entry)
+        option = {"text": entry.text, "score": entry.score, "probability": probability}
+        if reason := reason_of(entry.text):
+            option["untranslated"] = reason
+        options.setdefault(entry.text, option)
+    return JSONResponse(list(options.values())[:_SHOWN_PHRASES])
+
+
+def _text_answers(
+    translating: Translating, asked: messages.Translate, texts: list[str], copies: int
 ) -> list[dict[str, Any]]:
-    translator = await with_terms(service, version, asked)
-    if asked.format == "html":
-        answer = partial(_html_answer, service, version, translator, asked.alternatives)
-        return await asyncio.gather(*(run_in_threadpool(answer, text) for text in texts))
     split = [text.split("\n") for text in texts]
     lines = [line.removesuffix("\r") for lines in split for line in lines]
-    await service.require_fit(translator, lines)
+    translating.admit(lines, copies)
     if not (asked.alternatives or asked.word_links):
-        results = iter(await service.run(translator.translate, lines))
+        results = iter(translating.texts(lines))
         return [_text_answer(source, [list(islice(results, len(source)))]) for source in split]
-    work = Lists(translator, 1 + asked.alternatives, trace=asked.word_links)
-    results = iter(await service.run(work, lines))
+    all_lists = iter(translating.lists(lines, 1 + asked.alternatives, trace=asked.word_links))
     answers = []
     for source in split:
-        lists = list(islice(results, len(source)))
-        ranked = [_at(lists, rank) for rank in range(1 + asked.alternatives)]
+        lists = list(islice(all_lists, len(source)))
+        ranked = [[one.text_at(rank) for one in lists] for rank in range(1 + asked.alternatives)]
         answers.append(_text_answer(source, ranked))
         if asked.word_links:
-            best = [entries[0] for entries in lists]
-            answers[-1] |= await run_in_threadpool(links_and_phrases, source, best)
+            answers[-1] |= links_and_phrases(source, lists)
     return answers
 
 
@@ -159,37 +157,18 @@ def _text_answer(source: list[str], ranked: list[list[str]]) -> dict[str, Any]:
     return _answer([_joined(source, lines) for lines in ranked], left)
 
 
-def _html_answer(
-    service: Service, version: Version, translator: Translator, alternatives: int, text: str
-) -> dict[str, Any]:
-    lists: dict[str, list[Translation]] = {}
-
-    def at_rank(rank: int, lines: list[str]) -> list[str]:
-        new = [line for line in lines if line not in lists]
-        lists.update(
-            zip(new, service.wait_for(Lists(translator, 1 + alternatives), new), strict=True)
-        )
-        return _at([lists[line] for line in lines], rank)
-
-    def page(rank: int) -> tuple[str, list[LeftSegment]]:
-        document = Html(
-            codecs.BOM_UTF8 + text.encode(), "q", version.languages, checks=service.checks
-        )
-        output = service.translated(document, translator, partial(at_rank, rank))
-        return output.decode(), document.untranslated()
-
-    pages, left = zip(*map(page, range(1 + alternatives)), strict=True)
-    return _answer(list(pages), left[0])
+def _html_answers(
+    call: Call, direction: Direction, asked: messages.Translate, pages: list[File]
+) -> list[dict[str, Any]]:
+    return [
+        _answer([content.decode() for content in page.contents], page.left)
+        for page in translated_files(call, direction, asked.glossary, pages, asked.alternatives)
+    ]
 
 
 def _answer(ranked: list[str], left: list[LeftSegment]) -> dict[str, Any]:
     answer = {"translatedText": ranked[0], "untranslated": [one._asdict() for one in left]}
     return answer | {"alternatives": list(dict.fromkeys(ranked))[1:]} if ranked[1:] else answer
-
-
-def _at(lists: list[list[Translation]], rank: int) -> list[str]:
-    """Return each list's text of that rank, or its best if it is shorter."""
-    return [entries[rank if rank < len(entries) else 0].text for entries in lists]
 
 
 def _joined(source: list[str], lines: list[str]) -> str:

@@ -1,11 +1,14 @@
 import re
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
 
 import pytest
+from playwright.sync_api import sync_playwright
 
-from tests.support import ROOT
+from smt_decoder import import_moses
+from tests.support import ROOT, write_system
 
 
 @contextmanager
@@ -32,4 +35,48 @@ def start_server():
 @pytest.fixture(scope="module")
 def url(demo_model):
     with _server("--model", demo_model, "--max-bytes", 100_000, "--max-characters", 5000) as server:
+        yield server[0]
+
+
+@pytest.fixture(scope="session")
+def three_models(tmp_path_factory):
+    """French to English, and English to French and to German. Each knows a few words."""
+    words = {
+        ("fr", "en"): {"le": "the", "chat": "cat", "pain": "bread", "douleur": "pain"},
+        ("en", "fr"): {"the": "le", "cat": "chat"},
+        ("en", "de"): {"the": "die", "cat": "Katze", "bread": "Brot", "pain": "Schmerz"},
+    }
+    models = []
+    for (source, target), table in words.items():
+        folder = tmp_path_factory.mktemp(source + target)
+        phrases = "".join(f"{a} ||| {b} ||| 1 1 1 1 ||| 0-0\n" for a, b in table.items())
+        reordering = "".join(f"{a} ||| {b} ||| 1 .1 .1 1 .1 .1\n" for a, b in table.items())
+        system = write_system(folder / "system", phrases=phrases, reordering=reordering)
+        import_moses(system, folder / "model", source_lang=source, target_lang=target)
+        models.append(folder / "model")
+    return models
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (program := shutil.which("chromium")):
+        pytest.skip("needs chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def page(browser):
+    """A new tab, in which no script may fail."""
+    context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
+    page, errors = context.new_page(), []
+    page.on("pageerror", lambda error: errors.append(error))
+    yield page
+    context.close()
+    assert errors == []
+
+
+@pytest.fixture(scope="session")
+def three_url(three_models):
+    with _server("--model", *three_models, "--allow-origin", "https://site.example/") as server:
         yield server[0]

@@ -48,6 +48,27 @@ def test_a_short_line_does_not_wait_for_a_long_line_on_every_thread(held):
     assert scheduler.submit(work, ["short"]).result(30) == ["SHORT"]
 
 
+def test_a_short_request_passes_many_that_came_before_it(held):
+    scheduler, work = held
+    with scheduler._changed:
+        for _ in range(50):
+            scheduler.submit(work, ["a" * 400] * 20)
+        scheduler.submit(work, ["costly"], weight=100)
+        line = scheduler.submit(work, ["short"])
+        for request in scheduler._waiting:
+            request.since = 0
+    assert line.result(30) == ["SHORT"]
+    assert work.batches[1] == ["short"]
+
+
+def test_a_cancelled_request_gets_no_more_turns(held):
+    scheduler, work = held
+    scheduler.submit(work, ["a" * 10_000] * 5).cancel()
+    work.let_go.set()
+    scheduler.stop()
+    assert len(work.batches) == 1
+
+
 def test_a_bad_line_fails_only_its_own_request(held):
     scheduler, work = held
     good, bad, other = (scheduler.submit(work, [line]) for line in ("a", "bad", "b"))

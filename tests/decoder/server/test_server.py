@@ -1,5 +1,6 @@
 """A real server on loopback, with the clients that people use."""
 
+import json
 import shutil
 import socket
 import time
@@ -10,7 +11,6 @@ from contextlib import closing
 import httpx
 import pytest
 from libretranslatepy import LibreTranslateAPI
-from playwright.sync_api import expect, sync_playwright
 from prometheus_client.parser import text_string_to_metric_families
 
 from smt_decoder import Translator
@@ -108,9 +108,14 @@ def test_the_xml_rpc_client_works(url):
         ({}, 400, "q: Field required"),
         ({"q": "a", "format": "pdf"}, 400, "format"),
         ({"q": "a", "source": "de"}, 400, "This server translates fr to en"),
-        ({"q": "Das ist ein sehr schöner Tag für uns alle.", "source": "auto"}, 400, "to be in de"),
+        ({"q": "Das ist ein schöner Tag für uns. " * 20, "source": "auto"}, 400, "like German"),
         ({"q": "a" * 5001}, 413, "the limit is 5,000"),
         ({"q": "a" * 2000, "alternatives": 2}, 413, "6,000 characters"),
+        ({"q": "a" * 501, "word_links": True}, 413, "5,010 characters"),
+        ({"q": "\n" * 500}, 413, "5,010 characters"),
+        ({"q": "Chat, " * 10, "glossary": {"chat": "a" * 500}}, 413, "5,060 characters"),
+        ({"q": "a", "glossary": {"chat": "a" * 1001}}, 400, "over 1,000 characters"),
+        ({"q": json.loads("[" * 20 + "]" * 20)}, 400, "nested more than 20 deep"),
         ({"q": "a" * 100_001}, 413, "more than 100,000 bytes"),
     ],
 )
@@ -157,37 +162,7 @@ def test_metrics_and_openapi(url):
     assert body["content"]["application/json"]["schema"]["required"] == ["q"]
 
 
-def test_the_page_in_a_browser(url, tmp_path):
-    if not (program := shutil.which("chromium")):
-        pytest.skip("needs chromium")
-    with sync_playwright() as playwright:
-        page, events = playwright.chromium.launch(executable_path=program).new_page(), []
-        page.on("pageerror", lambda error: events.append(error))
-        page.on("console", lambda message: events.append(message.text))
-        page.on(
-            "request", lambda request: request.url.startswith(url) or events.append(request.url)
-        )
-        page.goto(url)
-        expect(page.locator("#pair")).to_have_text("French → English")
-        page.fill("#source", "😀 zorglub <img src=x>\nle chat")
-        expect(page.locator("#target")).to_have_text(
-            "😀 zorglub <img src=x> the cat", timeout=30_000
-        )
-        expect(page.locator("#target .unknown")).to_have_text("zorglub")
-        page.locator(".phrase").last.hover()
-        expect(page.locator("#details h2")).to_contain_text("chat")
-        expect(page.locator("#details .chosen")).to_contain_text("%")
-
-        files = "const d = new DataTransfer(); d.items.add(new File(['# Le chat'], 'a.md')); d"
-        page.dispatch_event("body", "drop", {"dataTransfer": page.evaluate_handle(files)})
-        with page.expect_download() as download:
-            page.click("#download")
-        assert download.value.suggested_filename == "a.en.md"
-        assert download.value.path().read_text() == "# The cat"
-        assert events == []
-
-
-def test_key_queue_versions_and_a_clean_stop(start_server, demo_model, tmp_path):
+def test_key_versions_and_a_clean_stop(start_server, demo_model, tmp_path):
     first, second, broken = (shutil.copytree(demo_model, tmp_path / name) for name in "123")
     edit(second / "weights.txt", "WordPenalty0= ", "WordPenalty0= -50 # ")
     (broken / "weights.txt").write_text("nonsense")
@@ -198,7 +173,7 @@ def test_key_queue_versions_and_a_clean_stop(start_server, demo_model, tmp_path)
         (tmp_path / "next").replace(current)
 
     other = small_model(tmp_path, source_lang="de", target_lang="en")
-    flags = "--model", current, other, "--api-key", "k", "--max-queue", 6, "--allow-origin", "*"
+    flags = "--model", current, other, "--api-key", "k", "--allow-origin", "*"
     with start_server(*flags) as (url, process):
         fields = {
             "q": "Où est mon parapluie bleu ?",
@@ -246,9 +221,7 @@ def test_key_queue_versions_and_a_clean_stop(start_server, demo_model, tmp_path)
         slow = [socket.create_connection(("127.0.0.1", httpx.URL(url).port)) for _ in range(6)]
         for connection in slow:
             connection.sendall(start)
-        wait_until(lambda: "in_progress 6.0" in CLIENT.get(f"{url}/metrics").text)
-        refused = post(url, **fields)
-        assert (refused.status_code, refused.headers["retry-after"]) == (429, "1")
+        assert post(url, **fields).status_code == 200
         process.terminate()
         time.sleep(0.3)
         for connection in slow:

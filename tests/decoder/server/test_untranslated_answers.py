@@ -1,11 +1,10 @@
 """Each API marks a line that is left untranslated, and its clients still work."""
 
-import shutil
 import xmlrpc.client
 
 import pytest
 from libretranslatepy import LibreTranslateAPI
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.decoder.server.test_server import CLIENT, post
 from tests.untranslatable import LEFT, REASON, french_model
@@ -56,13 +55,9 @@ def test_xml_rpc_and_the_metric(url):
     assert count() == before + 2
 
 
-def test_the_page(url):
-    if not (program := shutil.which("chromium")):
-        pytest.skip("needs chromium")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program).new_page()
-        page.goto(url)
-        expect(page.locator("#pair")).to_have_text("French → English")
-        page.fill("#source", TEXT)
-        expect(page.locator("#target .untranslated")).to_have_text(LEFT, timeout=30_000)
-        expect(page.locator("#message")).to_have_text(f"Not translated, line 2: {REASON}")
+def test_the_page(url, page):
+    page.goto(url)
+    expect(page.locator("#pair")).to_have_text("French → English")
+    page.fill("#source", TEXT)
+    expect(page.locator("#target .untranslated")).to_have_text(LEFT, timeout=30_000)
+    expect(page.locator("#message")).to_have_text(f"Not translated, line 2: {REASON}")

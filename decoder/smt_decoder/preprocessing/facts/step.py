@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, ranges
+from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.base.strings import Sentences
 from smt_decoder.glossary.terms import Terms
 from smt_decoder.model.folder import ModelFolder
@@ -86,6 +87,7 @@ class FactKeeping(Step):
         columns = rows, entries, lines, sentences.values[rows], source.typed.ids.offsets[lines]
         faults: dict[int, list[Fault]] = {}
         for row, entry, line, sentence, first in np.column_stack(columns).tolist():
+            stop_if_abandoned()
             place = Place(sentence, row, first, source.demands.get(line, frozenset()))
             pair = Comparison(facts, target, alignment, place)
             for fault in (fault for check in checks for fault in check.faults(pair)):

@@ -1,0 +1,127 @@
+"""One request, from its body to its answer: what it may ask for, and how it waits.
+
+All of that runs on a thread of the request's own. The event loop only moves bytes.
+"""
+
+import asyncio
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from typing import Any, TypeVar
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+
+from smt_decoder.base.errors import InputError
+from smt_decoder.base.stopping import AbandonedError, stop_if_abandoned, stopping_when
+from smt_decoder.server.budgets import Budget
+from smt_decoder.server.scheduling import Work
+from smt_decoder.server.service import Service
+
+# A line is searched whole, and takes memory by its length.
+LONGEST_LINE = 250_000
+# In characters: what even an empty line costs, and how often a text with word links counts.
+LEAST_PER_LINE = 10
+TRACE_COPIES = 10
+_SHORT_WORK = 10_000
+_SHORT_PARSING = 100_000
+
+Result = TypeVar("Result")
+
+
+class Call:
+    """A POST whose body has come.
+
+    Attributes:
+        lines: How many lines it has asked of models so far, or soon will.
+        lines_done: How many of them are translated.
+    """
+
+    def __init__(self, service: Service, body: bytes) -> None:
+        self.service = service
+        self.body = body
+        self.lines = self.lines_done = 0
+        self.until_answered = ExitStack()
+        self._is_abandoned = False
+        self._awaited: Future[Any] | None = None
+
+    def abandon(self) -> None:
+        """Stop the work, from any thread."""
+        self._is_abandoned = True
+        if awaited := self._awaited:
+            awaited.cancel()
+
+    def answer(self, respond: Callable[["Call", Request], Response], request: Request) -> Response:
+        with stopping_when(lambda: self._is_abandoned), self.until_answered:
+            return respond(self, request)
+
+    def require_size(self, texts: Sequence[str], copies: int = 1, added: int = 0) -> int:
+        """Refuse too much work, and what JSON can spell but is no text. Return the work's size.
+
+        Each text counts `copies` times, and so do the `added` characters of a glossary's terms.
+        """
+        characters = sum(map(len, texts)) + len(texts) - 1
+        lines = len(texts) + sum(text.count("\n") for text in texts)
+        size = (max(characters, LEAST_PER_LINE * lines) + added) * copies
+        if size > (most := self.service.settings.max_characters):
+            counted = " with its short lines, terms, alternatives and links" * (size > characters)
+            raise HTTPException(
+                413,
+                f"the request asks for {size:,} characters{counted}, and the limit is {most:,}. "
+                "Split it",
+            )
+        try:
+            "".join(texts).encode()
+        except UnicodeEncodeError:
+            raise InputError(
+                "the text has half of a surrogate pair. Send whole characters"
+            ) from None
+        return size
+
+    def require_short(self, lines: Sequence[str]) -> None:
+        if (longest := max(map(len, lines), default=0)) > LONGEST_LINE:
+            raise HTTPException(
+                413,
+                f"a line has {longest:,} characters, and the limit is {LONGEST_LINE:,}. "
+                "Break it into paragraphs",
+            )
+
+    def turn_to_parse(self, size: int) -> AbstractContextManager[None]:
+        """Wait until no other request is taking apart a long body, text or glossary."""
+        return self.holding(self.service.parsing) if size > _SHORT_PARSING else nullcontext()
+
+    def reserve(self, size: int) -> None:
+        """Wait until the server has room for work of this size. Short work never waits."""
+        if size > _SHORT_WORK:
+            self.until_answered.enter_context(self.holding(self.service.characters, size))
+
+    @contextmanager
+    def holding(self, budget: Budget, size: int = 1) -> Iterator[None]:
+        with budget.claim(size) as granted:
+            self._wait(granted)
+            yield
+
+    def run(self, work: Work, lines: list[str], weight: int = 1) -> list[Any]:
+        """Have the scheduler's threads do some work. The arguments are those of `submit`."""
+        return self._wait(self.service.scheduler.submit(work, lines, weight, self._count))
+
+    def _count(self, lines: int) -> None:
+        self.lines_done += lines
+
+    def _wait(self, future: Future[Result]) -> Result:
+        self._awaited = future
+        try:
+            stop_if_abandoned()
+            return future.result()
+        except CancelledError:
+            raise AbandonedError from None
+        finally:
+            future.cancel()
+            self._awaited = None
+
+
+async def answered(request: Request, respond: Callable[[Call, Request], Response]) -> Response:
+    """Have a POST answered on a thread of its own."""
+    call: Call = request.scope["call"]
+    return await asyncio.wrap_future(call.service.threads.submit(call.answer, respond, request))
