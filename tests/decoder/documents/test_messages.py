@@ -308,3 +308,10 @@ def test_limits():
         added([nested("select", 100_000)])
     with pytest.raises(InputError, match="would grow over 50-fold"):
         added([nested("plural", 12)], ("en", "ar"))
+
+
+def test_a_stretch_keeps_the_marks_that_end_the_code_before_it():
+    def translate(line):
+        return "x" if "<b>" in line else line.strip(",. ")
+
+    assert results(["<b>a</b>, b <b>c</b>. D"], translate) == ["<b>a</b>, b <b>c</b>. D"]

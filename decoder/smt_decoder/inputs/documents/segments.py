@@ -25,6 +25,7 @@ _TAG = re.compile(r'(</?g\d{1,9}>|<x\d{1,9}/>|<var>\d{1,9}</var>|<br n="\d{1,9}"
 # A formula has an operator and no word. It would only be shuffled.
 _OPERATOR = re.compile("[=^*]")
 _WORD = regex.compile(r"\p{L}{2}|\p{Lo}")
+_CLOSING_MARKS = re.compile(r"^[.,;:!?)»”]++\s++")
 _LETTER = regex.compile(WORD_LETTER)
 _WORD_END = regex.compile(rf"{WORD_LETTER}|[.,;:!?)»”]")
 
@@ -76,7 +77,7 @@ class Segment:
     @property
     def runs(self) -> list[str]:
         """The stretches between the codes, for where `line` cannot be used."""
-        return [run.strip() for run in self._core if isinstance(run, str) and _has_words(run)]
+        return [_run_in(run) for run in self._core if isinstance(run, str) and _has_words(run)]
 
     def accept(self, answer: Answer) -> bool:
         """Take a translation in place of any before, unless it has lost or mixed up a code."""
@@ -104,7 +105,7 @@ class Segment:
         if self.untranslated:
             return
         pieces = [
-            piece.replace(piece.strip(), translations[piece.strip()], 1)
+            piece.replace(_run_in(piece), translations[_run_in(piece)], 1)
             if isinstance(piece, str) and _has_words(piece)
             else piece
             for piece in self._core
@@ -162,6 +163,11 @@ class Segment:
             if piece.is_ordered or not (is_paired or piece.kind in (Kind.OBJECT, Kind.MARK)):
                 ordered.append(piece)
         return parents, ordered, filled
+
+
+def _run_in(text: str) -> str:
+    """Leave out the space around a stretch, and the marks that end what came before it."""
+    return _CLOSING_MARKS.sub("", text.strip())
 
 
 def _has_words(text: str) -> bool:
