@@ -137,6 +137,13 @@ def test_a_translation_that_adds_syntax_is_refused(harm):
     assert results(["chat"], lambda _: harm) == [None]
 
 
+def test_a_per_cent_sign_is_doubled_in_a_format_string_and_placeholders_are_not():
+    printf = Dialect(is_printf=True)
+    texts = ["%'d chats", "%'d pour cent"]
+    answers = results(texts, lambda line: loud(line).replace("pour cent", "%"), dialect=printf)
+    assert answers == ["%'d CHATS", "%'d %%"]
+
+
 def test_an_apostrophe_never_starts_a_quotation():
     assert results(["a {b}", "a <0>b</0>"], lambda line: line.replace("a ", "l'")) == [
         "l’{b}",
@@ -179,6 +186,7 @@ def test_a_plural_gets_the_forms_of_the_target_language(source, target, branches
     ("source", "target", "wanted"),
     [
         ("%count% chat|%count% chats", "ru", "%count% CHAT|%count% CHATS|%count% CHATS"),
+        (":count chat|:count chats", "fr", ":count CHAT|:count CHATS"),
         ("un chat|:count chats", "de", "UN CHAT|:count CHATS"),
         ("un chat|:count chats", "ja", ":count CHATS|:count CHATS"),
         ("{0} un chat|[1,*] :count chats", "ru", "{0} UN CHAT|[1,*] :count CHATS"),

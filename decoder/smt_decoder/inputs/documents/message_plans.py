@@ -80,7 +80,8 @@ class Planner:
     ) -> Iterator[tuple[icu.Branch, Example | None]]:
         singular, *_, plural = choice.branches
         shapes = {self._source.skeleton(one.parts, dialect) for one in (singular, plural)}
-        forms = counts_by_form(gettext_rule(self._source.document.languages.target))
+        rule = gettext_rule(self._source.document.languages.target)
+        forms = list(filter(None, counts_by_form(rule)))
         # With a single form, the message would no longer show that it is a plural.
         for index, counts in enumerate(forms * 2 if len(forms) == 1 else forms or [[1], [2]]):
             is_singular = takes_singular(counts, len(shapes) == 1)

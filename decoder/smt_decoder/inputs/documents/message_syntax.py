@@ -121,7 +121,7 @@ _TOUCHES_WORD = regex.compile(r"[\w%${}]")
 
 @cache
 def _pattern(dialect: Dialect) -> regex.Pattern:
-    flags = "[-+#0' ]" if dialect.is_printf else "[-+#0]"
+    flags = "[-+#0' ]" if dialect.is_printf else "[-+#0']"
     kinds = {
         "quotation": rf"(?<!')(?:'')*+\K{icu.QUOTATION}" if dialect.is_icu else "(?!)",
         "count": "#" if dialect.is_plural else "(?!)",
