@@ -124,6 +124,12 @@ def _inherit(token: Token, parent: Token, is_foreign: Callable[[str], bool]) -> 
     token.is_translated &= token.name not in _PROGRAMS
 
 
+def is_common(tag: Token) -> bool:
+    """Tell whether a tag is surely HTML's, even if it is never closed."""
+    is_block = tag.name in _ENDED_BY or _ENDS_PARAGRAPH.fullmatch(tag.name)
+    return bool(tag.is_inline or tag.is_empty or is_block)
+
+
 def classes_of(tag: Token) -> list[str]:
     return re.findall(rf"[^\s{MASKS}]+", tag.attributes.get("class", ""))
 

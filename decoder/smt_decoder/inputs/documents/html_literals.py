@@ -10,7 +10,11 @@ from itertools import accumulate, groupby, pairwise
 
 import regex
 
-from smt_decoder.inputs.documents.html_elements import classes_of, options_that_send_their_text
+from smt_decoder.inputs.documents.html_elements import (
+    classes_of,
+    is_common,
+    options_that_send_their_text,
+)
 from smt_decoder.inputs.documents.html_tokens import CODE, END, START, TEXT, Token
 from smt_decoder.inputs.documents.templates import is_closing, is_next_branch
 
@@ -60,7 +64,7 @@ _NAMED_BLOCK = regex.compile(
     r"|(?P<inner>(?:\{\{|<%)-?\s*+(?:if|unless|range|with|case)\b|\bdo\b)"
 )
 _NAME_OF_CODE = regex.compile(
-    r"(?:class(?:es|name)?|css|styles?|scripts?|js|json|attrs?|attributes|url|href|src|slug|type|"
+    r"(?:class(?:es|name)?|css|styles?|scripts?|js|json|attrs?|attributes|url|href|src|slug|type|colou?r|"
     r"robots|(?<![a-z])(?:ids?|lang|path|icon|key))$",
     regex.I,
 )
@@ -129,15 +133,26 @@ def _is_icon(tag: Token) -> bool:
 def _flag_programs(tokens: list[Token]) -> None:
     """Flag the attributes, classes, scripts and styles that a template holds outside any tag."""
     for name, content in named_blocks(tokens):
-        text = " ".join(token.text for token in content if token.kind == TEXT)
-        is_prose = _NAME_OF_TEXT.search(name) or _STARTS_AS_PROSE.match(text)
+        texts = (token.text for token in content if token.kind == TEXT)
+        is_prose = _NAME_OF_TEXT.search(name) or any(map(_STARTS_AS_PROSE.match, texts))
         if _NAME_OF_CODE.search(name) or not is_prose:
             _keep(content)
-    for is_tag, group in groupby(tokens, lambda token: token.kind in (START, END)):
+    closed = {token.name for token in tokens if token.kind == END}
+
+    def ends_program(token: Token) -> bool:
+        if token.is_statement:
+            return any(one["name"] or one["end"] for one in _NAMED_BLOCK.finditer(token.raw[:1000]))
+        # A program's List<Item> reads as a tag that is never closed.
+        return bool(token.name) and (token.name in closed or is_common(token))
+
+    is_beside_statement = False
+    for is_end, group in groupby(tokens, ends_program):
         run = list(group)
-        if is_tag or not any(token.is_statement for token in run):
+        if is_end:
+            is_beside_statement = run[-1].is_statement
             continue
-        if any(map(_is_program, run)):
+        has_statement = is_beside_statement or any(token.is_statement for token in run)
+        if has_statement and any(map(_is_program, run)):
             _keep(run)
 
 
