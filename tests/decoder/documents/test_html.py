@@ -48,6 +48,7 @@ def check(marked):
         "{% macro f(a) %}{% if a %} new {% elif b %} old {% else %} big {% endif %}{% endmacro %}",
         "{% block title %}«Go»{% endblock %}{% block head %}Start();{% endblock %}",
         "use a::{b, c};\nfn main() -> Box<dyn Error> { go(); }",
+        "# Add the gem\nconfig.host = '<%= a %>'",
         "<%= javascript_tag do %>Start<% end %>",
         "<li>\n  <a>\n    «go» <img>\n  </a>\r\n\t<a>«on»</a>\n</li>",
         '<template lang="html">«go»</template><template lang="pug">p go</template>',

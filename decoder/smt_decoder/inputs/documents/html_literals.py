@@ -73,7 +73,7 @@ _NAME_OF_TEXT = regex.compile(
 )
 _STARTS_AS_PROSE = regex.compile(r"\P{L}*+(?:[^a-z]|(?:[\p{L}'’]++[.,;:]?\s++){3})")
 _PROGRAM = regex.compile(
-    r"""[\w\]]=["']|\w\((?:["'$]|\))|\);|=>|&&|===|\b(?:var|let|const) \w+ ?=|"""
+    r"""[\w\]]=["']|\w\((?:["'$]|\))|\);|=>|\w\.\w++ = |&&|===|\b(?:var|let|const) \w+ ?=|"""
     r"^\s*+/?>|^\s*+[a-z-]++:[^:;\n]++;\s*$"
 )
 _RULES = regex.compile(r"\{(?![{%#])[^{}]*?[\w-]\s*+:[^{}:]*+[;}]")
@@ -89,7 +89,7 @@ def with_literals_flagged(tokens: list[Token]) -> list[Token]:
         is_computed = option.raw != option.masked and regex.search(r"\bvalue\b[=}]", option.raw)
         if is_computed or any(token.kind == CODE for token in content):
             _keep(content)
-    if any(token.is_statement for token in tokens):
+    if any(token.kind == CODE for token in tokens):
         _flag_programs(tokens)
     result: list[Token] = []
     for is_text, group in groupby(tokens, lambda token: token.is_inline and token.is_translated):
@@ -145,7 +145,8 @@ def _flag_programs(tokens: list[Token]) -> None:
         # A program's List<Item> reads as a tag that is never closed.
         return bool(token.name) and (token.name in closed or is_common(token))
 
-    is_beside_statement = False
+    # With no tag at all, another template may well put this one in a listing.
+    is_beside_statement = not any(token.name for token in tokens)
     for is_end, group in groupby(tokens, ends_program):
         run = list(group)
         if is_end:
