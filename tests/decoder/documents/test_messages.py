@@ -215,6 +215,7 @@ def test_each_form_is_translated_with_a_count_that_takes_it():
         ("{0,choice,0#un chat|1<{0} chats}", "{0,choice,0#UN CHAT|1<{0} CHATS}"),
         ("$1 {{PLURAL:$1|chat|chats}}", "$1 {{PLURAL:$1|CHAT|CHATS}}"),
         ("{g, select, other {'{'le'}' '#' chat}}", "{g, select, other {'{'LE'}' '#' CHAT}}"),
+        ("{VAR_SELECT, select, other {chats'}}", "{VAR_SELECT, select, other {CHATS’}}"),
         ("{n, plural, one {chat}", None),
         ("l'{n, plural, other {chat}}", None),
     ],

@@ -45,6 +45,11 @@ def test_a_guess_is_also_known_by_its_placeholders_or_by_the_entry_that_it_copie
     assert output.endswith(entry(text, loud(text)))
 
 
+def test_a_second_run_changes_nothing_even_where_its_translation_looks_like_a_guess():
+    output = translated("po", EN + entry("le minou", "LE CHAT") + entry("le chat"))
+    assert translated("po", output) == output
+
+
 def test_a_draft_is_kept_and_named_and_new_translations_are_told_from_it():
     draft = EN + entry("le %s %d", "the %2$d %1$s", "#, fuzzy\n")
     new = entry("chat", "CHAT", "# Machine translation by spark-smt\n#, fuzzy\n")

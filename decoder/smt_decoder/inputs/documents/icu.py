@@ -18,7 +18,7 @@ _HEAD = re.compile(
 # An apostrophe starts a quotation only before a character of the syntax.
 QUOTATION = r"'[{}#|<>](?:[^']|'')*+'"
 _MARK = re.compile(rf"''|{QUOTATION}|'[{{}}]|[{{}}|]")
-_MARK_IN_WIKI = re.compile(r"[{}|]|\[\[[^\[\]{}]*+\]\]")
+_MARK_WITHOUT_QUOTES = re.compile(r"[{}|]|\[\[[^\[\]{}]*+\]\]")
 _KEY = re.compile(r"\s*+(?P<key>[^\s{}]++(?: ++[^\s{}]++)*+)\s*+\{")  # Angular allows spaces
 _END = re.compile(r"\s*+\}")
 _LIMIT = re.compile(r"\|?\s*+(?P<key>-?[\d.∞]++\s*+[#<≤])")
@@ -75,8 +75,8 @@ def parse(message: str) -> list[Part]:
         return ["", Choice("count", "pipes", 0, "", branches, ""), ""]
     if "{" not in message or not _HEAD.search(message):
         return [message]
-    parser = _Parser(message)
-    parts = parser.parts(0, "", _MARK if "{{PLURAL:" not in message.upper() else _MARK_IN_WIKI)
+    is_wiki = "{{PLURAL:" in message.upper()
+    parts = _Parser(message).parts(0, "", _MARK_WITHOUT_QUOTES if is_wiki else _MARK)
     if all(isinstance(part, str) for part in parts):
         raise IcuError("an apostrophe hides a choice")
     return parts
@@ -125,10 +125,12 @@ class _Parser:
         kind = head["kind"] or "wiki"
         key_pattern = {"wiki": _WIKI_KEY, "choice": _LIMIT}.get(kind, _KEY)
         is_braced = key_pattern is _KEY
+        name = head["name"] or head["value"]
+        # Angular, whose arguments are named so, has no quotations.
+        marks = _MARK_WITHOUT_QUOTES if kind == "wiki" or name.startswith("VAR_") else _MARK
         branches = []
         while key := key_pattern.match(self._text, self._position):
             self._position = key.end()
-            marks = _MARK_IN_WIKI if kind == "wiki" else _MARK
             parts = self.parts(depth, "}" if is_braced else "|}", marks)
             self._position += is_braced
             branches.append(Branch(key["key"], key[0], parts, "}" * is_braced))
@@ -136,5 +138,4 @@ class _Parser:
         if not (end and branches):
             raise IcuError("a choice has text outside its branches")
         self._position = end.end()
-        name = head["name"] or head["value"]
         return Choice(name, kind, int(head["offset"] or 0), head[0], branches, end[0])

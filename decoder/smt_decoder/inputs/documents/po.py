@@ -199,6 +199,9 @@ class Catalog(Document):
         """Return lines of the file, each with what replaces them."""
         entry = plan.entry
         reason = next(filter(None, (m.untranslated for m in plan.messages.values())), None)
+        news = [message.translation() for message in plan.messages.values()]
+        if news == entry.translations and not (reason or entry.has_previous):
+            return []  # what looked like a guess is this model's translation
         edits = po_marks.comment_edits(
             entry, self._lines, reason, plan.is_stale, is_signed=bool(self._old_fuzzy)
         )

@@ -38,7 +38,8 @@ class Example(NamedTuple):
 # A placeholder that shows that it is a number.
 NUMERIC = (
     r"%(?:\(\w+\)|\d\$)?'?[hljz]*[diu]|:count|"
-    r"[%${(]+ ?(?i:(?:\w+_)?count|(?-i:\w+Count)|num(?:ber)?(?:_?of\w+|_\w+)?|n) ?(?:\)s|[%}]+)"
+    r"[%${(]+ ?(?i:(?:\w+_)?count(?:er)?|(?-i:\w+Count)|num(?:ber)?(?:_?of\w+|_\w+)?|n)"
+    r" ?(?:\)s|[%}]+)"
 )
 # Seen as a number, it stays before its noun and keeps its unit.
 _ANY_COUNT = Example(
