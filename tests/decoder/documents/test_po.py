@@ -72,6 +72,25 @@ def test_settings_credits_and_code_stay_empty(source):
     assert re.fullmatch(f"{re.escape(EN)}# Not translated: .*\n{re.escape(source)}", output)
 
 
+@pytest.mark.parametrize(
+    ("flag", "text"),
+    [
+        ("lisp", "le ~a chat~%~5,2f noir~~"),
+        ("boost", "le %1% chat %2%"),
+        ("object-pascal", "le %0:s chat %1:d"),
+        ("gcc-internal", "le %<-a noir%> chat %qs"),
+        ("sh", "le $nom chat ${autre}"),
+        ("qt", "le %L1 chat %2"),
+        ("csharp", "le {0:N2} chat {{noir}}"),
+    ],
+)
+def test_the_directives_of_each_language_come_through(flag, text):
+    output = translated("po", EN + entry(text, comments=f"#, {flag}-format\n"))
+    translation = next(one.string for one in read_po(io.StringIO(output)) if one.id)
+    assert translation.startswith("LE ")
+    assert translation.replace("LE", "le").replace("CHAT", "chat").replace("NOIR~", "noir~") == text
+
+
 def test_a_note_on_a_part_of_the_text_does_not_stop_it():
     assert '"LE %s"' in translated("po", EN + entry("le %s", comments="#. Do not translate %s\n"))
 

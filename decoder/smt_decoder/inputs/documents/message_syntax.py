@@ -29,6 +29,7 @@ class Dialect(NamedTuple):
 
     is_printf: bool = False  # whether each % starts a placeholder
     is_java: bool = False  # whether each apostrophe quotes
+    is_lisp: bool = False  # whether each ~ starts a directive
     is_icu: bool = False  # whether it is part of a message with choices
     is_plural: bool = False  # whether # is a count
 
@@ -78,6 +79,7 @@ _OBJECTS = [
     date_patterns.IN_SENTENCE,
     r"\$\d(?![.,]?\d)(?:\$(?!\d))?",
     rf"'{{1,2}}+(?<!\w'++)(?:{_BRACES}|[{{}}]++)'{{1,2}}+",  # a quotation, to ICU and Java
+    r"%<[^%]{1,200}+%>",  # GCC's quotation marks
     r"&&(?!\w)",
 ]
 _KNOWN_OBJECTS = [
@@ -89,6 +91,7 @@ _KNOWN_OBJECTS = [
 ]
 _NAMED_PLACEHOLDERS = [
     rf"%(?:\d{{1,2}}\$|\([^()]{{0,99}}+\)|<\w++>(?=[-+#0-9.]*+[a-z]))[-+#0']{{0,5}}+{_CONVERSION}",
+    r"%\d{1,2}(?:%(?![\w%])|:[a-z]\b)",  # of Boost and Pascal
     r"%#@\w++@|%[A-Za-z_][\w.]{2,40}+%(?!%)|%L?\d{1,2}+(?![.$]?[\da-zA-Z])",
     rf"(?!\{{(?:[:!][^{{}}]*+)?\}})[$#%]?{_BRACES}",
     r"\$(?:[A-Za-z_]\w*+(?:\$|\([^()]{1,200}+\))?|\(\w++\))(?<!\w\$\w++)",
@@ -109,7 +112,7 @@ _SEPARATORS = [
     r"(?<=\S)::$|(?<=\S) {3,}+(?=\S)|(?<=(?<!\S)--?\w\S{0,40}) {2}(?=\S)",
 ]
 _MAY_HAVE_SYNTAX = regex.compile(
-    r"[#-'*;<@\[\]_`{|\U000F0000-\U0010FFFD]|:\S| [-–— >→▸›]|^-|\n-|(?i:([dyhms])\1\b)"
+    r"[#-'*;<@\[\]_`{|~\U000F0000-\U0010FFFD]|:\S| [-–— >→▸›]|^-|\n-|(?i:([dyhms])\1\b)"
 )
 _UNNUMBERED = regex.compile(r"%(?![0-9A-F]{2})[-+#0-9.]*+[A-Za-z@]|\{(?:[:!][^{}]*+)?\}")
 _ARGUMENT = regex.compile(r"(?<=\w\[?=)[A-Z_]{2,}+\b")  # as FILE in --output=FILE
@@ -125,6 +128,7 @@ def _pattern(dialect: Dialect) -> regex.Pattern:
     kinds = {
         "quotation": rf"(?<!')(?:'')*+\K{icu.QUOTATION}" if dialect.is_icu else "(?!)",
         "count": "#" if dialect.is_plural else "(?!)",
+        "directive": r"~[-+\d,:@#]{0,20}+." if dialect.is_lisp else "(?!)",
         "span": "|".join(_SPANS),
         "object": "|".join(_OBJECTS),
         "known_object": "|".join(_KNOWN_OBJECTS),
@@ -235,14 +239,16 @@ class _Reader(NamedTuple):
             yield _tag(spelling, is_known)
         elif kind == "entity":
             yield Syntax(Kind.OBJECT, spelling, "entity", is_known=True)
-        elif kind == "separator":
+        elif kind == "separator" or (kind == "directive" and spelling[-1] in "%&\n"):
             yield Syntax(Kind.BREAK, spelling)
         elif kind in ("named", "ordered", "count"):
             is_known = kind != "count" and _is_apart(self.text, start, end)
             yield Syntax(Kind.OBJECT, spelling, PLACEHOLDER, kind == "ordered", is_known=is_known)
         else:
             is_known &= kind == "known_object" and match["element"] in (None, *_KNOWN_ELEMENTS)
-            yield Syntax(Kind.OBJECT, spelling, is_ordered=kind == "date", is_known=is_known)
+            yield Syntax(
+                Kind.OBJECT, spelling, is_ordered=kind in ("date", "directive"), is_known=is_known
+            )
 
 
 def _tag(spelling: str, is_known: bool) -> Syntax:

@@ -21,20 +21,10 @@ from smt_decoder.inputs.documents.po_marks import Edit
 from smt_decoder.inputs.documents.po_settings import reason_to_leave
 from smt_decoder.inputs.documents.wordings import NUMERIC, Example
 
-_PRINTF_FLAGS = {
-    f"{language}-format"
-    for language in (
-        "c",
-        "python",
-        "php",
-        "objc",
-        "javascript",
-        "java-printf",
-        "perl",
-        "awk",
-        "lua",
-    )
-}
+_PRINTF_FLAG = re.compile(
+    "(?:c|objc|python|php|javascript|java-printf|perl|ruby|go|awk|lua|tcl|elisp|librep|boost|"
+    "object-pascal|gcc-internal|gfc-internal)-format"
+)
 _SET_FIELDS = ("content-type", "language", "plural-forms")
 _COUNT = re.compile(rf"{NUMERIC}|%[1n](?![$\d])")
 _COUNT_OR_SOLE = re.compile(r"%s|\{0?\}")
@@ -234,4 +224,8 @@ def _place(entry: Entry) -> str:
 
 
 def _dialect(entry: Entry) -> Dialect:
-    return Dialect(not _PRINTF_FLAGS.isdisjoint(entry.flags), "java-format" in entry.flags)
+    return Dialect(
+        is_printf=any(map(_PRINTF_FLAG.fullmatch, entry.flags)),
+        is_java="java-format" in entry.flags,
+        is_lisp=not {"lisp-format", "scheme-format"}.isdisjoint(entry.flags),
+    )

@@ -89,7 +89,8 @@ class Reading(NamedTuple):
         """Return the further marks that are syntax, given the file and the codes of this text."""
         starts = {piece.content[0] for piece in pieces if isinstance(piece, Code)}
         percent = {"%"} if self.dialect.is_printf or "%" in starts else set()
-        return self.accelerators.marks | percent | ({"&"} if "<" in starts else set())
+        tilde = {"~"} if self.dialect.is_lisp else set()
+        return self.accelerators.marks | percent | tilde | ({"&"} if "<" in starts else set())
 
 
 class Wording(Segment):
