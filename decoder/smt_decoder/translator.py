@@ -27,7 +27,7 @@ from smt_decoder.inputs.speech.subtitles import as_srt
 from smt_decoder.inputs.speech.transcripts import one_recording
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.preprocessing.remembering import MemoryLike
+from smt_decoder.preprocessing.memories import MemoryLike
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.graph_files import new_graphs
 from smt_decoder.search.common.interface import Request

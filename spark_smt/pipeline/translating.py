@@ -19,7 +19,7 @@ from smt_decoder.inputs.documents.formats import format_of_lines
 from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.inputs.documents.job import DocumentJob
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.preprocessing.remembering import MemoryLike
+from smt_decoder.preprocessing.memories import MemoryLike
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.corpus.reader import TextReader

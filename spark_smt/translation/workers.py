@@ -16,7 +16,7 @@ from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.inputs.interface import Input, InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.preprocessing.remembering import Memory, MemoryLike, read_memory
+from smt_decoder.preprocessing.memories import Memory, MemoryLike, read_memory
 from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.translator import Translation, Translator
 from spark_smt.cluster.jobs import Jobs

@@ -29,6 +29,7 @@ class Choice:
     target_lang: str | None = None
     columns: Sequence[str] | None = None  # two names, or numbers from 1
     of_glossary: bool = False  # whose rows may have remarks, and comments between them
+    of_memory: bool = False  # whose units keep their codes and dates, where the format has any
 
     def __post_init__(self) -> None:
         if self.columns is not None and (

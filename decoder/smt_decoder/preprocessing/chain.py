@@ -26,10 +26,11 @@ from smt_decoder.preprocessing.factors import FactorReading, Stemming
 from smt_decoder.preprocessing.facts.faults import Demands, Fault
 from smt_decoder.preprocessing.facts.step import FactKeeping
 from smt_decoder.preprocessing.half_words import HalfWordMending
+from smt_decoder.preprocessing.memories import MemoryLike, read_memory
 from smt_decoder.preprocessing.names.step import NameFinding
 from smt_decoder.preprocessing.numbers import NumberReading
 from smt_decoder.preprocessing.protecting import Protecting, split_letters
-from smt_decoder.preprocessing.remembering import MemoryLike, Remembering, read_memory
+from smt_decoder.preprocessing.remembering import Remembering
 from smt_decoder.preprocessing.rewriting.joining import PieceJoining
 from smt_decoder.preprocessing.rewriting.step import SourceRewriting
 from smt_decoder.preprocessing.source import Source

@@ -1,62 +1,32 @@
 """The step that answers lines and sentences from a translation memory."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
+import regex
 
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.formats import read_pairs
-from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.preprocessing.memories import LINE_BREAK, Lookup, Memory
 from smt_decoder.preprocessing.source import Literal, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.text.accents import normalized
+from smt_decoder.text.layout import with_list_markers
 from smt_decoder.text.scanning import Insert, Role
 
-# After a sentence, and around a tab or a document's line break.
-_BETWEEN_SENTENCES = re.compile(
-    r'((?<!\s)\s*+(?:(?:<br n="\d+"/>)\s*+)+|(?<!\s) *+\t\s*+|(?<=\w\w[.!?])\s++|(?<=[。！？])\s*+)'
+# Around a tab or a document's line break, and after a sentence but not an initial.
+_BETWEEN_SENTENCES = regex.compile(
+    rf"(?<!\s)\s*+(?:{LINE_BREAK}\s*+)++|(?<!\s) *+\t\s*+"
+    r"""|(?<=[.!?…](?:["”’)]|\s?»)?)(?<!(?<![^\s.])\w\.)\s++(?!»)|(?<=[。！？])\s*+"""
 )
-
-
-class Memory(NamedTuple):
-    """The units of a translation memory, in parallel."""
-
-    sources: tuple[str, ...]
-    targets: tuple[str, ...]
-
-
-MemoryLike = Memory | Paths | Mapping[str, str]
-
-
-def read_memory(
-    memory: MemoryLike | None,
-    source_lang: str | None,
-    target_lang: str | None,
-    encoding: str | None = None,
-) -> Memory | None:
-    """Read the units that have both languages. Of two with the same source, the later counts."""
-    if memory is None or isinstance(memory, Memory):
-        return memory
-    if isinstance(memory, Mapping):
-        pairs = list(memory.items())
-    else:
-        pairs = [
-            pair
-            for path in find_files(memory)
-            for block in read_pairs(path, Choice(source_lang, target_lang), encoding)
-            for pair in zip(*block, strict=True)
-        ]
-    units = {_key(s): " ".join(t.splitlines()).strip() for s, t in pairs if s.strip() and t.strip()}
-    return Memory(tuple(units), tuple(units.values()))
+_SPACE = regex.compile(r"\s*+")
+_BARE_DASH = regex.compile(r"[-‐–—](?=[\p{Lu}\p{Lo}¿¡])")
+# Of the sentences and lines that a unit may span inside a longer text.
+_MOST_STRETCHES = 20
 
 
 class Remembering(Step):
-    """Makes one literal of each exact match, so that its translation comes out as it is stored."""
+    """Makes one literal of each match, so that its translation comes out as it is stored."""
 
     def __init__(self, memory: Memory, literal: Callable[[str, str], Literal]) -> None:
-        self._units = dict(zip(*memory, strict=True))
+        self._lookup = Lookup(memory)
         self._literal = literal
 
     def apply(self, source: Source) -> Source:
@@ -68,27 +38,68 @@ class Remembering(Step):
 
     def _split(self, _: int, line: str) -> Iterator[str | Note]:
         """Yield the matches, with breaks around them, and the text between them."""
-        parts = [line] if _key(line) in self._units else _BETWEEN_SENTENCES.split(line)
-        start = done = 0
-        for index, part in enumerate(parts):
-            following = "".join(parts[index + 2 : index + 3])
-            is_whole = not (part.strip()[:1].islower() and index) and not following[:1].islower()
-            if index % 2 == 0 and is_whole and (target := self._units.get(_key(part))):
-                first = start + len(part) - len(part.lstrip())
-                end = start + len(part.rstrip())
-                before = line[done:first].rstrip()
-                after = len(line) - len(line[end:].lstrip())
-                yield from [before] if before else []
-                if first > done + len(before) or before:
-                    yield Insert(line[done + len(before) : first], Role.BREAK)
-                yield self._literal(line[first:end], target)
-                if end < len(line):
-                    yield Insert(line[end:after], Role.BREAK)
-                done = after
-            start += len(part)
+        done = 0
+        for start, first, end, target in self._matches(line):
+            before = line[done:start].rstrip()
+            yield from [before] if before else []
+            if first > done + len(before) or before:
+                yield Insert(line[done + len(before) : first], Role.BREAK)
+            yield self._literal(line[first:end], target)
+            done = _SPACE.match(line, end).end()
+            if end < len(line):
+                yield Insert(line[end:done], Role.BREAK)
         yield from [line[done:]] if done < len(line) else []
 
+    def _matches(self, line: str) -> Iterator[tuple[int, int, int, str]]:
+        """Yield the start of each match's dash or number, its own bounds, and its translation."""
+        stretches = _stretches(line)
+        index = 0
+        while index < len(stretches):
+            for first, last in self._candidates(line, stretches, index):
+                if target := self._lookup.translation(line[first : stretches[last][1]]):
+                    yield stretches[index][0], first, stretches[last][1], target
+                    index = last
+                    break
+            index += 1
 
-def _key(text: str) -> str:
-    """Only white space and Unicode's composition may differ in an exact match."""
-    return normalized("NFC", " ".join(text.split()))
+    def _candidates(
+        self, line: str, stretches: list[tuple[int, int]], index: int
+    ) -> Iterator[tuple[int, int]]:
+        """Yield each place in a stretch where a unit may start, with the stretch where it may end.
+
+        The longest come first. Text in lower case goes on with the sentence before it.
+        """
+        start, end = stretches[index]
+        if index and line[start].islower() and not _marker_length(line[start:end]):
+            return
+        for first in dict.fromkeys([start, start + _marker_length(line[start:end])]):
+            if not index and len(stretches) > 1:
+                yield first, len(stretches) - 1
+            if first == end or not self._lookup.may_start_unit(line[first:end]):
+                continue
+            last, limit = index, min(len(stretches), index + _MOST_STRETCHES) - 1
+            while last < limit and self._lookup.may_start_unit(
+                line[first : stretches[last + 1][1]]
+            ):
+                last += 1
+            for one in range(last, index - 1, -1):
+                following = line[slice(*stretches[one + 1])] if one + 1 < len(stretches) else ""
+                if not following[:1].islower() or _marker_length(following):
+                    yield first, one
+
+
+def _stretches(line: str) -> list[tuple[int, int]]:
+    """Return the bounds of the sentences and lines of a text, without the space around them."""
+    gaps = [bound for gap in _BETWEEN_SENTENCES.finditer(line) for bound in gap.span()]
+    bounds = [0, *gaps, len(line)]
+    return [
+        (end - len(text.lstrip()), start + len(text.rstrip()))
+        for start, end in zip(bounds[::2], bounds[1::2], strict=True)
+        if (text := line[start:end]).strip()
+    ]
+
+
+def _marker_length(text: str) -> int:
+    """Measure the dash, bullet or number that starts a text."""
+    first = with_list_markers([text], starts_line=True, ends_line=False)[0]
+    return len(first.text) if isinstance(first, Insert) else int(bool(_BARE_DASH.match(text)))
