@@ -318,6 +318,24 @@ def test_any_tree_is_read_and_written():
         assert len(root(translated("docx", source, shuffled))[0]) == 2
 
 
+def test_a_large_text_box_moves_whole_and_a_link_keeps_its_tip():
+    def document(word):
+        box = f"<w:r><w:pict><w:txbxContent>{paragraph(word) * 150}</w:txbxContent></w:pict></w:r>"
+        link = f'<w:hyperlink w:tooltip="{word}">{run(word)}</w:hyperlink>'
+        return docx(paragraph(link, " ", box, f" {word}"))
+
+    def outline(content):
+        return [(e.tag, e.text, e.values()[: "link" in e.tag]) for e in root(content).iter()]
+
+    assert outline(translated("docx", document("chat"))) == outline(document("CHAT"))
+
+
+def test_a_tag_with_very_many_attributes_is_refused():
+    attributes = " ".join(f'a{number}=""' for number in range(257))
+    with pytest.raises(InputError, match="over 256 attributes in one tag"):
+        opened("docx", docx(f"<w:p {attributes}/>"))
+
+
 def test_empty_paragraphs_are_no_segments():
     assert opened("docx", docx("<w:p/><w:p><w:pPr/></w:p>" * 100)).segments == []
 

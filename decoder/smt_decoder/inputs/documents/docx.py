@@ -67,8 +67,9 @@ class Docx(Document):
 
     def render(self) -> bytes:
         writer = ParagraphWriter(self.name, list(self._roots.values()))
-        changed = {part for part, paragraph in self._paragraphs if paragraph.rewrite(writer)}
-        changed |= {part for value, (part, one) in self._values.items() if _set(value, one)}
+        # A link's tip is set first, as the link is copied with its paragraph.
+        changed = {part for value, (part, one) in self._values.items() if _set(value, one)}
+        changed |= {part for part, paragraph in self._paragraphs if paragraph.rewrite(writer)}
         changed |= {part for part, root in self._roots.items() if self._declare_language(root)}
         roots = {part: self._package.root(part) for part in changed} | self._with_comments()
         contents = {part: as_bytes(root, standalone=True) for part, root in roots.items()}
@@ -106,7 +107,9 @@ class Docx(Document):
                 kept.update(element.iter(*_READ))
             for value in docx_labels.labels_of(element, name):
                 self._read_value(value, part)
-            self._holders |= dict.fromkeys(self.segments[first:], element)
+            if new := self.segments[first:]:
+                around = [element, *element.iterancestors("{*}p")]
+                self._holders |= dict.fromkeys(new, around[-1])
         if next(root.iter("{*}ruby"), None) is not None:
             self.warn(": the readings above its words (ruby) are left out of what is translated")
 

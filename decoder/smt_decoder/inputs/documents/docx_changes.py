@@ -18,6 +18,7 @@ from smt_decoder.text.scanning import WORD_LETTER
 _TOKEN = regex.compile(rf"\d++(?:[.,\u00a0\u202f]\d++)++|{WORD_LETTER}++|\s++|.")
 # Of two stretches that are compared. Longer ones are replaced whole, so the work stays linear.
 _MOST_TOKENS = 5_000
+_MOST_CHARACTERS = 100_000  # of a paragraph that is split into words
 
 _IsKind = Callable[[Part], bool]
 
@@ -27,7 +28,8 @@ def with_changes(new: list[Part], old: list[Part], source: list[Part]) -> list[P
 
     Each change has the author and the date of the one that stands nearest in `source`.
     """
-    new, old = _tokens(new), _tokens(old)
+    if sum(len(p.content) for p in (*new, *old) if isinstance(p.content, str)) <= _MOST_CHARACTERS:
+        new, old = _tokens(new), _tokens(old)
     insertions = _Authors(source, is_inserting=True)
     deletions = _Authors(source, is_inserting=False)
     result: list[Part] = []

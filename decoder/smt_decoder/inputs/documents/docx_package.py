@@ -11,6 +11,7 @@ CONTENT_TYPES = "[Content_Types].xml"
 # Of the parts that are parsed, together. A tree takes up to 250 bytes for a tag or an attribute.
 MOST_XML_BYTES = 50_000_000
 MOST_NODES = 2_000_000
+MOST_ATTRIBUTES = 256  # of one element, which lxml lists in quadratic time
 
 _PARTS_WITH_TEXT = re.compile(
     r"\.(main|glossary|header|footer|footnotes|endnotes|comments|styles|chart|chartex|chartshapes"
@@ -54,7 +55,9 @@ class Package:
     def root(self, part: str) -> Element:
         """Return a part's tree, which is the same each time."""
         if part not in self._roots:
-            self._roots[part] = parse_xml(self._text(part), f"{self._name}, part {part}")
+            root = self._roots[part] = parse_xml(self._text(part), f"{self._name}, part {part}")
+            if root.xpath(f"boolean(descendant-or-self::*/@*[{MOST_ATTRIBUTES + 1}])"):
+                raise too_large(self._name, f"{MOST_ATTRIBUTES} attributes in one tag")
         return self._roots[part]
 
     def _text(self, part: str) -> str:

@@ -2,7 +2,9 @@
 
 import re
 from copy import deepcopy
-from itertools import count
+from itertools import count, islice
+
+from lxml.etree import SubElement
 
 from smt_decoder.inputs.documents.docx_package import MOST_NODES, too_large
 from smt_decoder.inputs.documents.docx_runs import NO_BREAK_HYPHEN, Part, is_properties
@@ -15,6 +17,7 @@ from smt_decoder.inputs.documents.xml_trees import (
 )
 
 _CHARACTERS_PER_NODE = 100  # which take about as much memory
+_SMALL_TREE = 200  # elements
 
 
 class ParagraphWriter:
@@ -35,52 +38,51 @@ class ParagraphWriter:
     def write(self, paragraph: Element, parts: list[Part]) -> None:
         """Replace all of a paragraph but its properties."""
         ns = namespace(paragraph)
-        _clear(paragraph)
-        for emptied in {part.change for part in parts} - {None}:
-            _clear(emptied)
+        old = {child for child in paragraph if not is_properties(local_name(child))}
         parents = [paragraph]
-        change = wrapper = None
+        parent, change = paragraph, None
         for part in parts:
             if part.step < 0:
                 parents.pop()
-                change = None
-                continue
-            if part.change is not None and part.change is not change:
-                parents[-1].append(wrapper := self._copy(part.change))
+            if part.change is None:
+                parent = parents[-1]
+            elif part.change is not change:
+                parent = SubElement(parents[-1], part.change.tag, part.change.attrib)
+                self._note_copy(parent)
             change = part.change
-            if part.step:
-                _clear(part.content)
-            parent = parents[-1] if change is None or wrapper is None else wrapper
-            parent.append(self._run(parent, ns, part) if part.format else part.content)
-            if part.step:
-                parents.append(part.content)
+            if part.step > 0:
+                parents.append(_add_container(parent, part.content))
+            elif part.format:
+                self._add_run(parent, ns, part.format.properties, part)
+            elif not part.step:
+                old.discard(part.content)
+                _move(part.content, parent)
+        for child in old:
+            _take_apart(child, [])
+            paragraph.remove(child)
         paragraph.extend(paragraph.findall(f"{ns}endParaRPr"))
 
-    def _run(self, parent: Element, ns: str, part: Part) -> Element:
-        run = parent.makeelement(f"{ns}r")
-        if part.format and part.format.properties is not None:
-            run.append(self._copy(part.format.properties))
+    def _add_run(self, parent: Element, ns: str, properties: Element | None, part: Part) -> None:
+        run = SubElement(parent, f"{ns}r")
+        if properties is not None:
+            run.append(copy := deepcopy(properties))
+            self._note_copy(copy)
         if not isinstance(part.content, str):
-            run.append(part.content)
+            _move(part.content, run)
         elif "drawingml" in ns:
-            run.append(text := run.makeelement(f"{ns}t"))
-            text.text = allowed_in_xml(part.content)
+            SubElement(run, f"{ns}t").text = allowed_in_xml(part.content)
         else:
             is_deleted = part.change is not None and local_name(part.change) == "del"
             tag = f"{ns}delText" if is_deleted else f"{ns}t"
             for words in filter(None, re.split(f"({NO_BREAK_HYPHEN})", part.content)):
                 if words == NO_BREAK_HYPHEN:
-                    run.append(run.makeelement(f"{ns}noBreakHyphen"))
+                    SubElement(run, f"{ns}noBreakHyphen")
                 else:
-                    run.append(text := run.makeelement(tag, {f"{XML}space": "preserve"}))
-                    text.text = allowed_in_xml(words)
-        return run
+                    SubElement(run, tag, {f"{XML}space": "preserve"}).text = allowed_in_xml(words)
 
-    def _copy(self, element: Element) -> Element:
-        """Copy a run's properties or an empty change. No two tracked changes may share an id."""
-        new = deepcopy(element)
-        new.tail = None
-        for one in new.iter("{*}*"):
+    def _note_copy(self, copy: Element) -> None:
+        """Count a copy against the limit. No two tracked changes may share an id."""
+        for one in copy.iter():
             attributes = one.items()
             characters = len(one.text or "") + len(one.tail or "")
             for key, value in attributes:
@@ -91,8 +93,32 @@ class ParagraphWriter:
             self._copied_nodes += 1 + len(attributes) + characters // _CHARACTERS_PER_NODE
         if self._copied_nodes > MOST_NODES:
             raise too_large(self._name, f"{MOST_NODES:,} tags and attributes, once translated")
-        return new
 
 
-def _clear(element: Element) -> None:
-    element[:] = [child for child in element if is_properties(local_name(child))]
+def _add_container(parent: Element, old: Element) -> Element:
+    """Add an empty link, control or the like, with the properties of an old one."""
+    new = SubElement(parent, old.tag, old.attrib, old.nsmap)
+    for child in [child for child in old if is_properties(local_name(child))]:
+        _move(child, new)
+    return new
+
+
+def _move(element: Element, parent: Element) -> None:
+    joints: list[tuple[Element, Element]] = []
+    _take_apart(element, joints)
+    parent.append(element)
+    for holder, child in joints:
+        holder.append(child)
+
+
+def _take_apart(element: Element, joints: list[tuple[Element, Element]]) -> None:
+    """Cut a large tree into small ones, and note each with its parent, from the top down.
+
+    lxml takes quadratic time to move a tree away from the declarations of its namespaces.
+    """
+    if next(islice(element.iter(), _SMALL_TREE, None), None) is None:
+        return
+    for child in list(element):
+        joints.append((element, child))
+        _take_apart(child, joints)
+        element.remove(child)
