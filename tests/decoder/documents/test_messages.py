@@ -8,7 +8,7 @@ import pytest
 from smt_decoder import InputError
 from smt_decoder.inputs.documents import icu
 from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.message_syntax import Dialect
+from smt_decoder.inputs.documents.message_patterns import Dialect
 from smt_decoder.inputs.documents.messages import Messages
 from smt_decoder.inputs.documents.translating import translate_segments
 from tests.decoder.documents import message_samples
@@ -112,6 +112,12 @@ def test_a_date_pattern_with_words_is_reported_and_words_are_no_pattern():
         ),
         ("a1 b1 → c1", "b1 a1 → c1"),
         (":ref:`a1 b1 <c d>`", ":ref:`b1 a1 <c d>`"),
+        ("a1 <_:item-1/> <a@b.c>", "<a@b.c> <_:item-1/> a1"),
+        ("[url=/a]a1 b1[/url]", "[url=/a]b1 a1[/url]"),
+        ('a1 [gallery ids="1"] [code]b c[/code]', '[code]b c[/code] [gallery ids="1"] a1'),
+        ("// a1 b1\n// c1 d1", "// b1 a1\n// d1 c1"),
+        ('"a1 b1"', '"b1 a1"'),
+        ("a1 b1\n```\nc1 d1\n```", "b1 a1\n```\nc1 d1\n```"),
         ("a1 $1 :nom", ":nom $1 a1"),
     ],
 )

@@ -33,7 +33,7 @@ class Accelerator(NamedTuple):
 
     mark: str
     word: str  # without the mark
-    index: int  # of the marked letter in that word
+    position: int  # of the marked letter in that word
     span: tuple[int, int]  # to cut from the label
 
     def placed(self, translation: str, words: str) -> Iterator[str]:
@@ -41,9 +41,9 @@ class Accelerator(NamedTuple):
 
         `words` is the translation with NUL for each character of a code.
         """
-        key = self.word[self.index]
+        key = self.word[self.position]
         found = list(_PLAIN_WORD.finditer(words, 0, 10 * _LONGEST_LABEL))
-        same_word = [m.start() + self.index for m in found if m[0].lower() == self.word.lower()]
+        same_word = [m.start() + self.position for m in found if m[0].lower() == self.word.lower()]
         letters = [place for match in found for place in range(*match.span())]
         starts = [match.start() for match in found]
         same_key = [place for place in starts + letters if words[place].lower() == key.lower()]

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import regex
 
-from smt_decoder.inputs.documents.message_syntax import Dialect, pieces_of
+from smt_decoder.inputs.documents.message_patterns import Dialect
+from smt_decoder.inputs.documents.message_syntax import pieces_of
 from smt_decoder.inputs.documents.prose import WITHOUT_SPACES, WORD
 
 # Words in the path of a program's settings.

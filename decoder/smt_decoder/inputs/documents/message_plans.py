@@ -7,11 +7,9 @@ from typing import NamedTuple, cast
 import regex
 
 from smt_decoder.inputs.documents import icu
+from smt_decoder.inputs.documents.message_patterns import Dialect
 from smt_decoder.inputs.documents.message_sources import PLURALS, MessageSource, dialect_inside
-from smt_decoder.inputs.documents.message_syntax import (
-    STAND_IN,
-    Dialect,
-)
+from smt_decoder.inputs.documents.message_syntax import STAND_IN
 from smt_decoder.inputs.documents.plurals import (
     counts_by_category,
     counts_by_form,

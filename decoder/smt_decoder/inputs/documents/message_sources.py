@@ -6,11 +6,8 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.inputs.documents import icu
 from smt_decoder.inputs.documents.accelerators import Accelerators
 from smt_decoder.inputs.documents.interface import Document
-from smt_decoder.inputs.documents.message_syntax import (
-    STAND_IN,
-    STAND_INS,
-    Dialect,
-)
+from smt_decoder.inputs.documents.message_patterns import Dialect
+from smt_decoder.inputs.documents.message_syntax import STAND_IN, STAND_INS
 from smt_decoder.inputs.documents.plurals import (
     CATEGORIES,
 )
@@ -55,7 +52,9 @@ class MessageSource:
             raise self.refusal(f"has choices nested over {icu.DEEPEST} deep") from None
         if len(parts) > 1 and self.held:
             levels = dict(_levels(parts))
-            codes = {code: levels.get(stand_in) for stand_in, code in self.held.items()}
+            codes: dict[Piece, int | None] = {
+                code: levels.get(stand_in) for stand_in, code in self.held.items()
+            }
             pairs = partners(codes)
             if None in codes.values() or any(codes[a] != codes[b] for a, b in pairs.items()):
                 return [], "its codes run across the branches of a choice"

@@ -18,14 +18,10 @@ from operator import attrgetter
 from smt_decoder.inputs.documents import date_patterns
 from smt_decoder.inputs.documents.accelerators import Accelerators
 from smt_decoder.inputs.documents.interface import Document, first_reason
+from smt_decoder.inputs.documents.message_patterns import Dialect
 from smt_decoder.inputs.documents.message_plans import PlannedText, Planner
 from smt_decoder.inputs.documents.message_sources import MessageSource
-from smt_decoder.inputs.documents.message_syntax import (
-    PLACEHOLDER,
-    STAND_IN,
-    Dialect,
-    pieces_of,
-)
+from smt_decoder.inputs.documents.message_syntax import PLACEHOLDER, STAND_IN, pieces_of
 from smt_decoder.inputs.documents.segments import Code, Piece, Segment, merged
 from smt_decoder.inputs.documents.wordings import Example
 

@@ -9,7 +9,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.files.po import Entry, declared_charset, quoted, read_entries
 from smt_decoder.inputs.documents import po_marks
 from smt_decoder.inputs.documents.interface import Document, differs, is_language
-from smt_decoder.inputs.documents.message_syntax import Dialect
+from smt_decoder.inputs.documents.message_patterns import Dialect
 from smt_decoder.inputs.documents.messages import Message, Messages
 from smt_decoder.inputs.documents.plurals import (
     counts_by_form,

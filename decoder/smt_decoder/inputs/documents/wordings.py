@@ -8,19 +8,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from smt_decoder.inputs.documents.accelerators import Accelerator, Accelerators
-from smt_decoder.inputs.documents.message_syntax import (
-    PLACEHOLDER,
-    STAND_IN,
-    Dialect,
-    Syntax,
-    pieces_of,
-)
+from smt_decoder.inputs.documents.message_patterns import Dialect
+from smt_decoder.inputs.documents.message_syntax import PLACEHOLDER, STAND_IN, Syntax, pieces_of
 from smt_decoder.inputs.documents.segments import Answer, Code, Kind, Piece, Segment, partners
 
 BREAKS_SYNTAX = "no translation kept its placeholders and markup"
 # What some library reads as syntax, wherever it stands.
-_SPECIAL = re.compile(r"[{}<>|`\\@*]")
+_SPECIAL = re.compile(r"[{}<>\[\]|`\\@*_]")
 _LIST_MARKER = re.compile(r"[-+#] ")
+# Codes of nothing else are punctuation too, which a translation may write as it likes.
+_UNCOMPARED = ' %-–—"'
 _COUNT_TAG = re.compile("</?count>")
 _APOSTROPHE = re.compile("''?")
 _ELISION = re.compile(r"(?<=[^\W\d])'(?=[{}#|<>\U000F0000-\U0010FFFD]|$)")
@@ -30,7 +27,7 @@ _ELISION_BEFORE_TAG = re.compile(r"(?<=[^\W\d])'(?=<)")
 class Example(NamedTuple):
     """A count that the translator sees in place of its placeholder, so that words agree with it."""
 
-    count: int
+    number: int
     placeholder: re.Pattern[str]
     is_ordinal: bool = False
 
@@ -70,7 +67,11 @@ class Reading(NamedTuple):
         # A word with several formats gets the first, which may leave such a pair empty.
         glued = {b for a, b in pairwise(pieces) if isinstance(a, Code) and a.kind == Kind.CLOSING}
         for before, code in zip(["", *visible], visible, strict=False):
-            if isinstance(code, str) or code.name == "entity" or not code.content.strip(" %-–—"):
+            if (
+                isinstance(code, str)
+                or code.name == "entity"
+                or not code.content.strip(_UNCOMPARED)
+            ):
                 continue
             key = tuple(keys.get(part, part) for part in STAND_IN.split(code.content))
             is_closing = code in paired and code.kind == Kind.CLOSING
@@ -122,7 +123,7 @@ class Wording(Segment):
         self._coded = pieces
         example = example or _ANY_COUNT
         self._counted = _counted_code(pieces, example) if len(pieces) > 1 else None
-        self._count, self._is_ordinal = example.count, example.is_ordinal
+        self._count, self._is_ordinal = example.number, example.is_ordinal
         has_words = any(map(str.isalnum, masked(pieces)))
         super().__init__(map(self._shown, pieces) if has_words else pieces, is_wanted)
 
@@ -216,7 +217,7 @@ def masked(pieces: Iterable[Piece]) -> str:
 def _counted_code(pieces: list[Piece], example: Example) -> Code | None:
     """Return the placeholder of the count, if there is just one and the example can be told."""
     text = spelt(pieces)
-    if str(example.count) in masked(pieces):
+    if str(example.number) in masked(pieces):
         return None
     counts = []
     start = 0
