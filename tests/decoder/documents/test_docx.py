@@ -98,14 +98,14 @@ def test_each_change_keeps_its_author():
     ]
 
 
-def test_a_moved_paragraph_stays_moved_and_what_was_taken_back_stays_as_it_is():
+def test_a_moved_paragraph_stays_moved_and_what_was_taken_back_is_translated_alone():
     body = paragraph(change("moveFrom", "le chat")) + paragraph(change("moveTo", "le chat"))
     body += paragraph("un ", change("ins", change("del", "faux", "B")), "chien")
     assert changes(root(translated("docx", docx(body)))) == [
         ("moveFrom", "A", "LE CHAT"),
         ("moveTo", "A", "LE CHAT"),
-        ("ins", "A", "faux"),
-        ("del", "B", "faux"),
+        ("ins", "A", "FAUX"),
+        ("del", "B", "FAUX"),
     ]
 
 
@@ -277,6 +277,7 @@ def random_content(chance, depth=0, is_tracked=False):
             lambda: control("", inner()),
             lambda: change("ins", inner(is_tracked=True)),
             lambda: change("del", inner(is_tracked=True)),
+            lambda: change("ins", text() + change("del", text() + other())),
         ]
     return "".join(chance.choice(kinds)() for _ in range(chance.randint(1, 6 - 2 * depth)))
 

@@ -30,6 +30,7 @@ def texts(content):
         (["Nous allons vers", "SORTIE", "la gare."], None),
         (["Nous allons vers", "{\\an8}Mairie", "la gare."], None),
         (["{\\pos(1,2)}Paris, 1944", "Il pleut."], None),
+        (["il voit", "il voit\nle chat"], ["il voit", "il voit le chat"]),
         (["MAIRIE\nIl pleut."], ["MAIRIE", "Il pleut."]),
         (["HÔTEL DE\nVILLE", "SORTIE"], ["HÔTEL DE VILLE", "SORTIE"]),
         (["Il dort,", "Marie aussi."], ["Il dort, Marie aussi."]),

@@ -30,16 +30,8 @@ from smt_decoder.inputs.documents.xml_trees import (
 # Paragraphs, runs and labels, and their children. Each takes a few Python objects.
 MOST_ITEMS = 500_000
 _READ = [f"{{*}}{name}" for name in ("p", "sdt", *docx_labels.HOLDERS)]
-_COUNTED = [
-    f"{{*}}{name}"
-    for name in (
-        "r",
-        "rubyBase",
-        *docx_runs.CONTAINERS,
-        *docx_runs.INSERTIONS,
-        *docx_runs.DELETIONS,
-    )
-]
+_CHANGES = docx_runs.INSERTIONS + docx_runs.DELETIONS
+_COUNTED = [f"{{*}}{name}" for name in ("r", "rubyBase", *docx_runs.CONTAINERS, *_CHANGES)]
 
 
 class Docx(Document):
@@ -116,6 +108,10 @@ class Docx(Document):
     def _read_paragraph(self, element: Element, part: str, fields: Fields) -> None:
         if parts := docx_runs.PartReader(element, self._script_styles).parts:
             self._paragraphs.append((part, Paragraph(element, parts, fields, self)))
+        # What one change has inserted and another has deleted is in neither version.
+        for one in parts:
+            if one.change is not None and not one.format and local_name(one.content) in _CHANGES:
+                self._read_paragraph(one.content, part, Fields(set()))
 
     def _read_control(self, control: Element, part: str) -> bool:
         """Read a control's data, and its text if no paragraph does. Return False if both stay."""

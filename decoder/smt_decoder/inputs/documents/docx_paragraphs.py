@@ -107,7 +107,10 @@ def _item_of(part: Part) -> Part | Code:
     if name in _BREAKS:
         return Code(Kind.BREAK, [part])
     if part.format:
-        is_text = name == "t" or (name == "delText" and part.is_deleted)
+        is_text = name == "t" or (
+            name == "delText"
+            and (part.is_deleted or local_name(element.getparent().getparent()) == "del")
+        )
         if is_text and not part.format.is_code:
             return Part((element.text or "").replace("\n", " "), part.format)
         if name == "noBreakHyphen":

@@ -72,7 +72,7 @@ class ParagraphWriter:
         elif "drawingml" in ns:
             SubElement(run, f"{ns}t").text = allowed_in_xml(part.content)
         else:
-            is_deleted = part.change is not None and local_name(part.change) == "del"
+            is_deleted = local_name(parent) == "del"
             tag = f"{ns}delText" if is_deleted else f"{ns}t"
             for words in filter(None, re.split(f"({NO_BREAK_HYPHEN})", part.content)):
                 if words == NO_BREAK_HYPHEN:

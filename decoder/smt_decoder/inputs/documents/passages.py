@@ -66,7 +66,8 @@ class _Habits:
         if last.cue is line.cue:
             is_beside_sign = self._is_sign(last) != self._is_sign(line) and line.text[0].isupper()
             return not (is_beside_sign or _ends_sentence(last))
-        if not self._may_span(passage, line):
+        # Captions that roll up repeat the line before.
+        if line.text == last.text or not self._may_span(passage, line):
             return False
         if last.cue.is_placed != line.cue.is_placed:
             # Speech is also moved up, to clear the credits. A sign in mid-sentence is no speech.
