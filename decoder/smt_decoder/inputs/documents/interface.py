@@ -11,7 +11,8 @@ from smt_decoder.base.language_codes import base_code
 from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.bitext.languages import Tag, parse_label
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
-from smt_decoder.inputs.documents.segments import Piece, Segment
+from smt_decoder.inputs.documents.pieces import Piece
+from smt_decoder.inputs.documents.segments import Segment
 from smt_decoder.settings import TextSettings
 
 # Bounds what a compressed file may expand to. A document is held in memory.

@@ -8,10 +8,10 @@ from smt_decoder.inputs.documents.accelerators import Accelerators
 from smt_decoder.inputs.documents.interface import Document
 from smt_decoder.inputs.documents.message_patterns import Dialect
 from smt_decoder.inputs.documents.message_syntax import STAND_IN, STAND_INS
+from smt_decoder.inputs.documents.pieces import Code, Piece, partners
 from smt_decoder.inputs.documents.plurals import (
     CATEGORIES,
 )
-from smt_decoder.inputs.documents.segments import Code, Piece, partners
 from smt_decoder.inputs.documents.wordings import Reading
 
 MOST_CODES = 100_000  # that a format holds in one message, with the choices

@@ -20,7 +20,7 @@ from smt_decoder.inputs.documents.message_patterns import (
     Dialect,
     pattern_for,
 )
-from smt_decoder.inputs.documents.segments import Code, Kind, Piece, merged, partners
+from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, merged, partners
 from smt_decoder.text.tags import BLOCKS, TAG
 
 # Each of these characters can stand for a code that is not spelt in the text.

@@ -22,7 +22,8 @@ from smt_decoder.inputs.documents.message_patterns import Dialect
 from smt_decoder.inputs.documents.message_plans import PlannedText, Planner
 from smt_decoder.inputs.documents.message_sources import MessageSource
 from smt_decoder.inputs.documents.message_syntax import PLACEHOLDER, STAND_IN, pieces_of
-from smt_decoder.inputs.documents.segments import Code, Piece, Segment, merged
+from smt_decoder.inputs.documents.pieces import Code, Piece, merged
+from smt_decoder.inputs.documents.segments import Segment
 from smt_decoder.inputs.documents.wordings import Example
 
 _PLAIN = Dialect()

@@ -15,8 +15,6 @@ from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, merged, partn
 from smt_decoder.inputs.documents.tidying import Tidy, tidied
 from smt_decoder.text.scanning import WORD_LETTER
 
-__all__ = ["Answer", "Code", "Kind", "Piece", "Segment", "Translate", "merged", "partners"]
-
 Translate = Callable[[list[str]], list[str]]
 # The translation of a segment's `line`, or those of its `runs`.
 Answer = str | dict[str, str]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import regex
 
-from smt_decoder.inputs.documents.segments import Code, Kind, Piece
+from smt_decoder.inputs.documents.pieces import Code, Kind, Piece
 
 OPENER = regex.compile(r"\{[{%#]|\{!!|<%|<\?(?!xml)")
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from smt_decoder.inputs.documents.accelerators import Accelerator, Accelerators
 from smt_decoder.inputs.documents.message_patterns import Dialect
 from smt_decoder.inputs.documents.message_syntax import PLACEHOLDER, STAND_IN, Syntax, pieces_of
-from smt_decoder.inputs.documents.segments import Answer, Code, Kind, Piece, Segment, partners
+from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, partners
+from smt_decoder.inputs.documents.segments import Answer, Segment
 
 BREAKS_SYNTAX = "no translation kept its placeholders and markup"
 # What some library reads as syntax, wherever it stands.

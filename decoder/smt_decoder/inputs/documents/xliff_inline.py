@@ -7,7 +7,7 @@ from copy import deepcopy
 
 from smt_decoder.inputs.documents.message_patterns import VERBATIM_ELEMENTS
 from smt_decoder.inputs.documents.message_syntax import PLACEHOLDER
-from smt_decoder.inputs.documents.segments import Code, Kind, Piece, partners
+from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, partners
 from smt_decoder.inputs.documents.xml_trees import Element, allowed_in_xml, local_name
 from smt_decoder.text.tags import BLOCKS
 

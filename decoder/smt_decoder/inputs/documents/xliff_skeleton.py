@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator
 
 from smt_decoder.inputs.documents.messages import Messages
-from smt_decoder.inputs.documents.segments import Code
+from smt_decoder.inputs.documents.pieces import Code
 from smt_decoder.inputs.documents.xliff_inline import COPY_NUMBER, InlineReader
 from smt_decoder.inputs.documents.xliff_marks import MARK_ATTRIBUTES, is_own_note
 from smt_decoder.inputs.documents.xml_trees import XML, Element, inherited, local_name, namespace
