@@ -10,7 +10,7 @@ const BUSY = "The server is busy. Trying again…";
 const TOO_LARGE = "This is too large for the server. Split it into smaller parts.";
 
 // The server, or a proxy in front of it, has said no. The message is for the reader.
-export class Refusal extends Error {}
+class Refusal extends Error {}
 
 let recovery = null; // a promise, while the server is away
 let onRecovery = async () => {};

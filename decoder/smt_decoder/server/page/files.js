@@ -1,9 +1,10 @@
 // The list of files. They are translated one at a time, and kept until they are removed.
 
-import { ask, common, glance, pause, Refusal, sentenceFor } from "./api.js";
+import { ask, common, glance, pause, sentenceFor } from "./api.js";
 import { byId, element } from "./elements.js";
 
 const PROGRESS_MS = 500;
+const USUAL_ENDINGS = [".docx", ".txt", ".html", ".md", ".po", ".xlf", ".srt", ".json"];
 const rows = new Set();
 let settings = null;
 let isWorking = false;
@@ -43,7 +44,8 @@ class Row {
     this.state = element("span", { className: "state", role: "status" }, state);
     const remove = element("button", { type: "button", ariaLabel: `Remove ${this.file.name}`, onclick: () => this.remove() }, "✕");
     this.node.replaceChildren(
-      element("div", {}, element("bdi", { className: "name" }, this.file.name), " ", this.state),
+      element("bdi", { className: "name" }, this.file.name),
+      this.state,
       element("div", { className: "actions" }, action, remove),
       below,
     );
@@ -53,7 +55,9 @@ class Row {
     this.isWaiting = false;
     const { signal } = (this.request = new AbortController());
     try {
-      await this.requireUsable();
+      const problem = await this.problem();
+      signal.throwIfAborted();
+      if (problem) return this.show(problem, { hasFailed: true });
       const answer = await this.sent(signal);
       // The server forgets a file when it restarts, so the page keeps its own copy.
       const content = await ask(`download_file/${answer.translatedFileUrl.split("/").pop()}`, { type: "blob", signal });
@@ -65,23 +69,20 @@ class Row {
     }
   }
 
-  async requireUsable() {
+  // Return why the file cannot be sent at all, if so.
+  async problem() {
     const { name, size } = this.file;
     const endings = settings.supportedFilesFormat;
     if (!endings.some((ending) => name.toLowerCase().endsWith(ending))) {
-      throw new Refusal(`This kind of file cannot be translated. These can: ${endings.join(", ")}.`);
+      const examples = USUAL_ENDINGS.filter((ending) => endings.includes(ending)).join(", ");
+      return `This kind of file cannot be translated. Use one such as ${examples}.`;
     }
-    if (size > settings.byteLimit) {
-      throw new Refusal(`This file is too large. The server takes up to ${settings.byteLimit / 1e6} MB.`);
-    }
-    await this.file.slice(0, 1).arrayBuffer().catch(() => {
-      throw new Refusal("This file has been changed or moved. Add it again.");
-    });
+    if (size > settings.byteLimit) return `This file is too large. The server takes up to ${settings.byteLimit / 1e6} MB.`;
+    return this.file.slice(0, 1).arrayBuffer().then(() => null, () => "This file has been changed or moved. Add it again.");
   }
 
   // Send the file, and show its progress until the answer comes.
   async sent(signal) {
-    signal.throwIfAborted();
     const bar = element("progress", { ariaLabel: `Progress of ${this.file.name}` });
     this.show("Sending", { below: bar });
     let isSent = false;
