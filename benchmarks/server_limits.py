@@ -92,8 +92,8 @@ def cases(lines: list[str]) -> dict[str, Callable[[], Iterable[Post]]]:
         "64 glossaries of 6,000 terms": lambda: glossaries(6000),
         "1.9 million characters": lambda: [text(q=prose)],
         "the same as Markdown": lambda: [upload("a.md", prose.replace("\n", "\n\n").encode())],
-        "a line of 240,000 characters": lambda: [text(q=prose[:240_000].replace("\n", " "))],
-        "a line of 120,000 numbers": lambda: [text(q="1 " * 120_000)],
+        "a line of 120,000 characters": lambda: [text(q=prose[:120_000].replace("\n", " "))],
+        "16 lines of 60,000 numbers": lambda: [text(q=["1 " * 60_000] * 16)],
         "50 alternatives": lambda: [text(q=prose[:38_000].replace("\n", " "), alternatives=50)],
         "10,000 HTML texts": lambda: [
             text(q=[f"<b>{n}</b> chats" for n in range(10_000)], format="html")

@@ -16,11 +16,9 @@ from starlette.responses import Response
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.stopping import AbandonedError, stop_if_abandoned, stopping_when
 from smt_decoder.server.budgets import Budget
-from smt_decoder.server.scheduling import Work
+from smt_decoder.server.scheduling import LONGEST_LINE, Work
 from smt_decoder.server.service import Service
 
-# A line is searched whole, and takes memory by its length.
-LONGEST_LINE = 250_000
 # In characters: what even an empty line costs, and how often a text with word links counts.
 LEAST_PER_LINE = 10
 TRACE_COPIES = 10

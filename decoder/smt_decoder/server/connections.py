@@ -19,7 +19,7 @@ class Connection(HttpToolsProtocol):
 
     most_waiting: ClassVar[int] = MOST_WAITING
     _waiting: ClassVar[dict["Connection", None]] = {}  # in the order of their last bytes
-    _head_bytes: int | None = 0  # None while a body arrives
+    _head_bytes = 0  # that have come since the last that were of a body, or ended the headers
 
     @classmethod
     def make_room(cls, answered: int) -> None:
@@ -42,18 +42,20 @@ class Connection(HttpToolsProtocol):
     def data_received(self, data: bytes) -> None:
         if self in self._waiting:
             self._wait()
-        if self._head_bytes is not None:
-            self._head_bytes += len(data)
+        self._head_bytes += len(data)
         super().data_received(data)
-        if (self._head_bytes or 0) > MOST_HEAD_BYTES and not self.transport.is_closing():
+        if self._head_bytes > MOST_HEAD_BYTES and not self.transport.is_closing():
             self.send_400_response(f"The request's headers have over {MOST_HEAD_BYTES:,} bytes.")
 
     def on_headers_complete(self) -> None:
-        self._head_bytes = None
+        self._head_bytes = 0
         super().on_headers_complete()
 
-    def on_message_complete(self) -> None:
+    def on_body(self, body: bytes) -> None:
         self._head_bytes = 0
+        super().on_body(body)
+
+    def on_message_complete(self) -> None:
         if self.cycle and not self.cycle.response_complete:
             self._waiting.pop(self, None)
         super().on_message_complete()

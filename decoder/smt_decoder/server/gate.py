@@ -98,6 +98,7 @@ class Gate:
             await self._app(scope, receive, send)
         finally:
             self._in_progress -= 1
+            call.abandon()
             watch.cancel()
             del scope["call"]  # which an idle connection would keep
 

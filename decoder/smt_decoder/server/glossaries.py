@@ -42,7 +42,7 @@ class Terms:
         counts = Counter(_words(text))
         counts[""] = len(_MARK.findall(text)) if "" in self._by_word else 0
         return sum(
-            min(counts[word] for word in words) * len(target)
+            min(counts[word] for word in words) * max(len(target), _LEAST_PER_ENTRY)
             for words, target in zip(self._words, self.entries.targets, strict=True)
         )
 

@@ -7,6 +7,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable
+from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
 from multiprocessing.connection import Connection
@@ -55,7 +56,8 @@ class TranslatedFile(NamedTuple):
     preview: list[str]
 
 
-class Sampling(NamedTuple):
+@dataclass(frozen=True)
+class Sampling:
     """The task of drawing some lines from files, to tell their language by."""
 
     files: list[File]
@@ -65,7 +67,8 @@ class Sampling(NamedTuple):
         return [line[:_SAMPLED_CHARACTERS] for line in lines[:: 1 + len(lines) // _SAMPLED_LINES]]
 
 
-class Writing(NamedTuple):
+@dataclass(frozen=True)
+class Writing:
     """The task of translating files."""
 
     files: list[File]

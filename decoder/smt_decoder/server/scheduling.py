@@ -3,6 +3,7 @@
 A call of the translator has a fixed cost of about two sentences, which a batch pays only once.
 """
 
+import math
 import threading
 import time
 from collections import deque
@@ -20,6 +21,9 @@ Work = Callable[[list[str]], Sequence[Any]]
 # A batch takes some tens of milliseconds, and that is the longest that a new request waits.
 _CHARACTERS_PER_BATCH = 6000
 _CHARACTERS_PER_TURN = 500
+# A line is searched whole, in up to 6 KB a character. So this is also the most that long lines
+# may have together, whatever the number of threads.
+LONGEST_LINE = 125_000
 _PATIENCE_SECONDS = 0.1
 _QUIET_SECONDS = 0.002
 _LONGEST_GATHERING_SECONDS = 0.015
@@ -67,6 +71,7 @@ class Scheduler:
         self._stopped = threading.Event()
         self._is_crowded = False  # whether the last batch had several requests
         self._idle_threads = threads
+        self._long_size = 0  # of the long lines that are being translated
         targets = [*[self._work] * threads, self._relieve]
         self._threads = [threading.Thread(target=target, daemon=True) for target in targets]
         for thread in self._threads:
@@ -107,23 +112,36 @@ class Scheduler:
     def _work(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._stopped.is_set())
+                self._changed.wait_for(lambda: self._next_request() or self._is_finished())
                 self._gather()
-                if not self._waiting:
-                    if self._stopped.is_set():
+                if (first := self._next_request()) is None:
+                    if self._is_finished():
                         return
                     continue
+                long_size = 0 if first.may_share else first.next_size
+                self._long_size += long_size
                 # Or one thread would take all clients' lines, round after round, while others idle.
                 share = -(-len(self._waiting) // self._idle_threads)
-                turns = self._next_batch(self._waiting[0].work, share)
+                turns = self._next_batch(first, share)
                 self._idle_threads -= 1
                 self._is_crowded = len({turn.request for turn in turns}) > 1
                 if self._waiting:
                     self._changed.notify()
             self._run(turns)
-            del turns  # or an idle thread would keep the last request
+            del first, turns  # or an idle thread would keep the last request
             with self._changed:
                 self._idle_threads += 1
+                self._long_size -= long_size
+                if long_size or self._stopped.is_set():
+                    self._changed.notify_all()
+
+    def _next_request(self) -> _Request | None:
+        """Return the first request whose next line there is room for."""
+        room = LONGEST_LINE - self._long_size if self._long_size else math.inf
+        return next((one for one in self._waiting if one.may_share or one.next_size <= room), None)
+
+    def _is_finished(self) -> bool:
+        return self._stopped.is_set() and not self._waiting
 
     def _gather(self) -> None:
         """Under load, wait while requests keep coming. The clients of one batch return together."""
@@ -151,8 +169,8 @@ class Scheduler:
                 turns.append(self._take_turn(request))
         return turns
 
-    def _next_batch(self, work: Work, most_requests: int) -> list[_Turn]:
-        """Go round the requests for this work, until the batch is full or they have no more."""
+    def _next_batch(self, first: _Request, most_requests: int) -> list[_Turn]:
+        """Go round the requests like the first, until the batch is full or they have no more."""
         turns: list[_Turn] = []
         members: set[_Request] = set()
         size = 0
@@ -160,7 +178,8 @@ class Scheduler:
         while self._waiting and size < _CHARACTERS_PER_BATCH:
             request = self._waiting.popleft()
             has_place = request in members or len(members) < most_requests
-            if not (request.work == work and has_place and (request.may_share or not turns)):
+            may_join = request.may_share if turns else request is first
+            if not (request.work == first.work and has_place and may_join):
                 passed.append(request)
                 continue
             members.add(request)

@@ -27,7 +27,9 @@ class ServerSettings:
     )
     max_bytes: int = setting(20_000_000, "A larger request gets the status 413.")
     max_characters: int = setting(
-        2_000_000, "So does one with more text, which counts once for each alternative."
+        2_000_000,
+        "So does one with more text, which counts once for each alternative, and ten times with "
+        "word links.",
     )
     max_queue: int = setting(256, "With so many requests in progress, another gets the status 429.")
     allow_origin: Sequence[str] = setting(

@@ -31,7 +31,8 @@ class _Link(NamedTuple):
 
 def links_and_phrases(lines: Sequence[str], lists: Sequence[Ranked]) -> dict[str, Any]:
     """Return spans in the lines and in their best translations, each joined by line feeds."""
-    links, phrases = [], []
+    links: list[dict[str, Any]] = []
+    phrases: list[dict[str, Any]] = []
     source_start = target_start = 0
 
     def placed(link: _Link) -> dict[str, Any]:

@@ -15,6 +15,7 @@ UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\
 UNSPACED_RUN = regex.compile(rf"(?:(?=[\p{{L}}\p{{M}}\p{{Nl}}])[{UNSPACED}])+")
 _CHARACTER = regex.compile(r"\X")
 _MODULES = {"ja": ("fugashi", "unidic_lite"), "th": ("pythainlp",), "zh": ("rjieba",)}
+_LONGEST_RUN = 1000  # for MeCab, whose time is quadratic in a run of one script
 _per_thread = threading.local()
 
 
@@ -43,7 +44,8 @@ def _japanese(text: str) -> list[str]:
         # Named in full, since another installed dictionary would give other words.
         folder = unidic_lite.DICDIR
         _per_thread.tagger = fugashi.GenericTagger(f'-Owakati -d "{folder}" -r "{folder}/mecabrc"')
-    return _per_thread.tagger.parse(text).split()
+    stretches = (text[start : start + _LONGEST_RUN] for start in range(0, len(text), _LONGEST_RUN))
+    return [word for stretch in stretches for word in _per_thread.tagger.parse(stretch).split()]
 
 
 def _thai(text: str) -> list[str]:

@@ -131,7 +131,7 @@ def test_work_stops_when_its_client_leaves_and_frees_the_queue(server, send):
     [
         (json.dumps({"q": [1] * 51_000}), "more than 50,000 values"),
         ("q=&" * 51_000, "more than 50,000 values"),
-        (json.dumps({"q": "a" * 250_001}), "a line has 250,001 characters"),
+        (json.dumps({"q": "a" * 125_001}), "a line has 125,001 characters"),
     ],
     ids=["json", "form", "line"],
 )

@@ -83,13 +83,13 @@ def test_several_files_are_kept_when_the_direction_changes(opened):
 
 
 def test_a_proxy_that_fails_is_explained(opened):
-    def fail(path, status):
-        opened.route(path, lambda route: route.fulfill(status=status, body="<h1>nginx</h1>"))
+    def fail(path, status, body):
+        opened.route(path, lambda route: route.fulfill(status=status, body=body))
 
-    fail("**/translate", 413)
+    fail("**/translate", 413, "<h1>nginx</h1>")
     opened.fill("#source", "chat")
     expect(opened.locator("#message")).to_contain_text("too large")
-    fail("**/*", 502)
+    fail("**/*", 502, '{"error": "nginx"}')
     opened.get_by_role("button", name="Try again").click()
     expect(opened.locator("#away")).to_contain_text("not answering")
     assert not re.search("nginx|JSON|502", opened.inner_text("body"))

@@ -89,6 +89,17 @@ def test_requests_that_come_together_are_shared_among_the_idle_threads():
     scheduler.stop()
 
 
+def test_long_lines_wait_for_room_although_threads_are_idle():
+    scheduler, work = Scheduler(3), Work()
+    longest = scheduler.submit(work, ["hold" * 20_000, "a" * 80_000])
+    assert work.is_held.wait(30)
+    assert scheduler.submit(work, ["b" * 40_000]).result(30) == ["B" * 40_000]
+    assert [batch[0][0] for batch in work.batches] == ["h", "b"]
+    work.let_go.set()
+    scheduler.stop()
+    assert longest.result(0)[1] == "A" * 80_000
+
+
 def test_each_request_gets_its_own_results_in_order():
     chance, scheduler = random.Random(0), Scheduler(3)
     works = [Work(), lambda lines: [line[::-1] for line in lines]]

@@ -54,6 +54,12 @@ def test_flags_and_enclitics_are_still_split():
     assert lines == ["🇫🇷 🇩🇪 🇮🇹\ufe0f 🇪", "donne -le -moi"]
 
 
+def test_a_long_run_of_japanese_loses_no_letter():
+    pytest.importorskip("fugashi")
+    (line,) = tokenize([text := "ア" * 2500 + "猫です"], "ja", 3).lines().to_pylist()
+    assert (line.replace(" ", ""), line.split()[-2:]) == (text, ["猫", "です"])
+
+
 def test_each_tag_of_a_long_line_stays_on_its_word(translator):
     assert translator.translate("le <b>chat</b> <x/>" * 700) == "the <b>cat</b> <x/>" * 700
 

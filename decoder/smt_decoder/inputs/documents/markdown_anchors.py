@@ -1,7 +1,6 @@
 """Keep the ids that headings get from their text, where a link needs them."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from urllib.parse import unquote
 
 from smt_decoder.inputs.documents.markdown_masks import PLACEHOLDER
 from smt_decoder.inputs.documents.markdown_page import HEADING, Page, Passage
+from smt_decoder.text.accents import normalized
 
 # An address may stand in template code or in a component's attribute, so any counts.
 _LINK = re.compile(r"""(?:(?<![^\s"'()<>\]]):?)(?P<path>[^\s"'()<>\]#]*+)#(?P<id>[\w%.:-]++)""")
@@ -104,4 +104,4 @@ def _shown_text(page: Page, heading: Passage) -> str:
 
 def _key_of(text: str) -> str:
     """Return what an id shares with its heading, whichever tool made it: its letters and digits."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text.lower())))
+    return "".join(filter(str.isalnum, normalized("NFKD", text.lower())))

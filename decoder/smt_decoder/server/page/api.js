@@ -78,7 +78,7 @@ export async function ask(path, options = {}) {
       continue;
     }
     // With no error of the server's own, it is a proxy or the network that has failed.
-    const isOurs = typeof answer?.error === "string";
+    const isOurs = typeof answer?.error === "string" && status <= 500;
     if (!isOurs && status !== 413 && !(await isThere())) await recovered();
     else if (isOurs || (status >= 400 && status < 500) || tries++ >= MOST_TRIES) {
       throw new Refusal(explained(status, isOurs ? answer.error : null));
