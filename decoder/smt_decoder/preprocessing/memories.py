@@ -20,7 +20,7 @@ LINE_BREAK = r'<br n="\d+"/>'
 _BREAK = re.compile(rf"(?<!\s)\s*+(?:{LINE_BREAK}\s*+)++")
 _STORED_BREAK = re.compile(r"(?<![^\S\n])[^\S\n]*+\n\s*+")
 # The tags that stand for a document's codes, and simple ones as they are typed.
-_TAG = r"<var>\d++</var>|</?\w++/?>"
+_TAG = r"<var>\d++</var>|<count>\d++</count>|</?\w++/?>"
 _PLACEHOLDER = (
     r"%(?:\d\d?\$|\(\w++\))?[-+#0]?\d*+(?:\.\d++)?l{0,2}[a-zA-Z@]|%\d\d?"
     r"|[$%]?\{\{?[^{}]{0,80}+\}\}?"
@@ -66,6 +66,8 @@ def read_memory(
     """
     if memory is None or isinstance(memory, Memory):
         return memory
+    from smt_decoder.inputs.documents.message_units import parts_of_unit
+
     choice = Choice(source_lang, target_lang, of_memory=True)
     pairs = (
         memory.items()
@@ -83,6 +85,9 @@ def read_memory(
         if key not in units or unit.replaces(units[key]):
             units[key] = unit
     kept = sorted(units.values(), key=lambda unit: (not unit.date, unit.date))
+    # A message's parts come first, so that a unit of their own counts more.
+    parts = (part for unit in kept for part in parts_of_unit(unit.source, unit.target, target_lang))
+    kept = [*(_Unit(*part) for part in parts if all(part)), *kept]
     return Memory(tuple(unit.source for unit in kept), tuple(unit.target for unit in kept))
 
 
@@ -151,7 +156,7 @@ def _key(text: str) -> str:
 
 def _kind_of(code: re.Match[str]) -> str:
     """Return a character that tells opening tags, closing tags and other codes apart."""
-    if not code[0].startswith("<") or code[0].endswith(("/>", "</var>")):
+    if not code[0].startswith("<") or code[0].endswith(("/>", "</var>", "</count>")):
         return "\x01"
     return "\x03" if code[0].startswith("</") else "\x02"
 
@@ -161,7 +166,9 @@ def _spelt_codes(text: str) -> list[str]:
 
 
 def _may_be_same(one: str, other: str) -> bool:
-    return one == other or any(map(_NUMBERED_TAG.fullmatch, (one, other)))
+    """A count stands for a placeholder, but two counts are for two plural forms."""
+    is_count = one.startswith("<count>") != other.startswith("<count>")
+    return one == other or is_count or any(map(_NUMBERED_TAG.fullmatch, (one, other)))
 
 
 def _with_codes(target: str, stored: list[str], codes: list[str]) -> str | None:

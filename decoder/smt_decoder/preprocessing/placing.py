@@ -255,10 +255,10 @@ def _filled(inserts: list[Insert], space: str | None) -> str:
 def _as_typed(inserts: list[Insert], texts: list[str]) -> str:
     """Join the inserts at the edge of a segment, with the spaces that they had."""
     for index, insert in enumerate(inserts):
-        is_spaced = insert.space_before and not (index and texts[index - 1][-1].isspace())
+        is_spaced = insert.space_before and not (index and texts[index - 1][-1:].isspace())
         if is_spaced and (insert.role == Role.ALONE or index):
             texts[index] = " " + texts[index]
-        follows = inserts[index + 1].text[0] if index + 1 < len(inserts) else ""
+        follows = inserts[index + 1].text[:1] if index + 1 < len(inserts) else ""
         if insert.space_after and insert.role == Role.ALONE and not follows.isspace():
             texts[index] += " "
     return "".join(texts)

@@ -245,7 +245,9 @@ def test_a_damaged_file_is_translated_or_refused(kind):
 )
 def test_a_skeleton_shows_a_change(kind, source, broken):
     document = opened(kind, source)
-    assert document.skeleton(source.replace("Le", "The").encode(), None) == document.skeleton(document.content, None)
+    assert document.skeleton(source.replace("Le", "The").encode(), None) == document.skeleton(
+        document.content, None
+    )
     assert document.skeleton(broken.encode(), None) != document.skeleton(document.content, None)
 
 

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 from babel.messages.pofile import read_po
 
-from smt_decoder import InputError
+from smt_decoder import InputError, Translator
 from smt_decoder.files.po import quoted
 from smt_decoder.inputs.documents.formats import adapter_of
 from smt_decoder.inputs.documents.interface import Languages
@@ -161,6 +161,26 @@ def test_the_skeleton_tells_a_broken_file(old, new):
     assert document.skeleton(output.encode(), None) == document.skeleton(source.encode(), None)
     broken = output.replace(old, new).encode()
     assert document.skeleton(broken, None) != document.skeleton(source.encode(), None)
+
+
+APPROVED = {
+    "&Ouvrir le chat": "&Open the puss",
+    "%d chats dorment": "%d pusses nap",
+    "Vous avez $1 chiens": "$1 hounds are yours",
+    "Les chats|*.txt|Les chiens|*.*": "Pusses|*.txt|Hounds|*.*",
+    "Voir :ref:`le chat <a>` et :func:`f`.": "See :func:`f` and :ref:`puss <a>`.",
+    "Il y a {n, plural, one {# chat} other {# chats}}.": (
+        "Behold {n, plural, one {# puss} other {# pusses}}."
+    ),
+}
+
+
+def test_a_memory_of_whole_messages_answers_for_their_parts(demo_model):
+    translator = Translator(demo_model, memory=APPROVED)
+    output = translated(
+        "po", EN + "".join(map(entry, APPROVED)), lambda x: translator.translate([x])[0]
+    )
+    assert {one.id: one.string for one in read_po(io.StringIO(output)) if one.id} == APPROVED
 
 
 def random_entry(chance, number):
