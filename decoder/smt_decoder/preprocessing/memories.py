@@ -197,7 +197,7 @@ def _cut(text: str, shares: list[float]) -> list[str]:
     """Cut a text at the gap nearest to each share of it. With too few, the last lines are empty."""
     masked = _CODE.sub(lambda code: "x" * len(code[0]), text)
     gaps = [gap.span() for gap in _GAP.finditer(masked)]
-    lines = []
+    lines: list[str] = []
     first = done = 0
     for share in shares[: len(gaps)]:
         end = max(first + 1, len(gaps) - (len(shares) - len(lines) - 1))

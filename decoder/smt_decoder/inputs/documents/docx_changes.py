@@ -76,8 +76,8 @@ class _Authors:
     def tracked(self, part: Part, share: float) -> Part:
         """Mark text that comes after this share of its version. Other parts keep their state."""
         content = part.content
-        is_element = part.format and part.change is None and not isinstance(content, str)
-        if is_element and local_name(content) == "t":
+        is_shared = part.format and part.change is None
+        if is_shared and not isinstance(content, str) and local_name(content) == "t":
             content = content.text or ""  # of code, or of a field
         if not isinstance(content, str):
             return part
