@@ -8,8 +8,8 @@ from smt_decoder.inputs.documents import icu
 from smt_decoder.inputs.documents.accelerators import MARKS, Accelerators
 from smt_decoder.inputs.documents.message_patterns import Dialect
 from smt_decoder.inputs.documents.message_syntax import Syntax, pieces_of
+from smt_decoder.inputs.documents.pieces import Kind, Piece
 from smt_decoder.inputs.documents.plurals import counts_by_category, example_for
-from smt_decoder.inputs.documents.segments import Kind, Piece
 from smt_decoder.inputs.documents.wordings import masked, spelt
 
 _MAY_BE_PARTED = re.compile(r"[&_~|`$<{\[→]|%\S|;\S|  ")
