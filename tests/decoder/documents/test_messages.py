@@ -150,6 +150,12 @@ def test_a_per_cent_sign_is_doubled_in_a_format_string_and_placeholders_are_not(
     assert answers == ["%'d CHATS", "%'d %%"]
 
 
+def test_restructuredtext_keeps_the_spaces_that_end_its_markup():
+    texts = ["a ``b`` (3)", "a :func:`f` b."]
+    answers = {"a ``b`` (3)": "l'``b``(3)", "a <var>1</var> b.": "これ<var>1</var>です。"}
+    assert results(texts, answers.get) == ["l'``b`` (3)", "これ :func:`f` です。"]
+
+
 def test_an_apostrophe_never_starts_a_quotation():
     assert results(["a {b}", "a <0>b</0>"], lambda line: line.replace("a ", "l'")) == [
         "l’{b}",

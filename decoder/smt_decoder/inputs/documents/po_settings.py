@@ -8,7 +8,7 @@ from smt_decoder.files.po import Entry
 _NO_TEXT = re.compile(
     r"translator[-_]credits|default:LTR|(?:NAME|EMAIL) OF TRANSLATORS|text direction"
 )
-_DO_NOT_TRANSLATE = re.compile(r"(?i)(?:do not|don['’]t|not be) translated?\b")
+_DO_NOT_TRANSLATE = re.compile(r"(?i)(?:do not|don['’]t) translate\b")
 _CODE_IN_PO4A = re.compile(r"^#\. type: (?:Fenced code block|delimited block [-.]|verbatim)", re.M)
 _FROM_SPHINX = re.compile(r"^#: \S+\.rst:\d", re.M)
 # Sphinx joins the lines of a paragraph, and keeps those of a literal block.

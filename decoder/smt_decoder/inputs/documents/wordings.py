@@ -19,6 +19,9 @@ _SPECIAL = re.compile(r"[{}<>\[\]|`\\@*_]")
 _LIST_MARKER = re.compile(r"[-+#] ")
 # Codes of nothing else are punctuation too, which a translation may write as it likes.
 _UNCOMPARED = ' %-–—"'
+_RST_MARKUP = re.compile(r"^(?::[\w.:+-]+:`|``[^`])|`_+$|>`$")
+_BEFORE_RST = re.compile(r"[-\s:/'\"<(\[{‘’“«–—、。（：，]")
+_AFTER_RST = re.compile(r"[-\s.,:;!?\\/'\")\]}>’”»–—…、。）：，]")
 _COUNT_TAG = re.compile("</?count>")
 _APOSTROPHE = re.compile("''?")
 _ELISION = re.compile(r"(?<=[^\W\d])'(?=[{}#|<>\U000F0000-\U0010FFFD]|$)")
@@ -192,7 +195,7 @@ class Wording(Segment):
             yield piece
 
     def _escaped(self, text: str) -> str:
-        """Keep a translation's apostrophes and per cent signs from being read as syntax."""
+        """Keep a translation's apostrophes, per cent signs and spacing from changing its syntax."""
         dialect = self._reading.dialect
         if dialect.is_printf and "%" not in masked(self._pieces):
             loosely = self._reading._replace(dialect=dialect._replace(is_printf=False))
@@ -200,6 +203,9 @@ class Wording(Segment):
             if not any(spelling.startswith("% ") for spelling in own):
                 pieces = loosely.pieces(text)
                 text = spelt(p.replace("%", "%%") if isinstance(p, str) else p for p in pieces)
+        if "`" in text and not _tight_places(self._pieces):
+            places = [0, *_tight_places(self._reading.pieces(text)), len(text)]
+            text = " ".join(text[start:end] for start, end in pairwise(places))
         if self._doubles_apostrophes:
             pieces = self._reading.pieces(text)
             text = spelt(_APOSTROPHE.sub("''", p) if isinstance(p, str) else p for p in pieces)
@@ -213,6 +219,22 @@ def spelt(pieces: Iterable[Piece]) -> str:
 def masked(pieces: Iterable[Piece]) -> str:
     """Return the text with NUL for each character of a code."""
     return "".join(p if isinstance(p, str) else "\0" * len(p.content) for p in pieces)
+
+
+def _tight_places(pieces: list[Piece]) -> list[int]:
+    """Return where markup of reStructuredText lacks the space or punctuation that it needs."""
+    text = f" {spelt(pieces)} "
+    places = set()
+    start = 0
+    for piece in pieces:
+        end = start + len(spelt([piece]))
+        if isinstance(piece, Code) and _RST_MARKUP.search(piece.content):
+            if piece.kind != Kind.CLOSING and not _BEFORE_RST.match(text[start]):
+                places.add(start)
+            if piece.kind != Kind.OPENING and not _AFTER_RST.match(text[end + 1]):
+                places.add(end)
+        start = end
+    return sorted(places)
 
 
 def _counted_code(pieces: list[Piece], example: Example) -> Code | None:
