@@ -35,6 +35,7 @@ SAMPLES = {
             zip(["Grand", "Petit"] * 2, ["pomme", "Poire", "pêche", "du pain"], strict=True)
         )
     ),
+    "code.json": '["def un():\\n  pass", "  return mot", "a = un + deux", "[[Il rit (ici);]]"]',
     "package.json": """{"name": "site", "description": "[[Notre site]]", "private": true,
         "scripts": {"test": "lancer les tests"}, "browserslist": ["pas mort"]}""",
     "styles.yaml": """# un commentaire
@@ -292,6 +293,7 @@ def test_in_a_folder_only_data_for_people_is_translated(tmp_path, caplog):
     others = {
         "locales/fil/settings.json": words,
         "app.de.json": words,
+        "code.json": '["def un():\\n  pass", "  return mot", "a = un + deux", "[[Il rit (ici);]]"]',
         "package.json": '{"name": "site", "description": "Un site qui parle de chats."}',
         "mkdocs.yml": "site_name: Le site des chats\ntheme: material",
         "build.yml": "on: push\njobs:\n  a:\n    name: Lancer tous les tests du site.",

@@ -66,6 +66,7 @@ _KEYS = {
         target rel url uri href src link permalink path file filename folder image img logo route
         host domain email mail phone address street city zip timezone license platform provider
         author user username login firstname lastname surname brand company enum const required
+        person owner creator reviewer publisher vendor nickname
         identifiant cle statut etat adresse rue ville courriel auteur prenom marque devise langue
         tipo estado direccion ciudad autor apellido typ strasse stadt vorname nachname
     """,
@@ -90,6 +91,12 @@ _PROGRAM = regex.compile(
     r"|\A(?:\$ |[a-z./])(?=.*\s(?:--?[a-z]|&&|==|=>))(?!.*\w[.!?]\Z)"  # a command
     r"|\A[^<>@]{1,60}<[^\s<>@]++@[^\s<>]++>\Z"  # a name with its address
 )
+# A line of source code: a statement, an assignment, or one that ends as only code does.
+_STATEMENT = regex.compile(
+    r"(?m)^[ \t]*+(?:(?:def|function|func|fn|class) \w++[(:{]"
+    r"|import [\w.]++;?\n|from [\w.]++ import "
+    r"|(?:(?:const|let|var) )?[a-z_][\w.]*+ [-+:]?= \S)|^(?:\t|  )[ \t]*+return\b|\)(?:;| ?\{)$"
+)
 _LETTER = regex.compile(r"\pL")
 _STOP = regex.compile(r"[\p{STerm}…][\p{Pe}\p{Pf}\"'\s]{0,5}\Z")
 _AROUND_WORD = "«»“”„\"'()*_~&–—-→←+!?:,;"
@@ -97,6 +104,8 @@ _AROUND_WORD = "«»“”„\"'()*_~&–—-→←+!?:,;"
 
 def shape_of(text: str) -> Shape:
     """Judge a string by its start. Its placeholders and markup do not count."""
+    if _STATEMENT.search(text, endpos=_JUDGED_CHARACTERS) and not _is_with_prose(text):
+        return Shape.CODE
     text = text.strip()
     if not _LETTER.search(text) or _PROGRAM.search(text):
         return Shape.CODE
@@ -122,6 +131,11 @@ def shape_of(text: str) -> Shape:
     if not words or (words < 3 and 2 * words < len(chunks)):
         return Shape.CODE
     return Shape.SENTENCE if is_closed and not is_one_chunk else Shape.PHRASE
+
+
+def _is_with_prose(text: str) -> bool:
+    """Tell whether a text starts with a capital or markup, as prose that quotes code does."""
+    return text[0].isupper() or text[0] in "<{*"
 
 
 @lru_cache(_CACHED)
