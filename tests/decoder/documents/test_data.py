@@ -287,13 +287,15 @@ def test_in_a_folder_only_data_for_people_is_translated(tmp_path, caplog):
         "locales/fr/settings.json": words,
         "app.fr.json": words,
         "strings.json": words,
+        "data/fr/a.json": words,
         "_data/faq.yml": "- id: un\n  question: Qui est là ?\n  answer: Le chat est là.",
         "table.csv": "id,nom\n1,Le rapport annuel",
     }
     others = {
         "locales/fil/settings.json": words,
         "app.de.json": words,
-        "code.json": '["def un():\\n  pass", "  return mot", "a = un + deux", "[[Il rit (ici);]]"]',
+        "data/zh-cn/a.json": words,
+        "launchSettings.json": words,
         "package.json": '{"name": "site", "description": "Un site qui parle de chats."}',
         "mkdocs.yml": "site_name: Le site des chats\ntheme: material",
         "build.yml": "on: push\njobs:\n  a:\n    name: Lancer tous les tests du site.",
@@ -304,7 +306,7 @@ def test_in_a_folder_only_data_for_people_is_translated(tmp_path, caplog):
     run(tmp_path / "site", for_people | others)
     assert changed(tmp_path / "site") == set(for_people)
     assert all(name in caplog.text for name in others)
-    assert len(read_document(tmp_path / "site", source_lang="fr")) == 6
+    assert len(read_document(tmp_path / "site", source_lang="fr")) == 7
 
 
 def test_a_document_that_cannot_be_read_or_written_does_not_stop_its_folder(tmp_path, monkeypatch):

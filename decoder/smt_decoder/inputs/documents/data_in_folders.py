@@ -28,10 +28,17 @@ def for_people(
     source = languages.source and base_code(languages.source)
     paths = {name: PurePosixPath(folder.name, name) for name in names}
     homes_of_source = {_home(path) for path in paths.values() if source in _langs(path)}
+    # Beside data/fr, data/de is a language's folder too.
+    by_language = {
+        one.parent for path in paths.values() for one in path.parents if _lang_of(one) == source
+    }
     for name, path in paths.items():
         home, langs = _home(path), _langs(path)
         is_of_tool = bool(FOR_TOOLS.search(name)) and not (home and langs)
         if is_of_tool or _NOT_CONTENT.intersection(path.parts[1:-1]):
+            continue
+        folders = [_lang_of(one) for one in path.parents if source and one.parent in by_language]
+        if any(lang not in (None, source) for lang in folders):
             continue
         if source in langs:
             yield name
@@ -39,6 +46,11 @@ def for_people(
             continue
         elif _is_mostly_prose(folder / name, languages, encoding):
             yield name
+
+
+def _lang_of(folder: PurePosixPath) -> str | None:
+    label = label_of(folder.name)
+    return label.lang if label and not label.stem else None
 
 
 def _home(path: PurePosixPath) -> PurePosixPath | None:

@@ -14,7 +14,7 @@ from smt_decoder.inputs.documents.prose import WITHOUT_SPACES, WORD
 
 # Words in the path of a program's settings.
 FOR_TOOLS = re.compile(
-    r"(?i)(?:^|[-_./])(?:\w*config|conf|settings?|schemas?|lock|manifest|package|composer|bower"
+    r"(?i)(?:^|[-_./])(?:\w*(?:config|settings?)|conf|schemas?|lock|manifest|package|composer|bower"
     r"|mkdocs|hugo|pubspec|compose|openapi|swagger|workflows?|pipelines?|ci|action|chart|codecov"
     r"|fixtures?|vendor)(?:$|[-_./])"
 )
@@ -66,7 +66,7 @@ _KEYS = {
         target rel url uri href src link permalink path file filename folder image img logo route
         host domain email mail phone address street city zip timezone license platform provider
         author user username login firstname lastname surname brand company enum const required
-        person owner creator reviewer publisher vendor nickname
+        person owner creator reviewer publisher vendor nickname speaker artist uploader
         identifiant cle statut etat adresse rue ville courriel auteur prenom marque devise langue
         tipo estado direccion ciudad autor apellido typ strasse stadt vorname nachname
     """,
@@ -79,7 +79,10 @@ _KEYS = {
 _ROLES = {word: role for role, words in _KEYS.items() for word in words.split()}
 _NAME_OF = re.compile(r"(?:first|last|given|family|full|user|file|host|class|author) name$")
 _KEY_WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
-_LABEL = re.compile(r"(?:(.+?)[_. (-]+)??([a-z]{2}|[A-Z]{2})(?:[-_](?:[A-Z]{2}|[A-Z][a-z]{3}))?\)?")
+_LABEL = re.compile(
+    r"(?:(.+?)[_. (-]+)??([a-z]{2}|[A-Z]{2})"
+    r"(?:[-_](?:[A-Z]{2}|[A-Z][a-z]{3}|han[st]|\d{3})|-[a-z]{2})?\)?"
+)
 
 _CHOICE = re.compile(r"\{\s*\w+\s*,\s*(?:plural|select|selectordinal)\s*,|\{\{(?:PLURAL|GENDER):")
 _PROGRAM = regex.compile(
