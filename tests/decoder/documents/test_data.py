@@ -296,6 +296,7 @@ def test_in_a_folder_only_data_for_people_is_translated(tmp_path, caplog):
         "app.de.json": words,
         "data/zh-cn/a.json": words,
         "launchSettings.json": words,
+        "biome.json": '{"$schema": "a/b", "n": 1, "message": "Ne faites pas cela."}',
         "package.json": '{"name": "site", "description": "Un site qui parle de chats."}',
         "mkdocs.yml": "site_name: Le site des chats\ntheme: material",
         "build.yml": "on: push\njobs:\n  a:\n    name: Lancer tous les tests du site.",

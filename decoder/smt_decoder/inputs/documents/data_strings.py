@@ -108,7 +108,7 @@ class Selection:
             return list(filter(_is_message, self._strings)), False
         if has_keys or (not others and FOR_TOOLS.search(file_name)):
             return list(filter(_is_remark, self._strings)), True
-        return list(self._among_data()), False
+        return list(self._among_data()), "$schema" in keys
 
     def _visit(self, node: Node, context: _Context) -> None:
         is_technical = context.role in (Role.VALUE, Role.PROGRAM)
@@ -134,7 +134,7 @@ class Selection:
         is_annotated = _is_annotated(children)
         for child in children:
             key = child.key
-            if child in skipped or (key or "").startswith(_META):
+            if child in skipped or (key and key.startswith(_META) and " " not in key):
                 continue
             column = self._columns.setdefault((context.column, key), len(self._columns) + 1)
             if key is None:
