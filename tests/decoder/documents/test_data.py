@@ -101,19 +101,19 @@ def test_a_place_for_the_target_language_is_filled_and_other_languages_stay():
 
 
 @pytest.mark.parametrize(
-    "word", ["No", "null", "12", "1e3", "Note : x", "a #b", "- a", "[a", "n", "'a"]
+    "word", ["No", "null", "12", "1e3", "Note : x", "a #b", "? a", "!a", "Oui, merci", "n", "'a"]
 )
 def test_a_translation_stays_a_string_in_yaml(word):
     text = translated("yaml", "a: Non merci\nb: [Non merci]\nc: 'Non merci'", lambda _: word)
     assert yaml.safe_load(text) == {"a": word, "b": [word], "c": word}
-    assert f"a: {word}\n" not in text
+    assert f"[{word}]" not in text
 
 
 def test_no_cell_becomes_a_formula_or_a_number():
-    answers = {"Un": "=1+1", "Deux": "-cmd", "Douze": "12", "Vrai": "TRUE", "- Un point": "- A dot"}
+    answers = {"Un": "=1+1", "Deux": "+A1", "Douze": "12", "Vrai": "TRUE", "- Un point": "- A dot"}
     table = "n,nom\n" + "".join(f"1,{word}\n" for word in answers)
     cells = [row[1] for row in csv.reader(io.StringIO(translated("csv", table, answers.get)))]
-    assert cells == ["nom", " =1+1", " -cmd", "Douze", "Vrai", "- A dot"]
+    assert cells == ["nom", " =1+1", " +A1", "Douze", "Vrai", "- A dot"]
 
 
 def test_a_table_for_a_spreadsheet_keeps_its_byte_order_mark():
@@ -133,24 +133,9 @@ WORDS = [
     "😀",
     "et\npuis",
 ]
-HOSTILE = [
-    '"',
-    "'",
-    ": ",
-    " #",
-    ",",
-    ";",
-    "\t",
-    "\n",
-    "]",
-    "- ",
-    "=",
-    "\\",
-    "\u2028",
-    "\x85",
-    "%",
-    "&a",
-]
+HOSTILE = ['"', "'", ": ", " #", ",", ";", "\t", "\n", "=", "\u2028", "\x85", "%", "&a", "!", "? "]
+# A message that gains one of these stays as it was.
+NEW_SYNTAX = ["]", "- ", "\\", "{", "*", "|", "@"]
 
 
 def sentence(rng):
@@ -203,12 +188,14 @@ def test_another_parser_finds_the_same_structure_in_any_translation(kind):
         rng = random.Random(seed)
         text, parse = generated(kind, rng)
 
-        def hostile(line, rng=rng):
-            return rng.choice(HOSTILE) + backwards(line) + rng.choice(HOSTILE)
+        def hostile(line, marks=HOSTILE, rng=rng):
+            return rng.choice(marks) + backwards(line) + rng.choice(marks)
 
         for translate in (backwards, hostile):
             expected = without_sentences(parse(text), sources)
             assert without_sentences(parse(translated(kind, text, translate)), results) == expected
+        result = translated(kind, text, lambda line: hostile(line, NEW_SYNTAX))
+        assert without_sentences(parse(result), []) == expected
     assert sum(map(str.__eq__, sources, results)) < len(sources) / 10
 
 
@@ -219,7 +206,9 @@ def test_a_damaged_file_is_translated_or_refused(kind):
         rng = random.Random(seed)
         text, _ = generated(kind, rng)
         place = rng.randrange(len(text))
-        text = text[:place] + rng.choice([*HOSTILE, "{", "\r", "\ufeff", "*"]) + text[place + 1 :]
+        text = (
+            text[:place] + rng.choice([*HOSTILE, *NEW_SYNTAX, "\r", "\ufeff"]) + text[place + 1 :]
+        )
         try:
             document = opened(kind, text)
         except InputError as error:
@@ -306,7 +295,7 @@ def test_in_a_folder_only_data_for_people_is_translated(tmp_path, caplog):
     }
     run(tmp_path / "site", for_people | others)
     assert changed(tmp_path / "site") == set(for_people)
-    assert all(name in caplog.text for name in others)
+    assert f"not prose: {', '.join(sorted(others)[:10])} and {len(others) - 10} more" in caplog.text
     assert len(read_document(tmp_path / "site", source_lang="fr")) == 7
 
 
