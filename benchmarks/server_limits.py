@@ -213,7 +213,7 @@ def measure(server: Server, posts: Iterable[Post], seconds: float) -> tuple[list
         hard.result(),
         *("no answer" if wait == float("inf") else f"{wait:.2f} s" for wait in waits),
         "killed at the cap" if is_killed else f"{server.peak / 1e6:,.0f} MB",
-        "goes on" if goes_on else "stops",
+        "" if is_killed else "goes on" if goes_on else "stops",
         "yes" if holds else "no",
     ]
     return cells, holds

@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import regex
 
@@ -17,38 +17,36 @@ LONGEST_ENTRY = 1000  # in characters, of a term and of a translation
 KEPT_GLOSSARIES = 64
 KEPT_CHARACTERS = 1_000_000
 _LEAST_PER_ENTRY = 10
-_WORD = regex.compile(rf"[{UNSPACED}]|(?:(?![{UNSPACED}])\p{{L}})+|\p{{N}}")
+_WORD = regex.compile(rf"(?V1)[\p{{L}}--[{UNSPACED}]]++|[{UNSPACED}\p{{N}}]")
+_ANY_MARK = ""  # stands for the words of a term that has none, such as "&"
 _MARK = regex.compile(r"[^\p{L}\p{N}\s]")
 _UNSEEN = regex.compile(r"[\p{M}\p{Cf}]+")
 
 
 class Terms:
-    """A request's terms, with a quick and generous guess at where they occur.
+    """A request's terms, a translator that has them, and a generous guess at where they occur.
 
     The translator finds them exactly, but by then their translations have taken their memory.
     """
 
-    def __init__(self, entries: Entries) -> None:
+    def __init__(self, entries: Entries, translator: Translator) -> None:
         self.entries = entries
-        # A term with no word, such as "&", may stand at any mark.
-        self._words = [frozenset(_words(term) or [""]) for term in entries.sources]
-        self._by_word: dict[str, list[frozenset[str]]] = {}
-        for words in self._words:
-            self._by_word.setdefault(max(words, key=len), []).append(words)
+        self.size = _size_of(entries)
+        self.translator = translator.with_glossary(entries)
+        # Each entry's words and its translation's size, by its longest word.
+        self._by_word: dict[str, list[tuple[tuple[str, ...], int]]] = {}
+        for term, translation in zip(entries.sources, entries.targets, strict=True):
+            words = tuple(_words(term)) or (_ANY_MARK,)
+            size = max(len(translation), _LEAST_PER_ENTRY)
+            self._by_word.setdefault(max(words, key=len), []).append((words, size))
 
-    def added_characters(self, lines: Iterable[str]) -> int:
-        """Return the size of all the translations that the lines' terms may be offered."""
-        text = "\n".join(lines)
+    def added_characters(self, text: str) -> int:
+        """Return the size of all the translations that a text's terms may be offered."""
         counts = Counter(_words(text))
-        counts[""] = len(_MARK.findall(text)) if "" in self._by_word else 0
-        return sum(
-            min(counts[word] for word in words) * max(len(target), _LEAST_PER_ENTRY)
-            for words, target in zip(self._words, self.entries.targets, strict=True)
-        )
-
-    def may_occur(self, line: str) -> bool:
-        found = {"", *_words(line)}
-        return any(words <= found for word in found for words in self._by_word.get(word, ()))
+        if _ANY_MARK in self._by_word:
+            counts[_ANY_MARK] = len(_MARK.findall(text))
+        candidates = (entry for word in counts for entry in self._by_word.get(word, ()))
+        return sum(min(counts[word] for word in words) * size for words, size in candidates)
 
     def translations_kept(self) -> Entries:
         """Return the terms for a second model, which must leave the translations as they are."""
@@ -64,41 +62,36 @@ def entries_of(glossary: Mapping[str, str | Sequence[str]] | None) -> Entries | 
         return None
     if max(map(len, entries.sources + entries.targets)) > LONGEST_ENTRY:
         raise InputError(f"a term or its translation has over {LONGEST_ENTRY:,} characters")
-    if size_of(entries) > MOST_CHARACTERS:
+    if _size_of(entries) > MOST_CHARACTERS:
         raise InputError(
             f"the glossary has over {MOST_CHARACTERS:,} characters. Send only this text's terms"
         )
     return entries
 
 
-def size_of(entries: Entries) -> int:
+def _size_of(entries: Entries) -> int:
     return sum(max(len(text), _LEAST_PER_ENTRY) for text in entries.sources + entries.targets)
 
 
 class KeptGlossaries:
-    """A model's translators for the last glossaries, as clients send the same one each time."""
+    """A model's last glossaries, as a client sends the same one each time."""
 
     def __init__(self, translator: Translator) -> None:
         self._translator = translator
-        self._kept: dict[Entries, tuple[Translator, int]] = {}  # the last used comes last
+        self._kept: dict[Entries, Terms] = {}  # the last used comes last
         self._lock = threading.Lock()
 
-    def translator_for(self, entries: Entries) -> Translator:
+    def terms_for(self, entries: Entries) -> Terms:
         with self._lock:
-            if found := self._kept.pop(entries, None):
-                self._kept[entries] = found
-                return found[0]
-        translator = self._translator.with_glossary(entries)
-        if (size := size_of(entries)) <= KEPT_CHARACTERS:
-            with self._lock:
-                self._kept[entries] = translator, size
-                while len(self._kept) > KEPT_GLOSSARIES or self.characters > KEPT_CHARACTERS:
-                    del self._kept[next(iter(self._kept))]
-        return translator
-
-    @property
-    def characters(self) -> int:
-        return sum(size for _, size in self._kept.values())
+            terms = self._kept.get(entries)
+        terms = terms or Terms(entries, self._translator)
+        with self._lock:
+            self._kept.pop(entries, None)
+            self._kept[entries] = terms
+            size = sum(one.size for one in self._kept.values())
+            while len(self._kept) > KEPT_GLOSSARIES or size > KEPT_CHARACTERS:
+                size -= self._kept.pop(next(iter(self._kept))).size
+        return terms
 
 
 def _words(text: str) -> list[str]:

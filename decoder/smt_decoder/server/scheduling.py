@@ -18,7 +18,7 @@ from smt_decoder.base.stopping import stopping_when
 # Takes lines, and gives a result for each. The lines of equal ones may share a batch.
 Work = Callable[[list[str]], Sequence[Any]]
 
-# A batch takes some tens of milliseconds, and that is the longest that a new request waits.
+# A batch takes some tenths of a second.
 _CHARACTERS_PER_BATCH = 6000
 _CHARACTERS_PER_TURN = 500
 # A line is searched whole, in up to 6 KB a character. So this is also the most that long lines
@@ -37,6 +37,7 @@ class _Request:
     report: Callable[[int], None]
     results: list[Any]
     size: int  # of the lines that are not yet taken
+    is_short: bool  # whether one turn takes all of it
     future: Future[list[Any]] = field(default_factory=Future)
     since: float = field(default_factory=time.monotonic)  # its last turn
     taken: int = 0
@@ -90,7 +91,8 @@ class Scheduler:
         is told the number of lines that it had.
         """
         size = (sum(map(len, lines)) + len(lines)) * weight
-        request = _Request(work, lines, weight, report, [None] * len(lines), size)
+        is_short = size <= _CHARACTERS_PER_TURN
+        request = _Request(work, lines, weight, report, [None] * len(lines), size, is_short)
         if not lines:
             request.future.set_result([])
             return request.future
@@ -158,13 +160,13 @@ class Scheduler:
                 self._run(turns)
 
     def _shortest_late(self) -> list[_Turn]:
-        """Take a turn of the shortest request that is late. One-turn requests go together."""
+        """Take a turn of the shortest request that is late. Short requests go together."""
         limit = time.monotonic() - _PATIENCE_SECONDS
         late = [one for one in self._waiting if one.since < limit and one.may_share]
         late.sort(key=lambda one: one.size)
         turns: list[_Turn] = []
         for request in late[: _CHARACTERS_PER_BATCH // _CHARACTERS_PER_TURN]:
-            if not turns or (request.work == late[0].work and request.size <= _CHARACTERS_PER_TURN):
+            if not turns or (request.work == late[0].work and request.is_short):
                 self._waiting.remove(request)
                 turns.append(self._take_turn(request))
         return turns
@@ -179,7 +181,9 @@ class Scheduler:
             request = self._waiting.popleft()
             has_place = request in members or len(members) < most_requests
             may_join = request.may_share if turns else request is first
-            if not (request.work == first.work and has_place and may_join):
+            # In a batch with a document, a short request would wait for all of that batch.
+            is_alike = request.work == first.work and request.is_short == first.is_short
+            if not (is_alike and has_place and may_join):
                 passed.append(request)
                 continue
             members.add(request)

@@ -54,11 +54,11 @@ class Translating:
         if self._versions and (entries := entries_of(glossary)):
             size = call.require_size(entries.sources + entries.targets)
             with call.turn_to_parse(size):
-                self._terms = Terms(entries)
-                self._translators[0] = self._versions[0].glossaries.translator_for(entries)
+                self._terms = self._versions[0].glossaries.terms_for(entries)
+                self._translators[0] = self._terms.translator
                 for second in self._versions[1:]:
-                    kept = self._terms.translations_kept()
-                    self._translators[1] = second.glossaries.translator_for(kept)
+                    kept = second.glossaries.terms_for(self._terms.translations_kept())
+                    self._translators[1] = kept.translator
 
     def admit(self, lines: list[str], copies: int = 1, *, reserves: bool = True) -> None:
         """Refuse all of a request's text if it is too much, or if the model would ruin it.
@@ -68,7 +68,8 @@ class Translating:
         size = self._call.require_size(lines, copies)
         if self._terms:
             with self._call.turn_to_parse(size):
-                size = self._call.require_size(lines, copies, self._terms.added_characters(lines))
+                added = self._terms.added_characters("\n".join(lines))
+            size = self._call.require_size(lines, copies, added)
         if reserves:
             self._call.reserve(size)
         self._call.require_short(lines)
@@ -126,7 +127,7 @@ class Translating:
         groups: dict[Translator, list[int]] = {}
         for n, line in enumerate(lines):
             if not reason_of(middle[n]):
-                has_term = self._terms and self._terms.may_occur(line)
+                has_term = self._terms and self._terms.added_characters(line)
                 groups.setdefault(self._translators[1] if has_term else plain, []).append(n)
         if self._call.service.checks:
             for translator, numbers in groups.items():

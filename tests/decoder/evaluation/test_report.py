@@ -2,10 +2,8 @@
 
 import csv
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from smt_decoder import score, write_report
 from smt_decoder.cli import main
@@ -19,14 +17,6 @@ HOSTILE = [
     '=1+1 <img src="x"> @DATA@ <!--',
     "𝔸 chien",
 ]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := shutil.which("chromium")):
-        pytest.skip("needs chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

@@ -1,11 +1,9 @@
 import re
-import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from smt_decoder import import_moses
 from tests.support import ROOT, write_system
@@ -55,14 +53,6 @@ def three_models(tmp_path_factory):
         import_moses(system, folder / "model", source_lang=source, target_lang=target)
         models.append(folder / "model")
     return models
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (program := shutil.which("chromium")):
-        pytest.skip("needs chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

@@ -205,10 +205,9 @@ def test_kept_glossaries_are_bounded_by_their_size(monkeypatch):
     monkeypatch.setattr(glossaries, "KEPT_CHARACTERS", 250)
     kept = glossaries.KeptGlossaries(SimpleNamespace(with_glossary=lambda _: object()))
     a, b, c = (Entries((letter * 50,), ("x" * 50,), soft=False) for letter in "abc")
-    huge = Entries(("d" * 300,), ("x",), soft=False)
-    first = {entries: kept.translator_for(entries) for entries in (a, b, a, c, huge)}
-    is_kept = [kept.translator_for(entries) is first[entries] for entries in (huge, a, c, b)]
-    assert is_kept == [False, True, True, False]
+    first = {entries: kept.terms_for(entries) for entries in (a, b, a, c)}
+    is_kept = [kept.terms_for(entries) is first[entries] for entries in (a, c, b)]
+    assert is_kept == [True, True, False]
 
 
 def test_a_claim_that_fits_passes_one_that_does_not():

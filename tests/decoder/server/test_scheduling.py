@@ -40,7 +40,7 @@ def test_a_short_line_does_not_wait_for_a_long_document(held):
     line = scheduler.submit(work, ["short"])
     work.let_go.set()
     assert (line.result(30), len(document.result(30))) == (["SHORT"], 5000)
-    assert "short" in work.batches[1] + work.batches[2]
+    assert ["short"] in work.batches[1:3]
 
 
 def test_a_short_line_does_not_wait_for_a_long_line_on_every_thread(held):
