@@ -52,7 +52,9 @@ def _combine(arguments: Namespace) -> None:
         systems = read_texts(files, HYPOTHESIS, arguments.encoding)
         texts = [
             # A system may be given twice, so its name does not tell it from the others.
-            text._replace(name=f"{text.name} (system {n})", lines=as_system(text.lines, text.name))
+            text._replace(
+                name=f"{text.name} (system {n})", lines=list(as_system(text.lines, text.name))
+            )
             for n, text in enumerate(systems, 1)
         ]
         return matched(texts + read_texts(references, REFERENCE, arguments.encoding))

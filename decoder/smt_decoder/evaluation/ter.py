@@ -30,7 +30,7 @@ class Ter(sacrebleu.TER):
 
     def _extract_corpus_statistics(self, hypotheses: Sequence[str], references: Any) -> Any:
         """Return for each line its fewest edits, and its references' mean length."""
-        by_line = [cached["ref_words"] for cached in self._ref_cache]
+        by_line = [cached["ref_words"] for cached in self._ref_cache or ()]
         texts = [self._preprocess_segment(line).split() for line in hypotheses]
         texts += (words for text in zip(*by_line, strict=True) for words in text)
         ids = split_words(as_strings(list(map(" ".join, texts)))).ids

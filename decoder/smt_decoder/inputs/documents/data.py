@@ -36,7 +36,7 @@ class DataFile(Document):
         self.tree = tree = self._parse(self.decoded(content, encoding))
         top = (child for document in tree.root.children or () for child in document.children or ())
         self._locale = next((node for node in top if node.key == _LOCALE and node.text), None)
-        self.check_source(self._locale and self._locale.text)
+        self.check_source(self._locale.text if self._locale else None)
         selection = Selection(tree, PurePath(self.name).name, self.languages)
         self.prose_share = selection.prose_share
         self._origins = {place: origin.text or "" for origin, place in selection.chosen}
