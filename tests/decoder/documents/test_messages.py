@@ -240,7 +240,9 @@ def test_a_message_with_one_untranslated_branch_stays_whole():
     document, _, (message,) = added([FILES])
     translate_segments(document.segments, lambda ls: [re.sub("chats", "{", x) for x in ls], True)  # noqa: FBT003
     assert message.translation() == FILES
-    assert document.untranslated()[0].reason == "no translation kept its placeholders and markup"
+    assert [(left.text, left.reason) for left in document.untranslated()] == [
+        ("# chats", "no translation kept its placeholders and markup")
+    ]
 
 
 @pytest.mark.parametrize(

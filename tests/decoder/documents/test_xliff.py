@@ -47,6 +47,7 @@ def span(name, text):
         ('a <ph id="1">&lt;b&gt;</ph>chat<ph id="2">&lt;/b&gt;</ph>', "a <g1>chat</g1>"),
         (f"{span('TAG_MAT_ICON', 'home')} chat", "<var>1</var> chat"),
         (f"a {span('BLOCK_IF', 'b')} c", 'a <br n="1"/>b<br n="2"/> c'),
+        (span("TAG_SPAN", "oui") + span("TAG_SPAN_1", "non"), 'oui<br n="1"/><br n="2"/>non'),
         ('un <mrk mtype="x-sdl-deleted">chien</mrk> chat', "un <x1/> chat"),
     ],
 )

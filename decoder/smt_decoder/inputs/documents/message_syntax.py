@@ -39,6 +39,7 @@ class Syntax(Code):
 _KNOWN_ELEMENTS = ("code", "kbd", "samp", "var", "tt")
 _SEQUENCES = ("guiseq", "keyseq", "menuchoice", "keycombo")  # whose steps keep their order
 _BREAKS = regex.compile(f"(?i:{BLOCKS}|nl|para|qt|(?:numbered)?(?:item|list))")
+_ELEMENT = regex.compile(r"(?:<|tag )(?!su[bp]$)")  # as the codes of tags are named
 _UNNUMBERED = regex.compile(r"%(?![0-9A-F]{2})[-+#0-9.]*+[A-Za-z@]|\{(?:[:!][^{}]*+)?\}")
 _ARGUMENT = regex.compile(r"(?<=\w\[?=)[A-Z_]{2,}+\b")  # as FILE in --output=FILE
 _CAPITALS = regex.compile(r"\b[A-Z_]{2,}+\b")
@@ -77,8 +78,26 @@ def pieces_of(text: str, dialect: Dialect, held: Mapping[str, Code]) -> list[Pie
         text, "".join(masked), pattern_for(dialect._replace(is_java=False)), held, codes
     )
     pieces = merged(reader.pieces(0, len(text)))
+    _part_neighbours(pieces)
     _settle([piece for piece in pieces if isinstance(piece, Syntax)])
     return pieces
+
+
+def _part_neighbours(pieces: list[Piece]) -> None:
+    """Keep the words of two elements that touch apart, as they are two labels and no word."""
+    paired = partners(pieces)
+    ends: list[Code] = []
+    for index in range(len(pieces) - 3):
+        before, closing, opening, after = pieces[index : index + 4]
+        if not (isinstance(closing, Code) and isinstance(opening, Code)):
+            continue
+        are_words = isinstance(before, str) and isinstance(after, str)
+        are_elements = all(one in paired and _ELEMENT.match(one.name) for one in (closing, opening))
+        is_gap = (closing.kind, opening.kind) == (Kind.CLOSING, Kind.OPENING)
+        if are_words and are_elements and is_gap and (str(before)[-1] + str(after)[0]).isalpha():
+            ends += [closing, opening, paired[closing], paired[opening]]
+    for code in ends:
+        code.kind = Kind.BREAK
 
 
 def _settle(codes: list[Syntax]) -> None:

@@ -132,6 +132,11 @@ class Wording(Segment):
         super().__init__(map(self._shown, pieces) if has_words else pieces, is_wanted)
 
     @property
+    def text(self) -> str:
+        """What a report quotes: the message's own spelling, and no example of a count."""
+        return STAND_IN.sub("", self.spelling)
+
+    @property
     def runs(self) -> list[str]:
         return self._stretches.runs
 
