@@ -102,10 +102,10 @@ def test_a_language_model_breaks_a_tie(tmp_path):
 def test_n_best_lists_are_read(tmp_path):
     content = "0 ||| a b ||| F= 1 ||| 0\n0 ||| a c ||| F= 1 ||| -1\n1 ||| d ||| F= 1 ||| 0\n"
     (file := tmp_path / "lists").write_text(content)
-    assert as_system(read_text(file), file.name) == [["a b", "a c"], ["d"]]
-    assert combine([as_system(read_text(file), file.name), ["a c", "d"]]) == ["a c", "d"]
+    assert as_system(read_text(file), str(file)) == [["a b", "a c"], ["d"]]
+    assert combine([as_system(read_text(file), str(file)), ["a c", "d"]]) == ["a c", "d"]
     assert outcomes(
-        lambda: combine([as_system(read_text(file), file.name)]), file, content, 100
+        lambda: combine([as_system(read_text(file), str(file))]), file, content, 100
     ) == {
         "read",
         "refused",
