@@ -32,8 +32,11 @@ def outline(element: html.HtmlElement, depth: int = 0) -> Iterator[str]:
     blocks: list[html.HtmlElement] = []
     gather(element, inside, blocks)
     yield f"{' ' * depth}{signature(element)} {sorted(inside.items())}"
-    for block in blocks:
-        yield from outline(block, depth + 1)
+    children = [list(outline(block, depth + 1)) for block in blocks]
+    if element.tag == "ul":  # a site may sort a menu by its titles
+        children.sort()
+    for lines in children:
+        yield from lines
 
 
 def gather(element: html.HtmlElement, inside: Counter[str], blocks: list[html.HtmlElement]) -> None:
@@ -78,11 +81,12 @@ def dead_links(pages: dict[str, html.HtmlElement]) -> set[tuple[str, str]]:
 
 
 def pages_of(folder: Path) -> dict[str, html.HtmlElement]:
-    files = (file for file in sorted(folder.rglob("*.html")) if file.read_bytes().strip())
+    files = (file for file in sorted(folder.rglob("*.html")) if file.is_file())
     parser = html.HTMLParser(encoding="utf-8", huge_tree=True)
     return {
         str(file.relative_to(folder)): html.document_fromstring(file.read_bytes(), parser)
         for file in files
+        if file.read_bytes().strip()
     }
 
 

@@ -29,6 +29,8 @@ KEPT = [
     "CHAT\nCHAT\n:   CHAT\n\n    CHAT\n: CHAT\n\n<!-- un -->\n\n:   !!! note\n\n        CHAT",
     '[CHAT]({{< ref "un.md" >}}) CHAT [CHAT]({% link un.md %}) [CHAT]({{ "/a" | url }} "CHAT")',
     '{{% notice style="un deux"\n\n  titre="trois" %}}\nCHAT\n{{% /notice %}}',
+    "{{< un >}}\nfor a in b:\n    print(a)\n{{< /un >}}\n{% un %}\nnom: deux\n{% endun %}\nCHAT",
+    "CHAT\nCHAT `--8<-- [start:un]`\nCHAT",
     "{% highlight ruby %}\ndef un\n\nend\n{% endhighlight %}\nCHAT",
     "{% if un %}\n- CHAT\n{% else %}\n- CHAT\n{% endif %}\n\n[un]: {{ site.url }}/deux",
     "```{% raw %}\n{{ un\n{% endraw %}```\n\n```\ncode\n```\nCHAT `{{` CHAT `}}`",
@@ -44,6 +46,9 @@ KEPT = [
     '<div class="notranslate">\n\nun\n\n<p translate="yes">CHAT</p>\n\ndeux\n\n</div>\n\nCHAT',
     'un\n{: translate="no"}\n\n# deux {.notranslate}\n\n<section lang="de">\n\nso\n\n</section>',
     '<div class="grid" markdown>\n- CHAT\n- [CHAT](a)\n</div>\n\n<p>\n    <img alt="CHAT">\n</p>',
+    "<td>\n  <p>\n\n    CHAT\n\n    CHAT\n  </p>\n\n    <p>CHAT</p>\n</td>\n\n    code",
+    "1. CHAT\n\n   ```\nun\n\ndeux\n   ```\n\n##\xa0CHAT\nCHAT",
+    "    ```\n\nCHAT {{ un }}\n\n```\nun\n```\nCHAT",
     "<details>\n<summary>CHAT</summary>\nCHAT\n```\nun\n\ndeux\n```\n</details>",
     '<script setup>\nimport Un from "un"\n\nun()\n</script>\n\nCHAT <Un :a="b" @c="d"/>',
     "CHAT \\{CHAT\\} &lt;CHAT&gt; CHAT&nbsp;: CHAT\\_CHAT",
@@ -167,6 +172,17 @@ def test_the_skeleton_sees_a_change(source, broken):
     assert document.skeleton(translated("markdown", source).encode(), None) == skeleton
 
 
+@pytest.mark.parametrize(
+    ("limit", "problem"),
+    [("markdown_page.MOST_PASSAGES", "9 paragraphs"), ("markdown_parser.MOST_TOKENS", "9 blocks")],
+)
+def test_too_many_blocks_are_refused(limit, problem, monkeypatch):
+    monkeypatch.setattr(f"smt_decoder.inputs.documents.{limit}", 9)
+    assert lines_of("markdown", "a\n\n" * 3) == ["a"] * 3
+    with pytest.raises(InputError, match=problem):
+        opened("markdown", "a\n\n" * 10)
+
+
 def nested_list(depth):
     return "".join(f"{'  ' * level}- chat\n" for level in range(depth)) + "\n# chat\n"
 
@@ -182,10 +198,11 @@ def test_the_deepest_list_is_translated_with_all_after_it():
         (nested_list(101), "over 100 deep"),
         (">" * 5000 + " a", "over 100 deep"),
         ("[^a]: " * 5000, "over 100 deep"),
-        ("![" * 5000, "over 100 open brackets"),
+        ("![" * 5000, "over 30 open brackets"),
         (">" * 90 + " a\n" + "a\n" * 5000, "too tangled"),
         ("<A b={" * 1000, "never closed"),
-        ("\n" * 1_000_001, "over 1,000,000 lines"),
+        ("\n" * 500_001, "over 500,000 lines"),
+        ("[" * 29 + "a-" * 5000, "too tangled"),
         ("---\na: " + "[" * 200 + "\n---", "over 100 levels"),
         ("+++\na = " + "[" * 5000 + "\n+++", "over 100 levels"),
         ("+++\n" + "a." * 5000 + "a = 1\n+++", "over 100 levels"),

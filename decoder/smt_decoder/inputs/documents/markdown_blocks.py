@@ -9,7 +9,7 @@ import re
 
 from markdown_it.rules_block import StateBlock, lheading, paragraph
 
-from smt_decoder.inputs.documents.markdown_masks import PLACEHOLDER
+from smt_decoder.inputs.documents.markdown_masks import LAST_PLACEHOLDER, PLACEHOLDER
 from smt_decoder.inputs.documents.pieces import Kind
 
 # MkDocs' admonitions and tabs. The plug-in for them has no tabs, and ends one at two empty lines.
@@ -42,6 +42,7 @@ _KEY = re.compile(r"[a-z_]++:(?: |$)")
 _ONLY_CODE = re.compile(rf"(?:{PLACEHOLDER.pattern}[ \t]*+)++")
 _DELIMITERS = re.compile(r"(?=.*\|)(?=.*-)(?!- )[-:| \t]++")
 _CELL = re.compile(r"(?:[^|\\]|\\.?)++")
+_HOLDS_TEXT = ("p", "ul", "ol", "li", "dl", "dt", "dd", "table", "thead", "tbody", "tr", "td", "th")
 _DEFINITION = re.compile(r":[ \t]++\S")
 
 
@@ -153,6 +154,26 @@ def indented_paragraph(state: StateBlock, line: int, end: int, silent: bool) -> 
     if not lheading(state, line, end, silent):
         paragraph(state, line, end, silent)
     state.blkIndent = indent
+    return True
+
+
+def indented_html(state: StateBlock, line: int, end: int, silent: bool) -> bool:
+    """Read indented text in an open <p>, list or table. To kramdown and MkDocs, it is no code."""
+    if not (
+        state.is_code_block(line) and state.tokens and state.tokens[-1].type == "paragraph_close"
+    ):
+        return False
+    last = line - 1
+    while state.isEmpty(last):
+        last -= 1
+    is_indented = state.sCount[last] > state.blkIndent
+    ending = LAST_PLACEHOLDER.search(line_at(state, last))
+    spelled, _, tag = state.env["mask"][ending[0]] if ending else ("", None, "")
+    is_open = tag in _HOLDS_TEXT and (is_indented or not spelled.startswith("</"))
+    if not (is_open or (is_indented and "is_html" in state.tokens[-1].meta)):
+        return False
+    indented_paragraph(state, line, end, silent)
+    state.tokens[-1].meta["is_html"] = True
     return True
 
 

@@ -247,7 +247,8 @@ def _glued(pieces: Iterable[Piece], page: Page) -> Iterator[Piece]:
             result += [piece] if piece else []
             continue
         is_object = piece.kind == Kind.OBJECT
-        is_braces = is_object and page.mask.shown(str(piece.content[0])).startswith("{")
+        spelled = piece.content[0] if is_object else None
+        is_braces = isinstance(spelled, str) and page.mask.shown(spelled).startswith("{")
         if isinstance(last, Code) and is_object:
             if last.kind == Kind.OBJECT or (is_braces and last.name == "[" != last.content[0]):
                 last.content += piece.content

@@ -2,34 +2,38 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from markdown_it.token import Token
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.inputs.documents.markdown_blocks import MARKER
-from smt_decoder.inputs.documents.markdown_masks import PLACEHOLDER
-from smt_decoder.inputs.documents.markdown_parser import MOST_TOKENS, Budget, parser_for
+from smt_decoder.inputs.documents.markdown_masks import LAST_PLACEHOLDER, PLACEHOLDER
+from smt_decoder.inputs.documents.markdown_parser import Budget, parser_for
 from smt_decoder.inputs.documents.markdown_scanner import Scanner
 from smt_decoder.inputs.documents.markdown_spans import BRACES
 from smt_decoder.inputs.documents.pieces import Kind
 
 PARAGRAPH, HEADING, CELL, TITLE, DEFINITION = "p", "heading", "cell", "title", "definition"
 
+MOST_PASSAGES = 100_000
+# Nearly all markup has one of these, and each takes about a kilobyte of memory.
+_SIGNS = "<{[|*_`"
+MOST_SIGNS = 500_000
+
 _INCLUDE = re.compile(r"--8<--|\{\{ ?#include|\{%-? *+include|\{!|@include")
 # What some dialect reads at the start of a line: an alert, a task, a bullet, a heading, attributes.
 LEAD = re.compile(
     r"(?:(?:\[![\w-]++\][-+]?|\[[ xX]\]|[-+*:>|]|(?:\d{1,2}|[a-z#]|[ivx]{2,4})[.)]|[!?]>"
     r"|\{:[^{}]*+\}|#++)(?:[ \t]++|$)|(?:[A-Z]\.(?=  )|[A-Z]\)|[IVX]{2,4}[.)]) ++|"
-    r"##++(?=\w)|#(?=[A-Z][a-z]))++"
+    r"##++|#(?=\s|[A-Z][a-z]))++"
 )
 _LABEL_IN_CAPITALS = re.compile(r"(?:[?!] )?[A-Z]{2,}+:(?: .*\*\*)?")
 _OWN_LINE = re.compile(r"\[!|#|\|")
 ONLY_CODE = re.compile(rf"(?:(?:{PLACEHOLDER.pattern}|{BRACES}|\[\[?\w++\]\]?)[ \t\\]*+)++")
 _LABEL = re.compile(r"(?:!?\[.*[\])}]|\*\*.*\*\*:?)[ \t]*+")
 _LAST_BRACES = re.compile(rf"(?:\\?\{{[^{{}}]*+\}}|{PLACEHOLDER.pattern})\Z")
-_LAST_PLACEHOLDER = re.compile(rf"{PLACEHOLDER.pattern}(?=[ \t]*+\Z)")
 _ATTRIBUTES = re.compile(r"\\?\{ *+(?:[#.:]|[\w-]++=|/\* *+#)")
 
 
@@ -53,8 +57,8 @@ class Page:
     """
 
     def __init__(self, body: str, is_mdx: bool, source_lang: str | None) -> None:
-        if sum(map(body.count, "\n<{")) > 2 * MOST_TOKENS:
-            raise InputError(f"it has over {2 * MOST_TOKENS:,} lines, tags and braces. Split it")
+        if sum(map(body.count, f"\n{_SIGNS}")) > MOST_SIGNS:
+            raise InputError(f"it has over {MOST_SIGNS:,} lines and signs ({_SIGNS}). Split it")
         scanner = Scanner(body, source_lang, is_mdx)
         if scanner.has_module and not is_mdx:  # Docusaurus reads .md files as MDX
             scanner, is_mdx = Scanner(body, source_lang, is_mdx=True), True
@@ -71,7 +75,9 @@ class Page:
         self.tokens: list[Token] = []
         self.parser.block.parse(self.text, self.parser, self._environment, self.tokens)
         self._line_starts = [0, *(match.end() for match in re.finditer("\n", f"{self.text}\n"))]
-        self.passages = list(self._passages())
+        self.passages = list(islice(self._passages(), MOST_PASSAGES + 1))
+        if len(self.passages) > MOST_PASSAGES:
+            raise InputError(f"it has over {MOST_PASSAGES:,} paragraphs and cells. Split it")
 
     def inline_tokens(self, text: str) -> list[Token]:
         """Parse inline Markdown. Unlike `parseInline`, this leaves each escape a token."""
@@ -131,6 +137,8 @@ class Page:
         """Tell whether a line's end may mean more than a space in some dialect."""
         if LEAD.match(following) or (LEAD.match(line) and _OWN_LINE.match(line)):
             return True
+        if "8<-" in line or "8<-" in following:  # MkDocs drops a line that marks a snippet
+            return True
         if ONLY_CODE.fullmatch(line) or ONLY_CODE.fullmatch(following):
             return True
         if _LABEL_IN_CAPITALS.fullmatch(line):
@@ -140,7 +148,7 @@ class Page:
         if self._kind_of(PLACEHOLDER.match(line)) == Kind.MARK:  # a comment makes its line HTML
             return True
         edges = (
-            self._kind_of(_LAST_PLACEHOLDER.search(line)),
+            self._kind_of(LAST_PLACEHOLDER.search(line)),
             self._kind_of(PLACEHOLDER.match(following)),
         )
         return all(edges) or Kind.BREAK in edges or Kind.MARK in edges

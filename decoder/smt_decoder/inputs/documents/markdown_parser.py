@@ -17,7 +17,8 @@ from smt_decoder.inputs.documents import markdown_spans as spans
 
 _Rule = Callable[[StateInline, bool], bool]
 
-MOST_LEVELS = 100  # of lists, quotations and the like, or of brackets
+MOST_LEVELS = 100  # of lists, quotations and the like
+MOST_BRACKETS = 30  # that are open at once
 MOST_TOKENS = 500_000  # of blocks in a page, or of marks in a paragraph
 _STEPS_PER_CHARACTER = 8
 _INTERRUPTS: RuleOptionsType = {"alt": ["paragraph", "reference", "blockquote", "list"]}
@@ -27,10 +28,10 @@ class Budget:
     """The steps that a parser may still take. It goes back over some nested blocks and brackets."""
 
     def __init__(self, characters: int) -> None:
-        self._steps = _STEPS_PER_CHARACTER * characters + 100_000
+        self._steps = _STEPS_PER_CHARACTER * characters + MOST_BRACKETS**2
 
-    def spend(self, tokens: int) -> None:
-        self._steps -= 1
+    def spend(self, steps: int, tokens: int) -> None:
+        self._steps -= steps
         if tokens > MOST_TOKENS:
             raise InputError(f"it has over {MOST_TOKENS:,} blocks or marks. Split it")
         if self._steps < 0:
@@ -53,6 +54,7 @@ def parser_for(is_mdx: bool) -> MarkdownIt:
 
     ruler = parser.block.ruler
     ruler.before("code", "limits", _block_limits, _INTERRUPTS)
+    ruler.before("code", "indented_html", blocks.indented_html)
     ruler.before("heading", "rows", blocks.rows, {"alt": ["paragraph", "reference"]})
     for rule in (blocks.indented_block, blocks.marker, blocks.code_line):
         ruler.before("lheading", rule.__name__, rule, _INTERRUPTS)
@@ -75,16 +77,19 @@ def parser_for(is_mdx: bool) -> MarkdownIt:
 
 
 def _block_limits(state: StateBlock, line: int, end: int, silent: bool) -> bool:
-    state.env["budget"].spend(len(state.tokens))
+    state.env["budget"].spend(1, len(state.tokens))
     if state.level > 2 * MOST_LEVELS:
         raise InputError(f"its lists or other blocks are over {MOST_LEVELS} deep. Flatten them")
     return False
 
 
 def _inline_limits(state: StateInline, silent: bool) -> bool:
-    state.env["budget"].spend(len(state.tokens))
-    if state.level > MOST_LEVELS:
-        raise InputError(f"a paragraph has over {MOST_LEVELS} open brackets. Close or escape them")
+    # Each open bracket reads on to its end, and so passes this place.
+    state.env["budget"].spend(max(state.level, 1), len(state.tokens))
+    if state.level > MOST_BRACKETS:
+        raise InputError(
+            f"a paragraph has over {MOST_BRACKETS} open brackets. Close or escape them"
+        )
     return False
 
 

@@ -13,7 +13,7 @@ from functools import cached_property
 from smt_decoder.inputs.documents.markdown_masks import Mask
 from smt_decoder.inputs.documents.markdown_tags import Ends, Tag, read_tag
 from smt_decoder.inputs.documents.pieces import Kind
-from smt_decoder.inputs.documents.templates import Template, code_for
+from smt_decoder.inputs.documents.templates import Role, Template, code_for
 
 _RAW, _END_RAW = r"\{%-? *+raw *+-?%\}", r"\{%-? *+endraw *+-?%\}"
 _BULLET = r"(?:[-+*:]|\d{1,9}[.)])[ \t]"
@@ -40,6 +40,13 @@ _ENDS = re.compile(r"-->|\?>|\$\$|\\[)\]]|\\end\{[A-Za-z*]++\}|</[A-Za-z][\w.:-]
 _RAW_TEXT = ("script", "style", "textarea")
 # Editors escape brackets around plain words too.
 _PLAIN_WORDS = re.compile(r"(?=[^\\]*?[^\W\d]{2} [^\W\d]{2})[^\\^_={}+<>]*+\\[^A-Za-z]")
+_NEXT_TAG = re.compile(r"\{\{[<%]|\{%|\Z")
+_CLOSING_TAG = re.compile(r"\{\{[<%] *+/|\{%-? *+end")
+# An assignment, a call, a key, a command, an arrow, or the edge of a block.
+_LINE_OF_PROGRAM = re.compile(
+    r"""(?:\w++ )?[\w.\[\]"-]++(?: ?[:+]?=[^=]|\(.*\)[:;]?$)|(?:- )?"?[a-z][\w.-]*+"?:(?: \S++)?$"""
+    r"|[$}\]]|.*(?:[{\[]$|\);$|\w ?-++>)|[a-z][\w-]*+ (?:\w++ )?--?[a-z]"
+)
 
 
 @dataclass
@@ -101,22 +108,29 @@ class Scanner:
             self._done = end
         return end
 
-    def _fence(self, opening: re.Match[str]) -> int | None:
-        """Skip a fence. One that CommonMark may overlook, but a site does not, is hidden."""
+    def _fence(self, opening: re.Match[str]) -> int:
+        """Skip a fence. One that CommonMark may misread, but a site does not, is hidden."""
         indent = len(opening["margin"].expandtabs(4))
         is_quoted = ">" in opening["margin"]
-        is_deep = indent >= 4 and not is_quoted
+        outdented = None  # the first line that stands left of the fence
         for line in _LINE.finditer(self._text, opening.end()):
+            if is_quoted and ">" not in line[2]:
+                return line.start()
             column = len(line[2].expandtabs(4))
             closing = _CLOSING_FENCE.fullmatch(line[1])
             is_ours = closing and closing[1].startswith(opening["marks"]) and column < indent + 4
-            if closing and is_ours and (is_quoted or ">" not in line[2]):
-                if (is_deep and column > indent - 4) or opening["raw"] or "{" in line[1]:
+            if is_ours and (is_quoted or ">" not in line[2]):
+                if outdented and indent >= 4 and column != indent:
+                    return outdented
+                is_odd = (indent >= 4 or outdented) and not is_quoted
+                if is_odd or opening["raw"] or "{" in line[1]:
                     return self._hide(opening.end("margin"), line.end(), Kind.BREAK)
-                return line.start() if is_deep else line.end()
-            if (is_quoted and ">" not in line[2]) or (is_deep and line[3] and column <= indent - 4):
-                return line.start()
-        return len(self._text)
+                return line.end()
+            if outdented and indent >= 4 and line[3].startswith(("```", "~~~")):
+                return outdented
+            if line[3] and column < indent and not (outdented or is_quoted):
+                outdented = line.start()
+        return outdented or len(self._text)
 
     def _module(self, start: int) -> int | None:
         if not _MODULE.match(self._text, start):
@@ -147,8 +161,15 @@ class Scanner:
         return self._template_code(start)
 
     def _template_code(self, start: int) -> int | None:
-        span = self._template.at(start)
-        return span and self._hide(start, span.end, code_for(span.role, None).kind)
+        if (span := self._template.at(start)) is None:
+            return None
+        following = self._next(_NEXT_TAG, span.end)
+        is_pair = span.role == Role.STATEMENT and _CLOSING_TAG.match(self._text, following)
+        if is_pair and _is_program(self._text[span.end : following]):
+            return self._hide(
+                start, span.end + len(self._text[span.end : following].rstrip()), Kind.BREAK
+            )
+        return self._hide(start, span.end, code_for(span.role, None).kind)
 
     def _comment(self, start: int) -> int | None:
         if self._text.startswith("<!--", start):
@@ -238,3 +259,11 @@ class Scanner:
         if self._next_places.get(pattern, -1) < start:
             self._next_places[pattern] = next(pattern.finditer(self._text, start)).start()
         return self._next_places[pattern]
+
+
+def _is_program(body: str) -> bool:
+    """Tell whether the body of a site's own shortcode is code or data, rather than Markdown."""
+    lines = [line.strip() for line in body.splitlines() if line.strip()]
+    if not body.startswith("\n") or "```" in body or "~~~" in body:
+        return False
+    return 3 * sum(bool(_LINE_OF_PROGRAM.match(line)) for line in lines) >= max(len(lines), 1)
