@@ -13,6 +13,7 @@ from smt_decoder.cli import main
 from smt_decoder.inputs.documents import data_trees
 from smt_decoder.inputs.documents.interface import Languages
 from smt_decoder.inputs.documents.job import DocumentJob
+from smt_decoder.inputs.documents.json import Json
 from smt_decoder.inputs.documents.plain import PlainText
 from tests.decoder.documents.samples import FR_EN, backwards, lines_of, opened, translated, upper
 from tests.support import small_model
@@ -35,7 +36,8 @@ SAMPLES = {
             zip(["Grand", "Petit"] * 2, ["pomme", "Poire", "pêche", "du pain"], strict=True)
         )
     ),
-    "code.json": '["def un():\\n  pass", "  return mot", "a = un + deux", "[[Il rit (ici);]]"]',
+    "code.json": '["def un():\\n  pass", "  return mot", "a = un + deux", '
+    '"(?:un|deux|trois)+", "[[Il rit (ici);]]"]',
     "package.json": """{"name": "site", "description": "[[Notre site]]", "private": true,
         "scripts": {"test": "lancer les tests"}, "browserslist": ["pas mort"]}""",
     "styles.yaml": """# un commentaire
@@ -81,6 +83,13 @@ def test_only_language_changes(name):
         name.partition(".")[2], source, lambda line: upper(line).replace("NOM}", "nom}")
     )
     assert found == expected
+
+
+def test_a_catalogue_of_forms_is_known_by_its_name():
+    form = {"login": "Se connecter", "a": "Valider", "b": "annuler"}
+    content = json.dumps({f"page{n}": form for n in range(8)}).encode()
+    counts = [len(Json(content, name, FR_EN).segments) for name in ("app.fr.json", "app.json")]
+    assert counts == [24, 8]
 
 
 def test_an_arb_file_declares_its_new_language_and_keeps_its_notes():
@@ -285,6 +294,7 @@ def test_in_a_folder_only_data_for_people_is_translated(tmp_path, caplog):
         "app.de.json": words,
         "data/zh-cn/a.json": words,
         "launchSettings.json": words,
+        "coins.json": '{"A": "Pièce Bleue", "B": "Grand Jeton"}',
         "biome.json": '{"$schema": "a/b", "n": 1, "message": "Ne faites pas cela."}',
         "package.json": '{"name": "site", "description": "Un site qui parle de chats."}',
         "mkdocs.yml": "site_name: Le site des chats\ntheme: material",

@@ -23,6 +23,7 @@ from smt_decoder.inputs.documents.interface import Languages
 
 # Of a catalogue's values, no more than this share look like data.
 _MOST_DATA = 0.15
+_MOST_DATA_IF_NAMED = 0.4  # for the source language, as app.fr.yml is
 _FEW = 20
 _SEVERAL_WORDS = {Shape.PHRASE, Shape.SENTENCE}
 _LEAST_ROWS_OF_CHOICES = 4
@@ -69,7 +70,7 @@ class Selection:
     Attributes:
         chosen: In the order of the text.
         language_keys: The keys that name the source language, and whose text is replaced.
-        prose_share: Of the characters of all strings, those in chosen strings of several words.
+        prose_share: Of the characters of all strings, those in chosen strings that read as prose.
             It is 0 for a program's settings.
     """
 
@@ -90,7 +91,7 @@ class Selection:
         own = [Chosen(one.node, one.node) for one in strings if one.node not in self._fixed]
         self.chosen = sorted(own + self._filled, key=lambda one: one.place.start)
         filled = sum(len(one.origin.text or "") for one in self._filled)
-        prose = sum(len(one.text) for one in strings if one.shape in _SEVERAL_WORDS)
+        prose = sum(len(one.text) for one in strings if _is_prose(one))
         whole = sum(len(one.text) for one in self._strings if _has_letter(one.text))
         self.prose_share = 0 if is_of_tool else (filled + prose) / max(filled + whole, 1)
 
@@ -103,7 +104,10 @@ class Selection:
             not others and any(map(keys.issuperset, _KEYS_OF_TOOLS))
         )
         # A large catalogue may have any key by chance.
-        is_uniform = self._signs_of_data <= _MOST_DATA * count and (count > _FEW or not has_keys)
+        most = _MOST_DATA
+        if count > _FEW and self._names_source(file_name.rpartition(".")[0]):
+            most = _MOST_DATA_IF_NAMED
+        is_uniform = self._signs_of_data <= most * count and (count > _FEW or not has_keys)
         if self._is_declared or is_uniform:
             return list(filter(_is_message, self._strings)), False
         if has_keys or (not others and FOR_TOOLS.search(file_name)):
@@ -209,6 +213,12 @@ def _is_message(string: _String) -> bool:
     if string.context.role == Role.PROGRAM and is_field and string.shape == Shape.PHRASE:
         return not string.text[0].islower()
     return string.shape not in (Shape.CODE, Shape.SLUG, Shape.TOKEN)
+
+
+def _is_prose(string: _String) -> bool:
+    """Tell whether a string has several words, and is not spelt as a name is."""
+    is_name = all(word[0].isupper() or word[0].isdigit() for word in string.text.split())
+    return string.shape == Shape.SENTENCE or (string.shape == Shape.PHRASE and not is_name)
 
 
 def _is_remark(string: _String) -> bool:

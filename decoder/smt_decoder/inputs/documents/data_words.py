@@ -92,6 +92,7 @@ _PROGRAM = regex.compile(
     r"|\A(?:SELECT|INSERT|UPDATE|DELETE|CREATE)\s(?=.*\b(?:FROM|INTO|SET|TABLE)\b)"
     r"|\A(?:[a-z-]++\s*+:[^:;]++;\s*+)++\Z"  # CSS
     r"|\A(?:\$ |[a-z./])(?=.*\s(?:--?[a-z]|&&|==|=>))(?!.*\w[.!?]\Z)"  # a command
+    r"|\A(?=\S++\Z).*?(?:\(\?[:=!<]|\[\^|\w-\w\]|\\[dswb][+*{])"  # a regular expression
     r"|\A[^<>@]{1,60}<[^\s<>@]++@[^\s<>]++>\Z"  # a name with its address
 )
 # A line of source code: a statement, an assignment, or one that ends as only code does.
@@ -131,7 +132,7 @@ def shape_of(text: str) -> Shape:
             return Shape.SLUG
         return Shape.TOKEN if text.isalpha() and (text.islower() or text.isupper()) else Shape.WORD
     words = sum(bool(WORD.fullmatch(chunk.strip(_AROUND_WORD))) for chunk in chunks)
-    if not words or (words < 3 and 2 * words < len(chunks)):
+    if not words or (2 * words < len(chunks) and (words < 3 or is_one_chunk)):
         return Shape.CODE
     return Shape.SENTENCE if is_closed and not is_one_chunk else Shape.PHRASE
 
