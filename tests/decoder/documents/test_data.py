@@ -37,7 +37,7 @@ SAMPLES = {
         )
     ),
     "code.json": '["def un():\\n  pass", "  return mot", "a = un + deux", '
-    '"(?:un|deux|trois)+", "[[Il rit (ici);]]"]',
+    '"m 1,2 l 3,4 z", "@groupe(les)", "(?:un|deux|trois)+", "[[Il rit (ici);]]"]',
     "package.json": """{"name": "site", "description": "[[Notre site]]", "private": true,
         "scripts": {"test": "lancer les tests"}, "browserslist": ["pas mort"]}""",
     "styles.yaml": """# un commentaire

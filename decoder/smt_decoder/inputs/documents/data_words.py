@@ -134,7 +134,11 @@ def shape_of(text: str) -> Shape:
     words = sum(bool(WORD.fullmatch(chunk.strip(_AROUND_WORD))) for chunk in chunks)
     if not words or (2 * words < len(chunks) and (words < 3 or is_one_chunk)):
         return Shape.CODE
-    return Shape.SENTENCE if is_closed and not is_one_chunk else Shape.PHRASE
+    if not regex.search(r"\pL\pM*\pL", prose):  # as in the path of a drawing
+        return Shape.CODE
+    if is_one_chunk:
+        return Shape.TOKEN if prose.islower() and not is_closed else Shape.PHRASE
+    return Shape.SENTENCE if is_closed else Shape.PHRASE
 
 
 def _is_with_prose(text: str) -> bool:
