@@ -99,6 +99,7 @@ def cases(lines: list[str]) -> dict[str, Callable[[], Iterable[Post]]]:
             text(q=[f"<b>{n}</b> chats" for n in range(10_000)], format="html")
         ],
         "19 MB of JSON lists": lambda: [Post("/translate", b'{"q":[%b[]]}' % (b"[]," * 6_400_000))],
+        "19 MB of empty lines": lambda: [upload("a.txt", b"\n" * 19_000_000)],
         "19 MB of HTML tags": lambda: [upload("a.html", b"<p><b></b>" * 1_900_000)],
     }
 

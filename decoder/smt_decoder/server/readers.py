@@ -100,8 +100,8 @@ class Readers:
     """One reader for small files, and one for the rest. So a small file passes large ones."""
 
     def __init__(self) -> None:
-        self.quick = Reader(seconds=3, memory=400_000_000)
-        self.patient = Reader(seconds=120, memory=1_000_000_000)
+        self.quick = Reader(seconds=3, memory=350_000_000)
+        self.patient = Reader(seconds=120, memory=800_000_000)
 
     def stop(self) -> None:
         self.quick.stop()

@@ -50,7 +50,9 @@ def server(three_models):
         thread = threading.Thread(target=lambda: asyncio.run(running.serve([listener])))
         thread.start()
         port = listener.getsockname()[1]
-        yield SimpleNamespace(url=f"http://127.0.0.1:{port}", port=port, service=service, held=held)
+        yield SimpleNamespace(
+            url=f"http://127.0.0.1:{port}", port=port, service=service, held=held, app=config.app
+        )
         running.should_exit = True
         thread.join()
     service.stop()
@@ -92,6 +94,15 @@ def test_stalled_posts_take_no_place_and_the_oldest_are_closed(server, send, mon
 def test_a_silent_client_is_given_up(send, monkeypatch):
     monkeypatch.setattr(gate, "SECONDS_OF_SILENCE", 0.05)
     assert send(b"q=", missing=5).recv(100).startswith(b"HTTP/1.1 408")
+
+
+def test_a_client_that_stops_reading_is_given_up(server, monkeypatch):
+    monkeypatch.setattr(gate, "SECONDS_OF_SILENCE", 0.05)
+    key = server.app.state.downloads.add("a.txt", bytes(size := 50_000_000))
+    with socket.create_connection(("127.0.0.1", server.port), 30) as client:
+        client.sendall(f"GET /download_file/{key} HTTP/1.1\r\n\r\n".encode())
+        wait_until(lambda: '{key}",status="499"' in CLIENT.get(f"{server.url}/metrics").text)
+        assert sum(map(len, iter(partial(client.recv, 1 << 20), b""))) < size
 
 
 def test_large_bodies_share_their_room_and_stalled_ones_lose_it(server, send, monkeypatch):
