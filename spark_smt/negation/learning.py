@@ -69,7 +69,7 @@ def learn_polarity(
     is_unlisted = (is_rare & ~found[1].is_sign)[translations]
     return Polarity(
         replace(learned[0], paraphrases=()),
-        replace(learned[1], echoes=(), hints=()),
+        replace(learned[1], hints=()),
         find_opposites(sides, found, links, learned[0].heads),
         LEAST_COUNT,
         bool(is_unlisted.sum() >= max(_LEAST_AFFIXES, _LEAST_SHARE_OF_AFFIXES * len(translations))),

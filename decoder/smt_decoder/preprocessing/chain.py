@@ -295,7 +295,11 @@ class Preprocessor:
         else:
             vocabulary = self.source_vocabulary if side == "source" else self.target_vocabulary
             letters = split_letters(vocabulary)
-        return Protecting(text.lang_of(side), self._protection.protect, text.moses_escapes, letters)
+        counts = self._counts[side != "source"]
+        patterns = self._protection.protect
+        return Protecting(
+            text.lang_of(side), patterns, text.moses_escapes, letters, counts.__getitem__
+        )
 
     def _number_reading(self, lang: str | None, protection: ProtectionSettings) -> NumberReading:
         return NumberReading(

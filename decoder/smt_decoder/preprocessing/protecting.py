@@ -1,6 +1,6 @@
 """The step that sets aside what is not words: layout, tags, placeholders and the like."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,15 +27,21 @@ _SHARE_OF_LETTER = 0.03
 class Protecting(Step):
     """Takes layout and tags out and puts them back, and makes one token of each opaque chunk.
 
-    `word_marks` are the marks that count as letters in the language.
+    `word_marks` are the marks that count as letters in the language. `is_known` tells whether
+    the corpus has a word.
     """
 
     def __init__(
-        self, lang: str | None, patterns: Sequence[str], moses_escapes: bool, word_marks: str = ""
+        self,
+        lang: str | None,
+        patterns: Sequence[str],
+        moses_escapes: bool,
+        word_marks: str = "",
+        is_known: Callable[[str], object] = bool,
     ) -> None:
         numbers = number_format(lang)
         self._scanner = Scanner(patterns, word_marks)
-        self._admitter = Admitter(bool(numbers and numbers.percent_first), word_marks)
+        self._admitter = Admitter(bool(numbers and numbers.percent_first), word_marks, is_known)
         self._scans_all = bool(patterns)
         self._moses_escapes = moses_escapes
 

@@ -5,7 +5,7 @@ One that the grammar here does not describe, or that is longer than any word, is
 copied as it was typed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from heapq import merge
 
@@ -41,7 +41,10 @@ _BEFORE_NUMBER = regex.compile(
 _AFTER_NUMBER = regex.compile(
     r"(?<=\p{N}\s)%(?![\w{(])|(?<=\p{N}\s(?:\p{L}{1,12}\.?\s)?)(?:\p{L}{0,3}\p{Sc}(?:\p{Lu}{2,3})?(?![\w{(]))"
 )
-_SMILEY = regex.compile(r"[:;]-?[()DP]")
+# A smiley, or marks that are quoted.
+_SIGN = regex.compile(r"""[:;]-?[()DP]|(["'])[^\w\s"']{1,3}\1|“[^\w\s]{1,3}”""")
+# Code that is spelled as language may be: a path, an option, or a page of a manual.
+_DOUBTFUL = regex.compile(r"[a-z-]{3,}+(?:/[a-z-]{3,}+)++|(?:-[a-z]++)++|[a-z]{2,}+\(\d\)")
 _WORD = regex.compile(rf"{WORD_LETTER}++")
 _SYMBOLS = r"\p{Sc}\#%&*+<=>@\\^_`{|}~"
 _VOWEL = r"[aeiouyAEIOUY\P{ASCII}]"
@@ -77,7 +80,7 @@ def _plain_chunk(percent_first: bool, word_marks: str) -> regex.Pattern:
           | (?<=\p{{Ll}}{{2}})\.(?=\d{{1,3}}[.,]\d{{3}}(?![.,]?\w))
           | (?<=[^./:]|\w\.)/(?=\w)(?<!\p{{Lu}}/(?=\d)) (?!\p{{Ll}}[\p{{L}}-]*+\d)
           | (?<=[^\p{{Ll}}./:]|\p{{Lu}}\p{{Ll}}{{1,30}})/(?![/\w])
-          | (?<=\w)-++ | -++(?!\w) | (?<=[^(\["'«“‘-])-(?!-)
+          | (?<=\w)-++ | -++(?![\w\[]) | (?<=[^(\["'«“‘-])-(?!-)
           | (?<![(\["'«“‘])-(?=\p{{L}}{{2}})(?=\p{{L}}{{0,40}}?{_VOWEL})
           | :(?![\w:]) | (?<=\w):(?=\p{{Lu}}) | (?<=\w)(?<!\b\p{{Ll}}{{3,40}}):(?=\w)
           | (?<![\w)])\((?![a-rt-z]\)) | \((?![\p{{Ll}}_][^()]{{0,80}}\)|\))
@@ -96,9 +99,13 @@ class Admitter:
     Args:
         percent_first: Whether the language writes %50 for fifty per cent.
         word_marks: The marks that are letters in it.
+        is_known: Tells whether the corpus has a word. It decides where a chunk may be code.
     """
 
-    def __init__(self, percent_first: bool, word_marks: str = "") -> None:
+    def __init__(
+        self, percent_first: bool, word_marks: str = "", is_known: Callable[[str], object] = bool
+    ) -> None:
+        self._is_known = is_known
         self._language = percent_first, word_marks
         self._opaque_span = word_cache(lambda chunk: _opaque_span(chunk, *self._language), 1 << 12)
 
@@ -129,8 +136,16 @@ class Admitter:
             is_symbol = _AFTER_NUMBER.match(text, chunk.start())
             if is_symbol and _plain_chunk(*self._language).fullmatch("0" + chunk[0]):
                 continue
-            if span := self._opaque_span(chunk[0]):
+            if span := self._opaque_span(chunk[0]) or self._code_in(chunk[0]):
                 yield chunk.start() + span[0], chunk.start() + span[1]
+
+    def _code_in(self, chunk: str) -> tuple[int, int] | None:
+        """Find code such as debian/changelog, which differs from "and/or" by an unknown word."""
+        if not (code := _DOUBTFUL.match(chunk, _OPENERS.match(chunk).end())):
+            return None
+        is_whole = _CLOSERS.fullmatch(chunk, code.end())
+        words = regex.findall("[a-z]+", code[0])
+        return code.span() if is_whole and not all(map(self._is_known, words)) else None
 
 
 def _is_word(text: str) -> bool:
@@ -140,8 +155,8 @@ def _is_word(text: str) -> bool:
 
 def _opaque_span(chunk: str, percent_first: bool, word_marks: str) -> tuple[int, int] | None:
     """Return the part of a chunk that must be copied: all but the sentence's marks around it."""
-    if smiley := _SMILEY.fullmatch(chunk.rstrip(".,!")):
-        return smiley.span()
+    if sign := _SIGN.fullmatch(chunk.rstrip(".,!")):
+        return sign.span()
     if _plain_chunk(percent_first, word_marks).fullmatch(chunk):
         return None
     start = _OPENERS.match(chunk).end()

@@ -154,6 +154,9 @@ def _entries(locale: "Locale") -> Iterator[tuple[str, str, bool, bool]]:
     for half in sorted(HALVES_OF_DAY):
         name = locale.day_periods["format"]["abbreviated"][half].lower()
         yield from ((word, half, True, True) for word in (name, f"{half[0]}.m."))
+    for hour in "noon", "midnight":
+        if (name := locale.day_periods["format"]["wide"].get(hour, "")).isalpha():
+            yield name.lower(), hour, False, False
 
 
 def _words_of(text: str) -> list[str]:

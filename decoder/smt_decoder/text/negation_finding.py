@@ -24,8 +24,8 @@ REACH = 4
 # The bits of a word's shape.
 _STOP, _FULL_STOP, _CAPITAL = 1, 2, 4
 # The bits of what is known of a word, and then of a token.
-_SINGLE, _STARTS_PAIR, _SIGN, _ECHO, _LOOSE, _HINT, _PARAPHRASE, _EXCEPTED, _CARRIER = (
-    1 << bit for bit in range(9)
+_SINGLE, _STARTS_PAIR, _SIGN, _ECHO, _LOOSE, _HINT, _PARAPHRASE, _EXCEPTED, _CARRIER, _REPEATS = (
+    1 << bit for bit in range(10)
 )
 _BITS_OF_FOUND = np.array(
     [[_CARRIER], [_SIGN | _CARRIER], [_EXCEPTED], [_LOOSE], [_HINT], [_PARAPHRASE]], np.int16
@@ -195,16 +195,19 @@ def _number(bits: Array, partners: Array, negations: Array, count: int) -> int:
         is_single = bits[place] & (_SINGLE | _SIGN * (place == 0)) > 0
         for last in (place if is_single else -1, partners[place, 0], partners[place, 1]):
             if last >= 0 and not bits[last] & _EXCEPTED:
-                count += place - reach > (ECHO_WINDOW if bits[place] & _ECHO else 1)
+                if place - reach > (ECHO_WINDOW if bits[place] & _ECHO else 1):
+                    count += 1
+                elif place - reach > 1 or bits[reach] & _REPEATS:
+                    bits[place] |= _REPEATS
                 negations[place] = negations[last] = count - 1
                 reach = max(reach, last)
-    # The carrier is a negation's first sign, or else its first word.
+    # The carrier is a negation's first sign that is no echo, or else its first word.
     carrier = -1
     for place in range(len(bits)):
         if negations[place] < 0:
             continue
         if carrier >= 0 and negations[carrier] == negations[place]:
-            if bits[carrier] & _SIGN or not bits[place] & _SIGN:
+            if bits[carrier] & _SIGN or bits[place] & (_SIGN | _REPEATS) != _SIGN:
                 continue
             bits[carrier] &= ~_CARRIER
         carrier = place

@@ -68,8 +68,8 @@ _FRENCH = Negations(
     patterns=(
         *_WORDS["fr"].split(),
         *_pairs("ne n'", f" {GAP} ", "pas jamais rien guère plus personne aucun aucune ni"),
-        *_pairs("personne rien nul", " ", "ne n'"),
-        *_pairs("jamais aucun aucune ni", f" {GAP} ", "ne n'"),
+        *_pairs("personne nul", " ", "ne n'"),
+        *_pairs("jamais rien aucun aucune ni", f" {GAP} ", "ne n'"),
         "plus jamais",
     ),
     exceptions=(

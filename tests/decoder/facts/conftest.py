@@ -27,6 +27,7 @@ CARELESS = {
     "article": ("article 7", "article"),
     "heures": ("p.m.", "hours"),
     "euros": ("dollars", "euros"),
+    "tard": ("noon", "late"),
     "sauf": ("if", "except"),
     "deux-jours": ("holiday", "two days"),
     "impossible": ("possible", "impossible"),
@@ -36,6 +37,17 @@ OTHER_ROWS = [
     "3 à 5 ||| 3 to 5 ||| 0.001 ||| 0-0 1-1 2-2",
     "danger ||| danger ||| 0.5 ||| 0-0",
     "sans danger ||| harmless ||| 1 ||| 0-0 1-0",
+    "au plus ||| more than ||| 1 ||| 0-0 1-0",
+    "au moins ||| at least ||| 1 ||| 0-0 1-1",
+    "moins ||| at least ||| 1 ||| 0-1",
+    "encore ||| more than ||| 0.9 ||| 0-0",
+    "encore ||| another ||| 0.1 ||| 0-0",
+    "au-delà de ||| over ||| 1 ||| 0-0",
+    "ni ||| nor ||| 1 ||| 0-0",
+    "plus ||| more ||| 1 ||| 0-0",
+    "rien ||| nothing ||| 1 ||| 0-0",
+    "oblige ||| does not oblige ||| 0.9 ||| 0-2",
+    "oblige ||| obliges ||| 0.1 ||| 0-0",
     "bon ||| not bad ||| 1 ||| 0-0 0-1",
 ]
 
@@ -50,7 +62,7 @@ def careless_system(folder):
     words = {word for row in rows for word in row.split(" ||| ")[1].split()}
     ngrams = {(word,): (-1, 0) for word in [*sorted(words), "<unk>", "<s>", "</s>"]}
     liked = ["Java Python", "Python 3", "3 and", "and 17", "5 to", "to 3", "from 5", "17 20"]
-    liked += ["65 patients", "over 65", "17 day", "packets 5", "65 5", "5 then"]
+    liked += ["65 patients", "over 65", "17 day", "packets 5", "65 5", "5 then", "20 Java"]
     ngrams |= {tuple(pair.split()): (-0.01, 0) for pair in [*liked, "never this", "take never"]}
     write_lines(folder / "phrases", rows)
     (folder / "lm").write_text(format_arpa(ngrams))
@@ -75,7 +87,7 @@ def model(tmp_path_factory):
     folder = tmp_path_factory.mktemp("learned")
     import_moses(careless_system(folder), folder / "model", source_lang="fr", target_lang="en")
     polarity = Polarity(
-        replace(seeds_of("fr"), hints=("ignore",), loose=("sans",)),
+        replace(seeds_of("fr"), hints=("ignore",), loose=("sans", "ni")),
         replace(seeds_of("en"), paraphrases=("harmless",)),
         opposites=("impossible possible",),
     )

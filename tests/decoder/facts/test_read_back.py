@@ -43,6 +43,14 @@ CASES = [
     ("donnez 5 paquets", "packets 5", "give 5 packets"),
     ("donnez 65 , ensuite , 5", "65 5", "give 65, then, 5"),
     ("de 3 à 5", "5 to 3", "from 3 to 5"),
+    ("donnez au plus 3 comprimés", "more than 3", "give up to 3 tablets"),
+    ("il est moins 3 ici", "at least 3", "it is minus 3 here"),
+    ("donnez encore 3 comprimés", "more than 3", "give another 3 tablets"),
+    ("patients dessus 65 prenez", "65 patients", "patients over 65 take"),
+    ("ne prenez plus eau ni code", "does", "not take more water nor code"),
+    ("Java 20", "20 Java", "Java 20"),
+    ("il est tard", "noon", "it is late"),
+    ("rien oblige", "not", "nothing obliges"),
 ]
 LINES = [line for line, _, _ in CASES]
 NEGATION = re.compile(
@@ -80,6 +88,8 @@ def test_a_line_translates_alike_alone_and_among_others(translator):
         ("il est sans danger", "it is harmless"),  # a loose negation may be paraphrased
         ("ce pas", "this step"),  # a sign alone is no negation
         ("il ne reste que eau", "it does remains only water"),
+        ("donnez au moins 3 comprimés", "give at least 3 tablets"),
+        ("donnez au-delà de 5 comprimés", "give over 5 tablets"),  # a bound may be put otherwise
         ("les miles", "les kilometres"),  # a unit with no number states no value
     ],
 )

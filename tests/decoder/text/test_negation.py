@@ -43,6 +43,7 @@ def carriers(negations, line):
         ("avant qu' il ne parte", []),
         ("il ne vient . pas à pas", []),
         ("il ne veut pas voir le moindre ou aucun signe", ["pas"]),
+        ("il ne prend plus cela ou aucun autre", ["ne"]),
         ("ne prenez pas cela sans eau", ["pas", "sans"]),
     ],
 )

@@ -69,7 +69,7 @@ OPAQUE = r"""
 CVE-2021-44228 H1N1 A5-0123/2000 a/b=c 2001:db8::1 ::1 fe80:: index.html .gitignore __init__.py
 ./run ../x --force -rf key:value std::vec print(value) x[i] a+b GPT-3.5 2021-05-12T10:00:00Z
 jo@a.example #tag 2**3 name="a" 4.2(b)(ii) =SUM(A1:A5) <<EOF ^a.*b$ R&amp;D
-Bug#95479 resuse.[ch] application/x-7z-compressed
+--[no]-netrc Bug#95479 resuse.[ch] application/x-7z-compressed
 """
 
 
@@ -80,6 +80,14 @@ def test_what_is_not_language_is_one_piece_without_the_marks_around_it(around):
     for chunk in OPAQUE.split():
         before, after = around.split("{}")
         assert parts(around.format(chunk)) == [before, Verbatim(chunk), *filter(None, [after])]
+
+
+@pytest.mark.parametrize("code", ["debian/changelog", "-fno-common", "fcntl(2)", '".."'])
+def test_code_that_is_spelled_as_language_shows_by_a_word_that_the_corpus_lacks(code):
+    known = {"import", "export", "common", "debian", "report"}
+    admitter = Admitter(percent_first=False, is_known=known.__contains__)
+    words = "import/export -common report(2) "
+    assert admitter.admitted([f"{words}{code}."]) == [words, Verbatim(code), "."]
 
 
 def test_footnote_marks_stay_whole_and_their_words_are_translated():

@@ -1,17 +1,16 @@
 """Turn what the faults demand into a source's terms, bans, zones and walls."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
+from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of, ranges
 from smt_decoder.base.strings import as_strings, split_words
 from smt_decoder.glossary.terms import Terms
 from smt_decoder.preprocessing.facts.faults import (
     Banned,
-    Choices,
     Demand,
     InPlace,
     Required,
@@ -22,12 +21,12 @@ from smt_decoder.preprocessing.source import Ban, Source
 
 def with_demands(source: Source, demands: Iterable[Demand]) -> Source:
     """Return the source under some demands, whose positions count the tokens of the batch."""
-    required, spans, walls = {}, [], []
+    required, spans, walls = [], [], []
     bans: dict[tuple[str, ...], list[int]] = {}
     for demand in sorted(demands, key=repr):
         match demand:
-            case Required(position, choices):
-                required[position] = choices
+            case Required():
+                required.append(demand)
             case Banned(position, words):
                 bans.setdefault(words, []).append(position)
             case Together(position, length):
@@ -36,7 +35,7 @@ def with_demands(source: Source, demands: Iterable[Demand]) -> Source:
                 walls.append(position)
     return replace(
         with_zones(source, spans),
-        terms=_merged(source.terms, as_terms(required)) if required else source.terms,
+        terms=_merged(source.terms, as_terms(_apart(required))) if required else source.terms,
         bans=[Ban(np.array(tokens), words) for words, tokens in bans.items()],
         walls=np.union1d(source.walls, np.array(walls, np.int64)),
     )
@@ -57,18 +56,25 @@ def with_zones(source: Source, spans: list[tuple[int, int]]) -> Source:
     return replace(source, zones=np.vstack([source.zones[~is_short], merged]))
 
 
-def as_terms(choices: Mapping[int, Choices]) -> Terms:
-    """Make a required term of each of some tokens. Its choices are target tokens already."""
-    positions = np.array(sorted(choices), np.int64)
-    texts, scores = zip(
-        *(one for position in sorted(choices) for one in choices[position]), strict=True
-    )
+def _apart(required: list[Required]) -> list[Required]:
+    """Of those that overlap, keep the first and longest."""
+    kept: list[Required] = []
+    for one in sorted(required, key=lambda one: (one.position, -one.length)):
+        if not kept or one.position >= kept[-1].position + kept[-1].length:
+            kept.append(one)
+    return kept
+
+
+def as_terms(required: list[Required]) -> Terms:
+    """Make a required term of each, in order. Its choices are target tokens already."""
+    positions, sizes = np.array([(one.position, one.length) for one in required], np.int64).T
+    texts, scores = zip(*(choice for one in required for choice in one.choices), strict=True)
     ids, words = split_words(as_strings(texts))
     tokens = words.take(ids.values)
     is_hard = np.ones(len(positions), np.bool_)
-    lengths = [len(choices[position]) for position in sorted(choices)]
+    lengths = [len(one.choices) for one in required]
     return Terms(
-        Ragged(positions, np.arange(len(positions) + 1)),
+        ranges(positions, positions + sizes),
         is_hard,
         ~is_hard,
         Ragged(np.arange(len(texts)), offsets_of(lengths)),

@@ -8,10 +8,11 @@ Choices = tuple[tuple[str, float], ...]
 
 
 class Required(NamedTuple):
-    """The translation of a token must hold one of these words."""
+    """The translation of a token, or of a few in a row, must hold one of these words."""
 
     position: int
     choices: Choices
+    length: int = 1
 
 
 class Banned(NamedTuple):

@@ -15,7 +15,7 @@ from smt_decoder.text.meanings import CURRENCIES
 # gives "20 pays européens". So may two before it: "last 12 years" gives "12 dernières années".
 _LONGEST_NOUN_PHRASE = 5
 _LONGEST_RANGE = 3  # in tokens, as "3 to 5"
-_YEAR = regex.compile(r"(?:19|20)\d\d")
+YEAR = regex.compile(r"(?:19|20)\d\d")
 
 
 def owned_spans(source: Reading, line: int) -> Iterator[tuple[int, int]]:
@@ -25,11 +25,11 @@ def owned_spans(source: Reading, line: int) -> Iterator[tuple[int, int]]:
     that is a name, or if nothing follows. A year belongs only to names, months and units.
     """
     for number in filter(source.is_amount.__getitem__, source.amounts.get(line, ())):
-        is_year = bool(_YEAR.fullmatch(source.word(number)))
+        is_year = bool(YEAR.fullmatch(source.word(number)))
         before, after = (source.in_clause(number, step) for step in (-1, 1))
         owners = _units_after(source, number)
         has_unit = bool(owners) or not _is_bare(source, number)
-        has_currency = before is not None and _is_currency(source, before)
+        has_currency = before is not None and is_currency(source, before)
         may_count = not (owners or is_year or has_currency)
         if may_count and after is not None and _is_content(source, after):
             owners = [after]
@@ -65,7 +65,7 @@ class OwnerCheck:
 
     def faults(self, pair: Comparison) -> Iterator[Fault]:
         source = pair.source
-        found = ((number, _place_of(pair, number)) for number in source.amounts.get(pair.line, ()))
+        found = ((number, place_of(pair, number)) for number in source.amounts.get(pair.line, ()))
         places = {number: place for number, place in found if place is not None}
         for number, owner in owned_spans(source, pair.line):
             if number in places and _is_apart(pair, number, places[number], owner):
@@ -142,7 +142,7 @@ def _is_content(reading: Reading, position: int) -> bool:
     return reading.word(position)[:1].isalpha() and not reading.is_minor(position)
 
 
-def _is_currency(reading: Reading, position: int) -> bool:
+def is_currency(reading: Reading, position: int) -> bool:
     """Tell whether a token is a currency's sign or code, which may stand on either side."""
     word = reading.meaning(position)
     return bool(word and word.is_short and word.meanings & CURRENCIES.keys())
@@ -150,10 +150,10 @@ def _is_currency(reading: Reading, position: int) -> bool:
 
 def _are_joined(reading: Reading, first: int, last: int) -> bool:
     """Tell whether two numbers have nothing between them, or just a currency."""
-    return last - first == 1 or (last - first == 2 and _is_currency(reading, first + 1))
+    return last - first == 1 or (last - first == 2 and is_currency(reading, first + 1))
 
 
-def _place_of(pair: Comparison, number: int) -> int | None:
+def place_of(pair: Comparison, number: int) -> int | None:
     """Return the target token that a number or an opaque chunk has become, unless in doubt."""
     source, target = pair.source, pair.target
     tokens = pair.phrase_of(number)
@@ -172,14 +172,16 @@ def _stranger(pair: Comparison, number: int, place: int) -> int | None:
     source, target = pair.source, pair.target
     after = target.in_clause(place, 1)
     is_plain = source.is_amount[number] and _is_bare(source, number)
-    if not (is_plain and target.reader.leads_with_number) or _YEAR.fullmatch(source.word(number)):
+    if not (is_plain and target.reader.leads_with_number) or YEAR.fullmatch(source.word(number)):
         return None
     if after is None or not _is_content(target, after) or number in pair.origin(after):
         return None
     following = source.in_clause(number, 1)
-    if following is not None and (_is_content(source, following) or _is_value(source, following)):
-        return None  # it counts that, and an adjective may have passed it
-    for position in range(number - 1, max(number - _LONGEST_NOUN_PHRASE, pair.start - 1), -1):
+    if following is not None and _is_value(source, following):
+        return None
+    # If it counts the next word, an adjective from just before it may have passed it.
+    nearest = number - 1 - (following is not None and _is_content(source, following))
+    for position in range(nearest, max(number - _LONGEST_NOUN_PHRASE, pair.start - 1), -1):
         if source.clauses[position] != source.clauses[number]:
             break
         if after in pair.linked_to(position) and _is_content(source, position):
@@ -199,13 +201,19 @@ def _is_apart(pair: Comparison, number: int, place: int, owner: int) -> bool:
     tokens = pair.phrase_of(owner)
     if len(tokens) > 1:
         tokens = pair.linked_to(owner) or tokens
-    own = range(number - 2, owner + 2 if source.meaning(owner) else number + _LONGEST_NOUN_PHRASE)
+    own = range(
+        number - 1 - _is_content(source, max(number - 1, 0)),
+        owner + 2 if source.meaning(owner) else number + _LONGEST_NOUN_PHRASE,
+    )
     if owner < number:  # "route nationale 13" gives "national road 13"
         own = range(owner - source.word(owner).islower(), number + 1)
 
     # Before its number, a counted word would make a label of it: "1 packet" is not "paquet 1".
     is_counted = owner == number + 1 and _is_bare(source, number) and not source.meanings(owner)
     is_counted &= target.reader.leads_with_number
+    # And after it, a name would no longer have it as its label: "Java 6" is not "6 à Java".
+    is_named = owner < number and source.word(owner).istitle() and not source.meanings(owner)
+    is_named &= target.reader.leads_with_number and not YEAR.fullmatch(source.word(number))
 
     def belongs(token: int) -> bool:
         origin = pair.origin(token)
@@ -215,6 +223,7 @@ def _is_apart(pair: Comparison, number: int, place: int, owner: int) -> bool:
     def is_near(token: int) -> bool:
         between = range(min(token, place) + 1, max(token, place))
         is_in_clause = target.clauses[token] == target.clauses[place] or len(between) == 1
-        return is_in_clause and all(map(belongs, between)) and not (is_counted and token < place)
+        has_turned = is_counted if token < place else is_named
+        return is_in_clause and all(map(belongs, between)) and not has_turned
 
     return bool(tokens) and not any(map(is_near, tokens))

@@ -30,6 +30,7 @@ class PolarityCheck:
         self._polarity = polarity
         self._is_learned = is_learned
         self._words = polarity.target.words
+        self._echoes = polarity.target.echoes
         self._source_halves, self._halves = polarity.source.heads, polarity.target.heads
         self._opposites: dict[str, set[str]] = {}
         for pair in polarity.opposites:
@@ -58,6 +59,7 @@ class PolarityCheck:
         for carrier in carriers:
             if not (carrier in kept or pair.facts.is_given[carrier]):
                 yield from self._lost(pair, carrier)
+        owners = _without_repeats(pair, owners, self._echoes)
         for sign in signs:
             if self._is_learned and not owners[sign]:
                 yield from self._added(pair, sign, owners)
@@ -97,10 +99,12 @@ class PolarityCheck:
         makers = [p for p in pair.origin(sign) if _gives(pair, p, word)]
         for position in makers or pair.near(members, _REACH_OF_HINT):
             is_hint = source.found.is_hint[position] or source.found.is_sign[position]
-            if is_hint or self._is_rare(source, position):
+            is_spent = source.found.negations[position] >= 0  # on a sign of its own
+            if not is_spent and (is_hint or self._is_rare(source, position)):
                 return
         # A loose negation may itself be a paraphrase, as "sans" is for "free from".
-        if not (target.found.is_loose[sign] and makers):
+        is_paraphrase = target.found.is_loose[sign] and word.lower() not in self._echoes
+        if not (is_paraphrase and makers):
             banned = pair.banning(
                 pair.origin(sign), [*self._words, *self._halves, word, word.partition("'")[0]]
             )
@@ -146,8 +150,11 @@ def _members(reading: Reading, position: int) -> list[int]:
 def _is_echo(pair: Comparison, carrier: int, sign: int) -> bool:
     """Tell whether a sign translates only a distant echo, as "nor" does, and not the negation."""
     origin = pair.origin(sign)
-    is_far = origin.start - carrier > WINDOW
-    return is_far and any(member in origin for member in _members(pair.source, carrier))
+    members = _members(pair.source, carrier)
+    # After a loose echo, such as "ni", something else is denied.
+    loose = (p for p in members if pair.source.found.is_loose[p] and carrier + 1 < p < origin.stop)
+    is_far = origin.start - carrier > WINDOW or (carrier not in origin and any(loose))
+    return is_far and any(member in origin for member in members)
 
 
 def _owners_by_sign(
@@ -177,3 +184,18 @@ def _owners_by_sign(
                 break
     taken = {carrier for own in owners.values() for carrier in own}
     return owners | {sign: [carrier] for sign, carrier in far.items() if carrier not in taken}
+
+
+def _without_repeats(
+    pair: Comparison, owners: dict[int, list[int]], echoes: tuple[str, ...]
+) -> dict[int, list[int]]:
+    """Take its owner from a sign that says a negation again, as in "nothing does not oblige"."""
+    source, target = pair.source, pair.target
+    said = {one for sign, own in owners.items() for one in own if one in pair.origin(sign)}
+
+    def is_repeat(sign: int) -> bool:
+        has_own = any(source.found.is_sign[position] for position in pair.origin(sign))
+        is_free = has_own or target.word(sign).lower() in echoes
+        return not is_free and said.issuperset(owners[sign])
+
+    return {sign: [] if is_repeat(sign) else own for sign, own in owners.items()}

@@ -12,15 +12,17 @@ from smt_decoder.glossary.terms import Terms
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.model.rewriting import PREORDER
+from smt_decoder.preprocessing.facts.bounds import BoundCheck
 from smt_decoder.preprocessing.facts.comparing import Comparison, Place, SourceFacts
 from smt_decoder.preprocessing.facts.demanding import as_terms, with_demands, with_zones
-from smt_decoder.preprocessing.facts.faults import Fault
+from smt_decoder.preprocessing.facts.faults import Fault, Required
 from smt_decoder.preprocessing.facts.owners import OwnerCheck, owned_spans, separators
 from smt_decoder.preprocessing.facts.polarity import PolarityCheck
 from smt_decoder.preprocessing.facts.reading import Reader, Reading
 from smt_decoder.preprocessing.facts.values import ValueCheck
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Output, Step
+from smt_decoder.text.bounds import bounds_of
 from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.negation import Polarity
 from smt_decoder.text.negation_seeds import seeds_of
@@ -45,6 +47,10 @@ class FactKeeping(Step):
         learned = model.manifest.polarity
         self._polarity = learned or Polarity(seeds_of(text.source_lang), seeds_of(text.target_lang))
         self._negations = PolarityCheck(self._polarity, is_learned=bool(learned))
+        source_bounds, target_bounds = map(bounds_of, self._languages)
+        self._bounds = []
+        if source_bounds and target_bounds:
+            self._bounds.append(BoundCheck(source_bounds, target_bounds))
         # Zones change a pre-ordered line, and a filtered model has the phrases of just one order.
         self._joins_at_once = model.features.rewriting.source_order == PREORDER
 
@@ -73,7 +79,7 @@ class FactKeeping(Step):
         facts = self._read(source, bounds)
         ids, words = without_spacers(output.tokens)
         target = Reading(self._readers[1], Sentences(Ragged(ids.values, offsets), words))
-        checks = self._negations, self._values, OwnerCheck(source)
+        checks = self._negations, self._values, OwnerCheck(source), *self._bounds
         alignment = output.alignment._replace(links=cache(output.alignment.links))
         has_facts, is_watched = np.zeros((2, len(bounds)), np.bool_)
         has_facts[facts.reading.rows_with_facts] = is_watched[list(facts.reading.watched)] = True
@@ -118,7 +124,9 @@ class FactKeeping(Step):
         for line in facts.reading.amounts:
             for _, position, more in separators(facts, line):
                 choices[position] = choices.get(position, ()) + more
-        return as_terms(choices) if choices else None
+        required = [Required(position, own) for position, own in choices.items()]
+        required += (one for check in self._bounds for one in check.requirements(facts))
+        return as_terms(sorted(required)) if required else None
 
     @cached_property
     def _readers(self) -> list[Reader]:
