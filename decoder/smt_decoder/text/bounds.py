@@ -14,14 +14,14 @@ MORE, AT_LEAST, LESS, AT_MOST, MINUS = ">", "≥", "<", "≤", "-"
 # bar come those that may mean it somewhere near a number, and may also mean something else.
 _PHRASES = {
     "en": {
-        MORE: "more than, greater than, higher than, larger than, longer than, older than, "
+        MORE: "more than, greater than, higher than, larger than, longer than, "
         "in excess of | over, above, beyond, exceed, exceeds, exceeded, exceeding, upwards of, "
-        "plus, or more",
+        "older than, plus, or more",
         AT_LEAST: "at least, a minimum of | least, minimum, or more, or over, and over, less than, "
         "fewer than",
-        LESS: "less than, fewer than, lower than, smaller than, shorter than, younger than, under, "
-        "below | within, short of",
-        AT_MOST: "up to, at most, a maximum of | maximum, most, or less, or fewer, within, until, "
+        LESS: "less than, fewer than, lower than, smaller than, shorter than, under, "
+        "below | younger than, within, short of",
+        AT_MOST: "up to, at most, a maximum of | maximum, most, or less, or fewer, within, "
         "to, as many as, as much as, as high as, more than, later than",
         MINUS: "minus | below, less, negative",
     },

@@ -166,8 +166,10 @@ def _pair(
             kind = _kind(patterns, codes[place], codes[other], 1)
             if kind == _NO_PAIR:
                 continue
-            if kind == _EXCEPTION and other - place > 2 and partners[place, 0] >= 0:
-                bits[place] |= _EXCEPTED | _SIGN  # "ne peut accepter que" may be either
+            # "Ne peut accepter que" may be either, unless a number follows.
+            is_plain = other - place <= 2 or (other + 1 < size and codes[other + 1] == 0)
+            if kind == _EXCEPTION and not is_plain and partners[place, 0] >= 0:
+                bits[place] |= _EXCEPTED | _SIGN
             if kind == _EXCEPTION and other - place <= WINDOW:
                 bits[place] |= _EXCEPTED
                 bits[other] |= _EXCEPTED

@@ -62,7 +62,16 @@ def careless_system(folder):
     words = {word for row in rows for word in row.split(" ||| ")[1].split()}
     ngrams = {(word,): (-1, 0) for word in [*sorted(words), "<unk>", "<s>", "</s>"]}
     liked = ["Java Python", "Python 3", "3 and", "and 17", "5 to", "to 3", "from 5", "17 20"]
-    liked += ["65 patients", "over 65", "17 day", "packets 5", "65 5", "5 then", "20 Java"]
+    liked += [
+        "65 patients",
+        "over 65",
+        "17 day",
+        "packets 5",
+        "65 5",
+        "5 then",
+        "20 Java",
+        "miles 17",
+    ]
     ngrams |= {tuple(pair.split()): (-0.01, 0) for pair in [*liked, "never this", "take never"]}
     write_lines(folder / "phrases", rows)
     (folder / "lm").write_text(format_arpa(ngrams))

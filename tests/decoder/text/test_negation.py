@@ -56,6 +56,11 @@ def test_no_is_no_negation_in_a_label_or_a_name(line):
     assert carriers(seeds_of("en"), line) == []
 
 
+def test_a_number_after_que_leaves_no_doubt():
+    lines = ["il ne peut accepter que cela", "il ne peut accepter que 5"]
+    assert [found_in(FRENCH, [line]).is_sign.any() for line in lines] == [True, False]
+
+
 def test_the_finder_agrees_with_a_slow_one():
     negations = Negations(("a", f"b {GAP} c", "d e"), exceptions=(f"b {GAP} f", "a g"))
     rng = random.Random(0)

@@ -7,7 +7,8 @@ from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
 from smt_decoder.preprocessing.facts.faults import Demand, Fault, InPlace, Required
 from smt_decoder.preprocessing.facts.owners import YEAR, is_currency, place_of
 from smt_decoder.preprocessing.facts.reading import Reading
-from smt_decoder.text.bounds import MINUS, Bounds, Phrase
+from smt_decoder.text.bounds import AT_MOST, MINUS, Bounds, Phrase
+from smt_decoder.text.meanings import HALVES_OF_DAY, HOUR
 from smt_decoder.text.negation_finding import key_of
 
 _LONGEST_PHRASE = 3
@@ -103,8 +104,16 @@ def _stated(reading: Reading, bounds: Bounds, number: int) -> Stated | None:
             meaning = bounds.stating[words]
             # In "moins deux collègues" a word is taken away, and no number is negative.
             is_void = meaning is None or (meaning == MINUS and not reading.is_number[number])
+            is_void |= meaning == AT_MOST and _may_be_clock(reading, number)
             return None if is_void else Stated(str(meaning), range(start, end), words)
     return None
+
+
+def _may_be_clock(reading: Reading, number: int) -> bool:
+    """Tell whether a number may be a time of day, for which "until" will do as well as "up to"."""
+    tokens = filter(None, [number, reading.in_clause(number, 1)])
+    has_hours = any(reading.meanings(token) & {HOUR, *HALVES_OF_DAY} for token in tokens)
+    return has_hours or ":" in reading.word(number)
 
 
 def _may_say(reading: Reading, bounds: Bounds, number: int, bound: Stated) -> bool:

@@ -209,7 +209,12 @@ def _is_apart(pair: Comparison, number: int, place: int, owner: int) -> bool:
         own = range(owner - source.word(owner).islower(), number + 1)
 
     # Before its number, a counted word would make a label of it: "1 packet" is not "paquet 1".
-    is_counted = owner == number + 1 and _is_bare(source, number) and not source.meanings(owner)
+    word = source.meaning(owner)
+    is_unit = (
+        word and word.needs_number and not (word.is_short or word.meanings & CURRENCIES.keys())
+    )
+    is_counted = owner == number + 1 and _is_bare(source, number)
+    is_counted &= bool(is_unit) or not source.meanings(owner)
     is_counted &= target.reader.leads_with_number
     # And after it, a name would no longer have it as its label: "Java 6" is not "6 à Java".
     is_named = owner < number and source.word(owner).istitle() and not source.meanings(owner)
