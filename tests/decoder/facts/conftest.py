@@ -11,7 +11,7 @@ from tests.support import format_arpa, write_lines
 PLAIN = """prenez take, donnez give, ce this, médicament drug, code code, et and, il it, est is,
 reste remains, que only, à to, avec with, eau water, Python Python, Java Java, de from, 3 3, 5 5,
 17 17, 20 20, . ., comprimés tablets, fois times, possible possible, ici here, en in,
-patients patients, dessus over, jour day, paquets packets, ensuite then, 65 65"""
+patients patients, dessus over, jour day, paquets packets, ensuite then, 65 65, litres litres"""
 # Each word's likeliest translation changes a fact, and its other one does not.
 CARELESS = {
     "ne": ("does", "not"),
@@ -70,7 +70,7 @@ def careless_system(folder):
         "65 5",
         "5 then",
         "20 Java",
-        "miles 17",
+        "litres 17",
     ]
     ngrams |= {tuple(pair.split()): (-0.01, 0) for pair in [*liked, "never this", "take never"]}
     write_lines(folder / "phrases", rows)

@@ -50,7 +50,7 @@ CASES = [
     ("ne prenez plus eau ni code", "does", "not take more water nor code"),
     ("Java 20", "20 Java", "Java 20"),
     ("il est tard", "noon", "it is late"),
-    ("17 miles", "miles 17", "17 miles"),
+    ("17 litres", "litres 17", "17 litres"),
     ("rien oblige", "not", "nothing obliges"),
 ]
 LINES = [line for line, _, _ in CASES]
