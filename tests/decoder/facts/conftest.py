@@ -11,7 +11,7 @@ from tests.support import format_arpa, write_lines
 PLAIN = """prenez take, donnez give, ce this, médicament drug, code code, et and, il it, est is,
 reste remains, que only, à to, avec with, eau water, Python Python, Java Java, de from, 3 3, 5 5,
 17 17, 20 20, . ., comprimés tablets, fois times, possible possible, ici here, en in,
-patients patients, dessus over, jour day, paquets packets, ensuite then, 65 65, litres litres"""
+patients patients, dessus over, jour day, paquets packets, ensuite then, 65 65, tasses cups"""
 # Each word's likeliest translation changes a fact, and its other one does not.
 CARELESS = {
     "ne": ("does", "not"),
@@ -62,16 +62,8 @@ def careless_system(folder):
     words = {word for row in rows for word in row.split(" ||| ")[1].split()}
     ngrams = {(word,): (-1, 0) for word in [*sorted(words), "<unk>", "<s>", "</s>"]}
     liked = ["Java Python", "Python 3", "3 and", "and 17", "5 to", "to 3", "from 5", "17 20"]
-    liked += [
-        "65 patients",
-        "over 65",
-        "17 day",
-        "packets 5",
-        "65 5",
-        "5 then",
-        "20 Java",
-        "litres 17",
-    ]
+    liked += ["65 patients", "over 65", "17 day", "packets 5", "65 5", "5 then"]
+    liked += ["20 Java", "cups 17"]
     ngrams |= {tuple(pair.split()): (-0.01, 0) for pair in [*liked, "never this", "take never"]}
     write_lines(folder / "phrases", rows)
     (folder / "lm").write_text(format_arpa(ngrams))

@@ -50,7 +50,7 @@ CASES = [
     ("ne prenez plus eau ni code", "does", "not take more water nor code"),
     ("Java 20", "20 Java", "Java 20"),
     ("il est tard", "noon", "it is late"),
-    ("17 litres", "litres 17", "17 litres"),
+    ("eau 17 tasses", "cups 17", "water 17 cups"),
     ("rien oblige", "not", "nothing obliges"),
 ]
 LINES = [line for line, _, _ in CASES]

@@ -13,6 +13,8 @@ from smt_decoder.features.weights import model_identity
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.aligner_tables import CLASSES
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.facts.faults import Banned, Fault, Required
+from smt_decoder.preprocessing.facts.values import ValueCheck
 from spark_smt import TrainingSettings, train
 from spark_smt.demo import DATA as DEMO
 from tests.support import slow_lm_score, table_rows, write_lines
@@ -205,6 +207,17 @@ def test_a_glossary_is_obeyed_and_numbers_and_tags_are_kept(trained):
     translate = Translator(trained[0], search=trained[1], glossary=glossary).translate
     assert translate("Ma sœur aime une voiture verte.") == "My sister likes a R&D eco-car."
     assert translate("- Ma <b>sœur</b> aime 1 234,5.") == "- My <b>sister</b> likes 1,234.5."
+
+
+def test_what_the_read_back_demands_is_obeyed(trained, monkeypatch):
+    translate = Translator(trained[0], search=trained[1]).translate
+    line = "Ma sœur aime 2 voitures."
+    assert "sister" in translate(line)
+    fault = Fault("", [Banned(1, ("sister",)), Required(2, (("never likes", 0.0),))])
+    monkeypatch.setattr(ValueCheck, "faults", lambda _, pair: [] if pair.demanded else [fault])
+    text = translate(line)
+    assert "sister" not in text
+    assert "never likes" in text.lower()
 
 
 def test_unknown_words_stand_beside_terms_and_numbers(trained):

@@ -79,7 +79,8 @@ class FactKeeping(Step):
         facts = self._read(source, bounds)
         ids, words = without_spacers(output.tokens)
         target = Reading(self._readers[1], Sentences(Ragged(ids.values, offsets), words))
-        checks = self._negations, self._values, OwnerCheck(source), *self._bounds
+        checks = [self._negations.faults, self._values.faults, OwnerCheck(source).faults]
+        checks += [check.faults for check in self._bounds]
         alignment = output.alignment._replace(links=cache(output.alignment.links))
         has_facts, is_watched = np.zeros((2, len(bounds)), np.bool_)
         has_facts[facts.reading.rows_with_facts] = is_watched[list(facts.reading.watched)] = True
@@ -96,7 +97,7 @@ class FactKeeping(Step):
             stop_if_abandoned()
             place = Place(sentence, row, first, source.demands.get(line, frozenset()))
             pair = Comparison(facts, target, alignment, place)
-            for fault in (fault for check in checks for fault in check.faults(pair)):
+            for fault in (fault for check in checks for fault in check(pair)):
                 tokens = range(pair.start - first, pair.end - first)
                 faults.setdefault(entry, []).append(fault._replace(sentence=tokens))
         return replace(output, faults=faults)

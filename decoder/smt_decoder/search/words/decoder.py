@@ -227,18 +227,11 @@ class _WordSearch:
                 raise InputError("the search needs too many hypotheses. Lower --pop-limit")
             graph = new_graph(4 * len(graph.hypotheses))
 
-    def _piece(
-        self, batch: _Batch, tokens: slice, first: int, is_last: bool
-    ) -> tuple[Callable[..., int], int]:
-        """Return the kernel that searches a piece, and the number of its levels.
-
-        An unknown word is its own candidate.
-        """
+    def _candidates(
+        self, batch: _Batch, tokens: slice, source: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return what `WordLexicon.candidates` does, less the words that are banned."""
         lexicon = self._lexicon
-        terms = batch.term_of[tokens]
-        source = batch.numbers[tokens]
-        if batch.model:
-            source = np.where(terms >= 0, -1, source)
         words, may_open, lexical = lexicon.candidates(source, self._settings.table_limit)
         for ban in batch.source.bans:
             is_banned = to_numpy(
@@ -246,6 +239,23 @@ class _WordSearch:
             )
             banned = np.outer(is_banned, np.isin(np.arange(tokens.start, tokens.stop), ban.tokens))
             may_open, lexical = may_open & ~banned, np.where(banned, -np.inf, lexical)
+        return words, may_open, lexical
+
+    def _piece(
+        self, batch: _Batch, tokens: slice, first: int, is_last: bool
+    ) -> tuple[Callable[..., int], int]:
+        """Return the kernel that searches a piece, and the number of its levels.
+
+        An unknown word is its own candidate, and so is one whose translations are all banned.
+        """
+        lexicon = self._lexicon
+        terms = batch.term_of[tokens]
+        source = batch.numbers[tokens]
+        if batch.model:
+            source = np.where(terms >= 0, -1, source)
+        if batch.source.bans:
+            source = np.where(self._candidates(batch, tokens, source)[1].any(axis=0), source, -1)
+        words, may_open, lexical = self._candidates(batch, tokens, source)
         copied = np.eye(len(source), dtype=np.bool_)[source < 0]
         may_open = np.vstack([may_open, copied])
         lexical = np.vstack([lexical, np.where(copied, 0, -np.inf)])
