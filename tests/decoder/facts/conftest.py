@@ -60,10 +60,11 @@ def careless_system(folder):
         rows += [f"{source} ||| {wrong} ||| 0.9 ||| 0-0", f"{source} ||| {right} ||| 0.1 ||| 0-0"]
     rows += OTHER_ROWS
     words = {word for row in rows for word in row.split(" ||| ")[1].split()}
+    words |= {"{a}", "{b}", "a_1", "b_2"}
     ngrams = {(word,): (-1, 0) for word in [*sorted(words), "<unk>", "<s>", "</s>"]}
     liked = ["Java Python", "Python 3", "3 and", "and 17", "5 to", "to 3", "from 5", "17 20"]
     liked += ["65 patients", "over 65", "17 day", "packets 5", "65 5", "5 then"]
-    liked += ["20 Java", "cups 17"]
+    liked += ["20 Java", "cups 17", "{b} {a}", "b_2 a_1"]
     ngrams |= {tuple(pair.split()): (-0.01, 0) for pair in [*liked, "never this", "take never"]}
     write_lines(folder / "phrases", rows)
     (folder / "lm").write_text(format_arpa(ngrams))

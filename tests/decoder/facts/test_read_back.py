@@ -128,6 +128,12 @@ def test_a_soft_term_yields_to_a_fact(translator):
     assert soft.translate("prenez sans eau") == "take without water"
 
 
+@pytest.mark.parametrize("pair", [("{a}", "{b}"), ("a_1", "b_2")])
+def test_copies_from_two_clauses_do_not_run_together(translator, pair):
+    text = translator.translate("code {} est ici et {} reste".format(*pair))
+    assert re.search(r"{}.*\w.*{}".format(*map(re.escape, pair)), text)
+
+
 def test_tags_follow_the_second_search(translator):
     assert translator.translate("- donnez <b>aucun</b> code") == "- give <b>no</b> code"
 

@@ -15,6 +15,7 @@ from smt_decoder.text.meanings import CURRENCIES
 # gives "20 pays européens". So may two before it: "last 12 years" gives "12 dernières années".
 _LONGEST_NOUN_PHRASE = 5
 _LONGEST_RANGE = 3  # in tokens, as "3 to 5"
+_PLACEHOLDERS = ("%", "{", "$")
 YEAR = regex.compile(r"(?:19|20)\d\d")
 
 
@@ -78,17 +79,18 @@ class OwnerCheck:
         for first, second in pairwise(places):
             is_range = second - first < _LONGEST_RANGE and source.in_clause(first, second - first)
             is_swapped = places[second] < places[first] and second not in pair.origin(places[first])
-            if is_range and is_swapped:
+            # A placeholder has a number or a name so that it can be moved.
+            may_move = any(source.word(one).startswith(_PLACEHOLDERS) for one in (first, second))
+            if is_range and is_swapped and not may_move:
                 reason = f'"{source.word(first)}" and "{source.word(second)}" changed places'
                 yield from self._joining(pair, reason, first, second)
         for one, other in pairwise(sorted(places, key=places.__getitem__)):
             first, last = sorted([one, other])
             has_met = _are_joined(pair.target, places[one], places[other])
-            if (
-                has_met
-                and source.is_number[[first, last]].all()
-                and not _are_joined(source, first, last)
-            ):
+            # "A of B" may well become "B A", unless both are numbers.
+            is_far = last - first > _LONGEST_RANGE or not source.in_clause(first, last - first)
+            must_part = is_far or source.is_number[[first, last]].all()
+            if has_met and must_part and not _are_joined(source, first, last):
                 yield from self._parting(pair, first, last)
 
     def _joining(self, pair: Comparison, reason: str, first: int, last: int) -> Iterator[Fault]:

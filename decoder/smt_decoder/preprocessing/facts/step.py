@@ -111,8 +111,7 @@ class FactKeeping(Step):
             (literals,) = source.is_literal.nonzero()
             typed = source.typed.words.take(source.typed.ids.values[literals])
             text = replaced(text, literals, typed)
-            # A numbered placeholder is made to be moved.
-            is_opaque[literals] = matching(typed, r"^[^%{$]*\pL")
+            is_opaque[literals] = matching(typed, r"[\pL\pN]")
         reading = Reading(
             self._readers[0], text._replace(ids=Ragged(text.ids.values, bounds)), is_opaque
         )
