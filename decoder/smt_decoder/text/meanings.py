@@ -68,6 +68,7 @@ _COUNT_WORDS = {
 _TWO_IN_OTHER_WORDS = {"en": "both twice", "de": "beide beiden zweimal", "es": "ambos ambas"}
 # What these govern is left out, so losing one turns a sentence round as a lost negation does.
 _EXCEPTIONS = {"en": "except unless", "fr": "sauf", "de": "außer", "es": "salvo excepto"}
+_FIELD = regex.compile(r"%\(\w+\)s")
 _NO_LETTERS = regex.compile(r"[^\p{L}\p{M}]+")
 
 
@@ -85,6 +86,8 @@ class Meanings(NamedTuple):
 
     words: dict[str, Word]  # "per cent" is one, with its space
     names: dict[str, list[str]]  # for each meaning, its full words, the plural first
+    # The units that dates are written with, as 年 is. No translation need have a word for them.
+    of_dates: frozenset[str]
 
 
 @cache
@@ -100,7 +103,7 @@ def leads_with_number(lang: str | None) -> bool:
 def meanings_of(lang: str | None) -> Meanings:
     """Return the words of a language. Only CLDR's names of months and days may have capitals."""
     code = base_code(lang) if lang else ""
-    locales = filter(None, map(locale_of, [lang, _OTHER_SPELLING.get(code)]))
+    locales = list(filter(None, map(locale_of, [lang, _OTHER_SPELLING.get(code)])))
     entries = [entry for locale in locales for entry in _entries(locale)]
     counts = zip(_COUNT_WORDS.get(code, "").split(), COUNTS, strict=False)
     entries += [(word, str(count), False, False) for word, count in counts]
@@ -119,7 +122,10 @@ def meanings_of(lang: str | None) -> Meanings:
         )
         if not is_short and word not in names[meaning]:
             names[meaning].append(word)
-    return Meanings(words, dict(names))
+    patterns = (locale.date_formats["long"].format for locale in locales)
+    in_dates = {word for one in patterns for word in _words_of(_FIELD.sub(" ", one))}
+    of_dates = frozenset(word for word in in_dates & words.keys() if not words[word].is_short)
+    return Meanings(words, dict(names), of_dates)
 
 
 def _entries(locale: "Locale") -> Iterator[tuple[str, str, bool, bool]]:
@@ -145,7 +151,8 @@ def _entries(locale: "Locale") -> Iterator[tuple[str, str, bool, bool]]:
     for plural in "other", "many", "few", "one":
         for power, pattern in locale.compact_decimal_formats["long"].get(plural, {}).items():
             if pattern.pattern.count("0") == 1 and len(words := _words_of(pattern.pattern)) == 1:
-                yield words[0], power, False, False
+                # One character, such as 京, is part of many names too.
+                yield words[0], power, len(words[0]) == 1, False
     for context in "format", "stand-alone":
         for kind, names_by_number in ("month", locale.months), ("day", locale.days):
             for number, name in names_by_number[context]["wide"].items():

@@ -26,7 +26,7 @@ def owned_spans(source: Reading, line: int) -> Iterator[tuple[int, int]]:
     that is a name, or if nothing follows. A year belongs only to names, months and units.
     """
     for number in filter(source.is_amount.__getitem__, source.amounts.get(line, ())):
-        is_year = bool(YEAR.fullmatch(source.word(number)))
+        is_year = bool(YEAR.fullmatch(source.word(number))) or _is_in_date(source, number)
         before, after = (source.in_clause(number, step) for step in (-1, 1))
         owners = _units_after(source, number)
         has_unit = bool(owners) or not _is_bare(source, number)
@@ -81,7 +81,7 @@ class OwnerCheck:
             is_swapped = places[second] < places[first] and second not in pair.origin(places[first])
             # A placeholder has a number or a name so that it can be moved.
             may_move = any(source.word(one).startswith(_PLACEHOLDERS) for one in (first, second))
-            if is_range and is_swapped and not may_move:
+            if is_range and is_swapped and not (may_move or _is_in_date(source, first)):
                 reason = f'"{source.word(first)}" and "{source.word(second)}" changed places'
                 yield from self._joining(pair, reason, first, second)
         for one, other in pairwise(sorted(places, key=places.__getitem__)):
@@ -129,6 +129,11 @@ def _counted_after(source: Reading, unit: int) -> int | None:
     after, word = source.in_clause(unit, 1), source.meaning(unit)
     is_full_unit = word and word.needs_number and not word.is_short
     return after if after is not None and _is_content(source, after) and not is_full_unit else None
+
+
+def _is_in_date(reading: Reading, number: int) -> bool:
+    after = reading.in_clause(number, 1)
+    return after is not None and reading.word(after) in reading.reader.meanings.of_dates
 
 
 def _is_bare(reading: Reading, number: int) -> bool:

@@ -43,7 +43,7 @@ class Reader:
             for word in frequent.to_pylist()
             if len(word) <= _LONGEST_MINOR_WORD and word.replace("'", "").isalpha()
             if word == word.lower() and word not in full_words
-        }
+        } | meanings.of_dates
         self._watched = set(watched)
         self._valued = {word.lower().split()[-1] for word in meanings.words}
         named = (name for count in COUNTS for name in meanings.names.get(str(count), ()))

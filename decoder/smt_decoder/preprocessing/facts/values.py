@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from itertools import chain
 
+import regex
+
 from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
 from smt_decoder.preprocessing.facts.faults import Choices, Fault
 from smt_decoder.preprocessing.facts.reading import Reader, Reading
@@ -17,6 +19,9 @@ _LEAST_LINKS = 4
 _LEAST_PROBABILITY_OF_RARE = 0.4
 _LEAST_SHARE_OF_UNIT = 0.2
 _STEM = 3  # the letters that a unit's forms share
+_MAGNITUDES = frozenset(str(10**power) for power in (3, 6, 9, 12))
+_YEARS = "duration-year"
+_YEAR_OF_CALENDAR = regex.compile(r"1\d{3}|20\d\d")
 
 
 class ValueCheck:
@@ -97,6 +102,13 @@ class ValueCheck:
             translation in self._target.minor_words and probability < _LEAST_PROBABILITY_OF_RARE
         )
         is_plain = not (other or is_minor)
+        # The name may be inflected, or start a compound.
+        if (
+            is_plain
+            and probability
+            and any(_is_form_of(translation.lower(), name) for name in self._names(word))
+        ):
+            return True
         is_likely = probability >= _LEAST_PROBABILITY
         if names := self._names(word):
             is_likely &= facts.links_to(position, translation) >= _LEAST_LINKS
@@ -109,7 +121,9 @@ class ValueCheck:
     def _names(self, word: Word) -> list[str]:
         """Return the target language's names for a source word's meanings."""
         names = self._target.meanings.names
-        return [name for meaning in sorted(word.meanings) for name in names.get(meaning, ())]
+        listed = [name for meaning in sorted(word.meanings) for name in names.get(meaning, ())]
+        # A magnitude with no name, as 万 has none in English, is written as a factor.
+        return listed or [f"× {one}" for one in sorted(word.meanings) if one.startswith("1000")]
 
     def _choices(self, facts: SourceFacts, position: int, word: Word) -> Choices:
         """Offer the corpus's right translations and CLDR's names, or else the word itself."""
@@ -132,18 +146,52 @@ class ValueCheck:
             is_repeated = source.has_digit[position] and pair.target.is_number[token]
             if meanings & source.meanings(position) and not is_repeated:
                 return
-        for position in pair.near([token], 1):
-            word = source.meaning(position)
-            is_plain = not source.is_number[position] and (not word or word.is_short)
-            probability = pair.facts.translations(position).get(text, 0) if is_plain else 0
-            is_attested = pair.facts.links_to(position, text) >= _LEAST_LINKS
-            least = _LEAST_PROBABILITY_OF_ADDED if is_attested else _LEAST_PROBABILITY_OF_RARE
-            if probability >= least and source.word(position).replace("-", "").isalnum():
-                return
+        if any(self._may_give(pair.facts, p, text, meanings) for p in pair.near([token], 1)):
+            return
+        following = pair.target.in_clause(token, 1)
+        if text == "1" and following and pair.target.meanings(following) & _MAGNITUDES:
+            return  # "a million" is "1 million"
         if not pair.is_given(token):
             known = self._target.meanings.words
             same = [name for name in known if self._target.meanings_in(name) & meanings]
             yield Fault(f'"{text}" was added', pair.banning(pair.origin(token), [text, *same]))
+
+    def _may_give(
+        self, facts: SourceFacts, position: int, text: str, meanings: frozenset[str]
+    ) -> bool:
+        """Tell whether a source word that is on no list may have some meanings all the same.
+
+        It may be an inflected form, an abbreviation, or a numeral that CLDR lacks.
+        """
+        source = facts.reading
+        word, meant = source.word(position), source.meaning(position)
+        is_word = word.replace("-", "").rstrip(".").isalnum() and not source.is_number[position]
+        if not is_word or (meant and not meant.is_short):
+            return False
+        listed = source.reader.meanings.names
+        names = [name for meaning in meanings for name in listed.get(meaning, ())]
+        if any(_is_form_of(word.lower(), name.lower()) for name in names):
+            return True
+        is_numeral = any(map(str.isdecimal, meanings))
+        if is_numeral and any(map(str.isnumeric, word)):
+            return True
+        probability = sum(
+            share
+            for other, share in facts.translations(position).items()
+            if other == text or meanings & self._target.meanings_in(other)
+        )
+        is_attested = probability * source.reader.counts[word] >= _LEAST_LINKS
+        # Where the language has no list of them, one link must do.
+        is_unlisted = not listed.get("2") if is_numeral else not names
+        is_enough = is_attested or is_unlisted
+        return probability >= (
+            _LEAST_PROBABILITY_OF_ADDED if is_enough else _LEAST_PROBABILITY_OF_RARE
+        )
+
+
+def _is_form_of(word: str, name: str) -> bool:
+    """Tell whether a word may be a name with another ending, as "vuodessa" is "vuotta"."""
+    return len(word) > _STEM + 1 and word.startswith(name[: max(_STEM, len(name) - _STEM)])
 
 
 def _stated_values(facts: SourceFacts, line: int) -> Iterator[tuple[int, Word]]:
@@ -188,6 +236,8 @@ def _is_stated(reading: Reading, position: int, word: Word) -> bool:
         before = reading.in_clause(position, -2)
     if before is None:
         return False
+    if _YEARS in word.meanings and _YEAR_OF_CALENDAR.fullmatch(reading.word(before)):
+        return False  # "1995 года" is a date
     if reading.is_number[before]:
         return not reading.word(before)[-1].isalpha()  # which "90er Jahre" does not count
     amount = reading.meaning(before)
