@@ -96,7 +96,7 @@ def differences(source: Path, translation: Path) -> Iterator[str]:
         yield f"{source} has no page"
     yield from (f"{name}: in only one site" for name in sorted(old.keys() ^ new.keys()))
     for name in sorted(old.keys() & new.keys()):
-        lines = difflib.unified_diff(*(list(outline(site[name])) for site in (old, new)), n=0)
+        lines = difflib.unified_diff(list(outline(old[name])), list(outline(new[name])), n=0)
         if changes := [line for line in list(lines)[2:] if not line.startswith("@@")]:
             yield "\n".join([f"{name}: another structure", *changes])
     for name, link in sorted(dead_links(new) - dead_links(old)):

@@ -29,7 +29,9 @@ KEPT = [
     "CHAT\nCHAT\n:   CHAT\n\n    CHAT\n: CHAT\n\n<!-- un -->\n\n:   !!! note\n\n        CHAT",
     '[CHAT]({{< ref "un.md" >}}) CHAT [CHAT]({% link un.md %}) [CHAT]({{ "/a" | url }} "CHAT")',
     '{{% notice style="un deux"\n\n  titre="trois" %}}\nCHAT\n{{% /notice %}}',
-    "{{< un >}}\nfor a in b:\n    print(a)\n{{< /un >}}\n{% un %}\nnom: deux\n{% endun %}\nCHAT",
+    "{{< un >}}\nfor a in b:\n    print(a)\n{{< /un >}}\n{% un %}\nCHAT: CHAT\n{% endun %}",
+    "{% un %}\nnom: deux\nnombre: 3\n{% endun %}\n[!INCLUDE [un](a.md)]\nCHAT @[youtube](a)",
+    "{{< un >}}\n    {{< deux >}}\n    CHAT\n\n        code\n    {{< /deux >}}\n{{< /un >}}",
     "CHAT\nCHAT `--8<-- [start:un]`\nCHAT",
     "{% highlight ruby %}\ndef un\n\nend\n{% endhighlight %}\nCHAT",
     "{% if un %}\n- CHAT\n{% else %}\n- CHAT\n{% endif %}\n\n[un]: {{ site.url }}/deux",
@@ -83,6 +85,15 @@ def test_a_sentence_runs_through_its_lines_and_its_variables():
     assert translated("markdown", "un [deux](a){.b} {{ c }}/d", backwards) == (
         "{{ c }}/d [deux](a){.b} un"
     )
+
+
+def test_no_word_moves_before_the_link_of_a_menu():
+    output = translated("markdown", "- [un chat](a.md) (un chien)", lambda line: f"le {line}")
+    assert output == "- [le un chat](a.md) le (un chien)"
+
+
+def test_emphasis_ends_before_the_apostrophe_of_an_elision():
+    assert translated("markdown", "_a_ b", lambda _: "<g1>ce qu'</g1>il") == "_ce qu_'il"
 
 
 def test_escaped_brackets_around_words_are_no_formula():
@@ -142,6 +153,7 @@ def test_a_mark_is_no_code_and_stands_before_attributes():
         return Untranslated(line, "{{ */ lost")
 
     assert translated("mdx", "# un {#a}", nothing) == "# un{/* Not translated:  / lost */} {#a}"
+    assert translated("mdx", "# un\n[`a`](#un)", nothing).startswith('# <a id="un"></a>un{/*')
     assert translated("markdown", "un\n{: .a}", nothing) == (
         "un<!-- Not translated:  / lost -->\n{: .a}"
     )

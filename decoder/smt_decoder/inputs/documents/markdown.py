@@ -11,7 +11,8 @@ from smt_decoder.inputs.documents import templates
 from smt_decoder.inputs.documents.front_matter import TOML, YAML, FrontMatter
 from smt_decoder.inputs.documents.interface import Document
 from smt_decoder.inputs.documents.markdown_anchors import Anchor, Links, anchors_of
-from smt_decoder.inputs.documents.markdown_inline import Inline, Titled
+from smt_decoder.inputs.documents.markdown_inline import Inline
+from smt_decoder.inputs.documents.markdown_links import Titled
 from smt_decoder.inputs.documents.markdown_page import DEFINITION, ONLY_CODE, Page, Passage
 from smt_decoder.inputs.documents.markdown_skeleton import skeleton_of
 
@@ -133,7 +134,8 @@ class Markdown(Document):
             anchor = anchors.get(number, Anchor())
             if read.is_changed:
                 text = str(read)
-            elif not anchor.is_numbered:
+            elif not (anchor.is_numbered or (read.untranslated and self._page.is_mdx)):
+                # The id stays by itself. In MDX, even the words of a mark would change it.
                 anchor = Anchor()
             if read.untranslated:
                 text = self._marked(text, passage, read.untranslated)

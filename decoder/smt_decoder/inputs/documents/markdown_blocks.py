@@ -30,6 +30,7 @@ _WITH_TITLE = [
 # A run of marks is some dialect's syntax, whichever that is.
 MARKER = re.compile(
     r"([!?:/=%@+^;])\1\1|::\w|%% |== |@@\w|[@!](?:include|import|tab)\b|<<<[ @]|;?-++8<-|"
+    r"\[![A-Za-z][\w-]*+[ \[]|"
     r"\.\. [\w-]++::|\(\S+\)=$|\^$|\*\[[^\]]++\]:|\[[^\]^][^\]]*+\]: *+(?:\S*[/#\ud800]|\S+$)"
 )
 _SNIPPETS = re.compile(r"-++8<-++")
@@ -40,6 +41,7 @@ _HOLDS_CODE = re.compile(
 _OPTION = re.compile(r":[\w-]++:(?: |$)|(?:handler|options|rendering|selection):(?: \S++)?$")
 _KEY = re.compile(r"[a-z_]++:(?: |$)")
 _ONLY_CODE = re.compile(rf"(?:{PLACEHOLDER.pattern}[ \t]*+)++")
+_SHORTCODE = re.compile(r"\{\{[<%] *+\w")
 _DELIMITERS = re.compile(r"(?=.*\|)(?=.*-)(?!- )[-:| \t]++")
 _CELL = re.compile(r"(?:[^|\\]|\\.?)++")
 _HOLDS_TEXT = ("p", "ul", "ol", "li", "dl", "dt", "dd", "table", "thead", "tbody", "tr", "td", "th")
@@ -57,19 +59,33 @@ def indented_block(state: StateBlock, line: int, end: int, silent: bool) -> bool
         return False
     if silent:
         return True
-    state.push("indented_open", "", 1).map = [line, line + 1]
     _push_title(state, line, match)
-    indent = state.sCount[line] + 4
-    last = line + 1
+    _read_indented(state, line + 1, end, state.sCount[line] + 4)
+    return True
+
+
+def indented_shortcode(state: StateBlock, line: int, end: int, silent: bool) -> bool:
+    """Read a shortcode that is indented inside another. Its body is then no code."""
+    opening = state.is_code_block(line) and PLACEHOLDER.fullmatch(line_at(state, line))
+    if not (opening and line and _ONLY_CODE.fullmatch(line_at(state, line - 1))):
+        return False
+    if not _SHORTCODE.match(state.env["mask"][opening[0]].text):
+        return False
+    _read_indented(state, line, end, state.sCount[line])
+    return True
+
+
+def _read_indented(state: StateBlock, first: int, end: int, indent: int) -> None:
+    state.push("indented_open", "", 1)
+    last = first
     while last < end and (state.isEmpty(last) or state.sCount[last] >= indent):
         last += 1
     outside = state.blkIndent, state.lineMax
     state.blkIndent, state.lineMax = indent, last
-    state.md.block.tokenize(state, line + 1, last)
+    state.md.block.tokenize(state, first, last)
     state.blkIndent, state.lineMax = outside
     state.line = last
     state.push("indented_close", "", -1)
-    return True
 
 
 def marker(state: StateBlock, line: int, end: int, silent: bool) -> bool:

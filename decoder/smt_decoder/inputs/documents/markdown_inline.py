@@ -4,12 +4,12 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 
-from markdown_it.common.utils import unescapeAll
 from markdown_it.token import Token
 
 from smt_decoder.inputs.documents.html import HtmlText
 from smt_decoder.inputs.documents.interface import Document, first_reason
-from smt_decoder.inputs.documents.markdown_masks import PLACEHOLDER
+from smt_decoder.inputs.documents.markdown_links import Titled, link_end
+from smt_decoder.inputs.documents.markdown_masks import PARTS, PLACEHOLDER
 from smt_decoder.inputs.documents.markdown_page import (
     CELL,
     HEADING,
@@ -23,8 +23,6 @@ from smt_decoder.inputs.documents.markdown_tags import has_shown_attributes
 from smt_decoder.inputs.documents.pieces import Code, Kind, Piece, merged
 
 EMPHASIS = ("em", "strong", "s")
-LINK_TITLE = re.compile(r"""(?<=\s)(?:"((?:[^"\\]|\\.)*+)"|'((?:[^'\\]|\\.)*+)')(?=\s*+\)?\s*+$)""")
-_PARTS = re.compile(f"({PLACEHOLDER.pattern})")
 # A line's margin stands between two NULs, so that a spelling can be parsed without it.
 _MARGIN = re.compile("\0[^\0]*+\0")
 # A callout, as MkDocs' own manual writes it. In a quotation, it may be of any kind.
@@ -32,43 +30,10 @@ _CALLOUT = re.compile(
     r"(?:NOTE|TIP|INFO|WARNING|DANGER|EXAMPLE|NEW|QUESTION|BUG):(?!\S)"
     r"|(?:(?<=>)[?!] |(?<=> ))[A-Z]{2,}+:(?!\S)"
 )
+_REMARK = re.compile(r":| [-–—(]")
 _ADDRESS = r"[\w./:@=?&#%+-]"
 _GLUED_BEFORE = re.compile(rf"(?<!{_ADDRESS}){_ADDRESS}++(?<![.:?])\Z", re.A)
 _GLUED_AFTER = re.compile(rf"{_ADDRESS}*[\w/]", re.A)
-
-
-class Titled:
-    """The end of a link, or a link's definition. Any title in it is a segment."""
-
-    def __init__(self, raw: str, page: Page, document: Document) -> None:
-        self._raw = raw
-        self._match = LINK_TITLE.search(raw)
-        title = unescapeAll((self._match and (self._match[1] or self._match[2])) or "")
-        self._title = (
-            document.add(
-                Code(page.mask[part].kind, part) if index % 2 else part
-                for index, part in enumerate(_PARTS.split(title))
-            )
-            if title
-            else None
-        )
-
-    @property
-    def is_changed(self) -> bool:
-        return self._title is not None and self._title.is_changed
-
-    @property
-    def untranslated(self) -> str | None:
-        return self._title and self._title.untranslated
-
-    def __str__(self) -> str:
-        if not (self._match and self._title and self._title.is_changed):
-            return self._raw
-        title = "".join(
-            _in_title(piece) if isinstance(piece, str) else piece.content
-            for piece in self._title.result
-        )
-        return f'{self._raw[: self._match.start()]}"{title}"{self._raw[self._match.end() :]}'
 
 
 class _Tag:
@@ -130,7 +95,7 @@ class Inline:
         return [False, True] if any(code.name.startswith("*") for code in codes) else [False]
 
     def _spelled(self, spelling: Spelling, is_escaped: bool, in_html: bool) -> str:
-        pieces = self._segment.result
+        pieces = _with_elisions_outside(self._segment.result)
         parts = [
             _spelled_code(piece, in_html)
             if isinstance(piece, Code)
@@ -157,8 +122,14 @@ class Inline:
         return role == PARAGRAPH or (role == TITLE and self._passage.text[:1].isalpha())
 
     def _pieces(self) -> Iterator[Piece]:
-        tokens = iter(self._page.inline_tokens(self._passage.text))
+        parsed = self._page.inline_tokens(self._passage.text)
+        tokens = iter(parsed)
         is_first = self._passage.role == PARAGRAPH
+        if is_first and (closing := self._end_of_entry(parsed)):
+            title = self._inner(self._passage.text[1 : closing.meta["label_end"]])
+            yield Code(Kind.BREAK, ["[", title, self._link_end(closing)], "entry")
+            tokens = iter(parsed[parsed.index(closing) + 1 :])
+            is_first = False
         for token in tokens:
             if token.type == "text":
                 callout = _CALLOUT.match(self._page.text, self._passage.start) if is_first else None
@@ -175,8 +146,23 @@ class Inline:
                 yield self._piece(token, tokens)
             is_first = False
 
+    def _end_of_entry(self, tokens: list[Token]) -> Token | None:
+        """Find the end of a link that only a remark follows. In a menu, it must stay first."""
+        text = self._passage.text
+        closing = next((token for token in tokens if token.type == "link_close"), None)
+        if not (closing and text.startswith("[") and tokens[0].type == "link_open"):
+            return None
+        is_menu = self._document.name.endswith("SUMMARY.md")
+        is_entry = is_menu or _REMARK.match(text, closing.meta["end"])
+        return closing if is_entry and "\n" not in text[: closing.meta["end"]] else None
+
+    def _inner(self, text: str) -> "Inline":
+        """Read alt text or the like, as a segment of its own."""
+        passage = Passage(0, 0, CELL, text.replace("\n", " "), [], set())
+        return Inline(passage, self._page, self._document)
+
     def _text_pieces(self, text: str) -> Iterator[Piece]:
-        for index, part in enumerate(_PARTS.split(text)):
+        for index, part in enumerate(PARTS.split(text)):
             self._texts.append((" ", " ") if index % 2 else (part, part))
             if index % 2 == 0:
                 yield part
@@ -200,9 +186,7 @@ class Inline:
         elif token.type == "link_close":
             return Code(Kind.CLOSING, [self._link_end(token)], "[")
         elif token.type == "image" and "![" not in token.content:
-            alt = Passage(0, 0, CELL, token.content.replace("\n", " "), [], set())
-            spelled = Inline(alt, self._page, self._document)
-            return Code(Kind.OBJECT, ["![", spelled, self._link_end(token)])
+            return Code(Kind.OBJECT, ["![", self._inner(token.content), self._link_end(token)])
         elif token.type == "hardbreak":
             spaces = "" if self._passage.text[token.meta["start"]] == "\\" else "  "
             return Code(Kind.BREAK, [spaces + self._source(token)])
@@ -222,16 +206,6 @@ class Inline:
 
     def _link_end(self, token: Token) -> Titled:
         return Titled(link_end(token, self._passage.text), self._page, self._document)
-
-
-def link_end(token: Token, text: str) -> str:
-    """Return what follows the text of a link or an image, on one line."""
-    start, label_end = token.meta["start"], token.meta["label_end"]
-    end = text[label_end : token.meta["end"]]
-    if end in ("]", "][]") and token.markup != "unresolved":
-        # Its text is its label, which must outlast the translation.
-        end = f"][{text[text.index('[', start) + 1 : label_end]}]"
-    return end.replace("\n", " ")
 
 
 def _glued(pieces: Iterable[Piece], page: Page) -> Iterator[Piece]:
@@ -261,11 +235,19 @@ def _glued(pieces: Iterable[Piece], page: Page) -> Iterator[Piece]:
     return iter(result)
 
 
+def _with_elisions_outside(pieces: list[Piece]) -> list[Piece]:
+    """Write *qu*'il for *qu'*il, in which the asterisks would be no emphasis."""
+    result = list(pieces)
+    for index in range(1, len(result) - 1):
+        before, code, after = result[index - 1 : index + 2]
+        is_end = isinstance(code, Code) and code.kind == Kind.CLOSING and code.name[:1] == "*"
+        is_text = isinstance(before, str) and isinstance(after, str)
+        if is_end and is_text and re.fullmatch(r"\w['’]\w", str(before)[-2:] + str(after)[:1]):
+            result[index - 1], result[index + 1] = str(before)[:-1], str(before)[-1] + str(after)
+    return result
+
+
 def _spelled_code(code: Code, in_html: bool) -> str:
     if in_html and code.name.startswith("*"):
         return f"<{'/' * (code.kind == Kind.CLOSING)}{code.name[1:]}>"
     return "".join(map(str, code.content))
-
-
-def _in_title(text: str) -> str:
-    return re.sub(r'["\\`{}<|\n\r]|&(?=#?\w+;)', lambda match: f"&#{ord(match[0])};", text)

@@ -7,6 +7,7 @@ from smt_decoder.inputs.documents.pieces import Kind
 
 # To emphasis, its ends are punctuation, as those of a tag are. No decoded text has a surrogate.
 PLACEHOLDER = re.compile("\u2e04\ud800[0-9]++\u2e05")
+PARTS = re.compile(f"({PLACEHOLDER.pattern})")  # splits a text, and keeps its placeholders
 LAST_PLACEHOLDER = re.compile(rf"{PLACEHOLDER.pattern}(?=[ \t]*+\Z)")
 
 

@@ -55,6 +55,7 @@ def parser_for(is_mdx: bool) -> MarkdownIt:
     ruler = parser.block.ruler
     ruler.before("code", "limits", _block_limits, _INTERRUPTS)
     ruler.before("code", "indented_html", blocks.indented_html)
+    ruler.before("code", "indented_shortcode", blocks.indented_shortcode)
     ruler.before("heading", "rows", blocks.rows, {"alt": ["paragraph", "reference"]})
     for rule in (blocks.indented_block, blocks.marker, blocks.code_line):
         ruler.before("lheading", rule.__name__, rule, _INTERRUPTS)

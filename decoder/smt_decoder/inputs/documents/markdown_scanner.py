@@ -266,4 +266,6 @@ def _is_program(body: str) -> bool:
     lines = [line.strip() for line in body.splitlines() if line.strip()]
     if not body.startswith("\n") or "```" in body or "~~~" in body:
         return False
+    if len(lines) == 1 and re.fullmatch(r"\w++:(?: \w++)?", lines[0]):  # a label, or a lone key
+        return False
     return 3 * sum(bool(_LINE_OF_PROGRAM.match(line)) for line in lines) >= max(len(lines), 1)

@@ -8,7 +8,8 @@ from markdown_it.token import Token
 
 from smt_decoder.base.reviewing import LABEL
 from smt_decoder.inputs.documents.markdown_anchors import Anchor
-from smt_decoder.inputs.documents.markdown_inline import EMPHASIS, LINK_TITLE, link_end
+from smt_decoder.inputs.documents.markdown_inline import EMPHASIS
+from smt_decoder.inputs.documents.markdown_links import LINK_TITLE, link_end
 from smt_decoder.inputs.documents.markdown_masks import PLACEHOLDER
 from smt_decoder.inputs.documents.markdown_page import DEFINITION, Page
 from smt_decoder.inputs.documents.markdown_tags import tag_skeleton

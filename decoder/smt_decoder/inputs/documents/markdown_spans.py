@@ -9,6 +9,7 @@ BRACES = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+\}"
 _OPAQUE = re.compile(
     rf"{BRACES}"  # attributes, and any unknown macro
     r"""|\+\+(?:[\w-]++|"[^"]*+")(?:\+(?:[\w-]++|"[^"]*+"))*+\+\+"""  # keys
+    r"|@\[\w++\]\([^()\s]*+\)"  # an embedded video or the like
     r"|(?<![^\W_]):(?:[a-z0-9_+-]++:|:?[a-z][\w-]*+(?:\[[^\[\]]*+\]|(?=\{)))"  # emoji, directives
 )
 _HIGHLIGHT = re.compile(r"(?<![=^])(==|\^\^)(?![=^])")
