@@ -17,6 +17,9 @@ from smt_decoder.text.patterns import letter_counts, matching
 LONG_WORD = 4
 # A short word in capitals is an acronym, unless it is one of so many most frequent words.
 _COMMON_WORDS = 300
+# It is one all the same if the corpus has it in capitals so often, and in this share of its uses.
+_LEAST_ACRONYMS = 10
+_SHARE_OF_ACRONYMS = 0.005
 # With no sign that accents were left out, an accented word must be so many times as frequent.
 _ACCENT_ODDS = 10
 
@@ -47,7 +50,7 @@ class CaseReader:
     def __init__(self, vocabulary: pa.Table, lang: str | None) -> None:
         self._lang = lang
         self._words = as_strings(vocabulary["word"])
-        self._known, _ = index_keys(hash_texts(self._words))
+        self._known = _Index(self._words, np.arange(len(self._words)))
         # A spare last entry stands for an unknown word.
         self._counts = np.append(to_numpy(vocabulary["count"]), 0)
         self._is_small = np.append(matching(self._words, r"^\P{L}?\p{Ll}\P{Lu}*$"), False)
@@ -80,7 +83,11 @@ class CaseReader:
         rows, gains_accent = self._usual_rows(words, cased_ids, owners)
         is_upper = ~matching(words, r"\p{Ll}")[cased_ids]
         letters = letter_counts(words)[cased_ids]
-        is_known = self._known.find(hash_texts(words))[cased_ids] >= 0
+        own_rows = self._known.find(words)[cased_ids]
+        is_known = own_rows >= 0
+        # The corpus has US too often for it to be a loud "us".
+        least = np.maximum(_LEAST_ACRONYMS, _SHARE_OF_ACRONYMS * self._counts[rows])
+        is_attested = is_upper & (letters < LONG_WORD) & (self._counts[own_rows] >= least)
         is_word = is_upper & self._has_small[rows] & (letters > 1)
         is_no_acronym = (letters >= LONG_WORD) | (self._counts[rows] >= self._common_count)
         # Words in capitals that follow one another are a run, whatever marks lie between them.
@@ -88,7 +95,7 @@ class CaseReader:
         is_alone = np.bincount(runs, letters > 1)[runs] < 2
         is_whole = in_sentence(~is_upper) == 0
         is_no_acronym |= is_whole & self._is_small[rows]
-        is_no_acronym &= is_whole | ~gains_accent
+        is_no_acronym &= (is_whole | ~gains_accent) & ~is_attested
         shows_style = is_word & (~is_alone | (is_no_acronym & (is_whole | ~is_known)))
         in_capitals = is_upper & (np.bincount(runs, shows_style)[runs] > 0)
         in_capitals &= ~is_alone | is_whole | (letters > 1)
@@ -110,7 +117,7 @@ class CaseReader:
         is_acronym = is_upper & ~in_capitals & (letters > 1) & (is_known | ~is_no_acronym)
         is_restyled = (styles != Case.PLAIN) & (rows >= 0) & ~is_acronym
         # Where it is no style, a short word in capitals stays as it is, known or not.
-        is_kept = is_acronym & ~is_known
+        is_kept = is_acronym & (is_attested | ~is_known)
         usual = pa.concat_arrays(
             [self._words.take(rows[is_restyled]), words.take(cased_ids[is_kept])]
         )
