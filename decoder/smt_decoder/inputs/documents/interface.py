@@ -93,6 +93,7 @@ class Document(ABC):
         Call it only once.
         """
 
+    @abstractmethod
     def skeleton(self, content: bytes, encoding: str | None) -> object:
         """Parse the source or its translation, and return all that translating must not change.
 
@@ -102,7 +103,6 @@ class Document(ABC):
         Raises:
             InputError: If the content is not of this format.
         """
-        return None
 
     @classmethod  # noqa: B027
     def connect(cls, documents: Sequence["Document"]) -> None:
