@@ -87,6 +87,15 @@ def test_a_sentence_runs_through_its_lines_and_its_variables():
     )
 
 
+def test_attributes_move_with_their_emphasis():
+    assert lines_of("markdown", "un *chat*{: .a} noir") == ["un <g1>chat</g1> noir"]
+
+
+def test_an_id_in_an_example_is_no_sign_that_the_site_reads_ids():
+    output = translated("markdown", "# un\n[`a`](#un)\n```\n# a {#a}\n{{< a >}}\n```")
+    assert output.startswith('# <a id="un"></a>UN\n')
+
+
 def test_no_word_moves_before_the_link_of_a_menu():
     output = translated("markdown", "- [un chat](a.md) (un chien)", lambda line: f"le {line}")
     assert output == "- [le un chat](a.md) le (un chien)"

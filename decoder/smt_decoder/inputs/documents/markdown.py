@@ -28,7 +28,7 @@ class Markdown(Document):
     def _read(self, content: bytes, encoding: str | None) -> None:
         self._text, self._line_end = self._with_plain_line_ends(content, encoding)
         self._front, self._page = self._parsed(self._text)
-        self._site = self._links = Links.of(self._text)
+        self._site = self._links = Links.of(self._text, self._page)
         self._fields = {}
         for field in self._front.fields:
             self.place = "line " + str(self._text.count("\n", 0, field.start) + 1)

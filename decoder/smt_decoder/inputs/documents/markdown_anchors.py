@@ -6,18 +6,15 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from smt_decoder.inputs.documents.markdown_masks import PLACEHOLDER
+from smt_decoder.inputs.documents.markdown_masks import PARTS
 from smt_decoder.inputs.documents.markdown_page import HEADING, Page, Passage
 from smt_decoder.text.accents import normalized
 
 # An address may stand in template code or in a component's attribute, so any counts.
-_LINK = re.compile(r"""(?:(?<![^\s"'()<>\]]):?)(?P<path>[^\s"'()<>\]#]*+)#(?P<id>[\w%.:-]++)""")
-# Signs of a site that reads {#id} after a heading: such an id, Hugo's shortcodes, or Docusaurus.
-_READS_IDS = re.compile(
-    r"^#.*\{:? ?#[\w-]++ ?\}$|\{\{[<%] ?[a-z]|from ['\"]@(?:theme|site)/|"
-    r"^sidebar_(?:label|position):",
-    re.M,
-)
+_LINK = re.compile(r"""(?<![^\s"'()<>\]]):?(?P<path>[^\s"'()<>\]#]*+)#(?P<id>[\w%.:-]++)""")
+_BEFORE_ADDRESS = re.compile(r"""(?:[("'<]|\]: *)\Z""")
+_ID = re.compile(r"\{:? ?#")
+_SHORTCODE = re.compile(r"\{\{[<%] ?[a-z]")
 
 
 class Links(NamedTuple):
@@ -25,19 +22,17 @@ class Links(NamedTuple):
 
     own_ids: dict[str, set[str]]  # that links inside a page lead to
     other_ids: dict[str, set[str]]  # that links to other pages lead to
-    reads_ids: bool
+    reads_ids: bool  # whether {#id} after a heading is known to work
 
     @classmethod
-    def of(cls, text: str) -> "Links":
-        links = cls({}, {}, bool(_READS_IDS.search(text)))
+    def of(cls, text: str, page: Page | None = None) -> "Links":
+        links = cls({}, {}, page is not None and _reads_ids(page))
         for match in _LINK.finditer(text):
-            name = unquote(match["id"])
-            is_inside = "://" not in match["path"] and not match["path"].endswith(("{", ":", "&"))
-            is_link = match["path"] or re.search(
-                r"""[("'<]$|\]: *$""", text[max(match.start() - 9, 0) : match.end("path")]
-            )
+            name, path, end = unquote(match["id"]), match["path"], match.end("path")
+            is_inside = "://" not in path and not path.endswith(("{", ":", "&"))
+            is_link = path or _BEFORE_ADDRESS.search(text, max(end - 9, 0), end)
             if is_inside and is_link and re.fullmatch(r"[\w.:-]+", name):
-                ids = links.other_ids if match["path"] else links.own_ids
+                ids = links.other_ids if path else links.own_ids
                 ids.setdefault(_key_of(name), set()).add(name)
         return links
 
@@ -77,29 +72,27 @@ def anchors_of(page: Page, own: Links, site: Links, has_front_matter: bool) -> d
         numbered = f"{key}{counts[key] or ''}"
         counts[key] += 1
         names = sorted({*own.own_ids.get(numbered, ()), *site.other_ids.get(numbered, ())})
-        after = ""
-        if (
-            names
-            and reads_ids
-            and not passage.attributes
-            and re.fullmatch(r"[A-Za-z][\w-]*", names[0])
-        ):
-            after = f" {{#{names.pop(0)}}}"
-        anchors[number] = Anchor(
-            "".join(f'<a id="{name}"></a>' for name in names), after, numbered != key
-        )
+        takes_id = reads_ids and names and not passage.attributes
+        is_plain = takes_id and re.fullmatch(r"[A-Za-z][\w-]*", names[0])
+        after = f" {{#{names.pop(0)}}}" if is_plain else ""
+        before = "".join(f'<a id="{name}"></a>' for name in names)
+        anchors[number] = Anchor(before, after, is_numbered=numbered != key)
     return anchors
 
 
+def _reads_ids(page: Page) -> bool:
+    """Tell whether a page has a heading with an id, or is Hugo's."""
+    attributes = (page.mask.shown(one.attributes) for one in page.passages if one.role == HEADING)
+    hidden = (one.text for one in page.mask.hidden_in(page.text))
+    return any(map(_ID.search, attributes)) or any(map(_SHORTCODE.match, hidden))
+
+
 def _shown_text(page: Page, heading: Passage) -> str:
-    parts = []
-    for token in page.inline_tokens(heading.text):
-        if token.type in ("text", "text_special", "code_inline"):
-            parts.append(token.content)
-    text = PLACEHOLDER.sub(
-        lambda match: re.sub("^[^`].*", "", page.mask.shown(match[0]), flags=re.S), "".join(parts)
-    )
-    return page.mask.shown(text)
+    """Return a heading's words and code, without its tags."""
+    tokens = page.inline_tokens(heading.text)
+    texts = (one.content for one in tokens if one.type in ("text", "text_special", "code_inline"))
+    parts = map(page.mask.shown, PARTS.split("".join(texts)))
+    return "".join(part for index, part in enumerate(parts) if index % 2 == 0 or part[0] == "`")
 
 
 def _key_of(text: str) -> str:

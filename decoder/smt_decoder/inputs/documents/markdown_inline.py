@@ -224,7 +224,8 @@ def _glued(pieces: Iterable[Piece], page: Page) -> Iterator[Piece]:
         spelled = piece.content[0] if is_object else None
         is_braces = isinstance(spelled, str) and page.mask.shown(spelled).startswith("{")
         if isinstance(last, Code) and is_object:
-            if last.kind == Kind.OBJECT or (is_braces and last.name == "[" != last.content[0]):
+            is_attributes = last.kind == Kind.CLOSING and is_braces
+            if last.kind == Kind.OBJECT or is_attributes:
                 last.content += piece.content
                 continue
         elif is_braces and (start := _GLUED_BEFORE.search(str(last))):
@@ -249,5 +250,6 @@ def _with_elisions_outside(pieces: list[Piece]) -> list[Piece]:
 
 def _spelled_code(code: Code, in_html: bool) -> str:
     if in_html and code.name.startswith("*"):
-        return f"<{'/' * (code.kind == Kind.CLOSING)}{code.name[1:]}>"
+        tag = f"<{'/' * (code.kind == Kind.CLOSING)}{code.name[1:]}>"
+        return "".join(map(str, [tag, *code.content[1:]]))
     return "".join(map(str, code.content))

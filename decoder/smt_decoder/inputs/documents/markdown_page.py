@@ -26,7 +26,7 @@ _INCLUDE = re.compile(r"--8<--|\{\{ ?#include|\{%-? *+include|\{!|@include")
 # What some dialect reads at the start of a line: an alert, a task, a bullet, a heading, attributes.
 LEAD = re.compile(
     r"(?:(?:\[![\w-]++\][-+]?|\[[ xX]\]|[-+*:>|]|(?:\d{1,2}|[a-z#]|[ivx]{2,4})[.)]|[!?]>"
-    r"|\{:[^{}]*+\}|#++)(?:[ \t]++|$)|(?:[A-Z]\.(?=  )|[A-Z]\)|[IVX]{2,4}[.)]) ++|"
+    r"|\{:[^{}]*+\}|#++)(?:[ \t]++|$)|(?:[A-Z]\.(?=  )|[A-Z]\)|[IVXLCDM]{2,9}[.)]) ++|"
     r"##++|#(?=\s|[A-Z][a-z]))++"
 )
 _LABEL_IN_CAPITALS = re.compile(r"(?:[?!] )?[A-Z]{2,}+:(?: .*\*\*)?")

@@ -18,7 +18,7 @@ _SPECIAL = re.compile(
 _ALWAYS_SPECIAL = re.compile(r"[{}]|<(?![\s\d=]|\Z)|\$(?=\$)|\\(?=[(\[]|begin)|&(?=#?\w++;)")
 # The mark at the end of each match gets escaped.
 _BLOCK_START = re.compile(
-    r"(?:\d{1,9}|[a-z]|[ivxIVX]{2,4})(?=[.)](?:\s|$))|[A-Z](?=\)\s|\.  )"
+    r"(?:\d{1,9}|[a-z]|[ivx]{2,4}|[IVXLCDM]{2,9})(?=[.)](?:\s|$))|[A-Z](?=\)\s|\.  )"
     r"|(?=[#>|]|[-+*:~](?:\s|$)|[-=_*:| \t]++$|```|~~~|\[[^]]++\]:)"
 )
 _MODULE = re.compile("(?=(?:im|ex)port[ {])")
