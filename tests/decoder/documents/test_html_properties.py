@@ -8,7 +8,7 @@ import html5lib
 import jinja2
 import pytest
 
-from smt_decoder.inputs.documents.html_tokens import tokens_of
+from smt_decoder.inputs.documents.html.tokens import tokens_of
 from smt_decoder.inputs.documents.translating import translate_documents
 from tests.decoder.documents.samples import KEPT, opened, translated, upper
 

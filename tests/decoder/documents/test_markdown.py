@@ -8,7 +8,7 @@ import yaml
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.untranslated import Untranslated
-from smt_decoder.inputs.documents import markdown_parser
+from smt_decoder.inputs.documents.markdown import parser as markdown_parser
 from smt_decoder.inputs.documents.translating import translate_documents
 from tests.decoder.documents.samples import backwards, lines_of, opened, translated, upper
 
@@ -195,7 +195,7 @@ def test_the_skeleton_sees_a_change(source, broken):
 
 @pytest.mark.parametrize(
     ("limit", "problem"),
-    [("markdown_page.MOST_PASSAGES", "9 paragraphs"), ("markdown_parser.MOST_TOKENS", "9 blocks")],
+    [("markdown.page.MOST_PASSAGES", "9 paragraphs"), ("markdown.parser.MOST_TOKENS", "9 blocks")],
 )
 def test_too_many_blocks_are_refused(limit, problem, monkeypatch):
     monkeypatch.setattr(f"smt_decoder.inputs.documents.{limit}", 9)

@@ -6,10 +6,10 @@ import re
 import pytest
 
 from smt_decoder import InputError
-from smt_decoder.inputs.documents import icu
 from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.message_patterns import Dialect
-from smt_decoder.inputs.documents.messages import Messages
+from smt_decoder.inputs.documents.messages import icu
+from smt_decoder.inputs.documents.messages.message import Messages
+from smt_decoder.inputs.documents.messages.patterns import Dialect
 from smt_decoder.inputs.documents.translating import translate_segments
 from tests.decoder.documents import message_samples
 from tests.decoder.documents.message_samples import loud

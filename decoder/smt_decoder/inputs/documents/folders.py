@@ -66,7 +66,7 @@ def _not_for_people(
     """Judge the files of the formats that programs use too."""
     others = {name for name in names if named_format(name) == TEXT and not is_prose(folder / name)}
     if data := [name for name in names if named_format(name) in DATA_FORMATS]:
-        from smt_decoder.inputs.documents.data_in_folders import for_people
+        from smt_decoder.inputs.documents.data.in_folders import for_people
 
         others |= set(data) - set(for_people(folder, data, languages, encoding))
     return others

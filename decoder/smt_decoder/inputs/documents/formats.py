@@ -10,7 +10,7 @@ from smt_decoder.bitext.wmt import holds_wmt
 from smt_decoder.files.outputs import ending_of
 from smt_decoder.files.reading import open_file
 from smt_decoder.files.storage import Location, PathLike, locate
-from smt_decoder.inputs.documents import html_names
+from smt_decoder.inputs.documents.html import names as html_names
 
 if TYPE_CHECKING:
     from smt_decoder.inputs.documents.interface import Document
@@ -27,18 +27,18 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "xliff": Format("xliff", "Xliff", ("xlf", "xliff", "sdlxliff", "mqxliff")),
-    "po": Format("po", "Catalog", ("po", "pot")),
-    "html": Format("html", "Html", html_names.ENDINGS),
-    "markdown": Format("markdown", "Markdown", ("md", "markdown")),
-    "mdx": Format("markdown", "Mdx", ("mdx",)),
-    "docx": Format("docx", "Docx", ("docx",)),
-    "srt": Format("subtitles", "SubRip", ("srt",)),
-    "vtt": Format("subtitles", "WebVtt", ("vtt",)),
-    "json": Format("json", "Json", ("json", "jsonc", "jsonl", "ndjson", "arb")),
-    "yaml": Format("yaml", "Yaml", ("yaml", "yml")),
-    "csv": Format("tables", "Csv", ("csv",)),
-    "tsv": Format("tables", "Tsv", ("tsv",)),
+    "xliff": Format("xliff.document", "Xliff", ("xlf", "xliff", "sdlxliff", "mqxliff")),
+    "po": Format("po.document", "Catalog", ("po", "pot")),
+    "html": Format("html.document", "Html", html_names.ENDINGS),
+    "markdown": Format("markdown.document", "Markdown", ("md", "markdown")),
+    "mdx": Format("markdown.document", "Mdx", ("mdx",)),
+    "docx": Format("docx.document", "Docx", ("docx",)),
+    "srt": Format("subtitles.document", "SubRip", ("srt",)),
+    "vtt": Format("subtitles.document", "WebVtt", ("vtt",)),
+    "json": Format("data.json", "Json", ("json", "jsonc", "jsonl", "ndjson", "arb")),
+    "yaml": Format("data.yaml", "Yaml", ("yaml", "yml")),
+    "csv": Format("data.tables", "Csv", ("csv",)),
+    "tsv": Format("data.tables", "Tsv", ("tsv",)),
     # Its names, .sgm and .xml, are those of other files too.
     WMT: Format("wmt", "WmtSet", ()),
     TEXT: Format("plain", "PlainText", ("txt",)),

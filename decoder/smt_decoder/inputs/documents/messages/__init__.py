@@ -1,0 +1,1 @@
+"""The messages of a program, whatever file holds them."""
