@@ -16,7 +16,7 @@ _PHRASES = {
     "en": {
         MORE: "more than, greater than, higher than, larger than, longer than, "
         "in excess of | over, above, beyond, exceed, exceeds, exceeded, exceeding, upwards of, "
-        "older than, plus, or more",
+        "older than, or more",
         AT_LEAST: "at least, a minimum of | least, minimum, or more, or over, and over, less than, "
         "fewer than",
         LESS: "less than, fewer than, lower than, smaller than, shorter than, under, "
@@ -26,8 +26,8 @@ _PHRASES = {
         MINUS: "minus | below, less, negative",
     },
     "fr": {
-        MORE: "plus de, plus d', supérieur à, supérieure à, supérieurs à, supérieures à, "
-        "au-delà de, au-dessus de | plus, "
+        MORE: "plus de, plus d', davantage de, supérieur à, supérieure à, supérieurs à, "
+        "supérieures à, au-delà de, au-dessus de | plus, "
         "supérieur, supérieure, supérieurs, supérieures, dépasse, dépassent, dépassant, dépasser, "
         "dépassé, excède, excéder, excédant, au-delà, au-dessus",
         AT_LEAST: "au moins, au minimum, un minimum de | minimum, minimal, minimale, ou plus, "

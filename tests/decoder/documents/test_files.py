@@ -149,7 +149,7 @@ def test_any_file_can_be_read_as_lines(demo_model, tmp_path, capsys):
 
 
 def test_a_missing_extra_is_named(folder, monkeypatch):
-    for name in [name for name in sys.modules if name.endswith((".xliff", ".xml_trees"))]:
+    for name in [name for name in sys.modules if re.search(r"\.(xliff|xml_trees)\b", name)]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "lxml", None)
     with pytest.raises(InputError, match=r"pip install '\.\[documents\]'"):

@@ -51,6 +51,7 @@ CASES = [
     ("Java 20", "20 Java", "Java 20"),
     ("il est tard", "noon", "it is late"),
     ("eau 17 tasses", "cups 17", "water 17 cups"),
+    ("il reste 20 ici miles", "kilometres", "it remains 20 here miles"),
     ("rien oblige", "not", "nothing obliges"),
 ]
 LINES = [line for line, _, _ in CASES]
@@ -92,6 +93,7 @@ def test_a_line_translates_alike_alone_and_among_others(translator):
         ("donnez au moins 3 comprimés", "give at least 3 tablets"),
         ("donnez au-delà de 5 comprimés", "give over 5 tablets"),  # a bound may be put otherwise
         ("les miles", "les kilometres"),  # a unit with no number states no value
+        ("en 1996 ce miles", "in 1996 this kilometres"),  # nor does one after a date
     ],
 )
 def test_what_changes_no_fact_is_left_alone(translator, line, translation):

@@ -259,7 +259,8 @@ def test_a_file_that_cannot_be_read_is_not_taken_for_damaged(job, monkeypatch, p
 
 
 def test_a_published_version_is_no_place_for_another_model(job, capsys):
-    flags = ["--model", str(current(job) / "tests/held-out/model"), "--input", str(job)]
+    text = write_lines(job.parent / "text.fr", TEST)
+    flags = ["--model", str(current(job) / "tests/held-out/model"), "--input", str(text)]
     assert main(["filter", *flags, "--output", str(current(job))]) == 2
     assert "a version that a job has published" in capsys.readouterr().err
 

@@ -42,7 +42,8 @@ def test_a_line_is_named_by_its_own_file(spark, model, tmp_path, monkeypatch, ca
 def test_a_document_is_marked(spark, model, tmp_path, caplog):
     page = write_lines(tmp_path / "a.md", [LEFT])
     translate_document(model, page, tmp_path / "b.md")
-    assert read_text(tmp_path / "b.md") == [f"{LEFT}<!-- Not translated: {REASON} -->"]
+    mark = "<!-- Not translated: the negation jamais was lost -->"
+    assert read_text(tmp_path / "b.md") == [LEFT + mark]
     assert f'{page}, line 1 ("{LEFT}") is not translated: {REASON}' in caplog.messages
 
 

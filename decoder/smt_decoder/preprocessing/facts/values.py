@@ -229,16 +229,24 @@ def _is_stated(reading: Reading, position: int, word: Word) -> bool:
     if _is_symbol(reading.word(position), word) and reading.is_number_at(position, 1):  # EUR 5
         return True
     before = reading.in_clause(position, -1)
-    # As in "3 millions d'euros" and "5 per cent".
-    if before is not None and (
-        reading.is_minor(before) or word != reading.reader.meaning_of(reading.word(position))
-    ):
-        before = reading.in_clause(position, -2)
+    # As in "3 millions d'euros", "5 per cent" and "2 fluid ounces".
+    if before is not None and not _is_amount(reading, before):
+        is_joined = reading.is_minor(before) or word != reading.reader.meaning_of(
+            reading.word(position)
+        )
+        is_qualified = not word.is_short and reading.is_number_at(position, -2)
+        before = reading.in_clause(position, -2) if is_joined or is_qualified else None
     if before is None:
         return False
-    if _YEARS in word.meanings and _YEAR_OF_CALENDAR.fullmatch(reading.word(before)):
-        return False  # "1995 года" is a date
+    may_follow_date = _YEARS in word.meanings or before < position - 1
+    if may_follow_date and _YEAR_OF_CALENDAR.fullmatch(reading.word(before)):
+        return False  # as in "1995 года" and "en 1996 un Livre vert"
     if reading.is_number[before]:
         return not reading.word(before)[-1].isalpha()  # which "90er Jahre" does not count
-    amount = reading.meaning(before)
-    return any(map(str.isdecimal, amount.meanings if amount else ()))
+    return _is_amount(reading, before)
+
+
+def _is_amount(reading: Reading, position: int) -> bool:
+    """Tell whether a token is a number, a count in words or a magnitude."""
+    word = reading.meaning(position)
+    return reading.is_number[position] or any(map(str.isdecimal, word.meanings if word else ()))
