@@ -18,12 +18,12 @@ from benchmarks.common import (
     translated_bleu,
 )
 from smt_decoder import InDocuments, Translator, mix_models, score, tune
-from smt_decoder.features.registry import phrase_features
-from smt_decoder.features.weights import starting_weights, stored_weights
+from smt_decoder.components.features.registry import phrase_features
+from smt_decoder.components.features.weights import starting_weights, stored_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
-from spark_smt.settings import CONTEXTS
+from spark_smt.config.settings import CONTEXTS
 
 DEV = EUROPARL / "dev.fr", EUROPARL / "dev.en"
 HELD_OUT_PAIRS = 8000

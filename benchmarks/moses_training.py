@@ -8,9 +8,9 @@ from pathlib import Path
 
 from benchmarks.common import EUROPARL, LANGUAGES, print_row, spark_smt, timed
 from benchmarks.peer_text import EUROPARL_100K, EUROPARL_500K, write_corpus
+from smt_decoder.config.settings import TextSettings, thread_count
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.manifest import read_manifest
-from smt_decoder.settings import TextSettings, thread_count
 from spark_smt import TrainingSettings
 from spark_smt.corpus.prepare import prepare_corpus
 from spark_smt.corpus.sharding import cut_text

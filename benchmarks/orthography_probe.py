@@ -6,9 +6,9 @@ Arguments: the file and its language. The lines come back on stdout.
 import sys
 
 from smt_decoder.base.strings import as_strings
+from smt_decoder.config.settings import TEXT_RULES, TextSettings
 from smt_decoder.files.reading import read_text
 from smt_decoder.preprocessing import tokens
-from smt_decoder.settings import TEXT_RULES, TextSettings
 from smt_decoder.text.detokenize import Detokenizer
 from spark_smt.corpus import text_rules
 

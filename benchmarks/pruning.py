@@ -13,19 +13,19 @@ from typing import Any
 
 from benchmarks.common import EUROPARL, print_row, translated_bleu
 from smt_decoder import filter_model
-from smt_decoder.bitext.parallel import TwoSides
 from smt_decoder.files.reading import find_files
+from smt_decoder.formats.bitext.parallel import TwoSides
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.publishing import copy_tables
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.pipeline.held_out import LeftOut
 from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.model_stages import ModelStages
 from spark_smt.pipeline.run import Run
 from spark_smt.pipeline.text_stages import TextStages
-from spark_smt.settings import TrainingSettings
 
 SETS = ("dev", "test")
 # Each changes a model that is not pruned at all.

@@ -20,14 +20,15 @@ import numpy as np
 from benchmarks.common import EUROPARL, LANGUAGES, print_row
 from benchmarks.usage import watched
 from smt_decoder.base.arrays import Array
-from smt_decoder.bitext.parallel import TwoSides
+from smt_decoder.config.settings import TEXT_RULES, TextSettings
 from smt_decoder.files.reading import find_files, read_lines
-from smt_decoder.settings import TEXT_RULES, TextSettings
+from smt_decoder.formats.bitext.parallel import TwoSides
 from spark_smt import hot_keys, sizing
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.shuffling import Route
+from spark_smt.config.settings import TRAINING_SHARE, TrainingSettings
 from spark_smt.corpus.prepare import Corpus, word_count_buckets
 from spark_smt.corpus.sharding import SHARD_LINES, Shard
 from spark_smt.lm.counts import counted_windows, with_keys
@@ -41,7 +42,6 @@ from spark_smt.pipeline.corpus_stages import CorpusStage
 from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.run import Run
 from spark_smt.pipeline.text_stages import TextStages
-from spark_smt.settings import TRAINING_SHARE, TrainingSettings
 
 PAIRS = (2_000_000, 20_000_000, 200_000_000)
 REAL_PAIRS = 200_000

@@ -16,7 +16,7 @@ from benchmarks.common import DEV, EUROPARL, THIS_CHECKOUT, print_row, python_in
 from benchmarks.release import print_ratios
 from smt_decoder import model_info
 from smt_decoder.base.strings import as_text_file
-from smt_decoder.features.weights import starting_weights
+from smt_decoder.components.features.weights import starting_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights

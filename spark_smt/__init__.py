@@ -6,8 +6,8 @@ The names in `__all__` are the public API. Every submodule is private.
 from typing import TYPE_CHECKING
 
 from smt_decoder import InputError, Untranslated
-from smt_decoder.base.lazy import lazy_attributes
-from spark_smt.settings import SparkSettings, TrainingSettings
+from smt_decoder.config.lazy import lazy_attributes
+from spark_smt.config.settings import SparkSettings, TrainingSettings
 
 if TYPE_CHECKING:
     from spark_smt.alignment.aligner import Aligner, Alignment

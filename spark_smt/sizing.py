@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from spark_smt.cluster.shuffling import MOST_DIRECT
+from spark_smt.config.settings import LEAST_SAMPLED_PAIRS, TrainingSettings
 from spark_smt.corpus.sharding import Shard
-from spark_smt.settings import LEAST_SAMPLED_PAIRS, TrainingSettings
 
 # Sets the memory of a reduce task.
 ROWS_PER_BUCKET = 1_000_000

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from smt_decoder import SearchSettings, Translator, export_moses, model_info, tune
-from smt_decoder.features.weights import starting_weights
+from smt_decoder.components.features.weights import starting_weights
 from smt_decoder.model.features import Features
 from spark_smt import SparkSettings, filter_model
 from tests.decoder.search.test_exhaustive import SOURCE, System, derivations, describe

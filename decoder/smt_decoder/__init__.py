@@ -6,34 +6,34 @@ The names in `__all__` are the public API. Every submodule is private.
 from typing import TYPE_CHECKING
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.lazy import lazy_attributes
 from smt_decoder.base.untranslated import Untranslated
+from smt_decoder.config.lazy import lazy_attributes
+from smt_decoder.config.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.server.settings import ServerSettings
-from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 
 if TYPE_CHECKING:
-    from smt_decoder.combining.combine import combine
     from smt_decoder.evaluation.coverage import coverage, unknown_words
     from smt_decoder.evaluation.report import write_report
     from smt_decoder.evaluation.scoring import Comparison, Score, compare, score
     from smt_decoder.evaluation.terms import find_terms
-    from smt_decoder.filtering.filtering import filter_model
-    from smt_decoder.glossary.entries import Glossary
-    from smt_decoder.inputs.documents.files import read_document
-    from smt_decoder.inputs.in_documents import InDocuments
-    from smt_decoder.inputs.parsed import Parsed, read_trees
-    from smt_decoder.inputs.reading import read_recognized
-    from smt_decoder.inputs.recognized import Recognized
-    from smt_decoder.inputs.speech.recognizer import Recognizer
-    from smt_decoder.inspection.info import model_info
-    from smt_decoder.inspection.lookup import lookup
-    from smt_decoder.inspection.verify import verify
-    from smt_decoder.mixing import mix_models
+    from smt_decoder.formats.documents.files import read_document
+    from smt_decoder.formats.in_documents import InDocuments
+    from smt_decoder.formats.parsed import Parsed, read_trees
+    from smt_decoder.formats.reading import read_recognized
+    from smt_decoder.formats.recognized import Recognized
+    from smt_decoder.formats.speech.recognizer import Recognizer
     from smt_decoder.moses.exporter import export_moses
     from smt_decoder.moses.importer import import_moses
-    from smt_decoder.rescoring.rescore import rescore
+    from smt_decoder.preprocessing.glossary.entries import Glossary
     from smt_decoder.server.serving import serve
+    from smt_decoder.tools.filtering.filtering import filter_model
+    from smt_decoder.tools.inspection.info import model_info
+    from smt_decoder.tools.inspection.lookup import lookup
+    from smt_decoder.tools.inspection.verify import verify
+    from smt_decoder.tools.mixing import mix_models
     from smt_decoder.translator import Translation, Translator
+    from smt_decoder.tuning.combining.combine import combine
+    from smt_decoder.tuning.rescoring.rescore import rescore
     from smt_decoder.tuning.tune import TuningResult, tune
 
 __version__ = "0.1.0"
@@ -79,27 +79,27 @@ __all__ = [
 __getattr__ = lazy_attributes(
     __name__,
     {
-        "inspection.info": ["model_info"],
-        "inspection.lookup": ["lookup"],
-        "inspection.verify": ["verify"],
+        "tools.inspection.info": ["model_info"],
+        "tools.inspection.lookup": ["lookup"],
+        "tools.inspection.verify": ["verify"],
         "evaluation.coverage": ["coverage", "unknown_words"],
         "evaluation.report": ["write_report"],
         "evaluation.scoring": ["Comparison", "Score", "compare", "score"],
         "evaluation.terms": ["find_terms"],
-        "filtering.filtering": ["filter_model"],
-        "glossary.entries": ["Glossary"],
+        "tools.filtering.filtering": ["filter_model"],
+        "preprocessing.glossary.entries": ["Glossary"],
         "moses.exporter": ["export_moses"],
         "moses.importer": ["import_moses"],
-        "rescoring.rescore": ["rescore"],
-        "inputs.documents.files": ["read_document"],
-        "inputs.reading": ["read_recognized"],
-        "inputs.parsed": ["Parsed", "read_trees"],
-        "inputs.recognized": ["Recognized"],
-        "inputs.speech.recognizer": ["Recognizer"],
+        "tuning.rescoring.rescore": ["rescore"],
+        "formats.documents.files": ["read_document"],
+        "formats.reading": ["read_recognized"],
+        "formats.parsed": ["Parsed", "read_trees"],
+        "formats.recognized": ["Recognized"],
+        "formats.speech.recognizer": ["Recognizer"],
         "server.serving": ["serve"],
-        "combining.combine": ["combine"],
-        "inputs.in_documents": ["InDocuments"],
-        "mixing": ["mix_models"],
+        "tuning.combining.combine": ["combine"],
+        "formats.in_documents": ["InDocuments"],
+        "tools.mixing": ["mix_models"],
         "translator": ["Translation", "Translator"],
         "tuning.tune": ["TuningResult", "tune"],
     },

@@ -9,24 +9,34 @@ from typing import Any, Self, overload
 
 import numpy as np
 
-from smt_decoder.base.arguments import checked
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import progress
 from smt_decoder.base.untranslated import Untranslated
 from smt_decoder.checks.source_text import SourceChecks, StreamChecks
-from smt_decoder.features.feature_set import TUNED, FeatureSet
+from smt_decoder.components.features.feature_set import TUNED, FeatureSet
+from smt_decoder.config.arguments import checked
+from smt_decoder.config.searches import require_abilities
+from smt_decoder.config.settings import (
+    GRAPH_SIZE,
+    MOST_NBEST,
+    ProtectionSettings,
+    SearchSettings,
+    SpeechSettings,
+    search_for,
+    thread_count,
+)
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
-from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.job import DocumentJob
-from smt_decoder.inputs.interface import Input, InputLike, TextLines, as_input
-from smt_decoder.inputs.recognized import Recognized
-from smt_decoder.inputs.speech.subtitles import as_srt
-from smt_decoder.inputs.speech.transcripts import one_recording
+from smt_decoder.formats.documents.interface import Languages
+from smt_decoder.formats.documents.job import DocumentJob
+from smt_decoder.formats.interface import Input, InputLike, TextLines, as_input
+from smt_decoder.formats.recognized import Recognized
+from smt_decoder.formats.speech.subtitles import as_srt
+from smt_decoder.formats.speech.transcripts import one_recording
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.glossary.entries import GlossaryLike
 from smt_decoder.preprocessing.memories import MemoryLike
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.graph_files import new_graphs
@@ -36,16 +46,6 @@ from smt_decoder.search.common.restoring import as_text
 from smt_decoder.search.common.tracing import derivations, segments, unknown_positions, word_links
 from smt_decoder.search.guarding import Guard, Guarded
 from smt_decoder.search.loading import load_decoder
-from smt_decoder.searches import require_abilities
-from smt_decoder.settings import (
-    GRAPH_SIZE,
-    MOST_NBEST,
-    ProtectionSettings,
-    SearchSettings,
-    SpeechSettings,
-    search_for,
-    thread_count,
-)
 
 # Bounds the memory that results take while they are still arrays.
 _TRANSLATIONS_PER_BATCH = 100_000

@@ -8,20 +8,19 @@ from pathlib import Path
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.base.arguments import checked
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import files_of, find_bitexts, require_use_of_columns
 from smt_decoder.checks.findings import refuse_or_warn
-from smt_decoder.compiled.parts import in_turns
+from smt_decoder.components.compiled.parts import in_turns
+from smt_decoder.config.arguments import checked
+from smt_decoder.config.settings import thread_count
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.files.reading import Paths, require_same_length
 from smt_decoder.files.storage import PathLike
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import files_of, find_bitexts, require_use_of_columns
 from smt_decoder.preprocessing.tokens import training_tokens
-from smt_decoder.settings import thread_count
-from spark_smt.aligner_settings import Joining
 from spark_smt.alignment.gold import Gold, LinkErrors, as_pairs
 from spark_smt.alignment.linking import link
 from spark_smt.alignment.parameters import SIDES
@@ -31,10 +30,11 @@ from spark_smt.alignment.stems import stems_of
 from spark_smt.alignment.supervised import Linker
 from spark_smt.alignment.unknown_words import with_new_words
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.aligner import Joining
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.cleaning import KEPT, classify_pairs
 from spark_smt.corpus.sharding import SHARD_LINES, Shard, cut_pairs
 from spark_smt.corpus.surveying import check_without_spark
-from spark_smt.settings import TrainingSettings
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.strings import Strings, as_strings
-from smt_decoder.bitext.columns import Pairs
+from smt_decoder.formats.bitext.columns import Pairs
 from smt_decoder.text.accents import normalized
 
 LONGEST_SPELLING = 12

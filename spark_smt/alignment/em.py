@@ -11,7 +11,6 @@ from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences
 from smt_decoder.model.aligner_tables import CLASSES
-from spark_smt.aligner_settings import CLIMBING, Joining, Step
 from spark_smt.alignment.association import cooccurrences
 from spark_smt.alignment.climbing import FertilityCounts, new_counts
 from spark_smt.alignment.counting import Counted, Tables, count_pairs
@@ -24,6 +23,7 @@ from spark_smt.alignment.supervised import Linker
 from spark_smt.classes.learning import cluster_words
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.aligner import CLIMBING, Joining, Step
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.sizing import pair_table_parts, sampled, spread_over

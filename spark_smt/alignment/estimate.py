@@ -17,9 +17,9 @@ from spark_smt.alignment.stems import number_stems
 from spark_smt.alignment.word_rows import WordRows, mail_of, table_of
 from spark_smt.cluster.rows import group_rows
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
-from spark_smt.settings import TrainingSettings
 
 
 class LocalText(NamedTuple):

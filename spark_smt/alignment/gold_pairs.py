@@ -9,10 +9,10 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, hash_texts
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.reading import read_lines, require_same_length
 from smt_decoder.files.storage import Location
 from smt_decoder.preprocessing.tokens import training_tokens
-from smt_decoder.settings import TextSettings
 from spark_smt.alignment.estimate import Estimate
 from spark_smt.alignment.gold import Links, parse_gold
 from spark_smt.alignment.parameters import SIDES

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import to_numpy
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.outputs import require_outside_models
@@ -29,7 +30,6 @@ from smt_decoder.model.manifest import MANIFEST_FILE, AlignerNotes, read_parts, 
 from smt_decoder.model.publishing import move_tables_beside, remove_unlisted
 from smt_decoder.model.replacing import require_same_languages
 from smt_decoder.model.schema import ALIGNER_TABLES
-from smt_decoder.settings import TextSettings
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.expectation import SideModel
 from spark_smt.alignment.fertility import Distortion, FertilityModel

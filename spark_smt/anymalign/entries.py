@@ -29,8 +29,8 @@ from spark_smt.cluster.rows import (
 )
 from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
-from spark_smt.settings import TrainingSettings
 from spark_smt.sizing import bucket_count
 
 _SAMPLES_PER_PAIR = 20

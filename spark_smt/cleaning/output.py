@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, as_text_file
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.fencing import confirm_leases
@@ -20,7 +21,6 @@ from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.spreadsheets import inert
 from smt_decoder.files.storage import Location, PathLike, entries, is_inside, locate
 from smt_decoder.files.writing import new_file, remove, replace_folder, scratch_folder
-from smt_decoder.settings import TextSettings
 
 DROPPED_FILE = "dropped.tsv"
 REPORT_FILE = "report.html"

@@ -9,17 +9,17 @@ import numpy as np
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings
 from smt_decoder.checks.line_keys import line_keys
-from smt_decoder.settings import TextSettings
+from smt_decoder.config.settings import TextSettings
 from spark_smt.alignment.parameters import SIDES
 from spark_smt.cleaning.judging import LIKE_DECOYS
 from spark_smt.cleaning.screening import Screening
 from spark_smt.cleaning.trial import screen_and_judge
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.cleaning import COPY, NO_TRANSLATION, WRONG_LANGUAGE
 from spark_smt.corpus.portions import held_back_messages
 from spark_smt.corpus.sharding import Shard
-from spark_smt.settings import TrainingSettings
 
 # The lengths of translations correlate far more, even in a list of words.
 _UNRELATED_LENGTHS = 0.2

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.writing import scratch_folder
-from smt_decoder.settings import TextSettings
-from spark_smt.aligner_settings import schedule
 from spark_smt.alignment import em
 from spark_smt.alignment.dictionary import dictionary_counts
 from spark_smt.alignment.estimate import save_dictionary, start_estimate
@@ -15,10 +14,11 @@ from spark_smt.cleaning.judging import Judgement, judge_pairs, plant_decoys
 from spark_smt.cleaning.screening import Screening, screen_pairs
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.aligner import schedule
+from spark_smt.config.settings import TrainingSettings, only
 from spark_smt.corpus.prepare import prepare_corpus
 from spark_smt.corpus.sharding import Shard, Shards
 from spark_smt.corpus.vetting import Vetting
-from spark_smt.settings import TrainingSettings, only
 
 # A rarer stem would explain whatever stands beside it, so the aligner would learn noise by heart.
 _LEAST_COUNT = 5

@@ -11,7 +11,7 @@ from smt_decoder.checks.conclusions import slip_findings
 from smt_decoder.checks.findings import Finding, Places, first_of_each_kind
 from smt_decoder.checks.slips import Slip
 from smt_decoder.checks.survey import copies_are_noise
-from smt_decoder.settings import TextSettings
+from smt_decoder.config.settings import TextSettings
 from spark_smt.cleaning.dropped import examples_of
 from spark_smt.cleaning.judging import BOUNDS
 from spark_smt.cleaning.mending import mend_slips
@@ -20,10 +20,10 @@ from spark_smt.cleaning.screening import Screening, screen_pairs
 from spark_smt.cleaning.trial import screen_and_judge
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.settings import AUTO, BASIC, STRICT, TrainingSettings
 from spark_smt.corpus.cleaning import fatal_share_of_noise
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.surveying import check_extra_text, survey_corpus
-from spark_smt.settings import AUTO, BASIC, STRICT, TrainingSettings
 
 # The sample of a clean corpus shows up to 5%, where its lines are short or full of names.
 _LEAST_NOISE = 0.06

@@ -11,7 +11,6 @@ from smt_decoder.cli.flags import add_files, add_no_checks, add_overwrite, add_t
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from smt_decoder.files.outputs import require_safe_output
-from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.cli.flags import (
     NO_CHECKS,
     add_dictionary,
@@ -23,7 +22,8 @@ from spark_smt.cli.flags import (
     spark_settings,
     training_settings,
 )
-from spark_smt.settings import ALIGN_DEFAULTS, CLEANING_SETTINGS, TrainingSettings
+from spark_smt.config.aligner import ALIGNER_SETTINGS
+from spark_smt.config.settings import ALIGN_DEFAULTS, CLEANING_SETTINGS, TrainingSettings
 
 _SAVED_ALIGNER_FLAGS = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
 _PAIRS_TO_LEARN_FROM = 100_000  # which marks are letters
@@ -175,10 +175,14 @@ def _draw_derivation(arguments: Namespace) -> None:
 def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignment | None"]:
     """Return the tokens of the chosen line, and what a saved aligner makes of them."""
     from smt_decoder.base.strings import as_strings
-    from smt_decoder.bitext.columns import Choice
-    from smt_decoder.bitext.parallel import find_bitexts, read_bitext, require_use_of_columns
+    from smt_decoder.config.settings import TextSettings
+    from smt_decoder.formats.bitext.columns import Choice
+    from smt_decoder.formats.bitext.parallel import (
+        find_bitexts,
+        read_bitext,
+        require_use_of_columns,
+    )
     from smt_decoder.preprocessing.tokens import training_tokens
-    from smt_decoder.settings import TextSettings
     from spark_smt.alignment.saved import SavedAligner
     from spark_smt.corpus.text_rules import with_marks_of, with_rules
 

@@ -14,7 +14,7 @@ from spark_smt.cli.flags import (
     spark_settings,
     training_settings,
 )
-from spark_smt.settings import CORPUS_FORMATS, TrainingSettings
+from spark_smt.config.settings import CORPUS_FORMATS, TrainingSettings
 
 
 def _arguments(parser: ArgumentParser) -> None:

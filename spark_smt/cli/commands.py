@@ -15,7 +15,7 @@ from smt_decoder.cli.flags import (
 )
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
-from smt_decoder.settings import TuningSettings
+from smt_decoder.config.settings import TuningSettings
 from spark_smt.cli.aligning import COMMANDS as ALIGNING
 from spark_smt.cli.cleaning import CLEAN
 from spark_smt.cli.flags import (
@@ -32,7 +32,7 @@ from spark_smt.cli.flags import (
     training_settings,
 )
 from spark_smt.cli.sparse_tuning import TUNE_SPARSE
-from spark_smt.settings import RECIPES, TrainingSettings
+from spark_smt.config.settings import RECIPES, TrainingSettings
 
 
 def _demo_arguments(parser: ArgumentParser) -> None:

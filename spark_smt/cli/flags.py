@@ -6,8 +6,8 @@ from typing import Any
 from smt_decoder.base.errors import InputError
 from smt_decoder.cli.flags import add_corpus, add_files, add_languages, add_tokenized
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
-from smt_decoder.settings import TEXT_RULES
-from spark_smt.settings import SparkSettings, TrainingSettings
+from smt_decoder.config.settings import TEXT_RULES
+from spark_smt.config.settings import SparkSettings, TrainingSettings
 
 NO_CHECKS = "take the text as it is: report its faults, but mend and refuse none"
 

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 import spark_smt
 from smt_decoder.cli.runner import REFUSED, Command
-from smt_decoder.settings import ALL_METRICS
+from smt_decoder.config.settings import ALL_METRICS
 from spark_smt.cli.flags import add_spark, print_rehearsal, spark_settings
 
 

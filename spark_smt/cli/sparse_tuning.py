@@ -6,7 +6,7 @@ import spark_smt
 from smt_decoder.cli.flags import add_corpus, add_files, add_model, add_no_checks, add_overwrite
 from smt_decoder.cli.runner import Command
 from spark_smt.cli.flags import add_spark, spark_settings
-from spark_smt.settings import SPARSE_ITERATIONS
+from spark_smt.config.settings import SPARSE_ITERATIONS
 
 
 def _arguments(parser: ArgumentParser) -> None:

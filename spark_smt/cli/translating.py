@@ -10,7 +10,7 @@ from smt_decoder.cli.flags import glossary_of, protection_of
 from smt_decoder.cli.searching import FORCED, search_settings
 from smt_decoder.cli.speech import input_format, speech_settings
 from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
-from smt_decoder.inputs.documents.formats import FORMATS
+from smt_decoder.formats.documents.formats import FORMATS
 from spark_smt.cli.flags import add_spark, spark_settings
 
 _NOT_ON_SPARK = (

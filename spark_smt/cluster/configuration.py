@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from smt_decoder.settings import thread_count
+from smt_decoder.config.settings import thread_count
 
 # A task's peak is set by the size of a shard or bucket, not by that of the corpus.
 PYTHON_MEGABYTES_PER_TASK = 1024

@@ -15,7 +15,7 @@ from smt_decoder.base.no_pandas import allow_pandas
 from smt_decoder.base.progress import log
 from spark_smt.cluster.jobs import cause_of
 from spark_smt.cluster.opening import require_running_with, without_pandas_warning
-from spark_smt.settings import SparkSettings
+from spark_smt.config.settings import SparkSettings
 
 _SCHEME = "sc://"
 _FIRST_CONTACT_RETRIES = 5  # which take about 20 s

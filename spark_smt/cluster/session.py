@@ -33,7 +33,7 @@ from spark_smt.cluster.java import java_home
 from spark_smt.cluster.opening import require_running_with, without_pandas_warning
 from spark_smt.cluster.shortfalls import warn_of_shortfalls
 from spark_smt.cluster.versions import require_matching_spark_home
-from spark_smt.settings import SparkSettings
+from spark_smt.config.settings import SparkSettings
 
 # A filter on the root logger does not see what the others pass up.
 _PY4J_LOGGERS = (None, "py4j.java_gateway", "py4j.clientserver")

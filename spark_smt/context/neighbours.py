@@ -12,8 +12,8 @@ import pyarrow as pa
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import as_strings, join_words
-from smt_decoder.features.context.interface import LinkedPhrases
-from smt_decoder.features.context.neighbours import KINDS, LONGEST_SOURCE, PLACES
+from smt_decoder.components.features.context.interface import LinkedPhrases
+from smt_decoder.components.features.context.neighbours import KINDS, LONGEST_SOURCE, PLACES
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_part, write_table
 from spark_smt.classes.learning import cluster_words

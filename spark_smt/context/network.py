@@ -15,8 +15,8 @@ from smt_decoder.base.arrays import Array, Ragged, group_positions
 from smt_decoder.base.hashing import find_key, index_keys
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import as_strings
-from smt_decoder.features.context.interface import LinkedPhrases, affiliations
-from smt_decoder.features.context.network import (
+from smt_decoder.components.features.context.interface import LinkedPhrases, affiliations
+from smt_decoder.components.features.context.network import (
     EMBEDDING,
     FIRST_LISTED,
     HIDDEN,

@@ -10,7 +10,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Strings, as_strings, from_utf8_bytes, join_words
-from smt_decoder.features.context.operations import (
+from smt_decoder.components.features.context.operations import (
     FIXED,
     MOST_MOVES,
     NO_POSITION,

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
 from smt_decoder.base.jit import inline, kernel
-from smt_decoder.features.context.sparse import word_pairs
+from smt_decoder.components.features.context.sparse import word_pairs
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_part
 from spark_smt.cluster.jobs import Jobs

@@ -15,10 +15,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import BothSides
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import BothSides
 from spark_smt.cluster.workspace import require_reachable
 
 if TYPE_CHECKING:

@@ -16,13 +16,13 @@ import pyarrow.parquet as pq
 from smt_decoder.base.errors import StoreRefusedError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, as_strings
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.formats import is_parquet, read_pairs
-from smt_decoder.bitext.records import read_parquet
-from smt_decoder.bitext.wmt import sentence_blocks
 from smt_decoder.files.decoding import UNDECODABLE, decompressed
 from smt_decoder.files.reading import MAX_LINE_CHARACTERS, is_conllu, open_file
 from smt_decoder.files.storage import Location, file_status
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.formats import is_parquet, read_pairs
+from smt_decoder.formats.bitext.records import read_parquet
+from smt_decoder.formats.bitext.wmt import sentence_blocks
 
 PORTION_BYTES = 32 << 20
 _HEAD_BYTES = 1 << 16

@@ -13,15 +13,16 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences, Strings, from_utf8_bytes, hash_texts, to_numpy
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.decoding import UNDECODABLE
 from smt_decoder.preprocessing.tokens import reversible_tokens, training_tokens
-from smt_decoder.settings import TextSettings
 from smt_decoder.text.casing import opens_sentence
 from smt_decoder.text.style import Style
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.cleaning import (
     BAD_BYTES,
     KEPT,
@@ -34,7 +35,6 @@ from spark_smt.corpus.sharding import Shard, Shards
 from spark_smt.corpus.text_rules import check_segmenting, sample_of, style_of, with_learned_marks
 from spark_smt.corpus.vetting import Vetting
 from spark_smt.corpus.vocabulary import FIRST_WORD, add_counts, build_vocabulary, count_words
-from spark_smt.settings import TrainingSettings
 
 _SHARDS_PER_COUNT_BUCKET = 32
 

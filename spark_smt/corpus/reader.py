@@ -15,9 +15,9 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import offsets_of
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import Bitext, TwoSides, files_of
 from smt_decoder.files.storage import Location, file_status
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import Bitext, TwoSides, files_of
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus import sharding

@@ -8,12 +8,12 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from smt_decoder.base.strings import as_strings
-from smt_decoder.bitext.formats import read_pairs
-from smt_decoder.bitext.parallel import Bitext, TwoSides
-from smt_decoder.bitext.wmt import sentence_blocks
 from smt_decoder.checks.findings import Places
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import Location
+from smt_decoder.formats.bitext.formats import read_pairs
+from smt_decoder.formats.bitext.parallel import Bitext, TwoSides
+from smt_decoder.formats.bitext.wmt import sentence_blocks
 from spark_smt.cluster.workspace import Workspace
 
 SHARD_LINES = 12_500

@@ -21,7 +21,7 @@ from smt_decoder.checks.identifier import other_languages
 from smt_decoder.checks.line_keys import line_keys, pair_keys
 from smt_decoder.checks.slips import Slip
 from smt_decoder.checks.survey import Survey, Surveyor, samples_of
-from smt_decoder.settings import TextSettings
+from smt_decoder.config.settings import TextSettings
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import buckets_of

@@ -11,19 +11,19 @@ import pyarrow.compute as pc
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings
+from smt_decoder.config.searches import CHART
+from smt_decoder.config.settings import TEXT_RULES, TextSettings
 from smt_decoder.preprocessing.tokens import training_tokens
-from smt_decoder.searches import CHART
-from smt_decoder.settings import TEXT_RULES, TextSettings
 from smt_decoder.text.languages import language_of, token_rules
 from smt_decoder.text.mark_learning import learn_marks
 from smt_decoder.text.segmenting import UNSPACED, require_installed
 from smt_decoder.text.style import Style, has_capitals, learn_style
 from smt_decoder.text.tags import without_tags
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.settings import HIERO, TrainingSettings
 from spark_smt.corpus.cleaning import KEPT
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vetting import Vetting
-from spark_smt.settings import HIERO, TrainingSettings
 
 # A sentence has a cell for each span, where the phrase search has a stack for each word.
 _CHART_POP_LIMIT = 100

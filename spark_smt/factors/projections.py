@@ -19,8 +19,8 @@ from smt_decoder.model.manifest import Part
 from smt_decoder.model.rewriting import MORPHS
 from smt_decoder.model.schema import GENERATION_SCORES
 from smt_decoder.model.writer import write_table
-from smt_decoder.rewriting.splitting import WHOLE as UNSPLIT
-from smt_decoder.rewriting.stems import Stemmer
+from smt_decoder.preprocessing.learned.splitting import WHOLE as UNSPLIT
+from smt_decoder.preprocessing.learned.stems import Stemmer
 from smt_decoder.text.factors import as_tokens, factors_of, has_factors, lacks_factors, projected
 from spark_smt.classes.learning import cluster_words
 from spark_smt.cluster.jobs import Jobs

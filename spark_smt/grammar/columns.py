@@ -8,12 +8,12 @@ from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.strings import Strings, as_strings, join_words
 from smt_decoder.model.rules import as_terminals
 from spark_smt.cluster.rows import words_of_rows
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.grammar.labels import label_names
 from spark_smt.grammar.rows import HEAD, column, side_length
 from spark_smt.grammar.shapes import shape_columns
 from spark_smt.phrases.columns import PairCounts, format_inner_links, scored_columns
-from spark_smt.settings import TrainingSettings
 
 
 def as_table(

@@ -5,9 +5,9 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import kernel
+from spark_smt.config.settings import LONGEST_PHRASE, RULE_SHAPES
 from spark_smt.grammar.rows import HEAD, column, side_length
 from spark_smt.phrases.records import inner_links
-from spark_smt.settings import LONGEST_PHRASE, RULE_SHAPES
 
 
 def shape_columns(rows: Array) -> dict[str, Array]:

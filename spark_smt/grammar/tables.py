@@ -13,6 +13,7 @@ from smt_decoder.model.writer import write_part
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import in_buckets, pack, pack_by_bucket, routes_of, unpack
 from spark_smt.cluster.shuffling import Mail
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.grammar.columns import as_table
@@ -37,7 +38,6 @@ from spark_smt.phrases.lexicon import lexical_weights, word_pairs_inside
 from spark_smt.phrases.lexicon_job import StoredLexicon
 from spark_smt.phrases.pruning import Pruning, among_the_best
 from spark_smt.phrases.smoothing import count_counts
-from spark_smt.settings import TrainingSettings
 from spark_smt.sizing import rule_buckets, source_phrase_buckets
 
 # A sentence has about ten times as many rules as phrase pairs, so a task takes part of a shard.

@@ -9,26 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from smt_decoder.base.errors import InputError, require_choice, require_range
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import (
-    ReferencedText,
-    find_bitexts,
-    read_referenced,
-    require_use_of_columns,
-)
 from smt_decoder.checks.findings import KINDS
 from smt_decoder.checks.held_out import HeldOut
-from smt_decoder.files.decoding import require_encoding
-from smt_decoder.files.reading import find_files
-from smt_decoder.files.storage import Location, PathLike, locate
-from smt_decoder.glossary.entries import Entries, Glossary, read_entries
-from smt_decoder.inputs.annotated import annotated
-from smt_decoder.inputs.documents.files import read_document
-from smt_decoder.inputs.interface import Input, InputLike
-from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.manifest import read_manifest
-from smt_decoder.searches import Ability, require_abilities
-from smt_decoder.settings import (
+from smt_decoder.config.searches import Ability, require_abilities
+from smt_decoder.config.settings import (
     ALL_METRICS,
     ProtectionSettings,
     SearchSettings,
@@ -36,11 +20,27 @@ from smt_decoder.settings import (
     TuningSettings,
     search_for,
 )
+from smt_decoder.files.decoding import require_encoding
+from smt_decoder.files.reading import find_files
+from smt_decoder.files.storage import Location, PathLike, locate
+from smt_decoder.formats.annotated import annotated
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import (
+    ReferencedText,
+    find_bitexts,
+    read_referenced,
+    require_use_of_columns,
+)
+from smt_decoder.formats.documents.files import read_document
+from smt_decoder.formats.interface import Input, InputLike
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.manifest import read_manifest
+from smt_decoder.preprocessing.glossary.entries import Entries, Glossary, read_entries
 from smt_decoder.tuning.dev_set import read_dev_set
+from spark_smt.config.settings import HIERO, SPARSE_ITERATIONS, SparkSettings, TrainingSettings
 from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.job.sections import Document, keys_of
 from spark_smt.pipeline.inputs import OPTIONAL_FILES, Inputs
-from spark_smt.settings import HIERO, SPARSE_ITERATIONS, SparkSettings, TrainingSettings
 
 FORMAT_VERSION = 6
 _GATE_METRICS = ("BLEU", "chrF", "chrF++")
@@ -217,7 +217,7 @@ class Job:
         """Open the models to mix with, or return None if there is no [mix] section."""
         if not self._mix:
             return None
-        from smt_decoder.mixing import require_mixable
+        from smt_decoder.tools.mixing import require_mixable
 
         section = self._mix[0]
         with self.explained("mix"):

@@ -5,15 +5,15 @@ from functools import partial
 
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import make_folder
-from smt_decoder.filtering.tables import Target, write_filtered
-from smt_decoder.inputs.interface import InputLike
+from smt_decoder.formats.interface import InputLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import copy_model
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.tools.filtering.tables import Target, write_filtered
 from spark_smt.checkpoints.stages import Stage
+from spark_smt.config.settings import SparkSettings
 from spark_smt.pipeline.filtering import workers_for
 from spark_smt.pipeline.run import LazyRun
-from spark_smt.settings import SparkSettings
 
 
 class FilterPass:

@@ -1,9 +1,9 @@
 """held-out.json: the pairs that a job with no dev set holds out of its corpus, from run to run."""
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.storage import Location, json_object, read_if_present
 from smt_decoder.files.writing import write_json
-from smt_decoder.settings import TextSettings
 from spark_smt.corpus.holding_out import Pair
 
 _FILE = "held-out.json"

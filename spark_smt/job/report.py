@@ -5,7 +5,7 @@ from typing import Any
 
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import Location
-from smt_decoder.inspection.info import model_info
+from smt_decoder.tools.inspection.info import model_info
 from spark_smt.job.stages import TRACES, JobStages, model_of
 from spark_smt.job.trials import Trial
 from spark_smt.job.versions import TRANSLATION, Version

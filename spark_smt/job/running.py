@@ -10,6 +10,7 @@ from smt_decoder.files.storage import PathLike
 from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.config.settings import SparkSettings
 from spark_smt.job.file import Job, in_job_words
 from spark_smt.job.own_pairs import save_own_pairs
 from spark_smt.job.publishing import Publisher
@@ -21,7 +22,6 @@ from spark_smt.pipeline.forecast import Forecast
 from spark_smt.pipeline.run import LazyRun
 from spark_smt.pipeline.tuning import TOO_FEW_PAIRS
 from spark_smt.precompiling.helpers import compiling_ahead
-from spark_smt.settings import SparkSettings
 
 
 def run_job(

@@ -9,16 +9,16 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.checks.findings import Finding
 from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.components.features.weights import model_identity, model_weights
+from smt_decoder.config.settings import ProtectionSettings
 from smt_decoder.evaluation.tokenizers import Tokenizer, choose_tokenizer
-from smt_decoder.features.weights import model_identity, model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.writing import make_folder, new_file
-from smt_decoder.inputs.interface import InputLike
+from smt_decoder.formats.interface import InputLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import identity_of, read_manifest
 from smt_decoder.model.publishing import copy_model
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.settings import ProtectionSettings
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
@@ -174,7 +174,7 @@ class JobStages:
         """Add the stage that mixes the job's own model with others."""
 
         def build(work: Workspace) -> Record:
-            from smt_decoder.mixing import closeness, require_mixable, write_mixture
+            from smt_decoder.tools.mixing import closeness, require_mixable, write_mixture
 
             own = model_of(trained)
             require_mixable(models := [own, *mix.models])

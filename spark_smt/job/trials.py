@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from smt_decoder.bitext.parallel import ReferencedText
 from smt_decoder.evaluation.tokenizers import Tokenizer
 from smt_decoder.files.storage import Location
+from smt_decoder.formats.bitext.parallel import ReferencedText
 from smt_decoder.model.manifest import identity_of
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.job.file import HeldOutSet, Test

@@ -7,7 +7,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate
 from smt_decoder.base.strings import Sentences
-from smt_decoder.settings import TextSettings
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.text.factors import factors_of
 from smt_decoder.text.negation_seeds import seeds_of
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT

@@ -14,11 +14,11 @@ from smt_decoder.model.schema import PHRASE_SCORES
 from spark_smt.alignment.link_text import format_links
 from spark_smt.alignment.symmetrize import LINK_SHIFT
 from spark_smt.cluster.rows import group_rows, words_of_rows
+from spark_smt.config.settings import HIERO, LONGEST_PHRASE, RULE_SHAPES, TrainingSettings
 from spark_smt.phrases.counting import EVENT_COUNTS, TARGET_COUNT, TARGET_PARTNERS
 from spark_smt.phrases.records import COUNT, LINKS_HIGH, LINKS_LOW, inner_links
 from spark_smt.phrases.score import ScoredPairs
 from spark_smt.phrases.smoothing import good_turing, kneser_ney
-from spark_smt.settings import HIERO, LONGEST_PHRASE, RULE_SHAPES, TrainingSettings
 
 # Added to the count of each orientation; Moses's default.
 _REORDERING_PRIOR = 0.5

@@ -7,9 +7,9 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import inline, kernel, routine
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from spark_smt.config.settings import LONGEST_PHRASE
 from spark_smt.phrases.orientations import LINKED, AlignedPair, mark_blocks, orientations
 from spark_smt.phrases.records import PADDING, Records, encoded, read_records, write_record
-from spark_smt.settings import LONGEST_PHRASE
 
 # Memory that is never written costs nothing, so this guess is high. A second pass is then rare.
 _BYTES_PER_TOKEN = 256

@@ -7,7 +7,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel
-from spark_smt.settings import (
+from spark_smt.config.settings import (
     DEFAULT_MAX_TRANSLATIONS,
     DEFAULT_MIN_COUNT,
     PRUNED_FROM_PAIRS,

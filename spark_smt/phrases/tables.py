@@ -18,6 +18,7 @@ from smt_decoder.model.writer import write_part
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import in_buckets, pack, routes_of, unpack
 from spark_smt.cluster.shuffling import Mail, joined_rows
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.hot_keys import HotKeys, find_hot_keys
@@ -37,7 +38,6 @@ from spark_smt.phrases.pruning import Pruning
 from spark_smt.phrases.score import ScoredPairs, SourcePairs, with_source_totals
 from spark_smt.phrases.significance import SignificanceTest
 from spark_smt.phrases.smoothing import count_counts
-from spark_smt.settings import TrainingSettings
 from spark_smt.sizing import source_phrase_buckets, target_phrase_buckets
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.features.registry import phrase_features
-from smt_decoder.features.weights import stored_weights
+from smt_decoder.components.features.registry import phrase_features
+from smt_decoder.components.features.weights import stored_weights
 from smt_decoder.files.storage import Location
 from smt_decoder.model.features import WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder, read_part

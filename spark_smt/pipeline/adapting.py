@@ -8,26 +8,33 @@ import pyarrow.parquet as pq
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import require_use_of_columns
 from smt_decoder.checks.findings import refuse_or_warn
+from smt_decoder.config.settings import TuningSettings
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
 from smt_decoder.files.writing import new_file, scratch_folder
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import require_use_of_columns
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
-from smt_decoder.settings import TuningSettings
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.config.settings import (
+    HIERO,
+    NONE,
+    PHRASE,
+    RULE_SETTINGS,
+    SparkSettings,
+    TrainingSettings,
+)
 from spark_smt.pipeline.adapted_model import language_models, require_adaptable, write_adapted
 from spark_smt.pipeline.building import Building, Withheld
 from spark_smt.pipeline.inputs import Inputs, find_corpus, optional_files
 from spark_smt.pipeline.language_model import write_arpa
 from spark_smt.pipeline.tuning import checked_dev_set, tune_new_model, tune_on_withheld
-from spark_smt.settings import HIERO, NONE, PHRASE, RULE_SETTINGS, SparkSettings, TrainingSettings
 
 # The general lexicon's pairs that are this likely both ways guide the in-domain alignment.
 _TRUSTED_PROBABILITY = 0.1

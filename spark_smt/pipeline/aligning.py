@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING
 
 from smt_decoder.base.arrays import Ragged
 from smt_decoder.base.errors import InputError
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import require_use_of_columns
 from smt_decoder.checks.findings import refuse_or_warn
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import output_stream
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import require_use_of_columns
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.publishing import copy_tables
-from smt_decoder.settings import TextSettings
-from spark_smt.aligner_settings import scoring_method
 from spark_smt.alignment.aligner import open_gold
 from spark_smt.alignment.gold import LinkErrors
 from spark_smt.alignment.linking import Details
@@ -28,6 +27,15 @@ from spark_smt.checkpoints.stages import Plan, Stage, pending
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.config.aligner import scoring_method
+from spark_smt.config.settings import (
+    ALIGN_DEFAULTS,
+    BASIC,
+    SparkSettings,
+    TrainingSettings,
+    for_gold_links,
+    table_settings,
+)
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import CutText, Shard
 from spark_smt.corpus.text_rules import with_rules
@@ -37,14 +45,6 @@ from spark_smt.pipeline.forecast import Forecast
 from spark_smt.pipeline.inputs import Inputs, find_corpus, with_frame
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.pipeline.text_stages import TextStages
-from spark_smt.settings import (
-    ALIGN_DEFAULTS,
-    BASIC,
-    SparkSettings,
-    TrainingSettings,
-    for_gold_links,
-    table_settings,
-)
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

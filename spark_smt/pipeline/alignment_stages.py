@@ -5,18 +5,11 @@ from functools import partial
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.columns import Choice, Pairs
-from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import Location
+from smt_decoder.formats.bitext.columns import Choice, Pairs
+from smt_decoder.formats.bitext.formats import read_pairs
 from smt_decoder.model.manifest import AlignerNotes
-from spark_smt.aligner_settings import (
-    SAMPLING_SETTINGS,
-    Step,
-    joining_of,
-    schedule,
-    scoring_method,
-)
 from spark_smt.alignment import em
 from spark_smt.alignment.cognates import cognates
 from spark_smt.alignment.dictionary import dictionary_counts
@@ -30,10 +23,17 @@ from spark_smt.anymalign.entries import EntryTable, sample_entries
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.aligner import (
+    SAMPLING_SETTINGS,
+    Step,
+    joining_of,
+    schedule,
+    scoring_method,
+)
+from spark_smt.config.settings import TrainingSettings, only
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.reader import TextReader
 from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
-from spark_smt.settings import TrainingSettings, only
 
 
 class AlignmentStages:

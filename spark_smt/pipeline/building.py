@@ -9,6 +9,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.checks.findings import refuse_if_fatal, refuse_or_warn, warn_of
 from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.config.settings import SearchSettings, TextSettings
 from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.storage import Location, PathLike, locate
@@ -16,9 +17,9 @@ from smt_decoder.files.writing import close_like, remove
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.weights import keep_weights
-from smt_decoder.settings import SearchSettings, TextSettings
 from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
 from spark_smt.checkpoints.store import Store
+from spark_smt.config.settings import SparkSettings, TrainingSettings
 from spark_smt.corpus.holding_out import FEWEST_TO_TUNE_ON, Pair
 from spark_smt.corpus.text_rules import search_defaults
 from spark_smt.pipeline.forecast import Forecast
@@ -27,7 +28,6 @@ from spark_smt.pipeline.inputs import Inputs, with_frame
 from spark_smt.pipeline.model_stages import TRIAL, Assembly, ModelStages
 from spark_smt.pipeline.run import LazyRun, stage
 from spark_smt.pipeline.text_stages import FIRST_STAGES, TextStages
-from spark_smt.settings import SparkSettings, TrainingSettings
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

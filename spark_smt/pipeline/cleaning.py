@@ -9,17 +9,16 @@ import numpy as np
 
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.matching import read_source
-from smt_decoder.bitext.parallel import find_bitexts, require_use_of_columns
 from smt_decoder.checks.findings import refuse_or_warn
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.evaluation.report import write_page
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import write_json
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.matching import read_source
+from smt_decoder.formats.bitext.parallel import find_bitexts, require_use_of_columns
 from smt_decoder.preprocessing.tokens import training_tokens
-from smt_decoder.settings import TextSettings
-from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
 from spark_smt.cleaning import output as files
@@ -27,6 +26,14 @@ from spark_smt.cleaning.dropped import dropped_pairs, examples_of, pair_table
 from spark_smt.cleaning.selecting import select_pairs
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.aligner import ALIGNER_SETTINGS
+from spark_smt.config.settings import (
+    CORPUS_FORMATS,
+    STRICT,
+    SparkSettings,
+    TrainingSettings,
+    table_settings,
+)
 from spark_smt.corpus.cleaning import KEPT, OUTCOMES, by_name
 from spark_smt.corpus.sharding import first_lines
 from spark_smt.corpus.text_rules import with_rules
@@ -34,13 +41,6 @@ from spark_smt.pipeline.corpus_stages import CorpusStage
 from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.run import Run, stage
 from spark_smt.pipeline.text_stages import TextStages
-from spark_smt.settings import (
-    CORPUS_FORMATS,
-    STRICT,
-    SparkSettings,
-    TrainingSettings,
-    table_settings,
-)
 
 
 def clean(

@@ -4,19 +4,19 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.model.factors import WORD
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_table
-from smt_decoder.settings import TextSettings
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.cleaning import require_mostly_sound
 from spark_smt.corpus.prepare import Corpus, Projection, prepare_corpus
 from spark_smt.pipeline.held_out import LeftOut
 from spark_smt.pipeline.records import opened_corpus
 from spark_smt.pipeline.text_stages import TextStages
-from spark_smt.settings import TrainingSettings
 
 
 class CorpusStage:

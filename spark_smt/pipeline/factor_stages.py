@@ -17,14 +17,7 @@ from smt_decoder.model.schema import GENERATION_SCORES
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.corpus.prepare import Corpus
-from spark_smt.factors.projections import WHOLE, require_factors, save_projections
-from spark_smt.phrases.columns import score_columns
-from spark_smt.phrases.lexicon_job import count_all_links
-from spark_smt.phrases.pruning import Pruning
-from spark_smt.phrases.tables import write_phrases
-from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
-from spark_smt.settings import (
+from spark_smt.config.settings import (
     DEFAULT_MAX_TRANSLATIONS,
     LEARNED,
     LONGEST_FACTORED_PHRASE,
@@ -33,6 +26,13 @@ from spark_smt.settings import (
     given_factors,
     only,
 )
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.factors.projections import WHOLE, require_factors, save_projections
+from spark_smt.phrases.columns import score_columns
+from spark_smt.phrases.lexicon_job import count_all_links
+from spark_smt.phrases.pruning import Pruning
+from spark_smt.phrases.tables import write_phrases
+from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
 
 _SIDES = ("source", "target")
 _NEVER = 10**9  # as the least count of a pair

@@ -7,17 +7,17 @@ from uuid import uuid4
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
+from smt_decoder.config.settings import ProtectionSettings, SpeechSettings, thread_count
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike
-from smt_decoder.filtering.filtering import Filtering
-from smt_decoder.filtering.workers import Item, Result, Shared, Threads, Workers
-from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.inputs.recognized import Recognized
+from smt_decoder.formats.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.settings import ProtectionSettings, SpeechSettings, thread_count
+from smt_decoder.preprocessing.glossary.entries import GlossaryLike
+from smt_decoder.tools.filtering.filtering import Filtering
+from smt_decoder.tools.filtering.workers import Item, Result, Shared, Threads, Workers
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.config.settings import SparkSettings
 from spark_smt.pipeline.run import Run, has_executors, stage
-from spark_smt.settings import SparkSettings
 
 # Threads filter a model of up to so many rows in less time than executors take to start.
 MOST_ROWS_FOR_THE_DRIVER = 25_000_000

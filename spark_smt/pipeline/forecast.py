@@ -24,10 +24,10 @@ from spark_smt.cluster.configuration import (
     overhead_megabytes,
     task_slots,
 )
+from spark_smt.config.settings import LEAST_SAMPLED_PAIRS, STRICT, SparkSettings, TrainingSettings
 from spark_smt.pipeline.inputs import OPTIONAL_FILES, Inputs
 from spark_smt.pipeline.run import has_executors, master_of
 from spark_smt.pipeline.text_size import text_megabytes
-from spark_smt.settings import LEAST_SAMPLED_PAIRS, STRICT, SparkSettings, TrainingSettings
 from spark_smt.sizing import rules_per_token
 
 SKIP_DISK_CHECK = "SPARK_SMT_SKIP_DISK_CHECK"

@@ -1,7 +1,7 @@
 """The stage that a hierarchical model needs before its rules, if it has trees to label them."""
 
 from smt_decoder.files.reading import require_same_length
-from smt_decoder.inputs.parsed import tree_blocks
+from smt_decoder.formats.parsed import tree_blocks
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, cast
 
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import Bitext, files_of, find_bitexts
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import make_folder, remove, scratch_folder
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import Bitext, files_of, find_bitexts
 from smt_decoder.model.folder import ModelFolder
 from spark_smt.corpus.frames import is_frame, pair_columns, save_frame
 

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream
-from smt_decoder.settings import TextSettings
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.config.settings import SparkSettings, TrainingSettings
 from spark_smt.corpus.prepare import prepare_corpus
 from spark_smt.corpus.reader import TextReader
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.lm.arpa_output import write_parts_as_arpa
 from spark_smt.lm.estimate import write_language_model
 from spark_smt.pipeline.run import Run, stage
-from spark_smt.settings import SparkSettings, TrainingSettings
 
 
 def estimate_lm(

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from smt_decoder import __version__
 from smt_decoder.base.errors import InputError
-from smt_decoder.features.weights import starting_weights
+from smt_decoder.components.features.weights import starting_weights
+from smt_decoder.config.settings import SearchSettings, TextSettings
 from smt_decoder.files.storage import Location
 from smt_decoder.model.factors import WORD
 from smt_decoder.model.features import CLASSES, CONTEXT_TABLES, WORDS, Features, lm_table
@@ -18,15 +19,32 @@ from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.model.weights import format_weights, write_weights
 from smt_decoder.model.writer import write_table
 from smt_decoder.moses.arpa import read_arpa
-from smt_decoder.settings import SearchSettings, TextSettings
 from smt_decoder.text.negation import Polarity
 from smt_decoder.text.style import Style
-from spark_smt.aligner_settings import ALIGNER_SETTINGS
 from spark_smt.anymalign.tables import write_entries_as_phrases
 from spark_smt.checkpoints.stages import Stage, pending, run_stages
 from spark_smt.checkpoints.store import Record
 from spark_smt.classes.learning import learn_classes
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.aligner import ALIGNER_SETTINGS
+from spark_smt.config.settings import (
+    AUTO,
+    CLASS_LM_SETTINGS,
+    DEFAULT_CLASS_LM_PRUNE,
+    DEFAULT_LM_PRUNE,
+    HIERO,
+    LM_PRUNED_FROM_WORDS,
+    LM_SETTINGS,
+    NONE,
+    PHRASE_SETTINGS,
+    RULE_SETTINGS,
+    TRAINING_SHARE,
+    TrainingSettings,
+    for_gold_links,
+    for_rules,
+    given_factors,
+    only,
+)
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.reader import is_for_tasks
 from spark_smt.factors.projections import WHOLE
@@ -47,24 +65,6 @@ from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.negation_stage import add_negation_stage
 from spark_smt.pipeline.rewriting_stages import RewritingStages
 from spark_smt.pipeline.text_stages import TextStages
-from spark_smt.settings import (
-    AUTO,
-    CLASS_LM_SETTINGS,
-    DEFAULT_CLASS_LM_PRUNE,
-    DEFAULT_LM_PRUNE,
-    HIERO,
-    LM_PRUNED_FROM_WORDS,
-    LM_SETTINGS,
-    NONE,
-    PHRASE_SETTINGS,
-    RULE_SETTINGS,
-    TRAINING_SHARE,
-    TrainingSettings,
-    for_gold_links,
-    for_rules,
-    given_factors,
-    only,
-)
 
 # Before the names of the stages of a model that lacks the held-out pairs, and is only tuned.
 TRIAL = "trial-"

@@ -6,10 +6,10 @@ from smt_decoder.base.progress import log
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.settings import given_factors
 from spark_smt.negation.sampling import polarity_of
 from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
 from spark_smt.pipeline.records import opened_corpus
-from spark_smt.settings import given_factors
 
 
 def add_negation_stage(corpus: CorpusStage, links: Stage) -> Stage:

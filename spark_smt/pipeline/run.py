@@ -25,7 +25,7 @@ from spark_smt.cluster.rdd_jobs import RddJobs
 from spark_smt.cluster.session import running_master, spark_context
 from spark_smt.cluster.shortfalls import warn_of_shortfalls
 from spark_smt.cluster.workspace import Workspace, require_reachable
-from spark_smt.settings import SparkSettings
+from spark_smt.config.settings import SparkSettings
 
 # Reading less than this takes too little time to start Spark in.
 _LARGE_INPUT_BYTES = 1 << 20

@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 
 from smt_decoder.base.errors import InputError, require_range
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import require_use_of_columns
 from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.checks.source_text import SourceChecks
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike, is_inside, locate
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import require_use_of_columns
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.config.settings import SPARSE_ITERATIONS, SparkSettings
 from spark_smt.pipeline.run import Run, stage
-from spark_smt.settings import SPARSE_ITERATIONS, SparkSettings
 from spark_smt.translation.sparse import learn_sparse_weights, write_sparse_model
 
 

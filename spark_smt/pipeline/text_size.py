@@ -6,10 +6,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.bitext.formats import is_parquet
 from smt_decoder.files.decoding import DecodedText
 from smt_decoder.files.reading import open_file
 from smt_decoder.files.storage import Location, file_status
+from smt_decoder.formats.bitext.formats import is_parquet
 from spark_smt.corpus.portions import held_back_messages
 
 _SAMPLED_FILES = 2

@@ -5,18 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.bitext.parallel import Bitext, BothSides
 from smt_decoder.checks.findings import Finding, Places
 from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.reading import read_blocks, require_same_length
+from smt_decoder.formats.bitext.parallel import Bitext, BothSides
 from smt_decoder.model.manifest import identity_of
-from smt_decoder.settings import TextSettings
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cleaning.verdicts import Checked, Checking
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.settings import AUTO, CLEANING_SETTINGS, TrainingSettings, only
 from spark_smt.corpus.frames import SavedFrame
 from spark_smt.corpus.holding_out import choose_pairs
 from spark_smt.corpus.overlap import find_overlap
@@ -26,7 +27,6 @@ from spark_smt.corpus.vetting import Vetting
 from spark_smt.pipeline.inputs import OPTIONAL_FILES, Inputs
 from spark_smt.pipeline.records import shards_of
 from spark_smt.pipeline.run import Run
-from spark_smt.settings import AUTO, CLEANING_SETTINGS, TrainingSettings, only
 
 # The driver checks so many shards in less time than Spark takes to start.
 MOST_SHARDS_FOR_THE_DRIVER = 8

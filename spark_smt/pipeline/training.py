@@ -5,24 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import require_use_of_columns
 from smt_decoder.checks.findings import refuse_or_warn
+from smt_decoder.config.settings import TextSettings, TuningSettings
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike, locate
 from smt_decoder.files.writing import scratch_folder
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import require_use_of_columns
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.replacing import require_replaceable
-from smt_decoder.settings import TextSettings, TuningSettings
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.config.settings import SparkSettings, TrainingSettings
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.pipeline.building import Building
 from spark_smt.pipeline.inputs import Inputs, find_corpus, optional_files
 from spark_smt.pipeline.run import has_executors
 from spark_smt.pipeline.tuning import checked_dev_set, tune_new_model, tune_on_withheld
 from spark_smt.precompiling.helpers import compiling_ahead
-from spark_smt.settings import SparkSettings, TrainingSettings
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -5,26 +5,26 @@ from typing import TYPE_CHECKING
 
 from smt_decoder.base.reviewing import UntranslatedLog, reasons_in
 from smt_decoder.base.strings import as_strings, as_text_file
-from smt_decoder.bitext.matching import read_source
 from smt_decoder.checks.findings import Places
 from smt_decoder.checks.source_text import StreamChecks
+from smt_decoder.config.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream
-from smt_decoder.glossary.entries import GlossaryLike, named_files
-from smt_decoder.inputs.annotated import annotated
-from smt_decoder.inputs.documents.formats import format_of_lines
-from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.job import DocumentJob
+from smt_decoder.formats.annotated import annotated
+from smt_decoder.formats.bitext.matching import read_source
+from smt_decoder.formats.documents.formats import format_of_lines
+from smt_decoder.formats.documents.interface import Languages
+from smt_decoder.formats.documents.job import DocumentJob
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.glossary.entries import GlossaryLike, named_files
 from smt_decoder.preprocessing.memories import MemoryLike
-from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from spark_smt.cluster.session import report_to_yarn
+from spark_smt.config.settings import SparkSettings
 from spark_smt.corpus.reader import TextReader
 from spark_smt.pipeline.run import Run, stage
-from spark_smt.settings import SparkSettings
 from spark_smt.translation.workers import (
     LINES_PER_TASK,
     SharedModel,

@@ -4,28 +4,28 @@ from collections.abc import Sequence
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import ReferencedText
 from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.checks.held_out import HeldOut
-from smt_decoder.features.weights import starting_weights, stored_weights
+from smt_decoder.components.features.weights import starting_weights, stored_weights
+from smt_decoder.config.settings import TextSettings, TuningSettings
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import make_folder
-from smt_decoder.filtering.tables import Target, write_filtered
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import ReferencedText
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.settings import TextSettings, TuningSettings
+from smt_decoder.tools.filtering.tables import Target, write_filtered
 from smt_decoder.tuning.dev_set import read_dev_set
 from smt_decoder.tuning.tune import Tuning
+from spark_smt.config.settings import SparkSettings
 from spark_smt.corpus.holding_out import FEWEST_TO_TUNE_ON, Pair
 from spark_smt.pipeline.building import Withheld
 from spark_smt.pipeline.filtering import workers_for
 from spark_smt.pipeline.held_out import as_held_out
 from spark_smt.pipeline.run import Run, has_executors, stage
-from spark_smt.settings import SparkSettings
 from spark_smt.translation.tuning import DevDecoderOnSpark
 from spark_smt.translation.workers import fits_executors
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from smt_decoder.base.jit import cache_folder, source_digest
 from smt_decoder.base.portable_kernels import usable_levels
-from smt_decoder.settings import thread_count
+from smt_decoder.config.settings import thread_count
 
 # In the order in which they pay: a run begins to compile the aligner's kernels itself.
 REHEARSALS = ("tables", "decoding", "alignment")

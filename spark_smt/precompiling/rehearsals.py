@@ -8,14 +8,14 @@ import numpy as np
 import smt_decoder
 import spark_smt
 from smt_decoder.base.arrays import Ragged
-from smt_decoder.bitext.parallel import TwoSides
-from smt_decoder.settings import TEXT_RULES, TextSettings
-from spark_smt.aligner_settings import joining_of, schedule
+from smt_decoder.config.settings import TEXT_RULES, TextSettings
+from smt_decoder.formats.bitext.parallel import TwoSides
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.aligner import joining_of, schedule
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus, prepare_corpus
 from spark_smt.corpus.sharding import cut_pairs
-from spark_smt.settings import TrainingSettings
 
 _DEMO = Path(spark_smt.__path__[0], "demo", "data")
 _SETTINGS = TrainingSettings(min_count=(1, 2), max_translations=30, word_classes=10)

@@ -9,7 +9,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.rewriting.bracketing import (
+from smt_decoder.preprocessing.learned.bracketing import (
     FEATURES_PER_NODE,
     INVERTED,
     LEFT,

@@ -11,7 +11,7 @@ from smt_decoder.files.storage import Location
 from smt_decoder.model.folder import read_part
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_part, write_table
-from smt_decoder.rewriting.letters import PLAIN_WORD
+from smt_decoder.preprocessing.learned.letters import PLAIN_WORD
 from smt_decoder.text.factors import factors_of
 from smt_decoder.text.patterns import matching
 from spark_smt.cluster.jobs import Jobs, Reduce

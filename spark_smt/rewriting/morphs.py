@@ -13,7 +13,7 @@ from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
 from smt_decoder.model.rewriting import COMPOUNDS
 from smt_decoder.model.schema import SCHEMAS
-from smt_decoder.rewriting.letters import (
+from smt_decoder.preprocessing.learned.letters import (
     CAPITALIZED,
     PLAIN_WORD,
     empty_key,
@@ -21,8 +21,14 @@ from smt_decoder.rewriting.letters import (
     spelled,
     substrings,
 )
-from smt_decoder.rewriting.segmenting import LINK, LONGEST_LINK, LONGEST_WORD, STEM, SUFFIX
-from smt_decoder.rewriting.splitting import MORPH_KINDS, NAME, WHOLE, Splitter
+from smt_decoder.preprocessing.learned.segmenting import (
+    LINK,
+    LONGEST_LINK,
+    LONGEST_WORD,
+    STEM,
+    SUFFIX,
+)
+from smt_decoder.preprocessing.learned.splitting import MORPH_KINDS, NAME, WHOLE, Splitter
 from smt_decoder.text.patterns import matching
 
 # One task learns, from the most frequent words alone.

@@ -9,7 +9,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Strings, as_strings, join_words
-from smt_decoder.rewriting.order_rules import LONGEST_RULE, find_patterns, pattern_keys
+from smt_decoder.preprocessing.learned.order_rules import LONGEST_RULE, find_patterns, pattern_keys
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import (
     combine_repeats,

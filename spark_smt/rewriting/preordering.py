@@ -8,8 +8,8 @@ import pyarrow as pa
 from smt_decoder.base.arrays import Array, Ragged, concatenate
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Strings
-from smt_decoder.rewriting.bracketing import WEIGHT_SLOTS, new_chart
-from smt_decoder.rewriting.preordering import ORIENTATIONS, Constraints, preorder
+from smt_decoder.preprocessing.learned.bracketing import WEIGHT_SLOTS, new_chart
+from smt_decoder.preprocessing.learned.preordering import ORIENTATIONS, Constraints, preorder
 from smt_decoder.text.pairs import BRACKETS, positions_in
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.corpus.sharding import Shard

@@ -9,9 +9,9 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.model.factors import TAG
 from smt_decoder.model.rewriting import PREORDER, RULES
-from smt_decoder.rewriting.order_rules import OrderRules
-from smt_decoder.rewriting.preordering import token_attributes, weights_of
-from smt_decoder.rewriting.word_classes import SourceClasses, words_and_units
+from smt_decoder.preprocessing.learned.order_rules import OrderRules
+from smt_decoder.preprocessing.learned.preordering import token_attributes, weights_of
+from smt_decoder.preprocessing.learned.word_classes import SourceClasses, words_and_units
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vocabulary import FIRST_WORD

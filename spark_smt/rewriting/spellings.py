@@ -17,8 +17,8 @@ from smt_decoder.base.hashing import SEED, index_keys, mix
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Strings, as_strings
 from smt_decoder.model.schema import SCHEMAS
-from smt_decoder.rewriting.letters import letters_of, substrings
-from smt_decoder.rewriting.spelling import SEPARATOR
+from smt_decoder.preprocessing.learned.letters import letters_of, substrings
+from smt_decoder.preprocessing.learned.spelling import SEPARATOR
 from spark_smt.cluster.rows import mixed
 
 LONGEST_WORD = 24

@@ -14,7 +14,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog, reasons_in
 from smt_decoder.checks.language import SAMPLED_LINES
-from smt_decoder.inputs.documents.interface import excerpt
+from smt_decoder.formats.documents.interface import excerpt
 from spark_smt.cluster.batches import needs_no_pandas, obstacle_to_batches
 from spark_smt.translation.workers import SharedModel, load_for
 

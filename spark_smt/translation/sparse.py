@@ -12,25 +12,25 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import as_strings
-from smt_decoder.bitext.parallel import ReferencedText
-from smt_decoder.features.context.interface import word_hashes
-from smt_decoder.features.context.sparse import SparseWeights, SparseWords, word_pairs
-from smt_decoder.features.feature_set import TUNED, FeatureSet, Weights
-from smt_decoder.features.penalties import UnknownWordPenalty
-from smt_decoder.features.weights import stored_weights
+from smt_decoder.components.features.context.interface import word_hashes
+from smt_decoder.components.features.context.sparse import SparseWeights, SparseWords, word_pairs
+from smt_decoder.components.features.feature_set import TUNED, FeatureSet, Weights
+from smt_decoder.components.features.penalties import UnknownWordPenalty
+from smt_decoder.components.features.weights import stored_weights
+from smt_decoder.config.settings import ProtectionSettings
 from smt_decoder.files.fencing import in_threads
 from smt_decoder.files.storage import Location
-from smt_decoder.glossary.entries import Entries
-from smt_decoder.inputs.interface import TextLines
+from smt_decoder.formats.bitext.parallel import ReferencedText
+from smt_decoder.formats.interface import TextLines
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import ForEach, copy_tables
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_table
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.glossary.entries import Entries
 from smt_decoder.search.common.interface import Decoder, Request
 from smt_decoder.search.loading import load_decoder
 from smt_decoder.search.phrase.in_context import as_phrases
-from smt_decoder.settings import ProtectionSettings
 from smt_decoder.tuning.judge import Judge
 from smt_decoder.tuning.sparse import SparsePool, learn_sparse, sparse_pool
 from spark_smt.cluster.jobs import Jobs

@@ -4,13 +4,13 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.features.feature_set import Weights
+from smt_decoder.components.features.feature_set import Weights
+from smt_decoder.config.settings import ProtectionSettings
 from smt_decoder.files.storage import Location
-from smt_decoder.glossary.entries import Entries
-from smt_decoder.inputs.interface import Input, InputLike, as_input
+from smt_decoder.formats.interface import Input, InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.settings import ProtectionSettings
+from smt_decoder.preprocessing.glossary.entries import Entries
 from smt_decoder.tuning.dev_set import DevDecoder
 from smt_decoder.tuning.pool import Pool, joined_pools
 from spark_smt.cluster.jobs import Jobs

@@ -10,14 +10,14 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog, reasons_in
 from smt_decoder.base.strings import as_strings, as_text_file
 from smt_decoder.checks.source_text import SourceChecks
-from smt_decoder.features.weights import model_identity
+from smt_decoder.components.features.weights import model_identity
+from smt_decoder.config.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.files.storage import Location, PathLike
-from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
-from smt_decoder.inputs.interface import Input, InputLike, as_input
+from smt_decoder.formats.interface import Input, InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.glossary.entries import Entries, GlossaryLike, read_entries
 from smt_decoder.preprocessing.memories import Memory, MemoryLike, read_memory
-from smt_decoder.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.translator import Translation, Translator
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.shortfalls import python_megabytes

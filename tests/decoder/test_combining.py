@@ -8,9 +8,9 @@ import pytest
 
 from smt_decoder import InputError, Translator, combine, mix_models, score, verify
 from smt_decoder.cli import main
-from smt_decoder.combining.hypotheses import as_system, hypotheses_of
-from smt_decoder.combining.networks import NOTHING, confusion_network
 from smt_decoder.files.reading import read_text
+from smt_decoder.tuning.combining.hypotheses import as_system, hypotheses_of
+from smt_decoder.tuning.combining.networks import NOTHING, confusion_network
 from spark_smt import TrainingSettings, train
 from spark_smt.demo import DATA as DEMO
 from tests.support import format_arpa, ragged, table_rows, write_lines

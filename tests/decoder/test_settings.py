@@ -6,11 +6,11 @@ from importlib import import_module
 import pytest
 
 from smt_decoder import InputError, SearchSettings
-from smt_decoder.base.declaring import check_declared, declarations, documented, setting
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
+from smt_decoder.config.declaring import check_declared, declarations, documented, setting
+from smt_decoder.config.searches import COMMON_SETTINGS, SEARCHES
+from smt_decoder.config.settings import TUNING_METRICS
 from smt_decoder.search.common.interface import Decoder
-from smt_decoder.searches import COMMON_SETTINGS, SEARCHES
-from smt_decoder.settings import TUNING_METRICS
 from smt_decoder.tuning.metrics import registry
 
 

@@ -11,9 +11,9 @@ from smt_decoder import Untranslated
 from smt_decoder.base.reviewing import MOST_NAMED
 from smt_decoder.cli import main
 from smt_decoder.files.reading import read_text
-from smt_decoder.inputs.speech.subtitles import as_srt
-from smt_decoder.inputs.speech.transcripts import Segments
-from smt_decoder.rescoring.reading import read_nbest
+from smt_decoder.formats.speech.subtitles import as_srt
+from smt_decoder.formats.speech.transcripts import Segments
+from smt_decoder.tuning.rescoring.reading import read_nbest
 from tests.support import ROOT, write_lines
 from tests.untranslatable import LEFT, REASON, french_model, give_up
 

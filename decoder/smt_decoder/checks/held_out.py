@@ -8,19 +8,19 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings
-from smt_decoder.bitext.parallel import ReferencedText
 from smt_decoder.checks.conclusions import conclusions, slip_findings, slips_of
 from smt_decoder.checks.findings import Finding, Places, first_of_each_kind
 from smt_decoder.checks.line_keys import LineKeys, line_keys
 from smt_decoder.checks.survey import Surveyor
-from smt_decoder.compiled.ngram_model import needs_no_backoff
-from smt_decoder.compiled.tables import load_tables
+from smt_decoder.components.compiled.ngram_model import needs_no_backoff
+from smt_decoder.components.compiled.tables import load_tables
+from smt_decoder.config.settings import TextSettings, thread_count
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
+from smt_decoder.formats.bitext.parallel import ReferencedText
 from smt_decoder.model.features import WORDS, lm_table
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.tokens import reversible_tokens
-from smt_decoder.settings import TextSettings, thread_count
 from smt_decoder.text.casing import Truecaser
 
 # Formulas such as "The debate is closed" are in any text of their kind, so a few lines may be.

@@ -4,7 +4,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import language_name
 from smt_decoder.checks.filtered import FilterWatch
 from smt_decoder.checks.language import SAMPLED_LINES, LanguageWatch, is_short
-from smt_decoder.inputs.interface import InputLike, as_input
+from smt_decoder.formats.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 

@@ -3,8 +3,6 @@
 from argparse import ArgumentParser, Namespace
 
 import smt_decoder
-from smt_decoder.bitext.matching import Matched, matched, read_texts
-from smt_decoder.bitext.wmt import HYPOTHESIS, REFERENCE
 from smt_decoder.cli.flags import add_encoding, add_files, add_models, add_overwrite, add_threads
 from smt_decoder.cli.runner import Command
 from smt_decoder.files.edits import sparing_edits
@@ -12,7 +10,9 @@ from smt_decoder.files.outputs import require_distinct, require_safe_output
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import output_stream
-from smt_decoder.inputs.documents.formats import format_of_lines
+from smt_decoder.formats.bitext.matching import Matched, matched, read_texts
+from smt_decoder.formats.bitext.wmt import HYPOTHESIS, REFERENCE
+from smt_decoder.formats.documents.formats import format_of_lines
 
 
 def _combine_arguments(parser: ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def _combine_arguments(parser: ArgumentParser) -> None:
 
 
 def _combine(arguments: Namespace) -> None:
-    from smt_decoder.combining.hypotheses import as_system
+    from smt_decoder.tuning.combining.hypotheses import as_system
 
     given = arguments.hypothesis, arguments.dev_hypothesis, arguments.dev_reference
     test, dev, references = (find_files(paths) if paths else [] for paths in given)

@@ -32,8 +32,8 @@ from smt_decoder.cli.serving import SERVE
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.cli.speech import add_speech, input_format, recognized, speech_settings
 from smt_decoder.cli.translating import TRANSLATE
-from smt_decoder.inputs.documents.formats import TEXT
-from smt_decoder.settings import TuningSettings
+from smt_decoder.config.settings import TuningSettings
+from smt_decoder.formats.documents.formats import TEXT
 
 
 def _tune_arguments(parser: ArgumentParser) -> None:

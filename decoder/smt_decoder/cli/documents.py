@@ -3,10 +3,10 @@
 from argparse import ArgumentParser, Namespace
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.bitext.wmt import is_named_as_wmt
 from smt_decoder.cli.flags import add_files
 from smt_decoder.files.storage import locate
-from smt_decoder.inputs.documents.formats import FORMATS, TEXT, WMT, format_of_file
+from smt_decoder.formats.bitext.wmt import is_named_as_wmt
+from smt_decoder.formats.documents.formats import FORMATS, TEXT, WMT, format_of_file
 
 _ONLY_FOR_LINES = (
     "tokenized",

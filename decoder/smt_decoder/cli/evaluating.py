@@ -7,8 +7,6 @@ from typing import Any
 
 import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
-from smt_decoder.bitext.matching import Matched, read_matched
-from smt_decoder.bitext.wmt import holds_wmt
 from smt_decoder.cli.documents import add_document_format
 from smt_decoder.cli.flags import (
     add_encoding,
@@ -22,11 +20,13 @@ from smt_decoder.cli.flags import (
     glossary_of,
 )
 from smt_decoder.cli.runner import Command
+from smt_decoder.config.settings import ALL_METRICS, USUAL_METRICS
 from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import find_files, require_same_length
 from smt_decoder.files.writing import output_stream
-from smt_decoder.inputs.documents.formats import TEXT
-from smt_decoder.settings import ALL_METRICS, USUAL_METRICS
+from smt_decoder.formats.bitext.matching import Matched, read_matched
+from smt_decoder.formats.bitext.wmt import holds_wmt
+from smt_decoder.formats.documents.formats import TEXT
 
 
 def _add_systems(parser: ArgumentParser, required: bool, default_metrics: str) -> None:
@@ -124,7 +124,7 @@ def _unknown_arguments(parser: ArgumentParser) -> None:
 
 
 def _unknown(arguments: Namespace) -> None:
-    from smt_decoder.glossary.unknown_list import rows_to_keep, unknown_list
+    from smt_decoder.preprocessing.glossary.unknown_list import rows_to_keep, unknown_list
 
     require_range("--min-count", arguments.min_count, 1)
     require_safe_output(arguments.output)

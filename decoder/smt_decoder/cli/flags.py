@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace, _ActionsContainer
 import smt_decoder
 from smt_decoder.base.errors import InputError
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
-from smt_decoder.settings import ProtectionSettings
+from smt_decoder.config.settings import ProtectionSettings
 
 
 def add_model(parser: ArgumentParser, text: str = "the model folder") -> None:

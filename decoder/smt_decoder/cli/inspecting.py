@@ -10,7 +10,7 @@ from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.cli.flags import add_model, add_tokenized
 from smt_decoder.cli.runner import Command
-from smt_decoder.settings import ALL_METRICS
+from smt_decoder.config.settings import ALL_METRICS
 
 _LOOKUP_COLUMNS = {
     "p_target_given_source": "p(t|s)",

@@ -17,11 +17,11 @@ from smt_decoder.cli.flags import (
     protection_of,
 )
 from smt_decoder.cli.runner import Command
+from smt_decoder.config.settings import CANDIDATES, SCORER_INPUTS
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.outputs import require_distinct, require_safe_output
 from smt_decoder.files.storage import entries, locate
 from smt_decoder.files.writing import output_stream
-from smt_decoder.settings import CANDIDATES, SCORER_INPUTS
 
 _INPUTS = ("nbest_input", "lm", "scores", "weights", "source")
 _OUTPUTS = ("output", "nbest_output")

@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, Namespace
 
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
+from smt_decoder.config.searches import SEARCHES
+from smt_decoder.config.settings import SearchSettings
 from smt_decoder.files.storage import locate
-from smt_decoder.searches import SEARCHES
-from smt_decoder.settings import SearchSettings
 
 # Stands beside the searches for `--search`, but is a request that several of them take.
 FORCED = "forced"

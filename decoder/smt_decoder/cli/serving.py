@@ -18,8 +18,8 @@ from smt_decoder.cli.flags import (
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.searching import add_search
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
+from smt_decoder.config.settings import SearchSettings
 from smt_decoder.server.settings import ServerSettings
-from smt_decoder.settings import SearchSettings
 
 
 def _arguments(parser: ArgumentParser) -> None:

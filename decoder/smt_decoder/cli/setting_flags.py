@@ -6,7 +6,7 @@ from functools import partial
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
-from smt_decoder.base.declaring import declarations, default_of, flag_of
+from smt_decoder.config.declaring import declarations, default_of, flag_of
 
 _METAVARS = {int: "N", float: "X", str: "NAME"}
 

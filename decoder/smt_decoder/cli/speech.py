@@ -6,14 +6,14 @@ from argparse import ArgumentParser, Namespace
 import smt_decoder
 from smt_decoder.base.errors import InputError
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
-from smt_decoder.inputs.documents.formats import FORMATS, TEXT
-from smt_decoder.settings import (
+from smt_decoder.config.settings import (
     LATTICE_BEAM,
     LATTICE_FORMATS,
     PAUSE,
     TIMED_FORMATS,
     SpeechSettings,
 )
+from smt_decoder.formats.documents.formats import FORMATS, TEXT
 
 _SUFFIX = re.compile(r"\.(wav|ctm|plf|slf)(\.(gz|bz2|xz|zst))?$")
 
@@ -71,8 +71,8 @@ def recognized(
     """
     if (chosen := input_format(arguments, files)) in FORMATS:
         return None
-    from smt_decoder.inputs.speech.recognizer import named_recognizer, require_language
-    from smt_decoder.inputs.speech.sphinx import PocketSphinx
+    from smt_decoder.formats.speech.recognizer import named_recognizer, require_language
+    from smt_decoder.formats.speech.sphinx import PocketSphinx
     from smt_decoder.model.folder import ModelFolder
 
     recognizer = named_recognizer(arguments.recognizer) if arguments.recognizer else None

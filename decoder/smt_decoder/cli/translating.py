@@ -13,8 +13,6 @@ import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog
-from smt_decoder.bitext.matching import Text, matched, read_source, read_texts
-from smt_decoder.bitext.wmt import REFERENCE, SOURCE, holds_wmt
 from smt_decoder.cli.documents import add_memory, is_document
 from smt_decoder.cli.flags import (
     add_document_ids,
@@ -33,17 +31,19 @@ from smt_decoder.cli.flags import (
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.searching import FORCED, add_search, search_settings
 from smt_decoder.cli.speech import add_speech, input_format, recognized, speech_settings
+from smt_decoder.config.searches import CHART
+from smt_decoder.config.settings import GRAPH_SIZE, MOST_NBEST, TIMED_FORMATS
 from smt_decoder.files.edits import Checksums, sparing_edits
 from smt_decoder.files.outputs import ending_of, require_safe_output
 from smt_decoder.files.reading import read_lines, require_same_length, stream_blocks
 from smt_decoder.files.storage import is_inside, locate
 from smt_decoder.files.writing import output_stream
-from smt_decoder.inputs.documents.formats import TEXT, format_of_lines
-from smt_decoder.searches import CHART
-from smt_decoder.settings import GRAPH_SIZE, MOST_NBEST, TIMED_FORMATS
+from smt_decoder.formats.bitext.matching import Text, matched, read_source, read_texts
+from smt_decoder.formats.bitext.wmt import REFERENCE, SOURCE, holds_wmt
+from smt_decoder.formats.documents.formats import TEXT, format_of_lines
 
 if TYPE_CHECKING:
-    from smt_decoder.inputs.interface import InputLike
+    from smt_decoder.formats.interface import InputLike
 
 _OUTPUTS = ("output", "nbest_output", "alignment_output")
 
@@ -242,7 +242,7 @@ def _require_other_text(first_lines: list[str], arguments: Namespace) -> None:
 
 def _check_markup(lines: list[str], done: int, name: str) -> None:
     """Refuse bad markup, and name its line. `done` lines came before this batch."""
-    from smt_decoder.glossary.markup import split_markup
+    from smt_decoder.preprocessing.glossary.markup import split_markup
 
     for number, line in enumerate(lines, done + 1):
         try:
@@ -299,13 +299,13 @@ def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
     encoding = arguments.encoding
     is_stream = path in (None, "-")
     if is_stream and arguments.input_format == "plf" and not arguments.graph_output:
-        from smt_decoder.inputs.reading import arriving_plf
+        from smt_decoder.formats.reading import arriving_plf
 
         return arriving_plf(arguments.pause, arguments.lattice_beam, arguments.recognizer, encoding)
     if (speech_input := recognized(arguments, path)) is not None:
         return [speech_input]
     if not is_stream:
-        from smt_decoder.inputs.annotated import annotated
+        from smt_decoder.formats.annotated import annotated
 
         lines = read_source(str(path), encoding)
         return [annotated(lines, arguments.source_trees, arguments.document_ids, encoding)]

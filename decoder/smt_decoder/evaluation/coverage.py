@@ -10,17 +10,17 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
-from smt_decoder.compiled.factors.composing import composer_of
-from smt_decoder.compiled.tables import load_tables_for
-from smt_decoder.features.weights import model_weights
+from smt_decoder.components.compiled.factors.composing import composer_of
+from smt_decoder.components.compiled.tables import load_tables_for
+from smt_decoder.components.features.weights import model_weights
+from smt_decoder.config.settings import thread_count
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike
-from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.glossary.entries import GlossaryLike
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.phrase.pieces import LinePieces
-from smt_decoder.settings import thread_count
 
 
 def unknown_words(

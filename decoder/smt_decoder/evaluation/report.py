@@ -21,9 +21,9 @@ from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import read_text, require_same_length
 from smt_decoder.files.storage import PathLike, locate
 from smt_decoder.files.writing import new_text_file
-from smt_decoder.glossary.entries import GlossaryLike, read_entries
-from smt_decoder.inspection.info import model_info
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.glossary.entries import GlossaryLike, read_entries
+from smt_decoder.tools.inspection.info import model_info
 from smt_decoder.translator import Translation, Translator
 
 REPORT_METRICS = ("BLEU", "chrF", "WER", "SER", "NIST")

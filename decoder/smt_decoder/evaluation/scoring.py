@@ -8,9 +8,9 @@ from typing import Any
 from sacrebleu import BLEU, CHRF
 
 from smt_decoder.base.errors import InputError, require_choice, require_range
+from smt_decoder.config.settings import ALL_METRICS, METRICS, SACREBLEU_METRICS
 from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer, choose_tokenizer
 from smt_decoder.files.reading import require_same_length
-from smt_decoder.settings import ALL_METRICS, METRICS, SACREBLEU_METRICS
 from smt_decoder.text.accents import normalized
 
 _SAMPLES = 1000

@@ -7,11 +7,11 @@ import numpy as np
 
 from smt_decoder.evaluation.scoring import WantedTerms
 from smt_decoder.files.storage import PathLike
-from smt_decoder.glossary.entries import GlossaryLike, read_entries
-from smt_decoder.glossary.matching import Matcher
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import SCHEMAS
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.glossary.entries import GlossaryLike, read_entries
+from smt_decoder.preprocessing.glossary.matching import Matcher
 from smt_decoder.text.casing import Truecaser
 from smt_decoder.text.tokenize import tokenize
 

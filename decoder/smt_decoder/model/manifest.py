@@ -8,17 +8,17 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar, get_origin, get_type_hints
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.storage import Location, read_if_present
-from smt_decoder.files.writing import write_json
-from smt_decoder.model.features import Features
-from smt_decoder.model.schema import ALIGNER_TABLES
-from smt_decoder.settings import (
+from smt_decoder.config.settings import (
     OPTIMIZERS,
     SearchSettings,
     TextSettings,
     require_effect,
     search_for,
 )
+from smt_decoder.files.storage import Location, read_if_present
+from smt_decoder.files.writing import write_json
+from smt_decoder.model.features import Features
+from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.text.negation import Polarity
 from smt_decoder.text.style import Style
 

@@ -7,13 +7,13 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.bitext.languages import language_match
-from smt_decoder.bitext.parallel import Bitext, files_of, read_bitext
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.storage import Location, PathLike, json_object, locate, read_if_present
+from smt_decoder.formats.bitext.languages import language_match
+from smt_decoder.formats.bitext.parallel import Bitext, files_of, read_bitext
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import FORMAT_VERSION, MANIFEST_FILE, Manifest, read_manifest
 from smt_decoder.model.publishing import require_place_for_model
-from smt_decoder.settings import TextSettings
 
 _SAMPLED_PAIRS = 2000
 _COMMONEST_WORDS = 2000

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pyarrow.compute as pc
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.settings import TextSettings
 from smt_decoder.text.word_marks import word_marks
 
 # Of a corpus's tokens. A mark that is cut off its words more often has spoilt the tables.

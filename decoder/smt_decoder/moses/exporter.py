@@ -15,16 +15,17 @@ import pyarrow.compute as pc
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
 from smt_decoder.base.strings import Strings, as_strings, as_text_file
-from smt_decoder.bitext.matching import read_source
-from smt_decoder.features.glue import GLUE_FILE
-from smt_decoder.features.reordering import moses_reordering_file
-from smt_decoder.features.translation_model import moses_table_file
+from smt_decoder.components.features.glue import GLUE_FILE
+from smt_decoder.components.features.reordering import moses_reordering_file
+from smt_decoder.components.features.translation_model import moses_table_file
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.locking import locked
 from smt_decoder.files.outputs import require_outside_models, require_safe_output
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import PathLike, is_inside, locate, read_if_present
 from smt_decoder.files.writing import replace_folder, scratch_folder
+from smt_decoder.formats.bitext.matching import read_source
 from smt_decoder.model.factors import Mapping
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder, read_part
@@ -37,8 +38,7 @@ from smt_decoder.moses.rules import glue_grammar, side_for_moses
 from smt_decoder.moses.spelling import MosesSpelling
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.factors import require_factors
-from smt_decoder.rewriting.splitting import JOINER
-from smt_decoder.settings import TextSettings
+from smt_decoder.preprocessing.learned.splitting import JOINER
 from smt_decoder.text.spacers import APART, TIGHT
 
 _HEADING = "Exported by spark-smt"

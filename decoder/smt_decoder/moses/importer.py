@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, as_strings, split_words, to_numpy
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.locking import locked
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.model.features import CLASSES
@@ -23,7 +24,6 @@ from smt_decoder.model.writer import ROWS_PER_PART, write_part, write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.moses.ini import MosesSystem, read_moses_ini
 from smt_decoder.moses.tables import read_generation_table, read_phrase_table
-from smt_decoder.settings import TextSettings
 from smt_decoder.text.casing import preferred_forms
 from smt_decoder.text.factors import factors_of
 from smt_decoder.text.patterns import matching

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.features.glue import Glue
-from smt_decoder.features.penalties import PhrasePenalty, UnknownWordPenalty
-from smt_decoder.features.registry import phrase_features
+from smt_decoder.components.features.glue import Glue
+from smt_decoder.components.features.penalties import PhrasePenalty, UnknownWordPenalty
+from smt_decoder.components.features.registry import phrase_features
+from smt_decoder.config.searches import CHART
+from smt_decoder.config.settings import MAX_DISTORTION_LIMIT, SearchSettings, require_effect
 from smt_decoder.files.reading import read_lines
 from smt_decoder.model.factors import WORD, Factoring
 from smt_decoder.model.features import CLASSES, WORDS, Features
@@ -18,8 +20,6 @@ from smt_decoder.model.weights import parse_weights
 from smt_decoder.moses.ini_factors import SECTIONS, Numbered, factor_name, read_factoring
 from smt_decoder.moses.ini_features import Feature, of_kind, read_features
 from smt_decoder.moses.rules import glue_score
-from smt_decoder.searches import CHART
-from smt_decoder.settings import MAX_DISTORTION_LIMIT, SearchSettings, require_effect
 
 _TABLE_KINDS = ("TranslationModel", "GenerationModel")
 _SEARCH_SECTIONS = {

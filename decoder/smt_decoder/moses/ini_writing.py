@@ -3,18 +3,18 @@
 from dataclasses import replace
 from pathlib import Path
 
-from smt_decoder.compiled.phrase_table import LOWEST_SCORE
-from smt_decoder.features.glue import GLUE_FILE, Glue
-from smt_decoder.features.interface import MosesFiles
-from smt_decoder.features.penalties import PhrasePenalty, UnknownWordPenalty
-from smt_decoder.features.registry import STATEFUL, phrase_features
-from smt_decoder.features.translation_model import FIRST_TABLE
-from smt_decoder.features.weights import model_weights
+from smt_decoder.components.compiled.phrase_table import LOWEST_SCORE
+from smt_decoder.components.features.glue import GLUE_FILE, Glue
+from smt_decoder.components.features.interface import MosesFiles
+from smt_decoder.components.features.penalties import PhrasePenalty, UnknownWordPenalty
+from smt_decoder.components.features.registry import STATEFUL, phrase_features
+from smt_decoder.components.features.translation_model import FIRST_TABLE
+from smt_decoder.components.features.weights import model_weights
+from smt_decoder.config.settings import LONGEST_PIECE, SearchSettings
 from smt_decoder.model.factors import DecodingPath
 from smt_decoder.model.features import CLASSES, Features
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
-from smt_decoder.settings import LONGEST_PIECE, SearchSettings
 
 # The kinds that Moses's training lists first, in its order.
 _FIRST_KINDS = ("UnknownWordPenalty", "WordPenalty", "PhrasePenalty", "PhraseDictionaryMemory")

@@ -18,10 +18,10 @@ from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, as_strings, join_words, split_words, to_numpy
+from smt_decoder.config.settings import MOST_GAPS
 from smt_decoder.files.fields import Lines
 from smt_decoder.files.reading import read_lines
 from smt_decoder.model.rules import as_terminals, as_words, gaps_among
-from smt_decoder.settings import MOST_GAPS
 
 _GAP = r"^\[(?P<source>[^\]]+)\]\[(?P<target>[^ ]+)\]$"
 _SIDE = r"^(?:(?P<symbols>.*) )?\[(?P<label>[^ ]+)\]$"

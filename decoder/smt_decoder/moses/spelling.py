@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, join_words, split_words
-from smt_decoder.compiled.target_tokens import TargetTokens
+from smt_decoder.components.compiled.target_tokens import TargetTokens
 from smt_decoder.model.factors import Mapping
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder

@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, concatenate
 from smt_decoder.base.strings import Sentences, as_strings, split_words
-from smt_decoder.graphs.simplifying import cut, simplified
-from smt_decoder.graphs.word_graphs import Graphs, chains_of_words
 from smt_decoder.preprocessing.source import Literal, Source
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.cutting import even_cuts
+from smt_decoder.text.graphs.simplifying import cut, simplified
+from smt_decoder.text.graphs.word_graphs import Graphs, chains_of_words
 from smt_decoder.text.scanning import Insert, Role
 from smt_decoder.text.signatures import COLUMNS, DIGITS
 

@@ -13,9 +13,14 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences, Strings, as_strings, join_words, split_words
-from smt_decoder.glossary.entries import Entries, GlossaryLike, read_entries
-from smt_decoder.glossary.matching import Matcher
-from smt_decoder.inputs.interface import InputLike, as_input
+from smt_decoder.config.searches import Ability
+from smt_decoder.config.settings import (
+    LONGEST_PIECE,
+    PIECE_WORDS,
+    ProtectionSettings,
+    SpeechSettings,
+)
+from smt_decoder.formats.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.preprocessing.assembling import Cutting, GraphBuilding, Joining, Keeping
@@ -25,7 +30,12 @@ from smt_decoder.preprocessing.contractions import ContractionReading
 from smt_decoder.preprocessing.factors import FactorReading, Stemming
 from smt_decoder.preprocessing.facts.faults import Demands, Fault
 from smt_decoder.preprocessing.facts.step import FactKeeping
+from smt_decoder.preprocessing.glossary.entries import Entries, GlossaryLike, read_entries
+from smt_decoder.preprocessing.glossary.matching import Matcher
 from smt_decoder.preprocessing.half_words import HalfWordMending
+from smt_decoder.preprocessing.learned.splitting import Splitter
+from smt_decoder.preprocessing.learned.stems import Stemmer
+from smt_decoder.preprocessing.learned.target_pieces import joined
 from smt_decoder.preprocessing.memories import MemoryLike, read_memory
 from smt_decoder.preprocessing.names.step import NameFinding
 from smt_decoder.preprocessing.numbers import NumberReading
@@ -45,16 +55,6 @@ from smt_decoder.preprocessing.structure import (
 from smt_decoder.preprocessing.terms import LoadedGlossary, MarkupReading, TermFinding
 from smt_decoder.preprocessing.tokens import token_steps, tokens_of
 from smt_decoder.preprocessing.variants import VariantReading
-from smt_decoder.rewriting.splitting import Splitter
-from smt_decoder.rewriting.stems import Stemmer
-from smt_decoder.rewriting.target_pieces import joined
-from smt_decoder.searches import Ability
-from smt_decoder.settings import (
-    LONGEST_PIECE,
-    PIECE_WORDS,
-    ProtectionSettings,
-    SpeechSettings,
-)
 from smt_decoder.text.casing import Truecaser
 from smt_decoder.text.contractions import contractions_of
 from smt_decoder.text.detokenize import SPACE, Spaced, with_gaps

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences
+from smt_decoder.preprocessing.learned.stems import Stemmer
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.rewriting.stems import Stemmer
 from smt_decoder.text.factors import factors_of, has_factors, lacks_factors
 
 

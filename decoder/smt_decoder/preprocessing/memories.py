@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import regex
 
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.formats import read_pairs
-from smt_decoder.bitext.tmx import Stored
 from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.formats import read_pairs
+from smt_decoder.formats.bitext.tmx import Stored
 from smt_decoder.text.accents import normalized
 
 # How a document's line break reaches the translator.
@@ -66,7 +66,7 @@ def read_memory(
     """
     if memory is None or isinstance(memory, Memory):
         return memory
-    from smt_decoder.inputs.documents.messages.units import parts_of_unit
+    from smt_decoder.formats.documents.messages.units import parts_of_unit
 
     choice = Choice(source_lang, target_lang, of_memory=True)
     pairs = (

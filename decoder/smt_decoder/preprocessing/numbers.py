@@ -15,8 +15,8 @@ import regex
 from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.base.strings import as_strings
 from smt_decoder.base.word_cache import word_cache
-from smt_decoder.glossary.markup import Rendering, Spelling
-from smt_decoder.glossary.terms import as_given
+from smt_decoder.preprocessing.glossary.markup import Rendering, Spelling
+from smt_decoder.preprocessing.glossary.terms import as_given
 from smt_decoder.preprocessing.parting import with_numbers_apart
 from smt_decoder.preprocessing.protecting import as_token
 from smt_decoder.preprocessing.source import Literal, Note, Source, split_chunks

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
-from smt_decoder.glossary.markup import Rendering, Spelling
-from smt_decoder.glossary.terms import as_given
+from smt_decoder.preprocessing.glossary.markup import Rendering, Spelling
+from smt_decoder.preprocessing.glossary.terms import as_given
 from smt_decoder.preprocessing.placing import with_inserts
 from smt_decoder.preprocessing.source import INNER_SPACE, Literal, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Output, Step

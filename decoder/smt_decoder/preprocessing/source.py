@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of, ranges
 from smt_decoder.base.strings import Sentences, as_strings
-from smt_decoder.glossary.markup import Rendering
-from smt_decoder.glossary.terms import Terms
-from smt_decoder.graphs.word_graphs import Graphs
-from smt_decoder.inputs.interface import Chunks
+from smt_decoder.formats.interface import Chunks
 from smt_decoder.preprocessing.facts.faults import Demands
+from smt_decoder.preprocessing.glossary.markup import Rendering
+from smt_decoder.preprocessing.glossary.terms import Terms
+from smt_decoder.text.graphs.word_graphs import Graphs
 from smt_decoder.text.scanning import Insert
 
 _NO_TOKENS = Sentences(Ragged(np.zeros(0, np.int32), np.zeros(1, np.int64)), as_strings([]))

@@ -11,18 +11,23 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, concatenate, is_in_spans, ranges
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences, as_strings, hash_texts, join_words
-from smt_decoder.glossary.casing import in_case_of
-from smt_decoder.glossary.entries import Entries
-from smt_decoder.glossary.markup import Rendering, Spelling, markup_error, split_markup
-from smt_decoder.glossary.matching import LONGEST_TERM, Matcher
-from smt_decoder.glossary.terms import as_given, make_terms
-from smt_decoder.graphs.unfolding import unfolded
-from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.preprocessing.assembling import with_graphs
+from smt_decoder.preprocessing.glossary.casing import in_case_of
+from smt_decoder.preprocessing.glossary.entries import Entries
+from smt_decoder.preprocessing.glossary.markup import (
+    Rendering,
+    Spelling,
+    markup_error,
+    split_markup,
+)
+from smt_decoder.preprocessing.glossary.matching import LONGEST_TERM, Matcher
+from smt_decoder.preprocessing.glossary.terms import as_given, make_terms
 from smt_decoder.preprocessing.source import Literal, Marked, Names, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.case_styles import Case, count_in_spans, replaced
 from smt_decoder.text.casing import first_words, opens_sentence
+from smt_decoder.text.graphs.unfolding import unfolded
+from smt_decoder.text.graphs.word_graphs import Graphs
 from smt_decoder.text.patterns import matching
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from smt_decoder.base.strings import Sentences, Strings, as_strings
-from smt_decoder.inputs.interface import Chunks
+from smt_decoder.config.settings import TextSettings
+from smt_decoder.formats.interface import Chunks
 from smt_decoder.preprocessing.casing import Capitalizing
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.speech import Lowercasing, Unpunctuating, with_clean_up
 from smt_decoder.preprocessing.steps import Output, Step, applied
-from smt_decoder.settings import TextSettings
 from smt_decoder.text.detokenize import NO_GAP, Detokenizer
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.spacers import faulty_gaps, with_spacers, without_spacers

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from smt_decoder.base.untranslated import Untranslated
-from smt_decoder.inputs.interface import Input
+from smt_decoder.formats.interface import Input
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.facts.faults import Demand, Fault, InPlace
 from smt_decoder.preprocessing.source import Source

@@ -5,13 +5,13 @@ from importlib import import_module
 from math import inf
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.features.weights import model_weights
+from smt_decoder.components.features.weights import model_weights
+from smt_decoder.config.searches import SEARCHES, Ability, require_abilities
+from smt_decoder.config.settings import SearchSettings, search_for
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Limits, identity_of
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.interface import Decoder
-from smt_decoder.searches import SEARCHES, Ability, require_abilities
-from smt_decoder.settings import SearchSettings, search_for
 
 
 def load_decoder(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import LanguageCode, parse_code
 from smt_decoder.base.likely_codes import completed
-from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.formats.documents.interface import Languages
 from smt_decoder.server.models import UNKNOWN_LANGUAGE, Version
 
 _LONGEST_CODE = 30

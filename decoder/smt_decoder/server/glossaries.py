@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import regex
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.glossary.entries import Entries, read_entries
+from smt_decoder.preprocessing.glossary.entries import Entries, read_entries
 from smt_decoder.text.accents import normalized
 from smt_decoder.text.segmenting import UNSPACED
 from smt_decoder.translator import Translator

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.features.weights import model_identity
+from smt_decoder.components.features.weights import model_identity
 from smt_decoder.files.storage import Location, PathLike, file_status, locate
-from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.formats.documents.interface import Languages
 from smt_decoder.model.folder import ModelFolder, current_version
 from smt_decoder.model.manifest import MANIFEST_FILE
 from smt_decoder.model.weights import WEIGHTS_FILE

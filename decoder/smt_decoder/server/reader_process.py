@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.reviewing import VISIBLE_MARK, UntranslatedLog
-from smt_decoder.inputs.documents.formats import adapter_of
-from smt_decoder.inputs.documents.interface import Document, Languages, LeftSegment
-from smt_decoder.inputs.documents.translating import translate_documents
+from smt_decoder.formats.documents.formats import adapter_of
+from smt_decoder.formats.documents.interface import Document, Languages, LeftSegment
+from smt_decoder.formats.documents.translating import translate_documents
 
 _PREVIEWED_SEGMENTS = 200
 _PREVIEWED_CHARACTERS = 2000  # of each

@@ -12,13 +12,13 @@ from typing import Any
 
 from smt_decoder.base.errors import InputError, SetupError
 from smt_decoder.base.progress import log
+from smt_decoder.config.settings import ProtectionSettings, thread_count
 from smt_decoder.files.storage import PathLike
-from smt_decoder.glossary.entries import GlossaryLike
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.glossary.entries import GlossaryLike
 from smt_decoder.preprocessing.memories import MemoryLike
 from smt_decoder.server.models import Models
 from smt_decoder.server.settings import API_KEY_VARIABLE, ServerSettings
-from smt_decoder.settings import ProtectionSettings, thread_count
 from smt_decoder.translator import Translator
 
 _SECONDS_TO_FINISH = 60

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from smt_decoder.base.arguments import checked
-from smt_decoder.base.declaring import setting
 from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.config.arguments import checked
+from smt_decoder.config.declaring import setting
 
 API_KEY_VARIABLE = "SPARK_SMT_API_KEY"
 

@@ -13,7 +13,7 @@ from starlette.responses import JSONResponse, Response
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
 from smt_decoder.base.reviewing import reason_of, reasons_in
-from smt_decoder.inputs.documents.interface import LeftSegment
+from smt_decoder.formats.documents.interface import LeftSegment
 from smt_decoder.server import messages
 from smt_decoder.server.bodies import read_message
 from smt_decoder.server.calls import TRACE_COPIES, Call, answered

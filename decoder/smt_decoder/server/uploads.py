@@ -14,7 +14,7 @@ from starlette.responses import JSONResponse, Response
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import language_name
-from smt_decoder.inputs.documents.formats import FORMATS, named_format
+from smt_decoder.formats.documents.formats import FORMATS, named_format
 from smt_decoder.server import messages
 from smt_decoder.server.bodies import Upload, read_message
 from smt_decoder.server.calls import Call, answered

@@ -8,21 +8,21 @@ from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import progress
 from smt_decoder.base.strings import Sentences
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.matching import matched, read_texts
-from smt_decoder.bitext.parallel import ReferencedText, read_referenced
-from smt_decoder.bitext.wmt import REFERENCE
-from smt_decoder.features.feature_set import TUNED, Weights
+from smt_decoder.components.features.feature_set import TUNED, Weights
+from smt_decoder.config.settings import SearchSettings
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike
-from smt_decoder.inputs.interface import InputLike, as_input
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.matching import matched, read_texts
+from smt_decoder.formats.bitext.parallel import ReferencedText, read_referenced
+from smt_decoder.formats.bitext.wmt import REFERENCE
+from smt_decoder.formats.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.guarding import Guard
 from smt_decoder.search.loading import load_decoder
-from smt_decoder.settings import SearchSettings
 from smt_decoder.tuning.judge import Judge
 from smt_decoder.tuning.pool import Pool
 

@@ -7,7 +7,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, concatenate
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import inline, kernel
-from smt_decoder.features.context.sparse import pair_keys
+from smt_decoder.components.features.context.sparse import pair_keys
 from smt_decoder.tuning.mira import BACKGROUND_DECAY, gain_of
 from smt_decoder.tuning.pool import Pool, joined_pools
 

@@ -8,34 +8,34 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import require_use_of_columns
 from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.checks.source_text import SourceChecks
-from smt_decoder.features.feature_set import TUNED
-from smt_decoder.features.penalties import WordPenalty
-from smt_decoder.features.weights import checked_weights, with_tuned
-from smt_decoder.files.fencing import confirm_leases
-from smt_decoder.files.locking import locked
-from smt_decoder.files.reading import Paths, find_files
-from smt_decoder.files.storage import Location, PathLike
-from smt_decoder.files.writing import require_writable
-from smt_decoder.glossary.entries import GlossaryLike
-from smt_decoder.inputs.annotated import annotated
-from smt_decoder.inputs.interface import InputLike
-from smt_decoder.inputs.recognized import Recognized
-from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.weights import WEIGHTS_FILE, keep_weights, read_weight_lines, write_weights
-from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.searches import SEARCHES
-from smt_decoder.settings import (
+from smt_decoder.components.features.feature_set import TUNED
+from smt_decoder.components.features.penalties import WordPenalty
+from smt_decoder.components.features.weights import checked_weights, with_tuned
+from smt_decoder.config.searches import SEARCHES
+from smt_decoder.config.settings import (
     ProtectionSettings,
     SearchSettings,
     SpeechSettings,
     TuningSettings,
     thread_count,
 )
+from smt_decoder.files.fencing import confirm_leases
+from smt_decoder.files.locking import locked
+from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.storage import Location, PathLike
+from smt_decoder.files.writing import require_writable
+from smt_decoder.formats.annotated import annotated
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import require_use_of_columns
+from smt_decoder.formats.interface import InputLike
+from smt_decoder.formats.recognized import Recognized
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.weights import WEIGHTS_FILE, keep_weights, read_weight_lines, write_weights
+from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.glossary.entries import GlossaryLike
 from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
 from smt_decoder.tuning.dev_set import Decoding, DevDecoder, DevSet, read_dev_set, read_references

@@ -3,7 +3,7 @@ from datetime import datetime
 
 import pytest
 
-from smt_decoder.bitext.cell_formats import shown_text
+from smt_decoder.formats.bitext.cell_formats import shown_text
 
 EPOCH = datetime(1899, 12, 30)
 AFTERNOON = 45413 + (13 * 3600 + 4 * 60 + 5.678) / 86400  # on 1 May 2024

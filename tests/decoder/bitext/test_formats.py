@@ -12,9 +12,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from smt_decoder import InputError
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.files import decoding
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.formats import read_pairs
 
 PAIRS = [
     ("L'été, enfin ; là.", "Summer, at last."),

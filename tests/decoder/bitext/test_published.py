@@ -8,11 +8,11 @@ import zipfile
 import pytest
 
 from smt_decoder import InputError, read_document, score
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.formats import read_pairs
-from smt_decoder.bitext.matching import read_matched
-from smt_decoder.bitext.parallel import TwoSides, read_bitext, read_referenced
 from smt_decoder.cli import main
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.formats import read_pairs
+from smt_decoder.formats.bitext.matching import read_matched
+from smt_decoder.formats.bitext.parallel import TwoSides, read_bitext, read_referenced
 from tests.support import small_model, write_lines
 
 FR_EN = Choice("fr", "en")

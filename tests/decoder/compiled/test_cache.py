@@ -11,7 +11,7 @@ import pytest
 
 from smt_decoder import InputError, SearchSettings, Translator, import_moses, verify
 from smt_decoder.base.errors import SetupError
-from smt_decoder.compiled import checksums, tables
+from smt_decoder.components.compiled import checksums, tables
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
@@ -23,7 +23,9 @@ from tests.support import ROOT, small_model, truncate, write_system
 @pytest.fixture
 def entries(tmp_path, monkeypatch):
     (tmp_path / "cache").mkdir()
-    monkeypatch.setattr("smt_decoder.compiled.cache.cache_folder", lambda: tmp_path / "cache")
+    monkeypatch.setattr(
+        "smt_decoder.components.compiled.cache.cache_folder", lambda: tmp_path / "cache"
+    )
     return lambda: list((tmp_path / "cache" / "models").glob("*"))
 
 

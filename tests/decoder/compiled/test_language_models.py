@@ -8,8 +8,8 @@ import pytest
 
 from smt_decoder import SearchSettings, Translator
 from smt_decoder.base.strings import as_strings, split_words
-from smt_decoder.compiled import language_models, quantizing
-from smt_decoder.compiled.ngram_model import score_phrases
+from smt_decoder.components.compiled import language_models, quantizing
+from smt_decoder.components.compiled.ngram_model import score_phrases
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import Reader
 from smt_decoder.moses.arpa import read_arpa
@@ -60,7 +60,7 @@ def test_phrases_score_as_arpa_defines(tmp_path, monkeypatch, orders, is_quantiz
 
 
 def test_a_quantised_model_is_smaller_and_filters_exactly(demo_model, tmp_path, monkeypatch):
-    monkeypatch.setattr("smt_decoder.compiled.cache.cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("smt_decoder.components.compiled.cache.cache_folder", lambda: tmp_path)
     lines, search = read_text(DEMO / "test.fr"), SearchSettings(quantize=True)
     exact = Translator(demo_model).nbest(lines, 1)
     quantized = Translator(demo_model, search=search).nbest(lines, 1)

@@ -4,9 +4,9 @@ import io
 import re
 import zipfile
 
-from smt_decoder.inputs.documents.formats import adapter_of
-from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.translating import translate_documents
+from smt_decoder.formats.documents.formats import adapter_of
+from smt_decoder.formats.documents.interface import Languages
+from smt_decoder.formats.documents.translating import translate_documents
 
 FR_EN = Languages("fr", "en")
 KEPT = r'(</?g\d+>|<x\d+/>|<var>\d+</var>|<br n="\d+"/>|%\(\w+\)\w|%\w)'

@@ -10,11 +10,11 @@ import yaml
 
 from smt_decoder import InputError, read_document
 from smt_decoder.cli import main
-from smt_decoder.inputs.documents.data import trees as data_trees
-from smt_decoder.inputs.documents.data.json import Json
-from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.job import DocumentJob
-from smt_decoder.inputs.documents.plain import PlainText
+from smt_decoder.formats.documents.data import trees as data_trees
+from smt_decoder.formats.documents.data.json import Json
+from smt_decoder.formats.documents.interface import Languages
+from smt_decoder.formats.documents.job import DocumentJob
+from smt_decoder.formats.documents.plain import PlainText
 from tests.decoder.documents.samples import FR_EN, backwards, lines_of, opened, translated, upper
 from tests.support import small_model
 

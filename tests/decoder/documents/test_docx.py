@@ -10,11 +10,11 @@ import pytest
 from lxml import etree
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.inputs.documents.docx import document as docx_module
-from smt_decoder.inputs.documents.docx import package as docx_package
-from smt_decoder.inputs.documents.docx import writing as docx_writing
-from smt_decoder.inputs.documents.docx.changes import common_places
-from smt_decoder.inputs.documents.translating import translate_segments
+from smt_decoder.formats.documents.docx import document as docx_module
+from smt_decoder.formats.documents.docx import package as docx_package
+from smt_decoder.formats.documents.docx import writing as docx_writing
+from smt_decoder.formats.documents.docx.changes import common_places
+from smt_decoder.formats.documents.translating import translate_segments
 from tests.decoder.documents.rough_translators import giving_up, hostile, shortened, shuffled
 from tests.decoder.documents.samples import (
     backwards,

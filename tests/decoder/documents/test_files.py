@@ -14,8 +14,8 @@ import spark_smt
 from smt_decoder import InputError, Translator, filter_model, read_document
 from smt_decoder.cli import main
 from smt_decoder.files.edits import CHECKSUMS_FILE
-from smt_decoder.inputs.documents.formats import named_format
-from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.formats.documents.formats import named_format
+from smt_decoder.formats.documents.interface import Languages
 from tests.decoder.bitext.test_formats import read
 from tests.decoder.documents import samples
 from tests.decoder.documents.samples import opened, translated

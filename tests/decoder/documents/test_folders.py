@@ -11,9 +11,9 @@ from smt_decoder.cli import main
 from smt_decoder.files.edits import CHECKSUMS_FILE
 from smt_decoder.files.permissions import mode_of
 from smt_decoder.files.storage import files_inside, locate
-from smt_decoder.inputs.documents.folders import list_folder
-from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.job import DocumentJob
+from smt_decoder.formats.documents.folders import list_folder
+from smt_decoder.formats.documents.interface import Languages
+from smt_decoder.formats.documents.job import DocumentJob
 from tests.support import small_model
 
 

@@ -11,11 +11,11 @@ from lxml import etree
 from markdown_it import MarkdownIt
 
 from smt_decoder import InputError
-from smt_decoder.inputs.documents.formats import adapter_of, named_format
-from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.pieces import Code, Kind
-from smt_decoder.inputs.documents.segments import Segment
-from smt_decoder.inputs.documents.translating import translate_segments
+from smt_decoder.formats.documents.formats import adapter_of, named_format
+from smt_decoder.formats.documents.interface import Languages
+from smt_decoder.formats.documents.pieces import Code, Kind
+from smt_decoder.formats.documents.segments import Segment
+from smt_decoder.formats.documents.translating import translate_segments
 from tests.decoder.documents import samples
 from tests.decoder.documents.samples import backwards, lines_of, opened, run, translated
 

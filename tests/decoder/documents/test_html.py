@@ -4,9 +4,9 @@ import pytest
 
 from smt_decoder import InputError
 from smt_decoder.base.untranslated import Untranslated
-from smt_decoder.inputs.documents.formats import format_of_file, named_format
-from smt_decoder.inputs.documents.html import document as html
-from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.formats.documents.formats import format_of_file, named_format
+from smt_decoder.formats.documents.html import document as html
+from smt_decoder.formats.documents.interface import Languages
 from tests.decoder.documents.samples import backwards, lines_of, opened, translated
 
 

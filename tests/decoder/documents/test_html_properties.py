@@ -8,8 +8,8 @@ import html5lib
 import jinja2
 import pytest
 
-from smt_decoder.inputs.documents.html.tokens import tokens_of
-from smt_decoder.inputs.documents.translating import translate_documents
+from smt_decoder.formats.documents.html.tokens import tokens_of
+from smt_decoder.formats.documents.translating import translate_documents
 from tests.decoder.documents.samples import KEPT, opened, translated, upper
 
 HOSTILE = ["{{", "}}", "{% if", "%}", "{#", "<%", "<?php", "<b>", "</p>", "<!--", '"', "'", "&lt"]

@@ -8,8 +8,8 @@ import yaml
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.untranslated import Untranslated
-from smt_decoder.inputs.documents.markdown import parser as markdown_parser
-from smt_decoder.inputs.documents.translating import translate_documents
+from smt_decoder.formats.documents.markdown import parser as markdown_parser
+from smt_decoder.formats.documents.translating import translate_documents
 from tests.decoder.documents.samples import backwards, lines_of, opened, translated, upper
 
 # In each, the source has chat where the translation has CHAT.
@@ -198,7 +198,7 @@ def test_the_skeleton_sees_a_change(source, broken):
     [("markdown.page.MOST_PASSAGES", "9 paragraphs"), ("markdown.parser.MOST_TOKENS", "9 blocks")],
 )
 def test_too_many_blocks_are_refused(limit, problem, monkeypatch):
-    monkeypatch.setattr(f"smt_decoder.inputs.documents.{limit}", 9)
+    monkeypatch.setattr(f"smt_decoder.formats.documents.{limit}", 9)
     assert lines_of("markdown", "a\n\n" * 3) == ["a"] * 3
     with pytest.raises(InputError, match=problem):
         opened("markdown", "a\n\n" * 10)

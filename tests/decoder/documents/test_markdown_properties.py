@@ -12,7 +12,7 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.container import container_plugin
 from mdit_py_plugins.deflist import deflist_plugin
 
-from smt_decoder.inputs.documents.translating import translate_documents
+from smt_decoder.formats.documents.translating import translate_documents
 from tests.decoder.documents.samples import opened, translated, upper
 
 BLOCK_MARKS = '``` <!-- </p> | # - + 1. > : ::: !!! /// --- import [!NOTE] {#a} {% {{ }} " $$'

@@ -3,7 +3,7 @@
 import pytest
 
 from smt_decoder import Translator
-from smt_decoder.inputs.documents.translating import translate_documents
+from smt_decoder.formats.documents.translating import translate_documents
 from smt_decoder.preprocessing.memories import Lookup, read_memory
 from tests.decoder.documents.samples import docx, opened, run
 

@@ -6,11 +6,11 @@ import re
 import pytest
 
 from smt_decoder import InputError
-from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.messages import icu
-from smt_decoder.inputs.documents.messages.message import Messages
-from smt_decoder.inputs.documents.messages.patterns import Dialect
-from smt_decoder.inputs.documents.translating import translate_segments
+from smt_decoder.formats.documents.interface import Languages
+from smt_decoder.formats.documents.messages import icu
+from smt_decoder.formats.documents.messages.message import Messages
+from smt_decoder.formats.documents.messages.patterns import Dialect
+from smt_decoder.formats.documents.translating import translate_segments
 from tests.decoder.documents import message_samples
 from tests.decoder.documents.message_samples import loud
 from tests.decoder.documents.samples import backwards, opened

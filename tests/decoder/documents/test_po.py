@@ -11,8 +11,8 @@ from babel.messages.pofile import read_po
 
 from smt_decoder import InputError, Translator
 from smt_decoder.files.po import quoted
-from smt_decoder.inputs.documents.formats import adapter_of
-from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.formats.documents.formats import adapter_of
+from smt_decoder.formats.documents.interface import Languages
 from tests.decoder.documents import message_samples, samples
 from tests.decoder.documents.message_samples import loud
 from tests.decoder.documents.samples import opened, translated

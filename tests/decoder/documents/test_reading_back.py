@@ -3,8 +3,8 @@
 import pytest
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.inputs.documents.plain import PlainText
-from smt_decoder.inputs.documents.translating import BREAKS_MARKUP, translate_documents
+from smt_decoder.formats.documents.plain import PlainText
+from smt_decoder.formats.documents.translating import BREAKS_MARKUP, translate_documents
 from tests.decoder.documents.samples import FR_EN
 
 

@@ -6,8 +6,8 @@ import re
 import pytest
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.inputs.documents.subtitles import document as subtitles
-from smt_decoder.inputs.documents.translating import translate_segments
+from smt_decoder.formats.documents.subtitles import document as subtitles
+from smt_decoder.formats.documents.translating import translate_segments
 from tests.decoder.documents.rough_translators import giving_up, hostile, shortened, shuffled
 from tests.decoder.documents.samples import backwards, lines_of, opened, translated, upper
 

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from smt_decoder.inputs.documents.templates import Role, Template, pieces_of, skeleton_of
+from smt_decoder.formats.documents.templates import Role, Template, pieces_of, skeleton_of
 
 CODES = {
     Role.VALUE: [

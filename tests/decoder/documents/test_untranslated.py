@@ -14,10 +14,10 @@ from mdit_py_plugins.front_matter import front_matter_plugin
 
 from smt_decoder import Untranslated
 from smt_decoder.base.reviewing import LABEL, MOST_NAMED
-from smt_decoder.inputs.documents.formats import named_format
-from smt_decoder.inputs.documents.interface import Languages
-from smt_decoder.inputs.documents.job import DocumentJob
-from smt_decoder.inputs.documents.translating import translate_segments
+from smt_decoder.formats.documents.formats import named_format
+from smt_decoder.formats.documents.interface import Languages
+from smt_decoder.formats.documents.job import DocumentJob
+from smt_decoder.formats.documents.translating import translate_segments
 from tests.decoder.documents.samples import (
     FR_EN,
     MARKDOWN,

@@ -8,7 +8,7 @@ import pytest
 from lxml import etree
 
 from smt_decoder import Translator
-from smt_decoder.inputs.documents.translating import translate_documents
+from smt_decoder.formats.documents.translating import translate_documents
 from tests.decoder.documents.samples import docx, opened, run
 
 BOLD, ITALIC = "<w:b/>", "<w:i/>"

@@ -8,7 +8,7 @@ import pytest
 from lxml import etree
 
 from smt_decoder import InputError
-from smt_decoder.inputs.documents.interface import Languages
+from smt_decoder.formats.documents.interface import Languages
 from tests.decoder.documents import message_samples
 from tests.decoder.documents.message_samples import loud, words
 from tests.decoder.documents.samples import backwards, lines_of, opened, translated, xliff, xliff2

@@ -8,8 +8,8 @@ from sacrebleu.tokenizers import tokenizer_ja_mecab
 
 from smt_decoder import InputError, compare, score, write_report
 from smt_decoder.cli import main
+from smt_decoder.config.settings import ALL_METRICS
 from smt_decoder.evaluation import tokenizers
-from smt_decoder.settings import ALL_METRICS
 from smt_decoder.tuning.judge import Judge
 from tests.support import write_lines
 

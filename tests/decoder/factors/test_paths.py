@@ -18,7 +18,7 @@ from smt_decoder import (
     unknown_words,
     verify,
 )
-from smt_decoder.compiled.factors.mappings import best_of_each
+from smt_decoder.components.compiled.factors.mappings import best_of_each
 from tests.decoder.factors.systems import LAYOUTS, System
 from tests.support import write_lines
 
@@ -30,7 +30,7 @@ UNPRUNED = SearchSettings(
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_nbest_lists_equal_enumeration(tmp_path, monkeypatch, layout, seed):
-    monkeypatch.setattr("smt_decoder.compiled.factors.composing._PHRASES_AT_ONCE", 5)
+    monkeypatch.setattr("smt_decoder.components.compiled.factors.composing._PHRASES_AT_ONCE", 5)
     system = System(layout, seed)
     model = system.build(tmp_path)
     expected = {line: system.translations(line) for line in system.lines(20)}

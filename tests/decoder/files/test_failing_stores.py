@@ -11,13 +11,13 @@ import pytest
 
 from smt_decoder import InputError, import_moses, model_info, verify
 from smt_decoder.base.errors import StoreRefusedError, StoreUnavailableError
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.formats import read_pairs
 from smt_decoder.cli import main
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.remote import retrying
 from smt_decoder.files.storage import entries, file_status, locate, read_if_present
 from smt_decoder.files.writing import new_file, output_stream, remove
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.formats import read_pairs
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.tuning.checkpoint import Checkpoint
 from tests.fault_proxy import CUT_REPLY, DENY, LOSE_REPLY, RESET, THROTTLE, Reply, first

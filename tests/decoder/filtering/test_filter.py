@@ -63,7 +63,7 @@ def test_several_texts_in_one_pass_give_the_models_of_one_each_and_so_does_spark
     files = [DEMO / "dev.fr", DEMO / "test.fr"]
     arguments = ["--model", demo_model, "--input", *files, "--output", tmp_path / "all"]
     assert decoder_main(["filter", *map(str, arguments), "--separately"]) == 0
-    monkeypatch.delattr("smt_decoder.filtering.filtering.Threads")
+    monkeypatch.delattr("smt_decoder.tools.filtering.filtering.Threads")
     settings = spark_smt.SparkSettings(work_dir=tmp_path)
     for file in files:
         spark_smt.filter_model(demo_model, file, tmp_path / "one", spark=settings)

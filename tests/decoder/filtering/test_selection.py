@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from smt_decoder import filter_model, import_moses
-from smt_decoder.compiled.selection import piece_index, rows
+from smt_decoder.components.compiled.selection import piece_index, rows
 from tests.support import format_arpa, table_rows, write_lines, write_system
 
 ORDER = 4

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from smt_decoder import Glossary, InputError
-from smt_decoder.glossary.entries import read_entries
+from smt_decoder.preprocessing.glossary.entries import read_entries
 from tests.decoder.bitext.test_formats import joined, table
 
 TERMS = [("grippe de 1918", "1918 flu"), ("tireur d'élite", "sniper"), ("1918", "1918")]

@@ -9,7 +9,7 @@ import soxr
 
 from smt_decoder import InputError, read_recognized
 from smt_decoder.cli import main
-from smt_decoder.inputs.speech import sphinx
+from smt_decoder.formats.speech import sphinx
 from tests.support import small_model
 
 needs_a_voice = pytest.mark.skipif(not shutil.which("flite"), reason="needs flite, to speak")

@@ -14,8 +14,8 @@ from smt_decoder import (
     read_recognized,
     verify,
 )
-from smt_decoder.features.lattice import LatticePath
-from smt_decoder.features.weights import model_weights
+from smt_decoder.components.features.lattice import LatticePath
+from smt_decoder.components.features.weights import model_weights
 from smt_decoder.model.features import CLASSES, WORDS, Features
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import sha256_of

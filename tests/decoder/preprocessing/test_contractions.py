@@ -6,7 +6,7 @@ import re
 import pytest
 
 from smt_decoder import Translator
-from smt_decoder.inputs.parsed import Parsed
+from smt_decoder.formats.parsed import Parsed
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from tests.decoder.preprocessing.tiny_models import tiny_model

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.features.weights import model_weights
+from smt_decoder.components.features.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.rewriting import Rewriting
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_table
-from smt_decoder.rewriting.bracketing import WEIGHT_SLOTS
-from smt_decoder.rewriting.scores import scores_of
+from smt_decoder.preprocessing.learned.bracketing import WEIGHT_SLOTS
+from smt_decoder.preprocessing.learned.scores import scores_of
 from spark_smt.rewriting.known_words import joined_words, single_words
 
 

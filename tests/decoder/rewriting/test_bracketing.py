@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from smt_decoder.rewriting import bracketing
-from smt_decoder.rewriting.preordering import Constraints, preorder, weights_of
+from smt_decoder.preprocessing.learned import bracketing
+from smt_decoder.preprocessing.learned.preordering import Constraints, preorder, weights_of
 from tests.decoder.rewriting.samples import random_bracketing
 
 

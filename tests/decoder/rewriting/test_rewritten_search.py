@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from smt_decoder import InputError, SearchSettings, Translator, filter_model, unknown_words
-from smt_decoder.features.weights import model_weights
+from smt_decoder.components.features.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.rewriting.scores import COPIES
+from smt_decoder.preprocessing.learned.scores import COPIES
 from tests.decoder.inputs.lattice_samples import edges_of, one_path, paths, read_plf
 from tests.decoder.rewriting import samples
 from tests.decoder.search.test_exhaustive import System, derivations, describe

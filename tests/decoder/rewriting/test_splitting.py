@@ -5,10 +5,10 @@ import random
 import pytest
 
 from smt_decoder.base.strings import as_strings, split_words
-from smt_decoder.rewriting.letters import letters_of, spelled
-from smt_decoder.rewriting.segmenting import MOST_PIECES
-from smt_decoder.rewriting.splitting import Splitter, expanded
-from smt_decoder.rewriting.target_pieces import joined, target_pieces
+from smt_decoder.preprocessing.learned.letters import letters_of, spelled
+from smt_decoder.preprocessing.learned.segmenting import MOST_PIECES
+from smt_decoder.preprocessing.learned.splitting import Splitter, expanded
+from smt_decoder.preprocessing.learned.target_pieces import joined, target_pieces
 from tests.decoder.rewriting.samples import morphs
 
 GERMAN = morphs(

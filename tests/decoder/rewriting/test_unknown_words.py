@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 from smt_decoder.base.strings import as_strings
-from smt_decoder.rewriting import known_forms, spelling
+from smt_decoder.preprocessing.learned import known_forms, spelling
 from tests.decoder.rewriting.samples import spellings
 
 

@@ -17,10 +17,10 @@ from smt_decoder import (
     tune,
 )
 from smt_decoder.files.reading import read_text
-from smt_decoder.graphs.simplifying import pushed
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.search.phrase.lattice_pieces import _likeliest
+from smt_decoder.text.graphs.simplifying import pushed
 from tests.decoder.inputs.lattice_samples import (
     edges_of,
     one_path,

@@ -16,7 +16,7 @@ import uvicorn
 
 from smt_decoder import ServerSettings, Translator
 from smt_decoder.base.stopping import AbandonedError, stop_if_abandoned, stopping_when
-from smt_decoder.glossary.entries import Entries
+from smt_decoder.preprocessing.glossary.entries import Entries
 from smt_decoder.server import gate, glossaries
 from smt_decoder.server.app import new_app
 from smt_decoder.server.budgets import Budget

@@ -6,7 +6,7 @@ import pytest
 
 from smt_decoder.base.strings import as_strings
 from smt_decoder.checks.identifier import label_names, language_scores
-from smt_decoder.rewriting.known_forms import _bare
+from smt_decoder.preprocessing.learned.known_forms import _bare
 from smt_decoder.text.casing import uppercased
 
 KOREAN = "우리는 내일 이 보고서에 투표합니다."

@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.round_trip import has_survived
 from smt_decoder.base.strings import as_strings, split_words
+from smt_decoder.config.settings import TextSettings, TuningSettings
 from smt_decoder.files.reading import read_text
 from smt_decoder.preprocessing.tokens import detokenizer_of, reversible_tokens
-from smt_decoder.settings import TextSettings, TuningSettings
 from smt_decoder.text.detokenize import Detokenizer
 from smt_decoder.text.mark_learning import learn_marks
 from smt_decoder.text.signatures import DIGITS, signatures

@@ -8,8 +8,8 @@ import pytest
 from smt_decoder import InputError, model_info
 from smt_decoder.base.strings import as_strings
 from smt_decoder.checks.slips import NO_PARTNER, Slip, partners
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.reading import read_text
-from smt_decoder.settings import TextSettings
 from spark_smt import Aligner, TrainingSettings, adapt, align, clean, train
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store

@@ -20,18 +20,18 @@ from smt_decoder import (
     verify,
 )
 from smt_decoder.base.jit import cache_folder
-from smt_decoder.features.context import network, operations
-from smt_decoder.features.context.interface import LinkedPhrases, affiliations
-from smt_decoder.features.context.neighbours import Neighbours
-from smt_decoder.features.weights import model_weights, stored_weights
+from smt_decoder.components.features.context import network, operations
+from smt_decoder.components.features.context.interface import LinkedPhrases, affiliations
+from smt_decoder.components.features.context.neighbours import Neighbours
+from smt_decoder.components.features.weights import model_weights, stored_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
 from spark_smt import TrainingSettings, adapt, run_job, train, tune_sparse
 from spark_smt.cli import main
+from spark_smt.config.settings import CONTEXTS
 from spark_smt.context.neighbours import occurrences
 from spark_smt.context.operations import sequences
-from spark_smt.settings import CONTEXTS
 from tests.support import ragged, slow_lm_score, table_rows, write_lines
 
 FILLERS = [f"w{n}" for n in range(6)]

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.bitext.columns import Choice
-from smt_decoder.bitext.parallel import BothSides, TwoSides
 from smt_decoder.files.reading import read_text
+from smt_decoder.formats.bitext.columns import Choice
+from smt_decoder.formats.bitext.parallel import BothSides, TwoSides
 from spark_smt.cluster.rdd_jobs import RddJobs
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus import portions

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from smt_decoder import InputError
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.evaluation.tokenizers import SPACED
 from smt_decoder.files.reading import read_text
-from smt_decoder.settings import TextSettings
 from spark_smt import run_job
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO

@@ -1,7 +1,7 @@
 import pytest
 
 from smt_decoder import Translator, verify
-from smt_decoder.features.weights import model_weights
+from smt_decoder.components.features.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import adapt, filter_model
 from spark_smt.cli import main

@@ -9,10 +9,10 @@ from xml.sax.saxutils import escape
 import pytest
 
 from smt_decoder import Translator, export_moses, import_moses, score, tune
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.tokens import training_tokens
-from smt_decoder.settings import TextSettings
 from spark_smt import TrainingSettings, align, train
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO

@@ -7,9 +7,9 @@ import pytest
 
 import spark_smt
 from smt_decoder import InputError, mix_models
+from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.permissions import mode_of
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.settings import TextSettings
 from spark_smt.alignment.saved import new_aligner
 from spark_smt.cleaning import output as cleaned
 from spark_smt.cli import main

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from smt_decoder.base.strings import as_strings
-from smt_decoder.rewriting.bracketing import WEIGHT_SLOTS, new_chart
-from smt_decoder.rewriting.order_rules import LONGEST_RULE
-from smt_decoder.rewriting.preordering import preorder
-from smt_decoder.rewriting.spelling import Speller
-from smt_decoder.rewriting.splitting import Splitter
+from smt_decoder.preprocessing.learned.bracketing import WEIGHT_SLOTS, new_chart
+from smt_decoder.preprocessing.learned.order_rules import LONGEST_RULE
+from smt_decoder.preprocessing.learned.preordering import preorder
+from smt_decoder.preprocessing.learned.spelling import Speller
+from smt_decoder.preprocessing.learned.splitting import Splitter
 from spark_smt.rewriting.bracketing import learn
 from spark_smt.rewriting.morphs import Vocabulary, learn_morphs
 from spark_smt.rewriting.order_rules import extract_rules

@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of, ranges
 from smt_decoder.base.strings import as_strings, split_words
-from smt_decoder.glossary.terms import Terms
 from smt_decoder.preprocessing.facts.faults import (
     Banned,
     Demand,
@@ -16,6 +15,7 @@ from smt_decoder.preprocessing.facts.faults import (
     Required,
     Together,
 )
+from smt_decoder.preprocessing.glossary.terms import Terms
 from smt_decoder.preprocessing.source import Ban, Source
 
 

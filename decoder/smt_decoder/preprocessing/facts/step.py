@@ -8,7 +8,6 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, ranges
 from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.base.strings import Sentences
-from smt_decoder.glossary.terms import Terms
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.model.rewriting import PREORDER
@@ -20,6 +19,7 @@ from smt_decoder.preprocessing.facts.owners import OwnerCheck, owned_spans, sepa
 from smt_decoder.preprocessing.facts.polarity import PolarityCheck
 from smt_decoder.preprocessing.facts.reading import Reader, Reading
 from smt_decoder.preprocessing.facts.values import ValueCheck
+from smt_decoder.preprocessing.glossary.terms import Terms
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.text.bounds import bounds_of

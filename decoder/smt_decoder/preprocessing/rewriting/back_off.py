@@ -11,12 +11,12 @@ from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.learned.known_forms import KnownForms
+from smt_decoder.preprocessing.learned.letters import CAPITALIZED, PLAIN_WORD, folded_letters
+from smt_decoder.preprocessing.learned.paths import Paths
+from smt_decoder.preprocessing.learned.scores import COPIES, KNOWN_FORMS, RESPELLING
+from smt_decoder.preprocessing.learned.spelling import Speller
 from smt_decoder.preprocessing.rewriting.context import Tokens, Vocabulary
-from smt_decoder.rewriting.known_forms import KnownForms
-from smt_decoder.rewriting.letters import CAPITALIZED, PLAIN_WORD, folded_letters
-from smt_decoder.rewriting.paths import Paths
-from smt_decoder.rewriting.scores import COPIES, KNOWN_FORMS, RESPELLING
-from smt_decoder.rewriting.spelling import Speller
 from smt_decoder.text.patterns import matching
 
 # No token holds it, so an edge that asks the phrase table for it is always copied.

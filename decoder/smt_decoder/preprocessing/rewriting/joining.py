@@ -6,9 +6,9 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences
+from smt_decoder.preprocessing.learned.splitting import Splitter, expanded
+from smt_decoder.preprocessing.learned.target_pieces import joined, target_pieces
 from smt_decoder.preprocessing.steps import Alignment, Output, Step
-from smt_decoder.rewriting.splitting import Splitter, expanded
-from smt_decoder.rewriting.target_pieces import joined, target_pieces
 from smt_decoder.text.detokenize import SPACE, with_gaps
 
 

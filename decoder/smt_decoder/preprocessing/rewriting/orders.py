@@ -8,13 +8,18 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Strings
 from smt_decoder.model.factors import WORD
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.preprocessing.learned.order_rules import FIXED, OrderRules
+from smt_decoder.preprocessing.learned.paths import Chains, Paths
+from smt_decoder.preprocessing.learned.preordering import (
+    Constraints,
+    preorder,
+    token_attributes,
+    weights_of,
+)
+from smt_decoder.preprocessing.learned.scores import PERMUTATIONS
+from smt_decoder.preprocessing.learned.word_classes import SourceClasses, words_and_units
 from smt_decoder.preprocessing.rewriting.context import Tokens
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.rewriting.order_rules import FIXED, OrderRules
-from smt_decoder.rewriting.paths import Chains, Paths
-from smt_decoder.rewriting.preordering import Constraints, preorder, token_attributes, weights_of
-from smt_decoder.rewriting.scores import PERMUTATIONS
-from smt_decoder.rewriting.word_classes import SourceClasses, words_and_units
 
 
 class Preordering:

@@ -6,12 +6,12 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings, to_numpy
+from smt_decoder.preprocessing.learned.letters import CAPITALIZED
+from smt_decoder.preprocessing.learned.paths import Paths
+from smt_decoder.preprocessing.learned.scores import SPLITTING
+from smt_decoder.preprocessing.learned.segmenting import STEM
+from smt_decoder.preprocessing.learned.splitting import Splitter
 from smt_decoder.preprocessing.rewriting.context import Tokens, Vocabulary
-from smt_decoder.rewriting.letters import CAPITALIZED
-from smt_decoder.rewriting.paths import Paths
-from smt_decoder.rewriting.scores import SPLITTING
-from smt_decoder.rewriting.segmenting import STEM
-from smt_decoder.rewriting.splitting import Splitter
 from smt_decoder.text.casing import opens_sentence
 from smt_decoder.text.patterns import matching
 

@@ -9,11 +9,13 @@ import pyarrow as pa
 from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences
-from smt_decoder.glossary.matching import LONGEST_TERM
-from smt_decoder.glossary.terms import Terms
-from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.rewriting import PREORDER, RULES, SPELLING, STEMS
+from smt_decoder.preprocessing.glossary.matching import LONGEST_TERM
+from smt_decoder.preprocessing.glossary.terms import Terms
+from smt_decoder.preprocessing.learned.paths import Paths, in_a_row
+from smt_decoder.preprocessing.learned.segmenting import MOST_PIECES
+from smt_decoder.preprocessing.learned.splitting import MOST_HYPHEN_PARTS, Splitter
 from smt_decoder.preprocessing.rewriting.back_off import (
     FormOffering,
     SpellingOffering,
@@ -24,9 +26,7 @@ from smt_decoder.preprocessing.rewriting.orders import PermutationOffering, Preo
 from smt_decoder.preprocessing.rewriting.splits import SplitOffering
 from smt_decoder.preprocessing.source import Rewrites, Source
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.rewriting.paths import Paths, in_a_row
-from smt_decoder.rewriting.segmenting import MOST_PIECES
-from smt_decoder.rewriting.splitting import MOST_HYPHEN_PARTS, Splitter
+from smt_decoder.text.graphs.word_graphs import Graphs
 
 Offering = Callable[[Paths, Tokens], Paths]
 

@@ -7,7 +7,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import table_size
 from smt_decoder.base.heap import new_heap
-from smt_decoder.compiled.phrase_table import COPY
+from smt_decoder.components.compiled.phrase_table import COPY
 from smt_decoder.search.chart.lm_states import Models
 from smt_decoder.search.chart.matching import ITEM
 

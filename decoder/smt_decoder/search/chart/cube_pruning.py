@@ -10,12 +10,12 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import SEED, mix
 from smt_decoder.base.heap import pop, push, replace_top, top
 from smt_decoder.base.jit import inline, routine
-from smt_decoder.compiled.phrase_table import COPY
+from smt_decoder.components.compiled.phrase_table import COPY
+from smt_decoder.config.settings import MOST_GAPS
 from smt_decoder.search.chart.chart import GLUE, Beam, Chart
 from smt_decoder.search.chart.lm_states import add_translation, add_word, hash_state, start_empty
 from smt_decoder.search.chart.rules import Rules
 from smt_decoder.search.common.stacks import NONE
-from smt_decoder.settings import MOST_GAPS
 
 NO_NODES = (NONE, NONE + 1)  # the run of a gap that the rules do not have
 Run = tuple[int, int]

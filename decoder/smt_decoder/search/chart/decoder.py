@@ -5,9 +5,9 @@ from typing import cast
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.stopping import stop_if_abandoned
-from smt_decoder.compiled.grammar import Grammar
-from smt_decoder.features.constituents import SpanValues
-from smt_decoder.features.interface import StatefulFeature
+from smt_decoder.components.compiled.grammar import Grammar
+from smt_decoder.components.features.constituents import SpanValues
+from smt_decoder.components.features.interface import StatefulFeature
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.chart.chart import Beam, Chart, new_chart
 from smt_decoder.search.chart.derivations import best_derivations

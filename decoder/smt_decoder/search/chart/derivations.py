@@ -12,15 +12,15 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.heap import new_heap, pop, push
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import score_word
-from smt_decoder.compiled.phrase_table import COPY
-from smt_decoder.features.scoring import add_phrase_features
+from smt_decoder.components.compiled.ngram_model import score_word
+from smt_decoder.components.compiled.phrase_table import COPY
+from smt_decoder.components.features.scoring import add_phrase_features
+from smt_decoder.config.settings import MOST_GAPS
 from smt_decoder.search.chart.chart import GLUE, Chart
 from smt_decoder.search.chart.parsing import Sentence
 from smt_decoder.search.chart.rules import Rules
 from smt_decoder.search.common.k_best import RULE_STEP, Derivations, first_derivations, is_new
 from smt_decoder.search.common.stacks import NONE
-from smt_decoder.settings import MOST_GAPS
 
 _DETOUR = np.dtype(
     [("loss", np.float64), ("parent", np.int32), ("position", np.int32), ("edge", np.int32)],

@@ -13,7 +13,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import mix
 from smt_decoder.base.jit import inline
-from smt_decoder.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.components.compiled.ngram_model import NgramModel, score_word
 
 # A state is a row of int32. Each word of the left state is followed by the bits of its score.
 RIGHT, IS_OPEN, LEFT_COUNT, _LEFT = range(4)

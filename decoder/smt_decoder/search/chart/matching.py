@@ -7,9 +7,9 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, find_key
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.grammar import GAP_SYMBOL, longer_prefix
+from smt_decoder.components.compiled.grammar import GAP_SYMBOL, longer_prefix
+from smt_decoder.config.settings import MOST_GAPS
 from smt_decoder.search.common.stacks import NO_ROOM, NONE
-from smt_decoder.settings import MOST_GAPS
 
 # What a rule with gaps may do with a token.
 TOKEN = np.dtype(

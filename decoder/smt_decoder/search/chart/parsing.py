@@ -6,8 +6,8 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import score_word
-from smt_decoder.compiled.phrase_table import COPY
+from smt_decoder.components.compiled.ngram_model import score_word
+from smt_decoder.components.compiled.phrase_table import COPY
 from smt_decoder.search.chart.chart import (
     GLUE,
     GLUE_WIDENING,

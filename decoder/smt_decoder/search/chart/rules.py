@@ -8,12 +8,13 @@ import numpy as np
 from smt_decoder.base.arrays import Array, ranges
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import hash_spans, hash_texts
-from smt_decoder.compiled.grammar import Grammar
-from smt_decoder.compiled.phrase_table import COPY, PhraseRows
-from smt_decoder.compiled.tables import Tables
-from smt_decoder.features.feature_set import Weights
-from smt_decoder.features.glue import Glue
-from smt_decoder.features.scoring import Weighting, phrase_score, weighting_of
+from smt_decoder.components.compiled.grammar import Grammar
+from smt_decoder.components.compiled.phrase_table import COPY, PhraseRows
+from smt_decoder.components.compiled.tables import Tables
+from smt_decoder.components.features.feature_set import Weights
+from smt_decoder.components.features.glue import Glue
+from smt_decoder.components.features.scoring import Weighting, phrase_score, weighting_of
+from smt_decoder.config.settings import MOST_GAPS, SearchSettings
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.chart.chart import GLUE
 from smt_decoder.search.chart.lm_states import Models
@@ -22,7 +23,6 @@ from smt_decoder.search.common.constraints import walls_and_zones
 from smt_decoder.search.phrase.batch import Batch, prepare_batch
 from smt_decoder.search.phrase.pieces import sums_from_each_token
 from smt_decoder.search.phrase.term_spans import term_spans_of_lines, widened
-from smt_decoder.settings import MOST_GAPS, SearchSettings
 
 # What the language model gains, in nats, when words that were scored apart fit together. Without
 # it in the guess, such a candidate would wait in the queue behind worse ones that are scored.

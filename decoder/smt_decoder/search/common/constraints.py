@@ -13,9 +13,9 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import count_bits
 from smt_decoder.base.jit import inline
 from smt_decoder.base.strings import Sentences, to_numpy
+from smt_decoder.config.settings import CONSTRAINTS, SearchSettings
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.coverage import is_covered, is_free
-from smt_decoder.settings import CONSTRAINTS, SearchSettings
 from smt_decoder.text.case_styles import count_in_spans
 
 DISTORTION, WINDOW, IBM, ITG = range(len(CONSTRAINTS))

@@ -14,8 +14,8 @@ from smt_decoder.base.strings import Strings, as_strings, as_text_file
 from smt_decoder.files.outputs import require_outside_models
 from smt_decoder.files.storage import PathLike, entries, locate
 from smt_decoder.files.writing import replace_folder, scratch_folder
-from smt_decoder.graphs.word_graphs import Graphs
 from smt_decoder.model.schema import SENTENCE_END
+from smt_decoder.text.graphs.word_graphs import Graphs
 
 SYMBOLS = "symbols.txt"
 GRAPH_FILE = r"(0|[1-9][0-9]*)\.fst\.txt"

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Sentences
-from smt_decoder.features.feature_set import Weights
+from smt_decoder.components.features.feature_set import Weights
+from smt_decoder.config.searches import SEARCHES, Ability, require_abilities
+from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.rewriting import RULES
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.origins import with_origins
-from smt_decoder.searches import SEARCHES, Ability, require_abilities
-from smt_decoder.settings import SearchSettings
 
 
 class Request(NamedTuple):

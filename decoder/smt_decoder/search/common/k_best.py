@@ -12,8 +12,8 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, mix
 from smt_decoder.base.heap import new_heap, pop, push
 from smt_decoder.base.jit import inline, kernel, routine
+from smt_decoder.config.settings import MOST_GAPS
 from smt_decoder.search.common.stacks import NONE
-from smt_decoder.settings import MOST_GAPS
 
 _PATH = np.dtype(
     [

@@ -8,11 +8,11 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
 from smt_decoder.base.strings import Sentences, Strings
-from smt_decoder.features.feature_set import TUNED
-from smt_decoder.graphs.word_graphs import Graphs
+from smt_decoder.components.features.feature_set import TUNED
+from smt_decoder.config.settings import MOST_NBEST, SearchSettings
 from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.mbr import least_risky
-from smt_decoder.settings import MOST_NBEST, SearchSettings
+from smt_decoder.text.graphs.word_graphs import Graphs
 
 # How many derivations are tried for each distinct wording that is wanted; as in Moses.
 _DISTINCT_FACTOR = 20

@@ -3,18 +3,18 @@
 from abc import ABC
 from functools import cache, partial
 
-from smt_decoder.compiled.tables import load_tables, load_tables_for
-from smt_decoder.features.constituents import Constituents
-from smt_decoder.features.context.document import DocumentCache
-from smt_decoder.features.feature_set import Weights
-from smt_decoder.features.glossary import SoftGlossary
-from smt_decoder.features.interface import Feature
-from smt_decoder.features.lattice import LatticePath
-from smt_decoder.features.weights import model_weights
+from smt_decoder.components.compiled.tables import load_tables, load_tables_for
+from smt_decoder.components.features.constituents import Constituents
+from smt_decoder.components.features.context.document import DocumentCache
+from smt_decoder.components.features.feature_set import Weights
+from smt_decoder.components.features.glossary import SoftGlossary
+from smt_decoder.components.features.interface import Feature
+from smt_decoder.components.features.lattice import LatticePath
+from smt_decoder.components.features.weights import model_weights
+from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.interface import Decoder
-from smt_decoder.settings import SearchSettings
 
 
 class TableDecoder(Decoder, ABC):

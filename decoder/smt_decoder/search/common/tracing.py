@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, offsets_of, ranges
 from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.strings import Strings, as_strings, join_words, split_words, to_numpy
-from smt_decoder.compiled.phrase_table import COPY
+from smt_decoder.components.compiled.phrase_table import COPY
 from smt_decoder.search.common.k_best import RULE_STEP
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.text.trees import escaped

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings, hash_texts
-from smt_decoder.compiled.tables import Tables
-from smt_decoder.features.scoring import Weighting
+from smt_decoder.components.compiled.tables import Tables
+from smt_decoder.components.features.scoring import Weighting
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.phrase.bans import without_banned
 from smt_decoder.search.phrase.ranking import ANY_ROW, Signatures, best_translations

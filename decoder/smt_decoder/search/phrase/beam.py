@@ -14,10 +14,15 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import mix
 from smt_decoder.base.heap import new_heap, pop, push, replace_top, top
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import NgramModel, prefetch_state, score_word
-from smt_decoder.features.distortion import distortion
-from smt_decoder.features.scoring import Scoring
-from smt_decoder.features.stateful import Scorers, extend_states, finish_states, start_states
+from smt_decoder.components.compiled.ngram_model import NgramModel, prefetch_state, score_word
+from smt_decoder.components.features.distortion import distortion
+from smt_decoder.components.features.scoring import Scoring
+from smt_decoder.components.features.stateful import (
+    Scorers,
+    extend_states,
+    finish_states,
+    start_states,
+)
 from smt_decoder.search.common.constraints import DISTORTION, ITG, Rules, obeys
 from smt_decoder.search.common.coverage import cover, future_score, is_covered, is_free
 from smt_decoder.search.common.stacks import (

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, concatenate, offsets_of, ranges
-from smt_decoder.compiled.factors.composing import Composed
-from smt_decoder.compiled.phrase_table import PhraseRows, PhraseTable
-from smt_decoder.compiled.tables import Tables
+from smt_decoder.components.compiled.factors.composing import Composed
+from smt_decoder.components.compiled.phrase_table import PhraseRows, PhraseTable
+from smt_decoder.components.compiled.tables import Tables
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.phrase.ranking import estimate_new_rows, find_runs
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from smt_decoder.base.jit import source_digest
-from smt_decoder.compiled.cache import open_cached, short_lived_folder
-from smt_decoder.compiled.tables import LAYOUT_VERSION
-from smt_decoder.features import registry
-from smt_decoder.features.context.interface import ContextFeature
+from smt_decoder.components.compiled.cache import open_cached, short_lived_folder
+from smt_decoder.components.compiled.tables import LAYOUT_VERSION
+from smt_decoder.components.features import registry
+from smt_decoder.components.features.context.interface import ContextFeature
 from smt_decoder.files.array_folder import map_nested, write_nested
 from smt_decoder.model.folder import ModelFolder
 

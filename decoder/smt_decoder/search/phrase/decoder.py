@@ -4,11 +4,11 @@ import threading
 from typing import Any
 
 from smt_decoder.base.stopping import stop_if_abandoned
-from smt_decoder.features.context.document import DocumentCache
-from smt_decoder.features.context.interface import ContextFeature
-from smt_decoder.features.interface import StatefulFeature
-from smt_decoder.features.scoring import new_scoring
-from smt_decoder.graphs.word_graphs import Graphs
+from smt_decoder.components.features.context.document import DocumentCache
+from smt_decoder.components.features.context.interface import ContextFeature
+from smt_decoder.components.features.interface import StatefulFeature
+from smt_decoder.components.features.scoring import new_scoring
+from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.interface import Request
@@ -23,7 +23,7 @@ from smt_decoder.search.phrase.lattice_pieces import LatticePieces
 from smt_decoder.search.phrase.nbest import best_derivations
 from smt_decoder.search.phrase.pieces import LinePieces, Pieces
 from smt_decoder.search.phrase.searches import PhraseSearch
-from smt_decoder.settings import SearchSettings
+from smt_decoder.text.graphs.word_graphs import Graphs
 
 
 class PhraseDecoder(TableDecoder):

@@ -12,7 +12,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import mix
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.features.scoring import Scoring
+from smt_decoder.components.features.scoring import Scoring
 from smt_decoder.search.common.constraints import ITG, is_allowed, respects_walls_and_zones
 from smt_decoder.search.common.coverage import is_free
 from smt_decoder.search.common.stacks import (

@@ -4,7 +4,9 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, ranges
 from smt_decoder.base.jit import kernel
-from smt_decoder.graphs.word_graphs import (
+from smt_decoder.search.common.stacks import NONE
+from smt_decoder.search.phrase.options import Options
+from smt_decoder.text.graphs.word_graphs import (
     Edges,
     Graphs,
     arrange,
@@ -13,8 +15,6 @@ from smt_decoder.graphs.word_graphs import (
     join_edges,
     join_graphs,
 )
-from smt_decoder.search.common.stacks import NONE
-from smt_decoder.search.phrase.options import Options
 
 # The word between two pieces of a line, where the language model ends and starts again.
 SENTENCE_BREAK = -2

@@ -10,7 +10,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.features.scoring import Scoring
+from smt_decoder.components.features.scoring import Scoring
 from smt_decoder.search.common.constraints import is_allowed
 from smt_decoder.search.common.stacks import NONE, Stacks
 from smt_decoder.search.phrase.beam import Beam, Problem, Queue, extend_by, start_search

@@ -8,12 +8,12 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, group_positions, ranges
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import hash_texts, utf8_bytes
-from smt_decoder.compiled.phrase_table import COPY
-from smt_decoder.compiled.tables import Tables
-from smt_decoder.features.context.interface import ContextFeature, LinkedPhrases
-from smt_decoder.features.feature_set import Weights
-from smt_decoder.features.interface import StatefulFeature
-from smt_decoder.features.scoring import Scoring, with_context
+from smt_decoder.components.compiled.phrase_table import COPY
+from smt_decoder.components.compiled.tables import Tables
+from smt_decoder.components.features.context.interface import ContextFeature, LinkedPhrases
+from smt_decoder.components.features.feature_set import Weights
+from smt_decoder.components.features.interface import StatefulFeature
+from smt_decoder.components.features.scoring import Scoring, with_context
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.tracing import word_links

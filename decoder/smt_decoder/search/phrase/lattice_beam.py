@@ -12,7 +12,8 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.features.scoring import Scoring
+from smt_decoder.components.features.scoring import Scoring
+from smt_decoder.config.settings import MAX_DISTORTION_LIMIT as WINDOW
 from smt_decoder.search.common.constraints import respects_walls_and_zones
 from smt_decoder.search.common.coverage import is_free
 from smt_decoder.search.common.stacks import NO_ROOM, Stacks, close_stack
@@ -26,7 +27,6 @@ from smt_decoder.search.phrase.beam import (
 )
 from smt_decoder.search.phrase.lattice_options import NO_WAY, Ways
 from smt_decoder.search.phrase.options import Options
-from smt_decoder.settings import MAX_DISTORTION_LIMIT as WINDOW
 
 
 @kernel

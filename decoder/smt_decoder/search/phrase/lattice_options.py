@@ -11,12 +11,12 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, mix
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import NgramModel
-from smt_decoder.compiled.phrase_table import COPY, PhraseRows
-from smt_decoder.features.scoring import Weighting
+from smt_decoder.components.compiled.ngram_model import NgramModel
+from smt_decoder.components.compiled.phrase_table import COPY, PhraseRows
+from smt_decoder.components.features.scoring import Weighting
+from smt_decoder.config.settings import MAX_DISTORTION_LIMIT
 from smt_decoder.search.common.coverage import FutureScores
 from smt_decoder.search.phrase.options import START_OPTION, Options, add_options, room_for_options
-from smt_decoder.settings import MAX_DISTORTION_LIMIT
 
 SPAN = np.dtype(
     [

@@ -7,16 +7,16 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.jit import kernel
-from smt_decoder.compiled.lattice_spans import find_spans, spans_along
-from smt_decoder.compiled.phrase_table import LOWEST_SCORE
-from smt_decoder.compiled.tables import Tables
-from smt_decoder.features.feature_set import FeatureSet, Weights
-from smt_decoder.features.lattice import LatticePath, edge_values
-from smt_decoder.features.rewriting import RewritingFeature
-from smt_decoder.features.scoring import weighting_of
-from smt_decoder.graphs.word_graphs import Graphs
+from smt_decoder.components.compiled.lattice_spans import find_spans, spans_along
+from smt_decoder.components.compiled.phrase_table import LOWEST_SCORE
+from smt_decoder.components.compiled.tables import Tables
+from smt_decoder.components.features.feature_set import FeatureSet, Weights
+from smt_decoder.components.features.lattice import LatticePath, edge_values
+from smt_decoder.components.features.rewriting import RewritingFeature
+from smt_decoder.components.features.scoring import weighting_of
+from smt_decoder.config.settings import SearchSettings
+from smt_decoder.preprocessing.learned.scores import COPIES
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.rewriting.scores import COPIES
 from smt_decoder.search.common.constraints import PieceZones, walls_and_zones
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.phrase.batch import prepare_batch
@@ -26,7 +26,7 @@ from smt_decoder.search.phrase.pieces import Pieces, Searched
 from smt_decoder.search.phrase.searches import PhraseSearch
 from smt_decoder.search.phrase.term_rows import Lists
 from smt_decoder.search.phrase.term_spans import TermSpans, term_spans_of_paths, with_term_paths
-from smt_decoder.settings import SearchSettings
+from smt_decoder.text.graphs.word_graphs import Graphs
 
 # The most phrases of several words, for each level of a lattice's depth and for five more.
 _PHRASES_PER_WORD = 100

@@ -4,10 +4,10 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import score_word
-from smt_decoder.features.reordering import add_reordering_scores
-from smt_decoder.features.scoring import Scoring, add_phrase_features
-from smt_decoder.features.stateful import extend_states, finish_states, start_states
+from smt_decoder.components.compiled.ngram_model import score_word
+from smt_decoder.components.features.reordering import add_reordering_scores
+from smt_decoder.components.features.scoring import Scoring, add_phrase_features
+from smt_decoder.components.features.stateful import extend_states, finish_states, start_states
 from smt_decoder.search.common.k_best import (
     Derivations,
     best_paths,

@@ -8,10 +8,10 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, mix
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import NgramModel, score_word
-from smt_decoder.compiled.phrase_table import COPY, PhraseRows
-from smt_decoder.features.interface import Phrase
-from smt_decoder.features.scoring import Weighting, phrase_score
+from smt_decoder.components.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.components.compiled.phrase_table import COPY, PhraseRows
+from smt_decoder.components.features.interface import Phrase
+from smt_decoder.components.features.scoring import Weighting, phrase_score
 from smt_decoder.model.reordering import EVENTS, TOWARDS_NEXT
 from smt_decoder.search.common.coverage import FutureScores, fill_future_scores
 from smt_decoder.search.phrase.outlook import SITUATIONS

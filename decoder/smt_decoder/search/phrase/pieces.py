@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, ranges
 from smt_decoder.base.strings import Sentences, hash_spans, hash_texts
-from smt_decoder.compiled.tables import Tables
-from smt_decoder.features.constituents import SpanValues
-from smt_decoder.features.feature_set import Weights
-from smt_decoder.features.scoring import Weighting, weighting_of
+from smt_decoder.components.compiled.tables import Tables
+from smt_decoder.components.features.constituents import SpanValues
+from smt_decoder.components.features.feature_set import Weights
+from smt_decoder.components.features.scoring import Weighting, weighting_of
+from smt_decoder.config.settings import SearchSettings
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.constraints import (
     NO_WALLS,
@@ -28,7 +29,6 @@ from smt_decoder.search.phrase.in_context import InContext
 from smt_decoder.search.phrase.options import Options, collect_options, refill_future
 from smt_decoder.search.phrase.searches import PhraseSearch
 from smt_decoder.search.phrase.term_spans import term_spans_of_lines, widened
-from smt_decoder.settings import SearchSettings
 
 
 class Searched(NamedTuple):

@@ -8,10 +8,10 @@ from smt_decoder.base.arrays import Array, Ragged, ranges
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.heap import new_heap, pop, push
 from smt_decoder.base.jit import kernel
-from smt_decoder.compiled.ngram_model import score_phrases
-from smt_decoder.compiled.phrase_table import PhraseRows
-from smt_decoder.compiled.tables import Tables
-from smt_decoder.features.scoring import Weighting, phrase_score
+from smt_decoder.components.compiled.ngram_model import score_phrases
+from smt_decoder.components.compiled.phrase_table import PhraseRows
+from smt_decoder.components.compiled.tables import Tables
+from smt_decoder.components.features.scoring import Weighting, phrase_score
 from smt_decoder.text.signatures import COLUMNS, is_faithful
 
 

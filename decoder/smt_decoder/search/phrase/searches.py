@@ -6,8 +6,9 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
-from smt_decoder.features.feature_set import TUNED
-from smt_decoder.features.scoring import Scoring
+from smt_decoder.components.features.feature_set import TUNED
+from smt_decoder.components.features.scoring import Scoring
+from smt_decoder.config.settings import CONSTRAINTS, SearchSettings
 from smt_decoder.model.reordering import HIERARCHICAL
 from smt_decoder.search.common.constraints import ITG, NO_WALLS, NO_ZONES, Rules
 from smt_decoder.search.common.stacks import NO_ROOM, NONE, Stacks, new_stacks
@@ -16,7 +17,6 @@ from smt_decoder.search.phrase.beam import Beam, new_queue, search
 from smt_decoder.search.phrase.lattice_beam import search_lattice
 from smt_decoder.search.phrase.lattice_options import Ways
 from smt_decoder.search.phrase.options import Options
-from smt_decoder.settings import CONSTRAINTS, SearchSettings
 
 _FIRST_ROOM = 4096
 _MOST_HYPOTHESES = 100_000_000

@@ -14,12 +14,12 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, concatenate
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
-from smt_decoder.compiled.ngram_model import score_phrases
-from smt_decoder.compiled.phrase_table import PhraseRows
-from smt_decoder.compiled.tables import Tables
-from smt_decoder.features.scoring import Weighting
-from smt_decoder.glossary.terms import Terms
+from smt_decoder.components.compiled.ngram_model import score_phrases
+from smt_decoder.components.compiled.phrase_table import PhraseRows
+from smt_decoder.components.compiled.tables import Tables
+from smt_decoder.components.features.scoring import Weighting
 from smt_decoder.model.reordering import HIERARCHICAL, MONOTONE, TOWARDS_NEXT
+from smt_decoder.preprocessing.glossary.terms import Terms
 from smt_decoder.search.phrase.ranking import ANY_ROW, Signatures, best_translations, rank_rows
 from smt_decoder.search.phrase.term_spans import TermSpans
 from smt_decoder.text.signatures import DIGITS

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, is_in_spans, ranges
-from smt_decoder.glossary.terms import Terms
+from smt_decoder.preprocessing.glossary.terms import Terms
 
 
 class TermSpans(NamedTuple):

@@ -15,11 +15,12 @@ from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
-from smt_decoder.compiled.ngram_model import score_phrases
-from smt_decoder.compiled.tables import Tables, load_tables
-from smt_decoder.features.feature_set import TUNED, FeatureSet, Weights
-from smt_decoder.features.ibm import Model2, Model4
-from smt_decoder.features.weights import stored_weights
+from smt_decoder.components.compiled.ngram_model import score_phrases
+from smt_decoder.components.compiled.tables import Tables, load_tables
+from smt_decoder.components.features.feature_set import TUNED, FeatureSet, Weights
+from smt_decoder.components.features.ibm import Model2, Model4
+from smt_decoder.components.features.weights import stored_weights
+from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.constraints import STOPS, is_punctuation
@@ -38,7 +39,6 @@ from smt_decoder.search.words.graph import (
 )
 from smt_decoder.search.words.lexicon import WordLexicon
 from smt_decoder.search.words.reading import read_derivations
-from smt_decoder.settings import SearchSettings
 
 _INSERTED_PAIRS = 8
 _FIRST_ROOM = 1 << 18

@@ -12,7 +12,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, mix
 from smt_decoder.base.heap import push
 from smt_decoder.base.jit import inline, kernel, routine
-from smt_decoder.compiled.ngram_model import NgramModel, score_word
+from smt_decoder.components.compiled.ngram_model import NgramModel, score_word
 from smt_decoder.search.common.stacks import NONE
 
 MOST_FEATURES = 5

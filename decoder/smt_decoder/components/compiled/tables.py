@@ -1,0 +1,218 @@
+"""Open a model's tables for decoding: all of them through the cache, or only what a text needs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.hashing import KeyIndex, index_keys
+from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.components.compiled.cache import open_cached, short_lived_folder
+from smt_decoder.components.compiled.factors.composing import Composer, composer_of
+from smt_decoder.components.compiled.grammar import (
+    Grammar,
+    as_phrases,
+    compile_grammar,
+    map_grammar,
+)
+from smt_decoder.components.compiled.language_models import (
+    Vocabulary,
+    compile_language_models,
+    map_language_models,
+)
+from smt_decoder.components.compiled.lattice_spans import phrase_prefixes
+from smt_decoder.components.compiled.ngram_model import GAP, NgramModel
+from smt_decoder.components.compiled.phrase_table import PhraseTable
+from smt_decoder.components.compiled.phrases import (
+    Target,
+    compile_phrases,
+    map_phrases,
+    needed_columns,
+)
+from smt_decoder.components.compiled.quantizing import quantize_language_models
+from smt_decoder.components.compiled.selection.rows import selected_rows
+from smt_decoder.components.compiled.state_lengths import compile_state_lengths
+from smt_decoder.components.compiled.target_tokens import TargetTokens
+from smt_decoder.config.settings import MOST_GAPS
+from smt_decoder.files.array_folder import ArrayWriter, map_array
+from smt_decoder.model.features import CLASSES, WORDS
+from smt_decoder.model.folder import ModelFolder, Reader
+from smt_decoder.model.schema import UNKNOWN, lm_spelling, schema_of
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.text.signatures import signatures
+
+# Names the compiled files in the cache. Raise it whenever the same model would compile to other
+# arrays: a test holds the arrays of a stored model against it.
+LAYOUT_VERSION = 2
+
+
+class TargetWords:
+    """What the search asks about each target token's word. With factors, words may repeat."""
+
+    def __init__(self, words: Strings) -> None:
+        self._words = words
+
+    @cached_property
+    def hashes(self) -> Array:
+        return hash_texts(self._words)
+
+    @cached_property
+    def index(self) -> KeyIndex:
+        """From the hash of a word to its number. The first tokens have all the words, once each."""
+        return index_keys(self.hashes)[0]
+
+    @cached_property
+    def first_numbers(self) -> Array:
+        """For each token, the first one with its word."""
+        return self.index.find(self.hashes)
+
+    @cached_property
+    def folded(self) -> Array:
+        """The hash of each word in lower case."""
+        return hash_texts(pc.utf8_lower(self._words))
+
+    @cached_property
+    def signatures(self) -> Array:
+        return signatures(self._words)
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A model's phrase table and language models, as the arrays that the search reads."""
+
+    phrases: PhraseTable
+    lm: NgramModel
+    vocabularies: list[tuple[Vocabulary, str]]  # of each language model, with what it models
+    longest_source_phrase: int
+    prefixes: Array  # of the source phrases, for lattices
+    words: TargetWords
+    tokens: TargetTokens
+    composer: Composer | None = None  # of a factored model's further paths
+    grammar: Grammar | None = None  # of a hierarchical model
+
+    def copied_words(self, words: Strings) -> Array:
+        """Return [word, language model]: the number there of each word that is copied.
+
+        As in Moses, a copied word has no class.
+        """
+        unknown = as_strings([UNKNOWN] * len(words))
+        return np.column_stack(
+            [
+                vocabulary.numbers(lm_spelling(words) if unit == WORDS else unknown)
+                for vocabulary, unit in self.vocabularies
+            ]
+        )
+
+    def copied_tokens(self, source: Source) -> Array:
+        """Return the same for each token of a source, with the factors that it brings."""
+        ids, words = source.typed
+        numbers = self.copied_words(words)[ids.values]
+        if source.factored:
+            copies = self.tokens.copies(source)
+            for model, (vocabulary, unit) in enumerate(self.vocabularies):
+                if unit != CLASSES:
+                    numbers[:, model] = vocabulary.numbers(self.tokens.spelled_for(unit, copies))
+        return numbers
+
+    def with_tokens(self, tokens: Strings) -> tuple["Tables", Array]:
+        """Number distinct target tokens. Also return the tables with any that they have lacked."""
+        numbers = to_numpy(pc.index_in(tokens, self.tokens.numbered).fill_null(-1))
+        if not len(new := tokens.filter(numbers < 0)):
+            return self, numbers
+        numbers[numbers < 0] = len(self.tokens.numbered) + np.arange(len(new))
+        rows = self.phrases.rows
+        lm_words = np.hstack([rows.lm_words, _lm_words(self.vocabularies, self.tokens, new)])
+        words = pa.concat_arrays([self.phrases.target_words, self.tokens.words_of(new)])
+        phrases = self.phrases._replace(rows=rows._replace(lm_words=lm_words), target_words=words)
+        return replace(self, phrases=phrases, words=TargetWords(words)), numbers
+
+
+def load_tables(model: ModelFolder, threads: int, quantize: bool = False) -> Tables:
+    """Map the whole model into memory, compiling it into the cache folder on first use."""
+    build = partial(_compile, model, _all_rows(model), threads, quantize)
+    version = f"layout{LAYOUT_VERSION}" + "+quantized" * quantize
+    tables = open_cached(model, version, build, partial(_map, model, quantize))
+    _report(*model.manifest.pairs_and_ngrams)
+    return replace(tables, composer=composer_of(model))
+
+
+def load_tables_for(
+    model: ModelFolder, text: Source | None, threads: int, quantize: bool = False
+) -> Tables:
+    """Compile only the rows that a text can use, or else all, and leave nothing on disk."""
+    readers = _all_rows(model)
+    if text:
+        readers = selected_rows(model, text, needed_columns(model.features), threads)
+    with short_lived_folder() as folder:
+        _compile(model, readers, threads, quantize, folder)
+        pairs, *ngrams = (sum(part.rows for part in parts) for parts in readers.values())
+        _report(pairs, sum(ngrams))
+        return replace(_map(model, quantize, folder), composer=composer_of(model))
+
+
+def _all_rows(model: ModelFolder) -> dict[str, list[Reader]]:
+    tables = model.features.main_table, *model.features.lm_tables
+    return {table: model.readers(table) for table in tables}
+
+
+def _compile(
+    model: ModelFolder, readers: dict[str, list[Reader]], threads: int, quantize: bool, folder: Path
+) -> None:
+    """Write the arrays into a folder. None depends on the weights."""
+    units = model.features.lm_tables
+    compile_language_models([readers[table] for table in units], threads, folder)
+    tokens = TargetTokens(model)
+    vocabularies = list(zip(map_language_models(folder)[1], units.values(), strict=True))
+    lm_words = _lm_words(vocabularies, tokens, tokens.numbered)
+    phrases = readers[model.features.main_table]
+    if not model.features.factors.is_direct:  # its rows are only parts of options
+        columns = needed_columns(model.features)
+        phrases = [Reader.of(schema_of("phrases", columns).empty_table())]
+    if model.features.is_hierarchical:
+        compile_state_lengths(folder)
+    if quantize:
+        quantize_language_models(folder)
+    with ArrayWriter(folder) as writer:
+        target = Target(tokens.numbered, tokens.words_of(tokens.numbered), lm_words)
+        if model.features.is_hierarchical:
+            compile_grammar(phrases, writer, threads)
+            lm_words[:, :MOST_GAPS] = GAP
+            compile_phrases(list(map(as_phrases, phrases)), model.features, target, writer, threads)
+            writer.append(prefixes=np.zeros(0, np.int64))
+        else:
+            compile_phrases(phrases, model.features, target, writer, threads)
+            writer.append(prefixes=phrase_prefixes(phrases, threads))
+
+
+def _lm_words(
+    vocabularies: list[tuple[Vocabulary, str]], target: TargetTokens, tokens: Strings
+) -> Array:
+    """Return [language model, token]: its number there."""
+    return np.stack(
+        [known.numbers(target.spelled_for(unit, tokens)) for known, unit in vocabularies]
+    )
+
+
+def _map(model: ModelFolder, is_quantized: bool, folder: Path) -> Tables:
+    """Map the arrays that `_compile` wrote into memory."""
+    lm, vocabularies = map_language_models(folder, is_quantized)
+    phrases = map_phrases(folder, model.features)
+    return Tables(
+        phrases,
+        lm,
+        list(zip(vocabularies, model.features.language_models, strict=True)),
+        model.manifest.longest_source_phrase,
+        map_array(folder, "prefixes"),
+        TargetWords(phrases.target_words),
+        TargetTokens(model),
+        grammar=map_grammar(folder) if model.features.is_hierarchical else None,
+    )
+
+
+def _report(pairs: int, ngrams: int) -> None:
+    log.info("Loaded %s phrase pairs and %s n-grams", f"{pairs:,}", f"{ngrams:,}")

@@ -1,0 +1,89 @@
+"""A model's target tokens, and what each of its language models sees of them."""
+
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.strings import Strings, as_strings, to_numpy
+from smt_decoder.components.compiled.grammar import GAP_TOKENS
+from smt_decoder.model.factors import WORD
+from smt_decoder.model.features import CLASSES, WORDS
+from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.schema import UNKNOWN, lm_spelling
+from smt_decoder.preprocessing.source import Source
+from smt_decoder.text.factors import MISSING, as_tokens, factors_of
+
+
+class TargetTokens:
+    """Reads the tables only as far as it is asked. Without factors, a token is just its word."""
+
+    def __init__(self, model: ModelFolder) -> None:
+        self._model = model
+        self._factoring = model.features.factors
+        self._names = self._factoring.target
+        self.has_factors = len(self._names) > 1
+
+    @cached_property
+    def numbered(self) -> Strings:
+        """All tokens: first the commonest one of each word, and then the others.
+
+        The gaps of a hierarchical model come before them.
+        """
+        words = pc.unique(as_strings(self._model.read_table("target_vocabulary")["word"]))
+        if self._model.features.is_hierarchical:
+            return pa.concat_arrays([as_strings(GAP_TOKENS), words])
+        if not self.has_factors:
+            return words
+        return pc.unique(pa.concat_arrays([self.commonest(words), self._listed]))
+
+    def words_of(self, tokens: Strings) -> Strings:
+        return factors_of(tokens, len(self._names))[0]
+
+    def commonest(self, words: Strings) -> Strings:
+        """Return the token that each word most often is. An unknown word's factors are missing."""
+        if not self.has_factors:
+            return words
+        return pc.coalesce(
+            self._listed.take(pc.index_in(words, self._listed_words)), self._padded({WORD: words})
+        )
+
+    def copies(self, source: Source) -> Strings:
+        """Return what each source token is as a copy. As in Moses, it keeps its factors."""
+        ids, words = source.typed
+        given = {WORD: words.take(ids.values)}
+        if source.factored:
+            ids, tokens = source.factored
+            names = self._factoring.source
+            columns = (column.take(ids.values) for column in factors_of(tokens, len(names)))
+            given = dict(zip(names, columns, strict=True)) | given
+        return self._padded(given)
+
+    def spelled_for(self, unit: str, tokens: Strings) -> Strings:
+        """Spell tokens as a language model of words, of classes or of one factor does."""
+        if unit == CLASSES:
+            return self.classes_of(self.words_of(tokens))
+        factor = 0 if unit == WORDS else self._names.index(unit)
+        return lm_spelling(factors_of(tokens, len(self._names))[factor])
+
+    def classes_of(self, words: Strings) -> Strings:
+        rows = self._classes
+        return as_strings(rows["class"].take(pc.index_in(words, rows["word"])).fill_null(UNKNOWN))
+
+    def _padded(self, factors: dict[str, Strings]) -> Strings:
+        missing = as_strings([MISSING]).take(np.zeros(len(factors[WORD]), np.int64))
+        return as_tokens([factors.get(name, missing) for name in self._names])
+
+    @cached_property
+    def _classes(self) -> pa.Table:
+        return self._model.read_table("word_classes")
+
+    @cached_property
+    def _listed(self) -> Strings:
+        rows = self._model.read_table("target_tokens")
+        return as_strings(rows["token"]).take(np.argsort(-to_numpy(rows["count"]), kind="stable"))
+
+    @cached_property
+    def _listed_words(self) -> Strings:
+        return self.words_of(self._listed)

@@ -1,0 +1,1 @@
+"""What users set, and the checks of it. Nothing here imports numba, so `--help` is instant."""

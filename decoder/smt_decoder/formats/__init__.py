@@ -1,0 +1,1 @@
+"""What people bring: lines, corpora, documents, speech and lattices, with their readers."""

@@ -1,1 +1,0 @@
-"""Readers of input that is not lines of text."""

@@ -1,0 +1,51 @@
+"""The translations that a model has for one phrase."""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from smt_decoder.base.errors import InputError
+from smt_decoder.config.settings import thread_count
+from smt_decoder.files.storage import Location, PathLike
+from smt_decoder.model.folder import ModelFolder, read_part
+from smt_decoder.preprocessing.chain import Preprocessor
+
+
+def lookup(model: PathLike, phrase: str, *, tokenized: bool = False) -> list[dict[str, Any]]:
+    """Return the phrase table's rows for a source phrase, the most probable translation first.
+
+    Args:
+        model: The model folder.
+        phrase: It is tokenised, cased, split and ordered as `Translator` would do it. For a
+            hierarchical model it may have gaps, as in `ne [X,1] pas`.
+        tokenized: Split the phrase on spaces and change nothing.
+    """
+    folder = ModelFolder(model)
+    preprocessor = Preprocessor(folder, tokenized=tokenized, only_tokenizes=True)
+    texts = (
+        re.split(r"\s*(\[\S+,[12]\])\s*", phrase) if folder.features.is_hierarchical else [phrase]
+    )
+    texts[::2] = preprocessor.source(texts[::2]).line.truecased.lines().to_pylist()
+    source = " ".join(filter(None, texts))
+    if not source:
+        raise InputError("the phrase has no words. Give one or more")
+
+    table = folder.features.main_table
+
+    def rows_in(file: Location) -> list[dict[str, Any]]:
+        is_match = pc.equal(read_part(file, table, ["source"])["source"], pa.scalar(source))
+        if not pc.any(is_match).as_py():
+            return []
+        return read_part(file, table).filter(is_match).to_pylist()
+
+    with ThreadPoolExecutor(thread_count(None)) as pool:
+        rows = [row for matches in pool.map(rows_in, folder.files(table)) for row in matches]
+    first_score = folder.features.phrase_scores[0]
+
+    def rank(row: dict[str, Any]) -> tuple[float, float, str]:
+        return -(row["p_target_given_source"] or 0), -(row[first_score] or 0), row["target"]
+
+    return sorted(rows, key=rank)
