@@ -16,6 +16,7 @@ from smt_decoder.model.factors import FACTOR_NAME, LEARNED_FACTORS, MOST_FACTORS
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
 from smt_decoder.model.rewriting import BACK_OFFS, RULES, SOURCE_ORDERS, SPLITTERS
 from spark_smt.config.aligner import (
+    ALIGNER_SETTINGS,
     ALIGNERS,
     POSITIONS,
     SUPERVISED_DEFAULTS,
@@ -539,6 +540,10 @@ class TrainingSettings:
                 "outlast its history. Give each order at least the one before"
             )
 
+    def section(self, name: str) -> dict[str, Any]:
+        """Return the settings of one section, by their flat names."""
+        return only(self, *_SECTIONS[name])
+
     def require_defaults(self, names: tuple[str, ...], reason: str) -> None:
         """Refuse a setting that was changed but would have no effect."""
         for name in names:
@@ -612,6 +617,20 @@ PHRASE_SETTINGS = (
     "count_features",
     "reordering",
 )
+_SECTIONS = {
+    "cleaning": (*CLEANING_SETTINGS, "exclude_held_out"),
+    "splitting": ("split_source", "split_target"),
+    "back_off": ("back_off",),
+    "ordering": ("source_order",),
+    "factors": FACTOR_SETTINGS,
+    "aligner": ALIGNER_SETTINGS,
+    "phrases": PHRASE_SETTINGS,
+    "rules": ("grammar", *RULE_SETTINGS),
+    "lm": LM_SETTINGS,
+    "classes": CLASS_LM_SETTINGS,
+    "context": ("context",),
+    "tuning": ("optimizer",),
+}
 _NOT_FROM_ANYMALIGN = {
     "smoothing": "none",
     "count_features": (),
