@@ -3,12 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 CHUNK_BYTES = 16
+
+
+def instruction(emitter: Callable[..., Any], in_python: Callable[..., Any]) -> Any:
+    """Return the intrinsic that `emitter` defines, or `in_python` if kernels are interpreted."""
+    return in_python if config.DISABLE_JIT else intrinsic(emitter)
 
 
 def element_pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
@@ -76,15 +82,31 @@ def _bytes_equal(_: Any, data: Any, start: Any, value: Any) -> Any:
     return types.int64(data, types.intp, types.uint8), generate
 
 
+def _bytes_equal_in_python(data: Any, start: int, value: int) -> Any:
+    return np.packbits(data[start : start + 64] == value, bitorder="little").view(np.int64)[0]
+
+
+def _copy_chunk_in_python(target: Any, to: int, source: Any, start: int) -> None:
+    target[to : to + CHUNK_BYTES] = source[start : start + CHUNK_BYTES]
+
+
+def _count_bits_in_python(bits: int) -> int:
+    return (int(bits) % 2**64).bit_count()
+
+
 # bytes_equal(data, start, value) has bit k set where byte start + k has the value, for 64 bytes.
-bytes_equal: Callable[[Any, int, int], int] = intrinsic(_bytes_equal)
+bytes_equal: Callable[[Any, int, int], int] = instruction(_bytes_equal, _bytes_equal_in_python)
 # count_bits(bits) is how many are set.
-count_bits: Callable[[int], int] = intrinsic(_count_bits)
+count_bits: Callable[[int], int] = instruction(_count_bits, _count_bits_in_python)
 # eight_bytes(data, start) reads them as one little-endian number.
-eight_bytes: Callable[[Any, int], int] = intrinsic(_eight_bytes)
+eight_bytes: Callable[[Any, int], int] = instruction(
+    _eight_bytes, lambda data, start: data[start:].view(np.uint8)[:8].view(np.int64)[0]
+)
 # copy_chunk(target, to, source, start) copies CHUNK_BYTES bytes in one move.
-copy_chunk: Callable[[Any, int, Any, int], None] = intrinsic(_copy_chunk)
+copy_chunk: Callable[[Any, int, Any, int], None] = instruction(_copy_chunk, _copy_chunk_in_python)
 # prefetch(array, index) starts to load an element that is needed soon.
-prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
+prefetch: Callable[[Any, int], None] = instruction(_prefetch, lambda array, index: None)
 # trailing_zeros(bits) is the position of the lowest set bit, or 64.
-trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
+trailing_zeros: Callable[[int], int] = instruction(
+    _trailing_zeros, lambda bits: _count_bits_in_python(~int(bits) & (int(bits) - 1))
+)

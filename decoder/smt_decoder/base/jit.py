@@ -17,6 +17,7 @@ from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from smt_decoder.base.interpreted import as_kernel, as_routine
 from smt_decoder.base.kernel_files import KernelFiles
 from smt_decoder.base.linked_only import LinkedOnly
 from smt_decoder.base.portable_kernels import load_portable
@@ -37,6 +38,8 @@ _INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class"
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It may allocate, and is cached on disk."""
+    if numba.config.DISABLE_JIT:
+        return as_kernel(function)
     folder = cache_folder() / "kernels" / source_digest(function.__module__)
     # numba reads this setting while it decorates, so other users of numba do not see it.
     previous = numba.config.CACHE_DIR
@@ -53,11 +56,15 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls. It must not allocate."""
+    if numba.config.DISABLE_JIT:
+        return as_routine(function)
     return numba.njit(**_INNER)(function)
 
 
 def inline(function: Function) -> Function:
     """Compile a `routine` that is always inlined into its callers."""
+    if numba.config.DISABLE_JIT:
+        return as_routine(function)
     return numba.njit(forceinline=True, **_INNER)(function)
 
 
