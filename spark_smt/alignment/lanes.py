@@ -16,7 +16,7 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.intrinsics import element_pointer
+from smt_decoder.base.intrinsics import element_pointer, instruction
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -90,12 +90,12 @@ def _above(_: Any, lanes: Any, limits: Any) -> Any:
     return types.int64(_LANES, _LANES), generate
 
 
-def _define_operator(python_operator: Any, instruction: str) -> None:
+def _define_operator(python_operator: Any, operation: str) -> None:
     """Make a Python operator on two values of lanes compile to one LLVM instruction."""
 
     def typed(_: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments)
+            return getattr(builder, operation)(*arguments)
 
         return _LANES(_LANES, _LANES), generate
 
@@ -107,15 +107,28 @@ def _define_operator(python_operator: Any, instruction: str) -> None:
     overload(python_operator, jit_options={"forceinline": True, "no_cpython_wrapper": True})(choose)
 
 
+def _view_in_python(array: Array, index: int) -> Array:
+    """Return the lanes at an index. Where kernels are interpreted, lanes are a numpy array."""
+    return array[index] if array.ndim == 2 else array[index : index + LANES]
+
+
 _define_operator(operator.add, "fadd")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
-load: Callable[[Any, int], Any] = intrinsic(_load)
-store: Callable[[Any, int, Any], None] = intrinsic(_store)
+load: Callable[[Any, int], Any] = instruction(
+    _load, lambda array, index: _view_in_python(array, index).copy()
+)
+store: Callable[[Any, int, Any], None] = instruction(
+    _store, lambda array, index, lanes: np.copyto(_view_in_python(array, index), lanes)
+)
 # spread(value) has the value in every lane.
-spread: Callable[[Any], Any] = intrinsic(_spread)
+spread: Callable[[Any], Any] = instruction(_spread, lambda value: np.full(LANES, value, np.float32))
 # where_above(lanes, limits, chosen, others) takes `chosen` in the lanes that are above their limit.
-where_above: Callable[[Any, Any, Any, Any], Any] = intrinsic(_where_above)
+where_above: Callable[[Any, Any, Any, Any], Any] = instruction(
+    _where_above, lambda lanes, limits, chosen, others: np.where(lanes > limits, chosen, others)
+)
 # above(lanes, limits) has bit k set where lane k is above its limit.
-above: Callable[[Any, Any], int] = intrinsic(_above)
+above: Callable[[Any, Any], int] = instruction(
+    _above, lambda lanes, limits: int((1 << np.flatnonzero(lanes > limits)).sum())
+)

@@ -7,12 +7,12 @@ sums run in fixed lanes, and so give the same result on any processor.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.intrinsics import element_pointer
+from smt_decoder.base.intrinsics import element_pointer, instruction
 
 SIZE = 128
 _LANES = 16
@@ -46,6 +46,7 @@ def _rectified_product(_: Any, one: Any, two: Any, three: Any, four: Any, weight
 
 # rectified_product(one, two, three, four, weights) is `max(one + two + three + four, 0) @ weights`,
 # for rows of `SIZE` float32.
-rectified_product: Callable[[Array, Array, Array, Array, Array], float] = intrinsic(
-    _rectified_product
+rectified_product: Callable[[Array, Array, Array, Array, Array], float] = instruction(
+    _rectified_product,
+    lambda one, two, three, four, weights: np.maximum(one + two + three + four, 0) @ weights,
 )
