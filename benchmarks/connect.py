@@ -24,7 +24,7 @@ from spark_smt import SparkSettings, train
 from spark_smt.cluster.frame_jobs import FrameJobs
 from spark_smt.cluster.session import spark_context
 from spark_smt.demo import DATA as DEMO
-from spark_smt.pipeline.run import Run
+from spark_smt.stages.run import Run
 
 
 class ClassicFrameJobs(FrameJobs):

@@ -15,7 +15,7 @@ from spark_smt import TrainingSettings
 from spark_smt.corpus.prepare import prepare_corpus
 from spark_smt.corpus.sharding import cut_text
 from spark_smt.lm.estimate import write_language_model
-from spark_smt.pipeline.run import Run
+from spark_smt.stages.run import Run
 
 HEURISTIC = "grow-diag-final-and"
 # With it, `train` estimates no language model.

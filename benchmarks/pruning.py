@@ -21,11 +21,11 @@ from smt_decoder.model.publishing import copy_tables
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
 from spark_smt.config.settings import TrainingSettings
-from spark_smt.pipeline.held_out import LeftOut
-from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.model_stages import ModelStages
-from spark_smt.pipeline.run import Run
-from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.stages.held_out import LeftOut
+from spark_smt.stages.inputs import Inputs
+from spark_smt.stages.run import Run
+from spark_smt.stages.text_stages import TextStages
 
 SETS = ("dev", "test")
 # Each changes a model that is not pruned at all.

@@ -37,11 +37,11 @@ from spark_smt.lm.plan import shared_count_adders
 from spark_smt.phrases.counting import bucket_keys, distinct_records
 from spark_smt.phrases.extract import extract_pairs
 from spark_smt.phrases.tables import target_keys
-from spark_smt.pipeline.alignment_stages import AlignmentStages
-from spark_smt.pipeline.corpus_stages import CorpusStage
-from spark_smt.pipeline.inputs import Inputs
-from spark_smt.pipeline.run import Run
-from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.stages.alignment_stages import AlignmentStages
+from spark_smt.stages.corpus_stages import CorpusStage
+from spark_smt.stages.inputs import Inputs
+from spark_smt.stages.run import Run
+from spark_smt.stages.text_stages import TextStages
 
 PAIRS = (2_000_000, 20_000_000, 200_000_000)
 REAL_PAIRS = 200_000

@@ -40,7 +40,7 @@ from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.config.settings import HIERO, SPARSE_ITERATIONS, SparkSettings, TrainingSettings
 from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.job.sections import Document, keys_of
-from spark_smt.pipeline.inputs import OPTIONAL_FILES, Inputs
+from spark_smt.stages.inputs import OPTIONAL_FILES, Inputs
 
 FORMAT_VERSION = 6
 _GATE_METRICS = ("BLEU", "chrF", "chrF++")

@@ -13,7 +13,7 @@ from smt_decoder.tools.filtering.tables import Target, write_filtered
 from spark_smt.checkpoints.stages import Stage
 from spark_smt.config.settings import SparkSettings
 from spark_smt.pipeline.filtering import workers_for
-from spark_smt.pipeline.run import LazyRun
+from spark_smt.stages.run import LazyRun
 
 
 class FilterPass:

@@ -19,9 +19,9 @@ from spark_smt.job.stages import JobStages
 from spark_smt.job.summary import Summary
 from spark_smt.job.versions import Versions, claimed, require_job_folder
 from spark_smt.pipeline.forecast import Forecast
-from spark_smt.pipeline.run import LazyRun
 from spark_smt.pipeline.tuning import TOO_FEW_PAIRS
 from spark_smt.precompiling.helpers import compiling_ahead
+from spark_smt.stages.run import LazyRun
 
 
 def run_job(

@@ -28,11 +28,11 @@ from spark_smt.job.filters import FilterPass
 from spark_smt.job.own_pairs import read_own_pairs
 from spark_smt.job.trials import Trial, own_digest
 from spark_smt.job.versions import MODEL, TRANSLATION, Version
-from spark_smt.pipeline.held_out import Holding, as_held_out
 from spark_smt.pipeline.model_stages import TRIAL, ModelStages
-from spark_smt.pipeline.run import LazyRun
-from spark_smt.pipeline.text_stages import TextStages
 from spark_smt.pipeline.tuning import TOO_FEW_PAIRS, carry_weights, unseen_pairs
+from spark_smt.stages.held_out import Holding, as_held_out
+from spark_smt.stages.run import LazyRun
+from spark_smt.stages.text_stages import TextStages
 
 if TYPE_CHECKING:
     from smt_decoder.translator import Translation

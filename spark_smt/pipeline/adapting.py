@@ -32,9 +32,9 @@ from spark_smt.config.settings import (
 )
 from spark_smt.pipeline.adapted_model import language_models, require_adaptable, write_adapted
 from spark_smt.pipeline.building import Building, Withheld
-from spark_smt.pipeline.inputs import Inputs, find_corpus, optional_files
 from spark_smt.pipeline.language_model import write_arpa
 from spark_smt.pipeline.tuning import checked_dev_set, tune_new_model, tune_on_withheld
+from spark_smt.stages.inputs import Inputs, find_corpus, optional_files
 
 # The general lexicon's pairs that are this likely both ways guide the in-domain alignment.
 _TRUSTED_PROBABILITY = 0.1

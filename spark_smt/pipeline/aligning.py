@@ -39,12 +39,12 @@ from spark_smt.config.settings import (
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import CutText, Shard
 from spark_smt.corpus.text_rules import with_rules
-from spark_smt.pipeline.alignment_stages import AlignmentStages
-from spark_smt.pipeline.corpus_stages import CorpusStage
 from spark_smt.pipeline.forecast import Forecast
-from spark_smt.pipeline.inputs import Inputs, find_corpus, with_frame
-from spark_smt.pipeline.run import Run, stage
-from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.stages.alignment_stages import AlignmentStages
+from spark_smt.stages.corpus_stages import CorpusStage
+from spark_smt.stages.inputs import Inputs, find_corpus, with_frame
+from spark_smt.stages.run import Run, stage
+from spark_smt.stages.text_stages import TextStages
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -23,11 +23,11 @@ from spark_smt.config.settings import SparkSettings, TrainingSettings
 from spark_smt.corpus.holding_out import FEWEST_TO_TUNE_ON, Pair
 from spark_smt.corpus.text_rules import search_defaults
 from spark_smt.pipeline.forecast import Forecast
-from spark_smt.pipeline.held_out import Holding, LeftOut
-from spark_smt.pipeline.inputs import Inputs, with_frame
 from spark_smt.pipeline.model_stages import TRIAL, Assembly, ModelStages
-from spark_smt.pipeline.run import LazyRun, stage
-from spark_smt.pipeline.text_stages import FIRST_STAGES, TextStages
+from spark_smt.stages.held_out import Holding, LeftOut
+from spark_smt.stages.inputs import Inputs, with_frame
+from spark_smt.stages.run import LazyRun, stage
+from spark_smt.stages.text_stages import FIRST_STAGES, TextStages
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -37,10 +37,10 @@ from spark_smt.config.settings import (
 from spark_smt.corpus.cleaning import KEPT, OUTCOMES, by_name
 from spark_smt.corpus.sharding import first_lines
 from spark_smt.corpus.text_rules import with_rules
-from spark_smt.pipeline.corpus_stages import CorpusStage
-from spark_smt.pipeline.inputs import Inputs
-from spark_smt.pipeline.run import Run, stage
-from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.stages.corpus_stages import CorpusStage
+from spark_smt.stages.inputs import Inputs
+from spark_smt.stages.run import Run, stage
+from spark_smt.stages.text_stages import TextStages
 
 
 def clean(

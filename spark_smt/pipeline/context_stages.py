@@ -14,7 +14,7 @@ from spark_smt.context.network import write_network
 from spark_smt.context.operations import write_operations
 from spark_smt.context.sentence import write_sentence_words
 from spark_smt.corpus.prepare import Corpus
-from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
+from spark_smt.stages.corpus_stages import CorpusStage, table_record
 
 _WRITERS: dict[str, Callable[[Jobs, Corpus], dict[str, list[Part]]]] = {
     "neighbours": write_neighbours,

@@ -32,7 +32,7 @@ from spark_smt.phrases.columns import score_columns
 from spark_smt.phrases.lexicon_job import count_all_links
 from spark_smt.phrases.pruning import Pruning
 from spark_smt.phrases.tables import write_phrases
-from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
+from spark_smt.stages.corpus_stages import CorpusStage, table_record
 
 _SIDES = ("source", "target")
 _NEVER = 10**9  # as the least count of a pair

@@ -17,7 +17,7 @@ from smt_decoder.tools.filtering.filtering import Filtering
 from smt_decoder.tools.filtering.workers import Item, Result, Shared, Threads, Workers
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.config.settings import SparkSettings
-from spark_smt.pipeline.run import Run, has_executors, stage
+from spark_smt.stages.run import Run, has_executors, stage
 
 # Threads filter a model of up to so many rows in less time than executors take to start.
 MOST_ROWS_FOR_THE_DRIVER = 25_000_000

@@ -25,13 +25,12 @@ from spark_smt.cluster.configuration import (
     task_slots,
 )
 from spark_smt.config.settings import LEAST_SAMPLED_PAIRS, STRICT, SparkSettings, TrainingSettings
-from spark_smt.pipeline.inputs import OPTIONAL_FILES, Inputs
-from spark_smt.pipeline.run import has_executors, master_of
-from spark_smt.pipeline.text_size import text_megabytes
 from spark_smt.sizing import rules_per_token
+from spark_smt.stages.inputs import Inputs
+from spark_smt.stages.run import has_executors, master_of
+from spark_smt.stages.text_size import MEGABYTES_PER_PAIR, corpus_megabytes, text_megabytes
 
 SKIP_DISK_CHECK = "SPARK_SMT_SKIP_DISK_CHECK"
-_MEGABYTES_PER_PAIR = 320e-6  # of both sides
 _STARTING_SECONDS = 8
 # A run that is shorter than this does not say how far it has come.
 _LONG_SECONDS = 60
@@ -110,7 +109,7 @@ class Forecast:
         self._shuffles_elsewhere = not self._is_local or "spark.local.dir" in spark.conf
         master = master_of(spark)
         self._cores = local_tasks(master) if master and self._is_local else task_slots()
-        self._pairs = _corpus_megabytes(inputs) if stages else 0
+        self._pairs = corpus_megabytes(inputs) if stages else 0
         self._extra = text_megabytes(inputs.lm_text)
         arpas = inputs.lm + inputs.extra_lm
         self._arpa = text_megabytes(arpas) / max(1, len(arpas))
@@ -207,20 +206,10 @@ class Forecast:
         elif kind == "rules":
             megabytes *= rules_per_token(self._settings)
         sample = megabytes * stage.inputs["settings"].get("share", 1)
-        megabytes = min(megabytes, max(sample, LEAST_SAMPLED_PAIRS * _MEGABYTES_PER_PAIR))
+        megabytes = min(megabytes, max(sample, LEAST_SAMPLED_PAIRS * MEGABYTES_PER_PAIR))
         is_strict = kind == "cleaning" and self._settings.clean == STRICT
         rate = _STRICT_CLEANING if is_strict else _RATES.get(kind, _OTHER)
         return _Rate(*(megabytes * need for need in rate[:-1]), rate.fixed_seconds)  # type: ignore[call-arg]
-
-
-def estimated_pairs(inputs: Inputs) -> int:
-    """Guess the size of a corpus that has not been read."""
-    return round(_corpus_megabytes(inputs) / _MEGABYTES_PER_PAIR)
-
-
-def _corpus_megabytes(inputs: Inputs) -> float:
-    sides = [files for role, files in inputs.files.items() if role not in OPTIONAL_FILES]
-    return sum(map(text_megabytes, sides))
 
 
 def describe(estimate: dict[str, Any]) -> str:

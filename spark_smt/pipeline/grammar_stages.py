@@ -7,7 +7,7 @@ from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.sharding import cut_lines
 from spark_smt.grammar.trees import SIDE, TargetTrees, fit_trees
-from spark_smt.pipeline.corpus_stages import CorpusStage
+from spark_smt.stages.corpus_stages import CorpusStage
 
 
 class GrammarStages:

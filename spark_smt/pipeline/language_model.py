@@ -14,7 +14,7 @@ from spark_smt.corpus.reader import TextReader
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.lm.arpa_output import write_parts_as_arpa
 from spark_smt.lm.estimate import write_language_model
-from spark_smt.pipeline.run import Run, stage
+from spark_smt.stages.run import Run, stage
 
 
 def estimate_lm(

@@ -55,16 +55,16 @@ from spark_smt.phrases.columns import score_columns
 from spark_smt.phrases.lexicon_job import count_all_links
 from spark_smt.phrases.pruning import choose_pruning
 from spark_smt.phrases.tables import write_phrases
-from spark_smt.pipeline.alignment_stages import AlignmentStages
 from spark_smt.pipeline.context_stages import add_context_stages
-from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
 from spark_smt.pipeline.factor_stages import FactorStages
 from spark_smt.pipeline.grammar_stages import GrammarStages
-from spark_smt.pipeline.held_out import LeftOut
-from spark_smt.pipeline.inputs import Inputs
 from spark_smt.pipeline.negation_stage import add_negation_stage
 from spark_smt.pipeline.rewriting_stages import RewritingStages
-from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.stages.alignment_stages import AlignmentStages
+from spark_smt.stages.corpus_stages import CorpusStage, table_record
+from spark_smt.stages.held_out import LeftOut
+from spark_smt.stages.inputs import Inputs
+from spark_smt.stages.text_stages import TextStages
 
 # Before the names of the stages of a model that lacks the held-out pairs, and is only tuned.
 TRIAL = "trial-"

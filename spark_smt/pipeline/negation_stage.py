@@ -8,8 +8,8 @@ from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.config.settings import given_factors
 from spark_smt.negation.sampling import polarity_of
-from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
-from spark_smt.pipeline.records import opened_corpus
+from spark_smt.stages.corpus_stages import CorpusStage, table_record
+from spark_smt.stages.records import opened_corpus
 
 
 def add_negation_stage(corpus: CorpusStage, links: Stage) -> Stage:

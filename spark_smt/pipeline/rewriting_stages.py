@@ -16,12 +16,12 @@ from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.config.settings import AUTO, NONE, factor_names, given_factors, only
 from spark_smt.corpus.prepare import Corpus
-from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
-from spark_smt.pipeline.records import opened_corpus
 from spark_smt.rewriting.known_words import write_known_words, write_spellings
 from spark_smt.rewriting.reordering import choose_order, reorder_corpus
 from spark_smt.rewriting.splitting import choose_splitter, split_corpus
 from spark_smt.rewriting.word_order import WholeWords
+from spark_smt.stages.corpus_stages import CorpusStage, table_record
+from spark_smt.stages.records import opened_corpus
 
 
 class RewritingStages:

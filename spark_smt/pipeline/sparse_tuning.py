@@ -18,7 +18,7 @@ from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.config.settings import SPARSE_ITERATIONS, SparkSettings
-from spark_smt.pipeline.run import Run, stage
+from spark_smt.stages.run import Run, stage
 from spark_smt.translation.sparse import learn_sparse_weights, write_sparse_model
 
 

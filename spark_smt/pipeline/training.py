@@ -19,10 +19,10 @@ from spark_smt.cluster.session import report_to_yarn
 from spark_smt.config.settings import SparkSettings, TrainingSettings
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.pipeline.building import Building
-from spark_smt.pipeline.inputs import Inputs, find_corpus, optional_files
-from spark_smt.pipeline.run import has_executors
 from spark_smt.pipeline.tuning import checked_dev_set, tune_new_model, tune_on_withheld
 from spark_smt.precompiling.helpers import compiling_ahead
+from spark_smt.stages.inputs import Inputs, find_corpus, optional_files
+from spark_smt.stages.run import has_executors
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

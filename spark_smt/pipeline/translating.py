@@ -24,7 +24,7 @@ from smt_decoder.preprocessing.memories import MemoryLike
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.config.settings import SparkSettings
 from spark_smt.corpus.reader import TextReader
-from spark_smt.pipeline.run import Run, stage
+from spark_smt.stages.run import Run, stage
 from spark_smt.translation.workers import (
     LINES_PER_TASK,
     SharedModel,

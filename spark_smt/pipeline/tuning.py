@@ -24,8 +24,8 @@ from spark_smt.config.settings import SparkSettings
 from spark_smt.corpus.holding_out import FEWEST_TO_TUNE_ON, Pair
 from spark_smt.pipeline.building import Withheld
 from spark_smt.pipeline.filtering import workers_for
-from spark_smt.pipeline.held_out import as_held_out
-from spark_smt.pipeline.run import Run, has_executors, stage
+from spark_smt.stages.held_out import as_held_out
+from spark_smt.stages.run import Run, has_executors, stage
 from spark_smt.translation.tuning import DevDecoderOnSpark
 from spark_smt.translation.workers import fits_executors
 

@@ -253,7 +253,7 @@ def test_an_aligner_in_s3_is_replaced_whole_or_not_at_all(spark, bucket, proxy, 
     ],
 )
 def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys, flags, message):
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     monkeypatch.chdir(tmp_path)
     write_lines(tmp_path / "in", ["a"])
     assert main(["align", *CORPUS, *flags.split()]) == 2

@@ -133,7 +133,7 @@ def test_a_domain_is_selected_into_parquet_in_a_store(spark, small_shards, bucke
     ],
 )
 def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys, flags, message):
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "old").mkdir()
     for name in ("corpus.fr", "corpus.en", "dropped.tsv"):

@@ -21,8 +21,8 @@ from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import OUTCOMES, require_mostly_sound
 from spark_smt.corpus.sharding import Shard
 from spark_smt.demo import DATA as DEMO
-from spark_smt.pipeline.inputs import Inputs, find_corpus
-from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.stages.inputs import Inputs, find_corpus
+from spark_smt.stages.text_stages import TextStages
 from tests.support import ROOT, write_lines
 
 FRENCH, ENGLISH = (read_text(DEMO / f"train.{lang}") for lang in ("fr", "en"))
@@ -142,7 +142,7 @@ def test_a_garbled_stretch_is_left_out(tmp_path):
 def test_a_mistake_is_refused_before_spark_starts(
     tmp_path, monkeypatch, capsys, source, target, flags, message
 ):
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     monkeypatch.chdir(tmp_path)
     written(tmp_path, source, target)
     command = "train --source a.src --target a.tgt --source-lang fr --target-lang en --model m"
@@ -185,7 +185,7 @@ def test_every_command_that_reads_a_corpus_refuses_swapped_sides(spark, demo_mod
 
 
 def test_train_mends_a_slip_in_spark_s_tasks_unless_checks_are_off(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr("spark_smt.pipeline.text_stages.MOST_SHARDS_FOR_THE_DRIVER", 0)
+    monkeypatch.setattr("spark_smt.stages.text_stages.MOST_SHARDS_FOR_THE_DRIVER", 0)
     files = written(tmp_path, FRENCH, HEADED)
     for checks in (True, False):
         train(*files, tmp_path / "model", **RAW, settings=QUICK, tune=False, checks=checks)

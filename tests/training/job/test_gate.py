@@ -88,7 +88,7 @@ def test_a_fall_on_the_held_out_pairs_is_refused(job):
 
 
 def test_swapped_sides_are_refused_before_training(job, monkeypatch):
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     write_pairs(job.parent, "train", ENGLISH, FRENCH)
     assert main(["run", str(job)]) == 3
     summary = json.loads((job.parent / "out" / "summary.json").read_text())

@@ -69,7 +69,7 @@ def test_the_model_is_that_of_train_and_tune(first_run, demo_model, tmp_path):
 
 
 def test_an_unchanged_job_starts_no_spark(job, monkeypatch):
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     (job.parent / "data" / "train.fr").touch()
     summary = run_job(job)
     assert (summary["status"], summary["version"], ran(summary)) == ("unchanged", 1, [])

@@ -10,14 +10,14 @@ from spark_smt import SparkSettings, train
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
 from spark_smt.pipeline.forecast import SKIP_DISK_CHECK
-from spark_smt.pipeline.text_size import text_megabytes
+from spark_smt.stages.text_size import text_megabytes
 from tests.support import stages_in
 
 CORPUS = ["--source", str(DEMO / "train.fr"), "--target", str(DEMO / "train.en"), "--tokenized"]
 
 
 def test_a_dry_run_estimates_and_writes_nothing(tmp_path, monkeypatch, capsys):
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     assert main(["train", *CORPUS, "--model", str(tmp_path / "model"), "--dry-run"]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].split()[:3] == ["text", "would", "run:"]
@@ -38,7 +38,7 @@ def test_the_estimate_grows_with_the_text_and_knows_a_cluster(tmp_path):
 
 
 def test_compressed_text_counts_as_it_unpacks(tmp_path, monkeypatch):
-    monkeypatch.setattr("spark_smt.pipeline.text_size._SAMPLED_BYTES", 0)
+    monkeypatch.setattr("spark_smt.stages.text_size._SAMPLED_BYTES", 0)
     text = (DEMO / "train.fr").read_bytes() * 200
     (file := tmp_path / "text.gz").write_bytes(gzip.compress(text, 1))
     assert text_megabytes([file] * 3) == pytest.approx(3 * len(text) / 1e6, rel=0.25)
@@ -47,7 +47,7 @@ def test_compressed_text_counts_as_it_unpacks(tmp_path, monkeypatch):
 def test_a_disk_that_reports_no_size_is_not_refused(tmp_path, monkeypatch):
     usage = shutil.disk_usage(tmp_path)._replace(total=0, free=0)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     with pytest.raises(NameError, match="spark_context"):  # so it has come as far as Spark
         train(DEMO / "train.fr", DEMO / "train.en", tmp_path / "model", tokenized=True)
 

@@ -17,7 +17,7 @@ from spark_smt.corpus.holding_out import choose_pairs
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vetting import Vetting
 from spark_smt.demo import DATA as DEMO
-from spark_smt.pipeline.held_out import _topped_up
+from spark_smt.stages.held_out import _topped_up
 from tests.support import edit, write_lines
 
 FILES = DEMO / "train.fr", DEMO / "train.en"
@@ -69,7 +69,7 @@ def test_a_small_corpus_is_tuned_and_keeps_all_its_pairs(demo_model, tmp_path):
 
 
 def test_a_large_corpus_is_trained_once_without_them(spark, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("spark_smt.pipeline.held_out._SMALL_CORPUS", 0)
+    monkeypatch.setattr("spark_smt.stages.held_out._SMALL_CORPUS", 0)
     caplog.set_level("INFO", "smt")
     train(*FILES, model := tmp_path / "model", **RAW, settings=QUICK)
     assert "trial-" not in caplog.text and is_tuned(model)
@@ -91,7 +91,7 @@ def test_planning_anew_spares_the_folder_that_spark_has_begun_to_use(tmp_path, m
     def start_spark(run):
         raise ConnectionError(run.work.folder.is_dir())
 
-    monkeypatch.setattr("spark_smt.pipeline.run.Run.start_spark", start_spark)
+    monkeypatch.setattr("spark_smt.stages.run.Run.start_spark", start_spark)
     with pytest.raises(ConnectionError, match="True"):
         train(*FILES, tmp_path / "model", **RAW)
 
@@ -121,7 +121,7 @@ def test_adapt_tunes_on_pairs_that_neither_model_has_seen(spark, tmp_path):
 def test_a_bad_dev_set_is_refused_before_spark_starts(
     tmp_path, monkeypatch, lines, options, message
 ):
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     source, reference = (
         write_lines(tmp_path / f"dev{file.suffix}", read_text(file)[part])
         for file, part in zip(FILES, lines, strict=True)

@@ -19,7 +19,7 @@ LANGUAGES = {"source_lang": "fr", "target_lang": "en"}
 def labels(spark, monkeypatch):
     """Make the local Spark count as a cluster, and list its maps."""
     seen, run = [], RddJobs._map
-    monkeypatch.setattr("spark_smt.pipeline.run.running_master", lambda: "yarn")
+    monkeypatch.setattr("spark_smt.stages.run.running_master", lambda: "yarn")
     monkeypatch.setattr(RddJobs, "_map", lambda *args: seen.append(args[1]) or run(*args))
     return seen
 
@@ -27,7 +27,7 @@ def labels(spark, monkeypatch):
 def test_tuning_and_copying_a_remote_model(demo_model, labels, bucket, tmp_path, monkeypatch):
     expected = shutil.copytree(demo_model, tmp_path / "expected")
     tune(expected, DEMO / "dev.fr", DEMO / "dev.en")
-    monkeypatch.setattr("spark_smt.pipeline.run.MOST_COPIES_FOR_THE_DRIVER", 0)
+    monkeypatch.setattr("spark_smt.stages.run.MOST_COPIES_FOR_THE_DRIVER", 0)
     monkeypatch.delattr("smt_decoder.tuning.dev_set.load_decoder")  # in the driver alone
     train(
         DEMO / "train.fr",

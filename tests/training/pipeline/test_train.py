@@ -193,7 +193,7 @@ def test_a_corpus_with_no_usable_pair_is_refused(spark, tmp_path):
     ],
 )
 def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys, flags, message):
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     monkeypatch.chdir(tmp_path)
     for count in (2, 3):
         write_lines(tmp_path / str(count), ["word"] * count)

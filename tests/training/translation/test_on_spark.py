@@ -83,7 +83,7 @@ def test_a_column_is_translated_in_place(spark, demo_model, tmp_path):
     ],
 )
 def test_mistakes_are_refused_before_spark_starts(tmp_path, monkeypatch, capsys, flags, message):
-    monkeypatch.delattr("spark_smt.pipeline.run.spark_context")
+    monkeypatch.delattr("spark_smt.stages.run.spark_context")
     monkeypatch.chdir(tmp_path)
     write_lines(tmp_path / "text", ["chat"])
     assert main(["translate", "--model", str(small_model(tmp_path)), *flags.split()]) == 2

@@ -11,9 +11,22 @@ from smt_decoder.files.reading import open_file
 from smt_decoder.files.storage import Location, file_status
 from smt_decoder.formats.bitext.formats import is_parquet
 from spark_smt.corpus.portions import held_back_messages
+from spark_smt.stages.inputs import OPTIONAL_FILES, Inputs
 
+MEGABYTES_PER_PAIR = 320e-6  # of both sides
 _SAMPLED_FILES = 2
 _SAMPLED_BYTES = 1 << 20
+
+
+def estimated_pairs(inputs: Inputs) -> int:
+    """Guess the size of a corpus that has not been read."""
+    return round(corpus_megabytes(inputs) / MEGABYTES_PER_PAIR)
+
+
+def corpus_megabytes(inputs: Inputs) -> float:
+    """Guess the size of the sentence pairs, both sides together."""
+    sides = [files for role, files in inputs.files.items() if role not in OPTIONAL_FILES]
+    return sum(map(text_megabytes, sides))
 
 
 def text_megabytes(files: list[Location]) -> float:

@@ -33,7 +33,7 @@ from spark_smt.config.aligner import (
 from spark_smt.config.settings import TrainingSettings, only
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.reader import TextReader
-from spark_smt.pipeline.corpus_stages import CorpusStage, table_record
+from spark_smt.stages.corpus_stages import CorpusStage, table_record
 
 
 class AlignmentStages:

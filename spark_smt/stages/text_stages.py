@@ -24,9 +24,9 @@ from spark_smt.corpus.overlap import find_overlap
 from spark_smt.corpus.reader import TextReader, is_for_tasks
 from spark_smt.corpus.sharding import CutText, Shard
 from spark_smt.corpus.vetting import Vetting
-from spark_smt.pipeline.inputs import OPTIONAL_FILES, Inputs
-from spark_smt.pipeline.records import shards_of
-from spark_smt.pipeline.run import Run
+from spark_smt.stages.inputs import OPTIONAL_FILES, Inputs
+from spark_smt.stages.records import shards_of
+from spark_smt.stages.run import Run
 
 # The driver checks so many shards in less time than Spark takes to start.
 MOST_SHARDS_FOR_THE_DRIVER = 8

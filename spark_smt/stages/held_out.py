@@ -14,8 +14,8 @@ from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.model.manifest import identity_of
 from spark_smt.corpus.holding_out import FEWEST_TO_TUNE_ON, MOST_HELD_OUT, Pair
 from spark_smt.corpus.overlap import Overlap, held_out_keys
-from spark_smt.pipeline.forecast import estimated_pairs
-from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.stages.text_size import estimated_pairs
+from spark_smt.stages.text_stages import TextStages
 
 # A smaller corpus would lose over 1% of its pairs, and training it twice takes only seconds.
 _SMALL_CORPUS = 100 * MOST_HELD_OUT

@@ -14,9 +14,9 @@ from spark_smt.cluster.workspace import Workspace
 from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.cleaning import require_mostly_sound
 from spark_smt.corpus.prepare import Corpus, Projection, prepare_corpus
-from spark_smt.pipeline.held_out import LeftOut
-from spark_smt.pipeline.records import opened_corpus
-from spark_smt.pipeline.text_stages import TextStages
+from spark_smt.stages.held_out import LeftOut
+from spark_smt.stages.records import opened_corpus
+from spark_smt.stages.text_stages import TextStages
 
 
 class CorpusStage:
