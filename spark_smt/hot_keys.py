@@ -9,7 +9,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import index_keys
 from spark_smt.cluster.jobs import Jobs
-from spark_smt.cluster.rows import group_hashes
+from spark_smt.cluster.rows import group_hashes, mixed
 from spark_smt.sizing import Item, spread_over
 
 # A key with more rows than this is hot, and is cut into pieces of this size.
@@ -30,6 +30,14 @@ class HotKeys(NamedTuple):
         if not len(self.hashes):
             return np.full(len(hashes), -1, np.int32)
         return index_keys(self.hashes.copy())[0].find(hashes)
+
+    def dealt_out(self, keys: Array, others: Array) -> Array:
+        """Give each row of a hot key the key of one of its pieces, chosen by another hash."""
+        numbers = self.find(keys)
+        split = np.flatnonzero(numbers >= 0)
+        keys = keys.copy()
+        keys[split] = mixed(keys[split], others[split] % self.pieces[numbers[split]])
+        return keys
 
 
 def sample_for_hot_keys(shards: Sequence[Item]) -> list[Item]:

@@ -11,19 +11,17 @@ from spark_smt.cluster.rows import words_of_rows
 from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.grammar.labels import label_names
-from spark_smt.grammar.rows import HEAD, column, side_length
+from spark_smt.grammar.rows import HEAD, SENTENCES, column, side_length
 from spark_smt.grammar.shapes import shape_columns
-from spark_smt.phrases.columns import PairCounts, format_inner_links, scored_columns
+from spark_smt.phrases.columns import format_inner_links, scored_columns
+from spark_smt.phrases.counted import PairCounts
 
 
 def as_table(
-    rows: Array,
-    counts: PairCounts,
-    settings: TrainingSettings,
-    corpus: Corpus,
-    categories: list[str],
+    rules: PairCounts, settings: TrainingSettings, corpus: Corpus, categories: list[str]
 ) -> pa.Table:
     """Return rules with their symbols spelled out, and with all their scores."""
+    rows = rules.rows
     longest = side_length(rows)
     labels, swaps = np.divmod(column(rows, HEAD), 2)
     columns = {
@@ -31,9 +29,9 @@ def as_table(
         "source": _spelled(rows, longest, 0 * swaps, corpus.words("source"), categories),
         "target": _spelled(rows, 0, swaps, corpus.words("target"), categories),
         "alignment": format_inner_links(rows, longest),
-        "sentences": counts.occurrences,
+        "sentences": column(rows, SENTENCES),
     }
-    return pa.table(columns | scored_columns(counts, settings) | shape_columns(rows))
+    return pa.table(columns | scored_columns(rules, settings) | shape_columns(rows))
 
 
 def _spelled(

@@ -1,7 +1,5 @@
 """The columns of the phrase table, from the counts of its pairs."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pyarrow as pa
 
@@ -15,9 +13,10 @@ from spark_smt.alignment.link_text import format_links
 from spark_smt.alignment.symmetrize import LINK_SHIFT
 from spark_smt.cluster.rows import group_rows, words_of_rows
 from spark_smt.config.settings import HIERO, LONGEST_PHRASE, RULE_SHAPES, TrainingSettings
-from spark_smt.phrases.counting import EVENT_COUNTS, TARGET_COUNT, TARGET_PARTNERS
+from spark_smt.corpus.prepare import Corpus
+from spark_smt.phrases.counted import PairCounts
+from spark_smt.phrases.counting import EVENT_COUNTS
 from spark_smt.phrases.records import COUNT, LINKS_HIGH, LINKS_LOW, inner_links
-from spark_smt.phrases.score import ScoredPairs
 from spark_smt.phrases.smoothing import good_turing, kneser_ney
 
 # Added to the count of each orientation; Moses's default.
@@ -26,19 +25,6 @@ _E = np.float32(np.e)
 _SMOOTHED = "smoothed_source_given_target", "smoothed_target_given_source"
 # The lowest and highest count of each bin. One for the rest would repeat the phrase penalty.
 _BINS = {"count_1": (1, 1), "count_2": (2, 2), "count_3": (3, 3), "count_4_to_6": (4, 6)}
-
-
-class PairCounts(NamedTuple):
-    """All that the scores of some phrase pairs or rules come from."""
-
-    counts: Array  # of rules, fractional
-    occurrences: Array  # whole numbers, which say how rare each is
-    source_counts: Array
-    target_counts: Array
-    source_partners: Array
-    target_partners: Array
-    lexical: Array  # see `lexical_weights`
-    count_counts: Array  # of the occurrences in the whole table, unpruned
 
 
 def score_columns(settings: TrainingSettings) -> tuple[str, ...]:
@@ -54,29 +40,17 @@ def _counted_scores(settings: TrainingSettings) -> tuple[str, ...]:
     return (*names, *(name for kind in settings.count_features for name in counted[kind]))
 
 
-def as_table(
-    pairs: ScoredPairs, settings: TrainingSettings, source_words: Strings, target_words: Strings
-) -> pa.Table:
+def as_table(pairs: PairCounts, settings: TrainingSettings, corpus: Corpus) -> pa.Table:
     """Return scored pairs as rows of the phrase table, with their words and all their scores."""
     rows = pairs.rows
     longest = settings.max_phrase_length
     numbers = np.ascontiguousarray(rows[:, 2 * longest :].T)
     columns = {
-        "source": join_words(words_of_rows(rows, longest, 2 * longest), source_words),
-        "target": join_words(words_of_rows(rows, 0, longest), target_words),
+        "source": join_words(words_of_rows(rows, longest, 2 * longest), corpus.words("source")),
+        "target": join_words(words_of_rows(rows, 0, longest), corpus.words("target")),
         "alignment": format_inner_links(rows, longest),
     }
-    counts = PairCounts(
-        counts=numbers[COUNT],
-        occurrences=numbers[COUNT],
-        source_counts=pairs.source_counts,
-        target_counts=numbers[TARGET_COUNT],
-        source_partners=pairs.source_partners,
-        target_partners=numbers[TARGET_PARTNERS],
-        lexical=pairs.lexical,
-        count_counts=pairs.count_counts,
-    )
-    columns |= scored_columns(counts, settings)
+    columns |= scored_columns(pairs, settings)
     for name in (PLAIN_REORDERING, *settings.reordering):
         columns |= _reordering_scores(numbers, name)
     return pa.table(columns)
@@ -87,18 +61,18 @@ def scored_columns(pairs: PairCounts, settings: TrainingSettings) -> dict[str, A
 
     As in Moses, a count feature is stored as e to the power of its value.
     """
-    occurrences = pairs.occurrences
-    totals = np.stack([pairs.target_counts, pairs.source_counts]).astype(np.float32)
+    occurrences = pairs.rows[:, 2 * settings.max_phrase_length + COUNT].copy()
+    counts, target_counts, target_partners = np.ascontiguousarray(pairs.numbers.T)
+    source_counts, source_partners = np.ascontiguousarray(pairs.source_numbers.T)
+    totals = np.stack([target_counts, source_counts]).astype(np.float32)
     if settings.smoothing == "kneser-ney":
-        smoothed = kneser_ney(
-            occurrences, pairs.target_partners, pairs.source_partners, pairs.count_counts
-        )
+        smoothed = kneser_ney(occurrences, target_partners, source_partners, pairs.count_counts)
     else:
         smoothed = good_turing(occurrences, pairs.count_counts)
     # A fractional count loses the share that a whole one would.
-    smoothed = smoothed * (pairs.counts / occurrences)
+    smoothed = smoothed * (counts / occurrences)
     scores = {
-        **dict(zip(PHRASE_SCORES[::2], pairs.counts.astype(np.float32) / totals, strict=True)),
+        **dict(zip(PHRASE_SCORES[::2], counts.astype(np.float32) / totals, strict=True)),
         **dict(zip(PHRASE_SCORES[1::2], pairs.lexical, strict=True)),
         **dict(zip(_SMOOTHED, smoothed.astype(np.float32) / totals, strict=True)),
         "low_count": np.exp(-1 / occurrences.astype(np.float32)),
@@ -108,9 +82,9 @@ def scored_columns(pairs: PairCounts, settings: TrainingSettings) -> dict[str, A
         },
     }
     return {
-        "count": pairs.counts,
-        "source_count": pairs.source_counts,
-        "target_count": pairs.target_counts,
+        "count": counts,
+        "source_count": source_counts,
+        "target_count": target_counts,
         **{name: scores[name] for name in (*PHRASE_SCORES, *_counted_scores(settings))},
     }
 

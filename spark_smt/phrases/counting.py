@@ -1,7 +1,5 @@
 """Count phrase pairs: within a shard, and then within a bucket of target phrases."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
@@ -10,12 +8,12 @@ from smt_decoder.model.reordering import EVENTS
 from spark_smt.cluster.rows import group_hashes, mixed, routes_of
 from spark_smt.cluster.shuffling import Mail
 from spark_smt.hot_keys import HotKeys
+from spark_smt.phrases.counted import Distinct
 from spark_smt.phrases.front_coding import front_coded
 from spark_smt.phrases.records import (
     COUNT,
     LINKS_HIGH,
     LINKS_LOW,
-    ORIENTATIONS,
     Records,
     hash_beginnings,
     hash_details,
@@ -25,29 +23,12 @@ from spark_smt.phrases.records import (
     unpacked,
 )
 
-# A counted pair keeps its words, links and count where an extracted one has them. The target
-# phrase's count replaces the orientations. Its number of distinct sources and the counts of the
+# A counted pair keeps its words, links and count where an extracted one has them. The counts of the
 # reordering events follow.
-TARGET_COUNT = ORIENTATIONS
-TARGET_PARTNERS = COUNT + 1
-EVENT_COUNTS = COUNT + 2
+EVENT_COUNTS = COUNT + 1
 COUNTED_COLUMNS = EVENT_COUNTS + EVENTS
 # The first bytes of a target phrase, about three words, choose its bucket.
 _KEY_BYTES = 4
-
-
-class CountedPairs(NamedTuple):
-    """All pairs of some target phrases. Only those that are frequent enough get a row.
-
-    A hot target is in several buckets. Its rows have its number as their `TARGET_COUNT`, and 0 as
-    their `TARGET_PARTNERS`, until `fill_in_hot_targets` is given the totals.
-    """
-
-    sources: Array  # hashes
-    counts: Array
-    is_kept: Array
-    rows: Array
-    hot_sums: Array  # [number, count or partners] of each hot target here
 
 
 def distinct_records(records: Records) -> tuple[Array, Array]:
@@ -73,11 +54,8 @@ def bucket_keys(records: Records, chosen: Array, hot: HotKeys) -> Array:
     keys = hash_beginnings(records.data, records.starts[chosen], _KEY_BYTES)
     if len(hot.hashes):
         split = np.flatnonzero(hot.find(keys) >= 0)
-        keys[split] = records.targets[chosen[split]]
-        numbers = hot.find(keys[split])
-        split = split[numbers >= 0]
-        pieces = records.sources[chosen[split]] % hot.pieces[numbers[numbers >= 0]]
-        keys[split] = mixed(keys[split], pieces)
+        targets, sources = records.targets[chosen[split]], records.sources[chosen[split]]
+        keys[split] = hot.dealt_out(targets, sources)
     return keys
 
 
@@ -89,13 +67,13 @@ def by_target(records: Records, hot: HotKeys, buckets: int) -> Mail:
     return [coded, Ragged(sizes, np.arange(buckets + 1))]
 
 
-def count_pairs(records: Records, longest: int, min_count: Array, hot: HotKeys) -> CountedPairs:
+def count_pairs(records: Records, longest: int, min_count: Array) -> Distinct:
     """Count the distinct pairs among the records of a bucket.
 
     `min_count` is for sources of 1, 2, ... words, and its last entry for all longer ones.
     """
     pairs = group_hashes(mixed(records.targets, records.sources))
-    counts = pairs.sums(records.counts)
+    counts = pairs.sums(records.counts).astype(np.int32)
     lengths = source_lengths(records.data, records.starts[pairs.first_rows])
     is_kept = counts >= min_count.take(lengths - 1, mode="clip")
     kept = np.flatnonzero(is_kept)
@@ -106,27 +84,8 @@ def count_pairs(records: Records, longest: int, min_count: Array, hot: HotKeys) 
     variant_counts = variants.sums(records.counts[of_kept])[variants.of_row]
     places = (np.cumsum(is_kept, dtype=np.int32) - 1).take(pairs.of_row.take(of_kept))
     _add_details(rows, records, of_kept, places, variant_counts)
-
-    targets = group_hashes(hashes := records.targets[pairs.first_rows])
-    totals = targets.sums(counts)
-    partners = targets.sums()
-    numbers = hot.find(hashes[targets.first_rows])
-    split = np.flatnonzero(numbers >= 0)
-    hot_sums = np.column_stack([numbers[split], totals[split], partners[split]])
-    totals[split] = numbers[split]
-    partners[split] = 0
-    rows[:, 2 * longest + TARGET_COUNT] = totals[targets.of_row[kept]]
-    rows[:, 2 * longest + TARGET_PARTNERS] = partners[targets.of_row[kept]]
-    return CountedPairs(records.sources[pairs.first_rows], counts, is_kept, rows, hot_sums)
-
-
-def fill_in_hot_targets(rows: Array, longest: int, totals: Array) -> None:
-    """Give the rows of hot targets their sums, from `totals[number, count or partners]`."""
-    numbers = rows[:, 2 * longest :]
-    split = np.flatnonzero(numbers[:, TARGET_PARTNERS] == 0)
-    numbers[split, TARGET_COUNT], numbers[split, TARGET_PARTNERS] = totals[
-        numbers[split, TARGET_COUNT]
-    ].T
+    sources, targets = records.sources[pairs.first_rows], records.targets[pairs.first_rows]
+    return Distinct(sources, targets, counts, counts, is_kept, rows)
 
 
 @kernel

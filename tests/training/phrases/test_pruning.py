@@ -66,7 +66,7 @@ def corpus(tmp_path_factory):
 @pytest.fixture
 def table(spark, corpus, tmp_path, monkeypatch):
     monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 40)
-    monkeypatch.setattr("spark_smt.phrases.tables.source_phrase_buckets", lambda *_: 3)
+    monkeypatch.setattr("spark_smt.phrases.table_job.source_phrase_buckets", lambda *_: 3)
 
     def train_with(**pruning):
         settings = TrainingSettings(max_phrase_length=4, lm_order=1, **pruning)
