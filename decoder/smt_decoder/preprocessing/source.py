@@ -55,6 +55,7 @@ class Rewrites(NamedTuple):
     values: dict[str, Array]  # by a feature's name: [token, score]
     is_word: Array  # rather than a fragment, which should not be copied
     places: Array  # in a lattice: the token of its `context` that it is, or stands in for
+    is_usual: Array | None = None  # in a lattice: whether it is a token of its `context`
 
 
 class Unexpanded(NamedTuple):
