@@ -16,14 +16,15 @@ from spark_smt.cli.flags import (
     add_dictionary,
     add_learn_from,
     add_parallel_text,
+    add_sections,
     add_spark,
     learn_from,
     parallel_text,
     spark_settings,
     training_settings,
 )
-from spark_smt.config.aligner import ALIGNER_SETTINGS
-from spark_smt.config.settings import ALIGN_DEFAULTS, CLEANING_SETTINGS, TrainingSettings
+from spark_smt.config.aligner import ALIGN_DEFAULTS
+from spark_smt.config.settings import TrainingSettings
 
 _SAVED_ALIGNER_FLAGS = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
 _PAIRS_TO_LEARN_FROM = 100_000  # which marks are letters
@@ -38,8 +39,6 @@ def _align_arguments(parser: ArgumentParser) -> None:
     either.add_argument("--save", metavar="DIR", help="keep the trained aligner here")
     either.add_argument("--model", metavar="DIR", help="use a saved aligner; Spark does not start")
     add_threads(parser)
-    add_dictionary(parser)
-    add_learn_from(parser)
     add_no_checks(parser, NO_CHECKS)
     add_overwrite(parser, "an aligner of other languages, at --save")
     group = parser.add_argument_group("more output")
@@ -55,10 +54,10 @@ def _align_arguments(parser: ArgumentParser) -> None:
         metavar=("CODE", "F"),
         help="a further language of the lexicon, line for line; may be repeated",
     )
-    names = *CLEANING_SETTINGS, *ALIGNER_SETTINGS, "max_phrase_length"
-    add_setting_flags(
-        parser.add_argument_group("settings"), TrainingSettings, names, ALIGN_DEFAULTS
-    )
+    groups = add_sections(parser, ["cleaning", "aligner"], ALIGN_DEFAULTS)
+    add_setting_flags(groups["aligner"], TrainingSettings, ["max_phrase_length"])
+    add_dictionary(groups["aligner"])
+    add_learn_from(groups["aligner"])
     add_spark(parser)
 
 

@@ -1,13 +1,14 @@
 """The flags for a corpus, `TrainingSettings` and `SparkSettings`."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
+from collections.abc import Iterable
 from typing import Any
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.cli.flags import add_corpus, add_files, add_languages, add_tokenized
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.config.settings import TEXT_RULES
-from spark_smt.config.settings import SparkSettings, TrainingSettings
+from spark_smt.config.settings import SECTIONS, SparkSettings, TrainingSettings
 
 NO_CHECKS = "take the text as it is: report its faults, but mend and refuse none"
 
@@ -38,7 +39,7 @@ def parallel_text(arguments: Namespace) -> dict[str, Any]:
     return {name: vars(arguments)[name] for name in names.split()}
 
 
-def add_learn_from(parser: ArgumentParser) -> None:
+def add_learn_from(parser: _ActionsContainer) -> None:
     parser.add_argument(
         "--learn-from",
         nargs=3,
@@ -54,7 +55,7 @@ def learn_from(arguments: Namespace) -> list[str] | None:
     return arguments.learn_from
 
 
-def add_dictionary(parser: ArgumentParser) -> None:
+def add_dictionary(parser: _ActionsContainer) -> None:
     """Add --dictionary, the aligner's prior."""
     add_files(
         parser,
@@ -62,6 +63,18 @@ def add_dictionary(parser: ArgumentParser) -> None:
         "known translations of words, as a prior for aligning",
         required=False,
     )
+
+
+def add_sections(
+    parser: ArgumentParser, names: Iterable[str], shown_defaults: dict[str, Any] | None = None
+) -> dict[str, _ActionsContainer]:
+    """Add a group of flags for each named section of `TrainingSettings`. Return them by name."""
+    groups: dict[str, _ActionsContainer] = {}
+    for name in names:
+        title = str(SECTIONS[name].__doc__).rstrip(".")
+        groups[name] = parser.add_argument_group(title[0].lower() + title[1:])
+        add_setting_flags(groups[name], SECTIONS[name], shown_defaults=shown_defaults)
+    return groups
 
 
 def training_settings(arguments: Namespace, **defaults: object) -> TrainingSettings:

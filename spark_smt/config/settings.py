@@ -1,39 +1,41 @@
-"""Settings of training. The command line imports this, so it stays light."""
+"""The settings of training, in a section for each component.
+
+The command line imports this, so it stays light.
+"""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import InitVar, dataclass, replace
 from functools import wraps
-from typing import Any, TypeVar
+from typing import Any
 
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.config.arguments import checked
-from smt_decoder.config.declaring import check_declared, documented, flag_of, setting
+from smt_decoder.config.declaring import (
+    Settings,
+    check_declared,
+    declarations,
+    documented,
+    flag_of,
+    setting,
+)
 from smt_decoder.config.settings import MOST_GAPS, OPTIMIZERS
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.factors import FACTOR_NAME, LEARNED_FACTORS, MOST_FACTORS, WORD
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
 from smt_decoder.model.rewriting import BACK_OFFS, RULES, SOURCE_ORDERS, SPLITTERS
+from spark_smt.config.aligner import LEAST_SAMPLED_PAIRS as LEAST_SAMPLED_PAIRS
 from spark_smt.config.aligner import (
-    ALIGNER_SETTINGS,
-    ALIGNERS,
-    POSITIONS,
     SUPERVISED_DEFAULTS,
-    WORD_SCORES,
+    AlignerSettings,
     aligner_defaults,
-    check_aligner,
     scoring_method,
 )
+from spark_smt.config.aligner import SYMMETRIZATIONS as SYMMETRIZATIONS
+from spark_smt.config.aligner import TRAINING_SHARE as TRAINING_SHARE
+from spark_smt.config.section import Section
 
-SYMMETRIZATIONS = (
-    "posterior",
-    "intersect",
-    "union",
-    "grow-diag",
-    "grow-diag-final",
-    "grow-diag-final-and",
-)
 CORPUS_FORMATS = ("text", "parquet")
 NONE, AUTO, LEARNED = "none", "auto", "learned"
 BASIC, STRICT = "basic", "strict"
@@ -44,10 +46,6 @@ COUNT_FEATURES = ("inverse", "bins")
 RULE_SHAPES = ("one_gap", "two_gaps", "swapped_gaps", "moved_gaps")
 # The links inside a phrase pair are the bits of one 64-bit square.
 LONGEST_PHRASE = 8
-# `align` aims at a low error rate, `train` at a small table that translates well.
-ALIGN_DEFAULTS: dict[str, Any] = {"symmetrize": "posterior", "posterior_threshold": 0.5}
-LEAST_SAMPLED_PAIRS = 100_000
-TRAINING_SHARE = 1 / 16
 # A smaller corpus's table is small anyway, so it stays as Moses would make it.
 PRUNED_FROM_PAIRS = 50_000
 DEFAULT_MIN_COUNT = (1, 2)
@@ -60,7 +58,7 @@ DEFAULT_CLASS_LM_PRUNE = (0, 0, 0, 1)
 SIGNIFICANCE_NAMES = {"a+e": 1e-3, "a-e": -1e-3}
 CONTEXTS = ("neighbours", "sentence", "operations", "network")
 SPARSE_ITERATIONS = 2
-# What each changes in the defaults.
+# The settings in which each recipe differs from the defaults.
 RECIPES: dict[str, dict[str, Any]] = {
     "default": {},
     "moses": {
@@ -90,35 +88,9 @@ _NOT_IN_RECIPES = {
 }
 
 
-Settings = TypeVar("Settings", bound=type)
-
-
-def _with_aligner_defaults(settings: Settings) -> Settings:
-    """Make the constructor give the settings that are left out the chosen aligner's defaults."""
-    construct = settings.__init__  # type: ignore[misc]
-
-    @wraps(construct)
-    def __init__(self: object, **given: Any) -> None:
-        # `dataclasses.replace` passes every field, so the original says which it was not given.
-        for name in given.pop("_left_out", ()):
-            if given.get(name) == getattr(settings, name):
-                del given[name]
-        values = aligner_defaults(given.get("aligner", "")) | given
-        left_out = tuple(
-            name for name in aligner_defaults("ibm2") | SUPERVISED_DEFAULTS if name not in values
-        )
-        construct(self, **values, _left_out=left_out)
-
-    settings.__init__ = __init__  # type: ignore[misc]
-    return settings
-
-
-@documented
-@checked
-@_with_aligner_defaults
 @dataclass(frozen=True, kw_only=True)
-class TrainingSettings:
-    """What decides the content of the tables."""
+class Cleaning(Section):
+    """Which sentence pairs are trained on."""
 
     max_length: int = setting(
         100,
@@ -141,11 +113,27 @@ class TrainingSettings:
         choices=(AUTO, BASIC, STRICT),
     )
     max_repeats: int = setting(3, "Cleaning keeps a pair at most so many times.", within=(1, None))
+
+    def _check(self) -> None:
+        if self.clean == BASIC:
+            self.require_defaults(["max_repeats"], "with --clean basic")
+
+
+@dataclass(frozen=True, kw_only=True)
+class HoldingOut(Section):
+    """Keeping dev and test sets out of the corpus."""
+
     exclude_held_out: bool | None = setting(
         None,
         "Leave out the pairs that share a side with a sentence of a dev or test set, as is done by "
         "default.",
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Splitting(Section):
+    """Splitting rare words."""
+
     split_source: str = setting(
         NONE,
         "Split rare source words: compounds into frequent words, morphs into learned stems and "
@@ -159,11 +147,26 @@ class TrainingSettings:
         noun="way to split the target",
         choices=(NONE, AUTO, *SPLITTERS),
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BackOff(Section):
+    """Translating unknown words."""
+
     back_off: Sequence[str] = setting(
         (),
         "What an unknown word may become besides a copy: stems offers known words with its stem, "
         "whatever their accents, and spelling translates it letter by letter. Or none.",
     )
+
+    def _check(self) -> None:
+        self._set(back_off=_chosen(self.back_off, "back-off", BACK_OFFS))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ordering(Section):
+    """Reordering the source before the search."""
+
     source_order: str = setting(
         NONE,
         "Learn to put the source into the target's order: rules offer short permutations, and "
@@ -171,6 +174,12 @@ class TrainingSettings:
         noun="way to order the source",
         choices=(NONE, AUTO, *SOURCE_ORDERS),
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Factors(Section):
+    """Factors of words, such as lemmas and tags."""
+
     source_factors: Sequence[str] = setting(
         (),
         "The names of the factors in each source token, such as word lemma tag for "
@@ -195,148 +204,36 @@ class TrainingSettings:
         noun="the order of the factors' language models",
         within=(1, 10),
     )
-    grammar: str = setting(
-        PHRASE,
-        "hiero extracts rules with gaps, such as ne X pas, and the model translates by parsing.",
-        noun="grammar",
-        choices=GRAMMARS,
-    )
-    rule_span: int = setting(
-        10,
-        "Rules are cut out of phrase pairs with up to so many words on each side.",
-        noun="the span of a rule",
-        within=(1, 20),
-    )
-    rule_symbols: int = setting(
-        5,
-        "The most words and gaps in a rule's source. --max-phrase-length limits its target.",
-        noun="the number of a rule's symbols",
-        within=(1, LONGEST_PHRASE),
-    )
-    rule_gaps: int = setting(
-        MOST_GAPS, "The most gaps in a rule.", noun="the number of gaps", within=(0, MOST_GAPS)
-    )
-    gap_words: int = setting(
-        1,
-        "The fewest source words that extraction replaces by a gap.",
-        noun="the size of a gap",
-        within=(1, 20),
-    )
-    adjacent_gaps: bool = setting(default=False, help="Let two gaps touch in a rule's source.")
-    unlinked_rules: bool = setting(
-        default=False, help="Also keep the rules in which no two words are linked."
-    )
-    loose_rules: bool = setting(
-        default=False, help="Let rules and gaps start and end in unlinked words, as in Moses."
-    )
-    aligner: str = setting("hmm", "The word aligner.", noun="aligner", choices=ALIGNERS)
-    stem_length: int = setting(
-        5,
-        "The aligner takes words that start with the same so many letters, in any case, as one "
-        "word. 0 takes whole words, and is the default of ibm1 to ibm6.",
-        noun="the stem length",
-        within=(0, 1000),
-    )
-    model1_iterations: int = setting(2, "EM iterations of IBM Model 1; 5 for ibm1 and ibm2.")
-    model2_iterations: int = setting(0, "EM iterations of Model 2, which follow; 5 for ibm2.")
-    hmm_iterations: int = setting(3, "EM iterations of the HMM.")
-    model3_iterations: int = setting(3, "Iterations of Model 3, for ibm3 to ibm6.")
-    model4_iterations: int = setting(3, "Iterations of Model 4, for ibm4 to ibm6.")
-    model5_iterations: int = setting(2, "Iterations of Model 5, for ibm5.")
-    model6_iterations: int = setting(2, "Iterations of Model 6, for ibm6.")
-    early_share: float | None = setting(
-        None,
-        "The iterations before the HMM's third, or its last, see only this share of the corpus, "
-        "but at least "
-        f"{LEAST_SAMPLED_PAIRS:,} pairs. By default {TRAINING_SHARE}, but 1 for align.",
-        noun="the share for early iterations",
-        within=(0, 1),
-    )
-    positions: str = setting(
-        "table",
-        "Model 2's form: a table, or fast_align's diagonal.",
-        noun="form of Model 2",
-        choices=POSITIONS,
-    )
-    agreement: bool | None = setting(
-        None,
-        "Train both directions by agreement, up to the HMM. By default, all aligners but ibm1 and "
-        "ibm2 do.",
-    )
-    dictionary_weight: float = setting(
-        1.0,
-        "An entry of the dictionary counts as so many links.",
-        noun="the dictionary's weight",
-        within=(0, 1e6),
-    )
-    samples: int | None = setting(
-        None,
-        "The sub-corpora that Anymalign draws. By default 20 for each sentence pair.",
-        noun="the number of samples",
-        within=(1, 10**8),  # more would overflow the counts of frequent entries
-    )
-    seconds: float | None = setting(
-        None,
-        "Stop sampling after so long. The result then depends on the machine.",
-        within=(0.001, 10**6),
-    )
-    ngrams: int = setting(
-        2, "Anymalign indexes up to so many words as one, from 1 to 4.", within=(1, 4)
-    )
-    sampling_seed: int = setting(
-        0, "The seed of Anymalign's sampling.", noun="the sampling seed", within=(0, None)
-    )
-    word_scores: str = setting(
-        "anymalign",
-        "Where Cutnalign takes its word scores from; em is the HMM.",
-        noun="source of word scores",
-        choices=WORD_SCORES,
-    )
-    cut_threshold: float = setting(
-        2.0,
-        "Cutnalign links a block as a whole if its best normalised cut is above this. "
-        "2 never stops it early.",
-        noun="the cut threshold",
-        within=(0, 2),
-    )
-    symmetrize: str = setting(
-        "grow-diag-final",
-        "How the two directions' links are joined. The default of ibm1 to ibm6, of anymalign "
-        "and of a grammar is grow-diag-final-and.",
-        noun="way to symmetrise",
-        choices=SYMMETRIZATIONS,
-    )
-    posterior_threshold: float = setting(
-        0.4,
-        "For posterior symmetrising: link two words where the geometric mean of both directions' "
-        "posteriors is above this.",
-        noun="the posterior threshold",
-        within=(0, 1),
-    )
+
+    def _check(self) -> None:
+        self._set(
+            source_factors=_names(self.source_factors), target_factors=_names(self.target_factors)
+        )
+        source, target = factor_names(self, "source"), factor_names(self, "target")
+        for side, names in (("source", source), ("target", target)):
+            is_well_named = all(re.fullmatch(FACTOR_NAME, name) for name in names)
+            is_distinct = len(set(names)) == len(names) <= MOST_FACTORS and LEARNED not in names
+            if not (names[0] == WORD and is_well_named and is_distinct):
+                raise InputError(
+                    f"--{side}-factors {' '.join(names)} is not understood. Give learned, or word "
+                    f"and up to {MOST_FACTORS - 1} other names in lower case, such as lemma tag"
+                )
+        require_choice("factor to align on", self.align_factor, dict.fromkeys(source + target))
+        if len(target) == 1:
+            self.require_defaults(["factor_lm_order"], "without --target-factors")
+        if not set(source[1:]) & set(target[1:]):
+            self.require_defaults(["factor_back_off"], "unless both sides have a factor in common")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Phrases(Section):
+    """The phrase table: its pruning and its scores."""
+
     max_phrase_length: int = setting(
         7,
         "The most words on each side of a phrase pair.",
         noun="the maximum phrase length",
         within=(1, LONGEST_PHRASE),
-    )
-    lm_order: int = setting(
-        5,
-        "The longest n-gram of the language model.",
-        noun="the language model's order",
-        within=(1, 10),
-    )
-    lm_prune: Sequence[int] | None = setting(
-        None,
-        "Drop an n-gram that occurs at most so often, as lmplz's --prune does. The numbers are for "
-        "1, 2, ... words, and the last holds for all longer ones. By default "
-        f"{' '.join(map(str, DEFAULT_LM_PRUNE))} from {LM_PRUNED_FROM_WORDS:,} words of target "
-        "text, unless a size is given, and else 0.",
-    )
-    lm_size: int | None = setting(
-        None,
-        "Prune the language model to so many n-grams, by relative entropy.",
-        noun="the language model's size",
-        within=(1, None),
     )
     min_count: Sequence[int] | None = setting(
         None,
@@ -373,12 +270,107 @@ class TrainingSettings:
         "Lexicalised reordering models: wbe- or hier-, then monotonicity, msd, mslr or leftright. "
         "A last -backward or -forward scores one neighbour only. Or none.",
     )
-    context: Sequence[str] = setting(
-        (),
-        "Features that see more than a phrase: neighbours, the words around it; sentence, all "
-        "source words; operations, an operation-sequence model; network, a small neural model. "
-        "Or none.",
+
+    def _check(self) -> None:
+        if self.min_count is not None:
+            longest = self.max_phrase_length
+            require_range("the number of minimum counts", len(self.min_count), 1, longest)
+            for count in self.min_count:
+                require_range("a minimum count", count, 1, 10**9)
+        if not isinstance(self.significance, str | None):
+            require_range("the significance threshold", self.significance, 0)
+        elif self.significance not in (None, *SIGNIFICANCE_NAMES):
+            raise InputError(
+                f"{self.significance!r} is no significance threshold. Use a+e, a-e or a number"
+            )
+        for name in _names(self.count_features):
+            require_choice("count feature", name, COUNT_FEATURES)
+        self._set(
+            count_features=tuple(dict.fromkeys(_names(self.count_features))),
+            reordering=tuple(dict.fromkeys(map(full_name, _names(self.reordering)))),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules(Section):
+    """Hierarchical rules, in place of phrases."""
+
+    grammar: str = setting(
+        PHRASE,
+        "hiero extracts rules with gaps, such as ne X pas, and the model translates by parsing.",
+        noun="grammar",
+        choices=GRAMMARS,
     )
+    rule_span: int = setting(
+        10,
+        "Rules are cut out of phrase pairs with up to so many words on each side.",
+        noun="the span of a rule",
+        within=(1, 20),
+    )
+    rule_symbols: int = setting(
+        5,
+        "The most words and gaps in a rule's source. --max-phrase-length limits its target.",
+        noun="the number of a rule's symbols",
+        within=(1, LONGEST_PHRASE),
+    )
+    rule_gaps: int = setting(
+        MOST_GAPS, "The most gaps in a rule.", noun="the number of gaps", within=(0, MOST_GAPS)
+    )
+    gap_words: int = setting(
+        1,
+        "The fewest source words that extraction replaces by a gap.",
+        noun="the size of a gap",
+        within=(1, 20),
+    )
+    adjacent_gaps: bool = setting(default=False, help="Let two gaps touch in a rule's source.")
+    unlinked_rules: bool = setting(
+        default=False, help="Also keep the rules in which no two words are linked."
+    )
+    loose_rules: bool = setting(
+        default=False, help="Let rules and gaps start and end in unlinked words, as in Moses."
+    )
+
+    def _check(self) -> None:
+        if self.grammar == PHRASE:
+            self.require_defaults(declarations(Rules), "without --grammar hiero")
+        if self.rule_gaps == 0:
+            self.require_defaults(["gap_words", "unlinked_rules"], "without gaps")
+        if self.rule_gaps < MOST_GAPS:
+            self.require_defaults(["adjacent_gaps"], "without two gaps")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LanguageModel(Section):
+    """The language model."""
+
+    lm_order: int = setting(
+        5,
+        "The longest n-gram of the language model.",
+        noun="the language model's order",
+        within=(1, 10),
+    )
+    lm_prune: Sequence[int] | None = setting(
+        None,
+        "Drop an n-gram that occurs at most so often, as lmplz's --prune does. The numbers are for "
+        "1, 2, ... words, and the last holds for all longer ones. By default "
+        f"{' '.join(map(str, DEFAULT_LM_PRUNE))} from {LM_PRUNED_FROM_WORDS:,} words of target "
+        "text, unless a size is given, and else 0.",
+    )
+    lm_size: int | None = setting(
+        None,
+        "Prune the language model to so many n-grams, by relative entropy.",
+        noun="the language model's size",
+        within=(1, None),
+    )
+
+    def _check(self) -> None:
+        _check_thresholds(self.lm_prune, self.lm_order)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Classes(Section):
+    """Word classes, and their language model."""
+
     word_classes: int = setting(
         200,
         "Cluster the target words into so many classes, and add a language model of those. "
@@ -398,9 +390,95 @@ class TrainingSettings:
         f"{' '.join(map(str, DEFAULT_CLASS_LM_PRUNE))} from {LM_PRUNED_FROM_WORDS:,} words of "
         "target text, and else 0.",
     )
+
+    def _check(self) -> None:
+        _check_thresholds(self.class_lm_prune, self.class_lm_order)
+        if not self.word_classes:
+            self.require_defaults(["class_lm_order", "class_lm_prune"], "with no word classes")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context(Section):
+    """Features of context."""
+
+    context: Sequence[str] = setting(
+        (),
+        "Features that see more than a phrase: neighbours, the words around it; sentence, all "
+        "source words; operations, an operation-sequence model; network, a small neural model. "
+        "Or none.",
+    )
+
+    def _check(self) -> None:
+        self._set(context=_chosen(self.context, "feature of context", CONTEXTS))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning(Section):
+    """Tuning."""
+
     optimizer: str = setting(
         "mira", "What tunes the model, unless told otherwise.", noun="optimizer", choices=OPTIMIZERS
     )
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "cleaning": Cleaning,
+    "holding_out": HoldingOut,
+    "splitting": Splitting,
+    "back_off": BackOff,
+    "ordering": Ordering,
+    "factors": Factors,
+    "aligner": AlignerSettings,
+    "phrases": Phrases,
+    "rules": Rules,
+    "lm": LanguageModel,
+    "classes": Classes,
+    "context": Context,
+    "tuning": Tuning,
+}
+
+
+def _with_aligner_defaults(settings: Settings) -> Settings:
+    """Make the constructor give the settings that are left out the chosen aligner's defaults."""
+    construct = settings.__init__  # type: ignore[misc]
+
+    @wraps(construct)
+    def __init__(self: object, **given: Any) -> None:
+        # `dataclasses.replace` passes every field, so the original says which it was not given.
+        for name in given.pop("_left_out", ()):
+            if given.get(name) == getattr(settings, name):
+                del given[name]
+        values = aligner_defaults(given.get("aligner", "")) | given
+        left_out = tuple(
+            name for name in aligner_defaults("ibm2") | SUPERVISED_DEFAULTS if name not in values
+        )
+        construct(self, **values, _left_out=left_out)
+
+    settings.__init__ = __init__  # type: ignore[misc]
+    return settings
+
+
+@documented
+@checked
+@_with_aligner_defaults
+@dataclass(frozen=True, kw_only=True)
+class TrainingSettings(
+    Tuning,
+    Context,
+    Classes,
+    LanguageModel,
+    Rules,
+    Phrases,
+    AlignerSettings,
+    Factors,
+    Ordering,
+    BackOff,
+    Splitting,
+    HoldingOut,
+    Cleaning,
+):
+    """What decides the content of the tables: the settings of all components."""
+
     _left_out: InitVar[tuple[str, ...]] = ()
 
     @classmethod
@@ -422,17 +500,10 @@ class TrainingSettings:
         return cls(**recipe | changes)
 
     def __post_init__(self, _left_out: tuple[str, ...]) -> None:
-        object.__setattr__(self, "_left_out", _left_out)
+        self._set(_left_out=_left_out)
         check_declared(self)
-        check_aligner(self)
-        if self.symmetrize != "posterior":
-            self.require_defaults(("posterior_threshold",), f"with {self.symmetrize}")
-        if self.clean == BASIC:
-            self.require_defaults(("max_repeats",), "with --clean basic")
-        self._check_pruning()
-        self._check_thresholds("lm_prune", self.lm_order)
-        self._check_thresholds("class_lm_prune", self.class_lm_order)
-        self._check_features()
+        for section in SECTIONS.values():
+            section._check(self)
         self._check_factors()
         self._check_grammar()
         if self.aligner == "anymalign":
@@ -441,49 +512,13 @@ class TrainingSettings:
                     self.require_defaults((name,), "on Anymalign's own table")
                     object.__setattr__(self, name, value)
 
-    def _check_features(self) -> None:
-        if not self.word_classes:
-            self.require_defaults(("class_lm_order", "class_lm_prune"), "with no word classes")
-        counted = _names(self.count_features)
-        reordering = _names(self.reordering)
-        for name in counted:
-            require_choice("count feature", name, COUNT_FEATURES)
-        context = _names(self.context)
-        for name in context:
-            require_choice("feature of context", name, CONTEXTS)
-        object.__setattr__(self, "context", tuple(name for name in CONTEXTS if name in context))
-        back_off = _names(self.back_off)
-        for name in back_off:
-            require_choice("back-off", name, BACK_OFFS)
-        object.__setattr__(self, "back_off", tuple(name for name in BACK_OFFS if name in back_off))
-        object.__setattr__(self, "count_features", tuple(dict.fromkeys(counted)))
-        object.__setattr__(self, "reordering", tuple(dict.fromkeys(map(full_name, reordering))))
-
     def _check_factors(self) -> None:
         for side in ("source", "target"):
-            object.__setattr__(
-                self, f"{side}_factors", tuple(_names(vars(self)[f"{side}_factors"]))
-            )
-            names = factor_names(self, side)
-            is_well_named = all(re.fullmatch(FACTOR_NAME, name) for name in names)
-            is_distinct = len(set(names)) == len(names) <= MOST_FACTORS and LEARNED not in names
-            if not (names[0] == WORD and is_well_named and is_distinct):
-                raise InputError(
-                    f"--{side}-factors {' '.join(names)} is not understood. Give learned, or word "
-                    f"and up to {MOST_FACTORS - 1} other names in lower case, such as lemma tag"
-                )
             if given_factors(self, side) and vars(self)[f"split_{side}"] not in (NONE, AUTO):
                 raise InputError(f"--{side}-factors are of whole words. Leave --split-{side} out")
         source, target = factor_names(self, "source"), factor_names(self, "target")
-        require_choice(
-            "factor to align on", self.align_factor, list(dict.fromkeys(source + target))
-        )
         if given_factors(self, "source") and self.split_target not in (NONE, AUTO):
             raise InputError("--split-target does not work with --source-factors. Leave one out")
-        if len(target) == 1:
-            self.require_defaults(("factor_lm_order",), "without --target-factors")
-        if not set(source[1:]) & set(target[1:]):
-            self.require_defaults(("factor_back_off",), "unless both sides have a factor in common")
         if self.aligner == "anymalign" and len(source + target) > 2:
             raise InputError("Anymalign's own table has no factors. Choose another aligner")
         if self.target_factors == (LEARNED,):
@@ -492,16 +527,11 @@ class TrainingSettings:
 
     def _check_grammar(self) -> None:
         if self.grammar == PHRASE:
-            self.require_defaults(RULE_SETTINGS, "without --grammar hiero")
             return
         self.require_defaults(("significance", "back_off"), "on a grammar")
         if self.reordering:
             self.require_defaults(("reordering",), "on a grammar, whose rules reorder")
             object.__setattr__(self, "reordering", ())
-        if self.rule_gaps == 0:
-            self.require_defaults(("gap_words", "unlinked_rules"), "without gaps")
-        if self.rule_gaps < MOST_GAPS:
-            self.require_defaults(("adjacent_gaps",), "without two gaps")
         is_excluded = {
             "factors": self.source_factors or self.target_factors,
             "--context": self.context,
@@ -513,48 +543,34 @@ class TrainingSettings:
         if self.rule_symbols > self.max_phrase_length:
             raise InputError("--rule-symbols is over --max-phrase-length. Lower it too")
 
-    def _check_pruning(self) -> None:
-        if self.min_count is not None:
-            object.__setattr__(self, "min_count", tuple(self.min_count))
-            longest = self.max_phrase_length
-            require_range("the number of minimum counts", len(self.min_count), 1, longest)
-            for count in self.min_count:
-                require_range("a minimum count", count, 1, 10**9)
-        if not isinstance(self.significance, str | None):
-            require_range("the significance threshold", self.significance, 0)
-        elif self.significance not in (None, *SIGNIFICANCE_NAMES):
-            raise InputError(
-                f"{self.significance!r} is no significance threshold. Use a+e, a-e or a number"
-            )
-
-    def _check_thresholds(self, name: str, order: int) -> None:
-        if getattr(self, name) is None:
-            return
-        object.__setattr__(self, name, thresholds := tuple(getattr(self, name)))
-        require_range("the number of pruning thresholds", len(thresholds), 1, order)
-        for threshold in thresholds:
-            require_range("a pruning threshold", threshold, 0, 10**9)
-        if list(thresholds) != sorted(thresholds):
-            raise InputError(
-                f"the pruning thresholds {' '.join(map(str, thresholds))} fall, so an n-gram could "
-                "outlast its history. Give each order at least the one before"
-            )
-
     def section(self, name: str) -> dict[str, Any]:
-        """Return the settings of one section, by their flat names."""
-        return only(self, *_SECTIONS[name])
-
-    def require_defaults(self, names: tuple[str, ...], reason: str) -> None:
-        """Refuse a setting that was changed but would have no effect."""
-        for name in names:
-            if getattr(self, name) != getattr(TrainingSettings, name):
-                raise InputError(f"{flag_of(self, name)} has no effect {reason}. Leave it out")
+        """Return the settings of one component, such as "lm", by their names."""
+        return only(self, *declarations(SECTIONS[name]))
 
 
-def _names(given: Sequence[str]) -> list[str]:
-    """Take one name as a list, and "none" as an empty one."""
-    names = [given] if isinstance(given, str) else list(given)
-    return [] if names == ["none"] else names
+def _names(given: Sequence[str]) -> tuple[str, ...]:
+    """Take "none" as an empty list."""
+    return () if tuple(given) == (NONE,) else tuple(given)
+
+
+def _chosen(given: Sequence[str], noun: str, choices: Collection[str]) -> tuple[str, ...]:
+    """Check some names, and return them in the order of `choices`, each once."""
+    for name in _names(given):
+        require_choice(noun, name, choices)
+    return tuple(name for name in choices if name in given)
+
+
+def _check_thresholds(thresholds: Sequence[int] | None, order: int) -> None:
+    if thresholds is None:
+        return
+    require_range("the number of pruning thresholds", len(thresholds), 1, order)
+    for threshold in thresholds:
+        require_range("a pruning threshold", threshold, 0, 10**9)
+    if list(thresholds) != sorted(thresholds):
+        raise InputError(
+            f"the pruning thresholds {' '.join(map(str, thresholds))} fall, so an n-gram could "
+            "outlast its history. Give each order at least the one before"
+        )
 
 
 def for_gold_links(settings: TrainingSettings) -> TrainingSettings:
@@ -572,14 +588,14 @@ def for_rules(settings: TrainingSettings) -> TrainingSettings:
     return settings
 
 
-def factor_names(settings: TrainingSettings, side: str) -> tuple[str, ...]:
+def factor_names(settings: Factors, side: str) -> tuple[str, ...]:
     """Return the names of one side's factors. The first is the word."""
     names = tuple(vars(settings)[f"{side}_factors"])
     return LEARNED_FACTORS if names == (LEARNED,) else names or (WORD,)
 
 
-def given_factors(settings: TrainingSettings, side: str) -> tuple[str, ...]:
-    """Return the same if the side's text brings its factors, and else nothing."""
+def given_factors(settings: Factors, side: str) -> tuple[str, ...]:
+    """Return the names of the factors that a side's own text has. Learned ones are not given."""
     names = tuple(vars(settings)[f"{side}_factors"])
     return names if len(names) > 1 else ()
 
@@ -589,48 +605,10 @@ def only(settings: TrainingSettings, *names: str) -> dict[str, Any]:
     return {name: getattr(settings, name) for name in names}
 
 
-CLEANING_SETTINGS = ("max_length", "max_ratio", "clean", "max_repeats")
-LM_SETTINGS = ("lm_order", "lm_prune", "lm_size")
-CLASS_LM_SETTINGS = ("word_classes", "class_lm_order", "class_lm_prune")
-FACTOR_SETTINGS = (
-    "source_factors",
-    "target_factors",
-    "align_factor",
-    "factor_back_off",
-    "factor_lm_order",
-)
-RULE_SETTINGS = (
-    "rule_span",
-    "rule_symbols",
-    "rule_gaps",
-    "gap_words",
-    "adjacent_gaps",
-    "unlinked_rules",
-    "loose_rules",
-)
-PHRASE_SETTINGS = (
-    "max_phrase_length",
-    "min_count",
-    "max_translations",
-    "significance",
-    "smoothing",
-    "count_features",
-    "reordering",
-)
-_SECTIONS = {
-    "cleaning": (*CLEANING_SETTINGS, "exclude_held_out"),
-    "splitting": ("split_source", "split_target"),
-    "back_off": ("back_off",),
-    "ordering": ("source_order",),
-    "factors": FACTOR_SETTINGS,
-    "aligner": ALIGNER_SETTINGS,
-    "phrases": PHRASE_SETTINGS,
-    "rules": ("grammar", *RULE_SETTINGS),
-    "lm": LM_SETTINGS,
-    "classes": CLASS_LM_SETTINGS,
-    "context": ("context",),
-    "tuning": ("optimizer",),
-}
+LM_SETTINGS = tuple(declarations(LanguageModel))
+CLASS_LM_SETTINGS = tuple(declarations(Classes))
+RULE_SETTINGS = tuple(declarations(Rules))[1:]
+PHRASE_SETTINGS = tuple(declarations(Phrases))
 _NOT_FROM_ANYMALIGN = {
     "smoothing": "none",
     "count_features": (),
@@ -640,16 +618,14 @@ _NOT_FROM_ANYMALIGN = {
 }
 
 
-def table_settings(settings: TrainingSettings) -> tuple[str, ...]:
+def table_settings(settings: TrainingSettings) -> list[str]:
     """List the settings that have no effect on the word links."""
-    names = [*PHRASE_SETTINGS, *LM_SETTINGS, *CLASS_LM_SETTINGS, "optimizer"]
-    names += ["exclude_held_out", "split_source", "split_target", "back_off", "source_order"]
-    names += [*FACTOR_SETTINGS, "grammar", *RULE_SETTINGS, "context"]
+    others = [*settings.section("cleaning"), *settings.section("aligner")]
     if scoring_method(settings) == "anymalign":
-        names.remove("max_phrase_length")
-    return tuple(
-        n for n in names if settings.aligner != "anymalign" or n not in _NOT_FROM_ANYMALIGN
-    )
+        others.append("max_phrase_length")
+    if settings.aligner == "anymalign":
+        others += _NOT_FROM_ANYMALIGN
+    return [name for name in declarations(settings) if name not in others]
 
 
 @documented
@@ -677,8 +653,8 @@ class SparkSettings:
     )
 
     def __post_init__(self) -> None:
-        for key, value in self.conf.items():
-            if not (key.startswith("spark.") and isinstance(value, str)):
-                raise InputError(f"Spark would ignore {key}. Give text for a key in spark.*")
+        for key in self.conf:
+            if not key.startswith("spark."):
+                raise InputError(f"Spark would ignore {key}. Give a key in spark.*")
         if self.master and self.conf.get("spark.master", self.master) != self.master:
             raise InputError("--master and spark.master differ. Give just one")

@@ -27,9 +27,8 @@ from spark_smt.checkpoints.stages import Plan, Stage, pending
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.session import report_to_yarn
-from spark_smt.config.aligner import scoring_method
+from spark_smt.config.aligner import ALIGN_DEFAULTS, scoring_method
 from spark_smt.config.settings import (
-    ALIGN_DEFAULTS,
     BASIC,
     SparkSettings,
     TrainingSettings,

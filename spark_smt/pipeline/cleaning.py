@@ -26,7 +26,6 @@ from spark_smt.cleaning.dropped import dropped_pairs, examples_of, pair_table
 from spark_smt.cleaning.selecting import select_pairs
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.config.aligner import ALIGNER_SETTINGS
 from spark_smt.config.settings import (
     CORPUS_FORMATS,
     STRICT,
@@ -85,7 +84,9 @@ def clean(
     report_to_yarn(spark)
     require_choice("output format", output_format, CORPUS_FORMATS)
     settings = replace(settings or TrainingSettings(), clean=STRICT)
-    settings.require_defaults((*ALIGNER_SETTINGS, *table_settings(settings)), "on cleaning")
+    settings.require_defaults(
+        (*settings.section("aligner"), *table_settings(settings)), "on cleaning"
+    )
     if not (tokenized or (source_lang and target_lang)):
         raise InputError(
             "raw text needs --source-lang and --target-lang. Give both, or --tokenized"

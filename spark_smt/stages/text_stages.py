@@ -17,7 +17,7 @@ from spark_smt.cleaning.verdicts import Checked, Checking
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.config.settings import AUTO, CLEANING_SETTINGS, TrainingSettings, only
+from spark_smt.config.settings import AUTO, TrainingSettings
 from spark_smt.corpus.frames import SavedFrame
 from spark_smt.corpus.holding_out import choose_pairs
 from spark_smt.corpus.overlap import find_overlap
@@ -82,7 +82,7 @@ class TextStages:
             checks=inputs.checks,
             may_mend=self._may_mend,
             **text.stored(),
-            **only(self._cleaning, *CLEANING_SETTINGS),
+            **self._cleaning.section("cleaning"),
         )
 
     @property

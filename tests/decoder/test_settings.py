@@ -10,6 +10,7 @@ from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.config.declaring import check_declared, declarations, documented, setting
 from smt_decoder.config.searches import COMMON_SETTINGS, SEARCHES
 from smt_decoder.config.settings import TUNING_METRICS
+from smt_decoder.config.validation import typed
 from smt_decoder.search.common.interface import Decoder
 from smt_decoder.tuning.metrics import registry
 
@@ -48,3 +49,22 @@ def test_the_registries_agree_with_the_settings():
         module, name = search.decoder.split(":")
         assert issubclass(getattr(import_module(f"smt_decoder.search.{module}"), name), Decoder)
     assert tuple(registry.NUMBERS) == TUNING_METRICS
+
+
+@dataclass(frozen=True)
+class Stored:
+    search: SearchSettings
+    names: tuple[str, ...] = ()
+
+
+def test_stored_values_become_a_dataclass_with_the_same_numbers():
+    assert typed(Stored, {"search": {}, "names": ["a"]}) == Stored(SearchSettings(), ("a",))
+    assert repr(typed(SearchSettings, {"beam_threshold": 0}).stored()["beam_threshold"]) == "0"
+
+
+@pytest.mark.parametrize(
+    "search", [{"pop_limit": 2.0}, {"pop_limit": True}, {"pop_limit": 0}, {"pop": 1}, [], None]
+)
+def test_damaged_stored_values_are_refused(search):
+    with pytest.raises(ValueError, match=r"^bad search"):
+        typed(Stored, {"search": search})

@@ -1,43 +1,29 @@
-"""Hold the arguments of public functions and classes against their annotations.
+"""Check the arguments of public functions and classes against their annotations.
 
 Python would take "no" as true, and a DataFrame as the list of its column names.
 """
 
 import inspect
 import reprlib
-from collections.abc import Callable, Iterable, Mapping, MappingView, Sequence, Set
-from contextlib import suppress
-from dataclasses import InitVar
+from collections.abc import Callable, Collection, Iterable, Mapping, MappingView, Sequence, Set
 from functools import cache, wraps
-from numbers import Integral, Real
-from os import PathLike
-from types import NoneType, UnionType
-from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+from numbers import Real
+from typing import Any, TypeVar, get_type_hints
 
 from smt_decoder.base.errors import ArgumentError, nearest
+from smt_decoder.config.validation import Mismatch, find_mismatch
 
 Checked = TypeVar("Checked", bound=Callable[..., Any])
 
-_LISTS: tuple[object, ...] = (Sequence, Iterable, list, tuple)
-_KINDS = {
-    bool: "True or False",
-    int: "a whole number",
-    float: "a number",
-    str: "a string",
-    NoneType: "None",
-    PathLike: "a path",
-}
+
+class _ByClassName(type):
+    def __instancecheck__(cls, value: object) -> bool:
+        classes = type(value).__mro__
+        return any(c.__name__ == "DataFrame" and "pyspark.sql" in c.__module__ for c in classes)
 
 
-class _SparkFrame:
+class SparkFrame(metaclass=_ByClassName):
     """Stands for a DataFrame in annotations, which name it without importing Spark."""
-
-
-class _MismatchError(Exception):
-    """A value, or the item of it that `place` leads to, does not have the type `hint`."""
-
-    def __init__(self, value: object, hint: Any, place: str = "") -> None:
-        self.value, self.hint, self.place = value, hint, place
 
 
 def checked(target: Checked) -> Checked:
@@ -47,7 +33,6 @@ def checked(target: Checked) -> Checked:
     """
     if not isinstance(target, type):
         return _checking(target, target.__qualname__)
-    # A setting that takes a list of strings also takes one string, as in a job file.
     fields = getattr(target, "__dataclass_fields__", {})
     settings = {name for name, field in fields.items() if field.metadata}
     for name, member in list(vars(target).items()):
@@ -58,19 +43,29 @@ def checked(target: Checked) -> Checked:
     return target
 
 
-def _checking(function: Checked, title: str, settings: Set[str] = frozenset()) -> Checked:
+def as_setting(value: Any, hint: Any) -> Any:
+    """Make a setting's list a tuple, which cannot change. One string stands for a list of one."""
+    if hint == Sequence[str] and isinstance(value, str):
+        return (value,)
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _checking(function: Checked, title: str, settings: Collection[str] = ()) -> Checked:
+    """Wrap a function, which errors call `title`. `settings` are those of its parameters."""
     parameters = inspect.signature(function).parameters
     positional = [name for name, one in parameters.items() if one.kind < one.VAR_POSITIONAL]
     takes_any_keyword = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
 
     def admit(name: str, value: object) -> object:
-        hint = _hints(function).get(name, Any)
-        if name in settings and hint == Sequence[str] and isinstance(value, str):
+        hint = _hints(function).get(name)
+        if hint is None or name.startswith("_") or type(value) is hint:
             return value
-        try:
-            return _admitted(value, hint)
-        except _MismatchError as mismatch:
-            raise ArgumentError(f"{title}: {name}{_explained(mismatch)}") from None
+        value = _plain(value)
+        if name in settings:
+            value = as_setting(value, hint)
+        if mismatch := find_mismatch(value, hint):
+            raise ArgumentError(f"{title}: {name}{_explained(mismatch)}")
+        return value
 
     @wraps(function)
     def call(*values: Any, **named: Any) -> Any:
@@ -88,111 +83,39 @@ def _checking(function: Checked, title: str, settings: Set[str] = frozenset()) -
 
 @cache
 def _hints(function: Callable[..., Any]) -> dict[str, Any]:
-    return get_type_hints(function, localns={"DataFrame": _SparkFrame})
+    return get_type_hints(function, localns={"DataFrame": SparkFrame})
 
 
-def _admitted(value: Any, hint: Any) -> Any:
-    """Return a value of the type `hint`, or raise `_MismatchError`.
-
-    numpy's scalars become Python's. Arrays, columns and generators become lists.
-    """
-    kind = get_origin(hint) or hint
-    if type(value) is hint or hint in (Any, object) or isinstance(hint, InitVar):
+def _plain(value: Any) -> Any:
+    """Turn numpy's scalars into Python's, and arrays, columns and generators into lists."""
+    if hasattr(type(value), "columns"):  # a table has no one meaning as a list
         return value
-    if kind in (Union, UnionType):
-        return _admitted_by_any(value, hint)
-    if kind in _LISTS and _is_list(value):
-        return _admitted_items(value, get_args(hint)[0])
-    if kind in (Mapping, dict) and isinstance(value, Mapping):
-        key_hint, value_hint = get_args(hint)
-        return {
-            _part(key, key_hint, "'s key"): _part(item, value_hint, f"[{key!r}]")
-            for key, item in value.items()
-        }
-    if kind in (bool, int, float):
-        number = value.item() if getattr(value, "shape", None) == () else value
-        is_number = isinstance(number, Real if kind is float else Integral)
-        if is_number and isinstance(number, bool) == (kind is bool):
-            return number
-    elif kind not in _LISTS and _is_instance(value, kind):
-        return value
-    raise _MismatchError(value, hint)
-
-
-def _admitted_by_any(value: object, union: Any) -> Any:
-    """Try each choice of a union. If one failed only for an item, that failure says the most."""
-    telling = _MismatchError(value, union)
-    # A named tuple is a list too, and a generator can be read only once. So lists come last.
-    for choice in sorted(get_args(union), key=lambda choice: get_origin(choice) in _LISTS):
+    if hasattr(type(value), "to_pylist"):
+        return value.to_pylist()
+    if hasattr(type(value), "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    is_unordered = isinstance(value, Set) and not isinstance(value, MappingView)
+    is_kept = is_unordered or isinstance(value, str | bytes | bytearray | list | tuple)
+    if isinstance(value, Iterable) and not is_kept:
         try:
-            return _admitted(value, choice)
-        except _MismatchError as mismatch:
-            if mismatch.place:
-                telling = mismatch
-    raise telling
+            items = iter(value)
+        except TypeError:  # as from a column of Spark's
+            return value
+        value = list(items)
+    if type(value) in (list, tuple) and not set(map(type, value)) <= {str}:
+        return type(value)(map(_plain, value))
+    return value
 
 
-def _is_list(value: object) -> bool:
-    """Whether going through a value gives its content, and in a meaningful order."""
-    is_table = hasattr(type(value), "columns")
-    is_unordered = isinstance(value, Set | Mapping) and not isinstance(value, MappingView)
-    if is_table or is_unordered or isinstance(value, str | bytes | bytearray):
-        return False
-    with suppress(TypeError):
-        return iter(value) is not None  # type: ignore[call-overload]
-    return False
-
-
-def _admitted_items(value: Any, hint: Any) -> Sequence[Any]:
-    items = value
-    if not isinstance(value, list | tuple):
-        items = value.to_pylist() if hasattr(value, "to_pylist") else list(value)
-    if set(map(type, items)) <= {hint}:
-        return items
-    admitted = [_part(item, hint, f"[{index}]") for index, item in enumerate(items)]
-    return tuple(admitted) if isinstance(items, tuple) else admitted
-
-
-def _part(value: object, hint: Any, place: str) -> Any:
-    try:
-        return _admitted(value, hint)
-    except _MismatchError as mismatch:
-        mismatch.place = place + mismatch.place
-        raise
-
-
-def _is_instance(value: object, kind: Any) -> bool:
-    if kind is _SparkFrame:
-        classes = type(value).__mro__
-        return any(c.__name__ == "DataFrame" and "pyspark.sql" in c.__module__ for c in classes)
-    if getattr(kind, "_is_protocol", False):
-        return all(hasattr(value, name) for name in vars(kind) if not name.startswith("_"))
-    return isinstance(value, kind)
-
-
-def _explained(mismatch: _MismatchError) -> str:
+def _explained(mismatch: Mismatch) -> str:
     """Word the rest of the error, from just after the argument's name."""
     value = mismatch.value
     is_plain = isinstance(value, str | bytes | Real | None)
     found = reprlib.repr(value) if is_plain else f"of the type {type(value).__name__}"
-    wanted = _described(mismatch.hint)
-    if hasattr(type(value), "columns") and "a list" in wanted:
+    wanted = ", or ".join(mismatch.wanted)
+    if hasattr(type(value), "columns") and "a list" in mismatch.wanted:
         wanted += ", such as one of its columns"
-    return f"{mismatch.place} is {found}. Give {wanted}"
-
-
-def _described(hint: Any) -> str:
-    kind = get_origin(hint) or hint
-    if kind in (Union, UnionType):
-        # The other classes are what the package makes of these choices, for its own use.
-        choices = list(filter(_is_for_users, get_args(hint)))
-        return ", or ".join(dict.fromkeys(map(_described, choices)))
-    if kind in _LISTS:
-        return "a list of strings" if get_args(hint)[0] is str else "a list"
-    if kind in (Mapping, dict):
-        return "a dict"
-    return "a Spark DataFrame" if kind is _SparkFrame else _KINDS.get(kind, f"a {kind.__name__}")
-
-
-def _is_for_users(hint: Any) -> bool:
-    return hint.__name__ not in ("Entries", "Input", "Memory", "RemotePath")
+    place = "".join(f"[{step!r}]" for step in mismatch.place)
+    return f"{place} is {found}. Give {wanted}"

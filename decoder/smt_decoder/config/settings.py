@@ -251,9 +251,7 @@ class ProtectionSettings:
     def __post_init__(self) -> None:
         import regex
 
-        patterns = (self.protect,) if isinstance(self.protect, str) else tuple(self.protect)
-        object.__setattr__(self, "protect", patterns)
-        for pattern in patterns:
+        for pattern in self.protect:
             try:
                 regex.compile(pattern)
             except (regex.error, ValueError, OverflowError, RecursionError) as error:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from smt_decoder.base.errors import InputError, require_range
+from smt_decoder.base.errors import InputError
 from smt_decoder.config.arguments import checked
-from smt_decoder.config.declaring import setting
+from smt_decoder.config.declaring import check_declared, setting
 
 API_KEY_VARIABLE = "SPARK_SMT_API_KEY"
 
@@ -16,7 +16,7 @@ class ServerSettings:
     """The address and the limits of `serve`."""
 
     host: str = setting("127.0.0.1", "The address to listen on. 0.0.0.0 is every one.", metavar="H")
-    port: int = setting(5000, "The port, or 0 for any free one.")
+    port: int = setting(5000, "The port, or 0 for any free one.", within=(0, 65535))
     api_key: str | None = setting(
         None,
         f"What requests must carry. By default the variable {API_KEY_VARIABLE}.",
@@ -25,24 +25,23 @@ class ServerSettings:
     public: bool = setting(
         default=False, help="Listen beyond loopback with no key, for anyone who can reach the port."
     )
-    max_bytes: int = setting(20_000_000, "A larger request gets the status 413.")
+    max_bytes: int = setting(20_000_000, "A larger request gets the status 413.", within=(1, None))
     max_characters: int = setting(
         2_000_000,
         "So does one with more text, which counts once for each alternative, and ten times with "
         "word links.",
+        within=(1, None),
     )
-    max_queue: int = setting(256, "With so many requests in progress, another gets the status 429.")
+    max_queue: int = setting(
+        256, "With so many requests in progress, another gets the status 429.", within=(1, None)
+    )
     allow_origin: Sequence[str] = setting(
         (), "Web sites whose pages may call the server, or *.", metavar="URL"
     )
 
     def __post_init__(self) -> None:
-        require_range("--port", self.port, 0, 65535)
-        for name in ("max_bytes", "max_characters", "max_queue"):
-            require_range(f"--{name.replace('_', '-')}", getattr(self, name), 1)
+        check_declared(self)
         if self.api_key == "":
             raise InputError("--api-key is empty. Give a key, or leave it out")
         if self.public and self.api_key:
             raise InputError("--public is for a server with no API key. Leave one of them out")
-        if isinstance(self.allow_origin, str):
-            object.__setattr__(self, "allow_origin", (self.allow_origin,))

@@ -54,12 +54,13 @@ def test_no_setting_takes_a_word_for_a_truth_value(settings):
     [
         (pd.DataFrame({"text": LINES}), "DataFrame.*one of its columns"),
         (pa.table({"text": LINES}), "Table.*one of its columns"),
-        (dict.fromkeys(LINES), "lines is of the type dict. Give a string, or a list of strings"),
+        (dict.fromkeys(LINES), "lines is of the type dict. Give a string, or a list"),
         (set(LINES), "lines is of the type set"),
         (b"le chat", "lines is b'le chat'"),
         (None, "lines is None"),
         (["le chat", None], r"lines\[1\] is None. Give a string"),
         (pd.Series(["le chat", None]), r"lines\[1\] is (nan|None)"),
+        ({"le": LINES}.items(), r"lines\[0\] is of the type tuple"),
         ([LINES], r"lines\[0\] is of the type list"),
     ],
 )
@@ -89,7 +90,7 @@ def test_what_is_as_good_as_the_declared_type_is_taken():
         (lambda _: SearchSettings(pop_limit=1.5), "pop_limit is 1.5"),
         (lambda _: SearchSettings(method="Monotonic"), "nearest is 'monotone'"),
         (lambda _: TrainingSettings.recipe("best", lm_ordr=3), "name is 'lm_order'"),
-        (lambda _: score(LINES, LINES), r"references\[0\] is 'le chat'. Give a list of strings"),
+        (lambda _: score(LINES, LINES), r"references\[0\] is 'le chat'. Give a list"),
         (lambda _: score(LINES, [LINES], metrics=["chrf"]), "nearest is 'chrF'"),
         (lambda model: Translator(model, glossary={"chat": 1}), r"glossary\['chat'\] is 1"),
         (lambda model: Translator(model, search={"walls": True}), "Give a SearchSettings"),

@@ -14,7 +14,7 @@ from spark_smt.alignment import counting
 from spark_smt.cli import main
 from spark_smt.corpus import sharding
 from spark_smt.phrases import tables
-from spark_smt.pipeline import text_stages
+from spark_smt.stages import text_stages
 
 
 def kill_once(mark, module, name, *arguments):

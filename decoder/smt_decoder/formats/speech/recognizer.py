@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
 
 
+@runtime_checkable
 class Recognizer(Protocol):
     """Turns audio into timed words. Any object with these members will do.
 
