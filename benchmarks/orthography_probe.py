@@ -6,11 +6,15 @@ Arguments: the file and its language. The lines come back on stdout.
 import sys
 
 from smt_decoder.base.strings import as_strings
-from smt_decoder.config.settings import TEXT_RULES, TextSettings
 from smt_decoder.files.reading import read_text
 from smt_decoder.preprocessing import tokens
 from smt_decoder.text.detokenize import Detokenizer
 from spark_smt.corpus import text_rules
+
+try:
+    from smt_decoder.config.settings import TEXT_RULES, TextSettings
+except ModuleNotFoundError:  # a checkout that has the settings at the package's top
+    from smt_decoder.settings import TEXT_RULES, TextSettings  # type: ignore[import-not-found,no-redef]
 
 path, lang = sys.argv[1:]
 lines = read_text(path)

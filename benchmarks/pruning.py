@@ -4,7 +4,6 @@ Every variant keeps the phrase table and the weights of the given model.
 """
 
 import argparse
-import json
 import shutil
 import tempfile
 from dataclasses import replace
@@ -72,31 +71,10 @@ def measure(variant: ModelFolder, folder: Path) -> dict[str, float]:
     }
 
 
-def draw(figures: dict[str, dict[str, float]], file: Path) -> None:
-    """Plot BLEU against size. The variants are numbered in their order."""
-    from matplotlib import figure, rc_context
-
-    plot = figure.Figure((9, 3.6), layout="constrained")
-    for axes, name in zip(plot.subplots(1, 2), SETS, strict=True):
-        for label, by_size in (("count thresholds", False), ("relative entropy", True)):
-            rows = {v: row for v, row in figures.items() if v.startswith("size") == by_size}
-            points = [(row["filtered MB"], row[name]) for row in rows.values()]
-            axes.plot(*zip(*points, strict=True), "o-", label=label)
-            for variant, point in zip(rows, points, strict=True):
-                number = str(list(figures).index(variant) + 1)
-                shift = (6, -8) if by_size else (-3, 6)
-                axes.annotate(number, point, shift, textcoords="offset points", fontsize=8)
-        axes.set(xlabel="MB, filtered for the test set", ylabel=f"{name} BLEU")
-        axes.margins(0.12)
-        axes.legend(loc="lower right")
-    with rc_context({"svg.fonttype": "none"}):
-        plot.savefig(file, metadata={"Date": None})
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("model", type=Path, help="trained on all of Europarl, and tuned")
-    parser.add_argument("folder", type=Path, help="for the variants, their figures and pruning.svg")
+    parser.add_argument("folder", type=Path, help="for the variants")
     parser.add_argument("--variants", nargs="*", choices=VARIANTS, default=list(VARIANTS))
     arguments = parser.parse_args()
     model = ModelFolder(arguments.model)
@@ -114,11 +92,6 @@ def main() -> None:
             with tempfile.TemporaryDirectory(dir=folder) as scratch:
                 row = measure(write_variant(model, stages, place), Path(scratch))
             print_row(name, *(f"{key} {value:,}" for key, value in row.items()))
-            (folder / f"{name}.json").write_text(json.dumps(row))
-    files = {name: folder / f"{name}.json" for name in VARIANTS}
-    figures = {name: json.loads(file.read_text()) for name, file in files.items() if file.exists()}
-    if len(figures) == len(VARIANTS):
-        draw(figures, folder / "pruning.svg")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
-"""Training from 200,000 to 10 million pairs, beside a checkout of the last release at 2 million.
+"""Training from 200,000 to 10 million pairs, then loading and BLEU at 2 million.
 
-Then loading and BLEU at 2 million. Each run's figures are kept in the folder.
+Each run's figures are kept in the folder.
 """
 
 import argparse
@@ -40,19 +40,20 @@ REPLAYED_CORES = (16, 64)
 
 
 class Scale:
-    """The steps. Models and figures are named after their size; the release's are "release"."""
+    """The steps. Models and figures are named after their size, or "other" for --beside."""
 
-    def __init__(self, folder: Path, release: Path) -> None:
+    def __init__(self, folder: Path, beside: Path | None) -> None:
         self.folder = folder
-        self.checkouts = {"release": release, "2M": THIS_CHECKOUT}
+        self.checkouts = ({"other": beside.resolve()} if beside else {}) | {"2M": THIS_CHECKOUT}
 
     def race(self) -> None:
         runs = [
             self._train(name, str(EUROPARL / "train-*.{}.xz"), checkout)
             for name, checkout in self.checkouts.items()
         ]
-        for key in ("seconds", "shuffled"):
-            print_row(f"the release's {key} against ours", f"{runs[0][key] / runs[1][key]:.2f}")
+        if len(runs) > 1:
+            for key in ("seconds", "shuffled"):
+                print_row(f"the other's {key} against ours", f"{runs[0][key] / runs[1][key]:.2f}")
 
     def small(self) -> None:
         for lang in ("fr", "en"):
@@ -172,12 +173,12 @@ def print_size(model: Path) -> None:
 def main() -> None:
     steps = ["race", "small", "large", "growth", "plot", "load", "tune"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("release", type=Path, help="a checkout of it")
     parser.add_argument("folder", type=Path, help="for the models and scale.svg; needs 60 GB")
+    parser.add_argument("--beside", type=Path, help="another checkout, to train at 2 million too")
     parser.add_argument("--steps", nargs="+", choices=steps, default=steps)
     arguments = parser.parse_args()
     arguments.folder.mkdir(exist_ok=True)
-    scale = Scale(arguments.folder.resolve(), arguments.release.resolve())
+    scale = Scale(arguments.folder.resolve(), arguments.beside)
     if {"race", "small", "large"} & set(arguments.steps):
         for checkout in scale.checkouts.values():
             run_in(checkout, "demo")  # compiles the kernels

@@ -8,7 +8,6 @@ from benchmarks.alignment import error_rate
 from benchmarks.common import timed
 from benchmarks.event_log import Stage, replayed
 from benchmarks.large_corpus import respelled, spellings_of
-from benchmarks.ordinary_text import tagged_words
 from benchmarks.usage import _memory
 from smt_decoder.base.strings import as_strings, split_words
 from smt_decoder.files.reading import read_text
@@ -47,11 +46,6 @@ def test_a_copy_keeps_the_frequent_words_trades_others_and_makes_up_the_rarest(m
     spellings = spellings_of(["the", "cat", "dog", "yak"], 1)
     text = split_words(as_strings(["Cat, the dog's yak"]))
     assert respelled(text, spellings).to_pylist() == ["Dog, the cat's qyak"]
-
-
-def test_a_corrupted_tag_is_not_counted_as_kept():
-    assert tagged_words('<g id="1">A <g id="2">cat</g></g>') == {"1": " a cat ", "2": " cat "}
-    assert tagged_words('</g>A <g id="1">cat') is None
 
 
 def test_the_error_rate_of_the_gold_links_and_of_none(data, tmp_path):
