@@ -8,8 +8,8 @@ from spark_smt.cli import COMMANDS
 INTRODUCTION = """\
 # Flags
 
-Every flag of every command, as `--help` gives it. [Commands](commands.md) explains them, and says
-which commands `smt-decode` has. `docs/write_flags.py` writes this page.
+Every flag of every command, as `--help-all` gives it. [Commands](commands.md) explains them, and
+says which commands `smt-decode` has. `docs/write_flags.py` writes this page.
 """
 
 
@@ -41,8 +41,11 @@ def section_of(command: Command) -> str:
     command.add_arguments(parser)
     lines = [f"## {command.name}", "", f"{command.summary[0].upper()}{command.summary[1:]}.", ""]
     lines += ["| flag | meaning |", "| --- | --- |"]
-    for action in parser._actions:
-        if action.help != SUPPRESS:
+    for group in parser._action_groups:
+        actions = [action for action in group._group_actions if action.help != SUPPRESS]
+        if actions and group not in (parser._positionals, parser._optionals):
+            lines.append(f"| **{group.title}** | |")
+        for action in actions:
             cells = [f"`{usage_of(action)}`", meaning_of(action)]
             lines.append("| {} | {} |".format(*(cell.replace("|", "\\|") for cell in cells)))
     return "\n".join(lines)

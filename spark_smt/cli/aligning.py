@@ -7,7 +7,13 @@ from typing import Any
 
 import spark_smt
 from smt_decoder.base.errors import InputError, require_range
-from smt_decoder.cli.flags import add_files, add_no_checks, add_overwrite, add_threads
+from smt_decoder.cli.flags import (
+    add_files,
+    add_no_checks,
+    add_overwrite,
+    add_threads,
+    call_with_flags,
+)
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from smt_decoder.files.outputs import require_safe_output
@@ -19,7 +25,6 @@ from spark_smt.cli.flags import (
     add_sections,
     add_spark,
     learn_from,
-    parallel_text,
     spark_settings,
     training_settings,
 )
@@ -29,7 +34,6 @@ from spark_smt.config.settings import TrainingSettings
 _SAVED_ALIGNER_FLAGS = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
 _PAIRS_TO_LEARN_FROM = 100_000  # which marks are letters
 _TEXT_FLAGS = ("source_lang", "target_lang", "tokenized", "text_rules")
-_RESULT_FLAGS = ("output", "posteriors", "scores", "gold", "gold_line", "checks")
 
 
 def _align_arguments(parser: ArgumentParser) -> None:
@@ -63,7 +67,6 @@ def _align_arguments(parser: ArgumentParser) -> None:
 
 def _align(arguments: Namespace) -> None:
     """Align with the saved aligner that --model names, or else train one on Spark."""
-    results = {name: vars(arguments)[name] for name in _RESULT_FLAGS}
     if arguments.model:
         training = {field.name for field in fields(TrainingSettings)} - set(_SAVED_ALIGNER_FLAGS)
         others = (
@@ -77,10 +80,8 @@ def _align(arguments: Namespace) -> None:
             "overwrite",
         )
         _refuse(arguments, [*sorted(training), *_TEXT_FLAGS, *others], "with --model")
-        options = {name: vars(arguments)[name] for name in _SAVED_ALIGNER_FLAGS}
-        errors = spark_smt.Aligner(arguments.model, **options).align_files(
-            **_files(arguments), **results
-        )
+        aligner = call_with_flags(spark_smt.Aligner, arguments, folder=arguments.model)
+        errors = call_with_flags(aligner.align_files, arguments)
     else:
         _refuse(arguments, ["threads"], "without --model")
         also = {code: files for code, *files in arguments.also or ()}
@@ -90,14 +91,10 @@ def _align(arguments: Namespace) -> None:
         if not method and arguments.aligner in (None, "hmm"):
             method = "posterior"
         defaults = ALIGN_DEFAULTS if method == "posterior" else {}
-        errors = spark_smt.align(
-            **parallel_text(arguments),
-            **results,
-            dictionary=arguments.dictionary,
+        errors = call_with_flags(
+            spark_smt.align,
+            arguments,
             learn_from=learn_from(arguments),
-            save=arguments.save,
-            overwrite=arguments.overwrite,
-            lexicon=arguments.lexicon,
             also=also,
             settings=training_settings(arguments, **defaults),
             spark=spark_settings(arguments),
@@ -221,11 +218,6 @@ def _nth(items: Any, number: int, name: object) -> Any:
     return item
 
 
-def _files(arguments: Namespace) -> dict[str, Any]:
-    """Return the corpus flags without the text settings, which a saved aligner has already."""
-    return {k: v for k, v in parallel_text(arguments).items() if k not in _TEXT_FLAGS}
-
-
 def _refuse(arguments: Namespace, names: Any, reason: str) -> None:
     """Raise an error if any of the flags `names` was given. `reason` says when it has no effect."""
     for name in names:
@@ -241,6 +233,8 @@ COMMANDS = [
         _align_arguments,
         _align,
         writes=("output", "posteriors", "scores", "lexicon"),
+        main_flags="--source --target --corpus --source-lang --target-lang --tokenized --output "
+        "--save --model --gold --aligner --symmetrize",
     ),
     Command(
         "draw",

@@ -3,14 +3,13 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
-from smt_decoder.cli.flags import add_files, add_no_checks, add_overwrite
+from smt_decoder.cli.flags import add_files, add_no_checks, add_overwrite, call_with_flags
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from spark_smt.cli.flags import (
     NO_CHECKS,
     add_parallel_text,
     add_spark,
-    parallel_text,
     spark_settings,
     training_settings,
 )
@@ -30,23 +29,22 @@ def _arguments(parser: ArgumentParser) -> None:
     add_files(group, "--domain-source", "a sample in the source language", required=False)
     add_files(group, "--domain-target", "a sample in the target language", required=False)
     names = "max_length", "max_ratio", "max_repeats"
-    add_setting_flags(parser.add_argument_group("settings"), TrainingSettings, names)
+    add_setting_flags(
+        parser.add_argument_group("which sentence pairs are kept"), TrainingSettings, names
+    )
     add_spark(parser)
 
 
 def _clean(arguments: Namespace) -> None:
-    spark_smt.clean(
-        **parallel_text(arguments),
-        output=arguments.output,
-        overwrite=arguments.overwrite,
-        output_format=arguments.output_format,
-        select=arguments.select,
-        domain_source=arguments.domain_source,
-        domain_target=arguments.domain_target,
-        checks=arguments.checks,
-        settings=training_settings(arguments, clean="strict"),
-        spark=spark_settings(arguments),
-    )
+    settings = training_settings(arguments, clean="strict")
+    call_with_flags(spark_smt.clean, arguments, settings=settings, spark=spark_settings(arguments))
 
 
-CLEAN = Command("clean", "drop a corpus's noise, and write what is left", _arguments, _clean)
+CLEAN = Command(
+    "clean",
+    "drop a corpus's noise, and write what is left",
+    _arguments,
+    _clean,
+    main_flags="--source --target --corpus --source-lang --target-lang --tokenized --output "
+    "--output-format --select --domain-source --domain-target",
+)

@@ -1,6 +1,6 @@
 """The commands that run on Spark."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, _ActionsContainer
 
 import spark_smt
 from smt_decoder.cli import filtering
@@ -12,9 +12,10 @@ from smt_decoder.cli.flags import (
     add_no_checks,
     add_overwrite,
     add_tokenized,
+    call_with_flags,
 )
 from smt_decoder.cli.runner import Command
-from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
+from smt_decoder.cli.setting_flags import add_setting_flags
 from smt_decoder.config.settings import TuningSettings
 from spark_smt.cli.aligning import COMMANDS as ALIGNING
 from spark_smt.cli.cleaning import CLEAN
@@ -23,16 +24,16 @@ from spark_smt.cli.flags import (
     add_dictionary,
     add_learn_from,
     add_parallel_text,
+    add_sections,
     add_spark,
     add_text_rules,
     learn_from,
-    parallel_text,
     print_rehearsal,
     spark_settings,
     training_settings,
 )
 from spark_smt.cli.sparse_tuning import TUNE_SPARSE
-from spark_smt.config.settings import RECIPES, TrainingSettings
+from spark_smt.config.settings import RECIPES, SECTIONS, TrainingSettings
 
 
 def _demo_arguments(parser: ArgumentParser) -> None:
@@ -45,19 +46,18 @@ def _demo(arguments: Namespace) -> None:
     run_demo(arguments.model)
 
 
-def _add_dev_set(parser: ArgumentParser) -> None:
-    parser.add_argument("--dev-source", metavar="F", help="tune on this text afterwards")
+def _add_dev_set(group: _ActionsContainer) -> None:
+    group.add_argument("--dev-source", metavar="F", help="tune on this text afterwards")
     add_files(
-        parser, "--dev-reference", "its translations, a file for each reference", required=False
+        group, "--dev-reference", "its translations, a file for each reference", required=False
     )
-    add_files(parser, "--dev-corpus", "or both in one, as for --corpus", required=False)
-    parser.add_argument(
+    add_files(group, "--dev-corpus", "or both in one, as for --corpus", required=False)
+    group.add_argument(
         "--no-tune",
         dest="tune",
         action="store_false",
         help="keep the starting weights; else, with no dev set, pairs are held out to tune on",
     )
-    add_no_checks(parser, NO_CHECKS)
 
 
 def _train_arguments(parser: ArgumentParser) -> None:
@@ -67,26 +67,7 @@ def _train_arguments(parser: ArgumentParser) -> None:
     )
     add_model(parser, "the folder to write")
     add_overwrite(parser)
-    _add_dev_set(parser)
-    add_setting_flags(
-        parser.add_argument_group("tuning"), TuningSettings, ["seed", "metric", "runs"]
-    )
-    add_files(
-        parser, "--alignments", "links made elsewhere, as 3-4, instead of aligning", required=False
-    )
-    add_dictionary(parser)
-    add_learn_from(parser)
-    add_files(
-        parser,
-        "--target-trees",
-        "the target's parses, in CoNLL-U or in brackets, to label a grammar with",
-        required=False,
-    )
-    add_files(parser, "--lm-text", "more target text for the language model", required=False)
-    add_files(
-        parser, "--lm", "ARPA language models to use instead of estimating one", required=False
-    )
-    add_files(parser, "--extra-lm", "ARPA language models to use as well", required=False)
+    add_no_checks(parser, NO_CHECKS)
     parser.add_argument(
         "--recipe",
         choices=RECIPES,
@@ -97,36 +78,31 @@ def _train_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--dry-run", action="store_true", help="show what would run, and estimate its needs"
     )
-    add_setting_flags(parser.add_argument_group("settings"), TrainingSettings)
+    groups = add_sections(parser, SECTIONS)
+    add_dictionary(groups["aligner"])
+    add_learn_from(groups["aligner"])
+    for section, flag, text in (
+        ("aligner", "--alignments", "links made elsewhere, as 3-4, instead of aligning"),
+        ("rules", "--target-trees", "the target's parses, in CoNLL-U or in brackets, as labels"),
+        ("lm", "--lm-text", "more target text for the language model"),
+        ("lm", "--lm", "ARPA language models to use instead of estimating one"),
+        ("lm", "--extra-lm", "ARPA language models to use as well"),
+    ):
+        add_files(groups[section], flag, text, required=False)
+    _add_dev_set(groups["tuning"])
+    add_setting_flags(groups["tuning"], TuningSettings, ["seed", "metric", "runs"])
     add_spark(parser)
 
 
 def _train(arguments: Namespace) -> None:
     # Given links replace a recipe's, which is no mistake of the user's.
     defaults = {"symmetrize": TrainingSettings.symmetrize} if arguments.alignments else {}
-    tuning = given_settings(arguments, TuningSettings)
-    tuning.pop("optimizer", None)  # it is stored with the model, so `settings` has it
-    rehearsal = spark_smt.train(
-        **parallel_text(arguments),
-        model=arguments.model,
-        spoken=arguments.spoken,
-        dev_source=arguments.dev_source,
-        dev_reference=arguments.dev_reference,
-        dev_corpus=arguments.dev_corpus,
-        tune=arguments.tune,
-        **tuning,
-        checks=arguments.checks,
-        alignments=arguments.alignments,
-        dictionary=arguments.dictionary,
+    rehearsal = call_with_flags(
+        spark_smt.train,
+        arguments,
         learn_from=learn_from(arguments),
-        lm_text=arguments.lm_text,
-        lm=arguments.lm,
-        extra_lm=arguments.extra_lm,
-        target_trees=arguments.target_trees,
         settings=training_settings(arguments, **defaults),
         spark=spark_settings(arguments),
-        dry_run=arguments.dry_run,
-        overwrite=arguments.overwrite,
     )
     if rehearsal:
         print_rehearsal(rehearsal)
@@ -145,31 +121,14 @@ def _adapt_arguments(parser: ArgumentParser) -> None:
         parser, "--lm-text", "in-domain target text; alone, it adds no phrases", required=False
     )
     parser.add_argument("--domain-model", metavar="DIR", help="instead of text, a model of it")
-    _add_dev_set(parser)
-    add_setting_flags(parser, TuningSettings, ["seed"])
+    add_no_checks(parser, NO_CHECKS)
+    _add_dev_set(tuning := parser.add_argument_group("tuning"))
+    add_setting_flags(tuning, TuningSettings, ["seed"])
     add_spark(parser)
 
 
 def _adapt(arguments: Namespace) -> None:
-    spark_smt.adapt(
-        model=arguments.model,
-        output=arguments.output,
-        overwrite=arguments.overwrite,
-        source=arguments.source,
-        target=arguments.target,
-        corpus=arguments.corpus,
-        columns=arguments.columns,
-        encoding=arguments.encoding,
-        lm_text=arguments.lm_text,
-        domain_model=arguments.domain_model,
-        dev_source=arguments.dev_source,
-        dev_reference=arguments.dev_reference,
-        dev_corpus=arguments.dev_corpus,
-        tune=arguments.tune,
-        **given_settings(arguments, TuningSettings),
-        checks=arguments.checks,
-        spark=spark_settings(arguments),
-    )
+    call_with_flags(spark_smt.adapt, arguments, spark=spark_settings(arguments))
 
 
 def _lm_arguments(parser: ArgumentParser) -> None:
@@ -201,18 +160,7 @@ def _lm_arguments(parser: ArgumentParser) -> None:
 
 
 def _lm(arguments: Namespace) -> None:
-    spark_smt.estimate_lm(
-        arguments.text,
-        arguments.arpa,
-        order=arguments.order,
-        prune=arguments.prune,
-        size=arguments.size,
-        lang=arguments.lang,
-        text_rules=arguments.text_rules,
-        tokenized=arguments.tokenized,
-        encoding=arguments.encoding,
-        spark=spark_settings(arguments),
-    )
+    call_with_flags(spark_smt.estimate_lm, arguments, spark=spark_settings(arguments))
 
 
 def _filter_arguments(parser: ArgumentParser) -> None:
@@ -221,14 +169,28 @@ def _filter_arguments(parser: ArgumentParser) -> None:
 
 
 def _filter(arguments: Namespace) -> None:
-    spark_smt.filter_model(**filtering.filter_arguments(arguments), spark=spark_settings(arguments))
+    filtering.filter_with(spark_smt.filter_model, arguments, spark=spark_settings(arguments))
 
 
 FILTER = filtering.FILTER._replace(add_arguments=_filter_arguments, run=_filter)
 COMMANDS = [
     Command("demo", "train, tune and translate on a small built-in corpus", _demo_arguments, _demo),
-    Command("train", "train a model, and tune it", _train_arguments, _train),
-    Command("adapt", "add in-domain phrases and n-grams to a model", _adapt_arguments, _adapt),
+    Command(
+        "train",
+        "train a model, and tune it",
+        _train_arguments,
+        _train,
+        main_flags="--source --target --corpus --source-lang --target-lang --tokenized --model "
+        "--recipe --dry-run --lm-text --dev-source --dev-reference --master",
+    ),
+    Command(
+        "adapt",
+        "add in-domain phrases and n-grams to a model",
+        _adapt_arguments,
+        _adapt,
+        main_flags="--model --output --source --target --corpus --lm-text --domain-model "
+        "--dev-source --dev-reference --master",
+    ),
     TUNE_SPARSE,
     CLEAN,
     *ALIGNING,

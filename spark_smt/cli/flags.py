@@ -33,12 +33,6 @@ def add_text_rules(parser: ArgumentParser) -> None:
     )
 
 
-def parallel_text(arguments: Namespace) -> dict[str, Any]:
-    """Return the values of the flags of `add_parallel_text`, as keyword arguments."""
-    names = "source target corpus columns encoding source_lang target_lang tokenized text_rules"
-    return {name: vars(arguments)[name] for name in names.split()}
-
-
 def add_learn_from(parser: _ActionsContainer) -> None:
     parser.add_argument(
         "--learn-from",

@@ -5,6 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
+from smt_decoder.cli.flags import call_with_flags
 from smt_decoder.cli.runner import REFUSED, Command
 from smt_decoder.config.settings import ALL_METRICS
 from spark_smt.cli.flags import add_spark, print_rehearsal, spark_settings
@@ -24,12 +25,7 @@ def _run_arguments(parser: ArgumentParser) -> None:
 
 def _run(arguments: Namespace) -> int | None:
     """Run a job and print its outcome. Return the exit status REFUSED if its model is refused."""
-    summary = spark_smt.run_job(
-        arguments.job,
-        dry_run=arguments.dry_run,
-        force=arguments.force,
-        spark=spark_settings(arguments),
-    )
+    summary = call_with_flags(spark_smt.run_job, arguments, spark=spark_settings(arguments))
     is_refused = summary["status"] == "refused"
     if arguments.json:
         print(json.dumps(summary, indent=1))

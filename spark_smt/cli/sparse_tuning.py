@@ -3,7 +3,14 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
-from smt_decoder.cli.flags import add_corpus, add_files, add_model, add_no_checks, add_overwrite
+from smt_decoder.cli.flags import (
+    add_corpus,
+    add_files,
+    add_model,
+    add_no_checks,
+    add_overwrite,
+    call_with_flags,
+)
 from smt_decoder.cli.runner import Command
 from spark_smt.cli.flags import add_spark, spark_settings
 from spark_smt.config.settings import SPARSE_ITERATIONS
@@ -33,22 +40,7 @@ def _arguments(parser: ArgumentParser) -> None:
 
 
 def _tune_sparse(arguments: Namespace) -> None:
-    names = (
-        "model",
-        "output",
-        "source",
-        "reference",
-        "corpus",
-        "columns",
-        "encoding",
-        "iterations",
-        "seed",
-        "checks",
-        "overwrite",
-    )
-    spark_smt.tune_sparse(
-        **{name: vars(arguments)[name] for name in names}, spark=spark_settings(arguments)
-    )
+    call_with_flags(spark_smt.tune_sparse, arguments, spark=spark_settings(arguments))
 
 
 TUNE_SPARSE = Command(

@@ -1,15 +1,15 @@
 """The decoder's `translate` command, which here may also run on Spark."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
 import spark_smt
 from smt_decoder.base.errors import InputError
 from smt_decoder.cli.documents import is_document
-from smt_decoder.cli.flags import glossary_of, protection_of
-from smt_decoder.cli.searching import FORCED, search_settings
-from smt_decoder.cli.speech import input_format, speech_settings
+from smt_decoder.cli.flags import call_with_flags
+from smt_decoder.cli.searching import FORCED
+from smt_decoder.cli.speech import input_format
 from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
+from smt_decoder.cli.translating import decoding_of
 from smt_decoder.formats.documents.formats import FORMATS
 from spark_smt.cli.flags import add_spark, spark_settings
 
@@ -53,26 +53,12 @@ def _translate(arguments: Namespace) -> None:
         raise InputError("--search forced is not available on Spark. Leave Spark's flags out")
     if arguments.input in (None, "-"):
         raise InputError("Spark cannot translate standard input. Name a file with --input")
-    options: dict[str, Any] = {
-        "glossary": glossary_of(arguments),
-        "markup": arguments.markup,
-        "search": search_settings(arguments),
-        "speech": speech_settings(arguments),
-        "protection": protection_of(arguments),
-        "memory": arguments.memory,
-        "encoding": arguments.encoding,
-        "overwrite": arguments.overwrite,
-        "spark": spark_settings(arguments),
-        "checks": arguments.checks,
-    }
-    model, source, output = arguments.model, arguments.input, arguments.output
+    options = decoding_of(arguments) | {"spark": spark_settings(arguments)}
     if is_document(arguments):
-        options["input_format"] = arguments.input_format
-        spark_smt.translate_document(model, source, output or "-", **options)
+        options |= {"source": arguments.input, "output": arguments.output or "-"}
+        call_with_flags(spark_smt.translate_document, arguments, **options)
     else:
-        for name in ("tokenized", "source_trees", "document_ids"):
-            options[name] = vars(arguments)[name]
-        spark_smt.translate_file(model, source, output, **options)
+        call_with_flags(spark_smt.translate_file, arguments, inputs=arguments.input, **options)
 
 
 TRANSLATE = ON_THIS_MACHINE._replace(add_arguments=_arguments, run=_translate)

@@ -3,7 +3,14 @@
 from argparse import ArgumentParser, Namespace
 
 import smt_decoder
-from smt_decoder.cli.flags import add_encoding, add_files, add_models, add_overwrite, add_threads
+from smt_decoder.cli.flags import (
+    add_encoding,
+    add_files,
+    add_models,
+    add_overwrite,
+    add_threads,
+    call_with_flags,
+)
 from smt_decoder.cli.runner import Command
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.outputs import require_distinct, require_safe_output
@@ -60,16 +67,16 @@ def _combine(arguments: Namespace) -> None:
         return matched(texts + read_texts(references, REFERENCE, arguments.encoding))
 
     to_combine, to_tune_on = read(test, []), read(dev, references)
-    names = "method", "lm", "weights", "save_weights", "seed", "encoding", "threads"
     with (
         sparing_edits(arguments.output, arguments.overwrite),
         output_stream(arguments.output) as stream,
     ):
-        combined = smt_decoder.combine(
-            list(to_combine.systems.values()),
+        combined = call_with_flags(
+            smt_decoder.combine,
+            arguments,
+            hypotheses=list(to_combine.systems.values()),
             dev_hypotheses=list(to_tune_on.systems.values()),
             dev_references=to_tune_on.references,
-            **{name: vars(arguments)[name] for name in names},
         )
         stream.write("".join(f"{line}\n" for line in combined).encode())
 

@@ -21,17 +21,16 @@ from smt_decoder.cli.flags import (
     add_source_trees,
     add_threads,
     add_tokenized,
-    glossary_of,
-    protection_of,
+    call_with_flags,
 )
 from smt_decoder.cli.inspecting import INSPECTING
 from smt_decoder.cli.rescoring import RESCORE
 from smt_decoder.cli.runner import Command, grouped
-from smt_decoder.cli.searching import add_search, search_settings
+from smt_decoder.cli.searching import add_search
 from smt_decoder.cli.serving import SERVE
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
-from smt_decoder.cli.speech import add_speech, input_format, recognized, speech_settings
-from smt_decoder.cli.translating import TRANSLATE
+from smt_decoder.cli.speech import add_speech, input_format, recognized
+from smt_decoder.cli.translating import TRANSLATE, decoding_of
 from smt_decoder.config.settings import TuningSettings
 from smt_decoder.formats.documents.formats import TEXT
 
@@ -62,29 +61,12 @@ def _tune(arguments: Namespace) -> None:
     if input_format(arguments, arguments.source) != TEXT and not arguments.source:
         raise InputError("--input-format describes --source. Give that")
     heard = recognized(arguments, arguments.source)
-    tuning = given_settings(arguments, TuningSettings)
-    result = smt_decoder.tune(
-        arguments.model,
-        arguments.source if heard is None else heard,
-        arguments.reference,
-        corpus=arguments.corpus,
-        columns=arguments.columns,
-        encoding=arguments.encoding,
-        source_trees=arguments.source_trees,
-        document_ids=arguments.document_ids,
-        **tuning,
-        tokenized=arguments.tokenized,
-        glossary=glossary_of(arguments),
-        markup=arguments.markup,
-        search=search_settings(arguments),
-        speech=speech_settings(arguments),
-        protection=protection_of(arguments),
-        threads=arguments.threads,
-        checks=arguments.checks,
-    )
+    source = arguments.source if heard is None else heard
+    result = call_with_flags(smt_decoder.tune, arguments, source=source, **decoding_of(arguments))
+    tuning = TuningSettings(**given_settings(arguments, TuningSettings))
     change = f"{result.scores[0]:.2f} before, {result.score:.2f} after"
     text = read_manifest(locate(arguments.model)).text
-    print(f"Dev {TuningSettings(**tuning).for_text(text).metric}, lower-cased: {change}")
+    print(f"Dev {tuning.for_text(text).metric}, lower-cased: {change}")
 
 
 def _import_arguments(parser: ArgumentParser) -> None:
@@ -96,14 +78,7 @@ def _import_arguments(parser: ArgumentParser) -> None:
 
 
 def _import(arguments: Namespace) -> None:
-    smt_decoder.import_moses(
-        arguments.moses_ini,
-        arguments.model,
-        source_lang=arguments.source_lang,
-        target_lang=arguments.target_lang,
-        encoding=arguments.encoding,
-        overwrite=arguments.overwrite,
-    )
+    call_with_flags(smt_decoder.import_moses, arguments)
 
 
 def _export_arguments(parser: ArgumentParser) -> None:
@@ -115,21 +90,23 @@ def _export_arguments(parser: ArgumentParser) -> None:
 
 
 def _export(arguments: Namespace) -> None:
-    smt_decoder.export_moses(
-        arguments.model,
-        arguments.output,
-        text=arguments.input,
-        encoding=arguments.encoding,
-        overwrite=arguments.overwrite,
-    )
+    call_with_flags(smt_decoder.export_moses, arguments, text=arguments.input)
 
 
+TUNE = Command(
+    "tune",
+    "tune a model's weights on a dev set",
+    _tune_arguments,
+    _tune,
+    main_flags="--model --source --reference --corpus --encoding --seed --metric --runs "
+    "--glossary --tokenized --threads",
+)
 COMMANDS = [
     *grouped(
         "translating",
         TRANSLATE,
         SERVE,
-        Command("tune", "tune a model's weights on a dev set", _tune_arguments, _tune),
+        TUNE,
         FILTER,
         RESCORE,
         COMBINE,

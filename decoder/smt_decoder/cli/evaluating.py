@@ -17,6 +17,7 @@ from smt_decoder.cli.flags import (
     add_no_checks,
     add_overwrite,
     add_tokenized,
+    call_with_flags,
     glossary_of,
 )
 from smt_decoder.cli.runner import Command
@@ -206,19 +207,15 @@ def _report(arguments: Namespace) -> None:
     if inputs and not arguments.source:
         raise InputError("the sentences of a report start from --source. Give it")
     source, references, systems = _read_systems(arguments)
-    smt_decoder.write_report(
-        arguments.output,
-        source if inputs else None,
-        references,
+    call_with_flags(
+        smt_decoder.write_report,
+        arguments,
+        source=source if inputs else None,
+        references=references,
         models=arguments.model,
         systems=systems,
         glossary=glossary_of(arguments),
-        source_lang=arguments.source_lang,
-        target_lang=arguments.target_lang,
-        summary=arguments.summary,
-        lowercase=arguments.lowercase,
         metrics=arguments.metrics or [name for name in USUAL_METRICS if name != "TER"],
-        checks=arguments.checks,
     )
 
 

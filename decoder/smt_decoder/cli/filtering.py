@@ -1,7 +1,7 @@
 """The `filter` command."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
+from collections.abc import Callable
 
 import smt_decoder
 from smt_decoder.cli.flags import (
@@ -13,6 +13,7 @@ from smt_decoder.cli.flags import (
     add_protection,
     add_threads,
     add_tokenized,
+    call_with_flags,
     glossary_of,
     protection_of,
 )
@@ -43,21 +44,30 @@ def _arguments(parser: ArgumentParser) -> None:
     add_threads(parser)
 
 
-def filter_arguments(arguments: Namespace) -> dict[str, Any]:
-    """Return the arguments of `filter_model` that the flags give."""
+def filter_with(function: Callable[..., object], arguments: Namespace, **others: object) -> None:
+    """Call one of the two packages' `filter_model`, as the flags say."""
     speech_input = recognized(arguments, arguments.input)
-    names = "model", "output", "separately", "within_limits", "tokenized", "markup", "encoding"
-    return {name: vars(arguments)[name] for name in (*names, "threads", "overwrite")} | {
-        "inputs": arguments.input if speech_input is None else speech_input,
-        "input_format": arguments.input_format if speech_input is None else None,
-        "glossary": glossary_of(arguments),
-        "speech": speech_settings(arguments),
-        "protection": protection_of(arguments),
-    }
+    call_with_flags(
+        function,
+        arguments,
+        inputs=arguments.input if speech_input is None else speech_input,
+        input_format=arguments.input_format if speech_input is None else None,
+        glossary=glossary_of(arguments),
+        speech=speech_settings(arguments),
+        protection=protection_of(arguments),
+        **others,
+    )
 
 
 def _filter(arguments: Namespace) -> None:
-    smt_decoder.filter_model(**filter_arguments(arguments))
+    filter_with(smt_decoder.filter_model, arguments)
 
 
-FILTER = Command("filter", "cut a model down to what some files need", _arguments, _filter)
+FILTER = Command(
+    "filter",
+    "cut a model down to what some files need",
+    _arguments,
+    _filter,
+    main_flags="--model --input --output --overwrite --separately --glossary --encoding "
+    "--tokenized --threads",
+)

@@ -1,11 +1,26 @@
 """Flags that several commands have."""
 
+import inspect
 from argparse import ArgumentParser, Namespace, _ActionsContainer
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import smt_decoder
 from smt_decoder.base.errors import InputError
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.config.settings import ProtectionSettings
+
+Result = TypeVar("Result")
+
+
+def call_with_flags(function: Callable[..., Result], flags: Namespace, **others: Any) -> Result:
+    """Call a function with each given flag that is named as one of its parameters.
+
+    `others` are further arguments, and replace flags of the same name.
+    """
+    parameters = inspect.signature(function).parameters
+    given = {name: value for name, value in vars(flags).items() if value is not None}
+    return function(**{name: given[name] for name in parameters if name in given} | others)
 
 
 def add_model(parser: ArgumentParser, text: str = "the model folder") -> None:

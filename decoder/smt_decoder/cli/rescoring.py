@@ -14,6 +14,7 @@ from smt_decoder.cli.flags import (
     add_protection,
     add_threads,
     add_tokenized,
+    call_with_flags,
     protection_of,
 )
 from smt_decoder.cli.runner import Command
@@ -23,9 +24,7 @@ from smt_decoder.files.outputs import require_distinct, require_safe_output
 from smt_decoder.files.storage import entries, locate
 from smt_decoder.files.writing import output_stream
 
-_INPUTS = ("nbest_input", "lm", "scores", "weights", "source")
 _OUTPUTS = ("output", "nbest_output")
-_OPTIONS = ("graphs", "scorer", "scorer_input", "candidates", "reference", "tokenized", "encoding")
 
 
 def _arguments(parser: ArgumentParser) -> None:
@@ -59,7 +58,6 @@ def _arguments(parser: ArgumentParser) -> None:
 def _rescore(arguments: Namespace) -> None:
     from smt_decoder.cli.formats import nbest_lines
 
-    options = {name: vars(arguments)[name] for name in (*_INPUTS, *_OPTIONS, "threads")}
     if (arguments.nbest is None) != (arguments.nbest_output is None):
         raise InputError("--nbest and --nbest-output go together. Give both or neither")
     outputs = [path for path in (arguments.output, arguments.nbest_output) if path]
@@ -73,8 +71,8 @@ def _rescore(arguments: Namespace) -> None:
         if arguments.nbest_output:
             nbest_output = stack.enter_context(output_stream(arguments.nbest_output))
         n = 1 if arguments.nbest is None else arguments.nbest
-        lists = smt_decoder.rescore(
-            arguments.model, n=n, protection=protection_of(arguments), **options
+        lists = call_with_flags(
+            smt_decoder.rescore, arguments, n=n, protection=protection_of(arguments)
         )
         texts = [entries[0].text for entries in lists]
         stack.enter_context(UntranslatedLog()).add_lines(texts, arguments.source or "the source")
@@ -84,5 +82,11 @@ def _rescore(arguments: Namespace) -> None:
 
 
 RESCORE = Command(
-    "rescore", "rank search graphs or n-best lists again", _arguments, _rescore, writes=_OUTPUTS
+    "rescore",
+    "rank search graphs or n-best lists again",
+    _arguments,
+    _rescore,
+    writes=_OUTPUTS,
+    main_flags="--model --graphs --nbest-input --source --output --lm --scorer --weights "
+    "--reference --threads",
 )

@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 import textwrap
-from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from argparse import SUPPRESS, Action, ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from io import TextIOWrapper
@@ -38,6 +38,22 @@ class Command(NamedTuple):
     needs_pandas: bool = False
     group: str = "commands"  # its heading in --help
     writes: tuple[str, ...] = ()  # the flags for its outputs, which are checked before it runs
+    # The flags that most people need, with spaces between them. If it names any,
+    # only --help-all shows the others.
+    main_flags: str = ""
+
+
+class _ShortHelp(Action):
+    """Prints the help of the flags in `const` alone."""
+
+    def __call__(self, parser: ArgumentParser, *_: object) -> None:  # type: ignore[override]
+        shown = {"--help", "--help-all", *self.const.split()}
+        others = [one for one in parser._actions if not shown & set(one.option_strings)]
+        for action in others:
+            action.help = SUPPRESS
+        parser.epilog = f"--help-all shows {len(others)} more flags."
+        parser.print_help()
+        parser.exit()
 
 
 def grouped(group: str, *commands: Command) -> list[Command]:
@@ -61,11 +77,27 @@ def make_parser(program: str, summary: str, commands: Sequence[Command]) -> Argu
     )
     for command in commands:
         subparser = subparsers.add_parser(
-            command.name, description=command.summary, allow_abbrev=False
+            command.name, description=command.summary, allow_abbrev=False, add_help=False
         )
-        command.add_arguments(subparser)
+        _add_flags(subparser, command)
         subparser.set_defaults(command=command, file_flags=file_flags(subparser))
     return parser
+
+
+def _add_flags(parser: ArgumentParser, command: Command) -> None:
+    """Add a command's flags, with those that print its help."""
+    if not command.main_flags:
+        parser.add_argument("-h", "--help", "--help-all", action="help", help="show this help")
+        command.add_arguments(parser)
+        return
+    parser.add_argument(
+        "-h", "--help", action=_ShortHelp, nargs=0, const=command.main_flags, help="the main flags"
+    )
+    parser.add_argument("--help-all", action="help", help="all flags, by component")
+    command.add_arguments(parser)
+    # An error shows the usage too, and should not be lost below a hundred flags.
+    required = [f"{one.option_strings[0]} {one.metavar}" for one in parser._actions if one.required]
+    parser.usage = " ".join(["%(prog)s", *required, "[flags]"])
 
 
 def _list_of_commands(commands: Sequence[Command]) -> str:

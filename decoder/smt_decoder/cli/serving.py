@@ -12,6 +12,7 @@ from smt_decoder.cli.flags import (
     add_protection,
     add_threads,
     add_tokenized,
+    call_with_flags,
     glossary_of,
     protection_of,
 )
@@ -36,19 +37,22 @@ def _arguments(parser: ArgumentParser) -> None:
 
 
 def _serve(arguments: Namespace) -> None:
-    smt_decoder.serve(
-        arguments.model,
-        ServerSettings(**given_settings(arguments, ServerSettings)),
-        tokenized=arguments.tokenized,
+    call_with_flags(
+        smt_decoder.serve,
+        arguments,
+        models=arguments.model,
+        settings=ServerSettings(**given_settings(arguments, ServerSettings)),
         glossary=glossary_of(arguments),
-        markup=arguments.markup,
         search=given_settings(arguments, SearchSettings),
         protection=protection_of(arguments),
-        memory=arguments.memory,
-        encoding=arguments.encoding,
-        threads=arguments.threads,
-        checks=arguments.checks,
     )
 
 
-SERVE = Command("serve", "translate over HTTP, with a page to try it", _arguments, _serve)
+SERVE = Command(
+    "serve",
+    "translate over HTTP, with a page to try it",
+    _arguments,
+    _serve,
+    main_flags="--model --host --port --api-key --public --allow-origin --glossary --memory "
+    "--threads",
+)

@@ -1,14 +1,36 @@
 """Flags that follow from the declarations of settings."""
 
 from argparse import BooleanOptionalAction, Namespace, _ActionsContainer
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from types import NoneType, UnionType
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, get_type_hints
 
 from smt_decoder.config.declaring import declarations, default_of, flag_of
+from smt_decoder.files.storage import PathLike
 
-_METAVARS = {int: "N", float: "X", str: "NAME"}
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+_WHOLE = {"type": int, "metavar": "N"}
+_NUMBER = {"type": float, "metavar": "X"}
+_NAME = {"metavar": "NAME"}
+# The arguments of `add_argument` for each type of setting. The settings check the values.
+_PARSING: dict[object, dict[str, Any]] = {
+    bool: {"action": "store_true", "default": None},
+    bool | None: {"action": BooleanOptionalAction},
+    **dict.fromkeys([int, int | None], _WHOLE),
+    **dict.fromkeys([float, float | None], _NUMBER),
+    **dict.fromkeys([str, str | None, PathLike | None, Mapping[str, str]], _NAME),
+    float | str | None: _NUMBER | {"type": _number_or_name},
+    Sequence[str]: _NAME | {"nargs": "+"},
+    Sequence[int] | None: _WHOLE | {"nargs": "+"},
+    Sequence[float] | None: _NUMBER | {"nargs": "+"},
+}
 
 
 def add_setting_flags(
@@ -31,7 +53,7 @@ def add_setting_flags(
     hints = get_type_hints(settings)
     for name in declared if names is None else names:
         default = (shown_defaults or {}).get(name, default_of(settings, name))
-        arguments = _parsing(hints[name]) | {"help": declared[name].help + _note(default)}
+        arguments = _PARSING[hints[name]] | {"help": declared[name].help + _note(default)}
         if choices := declared[name].choices:
             arguments |= {"choices": list(choices), "type": partial(_spelled_as_in, choices)}
             del arguments["metavar"]
@@ -46,36 +68,12 @@ def given_settings(arguments: Namespace, settings: type) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _parsing(hint: Any) -> dict[str, Any]:
-    """Return the arguments of `add_argument` that read a value of this type."""
-    if hint is bool:
-        return {"action": "store_true", "default": None}
-    kinds = [hint]
-    if isinstance(hint, UnionType):
-        kinds = [kind for kind in get_args(hint) if kind is not NoneType]
-    if kinds == [bool]:
-        return {"action": BooleanOptionalAction}
-    if kinds == [float, str]:
-        return {"type": _number_or_name, "metavar": "X"}
-    if get_origin(kinds[0]) is Sequence:
-        return _parsing(get_args(kinds[0])[0]) | {"nargs": "+"}
-    kind = kinds[0] if kinds[0] in _METAVARS else str
-    return {"type": kind, "metavar": _METAVARS[kind]}
-
-
 def _note(default: object) -> str:
     if default is None or default is False:
         return ""
     if isinstance(default, tuple):
         default = " ".join(default) or "none"
     return f" (default: {default})"
-
-
-def _number_or_name(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _spelled_as_in(choices: Iterable[str], text: str) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from io import BufferedReader
 from itertools import chain, islice
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
@@ -25,6 +25,7 @@ from smt_decoder.cli.flags import (
     add_source_trees,
     add_threads,
     add_tokenized,
+    call_with_flags,
     glossary_of,
     protection_of,
 )
@@ -110,20 +111,18 @@ def _translate_documents(arguments: Namespace) -> None:
     )
 
 
+def decoding_of(arguments: Namespace) -> dict[str, Any]:
+    """Return the arguments of `Translator` that are each made of several flags."""
+    return {
+        "glossary": glossary_of(arguments),
+        "search": search_settings(arguments),
+        "speech": speech_settings(arguments),
+        "protection": protection_of(arguments),
+    }
+
+
 def _load(arguments: Namespace) -> "smt_decoder.Translator":
-    return smt_decoder.Translator(
-        arguments.model,
-        tokenized=arguments.tokenized,
-        glossary=glossary_of(arguments),
-        markup=arguments.markup,
-        search=search_settings(arguments),
-        speech=speech_settings(arguments),
-        protection=protection_of(arguments),
-        memory=arguments.memory,
-        encoding=arguments.encoding,
-        threads=arguments.threads,
-        checks=arguments.checks,
-    )
+    return call_with_flags(smt_decoder.Translator, arguments, **decoding_of(arguments))
 
 
 def _translate_lines(arguments: Namespace) -> None:
@@ -315,5 +314,11 @@ def _input_batches(arguments: Namespace) -> Iterable["InputLike"]:
 
 
 TRANSLATE = Command(
-    "translate", "translate lines, documents or speech", _arguments, _translate, writes=_OUTPUTS
+    "translate",
+    "translate lines, documents or speech",
+    _arguments,
+    _translate,
+    writes=_OUTPUTS,
+    main_flags="--model --input --output --encoding --tokenized --threads --glossary --memory "
+    "--nbest --nbest-output --pop-limit",
 )
