@@ -5,6 +5,7 @@ before it computes with it, lets a product overflow in silence, and reads a reco
 attributes. So an interpreted kernel works on arrays whose elements behave in that way.
 """
 
+import sys
 from collections.abc import Callable
 from functools import wraps
 from types import FunctionType
@@ -12,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-_CONSTRUCTORS = ("arange", "array", "empty", "full", "ones", "zeros")
-
 
 def as_kernel(function: Any) -> Any:
     """Wrap a function that Python calls. It takes and returns ordinary arrays."""
     routine = as_routine(function)
 
     @wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: Any, **options: Any) -> Any:
+        if isinstance(sys._getframe(1).f_globals, _Globals):  # another kernel calls it
+            return routine(*arguments, **options)
         with np.errstate(all="ignore"):
-            result = routine(*_converted(arguments, _for_kernel))
+            result = routine(*_converted(arguments, _for_kernel), **options)
         return _converted(result, _for_python)
 
     call.py_func = routine  # type: ignore[attr-defined]
@@ -32,11 +33,16 @@ def as_kernel(function: Any) -> Any:
 def as_routine(function: Any) -> Any:
     """Return the same function, in which `np` makes arrays for kernels."""
     names = _Globals(function.__globals__)
-    return FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+    copy = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+    return wraps(function)(_on_wide_integers(copy))
+
+
+def _on_wide_integers(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *arguments, **options: function(*map(_widened, arguments), **options)
 
 
 def _widened(value: Any) -> Any:
-    if isinstance(value, np.integer) and value.itemsize < 8:
+    if type(value) is int or (isinstance(value, np.integer) and value.itemsize < 8):
         return np.int64(value)
     if isinstance(value, np.void):
         return _Record(value)
@@ -76,16 +82,16 @@ class _Numpy:
 
     def __getattr__(self, name: str) -> Any:
         member = getattr(np, name)
-        if name in _CONSTRUCTORS:
-            return lambda *arguments, **options: member(*arguments, **options).view(_KernelArray)
-        return member
+        if isinstance(member, type) or not callable(member):
+            return member
+        return lambda *arguments, **options: _for_kernel(member(*arguments, **options))
 
 
 class _Globals(dict[str, Any]):
     """A module's global names, as a kernel sees them."""
 
     def __init__(self, module_names: dict[str, Any]) -> None:
-        super().__init__(np=_Numpy(), __name__=module_names["__name__"])
+        super().__init__(np=_Numpy(), min=_on_wide_integers(min), max=_on_wide_integers(max))
         self._module_names = module_names
 
     def __missing__(self, name: str) -> Any:
