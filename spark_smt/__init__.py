@@ -12,14 +12,14 @@ from spark_smt.config.settings import SparkSettings, TrainingSettings
 if TYPE_CHECKING:
     from spark_smt.alignment.aligner import Aligner, Alignment
     from spark_smt.alignment.gold import LinkErrors
+    from spark_smt.job.adapting import adapt
     from spark_smt.job.running import rollback, run_job
-    from spark_smt.pipeline.adapting import adapt
+    from spark_smt.job.training import train
     from spark_smt.pipeline.aligning import align
     from spark_smt.pipeline.cleaning import clean
     from spark_smt.pipeline.filtering import filter_model
     from spark_smt.pipeline.language_model import estimate_lm
     from spark_smt.pipeline.sparse_tuning import tune_sparse
-    from spark_smt.pipeline.training import train
     from spark_smt.pipeline.translating import translate_column, translate_document, translate_file
 
 __all__ = [
@@ -50,13 +50,13 @@ __getattr__ = lazy_attributes(
         "alignment.aligner": ["Aligner", "Alignment"],
         "alignment.gold": ["LinkErrors"],
         "job.running": ["rollback", "run_job"],
-        "pipeline.adapting": ["adapt"],
+        "job.adapting": ["adapt"],
         "pipeline.aligning": ["align"],
         "pipeline.cleaning": ["clean"],
         "pipeline.filtering": ["filter_model"],
         "pipeline.language_model": ["estimate_lm"],
         "pipeline.sparse_tuning": ["tune_sparse"],
-        "pipeline.training": ["train"],
+        "job.training": ["train"],
         "pipeline.translating": ["translate_column", "translate_document", "translate_file"],
     },
 )

@@ -172,14 +172,10 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
     """Return the tokens of the chosen line, and what a saved aligner makes of them."""
     from smt_decoder.base.strings import as_strings
     from smt_decoder.config.settings import TextSettings
-    from smt_decoder.formats.bitext.columns import Choice
-    from smt_decoder.formats.bitext.parallel import (
-        find_bitexts,
-        read_bitext,
-        require_use_of_columns,
-    )
+    from smt_decoder.formats.bitext.parallel import read_bitext
     from smt_decoder.preprocessing.tokens import training_tokens
     from spark_smt.alignment.saved import SavedAligner
+    from spark_smt.corpus.given import GivenCorpus
     from spark_smt.corpus.text_rules import with_marks_of, with_rules
 
     text = TextSettings(
@@ -191,9 +187,8 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
     if arguments.model:
         _refuse(arguments, _TEXT_FLAGS, "with --model")
         text = SavedAligner.open(arguments.model).text
-    choice = Choice(text.source_lang, text.target_lang, arguments.columns)
-    require_use_of_columns(choice, arguments.corpus)
-    bitexts = find_bitexts(arguments.source, arguments.target, arguments.corpus, choice)
+    paths = arguments.source, arguments.target, arguments.corpus
+    bitexts = GivenCorpus(*paths, text, arguments.columns).bitexts()
     pairs = chain.from_iterable(read_bitext(bitext, arguments.encoding) for bitext in bitexts)
     if text.learns_spelling and not arguments.model:
         first = list(islice(pairs, _PAIRS_TO_LEARN_FROM))

@@ -9,7 +9,7 @@ from smt_decoder.files.reading import read_parallel
 from smt_decoder.files.storage import Location, PathLike, locate, read_if_present
 from smt_decoder.model.manifest import MANIFEST_FILE, sha256_of
 from smt_decoder.translator import Translator
-from spark_smt.pipeline.training import train
+from spark_smt.job.training import train
 
 DATA = Path(__file__).parent / "data"
 

@@ -1,1 +1,1 @@
-"""A scheduled job: from one file to a published, versioned model."""
+"""The runs that make a model from a plan: `train`, `adapt`, and the job that a file describes."""

@@ -4,16 +4,13 @@ import glob
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from smt_decoder.base.errors import InputError, require_choice, require_range
-from smt_decoder.checks.findings import KINDS
-from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.base.errors import InputError
 from smt_decoder.config.searches import Ability, require_abilities
 from smt_decoder.config.settings import (
-    ALL_METRICS,
     ProtectionSettings,
     SearchSettings,
     TextSettings,
@@ -21,63 +18,44 @@ from smt_decoder.config.settings import (
     search_for,
 )
 from smt_decoder.files.decoding import require_encoding
-from smt_decoder.files.reading import find_files
+from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.formats.annotated import annotated
-from smt_decoder.formats.bitext.columns import Choice
-from smt_decoder.formats.bitext.parallel import (
-    ReferencedText,
-    find_bitexts,
-    read_referenced,
-    require_use_of_columns,
-)
+from smt_decoder.formats.bitext.parallel import ReferencedText, read_referenced
 from smt_decoder.formats.documents.files import read_document
-from smt_decoder.formats.interface import Input, InputLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import read_manifest
 from smt_decoder.preprocessing.glossary.entries import Entries, Glossary, read_entries
 from smt_decoder.tuning.dev_set import read_dev_set
-from spark_smt.config.settings import HIERO, SPARSE_ITERATIONS, SparkSettings, TrainingSettings
+from spark_smt.config.settings import HIERO, SparkSettings, TrainingSettings
+from spark_smt.corpus.given import GivenCorpus
 from spark_smt.corpus.text_rules import search_defaults, with_rules
-from spark_smt.job.sections import Document, keys_of
-from spark_smt.stages.inputs import OPTIONAL_FILES, Inputs
+from spark_smt.job.document import Document
+from spark_smt.job.own_pairs import read_own_pairs
+from spark_smt.job.sections import (
+    Checks,
+    Corpus,
+    Dev,
+    Keep,
+    Mixing,
+    Referenced,
+    Sparse,
+    Terms,
+    Test,
+    Top,
+    Train,
+    TwoColumns,
+)
+from spark_smt.plan import Config, HeldOutSet
+from spark_smt.stages.inputs import OPTIONAL_FILES, Inputs, optional_files
+
+Section = TypeVar("Section")
 
 FORMAT_VERSION = 6
-_GATE_METRICS = ("BLEU", "chrF", "chrF++")
-_Files = Sequence[str]
-_TOP_LEVEL_KEYS = {
-    "format_version": int,
-    "output": str,
-    "text_rules": int,
-    **dict.fromkeys(["source_lang", "target_lang", "encoding"], str),
-    **dict.fromkeys(["tokenized", "spoken"], bool),
-    **dict.fromkeys(["corpus", "test"], list[dict] | dict),  # type: ignore[type-arg]
-    **dict.fromkeys(["train", "dev", "sparse", "search", "glossary", "protection"], dict),
-    **dict.fromkeys(["tune", "checks"], dict | bool),
-    **dict.fromkeys(["mix", "keep", "spark"], dict),
-}
-_ONE_FILE_KEYS = {"file": _Files, "columns": list[str | int]}
-_CORPUS_KEYS = {"source": _Files, "target": _Files, **_ONE_FILE_KEYS}
-_HELD_OUT_KEYS = {"source": str, "reference": _Files, **_ONE_FILE_KEYS}
-_DEV_KEYS = {**_HELD_OUT_KEYS, "source_trees": _Files, "document_ids": str}
 _UNMIXABLE = (
     *("grammar", "source_factors", "target_factors"),
     *("split_source", "split_target", "back_off", "source_order"),
 )
-
-
-class HeldOutSet(NamedTuple):
-    """The pairs of a [dev], [sparse] or [[test]] section, once they have been read."""
-
-    text: ReferencedText
-    source: InputLike  # the text's lines, with any trees or documents
-    to_check: HeldOut
-
-    @property
-    def annotations(self) -> dict[str, str]:
-        """The digest of its trees or documents, if it has any, by what a stage calls that."""
-        is_annotated = isinstance(self.source, Input)
-        return {"the file of trees or documents": repr(self.source)} if is_annotated else {}
 
 
 class Mix(NamedTuple):
@@ -85,66 +63,6 @@ class Mix(NamedTuple):
 
     models: list[ModelFolder]  # besides the one that the job trains
     lines: list[str]  # whose closeness to each corpus decides the shares
-
-
-@dataclass(frozen=True)
-class Keep:
-    """The [keep] section: how much of earlier runs stays."""
-
-    versions: int = 3
-    work: int = 2
-    summaries: int = 30
-
-    def __post_init__(self) -> None:
-        for name, count in vars(self).items():
-            require_range(name, count, 1)
-
-
-@dataclass(frozen=True)
-class Checks:
-    """The [checks] section: the kinds of warning that refuse the model, even if it is mended."""
-
-    refuse: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        kinds = [self.refuse] if isinstance(self.refuse, str) else self.refuse
-        for kind in kinds:
-            require_choice("kind of warning", kind, (*KINDS, "all"))
-        object.__setattr__(self, "refuse", KINDS if "all" in kinds else tuple(kinds))
-
-
-@dataclass(frozen=True)
-class Test:
-    """The settings of one [[test]] section."""
-
-    name: str = "test"
-    metrics: Sequence[str] = ("BLEU", "chrF")
-    lowercase: bool = False
-    gate: str = "BLEU"  # the metric by which a model is refused
-    max_drop: float | None = None
-    max_bleu_drop: float | None = None
-
-    def __post_init__(self) -> None:
-        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,59}", self.name):
-            raise InputError(f"{self.name!r} cannot name a folder. Use letters, digits, _ . and -")
-        metrics = [self.metrics] if isinstance(self.metrics, str) else self.metrics
-        for metric in metrics:
-            require_choice("metric", metric, ALL_METRICS)
-        require_choice("metric for the gate", self.gate, _GATE_METRICS)
-        object.__setattr__(self, "metrics", tuple(dict.fromkeys(["BLEU", *metrics, self.gate])))
-        if self.max_bleu_drop is not None and (self.gate != "BLEU" or self.max_drop is not None):
-            raise InputError("max_bleu_drop is max_drop for a gate on BLEU. Give just max_drop")
-        if self.limit is not None:
-            require_range(self.limit_key, self.limit, -100, 100)
-
-    @property
-    def limit(self) -> float | None:
-        """By how much the gate's metric may fall, if that is fixed."""
-        return self.max_drop if self.max_bleu_drop is None else self.max_bleu_drop
-
-    @property
-    def limit_key(self) -> str:
-        return "max_drop" if self.max_bleu_drop is None else "max_bleu_drop"
 
 
 class Job:
@@ -159,59 +77,65 @@ class Job:
                 f"this release reads job files up to version {FORMAT_VERSION}. Upgrade spark-smt"
             )
             raise document.error(problem, key="format_version")
-        self._top = top = document.checked(document.content, _TOP_LEVEL_KEYS)
+        self._top = top = Top(**document.checked(document.content, Top))
         for key, example in (("output", 'output = "model"'), ("corpus", "a [[corpus]] section")):
-            if not top.get(key):
+            if not getattr(top, key):
                 raise document.error(f"{key} is missing. Add {example}")
+        self._mix = self._optional("mix", Mixing)
         with self.explained():
-            self.output = self._place(top["output"])
-            self.encoding = top.get("encoding")
+            self.output = self._place(top.output)
+            self.encoding = top.encoding
             require_encoding(self.encoding)
-            self.text = TextSettings(
-                **_pop_keys(top, "source_lang", "target_lang", "tokenized", "spoken")
+            text = TextSettings(
+                source_lang=top.source_lang,
+                target_lang=top.target_lang,
+                tokenized=top.tokenized,
+                spoken=top.spoken,
             )
-        self._mix = self._sections("mix", {"model": _Files, "input": _Files})
-        with self.explained():
-            self.text = with_rules(self.text, top.get("text_rules", self._rules_to_mix_with()))
-        # Each of these is a section, or a switch in its place.
-        self.tunes, self.has_checks = (top.get(key) is not False for key in ("tune", "checks"))
-        self._corpora = self._sections("corpus", _CORPUS_KEYS)
-        self._dev = self._sections("dev", _DEV_KEYS)
-        self._sparse = self._sections("sparse", _HELD_OUT_KEYS | {"iterations": int})
-        self._tests = self._sections("test", _DEV_KEYS | keys_of(Test))
-        self._glossary = self._sections("glossary", _ONE_FILE_KEYS | {"mode": str})
-        for section in self._glossary:
-            with self.explained("glossary"):
-                require_choice("mode", section.get("mode", "hard"), ("hard", "soft"))
+            rules = self._rules_to_mix_with() if top.text_rules is None else top.text_rules
+            self.text = with_rules(text, rules)
+        self.tunes = top.tune is not False
+        self.has_checks = top.checks is not False
+        self._corpora = self._sections("corpus", Corpus)
+        self._dev = self._optional("dev", Dev)
+        self.sparse = self._optional("sparse", Sparse)
+        self.tests = self._sections("test", Test)
+        self._glossary = self._optional("glossary", Terms)
+        self.tuning = self._optional("tune", TuningSettings) or TuningSettings()
+        self.protection = self._optional("protection", ProtectionSettings) or ProtectionSettings()
+        self.checks = self._optional("checks", Checks) or Checks()
+        self.keep = self._optional("keep", Keep) or Keep()
         self._read_settings()
-        self._read_sparse_settings()
-        if self._mix:
-            self._check_mix(self._mix[0])
-        self._read_tests()
+        self._check_across_sections()
 
-    def inputs(self) -> Inputs:
-        """Find the files that training reads: the corpora, and those that [train] names."""
-        bitexts = []
-        for index, corpus in enumerate(self._corpora):
-            with self.explained("corpus", index):
-                source = self._paths(corpus, "source")
-                target = self._paths(corpus, "target")
-                both_sides = self._paths(corpus, "file")
-                bitexts += find_bitexts(source, target, both_sides, self._choice(corpus))
-        with self.explained("train"):
-            paths = {key: self._paths(self._training_files, key) for key in OPTIONAL_FILES}
-            others: dict[str, Any] = {key: find_files(p) for key, p in paths.items() if p}
-            return Inputs(bitexts, self.encoding, **others, checks=self.has_checks)
+    def config(self, other_sets: Sequence[HeldOutSet]) -> Config:
+        """Find the files to train on, and read the dev set and the glossary."""
+        config = Config(
+            inputs=self._inputs(),
+            text=self.text,
+            settings=self.settings,
+            search=self.search,
+            tuning=self.tuning if self.tunes else None,
+            spark=self.spark,
+            dev=self.read_dev(),
+            other_sets=other_sets,
+            is_judged_on_dev=not self.tests,
+            glossary=self._read_glossary(),
+            protection=self.protection,
+        )
+        if config.holds_pairs_out:
+            return replace(config, earlier_pairs=read_own_pairs(self.output, self.text))
+        return config
 
     def read_dev(self) -> HeldOutSet | None:
         """Read the dev set, or return None if there is no [dev] section."""
         with self.explained("dev"):
-            return self._held_out(self._dev[0], read_dev_set) if self._dev else None
+            return self._dev and self._held_out(self._dev, read_dev_set)
 
     def read_sparse(self) -> HeldOutSet | None:
         """Read the pairs for the sparse features, or return None if there is no such section."""
         with self.explained("sparse"):
-            return self._held_out(self._sparse[0], read_dev_set) if self._sparse else None
+            return self.sparse and self._held_out(self.sparse, read_dev_set)
 
     def read_mix(self, dev: HeldOutSet | None) -> Mix | None:
         """Open the models to mix with, or return None if there is no [mix] section."""
@@ -219,38 +143,24 @@ class Job:
             return None
         from smt_decoder.tools.mixing import require_mixable
 
-        section = self._mix[0]
         with self.explained("mix"):
-            names = [section["model"]] if isinstance(section["model"], str) else section["model"]
-            models = [ModelFolder(self._place(name)) for name in names]
+            models = [ModelFolder(self._place(name)) for name in self._mix.model]
             require_mixable(models)
             if models[0].manifest.text.unlearned != self.text:
                 raise InputError(
                     f"{models[0].path} has other languages or text rules than this job. "
                     "Train both alike"
                 )
-            if files := self._paths(section, "input"):
+            if files := self._paths(self._mix.input):
                 return Mix(models, read_document(files, encoding=self.encoding))
             assert dev
             return Mix(models, dev.text[0])
 
-    def read_glossary(self) -> Entries | None:
-        """Read the glossary's entries, or return None if there is no [glossary] section."""
-        if not self._glossary:
-            return None
-        section = self._glossary[0]
-        columns = list(map(str, section["columns"])) if "columns" in section else None
-        with self.explained("glossary"):
-            files = self._paths(section, "file") or []
-            soft = section.get("mode") == "soft"
-            glossary = Glossary(files, soft=soft, columns=columns, encoding=self.encoding)
-            return read_entries(glossary, self.text.source_lang, self.text.target_lang)
-
     def read_tests(self) -> Iterator[tuple[Test, HeldOutSet]]:
         """Yield the settings of each test set, with its source and references."""
-        for index, (test, section) in enumerate(zip(self.tests, self._tests, strict=True)):
+        for index, test in enumerate(self.tests):
             with self.explained("test", index):
-                pairs = self._held_out(section, read_referenced)
+                pairs = self._held_out(test, read_referenced)
             yield test, pairs
 
     @contextmanager
@@ -262,118 +172,113 @@ class Job:
             raise self._document.error(in_job_words(error), section, index) from None
 
     def _read_settings(self) -> None:
-        extra = {"recipe": str, **dict.fromkeys(OPTIONAL_FILES, _Files)}
-        train = self._section("train", keys_of(TrainingSettings) | extra)
-        tune = self._section("tune", keys_of(TuningSettings))
-        search = self._section("search", keys_of(SearchSettings))
-        keep = self._section("keep", keys_of(Keep))
-        spark = self._section("spark", keys_of(SparkSettings) | {"work_dir": str, "conf": dict})
-        self._training_files = _pop_keys(train, *OPTIONAL_FILES)
+        """Read the sections whose defaults depend on other keys, or that have paths."""
+        checked = self._document.checked
+        train = checked(self._top.train or {}, TrainingSettings, Train, section="train")
+        self._training_files = {key: train.pop(key) for key in OPTIONAL_FILES if key in train}
         with self.explained("train"):
             if "alignments" in self._training_files:  # they replace a recipe's links
                 train.setdefault("symmetrize", TrainingSettings.symmetrize)
             self.settings = TrainingSettings.recipe(train.pop("recipe", "default"), **train)
-        with self.explained("tune"):
-            self.tuning = TuningSettings(**tune)
-        if self._dev and not self.tunes:
-            raise self._document.error("a dev set has no effect with tune = false", "dev")
+        search = checked(self._top.search or {}, SearchSettings, section="search")
         with self.explained("search"):
             given = SearchSettings(**search_defaults(self.text, self.settings) | search)
             self.search = search_for(given, self.settings.grammar == HIERO)
             require_abilities(self.search.method, [Ability.FILTERED_MODELS])  # as a job filters
-        protection = self._section("protection", keys_of(ProtectionSettings))
-        with self.explained("protection"):
-            self.protection = ProtectionSettings(**protection)
-            self.protection.require_effect(not self.text.tokenized, not self.text.spoken)
-        checks = self._section("checks", keys_of(Checks))
-        with self.explained("checks"):
-            self.checks = Checks(**checks)
-        with self.explained("keep"):
-            self.keep = Keep(**keep)
+        spark = dict(self._top.spark or {})
+        if isinstance(spark.get("conf"), dict):
+            spark["conf"] = dict(_properties(spark["conf"]))
+        spark = checked(spark, SparkSettings, section="spark")
         with self.explained("spark"):
-            self.spark = SparkSettings(
-                master=spark.get("master"),
-                work_dir=self._place(spark["work_dir"]) if "work_dir" in spark else None,
-                conf=dict(_properties(spark.get("conf", {}))),
-            )
+            if "work_dir" in spark:
+                spark["work_dir"] = self._place(spark["work_dir"])
+            self.spark = SparkSettings(**spark)
 
-    def _read_sparse_settings(self) -> None:
-        self.sparse_iterations = (self._sparse or [{}])[0].get("iterations", SPARSE_ITERATIONS)
-        with self.explained("sparse"):
-            require_range("iterations", self.sparse_iterations, 1, 100)
-            if self._sparse and not self._dev:
-                raise InputError("the other weights must be tuned first. Add a [dev] section")
-            if self._sparse and self.settings.grammar == HIERO:
-                raise InputError("a hierarchical model has no sparse features. Leave it out")
+    def _check_across_sections(self) -> None:
+        error = self._document.error
+        if self._dev and not self.tunes:
+            raise error("a dev set has no effect with tune = false", "dev")
+        with self.explained("protection"):
+            self.protection.require_effect(not self.text.tokenized, not self.text.spoken)
+        if self.sparse and not self._dev:
+            raise error("the other weights must be tuned first. Add a [dev] section", "sparse")
+        if self.sparse and self.settings.grammar == HIERO:
+            raise error("a hierarchical model has no sparse features. Leave it out", "sparse")
+        if self._mix and not (self._mix.input or self._dev):
+            raise error("there is no text to mix for. Add input, or a [dev] section", "mix")
+        for name in _UNMIXABLE if self._mix else ():
+            if getattr(self.settings, name) != getattr(TrainingSettings, name):
+                problem = f"a model with {name} cannot be mixed. Train with the default recipe"
+                raise error(problem, "mix")
+        names = [test.name.lower() for test in self.tests]
+        for index, test in enumerate(self.tests):
+            if names[index] in names[:index]:
+                problem = f"the name {test.name!r} is taken. Give each its own name"
+                raise error(problem, "test", index)
 
     def _rules_to_mix_with(self) -> int | None:
         """Return the text rules of the first model to mix with. `read_mix` reports any fault."""
-        names = self._mix[0].get("model") if self._mix else None
-        if not names or self.text.tokenized:
-            return None
-        with suppress(InputError):
-            return read_manifest(
-                self._place(names if isinstance(names, str) else names[0])
-            ).text.rules
+        if self._mix and not self._top.tokenized:
+            with suppress(InputError):
+                return read_manifest(self._place(self._mix.model[0])).text.rules
         return None
 
-    def _check_mix(self, section: dict[str, Any]) -> None:
-        with self.explained("mix"):
-            if not section.get("model"):
-                raise InputError("model is missing. Name the trained models to mix with")
-            if not section.get("input") and not self._dev:
-                raise InputError("there is no text to mix for. Add input, or a [dev] section")
-            for name in _UNMIXABLE:
-                if getattr(self.settings, name) != getattr(TrainingSettings, name):
-                    raise InputError(
-                        f"a model with {name} cannot be mixed. Train with the default recipe"
-                    )
-
-    def _read_tests(self) -> None:
-        self.tests: list[Test] = []
-        for index, section in enumerate(self._tests):
-            with self.explained("test", index):
-                test = Test(**_pop_keys(section, *keys_of(Test)))
-                if test.name.lower() in [other.name.lower() for other in self.tests]:
-                    raise InputError(f"the name {test.name!r} is taken. Give each its own name")
-                self.tests.append(test)
-
-    def _sections(self, name: str, keys: dict[str, Any]) -> list[dict[str, Any]]:
-        """Return a checked copy of each section of this name. There may be none, or several."""
-        content = self._top.get(name, [])
-        if isinstance(content, bool):
+    def _sections(self, name: str, kind: type[Section]) -> list[Section]:
+        """Make a `kind` of each section of this name. There may be none, or several."""
+        content = getattr(self._top, name)
+        if content is None or isinstance(content, bool):
             return []
-        tables = content if isinstance(content, list) else [content]
-        return [self._document.checked(table, keys, name, n) for n, table in enumerate(tables)]
+        sections = []
+        for index, table in enumerate([content] if isinstance(content, dict) else content):
+            values = self._document.checked(table, kind, section=name, index=index)
+            with self.explained(name, index):
+                sections.append(kind(**values))
+        return sections
 
-    def _section(self, name: str, keys: dict[str, Any]) -> dict[str, Any]:
-        return (self._sections(name, keys) or [{}])[0]
+    def _optional(self, name: str, kind: type[Section]) -> Section | None:
+        return next(iter(self._sections(name, kind)), None)
 
-    def _choice(self, section: dict[str, Any]) -> Choice:
-        columns = list(map(str, section["columns"])) if "columns" in section else None
-        choice = Choice(self.text.source_lang, self.text.target_lang, columns)
-        require_use_of_columns(choice, section.get("file"))
-        return choice
+    def _inputs(self) -> Inputs:
+        """Find the files that training reads: the corpora, and those that [train] names."""
+        bitexts = []
+        for index, corpus in enumerate(self._corpora):
+            with self.explained("corpus", index):
+                sides = self._paths(corpus.source), self._paths(corpus.target)
+                bitexts += self._given(*sides, corpus).bitexts()
+        with self.explained("train"):
+            paths = {key: self._paths(names) for key, names in self._training_files.items()}
+            return Inputs(bitexts, self.encoding, **optional_files(paths), checks=self.has_checks)
 
-    def _held_out(self, section: dict[str, Any], read: Callable[..., ReferencedText]) -> HeldOutSet:
-        source, documents = (
-            self._pattern(section[key]) if key in section else None
-            for key in ("source", "document_ids")
-        )
-        reference, file, trees = (
-            self._paths(section, key) for key in ("reference", "file", "source_trees")
-        )
-        text = read(source, reference, file, self._choice(section), self.encoding)
-        return HeldOutSet(
-            text,
-            annotated(text[0], trees, documents, self.encoding),
-            HeldOut.of(text, source, reference, file),
-        )
-
-    def _paths(self, section: dict[str, Any], key: str) -> list[Location] | None:
-        if (names := section.get(key)) is None:
+    def _read_glossary(self) -> Entries | None:
+        if not (terms := self._glossary):
             return None
-        return [self._pattern(name) for name in ([names] if isinstance(names, str) else names)]
+        with self.explained("glossary"):
+            glossary = Glossary(
+                self._paths(terms.file) or [],
+                soft=terms.mode == "soft",
+                columns=terms.column_names,
+                encoding=self.encoding,
+            )
+            return read_entries(glossary, self.text.source_lang, self.text.target_lang)
+
+    def _held_out(self, section: Referenced, read: Callable[..., ReferencedText]) -> HeldOutSet:
+        source = None if section.source is None else self._pattern(section.source)
+        pairs = self._given(source, self._paths(section.reference), section).read(read)
+        if not isinstance(section, Dev):
+            return HeldOutSet.of(pairs)
+        trees = self._paths(section.source_trees)
+        documents = None if section.document_ids is None else self._pattern(section.document_ids)
+        lines = annotated(pairs.text[0], trees, documents, self.encoding)
+        return HeldOutSet(pairs.text, lines, pairs)
+
+    def _given(
+        self, source: Paths | None, target: Paths | None, section: TwoColumns
+    ) -> GivenCorpus:
+        both = self._paths(section.file)
+        return GivenCorpus(source, target, both, self.text, section.column_names, self.encoding)
+
+    def _paths(self, names: Sequence[str]) -> list[Location] | None:
+        return list(map(self._pattern, names)) or None
 
     def _pattern(self, name: str) -> Location:
         """Locate a file or glob. A bracket in the name of the job's own folder is no part of it."""
@@ -411,11 +316,6 @@ def in_job_words(error: InputError | str) -> str:
 
 def _expanded(path: Path) -> Path:
     return path.expanduser() if path.parts[:1] == ("~",) else path
-
-
-def _pop_keys(table: dict[str, Any], *keys: str) -> dict[str, Any]:
-    """Remove those of `keys` that the table has, and return them with their values."""
-    return {key: table.pop(key) for key in keys if key in table}
 
 
 def _properties(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

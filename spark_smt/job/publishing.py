@@ -99,7 +99,7 @@ class Publisher:
         tuned = stages.weights.record
         with self._versions.new() as version:
             copy_model(
-                model, version.folder, tuned["weights"], for_each=stages.copier(version.folder)
+                model, version.folder, tuned["weights"], for_each=stages.run.copier(version.folder)
             )
             tests = {t.test.name: self._copy_test(t, version) for t in stages.trials}
             version.describe(

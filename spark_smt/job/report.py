@@ -21,6 +21,7 @@ def write_job_report(
     from smt_decoder.evaluation.terms import match_terms
 
     tests = []
+    glossary = stages.config.glossary
     tuned = model_of(stages.weights)
     for trial in stages.trials:
         source, references = trial.lines
@@ -30,7 +31,7 @@ def write_job_report(
         systems = {name: System(lines) for name, lines in previous.items()}
         traces = json.loads((folder / TRACES).read_bytes())
         systems["this run"] = System(read_text(folder / TRANSLATION), traces)
-        matches = stages.glossary and match_terms(source, stages.glossary, tuned)
+        matches = glossary and match_terms(source, glossary, tuned)
         tests.append(
             test_section(
                 test.name,

@@ -17,9 +17,8 @@ from spark_smt.job.publishing import Publisher
 from spark_smt.job.report import REPORT_FILE, write_job_report, write_refusal_report
 from spark_smt.job.stages import JobStages
 from spark_smt.job.summary import Summary
+from spark_smt.job.tuning import TOO_FEW_PAIRS
 from spark_smt.job.versions import Versions, claimed, require_job_folder
-from spark_smt.pipeline.forecast import Forecast
-from spark_smt.pipeline.tuning import TOO_FEW_PAIRS
 from spark_smt.precompiling.helpers import compiling_ahead
 from spark_smt.stages.run import LazyRun
 
@@ -109,10 +108,7 @@ def _run(
     with LazyRun(job.output / "job", job.spark, plan.store.folder) as run:
         plan.store.jobs = run.jobs
         summary.stages = stages = JobStages(job, plan, run, versions.current)
-        if unsaved := [stage for stage in stages.first_stages if not stage.saved]:
-            _forecast(job, plan, stages, pending([*unsaved, stages.model])).follow(plan)
-            run_stages(pending(unsaved), run)
-            stages.plan_later_stages()
+        stages.settle()
         publisher = Publisher(plan, stages, versions)
         summary.gates = publisher.gates
         # Until this run has worked, it replaces no other.
@@ -125,7 +121,7 @@ def _run(
             write_refusal_report(job.output, summary.content(*outcome))
             return outcome
         to_run = _to_run(stages, publisher, force)
-        _forecast(job, plan, stages, [*plan.done, *to_run]).follow(plan)
+        stages.forecast([*plan.done, *to_run]).follow(plan)
         with compiling_ahead(is_local=bool(to_run) and not run.has_executors, decodes=True):
             run_stages(to_run, run)
         before = versions.current
@@ -162,12 +158,8 @@ def _rehearse(job: Job, force: bool) -> dict[str, Any]:
         "status": "dry run",
         "message": standstill or message,
         "stages": [describe(stage) for stage in plan.stages],
-        "estimate": _forecast(job, plan, stages, list(reasons)).estimate(),
+        "estimate": stages.forecast(list(reasons)).estimate(),
     }
-
-
-def _forecast(job: Job, plan: Plan, stages: JobStages, to_run: list[Stage]) -> Forecast:
-    return Forecast(to_run, stages.inputs, job.settings, job.spark, plan.store.folder)
 
 
 def _to_run(stages: JobStages, publisher: Publisher, force: bool) -> list[Stage]:

@@ -1,115 +1,174 @@
-"""Check the tables of a TOML file against dataclasses, and name the line of a mistake."""
+"""The keys of a job file, besides those of the settings that Python and the flags share."""
 
 import re
-import tomllib
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
-from difflib import get_close_matches
-from types import NoneType, UnionType
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from collections.abc import Sequence
+from dataclasses import dataclass, make_dataclass
+from typing import Any
 
-from smt_decoder.base.errors import InputError
-from smt_decoder.files.reading import read_lines
-from smt_decoder.files.storage import Location
+from smt_decoder.base.errors import InputError, require_choice, require_range
+from smt_decoder.checks.findings import KINDS
+from smt_decoder.config.settings import ALL_METRICS
+from spark_smt.config.settings import SPARSE_ITERATIONS
+from spark_smt.stages.inputs import OPTIONAL_FILES
 
-_KINDS = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false"}
-
-
-class Document:
-    """A parsed TOML file that keeps its lines, to name them in errors."""
-
-    def __init__(self, path: Location) -> None:
-        self.path = path
-        self._lines = list(read_lines([path], "windows-1252"))
-        try:
-            self.content = tomllib.loads("\n".join(self._lines))
-        except (ValueError, RecursionError) as error:
-            pattern = r"(.*) \(at (?:line (\d+), column \d+|end of document)\)"
-            if match := re.fullmatch(pattern, str(error)):
-                cause = match[1]
-                line = match[2] or len(self._lines)
-            else:
-                cause = "too complex"
-                line = 1
-            raise InputError(
-                f"{path}, line {line}: not TOML ({cause}). Write key = value, with text in "
-                "straight quotes and / in paths"
-            ) from None
-
-    def checked(
-        self, table: object, keys: Mapping[str, Any], section: str = "", index: int = 0
-    ) -> dict[str, Any]:
-        """Return a copy of a table whose keys are all in `keys`, with the types given there.
-
-        `index` tells sections of one name apart.
-        """
-        assert isinstance(table, dict)
-        for key, value in table.items():
-            if key not in keys:
-                (nearest,) = get_close_matches(key.lower().replace("-", "_"), keys, 1, 0)
-                problem = f"unknown key {key[:40]!r}. The nearest valid key is {nearest!r}"
-                raise self.error(problem, section, index, key)
-            if not _conforms(value, keys[key]):
-                problem = f"{key} must be {_described(keys[key], key)}"
-                raise self.error(problem, section, index, key)
-        return dict(table)
-
-    def error(self, problem: str, section: str = "", index: int = 0, key: str = "") -> InputError:
-        """Make an error that names the line of a key, or else of its section."""
-        headers = [n for n, line in enumerate(self._lines) if _is_header(line, section)]
-        start = (headers[index:] or [0])[0] if section else 0
-        pattern = re.compile(rf"""(^|[\s\[{{,.])["']?{re.escape(key)}["']?\s*[=\].]""")
-        key_lines = [
-            n
-            for n, text in enumerate(self._lines)
-            if n >= start and pattern.search(text.partition("#")[0])
-        ]
-        if key and key_lines:
-            place = f"{self.path}, line {key_lines[0] + 1}"
-        elif headers:
-            place = f"{self.path}, line {start + 1}"
-        else:
-            place = f"{self.path}"
-        in_section = f"in [{section}], " if section else ""
-        return InputError(f"{place}: {in_section}{problem}")
+_GATE_METRICS = ("BLEU", "chrF", "chrF++")
+Table = dict[str, Any]
 
 
-def keys_of(settings: type) -> dict[str, Any]:
-    """Return a dataclass's fields, each with its type, as the keys of a section."""
-    hints = get_type_hints(settings)
-    return {field.name: hints[field.name] for field in fields(settings)}
+@dataclass(frozen=True)
+class Top:
+    """The keys before the first section, and the sections themselves."""
+
+    format_version: int | None = None
+    output: str = ""
+    source_lang: str | None = None
+    target_lang: str | None = None
+    tokenized: bool = False
+    spoken: bool = False
+    text_rules: int | None = None
+    encoding: str | None = None
+    corpus: Sequence[Table] | Table = ()
+    test: Sequence[Table] | Table = ()
+    tune: Table | bool = True
+    checks: Table | bool = True
+    train: Table | None = None
+    dev: Table | None = None
+    sparse: Table | None = None
+    search: Table | None = None
+    glossary: Table | None = None
+    protection: Table | None = None
+    mix: Table | None = None
+    keep: Table | None = None
+    spark: Table | None = None
 
 
-def _is_header(line: str, section: str) -> bool:
-    return bool(section and re.match(rf"\s*\[+\s*{section}\s*\]", line))
+# What [train] has besides the fields of `TrainingSettings`.
+Train = make_dataclass("Train", [("recipe", str), *((n, Sequence[str]) for n in OPTIONAL_FILES)])
 
 
-def _conforms(value: object, hint: Any) -> bool:
-    """Tell whether a TOML value has the type `hint`.
+@dataclass(frozen=True)
+class TwoColumns:
+    """Files that hold both languages."""
 
-    One string may stand for a list of strings, and an int for a float. No string may hold NUL.
-    """
-    origin = get_origin(hint)
-    inner = get_args(hint)
-    if origin in (Union, UnionType):
-        return any(_conforms(value, choice) for choice in inner)
-    if origin in (Sequence, list):
-        if isinstance(value, str):
-            return inner[0] is str and "\0" not in value
-        return isinstance(value, list) and all(_conforms(item, inner[0]) for item in value)
-    if isinstance(value, str) and "\0" in value:
-        return False
-    return type(value) is hint or (hint is float and type(value) is int)
+    file: Sequence[str] = ()
+    columns: Sequence[str | int] | None = None
+
+    @property
+    def column_names(self) -> list[str] | None:
+        return None if self.columns is None else list(map(str, self.columns))
 
 
-def _described(hint: Any, key: str) -> str:
-    """Put the type `hint` into words, for an error message."""
-    origin = get_origin(hint)
-    inner = get_args(hint)
-    if origin in (Union, UnionType):
-        return ", or ".join(_described(choice, key) for choice in inner if choice is not NoneType)
-    if hint == list[dict]:  # type: ignore[type-arg]
-        return f"[[{key}]] sections"
-    if origin in (Sequence, list):
-        return f"a list in [ ], each item {_described(inner[0], key)}"
-    return _KINDS.get(hint, f"a [{key}] section")
+@dataclass(frozen=True)
+class Corpus(TwoColumns):
+    """A [[corpus]] section."""
+
+    source: Sequence[str] = ()
+    target: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Terms(TwoColumns):
+    """The [glossary] section."""
+
+    mode: str = "hard"
+
+    def __post_init__(self) -> None:
+        require_choice("mode", self.mode, ("hard", "soft"))
+
+
+@dataclass(frozen=True)
+class Referenced(TwoColumns):
+    """A source with its references."""
+
+    source: str | None = None
+    reference: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Dev(Referenced):
+    """The [dev] section."""
+
+    source_trees: Sequence[str] = ()
+    document_ids: str | None = None
+
+
+@dataclass(frozen=True)
+class Sparse(Referenced):
+    """The [sparse] section."""
+
+    iterations: int = SPARSE_ITERATIONS
+
+    def __post_init__(self) -> None:
+        require_range("iterations", self.iterations, 1, 100)
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """The [mix] section."""
+
+    model: Sequence[str] = ()
+    input: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not self.model:
+            raise InputError("model is missing. Name the trained models to mix with")
+
+
+@dataclass(frozen=True)
+class Keep:
+    """The [keep] section: how much of earlier runs stays."""
+
+    versions: int = 3
+    work: int = 2
+    summaries: int = 30
+
+    def __post_init__(self) -> None:
+        for name, count in vars(self).items():
+            require_range(name, count, 1)
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The [checks] section: the kinds of warning that refuse the model, even if it is mended."""
+
+    refuse: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for kind in self.refuse:
+            require_choice("kind of warning", kind, (*KINDS, "all"))
+        if "all" in self.refuse:
+            object.__setattr__(self, "refuse", KINDS)
+
+
+@dataclass(frozen=True)
+class Test(Dev):
+    """A [[test]] section."""
+
+    name: str = "test"
+    metrics: Sequence[str] = ("BLEU", "chrF")
+    lowercase: bool = False
+    gate: str = "BLEU"  # the metric by which a model is refused
+    max_drop: float | None = None
+    max_bleu_drop: float | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,59}", self.name):
+            raise InputError(f"{self.name!r} cannot name a folder. Use letters, digits, _ . and -")
+        for metric in self.metrics:
+            require_choice("metric", metric, ALL_METRICS)
+        require_choice("metric for the gate", self.gate, _GATE_METRICS)
+        metrics = dict.fromkeys(["BLEU", *self.metrics, self.gate])
+        object.__setattr__(self, "metrics", tuple(metrics))
+        if self.max_bleu_drop is not None and (self.gate != "BLEU" or self.max_drop is not None):
+            raise InputError("max_bleu_drop is max_drop for a gate on BLEU. Give just max_drop")
+        if self.limit is not None:
+            require_range(self.limit_key, self.limit, -100, 100)
+
+    @property
+    def limit(self) -> float | None:
+        """By how much the gate's metric may fall, if that is fixed."""
+        return self.max_drop if self.max_bleu_drop is None else self.max_bleu_drop
+
+    @property
+    def limit_key(self) -> str:
+        return "max_drop" if self.max_bleu_drop is None else "max_bleu_drop"

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.checks.findings import Finding
-from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.components.features.weights import model_identity, model_weights
 from smt_decoder.config.settings import ProtectionSettings
 from smt_decoder.evaluation.tokenizers import Tokenizer, choose_tokenizer
@@ -18,21 +17,19 @@ from smt_decoder.formats.interface import InputLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import identity_of, read_manifest
 from smt_decoder.model.publishing import copy_model
-from smt_decoder.preprocessing.chain import Preprocessor
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.corpus.holding_out import FEWEST_TO_TUNE_ON, Pair
-from spark_smt.job.file import HeldOutSet, Job, Mix, Test, in_job_words
+from spark_smt.job.file import Job, Mix, in_job_words
 from spark_smt.job.filters import FilterPass
-from spark_smt.job.own_pairs import read_own_pairs
+from spark_smt.job.sections import Test
 from spark_smt.job.trials import Trial, own_digest
+from spark_smt.job.tuning import carry_weights, decodes_on_spark, tune_model, unseen_pairs
 from spark_smt.job.versions import MODEL, TRANSLATION, Version
 from spark_smt.pipeline.model_stages import TRIAL, ModelStages
-from spark_smt.pipeline.tuning import TOO_FEW_PAIRS, carry_weights, unseen_pairs
-from spark_smt.stages.held_out import Holding, as_held_out
+from spark_smt.plan import Config, HeldOutSet, Training
+from spark_smt.stages.held_out import as_held_out
 from spark_smt.stages.run import LazyRun
-from spark_smt.stages.text_stages import TextStages
 
 if TYPE_CHECKING:
     from smt_decoder.translator import Translation
@@ -43,49 +40,42 @@ _DEV = Test(name="dev")
 _OWN = Test(name="held-out")
 
 
-class JobStages:
+class JobStages(Training):
     """All stages of a job. Those that need a local Spark come first, so it stops before tuning.
 
     Attributes:
-        holding: What is held out. Until it is settled, the later stages rest on guesses.
+        model: The stage with the untuned model.
+        weights: The stage with its final weights.
         trials: The new model on each test set, or with none, on the pairs that it is tuned on.
         baselines: The current version on those of them that it has no record of.
     """
 
     def __init__(self, job: Job, plan: Plan, run: LazyRun, current: Version | None) -> None:
         self._job = job
-        self._plan = plan
-        self._run = run
-        self.copier = run.copier
-        self.inputs = job.inputs()
         self._current = current
-        self._dev = dev = job.read_dev()
-        self._sparse = sparse = job.read_sparse()
-        self._mix = job.read_mix(dev)
-        self._tests = tests = list(job.read_tests())
-        self.glossary = job.read_glossary()
-        self._options = {"the glossary": identity_of(self.glossary)} if self.glossary else {}
-        if job.protection != ProtectionSettings():
-            self._options["[protection]"] = identity_of(asdict(job.protection))
-        sets = [one.to_check for one in (dev, sparse, *(pairs for _, pairs in tests)) if one]
-        self._checks = self._add_checks(sets) if sets else None
-        wants_pairs = not dev and (job.tunes or not tests)
-        earlier_pairs = read_own_pairs(job.output, job.text) if wants_pairs else []
+        self._sparse = job.read_sparse()
+        self._tests = list(job.read_tests())
+        config = job.config([*filter(None, [self._sparse]), *(one for _, one in self._tests)])
+        self._mix = job.read_mix(config.dev)
+        self._options = {"the glossary": identity_of(config.glossary)} if config.glossary else {}
+        if config.protection != ProtectionSettings():
+            self._options["[protection]"] = identity_of(asdict(config.protection))
+        self._checks = _add_checks(plan, config) if config.sets else None
         with job.explained():
-            texts = TextStages(plan, run, self.inputs, job.text, job.settings)
-            self.holding = Holding(texts, sets, wants_pairs, earlier_pairs)
-        self.plan_later_stages()
+            super().__init__(config, plan, run)
 
-    def plan_later_stages(self) -> None:
-        """Plan all but the first stages. Call this again once those have run."""
-        self._plan.drop_all_but(self.first_stages)
+    def _add_later_stages(self) -> None:
+        super()._add_later_stages()
         self._filter_passes: dict[Stage | ModelFolder, FilterPass] = {}
-        pairs = self.holding.pairs
-        self.is_tuned = bool(self._dev) or (self._job.tunes and len(pairs) >= FEWEST_TO_TUNE_ON)
-        # Pairs that are too few to tune on still serve the gate.
-        self.own_pairs = pairs if self.is_tuned or not self._tests else []
-        lacking = self._add_models()
-        dev = self._dev or _as_set(self.own_pairs)
+        config = self.config
+        self.model = self._add_model(self.tables)
+        if config.dev and self._sparse:
+            self.model = self._with_sparse_features(self.model, config.dev, self._sparse)
+        lacking = self.model  # the one that has not seen the pairs to tune on
+        if self.trial_tables:
+            with self.plan.prefixed(TRIAL):
+                lacking = self._add_model(self.trial_tables)
+        dev = HeldOutSet.of(as_held_out(self.own_pairs)) if self.own_pairs else config.dev
         for_dev = dev and self._filter("tuning-filter", dev, lacking)
         tests = [
             (t, one, self._filter(f"filter-{t.name}", one, self.model)) for t, one in self._tests
@@ -93,7 +83,7 @@ class JobStages:
         unscored = self._filter_current()
         tuned = lacking
         if dev and for_dev and self.is_tuned:
-            has_other_text = self.inputs.lm or self.inputs.extra_lm or self._mix
+            has_other_text = config.inputs.lm or config.inputs.extra_lm or self._mix
             seen_by = lacking if self.own_pairs and has_other_text else None
             tuned = self._tune("tune", for_dev, dev, seen_by)
         self.weights = tuned if lacking is self.model else self._carried(tuned)
@@ -104,49 +94,23 @@ class JobStages:
             test.name: self._trial("current-", test, one, [stage]) for test, one, stage in unscored
         }
 
-    @property
-    def first_stages(self) -> list[Stage]:
-        """The stages that check the text, and that decide the rest of the plan."""
-        return [*filter(None, [self._checks]), *self.holding.first_stages]
-
-    def _add_checks(self, sets: Sequence[HeldOut]) -> Stage:
-        """Add the stage that looks for faults in the dev and test sets."""
-
-        def check(_: Workspace) -> Record:
-            return {"warnings": [found for one in sets for found in one.findings(self._job.text)]}
-
-        files = {"a dev or test set": identity_of(sets)}
-        return self._plan.add("checks", check, files=files, **self._job.text.stored())
-
-    def _add_models(self) -> Stage:
-        """Add the untuned `model`. Return the one that has not seen the pairs to tune on."""
-        has_trial = bool(self.own_pairs) and self.holding.puts_pairs_back
-        self.corpus, self.model = self._add_model(bool(self.own_pairs) and not has_trial)
-        if self._dev and self._sparse:
-            self.model = self._with_sparse_features(self.model, self._dev, self._sparse)
-        if not has_trial:
-            return self.model
-        with self._plan.prefixed(TRIAL):
-            return self._add_model(holds_pairs_out=True)[1]
-
-    def _add_model(self, holds_pairs_out: bool) -> tuple[Stage, Stage]:
-        """Add the stages of an untuned model. Return that of its corpus, and the last one."""
-        job = self._job
-        with job.explained():
-            tables = ModelStages(self.holding.texts, self.holding.left_out(holds_pairs_out))
+    def _add_model(self, tables: ModelStages) -> Stage:
+        """Add the stage that assembles an untuned model, and any that mixes it. Return the last."""
+        search = self.config.search
 
         def assemble(work: Workspace) -> Record:
-            tables.assemble(job.search).write(work.folder / MODEL, self.copier(work.folder))
+            tables.assemble(search).write(work.folder / MODEL, self.run.copier(work.folder))
             return _model_record(ModelFolder(work.folder / MODEL))
 
-        settings = asdict(job.search) | {"optimizer": job.settings.optimizer}
-        model = self._plan.add("model", assemble, tables.table_stages, **settings)
-        return tables.corpus.stage, self._mixed(model, self._mix) if self._mix else model
+        settings = asdict(search) | self.config.settings.section("tuning")
+        model = self.plan.add("model", assemble, tables.table_stages, **settings)
+        return self._mixed(model, self._mix) if self._mix else model
 
     def _filter_current(self) -> list[tuple[Test, HeldOutSet, Stage]]:
         """Add a stage that filters the current version for each set that it has no record of."""
         current = self._current
-        gated = self._tests or ([(_DEV, self._dev)] if self._dev else [])
+        dev = self.config.dev
+        gated = self._tests or ([(_DEV, dev)] if dev else [])
         return [
             (test, pairs, self._filter(f"current-filter-{test.name}", pairs, current.model))
             for test, pairs in gated
@@ -168,7 +132,7 @@ class JobStages:
             carry_weights(model_of(tuned), model)
             return _weights_record(ModelFolder(model.path)) | {"dev": tuned.record.get("dev")}
 
-        return self._plan.add("weights", build, [self.model, tuned])
+        return self.plan.add("weights", build, [self.model, tuned])
 
     def _mixed(self, trained: Stage, mix: Mix) -> Stage:
         """Add the stage that mixes the job's own model with others."""
@@ -193,34 +157,35 @@ class JobStages:
             "a model to mix with": identity_of(*map(model_identity, mix.models)),
             "the text to mix for": identity_of(mix.lines),
         }
-        return self._plan.add("mix", build, [trained], files)
+        return self.plan.add("mix", build, [trained], files)
 
     def _with_sparse_features(self, dense: Stage, dev: HeldOutSet, pairs: HeldOutSet) -> Stage:
         """Add the stages that tune a model and then learn its sparse features. Return the last."""
         for_dev = self._filter("dense-filter", dev, dense)
         for_pairs = self._filter("sparse-filter", pairs, dense)
         tuned = self._tune("dense-tune", for_dev, dev)
-        settings = {"iterations": self._job.sparse_iterations, "seed": self._job.tuning.seed}
+        assert self._job.sparse
+        settings = {"iterations": self._job.sparse.iterations, "seed": self._job.tuning.seed}
 
         def build(work: Workspace) -> Record:
             from spark_smt.translation.sparse import learn_sparse_weights, write_sparse_model
 
-            small = self._with_weights(for_pairs, tuned, self._run().work)
+            small = self._with_weights(for_pairs, tuned, self.run().work)
             rows = learn_sparse_weights(
-                self._run.jobs(),
+                self.run.jobs(),
                 small,
                 pairs.text,
                 **settings,
-                glossary=self.glossary,
-                protection=self._job.protection,
+                glossary=self.config.glossary,
+                protection=self.config.protection,
             )
             folder = work.folder / MODEL
-            copier = self._run.copier(folder)
+            copier = self.run.copier(folder)
             write_sparse_model(model_of(dense), rows, small, folder, may_link=True, for_each=copier)
             return _model_record(ModelFolder(folder))
 
         files = {"the reference": identity_of(pairs.text[1])}
-        return self._plan.add("sparse", build, [dense, for_pairs, tuned], files, **settings)
+        return self.plan.add("sparse", build, [dense, for_pairs, tuned], files, **settings)
 
     def _filter(self, name: str, pairs: HeldOutSet, model: Stage | ModelFolder) -> Stage:
         """Add a stage that filters a model for the source of `pairs`.
@@ -237,17 +202,14 @@ class JobStages:
 
         files = {"the source text": identity_of(pairs.text[0])} | pairs.annotations | self._options
         if isinstance(model, Stage):
-            stage = self._plan.add(name, build, [model], files)
+            stage = self.plan.add(name, build, [model], files)
         else:
             files["the current version"] = model_identity(model)
-            stage = self._plan.add(name, build, files=files)
-        new_pass = FilterPass(open_model, self._preprocessor, self._run, self._job.spark)
+            stage = self.plan.add(name, build, files=files)
+        new_pass = FilterPass(open_model, self.config.preprocessor, self.run, self.config.spark)
         filter_pass = self._filter_passes.setdefault(model, new_pass)
         filter_pass.texts[stage] = pairs.source
         return stage
-
-    def _preprocessor(self, model: ModelFolder) -> Preprocessor:
-        return Preprocessor(model, glossary=self.glossary, protection=self._job.protection)
 
     def _tune(
         self, name: str, filtered: Stage, pairs: HeldOutSet, seen_by: Stage | None = None
@@ -259,40 +221,20 @@ class JobStages:
         settings = self._job.tuning
 
         def build(work: Workspace) -> Record:
-            from smt_decoder.tuning.tune import Tuning
-            from spark_smt.translation.tuning import DevDecoderOnSpark
-
             model = self._with_weights(filtered, filtered, work)
+            dev = unseen_pairs(self.own_pairs, model_of(seen_by)) if seen_by else pairs
+            if not dev:
+                return _weights_record(model)
+            state = self.plan.store.state(stage.key)
+            result = tune_model(model, model, dev, self.config, self.run, state)
             metric = settings.for_text(model.manifest.text).metric
-            dev = pairs.source, pairs.text[1]
-            if seen_by:
-                unseen = unseen_pairs(self.own_pairs, model_of(seen_by))
-                if len(unseen) < FEWEST_TO_TUNE_ON:
-                    log.warning(TOO_FEW_PAIRS)
-                    return _weights_record(model)
-                dev = as_held_out(unseen).text
-            preprocessor = self._preprocessor(model)
-            state = self._plan.store.state(stage.key)
-            decoder = None
-            if self._decodes_on_spark(model):
-                options = metric, self.glossary, self._job.protection
-                decoder = DevDecoderOnSpark(self._run.jobs(), model, dev, *options)
-            result = Tuning(
-                model,
-                dev,
-                settings,
-                preprocessor,
-                state=state,
-                decoder=decoder,
-                checks=self._job.has_checks,
-            ).finish()
             scores = {"metric": metric, "before": result.scores[0], "after": result.score}
             scores["history"] = result.scores
             return _weights_record(ModelFolder(model.path)) | {"dev": scores}
 
         files = {"the reference": identity_of(pairs.text[1])}
         needs = [filtered, *filter(None, [seen_by])]
-        stage = self._plan.add(name, build, needs, files, **asdict(settings))
+        stage = self.plan.add(name, build, needs, files, **asdict(settings))
         return stage  # `build` reads its key
 
     def _trial(self, prefix: str, test: Test, pairs: HeldOutSet, needs: Sequence[Stage]) -> Trial:
@@ -320,8 +262,8 @@ class JobStages:
             from smt_decoder.evaluation.terms import find_terms
 
             lines = read_text(translated.work.folder / TRANSLATION)
-            terms = self.glossary and find_terms(
-                text[0], self.glossary, model=model_of(translated).path
+            terms = self.config.glossary and find_terms(
+                text[0], self.config.glossary, model=model_of(translated).path
             )
             scores = score(
                 lines,
@@ -329,11 +271,11 @@ class JobStages:
                 lowercase=test.lowercase,
                 metrics=test.metrics,
                 terms=terms,
-                target_lang=self._job.text.target_lang,
+                target_lang=self.config.text.target_lang,
             )
             return {"lines": len(lines)} | {name: asdict(value) for name, value in scores.items()}
 
-        add = self._plan.add
+        add = self.plan.add
         translated = add(f"{prefix}translate-{test.name}", translate, needs)
         files = {"the reference": identity_of(text[1])}
         options: dict[str, Any] = {"metrics": test.metrics, "lowercase": test.lowercase}
@@ -341,28 +283,22 @@ class JobStages:
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
         return Trial(test, pairs, tokenizer, self._digest(test, pairs), translated, scored)
 
-    def _decodes_on_spark(self, model: ModelFolder) -> bool:
-        """Tell whether executors will decode. If not, stop Spark, which frees its memory."""
-        from spark_smt.translation.workers import fits_executors
-
-        if self._run.has_executors and fits_executors(self._run.jobs(), model):
-            return True
-        self._run.close()
-        return False
-
     def _best_derivations(self, model: ModelFolder, lines: InputLike) -> "list[list[Translation]]":
         """Translate a test set, on the executors if there are any."""
         from smt_decoder.translator import Translator
         from spark_smt.translation.workers import SharedModel, best_derivations
 
-        options: dict[str, Any] = {"glossary": self.glossary, "protection": self._job.protection}
+        options: dict[str, Any] = {
+            "glossary": self.config.glossary,
+            "protection": self.config.protection,
+        }
         options["checks"] = False  # the set has been checked, and the model is filtered for it
-        if self._decodes_on_spark(model):
-            return best_derivations(self._run.jobs(), SharedModel.of(model.path, **options), lines)
+        if decodes_on_spark(model, self.run):
+            return best_derivations(self.run.jobs(), SharedModel.of(model.path, **options), lines)
         return Translator(model.path, only_for=lines, **options).nbest(lines, 1, trace=True)
 
     def _tokenizer(self, pairs: HeldOutSet) -> Tokenizer:
-        return choose_tokenizer(pairs.text[1], self._job.text.target_lang)
+        return choose_tokenizer(pairs.text[1], self.config.text.target_lang)
 
     def _has_record(self, version: Version, test: Test, pairs: HeldOutSet) -> bool:
         entry = version.test_record(test.name)
@@ -406,9 +342,14 @@ class JobStages:
         return identity_of(self.model.record["tables"], self.weights.record["values"])
 
 
-def _as_set(pairs: list[Pair]) -> HeldOutSet | None:
-    held_out = as_held_out(pairs)
-    return HeldOutSet(held_out.text, held_out.text[0], held_out) if pairs else None
+def _add_checks(plan: Plan, config: Config) -> Stage:
+    """Add the stage that looks for faults in the dev and test sets."""
+
+    def check(_: Workspace) -> Record:
+        return {"warnings": [found for one in config.sets for found in one.findings(config.text)]}
+
+    files = {"a dev or test set": identity_of(config.sets)}
+    return plan.add("checks", check, files=files, **config.text.stored())
 
 
 def model_of(stage: Stage) -> ModelFolder:

@@ -95,7 +95,7 @@ class Summary:
         results["tests"] = tests = {}
         stages = self.stages
         if stages and stages.holding.is_settled:
-            for stage in (stages.corpus, stages.model, stages.weights):
+            for stage in (stages.tables.corpus.stage, stages.model, stages.weights):
                 record = stage.saved.record if stage.saved else {}
                 results |= {key: record[key] for key in results if key in record}
             for trial in stages.trials:

@@ -7,8 +7,9 @@ from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.parallel import ReferencedText
 from smt_decoder.model.manifest import identity_of
 from spark_smt.checkpoints.stages import Stage
-from spark_smt.job.file import HeldOutSet, Test
+from spark_smt.job.sections import Test
 from spark_smt.job.versions import TRANSLATION, Version
+from spark_smt.plan import HeldOutSet
 
 
 class Trial(NamedTuple):

@@ -13,8 +13,6 @@ from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import output_stream
-from smt_decoder.formats.bitext.columns import Choice
-from smt_decoder.formats.bitext.parallel import require_use_of_columns
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.publishing import copy_tables
 from spark_smt.alignment.aligner import open_gold
@@ -35,13 +33,14 @@ from spark_smt.config.settings import (
     for_gold_links,
     table_settings,
 )
+from spark_smt.corpus.given import GivenCorpus
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import CutText, Shard
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.pipeline.forecast import Forecast
 from spark_smt.stages.alignment_stages import AlignmentStages
 from spark_smt.stages.corpus_stages import CorpusStage
-from spark_smt.stages.inputs import Inputs, find_corpus, with_frame
+from spark_smt.stages.inputs import Inputs, with_frame
 from spark_smt.stages.run import Run, stage
 from spark_smt.stages.text_stages import TextStages
 
@@ -100,16 +99,10 @@ def align(
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
     text = with_rules(text, text_rules)
     languages = _lexicon_languages(text, settings, lexicon, also or {})
-    require_use_of_columns(choice := Choice(source_lang, target_lang, columns), corpus)
-    bitexts, frame = find_corpus(source, target, corpus, choice)
-    inputs = Inputs(
-        bitexts,
-        encoding,
-        dictionary=[] if dictionary is None else find_files(dictionary),
-        learn_from=[] if learn_from is None else find_files(learn_from),
-        also={f"also-{lang}": find_files(paths) for lang, paths in (also or {}).items()},
-        checks=checks,
-    )
+    given = GivenCorpus(source, target, corpus, text, columns, encoding)
+    inputs = Inputs.of(given, checks, dictionary=dictionary, learn_from=learn_from)
+    further = {f"also-{lang}": find_files(paths) for lang, paths in (also or {}).items()}
+    inputs = replace(inputs, also=further)
     gold_links = open_gold(gold, gold_line)
     outputs = Outputs(output, posteriors, scores, gold_links, inputs.all_files, lexicon)
 
@@ -121,7 +114,7 @@ def align(
         draft = None if save is None else stack.enter_context(new_aligner(save, text, overwrite))
         entries = None if lexicon is None else stack.enter_context(output_stream(lexicon))
         run = stack.enter_context(Run(output or save, spark))
-        inputs = stack.enter_context(with_frame(inputs, frame, run.work.folder / "frame"))
+        inputs = stack.enter_context(with_frame(inputs, run.work.folder / "frame"))
         plan = Plan(Store(run.work.folder))
         texts = TextStages(plan, lambda: run, inputs, text, settings, place_gold, keeps_lines=True)
         prepared = CorpusStage(texts)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from smt_decoder.base.errors import InputError, require_choice, require_range
+from smt_decoder.base.errors import ArgumentError, InputError, require_choice, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.checks.findings import refuse_or_warn
 from smt_decoder.config.settings import TextSettings
@@ -15,9 +15,7 @@ from smt_decoder.evaluation.report import write_page
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.files.writing import write_json
-from smt_decoder.formats.bitext.columns import Choice
 from smt_decoder.formats.bitext.matching import read_source
-from smt_decoder.formats.bitext.parallel import find_bitexts, require_use_of_columns
 from smt_decoder.preprocessing.tokens import training_tokens
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
@@ -34,6 +32,7 @@ from spark_smt.config.settings import (
     table_settings,
 )
 from spark_smt.corpus.cleaning import KEPT, OUTCOMES, by_name
+from spark_smt.corpus.given import GivenCorpus
 from spark_smt.corpus.sharding import first_lines
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.stages.corpus_stages import CorpusStage
@@ -79,8 +78,8 @@ def clean(
     Returns:
         The summary: `pairs`, counted by outcome; `warnings`; and `cleaning`, with the scores.
     """
-    if output is None:
-        raise TypeError("clean() needs `output`, the folder to write")
+    if output is None:  # it follows two optional arguments, so Python cannot require it
+        raise ArgumentError("clean() needs `output`, the folder to write")
     report_to_yarn(spark)
     require_choice("output format", output_format, CORPUS_FORMATS)
     settings = replace(settings or TrainingSettings(), clean=STRICT)
@@ -93,8 +92,7 @@ def clean(
         )
     text = TextSettings(source_lang=source_lang, target_lang=target_lang, tokenized=tokenized)
     text = with_rules(text, text_rules)
-    require_use_of_columns(choice := Choice(source_lang, target_lang, columns), corpus)
-    inputs = Inputs(find_bitexts(source, target, corpus, choice), encoding, checks=checks)
+    inputs = Inputs.of(GivenCorpus(source, target, corpus, text, columns, encoding), checks)
     given = {"source": domain_source, "target": domain_target}
     domain = {side: find_files(paths) for side, paths in given.items() if paths is not None}
     samples = {side: _sample(paths, text, side, encoding) for side, paths in domain.items()}

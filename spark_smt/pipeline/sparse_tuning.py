@@ -4,13 +4,10 @@ from collections.abc import Sequence
 
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.checks.findings import refuse_or_warn
-from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.checks.source_text import SourceChecks
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import PathLike, is_inside, locate
-from smt_decoder.formats.bitext.columns import Choice
-from smt_decoder.formats.bitext.parallel import require_use_of_columns
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.replacing import require_replaceable
@@ -18,6 +15,7 @@ from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.config.settings import SPARSE_ITERATIONS, SparkSettings
+from spark_smt.corpus.given import GivenCorpus
 from spark_smt.stages.run import Run, stage
 from spark_smt.translation.sparse import learn_sparse_weights, write_sparse_model
 
@@ -52,10 +50,9 @@ def tune_sparse(
     if is_inside(locate(output), folder.path):
         raise InputError(f"{output} is the model, or inside it. Name another folder")
     require_replaceable(output, "tune-sparse", folder.manifest.text, overwrite)
-    choice = Choice(folder.manifest.text.source_lang, folder.manifest.text.target_lang, columns)
-    require_use_of_columns(choice, corpus)
-    text = read_dev_set(source, reference, corpus, choice, encoding)
-    held_out = HeldOut.of(text, source, reference, corpus)
+    given = GivenCorpus(source, reference, corpus, folder.manifest.text, columns, encoding)
+    held_out = given.read(read_dev_set)
+    text = held_out.text
     refuse_or_warn(held_out.findings(folder.manifest.text), checks)
     refuse_or_warn(held_out.known_to(folder), checks)
     if checks:

@@ -1,17 +1,17 @@
 """The files that training reads, and a DataFrame in their place."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any
 
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import make_folder, remove, scratch_folder
-from smt_decoder.formats.bitext.columns import Choice
-from smt_decoder.formats.bitext.parallel import Bitext, files_of, find_bitexts
+from smt_decoder.formats.bitext.parallel import Bitext, files_of
 from smt_decoder.model.folder import ModelFolder
-from spark_smt.corpus.frames import is_frame, pair_columns, save_frame
+from spark_smt.corpus.frames import save_frame
+from spark_smt.corpus.given import GivenCorpus
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -45,6 +45,14 @@ class Inputs:
     # A model whose morphs and source order are used as they are, instead of being learned.
     rewritten_like: ModelFolder | None = None
     checks: bool = True  # whether faults of the text are mended, left out or refused
+    frame: "DataFrame | None" = None  # further pairs, which `with_frame` turns into files
+
+    @classmethod
+    def of(cls, corpus: GivenCorpus, checks: bool, **others: Paths | None) -> "Inputs":
+        """Find the files of a corpus, and any of the `OPTIONAL_FILES`."""
+        bitexts = corpus.bitexts()
+        files = optional_files(others)
+        return cls(bitexts, corpus.encoding, **files, checks=checks, frame=corpus.frame())
 
     @property
     def files(self) -> dict[str, list[Location]]:
@@ -57,34 +65,25 @@ class Inputs:
         return [path for paths in self.files.values() for path in paths]
 
 
-def find_corpus(
-    source: Paths | None, target: Paths | None, corpus: "Paths | DataFrame | None", choice: Choice
-) -> tuple[list[Bitext], "DataFrame | None"]:
-    """Return the corpora in files, and the two columns of a DataFrame if `corpus` is one."""
-    if not is_frame(corpus):
-        return find_bitexts(source, target, cast("Paths | None", corpus), choice), None
-    has_files = source is not None or target is not None
-    files = find_bitexts(source, target, None, choice) if has_files else []
-    return files, pair_columns(cast("DataFrame", corpus), choice)
-
-
 @contextmanager
-def with_frame(inputs: Inputs, pairs: "DataFrame | None", folder: Location) -> Iterator[Inputs]:
-    """Add a DataFrame's pairs to the inputs, if there are any.
+def with_frame(inputs: Inputs, folder: Location) -> Iterator[Inputs]:
+    """Save the pairs of the inputs' DataFrame, if they have one, as a further corpus.
 
     Their files last for the block. What a killed run has left in `folder` goes first.
     """
-    if pairs is None:
+    if inputs.frame is None:
         yield inputs
         return
     remove(folder)
     make_folder(folder, folder)
     try:
         with scratch_folder(folder / "pairs", "work") as scratch:
-            yield replace(inputs, bitexts=[*inputs.bitexts, save_frame(pairs, scratch)])
+            saved = save_frame(inputs.frame, scratch)
+            yield replace(inputs, bitexts=[*inputs.bitexts, saved], frame=None)
     finally:
         remove(folder)
 
 
-def optional_files(paths: Paths | None) -> list[Location]:
-    return [] if paths is None else find_files(paths)
+def optional_files(paths: Mapping[str, Paths | None]) -> dict[str, Any]:
+    """Find the files of each role that is given."""
+    return {role: find_files(given) for role, given in paths.items() if given is not None}

@@ -126,7 +126,7 @@ class Run(ExitStack):
 class LazyRun(ExitStack):
     """A run that begins when a stage asks for it. After `close`, the next stage gets a new one."""
 
-    def __init__(self, output: PathLike, spark: SparkSettings, work_dir: Location) -> None:
+    def __init__(self, output: PathLike, spark: SparkSettings, work_dir: PathLike | None) -> None:
         super().__init__()
         self._output = output
         self._spark = replace(spark, work_dir=work_dir)

@@ -10,6 +10,7 @@ from smt_decoder.base.strings import as_strings
 from smt_decoder.checks.slips import NO_PARTNER, Slip, partners
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.reading import read_text
+from smt_decoder.formats.bitext.parallel import find_bitexts
 from spark_smt import Aligner, TrainingSettings, adapt, align, clean, train
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
@@ -21,7 +22,7 @@ from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import OUTCOMES, require_mostly_sound
 from spark_smt.corpus.sharding import Shard
 from spark_smt.demo import DATA as DEMO
-from spark_smt.stages.inputs import Inputs, find_corpus
+from spark_smt.stages.inputs import Inputs
 from spark_smt.stages.text_stages import TextStages
 from tests.support import ROOT, write_lines
 
@@ -51,7 +52,7 @@ class NoSpark:
 
 def checked(folder, files, languages=("fr", "en"), **settings):
     """Return the stages that check a corpus, and each pair with its verdict."""
-    inputs = Inputs(find_corpus(*files, None, None)[0])
+    inputs = Inputs(find_bitexts(*files, None, None))
     text = TextSettings(source_lang=languages[0], target_lang=languages[1], rules=2)
     plan = Plan(Store(folder / "work"))
     texts = TextStages(plan, NoSpark, inputs, text, TrainingSettings(**settings))

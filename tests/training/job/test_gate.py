@@ -14,9 +14,9 @@ from smt_decoder.files.reading import read_text
 from spark_smt import run_job
 from spark_smt.cli import main
 from spark_smt.demo import DATA as DEMO
-from spark_smt.job.file import Test as Settings
 from spark_smt.job.gate import Gate
 from spark_smt.job.own_pairs import read_own_pairs
+from spark_smt.job.sections import Test as Settings
 from spark_smt.job.versions import BEST_TRANSLATION, TRANSLATION
 from tests.support import edit, write_lines
 

@@ -36,7 +36,7 @@ def test_a_stored_job_file_of_format_3_keeps_its_meaning(tmp_path):
     write_lines(tmp_path / "test.trees", ["(S x)"])
     job = Job(shutil.copy(Path(__file__).with_name("format-3.toml"), tmp_path))
     assert job.read_dev().source == InDocuments(["dev.fr"], ["dev.ids"])
-    assert (job.read_sparse().text, job.sparse_iterations) == (
+    assert (job.read_sparse().text, job.sparse.iterations) == (
         (["held-out.fr"], [["held-out.en"]]),
         3,
     )

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer
 from smt_decoder.model.manifest import identity_of
-from spark_smt.job.file import HeldOutSet
 from spark_smt.job.stages import JobStages
+from spark_smt.plan import HeldOutSet
 
 
 def test_a_score_on_record_is_compared_only_under_its_own_tokeniser():

@@ -39,7 +39,7 @@ def test_a_private_model_stays_private_while_it_is_trained_again(model, monkeypa
         raise KeyboardInterrupt
 
     model.chmod(0o700)
-    monkeypatch.setattr("spark_smt.pipeline.building.ModelStages", stop)
+    monkeypatch.setattr("spark_smt.plan.ModelStages", stop)
     with pytest.raises(KeyboardInterrupt):
         spark_smt.train(FR, EN, model, **FR_EN)
 

@@ -3,26 +3,20 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from smt_decoder.base.errors import InputError
-from smt_decoder.base.progress import log
-from smt_decoder.checks.findings import refuse_or_warn
-from smt_decoder.config.settings import TextSettings, TuningSettings
+from smt_decoder.base.errors import ArgumentError, InputError
+from smt_decoder.config.settings import SearchSettings, TextSettings, TuningSettings
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
-from smt_decoder.files.storage import PathLike, locate
-from smt_decoder.files.writing import scratch_folder
-from smt_decoder.formats.bitext.columns import Choice
-from smt_decoder.formats.bitext.parallel import require_use_of_columns
-from smt_decoder.model.folder import ModelFolder
+from smt_decoder.files.storage import PathLike
 from smt_decoder.model.replacing import require_replaceable
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.config.settings import SparkSettings, TrainingSettings
-from spark_smt.corpus.text_rules import with_rules
-from spark_smt.pipeline.building import Building
-from spark_smt.pipeline.tuning import checked_dev_set, tune_new_model, tune_on_withheld
-from spark_smt.precompiling.helpers import compiling_ahead
-from spark_smt.stages.inputs import Inputs, find_corpus, optional_files
-from spark_smt.stages.run import has_executors
+from spark_smt.corpus.given import GivenCorpus
+from spark_smt.corpus.text_rules import search_defaults, with_rules
+from spark_smt.job.building import Building
+from spark_smt.job.tuning import checked_dev_set
+from spark_smt.plan import Config
+from spark_smt.stages.inputs import Inputs
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -106,58 +100,44 @@ def train(
             time, disk and memory.
         overwrite: Replace even an unrelated model.
     """
-    if model is None:
-        raise TypeError("train() needs `model`, the folder to write")
+    if model is None:  # it follows two optional arguments, so Python cannot require it
+        raise ArgumentError("train() needs `model`, the folder to write")
     report_to_yarn(spark)
     text = TextSettings(
         source_lang=source_lang, target_lang=target_lang, tokenized=tokenized, spoken=spoken
     )
     text = with_rules(text, text_rules)
-    choice = Choice(source_lang, target_lang, columns)
-    require_use_of_columns(choice, corpus, dev_corpus)
-    bitexts, frame = find_corpus(source, target, corpus, choice)
-    inputs = Inputs(
-        bitexts,
-        encoding,
-        alignments=optional_files(alignments),
-        lm_text=optional_files(lm_text),
-        lm=optional_files(lm),
-        extra_lm=optional_files(extra_lm),
-        dictionary=optional_files(dictionary),
-        learn_from=optional_files(learn_from),
-        target_trees=optional_files(target_trees),
-        checks=checks,
+    given = GivenCorpus(source, target, corpus, text, columns, encoding)
+    given, given_dev = given.with_dev_set(dev_source, dev_reference, dev_corpus)
+    inputs = Inputs.of(
+        given,
+        checks,
+        alignments=alignments,
+        lm_text=lm_text,
+        lm=lm,
+        extra_lm=extra_lm,
+        dictionary=dictionary,
+        learn_from=learn_from,
+        target_trees=target_trees,
     )
     tuning = TuningSettings(seed, metric=metric, runs=runs)
     if not tune and tuning != TuningSettings():
         raise InputError(
             "--seed, --metric and --runs have no effect with --no-tune. Leave them out"
         )
-    dev = checked_dev_set(
-        dev_source, dev_reference, dev_corpus, choice, encoding, text, tune, checks
+    settings = settings or TrainingSettings()
+    config = Config(
+        inputs=inputs,
+        text=text,
+        settings=settings,
+        search=SearchSettings(**search_defaults(text, settings)),
+        tuning=tuning if tune else None,
+        spark=spark or SparkSettings(),
+        dev=checked_dev_set(given_dev, tune, checks),
     )
-    require_replaceable(model, "train", text, overwrite, bitexts, encoding)
-    spark = spark or SparkSettings()
-    building = Building(
-        model, inputs, text, settings or TrainingSettings(), spark, dev, holds_out=tune and not dev
-    )
+    require_replaceable(model, "train", text, overwrite, inputs.bitexts, encoding)
     if dry_run:
-        if frame is not None:
-            raise InputError("a dry run cannot tell the size of a DataFrame. Save it as Parquet")
-        return building.rehearse()
-    with (
-        locked(model),
-        compiling_ahead(is_local=not has_executors(spark), decodes=tune),
-        scratch_folder(locate(model).resolve(), "work") as scratch,
-    ):
-        withheld = building.write(frame, trial=scratch / "trial")
-        folder = ModelFolder(model)
-        log.info("Saved %s: %d phrase pairs, %d n-grams", model, *folder.manifest.pairs_and_ngrams)
-        has_other_text = bool(inputs.lm or inputs.extra_lm)  # of which no line was left out
-        if dev:
-            refuse_or_warn(dev.known_to(folder) if has_other_text else [], checks)
-            tune_new_model(folder, dev.text, tuning, spark, checks)
-        elif tune:
-            other = ModelFolder(withheld.model) if withheld and has_other_text else None
-            tune_on_withheld(folder, withheld, other, tuning, spark, checks)
+        return Building(config, model).rehearse()
+    with locked(model):
+        Building(config, model).run()
     return None

@@ -1,6 +1,8 @@
 """A general model and in-domain text in, an adapted model out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,13 +11,11 @@ import pyarrow.parquet as pq
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.checks.findings import refuse_or_warn
-from smt_decoder.config.settings import TuningSettings
+from smt_decoder.config.settings import SearchSettings, TuningSettings
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike, is_inside, locate
 from smt_decoder.files.writing import new_file, scratch_folder
-from smt_decoder.formats.bitext.columns import Choice
-from smt_decoder.formats.bitext.parallel import require_use_of_columns
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.replacing import require_replaceable
@@ -30,11 +30,14 @@ from spark_smt.config.settings import (
     SparkSettings,
     TrainingSettings,
 )
+from spark_smt.corpus.given import GivenCorpus
+from spark_smt.corpus.text_rules import search_defaults
+from spark_smt.job.building import Building
+from spark_smt.job.tuning import checked_dev_set, tune_saved_model
 from spark_smt.pipeline.adapted_model import language_models, require_adaptable, write_adapted
-from spark_smt.pipeline.building import Building, Withheld
 from spark_smt.pipeline.language_model import write_arpa
-from spark_smt.pipeline.tuning import checked_dev_set, tune_new_model, tune_on_withheld
-from spark_smt.stages.inputs import Inputs, find_corpus, optional_files
+from spark_smt.plan import Config
+from spark_smt.stages.inputs import Inputs
 
 # The general lexicon's pairs that are this likely both ways guide the in-domain alignment.
 _TRUSTED_PROBABILITY = 0.1
@@ -74,7 +77,9 @@ def adapt(
     report_to_yarn(spark)
     general = ModelFolder(model)
     text = general.manifest.text
-    has_pairs = any(p is not None for p in (source, target, corpus))
+    given = GivenCorpus(source, target, corpus, text, columns, encoding)
+    given, given_dev = given.with_dev_set(dev_source, dev_reference, dev_corpus)
+    has_pairs = given.is_given
     if (domain_model is None) != (has_pairs or lm_text is not None):
         raise InputError("give either in-domain text, as for train, or --domain-model")
     if domain_model is not None and spark not in (None, SparkSettings()):
@@ -82,13 +87,8 @@ def adapt(
     models = [path for path in (general.path, domain_model) if path]
     if any(is_inside(locate(output), locate(path)) for path in models):
         raise InputError(f"{output} is one of the two models, or inside it. Name another folder")
-    choice = Choice(text.source_lang, text.target_lang, columns)
-    require_use_of_columns(choice, corpus, dev_corpus)
-    dev = checked_dev_set(
-        dev_source, dev_reference, dev_corpus, choice, encoding, text, tune, checks
-    )
-    holds_out = tune and has_pairs and not dev
-    if seed and not (dev or holds_out):
+    dev = checked_dev_set(given_dev, tune, checks)
+    if seed and not (dev or (tune and has_pairs)):
         raise InputError("--seed has no effect where nothing is tuned. Leave it out")
     domain = None if domain_model is None else ModelFolder(domain_model)
     for folder in (general, domain or general):
@@ -106,60 +106,45 @@ def adapt(
     require_replaceable(output, "adapt", text, overwrite)
     if dev:
         for folder in filter(None, (general, domain)):
-            refuse_or_warn(dev.known_to(folder), checks)
+            refuse_or_warn(dev.to_check.known_to(folder), checks)
     settings = _domain_settings(general)
+    config = Config(
+        inputs=Inputs([], encoding, checks=checks),
+        text=text,
+        settings=settings,
+        search=SearchSettings(**search_defaults(text, settings)),
+        tuning=TuningSettings(seed) if tune else None,
+        spark=spark or SparkSettings(),
+        dev=dev,
+    )
     with locked(output), scratch_folder(locate(output).resolve(), "work") as scratch:
-        withheld = None
         if has_pairs:
-            bitexts, frame = find_corpus(source, target, corpus, choice)
-            inputs = Inputs(
-                bitexts,
-                encoding,
-                lm_text=optional_files(lm_text),
-                dictionary=optional_files(_trusted_pairs(general, scratch)),
-                rewritten_like=general if general.features.rewriting else None,
-                checks=checks,
-            )
-            building = Building(
-                scratch / "domain", inputs, text, settings, spark or SparkSettings(), dev, holds_out
-            )
-            withheld = building.write(frame, trial=scratch / "trial-domain")
-            domain = ModelFolder(scratch / "domain")
-        if domain:
-            lms = language_models(domain)
-        elif lm_text is not None:
-            plain = TrainingSettings(lm_order=settings.lm_order)
-            write_arpa(lm_text, scratch / "arpa", text, plain, encoding, spark)
-            lms = [(write_table(scratch, "lm", read_arpa(scratch / "arpa")), scratch / "lm")]
+            dictionary = _trusted_pairs(general, scratch)
+            inputs = Inputs.of(given, checks, lm_text=lm_text, dictionary=dictionary)
+            inputs = replace(inputs, rewritten_like=general if general.features.rewriting else None)
+            merge = partial(_add_domain, general)
+            Building(replace(config, inputs=inputs), output, general, merge).run()
+            return
         with new_model(output) as draft:
-            write_adapted(general, domain, lms, draft)
+            if domain:
+                _add_domain(general, domain, draft)
+            elif lm_text is not None:
+                plain = TrainingSettings(lm_order=settings.lm_order)
+                write_arpa(lm_text, scratch / "arpa", text, plain, encoding, spark)
+                parts = write_table(scratch, "lm", read_arpa(scratch / "arpa"))
+                write_adapted(general, None, [(parts, scratch / "lm")], draft)
         log.info("Saved %s", output)
         adapted = ModelFolder(output)
         if dev:
             # Nothing was left out of an --lm-text that came with no pairs.
-            refuse_or_warn([] if domain else dev.known_to(adapted), checks)
-            tune_new_model(adapted, dev.text, TuningSettings(seed), spark, checks)
-        elif holds_out:
-            withheld = withheld and _adapted_without(withheld, general, domain, adapted, scratch)
-            tune_on_withheld(adapted, withheld, general, TuningSettings(seed), spark, checks)
+            refuse_or_warn([] if domain else dev.to_check.known_to(adapted), checks)
+            tune_saved_model(adapted, dev, config)
         elif tune:
             log.warning("Its new weights are guesses. Tune it on in-domain text")
 
 
-def _adapted_without(
-    withheld: Withheld,
-    general: ModelFolder,
-    domain: ModelFolder | None,
-    adapted: ModelFolder,
-    scratch: Location,
-) -> Withheld:
-    """Return the held-out pairs with an adapted model that has not seen them."""
-    lacking = ModelFolder(withheld.model)
-    if domain and lacking.path == domain.path:
-        return withheld._replace(model=adapted.path)
-    with new_model(scratch / "trial") as draft:
-        write_adapted(general, lacking, language_models(lacking), draft)
-    return withheld._replace(model=scratch / "trial")
+def _add_domain(general: ModelFolder, domain: ModelFolder, draft: Location) -> None:
+    write_adapted(general, domain, language_models(domain), draft)
 
 
 def _domain_settings(general: ModelFolder) -> TrainingSettings:
