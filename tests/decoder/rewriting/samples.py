@@ -49,7 +49,9 @@ def with_rewriting(original, model, tables, rng=None, **methods):
     folder = ModelFolder(shutil.copytree(original, model))
     rewriting = Rewriting(**methods)
     tables = tables | {
-        "known_words": joined_words(list(map(single_words, folder.files("phrases"))))
+        "known_words": joined_words(
+            list(map(single_words, folder.files(folder.features.main_table)))
+        )
     }
     weights = model_weights(folder).named()
     for name, defaults in scores_of(rewriting):

@@ -32,6 +32,7 @@ from spark_smt.cli import main
 from spark_smt.config.settings import CONTEXTS
 from spark_smt.context.neighbours import occurrences
 from spark_smt.context.operations import sequences
+from tests.decoder.inputs.lattice_samples import one_path, read_plf
 from tests.support import ragged, slow_lm_score, table_rows, write_lines
 
 FILLERS = [f"w{n}" for n in range(6)]
@@ -390,6 +391,20 @@ def test_a_lattices_best_path_is_its_context(model, tmp_path):
     ):
         for name in ("Neighbours0", "SentenceWords0", "OpSequenceModel0", "JointNetwork0"):
             assert entry.features[name] == pytest.approx(of_text.features[name])
+
+
+def test_a_lattice_of_one_path_has_the_lists_of_its_text(model, tmp_path):
+    lines = made_up(5, 5)[0]
+    heard = read_plf(tmp_path, [one_path(line) for line in lines])
+    translator = Translator(model)
+    weights = model_weights(ModelFolder(model)).named()
+    for entries, of_text in zip(
+        *(translator.nbest(one, 10) for one in (heard, lines)), strict=True
+    ):
+        assert [e.score for e in entries] == pytest.approx([e.score for e in of_text], abs=1e-3)
+        for entry in entries:
+            total = sum(np.dot(weights[name], entry.features[name]) for name in of_text[0].features)
+            assert entry.score == pytest.approx(total, abs=1e-3)
 
 
 def test_mixing_takes_context_from_the_closest_model_that_has_it(model, tmp_path, caplog):

@@ -25,10 +25,18 @@ from smt_decoder.base.strings import (
     to_numpy,
     utf8_bytes,
 )
+from smt_decoder.components.compiled.ngram_model import GAP
 from smt_decoder.components.compiled.parts import in_turns
-from smt_decoder.components.compiled.state_lengths import StateLengths, map_state_lengths
+from smt_decoder.components.compiled.phrase_table import PhraseTable
+from smt_decoder.components.compiled.phrases import Target, map_phrases, write_phrase_table
+from smt_decoder.components.compiled.state_lengths import (
+    StateLengths,
+    compile_state_lengths,
+    map_state_lengths,
+)
 from smt_decoder.config.settings import MOST_GAPS
 from smt_decoder.files.array_folder import ArrayWriter, map_array
+from smt_decoder.model.features import Features
 from smt_decoder.model.folder import Reader
 from smt_decoder.model.rules import PLAIN_LABEL, as_words, gaps_among
 
@@ -55,7 +63,7 @@ def longer_prefix(prefix: int, symbol: int) -> int:
     return mix(mix(prefix, symbol), 1)
 
 
-def as_phrases(part: Reader) -> Reader:
+def _as_phrases(part: Reader) -> Reader:
     """Read a part of the table `rules` in the spelling of the compiled table."""
 
     def read(columns: list[str]) -> pa.Table:
@@ -78,9 +86,22 @@ def _target_gaps(_: Strings, numbers: Strings) -> Strings:
     return as_strings(GAP_TOKENS).take(pc.subtract(numbers.cast(pa.int8()), 1))
 
 
-def compile_grammar(parts: Sequence[Reader], writer: ArrayWriter, threads: int) -> None:
-    """Write the arrays of a `Grammar` and each rule's label, from the parts of the table."""
+def compile_rules(
+    parts: Sequence[Reader], features: Features, target: Target, folder: Path, threads: int
+) -> None:
+    """Write the rules as a `PhraseTable` whose first words are the gaps, and their `Grammar`."""
+    compile_state_lengths(folder)
+    tokens = pa.concat_arrays([as_strings(GAP_TOKENS), target.tokens])
+    lm_words = np.pad(target.lm_words, ((0, 0), (MOST_GAPS, 0)), constant_values=GAP)
+    with ArrayWriter(folder) as writer:
+        _compile_grammar(parts, writer, threads)
+        phrases = list(map(_as_phrases, parts))
+        write_phrase_table(phrases, features, Target(tokens, tokens, lm_words), writer, threads)
+        writer.append(prefixes=np.zeros(0, np.int64))
 
+
+def _compile_grammar(parts: Sequence[Reader], writer: ArrayWriter, threads: int) -> None:
+    """Write the arrays of a `Grammar` and each rule's label, from the parts of the table."""
     listed = in_turns(_labels_of, parts, threads, "Reading labels")
     labels = pc.unique(pa.concat_arrays([as_strings([PLAIN_LABEL]), *listed]))
 
@@ -122,13 +143,18 @@ def compile_grammar(parts: Sequence[Reader], writer: ArrayWriter, threads: int) 
     )
 
 
-def map_grammar(folder: Path) -> Grammar:
+def map_rules(folder: Path, features: Features) -> tuple[PhraseTable, Grammar]:
+    """Memory-map the arrays that `compile_rules` has written."""
+
     def rows(values: str, offsets: str) -> Ragged:
         return Ragged(map_array(folder, values), map_array(folder, offsets))
 
     labels = from_utf8_bytes(rows("labels", "label_offsets"))
     sources = rows("trie_sources", "trie_offsets")
-    return Grammar(map_array(folder, "trie"), sources, labels, map_state_lengths(folder))
+    grammar = Grammar(map_array(folder, "trie"), sources, labels, map_state_lengths(folder))
+    table = map_phrases(folder, features)
+    labelled = table.rows._replace(labels=map_array(folder, "rule_labels"))
+    return table._replace(rows=labelled), grammar
 
 
 def _labels_of(part: Reader) -> Strings:

@@ -19,11 +19,13 @@ from smt_decoder.base.strings import (
     to_numpy,
     utf8_bytes,
 )
+from smt_decoder.components.compiled.lattice_spans import phrase_prefixes
 from smt_decoder.components.compiled.parts import in_turns, listed_numbers
 from smt_decoder.components.compiled.phrase_table import LOWEST_SCORE, PhraseRows, PhraseTable
 from smt_decoder.files.array_folder import ArrayWriter, map_array
 from smt_decoder.model.features import Features
 from smt_decoder.model.folder import Reader
+from smt_decoder.model.schema import SCHEMAS
 
 _MAX_ROWS = 2**31 - 1
 
@@ -39,11 +41,22 @@ class Target(NamedTuple):
 def needed_columns(features: Features) -> list[str]:
     """List the columns of the phrase table that the search needs for these features."""
     orientations = (column for column, _ in features.orientation_columns)
-    names = "source", "target", "alignment", *features.phrase_scores, *orientations
-    return list(dict.fromkeys(names)) + ["label"] * features.is_hierarchical
+    texts = (
+        one.name for one in SCHEMAS[features.main_table] if not pa.types.is_primitive(one.type)
+    )
+    return list(dict.fromkeys([*texts, *features.phrase_scores, *orientations]))
 
 
 def compile_phrases(
+    parts: Sequence[Reader], features: Features, target: Target, folder: Path, threads: int
+) -> None:
+    """Write the phrase pairs as a `PhraseTable`, and the prefixes of their sources."""
+    with ArrayWriter(folder) as writer:
+        write_phrase_table(parts, features, target, writer, threads)
+        writer.append(prefixes=phrase_prefixes(parts, threads))
+
+
+def write_phrase_table(
     parts: Sequence[Reader], features: Features, target: Target, writer: ArrayWriter, threads: int
 ) -> None:
     """Write the arrays of a `PhraseTable` to `writer`, converting a few parts at a time."""
@@ -86,7 +99,7 @@ def compile_phrases(
 
 
 def map_phrases(folder: Path, features: Features) -> PhraseTable:
-    """Memory-map the arrays that `compile_phrases` has written."""
+    """Memory-map the arrays that `write_phrase_table` has written."""
     get = partial(map_array, folder)
     events = [sum(1 << event for event in group) for _, group in features.orientation_columns]
     rows = PhraseRows(
@@ -97,7 +110,7 @@ def map_phrases(folder: Path, features: Features) -> PhraseTable:
         np.array(events, np.int64),
         # Memory that is never written costs nothing.
         np.zeros((len(get("scores")), len(features.language_models)), np.float32),
-        get("rule_labels") if features.is_hierarchical else np.zeros(len(get("scores")), np.int32),
+        np.zeros(len(get("scores")), np.int32),
     )
     target_words = from_utf8_bytes(Ragged(get("spellings"), get("spelling_offsets")))
     links = from_utf8_bytes(Ragged(get("links"), get("links_offsets")))

@@ -14,19 +14,13 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.components.compiled.cache import open_cached, short_lived_folder
 from smt_decoder.components.compiled.factors.composing import Composer, composer_of
-from smt_decoder.components.compiled.grammar import (
-    Grammar,
-    as_phrases,
-    compile_grammar,
-    map_grammar,
-)
+from smt_decoder.components.compiled.grammar import Grammar, compile_rules, map_rules
 from smt_decoder.components.compiled.language_models import (
     Vocabulary,
     compile_language_models,
     map_language_models,
 )
-from smt_decoder.components.compiled.lattice_spans import phrase_prefixes
-from smt_decoder.components.compiled.ngram_model import GAP, NgramModel
+from smt_decoder.components.compiled.ngram_model import NgramModel
 from smt_decoder.components.compiled.phrase_table import PhraseTable
 from smt_decoder.components.compiled.phrases import (
     Target,
@@ -36,10 +30,8 @@ from smt_decoder.components.compiled.phrases import (
 )
 from smt_decoder.components.compiled.quantizing import quantize_language_models
 from smt_decoder.components.compiled.selection.rows import selected_rows
-from smt_decoder.components.compiled.state_lengths import compile_state_lengths
 from smt_decoder.components.compiled.target_tokens import TargetTokens
-from smt_decoder.config.settings import MOST_GAPS
-from smt_decoder.files.array_folder import ArrayWriter, map_array
+from smt_decoder.files.array_folder import map_array
 from smt_decoder.model.features import CLASSES, WORDS
 from smt_decoder.model.folder import ModelFolder, Reader
 from smt_decoder.model.schema import UNKNOWN, lm_spelling, schema_of
@@ -49,6 +41,9 @@ from smt_decoder.text.signatures import signatures
 # Names the compiled files in the cache. Raise it whenever the same model would compile to other
 # arrays: a test holds the arrays of a stored model against it.
 LAYOUT_VERSION = 2
+# By the name of a model's main table: what writes its arrays, and what maps them with any grammar.
+_COMPILERS = {"phrases": compile_phrases, "rules": compile_rules}
+_MAPPERS = {"phrases": lambda *files: (map_phrases(*files), None), "rules": map_rules}
 
 
 class TargetWords:
@@ -173,20 +168,10 @@ def _compile(
     if not model.features.factors.is_direct:  # its rows are only parts of options
         columns = needed_columns(model.features)
         phrases = [Reader.of(schema_of("phrases", columns).empty_table())]
-    if model.features.is_hierarchical:
-        compile_state_lengths(folder)
+    target = Target(tokens.numbered, tokens.words_of(tokens.numbered), lm_words)
+    _COMPILERS[model.features.main_table](phrases, model.features, target, folder, threads)
     if quantize:
         quantize_language_models(folder)
-    with ArrayWriter(folder) as writer:
-        target = Target(tokens.numbered, tokens.words_of(tokens.numbered), lm_words)
-        if model.features.is_hierarchical:
-            compile_grammar(phrases, writer, threads)
-            lm_words[:, :MOST_GAPS] = GAP
-            compile_phrases(list(map(as_phrases, phrases)), model.features, target, writer, threads)
-            writer.append(prefixes=np.zeros(0, np.int64))
-        else:
-            compile_phrases(phrases, model.features, target, writer, threads)
-            writer.append(prefixes=phrase_prefixes(phrases, threads))
 
 
 def _lm_words(
@@ -201,7 +186,7 @@ def _lm_words(
 def _map(model: ModelFolder, is_quantized: bool, folder: Path) -> Tables:
     """Map the arrays that `_compile` wrote into memory."""
     lm, vocabularies = map_language_models(folder, is_quantized)
-    phrases = map_phrases(folder, model.features)
+    phrases, grammar = _MAPPERS[model.features.main_table](folder, model.features)
     return Tables(
         phrases,
         lm,
@@ -210,7 +195,7 @@ def _map(model: ModelFolder, is_quantized: bool, folder: Path) -> Tables:
         map_array(folder, "prefixes"),
         TargetWords(phrases.target_words),
         TargetTokens(model),
-        grammar=map_grammar(folder) if model.features.is_hierarchical else None,
+        grammar=grammar,
     )
 
 

@@ -7,7 +7,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
-from smt_decoder.components.compiled.grammar import GAP_TOKENS
 from smt_decoder.model.factors import WORD
 from smt_decoder.model.features import CLASSES, WORDS
 from smt_decoder.model.folder import ModelFolder
@@ -27,13 +26,8 @@ class TargetTokens:
 
     @cached_property
     def numbered(self) -> Strings:
-        """All tokens: first the commonest one of each word, and then the others.
-
-        The gaps of a hierarchical model come before them.
-        """
+        """All tokens: first the commonest one of each word, and then the others."""
         words = pc.unique(as_strings(self._model.read_table("target_vocabulary")["word"]))
-        if self._model.features.is_hierarchical:
-            return pa.concat_arrays([as_strings(GAP_TOKENS), words])
         if not self.has_factors:
             return words
         return pc.unique(pa.concat_arrays([self.commonest(words), self._listed]))

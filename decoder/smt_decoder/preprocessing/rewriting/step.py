@@ -111,7 +111,7 @@ def _rewritten(source: Source, paths: Paths, bounds: Array, graphs: Graphs | Non
         pieces=source.pieces,
         bounds=bounds,
         rewrites=Rewrites(
-            origins, paths.values, np.ascontiguousarray(edges["is_word"]), _places(edges)
+            origins, paths.values, edges["is_word"].copy(), _places(edges), edges["is_usual"].copy()
         ),
     )
 

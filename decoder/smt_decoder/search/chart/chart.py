@@ -7,14 +7,14 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import table_size
 from smt_decoder.base.heap import new_heap
-from smt_decoder.components.compiled.phrase_table import COPY
 from smt_decoder.search.chart.lm_states import Models
 from smt_decoder.search.chart.matching import ITEM
 
-# Stand for a rule, as COPY does. Glue appends a cell's translation to that of the words before it.
-GLUE = COPY - 1
-SENTENCE_START = COPY - 2
-SENTENCE_END = COPY - 3
+# The first rule, which appends a cell's translation to that of the words before it.
+GLUE = 0
+# Stand for a rule in the edges at the ends of a sentence.
+SENTENCE_START = -1
+SENTENCE_END = -2
 
 # A word has many cells of rules and one of glue, so searching that one more widely costs little.
 GLUE_WIDENING = 4

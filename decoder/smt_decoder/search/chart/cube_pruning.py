@@ -53,7 +53,7 @@ def _score_of(chart: Chart, node: int) -> float:
 
 @inline
 def _queue(chart: Chart, rules: Rules, cube: int, rule: int, first: int, second: int) -> None:
-    guess = rules.estimates[rule] + _score_of(chart, first) + _score_of(chart, second)
+    guess = rules.items[rule].estimate + _score_of(chart, first) + _score_of(chart, second)
     sizes = chart.sizes[0]
     if guess < sizes.floor:
         return
@@ -70,19 +70,11 @@ def _queue(chart: Chart, rules: Rules, cube: int, rule: int, first: int, second:
 
 @routine
 def fill_cell(
-    chart: Chart,
-    rules: Rules,
-    beam: Beam,
-    span: Run,
-    lm_copy: Array,
-    bonus: float,
-    rival: float,
-    cell: Array,
+    chart: Chart, rules: Rules, beam: Beam, span: Run, bonus: float, rival: float, cell: Array
 ) -> bool:
     """Turn the best candidates of the cubes into the cell's nodes. Tell whether there was room.
 
-    `lm_copy` numbers the span's first word, and `bonus` is what any rule gets for this span.
-    `rival` is a score that the span has without any of them.
+    `bonus` is what any rule gets for this span. `rival` is a score that it has without any of them.
     """
     sizes = chart.sizes[0]
     best = rival - bonus
@@ -96,7 +88,7 @@ def fill_cell(
         if not candidate.is_scored:
             if sizes.candidates + 1 + MOST_GAPS > len(chart.candidates):
                 return False
-            _score(chart, rules, number, lm_copy)
+            _score(chart, rules, number)
             replace_top(chart.queue, sizes.queued, candidate.score, number)
             _queue_neighbours(chart, rules, candidate)
             continue
@@ -111,27 +103,25 @@ def fill_cell(
 
 
 @inline
-def _score(chart: Chart, rules: Rules, number: int, lm_copy: Array) -> None:
+def _score(chart: Chart, rules: Rules, number: int) -> None:
     """Put the candidate's translation together for each language model."""
     candidate = chart.candidates[number]
-    rule = candidate.rule
+    rule = rules.items[candidate.rule]
     models = rules.models
     table = rules.table
-    score = (
-        rules.scores[rule] + _score_of(chart, candidate.first) + _score_of(chart, candidate.second)
-    )
-    row = rules.rows[rule] if rule >= 0 else rule
+    score = rule.score + _score_of(chart, candidate.first) + _score_of(chart, candidate.second)
+    row = rule.row
     candidate.label = table.labels[row] if row >= 0 else 0
     for model in range(len(models.depths)):
         state = chart.candidate_states[number, model]
         start_empty(models, model, state)
         change = 0.0
-        if row == COPY:
-            change = add_word(models, model, state, lm_copy[model])
-        elif row == GLUE:
+        if candidate.rule == GLUE:
             for slot in range(len(state)):
                 state[slot] = chart.states[candidate.first, model, slot]
             change = add_translation(models, model, state, chart.states[candidate.second, model])
+        elif row == COPY:
+            change = add_word(models, model, state, rules.lm_copies[rule.token, model])
         else:
             for position in range(table.words.offsets[row], table.words.offsets[row + 1]):
                 word = table.words.values[position]
@@ -149,7 +139,8 @@ def _score(chart: Chart, rules: Rules, number: int, lm_copy: Array) -> None:
 def _ends_in_words(rules: Rules, rule: int) -> bool:
     """Tell whether neither end of a rule's target is a gap, so that a zone's marks stay outside."""
     words = rules.table.words
-    start, end = words.offsets[rules.rows[rule]], words.offsets[rules.rows[rule] + 1]
+    row = rules.items[rule].row
+    start, end = words.offsets[row], words.offsets[row + 1]
     return min(words.values[start], words.values[end - 1]) >= MOST_GAPS
 
 

@@ -1,25 +1,31 @@
 """The chart decoder: it parses many lines on threads that share the tables."""
 
 import threading
-from typing import cast
+from typing import Any, cast
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.components.compiled.grammar import Grammar
 from smt_decoder.components.features.constituents import SpanValues
 from smt_decoder.components.features.interface import StatefulFeature
+from smt_decoder.components.features.weights import model_weights
+from smt_decoder.config.settings import SearchSettings
+from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.chart.chart import Beam, Chart, new_chart
 from smt_decoder.search.chart.derivations import best_derivations
+from smt_decoder.search.chart.lm_states import Models
 from smt_decoder.search.chart.parsing import Sentence, parse
+from smt_decoder.search.chart.piece_rules import PieceRules
 from smt_decoder.search.chart.rules import Rules, find_rules
 from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
 from smt_decoder.search.common.stacks import NO_ROOM
-from smt_decoder.search.common.table_decoder import TableDecoder
+from smt_decoder.search.phrase.in_context import InContext
 from smt_decoder.search.phrase.searches import margin_of
+from smt_decoder.search.phrase.table_decoder import TableDecoder
 
 _MOST_NODES = 200_000_000
 _FIRST_ROOM = 8
@@ -28,38 +34,50 @@ _FIRST_ROOM = 8
 class ChartDecoder(TableDecoder):
     """The decoder of hierarchical models."""
 
-    def _decode(self, source: Source, request: Request) -> NBestLists:
-        for feature in request.weights.features:
+    reads_back_off = True
+
+    def __init__(
+        self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
+    ) -> None:
+        # Such a state runs from the start of the translation, which a chart builds inside out.
+        for feature in model_weights(model).features:
             if isinstance(feature, StatefulFeature):
                 raise InputError(f"the chart search lacks {feature.name}. Take it off weights.txt")
+        super().__init__(model, settings, threads, only_for)
+
+    def _search(self, source: Source, request: Request, loaded: dict[str, Any]) -> NBestLists:
         settings = self._settings
         grammar = cast(Grammar, self._tables.grammar)
-        rules, batch, tokens, phrases = find_rules(
-            self._tables, grammar, source, request.weights, settings
+        found = find_rules(self._tables, grammar, source, request.weights, settings)
+        batch = found.batch
+        context = (
+            InContext(loaded, self._tables, batch, source, request.weights) if loaded else None
         )
-        longest = max(settings.span_limit, phrases.shape[1])
-        spans = SpanValues(source, request.weights, longest)
+        piece_rules = PieceRules(found, request.weights, context, settings.span_limit)
+        text = source.context or source
+        spans = SpanValues(text, request.weights, found.longest)
         wanted, tries = list_size(settings, request.nbest, request.distinct)
         margin = margin_of(settings, request.weights.values)
         beam = Beam(settings.pop_limit, settings.stack_size, margin, keeps_alternatives=wanted > 1)
-        parser = _Parser(rules, beam, longest)
+        parser = _Parser(found.rules.models, beam, found.longest)
 
         def decode_line(line: int) -> Derivations:
             lists = []
-            for piece in range(source.pieces[line], source.pieces[line + 1]):
+            for piece in range(text.pieces[line], text.pieces[line + 1]):
                 stop_if_abandoned()
-                start, end = source.bounds[piece : piece + 2]
+                start, end = text.bounds[piece : piece + 2]
+                rules = found.rules
                 sentence = Sentence(
-                    tokens[start : end + 1],
-                    phrases[start:end],
-                    batch.copies[start:end],
-                    batch.lm_copies[start:end],
-                    spans.scores[start:end],
+                    found.tokens[start : end + 1], found.phrases[start:end], spans.scores[start:end]
                 )
-                goal = parser.parse(sentence)
-                derivations = best_derivations(parser.chart, goal, rules, sentence, wanted, tries)
+                if context or found.token_offsets:
+                    rules, sentence = piece_rules.of(sentence, slice(start, end), line)
+                goal = parser.parse(rules, sentence)
+                derivations = best_derivations(
+                    parser.chart, goal, rules, end - start, wanted, tries
+                )
                 for field in ("start", "end", "span"):
-                    derivations.steps.values[field] += start - source.typed.ids.offsets[line]
+                    derivations.steps.values[field] += start - text.typed.ids.offsets[line]
                 lists.append(derivations)
             derivations = joined(lists, wanted)
             return least_risky_first(derivations, request.nbest, settings, request.weights.values)
@@ -84,20 +102,21 @@ class _Parser(threading.local):
 
     chart: Chart
 
-    def __init__(self, rules: Rules, beam: Beam, longest: int) -> None:
-        self._rules = rules._replace(models=rules.models.with_own_memory())
+    def __init__(self, models: Models, beam: Beam, longest: int) -> None:
+        self._models = models.with_own_memory()
         self._beam = beam
         self._longest = longest
         self._words = -1
         self._room = _FIRST_ROOM
 
-    def parse(self, sentence: Sentence) -> int:
+    def parse(self, rules: Rules, sentence: Sentence) -> int:
         """Return the node of the whole translation."""
-        words = len(sentence.copies)
+        rules = rules._replace(models=self._models)
+        words = len(sentence.phrases)
         if words > self._words:
             self._words = words + words // 2
             self._allocate()
-        while (goal := parse(self.chart, self._rules, self._beam, sentence)) == NO_ROOM:
+        while (goal := parse(self.chart, rules, self._beam, sentence)) == NO_ROOM:
             if len(self.chart.nodes) > _MOST_NODES:
                 raise InputError(
                     f"a line of {words} words needs too many hypotheses. Lower --pop-limit"
@@ -107,6 +126,4 @@ class _Parser(threading.local):
         return goal
 
     def _allocate(self) -> None:
-        self.chart = new_chart(
-            self._rules.models, self._beam, self._words, self._longest, self._room
-        )
+        self.chart = new_chart(self._models, self._beam, self._words, self._longest, self._room)

@@ -17,7 +17,6 @@ from smt_decoder.components.compiled.phrase_table import COPY
 from smt_decoder.components.features.scoring import add_phrase_features
 from smt_decoder.config.settings import MOST_GAPS
 from smt_decoder.search.chart.chart import GLUE, Chart
-from smt_decoder.search.chart.parsing import Sentence
 from smt_decoder.search.chart.rules import Rules
 from smt_decoder.search.common.k_best import RULE_STEP, Derivations, first_derivations, is_new
 from smt_decoder.search.common.stacks import NONE
@@ -45,16 +44,16 @@ class _Output(NamedTuple):
 
 @kernel
 def best_derivations(
-    chart: Chart, goal: int, rules: Rules, sentence: Sentence, wanted: int, distinct_among: int
+    chart: Chart, goal: int, rules: Rules, length: int, wanted: int, distinct_among: int
 ) -> Derivations:
-    """Return up to `wanted` derivations of the goal, best first.
+    """Return up to `wanted` derivations of the goal, which spans `length` words, best first.
 
     If `distinct_among` is not 0, repeated wordings among that many best derivations are skipped.
     """
     tries = max(wanted, distinct_among)
     # A rule has a word or two gaps, and each one at the top takes an edge of glue.
-    most_edges = 3 * len(sentence.copies) + 2
-    most_words = 2 * len(sentence.copies) * rules.widest
+    most_edges = 3 * length + 2
+    most_words = 2 * length * rules.widest
     words = Ragged(np.empty(wanted * most_words, np.int32), np.zeros(wanted + 1, np.int64))
     steps = Ragged(np.empty(wanted * 2 * most_edges, RULE_STEP), np.zeros(wanted + 1, np.int64))
     result = Derivations(
@@ -77,7 +76,7 @@ def best_derivations(
         output = _Output(
             words.values[words.offsets[count] :], lm_words, steps.values[steps.offsets[count] :]
         )
-        word_count, step_count = _spell(chart, rules, sentence, derivation, output)
+        word_count, step_count = _spell(chart, rules, derivation, output)
         if distinct_among == 0 or is_new(wordings, output.words[:word_count]):
             _add_features(chart, rules, derivation, lm_words[:word_count], result.features[count])
             result.scores[count] = chart.nodes[goal].score - detours[number].loss
@@ -140,9 +139,7 @@ def _trace(chart: Chart, detours: Array, number: int, uses: Array, pending: Arra
 
 
 @routine
-def _spell(
-    chart: Chart, rules: Rules, sentence: Sentence, uses: Array, output: _Output
-) -> tuple[int, int]:
+def _spell(chart: Chart, rules: Rules, uses: Array, output: _Output) -> tuple[int, int]:
     """Write the words in the target's order, and a step for each run of them between a rule's gaps.
 
     Return the numbers of both.
@@ -152,12 +149,13 @@ def _spell(
     while position != NONE:
         use = uses[position]
         edge = chart.edges[use.edge]
-        if edge.rule < COPY:  # it has no words, and its children are in order
+        if edge.rule <= GLUE:  # it has no words, and its children are in order
             children = int(edge.first != NONE) + int(edge.second != NONE)
             position = use.children[use.symbol] if use.symbol < children else use.parent
             use.symbol += 1
             continue
-        row = rules.rows[edge.rule] if edge.rule >= 0 else COPY
+        rule = rules.items[edge.rule]
+        row = rule.row
         step = output.steps[step_count]
         step_count += 1
         _describe(chart, uses, use, step)
@@ -167,9 +165,9 @@ def _spell(
         first_word = word_count
         position = use.parent
         if row == COPY:
-            output.words[word_count] = sentence.copies[edge.start]
+            output.words[word_count] = rules.copies[rule.token]
             for model in range(len(rules.lm_weights)):
-                output.lm_words[word_count, model] = sentence.lm_copies[edge.start, model]
+                output.lm_words[word_count, model] = rules.lm_copies[rule.token, model]
             word_count += 1
         else:
             first = table.words.offsets[row] + use.symbol
@@ -210,9 +208,10 @@ def _add_features(chart: Chart, rules: Rules, uses: Array, lm_words: Array, valu
         edge = chart.edges[use.edge]
         if edge.rule == GLUE:
             values[rules.glue] += 1
-        elif edge.rule >= COPY:
-            row = rules.rows[edge.rule] if edge.rule >= 0 else COPY
-            add_phrase_features(values, at, rules.table, row)
+        elif edge.rule > GLUE:
+            add_phrase_features(values, at, rules.table, rules.items[edge.rule].row)
+            for column, offset in enumerate(rules.value_offsets):
+                values[offset] += rules.values[edge.rule, column]
     values[at.words] = -len(lm_words)
     lm = rules.models.lm
     for model in range(len(rules.lm_weights)):

@@ -7,7 +7,6 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.components.compiled.ngram_model import score_word
-from smt_decoder.components.compiled.phrase_table import COPY
 from smt_decoder.search.chart.chart import (
     GLUE,
     GLUE_WIDENING,
@@ -38,15 +37,13 @@ class Sentence(NamedTuple):
 
     tokens: Array  # and one more
     phrases: Array  # [start, length - 1]: the list of the rules with no gap, or -1
-    copies: Array
-    lm_copies: Array
     bonuses: Array  # [start, length - 1], or empty: the score of a rule's span
 
 
 @kernel
 def parse(chart: Chart, rules: Rules, beam: Beam, sentence: Sentence) -> int:
     """Return the node of the whole translation, or NO_ROOM."""
-    words = len(sentence.copies)
+    words = len(sentence.phrases)
     longest = chart.cells.shape[1] - 1
     sizes = chart.sizes[0]
     sizes.nodes = sizes.edges = 0
@@ -61,11 +58,10 @@ def parse(chart: Chart, rules: Rules, beam: Beam, sentence: Sentence) -> int:
             bonus = sentence.bonuses[start, length - 1] if len(sentence.bonuses) else 0.0
             cell = chart.cells[start, length]
             rival = _side_by_side(chart, rules, start, length)
-            lm_copy = sentence.lm_copies[start]
             begin_cell(chart, rival - slack - bonus - beam.margin)
             if not (
                 _add_rules(chart, rules, sentence, start, length)
-                and fill_cell(chart, rules, beam, span, lm_copy, bonus, rival - slack, cell)
+                and fill_cell(chart, rules, beam, span, bonus, rival - slack, cell)
             ):
                 return NO_ROOM
             for node in range(cell[0], cell[1]):
@@ -79,7 +75,7 @@ def parse(chart: Chart, rules: Rules, beam: Beam, sentence: Sentence) -> int:
         cell = chart.cells[end, 0]
         if not (
             _add_glue(chart, rules, end)
-            and fill_cell(chart, rules, wider, (0, end), sentence.lm_copies[0], 0.0, -np.inf, cell)
+            and fill_cell(chart, rules, wider, (0, end), 0.0, -np.inf, cell)
         ):
             return NO_ROOM
     return _add_end(chart, rules, words, keeps_alternatives)
@@ -91,7 +87,7 @@ def _side_by_side(chart: Chart, rules: Rules, start: int, length: int) -> float:
     best = -np.inf
     for first in range(1, length):
         parts = chart.best_scores[start, first] + chart.best_scores[start + first, length - first]
-        best = max(best, parts + rules.scores[GLUE])
+        best = max(best, parts + rules.items[GLUE].score)
     return best
 
 
@@ -101,8 +97,6 @@ def _add_rules(chart: Chart, rules: Rules, sentence: Sentence, start: int, lengt
     listed = sentence.phrases[start, length - 1] if length <= sentence.phrases.shape[1] else -1
     if listed >= 0 and rules.offsets[listed] < rules.offsets[listed + 1]:
         add_cube(chart, rules, _rules_of(rules, listed), NO_NODES, NO_NODES, 0)
-    elif listed < 0 and length == 1:
-        add_cube(chart, rules, (COPY, COPY + 1), NO_NODES, NO_NODES, 0)
     match = chart.matches[length]
     while match != NONE:
         item = chart.items[match]

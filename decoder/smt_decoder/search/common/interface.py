@@ -34,7 +34,13 @@ class Decoder(ABC):
     """A model that is loaded for one search. Any number of threads may use it at once.
 
     With `only_for`, it may load only what that source needs.
+
+    Attributes:
+        reads_back_off: Whether it can take the words that back-off offers from a rewritten source's
+            lattice, though it searches no other lattice.
     """
+
+    reads_back_off = False
 
     def __init__(
         self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
@@ -42,11 +48,11 @@ class Decoder(ABC):
         self._model = model
         self._settings = settings
         self._threads = threads
-        self._takes_lattices = (
+        rewriting = model.features.rewriting
+        self._takes_lattices = (self.reads_back_off and bool(rewriting.back_off)) or (
             Ability.LATTICES in SEARCHES[settings.method].abilities
             and settings.constraint == "distortion"
         )
-        rewriting = model.features.rewriting
         offers = {"back-off": rewriting.back_off, "rules of order": rewriting.source_order == RULES}
         if not self._takes_lattices and any(offers.values()):
             log.warning(

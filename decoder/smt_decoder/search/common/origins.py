@@ -12,6 +12,7 @@ def with_origins(lists: NBestLists, source: Source, searched: Source) -> NBestLi
     """Give the lists of `searched` their `origins` in `source`, and a lattice's `sources`."""
     paths = lists.paths
     if paths is None:
+        searched = searched.context or searched
         if not searched.rewrites:
             return lists
         offsets = searched.typed.ids.offsets

@@ -4,8 +4,6 @@ import threading
 from typing import Any
 
 from smt_decoder.base.stopping import stop_if_abandoned
-from smt_decoder.components.features.context.document import DocumentCache
-from smt_decoder.components.features.context.interface import ContextFeature
 from smt_decoder.components.features.interface import StatefulFeature
 from smt_decoder.components.features.scoring import new_scoring
 from smt_decoder.config.settings import SearchSettings
@@ -15,14 +13,13 @@ from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
-from smt_decoder.search.common.table_decoder import TableDecoder
-from smt_decoder.search.phrase.context_tables import ContextTables
 from smt_decoder.search.phrase.graph import in_a_row, search_graph
-from smt_decoder.search.phrase.in_context import InContext, as_phrases
+from smt_decoder.search.phrase.in_context import InContext
 from smt_decoder.search.phrase.lattice_pieces import LatticePieces
 from smt_decoder.search.phrase.nbest import best_derivations
 from smt_decoder.search.phrase.pieces import LinePieces, Pieces
 from smt_decoder.search.phrase.searches import PhraseSearch
+from smt_decoder.search.phrase.table_decoder import TableDecoder
 from smt_decoder.text.graphs.word_graphs import Graphs
 
 
@@ -34,18 +31,6 @@ class PhraseDecoder(TableDecoder):
     ) -> None:
         super().__init__(model, settings, threads, only_for)
         self._kept = threading.local()
-        self._context = ContextTables(model, cached=only_for is None)
-
-    def _decode(self, source: Source, request: Request) -> NBestLists:
-        features = (one for one in request.weights.features if isinstance(one, ContextFeature))
-        loaded = {
-            one.name: request.loaded.get(one.name) or self._context.of(one) for one in features
-        }
-        if (documents := source.chunks.documents) is not None:
-            first = self._search(source, Request(request.weights, lambda _: None), loaded)
-            cache = loaded[DocumentCache.name]
-            loaded[DocumentCache.name] = cache.filled(documents, as_phrases(first, source))
-        return self._search(source, request, loaded)
 
     def _search(self, source: Source, request: Request, loaded: dict[str, Any]) -> NBestLists:
         settings = self._settings

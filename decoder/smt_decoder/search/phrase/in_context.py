@@ -1,16 +1,16 @@
 """Have the features of context score a sentence's options, and fold their scores in."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, group_positions, ranges
+from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of, ranges
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import hash_texts, utf8_bytes
 from smt_decoder.components.compiled.phrase_table import COPY
 from smt_decoder.components.compiled.tables import Tables
-from smt_decoder.components.features.context.interface import ContextFeature, LinkedPhrases
+from smt_decoder.components.features.context.interface import ContextFeature, LinkedPhrases, Scored
 from smt_decoder.components.features.feature_set import Weights
 from smt_decoder.components.features.interface import StatefulFeature
 from smt_decoder.components.features.scoring import Scoring, with_context
@@ -66,28 +66,41 @@ class InContext:
         self._targets = np.concatenate([known, hash_texts(batch.words[len(known) :])])
         self._links = utf8_bytes(batch.lists.links)
 
+    def linked(
+        self, rows: Array, words: Ragged, sources: Ragged, tokens: slice, line: int
+    ) -> LinkedPhrases:
+        """Describe some rows of the batch's table, given their target words as it numbers them.
+
+        `tokens` are the sentence's, and `sources` has each row's positions among them.
+        """
+        links = _links(rows.astype(np.int64), words.offsets, sources, self._links)
+        hashes = words.with_values(self._targets[words.values])
+        return LinkedPhrases(self.line.words[tokens], sources, hashes, links, line)
+
+    def scored(self, phrases: LinkedPhrases) -> Iterator[tuple[ContextFeature, slice, Scored]]:
+        """Yield each feature with its place in the vector of weights, and its result."""
+        for feature in self._features:
+            place = self._weights.features.place(feature.name)
+            yield feature, place, feature.score(self._loaded[feature.name], phrases)
+
     def apply(
         self, scoring: Scoring, options: Options, sources: Ragged, tokens: slice, line: int
     ) -> tuple[Scoring, Array]:
-        """Score the options, and sort them again. Also return each span's best estimate.
-
-        `tokens` are the sentence's, and `sources` has each option's positions among them.
-        """
-        words, links = _linked_words(options, sources, self._targets, self._links)
-        phrases = LinkedPhrases(self.line.words[tokens], sources, words, links, line)
-        features = self._weights.features
+        """Score the options, and sort them again. Also return each span's best estimate."""
+        word_offsets = offsets_of(options.items["word_count"])
+        words = Ragged(options.target_words[: word_offsets[-1]], word_offsets)
+        phrases = self.linked(options.items["row"], words, sources, tokens, line)
         scores, estimates = np.zeros((2, len(options.items)))
         columns = [np.zeros((len(scores), 0), np.float32)]
         offsets: list[int] = []
         data = {}
-        for feature in self._features:
-            values, data[feature.name] = feature.score(self._loaded[feature.name], phrases)
-            place = features.place(feature.name)
-            weighted = (values * self._weights.values[place]).sum(axis=1)
+        for feature, place, scored in self.scored(phrases):
+            data[feature.name] = scored.data
+            weighted = (scored.values * self._weights.values[place]).sum(axis=1)
             estimates += weighted
             if not isinstance(feature, StatefulFeature):
                 scores += weighted
-                columns.append(values)
+                columns.append(scored.values)
                 offsets += range(place.start, place.stop)
         best = _fold_in(options, scores, estimates)
         return with_context(scoring, data, np.hstack(columns), np.array(offsets, np.int64)), best
@@ -99,7 +112,7 @@ def as_phrases(lists: NBestLists, searched: Source) -> LinkedPhrases:
     if lists.paths is not None:
         sources = lists.paths.with_values(line.places[lists.paths.values])
     else:
-        offsets = searched.typed.ids.offsets
+        offsets = (searched.context or searched).typed.ids.offsets
         sources = ranges(offsets[lists.lines], offsets[lists.lines + 1])
     ids, words = lists.translations
     links = word_links(lists._replace(origins=None))
@@ -119,31 +132,21 @@ def _hashes(source: Source) -> Array:
 
 
 @kernel
-def _linked_words(
-    options: Options, sources: Ragged, hashes: Array, link_texts: Ragged
-) -> tuple[Ragged, Ragged]:
-    """Return the `words` and the `links` of `LinkedPhrases`."""
-    offsets = np.zeros(len(options.items) + 1, np.int64)
-    for number, option in enumerate(options.items):
-        offsets[number + 1] = offsets[number] + option.word_count
-    words = np.empty(offsets[-1], np.int64)
+def _links(rows: Array, offsets: Array, sources: Ragged, link_texts: Ragged) -> Ragged:
+    """Return the `links` of `LinkedPhrases`. `offsets` has each row's first target word."""
     masks = np.zeros(offsets[-1], np.int64)
     most_links = 0
-    for number, option in enumerate(options.items):
-        first = offsets[number]
-        for index in range(option.word_count):
-            words[first + index] = hashes[options.target_words[option.first_word + index]]
-        if option.row == COPY:
-            masks[first : offsets[number + 1]] = 1
+    for number, row in enumerate(rows):
+        of_words = masks[offsets[number] : offsets[number + 1]]
+        if row == COPY:
+            of_words[:] = 1
             most_links += 1
-        else:
-            text = link_texts.values[
-                link_texts.offsets[option.row] : link_texts.offsets[option.row + 1]
-            ]
-            most_links += _read_links(text, masks[first : offsets[number + 1]])
-    links = Ragged(np.empty(most_links, np.int64), np.zeros(len(words) + 1, np.int64))
+        elif len(of_words):
+            text = link_texts.values[link_texts.offsets[row] : link_texts.offsets[row + 1]]
+            most_links += _read_links(text, of_words)
+    links = Ragged(np.empty(most_links, np.int64), np.zeros(len(masks) + 1, np.int64))
     count = 0
-    for number in range(len(options.items)):
+    for number in range(len(rows)):
         positions = sources.values[sources.offsets[number] : sources.offsets[number + 1]]
         for word in range(offsets[number], offsets[number + 1]):
             for index in range(min(len(positions), 63)):
@@ -151,7 +154,7 @@ def _linked_words(
                     links.values[count] = positions[index]
                     count += 1
             links.offsets[word + 1] = count
-    return Ragged(words, offsets), links
+    return Ragged(links.values[:count], links.offsets)
 
 
 @inline

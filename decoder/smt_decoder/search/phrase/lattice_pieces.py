@@ -12,6 +12,7 @@ from smt_decoder.components.compiled.phrase_table import LOWEST_SCORE
 from smt_decoder.components.compiled.tables import Tables
 from smt_decoder.components.features.feature_set import FeatureSet, Weights
 from smt_decoder.components.features.lattice import LatticePath, edge_values
+from smt_decoder.components.features.penalties import UnknownWordPenalty
 from smt_decoder.components.features.rewriting import RewritingFeature
 from smt_decoder.components.features.scoring import weighting_of
 from smt_decoder.config.settings import SearchSettings
@@ -59,11 +60,9 @@ class LatticePieces(Pieces):
         self._distortion_limit = settings.distortion_limit
         self.offsets = source.pieces
         self.longest = tables.longest_source_phrase
-        scored = weights.features.offsets(LatticePath, RewritingFeature)
         # Each span brings its path's weighted scores along, so the kernels must not weigh them.
         self.weighting = weighting_of(weights._replace(values=weights.values.copy()))
-        self.weighting.weights[scored] = 0
-        self._offsets_of_values = [*scored, self.weighting.unknown_words]
+        self.weighting.weights[weights.features.offsets(LatticePath, RewritingFeature)] = 0
 
         edge_count = len(graphs.edges.starts)
         spans = find_spans(graphs, source.truecased, tables.prefixes, tables.longest_source_phrase)
@@ -84,7 +83,7 @@ class LatticePieces(Pieces):
         )
         self._spans = _usable_spans(graphs, spans.edges, self.batch.lists, term_spans)
         records, _, edges, is_unknown = self._spans
-        self._values = _edge_values(source, graphs, weights.features, is_unknown)
+        self._values, self._offsets_of_values = path_values(source, weights.features, is_unknown)
         scores = self._values @ weights.values[self._offsets_of_values]
         records["score"] = _row_sums(scores[edges.values, None], edges.offsets)[:, 0]
         is_mark, zones = walls_and_zones(source, settings)
@@ -141,8 +140,8 @@ class LatticePieces(Pieces):
         return lists._replace(paths=paths)
 
 
-def _edge_values(source: Source, graphs: Graphs, features: FeatureSet, is_unknown: Array) -> Array:
-    """Return [edge, score] for the features of paths, and then for the unknown-word penalty.
+def path_values(source: Source, features: FeatureSet, is_unknown: Array) -> tuple[Array, list[int]]:
+    """Return [edge, score] for the features of paths and the unknown-word penalty, and offsets.
 
     A word that no phrase holds has to be copied. Its fixed penalty is given back, or the search
     would take any path to avoid a name; a tuned score weighs it instead.
@@ -152,8 +151,8 @@ def _edge_values(source: Source, graphs: Graphs, features: FeatureSet, is_unknow
         is_unknown = is_unknown & source.rewrites.is_word
         values = source.rewrites.values.copy()
         values[COPIES.name] = values[COPIES.name] * is_unknown[:, None]
-    if LatticePath.name in features:
-        values[LatticePath.name] = edge_values(graphs, is_unknown)
+    if source.graphs and LatticePath.name in features:
+        values[LatticePath.name] = edge_values(source.graphs, is_unknown)
     columns = [
         values.get(feature.name, np.zeros((len(is_unknown), feature.size)))
         for feature in features
@@ -161,7 +160,8 @@ def _edge_values(source: Source, graphs: Graphs, features: FeatureSet, is_unknow
     ]
     if LatticePath.name in features:  # which counts from the recogniser's best path
         is_unknown = values[LatticePath.name][:, -1]
-    return np.column_stack([*columns, -LOWEST_SCORE * is_unknown])
+    offsets = features.offsets(LatticePath, RewritingFeature, UnknownWordPenalty)
+    return np.column_stack([*columns, -LOWEST_SCORE * is_unknown]), offsets
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, ranges
-from smt_decoder.base.strings import Sentences, hash_spans, hash_texts
+from smt_decoder.base.strings import Sentences, hash_texts
 from smt_decoder.components.compiled.tables import Tables
 from smt_decoder.components.features.constituents import SpanValues
 from smt_decoder.components.features.feature_set import Weights
@@ -28,7 +28,7 @@ from smt_decoder.search.phrase.composed_rows import with_composed_rows
 from smt_decoder.search.phrase.in_context import InContext
 from smt_decoder.search.phrase.options import Options, collect_options, refill_future
 from smt_decoder.search.phrase.searches import PhraseSearch
-from smt_decoder.search.phrase.term_spans import term_spans_of_lines, widened
+from smt_decoder.search.phrase.term_spans import spans_of_lines
 
 
 class Searched(NamedTuple):
@@ -86,11 +86,7 @@ class LinePieces(Pieces):
         self._is_mark, zones = walls_and_zones(source, settings)
         self._zones = PieceZones(zones)
         self.weighting = weighting_of(weights)
-        hashes = hash_spans(source.truecased.lines(), tables.longest_source_phrase)
-        term_spans = None
-        if source.terms:
-            hashes = widened(hashes, source.terms)
-            term_spans = term_spans_of_lines(source.terms, hashes)
+        hashes, term_spans = spans_of_lines(source, tables.longest_source_phrase)
         tables, hashes = with_composed_rows(
             tables, source, hashes, lambda firsts, lengths: firsts * hashes.shape[1] + lengths - 1
         )

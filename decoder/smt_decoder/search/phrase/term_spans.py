@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, is_in_spans, ranges
+from smt_decoder.base.strings import hash_spans
 from smt_decoder.preprocessing.glossary.terms import Terms
+from smt_decoder.preprocessing.source import Source
 
 
 class TermSpans(NamedTuple):
@@ -27,14 +29,15 @@ class TermSpans(NamedTuple):
         return np.where(self.terms.tokens.lengths[first_terms] == self.lengths, first_terms, -1)
 
 
-def widened(hashes: Array, terms: Terms) -> Array:
-    """Give the hashes of `hash_spans` a column for each length that a term has."""
-    longest = max(hashes.shape[1], int(terms.tokens.lengths.max()))
-    return np.pad(hashes, ((0, 0), (0, longest - hashes.shape[1])))
+def spans_of_lines(source: Source, longest: int) -> tuple[Array, TermSpans | None]:
+    """Hash the spans of lines as [start, length - 1], and relate them to the terms.
 
-
-def term_spans_of_lines(terms: Terms, hashes: Array) -> TermSpans:
-    """Relate the spans of lines to the terms. `hashes` are [start, length - 1], and `widened`."""
+    There is a column for each length up to `longest`, or up to that of the longest term.
+    """
+    hashes = hash_spans(source.truecased.lines(), longest)
+    if not (terms := source.terms):
+        return hashes, None
+    hashes = np.pad(hashes, ((0, 0), (0, max(0, terms.tokens.lengths.max() - longest))))
     words, longest = hashes.shape
     starts, ends = terms.spans.T
     # For the gap before each token: whether a required term goes over it.
@@ -47,7 +50,7 @@ def term_spans_of_lines(terms: Terms, hashes: Array) -> TermSpans:
     covers[starts, ends - starts - 1] = True
     span_starts, extras = np.nonzero(covers)
     inside = ranges(first_terms[span_starts], end_terms[covers])
-    return TermSpans(terms, is_cut, covers, inside, extras + 1)
+    return hashes, TermSpans(terms, is_cut, covers, inside, extras + 1)
 
 
 def with_term_paths(paths: Ragged, terms: Terms, edge_count: int) -> Ragged:

@@ -15,6 +15,7 @@ from smt_decoder.components.compiled.selection.rules import between_gaps
 from smt_decoder.components.compiled.selection.spans import SourceSpans
 from smt_decoder.components.compiled.target_tokens import TargetTokens
 from smt_decoder.model.folder import ModelFolder, Reader
+from smt_decoder.preprocessing.glossary.terms import Terms
 from smt_decoder.preprocessing.source import Source
 
 # Positions count the tokens of the whole text; in lattices, the nodes. The end is excluded.
@@ -38,13 +39,20 @@ def offers_for(
 ) -> Offers:
     """Collect the offers, given the rows of the phrase table that the spans need."""
     rows = pa.concat_tables(part.read(["source", "target"]) for part in phrases)
+    return _OFFERS[model.features.main_table](model, source, spans, rows)
+
+
+def _terms_of(source: Source) -> tuple[list[Terms], Strings]:
+    """Return a text's terms and those that its faults could demand, and all their words."""
+    all_terms = list(filter(None, [source.terms, source.reserves()]))
+    return all_terms, pa.concat_arrays([as_strings([]), *(terms.cased for terms in all_terms)])
+
+
+def _of_phrases(model: ModelFolder, source: Source, spans: SourceSpans, rows: pa.Table) -> Offers:
     if not model.features.factors.is_direct:
         rows = rows[:0]
     target = TargetTokens(model)
-    all_terms = list(filter(None, [source.terms, source.reserves()]))
-    term_words = pa.concat_arrays([as_strings([]), *(terms.cased for terms in all_terms)])
-    if model.features.is_hierarchical:
-        return _of_rules(source, as_strings(rows["target"]), term_words, target)
+    all_terms, term_words = _terms_of(source)
     targets, words = split_words(as_strings(rows["target"]))
     phrase_count = int(spans.numbers.max(initial=-1)) + 1
     choices = group_positions(spans.phrases.find(hash_texts(rows["source"])), phrase_count)
@@ -74,14 +82,13 @@ def offers_for(
     return Offers(records, choices, targets, words, term_words, target)
 
 
-def _of_rules(
-    source: Source, rule_targets: Strings, term_words: Strings, target: TargetTokens
-) -> Offers:
+def _of_rules(model: ModelFolder, source: Source, _: SourceSpans, rows: pa.Table) -> Offers:
     """Offer every run of words in the rules, and each copy and term, in every place of one line.
 
     Rules nest, so their runs need not come from spans that are apart.
     """
-    targets, words = split_words(pc.unique(between_gaps(rule_targets)[1]))
+    targets, words = split_words(pc.unique(between_gaps(as_strings(rows["target"]))[1]))
+    term_words = _terms_of(source)[1]
     others = pa.concat_arrays([source.typed.words, term_words])
     singles = Ragged(len(words) + np.arange(len(others)), np.arange(len(others) + 1))
     targets = concatenate([targets, singles])
@@ -89,7 +96,12 @@ def _of_rules(
     spans["start"] = np.arange(_MOST_RUNS)
     spans["end"] = spans["start"] + 1
     choices = Ragged(np.arange(targets.size), np.array([0, targets.size]))
-    return Offers(spans, choices, targets, pa.concat_arrays([words, others]), term_words, target)
+    words = pa.concat_arrays([words, others])
+    return Offers(spans, choices, targets, words, term_words, TargetTokens(model))
+
+
+# By the name of a model's main table.
+_OFFERS = {"phrases": _of_phrases, "rules": _of_rules}
 
 
 def _single_words(

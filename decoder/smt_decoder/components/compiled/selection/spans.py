@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import KeyIndex, index_keys
-from smt_decoder.base.strings import hash_spans, hash_texts
+from smt_decoder.base.strings import Strings, hash_spans, hash_texts
 from smt_decoder.components.compiled.factors.composing import SourceFactors
 from smt_decoder.components.compiled.lattice_spans import find_spans, phrase_prefixes
 from smt_decoder.components.compiled.selection.rules import Occurrences, select_rules
@@ -25,21 +25,6 @@ class SourceSpans(NamedTuple):
     last_tokens: Array
 
 
-def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpans:
-    longest = model.manifest.longest_source_phrase
-    if source.graphs:
-        prefixes = phrase_prefixes(model.readers("phrases"), threads)
-        edges, hashes = find_spans(source.graphs, source.truecased, prefixes, longest)
-        firsts = edges.values[edges.offsets[:-1]]
-        lasts = edges.values[edges.offsets[1:] - 1]
-    else:
-        by_start = hash_spans(source.truecased.lines(), longest)
-        firsts, extras = np.nonzero(by_start)
-        hashes = by_start[firsts, extras]
-        lasts = firsts + extras
-    return SourceSpans(*index_keys(hashes), firsts, lasts)
-
-
 class Wanted(NamedTuple):
     """What a text asks of one table. `select` takes its rows, and the `arrays` of several texts."""
 
@@ -47,10 +32,46 @@ class Wanted(NamedTuple):
     arrays: Sequence[Array]
 
 
+def source_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpans:
+    """Return the spans of a text that the model's main table may be asked for."""
+    return _SPANS[model.features.main_table](source, model, threads)
+
+
 def wanted_rows(source: Source, spans: SourceSpans, model: ModelFolder) -> dict[str, Wanted]:
     """Return what a text asks of each table of phrase pairs or of rules."""
-    if model.features.is_hierarchical:
-        return {"rules": Wanted(select_rules, Occurrences.of(*spans, source.bounds))}
+    return _WANTED[model.features.main_table](source, spans, model)
+
+
+def _runs_of(lines: Strings, model: ModelFolder) -> SourceSpans:
+    by_start = hash_spans(lines, model.manifest.longest_source_phrase)
+    firsts, extras = np.nonzero(by_start)
+    return SourceSpans(*index_keys(by_start[firsts, extras]), firsts, firsts + extras)
+
+
+def _phrase_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpans:
+    if not source.graphs:
+        return _runs_of(source.truecased.lines(), model)
+    prefixes = phrase_prefixes(model.readers("phrases"), threads)
+    longest = model.manifest.longest_source_phrase
+    (edges, offsets), hashes = find_spans(source.graphs, source.truecased, prefixes, longest)
+    return SourceSpans(*index_keys(hashes), edges[offsets[:-1]], edges[offsets[1:] - 1])
+
+
+def _rule_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpans:
+    """Rules match the usual path of a rewritten lattice. Its other words follow, each alone."""
+    if not source.context:
+        return _runs_of(source.truecased.lines(), model)
+    lines = pa.concat_arrays([source.context.truecased.lines(), source.truecased.words])
+    return _runs_of(lines, model)
+
+
+def _wanted_rules(source: Source, spans: SourceSpans, model: ModelFolder) -> dict[str, Wanted]:
+    bounds = (source.context or source).bounds
+    of_lone_words = np.arange(bounds[-1], spans.last_tokens.max(initial=-1) + 1) + 1
+    return {"rules": Wanted(select_rules, Occurrences.of(*spans, np.append(bounds, of_lone_words)))}
+
+
+def _wanted_phrases(source: Source, spans: SourceSpans, model: ModelFolder) -> dict[str, Wanted]:
     factoring = model.features.factors
     asked = {"phrases": spans.phrases}
     if factoring.composed_paths:
@@ -66,3 +87,8 @@ def _select_phrases(rows: pa.Table, texts: list[Sequence[Array]]) -> list[pa.Tab
     """Return, for the phrases of each text, the rows that have one of them as their source."""
     hashes = hash_texts(rows["source"])
     return [rows.filter(KeyIndex(*phrases).find(hashes) >= 0) for phrases in texts]
+
+
+# By the name of a model's main table.
+_SPANS = {"phrases": _phrase_spans, "rules": _rule_spans}
+_WANTED = {"phrases": _wanted_phrases, "rules": _wanted_rules}

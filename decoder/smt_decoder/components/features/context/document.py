@@ -53,6 +53,7 @@ class DocumentCache(ContextFeature):
     name = "DocumentCache0"
     default_weights = (1.0,)
     is_relative_to_lm = True
+    reads_positions = False
 
     def load(self, model: ModelFolder) -> Cache:
         """Return an empty cache."""

@@ -35,7 +35,14 @@ class Scored(NamedTuple):
 
 
 class ContextFeature(Feature, ABC):
-    """A feature that scores a sentence's options before its search."""
+    """A feature that scores a sentence's options before its search.
+
+    Attributes:
+        reads_positions: Whether a score depends on where in the sentence the option's words are.
+            A rule with gaps is scored once for all its places, so such a feature gives it 0.
+    """
+
+    reads_positions = True
 
     @abstractmethod
     def load(self, model: ModelFolder) -> Any:

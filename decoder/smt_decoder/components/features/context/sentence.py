@@ -33,6 +33,7 @@ class SentenceWords(ContextFeature):
     default_weights = (0.15, -0.2)
     is_relative_to_lm = True
     values_per_word = (-1.0, 0.0)
+    reads_positions = False
 
     def load(self, model: ModelFolder) -> _Model:
         rows = model.read_table("sentence_words")

@@ -37,6 +37,7 @@ class SparseWords(ContextFeature):
 
     name = "Sparse0"
     default_weights = (1.0,)
+    reads_positions = False
 
     def load(self, model: ModelFolder) -> SparseWeights:
         rows = model.read_table("sparse_weights")

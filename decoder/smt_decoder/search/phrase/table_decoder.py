@@ -1,11 +1,13 @@
 """What the decoders of phrase pairs and of rules have in common."""
 
-from abc import ABC
+from abc import ABC, abstractmethod
 from functools import cache, partial
+from typing import Any
 
 from smt_decoder.components.compiled.tables import load_tables, load_tables_for
 from smt_decoder.components.features.constituents import Constituents
 from smt_decoder.components.features.context.document import DocumentCache
+from smt_decoder.components.features.context.interface import ContextFeature
 from smt_decoder.components.features.feature_set import Weights
 from smt_decoder.components.features.glossary import SoftGlossary
 from smt_decoder.components.features.interface import Feature
@@ -14,7 +16,10 @@ from smt_decoder.components.features.weights import model_weights
 from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.search.common.interface import Decoder
+from smt_decoder.search.common.interface import Decoder, Request
+from smt_decoder.search.common.lists import NBestLists
+from smt_decoder.search.phrase.context_tables import ContextTables
+from smt_decoder.search.phrase.in_context import as_phrases
 
 
 class TableDecoder(Decoder, ABC):
@@ -30,6 +35,7 @@ class TableDecoder(Decoder, ABC):
             self._tables = load_tables_for(model, only_for, threads, settings.quantize)
         else:
             self._tables = load_tables(model, threads, settings.quantize)
+        self._context = ContextTables(model, cached=only_for is None)
 
     def weights(self, source: Source) -> Weights:
         is_needed = {
@@ -38,7 +44,22 @@ class TableDecoder(Decoder, ABC):
             DocumentCache: source.chunks.documents is not None,
             Constituents: source.constituents is not None,
         }
-        return self._weights_with(tuple(filter(is_needed.get, is_needed)))
+        return self._weights_with(tuple(kind for kind, need in is_needed.items() if need))
+
+    def _decode(self, source: Source, request: Request) -> NBestLists:
+        features = (one for one in request.weights.features if isinstance(one, ContextFeature))
+        loaded = {
+            one.name: request.loaded.get(one.name) or self._context.of(one) for one in features
+        }
+        if (documents := source.chunks.documents) is not None:
+            first = self._search(source, Request(request.weights, lambda _: None), loaded)
+            cache = loaded[DocumentCache.name]
+            loaded[DocumentCache.name] = cache.filled(documents, as_phrases(first, source))
+        return self._search(source, request, loaded)
+
+    @abstractmethod
+    def _search(self, source: Source, request: Request, loaded: dict[str, Any]) -> NBestLists:
+        """Search a batch once. `loaded` has the tables of each feature of context, by its name."""
 
 
 def _weights_with(model: ModelFolder, kinds: tuple[type[Feature], ...]) -> Weights:
