@@ -9,14 +9,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.decoding import require_encoding
 
 _STRING = r'"(?:[^"\\]|\\.)*+"'
 _LINE = re.compile(rf"(msgctxt|msgid|msgid_plural|msgstr(?:\[\d{{1,2}}\])?)?((?:\s*{_STRING})+)")
 _ESCAPE = re.compile(r"((?:\\[0-3]?[0-7]{1,2}|\\x[0-9A-Fa-f]{1,2})+)|\\(.)")
 _LETTERS = dict(zip('abfnrtv"\\', '\a\b\f\n\r\t\v"\\', strict=True))
 _ESCAPED = str.maketrans({character: f"\\{letter}" for letter, character in _LETTERS.items()})
-_CHARSET = re.compile(rb"Content-Type:[^\n]*charset=([\w:.-]+)")
 
 
 @dataclass
@@ -50,17 +48,6 @@ class Entry:
     def header_field(self, name: str) -> str | None:
         match = re.search(rf"^{name}:[ \t]*(.*)", self.translations[0], re.M | re.I)
         return match[1].strip() if match else None
-
-
-def declared_charset(start: bytes) -> str | None:
-    """Return the encoding that the start of a file declares, if that is known and no Unicode."""
-    if not (match := _CHARSET.search(start)) or match[1].lower().startswith((b"utf", b"ascii")):
-        return None
-    try:
-        require_encoding(match[1].decode())
-    except InputError:  # such as CHARSET, in a template
-        return None
-    return match[1].decode()
 
 
 def read_entries(lines: Iterable[str], name: str) -> Iterator[Entry]:

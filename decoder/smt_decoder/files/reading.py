@@ -155,7 +155,7 @@ def too_long(name: str, line: int) -> InputError:
 
 
 class Damage:
-    """Counts undecodable lines, to tell a few damaged ones from a file in another encoding."""
+    """Counts undecodable lines. A lenient reader accepts 1%, or in a short file up to five."""
 
     def __init__(self, text: DecodedText, lenient: bool) -> None:
         self._text = text
@@ -169,9 +169,7 @@ class Damage:
         self.seen += seen
         self._bad += len(bad_lines)
         self._first = self._first or min(bad_lines, default=0)
-        allowed = self.seen // 3
-        if self._text.encoding not in ("utf-8", "utf-8-sig"):  # nothing shows that it is UTF-8
-            allowed = max(self.seen // 100, min(5, allowed))
+        allowed = max(self.seen // 100, min(5, self.seen // 3))
         if self._bad > (allowed if self._lenient else 0):
             raise self._text.refusal(self._first)
 

@@ -1,18 +1,15 @@
 """Results appear complete or not at all: they are written beside their place, then renamed."""
 
-import bz2
 import ctypes
 import errno
-import gzip
 import io
 import json
-import lzma
 import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar, cast
@@ -29,22 +26,8 @@ from smt_decoder.files.permissions import (
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, locate
 
-
-def _zstd_writer(stream: BinaryIO) -> Any:
-    import pyarrow as pa
-
-    # Arrow closes what it writes to, so it gets a second handle on the file.
-    return pa.CompressedOutputStream(os.fdopen(os.dup(stream.fileno()), "wb"), "zstd")
-
-
-_COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
-    ".gz": lambda stream: gzip.GzipFile("", "wb", 4, stream, mtime=0),
-    ".bz2": partial(bz2.BZ2File, mode="wb"),
-    ".xz": partial(lzma.LZMAFile, mode="wb"),
-    ".zst": _zstd_writer,
-}
-
-
+# By the suffix of a file's name: the level of its compression, or None for xopen's default.
+_COMPRESSION_LEVELS = {".gz": 4, ".bz2": None, ".xz": None, ".zst": 1}
 Place = TypeVar("Place", bound=Location)
 _AT_FDCWD = -100
 _RENAME_EXCHANGE = 2
@@ -246,23 +229,25 @@ def new_text_file(path: PathLike, takes_blocks: bool = False) -> Iterator[Binary
             with refusal_as_bad_input():
                 (probe := hidden_sibling(place, "draft")).write_bytes(b"")
             remove(probe)
-        if not takes_blocks and (compressor := _COMPRESSORS.get(place.suffix.lower())):
-            with compressor(stream) as compressed:
-                yield compressed
-        else:
-            yield stream
+        with nullcontext(stream) if takes_blocks else _compressing(stream, place) as opened:
+            yield opened
+
+
+def _compressing(stream: BinaryIO, place: Location) -> AbstractContextManager[BinaryIO]:
+    """Wrap a stream in the compression that its file's name asks for, if any."""
+    if (suffix := place.suffix.lower()) not in _COMPRESSION_LEVELS:
+        return nullcontext(stream)
+    from xopen import xopen
+
+    # With no threads, xopen runs no outside program.
+    return xopen(stream, "wb", _COMPRESSION_LEVELS[suffix], threads=0, format=suffix[1:])
 
 
 def compressed_block(path: PathLike | None, data: Any) -> Any:
     """Compress bytes as the name of their file says. Such blocks may be joined, in every format."""
-    suffix = locate(path).suffix.lower() if path else ""
-    if suffix == ".zst":  # its writer needs a real file
-        import pyarrow as pa
-
-        return pa.compress(data, "zstd", asbytes=True)
-    if suffix not in _COMPRESSORS:
+    if not path or locate(path).suffix.lower() not in _COMPRESSION_LEVELS:
         return data
-    with _COMPRESSORS[suffix](block := io.BytesIO()) as stream:
+    with _compressing(block := io.BytesIO(), locate(path)) as stream:
         stream.write(data)
     return block.getvalue()
 

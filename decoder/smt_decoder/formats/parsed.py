@@ -48,7 +48,7 @@ def read_trees(files: Paths, encoding: str | None = None) -> list[str]:
     Args:
         files: Paths or globs. A file named *.conllu has dependency trees, and any other a tree in
             brackets on each line.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
+        encoding: Of the files that have no byte order mark, such as "windows-1252".
     """
     trees: list[str] = []
     for path in find_files(files):

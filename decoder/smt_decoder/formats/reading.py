@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 from io import BufferedReader
 from itertools import chain
 from typing import cast
@@ -20,7 +21,7 @@ from smt_decoder.formats.speech.recognizer import Recognizer
 from smt_decoder.formats.speech.sphinx import PocketSphinx
 
 _STDIN = "standard input"
-_PARSERS = {"nbest": hypotheses.parse, "cn": confusion.parse, "plf": plf.parse, "slf": slf.parse}
+_PARSERS = {"nbest": hypotheses.parse, "cn": confusion.parse, "plf": plf.parse}
 
 
 def read_recognized(
@@ -41,7 +42,7 @@ def read_recognized(
         lattice_beam: For the others: drop paths whose natural log score is so far below the
             best one's; by default 15.
         recognizer: For "wav". By default pocketsphinx, for English.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
+        encoding: Of the files that have no byte order mark, such as "windows-1252".
     """
     require_choice("input format", input_format, (*TIMED_FORMATS, *LATTICE_FORMATS))
     pause, beam = _checked(input_format, pause, lattice_beam, recognizer)
@@ -50,7 +51,8 @@ def read_recognized(
         return transcribe(list(_recordings(files, recognizer.sample_rate)), recognizer, pause)
     if input_format == "ctm":
         return read_ctm(list(_texts(files, encoding)), pause)
-    return concatenated([_PARSERS[input_format](lines) for lines in _texts(files, encoding)], beam)
+    parse = _PARSERS.get(input_format) or partial(slf.parse, encoding=encoding)
+    return concatenated([parse(lines) for lines in _texts(files, encoding)], beam)
 
 
 def arriving_plf(

@@ -85,7 +85,7 @@ FORMS = {
     "eng_Latn-fra_Latn.tsv": joined(SWAPPED),
     "memory.xml": TMX.replace('"1.0"', '"1.0" encoding="UTF-16"').encode("utf-16"),
     "declared.tmx": TMX.replace('"1.0"', '"1.0" encoding="ISO-8859-1"').encode("latin-1"),
-    "misdeclared.tmx": TMX.replace('"1.0"', '"1.0" encoding="ISO-8859-1"'),
+    "marked.tmx": TMX.replace('"1.0"', '"1.0" encoding="ISO-8859-1"').encode("utf-8-sig"),
 }
 
 

@@ -244,10 +244,10 @@ def test_a_damaged_file_is_translated_or_refused(kind):
 )
 def test_a_skeleton_shows_a_change(kind, source, broken):
     document = opened(kind, source)
-    assert document.skeleton(source.replace("Le", "The").encode(), None) == document.skeleton(
-        document.content, None
+    assert document.skeleton(source.replace("Le", "The").encode()) == document.skeleton(
+        document.content
     )
-    assert document.skeleton(broken.encode(), None) != document.skeleton(document.content, None)
+    assert document.skeleton(broken.encode()) != document.skeleton(document.content)
 
 
 def test_limits(monkeypatch):

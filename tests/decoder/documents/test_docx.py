@@ -248,10 +248,10 @@ def test_the_skeleton_shows_each_change_but_that_of_words(old, new):
     text = etree.tostring(root(source)).decode()
 
     def skeleton(changed):
-        return document.skeleton(with_parts(source, {"word/document.xml": changed}), None)
+        return document.skeleton(with_parts(source, {"word/document.xml": changed}))
 
-    assert skeleton(text.replace("ici", "here")) == document.skeleton(source, None)
-    assert skeleton(text.replace(old, new)) != document.skeleton(source, None)
+    assert skeleton(text.replace("ici", "here")) == document.skeleton(source)
+    assert skeleton(text.replace(old, new)) != document.skeleton(source)
 
 
 def random_content(chance, depth=0, is_tracked=False):
@@ -290,7 +290,7 @@ def test_no_translation_changes_the_skeleton(translate):
     document = opened("docx", source)
     translate_segments(document.segments, lambda ls: list(map(translate, ls)), keeps_tags=True)
     output = document.render()
-    assert document.skeleton(output, None) == document.skeleton(source, None)
+    assert document.skeleton(output) == document.skeleton(source)
     for old, new in zip(root(source).iter("{*}p"), root(output).iter("{*}p"), strict=True):
         assert all(list(t.iterancestors("{*}del")) for t in new.iter("{*}delText"))
         assert not new.findall(".//{*}del//{*}t")

@@ -157,7 +157,7 @@ def test_a_missing_extra_is_named(folder, monkeypatch):
 
 
 def test_without_its_extra_markdown_is_refused(demo_model, tmp_path, monkeypatch, capsys):
-    for name in [name for name in sys.modules if re.search(r"markdown|mdit", name)]:
+    for name in [name for name in sys.modules if re.search(r"markdown[._]|mdit", name)]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "markdown_it", None)
     file = write_lines(tmp_path / "a.md", ["Le chat", "dort."])
@@ -170,7 +170,8 @@ def test_without_its_extra_markdown_is_refused(demo_model, tmp_path, monkeypatch
 
 def test_a_memory_is_read_in_the_given_encoding(demo_model, tmp_path, capsys):
     (memory := tmp_path / "a.tsv").write_bytes("Le café\tThe café\n".encode("cp1252"))
-    flags = "--input", write_lines(tmp_path / "a", ["Le café"]), "--encoding", "cp1252"
+    (text := tmp_path / "a").write_text("Le café\n", "utf-8-sig")
+    flags = "--input", text, "--encoding", "cp1252"
     assert command("translate", "--model", demo_model, "--memory", memory, *flags) == 0
     assert capsys.readouterr().out == "The café\n"
 

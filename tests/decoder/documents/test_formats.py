@@ -50,6 +50,23 @@ def test_html_is_read_as_it_declares_and_written_as_utf8(meta):
     assert output == f'<html dir="rtl">{meta.replace("latin1", "utf-8")}<p>ÉTÉ'
 
 
+@pytest.mark.parametrize(
+    ("head", "saved", "text"),
+    [
+        ("<meta charset=Shift_JIS>", "cp932", "①番の髙橋"),
+        ("<meta charset=gb2312>", "gbk", "朱镕基"),
+        ('<?xml version="1.0" encoding="koi8-r"?>', "koi8-r", "лето"),
+        ('<?xml version="1.0" encoding="koi8-r"?><meta charset=utf-8>', "utf-8", "лето"),
+        ("<meta charset=latin1>", "utf-8-sig", "été"),
+        ("<meta charset=utf-16>", "utf-8", "été"),
+        ("<!-- <meta charset=latin1> -->", "utf-8", "été"),
+        ('<meta name=a content="charset=latin1">', "utf-8", "été"),
+    ],
+)
+def test_html_is_read_as_a_browser_reads_it(head, saved, text):
+    assert translated("html", f"{head}<p>{text}".encode(saved)).endswith(f"<p>{text.upper()}")
+
+
 def test_markdown_changes_only_its_text():
     expected = """---
 title: "LE CHAT"

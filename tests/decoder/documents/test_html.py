@@ -171,9 +171,9 @@ def test_the_skeleton_shows_each_change_but_of_words(old, new):
         r"un</a> <code>h</code> \(i\) <!-- j --><select><option>g</select>"
     )
     document = opened("html", page, Languages("fr", "en"))
-    skeleton = document.skeleton(page.encode(), None)
-    assert skeleton == document.skeleton(page.replace("un", "one").encode(), None)
-    assert skeleton != document.skeleton(page.replace(old, new).encode(), None)
+    skeleton = document.skeleton(page.encode())
+    assert skeleton == document.skeleton(page.replace("un", "one").encode())
+    assert skeleton != document.skeleton(page.replace(old, new).encode())
 
 
 @pytest.mark.parametrize(

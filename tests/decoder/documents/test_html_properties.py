@@ -129,4 +129,4 @@ def test_any_text_is_read_and_written():
         assert "".join(token.raw for token in tokens_of(text)) == text
         document = opened("html", text)
         output = translated("html", text).encode()
-        assert document.skeleton(output, None) == document.skeleton(text.encode(), None)
+        assert document.skeleton(output) == document.skeleton(text.encode())

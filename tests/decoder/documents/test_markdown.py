@@ -188,9 +188,9 @@ def test_a_mark_is_no_code_and_stands_before_attributes():
 )
 def test_the_skeleton_sees_a_change(source, broken):
     document = opened("markdown", source)
-    skeleton = document.skeleton(source.encode(), None)
-    assert document.skeleton(broken.encode(), None) != skeleton
-    assert document.skeleton(translated("markdown", source).encode(), None) == skeleton
+    skeleton = document.skeleton(source.encode())
+    assert document.skeleton(broken.encode()) != skeleton
+    assert document.skeleton(translated("markdown", source).encode()) == skeleton
 
 
 @pytest.mark.parametrize(

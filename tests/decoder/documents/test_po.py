@@ -158,9 +158,9 @@ def test_the_skeleton_tells_a_broken_file(old, new):
     source = EN.replace("Language", "X-Generator: a\\nLanguage") + entry("le chien", "the dog")
     source += entry("le %s", comments="#: a.c:1\n#, c-format\n")
     output, document = translated("po", source), opened("po", source)
-    assert document.skeleton(output.encode(), None) == document.skeleton(source.encode(), None)
+    assert document.skeleton(output.encode()) == document.skeleton(source.encode())
     broken = output.replace(old, new).encode()
-    assert document.skeleton(broken, None) != document.skeleton(source.encode(), None)
+    assert document.skeleton(broken) != document.skeleton(source.encode())
 
 
 APPROVED = {
@@ -213,7 +213,7 @@ def test_no_translator_breaks_a_catalogue(make, target):
     languages = Languages("fr", target)
     output = translated("po", source, make(target), languages)
     document = opened("po", source, languages)
-    assert document.skeleton(output.encode(), None) == document.skeleton(source.encode(), None)
+    assert document.skeleton(output.encode()) == document.skeleton(source.encode())
     before, after = (
         list(read_po(io.StringIO(text), abort_invalid=False)) for text in (source, output)
     )

@@ -98,9 +98,9 @@ def test_ruby_gives_its_base_alone():
 )
 def test_the_skeleton_shows_each_change_but_that_of_words(old, new):
     document = opened("srt", content := srt("{\\an8}Oui", "<i>- Qui\n- Non</i>"))
-    skeleton = document.skeleton(document.content, None)
-    assert document.skeleton(content.replace("Qui", "Who").encode(), None) == skeleton
-    assert document.skeleton(content.replace(old, new).encode(), None) != skeleton
+    skeleton = document.skeleton(document.content)
+    assert document.skeleton(content.replace("Qui", "Who").encode()) == skeleton
+    assert document.skeleton(content.replace(old, new).encode()) != skeleton
 
 
 def random_line(chance):
@@ -131,7 +131,7 @@ def test_no_translation_changes_the_skeleton(kind, translate):
         document = opened(kind, "WEBVTT\n\n" * (kind == "vtt") + content)
         translate_segments(document.segments, lambda ls: list(map(translate, ls)), keeps_tags=True)
         output = document.render()
-        assert document.skeleton(output, None) == document.skeleton(document.content, None)
+        assert document.skeleton(output) == document.skeleton(document.content)
         # As a player reads it: blocks of a number, times and some text.
         blocks = [
             b for b in output.decode().strip().split("\n\n") if not b.startswith(("WEB", "NOTE"))

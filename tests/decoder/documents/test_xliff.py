@@ -159,9 +159,9 @@ def test_the_skeleton_tells_a_broken_file(old, new):
     source = unit('le <x id="1"/> <g id="2">chat</g> {b} dort')
     source = xliff(source + unit("chien", rest="<target>dog</target><note>n</note>"))
     output, document = translated("xliff", source, loud), opened("xliff", source)
-    assert document.skeleton(output.encode(), None) == document.skeleton(source.encode(), None)
+    assert document.skeleton(output.encode()) == document.skeleton(source.encode())
     broken = output.replace(old, new).encode()
-    assert document.skeleton(broken, None) != document.skeleton(source.encode(), None)
+    assert document.skeleton(broken) != document.skeleton(source.encode())
 
 
 def random_content(chance, numbers, is_version_2, depth=2):
@@ -189,7 +189,7 @@ def test_no_translator_breaks_a_file(make, is_version_2):
     units = "".join(map(unit2 if is_version_2 else unit, sources))
     source = xliff2(units) if is_version_2 else xliff(units)
     output, document = translated("xliff", source, make(1)), opened("xliff", source)
-    assert document.skeleton(output.encode(), None) == document.skeleton(source.encode(), None)
+    assert document.skeleton(output.encode()) == document.skeleton(source.encode())
     assert output.count("Not translated") <= (0 if make is message_samples.shuffling else 20)
     assert "markup around it" not in output  # no unit needed the file's own check
 

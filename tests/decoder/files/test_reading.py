@@ -2,6 +2,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import random
 
 import pyarrow as pa
@@ -25,14 +26,16 @@ FORMS = {
     "no final newline": TEXT[:-1].encode(),
     "crlf": TEXT.replace("\n", "\r\n").encode(),
     "cr": TEXT.replace("\n", "\r").encode(),
-    **{name: TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")},
+    **{name: f"\ufeff{TEXT}".encode(name) for name in ("utf-8", "utf-16-le", "utf-16-be")},
     **{name: compress(TEXT.encode()) for name, compress in COMPRESSORS.items()},
 }
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_reads_as_the_clean_text(tmp_path, form):
-    (file := tmp_path / "a file").write_bytes(FORMS[form])
+@pytest.mark.parametrize("name", ["a file", "misnamed.xz"])
+def test_every_form_reads_as_the_clean_text(tmp_path, monkeypatch, form, name):
+    monkeypatch.setattr("subprocess.Popen", None)  # no outside program may decompress
+    (file := tmp_path / name).write_bytes(FORMS[form])
     assert read_text(file) == LINES
 
 
@@ -64,6 +67,13 @@ def test_files_and_globs_are_read_in_order(tmp_path):
         (b"\x7fELF" + bytes(200), "binary"),
         (random.Random(0).randbytes(5000), "binary"),
         (b"PK\x03\x04 a spreadsheet", "binary"),
+        *((TEXT.encode(name), "line 1.*--encoding utf-16le") for name in ("utf-16-le", "utf-32")),
+        ("plain ASCII\n".encode("utf-16-be"), "line 1.*UTF-16"),
+        *((pack(TEXT.encode() * 99)[:30], "truncated") for pack in COMPRESSORS.values()),
+        *(
+            (pack(TEXT.encode())[:12] + bytes(range(99)), "damaged")
+            for pack in COMPRESSORS.values()
+        ),
         *((pack(TEXT.encode() * 99)[:-9], "truncated") for pack in COMPRESSORS.values()),
     ],
 )
@@ -105,19 +115,68 @@ def test_a_pipe_may_deliver_its_bytes_in_any_pieces(line_end, piece):
         assert [line for block in blocks for line in block] == lines
 
 
-@pytest.mark.parametrize("encoding", ["latin-1", "windows-1252", "mac-roman", "utf-16-be"])
-def test_a_named_encoding_is_read_and_never_garbles_unicode(tmp_path, encoding):
-    for saved in (encoding, "utf-8", "utf-8-sig", "utf-16"):
+@pytest.mark.parametrize("line", ["", "a"])
+def test_a_short_first_line_of_a_pipe_waits_for_no_more(line):
+    reader, writer = os.pipe()
+    os.set_blocking(reader, False)  # so that waiting fails, and does not hang
+    with os.fdopen(reader, "rb") as stream, os.fdopen(writer, "wb", buffering=0) as pipe:
+        pipe.write(f"{line}\n".encode())
+        blocks = stream_blocks(stream, "pipe", eager=True)
+        assert next(blocks) == [line]
+        pipe.write("été\n".encode())
+        assert next(blocks) == ["été"]
+
+
+@pytest.mark.parametrize(
+    "encoding", ["latin-1", "windows-1252", "mac-roman", "cp850", "utf-16-be", "utf-32-le"]
+)
+def test_a_named_encoding_is_read_unless_a_byte_order_mark_gives_another(tmp_path, encoding):
+    for saved in (encoding, "utf-8-sig", "utf-16"):
         (file := tmp_path / "a").write_bytes(TEXT.encode(saved))
         assert read_text(file, encoding) == LINES
 
 
 @pytest.mark.parametrize("block", range(1, 9))
-@pytest.mark.parametrize("saved", ["utf-8", "windows-1252"])
-def test_the_encoding_may_first_show_in_a_later_block(tmp_path, monkeypatch, block, saved):
+@pytest.mark.parametrize(
+    ("label", "saved", "text"),
+    [
+        ("latin-1", "cp1252", "l’été"),
+        ("Shift_JIS", "cp932", "①番の髙橋"),
+        ("gb2312", "gb18030", "朱镕基𠮷"),
+        ("iso-2022-kr", "iso-2022-kr", "한국어"),
+    ],
+)
+def test_a_label_means_what_it_does_on_the_web(tmp_path, monkeypatch, block, label, saved, text):
     monkeypatch.setattr(decoding, "_BLOCK_BYTES", block)
-    (file := tmp_path / "a").write_bytes("plain\nl’été\n".encode(saved))
-    assert read_text(file, "latin-1") == ["plain", "l’été"]
+    (file := tmp_path / "a").write_bytes(f"plain\n{text}\n".encode(saved))
+    assert read_text(file, label) == ["plain", text]
+
+
+@pytest.mark.parametrize(
+    "declaration",
+    [
+        '<?xml version="1.0" encoding="{}"?>',
+        '# Titre\r\nmsgid ""\r\nmsgstr ""\r\n"A: b"\r\n"Content-Type: text/plain; charset={}"',
+    ],
+)
+@pytest.mark.parametrize(
+    ("label", "saved", "named"),
+    [
+        ("ISO-8859-1", "cp1252", None),
+        ("ISO-8859-1", "utf-8-sig", None),
+        ("ISO-8859-1", "utf-8", "utf-8"),
+        *((label, "utf-8", None) for label in ("UTF-16", "ASCII", "CHARSET")),
+    ],
+)
+def test_a_declared_encoding_is_read(tmp_path, declaration, label, saved, named):
+    content = f"{declaration.format(label)}\nl’été".encode(saved)
+    (file := tmp_path / "a").write_bytes(gzip.compress(content))
+    assert read_text(file, named)[-1] == "l’été"
+
+
+def test_a_sentence_about_encodings_declares_none(tmp_path):
+    lines = ["Content-Type: text/plain; charset=latin1", "<meta charset=latin1>", "été"]
+    assert read_text(write_lines(tmp_path / "a", lines)) == lines
 
 
 @pytest.mark.parametrize("name", ["klingon", "base64", "idna", "\0"])
@@ -131,8 +190,8 @@ def test_a_few_bad_bytes_are_told_from_another_encoding(tmp_path, caplog):
     (lines,) = read_blocks(file, lenient=True)
     assert [n for n, line in enumerate(lines, 1) if decoding.UNDECODABLE in line] == [13]
     assert f"{file}, line 13" in caplog.text
-    with pytest.raises(InputError, match=r"line 13: not UTF-8.*Mend the line"):
-        read_text(file, "latin-1")
+    with pytest.raises(InputError, match=r"line 13: not UTF-8.*mend the line"):
+        read_text(file)
     file.write_bytes(TEXT.encode("latin-1") * 4)
     with pytest.raises(InputError, match=r"line 1: not UTF-8.*--encoding"):
         list(read_blocks(file, lenient=True))

@@ -70,6 +70,13 @@ def test_confusion_networks(tmp_path, name):
     assert read_wordings(read(tmp_path, "cn", NETWORKS[name])) == [logarithms, {"": 0}, {"chat": 0}]
 
 
+def test_the_escapes_of_slf_are_in_the_stated_encoding(tmp_path):
+    (file := tmp_path / "a").write_text("N=2 L=1\nI=0\nI=1\nJ=0 S=0 E=1 W=\\351t\\351\n")
+    assert read_recognized(file, "slf", encoding="latin-1").best_guesses() == ["été"]
+    with pytest.raises(InputError, match=r"line 4: .*not UTF-8.*--encoding"):
+        read_recognized(file, "slf")
+
+
 def test_slf_with_posteriors_and_words_on_nodes(tmp_path):
     content = (
         "start=3\nend=0\nN=4\tL=4\nI=0\tW=!SENT_END\nI=1\tW=\\303\\251t\\303\\251\nI=2\tW='em\n"

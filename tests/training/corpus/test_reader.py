@@ -70,7 +70,7 @@ def test_ranges_files_and_row_groups_give_the_drivers_shards(read, tmp_path):
 def test_other_encodings_and_line_ends_are_read_as_on_the_driver(read, tmp_path, encoding, ending):
     lines = LINES if encoding != "utf-16-le" else ["ASCII is sound UTF-8, zeros and all"] * 120
     (file := tmp_path / "text").write_bytes(ending.join(lines).encode(encoding))
-    cut = read([TwoSides([file], [file])], encoding if "windows" in encoding else None)
+    cut = read([TwoSides([file], [file])], None if encoding == "utf-8" else encoding)
     assert cut.total[1] == 120
 
 

@@ -7,7 +7,6 @@ from itertools import chain
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.files.decoding import COMPRESSION_SUFFIX, DecodedText
-from smt_decoder.files.po import declared_charset
 from smt_decoder.files.reading import line_blocks, nonempty, open_file
 from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.columns import Choice, Pairs
@@ -65,8 +64,6 @@ def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -
         if suffix == "zip" or stream.peek(4).startswith(b"PK\x03\x04"):
             yield from read_opus(stream, path, choice, encoding, lenient)
             return
-        if suffix in ("po", "pot"):
-            encoding = encoding or declared_charset(stream.peek())
         text = DecodedText(stream, str(path), encoding)
         start = next(rest := iter(text))
         pieces = chain([start], rest)

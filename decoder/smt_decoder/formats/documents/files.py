@@ -28,7 +28,7 @@ def read_document(
         files: Paths or globs of files or folders. A file of no known format gives its lines.
         input_format: A choice of `--input-format`, such as "html", "json" or "text"; by default
             as each file's name says.
-        encoding: Of those files that are not Unicode, in place of the one that they declare.
+        encoding: Of the files with no byte order mark, in place of the one that they declare.
         source_lang: Chooses among the data files, and their columns, that name a language.
     """
     lines: list[str] = []

@@ -64,7 +64,8 @@ def _not_for_people(
     folder: Location, names: list[str], languages: Languages, encoding: str | None
 ) -> set[str]:
     """Judge the files of the formats that programs use too."""
-    others = {name for name in names if named_format(name) == TEXT and not is_prose(folder / name)}
+    texts = [name for name in names if named_format(name) == TEXT]
+    others = {name for name in texts if not is_prose(folder / name, encoding)}
     if data := [name for name in names if named_format(name) in DATA_FORMATS]:
         from smt_decoder.formats.documents.data.in_folders import for_people
 

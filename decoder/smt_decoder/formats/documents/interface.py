@@ -54,7 +54,7 @@ class Document(ABC):
         content: The file's bytes.
         name: For messages.
         languages: Of the model.
-        encoding: For a file that is not Unicode, in place of the one that it declares.
+        encoding: Of a file with no byte order mark, in place of the one that it declares.
         checks: Refuse a file that declares another source language.
 
     Attributes:
@@ -80,10 +80,10 @@ class Document(ABC):
         self.warnings: list[str] = []
         self.place = ""
         self._places: dict[Segment, str] = {}
-        self._read(content, encoding)
+        self._read(content)
 
     @abstractmethod
-    def _read(self, content: bytes, encoding: str | None) -> None:
+    def _read(self, content: bytes) -> None:
         """Fill `segments`, or refuse the file."""
 
     @abstractmethod
@@ -94,7 +94,7 @@ class Document(ABC):
         """
 
     @abstractmethod
-    def skeleton(self, content: bytes, encoding: str | None) -> object:
+    def skeleton(self, content: bytes) -> object:
         """Parse the source or its translation, and return all that translating must not change.
 
         That is the tree, the codes, keys, addresses and numbers. It leaves out the words, the order
@@ -142,19 +142,9 @@ class Document(ABC):
             lambda index: f"{self.name}, {left[index].place} ({excerpt(left[index].text)})",
         )
 
-    def decoded(self, content: bytes, encoding: str | None) -> str:
-        """Return the text of the file, or of a part of it."""
-        text = DecodedText(io.BufferedReader(io.BytesIO(content)), self.name, encoding)
-        pieces = []
-        size = 0
-        for piece in text:
-            pieces.append(piece)
-            if (size := size + len(piece)) > MOST_CHARACTERS:
-                raise InputError(f"{self.name} has over {MOST_CHARACTERS:,} characters. Split it")
-        whole = "".join(pieces)
-        if UNDECODABLE in whole:
-            raise text.refusal(whole.count("\n", 0, whole.index(UNDECODABLE)) + 1)
-        return whole
+    def decoded(self, content: bytes) -> str:
+        """Return the text of the source, or of a translation, which is always in UTF-8."""
+        return whole_text(content, self.name, self.encoding if content == self.content else "utf-8")
 
     def warn(self, problem: str) -> None:
         if (warning := f"{self.name}{problem}") not in self.warnings:
@@ -200,6 +190,19 @@ class Document(ABC):
         if target is None or (declared and not is_wrong):
             return None
         return "-".join(filter(None, tag.code)) if (tag := parse_label(target)) else target
+
+
+def whole_text(content: bytes, name: str, encoding: str | None) -> str:
+    """Decode a file or a part of one. Refuse one that is too long, or has a bad byte."""
+    text = DecodedText(io.BufferedReader(io.BytesIO(content)), name, encoding)
+    whole = ""
+    for piece in text:
+        whole += piece
+        if len(whole) > MOST_CHARACTERS:
+            raise InputError(f"{name} has over {MOST_CHARACTERS:,} characters. Split it")
+    if UNDECODABLE in whole:
+        raise text.refusal(whole.count("\n", 0, whole.index(UNDECODABLE)) + 1)
+    return whole
 
 
 def excerpt(text: str) -> str:

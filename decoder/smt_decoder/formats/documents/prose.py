@@ -19,13 +19,13 @@ WITHOUT_SPACES = regex.compile(
 _COMMENT = re.compile(r"(?:^|\s)(?:#|//).*")
 
 
-def is_prose(file: Location) -> bool:
+def is_prose(file: Location, encoding: str | None) -> bool:
     """Tell text for people from a list or a script for a program, which may be named .txt too.
 
     Most of it must stand in lines that read as sentences. Comments do not count as such.
     """
     with open_file(file) as stream:
-        start = next(iter(DecodedText(stream, str(file), None)))[:_SAMPLED_CHARACTERS]
+        start = next(iter(DecodedText(stream, str(file), encoding)))[:_SAMPLED_CHARACTERS]
     # The bytes of a legacy encoding are most likely letters.
     lines = [line.strip() for line in start.replace(UNDECODABLE, "e").splitlines()]
     in_sentences = sum(len(line) for line in lines if _is_sentence(_COMMENT.sub("", line)))

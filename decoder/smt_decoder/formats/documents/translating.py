@@ -72,7 +72,7 @@ class _Writer:
     def __init__(self, document: Document, translate: Translate) -> None:
         self._document = document
         self._translate = translate
-        self._skeleton = document.skeleton(document.content, document.encoding)
+        self._skeleton = document.skeleton(document.content)
 
     def checked_content(self) -> bytes:
         document = self._document
@@ -132,7 +132,7 @@ class _Writer:
 
     def _is_sound(self, content: bytes) -> bool:
         try:
-            return self._document.skeleton(content, None) == self._skeleton
+            return self._document.skeleton(content) == self._skeleton
         except InputError:
             return False
 

@@ -12,8 +12,8 @@ _SYSTEM = "spark-smt"
 class WmtSet(Document):
     """SGML becomes a <tstset>. In XML, each document has its <src> and a <hyp>."""
 
-    def _read(self, content: bytes, encoding: str | None) -> None:
-        self._file = parse_wmt(self.decoded(content, encoding), self.name)
+    def _read(self, content: bytes) -> None:
+        self._file = parse_wmt(self.decoded(content), self.name)
         self._source = self._file.only(SOURCE)
         self.check_source(self._source.lang)
         self._translations = {}
@@ -21,8 +21,8 @@ class WmtSet(Document):
             self.place = str(key)
             self._translations[key] = self.add([text])
 
-    def skeleton(self, content: bytes, encoding: str | None) -> list[Key]:
-        file = parse_wmt(self.decoded(content, encoding), self.name)
+    def skeleton(self, content: bytes) -> list[Key]:
+        file = parse_wmt(self.decoded(content), self.name)
         is_source = content == self.content
         return list(file.only(SOURCE if is_source else HYPOTHESIS).segments)
 

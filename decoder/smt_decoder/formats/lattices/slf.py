@@ -8,12 +8,13 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
+from smt_decoder.files.decoding import ENCODING_REMEDY, UNDECODABLE, require_encoding
 from smt_decoder.files.fields import Lines, Places
 from smt_decoder.formats.lattices.lattices import Parsed, checked_graphs, logarithms, numbered_words
 from smt_decoder.text.graphs.word_graphs import EPSILON, Edges, epsilons, join_edges
 
 _VALUE = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\\s]|\\.)*'|(?:\\.|\S)*"""
-_ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.)", re.DOTALL)
+_ESCAPE = re.compile(r"(?:\\[0-3][0-7][0-7])+|\\(.)", re.DOTALL)
 _MAX_NODES = 1 << 31
 
 
@@ -55,7 +56,7 @@ class _Rows:
         return result
 
 
-def parse(lines: Lines) -> Parsed:
+def parse(lines: Lines, encoding: str | None = None) -> Parsed:
     """Parse SLF lattices, whose words may be on their links or on their nodes."""
     headers, nodes, links = _sections(lines.filter(~lines.matches("^(#|$)")))
     _check_sizes(headers, nodes, links)
@@ -78,7 +79,9 @@ def parse(lines: Lines) -> Parsed:
     ends = find(links, "E|END")
     node_words = nodes.texts("W|WORD")
     spellings = pc.coalesce(links.texts("W|WORD"), node_words.take(ends))
-    numbers, words = numbered_words(_unquoted(pa.concat_arrays([spellings, node_words])))
+    spellings = pa.concat_arrays([spellings, node_words])
+    places = Places(lines.path, np.append(links.lines.numbers, nodes.lines.numbers))
+    numbers, words = numbered_words(_unquoted(spellings, places, encoding))
     edges = Edges(starts, ends, numbers[: len(starts)], _scores(headers, links, starts))
     # Each lattice gets a first and a last node of its own, as it may have several of either.
     firsts = len(keys) + 2 * np.arange(headers.owners.max(initial=-1) + 1)
@@ -173,17 +176,20 @@ def _scores(headers: _Rows, links: _Rows, starts: Array) -> Array:
     return np.where(has_scores, total / np.where(lm_scale > 0, lm_scale, 1), shares)
 
 
-def _unquoted(spellings: Strings) -> Strings:
+def _unquoted(spellings: Strings, places: Places, encoding: str | None) -> Strings:
+    """Remove words' quotes and escapes. HTK writes each byte past ASCII as three octal digits."""
+    codec = require_encoding(encoding).codec_info
+
+    def unquoted(word: str) -> str:
+        is_quoted = len(word) > 1 and word[0] == word[-1] in "\"'"
+        return _ESCAPE.sub(unescaped, word[1:-1] if is_quoted else word)
+
+    def unescaped(escape: re.Match[str]) -> str:
+        octals = escape[0].split("\\")[1:]
+        return escape[1] or codec.decode(bytes(int(one, 8) for one in octals), "smt-mark")[0]
+
     distinct = pc.dictionary_encode(spellings.fill_null(""))
-    return as_strings(list(map(_unquote, distinct.dictionary.to_pylist()))).take(distinct.indices)
-
-
-def _unquote(word: str) -> str:
-    """Remove a word's quotes and escapes. HTK writes each byte past ASCII as three octal digits."""
-    if len(word) > 1 and word[0] == word[-1] in "\"'":
-        word = word[1:-1]
-    raw = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], word.encode())
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+    words = as_strings(list(map(unquoted, distinct.dictionary.to_pylist()))).take(distinct.indices)
+    problem = f"a word's escapes are not {codec.name.upper()} text. {ENCODING_REMEDY}"
+    places.require(~to_numpy(pc.match_substring(words, UNDECODABLE)), problem)
+    return words

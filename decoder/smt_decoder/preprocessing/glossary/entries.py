@@ -30,7 +30,7 @@ class Glossary:
         terms: TSV, CSV, XLSX or TBX files; or a mapping from each term to one or more translations.
         soft: The translations compete with the model's own, instead of being required.
         columns: The files' source and target columns, by name or from 1, where that is in doubt.
-        encoding: Of files that are not Unicode.
+        encoding: Of the files that have no byte order mark; by default UTF-8.
     """
 
     terms: Paths | Mapping[str, str | Sequence[str]]

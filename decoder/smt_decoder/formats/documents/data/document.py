@@ -32,8 +32,8 @@ class DataFile(Document):
         """Return what a reader takes a string for, in a format whose syntax does not say."""
         return None
 
-    def _read(self, content: bytes, encoding: str | None) -> None:
-        self.tree = tree = self._parse(self.decoded(content, encoding))
+    def _read(self, content: bytes) -> None:
+        self.tree = tree = self._parse(self.decoded(content))
         top = (child for document in tree.root.children or () for child in document.children or ())
         self._locale = next((node for node in top if node.key == _LOCALE and node.text), None)
         self.check_source(self._locale.text if self._locale else None)
@@ -57,10 +57,10 @@ class DataFile(Document):
                 "if a program chooses the language by it"
             )
 
-    def skeleton(self, content: bytes, encoding: str | None) -> object:
+    def skeleton(self, content: bytes) -> object:
         """Return the syntax of each message, and every character outside the messages."""
         is_source = content == self.content
-        tree = self.tree if is_source else self._parse(self.decoded(content, encoding))
+        tree = self.tree if is_source else self._parse(self.decoded(content))
         parts: list[Hashable] = [len(tree.values)]
         done = 0
         for original, node in zip(self.tree.values, tree.values, strict=False):

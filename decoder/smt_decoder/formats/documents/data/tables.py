@@ -38,7 +38,7 @@ class Csv(DataFile):
     @cached_property
     def _dialect(self) -> _Dialect:
         """The source's, in which its translation is read too."""
-        start = self.decoded(self.content, self.encoding)[:_SAMPLED_CHARACTERS]
+        start = self.decoded(self.content)[:_SAMPLED_CHARACTERS]
         if hint := _HINT.match(start):
             return _Dialect(hint[1], has_quotes=True)
         lines = re.split(r"\r\n?|\n", start)

@@ -39,8 +39,8 @@ _COUNTED = [f"{{*}}{name}" for name in ("r", "rubyBase", *docx_runs.CONTAINERS, 
 class Docx(Document):
     """A part in which nothing changes is copied byte for byte."""
 
-    def _read(self, content: bytes, encoding: str | None) -> None:
-        self._package = package = self._opened(content, is_limited=True)
+    def _read(self, content: bytes) -> None:
+        self._package = package = Package(content, self.name, is_limited=True)
         self._roots = {part: package.root(part) for part in package.text_parts}
         if not (main := self._part_of("document")):
             raise InputError(f"{self.name} is an archive, but no Word document. Save it as DOCX")
@@ -69,11 +69,8 @@ class Docx(Document):
         contents = {part: as_bytes(root, standalone=True) for part, root in roots.items()}
         return self._package.archive.updated(contents)
 
-    def skeleton(self, content: bytes, encoding: str | None) -> object:
-        return skeleton_of(self._opened(content, is_limited=content is self.content), self._main)
-
-    def _opened(self, content: bytes, is_limited: bool) -> Package:
-        return Package(content, self.name, partial(self.decoded, encoding=None), is_limited)
+    def skeleton(self, content: bytes) -> object:
+        return skeleton_of(Package(content, self.name, content is self.content), self._main)
 
     def _part_of(self, kind: str) -> str | None:
         """Return the part with such a root. Building blocks have their own, in a subfolder."""

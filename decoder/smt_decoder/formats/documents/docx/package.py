@@ -1,10 +1,10 @@
 """The XML parts of a Word document, and the limits that bound the work on them."""
 
 import re
-from collections.abc import Callable
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.formats.documents.docx.archives import Archive
+from smt_decoder.formats.documents.interface import whole_text
 from smt_decoder.formats.documents.xml_trees import Element, parse_xml
 
 CONTENT_TYPES = "[Content_Types].xml"
@@ -25,19 +25,15 @@ class Package:
     Args:
         content: The file's bytes.
         name: For messages.
-        decode: Turns a part into text.
         is_limited: False for a translation, which may have grown past its source's limits.
 
     Attributes:
         text_parts: The names of the parts that may hold text.
     """
 
-    def __init__(
-        self, content: bytes, name: str, decode: Callable[[bytes], str], is_limited: bool
-    ) -> None:
+    def __init__(self, content: bytes, name: str, is_limited: bool) -> None:
         self.archive = Archive(content, name)
         self._name = name
-        self._decode = decode
         self._is_limited = is_limited
         self._roots: dict[str, Element] = {}
         self._bytes = self._nodes = 0
@@ -64,7 +60,7 @@ class Package:
         self._bytes += self.archive.members[part].file_size
         if self._is_limited and self._bytes > MOST_XML_BYTES:
             raise too_large(self._name, f"{MOST_XML_BYTES:,} bytes of XML")
-        text = self._decode(self.archive.read(part))
+        text = whole_text(self.archive.read(part), self._name, None)
         self._nodes += text.count("<") + text.count("=")
         if self._is_limited and self._nodes > MOST_NODES:
             raise too_large(self._name, f"{MOST_NODES:,} tags and attributes")

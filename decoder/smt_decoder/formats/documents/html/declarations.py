@@ -2,28 +2,22 @@
 
 import re
 
-from smt_decoder.base.errors import InputError
 from smt_decoder.base.language_codes import base_code
-from smt_decoder.files.decoding import require_encoding
+from smt_decoder.files.decoding import declared_encoding
 from smt_decoder.formats.documents.html.elements import fixed, is_in_branch
-from smt_decoder.formats.documents.html.tokens import CODE, OTHER, START, Token
+from smt_decoder.formats.documents.html.tokens import CODE, OTHER, START, Token, tokens_of
 from smt_decoder.formats.documents.interface import Document
 
+_START_BYTES = 8192  # in which an encoding must be declared
 _CHARSET = r"""charset\s*+=\s*+["']?(?P<encoding>[\w:.-]++)"""
-_META_CHARSET = re.compile(rf"<meta\s[^>]{{0,200}}?{_CHARSET}", re.I)
 _XML_ENCODING = re.compile(r"""<\?xml[^>]{0,200}?\sencoding\s*=\s*["'](?P<encoding>[\w.:-]+)""")
 
 
-def charset_of(content: bytes) -> str | None:
-    """Return the encoding that a page declares, if that can be what it is in."""
-    match = _META_CHARSET.search(content[:8192].decode("latin-1"))
-    if match is None or match["encoding"].lower().startswith(("utf", "us-ascii")):
-        return None
-    try:
-        require_encoding(match["encoding"])
-    except InputError:
-        return None
-    return match["encoding"]
+def encoding_of(content: bytes) -> str | None:
+    """Return the encoding that the first <meta> to name one declares, if there is such a tag."""
+    tokens = tokens_of(content[:_START_BYTES].decode("latin-1"))
+    match = next(filter(None, map(encoding_in, filter(declares_encoding, tokens))), None)
+    return (declared_encoding(match["encoding"]) or "utf-8") if match else None
 
 
 def language_of(tokens: list[Token]) -> str | None:

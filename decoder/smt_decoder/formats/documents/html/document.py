@@ -118,16 +118,14 @@ class HtmlText:
 class Html(Document):
     """A page, a fragment of one, or a template. It is written in UTF-8, and says so."""
 
-    def _read(self, content: bytes, encoding: str | None) -> None:
-        text = self._text(content, encoding)
+    def _read(self, content: bytes) -> None:
+        self.encoding = self.encoding or declarations.encoding_of(content)
+        text = self.decoded(content)
         self._is_html = not may_make_anything(self.name) or bool(_COMMON_TAG.search(text))
         if not self._is_html:
             self.warn(" shows no HTML, so it is copied. If it makes a page, name it like a.html.j2")
         self._html = HtmlText(text if self._is_html else "", self, 1)
         self.check_source(self._html.lang)
-
-    def _text(self, content: bytes, encoding: str | None) -> str:
-        return self.decoded(content, encoding or declarations.charset_of(content))
 
     def render(self) -> bytes:
         if not self._is_html:
@@ -143,10 +141,10 @@ class Html(Document):
             text = str(self._html)
         return text.encode()
 
-    def skeleton(self, content: bytes, encoding: str | None) -> object:
+    def skeleton(self, content: bytes) -> object:
         if not self._is_html:
             return content
-        tokens = tokens_of(self._text(content, encoding))
+        tokens = tokens_of(self.decoded(content))
         own = (*self.languages, self._html.lang or self.languages.source)
         mark_untranslated(tokens, lambda lang: all(differs(lang, one) for one in own))
         return skeleton_of(tokens)

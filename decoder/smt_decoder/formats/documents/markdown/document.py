@@ -25,8 +25,8 @@ class Markdown(Document):
 
     _is_mdx = False
 
-    def _read(self, content: bytes, encoding: str | None) -> None:
-        self._text, self._line_end = self._with_plain_line_ends(content, encoding)
+    def _read(self, content: bytes) -> None:
+        self._text, self._line_end = self._with_plain_line_ends(content)
         self._front, self._page = self._parsed(self._text)
         self._site = self._links = Links.of(self._text, self._page)
         self._fields = {}
@@ -68,11 +68,11 @@ class Markdown(Document):
         body = self._page.mask.shown(_edited(self._page.text, self._passage_edits()))
         return (front + body).replace("\n", self._line_end).encode()
 
-    def skeleton(self, content: bytes, encoding: str | None) -> object:
+    def skeleton(self, content: bytes) -> object:
         if content is self.content:
             text, front, page = self._text, self._front, self._page
         else:
-            text, _ = self._with_plain_line_ends(content, encoding)
+            text, _ = self._with_plain_line_ends(content)
             front, page = self._parsed(text)
         fields = _edited(
             text[: front.end], ((field.start, field.end, "") for field in front.fields)
@@ -84,9 +84,9 @@ class Markdown(Document):
             skeleton_of(page, self._anchors()),
         )
 
-    def _with_plain_line_ends(self, content: bytes, encoding: str | None) -> tuple[str, str]:
+    def _with_plain_line_ends(self, content: bytes) -> tuple[str, str]:
         """Return the text with LF, and the line end that the file has first."""
-        text = self.decoded(content, encoding).replace("\0", "\ufffd")
+        text = self.decoded(content).replace("\0", "\ufffd")
         line_end = re.search(r"\r\n?|\n", text)
         return re.sub(r"\r\n?", "\n", text), line_end[0] if line_end else "\n"
 

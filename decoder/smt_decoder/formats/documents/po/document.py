@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.po import Entry, declared_charset, quoted, read_entries
+from smt_decoder.files.po import Entry, quoted, read_entries
 from smt_decoder.formats.documents.interface import Document, differs, is_language
 from smt_decoder.formats.documents.messages.message import Message, Messages
 from smt_decoder.formats.documents.messages.patterns import Dialect
@@ -42,8 +42,8 @@ class _Plan(NamedTuple):
 class Catalog(Document):
     """All lines stay as they are, but for the header and the entries that are translated."""
 
-    def _read(self, content: bytes, encoding: str | None) -> None:
-        self._lines, self._line_end, entries = self._parsed(content, encoding)
+    def _read(self, content: bytes) -> None:
+        self._lines, self._line_end, entries = self._parsed(content)
         self._header = next((entry for entry in entries if entry.is_header), None)
         self._entries = entries = [entry for entry in entries if not entry.is_header]
         self._settle_header()
@@ -75,8 +75,8 @@ class Catalog(Document):
             done = old.stop
         return self._line_end.join(lines + self._lines[done:]).encode()
 
-    def skeleton(self, content: bytes, encoding: str | None) -> object:
-        lines, _, entries = self._parsed(content, encoding)
+    def skeleton(self, content: bytes) -> object:
+        lines, _, entries = self._parsed(content)
         header = next((entry.translations[0] for entry in entries if entry.is_header), "")
         fields = [one for one in header.split("\n") if one.lower().split(":")[0] not in _SET_FIELDS]
         entries = [entry for entry in entries if not entry.is_header]
@@ -100,9 +100,9 @@ class Catalog(Document):
         keys = tuple(item for item in texts.items() if not item[0].startswith("msgstr"))
         return keys, frozenset(entry.flags) - {"fuzzy"}, tuple(shapes)
 
-    def _parsed(self, content: bytes, encoding: str | None) -> tuple[list[str], str, list[Entry]]:
+    def _parsed(self, content: bytes) -> tuple[list[str], str, list[Entry]]:
         """Return the lines, what ends them, and the entries."""
-        text = self.decoded(content, encoding or declared_charset(content[:8192]))
+        text = self.decoded(content)
         line_end = "\r\n" if "\r\n" in text else "\n" if "\n" in text else "\r"
         lines = [line.rstrip("\r") for line in text.split(line_end[-1])]
         entries = list(read_entries(lines, self.name))

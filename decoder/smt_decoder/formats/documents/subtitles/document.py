@@ -142,8 +142,8 @@ class SubRip(Document):
 
     _SYNTAX = _Script
 
-    def _read(self, content: bytes, encoding: str | None) -> None:
-        self._script = self._SYNTAX(self.decoded(content, encoding), self.name)
+    def _read(self, content: bytes) -> None:
+        self._script = self._SYNTAX(self.decoded(content), self.name)
         # Some players take a file without the mark for Windows-1252.
         self._mark = codecs.BOM_UTF8 if content.startswith((b"\xef", b"\xff", b"\xfe")) else b""
         self._passages: list[tuple[list[Line], Segment]] = []
@@ -167,9 +167,9 @@ class SubRip(Document):
             script.rewrite(cue)
         return self._mark + "".join(map(str.__add__, script.lines, script.ends)).encode()
 
-    def skeleton(self, content: bytes, encoding: str | None) -> object:
+    def skeleton(self, content: bytes) -> object:
         """Pairs of tags follow their words from cue to cue. All else stays in its cue."""
-        script = self._SYNTAX(self.decoded(content, encoding), self.name)
+        script = self._SYNTAX(self.decoded(content), self.name)
         cues = [
             (
                 (cue.start, cue.end),
@@ -195,8 +195,8 @@ class WebVtt(SubRip):
 
     _SYNTAX = _WebVttScript
 
-    def _read(self, content: bytes, encoding: str | None) -> None:
-        super()._read(content, encoding)
+    def _read(self, content: bytes) -> None:
+        super()._read(content)
         lines = self._script.lines
         for number, line in enumerate(takewhile(str.strip, lines)):
             if match := _LANGUAGE.match(line):

@@ -40,8 +40,8 @@ _UNTRANSLATED_STATES = ("new", "needs-translation", "initial")
 class Xliff(Document):
     """Each new target starts as a copy of its source, and is then rewritten in place."""
 
-    def _read(self, content: bytes, encoding: str | None) -> None:
-        self._root = root = self._parsed(content, encoding)
+    def _read(self, content: bytes) -> None:
+        self._root = root = self._parsed(content)
         self._ns = namespace(root)
         self._changes: list[Callable[[], object]] = []
         self._numbers = {pair: number for number, pair in enumerate(pairs_in(root))}
@@ -79,12 +79,12 @@ class Xliff(Document):
             change()
         return as_bytes(self._root) + b"\n"
 
-    def skeleton(self, content: bytes, encoding: str | None) -> object:
-        root = self._parsed(content, encoding)
+    def skeleton(self, content: bytes) -> object:
+        root = self._parsed(content)
         return skeleton(root, self._filled, self._messages, self._old_targets)
 
-    def _parsed(self, content: bytes, encoding: str | None) -> Element:
-        root = parse_xml(self.decoded(content, encoding), self.name)
+    def _parsed(self, content: bytes) -> Element:
+        root = parse_xml(self.decoded(content), self.name)
         if local_name(root) != "xliff":
             raise InputError(
                 f"{self.name} is <{local_name(root)[:30]}>, not <xliff>. Check --input-format"
