@@ -161,7 +161,7 @@ class Translator:
             self._loaded_for = items.identities()
             selection = self._preprocessor.source(items)
         search = search or folder.manifest.search
-        self._method = search_for(search, folder.features.is_hierarchical).method
+        self._method = search_for(search, folder.features.main_table).method
         self._decoder = load_decoder(folder, search, self._preprocessor.needs, threads, selection)
 
     @property

@@ -12,6 +12,8 @@ from typing import Any
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.config.arguments import checked
+from smt_decoder.config.combinations import obstacle, require_combinable
+from smt_decoder.config.components import CONTEXTS as CONTEXTS
 from smt_decoder.config.declaring import (
     Settings,
     check_declared,
@@ -24,7 +26,7 @@ from smt_decoder.config.settings import MOST_GAPS, OPTIMIZERS
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.factors import FACTOR_NAME, LEARNED_FACTORS, MOST_FACTORS, WORD
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
-from smt_decoder.model.rewriting import BACK_OFFS, RULES, SOURCE_ORDERS, SPLITTERS
+from smt_decoder.model.rewriting import BACK_OFFS, SOURCE_ORDERS, SPLITTERS
 from spark_smt.config.aligner import LEAST_SAMPLED_PAIRS as LEAST_SAMPLED_PAIRS
 from spark_smt.config.aligner import (
     SUPERVISED_DEFAULTS,
@@ -34,6 +36,7 @@ from spark_smt.config.aligner import (
 )
 from spark_smt.config.aligner import SYMMETRIZATIONS as SYMMETRIZATIONS
 from spark_smt.config.aligner import TRAINING_SHARE as TRAINING_SHARE
+from spark_smt.config.choices import choices_of
 from spark_smt.config.section import Section
 
 CORPUS_FORMATS = ("text", "parquet")
@@ -56,7 +59,6 @@ DEFAULT_LM_PRUNE = (0, 0, 1)
 DEFAULT_CLASS_LM_PRUNE = (0, 0, 0, 1)
 # Just above and below alpha: the significance of two phrases that occur once, and together.
 SIGNIFICANCE_NAMES = {"a+e": 1e-3, "a-e": -1e-3}
-CONTEXTS = ("neighbours", "sentence", "operations", "network")
 SPARSE_ITERATIONS = 2
 # The settings in which each recipe differs from the defaults.
 RECIPES: dict[str, dict[str, Any]] = {
@@ -80,12 +82,8 @@ RECIPES: dict[str, dict[str, Any]] = {
         "context": ("neighbours", "operations", "network"),
     },
 }
-# What a recipe offers, but a choice of the user's excludes.
-_NOT_IN_RECIPES = {
-    ("aligner", "cutnalign"): ("symmetrize",),
-    ("aligner", "anymalign"): ("reordering", "source_order"),
-    ("grammar", HIERO): ("reordering", "back_off", "context"),
-}
+# Anymalign's own table has probabilities of its own, so it takes these values.
+_OF_ANYMALIGN = {"smoothing": "none", "count_features": ()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -488,64 +486,60 @@ class TrainingSettings(
         "moses" is Moses's standard recipe on our word links. "best" adds what suits the corpus.
         """
         require_choice("recipe", name, RECIPES)
-        recipe = dict(RECIPES[name])
-        for (chosen, value), unusable in _NOT_IN_RECIPES.items():
-            left_out = [one for one in unusable if one in recipe and one not in changes]
-            if changes.get(chosen) == value and left_out:
-                flags = " and ".join(flag_of(cls, one) for one in left_out)
-                log.warning(
-                    "With --%s %s, the recipe %s goes without %s", chosen, value, name, flags
-                )
-                recipe = {one: recipe[one] for one in recipe if one not in left_out}
-        return cls(**recipe | changes)
+        offered = {key: value for key, value in RECIPES[name].items() if key not in changes}
+        return cls(**_usable_with(changes, offered, name) | changes)
 
     def __post_init__(self, _left_out: tuple[str, ...]) -> None:
         self._set(_left_out=_left_out)
         check_declared(self)
         for section in SECTIONS.values():
             section._check(self)
-        self._check_factors()
-        self._check_grammar()
-        if self.aligner == "anymalign":
-            for name, value in _NOT_FROM_ANYMALIGN.items():
-                if getattr(self, name) != value:
-                    self.require_defaults((name,), "on Anymalign's own table")
-                    object.__setattr__(self, name, value)
+        # The default reordering model gives way to a choice that it does not combine with.
+        is_default = self.reordering == Phrases.reordering
+        if is_default and obstacle("reordering", choices_of(vars(self))):
+            self._set(reordering=())
+        require_combinable(choices_of(vars(self)))
+        self._check_shared_settings()
 
-    def _check_factors(self) -> None:
-        for side in ("source", "target"):
-            if given_factors(self, side) and vars(self)[f"split_{side}"] not in (NONE, AUTO):
-                raise InputError(f"--{side}-factors are of whole words. Leave --split-{side} out")
-        source, target = factor_names(self, "source"), factor_names(self, "target")
-        if given_factors(self, "source") and self.split_target not in (NONE, AUTO):
-            raise InputError("--split-target does not work with --source-factors. Leave one out")
-        if self.aligner == "anymalign" and len(source + target) > 2:
-            raise InputError("Anymalign's own table has no factors. Choose another aligner")
+    def _check_shared_settings(self) -> None:
+        """Check the settings that one component takes from the section of another."""
         if self.target_factors == (LEARNED,):
             require_range("the number of word classes for learned factors", self.word_classes, 1)
-            self.require_defaults(("class_lm_order", "class_lm_prune"), "with learned factors")
-
-    def _check_grammar(self) -> None:
-        if self.grammar == PHRASE:
-            return
-        self.require_defaults(("significance", "back_off"), "on a grammar")
-        if self.reordering:
-            self.require_defaults(("reordering",), "on a grammar, whose rules reorder")
-            object.__setattr__(self, "reordering", ())
-        is_excluded = {
-            "factors": self.source_factors or self.target_factors,
-            "--context": self.context,
-            "--source-order rules": self.source_order == RULES,
-            "--aligner anymalign": self.aligner == "anymalign",
-        }
-        for other in filter(is_excluded.get, is_excluded):
-            raise InputError(f"--grammar hiero does not work with {other}. Leave one out")
-        if self.rule_symbols > self.max_phrase_length:
+            self.require_defaults(["class_lm_order", "class_lm_prune"], "with learned factors")
+        if self.grammar == HIERO and self.rule_symbols > self.max_phrase_length:
             raise InputError("--rule-symbols is over --max-phrase-length. Lower it too")
+        if self.aligner == "anymalign":
+            others = [name for name, value in _OF_ANYMALIGN.items() if vars(self)[name] != value]
+            self.require_defaults(others, "on Anymalign's own table")
+            self._set(**_OF_ANYMALIGN)
 
     def section(self, name: str) -> dict[str, Any]:
         """Return the settings of one component, such as "lm", by their names."""
         return only(self, *declarations(SECTIONS[name]))
+
+
+def _usable_with(changes: dict[str, Any], offered: dict[str, Any], recipe: str) -> dict[str, Any]:
+    """Return a recipe's settings without the values that the user's rule out. Warn of those."""
+    chosen = choices_of({k: v for k, v in changes.items() if isinstance(v, str | list | tuple)})
+
+    def is_usable(name: str, value: object) -> bool:
+        reasons = [obstacle(choice, chosen) for choice in choices_of({name: value})]
+        if name == "symmetrize" and changes.get("aligner") == "cutnalign":
+            reasons.append("--aligner cutnalign makes its own links")
+        reason = next(filter(None, reasons), None)
+        if reason:
+            flag = flag_of(TrainingSettings, name)
+            log.warning("The recipe %s goes without %s %s: %s", recipe, flag, value, reason)
+        return not reason
+
+    usable = {}
+    for name, value in offered.items():
+        if not isinstance(value, tuple):
+            if is_usable(name, value):
+                usable[name] = value
+        elif items := tuple(item for item in value if is_usable(name, item)):
+            usable[name] = items
+    return usable
 
 
 def _names(given: Sequence[str]) -> tuple[str, ...]:
@@ -609,13 +603,6 @@ LM_SETTINGS = tuple(declarations(LanguageModel))
 CLASS_LM_SETTINGS = tuple(declarations(Classes))
 RULE_SETTINGS = tuple(declarations(Rules))[1:]
 PHRASE_SETTINGS = tuple(declarations(Phrases))
-_NOT_FROM_ANYMALIGN = {
-    "smoothing": "none",
-    "count_features": (),
-    "reordering": (),
-    "significance": None,
-    "source_order": NONE,
-}
 
 
 def table_settings(settings: TrainingSettings) -> list[str]:
@@ -624,7 +611,7 @@ def table_settings(settings: TrainingSettings) -> list[str]:
     if scoring_method(settings) == "anymalign":
         others.append("max_phrase_length")
     if settings.aligner == "anymalign":
-        others += _NOT_FROM_ANYMALIGN
+        others += ["smoothing", "reordering"]  # which it has changed itself
     return [name for name in declarations(settings) if name not in others]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.config.combinations import require_combinable
 from smt_decoder.config.searches import Ability, require_abilities
 from smt_decoder.config.settings import (
     ProtectionSettings,
@@ -27,6 +28,7 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import read_manifest
 from smt_decoder.preprocessing.glossary.entries import Entries, Glossary, read_entries
 from smt_decoder.tuning.dev_set import read_dev_set
+from spark_smt.config.choices import choices_of
 from spark_smt.config.settings import HIERO, SparkSettings, TrainingSettings
 from spark_smt.corpus.given import GivenCorpus
 from spark_smt.corpus.text_rules import search_defaults, with_rules
@@ -52,10 +54,6 @@ from spark_smt.stages.inputs import OPTIONAL_FILES, Inputs, optional_files
 Section = TypeVar("Section")
 
 FORMAT_VERSION = 6
-_UNMIXABLE = (
-    *("grammar", "source_factors", "target_factors"),
-    *("split_source", "split_target", "back_off", "source_order"),
-)
 
 
 class Mix(NamedTuple):
@@ -183,7 +181,9 @@ class Job:
         search = checked(self._top.search or {}, SearchSettings, section="search")
         with self.explained("search"):
             given = SearchSettings(**search_defaults(self.text, self.settings) | search)
-            self.search = search_for(given, self.settings.grammar == HIERO)
+            self.search = search_for(
+                given, "rules" if self.settings.grammar == HIERO else "phrases"
+            )
             require_abilities(self.search.method, [Ability.FILTERED_MODELS])  # as a job filters
         spark = dict(self._top.spark or {})
         if isinstance(spark.get("conf"), dict):
@@ -202,14 +202,11 @@ class Job:
             self.protection.require_effect(not self.text.tokenized, not self.text.spoken)
         if self.sparse and not self._dev:
             raise error("the other weights must be tuned first. Add a [dev] section", "sparse")
-        if self.sparse and self.settings.grammar == HIERO:
-            raise error("a hierarchical model has no sparse features. Leave it out", "sparse")
         if self._mix and not (self._mix.input or self._dev):
             raise error("there is no text to mix for. Add input, or a [dev] section", "mix")
-        for name in _UNMIXABLE if self._mix else ():
-            if getattr(self.settings, name) != getattr(TrainingSettings, name):
-                problem = f"a model with {name} cannot be mixed. Train with the default recipe"
-                raise error(problem, "mix")
+        if self._mix:
+            with self.explained("mix"):
+                require_combinable([*choices_of(vars(self.settings)), "mix"])
         names = [test.name.lower() for test in self.tests]
         for index, test in enumerate(self.tests):
             if names[index] in names[:index]:

@@ -43,10 +43,8 @@ def tune_sparse(
     report_to_yarn(spark)
     require_range("--iterations", iterations, 1, 100)
     folder = ModelFolder(model)
-    if folder.features.is_hierarchical or folder.manifest.limits:
-        raise InputError(
-            f"{folder.path} is hierarchical, or filtered within limits. Give a phrase model"
-        )
+    if folder.manifest.limits:
+        raise InputError(f"{folder.path} was filtered within limits. Give the full model")
     if is_inside(locate(output), folder.path):
         raise InputError(f"{output} is the model, or inside it. Name another folder")
     require_replaceable(output, "tune-sparse", folder.manifest.text, overwrite)

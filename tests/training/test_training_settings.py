@@ -3,7 +3,7 @@ from dataclasses import asdict, replace
 
 import pytest
 
-from spark_smt import TrainingSettings
+from spark_smt import InputError, TrainingSettings
 
 VARYING = ("stem_length", "model1_iterations", "model2_iterations", "symmetrize")
 
@@ -33,3 +33,14 @@ def test_an_aligner_s_defaults_replace_only_what_was_left_out(settings, expected
     assert varying(settings) == expected
     assert [type(value) for value in varying(settings)] == [int, int, int, str]
     assert TrainingSettings(**asdict(settings)) == pickle.loads(pickle.dumps(settings)) == settings
+
+
+def test_a_recipe_goes_without_what_the_user_s_choice_rules_out(caplog):
+    settings = TrainingSettings.recipe("best", grammar="hiero")
+    assert (settings.context, settings.reordering) == (("neighbours",), ())
+    assert "The recipe best goes without --context network: " in caplog.text
+    assert TrainingSettings.recipe("moses", aligner="anymalign").reordering == ()
+    assert TrainingSettings.recipe("moses", aligner="cutnalign").optimizer == "mert"
+    assert "goes without --symmetrize grow-diag-final-and" in caplog.text
+    with pytest.raises(InputError, match="--context network does not work with --grammar hiero"):
+        TrainingSettings.recipe("best", grammar="hiero", context=["network"])

@@ -29,6 +29,7 @@ class Search(NamedTuple):
     settings: tuple[str, ...]  # that it reads, besides `COMMON_SETTINGS`
     abilities: frozenset[Ability]
     optimizer: str | None = None  # that tunes it by default, if not the model's own
+    table: str = "phrases"  # the main table of the models that it searches
 
 
 COMMON_SETTINGS = ("method", "table_limit", "mbr", "mbr_scale", "quantize")
@@ -48,6 +49,7 @@ SEARCHES = {
         "chart.decoder:ChartDecoder",
         ("pop_limit", "beam_threshold", "stack_size", "span_limit", "walls"),
         _OF_PHRASES - {Ability.FORCING, Ability.DOCUMENTS},
+        table="rules",
     ),
     "ibm4": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset(), "mert"),
     "ibm2": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset(), "mert"),

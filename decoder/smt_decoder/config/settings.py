@@ -151,19 +151,21 @@ class SearchSettings:
         require_effect(self, changed)
 
 
-def search_for(settings: SearchSettings, is_hierarchical: bool) -> SearchSettings:
-    """Return the settings as they apply to a model. Refuse those for the other kind of model.
+def search_for(settings: SearchSettings, main_table: str) -> SearchSettings:
+    """Return the settings as they apply to a model. Refuse those for another kind of model.
 
-    The default search is the chart search for a model that has rules.
+    The default search stands for the first one that reads the model's main table.
     """
-    if is_hierarchical and settings.method == SearchSettings.method:
-        settings = replace(settings, method=CHART)
-    if is_hierarchical != (settings.method == CHART):
-        kind = "only the" if is_hierarchical else "no"
-        raise InputError(f"this model takes {kind} chart search. Leave --search out")
-    of_other_kind = "distortion_limit" if is_hierarchical else "span_limit"
-    if getattr(settings, of_other_kind) != getattr(SearchSettings, of_other_kind):
-        require_effect(settings, [of_other_kind])
+    able = [name for name, search in SEARCHES.items() if search.table == main_table]
+    if settings.method == SearchSettings.method:
+        settings = replace(settings, method=able[0])
+    if settings.method not in able:
+        wanted = f"only the {able[0]}" if len(able) == 1 else f"no {settings.method}"
+        raise InputError(f"this model takes {wanted} search. Leave --search out")
+    read = {name for method in able for name in SEARCHES[method].settings}
+    for name in ("distortion_limit", "span_limit"):
+        if name not in read and getattr(settings, name) != getattr(SearchSettings, name):
+            require_effect(settings, [name])
     return settings
 
 

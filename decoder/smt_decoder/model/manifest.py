@@ -132,7 +132,7 @@ class Manifest:
 
     def search_with(self, changes: Mapping[str, Any]) -> SearchSettings:
         """Return the model's own search settings with some changed. Refuse what has no effect."""
-        settings = search_for(replace(self.search, **changes), self.features.is_hierarchical)
+        settings = search_for(replace(self.search, **changes), self.features.main_table)
         require_effect(settings, list(changes))
         return settings
 

@@ -22,7 +22,7 @@ def load_decoder(
     only_for: Source | None = None,
 ) -> Decoder:
     """Refuse a search that lacks one of the abilities in `needs`, before anything is loaded."""
-    settings = search_for(settings, model.features.is_hierarchical)
+    settings = search_for(settings, model.features.main_table)
     if "filtered_for" in model.manifest.provenance:
         needs = [*needs, Ability.FILTERED_MODELS]
     require_abilities(settings.method, needs)

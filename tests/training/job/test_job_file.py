@@ -101,7 +101,7 @@ def test_the_examples_are_valid(file):
         ("[dev]", "[mix]\n[dev]", r"line 11: in \[mix\], model is missing"),
         ("[dev]", '[mix]\nmodel = "data"\n[dev]', r"line 11: in \[mix\], .*data"),
         ("[dev]", '[mix]\nmodel = "m"\n[[test]]', "no text to mix for"),
-        ("[dev]", '[mix]\nmodel = "m"\n[train]\nrecipe = "best"\n[dev]', "cannot be mixed"),
+        ("[dev]", '[mix]\nmodel = "m"\n[train]\ngrammar = "hiero"\n[dev]', "mix does not work"),
         ("[dev]", '[dev]\ndocument_ids = "data/test.fr"', r"in \[dev\], .*data/test.fr has 20"),
         ("[dev]", '[[test]]\nname = "Held-out"', "'held-out' is taken"),
         ('"held-out"', '"../x"', "cannot name a folder"),
