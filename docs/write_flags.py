@@ -8,8 +8,8 @@ from spark_smt.cli import COMMANDS
 INTRODUCTION = """\
 # Flags
 
-Every flag of every command, as `--help-all` gives it. [Commands](commands.md) explains them, and
-says which commands `smt-decode` has. `docs/write_flags.py` writes this page.
+Every flag of every command, as `--help-all` gives it. See also
+[what all commands share](commands.md). `docs/write_flags.py` writes this page.
 """
 
 

@@ -44,19 +44,4 @@ __all__ = [
     "tune_sparse",
 ]
 
-__getattr__ = lazy_attributes(
-    __name__,
-    {
-        "alignment.aligner": ["Aligner", "Alignment"],
-        "alignment.gold": ["LinkErrors"],
-        "job.running": ["rollback", "run_job"],
-        "job.adapting": ["adapt"],
-        "pipeline.aligning": ["align"],
-        "pipeline.cleaning": ["clean"],
-        "pipeline.filtering": ["filter_model"],
-        "pipeline.language_model": ["estimate_lm"],
-        "pipeline.sparse_tuning": ["tune_sparse"],
-        "job.training": ["train"],
-        "pipeline.translating": ["translate_column", "translate_document", "translate_file"],
-    },
-)
+__getattr__ = lazy_attributes(__name__)

@@ -76,31 +76,4 @@ __all__ = [
     "write_report",
 ]
 
-__getattr__ = lazy_attributes(
-    __name__,
-    {
-        "tools.inspection.info": ["model_info"],
-        "tools.inspection.lookup": ["lookup"],
-        "tools.inspection.verify": ["verify"],
-        "evaluation.coverage": ["coverage", "unknown_words"],
-        "evaluation.report": ["write_report"],
-        "evaluation.scoring": ["Comparison", "Score", "compare", "score"],
-        "evaluation.terms": ["find_terms"],
-        "tools.filtering.filtering": ["filter_model"],
-        "preprocessing.glossary.entries": ["Glossary"],
-        "moses.exporter": ["export_moses"],
-        "moses.importer": ["import_moses"],
-        "tuning.rescoring.rescore": ["rescore"],
-        "formats.documents.files": ["read_document"],
-        "formats.reading": ["read_recognized"],
-        "formats.parsed": ["Parsed", "read_trees"],
-        "formats.recognized": ["Recognized"],
-        "formats.speech.recognizer": ["Recognizer"],
-        "server.serving": ["serve"],
-        "tuning.combining.combine": ["combine"],
-        "formats.in_documents": ["InDocuments"],
-        "tools.mixing": ["mix_models"],
-        "translator": ["Translation", "Translator"],
-        "tuning.tune": ["TuningResult", "tune"],
-    },
-)
+__getattr__ = lazy_attributes(__name__)

@@ -118,7 +118,7 @@ class Translator:
         protection: Further text that comes through unchanged.
         memory: TMX files or other corpora, or a mapping. A line or sentence that is in it gets
             that translation.
-        encoding: Of the memory's and the glossary's files that are not Unicode.
+        encoding: Of the memory's and the glossary's files, if they have no byte order mark.
         threads: Threads for loading and for each call; by default one per core.
         checks: Refuse a text that is in another language, or that the model was not filtered for.
     """
@@ -260,7 +260,7 @@ class Translator:
             source: A document such as an XLIFF, HTML, DOCX, JSON or text file, or a folder.
             output: The file or folder to write. A folder's other files are copied there.
             input_format: As for `read_document`. In a folder, only files of it are translated.
-            encoding: Of those files that are not Unicode, in place of the one that they declare.
+            encoding: Of files with no byte order mark, in place of the one that they declare.
             overwrite: Replace even a translation that someone has corrected.
         """
         job = DocumentJob(

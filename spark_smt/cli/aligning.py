@@ -1,7 +1,6 @@
 """The commands `align` and `draw`."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import fields
 from itertools import chain, islice
 from typing import Any
 
@@ -13,9 +12,11 @@ from smt_decoder.cli.flags import (
     add_overwrite,
     add_threads,
     call_with_flags,
+    refuse_flags,
 )
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
+from smt_decoder.config.declaring import declarations
 from smt_decoder.files.outputs import require_safe_output
 from spark_smt.cli.flags import (
     NO_CHECKS,
@@ -29,7 +30,7 @@ from spark_smt.cli.flags import (
     training_settings,
 )
 from spark_smt.config.aligner import ALIGN_DEFAULTS
-from spark_smt.config.settings import TrainingSettings
+from spark_smt.config.settings import SparkSettings, TrainingSettings
 
 _SAVED_ALIGNER_FLAGS = ("symmetrize", "posterior_threshold", "max_length", "max_ratio", "threads")
 _PAIRS_TO_LEARN_FROM = 100_000  # which marks are letters
@@ -68,22 +69,17 @@ def _align_arguments(parser: ArgumentParser) -> None:
 def _align(arguments: Namespace) -> None:
     """Align with the saved aligner that --model names, or else train one on Spark."""
     if arguments.model:
-        training = {field.name for field in fields(TrainingSettings)} - set(_SAVED_ALIGNER_FLAGS)
-        others = (
-            "dictionary",
-            "learn_from",
-            "lexicon",
-            "also",
-            "master",
-            "work_dir",
-            "conf",
-            "overwrite",
+        training = set(declarations(TrainingSettings)) - set(_SAVED_ALIGNER_FLAGS)
+        others = "dictionary", "learn_from", "lexicon", "also", "overwrite"
+        refuse_flags(
+            arguments,
+            [*sorted(training), *_TEXT_FLAGS, *others, *declarations(SparkSettings)],
+            "has no effect with --model. Leave it out",
         )
-        _refuse(arguments, [*sorted(training), *_TEXT_FLAGS, *others], "with --model")
         aligner = call_with_flags(spark_smt.Aligner, arguments, folder=arguments.model)
         errors = call_with_flags(aligner.align_files, arguments)
     else:
-        _refuse(arguments, ["threads"], "without --model")
+        refuse_flags(arguments, ["threads"], "has no effect without --model. Leave it out")
         also = {code: files for code, *files in arguments.also or ()}
         if len(also) < len(arguments.also or ()):
             raise InputError("--also names a language twice. List all its files after one code")
@@ -113,7 +109,7 @@ def _draw_arguments(parser: ArgumentParser) -> None:
     group.add_argument(
         "--derivations", metavar="F", help="or a chart search's trees, which need no corpus"
     )
-    add_files(parser, "--gold", "gold links to compare with, line for line", required=False)
+    add_files(parser, "--gold", "gold links to compare with, line for line")
     parser.add_argument("--svg", metavar="F", help="also write a picture")
 
 
@@ -159,7 +155,7 @@ def _draw_derivation(arguments: Namespace) -> None:
     from spark_smt.grammar.drawing import as_svg, as_text, parse_derivation
 
     unused = "source", "target", "corpus", "columns", "gold", *_TEXT_FLAGS
-    _refuse(arguments, unused, "with --derivations")
+    refuse_flags(arguments, unused, "has no effect with --derivations. Leave it out")
     lines = read_lines(find_files(name := arguments.derivations), arguments.encoding)
     tree = parse_derivation(_nth(lines, arguments.line, name), f"{name}, line {arguments.line}")
     if arguments.svg:
@@ -185,7 +181,7 @@ def _pair(arguments: Namespace) -> tuple[list[str], list[str], "spark_smt.Alignm
     )
     text = with_rules(text, arguments.text_rules)
     if arguments.model:
-        _refuse(arguments, _TEXT_FLAGS, "with --model")
+        refuse_flags(arguments, _TEXT_FLAGS, "has no effect with --model. Leave it out")
         text = SavedAligner.open(arguments.model).text
     paths = arguments.source, arguments.target, arguments.corpus
     bitexts = GivenCorpus(*paths, text, arguments.columns).bitexts()
@@ -211,14 +207,6 @@ def _nth(items: Any, number: int, name: object) -> Any:
     if (item := next(islice(items, number - 1, None), None)) is None:
         raise InputError(f"{name} has no line {number}. Choose an earlier --line")
     return item
-
-
-def _refuse(arguments: Namespace, names: Any, reason: str) -> None:
-    """Raise an error if any of the flags `names` was given. `reason` says when it has no effect."""
-    for name in names:
-        value = vars(arguments).get(name)
-        if not (value is None or value == [] or (name in ("tokenized", "overwrite") and not value)):
-            raise InputError(f"--{name.replace('_', '-')} has no effect {reason}. Leave it out")
 
 
 COMMANDS = [

@@ -26,8 +26,8 @@ def _arguments(parser: ArgumentParser) -> None:
     add_no_checks(parser, NO_CHECKS)
     group = parser.add_argument_group("selecting a domain")
     group.add_argument("--select", type=int, metavar="N", help="keep the N closest pairs")
-    add_files(group, "--domain-source", "a sample in the source language", required=False)
-    add_files(group, "--domain-target", "a sample in the target language", required=False)
+    add_files(group, "--domain-source", "a sample in the source language")
+    add_files(group, "--domain-target", "a sample in the target language")
     names = "max_length", "max_ratio", "max_repeats"
     add_setting_flags(
         parser.add_argument_group("which sentence pairs are kept"), TrainingSettings, names

@@ -48,10 +48,8 @@ def _demo(arguments: Namespace) -> None:
 
 def _add_dev_set(group: _ActionsContainer) -> None:
     group.add_argument("--dev-source", metavar="F", help="tune on this text afterwards")
-    add_files(
-        group, "--dev-reference", "its translations, a file for each reference", required=False
-    )
-    add_files(group, "--dev-corpus", "or both in one, as for --corpus", required=False)
+    add_files(group, "--dev-reference", "its translations, a file for each reference")
+    add_files(group, "--dev-corpus", "or both in one, as for --corpus")
     group.add_argument(
         "--no-tune",
         dest="tune",
@@ -88,7 +86,7 @@ def _train_arguments(parser: ArgumentParser) -> None:
         ("lm", "--lm", "ARPA language models to use instead of estimating one"),
         ("lm", "--extra-lm", "ARPA language models to use as well"),
     ):
-        add_files(groups[section], flag, text, required=False)
+        add_files(groups[section], flag, text)
     _add_dev_set(groups["tuning"])
     add_setting_flags(groups["tuning"], TuningSettings, ["seed", "metric", "runs"])
     add_spark(parser)
@@ -114,12 +112,10 @@ def _adapt_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the general model")
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
     add_overwrite(parser)
-    add_files(parser, "--source", "in-domain text", required=False)
-    add_files(parser, "--target", "its translations, line for line", required=False)
+    add_files(parser, "--source", "in-domain text")
+    add_files(parser, "--target", "its translations, line for line")
     add_corpus(parser)
-    add_files(
-        parser, "--lm-text", "in-domain target text; alone, it adds no phrases", required=False
-    )
+    add_files(parser, "--lm-text", "in-domain target text; alone, it adds no phrases")
     parser.add_argument("--domain-model", metavar="DIR", help="instead of text, a model of it")
     add_no_checks(parser, NO_CHECKS)
     _add_dev_set(tuning := parser.add_argument_group("tuning"))
@@ -132,7 +128,7 @@ def _adapt(arguments: Namespace) -> None:
 
 
 def _lm_arguments(parser: ArgumentParser) -> None:
-    add_files(parser, "--text", "paths or globs of plain or compressed text")
+    add_files(parser, "--text", "paths or globs of plain or compressed text", required=True)
     parser.add_argument("--arpa", required=True, metavar="F", help="the file to write")
     parser.add_argument(
         "--order",

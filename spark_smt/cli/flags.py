@@ -15,8 +15,8 @@ NO_CHECKS = "take the text as it is: report its faults, but mend and refuse none
 
 def add_parallel_text(parser: ArgumentParser, language_note: str) -> None:
     """Add the flags that name a parallel corpus, its languages and its tokenising."""
-    add_files(parser, "--source", "paths or globs of plain or compressed text", required=False)
-    add_files(parser, "--target", "the translations, line for line", required=False)
+    add_files(parser, "--source", "paths or globs of plain or compressed text")
+    add_files(parser, "--target", "the translations, line for line")
     add_corpus(parser)
     add_languages(parser, language_note)
     add_tokenized(parser)
@@ -51,12 +51,7 @@ def learn_from(arguments: Namespace) -> list[str] | None:
 
 def add_dictionary(parser: _ActionsContainer) -> None:
     """Add --dictionary, the aligner's prior."""
-    add_files(
-        parser,
-        "--dictionary",
-        "known translations of words, as a prior for aligning",
-        required=False,
-    )
+    add_files(parser, "--dictionary", "known translations of words, as a prior for aligning")
 
 
 def add_sections(

@@ -23,9 +23,7 @@ def _arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--source", metavar="F", help="thousands of lines that it was not trained on"
     )
-    add_files(
-        parser, "--reference", "their translations, one file for each reference", required=False
-    )
+    add_files(parser, "--reference", "their translations, one file for each reference")
     add_corpus(parser)
     parser.add_argument(
         "--iterations",

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 import spark_smt
 from smt_decoder.base.errors import InputError
 from smt_decoder.cli.documents import is_document
-from smt_decoder.cli.flags import call_with_flags
+from smt_decoder.cli.flags import call_with_flags, refuse_flags
 from smt_decoder.cli.searching import FORCED
 from smt_decoder.cli.speech import input_format
 from smt_decoder.cli.translating import TRANSLATE as ON_THIS_MACHINE
@@ -38,17 +38,12 @@ def _translate(arguments: Namespace) -> None:
     if not (arguments.spark or arguments.master or arguments.conf or arguments.work_dir):
         ON_THIS_MACHINE.run(arguments)
         return
-    values = {name: vars(arguments)[name] for name in _NOT_ON_SPARK}
-    # 0 equals False, but is a value that was given.
-    refused = [name for name, value in values.items() if value is not None and value is not False]
-    if arguments.output_format not in (None, "text"):
-        refused.append("output_format")
+    problem = "is not available on Spark. Leave it out"
+    refuse_flags(arguments, _NOT_ON_SPARK, problem)
+    if arguments.output_format != "text":
+        refuse_flags(arguments, ["output_format"], problem)
     if input_format(arguments, arguments.input) not in FORMATS:
-        refused.append("input_format")
-    if refused:
-        raise InputError(
-            f"--{refused[0].replace('_', '-')} is not available on Spark. Leave it out"
-        )
+        raise InputError(f"--input-format {problem}")
     if arguments.method == FORCED:
         raise InputError("--search forced is not available on Spark. Leave Spark's flags out")
     if arguments.input in (None, "-"):

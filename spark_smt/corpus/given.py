@@ -31,7 +31,7 @@ class GivenCorpus:
         both: Files that hold both sides, or a Spark DataFrame.
         text: Has the two languages, which choose the columns unless those are named.
         columns: The source and the target column of `both`.
-        encoding: Of those files that are not Unicode.
+        encoding: Of files with no byte order mark.
     """
 
     source: Any

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.evaluation.scoring import score
-from smt_decoder.files.reading import read_parallel
 from smt_decoder.files.storage import Location, PathLike, locate, read_if_present
+from smt_decoder.formats.bitext.matching import read_matched
 from smt_decoder.model.manifest import MANIFEST_FILE, sha256_of
 from smt_decoder.translator import Translator
 from spark_smt.job.training import train
@@ -23,7 +23,7 @@ def run_demo(model: PathLike | None) -> None:
     """Train, tune, and print translations of held-out sentences with their BLEU."""
     if model and _is_another_model(locate(model)):
         raise InputError(f"{model} holds a model that is not the demo's. Name another folder")
-    sources, references = read_parallel(DATA / "test.fr", DATA / "test.en")
+    sources, references, _ = read_matched(DATA / "test.fr", DATA / "test.en")
     with tempfile.TemporaryDirectory(prefix="spark-smt-demo-") as scratch:
         folder = model or Path(scratch, "model")
         train(

@@ -69,7 +69,7 @@ def train(
         corpus: Files that hold both sides: TSV, CSV, `|||`, TMX, JSON Lines or Parquet. Or a
             Spark DataFrame, whose rows stay on the executors.
         columns: Their source and target columns, by name or from 1, if the languages do not tell.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
+        encoding: Of files with no byte order mark, such as "windows-1252". By default UTF-8.
         source_lang: A code such as "fr". Raw text needs both languages.
         target_lang: A code such as "en".
         tokenized: Split on spaces and change nothing, now and whenever the model translates.

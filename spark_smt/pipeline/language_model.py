@@ -42,7 +42,7 @@ def estimate_lm(
         lang: A code such as "en". Raw text is tokenised and truecased as `train` does it.
         tokenized: Split on spaces and change nothing.
         text_rules: As for `train`.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
+        encoding: Of files with no byte order mark, such as "windows-1252". By default UTF-8.
         spark: Where the work runs.
     """
     report_to_yarn(spark)

@@ -72,7 +72,7 @@ def translate_file(
         memory: As for `Translator`. Only the driver reads it.
         source_trees: The lines' parses, as for `read_trees`. The driver then reads the text.
         document_ids: A file that names each line's document. The driver then reads the text.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
+        encoding: Of files with no byte order mark, such as "windows-1252". By default UTF-8.
         overwrite: Replace even a translation that someone has corrected.
         spark: Where the work runs.
         checks: As for `Translator`.

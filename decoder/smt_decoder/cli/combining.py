@@ -23,7 +23,12 @@ from smt_decoder.formats.documents.formats import format_of_lines
 
 
 def _combine_arguments(parser: ArgumentParser) -> None:
-    add_files(parser, "--hypothesis", "a file for each system: translations, or n-best lists")
+    add_files(
+        parser,
+        "--hypothesis",
+        "a file for each system: translations, or n-best lists",
+        required=True,
+    )
     parser.add_argument("--output", metavar="F", help="default: standard output")
     add_overwrite(parser, "a translation that someone has corrected")
     parser.add_argument(
@@ -34,10 +39,8 @@ def _combine_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--lm", metavar="F", help="an ARPA file or a model folder")
     group = parser.add_argument_group("weights")
-    add_files(
-        group, "--dev-hypothesis", "the same systems on a dev set, to tune on", required=False
-    )
-    add_files(group, "--dev-reference", "one file for each reference", required=False)
+    add_files(group, "--dev-hypothesis", "the same systems on a dev set, to tune on")
+    add_files(group, "--dev-reference", "one file for each reference")
     group.add_argument("--seed", type=int, default=0, metavar="N", help="for tuning (default: 0)")
     group.add_argument("--save-weights", metavar="F", help="keep the tuned weights")
     group.add_argument("--weights", metavar="F", help="use those, or start tuning from them")
@@ -83,7 +86,12 @@ def _combine(arguments: Namespace) -> None:
 
 def _mix_arguments(parser: ArgumentParser) -> None:
     add_models(parser, "one for each corpus")
-    add_files(parser, "--input", "the text or documents to translate, or a sample of their kind")
+    add_files(
+        parser,
+        "--input",
+        "the text or documents to translate, or a sample of their kind",
+        required=True,
+    )
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
     add_overwrite(parser)
     add_encoding(parser)

@@ -38,9 +38,7 @@ from smt_decoder.formats.documents.formats import TEXT
 def _tune_arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the model folder; its weights.txt is replaced, and kept as weights-N.txt")
     parser.add_argument("--source", metavar="F", help="the dev set's source text")
-    add_files(
-        parser, "--reference", "its translations, one file for each reference", required=False
-    )
+    add_files(parser, "--reference", "its translations, one file for each reference")
     add_corpus(parser)
     add_source_trees(parser)
     add_document_ids(parser)

@@ -2,8 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from smt_decoder.base.errors import InputError
-from smt_decoder.cli.flags import add_files
+from smt_decoder.cli.flags import add_files, refuse_flags
 from smt_decoder.files.storage import locate
 from smt_decoder.formats.bitext.wmt import is_named_as_wmt
 from smt_decoder.formats.documents.formats import FORMATS, TEXT, WMT, format_of_file
@@ -28,12 +27,7 @@ def add_document_format(parser: ArgumentParser) -> None:
 
 
 def add_memory(parser: ArgumentParser) -> None:
-    add_files(
-        parser,
-        "--memory",
-        "TMX or another corpus, whose exact matches go before the model",
-        required=False,
-    )
+    add_files(parser, "--memory", "TMX or another corpus, whose exact matches go before the model")
 
 
 def is_document(arguments: Namespace) -> bool:
@@ -46,14 +40,10 @@ def is_document(arguments: Namespace) -> bool:
         return False  # it gives a line for each segment
     if given not in (None, *FORMATS) or not (is_folder or chosen != TEXT):
         return False
-    values = {name: vars(arguments)[name] for name in _ONLY_FOR_LINES}
-    flags = [name for name, value in values.items() if value is not None and value is not False]
-    if arguments.output_format not in (None, chosen):
-        flags.append("output_format")
-    if not flags:
-        return True
-    flag = f"--{flags[0].replace('_', '-')}"
-    remedy = "Leave it out"
+    problem = "is for lines of text, not for documents. Leave it out"
     if not (given or is_folder):
-        remedy += f", or read {path} line by line with --input-format text"
-    raise InputError(f"{flag} is for lines of text, not for documents. {remedy}")
+        problem += f", or read {path} line by line with --input-format text"
+    refuse_flags(arguments, _ONLY_FOR_LINES, problem)
+    if arguments.output_format != chosen:
+        refuse_flags(arguments, ["output_format"], problem)
+    return True

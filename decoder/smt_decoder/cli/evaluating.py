@@ -51,12 +51,7 @@ def _read_systems(arguments: Namespace) -> Matched:
 
 def _score_arguments(parser: ArgumentParser) -> None:
     _add_systems(parser, required=True, default_metrics="all but METEOR")
-    add_files(
-        parser,
-        "--synonyms",
-        "for METEOR: a set of words on each line, with commas or tabs",
-        required=False,
-    )
+    add_files(parser, "--synonyms", "for METEOR: a set of words on each line, with commas or tabs")
     parser.add_argument(
         "--bootstrap",
         type=int,
@@ -114,7 +109,7 @@ def _score(arguments: Namespace) -> None:
 
 def _unknown_arguments(parser: ArgumentParser) -> None:
     add_model(parser)
-    add_files(parser, "--input", "the text, or documents")
+    add_files(parser, "--input", "the text, or documents", required=True)
     add_document_format(parser)
     parser.add_argument("--output", metavar="F", help="default: standard output")
     add_overwrite(parser, "a list that someone has filled in, instead of adding to it")
@@ -141,7 +136,7 @@ def _coverage_arguments(parser: ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument("--source", required=True, metavar="F", help="the text, or a document")
     add_document_format(parser)
-    add_files(parser, "--reference", "its translations, a file for each reference", required=False)
+    add_files(parser, "--reference", "its translations, a file for each reference")
     parser.add_argument("--json", action="store_true", help="print the percentages as JSON")
     add_glossary(parser, "as for translate")
     add_encoding(parser)

@@ -23,7 +23,12 @@ from smt_decoder.cli.speech import add_speech, recognized, speech_settings
 
 def _arguments(parser: ArgumentParser) -> None:
     add_model(parser, "the full model")
-    add_files(parser, "--input", "the text or documents that will be translated or tuned on")
+    add_files(
+        parser,
+        "--input",
+        "the text or documents that will be translated or tuned on",
+        required=True,
+    )
     parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
     add_overwrite(parser)
     parser.add_argument(

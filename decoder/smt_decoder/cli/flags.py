@@ -2,7 +2,7 @@
 
 import inspect
 from argparse import ArgumentParser, Namespace, _ActionsContainer
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import smt_decoder
@@ -23,12 +23,19 @@ def call_with_flags(function: Callable[..., Result], flags: Namespace, **others:
     return function(**{name: given[name] for name in parameters if name in given} | others)
 
 
+def refuse_flags(arguments: Namespace, names: Iterable[str], problem: str) -> None:
+    """Refuse the first of the named flags that was given. `problem` follows it in the error."""
+    for name in names:
+        if name in arguments and vars(arguments)[name] != arguments.parser.get_default(name):
+            raise InputError(f"--{name.replace('_', '-')} {problem}")
+
+
 def add_model(parser: ArgumentParser, text: str = "the model folder") -> None:
     """Add --model, with `text` as its help."""
     parser.add_argument("--model", required=True, metavar="DIR", help=text)
 
 
-def add_files(parser: _ActionsContainer, flag: str, text: str, required: bool = True) -> None:
+def add_files(parser: _ActionsContainer, flag: str, text: str, required: bool = False) -> None:
     """Add a flag that takes one or more files and may be repeated, with `text` as its help."""
     parser.add_argument(flag, nargs="+", action="extend", required=required, metavar="F", help=text)
 
@@ -43,7 +50,9 @@ def add_tokenized(parser: ArgumentParser) -> None:
 def add_encoding(parser: ArgumentParser) -> None:
     """Add --encoding."""
     parser.add_argument(
-        "--encoding", metavar="NAME", help="of files that are not Unicode, such as windows-1252"
+        "--encoding",
+        metavar="NAME",
+        help="of files with no byte order mark, such as windows-1252 (default: UTF-8)",
     )
 
 
@@ -62,10 +71,7 @@ def add_models(parser: ArgumentParser, text: str) -> None:
 def add_corpus(parser: ArgumentParser) -> None:
     """Add --corpus, for files that hold both languages, with --columns and --encoding."""
     add_files(
-        parser,
-        "--corpus",
-        "both sides in one: TSV, CSV, |||, TMX, XLIFF, PO, JSONL or Parquet",
-        required=False,
+        parser, "--corpus", "both sides in one: TSV, CSV, |||, TMX, XLIFF, PO, JSONL or Parquet"
     )
     parser.add_argument(
         "--columns",
@@ -103,16 +109,16 @@ def add_glossary(
 
 def glossary_of(arguments: Namespace) -> "smt_decoder.Glossary | None":
     """Return the glossary that the flags of `add_glossary` name, if any."""
-    mode = vars(arguments).get("glossary_mode")
-    columns = arguments.glossary_columns
     if arguments.glossary:
         return smt_decoder.Glossary(
-            arguments.glossary, soft=mode == "soft", columns=columns, encoding=arguments.encoding
+            arguments.glossary,
+            soft=vars(arguments).get("glossary_mode") == "soft",
+            columns=arguments.glossary_columns,
+            encoding=arguments.encoding,
         )
-    if mode or columns:
-        raise InputError(
-            f"--glossary-{'mode' if mode else 'columns'} has no effect without --glossary"
-        )
+    refuse_flags(
+        arguments, ["glossary_mode", "glossary_columns"], "has no effect without --glossary"
+    )
     return None
 
 
@@ -136,7 +142,6 @@ def add_source_trees(parser: ArgumentParser) -> None:
         parser,
         "--source-trees",
         "the source's parses, in CoNLL-U or in brackets, for the feature Constituents0",
-        required=False,
     )
 
 

@@ -1,6 +1,6 @@
 """One check for every command, before it starts: no output lands on an input or in a model."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
@@ -8,11 +8,6 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.files.outputs import require_distinct, require_safe_output
 from smt_decoder.files.reading import find_files
 from smt_decoder.files.storage import Location
-
-
-def file_flags(parser: ArgumentParser) -> list[str]:
-    """Return the names of a command's flags that take files, which its help shows as F."""
-    return [action.dest for action in parser._actions if action.metavar == "F"]
 
 
 def require_safe_outputs(arguments: Namespace, writes: Collection[str]) -> None:
@@ -24,7 +19,8 @@ def require_safe_outputs(arguments: Namespace, writes: Collection[str]) -> None:
 
 
 def _inputs(arguments: Namespace, writes: Collection[str]) -> Iterator[Location]:
-    for name in arguments.file_flags:
+    """Yield the files of the flags that are read. Help shows a flag that takes files with F."""
+    for name in [action.dest for action in arguments.parser._actions if action.metavar == "F"]:
         if name not in writes and (paths := vars(arguments)[name]):
             with suppress(InputError):  # the command reports a missing file itself
                 yield from find_files(paths)

@@ -48,7 +48,7 @@ def _arguments(parser: ArgumentParser) -> None:
         help=f"paths of each graph for the scorer and for tuning (default: {CANDIDATES})",
     )
     group.add_argument("--weights", metavar="F", help="to read; or with --reference, to write")
-    add_files(parser, "--reference", "tune the weights on these translations", required=False)
+    add_files(parser, "--reference", "tune the weights on these translations")
     add_encoding(parser)
     add_tokenized(parser)
     add_protection(parser)

@@ -17,7 +17,7 @@ from smt_decoder import __version__
 from smt_decoder.base.errors import NO_ROOM, BusyError, InputError, SetupError
 from smt_decoder.base.no_pandas import refuse_pandas
 from smt_decoder.base.progress import log
-from smt_decoder.cli.outputs import file_flags, require_safe_outputs
+from smt_decoder.cli.outputs import require_safe_outputs
 
 FAILURE = 1
 BAD_INPUT = 2
@@ -80,7 +80,7 @@ def make_parser(program: str, summary: str, commands: Sequence[Command]) -> Argu
             command.name, description=command.summary, allow_abbrev=False, add_help=False
         )
         _add_flags(subparser, command)
-        subparser.set_defaults(command=command, file_flags=file_flags(subparser))
+        subparser.set_defaults(command=command, parser=subparser)
     return parser
 
 

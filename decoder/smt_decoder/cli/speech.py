@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 import smt_decoder
 from smt_decoder.base.errors import InputError
+from smt_decoder.cli.flags import refuse_flags
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.config.settings import (
     LATTICE_BEAM,
@@ -53,12 +54,8 @@ def input_format(arguments: Namespace, files: str | list[str] | None) -> str:
     if chosen is None:
         raise InputError("the names of the inputs suggest several formats. Give --input-format")
     if chosen in FORMATS:
-        for name in ("pause", "lattice_beam", "recognizer"):
-            if vars(arguments)[name] is not None:
-                flag = name.replace("_", "-")
-                raise InputError(
-                    f"--{flag} has no effect on text. Leave it out, or give --input-format"
-                )
+        problem = "has no effect on text. Leave it out, or give --input-format"
+        refuse_flags(arguments, ["pause", "lattice_beam", "recognizer"], problem)
     return chosen
 
 

@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Any, TypeVar, get_type_hints
 
 from smt_decoder.base.errors import ArgumentError, nearest
-from smt_decoder.config.validation import Mismatch, find_mismatch
+from smt_decoder.config.validation import KEY, Mismatch, find_mismatch
 
 Checked = TypeVar("Checked", bound=Callable[..., Any])
 
@@ -117,5 +117,5 @@ def _explained(mismatch: Mismatch) -> str:
     wanted = ", or ".join(mismatch.wanted)
     if hasattr(type(value), "columns") and "a list" in mismatch.wanted:
         wanted += ", such as one of its columns"
-    place = "".join(f"[{step!r}]" for step in mismatch.place)
+    place = "".join("'s key" if step == KEY else f"[{step!r}]" for step in mismatch.place)
     return f"{place} is {found}. Give {wanted}"

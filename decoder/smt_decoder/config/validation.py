@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 Record = TypeVar("Record")
 
+# Ends the place of a mismatch that is in a dict's key, and not in its value.
+KEY = "[key]"
 # What to give instead, by the type of pydantic's error, or by the class that it names.
 _WANTED = {
     "bool_type": "True or False",
@@ -126,8 +128,10 @@ def _place_of(error: "ErrorDetails", value: Any) -> tuple[object, ...]:
     """Return the keys and indices of an error's location, which names a union's choices too."""
     place = []
     for step in error["loc"]:
-        is_key = isinstance(value, Mapping) and step in value
-        if is_key or isinstance(step, int):
+        if step == KEY:
+            return (*place, KEY)
+        leads_inside = step in value if isinstance(value, Mapping) else isinstance(step, int)
+        if leads_inside:
             place.append(step)
             value = value[step]
     return tuple(place)

@@ -93,6 +93,7 @@ def test_what_is_as_good_as_the_declared_type_is_taken():
         (lambda _: score(LINES, LINES), r"references\[0\] is 'le chat'. Give a list"),
         (lambda _: score(LINES, [LINES], metrics=["chrf"]), "nearest is 'chrF'"),
         (lambda model: Translator(model, glossary={"chat": 1}), r"glossary\['chat'\] is 1"),
+        (lambda model: Translator(model, glossary={1.5: [None]}), "glossary's key is 1.5"),
         (lambda model: Translator(model, search={"walls": True}), "Give a SearchSettings"),
         (lambda model: Translator(model).nbest(LINES, "2"), "n is '2'"),
         (lambda model: ModelFolder(model).manifest.search_with({"wall": True}), "name is 'walls'"),

@@ -54,6 +54,19 @@ def test_a_domain_is_added_with_weights_of_its_own(spark, demo_model, tmp_path):
     }
 
 
+def test_a_stopped_adaptation_resumes(demo_model, tmp_path, monkeypatch, caplog):
+    def start_spark(_):
+        raise ConnectionError
+
+    monkeypatch.setattr("spark_smt.stages.run.Run.start_spark", start_spark)
+    caplog.set_level("INFO", "smt")
+    corpus = write_lines(tmp_path / "a.tsv", PAIRS)
+    for _ in range(2):
+        with pytest.raises(ConnectionError):
+            adapt(demo_model, tmp_path / "m", corpus=corpus)
+    assert caplog.text.count("Stage text took") == 1
+
+
 def test_target_text_alone_adds_a_language_model(spark, demo_model, tmp_path):
     adapt(
         demo_model,
