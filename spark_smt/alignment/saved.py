@@ -125,12 +125,7 @@ class SavedAligner:
 
 def write_description(folder: Location, text: TextSettings, record: dict[str, Any]) -> None:
     """Write aligner.json, with the text settings and the record's notes and list of tables."""
-    version = 2 if text.rules > 1 else 1  # the oldest that can hold it
-    if AlignerNotes(**record["aligner"]).needs_newest_format:
-        version = 3
-    if text.rules > 2:
-        version = FORMAT_VERSION
-    content = {"format": FORMAT_NAME, "format_version": version, "text": text.stored()}
+    content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, "text": text.stored()}
     write_json(folder / ALIGNER_FILE, content | {key: record[key] for key in ("aligner", "tables")})
 
 

@@ -109,7 +109,7 @@ def _listed(tokens: Array) -> tuple[Array, Array]:
 
 
 def examples_of(pairs: LinkedPhrases, sizes: tuple[int, int]) -> Examples:
-    """The pairs' words are rows of the network, of which the sides have `sizes`."""
+    """Each word has an embedding row. `sizes` gives the number of source and of target rows."""
 
     def padded(text: Ragged, room: int) -> tuple[Array, Array]:
         places = np.arange(len(text.values)) + room * (1 + text.row_of_each_value())

@@ -19,7 +19,7 @@ from smt_decoder.base.jit import inline, kernel
 from spark_smt.cluster.rows import read_varint, write_varint
 
 # The inner links take two columns; bit 8 * target + source is a link.
-LINKS_LOW, LINKS_HIGH, ORIENTATIONS, COUNT, EXTRACTED_COLUMNS = range(5)
+LINKS_LOW, LINKS_HIGH, ORIENTATIONS, COUNT = range(4)
 # Whole chunks are read and written, so each array of bytes ends in so many spare ones.
 PADDING = 8 * CHUNK_BYTES
 # The header: 6 bits each for the bytes of both phrases, 3 for those of the links less one.

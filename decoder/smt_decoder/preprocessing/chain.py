@@ -338,6 +338,6 @@ def _spaced(tokens: Sentences) -> Spaced:
 
 
 def _only_used(tokens: Sentences) -> Sentences:
-    """Number a text's words anew, without the rest of a large vocabulary."""
+    """Renumber a text's words, without the rest of a large vocabulary."""
     used, ids = np.unique(tokens.ids.values, return_inverse=True)
     return Sentences(tokens.ids.with_values(ids.astype(np.int32)), tokens.words.take(used))

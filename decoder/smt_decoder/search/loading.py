@@ -57,8 +57,9 @@ def _require_within(model: ModelFolder, assumed: Limits, settings: SearchSetting
         "other weights": wanted.weights != assumed.weights,
         "another choice of --quantize": wanted.quantize != assumed.quantize,
     }
-    for use in filter(is_beyond.get, is_beyond):
-        raise InputError(
-            f"{model.path} was filtered with --within-limits, so it cannot take {use}. "
-            "Filter the full model without that flag"
-        )
+    for use, is_refused in is_beyond.items():
+        if is_refused:
+            raise InputError(
+                f"{model.path} was filtered with --within-limits, so it cannot take {use}. "
+                "Filter the full model without that flag"
+            )

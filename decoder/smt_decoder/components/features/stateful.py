@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline
-from smt_decoder.components.features.interface import Phrase, StatefulFeature
+from smt_decoder.components.features.interface import StatefulFeature
 from smt_decoder.components.features.registry import ALL_STATEFUL
 
 
@@ -24,72 +24,46 @@ class Scorer(NamedTuple):
 
 
 Scorers = tuple[Scorer | None, ...]
+# One of a feature's three functions, with the arguments of `extend`.
+_Call = Callable[[Any, Array, Array, Any, Array], None]
 # Takes a feature's scorer, the states before and after a step, the phrase and a running score.
 _Step = Callable[[Any, Array, Array, Any, float], float]
 
 
-@inline
-def _weighted(scorer: Scorer) -> float:
-    total = 0.0
-    for index in range(len(scorer.values)):
-        total += scorer.weights[index] * scorer.values[index]
-    return total
-
-
-def _start_step(feature: StatefulFeature) -> _Step:
+def _start_call(feature: StatefulFeature) -> _Call:
     start = feature.start
+    return inline(lambda data, before, after, phrase, values: start(data, after))
 
+
+def _finish_call(feature: StatefulFeature) -> _Call:
+    finish = feature.finish
+    return inline(lambda data, before, after, phrase, values: finish(data, after, values))
+
+
+def _step_of(call: _Call) -> _Step:
     @inline
     def step(
-        scorer: Scorer | None, before: Array, after: Array, phrase: None, score: float
-    ) -> float:
-        if scorer is None:
-            return score
-        start(scorer.data, after[scorer.first_slot : scorer.end_slot])
-        return score
-
-    return step
-
-
-def _extend_step(feature: StatefulFeature) -> _Step:
-    extend = feature.extend
-
-    @inline
-    def step(
-        scorer: Scorer | None, before: Array, after: Array, phrase: Phrase, score: float
+        scorer: Scorer | None, before: Array, after: Array, phrase: Any, score: float
     ) -> float:
         if scorer is None:
             return score
         slots = slice(scorer.first_slot, scorer.end_slot)
         scorer.values[:] = 0
-        extend(scorer.data, before[slots], after[slots], phrase, scorer.values)
-        return score + _weighted(scorer)
+        call(scorer.data, before[slots], after[slots], phrase, scorer.values)
+        total = 0.0
+        for index in range(len(scorer.values)):
+            total += scorer.weights[index] * scorer.values[index]
+        return score + total
 
     return step
 
 
-def _finish_step(feature: StatefulFeature) -> _Step:
-    finish = feature.finish
-
-    @inline
-    def step(
-        scorer: Scorer | None, before: Array, after: Array, phrase: None, score: float
-    ) -> float:
-        if scorer is None:
-            return score
-        scorer.values[:] = 0
-        finish(scorer.data, after[scorer.first_slot : scorer.end_slot], scorer.values)
-        return score + _weighted(scorer)
-
-    return step
-
-
-def _for_each_feature(step_of: Callable[[StatefulFeature], _Step], index: int = 0) -> _Step:
+def _for_each_feature(call_of: Callable[[StatefulFeature], _Call], index: int = 0) -> _Step:
     """Chain the steps of the features from `index` on. numba cannot loop over unlike types."""
     if index == len(ALL_STATEFUL):
         return inline(lambda scorers, before, after, phrase, score: score)
-    step = step_of(ALL_STATEFUL[index])
-    later_steps = _for_each_feature(step_of, index + 1)
+    step = _step_of(call_of(ALL_STATEFUL[index]))
+    later_steps = _for_each_feature(call_of, index + 1)
 
     @inline
     def steps(scorers: Scorers, before: Array, after: Array, phrase: Any, score: float) -> float:
@@ -99,23 +73,17 @@ def _for_each_feature(step_of: Callable[[StatefulFeature], _Step], index: int = 
     return steps
 
 
-_start_all = _for_each_feature(_start_step)
-_extend_all = _for_each_feature(_extend_step)
-_finish_all = _for_each_feature(_finish_step)
+_start_all = _for_each_feature(_start_call)
+_finish_all = _for_each_feature(_finish_call)
+# extend_states(scorers, before, after, phrase, score) writes each feature's slots of `after`. It
+# returns `score` plus their weighted scores.
+extend_states = _for_each_feature(lambda feature: feature.extend)
 
 
 @inline
 def start_states(scorers: Scorers, state: Array) -> None:
     """Write each feature's slots of the empty hypothesis's state."""
     _start_all(scorers, state, state, None, 0.0)
-
-
-@inline
-def extend_states(
-    scorers: Scorers, before: Array, after: Array, phrase: Phrase, score: float
-) -> float:
-    """Write each feature's slots of `after`. Return `score` plus their weighted scores."""
-    return _extend_all(scorers, before, after, phrase, score)
 
 
 @inline

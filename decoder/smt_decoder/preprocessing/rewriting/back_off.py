@@ -16,7 +16,7 @@ from smt_decoder.preprocessing.learned.letters import CAPITALIZED, PLAIN_WORD, f
 from smt_decoder.preprocessing.learned.paths import Paths
 from smt_decoder.preprocessing.learned.scores import COPIES, KNOWN_FORMS, RESPELLING
 from smt_decoder.preprocessing.learned.spelling import Speller
-from smt_decoder.preprocessing.rewriting.context import Tokens, Vocabulary
+from smt_decoder.preprocessing.rewriting.context import SourceWords, Tokens
 from smt_decoder.text.patterns import matching
 
 # No token holds it, so an edge that asks the phrase table for it is always copied.
@@ -30,7 +30,7 @@ _LEAST_POSTERIOR = 0.25  # of a spelling that the corpus lacks, unless it is in 
 class FormOffering:
     """Adds an edge for each known word with an unknown word's stem."""
 
-    def __init__(self, vocabulary: Vocabulary) -> None:
+    def __init__(self, vocabulary: SourceWords) -> None:
         self._vocabulary = vocabulary
 
     def __call__(self, paths: Paths, tokens: Tokens) -> Paths:
@@ -62,7 +62,7 @@ class FormOffering:
 class SpellingOffering:
     """Adds an edge for each likely spelling of an unknown word in the target language."""
 
-    def __init__(self, model: ModelFolder, vocabulary: Vocabulary) -> None:
+    def __init__(self, model: ModelFolder, vocabulary: SourceWords) -> None:
         self._model = model
         self._vocabulary = vocabulary
 
@@ -142,7 +142,7 @@ def _share_letters(words: Strings, others: Strings) -> Array:
     return rows[0].filter(np.isin(own, other)).lengths > 0
 
 
-def _unknown(paths: Paths, tokens: Tokens, vocabulary: Vocabulary) -> tuple[Array, Array]:
+def _unknown(paths: Paths, tokens: Tokens, vocabulary: SourceWords) -> tuple[Array, Array]:
     """Return the edges of plain words that have no translation, and those words.
 
     A word that training has split is translated by its pieces.

@@ -17,7 +17,7 @@ class Tokens(NamedTuple):
     """Flags for the tokens of a batch."""
 
     source: Source
-    is_term: Array  # no branch may lie inside a term, so it gets just the usual path
+    is_term: Array  # a lattice may not branch inside a term, so nothing is offered for it
     is_untouched: Array  # it is not even split
 
     @classmethod
@@ -30,7 +30,7 @@ class Tokens(NamedTuple):
         return cls(source, source.flagged(terms.values), source.flagged(untouched))
 
 
-class Vocabulary:
+class SourceWords:
     """The words that a model has seen in its corpus, and those that it can translate."""
 
     def __init__(self, model: ModelFolder, seen: pa.Table) -> None:

@@ -11,7 +11,7 @@ from smt_decoder.preprocessing.learned.paths import Paths
 from smt_decoder.preprocessing.learned.scores import SPLITTING
 from smt_decoder.preprocessing.learned.segmenting import STEM
 from smt_decoder.preprocessing.learned.splitting import Splitter
-from smt_decoder.preprocessing.rewriting.context import Tokens, Vocabulary
+from smt_decoder.preprocessing.rewriting.context import SourceWords, Tokens
 from smt_decoder.text.casing import opens_sentence
 from smt_decoder.text.patterns import matching
 
@@ -24,7 +24,7 @@ _SHARE_OF_CAPITALIZED_NOUNS = 0.15
 class SplitOffering:
     """Adds a chain of edges for each good split, at hyphens and then into morphs."""
 
-    def __init__(self, splitter: Splitter, vocabulary: Vocabulary) -> None:
+    def __init__(self, splitter: Splitter, vocabulary: SourceWords) -> None:
         self._splitter = splitter
         self._vocabulary = vocabulary
 

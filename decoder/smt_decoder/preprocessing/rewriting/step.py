@@ -21,7 +21,7 @@ from smt_decoder.preprocessing.rewriting.back_off import (
     SpellingOffering,
     with_copy_scores,
 )
-from smt_decoder.preprocessing.rewriting.context import Tokens, Vocabulary
+from smt_decoder.preprocessing.rewriting.context import SourceWords, Tokens
 from smt_decoder.preprocessing.rewriting.orders import PermutationOffering, Preordering
 from smt_decoder.preprocessing.rewriting.splits import SplitOffering
 from smt_decoder.preprocessing.source import Rewrites, Source
@@ -37,7 +37,7 @@ class SourceRewriting(Step):
     def __init__(self, model: ModelFolder, source_vocabulary: pa.Table) -> None:
         self._methods = methods = model.features.rewriting
         self._name = model.path
-        vocabulary = Vocabulary(model, source_vocabulary)
+        vocabulary = SourceWords(model, source_vocabulary)
         self._preordering = Preordering(model) if methods.source_order == PREORDER else None
         self._offerings: list[Offering] = []
         if methods.source_order == RULES:

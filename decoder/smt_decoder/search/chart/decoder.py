@@ -19,9 +19,8 @@ from smt_decoder.search.chart.parsing import Sentence, parse
 from smt_decoder.search.chart.piece_rules import PieceRules
 from smt_decoder.search.chart.rules import Rules, find_rules
 from smt_decoder.search.common.interface import Request
-from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
-from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
+from smt_decoder.search.common.lists import NBestLists, list_of_line, list_size, map_sentences
 from smt_decoder.search.common.stacks import NO_ROOM
 from smt_decoder.search.phrase.in_context import InContext
 from smt_decoder.search.phrase.searches import margin_of
@@ -79,8 +78,7 @@ class ChartDecoder(TableDecoder):
                 for field in ("start", "end", "span"):
                     derivations.steps.values[field] += start - text.typed.ids.offsets[line]
                 lists.append(derivations)
-            derivations = joined(lists, wanted)
-            return least_risky_first(derivations, request.nbest, settings, request.weights.values)
+            return list_of_line(lists, request.nbest, settings, request.weights.values)
 
         lists = map_sentences(
             decode_line,

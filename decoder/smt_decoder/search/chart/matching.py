@@ -18,10 +18,7 @@ TOKEN = np.dtype(
         ("reach", np.int32),  # the most words from here that it may span: up to a wall or the end
         ("zone", np.int32),  # the number of the innermost one around the place before the token
         ("zone_length", np.int32),  # of the one that starts here, or 0
-        (
-            "is_free",
-            np.int32,
-        ),  # to be one of its words: it is in no required term, and no zone's mark
+        ("is_free", np.int32),  # to be one of its words: it is in no required term, and no mark
     ]
 )
 # A prefix of some sources that matches from the start up to `end`.
@@ -105,7 +102,9 @@ def _add_gaps(trie: Trie, tokens: Array, items: Array, number: int, count: int, 
     item = items[number]
     prefix = longer_prefix(item.prefix, GAP_SYMBOL)
     node = find_key(trie.nodes, prefix)
-    for end in range(item.end + 1, last + 1 if node >= 0 else 0):
+    if node < 0:
+        return count
+    for end in range(item.end + 1, last + 1):
         if tokens[end].zone == tokens[item.end].zone:
             items[count] = item
             longer = items[count]
@@ -124,9 +123,8 @@ def first_matches(trie: Trie, tokens: Array, span_limit: int) -> tuple[Array, Ar
     """Return one match of each node that a batch matches, and each node's place among those."""
     items = np.empty(1024, ITEM)
     matches = np.empty(span_limit + 1, np.int32)
-    places = np.zeros(
-        len(trie.sources.offsets), np.int32
-    )  # counted from 1, to leave most untouched
+    # They count from 1, so that most of this memory is never written.
+    places = np.zeros(len(trie.sources.offsets), np.int32)
     found = np.empty(1024, ITEM)
     count = 0
     for start in range(len(tokens) - 1):

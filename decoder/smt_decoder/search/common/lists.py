@@ -10,6 +10,7 @@ from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of
 from smt_decoder.base.strings import Sentences, Strings
 from smt_decoder.components.features.feature_set import TUNED
 from smt_decoder.config.settings import MOST_NBEST, SearchSettings
+from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
 from smt_decoder.search.common.mbr import least_risky
 from smt_decoder.text.graphs.word_graphs import Graphs
@@ -62,10 +63,11 @@ def list_size(settings: SearchSettings, nbest: int, distinct: bool) -> tuple[int
     return wanted, min(wanted * _DISTINCT_FACTOR, 2 * MOST_NBEST) if distinct or settings.mbr else 0
 
 
-def least_risky_first(
-    found: Derivations, nbest: int, settings: SearchSettings, weights: Array
+def list_of_line(
+    pieces: list[Derivations], nbest: int, settings: SearchSettings, weights: Array
 ) -> Derivations:
-    """Under MBR, move the entry with the least Bayes risk to the front, and keep `nbest`."""
+    """Join the lists of a line's pieces. Under MBR, the entry of least Bayes risk comes first."""
+    found = joined(pieces, max(nbest, settings.mbr))
     if not settings.mbr:
         return found
     # The scale of the weights is arbitrary, so it is divided out.

@@ -10,9 +10,8 @@ from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.interface import Request
-from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
-from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
+from smt_decoder.search.common.lists import NBestLists, list_of_line, list_size, map_sentences
 from smt_decoder.search.phrase.graph import in_a_row, search_graph
 from smt_decoder.search.phrase.in_context import InContext
 from smt_decoder.search.phrase.lattice_pieces import LatticePieces
@@ -89,8 +88,7 @@ class PhraseDecoder(TableDecoder):
                     piece_graphs.append(search_graph(hypotheses, goal, options, request.graph_size))
             if request.graph_size:
                 graphs[line] = in_a_row(piece_graphs)
-            derivations = joined(piece_lists, wanted)
-            return least_risky_first(derivations, request.nbest, settings, pieces.weighting.weights)
+            return list_of_line(piece_lists, request.nbest, settings, pieces.weighting.weights)
 
         lists = map_sentences(
             decode_line,

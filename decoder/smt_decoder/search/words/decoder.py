@@ -25,13 +25,12 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.constraints import STOPS, is_punctuation
 from smt_decoder.search.common.interface import Decoder, Request
-from smt_decoder.search.common.joining import joined
 from smt_decoder.search.common.k_best import Derivations
-from smt_decoder.search.common.lists import NBestLists, least_risky_first, list_size, map_sentences
+from smt_decoder.search.common.lists import NBestLists, list_of_line, list_size, map_sentences
+from smt_decoder.search.common.stacks import NO_ROOM
 from smt_decoder.search.words import astar, dynamic
 from smt_decoder.search.words.graph import (
     LONGEST_PIECE,
-    NO_ROOM,
     Limits,
     Phrases,
     cut_into_pieces,
@@ -133,11 +132,10 @@ class _WordSearch:
                         )
                     )
                     state = int(hypotheses[goal]["lm_state"])
-            derivations = joined(pieces, list_length)
+            derivations = list_of_line(pieces, request.nbest, self._settings, self._weights)
             # The kernels have room for the larger model's scores, and none for copied words.
             scores = derivations.features[:, : len(self._weights[TUNED])]
-            derivations = derivations._replace(features=np.pad(scores, ((0, 0), (0, 1))))
-            return least_risky_first(derivations, request.nbest, self._settings, self._weights)
+            return derivations._replace(features=np.pad(scores, ((0, 0), (0, 1))))
 
         lists = map_sentences(
             decode_sentence, len(offsets) - 1, threads, request.report, words, shown, as_strings([])

@@ -14,9 +14,8 @@ from smt_decoder.base.heap import pop
 from smt_decoder.base.intrinsics import count_bits
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.components.compiled.ngram_model import NgramModel, score_word
-from smt_decoder.search.common.stacks import NONE
+from smt_decoder.search.common.stacks import NO_ROOM, NONE
 from smt_decoder.search.words.graph import (
-    NO_ROOM,
     Graph,
     Limits,
     Phrases,

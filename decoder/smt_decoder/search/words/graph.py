@@ -17,8 +17,6 @@ from smt_decoder.search.common.stacks import NONE
 
 MOST_FEATURES = 5
 LONGEST_PIECE = 24
-# Instead of a hypothesis: the arrays are too small.
-NO_ROOM = -2
 HYPOTHESIS = np.dtype(
     [
         ("score", np.float64),

@@ -127,8 +127,9 @@ def _flag_formable(
         first = ngrams.offsets[row]
         end = ngrams.offsets[row + 1]
         is_ending = end - first <= kept_end - kept_first
-        for position in range(first, end if is_ending else first):
-            is_ending &= ngrams.values[position] == ngrams.values[kept_end - end + position]
+        if is_ending:  # only an n-gram that is no longer than the kept one can be its ending
+            for position in range(first, end):
+                is_ending &= ngrams.values[position] == ngrams.values[kept_end - end + position]
         flags[row] = is_ending or _can_runs_be_formed(index, ngrams, first, end, unknown, scratch)
         if flags[row] and not is_ending:
             kept_first = first

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.hashing import SEED, find_key, index_keys, mix
+from smt_decoder.base.hashing import find_key, index_keys
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Strings, as_strings, hash_words, to_numpy
 from smt_decoder.components.compiled.cache import short_lived_folder
@@ -28,6 +28,7 @@ from smt_decoder.components.features.context.operations import (
     stand_in,
     units_of,
 )
+from smt_decoder.components.features.context.sparse import pair_keys
 from smt_decoder.components.features.interface import Phrase, StatefulFeature
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import LM_MARKERS
@@ -73,7 +74,7 @@ class OperationSequence(ContextFeature, StatefulFeature):
             units[owners, first + places] = words.values
             units[to_numpy(pc.equal(texts, "")), first] = 0
         names = pa.concat_arrays([as_strings(FIXED), as_strings(rows["operation"])])
-        return _Model(lm, index_keys(_keys(units))[0].slots, vocabulary.numbers(names))
+        return _Model(lm, index_keys(pair_keys(units[:, 1:]))[0].slots, vocabulary.numbers(names))
 
     def score(self, loaded: _Model, phrases: LinkedPhrases) -> Scored:
         steps, estimates = _steps(loaded, units_of(phrases))
@@ -119,18 +120,9 @@ class OperationSequence(ContextFeature, StatefulFeature):
 
 
 @kernel
-def _keys(units: Array) -> Array:
-    keys = np.full(len(units), SEED)
-    for row in range(len(units)):
-        for word in units[row, 1:]:
-            keys[row] = mix(keys[row], word)
-    return keys
-
-
-@kernel
 def _steps(model: _Model, units: Ragged) -> tuple[Ragged, Array]:
     """Number the units. Also return each option's values with no history and no move."""
-    keys = _keys(units.values)
+    keys = pair_keys(units.values[:, 1:])
     steps = np.empty(len(keys), _STEP)
     estimates = np.zeros((len(units.offsets) - 1, 2), np.float32)
     for option in range(len(estimates)):

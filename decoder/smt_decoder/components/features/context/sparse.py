@@ -77,10 +77,12 @@ def word_pairs(phrases: LinkedPhrases) -> Ragged:
 
 
 @kernel
-def pair_keys(pairs: Array) -> Array:
-    keys = np.empty(len(pairs), np.int64)
-    for row in range(len(pairs)):
-        keys[row] = mix(mix(SEED, pairs[row, 0]), pairs[row, 1])
+def pair_keys(rows: Array) -> Array:
+    """Hash each row of a matrix, such as a pair of words."""
+    keys = np.full(len(rows), SEED)
+    for row in range(len(rows)):
+        for word in rows[row]:
+            keys[row] = mix(keys[row], word)
     return keys
 
 
