@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from spark_smt.cluster.shuffling import MOST_DIRECT
-from spark_smt.config.settings import LEAST_SAMPLED_PAIRS, TrainingSettings
+from spark_smt.config.aligner import LEAST_SAMPLED_PAIRS
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.sharding import Shard
 
 # Sets the memory of a reduce task.

@@ -7,7 +7,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.jit import inline, kernel, routine
-from spark_smt.config.settings import SYMMETRIZATIONS
+from spark_smt.config.aligner import SYMMETRIZATIONS
 
 LINK_SHIFT = 16
 LINK_MASK = (1 << LINK_SHIFT) - 1

@@ -6,7 +6,7 @@ import pytest
 
 from smt_decoder.files.reading import read_text
 from spark_smt.alignment.symmetrize import links_above, symmetrize
-from spark_smt.config.settings import SYMMETRIZATIONS
+from spark_smt.config.aligner import SYMMETRIZATIONS
 from tests.support import pack_links, parse_link_line, ragged, rows_of
 
 HEURISTICS = SYMMETRIZATIONS[1:]

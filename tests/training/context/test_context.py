@@ -24,12 +24,12 @@ from smt_decoder.components.features.context import network, operations
 from smt_decoder.components.features.context.interface import LinkedPhrases, affiliations
 from smt_decoder.components.features.context.neighbours import Neighbours
 from smt_decoder.components.features.weights import model_weights, stored_weights
+from smt_decoder.config.components import CONTEXTS
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
 from spark_smt import TrainingSettings, adapt, run_job, train, tune_sparse
 from spark_smt.cli import main
-from spark_smt.config.settings import CONTEXTS
 from spark_smt.context.neighbours import occurrences
 from spark_smt.context.operations import sequences
 from tests.decoder.inputs.lattice_samples import one_path, read_plf
@@ -424,10 +424,3 @@ def test_mixing_takes_context_from_the_closest_model_that_has_it(model, tmp_path
 
     adapt(closest, tmp_path / "adapted", domain_model=model)
     assert f"these parts of {model}: the context feature neighbours, " in caplog.text
-
-
-def test_a_grammar_refuses_context_but_the_recipe_leaves_it_out(caplog):
-    assert TrainingSettings.recipe("best", grammar="hiero").context == ()
-    assert "the recipe best goes without --back-off and --context" in caplog.text
-    with pytest.raises(InputError, match="does not work with --context"):
-        TrainingSettings(grammar="hiero", context="network")

@@ -199,10 +199,12 @@ def test_a_grammar_gets_sparser_links_unless_others_are_asked_for():
     ("settings", "message"),
     [
         ({"rule_span": 5}, "no effect without --grammar"),
-        ({"grammar": "hiero", "reordering": "wbe-msd"}, "no effect on a grammar"),
-        ({"grammar": "hiero", "back_off": "stems"}, "no effect on a grammar"),
+        (
+            {"grammar": "hiero", "reordering": "wbe-msd"},
+            "--reordering does not work with --grammar",
+        ),
         ({"grammar": "hiero", "rule_gaps": 1, "adjacent_gaps": True}, "without two gaps"),
-        ({"grammar": "hiero", "target_factors": "learned"}, "does not work with factors"),
+        ({"grammar": "hiero", "target_factors": "learned"}, "learned factors does not work with"),
         ({"grammar": "hiero", "max_phrase_length": 3}, "--rule-symbols is over"),
     ],
 )

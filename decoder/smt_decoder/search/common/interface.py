@@ -53,13 +53,8 @@ class Decoder(ABC):
             Ability.LATTICES in SEARCHES[settings.method].abilities
             and settings.constraint == "distortion"
         )
-        offers = {"back-off": rewriting.back_off, "rules of order": rewriting.source_order == RULES}
-        if not self._takes_lattices and any(offers.values()):
-            log.warning(
-                "Translating without the model's %s. For that, use the beam search with no "
-                "--constraint",
-                " and ".join(name for name, is_offered in offers.items() if is_offered),
-            )
+        if not self._takes_lattices:
+            self._warn_of_unused_offers()
 
     @abstractmethod
     def weights(self, source: Source) -> Weights:
@@ -74,9 +69,21 @@ class Decoder(ABC):
             Ability.FORCING: request.forced,
             Ability.GRAPHS: request.graph_size,
         }
-        require_abilities(self._settings.method, filter(is_needed.get, is_needed))
+        require_abilities(self._settings.method, [one for one, need in is_needed.items() if need])
+        if request.forced and self._takes_lattices:
+            self._warn_of_unused_offers()
         searched = source.searched if self._takes_lattices and not request.forced else source.line
         return with_origins(self._decode(searched, request), source, searched)
 
     @abstractmethod
     def _decode(self, source: Source, request: Request) -> NBestLists: ...
+
+    def _warn_of_unused_offers(self) -> None:
+        rewriting = self._model.features.rewriting
+        offers = {"back-off": rewriting.back_off, "rules of order": rewriting.source_order == RULES}
+        if any(offers.values()):
+            log.warning(
+                "Translating without the model's %s. For that, use the beam search with no "
+                "--constraint",
+                " and ".join(name for name, is_offered in offers.items() if is_offered),
+            )
