@@ -1,4 +1,8 @@
-"""Language codes in any usual spelling, such as fr, fra_Latn or zh-Hans-CN, read by Babel."""
+"""Language codes in any usual spelling, such as fr, fra_Latn or zh-Hans-CN, read by Babel.
+
+langcodes is not used. It refuses POSIX locales such as pt_BR.UTF-8, leaves FLORES's arb and swh
+apart from ar and sw, and takes 0.1 s to load a second copy of the CLDR data that Babel has.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple

@@ -9,7 +9,7 @@ import io
 import os
 import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import chain
 from typing import cast
 
@@ -93,6 +93,17 @@ def open_file(path: Location) -> Iterator[io.BufferedReader]:
         raise kind(f"{path}: {error.strerror}. Name a text file that you can read") from None
     with stream:
         yield stream
+
+
+def start_of(path: Location, encoding: str | None = None) -> str:
+    """Return a file's first block of text, by which to tell its format.
+
+    It is empty for a pipe, which can be read only once, and for a file that its reader will refuse.
+    """
+    if path.is_file():
+        with open_file(path) as stream, suppress(InputError):
+            return next(iter(DecodedText(stream, str(path), encoding)))
+    return ""
 
 
 def nonempty(blocks: Iterator[list[str]], path: Location) -> Iterator[list[str]]:

@@ -4,7 +4,6 @@ No DTD or external entity is loaded, and no entity can expand into a huge text.
 """
 
 import re
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from html.entities import html5
 from xml.parsers import expat
@@ -12,18 +11,19 @@ from xml.parsers import expat
 from smt_decoder.base.errors import InputError
 
 _LONGEST_ENTITY = 200
-# XML forbids control characters, even by number, and translators' tools write them all the same.
+FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# XML forbids those characters even by number, and translators' tools write them all the same.
 _CONTROL = re.compile(
-    r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
+    rf"{FORBIDDEN.pattern}"
     r"|&#(?:x0{0,3}(?:1[0-9a-fA-F]|[0-8bcefBCEF])|0{0,3}(?:[0-8]|1[124-9]|2[0-9]|3[01]));"
 )
 _LONGEST_REFERENCE = 10
 
 
-class XmlStream(ABC):
+class XmlStream:
     """A streaming parser whose subclass gets each element's start, text and end.
 
-    Tags come without their namespace prefixes.
+    Tags come without their namespace prefixes. With no subclass, it only checks the text.
     """
 
     def __init__(self, name: str) -> None:
@@ -39,13 +39,10 @@ class XmlStream(ABC):
         parser.EntityDeclHandler = self._check_entity
         parser.SkippedEntityHandler = self._undeclared_entity
 
-    @abstractmethod
     def start(self, tag: str, attributes: dict[str, str]) -> None: ...
 
-    @abstractmethod
     def end(self, tag: str) -> None: ...
 
-    @abstractmethod
     def text(self, content: str) -> None: ...
 
     @property

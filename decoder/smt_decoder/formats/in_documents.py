@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from smt_decoder.base.strings import as_strings, digest_of, hash_texts
+from smt_decoder.base.strings import as_strings, hash_texts
 from smt_decoder.config.arguments import checked
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.formats.interface import Chunks, TextLines
@@ -22,10 +22,6 @@ class InDocuments(TextLines):
         super().__init__(lines)
         require_same_length(("the text", len(lines)), ("its documents", len(documents)))
         self._documents = [str(name).strip() for name in documents]
-
-    def __repr__(self) -> str:
-        digest = digest_of(as_strings(self._lines + self._documents))
-        return f"<{len(self)} lines in documents, {digest}>"
 
     def batches(self, size: int) -> list[slice]:
         """Cut only where no document goes on, since its later lines depend on its earlier ones."""

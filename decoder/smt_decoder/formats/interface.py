@@ -1,4 +1,4 @@
-"""What every kind of input can do, and plain lines as the simplest kind."""
+"""The base class of all kinds of input, and plain lines as the simplest kind."""
 
 import sys
 from abc import ABC, abstractmethod
@@ -83,8 +83,9 @@ class TextLines(Input):
         return len(self._lines)
 
     def __repr__(self) -> str:
-        """Name the content, as checkpoints go by that."""
-        return f"<{len(self)} lines, {digest_of(as_strings(self._lines))}>"
+        """Include a digest of the content, since checkpoints are keyed by this text."""
+        digest = digest_of(as_strings([cell for column in self._columns for cell in column]))
+        return f"<{type(self).__name__} of {len(self)} lines, {digest}>"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TextLines) and repr(self) == repr(other)
@@ -112,7 +113,7 @@ class TextLines(Input):
 
     @property
     def _columns(self) -> list[list[str]]:
-        """The arguments that it was made from, each with an entry for each line."""
+        """The arguments of its constructor. Each is a list with an entry for each line."""
         return [self._lines]
 
 

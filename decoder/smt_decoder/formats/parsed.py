@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.strings import as_strings, digest_of
+from smt_decoder.base.strings import as_strings
 from smt_decoder.config.arguments import checked
 from smt_decoder.files.conllu import conllu_blocks
 from smt_decoder.files.reading import Paths, find_files, is_conllu, raw_blocks, require_same_length
@@ -30,9 +30,6 @@ class Parsed(TextLines):
             self._trees = parse_trees(as_strings(trees))
         except BadTreeError as error:
             raise InputError(f"tree {error.line + 1}: {error.problem}") from None
-
-    def __repr__(self) -> str:
-        return f"<{len(self)} parsed lines, {digest_of(as_strings(self._lines + self._given))}>"
 
     def chunks(self, max_words: int | None) -> Chunks:
         return super().chunks(max_words)._replace(trees=self._trees)

@@ -12,7 +12,7 @@ from smt_decoder.base.strings import as_strings
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.preprocessing.structure import SENTENCE_ENDS
-from smt_decoder.text.case_styles import LONG_WORD, Case, CaseReader, count_in_spans, replaced
+from smt_decoder.text.case_styles import LONG_WORD, Case, CaseReader, count_in_spans
 from smt_decoder.text.casing import (
     KEEP_CASE,
     Truecaser,
@@ -23,6 +23,7 @@ from smt_decoder.text.casing import (
 )
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.patterns import letter_counts, matching
+from smt_decoder.text.token_arrays import of_previous, replaced, tokens_matching
 
 _WORD = r"[\pL\pN\x01]"
 _STARTS_SMALL = r"^[^\p{Lu}\p{Lt}]*\p{Ll}"  # perhaps after a letter with no case, such as a click
@@ -69,8 +70,7 @@ class CaseReading(Step):
         if source.cases is None or not source.cases.any():
             return output
         starts, ends, _, links = output.alignment
-        is_cased = matching(source.typed.words, r"[\p{Lu}\p{Ll}]")[source.typed.ids.values]
-        is_cased &= ~source.is_literal
+        is_cased = tokens_matching(source.typed, r"[\p{Lu}\p{Ll}]") & ~source.is_literal
         sentences = np.searchsorted(source.sentences[1:-1], starts, "right")
         spans = [(source.sentences[sentences], source.sentences[sentences + 1]), (starts, ends)]
         cases = np.zeros(len(starts), np.int8)
@@ -112,10 +112,9 @@ class Capitalizing(Step):
         is_raised &= last_start == rows
         if output.cases is not None:
             # The second half of it's or l'homme is no word of its own.
-            is_whole = (
-                np.delete(output.text.gaps.ids.values, output.text.gaps.ids.offsets[1:] - 1) != 0
-            )
-            is_whole |= ~np.roll(is_word[ids.values], 1) | (np.diff(rows, prepend=-1) > 0)
+            gaps = output.text.gaps.ids
+            is_whole = np.delete(gaps.values, gaps.offsets[1:] - 1) != 0
+            is_whole |= ~of_previous(is_word[ids.values], ids.offsets)
             is_long = letter_counts(words)[ids.values] >= LONG_WORD
             is_raised |= is_whole & (
                 output.cases >= np.where(is_long, Case.HEADLINE, Case.CAPITALIZED)
@@ -128,7 +127,7 @@ class Capitalizing(Step):
             may_change = ~matching(words, KEEP_CASE)[ids.values]
             places = np.flatnonzero((output.cases == Case.UPPER) & may_change)
             tokens = replaced(tokens, places, uppercased(words.take(ids.values[places]), self.lang))
-        return replace(output, text=output.text._replace(tokens=tokens))
+        return output.with_tokens(tokens)
 
     def _is_stop(self, output: Output) -> Array:
         """Flag the target tokens that look like the end of a sentence."""
@@ -166,7 +165,7 @@ class Capitalizing(Step):
         line_ends = source_ids.offsets[source_ids.row_of_each_value() + 1]
         word_after = np.where(next_word[1:] < line_ends, next_word[1:], len(has_letter))
         is_small = np.append(matching(source_words, _STARTS_SMALL)[source_ids.values], False)
-        is_lowered = matching(source.truecased.words, r"^\p{Ll}")[source.truecased.ids.values]
+        is_lowered = tokens_matching(source.truecased, r"^\p{Ll}")
 
         sentences = np.searchsorted(source.sentences[1:-1], starts, "right")
         first_word = next_word[source.sentences[sentences]]

@@ -1,6 +1,6 @@
 """The step that completes the half words that a search has put together wrongly."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow.compute as pc
@@ -10,9 +10,9 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings, to_numpy
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.preprocessing.steps import Output, Step
-from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.contractions import NEGATED_VERBS, NEGATIVE_CLITIC, OPEN_START, Contractions
 from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import replaced, words_at
 
 _QUOTES = r"^(?:[\"'«]|&quot;)$"
 # The words that these clitics may follow. The others may follow any word.
@@ -54,14 +54,10 @@ class HalfWordMending(Step):
         if not mended:
             return output
         places = np.array(list(mended))
-        spellings = [
-            new.capitalize() if old[0].isupper() else new
-            for old, new in zip(
-                words.take(ids.values[places]).to_pylist(), mended.values(), strict=True
-            )
-        ]
+        pairs = zip(words_at(output.tokens, places), mended.values(), strict=True)
+        spellings = [new.capitalize() if old[0].isupper() else new for old, new in pairs]
         tokens = replaced(output.tokens, places, as_strings(spellings))
-        return replace(output, text=output.text._replace(tokens=tokens))
+        return output.with_tokens(tokens)
 
     def _english(
         self, output: Output, words: list[str], places: Array, firsts: Array, ends: Array

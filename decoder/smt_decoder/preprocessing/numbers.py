@@ -148,9 +148,7 @@ class NumberReading(Step):
 
     def _shown_as(self, literal: Literal, text: str) -> Literal:
         """Let a literal come out as a text, which the search does not see."""
-        shown = as_given(
-            text.replace("&", "&amp;") if self._moses_escapes else text, keeps_case=True
-        )
+        shown = as_given(text, keeps_case=True, moses_escapes=self._moses_escapes)
         first, *others = literal.renderings[0].tokens
         tokens = (
             Spelling(as_token(text), first.cased, shown),

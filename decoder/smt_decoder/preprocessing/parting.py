@@ -7,14 +7,13 @@ from itertools import pairwise
 import numpy as np
 import regex
 
-from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Output
-from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.detokenize import Spaced
 from smt_decoder.text.numerals import VULGAR
 from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import of_previous, replaced, tokens_matching
 
 # What continues the number before it, even after a space: a group of thousands, or a fraction.
 _CONTINUES = rf"^[\x01\x03]*(\p{{Nd}}{{3}}($|\P{{Nd}})|\p{{Nd}}\p{{Nd}}?[/⁄]\p{{Nd}}|{VULGAR})"
@@ -32,12 +31,8 @@ def with_numbers_apart(output: Output, currency_first: bool) -> Spaced:
     gap_places = np.arange(len(rows)) + rows
     is_spaced = matching(gaps.words, "(?s).")[gaps.ids.values[gap_places]]
 
-    def follows(flags: Array) -> Array:
-        return np.asarray(np.roll(flags, 1) & (np.diff(rows, prepend=-1) == 0))
-
-    def having(pattern: str) -> Array:
-        return matching(words, pattern)[ids.values]
-
+    follows = partial(of_previous, bounds=ids.offsets)
+    having = partial(tokens_matching, output.tokens)
     follows_number = follows(having(r"\pN$"))
     is_mark = having("^[.,]$") | (having("^[-–]$") & is_spaced)
     needs_space = is_number & (follows_number | follows(is_mark))
@@ -63,7 +58,7 @@ def with_numbers_apart(output: Output, currency_first: bool) -> Spaced:
 def _neighbours(source: Source, line: int) -> dict[str, set[str]]:
     """Map the first digits of each token of a line to the last digits of the token before it."""
     ids, words = source.typed
-    tokens = words.take(ids.values[slice(*ids.offsets[line : line + 2])]).to_pylist()
+    tokens = words.take(ids.row(line)).to_pylist()
     neighbours: dict[str, set[str]] = {}
     for before, token in pairwise(["", *tokens]):
         for digits in _runs(token)[:1]:

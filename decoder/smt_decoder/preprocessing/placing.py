@@ -14,9 +14,9 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings
 from smt_decoder.preprocessing.steps import Output
-from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.detokenize import Spaced
 from smt_decoder.text.scanning import Insert, Role
+from smt_decoder.text.token_arrays import replaced
 
 # What a target word adds to a span. One with no link is taken in only between others.
 _LINKED_INSIDE = 1.0

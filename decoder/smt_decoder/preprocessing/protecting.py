@@ -75,9 +75,7 @@ class Protecting(Step):
         """Make one token of text that comes out as it is, or as `translation`."""
         target = translation or text
         token, target_token = as_token(text), as_token(target)
-        shown = as_given(
-            target.replace("&", "&amp;") if self._moses_escapes else target, keeps_case=True
-        )
+        shown = as_given(target, keeps_case=True, moses_escapes=self._moses_escapes)
         spelling = Spelling(target_token, target_token, shown)
         return Literal((token,), (token,), [Rendering(target, tokens=(spelling,))])
 

@@ -1,7 +1,7 @@
-"""What a step of preprocessing is, and the translations that its inverse works on."""
+"""The base class of preprocessing steps, and the translations that their inverses work on."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,10 @@ class Output:
     @property
     def tokens(self) -> Sentences:
         return self.text.tokens
+
+    def with_tokens(self, tokens: Sentences) -> "Output":
+        """Return the translations with as many other tokens, and the same gaps between them."""
+        return replace(self, text=self.text._replace(tokens=tokens))
 
 
 class Step:

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, is_in_spans, offsets_of
+from smt_decoder.base.arrays import Array, is_in_spans
 from smt_decoder.base.strings import as_strings, to_numpy
 from smt_decoder.preprocessing.source import Literal, Source
 from smt_decoder.preprocessing.steps import Output, Step
-from smt_decoder.text.case_styles import count_in_spans, replaced
+from smt_decoder.text.case_styles import count_in_spans
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.number_formats import unit_words
 from smt_decoder.text.numbers import is_unit
@@ -26,6 +26,7 @@ from smt_decoder.text.pairs import (
 )
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.scanning import Insert
+from smt_decoder.text.token_arrays import replaced, words_at
 from smt_decoder.text.word_marks import WordMarks, word_marks
 
 SENTENCE_ENDS = ".?!。！？؟।॥።։۔"
@@ -72,11 +73,8 @@ class Pairing(Step):
         is_bare = np.array([one.is_quantity and len(one.tokens) == 1 for one in literals], np.bool_)
         following = source.chunk_starts[chunks[is_bare] + 1]
         following = following[~np.isin(following, source.segments)]
-        ids, words = source.typed
-        belongs = [
-            word.lower() in unit_words(self.lang) or is_unit(word)
-            for word in words.take(ids.values[following]).to_pylist()
-        ]
+        words = words_at(source.typed, following)
+        belongs = [word.lower() in unit_words(self.lang) or is_unit(word) for word in words]
         following = following[np.array(belongs, np.bool_)]
         return np.column_stack([following - 1, following + 1])
 
@@ -161,11 +159,10 @@ class SentenceFinding(Step):
         is_cut = is_end[last] & ~is_end & ~is_closing & is_word[following]
         is_cut &= ~matching(words, r"^[,;:]$")[ids.values]
         segments = source.segments
-        is_cut &= following < segments[np.searchsorted(segments, positions, "right")]
-        is_cut &= (
-            offsets_of(is_word)[:-1]
-            > offsets_of(is_word)[segments[np.searchsorted(segments, positions, "right") - 1]]
-        )
+        next_segments = np.searchsorted(segments, positions, "right")
+        # Both sides of a cut must have a word, inside the segment.
+        is_cut &= following < segments[next_segments]
+        is_cut &= count_in_spans(is_word, segments[next_segments - 1], positions) > 0
         # In a script with no capitals, a quotation may end in a stop and the sentence go on.
         has_capital = matching(words, r"^\p{Lu}")[next_ids]
         is_caseless = ~matching(words, r"^[\p{Ll}\p{Lu}]")[next_ids] & (last == positions - 1)
@@ -213,7 +210,7 @@ class EndMarkKeeping(Step):
         last_words = source_words.take(source_ids.values[last_tokens[is_added]])
         marks = pc.replace_substring_regex(last_words, "^([,;:])$|^.*$", r"\1")
         tokens = replaced(output.tokens, places[is_added], marks)
-        return replace(output, text=output.text._replace(tokens=tokens))
+        return output.with_tokens(tokens)
 
 
 def ends_sentences_with_marks(vocabulary: pa.Table) -> bool:

@@ -24,11 +24,12 @@ from smt_decoder.preprocessing.glossary.matching import LONGEST_TERM, Matcher
 from smt_decoder.preprocessing.glossary.terms import as_given, make_terms
 from smt_decoder.preprocessing.source import Literal, Marked, Names, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.text.case_styles import Case, count_in_spans, replaced
+from smt_decoder.text.case_styles import Case, count_in_spans
 from smt_decoder.text.casing import first_words, opens_sentence
 from smt_decoder.text.graphs.unfolding import unfolded
 from smt_decoder.text.graphs.word_graphs import Graphs
 from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import replaced, tokens_matching
 
 
 class MarkupReading(Step):
@@ -198,7 +199,7 @@ def _as_name(text: str) -> Rendering:
 
 
 def _opening_words(source: Source, text: Sentences) -> Array:
-    is_word = matching(text.words, r"[\pL\pN]")[text.ids.values]
+    is_word = tokens_matching(text, r"[\pL\pN]")
     return opens_sentence(text) | first_words(is_word, source.sentences)
 
 

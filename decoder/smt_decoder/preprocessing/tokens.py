@@ -45,7 +45,7 @@ class Splitting(Step):
     def restore(self, output: Output) -> Output:
         if not self.has_spacers:
             return output
-        return replace(output, text=output.text._replace(tokens=without_spacers(output.tokens)))
+        return output.with_tokens(without_spacers(output.tokens))
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class MosesEscaping(Step):
         ids, words = output.tokens
         for plain, escaped in reversed(MOSES_ESCAPES.items()):
             words = pc.replace_substring(words, escaped, plain)
-        return replace(output, text=output.text._replace(tokens=Sentences(ids, words)))
+        return output.with_tokens(Sentences(ids, words))
 
 
 def token_steps(

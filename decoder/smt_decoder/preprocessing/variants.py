@@ -12,9 +12,9 @@ from smt_decoder.base.strings import as_strings
 from smt_decoder.base.word_cache import word_cache
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.casing import first_words
 from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import replaced, words_at
 from smt_decoder.text.variants import MOST_COUNT, Variants, bare
 from smt_decoder.text.word_counts import WordCounts
 
@@ -53,8 +53,7 @@ class VariantReading(Step):
         is_raised = first_words(matching(words, r"[\pL\pN]")[ids.values], source.sentences)
         if source.cases is not None:
             is_raised |= source.cases > 0
-        typed = words.take(ids.values[places]).to_pylist()
-        usual = source.truecased.words.take(source.truecased.ids.values[places]).to_pylist()
+        typed, usual = words_at(source.typed, places), words_at(source.truecased, places)
         found = list(map(self._in_place, typed, usual, is_raised[places].tolist()))
         places = places[list(map(bool, found))]
         if not len(places):

@@ -12,6 +12,7 @@ from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts,
 from smt_decoder.text.accents import in_form
 from smt_decoder.text.casing import uppercased
 from smt_decoder.text.patterns import letter_counts, matching
+from smt_decoder.text.token_arrays import of_previous, replaced
 
 # In a headline, words from this length on have a capital.
 LONG_WORD = 4
@@ -101,7 +102,8 @@ class CaseReader:
         in_capitals &= ~is_alone | is_whole | (letters > 1)
 
         starts_small = matching(words, r"^\p{Ll}\P{Lu}*$")[cased_ids]  # not as in iPhone
-        starts_small &= ~_follows_elision(typed)[cased]
+        # A capitalised line may leave the second half of L'homme small.
+        starts_small &= ~of_previous(matching(words, r"\pL'$")[ids], typed.ids.offsets)[cased]
         is_raised = ~is_first & ~is_upper & ~starts_small & self._is_small[rows]
         is_raised &= matching(words, r"^\p{Lu}")[cased_ids]
         is_capitalized = (in_sentence(starts_small) == 0) & (in_sentence(is_raised) > 0)
@@ -124,8 +126,7 @@ class CaseReader:
         return cases, replaced(truecased, np.append(cased[is_restyled], cased[is_kept]), usual)
 
     def _usual_rows(self, words: Strings, ids: Array, owners: Array) -> tuple[Array, Array]:
-        """Return the vocabulary's row for each token, whatever its case, or -1; and which of them
-        gain an accent.
+        """Return each token's vocabulary row in any case, or -1, and whether it gains an accent.
 
         Capitals are often typed with no accents. A sentence shows that by having none, and a word
         that is unknown without its own.
@@ -145,25 +146,10 @@ class CaseReader:
         return np.where(takes_bare, bare_rows, exact_rows), takes_bare
 
 
-def replaced(text: Sentences, tokens: Array, words: Strings) -> Sentences:
-    """Return the text with other words for some of its tokens."""
-    distinct = pc.dictionary_encode(words)
-    ids = text.ids.values.copy()
-    ids[tokens] = len(text.words) + to_numpy(distinct.indices)
-    return Sentences(text.ids.with_values(ids), pa.concat_arrays([text.words, distinct.dictionary]))
-
-
 def count_in_spans(flags: Array, starts: Array, ends: Array) -> Array:
     """Count the flagged tokens in each span."""
     sums = offsets_of(flags)
     return sums[ends] - sums[starts]
-
-
-def _follows_elision(text: Sentences) -> Array:
-    """Flag the second half of words such as L'homme, which a capitalised line may leave small."""
-    follows = np.insert(matching(text.words, r"\pL'$")[text.ids.values], 0, values=False)
-    follows[text.ids.offsets] = False
-    return follows[:-1]
 
 
 def without_accents(words: Strings) -> Strings:

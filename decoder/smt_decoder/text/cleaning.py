@@ -13,6 +13,7 @@ from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.text.casing import GLUE
 from smt_decoder.text.disfluencies import disfluencies_of
+from smt_decoder.text.token_arrays import of_next, of_previous
 from smt_decoder.text.tokenize import split_tokenized
 
 _MARKS = r"[,.;:?!…]*"
@@ -28,14 +29,16 @@ def without_noise(lines: Strings, lang: str | None) -> Strings:
     lines = pc.replace_substring_regex(lines, r"(^| )(\p{Lu}) \.", r"\1\2.")
     lines = pc.replace_substring_regex(lines, r"(\pL['’])(\pL\. \pL\.)", r"\1 \2")
     text = split_tokenized(lines)
+    bounds = text.ids.offsets
     # "ER" and "UM" are acronyms, unless the recogniser writes nothing but capitals.
     has_case = to_numpy(pc.match_substring_regex(lines, r"\p{Ll}"))[text.ids.row_of_each_value()]
     is_filler = _matches(text, f"(?i:{disfluencies.fillers}){_MARKS}")
     is_filler &= ~(has_case & _matches(text, rf"\p{{Lu}}+{_MARKS}"))
-    is_filler &= ~(_matches(text, f"mm{_MARKS}") & _before(text, _matches(text, r"[\d.,]*\d")))
+    follows_number = of_previous(_matches(text, r"[\d.,]*\d"), bounds)
+    is_filler &= ~(_matches(text, f"mm{_MARKS}") & follows_number)
     is_broken = _matches(text, rf"\pL[^ ]*[-~]{_MARKS}") & ~_matches(text, r".*--.*")
     conjunctions = "|".join(disfluencies.conjunctions.split()) or " "
-    is_broken &= ~_after(text, _matches(text, conjunctions))
+    is_broken &= ~of_next(_matches(text, conjunctions), bounds)
     kept = ~(is_filler | is_broken | _matches(text, f"(?:{_NOISE}){_MARKS}"))
     return _with_acronyms(Sentences(text.ids.filter(kept), text.words), has_case[kept])
 
@@ -56,15 +59,16 @@ def without_stutters(tokens: Sentences, lang: str | None) -> Sentences:
 
 def _with_acronyms(text: Sentences, has_case: Array) -> Strings:
     """Return the lines with spelled acronyms joined, so that "u. s. a." becomes "USA"."""
+    ids, bounds = text.ids
     dotted = _matches(text, r"\pL\.")
-    joins = dotted & _after(text, _matches(text, rf"\pL\.{_MARKS}"))
+    joins = dotted & of_next(_matches(text, rf"\pL\.{_MARKS}"), bounds)
     # With no stops it takes three capitals, or "vitamin A I think" would be joined.
     capital = _matches(text, r"\p{Lu}") & has_case
-    inner = _before(text, capital) & capital & _after(text, _matches(text, rf"\p{{Lu}}{_MARKS}"))
-    ids = text.ids.values
+    precedes_capital = of_next(_matches(text, rf"\p{{Lu}}{_MARKS}"), bounds)
+    inner = of_previous(capital, bounds) & capital & precedes_capital
     inner &= (ids != np.roll(ids, 1)) | (ids != np.roll(ids, -1))  # "I I I" is a stutter
-    joins |= inner | _after(text, inner)
-    is_last = _before(text, joins) & ~joins | _matches(text, r"(\pL\._)+\pL\.?")
+    joins |= inner | of_next(inner, bounds)
+    is_last = of_previous(joins, bounds) & ~joins | _matches(text, r"(\pL\._)+\pL\.?")
     letters = pc.utf8_upper(pc.replace_substring_regex(text.words, r"(\pL)\._?", r"\1"))
     glued = pc.binary_join_element_wise(letters, *as_strings([GLUE, ""]))
     forms = (is_last + 2 * joins) * len(text.words) + ids
@@ -76,20 +80,6 @@ def _with_acronyms(text: Sentences, has_case: Array) -> Strings:
 def _matches(text: Sentences, pattern: str) -> Array:
     """Return, for each token, whether all of it matches the pattern."""
     return to_numpy(pc.match_substring_regex(text.words, f"^(?:{pattern})$"))[text.ids.values]
-
-
-def _before(text: Sentences, flags: Array) -> Array:
-    """Return, for each token, the flag of the one before it in its line."""
-    shifted = np.append(False, flags)
-    shifted[text.ids.offsets] = False
-    return shifted[:-1]
-
-
-def _after(text: Sentences, flags: Array) -> Array:
-    """Return, for each token, the flag of the one after it in its line."""
-    shifted = np.append(flags, False)
-    shifted[text.ids.offsets] = False
-    return shifted[1:]
 
 
 @kernel

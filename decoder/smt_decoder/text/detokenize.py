@@ -9,7 +9,6 @@ import regex
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
-from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.casing import AS_GIVEN, GLUE, KEEP_CASE
 from smt_decoder.text.languages import token_rules
 from smt_decoder.text.number_formats import number_format
@@ -18,6 +17,7 @@ from smt_decoder.text.patterns import matching
 from smt_decoder.text.segmenting import UNSPACED
 from smt_decoder.text.spacers import SPACERS, TIGHT, split_spacers
 from smt_decoder.text.style import GAPS, SIDES, Style
+from smt_decoder.text.token_arrays import of_previous, replaced, tokens_matching, words_at
 from smt_decoder.text.word_marks import word_marks
 
 # Positions in `GAPS`. Where two tokens disagree, no gap wins, and else the later position.
@@ -120,7 +120,7 @@ class Detokenizer:
             before[is_unspaced & np.roll(is_unspaced, 1)] = NO_GAP
         tokens = self._with_quotes(self._respelled(tokens), tokens, known_roles, before, after)
         if self._language.segmenter:  # a full-width mark has its space inside it
-            is_wide = matching(tokens.words, _WIDE_MARK)[tokens.ids.values]
+            is_wide = tokens_matching(tokens, _WIDE_MARK)
             before[is_wide] = after[is_wide] = NO_GAP
         after = np.roll(after, 1)
         return tokens, np.where(np.minimum(before, after), np.maximum(before, after), NO_GAP)
@@ -206,15 +206,14 @@ class Detokenizer:
             return spelled
         marks = plain.words.take(ids[places]).to_pylist()
         next_words = pc.utf8_lower(plain.words.take(np.roll(ids, -1)[places])).to_pylist()
-        follows_s = np.roll(matching(plain.words, "[sS]$")[ids], 1)
-        follows_s[offsets[:-1][offsets[:-1] < len(ids)]] = False
+        follows_s = of_previous(tokens_matching(plain, "[sS]$"), offsets)
         roles = [0] * len(places) if known_roles is None else known_roles[places].tolist()
         # A single mark may stand for a double one of the source. Else it closes only its own kind.
         kinds = [
             int(self._pairs_by_kind and mark == SINGLE_QUOTE and not role)
             for mark, role in zip(marks, roles, strict=True)
         ]
-        spellings = spelled.words.take(spelled.ids.values[places]).to_pylist()
+        spellings = words_at(spelled, places)
         bounds = np.searchsorted(places, offsets)
         for line in np.flatnonzero(np.diff(bounds)):
             first, end = bounds[line : line + 2]

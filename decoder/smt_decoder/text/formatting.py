@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 import regex
 
 from smt_decoder.text.scanning import Insert, Role
+from smt_decoder.text.splicing import spliced
 
 Other = TypeVar("Other")
 
@@ -177,12 +178,7 @@ def _partners(parts: Sequence[object]) -> dict[int, int]:
 
 def with_tags(text: str, tags: Tags) -> str:
     """Put tags into a text, each at its offset."""
-    pieces = []
-    done = 0
-    for offset, tag in tags:
-        pieces += [text[done:offset], tag]
-        done = offset
-    return "".join(pieces) + text[done:]
+    return spliced(text, ((offset, offset, tag) for offset, tag in tags))
 
 
 def among_same_digits(tags: Tags, typed: str, written: str) -> Tags:

@@ -22,6 +22,7 @@ from smt_decoder.text.number_patterns import (
     number_pattern,
 )
 from smt_decoder.text.numerals import PLAIN, is_misread, read_numeral, write_numeral
+from smt_decoder.text.splicing import spliced
 from smt_decoder.text.units import (
     METRIC_UNIT,
     PERCENT,
@@ -91,15 +92,12 @@ class NumberReader:
             yield last
 
     def _each(self, text: str) -> Iterator[Number]:
-        times = {found.start: found for found in self._clock.find(text)}
+        times = list(self._clock.find(text))
         # The other numbers are sought in what the times leave.
-        letters = list(text) if times else []
-        for start, end, _ in times.values():
-            letters[start:end] = OBJECT * (end - start)
-        rest = "".join(letters) or text
+        rest = spliced(text, ((start, end, OBJECT * (end - start)) for start, end, _ in times))
         matches = list(self._pattern.finditer(rest))
         has_version = any(self._context.is_version(match) for match in matches)
-        numbers = [self._clock_time(text, found) for found in times.values()]
+        numbers = [self._clock_time(text, found) for found in times]
         for match in matches:
             if match["month"]:
                 numbers += self._date(match)

@@ -1,6 +1,6 @@
 """Brackets and quotation marks: which open, which close, and which belong together."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cache
 from itertools import product
 
@@ -83,7 +83,7 @@ def quote_roles(line: str) -> Iterator[tuple[bool, int]]:
         yield is_double, OPENS if opens else CLOSES
 
 
-def matched(kinds: list[int], roles: list[int]) -> Iterator[tuple[int, int]]:
+def matched(kinds: Sequence[Hashable], roles: list[int]) -> Iterator[tuple[int, int]]:
     """Yield the indices of each opening mark and its closing one. Pairs never cross."""
     open_marks: list[int] = []
     open_counts = dict.fromkeys(kinds, 0)

@@ -47,6 +47,11 @@ WORD_LETTER = rf"(?:(?![{UNSPACED}])[\p{{L}}\p{{M}}\p{{N}}])"
 _NAME = rf"(?:{WORD_LETTER}|_)"
 _FOLDER = rf"(?:{_NAME}|[.@+%~*-])++"
 ENTITY = r"&(?:[A-Za-z][A-Za-z0-9]{1,31}|#[0-9]{1,7}|#[xX][0-9A-Fa-f]{1,6});"
+# Code between backticks, but not l`un et l`autre.
+CODE_SPAN = r"(?P<ticks>`++)(?:(?!(?P=ticks)).){1,1000}+(?P=ticks)(?!`)(?<!\p{L}`[^`]*`(?=\p{L}))"
+# XLIFF's codes that open or close a span, each with a name that it shares with its partner.
+SPAN_OPENINGS = {"bx": "x", "bpt": "pt", "sc": "c", "sm": "m"}
+SPAN_CLOSINGS = {"ex": "x", "ept": "pt", "ec": "c", "em": "m"}
 # Raised or lowered text that is no word, and no decimals.
 _SCRIPT = r"<su[bp]>(?![^<]*\p{L}{4}|[.,]\d)[^<>]{1,12}</su[bp]>"
 _PROSE_IN_ANGLES = r"\p{L}[\p{L} '’-]{1,60}\p{L}"
@@ -63,8 +68,7 @@ _LINK_TEXT = r"(?:[^\[\]]|\[[^\[\]]{0,300}\]){0,500}+"
 
 # Verbatim text that could be taken for markup, or that does not end at a space.
 _WHOLE = [
-    # Not l`un et l`autre.
-    r"(?P<ticks>`++)(?:(?!(?P=ticks)).){1,1000}+(?P=ticks)(?!`)(?<!\p{L}`[^`]*`(?=\p{L}))",
+    CODE_SPAN,
     r"<%.{0,300}?%>",
     r"(?<=[\p{L},:;] )(?<!\([^()]{0,300})[a-z]\)",  # as in point a)
     rf"<(?P<code>code|kbd|samp|var|tt){ATTRIBUTES}>.{{0,2000}}?</(?P=code)>",
@@ -109,9 +113,6 @@ _WORD_END = regex.compile(rf"(?:{_NAME}|[-./:=](?={_NAME}|[%{{$]))*+")
 _WHOLE_WORD = regex.compile(r"\p{L}{3,}[.,]?")
 _TAG_NAME = regex.compile(r"(?:<|&lt;)/?([\w:.-]+)")
 _PAIR_ID = regex.compile(r"""\s(?:rid|startRef|i|id)\s*=\s*["']?([^\s"'/>]+)""")
-# XLIFF's codes that open or close a span although each is an element of its own.
-_SPLIT_PAIRS = {"bx": "x", "bpt": "pt", "sc": "c", "sm": "m"}
-_SPLIT_ENDS = {"ex": "x", "ept": "pt", "ec": "c", "em": "m"}
 _BREAK_SPACE = regex.compile(r"[^\S\r\n\x0b\x0c\x1c-\x1f\x85\u2028\u2029]*+")
 _NO_BREAK_SPACE = r"&(?:nbsp|thinsp|#160|#8239|#[xX][aA]0|#[xX]202[fF]);"
 _ENTITY_AS_TEXT = regex.compile(
@@ -240,10 +241,10 @@ def _role_of(kind: str, text: str) -> tuple[Role, str]:
     text = html.unescape(text)
     stands_alone = kind == "opaque" or text.endswith("/>")
     if stands_alone and (ids := _PAIR_ID.findall(text.partition(">")[0])):
-        if name in _SPLIT_PAIRS:
-            return Role.OPENING, f"{_SPLIT_PAIRS[name]} {ids[-1]}"
-        if name in _SPLIT_ENDS:
-            return Role.CLOSING, f"{_SPLIT_ENDS[name]} {ids[-1]}"
+        if name in SPAN_OPENINGS:
+            return Role.OPENING, f"{SPAN_OPENINGS[name]} {ids[-1]}"
+        if name in SPAN_CLOSINGS:
+            return Role.CLOSING, f"{SPAN_CLOSINGS[name]} {ids[-1]}"
     if stands_alone:
         return Role.ALONE, ""
     return Role.CLOSING if text.startswith("</") else Role.OPENING, name

@@ -2,6 +2,10 @@
 
 A code is split into sections and tokens, which are translated into Babel's patterns. Colours and
 padding are ignored.
+
+The libraries for this give a wrong text where they lack a feature, and a corpus would keep it:
+xlfmt writes every month in English and drops eras, ssf rounds 0.145 to 14% and drops the unit of
+`General" kg"`, and formualizer ignores sections. Here, what is not supported gives no text.
 """
 
 import math

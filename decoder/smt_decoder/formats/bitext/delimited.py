@@ -12,6 +12,7 @@ from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.columns import Choice, Pairs
 from smt_decoder.formats.bitext.layout import SAMPLED_ROWS, Rows, chosen_pairs
 
+DELIMITER_HINT = r'"?sep=([,;\t|])"?'  # a first line that tells Excel the delimiter
 _SPACED_BARS = re.compile(r"(?<!\S)\|\|\|(?!\S)")
 
 
@@ -23,7 +24,7 @@ def read_delimited(
     numbered = enumerate(chain(first_block, chain.from_iterable(blocks)), 1)
     sample = [line for line in first_block if line.strip()][:SAMPLED_ROWS]
     rows: Rows
-    if hint := re.fullmatch(r'"?sep=([,;\t|])"?', first_block[0]):  # as Excel reads it
+    if hint := re.fullmatch(DELIMITER_HINT, first_block[0]):
         rows = islice(_csv_rows(numbered, hint[1], path), 1, None)
     elif is_csv:
         rows = _csv_rows(numbered, best_delimiter(sample), path)

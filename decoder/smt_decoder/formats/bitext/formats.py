@@ -1,4 +1,4 @@
-"""Tell a one-file corpus's format, and read it."""
+"""Find the format of a file that holds both languages of a corpus, and read its pairs."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,8 @@ from io import BufferedReader
 from itertools import chain
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.decoding import COMPRESSION_SUFFIX, DecodedText
+from smt_decoder.files.decoding import DecodedText
+from smt_decoder.files.outputs import ending_of
 from smt_decoder.files.reading import line_blocks, nonempty, open_file
 from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.columns import Choice, Pairs
@@ -44,16 +45,12 @@ def read_pairs(
 
 
 def is_parquet(path: Location, stream: BufferedReader) -> bool:
-    return _suffix(path) == "parquet" or stream.peek(5).startswith(b"PAR1\x15")
-
-
-def _suffix(path: Location) -> str:
-    return re.sub(COMPRESSION_SUFFIX, "", path.name.lower()).rpartition(".")[2]
+    return ending_of(path.name) == "parquet" or stream.peek(5).startswith(b"PAR1\x15")
 
 
 def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -> Iterator[Pairs]:
     """Read a file in the format that its name shows, or else its content, as for a pipe."""
-    suffix = _suffix(path)
+    suffix = ending_of(path.name)
     with open_file(path) as stream:
         if is_parquet(path, stream):
             yield from read_parquet(stream, path, choice)

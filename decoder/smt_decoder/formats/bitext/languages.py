@@ -2,6 +2,9 @@
 
 A label is an xml:lang attribute, a column's name or a part of a file's name. All knowledge of
 codes, names and likely scripts is Babel's.
+
+The distances of langcodes do not serve here. They tell who can read a language, so Danish is near
+Norwegian and pt-PT near pt-BR, and a corpus would silently get the wrong column.
 """
 
 import pickle

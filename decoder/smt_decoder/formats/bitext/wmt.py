@@ -13,8 +13,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.decoding import COMPRESSION_SUFFIX, DecodedText
-from smt_decoder.files.reading import open_file, read_blocks
+from smt_decoder.files.outputs import ending_of
+from smt_decoder.files.reading import read_blocks, start_of
 from smt_decoder.files.storage import Location
 from smt_decoder.files.xml_stream import XmlStream
 
@@ -125,15 +125,12 @@ def is_wmt(start: str) -> bool:
 
 
 def is_named_as_wmt(name: str) -> bool:
-    return re.sub(COMPRESSION_SUFFIX, "", name.lower()).endswith((".sgm", ".sgml", ".xml"))
+    return ending_of(name) in ("sgm", "sgml", "xml")
 
 
 def holds_wmt(path: Location) -> bool:
     """Tell whether a file is a test set by both its name and its start. A pipe is not looked at."""
-    if not (is_named_as_wmt(path.name) and path.is_file()):
-        return False
-    with open_file(path) as stream:
-        return is_wmt(next(iter(DecodedText(stream, str(path), None))))
+    return is_named_as_wmt(path.name) and is_wmt(start_of(path))
 
 
 def parse_wmt(text: str, name: str) -> WmtFile:

@@ -1,14 +1,13 @@
 """The formats of documents, by name. Each adapter is imported only when a file needs it."""
 
-from codecs import BOM_UTF8
 from collections.abc import Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
 from smt_decoder.base.errors import InputError, require_choice
 from smt_decoder.files.outputs import ending_of
-from smt_decoder.files.reading import open_file
-from smt_decoder.files.storage import Location, PathLike, locate
+from smt_decoder.files.reading import start_of
+from smt_decoder.files.storage import PathLike, locate
 from smt_decoder.formats.bitext.wmt import holds_wmt
 from smt_decoder.formats.documents.html import names as html_names
 
@@ -72,21 +71,14 @@ def format_of_file(name: PathLike) -> str | None:
         return WMT
     ending = ending_of(file.name)
     is_named = ending in _OTHER_STRUCTURES or html_names.makes_other_format(file.name)
-    if is_named or _is_xml(file):
+    # Only its declaration shows XML in a file such as app.ts, as ts is a language's code too.
+    if is_named or start_of(file).startswith("<?xml "):
         kind = ending.upper() if is_named else "XML"
         raise InputError(
             f"{name}: {kind} files cannot be translated, and would break if read as lines. Convert "
             "it to a format such as XLIFF, PO or HTML. For plain lines, give --input-format text"
         )
     return None
-
-
-def _is_xml(file: Location) -> bool:
-    """Tell by its declaration, as a name such as .ts may be a language's too. No pipe is read."""
-    if not file.is_file():
-        return False
-    with open_file(file) as stream:
-        return stream.peek().removeprefix(BOM_UTF8).startswith(b"<?xml ")
 
 
 def format_of_lines(inputs: Iterable[object], output: object) -> str | None:

@@ -1,4 +1,4 @@
-"""What each format of documents does, and what they share."""
+"""The base class of all document formats, and the checks of the languages that files declare."""
 
 import io
 import re
@@ -58,9 +58,9 @@ class Document(ABC):
         checks: Refuse a file that declares another source language.
 
     Attributes:
-        segments: All of its text.
-        warnings: What its user should know, each with the file's name.
-        place: Where the reader is, such as "line 3". Each segment that is added keeps it.
+        segments: The stretches of text to translate, in order.
+        warnings: Messages for the user, each of which starts with the file's name.
+        place: Where the reader is, such as "line 3". It is recorded for each added segment.
     """
 
     def __init__(
@@ -209,11 +209,6 @@ def excerpt(text: str) -> str:
     """Quote the start of a text, so that a reviewer can search for it."""
     words = " ".join(text.split())
     return f'"{words[:_EXCERPT_LENGTH]}{"..." * (len(words) > _EXCERPT_LENGTH)}"'
-
-
-def first_reason(segments: Iterable[Segment]) -> str | None:
-    """Return why the first of some segments that is untranslated is so."""
-    return next((segment.untranslated for segment in segments if segment.untranslated), None)
 
 
 def differs(declared: str | None, lang: str | None) -> bool:

@@ -6,6 +6,8 @@ from enum import Enum, auto
 from itertools import groupby
 from typing import Any
 
+from smt_decoder.text.pairs import CLOSES, OPENS, matched
+
 
 class Kind(Enum):
     """What a code is to the words around it."""
@@ -35,6 +37,7 @@ class Held(Code):
 
 
 Piece = str | Code
+_ROLES = {Kind.OPENING: OPENS, Kind.CLOSING: CLOSES}
 
 
 def merged(pieces: Iterable[Piece]) -> list[Piece]:
@@ -48,23 +51,18 @@ def merged(pieces: Iterable[Piece]) -> list[Piece]:
 
 def partners(pieces: Iterable[Piece]) -> dict[Piece, Code]:
     """Map openings to their closings and back, for the pairs that nest properly."""
+    codes = [piece for piece in pieces if isinstance(piece, Code) and piece.kind in _ROLES]
     pairs: dict[Piece, Code] = {}
-    stack: list[Code] = []
-    depths: dict[str, list[int]] = {}  # of the open codes, by name
-    for code in pieces:
-        if isinstance(code, str):
-            continue
-        if code.kind == Kind.OPENING:
-            depths.setdefault(code.name, []).append(len(stack))
-            stack.append(code)
-        elif code.kind == Kind.CLOSING and depths.get(code.name):
-            depth = depths[code.name][-1]
-            pairs[code], pairs[stack[depth]] = stack[depth], code
-            while len(stack) > depth:
-                depths[stack.pop().name].pop()
+    for opening, closing in matched([c.name for c in codes], [_ROLES[c.kind] for c in codes]):
+        pairs[codes[closing]], pairs[codes[opening]] = codes[opening], codes[closing]
     return pairs
 
 
 def text_of(pieces: Iterable[Piece]) -> str:
     """Return the text, without the codes."""
     return "".join(piece for piece in pieces if isinstance(piece, str))
+
+
+def spelt(pieces: Iterable[Piece]) -> str:
+    """Return the text with its codes, in a format whose codes have their spelling as content."""
+    return "".join(piece if isinstance(piece, str) else piece.content for piece in pieces)

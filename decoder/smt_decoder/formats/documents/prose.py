@@ -4,8 +4,8 @@ import re
 
 import regex
 
-from smt_decoder.files.decoding import UNDECODABLE, DecodedText
-from smt_decoder.files.reading import open_file
+from smt_decoder.files.decoding import UNDECODABLE
+from smt_decoder.files.reading import start_of
 from smt_decoder.files.storage import Location
 
 _SAMPLED_CHARACTERS = 20_000
@@ -24,8 +24,7 @@ def is_prose(file: Location, encoding: str | None) -> bool:
 
     Most of it must stand in lines that read as sentences. Comments do not count as such.
     """
-    with open_file(file) as stream:
-        start = next(iter(DecodedText(stream, str(file), encoding)))[:_SAMPLED_CHARACTERS]
+    start = start_of(file, encoding)[:_SAMPLED_CHARACTERS]
     # The bytes of a legacy encoding are most likely letters.
     lines = [line.strip() for line in start.replace(UNDECODABLE, "e").splitlines()]
     in_sentences = sum(len(line) for line in lines if _is_sentence(_COMMENT.sub("", line)))

@@ -5,7 +5,7 @@ that comes back is text. So no translation can add markup to a document.
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
 import regex
@@ -161,6 +161,26 @@ class Segment:
             if piece.is_ordered or not (is_paired or piece.kind in (Kind.OBJECT, Kind.MARK)):
                 ordered.append(piece)
         return parents, ordered, filled
+
+
+class SegmentGroup:
+    """A part of a document that is written from its `segments`, such as a message or a link."""
+
+    segments: Sequence[Segment] = ()
+
+    @property
+    def is_changed(self) -> bool:
+        return any(segment.is_changed for segment in self.segments)
+
+    @property
+    def untranslated(self) -> str | None:
+        """The reason, if any of its segments is left untranslated."""
+        return first_reason(self.segments)
+
+
+def first_reason(parts: Iterable[Segment | SegmentGroup]) -> str | None:
+    """Return why the first untranslated one of some parts is so, or None if there is none."""
+    return next((part.untranslated for part in parts if part.untranslated), None)
 
 
 def _run_in(text: str) -> str:

@@ -6,32 +6,18 @@ from typing import TypeAlias
 from lxml import etree
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.xml_stream import XmlStream
+from smt_decoder.files.xml_stream import FORBIDDEN, XmlStream
 
 Element: TypeAlias = etree._Element
 
 XML = "{http://www.w3.org/XML/1998/namespace}"
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
-_FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-
-
-class _EntityCheck(XmlStream):
-    """Only refuses what `XmlStream` refuses."""
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        pass
-
-    def end(self, tag: str) -> None:
-        pass
-
-    def text(self, content: str) -> None:
-        pass
 
 
 def parse_xml(text: str, name: str) -> Element:
     """Return the root. No DTD or external entity is loaded."""
     if "<!ENTITY" in text:
-        list(_EntityCheck(name).parse([text]))
+        list(XmlStream(name).parse([text]))
     parser = etree.XMLParser(
         encoding="utf-8", resolve_entities="internal", no_network=True, strip_cdata=False
     )
@@ -71,4 +57,4 @@ def inherited(element: Element, attribute: str) -> str | None:
 
 
 def allowed_in_xml(text: str) -> str:
-    return _FORBIDDEN.sub(" ", text)
+    return FORBIDDEN.sub(" ", text)

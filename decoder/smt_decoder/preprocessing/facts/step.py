@@ -23,11 +23,11 @@ from smt_decoder.preprocessing.glossary.terms import Terms
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.text.bounds import bounds_of
-from smt_decoder.text.case_styles import replaced
 from smt_decoder.text.negation import Polarity
 from smt_decoder.text.negation_seeds import seeds_of
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.spacers import without_spacers
+from smt_decoder.text.token_arrays import replaced
 from smt_decoder.text.word_counts import WordCounts
 
 

@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, group_positions
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.progress import log
-from smt_decoder.base.strings import Sentences, hash_spans, hash_texts, to_numpy
+from smt_decoder.base.strings import Sentences, hash_spans, hash_texts
 from smt_decoder.text.casing import Truecaser, opens_sentence
+from smt_decoder.text.token_arrays import tokens_matching
 
 # A hypothesis covers a phrase with the bits of one number.
 LONGEST_TERM = 60
@@ -42,9 +42,7 @@ class Matcher:
             opens = np.zeros(len(terms.ids.values), np.bool_)
             forms.append(truecaser.for_matching(terms, opens))
             opens[terms.ids.offsets[:-1][lengths > 0]] = True
-            opens &= to_numpy(pc.match_substring_regex(terms.words, r"^\p{Lu}\P{Lu}*$"))[
-                terms.ids.values
-            ]
+            opens &= tokens_matching(terms, r"^\p{Lu}\P{Lu}*$")
             forms.append(truecaser.for_matching(terms, opens))
         self._levels = []
         for form in forms:

@@ -17,8 +17,8 @@ class Terms(NamedTuple):
     """The terms in a batch of lines, and the words of their renderings."""
 
     tokens: Ragged  # of each term, among all of the batch. In text, the terms are in order
-    is_hard: Array
-    is_counted: Array  # by a soft glossary's feature. Numbers and placeholders are not
+    is_hard: Array  # [term]: whether its translation is required, and not only offered
+    is_counted: Array  # [term]: whether a soft glossary's feature counts it. A number is not
     choices: Ragged  # for each term, its renderings
     log_probabilities: Array  # [rendering]
     # Three spellings for each token of each rendering: the glossary's, the tables', and
@@ -75,8 +75,9 @@ def make_terms(
     )
 
 
-def as_given(text: str, keeps_case: bool) -> str:
+def as_given(text: str, keeps_case: bool, moses_escapes: bool = False) -> str:
     """Spell text as one token that the detokeniser leaves as it is."""
+    text = text.replace("&", "&amp;") if moses_escapes else text
     return AS_GIVEN + KEEP_CASE * keeps_case + text.replace(" ", GLUE)
 
 

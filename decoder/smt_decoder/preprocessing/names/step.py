@@ -9,11 +9,12 @@ from smt_decoder.base.arrays import Array, is_in_spans
 from smt_decoder.base.strings import Sentences, as_strings
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.preprocessing.names.spellings import NameSpellings
-from smt_decoder.preprocessing.names.token_kinds import TokenKinds, words_at
+from smt_decoder.preprocessing.names.token_kinds import TokenKinds
 from smt_decoder.preprocessing.names.word_kinds import WordKinds, is_kind
 from smt_decoder.preprocessing.source import Names, Source
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.text.case_styles import Case, replaced
+from smt_decoder.text.case_styles import Case
+from smt_decoder.text.token_arrays import replaced, words_at
 from smt_decoder.text.word_counts import WordCounts
 
 # The groups of the pattern, by their numbers. The first three are people.

@@ -7,11 +7,10 @@ headline it is also `u` instead of `U`, and `h` instead of a common word's lette
 import numpy as np
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import Sentences
 from smt_decoder.preprocessing.names.word_kinds import WordKinds, is_kind
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.case_styles import Case
-from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import of_next, of_previous, tokens_matching, words_at
 
 
 class TokenKinds:
@@ -26,8 +25,6 @@ class TokenKinds:
         self._source = source
         self._words = words
         self._tokens = tokens = words.of(source.typed.words)[source.typed.ids.values]
-        self._goes_on = np.ones(len(tokens) + 1, np.bool_)
-        self._goes_on[source.sentences] = False
         self._is_first = ~self.before(tokens["goes_on"])
         self.kinds = np.where(self._is_first, tokens["first"], tokens["inside"])
         self.cases = cases
@@ -41,10 +38,10 @@ class TokenKinds:
 
     def before(self, flags: Array) -> Array:
         """Give each token the flag of the one before it in its sentence."""
-        return (np.concatenate([[False], flags]) & self._goes_on)[:-1]
+        return of_previous(flags, self._source.sentences)
 
     def after(self, flags: Array) -> Array:
-        return (np.concatenate([flags, [False]]) & self._goes_on)[1:]
+        return of_next(flags, self._source.sentences)
 
     def in_sentence(self, flags: Array) -> Array:
         """Tell, for each token, whether any token of its sentence is flagged."""
@@ -75,8 +72,7 @@ class TokenKinds:
         return np.array(list(map(self._words.is_known, words)), np.bool_)
 
     def _has_mark(self, pattern: str) -> Array:
-        ids, words = self._source.typed
-        return self.in_sentence(matching(words, pattern)[ids.values])
+        return self.in_sentence(tokens_matching(self._source.typed, pattern))
 
     def _learn_titles(self) -> None:
         """Find titles by their translations, before words that only a title makes a name."""
@@ -104,8 +100,7 @@ class TokenKinds:
     def _drop_false_styles(self) -> None:
         """Take the style from a sentence such as "Dr Rose Young met Mr Hall": it is no headline."""
         is_small, is_upper = self._tokens["is_small"], self.cases == Case.UPPER
-        ids, words = self._source.truecased
-        is_raised = matching(words, r"^\p{Ll}")[ids.values] & ~is_small & ~is_upper
+        is_raised = tokens_matching(self._source.truecased, r"^\p{Ll}") & ~is_small & ~is_upper
         is_raised &= ~self._is_first & ~self.are("TOo")
         has_small = self.in_sentence(is_small)
         is_explained = self.before(self.are("TG") | (has_small & self.are("OgfNUp")))
@@ -126,7 +121,3 @@ class TokenKinds:
         is_styled &= ~is_upper | self.before(is_upper) | self.after(is_upper)
         places = np.flatnonzero(is_styled & self.are("USAWKRC"))
         self.kinds[places] = np.where(self._is_known(places), ord("h"), ord("u"))
-
-
-def words_at(text: Sentences, places: Array) -> list[str]:
-    return list(text.words.take(text.ids.values[places]).to_pylist()) if len(places) else []

@@ -1,4 +1,4 @@
-"""What JSON, YAML and tables share: only the spans of the chosen strings are ever rewritten."""
+"""The base class of JSON, YAML and table documents. Only the chosen strings are rewritten."""
 
 from abc import abstractmethod
 from collections.abc import Hashable
@@ -8,16 +8,17 @@ from smt_decoder.formats.documents.data.strings import Selection
 from smt_decoder.formats.documents.data.trees import Node, Tree
 from smt_decoder.formats.documents.interface import Document
 from smt_decoder.formats.documents.messages.message import Messages
+from smt_decoder.text.splicing import spliced
 
 _LOCALE = "@@locale"  # where an ARB file declares its language
 
 
 class DataFile(Document):
-    """A file of keys and values. Each string that is language is a message.
+    """A file of keys and values. Each string of natural language is translated as a message.
 
     Attributes:
         tree: The source, parsed.
-        prose_share: As in `Selection`.
+        prose_share: The share of its strings' characters that read as prose.
     """
 
     @abstractmethod
@@ -81,10 +82,6 @@ class DataFile(Document):
         }
         if self._locale and (label := self.new_label(self._locale.text)):
             texts[self._locale] = label.replace("-", "_")
-        parts = []
-        done = 0
-        for node in self.tree.values:
-            if (text := texts.get(node, node.text)) != node.text and text is not None:
-                parts += [self.tree.source[done : node.start], self._spelled(text, node)]
-                done = node.end
-        return "".join([*parts, self.tree.source[done:]]).encode()
+        changed = (node for node in self.tree.values if texts.get(node, node.text) != node.text)
+        edits = ((node.start, node.end, self._spelled(texts[node], node)) for node in changed)
+        return spliced(self.tree.source, edits).encode()

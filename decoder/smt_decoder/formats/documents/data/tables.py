@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
-from smt_decoder.formats.bitext.delimited import best_delimiter, is_quoted_tsv
+from smt_decoder.formats.bitext.delimited import DELIMITER_HINT, best_delimiter, is_quoted_tsv
 from smt_decoder.formats.documents.data.document import DataFile
 from smt_decoder.formats.documents.data.trees import MOST_VALUES, Node, Tree
 from smt_decoder.formats.documents.data.words import Role, Shape, role_of, shape_of
@@ -14,7 +14,7 @@ from smt_decoder.formats.documents.data.words import Role, Shape, role_of, shape
 _SAMPLED_CHARACTERS = 50_000
 _MOST_TITLE_ROWS = 10
 _MOST_WORDS_OF_NAME = 4
-_HINT = re.compile(r'"?sep=([,;\t|])"?\r?\n')  # as Excel reads it
+_HINT = re.compile(rf"{DELIMITER_HINT}\r?\n")
 _FORMULA = re.compile("[=+@＝＋＠－-]")
 _ITEM = re.compile(r"[-+] +\w")  # of a list, which a spreadsheet cannot run
 _TYPED = re.compile(r"[-+(]?[\d.][\d.,:/ -]*+(?:e[-+]?\d+|%|\))?|true|false|#[A-Z/0]+[!?]?", re.I)

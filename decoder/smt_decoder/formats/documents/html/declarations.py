@@ -1,4 +1,4 @@
-"""What a page says of itself: its encoding, its language and its direction."""
+"""Read and rewrite the encoding, the language and the direction that a page declares."""
 
 import re
 
@@ -7,6 +7,7 @@ from smt_decoder.files.decoding import declared_encoding
 from smt_decoder.formats.documents.html.elements import fixed, is_in_branch
 from smt_decoder.formats.documents.html.tokens import CODE, OTHER, START, Token, tokens_of
 from smt_decoder.formats.documents.interface import Document
+from smt_decoder.text.number_formats import locale_of
 
 _START_BYTES = 8192  # in which an encoding must be declared
 _CHARSET = r"""charset\s*+=\s*+["']?(?P<encoding>[\w:.-]++)"""
@@ -81,16 +82,8 @@ def declare_language(tag: Token, document: Document) -> None:
         if label := document.new_label(tag.attributes[name]):
             tag.set(name, label)
     if may_set_direction(tag) and (target := document.languages.target):
-        direction = "rtl" if _is_right_to_left(target) else "ltr"
+        locale = locale_of(base_code(target))
+        direction = locale.text_direction if locale else "ltr"
         stated = tag.attributes.get("dir", "ltr" if tag.name == "html" else direction)
         if stated != direction:
             tag.set("dir", direction)
-
-
-def _is_right_to_left(lang: str) -> bool:
-    from babel import Locale, UnknownLocaleError
-
-    try:
-        return Locale.parse(base_code(lang)).text_direction == "rtl"
-    except (UnknownLocaleError, ValueError):
-        return False

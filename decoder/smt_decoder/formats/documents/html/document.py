@@ -27,6 +27,7 @@ from smt_decoder.formats.documents.html.tokens import (
     tokens_of,
 )
 from smt_decoder.formats.documents.interface import Document, differs
+from smt_decoder.formats.documents.segments import first_reason
 
 # Every tag and every piece of code has one of these. Each takes up to 3 KB of memory.
 _MARKUP_SIGNS = "<{}@"
@@ -78,12 +79,13 @@ class HtmlText:
                     place = tag or first
                     blank_lines = place.raw.removesuffix(place.raw.lstrip()).count("\n")
                     self._document.place = f"line {self._first_line + place.line + blank_lines}"
-                passage.segment = self._document.add(passage.pieces)
+                passage.segments = [self._document.add(passage.pieces)]
         return passages
 
     def _read_attribute(self, tag: Token, attribute: Attribute) -> list[Passage]:
         value = tag.value_of(attribute)
-        if _has_code(value) and tag.raw[attribute.start] not in "\"'":
+        has_code = any(token.kind == CODE for token in value)
+        if has_code and tag.raw[attribute.start] not in "\"'":
             return []  # where such a value ends depends on what the code prints
         return self._added(passages_of(with_literals_flagged(value)), tag)
 
@@ -155,12 +157,8 @@ def comment(reason: str) -> str:
     return f"<!-- {re.sub('[{}]', ' ', remark(reason))} -->"
 
 
-def _has_code(tokens: Iterable[Token]) -> bool:
-    return any(token.kind == CODE for token in tokens)
-
-
 def _write_attribute(tag: Token, attribute: Attribute, passages: list[Passage]) -> None:
-    if reason := next(filter(None, (passage.untranslated for passage in passages)), None):
+    if reason := first_reason(passages):
         tag.set(MARK, f"{remark(reason)} ({attribute.name})")
     if not any(passage.is_changed for passage in passages):
         return

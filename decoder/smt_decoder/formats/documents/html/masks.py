@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import regex
 
 from smt_decoder.formats.documents.templates import OPENER, QUOTED, Role, Span, Template
+from smt_decoder.text.splicing import spliced
 
 VALUE, STATEMENT, COMMENT = MASKS = "\x01\x02\x03"
 _MASK_OF = {Role.VALUE: VALUE, Role.COMMENT: COMMENT}
@@ -70,12 +71,10 @@ def masked(text: str) -> str:
 
 
 def _hidden(text: str, spans: Iterable[Span]) -> str:
-    parts = []
-    position = 0
-    for start, end, role in spans:
-        parts += [text[position:start], _MASK_OF.get(role, STATEMENT) * (end - start)]
-        position = end
-    return "".join([*parts, text[position:]])
+    masks = (
+        (start, end, _MASK_OF.get(role, STATEMENT) * (end - start)) for start, end, role in spans
+    )
+    return spliced(text, masks)
 
 
 def _engine_code(text: str) -> Iterator[Span]:

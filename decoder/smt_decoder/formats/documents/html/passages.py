@@ -1,15 +1,13 @@
 """Cut a row of inline tokens into passages, so that no word can leave its branch or its element."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, groupby
 
-from smt_decoder.formats.documents.html.masks import COMMENT
 from smt_decoder.formats.documents.html.tokens import (
     CODE,
     END,
-    OTHER,
     SPACES,
     START,
     TEXT,
@@ -18,7 +16,7 @@ from smt_decoder.formats.documents.html.tokens import (
     unescaped,
 )
 from smt_decoder.formats.documents.pieces import Code, Kind, Piece, merged, partners
-from smt_decoder.formats.documents.segments import Segment
+from smt_decoder.formats.documents.segments import Segment, SegmentGroup
 
 # An empty line after a sentence stays, as a template that is named .html may make a plain mail.
 _SPACE = re.compile(rf"(?<![{SPACES}])(?!(?<=[.,:!?])\r?\n\r?\n)[{SPACES}]+")
@@ -34,20 +32,12 @@ _CONTROL_ELEMENTS = ("ng-container", "ng-template", "ng-content")
 
 
 @dataclass(eq=False, slots=True)
-class Passage:
+class Passage(SegmentGroup):
     """Neighbouring tokens. If they have `pieces` with words, they are translated as one segment."""
 
     tokens: list[Token]
     pieces: list[Piece] = field(default_factory=list)
-    segment: Segment | None = None
-
-    @property
-    def is_changed(self) -> bool:
-        return bool(self.segment and self.segment.is_changed)
-
-    @property
-    def untranslated(self) -> str | None:
-        return self.segment.untranslated if self.segment else None
+    segments: Sequence[Segment] = ()
 
     def first_words(self) -> Token | None:
         texts = (one for one in self.tokens if one.kind == TEXT and one.is_translated)
@@ -55,13 +45,13 @@ class Passage:
 
     def spelled(self, quote: str = "") -> str:
         """Return the HTML with its translation. `quote` is that of the attribute that holds it."""
-        if not (self.segment and self.segment.is_changed):
+        if not self.is_changed:
             return "".join(map(str, self.tokens))
         source = " ".join(token.raw for token in self.tokens if token.kind == TEXT)
         hidden = {unescaped(entity): entity for entity in _ENTITY.findall(source)}
         entities = {sign: hidden[sign] for sign in _ENGINE_SIGNS & hidden.keys()}
         entities |= {quote: "&quot;" if quote == '"' else "&#39;"} if quote else {}
-        result = merged(one for one in self.segment.result if isinstance(one, str) or one.content)
+        result = merged(p for p in self.segments[0].result if isinstance(p, str) or p.content)
         return "".join(
             escaped(piece, entities) if isinstance(piece, str) else "".join(map(str, piece.content))
             for piece in _with_layout(result, self.tokens)
@@ -72,7 +62,7 @@ def code_of(token: Token, content: object) -> Code:
     """Make the code for a tag, a comment or template code inside a sentence."""
     if token.name == "br" or token.is_statement:
         return Code(Kind.BREAK, content)
-    if token.kind == OTHER or token.name == "wbr" or token.masked[0] == COMMENT:
+    if token.is_mark:
         return Code(Kind.MARK, content, is_ordered=True)
     if token.is_empty or token.kind == CODE:
         return Code(Kind.OBJECT, content)

@@ -1,4 +1,4 @@
-"""All of a page that translating must leave as it is."""
+"""The skeleton of a page: all that translating must not change."""
 
 from collections import Counter
 from collections.abc import Hashable, Iterator
@@ -18,7 +18,6 @@ from smt_decoder.formats.documents.html.elements import (
     shown_attributes,
 )
 from smt_decoder.formats.documents.html.literals import FORMULA, spelling
-from smt_decoder.formats.documents.html.masks import COMMENT
 from smt_decoder.formats.documents.html.tokens import CODE, END, OTHER, START, TEXT, Token
 
 MARK = "data-untranslated"
@@ -58,8 +57,7 @@ def _inline(tokens: list[Token]) -> Iterator[Hashable]:
             parents.pop()
         signature = _signature(token)
         # What takes no room leaves a word that it splits, and so maybe that word's element.
-        is_mark = token.kind == OTHER or token.name == "wbr" or token.masked[0] == COMMENT
-        yield signature, None if is_mark else parents[-1][1]
+        yield signature, None if token.is_mark else parents[-1][1]
         if token.kind == START and not token.is_empty:
             parents.append((token.name, signature))
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import regex
 
-from smt_decoder.formats.documents.html.masks import MASKS, STATEMENT, masked
+from smt_decoder.formats.documents.html.masks import COMMENT, MASKS, STATEMENT, masked
+from smt_decoder.text.splicing import spliced
 
 START, END, TEXT, CODE, OTHER = "start", "end", "text", "code", "other"
 SPACES = " \t\n\r\f"
@@ -72,12 +73,10 @@ class Token:
 
     def __str__(self) -> str:
         """Spell the token with its edits."""
-        parts = []
-        position = 0
-        for (start, end, _), text in sorted((self.edits or {}).items()):
-            parts += [self.raw[position:start], text]
-            position = end
-        return "".join([*parts, self.raw[position:]])
+        if not self.edits:
+            return self.raw
+        edits = sorted(self.edits.items())
+        return spliced(self.raw, ((start, end, text) for (start, end, _), text in edits))
 
     @property
     def text(self) -> str:
@@ -87,6 +86,11 @@ class Token:
     @property
     def is_statement(self) -> bool:
         return self.kind == CODE and self.masked[0] == STATEMENT
+
+    @property
+    def is_mark(self) -> bool:
+        """Whether it takes no room in a sentence, as a comment does."""
+        return self.kind == OTHER or self.name == "wbr" or self.masked[0] == COMMENT
 
     def spelled_attributes(self) -> Iterator[Attribute]:
         """Yield a start tag's attributes. A name may come twice, as in two branches."""

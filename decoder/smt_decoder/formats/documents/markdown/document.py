@@ -1,7 +1,7 @@
 """Markdown as sites write it, and MDX. Only the places that hold text are rewritten."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Self
 
@@ -15,8 +15,9 @@ from smt_decoder.formats.documents.markdown.inline import Inline
 from smt_decoder.formats.documents.markdown.links import Titled
 from smt_decoder.formats.documents.markdown.page import DEFINITION, ONLY_CODE, Page, Passage
 from smt_decoder.formats.documents.markdown.skeleton import skeleton_of
+from smt_decoder.formats.documents.pieces import spelt
+from smt_decoder.text.splicing import Edit, spliced
 
-_Edit = tuple[int, int, str]
 _OPTS_OUT = re.compile(r"""translate=["']?no\b|\.notranslate\b""")
 
 
@@ -64,8 +65,8 @@ class Markdown(Document):
         return copy
 
     def render(self) -> bytes:
-        front = _edited(self._text[: self._front.end], self._field_edits())
-        body = self._page.mask.shown(_edited(self._page.text, self._passage_edits()))
+        front = spliced(self._text[: self._front.end], self._field_edits())
+        body = self._page.mask.shown(spliced(self._page.text, self._passage_edits()))
         return (front + body).replace("\n", self._line_end).encode()
 
     def skeleton(self, content: bytes) -> object:
@@ -74,7 +75,7 @@ class Markdown(Document):
         else:
             text, _ = self._with_plain_line_ends(content)
             front, page = self._parsed(text)
-        fields = _edited(
+        fields = spliced(
             text[: front.end], ((field.start, field.end, "") for field in front.fields)
         )
         return (
@@ -111,7 +112,7 @@ class Markdown(Document):
     def _anchors(self) -> dict[int, Anchor]:
         return anchors_of(self._page, self._links, self._site, bool(self._front.end))
 
-    def _field_edits(self) -> Iterator[_Edit]:
+    def _field_edits(self) -> Iterator[Edit]:
         for field in self._front.fields:
             segment = self._fields.get(field)
             if segment is None:
@@ -119,14 +120,11 @@ class Markdown(Document):
                     spelled = self._text[field.start : field.end]
                     yield field.start, field.end, spelled.replace(field.value, label)
             elif segment.is_changed:
-                value = "".join(
-                    one if isinstance(one, str) else one.content for one in segment.result
-                )
-                yield field.start, field.end, self._front.spelled(value)
+                yield field.start, field.end, self._front.spelled(spelt(segment.result))
             elif segment.untranslated and self._front.syntax in (YAML, TOML):
                 yield field.line_start, field.line_start, f"# {remark(segment.untranslated)}\n"
 
-    def _passage_edits(self) -> Iterator[_Edit]:
+    def _passage_edits(self) -> Iterator[Edit]:
         anchors = self._anchors()
         for number, read in self._passages.items():
             passage = self._page.passages[number]
@@ -162,13 +160,3 @@ class Mdx(Markdown):
     """Markdown with JSX and JavaScript, in which indented text is no code."""
 
     _is_mdx = True
-
-
-def _edited(text: str, edits: Iterable[_Edit]) -> str:
-    """Replace stretches of a text, which come in order."""
-    parts = []
-    position = 0
-    for start, end, replacement in edits:
-        parts += [text[position:start], replacement]
-        position = end
-    return "".join([*parts, text[position:]])

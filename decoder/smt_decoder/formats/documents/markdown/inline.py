@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from markdown_it.token import Token
 
 from smt_decoder.formats.documents.html.document import HtmlText
-from smt_decoder.formats.documents.interface import Document, first_reason
+from smt_decoder.formats.documents.interface import Document
 from smt_decoder.formats.documents.markdown.links import Titled, link_end
 from smt_decoder.formats.documents.markdown.masks import PARTS, PLACEHOLDER
 from smt_decoder.formats.documents.markdown.page import (
@@ -21,6 +21,7 @@ from smt_decoder.formats.documents.markdown.page import (
 from smt_decoder.formats.documents.markdown.spelling import Spelling
 from smt_decoder.formats.documents.markdown.tags import has_shown_attributes
 from smt_decoder.formats.documents.pieces import Code, Kind, Piece, merged
+from smt_decoder.formats.documents.segments import SegmentGroup
 
 EMPHASIS = ("em", "strong", "s")
 # A line's margin stands between two NULs, so that a spelling can be parsed without it.
@@ -48,7 +49,7 @@ class _Tag:
         return self._mask.hide(str(self._html), self._hidden.kind, self._hidden.tag)
 
 
-class Inline:
+class Inline(SegmentGroup):
     """A passage as a segment. The content of each code is a list of what spells it."""
 
     def __init__(self, passage: Passage, page: Page, document: Document) -> None:
@@ -59,16 +60,7 @@ class Inline:
         self._texts: list[tuple[str, str]] = []
         first = len(document.segments)
         self._segment = document.add(_glued(merged(self._pieces()), page))
-        self._all_segments = document.segments[first:]
-
-    @property
-    def is_changed(self) -> bool:
-        return any(segment.is_changed for segment in self._all_segments)
-
-    @property
-    def untranslated(self) -> str | None:
-        """The reason, if its text or any title or alt text in it is left untranslated."""
-        return first_reason(self._all_segments)
+        self.segments = document.segments[first:]  # with those of its titles and alt texts
 
     def __str__(self) -> str:
         """Spell the translation in the plainest way that is read as it is meant."""

@@ -8,42 +8,28 @@ from markdown_it.token import Token
 from smt_decoder.formats.documents.interface import Document
 from smt_decoder.formats.documents.markdown.masks import PARTS
 from smt_decoder.formats.documents.markdown.page import Page
-from smt_decoder.formats.documents.pieces import Code
+from smt_decoder.formats.documents.pieces import Code, spelt
+from smt_decoder.formats.documents.segments import SegmentGroup
 
 LINK_TITLE = re.compile(r"""(?<=\s)(?:"((?:[^"\\]|\\.)*+)"|'((?:[^'\\]|\\.)*+)')(?=\s*+\)?\s*+$)""")
 
 
-class Titled:
+class Titled(SegmentGroup):
     """The end of a link, or a link's definition. Any title in it is a segment."""
 
     def __init__(self, raw: str, page: Page, document: Document) -> None:
         self._raw = raw
         self._match = LINK_TITLE.search(raw)
         title = unescapeAll((self._match and (self._match[1] or self._match[2])) or "")
-        self._title = (
-            document.add(
-                Code(page.mask[part].kind, part) if index % 2 else part
-                for index, part in enumerate(PARTS.split(title))
-            )
-            if title
-            else None
-        )
-
-    @property
-    def is_changed(self) -> bool:
-        return self._title is not None and self._title.is_changed
-
-    @property
-    def untranslated(self) -> str | None:
-        return self._title.untranslated if self._title else None
+        if title:
+            parts = enumerate(PARTS.split(title))
+            pieces = (Code(page.mask[part].kind, part) if n % 2 else part for n, part in parts)
+            self.segments = [document.add(pieces)]
 
     def __str__(self) -> str:
-        if not (self._match and self._title and self._title.is_changed):
+        if not (self._match and self.is_changed):
             return self._raw
-        title = "".join(
-            _in_title(piece) if isinstance(piece, str) else piece.content
-            for piece in self._title.result
-        )
+        title = spelt(_in_title(p) if isinstance(p, str) else p for p in self.segments[0].result)
         return f'{self._raw[: self._match.start()]}"{title}"{self._raw[self._match.end() :]}'
 
 

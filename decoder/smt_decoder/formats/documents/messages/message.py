@@ -15,7 +15,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from operator import attrgetter
 
-from smt_decoder.formats.documents.interface import Document, first_reason
+from smt_decoder.formats.documents.interface import Document
 from smt_decoder.formats.documents.messages import date_patterns
 from smt_decoder.formats.documents.messages.accelerators import Accelerators
 from smt_decoder.formats.documents.messages.patterns import Dialect
@@ -24,13 +24,13 @@ from smt_decoder.formats.documents.messages.sources import MessageSource
 from smt_decoder.formats.documents.messages.syntax import PLACEHOLDER, STAND_IN, pieces_of
 from smt_decoder.formats.documents.messages.wordings import Example
 from smt_decoder.formats.documents.pieces import Code, Piece, merged
-from smt_decoder.formats.documents.segments import Segment
+from smt_decoder.formats.documents.segments import Segment, SegmentGroup
 
 _PLAIN = Dialect()
 _POSITION = re.compile(r"%\d+\$")
 
 
-class Message:
+class Message(SegmentGroup):
     """A message that has been added to a document.
 
     Attributes:
@@ -43,11 +43,6 @@ class Message:
         self.segments = segments
         self._source = source
         self._text = text
-
-    @property
-    def untranslated(self) -> str | None:
-        """The reason, if any part of it could not be translated."""
-        return first_reason(self.segments)
 
     @property
     def is_changed(self) -> bool:
@@ -75,7 +70,7 @@ class Messages:
         document: Gets their segments, at its present `place`.
         texts: All its messages, which show whether it has accelerators.
         accelerator: Their mark, if the file declares one.
-        key_of: Tells what a code of the document's own is compared by.
+        key_of: Gives the key by which one of the document's own codes is compared.
     """
 
     def __init__(

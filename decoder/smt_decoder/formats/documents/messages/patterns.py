@@ -9,7 +9,7 @@ from typing import NamedTuple
 import regex
 
 from smt_decoder.formats.documents.messages import date_patterns, icu
-from smt_decoder.text.scanning import ENTITY, WORD_LETTER
+from smt_decoder.text.scanning import CODE_SPAN, ENTITY, WORD_LETTER
 from smt_decoder.text.tags import LINK_END
 
 
@@ -67,7 +67,7 @@ _OBJECTS = [
     r"&&(?!\w)",
 ]
 _KNOWN_OBJECTS = [
-    r"(?<!`)(?P<ticks>`++)(?:(?!(?P=ticks)).){1,1000}+(?P=ticks)(?!`)(?<!\p{L}`[^`]*`(?=\p{L}))",
+    rf"(?<!`){CODE_SPAN}",
     rf"<(?P<element>{VERBATIM_ELEMENTS}){_ATTRIBUTES}>(?:[^<]{{1,2000}}+|<(?!/?(?P=element)\b)){{0,40}}+"
     r"</(?P=element)>",
     r"<!--(?:[^<-]{1,500}+|-(?!->)|<(?!!--)){0,40}+-->",

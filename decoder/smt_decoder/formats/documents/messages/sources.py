@@ -7,9 +7,7 @@ from smt_decoder.formats.documents.interface import Document
 from smt_decoder.formats.documents.messages import icu
 from smt_decoder.formats.documents.messages.accelerators import Accelerators
 from smt_decoder.formats.documents.messages.patterns import Dialect
-from smt_decoder.formats.documents.messages.plurals import (
-    CATEGORIES,
-)
+from smt_decoder.formats.documents.messages.plurals import CATEGORIES
 from smt_decoder.formats.documents.messages.syntax import STAND_IN, STAND_INS
 from smt_decoder.formats.documents.messages.wordings import Reading
 from smt_decoder.formats.documents.pieces import Code, Piece, partners

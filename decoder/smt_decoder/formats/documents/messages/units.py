@@ -9,8 +9,8 @@ from smt_decoder.formats.documents.messages.accelerators import MARKS, Accelerat
 from smt_decoder.formats.documents.messages.patterns import Dialect
 from smt_decoder.formats.documents.messages.plurals import counts_by_category, example_for
 from smt_decoder.formats.documents.messages.syntax import Syntax, pieces_of
-from smt_decoder.formats.documents.messages.wordings import masked, spelt
-from smt_decoder.formats.documents.pieces import Kind, Piece
+from smt_decoder.formats.documents.messages.wordings import masked
+from smt_decoder.formats.documents.pieces import Kind, Piece, spelt
 
 _MAY_BE_PARTED = re.compile(r"[&_~|`$<{\[→]|%\S|;\S|  ")
 _LONGEST = 5000

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from smt_decoder.formats.documents.messages.accelerators import Accelerator, Accelerators
 from smt_decoder.formats.documents.messages.patterns import Dialect
 from smt_decoder.formats.documents.messages.syntax import PLACEHOLDER, STAND_IN, Syntax, pieces_of
-from smt_decoder.formats.documents.pieces import Code, Kind, Piece, partners
+from smt_decoder.formats.documents.pieces import Code, Kind, Piece, partners, spelt
 from smt_decoder.formats.documents.segments import Answer, Segment
 
 BREAKS_SYNTAX = "no translation kept its placeholders and markup"
@@ -215,10 +215,6 @@ class Wording(Segment):
             pieces = self._reading.pieces(text)
             text = spelt(_APOSTROPHE.sub("''", p) if isinstance(p, str) else p for p in pieces)
         return text
-
-
-def spelt(pieces: Iterable[Piece]) -> str:
-    return "".join(piece if isinstance(piece, str) else piece.content for piece in pieces)
 
 
 def masked(pieces: Iterable[Piece]) -> str:

@@ -20,6 +20,7 @@ from smt_decoder.formats.documents.messages.wordings import NUMERIC, Example
 from smt_decoder.formats.documents.po import marks as po_marks
 from smt_decoder.formats.documents.po.marks import Edit
 from smt_decoder.formats.documents.po.settings import reason_to_leave
+from smt_decoder.formats.documents.segments import first_reason
 
 _PRINTF_FLAG = re.compile(
     "(?:c|objc|python|php|javascript|java-printf|perl|ruby|go|awk|lua|tcl|elisp|librep|boost|"
@@ -188,7 +189,7 @@ class Catalog(Document):
     def _edits(self, plan: _Plan) -> list[Edit]:
         """Return lines of the file, each with what replaces them."""
         entry = plan.entry
-        reason = next(filter(None, (m.untranslated for m in plan.messages.values())), None)
+        reason = first_reason(plan.messages.values())
         news = [message.translation() for message in plan.messages.values()]
         if news == entry.translations and not (reason or entry.has_previous):
             return []  # what looked like a guess is this model's translation

@@ -9,13 +9,11 @@ from smt_decoder.formats.documents.messages.patterns import VERBATIM_ELEMENTS
 from smt_decoder.formats.documents.messages.syntax import PLACEHOLDER
 from smt_decoder.formats.documents.pieces import Code, Kind, Piece, partners
 from smt_decoder.formats.documents.xml_trees import Element, allowed_in_xml, local_name
+from smt_decoder.text.scanning import SPAN_CLOSINGS, SPAN_OPENINGS
 from smt_decoder.text.tags import BLOCKS
 
 COPY_NUMBER = re.compile(r"-copy\d+$")  # in the id of a code that a further plural form repeats
-_CONTAINERS = ("g", "pc", "mrk")
-# Elements that open or close a span, and the attributes that pair them.
-_OPENINGS = {"bx": "x", "bpt": "pt", "sc": "c", "sm": "m"}
-_CLOSINGS = {"ex": "x", "ept": "pt", "ec": "c", "em": "m"}
+CONTAINERS = ("g", "pc", "mrk")
 _PAIRING_ATTRIBUTES = ("rid", "startRef", "id")
 _INDENTED_LINE = re.compile(r"[ \t]?\r?\n[ \t]+")
 # Angular names the two ends of an element, and other tools show its tags.
@@ -62,7 +60,7 @@ class InlineReader:
         paired = partners(codes)
         elements = (part for code in codes for part in code.content if not isinstance(part, str))
         is_fixed = any(element.get("canReorder") in ("no", "firstNo") for element in elements)
-        if is_fixed or any(code.name in _CONTAINERS and code not in paired for code in codes):
+        if is_fixed or any(code.name in CONTAINERS and code not in paired for code in codes):
             for code in codes:
                 code.is_ordered = True
         return _with_verbatim_spans(pieces, paired)
@@ -73,7 +71,7 @@ class InlineReader:
             name = local_name(child)
             switch = switch_of(child) if name else None
             is_kept = _is_deleted(child) or (switch is False and not has_translated_part(child))
-            if name in _CONTAINERS and not (is_kept or _is_verbatim(child)):
+            if name in CONTAINERS and not (is_kept or _is_verbatim(child)):
                 if switch is not None:
                     self._switches[child] = switch
                 yield Code(Kind.OPENING, [child], name)
@@ -97,10 +95,10 @@ class InlineReader:
 
 def _code_for(element: Element) -> Code:
     name = local_name(element)
-    if name in _OPENINGS or name in _CLOSINGS:
+    if name in SPAN_OPENINGS or name in SPAN_CLOSINGS:
         pair = next(filter(None, map(element.get, _PAIRING_ATTRIBUTES)), "")
-        kind = Kind.OPENING if name in _OPENINGS else Kind.CLOSING
-        return Code(kind, [element], f"{(_OPENINGS | _CLOSINGS)[name]} {pair}")
+        kind = Kind.OPENING if name in SPAN_OPENINGS else Kind.CLOSING
+        return Code(kind, [element], f"{(SPAN_OPENINGS | SPAN_CLOSINGS)[name]} {pair}")
     if not name or name == "it":
         return Code(Kind.MARK, [element], is_ordered=True)
     if _is_deleted(element):
@@ -151,7 +149,7 @@ def _is_verbatim(element: Element) -> bool:
 def _with_verbatim_spans(pieces: list[Piece], paired: dict[Piece, Code]) -> list[Piece]:
     """Make one code of each such element, and breaks of the ends of a conditional one."""
     result: list[Piece] = []
-    has_containers = any(isinstance(p, Code) and p.name in _CONTAINERS for p in pieces)
+    has_containers = any(isinstance(p, Code) and p.name in CONTAINERS for p in pieces)
     closing = None
     held: list[Element | str] = []
     for piece in pieces:
@@ -195,7 +193,7 @@ def write_content(holder: Element, pieces: list[Piece], needs_unique_ids: bool) 
             previous = _copy(part, uses[piece], needs_unique_ids) if uses[piece] else part
             parents[-1].append(previous)
         uses[piece] += 1
-        if isinstance(piece, Code) and piece.name in _CONTAINERS:
+        if isinstance(piece, Code) and piece.name in CONTAINERS:
             if piece.kind == Kind.OPENING:
                 empty(previous)
                 parents.append(previous)

@@ -1,10 +1,11 @@
 """The states, locks and notes of XLIFF units: those that a run obeys, and those that it sets."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from smt_decoder.base.reviewing import LABEL, remark
 from smt_decoder.formats.documents.interface import excerpt
 from smt_decoder.formats.documents.messages.message import Message
+from smt_decoder.formats.documents.segments import first_reason
 from smt_decoder.formats.documents.xml_trees import Element, allowed_in_xml, local_name, namespace
 
 # What a run may set outside the targets, without any namespace.
@@ -46,12 +47,12 @@ def mark_unit_1(unit: Element, news: Mapping[str | None, list[Message]]) -> None
         unit.set("approved", "no")
     # These two tools show their own states, and ignore XLIFF's.
     if _MEMOQ_STATUS in unit.attrib:
-        unit.set(_MEMOQ_STATUS, "NotStarted" if _is_left(messages) else "MachineTranslated")
+        unit.set(_MEMOQ_STATUS, "NotStarted" if first_reason(messages) else "MachineTranslated")
     for mid, segment in _trados_segments(unit).items():
         if mid in news:
             segment.attrib.pop("percent", None)
             segment.set("conf", "Draft")
-            segment.set("origin", "source" if _is_left(news[mid]) else "mt")
+            segment.set("origin", "source" if first_reason(news[mid]) else "mt")
             segment.set("origin-system", _AUTHOR)
     _remove_own_notes(unit)
     for note in reversed(_notes(unit, messages, "from")):
@@ -98,14 +99,10 @@ def _trados_segments(unit: Element) -> dict[str, Element]:
     }
 
 
-def _is_left(messages: Iterable[Message]) -> bool:
-    return any(message.untranslated for message in messages)
-
-
 def _set_state(
     holder: Element, messages: list[Message], for_review: dict[str, str], if_untranslated: str
 ) -> None:
-    if not _is_left(messages):
+    if not first_reason(messages):
         holder.attrib.update(for_review)
         return
     for name in for_review:

@@ -1,10 +1,10 @@
-"""What translating must not change in an XLIFF file."""
+"""The skeleton of an XLIFF file: all that translating must not change."""
 
 from collections.abc import Hashable, Iterator
 
 from smt_decoder.formats.documents.messages.message import Messages
 from smt_decoder.formats.documents.pieces import Code
-from smt_decoder.formats.documents.xliff.inline import COPY_NUMBER, InlineReader
+from smt_decoder.formats.documents.xliff.inline import CONTAINERS, COPY_NUMBER, InlineReader
 from smt_decoder.formats.documents.xliff.marks import MARK_ATTRIBUTES, is_own_note
 from smt_decoder.formats.documents.xml_trees import XML, Element, inherited, local_name, namespace
 
@@ -92,7 +92,7 @@ def _shape(holder: Element, messages: Messages) -> Hashable:
 
 def key_of(code: Code, messages: Messages) -> Hashable:
     """Return what an inline code is compared by."""
-    is_container = code.name in ("g", "pc", "mrk")
+    is_container = code.name in CONTAINERS
     return COPY_NUMBER.sub("", code.name), *(
         part if isinstance(part, str) else _element_key(part, messages, not is_container)
         for part in code.content
