@@ -66,7 +66,7 @@ def read_memory(
     """
     if memory is None or isinstance(memory, Memory):
         return memory
-    from smt_decoder.formats.documents.messages.units import parts_of_unit
+    from smt_decoder.formats.documents.messages.memory_units import parts_of_unit
 
     choice = Choice(source_lang, target_lang, of_memory=True)
     pairs = (

@@ -25,7 +25,7 @@ from smt_decoder.text.eras import with_one_calendar
 from smt_decoder.text.formatting import PlainText, among_same_digits, with_tags
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.number_formats import number_format
-from smt_decoder.text.numbers import Number, NumberReader
+from smt_decoder.text.number_reader import Number, NumberReader
 from smt_decoder.text.numerals import VULGAR
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.scanning import WORD_LETTER

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.casing import lowercased
-from smt_decoder.text.cleaning import without_noise, without_stutters
+from smt_decoder.text.speech_cleaning import without_noise, without_stutters
 from smt_decoder.text.spoken import unpunctuated
 from smt_decoder.text.tokenize import respelled
 

@@ -13,7 +13,7 @@ from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.text.case_styles import count_in_spans
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.number_formats import unit_words
-from smt_decoder.text.numbers import is_unit
+from smt_decoder.text.number_reader import is_unit
 from smt_decoder.text.pairs import (
     BRACKETS,
     CLOSES,

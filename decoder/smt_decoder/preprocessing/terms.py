@@ -12,7 +12,7 @@ from smt_decoder.base.arrays import Array, Ragged, concatenate, is_in_spans, ran
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences, as_strings, hash_texts, join_words
 from smt_decoder.preprocessing.assembling import with_graphs
-from smt_decoder.preprocessing.glossary.casing import in_case_of
+from smt_decoder.preprocessing.glossary.copied_case import in_case_of
 from smt_decoder.preprocessing.glossary.entries import Entries
 from smt_decoder.preprocessing.glossary.markup import (
     Rendering,

@@ -13,9 +13,9 @@ from smt_decoder.base.word_cache import word_cache
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.casing import first_words
+from smt_decoder.text.other_spellings import MOST_COUNT, Variants, bare
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.token_arrays import replaced, words_at
-from smt_decoder.text.variants import MOST_COUNT, Variants, bare
 from smt_decoder.text.word_counts import WordCounts
 
 # A shorter word is too often another one without its accent: tache and tâche, mur and mûr.

@@ -9,8 +9,8 @@ from smt_decoder.base.strings import as_strings
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.search.common.joining import _best_choices
-from smt_decoder.text.cleaning import without_noise, without_stutters
 from smt_decoder.text.cutting import cuts_at_pauses, even_cuts
+from smt_decoder.text.speech_cleaning import without_noise, without_stutters
 from smt_decoder.text.tokenize import split_tokenized, tokenize
 
 

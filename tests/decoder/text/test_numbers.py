@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 from babel.numbers import format_decimal, get_group_symbol
 
-from smt_decoder.text.numbers import NumberReader
+from smt_decoder.text.number_reader import NumberReader
 
 
 def share_of(word):

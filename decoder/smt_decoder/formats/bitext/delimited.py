@@ -10,7 +10,7 @@ from itertools import chain, islice
 from smt_decoder.base.errors import InputError
 from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.columns import Choice, Pairs
-from smt_decoder.formats.bitext.layout import SAMPLED_ROWS, Rows, chosen_pairs
+from smt_decoder.formats.bitext.table_layout import SAMPLED_ROWS, Rows, chosen_pairs
 
 DELIMITER_HINT = r'"?sep=([,;\t|])"?'  # a first line that tells Excel the delimiter
 _SPACED_BARS = re.compile(r"(?<!\S)\|\|\|(?!\S)")

@@ -179,7 +179,7 @@ def tags_in_name(name: str, languages: Words) -> tuple[Tag, Tag] | None:
     return None
 
 
-class Variants:
+class VariantChooser:
     """Chooses among the variants of one language, in a file whose entries name their languages.
 
     Regions may differ from entry to entry, but the whole file is read in one script.
@@ -243,7 +243,7 @@ class Variants:
         return sorted(filter(fits.__getitem__, fits), key=lambda label: -fits[label])
 
 
-def settle_scripts(sides: Sequence[Variants], entries: Iterable[Words]) -> None:
+def settle_scripts(sides: Sequence[VariantChooser], entries: Iterable[Words]) -> None:
     """Settle each side's script by the labels of those entries that have both languages."""
     labels = {
         label

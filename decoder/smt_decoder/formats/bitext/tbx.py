@@ -8,7 +8,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.xml_stream import XmlStream
 from smt_decoder.formats.bitext.columns import Choice, Pairs, listed
-from smt_decoder.formats.bitext.languages import Variants, settle_scripts
+from smt_decoder.formats.bitext.languages import VariantChooser, settle_scripts
 
 _CONCEPTS = ("termEntry", "conceptEntry", "entry")
 _LANGUAGE_SECTIONS = ("langSet", "langSec", "langGroup")
@@ -52,7 +52,7 @@ def read_tbx(text: DecodedText, pieces: Iterable[str], choice: Choice) -> Iterat
         raise InputError(f"{text.name} is TBX. Name its two languages with {choice.flag}")
     base = _TermBase(text)
     is_usable = False
-    sides = [Variants(str(lang)) for lang in languages]
+    sides = [VariantChooser(str(lang)) for lang in languages]
     for _ in base.parse(pieces):
         settle_scripts(sides, map(_languages_of, base.concepts))
         pairs = [pair for terms in base.concepts for pair in _pairs(terms, *sides)]
@@ -72,7 +72,9 @@ def _languages_of(terms: list[_Term]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(term.language for term in terms))
 
 
-def _pairs(terms: list[_Term], source: Variants, target: Variants) -> Iterator[tuple[str, str]]:
+def _pairs(
+    terms: list[_Term], source: VariantChooser, target: VariantChooser
+) -> Iterator[tuple[str, str]]:
     """Yield a concept's pairs. Its translations are those of the best variant that has any.
 
     A retired source term is kept, since a text may still use it.

@@ -8,7 +8,7 @@ from smt_decoder.files import reading
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText
 from smt_decoder.files.xml_stream import XmlStream
 from smt_decoder.formats.bitext.columns import Choice, Pairs, listed
-from smt_decoder.formats.bitext.languages import Variants, settle_scripts
+from smt_decoder.formats.bitext.languages import VariantChooser, settle_scripts
 
 # What these hold is the original document's markup, not text, but for a <sub> inside them.
 NATIVE_CODE = {"bpt", "ept", "it", "ph", "ut"}
@@ -39,7 +39,7 @@ def read_tmx(
     memory = _DatedMemory(text.name) if choice.of_memory else _Memory(text.name)
     damage = reading.Damage(text, lenient)
     is_usable = False
-    variants = [Variants(str(lang)) for lang in languages]
+    variants = [VariantChooser(str(lang)) for lang in languages]
     for _ in memory.parse(pieces):
         units = memory.units
         memory.units = []

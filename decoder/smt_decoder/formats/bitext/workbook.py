@@ -8,8 +8,8 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.columns import Choice, Pairs, listed
-from smt_decoder.formats.bitext.layout import chosen_pairs
 from smt_decoder.formats.bitext.shown_cells import cell_name, shown_cells
+from smt_decoder.formats.bitext.table_layout import chosen_pairs
 
 # The row and column of a range's first cell, and those of its last.
 Range = tuple[tuple[int, int], tuple[int, int]]

@@ -7,7 +7,7 @@ from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
 from smt_decoder.preprocessing.facts.faults import Demand, Fault, InPlace, Required
 from smt_decoder.preprocessing.facts.owners import YEAR, is_currency, place_of
 from smt_decoder.preprocessing.facts.reading import Reading
-from smt_decoder.text.bounds import AT_MOST, MINUS, Bounds, Phrase
+from smt_decoder.text.bound_phrases import AT_MOST, MINUS, Bounds, Phrase
 from smt_decoder.text.meanings import HALVES_OF_DAY, HOUR
 from smt_decoder.text.negation_finding import key_of
 

@@ -22,7 +22,7 @@ from smt_decoder.preprocessing.facts.values import ValueCheck
 from smt_decoder.preprocessing.glossary.terms import Terms
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Output, Step
-from smt_decoder.text.bounds import bounds_of
+from smt_decoder.text.bound_phrases import bounds_of
 from smt_decoder.text.negation import Polarity
 from smt_decoder.text.negation_seeds import seeds_of
 from smt_decoder.text.patterns import matching

@@ -6,7 +6,7 @@ from collections import Counter
 from functools import cached_property
 
 from smt_decoder.model.lexicon import Lexicon
-from smt_decoder.text.variants import bare
+from smt_decoder.text.other_spellings import bare
 from smt_decoder.text.word_counts import WordCounts
 
 _WORDS_FOR_SCRIPT = 200

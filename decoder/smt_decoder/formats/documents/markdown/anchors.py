@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from smt_decoder.formats.documents.markdown.masks import PARTS
 from smt_decoder.formats.documents.markdown.page import HEADING, Page, Passage
+from smt_decoder.formats.documents.markdown.placeholders import PARTS
 from smt_decoder.text.accents import normalized
 
 # An address may stand in template code or in a component's attribute, so any counts.

@@ -9,7 +9,7 @@ import re
 
 from markdown_it.rules_block import StateBlock, lheading, paragraph
 
-from smt_decoder.formats.documents.markdown.masks import LAST_PLACEHOLDER, PLACEHOLDER
+from smt_decoder.formats.documents.markdown.placeholders import LAST_PLACEHOLDER, PLACEHOLDER
 from smt_decoder.formats.documents.pieces import Kind
 
 # MkDocs' admonitions and tabs. The plug-in for them has no tabs, and ends one at two empty lines.

@@ -9,7 +9,6 @@ from markdown_it.token import Token
 from smt_decoder.formats.documents.html.document import HtmlText
 from smt_decoder.formats.documents.interface import Document
 from smt_decoder.formats.documents.markdown.links import Titled, link_end
-from smt_decoder.formats.documents.markdown.masks import PARTS, PLACEHOLDER
 from smt_decoder.formats.documents.markdown.page import (
     CELL,
     HEADING,
@@ -18,6 +17,7 @@ from smt_decoder.formats.documents.markdown.page import (
     Page,
     Passage,
 )
+from smt_decoder.formats.documents.markdown.placeholders import PARTS, PLACEHOLDER
 from smt_decoder.formats.documents.markdown.spelling import Spelling
 from smt_decoder.formats.documents.markdown.tags import has_shown_attributes
 from smt_decoder.formats.documents.pieces import Code, Kind, Piece, merged

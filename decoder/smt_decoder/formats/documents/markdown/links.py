@@ -6,8 +6,8 @@ from markdown_it.common.utils import unescapeAll
 from markdown_it.token import Token
 
 from smt_decoder.formats.documents.interface import Document
-from smt_decoder.formats.documents.markdown.masks import PARTS
 from smt_decoder.formats.documents.markdown.page import Page
+from smt_decoder.formats.documents.markdown.placeholders import PARTS
 from smt_decoder.formats.documents.pieces import Code, spelt
 from smt_decoder.formats.documents.segments import SegmentGroup
 

@@ -9,8 +9,8 @@ from markdown_it.token import Token
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.formats.documents.markdown.blocks import MARKER
-from smt_decoder.formats.documents.markdown.masks import LAST_PLACEHOLDER, PLACEHOLDER
 from smt_decoder.formats.documents.markdown.parser import Budget, parser_for
+from smt_decoder.formats.documents.markdown.placeholders import LAST_PLACEHOLDER, PLACEHOLDER
 from smt_decoder.formats.documents.markdown.scanner import Scanner
 from smt_decoder.formats.documents.markdown.spans import BRACES
 from smt_decoder.formats.documents.pieces import Kind

@@ -10,7 +10,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
-from smt_decoder.formats.documents.markdown.masks import Mask
+from smt_decoder.formats.documents.markdown.placeholders import Mask
 from smt_decoder.formats.documents.markdown.tags import Ends, Tag, read_tag
 from smt_decoder.formats.documents.pieces import Kind
 from smt_decoder.formats.documents.templates import Role, Template, code_for

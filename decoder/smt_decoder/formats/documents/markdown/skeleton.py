@@ -10,8 +10,8 @@ from smt_decoder.base.reviewing import LABEL
 from smt_decoder.formats.documents.markdown.anchors import Anchor
 from smt_decoder.formats.documents.markdown.inline import EMPHASIS
 from smt_decoder.formats.documents.markdown.links import LINK_TITLE, link_end
-from smt_decoder.formats.documents.markdown.masks import PLACEHOLDER
 from smt_decoder.formats.documents.markdown.page import DEFINITION, Page
+from smt_decoder.formats.documents.markdown.placeholders import PLACEHOLDER
 from smt_decoder.formats.documents.markdown.tags import tag_skeleton
 from smt_decoder.formats.documents.pieces import Kind
 

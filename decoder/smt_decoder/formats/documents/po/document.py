@@ -19,7 +19,7 @@ from smt_decoder.formats.documents.messages.plurals import (
 from smt_decoder.formats.documents.messages.wordings import NUMERIC, Example
 from smt_decoder.formats.documents.po import marks as po_marks
 from smt_decoder.formats.documents.po.marks import Edit
-from smt_decoder.formats.documents.po.settings import reason_to_leave
+from smt_decoder.formats.documents.po.untranslatable import reason_to_leave
 from smt_decoder.formats.documents.segments import first_reason
 
 _PRINTF_FLAG = re.compile(

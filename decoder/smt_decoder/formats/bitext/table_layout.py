@@ -11,7 +11,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.columns import Choice, Pairs, listed
 from smt_decoder.formats.bitext.languages import (
-    Variants,
+    VariantChooser,
     may_be_words,
     names_languages,
     settle_scripts,
@@ -48,7 +48,7 @@ def chosen_pairs(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
     (source, target), width, skipped, languages = _layout(sample_cells, path, choice)
     rows = chain(sample[skipped:], rows)
     min_width = 1 + max(source, target, *languages)
-    sides = [Variants(lang or "") for lang in (choice.source_lang, choice.target_lang)]
+    sides = [VariantChooser(lang or "") for lang in (choice.source_lang, choice.target_lang)]
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         for number, cells in [row for row in batch if len(row[1]) != width]:
             if choice.of_glossary and len(cells) == 1 and cells[0].strip()[:1] not in ("", "#"):
@@ -76,7 +76,7 @@ def chosen_pairs(rows: Rows, path: Location, choice: Choice) -> Iterator[Pairs]:
 
 
 def _directed(
-    texts: tuple[str, str], labels: tuple[str, str], sides: list[Variants]
+    texts: tuple[str, str], labels: tuple[str, str], sides: list[VariantChooser]
 ) -> tuple[str, str]:
     """Return the pair of a row that names its own two languages.
 
