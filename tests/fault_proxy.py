@@ -56,6 +56,7 @@ class FaultProxy(ThreadingHTTPServer):
         self.upstream = urlsplit(upstream).netloc
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.rule: Callable = lambda request: None
+        self.seconds_before_body = 0  # as on a slow line
         self.requests = []
         self.forwarded = []
         # moto checks a condition and writes in two steps, where S3 takes one.
@@ -80,6 +81,7 @@ class _Handler(BaseHTTPRequestHandler):
     def serve(self):
         url = urlsplit(self.path)
         headers = {name.lower(): value for name, value in self.headers.items()}
+        time.sleep(self.server.seconds_before_body)
         body = self.rfile.read(int(headers.get("content-length", 0)))
         request = Request(self.command, unquote(url.path), parse_qs(url.query), headers, body)
         self.server.requests.append(request)

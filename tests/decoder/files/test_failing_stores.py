@@ -13,7 +13,8 @@ from smt_decoder import InputError, import_moses, model_info, verify
 from smt_decoder.base.errors import StoreRefusedError, StoreUnavailableError
 from smt_decoder.cli import main
 from smt_decoder.files.reading import read_text
-from smt_decoder.files.remote import retrying
+from smt_decoder.files.remote import azure, gcs, retrying
+from smt_decoder.files.remote.schemes import open_store
 from smt_decoder.files.storage import entries, file_status, locate, read_if_present
 from smt_decoder.files.writing import new_file, output_stream, remove
 from smt_decoder.formats.bitext.columns import Choice
@@ -83,6 +84,17 @@ def test_a_write_is_conditional(cloud):
     assert not file.write_if(b"third", None)
     assert not file.write_if(b"third", version)
     assert file.read_bytes() == b"second"
+
+
+@pytest.mark.parametrize("cloud", ["gcs", "azure"], indirect=True)
+def test_an_upload_may_take_longer_than_connecting(cloud, impatient, monkeypatch):
+    root, proxy = cloud
+    monkeypatch.setitem(gcs._ONE_ATTEMPT, "timeout", (0.1, 60))
+    monkeypatch.setitem(azure._OPTIONS, "connection_timeout", 0.1)
+    open_store.cache_clear()
+    proxy.seconds_before_body = 0.3
+    (file := locate(f"{root}/file")).write_bytes(bytes(8_000_000))
+    assert file.stat().st_size == 8_000_000
 
 
 def test_a_nested_file_costs_two_requests(cloud):

@@ -46,6 +46,23 @@ def test_the_bucket_s_own_region_wins_over_the_variable(bucket, proxy, monkeypat
     assert len(proxy.requests) == len(proxy.forwarded) + 1
 
 
+@pytest.mark.parametrize(
+    ("is_quoted", "refusal"),
+    [(True, Reply(412, "PreconditionFailed")), (False, Reply(400, "InvalidArgument"))],
+)
+def test_a_server_may_refuse_either_spelling_of_a_version(bucket, proxy, is_quoted, refusal):
+    def refuse_one_spelling(request):
+        version = request.headers.get("if-match")
+        return refusal if version and version.startswith('"') == is_quoted else None
+
+    proxy.rule = refuse_one_spelling
+    (file := locate(f"{bucket}/file")).write_bytes(b"first")
+    version = file.download().version
+    assert file.write_if(b"second", version)
+    assert not file.write_if(b"third", version)
+    assert file.read_bytes() == b"second"
+
+
 def test_without_credentials_requests_go_unsigned(bucket, proxy, monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.delenv("AWS_ACCESS_KEY_ID")

@@ -23,6 +23,7 @@ from smt_decoder.files.remote.interface import (
     RemoteStore,
     failure_of_connection,
     failure_of_http_status,
+    upload_seconds,
 )
 
 _COPY_POLL_SECONDS = 0.5
@@ -65,7 +66,10 @@ class AzureStore(RemoteStore):
         return Download(download.readall(), download.properties.etag)
 
     def write(self, key: str, stream: BinaryIO, size: int, condition: Condition | None) -> None:
-        options: dict[str, Any] = {"overwrite": condition != Condition(None)}
+        options: dict[str, Any] = {
+            "overwrite": condition != Condition(None),
+            "connection_timeout": upload_seconds(size),
+        }
         if condition and condition.version:
             options |= {"etag": condition.version, "match_condition": MatchConditions.IfNotModified}
         if size > SINGLE_UPLOAD_BYTES:

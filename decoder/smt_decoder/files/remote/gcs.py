@@ -23,6 +23,7 @@ from smt_decoder.files.remote.interface import (
     RemoteStore,
     failure_of_connection,
     failure_of_http_status,
+    upload_seconds,
 )
 
 _ONE_ATTEMPT: dict[str, Any] = {"retry": None, "timeout": (CONNECT_SECONDS, READ_SECONDS)}
@@ -62,7 +63,7 @@ class GcsStore(RemoteStore):
         return Download(data, str(blob.generation or self.status(key).version))
 
     def write(self, key: str, stream: BinaryIO, size: int, condition: Condition | None) -> None:
-        options = dict(_ONE_ATTEMPT)
+        options = _ONE_ATTEMPT | {"timeout": (upload_seconds(size), READ_SECONDS)}
         if size > SINGLE_UPLOAD_BYTES:
             options["retry"] = DEFAULT_RETRY
         if condition is not None:

@@ -9,6 +9,7 @@ SINGLE_UPLOAD_BYTES = 64 << 20
 ATTEMPTS_FOR_A_PART = 10
 CONNECT_SECONDS = 10
 READ_SECONDS = 60
+_SLOWEST_BYTES_PER_SECOND = 100_000
 
 
 class Failure(Enum):
@@ -95,6 +96,14 @@ class RemoteStore(ABC):
     @abstractmethod
     def failure_of(error: Exception) -> Failure | None:
         """Interpret an error of the client library. Return None for any other error."""
+
+
+def upload_seconds(size: int) -> float:
+    """Return the time-out for connecting and sending a file, or one part of a larger file.
+
+    Google's and Azure's clients must send a request's whole body within their connect time-out.
+    """
+    return CONNECT_SECONDS + min(size, SINGLE_UPLOAD_BYTES) / _SLOWEST_BYTES_PER_SECOND
 
 
 def failure_of_http_status(status: int) -> Failure:

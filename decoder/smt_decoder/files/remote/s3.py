@@ -83,9 +83,11 @@ class S3Store(RemoteStore):
         if condition is None:
             self._client.put_object(**request)
             return
-        headers = {"IfMatch": condition.version} if condition.version else {"IfNoneMatch": "*"}
         try:
-            self._client.put_object(**request, **headers)
+            if condition.version:
+                self._put_if_match(request, condition.version)
+            else:
+                self._client.put_object(**request, IfNoneMatch="*")
         except exceptions.ClientError as error:
             if _http_status(error) != 501:  # this server has no conditional writes
                 raise
@@ -126,6 +128,24 @@ class S3Store(RemoteStore):
     @cached_property
     def _retrying_client(self) -> Any:
         return _new_client(attempts=ATTEMPTS_FOR_A_PART)
+
+    def _put_if_match(self, request: dict[str, Any], version: str) -> None:
+        """Write if the file has this version.
+
+        Ceph and DigitalOcean match a version only without its quotes. Other servers may refuse
+        that form, so it is the second try, and its refusal leaves the first answer standing.
+        """
+        try:
+            self._client.put_object(**request, IfMatch=version)
+        except exceptions.ClientError as conflict:
+            if _http_status(conflict) != 412:
+                raise
+            try:
+                self._client.put_object(**request, IfMatch=version.strip('"'))
+            except exceptions.ClientError as error:
+                if self.failure_of(error) is Failure.REFUSED:
+                    raise conflict from None
+                raise
 
     def _fetch(self, request: Any, key: str, **headers: str) -> Any:
         """Make a request for one key, and tell a missing key from a denied one.
