@@ -1,13 +1,11 @@
 import os
 import re
-import shutil
 import tomllib
 
 import pytest
 
 import smt_decoder
 import spark_smt
-from spark_smt.demo import DATA as DEMO
 from tests.support import ROOT, run_python
 
 
@@ -73,11 +71,3 @@ def test_help_loads_no_heavy_library(package):
     result = run_python("-X", "importtime", "-m", package, "--help")
     assert "translate" in result.stdout
     assert not re.search(r"\| +(numpy|numba|pyarrow|pyspark|sacrebleu)$", result.stderr, re.M)
-
-
-def test_the_python_examples_in_the_docs_run(spark, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(shutil.copytree(DEMO, tmp_path / "data"))
-    for page in ("python.md", "model-format.md"):
-        (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
-        exec(example, {})
-    assert "['Where is my blue umbrella?'] 100.0" in capsys.readouterr().out

@@ -34,7 +34,9 @@ class Translate(Directed):
 
 class TranslateFile(Directed):
     file: Any = Field(json_schema_extra={"type": "string", "format": "binary"})
-    encoding: str | None = Field(None, description="Of a file that is not Unicode.")
+    encoding: str | None = Field(
+        None, description="Of a file that has no byte order mark; by default UTF-8."
+    )
     progress_id: str | None = Field(
         None, max_length=100, description="A random name, by which /progress tells how far it is."
     )

@@ -10,7 +10,7 @@ _REMEDIES = [
     re.compile(rf"{_QUOTED}|,? or (?:give|check|use) {_FLAG}[^.]*"),
     re.compile(rf"""{_QUOTED}|\. [^."']*{_FLAG}(?:[^.]|\.\S)*"""),
 ]
-_ENCODING = re.compile(r"\. (?:Name its encoding, as in|Check) --encoding.*")
+_ENCODING = re.compile(r"\. Name its encoding, as in --encoding.*")
 
 
 def for_clients(message: str) -> str:

@@ -107,7 +107,7 @@ def tune(
         reference: One or more files of reference translations.
         corpus: Instead of both: TSV, CSV, `|||`, TMX, JSON Lines or Parquet files.
         columns: Their source and target columns, where the model's languages do not tell.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
+        encoding: Of the files that have no byte order mark; by default UTF-8.
         source_trees: The source's parses, as for `read_trees`. Their feature is then tuned too.
         document_ids: A file that names each line's document. The cache's weight is then tuned too.
         seed: The same seed gives the same weights, with any number of threads.

@@ -137,7 +137,10 @@ def test_a_browser_may_call_from_an_allowed_origin(three_url):
             "a.po is in de. If it is wrong, mend it",
         ),
         ("a.xlf is <a>, not <xliff>. Check --input-format", "a.xlf is <a>, not <xliff>"),
-        ("a.txt is bad. Check --encoding", "a.txt is bad. Save it as UTF-8, or name its encoding"),
+        (
+            "a.txt is bad. Name its encoding, as in --encoding windows-1252",
+            "a.txt is bad. Save it as UTF-8, or name its encoding",
+        ),
         ('line 1 ("Stop. Run ls --all") is left', 'line 1 ("Stop. Run ls --all") is left'),
     ],
 )

@@ -52,7 +52,7 @@ def combine(
         weights: A file that `save_weights` wrote, for the same systems in the same order.
         save_weights: A file for the tuned weights.
         seed: For tuning.
-        encoding: Of an ARPA file that is not Unicode.
+        encoding: Of an ARPA file that has no byte order mark; by default UTF-8.
         threads: By default one per core.
     """
     _check(hypotheses, method, dev_hypotheses, dev_references, bool(lm), bool(save_weights))

@@ -75,7 +75,7 @@ def rescore(
         n: The most entries for each line.
         tokenized: As in the first pass: leave the model's words as they are.
         protection: As in the first pass. It applies to `source`.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
+        encoding: Of the files that have no byte order mark; by default UTF-8.
         threads: By default one per core.
     """
     _check(graphs, nbest_input, scores, scorer, scorer_input, source)
