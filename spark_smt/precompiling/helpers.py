@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numba
+
 from smt_decoder.base.jit import cache_folder, source_digest
 from smt_decoder.base.portable_kernels import usable_levels
 from smt_decoder.config.settings import thread_count
@@ -51,7 +53,7 @@ def compiling_ahead(is_local: bool, decodes: bool) -> Iterator[None]:
     """
     cores = thread_count(None)
     wanted = [name for name in REHEARSALS if decodes or name != "decoding"][:cores]
-    is_of_use = is_local and cores > 1 and not usable_levels()
+    is_of_use = is_local and cores > 1 and not usable_levels() and not numba.config.DISABLE_JIT
     missing = [name for name in wanted if is_of_use and not marker_of(name).exists()]
     with helpers(missing, quiet=True):
         yield
