@@ -128,12 +128,12 @@ class Job:
     def read_dev(self) -> HeldOutSet | None:
         """Read the dev set, or return None if there is no [dev] section."""
         with self.explained("dev"):
-            return self._dev and self._held_out(self._dev, read_dev_set)
+            return self._held_out(self._dev, read_dev_set) if self._dev else None
 
     def read_sparse(self) -> HeldOutSet | None:
         """Read the pairs for the sparse features, or return None if there is no such section."""
         with self.explained("sparse"):
-            return self.sparse and self._held_out(self.sparse, read_dev_set)
+            return self._held_out(self.sparse, read_dev_set) if self.sparse else None
 
     def read_mix(self, dev: HeldOutSet | None) -> Mix | None:
         """Open the models to mix with, or return None if there is no [mix] section."""

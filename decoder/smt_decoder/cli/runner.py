@@ -46,7 +46,7 @@ class Command(NamedTuple):
 class _ShortHelp(Action):
     """Prints the help of the flags in `const` alone."""
 
-    def __call__(self, parser: ArgumentParser, *_: object) -> None:  # type: ignore[override]
+    def __call__(self, parser: ArgumentParser, *_: object) -> None:
         shown = {"--help", "--help-all", *self.const.split()}
         others = [one for one in parser._actions if not shown & set(one.option_strings)]
         for action in others:

@@ -48,7 +48,7 @@ SEARCHES = {
     CHART: Search(
         "chart.decoder:ChartDecoder",
         ("pop_limit", "beam_threshold", "stack_size", "span_limit", "walls"),
-        _OF_PHRASES - {Ability.FORCING, Ability.DOCUMENTS},
+        _OF_PHRASES - {Ability.FORCING},
         table="rules",
     ),
     "ibm4": Search(_WORD_DECODER, (*_PRUNING, "queue_size"), frozenset(), "mert"),

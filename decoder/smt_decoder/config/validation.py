@@ -6,7 +6,8 @@ pydantic takes 0.1 s to load, so it is imported at the first check. `--help` mak
 import json
 from collections.abc import Mapping
 from dataclasses import is_dataclass, replace
-from functools import cache
+from functools import cache, reduce
+from operator import or_
 from types import UnionType
 from typing import (
     TYPE_CHECKING,
@@ -71,13 +72,14 @@ def find_mismatch(value: object, hint: Any) -> Mismatch | None:
 def typed(kind: type[Record], values: object) -> Record:
     """Make a dataclass of stored JSON values. Raise `ValueError` for a wrong type or unknown key.
 
-    Fields may be dataclasses or tuples themselves. A kernel would be compiled anew for 2.0 where it
-    takes 2, so nothing is converted, except a whole number in a nested field that takes any number.
+    2.0 does not pass for 2, as a kernel would be compiled anew for it. Fields may be tuples or
+    dataclasses themselves. In those, a whole number becomes a float where the field is one.
     """
     from pydantic import ValidationError
 
+    reader = _reader(cast(type, kind))
     try:
-        record = _reader(kind).validate_json(json.dumps(values), strict=True, extra="forbid")
+        record = reader.validate_json(json.dumps(values), strict=True, extra="forbid")
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or kind.__name__
@@ -100,7 +102,7 @@ def _validator(hint: Any) -> "TypeAdapter[Any]":
     from pydantic import TypeAdapter
 
     choices = get_args(hint) if get_origin(hint) in (Union, UnionType) else [hint]
-    union = Union[tuple(map(_as_instance, choices))]  # noqa: UP007
+    union = reduce(or_, map(_as_instance, choices))
     return TypeAdapter(union, config={"arbitrary_types_allowed": True})
 
 
@@ -126,7 +128,7 @@ def _innermost(errors: "list[ErrorDetails]", value: object) -> Mismatch:
 
 def _place_of(error: "ErrorDetails", value: Any) -> tuple[object, ...]:
     """Return the keys and indices of an error's location, which names a union's choices too."""
-    place = []
+    place: list[object] = []
     for step in error["loc"]:
         if step == KEY:
             return (*place, KEY)
