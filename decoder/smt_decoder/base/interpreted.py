@@ -26,12 +26,11 @@ def as_kernel(function: Any) -> Any:
             result = routine(*_converted(arguments, _for_kernel), **options)
         return _converted(result, _for_python)
 
-    call.py_func = routine  # type: ignore[attr-defined]
     return call
 
 
 def as_routine(function: Any) -> Any:
-    """Return the same function, in which `np` makes arrays for kernels."""
+    """Wrap a function that kernels call. In it, `np` and the global arrays are a kernel's."""
     names = _Globals(function.__globals__)
     copy = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
     return wraps(function)(_on_wide_integers(copy))
@@ -42,6 +41,7 @@ def _on_wide_integers(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _widened(value: Any) -> Any:
+    """Return a scalar as numba would compute with it, and anything else as it is."""
     if type(value) is int or (isinstance(value, np.integer) and value.itemsize < 8):
         return np.int64(value)
     if isinstance(value, np.void):

@@ -1,4 +1,8 @@
-"""Processor instructions that numba does not offer. Only compiled code can call them."""
+"""Processor instructions that numba does not offer. Only kernels and routines can call them.
+
+With plain loops in their place, joining words takes 3.6 times as long, hashing them 2.7 times,
+and finding their bounds or looking up keys 1.7 times.
+"""
 
 from collections.abc import Callable
 from typing import Any

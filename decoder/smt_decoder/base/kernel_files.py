@@ -1,4 +1,7 @@
-"""numba's cache files, each with a checksum at its end. A damaged kernel is compiled again."""
+"""numba's cache files, each with a checksum at its end. A damaged kernel is compiled again.
+
+numba itself would load the damaged machine code, and then crash or give wrong results.
+"""
 
 import io
 import zlib

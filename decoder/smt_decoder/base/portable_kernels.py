@@ -2,6 +2,7 @@
 
 Each level of processors has a copy of the cache's kernels inside the package. A kernel that
 this machine's cache lacks is taken from the highest level that the processor supports.
+A new container then gives its first translation after 1 s, and not after 22 s of compiling.
 """
 
 import platform
