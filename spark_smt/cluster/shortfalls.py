@@ -40,7 +40,7 @@ def shortfalls(lookup: Lookup) -> Iterator[str]:
         tasks = local_tasks(master)
         yield from _too_small(lookup, "spark.driver.memory", heap_megabytes(tasks), "Java's heap")
     else:
-        tasks = max(1, _count(lookup, "spark.executor.cores") // _count(lookup, "spark.task.cpus"))
+        tasks = _executor_tasks(lookup)
         yield from _too_small(lookup, "spark.executor.memory", heap_megabytes(tasks), "Java's heap")
     if lookup(key := "spark.executor.pyspark.memory") not in (None, "0"):
         yield from _too_small(lookup, key, PYTHON_MEGABYTES_PER_TASK * tasks, "the Python tasks")
@@ -63,10 +63,9 @@ def shortfalls(lookup: Lookup) -> Iterator[str]:
 
 def python_megabytes(lookup: Lookup) -> int:
     """Return the memory that each task's Python may use, which is at least the default."""
-    tasks = max(1, _count(lookup, "spark.executor.cores") // _count(lookup, "spark.task.cpus"))
     own = _megabytes(lookup("spark.executor.pyspark.memory"))
     overhead = (_megabytes(lookup("spark.executor.memoryOverhead")) or 0) - overhead_megabytes(0)
-    return max(PYTHON_MEGABYTES_PER_TASK, (own or overhead) // tasks)
+    return max(PYTHON_MEGABYTES_PER_TASK, (own or overhead) // _executor_tasks(lookup))
 
 
 def _small_overhead(lookup: Lookup, role: str, needed: int, user: str) -> Iterator[str]:
@@ -88,6 +87,10 @@ def _too_small(
     megabytes = _megabytes(lookup(key)) or default
     if megabytes < needed:
         yield f"{key} is {megabytes}m, and {user} may need {needed}m. Start Spark with that much"
+
+
+def _executor_tasks(lookup: Lookup) -> int:
+    return max(1, _count(lookup, "spark.executor.cores") // _count(lookup, "spark.task.cpus"))
 
 
 def _count(lookup: Lookup, key: str) -> int:

@@ -15,7 +15,7 @@ class Budget:
         self._lock = threading.Lock()
 
     @contextmanager
-    def claim(self, size: int = 1) -> Iterator[Future[None]]:
+    def claim(self, size: int) -> Iterator[Future[None]]:
         """Yield a future that is done once there is room. The room is given back at the end."""
         granted: Future[None] = Future()
         size = min(size, self._size)

@@ -47,12 +47,12 @@ class Service:
         self.lines = self.untranslated = 0
         self._counting = threading.Lock()
 
-    def require_key(self, request: Request, in_body: object = None) -> None:
+    def require_key(self, request: Request, in_body: str | None) -> None:
         """Take the key from the body, as LibreTranslate does, or as a token or a password."""
         if self.settings.api_key is None:
             return
         scheme, _, credentials = request.headers.get("authorization", "").partition(" ")
-        offered = [str(in_body or "").encode(errors="replace"), credentials.encode("latin-1")]
+        offered = [(in_body or "").encode(errors="replace"), credentials.encode("latin-1")]
         if scheme.lower() == "basic":
             try:
                 offered.append(base64.b64decode(credentials).partition(b":")[2])

@@ -78,6 +78,7 @@ class Translating:
                 translator.source_checks.check(lines)
 
     def texts(self, lines: list[str]) -> list[str]:
+        """Return the best translation of each line."""
         self._call.lines += len(lines) * len(self._translators)
         texts = self._call.run(self._translators[0].translate, lines) if self._versions else lines
         if len(self._versions) > 1:

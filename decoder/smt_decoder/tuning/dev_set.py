@@ -1,4 +1,4 @@
-"""The text to tune on: decode it, judge the result, and turn its n-best lists into candidates."""
+"""Read the text to tune on, decode it, and turn its n-best lists into candidates."""
 
 from typing import Protocol
 
@@ -73,27 +73,6 @@ class Decoding(Protocol):
 
     def candidates(self, weights: Array, label: str) -> tuple[list[str], Pool]:
         """Return each line's best translation, and the n-best lists as a pool."""
-
-
-class DevSet:
-    """A dev set's decoder, and the judge of its translations.
-
-    With `checks`, the first translations must show that the references belong to the source.
-    """
-
-    def __init__(self, decoder: Decoding, judge: Judge, checks: bool = True) -> None:
-        self._decoder = decoder
-        self._needs_check = checks
-        self.weights = decoder.weights
-        self.judge = judge
-
-    def decode(self, weights: Array, label: str) -> tuple[dict[str, float], Pool]:
-        """Return sacrebleu's scores of the best translations, and the n-best lists as a pool."""
-        texts, pool = self._decoder.candidates(weights, label)
-        if self._needs_check:
-            self.judge.require_translations(texts)
-            self._needs_check = False
-        return self.judge.scores(texts), pool
 
 
 class DevDecoder:

@@ -38,7 +38,7 @@ from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.glossary.entries import GlossaryLike
 from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
-from smt_decoder.tuning.dev_set import Decoding, DevDecoder, DevSet, read_dev_set, read_references
+from smt_decoder.tuning.dev_set import Decoding, DevDecoder, read_dev_set, read_references
 from smt_decoder.tuning.judge import Judge
 from smt_decoder.tuning.pool import Pool, merge_pools, normalized, pool_quality, project
 from smt_decoder.tuning.trust import RADIUS, within_radius
@@ -67,8 +67,8 @@ class TuningResult:
     weights: dict[str, tuple[float, ...]]
     bleu: float
     history: tuple[float, ...]
-    score: float = 0.0
-    scores: tuple[float, ...] = ()
+    score: float
+    scores: tuple[float, ...]
 
 
 def tune(
@@ -175,7 +175,7 @@ class Tuning:
         model: ModelFolder,
         text: tuple[InputLike, list[list[str]]],
         settings: TuningSettings,
-        preprocessor: Preprocessor | None = None,
+        preprocessor: Preprocessor,
         threads: int | None = None,
         state: Location | None = None,
         search: SearchSettings | None = None,
@@ -185,6 +185,7 @@ class Tuning:
         """Load the model, unless another `decoder` has it.
 
         With `state`, a file for its checkpoint, the cache folder is not used.
+        With `checks`, the first translations must show that the references belong to the source.
         """
         self._model = model
         self._settings = settings = settings.for_text(model.manifest.text)
@@ -199,18 +200,17 @@ class Tuning:
                 "Tune the full model, and filter it again"
             )
         require_writable(model.path)
-        preprocessor = preprocessor or Preprocessor(model)
-        decoder = decoder or DevDecoder(
+        self._decoder = decoder or DevDecoder(
             model, text, settings.metric, preprocessor, self._threads, state is None, search
         )
-        judge = Judge(text[1], settings.metric, preprocessor, self._threads)
-        self._dev = DevSet(decoder, judge, checks)
+        self._judge = Judge(text[1], settings.metric, preprocessor, self._threads)
+        self._needs_check = checks
         identity = model.fingerprint, search, self._optimizer
         self._checkpoint = Checkpoint(
             state or cached_file(identity, text, settings, preprocessor.options)
         )
-        self._features = self._dev.weights.features
-        self._saved_weights = self._dev.weights.values.tolist()
+        self._features = self._decoder.weights.features
+        self._saved_weights = self._decoder.weights.values.tolist()
         self._standing, self._pool = self._resumed(self._saved_weights)
 
     def finish(self, keeps_previous: bool = False) -> TuningResult:
@@ -293,7 +293,7 @@ class Tuning:
         if self._optimizer == "mira":
             tuned = mira.optimize(pool, weights, random, self._threads, mira.CAREFUL)
             if _promise(pool, tuned) == _promise(pool, weights):
-                # It has changed no choice. A few lines give too few steps to reach a far hope.
+                # No best candidate has changed: a small dev set gives too few short updates.
                 tuned = mira.optimize(pool, weights, random, self._threads, mira.BOLD)
             for word_penalty in self._features.offsets(WordPenalty):
                 tuned = mira.lengthened(pool, tuned, word_penalty)
@@ -303,7 +303,12 @@ class Tuning:
         return mert.optimize(pool, starts, random, self._threads)
 
     def _try(self, weights: Array, label: str) -> tuple[Trial, Pool]:
-        scores, candidates = self._dev.decode(weights, f"Tuning, {label}")
+        """Translate the dev set with these weights. Return the trial and its n-best lists."""
+        texts, candidates = self._decoder.candidates(weights, f"Tuning, {label}")
+        if self._needs_check:
+            self._judge.require_translations(texts)
+            self._needs_check = False
+        scores = self._judge.scores(texts)
         self._standing.trials.append(trial := Trial(self._standing.run, weights.tolist(), scores))
         log.info("Tuning, %s: %s %.2f", label, self._settings.metric, scores[self._settings.metric])
         return trial, candidates
@@ -316,7 +321,7 @@ class Tuning:
 
     def _merit(self, trial: Trial) -> float:
         """Return a trial's score, negated if it is an error rate, so that higher is better."""
-        metric = self._dev.judge.metric
+        metric = self._judge.metric
         return trial.scores[metric.name] * (-1 if metric.is_error_rate else 1)
 
     def _average(self) -> Array:

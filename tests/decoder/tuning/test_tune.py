@@ -8,7 +8,7 @@ from smt_decoder.components.features.weights import model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.tuning import mira
-from smt_decoder.tuning.dev_set import DevSet
+from smt_decoder.tuning.dev_set import DevDecoder
 from smt_decoder.tuning.judge import Judge
 from smt_decoder.tuning.tune import Tuning
 from spark_smt.demo import DATA as DEMO
@@ -96,7 +96,7 @@ def test_runs_are_averaged(copy, monkeypatch):
 
 def stop_tuning(model, decodings, monkeypatch, **options):
     """Returns the list that counts the translations of the dev set."""
-    calls, decode = [], DevSet.decode
+    calls, decode = [], DevDecoder.candidates
 
     def counted(*arguments):
         calls.append(arguments)
@@ -104,7 +104,7 @@ def stop_tuning(model, decodings, monkeypatch, **options):
             raise KeyboardInterrupt
         return decode(*arguments)
 
-    monkeypatch.setattr(DevSet, "decode", counted)
+    monkeypatch.setattr(DevDecoder, "candidates", counted)
     with pytest.raises(KeyboardInterrupt):
         tune(model, *DEV, **options)
     return calls
