@@ -43,6 +43,7 @@ KINDS = {
     "phrases": "",
     "grammar": "--grammar hiero",
     "best": "--recipe best",
+    "compounds": "--split-source compounds --source-order preorder --context sentence",
     "morphs": "--split-source morphs --split-target morphs --source-order rules",
     "factors": "--source-factors learned --target-factors learned",
 }
