@@ -34,7 +34,6 @@ from spark_smt.config.aligner import (
     aligner_defaults,
     scoring_method,
 )
-from spark_smt.config.aligner import SYMMETRIZATIONS as SYMMETRIZATIONS
 from spark_smt.config.aligner import TRAINING_SHARE as TRAINING_SHARE
 from spark_smt.config.choices import choices_of
 from spark_smt.config.section import Section

@@ -8,6 +8,7 @@ from typing import Any
 from smt_decoder.base.errors import InputError, nearest
 from smt_decoder.config.arguments import as_setting
 from smt_decoder.config.validation import Mismatch, find_mismatch
+from smt_decoder.files.decoding import ENCODING_REMEDY
 from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import Location
 
@@ -23,7 +24,10 @@ class Document:
 
     def __init__(self, path: Location) -> None:
         self.path = path
-        self._lines = list(read_lines([path], "windows-1252"))
+        try:
+            self._lines = list(read_lines([path]))
+        except InputError as error:  # TOML is always UTF-8, so no flag names its encoding
+            raise InputError(str(error).replace(ENCODING_REMEDY, "Save it as UTF-8")) from None
         try:
             self.content = tomllib.loads("\n".join(self._lines))
         except (ValueError, RecursionError) as error:

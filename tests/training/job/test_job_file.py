@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from smt_decoder import InDocuments, Parsed
-from spark_smt import run_job
+from spark_smt import InputError, run_job
 from spark_smt.cli import main
 from spark_smt.job.file import Job
 from tests.support import ROOT, demo_job, edit, write_lines
@@ -120,6 +120,12 @@ def test_a_mistake_is_named_before_spark_starts(tmp_path, monkeypatch, capsys, o
     edit(job := demo_job(tmp_path), old, new)
     assert main(["run", str(job)]) == 2
     assert re.search(message, capsys.readouterr().err.splitlines()[-1])
+
+
+def test_a_job_file_that_is_not_utf_8_is_refused(tmp_path):
+    (job := tmp_path / "job.toml").write_text('\noutput = "été"', "windows-1252")
+    with pytest.raises(InputError, match=r"line 2: not UTF-8 text. Save it as UTF-8$"):
+        Job(job)
 
 
 def test_paths_follow_the_file_as_an_editor_saved_it(tmp_path):

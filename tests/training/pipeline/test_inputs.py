@@ -87,7 +87,8 @@ def test_every_command_reads_awkward_files_as_the_clean_ones(
         return capsys.readouterr().out.replace(str(folder), ""), [f.read_bytes() for f in made]
 
     (tmp_path / "model").symlink_to(demo_model)
-    (tmp_path / "reference").write_text((DEMO / "dev.fr").read_text().replace("le", "la"))
+    reference = (DEMO / "dev.fr").read_text().replace("le", "la")
+    (tmp_path / "reference").write_text(reference, "utf-8-sig")  # its mark outranks --encoding
     clean = result("clean", str.encode)
     assert any(clean) and clean[0] not in (1, 2)
     # sacrebleu, which judges tuning too, tells one apostrophe from another.
