@@ -7,6 +7,7 @@ from uuid import uuid4
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
+from smt_decoder.components.filtering import Shared
 from smt_decoder.config.settings import ProtectionSettings, SpeechSettings, thread_count
 from smt_decoder.files.reading import Paths
 from smt_decoder.files.storage import Location, PathLike
@@ -14,7 +15,7 @@ from smt_decoder.formats.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.glossary.entries import GlossaryLike
 from smt_decoder.tools.filtering.filtering import Filtering
-from smt_decoder.tools.filtering.workers import Item, Result, Shared, Threads, Workers
+from smt_decoder.tools.filtering.workers import Item, Result, Threads, Workers
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.config.settings import SparkSettings
 from spark_smt.stages.run import Run, has_executors, stage

@@ -1,7 +1,4 @@
-"""What the stages of a run will take: time, disk and memory.
-
-The rates are those of Europarl with the default settings on the machine of docs/performance.md.
-"""
+"""What the stages of a run will take: time, disk and memory."""
 
 import os
 import re
@@ -10,7 +7,7 @@ import time
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from smt_decoder.base.errors import SetupError
 from smt_decoder.base.progress import log
@@ -24,8 +21,9 @@ from spark_smt.cluster.configuration import (
     overhead_megabytes,
     task_slots,
 )
-from spark_smt.config.settings import LEAST_SAMPLED_PAIRS, STRICT, SparkSettings, TrainingSettings
-from spark_smt.sizing import rules_per_token
+from spark_smt.components.interface import Megabytes, Rate, trainers
+from spark_smt.config.aligner import LEAST_SAMPLED_PAIRS
+from spark_smt.config.settings import STRICT, SparkSettings, TrainingSettings
 from spark_smt.stages.inputs import Inputs
 from spark_smt.stages.run import has_executors, master_of
 from spark_smt.stages.text_size import MEGABYTES_PER_PAIR, corpus_megabytes, text_megabytes
@@ -38,58 +36,20 @@ _LONG_SECONDS = 60
 _REFUSED_BELOW = 0.5
 
 
-class _Rate(NamedTuple):
-    """A stage's needs for each megabyte of text; disk is in megabytes too."""
-
-    core_seconds: float
-    kept: float = 0  # until the run ends
-    temporary: float = 0  # in the workspace
-    shuffled: float = 0  # at any one time, on the executors' disks
-    fixed_seconds: float = 1  # of one core, whatever the size
-
-
-# By the name of a stage without its number, and without "trial-" or a test set's name.
+# The stages that belong to no component, by their names without "trial-" or a test set's name.
 _RATES = {
-    "text": _Rate(0.03, kept=1.1, temporary=1.1),
-    "cleaning": _Rate(0.01, kept=0.05, fixed_seconds=3),  # of a corpus with no noise
-    "corpus": _Rate(0.11, kept=0.9, temporary=1.1, shuffled=0.3),
-    "splitting": _Rate(0.01, kept=0.9, fixed_seconds=3),
-    "factors": _Rate(0.01, fixed_seconds=3),
-    "model1": _Rate(0.11, shuffled=3.5),
-    "model2": _Rate(0.3, shuffled=3),
-    "hmm": _Rate(0.075, shuffled=0.3),
-    "transfer": _Rate(0.25, shuffled=1),
-    "model3": _Rate(0.4, shuffled=1),
-    "model4": _Rate(0.6, shuffled=1),
-    "model5": _Rate(1.2, shuffled=1),
-    "model6": _Rate(1.0, shuffled=1),
-    "samples": _Rate(0.3, kept=1, shuffled=1, fixed_seconds=60),
-    "word-scores": _Rate(0.15, shuffled=3.5),
-    "links": _Rate(0.065, kept=0.4),
-    "ordering": _Rate(0.3, kept=0.8, fixed_seconds=40),
-    "linker": _Rate(0, fixed_seconds=5),
-    "negation": _Rate(0, fixed_seconds=1),
-    "context-neighbours": _Rate(0.6, kept=0.7, shuffled=2.5),
-    "context-sentence": _Rate(0.05, kept=0.3, fixed_seconds=40),
-    "context-operations": _Rate(0.3, kept=0.8, shuffled=3),
-    "context-network": _Rate(0.05, fixed_seconds=150),
-    "back-off": _Rate(0.01, fixed_seconds=3),
-    "phrases": _Rate(0.27, kept=0.7, temporary=5.5, shuffled=6.5),
-    "trees": _Rate(0.1, kept=1.5, temporary=3),
-    # For each rule that a token starts.
-    "rules": _Rate(0.07, kept=0.2, temporary=1.3, shuffled=2.8),
-    "lm": _Rate(0.13, kept=1.8, temporary=2.5, shuffled=2.7),
-    "class-lm": _Rate(0.04, kept=0.2, temporary=0.4, shuffled=0.8, fixed_seconds=3),
-    "arpa": _Rate(0.15, kept=0.5, temporary=4, shuffled=4),
-    "mix": _Rate(0.05, kept=2.5, fixed_seconds=5),  # not counting the other models
-    "filter": _Rate(0.1, kept=1.4, fixed_seconds=10),
-    "tune": _Rate(0, fixed_seconds=120),
-    "sparse": _Rate(0, fixed_seconds=300),
-    "translate": _Rate(0, fixed_seconds=30),
+    "text": Rate(0.03, kept=1.1, temporary=1.1),
+    "cleaning": Rate(0.01, kept=0.05, fixed_seconds=3),  # if the corpus has no noise
+    "corpus": Rate(0.11, kept=0.9, temporary=1.1, shuffled=0.3),
+    "mix": Rate(0.05, kept=2.5, fixed_seconds=5),  # not counting the other models
+    "filter": Rate(0.1, kept=1.4, fixed_seconds=10),
+    "tune": Rate(0, fixed_seconds=120),
+    "sparse": Rate(0, fixed_seconds=300),
+    "translate": Rate(0, fixed_seconds=30),
 }
-_STRICT_CLEANING = _Rate(0.8, kept=0.1, temporary=2, shuffled=3.5, fixed_seconds=6)
-_OTHER = _Rate(0)
-_KINDS = re.compile(rf"(?:trial-|current-|tuning-|dense-|sparse-)?({'|'.join(_RATES)})(?:-.*)?")
+_STRICT_CLEANING = Rate(0.8, kept=0.1, temporary=2, shuffled=3.5, fixed_seconds=6)
+_OTHER = Rate(0)
+_PREFIX = "(?:trial-|current-|tuning-|dense-|sparse-)?"
 
 
 class Forecast:
@@ -109,10 +69,13 @@ class Forecast:
         self._shuffles_elsewhere = not self._is_local or "spark.local.dir" in spark.conf
         master = master_of(spark)
         self._cores = local_tasks(master) if master and self._is_local else task_slots()
-        self._pairs = corpus_megabytes(inputs) if stages else 0
-        self._extra = text_megabytes(inputs.lm_text)
         arpas = inputs.lm + inputs.extra_lm
-        self._arpa = text_megabytes(arpas) / max(1, len(arpas))
+        self._text = Megabytes(
+            pairs=corpus_megabytes(inputs) if stages else 0,
+            extra=text_megabytes(inputs.lm_text),
+            arpa=text_megabytes(arpas) / max(1, len(arpas)),
+        )
+        self._trainers = {kind: trainer for trainer in trainers() for kind in trainer.rates}
         self._needs = {stage: self._needs_of(stage) for stage in stages}
         done = [stage.seconds for stage in stages if stage.seconds is not None]
         self._started = time.monotonic() - sum(done)
@@ -126,7 +89,7 @@ class Forecast:
         in_all = DRIVER_PYTHON_MEGABYTES + heap_megabytes(self._cores)
         in_all += self._cores * PYTHON_MEGABYTES_PER_TASK
         return {
-            "text_megabytes": round(self._pairs + self._extra),
+            "text_megabytes": round(self._text.pairs + self._text.extra),
             "core_seconds": round(core_seconds),
             "cores": self._cores if self._is_local else None,
             "seconds": round(seconds) if self._is_local else None,
@@ -190,26 +153,21 @@ class Forecast:
             kept += needs.kept
         return peak
 
-    def _needs_of(self, stage: Stage) -> _Rate:
+    def _needs_of(self, stage: Stage) -> Rate:
         """Multiply a stage's rates by the text that it works on."""
-        kind = match[1] if (match := _KINDS.fullmatch(stage.name)) else ""
-        megabytes = self._pairs
-        if kind in ("lm", "class-lm"):
-            order = self._settings.lm_order / TrainingSettings.lm_order if kind == "lm" else 1
-            megabytes = (megabytes + 2 * self._extra) * order  # the rates count both sides
-        elif kind in ("text", "corpus"):
-            megabytes += self._extra
-        elif kind == "arpa":
-            megabytes = self._arpa
-        elif kind == "phrases":
-            megabytes *= self._settings.max_phrase_length / TrainingSettings.max_phrase_length
-        elif kind == "rules":
-            megabytes *= rules_per_token(self._settings)
+        kinds = "|".join([*_RATES, *self._trainers])
+        match = re.fullmatch(rf"{_PREFIX}({kinds})(?:-.*)?", stage.name)
+        kind = match[1] if match else ""
+        if trainer := self._trainers.get(kind):
+            rate = trainer.rates[kind]
+            megabytes = trainer.workload(kind, self._text, self._settings)
+        else:
+            is_strict = kind == "cleaning" and self._settings.clean == STRICT
+            rate = _STRICT_CLEANING if is_strict else _RATES.get(kind, _OTHER)
+            megabytes = self._text.pairs + (self._text.extra if kind in ("text", "corpus") else 0)
         sample = megabytes * stage.inputs["settings"].get("share", 1)
         megabytes = min(megabytes, max(sample, LEAST_SAMPLED_PAIRS * MEGABYTES_PER_PAIR))
-        is_strict = kind == "cleaning" and self._settings.clean == STRICT
-        rate = _STRICT_CLEANING if is_strict else _RATES.get(kind, _OTHER)
-        return _Rate(*(megabytes * need for need in rate[:-1]), rate.fixed_seconds)  # type: ignore[call-arg]
+        return Rate(*(megabytes * need for need in rate[:-1]), rate.fixed_seconds)  # type: ignore[call-arg]
 
 
 def describe(estimate: dict[str, Any]) -> str:

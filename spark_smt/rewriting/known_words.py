@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.strings import as_strings
+from smt_decoder.components.known_words import joined_words, single_words
 from smt_decoder.files.storage import Location
 from smt_decoder.model.folder import read_part
 from smt_decoder.model.manifest import Part
@@ -37,21 +38,6 @@ def write_spellings(jobs: Jobs, lexicon: list[Location], factors: int, folder: L
     """
     reduce = Reduce(1, partial(_mine, folder))
     return jobs.map_reduce("Learning spellings", partial(_sure_pairs, factors), lexicon, reduce)[0]
-
-
-def single_words(file: Location) -> pa.Table:
-    """Return the rows of `known_words` that one file of phrase pairs or of rules gives."""
-    rows = read_part(file, file.parent.name, ["source", "source_count"])
-    counts = pc.ceil(rows["source_count"].fill_null(1)).cast(pa.int64())
-    rows = pa.table({"word": rows["source"], "count": counts})
-    return joined_words([rows.filter(pc.invert(pc.match_substring(rows["word"], " ")))])
-
-
-def joined_words(tables: list[pa.Table]) -> pa.Table:
-    """Join tables of known words, and put the most frequent first."""
-    words = pa.concat_tables(tables).group_by("word", use_threads=False)
-    rows = words.aggregate([("count", "max")]).rename_columns({"count_max": "count"})
-    return rows.sort_by([("count", "descending"), ("word", "ascending")]).combine_chunks()
 
 
 def _sure_pairs(factors: int, file: Location) -> Blocks:

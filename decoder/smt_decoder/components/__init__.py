@@ -1,1 +1,4 @@
-"""The parts of a model. Each has a file here, and a line in `registry.py`."""
+"""The parts of a model, each in a module of the name that `config/components.py` lists.
+
+`features/` has their scores, and `compiled/` their tables as arrays.
+"""

@@ -55,12 +55,14 @@ CHOICES = {
         "--target-factors", (*_EXTRACTED_PHRASES, Need.WHOLE_TARGET), (Need.PLAIN_TOKENS,)
     ),
     "learned_factors": Choice("learned factors", _EXTRACTED_PHRASES, (Need.PLAIN_TOKENS,)),
+    "paths": Choice("several decoding paths", (Need.PHRASES,), (Need.PLAIN_TOKENS,)),
     "composed": Choice("an imported model that composes its words", (), (Need.WORD_TABLE,)),
     "aligner": Choice("keeping an IBM aligner's tables", (*_WHOLE_WORDS, Need.PLAIN_TOKENS)),
     **{
         name: Choice(f"--context {name}", (Need.PHRASES,) if one.is_stateful else ())
         for name, one in TRAINED_FEATURES.items()
     },
+    "stateful": Choice("any other stateful feature", (Need.PHRASES,)),
     # What it is trained on
     "alignments": Choice("--alignments", _WHOLE_WORDS),
     "lm": Choice("--lm", (Need.WHOLE_TARGET,)),

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 WORD = "word"
 # Source order is learned over the factor of this name, where there is one.
@@ -52,21 +51,15 @@ class Factoring:
     def __bool__(self) -> bool:
         return bool(self.mappings)
 
-    @classmethod
-    def parse(cls, stored: dict[str, Any]) -> "Factoring":
-        """Read the manifest's `factors`. Raise `ValueError` or `TypeError` if they are damaged."""
-        values = _with_tuples(stored)
-        for name, kind in (("mappings", Mapping), ("paths", DecodingPath)):
-            values[name] = tuple(kind(**_with_tuples(item)) for item in stored.get(name, ()))
-        factoring = cls(**values)
-        if factoring != cls() and (problem := factoring.problem()):
-            raise ValueError(f"bad factors: {problem}")
-        return factoring
+    def given(self, side: str) -> tuple[str, ...]:
+        """Return the factors that a side's text comes with. Learned ones do not count."""
+        names = getattr(self, side)
+        return names if len(names) > 1 and not getattr(self, f"learns_{side}") else ()
 
     @property
     def reads_source(self) -> bool:
         """Whether the input has to bring its factors."""
-        return len(self.source) > 1 and not self.learns_source
+        return bool(self.given("source"))
 
     @property
     def is_direct(self) -> bool:
@@ -92,6 +85,8 @@ class Factoring:
 
     def problem(self) -> str | None:
         """Say why no translation could be made with these mappings and paths, if so."""
+        if self == Factoring():
+            return None
         tables = [mapping.table for mapping in self.mappings]
         names = [*self.source, *self.target, *(c for m in self.mappings for c in m.scores)]
         sides = self.source, self.target
@@ -121,8 +116,3 @@ class Factoring:
         if filled != set(range(len(self.target))):
             return "a path does not give every target factor"
         return None
-
-
-def _with_tuples(stored: dict[str, Any]) -> dict[str, Any]:
-    items = dict(stored).items()
-    return {name: tuple(value) if isinstance(value, list) else value for name, value in items}

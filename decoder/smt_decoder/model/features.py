@@ -1,30 +1,25 @@
-"""Which scores and language models a model has stored, as its manifest lists them."""
+"""What a model has stored: the manifest's `features`, and the components that they imply."""
 
 import re
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from smt_decoder.config.combinations import obstacle
+from smt_decoder.config.components import COMPONENTS, TRAINED_FEATURES
 from smt_decoder.model.factors import Factoring, Mapping
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name, reordering_columns
-from smt_decoder.model.rewriting import Rewriting
+from smt_decoder.model.rewriting import PREORDER, RULES, Rewriting
 from smt_decoder.model.schema import PHRASE_SCORES
 
 # What a language model is a model of, unless it is one of the target's factors.
 WORDS = "words"
 CLASSES = "classes"
 _OPTIONAL = ("rewriting", "factors", "is_hierarchical", "context")
-CONTEXT_TABLES = {
-    "neighbours": ["neighbours", "neighbour_classes"],
-    "sentence": ["sentence_words"],
-    "operations": ["operation_units", "operation_ngrams"],
-    "network": ["network_words", "network_weights"],
-    "sparse": ["sparse_weights"],
-}
 
 
 @dataclass(frozen=True)
 class Features:
-    """The manifest's `features`. The defaults are Moses's standard ones, as in format 1."""
+    """The manifest's `features`. The defaults are Moses's standard ones."""
 
     phrase_scores: tuple[str, ...] = tuple(PHRASE_SCORES)  # columns of the phrase table
     reordering: tuple[str, ...] = (PLAIN_REORDERING,)
@@ -32,7 +27,7 @@ class Features:
     rewriting: Rewriting = field(default_factory=Rewriting, repr=False)
     factors: Factoring = field(default_factory=Factoring, repr=False)
     is_hierarchical: bool = field(default=False, repr=False)  # it has rules, not phrase pairs
-    context: tuple[str, ...] = field(default=(), repr=False)  # keys of `CONTEXT_TABLES`
+    context: tuple[str, ...] = field(default=(), repr=False)  # keys of `TRAINED_FEATURES`
 
     def __post_init__(self) -> None:
         if not (
@@ -41,23 +36,12 @@ class Features:
             and all(re.fullmatch(r"\w+", column) for column in self.phrase_scores)
             and all(name == full_name(name) for name in self.reordering)
             and set(self.language_models) <= {WORDS, CLASSES, *self.factors.target[1:]}
-            and not (self.is_hierarchical and (self.reordering or self.factors or self.context))
-            and set(self.context) <= set(CONTEXT_TABLES)
+            and set(self.context) <= set(TRAINED_FEATURES)
+            and not any(obstacle(choice, self.choices) for choice in self.choices)
+            and not self.factors.problem()
             and all(first.scores == self.phrase_scores for first in self.factors.mappings[:1])
         ):
             raise ValueError("bad features")
-
-    @classmethod
-    def parse(cls, stored: dict[str, Any]) -> "Features":
-        """Read the result of `stored`. Raise `ValueError` or `TypeError` if it is damaged."""
-        lists = {name: tuple(value) for name, value in stored.items() if name not in _OPTIONAL}
-        return cls(
-            **lists,
-            rewriting=Rewriting(**stored.get("rewriting", {})),
-            factors=Factoring.parse(stored.get("factors", {})),
-            is_hierarchical=bool(stored.get("is_hierarchical")),
-            context=tuple(stored.get("context", ())),
-        )
 
     def stored(self) -> dict[str, Any]:
         """Return the manifest's `features`. An unused option is left out, to keep identities."""
@@ -81,14 +65,51 @@ class Features:
         return {lm_table(index): unit for index, unit in enumerate(self.language_models)}
 
     @property
+    def components(self) -> dict[str, list[str]]:
+        """Map each component that these features imply to the tables that it must have."""
+        classes = ["word_classes"] if CLASSES in self.language_models else []
+        tables = self.rewriting.components | {
+            "words": ["source_vocabulary", "target_vocabulary", "lexicon"],
+            "factors": self.factors.tables,
+            self.main_table: [self.main_table],
+            "lm": [*self.lm_tables, *classes],
+        }
+        # Trained features keep their stored order, which is that of their values in n-best lists.
+        trained = {name: list(TRAINED_FEATURES[name].tables) for name in self.context}
+        return {name: tables[name] for name in COMPONENTS if tables.get(name)} | trained
+
+    @property
     def tables(self) -> list[str]:
         """List the tables that a model with these features must have."""
-        tables = ["source_vocabulary", "target_vocabulary", "lexicon", self.main_table]
-        tables += self.lm_tables
-        if CLASSES in self.language_models:
-            tables.append("word_classes")
-        tables += [table for name in self.context for table in CONTEXT_TABLES[name]]
-        return tables + self.rewriting.tables + self.factors.tables
+        return list(dict.fromkeys(name for names in self.components.values() for name in names))
+
+    @property
+    def choices(self) -> list[str]:
+        """List what the model has, by the names that `config/combinations.py` knows."""
+        rewriting, factors = self.rewriting, self.factors
+        is_chosen = {
+            "rules": self.is_hierarchical,
+            "reordering": self.reordering,
+            "split_source": rewriting.split_source,
+            "split_target": rewriting.split_target,
+            "back_off": rewriting.back_off,
+            "order_rules": rewriting.source_order == RULES,
+            "preorder": rewriting.source_order == PREORDER,
+            "source_factors": factors.reads_source,
+            "target_factors": factors.given("target"),
+            "learned_factors": factors.learns_source or factors.learns_target,
+            "paths": factors.paths,
+            "composed": not factors.is_direct,
+        }
+        return [*(name for name, value in is_chosen.items() if value), *self.context]
+
+    def with_scores(self, scores: tuple[str, ...]) -> "Features":
+        """Return the same features, with other columns as the scores of the main table."""
+        factors = self.factors
+        if factors:
+            first, *others = factors.mappings
+            factors = replace(factors, mappings=(replace(first, scores=scores), *others))
+        return replace(self, phrase_scores=scores, factors=factors)
 
     @property
     def orientation_columns(self) -> list[tuple[str, list[int]]]:

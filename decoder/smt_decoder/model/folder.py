@@ -79,6 +79,15 @@ class ModelFolder:
         self.weight_lines = read_weight_lines(self.path)
 
     @property
+    def choices(self) -> list[str]:
+        """What the model has, for the check in `config/combinations.py`."""
+        return self.features.choices
+
+    @property
+    def is_filtered(self) -> bool:
+        return "filtered_for" in self.manifest.provenance
+
+    @property
     def is_published(self) -> bool:
         """Whether this is a version in a job's output, and not just a copy of one."""
         is_described = file_status(self.path / VERSION_FILE) is not None

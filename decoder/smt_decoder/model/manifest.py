@@ -5,9 +5,10 @@ import json
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, TypeVar, get_origin, get_type_hints
+from typing import Any
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.config.components import COMPONENTS
 from smt_decoder.config.settings import (
     OPTIMIZERS,
     SearchSettings,
@@ -15,20 +16,19 @@ from smt_decoder.config.settings import (
     require_effect,
     search_for,
 )
+from smt_decoder.config.validation import typed as typed
 from smt_decoder.files.storage import Location, read_if_present
 from smt_decoder.files.writing import write_json
 from smt_decoder.model.features import Features
+from smt_decoder.model.migrations import MODEL_VERSION, upgraded_manifest
 from smt_decoder.model.schema import ALIGNER_TABLES
 from smt_decoder.text.negation import Polarity
 from smt_decoder.text.style import Style
 
 MANIFEST_FILE = "manifest.json"
 FORMAT_NAME = "spark-smt-model"
-FORMAT_VERSION = 6
 # The longest source phrase that the decoder looks up; Moses has the same default.
 MAX_SOURCE_WORDS = 20
-
-Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -46,17 +46,17 @@ class AlignerNotes:
     """What a word aligner needs besides its tables. A list has the source's value first."""
 
     name: str
-    model: str  # whose posteriors it gives
-    seed: str  # from whose links Models 3 and 4 climb
+    model: str  # the last one that was trained, which gives the posteriors
+    seed: str  # the model whose links Models 3 and 4 start to climb from
     stem_length: int
     max_length: int
     max_ratio: float
     symmetrize: str
     posterior_threshold: float
     cut_threshold: float | None
-    tension: list[float]  # of the diagonal
+    tension: list[float]  # how closely Model 2's diagonal form keeps to the diagonal
     lengths: list[float]  # for each target word: the source words, and their variance
-    spontaneous: list[float]  # p1, of Models 3 to 6 alone
+    spontaneous: list[float]  # the null word's probability p1; only Models 3 to 6 have it
     linker: dict | None = None  # type: ignore[type-arg]  # what was learned from gold links
 
     def __post_init__(self) -> None:
@@ -74,13 +74,11 @@ class AlignerNotes:
         ):
             raise ValueError("bad aligner")
 
-    @property
-    def needs_newest_format(self) -> bool:
-        return bool(self.linker) or self.model in ("Model 5", "Model 6")
+    # TEMP
+    needs_newest_format = True
 
     def stored(self) -> dict[str, Any]:
-        """Leave out an unused option, which an older release would refuse."""
-        return {n: value for n, value in asdict(self).items() if n != "linker" or value}
+        return asdict(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +88,7 @@ class Limits:
     distortion_limit: int
     table_limit: int
     quantize: bool  # this and the weights decide which translations are within the table limit
-    weights: str  # their identity
+    weights: str  # a hash of the weights
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,11 +98,11 @@ class Manifest:
     text: TextSettings
     search: SearchSettings
     features: Features
-    optimizer: str  # that `tune` uses unless it is told another
+    optimizer: str  # the one that `tune` uses by default
     longest_source_phrase: int
     tables: dict[str, list[Part]]
     aligner: AlignerNotes | None = None  # if its tables are there
-    style: Style = field(default_factory=Style)  # of the target corpus
+    style: Style = field(default_factory=Style)  # how the target corpus writes its marks
     polarity: Polarity | None = None  # if it was trained on raw text
     limits: Limits | None = None  # if it was filtered within them
     # For people to read: the settings, input fingerprints and counts behind the tables.
@@ -113,6 +111,14 @@ class Manifest:
     def rows(self, table: str) -> int:
         """Return the number of rows in a table."""
         return sum(part.rows for part in self.tables[table])
+
+    @property
+    def components(self) -> list[str]:
+        """The names of the model's components, in the order of the registry."""
+        further = {"negation": self.polarity, "aligner": self.aligner}
+        return [
+            name for name in COMPONENTS if name in self.features.components or further.get(name)
+        ]
 
     @property
     def pairs_and_ngrams(self) -> tuple[int, int]:
@@ -137,25 +143,10 @@ class Manifest:
         return settings
 
     def write(self, folder: Location) -> None:
-        """Write the oldest format that can hold the model, so that older releases may open it."""
         content = asdict(self) | {"text": self.text.stored(), "search": self.search.stored()}
         content |= {"features": self.features.stored(), "style": self.style.stored()}
-        for name in ("limits", "polarity"):
-            if not content[name]:
-                del content[name]
-        is_plain = not (self.features.rewriting or self.features.factors)
-        version = 3 if is_plain and not self.features.is_hierarchical else 4
-        content["aligner"] = self.aligner and self.aligner.stored()
-        if self.features.context or (self.aligner and self.aligner.needs_newest_format):
-            version = 5
-        if self.polarity or self.text.rules > 2:
-            version = FORMAT_VERSION
-        if version == 3 and self.text.rules == 1 and not (self.limits or self.search.quantize):
-            version = 2
-            del content["style"]
-        write_json(
-            folder / MANIFEST_FILE, {"format": FORMAT_NAME, "format_version": version, **content}
-        )
+        heading = {"format": FORMAT_NAME, "format_version": MODEL_VERSION}
+        write_json(folder / MANIFEST_FILE, heading | {"components": self.components} | content)
 
 
 def read_manifest(folder: Location) -> Manifest:
@@ -169,20 +160,20 @@ def read_manifest(folder: Location) -> Manifest:
         if content["format"] != FORMAT_NAME:
             raise ValueError("it is another program's file")
         version = content["format_version"]
-        if version <= FORMAT_VERSION:
-            return _parse(content)
+        problem = f"format version {version}, and this release reads up to {MODEL_VERSION}"
+        if version <= MODEL_VERSION:
+            content = upgraded_manifest(content)
+            unknown = [name for name in content["components"] if name not in COMPONENTS]
+            if not unknown:
+                return _parse(content)
+            problem = f"the component {unknown[0]}, which this release lacks"
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Copy the model again") from None
-    raise InputError(
-        f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-        "Upgrade spark-smt"
-    )
+    raise InputError(f"{path} has {problem}. Upgrade spark-smt")
 
 
 def _parse(content: dict[str, Any]) -> Manifest:
-    if content["format_version"] == 1:
-        content = content | {"features": Features().stored(), "optimizer": "mert"}
-    features = Features.parse(dict(content["features"]))
+    features = typed(Features, content["features"])
     if content["optimizer"] not in OPTIMIZERS:
         raise ValueError("bad optimizer")
     aligner = typed(AlignerNotes, content["aligner"]) if content.get("aligner") else None
@@ -199,8 +190,8 @@ def _parse(content: dict[str, Any]) -> Manifest:
         tables=tables,
         aligner=aligner,
         style=Style(**content.get("style", {})),
-        polarity=Polarity.parse(content["polarity"]) if "polarity" in content else None,
-        limits=typed(Limits, content["limits"]) if "limits" in content else None,
+        polarity=Polarity.parse(content["polarity"]) if content.get("polarity") else None,
+        limits=typed(Limits, content["limits"]) if content.get("limits") else None,
         provenance=dict(content["provenance"]),
     )
 
@@ -212,25 +203,6 @@ def read_parts(listed: dict[str, Any], names: list[str]) -> dict[str, list[Part]
         if not parts or not all(re.fullmatch(r"[\w-]+\.parquet", part.file) for part in parts):
             raise ValueError(f"bad list of files for {name}")
     return tables
-
-
-def typed(kind: type[Record], values: dict[str, Any]) -> Record:
-    """Make a dataclass from stored values. Raise `ValueError` if one has the wrong type.
-
-    A kernel would be compiled anew for 2.0 where it takes 2, or fail.
-    """
-    for name, hint in get_type_hints(kind).items():
-        if name not in values:
-            continue
-        accepted = hint
-        if get_origin(hint) is list:
-            accepted = list
-        elif hint in (float, float | None):
-            accepted = hint | int
-        value = values[name]
-        if not isinstance(value, accepted) or isinstance(value, bool) != (hint is bool):
-            raise ValueError(f"bad {name}")
-    return kind(**values)
 
 
 def identity_of(*values: object) -> str:

@@ -12,7 +12,8 @@ from smt_decoder.files.storage import Location, PathLike, json_object, locate, r
 from smt_decoder.formats.bitext.languages import language_match
 from smt_decoder.formats.bitext.parallel import Bitext, files_of, read_bitext
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.manifest import FORMAT_VERSION, MANIFEST_FILE, Manifest, read_manifest
+from smt_decoder.model.manifest import MANIFEST_FILE, Manifest, read_manifest
+from smt_decoder.model.migrations import MODEL_VERSION
 from smt_decoder.model.publishing import require_place_for_model
 
 _SAMPLED_PAIRS = 2000
@@ -75,7 +76,7 @@ def _manifest_at(place: Location) -> Manifest | None:
         return read_manifest(place)
     except InputError:
         version = json_object(read_if_present(place / MANIFEST_FILE)).get("format_version")
-        if isinstance(version, int) and version > FORMAT_VERSION:
+        if isinstance(version, int) and version > MODEL_VERSION:
             raise _refusal(place, "a model of a newer release") from None
         return None
 

@@ -5,6 +5,11 @@ from dataclasses import dataclass
 COMPOUNDS, MORPHS = SPLITTERS = ("compounds", "morphs")
 STEMS, SPELLING = BACK_OFFS = ("stems", "spelling")
 RULES, PREORDER = SOURCE_ORDERS = ("rules", "preorder")
+ORDER_TABLES = {
+    None: [],
+    RULES: ["source_classes", "order_rules"],
+    PREORDER: ["source_classes", "bracketing"],
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,15 +38,14 @@ class Rewriting:
         return bool(self.split_source or self.back_off or self.source_order)
 
     @property
-    def tables(self) -> list[str]:
-        """List the tables that these methods read."""
-        is_needed = {
-            "source_morphs": self.split_source,
-            "target_morphs": self.split_target,
-            "known_words": self.split_source or self.back_off,
-            "spellings": SPELLING in self.back_off,
-            "source_classes": self.source_order,
-            "order_rules": self.source_order == RULES,
-            "bracketing": self.source_order == PREORDER,
-        }
-        return [table for table, need in is_needed.items() if need]
+    def components(self) -> dict[str, list[str]]:
+        """Map each component that these methods make up to the tables that it reads."""
+        splitting = ["source_morphs", "known_words"] if self.split_source else []
+        back_off = ["known_words"] if self.back_off else []
+        if self.split_target:
+            splitting.append("target_morphs")
+        if SPELLING in self.back_off:
+            back_off.append("spellings")
+        ordering = ORDER_TABLES[self.source_order]
+        tables = {"splitting": splitting, "back_off": back_off, "ordering": ordering}
+        return {component: names for component, names in tables.items() if names}

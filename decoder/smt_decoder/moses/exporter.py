@@ -18,6 +18,7 @@ from smt_decoder.base.strings import Strings, as_strings, as_text_file
 from smt_decoder.components.features.glue import GLUE_FILE
 from smt_decoder.components.features.reordering import moses_reordering_file
 from smt_decoder.components.features.translation_model import moses_table_file
+from smt_decoder.components.loading import load_components
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.locking import locked
@@ -38,7 +39,6 @@ from smt_decoder.moses.rules import glue_grammar, side_for_moses
 from smt_decoder.moses.spelling import MosesSpelling
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.factors import require_factors
-from smt_decoder.preprocessing.learned.splitting import JOINER
 from smt_decoder.text.spacers import APART, TIGHT
 
 _HEADING = "Exported by spark-smt"
@@ -166,30 +166,11 @@ def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> l
             notes[-1] += f" Beside a mark in it, {TIGHT} stands for no space and {APART} for one."
     elif spelling.changes_words:
         notes.append("Moses reserves | < > [ and ]. Escape them as export --input does.")
-    rewriting = model.features.rewriting
-    if rewriting.split_source or rewriting.source_order:
-        notes.append("The table's source is split or reordered, as export --input does it.")
-    if rewriting.split_target:
-        notes.append(f"The table's target words are split. Join them at each {JOINER} yourself.")
-    if model.features.is_hierarchical:
-        notes.append("Moses counts <s> and </s> as words and as rules, so its scores are shifted.")
-        if CLASSES in model.features.language_models:
-            notes.append(
-                "Moses2's ProbingPT takes no rules with classes. Train with --word-classes 0."
-            )
+    for component in load_components(model.manifest.components):
+        notes += component.export_notes(model)
     if model.manifest.search.mbr:
         notes.append("Moses2 has no minimum Bayes risk selection, and Moses's differs: it is off.")
-    factoring = model.features.factors
-    if factoring.composed_paths:
-        notes.append("Its decoding paths need Moses, not Moses2.")
-    if any(path.back_off for path in factoring.paths):
-        notes.append(
-            "[decoding-graph-backoff] is meant for phrases up to that length. "
-            "Some versions of Moses take it for the longer ones."
-        )
-    if factoring.learns_source:
-        notes.append("The source has learned factors, which export --input gives it.")
-    if CLASSES in model.features.language_models and not factoring:
+    if CLASSES in model.features.language_models and not model.features.factors:
         notes.append(
             "The word classes are factor 1 of the target. Moses2, unlike Moses, crashes on an "
             "unknown word for want of its class. "

@@ -9,7 +9,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.components.features.glue import Glue
 from smt_decoder.components.features.penalties import PhrasePenalty, UnknownWordPenalty
-from smt_decoder.components.features.registry import phrase_features
+from smt_decoder.components.loading import features_of
 from smt_decoder.config.searches import CHART
 from smt_decoder.config.settings import MAX_DISTORTION_LIMIT, SearchSettings, require_effect
 from smt_decoder.files.reading import read_lines
@@ -166,7 +166,7 @@ def _weights(
     weights = parse_weights(lines, sizes, path)
     return {
         name: weights[declared[name].name] if name in declared else [0.0] * size
-        for name, size in phrase_features(features).sizes.items()
+        for name, size in features_of(features).sizes.items()
     }
 
 

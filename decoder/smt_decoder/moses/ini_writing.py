@@ -1,15 +1,15 @@
 """The moses.ini of an exported model."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from smt_decoder.components.compiled.phrase_table import LOWEST_SCORE
 from smt_decoder.components.features.glue import GLUE_FILE, Glue
 from smt_decoder.components.features.interface import MosesFiles
 from smt_decoder.components.features.penalties import PhrasePenalty, UnknownWordPenalty
-from smt_decoder.components.features.registry import STATEFUL, phrase_features
+from smt_decoder.components.features.registry import STATEFUL
 from smt_decoder.components.features.translation_model import FIRST_TABLE
 from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.loading import features_of
 from smt_decoder.config.settings import LONGEST_PIECE, SearchSettings
 from smt_decoder.model.factors import DecodingPath
 from smt_decoder.model.features import CLASSES, Features
@@ -31,7 +31,7 @@ def format_ini(
     weights = model_weights(model).named()
     search = model.manifest.search
     if lists_copies:
-        stored = replace(stored, phrase_scores=(*stored.phrase_scores, "copy"))
+        stored = stored.with_scores((*stored.phrase_scores, "copy"))
         weights[FIRST_TABLE] += (-LOWEST_SCORE * weights[UnknownWordPenalty.name][0],)
     if stored.is_hierarchical:  # Moses counts a glue rule as a phrase too
         weights[Glue.name] = (weights[Glue.name][0] - weights[PhrasePenalty.name][0],)
@@ -39,7 +39,7 @@ def format_ini(
     files = MosesFiles(place, lm_orders, search.table_limit, has_classes, stored.factors)
     lines = []
     lacking = []
-    for feature in phrase_features(stored, [one for one in STATEFUL if one.name in weights]):
+    for feature in features_of(stored, [one for one in STATEFUL if one.name in weights]):
         if line := feature.moses_line(files):
             lines.append(line)
         else:

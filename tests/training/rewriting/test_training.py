@@ -60,7 +60,8 @@ def preordered(corpus):
 
 def test_the_best_recipe_splits_by_the_corpus_and_says_why(preordered, tmp_path):
     info = model_info(preordered)
-    assert info["format_version"] == 5 and verify(preordered) == []
+    assert {"splitting", "back_off", "ordering"} < set(info["components"])
+    assert verify(preordered) == []
     assert info["features"]["rewriting"]["split_source"] == "compounds"
     assert "words that occur once" in info["provenance"]["splitting"]["reason"]
     before, after = info["provenance"]["ordering"]["kendall_tau"]

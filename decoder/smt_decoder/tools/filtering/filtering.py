@@ -6,6 +6,7 @@ from typing import Any
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.components.features.weights import stored_weights
+from smt_decoder.config.combinations import require_usable
 from smt_decoder.config.settings import ProtectionSettings, SpeechSettings, thread_count
 from smt_decoder.files.locking import locked
 from smt_decoder.files.reading import Paths, find_files
@@ -101,8 +102,8 @@ class Filtering:
         """`options` are those of `Preprocessor`."""
         self._full = full
         self._within_limits = within_limits
-        if within_limits and full.features.is_hierarchical:
-            raise InputError("--within-limits is for phrase tables, not for rules. Leave it out")
+        if within_limits:
+            require_usable("within_limits", full.choices, full.path)
         stored_weights(full)  # refuses a bad weights.txt, which would only be copied
         preprocessor = Preprocessor(full, encoding=encoding, **options)
         place = locate(output)

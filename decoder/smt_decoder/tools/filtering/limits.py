@@ -17,15 +17,14 @@ from smt_decoder.search.phrase.ranking import ANY_ROW, Signatures, best_translat
 from smt_decoder.text.case_styles import count_in_spans
 from smt_decoder.text.signatures import signatures
 from smt_decoder.text.word_marks import word_marks
-from smt_decoder.tools.filtering.tables import Target, complete
+from smt_decoder.tools.filtering.tables import Target, write_filtered
 from smt_decoder.tools.filtering.workers import Threads
 
 
 def write_within_limits(exact: ModelFolder, target: Target, threads: int) -> None:
     """Write the target's model from one that is filtered exactly for the same text."""
-    target = target._replace(source=target.source.searched)
-    spans = source_spans(target.source, exact, threads)
-    is_kept = _usable_rows(exact, target.source, spans, threads)
+    source = target.source.searched
+    is_kept = _usable_rows(exact, source, source_spans(source, exact, threads), threads)
     bounds = offsets_of([part.rows for part in exact.manifest.tables["phrases"]])
     parts = [
         write_part(target.folder, "phrases", number, read_part(file, "phrases").filter(flags))
@@ -34,7 +33,7 @@ def write_within_limits(exact: ModelFolder, target: Target, threads: int) -> Non
         )
     ]
     limits = limits_of(exact, exact.manifest.search)
-    complete(exact, [target], [spans], [{"phrases": parts}], Threads(threads), limits)
+    write_filtered(exact, [target], Threads(threads), limits, begun={"phrases": parts})
 
 
 def _usable_rows(exact: ModelFolder, source: Source, spans: SourceSpans, threads: int) -> Array:

@@ -6,11 +6,11 @@ from typing import Protocol, TypeVar
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.progress import progress
+from smt_decoder.components.filtering import Shared
 from smt_decoder.files.fencing import fenced_by, held_leases
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Shared = Callable[[], Sequence[Array]]
 
 
 class Workers(Protocol):

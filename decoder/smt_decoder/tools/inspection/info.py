@@ -19,10 +19,10 @@ def model_info(model: PathLike) -> dict[str, Any]:
         model: The model folder.
 
     Returns:
-        `format_version`, `text`, `search`, `features`, `optimizer`, `limits` and `provenance` as in
-        the manifest; `tables` with `rows`, `bytes` and `files`; `weights`; `tuning`, the note on
-        them, and `tuning_scores`, by iteration; and `version`, with the test scores of a model
-        that a job has published, or None.
+        `format_version`, `text`, `search`, `components`, `features`, `optimizer`, `limits` and
+        `provenance` as in the manifest; `tables` with `rows`, `bytes` and `files`; `weights`;
+        `tuning`, the note on them, and `tuning_scores`, by iteration; and `version`, with the test
+        scores of a model that a job has published, or None.
     """
     folder = ModelFolder(model)
     manifest = folder.manifest
@@ -36,6 +36,7 @@ def model_info(model: PathLike) -> dict[str, Any]:
     return {
         "format_version": json.loads((folder.path / MANIFEST_FILE).read_bytes())["format_version"],
         **{name: asdict(vars(manifest)[name]) for name in ("text", "search")},
+        "components": list(manifest.components),
         "features": manifest.features.stored(),
         "optimizer": manifest.optimizer,
         "limits": manifest.limits and asdict(manifest.limits),

@@ -1,6 +1,5 @@
 """The translations that a model has for one phrase."""
 
-import re
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -8,6 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.components.loading import load_components
+from smt_decoder.components.pairs import PairTable
 from smt_decoder.config.settings import thread_count
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.model.folder import ModelFolder, read_part
@@ -25,15 +26,14 @@ def lookup(model: PathLike, phrase: str, *, tokenized: bool = False) -> list[dic
     """
     folder = ModelFolder(model)
     preprocessor = Preprocessor(folder, tokenized=tokenized, only_tokenizes=True)
-    texts = (
-        re.split(r"\s*(\[\S+,[12]\])\s*", phrase) if folder.features.is_hierarchical else [phrase]
-    )
+    table = folder.features.main_table
+    (pairs,) = load_components([table])
+    assert isinstance(pairs, PairTable)
+    texts = pairs.query_parts(phrase)
     texts[::2] = preprocessor.source(texts[::2]).line.truecased.lines().to_pylist()
     source = " ".join(filter(None, texts))
     if not source:
         raise InputError("the phrase has no words. Give one or more")
-
-    table = folder.features.main_table
 
     def rows_in(file: Location) -> list[dict[str, Any]]:
         is_match = pc.equal(read_part(file, table, ["source"])["source"], pa.scalar(source))

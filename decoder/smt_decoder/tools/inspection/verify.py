@@ -12,12 +12,12 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
 from smt_decoder.components.compiled.cache import remove_damaged
 from smt_decoder.components.features.weights import checked_weights
+from smt_decoder.components.loading import load_components
 from smt_decoder.files.storage import Location, PathLike, file_status, locate
 from smt_decoder.model.folder import ModelFolder, current_version, read_part
 from smt_decoder.model.manifest import Manifest, Part, read_manifest, sha256_of
 from smt_decoder.model.schema import all_columns, schema_of
 from smt_decoder.model.weights import read_weight_lines
-from smt_decoder.tools.inspection.sums import check_language_model, check_lexicon, check_phrases
 
 
 def verify(model: PathLike) -> list[str]:
@@ -83,7 +83,7 @@ def _check_file(
     features = manifest.features
     schema = pq.read_schema(pa.BufferReader(content))
     used = [name for one in features.mappings if one.table == table for name in one.scores]
-    if table == "phrases":
+    if table == features.main_table:
         used += dict(features.orientation_columns)
     for field in schema_of(table, all_columns(table, used)):
         kinds = [field.type, pa.string()] if field.type == pa.large_string() else [field.type]
@@ -120,22 +120,10 @@ def _check_sums(model: ModelFolder) -> Iterator[str]:
 
     Tables that were made elsewhere may be smoothed or pruned in any way, so they only warn.
     """
-    provenance = model.manifest.provenance
-    is_imported = "imported_from" in provenance
-    is_filtered = "filtered_for" in provenance
-    inputs = provenance.get("inputs", {})
-    arpa_count = len(inputs.get("lm", ())) + len(inputs.get("extra_lm", ()))
-    first_arpa = 0 if inputs.get("lm") else 1  # an estimated language model is number 0
-    arpa_tables = list(model.features.lm_tables)[first_arpa : first_arpa + arpa_count]
-    checks = {
-        model.features.main_table: check_phrases(model),
-        "lexicon": check_lexicon(model, is_filtered),
-    }
-    for name in model.features.lm_tables:
-        checks[name] = check_language_model(model, name, is_filtered)
-    for table, faults in checks.items():
-        for fault in faults:
-            if is_imported or table in arpa_tables:
-                log.warning("%s, which was made elsewhere: %s", model.path / table, fault)
+    is_imported = "imported_from" in model.manifest.provenance
+    for component in load_components(model.manifest.components):
+        for table, problem, is_made_elsewhere in component.faults(model):
+            if is_imported or is_made_elsewhere:
+                log.warning("%s, which was made elsewhere: %s", model.path / table, problem)
             else:
-                yield f"{model.path / table}: {fault}"
+                yield f"{model.path / table}: {problem}"

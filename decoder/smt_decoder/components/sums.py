@@ -12,26 +12,27 @@ from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import as_strings, hash_texts, hash_words, to_numpy
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.reordering import reordering_columns
-from smt_decoder.model.schema import SENTENCE_START
+from smt_decoder.model.schema import SCHEMAS, SENTENCE_START
 
 _TOLERANCE = 1e-3
 _MULTIPLIER = 0x2545F4914F6CDD1D
 
 
-def check_phrases(model: ModelFolder) -> Iterator[str]:
-    """Yield the problems with the sums of the phrase table's probabilities.
+def check_pairs(model: ModelFolder) -> Iterator[str]:
+    """Yield the problems with the sums of the probabilities of phrase pairs or rules.
 
-    A phrase's translations must sum to the share of its count that the table still has, and a
-    pair's orientations to one.
+    A phrase's translations must sum to the share of its count that the table still has.
     """
+    table = model.features.main_table
+    labels = [name for name in SCHEMAS[table].names if name == "label"]
     for given, other in (("source", "target"), ("target", "source")):
         plain, smoothed = (f"{kind}_{other}_given_{given}" for kind in ("p", "smoothed"))
         scores = [plain, smoothed] if smoothed in model.features.phrase_scores else [plain]
         names = [given, "count", f"{given}_count", *scores]
         keys = []
         values = []
-        for part in model.readers(model.features.main_table):
-            rows = part.read(names + ["label"] * model.features.is_hierarchical)
+        for part in model.readers(table):
+            rows = part.read(names + labels)
             count, total, *probabilities = (_numbers(rows, name) for name in names[1:])
             keys.append(_keys_of(rows, given))
             count_share = np.where(count >= 0, count / total, probabilities[0])
@@ -42,6 +43,10 @@ def check_phrases(model: ModelFolder) -> Iterator[str]:
         yield from _faults(is_wrong, sums[0], f"{plain} is not its counts' share")
         for name, total in zip(scores, sums, strict=True):
             yield from _faults(total > 1 + _TOLERANCE, total, f"{name} sums to more than 1")
+
+
+def check_orientations(model: ModelFolder) -> Iterator[str]:
+    """Yield the problems with each phrase pair's orientations, which must sum to one."""
     for name in model.features.reordering:
         for neighbour in ("previous_", "next_"):
             if columns := [column for column in reordering_columns(name) if neighbour in column]:
@@ -58,14 +63,14 @@ def _keys_of(rows: pa.Table, side: str) -> Array:
     return hash_texts(unnumbered) * _MULTIPLIER + hash_texts(rows["label"])
 
 
-def check_lexicon(model: ModelFolder, is_filtered: bool) -> Iterator[str]:
+def check_lexicon(model: ModelFolder) -> Iterator[str]:
     """Yield the problems with the sums of each word's translation probabilities."""
     rows = model.read_table("lexicon")
     for given, other in (("source", "target"), ("target", "source")):
         _, words = index_keys(hash_texts(rows[given].fill_null("")))
         name = f"p_{other}_given_{given}"
         sums = np.bincount(words, _numbers(rows, name))
-        yield from _unlike_one(sums, is_filtered and given == "target", name)
+        yield from _unlike_one(sums, model.is_filtered and given == "target", name)
 
 
 class _Ngrams(NamedTuple):
@@ -78,7 +83,7 @@ class _Ngrams(NamedTuple):
     backoffs: Array
 
 
-def check_language_model(model: ModelFolder, table: str, is_filtered: bool) -> Iterator[str]:
+def check_language_model(model: ModelFolder, table: str) -> Iterator[str]:
     """Yield the problems with a language model's n-grams and its sums after each history.
 
     After a history, the listed words have their own mass, and the rest get theirs by backing off.
@@ -115,7 +120,9 @@ def check_language_model(model: ModelFolder, table: str, is_filtered: bool) -> I
                 for values in (current.probabilities, lower.probabilities[suffixes])
             )
             sums = (mass + lower.backoffs * (1 - lower_mass))[mass > 0]
-        yield from _unlike_one(sums, is_filtered, f"the probability of {n}-grams after a history")
+        yield from _unlike_one(
+            sums, model.is_filtered, f"the probability of {n}-grams after a history"
+        )
         lower = current
 
 

@@ -1,0 +1,1 @@
+"""Several models in, one out. `mix` and `adapt` differ only in how the models' pairs meet."""
