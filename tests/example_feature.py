@@ -1,86 +1,96 @@
-"""Try the example feature. test_contributing.py runs this on a package that has it."""
+"""Try the example feature. test_contributing.py runs this on packages that have it."""
 
-import random
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from smt_decoder import SearchSettings, Translator, export_moses, model_info, tune
-from smt_decoder.components.features.weights import starting_weights
-from smt_decoder.model.features import Features
-from spark_smt import SparkSettings, filter_model
-from tests.decoder.search.test_exhaustive import SOURCE, System, derivations, describe
-from tests.support import write_lines
+from smt_decoder import Translator, export_moses, filter_model, mix_models, model_info, verify
+from smt_decoder.files.reading import read_text
+from smt_decoder.model.folder import ModelFolder
+from spark_smt import TrainingSettings, adapt, run_job, train
+from spark_smt.cluster.session import spark_context
+from tests.support import DEMO, table_rows, write_lines
 
-UNPRUNED = SearchSettings(pop_limit=10**4, stack_size=10**4, beam_threshold=0, distortion_limit=3)
-WEIGHT = -0.8
-
-
-def unpaired(text):
-    brackets = "".join(word for word in text.split() if word in "()")
-    while "()" in brackets:
-        brackets = brackets.replace("()", "")
-    return len(brackets)
-
-
-def system_with_brackets(rng):
-    """Some words of a random system become brackets, which its language models do not know."""
-    system = System(rng)
-    spelling = {"x": "(", "y": ")"}
-    system.classes = {spelling.get(word, word): c for word, c in system.classes.items()}
-    system.phrases = {
-        (source, tuple(spelling.get(word, word) for word in target)): entry
-        for (source, target), entry in system.phrases.items()
-    }
-    return system
+LINES = read_text(DEMO / "test.fr")
+JOB = f"""
+output = "out"
+source_lang = "fr"
+target_lang = "en"
+[[corpus]]
+source = "{DEMO}/train.fr"
+target = "{DEMO}/train.en"
+[dev]
+source = "{DEMO}/dev.fr"
+reference = "{DEMO}/dev.en"
+[train]
+context = ["length"]
+word_classes = 0
+"""
 
 
-def check_search_and_lists(system, model, lines):
-    """An unpruned search must equal trying every derivation, so it may recombine none too early."""
-    lists = Translator(model, search=UNPRUNED).nbest(lines, 10)
-    for line, entries in zip(lines, lists, strict=True):
-        every = [describe(one, system) for one in derivations(line.split(), system.phrases, 3)]
-        scores = sorted(score + WEIGHT * unpaired(words) for score, words, *_ in every)[::-1]
-        assert [entry.score for entry in entries] == pytest.approx(scores[:10], abs=2e-3)
+def check_values(model):
+    """The feature's values in n-best lists are those that its table gives, phrase by phrase."""
+    fertilities = {row["word"]: row["fertility"] for row in table_rows(model, "fertilities")}
+    values = set()
+    for entries in Translator(model).nbest(LINES, 5, trace=True):
         for entry in entries:
-            assert entry.features["Brackets0"] == (unpaired(entry.tokens),)
-    assert len({entry.features["Brackets0"] for entries in lists for entry in entries}) > 2
+            words = entry.source_tokens
+            expected = sum(
+                abs(last - first - sum(fertilities.get(word, 1) for word in words[start:end]))
+                for start, end, first, last in entry.segments
+            )
+            assert entry.features["Length0"] == pytest.approx((expected,), abs=1e-3)
+            values.add(round(expected, 2))
+    assert len(values) > 10
+    assert verify(model) == []
 
 
-def check_tuning(model, lines, folder):
-    """The references are what a strong penalty gives, and tuning starts from a reward."""
-    weights = (model / "weights.txt").read_text().replace(f"Brackets0= {WEIGHT}", "Brackets0= {}")
-    (model / "weights.txt").write_text(weights.format(-50))
-    reference = write_lines(folder / "reference", Translator(model).translate(lines))
-    (model / "weights.txt").write_text(weights.format(1))
-    result = tune(model, write_lines(folder / "source", lines), reference, optimizer="mert")
-    assert result.bleu > result.history[0]
-    assert result.weights["Brackets0"][0] < 0
-    assert model_info(model)["weights"]["Brackets0"] == result.weights["Brackets0"]
+def check_training(folder):
+    """With given links, the table has each word's mean number of them."""
+    texts = {
+        "xx": ["a b", "a", "b c"],
+        "yy": ["A A B", "A", "B"],
+        "links": ["0-0 0-1 1-2", "0-0", "0-0"],
+    }
+    source, target, links = (write_lines(folder / name, lines) for name, lines in texts.items())
+    settings = TrainingSettings(context=["length"], word_classes=0)
+    train(
+        source,
+        target,
+        folder / "tiny",
+        tokenized=True,
+        alignments=links,
+        settings=settings,
+        tune=False,
+    )
+    rows = table_rows(folder / "tiny", "fertilities")
+    assert {row["word"]: row["fertility"] for row in rows} == {"a": 1.5, "b": 1, "c": 0}
 
 
-def main(folder):
-    rng = random.Random(3)
-    system = system_with_brackets(rng)
-    model = system.build(folder)
-    lines = [" ".join(rng.choices(SOURCE + "(", k=size % 5)) for size in range(40)]
-    assert "Brackets0" not in Translator(model).nbest(lines, 1)[1][0].features
-    assert starting_weights(Features()).named()["Brackets0"] == (-1,)
-    with (model / "weights.txt").open("a") as weights:
-        print("Brackets0=", WEIGHT, file=weights)
-    check_search_and_lists(system, model, lines)
-    check_tuning(model, lines, folder)
+def main(folder, plain):
+    with spark_context("local[2]", folder / "spark.log", folder):
+        check_training(folder)
+        summary = run_job(write_lines(folder / "job.toml", JOB.splitlines()))
+    assert "context-length" in [stage["name"] for stage in summary["stages"]]
+    check_values(model := folder / "out" / "current")
+    assert model_info(model)["weights"]["Length0"] != (-0.1,)  # tuning has moved it
 
-    few = write_lines(folder / "few", lines[:10])
-    filter_model(model, few, folder / "filtered", spark=SparkSettings(master="local[1]"))
-    full, filtered = (Translator(one).nbest(lines[:10], 5) for one in (model, folder / "filtered"))
-    assert filtered == full
-    assert np.any([entry.features["Brackets0"] for entries in filtered for entry in entries])
-    assert any("Brackets0" in note for note in export_moses(model, folder / "moses"))
+    filter_model(model, DEMO / "test.fr", small := folder / "filtered")
+    assert len(table_rows(small, "fertilities")) < len(table_rows(model, "fertilities"))
+    assert Translator(small).nbest(LINES, 5) == Translator(model).nbest(LINES, 5)
+
+    mix_models([plain, model], LINES, folder / "mixed")
+    adapt(plain, folder / "adapted", domain_model=model, tune=False)
+    check_values(folder / "mixed")
+    check_values(folder / "adapted")
+    assert any("Length0" in note for note in export_moses(model, folder / "moses"))
+
+    (file,) = ModelFolder(small).files("fertilities")
+    file.write_bytes(file.read_bytes()[::-1])
+    assert verify(small) == [f"{file} has a wrong checksum"]
     print("done")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(*map(Path, sys.argv[1:]))

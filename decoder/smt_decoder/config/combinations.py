@@ -62,7 +62,6 @@ CHOICES = {
         name: Choice(f"--context {name}", (Need.PHRASES,) if one.is_stateful else ())
         for name, one in TRAINED_FEATURES.items()
     },
-    "stateful": Choice("any other stateful feature", (Need.PHRASES,)),
     # What it is trained on
     "alignments": Choice("--alignments", _WHOLE_WORDS),
     "lm": Choice("--lm", (Need.WHOLE_TARGET,)),
@@ -75,7 +74,7 @@ CHOICES = {
     "lattices": Choice("lattice input", (Need.PHRASES, Need.SOURCE_ORDER, Need.WORD_TABLE)),
     "source_trees": Choice("the source's trees", _SAME_SOURCE),
     "word_search": Choice(
-        "--search ibm2 or ibm4", (Need.PHRASES, *_WHOLE_WORDS, Need.SOURCE_ORDER, Need.PLAIN_TOKENS)
+        "a word-based search", (Need.PHRASES, *_WHOLE_WORDS, Need.SOURCE_ORDER, Need.PLAIN_TOKENS)
     ),
 }
 
@@ -107,10 +106,15 @@ def as_table() -> str:
     """Return the manual's table, in Markdown, with a row for each need."""
     rows = ["| this is needed | by | and is ruled out by |", "| --- | --- | --- |"]
     for need in Need:
-        needy = (one.label for one in CHOICES.values() if need in one.needs)
-        ruling = (one.label for one in CHOICES.values() if need in one.rules_out)
+        needy = (_as_code(one.label) for one in CHOICES.values() if need in one.needs)
+        ruling = (_as_code(one.label) for one in CHOICES.values() if need in one.rules_out)
         rows.append(f"| {need.value} | {', '.join(needy)} | {', '.join(ruling)} |")
     return "\n".join(rows)
+
+
+def _as_code(label: str) -> str:
+    """Mark a flag or a command as code."""
+    return f"`{label}`" if label.startswith("--") or " " not in label else label
 
 
 def _unmet_need(needy: Choice, ruling: Choice) -> Need | None:

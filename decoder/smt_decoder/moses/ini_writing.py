@@ -6,7 +6,6 @@ from smt_decoder.components.compiled.phrase_table import LOWEST_SCORE
 from smt_decoder.components.features.glue import GLUE_FILE, Glue
 from smt_decoder.components.features.interface import MosesFiles
 from smt_decoder.components.features.penalties import PhrasePenalty, UnknownWordPenalty
-from smt_decoder.components.features.registry import STATEFUL
 from smt_decoder.components.features.translation_model import FIRST_TABLE
 from smt_decoder.components.features.weights import model_weights
 from smt_decoder.components.loading import features_of
@@ -39,7 +38,7 @@ def format_ini(
     files = MosesFiles(place, lm_orders, search.table_limit, has_classes, stored.factors)
     lines = []
     lacking = []
-    for feature in features_of(stored, [one for one in STATEFUL if one.name in weights]):
+    for feature in features_of(stored):
         if line := feature.moses_line(files):
             lines.append(line)
         else:

@@ -121,6 +121,36 @@ def test_learned_factors_need_only_plain_text_and_survive_moses_s_format(spark, 
     ((again,),) = Translator(tmp_path / "again").nbest([(out / "input").read_text()], 1)
     assert (again.tokens, again.score) == (best.tokens, pytest.approx(best.score))
 
+    adapt(model, adapted := tmp_path / "adapted", **domain_corpus(tmp_path, 1), tune=False)
+    assert Translator(adapted).translate(["uusi ko"])[0].lower() == "the newt"
+    # The new pairs spell a known word with the stem and the class that the general model gave it.
+    assert len({row["target"] for row in lookup(adapted, "ko") if " " not in row["target"]}) == 1
+    assert verify(adapted) == []
+
+
+def domain_corpus(folder, factors):
+    """Return a corpus with a new noun, in the singular alone, and text with its plural."""
+    source, target = [("uusi", "uusi", "N;Sing"), ("ko", "ko", "D")], [("the", "the", "D")]
+    pairs = [*PAIRS[:40], *[(source, [*target, ("newt", "newt", "N;Sing")])] * 4]
+    plural = [*target, ("newts", "newt", "N;Plur")]
+    sides = zip(
+        ("source", "target", "lm_text"), (*zip(*pairs, strict=True), [plural] * 9), strict=True
+    )
+    return {
+        name: write_lines(folder / name, [as_line(t, factors) for t in side])
+        for name, side in sides
+    }
+
+
+def test_an_adapted_model_generates_the_forms_of_a_new_lemma(tagged, tmp_path):
+    lines = ["uusi|uusi|N;Sing ko|ko|D", "uusille|uusi|N;Plur ko|ko|D", as_line(pair(RARE, 1)[0])]
+    assert Translator(tagged).translate(lines[:2]) == ["the uusi", "the uusille"]
+    adapt(tagged, adapted := tmp_path / "adapted", **domain_corpus(tmp_path, 3), tune=False)
+    assert Translator(adapted).translate(lines) == ["the newt", "the newts", f"the {NOUNS[RARE]}s"]
+    assert verify(adapted) == []
+    filter_model(adapted, write_lines(tmp_path / "in", lines), tmp_path / "small")
+    assert Translator(tmp_path / "small").nbest(lines, 3) == Translator(adapted).nbest(lines, 3)
+
 
 def test_a_token_without_its_factors_is_found(spark, tmp_path):
     source, target, _ = write_corpus(tmp_path, 3)
@@ -152,8 +182,6 @@ def test_what_would_misread_factors_is_refused(tagged, tmp_path):
             settings=settings,
             tune=False,
         )
-    with pytest.raises(InputError, match="has factors"):
-        adapt(tagged, tmp_path / "m", source=source, target=target)
 
 
 @pytest.mark.parametrize(
@@ -165,8 +193,11 @@ def test_what_would_misread_factors_is_refused(tagged, tmp_path):
         ({"align_factor": "lemma"}, "factor to align on"),
         ({"factor_lm_order": 3}, "no effect"),
         ({"target_factors": NAMES, "factor_back_off": 2}, "no effect"),
-        ({"source_factors": NAMES, "split_source": "morphs"}, "whole words"),
-        ({"source_factors": NAMES, "aligner": "anymalign"}, "no factors"),
+        ({"source_factors": NAMES, "split_source": "morphs"}, "whole source words"),
+        (
+            {"source_factors": NAMES, "aligner": "anymalign"},
+            "does not work with --aligner anymalign",
+        ),
     ],
 )
 def test_bad_settings_are_refused(settings, message):

@@ -4,10 +4,20 @@ import itertools
 import random
 import shutil
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
-from smt_decoder import InputError, Translator, export_moses, lookup, model_info, tune, verify
+from smt_decoder import (
+    InputError,
+    Translator,
+    export_moses,
+    lookup,
+    mix_models,
+    model_info,
+    tune,
+    verify,
+)
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import TrainingSettings, adapt, train
 from tests.support import stages_in, table_rows, write_lines
@@ -16,6 +26,7 @@ from tests.training.rewriting.test_learning import made_up
 RNG = random.Random(0)
 WORDS = dict(zip(made_up(RNG, 90), made_up(RNG, 120, "chjvwxz", "aey"), strict=False))
 NOUNS, VERBS = list(WORDS)[:-30], list(WORDS)[-30:]
+OTHER_WORDS = dict(zip(made_up(RNG, 40, "bdg", "iu"), made_up(RNG, 60, "qf", "oy"), strict=False))
 SMALL = {"word_classes": 0, "lm_order": 3}
 # In so regular a corpus, the HMM would rather leave the verb unlinked than jump to it.
 BEST = SMALL | {"aligner": "ibm1", "agreement": True, "symmetrize": "intersect"}
@@ -23,19 +34,20 @@ UNSEEN = f"ko {NOUNS[0]} no {NOUNS[1]}{NOUNS[1]} {VERBS[0]}"
 ITS_TRANSLATION = f"the {WORDS[NOUNS[0]]} {WORDS[VERBS[0]]} a {WORDS[NOUNS[1]]} {WORDS[NOUNS[1]]}"
 
 
-def write_corpus(folder, count, seed=0):
+def write_corpus(folder, count, seed=0, nouns=NOUNS):
+    words = WORDS | OTHER_WORDS
     rng = random.Random(seed)
     pairs = []
     for _ in range(count):
         subject, verb, thing = (
-            rng.choice(NOUNS),
+            rng.choice(nouns),
             rng.choice(VERBS),
-            rng.sample(NOUNS, rng.randint(1, 2)),
+            rng.sample(nouns, rng.randint(1, 2)),
         )
-        target = ["the", WORDS[subject], WORDS[verb], "a", *map(WORDS.get, thing)]
+        target = ["the", words[subject], words[verb], "a", *map(words.get, thing)]
         pairs.append((f"ko {subject} no {''.join(thing)} {verb}", " ".join(target)))
         pairs.append((f"ko {subject} {verb}", " ".join(target[:3])))
-        pairs.append((f"no {thing[0]}", f"a {WORDS[thing[0]]}"))
+        pairs.append((f"no {thing[0]}", f"a {words[thing[0]]}"))
     sides = zip(("xx", "en"), zip(*pairs, strict=True), strict=True)
     return [write_lines(folder / f"{seed}.{side}", lines) for side, lines in sides]
 
@@ -94,6 +106,45 @@ def test_adapting_splits_and_orders_as_the_general_model_does(preordered, tmp_pa
     assert f"{VERBS[1]} no neu" in sources
     assert "neu" in {row["word"] for row in table_rows(tmp_path / "adapted", "known_words")}
     assert Translator(tmp_path / "adapted").translate(UNSEEN) == ITS_TRANSLATION
+
+
+@pytest.fixture(scope="module")
+def other(spark, tmp_path_factory):
+    """A model of other nouns, with morphs and an order of its own, and no back-off."""
+    folder = tmp_path_factory.mktemp("other")
+    corpus = write_corpus(folder, 200, seed=1, nouns=list(OTHER_WORDS))
+    settings = TrainingSettings(**BEST, split_source="compounds", source_order="preorder")
+    train(*corpus, folder / "model", tokenized=True, settings=settings, tune=False)
+    return folder / "model"
+
+
+@pytest.mark.parametrize("command", ["mix", "adapt"])
+def test_merged_models_split_order_and_back_off_for_both(command, preordered, other, tmp_path):
+    new, its_translation = next(iter(OTHER_WORDS.items()))
+    compound = f"ko {new} no {NOUNS[1]}{new} {VERBS[0]}"
+    expected = f"the {its_translation} {WORDS[VERBS[0]]} a {WORDS[NOUNS[1]]} {its_translation}"
+    merged = tmp_path / "merged"
+    if command == "mix":
+        mix_models([other, preordered], [compound], merged)
+    else:
+        adapt(other, merged, domain_model=preordered, tune=False)
+    for alone in (preordered, other):
+        assert Translator(alone).translate(compound) != expected
+    translator = Translator(merged)
+    assert translator.translate([compound, UNSEEN]) == [expected, ITS_TRANSLATION]
+    assert translator.translate(f"no {NOUNS[2]}n") == f"a {WORDS[NOUNS[2]]}"  # by its stem
+    assert set(model_info(merged)["components"]) == set(model_info(preordered)["components"])
+    assert verify(merged) == []
+
+
+def test_models_that_order_or_split_differently_are_not_merged(preordered, other, tmp_path):
+    manifest = ModelFolder(changed := shutil.copytree(other, tmp_path / "changed")).manifest
+    for change, flag in [({"source_order": None}, "order"), ({"split_source": "morphs"}, "split")]:
+        rewriting = replace(manifest.features.rewriting, **change)
+        replace(manifest, features=replace(manifest.features, rewriting=rewriting)).write(changed)
+        with pytest.raises(InputError, match=f"Train them with the same --.*{flag}"):
+            mix_models([preordered, changed], [UNSEEN], tmp_path / "mixed")
+    assert not (tmp_path / "mixed").exists()
 
 
 def test_rules_from_given_links_have_their_counts_across_shards(spark, tmp_path, monkeypatch):

@@ -9,10 +9,8 @@ from smt_decoder.components.features.ibm import Model2, Model4
 from smt_decoder.components.features.interface import StatefulFeature
 from smt_decoder.components.features.lattice import LatticePath
 
-# A model uses one of these if its weights.txt has a line for it. New models get that line.
-STATEFUL: tuple[StatefulFeature, ...] = ()
-# The search's kernels call each of these, so a trained feature that is stateful is listed too.
-ALL_STATEFUL = (OperationSequence(), JointNetwork(), *STATEFUL)
+# The search's kernels call each of these, so every stateful feature must be listed.
+ALL_STATEFUL: tuple[StatefulFeature, ...] = (OperationSequence(), JointNetwork())
 # The input or the search brings these in. Until they are tuned, weights.txt has no line for them.
 ON_DEMAND = (SoftGlossary(), LatticePath(), Constituents(), DocumentCache(), Model4(), Model2())
 

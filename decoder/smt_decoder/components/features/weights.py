@@ -6,9 +6,8 @@ from smt_decoder.components.features.feature_set import Weights
 from smt_decoder.components.features.ibm import Model2, Model4
 from smt_decoder.components.features.interface import Feature
 from smt_decoder.components.features.penalties import UnknownWordPenalty
-from smt_decoder.components.features.registry import ON_DEMAND, STATEFUL
+from smt_decoder.components.features.registry import ON_DEMAND
 from smt_decoder.components.loading import features_of
-from smt_decoder.config.combinations import obstacle
 from smt_decoder.files.storage import Location
 from smt_decoder.model.features import Features
 from smt_decoder.model.folder import ModelFolder
@@ -18,15 +17,14 @@ from smt_decoder.model.weights import WEIGHTS_FILE, parse_weights
 
 def starting_weights(stored: Features) -> Weights:
     """Return the weights of a model that has just been trained."""
-    stateful = () if obstacle("stateful", stored.choices) else STATEFUL
-    return features_of(stored, stateful).weights({})
+    return features_of(stored).weights({})
 
 
 def checked_weights(
     folder: Location, lines: Iterable[str], stored: Features
 ) -> dict[str, list[float]]:
     """Parse the lines of the weights.txt in a folder, for a model with the `stored` features."""
-    optional = {feature.name: feature.size for feature in (*STATEFUL, *ON_DEMAND)}
+    optional = {feature.name: feature.size for feature in ON_DEMAND}
     sizes = features_of(stored).sizes | optional
     return parse_weights(enumerate(lines, 1), sizes, folder / WEIGHTS_FILE, optional)
 
@@ -57,9 +55,7 @@ def with_tuned(
 
 def model_weights(model: ModelFolder, on_demand: Iterable[Feature] = ()) -> Weights:
     """Return the weights for a phrase-based search, with those that its input brings in."""
-    named = stored_weights(model)
-    stateful = [feature for feature in STATEFUL if feature.name in named]
-    return features_of(model.features, [*on_demand, *stateful]).weights(named)
+    return features_of(model.features, on_demand).weights(stored_weights(model))
 
 
 def model_identity(model: ModelFolder) -> str:
