@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from smt_decoder.tools.inspection.info import model_info
     from smt_decoder.tools.inspection.lookup import lookup
     from smt_decoder.tools.inspection.verify import verify
-    from smt_decoder.tools.mixing import mix_models
+    from smt_decoder.tools.merging.mixing import mix_models
     from smt_decoder.translator import Translation, Translator
     from smt_decoder.tuning.combining.combine import combine
     from smt_decoder.tuning.rescoring.rescore import rescore

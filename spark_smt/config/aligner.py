@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from smt_decoder.base.errors import require_range
-from smt_decoder.config.declaring import declarations, setting
+from smt_decoder.config.declaring import setting
 from spark_smt.config.section import Section
 
 ALIGNERS = ("hmm", "ibm1", "ibm2", "ibm3", "ibm4", "ibm5", "ibm6", "anymalign", "cutnalign")
@@ -147,9 +147,6 @@ class AlignerSettings(Section):
         self.require_defaults(_unused(self), f"with this use of {self.aligner}")
         if self.symmetrize != "posterior":
             self.require_defaults(["posterior_threshold"], f"with {self.symmetrize}")
-
-
-ALIGNER_SETTINGS = tuple(declarations(AlignerSettings))
 
 
 def aligner_defaults(aligner: str) -> dict[str, Any]:

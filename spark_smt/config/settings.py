@@ -13,7 +13,7 @@ from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.config.arguments import checked
 from smt_decoder.config.combinations import obstacle, require_combinable
-from smt_decoder.config.components import CONTEXTS as CONTEXTS
+from smt_decoder.config.components import CONTEXTS
 from smt_decoder.config.declaring import (
     Settings,
     check_declared,
@@ -27,14 +27,12 @@ from smt_decoder.files.storage import PathLike
 from smt_decoder.model.factors import FACTOR_NAME, LEARNED_FACTORS, MOST_FACTORS, WORD
 from smt_decoder.model.reordering import PLAIN_REORDERING, full_name
 from smt_decoder.model.rewriting import BACK_OFFS, SOURCE_ORDERS, SPLITTERS
-from spark_smt.config.aligner import LEAST_SAMPLED_PAIRS as LEAST_SAMPLED_PAIRS
 from spark_smt.config.aligner import (
     SUPERVISED_DEFAULTS,
     AlignerSettings,
     aligner_defaults,
     scoring_method,
 )
-from spark_smt.config.aligner import TRAINING_SHARE as TRAINING_SHARE
 from spark_smt.config.choices import choices_of
 from spark_smt.config.section import Section
 
@@ -596,12 +594,6 @@ def given_factors(settings: Factors, side: str) -> tuple[str, ...]:
 def only(settings: TrainingSettings, *names: str) -> dict[str, Any]:
     """Return the named settings, such as those that a stage's result depends on."""
     return {name: getattr(settings, name) for name in names}
-
-
-LM_SETTINGS = tuple(declarations(LanguageModel))
-CLASS_LM_SETTINGS = tuple(declarations(Classes))
-RULE_SETTINGS = tuple(declarations(Rules))[1:]
-PHRASE_SETTINGS = tuple(declarations(Phrases))
 
 
 def table_settings(settings: TrainingSettings) -> list[str]:

@@ -24,7 +24,7 @@ from smt_decoder.preprocessing.learned.stems import Stemmer
 from smt_decoder.text.factors import as_tokens, factors_of, has_factors, lacks_factors, projected
 from spark_smt.classes.learning import cluster_words
 from spark_smt.cluster.jobs import Jobs
-from spark_smt.corpus.prepare import Corpus
+from spark_smt.corpus.prepare import Corpus, Projection
 from spark_smt.corpus.sharding import Shard, first_lines
 from spark_smt.corpus.vocabulary import FIRST_WORD, renumbered
 from spark_smt.rewriting.morphs import Vocabulary, learn_morphs
@@ -55,6 +55,13 @@ def save_projections(
     ]
     source, target = jobs.map("Numbering factors", partial(_project, corpus, factoring), sides)
     return source | target
+
+
+def project_words(jobs: Jobs, corpus: Corpus, factors: tuple[str, ...]) -> Projection:
+    """Save the projection of the target's tokens, which have these `factors`, to their words."""
+    side = _Side("target", factors, is_learned=False)
+    jobs.map("Numbering factors", partial(_project, corpus, Factoring()), [side])
+    return Projection(corpus.work, f"target-{factors[0]}")
 
 
 def require_factors(

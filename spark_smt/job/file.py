@@ -139,7 +139,7 @@ class Job:
         """Open the models to mix with, or return None if there is no [mix] section."""
         if not self._mix:
             return None
-        from smt_decoder.tools.mixing import require_mixable
+        from smt_decoder.tools.merging.mixing import require_mixable
 
         with self.explained("mix"):
             models = [ModelFolder(self._place(name)) for name in self._mix.model]

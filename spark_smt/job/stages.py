@@ -57,6 +57,9 @@ class JobStages(Training):
         self._tests = list(job.read_tests())
         config = job.config([*filter(None, [self._sparse]), *(one for _, one in self._tests)])
         self._mix = job.read_mix(config.dev)
+        if self._mix:  # so that the job's own model splits and orders its words as they do
+            inputs = replace(config.inputs, rewritten_like=self._mix.models[0])
+            config = replace(config, inputs=inputs)
         self._options = {"the glossary": identity_of(config.glossary)} if config.glossary else {}
         if config.protection != ProtectionSettings():
             self._options["[protection]"] = identity_of(asdict(config.protection))
@@ -138,7 +141,7 @@ class JobStages(Training):
         """Add the stage that mixes the job's own model with others."""
 
         def build(work: Workspace) -> Record:
-            from smt_decoder.tools.mixing import closeness, require_mixable, write_mixture
+            from smt_decoder.tools.merging.mixing import closeness, require_mixable, write_mixture
 
             own = model_of(trained)
             require_mixable(models := [own, *mix.models])

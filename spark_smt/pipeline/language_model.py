@@ -1,15 +1,17 @@
 """A language model alone, as an ARPA file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from smt_decoder.checks.findings import Places
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.reading import Paths, find_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream
+from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.config.settings import SparkSettings, TrainingSettings
-from spark_smt.corpus.prepare import prepare_corpus
+from spark_smt.corpus.prepare import Corpus, prepare_corpus
 from spark_smt.corpus.reader import TextReader
 from spark_smt.corpus.text_rules import with_rules
 from spark_smt.lm.arpa_output import write_parts_as_arpa
@@ -58,8 +60,12 @@ def write_arpa(
     settings: TrainingSettings,
     encoding: str | None,
     spark: SparkSettings | None,
+    rewrite: Callable[[Jobs, Corpus, Places], Corpus] | None = None,
 ) -> None:
-    """Do as `estimate_lm` does, with text settings that may be a model's own."""
+    """Do as `estimate_lm` does, with text settings that may be a model's own.
+
+    `rewrite` may change the text once its words are numbered.
+    """
     order, prune, size = settings.lm_order, settings.lm_prune or (0,), settings.lm_size
     files = find_files(text)
     require_safe_output(arpa, files, "arpa")
@@ -69,11 +75,11 @@ def write_arpa(
         Run(arpa, spark) as run,
     ):
         run.start_spark_while_reading(files)
-        shards = (
-            TextReader(run.work, run.start_spark, encoding).text(files, "extra", "target").shards
-        )
+        cut = TextReader(run.work, run.start_spark, encoding).text(files, "extra", "target")
         jobs = run.start_spark()
-        corpus = prepare_corpus(jobs, run.work, shards, text_settings, settings).corpus
+        corpus = prepare_corpus(jobs, run.work, cut.shards, text_settings, settings).corpus
+        if rewrite:
+            corpus = rewrite(jobs, corpus, cut.places[0])
         parts = write_language_model(jobs, corpus, order, run.work.folder, "lm", prune, size)
         tables = [run.work.folder / "lm" / part.file for part in parts]
         write_parts_as_arpa(jobs, run.work, tables, order, arpa, stream)

@@ -1,6 +1,6 @@
 """The stages of each aligner, from the prepared corpus to its links and its saved parameters."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 
 from smt_decoder.base.errors import InputError
@@ -101,20 +101,6 @@ class AlignmentStages:
         assert self.samples
         return EntryTable(self.samples.work, *self.samples.record["table"])
 
-    def is_kept_in_model(self) -> bool:
-        """Tell whether a model gets the aligner's tables. Say so if an IBM aligner's do not fit."""
-        settings = self._settings
-        if not settings.aligner.startswith("ibm"):
-            return False
-        if self._corpus.splitting or settings.source_factors or settings.target_factors:
-            log.warning(
-                "A model that may split its words, or has factors, goes without the tables of %s. "
-                "Its links are used, but the word-based searches and align --model cannot be",
-                settings.aligner,
-            )
-            return False
-        return True
-
     def add_saving(self) -> Stage:
         """Add the stage that writes the parameters as Parquet tables.
 
@@ -137,7 +123,7 @@ class AlignmentStages:
                 linker=self._linker.record if self._linker else None,
             )
             tables = write_parameters(self._corpus.jobs(), work.folder, self.estimate())
-            return table_record(tables, aligner=notes.stored())
+            return table_record(tables, aligner=asdict(notes))
 
         return self._plan.add(
             "aligner", save, self.needs, aligner=settings.aligner, **joining._asdict()

@@ -57,6 +57,9 @@ def test_a_job_mixes_in_another_and_follows_its_versions(spark, tmp_path):
     run_job(write_job(tmp_path, "money", "rich", "creditor"))
     first, *_ = (stage for stage in run_job(job, dry_run=True)["stages"] if "reason" in stage)
     assert (first["name"], first["reason"]) == ("mix", "a model to mix with has changed")
+    edit(job, "word_classes = 0", 'source_order = "preorder"')
+    with pytest.raises(InputError, match=r"has source_order none\. Give the same, or auto"):
+        run_job(job, dry_run=True)
     edit(job, "tokenized = true", 'source_lang = "fr"\ntarget_lang = "en"')
     with pytest.raises(InputError, match=r"in \[mix\], .* other languages or text rules"):
         run_job(job, dry_run=True)

@@ -3,7 +3,7 @@ import pytest
 from smt_decoder import Translator, verify
 from smt_decoder.components.features.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
-from spark_smt import adapt, filter_model
+from spark_smt import InputError, TrainingSettings, adapt, filter_model, train
 from spark_smt.cli import main
 from tests.support import small_model, table_rows, write_lines
 
@@ -79,6 +79,44 @@ def test_target_text_alone_adds_a_language_model(spark, demo_model, tmp_path):
     )
     assert "lung ." in {row["ngram"] for row in table_rows(model, "lm2")}
     assert Translator(model).nbest(["Le chien"], 1)[0][0].features["LM2"][0] < 0
+
+
+def new_ngrams(general, folder, lines):
+    """Adapt with target text alone, and return the n-grams of the language model that it adds."""
+    adapt(general, folder / "adapted", lm_text=write_lines(folder / "text", lines), tune=False)
+    assert verify(folder / "adapted") == []
+    table = list(ModelFolder(folder / "adapted").features.lm_tables)[-1]
+    return {row["ngram"] for row in table_rows(folder / "adapted", table)}
+
+
+def trained_on(folder, lines, **settings):
+    source = write_lines(folder / "source", ["x"] * len(lines))
+    links = {"alignments": write_lines(folder / "links", ["0-0"] * len(lines))}
+    options = {"tokenized": True, "tune": False, "checks": False}
+    options |= {} if "split_target" in settings else links
+    settings = TrainingSettings(word_classes=0, lm_order=2, **settings)
+    target = write_lines(folder / "target", lines)
+    train(source, target, folder / "general", settings=settings, **options)
+    return folder / "general"
+
+
+def test_target_text_alone_is_split_as_the_general_model_splits(spark, tmp_path):
+    lines = ["garten", "fenster", "haus"] * 60 + ["gartenhaus"]
+    general = trained_on(tmp_path, lines, split_target="compounds")
+    (pieces,) = (
+        ngram
+        for row in table_rows(general, "lm")
+        if " " in (ngram := row["ngram"]) and "garten" in ngram and "haus" in ngram
+    )
+    assert pieces.replace("haus", "fenster") in new_ngrams(general, tmp_path, ["gartenfenster"])
+
+
+def test_target_text_alone_gives_a_model_of_words_with_or_without_factors(spark, tmp_path):
+    general = trained_on(tmp_path, ["the|D cat|N"] * 3, target_factors=["word", "tag"])
+    ngrams = new_ngrams(general, tmp_path, ["the|D newt|N"])
+    assert "the newt" in ngrams and ngrams == new_ngrams(general, tmp_path, ["the newt"])
+    with pytest.raises(InputError, match="text, line 2: the token 'newt' is not of the form"):
+        new_ngrams(general, tmp_path, ["the|D cat|N", "the|D newt"])
 
 
 @pytest.mark.parametrize(

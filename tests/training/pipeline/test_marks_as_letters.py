@@ -7,7 +7,7 @@ import pytest
 from smt_decoder import InputError, Translator, export_moses, import_moses
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.tools.mixing import mix_models
+from smt_decoder.tools.merging.mixing import mix_models
 from spark_smt import Aligner, TrainingSettings, adapt, align, train
 from tests.support import ROOT, table_rows, write_lines
 
