@@ -20,10 +20,10 @@ from benchmarks.common import (
 from smt_decoder import InDocuments, Translator, mix_models, score, tune
 from smt_decoder.components.features.registry import phrase_features
 from smt_decoder.components.features.weights import starting_weights, stored_weights
+from smt_decoder.config.components import CONTEXTS
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
-from spark_smt.config.settings import CONTEXTS
 
 DEV = EUROPARL / "dev.fr", EUROPARL / "dev.en"
 HELD_OUT_PAIRS = 8000

@@ -28,7 +28,8 @@ from spark_smt.checkpoints.stages import Plan
 from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.rows import buckets_of
 from spark_smt.cluster.shuffling import Route
-from spark_smt.config.settings import TRAINING_SHARE, TrainingSettings
+from spark_smt.config.aligner import TRAINING_SHARE
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus, word_count_buckets
 from spark_smt.corpus.sharding import SHARD_LINES, Shard
 from spark_smt.lm.counts import counted_windows, with_keys
