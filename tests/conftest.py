@@ -17,6 +17,8 @@ from spark_smt.demo import DATA as DEMO
 from tests.fault_proxy import FaultProxy
 from tests.support import ROOT
 
+pytest_plugins = ["tests.tiers"]
+
 
 def corpora_folder():
     return Path(os.environ.get("SPARK_SMT_DATA", ROOT.parent / "shared" / "data"))
@@ -47,14 +49,6 @@ def no_waiting_for_the_disk():
     """Hundreds of small models sync dozens of files each, which takes minutes on a busy disk."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(os, "fsync", os.fstat)
-        yield
-
-
-@pytest.fixture(scope="session", autouse=True)
-def short_lived_java():
-    """The tests start dozens of JVMs, none of which runs long enough for optimising to pay."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
         yield
 
 

@@ -50,6 +50,7 @@ def test_the_flag_reference_is_up_to_date():
     assert written.stdout == (ROOT / "docs" / "flags.md").read_text(), written.stderr or remedy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("has_corpora", "outcome"), [(True, "1 failed"), (False, "1 skipped")])
 def test_ci_fails_a_skipped_test_whose_corpora_are_there(tmp_path, has_corpora, outcome):
     (tmp_path / "test_skip.py").write_text("import pytest\ndef test(data): pytest.skip('x')\n")
