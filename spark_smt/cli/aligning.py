@@ -6,14 +6,7 @@ from typing import Any
 
 import spark_smt
 from smt_decoder.base.errors import InputError, require_range
-from smt_decoder.cli.flags import (
-    add_files,
-    add_no_checks,
-    add_overwrite,
-    add_threads,
-    call_with_flags,
-    refuse_flags,
-)
+from smt_decoder.cli.flags import add_files, add_shared, call_with_flags, refuse_flags
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from smt_decoder.config.declaring import declarations
@@ -43,9 +36,9 @@ def _align_arguments(parser: ArgumentParser) -> None:
     either = parser.add_mutually_exclusive_group()
     either.add_argument("--save", metavar="DIR", help="keep the trained aligner here")
     either.add_argument("--model", metavar="DIR", help="use a saved aligner; Spark does not start")
-    add_threads(parser)
-    add_no_checks(parser, NO_CHECKS)
-    add_overwrite(parser, "an aligner of other languages, at --save")
+    add_shared(parser, "--threads")
+    add_shared(parser, "--no-checks", help=NO_CHECKS)
+    add_shared(parser, "--overwrite", help="replace even an aligner of other languages, at --save")
     group = parser.add_argument_group("more output")
     group.add_argument("--posteriors", metavar="F", help="each pair's likely links, as 3-4:0.98")
     group.add_argument("--scores", metavar="F", help="each pair's log-likelihood per word")

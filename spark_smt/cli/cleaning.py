@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
-from smt_decoder.cli.flags import add_files, add_no_checks, add_overwrite, call_with_flags
+from smt_decoder.cli.flags import add_files, add_shared, call_with_flags
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from spark_smt.cli.flags import (
@@ -18,12 +18,12 @@ from spark_smt.config.settings import CORPUS_FORMATS, TrainingSettings
 
 def _arguments(parser: ArgumentParser) -> None:
     add_parallel_text(parser, "needed unless --tokenized")
-    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
-    add_overwrite(parser, "a cleaned corpus that someone has edited")
+    add_shared(parser, "--output")
+    add_shared(parser, "--overwrite", help="replace even a cleaned corpus that someone has edited")
     parser.add_argument(
         "--output-format", choices=CORPUS_FORMATS, default="text", help="default: %(default)s"
     )
-    add_no_checks(parser, NO_CHECKS)
+    add_shared(parser, "--no-checks", help=NO_CHECKS)
     group = parser.add_argument_group("selecting a domain")
     group.add_argument("--select", type=int, metavar="N", help="keep the N closest pairs")
     add_files(group, "--domain-source", "a sample in the source language")

@@ -4,16 +4,7 @@ from argparse import ArgumentParser, Namespace, _ActionsContainer
 
 import spark_smt
 from smt_decoder.cli import filtering
-from smt_decoder.cli.flags import (
-    add_corpus,
-    add_encoding,
-    add_files,
-    add_model,
-    add_no_checks,
-    add_overwrite,
-    add_tokenized,
-    call_with_flags,
-)
+from smt_decoder.cli.flags import add_files, add_shared, call_with_flags
 from smt_decoder.cli.runner import Command
 from smt_decoder.cli.setting_flags import add_setting_flags
 from smt_decoder.config.settings import TuningSettings
@@ -63,9 +54,9 @@ def _train_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--spoken", action="store_true", help="for speech: a source with no case or punctuation"
     )
-    add_model(parser, "the folder to write")
-    add_overwrite(parser)
-    add_no_checks(parser, NO_CHECKS)
+    add_shared(parser, "--model", help="the folder to write")
+    add_shared(parser, "--overwrite")
+    add_shared(parser, "--no-checks", help=NO_CHECKS)
     parser.add_argument(
         "--recipe",
         choices=RECIPES,
@@ -109,15 +100,14 @@ def _train(arguments: Namespace) -> None:
 
 
 def _adapt_arguments(parser: ArgumentParser) -> None:
-    add_model(parser, "the general model")
-    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
-    add_overwrite(parser)
+    add_shared(parser, "--model", help="the general model")
+    add_shared(parser, "--output", "--overwrite")
     add_files(parser, "--source", "in-domain text")
     add_files(parser, "--target", "its translations, line for line")
-    add_corpus(parser)
+    add_shared(parser, "--corpus", "--columns", "--encoding")
     add_files(parser, "--lm-text", "in-domain target text; alone, it adds no phrases")
     parser.add_argument("--domain-model", metavar="DIR", help="instead of text, a model of it")
-    add_no_checks(parser, NO_CHECKS)
+    add_shared(parser, "--no-checks", help=NO_CHECKS)
     _add_dev_set(tuning := parser.add_argument_group("tuning"))
     add_setting_flags(tuning, TuningSettings, ["seed"])
     add_spark(parser)
@@ -149,8 +139,7 @@ def _lm_arguments(parser: ArgumentParser) -> None:
         "--size", type=int, metavar="N", help="prune to so many n-grams, by relative entropy"
     )
     parser.add_argument("--lang", metavar="CODE", help="such as en; for tokenising raw text")
-    add_encoding(parser)
-    add_tokenized(parser)
+    add_shared(parser, "--encoding", "--tokenized")
     add_text_rules(parser)
     add_spark(parser)
 

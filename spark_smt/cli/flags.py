@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.cli.flags import add_corpus, add_files, add_languages, add_tokenized
+from smt_decoder.cli.flags import add_files, add_languages, add_shared
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.config.settings import TEXT_RULES
 from spark_smt.config.settings import SECTIONS, SparkSettings, TrainingSettings
@@ -17,9 +17,9 @@ def add_parallel_text(parser: ArgumentParser, language_note: str) -> None:
     """Add the flags that name a parallel corpus, its languages and its tokenising."""
     add_files(parser, "--source", "paths or globs of plain or compressed text")
     add_files(parser, "--target", "the translations, line for line")
-    add_corpus(parser)
+    add_shared(parser, "--corpus", "--columns", "--encoding")
     add_languages(parser, language_note)
-    add_tokenized(parser)
+    add_shared(parser, "--tokenized")
     add_text_rules(parser)
 
 

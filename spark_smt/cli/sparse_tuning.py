@@ -3,28 +3,20 @@
 from argparse import ArgumentParser, Namespace
 
 import spark_smt
-from smt_decoder.cli.flags import (
-    add_corpus,
-    add_files,
-    add_model,
-    add_no_checks,
-    add_overwrite,
-    call_with_flags,
-)
+from smt_decoder.cli.flags import add_files, add_shared, call_with_flags
 from smt_decoder.cli.runner import Command
 from spark_smt.cli.flags import add_spark, spark_settings
 from spark_smt.config.settings import SPARSE_ITERATIONS
 
 
 def _arguments(parser: ArgumentParser) -> None:
-    add_model(parser, "a tuned model")
-    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
-    add_overwrite(parser)
+    add_shared(parser, "--model", help="a tuned model")
+    add_shared(parser, "--output", "--overwrite")
     parser.add_argument(
         "--source", metavar="F", help="thousands of lines that it was not trained on"
     )
     add_files(parser, "--reference", "their translations, one file for each reference")
-    add_corpus(parser)
+    add_shared(parser, "--corpus", "--columns", "--encoding")
     parser.add_argument(
         "--iterations",
         type=int,
@@ -33,7 +25,9 @@ def _arguments(parser: ArgumentParser) -> None:
         help=f"of decoding (default: {SPARSE_ITERATIONS})",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add_no_checks(parser, "learn even from pairs that look faulty, or were trained on")
+    add_shared(
+        parser, "--no-checks", help="learn even from pairs that look faulty, or were trained on"
+    )
     add_spark(parser)
 
 

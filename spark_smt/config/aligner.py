@@ -51,12 +51,11 @@ SUPERVISED_DEFAULTS: dict[str, Any] = {
 class AlignerSettings(Section):
     """Word alignment."""
 
-    aligner: str = setting("hmm", "The word aligner.", noun="aligner", choices=ALIGNERS)
+    aligner: str = setting("hmm", "The word aligner.", choices=ALIGNERS)
     stem_length: int = setting(
         5,
         "The aligner takes words that start with the same so many letters, in any case, as one "
         "word. 0 takes whole words, and is the default of ibm1 to ibm6.",
-        noun="the stem length",
         within=(0, 1000),
     )
     model1_iterations: int = setting(2, "EM iterations of IBM Model 1; 5 for ibm1 and ibm2.")
@@ -71,14 +70,10 @@ class AlignerSettings(Section):
         "The iterations before the HMM's third, or its last, see only this share of the corpus, "
         "but at least "
         f"{LEAST_SAMPLED_PAIRS:,} pairs. By default {TRAINING_SHARE}, but 1 for align.",
-        noun="the share for early iterations",
         within=(0, 1),
     )
     positions: str = setting(
-        "table",
-        "Model 2's form: a table, or fast_align's diagonal.",
-        noun="form of Model 2",
-        choices=POSITIONS,
+        "table", "Model 2's form: a table, or fast_align's diagonal.", choices=POSITIONS
     )
     agreement: bool | None = setting(
         None,
@@ -86,15 +81,11 @@ class AlignerSettings(Section):
         "ibm2 do.",
     )
     dictionary_weight: float = setting(
-        1.0,
-        "An entry of the dictionary counts as so many links.",
-        noun="the dictionary's weight",
-        within=(0, 1e6),
+        1.0, "An entry of the dictionary counts as so many links.", within=(0, 1e6)
     )
     samples: int | None = setting(
         None,
         "The sub-corpora that Anymalign draws. By default 20 for each sentence pair.",
-        noun="the number of samples",
         within=(1, 10**8),  # more would overflow the counts of frequent entries
     )
     seconds: float | None = setting(
@@ -105,34 +96,28 @@ class AlignerSettings(Section):
     ngrams: int = setting(
         2, "Anymalign indexes up to so many words as one, from 1 to 4.", within=(1, 4)
     )
-    sampling_seed: int = setting(
-        0, "The seed of Anymalign's sampling.", noun="the sampling seed", within=(0, None)
-    )
+    sampling_seed: int = setting(0, "The seed of Anymalign's sampling.", within=(0, None))
     word_scores: str = setting(
         "anymalign",
         "Where Cutnalign takes its word scores from; em is the HMM.",
-        noun="source of word scores",
         choices=WORD_SCORES,
     )
     cut_threshold: float = setting(
         2.0,
         "Cutnalign links a block as a whole if its best normalised cut is above this. "
         "2 never stops it early.",
-        noun="the cut threshold",
         within=(0, 2),
     )
     symmetrize: str = setting(
         "grow-diag-final",
         "How the two directions' links are joined. The default of ibm1 to ibm6, of anymalign "
         "and of a grammar is grow-diag-final-and.",
-        noun="way to symmetrise",
         choices=SYMMETRIZATIONS,
     )
     posterior_threshold: float = setting(
         0.4,
         "For posterior symmetrising: link two words where the geometric mean of both directions' "
         "posteriors is above this.",
-        noun="the posterior threshold",
         within=(0, 1),
     )
 

@@ -88,15 +88,11 @@ class Cleaning(Section):
     """Which sentence pairs are trained on."""
 
     max_length: int = setting(
-        100,
-        "Leave out pairs with more tokens than this on a side.",
-        noun="the maximum length",
-        within=(1, 1000),
+        100, "Leave out pairs with more tokens than this on a side.", within=(1, 1000)
     )
     max_ratio: float = setting(
         9.0,
         "Leave out pairs with one side over this many times as long as the other.",
-        noun="the maximum length ratio",
         within=(1, None),
     )
     clean: str | None = setting(
@@ -104,7 +100,6 @@ class Cleaning(Section):
         "basic leaves pairs out by their lengths alone. strict also leaves out copies, repeats, "
         "pairs in another language, and pairs that are no translations. auto does so if a sample "
         "shows noise. By default auto, but basic for align.",
-        noun="way to clean",
         choices=(AUTO, BASIC, STRICT),
     )
     max_repeats: int = setting(3, "Cleaning keeps a pair at most so many times.", within=(1, None))
@@ -133,13 +128,11 @@ class Splitting(Section):
         NONE,
         "Split rare source words: compounds into frequent words, morphs into learned stems and "
         "suffixes. auto splits compounds if the source has many rare words.",
-        noun="way to split the source",
         choices=(NONE, AUTO, *SPLITTERS),
     )
     split_target: str = setting(
         NONE,
         "Split rare target words likewise. Translations have them joined again.",
-        noun="way to split the target",
         choices=(NONE, AUTO, *SPLITTERS),
     )
 
@@ -166,7 +159,6 @@ class Ordering(Section):
         NONE,
         "Learn to put the source into the target's order: rules offer short permutations, and "
         "preorder brackets the whole sentence. auto chooses by how much the links cross.",
-        noun="way to order the source",
         choices=(NONE, AUTO, *SOURCE_ORDERS),
     )
 
@@ -190,14 +182,10 @@ class Factors(Section):
         1,
         "A phrase of up to so many words that the table lacks is translated factor by factor, for "
         "those that both sides have, and its words are generated from them. 0 never does so.",
-        noun="the length of phrases to back off for",
         within=(0, LONGEST_FACTORED_PHRASE),
     )
     factor_lm_order: int = setting(
-        4,
-        "The longest n-gram of each target factor's language model.",
-        noun="the order of the factors' language models",
-        within=(1, 10),
+        4, "The longest n-gram of each target factor's language model.", within=(1, 10)
     )
 
     def _check(self) -> None:
@@ -225,10 +213,7 @@ class Phrases(Section):
     """The phrase table: its pruning and its scores."""
 
     max_phrase_length: int = setting(
-        7,
-        "The most words on each side of a phrase pair.",
-        noun="the maximum phrase length",
-        within=(1, LONGEST_PHRASE),
+        7, "The most words on each side of a phrase pair.", within=(1, LONGEST_PHRASE)
     )
     min_count: Sequence[int] | None = setting(
         None,
@@ -241,7 +226,6 @@ class Phrases(Section):
         None,
         "Keep so many of each source phrase's most frequent translations; 0 keeps all. By default "
         f"{DEFAULT_MAX_TRANSLATIONS} from {PRUNED_FROM_PAIRS:,} sentence pairs, and all below.",
-        noun="the number of translations",
         within=(0, None),
     )
     significance: float | str | None = setting(
@@ -250,10 +234,7 @@ class Phrases(Section):
         "2007). a-e just keeps two phrases that occur once, and together; a+e just drops them.",
     )
     smoothing: str = setting(
-        "kneser-ney",
-        "The smoothing of the phrase probabilities.",
-        noun="smoothing",
-        choices=SMOOTHINGS,
+        "kneser-ney", "The smoothing of the phrase probabilities.", choices=SMOOTHINGS
     )
     count_features: Sequence[str] = setting(
         (),
@@ -293,29 +274,21 @@ class Rules(Section):
     grammar: str = setting(
         PHRASE,
         "hiero extracts rules with gaps, such as ne X pas, and the model translates by parsing.",
-        noun="grammar",
         choices=GRAMMARS,
     )
     rule_span: int = setting(
         10,
         "Rules are cut out of phrase pairs with up to so many words on each side.",
-        noun="the span of a rule",
         within=(1, 20),
     )
     rule_symbols: int = setting(
         5,
         "The most words and gaps in a rule's source. --max-phrase-length limits its target.",
-        noun="the number of a rule's symbols",
         within=(1, LONGEST_PHRASE),
     )
-    rule_gaps: int = setting(
-        MOST_GAPS, "The most gaps in a rule.", noun="the number of gaps", within=(0, MOST_GAPS)
-    )
+    rule_gaps: int = setting(MOST_GAPS, "The most gaps in a rule.", within=(0, MOST_GAPS))
     gap_words: int = setting(
-        1,
-        "The fewest source words that extraction replaces by a gap.",
-        noun="the size of a gap",
-        within=(1, 20),
+        1, "The fewest source words that extraction replaces by a gap.", within=(1, 20)
     )
     adjacent_gaps: bool = setting(default=False, help="Let two gaps touch in a rule's source.")
     unlinked_rules: bool = setting(
@@ -338,12 +311,7 @@ class Rules(Section):
 class LanguageModel(Section):
     """The language model."""
 
-    lm_order: int = setting(
-        5,
-        "The longest n-gram of the language model.",
-        noun="the language model's order",
-        within=(1, 10),
-    )
+    lm_order: int = setting(5, "The longest n-gram of the language model.", within=(1, 10))
     lm_prune: Sequence[int] | None = setting(
         None,
         "Drop an n-gram that occurs at most so often, as lmplz's --prune does. The numbers are for "
@@ -352,10 +320,7 @@ class LanguageModel(Section):
         "text, unless a size is given, and else 0.",
     )
     lm_size: int | None = setting(
-        None,
-        "Prune the language model to so many n-grams, by relative entropy.",
-        noun="the language model's size",
-        within=(1, None),
+        None, "Prune the language model to so many n-grams, by relative entropy.", within=(1, None)
     )
 
     def _check(self) -> None:
@@ -370,14 +335,10 @@ class Classes(Section):
         200,
         "Cluster the target words into so many classes, and add a language model of those. "
         "0 adds none.",
-        noun="the number of word classes",
         within=(0, 2000),
     )
     class_lm_order: int = setting(
-        4,
-        "The longest n-gram of the classes' language model.",
-        noun="the order of the classes' language model",
-        within=(1, 10),
+        4, "The longest n-gram of the classes' language model.", within=(1, 10)
     )
     class_lm_prune: Sequence[int] | None = setting(
         None,
@@ -412,7 +373,7 @@ class Tuning(Section):
     """Tuning."""
 
     optimizer: str = setting(
-        "mira", "What tunes the model, unless told otherwise.", noun="optimizer", choices=OPTIMIZERS
+        "mira", "What tunes the model, unless told otherwise.", choices=OPTIMIZERS
     )
 
 

@@ -38,7 +38,7 @@ def test_flags_help_and_checks_follow_from_a_declaration():
     assert "colour: Its look. One of red, Blue." in Example.__doc__
     with pytest.raises(InputError, match="--depth is 0: it must be between 1 and 9"):
         Example(depth=0)
-    with pytest.raises(InputError, match="'green' is no --paint"):
+    with pytest.raises(InputError, match="'green' is no value of --paint"):
         Example(colour="green")
 
 

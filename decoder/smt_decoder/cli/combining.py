@@ -3,14 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import smt_decoder
-from smt_decoder.cli.flags import (
-    add_encoding,
-    add_files,
-    add_models,
-    add_overwrite,
-    add_threads,
-    call_with_flags,
-)
+from smt_decoder.cli.flags import add_files, add_shared, call_with_flags
 from smt_decoder.cli.runner import Command
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.outputs import require_distinct, require_safe_output
@@ -30,7 +23,7 @@ def _combine_arguments(parser: ArgumentParser) -> None:
         required=True,
     )
     parser.add_argument("--output", metavar="F", help="default: standard output")
-    add_overwrite(parser, "a translation that someone has corrected")
+    add_shared(parser, "--overwrite", help="replace even a translation that someone has corrected")
     parser.add_argument(
         "--method",
         choices=("consensus", "network"),
@@ -44,8 +37,7 @@ def _combine_arguments(parser: ArgumentParser) -> None:
     group.add_argument("--seed", type=int, default=0, metavar="N", help="for tuning (default: 0)")
     group.add_argument("--save-weights", metavar="F", help="keep the tuned weights")
     group.add_argument("--weights", metavar="F", help="use those, or start tuning from them")
-    add_encoding(parser)
-    add_threads(parser)
+    add_shared(parser, "--encoding", "--threads")
 
 
 def _combine(arguments: Namespace) -> None:
@@ -85,16 +77,14 @@ def _combine(arguments: Namespace) -> None:
 
 
 def _mix_arguments(parser: ArgumentParser) -> None:
-    add_models(parser, "one for each corpus")
+    add_shared(parser, "--model", help="one for each corpus", nargs="+", action="extend")
     add_files(
         parser,
         "--input",
         "the text or documents to translate, or a sample of their kind",
         required=True,
     )
-    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
-    add_overwrite(parser)
-    add_encoding(parser)
+    add_shared(parser, "--output", "--overwrite", "--encoding")
 
 
 def _mix(arguments: Namespace) -> None:

@@ -8,19 +8,11 @@ from smt_decoder.cli.combining import COMBINE, MIX
 from smt_decoder.cli.evaluating import EVALUATING
 from smt_decoder.cli.filtering import FILTER
 from smt_decoder.cli.flags import (
-    add_corpus,
-    add_document_ids,
-    add_encoding,
     add_files,
     add_glossary,
     add_languages,
-    add_model,
-    add_no_checks,
-    add_overwrite,
     add_protection,
-    add_source_trees,
-    add_threads,
-    add_tokenized,
+    add_shared,
     call_with_flags,
 )
 from smt_decoder.cli.inspecting import INSPECTING
@@ -36,20 +28,23 @@ from smt_decoder.formats.documents.formats import TEXT
 
 
 def _tune_arguments(parser: ArgumentParser) -> None:
-    add_model(parser, "the model folder; its weights.txt is replaced, and kept as weights-N.txt")
+    add_shared(
+        parser,
+        "--model",
+        help="the model folder; its weights.txt is replaced, and kept as weights-N.txt",
+    )
     parser.add_argument("--source", metavar="F", help="the dev set's source text")
     add_files(parser, "--reference", "its translations, one file for each reference")
-    add_corpus(parser)
-    add_source_trees(parser)
-    add_document_ids(parser)
+    add_shared(parser, "--corpus", "--columns", "--encoding", "--source-trees", "--document-ids")
     add_setting_flags(parser.add_argument_group("tuning"), TuningSettings)
     add_glossary(parser, "as for translate; in soft mode its weight is tuned", markup=True)
     add_protection(parser)
     add_speech(parser)
     add_search(parser)
-    add_tokenized(parser)
-    add_threads(parser)
-    add_no_checks(parser, "tune even on a dev set that looks faulty, or was trained on")
+    add_shared(parser, "--tokenized", "--threads")
+    add_shared(
+        parser, "--no-checks", help="tune even on a dev set that looks faulty, or was trained on"
+    )
 
 
 def _tune(arguments: Namespace) -> None:
@@ -69,10 +64,10 @@ def _tune(arguments: Namespace) -> None:
 
 def _import_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--moses-ini", required=True, metavar="F", help="names the text tables")
-    add_model(parser, "the folder to write")
-    add_overwrite(parser)
+    add_shared(parser, "--model", help="the folder to write")
+    add_shared(parser, "--overwrite")
     add_languages(parser, "with both, the model takes and gives raw text")
-    add_encoding(parser)
+    add_shared(parser, "--encoding")
 
 
 def _import(arguments: Namespace) -> None:
@@ -80,11 +75,14 @@ def _import(arguments: Namespace) -> None:
 
 
 def _export_arguments(parser: ArgumentParser) -> None:
-    add_model(parser)
-    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
-    add_overwrite(parser, "an export of other languages, or one whose moses.ini has been edited")
+    add_shared(parser, "--model", "--output")
+    add_shared(
+        parser,
+        "--overwrite",
+        help="replace even an export of other languages, or one whose moses.ini has been edited",
+    )
     parser.add_argument("--input", metavar="F", help="also write this text as Moses must get it")
-    add_encoding(parser)
+    add_shared(parser, "--encoding")
 
 
 def _export(arguments: Namespace) -> None:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from smt_decoder.cli.flags import add_files, refuse_flags
+from smt_decoder.cli.flags import refuse_flags
 from smt_decoder.files.storage import locate
 from smt_decoder.formats.bitext.wmt import is_named_as_wmt
 from smt_decoder.formats.documents.formats import FORMATS, TEXT, WMT, format_of_file
@@ -24,10 +24,6 @@ _ONLY_FOR_LINES = (
 def add_document_format(parser: ArgumentParser) -> None:
     """Add --input-format, for a command that takes no speech."""
     parser.add_argument("--input-format", choices=list(FORMATS), help="default: as each is named")
-
-
-def add_memory(parser: ArgumentParser) -> None:
-    add_files(parser, "--memory", "TMX or another corpus, whose exact matches go before the model")
 
 
 def is_document(arguments: Namespace) -> bool:

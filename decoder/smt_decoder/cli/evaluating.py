@@ -9,14 +9,10 @@ import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.cli.documents import add_document_format
 from smt_decoder.cli.flags import (
-    add_encoding,
     add_files,
     add_glossary,
     add_languages,
-    add_model,
-    add_no_checks,
-    add_overwrite,
-    add_tokenized,
+    add_shared,
     call_with_flags,
     glossary_of,
 )
@@ -40,7 +36,7 @@ def _add_systems(parser: ArgumentParser, required: bool, default_metrics: str) -
         "--metrics", nargs="+", choices=ALL_METRICS, help=f"default: {default_metrics}"
     )
     add_languages(parser, "they choose the tokeniser, and the columns of --glossary")
-    add_encoding(parser)
+    add_shared(parser, "--encoding")
 
 
 def _read_systems(arguments: Namespace) -> Matched:
@@ -108,15 +104,18 @@ def _score(arguments: Namespace) -> None:
 
 
 def _unknown_arguments(parser: ArgumentParser) -> None:
-    add_model(parser)
+    add_shared(parser, "--model")
     add_files(parser, "--input", "the text, or documents", required=True)
     add_document_format(parser)
     parser.add_argument("--output", metavar="F", help="default: standard output")
-    add_overwrite(parser, "a list that someone has filled in, instead of adding to it")
+    add_shared(
+        parser,
+        "--overwrite",
+        help="replace even a list that someone has filled in, instead of adding to it",
+    )
     parser.add_argument("--min-count", type=int, default=1, metavar="N", help="default: 1")
     add_glossary(parser, "words inside its terms count as known", soft=False)
-    add_encoding(parser)
-    add_tokenized(parser)
+    add_shared(parser, "--encoding", "--tokenized")
 
 
 def _unknown(arguments: Namespace) -> None:
@@ -133,14 +132,13 @@ def _unknown(arguments: Namespace) -> None:
 
 
 def _coverage_arguments(parser: ArgumentParser) -> None:
-    add_model(parser)
+    add_shared(parser, "--model")
     parser.add_argument("--source", required=True, metavar="F", help="the text, or a document")
     add_document_format(parser)
     add_files(parser, "--reference", "its translations, a file for each reference")
     parser.add_argument("--json", action="store_true", help="print the percentages as JSON")
     add_glossary(parser, "as for translate")
-    add_encoding(parser)
-    add_tokenized(parser)
+    add_shared(parser, "--encoding", "--tokenized")
 
 
 def _coverage(arguments: Namespace) -> None:
@@ -188,7 +186,7 @@ def _report_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--summary", metavar="F", help="a job's summary.json, for stage times")
     _add_systems(parser, required=False, default_metrics="all but TER")
     add_glossary(parser, "its terms are marked and scored, and the models use it")
-    add_no_checks(parser)
+    add_shared(parser, "--no-checks")
 
 
 def _report(arguments: Namespace) -> None:

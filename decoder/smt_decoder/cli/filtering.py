@@ -5,14 +5,10 @@ from collections.abc import Callable
 
 import smt_decoder
 from smt_decoder.cli.flags import (
-    add_encoding,
     add_files,
     add_glossary,
-    add_model,
-    add_overwrite,
     add_protection,
-    add_threads,
-    add_tokenized,
+    add_shared,
     call_with_flags,
     glossary_of,
     protection_of,
@@ -22,15 +18,14 @@ from smt_decoder.cli.speech import add_speech, recognized, speech_settings
 
 
 def _arguments(parser: ArgumentParser) -> None:
-    add_model(parser, "the full model")
+    add_shared(parser, "--model", help="the full model")
     add_files(
         parser,
         "--input",
         "the text or documents that will be translated or tuned on",
         required=True,
     )
-    parser.add_argument("--output", required=True, metavar="DIR", help="the folder to write")
-    add_overwrite(parser)
+    add_shared(parser, "--output", "--overwrite")
     parser.add_argument(
         "--separately",
         action="store_true",
@@ -44,9 +39,7 @@ def _arguments(parser: ArgumentParser) -> None:
     add_glossary(parser, "the one that the text will be translated with", soft=False, markup=True)
     add_protection(parser)
     add_speech(parser, documents=True)
-    add_encoding(parser)
-    add_tokenized(parser)
-    add_threads(parser)
+    add_shared(parser, "--encoding", "--tokenized", "--threads")
 
 
 def filter_with(function: Callable[..., object], arguments: Namespace, **others: object) -> None:

@@ -12,6 +12,37 @@ from smt_decoder.config.settings import ProtectionSettings
 
 Result = TypeVar("Result")
 
+_FILES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "F"}
+_COLUMNS: dict[str, Any] = {"nargs": 2, "metavar": ("SOURCE", "TARGET")}
+# The arguments of `add_argument` for each flag.
+_SHARED: dict[str, dict[str, Any]] = {
+    "--model": {"required": True, "metavar": "DIR", "help": "the model folder"},
+    "--output": {"required": True, "metavar": "DIR", "help": "the folder to write"},
+    "--overwrite": {"action": "store_true", "help": "replace even an unrelated model"},
+    "--corpus": _FILES
+    | {"help": "both sides in one: TSV, CSV, |||, TMX, XLIFF, PO, JSONL or Parquet"},
+    "--columns": _COLUMNS
+    | {"help": "of such a file, by name or from 1 (default: by the languages)"},
+    "--encoding": {
+        "metavar": "NAME",
+        "help": "of files with no byte order mark, such as windows-1252 (default: UTF-8)",
+    },
+    "--tokenized": {"action": "store_true", "help": "split on spaces and change nothing"},
+    "--threads": {"type": int, "metavar": "N", "help": "default: one per core"},
+    "--memory": _FILES | {"help": "TMX or another corpus, whose exact matches go before the model"},
+    "--source-trees": _FILES
+    | {"help": "the source's parses, in CoNLL-U or in brackets, for the feature Constituents0"},
+    "--document-ids": {
+        "metavar": "F",
+        "help": "each line's document, within which terms are kept alike",
+    },
+    "--no-checks": {
+        "dest": "checks",
+        "action": "store_false",
+        "help": "translate even text in another language, or that the model was not filtered for",
+    },
+}
+
 
 def call_with_flags(function: Callable[..., Result], flags: Namespace, **others: Any) -> Result:
     """Call a function with each given flag that is named as one of its parameters.
@@ -30,56 +61,15 @@ def refuse_flags(arguments: Namespace, names: Iterable[str], problem: str) -> No
             raise InputError(f"--{name.replace('_', '-')} {problem}")
 
 
-def add_model(parser: ArgumentParser, text: str = "the model folder") -> None:
-    """Add --model, with `text` as its help."""
-    parser.add_argument("--model", required=True, metavar="DIR", help=text)
+def add_shared(parser: _ActionsContainer, *flags: str, **changes: Any) -> None:
+    """Add flags that several commands have. `changes`, such as a help, replace their defaults."""
+    for flag in flags:
+        parser.add_argument(flag, **_SHARED[flag] | changes)
 
 
 def add_files(parser: _ActionsContainer, flag: str, text: str, required: bool = False) -> None:
     """Add a flag that takes one or more files and may be repeated, with `text` as its help."""
-    parser.add_argument(flag, nargs="+", action="extend", required=required, metavar="F", help=text)
-
-
-def add_tokenized(parser: ArgumentParser) -> None:
-    """Add --tokenized."""
-    parser.add_argument(
-        "--tokenized", action="store_true", help="split on spaces and change nothing"
-    )
-
-
-def add_encoding(parser: ArgumentParser) -> None:
-    """Add --encoding."""
-    parser.add_argument(
-        "--encoding",
-        metavar="NAME",
-        help="of files with no byte order mark, such as windows-1252 (default: UTF-8)",
-    )
-
-
-def add_overwrite(parser: ArgumentParser, what: str = "an unrelated model") -> None:
-    """Add --overwrite, which lets the command replace `what`."""
-    parser.add_argument("--overwrite", action="store_true", help=f"replace even {what}")
-
-
-def add_models(parser: ArgumentParser, text: str) -> None:
-    """Add --model, for a command that takes several."""
-    parser.add_argument(
-        "--model", nargs="+", action="extend", required=True, metavar="DIR", help=text
-    )
-
-
-def add_corpus(parser: ArgumentParser) -> None:
-    """Add --corpus, for files that hold both languages, with --columns and --encoding."""
-    add_files(
-        parser, "--corpus", "both sides in one: TSV, CSV, |||, TMX, XLIFF, PO, JSONL or Parquet"
-    )
-    parser.add_argument(
-        "--columns",
-        nargs=2,
-        metavar=("SOURCE", "TARGET"),
-        help="of such a file, by name or from 1 (default: by the languages)",
-    )
-    add_encoding(parser)
+    parser.add_argument(flag, **_FILES, required=required, help=text)
 
 
 def add_glossary(
@@ -87,12 +77,8 @@ def add_glossary(
 ) -> None:
     """Add the glossary's flags. `soft` adds --glossary-mode, and `markup` adds --markup."""
     group = parser.add_argument_group("terms")
-    group.add_argument(
-        "--glossary", nargs="+", action="extend", metavar="F", help=f"TSV, CSV, XLSX or TBX; {text}"
-    )
-    group.add_argument(
-        "--glossary-columns", nargs=2, metavar=("SOURCE", "TARGET"), help="by name or from 1"
-    )
+    add_files(group, "--glossary", f"TSV, CSV, XLSX or TBX; {text}")
+    group.add_argument("--glossary-columns", **_COLUMNS, help="by name or from 1")
     if soft:
         group.add_argument(
             "--glossary-mode",
@@ -135,32 +121,3 @@ def add_languages(parser: ArgumentParser, note: str) -> None:
     """Add --source-lang and --target-lang. `note` ends the help of both."""
     for side, example in (("source", "fr"), ("target", "en")):
         parser.add_argument(f"--{side}-lang", metavar="CODE", help=f"such as {example}; {note}")
-
-
-def add_source_trees(parser: ArgumentParser) -> None:
-    add_files(
-        parser,
-        "--source-trees",
-        "the source's parses, in CoNLL-U or in brackets, for the feature Constituents0",
-    )
-
-
-def add_document_ids(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--document-ids",
-        metavar="F",
-        help="each line's document, within which terms are kept alike",
-    )
-
-
-def add_no_checks(
-    parser: ArgumentParser,
-    text: str = "translate even text in another language, or that the model was not filtered for",
-) -> None:
-    """Add --no-checks, with `text` as its help."""
-    parser.add_argument("--no-checks", dest="checks", action="store_false", help=text)
-
-
-def add_threads(parser: ArgumentParser) -> None:
-    """Add --threads."""
-    parser.add_argument("--threads", type=int, metavar="N", help="default: one per core")

@@ -8,7 +8,7 @@ from typing import Any
 import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import log
-from smt_decoder.cli.flags import add_model, add_tokenized
+from smt_decoder.cli.flags import add_shared
 from smt_decoder.cli.runner import Command
 from smt_decoder.config.settings import ALL_METRICS
 
@@ -21,7 +21,7 @@ _LOOKUP_COLUMNS = {
 
 
 def _info_arguments(parser: ArgumentParser) -> None:
-    add_model(parser)
+    add_shared(parser, "--model")
     parser.add_argument("--json", action="store_true", help="print all that is known, as JSON")
 
 
@@ -79,11 +79,11 @@ def _shown(value: object) -> str:
 
 
 def _lookup_arguments(parser: ArgumentParser) -> None:
-    add_model(parser)
+    add_shared(parser, "--model")
     parser.add_argument("phrase", nargs="+", metavar="WORD", help="the source phrase")
     parser.add_argument("--limit", type=int, default=20, metavar="N", help="default: 20; 0: all")
     parser.add_argument("--json", action="store_true", help="print every column, as JSON")
-    add_tokenized(parser)
+    add_shared(parser, "--tokenized")
 
 
 def _lookup(arguments: Namespace) -> None:
@@ -105,6 +105,10 @@ def _lookup(arguments: Namespace) -> None:
             print("  ".join(map(str.ljust, cells, widths)).rstrip())
 
 
+def _verify_arguments(parser: ArgumentParser) -> None:
+    add_shared(parser, "--model")
+
+
 def _verify(arguments: Namespace) -> None:
     problems = smt_decoder.verify(arguments.model)
     print(*problems or [f"{arguments.model} is sound"], sep="\n", flush=True)
@@ -118,5 +122,5 @@ def _verify(arguments: Namespace) -> None:
 INSPECTING = [
     Command("info", "show a model's settings, sizes and scores", _info_arguments, _info),
     Command("lookup", "list a phrase's translations", _lookup_arguments, _lookup),
-    Command("verify", "check every file of a model", add_model, _verify, needs_pandas=True),
+    Command("verify", "check every file of a model", _verify_arguments, _verify, needs_pandas=True),
 ]

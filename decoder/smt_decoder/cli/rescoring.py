@@ -7,13 +7,9 @@ import smt_decoder
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.cli.flags import (
-    add_encoding,
     add_files,
-    add_model,
-    add_overwrite,
     add_protection,
-    add_threads,
-    add_tokenized,
+    add_shared,
     call_with_flags,
     protection_of,
 )
@@ -28,12 +24,12 @@ _OUTPUTS = ("output", "nbest_output")
 
 
 def _arguments(parser: ArgumentParser) -> None:
-    add_model(parser, "the model that made the first pass")
+    add_shared(parser, "--model", help="the model that made the first pass")
     parser.add_argument("--graphs", metavar="DIR", help="from translate --graph-output")
     parser.add_argument("--nbest-input", metavar="F", help="or from translate --nbest-output")
     parser.add_argument("--source", metavar="F", help="what was translated, for case and tags")
     parser.add_argument("--output", metavar="F", help="default: standard output")
-    add_overwrite(parser, "a translation that someone has corrected")
+    add_shared(parser, "--overwrite", help="replace even a translation that someone has corrected")
     parser.add_argument("--nbest", type=int, metavar="N", help="the length of each new list")
     parser.add_argument("--nbest-output", metavar="F", help="the new lists")
     group = parser.add_argument_group("new scores")
@@ -49,10 +45,9 @@ def _arguments(parser: ArgumentParser) -> None:
     )
     group.add_argument("--weights", metavar="F", help="to read; or with --reference, to write")
     add_files(parser, "--reference", "tune the weights on these translations")
-    add_encoding(parser)
-    add_tokenized(parser)
+    add_shared(parser, "--encoding", "--tokenized")
     add_protection(parser)
-    add_threads(parser)
+    add_shared(parser, "--threads")
 
 
 def _rescore(arguments: Namespace) -> None:

@@ -3,15 +3,10 @@
 from argparse import ArgumentParser, Namespace
 
 import smt_decoder
-from smt_decoder.cli.documents import add_memory
 from smt_decoder.cli.flags import (
-    add_encoding,
     add_glossary,
-    add_models,
-    add_no_checks,
     add_protection,
-    add_threads,
-    add_tokenized,
+    add_shared,
     call_with_flags,
     glossary_of,
     protection_of,
@@ -24,13 +19,15 @@ from smt_decoder.server.settings import ServerSettings
 
 
 def _arguments(parser: ArgumentParser) -> None:
-    add_models(parser, "a folder for each pair of languages, such as a job's current")
+    add_shared(
+        parser,
+        "--model",
+        help="a folder for each pair of languages, such as a job's current",
+        nargs="+",
+        action="extend",
+    )
     add_setting_flags(parser, ServerSettings)
-    add_threads(parser)
-    add_no_checks(parser)
-    add_tokenized(parser)
-    add_memory(parser)
-    add_encoding(parser)
+    add_shared(parser, "--threads", "--no-checks", "--tokenized", "--memory", "--encoding")
     add_glossary(parser, "for every request", markup=True)
     add_protection(parser)
     add_search(parser)

@@ -13,18 +13,11 @@ import smt_decoder
 from smt_decoder.base.errors import InputError, require_range
 from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog
-from smt_decoder.cli.documents import add_memory, is_document
+from smt_decoder.cli.documents import is_document
 from smt_decoder.cli.flags import (
-    add_document_ids,
-    add_encoding,
     add_glossary,
-    add_model,
-    add_no_checks,
-    add_overwrite,
     add_protection,
-    add_source_trees,
-    add_threads,
-    add_tokenized,
+    add_shared,
     call_with_flags,
     glossary_of,
     protection_of,
@@ -50,22 +43,25 @@ _OUTPUTS = ("output", "nbest_output", "alignment_output")
 
 
 def _arguments(parser: ArgumentParser) -> None:
-    add_model(parser)
+    add_shared(parser, "--model")
     parser.add_argument(
         "--input",
         metavar="F",
         help="text, a document, or a folder of them (default: standard input)",
     )
     parser.add_argument("--output", metavar="F", help="default: standard output")
-    add_overwrite(parser, "a translation that someone has corrected")
-    add_source_trees(parser)
-    add_document_ids(parser)
-    add_encoding(parser)
-    add_tokenized(parser)
-    add_threads(parser)
-    add_no_checks(parser)
+    add_shared(parser, "--overwrite", help="replace even a translation that someone has corrected")
+    add_shared(
+        parser,
+        "--source-trees",
+        "--document-ids",
+        "--encoding",
+        "--tokenized",
+        "--threads",
+        "--no-checks",
+    )
     add_glossary(parser, "a term must be rendered by one of its translations", markup=True)
-    add_memory(parser)
+    add_shared(parser, "--memory")
     group = parser.add_argument_group("more output")
     group.add_argument(
         "--output-format",

@@ -16,7 +16,6 @@ class Declaration:
 
     Attributes:
         help: One or more sentences for `--help`, the flag reference and the class's docstring.
-        noun: What an error calls it. By default, its flag.
         within: Its lowest value, and its highest or None. None itself is always allowed.
         choices: The values that it may have.
         flag: Its flag, if that is not its name with hyphens.
@@ -24,7 +23,6 @@ class Declaration:
     """
 
     help: str
-    noun: str | None = None
     within: tuple[float, float | None] | None = None
     choices: Collection[str] | None = None
     flag: str | None = None
@@ -60,11 +58,11 @@ def check_declared(settings: Any) -> None:
         value = getattr(settings, name)
         if value is None and default_of(settings, name) is None:
             continue
-        noun = declared.noun or flag_of(settings, name)
+        flag = flag_of(settings, name)
         if declared.within:
-            require_range(noun, value, *declared.within)
+            require_range(flag, value, *declared.within)
         if declared.choices:
-            require_choice(noun, value, declared.choices)
+            require_choice(f"value of {flag}", value, declared.choices)
 
 
 def documented(settings: Settings) -> Settings:

@@ -45,48 +45,35 @@ class SearchSettings:
     """How widely the decoder searches."""
 
     pop_limit: int = setting(
-        400,
-        "The most hypotheses that cube pruning offers to each stack.",
-        noun="the pop limit",
-        within=(1, 1_000_000),
+        400, "The most hypotheses that cube pruning offers to each stack.", within=(1, 1_000_000)
     )
     stack_size: int = setting(
-        200,
-        "Hypotheses that each stack keeps (histogram pruning).",
-        noun="the stack size",
-        within=(1, 10**18),
+        200, "Hypotheses that each stack keeps (histogram pruning).", within=(1, 10**18)
     )
     beam_threshold: float = setting(
         1e-5,
         "Drop a hypothesis below this share of the best one's probability. In the beam search the "
         "share rises as the pop limit is used up. 0 drops none.",
-        noun="the beam threshold",
         within=(0, 1),
     )
     distortion_limit: int = setting(
         6,
         "The longest jump between source phrases, in words. 0 is monotone.",
-        noun="the distortion limit",
         within=(0, MAX_DISTORTION_LIMIT),
     )
     span_limit: int = setting(
         10,
         "For chart: the most source words under a rule with gaps. Longer stretches are glued "
         "together in their order.",
-        noun="the span limit",
         within=(1, 100),
     )
     table_limit: int = setting(
-        20,
-        "Translations kept for each source phrase. 0 keeps all.",
-        noun="the table limit",
-        within=(0, 10**18),
+        20, "Translations kept for each source phrase. 0 keeps all.", within=(0, 10**18)
     )
     mbr: int = setting(
         0,
         "Of so many best distinct translations, choose the one with the least Bayes risk. "
         "0 takes the best by model score.",
-        noun="the length of the list for --mbr",
         within=(0, 10_000),
     )
     mbr_scale: float = setting(
@@ -99,21 +86,18 @@ class SearchSettings:
         "beam",
         "The search. The monotone one is exact, and ibm4 and ibm2 go word by word. "
         "A hierarchical model has only chart.",
-        noun="search",
         choices=SEARCHES,
         flag="--search",
     )
     constraint: str = setting(
         "distortion",
         "A constraint on reordering, besides the distortion limit.",
-        noun="constraint",
         choices=CONSTRAINTS,
     )
     constraint_size: int = setting(
         4,
         "For window, how many places a word may move. For ibm, how many of the first "
         "untranslated words the next phrase may start at.",
-        noun="the constraint's size",
         within=(1, MAX_DISTORTION_LIMIT),
     )
     walls: bool = setting(default=False, help="Reorder nothing across punctuation.")
@@ -124,10 +108,7 @@ class SearchSettings:
         default=False, help="For greedy: start from the beam search's translation."
     )
     queue_size: int = setting(
-        20,
-        "For ibm4 and ibm2: hypotheses for each set of covered words.",
-        noun="the queue size",
-        within=(1, 1_000_000),
+        20, "For ibm4 and ibm2: hypotheses for each set of covered words.", within=(1, 1_000_000)
     )
     quantize: bool = setting(
         default=False,
@@ -298,31 +279,23 @@ class TuningSettings:
     """The arguments of `tune` that decide its result."""
 
     seed: int = setting(
-        0,
-        "The same seed gives the same weights, with any number of threads.",
-        noun="the seed",
-        within=(0, None),
+        0, "The same seed gives the same weights, with any number of threads.", within=(0, None)
     )
     iterations: int = setting(
         12,
         "The most rounds of optimising in a run. It ends sooner if nothing is gained.",
-        noun="the number of iterations",
         within=(1, None),
     )
     optimizer: str | None = setting(
-        None, "By default, the one that the model names.", noun="optimizer", choices=OPTIMIZERS
+        None, "By default, the one that the model names.", choices=OPTIMIZERS
     )
     metric: str = setting(
         "auto",
         "The metric to tune for. auto is BLEU, or chrF++ if the target has marks that are letters.",
-        noun="metric",
         choices=("auto", *TUNING_METRICS),
     )
     runs: int = setting(
-        1,
-        "Tune so many times from the same start, and average the weights.",
-        noun="the number of runs",
-        within=(1, None),
+        1, "Tune so many times from the same start, and average the weights.", within=(1, None)
     )
 
     def __post_init__(self) -> None:
