@@ -30,6 +30,7 @@ from spark_smt.stages.held_out import Holding, LeftOut
 from spark_smt.stages.inputs import Inputs
 from spark_smt.stages.run import LazyRun
 from spark_smt.stages.text_stages import TextStages
+from spark_smt.translation.workers import SharedModel
 
 
 class HeldOutSet(NamedTuple):
@@ -89,6 +90,12 @@ class Config:
 
     def preprocessor(self, model: ModelFolder) -> Preprocessor:
         return Preprocessor(model, glossary=self.glossary, protection=self.protection)
+
+    def shared(self, model: ModelFolder) -> SharedModel:
+        """Name a model for the executors. It is filtered for sets that have been checked."""
+        return SharedModel.of(
+            model.path, glossary=self.glossary, protection=self.protection, checks=False
+        )
 
 
 class Training:

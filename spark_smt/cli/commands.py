@@ -120,18 +120,12 @@ def _adapt(arguments: Namespace) -> None:
 def _lm_arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--text", "paths or globs of plain or compressed text", required=True)
     parser.add_argument("--arpa", required=True, metavar="F", help="the file to write")
-    parser.add_argument(
-        "--order",
-        type=int,
-        default=TrainingSettings.lm_order,
-        metavar="N",
-        help="the longest n-gram (default: %(default)s)",
-    )
+    order = f"the longest n-gram (default: {TrainingSettings.lm_order})"
+    parser.add_argument("--order", type=int, metavar="N", help=order)
     parser.add_argument(
         "--prune",
         type=int,
         nargs="+",
-        default=[0],
         metavar="N",
         help="drop n-grams of 1, 2, ... words that occur at most so often, as lmplz does",
     )

@@ -18,13 +18,9 @@ def _arguments(parser: ArgumentParser) -> None:
     add_files(parser, "--reference", "their translations, one file for each reference")
     add_shared(parser, "--corpus", "--columns", "--encoding")
     parser.add_argument(
-        "--iterations",
-        type=int,
-        default=SPARSE_ITERATIONS,
-        metavar="N",
-        help=f"of decoding (default: {SPARSE_ITERATIONS})",
+        "--iterations", type=int, metavar="N", help=f"of decoding (default: {SPARSE_ITERATIONS})"
     )
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument("--seed", type=int, metavar="N", help="default: 0")
     add_shared(
         parser, "--no-checks", help="learn even from pairs that look faulty, or were trained on"
     )

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog
@@ -17,6 +17,7 @@ from smt_decoder.formats.interface import InputLike
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import identity_of, read_manifest
 from smt_decoder.model.publishing import copy_model
+from smt_decoder.translator import Translation, Translator
 from spark_smt.checkpoints.stages import Plan, Stage
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
@@ -30,9 +31,8 @@ from spark_smt.pipeline.model_stages import TRIAL, ModelStages
 from spark_smt.plan import Config, HeldOutSet, Training
 from spark_smt.stages.held_out import as_held_out
 from spark_smt.stages.run import LazyRun
-
-if TYPE_CHECKING:
-    from smt_decoder.translator import Translation
+from spark_smt.translation.sparse import learn_sparse_weights, write_sparse_model
+from spark_smt.translation.workers import best_derivations
 
 TRACES = "phrases.json"
 # What the gate of a job with no test set goes by.
@@ -171,17 +171,9 @@ class JobStages(Training):
         settings = {"iterations": self._job.sparse.iterations, "seed": self._job.tuning.seed}
 
         def build(work: Workspace) -> Record:
-            from spark_smt.translation.sparse import learn_sparse_weights, write_sparse_model
-
             small = self._with_weights(for_pairs, tuned, self.run().work)
-            rows = learn_sparse_weights(
-                self.run.jobs(),
-                small,
-                pairs.text,
-                **settings,
-                glossary=self.config.glossary,
-                protection=self.config.protection,
-            )
+            shared = self.config.shared(small)
+            rows = learn_sparse_weights(self.run.jobs(), shared, pairs.text, **settings)
             folder = work.folder / MODEL
             copier = self.run.copier(folder)
             write_sparse_model(model_of(dense), rows, small, folder, may_link=True, for_each=copier)
@@ -286,19 +278,14 @@ class JobStages(Training):
         scored = add(f"{prefix}score-{test.name}", measure, [translated], files, **options)
         return Trial(test, pairs, tokenizer, self._digest(test, pairs), translated, scored)
 
-    def _best_derivations(self, model: ModelFolder, lines: InputLike) -> "list[list[Translation]]":
+    def _best_derivations(self, model: ModelFolder, lines: InputLike) -> list[list[Translation]]:
         """Translate a test set, on the executors if there are any."""
-        from smt_decoder.translator import Translator
-        from spark_smt.translation.workers import SharedModel, best_derivations
-
-        options: dict[str, Any] = {
-            "glossary": self.config.glossary,
-            "protection": self.config.protection,
-        }
-        options["checks"] = False  # the set has been checked, and the model is filtered for it
+        config = self.config
         if decodes_on_spark(model, self.run):
-            return best_derivations(self.run.jobs(), SharedModel.of(model.path, **options), lines)
-        return Translator(model.path, only_for=lines, **options).nbest(lines, 1, trace=True)
+            return best_derivations(self.run.jobs(), config.shared(model), lines)
+        options: dict[str, Any] = {"glossary": config.glossary, "protection": config.protection}
+        translator = Translator(model.path, only_for=lines, **options, checks=False)
+        return translator.nbest(lines, 1, trace=True)
 
     def _tokenizer(self, pairs: HeldOutSet) -> Tokenizer:
         return choose_tokenizer(pairs.text[1], self.config.text.target_lang)

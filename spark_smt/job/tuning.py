@@ -72,8 +72,7 @@ def tune_model(
     text = dev.source, dev.text[1]
     decoder = None
     if filtered and decodes_on_spark(filtered, run):
-        options = settings.metric, config.glossary, config.protection
-        decoder = DevDecoderOnSpark(run.jobs(), filtered, text, *options)
+        decoder = DevDecoderOnSpark(run.jobs(), config.shared(filtered), text, settings.metric)
     preprocessor = config.preprocessor(model)
     checks = config.inputs.checks
     tuning = Tuning(

@@ -18,6 +18,7 @@ from spark_smt.config.settings import SPARSE_ITERATIONS, SparkSettings
 from spark_smt.corpus.given import GivenCorpus
 from spark_smt.stages.run import Run, stage
 from spark_smt.translation.sparse import learn_sparse_weights, write_sparse_model
+from spark_smt.translation.workers import SharedModel
 
 
 def tune_sparse(
@@ -56,6 +57,8 @@ def tune_sparse(
     if checks:
         SourceChecks(folder, Preprocessor(folder)).require_filtered_for(text[0])
     with stage("Tuning"), locked(locate(output)), Run(output, spark, folder.path.resolve()) as run:
-        rows = learn_sparse_weights(run.start_spark(), folder, text, iterations, seed)
+        rows = learn_sparse_weights(
+            run.start_spark(), SharedModel.of(model), text, iterations, seed
+        )
         with new_model(output) as draft:
             write_sparse_model(folder, rows, folder, draft)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from smt_decoder.files.reading import Paths, find_files
@@ -15,16 +15,6 @@ from spark_smt.corpus.given import GivenCorpus
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
-
-OPTIONAL_FILES = (
-    "alignments",
-    "lm_text",
-    "lm",
-    "extra_lm",
-    "dictionary",
-    "target_trees",
-    "learn_from",
-)
 
 
 @dataclass(frozen=True)
@@ -63,6 +53,10 @@ class Inputs:
     @property
     def all_files(self) -> list[Location]:
         return [path for paths in self.files.values() for path in paths]
+
+
+# The roles of files besides the corpus, which are also flags and keys of a job file.
+OPTIONAL_FILES = tuple(one.name for one in fields(Inputs) if one.type == list[Location])
 
 
 @contextmanager

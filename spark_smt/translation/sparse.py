@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import as_strings
@@ -17,7 +15,6 @@ from smt_decoder.components.features.context.sparse import SparseWeights, Sparse
 from smt_decoder.components.features.feature_set import TUNED, FeatureSet, Weights
 from smt_decoder.components.features.penalties import UnknownWordPenalty
 from smt_decoder.components.features.weights import stored_weights
-from smt_decoder.config.settings import ProtectionSettings
 from smt_decoder.files.fencing import in_threads
 from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.parallel import ReferencedText
@@ -27,14 +24,13 @@ from smt_decoder.model.publishing import ForEach, copy_tables
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_table
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.preprocessing.glossary.entries import Entries
 from smt_decoder.search.common.interface import Decoder, Request
 from smt_decoder.search.loading import load_decoder
 from smt_decoder.search.phrase.in_context import as_phrases
 from smt_decoder.tuning.judge import Judge
 from smt_decoder.tuning.sparse import SparsePool, learn_sparse, sparse_pool
 from spark_smt.cluster.jobs import Jobs
-from spark_smt.translation.workers import LINES_PER_TASK
+from spark_smt.translation.workers import LINES_PER_TASK, SharedModel
 
 _NBEST = 100
 _TABLE = "sparse_weights"
@@ -42,35 +38,20 @@ _TABLE = "sparse_weights"
 _FULL_TRUST = {SparseWords.name: [1.0]}
 
 
-class _Task(NamedTuple):
-    """What a worker needs to decode. It is the key of the worker's loaded model."""
-
-    path: Location
-    fingerprint: str
-    glossary: Entries | None
-    protection: ProtectionSettings | None
-
-
 def learn_sparse_weights(
-    jobs: Jobs,
-    model: ModelFolder,
-    text: ReferencedText,
-    iterations: int,
-    seed: int,
-    glossary: Entries | None = None,
-    protection: ProtectionSettings | None = None,
+    jobs: Jobs, shared: SharedModel, text: ReferencedText, iterations: int, seed: int
 ) -> pa.Table:
     """Return the rows of the table `sparse_weights`, for a model that is tuned."""
     lines, references = text
     cuts = TextLines(lines).batches(LINES_PER_TASK)
     shares = [(lines[cut], [one[cut] for one in references]) for cut in cuts]
-    task = _Task(model.path.resolve(), model.fingerprint, glossary, protection)
-    (weights,) = jobs.map("Loading the model", partial(_weights, stored_weights(model)), [task])
+    model = ModelFolder(shared.path)
+    (weights,) = jobs.map("Loading the model", partial(_weights, stored_weights(model)), [shared])
     dense_scale = np.abs(weights.values[TUNED]).sum() - 1
     learned = np.zeros((0, 2), np.int64), np.zeros(0)
     pools: list[SparsePool] = []
     for iteration in range(1, iterations + 1):
-        decode = partial(_candidates, task, weights, learned)
+        decode = partial(_candidates, shared, weights, learned)
         pools += jobs.map(f"Decoding, iteration {iteration}", decode, shares)
         learned = learn_sparse(pools, iteration, dense_scale, seed)
         log.info("Iteration %d: %d features have weights", iteration, len(learned[1]))
@@ -96,26 +77,25 @@ def write_sparse_model(
 
 
 @lru_cache(maxsize=1)
-def _load(task: _Task) -> tuple[Preprocessor, Decoder]:
-    model = ModelFolder(task.path)
-    if model.fingerprint != task.fingerprint:
-        raise InputError(f"{task.path} has changed since the job began. Start the job again")
-    preprocessor = Preprocessor(model, glossary=task.glossary, protection=task.protection)
+def _load(shared: SharedModel) -> tuple[Preprocessor, Decoder]:
+    shared.require_unchanged()
+    model = ModelFolder(shared.path)
+    preprocessor = shared.preprocessor()
     return preprocessor, load_decoder(model, model.manifest.search, preprocessor.needs, threads=1)
 
 
-def _weights(stored: dict[str, list[float]], task: _Task) -> Weights:
+def _weights(stored: dict[str, list[float]], shared: SharedModel) -> Weights:
     """Return the features that the workers score by, the sparse one among them, with weights."""
-    preprocessor, decoder = _load(task)
+    preprocessor, decoder = _load(shared)
     features = decoder.weights(preprocessor.source([""])).features
     dense = [one for one in features if not isinstance(one, SparseWords | UnknownWordPenalty)]
     return FeatureSet([*dense, SparseWords()]).weights(stored | _FULL_TRUST)
 
 
 def _candidates(
-    task: _Task, weights: Weights, learned: tuple[Array, Array], text: ReferencedText
+    shared: SharedModel, weights: Weights, learned: tuple[Array, Array], text: ReferencedText
 ) -> SparsePool:
-    preprocessor, decoder = _load(task)
+    preprocessor, decoder = _load(shared)
     source = preprocessor.source(text[0])
     loaded = {SparseWords.name: SparseWeights.of(*learned)}
     lists = decoder.decode(

@@ -85,10 +85,14 @@ class SharedModel(NamedTuple):
         )
 
     def preprocessor(self) -> Preprocessor:
-        """Make the steps that the workers run, for the driver's own checks."""
+        """Make the steps that come before the search."""
         options = self._asdict()
         del options["path"], options["version"], options["search"], options["checks"]
         return Preprocessor(ModelFolder(self.path), **options)
+
+    def require_unchanged(self) -> None:
+        if model_identity(ModelFolder(self.path)) != self.version:
+            raise InputError(f"{self.path} has changed since the job began. Start the job again")
 
     def source_checks(self) -> SourceChecks:
         return SourceChecks(ModelFolder(self.path), self.preprocessor())
@@ -105,8 +109,7 @@ def load(model: SharedModel) -> Translator:
     options = model._asdict() | {"checks": False}
     del options["path"], options["version"]
     translator = Translator(model.path, **options, threads=1)
-    if model_identity(ModelFolder(model.path)) != model.version:
-        raise InputError(f"{model.path} has changed since the job began. Start the job again")
+    model.require_unchanged()
     return translator
 
 

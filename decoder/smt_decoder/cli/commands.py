@@ -28,11 +28,7 @@ from smt_decoder.formats.documents.formats import TEXT
 
 
 def _tune_arguments(parser: ArgumentParser) -> None:
-    add_shared(
-        parser,
-        "--model",
-        help="the model folder; its weights.txt is replaced, and kept as weights-N.txt",
-    )
+    add_shared(parser, "--model", help="its weights.txt is replaced, and kept as weights-N.txt")
     parser.add_argument("--source", metavar="F", help="the dev set's source text")
     add_files(parser, "--reference", "its translations, one file for each reference")
     add_shared(parser, "--corpus", "--columns", "--encoding", "--source-trees", "--document-ids")
