@@ -70,7 +70,7 @@ def test_a_job_decodes_and_checks_its_checkpoints_there(spark, tmp_path, monkeyp
     monkeypatch.setattr("spark_smt.pipeline.filtering.MOST_ROWS_FOR_THE_DRIVER", 0)
     run_job(jobs[1])
     assert {"Tuning, iteration 0", "Translating"} <= set(labels)
-    assert labels.count("Filtering n-grams") == 1  # for the dev set and the test set
+    assert labels.count("Filtering lm") == 1  # for the dev set and the test set
     local, cluster = (files_of((job.parent / "out" / "current").resolve()) for job in jobs)
     assert local == cluster
     flip_a_byte(file := next(jobs[1].parent.glob("out/work/corpus-*/target-pairs-0")))
