@@ -101,11 +101,10 @@ def partners(slips: Sequence[Slip], lines: range, size: int) -> Array:
     claims = np.zeros(len(sources), np.int64)
     for start, end, offset in slips:
         reach = abs(offset or 0)
-        if start - _DOUBTFUL_LINES >= lines.stop or end + reach + _DOUBTFUL_LINES <= lines.start:
+        low, high = start - _DOUBTFUL_LINES, end + reach + _DOUBTFUL_LINES
+        if low >= lines.stop or high <= lines.start:
             continue
-        is_touched = (sources >= start - _DOUBTFUL_LINES) & (
-            sources < end + reach + _DOUBTFUL_LINES
-        )
+        is_touched = (sources >= low) & (sources < high)
         targets[is_touched & (claims == 0)] = NO_PARTNER
         if offset is None:
             continue

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 
-from smt_decoder.base.arrays import Array, concatenate
+from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences, as_strings, split_words
 from smt_decoder.preprocessing.source import Literal, Source
 from smt_decoder.preprocessing.steps import Step
@@ -14,6 +13,7 @@ from smt_decoder.text.graphs.simplifying import cut, simplified
 from smt_decoder.text.graphs.word_graphs import Graphs, chains_of_words
 from smt_decoder.text.scanning import Insert, Role
 from smt_decoder.text.signatures import COLUMNS, DIGITS
+from smt_decoder.text.token_arrays import crosses, replaced_rows
 
 
 class Joining(Step):
@@ -24,11 +24,7 @@ class Joining(Step):
         chunks, literals = source.noted(Literal)
         if literals:
             added = split_words(as_strings([" ".join(literal.tokens) for literal in literals]))
-            order = np.arange(ids.size)
-            order[chunks] = ids.size + np.arange(len(chunks))
-            added_ids = added.ids.with_values(added.ids.values + np.int32(len(words)))
-            ids = concatenate([ids, added_ids]).take(order)
-            words = pa.concat_arrays([words, added.words])
+            ids, words = replaced_rows(source.typed, chunks, added)
         typed = Sentences(ids._replace(offsets=ids.offsets[source.chunks.offsets]), words)
         chunks, inserts = source.noted(Insert)
         is_break = np.array([insert.role == Role.BREAK for insert in inserts], np.bool_)
@@ -118,6 +114,5 @@ def _usable_zones(zones: Array, cuts: Array, may_cut: Array) -> Array:
     A term may be just that token.
     """
     starts, ends = zones.T
-    is_whole = np.searchsorted(cuts, starts, "right") == np.searchsorted(cuts, ends)
     is_free = may_cut[starts] & may_cut[starts + 1] & may_cut[ends - 1] & may_cut[ends]
-    return zones[is_whole & is_free]
+    return zones[is_free & ~crosses(cuts, starts, ends)]

@@ -18,6 +18,7 @@ from smt_decoder.text.casing import (
     Truecaser,
     capitalized,
     first_words,
+    opening_words,
     opens_sentence,
     uppercased,
 )
@@ -36,12 +37,11 @@ class Truecasing(Step):
     truecaser: Truecaser
 
     def apply(self, source: Source) -> Source:
-        ids, words = source.typed
         opens = opens_sentence(source.typed)
         if stretches := source.chunks.stretches:
-            opens &= stretches.may_open[ids.row_of_each_value()]
+            opens &= stretches.may_open[source.typed.ids.row_of_each_value()]
         else:
-            opens |= first_words(matching(words, r"[\pL\pN]")[ids.values], source.sentences)
+            opens |= opening_words(source.typed, source.sentences)
         return replace(source, truecased=self.truecaser(source.typed, opens))
 
 
@@ -106,19 +106,16 @@ class Capitalizing(Step):
             starts = self._starts_in_writing(output)
         # A start with no word after it in its own line must not reach into the next.
         is_raised = first_words(is_word[ids.values], starts)
-        last_start = np.maximum.accumulate(
-            np.where(np.isin(np.arange(len(rows)), starts), rows, -1)
-        )
-        is_raised &= last_start == rows
+        is_start = np.isin(np.arange(len(rows)), starts)
+        is_raised &= np.maximum.accumulate(np.where(is_start, rows, -1)) == rows
         if output.cases is not None:
             # The second half of it's or l'homme is no word of its own.
             gaps = output.text.gaps.ids
             is_whole = np.delete(gaps.values, gaps.offsets[1:] - 1) != 0
             is_whole |= ~of_previous(is_word[ids.values], ids.offsets)
             is_long = letter_counts(words)[ids.values] >= LONG_WORD
-            is_raised |= is_whole & (
-                output.cases >= np.where(is_long, Case.HEADLINE, Case.CAPITALIZED)
-            )
+            least_case = np.where(is_long, Case.HEADLINE, Case.CAPITALIZED)
+            is_raised |= is_whole & (output.cases >= least_case)
         places = np.flatnonzero(is_raised)
         distinct, numbers = np.unique(ids.values[places], return_inverse=True)
         raised = as_strings([capitalized(w, self.lang) for w in words.take(distinct).to_pylist()])
@@ -179,7 +176,6 @@ class Capitalizing(Step):
         follows = self._is_stop(output) & (has_capital | (has_no_stop & wants_capital))
         is_raised = np.append(is_lowered, False) & ~is_small
         is_source_colon = matching(source_words, "^:$")[source_ids.values] & is_raised[word_after]
-        follows |= matching(words, "^:$")[ids.values] & (
-            count_in_spans(is_source_colon, starts, ends) > 0
-        )
+        has_colon = count_in_spans(is_source_colon, starts, ends) > 0
+        follows |= has_colon & matching(words, "^:$")[ids.values]
         return np.flatnonzero(np.where(is_start, wants_capital, np.roll(follows, 1)))

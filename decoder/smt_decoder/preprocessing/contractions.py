@@ -6,11 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, offsets_of, ranges
-from smt_decoder.base.strings import Sentences, as_strings, to_numpy
+from smt_decoder.base.arrays import Array, Ragged, offsets_of, ranges
+from smt_decoder.base.strings import Sentences, as_strings
 from smt_decoder.base.word_cache import word_cache
 from smt_decoder.preprocessing.source import Source, Unexpanded
 from smt_decoder.preprocessing.steps import Step
@@ -25,6 +24,7 @@ from smt_decoder.text.contractions import (
 )
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import replaced
 from smt_decoder.text.word_counts import WordCounts
 
 # A corpus has a contraction often if it has each token so many times, and so many contracted
@@ -214,15 +214,9 @@ def _edited(source: Source, edits: list[_Edit]) -> Source:
     sizes[ranges(np.array(starts), np.array(ends)).values] = 0
     sizes[list(starts)] = list(map(len, replacements))
     places = offsets_of(sizes)
-    added = pc.dictionary_encode(as_strings([word for row in replacements for word in row]))
-    values = np.repeat(ids.values, sizes)
-    values[ranges(places[list(starts)], places[list(ends)]).values] = len(words) + to_numpy(
-        added.indices
-    )
-    typed = Sentences(
-        ids._replace(values=values, offsets=places[ids.offsets]),
-        pa.concat_arrays([words, added.dictionary]),
-    )
+    spread = Sentences(Ragged(np.repeat(ids.values, sizes), places[ids.offsets]), words)
+    edited = ranges(places[list(starts)], places[list(ends)]).values
+    typed = replaced(spread, edited, as_strings([word for row in replacements for word in row]))
     return replace(
         source,
         typed=typed,

@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -68,17 +68,13 @@ def read_memory(
         return memory
     from smt_decoder.formats.documents.messages.memory_units import parts_of_unit
 
-    choice = Choice(source_lang, target_lang, of_memory=True)
-    pairs = (
-        memory.items()
-        if isinstance(memory, Mapping)
-        else (
-            pair
-            for path in find_files(memory)
-            for block in read_pairs(path, choice, encoding)
-            for pair in zip(*block, strict=True)
-        )
-    )
+    pairs: Iterable[tuple[str, str]]
+    if isinstance(memory, Mapping):
+        pairs = memory.items()
+    else:
+        choice = Choice(source_lang, target_lang, of_memory=True)
+        blocks = (one for path in find_files(memory) for one in read_pairs(path, choice, encoding))
+        pairs = (pair for block in blocks for pair in zip(*block, strict=True))
     units: dict[tuple[str, ...], _Unit] = {}
     for unit in (unit for pair in pairs for unit in _forms(*pair)):
         key = (_key(unit.source), *_spelt_codes(unit.source))

@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from heapq import merge
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -57,11 +58,15 @@ class _Known(NamedTuple):
     target: dict[str, int]
     stand_ins: dict[str, list[tuple[str, str]]]  # by shape: a source token and its translation
 
+    def is_frequent(self, numeral: str, written: str) -> bool:
+        return self.source.get(numeral, 0) >= _LEAST_COUNT and written in self.target
 
+
+@dataclass(frozen=True)
 class NumberReading(Step):
     """Makes a literal of each number.
 
-    Args:
+    Attributes:
         languages: The source's and the target's.
         vocabularies: Reads theirs from the model, once the first number is met.
         zero: The target corpus's digit 0.
@@ -69,21 +74,16 @@ class NumberReading(Step):
         moses_escapes: Whether the model's tokens have Moses's escapes.
     """
 
-    def __init__(
-        self,
-        languages: tuple[str | None, str | None],
-        vocabularies: Callable[[], tuple[pa.Table, pa.Table]],
-        zero: str,
-        keeps_typed: bool,
-        moses_escapes: bool = False,
-    ) -> None:
-        self._languages = languages
-        self._vocabularies = vocabularies
-        self._zero = zero
-        self._keeps_typed = keeps_typed
-        self._moses_escapes = moses_escapes
-        source_has_eras, target_has_eras = (language_of(lang).has_eras for lang in languages)
-        self._drops_eras = source_has_eras and not (target_has_eras or keeps_typed)
+    languages: tuple[str | None, str | None]
+    vocabularies: Callable[[], tuple[pa.Table, pa.Table]]
+    zero: str
+    keeps_typed: bool
+    moses_escapes: bool
+
+    @cached_property
+    def _drops_eras(self) -> bool:
+        source, target = map(language_of, self.languages)
+        return source.has_eras and not (target.has_eras or self.keeps_typed)
 
     def apply(self, source: Source) -> Source:
         chunks = source.chunks
@@ -100,9 +100,8 @@ class NumberReading(Step):
         is_read = np.isin(lines, lines[has_digit])
         parts: dict[int, list[str | Note]] = {}
         numbers = np.flatnonzero(is_read)
-        for chunk, text in zip(
-            numbers.tolist(), chunks.texts.take(numbers).to_pylist(), strict=True
-        ):
+        texts = chunks.texts.take(numbers).to_pylist()
+        for chunk, text in zip(numbers.tolist(), texts, strict=True):
             parts.setdefault(lines[chunk], []).append(source.notes.get(chunk, text))
         notes = {chunk: note for chunk, note in source.notes.items() if not is_read[chunk]}
         return split_chunks(
@@ -112,10 +111,9 @@ class NumberReading(Step):
         )
 
     def restore(self, output: Output) -> Output:
-        numbers = number_format(self._languages[1])
-        return replace(
-            output, text=with_numbers_apart(output, not numbers or numbers.currency_first)
-        )
+        numbers = number_format(self.languages[1])
+        currency_first = not numbers or numbers.currency_first
+        return replace(output, text=with_numbers_apart(output, currency_first))
 
     def _split(
         self, parts: list[str | Note], ranks: Counter[int], row: int
@@ -128,27 +126,26 @@ class NumberReading(Step):
         numbers = self._known.reader.find(line.text)
         for number in merge(numbers, _codes_with_tags(line), key=lambda number: number.start):
             # If numbers are kept, a currency stays where it was.
-            if number.start < done or (self._keeps_typed and number.start == number.end):
+            if number.start < done or (self.keeps_typed and number.start == number.end):
                 continue
             done = number.end
             typed = line.text[number.start : done]
             before, tags, after = line.take(number.start, done, number.in_place is not None)
-            if not (number.tokens or self._keeps_typed):
+            if not (number.tokens or self.keeps_typed):
                 yield from (*before, *after)
                 continue
             literal = self._literal(number, typed, ranks[row])
             if tags:
-                written = typed if self._keeps_typed else str(number.in_place)
-                literal = self._shown_as(
-                    literal, with_tags(written, among_same_digits(tags, typed, written))
-                )
+                written = typed if self.keeps_typed else str(number.in_place)
+                tagged = with_tags(written, among_same_digits(tags, typed, written))
+                literal = self._shown_as(literal, tagged)
             ranks[row] += 1
             yield from (*before, literal, *after)
         yield from line.rest()
 
     def _shown_as(self, literal: Literal, text: str) -> Literal:
         """Let a literal come out as a text, which the search does not see."""
-        shown = as_given(text, keeps_case=True, moses_escapes=self._moses_escapes)
+        shown = as_given(text, keeps_case=True, moses_escapes=self.moses_escapes)
         first, *others = literal.renderings[0].tokens
         tokens = (
             Spelling(as_token(text), first.cased, shown),
@@ -161,7 +158,7 @@ class NumberReading(Step):
         stop_if_abandoned()
         tokens = tuple(map(_token, number.tokens))
         renderings = number.renderings
-        if self._keeps_typed and (renderings[0] != (typed,) or not tokens):
+        if self.keeps_typed and (renderings[0] != (typed,) or not tokens):
             tokens = (_token(typed),)
             renderings = ((typed,),)
         stand_in = self._stand_in(tokens, renderings[0], rank) if number.is_quantity else None
@@ -173,9 +170,8 @@ class NumberReading(Step):
         def spelling(text: str) -> Spelling:
             if not _has_digit(text):
                 # The model sees the first word of a name such as "dollars US".
-                shown = (
-                    text if len(text) == 1 or text.isalpha() else as_given(text, keeps_case=False)
-                )
+                is_plain = len(text) == 1 or text.isalpha()
+                shown = text if is_plain else as_given(text, keeps_case=False)
                 return Spelling(as_token(text), text.split()[0], shown)
             token = _token(text)
             is_plain = text == token and text.isdecimal() and not stand_in
@@ -200,15 +196,11 @@ class NumberReading(Step):
         known = self._known
         numeral = next(filter(_has_digit, tokens))
         written = _token(next(filter(_has_digit, rendering)))
-        if known.source.get(numeral, 0) >= _LEAST_COUNT and written in known.target:
+        if known.is_frequent(numeral, written):
             return None
         # As in Directive 98/41, whose first part the tables know in just such places.
         first = numeral.partition("/")[0]
-        if (
-            first.isdecimal()
-            and known.source.get(first, 0) >= _LEAST_COUNT
-            and first in known.target
-        ):
+        if first.isdecimal() and known.is_frequent(first, first):
             return first, first
         shape = _SHAPE.fullmatch(numeral).lastgroup
         choices = known.stand_ins[shape] or known.stand_ins["small"]
@@ -216,14 +208,14 @@ class NumberReading(Step):
 
     @cached_property
     def _known(self) -> _Known:
-        source, target = map(_number_counts, self._vocabularies())
+        source, target = map(_number_counts, self.vocabularies())
         times = Counter[str]({":": 1})
         for word, count in target.items():
             if len(word) < 6 and (time := regex.fullmatch(r"(?:1\d|[7-9])([.:])(?:00|30)", word)):
                 times[time[1]] += count
         # References are read in the target language.
-        shares = _shares(self._vocabularies()[self._languages[0] == self._languages[1]])
-        reader = NumberReader(*self._languages, self._zero, times.most_common(1)[0][0], shares)
+        shares = _shares(self.vocabularies()[self.languages[0] == self.languages[1]])
+        reader = NumberReader(*self.languages, self.zero, times.most_common(1)[0][0], shares)
         frequent = [word for word, count in source.items() if count >= _LEAST_COUNT_OF_STAND_IN]
         stand_ins: dict[str, list[tuple[str, str]]] = {}
         for shape, (_, form) in _SHAPES.items():
@@ -233,7 +225,7 @@ class NumberReading(Step):
                 for number in reader.find(word)
             )
             usable = (pair for pair in pairs if target.get(pair[1], 0) >= _LEAST_COUNT_OF_STAND_IN)
-            stand_ins[shape] = [pair for _, pair in zip(range(_STAND_INS), usable, strict=False)]
+            stand_ins[shape] = list(islice(usable, _STAND_INS))
         return _Known(reader, source, target, stand_ins)
 
 
@@ -241,9 +233,7 @@ def _codes_with_tags(line: PlainText[Note]) -> Iterator[Number]:
     """Yield the words such as CO2 and 1990s that have a tag inside, which stays there."""
     for word in _ALPHANUMERIC.finditer(line.text) if line.has_tags else ():
         if line.is_split(*word.span()) and _has_digit(word[0]):
-            yield Number(
-                word.start(), word.end(), (word[0],), ((word[0],),), word[0], is_quantity=False
-            )
+            yield Number.as_typed(word.start(), word.end(), word[0])
 
 
 def _shares(vocabulary: pa.Table) -> Callable[[str], float]:

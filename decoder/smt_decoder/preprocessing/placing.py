@@ -128,11 +128,8 @@ class _Placer:
                 gap = min(max(start, previous), high)
                 if low < gap < high and owners[gap - low] == owners[gap - low - 1] >= 0:
                     owner = owners[gap - low]
-                    gap = (
-                        spans[owner][1]
-                        if index > owner or spans[owner][0] < previous
-                        else spans[owner][0]
-                    )
+                    taken_start, taken_end = spans[owner]
+                    gap = taken_end if index > owner or taken_start < previous else taken_start
                 spans[index] = gap, gap
                 previous = gap
         for index in sorted(spans, key=lambda index: (*spans[index], index)):
@@ -178,9 +175,8 @@ class _Placer:
         is_free = owners[first - low : end - low] < 0
         weights = self._weights(node, first, end)
         if bounds := self._bounds_in(node):
-            inner_first, inner_end = np.clip(
-                list(map(self._at_bound, (bounds[0], bounds[-1]))), first, end
-            )
+            gaps = self._at_bound(bounds[0]), self._at_bound(bounds[-1])
+            inner_first, inner_end = np.clip(gaps, first, end)
             weights[inner_first - first : inner_end - first] = 0
             weights[~is_free] = -np.inf
             left = np.argmax(np.cumsum([0, *weights[: inner_first - first][::-1]]))
@@ -190,7 +186,8 @@ class _Placer:
         sums = np.cumsum(np.append(0, weights))
         gains = sums - np.minimum.accumulate(sums)
         if not (stop := int(np.argmax(gains))):
-            return (int(np.clip(self._gap_of(node), *limits)),) * 2
+            gap = int(np.clip(self._gap_of(node), *limits))
+            return gap, gap
         return int(first + stop - np.argmin(sums[stop::-1])), int(first + stop)
 
     def _reach_of(self, node: _Node) -> tuple[int, int]:

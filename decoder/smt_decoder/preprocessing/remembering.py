@@ -41,14 +41,16 @@ class Remembering(Step):
         done = 0
         for start, first, end, target in self._matches(line):
             before = line[done:start].rstrip()
-            yield from [before] if before else []
+            if before:
+                yield before
             if first > done + len(before) or before:
                 yield Insert(line[done + len(before) : first], Role.BREAK)
             yield self._literal(line[first:end], target)
             done = _SPACE.match(line, end).end()
             if end < len(line):
                 yield Insert(line[end:done], Role.BREAK)
-        yield from [line[done:]] if done < len(line) else []
+        if done < len(line):
+            yield line[done:]
 
     def _matches(self, line: str) -> Iterator[tuple[int, int, int, str]]:
         """Yield the start of each match's dash or number, its own bounds, and its translation."""
@@ -70,17 +72,16 @@ class Remembering(Step):
         The longest come first. Text in lower case goes on with the sentence before it.
         """
         start, end = stretches[index]
+        may_start_unit = self._lookup.may_start_unit
         if index and line[start].islower() and not _marker_length(line[start:end]):
             return
         for first in dict.fromkeys([start, start + _marker_length(line[start:end])]):
             if not index and len(stretches) > 1:
                 yield first, len(stretches) - 1
-            if first == end or not self._lookup.may_start_unit(line[first:end]):
+            if first == end or not may_start_unit(line[first:end]):
                 continue
             last, limit = index, min(len(stretches), index + _MOST_STRETCHES) - 1
-            while last < limit and self._lookup.may_start_unit(
-                line[first : stretches[last + 1][1]]
-            ):
+            while last < limit and may_start_unit(line[first : stretches[last + 1][1]]):
                 last += 1
             for one in range(last, index - 1, -1):
                 following = line[slice(*stretches[one + 1])] if one + 1 < len(stretches) else ""

@@ -12,7 +12,7 @@ from smt_decoder.base.strings import Sentences
 from smt_decoder.preprocessing.facts.faults import Fault
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.detokenize import Spaced
-from smt_decoder.text.pairs import DOUBLE_QUOTES, SINGLE_QUOTE, positions_in
+from smt_decoder.text.pairs import QUOTES, places_of
 
 
 class Alignment(NamedTuple):
@@ -87,23 +87,21 @@ def diagonal_alignment(source: Source, tokens: Sentences, lines: Array) -> Align
     A translation with as many sentence ends as its source is matched sentence by sentence. Those
     marks are then linked to each other. So are its quotation marks and colons, if it has as many.
     """
-    source_ends, target_ends = (_places_of(text, ".?!") for text in (source.typed, tokens))
+    source_ends, target_ends = (places_of(text, ".?!") for text in (source.typed, tokens))
     offsets = source.typed.ids.offsets
     starts = np.zeros(len(tokens.ids.values), np.int64)
     for row, line in enumerate(lines):
         first, end = tokens.ids.offsets[row : row + 2]
         targets = target_ends[slice(*np.searchsorted(target_ends, [first, end - 1]))] + 1
-        sources = (
-            source_ends[slice(*np.searchsorted(source_ends, offsets[line : line + 2] - [0, 1]))] + 1
-        )
+        source_span = [offsets[line], offsets[line + 1] - 1]
+        sources = source_ends[slice(*np.searchsorted(source_ends, source_span))] + 1
         if len(targets) != len(sources):
             targets = sources = sources[:0]
         anchors = [first, *targets, end], [offsets[line], *sources, offsets[line + 1]]
         starts[first:end] = np.interp(np.arange(first, end) + 0.5, *anchors)
-    marks = [(source_ends, target_ends), (_places_of(source.typed, ":"), _places_of(tokens, ":"))]
+    marks = [(source_ends, target_ends), (places_of(source.typed, ":"), places_of(tokens, ":"))]
     if source.quote_roles is not None:
-        quotes = _places_of(tokens, DOUBLE_QUOTES + SINGLE_QUOTE)
-        marks.append((np.flatnonzero(source.quote_roles), quotes))
+        marks.append((np.flatnonzero(source.quote_roles), places_of(tokens, QUOTES)))
     for source_marks, target_marks in marks:
         theirs = Ragged(source_marks, np.searchsorted(source_marks, offsets)).take(lines)
         ours = Ragged(target_marks, np.searchsorted(target_marks, tokens.ids.offsets))
@@ -121,8 +119,3 @@ def line_alignment(source: Source, tokens: Sentences, lines: Array) -> Alignment
     rows = tokens.ids.row_of_each_value()
     starts, ends = (source.typed.ids.offsets[lines + step][rows] for step in (0, 1))
     return Alignment(starts, ends, rows, lambda: np.zeros((0, 2), np.int64))
-
-
-def _places_of(text: Sentences, marks: str) -> Array:
-    """Return the positions of the tokens that are one of these marks."""
-    return np.flatnonzero(positions_in(text.words, marks)[text.ids.values] >= 0)

@@ -12,25 +12,25 @@ from smt_decoder.preprocessing.source import Literal, Source
 from smt_decoder.preprocessing.steps import Output, Step
 from smt_decoder.text.case_styles import count_in_spans
 from smt_decoder.text.languages import language_of
-from smt_decoder.text.number_formats import unit_words
-from smt_decoder.text.number_reader import is_unit
 from smt_decoder.text.pairs import (
     BRACKETS,
     CLOSES,
     DOUBLE_QUOTES,
     OPENS,
+    QUOTES,
     SINGLE_QUOTE,
     matched,
+    places_of,
     positions_in,
     quote_roles,
 )
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.scanning import Insert
-from smt_decoder.text.token_arrays import replaced, words_at
+from smt_decoder.text.token_arrays import replaced, strings_at, tokens_matching, words_at
+from smt_decoder.text.units import is_unit
 from smt_decoder.text.word_marks import WordMarks, word_marks
 
 SENTENCE_ENDS = ".?!。！？؟।॥።։۔"
-_QUOTES = DOUBLE_QUOTES + SINGLE_QUOTE
 # Brackets or quotes around more tokens than this are cut at their sentences like any text.
 _LONGEST_ZONE = 60
 _WALL = r"^([:\p{Sm}]|[^\P{So}°]|&[lg]t;|[-=]+>)$"
@@ -74,7 +74,7 @@ class Pairing(Step):
         following = source.chunk_starts[chunks[is_bare] + 1]
         following = following[~np.isin(following, source.segments)]
         words = words_at(source.typed, following)
-        belongs = [word.lower() in unit_words(self.lang) or is_unit(word) for word in words]
+        belongs = [is_unit(word, self.lang) for word in words]
         following = following[np.array(belongs, np.bool_)]
         return np.column_stack([following - 1, following + 1])
 
@@ -86,7 +86,7 @@ class Pairing(Step):
         ids, words = output.tokens
         starts, ends, phrases, _ = output.alignment
         source_marks = np.flatnonzero(source_roles)
-        places = np.flatnonzero(positions_in(words, _QUOTES)[ids.values] >= 0)
+        places = places_of(output.tokens, QUOTES)
         firsts = np.searchsorted(source_marks, starts[places])
         counts = np.searchsorted(source_marks, ends[places]) - firsts
         is_double = positions_in(words, DOUBLE_QUOTES)[ids.values[places]] >= 0
@@ -104,7 +104,7 @@ def _source_quote_roles(source: Source, letters: WordMarks) -> Array:
     """Return each token's role as a quotation mark, which the spaces of the raw text tell."""
     ids, words = source.typed
     roles = np.zeros(len(ids.values), np.int8)
-    places = np.flatnonzero(positions_in(words, _QUOTES)[ids.values] >= 0)
+    places = places_of(source.typed, QUOTES)
     is_double = positions_in(words, DOUBLE_QUOTES)[ids.values[places]] >= 0
     bounds = np.searchsorted(places, ids.offsets)
     for line in np.flatnonzero(np.diff(bounds)).tolist():
@@ -166,9 +166,8 @@ class SentenceFinding(Step):
         # In a script with no capitals, a quotation may end in a stop and the sentence go on.
         has_capital = matching(words, r"^\p{Lu}")[next_ids]
         is_caseless = ~matching(words, r"^[\p{Ll}\p{Lu}]")[next_ids] & (last == positions - 1)
-        is_reference = (
-            matching(words, r"^\pN")[next_ids] & matching(words, r"^\.$")[ids.values[last]]
-        )
+        follows_point = matching(words, r"^\.$")[ids.values[last]]
+        is_reference = follows_point & matching(words, r"^\pN")[next_ids]
         is_cut &= has_capital | (is_caseless & ~is_reference)
         zones = source.zones[np.diff(source.zones)[:, 0] <= _LONGEST_ZONE]
         is_cut &= ~is_in_spans(zones[:, 0] + 1, zones[:, 1], len(positions))
@@ -185,9 +184,8 @@ class WallBuilding(Step):
         placeholders = np.flatnonzero(matching(words, _UNNUMBERED)[ids.values] & source.is_literal)
         lines = np.searchsorted(ids.offsets, placeholders, "right")
         later = placeholders[1:][np.diff(lines) == 0]
-        return replace(
-            source, walls=np.union1d(np.flatnonzero(matching(words, _WALL)[ids.values]), later)
-        )
+        symbols = np.flatnonzero(matching(words, _WALL)[ids.values])
+        return replace(source, walls=np.union1d(symbols, later))
 
 
 class EndMarkKeeping(Step):
@@ -204,10 +202,9 @@ class EndMarkKeeping(Step):
         places = np.flatnonzero(is_last & matching(words, "^[.。]$")[ids.values])
         places = places[~np.isin(places, ids.offsets)]
         last_tokens = source.segments[segments[places] + 1] - 1
-        source_ids, source_words = source.typed
-        has_stop = matching(source_words, f"[{SENTENCE_ENDS}]$")[source_ids.values]
+        has_stop = tokens_matching(source.typed, f"[{SENTENCE_ENDS}]$")
         is_added = count_in_spans(has_stop, output.alignment.starts[places], last_tokens + 1) == 0
-        last_words = source_words.take(source_ids.values[last_tokens[is_added]])
+        last_words = strings_at(source.typed, last_tokens[is_added])
         marks = pc.replace_substring_regex(last_words, "^([,;:])$|^.*$", r"\1")
         tokens = replaced(output.tokens, places[is_added], marks)
         return output.with_tokens(tokens)

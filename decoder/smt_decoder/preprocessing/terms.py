@@ -25,11 +25,11 @@ from smt_decoder.preprocessing.glossary.terms import as_given, make_terms
 from smt_decoder.preprocessing.source import Literal, Marked, Names, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.case_styles import Case, count_in_spans
-from smt_decoder.text.casing import first_words, opens_sentence
+from smt_decoder.text.casing import opening_words, opens_sentence
 from smt_decoder.text.graphs.unfolding import unfolded
 from smt_decoder.text.graphs.word_graphs import Graphs
 from smt_decoder.text.patterns import matching
-from smt_decoder.text.token_arrays import replaced, tokens_matching
+from smt_decoder.text.token_arrays import crosses, replaced, strings_at
 
 
 class MarkupReading(Step):
@@ -82,12 +82,8 @@ class TermFinding(Step):
                 source, matches, entry_lists = _match_in_graphs(source, source.graphs, matcher)
             else:
                 matches, entry_lists = _match_in_lines(source, self.glossary, tokens.values)
-                is_free = (
-                    literal_tokens.filter(
-                        source.flagged(matches.values)[literal_tokens.values]
-                    ).lengths
-                    == 0
-                )
+                is_matched = source.flagged(matches.values)[literal_tokens.values]
+                is_free = literal_tokens.filter(is_matched).lengths == 0
                 literals = list(compress(literals, is_free))
                 literal_tokens = literal_tokens.take(np.flatnonzero(is_free))
             tokens = concatenate([tokens, matches])
@@ -186,21 +182,17 @@ def _name_terms(source: Source, names: Names, taken: Array) -> tuple[Ragged, lis
 
 
 def _as_name(text: str) -> Rendering:
-    """A particle such as `van` stays small in a headline."""
-    spellings = (
-        Spelling(
-            word,
-            word,
-            as_given(word, keeps_case=True) if word.isalpha() and word.islower() else word,
-        )
-        for word in text.split(" ")
-    )
+    """Render a name as it is. A particle such as `van` stays small in a headline."""
+    spellings = []
+    for word in text.split(" "):
+        is_particle = word.isalpha() and word.islower()
+        shown = as_given(word, keeps_case=True) if is_particle else word
+        spellings.append(Spelling(word, word, shown))
     return Rendering(text, tokens=tuple(spellings))
 
 
 def _opening_words(source: Source, text: Sentences) -> Array:
-    is_word = tokens_matching(text, r"[\pL\pN]")
-    return opens_sentence(text) | first_words(is_word, source.sentences)
+    return opens_sentence(text) | opening_words(text, source.sentences)
 
 
 def _match_in_lines(
@@ -210,21 +202,15 @@ def _match_in_lines(
     text = source.typed
     if source.cases is not None:
         styled = np.flatnonzero(source.cases)
-        text = replaced(
-            text, styled, source.truecased.words.take(source.truecased.ids.values[styled])
-        )
+        text = replaced(text, styled, strings_at(source.truecased, styled))
     opens = _opening_words(source, text)
     spans, entry_lists = glossary.matcher.find(text, source.flagged(taken), opens)
     starts, ends = spans.T
     chunks, literals = source.noted(Literal)
     literal_tokens = source.tokens_of(chunks)
-    is_inner = np.append(
-        source.flagged(np.delete(literal_tokens.values, literal_tokens.offsets[:-1])), values=False
-    )
-    is_usable = ~is_inner[starts] & ~is_inner[ends]
-    is_usable &= np.searchsorted(source.segments, starts, "right") == np.searchsorted(
-        source.segments, ends
-    )
+    inner = np.delete(literal_tokens.values, literal_tokens.offsets[:-1])
+    is_usable = ~np.isin(starts, inner) & ~np.isin(ends, inner)
+    is_usable &= ~crosses(source.segments, starts, ends)
     if names := source.names:
         people = names.spans[names.is_person]
         is_person = is_in_spans(people[:, 0], people[:, 1], len(opens))
@@ -258,14 +244,9 @@ def _match_in_graphs(
     edge_of[graphs.edges.words] = np.arange(len(graphs.edges.words))
     spans, entry_lists = matcher.find(typed, edge_of < 0, is_recased)
     positions = ranges(spans[:, 0], spans[:, 1])
-    graphs = graphs._replace(
-        edges=graphs.edges._replace(words=words[graphs.edges.words].astype(np.int64))
-    )
-    return (
-        with_graphs(source, graphs),
-        positions.with_values(edge_of[positions.values]),
-        entry_lists,
-    )
+    edges = graphs.edges._replace(words=words[graphs.edges.words].astype(np.int64))
+    matches = positions.with_values(edge_of[positions.values])
+    return with_graphs(source, graphs._replace(edges=edges)), matches, entry_lists
 
 
 def _folded_hashes(text: Sentences) -> Ragged:

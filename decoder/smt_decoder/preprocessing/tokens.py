@@ -1,7 +1,8 @@
 """The steps from raw text to tokens, which training and decoding share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,14 +12,16 @@ from smt_decoder.config.settings import TextSettings
 from smt_decoder.formats.interface import Chunks
 from smt_decoder.preprocessing.casing import Capitalizing
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.preprocessing.speech import Lowercasing, Unpunctuating, with_clean_up
 from smt_decoder.preprocessing.steps import Output, Step, applied
+from smt_decoder.text.casing import lowercased
 from smt_decoder.text.detokenize import NO_GAP, Detokenizer
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.spacers import faulty_gaps, with_spacers, without_spacers
+from smt_decoder.text.speech_cleaning import without_noise, without_stutters
+from smt_decoder.text.spoken import unpunctuated
 from smt_decoder.text.style import Style
 from smt_decoder.text.tags import without_tags
-from smt_decoder.text.tokenize import split_tokenized, tokenize, tokens_and_spaces
+from smt_decoder.text.tokenize import respelled, split_tokenized, tokenize, tokens_and_spaces
 
 # "&" comes first when escaping, and last when unescaping.
 MOSES_ESCAPES = {
@@ -65,13 +68,24 @@ class Tokenizing(Step):
         return replace(output, text=self.detokenizer(output.tokens, output.quote_roles))
 
 
-class TagRemoval(Step):
-    """Takes the tags out of a corpus for good."""
+@dataclass(frozen=True)
+class TextEditing(Step):
+    """Takes something out of the raw text for good, such as tags or a recogniser's noise marks."""
+
+    edit: Callable[[Strings], Strings]
 
     def apply(self, source: Source) -> Source:
-        return replace(
-            source, chunks=source.chunks._replace(texts=without_tags(source.chunks.texts))
-        )
+        return replace(source, chunks=source.chunks._replace(texts=self.edit(source.chunks.texts)))
+
+
+@dataclass(frozen=True)
+class TokenEditing(Step):
+    """Takes tokens out for good, such as stutters or the marks that no recogniser writes."""
+
+    edit: Callable[[Sentences], Sentences]
+
+    def apply(self, source: Source) -> Source:
+        return replace(source, typed=self.edit(source.typed))
 
 
 class MosesEscaping(Step):
@@ -106,9 +120,10 @@ def token_steps(
         if text.moses_escapes:
             steps.append(MosesEscaping())
     if cleans_up:
-        steps = with_clean_up(steps, lang)
+        steps.insert(0, TextEditing(partial(without_noise, lang=lang)))
+        steps.append(TokenEditing(partial(without_stutters, lang=lang)))
     if text.spoken and side == "source":
-        steps.append(Unpunctuating())
+        steps.append(TokenEditing(unpunctuated))
     return steps
 
 
@@ -126,11 +141,13 @@ def training_tokens(lines: Sequence[str] | Strings, text: TextSettings, side: st
     """Return the tokens that training counts. It truecases them once it has the counts."""
     steps = token_steps(text, side)
     if text.rules > 1 and not text.tokenized:
-        steps.insert(0, TagRemoval())
+        steps.insert(0, TextEditing(without_tags))
+    tokens = tokens_of(steps, lines)
     # In decoding the truecaser does this, so that a word that is copied keeps its case.
     if text.spoken and side == "source":
-        steps.append(Lowercasing(text.source_lang if text.rules > 1 else None))
-    return tokens_of(steps, lines)
+        lang = text.source_lang if text.rules > 1 else None
+        return respelled(tokens.ids, lowercased(tokens.words, lang))
+    return tokens
 
 
 def reversible_tokens(

@@ -12,7 +12,7 @@ from smt_decoder.base.strings import as_strings
 from smt_decoder.base.word_cache import word_cache
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Step
-from smt_decoder.text.casing import first_words
+from smt_decoder.text.casing import opening_words
 from smt_decoder.text.other_spellings import MOST_COUNT, Variants, bare
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.token_arrays import replaced, words_at
@@ -50,7 +50,7 @@ class VariantReading(Step):
         if not flags.any():
             return source
         places = np.flatnonzero(flags[ids.values] & ~source.is_literal)
-        is_raised = first_words(matching(words, r"[\pL\pN]")[ids.values], source.sentences)
+        is_raised = opening_words(source.typed, source.sentences)
         if source.cases is not None:
             is_raised |= source.cases > 0
         typed, usual = words_at(source.typed, places), words_at(source.truecased, places)

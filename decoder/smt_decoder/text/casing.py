@@ -4,13 +4,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import index_keys
-from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.text.accents import composed, in_form
 from smt_decoder.text.languages import language_of
-from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import tokens_matching
 
 # No word holds these. In a translation they mark a given spelling, which is not restyled; forbid
 # it another case; and stand for a space inside it.
@@ -53,11 +52,15 @@ def capitalized(word: str, lang: str | None) -> str:
     return word[:start] + word[start].title() + word[start + 1 :]
 
 
-def opens_sentence(sentences: Sentences) -> Array:
-    """Return, for each token, whether it is the first word of a sentence."""
-    is_word = matching(sentences.words, r"[\pL\pN]")
-    is_end = to_numpy(pc.is_in(sentences.words, as_strings(_SENTENCE_ENDS)))
-    return _opens_sentence(sentences.ids, is_word, is_end)
+def opens_sentence(text: Sentences) -> Array:
+    """Return, for each token, whether it is the first word of its line or follows a stop."""
+    is_end = to_numpy(pc.is_in(text.words, as_strings(_SENTENCE_ENDS)))[text.ids.values]
+    return opening_words(text, np.append(text.ids.offsets, np.flatnonzero(is_end)))
+
+
+def opening_words(text: Sentences, starts: Array) -> Array:
+    """Do what `first_words` does, where any token with a letter or a digit is a word."""
+    return first_words(tokens_matching(text, r"[\pL\pN]"), starts)
 
 
 def first_words(is_word: Array, starts: Array) -> Array:
@@ -115,18 +118,3 @@ class Truecaser:
         changes = (self._known.find(hash_texts(words)) < 0)[ids.values] | opens
         recased_ids = ids.with_values(ids.values + changes.astype(np.int32) * len(words))
         return Sentences(recased_ids, pa.concat_arrays([words, recased]))
-
-
-@kernel
-def _opens_sentence(ids: Ragged, is_word: Array, is_end: Array) -> Array:
-    opens = np.zeros(len(ids.values), np.bool_)
-    for line in range(len(ids.offsets) - 1):
-        expecting = True
-        for position in range(ids.offsets[line], ids.offsets[line + 1]):
-            token = ids.values[position]
-            if is_word[token]:
-                opens[position] = expecting
-                expecting = False
-            elif is_end[token]:
-                expecting = True
-    return opens

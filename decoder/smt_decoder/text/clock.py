@@ -7,7 +7,7 @@ from typing import NamedTuple
 import regex
 
 from smt_decoder.text.languages import language_of
-from smt_decoder.text.number_formats import locale_of, month_names
+from smt_decoder.text.number_formats import day_names, locale_of, month_names
 from smt_decoder.text.scanning import WORD_LETTER
 
 _HALVES = {"am": range(12), "pm": range(12, 24)}
@@ -76,9 +76,8 @@ class ClockReader:
             goes_on = _is_period_first(self._lang) and match.start() - done <= 2 and match["mark"]
             if not any(periods) and not (period and goes_on):
                 continue
-            times = _resolved(
-                ones, periods if any(periods) else [period] * len(ones), self._periods
-            )
+            stated: list[str | None] = periods if any(periods) else [period] * len(ones)
+            times = _resolved(ones, stated, self._periods)
             period, done = periods[-1] or periods[0], match.end()
             if len(ones) == 1 and self._follows_bare_hour(text, match.start()):
                 times = ()
@@ -104,9 +103,8 @@ class ClockReader:
     def _ends_sentence(self, text: str, end: int) -> bool:
         """Tell whether the last full stop of p.m. is that of the sentence too."""
         after = _SENTENCE_END.match(text, end) if text[end - 1] == "." else None
-        locale = locale_of(self._lang)
-        days = locale.days["format"]["wide"].values() if locale else ()
-        return after is not None and after["word"] not in (*days, *month_names(self._lang))
+        names = day_names(self._lang) | month_names(self._lang)
+        return after is not None and after["word"] not in names
 
 
 def _resolved(

@@ -6,9 +6,9 @@ NOUNP, if those words stand together.
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Strings, as_strings, join_words
 from smt_decoder.files.conllu import Words
@@ -26,17 +26,10 @@ def as_brackets(words: Words) -> Strings:
     phrases = np.flatnonzero(is_whole & (tokens[firsts] != tokens[ends - 1]))
     leaves = np.flatnonzero(is_first[:count])
     filled = np.flatnonzero(heads.lengths)
-    opening, nothing, space, closing, suffix = as_strings(["(", "", " ", ")", "P"])
     tags = escaped(words.tags)
-    texts = pa.concat_arrays(
-        [
-            pc.binary_join_element_wise(opening, tags.take(phrases), suffix, nothing),
-            pc.binary_join_element_wise(
-                opening, tags.take(leaves), space, escaped(words.forms), closing, nothing
-            ),
-            as_strings(["(ROOT", ")"]),
-        ]
-    )
+    openings = concatenated("(", tags.take(phrases), "P")
+    whole_leaves = concatenated("(", tags.take(leaves), " ", escaped(words.forms), ")")
+    texts = pa.concat_arrays([openings, whole_leaves, as_strings(["(ROOT", ")"])])
     root, close = len(texts) - 2, len(texts) - 1
     # Each piece: the word that it stands at, its order there, and its text.
     pieces = np.hstack(

@@ -171,10 +171,8 @@ class Detokenizer:
         """Spell marks and apostrophes as the corpus does."""
         ids, plain = tokens
         style = self._style
-        marks = {mark: learned["spelling"] for mark, learned in style.marks.items()}
-        spellings = as_strings(list(marks.values())).take(
-            pc.index_in(plain, as_strings(list(marks)))
-        )
+        spellings = as_strings([learned["spelling"] for learned in style.marks.values()])
+        spellings = spellings.take(pc.index_in(plain, as_strings(list(style.marks))))
         is_given = pc.match_substring(plain, AS_GIVEN)
         usual = pc.replace_substring(plain, "'", style.apostrophes.get("'", "'"))
         tokens = Sentences(ids, pc.coalesce(spellings, pc.if_else(is_given, plain, usual)))

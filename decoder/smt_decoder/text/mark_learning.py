@@ -166,9 +166,8 @@ def _occurrences(mark: str, uses: list[_Use], text: str) -> int:
 def _is_letter(uses: list[_Use], occurrences: int, counts: Counter[str]) -> bool:
     telling = [use.word for use in uses if use.is_telling]
     is_varied = len(set(telling)) >= min(_MANY_WORDS, _LEAST_SHARE_OF_FEW * len(counts))
-    return is_varied and len(telling) >= max(
-        _LEAST_SHARE * counts.total(), _LEAST_USE * occurrences
-    )
+    least = max(_LEAST_SHARE * counts.total(), _LEAST_USE * occurrences)
+    return is_varied and len(telling) >= least
 
 
 def _places(uses: list[_Use], counts: Counter[str]) -> list[str]:

@@ -80,6 +80,11 @@ class Word(NamedTuple):
     needs_number: bool
     is_short: bool  # an abbreviation, which may well be another word
 
+    @property
+    def is_full_unit(self) -> bool:
+        """Whether it is a unit that is written out, as "days" is."""
+        return self.needs_number and not self.is_short
+
 
 class Meanings(NamedTuple):
     """One language's words of value."""

@@ -97,7 +97,6 @@ def month_names(lang: str | None) -> frozenset[str]:
     return frozenset(locale.months["format"]["wide"].values() if locale else ())
 
 
-def ordinal_category(lang: str | None, number: int) -> str:
-    """Return CLDR's category of an ordinal, such as "two" for 22nd in English."""
+def day_names(lang: str | None) -> frozenset[str]:
     locale = locale_of(lang)
-    return locale.ordinal_form(number) if locale else "other"
+    return frozenset(locale.days["format"]["wide"].values() if locale else ())

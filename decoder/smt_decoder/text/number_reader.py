@@ -11,10 +11,7 @@ from smt_decoder.text.dates import written_date
 from smt_decoder.text.formatting import OBJECT
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.number_context import WORD_AFTER, Context, is_prime
-from smt_decoder.text.number_formats import (
-    number_format,
-    ordinal_category,
-)
+from smt_decoder.text.number_formats import locale_of, number_format
 from smt_decoder.text.number_patterns import (
     BETWEEN_ENDS,
     CURRENCY_AFTER,
@@ -23,13 +20,7 @@ from smt_decoder.text.number_patterns import (
 )
 from smt_decoder.text.numerals import PLAIN, is_misread, read_numeral, write_numeral
 from smt_decoder.text.splicing import spliced
-from smt_decoder.text.units import (
-    METRIC_UNIT,
-    PERCENT,
-    currency_name,
-)
-
-_UNIT_TOKEN = regex.compile(rf"{METRIC_UNIT}|[\p{{Sc}}{PERCENT}]")
+from smt_decoder.text.units import PERCENT, currency_name
 
 
 class Number(NamedTuple):
@@ -45,6 +36,11 @@ class Number(NamedTuple):
     # A rendering in which nothing has moved, so that tags can stay among its digits.
     in_place: str | None = None
     is_quantity: bool = True  # and not a time or an ordinal
+
+    @classmethod
+    def as_typed(cls, start: int, end: int, code: str) -> "Number":
+        """Make a number of a code, which is one token and comes out unchanged."""
+        return cls(start, end, (code,), ((code,),), code, is_quantity=False)
 
 
 class NumberReader:
@@ -91,7 +87,7 @@ class NumberReader:
         if last:
             yield last
 
-    def _each(self, text: str) -> Iterator[Number]:
+    def _each(self, text: str) -> list[Number]:
         times = list(self._clock.find(text))
         # The other numbers are sought in what the times leave.
         rest = spliced(text, ((start, end, OBJECT * (end - start)) for start, end, _ in times))
@@ -105,7 +101,7 @@ class NumberReader:
                 numbers += self._quantity(rest, match, has_version)
             elif number := self._other(rest, match):
                 numbers.append(number)
-        return iter(sorted(numbers, key=lambda number: number.start))
+        return sorted(numbers, key=lambda number: number.start)
 
     def _clock_time(self, text: str, found: Times) -> Number:
         """Write a time that has a day period by the target language's clock, or else as typed."""
@@ -146,7 +142,7 @@ class NumberReader:
         start = match.start("body")
         typed = match["body"]
         if match["code"]:
-            return Number(start, match.end(), (typed,), ((typed,),), typed, is_quantity=False)
+            return Number.as_typed(start, match.end(), typed)
         if match["hours"] or match["times"]:
             written = regex.sub(r"(\d+)[^\d–-]+(\d*)", lambda m: self._time(*m.groups()), typed)
             if not self._context.is_time_of_day(match):
@@ -177,7 +173,9 @@ class NumberReader:
         endings = dict(language_of(self._target_lang).ordinal_endings)
         if not endings:
             return ()
-        ending = endings.get(ordinal_category(self._target_lang, int(digits)), endings["other"])
+        locale = locale_of(self._target_lang)
+        category = locale.ordinal_form(int(digits)) if locale else "other"  # "two" for 22nd
+        ending = endings.get(category, endings["other"])
         return (digits, ending) if ending == "." else (digits + ending,)
 
     def _counts(self, digits: str) -> list[tuple[str, ...]]:
@@ -206,11 +204,8 @@ class NumberReader:
         else:
             written = self._written(numerals)
         written_unit = self._written(unit) if regex.search("[-/]", unit) or match["rest"] else unit
-        in_place = (
-            text[start : match.start("numerals")]
-            + written
-            + (text[match.end("numerals") : end] if after else written_unit)
-        )
+        ending = text[match.end("numerals") : end] if after else written_unit
+        in_place = text[start : match.start("numerals")] + written + ending
         numeral, rendering = lead + numerals + unit, lead + written + written_unit
         if sign := not (before or after or unit) and self._sign_after_magnitude(match):
             yield from self._with_late_sign(Number(start, end, (numeral,), ((rendering,),)), sign)
@@ -255,9 +250,8 @@ class NumberReader:
     def _with_late_sign(self, number: Number, sign: regex.Match) -> Iterator[Number]:
         """Read 2 milliards $ as $2 milliards, if the target language has its currency first."""
         currency = sign["sign"]
-        late = Number(
-            sign.start("sign"), sign.end(), (currency,), ((currency,),), is_quantity=False
-        )
+        start, end = sign.span("sign")
+        late = Number(start, end, (currency,), ((currency,),), is_quantity=False)
         written = number.renderings[0][0]
         if self._target and self._target.currency_first and written[0].isdecimal():
             renderings = self._with_symbol("", written, currency, is_first=True)
@@ -297,11 +291,6 @@ class NumberReader:
             return text
         zero = ord(self._zero)
         return "".join(chr(zero + unicodedata.decimal(c)) if c.isdecimal() else c for c in text)
-
-
-def is_unit(word: str) -> bool:
-    """Tell whether a token is the symbol of a unit, of a currency or of per cent."""
-    return _UNIT_TOKEN.fullmatch(word) is not None
 
 
 def _as_range(first: Number, joint: str, last: Number) -> Number | None:

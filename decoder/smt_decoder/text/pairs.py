@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import regex
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import Strings, as_strings, to_numpy
+from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
 from smt_decoder.text.patterns import as_few
 from smt_decoder.text.spacers import SPACERS
 
@@ -19,6 +19,7 @@ BRACKETS = "()[]{}（）【】《》〈〉〔〕"
 # As tokens. Text rules 2 have no guillemets.
 DOUBLE_QUOTES = '"«»‹›「」『』'
 SINGLE_QUOTE = "'"
+QUOTES = DOUBLE_QUOTES + SINGLE_QUOTE
 # As they are typed. A single one with a letter on both sides is an apostrophe.
 _QUOTE = regex.compile(
     r"""(?P<double>["“”„‟«»‹›「」『』＂])(?<!\p{Hebrew}"(?=\p{Hebrew}))"""
@@ -42,6 +43,11 @@ def positions_in(words: Strings, marks: str) -> Array:
     return np.array([*positions.values(), -1])[found]
 
 
+def places_of(text: Sentences, marks: str) -> Array:
+    """Return the positions of the tokens that are one of these marks."""
+    return np.flatnonzero(positions_in(text.words, marks)[text.ids.values] >= 0)
+
+
 @cache
 def _positions_of_spellings(marks: str) -> dict[str, int]:
     escapes = {'"': "&quot;", "'": "&apos;", "[": "&#91;", "]": "&#93;"}
@@ -62,9 +68,8 @@ def quote_roles(line: str) -> Iterator[tuple[bool, int]]:
     for match in _QUOTE.finditer(line):
         mark = match[0]
         is_double = match["double"] is not None
-        before = (
-            line[match.start() - 1 : match.start()].strip("([{-–—/:" + _USUALLY_OPENING).strip()
-        )
+        previous = line[match.start() - 1 : match.start()]
+        before = previous.strip("([{-–—/:" + _USUALLY_OPENING).strip()
         after = line[match.end() : match.end() + 1].strip(".,;:?!)]}…").strip()
         if is_double and before in ("'", "’"):  # as in l'"Europe"
             before = "" if after.isalnum() else before

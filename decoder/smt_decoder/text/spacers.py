@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
 
 TIGHT, APART = "⋈", "▁"
@@ -81,7 +82,7 @@ def with_spacers(tokens: Sentences, is_word: Array, is_faulty: Array, typed: Arr
     sides[is_after.astype(np.int64), numbers] = 1 + typed[gaps]
     before, after = (as_strings(SPACERS).take(side) for side in sides)
     plain = tokens.words.take(tokens.ids.values[places])
-    joined = pc.binary_join_element_wise(before, plain, after, as_strings([""])[0])
+    joined = concatenated(before, plain, after)
     words = pc.dictionary_encode(pa.concat_arrays([tokens.words, joined]))
     ids = tokens.ids.values.copy()
     ids[places] = len(tokens.words) + np.arange(len(places))

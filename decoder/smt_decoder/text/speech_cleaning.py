@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
@@ -70,9 +71,8 @@ def _with_acronyms(text: Sentences, has_case: Array) -> Strings:
     joins |= inner | of_next(inner, bounds)
     is_last = of_previous(joins, bounds) & ~joins | _matches(text, r"(\pL\._)+\pL\.?")
     letters = pc.utf8_upper(pc.replace_substring_regex(text.words, r"(\pL)\._?", r"\1"))
-    glued = pc.binary_join_element_wise(letters, *as_strings([GLUE, ""]))
     forms = (is_last + 2 * joins) * len(text.words) + ids
-    words = pa.concat_arrays([text.words, letters, glued])
+    words = pa.concat_arrays([text.words, letters, concatenated(letters, GLUE)])
     lines = Sentences(text.ids.with_values(forms.astype(np.int32)), words).lines()
     return pc.replace_substring(lines, f"{GLUE} ", "")
 

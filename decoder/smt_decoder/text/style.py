@@ -10,7 +10,7 @@ import regex
 
 from smt_decoder.base.strings import Sentences, Strings
 from smt_decoder.text.accents import normalized
-from smt_decoder.text.pairs import DOUBLE_QUOTES, SINGLE_QUOTE, matched, quote_roles
+from smt_decoder.text.pairs import QUOTES, SINGLE_QUOTE, matched, quote_roles
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.segmenting import UNSPACED_RUN
 from smt_decoder.text.tokenize import plain_forms
@@ -27,7 +27,7 @@ _NEARLY_ALL = 0.9
 # A target has no capitals if under this share of the source's have one, in at least so many lines.
 _FEW_CAPITALS = 0.1
 _LEAST_CAPITALS = 20
-_QUOTES = frozenset(DOUBLE_QUOTES + SINGLE_QUOTE)
+_QUOTES = frozenset(QUOTES)
 _MARK = regex.compile(r"[\p{P}\p{S}]+")
 # Only these are spaced in another way beside a number.
 _SYMBOL = regex.compile(r"[\p{S}%‰٪#]")

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array
+from smt_decoder.base.arrays import Array, Ragged, concatenate
 from smt_decoder.base.strings import Sentences, Strings, to_numpy
 from smt_decoder.text.patterns import matching
 
@@ -14,9 +14,19 @@ def tokens_matching(text: Sentences, pattern: str) -> Array:
     return matching(text.words, pattern)[text.ids.values]
 
 
-def words_at(text: Sentences, places: Array) -> list[str]:
+def strings_at(text: Sentences, places: Array) -> Strings:
     """Return the words of the tokens at these positions."""
-    return list(text.words.take(text.ids.values[places]).to_pylist()) if len(places) else []
+    return text.words.take(text.ids.values[places])
+
+
+def words_at(text: Sentences, places: Array) -> list[str]:
+    """Return the same as a list."""
+    return list(strings_at(text, places).to_pylist()) if len(places) else []
+
+
+def crosses(bounds: Array, starts: Array, ends: Array) -> Array:
+    """Tell, for each span, whether one of some sorted bounds lies inside it."""
+    return np.searchsorted(bounds, starts, "right") != np.searchsorted(bounds, ends)
 
 
 def replaced(text: Sentences, tokens: Array, words: Strings) -> Sentences:
@@ -25,6 +35,28 @@ def replaced(text: Sentences, tokens: Array, words: Strings) -> Sentences:
     ids = text.ids.values.copy()
     ids[tokens] = len(text.words) + to_numpy(distinct.indices)
     return Sentences(text.ids.with_values(ids), pa.concat_arrays([text.words, distinct.dictionary]))
+
+
+def replaced_rows(text: Sentences, chosen: Array, rows: Sentences) -> Sentences:
+    """Return the text with one of `rows` in the place of each chosen row."""
+    order = np.arange(text.ids.size)
+    order[chosen] = text.ids.size + np.arange(len(chosen))
+    added = rows.ids.with_values(rows.ids.values + len(text.words))
+    ids = concatenate([text.ids, added]).take(order)
+    words = pa.concat_arrays([text.words, rows.words])
+    return Sentences(ids.with_values(ids.values.astype(np.int32, copy=False)), words)
+
+
+def with_rows(words: Strings, chosen: Array, rows: Sentences) -> Sentences:
+    """Return a row for each word: one of `rows` for the chosen ones, and else the word alone."""
+    alone = Ragged(np.arange(len(words)), np.arange(len(words) + 1))
+    return replaced_rows(Sentences(alone, words), chosen, rows)
+
+
+def expanded(ids: Ragged, pieces: Sentences) -> Sentences:
+    """Replace each word number in some rows by that word's row of pieces."""
+    rows = pieces.ids.take(ids.values)
+    return Sentences(Ragged(rows.values, rows.offsets[ids.offsets]), pieces.words)
 
 
 def of_previous(flags: Array, bounds: Array) -> Array:

@@ -22,6 +22,7 @@ from smt_decoder.base.word_cache import word_cache
 from smt_decoder.text.accents import normalized
 from smt_decoder.text.languages import Language, token_rules
 from smt_decoder.text.segmenting import UNSPACED_RUN, segmenter
+from smt_decoder.text.token_arrays import expanded
 from smt_decoder.text.word_marks import word_marks
 
 # With the ASCII white space that `split_words` cuts at, this is white space in every stage.
@@ -87,9 +88,7 @@ def split_tokenized(lines: Iterable[str] | Strings) -> Sentences:
 
 def respelled(ids: Ragged, spellings: Iterable[str] | Strings) -> Sentences:
     """Replace each word by its entry in `spellings`, which may be several tokens or none."""
-    tokens = split_words(as_strings(spellings))
-    spread = tokens.ids.take(ids.values)
-    return Sentences(spread._replace(offsets=spread.offsets[ids.offsets]), tokens.words)
+    return expanded(ids, split_words(as_strings(spellings)))
 
 
 def _rewrite_chunks(lines: Strings, rewrite: Callable[[str], str]) -> Sentences:

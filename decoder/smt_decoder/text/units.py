@@ -12,7 +12,7 @@ CURRENCY_CODES = "EUR|USD|GBP|JPY|CHF|CAD|AUD|NZD|CNY|INR|BRL|MXN|RUB|SEK|NOK|DK
 # With the code of another currency whose name shares its noun.
 _SIGNS = {"€": ("EUR", "EUR"), "$": ("USD", "CAD"), "£": ("GBP", "EGP")}
 # CLDR has only some prefixes of each metric unit, and one spelling of each symbol.
-METRIC_UNIT = (
+_METRIC_UNIT = (
     r"°\s?\d\d?[′'](?:\s?\d\d?[″\"])?|°[ \u00a0]?[CF]|°|[µμnmcdk]?m[²³23]?|[µμnmk]?g|[µμmcdh]?[lL]"
     r"|[mµμn]?mol|[kMGT]?Wh?|[kMG]?Hz|[kKMGT](?:i?B|o|bps|bit)|[kM]?Pa|[mk]?V|mAh?|dB|mcg|mEq|cc"
     r"|UI|IU|m?(?:Gy|Sv)|[kM]?Bq|[kM]J|lbs|kph|[rb]pm|fps|hrs"
@@ -24,6 +24,12 @@ _LEFT_OUT = regex.compile(
     r"|.*-(?:carat|dalton|astronomical-unit|item|part|dot|ofhg|speed)|angle-.*|graphics-em"
 )
 _SYMBOL = regex.compile(r"(?:(?:sq|fl) )?[\p{L}⋅]{1,4}[²³]?")
+_UNIT_TOKEN = regex.compile(rf"{_METRIC_UNIT}|[\p{{Sc}}{PERCENT}]")
+
+
+def is_unit(word: str, lang: str | None) -> bool:
+    """Tell whether a token belongs to the number before it, as "km", "%" and "million" do."""
+    return word.lower() in unit_words(lang) or _UNIT_TOKEN.fullmatch(word) is not None
 
 
 def _spellings(lang: str | None, length: str) -> dict[str, set[str]]:
@@ -58,7 +64,7 @@ def _cldr_symbols() -> frozenset[str]:
 def unit_pattern() -> str:
     """Return a pattern for the symbol of one unit. What follows must tell where that ends."""
     symbols = sorted(_cldr_symbols(), key=lambda symbol: (-len(symbol), symbol))
-    return "|".join([*(symbol.replace(" ", r"\.?\s") for symbol in symbols), METRIC_UNIT])
+    return "|".join([*(symbol.replace(" ", r"\.?\s") for symbol in symbols), _METRIC_UNIT])
 
 
 @cache

@@ -7,8 +7,9 @@ import pytest
 from smt_decoder.base.strings import as_strings, split_words
 from smt_decoder.preprocessing.learned.letters import letters_of, spelled
 from smt_decoder.preprocessing.learned.segmenting import MOST_PIECES
-from smt_decoder.preprocessing.learned.splitting import Splitter, expanded
+from smt_decoder.preprocessing.learned.splitting import Splitter
 from smt_decoder.preprocessing.learned.target_pieces import joined, target_pieces
+from smt_decoder.text.token_arrays import expanded
 from tests.decoder.rewriting.samples import morphs
 
 GERMAN = morphs(

@@ -25,6 +25,7 @@ class SourceFacts:
     def __init__(self, reading: Reading, source: Source, lexicon: Lexicon) -> None:
         self.reading = reading
         self.lexicon = lexicon
+        self.walls = set(source.walls.tolist())
         self._terms = terms = source.terms
         self._term_of = np.full(len(reading.clauses), -1)
         self.is_given = np.zeros(len(reading.clauses), np.bool_)

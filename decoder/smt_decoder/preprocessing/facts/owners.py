@@ -8,7 +8,6 @@ import regex
 from smt_decoder.preprocessing.facts.comparing import Comparison, SourceFacts
 from smt_decoder.preprocessing.facts.faults import Choices, Fault, InPlace, Together
 from smt_decoder.preprocessing.facts.reading import Reading
-from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.meanings import CURRENCIES
 
 # So many tokens after a number may come between it and what it counts: "20 European countries"
@@ -58,57 +57,54 @@ def separators(facts: SourceFacts, line: int) -> Iterator[tuple[int, int, Choice
             yield number, position, facts.choices(position, words[:1] or [source.word(position)])
 
 
-class OwnerCheck:
-    """Finds the numbers that the search has moved away from their words, or into each other."""
+def owner_faults(pair: Comparison) -> Iterator[Fault]:
+    """Find the numbers that the search has moved away from their words, or into each other."""
+    source = pair.source
+    found = ((number, place_of(pair, number)) for number in source.amounts.get(pair.line, ()))
+    places = {number: place for number, place in found if place is not None}
+    for number, owner in owned_spans(source, pair.line):
+        if number in places and _is_apart(pair, number, places[number], owner):
+            reason = f'"{source.word(number)}" was parted from "{source.word(owner)}"'
+            yield from _joining(pair, reason, min(number, owner), max(number, owner))
+    for number, place in places.items():
+        if (stranger := _stranger(pair, number, place)) is not None:
+            reason = f'"{source.word(number)}" came to count "{source.word(stranger)}"'
+            yield from _joining(pair, reason, stranger, number)
+    for first, second in pairwise(places):
+        is_range = second - first < _LONGEST_RANGE and source.in_clause(first, second - first)
+        is_swapped = places[second] < places[first] and second not in pair.origin(places[first])
+        # A placeholder has a number or a name so that it can be moved.
+        may_move = any(source.word(one).startswith(_PLACEHOLDERS) for one in (first, second))
+        if is_range and is_swapped and not (may_move or _is_in_date(source, first)):
+            reason = f'"{source.word(first)}" and "{source.word(second)}" changed places'
+            yield from _joining(pair, reason, first, second)
+    for one, other in pairwise(sorted(places, key=places.__getitem__)):
+        first, last = sorted([one, other])
+        has_met = _are_joined(pair.target, places[one], places[other])
+        # "A of B" may well become "B A", unless both are numbers.
+        is_far = last - first > _LONGEST_RANGE or not source.in_clause(first, last - first)
+        must_part = is_far or source.is_number[[first, last]].all()
+        if has_met and must_part and not _are_joined(source, first, last):
+            yield from _parting(pair, first, last)
 
-    def __init__(self, source: Source) -> None:
-        self._walls = set(source.walls.tolist())
 
-    def faults(self, pair: Comparison) -> Iterator[Fault]:
-        source = pair.source
-        found = ((number, place_of(pair, number)) for number in source.amounts.get(pair.line, ()))
-        places = {number: place for number, place in found if place is not None}
-        for number, owner in owned_spans(source, pair.line):
-            if number in places and _is_apart(pair, number, places[number], owner):
-                reason = f'"{source.word(number)}" was parted from "{source.word(owner)}"'
-                yield from self._joining(pair, reason, min(number, owner), max(number, owner))
-        for number, place in places.items():
-            if (stranger := _stranger(pair, number, place)) is not None:
-                reason = f'"{source.word(number)}" came to count "{source.word(stranger)}"'
-                yield from self._joining(pair, reason, stranger, number)
-        for first, second in pairwise(places):
-            is_range = second - first < _LONGEST_RANGE and source.in_clause(first, second - first)
-            is_swapped = places[second] < places[first] and second not in pair.origin(places[first])
-            # A placeholder has a number or a name so that it can be moved.
-            may_move = any(source.word(one).startswith(_PLACEHOLDERS) for one in (first, second))
-            if is_range and is_swapped and not (may_move or _is_in_date(source, first)):
-                reason = f'"{source.word(first)}" and "{source.word(second)}" changed places'
-                yield from self._joining(pair, reason, first, second)
-        for one, other in pairwise(sorted(places, key=places.__getitem__)):
-            first, last = sorted([one, other])
-            has_met = _are_joined(pair.target, places[one], places[other])
-            # "A of B" may well become "B A", unless both are numbers.
-            is_far = last - first > _LONGEST_RANGE or not source.in_clause(first, last - first)
-            must_part = is_far or source.is_number[[first, last]].all()
-            if has_met and must_part and not _are_joined(source, first, last):
-                yield from self._parting(pair, first, last)
+def _joining(pair: Comparison, reason: str, first: int, last: int) -> Iterator[Fault]:
+    """Ask for a zone, and if that has not helped, for walls. With those, all is in order."""
+    if not pair.facts.walls.issuperset(range(first, last + 1)):
+        zone = Together(first - pair.first, last + 1 - first)
+        walls = [InPlace(zone.position + step) for step in range(zone.length)]
+        yield Fault(reason, walls if zone in pair.demanded else [zone])
 
-    def _joining(self, pair: Comparison, reason: str, first: int, last: int) -> Iterator[Fault]:
-        """Ask for a zone, and if that has not helped, for walls. With those, all is in order."""
-        if not self._walls.issuperset(range(first, last + 1)):
-            zone = Together(first - pair.first, last + 1 - first)
-            walls = [InPlace(zone.position + step) for step in range(zone.length)]
-            yield Fault(reason, walls if zone in pair.demanded else [zone])
 
-    def _parting(self, pair: Comparison, first: int, last: int) -> Iterator[Fault]:
-        """Keep two numbers in their places, and if that has not helped, a word between them."""
-        reason = f'"{pair.source.word(first)}" and "{pair.source.word(last)}" ran together'
-        if not self._walls.issuperset([first, last]):
-            yield Fault(reason, [InPlace(first - pair.first), InPlace(last - pair.first)])
-            return
-        for number, position, choices in separators(pair.facts, pair.line):
-            if number == first:
-                yield Fault(reason, [pair.requiring(position, choices)])
+def _parting(pair: Comparison, first: int, last: int) -> Iterator[Fault]:
+    """Keep two numbers in their places, and if that has not helped, a word between them."""
+    reason = f'"{pair.source.word(first)}" and "{pair.source.word(last)}" ran together'
+    if not pair.facts.walls.issuperset([first, last]):
+        yield Fault(reason, [InPlace(first - pair.first), InPlace(last - pair.first)])
+        return
+    for number, position, choices in separators(pair.facts, pair.line):
+        if number == first:
+            yield Fault(reason, [pair.requiring(position, choices)])
 
 
 def _units_after(source: Reading, number: int) -> list[int]:
@@ -127,7 +123,7 @@ def _units_after(source: Reading, number: int) -> list[int]:
 def _counted_after(source: Reading, unit: int) -> int | None:
     """Return the word that directly follows a symbol or a magnitude, as in "3 million cases"."""
     after, word = source.in_clause(unit, 1), source.meaning(unit)
-    is_full_unit = word and word.needs_number and not word.is_short
+    is_full_unit = word and word.is_full_unit
     return after if after is not None and _is_content(source, after) and not is_full_unit else None
 
 
@@ -194,7 +190,7 @@ def _stranger(pair: Comparison, number: int, place: int) -> int | None:
         if after in pair.linked_to(position) and _is_content(source, position):
             # "May 5" may become "5 mai" and "aged 14" "14 ans", but "day 31" not "31 jours".
             word = source.meaning(position)
-            is_label = word and word.needs_number and not word.is_short and position == number - 1
+            is_label = word and word.is_full_unit and position == number - 1
             is_value = _is_value(source, position) or _is_value(target, after)
             return position if is_label or not is_value else None
     return None
@@ -217,9 +213,7 @@ def _is_apart(pair: Comparison, number: int, place: int, owner: int) -> bool:
 
     # Before its number, a counted word would make a label of it: "1 packet" is not "paquet 1".
     word = source.meaning(owner)
-    is_unit = (
-        word and word.needs_number and not (word.is_short or word.meanings & CURRENCIES.keys())
-    )
+    is_unit = word and word.is_full_unit and not word.meanings & CURRENCIES.keys()
     is_counted = owner == number + 1 and _is_bare(source, number)
     is_counted &= bool(is_unit) or not source.meanings(owner)
     is_counted &= target.reader.leads_with_number

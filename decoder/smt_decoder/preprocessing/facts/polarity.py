@@ -105,10 +105,8 @@ class PolarityCheck:
         # A loose negation may itself be a paraphrase, as "sans" is for "free from".
         is_paraphrase = target.found.is_loose[sign] and word.lower() not in self._echoes
         if not (is_paraphrase and makers):
-            banned = pair.banning(
-                pair.origin(sign), [*self._words, *self._halves, word, word.partition("'")[0]]
-            )
-            yield Fault(f'the negation "{word}" was added', banned)
+            banned = [*self._words, *self._halves, word, word.partition("'")[0]]
+            yield Fault(f'the negation "{word}" was added', pair.banning(pair.origin(sign), banned))
 
     def _reversed(
         self, pair: Comparison, position: int, token: int, carriers: list[int], signs: list[int]

@@ -81,8 +81,8 @@ class Reader:
         amount, _, rest = word.partition("-")
         count, unit = self.meaning_of(amount), self.meaning_of(rest.partition("-")[0])
         meanings = [amount] if amount.isdecimal() else sorted(count.meanings if count else ())
-        if meanings and meanings[0].isdecimal() and unit and unit.needs_number:
-            return None if unit.is_short else (meanings[0], unit)
+        if meanings and meanings[0].isdecimal() and unit and unit.is_full_unit:
+            return meanings[0], unit
         return None
 
 

@@ -15,7 +15,7 @@ from smt_decoder.preprocessing.facts.bounds import BoundCheck
 from smt_decoder.preprocessing.facts.comparing import Comparison, Place, SourceFacts
 from smt_decoder.preprocessing.facts.demanding import as_terms, with_demands, with_zones
 from smt_decoder.preprocessing.facts.faults import Fault, Required
-from smt_decoder.preprocessing.facts.owners import OwnerCheck, owned_spans, separators
+from smt_decoder.preprocessing.facts.owners import owned_spans, owner_faults, separators
 from smt_decoder.preprocessing.facts.polarity import PolarityCheck
 from smt_decoder.preprocessing.facts.reading import Reader, Reading
 from smt_decoder.preprocessing.facts.values import ValueCheck
@@ -27,7 +27,7 @@ from smt_decoder.text.negation import Polarity
 from smt_decoder.text.negation_seeds import seeds_of
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.spacers import without_spacers
-from smt_decoder.text.token_arrays import replaced
+from smt_decoder.text.token_arrays import replaced, strings_at
 from smt_decoder.text.word_counts import WordCounts
 
 
@@ -79,7 +79,7 @@ class FactKeeping(Step):
         facts = self._read(source, bounds)
         ids, words = without_spacers(output.tokens)
         target = Reading(self._readers[1], Sentences(Ragged(ids.values, offsets), words))
-        checks = [self._negations.faults, self._values.faults, OwnerCheck(source).faults]
+        checks = [self._negations.faults, self._values.faults, owner_faults]
         checks += [check.faults for check in self._bounds]
         alignment = output.alignment._replace(links=cache(output.alignment.links))
         has_facts, is_watched = np.zeros((2, len(bounds)), np.bool_)
@@ -109,13 +109,11 @@ class FactKeeping(Step):
         is_opaque = np.zeros(len(text.ids.values), np.bool_)
         if source.notes:
             (literals,) = source.is_literal.nonzero()
-            typed = source.typed.words.take(source.typed.ids.values[literals])
+            typed = strings_at(source.typed, literals)
             text = replaced(text, literals, typed)
             is_opaque[literals] = matching(typed, r"[\pL\pN]")
-        reading = Reading(
-            self._readers[0], text._replace(ids=Ragged(text.ids.values, bounds)), is_opaque
-        )
-        return SourceFacts(reading, source, self._lexicon)
+        rows = Sentences(Ragged(text.ids.values, bounds), text.words)
+        return SourceFacts(Reading(self._readers[0], rows, is_opaque), source, self._lexicon)
 
     def _reserves(self, source: Source) -> Terms | None:
         """Return all terms that any fault could call for."""
@@ -131,9 +129,8 @@ class FactKeeping(Step):
     @cached_property
     def _readers(self) -> list[Reader]:
         negations = self._polarity.source, self._polarity.target
-        return list(
-            map(Reader, self._languages, negations, self._counts, self._negations.watched_words)
-        )
+        watched = self._negations.watched_words
+        return list(map(Reader, self._languages, negations, self._counts, watched))
 
     @cached_property
     def _values(self) -> ValueCheck:

@@ -98,25 +98,21 @@ class ValueCheck:
         if translation.lower() == facts.reading.word(position).lower():
             return not other or other.is_short  # the English "billion" is not the French one
         probability = facts.translations(position).get(translation, 0)
-        is_minor = (
-            translation in self._target.minor_words and probability < _LEAST_PROBABILITY_OF_RARE
-        )
-        is_plain = not (other or is_minor)
+        is_rare = probability < _LEAST_PROBABILITY_OF_RARE
+        if other or (is_rare and translation in self._target.minor_words):
+            return False
+        names = self._names(word)
         # The name may be inflected, or start a compound.
-        if (
-            is_plain
-            and probability
-            and any(_is_form_of(translation.lower(), name) for name in self._names(word))
-        ):
+        if probability and any(_is_form_of(translation.lower(), name) for name in names):
             return True
         is_likely = probability >= _LEAST_PROBABILITY
-        if names := self._names(word):
+        if names:
             is_likely &= facts.links_to(position, translation) >= _LEAST_LINKS
             # The corpus may know a unit only in another sense, as "bit" in "a bit".
             as_named = sum(facts.translations(position).get(name, 0) for name in names)
             is_alike = any(name[:_STEM] == translation[:_STEM] for name in names)
             is_likely &= as_named >= _LEAST_SHARE_OF_UNIT or is_alike or not word.needs_number
-        return is_plain and is_likely and any(map(str.isalpha, translation))
+        return is_likely and any(map(str.isalpha, translation))
 
     def _names(self, word: Word) -> list[str]:
         """Return the target language's names for a source word's meanings."""
@@ -127,12 +123,10 @@ class ValueCheck:
 
     def _choices(self, facts: SourceFacts, position: int, word: Word) -> Choices:
         """Offer the corpus's right translations and CLDR's names, or else the word itself."""
-        linked = [
-            t for t in facts.translations(position) if self._translates(facts, position, word, t)
-        ]
-        return facts.choices(
-            position, [*linked, *self._names(word)] or [facts.reading.word(position)]
-        )
+        known = facts.translations(position)
+        linked = [other for other in known if self._translates(facts, position, word, other)]
+        offered = [*linked, *self._names(word)]
+        return facts.choices(position, offered or [facts.reading.word(position)])
 
     def _added(self, pair: Comparison, token: int, meanings: frozenset[str]) -> Iterator[Fault]:
         """Yield a fault, unless the source has a token's meaning, or a word that often gives it."""
@@ -183,10 +177,9 @@ class ValueCheck:
         is_attested = probability * source.reader.counts[word] >= _LEAST_LINKS
         # Where the language has no list of them, one link must do.
         is_unlisted = not listed.get("2") if is_numeral else not names
-        is_enough = is_attested or is_unlisted
-        return probability >= (
-            _LEAST_PROBABILITY_OF_ADDED if is_enough else _LEAST_PROBABILITY_OF_RARE
-        )
+        if is_attested or is_unlisted:
+            return probability >= _LEAST_PROBABILITY_OF_ADDED
+        return probability >= _LEAST_PROBABILITY_OF_RARE
 
 
 def _is_form_of(word: str, name: str) -> bool:
@@ -198,14 +191,10 @@ def _stated_values(facts: SourceFacts, line: int) -> Iterator[tuple[int, Word]]:
     """Yield the words of value in a line that the search is to translate."""
     source = facts.reading
     for position in source.values.get(line, ()):
-        word = source.meaning(position)
-        is_plain = word and (not word.is_short or _is_symbol(source.word(position), word))
-        if (
-            word
-            and is_plain
-            and not facts.is_given[position]
-            and _is_stated(source, position, word)
-        ):
+        if not (word := source.meaning(position)) or facts.is_given[position]:
+            continue
+        is_plain = not word.is_short or _is_symbol(source.word(position), word)
+        if is_plain and _is_stated(source, position, word):
             yield position, word
 
 
@@ -231,9 +220,8 @@ def _is_stated(reading: Reading, position: int, word: Word) -> bool:
     before = reading.in_clause(position, -1)
     # As in "3 millions d'euros", "5 per cent" and "2 fluid ounces".
     if before is not None and not _is_amount(reading, before):
-        is_joined = reading.is_minor(before) or word != reading.reader.meaning_of(
-            reading.word(position)
-        )
+        is_in_two_words = word != reading.reader.meaning_of(reading.word(position))
+        is_joined = reading.is_minor(before) or is_in_two_words
         is_qualified = not word.is_short and reading.is_number_at(position, -2)
         before = reading.in_clause(position, -2) if is_joined or is_qualified else None
     if before is None:

@@ -38,9 +38,8 @@ class KnownForms:
         order = pc.sort_indices(bare)
         self._words = as_strings(known["word"]).take(order)
         self._letters = letters_of(bare.take(order))
-        self._bonuses = FREQUENCY_BONUS * np.log(
-            np.maximum(to_numpy(known["count"].take(order)), 1)
-        )
+        counts = to_numpy(known["count"].take(order))
+        self._bonuses = FREQUENCY_BONUS * np.log(np.maximum(counts, 1))
 
     def __call__(self, words: Strings) -> Forms:
         forms, changes = _nearest(letters_of(_bare(words)), self._letters, self._bonuses)

@@ -23,6 +23,7 @@ from smt_decoder.preprocessing.learned.bracketing import (
 )
 from smt_decoder.preprocessing.learned.word_classes import Classes
 from smt_decoder.text.cutting import even_cuts
+from smt_decoder.text.token_arrays import crosses
 
 ORIENTATIONS = ("straight", "inverted")  # the columns of weights
 _ENDING_LETTERS = 2
@@ -61,7 +62,7 @@ def preorder(tokens: Array, bounds: Array, weights: Array, constraints: Constrai
     bounds = np.union1d(bounds, even_cuts(bounds, may_cut, LONGEST_WINDOW - LONGEST_TERM))
     is_wall = np.zeros(len(tokens), np.bool_)
     is_wall[walls] = True
-    is_cut = np.searchsorted(bounds, zones[:, 0], "right") != np.searchsorted(bounds, zones[:, 1])
+    is_cut = crosses(bounds, *zones.T)
     is_wall[zones[is_cut] - [0, 1]] = True
     blocks = np.vstack([np.pad(zones[~is_cut], ((0, 0), (0, 1))), np.insert(terms, 2, 1, axis=1)])
     blocks = blocks[np.argsort(blocks[:, 0], kind="stable")]

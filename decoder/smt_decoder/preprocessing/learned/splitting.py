@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of, ranges
+from smt_decoder.base.arrays import Array, Ragged, ranges
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.model.rewriting import COMPOUNDS
@@ -25,6 +26,7 @@ from smt_decoder.preprocessing.learned.letters import (
 )
 from smt_decoder.preprocessing.learned.segmenting import MOST_PIECES, STEM, SUFFIX, segment
 from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import expanded, with_rows
 
 # The kinds of rows in a table of morphs. The first three are in the order of `segmenting`.
 MORPH_KINDS = ("stem", "suffix", "link")
@@ -69,10 +71,10 @@ class Splitter:
         counts = np.maximum(to_numpy(table["count"])[kinds >= 0][firsts], 1)
         self._takes_mean = method == COMPOUNDS
         self._scores = np.log(counts / (1 if self._takes_mean else counts.sum()))
-        joiner, nothing = as_strings([JOINER, ""])
-        marked = pc.binary_join_element_wise(joiner, self.texts, nothing)
         # As the phrase table spells them on the source side.
-        self.spellings = pc.if_else(self.kinds == SUFFIX, marked, self.texts)
+        self.spellings = pc.if_else(
+            self.kinds == SUFFIX, concatenated(JOINER, self.texts), self.texts
+        )
 
     def is_name(self, words: Strings) -> Array:
         return self._names.find(hash_texts(words)) >= 0
@@ -143,20 +145,3 @@ class Splitter:
 
     def _may_split(self, words: Strings) -> Array:
         return self._whole.find(hash_texts(words)) < 0
-
-
-def with_rows(words: Strings, chosen: Array, rows: Sentences) -> Sentences:
-    """Return a row for each word: one of `rows` for the chosen ones, and else the word alone."""
-    alone = Ragged(np.arange(len(words)), np.arange(len(words) + 1))
-    order = np.arange(len(words))
-    order[chosen] = len(words) + np.arange(len(chosen))
-    ids = concatenate([alone, rows.ids.with_values(rows.ids.values + len(words))]).take(order)
-    return Sentences(
-        ids.with_values(ids.values.astype(np.int32)), pa.concat_arrays([words, rows.words])
-    )
-
-
-def expanded(ids: Ragged, pieces: Sentences) -> Sentences:
-    """Replace each word number in some rows by that word's row of pieces."""
-    rows = pieces.ids.take(ids.values)
-    return Sentences(Ragged(rows.values, offsets_of(rows.lengths)[ids.offsets]), pieces.words)

@@ -4,7 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.strings import Strings, as_strings
+from smt_decoder.base.concatenating import concatenated
+from smt_decoder.base.strings import Strings
 from smt_decoder.model.rewriting import MORPHS
 from smt_decoder.preprocessing.learned.letters import letters_of, substrings
 from smt_decoder.preprocessing.learned.segmenting import STEM
@@ -37,5 +38,4 @@ class Stemmer:
     def source_tokens(self, words: Strings) -> Strings:
         """Give source words their factors. The class is the ending, which a new word has too."""
         stems, endings = self.cut(words)
-        dash, nothing = as_strings(["-", ""])
-        return as_tokens([words, stems, pc.binary_join_element_wise(dash, endings, nothing)])
+        return as_tokens([words, stems, concatenated("-", endings)])

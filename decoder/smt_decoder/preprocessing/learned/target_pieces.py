@@ -11,11 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
 from smt_decoder.preprocessing.learned.letters import LETTERS, letters_of, substrings
 from smt_decoder.preprocessing.learned.segmenting import STEM, SUFFIX
-from smt_decoder.preprocessing.learned.splitting import JOINER, Splitter, expanded, with_rows
+from smt_decoder.preprocessing.learned.splitting import JOINER, Splitter
 from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import expanded, with_rows
 
 _CLOSING_MARKS = r"^[.!?:;]+$"
 
@@ -43,13 +45,14 @@ def target_pieces(splitter: Splitter, words: Strings) -> Sentences:
         splitter.spellings.take(best.morphs.values),
         substrings(letters, owners, best.starts, ends),
     )
-    texts = _followed_by(texts, JOINER, is_modifier)
+    texts = pc.if_else(is_modifier, concatenated(texts, JOINER), texts)
     split_parts = Sentences(best.morphs.with_values(np.arange(len(texts))), texts)
     of_parts = with_rows(parts.words, best.owners, split_parts)
 
     rows, spellings = expanded(parts.ids, of_parts)
     ends_part = _is_last(of_parts.ids.take(parts.ids.values))
-    texts = _followed_by(spellings.take(rows.values), f"-{JOINER}", ends_part & ~_is_last(rows))
+    texts = spellings.take(rows.values)
+    texts = pc.if_else(ends_part & ~_is_last(rows), concatenated(texts, f"-{JOINER}"), texts)
     pieces = Sentences(rows.with_values(np.arange(len(texts), dtype=np.int32)), texts)
     is_same = to_numpy(pc.equal(joined(splitter, pieces).words.lines(), words))
     kept = np.flatnonzero(is_same & (rows.lengths > 1))
@@ -98,8 +101,3 @@ def _is_last(rows: Ragged) -> Array:
     flags = np.zeros(len(rows.values), np.bool_)
     flags[rows.offsets[1:][rows.lengths > 0] - 1] = True
     return flags
-
-
-def _followed_by(texts: Strings, mark: str, is_marked: Array) -> Strings:
-    ending, nothing = as_strings([mark, ""])
-    return pc.if_else(is_marked, pc.binary_join_element_wise(texts, ending, nothing), texts)

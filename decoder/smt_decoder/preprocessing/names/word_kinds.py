@@ -23,7 +23,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings
 from smt_decoder.base.word_cache import word_cache
 from smt_decoder.model.lexicon import Lexicon
-from smt_decoder.text.number_formats import locale_of
+from smt_decoder.text.number_formats import day_names
 from smt_decoder.text.titles import (
     CAPITAL_PARTICLES,
     GIVEN_NAMES,
@@ -114,13 +114,9 @@ class WordKinds:
             word in self.titles.also_words,
             word.lower() == "will",
         )
-        return bytes(
-            (
-                ord("p" if has_capital and word.title() in CAPITAL_PARTICLES else inside),
-                ord(first),
-                *flags,
-            )
-        )
+        if has_capital and word.title() in CAPITAL_PARTICLES:
+            inside = "p"
+        return bytes((ord(inside), ord(first), *flags))
 
     def _by_counts(self, word: str) -> str:
         """Return the kind of a word that starts with a capital."""
@@ -155,13 +151,11 @@ class WordKinds:
     @cached_property
     def _listed(self) -> dict[str, str]:
         """The kinds of the words that need no counts, in each of their spellings."""
-        locale = locale_of(self._lang)
-        days = frozenset(locale.days["format"]["wide"].values() if locale else ())
         titles = SHARED_TITLES | self.titles.titles
         most = _PARTICLE_SHARE * self._source.total
         return (
             _in_any_case(self.titles.determiners, "d")
-            | _in_any_case(days, ".")
+            | _in_any_case(day_names(self._lang), ".")
             | {word: "q" if self._source[word] > most else "p" for word in PARTICLES}
             | _in_any_case(GIVEN_NAMES, "G")
             | _in_any_case(GIVEN_WORDS, "g")

@@ -40,9 +40,8 @@ def _unbranched(graphs: Graphs) -> tuple[Edges, Ragged]:
     """Return an edge for each stretch with no branch, and the words along it."""
     edges = graphs.edges
     size = len(graphs.depths)
-    is_inner = (np.bincount(edges.starts, None, size) == 1) & (
-        np.bincount(edges.ends, None, size) == 1
-    )
+    leaving, entering = (np.bincount(nodes, None, size) for nodes in (edges.starts, edges.ends))
+    is_inner = (leaving == 1) & (entering == 1)
     heads = np.flatnonzero(~is_inner[edges.starts])
     chain_into = np.full(size, -np.inf)
     chain_into[edges.ends[heads]] = np.arange(len(heads))
