@@ -77,7 +77,8 @@ def test_each_command_parses(page):
 
 def test_each_flag_that_the_text_names_exists():
     """The flag reference is complete, as another test shows."""
-    references = [ROOT / "docs" / "flags.md", *(ROOT / "deploy").glob("*.py")]
+    scripts = [*(ROOT / "deploy").glob("*.py"), ROOT / "tests" / "tiers.py"]
+    references = [ROOT / "docs" / "flags.md", *scripts]
     known = {
         flag for file in references for flag in re.findall(r"--[\w-]+", file.read_text("utf-8"))
     }
