@@ -98,7 +98,7 @@ class DecodedText:
     def _require_text(self, start: str) -> None:
         """Refuse a start that is full of control characters. They are valid UTF-8, but no text."""
         controls = len(_CONTROL.findall(start))
-        if controls > max(3, len(start) // 20) or start.startswith(_BINARY_STARTS):
+        if controls > max(3, len(start) // 16) or start.startswith(_BINARY_STARTS):
             raise InputError(
                 f"{self.name}, line 1: this is a binary file, or UTF-16 or UTF-32. "
                 "Name its encoding, as in --encoding utf-16le, or convert it to UTF-8 text"

@@ -198,15 +198,3 @@ def require_same_length(first: tuple[str, int], second: tuple[str, int]) -> None
             f"{first[0]} has {first[1]} lines but {second[0]} has {second[1]}. "
             "Each line must match the same line of the other"
         )
-
-
-def read_parallel(
-    first: PathLike, others: Paths, encoding: str | None = None
-) -> tuple[list[str], list[list[str]]]:
-    """Read a file and others, such as its references, that have a line for each of its lines."""
-    lines = read_text(first, encoding)
-    parallel = []
-    for path in find_files(others):
-        parallel.append(read_text(path, encoding))
-        require_same_length((str(first), len(lines)), (str(path), len(parallel[-1])))
-    return lines, parallel

@@ -10,7 +10,8 @@ import pytest
 
 from smt_decoder import InputError
 from smt_decoder.files import decoding, reading
-from smt_decoder.files.reading import read_blocks, read_parallel, read_text, stream_blocks
+from smt_decoder.files.reading import read_blocks, read_text, stream_blocks
+from smt_decoder.formats.bitext.matching import read_matched
 from tests.support import write_lines
 
 LINES = ["L'été est là.", "", "Très bien"]
@@ -99,7 +100,7 @@ def test_an_endless_line_is_refused(tmp_path, monkeypatch):
 
 def test_texts_of_different_lengths_are_refused_with_both_counts(tmp_path):
     with pytest.raises(InputError, match=r"a has 3 lines but .*b has 2"):
-        read_parallel(write_lines(tmp_path / "a", "xyz"), write_lines(tmp_path / "b", "xy"))
+        read_matched(write_lines(tmp_path / "a", "xyz"), write_lines(tmp_path / "b", "xy"))
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
