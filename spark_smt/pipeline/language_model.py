@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from smt_decoder.checks.findings import Places
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.outputs import require_safe_output
-from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.reading import Paths, find_corpus_files
 from smt_decoder.files.storage import PathLike
 from smt_decoder.files.writing import output_stream
 from spark_smt.cluster.jobs import Jobs
@@ -67,7 +67,7 @@ def write_arpa(
     `rewrite` may change the text once its words are numbered.
     """
     order, prune, size = settings.lm_order, settings.lm_prune or (0,), settings.lm_size
-    files = find_files(text)
+    files = find_corpus_files(text)
     require_safe_output(arpa, files, "arpa")
     with (
         stage("The language model"),

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.reading import Paths, find_corpus_files, find_files
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import make_folder, remove, scratch_folder
 from smt_decoder.formats.bitext.parallel import Bitext, files_of
@@ -80,4 +80,8 @@ def with_frame(inputs: Inputs, folder: Location) -> Iterator[Inputs]:
 
 def optional_files(paths: Mapping[str, Paths | None]) -> dict[str, Any]:
     """Find the files of each role that is given."""
-    return {role: find_files(given) for role, given in paths.items() if given is not None}
+    return {
+        role: find_corpus_files(given) if role == "lm_text" else find_files(given)
+        for role, given in paths.items()
+        if given is not None
+    }

@@ -15,13 +15,14 @@ from typing import cast
 
 from smt_decoder.base.errors import InputError, UnreadableError
 from smt_decoder.base.progress import log
-from smt_decoder.files.decoding import UNDECODABLE, DecodedText
+from smt_decoder.files.decoding import UNDECODABLE, DecodedText, decompressed
 from smt_decoder.files.remote.path import RemotePath
-from smt_decoder.files.storage import Location, PathLike, locate
+from smt_decoder.files.storage import Location, PathLike, file_status, locate
 
 Paths = PathLike | Sequence[PathLike]
 
 MAX_LINE_CHARACTERS = 1 << 24
+_MOST_BYTES_OF_EMPTY_ARCHIVE = 512
 
 
 def find_files(patterns: Paths) -> list[Location]:
@@ -41,6 +42,34 @@ def _matches(pattern: Location) -> Sequence[Location]:
     if isinstance(pattern, RemotePath):
         return pattern.matches()
     return list(map(locate, sorted(glob.glob(str(pattern)))))  # noqa: PTH207
+
+
+def find_corpus_files(patterns: Paths) -> list[Location]:
+    """Do as `find_files` does, but expand folders too, and skip empty files among others."""
+    files = [file for place in find_files(patterns) for file in _files_of(place)]
+    empty = list(filter(_is_empty, files)) if len(files) > 1 else []
+    if len(empty) == len(files):
+        return files  # which their reader refuses
+    for file in empty:
+        log.warning("Skipping %s, which is empty", file)
+    return [file for file in files if file not in empty]
+
+
+def _files_of(place: Location) -> Sequence[Location]:
+    """List a folder by name, less hidden files and marks such as Spark's _SUCCESS."""
+    if not place.is_dir():
+        return [place]
+    if not (names := sorted(file.name for file in place.iterdir() if file.name[0] not in "._")):
+        raise InputError(f"{place} holds no files. Check the path")
+    return [place / name for name in names]
+
+
+def _is_empty(path: Location) -> bool:
+    status = file_status(path)  # None for a pipe, which can be read only once
+    if status is None or status.st_size > _MOST_BYTES_OF_EMPTY_ARCHIVE:
+        return False
+    with open_file(path) as stream:
+        return not any(decompressed(stream, str(path), eager=False))
 
 
 def read_lines(paths: Iterable[Location], encoding: str | None = None) -> Iterator[str]:

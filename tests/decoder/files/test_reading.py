@@ -10,7 +10,7 @@ import pytest
 
 from smt_decoder import InputError
 from smt_decoder.files import decoding, reading
-from smt_decoder.files.reading import read_blocks, read_text, stream_blocks
+from smt_decoder.files.reading import find_corpus_files, read_blocks, read_text, stream_blocks
 from smt_decoder.formats.bitext.matching import read_matched
 from tests.support import write_lines
 
@@ -89,6 +89,23 @@ def test_missing_files_and_folders_are_refused(tmp_path):
         read_text(tmp_path / "absent")
     with pytest.raises(InputError, match="Is a directory"):
         read_text(tmp_path)
+
+
+def test_a_folder_of_a_corpus_gives_its_files_in_order_less_the_empty_ones(tmp_path, caplog):
+    contents = {"d": b"x", "c.gz": gzip.compress(b""), "b": b"", "a": b"x", ".a.crc": b"x"}
+    for name, content in (contents | {"_SUCCESS": b""}).items():
+        (tmp_path / name).write_bytes(content)
+    assert find_corpus_files(tmp_path) == [tmp_path / "a", tmp_path / "d"]
+    assert caplog.messages == [f"Skipping {tmp_path / n}, which is empty" for n in ("b", "c.gz")]
+
+
+def test_a_corpus_with_no_text_at_all_is_refused(tmp_path):
+    with pytest.raises(InputError, match="holds no files"):
+        find_corpus_files(tmp_path)
+    for name in "ab":
+        (tmp_path / name).touch()
+    with pytest.raises(InputError, match="a is empty"):
+        read_text(find_corpus_files(tmp_path))
 
 
 def test_an_endless_line_is_refused(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import cast
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.reading import Paths, find_files
+from smt_decoder.files.reading import Paths, find_corpus_files, find_files
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.formats.bitext.columns import Choice
 from smt_decoder.formats.bitext.formats import read_pairs
@@ -50,14 +50,14 @@ Bitext = TwoSides | BothSides
 def find_bitexts(
     source: Paths | None, target: Paths | None, corpus: Paths | None, choice: Choice
 ) -> list[Bitext]:
-    """Expand the paths and globs of --source, --target and --corpus into corpora."""
+    """Expand the paths, globs and folders of --source, --target and --corpus into corpora."""
     if (source is None) != (target is None) or (source is None and corpus is None):
         raise InputError("a corpus is missing. Give both --source and --target, or --corpus")
     bitexts: list[Bitext] = []
     if source is not None and target is not None:
-        bitexts.append(TwoSides(find_files(source), find_files(target)))
+        bitexts.append(TwoSides(find_corpus_files(source), find_corpus_files(target)))
     if corpus is not None:
-        bitexts.append(BothSides(find_files(corpus), choice))
+        bitexts.append(BothSides(find_corpus_files(corpus), choice))
     return bitexts
 
 
