@@ -18,6 +18,7 @@ from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import to_numpy
 from smt_decoder.config.settings import TextSettings
+from smt_decoder.config.validation import typed
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import locked
 from smt_decoder.files.outputs import require_outside_models
@@ -26,7 +27,8 @@ from smt_decoder.files.storage import Location, PathLike, entries, locate
 from smt_decoder.files.writing import replace_folder, scratch_folder, write_json
 from smt_decoder.model.aligner_tables import AlignerTables
 from smt_decoder.model.folder import ModelFolder, read_part
-from smt_decoder.model.manifest import MANIFEST_FILE, AlignerNotes, read_parts, typed
+from smt_decoder.model.manifest import MANIFEST_FILE, AlignerNotes, read_parts
+from smt_decoder.model.migrations import ALIGNER_VERSION
 from smt_decoder.model.publishing import move_tables_beside, remove_unlisted
 from smt_decoder.model.replacing import require_same_languages
 from smt_decoder.model.schema import ALIGNER_TABLES
@@ -38,7 +40,6 @@ from spark_smt.alignment.positions import TABLE_SIZE, UNSEEN, table_places
 
 ALIGNER_FILE = "aligner.json"
 FORMAT_NAME = "spark-smt-aligner"
-FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class SavedAligner:
     def _open_alone(cls, folder: Location) -> "SavedAligner":
         try:
             content = json.loads((file := folder / ALIGNER_FILE).read_bytes())
-            if not (is_newer := content["format_version"] > FORMAT_VERSION):
+            if not (is_newer := content["format_version"] > ALIGNER_VERSION):
                 text = typed(TextSettings, content["text"])
                 notes = typed(AlignerNotes, content["aligner"])
                 parts = read_parts(content["tables"], ALIGNER_TABLES)
@@ -125,7 +126,7 @@ class SavedAligner:
 
 def write_description(folder: Location, text: TextSettings, record: dict[str, Any]) -> None:
     """Write aligner.json, with the text settings and the record's notes and list of tables."""
-    content = {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, "text": text.stored()}
+    content = {"format": FORMAT_NAME, "format_version": ALIGNER_VERSION, "text": text.stored()}
     write_json(folder / ALIGNER_FILE, content | {key: record[key] for key in ("aligner", "tables")})
 
 

@@ -11,7 +11,7 @@ from spark_smt.cluster.rows import words_of_rows
 from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.grammar.labels import label_names
-from spark_smt.grammar.rows import HEAD, SENTENCES, column, side_length
+from spark_smt.grammar.rows import HEAD, NUMBER_COLUMNS, SENTENCES, column, numbers_of, side_length
 from spark_smt.grammar.shapes import shape_columns
 from spark_smt.phrases.columns import format_inner_links, scored_columns
 from spark_smt.phrases.counted import PairCounts
@@ -21,17 +21,19 @@ def as_table(
     rules: PairCounts, settings: TrainingSettings, corpus: Corpus, categories: list[str]
 ) -> pa.Table:
     """Return rules with their symbols spelled out, and with all their scores."""
-    rows = rules.rows
+    rows = np.ascontiguousarray(rules.rows[:, :-NUMBER_COLUMNS])
     longest = side_length(rows)
     labels, swaps = np.divmod(column(rows, HEAD), 2)
+    sentences = column(rows, SENTENCES).copy()
     columns = {
         "label": label_names(labels, categories),
         "source": _spelled(rows, longest, 0 * swaps, corpus.words("source"), categories),
         "target": _spelled(rows, 0, swaps, corpus.words("target"), categories),
         "alignment": format_inner_links(rows, longest),
-        "sentences": column(rows, SENTENCES),
+        "sentences": sentences,
     }
-    return pa.table(columns | scored_columns(rules, settings) | shape_columns(rows))
+    scores = scored_columns(rules, numbers_of(rules.rows), sentences, settings)
+    return pa.table(columns | scores | shape_columns(rows))
 
 
 def _spelled(

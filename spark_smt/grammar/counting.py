@@ -7,6 +7,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from spark_smt.cluster.rows import group_hashes, mixed
 from spark_smt.grammar.rows import (
+    NUMBER_COLUMNS,
     SENTENCES,
     column,
     rule_keys,
@@ -56,6 +57,7 @@ def count_rules(rows: Array, counts: Array, min_count: Array) -> Distinct:
     of_kept = np.flatnonzero(is_kept[rules.of_row])
     kept = _with_commonest_links(rows[of_kept], counts[of_kept], keys[of_kept])
     column(kept, SENTENCES)[:] = sentences[is_kept]
+    kept = np.pad(kept, ((0, 0), (0, NUMBER_COLUMNS)))
     return Distinct(sources[firsts], targets[firsts], sums, sentences, is_kept, kept)
 
 

@@ -17,6 +17,8 @@ from spark_smt.phrases.records import COUNT, LINKS_HIGH, LINKS_LOW, ORIENTATIONS
 HEAD = ORIENTATIONS
 SENTENCES = COUNT  # the sentence pairs that gave it
 RULE_COLUMNS = SENTENCES + 1
+# Once it is counted, a rule has so many more: the halves of its `numbers`, which are float64.
+NUMBER_COLUMNS = 6
 
 
 def side_length(rows: Array) -> int:
@@ -25,6 +27,10 @@ def side_length(rows: Array) -> int:
 
 def column(rows: Array, name: int) -> Array:
     return rows[:, name - RULE_COLUMNS]
+
+
+def numbers_of(counted: Array) -> Array:
+    return counted[:, -NUMBER_COLUMNS:].view(np.float64)
 
 
 def source_keys(rows: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Build the table `rules`, by the jobs of `phrases/table_job.py`."""
+"""What the jobs of `phrases/table_job.py` need to build the table `rules`."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,42 +7,21 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.model.manifest import Part
-from spark_smt.cluster.jobs import Jobs
-from spark_smt.cluster.rows import in_buckets, pack_by_bucket, routes_of, unpack
+from spark_smt.cluster.rows import hash_rows, in_buckets, pack_by_bucket, routes_of, unpack
 from spark_smt.cluster.shuffling import Mail
-from spark_smt.config.settings import TrainingSettings
-from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.grammar.columns import as_table
 from spark_smt.grammar.counting import Merged, count_rules, merge_repeats
 from spark_smt.grammar.extract import Limits, extract_rules
-from spark_smt.grammar.rows import RULE_COLUMNS, source_keys, without_gaps
+from spark_smt.grammar.rows import NUMBER_COLUMNS, RULE_COLUMNS, numbers_of, without_gaps
 from spark_smt.grammar.trees import TargetTrees
 from spark_smt.hot_keys import HotKeys
 from spark_smt.phrases.counted import Distinct, PairCounts
-from spark_smt.phrases.lexicon_job import StoredLexicon
-from spark_smt.phrases.pruning import Pruning
-from spark_smt.phrases.table_job import Extractor, write_pairs
+from spark_smt.phrases.table_job import Extractor
 from spark_smt.sizing import rule_buckets
 
 # A sentence has about ten times as many rules as phrase pairs, so a task takes part of a shard.
 LINES_PER_TASK = 2_500
-
-
-class Extraction(NamedTuple):
-    """What the rules are extracted from, and how."""
-
-    corpus: Corpus
-    trees: TargetTrees
-    settings: TrainingSettings
-    pruning: Pruning
-
-
-def write_rules(jobs: Jobs, extraction: Extraction, lexicon: StoredLexicon) -> list[Part]:
-    """Extract, score and prune the rules, write them to the stage's folder, and list the parts."""
-    extractor = RuleExtractor(**extraction._asdict())
-    return write_pairs(jobs, extractor, lexicon, extractor.corpus.work.folder)
 
 
 class Slice(NamedTuple):
@@ -59,7 +38,7 @@ class RuleExtractor(Extractor):
 
     table = "rules"
     row_name = "rule"
-    further_columns = RULE_COLUMNS
+    further_columns = RULE_COLUMNS + NUMBER_COLUMNS
 
     trees: TargetTrees
 
@@ -86,7 +65,10 @@ class RuleExtractor(Extractor):
         return count_rules(rows, mail[1].values, np.array(self.pruning.min_count))
 
     def source_keys(self, rows: Array) -> Array:
-        return source_keys(rows)
+        return hash_rows(rows, self.longest, 2 * self.longest)
+
+    def numbers(self, rows: Array) -> Array:
+        return numbers_of(rows)
 
     def linked_words(self, rows: Array) -> Array:
         return without_gaps(rows, self.longest)

@@ -15,7 +15,7 @@ from spark_smt.cluster.rows import group_rows, words_of_rows
 from spark_smt.config.settings import HIERO, LONGEST_PHRASE, RULE_SHAPES, TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.phrases.counted import PairCounts
-from spark_smt.phrases.counting import EVENT_COUNTS
+from spark_smt.phrases.counting import EVENT_COUNTS, NUMBERS
 from spark_smt.phrases.records import COUNT, LINKS_HIGH, LINKS_LOW, inner_links
 from spark_smt.phrases.smoothing import good_turing, kneser_ney
 
@@ -50,20 +50,21 @@ def as_table(pairs: PairCounts, settings: TrainingSettings, corpus: Corpus) -> p
         "target": join_words(words_of_rows(rows, 0, longest), corpus.words("target")),
         "alignment": format_inner_links(rows, longest),
     }
-    columns |= scored_columns(pairs, settings)
-    for name in (PLAIN_REORDERING, *settings.reordering):
+    columns |= scored_columns(pairs, numbers[NUMBERS].T, numbers[COUNT], settings)
+    for name in dict.fromkeys([PLAIN_REORDERING, *settings.reordering]):
         columns |= _reordering_scores(numbers, name)
     return pa.table(columns)
 
 
-def scored_columns(pairs: PairCounts, settings: TrainingSettings) -> dict[str, Array]:
+def scored_columns(
+    pairs: PairCounts, numbers: Array, occurrences: Array, settings: TrainingSettings
+) -> dict[str, Array]:
     """Compute the counts, the probabilities, plain and smoothed, and the other features.
 
     As in Moses, a count feature is stored as e to the power of its value.
     """
-    occurrences = pairs.rows[:, 2 * settings.max_phrase_length + COUNT].copy()
-    counts, target_counts, target_partners = np.ascontiguousarray(pairs.numbers.T)
-    source_counts, source_partners = np.ascontiguousarray(pairs.source_numbers.T)
+    target_counts, counts, target_partners = numbers.T
+    source_counts, source_partners = pairs.source_counts, pairs.source_partners
     totals = np.stack([target_counts, source_counts]).astype(np.float32)
     if settings.smoothing == "kneser-ney":
         smoothed = kneser_ney(occurrences, target_partners, source_partners, pairs.count_counts)
@@ -75,12 +76,12 @@ def scored_columns(pairs: PairCounts, settings: TrainingSettings) -> dict[str, A
         **dict(zip(PHRASE_SCORES[::2], counts.astype(np.float32) / totals, strict=True)),
         **dict(zip(PHRASE_SCORES[1::2], pairs.lexical, strict=True)),
         **dict(zip(_SMOOTHED, smoothed.astype(np.float32) / totals, strict=True)),
-        "low_count": np.exp(-1 / occurrences.astype(np.float32)),
-        **{
-            name: np.where((low <= occurrences) & (occurrences <= high), _E, np.float32(1))
-            for name, (low, high) in _BINS.items()
-        },
     }
+    if "inverse" in settings.count_features:
+        scores["low_count"] = np.exp(-1 / occurrences.astype(np.float32))
+    if "bins" in settings.count_features:
+        for name, (low, high) in _BINS.items():
+            scores[name] = np.where((low <= occurrences) & (occurrences <= high), _E, np.float32(1))
     return {
         "count": counts,
         "source_count": source_counts,

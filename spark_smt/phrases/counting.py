@@ -23,9 +23,10 @@ from spark_smt.phrases.records import (
     unpacked,
 )
 
-# A counted pair keeps its words, links and count where an extracted one has them. The counts of the
-# reordering events follow.
-EVENT_COUNTS = COUNT + 1
+# A counted pair keeps its words, links and count where an extracted one has them. Its `numbers` lie
+# around that count, and the counts of the reordering events follow.
+NUMBERS = slice(COUNT - 1, COUNT + 2)
+EVENT_COUNTS = NUMBERS.stop
 COUNTED_COLUMNS = EVENT_COUNTS + EVENTS
 # The first bytes of a target phrase, about three words, choose its bucket.
 _KEY_BYTES = 4
@@ -78,7 +79,6 @@ def count_pairs(records: Records, longest: int, min_count: Array) -> Distinct:
     is_kept = counts >= min_count.take(lengths - 1, mode="clip")
     kept = np.flatnonzero(is_kept)
     rows = unpacked(records, pairs.first_rows[kept], longest, 2 * longest + COUNTED_COLUMNS)
-    rows[:, 2 * longest + COUNT] = counts[kept]
     of_kept = np.flatnonzero(is_kept.take(pairs.of_row))
     variants = group_hashes(hash_details(records, with_orientations=False, chosen=of_kept))
     variant_counts = variants.sums(records.counts[of_kept])[variants.of_row]

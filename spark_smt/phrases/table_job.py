@@ -89,6 +89,10 @@ class Extractor(ABC):
     def source_keys(self, rows: Array) -> Array:
         """Hash each row's source, as `count` does."""
 
+    @abstractmethod
+    def numbers(self, rows: Array) -> Array:
+        """Return a view of the part of each row that has its count and its target's sums."""
+
     def linked_words(self, rows: Array) -> Array:
         """Return the rows with only their words and those words' links, for the lexical weights."""
         return rows
@@ -152,7 +156,7 @@ def write_pairs(
 def _count(extractor: Extractor, hot: HotKeys, bucket: int, mail: Mail) -> _Sums:
     """Count and save the pairs of one bucket of targets."""
     pairs = extractor.count(mail)
-    (rows, *others), hot_sums = with_target_totals(pairs, hot)
+    (rows, *others), hot_sums = with_target_totals(pairs, extractor.numbers(pairs.rows), hot)
     sources = pairs.sources.compress(pairs.is_kept)
     extractor.corpus.work.save(f"counted-{bucket}", *_packed(rows), sources, *others)
     return _Sums(len(rows), count_counts(pairs.occurrences), hot_sums)
@@ -180,14 +184,12 @@ class _Scoring:
     def send_by_source(self, counter: int) -> Mail:
         """Send what one bucket has counted, as the fields of `Counted` with its rows packed."""
         saved = self.extractor.corpus.work.load(f"counted-{counter}")
-        data, offsets, sources, numbers, singles, dropped_sources, dropped_counts = saved
-        fill_in_hot_targets(numbers, self.hot_totals)
+        data, offsets, sources, singles, dropped_sources, dropped_counts = saved
         routes = routes_of(sources, self.buckets)
         packed = joined_rows(Ragged(data, offsets), routes.values)
         routes_of_dropped = routes_of(dropped_sources, self.buckets)
         return [
             Ragged(packed.values, packed.offsets[routes.offsets]),
-            in_buckets(numbers, routes),
             in_buckets(singles, routes_of(singles, self.buckets)),
             in_buckets(dropped_sources, routes_of_dropped),
             in_buckets(dropped_counts, routes_of_dropped),
@@ -202,7 +204,9 @@ class _Scoring:
         """Save a bucket's pairs with their sources' totals, and ask for the word pairs inside."""
         extractor = self.extractor
         pairs = self._hopeful_pairs(mail)
-        rows, *others = with_source_totals(pairs, extractor.source_keys(pairs.rows))
+        numbers = extractor.numbers(pairs.rows)
+        fill_in_hot_targets(numbers, self.hot_totals)
+        rows, *others = with_source_totals(pairs, extractor.source_keys(pairs.rows), numbers)
         word_pairs = word_pairs_inside(extractor.linked_words(rows), extractor.longest)
         asked = self.lexicon.question(word_pairs)
         extractor.corpus.work.save(f"gathered-{bucket}", rows, *others, asked.values)
@@ -212,10 +216,10 @@ class _Scoring:
         """Score one bucket of sources. Write its part, or save it for the significance test."""
         extractor = self.extractor
         work = extractor.corpus.work
-        rows, numbers, source_numbers, sources, asked = work.load(f"gathered-{bucket}")
+        rows, totals, partners, sources, asked = work.load(f"gathered-{bucket}")
         lexicon = self.lexicon.of_answers(asked, answers)
         lexical = lexical_weights(extractor.linked_words(rows), extractor.longest, lexicon)
-        pairs = PairCounts(rows, numbers, source_numbers, lexical, self.count_counts)
+        pairs = PairCounts(rows, totals, partners, lexical, self.count_counts)
         if limit := extractor.pruning.max_translations:
             pairs = pairs.only(among_the_best(sources, self._occurrences(rows), lexical, limit))
         if extractor.pruning.significance is None:
@@ -239,7 +243,7 @@ class _Scoring:
             return pairs
         sources = extractor.source_keys(rows)
         is_kept = may_be_among_the_best(index_keys(sources)[1], self._occurrences(rows), limit)
-        return pairs.only(is_kept, sources)
+        return pairs.only(is_kept, sources, extractor.numbers(rows))
 
     def _occurrences(self, rows: Array) -> Array:
         return rows[:, 2 * self.extractor.longest + COUNT]

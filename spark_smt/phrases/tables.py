@@ -14,7 +14,13 @@ from spark_smt.corpus.sharding import Shard
 from spark_smt.hot_keys import HotKeys
 from spark_smt.phrases.columns import as_table
 from spark_smt.phrases.counted import Distinct, PairCounts
-from spark_smt.phrases.counting import COUNTED_COLUMNS, by_target, count_pairs, possible_keys
+from spark_smt.phrases.counting import (
+    COUNTED_COLUMNS,
+    NUMBERS,
+    by_target,
+    count_pairs,
+    possible_keys,
+)
 from spark_smt.phrases.extract import extract_pairs
 from spark_smt.phrases.front_coding import decoded
 from spark_smt.phrases.lexicon_job import StoredLexicon
@@ -61,6 +67,9 @@ class PhraseExtractor(Extractor):
 
     def source_keys(self, rows: Array) -> Array:
         return hash_phrases(rows, self.longest, 2 * self.longest)
+
+    def numbers(self, rows: Array) -> Array:
+        return rows[:, 2 * self.longest :][:, NUMBERS]
 
     def as_table(self, pairs: PairCounts) -> pa.Table:
         return as_table(pairs, self.settings, self.corpus)

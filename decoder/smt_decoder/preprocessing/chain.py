@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences, Strings, as_strings, join_words, split_words
+from smt_decoder.config.combinations import require_usable
 from smt_decoder.config.searches import Ability
 from smt_decoder.config.settings import (
     LONGEST_PIECE,
@@ -153,6 +154,10 @@ class Preprocessor:
         """Take input through all steps. `demands` are for lines that are searched again."""
         items = as_input(given)
         chunks = items.chunks(self.speech.max_words)
+        if chunks.stretches:
+            require_usable("lattices", self._model.choices, self._model.path)
+        if chunks.trees:
+            require_usable("source_trees", self._model.choices, self._model.path)
         return applied(self._steps, Source(chunks, items.best_guesses(), demands or {}))
 
     def restore(

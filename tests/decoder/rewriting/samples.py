@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from smt_decoder.components.features.rewriting import RewritingFeature
 from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.loading import features_of
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.rewriting import Rewriting
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_table
 from smt_decoder.preprocessing.learned.bracketing import WEIGHT_SLOTS
-from smt_decoder.preprocessing.learned.scores import scores_of
 from spark_smt.rewriting.known_words import joined_words, single_words
 
 
@@ -54,10 +55,12 @@ def with_rewriting(original, model, tables, rng=None, **methods):
         )
     }
     weights = model_weights(folder).named()
-    for name, defaults in scores_of(rewriting):
-        weights[name] = [rng.uniform(-2, 2) if rng else weight for weight in defaults.values()]
+    features = replace(folder.features, rewriting=rewriting)
+    for feature in features_of(features):
+        if isinstance(feature, RewritingFeature):
+            defaults = feature.default_weights
+            weights[feature.name] = [rng.uniform(-2, 2) if rng else weight for weight in defaults]
     write_weights(model, weights, "made up")
     parts = {name: write_table(model, name, tables[name]) for name in rewriting.tables}
-    features = replace(folder.features, rewriting=rewriting)
     replace(folder.manifest, features=features, tables=folder.manifest.tables | parts).write(model)
     return model

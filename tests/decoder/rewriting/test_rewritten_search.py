@@ -142,7 +142,7 @@ def test_a_recognisers_lattice_is_split_as_its_text_is(tmp_path):
             other.source_tokens,
             other.segments,
         )
-    with pytest.raises(InputError, match="cannot take lattices"):
+    with pytest.raises(InputError, match="lattice input does not work with --source-order"):
         Translator(rewriting_model(_made(tmp_path / "ordered"), System(rng), rng)).translate(
             lattices
         )

@@ -424,3 +424,25 @@ def test_mixing_takes_context_from_the_closest_model_that_has_it(model, tmp_path
 
     adapt(closest, tmp_path / "adapted", domain_model=model)
     assert f"these parts of {model}: the context feature neighbours, " in caplog.text
+
+
+def test_a_grammar_is_trained_with_context_and_back_off_and_learns_sparse_features(spark, tmp_path):
+    source, target = made_up(300, 6)
+    files = write_lines(tmp_path / "a", source), write_lines(tmp_path / "b", target)
+    settings = TrainingSettings(
+        grammar="hiero", context=["neighbours", "sentence"], back_off=["stems"], word_classes=0
+    )
+    train(*files, model := tmp_path / "model", tokenized=True, settings=settings, tune=False)
+    assert verify(model) == []
+    ((entry,),) = Translator(model).nbest(["w1 wet banks"], 1)
+    assert "banks" not in entry.text
+    assert any(entry.features["KnownForms0"]) and any(entry.features["SentenceWords0"])
+
+    source, target = made_up(60, 7)
+    wanted = [line.replace("lender", "shore") for line in target]
+    files = write_lines(tmp_path / "c", source), write_lines(tmp_path / "d", wanted)
+    tune_sparse(model, sparse := tmp_path / "sparse", *files, iterations=1, checks=False)
+    weights = defaultdict(float)
+    for row in table_rows(sparse, "sparse_weights"):
+        weights[row["target"]] += row["weight"]
+    assert weights["shore"] > 0 > weights["lender"]

@@ -5,10 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import Strings
 from smt_decoder.model.factors import Factoring, Mapping
 from smt_decoder.model.features import CLASSES
-from smt_decoder.model.folder import ModelFolder
 
 
 class MosesFiles(NamedTuple):
@@ -77,17 +75,10 @@ class StatefulFeature(Feature, ABC):
 
     It remembers what it needs in `slots` int32 numbers of each hypothesis. Two hypotheses
     recombine only if those are equal. Compile `start`, `extend` and `finish` with `inline`.
+    It is a `ContextFeature` too, whose `score` gives those functions their `data`.
     """
 
     slots: int
-
-    def prepare(self, model: ModelFolder, vocabulary: Strings) -> Any:
-        """Return the array, or named tuple of arrays, that the other three methods get as `data`.
-
-        It is called for each batch. `vocabulary` has every word that a translation may hold.
-        One that is a `ContextFeature` too gives its data for each sentence instead.
-        """
-        return None
 
     @staticmethod
     @abstractmethod

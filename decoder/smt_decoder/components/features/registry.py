@@ -13,16 +13,3 @@ from smt_decoder.components.features.lattice import LatticePath
 ALL_STATEFUL: tuple[StatefulFeature, ...] = (OperationSequence(), JointNetwork())
 # The input or the search brings these in. Until they are tuned, weights.txt has no line for them.
 ON_DEMAND = (SoftGlossary(), LatticePath(), Constituents(), DocumentCache(), Model4(), Model2())
-
-# TEMP
-from smt_decoder.components.features.context.neighbours import Neighbours  # noqa
-from smt_decoder.components.features.context.sentence import SentenceWords  # noqa
-from smt_decoder.components.features.context.sparse import SparseWords  # noqa
-
-CONTEXT = {
-    "neighbours": Neighbours(),
-    "sentence": SentenceWords(),
-    "operations": OperationSequence(),
-    "network": JointNetwork(),
-    "sparse": SparseWords(),
-}

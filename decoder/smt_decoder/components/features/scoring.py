@@ -68,16 +68,9 @@ class Scoring(NamedTuple):
 
 
 def new_scoring(
-    table: PhraseRows,
-    lm: NgramModel,
-    features: FeatureSet,
-    weighting: Weighting,
-    stateful_data: dict[str, Any],
+    table: PhraseRows, lm: NgramModel, features: FeatureSet, weighting: Weighting
 ) -> Scoring:
-    """Make a thread's scoring, and give each stateful feature its slots.
-
-    `stateful_data` has what `prepare` returned, for each such feature that is in use.
-    """
+    """Make a thread's scoring, and give each stateful feature its slots, but no data yet."""
     values = np.zeros(features.size)
     slots = len(lm.start_states)
     scorers: list[Scorer | None] = []
@@ -85,11 +78,7 @@ def new_scoring(
         if feature.name in features:
             place = features.place(feature.name)
             end = slots + feature.slots
-            scorers.append(
-                Scorer(
-                    stateful_data[feature.name], slots, end, weighting.weights[place], values[place]
-                )
-            )
+            scorers.append(Scorer(None, slots, end, weighting.weights[place], values[place]))
             slots = end
         else:
             scorers.append(None)
@@ -100,7 +89,7 @@ def new_scoring(
 def with_context(scoring: Scoring, data: dict[str, Any], values: Array, offsets: Array) -> Scoring:
     """Return the scoring of one sentence, given the results of the features of context."""
     scorers = tuple(
-        scorer._replace(data=data[feature.name]) if scorer and feature.name in data else scorer
+        scorer._replace(data=data[feature.name]) if scorer else None
         for feature, scorer in zip(ALL_STATEFUL, scoring.scorers, strict=True)
     )
     return scoring._replace(scorers=scorers, option_values=values, option_offsets=offsets)

@@ -16,7 +16,7 @@ from smt_decoder.components.features.registry import ALL_STATEFUL
 class Scorer(NamedTuple):
     """One stateful feature, as one thread's search uses it."""
 
-    data: Any  # what its `prepare` returned
+    data: Any  # what its `score` gave for the sentence
     first_slot: int  # its part of a hypothesis's state
     end_slot: int
     weights: Array

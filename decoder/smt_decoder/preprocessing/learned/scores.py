@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.model.rewriting import RULES, SPELLING, STEMS, Rewriting
 
 # Every score is multiplied by this. The weights then have the size of the others, so that MIRA,
 # whose steps are as small for a rare feature as for a frequent one, can learn them.
@@ -46,14 +45,3 @@ RESPELLING = PathScores(
     {"used": 0.0, "log_posterior": 0.7, "surprisal": -0.4, "seen": -0.3, "capitalized": 0.0},
 )
 PERMUTATIONS = PathScores("Permutations0", {"used": 0.0, "log_odds": 0.3})
-
-
-def scores_of(methods: Rewriting) -> list[PathScores]:
-    """List the features of a model's lattices. There are none if it makes no lattices."""
-    used = [
-        *[SPLITTING] * bool(methods.split_source),
-        *[KNOWN_FORMS] * (STEMS in methods.back_off),
-        *[RESPELLING] * (SPELLING in methods.back_off),
-        *[PERMUTATIONS] * (methods.source_order == RULES),
-    ]
-    return [COPIES, *used] if used else []

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
-from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.rewriting import PREORDER, RULES, SPELLING, STEMS
@@ -35,8 +34,7 @@ class SourceRewriting(Step):
     """Fills in a source's `rewritten` line and its `lattice`. Its own tokens stay the user's."""
 
     def __init__(self, model: ModelFolder, source_vocabulary: pa.Table) -> None:
-        self._methods = methods = model.features.rewriting
-        self._name = model.path
+        methods = model.features.rewriting
         vocabulary = SourceWords(model, source_vocabulary)
         self._preordering = Preordering(model) if methods.source_order == PREORDER else None
         self._offerings: list[Offering] = []
@@ -51,11 +49,6 @@ class SourceRewriting(Step):
             self._offerings.append(SpellingOffering(model, vocabulary))
 
     def apply(self, source: Source) -> Source:
-        if source.graphs and self._methods.source_order:
-            raise InputError(
-                f"{self._name} reorders whole sentences, so it cannot take lattices. Give the "
-                "recogniser's best guess, or train with --source-order none"
-            )
         order = np.arange(len(source.typed.ids.values))
         if self._preordering:
             order = self._preordering(source)

@@ -7,10 +7,6 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.stopping import stop_if_abandoned
 from smt_decoder.components.compiled.grammar import Grammar
 from smt_decoder.components.features.constituents import SpanValues
-from smt_decoder.components.features.interface import StatefulFeature
-from smt_decoder.components.features.weights import model_weights
-from smt_decoder.config.settings import SearchSettings
-from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.chart.chart import Beam, Chart, new_chart
 from smt_decoder.search.chart.derivations import best_derivations
@@ -34,15 +30,6 @@ class ChartDecoder(TableDecoder):
     """The decoder of hierarchical models."""
 
     reads_back_off = True
-
-    def __init__(
-        self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
-    ) -> None:
-        # Such a state runs from the start of the translation, which a chart builds inside out.
-        for feature in model_weights(model).features:
-            if isinstance(feature, StatefulFeature):
-                raise InputError(f"the chart search lacks {feature.name}. Take it off weights.txt")
-        super().__init__(model, settings, threads, only_for)
 
     def _search(self, source: Source, request: Request, loaded: dict[str, Any]) -> NBestLists:
         settings = self._settings

@@ -8,10 +8,11 @@ from typing import Any
 from smt_decoder.base.jit import source_digest
 from smt_decoder.components.compiled.cache import open_cached, short_lived_folder
 from smt_decoder.components.compiled.tables import LAYOUT_VERSION
-from smt_decoder.components.features import registry
 from smt_decoder.components.features.context.interface import ContextFeature
+from smt_decoder.components.loading import trained_features
 from smt_decoder.files.array_folder import map_nested, write_nested
 from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.manifest import identity_of
 
 
 class ContextTables:
@@ -20,7 +21,7 @@ class ContextTables:
     def __init__(self, model: ModelFolder, cached: bool) -> None:
         self._model = model
         self._loading = threading.Lock()
-        self._loaded = _stored_features(model, cached) if model.features.context else {}
+        self._loaded = _stored_features(model, cached)
 
     def of(self, feature: ContextFeature) -> Any:
         """Return a feature's tables. One that only some input brings in is loaded on first use."""
@@ -31,9 +32,11 @@ class ContextTables:
 
 
 def _stored_features(model: ModelFolder, cached: bool) -> dict[str, Any]:
+    if not (features := trained_features(model.features)):
+        return {}
     # Named by the features' code, so that other code finds nothing and compiles them again.
-    name = source_digest(registry.__name__)
-    build, read = partial(_compile, model, name), partial(map_nested, name=name)
+    name = identity_of(*(source_digest(type(feature).__module__) for feature in features))
+    build, read = partial(_compile, model, features, name), partial(map_nested, name=name)
     if cached:
         return open_cached(model, f"layout{LAYOUT_VERSION}+context", build, read)
     with short_lived_folder() as folder:
@@ -41,6 +44,5 @@ def _stored_features(model: ModelFolder, cached: bool) -> dict[str, Any]:
         return read(folder)
 
 
-def _compile(model: ModelFolder, name: str, folder: Path) -> None:
-    features = (registry.CONTEXT[key] for key in model.features.context)
+def _compile(model: ModelFolder, features: list[ContextFeature], name: str, folder: Path) -> None:
     write_nested(folder, name, {feature.name: feature.load(model) for feature in features})

@@ -4,7 +4,6 @@ import threading
 from typing import Any
 
 from smt_decoder.base.stopping import stop_if_abandoned
-from smt_decoder.components.features.interface import StatefulFeature
 from smt_decoder.components.features.scoring import new_scoring
 from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
@@ -41,11 +40,6 @@ class PhraseDecoder(TableDecoder):
         batch = pieces.batch
         if loaded:
             pieces.context = InContext(loaded, self._tables, batch, source, request.weights)
-        stateful_data = {
-            feature.name: feature.prepare(self._model, batch.words)
-            for feature in request.weights.features
-            if isinstance(feature, StatefulFeature)
-        }
         wanted, tries = list_size(settings, request.nbest, request.distinct)
         # A search graph needs the hypotheses that lost in recombination, as a list of two does.
         most_read = max(wanted, tries if wanted > 1 else 1, 2 if request.graph_size else 1)
@@ -55,11 +49,7 @@ class PhraseDecoder(TableDecoder):
         def decode_line(line: int) -> Derivations:
             if not hasattr(per_thread, "search"):
                 scoring = new_scoring(
-                    batch.lists.rows,
-                    self._tables.lm,
-                    request.weights.features,
-                    pieces.weighting,
-                    stateful_data,
+                    batch.lists.rows, self._tables.lm, request.weights.features, pieces.weighting
                 )
                 per_thread.search = vars(self._kept).setdefault("search", PhraseSearch(settings))
                 per_thread.search.use(scoring, most_read, pieces.longest)

@@ -10,6 +10,7 @@ from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.config.combinations import require_usable
 from smt_decoder.model.aligner_tables import DIAGONAL_NULL, AlignerTables
 from smt_decoder.model.folder import ModelFolder
 
@@ -122,12 +123,7 @@ class WordLexicon:
 def _tables_for(model: ModelFolder, method: str) -> AlignerTables:
     """Return a model's aligner tables. Refuse a model that the search `method` cannot use."""
     notes = model.manifest.aligner
-    rewriting = model.features.rewriting
-    if rewriting.split_source or rewriting.split_target or rewriting.source_order:
-        raise InputError(
-            f"{model.path} splits or reorders its words, and {method} takes them as they are. "
-            "Use the beam search, or train with the default recipe"
-        )
+    require_usable("word_search", model.choices, model.path)
     if notes is None or notes.model != f"Model {method[-1]}" or notes.stem_length:
         raise InputError(
             f"{model.path} lacks the parameters of IBM Model {method[-1]} for whole words. "

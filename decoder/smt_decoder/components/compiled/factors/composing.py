@@ -8,7 +8,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate, offsets_of, ranges
-from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, join_words
 from smt_decoder.components.compiled.factors.expansion import Partials, expand
@@ -93,8 +92,6 @@ class Composer:
 
     def __call__(self, source: Source, is_listed: Callable[[Array], Array]) -> Composed:
         """`is_listed` tells, for hashes of phrases of words, whether the direct path has rows."""
-        if source.graphs and not self._factoring.is_direct:
-            raise InputError("a model with no table of whole words takes no lattices. Give text")
         spans, tokens = self._source.phrases(source)
         ids, words = source.truecased  # in a lattice, a known form may stand for the token's word
         word_keys = hash_texts(join_words(spans.with_values(ids.values[spans.values]), words))
