@@ -254,7 +254,7 @@ class Preprocessor:
         if longest is None:
             longest = PIECE_WORDS if self._text.spoken else LONGEST_PIECE
         rewriting = model.features.rewriting
-        steps = [Cutting(longest), TreeFitting(rewriting.changes_source)]
+        steps = [Cutting(longest), TreeFitting()]
         if rewriting.changes_source:
             steps.append(SourceRewriting(model, self.source_vocabulary))
         if model.features.factors.learns_source:

@@ -1,6 +1,6 @@
 """The step that fits a parser's trees to the source's tokens."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,17 +11,12 @@ from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.trees import fit_to_tokens
 
 
-@dataclass(frozen=True)
 class TreeFitting(Step):
     """Fills in a source's `constituents`, if its input has trees."""
-
-    is_rewritten: bool  # whether the model goes on to change the tokens
 
     def apply(self, source: Source) -> Source:
         if not (trees := source.chunks.trees):
             return source
-        if self.is_rewritten:
-            raise InputError("the model rewrites its source, so no tree fits it. Leave them out")
         typed, places = source.unexpanded or (source.typed, None)
         rows, fits = fit_to_tokens(trees, typed)
         unfit = np.flatnonzero(~fits & (trees.leaves.ids.lengths > 0))

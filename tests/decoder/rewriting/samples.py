@@ -61,6 +61,10 @@ def with_rewriting(original, model, tables, rng=None, **methods):
             defaults = feature.default_weights
             weights[feature.name] = [rng.uniform(-2, 2) if rng else weight for weight in defaults]
     write_weights(model, weights, "made up")
-    parts = {name: write_table(model, name, tables[name]) for name in rewriting.tables}
+    parts = {
+        name: write_table(model, name, tables[name])
+        for own in rewriting.components.values()
+        for name in own
+    }
     replace(folder.manifest, features=features, tables=folder.manifest.tables | parts).write(model)
     return model

@@ -428,14 +428,15 @@ def test_mixing_takes_context_from_the_closest_model_that_has_it(model, tmp_path
 
 def test_a_grammar_is_trained_with_context_and_back_off_and_learns_sparse_features(spark, tmp_path):
     source, target = made_up(300, 6)
+    source, target = source + ["w1 house", "house w2"] * 5, target + ["W1 HOME", "HOME W2"] * 5
     files = write_lines(tmp_path / "a", source), write_lines(tmp_path / "b", target)
     settings = TrainingSettings(
         grammar="hiero", context=["neighbours", "sentence"], back_off=["stems"], word_classes=0
     )
     train(*files, model := tmp_path / "model", tokenized=True, settings=settings, tune=False)
     assert verify(model) == []
-    ((entry,),) = Translator(model).nbest(["w1 wet banks"], 1)
-    assert "banks" not in entry.text
+    ((entry,),) = Translator(model).nbest(["w1 houses"], 1)
+    assert entry.text == "W1 HOME"
     assert any(entry.features["KnownForms0"]) and any(entry.features["SentenceWords0"])
 
     source, target = made_up(60, 7)

@@ -6,10 +6,11 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences
-from smt_decoder.preprocessing.learned.splitting import Splitter, expanded
+from smt_decoder.preprocessing.learned.splitting import Splitter
 from smt_decoder.preprocessing.learned.target_pieces import joined, target_pieces
 from smt_decoder.preprocessing.steps import Alignment, Output, Step
 from smt_decoder.text.detokenize import SPACE, with_gaps
+from smt_decoder.text.token_arrays import expanded
 
 
 @dataclass(frozen=True)
