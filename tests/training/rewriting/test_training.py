@@ -83,7 +83,7 @@ def test_the_best_recipe_splits_by_the_corpus_and_says_why(preordered, tmp_path)
     notes = export_moses(
         preordered, tmp_path / "moses", text=write_lines(tmp_path / "in", [UNSEEN])
     )
-    assert any("split or reordered" in note for note in notes)
+    assert any("is reordered" in note for note in notes)
     assert (tmp_path / "moses" / "input").read_text().split()[2:4] == [VERBS[0], "no"]
 
 
@@ -204,8 +204,8 @@ def test_a_split_target_is_joined_in_translations_and_in_tuning(corpus, tmp_path
 @pytest.mark.parametrize(
     ("settings", "flag", "message"),
     [
-        ({"split_source": "morphs"}, "alignments", "whole words"),
-        ({"split_target": "morphs"}, "lm", "pieces"),
+        ({"split_source": "morphs"}, "alignments", "whole source words"),
+        ({"split_target": "morphs"}, "lm", "whole target words"),
     ],
 )
 def test_files_of_whole_words_are_refused_with_splitting(corpus, tmp_path, settings, flag, message):
