@@ -117,8 +117,8 @@ class ModelStages:
 
     def _results(self) -> tuple[dict[str, StoredTable], dict[str, Any]]:
         """Gather the tables and the notes, from each stage or else from the earlier model."""
-        tables = {}
-        notes = {}
+        tables: dict[str, StoredTable] = {}
+        notes: dict[str, Any] = {}
         for piece in self._model.pieces:
             if self._earlier and piece in self._reused:
                 record = self._earlier.manifest.provenance | asdict(self._earlier.manifest)

@@ -31,6 +31,10 @@ FORMAT_NAME = "spark-smt-model"
 MAX_SOURCE_WORDS = 20
 
 
+class NewerModelError(InputError):
+    """A model is sound, but was made by a later release."""
+
+
 @dataclass(frozen=True)
 class Part:
     """One Parquet file, in the folder that is named after its table."""
@@ -73,12 +77,6 @@ class AlignerNotes:
             and all(0 < value < 1 for value in self.spontaneous)
         ):
             raise ValueError("bad aligner")
-
-    # TEMP
-    needs_newest_format = True
-
-    def stored(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -169,7 +167,7 @@ def read_manifest(folder: Location) -> Manifest:
             problem = f"the component {unknown[0]}, which this release lacks"
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Copy the model again") from None
-    raise InputError(f"{path} has {problem}. Upgrade spark-smt")
+    raise NewerModelError(f"{path} has {problem}. Upgrade spark-smt")
 
 
 def _parse(content: dict[str, Any]) -> Manifest:

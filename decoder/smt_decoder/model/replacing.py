@@ -8,12 +8,11 @@ from itertools import chain, islice
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.config.settings import TextSettings
-from smt_decoder.files.storage import Location, PathLike, json_object, locate, read_if_present
+from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.formats.bitext.languages import language_match
 from smt_decoder.formats.bitext.parallel import Bitext, files_of, read_bitext
 from smt_decoder.model.folder import ModelFolder
-from smt_decoder.model.manifest import MANIFEST_FILE, Manifest, read_manifest
-from smt_decoder.model.migrations import MODEL_VERSION
+from smt_decoder.model.manifest import Manifest, NewerModelError, read_manifest
 from smt_decoder.model.publishing import require_place_for_model
 
 _SAMPLED_PAIRS = 2000
@@ -74,10 +73,9 @@ def _manifest_at(place: Location) -> Manifest | None:
     """Return the manifest, or None if there is none or it is damaged. A newer one is refused."""
     try:
         return read_manifest(place)
+    except NewerModelError:
+        raise _refusal(place, "a model of a newer release") from None
     except InputError:
-        version = json_object(read_if_present(place / MANIFEST_FILE)).get("format_version")
-        if isinstance(version, int) and version > MODEL_VERSION:
-            raise _refusal(place, "a model of a newer release") from None
         return None
 
 

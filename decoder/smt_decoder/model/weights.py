@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+import webencodings
+
 from smt_decoder.base.errors import InputError
-from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import Location, entries, read_if_present
 from smt_decoder.files.writing import new_file
 
@@ -15,7 +16,11 @@ KEPT_WEIGHTS = re.compile(r"weights-(\d+)\.txt")
 
 
 def read_weight_lines(folder: Location) -> tuple[str, ...]:
-    return tuple(read_lines([folder / WEIGHTS_FILE], "cp850"))  # any bytes will do in a comment
+    """Return the lines of a model's weights.txt. A comment may hold bytes that are not UTF-8."""
+    if (content := read_if_present(path := folder / WEIGHTS_FILE)) is None:
+        raise InputError(f"{path} is missing. Copy the whole model folder again")
+    text, _ = webencodings.decode(content, "utf-8", errors="replace")
+    return tuple(re.split(r"\r\n?|\n", text.rstrip("\r\n")))
 
 
 def parse_weights(

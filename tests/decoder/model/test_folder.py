@@ -88,6 +88,18 @@ def test_a_stored_model_keeps_its_features_of_context():
     assert len(ModelFolder(stored).features.context) == 5
 
 
+def test_a_stored_model_has_the_components_that_it_lists():
+    """It was trained on a few model-written pairs."""
+    stored = Path(__file__).parent / "format-7"
+    assert verify(stored) == []
+    listed = json.loads((stored / "manifest.json").read_text())["components"]
+    assert listed == ModelFolder(stored).manifest.components
+    assert listed == ["words", "back_off", "negation", "rules", "lm", "neighbours"]
+    assert (
+        Translator(stored).translate("Pierre aime les grands chiens.") == "Pierre likes big dogs."
+    )
+
+
 def test_a_stored_spoken_model_opens_with_its_lattice_weights(tmp_path):
     stored = Path(__file__).parent / "format-2-spoken"
     assert verify(stored) == []
@@ -117,6 +129,24 @@ def test_a_second_parquet_reader_sees_the_same_rows(demo_model, name):
         assert (
             frame.where(frame.notna(), None).to_dict("records") == read_part(file, name).to_pylist()
         )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_weights_are_read_as_an_editor_saves_them(tmp_path, encoding):
+    model = small_model(tmp_path)
+    lines = ("# réglé", *ModelFolder(model).weight_lines)
+    (model / "weights.txt").write_bytes("\r\n".join(lines).encode(encoding))
+    comment, *others = ModelFolder(model).weight_lines
+    assert others == list(lines[1:])
+    assert comment == ("# r\ufffdgl\ufffd" if encoding == "cp1252" else lines[0])
+
+
+def test_a_model_with_an_unknown_component_is_not_replaced(tmp_path):
+    manifest = small_model(tmp_path) / "manifest.json"
+    manifest.write_bytes(content := with_field(components=["novel"])(manifest.read_bytes()))
+    with pytest.raises(InputError, match="a model of a newer release"):
+        import_moses(tmp_path / "system" / "moses.ini", manifest.parent)
+    assert manifest.read_bytes() == content
 
 
 def test_a_moved_model_works(tmp_path):
