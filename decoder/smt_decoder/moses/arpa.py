@@ -152,7 +152,7 @@ def parse_ngrams(lines: Lines, n: int) -> pa.Table:
     starts = to_numpy(fields.offsets)[:-1]
     lines.require((widths == n + 1) | (widths == n + 2), problem)
     positions = np.column_stack([starts, starts + n + 1]).ravel()
-    absent = np.column_stack([widths < 0, widths == n + 1]).ravel()
+    absent = np.column_stack([np.zeros(len(widths), np.bool_), widths == n + 1]).ravel()
     values = fields.flatten().take(pa.array(positions, mask=absent)).fill_null("0")
     parsed = lines.parse_numbers(values, problem)
     numbers = np.where(parsed == -np.inf, -99, parsed)

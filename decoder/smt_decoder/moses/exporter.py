@@ -3,7 +3,7 @@
 import math
 import re
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,6 @@ import pyarrow.compute as pc
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
 from smt_decoder.base.strings import Strings, as_strings, as_text_file
-from smt_decoder.components.features.glue import GLUE_FILE
 from smt_decoder.components.features.reordering import moses_reordering_file
 from smt_decoder.components.features.translation_model import moses_table_file
 from smt_decoder.components.loading import load_components
@@ -32,10 +31,9 @@ from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.model.replacing import require_same_languages
-from smt_decoder.model.rules import PLAIN_LABEL
 from smt_decoder.moses.arpa import arpa_lines, write_arpa
 from smt_decoder.moses.ini_writing import format_ini
-from smt_decoder.moses.rules import glue_grammar, side_for_moses
+from smt_decoder.moses.main_tables import COUNTS, Spell, main_table_of
 from smt_decoder.moses.spelling import MosesSpelling
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.factors import require_factors
@@ -62,7 +60,7 @@ def export_moses(
         model: The model folder.
         output: A folder on this machine: new, empty, or an earlier export. moses.ini names it.
         text: Source text to write as `input` there: tokenised, cased and escaped for the tables.
-        encoding: Of `text`, if it is not Unicode.
+        encoding: Of `text`, if it has no byte order mark; by default UTF-8.
         overwrite: Replace an export of other languages too, or one whose moses.ini was edited.
 
     Returns:
@@ -84,8 +82,7 @@ def export_moses(
         source = line.factored or line.truecased
         if factoring.reads_source:
             require_factors(source, factoring.source)
-    has_classes = CLASSES in folder.features.language_models
-    lists_copies = source is not None and has_classes and not factoring
+    lists_copies = source is not None and spelling.has_only_classes
     notes = _notes(folder, spelling, lists_copies)
     with (
         locked(place),
@@ -130,10 +127,9 @@ def _checked_place(output: PathLike, model: ModelFolder) -> Path:
 
 
 def _heading(text: TextSettings) -> str:
-    has_languages = text.source_lang and text.target_lang
-    return (
-        f"{_HEADING}, from {text.source_lang} to {text.target_lang}" if has_languages else _HEADING
-    )
+    if text.source_lang and text.target_lang:
+        return f"{_HEADING}, from {text.source_lang} to {text.target_lang}"
+    return _HEADING
 
 
 def _languages_of(export: Path) -> TextSettings:
@@ -170,7 +166,7 @@ def _notes(model: ModelFolder, spelling: MosesSpelling, lists_copies: bool) -> l
         notes += component.export_notes(model)
     if model.manifest.search.mbr:
         notes.append("Moses2 has no minimum Bayes risk selection, and Moses's differs: it is off.")
-    if CLASSES in model.features.language_models and not model.features.factors:
+    if spelling.has_only_classes:
         notes.append(
             "The word classes are factor 1 of the target. Moses2, unlike Moses, crashes on an "
             "unknown word for want of its class. "
@@ -193,7 +189,8 @@ def _write_tables(
     features = model.features
     first = features.mappings[0]
     files = model.files(first.table)
-    labels = {PLAIN_LABEL}
+    table = main_table_of(features)
+    spell_source = partial(spelling.phrases, factors=len(first.inputs))
     with ExitStack() as stack:
         report = stack.enter_context(progress("Exporting phrases", len(files), "files"))
         phrases, *reordering_files = (
@@ -201,28 +198,21 @@ def _write_tables(
             for name in (moses_table_file(first), *map(moses_reordering_file, features.reordering))
         )
 
-        def write(rows: pa.Table, spell_target: Callable[[Strings], Strings], mark: float) -> None:
-            if features.is_hierarchical:
-                label = as_strings(rows["label"].fill_null(PLAIN_LABEL))
-                labels.update(pc.unique(label).to_pylist())
-                source = side_for_moses(rows["source"], PLAIN_LABEL, spelling.phrases)
-                target = side_for_moses(rows["target"], label, spell_target)
-            else:
-                source = spelling.phrases(rows["source"], len(first.inputs))
-                target = spell_target(rows["target"])
-            scores = _probabilities(rows, list(features.phrase_scores))
+        def write(rows: pa.Table, spell_target: Spell, mark: float) -> None:
+            source, target = table.sides(rows, spell_source, spell_target)
+            scores = _probabilities(rows, features.phrase_scores)
             if words is not None:
                 scores = _join(" ", scores, as_strings([f"{mark:.9g}"] * len(rows)))
-            counts = _join(" ", *(rows[n] for n in ("target_count", "source_count", "count")))
+            counts = _join(" ", *(rows[n] for n in COUNTS))
             links = rows["alignment"].fill_null("")
             entries = _join(" ||| ", source, target, scores, links, counts.fill_null(""))
             phrases.write(as_text_file(entries).data)
             # Moses2 looks orientations up by all factors, and Moses by the first alone.
             keys = [target]
-            if CLASSES in features.language_models and not features.factors:
+            if spelling.has_only_classes:
                 keys.append(pc.replace_substring_regex(target, r"\|[^ ]*", ""))
             for stream, name in zip(reordering_files, features.reordering, strict=True):
-                scores = _probabilities(rows, list(reordering_columns(name)))
+                scores = _probabilities(rows, reordering_columns(name))
                 for key in keys:
                     stream.write(as_text_file(_join(" ||| ", source, key, scores)).data)
 
@@ -236,9 +226,8 @@ def _write_tables(
             columns = {name: pa.nulls(len(words), rows[name].type) for name in rows.column_names}
             copies = pa.table(columns | {"source": words, "target": words})
             write(copies, spelling.copied, math.exp(-1))
-    if features.is_hierarchical:
-        glue = glue_grammar(sorted(labels), CLASSES in features.language_models)
-        (draft / GLUE_FILE).write_text(glue, "utf-8")
+    for name, text in table.further_files(model).items():
+        (draft / name).write_text(text, "utf-8")
 
 
 def _write_mapping(
@@ -251,14 +240,14 @@ def _write_mapping(
             fields = [
                 spelling.phrases(rows["source"], len(mapping.inputs)),
                 spelling.target(rows["target"], mapping),
-                _probabilities(rows, list(mapping.scores)),
+                _probabilities(rows, mapping.scores),
             ]
             if not mapping.generates:
                 fields.append(rows["alignment"].fill_null(""))
             stream.write(as_text_file(_join(" " if mapping.generates else " ||| ", *fields)).data)
 
 
-def _probabilities(rows: pa.Table, columns: list[str]) -> Strings:
+def _probabilities(rows: pa.Table, columns: Iterable[str]) -> Strings:
     """Join the columns as text. A missing probability scores as 1 does."""
     return _join(" ", *(rows[name].fill_null(1) for name in columns))
 

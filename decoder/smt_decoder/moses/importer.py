@@ -17,16 +17,15 @@ from smt_decoder.model.features import CLASSES
 from smt_decoder.model.manifest import MAX_SOURCE_WORDS, Manifest, Part, fingerprints
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.replacing import require_replaceable
-from smt_decoder.model.rules import as_words, gaps_among
 from smt_decoder.model.schema import SCHEMAS, UNKNOWN
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import ROWS_PER_PART, write_part, write_table
 from smt_decoder.moses.arpa import read_arpa
 from smt_decoder.moses.ini import MosesSystem, read_moses_ini
+from smt_decoder.moses.main_tables import main_table_of
 from smt_decoder.moses.tables import read_generation_table, read_phrase_table
 from smt_decoder.text.casing import preferred_forms
 from smt_decoder.text.factors import factors_of
-from smt_decoder.text.patterns import matching
 
 
 def import_moses(
@@ -48,7 +47,7 @@ def import_moses(
         source_lang: With `target_lang`, makes the model take and give raw text. Without them
             it takes text that was prepared as for Moses.
         target_lang: See `source_lang`.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
+        encoding: Of the files that have no byte order mark; by default UTF-8.
         overwrite: Replace any model at `model`.
     """
     if (source_lang is None) != (target_lang is None):
@@ -119,6 +118,7 @@ class _Words:
 
     def __init__(self, system: MosesSystem) -> None:
         self._system = system
+        self._table = main_table_of(system.features)
         nothing = _counted(as_strings([]))
         self._counts = {name: [nothing] for name in ("source", "target", "tokens")}
         self._with_classes = as_strings([])
@@ -139,9 +139,7 @@ class _Words:
             if number == 0 and system.features.factors and system.features.factors.is_direct:
                 self._counts["tokens"].append(_counted(written))
             if system.has_classes:
-                tokens = split_words(written).words
-                if system.features.is_hierarchical:  # whose gaps and labels have no class
-                    tokens = tokens.filter(~matching(tokens, r"^\[.*\]$"))
+                tokens = self._table.without_labels(split_words(written).words)
                 self._with_classes = pc.unique(pa.concat_arrays([self._with_classes, tokens]))
             spaces = pc.max(pc.count_substring(rows["source"], " ")).as_py()
             self.longest = max(self.longest, spaces + 1)
@@ -161,9 +159,8 @@ class _Words:
     def _count(self, side: str, rows: pa.Table, factors: tuple[int, ...]) -> None:
         if 0 in factors:
             counts = _counted(as_strings(rows[side]))
-            if self._system.features.is_hierarchical:
-                counts = counts.filter(gaps_among(counts["word"].combine_chunks())[0].is_null())
-                counts = counts.set_column(0, "word", as_words(counts["word"]))
+            words = self._table.words_of(as_strings(counts["word"]))
+            counts = counts.set_column(0, "word", words).drop_null()
             words = factors_of(as_strings(counts["word"]), len(factors))[factors.index(0)]
             self._counts[side].append(counts.set_column(0, "word", words))
 

@@ -56,7 +56,7 @@ class MosesSystem:
     language_models: list[Path]
     weights: dict[str, list[float]]
     search: SearchSettings
-    encoding: str | None  # of files that are not Unicode
+    encoding: str | None  # of the files that have no byte order mark
 
 
 def read_moses_ini(path: Path, encoding: str | None = None, as_classes: bool = True) -> MosesSystem:
@@ -158,11 +158,10 @@ def _weights(
 ) -> dict[str, list[float]]:
     """Read the [weight] section, by our names. A feature that the system lacks gets weight 0."""
     sizes = {feature.name: feature.size for feature in declared.values()}
-    if penalty := declared.get(UnknownWordPenalty.name):
-        # Moses lets this one weight be left out.
-        is_listed = any(line.startswith(penalty.name) for _, line in lines)
-        if not is_listed:
-            lines = [*lines, (0, f"{penalty.name}= 1")]
+    # Moses lets this one weight be left out.
+    penalty = declared.get(UnknownWordPenalty.name)
+    if penalty and not any(line.startswith(penalty.name) for _, line in lines):
+        lines = [*lines, (0, f"{penalty.name}= 1")]
     weights = parse_weights(lines, sizes, path)
     return {
         name: weights[declared[name].name] if name in declared else [0.0] * size
@@ -203,7 +202,7 @@ def _search_settings(
                 require_effect(search, [setting])
             except ValueError as error:
                 raise InputError(f"{path}, line {number}: {error}. Mend [{name}]") from None
-        elif not re.fullmatch(_OTHER_SECTIONS.get(name, "(?!)"), text):
+        elif name not in _OTHER_SECTIONS or not re.fullmatch(_OTHER_SECTIONS[name], text):
             raise InputError(
                 f"{path}, line {number}: [{name}] {text} is not supported. "
                 "Remove it if the system can do without"

@@ -122,7 +122,7 @@ def _unsupported(feature: Feature, earlier: list[Feature]) -> str | None:
     if kind not in _KINDS:
         return f"the feature {kind[:40]}"
     for key, value in feature.arguments.items():
-        if not re.fullmatch(_ARGUMENTS.get(key, "(?!)"), value):
+        if key not in _ARGUMENTS or not re.fullmatch(_ARGUMENTS[key], value):
             return f"{kind} with {key}={value}"
     if kind == "LexicalReordering":
         try:

@@ -3,17 +3,16 @@
 from pathlib import Path
 
 from smt_decoder.components.compiled.phrase_table import LOWEST_SCORE
-from smt_decoder.components.features.glue import GLUE_FILE, Glue
+from smt_decoder.components.features.glue import GLUE_FILE
 from smt_decoder.components.features.interface import MosesFiles
-from smt_decoder.components.features.penalties import PhrasePenalty, UnknownWordPenalty
+from smt_decoder.components.features.penalties import UnknownWordPenalty
 from smt_decoder.components.features.translation_model import FIRST_TABLE
 from smt_decoder.components.features.weights import model_weights
 from smt_decoder.components.loading import features_of
-from smt_decoder.config.settings import LONGEST_PIECE, SearchSettings
-from smt_decoder.model.factors import DecodingPath
-from smt_decoder.model.features import CLASSES, Features
+from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
+from smt_decoder.moses.main_tables import main_table_of
 
 # The kinds that Moses's training lists first, in its order.
 _FIRST_KINDS = ("UnknownWordPenalty", "WordPenalty", "PhrasePenalty", "PhraseDictionaryMemory")
@@ -27,13 +26,12 @@ def format_ini(
     With `lists_copies`, a last phrase score is -1 for an entry that copies an unknown word.
     """
     stored = model.features
-    weights = model_weights(model).named()
+    table = main_table_of(stored)
+    weights = table.weights(model_weights(model).named())
     search = model.manifest.search
     if lists_copies:
         stored = stored.with_scores((*stored.phrase_scores, "copy"))
         weights[FIRST_TABLE] += (-LOWEST_SCORE * weights[UnknownWordPenalty.name][0],)
-    if stored.is_hierarchical:  # Moses counts a glue rule as a phrase too
-        weights[Glue.name] = (weights[Glue.name][0] - weights[PhrasePenalty.name][0],)
     has_classes = CLASSES in stored.language_models
     files = MosesFiles(place, lm_orders, search.table_limit, has_classes, stored.factors)
     lines = []
@@ -48,8 +46,7 @@ def format_ini(
     sections = {
         "input-factors": "\n".join(map(str, files.source_numbers)),
         "output-factors": 0,
-        **_path_sections(stored),
-        **_search_sections(stored, search),
+        **table.ini_sections(stored, search),
         "cube-pruning-pop-limit": search.pop_limit,
         "stack": search.stack_size,
         "beam-threshold": search.beam_threshold,
@@ -57,33 +54,6 @@ def format_ini(
         "weight": format_weights(weights).rstrip(),
     }
     return "".join(f"\n[{name}]\n{text}\n" for name, text in sections.items()), lacking
-
-
-def _search_sections(stored: Features, search: SearchSettings) -> dict[str, object]:
-    if not stored.is_hierarchical:
-        return {"distortion-limit": search.distortion_limit, "search-algorithm": 1}
-    return {
-        "non-terminals": "X",
-        "search-algorithm": 3,
-        "inputtype": 3,
-        "max-chart-span": f"{search.span_limit}\n{LONGEST_PIECE}",
-    }
-
-
-def _path_sections(stored: Features) -> dict[str, str]:
-    if stored.is_hierarchical:
-        return {"mapping": "0 T 0\n1 T 1"}
-    kinds = ["G" if mapping.generates else "T" for mapping in stored.mappings]
-    paths = stored.factors.paths or (DecodingPath((0,)),)
-    steps = (
-        f"{number} {kinds[n]} {kinds[:n].count(kinds[n])}"
-        for number, path in enumerate(paths)
-        for n in path.mappings
-    )
-    sections = {"mapping": "\n".join(steps)}
-    if any(path.back_off for path in paths):
-        sections["decoding-graph-backoff"] = "\n".join(str(path.back_off) for path in paths)
-    return sections
 
 
 def _rank(line: str) -> int:

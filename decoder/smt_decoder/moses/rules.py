@@ -66,18 +66,17 @@ def glue_grammar(labels: list[str], has_classes: bool) -> str:
 def glue_score(path: Path, encoding: str | None) -> float:
     """Return the log score of gluing. Refuse a table that is not Moses's usual glue grammar."""
     scores: dict[str, set[str]] = {kind: set() for kind in _GLUE_RULES}
-    patterns = {
-        kind: rf"{rule} \|\|\| (?P<score>\d+\.?\d*)( .*)?" for kind, rule in _GLUE_RULES.items()
-    }
     for number, line in enumerate(read_lines([path], encoding), 1):
-        line = " ".join(line.split())
-        matches = {kind: re.fullmatch(pattern, line) for kind, pattern in patterns.items()}
-        if line and not any(matches.values()):
+        if not (line := " ".join(line.split())):
+            continue
+        for kind, rule in _GLUE_RULES.items():
+            if match := re.fullmatch(rf"{rule} \|\|\| (?P<score>\d+\.?\d*)( .*)?", line):
+                scores[kind].add(match["score"])
+                break
+        else:
             raise InputError(
                 f"{path}, line {number}: this is no glue rule. Move it to the rule table"
             )
-        for kind, match in matches.items():
-            scores[kind] |= {match["score"]} if match else set()
     if len(values := set(map(float, scores["glue"]))) != 1 or 0 in values:
         raise InputError(f"{path} has no single score for gluing. Give Moses's usual glue grammar")
     if scores["whole"]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import pyarrow.compute as pc
 
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, join_words, split_words
 from smt_decoder.components.compiled.target_tokens import TargetTokens
@@ -21,6 +22,8 @@ class MosesSpelling:
     def __init__(self, model: ModelFolder) -> None:
         self._tokens = TargetTokens(model)
         self._has_classes = CLASSES in model.features.language_models
+        # The classes are then the target's one factor besides the word.
+        self.has_only_classes = self._has_classes and not model.features.factors
         text = model.manifest.text
         # Text that came tokenised may be escaped already, so only what Moses reserves changes.
         changed = "" if text.moses_escapes else "|<>[]" if text.tokenized else MOSES_ESCAPES
@@ -54,7 +57,7 @@ class MosesSpelling:
 
     def copied(self, words: Strings) -> Strings:
         """Spell source words as targets that are copied, with <unk> for their class."""
-        return pc.binary_join_element_wise(self._escaped(words), *as_strings([UNKNOWN, "|"]))
+        return concatenated(self._escaped(words), "|", UNKNOWN)
 
     def ngrams(self, ngrams: Strings) -> Strings:
         """Escape the words of n-grams, but not the language model's markers."""

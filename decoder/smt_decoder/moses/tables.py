@@ -8,19 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
-from smt_decoder.base.strings import Strings, as_strings, hash_texts, split_words, to_numpy
+from smt_decoder.base.strings import Strings, hash_texts, split_words, to_numpy
 from smt_decoder.files.fields import Lines, join_lists, nonblank_lines
 from smt_decoder.model.factors import Mapping
 from smt_decoder.model.reordering import reordering_columns
 from smt_decoder.model.schema import all_columns, schema_of
 from smt_decoder.moses.ini import MosesSystem, ReorderingTable
-from smt_decoder.moses.rules import rules_from_moses
+from smt_decoder.moses.main_tables import COUNTS, main_table_of
 from smt_decoder.text.factors import has_factors, projected_lines
 
-_COUNTS = ["target_count", "source_count", "count"]
-_COUNTS_PATTERN = "^" + " +".join(rf"(?P<{name}>\d+\.?\d*(?:e\+?\d\d?)?)" for name in _COUNTS)
+_COUNTS_PATTERN = "^" + " +".join(rf"(?P<{name}>\d+\.?\d*(?:e\+?\d\d?)?)" for name in COUNTS)
 
 
 def read_phrase_table(system: MosesSystem, number: int) -> Iterator[tuple[pa.Table, Strings]]:
@@ -38,19 +38,16 @@ def read_phrase_table(system: MosesSystem, number: int) -> Iterator[tuple[pa.Tab
             _require_factors(lines, fields.source, fields.target, mapping)
         written = pc.extract_regex(fields.field(4), _COUNTS_PATTERN).flatten()
         counts = [count.cast(pa.float64()) for count in written]
-        if not system.features.is_hierarchical:
-            counts = list(map(pc.round, counts))
         columns = {
             "source": fields.source,
             "target": fields.target,
             **dict(zip(scores, fields.scores.T, strict=True)),
             "alignment": fields.field(3),
-            **dict(zip(_COUNTS, counts, strict=True)),
+            **dict(zip(COUNTS, counts, strict=True)),
         }
         for table in reordering:
             columns |= table.columns(fields)
-        if system.features.is_hierarchical:
-            columns |= rules_from_moses(lines, fields.source, fields.target, fields.field(3))
+        columns = main_table_of(system.features).imported(lines, columns)
         names = all_columns(mapping.table, list(columns))
         rows = pa.table({name: columns.get(name, pa.nulls(len(lines.texts))) for name in names})
         yield rows.cast(schema_of(mapping.table, names), safe=False), fields.written_target
@@ -119,7 +116,7 @@ class _Fields:
 
 def _keys(source: Strings, target: Strings) -> Array:
     """Return a hash of each phrase pair."""
-    return hash_texts(pc.binary_join_element_wise(source, target, as_strings(["\t"])[0]))
+    return hash_texts(concatenated(source, "\t", target))
 
 
 class _Reordering:
@@ -143,7 +140,8 @@ class _Reordering:
     def columns(self, fields: _Fields) -> dict[str, pa.Array]:
         """Return the scores of a block of phrase pairs; null for an unlisted pair."""
         source, target = fields.source, fields.target
-        for first in self._factoring.mappings[:1]:
+        if self._factoring:
+            first = self._factoring.mappings[0]
             source = projected_lines(source, len(first.inputs), self._table.inputs)
             target = projected_lines(target, len(first.outputs), self._table.outputs)
         rows = self._pairs.find(_keys(source, target))

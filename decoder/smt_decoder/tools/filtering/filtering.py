@@ -62,7 +62,7 @@ def filter_model(
         speech: The settings that the speech will be translated with.
         protection: The settings that the text will be translated with.
         input_format: As for `read_document`.
-        encoding: Of those files that are not Unicode, such as "windows-1252".
+        encoding: Of the files that have no byte order mark; by default UTF-8.
         threads: By default one per core.
         overwrite: Replace any model at `output`.
     """
