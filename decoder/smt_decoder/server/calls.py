@@ -4,7 +4,7 @@ All of that runs on a thread of the request's own. The event loop only moves byt
 """
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any, TypeVar
@@ -24,8 +24,10 @@ LEAST_PER_LINE = 10
 TRACE_COPIES = 10
 _SHORT_WORK = 10_000
 _SHORT_PARSING = 100_000
+_COUNTED_TOO = " with its short lines, terms, alternatives and links"
 
 Result = TypeVar("Result")
+Respond = Callable[["Call", Request], Response]
 
 
 class Call:
@@ -50,7 +52,7 @@ class Call:
         if awaited := self._awaited:
             awaited.cancel()
 
-    def answer(self, respond: Callable[["Call", Request], Response], request: Request) -> Response:
+    def answer(self, respond: Respond, request: Request) -> Response:
         with stopping_when(lambda: self._is_abandoned), self.until_answered:
             return respond(self, request)
 
@@ -63,7 +65,7 @@ class Call:
         lines = len(texts) + sum(text.count("\n") for text in texts)
         size = (max(characters, LEAST_PER_LINE * lines) + added) * copies
         if size > (most := self.service.settings.max_characters):
-            counted = " with its short lines, terms, alternatives and links" * (size > characters)
+            counted = _COUNTED_TOO if size > characters else ""
             raise HTTPException(
                 413,
                 f"the request asks for {size:,} characters{counted}, and the limit is {most:,}. "
@@ -119,7 +121,13 @@ class Call:
             self._awaited = None
 
 
-async def answered(request: Request, respond: Callable[[Call, Request], Response]) -> Response:
-    """Have a POST answered on a thread of its own."""
-    call: Call = request.scope["call"]
-    return await asyncio.wrap_future(call.service.threads.submit(call.answer, respond, request))
+def on_own_thread(respond: Respond) -> Callable[[Request], Awaitable[Response]]:
+    """Make a POST's endpoint of a function that may block."""
+
+    async def endpoint(request: Request) -> Response:
+        call: Call = request.scope["call"]
+        return await asyncio.wrap_future(call.service.threads.submit(call.answer, respond, request))
+
+    # For the OpenAPI. After `functools.wraps`, FastAPI would read the parameters of `respond` too.
+    endpoint.__name__, endpoint.__doc__ = respond.__name__, respond.__doc__
+    return endpoint

@@ -1,7 +1,6 @@
 """Tell the language of a request's texts. It is one for all, and a served one if it can be."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import as_strings
 from smt_decoder.checks.identifier import label_names, labels_of, language_scores
 from smt_decoder.server.directions import Direction, is_same, matching, standard_code
+from smt_decoder.server.messages import Detected
 from smt_decoder.server.models import UNKNOWN_LANGUAGE, Version
 
 AUTO = "auto"
@@ -22,12 +22,7 @@ _LIBRETRANSLATE_CODES = {"fil": "tl", "no": "nb"}
 _CHINESE_ENCODINGS = {"zh-Hans": "gb2312", "zh-Hant": "big5"}
 
 
-class Detection(NamedTuple):
-    language: str
-    confidence: float  # in per cent, among all languages
-
-
-def detect(versions: Sequence[Version], texts: Sequence[str]) -> Detection:
+def detect(versions: Sequence[Version], texts: Sequence[str]) -> Detected:
     """Return the likeliest served language, unless another is clearly likelier."""
     evidence = _Evidence(texts)
     codes = [version.source for version in versions] + [version.target for version in versions]
@@ -40,7 +35,7 @@ def detect(versions: Sequence[Version], texts: Sequence[str]) -> Detection:
 
 def likeliest(
     versions: Sequence[Version], target: str | None, texts: Sequence[str]
-) -> tuple[Direction, Detection]:
+) -> tuple[Direction, Detected]:
     """Choose among the directions into a language. Text that is clearly in it needs no model."""
     evidence = _Evidence(texts)
     directions = matching(versions, None, target)
@@ -83,9 +78,10 @@ class _Evidence:
         codes = [code, "zh"] if is_same(code, "ja") else [code]
         return self.scores.max() - max(self.rank(one)[0] for one in codes) <= _CLEAR_MARGIN
 
-    def detection(self, code: str) -> Detection:
+    def detection(self, code: str) -> Detected:
         odds = np.exp(self.scores - self.scores.max())
-        return Detection(code, round(float(100 * odds[_labels(code)].sum() / odds.sum()), 1))
+        share = 100 * odds[_labels(code)].sum() / odds.sum()  # in per cent, among all languages
+        return Detected(language=code, confidence=round(float(share), 1))
 
 
 def _labels(code: str) -> Array:

@@ -65,13 +65,13 @@ def _done(call: Call, task: Task, ask: Ask, files: list[File], copies: int, is_u
             raise OverrunError
         return ask(lines, rank)
 
-    readers = call.service.readers
+    quick, patient = call.service.quick_reader, call.service.patient_reader
     if size <= _SMALL:
-        with suppress(OverrunError), call.holding(readers.quick.turn):
-            return readers.quick.run(task, ask_if_small)
+        with suppress(OverrunError), call.holding(quick.turn):
+            return quick.run(task, ask_if_small)
     try:
-        with call.holding(readers.patient.turn):
-            return readers.patient.run(task, ask)
+        with call.holding(patient.turn):
+            return patient.run(task, ask)
     except OverrunError as error:
         name = files[0].name if is_upload else "the HTML"
         problem = f"{name} takes more than {error} to read and write. Split it"

@@ -12,7 +12,7 @@ from starlette.responses import Response
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.reviewing import reason_of
 from smt_decoder.server.bodies import require_few, validated
-from smt_decoder.server.calls import TRACE_COPIES, Call, answered
+from smt_decoder.server.calls import TRACE_COPIES, Call, on_own_thread
 from smt_decoder.server.directions import choose
 from smt_decoder.server.messages import Glossary
 from smt_decoder.server.translating import Translating
@@ -45,14 +45,11 @@ class _Keys(BaseModel):
     api_key: str | None = None
 
 
-@router.post("/RPC2", response_class=Response)
+@router.post("/RPC2", response_class=Response, name="call")
 @router.post("/", include_in_schema=False)
-async def call(request: Request) -> Response:
+@on_own_thread
+def respond(call: Call, request: Request) -> Response:
     """Moses's XML-RPC calls `translate` and `system.listMethods`."""
-    return await answered(request, _respond)
-
-
-def _respond(call: Call, request: Request) -> Response:
     answer: Any
     try:
         with call.turn_to_parse(len(call.body)):
@@ -141,4 +138,6 @@ def _links(entry: Translation, asked: _Keys) -> dict[str, Any]:
             {"source-word": source, "target-word": target}
             for source, target in entry.alignment or ()
         ]
-    return links and links | {"source-tokens": entry.source_tokens or "", "tokens": entry.tokens}
+    if links:
+        links |= {"source-tokens": entry.source_tokens or "", "tokens": entry.tokens}
+    return links

@@ -96,18 +96,6 @@ class Reader:
         return connection.recv()
 
 
-class Readers:
-    """One reader for small files, and one for the rest. So a small file passes large ones."""
-
-    def __init__(self) -> None:
-        self.quick = Reader(seconds=3, memory=350_000_000)
-        self.patient = Reader(seconds=120, memory=800_000_000)
-
-    def stop(self) -> None:
-        self.quick.stop()
-        self.patient.stop()
-
-
 def _resident_bytes(process: subprocess.Popen[bytes]) -> int:
     try:
         return int(Path(f"/proc/{process.pid}/statm").read_bytes().split()[1]) * mmap.PAGESIZE

@@ -123,7 +123,7 @@ class Scheduler:
                 long_size = 0 if first.may_share else first.next_size
                 self._long_size += long_size
                 # Or one thread would take all clients' lines, round after round, while others idle.
-                share = -(-len(self._waiting) // self._idle_threads)
+                share = math.ceil(len(self._waiting) / self._idle_threads)
                 turns = self._next_batch(first, share)
                 self._idle_threads -= 1
                 self._is_crowded = len({turn.request for turn in turns}) > 1

@@ -12,7 +12,7 @@ from starlette.requests import Request
 from smt_decoder.base.reviewing import reasons_in
 from smt_decoder.server.budgets import Budget
 from smt_decoder.server.models import Models
-from smt_decoder.server.readers import Readers
+from smt_decoder.server.readers import Reader
 from smt_decoder.server.scheduling import Scheduler
 from smt_decoder.server.settings import ServerSettings
 
@@ -26,7 +26,8 @@ class Service:
     Attributes:
         scheduler: Has the threads that translate.
         threads: One for each request in progress, which mostly waits for the scheduler.
-        readers: The processes that read and write documents.
+        quick_reader: The process that reads and writes small documents, so they pass large ones.
+        patient_reader: The one for the rest.
         characters: The room for the long texts that are being translated.
         parsing: Lets one long body be parsed at a time, as that takes many times its size.
         lines: How many lines have been answered.
@@ -41,7 +42,8 @@ class Service:
         self.checks = checks
         self.scheduler = Scheduler(threads)
         self.threads = ThreadPoolExecutor(settings.max_queue)
-        self.readers = Readers()
+        self.quick_reader = Reader(seconds=3, memory=350_000_000)
+        self.patient_reader = Reader(seconds=120, memory=800_000_000)
         self.characters = Budget(int(_LARGEST_REQUESTS * settings.max_characters))
         self.parsing = Budget(1)
         self.lines = self.untranslated = 0
@@ -70,4 +72,5 @@ class Service:
     def stop(self) -> None:
         self.threads.shutdown()
         self.scheduler.stop()
-        self.readers.stop()
+        self.quick_reader.stop()
+        self.patient_reader.stop()

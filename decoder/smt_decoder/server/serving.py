@@ -96,7 +96,8 @@ def serve(
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
         listener.listen(config.backlog)
-        _announce(listener)
+        host, port = listener.getsockname()[:2]
+        log.info("Serving on http://%s:%d", f"[{host}]" if ":" in host else host, port)
         try:
             uvicorn.Server(config).run([listener])
         except KeyboardInterrupt:  # which uvicorn passes on, once it has finished
@@ -130,8 +131,3 @@ def _is_loopback(host: str, family: socket.AddressFamily) -> bool:
     """Tell whether a name or an address stands only for this machine. An empty one means all."""
     found = socket.getaddrinfo(host or None, 0, family, flags=socket.AI_PASSIVE)
     return all(ipaddress.ip_address(address[0]).is_loopback for *_, address in found)
-
-
-def _announce(listener: socket.socket) -> None:
-    host, port = listener.getsockname()[:2]
-    log.info("Serving on http://%s:%d", f"[{host}]" if ":" in host else host, port)

@@ -101,7 +101,7 @@ def token_spans(tokens: str, text: str) -> list[Span | None]:
     outside_tags = _TAG.sub(lambda tag: " " * len(tag[0]), folded)
     spans: list[Span | None] = []
     done = 0
-    for token in _folded_tokens(tokens):
+    for token in map(_folded, tokens.split(" ") if tokens else ()):
         searched = folded if "<" in token else outside_tags
         start = searched.find(token, done, done + _LOOK_AHEAD + len(token))
         skips_words = any(map(str.isalnum, outside_tags[done : max(start, done)]))
@@ -112,10 +112,6 @@ def token_spans(tokens: str, text: str) -> list[Span | None]:
             done = start + len(token)
             spans.append((start, done))
     return spans
-
-
-def _folded_tokens(tokens: str) -> list[str]:
-    return [_folded(token) for token in tokens.split(" ")] if tokens else []
 
 
 def _folded(text: str) -> str:

@@ -16,7 +16,7 @@ from smt_decoder.base.reviewing import reason_of, reasons_in
 from smt_decoder.formats.documents.interface import LeftSegment
 from smt_decoder.server import messages
 from smt_decoder.server.bodies import read_message
-from smt_decoder.server.calls import TRACE_COPIES, Call, answered
+from smt_decoder.server.calls import TRACE_COPIES, Call, on_own_thread
 from smt_decoder.server.detecting import AUTO, detect, likeliest
 from smt_decoder.server.directions import Direction, all_directions, choose, standard_code
 from smt_decoder.server.documents import sample_of, translated_files
@@ -36,17 +36,49 @@ router = APIRouter()
 @router.post(
     "/translate", response_model=messages.Translated, openapi_extra=described(messages.Translate)
 )
-async def translate(request: Request) -> Response:
+@on_own_thread
+def translate(call: Call, request: Request) -> Response:
     """Translate a text or a list of texts, plain or HTML."""
-    return await answered(request, _translate)
+    asked = read_message(call, request, messages.Translate)
+    texts = [asked.q] if isinstance(asked.q, str) else asked.q
+    is_html = asked.format == "html"
+    if asked.word_links and is_html:
+        raise InputError("word_links are for text. Send the HTML as text, or leave them out")
+    copies = (1 + asked.alternatives) * (TRACE_COPIES if asked.word_links else 1)
+    call.require_size(texts, copies)
+    pages = [File(codecs.BOM_UTF8 + text.encode(), "q", "html") for text in texts if is_html]
+    versions = call.service.models.versions
+    detected = {}
+    if asked.source == AUTO:
+        sample = sample_of(call, pages) if is_html else texts
+        direction, detection = likeliest(versions, asked.target, sample)
+        detected["detectedLanguage"] = detection.model_dump()
+    else:
+        direction = choose(versions, asked.source, asked.target)
+    if is_html and direction.versions:
+        answers = _html_answers(call, direction, asked, pages)
+    else:
+        answers = _text_answers(Translating(call, direction, asked.glossary), asked, texts, copies)
+    if not any(answer["untranslated"] for answer in answers):
+        for answer in answers:
+            del answer["untranslated"]
+    answers = [answer | detected for answer in answers]
+    if isinstance(asked.q, str):
+        return JSONResponse(answers[0])
+    names = answers[0] if answers else ["translatedText"]
+    return JSONResponse({name: [answer[name] for answer in answers] for name in names})
 
 
 @router.post(
     "/detect", response_model=list[messages.Detected], openapi_extra=described(messages.Detect)
 )
-async def detect_language(request: Request) -> Response:
+@on_own_thread
+def detect_language(call: Call, request: Request) -> Response:
     """Tell the language of a text, or the one language of a list of texts."""
-    return await answered(request, _detect)
+    asked = read_message(call, request, messages.Detect)
+    texts = [asked.q] if isinstance(asked.q, str) else asked.q
+    call.require_size(texts)
+    return JSONResponse([detect(call.service.models.versions, texts).model_dump()])
 
 
 @router.get("/languages")
@@ -64,55 +96,9 @@ async def languages(request: Request) -> list[dict[str, Any]]:
 @router.post(
     "/phrase", response_model=list[dict[str, Any]], openapi_extra=described(messages.Phrase)
 )
-async def phrase(request: Request) -> Response:
+@on_own_thread
+def phrase(call: Call, request: Request) -> Response:
     """List a phrase's translations, each with its probability and its model score."""
-    return await answered(request, _phrase)
-
-
-def named(code: str) -> dict[str, Any]:
-    name = Locale("en").languages.get(base_code(standard_code(code)), code)
-    return {"code": code, "name": name}
-
-
-def _translate(call: Call, request: Request) -> Response:
-    asked = read_message(call, request, messages.Translate)
-    texts = [asked.q] if isinstance(asked.q, str) else asked.q
-    is_html = asked.format == "html"
-    if asked.word_links and is_html:
-        raise InputError("word_links are for text. Send the HTML as text, or leave them out")
-    copies = (1 + asked.alternatives) * (TRACE_COPIES if asked.word_links else 1)
-    call.require_size(texts, copies)
-    pages = [File(codecs.BOM_UTF8 + text.encode(), "q", "html") for text in texts if is_html]
-    versions = call.service.models.versions
-    detected = {}
-    if asked.source == AUTO:
-        sample = sample_of(call, pages) if is_html else texts
-        direction, detection = likeliest(versions, asked.target, sample)
-        detected["detectedLanguage"] = detection._asdict()
-    else:
-        direction = choose(versions, asked.source, asked.target)
-    if is_html and direction.versions:
-        answers = _html_answers(call, direction, asked, pages)
-    else:
-        answers = _text_answers(Translating(call, direction, asked.glossary), asked, texts, copies)
-    if not any(answer["untranslated"] for answer in answers):
-        for answer in answers:
-            del answer["untranslated"]
-    answers = [answer | detected for answer in answers]
-    if isinstance(asked.q, str):
-        return JSONResponse(answers[0])
-    names = answers[0] if answers else ["translatedText"]
-    return JSONResponse({name: [answer[name] for answer in answers] for name in names})
-
-
-def _detect(call: Call, request: Request) -> Response:
-    asked = read_message(call, request, messages.Detect)
-    texts = [asked.q] if isinstance(asked.q, str) else asked.q
-    call.require_size(texts)
-    return JSONResponse([detect(call.service.models.versions, texts)._asdict()])
-
-
-def _phrase(call: Call, request: Request) -> Response:
     asked = read_message(call, request, messages.Phrase)
     direction = choose(call.service.models.versions, asked.source, asked.target)
     translating = Translating(call, direction, asked.glossary)
@@ -128,6 +114,11 @@ def _phrase(call: Call, request: Request) -> Response:
             option["untranslated"] = reason
         options.setdefault(entry.text, option)
     return JSONResponse(list(options.values())[:_SHOWN_PHRASES])
+
+
+def named(code: str) -> dict[str, Any]:
+    name = Locale("en").languages.get(base_code(standard_code(code)), code)
+    return {"code": code, "name": name}
 
 
 def _text_answers(
@@ -168,7 +159,9 @@ def _html_answers(
 
 def _answer(ranked: list[str], left: list[LeftSegment]) -> dict[str, Any]:
     answer = {"translatedText": ranked[0], "untranslated": [one._asdict() for one in left]}
-    return answer | {"alternatives": list(dict.fromkeys(ranked))[1:]} if ranked[1:] else answer
+    if len(ranked) > 1:
+        answer["alternatives"] = list(dict.fromkeys(ranked))[1:]
+    return answer
 
 
 def _joined(source: list[str], lines: list[str]) -> str:

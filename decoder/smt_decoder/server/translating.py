@@ -56,8 +56,8 @@ class Translating:
             with call.turn_to_parse(size):
                 self._terms = self._versions[0].glossaries.terms_for(entries)
                 self._translators[0] = self._terms.translator
-                for second in self._versions[1:]:
-                    kept = second.glossaries.terms_for(self._terms.translations_kept())
+                if len(self._versions) > 1:
+                    kept = self._versions[1].glossaries.terms_for(self._terms.translations_kept())
                     self._translators[1] = kept.translator
 
     def admit(self, lines: list[str], copies: int = 1, *, reserves: bool = True) -> None:
@@ -73,9 +73,10 @@ class Translating:
         if reserves:
             self._call.reserve(size)
         self._call.require_short(lines)
-        for translator in self._translators[:1]:
-            if self._call.service.checks and translator.source_checks.may_refuse(lines):
-                translator.source_checks.check(lines)
+        if self._call.service.checks and self._translators:
+            source_checks = self._translators[0].source_checks
+            if source_checks.may_refuse(lines):
+                source_checks.check(lines)
 
     def texts(self, lines: list[str]) -> list[str]:
         """Return the best translation of each line."""

@@ -17,7 +17,7 @@ from smt_decoder.base.language_codes import language_name
 from smt_decoder.formats.documents.formats import FORMATS, named_format
 from smt_decoder.server import messages
 from smt_decoder.server.bodies import Upload, read_message
-from smt_decoder.server.calls import Call, answered
+from smt_decoder.server.calls import Call, on_own_thread
 from smt_decoder.server.detecting import AUTO, likeliest
 from smt_decoder.server.directions import choose
 from smt_decoder.server.documents import sample_of, translated_files
@@ -75,32 +75,12 @@ class Downloads:
     response_model=dict[str, Any],
     openapi_extra=described(messages.TranslateFile, "multipart/form-data"),
 )
-async def translate_file(request: Request) -> Response:
+@on_own_thread
+def translate_file(call: Call, request: Request) -> Response:
     """Translate a document. The answer has translatedFileUrl, warnings and a preview.
 
     If some text is left untranslated, `untranslated` lists it as /translate does.
     """
-    return await answered(request, _translate_file)
-
-
-@router.get("/progress/{progress_id}")
-async def progress(request: Request, progress_id: str) -> dict[str, int]:
-    """Tell how many of a file's lines are translated. The total is 0 until the file is read."""
-    call: Call | None = request.app.state.uploads.get(progress_id)
-    return {"done": call.lines_done if call else 0, "total": call.lines if call else 0}
-
-
-@router.get("/download_file/{key}", response_class=Response)
-async def download_file(request: Request, key: str) -> Response:
-    """Fetch a translated file, within half an hour."""
-    if (file := request.app.state.downloads.get(key)) is None:
-        raise HTTPException(404, "this file is not here, or no longer. Translate it again")
-    # Never shown as a page of this server, whatever it holds.
-    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file.name)}"}
-    return Response(file.content, headers=headers, media_type="application/octet-stream")
-
-
-def _translate_file(call: Call, request: Request) -> Response:
     asked = read_message(call, request, messages.TranslateFile)
     if not isinstance(asked.file, Upload):
         raise InputError("Invalid request: file is no file. Send it as multipart/form-data")
@@ -128,3 +108,20 @@ def _translate_file(call: Call, request: Request) -> Response:
     }
     left = [one._asdict() for one in result.left]
     return JSONResponse(answer | {"untranslated": left} if left else answer)
+
+
+@router.get("/progress/{progress_id}")
+async def progress(request: Request, progress_id: str) -> dict[str, int]:
+    """Tell how many of a file's lines are translated. The total is 0 until the file is read."""
+    call: Call | None = request.app.state.uploads.get(progress_id)
+    return {"done": call.lines_done if call else 0, "total": call.lines if call else 0}
+
+
+@router.get("/download_file/{key}", response_class=Response)
+async def download_file(request: Request, key: str) -> Response:
+    """Fetch a translated file, within half an hour."""
+    if (file := request.app.state.downloads.get(key)) is None:
+        raise HTTPException(404, "this file is not here, or no longer. Translate it again")
+    # Never shown as a page of this server, whatever it holds.
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(file.name)}"}
+    return Response(file.content, headers=headers, media_type="application/octet-stream")

@@ -175,11 +175,11 @@ def test_a_file_that_outgrows_the_quick_reader_gets_the_patient_one(server, monk
         files = {"file": ("a.md", "le *chat*\n\n" * 300)}
         return CLIENT.post(f"{server.url}/translate_file", files=files)
 
-    readers = server.service.readers
-    monkeypatch.setattr(readers.quick, "_seconds", 0.001)
+    service = server.service
+    monkeypatch.setattr(service.quick_reader, "_seconds", 0.001)
     assert upload().json()["preview"] == ["the cat"] * 200
-    monkeypatch.setattr(readers, "quick", SimpleNamespace(turn=Budget(1), run=overrun))
-    monkeypatch.setattr(readers.patient, "_seconds", 0.001)
+    monkeypatch.setattr(service, "quick_reader", SimpleNamespace(turn=Budget(1), run=overrun))
+    monkeypatch.setattr(service.patient_reader, "_seconds", 0.001)
     answer = upload()
     assert answer.status_code == 413
     assert "a.md takes more than 0.001 seconds" in answer.json()["error"]
