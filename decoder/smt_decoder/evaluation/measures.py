@@ -18,7 +18,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import as_strings, split_words
-from smt_decoder.evaluation.tokenizers import SPACED, UNSPACED_SCRIPTS, Tokenizer
+from smt_decoder.evaluation.tokenizers import UNSPACED_SCRIPTS, Tokenizer
 from smt_decoder.text.accents import normalized
 
 # WER takes quadratic time, and TER some hundred bytes for each word.
@@ -204,7 +204,7 @@ class TermAccuracy(Measure):
 
 
 def find_renderings(
-    line: str, terms: list[tuple[str, ...]], tokenizer: Tokenizer = SPACED
+    line: str, terms: list[tuple[str, ...]], tokenizer: Tokenizer
 ) -> list[tuple[int, int] | None]:
     """Return the span of characters where each term is rendered as whole words, or None.
 

@@ -109,7 +109,7 @@ def line_scores(
     listed = as_strings([word.lower() for words in synonyms for word in words])
     members = to_numpy(pc.index_in(listed, encoded.dictionary).fill_null(len(distinct)))
     sets = group_positions(members, len(distinct) + 1)
-    owners = np.repeat(np.arange(len(synonyms)), list(map(len, synonyms)) or 0)
+    owners = np.repeat(np.arange(len(synonyms)), np.fromiter(map(len, synonyms), np.int64))
     words = _Words(
         to_numpy(encoded.indices),
         to_numpy(pc.dictionary_encode(as_strings(stems)).indices),

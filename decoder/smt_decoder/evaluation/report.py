@@ -14,7 +14,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.reviewing import UntranslatedLog, reason_of
 from smt_decoder.evaluation.coverage import coverage
 from smt_decoder.evaluation.measures import find_renderings
-from smt_decoder.evaluation.scoring import compare_by, sentence_scores
+from smt_decoder.evaluation.scoring import Scoring
 from smt_decoder.evaluation.terms import Match, match_terms
 from smt_decoder.evaluation.tokenizers import Tokenizer, choose_tokenizer
 from smt_decoder.files.outputs import require_safe_output
@@ -103,9 +103,8 @@ def write_report(
         tests[0]["coverage"] = {
             n: coverage(n, source, references, glossary=entries) for n in folders
         }
-    write_page(
-        output, [model_section(name, name) for name in folders], tests, _read_summary(summary)
-    )
+    described = [model_section(name, name) for name in folders]
+    write_page(output, described, tests, _read_summary(summary))
 
 
 def _read_summary(path: PathLike | None) -> Section | None:
@@ -154,18 +153,15 @@ def test_section(
     terms = None
     if matches:
         terms = [[match.renderings for match in line_matches] for line_matches in matches]
+    scoring = Scoring(references, tokenizer, metrics, lowercase, terms)
     texts = {system_name: system.lines for system_name, system in systems.items()}
-    scores = {}
-    if references:
-        scores = compare_by(
-            tokenizer, texts, references, lowercase=lowercase, metrics=metrics, terms=terms
-        )
+    scores = scoring.compare(texts) if references else {}
 
     def describe(system_name: str, system: System) -> Section:
         system_scores = scores.get(system_name, {})
         chrf = None
         if references:
-            chrf = [round(x, 1) for x in sentence_scores(system.lines, references, lowercase)]
+            chrf = [round(x, 1) for x in scoring.sentence_scores(system.lines)]
         return {
             "name": system_name,
             "lines": system.lines,

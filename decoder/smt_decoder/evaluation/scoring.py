@@ -1,15 +1,20 @@
 """Scores of translations, and sacrebleu's paired bootstrap over them."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 from typing import Any
 
 from sacrebleu import BLEU, CHRF
+from sacrebleu.significance import PairedTest
 
 from smt_decoder.base.errors import InputError, require_choice, require_range
-from smt_decoder.config.settings import ALL_METRICS, METRICS, SACREBLEU_METRICS
-from smt_decoder.evaluation.tokenizers import SPACED, Tokenizer, choose_tokenizer
+from smt_decoder.config.settings import ALL_METRICS, METRICS
+from smt_decoder.evaluation.measures import Nist, SentenceErrors, TermAccuracy, WordErrors
+from smt_decoder.evaluation.ter import Ter
+from smt_decoder.evaluation.tokenizers import Tokenizer, choose_tokenizer
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.text.accents import normalized
 
@@ -65,15 +70,8 @@ def score(
             script of the references does.
         synonyms: For METEOR: sets of words that match each other.
     """
-    _check([hypotheses], references, terms)
     tokenizer = choose_tokenizer(references, target_lang)
-    lines = _cleaned(hypotheses)
-    return {
-        name: _scored(metric, lines)
-        for name, metric in _metrics(
-            metrics, references, lowercase, terms, tokenizer, synonyms=synonyms
-        ).items()
-    }
+    return Scoring(references, tokenizer, metrics, lowercase, terms, synonyms).score(hypotheses)
 
 
 def compare(
@@ -93,121 +91,107 @@ def compare(
         systems: Each one's translations, by its name.
         samples: Resampled test sets. Their seed is sacrebleu's.
     """
-    _check(list(systems.values()), references, terms)
     tokenizer = choose_tokenizer(references, target_lang)
-    return compare_by(tokenizer, systems, references, lowercase, metrics, terms, samples, synonyms)
+    scoring = Scoring(references, tokenizer, metrics, lowercase, terms, synonyms)
+    return scoring.compare(systems, samples)
 
 
-def compare_by(
-    tokenizer: Tokenizer,
-    systems: Mapping[str, Sequence[str]],
-    references: Sequence[Sequence[str]],
-    lowercase: bool,
-    metrics: Sequence[str],
-    terms: WantedTerms | None,
-    samples: int = _SAMPLES,
-    synonyms: Sequence[Sequence[str]] = (),
-) -> dict[str, dict[str, Comparison]]:
-    """Compare systems as `compare` does, with a tokeniser that has been chosen already."""
-    from sacrebleu.significance import PairedTest
+@dataclass
+class Scoring:
+    """How translations of one text are scored. Most attributes are the arguments of `score`.
 
-    _check(list(systems.values()), references, terms)
-    require_range("the number of samples", samples, 1, 100_000)
-    scorers = _metrics(metrics, references, lowercase, terms, tokenizer, synonyms=synonyms)
-    named = [(name, _cleaned(lines)) for name, lines in systems.items()]
-    signatures, results = PairedTest(list(named), scorers, None, "bs", samples)()
-    comparisons: dict[str, dict[str, Comparison]] = {name: {} for name in systems}
-    for metric, (sacrebleu_name, signature) in zip(scorers, signatures.items(), strict=True):
-        rows: list[Any] = results[sacrebleu_name]
-        for name, row in zip(systems, rows, strict=True):
-            # sacrebleu would find a difference of nothing significant.
-            p_value = 1.0 if row is not rows[0] and row.score == rows[0].score else row.p_value
-            comparisons[name][metric] = Comparison(
-                row.score, str(signature), float(row.mean), float(row.ci), p_value
-            )
-    return comparisons
+    Attributes:
+        is_quiet: Silences sacrebleu's warning about tokenised text.
+    """
 
+    references: Sequence[Sequence[str]]
+    tokenizer: Tokenizer
+    metrics: Sequence[str]
+    lowercase: bool = False
+    terms: WantedTerms | None = None
+    synonyms: Sequence[Sequence[str]] = ()
+    is_quiet: bool = False
 
-def lowercase_scorer(
-    metric: str, references: list[list[str]], tokenizer: Tokenizer
-) -> Callable[[list[str]], float]:
-    """Return what gives one metric's corpus score, ignoring case. Tuning is judged by this."""
-    scorer = _metrics(
-        [metric], references, lowercase=True, terms=None, tokenizer=tokenizer, is_quiet=True
-    )[metric]
-    return lambda hypotheses: _scored(scorer, _cleaned(hypotheses)).score
+    def score(self, lines: Sequence[str]) -> dict[str, Score]:
+        self._check([lines])
+        lines = _cleaned(lines)
+        scores = {}
+        for name, scorer in self._scorers.items():
+            result = scorer._aggregate_and_compute(scorer._extract_corpus_statistics(lines, None))
+            scores[name] = Score(result.score, str(scorer.get_signature()))
+        return scores
 
+    def compare(
+        self, systems: Mapping[str, Sequence[str]], samples: int = _SAMPLES
+    ) -> dict[str, dict[str, Comparison]]:
+        self._check(list(systems.values()))
+        require_range("the number of samples", samples, 1, 100_000)
+        named = [(name, _cleaned(lines)) for name, lines in systems.items()]
+        signatures, results = PairedTest(list(named), self._scorers, None, "bs", samples)()
+        comparisons: dict[str, dict[str, Comparison]] = {name: {} for name in systems}
+        for metric, (their_name, signature) in zip(self._scorers, signatures.items(), strict=True):
+            rows: list[Any] = results[their_name]
+            for name, row in zip(systems, rows, strict=True):
+                # sacrebleu would find a difference of nothing significant.
+                p_value = 1.0 if row is not rows[0] and row.score == rows[0].score else row.p_value
+                comparisons[name][metric] = Comparison(
+                    row.score, str(signature), float(row.mean), float(row.ci), p_value
+                )
+        return comparisons
 
-def sentence_scores(
-    lines: Sequence[str], references: Sequence[Sequence[str]], lowercase: bool
-) -> list[float]:
-    """Return each line's chrF, which unlike BLEU says something of one sentence."""
-    metric = _metrics(["chrF"], references, lowercase, None, SPACED)["chrF"]
-    rows = metric._extract_corpus_statistics(_cleaned(lines), None)
-    return [metric._compute_score_from_stats(row).score for row in rows]
+    def sentence_scores(self, lines: Sequence[str]) -> list[float]:
+        """Return each line's chrF, which unlike BLEU says something of one sentence."""
+        chrf = CHRF(lowercase=self.lowercase, references=list(map(_cleaned, self.references)))
+        rows = chrf._extract_corpus_statistics(_cleaned(lines), None)
+        return [chrf._compute_score_from_stats(row).score for row in rows]
 
-
-def _check(
-    systems: list[Sequence[str]], references: Sequence[Sequence[str]], terms: WantedTerms | None
-) -> None:
-    """Refuse texts that are empty, are not lists of lines, or differ in length."""
-    is_empty = not (systems and all(systems) and references)
-    if is_empty or any(isinstance(text, str) for text in (*systems, *references)):
-        raise InputError("nothing to score. Give a list of lines, and a list of lists of lines")
-    others = [(f"reference {n}", len(lines)) for n, lines in enumerate(references, 1)]
-    if terms is not None:
-        others.append(("the source", len(terms)))
-    for lines in systems:
-        for other in others:
+    def _check(self, systems: list[Sequence[str]]) -> None:
+        """Refuse texts that are empty, or differ in length."""
+        if not (systems and all(systems) and self.references):
+            raise InputError("nothing to score. Give a list of lines, and a list of lists of lines")
+        others = [(f"reference {n}", len(lines)) for n, lines in enumerate(self.references, 1)]
+        if self.terms is not None:
+            others.append(("the source", len(self.terms)))
+        for lines, other in product(systems, others):
             require_same_length(("the hypothesis", len(lines)), other)
 
-
-def _metrics(
-    names: Sequence[str],
-    references: Sequence[Sequence[str]],
-    lowercase: bool,
-    terms: WantedTerms | None,
-    tokenizer: Tokenizer,
-    is_quiet: bool = False,
-    synonyms: Sequence[Sequence[str]] = (),
-) -> dict[str, Any]:
-    """Make the scorer of each named metric. `is_quiet` silences a warning about tokenised text."""
-    for name in names:
-        require_choice("metric", name, ALL_METRICS)
-    if synonyms and "METEOR" not in names:
-        raise InputError("--synonyms are for METEOR. Add it to --metrics")
-    cleaned = list(map(_cleaned, references))
-    metrics = dict[str, Any]()
-    if "BLEU" in names:
-        metrics["BLEU"] = BLEU(
-            lowercase=lowercase, force=is_quiet, tokenize=tokenizer.name, references=cleaned
-        )
-    if "chrF" in names:
-        metrics["chrF"] = CHRF(lowercase=lowercase, references=cleaned)
-    if "chrF++" in names:
-        metrics["chrF++"] = CHRF(word_order=2, lowercase=lowercase, references=cleaned)
-    if "TER" in names:
-        from smt_decoder.evaluation.ter import Ter
-
-        metrics["TER"] = Ter(cleaned, tokenizer)
-    if terms is not None or set(names) - set(SACREBLEU_METRICS):
-        from smt_decoder.evaluation import measures
-
-        for kind in (measures.WordErrors, measures.SentenceErrors, measures.Nist):
+    @cached_property
+    def _scorers(self) -> dict[str, Any]:
+        """The scorer of each metric, by its name."""
+        names, lowercase, tokenizer = self.metrics, self.lowercase, self.tokenizer
+        for name in names:
+            require_choice("metric", name, ALL_METRICS)
+        if self.synonyms and "METEOR" not in names:
+            raise InputError("--synonyms are for METEOR. Add it to --metrics")
+        cleaned = list(map(_cleaned, self.references))
+        scorers = dict[str, Any]()
+        if "BLEU" in names:
+            scorers["BLEU"] = BLEU(
+                lowercase=lowercase,
+                force=self.is_quiet,
+                tokenize=tokenizer.name,
+                references=cleaned,
+            )
+        if "chrF" in names:
+            scorers["chrF"] = CHRF(lowercase=lowercase, references=cleaned)
+        if "chrF++" in names:
+            scorers["chrF++"] = CHRF(word_order=2, lowercase=lowercase, references=cleaned)
+        if "TER" in names:
+            scorers["TER"] = Ter(cleaned, tokenizer)
+        for kind in (WordErrors, SentenceErrors, Nist):
             if kind.name in names:
-                metrics[kind.name] = kind(cleaned, lowercase, tokenizer)
+                scorers[kind.name] = kind(cleaned, lowercase, tokenizer)
         if "METEOR" in names:
-            from smt_decoder.evaluation.meteor import Meteor
+            from smt_decoder.evaluation.meteor import Meteor  # whose stemmers are slow to load
 
-            metrics["METEOR"] = Meteor(cleaned, tokenizer, list(map(_cleaned, synonyms)))
-        if terms is not None:
-            metrics["terms"] = measures.TermAccuracy(terms, tokenizer)
-    return metrics
+            scorers["METEOR"] = Meteor(cleaned, tokenizer, list(map(_cleaned, self.synonyms)))
+        if self.terms is not None:
+            scorers["terms"] = TermAccuracy(self.terms, tokenizer)
+        return scorers
 
 
-def _scored(metric: Any, lines: list[str]) -> Score:
-    result = metric._aggregate_and_compute(metric._extract_corpus_statistics(lines, None))
-    return Score(result.score, str(metric.get_signature()))
+def compare_by(by: Tokenizer, systems: Any, references: Any, lowercase: bool, **rest: Any) -> Any:
+    return Scoring(references, by, lowercase=lowercase, **rest).compare(systems)
 
 
 def _cleaned(lines: Sequence[str]) -> list[str]:

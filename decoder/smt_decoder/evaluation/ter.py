@@ -18,7 +18,7 @@ class Ter(sacrebleu.TER):
 
     def __init__(self, references: list[list[str]], tokenizer: Tokenizer) -> None:
         # sacrebleu's Asian support does nothing unless the text is normalised too.
-        is_asian = tokenizer.is_chinese_or_japanese
+        is_asian = tokenizer.name in ("zh", "ja-mecab")
         # That support leaves the other unspaced scripts whole.
         self._is_by_characters = not (is_asian or tokenizer.is_spaced)
         super().__init__(normalized=is_asian, asian_support=is_asian, references=references)

@@ -1,7 +1,7 @@
 """Choose the sacrebleu tokeniser that finds the words which the metrics count."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import chain
 
@@ -12,10 +12,13 @@ from smt_decoder.base.language_codes import parse_code
 from smt_decoder.base.likely_codes import completed
 from smt_decoder.base.progress import log
 
-_CHINESE = ("Hans", "Hant", "Hani", "Hanb")
-_JAPANESE = ("Jpan", "Hira", "Kana", "Hrkt")
-# The other scripts with no spaces between words. sacrebleu has no offline tokeniser for them.
+# Scripts with no spaces between words, for which sacrebleu has no offline tokeniser.
 _OTHERS = ("Thai", "Laoo", "Khmr", "Mymr", "Tibt", "Lana", "Tale", "Talu", "Java", "Bali")
+_BY_SCRIPT = {
+    **dict.fromkeys(["Hans", "Hant", "Hani", "Hanb"], "zh"),
+    **dict.fromkeys(["Jpan", "Hira", "Kana", "Hrkt"], "ja-mecab"),
+    **dict.fromkeys(_OTHERS, "char"),
+}
 
 # These three are the insides of character classes.
 _KANA = r"\p{Hiragana}\p{Katakana}ー"
@@ -32,12 +35,10 @@ class Tokenizer:
 
     Attributes:
         name: As sacrebleu's --tokenize has it.
-        is_chinese_or_japanese: Whether TER's Asian support is for this text.
         lang: The text's language, if that was given.
     """
 
     name: str
-    is_chinese_or_japanese: bool = False
     lang: str | None = field(default=None, compare=False)
 
     @property
@@ -61,40 +62,25 @@ SPACED = Tokenizer("13a")
 
 def choose_tokenizer(references: Sequence[Sequence[str]], target_lang: str | None) -> Tokenizer:
     """Choose by the language's script, unless the references show one that has no spaces."""
-    return replace(_by_script(references, target_lang), lang=target_lang)
+    script = completed(parse_code(target_lang)).script if target_lang else None
+    name = _BY_SCRIPT.get(script or "") or _unspaced_tokenizer(references) or SPACED.name
+    if name == "ja-mecab":
+        try:
+            _load(name)
+        except (RuntimeError, ImportError):
+            problem = "scoring Japanese needs MeCab. Run: pip install 'spark-smt[ja]'"
+            raise InputError(problem) from None
+    if name != SPACED.name and script not in _BY_SCRIPT:
+        log.info(
+            "The references are in a script with no spaces between words, so they are scored with "
+            "the tokeniser %s",
+            name,
+        )
+    return Tokenizer(name, target_lang)
 
 
-def _by_script(references: Sequence[Sequence[str]], target_lang: str | None) -> Tokenizer:
-    stated = completed(parse_code(target_lang)).script if target_lang else None
-    if stated in (*_CHINESE, *_JAPANESE, *_OTHERS):
-        return _for_script(stated)
-    seen = _unspaced_script(references)
-    if seen is None:
-        return SPACED
-    tokenizer = _for_script(seen)
-    log.info(
-        "The references are in a script with no spaces between words, so they are scored with the "
-        "tokeniser %s",
-        tokenizer.name,
-    )
-    return tokenizer
-
-
-def _for_script(script: str) -> Tokenizer:
-    """Return the tokeniser for a script that has no spaces between words."""
-    if script in _CHINESE:
-        return Tokenizer("zh", is_chinese_or_japanese=True)
-    if script not in _JAPANESE:
-        return Tokenizer("char")
-    try:
-        _load("ja-mecab")
-    except (RuntimeError, ImportError):
-        raise InputError("scoring Japanese needs MeCab. Run: pip install 'spark-smt[ja]'") from None
-    return Tokenizer("ja-mecab", is_chinese_or_japanese=True)
-
-
-def _unspaced_script(references: Sequence[Sequence[str]]) -> str | None:
-    """Return a script that stands for the text, if its unspaced letters outnumber other words."""
+def _unspaced_tokenizer(references: Sequence[Sequence[str]]) -> str | None:
+    """Name the tokeniser for a text whose unspaced letters outnumber its other words."""
     text = "\n".join(filter(None, chain.from_iterable(references)))
     han, kana, others = (
         len("".join(regex.findall(f"[{letters}]+", text)))
@@ -104,8 +90,8 @@ def _unspaced_script(references: Sequence[Sequence[str]]) -> str | None:
     if not unspaced or unspaced <= len(regex.findall(rf"[^\W\d{UNSPACED_SCRIPTS}]+", text)):
         return None
     if others > han + kana:
-        return _OTHERS[0]
-    return _JAPANESE[0] if kana > _LEAST_KANA_SHARE * (han + kana) else _CHINESE[0]
+        return "char"
+    return "ja-mecab" if kana > _LEAST_KANA_SHARE * (han + kana) else "zh"
 
 
 @cache

@@ -1,13 +1,10 @@
 """Compare candidate translations with references, for an optimiser."""
 
-from collections.abc import Callable
-from functools import cached_property
-
 import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences
-from smt_decoder.evaluation.scoring import lowercase_scorer
+from smt_decoder.evaluation.scoring import Scoring
 from smt_decoder.evaluation.tokenizers import choose_tokenizer
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.tuning.metrics import registry
@@ -23,7 +20,9 @@ class Judge:
     ) -> None:
         self._references = references = list(map(preprocessor.plain_references, references))
         self._preprocessor = preprocessor
-        self._tokenizer = choose_tokenizer(references, preprocessor.target_lang)
+        tokenizer = choose_tokenizer(references, preprocessor.target_lang)
+        names = ["BLEU", metric]
+        self._scoring = Scoring(references, tokenizer, names, lowercase=True, is_quiet=True)
         self._number = registry.NUMBERS[metric]
         self.metric = registry.ALL[self._number].for_language(preprocessor.target_lang)
         self._threads = threads
@@ -36,16 +35,11 @@ class Judge:
 
     def scores(self, texts: list[str]) -> dict[str, float]:
         """Return sacrebleu's lower-cased BLEU, and its score in the metric."""
-        return {name: scorer(texts) for name, scorer in self._scorers.items()}
+        return {name: result.score for name, result in self._scoring.score(texts).items()}
 
     def require_translations(self, texts: list[str]) -> None:
         """Refuse the references if the model's translations show them to be of other lines."""
         require_translations(self._preprocessor.target_tokens(texts), self._tokens, self._threads)
-
-    @cached_property
-    def _scorers(self) -> dict[str, Callable[[list[str]], float]]:
-        names = {"BLEU", self.metric.name}
-        return {name: lowercase_scorer(name, self._references, self._tokenizer) for name in names}
 
     def pool(self, candidates: Sentences, features: Array, offsets: Array) -> Pool:
         """Make a pool. `features` is [candidate, feature], and line s starts at `offsets[s]`."""
