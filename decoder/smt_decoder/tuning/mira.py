@@ -20,8 +20,8 @@ from smt_decoder.tuning.pool import (
     add_weighted,
     chosen_statistics,
     normalized,
-    pool_quality,
     project,
+    promise,
 )
 
 BACKGROUND_DECAY = 0.999
@@ -83,7 +83,7 @@ def _learn(pool: Pool, start: Array, longest_step: float, random: np.random.Gene
     for epoch in range(1, _EPOCHS + 1):
         learn_from(pool, learner, random.permutation(sentences), longest_step)
         averages.append(learner.weight_sums / (epoch * sentences))
-    return max(averages, key=lambda weights: pool_quality(pool, project(pool.features, weights)))
+    return max(averages, key=partial(promise, pool))
 
 
 @kernel

@@ -37,13 +37,10 @@ def joined_pools(pools: list[Pool]) -> Pool:
 
 def merge_pools(old: Pool | None, new: Pool) -> Pool:
     """Join two pools, sentence by sentence, dropping candidates that repeat earlier ones."""
-    pools = [new] if old is None else [old, new]
+    features, statistics, offsets, _ = joined_pools([new] if old is None else [old, new])
     sentence_count = len(new.offsets) - 1
-    sentences = np.concatenate(
-        [np.repeat(np.arange(sentence_count, dtype=np.int32), np.diff(p.offsets)) for p in pools]
-    )
-    features = np.concatenate([pool.features for pool in pools], axis=1)
-    statistics = np.concatenate([pool.statistics for pool in pools])
+    lists = np.arange(len(offsets) - 1, dtype=np.int32)
+    sentences = np.repeat(lists % sentence_count, np.diff(offsets))
     rows = np.ascontiguousarray(np.column_stack([sentences, features.T.view(np.int32), statistics]))
     as_bytes = Ragged(rows.ravel().view(np.uint8), np.arange(len(rows) + 1) * rows[0].nbytes)
     _, numbers = index_keys(hash_texts(from_utf8_bytes(as_bytes)))
@@ -51,6 +48,11 @@ def merge_pools(old: Pool | None, new: Pool) -> Pool:
     by_sentence = group_positions(sentences[kept], sentence_count)
     kept = kept[by_sentence.values]
     return Pool(features.take(kept, axis=1), statistics[kept], by_sentence.offsets, new.metric)
+
+
+def promise(pool: Pool, weights: Array) -> float:
+    """Return the quality of the candidates that the weights choose from the pool."""
+    return pool_quality(pool, project(pool.features, weights))
 
 
 @inline

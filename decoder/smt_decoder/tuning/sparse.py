@@ -1,5 +1,6 @@
 """Batch MIRA for the sparse features, with the other weights held still."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -71,12 +72,10 @@ def learn_sparse(
     numbers = index_keys(pair_keys(pairs))[1]
     lines = np.repeat(np.arange(len(pool.offsets) - 1), np.diff(changes.offsets[pool.offsets]))
     is_common = np.bincount(np.unique(lines << 32 | numbers) & 0xFFFFFFFF) >= _LEAST_LINES * rounds
-    is_kept = is_common[numbers]
-    features = changes.with_values(np.column_stack([numbers, changes.values["count"]])).filter(
-        is_kept
-    )
+    numbered = changes.with_values(np.column_stack([numbers, changes.values["count"]]))
+    features = numbered.filter(is_common[numbers])
     random = np.random.default_rng(seed)
-    epochs = -(-_EPOCHS // rounds)
+    epochs = math.ceil(_EPOCHS / rounds)
     order = np.concatenate([random.permutation(len(pool.offsets) - 1) for _ in range(epochs)])
     weights = _averaged_mira(pool, features, order, len(is_common), _MIRA_C)
     used = np.flatnonzero(weights)

@@ -40,7 +40,7 @@ from smt_decoder.tuning import mert, mira
 from smt_decoder.tuning.checkpoint import Checkpoint, Standing, Trial, cached_file
 from smt_decoder.tuning.dev_set import Decoding, DevDecoder, read_dev_set, read_references
 from smt_decoder.tuning.judge import Judge
-from smt_decoder.tuning.pool import Pool, merge_pools, normalized, pool_quality, project
+from smt_decoder.tuning.pool import Pool, merge_pools, normalized, promise
 from smt_decoder.tuning.trust import RADIUS, within_radius
 
 # MIRA settles in a few iterations. MERT may still jump after a long wait, so it gets them all.
@@ -250,8 +250,8 @@ class Tuning:
         settings = self._settings
         earlier = self._trials_of(standing.run)
         weights = np.array(standing.upcoming)
-        label = f"run {standing.run + 1}, " * (settings.runs > 1) + f"iteration {len(earlier)}"
-        lists = self._try(weights, label)[1]
+        run = f"run {standing.run + 1}, " if settings.runs > 1 else ""
+        lists = self._try(weights, f"{run}iteration {len(earlier)}")[1]
         pool = merge_pools(self._pool, lists)
         merits = list(map(self._merit, self._trials_of(standing.run)))
         has_settled = self._optimizer == "mira" and _since_last_gain(merits) >= _MIRA_PATIENCE
@@ -287,12 +287,12 @@ class Tuning:
         if self._pool is None or pool.offsets[-1] > self._pool.offsets[-1]:
             return within_radius(start, goal, lists, RADIUS * (2 if is_climbing else 0.5**falls))
         # The search has found nothing that the pool lacked, so the pool can be believed.
-        return normalized(goal if _promise(pool, goal) > _promise(pool, latest) else latest)
+        return normalized(goal if promise(pool, goal) > promise(pool, latest) else latest)
 
     def _optimize(self, pool: Pool, weights: Array, random: np.random.Generator) -> Array:
         if self._optimizer == "mira":
             tuned = mira.optimize(pool, weights, random, self._threads, mira.CAREFUL)
-            if _promise(pool, tuned) == _promise(pool, weights):
+            if promise(pool, tuned) == promise(pool, weights):
                 # No best candidate has changed: a small dev set gives too few short updates.
                 tuned = mira.optimize(pool, weights, random, self._threads, mira.BOLD)
             for word_penalty in self._features.offsets(WordPenalty):
@@ -349,11 +349,6 @@ class Tuning:
         tuned = self._features.named(np.array(trial.weights))
         write_weights(folder, with_tuned(stored, tuned), note)
         self._saved_weights = trial.weights
-
-
-def _promise(pool: Pool, weights: Array) -> float:
-    """Return the quality of the candidates that the weights choose from the pool."""
-    return pool_quality(pool, project(pool.features, weights))
 
 
 def _since_last_gain(scores: list[float]) -> int:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Protocol, TypeVar
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.progress import progress
 from smt_decoder.components.filtering import Shared
-from smt_decoder.files.fencing import fenced_by, held_leases
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,18 +34,13 @@ class Threads:
     def map(
         self, label: str, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> list[Result]:
-        leases = held_leases()
-
-        def fenced(item: Item) -> Result:
-            with fenced_by(*leases):
-                return function(item)
-
+        context = copy_context()  # which has this thread's leases
         results = []
         with (
             ThreadPoolExecutor(self._count) as pool,
             progress(label, len(items), "files") as report,
         ):
-            for result in pool.map(fenced, items):
+            for result in pool.map(lambda item: context.copy().run(function, item), items):
                 results.append(result)
                 report(len(results))
         return results

@@ -35,7 +35,8 @@ def model_info(model: PathLike) -> dict[str, Any]:
     stored = stored_weights(folder)
     return {
         "format_version": json.loads((folder.path / MANIFEST_FILE).read_bytes())["format_version"],
-        **{name: asdict(vars(manifest)[name]) for name in ("text", "search")},
+        "text": asdict(manifest.text),
+        "search": asdict(manifest.search),
         "components": list(manifest.components),
         "features": manifest.features.stored(),
         "optimizer": manifest.optimizer,

@@ -91,19 +91,15 @@ class Combiner:
         evidence = self._evidence(given, ballots)
         paths, features, originals = [], [], []
         for backbone in np.unique(self.hypotheses.systems[rows], return_index=True)[1]:
-            closeness = np.where(
-                np.arange(len(rows)) == backbone, np.inf, similarities[:, backbone]
-            )
+            closeness = similarities[:, backbone].copy()
+            closeness[backbone] = np.inf
             order = np.argsort(-closeness, kind="stable")
             network = confusion_network(given, order, self._folded)
-            # The first path is the backbone itself.
-            columns = np.pad(
-                best_paths(network, ballots[order], evidence, weights), ((1, 0), (0, 0))
-            )
+            best = best_paths(network, ballots[order], evidence, weights)
+            columns = np.pad(best, ((1, 0), (0, 0)))  # the first path is the backbone itself
             tokens = network[np.arange(len(network)), columns]
-            paths.append(
-                Ragged(tokens[tokens != NOTHING], offsets_of((tokens != NOTHING).sum(axis=1)))
-            )
+            is_token = tokens != NOTHING
+            paths.append(Ragged(tokens[is_token], offsets_of(is_token.sum(axis=1))))
             features.append(path_features(network, ballots[order], evidence, columns))
             originals += [rows[backbone], *[-1] * (len(columns) - 1)]
         found = concatenate(paths)
@@ -136,9 +132,8 @@ class Combiner:
             ORDER,
         )
         precisions = (matches + 1) / (ngram_counts(repeated.lengths, ORDER) + 1)
-        brevity = np.minimum(
-            0, 1 - np.repeat(given.lengths, candidates.size) / np.maximum(repeated.lengths, 1)
-        )
+        wanted = np.repeat(given.lengths, candidates.size)
+        brevity = np.minimum(0, 1 - wanted / np.maximum(repeated.lengths, 1))
         return np.exp(np.log(precisions).mean(axis=1) + brevity).reshape(given.size, -1).T
 
     def _agreement(self, similarities: Array, given: Ragged, ballots: Array) -> Array:

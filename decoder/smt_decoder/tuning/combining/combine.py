@@ -19,7 +19,7 @@ from smt_decoder.tuning import mira
 from smt_decoder.tuning.combining.candidates import CONSENSUS, NETWORK, Combiner, default_weights
 from smt_decoder.tuning.combining.hypotheses import System, hypotheses_of, words_of
 from smt_decoder.tuning.metrics import registry
-from smt_decoder.tuning.pool import Pool, merge_pools, normalized, pool_quality, project
+from smt_decoder.tuning.pool import Pool, merge_pools, normalized, promise
 from smt_decoder.tuning.rescoring.language_models import indifferent, named_model
 
 _ITERATIONS = 5
@@ -79,15 +79,13 @@ def combine(
         values = _tuned(combiner(dev_hypotheses), dev_references, values, seed, threads)
     if save_weights:
         rows = np.split(values, np.cumsum(list(sizes.values()))[:-1])
+        tuned = {name: row.tolist() for name, row in zip(named, rows, strict=True)}
         with new_file(save_weights) as stream:
-            stream.write(
-                format_weights(dict(zip(named, map(np.ndarray.tolist, rows), strict=True))).encode()
-            )
+            stream.write(format_weights(tuned).encode())
     lines = []
     for start in range(0, len(hypotheses[0]), _LINES_AT_ONCE):
-        lines += _chosen(
-            combiner([one[start : start + _LINES_AT_ONCE] for one in hypotheses]), values
-        )
+        block = [system[start : start + _LINES_AT_ONCE] for system in hypotheses]
+        lines += _chosen(combiner(block), values)
     return lines
 
 
@@ -102,8 +100,9 @@ def _check(
     require_choice("method", method, (CONSENSUS, NETWORK))
     if not systems:
         raise InputError("there is nothing to combine. Give each system's translations")
-    for number, system in enumerate(systems, 1):
-        require_same_length(("system 1", len(systems[0])), (f"system {number}", len(system)))
+    for group in (systems, dev or ()):
+        for number, system in enumerate(group, 1):
+            require_same_length(("system 1", len(group[0])), (f"system {number}", len(system)))
     if bool(dev) != bool(references):
         raise InputError("tuning takes --dev-hypothesis and --dev-reference. Give both")
     if saves and not dev:
@@ -148,11 +147,10 @@ def _tuned(
         words = Sentences(tokens.with_values(given.words[tokens.values]), given.names)
         statistics = registry.ALL[_BLEU].statistics(words, offsets, wanted, threads)
         new = Pool(np.ascontiguousarray(features.T, np.float32), statistics, offsets, _BLEU)
-        trials.append((pool_quality(new, project(new.features, weights)), normalized(weights)))
+        trials.append((promise(new, weights), normalized(weights)))
         log.info("Tuning, iteration %d: BLEU %.2f", iteration, 100 * trials[-1][0])
         if iteration < _ITERATIONS:
             pool = merge_pools(pool, new)
-            weights = mira.optimize(
-                pool, weights, np.random.default_rng([seed, iteration]), threads
-            )
+            random = np.random.default_rng([seed, iteration])
+            weights = mira.optimize(pool, weights, random, threads)
     return (trials[0][1] + max(trials, key=lambda trial: trial[0])[1]) / 2

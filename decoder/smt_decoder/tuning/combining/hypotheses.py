@@ -19,7 +19,6 @@ from smt_decoder.base.strings import (
     split_words,
     to_numpy,
 )
-from smt_decoder.files.reading import require_same_length
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.scanning import WORD_LETTER
 from smt_decoder.text.tags import TAG
@@ -71,10 +70,6 @@ class Hypotheses(NamedTuple):
 
 
 def hypotheses_of(systems: Sequence[System]) -> Hypotheses:
-    for number, system in enumerate(systems, 1):
-        if isinstance(system, str):
-            raise TypeError("expected a list of lines for each system, not one string")
-        require_same_length(("system 1", len(systems[0])), (f"system {number}", len(system)))
     texts: list[str] = []
     owners, shares, sizes = [], [], []
     for line in zip(*systems, strict=True):

@@ -48,12 +48,8 @@ def ngram_keys(hypotheses: Ragged, words: Array) -> tuple[Array, Array]:
         for position in range(first, end + 1):
             key = mix(SEED, words[hypotheses.values[position]] if position < end else _EDGE)
             for back in range(1, ORDER):
-                key = mix(
-                    key,
-                    words[hypotheses.values[position - back]]
-                    if position - back >= first
-                    else _EDGE,
-                )
+                earlier = position - back
+                key = mix(key, words[hypotheses.values[earlier]] if earlier >= first else _EDGE)
                 keys[count, back - 1] = key
             owners[count] = row
             count += 1
@@ -115,7 +111,9 @@ def best_paths(network: Array, ballots: Array, evidence: Evidence, weights: Arra
                 if _word_at(evidence, network, slot, other) == word:
                     vote += column_scores[other] * (word >= 0)
                     is_repeat |= other < column
-            for parent in range(0 if is_repeat else size):
+            if is_repeat:  # an earlier column has the same word
+                continue
+            for parent in range(size):
                 grown[count] = nodes[slot, parent]
                 node = grown[count]
                 node.parent = parent
@@ -161,12 +159,14 @@ def path_features(network: Array, ballots: Array, evidence: Evidence, paths: Arr
             score, state = _advance(evidence, history, state, word, found)
             values[LM] += score
             values[WORDS] += word >= 0
-            for column in range(len(ballots) * (word >= 0)):
-                if _word_at(evidence, network, slot, column) == word:
+            for column in range(len(ballots)):
+                if word >= 0 and _word_at(evidence, network, slot, column) == word:
                     for system in range(systems):
                         values[FIRST_SYSTEM + system] += ballots[column, system]
             for back in range(ORDER - 1):
-                values[UNSEEN + back] += found[back] < 0
-                for system in range(systems * (found[back] >= 0)):
+                if found[back] < 0:
+                    values[UNSEEN + back] += 1
+                    continue
+                for system in range(systems):
                     values[FIRST_SYSTEM + systems + system] += evidence.votes[found[back], system]
     return features

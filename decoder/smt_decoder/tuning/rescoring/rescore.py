@@ -23,9 +23,7 @@ from smt_decoder.formats.bitext.matching import read_source
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.preprocessing.facts.faults import Fault
 from smt_decoder.preprocessing.protecting import as_shown
-from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import diagonal_alignment, line_alignment
 from smt_decoder.translator import Translation
 from smt_decoder.tuning.dev_set import read_references
@@ -91,17 +89,14 @@ def rescore(
     if reference is not None:
         if weights is None:
             raise InputError("--reference tunes the weights. Name a file for them with --weights")
-        inputs = find_files(reference)
-        for path in (nbest_input, lm, scores, source):
-            if path:
-                inputs = inputs + find_files(path)
-        require_safe_output(weights, inputs)
+        others = filter(None, [nbest_input, lm, scores, source])
+        require_safe_output(weights, find_files([*find_files(reference), *others]))
     folder = ModelFolder(model)
     threads = thread_count(threads)
     first_pass = (
         graph_files(graphs) if graphs else read_nbest(find_files(nbest_input or ())[0], encoding)
     )
-    second = SecondPass(first_pass, None, None, encoding, threads)
+    second = SecondPass(first_pass, encoding, threads)
     sources = [""] * second.size if source is None else read_source(source, encoding)
     require_same_length((str(source), len(sources)), (str(graphs or nbest_input), second.size))
     references = reference and read_references(reference, second.size, encoding)
@@ -114,16 +109,16 @@ def rescore(
     prepared = preprocessor.source(sources)
 
     def as_text(translations: Sentences, lines: Array) -> list[str]:
+        """Recase and detokenise some candidates, each of which translates one of `lines`."""
         tokens = Sentences(translations.ids, as_shown(translations.words, prepared))
-        return preprocessor.restore(
-            prepared, tokens, lines, diagonal_alignment(prepared, tokens, lines)
-        )
+        links = diagonal_alignment(prepared, tokens, lines)
+        return preprocessor.restore(prepared, tokens, lines, links)
 
-    def texts(scored: Scored, chosen: Array) -> list[str]:
-        """Return the chosen candidates as text, recased and detokenised."""
-        ids, words = scored.translations
-        lines = np.searchsorted(scored.offsets, chosen, "right") - 1
-        return as_text(Sentences(ids.take(chosen), words), lines)
+    def faulty(translations: Sentences, lines: Array) -> list[int]:
+        """List those that change a fact. They have no word links, so each is read as a whole."""
+        tokens = Sentences(translations.ids, as_shown(translations.words, prepared))
+        links = line_alignment(prepared, tokens, lines)
+        return list(preprocessor.read_back(prepared, tokens, lines, links)[1])
 
     def outside(translations: Sentences, offsets: Array) -> Array:
         """Return each candidate's outside scores, from the file or from the scorer."""
@@ -141,11 +136,9 @@ def rescore(
         return run_scorer(str(scorer), lines)
 
     if lm is not None:
-        second = second._replace(
-            models=(own_model(folder, threads), named_model(lm, encoding, threads))
-        )
+        second.models = own_model(folder, threads), named_model(lm, encoding, threads)
     if scores is not None or scorer is not None:
-        second = second._replace(outside=outside)
+        second.outside = outside
     (lm_weight,) = stored_weights(folder)[f"LM{first_of_words(folder)}"]
     weights_to_read = None if references else weights
     list_size = max(n, candidates if needs_choice else 1)
@@ -156,28 +149,27 @@ def rescore(
         with new_file(weights) as stream:
             judge = Judge(references, "BLEU", preprocessor, threads)
             named_weights, scored, note = tuned(
-                second, scored, named_weights, list_size, judge, texts
+                second, scored, named_weights, list_size, judge, as_text
             )
             stream.write(f"# {note}\n{format_weights(named_weights)}".encode())
     chosen, offsets, totals = scored.ranked(named_weights, n)
-    if not is_blank and _faults(preprocessor, prepared, scored, chosen):
+    if not is_blank and faulty(*scored.take(chosen)):
         # Few candidates change a fact, so all are read only if one of the best does.
         if graphs and list_size < candidates:
             scored = second.scored(named_weights, candidates)
         everyone = np.arange(scored.offsets[-1])
-        is_faulty = np.isin(everyone, list(_faults(preprocessor, prepared, scored, everyone)))
+        is_faulty = np.isin(everyone, faulty(*scored.take(everyone)))
         chosen, offsets, totals = scored.ranked(named_weights, n, is_faulty)
-    return _as_lists(scored, chosen, offsets, totals, texts(scored, chosen))
+    entries = _entries(scored, chosen, totals, as_text(*scored.take(chosen)))
+    return [entries[start:end] for start, end in pairwise(offsets)]
 
 
-def _faults(
-    preprocessor: Preprocessor, source: Source, scored: Scored, chosen: Array
-) -> dict[int, list[Fault]]:
-    """Read some candidates back. They have no word links, so each is compared as a whole."""
-    ids, words = scored.translations
-    tokens = Sentences(ids.take(chosen), as_shown(words, source))
-    lines = np.searchsorted(scored.offsets, chosen, "right") - 1
-    return preprocessor.read_back(source, tokens, lines, line_alignment(source, tokens, lines))[1]
+def _entries(scored: Scored, chosen: Array, totals: Array, texts: list[str]) -> list[Translation]:
+    """Turn the chosen candidates into the entries of n-best lists."""
+    tokens = scored.take(chosen)[0].lines().to_pylist()
+    columns = (map(tuple, values[chosen].tolist()) for values in scored.features.values())
+    features = (dict(zip(scored.features, row, strict=True)) for row in zip(*columns, strict=True))
+    return list(map(Translation, texts, tokens, totals[chosen].tolist(), features))
 
 
 def _check(
@@ -194,15 +186,3 @@ def _check(
             raise InputError("--scorer-input has no effect without --scorer. Leave it out")
         if kind == "pairs" and source is None:
             raise InputError("pairs need the text that was translated. Give --source")
-
-
-def _as_lists(
-    scored: Scored, chosen: Array, offsets: Array, totals: Array, texts: list[str]
-) -> list[list[Translation]]:
-    """Turn the chosen candidates into an n-best list for each line."""
-    ids, words = scored.translations
-    tokens = Sentences(ids.take(chosen), words).lines().to_pylist()
-    columns = (map(tuple, values[chosen].tolist()) for values in scored.features.values())
-    features = (dict(zip(scored.features, row, strict=True)) for row in zip(*columns, strict=True))
-    entries = list(map(Translation, texts, tokens, totals[chosen].tolist(), features))
-    return [entries[start:end] for start, end in pairwise(offsets)]

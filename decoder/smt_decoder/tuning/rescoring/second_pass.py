@@ -1,6 +1,7 @@
 """Candidates from a first pass, with the features of the second."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,12 @@ class Scored(NamedTuple):
         """All features side by side, as [candidate, value]."""
         return np.hstack(list(self.features.values()))
 
+    def take(self, chosen: Array) -> tuple[Sentences, Array]:
+        """Return the words of some candidates, and the line that each one translates."""
+        ids, words = self.translations
+        lines = np.searchsorted(self.offsets, chosen, "right") - 1
+        return Sentences(ids.take(chosen), words), lines
+
     def ranked(
         self, weights: Named, n: int, is_faulty: Array | None = None
     ) -> tuple[Array, Array, Array]:
@@ -47,14 +54,15 @@ class Scored(NamedTuple):
         return order, offsets_of(np.minimum(sizes, n)), scores
 
 
-class SecondPass(NamedTuple):
+@dataclass
+class SecondPass:
     """The results of a first pass, and the models that will score them again."""
 
     first_pass: Candidates | list[Location]  # lists, or the files of graphs
-    models: tuple[LanguageModel, LanguageModel] | None  # the old and the new
-    outside: Callable[[Sentences, Array], Array] | None
     encoding: str | None
     threads: int
+    models: tuple[LanguageModel, LanguageModel] | None = None  # the old and the new
+    outside: Callable[[Sentences, Array], Array] | None = None
 
     @property
     def size(self) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
+from smt_decoder.base.strings import Sentences
 from smt_decoder.files.reading import find_files, read_text
 from smt_decoder.files.storage import PathLike
 from smt_decoder.model.weights import parse_weights
@@ -69,7 +70,7 @@ def tuned(
     weights: Named,
     list_size: int,
     judge: Judge,
-    texts: Callable[[Scored, Array], list[str]],
+    as_text: Callable[[Sentences, Array], list[str]],
 ) -> tuple[Named, Scored, str]:
     """Tune the weights for BLEU by MERT.
 
@@ -89,7 +90,7 @@ def tuned(
             parts = (part.tolist() for part in np.split(optimum, bounds))
             weights = dict(zip(scored.features, parts, strict=True))
             scored = second.scored(weights, list_size) if has_graphs else scored
-        bleu = judge.scores(texts(scored, scored.ranked(weights, 1)[0]))["BLEU"]
+        bleu = judge.scores(as_text(*scored.take(scored.ranked(weights, 1)[0])))["BLEU"]
         log.info("Tuning, iteration %d: BLEU %.2f", iteration, bleu)
         trials.append((bleu, weights, scored))
     bleu, weights, scored = max(trials, key=lambda trial: trial[0])
