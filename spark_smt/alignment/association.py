@@ -6,10 +6,11 @@ entries that hold it. Their score is p(source | target) times p(target | source)
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import kernel
 from spark_smt.alignment.cells import Cells, new_cells
 from spark_smt.alignment.expectation import FLOOR
+from spark_smt.cluster.rows import distinct_by_row
 
 
 def cooccurrences(
@@ -19,7 +20,7 @@ def cooccurrences(
 
     `weights` has a weight for each pair of texts, and `sizes` the size of each side's vocabulary.
     """
-    sides = [_distinct(source), _distinct(target)]
+    sides = [distinct_by_row(s.row_of_each_value(), s.values, s.size) for s in (source, target)]
     cells = new_cells(sides[0], sides[1], sizes[0])
     cells.values[: cells.pair_offsets[-1]] = np.repeat(weights, np.diff(cells.pair_offsets))
     totals = [
@@ -29,21 +30,11 @@ def cooccurrences(
     return cells, totals
 
 
-def _distinct(texts: Ragged) -> Ragged:
-    """Return each text with its words sorted and their repeats removed."""
-    keys = np.unique(texts.row_of_each_value().astype(np.int64) << 32 | texts.values)
-    return Ragged(keys.astype(np.int32), offsets_of(np.bincount(keys >> 32, minlength=texts.size)))
-
-
 @kernel
 def multiply_directions(
     values: Array, reverse: Array, source: Ragged, target: Ragged, scales: tuple[Array, Array]
 ) -> Array:
-    """Replace each cell's count by its score, p(source
-
-    target) times p(target
-
-    source).
+    """Replace each cell's count by its score, p(source | target) times p(target | source).
 
     Return Anymalign's lexical weights as [side, pair]. A side's weight is the product, over its
     words, of each word's highest probability given a word of the other side.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from smt_decoder.base.arrays import Ragged, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.progress import log
@@ -29,7 +28,7 @@ def dictionary_counts(
         stem_index = index_keys(hash_texts(corpus_stems))[0]
         stem_of_word = stem_index.find(hash_texts(stems_of(words, settings.stem_length)))
         numbers = stem_of_word[ids.values]
-        sides.append(Ragged(numbers[numbers >= 0], offsets_of(numbers >= 0)[ids.offsets]))
+        sides.append(ids.with_values(numbers).filter(numbers >= 0))
         sizes *= np.maximum(ids.lengths, 1)
     cells = new_cells(sides[0], sides[1], len(stems[0]))
     pairs = np.diff(cells.pair_offsets)

@@ -217,13 +217,10 @@ def _link(
     texts, vocabularies = estimate.shard_text(corpus, shard)
     parameters = estimate.load(vocabularies)
     if linker:
-        spellings = (
-            estimate.spellings(side).take(v) for side, v in zip(SIDES, vocabularies, strict=True)
-        )
+        spellings = [estimate.spellings(side).take(vocabularies[n]) for n, side in enumerate(SIDES)]
         stems = list(map(Sentences, texts, spellings))
-        links, details = linker.link(
-            parameters, texts, stems, joining.posterior_threshold, with_details
-        )
+        threshold = joining.posterior_threshold
+        links, details = linker.link(parameters, texts, stems, threshold, with_details)
     else:
         links, details = link(parameters, texts, joining, with_details)
     corpus.work.save(shard.file("links"), *links)

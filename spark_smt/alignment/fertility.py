@@ -153,13 +153,12 @@ def visit_around(pair: Pair, one: int, other: int, table: Distortion, weight: fl
         product *= visit_tablet(pair, i, table, weight)
         if i > high:
             return product
-        i = (
-            _next_fertile(pair, i)
-            if i == high
-            else min(_next_fertile(pair, i), high)
-            if i == low
-            else high
-        )
+        if i == high:
+            i = _next_fertile(pair, i)
+        elif i == low:
+            i = min(_next_fertile(pair, i), high)
+        else:
+            i = high
 
 
 @inline

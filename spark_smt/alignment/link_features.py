@@ -57,7 +57,7 @@ class Evidence(NamedTuple):
 def gather_evidence(
     parameters: Parameters, texts: list[Ragged], stems: list[Sentences]
 ) -> tuple[Evidence, Cells, list[Side]]:
-    """`stems` spell the texts. Also return a set of cells, and the E-step's sides."""
+    """Run the generative models on the texts, which `stems` spell. Also return cells and sides."""
     cells, sides, _ = expect_all(parameters, texts, agree=False)
     by_words = expect_all(parameters._replace(model="Model 1", seed="Model 1"), texts, agree=False)
     counts = filled_cells(parameters, *texts)

@@ -6,25 +6,25 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.errors import InputError
-from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Strings, as_strings, join_words, to_numpy
 from smt_decoder.text.tokenize import split_tokenized
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from spark_smt.cluster.rows import distinct_by_row
 
 _LINK = r"^(?P<source>[0-9]{1,9})-(?P<target>[0-9]{1,9})$"
 
 
 def format_links(links: Ragged) -> Strings:
     """Return a line of text for each row of links. Each distinct link is formatted only once."""
-    _, numbers = index_keys(links.values.astype(np.int64))
-    distinct = np.zeros(numbers.max(initial=-1) + 1, np.int32)
-    distinct[numbers] = links.values
+    encoded = pc.dictionary_encode(pa.array(links.values))
+    distinct = to_numpy(encoded.dictionary)
     source = as_strings(pa.array(distinct >> LINK_SHIFT))
     target = as_strings(pa.array(distinct & LINK_MASK))
-    names = pc.binary_join_element_wise(source, target, as_strings(["-"])[0])
-    return join_words(links.with_values(numbers), names)
+    names = concatenated(source, "-", target)
+    return join_words(links.with_values(to_numpy(encoded.indices)), names)
 
 
 def parse_links(
@@ -55,5 +55,4 @@ def parse_links(
             f"{lengths[0][pair]} and {lengths[1][pair]} tokens. Count from 0, source first, and "
             "give the text that was aligned, with --tokenized"
         )
-    keys = np.unique(pairs.astype(np.int64) << 32 | source << LINK_SHIFT | target)
-    return Ragged(keys.astype(np.int32), offsets_of(np.bincount(keys >> 32, minlength=len(kept))))
+    return distinct_by_row(pairs, source << LINK_SHIFT | target, len(kept))

@@ -41,11 +41,8 @@ def fill_positions(
 ) -> None:
     """Fill `out[observation, state]` from the table, or else by the diagonal form.
 
-    For Model 2 that is p(state
-
-    observation's position). With `is_distortion` it is Model 3's p(observation's position
-
-    state).
+    For Model 2 that is p(state | observation's position). With `is_distortion` it is Model 3's
+    p(observation's position | state).
     """
     start = block_start(table, observations, states)
     if start >= 0 and table[start] != UNSEEN:

@@ -1,11 +1,9 @@
 """The aligner's own words: in lower case, and cut to their first letters."""
 
-import numpy as np
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.hashing import index_keys
-from smt_decoder.base.strings import Strings, hash_texts
+from smt_decoder.base.strings import Strings, to_numpy
 
 
 def stems_of(words: Strings, length: int) -> Strings:
@@ -15,6 +13,5 @@ def stems_of(words: Strings, length: int) -> Strings:
 
 def number_stems(words: Strings, length: int) -> tuple[Array, Strings]:
     """Number the stems in order of first appearance. Return each word's number, and the stems."""
-    stems = stems_of(words, length)
-    _, numbers = index_keys(hash_texts(stems))
-    return numbers, stems.take(np.unique(numbers, return_index=True)[1])
+    encoded = pc.dictionary_encode(stems_of(words, length))
+    return to_numpy(encoded.indices), encoded.dictionary

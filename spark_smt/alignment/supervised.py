@@ -47,11 +47,8 @@ class Linker(NamedTuple):
         source, target = words = [list(map(str, side)) for side in stored["words"]]
         inputs, outputs = (np.array(stored[name], np.float64) for name in ("inputs", "outputs"))
         shape = FEATURES + 1 + len(source) + len(target), len(outputs) - 1
-        if (
-            inputs.shape != shape
-            or outputs.ndim != 1
-            or not np.isfinite(inputs.sum() + outputs.sum())
-        ):
+        is_finite = np.isfinite(inputs.sum() + outputs.sum())
+        if inputs.shape != shape or outputs.ndim != 1 or not is_finite:
             raise ValueError("bad linker")
         return cls(words, inputs, outputs)
 
@@ -75,14 +72,11 @@ class Linker(NamedTuple):
         source, target = _word_rows(self.words, stems)
         cells.values[:] = 0
         for first in range(0, texts[0].size, _PAIRS_AT_ONCE):
-            places, features = candidates(
-                evidence, first, min(first + _PAIRS_AT_ONCE, texts[0].size)
-            )
+            end = min(first + _PAIRS_AT_ONCE, texts[0].size)
+            places, features = candidates(evidence, first, end)
             words = np.column_stack([source[places[:, 1]], target[places[:, 2]]])
-            # Squared, as the cells of the other aligners are.
-            cells.values[places[:, 0]] = (
-                probabilities(features, words, self.inputs, self.outputs) ** 2
-            )
+            chances = probabilities(features, words, self.inputs, self.outputs)
+            cells.values[places[:, 0]] = chances**2  # as in the cells of the other aligners
         links = links_above(cells.values, cells.pair_offsets, texts[1].lengths, threshold**2)
         return links, details_of(cells, sides, links) if with_details else None
 
@@ -141,11 +135,8 @@ def _fit(inputs: Array, labels: Array, seed: int) -> tuple[Array, Array, Array]:
     hidden = random.normal(0, 0.2, (inputs.shape[1], _UNITS))
     hidden[FEATURES + 1 :] = 0
     weights = [hidden, random.normal(0, 0.2, _UNITS), np.full(1, -2.0)]
-    penalties = [
-        np.where(np.arange(len(hidden)) > FEATURES, _WORD_PENALTY, _PENALTY)[:, None],
-        _PENALTY,
-        0,
-    ]
+    of_rows = np.where(np.arange(len(hidden)) > FEATURES, _WORD_PENALTY, _PENALTY)
+    penalties = [of_rows[:, None], _PENALTY, 0]
     moments = [np.zeros((2, *array.shape)) for array in weights]
     importance = np.where(labels, _WEIGHT_OF_LINKS, 1)
     for step in range(1, _STEPS + 1):

@@ -5,11 +5,11 @@ import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import KeyIndex
-from smt_decoder.base.strings import Sentences, as_strings, hash_texts, to_numpy
+from smt_decoder.base.strings import Sentences, hash_texts, to_numpy
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.lanes import LANES
 from spark_smt.alignment.parameters import Parameters
-from spark_smt.alignment.stems import stems_of
+from spark_smt.alignment.stems import number_stems
 
 # The probability of a new word, given the same spelling on the other side. Names and numbers are
 # mostly copied.
@@ -29,40 +29,36 @@ def with_new_words(
     texts = []
     is_new = []
     for (ids, words), index, model in zip(sentences, known, parameters.sides, strict=True):
-        distinct = pc.dictionary_encode(stems_of(words, stem_length))
-        stems.append(as_strings(distinct.dictionary))
-        stem_numbers = index.find(hash_texts(stems[-1]))
+        stem_of_word, distinct = number_stems(words, stem_length)
+        stems.append(distinct)
+        stem_numbers = index.find(hash_texts(distinct))
         is_unknown = stem_numbers < 0
         stem_numbers[is_unknown] = len(model.scales) + np.arange(np.count_nonzero(is_unknown))
         numbers.append(stem_numbers)
         is_new.append(is_unknown)
-        texts.append(ids.with_values(stem_numbers[to_numpy(distinct.indices)][ids.values]))
+        texts.append(ids.with_values(stem_numbers[stem_of_word][ids.values]))
     same_in_target = to_numpy(pc.index_in(stems[0], stems[1]).fill_null(-1))
     copied = np.flatnonzero(same_in_target >= 0)
     copied = copied[is_new[0][copied] | is_new[1][same_in_target[copied]]]
     added = [int(new.sum()) for new in is_new]
     longest = max(int(text.lengths.max(initial=0)) for text in texts)
     larger = _enlarged(parameters, added, longest)
-    copies = _copy_table(
-        numbers[0][copied], numbers[1][same_in_target[copied]], len(larger.sides[0].scales)
+    sources, targets = numbers[0][copied], numbers[1][same_in_target[copied]]
+    size = len(larger.sides[0].scales)
+    tables = [_with_copies(table, size, sources, targets) for table in larger.tables]
+    return larger._replace(tables=tables), texts
+
+
+def _with_copies(table: PairCounts, size: int, sources: Array, targets: Array) -> PairCounts:
+    """Extend a table to `size` rows, and end each source stem's row with its copy in the target."""
+    offsets = np.pad(table.offsets, (0, size + 1 - len(table.offsets)), "edge")
+    order = np.argsort(sources)
+    places = offsets[sources[order] + 1]
+    return PairCounts(
+        offsets + np.searchsorted(sources[order], np.arange(size + 1)),
+        np.insert(table.targets, places, targets[order]),
+        np.insert(table.counts, places, _COPYING),
     )
-    return larger._replace(tables=[_merged(table, copies) for table in larger.tables]), texts
-
-
-def _copy_table(sources: Array, targets: Array, words: int) -> PairCounts:
-    """Return a table that pairs each source stem with its target, at the probability of copying."""
-    offsets = np.searchsorted(np.sort(sources), np.arange(words + 1))
-    probabilities = np.full(len(targets), _COPYING, np.float32)
-    return PairCounts(offsets, targets[np.argsort(sources)], probabilities)
-
-
-def _merged(table: PairCounts, more: PairCounts) -> PairCounts:
-    """Append each row of `more`, which may have further rows, to the same row of `table`."""
-    offsets = np.pad(table.offsets, (0, len(more.offsets) - len(table.offsets)), "edge")
-    places = np.repeat(offsets[1:], np.diff(more.offsets))
-    targets = np.insert(table.targets, places, more.targets)
-    counts = np.insert(table.counts, places, more.counts)
-    return PairCounts(offsets + more.offsets, targets, counts)
 
 
 def _enlarged(parameters: Parameters, added: list[int], longest: int) -> Parameters:

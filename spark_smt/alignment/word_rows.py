@@ -91,9 +91,8 @@ def merged(rows: WordRows) -> WordRows:
     groups = group_positions(numbers, len(words))
     table = add_rows(rows.table, groups, int(rows.partners.max(initial=0)) + 1)
     sums = np.column_stack([np.bincount(numbers, column, len(words)) for column in rows.sums.T])
-    return WordRows(
-        words, sums.astype(np.float32), np.diff(table.offsets).astype(np.int32), *table[1:]
-    )
+    lengths = np.diff(table.offsets).astype(np.int32)
+    return WordRows(words, sums.astype(np.float32), lengths, table.targets, table.counts)
 
 
 def as_part(rows: WordRows, parts: int) -> PairCounts:
@@ -108,10 +107,8 @@ def as_part(rows: WordRows, parts: int) -> PairCounts:
 def pairs_in(part: PairCounts, number: int, parts: int) -> tuple[Array, Array]:
     """Return the source word and the target word of each of a part's counts."""
     words = np.repeat(np.arange(len(part.offsets) - 1) * parts + number, np.diff(part.offsets))
-    is_source = words % 2 == 0
-    return np.where(is_source, words // 2, part.targets), np.where(
-        is_source, part.targets, words // 2
-    )
+    own, is_source = words // 2, words % 2 == 0
+    return np.where(is_source, own, part.targets), np.where(is_source, part.targets, own)
 
 
 def table_of(parts: Iterable[PairCounts], count: int, vocabularies: list[Array]) -> PairCounts:

@@ -19,6 +19,7 @@ from spark_smt.alignment.em import WeightedPairs
 from spark_smt.anymalign.sampling import Lines, draw, find_entries, sample_sizes
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import (
+    add_repeats,
     combine_repeats,
     group_rows,
     hash_rows,
@@ -112,9 +113,8 @@ def sample_entries(jobs: Jobs, corpus: Corpus, settings: TrainingSettings) -> En
     table = EntryTable(corpus.work, buckets, sides, settings.max_phrase_length)
     plan = _Plan(corpus, settings, table, jobs.slots if seconds else untimed_tasks, samples)
     steps = [Reduce(buckets, partial(_add_total, table, side)) for side in reversed(range(sides))]
-    entry_count = sum(
-        jobs.map_reduce("Sampling", partial(_sample, plan), range(plan.tasks), *steps)
-    )
+    mapper = partial(_sample, plan)
+    entry_count = sum(jobs.map_reduce("Sampling", mapper, range(plan.tasks), *steps))
     if not entry_count:
         raise InputError("Anymalign found no translation. Give more text, or raise --samples")
     log.info("Anymalign found %d entries", entry_count)
@@ -127,11 +127,11 @@ def _sample(plan: _Plan, task: int) -> Blocks:
     for rows in _draws(plan, task):
         waiting.append(rows[combine_repeats(rows)])
         if sum(map(len, waiting)) > 2 * _ROWS_AT_ONCE:
-            waiting = [_merged(np.concatenate(waiting))]
+            waiting = [add_repeats(np.concatenate(waiting))]
             if len(waiting[0]) > _ROWS_AT_ONCE:
                 yield from _send(plan.table, waiting.pop(), plan.table.sides - 1)
     if waiting:
-        yield from _send(plan.table, _merged(np.concatenate(waiting)), plan.table.sides - 1)
+        yield from _send(plan.table, add_repeats(np.concatenate(waiting)), plan.table.sides - 1)
 
 
 def _draws(plan: _Plan, task: int) -> Iterator[Array]:
@@ -149,18 +149,19 @@ def _draws(plan: _Plan, task: int) -> Iterator[Array]:
         lines = _lines(plan, order[places % len(shards)])
         random = np.random.default_rng([settings.sampling_seed, turn])
         line_count = lines.text.size // lines.languages
-        if line_count:
-            for _ in range(_SAMPLES_PER_TASK // _SAMPLES_AT_ONCE):
-                if not samples_left:
-                    return
-                sizes = sample_sizes(line_count, min(samples_left, _SAMPLES_AT_ONCE), random)
-                drawn = draw(line_count, sizes, random.random(sizes.sum()))
-                samples_left -= len(sizes)
-                yield find_entries(lines, Ragged(drawn, offsets_of(sizes)))
-                if time.monotonic() - started > (settings.seconds or np.inf):
-                    return
-        if not line_count and turn > task + plan.tasks * len(shards):
-            return
+        if not line_count:  # cleaning has emptied these shards
+            if turn > task + plan.tasks * len(shards):
+                return
+            continue
+        for _ in range(_SAMPLES_PER_TASK // _SAMPLES_AT_ONCE):
+            if not samples_left:
+                return
+            sizes = sample_sizes(line_count, min(samples_left, _SAMPLES_AT_ONCE), random)
+            drawn = draw(line_count, sizes, random.random(sizes.sum()))
+            samples_left -= len(sizes)
+            yield find_entries(lines, Ragged(drawn, offsets_of(sizes)))
+            if time.monotonic() - started > (settings.seconds or np.inf):
+                return
 
 
 def _lines(plan: _Plan, numbers: Array) -> Lines:
@@ -170,14 +171,6 @@ def _lines(plan: _Plan, numbers: Array) -> Lines:
     text = concatenate([plan.corpus.sentences(shard, side) for side in sides for shard in shards])
     by_line = np.arange(text.size).reshape(len(sides), -1).T.ravel()
     return Lines(text.take(by_line), len(sides), plan.settings.ngrams, plan.table.longest)
-
-
-def _merged(rows: Array) -> Array:
-    """Merge equal entries and sum their counts, up to the highest int32."""
-    groups = group_rows(rows, 0, rows.shape[1] - 1)
-    merged = rows[groups.first_rows]
-    merged[:, -1] = np.minimum(groups.sums(rows[:, -1]), _HIGHEST_COUNT)
-    return merged
 
 
 def _send(table: EntryTable, rows: Array, side: int) -> Blocks:
@@ -202,7 +195,7 @@ def _add_total(table: EntryTable, side: int, bucket: int, blocks: list[tuple[int
     count_column = table.sides * table.longest
     start = side * table.longest
     rows = unpack(np.concatenate([block for _, block in blocks]), count_column + table.sides - side)
-    rows = _merged(rows) if side == table.sides - 1 else rows
+    rows = add_repeats(rows) if side == table.sides - 1 else rows
     phrases = group_rows(rows, start, start + table.longest)
     totals = np.minimum(phrases.sums(rows[:, count_column]), _HIGHEST_COUNT)[phrases.of_row]
     rows = np.column_stack([rows, (totals * (rows[:, start] != 0)).astype(np.int32)])

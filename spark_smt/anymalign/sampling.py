@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.hashing import SEED, mix
 from smt_decoder.base.jit import inline, kernel, routine
 
@@ -70,9 +70,7 @@ def draw(lines: int, sizes: Array, chances: Array) -> Array:
 def find_entries(lines: Lines, samples: Ragged) -> Array:
     """Return a row for each time that a sample shows an entry, with its count yet to be set."""
     lengths = np.diff(lines.text.offsets[:: lines.languages])
-    most_sample_tokens = int(
-        np.diff(np.append(0, np.cumsum(lengths[samples.values]))[samples.offsets]).max()
-    )
+    most_sample_tokens = int(np.diff(offsets_of(lengths[samples.values])[samples.offsets]).max())
     most_line_ngrams = int(lengths.max()) * lines.ngrams
     scratch = _Scratch(
         items=np.empty((2 << (most_sample_tokens * lines.ngrams).bit_length(), 3), np.int64),

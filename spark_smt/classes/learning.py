@@ -10,7 +10,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Strings, as_strings
 from spark_smt.classes.exchange import cluster
 from spark_smt.cluster.jobs import Jobs, Reduce
-from spark_smt.cluster.rows import combine_repeats, group_rows, pack, unpack
+from spark_smt.cluster.rows import add_repeats, combine_repeats, pack, unpack
 from spark_smt.cluster.shuffling import Mail, one_row
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
@@ -74,6 +74,5 @@ def _count_bigrams(corpus: Corpus, side: str, shard: Shard) -> Mail:
 
 
 def _cluster(units: int, size: int, _: int, mail: Mail) -> Array:
-    rows = unpack(mail[0].values, 3)
-    groups = group_rows(rows, 0, 2)
-    return cluster(rows[groups.first_rows, :2], groups.sums(rows[:, 2]), units, size)
+    rows = add_repeats(unpack(mail[0].values, 3))
+    return cluster(rows[:, :2], rows[:, 2].astype(np.int64), units, size)

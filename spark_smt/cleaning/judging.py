@@ -118,6 +118,5 @@ def _score_shard(corpus: Corpus, estimate: Estimate, decoys: Shard, shard: Shard
 def _save_verdicts(corpus: Corpus, threshold: float, shard: Shard) -> None:
     (scores,) = corpus.work.load(shard.file("scores"))
     is_low = np.maximum(scores, BOUNDS[0]) < threshold
-    corpus.work.save(
-        shard.file("verdicts"), np.where(is_low, NO_TRANSLATION, corpus.outcomes(shard))
-    )
+    verdicts = np.where(is_low, NO_TRANSLATION, corpus.outcomes(shard))
+    corpus.work.save(shard.file("verdicts"), verdicts)

@@ -47,12 +47,8 @@ def new_output(
     names = {entry.name for entry in entries(place)}
     corpus_files = {_PARQUET_FILE, *_text_files(text).values()}
     is_ours = names - corpus_files <= {DROPPED_FILE, REPORT_FILE, SUMMARY_FILE}
-    if (
-        place.is_file()
-        or place == Path.cwd()
-        or not is_ours
-        or (names and DROPPED_FILE not in names)
-    ):
+    is_ours &= DROPPED_FILE in names or not names
+    if place.is_file() or place == Path.cwd() or not is_ours:
         raise InputError(f"{path} holds other things than a cleaned corpus. Name a new folder")
     if any(is_inside(file, place) for file in inputs):
         raise InputError(f"{path} holds an input, which would be lost. Name another folder")

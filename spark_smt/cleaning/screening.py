@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, group_positions
+from smt_decoder.base.arrays import Array
 from smt_decoder.base.language_codes import base_code
 from smt_decoder.base.strings import Strings, to_numpy
 from smt_decoder.checks.identifier import labels_of, other_languages
@@ -17,8 +16,8 @@ from smt_decoder.checks.slips import NO_PARTNER, Slip
 from smt_decoder.checks.survey import is_garbled, without_factors
 from spark_smt.cleaning.mending import partners_in
 from spark_smt.cluster.jobs import Jobs, Reduce
-from spark_smt.cluster.rows import buckets_of
-from spark_smt.cluster.shuffling import Blocks
+from spark_smt.cluster.rows import in_buckets, routes_of
+from spark_smt.cluster.shuffling import Mail
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.cleaning import COPY, KEPT, MOJIBAKE, REPEAT, SLIP, WRONG_LANGUAGE
 from spark_smt.corpus.sharding import Shard, Shards
@@ -59,7 +58,7 @@ def screen_pairs(
         jobs.map("Screening pairs", save, range(len(shards)))
         return
     buckets = 1 + len(shards) // _SHARDS_PER_BUCKET
-    jobs.map_reduce(
+    jobs.exchange(
         "Screening pairs",
         partial(_send_keys, Vetting(raw), buckets),
         shards,
@@ -68,24 +67,19 @@ def screen_pairs(
     )
 
 
-def _send_keys(text: Vetting, buckets: int, shard: Shard) -> Blocks:
+def _send_keys(text: Vetting, buckets: int, shard: Shard) -> Mail:
     keys = pair_keys(*map(line_keys, text.pairs(shard)))
-    groups = group_positions(buckets_of(keys, buckets), buckets)
-    for bucket in range(buckets):
-        lines = groups.row(bucket)
-        yield bucket, (shard.number, keys[lines], lines)
+    lines = routes_of(keys, buckets)
+    return [in_buckets(keys, lines), lines]
 
 
-def _send_repeats(max_repeats: int, _: int, blocks: list[tuple[int, Any]]) -> Blocks:
+def _send_repeats(max_repeats: int, _: int, mail: Mail) -> Mail:
     """Send each shard its lines that come after a pair's first `max_repeats` occurrences."""
-    keys = np.concatenate([keys for _, (_, keys, _) in blocks])
+    keys, lines = mail[0].values, mail[1]
     order = np.argsort(keys, kind="stable")
     is_repeat = np.zeros(len(keys), np.bool_)
     is_repeat[order[max_repeats:]] = keys[order[max_repeats:]] == keys[order[:-max_repeats]]
-    start = 0
-    for _, (shard, _, lines) in blocks:
-        yield shard, lines[is_repeat[start : start + len(lines)]]
-        start += len(lines)
+    return [lines.filter(is_repeat)]
 
 
 def _save_verdicts(
@@ -94,15 +88,15 @@ def _save_verdicts(
     shards: Sequence[Shard],
     screening: Screening,
     number: int,
-    repeats: Sequence[tuple[int, Array]] = (),
+    repeats: Mail | None = None,
 ) -> None:
     """Apply the rules. Of several that a pair breaks, the last one is its verdict."""
     shard = shards[number]
     sides = text.pairs(shard)
     keys = list(map(line_keys, sides))
     verdicts = np.full(shard.lines, KEPT, np.int8)
-    for _, lines in repeats:
-        verdicts[lines] = REPEAT
+    if repeats:
+        verdicts[repeats[0].values] = REPEAT
     if screening.copies:
         verdicts[is_copy(*keys)] = COPY
     if screening.spares_short_lines:

@@ -6,7 +6,7 @@ caching, and Spark 3.5 has no way to name a row's partition.
 
 import pickle
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from itertools import groupby
@@ -21,15 +21,12 @@ from pyspark.sql import DataFrame, SparkSession
 from smt_decoder.base.progress import progress
 from spark_smt.cluster.background import cancellable
 from spark_smt.cluster.connect import setting_of
-from spark_smt.cluster.jobs import Item, Jobs, Reduce, Reducer, job_failure
+from spark_smt.cluster.jobs import Jobs, Reduce, Reducer, Task, job_failure
 from spark_smt.cluster.partition_keys import partition_keys
-from spark_smt.cluster.shuffling import Blocks
 
 # gRPC limits a message to 128 MB, so a large block takes several rows.
 _PIECE_BYTES = 8 << 20
-_SCHEMA = "key int, bucket int, sender int, block int, piece int, data binary"
-# The sender of a row without data, which makes sure that each bucket's reducer runs.
-_NOBODY = -1
+_SCHEMA = "key int, bucket int, sender int, piece int, data binary"
 _MOST_SLOTS = 1 << 20
 
 Batches = Iterable[pa.RecordBatch]
@@ -40,7 +37,6 @@ class _Row(NamedTuple):
 
     bucket: int
     sender: int
-    block: int  # counts the blocks of its sender
     piece: int
     data: Any
 
@@ -61,35 +57,17 @@ class FrameJobs(Jobs):
     def setting(self, key: str) -> str | None:
         return setting_of(self._session, key)
 
-    def _shuffle(
-        self,
-        label: str,
-        mapper: Callable[[Item], Blocks],
-        items: Sequence[Item],
-        steps: list[Reduce],
-    ) -> list[Any]:
-        frame = self._mapped(partial(_map_item, mapper), items, steps[0].buckets)
-        for step, following in zip(steps, [*steps[1:], None], strict=True):
-            function = step.function if following else partial(_as_result, step.function)
-            task = partial(_reduce_task, function, following.buckets if following else None)
-            frame = frame.repartition(step.buckets, "key").mapInArrow(task, _SCHEMA)  # type: ignore[arg-type]
-        return self._results(label, frame, len(items) + sum(step.buckets for step in steps))
-
-    def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
-        mapper = partial(_as_result, partial(_map_item, function))
-        return self._results(label, self._mapped(mapper, items, None), len(items))
-
-    def _mapped(
-        self, mapper: Callable[[int, Any], Blocks], items: Sequence[Item], buckets: int | None
-    ) -> DataFrame:
-        """Return a frame of the mappers' blocks, with one partition for each item."""
+    def _run(self, label: str, task: Task, items: Sequence[Any], steps: list[Reduce]) -> list[Any]:
+        # The buckets that each round of tasks sends to. The last one sends to the driver.
+        first, *later = [*(step.buckets for step in steps), None]
         # Each task gets all items, but unpickles only its own.
-        task = partial(_map_task, mapper, [cloudpickle.dumps(item) for item in items], buckets)
+        mapper = partial(_map_task, task, [cloudpickle.dumps(item) for item in items], first)
         numbers = self._session.range(len(items), numPartitions=max(1, len(items)))
-        return numbers.mapInArrow(task, _SCHEMA)  # type: ignore[arg-type]
-
-    def _results(self, label: str, frame: DataFrame, tasks: int) -> list[Any]:
-        """Run a frame of results, and return them in the order of their tasks."""
+        frame = numbers.mapInArrow(mapper, _SCHEMA)  # type: ignore[arg-type]
+        for step, onward in zip(steps, later, strict=True):
+            reducer = partial(_reduce_task, step.function, onward)
+            frame = frame.repartition(step.buckets, "key").mapInArrow(reducer, _SCHEMA)  # type: ignore[arg-type]
+        tasks = len(items) + sum(step.buckets for step in steps)
         rows = sorted(_Row(*row[1:]) for row in self._rows(label, frame, tasks))
         return [result for _, result in _blocks_of(rows)]
 
@@ -135,21 +113,10 @@ class FrameJobs(Jobs):
                 self._session.removeProgressHandler(handler)  # type: ignore[arg-type]
 
 
-def _map_item(function: Callable[[Any], Any], _: int, item: Any) -> Any:
-    return function(item)
-
-
-def _as_result(function: Callable[[int, Any], Any], task: int, argument: Any) -> Blocks:
-    """Send a task's result to the driver, as one block under the task's own number."""
-    return [(task, function(task, argument))]
-
-
-def _map_task(
-    mapper: Callable[[int, Any], Blocks], items: list[bytes], buckets: int | None, batches: Batches
-) -> Batches:
+def _map_task(task: Task, items: list[bytes], buckets: int | None, batches: Batches) -> Batches:
     for batch in batches:
         for number in batch.column(0).to_pylist():
-            yield from _send(number, mapper(number, pickle.loads(items[number])), buckets)
+            yield from _send(number, task(pickle.loads(items[number])), buckets)
 
 
 def _reduce_task(function: Reducer, next_buckets: int | None, batches: Batches) -> Batches:
@@ -164,16 +131,14 @@ def _reduce_task(function: Reducer, next_buckets: int | None, batches: Batches) 
         yield from _send(bucket, function(bucket, arrived.pop(bucket)), next_buckets)
 
 
-def _send(sender: int, blocks: Blocks, buckets: int | None) -> Batches:
-    """Turn a task's blocks into rows: for a shuffle into `buckets`, or else for the driver."""
+def _send(sender: int, result: Any, buckets: int | None) -> Batches:
+    """Turn a task's result into rows: its blocks for `buckets`, or else itself for the driver."""
     rows: list[_Row] = []
-    if buckets and sender == 0:
-        rows = [_Row(bucket, _NOBODY, 0, 0, b"") for bucket in range(buckets)]
     size = 0
-    for number, (bucket, block) in enumerate(blocks):
+    for bucket, block in result if buckets else [(sender, result)]:
         content = pickle.dumps(block, pickle.HIGHEST_PROTOCOL)
         for piece, start in enumerate(range(0, len(content), _PIECE_BYTES)):
-            rows.append(_Row(bucket, sender, number, piece, content[start : start + _PIECE_BYTES]))
+            rows.append(_Row(bucket, sender, piece, content[start : start + _PIECE_BYTES]))
             size += len(rows[-1].data)
             if size >= _PIECE_BYTES:
                 yield _batch_of(rows, buckets)
@@ -197,9 +162,8 @@ def _rows_of(batch: pa.RecordBatch) -> Iterator[_Row]:
 
 
 def _blocks_of(sorted_rows: Iterable[_Row]) -> list[tuple[int, Any]]:
-    """Join the pieces of each block, and return the blocks with their senders."""
+    """Join the pieces of each sender's block, and return the blocks with their senders."""
     return [
         (sender, pickle.loads(b"".join(row.data for row in pieces)))
-        for (sender, _), pieces in groupby(sorted_rows, lambda row: (row.sender, row.block))
-        if sender != _NOBODY
+        for sender, pieces in groupby(sorted_rows, lambda row: row.sender)
     ]

@@ -1,10 +1,9 @@
 """Jobs without Spark, for work that takes less time than Spark takes to start."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from spark_smt.cluster.jobs import Item, Jobs, Reduce
-from spark_smt.cluster.shuffling import Blocks
+from spark_smt.cluster.jobs import Jobs, Reduce, Task
 
 
 class InThisProcess(Jobs):
@@ -15,17 +14,8 @@ class InThisProcess(Jobs):
     def setting(self, key: str) -> None:
         return None
 
-    def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
-        return list(map(function, items))
-
-    def _shuffle(
-        self,
-        label: str,
-        mapper: Callable[[Item], Blocks],
-        items: Sequence[Item],
-        steps: list[Reduce],
-    ) -> list[Any]:
-        results: list[Any] = list(map(mapper, items))
+    def _run(self, label: str, task: Task, items: Sequence[Any], steps: list[Reduce]) -> list[Any]:
+        results = list(map(task, items))
         for step in steps:
             arrived: list[list[Any]] = [[] for _ in range(step.buckets)]
             for sender, blocks in enumerate(results):

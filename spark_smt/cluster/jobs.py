@@ -26,6 +26,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 # Called with its bucket, and with what has arrived there.
 Reducer = Callable[[int, Any], Any]
+Task = Callable[[Any], Any]
 
 
 class Reduce(NamedTuple):
@@ -52,18 +53,15 @@ class Jobs(ABC):
         self, label: str, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> list[Result]:
         """Run one task for each item. An `InputError` in a task is raised here as it is."""
-        results = self._map(label, partial(_or_input_error, function), items)
-        for result in results:
-            if isinstance(result, InputError):
-                raise result
-        return results
+        return _or_raise(self._run(label, partial(_or_input_error, function), items, []))
 
     def exchange(
         self, label: str, mapper: Callable[[Item], Mail], items: Sequence[Item], *steps: Reduce
     ) -> list[Any]:
         """Run `mapper` on each item, then shuffle and reduce its mail once for each step.
 
-        Each step returns mail for the next one. The last one's results are returned, by bucket.
+        Each step returns mail for the next one. The last one's results are returned, by bucket, and
+        an `InputError` in it is raised here as it is.
         """
         senders = [len(items), *(step.buckets for step in steps)]
         routes = [
@@ -76,7 +74,7 @@ class Jobs(ABC):
                 shuffles.append(Reduce(route.relays, partial(route.relay, step.combine)))
             shuffles.append(Reduce(step.buckets, partial(_reduce_mail, step.function, onward)))
         send = partial(_send_mail, mapper, routes[0])
-        return self._shuffle(label, send, list(enumerate(items)), shuffles)
+        return _or_raise(self._run(label, send, list(enumerate(items)), shuffles))
 
     def map_reduce(
         self, label: str, mapper: Callable[[Item], Blocks], items: Sequence[Item], *steps: Reduce
@@ -91,18 +89,12 @@ class Jobs(ABC):
         )
 
     @abstractmethod
-    def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
-        """Run one task for each item, and return the results in order."""
+    def _run(self, label: str, task: Task, items: Sequence[Any], steps: list[Reduce]) -> list[Any]:
+        """Run a task for each item, and then each step. Return the last tasks' results in order.
 
-    @abstractmethod
-    def _shuffle(
-        self,
-        label: str,
-        mapper: Callable[[Item], Blocks],
-        items: Sequence[Item],
-        steps: list[Reduce],
-    ) -> list[Any]:
-        """Run `map_reduce` with a shuffle of Spark's for each step, and a record for each block."""
+        Each earlier task returns `Blocks`: exactly one for each bucket that it sends to. Every
+        bucket gets at least one.
+        """
 
 
 def job_failure(label: str, trace: str, local_folder: str = "") -> SetupError:
@@ -133,8 +125,9 @@ def _send_mail(mapper: Callable[[Item], Mail], route: Route, numbered: tuple[int
 def _reduce_mail(function: Reducer, onward: Route | None, bucket: int, parcels: list[Any]) -> Any:
     mail = received(parcels)
     parcels.clear()  # they are as large as the mail
-    result = function(bucket, mail)
-    return onward.send(bucket, result) if onward else result
+    if onward:
+        return onward.send(bucket, function(bucket, mail))
+    return _or_input_error(partial(function, bucket), mail)
 
 
 def _map_blocks(mapper: Callable[[Item], Blocks], buckets: int, item: Item) -> Mail:
@@ -151,3 +144,10 @@ def _or_input_error(function: Callable[[Item], Result], item: Item) -> Result | 
         return function(item)
     except InputError as error:
         return error
+
+
+def _or_raise(results: list[Any]) -> list[Any]:
+    for result in results:
+        if isinstance(result, InputError):
+            raise result
+    return results

@@ -1,7 +1,7 @@
 """The shapes of job as RDDs of pickled blocks, which the JVM only passes on."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from pyspark.errors import PySparkException
 
 from smt_decoder.base.progress import progress
 from spark_smt.cluster.background import cancellable
-from spark_smt.cluster.jobs import Item, Jobs, Reduce, Reducer, job_failure
+from spark_smt.cluster.jobs import Jobs, Reduce, Reducer, Task, job_failure
 from spark_smt.cluster.shuffling import Blocks
 
 
@@ -31,32 +31,19 @@ class RddJobs(Jobs):
     def setting(self, key: str) -> str | None:
         return self._context.getConf().get(key)
 
-    def _shuffle(
-        self,
-        label: str,
-        mapper: Callable[[Item], Blocks],
-        items: Sequence[Item],
-        steps: list[Reduce],
-    ) -> list[Any]:
-        data: RDD[Any] = self._context.parallelize(items, len(items)).flatMap(mapper)
+    def _run(self, label: str, task: Task, items: Sequence[Any], steps: list[Reduce]) -> list[Any]:
+        data: RDD[Any] = self._context.parallelize(items, len(items)).map(task)
         for step in steps:
-            reduce = partial(_reduce, step.function, is_last=step is steps[-1])
-            data = _by_bucket(data, step.buckets).mapPartitionsWithIndex(reduce)
-        results = self._collect(label, data, len(items) + sum(step.buckets for step in steps))
-        data.cleanShuffleDependencies()  # else the files stay until the JVM collects garbage
-        return results
-
-    def _map(self, label: str, function: Callable[[Item], Any], items: Sequence[Item]) -> list[Any]:
-        tasks = self._context.parallelize(items, len(items))
-        return self._collect(label, tasks.map(function), len(items))
-
-    def _collect(self, label: str, data: RDD[Any], tasks: int) -> list[Any]:
-        """Run an RDD. A failure becomes a one-line error."""
+            by_bucket = data.mapPartitionsWithIndex(_with_sender).partitionBy(step.buckets, int)
+            data = by_bucket.mapPartitionsWithIndex(partial(_reduce, step.function))
         try:
-            with self._watched(label, tasks):
-                return data.collect()
+            with self._watched(label, len(items) + sum(step.buckets for step in steps)):
+                results = data.collect()
         except (Py4JError, PySparkException) as error:  # the latter once a SparkSession exists
             raise job_failure(label, str(error), self._local_folder) from error
+        if steps:
+            data.cleanShuffleDependencies()  # else the files stay until the JVM collects garbage
+        return results
 
     @contextmanager
     def _watched(self, label: str, tasks: int) -> Iterator[None]:
@@ -94,16 +81,10 @@ class RddJobs(Jobs):
                 self._context.setLocalProperty(name, before)  # type: ignore[arg-type]
 
 
-def _by_bucket(blocks: RDD[Any], buckets: int) -> RDD[Any]:
-    """Send each block to the partition of its bucket, with the number of its sender."""
-    return blocks.mapPartitionsWithIndex(_with_sender).partitionBy(buckets, int)
+def _with_sender(sender: int, results: Iterable[Blocks]) -> Blocks:
+    return ((bucket, (sender, block)) for blocks in results for bucket, block in blocks)
 
 
-def _with_sender(sender: int, blocks: Blocks) -> Blocks:
-    return ((bucket, (sender, block)) for bucket, block in blocks)
-
-
-def _reduce(function: Reducer, bucket: int, arrivals: Blocks, *, is_last: bool) -> Iterable[Any]:
+def _reduce(function: Reducer, bucket: int, arrivals: Blocks) -> list[Any]:
     """Call a reducer on a bucket's blocks, in the order of their senders."""
-    result = function(bucket, sorted((block for _, block in arrivals), key=lambda b: b[0]))
-    return [result] if is_last else result
+    return [function(bucket, sorted((block for _, block in arrivals), key=lambda b: b[0]))]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
 from smt_decoder.base.hashing import LOOK_AHEAD, SEED, mix, table_size
 from smt_decoder.base.intrinsics import prefetch
 from smt_decoder.base.jit import inline, kernel
@@ -42,6 +42,20 @@ def combine_repeats(rows: Array) -> Array:
     groups = group_rows(rows, 0, rows.shape[1] - 1)
     rows[groups.first_rows, -1] = groups.sums()
     return groups.first_rows
+
+
+def add_repeats(rows: Array) -> Array:
+    """Merge rows that differ only in the count at their end. A sum stops at the highest int32."""
+    groups = group_rows(rows, 0, rows.shape[1] - 1)
+    merged = rows[groups.first_rows]
+    merged[:, -1] = np.minimum(groups.sums(rows[:, -1]), np.iinfo(np.int32).max)
+    return merged
+
+
+def distinct_by_row(rows: Array, values: Array, size: int) -> Ragged:
+    """Put each value into its row, of `size` rows. Each row is sorted and has no repeats."""
+    keys = np.unique(rows.astype(np.int64) << 32 | values)
+    return Ragged(keys.astype(np.int32), offsets_of(np.bincount(keys >> 32, minlength=size)))
 
 
 @kernel

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +50,16 @@ def spark_context(
 
     A local Spark that is started here keeps its shuffle files under `scratch`.
     """
-    with _any_context(_user_conf(master, conf), log_file, scratch) as context:
+    user_conf = _user_conf(master, conf)
+    with ExitStack() as stack:
+        if (context := SparkContext._active_spark_context) is not None:
+            require_running_with(user_conf, context.getConf().get, "Stop it first")
+        elif _is_submitted():
+            context = stack.enter_context(_submitted_context(user_conf))
+        else:
+            require_matching_spark_home()
+            user_conf.setdefault("spark.master", f"local[{task_slots()}]")
+            context = _launch(launch_settings(user_conf, scratch), log_file, stack)
         warn_of_shortfalls(context.getConf().get)
         yield context
 
@@ -79,24 +88,6 @@ def _user_conf(master: str | None, conf: Mapping[str, str] | None) -> dict[str, 
     return dict(conf or {}) | ({"spark.master": master} if master else {})
 
 
-@contextmanager
-def _any_context(
-    user_conf: dict[str, str], log_file: Path, scratch: Path | None
-) -> Iterator[SparkContext]:
-    """Yield the active context, one on spark-submit's JVM, or one on a JVM that is started here."""
-    if (active := SparkContext._active_spark_context) is not None:
-        require_running_with(user_conf, active.getConf().get, "Stop it first")
-        yield active
-    elif _is_submitted():
-        with _submitted_context(user_conf) as context:
-            yield context
-    else:
-        require_matching_spark_home()
-        user_conf.setdefault("spark.master", f"local[{task_slots()}]")
-        with _own_spark(launch_settings(user_conf, scratch), log_file) as context:
-            yield context
-
-
 def _is_submitted() -> bool:
     """Tell whether a JVM is up already, with its master and settings, as under spark-submit."""
     return SparkContext._gateway is not None or "PYSPARK_GATEWAY_PORT" in os.environ
@@ -115,38 +106,29 @@ def _submitted_context(user_conf: dict[str, str]) -> SparkContext:
     return _new_context(conf=SparkConf().setAll(list(settings.items())))
 
 
-@contextmanager
-def _own_spark(settings: dict[str, str], log_file: Path) -> Iterator[SparkContext]:
-    """Launch a JVM and a context for the block, with their output in `log_file`. End both after."""
+def _launch(settings: dict[str, str], log_file: Path, stack: ExitStack) -> SparkContext:
+    """Launch a JVM and a context, with their output in `log_file`. The `stack` ends both."""
     master = settings["spark.master"]
     log.info("Starting Spark on %s; its log is %s", master, log_file)
-    with scratch_folder(cache_folder() / "java", "work") as wrapper, log_file.open("wb") as chatter:
-        gateway = None
-        java = java_home(wrapper)
-        archive = ClassArchive(java)
-        options = f"{archive.java_option} {settings.get(_JAVA_OPTIONS, '')}"
-        conf = SparkConf(loadDefaults=False).setAll([*settings.items(), (_JAVA_OPTIONS, options)])
-        for name in _PY4J_LOGGERS:
-            logging.getLogger(name).addFilter(_is_not_from_py4j)
-        try:
-            try:
-                with _environment(_variables(master, java)):
-                    gateway = launch_gateway(conf, {"stdout": chatter, "stderr": chatter})
-                    context = _new_context(conf=conf, gateway=gateway)
-            except (PySparkRuntimeError, Py4JError) as error:
-                chatter.write(str(error).encode())
-                raise SetupError(
-                    f"Spark did not start on {master}. Check --master and --conf; see {log_file}"
-                ) from error
-            try:
-                yield context
-            finally:
-                context.stop()
-        finally:
-            if gateway is not None:
-                _end_jvm(gateway, archive)
-            for name in _PY4J_LOGGERS:
-                logging.getLogger(name).removeFilter(_is_not_from_py4j)
+    wrapper = stack.enter_context(scratch_folder(cache_folder() / "java", "work"))
+    chatter = stack.enter_context(log_file.open("wb"))
+    java = java_home(wrapper)
+    archive = ClassArchive(java)
+    options = f"{archive.java_option} {settings.get(_JAVA_OPTIONS, '')}"
+    conf = SparkConf(loadDefaults=False).setAll([*settings.items(), (_JAVA_OPTIONS, options)])
+    for logger in map(logging.getLogger, _PY4J_LOGGERS):
+        logger.addFilter(_is_not_from_py4j)
+        stack.callback(logger.removeFilter, _is_not_from_py4j)
+    try:
+        with _environment(_variables(master, java)):
+            gateway = launch_gateway(conf, {"stdout": chatter, "stderr": chatter})
+            stack.callback(_end_jvm, gateway, archive)
+            return stack.enter_context(_new_context(conf=conf, gateway=gateway))
+    except (PySparkRuntimeError, Py4JError) as error:
+        chatter.write(str(error).encode())
+        raise SetupError(
+            f"Spark did not start on {master}. Check --master and --conf; see {log_file}"
+        ) from error
 
 
 def _is_not_from_py4j(record: logging.LogRecord) -> bool:

@@ -171,17 +171,15 @@ def _learn_bucket(corpus: Corpus, bucket: int, mail: Mail) -> Part:
     def after_priors(values: Array) -> Array:
         return np.pad(values, (len(priors), 0))
 
+    targets = words_of_rows(pair_words, LONGEST_SOURCE, _NEIGHBOURS)
+    shares = counts[priors] / totals[sources[pair_rows[priors]]]
     columns = {
         "source": join_words(words_of_rows(pair_words, 0, LONGEST_SOURCE), source_words),
-        "target": join_words(
-            words_of_rows(pair_words, LONGEST_SOURCE, _NEIGHBOURS), corpus.words("target")
-        ),
+        "target": join_words(targets, corpus.words("target")),
         "kind": as_strings(KINDS).take(after_priors(1 + is_class)),
         "place": after_priors(np.array(PLACES)[cells % len(PLACES)]),
         "context": names.take(after_priors(seen.ravel()[cells] + is_class * len(source_words))),
-        "weight": np.concatenate(
-            [counts[priors] / totals[sources[pair_rows[priors]]], weights[kept]]
-        ).astype(np.float32),
+        "weight": np.concatenate([shares, weights[kept]]).astype(np.float32),
     }
     return write_part(corpus.work.folder, "neighbours", bucket, pa.table(columns))
 

@@ -72,22 +72,14 @@ def _train_and_write(corpus: Corpus, _: int) -> dict[str, list[Part]]:
     source_words, source = _listed(pairs.sentence)
     target_words, target = _listed(pairs.words.values)
     sizes = FIRST_LISTED + len(source_words), FIRST_LISTED + len(target_words)
-    examples = examples_of(
-        pairs._replace(sentence=source, words=pairs.words.with_values(target)), sizes
-    )
-    network = train(examples)
+    as_rows = pairs._replace(sentence=source, words=pairs.words.with_values(target))
+    network = train(examples_of(as_rows, sizes))
     # The probability of any rare word is shared among all of them.
-    network.output[RARE_WORD, -1] -= np.log1p(
-        len(np.unique(pairs.words.values[target == RARE_WORD]))
-    )
-    words = {
-        "side": as_strings(["source", "target"]).take(
-            np.repeat([0, 1], np.subtract(sizes, FIRST_LISTED))
-        ),
-        "word": pa.concat_arrays(
-            [corpus.words("source").take(source_words), corpus.words("target").take(target_words)]
-        ),
-    }
+    rare_words = np.unique(pairs.words.values[target == RARE_WORD])
+    network.output[RARE_WORD, -1] -= np.log1p(len(rare_words))
+    listed = [corpus.words("source").take(source_words), corpus.words("target").take(target_words)]
+    sides = as_strings(["source", "target"]).take(np.repeat([0, 1], list(map(len, listed))))
+    words = {"side": sides, "word": pa.concat_arrays(listed)}
     names = np.repeat(np.arange(len(network)), [matrix.size for matrix in network])
     weights = {
         "matrix": as_strings(Network._fields).take(names),
@@ -120,19 +112,18 @@ def examples_of(pairs: LinkedPhrases, sizes: tuple[int, int]) -> Examples:
     source, source_places = padded(pairs.sources.with_values(pairs.sentence), REACH)
     target, places = padded(pairs.words, HISTORY)
     centres = source_places[affiliations(pairs)]
-    by_source = group_positions(source[centres], sizes[0])
-    keys, counts = np.unique(
-        source[centres].astype(np.int64) << 32 | target[places], return_counts=True
-    )
+    sources, targets = source[centres], target[places]
+    by_source = group_positions(sources, sizes[0])
+    keys, counts = np.unique(sources.astype(np.int64) << 32 | targets, return_counts=True)
     return Examples(
         source,
         target,
         centres,
         places,
-        by_source.with_values(target[places][by_source.values]),
+        by_source.with_values(targets[by_source.values]),
         index_keys(keys)[0].slots,
         counts,
-        (np.bincount(target[places], minlength=sizes[1]) + 0.01) / len(places),
+        (np.bincount(targets, minlength=sizes[1]) + 0.01) / len(places),
     )
 
 

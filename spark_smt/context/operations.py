@@ -1,6 +1,5 @@
 """Rewrite the corpus as operations, whose n-gram model the language model's jobs estimate."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,7 +8,7 @@ import pyarrow as pa
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import kernel
-from smt_decoder.base.strings import Strings, as_strings, from_utf8_bytes, join_words
+from smt_decoder.base.strings import as_strings, join_words
 from smt_decoder.components.features.context.operations import (
     FIXED,
     MOST_MOVES,
@@ -23,7 +22,14 @@ from smt_decoder.components.features.context.operations import (
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_table
 from spark_smt.cluster.jobs import Jobs, Reduce
-from spark_smt.cluster.rows import group_rows, hash_rows, pack, unpack, words_of_rows
+from spark_smt.cluster.rows import (
+    add_repeats,
+    combine_repeats,
+    hash_rows,
+    pack,
+    unpack,
+    words_of_rows,
+)
 from spark_smt.cluster.shuffling import Mail, one_row
 from spark_smt.context.pairs import linked_pairs
 from spark_smt.corpus.prepare import Corpus
@@ -40,17 +46,6 @@ _LEAST_COUNT = 2
 _WIDTH = 2 * UNIT_WORDS
 
 
-@dataclass(frozen=True)
-class _Operations(Corpus):
-    """The sentence pairs, as a target text whose words are operations."""
-
-    def sentences(self, shard: Shard, side: str) -> Ragged:
-        return self.work.load_ragged(shard.file("operations"))
-
-    def words(self, side: str) -> Strings:
-        return from_utf8_bytes(self.work.load_shared_ragged("operation-names"))
-
-
 def write_operations(jobs: Jobs, corpus: Corpus) -> dict[str, list[Part]]:
     work = corpus.work
     sample = spread_over(corpus.pair_shards, _SAMPLED_SHARDS)
@@ -58,16 +53,14 @@ def write_operations(jobs: Jobs, corpus: Corpus) -> dict[str, list[Part]]:
     work.save("operation-units", hash_rows(units, 0, _WIDTH))
     names = as_strings([f"unit{number}" for number in range(len(units))])
     reserved = corpus.words("target")[:FIRST_WORD]
-    work.save_strings("operation-names", pa.concat_arrays([reserved, as_strings(FIXED), names]))
+    work.save_strings("words-target", pa.concat_arrays([reserved, as_strings(FIXED), names]))
     columns = {"operation": names}
     for side, first in (("source", 0), ("target", UNIT_WORDS)):
-        columns[side] = join_words(
-            words_of_rows(units, first, first + UNIT_WORDS), corpus.words(side)
-        )
+        words = words_of_rows(units, first, first + UNIT_WORDS)
+        columns[side] = join_words(words, corpus.words(side))
     tokens = sum(jobs.map("Listing operations", partial(_rewrite, corpus), corpus.pair_shards))
-    text = _Operations(
-        **vars(corpus) | {"shards": Shards(corpus.pair_shards), "tokens": {"target": tokens}}
-    )
+    # To the language model's jobs, the operations are the words of a target text.
+    text = Corpus(work, work, work, Shards(corpus.pair_shards), {"target": tokens}, corpus.pairs)
     ngrams = write_language_model(jobs, text, _ORDER, work.folder, "operation_ngrams", _PRUNE)
     return {
         "operation_units": write_table(work.folder, "operation_units", pa.table(columns)),
@@ -80,16 +73,14 @@ def _words(units: Ragged) -> Array:
 
 
 def _count(corpus: Corpus, shard: Shard) -> Mail:
-    rows = _words(units_of(linked_pairs(corpus, [shard])))
-    groups = group_rows(rows, 0, _WIDTH)
-    counted = np.column_stack([rows[groups.first_rows], groups.sums()]).astype(np.int32)
-    return [one_row(pack(counted, np.flatnonzero(counted[:, :-1].any(axis=1))).values)]
+    words = _words(units_of(linked_pairs(corpus, [shard])))
+    rows = np.pad(words[words.any(axis=1)], ((0, 0), (0, 1)))  # with a column for the count
+    return [one_row(pack(rows, combine_repeats(rows)).values)]
 
 
 def _frequent(_: int, mail: Mail) -> Array:
-    rows = unpack(mail[0].values, _WIDTH + 1)
-    groups = group_rows(rows, 0, _WIDTH)
-    return rows[groups.first_rows[groups.sums(rows[:, -1]) >= _LEAST_COUNT], :-1].copy()
+    rows = add_repeats(unpack(mail[0].values, _WIDTH + 1))
+    return rows[rows[:, -1] >= _LEAST_COUNT, :-1].copy()
 
 
 def _rewrite(corpus: Corpus, shard: Shard) -> int:
@@ -97,7 +88,7 @@ def _rewrite(corpus: Corpus, shard: Shard) -> int:
     units = units_of(pairs)
     known = index_keys(corpus.work.load_shared("operation-units")[0])[0]
     text = sequences(units, known.find(hash_rows(_words(units), 0, _WIDTH)), pairs.sources.offsets)
-    corpus.work.save(shard.file("operations"), text.values + np.int32(FIRST_WORD), text.offsets)
+    corpus.work.save(shard.file("target"), text.values + np.int32(FIRST_WORD), text.offsets)
     return len(text.values)
 
 

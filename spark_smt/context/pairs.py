@@ -15,9 +15,8 @@ def linked_pairs(corpus: Corpus, shards: list[Shard]) -> LinkedPhrases:
         concatenate(list(parts)) for parts in zip(*map(corpus.aligned, shards), strict=True)
     )
     pairs = links.row_of_each_value()
-    by_word = group_positions(
-        target.offsets[pairs] + (links.values & LINK_MASK), len(target.values)
-    )
+    targets = target.offsets[pairs] + (links.values & LINK_MASK)
+    by_word = group_positions(targets, len(target.values))
     positions = source.offsets[pairs] + (links.values >> LINK_SHIFT)
     return LinkedPhrases(
         source.values.astype(np.int64),

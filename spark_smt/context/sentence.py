@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
+from smt_decoder.base.arrays import Array, Ragged, group_positions
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.components.features.context.sparse import word_pairs
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_part
 from spark_smt.cluster.jobs import Jobs
+from spark_smt.cluster.rows import distinct_by_row
 from spark_smt.context.pairs import linked_pairs
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
@@ -67,24 +68,19 @@ def _learn_share(corpus: Corpus, shards: list[Shard], tasks: int, task: int) -> 
 def _sample(corpus: Corpus, shards: list[Shard], source_size: int, target_size: int) -> _Sample:
     pairs = linked_pairs(corpus, shards)
     sentences = pairs.words.size
-
-    def distinct(rows: Array, values: Array, size: int) -> Ragged:
-        keys = np.unique(rows.astype(np.int64) << 32 | values)
-        return Ragged(keys.astype(np.int32), offsets_of(np.bincount(keys >> 32, minlength=size)))
-
     linked = word_pairs(pairs).values
     keys, counts = np.unique(linked[:, 1] << 32 | linked[:, 0], return_counts=True)
     sources = keys & 0xFFFFFFFF
     is_option = (counts >= _LEAST_LINKS) & (keys >> 32 > 0)
     is_option &= counts >= _LEAST_SHARE_OF_LINKS * np.bincount(sources, counts)[sources]
     rows = np.append(pairs.sources.row_of_each_value(), np.arange(sentences))
-    bags = distinct(rows, np.pad(pairs.sentence, (0, sentences)), sentences)
+    bags = distinct_by_row(rows, np.pad(pairs.sentence, (0, sentences)), sentences)
     by_source = group_positions(bags.values, source_size)
     return _Sample(
         bags,
         by_source.with_values(bags.row_of_each_value()[by_source.values]),
-        distinct(pairs.words.values, pairs.words.row_of_each_value(), target_size),
-        distinct(keys[is_option] >> 32, sources[is_option], target_size),
+        distinct_by_row(pairs.words.values, pairs.words.row_of_each_value(), target_size),
+        distinct_by_row(keys[is_option] >> 32, sources[is_option], target_size),
     )
 
 

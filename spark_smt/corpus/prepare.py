@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.progress import log
@@ -34,7 +34,12 @@ from spark_smt.corpus.cleaning import (
 from spark_smt.corpus.sharding import Shard, Shards
 from spark_smt.corpus.text_rules import check_segmenting, sample_of, style_of, with_learned_marks
 from spark_smt.corpus.vetting import Vetting
-from spark_smt.corpus.vocabulary import FIRST_WORD, add_counts, build_vocabulary, count_words
+from spark_smt.corpus.vocabulary import (
+    add_counts,
+    build_vocabulary,
+    count_words,
+    save_vocabulary,
+)
 
 _SHARDS_PER_COUNT_BUCKET = 32
 
@@ -70,15 +75,20 @@ class Corpus:
         """Return one side of the lines that cleaning kept, as word numbers."""
         tokens = self._home(side).load_ragged(shard.file(side))
         if seen := self.projections.get(side):
-            return tokens.with_values(
-                seen.work.load_shared(f"numbers-{seen.name}")[0][tokens.values]
-            )
+            (numbers,) = seen.work.load_shared(f"numbers-{seen.name}")
+            return tokens.with_values(numbers[tokens.values])
         return tokens
 
     def aligned(self, shard: Shard) -> tuple[Ragged, Ragged, Ragged]:
         """Return a shard's source, its target, and the links that alignment left."""
         links = self.links.load_ragged(shard.file("links"))
         return self.sentences(shard, "source"), self.sentences(shard, "target"), links
+
+    def first_pieces(self, side: str, words: Ragged) -> Array:
+        """Return where each of some whole `words` starts among their pieces, and then the end."""
+        if split := self.rewritten.get(side):
+            return offsets_of(split.load_shared_ragged(f"pieces-{side}").lengths[words.values])
+        return np.arange(len(words.values) + 1)
 
     def kept_lines(self, shard: Shard) -> Array:
         """Return the positions in the shard of the lines that cleaning kept."""
@@ -152,8 +162,7 @@ def prepare_corpus(
         vocabulary = build_vocabulary(
             counts, truecase=not text.tokenized, lang=text.lang_of(side) if text.rules > 1 else None
         )
-        work.save_strings(f"words-{side}", vocabulary.words())
-        work.save(f"counts-{side}", np.pad(vocabulary.table["count"].to_numpy(), (FIRST_WORD, 0)))
+        save_vocabulary(work, side, vocabulary.table)
         spellings, _ = index_keys(vocabulary.spellings)
         work.save(f"numbers-{side}", *spellings, vocabulary.numbers, vocabulary.opening_numbers)
         vocabularies[side] = vocabulary.table
@@ -199,9 +208,8 @@ def _tokenize_shard(
     }
     outcomes = np.full(shard.lines, KEPT, np.int8)
     if shard.text == "pairs":
-        outcomes[:] = classify_pairs(
-            sides["source"].ids.lengths, sides["target"].ids.lengths, limits
-        )
+        source, target = sides["source"].ids, sides["target"].ids
+        outcomes[:] = classify_pairs(source.lengths, target.lengths, limits)
     for side, lines in raw.items():
         # A spoken side has lost that mark with its punctuation.
         if text.spoken or pc.any(pc.match_substring(sides[side].words, UNDECODABLE)).as_py():

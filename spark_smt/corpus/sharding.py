@@ -75,11 +75,8 @@ class CutText(NamedTuple):
     def place(self, shard: Shard, index: int) -> str:
         """Name the file and the line that a line of a shard came from."""
         index += sum(earlier.lines for earlier in self.shards[: shard.number])
-        for name, lines in self.files:
-            if index < lines:
-                return f"{name}, line {index + 1}"
-            index -= lines
-        raise IndexError(index)
+        names, counts = zip(*self.files, strict=True)
+        return Places(names, counts, ["line"] * len(names)).describe(index)
 
 
 def first_lines(shards: Sequence[Shard]) -> list[int]:
@@ -149,11 +146,9 @@ class _Cutter:
         self._waiting: list[str] = []
         self.files: list[tuple[str, int]] = []
 
-    def add_files(self, paths: list[Location], encoding: str | None, lenient: bool) -> CutText:
-        """Add the lines of these files. Return the names and lengths of these files alone."""
+    def add_files(self, paths: list[Location], encoding: str | None, lenient: bool) -> None:
         for path in paths:
             self.add_file(str(path), sentence_blocks(path, encoding, lenient))
-        return CutText([], self.files[len(self.files) - len(paths) :])
 
     def add_file(self, name: str, blocks: Iterable[list[str]]) -> None:
         count = 0
@@ -183,9 +178,9 @@ def _cut_two_sides(text: TwoSides, source: _Cutter, target: _Cutter, encoding: s
     """Shard the source's and the target's files at once, and refuse lengths that differ."""
     with ThreadPoolExecutor(1) as pool:  # decompressing releases the GIL
         other = pool.submit(target.add_files, text.target, encoding, lenient=True)
-        sources = source.add_files(text.source, encoding, lenient=True)
-        targets = other.result()
-    require_parallel(sources.files, targets.files)
+        source.add_files(text.source, encoding, lenient=True)
+        other.result()
+    require_parallel(source.files[-len(text.source) :], target.files[-len(text.target) :])
 
 
 def require_parallel(sources: list[tuple[str, int]], targets: list[tuple[str, int]]) -> None:

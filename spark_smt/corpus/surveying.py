@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.base.arrays import Array, group_positions
+from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Strings
 from smt_decoder.checks.conclusions import (
     FATAL_SHARE,
@@ -24,7 +24,7 @@ from smt_decoder.checks.survey import Survey, Surveyor, samples_of
 from smt_decoder.config.settings import TextSettings
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.jobs import Jobs, Reduce
-from spark_smt.cluster.rows import buckets_of
+from spark_smt.cluster.rows import routes_of
 from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.sharding import CutText, Shard, first_lines
@@ -137,7 +137,7 @@ def _survey_shard(
     survey = Surveyor(places).survey(first_line, sides, keys), [s.take(sampled) for s in sides]
     sentences = np.flatnonzero(keys[0].is_sentence)
     pairs = np.column_stack([pair_keys(*keys)[sentences], first_line + sentences])
-    groups = group_positions(buckets_of(pairs[:, 0].copy(), buckets), buckets)
+    groups = routes_of(pairs[:, 0], buckets)
     for bucket in range(buckets):
         surveys = [survey] if bucket == shard.number % buckets else []
         yield bucket, _Signs(surveys, pairs[groups.row(bucket)])

@@ -26,8 +26,8 @@ from spark_smt.classes.learning import cluster_words
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.corpus.prepare import Corpus, Projection
 from spark_smt.corpus.sharding import Shard, first_lines
-from spark_smt.corpus.vocabulary import FIRST_WORD, renumbered
-from spark_smt.rewriting.morphs import Vocabulary, learn_morphs
+from spark_smt.corpus.vocabulary import FIRST_WORD, renumbered, save_vocabulary
+from spark_smt.rewriting.morphs import WordCounts, learn_morphs
 
 WHOLE = "ALL"  # names the projection that keeps every factor
 
@@ -88,22 +88,18 @@ def _first_line(corpus: Corpus, side: str, token: int, shard: Shard) -> int | No
 
 
 def _project(corpus: Corpus, factoring: Factoring, side: _Side) -> dict[str, list[Part]]:
-    reserved, tokens = corpus.words(side.name)[:FIRST_WORD], corpus.words(side.name)[FIRST_WORD:]
+    tokens = corpus.words(side.name)[FIRST_WORD:]
     counts = corpus.word_counts(side.name)[FIRST_WORD:]
     tables = {}
     if side.is_learned:
-        tokens, stems = _with_learned_factors(corpus, side, Vocabulary(tokens, counts))
+        tokens, stems = _with_learned_factors(corpus, side, WordCounts(tokens, counts))
         tables = {"source_stems": stems} if side.name == "source" else {}
     columns = dict(zip(side.factors, factors_of(tokens, len(side.factors)), strict=True))
     for factor, values in (columns | {WHOLE: tokens}).items():
         vocabulary, numbers = renumbered(values, counts)
         name = f"{side.name}-{factor}"
-        corpus.work.save(
-            f"numbers-{name}", np.append(np.arange(FIRST_WORD, dtype=np.int32), numbers)
-        )
-        corpus.work.save(f"counts-{name}", np.pad(to_numpy(vocabulary["count"]), (FIRST_WORD, 0)))
-        words = pa.concat_arrays([reserved, as_strings(vocabulary["word"])])
-        corpus.work.save_strings(f"words-{name}", words)
+        corpus.work.save(f"numbers-{name}", numbers)
+        save_vocabulary(corpus.work, name, vocabulary)
         if factor == side.factors[0] and len(columns) > 1 and not side.is_learned:
             tables[f"{side.name}_vocabulary"] = vocabulary
     if side.name == "target":
@@ -117,7 +113,7 @@ def _project(corpus: Corpus, factoring: Factoring, side: _Side) -> dict[str, lis
     return {name: write_table(corpus.work.folder, name, rows) for name, rows in tables.items()}
 
 
-def _with_learned_factors(corpus: Corpus, side: _Side, own: Vocabulary) -> tuple[Strings, pa.Table]:
+def _with_learned_factors(corpus: Corpus, side: _Side, own: WordCounts) -> tuple[Strings, pa.Table]:
     """Return the words as tokens with a stem and a class, and the table that finds the stems."""
     other_words = corpus.words("target" if side.name == "source" else "source")
     morphs = learn_morphs(own, other_words, MORPHS)

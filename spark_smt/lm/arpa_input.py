@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Ragged
-from smt_decoder.base.errors import InputError
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.strings import (
     Strings,
@@ -65,9 +64,9 @@ def write_arpa_as_table(
     added = arpa.missing_markers(path, words)
     plan = _Plan(str(path), work, reader.order, bucket_count(2 * count))
     tasks = [blocks[n : n + _BLOCKS_PER_TASK] for n in range(0, len(blocks), _BLOCKS_PER_TASK)]
-    # Only a map passes an error on as it is, so the lines are checked in a job of their own.
+    # A shuffle's mapper cannot pass an error on, so the lines are checked in a job of their own.
     jobs.map("Checking n-grams", partial(_parse, plan), tasks)
-    results = jobs.map_reduce(
+    parts = jobs.map_reduce(
         "Reading n-grams",
         partial(_send, plan, added),
         tasks,
@@ -75,10 +74,7 @@ def write_arpa_as_table(
         Reduce(plan.buckets, partial(_write, plan)),
     )
     work.remove("arpa-")
-    for result in results:
-        if isinstance(result, InputError):
-            raise result
-    return results
+    return parts
 
 
 def _save(work: Workspace, name: str, rows: pa.Table) -> None:
@@ -96,9 +92,8 @@ def _parse(plan: _Plan, blocks: list[tuple[int, int]]) -> None:
     tables = []
     for number, n in blocks:
         numbers, *texts = plan.work.load(f"arpa-lines-{number}")
-        tables.append(
-            arpa.parse_ngrams(Lines(plan.path, numbers, from_utf8_bytes(Ragged(*texts))), n)
-        )
+        lines = Lines(plan.path, numbers, from_utf8_bytes(Ragged(*texts)))
+        tables.append(arpa.parse_ngrams(lines, n))
         arpa.require_known_words(plan.path, tables[-1], n, vocabulary)
     _save(plan.work, f"arpa-rows-{blocks[0][0]}", pa.concat_tables(tables))
 
@@ -132,12 +127,9 @@ def _gather(plan: _Plan, bucket: int, blocks: list[tuple[int, Any]]) -> Blocks:
     return enumerate(_scattered(plan, further, further))
 
 
-def _write(plan: _Plan, bucket: int, blocks: list[tuple[int, Strings]]) -> Part | InputError:
+def _write(plan: _Plan, bucket: int, blocks: list[tuple[int, Strings]]) -> Part:
     rows = _load(plan.work, f"arpa-bucket-{bucket}")
-    try:
-        arpa.require_no_repeats(plan.path, rows)
-    except InputError as error:
-        return error
+    arpa.require_no_repeats(plan.path, rows)
     histories = [plan.work.load_strings(f"arpa-histories-{bucket}"), *(more for _, more in blocks)]
     rows = arpa.with_histories(rows.drop_columns("line"), pa.concat_arrays(histories), plan.order)
     return write_part(plan.work.folder, "lm", bucket, rows)

@@ -24,7 +24,7 @@ from spark_smt.lm.histories import (
     send_histories,
     total_histories,
 )
-from spark_smt.lm.plan import Plan
+from spark_smt.lm.plan import LmPlan
 from spark_smt.lm.smoothing import interpolate, pruning_losses
 
 # A rank is the high half of a loss's float32, so neighbouring ranks differ by under 1%.
@@ -32,7 +32,7 @@ _RANK_SHIFT = 16
 _HIGHEST_RANK = 0x7FFF
 
 
-def least_rank_for(jobs: Jobs, plan: Plan, size: int) -> int:
+def least_rank_for(jobs: Jobs, plan: LmPlan, size: int) -> int:
     """Rank all n-grams. Return the lowest rank that leaves at most `size` of them."""
     room = size - np.count_nonzero(plan.smoothing()[1])
     if room < 0:
@@ -62,7 +62,7 @@ def _answer_with_totals(_: int, mail: Mail) -> Mail:
     return [pack_sums(*total_histories(mail)[1:])]
 
 
-def _rank_alone(plan: Plan, bucket: int, answers: Mail) -> Mail | tuple[Array, Array]:
+def _rank_alone(plan: LmPlan, bucket: int, answers: Mail) -> Mail | tuple[Array, Array]:
     """Save the rank of each n-gram's own loss. A hot n-gram has copies, and is never pruned."""
     levels = plan.levels(bucket)
     totals, histories = received_totals(plan, bucket, levels, answers)
@@ -79,7 +79,7 @@ def _rank_alone(plan: Plan, bucket: int, answers: Mail) -> Mail | tuple[Array, A
     return _pass_on(plan, plan.order, bucket, ranks[-1])
 
 
-def _raise_ranks(plan: Plan, n: int, bucket: int, mail: Mail) -> Mail | tuple[Array, Array]:
+def _raise_ranks(plan: LmPlan, n: int, bucket: int, mail: Mail) -> Mail | tuple[Array, Array]:
     """Give each n-gram of one order at least the ranks of those that are one word longer."""
     levels = plan.levels(bucket)
     ranks = plan.load("own-ranks", bucket)[n - 2]
@@ -89,7 +89,7 @@ def _raise_ranks(plan: Plan, n: int, bucket: int, mail: Mail) -> Mail | tuple[Ar
     return _pass_on(plan, n, bucket, ranks)
 
 
-def _pass_on(plan: Plan, n: int, bucket: int, ranks: Array) -> Mail | tuple[Array, Array]:
+def _pass_on(plan: LmPlan, n: int, bucket: int, ranks: Array) -> Mail | tuple[Array, Array]:
     """Save one order's final ranks, and send them to the histories.
 
     After the bigrams, return the bucket's distinct ranks and how many n-grams have each.

@@ -41,7 +41,7 @@ from spark_smt.lm.counts import (
 )
 from spark_smt.lm.entropy import least_rank_for
 from spark_smt.lm.histories import pack_sums, received_totals, send_histories, total_histories
-from spark_smt.lm.plan import Plan
+from spark_smt.lm.plan import LmPlan
 from spark_smt.lm.smoothing import (
     FALLBACK_DISCOUNTS,
     backoff_weights,
@@ -69,7 +69,7 @@ def write_language_model(
     words = corpus.words("target")
     hot = find_hot_keys(jobs, partial(ending_keys, corpus, order), corpus.shards)
     buckets = ngram_buckets(corpus.tokens["target"], order)
-    plan = Plan(corpus, order, buckets, table, len(words), hot, thresholds)
+    plan = LmPlan(corpus, order, buckets, table, len(words), hot, thresholds)
     results = jobs.exchange(
         "Counting n-grams",
         partial(_send_windows, plan),
@@ -125,13 +125,13 @@ def _discounts(statistics: list[Array], is_of_words: bool) -> Array:
     return np.stack([FALLBACK_DISCOUNTS if amounts is None else amounts for amounts in estimates])
 
 
-def _send_windows(plan: Plan, shard: Shard) -> Mail:
+def _send_windows(plan: LmPlan, shard: Shard) -> Mail:
     rows = counted_windows(plan.corpus.sentences(shard, "target"), plan.order)
     rows, keys = with_keys(rows, plan.hot)
     return [pack_by_bucket(rows, routes_of(keys, plan.buckets))]
 
 
-def _count_ngrams(plan: Plan, bucket: int, mail: Mail) -> Mail:
+def _count_ngrams(plan: LmPlan, bucket: int, mail: Mail) -> Mail:
     """Save a bucket's adjusted counts.
 
     Send on its shares of the counts of unigrams and hot n-grams, and the others' counts of counts.
@@ -161,7 +161,7 @@ def _add_shared_counts(_: int, mail: Mail) -> tuple[Array, list[Array], Array]:
     return distinct, [np.bincount(places, column) for column in counts.T], statistics.sum(axis=0)
 
 
-def _total_histories(plan: Plan, bucket: int, mail: Mail) -> Mail:
+def _total_histories(plan: LmPlan, bucket: int, mail: Mail) -> Mail:
     """Add up each history's sums, and save the backoff weights of the n-grams that stay.
 
     Each sender gets the totals back, in the order in which it asked.
@@ -185,7 +185,7 @@ def _unpruned(levels: list[Level]) -> list[Level]:
     return [levels[0], *(level.unpruned(below) for below, level in pairwise(levels))]
 
 
-def _write_ngrams(plan: Plan, draft: Location, bucket: int, answers: Mail) -> Part:
+def _write_ngrams(plan: LmPlan, draft: Location, bucket: int, answers: Mail) -> Part:
     """Interpolate a bucket's probabilities, given its histories' totals, and write its part."""
     levels = plan.levels(bucket)
     totals, histories = received_totals(plan, bucket, levels, answers)

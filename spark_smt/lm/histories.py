@@ -15,7 +15,7 @@ from spark_smt.cluster.rows import buckets_of, group_hashes, in_buckets, read_va
 from spark_smt.cluster.shuffling import Mail
 from spark_smt.hot_keys import HotKeys
 from spark_smt.lm.counts import Level, home_keys, ngram_hashes
-from spark_smt.lm.plan import Plan
+from spark_smt.lm.plan import LmPlan
 from spark_smt.lm.smoothing import PRUNED
 
 HISTORY_SUMS = PRUNED + 1
@@ -23,7 +23,7 @@ HISTORY_SUMS = PRUNED + 1
 _ONLY_SINGLES, _ONLY_PRUNED, _MIXED = range(3)
 
 
-def send_histories(plan: Plan, bucket: int) -> Mail:
+def send_histories(plan: LmPlan, bucket: int) -> Mail:
     """Send a bucket's share of each history's sums to the bucket that holds it as an n-gram.
 
     A hot n-gram counts only in its home.
@@ -56,14 +56,14 @@ def total_histories(mail: Mail) -> tuple[KeyIndex, Array, Ragged]:
 
 
 def received_totals(
-    plan: Plan, bucket: int, levels: list[Level], answers: Mail
+    plan: LmPlan, bucket: int, levels: list[Level], answers: Mail
 ) -> tuple[Array, list[Array]]:
     """Return the totals that have come back, and from the bigrams on each n-gram's row of them."""
     (rows,) = plan.load("answers", bucket)
     return unpack_sums(answers[0].values, rows.max(initial=-1) + 1), _by_level(rows, levels)
 
 
-def histories_by_level(levels: list[Level], plan: Plan) -> tuple[list[Array], list[Array]]:
+def histories_by_level(levels: list[Level], plan: LmPlan) -> tuple[list[Array], list[Array]]:
     """Return, from the bigrams on, the hash of each n-gram's history and the bucket that has it."""
     hashes = ngram_hashes(levels, np.full(len(levels[0].words), SEED))
     return hashes[1:], _owners(levels, hashes, plan.hot, plan.buckets)

@@ -14,7 +14,7 @@ _FIELDS = len(Level._fields)
 
 
 @dataclass(frozen=True)
-class Plan:
+class LmPlan:
     """One language model that is being estimated.
 
     Attributes:

@@ -47,7 +47,7 @@ class Evidence(NamedTuple):
         return 2 * np.sqrt(self.share * (self.seen - self.negative) + 1)
 
 
-class Side:
+class Sample:
     """One side of a sample of the corpus.
 
     Attributes:
@@ -88,10 +88,10 @@ class Side:
         return Evidence(*(np.bincount(ids, minlength=len(self.keys)) for ids in (negative, seen)))
 
 
-class Pairs:
+class Patterns:
     """The patterns that some tokens of one word form with their neighbours, and their evidence."""
 
-    def __init__(self, side: Side, tokens: Array, is_negative: Array) -> None:
+    def __init__(self, side: Sample, tokens: Array, is_negative: Array) -> None:
         places = np.clip(tokens[:, None] + _STEPS, 0, len(side.ids) - 1)
         is_usable = side.sentences[places] == side.sentences[tokens, None]
         is_usable &= places != tokens[:, None]

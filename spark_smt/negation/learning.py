@@ -13,7 +13,7 @@ from smt_decoder.base.arrays import Array, offsets_of
 from smt_decoder.base.strings import Sentences, hash_texts
 from smt_decoder.text.negation import GAP, Negations, Polarity
 from smt_decoder.text.negation_finding import ECHO_WINDOW, Found
-from spark_smt.negation.evidence import Evidence, Pairs, Side
+from spark_smt.negation.evidence import Evidence, Patterns, Sample
 from spark_smt.negation.opposites import find_opposites
 
 # A rarer word shows nothing, one way or the other.
@@ -56,7 +56,7 @@ def learn_polarity(
     `links` is [link, side], with positions among all tokens of the texts.
     """
     texts, links = _without_repeats(texts, links)
-    sides = list(map(Side, texts))
+    sides = list(map(Sample, texts))
     learned = list(seeds)
     for turn, pupil in enumerate((0, 1, 0) if seeds[1].patterns else (1, 0, 1)):
         teacher = 1 - pupil
@@ -91,7 +91,7 @@ def _without_repeats(
     return kept, np.column_stack(moved)
 
 
-def _lesson(pupil: Side, teacher: Side, negations: Negations, links: Array) -> _Lesson:
+def _lesson(pupil: Sample, teacher: Sample, negations: Negations, links: Array) -> _Lesson:
     found = teacher.find(negations)
     carriers, signs, paraphrases = (
         teacher.count_by_line(flags)[pupil.lines]
@@ -102,7 +102,7 @@ def _lesson(pupil: Side, teacher: Side, negations: Negations, links: Array) -> _
     return _Lesson(carriers > 0, signs, signs + paraphrases > 0, is_linked)
 
 
-def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: bool) -> Negations:
+def _learn(side: Sample, seeds: Negations, lesson: _Lesson, learns_exceptions: bool) -> Negations:
     """Learn one side's patterns, and then what is known of the words around them."""
     found = side.find(seeds)
     is_open = side.count_by_line((found.negations >= 0) | found.is_excepted) == 0
@@ -124,9 +124,8 @@ def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: boo
     is_only = found.is_carrier & (side.count_by_line(found.negations >= 0) == 1)[side.lines]
     if learns_exceptions:
         is_lone_sign = found.is_sign & (side.count_by_line(found.is_carrier) == 0)[side.lines]
-        usual_share = lesson.may_be_negative[found.is_carrier].sum() / max(
-            found.is_carrier.sum(), 1
-        )
+        carriers = np.flatnonzero(found.is_carrier)
+        usual_share = lesson.may_be_negative[carriers].sum() / max(len(carriers), 1)
         exceptions += _exceptions(side, is_only | is_lone_sign, lesson, _EXCEPTION * usual_share)
     only = side.evidence(is_only & side.flags(patterns)[side.ids], lesson.signs > 0)
     has_no_sign = (side.count_by_line(found.is_sign) == 0)[side.lines] & ~found.is_excepted
@@ -147,7 +146,7 @@ def _learn(side: Side, seeds: Negations, lesson: _Lesson, learns_exceptions: boo
     )
 
 
-def _suspects(side: Side, is_open: Array, lesson: _Lesson) -> Array:
+def _suspects(side: Sample, is_open: Array, lesson: _Lesson) -> Array:
     """Return the words that go with negative translations, those that explain the most first."""
     is_counted = is_open[side.lines]
     is_linked = side.evidence(is_counted, lesson.is_linked).share >= _LINKED
@@ -164,7 +163,7 @@ def _suspects(side: Side, is_open: Array, lesson: _Lesson) -> Array:
         tokens = tokens[~np.isin(lines, lines[np.isin(ids, best)])]
 
 
-def _is_sure_alone(side: Side, suspects: Array, is_open: Array, lesson: _Lesson) -> Array:
+def _is_sure_alone(side: Sample, suspects: Array, is_open: Array, lesson: _Lesson) -> Array:
     """Tell which suspects are negations where no other is, whatever their neighbours."""
     is_suspect = np.isin(side.ids, suspects)
     is_alone = is_suspect & (is_open & (side.count_by_line(is_suspect) == 1))[side.lines]
@@ -173,17 +172,18 @@ def _is_sure_alone(side: Side, suspects: Array, is_open: Array, lesson: _Lesson)
     tokens = np.flatnonzero(is_alone)
     for index in np.flatnonzero(is_sure & (alone.negative < alone.seen)[suspects]):
         word = suspects[index]
-        negative, seen = Pairs(side, tokens[side.ids[tokens] == word], lesson.is_negative).evidence
+        of_word = tokens[side.ids[tokens] == word]
+        negative, seen = Patterns(side, of_word, lesson.is_negative).evidence
         without = Evidence(alone.negative[word] - negative, alone.seen[word] - seen)
         is_sure[index] = not (without.most_share < _SURE).any()
     return is_sure
 
 
-def _negative_pairs(side: Side, tokens: Array, is_open: Array, lesson: _Lesson) -> list[str]:
+def _negative_pairs(side: Sample, tokens: Array, is_open: Array, lesson: _Lesson) -> list[str]:
     """Return the patterns in which an ambiguous word is a negation, and close their lines."""
     patterns: list[str] = []
     while len(patterns) < _MOST_PAIRS_PER_WORD:
-        pairs = Pairs(side, tokens[is_open[side.lines[tokens]]], lesson.is_negative)
+        pairs = Patterns(side, tokens[is_open[side.lines[tokens]]], lesson.is_negative)
         gains = pairs.evidence.negative * (pairs.evidence.least_share >= _SURE_PAIR)
         if not gains.any():
             break
@@ -194,12 +194,12 @@ def _negative_pairs(side: Side, tokens: Array, is_open: Array, lesson: _Lesson) 
     return patterns
 
 
-def _gapped_exceptions(side: Side, tokens: Array, lesson: _Lesson) -> list[str]:
+def _gapped_exceptions(side: Sample, tokens: Array, lesson: _Lesson) -> list[str]:
     """Return the patterns that start as a negation does and are none, such as "ne … que"."""
     least_seen = _LEAST_SHARE_OF_GAPPED_EXCEPTION * len(tokens)
     patterns: list[str] = []
     while True:
-        pairs = Pairs(side, tokens, lesson.is_negative)
+        pairs = Patterns(side, tokens, lesson.is_negative)
         is_exception = pairs.is_gapped & pairs.is_after & (pairs.evidence.seen >= least_seen)
         is_exception &= pairs.evidence.most_share <= _EXCEPTION / 2
         if not is_exception.any():
@@ -209,7 +209,7 @@ def _gapped_exceptions(side: Side, tokens: Array, lesson: _Lesson) -> list[str]:
         tokens = tokens[~np.isin(side.lines[tokens], pairs.lines_of(best))]
 
 
-def _signs(side: Side, patterns: list[str], lesson: _Lesson) -> list[str]:
+def _signs(side: Sample, patterns: list[str], lesson: _Lesson) -> list[str]:
     """Return the words after a gap that mostly are negations, wherever they stand."""
     gapped = [pattern.split(" ") for pattern in patterns if f" {GAP} " in pattern]
     is_counted = side.flags([words[2] for words in gapped])[side.ids]
@@ -218,19 +218,19 @@ def _signs(side: Side, patterns: list[str], lesson: _Lesson) -> list[str]:
     return side.spelled(np.flatnonzero(is_sign & ~side.flags([words[0] for words in gapped])))
 
 
-def _exceptions(side: Side, is_counted: Array, lesson: _Lesson, most: float) -> list[str]:
+def _exceptions(side: Sample, is_counted: Array, lesson: _Lesson, most: float) -> list[str]:
     """Return the two words in a row in which a sign is no negation: "sans cesse", "un pas"."""
     tokens = np.flatnonzero(is_counted)
     words, counts = np.unique(side.ids[tokens], return_counts=True)
     patterns: list[str] = []
     for word in words[counts >= LEAST_COUNT]:
-        pairs = Pairs(side, tokens[side.ids[tokens] == word], lesson.may_be_negative)
+        pairs = Patterns(side, tokens[side.ids[tokens] == word], lesson.may_be_negative)
         is_exception = ~pairs.is_gapped & (pairs.evidence.most_share <= most)
         patterns += map(pairs.spelled, np.flatnonzero(is_exception).tolist())
     return patterns
 
 
-def _is_echo(side: Side, found: Found, lesson: _Lesson) -> Array:
+def _is_echo(side: Sample, found: Found, lesson: _Lesson) -> Array:
     """Flag the words that mostly add no negation to the translation of an earlier one."""
     has_two = (side.count_by_line(found.is_carrier) == 2)[side.lines]
     firsts, seconds = np.flatnonzero(found.is_carrier & has_two).reshape(-1, 2).T

@@ -12,7 +12,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import to_numpy
 from smt_decoder.text.negation_finding import REACH, Found
-from spark_smt.negation.evidence import Evidence, Side
+from spark_smt.negation.evidence import Evidence, Sample
 
 # The share of two words' links at which just one of them is negated.
 _OPPOSITE = 0.75
@@ -24,7 +24,7 @@ _LEAST_SHARE_OF_PREFIX = 0.25
 
 
 def find_opposites(
-    sides: list[Side], found: list[Found], links: Array, heads: list[str]
+    sides: list[Sample], found: list[Found], links: Array, heads: list[str]
 ) -> tuple[str, ...]:
     """Return each pair as the source word, a space and the target word.
 
@@ -55,7 +55,7 @@ def find_opposites(
     return tuple(sorted(f"{source} {target}" for source, target in words if source != target))
 
 
-def _with_negative_prefix(sides: list[Side], likely: Array, linked: Array) -> Array:
+def _with_negative_prefix(sides: list[Sample], likely: Array, linked: Array) -> Array:
     """Return those `likely` opposites of which one word has a prefix such as "un".
 
     One link is then enough: "undiluted" beside "non dilué", if "diluted" is "dilué" elsewhere.
@@ -70,10 +70,9 @@ def _with_negative_prefix(sides: list[Side], likely: Array, linked: Array) -> Ar
         ids = to_numpy(pc.index_in(stems, side.keys).fill_null(-1)).astype(np.int64)
         ids[to_numpy(pc.utf8_length(stems)) < _SHORTEST_STEM] = -1
         rows = np.flatnonzero(ids[ends[number]] >= 0)
-        stem = ids[ends[number][rows]]
-        rows = rows[
-            plain.find(ends[0][rows] << 32 | stem if number else stem << 32 | ends[1][rows]) >= 0
-        ]
+        unprefixed = [end[rows] for end in ends]
+        unprefixed[number] = ids[unprefixed[number]]
+        rows = rows[plain.find(unprefixed[0] << 32 | unprefixed[1]) >= 0]
         spelled = pc.utf8_slice_codeunits(side.keys.take(ends[number][rows]), 0, length)
         prefixes = to_numpy(pc.dictionary_encode(spelled).indices)
         evidence = Evidence(np.bincount(prefixes, is_likely[rows]), np.bincount(prefixes))

@@ -29,10 +29,8 @@ def polarity_of(
     shards = spread_over(whole.pair_shards, _SAMPLED_SHARDS)
     links = concatenate([linked.aligned(shard)[2] for shard in shards])
     texts, ends = [], []
-    for side, places in (
-        ("source", links.values >> LINK_SHIFT),
-        ("target", links.values & LINK_MASK),
-    ):
+    positions = {"source": links.values >> LINK_SHIFT, "target": links.values & LINK_MASK}
+    for side, places in positions.items():
         ids = concatenate([whole.sentences(shard, side) for shard in shards])
         texts.append(Sentences(ids, factors_of(whole.words(side), factors[side])[0]))
         ends.append(_linked_words(linked, side, ids, links.with_values(places)))
@@ -43,9 +41,6 @@ def polarity_of(
 
 def _linked_words(linked: Corpus, side: str, words: Ragged, places: Ragged) -> Array:
     """Turn each link's position in its line, which may count pieces, into one among all words."""
-    pieces = np.ones(len(words.values), np.int64)
-    if split := linked.rewritten.get(side):
-        pieces = split.load_shared_ragged(f"pieces-{side}").lengths[words.values]
-    line_starts = np.append(0, np.cumsum(pieces))[words.offsets]
-    word_of_piece = np.repeat(np.arange(len(pieces)), pieces)
-    return word_of_piece[line_starts[places.row_of_each_value()] + places.values]
+    firsts = linked.first_pieces(side, words)
+    pieces = firsts[words.offsets][places.row_of_each_value()] + places.values
+    return np.searchsorted(firsts, pieces, "right") - 1

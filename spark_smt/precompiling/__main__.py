@@ -18,8 +18,8 @@ def main() -> None:
     # A level's code is run as well as compiled, so this processor must support it.
     supported = list(filter(is_supported, LEVELS))
     levels = parser.parse_args().level or supported
-    for level in set(levels) - set(supported):
-        parser.error(f"this processor cannot run {level}. Compile on a newer one")
+    if too_new := set(levels) - set(supported):
+        parser.error(f"this processor cannot run {min(too_new)}. Compile on a newer one")
     shutil.rmtree(FOLDER, ignore_errors=True)
     FOLDER.mkdir()
     for level in reversed(levels):

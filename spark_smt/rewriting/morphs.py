@@ -49,14 +49,14 @@ _CUT = np.dtype(
 )
 
 
-class Vocabulary(NamedTuple):
+class WordCounts(NamedTuple):
     """One side's words, the most frequent first."""
 
     words: Strings
     counts: Array
 
 
-def learn_morphs(own: Vocabulary, other_words: Strings, method: str) -> pa.Table:
+def learn_morphs(own: WordCounts, other_words: Strings, method: str) -> pa.Table:
     """Return the table for a `Splitter`. A word with a capital that both sides have is a name."""
     is_name = matching(own.words, CAPITALIZED) & to_numpy(pc.is_in(own.words, other_words))
     is_whole = ~is_name & (own.counts >= _WHOLE_FROM_COUNT)
@@ -74,17 +74,17 @@ def _rows(kind: str, texts: Strings, counts: Array) -> pa.Table:
     return pa.table(columns, SCHEMAS["source_morphs"].names).cast(SCHEMAS["source_morphs"])
 
 
-def _in_usual_case(vocabulary: Vocabulary) -> Vocabulary:
+def _in_usual_case(vocabulary: WordCounts) -> WordCounts:
     """Keep the words of letters alone, each in its most frequent case and with all its uses."""
     words, counts = vocabulary
     is_plain = matching(words, PLAIN_WORD) & (to_numpy(pc.utf8_length(words)) <= LONGEST_WORD)
     words = words.filter(is_plain)
     groups = to_numpy(pc.dictionary_encode(pc.utf8_lower(words)).indices)
     totals = np.bincount(groups, counts[is_plain]).astype(np.int64)
-    return Vocabulary(words.take(np.unique(groups, return_index=True)[1]), totals)
+    return WordCounts(words.take(np.unique(groups, return_index=True)[1]), totals)
 
 
-def _compound_parts(plain: Vocabulary) -> list[pa.Table]:
+def _compound_parts(plain: WordCounts) -> list[pa.Table]:
     """List every longer word as a stem, and the letters that often stand between two of them."""
     is_long = to_numpy(pc.utf8_length(plain.words)) >= _SHORTEST_PART
     stems = _rows(MORPH_KINDS[STEM], plain.words.filter(is_long), plain.counts[is_long])
@@ -105,7 +105,7 @@ def _compound_parts(plain: Vocabulary) -> list[pa.Table]:
     return [stems, _rows(MORPH_KINDS[LINK], texts.filter(is_common), to_numpy(uses)[is_common])]
 
 
-def _stems_and_suffixes(plain: Vocabulary) -> list[pa.Table]:
+def _stems_and_suffixes(plain: WordCounts) -> list[pa.Table]:
     """Segment the words, and list their morphs. A stem that is a word keeps that word's case."""
     letters = folded_letters(plain.words[:_MOST_WORDS])
     _, numbers, counts = np.unique(letters.values, return_inverse=True, return_counts=True)
@@ -123,12 +123,9 @@ def _stems_and_suffixes(plain: Vocabulary) -> list[pa.Table]:
     texts = substrings(letters, owners, used["start"], used["end"])
     as_words = plain.words.take(pc.index_in(texts, spelled(folded_letters(plain.words))))
     texts = pc.if_else(used["kind"] == STEM, pc.coalesce(as_words, texts), texts)
+    kinds, uses = used["kind"], uses[uses > 0]
     return [
-        _rows(
-            MORPH_KINDS[kind],
-            texts.filter(used["kind"] == kind),
-            uses[uses > 0][used["kind"] == kind],
-        )
+        _rows(MORPH_KINDS[kind], texts.filter(kinds == kind), uses[kinds == kind])
         for kind in (STEM, SUFFIX)
     ]
 

@@ -12,8 +12,8 @@ from smt_decoder.base.strings import Strings, as_strings, join_words
 from smt_decoder.preprocessing.learned.order_rules import LONGEST_RULE, find_patterns, pattern_keys
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.rows import (
+    add_repeats,
     combine_repeats,
-    group_rows,
     hash_rows,
     in_buckets,
     pack_by_bucket,
@@ -140,12 +140,8 @@ def _send_rules(text: WholeWords, buckets: int, shard: Shard) -> Mail:
 
 
 def _add_rules(most: int, _: int, mail: Mail) -> Array:
-    rules = unpack(mail[0].values, _WIDTH)
-    groups = group_rows(rules, 0, _WIDTH - 1)
-    counts = groups.sums(rules[:, -1])
-    rules = rules[groups.first_rows]
-    rules[:, -1] = counts
-    rules = rules[counts >= _LEAST_COUNT]
+    rules = add_repeats(unpack(mail[0].values, _WIDTH))
+    rules = rules[rules[:, -1] >= _LEAST_COUNT]
     return rules[np.argsort(-rules[:, -1], kind="stable")[:most]]
 
 

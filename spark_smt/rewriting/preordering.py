@@ -37,16 +37,19 @@ def learn_bracketing(jobs: Jobs, text: WholeWords) -> pa.Table:
     for number in range(len(HOPES)):
         task = partial(_learn_once, text, sample, number)
         jobs.map(f"Learning to pre-order, pass {number + 1}", task, range(_LEARNERS))
-    weights = _mean_weights(text, len(HOPES) - 1)
+    weights = _weights_after(text, len(HOPES))
     work.remove("weights-")
     slots = np.flatnonzero(np.abs(weights).max(axis=1) >= _LEAST_WEIGHT)
     return pa.table({"slot": slots} | dict(zip(ORIENTATIONS, weights[slots].T, strict=True)))
 
 
-def _mean_weights(text: WholeWords, number: int) -> Array:
+def _weights_after(text: WholeWords, passes: int) -> Array:
+    """Return the mean of the learners' weights after so many passes. They start at 0."""
     total = np.zeros((WEIGHT_SLOTS, 2), np.float32)
-    for learner in range(_LEARNERS if number >= 0 else 0):
-        total += text.linked.work.load(f"weights-{number}-{learner}")[0] / _LEARNERS
+    if not passes:
+        return total
+    for learner in range(_LEARNERS):
+        total += text.linked.work.load(f"weights-{passes - 1}-{learner}")[0] / _LEARNERS
     return total
 
 
@@ -69,7 +72,7 @@ def _learn_once(text: WholeWords, shards: list[Shard], number: int, learner: int
         tokens.with_values(attributes[tokens.values]),
         np.concatenate(ranks),
         random.permutation(tokens.size),
-        _mean_weights(text, number - 1),
+        _weights_after(text, number),
         HOPES[number],
     )
     text.linked.work.save(f"weights-{number}-{learner}", averaged)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.base.strings import Sentences, as_strings, to_numpy
+from smt_decoder.base.strings import Sentences, to_numpy
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.rewriting import COMPOUNDS
 from smt_decoder.model.writer import write_table
@@ -15,8 +15,8 @@ from smt_decoder.preprocessing.learned.target_pieces import target_pieces
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
-from spark_smt.corpus.vocabulary import FIRST_WORD, renumbered
-from spark_smt.rewriting.morphs import Vocabulary, learn_morphs
+from spark_smt.corpus.vocabulary import FIRST_WORD, renumbered, save_vocabulary
+from spark_smt.rewriting.morphs import WordCounts, learn_morphs
 
 # The share of tokens whose word occurs once, which is about the share of unknown tokens in new text
 # of the same kind (Good 1953). The target needs more, as a reader sees each wrongly joined word.
@@ -62,30 +62,25 @@ def split_corpus(
 def _split_vocabulary(corpus: Corpus, task: tuple[str, str, pa.Table | None]) -> Split:
     """Number the pieces by descending frequency, and save each word's."""
     side, method, morphs = task
-    all_words = corpus.words(side)
-    words = Vocabulary(all_words[FIRST_WORD:], corpus.word_counts(side)[FIRST_WORD:])
+    own = WordCounts(corpus.words(side)[FIRST_WORD:], corpus.word_counts(side)[FIRST_WORD:])
     if morphs is None:
         other_words = corpus.words("target" if side == "source" else "source")
-        morphs = learn_morphs(words, other_words, method)
+        morphs = learn_morphs(own, other_words, method)
     splitter = Splitter(morphs, method)
     is_source = side == "source"
-    rows, spellings = (splitter.source_pieces if is_source else partial(target_pieces, splitter))(
-        words.words
-    )
-    table, numbers = renumbered(spellings.take(rows.values), np.repeat(words.counts, rows.lengths))
-    texts, counts = as_strings(table["word"]), to_numpy(table["count"])
+    pieces_of = splitter.source_pieces if is_source else partial(target_pieces, splitter)
+    rows, spellings = pieces_of(own.words)
+    table, numbers = renumbered(spellings.take(rows.values), np.repeat(own.counts, rows.lengths))
 
     work = corpus.work
-    reserved = np.arange(FIRST_WORD, dtype=np.int32)
-    offsets = np.append(reserved, rows.offsets + FIRST_WORD)
-    work.save(f"pieces-{side}", np.append(reserved, numbers), offsets)
-    work.save_strings(f"words-{side}", pa.concat_arrays([all_words[:FIRST_WORD], texts]))
-    work.save(f"counts-{side}", np.pad(counts, (FIRST_WORD, 0)))
+    offsets = np.append(np.arange(FIRST_WORD), rows.offsets + FIRST_WORD)
+    work.save(f"pieces-{side}", numbers, offsets)
+    save_vocabulary(work, side, table)
     tables = {f"{side}_morphs": morphs}
     if not is_source:  # the source's stays whole, as the truecaser comes before the splitter
         tables["target_vocabulary"] = table
     parts = {name: write_table(work.folder, name, rows) for name, rows in tables.items()}
-    return Split(parts, int(counts.sum()))
+    return Split(parts, int(to_numpy(table["count"]).sum()))
 
 
 def _split_shard(corpus: Corpus, sides: tuple[str, ...], shard: Shard) -> None:

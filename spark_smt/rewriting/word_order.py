@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, offsets_of, ranges
+from smt_decoder.base.arrays import Array, Ragged, ranges
 from smt_decoder.base.jit import kernel
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.corpus.prepare import Corpus
@@ -29,7 +29,8 @@ class WholeWords:
     linked: Corpus
 
     def ranked(self, shard: Shard) -> Ranked:
-        words, pieces = self._pieces(shard)
+        words = self.whole.sentences(shard, "source")
+        pieces = self.linked.first_pieces("source", words)
         source, _, links = self.linked.aligned(shard)
         linked = source.offsets[links.row_of_each_value()] + (links.values >> LINK_SHIFT)
         tokens = np.repeat(np.arange(len(words.values)), np.diff(pieces))[linked]
@@ -39,28 +40,18 @@ class WholeWords:
 
     def save_in_order(self, shard: Shard, order: Array) -> None:
         """Save a shard's source and links, with its words in the given order of positions."""
-        _, pieces = self._pieces(shard)
+        pieces = self.linked.first_pieces("source", self.whole.sentences(shard, "source"))
         source, _, links = self.linked.aligned(shard)
         moved = ranges(pieces[order], pieces[order + 1]).values
         places = np.empty(len(moved), np.int64)
         places[moved] = np.arange(len(moved))
         rows = links.row_of_each_value().astype(np.int64)
-        positions = (
-            places[source.offsets[rows] + (links.values >> LINK_SHIFT)] - source.offsets[rows]
-        )
+        starts = source.offsets[rows]
+        positions = places[starts + (links.values >> LINK_SHIFT)] - starts
         keys = np.sort(rows << 32 | positions << LINK_SHIFT | links.values & LINK_MASK)
         work = self.linked.work
         work.save(shard.file("source"), source.values[moved], source.offsets)
-        work.save(
-            shard.file("links"), (keys & 0xFFFFFFFF).astype(links.values.dtype), links.offsets
-        )
-
-    def _pieces(self, shard: Shard) -> tuple[Ragged, Array]:
-        """Return the whole words, and the first piece of each among the shard's."""
-        words = self.whole.sentences(shard, "source")
-        if not (split := self.linked.rewritten.get("source")):
-            return words, np.arange(len(words.values) + 1)
-        return words, offsets_of(split.load_shared_ragged("pieces-source").lengths[words.values])
+        work.save(shard.file("links"), keys.astype(np.int32), links.offsets)  # without the rows
 
 
 @kernel

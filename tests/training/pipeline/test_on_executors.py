@@ -17,10 +17,10 @@ LANGUAGES = {"source_lang": "fr", "target_lang": "en"}
 
 @pytest.fixture
 def labels(spark, monkeypatch):
-    """Make the local Spark count as a cluster, and list its maps."""
-    seen, run = [], RddJobs._map
+    """Make the local Spark count as a cluster, and list its jobs."""
+    seen, run = [], RddJobs._run
     monkeypatch.setattr("spark_smt.stages.run.running_master", lambda: "yarn")
-    monkeypatch.setattr(RddJobs, "_map", lambda *args: seen.append(args[1]) or run(*args))
+    monkeypatch.setattr(RddJobs, "_run", lambda *args: seen.append(args[1]) or run(*args))
     return seen
 
 

@@ -13,7 +13,7 @@ from smt_decoder.preprocessing.learned.preordering import preorder
 from smt_decoder.preprocessing.learned.spelling import Speller
 from smt_decoder.preprocessing.learned.splitting import Splitter
 from spark_smt.rewriting.bracketing import learn
-from spark_smt.rewriting.morphs import Vocabulary, learn_morphs
+from spark_smt.rewriting.morphs import WordCounts, learn_morphs
 from spark_smt.rewriting.order_rules import extract_rules
 from spark_smt.rewriting.preordering import HOPES
 from spark_smt.rewriting.spellings import mine_spellings
@@ -28,7 +28,7 @@ def made_up(rng, count, letters="bdfgklmprt", vowels="aeiou"):
 
 
 def pieces_of(counts, method, words, others=()):
-    vocabulary = Vocabulary(as_strings(list(counts)), np.array(list(counts.values())))
+    vocabulary = WordCounts(as_strings(list(counts)), np.array(list(counts.values())))
     table = learn_morphs(vocabulary, as_strings(list(others)), method)
     return Splitter(table, method).source_pieces(as_strings(words)).lines().to_pylist()
 
