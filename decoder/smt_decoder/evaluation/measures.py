@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import regex
 from sacrebleu.metrics.base import Score, Signature
+from sacrebleu.metrics.helpers import extract_all_word_ngrams
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.errors import InputError
@@ -144,7 +145,8 @@ class Nist(Measure):
         self._lengths = []
         for lines in zip(*map(self._tokens, references), strict=True):
             max_counts: Counter[tuple[str, ...]] = Counter()
-            for counts in map(_ngrams, lines):
+            for line in lines:
+                counts, _ = extract_all_word_ngrams(line, 1, _NIST_ORDER)
                 self._totals.update(counts)
                 max_counts |= counts
             self._allowed.append(max_counts)
@@ -158,9 +160,10 @@ class Nist(Measure):
             rows, self._tokens(lines), self._allowed, self._lengths, strict=True
         ):
             information = [0.0] * _NIST_ORDER
-            for ngram, count in (_ngrams(line) & allowed).items():
+            counts, words = extract_all_word_ngrams(line, 1, _NIST_ORDER)
+            for ngram, count in (counts & allowed).items():
                 information[len(ngram) - 1] += count * math.log2(totals[ngram[:-1]] / totals[ngram])
-            ngram_counts = [max(0, len(line.split()) - n) for n in range(_NIST_ORDER)]
+            ngram_counts = [max(0, words - n) for n in range(_NIST_ORDER)]
             row[:] = (*information, *ngram_counts, length)
         return rows
 
@@ -171,14 +174,6 @@ class Nist(Measure):
             return 0.0
         brevity = math.exp(_NIST_BETA * math.log(min(ngrams[0] / sums[-1], 1)) ** 2)
         return float((information / np.maximum(ngrams, 1)).sum() * brevity)
-
-
-def _ngrams(line: str) -> Counter[tuple[str, ...]]:
-    words = line.split()
-    counts = Counter[tuple[str, ...]]()
-    for n in range(1, _NIST_ORDER + 1):
-        counts.update(zip(*(words[k:] for k in range(n)), strict=False))
-    return counts
 
 
 class TermAccuracy(Measure):

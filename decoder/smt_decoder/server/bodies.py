@@ -3,7 +3,7 @@
 import asyncio
 import json
 import re
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote_to_bytes
@@ -112,8 +112,8 @@ async def _parts(request: Request, body: bytes) -> list[tuple[str, Any]]:
         await form.close()
 
 
-def _fields(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+def _fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """Several fields q, or any named q[], are a list."""
-    fields = dict(pairs := list(pairs))
+    fields = dict(pairs)
     texts = [value for name, value in pairs if name in ("q", "q[]")]
     return fields | {"q": texts} if len(texts) > 1 or "q[]" in fields else fields

@@ -1,7 +1,5 @@
 """chrF (Popović 2015), the F-score of character n-grams, and chrF++ (2017), which adds words."""
 
-import string
-
 import numpy as np
 import pyarrow.compute as pc
 
@@ -15,6 +13,8 @@ from smt_decoder.tuning.metrics.interface import Metric, ngram_counts, numbered_
 _CHARACTER_ORDER = 6
 _WORD_ORDER = 2
 _BETA = 2
+# sacrebleu splits one ASCII mark off a word's end, or else off its start.
+_OUTER_MARK = r"^(.+)([[:punct:]])$|^([[:punct:]])(.+)$"
 
 
 @inline
@@ -77,20 +77,11 @@ class ChrfPlusPlus(Chrf):
         self, candidates: Sentences, references: Sentences
     ) -> list[tuple[Ragged, Ragged, int]]:
         own, theirs = (
-            respelled(ids, list(map(_with_mark_apart, words.to_pylist())))
+            respelled(ids, pc.replace_substring_regex(words, _OUTER_MARK, r"\1\3 \2\4"))
             for ids, words in (candidates, references)
         )
         words, reference = numbered_alike(own, theirs, references.ids.size)
         return [*super()._units(candidates, references), (words, reference.lines, _WORD_ORDER)]
-
-
-def _with_mark_apart(word: str) -> str:
-    """Split one ASCII mark off a word's end, or else off its start, as sacrebleu does."""
-    if len(word) > 1 and word[-1] in string.punctuation:
-        return f"{word[:-1]} {word[-1]}"
-    if len(word) > 1 and word[0] in string.punctuation:
-        return f"{word[0]} {word[1:]}"
-    return word
 
 
 def _lowercase_letters(sentences: Sentences) -> Ragged:

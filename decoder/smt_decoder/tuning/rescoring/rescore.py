@@ -89,7 +89,7 @@ def rescore(
     if reference is not None:
         if weights is None:
             raise InputError("--reference tunes the weights. Name a file for them with --weights")
-        others = filter(None, [nbest_input, lm, scores, source])
+        others = [path for path in (nbest_input, lm, scores, source) if path]
         require_safe_output(weights, find_files([*find_files(reference), *others]))
     folder = ModelFolder(model)
     threads = thread_count(threads)
