@@ -73,9 +73,6 @@ def _intersection_sizes(left: Ragged, right: Ragged, lefts: Array, rights: Array
             short, long = long, short
         low = 0
         for value in short:
-            high = len(long) - 1
-            while low < high:
-                middle = (low + high) >> 1
-                low, high = (middle + 1, high) if long[middle] < value else (low, middle)
+            low += np.searchsorted(long[low:-1], value)
             sizes[row] += long[low] == value
     return sizes

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.heap import new_heap, pop, push
+from smt_decoder.base.heap import new_heap, pop
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.components.compiled.ngram_model import score_word
 from smt_decoder.components.compiled.phrase_table import COPY
@@ -18,13 +18,16 @@ from smt_decoder.components.features.scoring import add_phrase_features
 from smt_decoder.config.settings import MOST_GAPS
 from smt_decoder.search.chart.chart import GLUE, Chart
 from smt_decoder.search.chart.rules import Rules
-from smt_decoder.search.common.k_best import RULE_STEP, Derivations, first_derivations, is_new
+from smt_decoder.search.common.k_best import (
+    DETOUR,
+    RULE_STEP,
+    Derivations,
+    add_detour,
+    first_derivations,
+    is_new,
+)
 from smt_decoder.search.common.stacks import NONE
 
-_DETOUR = np.dtype(
-    [("loss", np.float64), ("parent", np.int32), ("position", np.int32), ("edge", np.int32)],
-    align=True,
-)
 # An edge in a derivation. `symbol` is how much of its target has been written.
 _USE = np.dtype(
     [
@@ -63,11 +66,9 @@ def best_derivations(
     uses = np.empty(most_edges, _USE)
     pending = np.empty((2, most_edges), np.int64)
     wordings = np.zeros(2 * wanted + 1, np.int64)
-    detours = np.empty(tries * most_edges + 1, _DETOUR)
+    detours = np.empty(tries * most_edges + 1, DETOUR)
     heap = new_heap(len(detours))
-    _write_detour(detours[0], 0.0, NONE, 0, chart.nodes[goal].edge)
-    queued = push(heap, 0, 0.0, 0)
-    made = 1
+    queued, made = add_detour(detours, heap, 0, 0, 0.0, NONE, 0, chart.nodes[goal].edge)
     count = 0
     while count < wanted and queued > 0 and tries > 0:
         tries -= 1
@@ -84,23 +85,15 @@ def best_derivations(
             steps.offsets[count + 1] = steps.offsets[count] + step_count
             count += 1
         last = detours[number]
-        for position in range(last.position, len(derivation)):
+        for position in range(last.replaced, len(derivation)):
             edge = chart.edges[derivation[position].edge]
             if edge.next != NONE:
                 loss = last.loss + edge.score - chart.edges[edge.next].score
-                parent = last.parent if position == last.position else number
-                _write_detour(detours[made], loss, parent, position, edge.next)
-                queued = push(heap, queued, -loss, made)
-                made += 1
+                parent = last.parent if position == last.replaced else number
+                queued, made = add_detour(
+                    detours, heap, queued, made, loss, parent, position, edge.next
+                )
     return first_derivations(result, count)
-
-
-@inline
-def _write_detour(detour: Any, loss: float, parent: int, position: int, edge: int) -> None:
-    detour.loss = loss
-    detour.parent = parent
-    detour.position = position
-    detour.edge = edge
 
 
 @routine
@@ -120,16 +113,16 @@ def _trace(chart: Chart, detours: Array, number: int, uses: Array, pending: Arra
         use = uses[position]
         use.symbol = 0
         use.parent = NONE
-        use.edge = detours[0].edge
+        use.edge = detours[0].taken
         if position > 0:
             open_gaps -= 1
             use.parent, gap = divmod(gaps[open_gaps], MOST_GAPS)
             uses[use.parent].children[gap] = position
             above = chart.edges[uses[use.parent].edge]
             use.edge = chart.nodes[above.second if gap else above.first].edge
-        if left > 0 and detours[taken[left - 1]].position == position:
+        if left > 0 and detours[taken[left - 1]].replaced == position:
             left -= 1
-            use.edge = detours[taken[left]].edge
+            use.edge = detours[taken[left]].taken
         edge = chart.edges[use.edge]
         for gap in range(int(edge.first != NONE) + int(edge.second != NONE) - 1, -1, -1):
             gaps[open_gaps] = MOST_GAPS * position + gap

@@ -7,16 +7,16 @@ from bisect import bisect_left
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import count_bits
 from smt_decoder.base.jit import inline
-from smt_decoder.base.strings import Sentences, to_numpy
+from smt_decoder.base.strings import Sentences
 from smt_decoder.config.settings import CONSTRAINTS, SearchSettings
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.coverage import is_covered, is_free
 from smt_decoder.text.case_styles import count_in_spans
+from smt_decoder.text.token_arrays import tokens_matching
 
 DISTORTION, WINDOW, IBM, ITG = range(len(CONSTRAINTS))
 STOPS = ".?!。؟।"
@@ -38,7 +38,7 @@ class Rules(NamedTuple):
 
 def is_punctuation(text: Sentences, marks: str = STOPS + ",;:…，、؛") -> Array:
     """Tell, for each token, whether it ends a clause or a sentence."""
-    return to_numpy(pc.match_substring_regex(text.words, f"^[{marks}]+$"))[text.ids.values]
+    return tokens_matching(text, f"^[{marks}]+$")
 
 
 def next_walls(is_mark: Array) -> Array:

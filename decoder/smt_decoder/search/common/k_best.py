@@ -15,12 +15,12 @@ from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.config.settings import MOST_GAPS
 from smt_decoder.search.common.stacks import NONE
 
-_PATH = np.dtype(
+DETOUR = np.dtype(
     [
         ("loss", np.float64),  # against the best path
         ("parent", np.int32),
-        ("replaced", np.int32),
-        ("taken", np.int32),
+        ("replaced", np.int32),  # a hypothesis; in a chart, a position in the derivation
+        ("taken", np.int32),  # its alternative; in a chart, an edge
     ],
     align=True,
 )
@@ -61,10 +61,10 @@ class BestPaths(NamedTuple):
 @kernel
 def best_paths(hypotheses: Array, goal: int, depth: int, tries: int) -> BestPaths:
     """Start to enumerate up to `tries` paths to the goal, each of up to `depth` hypotheses."""
-    paths = np.empty(tries * (depth + 1) + 1, _PATH)
+    paths = np.empty(tries * (depth + 1) + 1, DETOUR)
     heap = new_heap(len(paths))
     progress = np.empty(1, _PROGRESS)
-    progress[0].queued, progress[0].made = _add_path(paths, heap, 0, 0, 0.0, NONE, goal, goal)
+    progress[0].queued, progress[0].made = add_detour(paths, heap, 0, 0, 0.0, NONE, goal, goal)
     progress[0].last = NONE
     progress[0].tries_left = tries
     detours = np.empty(depth + 1, np.int64)
@@ -113,9 +113,10 @@ def first_derivations(derivations: Derivations, count: int) -> Derivations:
 
 
 @inline
-def _add_path(
+def add_detour(
     paths: Array, heap: Array, size: int, count: int, loss: float, parent: int, old: int, new: int
 ) -> tuple[int, int]:
+    """Write and queue a detour. Return the heap's new size, and the new count of detours."""
     path = paths[count]
     path.loss = loss
     path.parent = parent
@@ -137,7 +138,7 @@ def _offer_detours(
         alternative = hypotheses[node].alternative
         if alternative != NONE:
             loss = path.loss + hypotheses[node].score - hypotheses[alternative].score
-            size, count = _add_path(paths, heap, size, count, loss, parent, replaced, alternative)
+            size, count = add_detour(paths, heap, size, count, loss, parent, replaced, alternative)
         node = replaced = hypotheses[node].previous
         parent = index
     return size, count

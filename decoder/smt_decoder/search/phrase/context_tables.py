@@ -1,6 +1,5 @@
 """The tables of a model's features of context, compiled once and mapped into memory."""
 
-import threading
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,23 +14,11 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import identity_of
 
 
-class ContextTables:
-    """What each feature's `load` gives. Unless `cached`, nothing stays in the cache folder."""
+def context_tables(model: ModelFolder, cached: bool) -> dict[str, Any]:
+    """Return what each feature's `load` gives, by its name.
 
-    def __init__(self, model: ModelFolder, cached: bool) -> None:
-        self._model = model
-        self._loading = threading.Lock()
-        self._loaded = _stored_features(model, cached)
-
-    def of(self, feature: ContextFeature) -> Any:
-        """Return a feature's tables. One that only some input brings in is loaded on first use."""
-        with self._loading:
-            if feature.name not in self._loaded:
-                self._loaded[feature.name] = feature.load(self._model)
-            return self._loaded[feature.name]
-
-
-def _stored_features(model: ModelFolder, cached: bool) -> dict[str, Any]:
+    Unless `cached`, nothing stays in the cache folder.
+    """
     if not (features := trained_features(model.features)):
         return {}
     # Named by the features' code, so that other code finds nothing and compiles them again.

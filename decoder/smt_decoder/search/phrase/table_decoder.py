@@ -7,10 +7,8 @@ from typing import Any
 from smt_decoder.components.compiled.tables import load_tables, load_tables_for
 from smt_decoder.components.features.constituents import Constituents
 from smt_decoder.components.features.context.document import DocumentCache
-from smt_decoder.components.features.context.interface import ContextFeature
 from smt_decoder.components.features.feature_set import Weights
 from smt_decoder.components.features.glossary import SoftGlossary
-from smt_decoder.components.features.interface import Feature
 from smt_decoder.components.features.lattice import LatticePath
 from smt_decoder.components.features.weights import model_weights
 from smt_decoder.config.settings import SearchSettings
@@ -18,7 +16,7 @@ from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.common.interface import Decoder, Request
 from smt_decoder.search.common.lists import NBestLists
-from smt_decoder.search.phrase.context_tables import ContextTables
+from smt_decoder.search.phrase.context_tables import context_tables
 from smt_decoder.search.phrase.in_context import as_phrases
 
 
@@ -29,13 +27,14 @@ class TableDecoder(Decoder, ABC):
         self, model: ModelFolder, settings: SearchSettings, threads: int, only_for: Source | None
     ) -> None:
         super().__init__(model, settings, threads, only_for)
-        self._weights_with = cache(partial(_weights_with, model))
+        self._weights_with = cache(lambda kinds: model_weights(model, [kind() for kind in kinds]))
         self._weights_with(())  # refuses a bad weights.txt before the tables are compiled
         if only_for:
             self._tables = load_tables_for(model, only_for, threads, settings.quantize)
         else:
             self._tables = load_tables(model, threads, settings.quantize)
-        self._context = ContextTables(model, cached=only_for is None)
+        self._context = context_tables(model, cached=only_for is None)
+        self._empty_cache = cache(partial(DocumentCache().load, model))
 
     def weights(self, source: Source) -> Weights:
         is_needed = {
@@ -47,20 +46,15 @@ class TableDecoder(Decoder, ABC):
         return self._weights_with(tuple(kind for kind, need in is_needed.items() if need))
 
     def _decode(self, source: Source, request: Request) -> NBestLists:
-        features = (one for one in request.weights.features if isinstance(one, ContextFeature))
-        loaded = {
-            one.name: request.loaded.get(one.name) or self._context.of(one) for one in features
-        }
+        loaded = self._context | dict(request.loaded)
+        if DocumentCache.name in request.weights.features:
+            loaded[DocumentCache.name] = self._empty_cache()
         if (documents := source.chunks.documents) is not None:
             first = self._search(source, Request(request.weights, lambda _: None), loaded)
-            cache = loaded[DocumentCache.name]
-            loaded[DocumentCache.name] = cache.filled(documents, as_phrases(first, source))
+            translations = as_phrases(first, source)
+            loaded[DocumentCache.name] = self._empty_cache().filled(documents, translations)
         return self._search(source, request, loaded)
 
     @abstractmethod
     def _search(self, source: Source, request: Request, loaded: dict[str, Any]) -> NBestLists:
         """Search a batch once. `loaded` has the tables of each feature of context, by its name."""
-
-
-def _weights_with(model: ModelFolder, kinds: tuple[type[Feature], ...]) -> Weights:
-    return model_weights(model, [kind() for kind in kinds])

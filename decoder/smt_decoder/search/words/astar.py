@@ -84,7 +84,7 @@ def heuristic(piece: Piece, best_jump: float, weights: Array) -> Array:
     return np.maximum(linked + weights[DISTORTION] * best_jump, nulls)
 
 
-class _Search(NamedTuple):
+class Task(NamedTuple):
     """All that the A* search of one piece reads and writes."""
 
     model: Model4
@@ -98,24 +98,14 @@ class _Search(NamedTuple):
 
 
 @kernel
-def search_piece(
-    model: Model4,
-    piece: Piece,
-    rest: Array,
-    phrases: Phrases,
-    lm: NgramModel,
-    weights: Array,
-    limits: Limits,
-    graph: Graph,
-    lm_state: int,
-) -> int:
+def search_piece(task: Task, lm_state: int) -> int:
     """Search one piece by A*, and return its best complete hypothesis.
 
-    `rest` is the `heuristic`. Return NO_ROOM if the graph's arrays are too small.
+    Return NO_ROOM if the graph's arrays are too small.
     """
-    task = _Search(model, piece, rest, phrases, lm, weights, limits, graph)
+    piece, limits, graph = task.piece, task.limits, task.graph
     best = NONE
-    needed: Any = (len(model.insertions) + 1) * (np.count_nonzero(piece.may_open) + len(rest)) + 1
+    needed: Any = (len(task.model.insertions) + 1) * (piece.may_open.sum() + len(task.rest)) + 1
     open_piece(graph, lm_state)
     index: Any = np.int64(0)  # a plain 0 would compile what follows twice
     while True:
@@ -151,7 +141,7 @@ def _closing(piece: Piece, hypothesis: Any) -> float:
 
 
 @routine
-def _complete(task: _Search, index: int) -> bool:
+def _complete(task: Task, index: int) -> bool:
     """Draft the hypothesis in which the null word has all that is left. Return whether it can."""
     piece = task.piece
     old = task.graph.hypotheses[index]
@@ -176,7 +166,7 @@ def _complete(task: _Search, index: int) -> bool:
 
 
 @routine
-def _expand(task: _Search, index: int) -> None:
+def _expand(task: Task, index: int) -> None:
     """Offer every successor of a hypothesis: its open word extended, or a new word added."""
     model = task.model
     piece = task.piece
@@ -255,7 +245,7 @@ def _expand(task: _Search, index: int) -> None:
 
 
 @inline
-def _cover(task: _Search, new: Any, word: int, j: int, rest: float, level: int) -> None:
+def _cover(task: Task, new: Any, word: int, j: int, rest: float, level: int) -> None:
     """Link source position `j` to the candidate `word` in the draft `new`, and offer it."""
     add(new, task.weights, LEXICAL, task.piece.lexical[word, j])
     new.coverage |= 1 << j

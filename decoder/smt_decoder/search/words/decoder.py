@@ -161,8 +161,7 @@ class _WordSearch:
                 for term_words in (terms.typed, terms.cased, terms.shown)
             )
             phrases.append(Ragged(np.arange(len(plain), len(words), dtype=np.int32), terms.offsets))
-            for term, (start, end) in enumerate(terms.spans.tolist()):
-                term_of[start:end] = term
+            term_of[terms.tokens.values] = terms.tokens.row_of_each_value()
         lm_words = self._tables.copied_words(cased)[:, 0]
         model = None
         if self._is_ibm4:
@@ -214,11 +213,12 @@ class _WordSearch:
         self, batch: _Batch, per_thread: Any, tokens: slice, first: int, is_last: bool, state: int
     ) -> int:
         """Search one piece, and return its goal. The graph stays in `per_thread`."""
-        search, levels = self._piece(batch, tokens, first, is_last)
+        task_with, levels = self._piece(batch, tokens, first, is_last)
         graph = getattr(per_thread, "graph", None) or new_graph(_FIRST_ROOM)
         while True:
             per_thread.graph = graph = graph._replace(levels=np.empty((levels, 2)))
-            goal = search(batch.phrases, self._tables.lm, self._weights, self._limits, graph, state)
+            task = task_with(batch.phrases, self._tables.lm, self._weights, self._limits, graph)
+            goal = (astar if self._is_ibm4 else dynamic).search_piece(task, state)
             if goal != NO_ROOM:
                 return goal
             if len(graph.hypotheses) >= _MOST_HYPOTHESES:
@@ -241,8 +241,8 @@ class _WordSearch:
 
     def _piece(
         self, batch: _Batch, tokens: slice, first: int, is_last: bool
-    ) -> tuple[Callable[..., int], int]:
-        """Return the kernel that searches a piece, and the number of its levels.
+    ) -> tuple[Callable[..., Any], int]:
+        """Return what makes the `Task` of a piece, and the number of its levels.
 
         An unknown word is its own candidate, and so is one whose translations are all banned.
         """
@@ -286,7 +286,7 @@ class _WordSearch:
             term_phrases = copies[terms[source < 0] >= 0]
             unavoidable = self._unknown_word_scores(batch.phrases, term_phrases)
             heuristic[terms >= 0] += self._weights[astar.LM] * unavoidable
-            return partial(astar.search_piece, batch.model, piece, heuristic), len(source) + 2
+            return partial(astar.Task, batch.model, piece, heuristic), len(source) + 2
         lexical[:, terms >= 0] = -np.inf
         spans, scores = _options(phrases, may_open, lexical)
         for term in np.unique(terms[terms >= 0]).tolist():
@@ -316,7 +316,7 @@ class _WordSearch:
         )
         future_costs = dynamic.guesses(model2_piece, self._weights)
         levels = (most_target_words + 1) * (len(source) + 1)
-        return partial(dynamic.search_piece, model2_piece, future_costs), levels
+        return partial(dynamic.Task, model2_piece, future_costs), levels
 
 
 def _options(phrases: Array, may_open: Array, lexical: Array) -> tuple[Array, Array]:

@@ -48,11 +48,11 @@ class Piece(NamedTuple):
     insertions: Array  # the phrases of one word that may cover nothing
 
 
-class _Search(NamedTuple):
+class Task(NamedTuple):
     """All that the search of one piece reads and writes."""
 
     piece: Piece
-    rest: Array  # [source position]: a guess at its score, to compare hypotheses by
+    rest: Array  # [source position]: its score by `guesses`, to compare hypotheses by
     phrases: Phrases
     lm: NgramModel
     weights: Array
@@ -75,21 +75,12 @@ def guesses(piece: Piece, weights: Array) -> Array:
 
 
 @kernel
-def search_piece(
-    piece: Piece,
-    rest: Array,
-    phrases: Phrases,
-    lm: NgramModel,
-    weights: Array,
-    limits: Limits,
-    graph: Graph,
-    lm_state: int,
-) -> int:
+def search_piece(task: Task, lm_state: int) -> int:
     """Search one piece by target position, and return its best complete hypothesis.
 
-    `rest` comes from `guesses`. Return NO_ROOM if the graph's arrays are too small.
+    Return NO_ROOM if the graph's arrays are too small.
     """
-    task = _Search(piece, rest, phrases, lm, weights, limits, graph)
+    piece, limits, graph = task.piece, task.limits, task.graph
     best = NONE
     max_successors = len(piece.spans) + len(piece.insertions) + 1
     open_piece(graph, lm_state)
@@ -120,7 +111,7 @@ def _level(piece: Piece, hypothesis: Any) -> int:
 
 
 @routine
-def _complete(task: _Search, index: int) -> bool:
+def _complete(task: Task, index: int) -> bool:
     """Draft the hypothesis in which the null word has all that is left. Return whether it can."""
     piece = task.piece
     old = task.graph.hypotheses[index]
@@ -142,7 +133,7 @@ def _complete(task: _Search, index: int) -> bool:
 
 
 @routine
-def _expand(task: _Search, index: int) -> None:
+def _expand(task: Task, index: int) -> None:
     """Offer every successor of a hypothesis: a word that covers nothing, or an option."""
     piece = task.piece
     old = task.graph.hypotheses[index]
@@ -200,7 +191,7 @@ def _expand(task: _Search, index: int) -> None:
 
 
 @inline
-def _enter(task: _Search, new: Any, rest: float) -> None:
+def _enter(task: Task, new: Any, rest: float) -> None:
     """Score the draft `new` with the language model and offer it, unless it is hopeless."""
     level = _level(task.piece, new)
     if is_hopeless(task.graph, task.limits, level, new.score + rest):

@@ -70,7 +70,8 @@ def select_ngrams(rows: pa.Table, indexes: list[PieceIndex]) -> list[pa.Table]:
     texts = as_strings(rows["ngram"])
     starts = range(0, max(1, len(rows)), _ROWS_AT_ONCE)
     ngrams = concatenate([hash_words(texts[start : start + _ROWS_AT_ONCE]) for start in starts])
-    order = np.sort(_sorting_keys(ngrams)) & (1 << _row_bits(ngrams.size)) - 1
+    row_bits = ngrams.size.bit_length()
+    order = np.sort(_sorting_keys(ngrams, row_bits)) & (1 << row_bits) - 1
     size = int(ngrams.lengths.max(initial=0)) + 1
     scratch = _Scratch(np.empty(size, _PIECE), np.empty(size, _CLAIM), np.empty(size, np.int64))
     selected = []
@@ -82,21 +83,12 @@ def select_ngrams(rows: pa.Table, indexes: list[PieceIndex]) -> list[pa.Table]:
 
 
 @kernel
-def _row_bits(rows: int) -> int:
-    bits = 0
-    while rows >> bits:
-        bits += 1
-    return bits
-
-
-@kernel
-def _sorting_keys(ngrams: Ragged) -> Array:
+def _sorting_keys(ngrams: Ragged, row_bits: int) -> Array:
     """Return keys that bring n-grams with the same ending together, the longer ones first.
 
-    The low bits are the row's number.
+    The lowest `row_bits` are the row's number.
     """
     keys = np.empty(len(ngrams.offsets) - 1, np.int64)
-    row_bits = _row_bits(len(keys))
     for row in range(len(keys)):
         first = ngrams.offsets[row]
         last = ngrams.offsets[row + 1] - 1

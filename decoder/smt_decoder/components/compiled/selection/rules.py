@@ -102,12 +102,6 @@ def _matches(patterns: Ragged, text: Occurrences) -> Array:
 @inline
 def _next_start(text: Occurrences, phrase: int, position: int) -> int:
     """Return the first place of a phrase from `position` on, or else the text's end."""
-    low = text.offsets[phrase]
-    high = text.offsets[phrase + 1]
-    while low < high:
-        middle = (low + high) // 2
-        if text.starts[middle] < position:
-            low = middle + 1
-        else:
-            high = middle
-    return text.starts[low] if low < text.offsets[phrase + 1] else text.bounds[-1]
+    starts = text.starts[text.offsets[phrase] : text.offsets[phrase + 1]]
+    index = np.searchsorted(starts, position)
+    return starts[index] if index < len(starts) else text.bounds[-1]
