@@ -427,8 +427,11 @@ def test_mixing_takes_context_from_the_closest_model_that_has_it(model, tmp_path
 
 
 def test_a_grammar_is_trained_with_context_and_back_off_and_learns_sparse_features(spark, tmp_path):
-    source, target = made_up(300, 6)
-    source, target = source + ["w1 house", "house w2"] * 5, target + ["W1 HOME", "HOME W2"] * 5
+    source, target = made_up(360, 6)
+    source = [line.replace("wet ", "").replace("rich ", "") for line in source]
+    held_out = source[300:], [line.replace("lender", "shore") for line in target[300:]]
+    source[300:] = ["w1 house", "house w2"] * 5
+    target[300:] = ["W1 HOME", "HOME W2"] * 5
     files = write_lines(tmp_path / "a", source), write_lines(tmp_path / "b", target)
     settings = TrainingSettings(
         grammar="hiero", context=["neighbours", "sentence"], back_off=["stems"], word_classes=0
@@ -439,9 +442,7 @@ def test_a_grammar_is_trained_with_context_and_back_off_and_learns_sparse_featur
     assert entry.text == "W1 HOME"
     assert any(entry.features["KnownForms0"]) and any(entry.features["SentenceWords0"])
 
-    source, target = made_up(60, 7)
-    wanted = [line.replace("lender", "shore") for line in target]
-    files = write_lines(tmp_path / "c", source), write_lines(tmp_path / "d", wanted)
+    files = write_lines(tmp_path / "c", held_out[0]), write_lines(tmp_path / "d", held_out[1])
     tune_sparse(model, sparse := tmp_path / "sparse", *files, iterations=1, checks=False)
     weights = defaultdict(float)
     for row in table_rows(sparse, "sparse_weights"):
