@@ -10,8 +10,9 @@ from smt_decoder.base.strings import Sentences, to_numpy
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.rewriting import COMPOUNDS
 from smt_decoder.model.writer import write_table
-from smt_decoder.preprocessing.learned.splitting import Splitter, expanded
+from smt_decoder.preprocessing.learned.splitting import Splitter
 from smt_decoder.preprocessing.learned.target_pieces import target_pieces
+from smt_decoder.text.token_arrays import expanded
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
