@@ -1,5 +1,6 @@
 """Open a model's tables for decoding: all of them through the cache, or only what a text needs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -32,7 +33,7 @@ from smt_decoder.components.compiled.quantizing import quantize_language_models
 from smt_decoder.components.compiled.selection.rows import selected_rows
 from smt_decoder.components.compiled.target_tokens import TargetTokens
 from smt_decoder.files.array_folder import map_array
-from smt_decoder.model.features import CLASSES, WORDS
+from smt_decoder.model.features import CLASSES, WORDS, Features
 from smt_decoder.model.folder import ModelFolder, Reader
 from smt_decoder.model.schema import UNKNOWN, lm_spelling, schema_of
 from smt_decoder.preprocessing.source import Source
@@ -43,7 +44,10 @@ from smt_decoder.text.signatures import signatures
 LAYOUT_VERSION = 2
 # By the name of a model's main table: what writes its arrays, and what maps them with any grammar.
 _COMPILERS = {"phrases": compile_phrases, "rules": compile_rules}
-_MAPPERS = {"phrases": lambda *files: (map_phrases(*files), None), "rules": map_rules}
+_MAPPERS: dict[str, Callable[[Path, Features], tuple[PhraseTable, Grammar | None]]] = {
+    "phrases": lambda folder, features: (map_phrases(folder, features), None),
+    "rules": map_rules,
+}
 
 
 class TargetWords:

@@ -93,7 +93,7 @@ class PieceRules(NamedTuple):
         self, items: Array, uses: Array, use_numbers: Array, tokens: slice, line: int
     ) -> tuple[Array, Array]:
         """Return [rule, score] for back-off and for the context, and the scores' offsets."""
-        has_gaps = uses["gaps"].any(axis=(1, 2))[use_numbers, None]
+        has_gaps = uses["gaps"][use_numbers, 0, 1:] > 0  # the end of the first
         columns = [np.where(has_gaps, 0, self.batch.token_values[uses["token"][use_numbers]])]
         offsets = list(self.batch.token_offsets)
         if self.context:
