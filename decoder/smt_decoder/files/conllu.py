@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
-from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
+from smt_decoder.files.fields import Places
 
 CONLLU_FACTORS = ("word", "lemma", "tag")
 TAG_SEPARATOR = ";"
@@ -31,8 +31,7 @@ class Words(NamedTuple):
     is_inside: Array  # a range
     owners: Array  # each row's sentence
     sentences: int
-    name: str  # of the file
-    line_numbers: Array
+    places: Places  # of the rows
 
     def lines(self) -> Strings:
         """Return each sentence as a line of `word|lemma|tag`."""
@@ -64,12 +63,11 @@ class Words(NamedTuple):
         above = np.where(is_good & (heads > 0), offsets[owners] + heads - 1, np.arange(len(heads)))
         for _ in range(len(heads).bit_length()):  # each round goes twice as far up
             above = above[above]
-        if not (is_good := is_good & (heads[above] == 0)).all():
-            number = self.line_numbers[~self.is_range][is_good.argmin()]
-            raise InputError(
-                f"{self.name}, line {number}: the word's head does not lead to a root. "
-                "Give the output of a parser, not of a tagger alone"
-            )
+        self.places.at(~self.is_range).require(
+            is_good & (heads[above] == 0),
+            "the word's head does not lead to a root. "
+            "Give the output of a parser, not of a tagger alone",
+        )
         return Ragged(heads, offsets)
 
 
@@ -102,18 +100,15 @@ def _parse(lines: Strings, name: str, before: int) -> Words:
     is_blank = _is_blank(lines)
     starts = ~is_blank & np.append(True, is_blank)[:-1]
     rows = np.flatnonzero(~is_blank & ~to_numpy(pc.starts_with(lines, "#")))
-
-    def require(is_good: Array, problem: str) -> None:
-        if not is_good.all():
-            raise InputError(f"{name}, line {before + rows[is_good.argmin()] + 1}: {problem}")
-
+    places = Places(name, before + rows + 1)
     fields = pc.extract_regex(lines.take(rows), _ROW)
-    require(
+    places.require(
         to_numpy(fields.is_valid()),
         "expected a number and nine more fields, with tabs between them. Save it as CoNLL-U",
     )
     is_empty_node = to_numpy(pc.equal(fields.field("kind"), "."))
     rows, fields = rows[~is_empty_node], fields.filter(~is_empty_node)
+    places = places.at(~is_empty_node)
     owners = (np.cumsum(starts) - 1)[rows]
     is_range = to_numpy(pc.equal(fields.field("kind"), "-"))
     first, last = (
@@ -121,7 +116,7 @@ def _parse(lines: Strings, name: str, before: int) -> Words:
     )
     words_before = offsets_of(~is_range)
     expected = words_before[:-1] - words_before[np.searchsorted(owners, owners)] + 1
-    require(
+    places.require(
         first == expected,
         "the words are not numbered 1, 2, 3 and so on. End each sentence with an empty line",
     )
@@ -129,11 +124,11 @@ def _parse(lines: Strings, name: str, before: int) -> Words:
     reach = np.maximum.accumulate(np.where(is_range, words_before[:-1] + last - first, -1))
     is_inside = ~is_range & (words_before[:-1] <= reach)
     sentence_ends = words_before[np.searchsorted(owners, owners, "right")]
-    require(
+    places.require(
         ~is_range | ((last > first) & (reach < sentence_ends) & np.append(is_inside[1:], False)),
         "the range does not match the words after it. Mend its numbers",
     )
-    return Words(fields, is_range, is_inside, owners, int(starts.sum()), name, before + rows + 1)
+    return Words(fields, is_range, is_inside, owners, int(starts.sum()), places)
 
 
 def _field(fields: pa.StructArray, name: str) -> Strings:

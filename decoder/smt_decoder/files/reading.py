@@ -17,7 +17,7 @@ from smt_decoder.base.errors import InputError, UnreadableError
 from smt_decoder.base.progress import log
 from smt_decoder.files.decoding import UNDECODABLE, DecodedText, decompressed
 from smt_decoder.files.remote.path import RemotePath
-from smt_decoder.files.storage import Location, PathLike, file_status, locate
+from smt_decoder.files.storage import Location, PathLike, entries, file_status, locate
 
 Paths = PathLike | Sequence[PathLike]
 
@@ -59,9 +59,9 @@ def _files_of(place: Location) -> Sequence[Location]:
     """List a folder by name, less hidden files and marks such as Spark's _SUCCESS."""
     if not place.is_dir():
         return [place]
-    if not (names := sorted(file.name for file in place.iterdir() if file.name[0] not in "._")):
+    if not (files := [file for file in entries(place) if file.name[0] not in "._"]):
         raise InputError(f"{place} holds no files. Check the path")
-    return [place / name for name in names]
+    return files
 
 
 def _is_empty(path: Location) -> bool:

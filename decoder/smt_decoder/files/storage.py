@@ -86,10 +86,9 @@ def json_object(content: bytes | None) -> dict[str, Any]:
 def entries(folder: Location) -> list[Location]:
     """List a folder in order of the names. A folder that is not there has no entries."""
     try:
-        children: list[Location] = list(folder.iterdir())
+        return sorted(folder.iterdir(), key=lambda entry: entry.name)
     except _ABSENT:
         return []
-    return sorted(children, key=lambda entry: entry.name)
 
 
 def files_inside(folder: Location) -> list[str]:

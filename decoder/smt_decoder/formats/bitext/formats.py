@@ -70,19 +70,15 @@ def _read(path: Location, choice: Choice, encoding: str | None, lenient: bool) -
             yield source, references[0]
             return
         is_named_as_table = suffix in ("csv", "tsv")
-        if start and (suffix == "tbx" or (_XML.match(start) and _TBX.search(start[:10_000]))):
-            yield from read_tbx(text, pieces, choice)
-            return
-        if start and (
-            suffix in ("xlf", "xliff") or (_XML.match(start) and _XLIFF.search(start[:10_000]))
-        ):
-            yield from read_xliff(text, pieces, choice, lenient)
-            return
-        if start and (suffix == "tmx" or (_XML.match(start) and not is_named_as_table)):
-            yield from read_tmx(text, pieces, choice, lenient)
-            return
+        xml = start[:10_000] if _XML.match(start) else ""
         blocks = nonempty(line_blocks(text, lenient, pieces), path)
-        if suffix in ("po", "pot") or (_PO.match(start) and not is_named_as_table):
+        if start and (suffix == "tbx" or _TBX.search(xml)):
+            yield from read_tbx(text, pieces, choice)
+        elif start and (suffix in ("xlf", "xliff") or _XLIFF.search(xml)):
+            yield from read_xliff(text, pieces, choice, lenient)
+        elif start and (suffix == "tmx" or (xml and not is_named_as_table)):
+            yield from read_tmx(text, pieces, choice, lenient)
+        elif suffix in ("po", "pot") or (_PO.match(start) and not is_named_as_table):
             yield from read_po(blocks, str(path), choice)
         elif suffix in ("json", "jsonl", "ndjson") or (
             _JSON.match(start) and not is_named_as_table

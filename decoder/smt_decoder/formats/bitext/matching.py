@@ -140,7 +140,8 @@ def _by_keys(texts: Sequence[Text]) -> list[list[Any]]:
         own = text.version.segments
         if text.role == REFERENCE:
             # A translator may have done only some documents. A repeated reference changes no match.
-            return [own.get(key) or _any_reference(references, key) for key in keys]
+            versions = [own, *(version.segments for version in references)]
+            return [next((one[key] for one in versions if one.get(key)), "") for key in keys]
         if lacked := [key for key in keys if key not in own]:
             raise _lacking(text.name, lacked[0], "the reference" if references else files[0].name)
         return [own[key] for key in keys]
@@ -162,10 +163,6 @@ def _with_references(texts: Sequence[Text]) -> set[Key]:
         name = next(text.name for text in texts if text.role == REFERENCE)
         raise InputError(f"{name} has no reference outside its test suites. Name another file")
     return keys
-
-
-def _any_reference(references: list[Version], key: Key) -> str:
-    return next(filter(None, (version.segments.get(key) for version in references)), "")
 
 
 def _lacking(name: str, key: Key, other: str) -> InputError:

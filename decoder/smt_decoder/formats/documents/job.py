@@ -1,7 +1,7 @@
 """Translate a document or a folder of them, without undoing anyone's corrections."""
 
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -232,10 +232,8 @@ class _Folder:
         ):
             if names:
                 log.warning(message, _listed(names))
-        foreign: list[str] = []
-        faulty: list[str] = []
-        for name, error in self._skipped.items():
-            (foreign if isinstance(error, OtherLanguageError) else faulty).append(name)
+        foreign = [n for n, error in self._skipped.items() if isinstance(error, OtherLanguageError)]
+        faulty = [name for name in self._skipped if name not in foreign]
         for name in faulty[1:_NAMED_FILES]:
             log.warning("%s", self._skipped[name])
         groups = {"for a fault in the file": faulty, "for another language": foreign}
@@ -265,7 +263,6 @@ def _is_someones_work(file: Location, new_checksum: str, checksums: Checksums) -
     return checksums.is_foreign(file) and checksum(file) != new_checksum
 
 
-def _listed(names: Iterable[str]) -> str:
-    names = list(names)
+def _listed(names: list[str]) -> str:
     more = f" and {len(names) - _NAMED_FILES} more" if len(names) > _NAMED_FILES else ""
     return ", ".join(names[:_NAMED_FILES]) + more

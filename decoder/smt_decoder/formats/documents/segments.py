@@ -12,7 +12,7 @@ import regex
 
 from smt_decoder.base.reviewing import reason_of
 from smt_decoder.formats.documents.pieces import Code, Kind, Piece, merged, partners, text_of
-from smt_decoder.formats.documents.tidying import Tidy, tidied
+from smt_decoder.formats.documents.tidying import Tidier, Tidy
 from smt_decoder.text.scanning import WORD_LETTER
 
 Translate = Callable[[list[str]], list[str]]
@@ -52,16 +52,12 @@ class Segment:
         if not _has_words(text_of(self.source)):
             return
         self._partners = partners(self.source)
-        self._tidy = tidied(self.source, self._partners)
-        self._tags = self._numbered_tags() if len(self._core) > 1 else {}
-        text = " ".join(piece for piece in self._core if isinstance(piece, str))
+        self._tidy = Tidier(self._partners).tidied(self.source)
+        self._tags = self._numbered_tags() if len(self._tidy.core) > 1 else {}
+        text = " ".join(piece for piece in self._tidy.core if isinstance(piece, str))
         has_words = _has_words(text) and (_WORD.search(text) or not _OPERATOR.search(text))
         if has_words:
-            self.line = "".join(p if isinstance(p, str) else self._tags[p] for p in self._core)
-
-    @property
-    def _core(self) -> list[Piece]:
-        return self._tidy.core
+            self.line = "".join(p if isinstance(p, str) else self._tags[p] for p in self._tidy.core)
 
     @property
     def is_changed(self) -> bool:
@@ -75,7 +71,7 @@ class Segment:
     @property
     def runs(self) -> list[str]:
         """The stretches between the codes, for where `line` cannot be used."""
-        return [_run_in(run) for run in self._core if isinstance(run, str) and _has_words(run)]
+        return [_run_in(run) for run in self._tidy.core if isinstance(run, str) and _has_words(run)]
 
     def accept(self, answer: Answer) -> bool:
         """Take a translation in place of any before, unless it has lost or mixed up a code."""
@@ -91,7 +87,7 @@ class Segment:
             return True
         codes = {tag: code for code, tag in self._tags.items()}
         pieces = merged(codes.get(part, part) for part in _TAG.split(translation))
-        if not translation.strip() or self._structure(pieces) != self._structure(self._core):
+        if not translation.strip() or self._structure(pieces) != self._structure(self._tidy.core):
             return False
         self.result = self._tidy.around(pieces)
         return True
@@ -106,19 +102,19 @@ class Segment:
             piece.replace(_run_in(piece), translations[_run_in(piece)], 1)
             if isinstance(piece, str) and _has_words(piece)
             else piece
-            for piece in self._core
+            for piece in self._tidy.core
         ]
-        if pieces != self._core:
+        if pieces != self._tidy.core:
             self.result = self._tidy.around(pieces)
 
     def _numbered_tags(self) -> dict[Code, str]:
         """Give each code a tag that the translator knows, and that the text does not hold."""
-        texts = [piece if isinstance(piece, str) else "" for piece in self._core]
+        texts = [piece if isinstance(piece, str) else "" for piece in self._tidy.core]
         taken = set(re.findall(r"\d+", " ".join(_TAG.findall("".join(texts)))))
         numbers = (number for number in map(str, count(1)) if number not in taken)
         tags: dict[Code, str] = {}
         before = ""
-        for code, after in zip(self._core, [*texts[1:], ""], strict=False):
+        for code, after in zip(self._tidy.core, [*texts[1:], ""], strict=False):
             if isinstance(code, str) or code.kind == Kind.BREAK:
                 before = code if isinstance(code, str) else ""
             if isinstance(code, str) or code in tags:

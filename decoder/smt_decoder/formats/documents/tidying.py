@@ -33,12 +33,9 @@ class Tidy(NamedTuple):
         )
 
 
-def tidied(pieces: list[Piece], partners: dict[Piece, Code]) -> Tidy:
-    """Move the codes out of words, and set apart those that only surround the text."""
-    return _Tidier(partners).tidied(pieces)
+class Tidier:
+    """Moves the codes out of words, and sets apart those that only surround the text."""
 
-
-class _Tidier:
     def __init__(self, partners: dict[Piece, Code]) -> None:
         self._partners = partners
         self._empty_pairs: set[Piece] = set()
