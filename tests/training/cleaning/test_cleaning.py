@@ -48,7 +48,8 @@ def written(folder, pairs, name="noisy"):
 
 
 @pytest.fixture(scope="module")
-def small_shards():
+def small_shards(demo_model):
+    """The demo model is made first, since other files share it and expect the usual shards."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 700)
         patch.setattr("spark_smt.cleaning.screening._SHARDS_PER_BUCKET", 2)
