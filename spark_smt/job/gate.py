@@ -6,7 +6,7 @@ one still counts once it has been deleted, and a rollback returns to the earlier
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from smt_decoder.base.progress import log
 from smt_decoder.files.reading import read_text
@@ -110,7 +110,7 @@ class Gate:
         self, theirs: list[str], lines: Sequence[int], limit: float | None, whose: str
     ) -> str | None:
         """Describe a fall on these lines that is over the `limit`, or with none, significant."""
-        from smt_decoder.evaluation.scoring import compare_by
+        from smt_decoder.evaluation.scoring import Scoring
 
         trial = self._trial
         old, new, *references = (
@@ -118,10 +118,8 @@ class Gate:
             for text in (theirs, read_text(trial.translation), *trial.lines[1])
         )
         metric = trial.test.gate
-        options: dict[str, Any] = {"metrics": [metric], "terms": None}
-        results = compare_by(
-            trial.tokenizer, {"old": old, "new": new}, references, trial.test.lowercase, **options
-        )
+        scoring = Scoring(references, trial.tokenizer, [metric], trial.test.lowercase)
+        results = scoring.compare({"old": old, "new": new})
         before, after = (results[name][metric] for name in ("old", "new"))
         change = (
             f"{metric} on {trial.test.name} would go from {before.score:.2f}{whose} "

@@ -15,9 +15,8 @@ from smt_decoder.config.searches import CHART, COMMON_SETTINGS, SEARCHES
 MAX_DISTORTION_LIMIT = 63
 MOST_GAPS = 2  # in a rule
 METRICS = ("BLEU", "chrF", "TER")
-SACREBLEU_METRICS = ("BLEU", "chrF", "chrF++", "TER")
 TUNING_METRICS = (*METRICS, "METEOR", "chrF++")
-USUAL_METRICS = (*SACREBLEU_METRICS, "WER", "SER", "NIST")
+USUAL_METRICS = ("BLEU", "chrF", "chrF++", "TER", "WER", "SER", "NIST")
 ALL_METRICS = (*USUAL_METRICS, "METEOR")
 OPTIMIZERS = ("mira", "mert")
 MOST_NBEST = 100_000

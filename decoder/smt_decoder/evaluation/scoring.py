@@ -190,10 +190,6 @@ class Scoring:
         return scorers
 
 
-def compare_by(by: Tokenizer, systems: Any, references: Any, lowercase: bool, **rest: Any) -> Any:
-    return Scoring(references, by, lowercase=lowercase, **rest).compare(systems)
-
-
 def _cleaned(lines: Sequence[str]) -> list[str]:
     """Normalise lines to NFC, and turn control characters into spaces.
 

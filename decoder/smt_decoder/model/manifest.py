@@ -16,7 +16,7 @@ from smt_decoder.config.settings import (
     require_effect,
     search_for,
 )
-from smt_decoder.config.validation import typed as typed
+from smt_decoder.config.validation import typed
 from smt_decoder.files.storage import Location, read_if_present
 from smt_decoder.files.writing import write_json
 from smt_decoder.model.features import Features

@@ -39,7 +39,7 @@ def test_ibm_tables_are_saved_beside_back_off(trained, caplog):
 def test_a_reordering_model_keeps_its_aligner_but_refuses_a_word_search(trained):
     model = trained(source_order="preorder")
     assert Aligner(model).align(["maison"], ["house"])[0].links == ((0, 0),)
-    with pytest.raises(InputError, match="splits or reorders"):
+    with pytest.raises(InputError, match="word-based search does not work with --source-order"):
         Translator(model, search=IBM2)
 
 
