@@ -61,7 +61,7 @@ class SavedAligner:
         if model.manifest.aligner is None:
             raise InputError(
                 f"{folder} holds no aligner. Make one with align --save, or train with an IBM "
-                "model as --aligner"
+                "model as --aligner and with no splitting or factors"
             )
         tables = AlignerTables(model.manifest.aligner, model.read_table, folder)
         return cls(model.manifest.text, tables)
