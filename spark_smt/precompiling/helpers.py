@@ -1,4 +1,7 @@
-"""Processes that compile kernels side by side. numba compiles only one at a time in a process."""
+"""Processes that compile kernels side by side. numba compiles only one at a time in a process.
+
+They take over 28 of the 38 s of processor time that a first small training and translation need.
+"""
 
 import os
 import subprocess

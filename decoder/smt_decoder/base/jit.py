@@ -159,7 +159,7 @@ def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
     def announced(*types: Any) -> Any:
         _announce_compiling()
         was_collecting = gc.isenabled()
-        gc.disable()  # collecting numba's many objects would make compiling 9% slower
+        gc.disable()  # collecting numba's many objects would make compiling a tenth slower
         try:
             return compile_anew(*types)
         finally:
