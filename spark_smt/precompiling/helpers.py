@@ -1,6 +1,6 @@
 """Processes that compile kernels side by side. numba compiles only one at a time in a process.
 
-They take over 28 of the 38 s of processor time that a first small training and translation need.
+Of the 38 s of processor time in a first small training and translation, they spare the run 28 s.
 """
 
 import os
