@@ -18,7 +18,7 @@ from pyspark import SparkContext
 from pyspark.sql import DataFrame, SparkSession
 
 from benchmarks.common import EUROPARL, print_row
-from smt_decoder.components.features.weights import model_identity
+from smt_decoder.components.weights import model_identity
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import SparkSettings, train
 from spark_smt.cluster.frame_jobs import FrameJobs

@@ -18,8 +18,8 @@ from benchmarks.common import (
     translated_bleu,
 )
 from smt_decoder import InDocuments, Translator, mix_models, score, tune
-from smt_decoder.components.features.weights import starting_weights, stored_weights
 from smt_decoder.components.loading import features_of
+from smt_decoder.components.weights import starting_weights, stored_weights
 from smt_decoder.config.components import CONTEXTS
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.common import EUROPARL, print_row, translated_bleu
 from smt_decoder import SearchSettings, tune
-from smt_decoder.components.features.weights import model_weights, starting_weights
+from smt_decoder.components.weights import model_weights, starting_weights
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
 from spark_smt import TrainingSettings, align, train

@@ -18,9 +18,7 @@ from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.tools.merging.adapting import write_adapted
 from smt_decoder.tools.merging.merge import require_mergeable
 from spark_smt.cluster.session import report_to_yarn
-from spark_smt.config.settings import (
-    SparkSettings,
-)
+from spark_smt.config.settings import SparkSettings
 from spark_smt.corpus.given import GivenCorpus
 from spark_smt.corpus.text_rules import search_defaults
 from spark_smt.job.building import Building

@@ -8,7 +8,7 @@ from typing import Any
 from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog
 from smt_decoder.checks.findings import Finding
-from smt_decoder.components.features.weights import model_identity, model_weights
+from smt_decoder.components.weights import model_identity, model_weights
 from smt_decoder.config.settings import ProtectionSettings
 from smt_decoder.evaluation.tokenizers import Tokenizer, choose_tokenizer
 from smt_decoder.files.reading import read_text

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.checks.findings import refuse_or_warn
-from smt_decoder.components.features.weights import starting_weights, stored_weights
+from smt_decoder.components.weights import starting_weights, stored_weights
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import make_folder

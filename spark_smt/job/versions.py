@@ -12,7 +12,7 @@ from typing import Any
 
 from smt_decoder.base.errors import InputError, StorageError, StoreRefusedError, UnreadableError
 from smt_decoder.base.progress import log
-from smt_decoder.components.features.weights import model_identity, stored_weights
+from smt_decoder.components.weights import model_identity, stored_weights
 from smt_decoder.files.fencing import confirm_leases
 from smt_decoder.files.locking import holding
 from smt_decoder.files.outputs import JOB_MARK

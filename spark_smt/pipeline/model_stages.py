@@ -4,8 +4,8 @@ from dataclasses import asdict, fields
 from typing import Any, NamedTuple
 
 from smt_decoder import __version__
-from smt_decoder.components.features.weights import starting_weights
 from smt_decoder.components.merging import StoredTable
+from smt_decoder.components.weights import starting_weights
 from smt_decoder.config.combinations import require_combinable
 from smt_decoder.config.settings import SearchSettings
 from smt_decoder.files.storage import Location

@@ -14,7 +14,7 @@ from smt_decoder.components.features.context.interface import word_hashes
 from smt_decoder.components.features.context.sparse import SparseWeights, SparseWords, word_pairs
 from smt_decoder.components.features.feature_set import TUNED, FeatureSet, Weights
 from smt_decoder.components.features.penalties import UnknownWordPenalty
-from smt_decoder.components.features.weights import stored_weights
+from smt_decoder.components.weights import stored_weights
 from smt_decoder.files.fencing import in_threads
 from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.parallel import ReferencedText

@@ -10,7 +10,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.reviewing import UntranslatedLog, reasons_in
 from smt_decoder.base.strings import as_strings, as_text_file
 from smt_decoder.checks.source_text import SourceChecks
-from smt_decoder.components.features.weights import model_identity
+from smt_decoder.components.weights import model_identity
 from smt_decoder.config.settings import ProtectionSettings, SearchSettings, SpeechSettings
 from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.formats.interface import Input, InputLike, as_input

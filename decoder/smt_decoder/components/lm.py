@@ -12,11 +12,11 @@ from smt_decoder.components.compiled.selection.piece_index import NO_LIMIT, Piec
 from smt_decoder.components.compiled.selection.rows import piece_indexes
 from smt_decoder.components.features.interface import Feature
 from smt_decoder.components.features.language_model import LanguageModel
-from smt_decoder.components.features.weights import stored_weights
 from smt_decoder.components.filtering import FilterJob, Selection, Shared
 from smt_decoder.components.interface import Component, Fault
 from smt_decoder.components.merging import Merge, StoredTable
 from smt_decoder.components.sums import check_language_model
+from smt_decoder.components.weights import stored_weights
 from smt_decoder.model.features import CLASSES, WORDS, Features, lm_table
 from smt_decoder.model.folder import ModelFolder
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.components.features.weights import lm_scale, stored_weights
+from smt_decoder.components.weights import lm_scale, stored_weights
 from smt_decoder.files.storage import Location
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import Part

@@ -12,7 +12,7 @@ from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.components.compiled.factors.composing import composer_of
 from smt_decoder.components.compiled.tables import load_tables_for
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.config.settings import thread_count
 from smt_decoder.files.reading import require_same_length
 from smt_decoder.files.storage import PathLike

@@ -7,8 +7,8 @@ from smt_decoder.components.features.glue import GLUE_FILE
 from smt_decoder.components.features.interface import MosesFiles
 from smt_decoder.components.features.penalties import UnknownWordPenalty
 from smt_decoder.components.features.translation_model import FIRST_TABLE
-from smt_decoder.components.features.weights import model_weights
 from smt_decoder.components.loading import features_of
+from smt_decoder.components.weights import model_weights
 from smt_decoder.model.features import CLASSES
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import format_weights

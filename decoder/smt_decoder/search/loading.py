@@ -5,7 +5,7 @@ from importlib import import_module
 from math import inf
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.config.searches import SEARCHES, Ability, require_abilities
 from smt_decoder.config.settings import SearchSettings, search_for
 from smt_decoder.model.folder import ModelFolder

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.components.features.weights import model_identity
+from smt_decoder.components.weights import model_identity
 from smt_decoder.files.storage import Location, PathLike, file_status, locate
 from smt_decoder.formats.documents.interface import Languages
 from smt_decoder.model.folder import ModelFolder, current_version

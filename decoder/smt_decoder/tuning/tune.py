@@ -13,7 +13,7 @@ from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.checks.source_text import SourceChecks
 from smt_decoder.components.features.feature_set import TUNED
 from smt_decoder.components.features.penalties import WordPenalty
-from smt_decoder.components.features.weights import checked_weights, with_tuned
+from smt_decoder.components.weights import checked_weights, with_tuned
 from smt_decoder.config.searches import SEARCHES
 from smt_decoder.config.settings import (
     ProtectionSettings,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from smt_decoder import Translator, filter_model, tune
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.learned.scores import COPIES, SPLITTING
 from tests.decoder.chart.grammars import (

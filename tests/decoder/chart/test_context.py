@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from smt_decoder import InDocuments, Translator, filter_model
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.weights import write_weights
 from smt_decoder.model.writer import write_table

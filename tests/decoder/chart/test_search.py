@@ -6,7 +6,7 @@ import pytest
 
 from smt_decoder import Glossary, InputError, Parsed, SearchSettings, Translator, filter_model
 from smt_decoder.cli import main
-from smt_decoder.components.features.weights import stored_weights
+from smt_decoder.components.weights import stored_weights
 from smt_decoder.model.folder import ModelFolder
 from tests.decoder.chart.grammars import (
     LM_WEIGHTS,

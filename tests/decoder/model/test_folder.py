@@ -15,7 +15,7 @@ from smt_decoder import (
     verify,
 )
 from smt_decoder.components.features.lattice import LatticePath
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.model.features import CLASSES, WORDS, Features
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.manifest import sha256_of

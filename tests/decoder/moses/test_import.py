@@ -4,7 +4,7 @@ import lzma
 import pytest
 
 from smt_decoder import InputError, Translator, import_moses
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from tests.support import MOSES_INI, SMALL_ARPA, small_model, table_rows, write_system
 

@@ -8,7 +8,7 @@ import pytest
 
 from smt_decoder import InputError, SearchSettings, SpeechSettings, Translator, rescore
 from smt_decoder.cli import main
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from spark_smt.demo import DATA as DEMO

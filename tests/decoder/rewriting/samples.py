@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.components.features.rewriting import RewritingFeature
-from smt_decoder.components.features.weights import model_weights
 from smt_decoder.components.loading import features_of
+from smt_decoder.components.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.rewriting import Rewriting
 from smt_decoder.model.weights import write_weights

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from smt_decoder import InputError, SearchSettings, Translator, filter_model, unknown_words
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.learned.scores import COPIES

@@ -3,7 +3,7 @@ import pytest
 from sacrebleu import BLEU
 
 from smt_decoder import SearchSettings, Translator
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.search.common.mbr import expected_bleu

@@ -9,7 +9,7 @@ from collections import defaultdict
 import pytest
 
 from smt_decoder import SearchSettings, Translator, score, tune
-from smt_decoder.components.features.weights import model_identity
+from smt_decoder.components.weights import model_identity
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.aligner_tables import CLASSES
 from smt_decoder.model.folder import ModelFolder

@@ -7,7 +7,7 @@ import pytest
 
 from smt_decoder import InputError, tune, verify
 from smt_decoder.base.strings import as_strings, split_words
-from smt_decoder.components.features.weights import stored_weights, with_tuned
+from smt_decoder.components.weights import stored_weights, with_tuned
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import copy_model, new_model

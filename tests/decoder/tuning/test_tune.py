@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from smt_decoder import InputError, Translator, score, tune
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.tuning import mira

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 from urllib.request import Request, urlopen
 
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.files.storage import locate
 from smt_decoder.model.folder import ModelFolder
 

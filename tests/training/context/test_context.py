@@ -23,7 +23,7 @@ from smt_decoder.base.jit import cache_folder
 from smt_decoder.components.features.context import network, operations
 from smt_decoder.components.features.context.interface import LinkedPhrases, affiliations
 from smt_decoder.components.features.context.neighbours import Neighbours
-from smt_decoder.components.features.weights import model_weights, stored_weights
+from smt_decoder.components.weights import model_weights, stored_weights
 from smt_decoder.config.components import CONTEXTS
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder

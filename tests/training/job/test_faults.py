@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from smt_decoder import Translator, verify
-from smt_decoder.components.features.weights import model_identity
+from smt_decoder.components.weights import model_identity
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import run_job
 from tests.support import demo_job, edit, files_of, stages_in, still_running

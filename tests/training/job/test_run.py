@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from smt_decoder import Translator, model_info, score, tune, verify
-from smt_decoder.components.features.weights import model_identity
+from smt_decoder.components.weights import model_identity
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import entries, locate
 from smt_decoder.model.folder import ModelFolder

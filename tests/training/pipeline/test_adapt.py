@@ -1,7 +1,7 @@
 import pytest
 
 from smt_decoder import Translator, verify
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import InputError, TrainingSettings, adapt, filter_model, train
 from spark_smt.cli import main

@@ -7,7 +7,7 @@ import pytest
 
 from smt_decoder import InputError, model_info
 from smt_decoder.base.strings import as_strings
-from smt_decoder.components.features.weights import starting_weights, stored_weights
+from smt_decoder.components.weights import starting_weights, stored_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import TrainingSettings, adapt, estimate_lm, train

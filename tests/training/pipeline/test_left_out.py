@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from smt_decoder import InputError, SearchSettings, Translator, mix_models, verify
-from smt_decoder.components.features.weights import stored_weights
+from smt_decoder.components.weights import stored_weights
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import Aligner, TrainingSettings, adapt, train
 from tests.support import write_lines

@@ -10,7 +10,7 @@ from smt_decoder.components.features.context.document import DocumentCache
 from smt_decoder.components.features.feature_set import Weights
 from smt_decoder.components.features.glossary import SoftGlossary
 from smt_decoder.components.features.lattice import LatticePath
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source

@@ -19,7 +19,7 @@ from smt_decoder.components.compiled.ngram_model import score_phrases
 from smt_decoder.components.compiled.tables import Tables, load_tables
 from smt_decoder.components.features.feature_set import TUNED, FeatureSet, Weights
 from smt_decoder.components.features.ibm import Model2, Model4
-from smt_decoder.components.features.weights import stored_weights
+from smt_decoder.components.weights import stored_weights
 from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source

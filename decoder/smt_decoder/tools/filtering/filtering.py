@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.components.features.weights import stored_weights
+from smt_decoder.components.weights import stored_weights
 from smt_decoder.config.combinations import require_usable
 from smt_decoder.config.settings import ProtectionSettings, SpeechSettings, thread_count
 from smt_decoder.files.locking import locked

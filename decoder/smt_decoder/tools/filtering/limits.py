@@ -8,7 +8,7 @@ from smt_decoder.base.strings import as_strings, hash_texts, split_words
 from smt_decoder.components.compiled.selection.spans import SourceSpans, source_spans
 from smt_decoder.components.compiled.tables import load_tables_for
 from smt_decoder.components.features.scoring import weighting_of
-from smt_decoder.components.features.weights import model_weights
+from smt_decoder.components.weights import model_weights
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.writer import write_part
 from smt_decoder.preprocessing.source import Source

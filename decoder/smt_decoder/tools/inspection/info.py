@@ -5,7 +5,7 @@ import re
 from dataclasses import asdict
 from typing import Any
 
-from smt_decoder.components.features.weights import model_weights, stored_weights
+from smt_decoder.components.weights import model_weights, stored_weights
 from smt_decoder.files.storage import PathLike, json_object, read_if_present
 from smt_decoder.model.folder import VERSION_FILE, ModelFolder
 from smt_decoder.model.manifest import MANIFEST_FILE

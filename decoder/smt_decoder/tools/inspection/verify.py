@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log, progress
 from smt_decoder.components.compiled.cache import remove_damaged
-from smt_decoder.components.features.weights import checked_weights
 from smt_decoder.components.loading import load_components
+from smt_decoder.components.weights import checked_weights
 from smt_decoder.files.storage import Location, PathLike, file_status, locate
 from smt_decoder.model.folder import ModelFolder, current_version, read_part
 from smt_decoder.model.manifest import Manifest, Part, read_manifest, sha256_of

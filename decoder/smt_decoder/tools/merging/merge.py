@@ -6,10 +6,10 @@ from typing import Any
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
-from smt_decoder.components.features.weights import stored_weights
 from smt_decoder.components.interface import Component
 from smt_decoder.components.loading import features_of, load_components
 from smt_decoder.components.merging import Merge
+from smt_decoder.components.weights import stored_weights
 from smt_decoder.config.combinations import require_usable
 from smt_decoder.config.components import COMPONENTS
 from smt_decoder.model.features import WORDS

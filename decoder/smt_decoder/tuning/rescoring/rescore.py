@@ -7,7 +7,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError, require_choice, require_range
 from smt_decoder.base.strings import Sentences
-from smt_decoder.components.features.weights import stored_weights
+from smt_decoder.components.weights import stored_weights
 from smt_decoder.config.settings import (
     CANDIDATES,
     MOST_NBEST,
