@@ -35,7 +35,10 @@ def check_values(model):
     values = set()
     for entries in Translator(model).nbest(LINES, 5, trace=True):
         for entry in entries:
-            words = entry.source_tokens
+            words = [
+                word if word in fertilities else word.lower()
+                for word in entry.source_tokens.split()
+            ]
             expected = sum(
                 abs(last - first - sum(fertilities.get(word, 1) for word in words[start:end]))
                 for start, end, first, last in entry.segments

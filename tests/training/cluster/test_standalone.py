@@ -63,7 +63,7 @@ def test_killing_workers_changes_nothing(cluster, spark, bucket, tmp_path, monke
         driver, tmp_path, "train", "--no-tune", *flags, "--master", url, *IMPATIENT, cwd=tmp_path
     )
     assert result.returncode == 0, result.stderr
-    killed = {(tmp_path / name).read_text() for name in ("_add_and_prune", "_score")}
+    killed = {(tmp_path / name).read_text() for name in ("em", "scoring")}
     assert len(killed) == 2
     assert not killed & daemons(folder).keys()
     monkeypatch.setattr("spark_smt.corpus.sharding.SHARD_LINES", 200)

@@ -423,7 +423,11 @@ def test_mixing_takes_context_from_the_closest_model_that_has_it(model, tmp_path
     assert verify(mixed) == []
 
     adapt(closest, tmp_path / "adapted", domain_model=model)
-    assert f"these parts of {model}: the context feature neighbours, " in caplog.text
+    adapted = ModelFolder(tmp_path / "adapted")
+    assert sorted(adapted.features.context) == sorted(CONTEXTS)
+    assert caplog.text.count(f"these parts of {model}: the context feature sentence\n") == 2
+    assert stored_weights(adapted)["JointNetwork0"] == pytest.approx([0.3 * weight])
+    assert Translator(adapted.path).translate(lines) == Translator(mixed).translate(lines)
 
 
 def test_a_grammar_is_trained_with_context_and_back_off_and_learns_sparse_features(spark, tmp_path):

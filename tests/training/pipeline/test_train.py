@@ -223,7 +223,7 @@ def test_an_unknown_choice_is_refused_with_the_known_ones(capsys, name, valid):
 def test_a_large_text_s_language_models_are_pruned_unless_told_otherwise(
     demo_model, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("spark_smt.pipeline.model_stages.LM_PRUNED_FROM_WORDS", 1000)
+    monkeypatch.setattr("spark_smt.components.lm.LM_PRUNED_FROM_WORDS", 1000)
     whole, model = ModelFolder(demo_model).manifest, tmp_path / "model"
 
     def trained(**changes):
