@@ -25,6 +25,7 @@ class FilterJob(NamedTuple):
     Attributes:
         spans: For each text, its runs of words.
         kept: Given a text's number and an earlier component's table, it reads the rows that stay.
+        write: Given a text's number, it writes a small table that a component has filtered itself.
         share: It makes arrays available to the workers.
         limits: What the filter may assume of the search, if anything.
     """
@@ -33,6 +34,7 @@ class FilterJob(NamedTuple):
     sources: list[Source]
     spans: list[SourceSpans]
     kept: Callable[[int, str], list[Reader]]
+    write: Callable[[int, str, pa.Table], None]
     share: Callable[[Sequence[Array]], Shared]
     limits: Limits | None
 

@@ -1,25 +1,31 @@
 """The words of a model: each side's vocabulary, and the lexicon of their links."""
 
 from collections.abc import Iterable
-from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import Strings, as_strings, to_numpy
-from smt_decoder.components.filtering import FilterJob, Selection, by_filters
+from smt_decoder.base.strings import as_strings
+from smt_decoder.components.filtering import FilterJob, Selection
 from smt_decoder.components.interface import Component, Fault
 from smt_decoder.components.merging import Merge
 from smt_decoder.components.sums import check_lexicon
-from smt_decoder.model.folder import ModelFolder
+from smt_decoder.model.folder import ModelFolder, read_part
 
 
 class Words(Component):
     def selections(self, job: FilterJob) -> dict[str, Selection]:
-        """The vocabularies stay whole: they are small, and truecasing needs all of the source's."""
-        texts = [source.truecased.words for source in job.sources]
-        return {"lexicon": by_filters([partial(_is_from, words) for words in texts])}
+        """Each text keeps so few rows of the lexicon that they are gathered into one table.
+
+        The vocabularies stay whole: they are small, and truecasing needs all of the source's.
+        """
+        word = pc.field("source")
+        conditions = [word.isin(source.truecased.words) | word.is_null() for source in job.sources]
+        parts = (read_part(file, "lexicon") for file in job.model.files("lexicon"))
+        by_file = [list(map(rows.filter, conditions)) for rows in parts]
+        for text, kept in enumerate(zip(*by_file, strict=True)):
+            job.write(text, "lexicon", pa.concat_tables(kept))
+        return {}
 
     def merge(self, merge: Merge) -> None:
         for table in ("source_vocabulary", "target_vocabulary"):
@@ -30,11 +36,6 @@ class Words(Component):
 
 
 COMPONENT = Words()
-
-
-def _is_from(words: Strings, rows: pa.Table) -> Array:
-    """Flag the lexicon's rows of these source words, and of the null word."""
-    return to_numpy(pc.or_(pc.is_in(rows["source"], words), rows["source"].is_null()))
 
 
 def _joined_vocabularies(tables: list[pa.Table]) -> pa.Table:

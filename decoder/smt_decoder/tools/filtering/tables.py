@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import pyarrow as pa
+
 from smt_decoder.base.progress import log
 from smt_decoder.components.compiled.selection.spans import source_spans
 from smt_decoder.components.filtering import FilterJob, Selection
@@ -16,7 +18,7 @@ from smt_decoder.model.folder import ModelFolder, Reader, read_part
 from smt_decoder.model.manifest import Limits, Part
 from smt_decoder.model.publishing import copy_tables
 from smt_decoder.model.weights import WEIGHTS_FILE
-from smt_decoder.model.writer import write_part
+from smt_decoder.model.writer import write_part, write_table
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.tools.filtering.workers import Workers
 
@@ -51,7 +53,10 @@ def write_filtered(
         parts = written[text][table]
         return [Reader(part.rows, partial(read_part, folder / part.file, table)) for part in parts]
 
-    job = FilterJob(full, sources, spans, kept, workers.share, limits)
+    def write(text: int, table: str, rows: pa.Table) -> None:
+        written[text][table] = write_table(targets[text].folder, table, rows)
+
+    job = FilterJob(full, sources, spans, kept, write, workers.share, limits)
     names = full.manifest.components
     for name, component in zip(names, load_components(names), strict=True):
         asked = component.selections(job).items()
