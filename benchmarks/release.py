@@ -65,8 +65,8 @@ def tables_of(model: Path) -> dict[str, object]:
 
 
 def weights_of(model: Path) -> list[str]:
-    """Return the lines of a model's weights, without the comments."""
-    return [line for line in read_text(model / "weights.txt") if not line.startswith("#")]
+    """Return the lines of a model's weights, without the comments. Their order means nothing."""
+    return sorted(line for line in read_text(model / "weights.txt") if not line.startswith("#"))
 
 
 def print_ratios(work: str, seconds: list[list[float]]) -> None:
