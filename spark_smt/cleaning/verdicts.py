@@ -20,7 +20,8 @@ from spark_smt.cleaning.screening import Screening, screen_pairs
 from spark_smt.cleaning.trial import screen_and_judge
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.config.settings import AUTO, BASIC, STRICT, TrainingSettings
+from spark_smt.config.components import AUTO, BASIC, STRICT
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.cleaning import fatal_share_of_noise
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.surveying import check_extra_text, survey_corpus

@@ -24,7 +24,8 @@ from spark_smt.cli.flags import (
     training_settings,
 )
 from spark_smt.cli.sparse_tuning import TUNE_SPARSE
-from spark_smt.config.settings import RECIPES, SECTIONS, TrainingSettings
+from spark_smt.config.components import SECTIONS
+from spark_smt.config.settings import RECIPES, TrainingSettings
 
 
 def _demo_arguments(parser: ArgumentParser) -> None:

@@ -8,7 +8,8 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.cli.flags import add_files, add_languages, add_shared
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.config.settings import TEXT_RULES
-from spark_smt.config.settings import SECTIONS, SparkSettings, TrainingSettings
+from spark_smt.config.components import SECTIONS
+from spark_smt.config.settings import SparkSettings, TrainingSettings
 
 NO_CHECKS = "take the text as it is: report its faults, but mend and refuse none"
 

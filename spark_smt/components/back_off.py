@@ -8,7 +8,7 @@ from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.components.interface import Rate, Trainer
 from spark_smt.components.planning import Planning, files_of
-from spark_smt.config.settings import factor_names
+from spark_smt.config.components import factor_names
 from spark_smt.rewriting.known_words import write_known_words, write_spellings
 from spark_smt.stages.corpus_stages import table_record
 

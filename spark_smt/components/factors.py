@@ -19,15 +19,14 @@ from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.components.interface import Rate, Trainer, recorded
 from spark_smt.components.planning import Planning
-from spark_smt.config.settings import (
+from spark_smt.config.components import (
     DEFAULT_MAX_TRANSLATIONS,
     LEARNED,
     LONGEST_FACTORED_PHRASE,
-    TrainingSettings,
     factor_names,
     given_factors,
-    only,
 )
+from spark_smt.config.settings import TrainingSettings, only
 from spark_smt.factors.projections import WHOLE, require_factors, save_projections
 from spark_smt.phrases.columns import score_columns
 from spark_smt.phrases.lexicon_job import count_all_links

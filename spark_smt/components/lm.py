@@ -16,14 +16,14 @@ from spark_smt.classes.learning import learn_classes
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.components.interface import Megabytes, Rate, Trainer, recorded
 from spark_smt.components.planning import Planning
-from spark_smt.config.settings import (
+from spark_smt.config.components import (
     DEFAULT_CLASS_LM_PRUNE,
     DEFAULT_LM_PRUNE,
     LEARNED,
     LM_PRUNED_FROM_WORDS,
-    TrainingSettings,
     factor_names,
 )
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.reader import is_for_tasks
 from spark_smt.lm.arpa_input import write_arpa_as_table

@@ -9,7 +9,7 @@ from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.components.interface import Rate, Trainer
 from spark_smt.components.planning import Planning
-from spark_smt.config.settings import given_factors
+from spark_smt.config.components import given_factors
 from spark_smt.negation.sampling import polarity_of
 from spark_smt.stages.corpus_stages import table_record
 from spark_smt.stages.records import opened_corpus

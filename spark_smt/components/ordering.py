@@ -14,7 +14,7 @@ from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.components.interface import Rate, Trainer
 from spark_smt.components.planning import Planning
-from spark_smt.config.settings import AUTO, NONE, given_factors
+from spark_smt.config.components import AUTO, NONE, given_factors
 from spark_smt.rewriting.reordering import choose_order, reorder_corpus
 from spark_smt.rewriting.word_order import WholeWords
 from spark_smt.stages.corpus_stages import table_record

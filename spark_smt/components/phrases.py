@@ -9,7 +9,8 @@ from spark_smt.anymalign.tables import write_entries_as_phrases
 from spark_smt.components.interface import Megabytes, Rate, Trainer, recorded
 from spark_smt.components.pairs import add_pairs
 from spark_smt.components.planning import Planning
-from spark_smt.config.settings import PHRASE, TrainingSettings
+from spark_smt.config.components import PHRASE
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.phrases.columns import score_columns
 from spark_smt.phrases.lexicon_job import StoredLexicon

@@ -14,7 +14,8 @@ from spark_smt.cluster.workspace import Workspace
 from spark_smt.components.interface import Megabytes, Rate, Trainer, recorded
 from spark_smt.components.pairs import add_pairs
 from spark_smt.components.planning import Planning
-from spark_smt.config.settings import HIERO, TrainingSettings
+from spark_smt.config.components import HIERO
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import cut_lines
 from spark_smt.grammar.tables import RuleExtractor

@@ -18,7 +18,7 @@ from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.components.interface import Rate, Trainer
 from spark_smt.components.planning import Planning, files_of
-from spark_smt.config.settings import AUTO, NONE
+from spark_smt.config.components import AUTO, NONE
 from spark_smt.rewriting.splitting import choose_splitter, split_corpus
 from spark_smt.stages.corpus_stages import table_record
 from spark_smt.stages.records import opened_corpus

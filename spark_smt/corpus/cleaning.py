@@ -6,7 +6,8 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.checks.conclusions import FATAL_SHARE
-from spark_smt.config.settings import STRICT, TrainingSettings
+from spark_smt.config.components import STRICT
+from spark_smt.config.settings import TrainingSettings
 
 # These are always counted. A pair is undecodable if it is, else under the first that applies.
 BASIC_OUTCOMES = ("kept", "empty", "too_long", "length_ratio", "undecodable")

@@ -20,7 +20,8 @@ from smt_decoder.text.segmenting import UNSPACED, require_installed
 from smt_decoder.text.style import Style, has_capitals, learn_style
 from smt_decoder.text.tags import without_tags
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.config.settings import HIERO, TrainingSettings
+from spark_smt.config.components import HIERO
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.cleaning import KEPT
 from spark_smt.corpus.sharding import Shard
 from spark_smt.corpus.vetting import Vetting

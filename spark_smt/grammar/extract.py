@@ -10,7 +10,8 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import inline, kernel, routine
 from spark_smt.alignment.symmetrize import LINK_MASK
-from spark_smt.config.settings import LONGEST_PHRASE, TrainingSettings
+from spark_smt.config.components import LONGEST_PHRASE
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.grammar.labels import Labelling, label_spans
 from spark_smt.grammar.rows import HEAD, RULE_COLUMNS, SENTENCES, set_inner_links
 from spark_smt.phrases.extract import mark_links

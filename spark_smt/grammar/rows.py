@@ -10,7 +10,7 @@ from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel
 from spark_smt.cluster.rows import hash_rows, mixed
-from spark_smt.config.settings import LONGEST_PHRASE
+from spark_smt.config.components import LONGEST_PHRASE
 from spark_smt.phrases.records import COUNT, LINKS_HIGH, LINKS_LOW, ORIENTATIONS, inner_links
 
 # Counted from the end of the symbols. The head is twice the rule's label, plus one if gaps swap.

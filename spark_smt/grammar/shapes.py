@@ -5,7 +5,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import kernel
-from spark_smt.config.settings import LONGEST_PHRASE, RULE_SHAPES
+from spark_smt.config.components import LONGEST_PHRASE, RULE_SHAPES
 from spark_smt.grammar.rows import HEAD, column, side_length
 from spark_smt.phrases.records import inner_links
 

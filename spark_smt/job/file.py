@@ -29,7 +29,8 @@ from smt_decoder.model.manifest import read_manifest
 from smt_decoder.preprocessing.glossary.entries import Entries, Glossary, read_entries
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.config.choices import choices_of
-from spark_smt.config.settings import HIERO, SparkSettings, TrainingSettings
+from spark_smt.config.components import HIERO
+from spark_smt.config.settings import SparkSettings, TrainingSettings
 from spark_smt.corpus.given import GivenCorpus
 from spark_smt.corpus.text_rules import search_defaults, with_rules
 from spark_smt.job.document import Document

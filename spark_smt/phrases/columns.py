@@ -12,7 +12,8 @@ from smt_decoder.model.schema import PHRASE_SCORES
 from spark_smt.alignment.link_text import format_links
 from spark_smt.alignment.symmetrize import LINK_SHIFT
 from spark_smt.cluster.rows import group_rows, words_of_rows
-from spark_smt.config.settings import HIERO, LONGEST_PHRASE, RULE_SHAPES, TrainingSettings
+from spark_smt.config.components import HIERO, LONGEST_PHRASE, RULE_SHAPES
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.phrases.counted import PairCounts
 from spark_smt.phrases.counting import EVENT_COUNTS, NUMBERS

@@ -7,7 +7,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import inline, kernel, routine
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
-from spark_smt.config.settings import LONGEST_PHRASE
+from spark_smt.config.components import LONGEST_PHRASE
 from spark_smt.phrases.orientations import LINKED, AlignedPair, mark_blocks, orientations
 from spark_smt.phrases.records import PADDING, Records, encoded, read_records, write_record
 

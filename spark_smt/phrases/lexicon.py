@@ -13,7 +13,7 @@ from smt_decoder.base.intrinsics import count_bits, trailing_zeros
 from smt_decoder.base.jit import inline, kernel
 from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.cluster.rows import group_hashes, mixed
-from spark_smt.config.settings import LONGEST_PHRASE
+from spark_smt.config.components import LONGEST_PHRASE
 from spark_smt.corpus.vocabulary import NO_WORD
 from spark_smt.phrases.records import inner_links
 

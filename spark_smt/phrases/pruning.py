@@ -7,13 +7,13 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, kernel
-from spark_smt.config.settings import (
+from spark_smt.config.components import (
     DEFAULT_MAX_TRANSLATIONS,
     DEFAULT_MIN_COUNT,
     PRUNED_FROM_PAIRS,
     SIGNIFICANCE_NAMES,
-    TrainingSettings,
 )
+from spark_smt.config.settings import TrainingSettings
 
 _HIGHEST_COUNT = 2**31 - 1
 

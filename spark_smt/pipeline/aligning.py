@@ -26,8 +26,8 @@ from spark_smt.checkpoints.store import Store
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.config.aligner import ALIGN_DEFAULTS, scoring_method
+from spark_smt.config.components import BASIC
 from spark_smt.config.settings import (
-    BASIC,
     SparkSettings,
     TrainingSettings,
     for_gold_links,

@@ -24,9 +24,9 @@ from spark_smt.cleaning.dropped import dropped_pairs, examples_of, pair_table
 from spark_smt.cleaning.selecting import select_pairs
 from spark_smt.cluster.session import report_to_yarn
 from spark_smt.cluster.workspace import Workspace
+from spark_smt.config.components import STRICT
 from spark_smt.config.settings import (
     CORPUS_FORMATS,
-    STRICT,
     SparkSettings,
     TrainingSettings,
     table_settings,

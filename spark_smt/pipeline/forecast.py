@@ -23,7 +23,8 @@ from spark_smt.cluster.configuration import (
 )
 from spark_smt.components.interface import Megabytes, Rate, trainers
 from spark_smt.config.aligner import LEAST_SAMPLED_PAIRS
-from spark_smt.config.settings import STRICT, SparkSettings, TrainingSettings
+from spark_smt.config.components import STRICT
+from spark_smt.config.settings import SparkSettings, TrainingSettings
 from spark_smt.stages.inputs import Inputs
 from spark_smt.stages.run import has_executors, master_of
 from spark_smt.stages.text_size import MEGABYTES_PER_PAIR, corpus_megabytes, text_megabytes

@@ -20,7 +20,8 @@ from spark_smt.checkpoints.stages import Stage, pending, run_stages
 from spark_smt.components.interface import trainers
 from spark_smt.components.planning import Piece, Planning
 from spark_smt.config.aligner import TRAINING_SHARE
-from spark_smt.config.settings import HIERO, TrainingSettings, for_gold_links, for_rules
+from spark_smt.config.components import HIERO
+from spark_smt.config.settings import TrainingSettings, for_gold_links, for_rules
 from spark_smt.stages.alignment_stages import AlignmentStages
 from spark_smt.stages.corpus_stages import CorpusStage
 from spark_smt.stages.held_out import LeftOut

@@ -17,7 +17,8 @@ from spark_smt.cleaning.verdicts import Checked, Checking
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.config.settings import AUTO, TrainingSettings
+from spark_smt.config.components import AUTO
+from spark_smt.config.settings import TrainingSettings
 from spark_smt.corpus.frames import SavedFrame
 from spark_smt.corpus.holding_out import choose_pairs
 from spark_smt.corpus.overlap import find_overlap

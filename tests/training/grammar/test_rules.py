@@ -10,7 +10,8 @@ import pytest
 from smt_decoder import InputError, Translator, lookup, tune, verify
 from spark_smt import SparkSettings, TrainingSettings, adapt, filter_model, train, translate_file
 from spark_smt.cli import main
-from spark_smt.config.settings import RULE_SHAPES, for_rules
+from spark_smt.config.components import RULE_SHAPES
+from spark_smt.config.settings import for_rules
 from spark_smt.demo import DATA as DEMO
 from tests.decoder.chart.test_trees import random_tree
 from tests.support import parse_link_line, table_rows, write_lines

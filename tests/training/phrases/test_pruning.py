@@ -10,7 +10,11 @@ from smt_decoder.files.reading import read_text
 from smt_decoder.files.writing import remove
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import InputError, TrainingSettings, train
-from spark_smt.config.settings import DEFAULT_MAX_TRANSLATIONS, DEFAULT_MIN_COUNT, PRUNED_FROM_PAIRS
+from spark_smt.config.components import (
+    DEFAULT_MAX_TRANSLATIONS,
+    DEFAULT_MIN_COUNT,
+    PRUNED_FROM_PAIRS,
+)
 from spark_smt.phrases.pruning import Pruning, choose_pruning, fisher_significance
 from tests.support import table_rows, write_lines
 

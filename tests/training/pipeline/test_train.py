@@ -10,7 +10,7 @@ from smt_decoder.model.features import Features
 from smt_decoder.model.folder import ModelFolder
 from spark_smt import InputError, SparkSettings, TrainingSettings, estimate_lm, train
 from spark_smt.cli import main
-from spark_smt.config.settings import DEFAULT_LM_PRUNE
+from spark_smt.config.components import DEFAULT_LM_PRUNE
 from spark_smt.demo import DATA as DEMO
 from tests.support import SMALL_ARPA, parse_arpa, slow_lm_score, table_rows, write_lines
 
