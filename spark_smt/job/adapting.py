@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
@@ -100,8 +99,7 @@ def adapt(
             dictionary = trusted_pairs(general, scratch)
             inputs = Inputs.of(given, checks, lm_text=lm_text, dictionary=dictionary)
             inputs = replace(inputs, rewritten_like=general)
-            merge = partial(write_adapted, general)
-            Building(replace(config, inputs=inputs), output, general, merge).run()
+            Building(replace(config, inputs=inputs), output, general).run()
             return
         added = domain or domain_language_model(general, lm_text or (), config, scratch)
         with new_model(output) as draft:

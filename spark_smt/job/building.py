@@ -3,7 +3,6 @@
 Its checkpoints last until the model is saved.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +17,7 @@ from smt_decoder.files.writing import close_like, remove, scratch_folder
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.weights import keep_weights
+from smt_decoder.tools.merging.adapting import write_adapted
 from spark_smt.checkpoints.stages import Plan, pending, run_stages
 from spark_smt.checkpoints.store import Store
 from spark_smt.job.tuning import carry_weights, tune_saved_model, unseen_pairs
@@ -35,14 +35,12 @@ class Building:
 
     Attributes:
         output: The folder to write. The caller holds its lock.
-        base: For `adapt`, the general model.
-        merge: For `adapt`: writes `base` into a draft folder, with a newly trained model added.
+        base: For `adapt`, the general model, to which the newly trained one is added.
     """
 
     config: Config
     output: PathLike
     base: ModelFolder | None = None
-    merge: Callable[[ModelFolder, Location], None] | None = None
 
     def rehearse(self) -> dict[str, Any]:
         """Return the stages that would run, and what they would take."""
@@ -96,13 +94,13 @@ class Building:
 
     def _save(self, assembly: Assembly, path: PathLike, run: LazyRun, scratch: Location) -> None:
         """Write a trained model to `path`, merged with the base model if there is one."""
-        trained = scratch / "domain" if self.merge else path
+        trained = scratch / "domain" if self.base else path
         with new_model(trained) as draft:
             assembly.write(draft, run.copier(draft))
-        if self.merge:
+        if self.base:
             run.close()  # which frees Spark's memory
             with new_model(path) as draft:
-                self.merge(ModelFolder(trained), draft)
+                write_adapted(self.base, ModelFolder(trained), draft)
 
     def _renew_earlier(self, assembly: Assembly) -> bool:
         """If the earlier model has all the tables, give it the new description, and return True.
@@ -145,7 +143,7 @@ class Building:
     def _earlier(self) -> ModelFolder | None:
         """The model that is there already, whose tables are kept where they would be the same."""
         with suppress(InputError):
-            return None if self.merge else ModelFolder(self.output)
+            return None if self.base else ModelFolder(self.output)
         return None
 
 

@@ -26,7 +26,7 @@ class FilterWatch:
 
     def __init__(self, model: ModelFolder) -> None:
         self._model = model
-        self.is_watching = "filtered_for" in model.manifest.provenance
+        self.is_watching = model.is_filtered
         is_adapted = "domains" in model.manifest.provenance
         self.is_watching &= model.features.factors.is_direct  # or its phrases are not of words
         self._is_exact = bool(model.manifest.rows("lexicon")) and not is_adapted

@@ -23,7 +23,7 @@ def load_decoder(
 ) -> Decoder:
     """Refuse a search that lacks one of the abilities in `needs`, before anything is loaded."""
     settings = search_for(settings, model.features.main_table)
-    if "filtered_for" in model.manifest.provenance:
+    if model.is_filtered:
         needs = [*needs, Ability.FILTERED_MODELS]
     require_abilities(settings.method, needs)
     if model.manifest.limits:
