@@ -6,6 +6,7 @@ A link is source position << 16 | target position. A sentence's links are in asc
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.intrinsics import bytes_equal, trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
 from spark_smt.config.aligner import SYMMETRIZATIONS
 
@@ -47,7 +48,7 @@ def _symmetrize(
     counts = np.zeros(len(of_source.offsets) - 1, np.int64)
     count = 0
     # The grid has an empty border, so that every cell has eight neighbours.
-    grid = np.zeros((size + 2, size + 2), np.uint8)
+    grid = np.zeros((size + 2, size + 2 + 64), np.uint8)
     linked = np.zeros((2, size + 2), np.bool_)
     union_buffer = np.empty((2 * size, 2), np.int64)
     for pair in range(len(counts)):
@@ -78,10 +79,13 @@ def _list_union(grid: Array, rows: Array, columns: Array, union: Array) -> int:
             grid[columns[i] + 1, i + 1] |= _BY_TARGET
     count = 0
     for j in range(1, len(rows) + 1):
-        for i in range(1, len(columns) + 1):
-            if grid[j, i]:
+        # Few cells are marked, so they are sought 64 at a time.
+        for block in range(0, len(columns) + 1, 64):
+            marked = ~bytes_equal(grid[j], block, 0)
+            while marked != 0:
                 union[count, 0] = j
-                union[count, 1] = i
+                union[count, 1] = block + trailing_zeros(marked)
+                marked &= marked - 1
                 count += 1
     return count
 

@@ -160,7 +160,7 @@ def _group(hashes: Array, slots: Array) -> Groups:
     mask = len(slots) - 1
     count = 0
     for row in range(len(hashes)):
-        prefetch(slots, hashes[min(row + LOOK_AHEAD, len(hashes) - 1)] & mask)
+        prefetch(slots, hashes[min(row + 3 * LOOK_AHEAD, len(hashes) - 1)] & mask)
         slot = hashes[row] & mask
         tag = hashes[row] & 0xFFFFFFFF & ~mask
         held = np.int64(slots[slot])

@@ -14,8 +14,7 @@ from spark_smt.config.components import LONGEST_PHRASE
 from spark_smt.config.settings import TrainingSettings
 from spark_smt.grammar.labels import Labelling, label_spans
 from spark_smt.grammar.rows import HEAD, RULE_COLUMNS, SENTENCES, set_inner_links
-from spark_smt.phrases.extract import mark_links
-from spark_smt.phrases.orientations import LINKED, AlignedPair
+from spark_smt.phrases.aligned_pair import LINKED, AlignedPair, mark_links
 
 # Memory that is never written costs nothing, so this guess is high. A second pass is then rare.
 _RULES_PER_TOKEN = 64

@@ -126,7 +126,7 @@ def add_sums(sums: Array, histories: Array, count: int) -> Array:
     """Add up rows of sums by history. A spare last row of zeros stands for no history."""
     totals = np.zeros((count + 1, HISTORY_SUMS), sums.dtype)
     for row in range(len(sums)):
-        prefetch(totals.ravel(), HISTORY_SUMS * histories[min(row + LOOK_AHEAD, len(sums) - 1)])
+        prefetch(totals, HISTORY_SUMS * histories[min(row + LOOK_AHEAD, len(sums) - 1)])
         for column in range(HISTORY_SUMS):
             totals[histories[row], column] += sums[row, column]
     return totals
@@ -161,7 +161,7 @@ def _pack_counts(sums: Array, chosen: Ragged) -> Ragged:
     for row in range(len(chosen.offsets) - 1):
         for index in range(chosen.offsets[row], chosen.offsets[row + 1]):
             ahead = chosen.values[min(index + LOOK_AHEAD, len(chosen.values) - 1)]
-            prefetch(sums.ravel(), HISTORY_SUMS * ahead)
+            prefetch(sums, HISTORY_SUMS * ahead)
             history = sums[chosen.values[index]]
             kind = _ONLY_PRUNED if history[0] == history[PRUNED] else _MIXED
             kind = _ONLY_SINGLES if history[0] == history[1] else kind

@@ -3,9 +3,11 @@
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.hashing import LOOK_AHEAD
+from smt_decoder.base.intrinsics import prefetch
 from smt_decoder.base.jit import kernel
 from smt_decoder.model.reordering import EVENTS
-from spark_smt.cluster.rows import Groups, group_hashes, in_buckets, mixed, routes_of
+from spark_smt.cluster.rows import Groups, buckets_of, group_hashes, in_buckets, mixed, routes_of
 from spark_smt.cluster.shuffling import Mail
 from spark_smt.corpus.weights import added_weights
 from spark_smt.hot_keys import HotKeys
@@ -69,11 +71,15 @@ def by_target(records: Records, hot: HotKeys, buckets: int, weights: Array | Non
     """
     groups = equal_records(records)
     firsts = groups.first_rows
-    routes = routes_of(bucket_keys(records, firsts, hot), buckets)
-    coded, sizes = front_coded(records.data, records.starts[firsts], groups.sums(), routes)
+    keys = bucket_keys(records, firsts, hot)
+    starts = records.starts.take(firsts)
+    coded, sizes = front_coded(
+        records.data, starts, groups.sums(), buckets_of(keys, buckets), buckets
+    )
     mail = [coded, Ragged(sizes, np.arange(buckets + 1))]
     if weights is not None:
-        mail.append(in_buckets(added_weights(groups, weights).astype(np.float32), routes))
+        merged = added_weights(groups, weights).astype(np.float32)
+        mail.append(in_buckets(merged, routes_of(keys, buckets)))
     return mail
 
 
@@ -114,6 +120,9 @@ def _add_details(
     words = rows.shape[1] - COUNTED_COLUMNS
     best_counts = np.zeros(len(rows), np.int64)
     for index in range(len(chosen)):
+        ahead = min(index + LOOK_AHEAD, len(chosen) - 1)
+        prefetch(rows, places[ahead] * rows.shape[1] + words)
+        prefetch(rows, (places[ahead] + 1) * rows.shape[1] - 1)
         place = places[index]
         row = rows[place]
         bits, orientations = links_and_orientations(records.data, records.starts[chosen[index]])

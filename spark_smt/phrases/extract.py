@@ -5,14 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.intrinsics import eight_bytes
 from smt_decoder.base.jit import inline, kernel, routine
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.config.components import LONGEST_PHRASE
-from spark_smt.phrases.orientations import LINKED, AlignedPair, mark_blocks, orientations
-from spark_smt.phrases.records import PADDING, Records, encoded, read_records, write_record
+from spark_smt.phrases.aligned_pair import AlignedPair, mark_links
+from spark_smt.phrases.blocks import Blocks, find_blocks, is_block, room_for_blocks
+from spark_smt.phrases.orientations import neighbours, orientations
+from spark_smt.phrases.records import (
+    PADDING,
+    Records,
+    encoded,
+    hash_phrase,
+    room_for_records,
+    write_record,
+)
 
-# Memory that is never written costs nothing, so this guess is high. A second pass is then rare.
-_BYTES_PER_TOKEN = 256
+# These guesses allow for twice the usual number of records, so a second pass is rare.
+_BYTES_PER_TOKEN = 192
+_BYTES_PER_RECORD = 24
+_NO_ROOM = -1
 
 
 class _Encoded(NamedTuple):
@@ -32,21 +43,24 @@ def extract_weighted_pairs(
 ) -> tuple[Records, Array]:
     """Return the records of `extract_pairs`, and for each the weight of its sentence pair."""
     records, ends = _extracted(source, target, links, longest)
-    return records, np.repeat(weights, np.diff(np.searchsorted(records.starts, ends), prepend=0))
+    return records, np.repeat(weights, np.diff(ends, prepend=0))
 
 
 def _extracted(
     source: Ragged, target: Ragged, links: Ragged, longest: int
 ) -> tuple[Records, Array]:
-    """Return the records, and the byte at which those of each sentence pair end."""
+    """Return the records, and how many there are up to the end of each sentence pair."""
     size = int(max(source.lengths.max(initial=0), target.lengths.max(initial=0)))
     texts = _Encoded(encoded(source), encoded(target))
     room = _BYTES_PER_TOKEN * len(source.values)
     ends = np.empty(source.size, np.int64)
     while True:
-        data = np.empty(room + PADDING, np.uint8)
-        if (end := _extract(source, target, texts, links, size, longest, data, ends)) <= room:
-            return read_records(data, end), ends
+        records = room_for_records(room, _BYTES_PER_RECORD)
+        count = _extract(
+            source, target, texts, links, longest, room_for_blocks(size), records, ends
+        )
+        if count != _NO_ROOM:
+            return records.first(count), ends
         room *= 4
 
 
@@ -56,15 +70,16 @@ def _extract(
     target: Ragged,
     texts: _Encoded,
     links: Ragged,
-    size: int,
     longest: int,
-    data: Array,
+    blocks: Blocks,
+    records: Records,
     ends: Array,
 ) -> int:
-    """Write the records as long as they fit, and each sentence's end. Return the last end."""
-    grid = np.zeros((size + 2, size + 2), np.uint8)
+    """Write the records, and return their number, or `_NO_ROOM`."""
+    size = len(blocks.source)
+    grid = np.zeros((size + 1, size + LONGEST_PHRASE), np.uint8)
     reach = np.empty((2, size, 2), np.int64)
-    end = 0
+    count = written = 0
     for sentence in range(len(source.offsets) - 1):
         j = source.offsets[sentence]
         i = target.offsets[sentence]
@@ -79,94 +94,78 @@ def _extract(
             Ragged(texts.source.values, texts.source.offsets[j:]),
             Ragged(texts.target.values, texts.target.offsets[i:]),
         )
-        mark_links(pair, links.values[links.offsets[sentence] : links.offsets[sentence + 1]])
-        mark_blocks(pair)
-        end = _extract_sentence(pair, words, longest, data, end)
-        ends[sentence] = end
-    return end
-
-
-@routine
-def mark_links(pair: AlignedPair, links: Array) -> None:
-    """Fill the pair's grid, and each word's reach, from its links."""
-    rows = len(pair.target)
-    columns = len(pair.source)
-    pair.grid[: rows + 2, : columns + 2] = 0
-    # For orientations, the two starts and the two ends of the sentences count as linked.
-    pair.grid[0, 0] = pair.grid[rows + 1, columns + 1] = LINKED
-    for reach in (pair.source_reach[:columns], pair.target_reach[:rows]):
-        reach[:, 0] = LINK_MASK
-        reach[:, 1] = -1
-    for link in links:
-        j = link >> LINK_SHIFT
-        i = link & LINK_MASK
-        pair.grid[i + 1, j + 1] = LINKED
-        for reach, position in ((pair.source_reach[j], i), (pair.target_reach[i], j)):
-            reach[0] = min(reach[0], position)
-            reach[1] = max(reach[1], position)
+        own_links = links.values[links.offsets[sentence] : links.offsets[sentence + 1]]
+        mark_links(pair, own_links)
+        find_blocks(pair, own_links, blocks)
+        count, written = _extract_sentence(pair, blocks, words, longest, records, count, written)
+        if count == _NO_ROOM:
+            break
+        ends[sentence] = count
+    return count
 
 
 @routine
 def _extract_sentence(
-    pair: AlignedPair, words: _Encoded, longest: int, data: Array, written: int
-) -> int:
-    """Write one sentence pair's phrase pairs after the bytes `written`, and return the new end.
+    pair: AlignedPair,
+    blocks: Blocks,
+    words: _Encoded,
+    longest: int,
+    records: Records,
+    count: int,
+    written: int,
+) -> tuple[int, int]:
+    """Add a sentence pair's phrase pairs to `count` records of `written` bytes. Return both anew.
 
     The target phrase goes from `first` to `last`, and its links reach the source words from `low`
     to `high`. All ends are included.
     """
     for first in range(len(pair.target)):
-        low = LINK_MASK
+        low = len(pair.source)
         high = -1
+        bits = 0  # the inner links, with source positions counted from `low`
         for last in range(first, min(first + longest, len(pair.target))):
-            low = min(low, pair.target_reach[last, 0])
-            high = max(high, pair.target_reach[last, 1])
+            earlier_low = low
+            low = min(low, pair.target_reach[np.uint64(last), 0])
+            high = max(high, pair.target_reach[np.uint64(last), 1])
             if high - low >= longest:
                 break
-            if high < 0 or not _links_stay_inside(pair, low, high, first, last):
+            bits <<= min(earlier_low - low, LONGEST_PHRASE)
+            bits |= _links_from(pair, last, low, high) << LONGEST_PHRASE * (last - first)
+            if not is_block(blocks, low, high, first, last):
                 continue
-            bits = _link_bits(pair, low, high, first, last)
+            around = neighbours(pair, blocks, low, high, first, last)
+            target = _phrase(words.target, first, last)
+            target_hash = hash_phrase(*target)
             # Widen the source phrase over unlinked words on both sides.
-            for start in range(low, max(-1, high - longest), -1):
-                if start < low and pair.source_reach[start, 1] >= 0:
-                    break
-                for end in range(high, min(len(pair.source), start + longest)):
-                    if end > high and pair.source_reach[end, 1] >= 0:
-                        break
-                    if written > len(data) - PADDING:
-                        return written
-                    written = write_record(
-                        data,
-                        written,
-                        (words.target.values, *_bytes_of(words.target, first, last)),
-                        (words.source.values, *_bytes_of(words.source, start, end)),
-                        (bits << (low - start), last - first + 1),
-                        orientations(pair, start, end, first, last),
-                    )
-    return written
+            left = max(blocks.source[np.uint64(low)].linked_before, high - longest)
+            right = blocks.source[np.uint64(high)].linked_after
+            for start in range(low, left, -1):
+                for end in range(high, min(right, start + longest)):
+                    if written > len(records.data) - PADDING or count == len(records.starts):
+                        return _NO_ROOM, written
+                    records.starts[np.uint64(count)] = written
+                    source = _phrase(words.source, start, end)
+                    links = bits << (low - start), last - first + 1
+                    events = orientations(pair, around, start, end, first, last)
+                    written = write_record(records.data, written, target, source, links, events)
+                    records.targets[np.uint64(count)] = target_hash
+                    records.sources[np.uint64(count)] = hash_phrase(*source)
+                    records.counts[np.uint64(count)] = 1
+                    count += 1
+    return count, written
 
 
 @inline
-def _links_stay_inside(pair: AlignedPair, low: int, high: int, first: int, last: int) -> bool:
-    """Tell whether the source words `low` to `high` link only to targets `first` to `last`."""
-    inside = True
-    for j in range(low, high + 1):
-        inside &= (pair.source_reach[j, 0] >= first) & (pair.source_reach[j, 1] <= last)
-    return inside
+def _links_from(pair: AlignedPair, i: int, low: int, high: int) -> int:
+    """Return a bit for each link of target word `i` to the source words from `low` to `high`."""
+    flags = eight_bytes(pair.grid[np.uint64(i + 1)], low + 1)
+    # The product has the low bit of each byte in its highest byte.
+    gathered = np.int64(np.uint64(flags) * np.uint64(0x0102040810204080) >> np.uint64(56))
+    return gathered & (1 << max(high - low + 1, 0)) - 1  # type: ignore[return-value]
 
 
 @inline
-def _link_bits(pair: AlignedPair, low: int, high: int, first: int, last: int) -> int:
-    """Return a phrase pair's inner links as bits, with source positions counted from `low`."""
-    bits = 0
-    for i in range(first, last + 1):
-        for j in range(pair.target_reach[i, 0], pair.target_reach[i, 1] + 1):
-            bits |= (pair.grid[i + 1, j + 1] & LINKED) << (LONGEST_PHRASE * (i - first) + j - low)
-    return bits
-
-
-@inline
-def _bytes_of(words: Ragged, first: int, last: int) -> tuple[int, int]:
-    """Return where a phrase starts in the encoded words, and its size."""
+def _phrase(words: Ragged, first: int, last: int) -> tuple[Array, int, int]:
+    """Return the encoded words, where a phrase starts in them, and its size."""
     start = words.offsets[np.uint64(first)]
-    return start, words.offsets[np.uint64(last + 1)] - start
+    return words.values, start, words.offsets[np.uint64(last + 1)] - start

@@ -14,7 +14,13 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import SEED, mix
-from smt_decoder.base.intrinsics import CHUNK_BYTES, copy_chunk, count_bits, eight_bytes
+from smt_decoder.base.intrinsics import (
+    CHUNK_BYTES,
+    copy_chunk,
+    count_bits,
+    eight_bytes,
+    write_eight_bytes,
+)
 from smt_decoder.base.jit import inline, kernel
 from spark_smt.cluster.rows import read_varint, write_varint
 
@@ -26,6 +32,7 @@ PADDING = 8 * CHUNK_BYTES
 _SOURCE_SHIFT = 6
 LINKS_SHIFT = 12
 HAS_COUNT = 1 << 15
+_SHORTEST = 6
 
 
 class Records(NamedTuple):
@@ -36,6 +43,17 @@ class Records(NamedTuple):
     targets: Array  # the hash of each one's target phrase
     sources: Array
     counts: Array
+
+    def first(self, count: int) -> "Records":
+        """Cut off the unused room after so many records."""
+        return Records(self.data, *(column[:count] for column in self[1:]))
+
+
+def room_for_records(size: int, mean_size: int = _SHORTEST) -> Records:
+    """Allocate `size` bytes, for records that are at least `mean_size` long on average."""
+    most = size // mean_size
+    numbers = (np.empty(most, kind) for kind in (np.int64, np.int64, np.int64, np.int32))
+    return Records(np.empty(size + PADDING, np.uint8), *numbers)
 
 
 @inline
@@ -73,8 +91,7 @@ def write_record(
     write_header(data, end, target[2] | source[2] << _SOURCE_SHIFT | link_bytes - 1 << LINKS_SHIFT)
     end = copy_bytes(data, end + 2, target[0], target[1], target[2])
     end = copy_bytes(data, end, source[0], source[1], source[2])
-    for byte in range(8):
-        data[np.uint64(end + byte)] = bits >> 8 * byte
+    write_eight_bytes(data, end, bits)
     data[np.uint64(end + link_bytes)] = orientations
     return end + link_bytes + 1
 
@@ -110,29 +127,6 @@ def hash_phrases(rows: Array, start: int, end: int) -> Array:
 
 
 @kernel
-def read_records(data: Array, end: int) -> Records:
-    """Find the records in the bytes up to `end`, and hash their phrases."""
-    most = end // 6  # memory that is never written costs nothing
-    starts = np.empty(most, np.int64)
-    targets = np.empty(most, np.int64)
-    sources = np.empty(most, np.int64)
-    counts = np.empty(most, np.int32)
-    position = count = 0
-    while position < end:
-        header = eight_bytes(data, position)
-        target, source, links = field_sizes(header)
-        starts[count] = position
-        targets[count] = hash_phrase(data, position + 2, target)
-        sources[count] = hash_phrase(data, position + 2 + target, source)
-        position += 3 + target + source + links
-        counts[count] = 1
-        if header & HAS_COUNT:
-            counts[count], position = read_varint(data, position)
-        count += 1
-    return Records(data, starts[:count], targets[:count], sources[:count], counts[:count])
-
-
-@kernel
 def source_lengths(data: Array, starts: Array) -> Array:
     """Count the source words of the records at `starts`."""
     lengths = np.zeros(len(starts), np.int32)
@@ -145,12 +139,15 @@ def source_lengths(data: Array, starts: Array) -> Array:
 @inline
 def count_words(data: Array, start: int, size: int) -> int:
     """Count the bytes that lack the high bit, as the last one of each word does."""
-    count = size
-    for done in range(0, size, 8):
-        count -= count_bits(
-            (first_bytes(data, start + done, size - done) >> 7) & 0x0101010101010101
-        )
+    count = size - _high_bits(data, start, size) - _high_bits(data, start + 8, size - 8)
+    for done in range(16, size, 8):
+        count -= _high_bits(data, start + done, size - done)
     return count
+
+
+@inline
+def _high_bits(data: Array, start: int, size: int) -> int:
+    return count_bits(first_bytes(data, start, size) >> 7 & 0x0101010101010101)
 
 
 @kernel
@@ -217,8 +214,14 @@ def field_sizes(header: int) -> tuple[int, int, int]:
 @inline
 def first_bytes(data: Array, start: int, count: Any) -> int:
     """Read up to eight bytes as a number. A `count` under 1 gives 0."""
+    return eight_bytes(data, start) & low_bytes(count)
+
+
+@inline
+def low_bytes(count: Any) -> int:
+    """Return a mask of a number's lowest bytes: none if `count` is under 1, and all from 8 on."""
     half = 4 * min(max(count, 0), 8)  # a shift by all 64 bits would be undefined
-    return eight_bytes(data, start) & ((1 << half << half) - 1)
+    return (1 << half << half) - 1
 
 
 @inline

@@ -74,6 +74,14 @@ def _eight_bytes(_: Any, data: Any, start: Any) -> Any:
     return types.int64(data, types.intp), generate
 
 
+def _write_eight_bytes(_: Any, data: Any, start: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = element_pointer(context, builder, signature.args[0], *arguments[:2])
+        builder.store(arguments[2], builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+
+    return types.void(data, types.intp, types.int64), generate
+
+
 def _bytes_equal(_: Any, data: Any, start: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(ir.IntType(8), 64)
@@ -94,6 +102,10 @@ def _copy_chunk_in_python(target: Any, to: int, source: Any, start: int) -> None
     target[to : to + CHUNK_BYTES] = source[start : start + CHUNK_BYTES]
 
 
+def _write_eight_bytes_in_python(data: Any, start: int, number: int) -> None:
+    data[start : start + 8] = list((int(number) % 2**64).to_bytes(8, "little"))
+
+
 def _count_bits_in_python(bits: int) -> int:
     return (int(bits) % 2**64).bit_count()
 
@@ -106,9 +118,14 @@ count_bits: Callable[[int], int] = instruction(_count_bits, _count_bits_in_pytho
 eight_bytes: Callable[[Any, int], int] = instruction(
     _eight_bytes, lambda data, start: data[start:].view(np.uint8)[:8].view(np.int64)[0]
 )
+# write_eight_bytes(data, start, number) is its inverse.
+write_eight_bytes: Callable[[Any, int, int], None] = instruction(
+    _write_eight_bytes, _write_eight_bytes_in_python
+)
 # copy_chunk(target, to, source, start) copies CHUNK_BYTES bytes in one move.
 copy_chunk: Callable[[Any, int, Any, int], None] = instruction(_copy_chunk, _copy_chunk_in_python)
-# prefetch(array, index) starts to load an element that is needed soon.
+# prefetch(array, index) starts to load an element that is needed soon. In a matrix, the index
+# counts over all rows.
 prefetch: Callable[[Any, int], None] = instruction(_prefetch, lambda array, index: None)
 # trailing_zeros(bits) is the position of the lowest set bit, or 64.
 trailing_zeros: Callable[[int], int] = instruction(

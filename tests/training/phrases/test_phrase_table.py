@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 import numpy as np
 import pytest
 
-from smt_decoder.base.arrays import Ragged
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.schema import PHRASE_SCORES, REORDERING_SCORES
 from spark_smt import TrainingSettings, train
@@ -141,8 +140,8 @@ def test_records_hold_words_of_any_size(seed):
     assert np.array_equal(hash_phrases(rows, 8, 16), records.sources)
     order = np.arange(len(rows))
     counts = np.array(rng.choices([1, 1, 2, 200, 70_000], k=len(rows)))
-    routes = Ragged(order, np.array([0, 0, 5, len(rows)]))
-    coded, sizes = front_coded(records.data, records.starts, counts, routes)
+    buckets = np.where(order < 5, 1, 2).astype(np.int32)
+    coded, sizes = front_coded(records.data, records.starts, counts, buckets, 3)
     assert len(coded.values) < sizes.sum()
     rows[:, -1] = counts
     assert np.array_equal(unpacked(decoded(coded.values, sizes.sum()), order, 8, 20), rows)
