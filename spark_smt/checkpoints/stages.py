@@ -12,7 +12,7 @@ from typing import Any
 
 from smt_decoder.base.errors import InputError, StorageError
 from smt_decoder.base.progress import log
-from smt_decoder.files.storage import Location, file_status
+from smt_decoder.files.storage import Location, file_status, read_if_present
 from smt_decoder.files.writing import remove
 from smt_decoder.model.manifest import identity_of
 from spark_smt.checkpoints.digests import program_digest, signs_of_change
@@ -45,9 +45,10 @@ class Stage:
     @cached_property
     def saved(self) -> Saved | None:
         """The content of its marker, or None if that is missing or damaged."""
-        store = self.plan.store
-        if not (saved := store.load(self.key)) and file_status(store.marker(self.key)):
-            self.plan.report_damage(store.marker(self.key))
+        if (content := read_if_present(marker := self.plan.store.marker(self.key))) is None:
+            return None
+        if not (saved := Saved.parse(content)):
+            self.plan.report_damage(marker)
         return saved
 
     @property
@@ -227,25 +228,25 @@ class Plan:
 
 
 def run_stages(stages: Sequence[Stage], open_run: Callable[[], object]) -> None:
-    """Run stages in the order of `pending`, those of the background as soon as they can.
+    """Run stages in the order of `pending`, those of the background side by side, at once.
 
     `open_run` opens what they share, which must happen in the thread that will close it.
     """
     waiting = list(stages)
     started: dict[Stage, Future[None]] = {}
-    with Background() as background:
+    with Background(threads=max(1, len(stages))) as background:
         while waiting:
             background.raise_if_failed()
             ready = (one for one in waiting if not any(need in waiting for need in one.needs))
             stage = next((one for one in ready if one.in_background), waiting[0])
             waiting.remove(stage)
+            running = [started[need] for need in stage.needs if need in started]
             if stage.in_background:
                 open_run()
-                started[stage] = background.submit(stage.run)
+                started[stage] = background.submit(stage.run, after=running)
                 continue
-            for need in stage.needs:
-                if need in started:
-                    started[need].result()
+            for future in running:
+                future.result()
             stage.run()
         for future in started.values():
             future.result()

@@ -47,6 +47,14 @@ class Saved(NamedTuple):
     files: dict[str, str]  # each one's checksum
     finished: float
 
+    @classmethod
+    def parse(cls, marker: bytes) -> "Saved | None":
+        """Return None if the marker is damaged."""
+        with suppress(ValueError, TypeError):
+            *content, checksum = json.loads(marker)
+            return cls(*content) if checksum == identity_of(content) else None
+        return None
+
 
 class Store:
     """Saves, checks and deletes the checkpoints in one folder.
@@ -118,11 +126,7 @@ class Store:
 
     def load(self, key: str) -> Saved | None:
         """Read a stage's marker. Return None if the stage is not done, or the marker is damaged."""
-        stored = read_if_present(self.marker(key))
-        with suppress(ValueError, TypeError):
-            *content, checksum = json.loads(stored or b"")
-            return Saved(*content) if checksum == identity_of(content) else None
-        return None
+        return Saved.parse(read_if_present(self.marker(key)) or b"")
 
     def damaged_files(self, saved: Saved) -> list[Location]:
         """List a stage's files that are missing or differ. An unreadable file raises its error."""
@@ -157,8 +161,8 @@ class Store:
             plans += [list(map(str, other)) for other in earlier if not set(other) <= set(plan)]
         make_folder(self.folder, self.folder)
         kept = {_PLANS, _DIGESTS, *(folder.name for folder in in_use)}
-        for key in {key for keys in plans[:count] for key in keys}:
-            saved = self.load(key)
+        keys = list({key for keys in plans[:count] for key in keys})
+        for key, saved in zip(keys, in_threads(self.load, keys), strict=True):
             kept |= {self.marker(key).name, self.state(key).name, saved.folder if saved else ""}
         obsolete = [entry for entry in entries(self.folder) if entry.name not in kept]
         if obsolete:

@@ -1,6 +1,6 @@
-"""A second thread of Spark jobs, which fill the cores that the first one leaves idle."""
+"""Further threads of Spark jobs, which fill the cores that the first one leaves idle."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
@@ -11,13 +11,13 @@ _of_this_thread: ContextVar["Background | None"] = ContextVar("background", defa
 
 
 class Background:
-    """Runs functions one after another. Leaving the block cancels what is unfinished."""
+    """Runs up to `threads` functions at once. Leaving the block cancels what is unfinished."""
 
-    def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1, "background")
+    def __init__(self, threads: int = 1) -> None:
+        self._threads = ThreadPoolExecutor(threads, "background")
         self._futures: list[Future[None]] = []
         self.is_cancelled = False
-        self.cancel_job: Callable[[], object] | None = None
+        self.running_jobs: list[Callable[[], object]] = []  # each is what cancels one
 
     def __enter__(self) -> "Background":
         return self
@@ -28,21 +28,27 @@ class Background:
             future.cancel()
         # Again and again, since a job may be cancelled just before Spark has got it.
         while wait(self._futures, _SECONDS_BETWEEN_CANCELLATIONS).not_done:
-            if cancel_job := self.cancel_job:
+            for cancel_job in list(self.running_jobs):
                 with suppress(Exception):  # the error that matters is the one being raised
                     cancel_job()
-        self._thread.shutdown()
+        self._threads.shutdown()
 
-    def submit(self, function: Callable[[], None]) -> Future[None]:
-        """Queue a function. It runs under the caller's leases, and not after one that failed."""
+    def submit(
+        self, function: Callable[[], None], after: Sequence[Future[None]] = ()
+    ) -> Future[None]:
+        """Queue a function, to run `after` some earlier ones.
+
+        It runs under the caller's leases, and not once any function has failed.
+        """
         context = copy_context()
         context.run(_of_this_thread.set, self)
 
         def run_unless_failed() -> None:
+            wait(after)
             self.raise_if_failed()
             context.run(function)
 
-        self._futures.append(self._thread.submit(run_unless_failed))
+        self._futures.append(self._threads.submit(run_unless_failed))
         return self._futures[-1]
 
     def raise_if_failed(self) -> None:
@@ -58,7 +64,7 @@ def cancellable(cancel_job: Callable[[], object]) -> Iterator[None]:
     if background := _of_this_thread.get():
         if background.is_cancelled:
             raise CancelledError
-        background.cancel_job = cancel_job
+        background.running_jobs.append(cancel_job)
     try:
         yield
     except KeyboardInterrupt:
@@ -66,4 +72,4 @@ def cancellable(cancel_job: Callable[[], object]) -> Iterator[None]:
         raise
     finally:
         if background:
-            background.cancel_job = None
+            background.running_jobs.remove(cancel_job)

@@ -2,7 +2,8 @@
 
 Spark moves parcels of arrays, never a word or a phrase. A reducer gets its rows in the order of
 their senders, so sums do not depend on the workers or on which task ends first.
-`RddJobs` runs the shapes on a SparkContext, and `FrameJobs` over Spark Connect.
+`RddJobs` runs the shapes on a SparkContext, `LocalJobs` on a local one, and `FrameJobs` over
+Spark Connect.
 """
 
 import re

@@ -32,15 +32,18 @@ class RddJobs(Jobs):
         return self._context.getConf().get(key)
 
     def _run(self, label: str, task: Task, items: Sequence[Any], steps: list[Reduce]) -> list[Any]:
+        try:
+            with self._watched(label, len(items) + sum(step.buckets for step in steps)):
+                return self._collect(task, items, steps)
+        except (Py4JError, PySparkException) as error:  # the latter once a SparkSession exists
+            raise job_failure(label, str(error), self._local_folder) from error
+
+    def _collect(self, task: Task, items: Sequence[Any], steps: list[Reduce]) -> list[Any]:
         data: RDD[Any] = self._context.parallelize(items, len(items)).map(task)
         for step in steps:
             by_bucket = data.mapPartitionsWithIndex(_with_sender).partitionBy(step.buckets, int)
             data = by_bucket.mapPartitionsWithIndex(partial(_reduce, step.function))
-        try:
-            with self._watched(label, len(items) + sum(step.buckets for step in steps)):
-                results = data.collect()
-        except (Py4JError, PySparkException) as error:  # the latter once a SparkSession exists
-            raise job_failure(label, str(error), self._local_folder) from error
+        results = data.collect()
         if steps:
             data.cleanShuffleDependencies()  # else the files stay until the JVM collects garbage
         return results

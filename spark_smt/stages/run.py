@@ -112,9 +112,9 @@ class Run(ExitStack):
         scratch = self.work.folder if isinstance(self.work.folder, Path) else None
         starting = spark_context(self._spark.master, log_file, scratch, self._spark.conf)
         context = self._session.enter_context(starting)
-        from spark_smt.cluster.rdd_jobs import RddJobs  # which a Connect client cannot import
+        from spark_smt.cluster.local_jobs import jobs_on  # which a Connect client cannot import
 
-        jobs = RddJobs(context)
+        jobs = jobs_on(context)
         return jobs if str(context.master).startswith("local") else self._checked(jobs)
 
     def _checked(self, jobs: Jobs) -> Jobs:

@@ -1,4 +1,7 @@
+import threading
 import time
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +16,7 @@ from spark_smt.cluster.connect import connect_session
 from spark_smt.cluster.frame_jobs import FrameJobs
 from spark_smt.cluster.in_process import InThisProcess
 from spark_smt.cluster.jobs import Reduce, cause_of, job_failure
+from spark_smt.cluster.local_jobs import LocalJobs, jobs_on
 from spark_smt.cluster.rdd_jobs import RddJobs
 from spark_smt.cluster.session import spark_context
 from spark_smt.context.network.training import write_network
@@ -20,10 +24,10 @@ from tests.support import ragged, rows_of
 from tests.training.context.test_network import corpus_of, in_small_lots
 
 
-@pytest.fixture(params=["RDDs", "Connect"])
+@pytest.fixture(params=[RddJobs, LocalJobs, FrameJobs])
 def jobs(request):
-    if request.param == "RDDs":
-        yield RddJobs(request.getfixturevalue("spark"))
+    if request.param is not FrameJobs:
+        yield request.param(request.getfixturevalue("spark"))
         return
     with connect_session(request.getfixturevalue("connect_server"), SparkSettings()) as session:
         yield FrameJobs(session)
@@ -77,6 +81,35 @@ def test_relays_combine_the_rows_of_their_senders(jobs, monkeypatch):
     add = Reduce(3, lambda _, mail: rows_of(mail[0]), lambda mail: [mail[0].values.sum()[None]])
     results = jobs.exchange("Test", lambda n: [ragged([[n], [], [n, n]])], [1, 2, 4, 8, 16], add)
     assert results == [[[3], [12], [16]], [[0], [0], [0]], [[6], [24], [32]]]
+
+
+def test_a_local_shuffle_leaves_no_file_even_if_it_fails(spark):
+    jobs, folder = jobs_on(spark), Path(spark.getConf().get("spark.local.dir"))
+    before = set(folder.iterdir())
+    count = Reduce(2, lambda *_: len(list(folder.glob("parcels-*/*/*"))))
+    assert jobs.map_reduce("Test", lambda item: [(0, item)], "abc", count) == [3, 3]
+    with pytest.raises(SetupError, match="ZeroDivisionError"):
+        jobs.map_reduce("Test", lambda item: [(0, item)], "abc", Reduce(2, lambda n, _: 1 / n))
+    assert not list(filter(Path.exists, set(folder.glob("parcels-*")) - before))
+
+
+def test_folders_that_the_environment_names_are_left_to_sparks_own_shuffle(spark, monkeypatch):
+    monkeypatch.setenv("SPARK_LOCAL_DIRS", "/elsewhere")
+    assert type(jobs_on(spark)) is RddJobs
+
+
+def test_functions_in_the_background_run_side_by_side_but_after_what_they_need():
+    meeting, done = threading.Barrier(2, timeout=30), []
+
+    def meet(name):
+        meeting.wait()
+        time.sleep(0.05)
+        done.append(name)
+
+    with Background(threads=3) as background:
+        first, second = (background.submit(partial(meet, name)) for name in "ab")
+        background.submit(lambda: done.append("c"), after=[first, second]).result()
+    assert done[2:] == ["c"]
 
 
 def test_the_first_bad_input_reaches_the_driver_as_it_is(jobs):
