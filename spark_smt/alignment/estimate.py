@@ -1,6 +1,8 @@
 """An aligner's parameters in the workspace, where tasks find them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,8 +94,12 @@ class Estimate:
     def part(self, table: int, number: int) -> PairCounts:
         return PairCounts(*self.work.load_shared(f"table-{table}-{number}"))
 
+    def parts(self, table: int) -> Iterator[PairCounts]:
+        names = [f"table-{table}-{number}" for number in range(self.table_parts)]
+        return starmap(PairCounts, self.work.load_all_shared(names))
+
     def side_models(self) -> list[SideModel]:
-        return [SideModel(*self.work.load_shared(side)) for side in SIDES]
+        return list(starmap(SideModel, self.work.load_all_shared(SIDES)))
 
     def without_tables(self) -> Parameters:
         """Map all the parameters but the word pairs' from their workspaces."""
@@ -111,10 +117,9 @@ class Estimate:
     def load(self, vocabularies: list[Array]) -> Parameters:
         """Read the parameters of some stems, and number those by their places in these lists."""
         whole = self.without_tables()
-        count = self.table_parts
         return whole._replace(
             tables=[
-                table_of((self.part(table, n) for n in range(count)), count, vocabularies)
+                table_of(self.parts(table), self.table_parts, vocabularies)
                 for table in range(self.tables)
             ],
             sides=[

@@ -4,6 +4,7 @@ import io
 import os
 import socket
 import zlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -15,7 +16,7 @@ from numpy.lib import format as npy
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, from_utf8_bytes, utf8_bytes
-from smt_decoder.files.fencing import in_threads
+from smt_decoder.files.fencing import DELETING_THREADS, in_threads
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location
 from smt_decoder.files.writing import new_file
@@ -23,6 +24,7 @@ from smt_decoder.files.writing import new_file
 # The mark, the version and the length of the rest of the header.
 _PREAMBLE = 10
 _CHECKSUM_BYTES = 4
+_FILES_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -71,12 +73,18 @@ class Workspace:
         # Spark names the executor's own folders here, and deletes them at the end.
         scratch = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
         if not (TaskContext.get() and os.access(scratch, os.W_OK)):
-            return self.load(name)
+            return _parse(np.frombuffer(bytearray(_recent_content(self.folder / name)), np.uint8))
         copies = Path(scratch, self.folder.name)
         if not (copies / name).exists():
             with new_file(copies / name, durable=False) as stream:
                 stream.write((self.folder / name).read_bytes())
         return Workspace(copies).load(name)
+
+    def load_all_shared(self, names: Sequence[str]) -> Iterator[list[Array]]:
+        """Do the same for each of many files. Remote ones are fetched several at a time."""
+        for_each = in_threads if isinstance(self.folder, RemotePath) else map
+        for first in range(0, len(names), _FILES_AT_ONCE):
+            yield from for_each(self.load_shared, names[first : first + _FILES_AT_ONCE])
 
     def load_ragged(self, name: str) -> Ragged:
         return Ragged(*self.load(name))
@@ -93,7 +101,7 @@ class Workspace:
     def remove(self, *prefixes: str) -> None:
         """Delete the files whose names start with any of the prefixes."""
         files = [file for file in self.folder.iterdir() if file.name.startswith(prefixes)]
-        in_threads(lambda file: file.unlink(), files)
+        in_threads(lambda file: file.unlink(), files, DELETING_THREADS)
 
 
 def require_reachable(folders: tuple[Location, ...], _task: int = 0) -> None:
@@ -104,6 +112,12 @@ def require_reachable(folders: tuple[Location, ...], _task: int = 0) -> None:
                 f"the executor on {socket.gethostname()} cannot reach {folder}. Put the model and "
                 "--work-dir on storage that all machines share, such as s3:// or hdfs://"
             )
+
+
+@lru_cache(maxsize=8)
+def _recent_content(file: RemotePath) -> bytes:
+    """The driver reads the same few files in step after step, and each request takes time."""
+    return file.read_bytes()
 
 
 def _write(stream: BinaryIO, name: str, arrays: tuple[Array, ...]) -> None:

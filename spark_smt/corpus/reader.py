@@ -17,6 +17,7 @@ from smt_decoder.base.arrays import offsets_of
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings
+from smt_decoder.files.fencing import in_threads
 from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.parallel import Bitext, BothSides, TwoSides, files_of
 from spark_smt.cluster.in_process import InThisProcess
@@ -266,11 +267,15 @@ def _save_numbers(work: Workspace, piece: str, block: Block) -> Sequence[Strings
 
 
 def _save_shards(work: Workspace, numbers: Sequence[str], joinings: list[Joining]) -> None:
-    for shard, side, spans in joinings:
-        pieces = [work.load_strings(piece)[start:end] for piece, start, end in spans]
-        work.save_strings(shard.file(f"raw-{side}"), pa.concat_arrays(pieces))
-        if numbers and side == "source":
-            loaded = [(work.load(f"{piece}-numbers"), start, end) for piece, start, end in spans]
-            for index, kind in enumerate(numbers):
-                joined = np.concatenate([arrays[index][start:end] for arrays, start, end in loaded])
-                work.save(shard.file(f"raw-{kind}"), joined)
+    in_threads(partial(_save_shard, work, numbers), joinings)
+
+
+def _save_shard(work: Workspace, numbers: Sequence[str], joining: Joining) -> None:
+    shard, side, spans = joining
+    pieces = [work.load_strings(piece)[start:end] for piece, start, end in spans]
+    work.save_strings(shard.file(f"raw-{side}"), pa.concat_arrays(pieces))
+    if numbers and side == "source":
+        loaded = [(work.load(f"{piece}-numbers"), start, end) for piece, start, end in spans]
+        for index, kind in enumerate(numbers):
+            joined = np.concatenate([arrays[index][start:end] for arrays, start, end in loaded])
+            work.save(shard.file(f"raw-{kind}"), joined)

@@ -13,6 +13,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings
 from smt_decoder.config.searches import CHART
 from smt_decoder.config.settings import TEXT_RULES, TextSettings
+from smt_decoder.files.fencing import in_threads
 from smt_decoder.preprocessing.tokens import training_tokens
 from smt_decoder.text.languages import language_of, token_rules
 from smt_decoder.text.mark_learning import learn_marks
@@ -68,15 +69,15 @@ def search_defaults(text: TextSettings, settings: TrainingSettings) -> dict[str,
 def sample_of(vetting: Vetting, shards: list[Shard], side: str) -> Strings:
     """Return some raw lines of one side, from all over the corpus, but none that cleaning drops."""
     with_side = [shard for shard in shards if side in shard.sides]
-    parts = []
-    for index in _spread(len(with_side), _SAMPLED_SHARDS):
-        shard = with_side[index]
+    chosen = [with_side[index] for index in _spread(len(with_side), _SAMPLED_SHARDS)]
+
+    def sample(shard: Shard) -> Strings:
         lines = vetting.raw.load_strings(shard.file(f"raw-{side}"))
         lines = lines.filter(vetting.verdicts_of(shard) == KEPT)
-        count = _LINES_PER_SHARD * _SAMPLED_SHARDS // min(len(with_side), _SAMPLED_SHARDS)
-        lines = lines.take(_spread(len(lines), count))
-        parts.append(lines.filter(pc.less(pc.utf8_length(lines), _LONGEST_LINE)))
-    return pa.concat_arrays(parts)
+        lines = lines.take(_spread(len(lines), _LINES_PER_SHARD * _SAMPLED_SHARDS // len(chosen)))
+        return lines.filter(pc.less(pc.utf8_length(lines), _LONGEST_LINE))
+
+    return pa.concat_arrays(in_threads(sample, chosen))
 
 
 def _spread(size: int, count: int) -> np.ndarray:

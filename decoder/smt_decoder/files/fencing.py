@@ -11,6 +11,8 @@ Result = TypeVar("Result")
 
 # Most of their time goes in waiting for a disk or a store.
 _THREADS = 16
+# A deletion holds no data, and a run deletes thousands of files.
+DELETING_THREADS = 64
 
 
 class Fence(Protocol):
@@ -41,7 +43,9 @@ def held_leases() -> tuple[Fence, ...]:
     return _held.get()
 
 
-def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int = _THREADS
+) -> list[Result]:
     """Work on several files at once, under this thread's leases. An error cancels the rest."""
     leases = held_leases()
 
@@ -49,7 +53,7 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         with fenced_by(*leases):
             return function(item)
 
-    with ThreadPoolExecutor(_THREADS) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(fenced, items))
 
 

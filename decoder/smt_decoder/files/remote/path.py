@@ -22,7 +22,7 @@ from smt_decoder.base.errors import (
     StoreRefusedError,
     StoreUnavailableError,
 )
-from smt_decoder.files.fencing import check_leases, in_threads
+from smt_decoder.files.fencing import DELETING_THREADS, check_leases, in_threads
 from smt_decoder.files.remote.interface import (
     Condition,
     Download,
@@ -166,7 +166,7 @@ class RemotePath:
         """Delete the folder with all that is in it."""
         keys = [self._prefix + name for name in self._list(recursive=True)]
         files = [key for key in keys if not key.endswith("/")]
-        in_threads(lambda key: self._delete([key]), files)
+        in_threads(lambda key: self._delete([key]), files, DELETING_THREADS)
         # Where folders are real, the inner ones must go first.
         self._delete(sorted({self._prefix, *keys} - {"", *files}, reverse=True))
 

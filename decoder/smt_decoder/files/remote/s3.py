@@ -11,6 +11,7 @@ from botocore.config import Config
 from botocore.parsers import ResponseParserError
 from urllib3.exceptions import HTTPError
 
+from smt_decoder.files.fencing import DELETING_THREADS
 from smt_decoder.files.remote.interface import (
     ATTEMPTS_FOR_A_PART,
     CONNECT_SECONDS,
@@ -27,7 +28,7 @@ from smt_decoder.files.remote.interface import (
     failure_of_http_status,
 )
 
-_CONNECTIONS = 32
+_CONNECTIONS = DELETING_THREADS
 # Where the code of an error says more than its HTTP status.
 _FAILURES = {
     "NoSuchBucket": Failure.NO_BUCKET,
