@@ -93,7 +93,7 @@ def race(
     curves: dict[str, list[Point]] = {"spark-smt": []}
     for limit in sorted({*OUR_POP_LIMITS, *limits}):
         search = replace(folder.manifest.search, pop_limit=limit)
-        translator = Translator(model, tokenized=True, search=search, threads=1)
+        translator = Translator(model, tokenized=True, search=search, threads=1, checks=False)
         translator.translate(lines[:1])
         started = time.process_time()
         best = [entry for (entry,) in translator.nbest(lines, 1)]

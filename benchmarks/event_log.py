@@ -1,11 +1,19 @@
-"""Read Spark's event log, and replay its tasks on more cores."""
+"""Train under `training_probe.py`, and read what it and Spark's event log have noted."""
 
-import heapq
 import json
+import shutil
+import time
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from benchmarks.common import python_in, timed
+from benchmarks.replay import CLOUD, Request, Step, Task, link_threads
+
+_PROBE = Path(__file__).with_name("training_probe.py")
+# Where the probe's stand-in for a store keeps its checkpoints.
+STORE_FLAGS = ("--work-dir", "s3://bucket/work", f"--conf=spark.python.daemon.module={_PROBE.stem}")
 
 
 @dataclass
@@ -14,91 +22,107 @@ class Job:
 
     task_seconds: float = 0
     tasks: int = 0
-    shuffled_bytes: int = 0
-    blocks: int = 0  # that reducers fetched
+    shuffled_bytes: int = 0  # through Spark's own shuffle, which a local run does not use
+    requests: int = 0
 
 
-@dataclass
-class Stage:
-    """One of Spark's stages. Times are in seconds."""
-
-    thread: str = ""  # of the driver, which runs one stage at a time
-    submitted: float = 0
-    completed: float = 0
-    tasks: list[float] = field(default_factory=list)  # in the order of their start
-
-
-class EventLog(NamedTuple):
+class Trace(NamedTuple):
+    seconds: float
     jobs: dict[str, Job]
-    stages: list[Stage]  # in the order of their submission
+    steps: list[Step]  # in the order of their start
     busy_seconds: float  # in which at least one task ran
 
 
-def event_log_flags(folder: Path) -> list[str]:
-    folder.mkdir()
-    settings = {"enabled": "true", "dir": folder, "compress": "false", "rolling.enabled": "false"}
-    return [f"--conf=spark.eventLog.{name}={value}" for name, value in settings.items()]
+def traced_training(checkout: Path, folder: Path, *flags: object) -> Trace:
+    """Run `train`, with its notes in `folder`."""
+    shutil.rmtree(folder, ignore_errors=True)
+    (events := folder / "events").mkdir(parents=True)
+    settings = {"enabled": "true", "dir": events, "compress": "false", "rolling.enabled": "false"}
+    conf = [f"--conf=spark.eventLog.{name}={value}" for name, value in settings.items()]
+    # Alone in a folder, as the other benchmarks' names would hide modules on the executors.
+    shutil.copy(_PROBE, folder)
+    paths = f"{folder}:{checkout}:{checkout / 'decoder'}"
+    for name, value in {"TRACE": folder, "PYTHONPATH": paths}.items():
+        conf.append(f"--conf=spark.executorEnv.{name}={value}")
+    variables = "env", f"TRACE={folder}", f"LATENCY={CLOUD.latency}"
+    command = python_in(checkout, folder / _PROBE.name, "train", *flags, *conf)
+    start = time.time()
+    seconds = timed(*variables, *command)
+    shutil.rmtree(folder / "store", ignore_errors=True)
+    return read_trace(folder, start, seconds)
 
 
-def read_event_log(folder: Path) -> EventLog:
+def read_trace(folder: Path, start: float, seconds: float) -> Trace:
+    notes = [note for file in folder.glob("*.jsonl") for note in _records(file)]
+    requests: dict[int, list[Request]] = defaultdict(list)
+    for note in notes:
+        if "task" in note:
+            requests[note["task"]].append(Request(note["size"], note["shared"], note["pool"]))
+    (events,) = (folder / "events").glob("[!.]*")
+    jobs, stages, busy = _spark_stages(_records(events), requests)
+    bounds = (
+        Step(label, "MainThread", at, at) for label, at in [("", start), ("exit", start + seconds)]
+    )
+    steps = [*bounds, *_plan_stages([note for note in notes if "stage" in note]), *stages]
+    steps.sort(key=lambda step: step.start)
+    link_threads(steps)
+    return Trace(seconds, jobs, steps, busy)
+
+
+def _records(file: Path) -> list[Any]:
+    return list(map(json.loads, file.read_text().splitlines()))
+
+
+def _plan_stages(notes: list[Any]) -> list[Step]:
+    """Return a step for the start of each of the plan's stages, and one for its end."""
+    ends = {
+        one["stage"]: Step(f"end of {one['stage']}", one["thread"], one["end"], one["end"])
+        for one in notes
+    }
+    starts = [
+        Step(
+            f"start of {one['stage']}",
+            one["thread"],
+            one["start"],
+            one["start"],
+            after=[ends[need] for need in one["needs"] if need in ends],
+        )
+        for one in notes
+    ]
+    return [*starts, *ends.values()]
+
+
+def _spark_stages(
+    events: list[Any], requests: dict[int, list[Request]]
+) -> tuple[dict[str, Job], list[Step], float]:
+    """Return the jobs' sums, a step for each stage, and the seconds in which any task ran."""
     jobs: dict[str, Job] = defaultdict(Job)
-    job_of_stage: dict[int, Job] = {}
-    stages: dict[int, Stage] = defaultdict(Stage)
+    stages: dict[int, Step] = {}
     tasks = []
-    (file,) = folder.glob("[!.]*")
-    for event in map(json.loads, file.read_text().splitlines()):
+    for event in events:
         if event["Event"] == "SparkListenerJobStart":
-            properties = event["Properties"]
-            for number in event["Stage IDs"]:
-                job_of_stage[number] = jobs[properties["spark.job.description"]]
-                stages[number].thread = properties["spark.jobGroup.id"].rpartition("-")[0]
+            label = event["Properties"]["spark.job.description"]
+            thread = event["Properties"]["spark.jobGroup.id"].rpartition("-")[0]
+            stages |= {number: Step(label, thread, 0, 0) for number in event["Stage IDs"]}
         elif event["Event"] == "SparkListenerStageCompleted":
             stage = stages[event["Stage Info"]["Stage ID"]]
-            stage.submitted = event["Stage Info"]["Submission Time"] / 1000
-            stage.completed = event["Stage Info"]["Completion Time"] / 1000
+            stage.start = event["Stage Info"]["Submission Time"] / 1000
+            stage.end = event["Stage Info"]["Completion Time"] / 1000
         elif event["Event"] == "SparkListenerTaskEnd":
-            job = job_of_stage[event["Stage ID"]]
-            start, end = (
-                event["Task Info"][f"{name} Time"] / 1000 for name in ("Launch", "Finish")
-            )
-            tasks.append((start, end, event["Stage ID"]))
-            job.tasks += 1
-            job.task_seconds += end - start
-            metrics = event["Task Metrics"]
-            job.shuffled_bytes += metrics["Shuffle Write Metrics"]["Shuffle Bytes Written"]
-            read = metrics["Shuffle Read Metrics"]
-            job.blocks += read["Local Blocks Fetched"] + read["Remote Blocks Fetched"]
+            tasks.append(event)
     busy = latest = 0.0
-    for start, end, number in sorted(tasks):
-        stages[number].tasks.append(end - start)
+    for event in sorted(tasks, key=lambda event: event["Task Info"]["Launch Time"]):
+        start, end = (event["Task Info"][f"{name} Time"] / 1000 for name in ("Launch", "Finish"))
+        read = event["Task Metrics"]["Shuffle Read Metrics"]
+        size = read["Local Bytes Read"] + read["Remote Bytes Read"]
+        task = Task(end - start, size, requests[event["Task Info"]["Task ID"]])
+        stage = stages[event["Stage ID"]]
+        stage.tasks = [*stage.tasks, task]
+        job = jobs[stage.label]
+        job.tasks += 1
+        job.task_seconds += task.seconds
+        job.shuffled_bytes += size
+        job.requests += sum(not request.shared for request in task.requests)
         busy += max(0, end - max(start, latest))
         latest = max(latest, end)
-    return EventLog(dict(jobs), sorted(stages.values(), key=lambda s: s.submitted), busy)
-
-
-def replayed(stages: list[Stage], seconds: float, cores: int) -> float:
-    """Return what a run of so many seconds would take on so many cores, if the network were free.
-
-    Stages get the cores in the order in which they become ready, as under Spark's scheduler. The
-    driver's own time, before each stage and at both ends of the run, stays as it is.
-    """
-    followers: dict[int, list[int]] = defaultdict(list)
-    for number, stage in enumerate(stages[1:], 1):
-        # It follows its own thread's last stage. A thread's first follows whichever ended last.
-        ended = [n for n in range(number) if stages[n].completed <= stage.submitted]
-        own = [n for n in ended if stages[n].thread == stage.thread]
-        followers[max(own or ended, key=lambda n: stages[n].completed)].append(number)
-    free_from = [0.0] * cores
-    ready = [(0.0, 0)]
-    while ready:
-        start, number = heapq.heappop(ready)
-        end = start
-        for task in stages[number].tasks:
-            task_end = max(free_from[0], start) + task
-            heapq.heapreplace(free_from, task_end)
-            end = max(end, task_end)
-        for follower in followers[number]:
-            pause = stages[follower].submitted - stages[number].completed
-            heapq.heappush(ready, (end + pause, follower))
-    outside = seconds - (max(stage.completed for stage in stages) - stages[0].submitted)
-    return outside + max(free_from)
+    return dict(jobs), list(stages.values()), busy

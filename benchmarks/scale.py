@@ -26,18 +26,15 @@ from benchmarks.common import (
     run_in,
     timed,
 )
-from benchmarks.event_log import event_log_flags, read_event_log, replayed
 from benchmarks.large_corpus import write_copies
 from benchmarks.usage import watched
 from smt_decoder import score
 from smt_decoder.files.reading import find_files, read_lines, read_text
 from smt_decoder.model.manifest import read_manifest
-from spark_smt.cluster.configuration import task_slots
 
 KINDS = ("all", "driver", "task", "JVM")
 SIZES = ("200k", "2M", "10M")
 TEST_SETS = (EUROPARL / "test", DATA / "news" / "newstest2013")
-REPLAYED_CORES = (16, 64)
 
 
 class Scale:
@@ -53,8 +50,7 @@ class Scale:
             for name, checkout in self.checkouts.items()
         ]
         if len(runs) > 1:
-            for key in ("seconds", "shuffled"):
-                print_row(f"the other's {key} against ours", f"{runs[0][key] / runs[1][key]:.2f}")
+            print_row("times as fast", f"{runs[0]['seconds'] / runs[1]['seconds']:.2f}")
 
     def small(self) -> None:
         for lang in ("fr", "en"):
@@ -132,34 +128,18 @@ class Scale:
 
     def _train(self, name: str, pattern: str, checkout: Path = THIS_CHECKOUT) -> dict[str, Any]:
         model = self.folder / name
-        events = self.folder / f"{name}-events"
-        for folder in (model, events):
-            shutil.rmtree(folder, ignore_errors=True)
+        shutil.rmtree(model, ignore_errors=True)
         corpus = "--source", pattern.format("fr"), "--target", pattern.format("en"), *LANGUAGES
-        flags = [*corpus, "--model", model, *event_log_flags(events)]
+        flags = [*no_tuning(checkout), *plain_phrases(checkout), *corpus, "--model", model]
         if name == "10M":  # it would be the only size whose language models are pruned
             flags += ["--lm-prune", "0", "--class-lm-prune", "0"]
-        seconds, peaks = watched(
-            command_in(checkout, "train", *no_tuning(checkout), *plain_phrases(checkout), *flags)
-        )
-        jobs, stages, busy = read_event_log(events)
+        seconds, peaks = watched(command_in(checkout, "train", *flags))
         print_row(name, f"{seconds:.0f} s", *(f"{kind}: {peaks[kind]} MB" for kind in KINDS))
-        for label, job in jobs.items():
-            shuffled = f"{job.shuffled_bytes / 1e6:.0f} MB in {job.blocks} blocks"
-            print_row("", label, f"{job.task_seconds:.0f} core-s", f"{job.tasks} tasks", shuffled)
-        print_row("", "no task", f"{seconds - busy:.1f} s")
-        for cores in REPLAYED_CORES:
-            replay = replayed(stages, seconds, cores)
-            efficiency = seconds * task_slots() / (replay * cores)
-            print_row(
-                "", f"replayed on {cores} cores", f"{replay:.1f} s", f"efficiency {efficiency:.0%}"
-            )
         print_size(model)
         manifest = read_manifest(model)
         figures = {
             "pairs": sum(manifest.provenance["pairs"].values()),
             "seconds": seconds,
-            "shuffled": sum(job.shuffled_bytes for job in jobs.values()),
             **peaks,
             **{table: manifest.rows(table) for table in manifest.tables},
         }
