@@ -8,13 +8,14 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from smt_decoder import SearchSettings, Translator, model_info
+from smt_decoder import SearchSettings, Translator, import_moses, model_info
 from smt_decoder.base.heap import new_heap, pop, push, replace_top, top
 from smt_decoder.base.jit import kernel
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.weights import write_weights
 from smt_decoder.search.phrase.outlook import pending_joins
 from smt_decoder.search.phrase.ranking import find_runs
+from tests.support import write_system
 
 PUSH, POP, REPLACE = range(3)
 
@@ -83,3 +84,21 @@ def test_the_threshold_prunes_alike_at_any_scale_of_the_weights(moses_model, par
         return [[entry.tokens for entry in entries] for entries in lists]
 
     assert wordings(scaled, 0.1) == wordings(moses_model, 0.1) != wordings(moses_model, 0)
+
+
+def test_an_option_that_the_language_model_dislikes_hides_no_later_one(tmp_path):
+    """Alone, "cat" is the best translation of chat. After any first word it is the worst."""
+    firsts = [f"w{number}" for number in range(4)]
+    phrases = [f"le ||| {word} ||| 1 1 1 1" for word in firsts]
+    phrases += ["chat ||| cat ||| 1 1 1 1", "chat ||| tom ||| 0.9 0.9 0.9 0.9"]
+    phrases += [f"le chat ||| {word} kit ||| 0.5 0.5 0.5 0.5" for word in firsts]
+    unigrams = "".join(f"-1\t{word}\t0\n" for word in [*firsts, "cat", "tom", "kit", "<unk>"])
+    bigrams = "".join(f"-9\t{word} cat\n" for word in firsts)
+    arpa = (
+        "\\data\\\nngram 1=10\nngram 2=4\n\\1-grams:\n0\t<s>\t0\n-1\t</s>\n"
+        f"{unigrams}\\2-grams:\n{bigrams}\\end\\\n"
+    )
+    system = write_system(tmp_path / "system", phrases="\n".join(phrases) + "\n", lm_arpa=arpa)
+    import_moses(system, tmp_path / "model")
+    search = SearchSettings(pop_limit=3, distortion_limit=0)
+    assert Translator(tmp_path / "model", search=search).translate("le chat").endswith("tom")

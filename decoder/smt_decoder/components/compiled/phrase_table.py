@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.intrinsics import prefetch
+from smt_decoder.base.jit import inline
 from smt_decoder.base.strings import Strings
 
 # Moses's floor for a log probability, and what it charges for a copied word.
@@ -36,3 +38,12 @@ class PhraseTable(NamedTuple):
     rows: PhraseRows
     target_words: Strings
     links: Strings  # [row]: the `alignment` column
+
+
+@inline
+def prefetch_row(table: PhraseRows, row: int) -> None:
+    """Start to load a row's scores and words."""
+    prefetch(table.scores, row * table.scores.shape[1])
+    prefetch(table.reordering, row * table.reordering.shape[1])
+    prefetch(table.lm_estimates, row * table.lm_estimates.shape[1])
+    prefetch(table.words.values, table.words.offsets[row])

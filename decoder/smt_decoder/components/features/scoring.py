@@ -109,11 +109,13 @@ def add_phrase_features(values: Array, at: Weighting, table: PhraseRows, row: in
 
 
 @inline
-def phrase_score(weighting: Weighting, table: PhraseRows, row: int, scratch: Array) -> float:
-    """Return the weighted sum of `add_phrase_features`. `scratch` has room for all features."""
-    scratch[:] = 0
-    add_phrase_features(scratch, weighting, table, row)
-    total = 0.0
-    for offset in range(len(scratch)):
-        total += weighting.weights[offset] * scratch[offset]
+def phrase_score(at: Weighting, table: PhraseRows, row: int) -> float:
+    """Return the weighted sum of what `add_phrase_features` adds."""
+    weights = at.weights
+    if row == COPY:
+        return weights[at.phrases] - weights[at.words] + weights[at.unknown_words] * LOWEST_SCORE
+    words = table.words.offsets[row + 1] - table.words.offsets[row]
+    total = weights[at.phrases] - weights[at.words] * words
+    for column in range(table.scores.shape[1]):
+        total += weights[np.uint64(at.columns[column])] * table.scores[row, column]
     return total

@@ -18,6 +18,7 @@ SENTENCE_END = -2
 
 # A word has many cells of rules and one of glue, so searching that one more widely costs little.
 GLUE_WIDENING = 4
+GLUE_MARGINS = 1.5
 
 NODE = np.dtype([("score", np.float64), ("label", np.int32), ("edge", np.int32)])
 EDGE = np.dtype(
@@ -42,8 +43,9 @@ CUBE = np.dtype(
 CANDIDATE = np.dtype(
     [
         ("score", np.float64),  # a guess, until the language models have scored it
-        *((name, np.int32) for name in ("cube", "rule", "first", "second", "label", "is_scored")),
-    ]
+        *((name, np.int32) for name in ("cube", "rule", "first", "second", "label")),
+    ],
+    align=True,
 )
 # The candidates of a cell that recombine.
 GROUP = np.dtype([("key", np.int64), ("candidate", np.int32), ("edge", np.int32)])

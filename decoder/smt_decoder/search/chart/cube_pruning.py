@@ -1,14 +1,16 @@
 """Fill one cell of the chart with its best hypotheses, by cube pruning (Chiang 2007).
 
 A candidate enters the queue on a guess, and costs look-ups in the language models only if it
-reaches the top. Its neighbours then enter at once, so one that those models dislike hides no other.
+reaches the top. It is then recombined at once. Its neighbours enter on guesses of their own, so one
+that those models dislike hides no other.
 """
 
 from typing import Any
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import SEED, mix
-from smt_decoder.base.heap import pop, push, replace_top, top
+from smt_decoder.base.heap import pop, push, top
+from smt_decoder.base.intrinsics import prefetch
 from smt_decoder.base.jit import inline, routine
 from smt_decoder.components.compiled.phrase_table import COPY
 from smt_decoder.config.settings import MOST_GAPS
@@ -19,6 +21,8 @@ from smt_decoder.search.common.stacks import NONE
 
 NO_NODES = (NONE, NONE + 1)  # the run of a gap that the rules do not have
 Run = tuple[int, int]
+# A rule is expected to repeat this share of its gain or loss when it takes the next best child.
+_RESEMBLANCE = 0.5
 
 
 @inline
@@ -41,7 +45,7 @@ def add_cube(
     cube.first, cube.first_end = first
     cube.second, cube.second_end = second
     cube.is_zone = is_zone
-    _queue(chart, rules, sizes.cubes, listed[0], first[0], second[0])
+    _queue(chart, rules, sizes.cubes, listed[0], first[0], second[0], rules.hope)
     sizes.cubes += 1
     return True
 
@@ -52,19 +56,27 @@ def _score_of(chart: Chart, node: int) -> float:
 
 
 @inline
-def _queue(chart: Chart, rules: Rules, cube: int, rule: int, first: int, second: int) -> None:
-    guess = rules.items[rule].estimate + _score_of(chart, first) + _score_of(chart, second)
+def _guess(chart: Chart, rules: Rules, rule: int, first: int, second: int) -> float:
+    return rules.items[rule].estimate + _score_of(chart, first) + _score_of(chart, second)
+
+
+@inline
+def _queue(
+    chart: Chart, rules: Rules, cube: int, rule: int, first: int, second: int, gain: float
+) -> None:
+    """Queue a candidate that is expected to score `gain` more than its guess."""
+    expected = _guess(chart, rules, rule, first, second) + gain
     sizes = chart.sizes[0]
-    if guess < sizes.floor:
+    if expected < sizes.floor:
         return
     candidate = chart.candidates[sizes.candidates]
-    candidate.score = guess
+    candidate.score = expected
     candidate.cube = cube
     candidate.rule = rule
     candidate.first = first
     candidate.second = second
-    candidate.is_scored = False
-    sizes.queued = push(chart.queue, sizes.queued, guess, sizes.candidates)
+    prefetch(rules.table.words.values, rules.items[rule].first_word)
+    sizes.queued = push(chart.queue, sizes.queued, expected, sizes.candidates)
     sizes.candidates += 1
 
 
@@ -85,18 +97,17 @@ def fill_cell(
         sizes.floor = best - beam.margin * (1 - pops / beam.pop_limit)
         if candidate.score < sizes.floor:
             break
-        if not candidate.is_scored:
-            if sizes.candidates + 1 + MOST_GAPS > len(chart.candidates):
-                return False
-            _score(chart, rules, number)
-            replace_top(chart.queue, sizes.queued, candidate.score, number)
-            _queue_neighbours(chart, rules, candidate)
-            continue
-        if pops == len(chart.groups) or sizes.edges == len(chart.edges):
+        is_full = sizes.candidates + 1 + MOST_GAPS > len(chart.candidates)
+        if is_full or pops == len(chart.groups) or sizes.edges == len(chart.edges):
             return False
         sizes.queued = pop(chart.queue, sizes.queued)[1]
         pops += 1
-        if not chart.cubes[candidate.cube].is_zone or _ends_in_words(rules, candidate.rule):
+        _score(chart, rules, number)
+        _queue_neighbours(chart, rules, candidate)
+        is_allowed = not chart.cubes[candidate.cube].is_zone or _ends_in_words(
+            rules, candidate.rule
+        )
+        if is_allowed and candidate.score >= sizes.floor:
             best = max(best, candidate.score)
             _recombine(chart, number, span, bonus, beam.keeps_alternatives)
     return _keep_best(chart, beam.stack_size, cell)
@@ -110,8 +121,7 @@ def _score(chart: Chart, rules: Rules, number: int) -> None:
     models = rules.models
     table = rules.table
     score = rule.score + _score_of(chart, candidate.first) + _score_of(chart, candidate.second)
-    row = rule.row
-    candidate.label = table.labels[row] if row >= 0 else 0
+    candidate.label = rule.label
     for model in range(len(models.depths)):
         state = chart.candidate_states[number, model]
         start_empty(models, model, state)
@@ -120,10 +130,10 @@ def _score(chart: Chart, rules: Rules, number: int) -> None:
             for slot in range(len(state)):
                 state[slot] = chart.states[candidate.first, model, slot]
             change = add_translation(models, model, state, chart.states[candidate.second, model])
-        elif row == COPY:
+        elif rule.row == COPY:
             change = add_word(models, model, state, rules.lm_copies[rule.token, model])
         else:
-            for position in range(table.words.offsets[row], table.words.offsets[row + 1]):
+            for position in range(rule.first_word, rule.end_word):
                 word = table.words.values[position]
                 if word < MOST_GAPS:
                     child = candidate.second if word else candidate.first
@@ -132,16 +142,14 @@ def _score(chart: Chart, rules: Rules, number: int) -> None:
                     change += add_word(models, model, state, table.lm_words[model, word])
         score += rules.lm_weights[model] * change
     candidate.score = score
-    candidate.is_scored = True
 
 
 @inline
 def _ends_in_words(rules: Rules, rule: int) -> bool:
     """Tell whether neither end of a rule's target is a gap, so that a zone's marks stay outside."""
-    words = rules.table.words
-    row = rules.items[rule].row
-    start, end = words.offsets[row], words.offsets[row + 1]
-    return min(words.values[start], words.values[end - 1]) >= MOST_GAPS
+    words = rules.table.words.values
+    item = rules.items[rule]
+    return min(words[item.first_word], words[item.end_word - 1]) >= MOST_GAPS
 
 
 @inline
@@ -149,12 +157,13 @@ def _queue_neighbours(chart: Chart, rules: Rules, candidate: Any) -> None:
     """Only from the start of the later axes is an earlier one advanced, so none repeats."""
     cube = chart.cubes[candidate.cube]
     rule, first, second = candidate.rule, candidate.first, candidate.second
+    gain = _RESEMBLANCE * (candidate.score - _guess(chart, rules, rule, first, second))
     if second + 1 < cube.second_end:
-        _queue(chart, rules, candidate.cube, rule, first, second + 1)
+        _queue(chart, rules, candidate.cube, rule, first, second + 1, gain)
     if second == cube.second and first + 1 < cube.first_end:
-        _queue(chart, rules, candidate.cube, rule, first + 1, second)
+        _queue(chart, rules, candidate.cube, rule, first + 1, second, gain)
     if second == cube.second and first == cube.first and rule + 1 < cube.rule_end:
-        _queue(chart, rules, candidate.cube, rule + 1, first, second)
+        _queue(chart, rules, candidate.cube, rule + 1, first, second, rules.hope)
 
 
 @inline
@@ -219,15 +228,18 @@ def _keep_best(chart: Chart, stack_size: int, cell: Array) -> bool:
     count = min(queued, stack_size)
     if sizes.nodes + count > len(chart.nodes):
         return False
+    has_labels = False
     for rank in range(count):
         chart.ranks[rank], queued = pop(chart.queue, queued)
+        has_labels |= chart.candidates[chart.groups[chart.ranks[rank]].candidate].label != 0
     queued = 0
-    for rank in range(count):
-        label = chart.candidates[chart.groups[chart.ranks[rank]].candidate].label
-        queued = push(chart.queue, queued, -label, rank)
+    if has_labels:
+        for rank in range(count):
+            label = chart.candidates[chart.groups[chart.ranks[rank]].candidate].label
+            queued = push(chart.queue, queued, -label, rank)
     cell[0] = sizes.nodes
-    for _ in range(count):
-        rank, queued = pop(chart.queue, queued)
+    for place in range(count):
+        rank, queued = pop(chart.queue, queued) if has_labels else (place, 0)
         group = chart.groups[chart.ranks[rank]]
         node = chart.nodes[sizes.nodes]
         node.score = chart.edges[group.edge].score

@@ -24,6 +24,10 @@ from smt_decoder.search.phrase.table_decoder import TableDecoder
 
 _MOST_NODES = 200_000_000
 _FIRST_ROOM = 8
+# About half of the candidates that a cell scores turn out too low to be of any use.
+_CANDIDATES_PER_POP = 2
+# A cell that may score more than so many gets a wider margin too, or the margin alone would bind.
+_USUAL_CANDIDATES = 100
 
 
 class ChartDecoder(TableDecoder):
@@ -43,8 +47,9 @@ class ChartDecoder(TableDecoder):
         text = source.context or source
         spans = SpanValues(text, request.weights, found.longest)
         wanted, tries = list_size(settings, request.nbest, request.distinct)
-        margin = margin_of(settings, request.weights.values)
-        beam = Beam(settings.pop_limit, settings.stack_size, margin, keeps_alternatives=wanted > 1)
+        pops = _CANDIDATES_PER_POP * settings.pop_limit
+        margin = margin_of(settings, request.weights.values) * (pops / _USUAL_CANDIDATES) ** 0.25
+        beam = Beam(pops, settings.stack_size, margin, keeps_alternatives=wanted > 1)
         parser = _Parser(found.rules.models, beam, found.longest)
 
         def decode_line(line: int) -> Derivations:

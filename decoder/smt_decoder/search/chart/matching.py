@@ -1,11 +1,12 @@
 """Match the sources of rules with gaps against a sentence, by walking the trie (CKY+)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
-from smt_decoder.base.hashing import SEED, find_key
+from smt_decoder.base.hashing import SEED, find_key, home_slot
+from smt_decoder.base.intrinsics import prefetch
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.components.compiled.grammar import GAP_SYMBOL, longer_prefix
 from smt_decoder.config.settings import MOST_GAPS
@@ -94,6 +95,7 @@ def _add_word(trie: Trie, tokens: Array, items: Array, number: int, count: int) 
     longer.node = node
     longer.end += 1
     longer.is_zone |= opens
+    _prefetch_steps(trie, tokens, longer)
     return count + 1
 
 
@@ -114,8 +116,17 @@ def _add_gaps(trie: Trie, tokens: Array, items: Array, number: int, count: int, 
             longer.gaps[item.gap_count, 0] = item.end
             longer.gaps[item.gap_count, 1] = end
             longer.gap_count += 1
+            _prefetch_steps(trie, tokens, longer)
             count += 1
     return count
+
+
+@inline
+def _prefetch_steps(trie: Trie, tokens: Array, item: Any) -> None:
+    """Start to load what an item will ask of the trie, once its turn has come."""
+    prefetch(trie.sources.offsets, item.node)
+    prefetch(trie.nodes, home_slot(longer_prefix(item.prefix, tokens[item.end].hash), trie.nodes))
+    prefetch(trie.nodes, home_slot(longer_prefix(item.prefix, GAP_SYMBOL), trie.nodes))
 
 
 @kernel

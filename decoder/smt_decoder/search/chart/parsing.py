@@ -9,6 +9,7 @@ from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.components.compiled.ngram_model import score_word
 from smt_decoder.search.chart.chart import (
     GLUE,
+    GLUE_MARGINS,
     GLUE_WIDENING,
     SENTENCE_END,
     SENTENCE_START,
@@ -70,7 +71,7 @@ def parse(chart: Chart, rules: Rules, beam: Beam, sentence: Sentence) -> int:
     if not _add_start(chart, rules):
         return NO_ROOM
     pop_limit, stack_size, margin, keeps_alternatives = beam
-    wider = Beam(GLUE_WIDENING * pop_limit, stack_size, GLUE_WIDENING * margin, keeps_alternatives)
+    wider = Beam(GLUE_WIDENING * pop_limit, stack_size, GLUE_MARGINS * margin, keeps_alternatives)
     for end in range(1, words + 1):
         cell = chart.cells[end, 0]
         if not (

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, offsets_of, ranges
+from smt_decoder.base.hashing import LOOK_AHEAD
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import hash_texts
 from smt_decoder.components.compiled.grammar import Grammar
-from smt_decoder.components.compiled.phrase_table import COPY, PhraseRows
+from smt_decoder.components.compiled.phrase_table import COPY, PhraseRows, prefetch_row
 from smt_decoder.components.compiled.tables import Tables
 from smt_decoder.components.features.feature_set import Weights
 from smt_decoder.components.features.glue import Glue
@@ -28,12 +29,18 @@ from smt_decoder.search.phrase.term_spans import spans_of_lines
 # What the language model gains, in nats, when words that were scored apart fit together. Without
 # it in the guess, such a candidate would wait in the queue behind worse ones that are scored.
 _HOPE_PER_GAP = 1.5
+# The same for a rule that has met no children yet, so that it is tried soon.
+_HOPE_PER_RULE = 1.7
 _RULE = np.dtype(
     [
         ("score", np.float64),  # of all but the language models
         ("estimate", np.float64),  # the same, with their guess
         ("row", np.int32),  # of the table, or COPY
         ("token", np.int32),  # that is copied
+        # The row's label, and where its target lies. Reading them from the table waits for memory.
+        ("first_word", np.int64),
+        ("end_word", np.int64),
+        ("label", np.int64),
     ]
 )
 
@@ -56,6 +63,7 @@ class Rules(NamedTuple):
     lm_weights: Array
     weighting: Weighting
     glue: int  # the offset of that feature
+    hope: float  # `_HOPE_PER_RULE`, weighted
     widest: int  # the most symbols in a target
 
 
@@ -121,7 +129,6 @@ def find_rules(
     (glue,) = weights.features.offsets(Glue)
     items = _weighted(table, best.values, copied, weighting, weights.values[glue])
     models = Models(tables.lm, *grammar.state_lengths)
-    widths = table.words.offsets[best.values + 1] - table.words.offsets[best.values]
     rules = Rules(
         table=table,
         items=items,
@@ -138,7 +145,8 @@ def find_rules(
         lm_weights=weights.values[weighting.lm :][: len(models.depths)].copy(),
         weighting=weighting,
         glue=glue,
-        widest=int(widths.max(initial=1)),
+        hope=_HOPE_PER_RULE * abs(float(weights.values[weighting.lm])),
+        widest=int((items["end_word"] - items["first_word"]).max(initial=1)),
     )
     return BatchRules(rules, batch, tokens, phrases, longest, back_off, offered, *token_values)
 
@@ -185,18 +193,21 @@ def _weighted(
 ) -> Array:
     """Return the `items` of `Rules`: glue, some rows of the table, and copies of some tokens."""
     items = np.zeros(1 + len(rows) + len(copied), _RULE)
-    scratch = np.empty(len(weighting.weights))
     hope = _HOPE_PER_GAP * abs(weighting.weights[weighting.lm])
     items[GLUE].row = COPY  # it has none
     items[GLUE].score = glue
     items[GLUE].estimate = glue + hope
     for number, row in enumerate(rows):
         rule = items[1 + number]
+        prefetch_row(table, rows[min(number + LOOK_AHEAD, len(rows) - 1)])
         rule.row = row
+        rule.first_word = table.words.offsets[row]
+        rule.end_word = table.words.offsets[row + 1]
+        rule.label = table.labels[row]
         gaps = 0
-        for word in table.words.values[table.words.offsets[row] : table.words.offsets[row + 1]]:
+        for word in table.words.values[rule.first_word : rule.end_word]:
             gaps += word < MOST_GAPS
-        rule.score = phrase_score(weighting, table, row, scratch)
+        rule.score = phrase_score(weighting, table, row)
         rule.score += gaps * weighting.weights[weighting.words]  # a gap has been counted as a word
         rule.estimate = rule.score + gaps * hope
         for model, estimate in enumerate(table.lm_estimates[row]):
@@ -205,5 +216,5 @@ def _weighted(
         rule = items[1 + len(rows) + number]
         rule.row = COPY
         rule.token = token
-        rule.score = rule.estimate = phrase_score(weighting, table, COPY, scratch)
+        rule.score = rule.estimate = phrase_score(weighting, table, COPY)
     return items

@@ -1,9 +1,9 @@
 """Multi-stack beam search. Cube pruning fills each stack.
 
-A cube pairs a group of hypotheses with the options of one source span, both best first. Its
-corner enters the queue on an estimate, and meets the language model only if it reaches the top.
-Each cell that is taken offers its neighbours. A row of a cube is one hypothesis with each option,
-and what does not depend on the option is worked out once for the row.
+A cube pairs a group of hypotheses with the options of one source span, both best first. Cells wait
+in the queue on a guess, and meet the language models only when they are taken. A cell that is taken
+offers the next hypothesis with the same option. In the cube's top row, it also offers the next
+option, whatever its own score was. So an option that the language models dislike hides no other.
 """
 
 from typing import Any, NamedTuple
@@ -34,28 +34,34 @@ from smt_decoder.search.common.stacks import (
     recombine,
     reset,
 )
-from smt_decoder.search.phrase.options import START_OPTION, Options, phrase_of, score_option
+from smt_decoder.search.phrase.options import (
+    START_OPTION,
+    Options,
+    phrase_of,
+    prepare_option,
+    score_option,
+)
 from smt_decoder.search.phrase.orientations import join_events, push_block
 from smt_decoder.search.phrase.outlook import FINISHED, estimate_joins, pending_joins
 
 # So many cells are taken however low they are, which keeps n-best lists varied enough to tune on.
 _LEAST_POPS = 50
+# The next two were chosen on Europarl's dev set. An option that has met no hypothesis yet is
+# expected to gain so many nats in each language model, over its score with no history.
+_HOPE = 1.4
+# After that, the next hypothesis is expected to repeat this share of the last one's gain or loss.
+_RESEMBLANCE = 0.5
 
 _CELL = np.dtype(
     [
-        ("score", np.float64),
-        ("future", np.float64),
-        ("row_score", np.float64),  # the hypothesis's, with what the join adds for any option
+        ("joined", np.float64),  # the hypothesis's score, with the join's distortion and reordering
+        ("future", np.float64),  # the same throughout a cube, as are distortion and situation
         ("hypothesis", np.int32),
         ("option", np.int32),
-        ("sibling", np.int32),  # the last hypothesis that its row has made, or NONE
-        ("distortion", np.int16),  # the same throughout a cube, as is the situation
+        ("distortion", np.int16),
         ("events", np.uint16),  # of the join, as bits
-        ("row_key", np.int64),  # the sibling's recombination key, before the option's part
-        ("behind", np.uint8),  # the two events that score the option
-        ("block_behind", np.uint8),
         ("situation", np.uint8),
-        ("is_scored", np.uint8),  # by the language models
+        ("is_in_top_row", np.uint8),
     ],
     align=True,
 )
@@ -76,7 +82,6 @@ class Queue(NamedTuple):
     """Cube pruning's priority queue of cells. A cell pairs a hypothesis with an option."""
 
     cells: Array
-    states: Array  # [cell, slot], as in `Stacks`
     heap: Array
 
 
@@ -89,13 +94,13 @@ class Problem(NamedTuple):
     distortion_weight: float
     scorers: Scorers
     detour_cost: float  # see outlook.py
+    hope: float  # `_HOPE`, weighted
 
 
-def new_queue(beam: Beam, corners: int, slots: int) -> Queue:
+def new_queue(beam: Beam, corners: int) -> Queue:
     """Make a queue with room for so many corners from each group of a stack."""
-    capacity = corners * min(beam.stack_size, beam.pop_limit) + 2 * beam.pop_limit
-    states = np.empty((capacity, slots), np.int32)
-    return Queue(np.empty(capacity, _CELL), states, new_heap(capacity))
+    capacity = corners * min(beam.stack_size, beam.pop_limit) + beam.pop_limit + 1
+    return Queue(np.empty(capacity, _CELL), new_heap(capacity))
 
 
 @kernel
@@ -132,7 +137,11 @@ def start_search(options: Options, scoring: Scoring, stacks: Stacks) -> Problem:
             empty.score += lm_weights[model] * score
         empty.score = finish_states(scoring.scorers, stacks.states[0], empty.score)
     detour_cost = estimate_joins(options.items)
-    return Problem(options, lm, lm_weights, at.weights[at.distortion], scoring.scorers, detour_cost)
+    hope = 0.0
+    for weight in lm_weights:
+        hope += _HOPE * abs(weight)
+    distortion_weight = at.weights[at.distortion]
+    return Problem(options, lm, lm_weights, distortion_weight, scoring.scorers, detour_cost, hope)
 
 
 @routine
@@ -152,14 +161,13 @@ def extend_by(
     cell = queue.cells[0]
     before = stacks.hypotheses[previous]
     added = problem.options.items[option]
-    cell.option = option
     cell.future = 0
     cell.situation = FINISHED
     cell.distortion = distortion(problem.options.items[before.option].end, added.start)
-    _open_row(problem, cell, previous, before)
+    _join(problem, stacks, cell, previous, option)
     gap = cover(before.first_gap, before.window, added.start, added.end - added.start)[0]
-    _score_cell(problem, stacks, queue, 0, gap == problem.options.words)
-    return _extend(stacks, queue, problem.options, 0, number, beam.tracks_blocks)
+    _score(problem, stacks, cell, number, gap == problem.options.words)
+    return _extend(stacks, problem.options, cell, number, beam.tracks_blocks)
 
 
 @routine
@@ -190,67 +198,69 @@ def _offer_corners(problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, c
                 new_gap, window = cover(gap, best.window, start, length)
                 future = future_score(options.future, new_gap, window)
                 jump = distortion(group.end, start)
-                count = offer_corner(problem, queue, count, best, group.best, option, jump, future)
+                count = offer_corner(
+                    problem, stacks, queue, count, group.best, option, jump, future
+                )
     return count
 
 
 @inline
 def offer_corner(
     problem: Problem,
+    stacks: Stacks,
     queue: Queue,
     count: int,
-    best: Any,
     hypothesis: int,
     option: int,
     jump: int,
     future: float,
 ) -> int:
-    """Queue a cube's corner on an estimate of its score. Return the queue's new size.
-
-    `best` is the record of `hypothesis`, and `jump` the value of the distortion feature.
-    """
-    cell = queue.cells[count]
-    corner = problem.options.items[option]
+    """Queue a cube's corner, and return the queue's new size. `jump` is the distortion's value."""
+    cell = queue.cells[np.uint64(count)]
+    best = stacks.hypotheses[np.uint64(hypothesis)]
+    corner = problem.options.items[np.uint64(option)]
     gap, window = cover(best.first_gap, best.window, corner.start, corner.end - corner.start)
     cell.situation, jumps, detours = pending_joins(gap, window, corner.end, problem.options.words)
     cell.future = (
         future - max(0.0, problem.distortion_weight) * jumps - problem.detour_cost * detours
     )
-    cell.option = option
     cell.distortion = jump
-    cell.is_scored = False
-    _open_row(problem, cell, hypothesis, best)
-    estimate = cell.row_score + corner.estimate + _orientation_score(cell, corner)
-    return push(queue.heap, count, estimate + cell.future + corner.ahead[cell.situation], count)
+    cell.is_in_top_row = True
+    _join(problem, stacks, cell, hypothesis, option)
+    return push(queue.heap, count, _guess(problem, cell) + problem.hope, count)
 
 
 @inline
-def _open_row(problem: Problem, cell: Any, hypothesis: int, previous: Any) -> None:
-    """Make a cell the first of a hypothesis's row. `previous` is that hypothesis's record."""
+def _join(problem: Problem, stacks: Stacks, cell: Any, hypothesis: int, option: int) -> None:
+    """Put a hypothesis and an option of its cube into a cell, and score their reordering."""
+    previous = stacks.hypotheses[np.uint64(hypothesis)]
     last = problem.options.items[np.uint64(previous.option)]
-    option = problem.options.items[np.uint64(cell.option)]
-    behind, block_behind, ahead, block_ahead = join_events(previous, last, option)
+    added = problem.options.items[np.uint64(option)]
+    behind, block_behind, ahead, block_ahead = join_events(previous, last, added)
     cell.hypothesis = hypothesis
-    cell.sibling = NONE
-    cell.behind = behind
-    cell.block_behind = block_behind
+    cell.option = option
     cell.events = 1 << behind | 1 << block_behind | 1 << ahead | 1 << block_ahead
-    cell.row_score = previous.score + problem.distortion_weight * cell.distortion
-    cell.row_score += (
+    of_last = (
         np.float64(last.reordering[np.uint64(ahead)]) + last.reordering[np.uint64(block_ahead)]
     )
+    of_added = (
+        np.float64(added.reordering[np.uint64(behind)]) + added.reordering[np.uint64(block_behind)]
+    )
+    cell.joined = previous.score + problem.distortion_weight * cell.distortion + of_last + of_added
 
 
 @inline
-def _orientation_score(cell: Any, option: Any) -> float:
-    return np.float64(option.reordering[cell.behind]) + option.reordering[cell.block_behind]
+def _guess(problem: Problem, cell: Any) -> float:
+    """Return a cell's outlook if its option scored as it does with no history."""
+    option = problem.options.items[np.uint64(cell.option)]
+    return cell.joined + option.estimate + cell.future + option.ahead[cell.situation]
 
 
 @routine
 def fill_stack(
     problem: Problem, beam: Beam, stacks: Stacks, queue: Queue, covered: int, cells: int, count: int
 ) -> tuple[int, int]:
-    """Pop cells into a stack, until the next is further below the best than the margin allows.
+    """Take cells into a stack, until the next is further below the best than the margin allows.
 
     That narrows to nothing as the pop limit is used up: where many cells are good, only the very
     good ones are worth the time.
@@ -262,36 +272,36 @@ def fill_stack(
     winners = 0
     complete = covered == options.words
     first = count
-    best = -np.inf
+    best = floor = -np.inf
     margin_per_pop = beam.margin / beam.pop_limit
-    while size > 0 and count < first + beam.pop_limit:
-        index, priority = top(queue.heap)
-        is_too_low = priority < best - margin_per_pop * (first + beam.pop_limit - count)
-        if is_too_low and count - first >= _LEAST_POPS:
+    for pops in range(beam.pop_limit):
+        if pops >= _LEAST_POPS:
+            floor = best - margin_per_pop * (beam.pop_limit - pops)
+        if size == 0 or top(queue.heap)[1] < floor:
             break
+        index = top(queue.heap)[0]
         cell = queue.cells[np.uint64(index)]
-        below = NONE
-        if cell.is_scored:
-            best = max(best, priority)
-            # Only the first cell of a row opens the next row, so no cell is reached twice.
-            if cell.sibling == NONE:
-                below = stacks.hypotheses[np.uint64(cell.hypothesis)].next_in_group
-            key = _extend(stacks, queue, options, index, count, beam.tracks_blocks)
+        outlook = _score(problem, stacks, cell, count, complete)
+        if outlook >= floor:
+            best = max(best, outlook)
+            key = _extend(stacks, options, cell, count, beam.tracks_blocks)
             winners = recombine(stacks, covered, winners, count, 0 if complete else key)
             count += 1
-        if below != NONE:
-            queue.cells[cells] = cell
-            _open_row(problem, queue.cells[cells], below, stacks.hypotheses[np.uint64(below)])
-        if cell.is_scored and options.items[np.uint64(cell.option)].is_last:
+        has_next_option = cell.is_in_top_row and not options.items[np.uint64(cell.option)].is_last
+        beside = queue.cells[np.uint64(cells)]
+        if has_next_option:
+            queue.cells[np.uint64(cells)] = cell
+            _join(problem, stacks, beside, cell.hypothesis, cell.option + 1)
+        below = stacks.hypotheses[np.uint64(cell.hypothesis)].next_in_group
+        if below == NONE:
             size = pop(queue.heap, size)[1]
         else:
-            # A corner is scored in its place. A cell that was taken moves on along its row.
-            cell.option += cell.is_scored
-            outlook = _score_cell(problem, stacks, queue, index, complete)
-            replace_top(queue.heap, size, outlook, index)
-        if below != NONE:
-            outlook = _score_cell(problem, stacks, queue, cells, complete)
-            size = push(queue.heap, size, outlook, cells)
+            expected = _RESEMBLANCE * (outlook - _guess(problem, cell))
+            cell.is_in_top_row = False
+            _join(problem, stacks, cell, below, cell.option)
+            replace_top(queue.heap, size, _guess(problem, cell) + expected, index)
+        if has_next_option:
+            size = push(queue.heap, size, _guess(problem, beside) + problem.hope, cells)
             cells += 1
     if beam.keep_alternatives:
         chain_alternatives(stacks, first, count)
@@ -299,64 +309,55 @@ def fill_stack(
 
 
 @inline
-def _score_cell(
-    problem: Problem, stacks: Stacks, queue: Queue, index: int, complete: bool
-) -> float:
-    """Score the cell with all features. Return its score plus all that is estimated to follow."""
-    cell = queue.cells[np.uint64(index)]
+def _score(problem: Problem, stacks: Stacks, cell: Any, number: int, complete: bool) -> float:
+    """Give hypothesis `number` the cell's score by all features, its states and its outlook.
+
+    Return that outlook.
+    """
     lm = problem.lm
-    origin = np.uint64(cell.hypothesis)
+    before = stacks.states[np.uint64(cell.hypothesis)]
+    after = stacks.states[np.uint64(number)]
     option = problem.options.items[np.uint64(cell.option)]
-    score = cell.row_score + option.score + _orientation_score(cell, option)
+    if not option.is_prepared:
+        prepare_option(lm, problem.options, option)
+    score = cell.joined + option.score
     for model in range(len(problem.lm_weights)):
-        before = stacks.states[origin, model]
-        fluency, state = score_option(lm, model, before, problem.options, option)
+        fluency, state = score_option(lm, model, before[model], problem.options, option)
         if complete:
             fluency += score_word(lm, state, lm.end_words[model])[0]
         score += problem.lm_weights[model] * fluency
-        queue.states[np.uint64(index), model] = state
+        after[model] = state
         prefetch_state(lm, state)
-    after = queue.states[np.uint64(index)]
-    phrase = phrase_of(problem.options, option)
-    score = extend_states(problem.scorers, stacks.states[origin], after, phrase, score)
+    score = extend_states(problem.scorers, before, after, phrase_of(problem.options, option), score)
     if complete:
         score = finish_states(problem.scorers, after, score)
-    cell.score = score
-    cell.is_scored = True
-    return score + cell.future + option.ahead[cell.situation]
+    new = stacks.hypotheses[np.uint64(number)]
+    new.score = score
+    new.outlook = score + cell.future + option.ahead[cell.situation]
+    return new.outlook
 
 
 @inline
-def _extend(
-    stacks: Stacks, queue: Queue, options: Options, index: int, number: int, tracks_blocks: bool
-) -> int:
-    """Make a cell a hypothesis. Return a hash of all that the scores of later phrases depend on."""
-    cell = queue.cells[np.uint64(index)]
+def _extend(stacks: Stacks, options: Options, cell: Any, number: int, tracks_blocks: bool) -> int:
+    """Fill in the rest of a hypothesis. Return a hash of all that later scores depend on."""
     new = stacks.hypotheses[np.uint64(number)]
+    previous = stacks.hypotheses[np.uint64(cell.hypothesis)]
     option = options.items[np.uint64(cell.option)]
-    if cell.sibling != NONE:
-        stacks.hypotheses[np.uint64(number)] = stacks.hypotheses[np.uint64(cell.sibling)]
-    else:
-        previous = stacks.hypotheses[np.uint64(cell.hypothesis)]
-        new.previous = cell.hypothesis
-        new.first_gap, new.window = cover(
-            previous.first_gap, previous.window, option.start, option.end - option.start
-        )
-        new.nodes_key = previous.nodes_key ^ option.nodes_key
-        new.distortion = cell.distortion
-        new.events = cell.events
-        can_swap = not is_covered(new.first_gap, new.window, option.start - 1)
-        cell.row_key = mix(position_key(new, option), option.start * can_swap)
-        new.block_start = new.block_end = 0
-        if tracks_blocks:
-            push_block(stacks.hypotheses, new, option.start, option.end)
-            cell.row_key = mix(cell.row_key, new.blocks_key)
-    cell.sibling = number
+    new.previous = cell.hypothesis
     new.option = cell.option
-    new.score = cell.score
-    new.outlook = cell.score + cell.future + option.ahead[cell.situation]
-    key = mix(cell.row_key, option.next_key)
-    for slot in range(queue.states.shape[1]):
-        state = stacks.states[np.uint64(number), slot] = queue.states[np.uint64(index), slot]
+    new.first_gap, new.window = cover(
+        previous.first_gap, previous.window, option.start, option.end - option.start
+    )
+    new.nodes_key = previous.nodes_key ^ option.nodes_key
+    new.distortion = cell.distortion
+    new.events = cell.events
+    can_swap = not is_covered(new.first_gap, new.window, option.start - 1)
+    key = mix(position_key(new, option), option.start * can_swap)
+    new.block_start = new.block_end = 0
+    if tracks_blocks:
+        push_block(stacks.hypotheses, new, option.start, option.end)
+        key = mix(key, new.blocks_key)
+    key = mix(key, option.next_key)
+    for state in stacks.states[np.uint64(number)]:
         key = mix(key, state)
     return key

@@ -97,11 +97,11 @@ def _offer_corners(
                     future = _future_score(options, window, nodes, start - gap, span)
                     if future == -np.inf:
                         continue
-                    if count + 2 * beam.pop_limit >= len(queue.cells):
+                    if count + beam.pop_limit + 1 >= len(queue.cells):
                         return NO_ROOM
                     option = options.span_offsets[index]
                     count = offer_corner(
-                        problem, queue, count, best, group.best, option, -jump, future
+                        problem, stacks, queue, count, group.best, option, -jump, future
                     )
     return count
 

@@ -88,7 +88,6 @@ def collect_lattice_options(
     by_depths = np.zeros(depths[-1] * longest + 1, np.int64)
     ways = Ways(np.full((len(depths), width), NO_WAY, np.int8), depths.copy(), spans, by_depths)
     only_copy = np.full(1, COPY, np.int32)
-    scratch = np.empty(len(weighting.weights))
     estimates = np.full(len(spans), -np.inf)
     count = START_OPTION + 1
     for index, span in enumerate(spans):
@@ -97,7 +96,7 @@ def collect_lattice_options(
         if span.source >= 0:
             rows = best.values[best.offsets[span.source] : best.offsets[span.source + 1]]
         count = add_options(
-            options, count, rows, table, lm, weighting, copies[index], lm_copies[index], scratch
+            options, count, rows, table, lm, weighting, copies[index], lm_copies[index]
         )
         for option in items[first:count]:
             option.first_node = span.first_node

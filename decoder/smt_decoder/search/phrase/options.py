@@ -9,7 +9,7 @@ from smt_decoder.base.hashing import SEED, mix
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
 from smt_decoder.components.compiled.ngram_model import NgramModel, score_word
-from smt_decoder.components.compiled.phrase_table import COPY, PhraseRows
+from smt_decoder.components.compiled.phrase_table import COPY, PhraseRows, prefetch_row
 from smt_decoder.components.features.interface import Phrase
 from smt_decoder.components.features.scoring import Weighting, phrase_score
 from smt_decoder.model.reordering import EVENTS, TOWARDS_NEXT
@@ -27,7 +27,8 @@ _OPTION = np.dtype(
         ("first_node", np.int32),  # in a lattice; in a sentence, the same as start and end
         ("last_node", np.int32),
         ("span", np.int32),  # in a lattice; in a sentence, the same as start
-        ("is_last", np.int32),  # of its span's options
+        ("is_last", np.int16),  # of its span's options
+        ("is_prepared", np.int16),  # see `prepare_option`
         ("nodes_key", np.int64),  # in a lattice: the hashes of its two nodes, by exclusive or
         ("row", np.int64),
         ("number", np.int64),  # as the features of context know it
@@ -101,7 +102,6 @@ def collect_options(
     offsets = np.ones(words * longest + 1, np.int64)
     options = Options(items, offsets, target_words, lm_words, future, words, longest)
     best_of_span = np.full((words, longest), -np.inf)
-    scratch = np.empty(len(weighting.weights))
     only_copy = np.full(1, COPY, np.int32)
     count = START_OPTION + 1
     for span in range(words * longest):
@@ -113,7 +113,7 @@ def collect_options(
         else:
             rows = only_copy[: 1 if extra == 0 else 0]
         count = add_options(
-            options, count, rows, table, lm, weighting, copies[start], lm_copies[start], scratch
+            options, count, rows, table, lm, weighting, copies[start], lm_copies[start]
         )
         for option in items[offsets[span] : count]:
             option.start = option.first_node = option.span = start
@@ -143,6 +143,7 @@ def room_for_options(
     for source in sources:
         if source >= 0:
             for row in best.values[best.offsets[source] : best.offsets[source + 1]]:
+                prefetch_row(table, row)
                 most_options += 1
                 most_words += table.words.offsets[row + 1] - table.words.offsets[row]
     items = np.zeros(most_options, _OPTION)
@@ -161,7 +162,6 @@ def add_options(
     weighting: Weighting,
     copy: int,
     lm_copy: Array,
-    scratch: Array,
 ) -> int:
     """Add and score one span's options, all but their place in the source. Return the new count.
 
@@ -174,11 +174,16 @@ def add_options(
         option.row = rows[index]
         option.is_last = index == len(rows) - 1
         option.first_word = previous.first_word + previous.word_count
-        option.score = phrase_score(weighting, table, option.row, scratch)
+        option.score = phrase_score(weighting, table, option.row)
         _list_words(options, option, table, copy, lm_copy)
         _weigh_reordering(option, table, weighting.weights[weighting.reordering :])
-        words = options.lm_words[option.first_word : option.first_word + option.word_count]
-        option.estimate = option.score + _score_alone(lm, words, lm_weights)
+        estimate = np.float64(option.score)
+        for model in range(len(lm_copy)):
+            if option.row == COPY:
+                estimate += lm_weights[model] * lm.unigrams[lm_copy[model]].score
+            else:
+                estimate += lm_weights[model] * table.lm_estimates[option.row, model]
+        option.estimate = estimate
     return count + len(rows)
 
 
@@ -203,9 +208,9 @@ def _list_words(
 
 
 @routine
-def _score_alone(lm: NgramModel, words: Array, weights: Array) -> float:
-    """Fill in `state` and `rest`, and return the weighted score with no history."""
-    estimate = 0.0
+def prepare_option(lm: NgramModel, options: Options, option: Any) -> None:
+    """Fill in `next_key`, and each word's `state` and `rest`. Most options are never tried."""
+    words = options.lm_words[option.first_word : option.first_word + option.word_count]
     for model in range(words.shape[1]):
         state = 0
         total = 0.0
@@ -218,13 +223,17 @@ def _score_alone(lm: NgramModel, words: Array, weights: Array) -> float:
             word_score = word.rest
             word.rest = total
             total = total + word_score
-        estimate += weights[model] * total
-    return estimate
+    option.next_key = SEED
+    for event in range(EVENTS):
+        if event & TOWARDS_NEXT:
+            bits = np.float32(option.reordering[event]).view(np.int32)
+            option.next_key = mix(option.next_key, bits)
+    option.is_prepared = True
 
 
 @inline
 def _weigh_reordering(option: Any, table: PhraseRows, weights: Array) -> None:
-    """Sum the option's weighted reordering scores by event, and hash those that look ahead."""
+    """Sum the option's weighted reordering scores by event."""
     if option.row != COPY:
         for column in range(len(table.events)):
             events = table.events[column]
@@ -232,8 +241,3 @@ def _weigh_reordering(option: Any, table: PhraseRows, weights: Array) -> None:
             while events != 0:
                 option.reordering[trailing_zeros(events)] += weights[column] * score
                 events &= events - 1
-    option.next_key = SEED
-    for event in range(EVENTS):
-        if event & TOWARDS_NEXT:
-            bits = np.float32(option.reordering[event]).view(np.int32)
-            option.next_key = mix(option.next_key, bits)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, ranges
+from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.heap import new_heap, pop, push
 from smt_decoder.base.jit import kernel
@@ -82,14 +82,28 @@ def estimate_new_rows(tables: Tables, first: Array, end: Array) -> None:
     Threads that do so at once write the same values.
     """
     table = tables.phrases.rows
-    runs = tables.phrases.runs.take(ranges(first, end).values, axis=0).astype(np.int64)
-    rows = ranges(runs[:, 0], runs[:, 1]).values
-    rows = rows[table.lm_estimates[rows, -1] == 0]
+    rows = _rows_without_estimates(table.lm_estimates, tables.phrases.runs, first, end)
     if len(rows):
         words = table.words.take(rows)
         for model, numbers in enumerate(table.lm_words):
             phrases = words.with_values(numbers[words.values])
             table.lm_estimates[rows, model] = score_phrases(tables.lm, phrases)
+
+
+@kernel
+def _rows_without_estimates(estimates: Array, runs: Array, first: Array, end: Array) -> Array:
+    most = 0
+    for source in range(len(first)):
+        for run in range(first[source], end[source]):
+            most += runs[run, 1] - runs[run, 0]
+    rows = np.empty(most, np.int64)
+    count = 0
+    for source in range(len(first)):
+        for run in range(first[source], end[source]):
+            for row in range(runs[run, 0], runs[run, 1]):
+                rows[count] = row
+                count += estimates[row, -1] == 0
+    return rows[:count]
 
 
 @kernel
@@ -114,24 +128,26 @@ def rank_rows(
         most = max(most, size)
     best = np.empty(offsets[-1], np.int32)
     heap = new_heap(most)
-    scratch = np.empty(len(weights))
     for source in range(len(first)):
         size = 0
         for run in range(first[source], end[source]):
             for row in range(runs[run, 0], runs[run, 1]):
-                words = table.words.values[table.words.offsets[row] : table.words.offsets[row + 1]]
-                if len(signatures.words) and not is_faithful(
-                    signatures.phrases[source], signatures.words, words
-                ):
-                    continue
+                words = table.words.offsets[row + 1] - table.words.offsets[row]
                 # Tuning offsets what later features charge for a word by a bonus for each. Without
                 # the guess, long rows would then crowd the good ones out.
-                score = phrase_score(weighting, table, row, scratch)
-                score += weighting.word_guess * len(words)
+                score = phrase_score(weighting, table, row)
+                score += weighting.word_guess * words
                 for model in range(len(table.lm_words)):
                     score += weights[weighting.lm + model] * table.lm_estimates[row, model]
                 size = push(heap, size, score, row)
-        offsets[source + 1] = offsets[source] + min(size, limit)
-        for position in range(offsets[source], offsets[source + 1]):
-            best[position], size = pop(heap, size)
+        count = offsets[source]
+        # A signature reads all of a row's words, so only the best rows are asked for theirs.
+        while size > 0 and count < offsets[source] + limit:
+            row, size = pop(heap, size)
+            best[count] = row
+            target = table.words.values[table.words.offsets[row] : table.words.offsets[row + 1]]
+            count += not len(signatures.words) or is_faithful(
+                signatures.phrases[source], signatures.words, target
+            )
+        offsets[source + 1] = count
     return Ragged(best[: offsets[-1]], offsets)

@@ -38,7 +38,7 @@ class PhraseSearch:
     def __init__(self, settings: SearchSettings) -> None:
         self._settings = settings
         self._size = (-1, 0, 0, 0)
-        self._queue_shape = (0, 0)
+        self._corners = 0
         self.stacks: Stacks
 
     def use(self, scoring: Scoring, wanted: int, longest: int) -> None:
@@ -91,7 +91,7 @@ class PhraseSearch:
             goal = search_lattice(options, ways, self.scoring, beam, self.stacks, self._queue)
             if goal != NO_ROOM:
                 return goal
-            self._make_queue(4 * self._queue_shape[0])
+            self._make_queue(4 * self._corners)
 
     def forced(self, options: Options, walls: Array, wanted: Array, hashes: Array) -> int | None:
         """Search for a given translation, described as in `Goal`. None if it is out of reach."""
@@ -123,9 +123,9 @@ class PhraseSearch:
 
     def _make_queue(self, corners: int) -> None:
         """Make a new queue, unless the present one has room for so many corners of each group."""
-        if corners > self._queue_shape[0] or self.scoring.slots != self._queue_shape[1]:
-            self._queue_shape = corners, self.scoring.slots
-            self._queue = new_queue(self._beam, *self._queue_shape)
+        if corners > self._corners:
+            self._corners = corners
+            self._queue = new_queue(self._beam, corners)
 
     def _make_room(self, words: int, pop_limit: int, stack_size: int) -> None:
         """Make new stacks, unless the present ones fit.
