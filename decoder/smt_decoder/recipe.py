@@ -16,6 +16,8 @@ from smt_decoder.config.settings import (
     thread_count,
 )
 from smt_decoder.files.storage import Location, PathLike
+from smt_decoder.first_run.calls import kind_of
+from smt_decoder.first_run.helpers import expect_kernels
 from smt_decoder.formats.interface import Input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
@@ -112,13 +114,14 @@ class Recipe:
     def load(self, folder: ModelFolder) -> Loaded:
         """Load the model, which is open as `folder`."""
         threads = thread_count(self.threads)
+        search = self.search or folder.manifest.search
+        expect_kernels(kind_of(folder.features, search), threads)
         preprocessor = self.preprocessor(folder)
         checks = SourceChecks(folder, preprocessor)
         selection = identities = None
         if self.only_for is not None:
             selection = preprocessor.source(self.only_for)
             identities = self.only_for.identities() | {""}  # a null is searched as an empty line
-        search = self.search or folder.manifest.search
         decoder = load_decoder(folder, search, preprocessor.needs, threads, selection)
         return Loaded(folder, preprocessor, checks, decoder, identities)
 

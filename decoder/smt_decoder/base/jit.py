@@ -19,7 +19,7 @@ from numba.core.runtime import rtsys
 
 from smt_decoder.base.interpreted import as_kernel, as_routine
 from smt_decoder.base.kernel_files import KernelFiles
-from smt_decoder.base.linked_only import LinkedOnly
+from smt_decoder.base.linked_only import LINKED, Kernel, overloads_linked_only
 from smt_decoder.base.portable_kernels import load_portable
 from smt_decoder.base.progress import log
 
@@ -33,7 +33,9 @@ _OWN_IMPORT = re.compile(
 )
 _COMMON = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without the runtime, numba does not count references to every array at every call.
-_INNER = {**_COMMON, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": LinkedOnly}
+_INNER = {**_COMMON, **LINKED, "_nrt": False}
+# Each is called once, when a kernel next has to be compiled.
+before_compiling: list[Callable[[], None]] = []
 
 
 def kernel(function: Function) -> Function:
@@ -48,6 +50,7 @@ def kernel(function: Function) -> Function:
         dispatcher = numba.njit(cache=True, **_COMMON)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    dispatcher.__class__ = Kernel
     _share_between_installs(dispatcher._cache, folder / "code")
     _compile_one_at_a_time(dispatcher, folder / f"{function.__name__}.lock")
     _load_without_the_compiler(dispatcher._cache, Path(folder.name, "code"))
@@ -158,10 +161,13 @@ def _compile_one_at_a_time(dispatcher: Any, lock_file: Path) -> None:
 
     def announced(*types: Any) -> Any:
         _announce_compiling()
+        while before_compiling:
+            before_compiling.pop()()
         was_collecting = gc.isenabled()
         gc.disable()  # collecting numba's many objects would make compiling a tenth slower
         try:
-            return compile_anew(*types)
+            with overloads_linked_only():
+                return compile_anew(*types)
         finally:
             if was_collecting:
                 gc.enable()

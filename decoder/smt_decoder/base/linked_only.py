@@ -2,12 +2,19 @@
 
 numba optimises each function and turns it into machine code, and then does both again within each
 caller. A routine is only ever linked into kernels, so that work is done once, there.
-That saves a tenth of the time that compiling takes.
+That saves a tenth of the time that compiling takes. Another tenth is saved by treating alike the
+kernels that kernels call, and numba's own implementations of numpy's functions.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
 from typing import Any
 
+import numba
 from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
+from numba.core.typing.templates import _OverloadFunctionTemplate
 
 
 class LinkedOnly(Compiler):  # type: ignore[misc]
@@ -27,6 +34,37 @@ class LinkedOnly(Compiler):  # type: ignore[misc]
             self.state.targetctx = context = context.subtarget()
             context.get_executable = _entry_point
         return super().compile_extra(func)
+
+
+LINKED = {"pipeline_class": LinkedOnly, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class Kernel(CPUDispatcher):  # type: ignore[misc]
+    """A compiled function whose compiled callers get a twin of it, which Python cannot call."""
+
+    @cached_property
+    def _twin(self) -> Any:
+        options = {name: self.targetoptions[name] for name in ("nogil", "error_model")}
+        return numba.njit(**options, **LINKED)(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._twin._numba_type_
+
+
+@contextmanager
+def overloads_linked_only() -> Iterator[None]:
+    """Compile numba's overloads as `LinkedOnly` does. The caller holds numba's compiler lock."""
+    usual = _OverloadFunctionTemplate._get_jit_decorator
+
+    def decorator(template: Any) -> Any:
+        return partial(usual(template), pipeline_class=LinkedOnly, no_cfunc_wrapper=True)
+
+    _OverloadFunctionTemplate._get_jit_decorator = decorator
+    try:
+        yield
+    finally:
+        _OverloadFunctionTemplate._get_jit_decorator = usual
 
 
 def _entry_point(*_: object) -> object:
