@@ -42,6 +42,14 @@ def test_threads_and_batches_change_nothing(whole, demo_model, monkeypatch):
         assert list(pool.map(lambda line: whole.nbest([line], 5)[0], LINES)) == expected
 
 
+def test_a_plain_line_takes_short_cuts_that_change_nothing(whole):
+    """In a batch, the other lines make each step do all of its work."""
+    styles = str, str.upper, str.title, str.lower, "« {} »".format, "Note : {} Oui.".format
+    lines = [style(line) for line in LINES[:12] for style in styles]
+    lines += [line[:-1] for line in LINES[:6]] + ["", ".", "M. Paul a 2 chats (UE).", "A"]
+    assert [whole.translate(line) for line in lines] == whole.translate(lines)
+
+
 def test_loading_for_some_lines_loads_less_and_gives_the_same(whole, demo_model, caplog):
     with caplog.at_level(logging.INFO, "smt"):
         Translator(demo_model)

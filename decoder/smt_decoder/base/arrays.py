@@ -22,14 +22,14 @@ class Ragged(NamedTuple):
 
     @property
     def lengths(self) -> Array:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     def row(self, index: int) -> Array:
         return self.values[self.offsets[index] : self.offsets[index + 1]]
 
     def row_of_each_value(self) -> Array:
         """Return, for each value, the index of the row that holds it."""
-        return np.repeat(np.arange(self.size, dtype=np.int32), self.lengths)
+        return np.arange(self.size, dtype=np.int32).repeat(self.lengths)
 
     def with_values(self, values: Array) -> "Ragged":
         """Return rows of the same lengths that hold other values."""
@@ -53,7 +53,20 @@ def ranges(starts: Array, ends: Array) -> Ragged:
 
 def offsets_of(lengths: npt.ArrayLike) -> Array:
     """Return the offsets of rows with these lengths: 0, and then the running sums."""
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+    lengths = np.asarray(lengths).ravel()
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    lengths.cumsum(dtype=np.int64, out=offsets[1:])
+    return offsets
+
+
+def rolled(values: Array, steps: int) -> Array:
+    """Do what `np.roll` does to a vector, by a step or so. That has ten times the fixed cost."""
+    return np.concatenate([values[-steps:], values[:-steps]])
+
+
+def is_among(values: Array, ascending: Array) -> Array:
+    """Do what `np.isin` does, where the second array is sorted already."""
+    return ascending.searchsorted(values, "right") > ascending.searchsorted(values)
 
 
 def is_in_spans(starts: Array, ends: Array, size: int) -> Array:
@@ -65,7 +78,15 @@ def is_in_spans(starts: Array, ends: Array, size: int) -> Array:
 def concatenate(parts: list[Ragged]) -> Ragged:
     """Join the rows of all parts, in order."""
     lengths = np.concatenate([part.lengths for part in parts])
-    return Ragged(np.concatenate([part.values for part in parts]), offsets_of(lengths))
+    return Ragged(_joined([part.values for part in parts]), offsets_of(lengths))
+
+
+def _joined(parts: list[Array]) -> Array:
+    """Concatenate arrays. For records, numpy would first match the fields of each in Python."""
+    kind = parts[0].dtype
+    if not kind.names:
+        return np.concatenate(parts)
+    return np.concatenate([part.view((np.void, kind.itemsize)) for part in parts]).view(kind)
 
 
 def group_positions(groups: Array, group_count: int) -> Ragged:

@@ -38,10 +38,12 @@ class Sentences(NamedTuple):
 
 def as_strings(texts: Iterable[str] | Strings) -> Strings:
     """Convert Python strings or any Arrow column of text to one array of large_string."""
+    if isinstance(texts, pa.LargeStringArray):
+        return texts
     if isinstance(texts, pa.ChunkedArray):
         texts = texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()
     if isinstance(texts, pa.Array):
-        return texts if isinstance(texts, pa.LargeStringArray) else texts.cast(pa.large_string())
+        return texts.cast(pa.large_string())
     return pa.array(texts, pa.large_string())
 
 
@@ -123,13 +125,7 @@ def hash_spans(lines: Strings, longest: int) -> Array:
     Entry [word, n - 1] is for the n words from that word on. It is 0 if they pass the line's end.
     """
     text = utf8_bytes(lines)
-    starts, ends, offsets = _find_words(text)
-    line_ends = np.repeat(offsets[1:], np.diff(offsets))
-    hashes = np.zeros((len(starts), longest), np.int64)
-    for extra in range(longest):
-        first = np.flatnonzero(np.arange(len(starts)) + extra < line_ends)
-        hashes[first, extra] = _hash_ranges(text.values, starts[first], ends[first + extra])
-    return hashes
+    return _hash_spans(text.values, _find_words(text), longest)
 
 
 class _Words(NamedTuple):
@@ -197,14 +193,30 @@ def _hash_ranges(data: Array, starts: Array, ends: Array) -> Array:
     """Hash each `data[start:end]`, eight bytes at a time."""
     hashes = np.empty(len(starts), np.int64)
     for row in range(len(starts)):
-        start = starts[row]
-        end = ends[row]
-        state = mix(SEED, end - start)
-        while end - start >= 8:
-            state = mix(mix(state, eight_bytes(data, start)), 0)
-            start = start + 8
-        hashes[row] = mix(mix(state, _last_bytes(data, start, end)), 0)
+        hashes[row] = _hash_range(data, starts[row], ends[row])
     return hashes
+
+
+@kernel
+def _hash_spans(data: Array, words: _Words, longest: int) -> Array:
+    hashes = np.zeros((len(words.starts), longest), np.int64)
+    for line in range(len(words.offsets) - 1):
+        end = words.offsets[line + 1]
+        for first in range(words.offsets[line], end):
+            for last in range(first, min(first + longest, end)):
+                hashes[first, last - first] = _hash_range(
+                    data, words.starts[first], words.ends[last]
+                )
+    return hashes
+
+
+@inline
+def _hash_range(data: Array, start: int, end: int) -> int:
+    state = mix(SEED, end - start)
+    while end - start >= 8:
+        state = mix(mix(state, eight_bytes(data, start)), 0)
+        start = start + 8
+    return mix(mix(state, _last_bytes(data, start, end)), 0)
 
 
 @inline

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from smt_decoder.base.strings import Strings
 from smt_decoder.model.reordering import PLAIN_REORDERING, reordering_columns
+from smt_decoder.text.patterns import replacing
 
 # These lists are in the order of Moses's columns.
 PHRASE_SCORES = [
@@ -147,4 +147,4 @@ def schema_of(table: str, columns: Sequence[str]) -> pa.Schema:
 
 def lm_spelling(words: Strings) -> Strings:
     """Spell words for the language model: one that looks like a marker gets a backslash."""
-    return pc.replace_substring_regex(words, rf"^(\\*(?:{'|'.join(LM_MARKERS)}))$", r"\\\1")
+    return replacing(words, rf"^(\\*(?:{'|'.join(LM_MARKERS)}))$", r"\\\1")

@@ -93,6 +93,10 @@ class Cutting(Step):
             if self.longest:
                 graphs, pieces = cut(graphs, self.longest, graphs.edges.starts[inner_tokens])
             return replace(with_graphs(source, graphs), pieces=pieces, bounds=graphs.edge_offsets)
+        is_short = not self.longest or source.typed.ids.lengths.max(initial=0) <= self.longest
+        has_one_sentence = source.chunks.cuts is None and np.array_equal(source.sentences, offsets)
+        if is_short and has_one_sentence and not len(source.zones):
+            return replace(source, pieces=np.arange(len(offsets)), bounds=offsets)
         may_cut = np.ones(offsets[-1], np.bool_)
         may_cut[inner_tokens] = False
         if source.chunks.cuts is None:

@@ -1,13 +1,13 @@
 """The steps that give the source the case of the tables, and the output the case of the source."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array
+from smt_decoder.base.arrays import Array, rolled
 from smt_decoder.base.strings import as_strings
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Output, Step
@@ -24,7 +24,7 @@ from smt_decoder.text.casing import (
 )
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.patterns import letter_counts, matching
-from smt_decoder.text.token_arrays import of_previous, replaced, tokens_matching
+from smt_decoder.text.token_arrays import of_previous, replaced, rewritten, tokens_matching
 
 _WORD = r"[\pL\pN\x01]"
 _STARTS_SMALL = r"^[^\p{Lu}\p{Lt}]*\p{Ll}"  # perhaps after a letter with no case, such as a click
@@ -106,8 +106,9 @@ class Capitalizing(Step):
             starts = self._starts_in_writing(output)
         # A start with no word after it in its own line must not reach into the next.
         is_raised = first_words(is_word[ids.values], starts)
-        is_start = np.isin(np.arange(len(rows)), starts)
-        is_raised &= np.maximum.accumulate(np.where(is_start, rows, -1)) == rows
+        latest_starts = np.full(len(rows), -1)
+        latest_starts[starts] = rows[starts]
+        is_raised &= np.maximum.accumulate(latest_starts) == rows
         if output.cases is not None:
             # The second half of it's or l'homme is no word of its own.
             gaps = output.text.gaps.ids
@@ -117,9 +118,7 @@ class Capitalizing(Step):
             least_case = np.where(is_long, Case.HEADLINE, Case.CAPITALIZED)
             is_raised |= is_whole & (output.cases >= least_case)
         places = np.flatnonzero(is_raised)
-        distinct, numbers = np.unique(ids.values[places], return_inverse=True)
-        raised = as_strings([capitalized(w, self.lang) for w in words.take(distinct).to_pylist()])
-        tokens = replaced(tokens, places, raised.take(numbers))
+        tokens = rewritten(tokens, places, partial(capitalized, lang=self.lang))
         if output.cases is not None:
             may_change = ~matching(words, KEEP_CASE)[ids.values]
             places = np.flatnonzero((output.cases == Case.UPPER) & may_change)
@@ -132,14 +131,14 @@ class Capitalizing(Step):
         language = language_of(self.lang)
         is_stop = matching(words, f"^[{SENTENCE_ENDS}{language.sentence_ends}]$")[ids.values]
         if language.ordinal == r"\.":
-            follows_digits = np.roll(matching(words, r"^\x03?[0-9]{1,3}$")[ids.values], 1)
+            follows_digits = rolled(matching(words, r"^\x03?[0-9]{1,3}$")[ids.values], 1)
             is_stop &= ~(follows_digits & matching(words, r"^\.$")[ids.values])
         return is_stop
 
     def _starts_in_speech(self, output: Output) -> Array:
         """Return where the sentences start, in the lines that do not start with a small letter."""
         ids = output.tokens.ids
-        starts = np.append(np.roll(self._is_stop(output), 1), False)
+        starts = np.append(rolled(self._is_stop(output), 1), False)
         starts[ids.offsets] = True
         if self.source_has_case:
             is_small = matching(as_strings(output.source.lines), r"^\PL*\p{Ll}")
@@ -158,24 +157,29 @@ class Capitalizing(Step):
         has_letter = matching(source_words, r"\pL")[source_ids.values] & ~source.is_literal
         next_word = np.append(np.flatnonzero(has_letter), len(has_letter))
         next_word = next_word[np.searchsorted(next_word, np.arange(len(has_letter) + 1))]
-        # For each token, the word after it in its own line.
-        line_ends = source_ids.offsets[source_ids.row_of_each_value() + 1]
-        word_after = np.where(next_word[1:] < line_ends, next_word[1:], len(has_letter))
         is_small = np.append(matching(source_words, _STARTS_SMALL)[source_ids.values], False)
-        is_lowered = tokens_matching(source.truecased, r"^\p{Ll}")
 
         sentences = np.searchsorted(source.sentences[1:-1], starts, "right")
         first_word = next_word[source.sentences[sentences]]
         wants_capital = ~is_small[first_word] | (first_word >= source.sentences[sentences + 1])
-        is_start = np.diff(sentences, prepend=-1) != 0
+        is_start = sentences != rolled(sentences, 1)
         is_start[ids.offsets[:-1][ids.lengths > 0]] = True
 
+        is_stop = self._is_stop(output)
+        is_colon = matching(words, "^:$")[ids.values]
+        if not (rolled(is_stop | is_colon, 1) & ~is_start).any():
+            return np.flatnonzero(is_start & wants_capital)
+
+        # For each token, the word after it in its own line.
+        line_ends = source_ids.offsets[source_ids.row_of_each_value() + 1]
+        word_after = np.where(next_word[1:] < line_ends, next_word[1:], len(has_letter))
+        is_lowered = tokens_matching(source.truecased, r"^\p{Ll}")
         is_source_stop = matching(source_words, f"^[{SENTENCE_ENDS}]$")[source_ids.values]
         has_no_stop = count_in_spans(is_source_stop, starts, ends) == 0
         has_capital = count_in_spans(is_source_stop & ~is_small[word_after], starts, ends) > 0
-        follows = self._is_stop(output) & (has_capital | (has_no_stop & wants_capital))
+        follows = is_stop & (has_capital | (has_no_stop & wants_capital))
         is_raised = np.append(is_lowered, False) & ~is_small
         is_source_colon = matching(source_words, "^:$")[source_ids.values] & is_raised[word_after]
         has_colon = count_in_spans(is_source_colon, starts, ends) > 0
-        follows |= has_colon & matching(words, "^:$")[ids.values]
-        return np.flatnonzero(np.where(is_start, wants_capital, np.roll(follows, 1)))
+        follows |= has_colon & is_colon
+        return np.flatnonzero(np.where(is_start, wants_capital, rolled(follows, 1)))

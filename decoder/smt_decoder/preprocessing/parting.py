@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import regex
 
+from smt_decoder.base.arrays import rolled
 from smt_decoder.base.strings import as_strings
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.preprocessing.steps import Output
@@ -45,7 +46,7 @@ def with_numbers_apart(output: Output, currency_first: bool) -> Spaced:
         needs_comma[place] = before is not None and before.isdisjoint(_runs(first)[-1:])
     after_currency = is_number & follows(having(r"^\p{Sc}$") & follows_number)
     if currency_first:
-        needs_space |= np.roll(after_currency, -1)
+        needs_space |= rolled(after_currency, -1)
     else:
         needs_comma |= after_currency  # 12 € 50 is one price
     places = np.flatnonzero(needs_comma | (needs_space & ~is_spaced))

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from smt_decoder.base.arrays import is_among
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
 from smt_decoder.preprocessing.glossary.markup import Rendering, Spelling
 from smt_decoder.preprocessing.glossary.terms import as_given
@@ -52,7 +53,7 @@ class Protecting(Step):
         needs_scan = matching(chunks.texts, MAY_HAVE_MARKUP) | self._scans_all
         needs_check = needs_scan | matching(chunks.texts, MAY_BE_OPAQUE)
         needs_check |= to_numpy(pc.binary_length(chunks.texts)) > LONGEST_CHUNK
-        is_bound = np.isin(np.arange(len(chunks.texts) + 1), chunks.offsets)
+        is_bound = is_among(np.arange(len(chunks.texts) + 1), chunks.offsets)
 
         def split(chunk: int, text: str) -> Iterator[str | Note]:
             is_line = is_bound[chunk] and is_bound[chunk + 1]

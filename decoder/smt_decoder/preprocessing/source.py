@@ -194,7 +194,8 @@ class Source:
 
     @property
     def is_literal(self) -> Array:
-        return self.flagged(self.tokens_of(self.noted(Literal)[0]).values)
+        chunks = self.noted(Literal)[0]
+        return self.flagged(self.tokens_of(chunks).values if len(chunks) else chunks)
 
 
 def split_chunks(
@@ -202,11 +203,14 @@ def split_chunks(
 ) -> Source:
     """Split the flagged chunks of ordinary words. `split` gets a chunk's number and its text."""
     old = source.chunks
-    numbers = np.setdiff1d(np.flatnonzero(candidates), list(source.notes)).astype(np.int64)
-    if not len(numbers):
+    is_split = candidates.copy()
+    is_split[list(source.notes)] = False
+    if not len(numbers := is_split.nonzero()[0]):
         return source
     old_texts = old.texts.take(numbers).to_pylist()
     rows = [list(parts) or [""] for parts in map(split, numbers.tolist(), old_texts)]
+    if rows == [[text] for text in old_texts]:
+        return source
     counts = np.ones(len(old.texts), np.int64)
     counts[numbers] = list(map(len, rows))
     firsts = offsets_of(counts)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, is_in_spans
+from smt_decoder.base.arrays import Array, is_among, is_in_spans, rolled
 from smt_decoder.base.strings import as_strings, to_numpy
 from smt_decoder.preprocessing.source import Literal, Source
 from smt_decoder.preprocessing.steps import Output, Step
@@ -52,6 +52,8 @@ class Pairing(Step):
         roles = _source_quote_roles(source, word_marks(self.marks))
         brackets = positions_in(words, BRACKETS)[ids.values]
         marks = np.flatnonzero((brackets >= 0) | (roles != 0))
+        if not (len(marks) or source.notes):
+            return replace(source, quote_roles=roles)
         is_single = positions_in(words, SINGLE_QUOTE)[ids.values[marks]] >= 0
         kinds = np.where(roles[marks], -1 - is_single, brackets[marks] // 2).tolist()
         signs = np.where(roles[marks], roles[marks], np.where(brackets[marks] % 2, CLOSES, OPENS))
@@ -72,7 +74,7 @@ class Pairing(Step):
         chunks, literals = source.noted(Literal)
         is_bare = np.array([one.is_quantity and len(one.tokens) == 1 for one in literals], np.bool_)
         following = source.chunk_starts[chunks[is_bare] + 1]
-        following = following[~np.isin(following, source.segments)]
+        following = following[~is_among(following, source.segments)]
         words = words_at(source.typed, following)
         belongs = [is_unit(word, self.lang) for word in words]
         following = following[np.array(belongs, np.bool_)]
@@ -104,7 +106,8 @@ def _source_quote_roles(source: Source, letters: WordMarks) -> Array:
     """Return each token's role as a quotation mark, which the spaces of the raw text tell."""
     ids, words = source.typed
     roles = np.zeros(len(ids.values), np.int8)
-    places = places_of(source.typed, QUOTES)
+    if not len(places := places_of(source.typed, QUOTES)):
+        return roles
     is_double = positions_in(words, DOUBLE_QUOTES)[ids.values[places]] >= 0
     bounds = np.searchsorted(places, ids.offsets)
     for line in np.flatnonzero(np.diff(bounds)).tolist():
@@ -150,9 +153,11 @@ class SentenceFinding(Step):
         positions = np.arange(len(ids.values))
         marks = SENTENCE_ENDS + language_of(self.lang).sentence_ends
         is_end = matching(words, f"^[{marks}]$")[ids.values] & ~source.is_literal
+        if is_among(is_end.nonzero()[0] + 1, source.segments).all():  # nothing follows a stop
+            return source
         is_closing = matching(words, r"^\p{Pe}$")[ids.values] | (source.quote_roles == CLOSES)
         # For the gap before each token: the last token that is no closing mark, and the next word.
-        last = np.roll(np.maximum.accumulate(np.where(is_closing, 0, positions)), 1)
+        last = rolled(np.maximum.accumulate(np.where(is_closing, 0, positions)), 1)
         is_word = matching(words, r"[\pL\pN]")[ids.values]
         following = np.minimum.accumulate(np.where(is_word, positions, positions[-1])[::-1])[::-1]
         next_ids = ids.values[following]
@@ -181,10 +186,12 @@ class WallBuilding(Step):
         if not source.chunks.is_written:
             return source
         ids, words = source.typed
+        symbols = np.flatnonzero(matching(words, _WALL)[ids.values])
+        if not source.notes:
+            return replace(source, walls=symbols)
         placeholders = np.flatnonzero(matching(words, _UNNUMBERED)[ids.values] & source.is_literal)
         lines = np.searchsorted(ids.offsets, placeholders, "right")
         later = placeholders[1:][np.diff(lines) == 0]
-        symbols = np.flatnonzero(matching(words, _WALL)[ids.values])
         return replace(source, walls=np.union1d(symbols, later))
 
 
@@ -196,13 +203,15 @@ class EndMarkKeeping(Step):
         ids, words = output.tokens
         if source.quote_roles is None or not len(ids.values):
             return output
+        has_stop = tokens_matching(source.typed, f"[{SENTENCE_ENDS}]$")
+        if len(has_stop) and has_stop[source.segments[1:] - 1].all():
+            return output
         segments = np.searchsorted(source.segments[1:-1], output.alignment.starts, "right")
         is_last = np.diff(segments, append=-1) != 0
         is_last[ids.offsets[1:][ids.lengths > 0] - 1] = True
         places = np.flatnonzero(is_last & matching(words, "^[.。]$")[ids.values])
-        places = places[~np.isin(places, ids.offsets)]
+        places = places[~is_among(places, ids.offsets)]
         last_tokens = source.segments[segments[places] + 1] - 1
-        has_stop = tokens_matching(source.typed, f"[{SENTENCE_ENDS}]$")
         is_added = count_in_spans(has_stop, output.alignment.starts[places], last_tokens + 1) == 0
         last_words = strings_at(source.typed, last_tokens[is_added])
         marks = pc.replace_substring_regex(last_words, "^([,;:])$|^.*$", r"\1")

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pyarrow.compute as pc
 
+from smt_decoder.base.arrays import rolled
 from smt_decoder.base.strings import Sentences, Strings, as_strings
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.formats.interface import Chunks
@@ -162,7 +163,7 @@ def reversible_tokens(
     written = detokenizer_of(text, style).usual_gaps(tokens)[1] != NO_GAP
     # A long dash has the hyphen's token, so its own spacing would make a hyphen of it.
     is_dash = matching(words, "^-$")[ids.values] & np.repeat(matching(lines, "[—―]"), ids.lengths)
-    is_elided = matching(words, r"\pL'$")[ids.values] & ~np.roll(written, -1)
-    typed = np.where(is_dash | np.roll(is_dash | is_elided, 1), written, typed)
+    is_elided = matching(words, r"\pL'$")[ids.values] & ~rolled(written, -1)
+    typed = np.where(is_dash | rolled(is_dash | is_elided, 1), written, typed)
     is_word = matching(words, r"[\pL\pN]")[ids.values]
     return with_spacers(tokens, is_word, faulty_gaps(tokens, is_word, typed, written), typed)

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, offsets_of
+from smt_decoder.base.arrays import Array, offsets_of, rolled
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.text.accents import in_form
@@ -76,14 +76,22 @@ class CaseReader:
         cased = np.flatnonzero(matching(words, r"[\p{Lu}\p{Ll}]")[ids] & ~is_fixed)
         cased_ids = ids[cased]
         owners = np.searchsorted(sentences, cased, "right") - 1
-        is_first = np.diff(owners, prepend=-1) > 0
+        is_first = owners > np.append(-1, owners[:-1])
 
         def in_sentence(flags: Array) -> Array:
             return np.bincount(owners, flags, len(sentences))[owners]
 
-        rows, gains_accent = self._usual_rows(words, cased_ids, owners)
         is_upper = ~matching(words, r"\p{Ll}")[cased_ids]
         letters = letter_counts(words)[cased_ids]
+        starts_small = matching(words, r"^\p{Ll}\P{Lu}*$")[cased_ids]  # not as in iPhone
+        # A capitalised line may leave the second half of L'homme small.
+        starts_small &= ~of_previous(matching(words, r"\pL'$")[ids], typed.ids.offsets)[cased]
+        has_lowered = in_sentence(starts_small & (is_first | (letters >= LONG_WORD))) > 0
+        cases = np.zeros(len(ids), np.int8)
+        if has_lowered.all() and not (is_upper & (letters > 1)).any():
+            return cases, truecased
+
+        rows, gains_accent = self._usual_rows(words, cased_ids, owners)
         own_rows = self._known.find(words)[cased_ids]
         is_known = own_rows >= 0
         # The corpus has US too often for it to be a loud "us".
@@ -92,7 +100,7 @@ class CaseReader:
         is_word = is_upper & self._has_small[rows] & (letters > 1)
         is_no_acronym = (letters >= LONG_WORD) | (self._counts[rows] >= self._common_count)
         # Words in capitals that follow one another are a run, whatever marks lie between them.
-        runs = np.cumsum(is_first | (is_upper != np.roll(is_upper, 1)))
+        runs = np.cumsum(is_first | (is_upper != rolled(is_upper, 1)))
         is_alone = np.bincount(runs, letters > 1)[runs] < 2
         is_whole = in_sentence(~is_upper) == 0
         is_no_acronym |= is_whole & self._is_small[rows]
@@ -101,19 +109,14 @@ class CaseReader:
         in_capitals = is_upper & (np.bincount(runs, shows_style)[runs] > 0)
         in_capitals &= ~is_alone | is_whole | (letters > 1)
 
-        starts_small = matching(words, r"^\p{Ll}\P{Lu}*$")[cased_ids]  # not as in iPhone
-        # A capitalised line may leave the second half of L'homme small.
-        starts_small &= ~of_previous(matching(words, r"\pL'$")[ids], typed.ids.offsets)[cased]
         is_raised = ~is_first & ~is_upper & ~starts_small & self._is_small[rows]
         is_raised &= matching(words, r"^\p{Lu}")[cased_ids]
         is_capitalized = (in_sentence(starts_small) == 0) & (in_sentence(is_raised) > 0)
-        is_lowered = starts_small & (is_first | (letters >= LONG_WORD))
-        is_headline = (in_sentence(is_lowered) == 0) & (in_sentence(is_raised) > 1)
+        is_headline = ~has_lowered & (in_sentence(is_raised) > 1)
         styles = np.select(
             [in_capitals, is_capitalized, is_headline],
             [Case.UPPER, Case.CAPITALIZED, Case.HEADLINE],
         )
-        cases = np.zeros(len(ids), np.int8)
         cases[cased] = styles
 
         is_acronym = is_upper & ~in_capitals & (letters > 1) & (is_known | ~is_no_acronym)

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array
+from smt_decoder.base.arrays import Array, rolled
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.text.accents import composed, in_form
@@ -16,7 +16,6 @@ from smt_decoder.text.token_arrays import tokens_matching
 AS_GIVEN = "\x03"
 KEEP_CASE = "\x01"
 GLUE = "\x02"
-_SENTENCE_ENDS = [".", "?", "!", ":"]
 
 
 def lowercased(words: Strings, lang: str | None) -> Strings:
@@ -57,9 +56,9 @@ def opens_sentence(text: Sentences) -> Array:
 
     A code in brackets, such as (EN), is not: its capitals are its own.
     """
-    is_end = to_numpy(pc.is_in(text.words, as_strings(_SENTENCE_ENDS)))[text.ids.values]
+    is_end = tokens_matching(text, "^[.?!:]$")
     opens = opening_words(text, np.append(text.ids.offsets, np.flatnonzero(is_end)))
-    is_code = tokens_matching(text, r"^\p{Lu}{2,}$") & np.roll(tokens_matching(text, r"^\)$"), -1)
+    is_code = tokens_matching(text, r"^\p{Lu}{2,}$") & rolled(tokens_matching(text, r"^\)$"), -1)
     return opens & ~is_code
 
 

@@ -7,13 +7,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import regex
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged, rolled
 from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
+from smt_decoder.base.word_cache import word_cache
 from smt_decoder.text.casing import AS_GIVEN, GLUE, KEEP_CASE
+from smt_decoder.text.few_words import as_few
 from smt_decoder.text.languages import token_rules
 from smt_decoder.text.number_formats import number_format
 from smt_decoder.text.pairs import CLOSES, DOUBLE_QUOTES, OPENS, SINGLE_QUOTE, matched, positions_in
-from smt_decoder.text.patterns import matching
+from smt_decoder.text.patterns import listed, matching, replacing
 from smt_decoder.text.segmenting import UNSPACED
 from smt_decoder.text.spacers import SPACERS, TIGHT, split_spacers
 from smt_decoder.text.style import GAPS, SIDES, Style
@@ -22,9 +24,11 @@ from smt_decoder.text.word_marks import word_marks
 
 # Positions in `GAPS`. Where two tokens disagree, no gap wins, and else the later position.
 NO_GAP, SPACE = 0, 1
+_GAP_TEXTS = as_strings(GAPS)
 _BEFORE, _AFTER, _AFTER_NUMBER, _BEFORE_NUMBER = range(len(SIDES))
 _CLOSING_MARKS = regex.compile(r"[\p{Terminal_Punctuation}\p{Pe}\p{Pf}%‰٪…®™]+")
 _OPENING_MARK = regex.compile(r"[\p{Ps}\p{Pi}¿¡#@]")
+_REMEMBERED_MARKS = 1000
 _SPACED_LETTER = rf"(?:[^\PL{UNSPACED}]|\pN)"
 _WIDE_MARK = "^[、-〃〈-〟・！-／：-？]$"
 _PARTNERS = dict(zip("«‹「『", "»›」』", strict=True))
@@ -46,8 +50,8 @@ class Spaced(NamedTuple):
         is_token[2 * np.arange(len(ids)) + self.tokens.ids.row_of_each_value() + 1] = True
         parts[is_token] = ids
         parts[~is_token] = len(self.tokens.words) + self.gaps.ids.values
-        words = pc.replace_substring_regex(self.tokens.words, f"[{AS_GIVEN}{KEEP_CASE}]", "")
-        texts = pa.concat_arrays([pc.replace_substring(words, GLUE, " "), self.gaps.words])
+        words = replacing(self.tokens.words, f"[{AS_GIVEN}{KEEP_CASE}]", "")
+        texts = pa.concat_arrays([replacing(words, GLUE, " "), self.gaps.words])
         rows = pa.LargeListArray.from_arrays(offsets + self.gaps.ids.offsets, texts.take(parts))
         return pc.binary_join(rows, as_strings([""])[0]).to_pylist()
 
@@ -55,10 +59,11 @@ class Spaced(NamedTuple):
 def with_gaps(tokens: Sentences, gaps: Array) -> Spaced:
     """Give each token but a line's first the gap before it, as a position in `GAPS`."""
     offsets = tokens.ids.offsets
-    ids = np.insert(gaps.astype(np.int32), offsets[1:], NO_GAP)
+    ids = np.full(len(gaps) + tokens.ids.size, NO_GAP, np.int32)
+    ids[np.arange(len(gaps)) + tokens.ids.row_of_each_value()] = gaps
     rows = Ragged(ids, offsets + np.arange(len(offsets)))
     ids[rows.offsets[:-1]] = NO_GAP
-    return Spaced(tokens, Sentences(rows, as_strings(GAPS)))
+    return Spaced(tokens, Sentences(rows, _GAP_TEXTS))
 
 
 class Detokenizer:
@@ -85,6 +90,11 @@ class Detokenizer:
         attached = [rf"'(?:{language.clitic})"] if language.clitic else []
         attached += [rf"-(?:{language.enclitic})"] if language.enclitic else []
         self._attached = f"^(?i:{'|'.join(attached)})$" if attached else "^ $"
+        self._sides_of = word_cache(self._sides_of_mark, _REMEMBERED_MARKS)
+        learned_marks = self._style.marks.items()
+        self._respelled_marks = {
+            mark for mark, learned in learned_marks if learned["spelling"] != mark
+        }
 
     def __call__(self, tokens: Sentences, known_roles: Array | None = None) -> Spaced:
         """`known_roles` says which tokens open or close a quotation, and is 0 where unknown."""
@@ -107,22 +117,22 @@ class Detokenizer:
         sides = self._sides(words)
         starts_with_digit = matching(words, r"^[\x01\x03]*[-+−]?\p{Nd}")[ids]
         ends_with_digit = matching(words, r"\p{Nd}$")[ids]
-        before = sides[ids, np.where(np.roll(ends_with_digit, 1), _AFTER_NUMBER, _BEFORE)]
-        after = sides[ids, np.where(np.roll(starts_with_digit, -1), _BEFORE_NUMBER, _AFTER)]
+        before = sides[ids, np.where(rolled(ends_with_digit, 1), _AFTER_NUMBER, _BEFORE)]
+        after = sides[ids, np.where(rolled(starts_with_digit, -1), _BEFORE_NUMBER, _AFTER)]
         is_word = matching(words, r"[\pL\pN\x03]")[ids]
         if self._joins_unspaced:
             # A word of a script with no spaces decides for itself, unless a mark does.
             is_unspaced = matching(words, rf"^[{UNSPACED}]")[ids] & is_word & ~starts_with_digit
             is_quote = positions_in(words, DOUBLE_QUOTES + SINGLE_QUOTE)[ids] >= 0
             script_gap = GAPS.index(self._style.script_gap)
-            before[is_unspaced & np.roll(is_word | is_quote, 1)] = script_gap
-            after[is_unspaced & np.roll(is_word | is_quote, -1)] = script_gap
-            before[is_unspaced & np.roll(is_unspaced, 1)] = NO_GAP
+            before[is_unspaced & rolled(is_word | is_quote, 1)] = script_gap
+            after[is_unspaced & rolled(is_word | is_quote, -1)] = script_gap
+            before[is_unspaced & rolled(is_unspaced, 1)] = NO_GAP
         tokens = self._with_quotes(self._respelled(tokens), tokens, known_roles, before, after)
         if self._language.segmenter:  # a full-width mark has its space inside it
             is_wide = tokens_matching(tokens, _WIDE_MARK)
             before[is_wide] = after[is_wide] = NO_GAP
-        after = np.roll(after, 1)
+        after = rolled(after, 1)
         return tokens, np.where(np.minimum(before, after), np.maximum(before, after), NO_GAP)
 
     def _sides(self, words: Strings) -> Array:
@@ -136,11 +146,13 @@ class Detokenizer:
                 is_elided &= ~to_numpy(pc.is_in(pc.utf8_lower(words), as_strings(apart)))
             sides[is_elided, _AFTER] = sides[is_elided, _BEFORE_NUMBER] = NO_GAP
         marks = np.flatnonzero(~matching(words, r"[\pL\pN\x03]"))
-        for index, mark in zip(marks, words.take(marks).to_pylist(), strict=True):
-            learned = self._style.marks.get(mark, {})
-            usual = self._usual_sides(mark)
-            sides[index] = [GAPS.index(learned.get(side, usual[side])) for side in SIDES]
+        for index, mark in zip(marks.tolist(), listed(words, marks), strict=True):
+            sides[index] = self._sides_of(mark)
         return sides
+
+    def _sides_of_mark(self, mark: str) -> list[int]:
+        sides = self._usual_sides(mark) | self._style.marks.get(mark, {})
+        return [GAPS.index(sides[side]) for side in SIDES]
 
     def _usual_sides(self, mark: str) -> dict[str, str]:
         """Return the gaps around a mark by the general rules."""
@@ -171,6 +183,9 @@ class Detokenizer:
         """Spell marks and apostrophes as the corpus does."""
         ids, plain = tokens
         style = self._style
+        few = as_few(plain)
+        if few and self._respelled_marks.isdisjoint(few.texts) and not matching(plain, "'").any():
+            return tokens
         spellings = as_strings([learned["spelling"] for learned in style.marks.values()])
         spellings = spellings.take(pc.index_in(plain, as_strings(list(style.marks))))
         is_given = pc.match_substring(plain, AS_GIVEN)
@@ -179,7 +194,7 @@ class Detokenizer:
         if len(style.apostrophes) > 1:
             places = np.flatnonzero(matching(plain, r"^[^\x03]*'")[ids.values])
             texts = plain.take(ids.values[places]).to_pylist()
-            following = pc.utf8_lower(plain.take(np.roll(ids.values, -1)[places])).to_pylist()
+            following = pc.utf8_lower(plain.take(rolled(ids.values, -1)[places])).to_pylist()
             spelled = [
                 word.replace(
                     "'", style.apostrophes.get(f"' {word.lower()} {after}", style.apostrophes["'"])
@@ -203,7 +218,7 @@ class Detokenizer:
         if not len(places):
             return spelled
         marks = plain.words.take(ids[places]).to_pylist()
-        next_words = pc.utf8_lower(plain.words.take(np.roll(ids, -1)[places])).to_pylist()
+        next_words = pc.utf8_lower(plain.words.take(rolled(ids, -1)[places])).to_pylist()
         follows_s = of_previous(tokens_matching(plain, "[sS]$"), offsets)
         roles = [0] * len(places) if known_roles is None else known_roles[places].tolist()
         # A single mark may stand for a double one of the source. Else it closes only its own kind.
@@ -253,18 +268,18 @@ def _with_spacers_obeyed(tokens: Sentences, gaps: Array, before: Array, after: A
     """
     ids, offsets = tokens.ids
     after[offsets[1:][tokens.ids.lengths > 0] - 1] = 0
-    spacers = np.where(before, before, np.roll(after, 1))
+    spacers = np.where(before, before, rolled(after, 1))
     is_tight = spacers == SPACERS.index(TIGHT)
     obeyed = np.where(is_tight, NO_GAP, np.where(spacers, np.maximum(gaps, SPACE), gaps))
     has_gap = obeyed != NO_GAP
     has_gap[offsets[:-1][tokens.ids.lengths > 0]] = True
-    follows_digit = np.roll(matching(tokens.words, r"\p{Nd}$")[ids], 1)
+    follows_digit = rolled(matching(tokens.words, r"\p{Nd}$")[ids], 1)
     would_count = follows_digit & ~has_gap & matching(tokens.words, "^[-.,:]$")[ids]
     would_count |= has_gap & matching(tokens.words, "^[-.]$")[ids]
     is_number = matching(tokens.words, r"^[\x01\x03]*\p{Nd}")[ids]
-    would_fuse = np.roll(matching(tokens.words, f"{_SPACED_LETTER}$")[ids], 1)
+    would_fuse = rolled(matching(tokens.words, f"{_SPACED_LETTER}$")[ids], 1)
     would_fuse &= matching(tokens.words, rf"^[\x01\x03]*{_SPACED_LETTER}")[ids]
-    is_refused = is_tight & (would_fuse | (is_number & np.roll(would_count, 1)))
+    is_refused = is_tight & (would_fuse | (is_number & rolled(would_count, 1)))
     return np.where(is_refused, gaps, obeyed)
 
 

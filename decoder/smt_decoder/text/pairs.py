@@ -10,7 +10,7 @@ import regex
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
-from smt_decoder.text.patterns import as_few
+from smt_decoder.text.few_words import Question, as_few
 from smt_decoder.text.spacers import SPACERS
 
 OPENS, CLOSES = 1, -1
@@ -36,9 +36,9 @@ def positions_in(words: Strings, marks: str) -> Array:
 
     Moses's escapes count, and so does a mark with spacers.
     """
+    if few := as_few(words):
+        return few.ask(_position_among(marks)).astype(np.int64)
     positions = _positions_of_spellings(marks)
-    if (few := as_few(words)) is not None:
-        return np.array([positions.get(word, -1) for word in few], np.int64)
     found = to_numpy(pc.index_in(words, as_strings(list(positions))).fill_null(-1))
     return np.array([*positions.values(), -1])[found]
 
@@ -46,6 +46,12 @@ def positions_in(words: Strings, marks: str) -> Array:
 def places_of(text: Sentences, marks: str) -> Array:
     """Return the positions of the tokens that are one of these marks."""
     return np.flatnonzero(positions_in(text.words, marks)[text.ids.values] >= 0)
+
+
+@cache
+def _position_among(marks: str) -> Question:
+    positions = _positions_of_spellings(marks)
+    return lambda word: positions.get(word, -1)
 
 
 @cache

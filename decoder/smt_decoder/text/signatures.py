@@ -17,6 +17,8 @@ from smt_decoder.text.patterns import matching
 DIGITS, BRACKET_COUNTS, DOUBLES, SINGLES, WORDS = COLUMNS = range(5)
 _ROUND_CLOSING = 1 << 8
 _ROUND_PAIR = 1 + _ROUND_CLOSING
+# Each of the ASCII brackets is counted in 8 bits. The others count as round ones. Last comes none.
+_BRACKET_COUNTS = np.array([1 << 8 * (n if n < 6 else n % 2) for n in range(len(BRACKETS))] + [0])
 
 
 def signatures(words: Strings) -> Array:
@@ -24,10 +26,7 @@ def signatures(words: Strings) -> Array:
     table = np.zeros((len(words), len(COLUMNS)), np.int64)
     if len(numbered := np.flatnonzero(matching(words, r"\p{Nd}"))):
         table[numbered, DIGITS] = _digit_hashes(words.take(numbered))
-    brackets = positions_in(words, BRACKETS)
-    # Each of the ASCII brackets is counted in 8 bits. The others count as round ones.
-    kinds = np.where(brackets < 6, brackets, brackets % 2)
-    table[:, BRACKET_COUNTS] = np.where(brackets >= 0, 1 << 8 * np.maximum(kinds, 0), 0)
+    table[:, BRACKET_COUNTS] = _BRACKET_COUNTS[positions_in(words, BRACKETS)]
     table[:, DOUBLES] = positions_in(words, DOUBLE_QUOTES) >= 0
     table[:, SINGLES] = positions_in(words, SINGLE_QUOTE) >= 0
     table[:, WORDS] = matching(words, r"^[^&]*[\pL\pN]")

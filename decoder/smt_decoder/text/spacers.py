@@ -12,9 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array
+from smt_decoder.base.arrays import Array, rolled
 from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
+from smt_decoder.text.patterns import matching
 
 TIGHT, APART = "⋈", "▁"
 SPACERS = ("", TIGHT, APART)
@@ -31,17 +32,19 @@ class PlainWords(NamedTuple):
 
 def split_spacers(words: Strings) -> PlainWords | None:
     """Take the spacers off some words. Return None if they have none."""
-    has_one = pc.or_(pc.match_substring(words, TIGHT), pc.match_substring(words, APART))
-    if not pc.any(has_one).as_py():
+    has_one = matching(words, f"[{TIGHT}{APART}]")
+    if not has_one.any():
         return None
     before, after = (np.zeros(len(words), np.int8) for _ in range(2))
-    places = np.flatnonzero(to_numpy(has_one))
+    places = np.flatnonzero(has_one)
     plain = []
     for place, word in zip(places, words.take(places).to_pylist(), strict=True):
         if match := _WITH_SPACERS.fullmatch(word):
             before[place], after[place] = SPACERS.index(match[1]), SPACERS.index(match[3])
         plain.append(match[2] if match else word)
-    return PlainWords(pc.replace_with_mask(words, has_one, as_strings(plain)), before, after)
+    return PlainWords(
+        pc.replace_with_mask(words, pa.array(has_one), as_strings(plain)), before, after
+    )
 
 
 def without_spacers(tokens: Sentences) -> Sentences:
@@ -60,7 +63,7 @@ def faulty_gaps(tokens: Sentences, is_word: Array, typed: Array, written: Array)
     is_first = np.zeros(len(typed), np.bool_)
     is_first[tokens.ids.offsets[:-1][tokens.ids.lengths > 0]] = True
     typed, written = typed | is_first, written | is_first
-    runs = np.cumsum(is_first | np.roll(is_word, 1)) - 1
+    runs = np.cumsum(is_first | rolled(is_word, 1)) - 1
 
     def in_run(flags: Array) -> Array:
         return np.bincount(runs, flags) > 0

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged, rolled
 from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import inline, kernel
@@ -68,7 +68,7 @@ def _with_acronyms(text: Sentences, has_case: Array) -> Strings:
     capital = _matches(text, r"\p{Lu}") & has_case
     precedes_capital = of_next(_matches(text, rf"\p{{Lu}}{_MARKS}"), bounds)
     inner = of_previous(capital, bounds) & capital & precedes_capital
-    inner &= (ids != np.roll(ids, 1)) | (ids != np.roll(ids, -1))  # "I I I" is a stutter
+    inner &= (ids != rolled(ids, 1)) | (ids != rolled(ids, -1))  # "I I I" is a stutter
     joins |= inner | of_next(inner, bounds)
     is_last = of_previous(joins, bounds) & ~joins | _matches(text, r"(\pL\._)+\pL\.?")
     letters = pc.utf8_upper(pc.replace_substring_regex(text.words, r"(\pL)\._?", r"\1"))

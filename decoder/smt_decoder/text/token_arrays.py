@@ -1,12 +1,14 @@
 """Read and change the tokens of a batch by their positions, which count over all its lines."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate
-from smt_decoder.base.strings import Sentences, Strings, to_numpy
-from smt_decoder.text.patterns import matching
+from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
+from smt_decoder.text.patterns import listed, matching
 
 
 def tokens_matching(text: Sentences, pattern: str) -> Array:
@@ -21,7 +23,7 @@ def strings_at(text: Sentences, places: Array) -> Strings:
 
 def words_at(text: Sentences, places: Array) -> list[str]:
     """Return the same as a list."""
-    return list(strings_at(text, places).to_pylist()) if len(places) else []
+    return listed(text.words, text.ids.values[places]) if len(places) else []
 
 
 def crosses(bounds: Array, starts: Array, ends: Array) -> Array:
@@ -31,10 +33,22 @@ def crosses(bounds: Array, starts: Array, ends: Array) -> Array:
 
 def replaced(text: Sentences, tokens: Array, words: Strings) -> Sentences:
     """Return the text with other words for some of its tokens."""
+    if not len(tokens):
+        return text
     distinct = pc.dictionary_encode(words)
     ids = text.ids.values.copy()
     ids[tokens] = len(text.words) + to_numpy(distinct.indices)
     return Sentences(text.ids.with_values(ids), pa.concat_arrays([text.words, distinct.dictionary]))
+
+
+def rewritten(text: Sentences, tokens: Array, rewrite: Callable[[str], str]) -> Sentences:
+    """Return the text with some of its tokens rewritten. That runs once for each distinct word."""
+    ids = text.ids.values.copy()
+    is_chosen = np.zeros(len(text.words), np.bool_)
+    is_chosen[ids[tokens]] = True
+    ids[tokens] = len(text.words) - 1 + is_chosen.cumsum()[ids[tokens]]
+    added = as_strings(list(map(rewrite, listed(text.words, is_chosen.nonzero()[0]))))
+    return Sentences(text.ids.with_values(ids), pa.concat_arrays([text.words, added]))
 
 
 def replaced_rows(text: Sentences, chosen: Array, rows: Sentences) -> Sentences:

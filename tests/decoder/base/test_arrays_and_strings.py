@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from smt_decoder.base.arrays import concatenate, group_positions
+from smt_decoder.base.arrays import Ragged, concatenate, group_positions, is_among, rolled
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import (
     as_strings,
@@ -76,3 +76,18 @@ def test_ragged_rows():
     assert rows_of(table.take(np.array([2, 1, 0, 2]))) == [[3], [], [1, 2], [3]]
     assert rows_of(concatenate([table, ragged([[4]])])) == [[1, 2], [], [3], [4]]
     assert rows_of(group_positions(np.array([2, 0, 2]), 4)) == [[1], [], [0, 2], []]
+
+
+@pytest.mark.parametrize("size", [0, 1, 2, 9])
+def test_the_quick_stand_ins_do_what_numpy_does(size):
+    values = np.random.default_rng(size).integers(0, 6, size)
+    for steps in (1, -1):
+        assert np.array_equal(rolled(values, steps), np.roll(values, steps))
+    assert np.array_equal(is_among(np.arange(7), np.sort(values)), np.isin(np.arange(7), values))
+
+
+def test_rows_of_records_are_concatenated():
+    records = np.array([(1, [2, 3]), (4, [5, 6])], [("one", np.int8), ("two", np.int32, 2)])
+    whole = concatenate([Ragged(records, np.array([0, 2])), Ragged(records[:1], np.array([0, 1]))])
+    assert np.array_equal(whole.values, records[[0, 1, 0]])
+    assert whole.offsets.tolist() == [0, 2, 3]

@@ -7,9 +7,9 @@ Only the hashes stay in memory.
 
 import tempfile
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -50,16 +50,22 @@ _BACKOFFS = "backoffs"
 _LEVEL_BOUNDS = np.dtype([(name, np.int64) for name in ("first", "end", "first_word", "end_word")])
 
 
-class Vocabulary(NamedTuple):
+@dataclass(frozen=True)
+class Vocabulary:
     """A language model's words. Their numbers go on from those of the model before."""
 
     known: KeyIndex
     first: int
 
+    @cached_property
+    def unknown(self) -> int:
+        """The number of <unk>."""
+        return self.first + int(self.known.find(hash_texts(_MARKERS[:1]))[0])
+
     def numbers(self, spellings: Strings) -> Array:
         """Return the number of each word. An unknown word gets that of <unk>."""
-        ids = self.known.find(hash_texts(pa.concat_arrays([spellings, _MARKERS[:1]])))
-        return np.where(ids < 0, ids[-1], ids)[:-1] + np.int32(self.first)
+        ids = self.known.find(hash_texts(spellings))
+        return np.where(ids < 0, self.unknown, ids + self.first)
 
 
 def compile_language_models(tables: list[Sequence[Reader]], threads: int, folder: Path) -> None:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.progress import log
-from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
+from smt_decoder.base.strings import Strings, hash_texts, to_numpy
 from smt_decoder.components.compiled.cache import open_cached, short_lived_folder
 from smt_decoder.components.compiled.factors.composing import Composer, composer_of
 from smt_decoder.components.compiled.grammar import Grammar, compile_rules, map_rules
@@ -35,7 +35,7 @@ from smt_decoder.components.compiled.target_tokens import TargetTokens
 from smt_decoder.files.array_folder import map_array
 from smt_decoder.model.features import CLASSES, WORDS, Features
 from smt_decoder.model.folder import ModelFolder, Reader
-from smt_decoder.model.schema import UNKNOWN, lm_spelling, schema_of
+from smt_decoder.model.schema import lm_spelling, schema_of
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.signatures import signatures
 
@@ -99,13 +99,12 @@ class Tables:
 
         As in Moses, a copied word has no class.
         """
-        unknown = as_strings([UNKNOWN] * len(words))
-        return np.column_stack(
-            [
-                vocabulary.numbers(lm_spelling(words) if unit == WORDS else unknown)
-                for vocabulary, unit in self.vocabularies
-            ]
-        )
+        numbers = np.empty((len(words), len(self.vocabularies)), np.int32)
+        for model, (vocabulary, unit) in enumerate(self.vocabularies):
+            numbers[:, model] = (
+                vocabulary.numbers(lm_spelling(words)) if unit == WORDS else vocabulary.unknown
+            )
+        return numbers
 
     def copied_tokens(self, source: Source) -> Array:
         """Return the same for each token of a source, with the factors that it brings."""

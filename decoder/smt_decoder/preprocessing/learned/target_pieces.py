@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged, offsets_of
+from smt_decoder.base.arrays import Array, Ragged, offsets_of, rolled
 from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
 from smt_decoder.preprocessing.learned.letters import LETTERS, letters_of, substrings
@@ -36,9 +36,9 @@ def target_pieces(splitter: Splitter, words: Strings) -> Sentences:
     letters = letters_of(parts.words)
     owners = best.owners[best.morphs.row_of_each_value()]
     is_last = _is_last(best.morphs)
-    ends = np.where(is_last, letters.lengths[owners], np.roll(best.starts, -1))
+    ends = np.where(is_last, letters.lengths[owners], rolled(best.starts, -1))
     kinds = splitter.kinds[best.morphs.values]
-    is_modifier = ~is_last & (np.roll(kinds, -1) == STEM)
+    is_modifier = ~is_last & (rolled(kinds, -1) == STEM)
     is_as_listed = (kinds == SUFFIX) | ((best.starts > 0) & ~is_modifier)
     texts = pc.if_else(
         is_as_listed,
@@ -73,17 +73,17 @@ def joined(splitter: Splitter, tokens: Sentences, is_fixed: Array | None = None)
     is_modifier = (is_piece & matching(pieces, f"{JOINER}$"))[ids.values]
     has_hyphen = matching(bare, "-$")[ids.values]
     is_free = is_piece[ids.values] if is_fixed is None else is_piece[ids.values] & ~is_fixed
-    may_join = is_free & np.roll(is_free, 1) & ~np.roll(_is_last(ids), 1)
+    may_join = is_free & rolled(is_free, 1) & ~rolled(_is_last(ids), 1)
     is_stem = splitter.is_stem(pc.utf8_rtrim(bare, "-"))[ids.values]
-    is_head = may_join & ~is_suffix & np.roll(is_modifier, 1)
-    is_lowered = is_head & ~np.roll(has_hyphen, 1)
+    is_head = may_join & ~is_suffix & rolled(is_modifier, 1)
+    is_lowered = is_head & ~rolled(has_hyphen, 1)
     # A stem with its linking letters is not listed, so a further modifier is taken on trust.
     is_head &= ~is_lowered | is_stem | is_modifier
-    continues = is_head | (may_join & is_suffix & ~np.roll(has_hyphen, 1))
+    continues = is_head | (may_join & is_suffix & ~rolled(has_hyphen, 1))
     groups = np.cumsum(~continues) - 1
     is_kept = ~is_suffix[~continues][groups]
 
-    ends_clause = _is_last(ids) | np.roll(matching(pieces, _CLOSING_MARKS)[ids.values], -1)
+    ends_clause = _is_last(ids) | rolled(matching(pieces, _CLOSING_MARKS)[ids.values], -1)
     is_dangling = is_free & is_modifier & ends_clause
 
     forms = [bare, pc.utf8_lower(bare)]

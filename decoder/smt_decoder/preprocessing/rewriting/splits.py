@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array
+from smt_decoder.base.arrays import Array, rolled
 from smt_decoder.preprocessing.learned.letters import CAPITALIZED
 from smt_decoder.preprocessing.learned.paths import Paths
 from smt_decoder.preprocessing.learned.scores import SPLITTING
@@ -104,7 +104,7 @@ class SplitOffering:
         if tokens.source.graphs:  # whose tokens are not in a row
             return has_capital & (not self._vocabulary.capitalizes_nouns)
         is_known_name = self._splitter.is_name(words) & ~self._vocabulary.is_common_word(words)
-        is_name = np.roll(is_known_name[ids.values], 1)
+        is_name = rolled(is_known_name[ids.values], 1)
         is_name[ids.offsets[:-1][ids.lengths > 0]] = False
         if not self._vocabulary.capitalizes_nouns:
             is_name |= ~opens_sentence(typed)

@@ -89,14 +89,15 @@ def map_sentences(
 ) -> NBestLists:
     """Translate at least one sentence, reporting how many are done."""
     results = []
-    pool = ThreadPoolExecutor(threads)
+    # Another thread would only add the time of handing over to it.
+    pool = ThreadPoolExecutor(threads) if min(threads, count) > 1 else None
     try:
-        # Another thread would only add the time of handing over to it.
-        for result in (map if min(threads, count) == 1 else pool.map)(decode, range(count)):
+        for result in (pool.map if pool else map)(decode, range(count)):
             results.append(result)
             report(len(results))
     finally:
-        pool.shutdown(cancel_futures=True)
+        if pool:
+            pool.shutdown(cancel_futures=True)
     return NBestLists(
         Sentences(concatenate([result.words for result in results]), words),
         concatenate([result.steps for result in results]),

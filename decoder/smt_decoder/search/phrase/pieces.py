@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, ranges
+from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Sentences, hash_texts
 from smt_decoder.components.compiled.tables import Tables
 from smt_decoder.components.features.constituents import SpanValues
@@ -149,8 +150,14 @@ class LinePieces(Pieces):
         return lists
 
 
+@kernel
 def sums_from_each_token(longest: int, values: Array) -> Array:
     """Return [start, length - 1, column]: the sums of the tokens' values over each span."""
-    sums = np.cumsum(np.pad(values, ((1, longest), (0, 0))), axis=0)
-    ends = np.lib.stride_tricks.sliding_window_view(sums[1:], longest, axis=0)[: len(values)]
-    return np.subtract(ends.transpose(0, 2, 1), sums[: len(values), None], order="C")
+    sums = np.zeros((len(values), longest, values.shape[1]), np.int64)
+    for start in range(len(values)):
+        for column in range(values.shape[1]):
+            total = 0
+            for extra in range(longest):
+                total += values[start + extra, column] if start + extra < len(values) else 0
+                sums[start, extra, column] = total
+    return sums

@@ -175,8 +175,8 @@ def _numbered(tables: Tables, terms: Terms, first_word: int) -> tuple[Ragged, Ar
         pc.and_(pc.equal(terms.typed, terms.cased), pc.equal(terms.typed, terms.shown))
     )
     numbers = np.where(is_plain & (known >= 0), known, first_word + np.arange(len(known)))
-    padded = np.pad(lm_words, ((0, 0), (0, first_word - lm_words.shape[1])))
-    all_lm_words = np.hstack([padded, term_lm_words.astype(np.int32)])
+    of_copies = np.zeros((len(lm_words), first_word - lm_words.shape[1]), np.int32)
+    all_lm_words = np.concatenate([lm_words, of_copies, term_lm_words], axis=1, dtype=np.int32)
     return Ragged(numbers.astype(np.int32), terms.offsets), all_lm_words
 
 

@@ -37,7 +37,8 @@ def spans_of_lines(source: Source, longest: int) -> tuple[Array, TermSpans | Non
     hashes = hash_spans(source.truecased.lines(), longest)
     if not (terms := source.terms):
         return hashes, None
-    hashes = np.pad(hashes, ((0, 0), (0, max(0, terms.tokens.lengths.max() - longest))))
+    if (further := terms.tokens.lengths.max() - longest) > 0:
+        hashes = np.pad(hashes, ((0, 0), (0, further)))
     words, longest = hashes.shape
     starts, ends = terms.spans.T
     # For the gap before each token: whether a required term goes over it.
