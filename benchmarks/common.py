@@ -133,9 +133,12 @@ class System(NamedTuple):
         return self._run(lines, "--threads", 1)[1]
 
 
-def first_answer(model: Path, line: str) -> float:
+def first_answer(
+    model: Path, line: str, checkout: Path = THIS_CHECKOUT, cache: str | None = None
+) -> float:
     """Seconds from the start of `translate` until it has answered a line on its open input."""
-    command = [sys.executable, "-m", "smt_decoder", "translate", "--model", str(model)]
+    command = python_in(checkout, "-m", "smt_decoder", "translate", "--model", model.resolve())
+    command = ["env", f"SPARK_SMT_CACHE={cache}"] * bool(cache) + command
     started = time.monotonic()
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         assert process.stdin and process.stdout

@@ -5,7 +5,6 @@ against sentence length, which need no peer.
 """
 
 import argparse
-import os
 import statistics
 import sys
 import tempfile
@@ -29,7 +28,7 @@ from smt_decoder.preprocessing.chain import Preprocessor
 
 TEST = EUROPARL / "test.fr"
 STANDARD_POP_LIMIT = 400
-OUR_POP_LIMITS = (12, 25, 50, 100, 200, 800)
+OUR_POP_LIMITS = (12, 25, 50, 100, 200, 800, 1600)
 RACE_FLAGS = ("mtplz", "pop_limits", "lines", "plot", "race_only")
 # Takes a pop limit. Gives the cost, the translations and their scores.
 Peer = Callable[[int], tuple[Cost, list[str], list[float]]]
@@ -51,7 +50,9 @@ def main() -> None:
     parser.add_argument("model", type=Path, help="tuned, and filtered for the test set")
     parser.add_argument("--moses", type=Path, help=f"has {', '.join(PROGRAMS)}")
     parser.add_argument("--mtplz", type=Path, help=f"has {', '.join(mtplz.PROGRAMS)}")
-    parser.add_argument("--pop-limits", type=int, nargs="*", default=[100, 1600], help="and 400")
+    parser.add_argument(
+        "--pop-limits", type=int, nargs="*", default=[100, 200, 1000], help="and 400"
+    )
     parser.add_argument("--lines", type=int, help="race on only so many, from the start")
     parser.add_argument("--plot", type=Path, help="an SVG file to write; needs matplotlib")
     parser.add_argument("--race-only", action="store_true")
@@ -169,9 +170,6 @@ def start_up(model: Path) -> None:
     line = read_text(TEST)[0]
     print_row("first translation", *(f"{first_answer(model, line):.2f} s" for _ in range(3)))
     print_row("--help", f"{timed(sys.executable, '-m', 'spark_smt', '--help'):.2f} s")
-    with tempfile.TemporaryDirectory() as empty:
-        os.environ["SPARK_SMT_CACHE"] = empty
-        print_row("with nothing compiled", f"{first_answer(model, line):.0f} s")
 
 
 if __name__ == "__main__":

@@ -131,7 +131,7 @@ def _delayed_store() -> Iterator[None]:
     server.start()
     endpoint = "http://{}:{}".format(*server.get_host_and_port())
     urlopen(Request(f"{endpoint}/bucket", method="PUT")).close()
-    with FaultProxy(endpoint) as proxy:
+    with FaultProxy(endpoint) as proxy:  # type: ignore[no-untyped-call]
         proxy.rule = lambda _: Delay(CLOUD.latency)
         os.environ.update(
             AWS_ENDPOINT_URL=proxy.url,
