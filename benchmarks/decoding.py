@@ -118,6 +118,7 @@ def race(
     gaps = [abs(a - b) for one, other, a, b in both if one == other]
     print_row("the same output", len(gaps), "and score, to 0.01", sum(g < 0.01 for g in gaps))
     command = sys.executable, "-m", "smt_decoder", "translate", "--model", model, "--input", text
+    measured(*command, "--threads", 1)  # may compile
     print_row("our peak", f"{measured(*command, '--threads', 1).peak_megabytes} MB")
     return curves
 

@@ -44,15 +44,18 @@ class SearchSettings:
     """How widely the decoder searches."""
 
     pop_limit: int = setting(
-        400, "The most hypotheses that cube pruning offers to each stack.", within=(1, 1_000_000)
+        400,
+        "The most hypotheses that cube pruning offers to each stack. A grammar's chart scores "
+        "twice as many, as half turn out too low.",
+        within=(1, 1_000_000),
     )
     stack_size: int = setting(
         200, "Hypotheses that each stack keeps (histogram pruning).", within=(1, 10**18)
     )
     beam_threshold: float = setting(
         1e-5,
-        "Drop a hypothesis below this share of the best one's probability. In the beam search the "
-        "share rises as the pop limit is used up. 0 drops none.",
+        "Drop a hypothesis below this share of the best one's probability. The share rises as "
+        "the pop limit is used up. A higher pop limit lowers it for a grammar. 0 drops none.",
         within=(0, 1),
     )
     distortion_limit: int = setting(
