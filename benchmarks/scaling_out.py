@@ -6,6 +6,7 @@ machine. `check` compares that replay with a real run on two workers behind a de
 """
 
 import argparse
+import logging
 import os
 import shutil
 import subprocess
@@ -127,6 +128,7 @@ def _delayed_store() -> Iterator[None]:
 
     from tests.fault_proxy import Delay, FaultProxy
 
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)  # else it prints each request
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     endpoint = "http://{}:{}".format(*server.get_host_and_port())
