@@ -20,6 +20,7 @@ from spark_smt import run_job
 from tests.support import demo_job, edit, files_of, stages_in, still_running
 
 KILLS = int(os.environ.get("SPARK_SMT_KILLS", "3"))
+VERSIONS = "versions/*"
 
 
 def start(job):
@@ -34,12 +35,15 @@ def start(job):
 def kill_during(job, step, delay, with_children):
     """Return the stages that had ended, and the processes of Spark."""
     out = job.parent / "out"
-    pattern = "versions/*" if step == "publishing" else f"work/{step}-{'[0-9a-f]' * 20}-*"
+    pattern = VERSIONS if step == "publishing" else f"work/{step}-{'[0-9a-f]' * 20}-*"
     with start(job) as process:
         while not any(out.glob(pattern)):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.001)
-        time.sleep(delay)
+        # The delay comes from another run, which may have been far slower than this one.
+        deadline = time.monotonic() + delay
+        while time.monotonic() < deadline and (step == "publishing" or not any(out.glob(VERSIONS))):
+            time.sleep(0.001)
         process.send_signal(signal.SIGSTOP)
         children = psutil.Process(process.pid).children(recursive=True)
         process.kill()
