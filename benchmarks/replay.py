@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from smt_decoder.files.fencing import FILE_THREADS
+
 CORES_PER_MACHINE = 8
-# As in `files/fencing.py`.
-_THREADS_PER_POOL = 16
 
 
 class Network(NamedTuple):
@@ -140,4 +140,4 @@ class _Cluster:
                 pools[request.pool] += 1
                 size += request.size
         serial = pools.pop(None, 0)
-        return serial + sum(math.ceil(n / _THREADS_PER_POOL) for n in pools.values()), size
+        return serial + sum(math.ceil(n / FILE_THREADS) for n in pools.values()), size

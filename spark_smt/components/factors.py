@@ -14,6 +14,7 @@ from smt_decoder.files.reading import is_conllu
 from smt_decoder.model.factors import DecodingPath, Factoring, Mapping
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import GENERATION_SCORES
+from spark_smt.alignment.parameters import SIDES
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.components.interface import Rate, Trainer, recorded
@@ -33,7 +34,6 @@ from spark_smt.phrases.pruning import Pruning
 from spark_smt.phrases.tables import write_phrases
 from spark_smt.stages.corpus_stages import table_record
 
-_SIDES = ("source", "target")
 _NEVER = 10**9  # as the least count of a pair
 
 
@@ -52,7 +52,7 @@ class Factors(Trainer):
             generates=bool(factoring.composed_paths),
             word_classes=settings.word_classes * factoring.learns_target,
         )
-        vocabularies = [f"{side}_vocabulary" for side in _SIDES if given_factors(settings, side)]
+        vocabularies = [f"{side}_vocabulary" for side in SIDES if given_factors(settings, side)]
         tables = ["target_tokens", "source_stems", "generation0", *vocabularies]
         model.contribute(model.corpus.factors, tables)
 
@@ -73,7 +73,7 @@ class Factors(Trainer):
     def inherited(self, general: ModelFolder) -> dict[str, Any]:
         """The in-domain text must bring the same factors. The merge gives it any learned ones."""
         factoring = general.features.factors
-        settings: dict[str, Any] = {f"{side}_factors": factoring.given(side) for side in _SIDES}
+        settings: dict[str, Any] = {f"{side}_factors": factoring.given(side) for side in SIDES}
         if set(factoring.given("source")[1:]) & set(factoring.given("target")):
             settings |= recorded(general, "factor_back_off")
         return settings
@@ -85,11 +85,11 @@ TRAINER = Factors({"factors": Rate(0.01, fixed_seconds=3)})
 def _project(model: Planning, factoring: Factoring, work: Workspace) -> Record:
     jobs = model.jobs()
     corpus = model.corpus.opened_whole(work)
-    for side in _SIDES:
+    for side in SIDES:
         if names := factoring.given(side):
             require_factors(jobs, corpus, side, names, model.corpus.texts.places)
     tables = save_projections(jobs, corpus, factoring, model.settings.word_classes)
-    saved = {side: [*factor_names(model.settings, side), WHOLE] for side in _SIDES}
+    saved = {side: [*factor_names(model.settings, side), WHOLE] for side in SIDES}
     return table_record(tables, projections=saved)
 
 
@@ -110,7 +110,7 @@ def _phrases(model: Planning, factor: str, work: Workspace) -> Record:
 
 def factoring_of(settings: TrainingSettings) -> Factoring:
     """Return the factors, tables and paths that the settings ask for."""
-    source, target = (factor_names(settings, side) for side in _SIDES)
+    source, target = (factor_names(settings, side) for side in SIDES)
     if len(source) == len(target) == 1:
         return Factoring()
     scores = score_columns(settings)
@@ -136,7 +136,7 @@ def factoring_of(settings: TrainingSettings) -> Factoring:
 
 def _check(model: Planning) -> None:
     """Refuse factors in raw text, and CoNLL-U whose factors would be taken for part of a word."""
-    for side in _SIDES:
+    for side in SIDES:
         names = given_factors(model.settings, side)
         if names and (model.text.spoken or not model.text.tokenized):
             raise InputError(f"--{side}-factors are of tokens. Give --tokenized, and no --spoken")

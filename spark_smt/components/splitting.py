@@ -13,6 +13,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.model.folder import ModelFolder, read_part
 from smt_decoder.model.writer import write_table
+from spark_smt.alignment.parameters import SIDES
 from spark_smt.checkpoints.store import Record
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.components.interface import Rate, Trainer
@@ -22,12 +23,10 @@ from spark_smt.rewriting.splitting import choose_splitter, split_corpus
 from spark_smt.stages.corpus_stages import table_record
 from spark_smt.stages.records import opened_corpus
 
-_SIDES = ("source", "target")
-
 
 class Splitting(Trainer):
     def before_links(self, model: Planning) -> None:
-        sides = {side: method for side in _SIDES if (method := _method(model, side)) != NONE}
+        sides = {side: method for side in SIDES if (method := _method(model, side)) != NONE}
         if not sides:
             return
         build = partial(_split, model, sides)
@@ -42,10 +41,10 @@ class Splitting(Trainer):
         model.contribute(stage, tables, "splitting")
 
     def describe(self, model: Planning, notes: dict[str, Any]) -> dict[str, Any]:
-        return {f"split_{side}": notes.get("splitting", {}).get(side) for side in _SIDES}
+        return {f"split_{side}": notes.get("splitting", {}).get(side) for side in SIDES}
 
     def inherited(self, general: ModelFolder) -> dict[str, Any]:
-        return {f"split_{side}": _method_of(general, side) for side in _SIDES}
+        return {f"split_{side}": _method_of(general, side) for side in SIDES}
 
 
 TRAINER = Splitting({"splitting": Rate(0.01, kept=0.9, fixed_seconds=3)})

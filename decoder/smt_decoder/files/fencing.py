@@ -10,7 +10,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # Most of their time goes in waiting for a disk or a store.
-_THREADS = 16
+FILE_THREADS = 16
 # A deletion holds no data, and a run deletes thousands of files.
 DELETING_THREADS = 64
 
@@ -44,7 +44,7 @@ def held_leases() -> tuple[Fence, ...]:
 
 
 def in_threads(
-    function: Callable[[Item], Result], items: Iterable[Item], threads: int = _THREADS
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int = FILE_THREADS
 ) -> list[Result]:
     """Work on several files at once, under this thread's leases. An error cancels the rest."""
     leases = held_leases()

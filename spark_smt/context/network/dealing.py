@@ -13,6 +13,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate
 from smt_decoder.components.features.context.feed_forward import NO_WORD, Shape
+from spark_smt.alignment.parameters import SIDES
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
@@ -25,7 +26,6 @@ from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 from spark_smt.sizing import spread_over
 
-SIDES = "source", "target"
 _COUNTING_TASKS = 8
 # A lot has pieces of about so many shards. With all, blocks would grow as the corpus's square.
 _PIECES_PER_LOT = 32

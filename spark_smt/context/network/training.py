@@ -20,10 +20,11 @@ from smt_decoder.base.strings import as_strings
 from smt_decoder.components.features.context.feed_forward import RARE_WORD, Network, Shape
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_table
+from spark_smt.alignment.parameters import SIDES
 from spark_smt.cluster.jobs import Jobs, Reduce
 from spark_smt.cluster.shuffling import Blocks
 from spark_smt.cluster.workspace import Workspace
-from spark_smt.context.network.dealing import SIDES, deal, list_words, listings, parts_of
+from spark_smt.context.network.dealing import deal, list_words, listings, parts_of
 from spark_smt.context.network.descent import State, Table, descend, pace_at, starting_state
 from spark_smt.context.network.examples import Examples, Noise
 from spark_smt.context.network.goals import Goal
