@@ -25,7 +25,7 @@ from smt_decoder.base.strings import as_strings
 from smt_decoder.cli import main
 from smt_decoder.cli.formats import nbest_lines
 from smt_decoder.formats.documents.job import DocumentJob
-from spark_smt.alignment.link_text import parse_links
+from smt_decoder.links.link_text import parse_links
 from spark_smt.job.file import Job
 from tests.decoder.bitext import test_workbooks as workbooks
 from tests.decoder.bitext.test_formats import FORMS, read

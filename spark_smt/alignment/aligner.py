@@ -20,13 +20,13 @@ from smt_decoder.files.reading import Paths, require_same_length
 from smt_decoder.files.storage import PathLike
 from smt_decoder.formats.bitext.columns import Choice
 from smt_decoder.formats.bitext.parallel import files_of, find_bitexts, require_use_of_columns
+from smt_decoder.links.stems import stems_of
 from smt_decoder.preprocessing.tokens import training_tokens
 from spark_smt.alignment.gold import Gold, LinkErrors, as_pairs
 from spark_smt.alignment.linking import link
 from spark_smt.alignment.parameters import SIDES
 from spark_smt.alignment.results import Aligned, Formatted, Outputs, formatted
 from spark_smt.alignment.saved import SavedAligner
-from spark_smt.alignment.stems import stems_of
 from spark_smt.alignment.supervised import Linker
 from spark_smt.alignment.unknown_words import with_new_words
 from spark_smt.cluster.workspace import Workspace

@@ -6,11 +6,10 @@ entries that hold it. Their score is p(source | target) times p(target | source)
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged, distinct_by_row
 from smt_decoder.base.jit import kernel
 from spark_smt.alignment.cells import Cells, new_cells
 from spark_smt.alignment.expectation import FLOOR
-from spark_smt.cluster.rows import distinct_by_row
 
 
 def cooccurrences(

@@ -8,9 +8,9 @@ from smt_decoder.base.progress import log
 from smt_decoder.base.strings import Strings, hash_texts
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.formats.bitext.columns import Pairs
+from smt_decoder.links.stems import stems_of
 from smt_decoder.preprocessing.tokens import training_tokens
 from spark_smt.alignment.cells import PairCounts, new_cells, sum_cells
-from spark_smt.alignment.stems import stems_of
 from spark_smt.config.settings import TrainingSettings
 
 

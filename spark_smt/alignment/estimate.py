@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.strings import Strings, as_strings, from_utf8_bytes
+from smt_decoder.links.stems import number_stems
 from smt_decoder.model.schema import UNKNOWN
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.expectation import SideModel
 from spark_smt.alignment.fertility import Distortion, FertilityModel
 from spark_smt.alignment.parameters import SIDES, Parameters, initial_model
-from spark_smt.alignment.stems import number_stems
 from spark_smt.alignment.word_rows import WordRows, mail_of, table_of
 from spark_smt.cluster.rows import group_rows
 from spark_smt.cluster.workspace import Workspace

@@ -8,7 +8,7 @@ from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.files.reading import read_lines
 from smt_decoder.files.storage import PathLike, locate
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT
 
 Links = set[tuple[int, int]]
 

@@ -12,11 +12,11 @@ from smt_decoder.base.strings import Sentences, hash_texts
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.reading import read_lines, require_same_length
 from smt_decoder.files.storage import Location
+from smt_decoder.links.stems import stems_of
 from smt_decoder.preprocessing.tokens import training_tokens
 from spark_smt.alignment.estimate import Estimate
 from spark_smt.alignment.gold import Links, parse_gold
 from spark_smt.alignment.parameters import SIDES
-from spark_smt.alignment.stems import stems_of
 from spark_smt.alignment.supervised import Linker, learn_linker
 from spark_smt.alignment.unknown_words import with_new_words
 

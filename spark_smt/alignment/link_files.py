@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from spark_smt.alignment.link_text import parse_links
+from smt_decoder.links.link_text import parse_links
 from spark_smt.cluster.jobs import Jobs
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import CutText, Shard

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT, links_above, symmetrize
 from spark_smt.alignment import climbing, expectation
 from spark_smt.alignment.association import multiply_directions
 from spark_smt.alignment.cells import Cells, new_cells, read_counts
@@ -12,7 +13,6 @@ from spark_smt.alignment.cuts import cut_all
 from spark_smt.alignment.expectation import AGREED, SEPARATE, UNCHANGED, Side, Task, expect
 from spark_smt.alignment.parameters import NO_TABLE, Parameters
 from spark_smt.alignment.positions import TABLE_SIZE
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT, links_above, symmetrize
 from spark_smt.config.aligner import ASSOCIATIVE, FERTILE, Joining
 
 _SIMPLE = {"Model 1": expectation.MODEL_1, "Model 2": expectation.MODEL_2, "HMM": expectation.HMM}

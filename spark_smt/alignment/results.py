@@ -14,8 +14,8 @@ from smt_decoder.base.strings import Strings, as_strings, as_text_file, join_wor
 from smt_decoder.files.outputs import require_safe_output
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.files.writing import compressed_block, output_stream
+from smt_decoder.links.link_text import format_links
 from spark_smt.alignment.gold import Gold, LinkErrors
-from spark_smt.alignment.link_text import format_links
 from spark_smt.alignment.linking import Details
 
 

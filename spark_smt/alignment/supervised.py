@@ -12,11 +12,11 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Sentences, as_strings, to_numpy
+from smt_decoder.links.symmetrize import links_above
 from spark_smt.alignment.gold import Links
 from spark_smt.alignment.link_features import FEATURES, Evidence, candidates, gather_evidence
 from spark_smt.alignment.linking import Details, details_of
 from spark_smt.alignment.parameters import Parameters
-from spark_smt.alignment.symmetrize import links_above
 
 _UNITS = 12
 # Their scores are averaged, since each alone owes much to its start.

@@ -6,10 +6,10 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import KeyIndex
 from smt_decoder.base.strings import Sentences, hash_texts, to_numpy
+from smt_decoder.links.stems import number_stems
 from spark_smt.alignment.cells import PairCounts
 from spark_smt.alignment.lanes import LANES
 from spark_smt.alignment.parameters import Parameters
-from spark_smt.alignment.stems import number_stems
 
 # The probability of a new word, given the same spelling on the other side. Names and numbers are
 # mostly copied.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, Ragged, group_positions, offsets_of
+from smt_decoder.base.arrays import Array, Ragged, group_positions
 from smt_decoder.base.hashing import LOOK_AHEAD, SEED, mix, table_size
 from smt_decoder.base.intrinsics import prefetch
 from smt_decoder.base.jit import inline, kernel
@@ -50,12 +50,6 @@ def add_repeats(rows: Array) -> Array:
     merged = rows[groups.first_rows]
     merged[:, -1] = np.minimum(groups.sums(rows[:, -1]), np.iinfo(np.int32).max)
     return merged
-
-
-def distinct_by_row(rows: Array, values: Array, size: int) -> Ragged:
-    """Put each value into its row, of `size` rows. Each row is sorted and has no repeats."""
-    keys = np.unique(rows.astype(np.int64) << 32 | values)
-    return Ragged(keys.astype(np.int32), offsets_of(np.bincount(keys >> 32, minlength=size)))
 
 
 @kernel

@@ -5,17 +5,10 @@ from typing import Any, NamedTuple
 
 from smt_decoder.base.errors import require_range
 from smt_decoder.config.declaring import setting
+from smt_decoder.config.settings import SYMMETRIZATIONS
 from spark_smt.config.section import Section
 
 ALIGNERS = ("hmm", "ibm1", "ibm2", "ibm3", "ibm4", "ibm5", "ibm6", "anymalign", "cutnalign")
-SYMMETRIZATIONS = (
-    "posterior",
-    "intersect",
-    "union",
-    "grow-diag",
-    "grow-diag-final",
-    "grow-diag-final-and",
-)
 POSITIONS = ("table", "diagonal")
 WORD_SCORES = ("anymalign", "cooccurrence", "em")
 FERTILE = ("Model 3", "Model 4", "Model 5", "Model 6")

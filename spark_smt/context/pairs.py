@@ -4,7 +4,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Ragged, concatenate, group_positions
 from smt_decoder.components.features.context.interface import LinkedPhrases
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 

@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from smt_decoder.base.arrays import Array, Ragged, group_positions
+from smt_decoder.base.arrays import Array, Ragged, distinct_by_row, group_positions
 from smt_decoder.base.jit import inline, kernel
 from smt_decoder.components.features.context.sparse import word_pairs
 from smt_decoder.model.manifest import Part
 from smt_decoder.model.writer import write_part
 from spark_smt.cluster.jobs import Jobs
-from spark_smt.cluster.rows import distinct_by_row
 from spark_smt.context.pairs import linked_pairs
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard

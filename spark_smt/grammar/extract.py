@@ -9,12 +9,12 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.jit import inline, kernel, routine
-from spark_smt.alignment.symmetrize import LINK_MASK
+from smt_decoder.links.aligned_pair import LINKED, AlignedPair, mark_links
+from smt_decoder.links.symmetrize import LINK_MASK
 from spark_smt.config.components import LONGEST_PHRASE
 from spark_smt.config.settings import TrainingSettings
 from spark_smt.grammar.labels import Labelling, label_spans
 from spark_smt.grammar.rows import HEAD, RULE_COLUMNS, SENTENCES, set_inner_links
-from spark_smt.phrases.aligned_pair import LINKED, AlignedPair, mark_links
 
 # Memory that is never written costs nothing, so this guess is high. A second pass is then rare.
 _RULES_PER_TOKEN = 64

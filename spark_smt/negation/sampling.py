@@ -8,9 +8,9 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, concatenate
 from smt_decoder.base.strings import Sentences
 from smt_decoder.config.settings import TextSettings
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT
 from smt_decoder.text.factors import factors_of
 from smt_decoder.text.negation_seeds import seeds_of
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.negation.learning import learn_polarity
 from spark_smt.sizing import spread_over

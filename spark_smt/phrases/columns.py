@@ -7,10 +7,15 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.intrinsics import trailing_zeros
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Strings, join_words
-from smt_decoder.model.reordering import PLAIN_REORDERING, TOWARDS_NEXT, reordering_columns
-from smt_decoder.model.schema import PHRASE_SCORES
-from spark_smt.alignment.link_text import format_links
-from spark_smt.alignment.symmetrize import LINK_SHIFT
+from smt_decoder.links.link_text import format_links
+from smt_decoder.links.symmetrize import LINK_SHIFT
+from smt_decoder.model.reordering import (
+    PLAIN_REORDERING,
+    REORDERING_PRIOR,
+    orientation_count,
+    reordering_columns,
+)
+from smt_decoder.model.schema import COUNT_BINS, PHRASE_SCORES, SMOOTHED_SCORES
 from spark_smt.cluster.rows import group_rows, words_of_rows
 from spark_smt.config.components import HIERO, LONGEST_PHRASE, RULE_SHAPES
 from spark_smt.config.settings import TrainingSettings
@@ -20,12 +25,7 @@ from spark_smt.phrases.counting import EVENT_COUNTS
 from spark_smt.phrases.records import COUNT, LINKS_HIGH, LINKS_LOW, inner_links
 from spark_smt.phrases.smoothing import good_turing, kneser_ney
 
-# Added to the count of each orientation; Moses's default.
-_REORDERING_PRIOR = 0.5
 _E = np.float32(np.e)
-_SMOOTHED = "smoothed_source_given_target", "smoothed_target_given_source"
-# The lowest and highest count of each bin. One for the rest would repeat the phrase penalty.
-_BINS = {"count_1": (1, 1), "count_2": (2, 2), "count_3": (3, 3), "count_4_to_6": (4, 6)}
 
 
 def score_columns(settings: TrainingSettings) -> tuple[str, ...]:
@@ -36,8 +36,8 @@ def score_columns(settings: TrainingSettings) -> tuple[str, ...]:
 def _counted_scores(settings: TrainingSettings) -> tuple[str, ...]:
     names = list(PHRASE_SCORES)
     if settings.smoothing != "none":
-        names[::2] = _SMOOTHED
-    counted = {"inverse": ["low_count"], "bins": list(_BINS)}
+        names[::2] = SMOOTHED_SCORES
+    counted = {"inverse": ["low_count"], "bins": list(COUNT_BINS)}
     return (*names, *(name for kind in settings.count_features for name in counted[kind]))
 
 
@@ -81,12 +81,12 @@ def scored_columns(
     scores = {
         **dict(zip(PHRASE_SCORES[::2], counts.astype(np.float32) / totals, strict=True)),
         **dict(zip(PHRASE_SCORES[1::2], pairs.lexical, strict=True)),
-        **dict(zip(_SMOOTHED, smoothed.astype(np.float32) / totals, strict=True)),
+        **dict(zip(SMOOTHED_SCORES, smoothed.astype(np.float32) / totals, strict=True)),
     }
     if "inverse" in settings.count_features:
         scores["low_count"] = np.exp(-1 / occurrences.astype(np.float32))
     if "bins" in settings.count_features:
-        for name, (low, high) in _BINS.items():
+        for name, (low, high) in COUNT_BINS.items():
             scores[name] = np.where((low <= occurrences) & (occurrences <= high), _E, np.float32(1))
     return {
         "count": counts,
@@ -99,10 +99,9 @@ def scored_columns(
 def _reordering_scores(counts: Array, name: str) -> dict[str, Array]:
     """Compute the smoothed orientation probabilities of the reordering model `name`."""
     columns = reordering_columns(name)
-    choices = len(columns) // len({events[0] & TOWARDS_NEXT for events in columns.values()})
-    total = counts[COUNT].astype(np.float32) + choices * _REORDERING_PRIOR
+    total = counts[COUNT].astype(np.float32) + orientation_count(name) * REORDERING_PRIOR
     seen = {name: counts[EVENT_COUNTS:][events].sum(axis=0) for name, events in columns.items()}
-    return {name: (n.astype(np.float32) + _REORDERING_PRIOR) / total for name, n in seen.items()}
+    return {name: (n.astype(np.float32) + REORDERING_PRIOR) / total for name, n in seen.items()}
 
 
 def format_inner_links(rows: Array, longest: int) -> Strings:

@@ -7,10 +7,10 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.intrinsics import eight_bytes
 from smt_decoder.base.jit import inline, kernel, routine
+from smt_decoder.links.aligned_pair import AlignedPair, mark_links
+from smt_decoder.links.blocks import Blocks, find_blocks, is_block, room_for_blocks
+from smt_decoder.links.orientations import neighbours, orientations
 from spark_smt.config.components import LONGEST_PHRASE
-from spark_smt.phrases.aligned_pair import AlignedPair, mark_links
-from spark_smt.phrases.blocks import Blocks, find_blocks, is_block, room_for_blocks
-from spark_smt.phrases.orientations import neighbours, orientations
 from spark_smt.phrases.records import (
     PADDING,
     Records,

@@ -11,7 +11,7 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import find_key, home_slot
 from smt_decoder.base.intrinsics import count_bits, trailing_zeros
 from smt_decoder.base.jit import inline, kernel
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.cluster.rows import group_hashes, mixed
 from spark_smt.config.components import LONGEST_PHRASE
 from spark_smt.corpus.vocabulary import NO_WORD

@@ -10,9 +10,9 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, concatenate, group_positions
 from smt_decoder.base.jit import kernel
 from smt_decoder.base.strings import Sentences
+from smt_decoder.links.stems import number_stems
 from smt_decoder.preprocessing.learned.splitting import Splitter
 from smt_decoder.text.token_arrays import expanded
-from spark_smt.alignment.stems import number_stems
 from spark_smt.config.aligner import AlignerSettings
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.rewriting.verdict import Verdict

@@ -7,7 +7,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array, Ragged, ranges
 from smt_decoder.base.jit import kernel
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard
 

@@ -5,11 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array
+from smt_decoder.base.arrays import Array, distinct_by_row
 from smt_decoder.config.settings import TextSettings
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT
 from spark_smt.cluster.jobs import Jobs
-from spark_smt.cluster.rows import distinct_by_row
 from spark_smt.cluster.workspace import Workspace
 from spark_smt.corpus.prepare import Corpus
 from spark_smt.corpus.sharding import Shard

@@ -94,6 +94,12 @@ def group_positions(groups: Array, group_count: int) -> Ragged:
     return Ragged(*_counting_sort(groups.astype(np.int32, copy=False), group_count))
 
 
+def distinct_by_row(rows: Array, values: Array, size: int) -> Ragged:
+    """Put each value into its row, of `size` rows. Each row is sorted and has no repeats."""
+    keys = np.unique(rows.astype(np.int64) << 32 | values)
+    return Ragged(keys.astype(np.int32), offsets_of(np.bincount(keys >> 32, minlength=size)))
+
+
 @kernel
 def _positions(starts: Array, offsets: Array) -> Array:
     positions = np.empty(offsets[-1], np.int64)

@@ -35,6 +35,14 @@ GRAPH_SIZE = 10
 CANDIDATES = 100
 SCORER_INPUTS = ("text", "tokens", "pairs")
 CONSTRAINTS = ("distortion", "window", "ibm", "itg")
+SYMMETRIZATIONS = (
+    "posterior",
+    "intersect",
+    "union",
+    "grow-diag",
+    "grow-diag-final",
+    "grow-diag-final-and",
+)
 
 
 @documented

@@ -15,6 +15,8 @@ TOWARDS_NEXT = 4
 HIERARCHICAL = 8
 EVENTS = 16
 PLAIN_REORDERING = "wbe-msd-bidirectional"
+# Added to the count of each orientation; Moses's default.
+REORDERING_PRIOR = 0.5
 
 _SETS = {
     "monotonicity": {"monotone": [MONOTONE], "other": [SWAP, LEFT, RIGHT]},
@@ -40,6 +42,11 @@ def full_name(name: str) -> str:
             f"{name!r} is no reordering model. Use wbe- or hier- before one of {', '.join(_SETS)}"
         )
     return f"{match[1] or 'wbe'}-{match[2]}-{match[3] or 'bidirectional'}"
+
+
+def orientation_count(name: str) -> int:
+    """Return how many orientations a model tells apart, towards each neighbour."""
+    return len(_SETS[name.split("-")[1]])
 
 
 def reordering_columns(name: str) -> dict[str, list[int]]:

@@ -16,6 +16,9 @@ PHRASE_SCORES = [
     "p_target_given_source",
     "lex_target_given_source",
 ]
+SMOOTHED_SCORES = ["smoothed_source_given_target", "smoothed_target_given_source"]
+# The lowest and highest count of each bin. One for the rest would repeat the phrase penalty.
+COUNT_BINS = {"count_1": (1, 1), "count_2": (2, 2), "count_3": (3, 3), "count_4_to_6": (4, 6)}
 GENERATION_SCORES = ["p_target_given_source", "p_source_given_target"]
 REORDERING_SCORES = list(reordering_columns(PLAIN_REORDERING))
 

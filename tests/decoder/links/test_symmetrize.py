@@ -4,9 +4,9 @@ import random
 import numpy as np
 import pytest
 
+from smt_decoder.config.settings import SYMMETRIZATIONS
 from smt_decoder.files.reading import read_text
-from spark_smt.alignment.symmetrize import links_above, symmetrize
-from spark_smt.config.aligner import SYMMETRIZATIONS
+from smt_decoder.links.symmetrize import links_above, symmetrize
 from tests.support import pack_links, parse_link_line, ragged, rows_of
 
 HEURISTICS = SYMMETRIZATIONS[1:]

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smt_decoder.base.jit import inline
+from smt_decoder.links.aligned_pair import AlignedPair
+from smt_decoder.links.blocks import FIRST_HIGH, FIRST_LOW, LAST_HIGH, LAST_LOW, Blocks, has_corner
 from smt_decoder.model.reordering import HIERARCHICAL, LEFT, MONOTONE, RIGHT, SWAP, TOWARDS_NEXT
-from spark_smt.phrases.aligned_pair import AlignedPair
-from spark_smt.phrases.blocks import FIRST_HIGH, FIRST_LOW, LAST_HIGH, LAST_LOW, Blocks, has_corner
 
 # Each four events that exclude one another take two bits, at half the number of the first.
 _NEXT = TOWARDS_NEXT // 2

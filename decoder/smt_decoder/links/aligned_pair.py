@@ -6,7 +6,7 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import routine
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT
 
 LINKED = 1
 

@@ -6,13 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, Ragged
+from smt_decoder.base.arrays import Array, Ragged, distinct_by_row
 from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Strings, as_strings, join_words, to_numpy
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT
 from smt_decoder.text.tokenize import split_tokenized
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
-from spark_smt.cluster.rows import distinct_by_row
 
 _LINK = r"^(?P<source>[0-9]{1,9})-(?P<target>[0-9]{1,9})$"
 

@@ -8,7 +8,7 @@ import numpy as np
 from smt_decoder.base.arrays import Array, Ragged, offsets_of
 from smt_decoder.base.intrinsics import bytes_equal, trailing_zeros
 from smt_decoder.base.jit import inline, kernel, routine
-from spark_smt.config.aligner import SYMMETRIZATIONS
+from smt_decoder.config.settings import SYMMETRIZATIONS
 
 LINK_SHIFT = 16
 LINK_MASK = (1 << LINK_SHIFT) - 1

@@ -10,8 +10,8 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.jit import inline, routine
-from spark_smt.alignment.symmetrize import LINK_MASK, LINK_SHIFT
-from spark_smt.phrases.aligned_pair import AlignedPair
+from smt_decoder.links.aligned_pair import AlignedPair
+from smt_decoder.links.symmetrize import LINK_MASK, LINK_SHIFT
 
 # A block's corners: its first or last target word, with its lowest or highest linked source word.
 FIRST_LOW, FIRST_HIGH, LAST_LOW, LAST_HIGH = range(4)

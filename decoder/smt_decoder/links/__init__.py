@@ -1,0 +1,1 @@
+"""Word links of sentence pairs, and the phrase pairs that they allow. Training shares these."""
