@@ -19,6 +19,8 @@ from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.first_run.calls import kind_of
 from smt_decoder.first_run.helpers import expect_kernels
 from smt_decoder.formats.interface import Input
+from smt_decoder.learning.memories import with_memory
+from smt_decoder.model.additions import Additions
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.glossary.entries import Entries, GlossaryLike, read_entries
@@ -51,13 +53,17 @@ class Recipe:
     Attributes:
         path: The model's place. For a job's `current`, it is that of the version.
         identity: The digest of its tables and settings.
+        trained_identity: The same without its additions.
+        additions: If a translator has learned anything, all of its additions, the memory included.
     """
 
     path: Location
     identity: str
+    trained_identity: str
     weight_lines: tuple[str, ...]
     glossary: Entries | None
     memory: Memory | None
+    additions: Additions | None = None
     only_for: Input | None = None
     tokenized: bool = False
     markup: bool = False
@@ -83,21 +89,44 @@ class Recipe:
         return cls(
             path=folder.path.resolve(),
             identity=folder.manifest.identity,
+            trained_identity=folder.manifest.trained.identity,
             weight_lines=folder.weight_lines,
             glossary=read_entries(glossary, *languages, encoding),
             memory=read_memory(memory, *languages, encoding),
             **options,
         )
 
-    def open(self) -> ModelFolder:
-        """Open the model with the weights that it had. Refuse it if it has other tables by now."""
+    def stored(self) -> ModelFolder:
+        """Open the model as it is stored. Refuse it if it has other tables by now."""
         folder = ModelFolder(self.path)
-        if folder.manifest.identity != self.identity:
+        is_same = folder.manifest.identity == self.identity
+        if self.additions:  # which stand for any that it has
+            is_same = folder.manifest.trained.identity == self.trained_identity
+        if not is_same:
             raise InputError(
                 f"{self.path} has been replaced by another model since it was opened. Open it again"
             )
-        folder.weight_lines = self.weight_lines
         return folder
+
+    def open(self, stored: ModelFolder | None = None) -> ModelFolder:
+        """Open the model with the weights that it had, and with the memory and what was learned."""
+        folder = stored or self.stored()
+        folder.weight_lines = self.weight_lines
+        if self.additions:
+            return folder.with_additions(self.additions)
+        if not self.memory:
+            return folder
+        text = folder.manifest.text
+        if (
+            self.tokenized
+            or text.tokenized
+            or text.spoken
+            or (self.speech and self.speech.clean_up)
+        ):
+            raise InputError(
+                "--memory is for raw, written text, not tokens or speech. Leave it out"
+            )
+        return with_memory(folder, self.memory, self.search)
 
     def preprocessor(self, folder: ModelFolder | None = None) -> Preprocessor:
         """Make the steps that come before the search."""
@@ -108,11 +137,11 @@ class Recipe:
             markup=self.markup,
             speech=self.speech,
             protection=self.protection,
-            memory=self.memory,
         )
 
-    def load(self, folder: ModelFolder) -> Loaded:
-        """Load the model, which is open as `folder`."""
+    def load(self, stored: ModelFolder | None = None) -> Loaded:
+        """Load the model. It may be open already, as `stored`."""
+        folder = self.open(stored)
         threads = thread_count(self.threads)
         search = self.search or folder.manifest.search
         expect_kernels(kind_of(folder.features, search), threads)
@@ -128,8 +157,8 @@ class Recipe:
     @cached_property
     def loaded(self) -> Loaded:
         """The model, loaded at its first use in this process."""
-        loaded = self.load(self.open())
-        self.open()  # it may have been replaced while it was read
+        loaded = self.load()
+        self.stored()  # it may have been replaced while it was read
         return loaded
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -34,14 +34,17 @@ from smt_decoder.formats.interface import Input, TextLines
 from smt_decoder.formats.recognized import Recognized
 from smt_decoder.formats.speech.subtitles import as_srt
 from smt_decoder.formats.speech.transcripts import one_recording
+from smt_decoder.learner import Learner
+from smt_decoder.learning.preparing import paired_lines
+from smt_decoder.learning.saving import save_updated
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
-from smt_decoder.preprocessing.glossary.entries import GlossaryLike, read_entries
+from smt_decoder.preprocessing.glossary.entries import GlossaryLike, as_published, read_entries
 from smt_decoder.preprocessing.memories import MemoryLike
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.recipe import Loaded, Recipe
 from smt_decoder.search.common.graph_files import new_graphs
-from smt_decoder.search.common.interface import Decoder, Request
+from smt_decoder.search.common.interface import Request
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.restoring import as_text
 from smt_decoder.search.common.tracing import derivations, segments, unknown_positions, word_links
@@ -126,7 +129,7 @@ class Translator:
         speech: The clean-up of spoken language, and the cutting of long lines.
         protection: Further text that comes through unchanged.
         memory: TMX files or other corpora, or a mapping. A line or sentence that is in it gets
-            that translation.
+            that translation, and similar ones use its phrases.
         encoding: Of the memory's and the glossary's files, if they have no byte order mark.
         threads: Threads for loading and for each call; by default one per core.
         checks: Refuse a text that is in another language, or that the model was not filtered for.
@@ -166,13 +169,16 @@ class Translator:
         self._loaded = recipe.load(folder)
 
     def __getstate__(self) -> tuple[Recipe, bool, bool]:
-        return self._recipe, self._has_checks, self._is_stream
+        return self._learner.recipe(self._recipe), self._has_checks, self._is_stream
 
     def __setstate__(self, state: tuple[Recipe, bool, bool]) -> None:
         self._recipe, self._has_checks, self._is_stream = state
+        self._learner = Learner()
 
     def __copy__(self) -> Self:
-        return self._variant(self._recipe, self._loaded, self._is_stream)
+        translator = self._variant(self._recipe, self._loaded, self._is_stream)
+        translator._learner = self._learner.copy()
+        return translator
 
     def __repr__(self) -> str:
         return f"Translator({str(self._recipe.path)!r})"
@@ -202,7 +208,7 @@ class Translator:
         return self._loaded.source_checks
 
     def with_glossary(self, glossary: GlossaryLike) -> Self:
-        """Return a translator with more terms, which shares this one's tables.
+        """Return a translator with more terms, which shares this one's tables and corrections.
 
         They replace any that are spelled alike. With a glossary already, they take its mode.
         """
@@ -220,6 +226,44 @@ class Translator:
     def for_stream(self) -> Self:
         """Return a translator whose calls are checked as the parts of one text, in their order."""
         return self._variant(self._recipe, self._loaded, is_stream=True)
+
+    def learn(self, sources: str | Cells, targets: str | Cells) -> None:
+        """Learn corrections, which this translator uses from its next sentence on.
+
+        Each source then comes back as it was corrected, and similar sentences use its phrases.
+        Later corrections count for more, and the weights adapt. `save` keeps all that.
+
+        Args:
+            sources: One string, or any sequence or column of them.
+            targets: Their translations. A string of several lines needs as many on both sides.
+        """
+        if self._recipe.only_for is not None:
+            raise InputError("a model with only_for cannot learn. Load it whole")
+        if lines := paired_lines(sources, targets):
+            self._learner.learn(self._recipe, self._loaded, *lines)
+
+    def ban(self, sources: str | Cells, targets: str | Cells) -> None:
+        """Never again translate a phrase in some way, nor use a longer phrase pair that does so.
+
+        Args:
+            sources: One phrase, or any sequence or column of them. Case is ignored.
+            targets: The wrong translation of each.
+        """
+        if lines := paired_lines(sources, targets):
+            self._learner.ban(self._loaded, *lines)
+
+    def save(self, output: PathLike, *, overwrite: bool = False) -> None:
+        """Write a model with this translator's corrections, weights, bans, glossary and memory.
+
+        Args:
+            output: The folder to write, which may be the model's own.
+            overwrite: Replace even an unrelated model.
+        """
+        recipe = self._learner.recipe(self._recipe)
+        additions = recipe.additions or self._loaded.folder.additions
+        if glossary := self._preprocessor.glossary:
+            additions = additions._replace(terms=as_published(glossary.entries))
+        save_updated(replace(recipe, additions=additions).open(), output, overwrite)
 
     @overload
     def translate(self, lines: str) -> str: ...  # type: ignore[overload-overlap]
@@ -366,10 +410,11 @@ class Translator:
             raise InputError("only text can be forced. Give the recogniser's best guess")
         require_same_length(("the source", len(lines)), ("its translation", len(translations)))
         found: list[Translation | None] = []
-        for batch, source, request in self._requests(self._checked(lines), _TRANSLATIONS_PER_BATCH):
-            wanted = self._preprocessor.target_pieces(_as_input(translations)[batch].best_guesses())
-            lists = self._decoder.decode(source, request._replace(forced=wanted))
-            texts = as_text(lists, source, self._preprocessor)
+        items = self._checked(lines)
+        for batch, guard, source, request in self._requests(items, _TRANSLATIONS_PER_BATCH):
+            wanted = guard.preprocessor.target_pieces(_as_input(translations)[batch].best_guesses())
+            lists = guard.decoder.decode(source, request._replace(forced=wanted))
+            texts = as_text(lists, source, guard.preprocessor)
             entries = _entries(source, lists, texts, request.weights.features, trace=True)
             bounds = pairwise(lists.offsets.tolist())
             found += [entries[start] if end > start else None for start, end in bounds]
@@ -390,10 +435,6 @@ class Translator:
         return self._loaded.preprocessor
 
     @property
-    def _decoder(self) -> Decoder:
-        return self._loaded.decoder
-
-    @property
     def _languages(self) -> Languages:
         return Languages.of(self._loaded.folder.manifest.text)
 
@@ -406,6 +447,7 @@ class Translator:
         translator = object.__new__(type(self))
         translator.__setstate__((recipe, self._has_checks, is_stream))
         translator._loaded = loaded
+        translator._learner = self._learner
         return translator
 
     def _translate_cells(self, cells: Cells) -> list[str | None]:
@@ -433,9 +475,8 @@ class Translator:
 
         Each batch comes with the number of its first line, and the features that scored it.
         """
-        guard = Guard(self._preprocessor, self._decoder)
         size = min(_TRANSLATIONS_PER_BATCH // n, _GRAPHS_PER_BATCH if graph_size else len(items))
-        for batch, source, request in self._requests(items, size):
+        for batch, guard, source, request in self._requests(items, size):
             request = request._replace(nbest=n, distinct=distinct, graph_size=graph_size)
             yield (
                 batch.start,
@@ -443,13 +484,20 @@ class Translator:
                 request.weights.features,
             )
 
-    def _requests(self, items: Input, size: int) -> Iterator[tuple[slice, Source, Request]]:
-        """Preprocess batches of up to `size` items, and show the progress of their searches."""
-        with progress("Translating", len(items), "lines") as report:
+    def _requests(self, items: Input, size: int) -> Iterator[tuple[slice, Guard, Source, Request]]:
+        """Preprocess batches of up to `size` items, and show the progress of their searches.
+
+        All of them see what had been learned when the first began.
+        """
+        with (
+            progress("Translating", len(items), "lines") as report,
+            self._learner.reading(self._loaded) as loaded,
+        ):
+            guard = Guard(loaded.preprocessor, loaded.decoder)
             for batch in items.batches(min(max(size, 1), items.largest_batch)):
-                source = self._preprocessor.source(items[batch])
+                source = guard.preprocessor.source(items[batch])
                 in_batch = partial(_report_from, report, batch.start)
-                yield batch, source, Request(self._decoder.weights(source), in_batch)
+                yield batch, guard, source, Request(guard.decoder.weights(source), in_batch)
 
 
 def translator_of(recipe: Recipe, checks: bool) -> Translator:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from smt_decoder.config.components import COMPONENTS, CONTEXTS, TRAINED_FEATURES
+from smt_decoder.config.components import ADDITIONS, COMPONENTS, CONTEXTS, TRAINED_FEATURES
 from smt_decoder.model.folder import ModelFolder
 from spark_smt.components.planning import Planning
 from spark_smt.config.settings import TrainingSettings
@@ -73,7 +73,8 @@ class Trainer:
 
 def trainers() -> list[Trainer]:
     """Return the `TRAINER` of each component that training can make."""
-    names = [name for name in COMPONENTS if name in CONTEXTS or name not in TRAINED_FEATURES]
+    later = {ADDITIONS, *TRAINED_FEATURES} - set(CONTEXTS)
+    names = [name for name in COMPONENTS if name not in later]
     return [import_module(f"{__package__}.{name}").TRAINER for name in names]
 
 

@@ -82,7 +82,7 @@ class TranslationModel(Model, TranslationParams, MLWritable, MLReadable["Transla
             pack_model(folder, output)
 
     def write(self) -> StageWriter:
-        text = self._model.open().manifest.text
+        text = self._model.stored().manifest.text
         values = _stored(self._values(), text.source_lang, text.target_lang)
         return StageWriter(self, values, self.pack)
 
@@ -99,7 +99,7 @@ class TranslationModel(Model, TranslationParams, MLWritable, MLReadable["Transla
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         values = self._values()
-        text = self._model.open().manifest.text
+        text = self._model.stored().manifest.text
         read = _with_files_read(values, text.source_lang, text.target_lang)
         options = {name: read[name] for name in (*_OF_TRANSLATOR, "glossary", "memory")}
         model = replace(self._model, **options)

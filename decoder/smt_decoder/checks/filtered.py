@@ -16,6 +16,8 @@ _LEAST_COUNT = 50
 _LEAST_WORDS = 5
 _LEAST_SHARE = 0.03
 _QUOTED_LETTERS = 60
+# Of a word's links. Added pairs need a few rows of other words too.
+_WHOLE = 0.99
 
 
 class FilterWatch:
@@ -57,7 +59,10 @@ class FilterWatch:
             "known_words" if "known_words" in self._model.manifest.tables else "source_vocabulary"
         )
         if self._is_exact:
-            kept = as_strings(self._model.read_table("lexicon")["source"].drop_null())
+            rows = self._model.read_table("lexicon").group_by("source")
+            shares = rows.aggregate([("p_target_given_source", "sum")])
+            is_whole = pc.field("p_target_given_source_sum") > _WHOLE
+            kept = as_strings(shares.filter(is_whole)["source"].drop_null())
         else:
             rows = self._model.read_table(self._model.features.main_table)
             kept = split_words(as_strings(rows["source"])).words

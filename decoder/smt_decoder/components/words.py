@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.base.strings import as_strings
+from smt_decoder.base.strings import as_strings, to_numpy
+from smt_decoder.components.compiled.selection.added import added_target_words, tells_total
 from smt_decoder.components.filtering import FilterJob, Selection
 from smt_decoder.components.interface import Component, Fault
 from smt_decoder.components.merging import Merge
@@ -19,10 +20,17 @@ class Words(Component):
 
         The vocabularies stay whole: they are small, and truecasing needs all of the source's.
         """
-        word = pc.field("source")
-        conditions = [word.isin(source.truecased.words) | word.is_null() for source in job.sources]
-        parts = (read_part(file, "lexicon") for file in job.model.files("lexicon"))
-        by_file = [list(map(rows.filter, conditions)) for rows in parts]
+        added = added_target_words(job.model)
+
+        def needed(rows: pa.Table) -> list[pa.Table]:
+            is_for_all = to_numpy(rows["source"].is_null())
+            if added is not None:
+                is_for_all |= tells_total(rows, added)
+            words = (source.truecased.words for source in job.sources)
+            flags = (to_numpy(pc.is_in(rows["source"], one)) | is_for_all for one in words)
+            return list(map(rows.filter, flags))
+
+        by_file = [needed(read_part(file, "lexicon")) for file in job.model.files("lexicon")]
         for text, kept in enumerate(zip(*by_file, strict=True)):
             job.write(text, "lexicon", pa.concat_tables(kept))
         return {}

@@ -22,6 +22,7 @@ class Need(Enum):
     SOURCE_ORDER = "the source in its own order"
     PLAIN_TOKENS = "words without factors"
     WORD_TABLE = "a first table that translates whole words"
+    ALL_STORED = "tables that hold all of the model's counts"
 
 
 class Choice(NamedTuple):
@@ -68,13 +69,19 @@ CHOICES = {
     "target_trees": Choice("--target-trees", (Need.WHOLE_TARGET,)),
     "weight": Choice("--weight", (Need.EXTRACTION,)),
     # What is done with it
+    "added_pairs": Choice(
+        "learning pairs", (*_EXTRACTED_PHRASES, Need.PLAIN_TOKENS), (Need.ALL_STORED,)
+    ),
+    "quantize": Choice("--quantize", (Need.ALL_STORED,)),
+    "export": Choice("export", (Need.ALL_STORED,)),
     "mix": Choice("mix", (Need.PHRASES, Need.PLAIN_TOKENS)),
     "adapt": Choice("adapt", (Need.WORD_TABLE,)),
-    "within_limits": Choice("--within-limits", (Need.PHRASES,)),
+    "within_limits": Choice("--within-limits", (Need.PHRASES, Need.ALL_STORED)),
     "lattices": Choice("lattice input", (Need.PHRASES, Need.SOURCE_ORDER, Need.WORD_TABLE)),
     "source_trees": Choice("the source's trees", _SAME_SOURCE),
     "word_search": Choice(
-        "a word-based search", (Need.PHRASES, *_WHOLE_WORDS, Need.SOURCE_ORDER, Need.PLAIN_TOKENS)
+        "a word-based search",
+        (Need.PHRASES, *_WHOLE_WORDS, Need.SOURCE_ORDER, Need.PLAIN_TOKENS, Need.ALL_STORED),
     ),
 }
 

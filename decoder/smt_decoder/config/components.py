@@ -33,6 +33,8 @@ TRAINED_FEATURES = {
 }
 # The names that `--context` takes.
 CONTEXTS = tuple(name for name, one in TRAINED_FEATURES.items() if not one.is_from_tuning)
+# The component that a model gets after its training. It needs no Spark, and has no half there.
+ADDITIONS = "additions"
 # Training, filtering and merging go through them in this order, so each may build on earlier ones.
 COMPONENTS = (
     "words",
@@ -46,4 +48,5 @@ COMPONENTS = (
     "lm",
     "aligner",
     *TRAINED_FEATURES,
+    ADDITIONS,
 )

@@ -5,7 +5,8 @@ import math
 import stat
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from copy import copy
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from smt_decoder.base.errors import InputError, is_failed_io
+from smt_decoder.config.components import ADDITIONS
 from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location, PathLike, file_status, locate, read_if_present
+from smt_decoder.model.additions import NO_ADDITIONS, Additions
 from smt_decoder.model.manifest import read_manifest, sha256_of
 from smt_decoder.model.packed import is_named_as_packed, open_packed
-from smt_decoder.model.schema import all_columns, schema_of
+from smt_decoder.model.schema import ADDED_TABLES, all_columns, schema_of
 from smt_decoder.model.weights import read_weight_lines
 
 # In a version that a job has published, beside the model's own files.
@@ -82,15 +85,29 @@ class ModelFolder:
                     raise InputError(f"{file} is missing. Copy the whole model folder again")
                 if status.st_size != part.bytes:
                     raise _damaged(file, f"{status.st_size} bytes instead of {part.bytes}")
-                versions.append((part.sha256, status.st_mtime_ns))
-        # Changes with any table, even one that was edited behind the manifest's back.
+                if table not in ADDED_TABLES:
+                    versions.append((part.sha256, status.st_mtime_ns))
+        # Changes with any trained table, even one that was edited behind the manifest's back.
         self.fingerprint = hashlib.sha256(repr(versions).encode()).hexdigest()[:24]
         self.weight_lines = read_weight_lines(self.path)
 
     @property
     def choices(self) -> list[str]:
         """What the model has, for the check in `config/combinations.py`."""
-        return self.features.choices
+        return self.features.choices + ["added_pairs"] * self.additions.has_counts
+
+    @cached_property
+    def additions(self) -> Additions:
+        """What the model has been given since its training."""
+        if ADDITIONS not in self.manifest.components:
+            return NO_ADDITIONS
+        return Additions(*map(self.read_table, ADDED_TABLES))
+
+    def with_additions(self, additions: Additions) -> "ModelFolder":
+        """Return the model with other additions, which are only in memory."""
+        changed = copy(self)
+        changed.additions = additions
+        return changed
 
     @property
     def is_filtered(self) -> bool:

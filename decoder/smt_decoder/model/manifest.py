@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from smt_decoder.base.errors import InputError
-from smt_decoder.config.components import COMPONENTS
+from smt_decoder.config.components import ADDITIONS, COMPONENTS
 from smt_decoder.config.settings import (
     OPTIMIZERS,
     SearchSettings,
@@ -21,7 +21,7 @@ from smt_decoder.files.storage import Location, read_if_present
 from smt_decoder.files.writing import write_json
 from smt_decoder.model.features import Features
 from smt_decoder.model.migrations import MODEL_VERSION, upgraded_manifest
-from smt_decoder.model.schema import ALIGNER_TABLES
+from smt_decoder.model.schema import ADDED_TABLES, ALIGNER_TABLES
 from smt_decoder.text.negation import Polarity
 from smt_decoder.text.style import Style
 
@@ -113,7 +113,8 @@ class Manifest:
     @property
     def components(self) -> list[str]:
         """The names of the model's components, in the order of the registry."""
-        further = {"negation": self.polarity, "aligner": self.aligner}
+        is_added_to = ADDED_TABLES[0] in self.tables
+        further = {"negation": self.polarity, "aligner": self.aligner, ADDITIONS: is_added_to}
         return [
             name for name in COMPONENTS if name in self.features.components or further.get(name)
         ]
@@ -133,6 +134,12 @@ class Manifest:
         if self.polarity:
             values.append(asdict(self.polarity))
         return identity_of(*values)
+
+    @property
+    def trained(self) -> "Manifest":
+        """The same without what the model was given after its training."""
+        tables = {name: parts for name, parts in self.tables.items() if name not in ADDED_TABLES}
+        return replace(self, tables=tables)
 
     def search_with(self, changes: Mapping[str, Any]) -> SearchSettings:
         """Return the model's own search settings with some changed. Refuse what has no effect."""
@@ -177,7 +184,8 @@ def _parse(content: dict[str, Any]) -> Manifest:
     if content["optimizer"] not in OPTIMIZERS:
         raise ValueError("bad optimizer")
     aligner = typed(AlignerNotes, content["aligner"]) if content.get("aligner") else None
-    tables = read_parts(content["tables"], features.tables + (ALIGNER_TABLES if aligner else []))
+    further = ALIGNER_TABLES * bool(aligner) + ADDED_TABLES * (ADDITIONS in content["components"])
+    tables = read_parts(content["tables"], features.tables + further)
     longest = content["longest_source_phrase"]
     if type(longest) is not int or not 1 <= longest <= MAX_SOURCE_WORDS:
         raise ValueError("bad longest_source_phrase")

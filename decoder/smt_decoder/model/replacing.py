@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from smt_decoder.base.errors import InputError
+from smt_decoder.config.components import ADDITIONS
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.storage import Location, PathLike, locate
 from smt_decoder.formats.bitext.languages import language_match
@@ -34,14 +35,14 @@ def require_replaceable(
 
     Args:
         path: The folder to write.
-        command: What makes the new model: train, import, adapt, mix, tune-sparse or filter.
+        command: What makes the new model: train, import, adapt, mix, tune-sparse, update or filter.
         text: The new model's languages.
         overwrite: Accept any model there, unless a job has published it.
         corpus: The new model's. Its words stand in for languages that are not stated.
         encoding: Of the corpus.
     """
     require_place_for_model(place := locate(path))
-    if overwrite or (earlier := _manifest_at(place)) is None:
+    if overwrite or (earlier := manifest_at(place)) is None:
         return
     require_same_languages(path, "a model", earlier.text, text)
     if command not in (commands := _commands_behind(earlier)):
@@ -55,7 +56,7 @@ def require_replaceable_file(place: Location, new: Manifest) -> None:
     """Refuse a file for a packed model if it holds anything but that model's forerunner."""
     if not place.is_file():
         return
-    if (earlier := _manifest_at(place)) is None:
+    if (earlier := manifest_at(place)) is None:
         raise _refusal(place, "no sound model")
     require_same_languages(place, "a model", earlier.text, new.text)
     command, commands = _commands_behind(new)[0], _commands_behind(earlier)
@@ -82,7 +83,7 @@ def _refusal(path: PathLike, content: str) -> InputError:
     return InputError(f"{path} holds {content}. Name another {kind}, or give --overwrite")
 
 
-def _manifest_at(place: Location) -> Manifest | None:
+def manifest_at(place: Location) -> Manifest | None:
     """Return the manifest, or None if there is none or it is damaged. A newer one is refused."""
     try:
         return read_manifest(locate_model(place))
@@ -97,6 +98,8 @@ def _commands_behind(manifest: Manifest) -> list[str]:
     provenance = manifest.provenance
     if "filtered_for" in provenance:
         return ["filter"]
+    if ADDITIONS in manifest.components:
+        return ["update"]
     commands = []
     if domains := provenance.get("domains"):
         commands.append("mix" if "share" in domains[-1] else "adapt")

@@ -106,6 +106,18 @@ SCHEMAS = {
     "operation_units": pa.schema([(name, _TEXT) for name in ("operation", "source", "target")]),
     **dict.fromkeys(["network_words", "lexical_words", "jumps_words"], _NETWORK_WORDS),
     **dict.fromkeys(["network_weights", "lexical_weights", "jumps_weights"], _NETWORK_WEIGHTS),
+    "added_pairs": pa.schema(
+        [
+            ("id", pa.int64()),
+            ("file", _TEXT),
+            ("line", pa.int64()),
+            ("is_correction", pa.bool_()),
+            *((name, _TEXT) for name in ("source", "target", "source_tokens", "target_tokens")),
+            ("links", _TEXT),
+        ]
+    ),
+    "glossary": pa.schema([("source", _TEXT), ("target", _TEXT), ("is_soft", pa.bool_())]),
+    "bans": pa.schema([("source", _TEXT), ("target", _TEXT)]),
     "aligner_words": _aligner_table(word=_TEXT, p_given_null=pa.float32(), **{"class": _SMALL}),
     "aligner_pairs": pa.schema(
         [("source", _TEXT), ("target", _TEXT), *((n, pa.float32()) for n in PHRASE_SCORES[::2])]
@@ -123,6 +135,7 @@ SCHEMAS = {
 
 SCHEMAS["operation_ngrams"] = SCHEMAS["lm"]
 ALIGNER_TABLES = [name for name in SCHEMAS if name.startswith("aligner_")]
+ADDED_TABLES = ["added_pairs", "glossary", "bans"]
 
 UNKNOWN = "<unk>"
 SENTENCE_START = "<s>"

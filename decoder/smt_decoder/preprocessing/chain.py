@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.errors import InputError
 from smt_decoder.base.strings import Sentences, Strings, as_strings, join_words, split_words
 from smt_decoder.config.combinations import require_usable
 from smt_decoder.config.searches import Ability
@@ -25,26 +24,33 @@ from smt_decoder.formats.interface import InputLike, as_input
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.preprocessing.assembling import Cutting, GraphBuilding, Joining, Keeping
+from smt_decoder.preprocessing.banning import BannedPairs, Banning
 from smt_decoder.preprocessing.casing import CaseReading, Truecasing
 from smt_decoder.preprocessing.constituents import TreeFitting
 from smt_decoder.preprocessing.contractions import ContractionReading
 from smt_decoder.preprocessing.factors import FactorReading, Stemming
 from smt_decoder.preprocessing.facts.faults import Demands, Fault
 from smt_decoder.preprocessing.facts.step import FactKeeping
-from smt_decoder.preprocessing.glossary.entries import Entries, GlossaryLike, read_entries
+from smt_decoder.preprocessing.glossary.entries import (
+    Entries,
+    GlossaryLike,
+    read_entries,
+    with_published,
+)
+from smt_decoder.preprocessing.glossary.markup import Rendering
 from smt_decoder.preprocessing.glossary.matching import Matcher
 from smt_decoder.preprocessing.half_words import HalfWordMending
 from smt_decoder.preprocessing.learned.splitting import Splitter
 from smt_decoder.preprocessing.learned.stems import Stemmer
 from smt_decoder.preprocessing.learned.target_pieces import joined
-from smt_decoder.preprocessing.memories import MemoryLike, read_memory
+from smt_decoder.preprocessing.learned_pairs import LearnedPairs
 from smt_decoder.preprocessing.names.step import NameFinding
 from smt_decoder.preprocessing.numbers import NumberReading
-from smt_decoder.preprocessing.protecting import Protecting, split_letters
+from smt_decoder.preprocessing.protecting import Protecting, as_token, split_letters
 from smt_decoder.preprocessing.remembering import Remembering
 from smt_decoder.preprocessing.rewriting.joining import PieceJoining
 from smt_decoder.preprocessing.rewriting.step import SourceRewriting
-from smt_decoder.preprocessing.source import Source
+from smt_decoder.preprocessing.source import Literal, Source
 from smt_decoder.preprocessing.steps import Alignment, Output, Step, applied, restored
 from smt_decoder.preprocessing.structure import (
     EndMarkKeeping,
@@ -54,13 +60,14 @@ from smt_decoder.preprocessing.structure import (
     ends_sentences_with_marks,
 )
 from smt_decoder.preprocessing.terms import LoadedGlossary, MarkupReading, TermFinding
-from smt_decoder.preprocessing.tokens import token_steps, tokens_of
+from smt_decoder.preprocessing.tokens import reversible_tokens, token_steps, tokens_of
 from smt_decoder.preprocessing.variants import VariantReading
 from smt_decoder.text.casing import Truecaser
 from smt_decoder.text.contractions import contractions_of
 from smt_decoder.text.detokenize import SPACE, Spaced, with_gaps
 from smt_decoder.text.factors import factors_of, has_factors
 from smt_decoder.text.spacers import without_spacers
+from smt_decoder.text.tags import without_tags
 from smt_decoder.text.word_counts import WordCounts
 from smt_decoder.text.word_marks import word_marks
 
@@ -87,7 +94,6 @@ class Preprocessor:
         markup: bool = False,
         speech: SpeechSettings | None = None,
         protection: ProtectionSettings | None = None,
-        memory: MemoryLike | None = None,
         encoding: str | None = None,
         only_tokenizes: bool = False,
     ) -> None:
@@ -95,6 +101,9 @@ class Preprocessor:
         if tokenized:
             text = replace(text, tokenized=True, spoken=False)
         entries = read_entries(glossary, text.source_lang, text.target_lang, encoding)
+        if not only_tokenizes:
+            entries = with_published(model.additions.terms, entries)
+        self._only_tokenizes = only_tokenizes
         self.target_lang = text.target_lang
         self.speech = speech or SpeechSettings()
         self._model = model
@@ -109,10 +118,6 @@ class Preprocessor:
 
         self._protects = protects
         self.keeps_tags = is_written
-        if memory is not None and not is_written:
-            raise InputError(
-                "--memory is for raw, written text, not tokens or speech. Leave it out"
-            )
         self._read_target_vocabulary = model.held("target_vocabulary")
         self._counts = (
             WordCounts(lambda: self.source_vocabulary),
@@ -127,8 +132,7 @@ class Preprocessor:
         self._source_steps: list[Step] = []
         if is_written:
             self._source_steps.append(protecting := self._protecting("source"))
-            if units := read_memory(memory, text.source_lang, text.target_lang, encoding):
-                steps.append(Remembering(units, protecting.literal))
+        steps.append(Remembering(protecting.literal if is_written else self._plain_literal))
         self._source_steps += self._token_steps(cleans_up)
         steps += [*self._source_steps, *self._word_steps(), GraphBuilding()]
         if (factoring := model.features.factors).reads_source:
@@ -137,8 +141,33 @@ class Preprocessor:
             *steps,
             self._term_finding(entries),
             *self._fact_steps(),
+            Banning(),
             *self._last_steps(),
         ]
+        self._learned: LearnedPairs | None = None
+        if model.additions.tables and not only_tokenizes:
+            self._learned = self.learned_pairs
+            self._learned.add(model.additions.pairs)
+
+    @property
+    def learned_pairs(self) -> LearnedPairs:
+        """What the steps know of the model's added pairs and bans, which may be nothing."""
+        bans = self._model.additions.bans
+        longest = self._model.manifest.longest_source_phrase
+        return self._learned or LearnedPairs(longest, self.banned_pairs(bans))
+
+    def knowing(self, learned: LearnedPairs) -> Self:
+        """Return the same steps with other added pairs and bans."""
+        changed = copy(self)
+        changed._learned = learned
+        return changed
+
+    def banned_pairs(self, rows: pa.Table) -> BannedPairs | None:
+        """Tokenise rows of the table `bans`."""
+        if not len(rows):
+            return None
+        sources, targets = (rows[side].to_pylist() for side in ("source", "target"))
+        return BannedPairs(self.source_tokens(sources), self.target_pieces(targets))
 
     def with_terms(self, glossary: GlossaryLike) -> Self:
         """Return the same steps with more terms, as `Translator.with_glossary` describes."""
@@ -159,7 +188,8 @@ class Preprocessor:
         if chunks.trees:
             require_usable("source_trees", self._model.choices, self._model.path)
         first = partial(self.source, items) if demands else None
-        return applied(self._steps, Source(chunks, items.best_guesses(), demands or {}, first))
+        source = Source(chunks, items.best_guesses(), demands or {}, first, self._learned)
+        return applied(self._steps, source)
 
     def restore(
         self, source: Source, tokens: Sentences, lines: Array, alignment: Alignment
@@ -181,6 +211,17 @@ class Preprocessor:
     def target_tokens(self, lines: Sequence[str]) -> Sentences:
         """Tokenise references, so that they can be compared with a search's `whole_words`."""
         return tokens_of(self._reference_steps, self.plain_references(lines))
+
+    def training_pairs(self, sources: Strings, targets: Strings) -> tuple[Sentences, Sentences]:
+        """Give sentence pairs the tokens that the corpus got. This needs `only_tokenizes`."""
+        text = self._text
+        if text.rules > 1 and not text.tokenized:
+            sources = without_tags(sources)
+        source = self.source(sources.to_pylist())
+        target = reversible_tokens(targets, text, self._model.manifest.style)
+        if not text.tokenized:
+            target = self._target_truecaser.for_training(target, names=source.typed)
+        return source.line.truecased, self._joining.split(target) if self._joining else target
 
     def plain_references(self, lines: Sequence[str]) -> list[str]:
         """Take the factors off references that have them, as the corpus had."""
@@ -257,7 +298,7 @@ class Preprocessor:
         rewriting = model.features.rewriting
         steps = [Cutting(longest), TreeFitting()]
         if rewriting.changes_source:
-            steps.append(SourceRewriting(model, self.source_vocabulary))
+            steps.append(SourceRewriting(model, self.source_vocabulary, not self._only_tokenizes))
         if model.features.factors.learns_source:
             steps.append(Stemming(Stemmer(model.read_table("source_stems"))))
         return [*steps, self._joining] if self._joining else steps
@@ -332,6 +373,12 @@ class Preprocessor:
         """Tokenise the renderings of terms: as typed, and as the language model has them."""
         typed = tokens_of(token_steps(self._text, "target"), lines)
         return typed, typed if self._text.tokenized else self._target_truecaser(typed)
+
+    def _plain_literal(self, text: str, translation: str) -> Literal:
+        """Make one token of text that is not protected, with a translation that is tokenised."""
+        return Literal(
+            (token := as_token(text),), (token,), [Rendering(translation, keeps_case=True)]
+        )
 
     def _shown(self, rendering: str) -> str:
         """Spell a rendering so that it comes out of the inverse steps as it is."""

@@ -1,9 +1,9 @@
 """Translation memories: reading them, and finding the unit for a text."""
 
 import re
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -110,11 +110,30 @@ def _forms(source: str, target: str) -> Iterator[_Unit]:
 class Lookup:
     """Finds the translations of texts in a memory."""
 
-    def __init__(self, memory: Memory) -> None:
-        self._units: dict[str, list[tuple[str, str]]] = {}
-        for unit in zip(*memory, strict=True):
-            self._units.setdefault(_key(unit[0]), []).append(unit)
-        self._keys = sorted(self._units)
+    def __init__(self) -> None:
+        self._units: dict[str, tuple[tuple[str, str], ...]] = {}
+        self._keys: list[str] = []  # sorted
+
+    def __bool__(self) -> bool:
+        return bool(self._keys)
+
+    def add(self, sources: Sequence[str], targets: Sequence[str]) -> None:
+        """Add units, which count more than any earlier ones."""
+        new = []
+        for unit in zip(sources, targets, strict=True):
+            earlier = self._units.get(key := _key(unit[0]), ())
+            self._units[key] = (*(one for one in earlier if one[0] != unit[0]), unit)
+            if not earlier:
+                new.append(key)
+        if len(new) == 1:
+            insort(self._keys, new[0])
+        else:
+            self._keys = sorted(self._keys + new)
+
+    def copy(self) -> "Lookup":
+        other = Lookup()
+        other._units, other._keys = dict(self._units), list(self._keys)
+        return other
 
     def may_start_unit(self, text: str) -> bool:
         """Tell whether the source of some unit starts like a text."""

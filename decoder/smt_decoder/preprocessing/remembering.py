@@ -1,11 +1,12 @@
-"""The step that answers lines and sentences from a translation memory."""
+"""The step that answers lines and sentences from a memory, or as they were corrected."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import regex
 
-from smt_decoder.preprocessing.memories import LINE_BREAK, Lookup, Memory
+from smt_decoder.preprocessing.memories import LINE_BREAK, Lookup
 from smt_decoder.preprocessing.source import Literal, Note, Source, split_chunks
 from smt_decoder.preprocessing.steps import Step
 from smt_decoder.text.layout import with_list_markers
@@ -25,18 +26,23 @@ _MOST_STRETCHES = 20
 class Remembering(Step):
     """Makes one literal of each match, so that its translation comes out as it is stored."""
 
-    def __init__(self, memory: Memory, literal: Callable[[str, str], Literal]) -> None:
-        self._lookup = Lookup(memory)
+    def __init__(self, literal: Callable[[str, str], Literal]) -> None:
         self._literal = literal
 
     def apply(self, source: Source) -> Source:
         chunks = source.chunks
-        if not chunks.is_written:
+        if not (source.learned and source.learned.corrections and chunks.is_written):
             return source
         is_bound = np.isin(np.arange(len(chunks.texts) + 1), chunks.offsets)
-        return split_chunks(source, is_bound[:-1] & is_bound[1:], self._split)
+        matching = _Matching(source.learned.corrections, self._literal)
+        return split_chunks(source, is_bound[:-1] & is_bound[1:], matching.split)
 
-    def _split(self, _: int, line: str) -> Iterator[str | Note]:
+
+class _Matching(NamedTuple):
+    lookup: Lookup
+    literal: Callable[[str, str], Literal]
+
+    def split(self, _: int, line: str) -> Iterator[str | Note]:
         """Yield the matches, with breaks around them, and the text between them."""
         done = 0
         for start, first, end, target in self._matches(line):
@@ -45,7 +51,7 @@ class Remembering(Step):
                 yield before
             if first > done + len(before) or before:
                 yield Insert(line[done + len(before) : first], Role.BREAK)
-            yield self._literal(line[first:end], target)
+            yield self.literal(line[first:end], target)
             done = _SPACE.match(line, end).end()
             if end < len(line):
                 yield Insert(line[end:done], Role.BREAK)
@@ -58,7 +64,7 @@ class Remembering(Step):
         index = 0
         while index < len(stretches):
             for first, last in self._candidates(line, stretches, index):
-                if target := self._lookup.translation(line[first : stretches[last][1]]):
+                if target := self.lookup.translation(line[first : stretches[last][1]]):
                     yield stretches[index][0], first, stretches[last][1], target
                     index = last
                     break
@@ -72,7 +78,7 @@ class Remembering(Step):
         The longest come first. Text in lower case goes on with the sentence before it.
         """
         start, end = stretches[index]
-        may_start_unit = self._lookup.may_start_unit
+        may_start_unit = self.lookup.may_start_unit
         if index and line[start].islower() and not _marker_length(line[start:end]):
             return
         for first in dict.fromkeys([start, start + _marker_length(line[start:end])]):

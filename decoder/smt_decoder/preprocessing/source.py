@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,9 @@ from smt_decoder.preprocessing.glossary.markup import Rendering
 from smt_decoder.preprocessing.glossary.terms import Terms
 from smt_decoder.text.graphs.word_graphs import Graphs
 from smt_decoder.text.scanning import Insert
+
+if TYPE_CHECKING:
+    from smt_decoder.preprocessing.learned_pairs import LearnedPairs
 
 _NO_TOKENS = Sentences(Ragged(np.zeros(0, np.int32), np.zeros(1, np.int64)), as_strings([]))
 # Stands for white space inside a token, such as that of 12 500.
@@ -42,10 +45,14 @@ Kind = TypeVar("Kind", Marked, Literal, Insert)
 
 
 class Ban(NamedTuple):
-    """Target words, in lower case, that no translation of some tokens may hold."""
+    """Target words or phrases, in lower case, that no translation of some tokens may hold.
+
+    That applies to each source phrase that has at least `size` of the tokens.
+    """
 
     tokens: Array
     words: tuple[str, ...]
+    size: int = 1
 
 
 class Rewrites(NamedTuple):
@@ -92,6 +99,7 @@ class Source:
         lines: Each item as a line of text.
         demands: For the lines that are searched again, what will keep their facts.
         without_demands: If there are any, gives the same lines as they were first searched.
+        learned: What the model has been given since its training, if anything.
         notes: For each chunk that is not ordinary words, what it is. In order.
         typed: The tokens as they were typed, to copy where the table has nothing. There is a row
             for each chunk until the chunks are joined, and then for each line. For lattices a row
@@ -110,7 +118,7 @@ class Source:
         graphs: For lattices, a graph for each piece.
         constituents: [constituent, start or end], if the input has trees.
         terms: The spans whose translations are given.
-        bans: What the demands forbid.
+        bans: What the demands and the model forbid.
         reserves: Gives all terms that demands could add, whose words a filter must keep too.
         has_soft_glossary: Whether a glossary's terms are offered, even if none occurs here.
         kept_columns: For each column of a signature, 1 if translations must keep it.
@@ -131,6 +139,7 @@ class Source:
     lines: Sequence[str] = ()
     demands: Demands = field(default_factory=dict)
     without_demands: Callable[[], "Source"] | None = None
+    learned: "LearnedPairs | None" = None
     notes: Mapping[int, Note] = field(default_factory=dict)
     typed: Sentences = _NO_TOKENS
     unexpanded: Unexpanded | None = None

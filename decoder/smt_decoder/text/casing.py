@@ -9,6 +9,8 @@ from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.text.accents import composed, in_form
 from smt_decoder.text.languages import language_of
+from smt_decoder.text.patterns import matching
+from smt_decoder.text.titles import titles_of
 from smt_decoder.text.token_arrays import tokens_matching
 
 # No word holds these. In a translation they mark a given spelling, which is not restyled; forbid
@@ -114,6 +116,24 @@ class Truecaser:
         """
         return self._recased(sentences, opens, lowercased(sentences.words, self._lang))
 
+    def for_training(self, sentences: Sentences, names: Sentences) -> Sentences:
+        """Recase only the words that open a sentence.
+
+        An unknown one loses its capital, unless the same line of `names` has it too.
+        """
+        ids, words = sentences
+        opens = opens_sentence(sentences)
+        is_name = np.isin(_words_by_line(sentences), _words_by_line(names))
+        rows = self._folded.find(hash_texts(small := lowercased(words, self._lang)))
+        is_plain = (rows < 0) & matching(words, r"^\p{Lu}\p{Ll}+$")
+        titles = titles_of(self._lang)
+        is_plain &= not (titles and titles.capitalizes_nouns)
+        preferred = self._preferred.take(pa.array(rows, mask=rows < 0))
+        recased = pc.coalesce(preferred, pc.if_else(is_plain, small, words))
+        changes = opens & ~(is_name & is_plain[ids.values])
+        recased_ids = ids.with_values(ids.values + changes.astype(np.int32) * len(words))
+        return Sentences(recased_ids, pa.concat_arrays([words, recased]))
+
     def _recased(self, sentences: Sentences, opens: Array, if_unknown: Strings) -> Sentences:
         """Give opening and unseen tokens their preferred form, or else that in `if_unknown`."""
         ids, words = sentences
@@ -122,3 +142,8 @@ class Truecaser:
         changes = (self._known.find(hash_texts(words)) < 0)[ids.values] | opens
         recased_ids = ids.with_values(ids.values + changes.astype(np.int32) * len(words))
         return Sentences(recased_ids, pa.concat_arrays([words, recased]))
+
+
+def _words_by_line(text: Sentences) -> Array:
+    """Return a hash of each token together with its line's number."""
+    return hash_texts(text.words)[text.ids.values] ^ text.ids.row_of_each_value()

@@ -216,7 +216,7 @@ class Tuning:
         )
         self._judge = Judge(text[1], settings.metric, preprocessor, self._threads)
         self._needs_check = checks
-        identity = model.fingerprint, search, self._optimizer
+        identity = model.fingerprint, model.manifest.identity, search, self._optimizer
         self._checkpoint = Checkpoint(
             state or cached_file(identity, text, settings, preprocessor.options)
         )

@@ -52,10 +52,15 @@ _LEVEL_BOUNDS = np.dtype([(name, np.int64) for name in ("first", "end", "first_w
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """A language model's words. Their numbers go on from those of the model before."""
+    """A language model's words. Their numbers go on from those of the model before.
+
+    Any that were `added` after training are numbered after the words of all models.
+    """
 
     known: KeyIndex
     first: int
+    added: KeyIndex | None = None
+    first_added: int = 0
 
     @cached_property
     def unknown(self) -> int:
@@ -64,8 +69,12 @@ class Vocabulary:
 
     def numbers(self, spellings: Strings) -> Array:
         """Return the number of each word. An unknown word gets that of <unk>."""
-        ids = self.known.find(hash_texts(spellings))
-        return np.where(ids < 0, self.unknown, ids + self.first)
+        ids = self.known.find(hashes := hash_texts(spellings))
+        numbers = np.where(ids < 0, self.unknown, ids + self.first)
+        if self.added is None:
+            return numbers
+        ids = self.added.find(hashes)
+        return np.where(ids < 0, numbers, ids + self.first_added)
 
 
 def compile_language_models(tables: list[Sequence[Reader]], threads: int, folder: Path) -> None:

@@ -5,6 +5,7 @@ filter of the table's prefixes tells; where it errs, the table has no such phras
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +33,27 @@ def phrase_prefixes(parts: Sequence[Reader], threads: int) -> Array:
     def sources(part: Reader) -> Ragged:
         return hash_words(pc.run_end_encode(as_strings(part.read(["source"])["source"])).values)
 
-    blocks = np.zeros(table_size(sum(part.rows for part in parts) // 8 + 64), np.int64)
+    blocks = no_prefixes(sum(part.rows for part in parts))
     for phrases in in_turns(sources, parts, threads, "Reading source phrases"):
         _enter(blocks, phrases)
     return blocks
 
 
-def find_spans(graphs: Graphs, tokens: Sentences, prefixes: Array, longest: int) -> Spans:
+def no_prefixes(phrases: int) -> Array:
+    """Make an empty Bloom filter with room for so many phrases."""
+    return np.zeros(table_size(int(phrases) // 8 + 64), np.int64)
+
+
+@kernel
+def enter_runs(blocks: Array, lines: Ragged, longest: int) -> None:
+    """Enter each run of up to `longest` words in some lines, which are given as hashes."""
+    for line in range(len(lines.offsets) - 1):
+        end = lines.offsets[line + 1]
+        for start in range(lines.offsets[line], end):
+            _enter_prefixes(blocks, lines.values[start : min(start + longest, end)])
+
+
+def find_spans(graphs: Graphs, tokens: Sentences, prefixes: Sequence[Array], longest: int) -> Spans:
     """Find the paths of up to `longest` edges that may be phrases. Each edge has a token."""
     edges = graphs.edges
     words = hash_texts(tokens.words)[tokens.ids.values]
@@ -52,7 +67,7 @@ def find_spans(graphs: Graphs, tokens: Sentences, prefixes: Array, longest: int)
         onward = ranges(leaving[ends], leaving[ends + 1])
         before = onward.row_of_each_value()
         keys = _extended(keys[before], words[onward.values])
-        kept = np.flatnonzero(_are_entered(prefixes, keys))
+        kept = np.flatnonzero(reduce(np.logical_or, (_are_entered(one, keys) for one in prefixes)))
         before = before[kept]
         last = onward.values[kept]
         paths = np.column_stack([paths[before], last])
@@ -84,10 +99,17 @@ def _bits(key: int) -> int:
 @kernel
 def _enter(blocks: Array, phrases: Ragged) -> None:
     for phrase in range(len(phrases.offsets) - 1):
-        key = SEED
-        for word in phrases.values[phrases.offsets[phrase] : phrases.offsets[phrase + 1]]:
-            key = mix(key, word)
-            blocks[key & (len(blocks) - 1)] |= _bits(key)
+        _enter_prefixes(
+            blocks, phrases.values[phrases.offsets[phrase] : phrases.offsets[phrase + 1]]
+        )
+
+
+@inline
+def _enter_prefixes(blocks: Array, words: Array) -> None:
+    key = SEED
+    for word in words:
+        key = mix(key, word)
+        blocks[key & (len(blocks) - 1)] |= _bits(key)
 
 
 @kernel

@@ -14,6 +14,13 @@ from smt_decoder.base.arrays import Array, Ragged
 from smt_decoder.base.hashing import LOOK_AHEAD
 from smt_decoder.base.intrinsics import prefetch
 from smt_decoder.base.jit import inline, kernel
+from smt_decoder.components.compiled.added.ngrams import (
+    AddedNgrams,
+    history_of,
+    is_changed,
+    ngram_of,
+    score_of,
+)
 from smt_decoder.components.compiled.probing import ABSENT, home_slot
 from smt_decoder.components.compiled.quantized import Quantized, score_quantized
 
@@ -37,6 +44,7 @@ class NgramModel(NamedTuple):
     start_states: Array  # [language model]
     end_words: Array
     quantized: Quantized | None = None  # takes the place of the transitions and the states
+    added: AddedNgrams | None = None
 
 
 @inline
@@ -73,16 +81,18 @@ def _probe(states: Array, slots: Array, state: int, word: int, key: int) -> int:
 @inline
 def score_word(lm: NgramModel, state: int, word: int) -> tuple[float, int]:
     """Return the word's log probability after `state`, with backoff, and the next state."""
-    return _score_in_its_form(lm, lm.quantized, np.int64(state), np.int64(word))  # type: ignore[arg-type]
+    return _score_in_its_form(lm, lm.quantized, lm.added, np.int64(state), np.int64(word))  # type: ignore[arg-type]
 
 
 @inline
 def _score_in_its_form(
-    lm: NgramModel, quantized: Quantized | None, state: int, word: int
+    lm: NgramModel, quantized: Quantized | None, added: AddedNgrams | None, state: int, word: int
 ) -> tuple[float, int]:
     """numba compiles only one side of a test of an argument for None."""
     if quantized is not None:
         return score_quantized(quantized, lm.unigrams, state, word)
+    if added is not None:
+        return _score_with_added(lm, added, state, word)
     backoff = 0.0
     while state != 0:
         history = lm.states[np.uint64(state)]
@@ -98,14 +108,52 @@ def _score_in_its_form(
 
 
 @inline
+def _score_with_added(
+    lm: NgramModel, added: AddedNgrams, state: int, word: int
+) -> tuple[float, int]:
+    """Back off as ever, but look among the added n-grams of each history first."""
+    backoff = 0.0
+    while state != 0:
+        if is_changed(added, state):
+            history = history_of(added, state)
+            if history.words & _bit_of(word):
+                ngram = ngram_of(added, state, word)
+                if ngram.key != 0:
+                    return backoff + score_of(added, ngram, state, word), ngram.state
+            scale, step, shorter = history.scale, history.backoff, history.shorter
+        else:
+            stored = lm.states[np.uint64(state)]
+            scale, step, shorter = np.float32(0), stored.backoff, stored.shorter
+        slot = find_transition(lm, state, word) if state < added.first_state else ABSENT
+        if slot != ABSENT:
+            transition = lm.transitions[np.uint64(slot)]
+            return backoff + scale + transition.score, transition.state
+        backoff = backoff + step
+        state = shorter
+    ngram = added.unigrams[np.uint64(word)]
+    if ngram.key != 0:
+        return backoff + score_of(added, ngram, state, word), ngram.state
+    unigram = lm.unigrams[np.uint64(word)]
+    return backoff + unigram.score, unigram.state
+
+
+@inline
+def find_transition(lm: NgramModel, state: int, word: int) -> int:
+    """Return the slot of a word after a stored state, or ABSENT."""
+    if lm.states[np.uint64(state)].words & _bit_of(word):
+        return _probe(lm.states, lm.transitions, state, word, word + 1)
+    return ABSENT
+
+
+@inline
 def prefetch_state(lm: NgramModel, state: int) -> None:
     prefetch(lm.states, state)
 
 
 @inline
 def _prefetch_word(lm: NgramModel, state: int, word: int) -> None:
-    """Start to load the word's slot after a state, unless the model is quantised."""
-    if len(lm.states):
+    """Start to load the word's slot after a state, unless that is quantised or added."""
+    if state + 1 < len(lm.states):
         prefetch(lm.transitions, np.int64(_home(lm.states, state, word)[0]))  # type: ignore[arg-type]
 
 

@@ -1,18 +1,23 @@
 """Open a model's tables for decoding: all of them through the cache, or only what a text needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.progress import log
-from smt_decoder.base.strings import Strings, hash_texts, to_numpy
+from smt_decoder.base.strings import Strings, to_numpy
+from smt_decoder.components.compiled.added.counts import AddedCounts
+from smt_decoder.components.compiled.added.stored_counts import (
+    COUNT_COLUMNS,
+    StoredCounts,
+    compile_counts,
+    map_counts,
+)
 from smt_decoder.components.compiled.cache import open_cached, short_lived_folder
 from smt_decoder.components.compiled.factors.composing import Composer, composer_of
 from smt_decoder.components.compiled.grammar import Grammar, compile_rules, map_rules
@@ -32,52 +37,24 @@ from smt_decoder.components.compiled.phrases import (
 from smt_decoder.components.compiled.quantizing import quantize_language_models
 from smt_decoder.components.compiled.selection.rows import selected_rows
 from smt_decoder.components.compiled.target_tokens import TargetTokens
+from smt_decoder.components.compiled.target_words import TargetWords
+from smt_decoder.config.combinations import require_usable
 from smt_decoder.files.array_folder import map_array
 from smt_decoder.model.features import CLASSES, WORDS, Features
 from smt_decoder.model.folder import ModelFolder, Reader
 from smt_decoder.model.schema import lm_spelling, schema_of
 from smt_decoder.preprocessing.source import Source
-from smt_decoder.text.signatures import signatures
 
 # Names the compiled files in the cache. Raise it whenever the same model would compile to other
 # arrays: a test holds the arrays of a stored model against it.
 LAYOUT_VERSION = 2
+NO_FAVOURS = np.zeros(0, np.bool_)
 # By the name of a model's main table: what writes its arrays, and what maps them with any grammar.
 _COMPILERS = {"phrases": compile_phrases, "rules": compile_rules}
 _MAPPERS: dict[str, Callable[[Path, Features], tuple[PhraseTable, Grammar | None]]] = {
     "phrases": lambda folder, features: (map_phrases(folder, features), None),
     "rules": map_rules,
 }
-
-
-class TargetWords:
-    """What the search asks about each target token's word. With factors, words may repeat."""
-
-    def __init__(self, words: Strings) -> None:
-        self._words = words
-
-    @cached_property
-    def hashes(self) -> Array:
-        return hash_texts(self._words)
-
-    @cached_property
-    def index(self) -> KeyIndex:
-        """From the hash of a word to its number. The first tokens have all the words, once each."""
-        return index_keys(self.hashes)[0]
-
-    @cached_property
-    def first_numbers(self) -> Array:
-        """For each token, the first one with its word."""
-        return self.index.find(self.hashes)
-
-    @cached_property
-    def folded(self) -> Array:
-        """The hash of each word in lower case."""
-        return hash_texts(pc.utf8_lower(self._words))
-
-    @cached_property
-    def signatures(self) -> Array:
-        return signatures(self._words)
 
 
 @dataclass(frozen=True)
@@ -88,11 +65,14 @@ class Tables:
     lm: NgramModel
     vocabularies: list[tuple[Vocabulary, str]]  # of each language model, with what it models
     longest_source_phrase: int
-    prefixes: Array  # of the source phrases, for lattices
+    prefixes: tuple[Array, ...]  # Bloom filters of the source phrases, for lattices
     words: TargetWords
     tokens: TargetTokens
     composer: Composer | None = None  # of a factored model's further paths
     grammar: Grammar | None = None  # of a hierarchical model
+    added: AddedCounts | None = None  # of the pairs that came after training
+    # [row]: whether it passes the table limit whatever it scores. It is empty if none does.
+    favoured: Array = field(default_factory=lambda: NO_FAVOURS)
 
     def copied_words(self, words: Strings) -> Array:
         """Return [word, language model]: the number there of each word that is copied.
@@ -124,33 +104,63 @@ class Tables:
             return self, numbers
         numbers[numbers < 0] = len(self.tokens.numbered) + np.arange(len(new))
         rows = self.phrases.rows
-        lm_words = np.hstack([rows.lm_words, _lm_words(self.vocabularies, self.tokens, new)])
-        words = pa.concat_arrays([self.phrases.target_words, self.tokens.words_of(new)])
-        phrases = self.phrases._replace(rows=rows._replace(lm_words=lm_words), target_words=words)
-        return replace(self, phrases=phrases, words=TargetWords(words)), numbers
+        lm_words = np.hstack([rows.lm_words, self.tokens.lm_numbers(self.vocabularies, new)])
+        words = self.words.extended(self.tokens.words_of(new))
+        rows = rows._replace(lm_words=lm_words)
+        phrases = self.phrases._replace(rows=rows, target_words=words.words)
+        return replace(self, phrases=phrases, words=words), numbers
 
 
 def load_tables(model: ModelFolder, threads: int, quantize: bool = False) -> Tables:
     """Map the whole model into memory, compiling it into the cache folder on first use."""
+    _require_usable(model, quantize)
     build = partial(_compile, model, _all_rows(model), threads, quantize)
     version = f"layout{LAYOUT_VERSION}" + "+quantized" * quantize
     tables = open_cached(model, version, build, partial(_map, model, quantize))
     _report(*model.manifest.pairs_and_ngrams)
-    return replace(tables, composer=composer_of(model))
+    return _completed(model, tables, partial(cached_counts, model, threads))
 
 
 def load_tables_for(
     model: ModelFolder, text: Source | None, threads: int, quantize: bool = False
 ) -> Tables:
     """Compile only the rows that a text can use, or else all, and leave nothing on disk."""
+    _require_usable(model, quantize)
     readers = _all_rows(model)
     if text and len(text.lines) < model.filtered_lines:  # or else selecting would drop no row
-        readers = selected_rows(model, text, needed_columns(model.features), threads)
+        columns = needed_columns(model.features) + COUNT_COLUMNS * model.additions.has_counts
+        readers = selected_rows(model, text, list(dict.fromkeys(columns)), threads)
     with short_lived_folder() as folder:
         _compile(model, readers, threads, quantize, folder)
         pairs, *ngrams = (sum(part.rows for part in parts) for parts in readers.values())
         _report(pairs, sum(ngrams))
-        return replace(_map(model, quantize, folder), composer=composer_of(model))
+
+        def stored_counts() -> StoredCounts:
+            compile_counts(readers["phrases"], threads, folder)
+            return map_counts(folder)
+
+        return _completed(model, _map(model, quantize, folder), stored_counts)
+
+
+def cached_counts(model: ModelFolder, threads: int) -> StoredCounts:
+    """Map the counts of the whole phrase table into memory, compiling them on first use."""
+    build = partial(compile_counts, model.readers("phrases"), threads)
+    return open_cached(model, f"layout{LAYOUT_VERSION}+counts", build, map_counts)
+
+
+def _require_usable(model: ModelFolder, quantize: bool) -> None:
+    if quantize:
+        require_usable("quantize", model.choices, model.path)
+
+
+def _completed(model: ModelFolder, tables: Tables, counts: Callable[[], StoredCounts]) -> Tables:
+    """Give the compiled tables a factored model's further paths, and any added pairs."""
+    tables = replace(tables, composer=composer_of(model))
+    if not model.additions.has_counts:
+        return tables
+    added = AddedCounts(model, tables, counts())
+    added.add(model.additions.counted_pairs)
+    return added.tables
 
 
 def _all_rows(model: ModelFolder) -> dict[str, list[Reader]]:
@@ -166,7 +176,7 @@ def _compile(
     compile_language_models([readers[table] for table in units], threads, folder)
     tokens = TargetTokens(model)
     vocabularies = list(zip(map_language_models(folder)[1], units.values(), strict=True))
-    lm_words = _lm_words(vocabularies, tokens, tokens.numbered)
+    lm_words = tokens.lm_numbers(vocabularies, tokens.numbered)
     phrases = readers[model.features.main_table]
     if not model.features.factors.is_direct:  # its rows are only parts of options
         columns = needed_columns(model.features)
@@ -175,15 +185,6 @@ def _compile(
     _COMPILERS[model.features.main_table](phrases, model.features, target, folder, threads)
     if quantize:
         quantize_language_models(folder)
-
-
-def _lm_words(
-    vocabularies: list[tuple[Vocabulary, str]], target: TargetTokens, tokens: Strings
-) -> Array:
-    """Return [language model, token]: its number there."""
-    return np.stack(
-        [known.numbers(target.spelled_for(unit, tokens)) for known, unit in vocabularies]
-    )
 
 
 def _map(model: ModelFolder, is_quantized: bool, folder: Path) -> Tables:
@@ -195,7 +196,7 @@ def _map(model: ModelFolder, is_quantized: bool, folder: Path) -> Tables:
         lm,
         list(zip(vocabularies, model.features.language_models, strict=True)),
         model.manifest.longest_source_phrase,
-        map_array(folder, "prefixes"),
+        (map_array(folder, "prefixes"),),
         TargetWords(phrases.target_words),
         TargetTokens(model),
         grammar=grammar,

@@ -6,19 +6,29 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from smt_decoder.base.arrays import Array
+from smt_decoder.base.concatenating import concatenated
 from smt_decoder.base.strings import Strings, as_strings, to_numpy
+from smt_decoder.components.compiled.language_models import Vocabulary
 from smt_decoder.model.factors import WORD
 from smt_decoder.model.features import CLASSES, WORDS
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.schema import UNKNOWN, lm_spelling
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.text.factors import MISSING, as_tokens, factors_of
+from smt_decoder.text.patterns import replacing
+
+_TELLING_LETTERS = (3, 0)
 
 
 class TargetTokens:
-    """Reads the tables only as far as it is asked. Without factors, a token is just its word."""
+    """Reads the tables only as far as it is asked. Without factors, a token is just its word.
 
-    def __init__(self, model: ModelFolder) -> None:
+    If it `guesses_classes`, a new word gets the class of most words that look like it.
+    """
+
+    def __init__(self, model: ModelFolder, guesses_classes: bool = False) -> None:
+        self._guesses_classes = guesses_classes
         self._model = model
         self._factoring = model.features.factors
         self._names = self._factoring.target
@@ -63,7 +73,18 @@ class TargetTokens:
 
     def classes_of(self, words: Strings) -> Strings:
         rows = self._classes
-        return as_strings(rows["class"].take(pc.index_in(words, rows["word"])).fill_null(UNKNOWN))
+        classes = rows["class"].take(pc.index_in(words, rows["word"]))
+        if self._guesses_classes:
+            for letters, guesses in self._guesses.items():
+                found = pc.index_in(_looks(words, letters), guesses["looks"])
+                classes = pc.coalesce(classes, guesses["class"].take(found))
+        return as_strings(classes.fill_null(UNKNOWN))
+
+    def lm_numbers(self, vocabularies: list[tuple[Vocabulary, str]], tokens: Strings) -> Array:
+        """Return [language model, token]: its number there."""
+        return np.stack(
+            [known.numbers(self.spelled_for(unit, tokens)) for known, unit in vocabularies]
+        )
 
     def _padded(self, factors: dict[str, Strings]) -> Strings:
         missing = as_strings([MISSING]).take(np.zeros(len(factors[WORD]), np.int64))
@@ -74,6 +95,17 @@ class TargetTokens:
         return self._model.read_table("word_classes")
 
     @cached_property
+    def _guesses(self) -> dict[int, pa.Table]:
+        """By a number of last letters: the `looks` of the words, with their commonest `class`."""
+        rows = self._classes
+        guesses = {}
+        for letters in _TELLING_LETTERS:
+            table = pa.table({"looks": _looks(rows["word"], letters), "class": rows["class"]})
+            counts = table.group_by(table.column_names).aggregate([([], "count_all")])
+            guesses[letters] = counts.sort_by([("count_all", "descending"), ("class", "ascending")])
+        return guesses
+
+    @cached_property
     def _listed(self) -> Strings:
         rows = self._model.read_table("target_tokens")
         return as_strings(rows["token"]).take(np.argsort(-to_numpy(rows["count"]), kind="stable"))
@@ -81,3 +113,13 @@ class TargetTokens:
     @cached_property
     def _listed_words(self) -> Strings:
         return self.words_of(self._listed)
+
+
+def _looks(words: Strings, letters: int) -> Strings:
+    """Describe each word by the kind of its first character, and by its last few."""
+    words = as_strings(words)
+    first = replacing(
+        replacing(pc.utf8_slice_codeunits(words, 0, 1), r"\p{Ll}", "a"), r"\p{Lu}", "A"
+    )
+    ending = pc.utf8_slice_codeunits(words, -letters) if letters else ""
+    return replacing(concatenated(first, ending), r"\d", "0")

@@ -1,6 +1,7 @@
 """The features that belong to no component, and those that are compiled into the search."""
 
 from smt_decoder.components.features.constituents import Constituents
+from smt_decoder.components.features.context.corrections import CorrectionMatches
 from smt_decoder.components.features.context.document import DocumentCache
 from smt_decoder.components.features.context.jumps import JumpNetwork
 from smt_decoder.components.features.context.network import JointNetwork
@@ -13,4 +14,12 @@ from smt_decoder.components.features.lattice import LatticePath
 # The search's kernels call each of these, so every stateful feature must be listed.
 ALL_STATEFUL: tuple[StatefulFeature, ...] = (OperationSequence(), JointNetwork(), JumpNetwork())
 # The input or the search brings these in. Until they are tuned, weights.txt has no line for them.
-ON_DEMAND = (SoftGlossary(), LatticePath(), Constituents(), DocumentCache(), Model4(), Model2())
+ON_DEMAND = (
+    SoftGlossary(),
+    LatticePath(),
+    Constituents(),
+    DocumentCache(),
+    CorrectionMatches(),
+    Model4(),
+    Model2(),
+)

@@ -7,6 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import compress
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.config.arguments import checked
@@ -15,6 +17,7 @@ from smt_decoder.files.remote.path import RemotePath
 from smt_decoder.files.storage import Location
 from smt_decoder.formats.bitext.columns import Choice
 from smt_decoder.formats.bitext.formats import read_pairs
+from smt_decoder.model.additions import rows_of
 
 _DO_NOT_TRANSLATE = re.compile(r"[\[(<]?(dnt|do[ _-]not[ _-]translate)[\])>]?", re.IGNORECASE)
 
@@ -67,6 +70,24 @@ class Entries(NamedTuple):
 
 
 GlossaryLike = Glossary | Entries | Paths | Mapping[str, str | Sequence[str]]
+
+
+def with_published(published: pa.Table, given: Entries | None) -> Entries | None:
+    """Put a model's own glossary, from its table, under the one that is given."""
+    if not len(published):
+        return given
+    sides = (tuple(published[side].to_pylist()) for side in ("source", "target"))
+    own = Entries(next(sides), next(sides), bool(published["is_soft"][0].as_py()))
+    if given and given.soft != own.soft:
+        mode = "soft" if own.soft else "hard"
+        raise InputError(f"the model has a {mode} glossary of its own. Give yours in the same mode")
+    return own.updated(given) if given else own
+
+
+def as_published(entries: Entries) -> pa.Table:
+    """Return the rows of a model's table `glossary`."""
+    is_soft = [entries.soft] * len(entries.sources)
+    return rows_of("glossary", source=entries.sources, target=entries.targets, is_soft=is_soft)
 
 
 def named_files(terms: object) -> list[Location]:

@@ -221,4 +221,7 @@ def _unknown(paths: Paths, tokens: Tokens, vocabulary: SourceWords) -> tuple[Arr
     is_unknown = (matching(paths.words, PLAIN_WORD) & ~vocabulary.is_known(paths.words))[words]
     is_unknown &= edges["is_usual"] | ~vocabulary.is_seen(paths.words)[words]
     chosen = np.flatnonzero(is_unknown & edges["is_word"] & ~tokens.is_term[edges["origin"]])
+    if len(chosen) and (learned := tokens.source.learned):
+        spelled = paths.words.take(words[chosen]).to_pylist()
+        chosen = chosen[[word not in learned.words for word in spelled]]
     return chosen, np.unique(words[chosen])

@@ -33,7 +33,7 @@ Offering = Callable[[Paths, Tokens], Paths]
 class SourceRewriting(Step):
     """Fills in a source's `rewritten` line and its `lattice`. Its own tokens stay the user's."""
 
-    def __init__(self, model: ModelFolder, source_vocabulary: pa.Table) -> None:
+    def __init__(self, model: ModelFolder, source_vocabulary: pa.Table, backs_off: bool) -> None:
         methods = model.features.rewriting
         self._vocabulary = vocabulary = SourceWords(model, source_vocabulary)
         self._preordering = Preordering(model) if methods.source_order == PREORDER else None
@@ -43,9 +43,9 @@ class SourceRewriting(Step):
         if methods.split_source:
             splitter = Splitter(model.read_table("source_morphs"), methods.split_source)
             self._offerings.append(SplitOffering(splitter, vocabulary))
-        if STEMS in methods.back_off:
+        if backs_off and STEMS in methods.back_off:
             self._offerings.append(FormOffering(vocabulary))
-        if SPELLING in methods.back_off:
+        if backs_off and SPELLING in methods.back_off:
             self._offerings.append(SpellingOffering(model, vocabulary))
 
     def apply(self, source: Source) -> Source:

@@ -1,12 +1,14 @@
 """Take the phrases with banned words off the lists of the spans that hold a ban's tokens."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 import pyarrow.compute as pc
 
-from smt_decoder.base.arrays import Array, concatenate, offsets_of
-from smt_decoder.base.strings import Strings, as_strings, to_numpy
+from smt_decoder.base.arrays import Array, concatenate
+from smt_decoder.base.concatenating import concatenated
+from smt_decoder.base.strings import Strings, join_words, to_numpy
 from smt_decoder.preprocessing.source import Source
 from smt_decoder.search.phrase.term_rows import Lists
 
@@ -16,13 +18,13 @@ def without_banned(
 ) -> Lists:
     """`words` are those that the rows number. A token with no phrase left is copied."""
     for ban in source.bans:
-        holds_token = span_sums(source.flagged(ban.tokens).astype(np.int64)[:, None])[..., 0] > 0
-        is_hit = holds_token & (lists.sources >= 0)
+        held = span_sums(source.flagged(ban.tokens).astype(np.int64)[:, None])[..., 0]
+        is_hit = (held >= ban.size) & (lists.sources >= 0)
         rows = lists.best.take(lists.sources[is_hit])
-        targets = lists.rows.words.take(rows.values)
-        spelled = pc.utf8_lower(words.take(targets.values))
-        counts = offsets_of(to_numpy(pc.is_in(spelled, as_strings(ban.words))))
-        allowed = rows.filter(np.diff(counts[targets.offsets]) == 0)
+        spelled = pc.utf8_lower(join_words(lists.rows.words.take(rows.values), words))
+        spaced = concatenated(" ", spelled, " ")
+        is_banned = (to_numpy(pc.match_substring(spaced, f" {one} ")) for one in ban.words)
+        allowed = rows.filter(~reduce(np.logical_or, is_banned, np.zeros(len(spaced), np.bool_)))
         # A list that was empty stays a list: it keeps a term's tokens from being copied.
         is_emptied = (allowed.lengths == 0) & (rows.lengths > 0)
         sources = lists.sources.copy()

@@ -11,6 +11,7 @@ from smt_decoder.base.strings import Strings, hash_texts
 from smt_decoder.components.compiled.tables import Tables
 from smt_decoder.components.features.scoring import Weighting
 from smt_decoder.preprocessing.source import Source
+from smt_decoder.search.phrase.added_rows import with_added_rows
 from smt_decoder.search.phrase.bans import without_banned
 from smt_decoder.search.phrase.ranking import ANY_ROW, Signatures, best_translations
 from smt_decoder.search.phrase.term_rows import Lists, gathered, with_terms
@@ -47,6 +48,7 @@ def prepare_batch(
     """
     if source.runs is not None:
         hashes = hashes * _is_in_one_run(source.runs, span_sums)
+    tables = with_added_rows(tables, hashes)
     signatures = _signatures(tables, source, span_sums)
     sources, best = best_translations(tables, hashes, signatures, weighting, table_limit)
     sources[hashes == 0] = -1

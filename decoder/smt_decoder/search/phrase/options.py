@@ -180,7 +180,7 @@ def add_options(
         estimate = np.float64(option.score)
         for model in range(len(lm_copy)):
             if option.row == COPY:
-                estimate += lm_weights[model] * lm.unigrams[lm_copy[model]].score
+                estimate += lm_weights[model] * score_word(lm, 0, lm_copy[model])[0]
             else:
                 estimate += lm_weights[model] * table.lm_estimates[option.row, model]
         option.estimate = estimate

@@ -14,6 +14,8 @@ from smt_decoder.components.compiled.tables import Tables
 from smt_decoder.components.features.scoring import Weighting, phrase_score
 from smt_decoder.text.signatures import COLUMNS, is_faithful
 
+_FAVOUR = 1000.0
+
 
 class Signatures(NamedTuple):
     """What a row must keep of its source phrase. With no `words`, any row will do."""
@@ -46,7 +48,9 @@ def best_translations(
         signatures = signatures._replace(phrases=flat.take(places, axis=0))
     estimate_new_rows(tables, first, end)
     limit = limit or len(table.rows.scores)
-    best = rank_rows(table.rows, table.runs, first, end, signatures, weighting, limit)
+    best = rank_rows(
+        table.rows, table.runs, first, end, signatures, weighting, limit, tables.favoured
+    )
     sources = np.where(best.lengths > 0, np.arange(len(distinct), dtype=np.int32), np.int32(-1))
     return sources[numbers].reshape(spans.shape), best
 
@@ -115,8 +119,12 @@ def rank_rows(
     signatures: Signatures,
     weighting: Weighting,
     limit: int,
+    favoured: Array,
 ) -> Ragged:
-    """List the `limit` best rows of each source phrase, whose runs go from `first` to `end`."""
+    """List the `limit` best rows of each source phrase, whose runs go from `first` to `end`.
+
+    Any `favoured` rows come first. The feature that favours them sorts the options again.
+    """
     weights = weighting.weights
     offsets = np.zeros(len(first) + 1, np.int64)
     most = 0
@@ -139,6 +147,8 @@ def rank_rows(
                 score += weighting.word_guess * words
                 for model in range(len(table.lm_words)):
                     score += weights[weighting.lm + model] * table.lm_estimates[row, model]
+                if len(favoured) and favoured[row]:
+                    score += _FAVOUR
                 size = push(heap, size, score, row)
         count = offsets[source]
         # A signature reads all of a row's words, so only the best rows are asked for theirs.

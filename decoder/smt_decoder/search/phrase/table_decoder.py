@@ -1,11 +1,14 @@
 """What the decoders of phrase pairs and of rules have in common."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from functools import cache, partial
-from typing import Any
+from typing import Any, Self
 
-from smt_decoder.components.compiled.tables import load_tables, load_tables_for
+from smt_decoder.components.compiled.added.counts import AddedCounts
+from smt_decoder.components.compiled.tables import cached_counts, load_tables, load_tables_for
 from smt_decoder.components.features.constituents import Constituents
+from smt_decoder.components.features.context.corrections import CorrectionMatches
 from smt_decoder.components.features.context.document import DocumentCache
 from smt_decoder.components.features.feature_set import Weights
 from smt_decoder.components.features.glossary import SoftGlossary
@@ -33,20 +36,43 @@ class TableDecoder(Decoder, ABC):
             self._tables = load_tables_for(model, only_for, threads, settings.quantize)
         else:
             self._tables = load_tables(model, threads, settings.quantize)
+        self._adapted: Weights | None = None
         self._context = context_tables(model, cached=only_for is None)
         self._empty_cache = cache(partial(DocumentCache().load, model))
 
+    @property
+    def counts(self) -> AddedCounts | None:
+        """Those of the model's added pairs, if it has any."""
+        return self._tables.added
+
+    def no_counts(self) -> AddedCounts:
+        """Return counts to add pairs to. The model must be loaded whole, and have none yet."""
+        return AddedCounts(self._model, self._tables, cached_counts(self._model, self._threads))
+
+    def knowing(self, counts: AddedCounts, weights: Weights | None) -> Self:
+        """Return a decoder with other added pairs, and perhaps with some adapted weights."""
+        changed = copy(self)
+        changed._tables = counts.tables
+        changed._adapted = weights
+        return changed
+
     def weights(self, source: Source) -> Weights:
         is_needed = {
+            CorrectionMatches: self.counts and self.counts.has_corrections,
             SoftGlossary: source.has_soft_glossary,
             LatticePath: source.graphs,
             DocumentCache: source.chunks.documents is not None,
             Constituents: source.constituents is not None,
         }
-        return self._weights_with(tuple(kind for kind, need in is_needed.items() if need))
+        weights = self._weights_with(tuple(kind for kind, need in is_needed.items() if need))
+        if not self._adapted:
+            return weights
+        return weights.features.weights(weights.named() | self._adapted.named())
 
     def _decode(self, source: Source, request: Request) -> NBestLists:
         loaded = self._context | dict(request.loaded)
+        if self.counts and self.counts.has_corrections:
+            loaded[CorrectionMatches.name] = self.counts.corrections
         if DocumentCache.name in request.weights.features:
             loaded[DocumentCache.name] = self._empty_cache()
         if (documents := source.chunks.documents) is not None:

@@ -16,7 +16,7 @@ from smt_decoder.base.jit import inline, kernel
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.components.compiled.ngram_model import score_phrases
 from smt_decoder.components.compiled.phrase_table import PhraseRows
-from smt_decoder.components.compiled.tables import Tables
+from smt_decoder.components.compiled.tables import NO_FAVOURS, Tables
 from smt_decoder.components.features.scoring import Weighting
 from smt_decoder.model.reordering import HIERARCHICAL, MONOTONE, TOWARDS_NEXT
 from smt_decoder.preprocessing.glossary.terms import Terms
@@ -140,6 +140,7 @@ def with_terms(
         ANY_ROW,
         weighting,
         len(new_rows.scores),
+        NO_FAVOURS,
     )
     old_rows = lists.rows
     sources = lists.sources.copy()

@@ -11,6 +11,7 @@ from smt_decoder.base.arrays import Array, Ragged, concatenate, group_positions
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.strings import Strings, as_strings, hash_texts, split_words, to_numpy
 from smt_decoder.components.compiled.factors.composing import composer_of
+from smt_decoder.components.compiled.selection.added import added_phrases
 from smt_decoder.components.compiled.selection.rules import between_gaps
 from smt_decoder.components.compiled.selection.spans import SourceSpans
 from smt_decoder.components.compiled.target_tokens import TargetTokens
@@ -51,7 +52,10 @@ def _terms_of(source: Source) -> tuple[list[Terms], Strings]:
 def _of_phrases(model: ModelFolder, source: Source, spans: SourceSpans, rows: pa.Table) -> Offers:
     if not model.features.factors.is_direct:
         rows = rows[:0]
-    target = TargetTokens(model)
+    if has_counts := model.additions.has_counts:
+        rows = rows.filter(spans.phrases.find(hash_texts(rows["source"])) >= 0)
+        rows = pa.concat_tables([rows, added_phrases(model, spans.phrases)])
+    target = TargetTokens(model, guesses_classes=has_counts)
     all_terms, term_words = _terms_of(source)
     targets, words = split_words(as_strings(rows["target"]))
     phrase_count = int(spans.numbers.max(initial=-1)) + 1

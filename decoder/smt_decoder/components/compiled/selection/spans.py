@@ -9,8 +9,14 @@ import pyarrow as pa
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.hashing import KeyIndex, index_keys
 from smt_decoder.base.strings import Strings, hash_spans, hash_texts
+from smt_decoder.components.compiled.added.stored_counts import target_keys
 from smt_decoder.components.compiled.factors.composing import SourceFactors
 from smt_decoder.components.compiled.lattice_spans import find_spans, phrase_prefixes
+from smt_decoder.components.compiled.selection.added import (
+    added_phrases,
+    added_prefixes,
+    tells_total,
+)
 from smt_decoder.components.compiled.selection.rules import Occurrences, select_rules
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
@@ -51,7 +57,7 @@ def _runs_of(lines: Strings, model: ModelFolder) -> SourceSpans:
 def _phrase_spans(source: Source, model: ModelFolder, threads: int) -> SourceSpans:
     if not source.graphs:
         return _runs_of(source.truecased.lines(), model)
-    prefixes = phrase_prefixes(model.readers("phrases"), threads)
+    prefixes = phrase_prefixes(model.readers("phrases"), threads), added_prefixes(model)
     longest = model.manifest.longest_source_phrase
     (edges, offsets), hashes = find_spans(source.graphs, source.truecased, prefixes, longest)
     return SourceSpans(*index_keys(hashes), edges[offsets[:-1]], edges[offsets[1:] - 1])
@@ -72,6 +78,9 @@ def _wanted_rules(source: Source, spans: SourceSpans, model: ModelFolder) -> dic
 
 
 def _wanted_phrases(source: Source, spans: SourceSpans, model: ModelFolder) -> dict[str, Wanted]:
+    if model.additions.has_counts:
+        targets, _ = index_keys(target_keys(added_phrases(model, spans.phrases)))
+        return {"phrases": Wanted(_select_with_totals, [*spans.phrases, *targets])}
     factoring = model.features.factors
     asked = {"phrases": spans.phrases}
     if factoring.composed_paths:
@@ -87,6 +96,15 @@ def _select_phrases(rows: pa.Table, texts: list[Sequence[Array]]) -> list[pa.Tab
     """Return, for the phrases of each text, the rows that have one of them as their source."""
     hashes = hash_texts(rows["source"])
     return [rows.filter(KeyIndex(*phrases).find(hashes) >= 0) for phrases in texts]
+
+
+def _select_with_totals(rows: pa.Table, texts: list[Sequence[Array]]) -> list[pa.Table]:
+    """Also keep a row that tells the stored count of each target that added pairs offer."""
+    hashes = hash_texts(rows["source"])
+    return [
+        rows.filter((KeyIndex(sources).find(hashes) >= 0) | tells_total(rows, KeyIndex(targets)))
+        for sources, targets in texts
+    ]
 
 
 # By the name of a model's main table.

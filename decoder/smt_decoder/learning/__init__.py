@@ -1,0 +1,1 @@
+"""Learn from sentence pairs after training: link their words, and adapt the weights."""
