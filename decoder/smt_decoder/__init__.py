@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from smt_decoder.tools.inspection.verify import verify
     from smt_decoder.tools.merging.mixing import mix_models
     from smt_decoder.tools.packing import pack_model
+    from smt_decoder.tools.updating import update_model
     from smt_decoder.translator import Translation, Translator
     from smt_decoder.tuning.combining.combine import combine
     from smt_decoder.tuning.rescoring.rescore import rescore
@@ -74,6 +75,7 @@ __all__ = [
     "serve",
     "tune",
     "unknown_words",
+    "update_model",
     "verify",
     "write_report",
 ]

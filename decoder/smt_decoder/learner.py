@@ -40,10 +40,32 @@ class _State:
     readers: int = 0
 
 
+class _Start:
+    """What is read from a model once, for all learners that have been copied from one."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._preparer: Preparer | None = None
+        self._counts: AddedCounts | None = None
+
+    def take(self, recipe: Recipe, loaded: Loaded) -> tuple[Preparer, AddedCounts]:
+        """Return a new preparer that knows the model's added pairs, and their shared counts."""
+        with self._lock:
+            if not (self._preparer and self._counts):
+                replace(
+                    recipe, additions=loaded.folder.additions
+                ).stored()  # it must still be there
+                decoder = _table_decoder(loaded)
+                self._counts = decoder.counts or decoder.no_counts()
+                self._preparer = Preparer(loaded.folder, recipe.tokenized)
+            return self._preparer.copy(), self._counts
+
+
 class Learner:
     """Belongs to one translator, and to those that are made from it with other terms."""
 
     def __init__(self) -> None:
+        self._start = _Start()
         self._state: _State | None = None
         self._is_own = False  # the state's arrays are no other learner's, nor the loaded model's
         self._preparer: Preparer | None = None
@@ -54,6 +76,7 @@ class Learner:
     def copy(self) -> "Learner":
         """Return a learner that goes on apart from this one."""
         other = Learner()
+        other._start = self._start
         with self._one_at_a_time:
             other._state = self._state and replace(self._state, readers=0)
             self._is_own = False
@@ -91,21 +114,21 @@ class Learner:
         with self._one_at_a_time:
             state = self._state or _first_state(loaded)
             require_room(len(sources) + (state.counts.size if state.counts else 0))
-            if not self._preparer:
-                replace(recipe, additions=state.additions).stored()  # its tables are read now
             # Until the pairs are counted, its aligner is ahead of the state.
             preparer, self._preparer = self._preparer, None
-            folder = loaded.folder.with_additions(state.additions)
-            preparer = preparer or Preparer(folder, recipe.tokenized)
-            rows = preparer.tokenized(as_corrections(sources, targets, state.additions.next_id))
+            counts = state.counts
+            if not (preparer and counts):
+                preparer, first_counts = self._start.take(recipe, loaded)
+                preparer.linked(state.additions.pairs[len(loaded.folder.additions.pairs) :])
+                counts = counts or first_counts
+            rows = preparer.tokenized(state.additions.numbered(as_corrections(sources, targets)))
             rows = preparer.linked(rows)
             counted = rows.filter(rows["links"].is_valid())
-            counts = state.counts or _table_decoder(loaded).no_counts()
             weights = _adapted(_knowing(loaded, state), loaded, counted[-_MOST_STEPS:])
             with self._writing(state) as is_free:
                 is_own, self._is_own = self._is_own and is_free, False
                 pairs = state.pairs if is_own else state.pairs.copy()
-                counts = counts if is_own or not state.counts else counts.copy()
+                counts = counts if is_own else counts.copy()
                 pairs.add(rows)
                 counts.add(counted)
                 additions = _compact(state.additions.with_pairs(rows))

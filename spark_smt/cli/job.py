@@ -21,6 +21,9 @@ def _run_arguments(parser: ArgumentParser) -> None:
         "--force", action="store_true", help="publish a model that would be refused"
     )
     parser.add_argument(
+        "--full", action="store_true", help="train on the whole corpus, even if an update would do"
+    )
+    parser.add_argument(
         "--model", nargs="+", metavar="NAME", help="of a job with several, make only these"
     )
     parser.add_argument("--json", action="store_true", help="print the run's summary")
@@ -45,6 +48,10 @@ def _run(arguments: Namespace) -> int | None:
 
 def _print_results(summary: dict[str, Any]) -> None:
     """Print what a dry run has found, or a model's scores."""
+    if reason := summary.get("full_build"):
+        print(f"A full build, since {reason}")
+    if update := summary.get("update"):
+        print(f"An update with {update['pairs']:,} pairs that have come since the last full build")
     if "estimate" in summary:
         print_rehearsal(summary)
     for name, test in summary.get("tests", {}).items():

@@ -63,7 +63,7 @@ def _matches(surveyed: Workspace, wanted: Array, shard: Shard) -> tuple[Array, i
 
     Also return the number of pairs that have one.
     """
-    (keys,) = surveyed.load(shard.file("keys"))
+    keys = surveyed.load(shard.file("keys"))[0]
     sides, lines = np.nonzero(np.isin(keys, wanted))
     found, firsts = np.unique(keys[sides, lines], return_index=True)
     pairs = len(np.unique(lines)) if shard.text == "pairs" else 0

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.arrays import Array
-from smt_decoder.base.strings import Strings
+from smt_decoder.base.strings import Strings, hash_texts
 from smt_decoder.checks.conclusions import (
     FATAL_SHARE,
     conclusions,
@@ -118,6 +118,11 @@ def check_without_spark(work: Workspace, pairs: CutText, text: TextSettings) -> 
     return first_of_each_kind([*found.findings, *slips])
 
 
+def exact_keys(sources: Array, targets: Array) -> Array:
+    """Return a key for each pair that any change alters, given the hashes of its lines."""
+    return sources * 0x2545F4914F6CDD1D + targets
+
+
 def _survey_shard(
     text: Vetting,
     work: Workspace,
@@ -129,7 +134,8 @@ def _survey_shard(
     first_line, shard = numbered
     sides = text.pairs(shard) if shard.text == "pairs" else [text.lines(shard, "target")]
     keys = list(map(line_keys, sides))
-    work.save(shard.file("keys"), np.stack([side.keys for side in keys]))
+    exact = [exact_keys(*map(hash_texts, sides))] if shard.text == "pairs" else []
+    work.save(shard.file("keys"), np.stack([side.keys for side in keys]), *exact)
     if shard.text != "pairs":
         return
     stride = -(-sum(places[0].counts) // _SAMPLED_PAIRS)

@@ -38,6 +38,8 @@ from spark_smt.job.sections import (
     Test,
     Top,
     Train,
+    TwoColumns,
+    Units,
 )
 from spark_smt.job.tracking import Tracking
 from spark_smt.stages.inputs import OPTIONAL_FILES
@@ -83,6 +85,9 @@ class Job:
         self.sparse = self._optional("sparse", Sparse)
         self.tests = self._sections("test", Test)
         self.glossary = self._optional("glossary", Terms)
+        self.memory = self._optional("memory", Units)
+        self.bans = self._optional("bans", TwoColumns)
+        self.updates = top.updates
         self.tuning = self._optional("tune", TuningSettings) or TuningSettings()
         self.protection = self._optional("protection", ProtectionSettings) or ProtectionSettings()
         self.checks = self._optional("checks", Checks) or Checks()

@@ -12,7 +12,12 @@ from smt_decoder.files.storage import Location
 from smt_decoder.model.manifest import identity_of
 from spark_smt.checkpoints.stages import Plan, Stage, pending, run_stages
 from spark_smt.checkpoints.store import Store
+from spark_smt.corpus.engine import Engine
+from spark_smt.corpus.holding_out import Pair
+from spark_smt.job.changes import NoUpdateError
 from spark_smt.job.file import Job
+from spark_smt.job.full_build import Update, planned_update
+from spark_smt.job.judging import JobPlan
 from spark_smt.job.own_pairs import read_own_pairs, save_own_pairs
 from spark_smt.job.publishing import Publisher
 from spark_smt.job.reading import JobInput
@@ -21,6 +26,7 @@ from spark_smt.job.stages import JobStages
 from spark_smt.job.summary import ModelSummary, Outcome
 from spark_smt.job.tracking import track
 from spark_smt.job.tuning import TOO_FEW_PAIRS
+from spark_smt.job.updating import UpdateStages
 from spark_smt.job.versions import Versions
 from spark_smt.plan import Config, Training
 from spark_smt.stages.held_out import as_held_out
@@ -44,7 +50,7 @@ class ModelRun:
         stages: They are there once they have been added.
     """
 
-    stages: JobStages
+    stages: JobPlan
 
     def __init__(
         self,
@@ -62,6 +68,7 @@ class ModelRun:
         self._job = job
         self._run = run
         self._force = force
+        self._why_full: str | None = None
 
     def held_out(self, given: JobInput, may_run: bool) -> list[HeldOut]:
         """Return all that the model will be tuned and judged on, before it has its stages.
@@ -75,13 +82,40 @@ class ModelRun:
         own = [as_held_out(training.own_pairs)] if training.own_pairs else []
         return [*given.config.sets, *own]
 
-    def add_stages(self, given: JobInput, kept_out: Sequence[HeldOut] = ()) -> None:
-        """Plan the model. It will not be trained on the lines of the sets `kept_out`."""
+    def find_update(self, given: JobInput, kept_out: Sequence[HeldOut] = ()) -> Update | str:
+        """Return what the model's last full build lacks, or else why it must be built in full."""
+        job = self._job
+        if not job.updates:
+            return "it was asked for"
+        given = replace(given, config=replace(given.config, kept_out=kept_out))
+        current, digests = self.versions.current, self.plan.store.digests
+        try:
+            return planned_update(job, given, self._own_pairs(given.config), current, digests)
+        except NoUpdateError as reason:
+            return str(reason)
+
+    def add_stages(
+        self,
+        given: JobInput,
+        engine: Engine,
+        update: Update | str | None,
+        kept_out: Sequence[HeldOut] = (),
+    ) -> None:
+        """Plan the `update`, or a full build for that reason, or with None, whatever has changed.
+
+        The model will not be trained on the lines of the sets `kept_out`.
+        """
+        job, plan, run = self._job, self.plan, self._run
         config = given.config if self.opposite else self._with_earlier_pairs(given.config)
         given = replace(given, config=replace(config, kept_out=kept_out))
-        opposite = self.opposite.stages if self.opposite else None
-        current = self.versions.current
-        self.stages = JobStages(self._job, given, self.plan, self._run, current, opposite)
+        if isinstance(update, Update):
+            pairs, is_reversed = self._own_pairs(config), bool(self.opposite)
+            self.stages = UpdateStages(job, given, plan, run, update, pairs, engine, is_reversed)
+        else:
+            opposite = self.opposite.stages if self.opposite else None
+            assert isinstance(opposite, JobStages | None)
+            self.stages = JobStages(job, given, plan, run, self.versions.current, opposite)
+            self._why_full = update
         self._publisher = Publisher(self.plan, self.stages, self.versions)
         self.summary.stages = self.stages
         self.summary.gates = self._publisher.gates
@@ -109,6 +143,7 @@ class ModelRun:
         return {
             "status": "dry run",
             "message": message if follows else self.standstill() or message,
+            "full_build": self._why_full if self._trains(list(reasons)) else None,
             "stages": list(map(describe, self.plan.stages)),
             "estimate": stages.forecast(own).estimate(),
         }
@@ -121,7 +156,7 @@ class ModelRun:
         # Until this run has worked, it replaces no other.
         self.plan.keep(self._job.keep.work + 1, self._run.folders)
         warn_of(stages.warnings)
-        if self._job.tunes and not stages.is_tuned:
+        if self._job.tunes and isinstance(stages, JobStages) and not stages.is_tuned:
             log.warning(TOO_FEW_PAIRS)
         if not stages.refusals or self._force or self.standstill():
             return None
@@ -136,6 +171,9 @@ class ModelRun:
     def train(self) -> None:
         """Run the stages before the first that decodes. Only those need a local Spark."""
         to_run = self._to_run()
+        if self._why_full and self._trains(to_run):
+            self.summary.why_full = self._why_full
+            log.info("Building the model in full, since %s", self._why_full)
         self.stages.forecast([*self.plan.done, *to_run]).follow(self.plan)
         early = takewhile(lambda stage: stage not in self.stages.decoding, to_run)
         run_stages(list(early), self._run)
@@ -146,7 +184,8 @@ class ModelRun:
         run_stages(self._to_run(), self._run)
         before = self.versions.current
         outcome = self._publisher.publish(self._force)
-        if outcome[0] != "refused" and not stages.refusals and stages.own_pairs:
+        is_sound = outcome[0] != "refused" and not stages.refusals
+        if is_sound and isinstance(stages, JobStages) and stages.own_pairs:
             folder = (self.opposite or self).output  # the two directions hold out the same pairs
             save_own_pairs(folder, self._job.text, stages.holding.pairs_as_read)
         self._note_kept_out(outcome)
@@ -181,10 +220,17 @@ class ModelRun:
         logged = track(self._job.tracking, content, folder, self.stages.config, name)
         return self.summary.save(content | {"mlflow": logged}) if logged else content
 
+    def _own_pairs(self, config: Config) -> list[Pair]:
+        """Return the pairs that earlier runs have held out, in the order of the corpus's sides."""
+        folder = (self.opposite or self).output
+        return read_own_pairs(folder, self._job.text) if config.holds_pairs_out else []
+
     def _with_earlier_pairs(self, config: Config) -> Config:
-        if not config.holds_pairs_out:
-            return config
-        return replace(config, earlier_pairs=read_own_pairs(self.output, self._job.text))
+        return replace(config, earlier_pairs=self._own_pairs(config))
+
+    def _trains(self, stages: Sequence[Stage]) -> bool:
+        """Tell whether some stages start from the corpus's text, and not from a later step."""
+        return isinstance(self.stages, JobStages) and self.stages.tables.corpus.stage in stages
 
     def _to_run(self) -> list[Stage]:
         """Return the stages that must still run, in order.
@@ -195,19 +241,20 @@ class ModelRun:
         recorded = [
             *stages.first_stages,
             stages.model,
+            stages.published,
             stages.weights,
             *(trial.scored for trial in stages.trials),
         ]
         goals = [stage for stage in recorded if not stage.saved]
         if not self.standstill():
             goals += [trial.scored for trial in stages.baselines.values() if not trial.scored.saved]
-            goals += [stages.model, *(trial.translated for trial in stages.trials)]
+            goals += [stages.published, *(trial.translated for trial in stages.trials)]
         return pending(goals)
 
     def standstill(self) -> str | None:
         """Say why no version will be published, if that is known before anything runs."""
         stages = self.stages
-        outcome = stages.model.saved and stages.weights.saved and self._publisher.standstill()
+        outcome = stages.published.saved and stages.weights.saved and self._publisher.standstill()
         return outcome[1] if outcome and not (self._force and outcome[0] == "held") else None
 
 

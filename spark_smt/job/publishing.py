@@ -8,7 +8,7 @@ from smt_decoder.files.writing import new_file
 from smt_decoder.model.publishing import copy_model, new_model
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.job.gate import Gate
-from spark_smt.job.stages import JobStages, model_of
+from spark_smt.job.judging import JobPlan, model_of
 from spark_smt.job.trials import Trial
 from spark_smt.job.versions import (
     BEST_TRANSLATION,
@@ -24,7 +24,7 @@ from spark_smt.job.versions import (
 class Publisher:
     """Holds a run's model against the current version, and publishes it if it passes."""
 
-    def __init__(self, plan: Plan, stages: JobStages, versions: Versions) -> None:
+    def __init__(self, plan: Plan, stages: JobPlan, versions: Versions) -> None:
         self._plan = plan
         self._stages = stages
         self._versions = versions
@@ -59,6 +59,7 @@ class Publisher:
         current = self._current
         if standstill and current and standstill[0] == "unchanged":
             self._write_tests(current)
+            self._note_build(current)
             return standstill
         if standstill and not force:
             return standstill
@@ -89,18 +90,18 @@ class Publisher:
         is_same = newest.description.get("identity") == self._stages.identity
         if is_same and not newest.is_rolled_back and newest.model:
             self._write_tests(newest)
+            self._note_build(newest)
             return newest
         return None
 
     def _new_version(self) -> Version:
         """Write the tuned model and its test results as a new version."""
         stages = self._stages
-        model = model_of(stages.model)
+        model = model_of(stages.published)
         tuned = stages.weights.record
         with self._versions.new() as version:
-            copy_model(
-                model, version.folder, tuned["weights"], for_each=stages.run.copier(version.folder)
-            )
+            copier = stages.run.copier(version.folder)
+            copy_model(model, version.folder, tuned["weights"], stages.shares_tables, copier)
             tests = {t.test.name: self._copy_test(t, version) for t in stages.trials}
             version.describe(
                 version=version.number,
@@ -108,8 +109,14 @@ class Publisher:
                 identity=stages.identity,
                 dev=tuned.get("dev"),
                 tests=tests,
+                **stages.notes(version.folder),
             )
         return version
+
+    def _note_build(self, version: Version) -> None:
+        """Say in an existing version what it is made of, as other input may give the same model."""
+        if not self._stages.is_noted_in(version):
+            version.describe(**self._stages.notes(version.folder))
 
     def _write_tests(self, version: Version) -> None:
         """Copy each test set that is new, changed or damaged into an existing version."""

@@ -8,19 +8,22 @@ from typing import NamedTuple, TypeVar
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
 from smt_decoder.checks.held_out import HeldOut
+from smt_decoder.files.folders import is_empty_store
 from smt_decoder.files.reading import Paths
 from smt_decoder.formats.annotated import annotated
 from smt_decoder.formats.bitext.parallel import ReferencedText, read_referenced
 from smt_decoder.formats.documents.files import read_document
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.glossary.entries import Entries, Glossary, read_entries
+from smt_decoder.preprocessing.memories import read_memory
 from smt_decoder.tuning.dev_set import read_dev_set
 from spark_smt.corpus.engine import Engine
 from spark_smt.corpus.given import GivenCorpus
 from spark_smt.job.domain import domain_settings
 from spark_smt.job.file import Job
 from spark_smt.job.members import MOST_VALUES
-from spark_smt.job.sections import Corpus, Dev, Referenced, Rows, Test
+from spark_smt.job.published import Published
+from spark_smt.job.sections import Corpus, Dev, Referenced, Rows, Test, TwoColumns
 from spark_smt.plan import Config, HeldOutSet
 from spark_smt.stages.inputs import Inputs, optional_files
 from spark_smt.stages.reversing import reversed_text
@@ -47,6 +50,7 @@ class JobInput:
     tests: list[tuple[Test, HeldOutSet]]
     sparse: HeldOutSet | None = None
     mix: Mix | None = None
+    published: Published | None = None
     base_may_know_sets: bool = False
 
     def reversed(self) -> "JobInput":
@@ -60,7 +64,9 @@ class JobInput:
             other_sets=[_reversed_set(pairs) for pairs in config.other_sets],
             glossary=config.glossary and _reversed_glossary(config.glossary),
         )
-        return JobInput(config, tests, self.sparse and _reversed_set(self.sparse))
+        sparse = self.sparse and _reversed_set(self.sparse)
+        published = self.published and self.published.reversed(config.glossary)
+        return JobInput(config, tests, sparse, published=published)
 
     def added_to(self, base: ModelFolder, may_know_sets: bool) -> "JobInput":
         """Return the same for a model that is added to `base`, as `adapt` adds one."""
@@ -81,7 +87,7 @@ class JobReader:
 
     def __init__(self, job: Job, engine: Engine) -> None:
         self._job = job
-        self._engine = engine
+        self.engine = engine
         self._values: dict[Rows, list[str | None]] = {}
 
     def values(self) -> list[str]:
@@ -100,7 +106,7 @@ class JobReader:
             )
         values = sorted(value for value in found if value is not None)
         with job.explained():
-            if job.per and not values:
+            if job.per and not (values or any(map(self._is_empty, job.corpora))):
                 raise InputError(f"no row has a value in the column {job.per}. Check per and where")
             if len(values) > MOST_VALUES:
                 raise InputError(
@@ -141,7 +147,7 @@ class JobReader:
         )
         if (job.dev or job.tests) and not config.sets:  # they are all other models' sets
             config = replace(config, settings=replace(job.settings, exclude_held_out=None))
-        return JobInput(config, tests, sparse, mix)
+        return JobInput(config, tests, sparse, mix, self._published)
 
     def _chosen(
         self, sections: Sequence[Section], name: str, value: str | None, stands_alone: bool
@@ -157,9 +163,18 @@ class JobReader:
 
     def _values_of(self, section: Corpus | Dev) -> list[str | None]:
         assert section.per
+        if self._is_empty(section):
+            return []
         if section not in self._values:
-            self._values[section] = self._given(section).values(section.per, self._engine)
+            self._values[section] = self._given(section).values(section.per, self.engine)
         return self._values[section]
+
+    def _is_empty(self, section: Corpus | Dev) -> bool:
+        """Tell whether a section names only a server's corrections, and there are none yet."""
+        places = self._job.paths(section.file)
+        return (
+            isinstance(section, Corpus) and bool(places) and all(map(is_empty_store, places or ()))
+        )
 
     def _inputs(self, value: str | None, stands_alone: bool) -> Inputs:
         """Find what training reads: the corpora, and the files that [train] names."""
@@ -170,9 +185,11 @@ class JobReader:
         inputs = Inputs([], job.encoding, **files, checks=job.has_checks)
         bitexts = []
         for index, corpus in self._chosen(job.corpora, "corpus", value, stands_alone):
+            if self._is_empty(corpus):
+                continue
             with job.explained("corpus", index):
                 found = replace(inputs, bitexts=self._given(corpus, value).bitexts())
-                bitexts += found.opened(self._engine).bitexts
+                bitexts += found.opened(self.engine).bitexts
         return replace(inputs, bitexts=bitexts)
 
     def _mix(self, dev: HeldOutSet | None) -> Mix | None:
@@ -198,14 +215,30 @@ class JobReader:
 
     @cached_property
     def _glossary(self) -> Entries | None:
+        terms = self._job.glossary
+        return self._entries("glossary", terms, soft=terms.mode == "soft") if terms else None
+
+    @cached_property
+    def _published(self) -> Published | None:
         job = self._job
-        if not (terms := job.glossary):
-            return None
-        with job.explained("glossary"):
+        glossary = self._glossary if job.glossary and job.glossary.publish else None
+        memory = None
+        if job.memory:
+            with job.explained("memory"):
+                languages = job.text.source_lang, job.text.target_lang
+                memory = read_memory(job.paths(job.memory.file) or [], *languages, job.encoding)
+        published = Published(
+            glossary, memory, self._entries("bans", job.bans) if job.bans else None
+        )
+        return published if any(published) else None
+
+    def _entries(self, name: str, section: TwoColumns, soft: bool = False) -> Entries | None:
+        job = self._job
+        with job.explained(name):
             glossary = Glossary(
-                job.paths(terms.file) or [],
-                soft=terms.mode == "soft",
-                columns=terms.column_names,
+                job.paths(section.file) or [],
+                soft=soft,
+                columns=section.column_names,
                 encoding=job.encoding,
             )
             return read_entries(glossary, job.text.source_lang, job.text.target_lang)
@@ -220,7 +253,7 @@ class JobReader:
     ) -> HeldOutSet:
         job = self._job
         with job.explained(name, index):
-            pairs = self._given(section, value).read(read, self._engine)
+            pairs = self._given(section, value).read(read, self.engine)
             if not isinstance(section, Dev):
                 return HeldOutSet.of(pairs)
             trees = job.paths(section.source_trees)

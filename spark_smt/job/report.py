@@ -6,7 +6,7 @@ from typing import Any
 from smt_decoder.files.reading import read_text
 from smt_decoder.files.storage import Location
 from smt_decoder.tools.inspection.info import model_info
-from spark_smt.job.stages import TRACES, JobStages, model_of
+from spark_smt.job.judging import TRACES, JobPlan, model_of
 from spark_smt.job.trials import Trial
 from spark_smt.job.versions import TRANSLATION, Version
 
@@ -14,7 +14,7 @@ REPORT_FILE = "report.html"
 
 
 def write_job_report(
-    output: Location, stages: JobStages, before: Version | None, summary: dict[str, Any]
+    output: Location, stages: JobPlan, before: Version | None, summary: dict[str, Any]
 ) -> None:
     """Write report.html into `output`. `before` is the version that was current until this run."""
     from smt_decoder.evaluation.report import System, model_section, test_section, write_page
@@ -46,7 +46,7 @@ def write_job_report(
         )
     model = model_section(output.name, tuned.path)
     # The tuned model is a filtered copy, so the sizes are taken from the full one.
-    model["tables"] = model_info(model_of(stages.model).path)["tables"]
+    model["tables"] = model_info(model_of(stages.published).path)["tables"]
     write_page(output / REPORT_FILE, [model], tests, summary)
 
 
@@ -58,7 +58,7 @@ def write_refusal_report(output: Location, summary: dict[str, Any]) -> None:
 
 
 def _previous_translation(
-    trial: Trial, stages: JobStages, before: Version | None
+    trial: Trial, stages: JobPlan, before: Version | None
 ) -> dict[str, list[str]]:
     """Return the previous version's translation of a test set, if it is of another model."""
     if before is None or before.description.get("identity") == stages.identity:

@@ -13,6 +13,7 @@ from spark_smt.config.settings import SparkSettings
 from spark_smt.corpus.engine import Engine
 from spark_smt.job.display import summary_as_html
 from spark_smt.job.file import Job, in_job_words
+from spark_smt.job.full_build import agreed
 from spark_smt.job.members import require_same_layout, stored_names
 from spark_smt.job.model_run import ModelRun, store_of
 from spark_smt.job.reading import JobReader
@@ -28,18 +29,21 @@ def run_job(
     *,
     dry_run: bool = False,
     force: bool = False,
+    full: bool = False,
     model: str | Sequence[str] | None = None,
     spark: SparkSettings | None = None,
 ) -> dict[str, Any]:
     """Train, tune, translate and score as a job file says, and publish the model as a version.
 
-    Only the stages whose inputs or settings have changed are run.
+    Only the stages whose inputs or settings have changed are run. New pairs are counted into the
+    current version, unless a full build pays.
 
     Args:
         job: The TOML file.
         dry_run: Write nothing. Each of the result's `stages` that would run has a `reason`,
             and its `estimate` has their time, disk and memory.
         force: Publish a model that would be refused, or that was rolled back.
+        full: Train on the whole corpus, even if its new pairs could be an update.
         model: Of a job with several models, make only these, such as "fr-en/client=acme".
         spark: What it sets replaces the same in the file's [spark] section.
 
@@ -49,6 +53,7 @@ def run_job(
         If the job has several models, `models` has the summary of each, by its name.
     """
     opened = _open(job, spark)
+    opened.updates &= not full
     report_to_yarn(opened.spark)
     require_job_folder(opened.output)
     require_same_layout(opened)
@@ -107,17 +112,22 @@ def _run_one(job: Job, dry_run: bool, force: bool) -> dict[str, Any]:
     model = ModelRun(job, job.output, run, force)
     if dry_run:
         with run, engine:
-            model.add_stages(JobReader(job, engine).read())
+            _add_stages(model, job, engine)
             return model.rehearse()
     model.summary.write(*RUNNING)
     with _recording_failure(model.summary.write_failure):
         with run, engine:
-            model.add_stages(JobReader(job, engine).read())
+            _add_stages(model, job, engine)
             if not (outcome := model.check()):
                 with compiling_ahead(model.has_work and not run.has_executors, decodes=True):
                     model.train()
                     outcome = model.finish()
         return model.track(model.summary.write(*outcome))
+
+
+def _add_stages(model: ModelRun, job: Job, engine: Engine) -> None:
+    given = JobReader(job, engine).read()
+    model.add_stages(given, engine, agreed([model.find_update(given)])[0])
 
 
 def _run_several(job: Job, dry_run: bool, force: bool, chosen: Sequence[str]) -> dict[str, Any]:

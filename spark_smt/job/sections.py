@@ -28,6 +28,7 @@ class Top:
     text_rules: int | None = None
     encoding: str | None = None
     both_directions: bool = False
+    updates: bool = True
     corpus: Sequence[Table] | Table = ()
     test: Sequence[Table] | Table = ()
     tune: Table | bool = True
@@ -37,6 +38,8 @@ class Top:
     sparse: Table | None = None
     search: Table | None = None
     glossary: Table | None = None
+    memory: Table | None = None
+    bans: Table | None = None
     protection: Table | None = None
     mix: Table | None = None
     keep: Table | None = None
@@ -84,9 +87,17 @@ class Terms(TwoColumns):
     """The [glossary] section."""
 
     mode: str = "hard"
+    publish: bool = False
 
     def __post_init__(self) -> None:
         require_choice("mode", self.mode, ("hard", "soft"))
+
+
+@dataclass(frozen=True)
+class Units:
+    """The [memory] section."""
+
+    file: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from smt_decoder.base.progress import log
 from smt_decoder.checks.held_out import HeldOut
 from smt_decoder.model.folder import ModelFolder
 from spark_smt.job.file import Job, in_job_words
+from spark_smt.job.full_build import Update, agreed
 from spark_smt.job.members import Member, members_of, require_own_folder, stored_names
 from spark_smt.job.model_run import ModelRun
 from spark_smt.job.reading import JobInput, JobReader
@@ -45,6 +46,7 @@ class SeveralModels:
         self._inputs: dict[str | None, JobInput] = {}
         self._sets: dict[str | None, list[HeldOut]] = {}  # by value
         self._outcomes: dict[Member, Outcome] = {}
+        self._updates: dict[Member, Update | str | None] = {}
         self._planned: set[Member] = set()
         self._models: dict[Member, ModelRun] = {}
         previous = None
@@ -166,11 +168,19 @@ class SeveralModels:
                 "refused",
                 f"The model stands on {member.common.name}, which has no usable version",
             )
-        kept_out = chain.from_iterable(self._sets.values()) if member.value is None else ()
-        model.add_stages(given, list(kept_out))
+        kept_out = list(chain.from_iterable(self._sets.values())) if member.value is None else []
+        model.add_stages(given, self._reader.engine, self._update(member, kept_out), kept_out)
         refusal = None if self._is_dry else model.check()
         self._planned.add(member)
         return refusal
+
+    def _update(self, member: Member, kept_out: Sequence[HeldOut]) -> Update | str | None:
+        """Decide between an update and a full build, for both directions at once."""
+        if member not in self._updates:
+            members = [other for other in self._models if other.value == member.value]
+            found = [self._models[one].find_update(self._input(one), kept_out) for one in members]
+            self._updates.update(zip(members, agreed(found), strict=True))
+        return self._updates[member]
 
     def _input(self, member: Member) -> JobInput:
         """Return a model's input, with the current version of its common model if there is one."""

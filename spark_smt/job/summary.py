@@ -14,7 +14,7 @@ from smt_decoder.files.writing import remove, write_json
 from spark_smt.checkpoints.stages import Plan
 from spark_smt.job.file import Job
 from spark_smt.job.gate import Gate
-from spark_smt.job.stages import JobStages
+from spark_smt.job.judging import JobPlan
 from spark_smt.job.versions import TRANSLATION, Versions, clear_drafts
 
 Outcome = tuple[str, str]  # a status and a message
@@ -79,14 +79,19 @@ class Summary:
 
 
 class ModelSummary(Summary):
-    """The summary of one model, from its plan as that stands at the time."""
+    """The summary of one model, from its plan as that stands at the time.
+
+    Attributes:
+        why_full: Why the run is no update, if the corpus has changed.
+    """
 
     def __init__(self, job: Job, output: Location, plan: Plan, versions: Versions) -> None:
         super().__init__(job, output)
         self._plan = plan
         self._versions = versions
         self._before = versions.current
-        self.stages: JobStages | None = None
+        self.stages: JobPlan | None = None
+        self.why_full: str | None = None
         self.gates: dict[str, Gate] = {}
 
     def content(self, status: str, message: str) -> dict[str, Any]:
@@ -96,6 +101,7 @@ class ModelSummary(Summary):
         return super().content(status, message) | {
             "version": current and current.number,
             "previous_version": before and before.number,
+            "full_build": self.why_full,
             "stages": [
                 {
                     "name": stage.name,
@@ -111,11 +117,11 @@ class ModelSummary(Summary):
 
     def _results(self) -> dict[str, Any]:
         """Collect the counts and scores of the stages that are done so far."""
-        results: dict[str, Any] = dict.fromkeys(["pairs", "tokens", "rows", "dev"])
+        results: dict[str, Any] = dict.fromkeys(["pairs", "tokens", "rows", "dev", "update"])
         results["tests"] = tests = {}
         stages = self.stages
-        if stages and stages.holding.is_settled:
-            for stage in (stages.tables.corpus.stage, stages.model, stages.weights):
+        if stages and stages.counting_stages:
+            for stage in stages.counting_stages:
                 record = stage.saved.record if stage.saved else {}
                 results |= {key: record[key] for key in results if key in record}
             for trial in stages.trials:

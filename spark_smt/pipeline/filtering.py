@@ -14,6 +14,7 @@ from smt_decoder.files.storage import Location, PathLike
 from smt_decoder.formats.recognized import Recognized
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.glossary.entries import GlossaryLike
+from smt_decoder.preprocessing.memories import MemoryLike
 from smt_decoder.tools.filtering.filtering import Filtering
 from smt_decoder.tools.filtering.workers import Item, Result, Threads, Workers
 from spark_smt.cluster.session import report_to_yarn
@@ -33,6 +34,7 @@ def filter_model(
     within_limits: bool = False,
     tokenized: bool = False,
     glossary: GlossaryLike | None = None,
+    memory: MemoryLike | None = None,
     markup: bool = False,
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
@@ -60,6 +62,7 @@ def filter_model(
         within_limits=within_limits,
         tokenized=tokenized,
         glossary=glossary,
+        memory=memory,
         markup=markup,
         speech=speech,
         protection=protection,

@@ -23,6 +23,7 @@ from smt_decoder.cli.serving import SERVE
 from smt_decoder.cli.setting_flags import add_setting_flags, given_settings
 from smt_decoder.cli.speech import add_speech, input_format, recognized
 from smt_decoder.cli.translating import TRANSLATE, decoding_of
+from smt_decoder.cli.updating import UPDATE
 from smt_decoder.config.settings import TuningSettings
 from smt_decoder.formats.documents.formats import TEXT
 
@@ -111,6 +112,7 @@ COMMANDS = [
         TRANSLATE,
         SERVE,
         TUNE,
+        UPDATE,
         FILTER,
         RESCORE,
         COMBINE,

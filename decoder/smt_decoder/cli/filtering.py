@@ -37,6 +37,7 @@ def _arguments(parser: ArgumentParser) -> None:
         help="assume the model's distortion limit, table limit and weights; it cannot be tuned",
     )
     add_glossary(parser, "the one that the text will be translated with", soft=False, markup=True)
+    add_shared(parser, "--memory", help="likewise; the filtered model keeps it")
     add_protection(parser)
     add_speech(parser, documents=True)
     add_shared(parser, "--encoding", "--tokenized", "--threads")

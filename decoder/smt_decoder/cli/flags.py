@@ -29,7 +29,7 @@ _SHARED: dict[str, dict[str, Any]] = {
     },
     "--tokenized": {"action": "store_true", "help": "split on spaces and change nothing"},
     "--threads": {"type": int, "metavar": "N", "help": "default: one per core"},
-    "--memory": _FILES | {"help": "TMX or another corpus, whose exact matches go before the model"},
+    "--memory": _FILES | {"help": "TMX or another corpus, whose matches go before the model"},
     "--source-trees": _FILES
     | {"help": "the source's parses, in CoNLL-U or in brackets, for the feature Constituents0"},
     "--document-ids": {

@@ -50,6 +50,6 @@ SERVE = Command(
     "translate over HTTP, with a page to try it",
     _arguments,
     _serve,
-    main_flags="--model --host --port --api-key --public --allow-origin --glossary --memory "
-    "--threads",
+    main_flags="--model --host --port --api-key --public --allow-origin --corrections "
+    "--glossary --memory --threads",
 )

@@ -28,6 +28,7 @@ _PARSING: dict[object, dict[str, Any]] = {
     **dict.fromkeys([str, str | None, PathLike | None, Mapping[str, str]], _NAME),
     float | str | None: _NUMBER | {"type": _number_or_name},
     Sequence[str]: _NAME | {"nargs": "+"},
+    str | Sequence[str] | None: _NAME | {"nargs": "+", "action": "extend"},
     Sequence[int] | None: _WHOLE | {"nargs": "+"},
     Sequence[float] | None: _NUMBER | {"nargs": "+"},
 }

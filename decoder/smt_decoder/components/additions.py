@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 import pyarrow as pa
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.components.interface import Component, Fault
 from smt_decoder.components.merging import Merge
 from smt_decoder.links.linked_pairs import in_portions
+from smt_decoder.model.additions import NO_ADDITIONS
 from smt_decoder.model.folder import ModelFolder
 
 
@@ -36,5 +36,4 @@ COMPONENT = Additions()
 
 
 def _renumbered(tables: list[pa.Table]) -> pa.Table:
-    rows = pa.concat_tables(tables)
-    return rows.set_column(0, "id", pa.array(1 + np.arange(len(rows))))
+    return NO_ADDITIONS.numbered(pa.concat_tables(tables))

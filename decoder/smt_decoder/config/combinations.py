@@ -106,7 +106,10 @@ def require_combinable(chosen: Collection[str]) -> None:
 def require_usable(use: str, chosen: Collection[str], model: object) -> None:
     """Refuse the `use` of a stored `model`, if it does not combine with what the model has."""
     if reason := obstacle(use, chosen):
-        raise InputError(f"{model}: {reason}. Use a model that was trained without it")
+        remedy = "Use a model that was trained without it"
+        if not obstacle(use, set(chosen) - {"added_pairs"}):
+            remedy = "Train a model on all of its pairs"
+        raise InputError(f"{model}: {reason}. {remedy}")
 
 
 def as_table() -> str:

@@ -12,8 +12,10 @@ from smt_decoder.files.storage import Location, entries
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 # What writers leave beside their data, and a glob such as * would match.
 _MARK = re.compile(
-    r"_SUCCESS|_temporary|_(common_|spark_)?metadata|_(committed|started)_.*|.*_\$folder\$"
+    r"_SUCCESS|_corrections|_temporary|_(common_|spark_)?metadata|_(committed|started)_.*|.*_\$folder\$"
 )
+# In a folder where a server keeps corrections, of which there may be none yet.
+STORE_MARK = "_corrections"
 _LOGS = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 
 
@@ -32,6 +34,11 @@ def data_files(folder: Location) -> list[Location]:
                 raise _refusal(folder / "/".join(root), kind)
     _require_outside_table(folder)
     return [folder / "/".join(parts) for parts in paths if not any(map(_is_hidden, parts))]
+
+
+def is_empty_store(place: Location) -> bool:
+    """Tell whether a place is a server's folder of corrections, and holds none."""
+    return place.is_dir() and (place / STORE_MARK).is_file() and not data_files(place)
 
 
 def require_outside_tables(files: Iterable[Location]) -> None:

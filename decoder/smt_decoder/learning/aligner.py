@@ -5,7 +5,8 @@ a rare or new word is open to any partner, and most to one that is spelled like 
 posteriors are counted before the next pair is linked (online EM), so new words are learned too.
 """
 
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -68,6 +69,11 @@ class Aligner:
         self._added_keys = 0
         self._total = float(counts.sum())
 
+    def copy(self) -> Self:
+        other = copy(self)
+        other._counts = self._counts._replace(added=self._counts.added.copy())
+        return other
+
     def link(self, source: Sentences, target: Sentences) -> Ragged:
         """Return each pair's links. No side may be empty, or longer than `LONGEST_SENTENCE`."""
         sides = self._side(source), self._side(target)
@@ -77,7 +83,8 @@ class Aligner:
             most = self._added_keys + int(tokens * (1 + 1 / _LEAST_POSTERIOR))
             self._counts = self._counts._replace(added=with_slots(self._counts.added, most))
             self._added_keys += _link(self._counts, self._total, *sides, first, end, _jumps())
-        return symmetrize(*(side.stems.with_values(side.best) for side in sides), self._method)
+        of_source, of_target = (side.stems.with_values(side.best) for side in sides)
+        return symmetrize(of_source, of_target, self._method)
 
     def _stems(self, words: Strings) -> Array:
         words = as_strings(words)

@@ -1,7 +1,5 @@
 """Give a model the units of a translation memory as corrections, so that near matches help."""
 
-import pyarrow as pa
-
 from smt_decoder.base.progress import log
 from smt_decoder.config.settings import SearchSettings
 from smt_decoder.learning.preparing import Preparer, as_corrections, hindrance
@@ -21,8 +19,7 @@ def with_memory(
 ) -> ModelFolder:
     """Return the model with the units among its additions, which name `file` as their origin."""
     additions = model.additions
-    rows = as_corrections(*memory, additions.next_id)
-    rows = rows.set_column(1, "file", pa.repeat(pa.scalar(file, pa.large_string()), len(rows)))
+    rows = additions.numbered(as_corrections(*memory, file))
     if reason := hindrance(model, search):
         if not set(memory.sources) <= set(additions.pairs["source"].to_pylist()):
             log.warning("Only the memory's exact matches are used, since %s", reason)

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from smt_decoder.base.arrays import Array, Ragged, concatenate
 from smt_decoder.base.strings import Sentences, hash_texts
 from smt_decoder.components.features.feature_set import TUNED, Weights
+from smt_decoder.components.weights import lm_scale
 from smt_decoder.search.common.lists import NBestLists
 from smt_decoder.search.common.mbr import expected_bleu
 
@@ -16,7 +17,8 @@ CANDIDATES = 50
 # These are for weights whose sizes add up to 1, and for BLEU times the sentence's length.
 _LARGEST_STEP = 0.0001
 _GAIN_SCALE = 0.2
-_RETURN = 0.005  # of the way back to the tuned weights, at each step
+_NORM_PER_LM = 10  # that sum is about so many times the language models' weights
+_RETURN = 0.01  # of the way back to the tuned weights, at each step
 
 
 def adapted(weights: Weights, tuned: Array, lists: NBestLists, references: Sentences) -> Weights:
@@ -25,7 +27,7 @@ def adapted(weights: Weights, tuned: Array, lists: NBestLists, references: Sente
     `lists` were found with `weights`, and `tuned` has the values that those started from.
     """
     values = weights.values.copy()
-    norm = np.abs(tuned[TUNED]).sum()
+    norm = _NORM_PER_LM * lm_scale(weights.features.named(tuned))
     candidates, wanted = _folded(lists.translations), _folded(references)
     for line in range(wanted.size):
         entries = np.arange(*lists.offsets[line : line + 2])

@@ -1,7 +1,9 @@
 """Turn raw sentence pairs into rows of `added_pairs`, with a model's own tokens and links."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +23,7 @@ from smt_decoder.model.additions import MOST_ADDED_PAIRS, Additions, rows_of
 from smt_decoder.model.features import WORDS
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.chain import Preprocessor
+from smt_decoder.preprocessing.glossary.entries import Entries
 
 # For a model that does not say how it was trained.
 _USUAL = {"max_length": 100, "max_ratio": 9.0, "stem_length": 5}
@@ -65,6 +68,12 @@ class Preparer:
         self._model = model
         self._settings = _USUAL | model.manifest.provenance.get("settings", {})
         self._preprocessor = Preprocessor(model, tokenized=tokenized, only_tokenizes=True)
+
+    def copy(self) -> Self:
+        """Return a preparer that goes on apart from this one."""
+        other = copy(self)
+        other._aligner = self._aligner.copy()
+        return other
 
     def tokenized(self, rows: pa.Table) -> pa.Table:
         """Fill in the tokens of some rows. A pair that training would leave out gets none."""
@@ -121,11 +130,13 @@ def paired_lines(sources: str | Cells, targets: str | Cells) -> tuple[list[str],
     return paired if paired[0] else None
 
 
-def as_corrections(sources: Sequence[str], targets: Sequence[str], first_id: int) -> pa.Table:
-    """Make rows that have no tokens yet."""
+def as_corrections(
+    sources: Sequence[str], targets: Sequence[str], file: str | None = None
+) -> pa.Table:
+    """Make rows of `added_pairs` that have no ids and no tokens yet."""
     return rows_of(
         "added_pairs",
-        id=first_id + np.arange(len(sources)),
+        file=pa.repeat(file, len(sources)),
         is_correction=np.ones(len(sources), np.bool_),
         source=as_strings(sources),
         target=as_strings(targets),
@@ -136,6 +147,13 @@ def relinked(model: ModelFolder, pairs: pa.Table) -> Additions:
     """Return a model's additions with other pairs, linked as if it had never had any more."""
     empty = model.additions._replace(pairs=pairs[:0])
     return empty.with_pairs(Preparer(model.with_additions(empty)).linked(pairs))
+
+
+def with_checked_bans(model: ModelFolder, additions: Additions, banned: Entries) -> Additions:
+    """Add bans, once the model is known to find words on both sides of each."""
+    additions = additions.with_bans(banned.sources, banned.targets)
+    Preprocessor(model, only_tokenizes=True).banned_pairs(additions.bans)
+    return additions
 
 
 def _lengths(texts: Strings) -> Array:

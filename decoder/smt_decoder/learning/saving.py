@@ -24,10 +24,14 @@ def write_updated(model: ModelFolder, folder: Location, for_each: ForEach = in_t
     replace(model.manifest, tables=trained | added).write(folder)
 
 
-def save_updated(model: ModelFolder, output: PathLike, overwrite: bool) -> None:
-    """Write it at `output`, which may hold the same trained model, or an earlier update."""
+def require_updatable(model: ModelFolder, output: PathLike, overwrite: bool) -> None:
+    """Refuse a place that holds anything but the same trained model, or an earlier update."""
     earlier = manifest_at(locate(output))
     is_same = earlier is not None and earlier.trained.identity == model.manifest.trained.identity
     require_replaceable(output, "update", model.manifest.text, overwrite or is_same)
+
+
+def save_updated(model: ModelFolder, output: PathLike, overwrite: bool) -> None:
+    require_updatable(model, output, overwrite)
     with locked(output), new_model(output) as draft:
         write_updated(model, draft)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -33,9 +34,10 @@ class Additions(NamedTuple):
     def has_counts(self) -> bool:
         return self.pairs["links"].null_count < len(self.pairs)
 
-    @property
-    def next_id(self) -> int:
-        return 1 + (pc.max(self.pairs["id"]).as_py() or 0)
+    def numbered(self, rows: pa.Table) -> pa.Table:
+        """Give further rows of `added_pairs` the next ids."""
+        first = 1 + (pc.max(self.pairs["id"]).as_py() or 0)
+        return rows.set_column(0, "id", pa.array(first + np.arange(len(rows))))
 
     def with_pairs(self, rows: pa.Table) -> "Additions":
         return self._replace(pairs=pa.concat_tables([self.pairs, rows]))

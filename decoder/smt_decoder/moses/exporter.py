@@ -18,6 +18,7 @@ from smt_decoder.base.strings import Strings, as_strings, as_text_file
 from smt_decoder.components.features.reordering import moses_reordering_file
 from smt_decoder.components.features.translation_model import moses_table_file
 from smt_decoder.components.loading import load_components
+from smt_decoder.config.combinations import require_usable
 from smt_decoder.config.settings import TextSettings
 from smt_decoder.files.edits import sparing_edits
 from smt_decoder.files.locking import locked
@@ -69,6 +70,7 @@ def export_moses(
     if encoding and text is None:
         raise InputError("--encoding has no effect without --input. Leave it out")
     folder = ModelFolder(model)
+    require_usable("export", folder.choices, folder.path)
     lines = None if text is None else read_source(text, encoding)
     place = _checked_place(output, folder)
     require_safe_output(place / "input", [] if text is None else find_files(text))

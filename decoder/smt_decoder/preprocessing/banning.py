@@ -33,7 +33,7 @@ class BannedPairs:
         found = np.flatnonzero(numbers >= 0)
         by_source = group_positions(numbers[found], len(self._targets))
         bans = []
-        for number in np.flatnonzero(by_source.lengths):
+        for number in np.flatnonzero(by_source.lengths).tolist():
             starts, extras = np.divmod(found[by_source.row(number)], self._longest)
             tokens = ranges(starts, starts + extras + 1).values
             bans.append(Ban(tokens, tuple(self._targets[number]), int(extras[0]) + 1))

@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smt_decoder.links.linked_pairs import in_portions
+from smt_decoder.links.linked_pairs import LinkedPairs, in_portions
 from smt_decoder.preprocessing.memories import Lookup
+from smt_decoder.text.patterns import matching
+from smt_decoder.text.token_arrays import words_by_line
 
 if TYPE_CHECKING:
     from smt_decoder.preprocessing.banning import BannedPairs
@@ -19,6 +21,7 @@ class LearnedPairs:
 
     Attributes:
         words: The source words that an added pair translates on their own.
+        translated: The words with a capital that their latest correction has not copied.
         corrections: The sentences that come out as they were given.
         bans: None if there are none.
     """
@@ -26,6 +29,7 @@ class LearnedPairs:
     def __init__(self, longest_phrase: int, bans: "BannedPairs | None") -> None:
         self._longest_phrase = longest_phrase
         self.words: set[str] = set()
+        self.translated: set[str] = set()
         self.corrections = Lookup()
         self.bans = bans
 
@@ -37,9 +41,20 @@ class LearnedPairs:
             places = pairs.places(self._longest_phrase)
             singles = pairs.phrases(places[places["start"] == places["end"]])[0]
             self.words.update(singles.words.take(np.unique(singles.ids.values)).to_pylist())
+            self._note_names(pairs)
+
+    def _note_names(self, pairs: LinkedPairs) -> None:
+        ids, words = pairs.source
+        is_noted = matching(words, r"^\p{Lu}")[ids.values] & pairs.is_correction.repeat(ids.lengths)
+        tokens = np.flatnonzero(is_noted)[::-1]
+        latest = tokens[np.unique(ids.values[tokens], return_index=True)[1]]
+        is_copied = np.isin(words_by_line(pairs.source)[latest], words_by_line(pairs.target))
+        self.translated.update(words.take(ids.values[latest[~is_copied]]).to_pylist())
+        self.translated.difference_update(words.take(ids.values[latest[is_copied]]).to_pylist())
 
     def copy(self) -> Self:
         other = copy(self)
         other.words = set(self.words)
+        other.translated = set(self.translated)
         other.corrections = self.corrections.copy()
         return other

@@ -21,13 +21,13 @@ from starlette.responses import JSONResponse, Response
 from smt_decoder import __version__
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.stopping import AbandonedError
-from smt_decoder.server import moses_rpc, texts, uploads
+from smt_decoder.server import moses_rpc, suggestions, texts, uploads
 from smt_decoder.server.gate import CLIENT_LEFT, Gate
 from smt_decoder.server.messages import Refusal
 from smt_decoder.server.service import Service
 from smt_decoder.server.wording import for_clients
 
-_SCRIPTS = ("page", "api", "elements", "text", "phrases", "files")
+_SCRIPTS = ("page", "api", "elements", "text", "phrases", "files", "corrections")
 _PAGE = {"index.html": "text/html", "page.css": "text/css"}
 _PAGE |= {f"{name}.js": "text/javascript" for name in _SCRIPTS}
 _PAGE_HEADERS = {
@@ -51,7 +51,7 @@ def new_app(service: Service) -> FastAPI:
     refusals: dict[int | str, dict[str, Any]] = {
         status: {"description": text, "model": Refusal} for status, text in _REFUSALS.items()
     }
-    for module in (texts, uploads, moses_rpc):
+    for module in (texts, uploads, suggestions, moses_rpc):
         app.include_router(module.router, responses=refusals)
     app.include_router(router)
     for kind in (InputError, HTTPException, AbandonedError, Exception):
@@ -99,7 +99,7 @@ async def frontend_settings(request: Request) -> dict[str, Any]:
         "byteLimit": service.settings.max_bytes,
         "filesTranslation": True,
         "supportedFilesFormat": uploads.SUFFIXES,
-        "suggestions": False,
+        "suggestions": service.store is not None,
         "frontendTimeout": 250,
         "language": {"source": texts.named(first.source), "target": texts.named(first.target)},
     }

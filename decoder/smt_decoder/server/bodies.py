@@ -57,7 +57,7 @@ def read_message(call: Call, request: Request, kind: type[Message]) -> Message:
         except (ValueError, MultiPartException) as error:
             raise InputError(f"the body is neither JSON nor a form in UTF-8 ({error})") from None
         message = validated(kind, fields, "Invalid request:")
-    call.service.require_key(request, message.api_key)
+    call.memory = call.service.memory_of(request, message.api_key, message.memory)
     return message
 
 

@@ -16,6 +16,8 @@ from starlette.responses import Response
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.stopping import AbandonedError, stop_if_abandoned, stopping_when
 from smt_decoder.server.budgets import Budget
+from smt_decoder.server.corrected import Corrected
+from smt_decoder.server.models import Version
 from smt_decoder.server.scheduling import LONGEST_LINE, Work
 from smt_decoder.server.service import Service
 
@@ -34,6 +36,7 @@ class Call:
     """A POST whose body has come.
 
     Attributes:
+        memory: The name of its corrections, once its key has been checked.
         lines: How many lines it has asked of models so far, or soon will.
         lines_done: How many of them are translated.
     """
@@ -41,6 +44,7 @@ class Call:
     def __init__(self, service: Service, body: bytes) -> None:
         self.service = service
         self.body = body
+        self.memory = ""
         self.lines = self.lines_done = 0
         self.until_answered = ExitStack()
         self._is_abandoned = False
@@ -101,6 +105,12 @@ class Call:
         with budget.claim(size) as granted:
             self._wait(granted)
             yield
+
+    def corrected(self, version: Version) -> Corrected:
+        """Return a model as this request's memory has corrected it."""
+        store = self.service.store
+        memory = store.find(version.direction, self.memory) if store else None
+        return version.memories.corrected_by(memory)
 
     def run(self, work: Work, lines: list[str], weight: int = 1) -> list[Any]:
         """Have the scheduler's threads do some work. The arguments are those of `submit`."""

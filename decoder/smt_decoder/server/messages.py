@@ -5,21 +5,40 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 _MOST_ALTERNATIVES = 50
+_LONGEST_SUGGESTION = 20_000
 
 Glossary = dict[str, str | list[str]]
 
 
 class Keyed(BaseModel):
     api_key: str | None = Field(None, description="Only if the server has one.")
+    memory: str | None = Field(None, description="The name of the corrections to use.")
 
 
 class Detect(Keyed):
     q: str | list[str]
 
 
-class Directed(Keyed):
+class Between(Keyed):
     source: str | None = Field(None, description='A code, or "auto". Optional with one model.')
     target: str | None = None
+
+
+class Suggest(Between):
+    q: str = Field(max_length=_LONGEST_SUGGESTION, description="The source.")
+    s: str = Field(max_length=_LONGEST_SUGGESTION, description="Its translation, line for line.")
+
+
+class Suggestions(Between):
+    offset: int = Field(0, ge=0)
+    limit: int = Field(100, ge=0, le=1000)
+
+
+class DeleteSuggestion(Between):
+    id: str
+
+
+class Directed(Between):
     glossary: Glossary | None = Field(
         None, description="Terms and their required translations. In a form, as JSON."
     )

@@ -2,7 +2,9 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import partial
 
 from smt_decoder.base.errors import InputError
 from smt_decoder.base.progress import log
@@ -12,7 +14,7 @@ from smt_decoder.formats.documents.interface import Languages
 from smt_decoder.model.folder import ModelFolder, locate_model
 from smt_decoder.model.manifest import MANIFEST_FILE
 from smt_decoder.model.weights import WEIGHTS_FILE
-from smt_decoder.server.glossaries import KeptGlossaries
+from smt_decoder.server.corrected import KeptMemories
 from smt_decoder.translator import Translator
 
 UNKNOWN_LANGUAGE = "und"
@@ -20,6 +22,7 @@ _SECONDS_BETWEEN_LOOKS = 1.0
 _SECONDS_BETWEEN_TRIES = 30
 # It makes a model read what it would otherwise read at some request, when it may be gone.
 _WARM_UP = 'A <b>b</b> "c" (1,000.5 %). D e'
+_LEARNED_FIRST = "A b.", "A c."
 
 OpenTranslator = Callable[[ModelFolder], Translator]
 
@@ -27,16 +30,21 @@ OpenTranslator = Callable[[ModelFolder], Translator]
 class Version:
     """One state of a model, loaded. A request keeps to the one that it began with."""
 
-    def __init__(self, place: Location, open_translator: OpenTranslator) -> None:
+    def __init__(self, place: Location, open_translator: OpenTranslator, learns: bool) -> None:
         folder = ModelFolder(place)
         self.name = folder.path.name
         self.identity = model_identity(folder)
         self.languages = Languages.of(folder.manifest.text)
         self.source, self.target = (lang or UNKNOWN_LANGUAGE for lang in self.languages)
-        self.translator = open_translator(folder)
-        self.glossaries = KeptGlossaries(self.translator)
-        self.translator.translate([_WARM_UP])
-        self.translator.nbest([_WARM_UP], 1, trace=True)
+        self.direction = f"{self.source}-{self.target}"
+        self.memories = KeptMemories(translator := open_translator(folder))
+        translator.translate([_WARM_UP])
+        translator.nbest([_WARM_UP], 1, trace=True)
+        if learns:  # which reads and compiles what every memory needs
+            pupil = copy(translator)
+            for sentence in _LEARNED_FIRST:
+                pupil.learn(sentence, sentence)
+            pupil.translate([_WARM_UP])
 
 
 @dataclass
@@ -53,12 +61,14 @@ class Served:
 class Models:
     """Loads the models, and follows their folders until `stop`."""
 
-    def __init__(self, paths: Sequence[PathLike], open_translator: OpenTranslator) -> None:
-        self._open = open_translator
+    def __init__(
+        self, paths: Sequence[PathLike], open_translator: OpenTranslator, learns: bool = False
+    ) -> None:
+        self._load = partial(Version, open_translator=open_translator, learns=learns)
         self.served: list[Served] = []
         for place in map(locate, paths):
             state = _state_of(place)
-            version = Version(state[0], open_translator)
+            version = self._load(state[0])
             if any(version.languages == other.languages for other in self.versions):
                 raise InputError(
                     f"two models translate {version.source} into {version.target}, and a request "
@@ -93,7 +103,7 @@ class Models:
             return
         served.state = state
         served.looks_until_next_try = int(_SECONDS_BETWEEN_TRIES / _SECONDS_BETWEEN_LOOKS)
-        version = Version(state[0], self._open)
+        version = self._load(state[0])
         if version.languages != served.version.languages:
             raise InputError(
                 f"{served.place} now translates {version.source} into {version.target}"

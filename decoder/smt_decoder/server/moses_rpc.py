@@ -43,6 +43,7 @@ class _Keys(BaseModel):
     target: str | None = None
     glossary: Glossary | None = None
     api_key: str | None = None
+    memory: str | None = None
 
 
 @router.post("/RPC2", response_class=Response, name="call")
@@ -57,7 +58,7 @@ def respond(call: Call, request: Request) -> Response:
         if asked is None:
             answer = ([_LIST_METHODS, "translate"],)
         else:
-            call.service.require_key(request, asked.api_key)
+            call.memory = call.service.memory_of(request, asked.api_key, asked.memory)
             answer = (_translate(call, asked),)
     except InputError as error:
         answer = xmlrpc.client.Fault(_INVALID_PARAMETERS, for_clients(str(error)))

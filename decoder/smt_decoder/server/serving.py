@@ -13,12 +13,16 @@ from typing import Any
 from smt_decoder.base.errors import InputError, SetupError
 from smt_decoder.base.progress import log
 from smt_decoder.config.settings import ProtectionSettings, thread_count
-from smt_decoder.files.storage import PathLike
+from smt_decoder.files.locking import holding
+from smt_decoder.files.outputs import require_outside_models
+from smt_decoder.files.storage import PathLike, locate
+from smt_decoder.files.writing import make_folder
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.glossary.entries import GlossaryLike
 from smt_decoder.preprocessing.memories import MemoryLike
 from smt_decoder.server.models import Models
 from smt_decoder.server.settings import API_KEY_VARIABLE, ServerSettings
+from smt_decoder.server.store import Store
 from smt_decoder.translator import Translator
 
 _SECONDS_TO_FINISH = 60
@@ -57,9 +61,8 @@ def serve(
             "In the clone, run: pip install '.[server]', or './decoder[server]'"
         ) from None
     settings = settings or ServerSettings()
-    settings = replace(
-        settings, api_key=settings.api_key or os.environ.get(API_KEY_VARIABLE) or None
-    )
+    if not settings.api_key and (keys := os.environ.get(API_KEY_VARIABLE, "").strip("\n")):
+        settings = replace(settings, api_key=keys.split("\n"))
     threads = thread_count(threads)
 
     def open_translator(folder: ModelFolder) -> Translator:
@@ -78,9 +81,16 @@ def serve(
 
     with ExitStack() as stack:
         listener = stack.enter_context(_bound(settings))
-        loaded = Models(models if isinstance(models, list | tuple) else [models], open_translator)  # type: ignore[list-item]
+        kept = None if settings.corrections is None else locate(settings.corrections)
+        if kept:
+            require_outside_models(kept)
+            make_folder(kept, kept)
+            stack.enter_context(holding(kept / ".lock", kept))
+        paths = models if isinstance(models, list | tuple) else [models]
+        loaded = Models(paths, open_translator, learns=kept is not None)  # type: ignore[arg-type]
         stack.callback(loaded.stop)
-        service = Service(loaded, threads, settings, checks)
+        store = Store(kept, [version.direction for version in loaded.versions]) if kept else None
+        service = Service(loaded, threads, settings, checks, store)
         stack.callback(service.stop)
         Connection.make_room(settings.max_queue)
         config = uvicorn.Config(

@@ -47,17 +47,17 @@ class Translating:
 
     def __init__(self, call: Call, direction: Direction, glossary: Glossary | None) -> None:
         self._call = call
-        self._versions = direction.versions
+        self._models = list(map(call.corrected, direction.versions))
         self._terms: Terms | None = None
-        self._translators = [version.translator for version in self._versions]
+        self._translators = [model.translator for model in self._models]
         self.keeps_tags = all(translator.keeps_tags for translator in self._translators)
-        if self._versions and (entries := entries_of(glossary)):
+        if self._models and (entries := entries_of(glossary)):
             size = call.require_size(entries.sources + entries.targets)
             with call.turn_to_parse(size):
-                self._terms = self._versions[0].glossaries.terms_for(entries)
+                self._terms = self._models[0].glossaries.terms_for(entries)
                 self._translators[0] = self._terms.translator
-                if len(self._versions) > 1:
-                    kept = self._versions[1].glossaries.terms_for(self._terms.translations_kept())
+                if len(self._models) > 1:
+                    kept = self._models[1].glossaries.terms_for(self._terms.translations_kept())
                     self._translators[1] = kept.translator
 
     def admit(self, lines: list[str], copies: int = 1, *, reserves: bool = True) -> None:
@@ -81,8 +81,8 @@ class Translating:
     def texts(self, lines: list[str]) -> list[str]:
         """Return the best translation of each line."""
         self._call.lines += len(lines) * len(self._translators)
-        texts = self._call.run(self._translators[0].translate, lines) if self._versions else lines
-        if len(self._versions) > 1:
+        texts = self._call.run(self._translators[0].translate, lines) if self._models else lines
+        if len(self._models) > 1:
             for translator, numbers in self._second_leg(lines, texts):
                 results = self._call.run(translator.translate, [texts[n] for n in numbers])
                 for n, text in zip(numbers, results, strict=True):
@@ -99,9 +99,9 @@ class Translating:
             work = _Lists(translator, size, distinct, trace)
             return self._call.run(work, texts, 1 + size // _ENTRIES_PER_SEARCH)
 
-        if not self._versions:
+        if not self._models:
             ranked = [Ranked([Translation(line, "", 0.0, {}, **_NO_TRACE)]) for line in lines]
-        elif len(self._versions) == 1:
+        elif len(self._models) == 1:
             ranked = list(map(Ranked, run(self._translators[0], lines, size)))
         else:
             ranked = list(map(Ranked, run(self._translators[0], lines, 1)))
@@ -125,7 +125,7 @@ class Translating:
         Only a line that had a term gets the one that keeps the terms' translations. Elsewhere,
         the same spelling is a word of the third language.
         """
-        plain = self._versions[1].translator
+        plain = self._models[1].translator
         groups: dict[Translator, list[int]] = {}
         for n, line in enumerate(lines):
             if not reason_of(middle[n]):

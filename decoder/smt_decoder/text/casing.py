@@ -11,7 +11,7 @@ from smt_decoder.text.accents import composed, in_form
 from smt_decoder.text.languages import language_of
 from smt_decoder.text.patterns import matching
 from smt_decoder.text.titles import titles_of
-from smt_decoder.text.token_arrays import tokens_matching
+from smt_decoder.text.token_arrays import tokens_matching, words_by_line
 
 # No word holds these. In a translation they mark a given spelling, which is not restyled; forbid
 # it another case; and stand for a space inside it.
@@ -123,7 +123,7 @@ class Truecaser:
         """
         ids, words = sentences
         opens = opens_sentence(sentences)
-        is_name = np.isin(_words_by_line(sentences), _words_by_line(names))
+        is_name = np.isin(words_by_line(sentences), words_by_line(names))
         rows = self._folded.find(hash_texts(small := lowercased(words, self._lang)))
         is_plain = (rows < 0) & matching(words, r"^\p{Lu}\p{Ll}+$")
         titles = titles_of(self._lang)
@@ -142,8 +142,3 @@ class Truecaser:
         changes = (self._known.find(hash_texts(words)) < 0)[ids.values] | opens
         recased_ids = ids.with_values(ids.values + changes.astype(np.int32) * len(words))
         return Sentences(recased_ids, pa.concat_arrays([words, recased]))
-
-
-def _words_by_line(text: Sentences) -> Array:
-    """Return a hash of each token together with its line's number."""
-    return hash_texts(text.words)[text.ids.values] ^ text.ids.row_of_each_value()

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smt_decoder.base.arrays import Array, Ragged, concatenate
-from smt_decoder.base.strings import Sentences, Strings, as_strings, to_numpy
+from smt_decoder.base.strings import Sentences, Strings, as_strings, hash_texts, to_numpy
 from smt_decoder.text.patterns import listed, matching
 
 
@@ -85,3 +85,8 @@ def of_next(flags: Array, bounds: Array) -> Array:
     shifted = np.append(flags, False)
     shifted[bounds] = False
     return shifted[1:]
+
+
+def words_by_line(text: Sentences) -> Array:
+    """Return a hash of each token together with its line's number."""
+    return hash_texts(text.words)[text.ids.values] ^ text.ids.row_of_each_value()

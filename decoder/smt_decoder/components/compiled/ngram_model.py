@@ -226,6 +226,16 @@ def score_blanks(lm: NgramModel, blanks: Array) -> None:
         lm.transitions[slot].score = history.backoff + score_word(lm, history.shorter, word)[0]
 
 
+@inline
+def _has_ngram(lm: NgramModel, added: AddedNgrams | None, state: int, word: int) -> bool:
+    if added is not None:
+        if ngram_of(added, state, word).key != 0:
+            return True
+        if state >= added.first_state:
+            return False
+    return find_transition(lm, state, word) != ABSENT
+
+
 @kernel
 def needs_no_backoff(lm: NgramModel, model: int, sentences: Ragged) -> Array:
     """Tell, for each sentence, whether one of the exact models has all of its longest n-grams."""
@@ -235,7 +245,7 @@ def needs_no_backoff(lm: NgramModel, model: int, sentences: Ragged) -> Array:
         end = sentences.offsets[row + 1]
         for position in range(sentences.offsets[row], end + 1):
             word = sentences.values[position] if position < end else lm.end_words[model]
-            if state == 0 or _probe(lm.states, lm.transitions, state, word, word + 1) == ABSENT:
+            if state == 0 or not _has_ngram(lm, lm.added, state, word):
                 result[row] = False
                 break
             state = score_word(lm, state, word)[1]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smt_decoder.base.arrays import Array, is_in_spans
+from smt_decoder.base.arrays import Array, is_in_spans, ranges
 from smt_decoder.base.strings import Sentences, as_strings
 from smt_decoder.model.lexicon import Lexicon
 from smt_decoder.preprocessing.names.spellings import NameSpellings
@@ -90,6 +90,9 @@ class NameFinding(Step):
         tokens.settle(self._frees_unknown)
         kinds = tokens.kinds
         spans, groups = _with_repeats(source, tokens, *self._matches(source, kinds))
+        if len(spans) and source.learned and source.learned.translated:
+            is_kept = ~_are_corrected(source.truecased, spans, source.learned.translated)
+            spans, groups = spans[is_kept], groups[is_kept]
         is_name = is_in_spans(spans[:, 0], spans[:, 1], len(kinds))
         source = replace(
             source,
@@ -145,6 +148,13 @@ class NameFinding(Step):
         is_kept = ~is_alone
         is_kept[is_alone] = [place in forms for place in spans[is_alone, 0].tolist()]
         return Names(spans[is_kept], groups[is_kept] <= _GIVEN, forms)
+
+
+def _are_corrected(text: Sentences, spans: Array, translated: set[str]) -> Array:
+    """Flag the names with a word that a correction has translated. It is left to the search."""
+    tokens = ranges(spans[:, 0], spans[:, 1])
+    is_translated = [word in translated for word in words_at(text, tokens.values)]
+    return tokens.filter(np.array(is_translated, np.bool_)).lengths > 0
 
 
 def _with_repeats(

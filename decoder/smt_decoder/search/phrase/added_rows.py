@@ -5,7 +5,7 @@ kept it, or if it comes from a correction.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -165,11 +165,11 @@ def _list_rows(
 
 @inline
 def _list_stored(
-    one: np.record,
+    one: Any,
     row: int,
     stored: StoredCounts,
     added: PhraseCounts,
-    source: np.record,
+    source: Any,
     target: int,
 ) -> None:
     one.row = row

@@ -112,8 +112,12 @@ function explained(status, error) {
   return `${error[0].toUpperCase()}${error.slice(1)}.`.replace(/^\S*\.\w+/, (name) => error.slice(0, name.length));
 }
 
-// The fields that every translation has: the languages and the key.
-export const common = () => ({ ...JSON.parse(byId("pair").value), api_key: byId("key").value.trim() });
+// The fields that every translation has: the languages, the key and the memory.
+export const common = () => ({
+  ...JSON.parse(byId("pair").value),
+  api_key: byId("key").value.trim(),
+  memory: byId("memory").hidden ? "" : byId("memory").value.trim(),
+});
 
 export const asJson = (fields) => JSON.stringify({ ...common(), ...fields });
 

@@ -1,6 +1,7 @@
 // Fill in what the server offers, and connect the controls.
 
 import { ask, sentenceFor, whenBack } from "./api.js";
+import { closeEditor, listCorrections, useCorrections } from "./corrections.js";
 import { byId, tell } from "./elements.js";
 import { addFiles, translateAllFiles, translateUnfinishedFiles, useSettings } from "./files.js";
 import { dropText, translateText, translation } from "./text.js";
@@ -29,6 +30,7 @@ async function loadOffer() {
   key.hidden = !settings.keyRequired;
   file.accept = settings.supportedFilesFormat.join(",");
   useSettings(settings);
+  useCorrections(settings.suggestions, () => translateText(settings));
   if (pair.value !== chosen) changeDirection();
   else enableSwap();
 }
@@ -45,6 +47,8 @@ function enableSwap() {
 
 function changeDirection() {
   enableSwap();
+  closeEditor();
+  listCorrections();
   translateText(settings);
   translateAllFiles();
 }
@@ -63,10 +67,13 @@ function start() {
 }
 
 source.oninput = translateAfterPause;
-key.oninput = () => {
+key.oninput = byId("memory").oninput = () => {
   translateAfterPause();
   clearTimeout(keyTimer);
-  keyTimer = setTimeout(translateUnfinishedFiles, TYPING_PAUSE_MS);
+  keyTimer = setTimeout(() => {
+    translateUnfinishedFiles();
+    listCorrections();
+  }, TYPING_PAUSE_MS);
 };
 pair.onchange = changeDirection;
 swap.onclick = () => {

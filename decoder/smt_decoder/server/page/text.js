@@ -17,7 +17,7 @@ let request = new AbortController();
 export function dropText() {
   request.abort();
   target.ariaBusy = true;
-  copy.disabled = true;
+  copy.disabled = byId("correct").disabled = true;
 }
 
 export async function translateText(settings) {
@@ -43,7 +43,7 @@ function show(nodes, warnings) {
   closeBox();
   target.replaceChildren(...nodes);
   target.ariaBusy = false;
-  copy.disabled = !target.textContent;
+  copy.disabled = byId("correct").disabled = !target.textContent;
   tell(message, warnings);
 }
 

@@ -15,12 +15,14 @@ from smt_decoder.files.writing import make_folder, scratch_folder
 from smt_decoder.formats.documents.files import files_of, lines_to_filter_for
 from smt_decoder.formats.documents.interface import Languages
 from smt_decoder.formats.recognized import Recognized
+from smt_decoder.learning.memories import with_memory
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.model.manifest import fingerprints
 from smt_decoder.model.publishing import new_model
 from smt_decoder.model.replacing import require_replaceable
 from smt_decoder.preprocessing.chain import Preprocessor
 from smt_decoder.preprocessing.glossary.entries import GlossaryLike
+from smt_decoder.preprocessing.memories import MemoryLike, read_memory
 from smt_decoder.tools.filtering.tables import Target, write_filtered
 from smt_decoder.tools.filtering.workers import Threads, Workers
 
@@ -37,6 +39,7 @@ def filter_model(
     within_limits: bool = False,
     tokenized: bool = False,
     glossary: GlossaryLike | None = None,
+    memory: MemoryLike | None = None,
     markup: bool = False,
     speech: SpeechSettings | None = None,
     protection: ProtectionSettings | None = None,
@@ -58,6 +61,7 @@ def filter_model(
         tokenized: Set it if the text will be translated with `tokenized`.
         glossary: The one that the text will be translated with, so that the language model keeps
             the words of its translations.
+        memory: The one that the text will be translated with. The filtered model keeps it.
         markup: Set it if the text will be translated with `markup`.
         speech: The settings that the speech will be translated with.
         protection: The settings that the text will be translated with.
@@ -74,6 +78,7 @@ def filter_model(
         within_limits=within_limits,
         tokenized=tokenized,
         glossary=glossary,
+        memory=memory,
         markup=markup,
         speech=speech,
         protection=protection,
@@ -94,12 +99,16 @@ class Filtering:
         *,
         separately: bool,
         within_limits: bool,
+        memory: MemoryLike | None,
         input_format: str | None,
         encoding: str | None,
         overwrite: bool,
         **options: Any,
     ) -> None:
         """`options` are those of `Preprocessor`."""
+        text = full.manifest.text
+        if units := read_memory(memory, text.source_lang, text.target_lang, encoding):
+            full = with_memory(full, units)
         self._full = full
         self._within_limits = within_limits
         if within_limits:

@@ -100,13 +100,16 @@ def _filter_file(
 
 def _finish(full: ModelFolder, target: Target, written: Tables, limits: Limits | None) -> None:
     """Copy the other tables and the weights, and write the manifest."""
-    whole = {name: parts for name, parts in full.manifest.tables.items() if name not in written}
+    added = full.additions.tables.items()
+    written = written | {name: write_table(target.folder, name, rows) for name, rows in added}
+    trained = full.manifest.trained.tables
+    whole = {name: parts for name, parts in trained.items() if name not in written}
     copy_tables(whole, {name: full.path / name for name in whole}, target.folder, may_link=False)
     with new_file(target.folder / WEIGHTS_FILE) as stream:
         stream.write((full.path / WEIGHTS_FILE).read_bytes())
     manifest = replace(
         full.manifest,
-        tables=full.manifest.tables | written,
+        tables=trained | written,
         limits=limits or full.manifest.limits,
         provenance=full.manifest.provenance | {"filtered_for": target.inputs},
     )

@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from smt_decoder.components.compiled.tables import Tables
 
 # A correction counts as so many pairs of the corpus.
-CORRECTION_WEIGHT = 3
+CORRECTION_WEIGHT = 5
 _USUAL_ORDER = 5
 
 
@@ -81,7 +81,9 @@ class AddedCounts:
         self._corpus_size = max(1.0, float(self._target_counts["count"].sum()))
 
         self.size = 0
-        self.text = AddedText(*map(no_rows, (np.int64, np.int32, np.int32)), np.zeros(0, np.bool_))
+        self.text = AddedText(
+            no_rows(np.int64), no_rows(np.int32), no_rows(np.int32), np.zeros(0, np.bool_)
+        )
         self.phrases = no_phrases()
         self.prefixes = no_prefixes(0)
         self.word_pairs = WordPairs(
@@ -146,10 +148,14 @@ class AddedCounts:
             self.size += len(weights)
 
     def _keep_text(self, pairs: LinkedPairs, source: Ragged, target: Ragged) -> None:
-        sides = zip(self.text, (source, target, pairs.links), strict=False)
         flags = with_room(self.text.is_correction, self.size + source.size)
         flags[self.size : self.size + source.size] = pairs.is_correction
-        self.text = AddedText(*(with_rows(old, self.size, new) for old, new in sides), flags)
+        self.text = AddedText(
+            with_rows(self.text.source, self.size, source),
+            with_rows(self.text.target, self.size, target),
+            with_rows(self.text.links, self.size, pairs.links),
+            flags,
+        )
         values, offsets = self.text.source
         offsets = offsets[: self.size + source.size + 1]
         longest = self.stored.longest_source_phrase

@@ -53,8 +53,9 @@ class PhraseCounts(NamedTuple):
 
 
 def no_phrases() -> PhraseCounts:
-    tables = map(empty_table, (_PAIR, _SOURCE, _TARGET))
-    return PhraseCounts(*tables, np.zeros((0, EVENTS), np.float32), np.zeros(1, _SIZES))
+    pairs, sources, targets = map(empty_table, (_PAIR, _SOURCE, _TARGET))
+    events = np.zeros((0, EVENTS), np.float32)
+    return PhraseCounts(pairs, sources, targets, events, np.zeros(1, _SIZES))
 
 
 def with_phrases(

@@ -4,6 +4,8 @@ Counts alone could not overrule a frequent translation. This feature can, and mo
 like the one that was corrected (compare Denkowski et al. 2014, and Germann 2014).
 """
 
+from typing import Any
+
 import numpy as np
 
 from smt_decoder.base.arrays import Array
@@ -34,7 +36,7 @@ class CorrectionMatches(ContextFeature):
     """
 
     name = "Corrections0"
-    default_weights = (1.0, 10.0)
+    default_weights = (1.0, 30.0)
     is_relative_to_lm = True
     reads_positions = False
 
@@ -49,10 +51,10 @@ class CorrectionMatches(ContextFeature):
 def _score(corrections: Corrections, phrases: LinkedPhrases) -> Array:
     words = np.unique(phrases.sentence)
     candidates = np.zeros(2 * _USES * len(words) + 1, COUNT)
-    size = 0
+    size: Any = 0
     for word in words:
         size += _find_candidates(corrections, word, candidates)
-    closest = np.zeros(_COMPARED, COUNT)
+    closest: Array = np.zeros(_COMPARED, COUNT)
     _keep_closest(candidates, closest)
     offsets = corrections.sentences.offsets
     links = corrections.translations.offsets
