@@ -241,6 +241,18 @@ def demo_job(folder, recipe="fast"):
     return job
 
 
+def write_pairs(file, pairs):
+    return write_lines(file, ["fr\ten", *map("\t".join, pairs)])
+
+
+def with_new_pairs(job, pairs):
+    """Give a job one more corpus: the folder `new`, with one file."""
+    edit(job, "[dev]", '[[corpus]]\nfile = "new"\n[dev]')
+    (job.parent / "new").mkdir()
+    write_pairs(job.parent / "new" / "0.tsv", pairs)
+    return job
+
+
 def edit(file, old, new):
     text = file.read_text()
     assert old in text

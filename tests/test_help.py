@@ -48,6 +48,7 @@ CALLED = {
     "translate": [smt_decoder.Translator],
     "serve": [smt_decoder.serve],
     "tune": [smt_decoder.tune],
+    "update": [smt_decoder.update_model],
     "filter": [smt_decoder.filter_model],
     "rescore": [smt_decoder.rescore],
     "combine": [smt_decoder.combine],

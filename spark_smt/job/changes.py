@@ -119,8 +119,9 @@ def new_pairs(
     )
     if lost := len(old) - np.count_nonzero(~is_new):
         name = max(former, key=lambda one: np.count_nonzero(~np.isin(former[one], keys)))
+        verb = "has" if lost == 1 else "have"
         raise NoUpdateError(
-            f"{lost:,} pairs that it was trained on have changed or gone, as in {name}"
+            f"{lost:,} of the pairs that it was trained on {verb} changed or gone, as in {name}"
         )
     flags = np.split(is_new, offsets_of(list(map(len, by_part)))[1:-1])
     chosen = zip(parts, by_part, flags, strict=False)

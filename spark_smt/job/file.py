@@ -46,7 +46,7 @@ from spark_smt.stages.inputs import OPTIONAL_FILES
 
 Section = TypeVar("Section")
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 
 
 class Job:

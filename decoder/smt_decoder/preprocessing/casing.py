@@ -162,7 +162,11 @@ class Capitalizing(Step):
         sentences = np.searchsorted(source.sentences[1:-1], starts, "right")
         first_word = next_word[source.sentences[sentences]]
         wants_capital = ~is_small[first_word] | (first_word >= source.sentences[sentences + 1])
-        is_start = sentences != rolled(sentences, 1)
+        # In a forced translation, the phrase before may have begun this sentence.
+        last_sentences = np.searchsorted(
+            source.sentences[1:-1], np.maximum(starts, ends - 1), "right"
+        )
+        is_start = (sentences != rolled(sentences, 1)) & (sentences != rolled(last_sentences, 1))
         is_start[ids.offsets[:-1][ids.lengths > 0]] = True
 
         is_stop = self._is_stop(output)

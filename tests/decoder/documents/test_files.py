@@ -205,8 +205,9 @@ def test_a_corpus_is_turned_round_or_refused_by_its_languages(tmp_path):
 
 def test_a_memory_answers_exact_matches_before_the_model(demo_model, tmp_path):
     (memory := tmp_path / "a.tmx").write_text(MEMORY)
-    plain, translator = Translator(demo_model), Translator(demo_model, memory=memory)
-    dog, near = plain.translate(["Le chien dort.", "Le chat dort !"])
+    translator = Translator(demo_model, memory=memory)
+    dog, near = translator.translate(["Le chien dort.", "Le chat dort !"])
+    assert "dog" in dog and near.endswith("!")
     lines = [
         "  Le  chat dort. ",
         "Le chien dort. Le chat dort.\tLe chien dort.",

@@ -68,7 +68,7 @@ def test_what_matches(translator):
     assert dict(zip(MATCHES, translator.translate(list(MATCHES)), strict=True)) == MATCHES
 
 
-def test_what_does_not_match(translator, demo_model):
+def test_what_does_not_match(translator):
     lines = [
         "Salut, !",
         "Salut, %d !",
@@ -78,7 +78,11 @@ def test_what_does_not_match(translator, demo_model):
         f"Le chat{BREAK}Ligne un{BREAK}ligne deux{BREAK}et le chien",
         "Il pleut.",
     ]
-    assert translator.translate(lines) == Translator(demo_model).translate(lines)
+    preprocessor = translator._loaded.preprocessor
+    forgetful = preprocessor.learned_pairs.copy()
+    forgetful.corrections = Lookup()
+    expected = preprocessor.knowing(forgetful).source(lines).chunks.texts
+    assert preprocessor.source(lines).chunks.texts == expected
 
 
 @pytest.mark.parametrize(
@@ -120,4 +124,5 @@ OLD, NEW = 'creationdate="20200101T000000Z"', 'changedate="20240101T000000Z"'
 def test_the_newest_unit_counts_and_else_the_last(tmp_path, units):
     apart = [tmx(tmp_path, one, name=f"{number}.tmx") for number, one in enumerate(units)]
     for files in (tmx(tmp_path, *units), apart):
-        assert Lookup(read_memory(files, "fr", "en")).translation("l'eau") == "right"
+        (lookup := Lookup()).add(*read_memory(files, "fr", "en"))
+        assert lookup.translation("l'eau") == "right"

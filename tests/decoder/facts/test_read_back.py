@@ -173,7 +173,8 @@ def test_that_holds_for_a_model_that_backs_off_and_pre_orders(model, tmp_path, s
 
     def in_own_order(translator, line):
         demands = frozenset(map(InPlace, range(len(line.split()))))
-        source, decoder = translator._preprocessor.source([line], {0: demands}), translator._decoder
+        loaded = translator._loaded
+        source, decoder = loaded.preprocessor.source([line], {0: demands}), loaded.decoder
         return decoder.decode(source, Request(decoder.weights(source), lambda _: None)).scores[0]
 
     for line in lines:

@@ -40,6 +40,7 @@ READERS = [
     "verify --model MODEL",
     "export --model MODEL --output out",
     "pack --model MODEL --output out.zip",
+    "update --model MODEL --source ../a.fr --target ../a.en --output out",
     "mix --model MODEL MODEL --input ../a.fr --output out",
     "adapt --model MODEL --domain-model MODEL --output out --no-tune",
     f"tune-sparse --model MODEL {PAIRS} --output out --iterations 1 --no-checks",
@@ -297,11 +298,11 @@ def test_a_server_follows_the_file_and_outlives_a_cut_one(packed, monkeypatch):
         assert first.name == "model.zip"
         packed.write_bytes(STORED.read_bytes()[:-500])
         wait_until(lambda: "is cut short" in str(served.problem))
-        assert served.version.translator.translate(LINE) == TRANSLATION
+        assert served.version.memories.plain.translator.translate(LINE) == TRANSLATION
         pack_model(HERE / "format-1", packed, overwrite=True)
         wait_until(lambda: served.version is not first)
         assert served.problem is None
         expected = Translator(HERE / "format-1").nbest([LINE], 2)
-        assert served.version.translator.nbest([LINE], 2) == expected
+        assert served.version.memories.plain.translator.nbest([LINE], 2) == expected
     finally:
         models.stop()

@@ -43,7 +43,9 @@ def server(three_models):
             return super().translate(lines)
 
     models = Models(three_models[:1], lambda folder: Holding(folder.path, threads=1))
-    service = Service(models, 1, ServerSettings(max_queue=4, max_bytes=400_000), checks=True)
+    service = Service(
+        models, 1, ServerSettings(max_queue=4, max_bytes=400_000), checks=True, store=None
+    )
     config = uvicorn.Config(new_app(service), http=Connection, lifespan="off", log_config=None)
     running = uvicorn.Server(config)
     with socket.create_server(("127.0.0.1", 0), backlog=500) as listener:

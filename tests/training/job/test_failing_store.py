@@ -17,23 +17,32 @@ from smt_decoder.files.storage import entries, locate
 from smt_decoder.model.folder import current_version
 from spark_smt import run_job
 from spark_smt.demo import DATA as DEMO
+from tests.decoder.learning.conftest import PAIRS
 from tests.fault_proxy import CUT_REPLY, LOSE_REPLY, RESET, THROTTLE, Delay, Reply
-from tests.support import demo_job, edit, files_of, limited_to_prefix, run_python, stages_in
+from tests.support import (
+    demo_job,
+    edit,
+    files_of,
+    limited_to_prefix,
+    run_python,
+    stages_in,
+    with_new_pairs,
+)
 
 STORMS = int(os.environ.get("SPARK_SMT_STORMS", "1"))
 PATIENCE_SECONDS = 6
-REQUESTS_IN_A_JOB = 1500
+REQUESTS_IN_A_JOB, REQUESTS_IN_AN_UPDATE = 1500, 400
 MARKER = re.compile(r"/work/(.+)-[0-9a-f]{20}\.json")
 
 
 class Storm:
     """A proxy's rule. It spoils a share of all requests, and at times every one."""
 
-    def __init__(self, seed, role):
+    def __init__(self, seed, role, requests):
         self.chance = random.Random(seed)
         self.role = role
         self.share = self.chance.uniform(0.04, 0.12)
-        self.outages = sorted(self.chance.sample(range(20, REQUESTS_IN_A_JOB), [1, 0, 3][seed % 3]))
+        self.outages = sorted(self.chance.sample(range(20, requests), [1, 0, 3][seed % 3]))
         self.outage = None
         self.requests = 0
         self.faults = Counter()
@@ -59,16 +68,16 @@ def job_in(bucket, folder):
     return job
 
 
-@pytest.mark.parametrize("seed", range(STORMS))
-def test_a_job_in_a_storm_ends_as_an_undisturbed_one(undisturbed, bucket, proxy, tmp_path, seed):
+def run_in(storm, job, proxy):
     """An outage lasts until the run gives up. The next run must go on from there."""
-    job = job_in(bucket, tmp_path)
-    proxy.rule = storm = Storm(seed, limited_to_prefix(bucket, "team/"))
+    proxy.rule = storm
     environment = os.environ | {PATIENCE_VARIABLE: str(PATIENCE_SECONDS)}
     finished, codes = [], []
     while 0 not in codes:
         assert len(codes) < 6
-        result = run_python("-m", "spark_smt", "run", job, "--json", env=environment, cwd=tmp_path)
+        result = run_python(
+            "-m", "spark_smt", "run", job, "--json", env=environment, cwd=job.parent
+        )
         codes.append(result.returncode)
         finished += stages_in(result.stderr)
         assert "Traceback" not in result.stderr and "damaged" not in result.stderr, result.stderr
@@ -78,9 +87,17 @@ def test_a_job_in_a_storm_ends_as_an_undisturbed_one(undisturbed, bucket, proxy,
         storm.outage = None
     proxy.rule = lambda _: None
     print(f"{storm.requests} requests, {storm.faults.total()} spoiled; exit codes {codes}")
-
-    assert len(storm.faults) == 6
     assert len(finished) == len(set(finished)), "a finished stage ran again"
+    return finished
+
+
+@pytest.mark.parametrize("seed", range(STORMS))
+def test_a_job_and_its_update_in_a_storm_end_as_undisturbed_ones(
+    undisturbed, undisturbed_update, bucket, proxy, tmp_path, seed
+):
+    job, role = job_in(bucket, tmp_path), limited_to_prefix(bucket, "team/")
+    run_in(storm := Storm(seed, role, REQUESTS_IN_A_JOB), job, proxy)
+    assert len(storm.faults) == 6
     deleted = [request.path for request in proxy.forwarded if request.method == "DELETE"]
     assert not list(filter(MARKER.search, deleted))
     published = {r.body for r in proxy.forwarded if r.path.endswith("/current") and r.body}
@@ -88,6 +105,15 @@ def test_a_job_in_a_storm_ends_as_an_undisturbed_one(undisturbed, bucket, proxy,
     output = locate(f"{bucket}/team/out")
     assert [version.name for version in entries(output / "versions")] == ["0001"]
     assert files_of(current_version(output / "current")) == files_of(undisturbed[0].resolve())
+
+    new = with_new_pairs(job, PAIRS).parent / "new" / "0.tsv"
+    locate(f"{bucket}/team/new/0.tsv").write_bytes(new.read_bytes())
+    edit(job, '"new"', f'"{bucket}/team/new"')
+    finished = run_in(storm := Storm(seed + 1, role, REQUESTS_IN_AN_UPDATE), job, proxy)
+    assert storm.faults.total() > 10 and "update" in finished and "phrases" not in finished
+    assert [version.name for version in entries(output / "versions")] == ["0001", "0002"]
+    expected = files_of(undisturbed_update[0].resolve())
+    assert files_of(current_version(output / "current")) == expected
 
 
 def test_a_job_that_loses_its_lease_publishes_nothing(spark, bucket, proxy, tmp_path):

@@ -20,7 +20,6 @@ from spark_smt import run_job
 from tests.support import demo_job, edit, files_of, stages_in, still_running
 
 KILLS = int(os.environ.get("SPARK_SMT_KILLS", "3"))
-VERSIONS = "versions/*"
 
 
 def start(job):
@@ -32,17 +31,20 @@ def start(job):
     )
 
 
-def kill_during(job, step, delay, with_children):
+def kill_during(job, step, delay, with_children, version=1):
     """Return the stages that had ended, and the processes of Spark."""
     out = job.parent / "out"
-    pattern = VERSIONS if step == "publishing" else f"work/{step}-{'[0-9a-f]' * 20}-*"
+    publishing = f"versions/*{version:04}*"
+    pattern = publishing if step == "publishing" else f"work/{step}-{'[0-9a-f]' * 20}-*"
     with start(job) as process:
         while not any(out.glob(pattern)):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.001)
         # The delay comes from another run, which may have been far slower than this one.
         deadline = time.monotonic() + delay
-        while time.monotonic() < deadline and (step == "publishing" or not any(out.glob(VERSIONS))):
+        while time.monotonic() < deadline and (
+            step == "publishing" or not any(out.glob(publishing))
+        ):
             time.sleep(0.001)
         process.send_signal(signal.SIGSTOP)
         children = psutil.Process(process.pid).children(recursive=True)
@@ -75,6 +77,21 @@ def test_a_killed_job_ends_as_an_undisturbed_one(undisturbed, tmp_path, seed):
     run_job(job)
     assert not list(tmp_path.glob("out/**/.*-[0-9a-f]*"))
     assert len(list(tmp_path.glob("out/work/*/"))) == len(stages)
+
+
+@pytest.mark.parametrize("seed", range(KILLS))
+def test_a_killed_update_ends_as_an_undisturbed_one(undisturbed_update, grown_job, seed):
+    expected, stages = undisturbed_update
+    own = [stage for stage in stages if stage["name"].startswith("update")]
+    steps = [{"name": "publishing", "seconds": 0.01}, *reversed(own)]
+    step = steps[seed % len(steps)]
+    delay = random.Random(seed).random() * step["seconds"]
+    ended, _ = kill_during(grown_job, step["name"], delay, with_children=True, version=2)
+    assert verify(current := grown_job.parent / "out" / "current") == []
+    summary = run_job(grown_job)
+    assert not {one["name"] for one in summary["stages"] if one["status"] == "ran"} & set(ended)
+    assert files_of(current.resolve()) == files_of(expected.resolve())
+    assert (summary["version"], summary["damaged"], summary["full_build"]) == (2, [], None)
 
 
 def test_ctrl_c_while_spark_starts_leaves_no_process(undisturbed, tmp_path):

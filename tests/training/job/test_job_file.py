@@ -83,6 +83,16 @@ def test_a_stored_job_file_of_format_7_keeps_its_meaning():
     assert (job.tracking.tracking_uri, job.tracking.experiment) == ("sqlite:///runs.db", "clients")
 
 
+def test_a_stored_job_file_of_format_8_keeps_its_meaning(tmp_path):
+    """It has the keys that format 8 added. Never write it again."""
+    for name in ("train", "terms", "memory", "bans"):
+        write_lines(tmp_path / f"{name}.tsv", ["fr\ten", f"{name}\t{name.upper()}"])
+    job = Job(shutil.copy(Path(__file__).with_name("format-8.toml"), tmp_path))
+    kept = read_job(job).published
+    assert not job.updates
+    assert [list(one.targets) for one in kept] == [["TERMS"], ["MEMORY"], ["BANS"]]
+
+
 def test_a_job_takes_the_text_rules_of_the_model_to_mix_with(tmp_path):
     shutil.copytree(ROOT / "tests" / "decoder" / "model" / "format-3", tmp_path / "general")
     assert Job(shutil.copy(Path(__file__).with_name("format-4.toml"), tmp_path)).text.rules == 2
@@ -127,7 +137,7 @@ def test_the_examples_are_valid(file):
         ('"held-out"', '"../x"', "cannot name a folder"),
         ('"fr"', "fr", "line 4: not TOML"),
         ('output = "out"', "", "output is missing"),
-        ('output = "out"', "format_version = 8\nnovelty = 1", "line 3: .*Upgrade"),
+        ('output = "out"', "format_version = 9\nnovelty = 1", "line 3: .*Upgrade"),
         ('"out"', '"data"', "holds README.md, which no job has put there"),
         ("data/train.en", "absent", r"line 7: in \[corpus\], .*absent: no such file"),
         ('target = "data/train.en"', "", "Give both source and target, or file"),

@@ -14,7 +14,7 @@ from smt_decoder.base.arrays import Array, Ragged, concatenate
 from smt_decoder.base.growing import key_of, record_of, slot_of
 from smt_decoder.base.hashing import index_keys
 from smt_decoder.base.jit import inline, kernel
-from smt_decoder.base.strings import from_utf8_bytes
+from smt_decoder.base.strings import as_strings, from_utf8_bytes, hash_texts, join_words
 from smt_decoder.components.compiled.added.counts import AddedCounts, AddedText
 from smt_decoder.components.compiled.added.phrase_counts import NO_PAIR, PhraseCounts, phrase_key
 from smt_decoder.components.compiled.added.rescoring import COUNTED, new_rows, rescored
@@ -42,15 +42,46 @@ def with_added_rows(tables: Tables, hashes: Array) -> Tables:
     """Return the tables with just the rows that a batch's spans need, given their hashes."""
     if not (added := tables.added):
         return tables
-    stored = added.stored.phrases
     spans = hashes[hashes != 0]
     _, numbers = index_keys(spans)
     sources = np.empty(numbers.max(initial=-1) + 1, np.int64)
     sources[numbers] = spans
     sources.sort()
+    listed = _listed_for(sources, tables, added)
+    is_favoured = np.concatenate([rows.values["is_favoured"] for rows in listed])
+    return replace(tables, phrases=_table_of(listed, sources, tables, added), favoured=is_favoured)
+
+
+def changed_rows(tables: Tables, source: str) -> list[dict[str, Any]]:
+    """Return the rows of one source that the added pairs bring in or change, by their columns."""
+    if not (added := tables.added):
+        return []
+    listed = _listed_for(key := hash_texts(as_strings([source])), tables, added)
+    table, counted = _table_of(listed, key, tables, added), concatenate(list(listed)).values
+    counts, sources, targets = (
+        counted[name].astype(np.float64) + counted[gain]
+        for name, gain in (("count", "gain"), ("source", "source_gain"), ("target", "target_gain"))
+    )
+    names = *added.features.phrase_scores, *dict(added.features.orientation_columns)
+    scores = np.exp(np.hstack([table.rows.scores, table.rows.reordering]))
+    columns = dict(zip(names, scores.T, strict=True)) | {
+        "target": join_words(table.rows.words, table.target_words),
+        "alignment": table.links,
+        "p_source_given_target": counts / np.maximum(targets, 1),
+        "p_target_given_source": counts / np.maximum(sources, 1),
+        "count": np.rint(counts).astype(np.int64),
+        "source_count": np.rint(sources).astype(np.int64),
+        "target_count": np.rint(targets).astype(np.int64),
+    }
+    return pa.table(columns).filter(counted["source_gain"] + counted["target_gain"] > 0).to_pylist()
+
+
+def _listed_for(sources: Array, tables: Tables, added: AddedCounts) -> _Listed:
+    """List the rows of some sources, which are distinct hashes in ascending order."""
+    stored = added.stored.phrases
     first, end = find_runs(stored.sources, sources)
     estimate_new_rows(added.stored, first, end)
-    listed = _list_rows(
+    return _list_rows(
         sources,
         first,
         end,
@@ -62,8 +93,6 @@ def with_added_rows(tables: Tables, hashes: Array) -> Tables:
         added.text,
         added.min_counts,
     )
-    is_favoured = np.concatenate([rows.values["is_favoured"] for rows in listed])
-    return replace(tables, phrases=_table_of(listed, sources, tables, added), favoured=is_favoured)
 
 
 def _table_of(listed: _Listed, sources: Array, tables: Tables, added: AddedCounts) -> PhraseTable:

@@ -13,7 +13,7 @@ from smt_decoder.components.features.context.document import DocumentCache
 from smt_decoder.components.features.feature_set import Weights
 from smt_decoder.components.features.glossary import SoftGlossary
 from smt_decoder.components.features.lattice import LatticePath
-from smt_decoder.components.weights import model_weights
+from smt_decoder.components.weights import model_weights, stored_weights
 from smt_decoder.config.settings import SearchSettings
 from smt_decoder.model.folder import ModelFolder
 from smt_decoder.preprocessing.source import Source
@@ -36,6 +36,7 @@ class TableDecoder(Decoder, ABC):
             self._tables = load_tables_for(model, only_for, threads, settings.quantize)
         else:
             self._tables = load_tables(model, threads, settings.quantize)
+        self._stored_weights = cache(partial(stored_weights, model))
         self._adapted: Weights | None = None
         self._context = context_tables(model, cached=only_for is None)
         self._empty_cache = cache(partial(DocumentCache().load, model))
@@ -67,7 +68,7 @@ class TableDecoder(Decoder, ABC):
         weights = self._weights_with(tuple(kind for kind, need in is_needed.items() if need))
         if not self._adapted:
             return weights
-        return weights.features.weights(weights.named() | self._adapted.named())
+        return weights.features.weights({**self._stored_weights(), **self._adapted.named()})
 
     def _decode(self, source: Source, request: Request) -> NBestLists:
         loaded = self._context | dict(request.loaded)

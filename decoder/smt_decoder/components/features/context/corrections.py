@@ -23,7 +23,8 @@ from smt_decoder.model.folder import ModelFolder
 # Of each word's uses, so many of the latest are read. Each counts this much of the one after it.
 _USES = 16
 _DECAY = 0.7
-# So many of the corrections that share the most with a sentence are compared with it.
+# So many of the corrections that share the most with a sentence are compared with it. Their
+# weights decay alike, so that of two corrections of one sentence, the later wins.
 _COMPARED = 4
 _VOTES = np.dtype([("key", np.int64), ("recent", np.float64), ("similar", np.float64)])
 
@@ -66,9 +67,9 @@ def _score(corrections: Corrections, phrases: LinkedPhrases) -> Array:
     votes = np.zeros(2 * size + 1, _VOTES)
     for word in words:
         _vote_by_recency(corrections, word, votes)
-    for one in closest:
+    for rank, one in enumerate(closest):
         if one.count > 0:
-            _vote_by_likeness(corrections, _sentence_of(one.key), words, votes)
+            _vote_by_likeness(corrections, _sentence_of(one.key), words, _DECAY**rank, votes)
     values = np.zeros((len(phrases.words.offsets) - 1, 2), np.float32)
     sources, targets = phrases.sources, phrases.words
     for option in range(len(values)):
@@ -143,7 +144,9 @@ def _vote_by_recency(corrections: Corrections, word: int, votes: Array) -> None:
 
 
 @inline
-def _vote_by_likeness(corrections: Corrections, sentence: int, words: Array, votes: Array) -> None:
+def _vote_by_likeness(
+    corrections: Corrections, sentence: int, words: Array, weight: float, votes: Array
+) -> None:
     """Two sentences are as alike as the share of their information that both have."""
     sources, offsets = corrections.sentences
     translations = corrections.translations
@@ -161,7 +164,7 @@ def _vote_by_likeness(corrections: Corrections, sentence: int, words: Array, vot
         for target in targets:
             found = record_of(votes, key_of(sources[token], target))
             found.key = key_of(sources[token], target)
-            found.similar = max(found.similar, likeness**2 / len(targets))
+            found.similar = max(found.similar, weight * likeness**2 / len(targets))
 
 
 @inline
