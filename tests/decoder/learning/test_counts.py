@@ -10,7 +10,6 @@ import pytest
 
 from smt_decoder import InputError
 from smt_decoder.base.strings import as_strings, hash_texts, join_words
-from smt_decoder.components.compiled.added.counts import CORRECTION_WEIGHT
 from smt_decoder.components.compiled.ngram_model import score_phrases
 from smt_decoder.components.compiled.tables import load_tables
 from smt_decoder.links.linked_pairs import LinkedPairs
@@ -60,10 +59,10 @@ def trained(folder, pairs):
     return ModelFolder(folder / "model")
 
 
-def as_rows(pairs, is_correction=False):
+def as_rows(pairs):
     source, target, links = zip(*as_lines(pairs), strict=True)
     columns = {"source_tokens": source, "target_tokens": target, "links": links}
-    flags = [is_correction] * len(pairs)
+    flags = [False] * len(pairs)
     return rows_of("added_pairs", source=source, target=target, is_correction=flags, **columns)
 
 
@@ -152,15 +151,6 @@ def test_they_equal_those_of_a_full_build_too(model, tmp_path):
     assert len(columns) == 14
     for pair, (_, reordering, _) in rows.items():
         assert reordering == pytest.approx([stored[pair][name] for name in columns], 1e-4)
-
-
-def test_a_correction_counts_as_several_pairs(model):
-    sources = list({source for source, _ in recount(NEW[:3])})
-    once = offered(updated(model, as_rows(NEW[:3], is_correction=True)), sources)
-    repeated = offered(updated(model, as_rows(NEW[:3] * CORRECTION_WEIGHT)), sources)
-    assert set(repeated) <= set(once)
-    for pair, (scores, reordering, _) in repeated.items():
-        assert [*once[pair][0], *once[pair][1]] == pytest.approx([*scores, *reordering], 1e-5)
 
 
 def discount(count):

@@ -149,15 +149,9 @@ def test_an_update_is_checked_and_gated(job):
     summary = run_job(job)
     assert summary["status"] == "refused" and "0.tsv" in summary["message"]
     assert "update" not in ran(summary)
-    tests = zip(read_text(DEMO / "test.fr"), read_text(DEMO / "test.en"), strict=True)
-    ruined = [
-        (
-            f"Oui, {source}",
-            f"Yes, {target.lower()}".replace(" my ", " your ").replace(" the ", " that "),
-        )
-        for source, target in tests
-    ]
-    write_pairs(job.parent / "new" / "0.tsv", ruined * 12)
+    every = zip(read_text(DEMO / "train.fr"), read_text(DEMO / "train.en"), strict=True)
+    ruined = [(f, e.replace("green", "purple")) for f, e in every if "green" in e]
+    write_pairs(job.parent / "new" / "0.tsv", (ruined * 100)[:280])
     description = json.loads((current(job) / "version.json").read_text())
     summary = run_job(job)
     assert summary["status"] == "refused" and "BLEU on held-out would go" in summary["message"]

@@ -43,8 +43,6 @@ from smt_decoder.model.folder import ModelFolder
 if TYPE_CHECKING:
     from smt_decoder.components.compiled.tables import Tables
 
-# A correction counts as so many pairs of the corpus.
-CORRECTION_WEIGHT = 5
 _USUAL_ORDER = 5
 
 
@@ -131,21 +129,23 @@ class AddedCounts:
         )
 
     def add(self, rows: pa.Table) -> None:
-        """Count rows of the table `added_pairs` that have links."""
+        """Count rows of the table `added_pairs` that have links.
+
+        A correction counts once too: with a greater weight, a large memory would do harm.
+        """
         for pairs in in_portions(rows):
-            weights = np.where(pairs.is_correction, CORRECTION_WEIGHT, 1).astype(np.float64)
             source, target = word_hashes(pairs.source), word_hashes(pairs.target)
             numbers = target.with_values(
                 self._numbered(pairs.target.words)[pairs.target.ids.values]
             )
             self._keep_text(pairs, source, numbers)
-            self._count_phrases(pairs, weights)
-            self._count_word_pairs(source, target, pairs.links, weights)
-            self._count_ngrams(numbers, target.values, weights)
+            self._count_phrases(pairs)
+            self._count_word_pairs(source, target, pairs.links)
+            self._count_ngrams(numbers, target.values)
             if len(chosen := np.flatnonzero(pairs.is_correction)):
                 sides = (side.take(chosen) for side in (source, target, pairs.links))
                 self.corrections = with_corrections(self.corrections, *sides)
-            self.size += len(weights)
+            self.size += source.size
 
     def _keep_text(self, pairs: LinkedPairs, source: Ragged, target: Ragged) -> None:
         flags = with_room(self.text.is_correction, self.size + source.size)
@@ -163,23 +163,20 @@ class AddedCounts:
             self.prefixes, source = larger, Ragged(values, offsets)
         enter_runs(self.prefixes, source, longest)
 
-    def _count_phrases(self, pairs: LinkedPairs, weights: Array) -> None:
+    def _count_phrases(self, pairs: LinkedPairs) -> None:
         places = pairs.places(self.stored.longest_source_phrase)
         sources = pairs.source_hashes(places)
         targets = phrase_keys(hash_texts(pairs.target.words), pairs.phrases(places)[1].ids)
-        of_places = weights[places["pair"]]
         places["pair"] += self.size
-        self.phrases = with_phrases(self.phrases, places, sources, targets, of_places)
+        self.phrases = with_phrases(self.phrases, places, sources, targets)
 
-    def _count_word_pairs(
-        self, source: Ragged, target: Ragged, links: Ragged, weights: Array
-    ) -> None:
-        keys, owners = linked_words(source, target, links)
+    def _count_word_pairs(self, source: Ragged, target: Ragged, links: Ragged) -> None:
+        keys = linked_words(source, target, links)
         table = with_slots(self.word_pairs.added, self._word_pair_count + len(keys))
-        self._word_pair_count += add_counts(table, keys, weights[owners])
+        self._word_pair_count += add_counts(table, keys, np.ones(len(keys)))
         self.word_pairs = self.word_pairs._replace(added=table)
 
-    def _count_ngrams(self, numbers: Ragged, hashes: Array, weights: Array) -> None:
+    def _count_ngrams(self, numbers: Ragged, hashes: Array) -> None:
         sentences = numbers.with_values(self._lm_words[self._model_number, numbers.values])
         self._ngrams = with_ngrams(
             self._ngrams,
@@ -187,7 +184,6 @@ class AddedCounts:
             self._model_number,
             self._order,
             sentences,
-            weights,
             counts_of(self._target_counts, hashes),
             self._corpus_size,
         )

@@ -62,11 +62,10 @@ def with_ngrams(
     model: int,
     order: int,
     sentences: Ragged,
-    weights: Array,
     word_counts: Array,
     tokens: float,
 ) -> AddedNgrams:
-    """Count each sentence as often as its weight says, for language model number `model`.
+    """Count some sentences, for language model number `model`.
 
     `word_counts` has for each token how often the corpus had its word, among all its `tokens`.
     """
@@ -77,7 +76,7 @@ def with_ngrams(
         histories=with_slots(added.histories, sizes["histories"] + most),
     )
     lines = tokens / _WORDS_PER_SENTENCE
-    _count(added, lm, model, order, sentences, weights, word_counts, lines)
+    _count(added, lm, model, order, sentences, word_counts, lines)
     sizes["edition"] += 1
     return added
 
@@ -89,13 +88,12 @@ def _count(
     model: int,
     order: int,
     sentences: Ragged,
-    weights: Array,
     word_counts: Array,
     lines: float,
 ) -> None:
     endings = np.zeros(order + 1, _ENDING)
     following = np.zeros(order + 1, _ENDING)
-    for row in range(len(weights)):
+    for row in range(len(sentences.offsets) - 1):
         endings[1].state = lm.start_states[model]
         endings[1].count = lines
         depth = min(order, 2 if endings[1].state else 1)
@@ -105,7 +103,7 @@ def _count(
             following[1].count = word_counts[token] if token < end else 0
             longest_state = order - 1 if token < end else 0
             _enter(added, lm, endings[:depth], word, longest_state, following)
-            _add(added, endings[:depth], word, weights[row])
+            _add(added, endings[:depth], word)
             endings, following = following, endings
             depth = min(order, depth + 1)
 
@@ -171,19 +169,19 @@ def _enter_history(added: AddedNgrams, lm: NgramModel, ending: Any, shorter: int
 
 
 @inline
-def _add(added: AddedNgrams, endings: Array, word: int, weight: float) -> None:
+def _add(added: AddedNgrams, endings: Array, word: int) -> None:
     """Count the longest n-gram, and each shorter one that has not yet followed the same word."""
     for length in range(len(endings) - 1, 0, -1):
         history = history_of(added, endings[length].state)
         ngram = ngram_of(added, endings[length].state, word)
         before = ngram.count
-        ngram.count += weight
+        ngram.count += 1
         history.words |= 1 << (word & 31)
-        history.total += weight
+        history.total += 1
         history.freed += discount(ngram.count) - discount(before)
         history.scale = np.log(history.old_total / history.total)
         history.backoff = np.log(history.freed / history.total)
         if before > 0:
             return
-    added.unigrams[word].count += weight
-    added.sizes[0].total += weight
+    added.unigrams[word].count += 1
+    added.sizes[0].total += 1

@@ -59,9 +59,9 @@ def no_phrases() -> PhraseCounts:
 
 
 def with_phrases(
-    counts: PhraseCounts, places: Array, sources: Array, targets: Array, weights: Array
+    counts: PhraseCounts, places: Array, sources: Array, targets: Array
 ) -> PhraseCounts:
-    """Count some places, given the keys of their phrases and their weights."""
+    """Count some places, given the keys of their phrases."""
     sizes = counts.sizes[0]
     larger = PhraseCounts(
         with_slots(counts.pairs, sizes["pairs"] + len(places)),
@@ -74,7 +74,7 @@ def with_phrases(
         moved = np.append(slots_of(larger.pairs, counts.pairs["key"].copy()), NO_PAIR)
         for slots in (larger.pairs["newer"], larger.pairs["older"], larger.sources["newest"]):
             slots[:] = moved[slots]
-    _count(larger, places, sources, targets, weights)
+    _count(larger, places, sources, targets)
     return larger
 
 
@@ -112,9 +112,9 @@ def event_counts(counts: PhraseCounts, slots: Array) -> Array:
 
 
 @inline
-def _add_events(events: Array, orientations: int, weight: float) -> None:
+def _add_events(events: Array, orientations: int, count: float) -> None:
     for first in range(0, EVENTS, 4):
-        events[first + (orientations >> first // 2 & 3)] += weight
+        events[first + (orientations >> first // 2 & 3)] += count
 
 
 @inline
@@ -123,18 +123,15 @@ def _prefetch_slot(table: Array, key: int) -> None:
 
 
 @kernel
-def _count(
-    counts: PhraseCounts, places: Array, sources: Array, targets: Array, weights: Array
-) -> None:
+def _count(counts: PhraseCounts, places: Array, sources: Array, targets: Array) -> None:
     sizes = counts.sizes[0]
     for index, place in enumerate(places):
         ahead = min(index + LOOK_AHEAD, len(places) - 1)
         _prefetch_slot(counts.sources, sources[ahead])
         _prefetch_slot(counts.targets, targets[ahead])
         _prefetch_slot(counts.pairs, key_of(sources[ahead], targets[ahead]))
-        weight = weights[index]
-        sizes.targets += add_count(counts.targets, targets[index], weight)
-        is_new_source = add_count(counts.sources, sources[index], weight)
+        sizes.targets += add_count(counts.targets, targets[index], 1)
+        is_new_source = add_count(counts.sources, sources[index], 1)
         source = record_of(counts.sources, sources[index])
         if is_new_source:
             sizes.sources += 1
@@ -153,8 +150,8 @@ def _count(
             pair.orientations = ~sizes.events
             sizes.events += 1
         if pair.orientations < 0:
-            _add_events(counts.events[~pair.orientations], place.orientations, weight)
-        pair.count += weight
+            _add_events(counts.events[~pair.orientations], place.orientations, 1)
+        pair.count += 1
         pair.pair = place.pair
         pair.start, pair.end = place.start, place.end
         pair.first, pair.last = place.first, place.last

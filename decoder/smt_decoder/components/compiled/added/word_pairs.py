@@ -52,8 +52,8 @@ def stored_word_pairs(lexicon: pa.Table) -> Array:
     return table_of_counts(np.concatenate(keys), np.concatenate(values))
 
 
-def linked_words(source: Ragged, target: Ragged, links: Ragged) -> tuple[Array, Array]:
-    """Return the keys that some pairs add to, and the number of the pair that adds to each."""
+def linked_words(source: Ragged, target: Ragged, links: Ragged) -> Array:
+    """Return a key for each count that some pairs add."""
     pairs = links.row_of_each_value()
     j = source.offsets[pairs] + (links.values >> LINK_SHIFT)
     i = target.offsets[pairs] + (links.values & LINK_MASK)
@@ -64,10 +64,8 @@ def linked_words(source: Ragged, target: Ragged, links: Ragged) -> tuple[Array, 
     none = [np.full(len(lone), NO_WORD) for lone in (lone_targets, lone_sources)]
     f = np.concatenate([source.values[j], source.values[lone_sources], none[0]])
     e = np.concatenate([target.values[i], none[1], target.values[lone_targets]])
-    owners = source.row_of_each_value()[lone_sources], target.row_of_each_value()[lone_targets]
     any_word = np.full(len(f), ANY_WORD)
-    keys = keys_of(np.concatenate([f, f, any_word]), np.concatenate([e, any_word, e]))
-    return keys, np.tile(np.concatenate([pairs, *owners]), 3)
+    return keys_of(np.concatenate([f, f, any_word]), np.concatenate([e, any_word, e]))
 
 
 @inline

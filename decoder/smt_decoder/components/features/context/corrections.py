@@ -33,11 +33,11 @@ class CorrectionMatches(ContextFeature):
     """Two sums over an option's pairs of a source word and a target word.
 
     The first is of the share of the source word's recent uses that had the target word. The second
-    is of the squared likeness of the closest correction that links the two.
+    is of the cubed likeness of the closest correction that links the two.
     """
 
     name = "Corrections0"
-    default_weights = (1.0, 30.0)
+    default_weights = (0.5, 40.0)
     is_relative_to_lm = True
     reads_positions = False
 
@@ -164,7 +164,7 @@ def _vote_by_likeness(
         for target in targets:
             found = record_of(votes, key_of(sources[token], target))
             found.key = key_of(sources[token], target)
-            found.similar = max(found.similar, weight * likeness**2 / len(targets))
+            found.similar = max(found.similar, weight * likeness**3 / len(targets))
 
 
 @inline
