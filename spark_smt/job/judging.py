@@ -59,6 +59,8 @@ class JobPlan(ABC):
         baselines: The current version on those of them that it has no record of.
         decoding: The stages that tune or translate.
         shares_tables: Whether a new version links to the files of an earlier one.
+        is_tested_whole: Whether the model stands in for its filtered ones, as its tables are
+            compiled already, or will serve the next run too.
     """
 
     first_stages: list[Stage]
@@ -66,6 +68,7 @@ class JobPlan(ABC):
     model: Stage
     weights: Stage
     shares_tables = False
+    is_tested_whole = False
 
     def _begin(
         self, job: Job, given: JobInput, plan: Plan, run: LazyRun, current: Version | None
@@ -180,6 +183,8 @@ class JobPlan(ABC):
             return model_of(model) if isinstance(model, Stage) else model
 
         def build(work: Workspace) -> Record:
+            if isinstance(model, Stage) and self.is_tested_whole:
+                return weights_record(self._with_weights(model, model, work))
             filter_pass.write(stage, work.folder / MODEL)
             return weights_record(ModelFolder(work.folder / MODEL))
 
@@ -247,7 +252,8 @@ class JobPlan(ABC):
         if decodes_on_spark(model, self.run):
             return best_derivations(self.run.jobs(), config.shared(model), lines)
         options: dict[str, Any] = {"glossary": config.glossary, "protection": config.protection}
-        translator = Translator(model.path, only_for=lines, **options, checks=False)
+        only_for = lines if model.is_filtered else None
+        translator = Translator(model.path, only_for=only_for, **options, checks=False)
         return translator.nbest(lines, 1, trace=True)
 
     def _tokenizer(self, pairs: HeldOutSet) -> Tokenizer:

@@ -143,7 +143,8 @@ class Publisher:
         model = model_of(trial.translated)
         clear_drafts(folder)
         with new_model(folder / MODEL, is_ours=True) as draft:
-            copy_model(model, draft, "".join(f"{line}\n" for line in model.weight_lines))
+            weights = "".join(f"{line}\n" for line in model.weight_lines)
+            copy_model(model, draft, weights, self._stages.shares_tables)
         entry = _entry(trial) | {
             "sha256": self._copy(trial.translation, folder / TRANSLATION),
             "is_unseen": self._stages.keeps_sets_out,

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,7 @@ class UpdateStages(JobPlan):
         """`own_pairs` are in the order of the corpus's sides, which a reversed model swaps."""
         self._begin(job, given, plan, run, update.version)
         self._update = update
+        self.is_tested_whole = isinstance(plan.store.folder, Path) and not run.has_executors
         self._order = slice(None, None, -1 if is_reversed else 1)
         self.own_pairs = [(pair[self._order][0], pair[self._order][1]) for pair in own_pairs]
         self._texts = self._add_texts(engine) if update.pairs else None

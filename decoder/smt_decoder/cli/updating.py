@@ -30,7 +30,7 @@ def _arguments(parser: ArgumentParser) -> None:
 
 def _update(arguments: Namespace) -> None:
     counts = call_with_flags(smt_decoder.update_model, arguments, glossary=glossary_of(arguments))
-    print("Added {added:,} pairs, left out {left_out:,}, removed {removed:,}".format(**counts))
+    print("Pairs: {added:,} added, {left_out:,} left out, {removed:,} removed".format(**counts))
 
 
 UPDATE = Command(

@@ -1,4 +1,4 @@
-"""Adapt the weights to one correction at a time, by MIRA (as in Denkowski et al. 2014).
+"""Adapt the weights to one correction at a time, by MIRA.
 
 The steps are small, and the weights drift back towards the tuned ones, so they never stray far.
 """

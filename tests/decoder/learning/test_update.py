@@ -26,7 +26,7 @@ def test_a_model_takes_pairs_with_new_words_and_no_new_feature(
     compiled = set((cache_folder() / "models").glob(f"{ModelFolder(demo_model).fingerprint}-*"))
     flags = "--model", demo_model, "--output", tmp_path / "new", "--corpus", animals
     assert main(["update", *map(str, flags)]) == 0
-    assert capsys.readouterr().out == "Added 6 pairs, left out 0, removed 0\n"
+    assert capsys.readouterr().out == "Pairs: 6 added, 0 left out, 0 removed\n"
     after = Translator(tmp_path / "new").nbest([LINE], 1)[0][0]
     assert "penguin" not in before.text and after.text == "My father saw the penguin."
     assert after.features.keys() == before.features.keys()

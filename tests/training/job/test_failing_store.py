@@ -112,8 +112,10 @@ def test_a_job_and_its_update_in_a_storm_end_as_undisturbed_ones(
     finished = run_in(storm := Storm(seed + 1, role, REQUESTS_IN_AN_UPDATE), job, proxy)
     assert storm.faults.total() > 10 and "update" in finished and "phrases" not in finished
     assert [version.name for version in entries(output / "versions")] == ["0001", "0002"]
-    expected = files_of(undisturbed_update[0].resolve())
-    assert files_of(current_version(output / "current")) == expected
+    made, expected = map(files_of, (current_version(output / "current"), undisturbed_update[0]))
+    # Only an update in a remote store is filtered for its tests.
+    names = [name for name in made | expected if "/model/" not in name]
+    assert [made[name] for name in names] == [expected[name] for name in names]
 
 
 def test_a_job_that_loses_its_lease_publishes_nothing(spark, bucket, proxy, tmp_path):

@@ -51,6 +51,7 @@ def test_a_new_file_is_an_update_that_shares_the_tables(job, undisturbed, capsys
     )
     old, new = (ModelFolder(job.parent / "out" / "versions" / name) for name in ("0001", "0002"))
     assert old.fingerprint == new.fingerprint and old.files("lm")[0].samefile(new.files("lm")[0])
+    assert ModelFolder(new.path / "tests" / "held-out" / "model").fingerprint == old.fingerprint
     assert ran(run_job(job)) == []
     shutil.rmtree(old.path)
     shutil.rmtree(job.parent / "out" / "work")
@@ -150,7 +151,7 @@ def test_an_update_is_checked_and_gated(job):
     assert summary["status"] == "refused" and "0.tsv" in summary["message"]
     assert "update" not in ran(summary)
     every = zip(read_text(DEMO / "train.fr"), read_text(DEMO / "train.en"), strict=True)
-    ruined = [(f, e.replace("green", "purple")) for f, e in every if "green" in e]
+    ruined = [(f, e.replace("green", "yellow")) for f, e in every if "green" in e]
     write_pairs(job.parent / "new" / "0.tsv", (ruined * 100)[:280])
     description = json.loads((current(job) / "version.json").read_text())
     summary = run_job(job)

@@ -1,7 +1,7 @@
 """How well an option agrees with the corrections that a model has been given.
 
 Counts alone could not overrule a frequent translation. This feature can, and most in sentences
-like the one that was corrected (compare Denkowski et al. 2014, and Germann 2014).
+like the one that was corrected.
 """
 
 from typing import Any
