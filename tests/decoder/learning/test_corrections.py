@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from smt_decoder import InputError, Translator, filter_model, update_model
+from smt_decoder.components.features.context.corrections import CorrectionMatches
+from smt_decoder.components.weights import model_weights
 from smt_decoder.files.reading import read_text
 from smt_decoder.model.folder import ModelFolder
 from spark_smt.demo import DATA as DEMO
@@ -42,6 +44,18 @@ def test_the_later_correction_counts_for_more(fast_model):
             target,
             target.replace("friend", "father"),
         ]
+
+
+def test_an_old_correction_still_helps_a_near_match(fast_model, monkeypatch):
+    monkeypatch.setattr("smt_decoder.search.phrase.added_rows._RECENT_PAIRS", 1)
+    translator = Translator(fast_model)
+    translator.learn(*zip((SOURCE, TARGET), *PAIRS, strict=True))
+    assert translator.translate(SIMILAR) == "My father bought a red automobile."
+
+
+def test_the_weights_of_corrections_do_not_widen_the_beam(fast_model):
+    model = ModelFolder(fast_model)
+    assert model_weights(model, [CorrectionMatches()]).norm == model_weights(model).norm > 0
 
 
 def test_a_correction_overrules_a_name(fast_model):

@@ -72,3 +72,12 @@ class Weights(NamedTuple):
 
     def named(self) -> dict[str, tuple[float, ...]]:
         return self.features.named(self.values)
+
+    @property
+    def norm(self) -> float:
+        """The summed sizes of the weights that the beam threshold goes by."""
+        sizes = np.abs(self.values)
+        for feature in self.features:
+            if not feature.widens_beam:
+                sizes[self.features.place(feature.name)] = 0
+        return float(sizes[TUNED].sum())

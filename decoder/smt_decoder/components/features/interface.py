@@ -45,12 +45,15 @@ class Feature:
             suits a feature that joins a model which is tuned already.
         values_per_word: If the table limit cuts before the feature can score a row: a guess at what
             each target word adds to each score.
+        widens_beam: Whether its weights are part of the scale that the beam threshold goes by. A
+            large bonus that few options get should not be.
     """
 
     name: str
     default_weights: tuple[float, ...]
     is_relative_to_lm = False
     values_per_word: tuple[float, ...] = ()
+    widens_beam = True
 
     @property
     def size(self) -> int:

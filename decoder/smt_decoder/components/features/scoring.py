@@ -31,6 +31,7 @@ class Weighting(NamedTuple):
     columns: Array  # for each column of `PhraseRows.scores`
     unknown_words: int
     word_guess: float  # the weighted `values_per_word` of all features
+    norm: float
 
 
 def weighting_of(weights: Weights) -> Weighting:
@@ -50,6 +51,7 @@ def weighting_of(weights: Weights) -> Weighting:
         columns=np.array(offsets(TranslationModel, SoftGlossary), np.int64),
         unknown_words=offsets(UnknownWordPenalty)[0],
         word_guess=float(sum(guesses)),
+        norm=weights.norm,
     )
 
 

@@ -48,7 +48,7 @@ class ChartDecoder(TableDecoder):
         spans = SpanValues(text, request.weights, found.longest)
         wanted, tries = list_size(settings, request.nbest, request.distinct)
         pops = _CANDIDATES_PER_POP * settings.pop_limit
-        margin = margin_of(settings, request.weights.values) * (pops / _USUAL_CANDIDATES) ** 0.25
+        margin = margin_of(settings, request.weights.norm) * (pops / _USUAL_CANDIDATES) ** 0.25
         beam = Beam(pops, settings.stack_size, margin, keeps_alternatives=wanted > 1)
         parser = _Parser(found.rules.models, beam, found.longest)
 

@@ -1,7 +1,7 @@
 """A phrase table for one batch, whose scores count the added pairs beside the trained ones.
 
 A stored row keeps its lexical weights and its links. A new row is offered if training would have
-kept it, or if it comes from a correction.
+kept it, or if a correction favours it.
 """
 
 from dataclasses import replace
@@ -27,6 +27,9 @@ from smt_decoder.search.phrase.ranking import estimate_new_rows, find_runs
 _MOST_NEW_ROWS = 40
 # Of those that come from corrections, so many pass the table limit whatever they score.
 _MOST_FAVOURED = 3
+# Once so many pairs have come after it, a correction has that favour only for its long phrases.
+_RECENT_PAIRS = 2000
+_LONG_PHRASE = 4
 # A source with so many stored rows may have lost rarer ones, so a new row must be no rarer.
 _CROWDED = 20
 
@@ -92,6 +95,7 @@ def _listed_for(sources: Array, tables: Tables, added: AddedCounts) -> _Listed:
         added.phrases,
         added.text,
         added.min_counts,
+        added.size - _RECENT_PAIRS,
     )
 
 
@@ -140,6 +144,7 @@ def _list_rows(
     added: PhraseCounts,
     text: AddedText,
     min_counts: Array,
+    first_recent: int,
 ) -> _Listed:
     """List each source's stored rows and its new ones, with their old counts and their gains."""
     count = new_count = 0
@@ -173,6 +178,7 @@ def _list_rows(
                 break
             pair = added.pairs[slot]
             is_favoured = text.is_correction[pair.pair] and favours > 0
+            is_favoured &= pair.pair >= first_recent or pair.end - pair.start + 1 >= _LONG_PHRASE
             favours -= is_favoured
             is_kept = is_favoured or pair.count >= max(least, min_counts[pair.end - pair.start])
             if is_kept and not _is_listed(own, slot, is_favoured):

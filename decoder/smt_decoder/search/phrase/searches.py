@@ -6,7 +6,6 @@ import numpy as np
 
 from smt_decoder.base.arrays import Array
 from smt_decoder.base.errors import InputError
-from smt_decoder.components.features.feature_set import TUNED
 from smt_decoder.components.features.scoring import Scoring
 from smt_decoder.config.settings import CONSTRAINTS, SearchSettings
 from smt_decoder.model.reordering import HIERARCHICAL
@@ -25,11 +24,11 @@ _WEIGHT_NORM = 4.2
 _NOTHING = np.zeros(0, np.int64)
 
 
-def margin_of(settings: SearchSettings, weights: Array) -> float:
-    """Return the beam threshold as a difference of scores."""
+def margin_of(settings: SearchSettings, norm: float) -> float:
+    """Return the beam threshold as a difference of scores, under weights of that `norm`."""
     if not settings.beam_threshold:
         return math.inf
-    return -math.log(settings.beam_threshold) * float(np.abs(weights[TUNED]).sum()) / _WEIGHT_NORM
+    return -math.log(settings.beam_threshold) * norm / _WEIGHT_NORM
 
 
 class PhraseSearch:
@@ -50,7 +49,7 @@ class PhraseSearch:
         self._beam = Beam(
             settings.pop_limit,
             settings.stack_size,
-            margin_of(settings, scoring.weighting.weights),
+            margin_of(settings, scoring.weighting.norm),
             Rules(
                 settings.distortion_limit, constraint, settings.constraint_size, NO_WALLS, NO_ZONES
             ),

@@ -39,6 +39,7 @@ class CorrectionMatches(ContextFeature):
     name = "Corrections0"
     default_weights = (0.5, 40.0)
     is_relative_to_lm = True
+    widens_beam = False
     reads_positions = False
 
     def load(self, model: ModelFolder) -> None:
