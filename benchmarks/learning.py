@@ -7,7 +7,7 @@ import statistics
 import time
 from collections.abc import Callable
 from copy import copy
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 from benchmarks.common import DATA, EUROPARL, LANGUAGES, bleu, print_row, spark_smt
@@ -137,7 +137,7 @@ def online(model: Path, _folder: Path, _recipe: str) -> None:
     print_row("text", "BLEU", "learning", "Europarl's test set after", "ms to decode", "to learn")
     print_row("none", "", "", bleu_on_test(plain))
     for name in ("tico19/dev", "news/newstest2013"):
-        source, reference = (list(islice(side, 1000)) for side in read_set(DATA / name))
+        source, reference = (side[-1000:] for side in read_set(DATA / name))
         translator, output, times = copy(plain), [], []
         for pair in zip(source, reference, strict=True):
             started = time.perf_counter()

@@ -48,7 +48,7 @@ def _run(arguments: Namespace) -> int | None:
 
 def _print_results(summary: dict[str, Any]) -> None:
     """Print what a dry run has found, or a model's scores."""
-    if reason := summary.get("full_build"):
+    if (reason := summary.get("full_build")) and summary.get("previous_version", True):
         print(f"A full build, since {reason}")
     if update := summary.get("update"):
         print(f"An update with {update['pairs']:,} pairs that have come since the last full build")

@@ -166,7 +166,7 @@ def _keys_of(part: Part, encoding: str | None, most: int) -> Array:
         count = 0
         for _, numbers, block in _blocks(files, encoding):
             if (count := count + len(numbers)) > most:
-                raise NoUpdateError("the corpus has grown by so much that a full build pays")
+                raise NoUpdateError("the corpus has grown too much for an update")
             blocks.append(np.stack(list(map(hash_texts, block.sides))))
         columns.extend(np.hstack(blocks))
     if len(columns[0]) != len(columns[1]):  # which a full build reports as bad input

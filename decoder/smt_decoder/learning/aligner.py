@@ -33,6 +33,9 @@ from smt_decoder.text.patterns import replacing
 
 # Each word has so many counts to give to partners that it has not met, by their frequency.
 _OPENNESS = 10.0
+# Two words whose usual partners are all absent count as linked so many times as often as by chance.
+# That links a correction of one familiar word into another.
+_STRAY_BOND = 50.0
 # Two words that start with the same letters count as linked so often.
 _COGNATE_LETTERS = 4
 _COGNATE_COUNT = 1.0
@@ -136,6 +139,7 @@ def _link(
                     together[j, i] += _COGNATE_COUNT
         for i in range(len(e) + 1):
             e_totals[i] = count_of(counts, ANY_WORD, e[i] if i < len(e) else NO_WORD)
+        _bind_strays(together, f_totals, e_totals, total)
         of_source = _posteriors(together, f_totals, e_totals, total, jumps)
         of_target = _posteriors(np.ascontiguousarray(together.T), e_totals, f_totals, total, jumps)
         _choose(of_source, of_target, source.best[rows])
@@ -148,6 +152,26 @@ def _link(
                     new_keys += add_count(counts.added, key_of(f[j], ANY_WORD), posterior)
                     new_keys += add_count(counts.added, key_of(ANY_WORD, e[i]), posterior)
     return new_keys
+
+
+@kernel
+def _bind_strays(together: Array, f_totals: Array, e_totals: Array, total: float) -> None:
+    f_strays, e_strays = _strays(together, f_totals), _strays(together.T, e_totals)
+    for j, f_stray in enumerate(f_strays):
+        for i, e_stray in enumerate(e_strays):
+            together[j, i] += _STRAY_BOND * f_stray * e_stray / (total + 1)
+
+
+@kernel
+def _strays(together: Array, totals: Array) -> Array:
+    """Return each word's count, times a share that falls steeply as its usual partners are present.
+
+    The more strays a sentence has, the looser is its translation, and the less each one gets.
+    """
+    absent = np.empty(len(totals) - 1, np.float32)
+    for word in range(len(absent)):
+        absent[word] = max(0, 1 - together[word].sum() / (totals[word] + 1)) ** 4
+    return (totals[:-1] + 1) * absent / max(1, absent.sum()) ** 2
 
 
 @inline

@@ -57,6 +57,14 @@ def test_new_words_are_linked_by_their_place_their_spelling_and_earlier_pairs(fa
     ) == ["0-0 1-1 3-2 4-3 5-5 6-4", "0-0 1-2 2-1", "0-0 1-2 2-1"]
 
 
+def test_a_familiar_word_is_linked_to_the_familiar_one_that_replaces_its_translation(fast_model):
+    assert linked(
+        fast_model,
+        ("ces chemises vertes sont propres", "these yellow shirts are clean"),
+        ("mon ami a acheté une voiture rouge", "my friend bought a red bus"),
+    ) == ["0-0 1-2 2-1 3-3 4-4", "0-0 1-1 3-2 4-3 5-5 6-4"]
+
+
 def test_the_longest_pair_of_new_words_gets_links(fast_model):
     rng = random.Random(0)
     pair = [" ".join(f"{rng.random()}{side}" for _ in range(LONGEST_SENTENCE)) for side in "ab"]

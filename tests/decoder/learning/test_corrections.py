@@ -23,6 +23,7 @@ SIMILAR = "Mon père a acheté une voiture rouge."
 TEXT = [*read_text(DEMO / "test.fr")[:6], SOURCE, SIMILAR, "Julie aime le pingouin."]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fast_model", "demo_model"])
 def test_a_correction_takes_effect_at_once_and_only_in_its_translator(request, kind):
     model = request.getfixturevalue(kind)

@@ -133,6 +133,7 @@ def test_what_would_lose_the_added_pairs_is_refused(fast_model, animals, tmp_pat
             use()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fast_model", "demo_model"])
 def test_a_filter_stays_exact(request, kind, animals, tmp_path):
     options = {"memory": dict(OTHER_PAIRS), "glossary": {"zorglub": "red"}}

@@ -118,7 +118,7 @@ def _damage_the_keys(job):
         (_damage_the_keys, "train.fr has changed or gone"),
         (
             lambda job: append(job, PAIRS * 60),
-            "the corpus has grown by so much that a full build pays",
+            "the corpus has grown too much for an update",
         ),
         (lambda job: edit(job, "[train]", "[train]\nlm_order = 3"), "a setting has changed"),
         (
