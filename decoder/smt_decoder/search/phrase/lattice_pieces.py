@@ -61,8 +61,9 @@ class LatticePieces(Pieces):
         self.offsets = source.pieces
         self.longest = tables.longest_source_phrase
         # Each span brings its path's weighted scores along, so the kernels must not weigh them.
-        self.weighting = weighting_of(weights._replace(values=weights.values.copy()))
-        self.weighting.weights[weights.features.offsets(LatticePath, RewritingFeature)] = 0
+        of_phrases = weights.values.copy()
+        of_phrases[weights.features.offsets(LatticePath, RewritingFeature)] = 0
+        self.weighting = weighting_of(weights._replace(values=of_phrases))
 
         edge_count = len(graphs.edges.starts)
         spans = find_spans(graphs, source.truecased, tables.prefixes, tables.longest_source_phrase)
