@@ -15,10 +15,10 @@ from smt_decoder.search.common.mbr import expected_bleu
 
 CANDIDATES = 50
 # These are for weights whose sizes add up to 1, and for BLEU times the sentence's length.
-_LARGEST_STEP = 0.0001
+_LARGEST_STEP = 0.00005
 _GAIN_SCALE = 0.2
 _NORM_PER_LM = 10  # that sum is about so many times the language models' weights
-_RETURN = 0.01  # of the way back to the tuned weights, at each step
+_RETURN = 0.02  # of the way back to the tuned weights, at each step
 
 
 def adapted(weights: Weights, tuned: Array, lists: NBestLists, references: Sentences) -> Weights:
